@@ -1,0 +1,1 @@
+"""Simulate and control the energy of a neighbourhood."""

@@ -1,0 +1,27 @@
+"""Array types and the few array idioms that the whole domain uses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# Power or energy below this is rounding noise.
+TINY = 1e-7
+
+
+def spans(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every (i, t) with first[i] <= t < stop[i], ordered by i and then t."""
+    length = np.maximum(stop - first, 0)
+    owner = np.repeat(np.arange(len(length)), length)
+    return owner, np.arange(len(owner)) - (np.cumsum(length) - length - first)[owner]
+
+
+def sum_by(index: Ints, values: Floats, size: int) -> Floats:
+    """Add up the entries (or rows) of `values` that share an index."""
+    if values.ndim == 1:
+        return np.bincount(index, values, size).astype(np.float64, copy=False)
+    width = values.shape[1]
+    cells = (index[:, None] * width + np.arange(width)).ravel()
+    return sum_by(cells, values.ravel(), size * width).reshape(size, width)

@@ -1,0 +1,1 @@
+"""Forecasts made from the past alone."""

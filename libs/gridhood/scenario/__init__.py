@@ -1,0 +1,1 @@
+"""The scenario file: its keys, its reading and its errors."""

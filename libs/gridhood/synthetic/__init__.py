@@ -1,0 +1,1 @@
+"""Made-up data: standard loads, driving patterns, typical weather and prices."""

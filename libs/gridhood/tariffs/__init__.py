@@ -1,0 +1,1 @@
+"""Tariffs as lists of charges that each can bill and plan."""
