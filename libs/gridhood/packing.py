@@ -31,7 +31,8 @@ def pack(value: Any) -> bytes:
             return item.item()
         if isinstance(item, BaseModel):
             return item.model_dump(mode="json", exclude_unset=True, by_alias=True)
-        return {"$type": type(item).__name__} | {name: getattr(item, name) for name in _hints(type(item))}
+        fields = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+        return {"$type": type(item).__name__} | fields
 
     header = json.dumps(value, default=encode, separators=(",", ":")).encode()
     header += b" " * (-(len(header) + 4) % 8)
@@ -57,10 +58,10 @@ def _decode(kind: Any, item: Any, arrays: memoryview) -> Any:
     if origin in (Union, types.UnionType):
         named = [part for part in parts if isinstance(item, dict) and part.__name__ == item.get("$type")]
         return _decode((named or parts)[0], item, arrays)
-    if origin is dict:
-        return {key: _decode(parts[1], value, arrays) for key, value in item.items()}
     if isinstance(item, list):
         return origin(_decode(parts[0], value, arrays) for value in item)
+    if origin is dict:
+        return {key: _decode(parts[1], value, arrays) for key, value in item.items()}
     if "$array" in item:
         dtype, shape, offset = item["$array"]
         return np.frombuffer(arrays, dtype, int(np.prod(shape)), offset).reshape(shape)
