@@ -1,13 +1,81 @@
 PORT ?= 8000
+JOBS ?= 2
 BIN := .venv/bin
+RUNTIME := .venv/.runtime-installed
+DEV := .venv/.dev-installed
+TOOLS := .cache/tools/.installed
+# A file's tests stay on one worker, so that they share its servers and builds.
+PYTEST := $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile
+LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
-.PHONY: servers servers-stop stack
+.NOTPARALLEL:
+.PHONY: help demo stack test test-fast lint servers servers-stop tools bench chaos setup lock up down kube-dev
 
-servers: ## Start the Kafka and PostgreSQL that the tests use, in the background
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
+
+demo: $(RUNTIME) ## Run the street example and keep serving (PORT=8000)
+	@exec $(BIN)/gridhood demo --port $(PORT) $(ARGS)
+
+stack: $(RUNTIME) ## Run Kafka, PostgreSQL and one process per service, until Ctrl-C (PORT=8000)
+	@exec $(BIN)/python -m infra.up --port $(PORT) $(ARGS)
+
+test: lint ## Lint, then run every test, with real servers if the machine has them
+	@exec $(BIN)/python -m infra.servers run $(PYTEST) $(ARGS)
+
+test-fast: $(DEV) ## Run the tests that are quick and need no server
+	@$(PYTEST) -m "not slow and not stack" $(ARGS)
+
+lint: $(DEV) ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy infra $(wildcard benchmarks)
+	$(BIN)/lint-imports
+
+servers: $(RUNTIME) ## Start the Kafka and PostgreSQL that the tests use, in the background
 	@$(BIN)/python -m infra.servers start
 
-servers-stop: ## Stop them and erase their data
+servers-stop: $(RUNTIME) ## Stop them and erase their data
 	@$(BIN)/python -m infra.servers stop
 
-stack: ## Run Kafka, PostgreSQL and one process per service, until Ctrl-C
-	@exec $(BIN)/python -m infra.up --port $(PORT)
+tools: $(TOOLS) ## Install Compose and Kubernetes for tests/deploy (needs micromamba)
+
+bench: $(DEV) ## Run the benchmarks
+	@exec $(BIN)/python -m benchmarks $(ARGS)
+
+chaos: $(DEV) ## Submit runs while services, Kafka and PostgreSQL are killed
+	@exec $(BIN)/python -m infra.chaos $(ARGS)
+
+setup: $(DEV) ## Make .venv with the project and the development tools
+
+lock: ## Pin what pyproject.toml asks for (ARGS=--upgrade moves to newer versions)
+	@test -x $(BIN)/uv || $(MAKE) --no-print-directory setup
+	$(LOCK) $(ARGS) pyproject.toml -o requirements.txt
+	$(LOCK) $(ARGS) pyproject.toml --group dev -c requirements.txt -o requirements-dev.txt
+
+up: ## Build and start everything with Docker Compose, with new secrets in .env the first time
+	@docker compose version >/dev/null 2>&1 || { echo "This needs Docker with Compose. Without it, use: make stack" >&2; exit 1; }
+	@sh infra/secrets.sh .env
+	docker compose $(ARGS) up --build --detach --wait
+	@echo "Gridhood is at http://$$(docker compose port gateway 8000). Sign in with GRIDHOOD_ADMIN_TOKEN from .env."
+
+down: ## Stop Compose and keep its data
+	docker compose --profile monitoring down
+
+kube-dev: ## Deploy k8s/overlays/dev to kubectl's current cluster, with new secrets the first time
+	@sh infra/kube-apply.sh dev
+
+$(RUNTIME): requirements.txt pyproject.toml
+	@sh infra/install.sh requirements.txt
+	@touch $@
+
+$(DEV): requirements-dev.txt pyproject.toml
+	@sh infra/install.sh requirements-dev.txt
+	@touch $@ $(RUNTIME)
+
+$(TOOLS): infra/deploy-tools.txt
+	@command -v micromamba >/dev/null || { echo "Install micromamba, or put the programs of $< on the PATH." >&2; exit 1; }
+	rm -rf $(@D)
+	micromamba create --quiet --yes --prefix "$(CURDIR)/$(@D)" --override-channels --channel conda-forge --file $<
+	@touch $@

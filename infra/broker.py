@@ -41,7 +41,8 @@ log.index.size.max.bytes=1048576
 class Broker:
     """Keeps its data and its port in `folder`, so that both survive a restart."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, template: str = PROPERTIES) -> None:
+        self._template = template
         self._folder = folder.resolve()
         self._properties = self._folder / "server.properties"
         self._state = self._folder / "state.json"
@@ -58,8 +59,9 @@ class Broker:
     def start(self) -> None:
         if self.running:
             return
+        jars = fetch_jars("Kafka", FILES / "pom.xml")
         # The quick compiler alone starts the JVM in about half the time.
-        java = [find_java(), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", f"{fetch_jars()}/*"]
+        java = [find_java(), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", f"{jars}/*"]
         java.append(f"-Dlog4j2.configurationFile={FILES / 'log4j2.properties'}")
         self._folder.mkdir(parents=True, exist_ok=True)
         saved = json.loads(self._state.read_text()) if self._state.exists() else {}
@@ -68,7 +70,7 @@ class Broker:
             for name in ("port", "controller_port")
         }
         self._state.write_text(json.dumps(ports))
-        self._properties.write_text(PROPERTIES.format(host=HOST, **ports))
+        self._properties.write_text(self._template.format(host=HOST, **ports))
         if not (self._folder / "data" / "meta.properties").exists():
             cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             arguments = ["format", f"--cluster-id={cluster_id}", "-c", str(self._properties)]
@@ -100,15 +102,14 @@ def find_java() -> str:
     )
 
 
-def fetch_jars() -> Path:
-    pom = FILES / "pom.xml"
-    jars = ROOT / ".cache" / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:10]}"
+def fetch_jars(name: str, pom: Path) -> Path:
+    jars = ROOT / ".cache" / f"{name.lower()}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:10]}"
     if jars.is_dir():
         return jars
     maven = shutil.which("mvn")
     if not maven:
-        raise MissingProgram("Maven fetches Kafka. Install it with `apt install maven` or `brew install maven`.")
-    print("Fetching Kafka with Maven (once)...", flush=True)
+        raise MissingProgram(f"Maven fetches {name}. Install it with `apt install maven` or `brew install maven`.")
+    print(f"Fetching {name} with Maven (once)...", flush=True)
     jars.parent.mkdir(exist_ok=True)
     # The folder gets its name last, so an interrupted download is never taken for a whole one.
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
