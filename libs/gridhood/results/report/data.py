@@ -1,0 +1,26 @@
+"""What the report is drawn from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class ReportData:
+    result: dict[str, Any]
+    """The content of result.json."""
+    context: pd.DataFrame
+    """By local time: the root's import_limit_kw and export_limit_kw, spot_per_kwh, import_per_kwh, export_per_kwh.
+
+    NaN where there is none.
+    """
+    totals: dict[str, pd.DataFrame]
+    """Per controller, on the same index: load_kw, appliance_kw, thermal_kw, charger_kw, battery_kw, pv_kw and wind_kw,
+    which add up to grid_kw; curtailed_kw, unserved_kw, overload_kw; battery_soc and car_soc (NaN where there is none).
+    """
+    sessions: pd.DataFrame
+    """controller, charger, member, arrival, departure, actual_departure, priority, wanted_kwh, delivered_kwh,
+    unmet_kwh, and reachable_kwh: the most that the charger's own power allows in that stay.
+    """
+    islanded: bool

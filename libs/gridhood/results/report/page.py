@@ -1,0 +1,59 @@
+"""Puts the page together."""
+
+from datetime import timedelta
+from functools import cache
+from typing import TYPE_CHECKING
+
+from gridhood.results.report import tables
+from gridhood.results.report.answer import answer
+from gridhood.results.report.cars import cars
+from gridhood.results.report.data import ReportData
+from gridhood.results.report.figures import Figures
+from gridhood.results.report.runs import Cast
+from gridhood.results.report.words import duration, listing, moment
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+
+def render_report(data: ReportData) -> str:
+    """The whole of report.html. It holds no script and refers to no other file."""
+    result, index = data.result, data.context.index
+    cast, currency, step_s = Cast.of(result), result["currency"], int(result["period"]["step_s"])
+    length = duration(len(index) * step_s)
+    return _template().render(
+        result=result,
+        runs=cast.runs,
+        subject=cast.subject,
+        islanded=data.islanded,
+        period=f"{moment(index[0])} to {moment(index[-1] + timedelta(seconds=step_s))}",
+        step=duration(step_s),
+        answer=answer(cast, currency, length, data.islanded),
+        figures=Figures(data, cast),
+        comparison=tables.comparison(cast, currency, data.islanded),
+        limits=tables.limits(cast),
+        energy=tables.energy(data, cast),
+        bills=tables.bills(cast, currency),
+        checks=tables.checks(cast),
+        cars=cars(data, cast),
+        warnings=_warnings(cast, result.get("made_up", [])),
+    )
+
+
+def _warnings(cast: Cast, made_up: list[str]) -> list[tuple[str, str]]:
+    """Each warning once, with the controllers that it concerns unless that is all of them."""
+    concerned: dict[str, list[str]] = {}
+    for run in cast.runs:
+        for warning in dict.fromkeys(run.entries("warnings")):
+            if warning not in made_up:
+                concerned.setdefault(warning, []).append(run.name)
+    return [(text, listing(names) if len(names) < len(cast.runs) else "") for text, names in concerned.items()]
+
+
+@cache
+def _template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    loader = PackageLoader("gridhood.results.report")
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return pages.get_template("report.html")

@@ -1,0 +1,79 @@
+"""A result's runs, and which of them the report compares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gridhood.results.report.words import NOTICEABLE_KWH
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    record: dict[str, Any]
+
+    def kpi(self, key: str) -> float | None:
+        return (self.record.get("kpis") or {}).get(key)
+
+    def total(self, *keys: str) -> float:
+        return sum(self.kpi(key) or 0.0 for key in keys)
+
+    def entries(self, key: str) -> list[Any]:
+        return self.record.get(key) or []
+
+    @property
+    def type(self) -> str:
+        return self.record.get("type", "custom")
+
+    @property
+    def knows_future(self) -> bool:
+        return self.record.get("foresight") == "perfect"
+
+    @property
+    def unmet_kwh(self) -> float:
+        """Demand that was not met. A battery that ends low is no one's demand, and is priced in the adjusted cost."""
+        return self.total("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
+
+    @property
+    def role(self) -> str:
+        if self.knows_future:
+            return "optimised, knowing the future"
+        roles = {"uncontrolled": "no control", "earliest": "limits only", "optimal": "optimised on forecasts"}
+        return roles.get(self.type, "your own controller")
+
+
+@dataclass(frozen=True)
+class Cast:
+    """The runs, by what they are: a name says nothing, since users choose it."""
+
+    runs: list[Run]
+    baseline: Run
+    subject: Run
+    """The run that the answer is about; the baseline itself where there is no other."""
+    priced: bool
+
+    @staticmethod
+    def of(result: dict[str, Any]) -> "Cast":
+        runs = [Run(name, record) for name, record in result["runs"].items()]
+        baseline = min(runs, key=lambda run: (run.type != "uncontrolled", run.type != "earliest", run.knows_future))
+        priced = all(run.kpi("adjusted_cost") is not None for run in runs) and any(
+            run.entries("bills") or run.total("cost") for run in runs
+        )
+
+        def rank(run: Run) -> tuple[float, ...]:
+            # What could be installed comes before hindsight, and keeping the limits and the lights on before money.
+            harm_kwh = run.total("overload_kwh", "unserved_kwh")
+            goal = run.total("adjusted_cost") if priced else run.unmet_kwh
+            simple = run.type in ("uncontrolled", "earliest")
+            return run.knows_future, simple, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
+
+        subject = min((run for run in runs if run is not baseline), key=rank, default=baseline)
+        return Cast(runs, baseline, subject, priced)
+
+    def saving(self, run: Run, against: Run | None = None) -> float:
+        return (against or self.baseline).total("adjusted_cost") - run.total("adjusted_cost")
+
+    def saving_share(self, run: Run, against: Run | None = None) -> float | None:
+        """None where a percentage would mislead: the site earns money, or paid next to nothing to begin with."""
+        before = (against or self.baseline).total("adjusted_cost")
+        share = self.saving(run, against) / before if before >= 0.01 else None
+        return share if share is not None and abs(share) <= 1 else None

@@ -1,0 +1,201 @@
+"""The report's tables: one column for each controller."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from gridhood.results.report.data import ReportData
+from gridhood.results.report.figures import LAYERS
+from gridhood.results.report.runs import Cast, Run
+from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
+
+MOST_ROWS = 15
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    detail: str = ""
+    flagged: bool = False
+    bar: float | None = None
+    """The length of a bar below the text, from 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """With no cells, a heading."""
+
+    label: str
+    unit: str = ""
+    cells: tuple[Cell, ...] = ()
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    footnote: str = ""
+
+
+def comparison(cast: Cast, currency: str, islanded: bool) -> Table:
+    def kpi(label: str, key: str, unit: str, always: bool = False, flag: bool = False) -> list[Row]:
+        values = [run.kpi(key) for run in cast.runs]
+        if not any(value is not None and (always or abs(value) >= NOTICEABLE_KWH) for value in values):
+            return []
+        write: Callable[[float | None], str] = partial(number, decimals=2 if unit in (currency, "") else None)
+        if unit == "%":
+            values = [None if value is None else 100 * value for value in values]
+        cells = tuple(Cell(write(value), flagged=flag and (value or 0) >= NOTICEABLE_KWH) for value in values)
+        return [Row(label, unit, cells, strong=key == "adjusted_cost")]
+
+    money = kpi("Bill, less export pay", "cost", currency, always=True) + kpi("Battery wear", "wear_cost", currency)
+    valued = [run.total("adjusted_cost") - run.total("cost", "wear_cost") for run in cast.runs]
+    if any(abs(value) >= 0.005 for value in valued):
+        money.append(Row("Shortfalls at the mean import price", currency, _cells(valued, 2)))
+    money += kpi("Adjusted cost", "adjusted_cost", currency, always=True)
+    if len(cast.runs) > 1:
+        money.append(Row("Saving", currency, tuple(_saving(cast, run) for run in cast.runs), strong=True))
+    groups = {
+        "Money": money if cast.priced else [],
+        "Limits and needs": [
+            *kpi("Overload, all groups", "overload_kwh", "kWh", always=True, flag=True),
+            *kpi("Demand shed", "unserved_kwh", "kWh", always=islanded, flag=True),
+            *kpi("Cars' energy unmet", "ev_unmet_kwh", "kWh", any(r.total("ev_energy_kwh") for r in cast.runs), True),
+            *kpi("Appliances and heating unmet", "flex_unmet_kwh", "kWh", flag=True),
+            *kpi("Batteries short at the end", "battery_shortfall_kwh", "kWh"),
+            *kpi("Peak import", "peak_import_kw", "kW", always=not islanded),
+            *kpi("Ratio of peak to average", "peak_to_average", ""),
+        ],
+        "Energy": [
+            *kpi("Import", "import_kwh", "kWh", always=not islanded),
+            *kpi("Export", "export_kwh", "kWh"),
+            *kpi("Delivered to cars", "ev_energy_kwh", "kWh"),
+            *kpi("Generation curtailed", "curtailed_kwh", "kWh"),
+            *kpi("Self-consumption", "self_consumption", "%"),
+            *kpi("Self-sufficiency", "self_sufficiency", "%"),
+            *kpi("CO\N{SUBSCRIPT TWO} of the import", "co2_kg", "kg"),
+        ],
+    }
+    return Table([row for title, rows in groups.items() if rows for row in (Row(title), *rows)])
+
+
+def _saving(cast: Cast, run: Run) -> Cell:
+    if run is cast.baseline:
+        return Cell("baseline")
+    share = cast.saving_share(run)
+    return Cell(number(cast.saving(run), 2), "" if share is None else percent(share, 1))
+
+
+def _cells(values: Iterable[float | None], decimals: int | None = None) -> tuple[Cell, ...]:
+    return tuple(Cell(number(value, decimals)) for value in values)
+
+
+def limits(cast: Cast) -> Table:
+    """Each group's highest loading, the most loaded first."""
+    by_run = [{entry["path"]: entry for entry in run.entries("limits")} for run in cast.runs]
+    groups = {path: entry for entries in by_run for path, entry in entries.items()}
+
+    def worst(path: str, key: str) -> float:
+        return max(entries.get(path, {}).get(key) or 0 for entries in by_run)
+
+    def cell(entry: dict[str, Any] | None) -> Cell:
+        if entry is None:
+            return Cell(MISSING)
+        over = (entry["overload_kwh"] or 0) >= NOTICEABLE_KWH
+        peaks = [
+            f"{amount(entry[f'peak_{way}_kw'], 'kW')} {word}"
+            for way, word in (("import", "in"), ("export", "out"))
+            if entry[f"{way}_limit_kw"] is not None
+        ]
+        detail = ", ".join(peaks)
+        if over:
+            detail += f"\n{amount(entry['overload_kwh'], 'kWh')} over, in {amount(entry['overload_hours'], 'h')}"
+        loading = entry["peak_loading"]
+        return Cell(percent(loading), detail, over, None if loading is None else max(0, min(loading, 1)))
+
+    paths = sorted(groups, key=lambda path: (-worst(path, "overload_kwh"), -worst(path, "peak_loading")))
+    rows = []
+    for path in paths[:MOST_ROWS]:
+        sizes = [(groups[path][f"{way}_limit_kw"], word) for way, word in (("import", "in"), ("export", "out"))]
+        size = ", ".join(f"{amount(kw, 'kW')} {word}" for kw, word in sizes if kw is not None)
+        rows.append(Row(path, size, tuple(cell(entries.get(path)) for entries in by_run)))
+    if rest := paths[MOST_ROWS:]:
+        overloaded = sum(worst(path, "overload_kwh") >= NOTICEABLE_KWH for path in rest)
+        highest = percent(max(worst(path, "peak_loading") for path in rest))
+        summary = f"loaded to {highest} at most, {overloaded or 'none'} of them overloaded"
+        return Table(rows, f"Not shown: {count(len(rest), 'more group')}, {summary}. All are in result.json.")
+    return Table(rows)
+
+
+def energy(data: ReportData, cast: Cast) -> Table:
+    """What each kind of device took and gave over the whole period."""
+    step_h, rows = data.result["period"]["step_s"] / 3600, []
+    for heading, sign in (("Taken by", 1), ("Given by", -1)):
+        rows.append(Row(heading))
+        for kind, label, way in [*((kind, label, sign) for kind, label in LAYERS.items()), ("grid", "The grid", -sign)]:
+            sums = [(way * data.totals[run.name][f"{kind}_kw"]).clip(lower=0).sum() * step_h for run in cast.runs]
+            if max(sums) >= NOTICEABLE_KWH:
+                rows.append(Row(label, "kWh", _cells(sums)))
+    return Table(rows if len(rows) > 2 else [])
+
+
+def bills(cast: Cast, currency: str) -> Table:
+    """The outermost meters' bills, added up line by line, and then each meter's total."""
+    lines: dict[str, dict[str, list[dict[str, Any]]]] = {}
+    meters: dict[tuple[bool, str], dict[str, float]] = {}
+    for run in cast.runs:
+        for bill in run.entries("bills"):
+            label = f"{bill['meter']} ({bill['tariff']})"
+            meters.setdefault((not bill["outermost"], label), {})[run.name] = bill["total"]
+            for line in bill["lines"] if bill["outermost"] else []:
+                lines.setdefault(line["name"], {}).setdefault(run.name, []).append(line)
+    if not meters:
+        return Table([])
+
+    def cell(own: list[dict[str, Any]]) -> Cell:
+        units = {line["unit"] for line in own if line["quantity"] is not None}
+        quantity = sum(line["quantity"] or 0 for line in own)
+        detail = amount(quantity, units.pop()) if len(units) == 1 and units <= {"kWh", "kW"} else ""
+        return Cell(number(sum(line["amount"] for line in own), 2), detail)
+
+    rows = [
+        Row(name[:1].upper() + name[1:], currency, tuple(cell(by_run.get(run.name, [])) for run in cast.runs))
+        for name, by_run in lines.items()
+    ]
+    rows.append(Row("Total", currency, _cells((run.kpi("cost") for run in cast.runs), 2), strong=True))
+    if len(meters) == 1:
+        return Table(rows)
+    rows.append(Row("By meter"))
+    for inner, label in sorted(meters, key=lambda meter: meter[0])[:MOST_ROWS]:
+        totals = _cells((meters[inner, label].get(run.name) for run in cast.runs), 2)
+        rows.append(Row(label + ", inner meter" * inner, currency, totals))
+    notes = ["Inner meters are billed but are not part of the total."] * any(inner for inner, _ in meters)
+    if len(meters) > MOST_ROWS:
+        notes.append(f"Not shown: {count(len(meters) - MOST_ROWS, 'more meter')}. All are in result.json.")
+    return Table(rows, " ".join(notes))
+
+
+def checks(cast: Cast) -> Table:
+    """The checks on each run, and how its planning went."""
+    by_run = [{check["name"]: check for check in run.entries("checks")} for run in cast.runs]
+
+    def cell(check: dict[str, Any] | None) -> Cell:
+        if check is None:
+            return Cell(MISSING)
+        return Cell("passed") if check["passed"] else Cell("FAILED", check.get("detail") or "", flagged=True)
+
+    names = dict.fromkeys(name for own in by_run for name in own)
+    rows = [
+        Row(name[:1].upper() + name[1:].replace("_", " "), "", tuple(cell(own.get(name)) for own in by_run))
+        for name in names
+    ]
+    rows.append(Row("Planning"))
+    for label, key, unit, decimals in (
+        ("Plans made", "plans", "", 0),
+        ("Plans that fell back to a simpler method", "fallback_plans", "", 0),
+        ("Time spent solving", "solve_seconds", "s", 1),
+        ("Taken off the controller's wishes by guard and physics", "clipped_kwh", "kWh", None),
+    ):
+        rows.append(Row(label, unit, _cells((run.record.get(key) for run in cast.runs), decimals)))
+    return Table(rows)
