@@ -26,11 +26,12 @@ class Replica:
     service: str
     port: int
     log: Path
+    host: str = HOST
     process: subprocess.Popen[bytes] | None = None
 
     @property
     def url(self) -> str:
-        return f"http://{HOST}:{self.port}"
+        return f"http://{self.host}:{self.port}"
 
     @property
     def running(self) -> bool:
@@ -38,7 +39,8 @@ class Replica:
 
     def ready(self) -> bool:
         try:
-            return httpx.get(f"{self.url}/readyz", timeout=5, trust_env=False).is_success
+            headers = {"host": f"localhost:{self.port}"}
+            return httpx.get(f"{self.url}/readyz", headers=headers, timeout=5, trust_env=False).is_success
         except httpx.TransportError:
             return False
 
@@ -103,7 +105,7 @@ class Stack:
         }
 
     def command(self, replica: Replica) -> list[str]:
-        serve = ["serve", replica.service, "--host", HOST, "--port", str(replica.port)]
+        serve = ["serve", replica.service, "--host", replica.host, "--port", str(replica.port)]
         return [sys.executable, "-m", "gridhood_cli", *serve]
 
     def create_databases(self) -> None:

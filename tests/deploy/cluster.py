@@ -7,11 +7,21 @@ import signal
 import subprocess
 from pathlib import Path
 
+from ruamel.yaml import YAML
+
 from infra.broker import fetch_jars
 from infra.processes import HOST, ROOT, Daemon, free_port, run
 from tests.deploy.tools import tool
 
 STRIMZI_CLASSES = ["kafka.Kafka", "nodepool.KafkaNodePool", "user.KafkaUser"]
+
+
+def build(path):
+    return list(YAML(typ="safe").load_all(run([tool("kubectl"), "kustomize", ROOT / path])))
+
+
+def of_kind(documents, *kinds):
+    return {document["metadata"]["name"]: document for document in documents if document["kind"] in kinds}
 
 
 class Cluster:

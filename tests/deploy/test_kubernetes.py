@@ -2,24 +2,15 @@ import copy
 import re
 
 import pytest
-from ruamel.yaml import YAML
 
 from infra.processes import ROOT, run
 from infra.stack import SERVICES
-from tests.deploy.cluster import api_server
-from tests.deploy.tools import new_secrets, tool
+from tests.deploy.cluster import api_server, build, of_kind
+from tests.deploy.tools import new_secrets
 
 pytestmark = pytest.mark.slow
 
 WORKLOADS = ("Deployment", "StatefulSet", "Job")
-
-
-def build(path):
-    return list(YAML(typ="safe").load_all(run([tool("kubectl"), "kustomize", ROOT / path])))
-
-
-def of_kind(documents, *kinds):
-    return {document["metadata"]["name"]: document for document in documents if document["kind"] in kinds}
 
 
 def pod_of(workload):
@@ -41,6 +32,11 @@ def selects(selector, labels):
 @pytest.fixture(scope="module", params=["dev", "production"])
 def overlay(request):
     return build(f"k8s/overlays/{request.param}")
+
+
+@pytest.fixture(scope="module")
+def dev():
+    return build("k8s/overlays/dev")
 
 
 @pytest.fixture(scope="module")
@@ -159,8 +155,3 @@ def test_the_network_policies_let_through_only_what_is_needed(dev, source, targe
 
     sender, receiver = pods.get(source, {}), pods.get(target, {})
     assert (allows("Egress", "to", sender, receiver) and allows("Ingress", "from", receiver, sender)) == expected
-
-
-@pytest.fixture(scope="module")
-def dev():
-    return build("k8s/overlays/dev")
