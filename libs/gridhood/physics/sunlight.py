@@ -12,6 +12,7 @@ from gridhood.weather import Weather
 _LONGEST_SLICE_S = 900
 _TWILIGHT_W_M2 = 10.0
 _GROUND_ALBEDO = 0.2
+_MOST_DIFFUSE = 0.45  # of the light above the atmosphere
 
 
 class Sunlight:
@@ -32,7 +33,7 @@ class Sunlight:
         sun = solarposition.ephemeris(middles, latitude, longitude)
         zenith_deg = sun["apparent_zenith"].to_numpy()
         height = np.maximum(np.cos(np.radians(zenith_deg)), 0)
-        day_of_year = middles.dayofyear.to_numpy()
+        day_of_year = middles.day_of_year.to_numpy()
 
         ghi, beam = _global_and_beam(weather, self._mean(height), day_of_year[:: self._slices])
         # Haurwitz's clear sky. Twilight keeps the hour of sunrise from landing in its last slice alone.
@@ -48,7 +49,11 @@ class Sunlight:
         # Dividing by a low sun's height turns small errors into spikes: what very clear air cannot pass is diffuse.
         clearest_w_m2 = self._space_w_m2 * 0.8 ** (self._air_mass**0.678)
         self._dni_w_m2 = np.minimum((self.hold(beam) * share)[up] / height[up], clearest_w_m2)
-        self._dhi_w_m2 = np.maximum(self.ghi_w_m2[up] - self._dni_w_m2 * height[up], 1e-6)
+        scattered_w_m2 = self.ghi_w_m2[up] - self._dni_w_m2 * height[up]
+        # Perez's bright ring round the sun would bring the spike back, so light beyond any real sky's is spread evenly.
+        self._dhi_w_m2 = np.clip(scattered_w_m2, 1e-6, _MOST_DIFFUSE * self._space_w_m2 * height[up])
+        self._even_w_m2 = self.ghi_w_m2.copy()
+        self._even_w_m2[up] = np.maximum(scattered_w_m2 - self._dhi_w_m2, 0)
 
     def hold(self, per_interval: Floats) -> Floats:
         return np.repeat(per_interval, self._slices)
@@ -62,8 +67,8 @@ class Sunlight:
 
         geometry = (tilt_deg, azimuth_deg, self._zenith_deg, self._azimuth_deg)
         direct = irradiance.beam_component(*geometry, self._dni_w_m2) * iam.martin_ruiz(irradiance.aoi(*geometry))
-        sky = irradiance.isotropic(tilt_deg, self.ghi_w_m2)
-        sky[self._up] = irradiance.perez(
+        sky = irradiance.isotropic(tilt_deg, self._even_w_m2)
+        sky[self._up] += irradiance.perez(
             tilt_deg,
             azimuth_deg,
             self._dhi_w_m2,

@@ -29,7 +29,7 @@ def synthetic_prices_per_kwh(timeline: Timeline, seed: int) -> Floats:
     scarcity = demand - solar - 0.75 * wind + 0.07 * Draws(seed, "prices", "hour").normal(days, 24)
 
     # The merit order: steep when plants run short, and flat below zero, where producers switch off.
-    per_mwh = 72 + 44 * scarcity + 30 * np.maximum(scarcity - 1.3, 0) ** 2 - 22 * np.maximum(-scarcity - 0.6, 0)
+    per_mwh = 69 + 46 * scarcity + 48 * np.maximum(scarcity - 1.2, 0) ** 2 - 14 * np.maximum(-scarcity - 0.6, 0)
     per_mwh = np.where(per_mwh < 0, 0.35 * per_mwh, per_mwh)
     return clock.series(np.repeat(per_mwh.round(2) / 1000, 4, axis=1))
 
