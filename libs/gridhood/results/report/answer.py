@@ -55,8 +55,12 @@ def _unpriced(subject: Run, baseline: Run, islanded: bool) -> str:
     return f"{claim} under {_named(subject)}, {'as' if now == before else f'against {before}'} under {_named(baseline)}"
 
 
+def _some(what: str, energy_kwh: float) -> str:
+    return f"{amount(energy_kwh, 'kWh')} of {what}" if energy_kwh >= NOTICEABLE_KWH else f"no {what}"
+
+
 def _beside(cast: Cast, what: str, own_kwh: float, baseline_kwh: float) -> str:
-    own = f"{amount(own_kwh, 'kWh')} of {what}" if own_kwh >= NOTICEABLE_KWH else f"no {what}"
+    own = _some(what, own_kwh)
     if cast.subject is cast.baseline or max(own_kwh, baseline_kwh) < NOTICEABLE_KWH:
         return own
     if amount(own_kwh, "kWh") == amount(baseline_kwh, "kWh"):
@@ -76,21 +80,21 @@ def _remarks(cast: Cast, currency: str, islanded: bool) -> list[str]:
 
     others = [run for run in cast.runs if run is not subject and run is not baseline]
     for run in others:
-        state = f"{amount(run.total('overload_kwh'), 'kWh')} of overload, {amount(run.unmet_kwh, 'kWh')} unmet"
+        state = f"{_some('overload', run.total('overload_kwh'))} and {_some('unmet demand', run.unmet_kwh)}"
         if run.type == "earliest":
             comparison = _money(cast, subject, run, currency)
-            remarks.append(f"{_named(subject)} {comparison}, which keeps the limits but ignores prices ({state}).")
+            remarks.append(f"{_named(subject)} {comparison}, which manages load without prices and has {state}.")
         elif run.knows_future:
             comparison = _money(cast, run, baseline, currency)
-            remarks.append(f"Knowing the future, as no real controller does, {_named(run)} {comparison} ({state}).")
+            remarks.append(f"Knowing the future, as no real controller does, {_named(run)} {comparison}, with {state}.")
         elif cast.saving(run, subject) >= _CENT:
-            remarks.append(f"{_named(run)} {_money(cast, run, subject, currency)} ({state}).")
+            remarks.append(f"{_named(run)} {_money(cast, run, subject, currency)}, with {state}.")
     if cast.saving(subject) <= -_CENT and baseline.total("overload_kwh") > subject.total("overload_kwh") + _CENT:
         remarks.append(f"{_named(baseline)} is cheaper, but exceeds limits, and no cost is put on that.")
     if any(abs(run.total("adjusted_cost") - run.total("cost")) >= _CENT for run in cast.runs):
         remarks.append(
-            "Amounts are adjusted costs: the bill, battery wear, and what cars, appliances and batteries were left "
-            "short of at the mean import price, so that serving less never looks like saving."
+            "Amounts are adjusted costs. They add to the bill any battery wear, and any energy that cars, appliances "
+            "or batteries were left short of, so that serving less never looks like saving."
         )
     if any(run.total("unserved_kwh") >= NOTICEABLE_KWH for run in cast.runs):
         remarks.append("No cost is put on demand that was shed on an island.")

@@ -113,7 +113,7 @@ def time_ticks(index: pd.DatetimeIndex, step_s: int) -> Ticks:
     wall = np.append(wall[0] - np.timedelta64(step_s, "s"), wall)
     span_s = len(index) * step_s
     # Weeks begin on Mondays, and 1970 began on a Thursday.
-    units_s = [300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY_S, 2 * _DAY_S, 7 * _DAY_S]
+    units_s = [300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY_S, 2 * _DAY_S, 7 * _DAY_S, 14 * _DAY_S]
     if unit_s := next((unit for unit in units_s if span_s / unit <= 12 and unit >= step_s), None):
         key = (wall.astype(np.int64) + 3 * _DAY_S) // unit_s
     else:
@@ -124,7 +124,9 @@ def time_ticks(index: pd.DatetimeIndex, step_s: int) -> Ticks:
             return f"{time:%b %Y}"
         return f"{time:%H:%M}" if unit_s < _DAY_S and (time.hour or time.minute) else f"{time:%a} {time.day} {time:%b}"
 
-    return [(step / len(index), label(index[step])) for step in np.flatnonzero(np.diff(key) > 0).tolist()]
+    steps = np.flatnonzero(np.diff(key) > 0).tolist()
+    # A label at the very end would run off the page.
+    return [(step / len(index), label(index[step])) for step in steps if step < 0.98 * len(index)]
 
 
 def _columns(steps: int, most: int) -> Ints:

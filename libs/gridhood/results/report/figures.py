@@ -15,6 +15,7 @@ _NOISE_KW = 1e-4
 _LINE_STYLES = 6
 _WHOLE_UP_TO_S = 4 * 86_400 + 3600
 _CLOSE_UP_DAYS = 3
+_EVERY_PRICE_UP_TO_S = 45 * 86_400
 _INPUTS = {"prices": "prices", "weather": "weather", "loads": "loads", "sessions": "car sessions"}
 _PRICES = {"import_per_kwh": "Import price", "export_per_kwh": "Export pay", "spot_per_kwh": "Day-ahead price"}
 LAYERS = {
@@ -144,9 +145,15 @@ class Figures:
         least, mean, most = (amount(float(of(shown)), unit, 3) for of in (np.nanmin, np.nanmean, np.nanmax))
         note = f"{_PRICES[key].lower()} " + (mean if least == most else f"from {least} to {most}, mean {mean}")
         chart = self._timed("Prices", unit, *extent(*prices.values()), part, note, 170)
-        for key in reversed(prices):
-            chart.line(f"line {key}", prices[key])
-        return self._figure([chart], [(f"line {key}", label) for key, label in _PRICES.items()], only="prices")
+        by_day = len(shown) * self._step_s > _EVERY_PRICE_UP_TO_S
+        if by_day:
+            days = pd.DataFrame(prices).groupby(self._index[part].tz_localize(None).normalize().to_numpy())
+            chart.area("area spread", *(days[key].transform(end).to_numpy() for end in ("min", "max")))
+            prices = {key: days[key].transform("mean").to_numpy() for key in prices}
+        for name in reversed(prices):
+            chart.line(f"line {name}", prices[name])
+        legend = [(f"line {name}", label + ", daily mean" * by_day) for name, label in _PRICES.items()]
+        return self._figure([chart], [*legend, ("area spread", f"{_PRICES[key]}, daily range")], only="prices")
 
     def charge(self) -> Figure | None:
         charts = []

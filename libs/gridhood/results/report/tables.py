@@ -99,26 +99,24 @@ def limits(cast: Cast) -> Table:
     def worst(path: str, key: str) -> float:
         return max(entries.get(path, {}).get(key) or 0 for entries in by_run)
 
+    def both_ways(entry: dict[str, Any], key: str) -> str:
+        ways = [way for way in ("import", "export") if entry[f"{way}_limit_kw"] is not None]
+        return "\n".join(f"{amount(entry[key.format(way)], 'kW')} {way}" for way in ways)
+
     def cell(entry: dict[str, Any] | None) -> Cell:
         if entry is None:
             return Cell(MISSING)
         over = (entry["overload_kwh"] or 0) >= NOTICEABLE_KWH
-        peaks = [
-            f"{amount(entry[f'peak_{way}_kw'], 'kW')} {word}"
-            for way, word in (("import", "in"), ("export", "out"))
-            if entry[f"{way}_limit_kw"] is not None
-        ]
-        detail = ", ".join(peaks)
+        detail = both_ways(entry, "peak_{}_kw")
         if over:
-            detail += f"\n{amount(entry['overload_kwh'], 'kWh')} over, in {amount(entry['overload_hours'], 'h')}"
+            detail += f"\n{amount(entry['overload_kwh'], 'kWh')} over\nduring {amount(entry['overload_hours'], 'h')}"
         loading = entry["peak_loading"]
-        return Cell(percent(loading), detail, over, None if loading is None else max(0, min(loading, 1)))
+        return Cell(percent(loading, int(over)), detail, over, None if loading is None else max(0, min(loading, 1)))
 
     paths = sorted(groups, key=lambda path: (-worst(path, "overload_kwh"), -worst(path, "peak_loading")))
     rows = []
     for path in paths[:MOST_ROWS]:
-        sizes = [(groups[path][f"{way}_limit_kw"], word) for way, word in (("import", "in"), ("export", "out"))]
-        size = ", ".join(f"{amount(kw, 'kW')} {word}" for kw, word in sizes if kw is not None)
+        size = both_ways(groups[path], "{}_limit_kw")
         rows.append(Row(path, size, tuple(cell(entries.get(path)) for entries in by_run)))
     if rest := paths[MOST_ROWS:]:
         overloaded = sum(worst(path, "overload_kwh") >= NOTICEABLE_KWH for path in rest)
