@@ -1,1 +1,1 @@
-"""The chassis that the services share."""
+"""The chassis that the services share: bus, events, store, HTTP frame, logs, metrics and settings."""

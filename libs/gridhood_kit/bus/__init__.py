@@ -1,0 +1,14 @@
+"""The bus: Kafka, or a stand-in for one process."""
+
+from gridhood_kit.bus.base import Bus
+from gridhood_kit.settings import Settings
+
+
+def make_bus(settings: Settings) -> Bus:
+    if settings.kafka_bootstrap:
+        from gridhood_kit.bus.kafka import KafkaBus
+
+        return KafkaBus(settings)
+    from gridhood_kit.bus.memory import MemoryBus
+
+    return MemoryBus()

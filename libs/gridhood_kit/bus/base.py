@@ -1,0 +1,48 @@
+"""What both buses promise: delivery at least once, and in order within a key."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from gridhood_kit.bus.topics import Topic
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: Topic
+    key: str
+    value: bytes
+
+
+Handler = Callable[[Message], Awaitable[None]]
+Owns = Callable[[str], bool]
+OnAssigned = Callable[[Owns], None]
+
+
+class Subscription(Protocol):
+    async def close(self) -> None:
+        """Stop. A message whose handler has not returned goes to the group's next member."""
+
+
+class Bus(Protocol):
+    async def start(self) -> None:
+        """Connect and create the topics, waiting for the broker if need be."""
+
+    async def close(self) -> None: ...
+
+    async def is_ready(self) -> bool: ...
+
+    async def publish(self, message: Message) -> asyncio.Future[Any]:
+        """Queue a message. The future is done once the message would outlive this process."""
+
+    async def subscribe(
+        self, topic: Topic, group: str, handler: Handler, on_assigned: OnAssigned | None = None
+    ) -> Subscription:
+        """Share a topic among a group's members. Different keys are handled at the same time.
+
+        `on_assigned` is told which keys are this member's whenever that may have changed. `handler` must not raise.
+        """
+
+    async def tail(self, topics: Sequence[Topic], listener: Callable[[Message], None]) -> Subscription:
+        """See every message from now on, with no group and no redelivery."""

@@ -1,0 +1,93 @@
+"""The bus inside one process.
+
+It stores nothing. A message counts as safe only once it has been handled, so until then it stays in its sender's
+outbox, and a process that is killed sends it again.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gridhood_kit.bus.base import Handler, Message, OnAssigned, Subscription
+from gridhood_kit.bus.lanes import Lanes
+from gridhood_kit.bus.topics import Topic
+
+
+@dataclass
+class _Group:
+    unhandled: dict[asyncio.Future[None], Message] = field(default_factory=dict)
+    lanes: Lanes | None = None
+
+    def deliver(self, message: Message, handled: asyncio.Future[None]) -> None:
+        def on_handled() -> None:
+            del self.unhandled[handled]
+            if not handled.done():
+                handled.set_result(None)
+
+        self.unhandled[handled] = message
+        if self.lanes:
+            self.lanes.add(message, on_handled)
+
+
+@dataclass
+class _Closer:
+    action: Callable[[], Awaitable[None]]
+
+    async def close(self) -> None:
+        await self.action()
+
+
+class MemoryBus:
+    def __init__(self) -> None:
+        self._groups: dict[Topic, dict[str, _Group]] = defaultdict(dict)
+        self._listeners: list[tuple[Sequence[Topic], Callable[[Message], None]]] = []
+
+    async def start(self) -> None:
+        pass
+
+    async def close(self) -> None:
+        pass
+
+    async def is_ready(self) -> bool:
+        return True
+
+    async def publish(self, message: Message) -> asyncio.Future[Any]:
+        for topics, listener in self._listeners:
+            if message.topic in topics:
+                listener(message)
+        groups = self._groups[message.topic]
+        if message.topic.is_queue and not groups:
+            groups[""] = _Group()
+        handled = [asyncio.get_running_loop().create_future() for _ in groups]
+        for group, future in zip(groups.values(), handled, strict=True):
+            group.deliver(message, future)
+        return asyncio.shield(asyncio.gather(*handled))
+
+    async def subscribe(
+        self, topic: Topic, group: str, handler: Handler, on_assigned: OnAssigned | None = None
+    ) -> Subscription:
+        groups = self._groups[topic]
+        joined = groups.setdefault(group, groups.pop("", _Group()))
+        if joined.lanes:
+            raise RuntimeError(f"{group} already reads {topic.subject}; replicas need Kafka")
+        lanes = joined.lanes = Lanes(handler)
+        if on_assigned:
+            on_assigned(lambda key: True)
+        for handled, message in list(joined.unhandled.items()):
+            joined.deliver(message, handled)
+
+        async def close() -> None:
+            joined.lanes = None
+            await lanes.close()
+
+        return _Closer(close)
+
+    async def tail(self, topics: Sequence[Topic], listener: Callable[[Message], None]) -> Subscription:
+        self._listeners.append((topics, listener))
+
+        async def close() -> None:
+            self._listeners.remove((topics, listener))
+
+        return _Closer(close)

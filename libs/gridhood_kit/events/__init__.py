@@ -1,0 +1,1 @@
+"""Events: `public` ones are a promise to subscribers, `internal` ones may change freely."""

@@ -1,0 +1,186 @@
+"""The commands and facts that carry a run from service to service. Bulk data appears in them by its hash."""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel
+
+from gridhood_kit.bus import topics
+from gridhood_kit.bus.topics import INBOX, Topic
+from gridhood_kit.events.base import Event
+
+
+class Frozen(BaseModel):
+    """A scenario at one version, with the choices made for one use of it."""
+
+    scenario_id: str
+    version: int
+    name: str
+    labels: dict[str, Any]
+    bundle: str
+    seed: int
+    controllers: list[str]
+    start_s: int
+    step_s: int
+    steps: int
+    timezone: str
+
+
+class Choice(BaseModel):
+    """What to freeze. Whatever is None is as the scenario's newest version has it."""
+
+    scenario_id: str
+    version: int | None = None
+    controllers: list[str] | None = None
+    seed: int | None = None
+
+
+class Payload(BaseModel):
+    """Packed bytes: compressed and in base64 if they fit in an event, or else the hash of the sender's blob."""
+
+    inline: str | None = None
+    blob: str | None = None
+
+
+class RunEvent(Event):
+    run_id: str
+
+    @property
+    def key(self) -> str:
+        return self.run_id
+
+
+class BuildSite(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.build-site"
+    topic: ClassVar[Topic] = INBOX["scenario"]
+    choice: Choice
+    frozen: Frozen | None
+    """None if the scenario service was down when the run was accepted."""
+
+
+class PinSeries(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.pin-series"
+    service: Literal["weather", "prices"]
+    frozen: Frozen
+
+    @property
+    def destination(self) -> Topic:
+        return INBOX[self.service]
+
+
+class IssueForecasts(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.issue-forecasts"
+    topic: ClassVar[Topic] = INBOX["forecast"]
+    frozen: Frozen
+    site: str
+    weather: str
+    prices: str
+
+
+class PlanRequested(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.plan-requested"
+    controller: str
+    step: int
+    is_long: bool
+    inputs: str
+    forecasts: str
+    request: Payload
+
+    @property
+    def key(self) -> str:
+        return f"{self.run_id}/{self.controller}"
+
+    @property
+    def destination(self) -> Topic:
+        return topics.LONG_SOLVES if self.is_long else INBOX["optimiser"]
+
+
+class RecordController(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.record-controller"
+    topic: ClassVar[Topic] = INBOX["kpi"]
+    frozen: Frozen
+    controller: str
+    spec: dict[str, Any]
+    inputs: str
+    steps: str
+    """The clock's blob that lists the hashes of the steps, in order."""
+
+
+class Forget(Event):
+    """Drop all that is held for a run or a scenario."""
+
+    event_type: ClassVar[str] = "gridhood.internal.forget"
+    service: str
+    kind: Literal["run", "scenario"]
+    id: str
+
+    @property
+    def key(self) -> str:
+        return self.id
+
+    @property
+    def destination(self) -> Topic:
+        return INBOX[self.service]
+
+
+class ToClock(RunEvent):
+    topic: ClassVar[Topic] = INBOX["clock"]
+
+
+class SiteBuilt(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.site-built"
+    frozen: Frozen
+    site: str
+    specs: list[dict[str, Any]]
+
+
+class SeriesPinned(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.series-pinned"
+    service: Literal["weather", "prices"]
+    series: str
+
+
+class ForecastsReady(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.forecasts-ready"
+    inputs: str
+    forecasts: str
+    """The forecast service's blob that lists the hashes of the batches, in order."""
+
+
+class RunChanged(ToClock):
+    """Tells the replica that drives a run to read it again."""
+
+    event_type: ClassVar[str] = "gridhood.internal.run-changed"
+    revision: int
+
+
+class PlanReady(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.plan-ready"
+    controller: str
+    step: int
+    plan: Payload
+
+
+class ResultReady(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.result-ready"
+
+
+class WorkFailed(ToClock):
+    event_type: ClassVar[str] = "gridhood.internal.work-failed"
+    reason: str
+
+
+class DeadLetter(Event):
+    """A message that could not be read or kept failing."""
+
+    event_type: ClassVar[str] = "gridhood.internal.dead-letter"
+    topic: ClassVar[Topic] = topics.DEAD_LETTERS
+    service: str
+    subject: str
+    message_key: str
+    value: str
+    """The message, compressed and in base64. Empty if even that is too large for an event."""
+    reason: str
+
+    @property
+    def key(self) -> str:
+        return self.service

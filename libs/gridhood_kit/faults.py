@@ -1,0 +1,35 @@
+"""Failures that are not the input's fault, and how to outlast them."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from gridhood_kit.logs import log
+
+T = TypeVar("T")
+
+
+class Unavailable(Exception):
+    """A service, the database or the broker does not answer. Work waits for it; a request gets a 503."""
+
+    def __init__(self, part: str, reason: str = "") -> None:
+        subject = part if part in ("database", "broker") else f"{part} service"
+        super().__init__(f"The {subject} does not answer")
+        self.part, self.reason = part, reason
+
+
+class Gone(Exception):
+    """Data that was referred to has been deleted."""
+
+
+async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Repeat `attempt` for as long as something that it needs is unavailable."""
+    tries = 0
+    while True:
+        try:
+            return await attempt()
+        except Unavailable as error:
+            if tries % 30 == 0:
+                log.warning("waiting", waiting_for=error.part, reason=error.reason)
+            await asyncio.sleep(0.1 * 2 ** min(tries, 4))
+            tries += 1

@@ -1,0 +1,79 @@
+"""The outermost layer of every service: trace id, readiness, size limit, metrics, and the answer of last resort."""
+
+import time
+from collections.abc import Callable
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gridhood_kit import metrics
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.problems import Problem, unavailable
+from gridhood_kit.logs import log, traced, traceparent
+
+ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
+_METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
+
+
+class Edge:
+    def __init__(self, app: ASGIApp, service: str, is_started: Callable[[], bool], max_body_bytes: int) -> None:
+        self._app, self._service, self._is_started, self._max_bytes = app, service, is_started, max_body_bytes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        headers, began_s = Headers(scope=scope), time.perf_counter()
+        received_bytes, answered = 0, False
+
+        async def receive_within_limit() -> Message:
+            nonlocal received_bytes
+            message = await receive()
+            received_bytes += len(message.get("body", b""))
+            self._check_size(received_bytes)
+            return message
+
+        async def send_and_count(message: Message) -> None:
+            nonlocal answered
+            if message["type"] == "http.response.start":
+                answered = True
+                MutableHeaders(scope=message).update({"traceparent": parent, "x-content-type-options": "nosniff"})
+                self._count(scope, message["status"], time.perf_counter() - began_s)
+            await send(message)
+
+        with traced(headers.get("traceparent"), service=self._service):
+            parent = traceparent()
+            # A service in this process that is handed the request continues the trace.
+            scope = {**scope, "headers": list(scope["headers"])}
+            MutableHeaders(scope=scope)["traceparent"] = parent
+            try:
+                if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
+                    raise Unavailable(self._service)
+                self._check_size(int(headers.get("content-length", 0)))
+                return await self._app(scope, receive_within_limit, send_and_count)
+            except ClientDisconnect:
+                return None
+            except Unavailable as error:
+                response = unavailable(error)
+            except HTTPException as error:
+                response = Problem(error.status_code, error.detail).response()
+            except Exception:
+                log.exception("request failed", method=scope["method"], path=scope["path"])
+                response = Problem(500, f"Something went wrong. The log has it under {parent[3:35]}.").response()
+            if not answered:
+                await response(scope, receive, send_and_count)
+        return None
+
+    def _check_size(self, size: int) -> None:
+        if size > self._max_bytes:
+            raise HTTPException(413, f"The request is over {self._max_bytes >> 20} MB. Send less at a time.")
+
+    def _count(self, scope: Scope, status: int, seconds: float) -> None:
+        route = getattr(scope.get("route"), "path", "other")
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        metrics.HTTP_REQUESTS.labels(self._service, method, route, status).inc()
+        metrics.HTTP_SECONDS.labels(self._service).observe(seconds)
+        if route not in ALWAYS_OPEN:
+            write = log.debug if method == "GET" else log.info
+            write("request", method=method, path=scope["path"], status=status, seconds=round(seconds, 4))

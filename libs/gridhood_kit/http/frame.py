@@ -1,0 +1,86 @@
+"""Builds a service's application, with the routes that every process answers."""
+
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from typing import Annotated, Any, Protocol
+
+from fastapi import APIRouter, FastAPI, Path, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.middleware import Middleware
+
+from gridhood_kit.http.docs import PAGE_HEADERS, describe, docs_page
+from gridhood_kit.http.edge import Edge
+from gridhood_kit.http.fields import blob_response
+from gridhood_kit.http.problems import Problem, answer_errors_with_problems
+from gridhood_kit.store.blobs import HASH_PATTERN
+from gridhood_kit.store.database import Database
+
+
+class Framed(Protocol):
+    database: Database
+    is_started: bool
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def max_body_bytes(self) -> int: ...
+
+    def routes(self) -> APIRouter: ...
+
+    def middleware(self) -> list[Middleware]: ...
+
+    async def missing(self) -> list[str]: ...
+
+    async def openapi(self, own: dict[str, Any]) -> dict[str, Any]: ...
+
+
+def build_app(service: Framed) -> FastAPI:
+    edge = Middleware(Edge, service.name, lambda: service.is_started, service.max_body_bytes)
+    app = FastAPI(
+        title=f"Gridhood {service.name}",
+        version=version("gridhood"),
+        openapi_url=None,
+        redirect_slashes=False,
+        middleware=[edge, *service.middleware()],
+        generate_unique_id_function=lambda route: route.name,
+    )
+    answer_errors_with_problems(app)
+    app.include_router(_common_routes(service, lambda: service.openapi(describe(app.openapi()))))
+    app.include_router(service.routes())
+    return app
+
+
+def _common_routes(service: Framed, openapi: Callable[[], Awaitable[dict[str, Any]]]) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/healthz")
+    async def healthz() -> Response:
+        return JSONResponse({"status": "ok", "service": service.name})
+
+    @router.get("/readyz")
+    async def readyz() -> Response:
+        if missing := await service.missing():
+            raise Problem(503, f"Waiting for: {', '.join(missing)}.", waiting_for=missing)
+        return JSONResponse({"status": "ready", "service": service.name})
+
+    @router.get("/metrics")
+    async def metrics() -> Response:
+        return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+    @router.get("/openapi.json")
+    async def openapi_json() -> Response:
+        return JSONResponse(await openapi())
+
+    @router.get("/docs")
+    async def docs() -> Response:
+        return HTMLResponse(docs_page(await openapi()), headers=PAGE_HEADERS)
+
+    if service.name != "gateway":
+
+        @router.get("/internal/blobs/{name}")
+        async def blob(name: Annotated[str, Path(pattern=HASH_PATTERN)]) -> Response:
+            return await blob_response(service.database, name, "application/octet-stream")
+
+    return router

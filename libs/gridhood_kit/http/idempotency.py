@@ -1,0 +1,78 @@
+"""`Idempotency-Key`: a POST that is sent again gets the first answer and does nothing new."""
+
+import asyncio
+import hashlib
+import secrets
+import time
+from collections.abc import Mapping
+from weakref import WeakValueDictionary
+
+from fastapi import Request, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.store.database import Database
+from gridhood_kit.store.tables import answers
+
+HEADER = "idempotency-key"
+REMEMBER_S = 86_400
+
+
+def fingerprint(path: str, headers: Mapping[str, str], body: bytes) -> str:
+    # A client picks a new multipart boundary for each attempt.
+    if boundary := headers.get("content-type", "").partition("boundary=")[2].strip('"'):
+        body = body.replace(boundary.encode(), b"")
+    return hashlib.sha256(f"{headers.get(HEADER)}\n{path}\n".encode() + body).hexdigest()
+
+
+def new_id(request: Request) -> str:
+    """An id for what this request creates.
+
+    With a key it follows from the request, so a repeat finds the first attempt's work even if that attempt died
+    before its answer was saved, or runs on another replica.
+    """
+    return request.scope.get("gridhood.fingerprint", secrets.token_hex(8))[:16]
+
+
+class Idempotency:
+    def __init__(self, app: ASGIApp, database: Database) -> None:
+        self._app, self._database = app, database
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope, receive) if scope.get("method") == "POST" else None
+        if not request or not request.headers.get(HEADER):
+            return await self._app(scope, receive, send)
+        body = await request.body()
+        key = hashlib.sha256(f"{scope['path']}\n{request.headers[HEADER]}".encode()).hexdigest()
+        scope["gridhood.fingerprint"] = await asyncio.to_thread(fingerprint, scope["path"], request.headers, body)
+        async with self._locks.setdefault(key, asyncio.Lock()):
+            response = await self._recall(key, scope) or await self._first_attempt(key, scope, body)
+        return await response(scope, receive, send)
+
+    async def _recall(self, key: str, scope: Scope) -> Response | None:
+        fresh = answers.c.created_s > time.time() - REMEMBER_S
+        if not (row := await self._database.row(answers.select().where(answers.c.key == key, fresh))):
+            return None
+        if row["fingerprint"] != scope["gridhood.fingerprint"]:
+            return Problem(422, "This Idempotency-Key was used for a different request. Use a new key.").response()
+        return Response(row["body"], row["status"], row["headers"] | {"idempotent-replayed": "true"})
+
+    async def _first_attempt(self, key: str, scope: Scope, body: bytes) -> Response:
+        sent: list[Message] = []
+        unread: asyncio.Queue[Message] = asyncio.Queue()
+        unread.put_nowait({"type": "http.request", "body": body})
+
+        async def collect(message: Message) -> None:
+            sent.append(message)
+
+        await self._app(scope, unread.get, collect)
+        status, content = sent[0]["status"], b"".join(message.get("body", b"") for message in sent[1:])
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in sent[0]["headers"]}
+        # A refusal changed nothing, so the key stays free for the corrected request.
+        if status < 300:
+            async with self._database.transaction() as transaction:
+                await transaction.execute(answers.delete().where(answers.c.created_s <= time.time() - REMEMBER_S))
+                answer = {"status": status, "headers": headers, "body": content, "created_s": time.time()}
+                await transaction.insert_new(answers, key=key, fingerprint=scope["gridhood.fingerprint"], **answer)
+        return Response(content, status, headers)

@@ -1,0 +1,61 @@
+"""Paged lists."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar
+
+import sqlalchemy as sa
+from fastapi import Depends, Query, Request
+from pydantic import BaseModel
+
+from gridhood_kit.store.database import Database, Row
+
+T = TypeVar("T")
+
+
+class Page(BaseModel, Generic[T]):
+    """`next` is the address of the following page, or null on the last."""
+
+    items: list[T]
+    total: int
+    next: str | None
+
+
+@dataclass
+class Pager:
+    request: Request
+    limit: int
+    offset: int
+
+    def next_url(self, total: int) -> str | None:
+        if self.offset + self.limit >= total:
+            return None
+        url = self.request.url.include_query_params(offset=self.offset + self.limit)
+        return f"{url.path}?{url.query}"
+
+    async def page(self, database: Database, query: sa.Select[Any], item: Callable[[Row], T]) -> Page[T]:
+        count = sa.select(sa.func.count().label("total")).select_from(query.order_by(None).subquery())
+        total = (await database.rows(count))[0]["total"]
+        rows = await database.rows(query.limit(self.limit).offset(self.offset))
+        return Page(items=[item(row) for row in rows], total=total, next=self.next_url(total))
+
+
+Offset = Annotated[int, Query(ge=0, le=10**9, description="Entries to skip")]
+
+
+async def _list_pager(
+    request: Request, limit: Annotated[int, Query(ge=1, le=500, description="Items a page")] = 50, offset: Offset = 0
+) -> Pager:
+    return Pager(request, limit, offset)
+
+
+async def _series_pager(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=50_000, description="Times a page")] = 10_000,
+    offset: Offset = 0,
+) -> Pager:
+    return Pager(request, limit, offset)
+
+
+Paging = Annotated[Pager, Depends(_list_pager)]
+SeriesPaging = Annotated[Pager, Depends(_series_pager)]

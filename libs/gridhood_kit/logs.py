@@ -1,0 +1,45 @@
+"""JSON logs on standard error, and the trace id that follows a request or a run through every service."""
+
+import logging
+import re
+import secrets
+import sys
+from contextlib import AbstractContextManager
+from typing import Any
+
+import structlog
+from structlog.contextvars import bound_contextvars, get_contextvars, merge_contextvars
+
+log = structlog.stdlib.get_logger("gridhood")
+
+_TRACEPARENT = re.compile(r"00-([0-9a-f]{32})-[0-9a-f]{16}-[0-9a-f]{2}")
+
+
+def configure_logs(level: str) -> None:
+    shared: list[Any] = [merge_contextvars, structlog.stdlib.add_log_level, structlog.processors.TimeStamper("iso")]
+    structlog.configure(
+        processors=[structlog.stdlib.filter_by_level, *shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    rendering: list[Any] = [
+        structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+        structlog.processors.format_exc_info,
+        structlog.processors.JSONRenderer(),
+    ]
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processors=rendering, foreign_pre_chain=shared))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("gridhood").setLevel(level.upper())
+    # The client logs every refused connection, ten times a second while a broker restarts.
+    logging.getLogger("aiokafka").setLevel(logging.INFO if level == "debug" else logging.CRITICAL)
+
+
+def traced(parent: str | None, **fields: str) -> AbstractContextManager[None]:
+    """Logs, events and calls inside continue the trace of this W3C `traceparent`, or start a new one."""
+    match = _TRACEPARENT.fullmatch(parent or "")
+    return bound_contextvars(trace_id=match[1] if match else secrets.token_hex(16), **fields)
+
+
+def traceparent() -> str:
+    return f"00-{get_contextvars().get('trace_id') or secrets.token_hex(16)}-{secrets.token_hex(8)}-01"

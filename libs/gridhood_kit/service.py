@@ -1,0 +1,105 @@
+"""The base class of every service."""
+
+import inspect
+from contextlib import AsyncExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from fastapi import APIRouter, FastAPI
+from starlette.middleware import Middleware
+
+from gridhood_kit import metrics
+from gridhood_kit.bus.base import Bus, OnAssigned
+from gridhood_kit.bus.topics import INBOX, Topic
+from gridhood_kit.events.base import Event, encode
+from gridhood_kit.events.internal import Forget
+from gridhood_kit.http.frame import build_app
+from gridhood_kit.http.idempotency import Idempotency
+from gridhood_kit.inbox import Handlers, Inbox
+from gridhood_kit.logs import log, traced
+from gridhood_kit.peers import Peers
+from gridhood_kit.settings import Settings
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database, Transaction
+from gridhood_kit.store.outbox import Relay
+from gridhood_kit.tasks import Tasks
+
+
+class Service:
+    """A subclass gives its routes and handlers, and keeps its Alembic revisions in `migrations/` beside it."""
+
+    name: ClassVar[str]
+    max_body_bytes: ClassVar[int] = 4 * 2**20
+
+    def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
+        self.settings, self.bus, self.peers = settings, bus, peers
+        revisions = Path(inspect.getfile(type(self))).with_name("migrations")
+        self.database = Database(settings, self.name, revisions if revisions.is_dir() else None)
+        self.tasks = Tasks()
+        self.on_stop = AsyncExitStack()
+        self.is_started = False
+        metrics.DEAD_LETTERS.labels(self.name)
+
+    @cached_property
+    def app(self) -> FastAPI:
+        return build_app(self)
+
+    def routes(self) -> APIRouter:
+        return APIRouter()
+
+    def middleware(self) -> list[Middleware]:
+        """Outermost first. A check of the caller belongs at the front of this list."""
+        return [Middleware(Idempotency, self.database)]
+
+    async def openapi(self, own: dict[str, Any]) -> dict[str, Any]:
+        return own
+
+    def handlers(self) -> Handlers:
+        """The handler of each event in this service's inbox. Each must be harmless when repeated."""
+        return {}
+
+    async def begin(self) -> None:
+        """Start reading the bus, and any background work."""
+        await self.listen(INBOX[self.name], self.name)
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        """Delete this service's rows about a run or a scenario. Its blobs are released by the caller."""
+
+    async def listen(self, topic: Topic, group: str, on_assigned: OnAssigned | None = None) -> None:
+        inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()})
+        subscription = await self.bus.subscribe(topic, group, inbox, on_assigned)
+        self.on_stop.push_async_callback(subscription.close)
+
+    async def _on_forget(self, event: Forget) -> None:
+        async with self.database.transaction() as transaction:
+            await self.forget(transaction, event.kind, event.id)
+            await blobs.release(transaction, blobs.owner_of(event.kind, event.id))
+
+    async def send(self, event: Event) -> None:
+        """Publish without the outbox, for an event whose loss is made good by asking again."""
+        message = encode(event, self.name)
+        confirmation = await self.bus.publish(message)
+        confirmation.add_done_callback(lambda done: done.cancelled() or done.exception())
+        metrics.EVENTS_PUBLISHED.labels(self.name, message.topic.subject).inc()
+
+    async def start(self) -> None:
+        with traced(None, service=self.name):
+            self.on_stop.push_async_callback(self.database.close)
+            await self.database.open()
+            relay = Relay(self.database, self.bus)
+            self.on_stop.push_async_callback(relay.close)
+            await relay.start()
+            self.on_stop.push_async_callback(self.tasks.close)
+            await self.begin()
+            self.is_started = True
+            log.info("started")
+
+    async def stop(self) -> None:
+        self.is_started = False
+        await self.on_stop.aclose()
+
+    async def missing(self) -> list[str]:
+        """What keeps this service from being ready."""
+        parts = {"broker": await self.bus.is_ready(), "database": await self.database.is_ready()}
+        return [part for part, ready in parts.items() if not ready] or [self.name] * (not self.is_started)

@@ -1,0 +1,67 @@
+"""Settings, read from GRIDHOOD_* environment variables."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from gridhood.errors import InputError
+
+SERVICES = ("scenario", "weather", "prices", "forecast", "clock", "optimiser", "kpi")
+GATEWAY = "gateway"
+
+
+def _default_data() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "gridhood"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GRIDHOOD_", env_ignore_empty=True, extra="ignore")
+
+    data: Path = Field(default_factory=_default_data)
+    database_url: SecretStr | None = None
+
+    kafka_bootstrap: str | None = None
+    topic_prefix: str = Field("gridhood", pattern=r"^[A-Za-z0-9._-]{1,100}$")
+    kafka_replication_factor: int = Field(1, ge=1)
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_sasl_username: str | None = None
+    kafka_sasl_password: SecretStr | None = None
+    kafka_ca_file: Path | None = None
+
+    service_url: str | None = None
+    scenario_url: str | None = None
+    weather_url: str | None = None
+    prices_url: str | None = None
+    forecast_url: str | None = None
+    clock_url: str | None = None
+    optimiser_url: str | None = None
+    kpi_url: str | None = None
+
+    solvers: int = Field(default_factory=lambda: min(os.cpu_count() or 1, 4), ge=1, le=256)
+    plan_retry_s: float = Field(10, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] | None = None
+
+    @field_validator("database_url")
+    @classmethod
+    def _is_postgresql(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("postgresql://", "postgres://", "postgresql+asyncpg://")):
+            raise ValueError("write it as postgresql://user:password@host:port/database")
+        return url
+
+    def url_of(self, service: str) -> str | None:
+        url: str | None = getattr(self, f"{service}_url") or self.service_url
+        return url and url.replace("{service}", service).rstrip("/")
+
+
+def read_settings(**overrides: Any) -> Settings:
+    """The environment's settings, with the overrides that are not None. Errors never repeat a value."""
+    try:
+        return Settings(**{name: value for name, value in overrides.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        variable = f"GRIDHOOD_{fault['loc'][0]}".upper()
+        raise InputError(fault["msg"].removeprefix("Value error, "), "Correct or unset it", key=variable) from None

@@ -1,0 +1,1 @@
+"""A service's own database: SQLite or PostgreSQL, with its migrations, blobs and outbox."""

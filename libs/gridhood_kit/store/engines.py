@@ -1,0 +1,73 @@
+"""Connections to SQLite and PostgreSQL."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+
+from gridhood.errors import InputError
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.settings import Settings
+
+# Connection lost, sign-in refused, no such database, deadlock, out of resources, shutting down.
+_PASSING_STATES = ("08", "28", "3D", "40", "53", "57")
+
+
+def make_engine(settings: Settings, service: str) -> AsyncEngine:
+    if settings.database_url:
+        return _postgresql(settings.database_url.get_secret_value().replace("{service}", service), service)
+    try:
+        settings.data.mkdir(parents=True, exist_ok=True)
+        (path := settings.data / f"{service}.sqlite").touch()
+    except OSError as error:
+        cause = f"{settings.data} cannot hold the data ({error.strerror})"
+        raise InputError(cause, "Name a folder that you may write to", key="--data") from None
+    engine = create_async_engine(sa.URL.create("sqlite+aiosqlite", database=str(path)), hide_parameters=True)
+    sa.event.listen(engine.sync_engine, "connect", _set_up_sqlite)
+    return engine
+
+
+def _set_up_sqlite(connection: Any, _: Any) -> None:
+    # The driver's own transactions leave out reads and table changes, so the store begins them itself.
+    connection.isolation_level = None
+    cursor = connection.cursor()
+    for pragma in ("busy_timeout = 30000", "journal_mode = WAL", "journal_size_limit = 67108864"):
+        cursor.execute(f"PRAGMA {pragma}")
+    cursor.close()
+
+
+def _postgresql(text: str, service: str) -> AsyncEngine:
+    try:
+        url = sa.make_url(text).set(drivername="postgresql+asyncpg")
+    except (sa.exc.ArgumentError, ValueError):
+        remedy = "Write it as postgresql://user:password@host:port/database"
+        raise InputError("it is not a URL", remedy, key="GRIDHOOD_DATABASE_URL") from None
+    # A schema of its own keeps a service apart from the others even where they are given one database.
+    options: dict[str, Any] = {"server_settings": {"search_path": service}, "timeout": 5}
+    if "sslmode" in url.query:
+        options["ssl"] = url.query["sslmode"]
+    url = url.difference_update_query(["sslmode"])
+    return create_async_engine(
+        url, connect_args=options, pool_size=4, max_overflow=4, pool_pre_ping=True, hide_parameters=True
+    )
+
+
+@contextmanager
+def database_faults() -> Iterator[None]:
+    """Turns the errors that waiting can cure into `Unavailable`."""
+    try:
+        yield
+    except Exception as error:
+        cause = getattr(error, "orig", None) or error
+        if (
+            isinstance(error, OSError | InterfaceError | PoolTimeout)
+            or (isinstance(error, OperationalError) and any(word in str(cause) for word in ("locked", "disk")))
+            or getattr(error, "connection_invalidated", False)
+            or str(getattr(cause, "sqlstate", "")).startswith(_PASSING_STATES)
+        ):
+            raise Unavailable("database", f"{type(cause).__name__}: {cause}") from error
+        raise
