@@ -1,8 +1,38 @@
 """The scenario keys that name a data file."""
 
-from pydantic import Field
+from typing import Annotated, Literal, Self
 
-from gridhood.keys import Duration, Keys, Text, Zone
+from pydantic import AfterValidator, Field, model_validator
+
+from gridhood.keys import Duration, Keys, Moment, Text, Zone, invalid, seconds
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Fill = Literal["interpolate", "zero", "day_before", "week_before"]
+Where = dict[Text, Text | list[Text]]
+WeatherField = Literal[
+    "ghi_w_m2", "dni_w_m2", "dhi_w_m2", "temperature_c", "wind_speed_m_s", "pressure_hpa", "relative_humidity"
+]
+_CENTURY_S = 36_525 * 86_400
+
+
+def _within_a_century(duration: str) -> str:
+    if abs(seconds(duration)) > _CENTURY_S:
+        raise invalid(f"{duration} is more than a century", "Write a shorter duration")
+    return duration
+
+
+def _not_negative(duration: str) -> str:
+    if seconds(duration) < 0:
+        raise invalid(f"{duration} is negative", "Write a duration such as 3h")
+    return duration
+
+
+Shift = Annotated[Duration, AfterValidator(_within_a_century)]
+Length = Annotated[Shift, AfterValidator(_not_negative)]
+
+
+def as_list(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 class DataFile(Keys):
@@ -10,31 +40,90 @@ class DataFile(Keys):
     """The file's name, relative to the scenario."""
     timezone: Zone | None = None
     """The zone of times that carry no offset. Default: what the file states, or else the site's."""
-    where: dict[Text, Text | list[Text]] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
     """Keep the rows whose columns have this value, or one of these values."""
-    move_by: Duration | None = None
+    move_by: Shift | None = None
     """Move the data along the local calendar, such as 313w."""
+    lay_on_period: bool = False
+    """Lay data of another year onto the period, keeping weekdays and seasons."""
+    sheet: Text | None = None
+    """The sheet of a workbook, the list in a JSON file or the file in a zip archive."""
+    date_order: DateOrder | None = None
+    """Whether 01/02/2024 starts with the day (dmy) or the month (mdy)."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where numbers such as 1,234 leave it open."""
+
+    @model_validator(mode="after")
+    def _moved_one_way(self) -> Self:
+        if self.move_by and self.lay_on_period:
+            raise invalid("move_by and lay_on_period both move the data", "Keep one of them", "lay_on_period")
+        return self
 
 
-class SeriesFile(DataFile):
-    column: Text | None = None
-    """The column with the values."""
+class TimedFile(DataFile):
+    column: Text | list[Text] | None = None
+    """The column with the values, or several that are added up."""
     unit: Text | None = None
     """The values' unit, such as kW, Wh or EUR/MWh."""
+    time: Text | list[Text] | None = None
+    """The column with the times, or the two with the date and the time of day."""
+    stamp: Literal["start", "end"] | None = None
+    """Whether a row's time is the start or the end of its interval."""
+    start: Moment | None = None
+    """The time of the first row, for a file without times. It needs `step`."""
+    step: Length | None = None
+    """The length of a row's interval. Default: what the times show."""
+    max_gap: Length = "3h"
+    """Gaps up to this length are interpolated and reported."""
+    fill: Fill | None = None
+    """How to fill longer gaps, and up to a week that is missing at either end."""
+
+    @model_validator(mode="after")
+    def _start_has_a_step(self) -> Self:
+        if self.step and seconds(self.step) < 1:
+            raise invalid(f"a step of {self.step} is too short", "Write a duration such as 15min", "step")
+        if self.start and not self.step:
+            raise invalid("start needs step", "Add the length of a row's interval, such as step: 15min", "step")
+        return self
 
 
-class WeatherFile(SeriesFile):
-    pass
+class SeriesFile(TimedFile):
+    counter: bool | None = None
+    """Whether the values are readings of a running counter, not amounts per interval."""
+    minus: Text | list[Text] | None = None
+    """Columns to subtract, such as a meter's export registers."""
+    minus_where: Where = Field(default_factory=dict)
+    """Rows to subtract, where each register has rows of its own."""
+
+
+class WeatherFile(TimedFile):
+    column: Text | None = None
+    """The column with the global horizontal irradiance."""
+    unit: Text | None = None
+    """The irradiance's unit, such as W/m2 or J/cm2."""
+    columns: dict[WeatherField, Text] = Field(default_factory=dict)
+    """The columns of quantities whose names are not recognised."""
+    units: dict[WeatherField, Text] = Field(default_factory=dict)
+    """The units of quantities whose columns state none."""
 
 
 class SessionColumns(Keys):
-    arrival: Text | None = None
-    departure: Text | None = None
+    arrival: Text | list[Text] | None = None
+    """The column with the plug-in time, or the two with its date and time of day."""
+    departure: Text | list[Text] | None = None
+    """The column with the plug-out time, or the two with its date and time of day."""
+    duration: Text | None = None
+    """The column with the time plugged in, for a file without departures."""
     energy_kwh: Text | None = None
+    """The column with the energy taken."""
 
 
 class SessionsFile(DataFile):
     columns: SessionColumns = Field(default_factory=SessionColumns)
     """The columns that hold each stay's times and energy."""
+    unit: Text | None = None
+    """The energy's unit, such as kWh or Wh."""
     split_by: Text | None = None
     """Make one charger, ID-VALUE, for each value in this column."""
+    assign_chargers: bool = False
+    """Deal the stays onto as few chargers as they need, ID-1, ID-2 and so on."""

@@ -1,0 +1,43 @@
+"""The JSON answers of Energy-Charts, Open-Meteo and Weatherbit, read by the same rules as a saved file."""
+
+from typing import Any
+
+from gridhood.errors import InputError
+from gridhood.formats.curve import Curve
+from gridhood.formats.delimited import decode
+from gridhood.formats.json_tables import json_table, load_json
+from gridhood.formats.publishers import add_conventions
+from gridhood.formats.readings import read_series
+from gridhood.formats.sources import SeriesFile, WeatherFile
+from gridhood.formats.table import Table
+from gridhood.formats.weather_files import whole_weather
+from gridhood.formats.wording import printable
+from gridhood.weather import Weather
+
+
+def _table(data: bytes, provider: str, path: str | None, needs: str) -> Table:
+    answer: Any = load_json(decode(data, provider), provider)
+    if not isinstance(answer, dict) or not answer.get(needs):
+        keys = ("reason", "status_message", "error", "detail") if isinstance(answer, dict) else ()
+        said = next((f"; it says: {printable(str(answer[key]), 200)}" for key in keys if answer.get(key)), "")
+        raise InputError(f"the answer holds no data{said}", "Check the request, or try again later", provider)
+    return add_conventions(json_table(answer, provider, path))
+
+
+def parse_energy_charts(data: bytes) -> Curve:
+    """Prices in EUR per kWh, with NaN in their gaps."""
+    table = _table(data, "Energy-Charts", None, "unix_seconds")
+    source = SeriesFile(file=table.file, time="unix_seconds", column="price", unit="EUR/MWh", stamp="start")
+    return read_series(table, source, "price", "UTC").curve
+
+
+def parse_open_meteo(data: bytes, block: str = "hourly") -> Weather:
+    """The `hourly` or `minutely_15` block. Radiation starts and ends one step earlier than the rest; NaN pads both."""
+    table = _table(data, "Open-Meteo", block, block)
+    return whole_weather(table, WeatherFile(file=table.file))
+
+
+def parse_weatherbit(data: bytes) -> Weather:
+    """An answer in metric units. A single observation holds for an hour."""
+    table = _table(data, "Weatherbit", "data", "data")
+    return whole_weather(table, WeatherFile(file=table.file, step="1h", stamp="start"))

@@ -1,0 +1,100 @@
+"""Text files: their encoding, their separator and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from gridhood.errors import InputError
+from gridhood.formats.layout import HEAD_ROWS, Row, build_table
+from gridhood.formats.limits import check_size
+from gridhood.formats.spelling import kind_of
+from gridhood.formats.table import Table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LEGACY = ("cp1252", "cp850", "mac-roman")
+_SEPARATORS = "\t;|,"  # the comma last, as it is also a decimal mark
+
+
+def decode(data: bytes, file: str) -> str:
+    start = data[:2000]
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if not encoding and start.count(0) * 3 > len(start):
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig", "replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode(_legacy_encoding(data), "replace")
+    if len(re.findall(r"[\x00-\x08\x0e-\x1a\ufffd]", text[:2000])) * 20 > max(len(text[:2000]), 100):
+        raise InputError("the file is not text, a workbook or Parquet", "Save it as CSV or xlsx", file)
+    return text
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """Windows' Western code page, unless the umlauts are where DOS or an old Mac put them."""
+    inside_words = b"".join(re.findall(rb"(?<=[A-Za-z])[\x80-\xff](?=[a-z])", data[:100_000]))
+    umlauts = {name: sum(inside_words.decode(name, "replace").count(char) for char in "äöüßéèåøæ") for name in _LEGACY}
+    return max(_LEGACY, key=umlauts.__getitem__)
+
+
+def _find_separator(lines: list[str]) -> str:
+    if stated := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None:
+        return stated[1] if stated[1] in _SEPARATORS else ","
+    lines = [line[:2000] for line in lines if line.strip() and not line.startswith("#")]
+
+    def rows_with(kinds: tuple[str, ...], separator: str) -> int:
+        rows = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines if separator in line
+        )
+        return sum(len(row) > 1 and any(kind_of(cell) in kinds for cell in row[:40]) for row in rows)
+
+    for kinds in (("time", "date"), ("number",)):
+        for separators in (_SEPARATORS, " "):
+            counts = {separator: rows_with(kinds, separator) for separator in separators}
+            if (best := max(counts.values())) and best * 4 >= len(lines):
+                separator = next(separator for separator, count in counts.items() if count * 3 >= best * 2)
+                # Under a header without one, a comma between digits is a decimal mark.
+                lone = "," not in lines[0] and all(kind_of(line) == "number" for line in lines[1:])
+                return ";" if separator == "," and lone else separator
+    return ";" if any(";" in line for line in lines) else ","
+
+
+def text_rows(text: str, file: str, separator: str) -> Iterator[Row]:
+    lines: Iterable[str] = io.StringIO(text, newline=None)
+    if separator == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    unclosed, line = ("a quote that opens here is not closed", "Close it or remove it", file), 0
+    try:
+        for cells in reader:
+            first, line = line + 1, reader.line_num
+            if line > first and any(_holds_rows(cell, separator) for cell in cells):
+                raise InputError(*unclosed, first)
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield first, cells
+    except csv.Error:
+        if reader.line_num > line + 1:
+            raise InputError(*unclosed, line + 1) from None
+        raise InputError("a field is longer than 128 kB", "Check that the file is a table", file, line + 1) from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    later = [line.split(separator, 40) for line in cell.split("\n", 3)[1:3]]
+    return any(len(row) > 1 and any(kind_of(part) in ("time", "date") for part in row) for row in later)
+
+
+def read_delimited(text: str, file: str) -> Table:
+    check_size(file, rows=max(text.count("\n"), text.count("\r")) - HEAD_ROWS)
+    head = list(islice(io.StringIO(text[:1_000_000], newline=None), HEAD_ROWS))
+    separator = _find_separator([line.rstrip("\n") for line in head])
+    check_size(file, cells=text.count(separator) if separator != " " else 0)
+    table = build_table(file, "CSV", text_rows(text, file, separator))
+    table.facts["separator"] = separator
+    return table

@@ -1,0 +1,53 @@
+"""The one reader of users' series, session and weather files."""
+
+from dataclasses import replace
+
+from gridhood.files import Files
+from gridhood.formats.opening import open_table
+from gridhood.formats.readings import Quantity
+from gridhood.formats.series import SeriesRead, lay_series
+from gridhood.formats.sessions import SessionsRead, read_sessions
+from gridhood.formats.sources import DataFile, SeriesFile, SessionsFile, WeatherFile
+from gridhood.formats.table import Table
+from gridhood.formats.weather_files import WeatherRead, lay_weather
+from gridhood.timeline import Timeline
+
+__all__ = ["Quantity", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
+
+Place = tuple[float, float]  # latitude and longitude
+
+
+class Reader:
+    """Parses each file once, however many devices name it."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self._tables: dict[tuple[str, str | None], Table] = {}
+        self._series: dict[tuple[str, Quantity, Timeline, Place | None], SeriesRead] = {}
+
+    def table(self, source: DataFile) -> Table:
+        key = (source.file, source.sheet)
+        if key not in self._tables:
+            self._tables[key] = open_table(self._files.read(source.file), *key)
+        return self._tables[key]
+
+    def series(
+        self, source: SeriesFile, quantity: Quantity, timeline: Timeline, sun: Place | None = None
+    ) -> SeriesRead:
+        """One value for each step of history and period. History that the file lacks is NaN.
+
+        `sun` is where a PV series was measured, so that output at night can be flagged.
+        """
+        key = (source.model_dump_json(), quantity, timeline, sun)
+        if key not in self._series:
+            self._series[key] = lay_series(self.table(source), source, quantity, timeline, sun)
+        read = self._series[key]
+        return replace(read, values=read.values.copy(), warnings=list(read.warnings))
+
+    def sessions(self, source: SessionsFile, timeline: Timeline) -> SessionsRead:
+        """Every usable stay, also outside the period, by charger."""
+        return read_sessions(self.table(source), source, timeline.timezone, timeline)
+
+    def weather(self, source: WeatherFile, timeline: Timeline, sun: Place | None = None) -> WeatherRead:
+        """Weather at the file's own step. `sun` is the site, to flag a file from far away or with sunshine at night."""
+        return lay_weather(self.table(source), source, timeline, sun)

@@ -1,0 +1,44 @@
+"""Small pieces of messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+
+def words(name: str) -> str:
+    """A name as lower-case words, so that `Start_plugin`, `startPlugin` and `START PLUGIN` are the same."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:300]))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def printable(text: str, most: int = 60) -> str:
+    """A file's text made fit for one line of a terminal."""
+    shown = "".join(char if char.isprintable() else " " for char in text[:most])
+    return shown + "..." * (len(text) > most)
+
+
+def quoted(text: str) -> str:
+    return f"'{printable(text)}'"
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    items = list(items)
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def duration(length_s: float) -> str:
+    if length_s >= 2 * 86_400:
+        return f"{round(length_s / 86_400, 1):g} days"
+    if length_s >= 3600:
+        return f"{round(length_s / 3600, 2):g} h"
+    return f"{round(length_s / 60, 1):g} min" if length_s >= 60 else f"{length_s:.3g} s"
+
+
+def moment(epoch_s: float, zone: str) -> str:
+    return f"{datetime.fromtimestamp(epoch_s, ZoneInfo(zone)):%Y-%m-%d %H:%M}"
