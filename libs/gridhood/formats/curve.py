@@ -43,10 +43,12 @@ class Curve:
         values = np.where((pieces >= 0) & (pieces < len(self.values)), self.values.take(pieces, mode="clip"), np.nan)
         return Curve(np.concatenate([[start_s], self.edges_s[first:stop], [end_s]]) + shift_s, values)
 
-    def trimmed(self) -> "Curve":
-        """Without the gaps at its ends. It must have a value."""
+    def trimmed(self, keep_s: float) -> "Curve":
+        """Without the gaps at its ends that are longer than `keep_s`. It must have a value."""
         known = np.flatnonzero(~np.isnan(self.values))
-        return Curve(self.edges_s[known[0] : known[-1] + 2], self.values[known[0] : known[-1] + 1])
+        first = known[0] if self.edges_s[known[0]] - self.edges_s[0] > keep_s else 0
+        stop = known[-1] + 1 if self.edges_s[-1] - self.edges_s[known[-1] + 1] > keep_s else len(self.values)
+        return Curve(self.edges_s[first : stop + 1], self.values[first:stop])
 
     def patched(self, patch: "Curve") -> "Curve":
         edges_s = np.union1d(self.edges_s, patch.edges_s)

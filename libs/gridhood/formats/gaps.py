@@ -75,11 +75,12 @@ def make_whole(
     curve: Curve, step_s: float, source: TimedFile, placement: Placement, timeline: Timeline, name: str
 ) -> tuple[Curve, list[str]]:
     """The curve without a gap in the period, and warnings on what was filled there. `name` says what it is."""
+    own_start_s, own_end_s = curve.edges_s[[0, -1]]
     curve, zone, warnings = _cover(curve, source, placement, timeline, name), timeline.timezone, []
     low_s, high_s = placement.reach()
     start_s, end_s = curve.gaps()
     near = (end_s > low_s) & (start_s < high_s)
-    short = (end_s - start_s <= seconds(source.max_gap)) & (start_s > curve.edges_s[0]) & (end_s < curve.edges_s[-1])
+    short = (end_s - start_s <= seconds(source.max_gap)) & (start_s >= own_start_s) & (end_s <= own_end_s)
     for method, chosen in (("interpolate", near & short), (source.fill, near & ~short)):
         if not method or not chosen.any():
             continue

@@ -1,5 +1,6 @@
 """The table in a JSON document: a list of records, parallel lists, rows as lists, or values by their time."""
 
+import io
 import json
 from collections.abc import Iterator
 from itertools import islice, zip_longest
@@ -34,7 +35,8 @@ def load_json(text: str, file: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return [_load_line(line, number, file) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+            lines = enumerate(io.StringIO(text, newline=None), 1)
+            return [_load_line(line, number, file) for number, line in lines if line.strip()]
     except json.JSONDecodeError as error:
         raise InputError(
             f"the JSON is broken or cut short ({error.msg})", "Export it again", file, error.lineno

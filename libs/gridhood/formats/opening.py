@@ -64,8 +64,8 @@ def _read(data: bytes, file: str, sheet: str | None) -> Table:
         raise InputError("the file is a web page, not data", "Download it again, as CSV or xlsx", file)
     if start.startswith("<"):
         return entsoe_table(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode(), file)
-    if re.match(r'\{|\[\s*[\[\]{"\d-]', start):
-        return json_table(load_json(text, file), file, sheet)
+    if re.match(r'((//|#).*\n\s*){0,5}(\{|\[\s*[\[\]{"\d-])', start[:300]):
+        return json_table(load_json(re.sub(r"(?m)^[ \t]*(//|#).*", "", text), file), file, sheet)
     if re.match(r'"?LOCATION"?[,;\t]', start) and "DATA PERIODS" in text[:50_000]:
         return epw_table(text, file)
     return read_delimited(text, file)

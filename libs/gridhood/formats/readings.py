@@ -99,10 +99,11 @@ def read_column(
         step_s = float(np.sort(end_s - start_s)[(len(raw) - 1) // 2])
     if np.isnan(curve.values).all():
         raise table.error(f"the counter {quoted(column.name)} only falls", "Check `counter` and `column`")
+    curve, count = curve.trimmed(seconds(source.max_gap)), int(np.sum(~np.isnan(raw)))
+    told = (stamps.stamp, stamps.zone, stamps.time_name)
     return Reading(
-        curve.trimmed(), quoted(column.name), unit, step_s, stamps.stamp, stamps.zone, stamps.time_name,
-        int(np.sum(~np.isnan(raw))), bool(counter), stamps.findings, stamps.warnings,
-    )  # fmt: skip
+        curve, quoted(column.name), unit, step_s, *told, count, bool(counter), stamps.findings, stamps.warnings
+    )
 
 
 def value_columns(table: Table, source: TimedFile) -> list[Column]:
@@ -205,7 +206,7 @@ def read_series(table: Table, source: SeriesFile, quantity: Quantity, site_zone:
     total = Curve.total([Curve(part.curve.edges_s, sign * part.curve.values + 0.0) for sign, part in parts])
     if np.isnan(total.values).all():
         raise table.error("the series to be added up have no time in common", "Check `column` and `where`")
-    reading.curve = total.trimmed()
+    reading.curve = total.trimmed(seconds(source.max_gap))
     reading.findings = [finding for _, part in parts for finding in part.findings]
     reading.warnings = [warning for _, part in parts for warning in part.warnings]
     reading.name = " + ".join(quoted(c.name) for c in plus) + "".join(f" - {quoted(c.name)}" for c in minus)

@@ -14,9 +14,9 @@ from gridhood.formats.placement import move_hint, shifts_in_days
 from gridhood.formats.series import moved_in_words
 from gridhood.formats.session_columns import SessionRows, read_session_rows
 from gridhood.formats.sources import SessionsFile
-from gridhood.formats.table import Choice, Table, distinct
+from gridhood.formats.table import Choice, Table, distinct, label
 from gridhood.formats.time_columns import says
-from gridhood.formats.wording import counted, listed, moment, quoted
+from gridhood.formats.wording import counted, listed, moment, printable, quoted
 from gridhood.keys import seconds
 from gridhood.stays import Stays
 from gridhood.timeline import DAY_S, Timeline
@@ -60,7 +60,11 @@ def _labels(table: Table, source: SessionsFile, rows: Ints) -> tuple[list[str], 
         return [""], np.zeros(len(rows), np.int64)
     column = table.find(source.split_by)
     texts, codes = distinct(column.cells.take(rows))
-    texts = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
+    # `Nord`, `NORD` and `Nord.` are one charger, under its commonest spelling.
+    spelling: dict[str, str] = {}
+    for code in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
+        shown = " ".join(printable(unicodedata.normalize("NFC", texts[code]), 200).split())
+        texts[code] = spelling.setdefault(label(shown).rstrip("."), shown)
     labels = sorted({texts[code] for code in np.unique(codes[~column.blank[rows]])}, key=lambda n: (_natural(n), n))
     if len(labels) > MAX_CHARGERS:
         cause = f"{quoted(column.name)} has more than {MAX_CHARGERS:,} different values"
@@ -120,7 +124,7 @@ def _deal(stays: _Rows, labels: list[str]) -> tuple[_Rows, list[str]]:
     """Give each stay, in order of arrival, the free charger with the lowest number. That needs the fewest."""
     charger, names = np.zeros(len(stays.row), np.int64), list[str]()
     for group in np.split(np.arange(len(charger)), np.flatnonzero(np.diff(stays.charger)) + 1):
-        label, first = labels[stays.charger[group[0]]], len(names)
+        owner, first = labels[stays.charger[group[0]]], len(names)
         busy: list[tuple[float, int]] = []
         free: list[int] = []
         for stay in group:
@@ -128,7 +132,7 @@ def _deal(stays: _Rows, labels: list[str]) -> tuple[_Rows, list[str]]:
                 heapq.heappush(free, heapq.heappop(busy)[1])
             if not free:
                 free.append(len(names))
-                names.append(f"{label}-" * bool(label) + str(len(names) - first + 1))
+                names.append(f"{owner}-" * bool(owner) + str(len(names) - first + 1))
             charger[stay] = number = heapq.heappop(free)
             heapq.heappush(busy, (stays.departure_s[stay], number))
     return stays._replace(charger=charger).take(np.lexsort((stays.arrival_s, charger))), names

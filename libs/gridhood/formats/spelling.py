@@ -5,6 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from gridhood.formats.units import parse_unit
+
 Kind = Literal["time", "date", "clock", "number", "text", "empty"]
 
 MISSING = frozenset(
@@ -22,7 +24,7 @@ REWRITES = (
     (r"^(\S{6,10},? +(?:kl\.? )?\d\d?)[.h](\d\d)$", r"\1:\2"),
 )
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f\u2019]*|[.,]\d+)([eE][-+]?\d+)?")
-_AMOUNT = re.compile(rf"[€£$] ?{_NUMBER.pattern}|{_NUMBER.pattern}\s?([kM]?Wh?|%|€|°C|(€|ct|EUR)/[kM]Wh)")
+_AMOUNT = re.compile(rf"[€£$]? ?{_NUMBER.pattern}(?P<unit>[^\d\s.,]\S*)?")
 
 _MONTH_NAMES = (
     "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei maj mag", "jun juin giu",
@@ -142,4 +144,8 @@ def kind_of(cell: str) -> Kind:
             return "time" if parts["clock"] else "date"
         if parts["clock"] and not parts["day"]:
             return "clock"
-    return "number" if _NUMBER.fullmatch(text) or _AMOUNT.fullmatch(text) else "text"
+    amount = _AMOUNT.fullmatch(text)
+    unit = parse_unit(amount["unit"]) if amount and amount["unit"] else None
+    # A lone letter behind a number is more often a flat or a socket (3A, 12F) than a unit.
+    is_amount = amount and (not amount["unit"] or (unit and (len(amount["unit"]) > 1 or amount["unit"] in "W%€£$")))
+    return "number" if is_amount else "text"

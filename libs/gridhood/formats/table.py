@@ -108,7 +108,7 @@ class Table:
 
     def named(self, name: str) -> list[Column]:
         """The columns that `name` fits best: as written, in any case, without its unit, or by its last part."""
-        for form in (str, _letters, _before_bracket, _last_part):
+        for form in (str, _letters, _before_bracket, _before_unit, _last_part):
             wanted = name.strip() if form is str else _letters(name)
             if wanted and (found := [column for column in self.columns if form(column.name) == wanted]):
                 return found
@@ -172,6 +172,11 @@ def _letters(name: str) -> str:
 
 def _before_bracket(name: str) -> str:
     return _letters(re.split(r"[(\[]", unicodedata.normalize("NFKC", name))[0])
+
+
+def _before_unit(name: str) -> str:
+    start, _, last = name.replace("_", " ").rpartition(" ")
+    return _letters(start) if parse_unit(last) else ""
 
 
 def _last_part(name: str) -> str:

@@ -138,7 +138,7 @@ def _counted(table: Table, columns: list[Column], day_s: Floats) -> tuple[Floats
             raise table.error(f"the column {quoted(columns[1].name)} holds no time of day", "Write its times as HH:MM")
         return day_s + hours_minutes // 100 * 3600 + hours_minutes % 100 * 60, None, 24
     per_day = next(count for count in (24, 48, 96, 144, 288) if high <= count * 25 / 24)
-    if low == 0 or high < 24:
+    if low == 0 or (low > 1 and high < 24):
         return day_s + number * DAY_S / per_day, None, per_day
     return day_s + (number - 1) * DAY_S / per_day, number, per_day
 
