@@ -1,1 +1,34 @@
-"""Simulate and control the energy of a neighbourhood."""
+"""Simulate and control the energy of a neighbourhood. The names here are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridhood.errors import InputError
+
+if TYPE_CHECKING:
+    from gridhood.api import plan, simulate
+    from gridhood.control.snapshot import Snapshot
+    from gridhood.results.result import Result
+    from gridhood.scenario.loading import Scenario, load_scenario
+
+__all__ = ["InputError", "Result", "Scenario", "Snapshot", "load_scenario", "plan", "simulate"]
+
+# Loaded on first use, so that the command line starts at once.
+_HOMES = {
+    "Result": "results.result",
+    "Scenario": "scenario.loading",
+    "Snapshot": "control.snapshot",
+    "load_scenario": "scenario.loading",
+    "plan": "api",
+    "simulate": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridhood' has no attribute '{name}'")
+    return getattr(import_module(f"gridhood.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,124 @@
+"""The functions of the Python API."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from functools import partial
+from os import PathLike
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, cast
+
+from pydantic import ValidationError
+
+from gridhood.control.custom import Controller, ask
+from gridhood.errors import InputError
+from gridhood.planning.answer import make_plan
+from gridhood.planning.single import PlanAnswer, PlanQuery, plan_once
+from gridhood.results.recording import RunRecord, record_run
+from gridhood.results.result import Result
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.document import key_name
+from gridhood.scenario.faults import faults
+from gridhood.scenario.loading import Scenario, load_scenario
+from gridhood.simulation.driver import Planner, run_days
+from gridhood.simulation.steps import Steps
+from gridhood.site.inputs import prepare
+
+Choice = str | Mapping[str, Any] | Controller
+
+_SERIES_IN_MEMORY_BYTES = 4 * 2**20
+
+
+def simulate(
+    scenario: Scenario | str | PathLike[str],
+    controllers: Sequence[Choice] | Mapping[str, Choice] | Choice | None = None,
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run the scenario under each controller.
+
+    A controller is a name (the scenario's own, or a preset), a mapping as in the scenario file, or any object with
+    `plan(snapshot)`. Objects are named by their `name` attribute or their class, or by passing {name: object}.
+    `progress` is called with the share that is done.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    chosen = _chosen(scenario, controllers)
+    inputs = prepare(scenario, seed)
+    files = [cast(BinaryIO, SpooledTemporaryFile(_SERIES_IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
+    done, abandoned = [0] * len(chosen), threading.Event()
+    # A controller that plans as it goes takes most of the time.
+    weights = [20 if spec.plans and spec.horizon != "all" else 1 for spec, _ in chosen]
+
+    def days(number: int) -> Iterator[Steps]:
+        for day in run_days(inputs, *chosen[number]):
+            if abandoned.is_set():
+                raise InterruptedError
+            done[number] += day.count * weights[number]
+            if progress:
+                progress(sum(done) / sum(weights) / inputs.timeline.steps)
+            yield day
+
+    def run(number: int) -> RunRecord:
+        return record_run(inputs, chosen[number][0], days(number), files[number])
+
+    # The solver releases the interpreter's lock, so planners overlap. A user's object stays on the caller's thread.
+    optimal = [number for number, (spec, _) in enumerate(chosen) if spec.type == "optimal" and len(chosen) > 1]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            futures = {number: pool.submit(run, number) for number in optimal}
+            records = {number: run(number) for number in range(len(chosen)) if number not in futures}
+            records |= {number: future.result() for number, future in futures.items()}
+        finally:
+            abandoned.set()
+    return Result(inputs, [records[number] for number in range(len(chosen))], files, scenario.source_paths())
+
+
+def plan(
+    scenario: Scenario | str | PathLike[str],
+    start: datetime | str | None = None,
+    horizon: str | None = None,
+    state: Mapping[str, Mapping[str, Any]] | None = None,
+    controller: str | Mapping[str, Any] = "smart",
+) -> PlanAnswer:
+    """One plan from `start`, with no simulation. `state` maps a path to its `soc`, `sessions` or `peak_so_far_kw`."""
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    spec = _chosen(scenario, [controller])[0][0]
+    query = PlanQuery.checked({"start": start, "horizon": horizon, "state": state or {}, "controller": spec})
+    return plan_once(prepare(scenario), query)
+
+
+def _chosen(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, Planner]]:
+    if controllers is None:
+        return [(spec, make_plan) for spec in scenario.controllers()]
+    if isinstance(controllers, Mapping) and "type" not in controllers:
+        chosen = [_one(scenario, choice, name) for name, choice in controllers.items()]
+    else:
+        several = isinstance(controllers, Sequence) and not isinstance(controllers, str)
+        chosen = [_one(scenario, choice, None) for choice in (controllers if several else [controllers])]
+    names = [spec.name.lower() for spec, _ in chosen]
+    if not names or len(set(names)) < len(names):
+        cause = "two controllers have the same name" if names else "no controller is given"
+        raise InputError(cause, "Give at least one, each with a name of its own", key="controllers")
+    return chosen
+
+
+def _one(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerSpec, Planner]:
+    planner: Planner = make_plan
+    if isinstance(choice, str):
+        keys = scenario.controllers([choice])[0].model_dump(exclude_unset=True)
+    elif isinstance(choice, Mapping) and choice.get("type") != "custom":
+        keys = dict(choice)
+    elif isinstance(choice, Controller) and not isinstance(choice, type):
+        keys = {"name": getattr(choice, "name", type(choice).__name__), "type": "custom"}
+        planner = partial(ask, choice)
+    else:
+        remedy = "Give a name, a mapping such as {name, type}, or an object (not a class) with plan(snapshot)"
+        raise InputError(f"{choice!r:.60} is not a controller", remedy, key="controllers")
+    keys |= {"name": name} if name else {}
+    try:
+        return ControllerSpec.model_validate(keys), planner
+    except ValidationError as error:
+        path, cause, remedy = next(faults(error, ControllerSpec, keys))
+        raise InputError(cause, remedy, key=key_name(("controllers", *path))) from None

@@ -1,0 +1,44 @@
+"""Running a user's own controller: it is asked at every step, and the first step of its answer is used."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from gridhood.control.outlook import look_ahead
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.snapshot import Snapshot
+from gridhood.errors import InputError
+from gridhood.forecasting.issues import Forecasts
+from gridhood.scenario.faults import choose_from
+from gridhood.site.inputs import Inputs
+
+
+@runtime_checkable
+class Controller(Protocol):
+    def plan(self, snapshot: Snapshot) -> Mapping[str, Any]:
+        """kW per step from `snapshot.time[0]` on, by device path. A device left out follows its habit."""
+
+
+def ask(controller: Controller, inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:
+    began = time.perf_counter()
+    outlook = look_ahead(inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact=False)
+    answer = controller.plan(Snapshot(outlook))
+    where = f"controller '{request.controller.name}' at {inputs.timeline.time(request.step).isoformat()}"
+    if not hasattr(answer, "items"):
+        raise InputError(f"plan() returned {answer!r:.40}", "Return {PATH: kW per step}", key=where)
+    devices = {path: number for number, path in enumerate(inputs.devices.paths)}
+    asked_kw = np.full(len(devices), np.nan)
+    for path, power_kw in answer.items():
+        if path not in devices:
+            raise InputError(f"there is no device {path!r}", choose_from(str(path), devices, "devices"), key=where)
+        try:
+            asked_kw[devices[path]] = np.asarray(power_kw, float).flat[0]
+        except (TypeError, ValueError, IndexError):
+            asked_kw[devices[path]] = np.nan
+        if not np.isfinite(asked_kw[devices[path]]):
+            raise InputError(f"the power of '{path}' is not a number", "Give finite kW, one value a step", key=where)
+    # A load is steered by how far the answer departs from its forecast.
+    asked_kw[outlook.loads.device] -= outlook.loads.power_kw[:, 0]
+    return Plan(request.step, request.step + 1, asked_kw=asked_kw, solve_seconds=time.perf_counter() - began)

@@ -1,0 +1,148 @@
+"""What a controller knows at one moment. This is the only place where a planner's data is taken from the truth."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.progress import Progress
+from gridhood.devices.appliance import WAITING, Runs
+from gridhood.devices.battery import Batteries
+from gridhood.devices.charger.rows import Cars, Expected
+from gridhood.devices.shift import Shifts
+from gridhood.devices.thermal import Thermals
+from gridhood.forecasting.arrivals import expected_cars
+from gridhood.forecasting.issues import Forecasts, batch_of, forecast_kw
+from gridhood.forecasting.prices import known_spot_per_kwh
+from gridhood.planning.horizon import Horizon
+from gridhood.site.building import Devices
+from gridhood.site.inputs import Inputs
+from gridhood.site.tree import Tree
+from gridhood.tariffs.tariff import Meters
+
+# With no tariff anywhere, a plan imports as little as it can.
+_NOMINAL_PER_KWH = 0.01
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Loads or generators over the horizon."""
+
+    device: Ints
+    group: Ints
+    power_kw: Floats
+
+
+@dataclass(frozen=True)
+class Outlook:
+    horizon: Horizon
+    progress: Progress
+    spot_per_kwh: Floats
+    loads: Profiles
+    generators: Profiles
+    cars: Cars
+    expected: Expected | None
+    waiting_runs: Ints
+    shift_cap_kw: Floats  # [shifting load, step]
+    # Known throughout:
+    tree: Tree
+    devices: Devices
+    curtailable: np.ndarray
+    batteries: Batteries
+    thermals: Thermals
+    shifts: Shifts
+    runs: Runs
+    meters: list[Meters]
+    meter_groups: Ints  # the outermost meters, tariff by tariff
+
+
+def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool) -> Outlook:
+    """At least `steps` ahead, and on to the last departure and the last programme's end that fall due in them."""
+    timeline, runs, first = inputs.timeline, inputs.runs, progress.step
+    stop = min(first + steps, timeline.steps)
+    cars = _known_cars(inputs, progress, stop, exact)
+    waiting = np.flatnonzero((progress.run_start == WAITING) & (runs.first < stop) & (runs.last >= runs.first))
+    ends = (
+        math.ceil(cars.stays.actual_departure.max(initial=stop)),
+        (runs.last + runs.length)[waiting].max(initial=stop),
+    )
+    stop = int(min(max(ends), timeline.steps))
+    if exact:
+        load_kw = inputs.period(inputs.loads.power_kw)[:, first:stop]
+        available_kw = inputs.period(inputs.generators.available_kw)[:, first:stop]
+        spot_per_kwh = inputs.period(inputs.spot_per_kwh)[first:stop]
+    else:
+        load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)
+        spot_per_kwh = known_spot_per_kwh(timeline, inputs.spot_per_kwh, first, stop - first)
+    horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
+    return Outlook(
+        horizon,
+        progress,
+        spot_per_kwh,
+        Profiles(inputs.loads.device, inputs.loads.group, load_kw),
+        Profiles(inputs.generators.device, inputs.generators.group, available_kw),
+        cars,
+        None if exact else expected_cars(inputs, cars, first, stop - first),
+        waiting,
+        _shift_cap_kw(inputs, load_kw, first, stop, exact),
+        inputs.tree,
+        inputs.devices,
+        inputs.generators.curtailable,
+        inputs.batteries,
+        inputs.thermals,
+        inputs.shifts,
+        runs,
+        inputs.meters,
+        meter_groups,
+    )
+
+
+def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> Cars:
+    sessions, state, now = inputs.chargers.sessions, progress.cars, progress.step
+    coming = np.arange(state.admitted, sessions.arrival.searchsorted(stop))
+    if not exact:
+        coming = coming[sessions.known_from[coming] <= now]
+    session = np.append(state.session, coming)
+    stays = sessions.take(session)
+    # A car that is still there after its stated departure may leave at any moment.
+    leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
+    end = inputs.timeline.steps
+    stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
+    return Cars(session, stays, np.append(state.gained_kwh, np.zeros(len(coming))))
+
+
+def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:
+    tree, meters = inputs.tree, inputs.meters
+    outer = [one.outer for one in meters]
+    rates = [one.tariff.rates(spot_per_kwh, first, stop) for one in meters]
+    zeros = np.zeros(stop - first)
+    if not meters and not tree.islanded[0]:
+        outer, rates = [np.array([0])], [(zeros + _NOMINAL_PER_KWH, zeros)]
+    row = np.full(tree.size + 1, len(rates))
+    for number, groups in enumerate(outer):
+        row[groups] = np.where(tree.islanded[groups], len(rates), number)
+    buy, sell = np.array([*rates, (zeros, zeros)]).transpose(1, 0, 2)
+    peak_per_kw = max(
+        (sum(charge.most_per_kw for charge in one.tariff.charges) * one.tariff.vat_factor for one in meters), default=0
+    )
+    tariff = row[tree.nearest(row[:-1] < len(rates))]
+    horizon = Horizon(inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw)
+    return horizon, np.concatenate([np.empty(0, np.int64), *outer])
+
+
+def _shift_cap_kw(inputs: Inputs, load_kw: Floats, first: int, stop: int, exact: bool) -> Floats:
+    """By default a step receives at most the day's peak. On forecasts, that is the peak up to that step."""
+    shifts = inputs.shifts
+    cap_kw = np.empty((len(shifts.load), stop - first))
+    step = first
+    while len(shifts.load) and step < stop:
+        opens, closes = shifts.day_bounds(step)
+        day = slice(step - first, closes - first)
+        seen_kw = inputs.period(inputs.loads.power_kw)[shifts.load, opens : closes if exact else first]
+        cap_kw[:, day] = shifts.cap_kw(seen_kw)[:, None]
+        if not exact:
+            rising_kw = np.maximum.accumulate(load_kw[shifts.load, day], axis=1)
+            cap_kw[:, day] = np.maximum(cap_kw[:, day], rising_kw * np.isnan(shifts.max_added_kw)[:, None])
+        step = closes
+    return cap_kw

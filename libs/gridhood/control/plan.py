@@ -1,0 +1,56 @@
+"""A request for a plan, and the answer."""
+
+from dataclasses import dataclass, field
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.progress import Progress
+from gridhood.devices.appliance import AppliancePlan
+from gridhood.devices.battery import BatteryPlan
+from gridhood.devices.charger.rows import CarPlan
+from gridhood.devices.shift import ShiftPlan
+from gridhood.devices.thermal import ThermalPlan
+from gridhood.scenario.controllers import ControllerSpec
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    controller: ControllerSpec
+    progress: Progress
+
+    @property
+    def step(self) -> int:
+        return self.progress.step
+
+    @property
+    def is_long(self) -> bool:
+        return self.controller.horizon == "all"
+
+
+@dataclass(frozen=True)
+class MeterCaps:
+    """[meter, step]: power beyond which the bill rises. The guard keeps to it where no need suffers."""
+
+    group: Ints
+    import_kw: Floats
+    export_kw: Floats
+
+
+@dataclass(frozen=True)
+class Plan:
+    """From step `first` on. A kind of device without a part follows its habit, within the limits."""
+
+    first: int
+    expires: int
+    exact: bool = False
+    cars: CarPlan | None = None
+    batteries: BatteryPlan | None = None
+    generator_cap_kw: Floats | None = None
+    thermals: ThermalPlan | None = None
+    shifts: ShiftPlan | None = None
+    appliances: AppliancePlan | None = None
+    caps: MeterCaps | None = None
+    asked_kw: Floats | None = None  # by device, for one step, from a user's own controller
+    solve_seconds: float = 0.0
+    fallback: bool = False
+    gap: float = 0.0
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,155 @@
+"""What a user's own controller is shown: the outlook of `smart`, by path and in plain types."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridhood.arrays import Floats
+from gridhood.control.outlook import Outlook
+from gridhood.site.series_set import SeriesSet
+
+
+@dataclass(frozen=True)
+class BatteryView:
+    energy_kwh: float
+    soc: float
+    capacity_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+
+
+@dataclass(frozen=True)
+class SessionView:
+    path: str
+    arrival: datetime
+    departure: datetime
+    remaining_kwh: float
+    max_kw: float
+    min_kw: float
+    max_discharge_kw: float
+    priority: int
+
+
+@dataclass(frozen=True)
+class RunView:
+    path: str
+    earliest_start: datetime
+    latest_start: datetime
+    profile_kw: list[float]
+
+
+@dataclass(frozen=True)
+class ThermalView:
+    ahead_kwh: float
+    nominal_kw: Floats
+    max_kw: float
+
+
+class Snapshot:
+    """What is known at `time[0]`. Every array has one value a step, and is the controller's own to change."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook, self._horizon, self._paths = outlook, outlook.horizon, outlook.devices.paths
+        self.steps = outlook.horizon.steps
+        self.step_h = outlook.horizon.step_h
+
+    def __repr__(self) -> str:
+        names = ", ".join(name for name in dir(self) if not name.startswith("_"))
+        return f"<Snapshot at {self.time[0].isoformat()} with {names}>"
+
+    @cached_property
+    def time(self) -> pd.DatetimeIndex:
+        return self._horizon.timeline.index(self._horizon.first, self._horizon.stop)
+
+    @cached_property
+    def devices(self) -> dict[str, str]:
+        """Each device's type."""
+        return dict(zip(self._paths, self._outlook.devices.types, strict=True))
+
+    @cached_property
+    def spot_per_kwh(self) -> Floats:
+        return self._outlook.spot_per_kwh.copy()
+
+    @cached_property
+    def import_per_kwh(self) -> dict[str, Floats]:
+        """For each outermost meter, with VAT."""
+        return self._prices(self._horizon.buy_per_kwh)
+
+    @cached_property
+    def export_per_kwh(self) -> dict[str, Floats]:
+        return self._prices(self._horizon.sell_per_kwh)
+
+    @cached_property
+    def import_limit_kw(self) -> dict[str, Floats]:
+        """For each group that has one."""
+        return self._limits(self._outlook.tree.import_limit_kw)
+
+    @cached_property
+    def export_limit_kw(self) -> dict[str, Floats]:
+        return self._limits(self._outlook.tree.export_limit_kw)
+
+    @cached_property
+    def forecast_kw(self) -> dict[str, Floats]:
+        """For each load, and each generator (negative)."""
+        parts = (1, self._outlook.loads), (-1, self._outlook.generators)
+        return {
+            self._paths[device]: sign * power_kw
+            for sign, part in parts
+            for device, power_kw in zip(part.device, part.power_kw, strict=True)
+        }
+
+    @cached_property
+    def batteries(self) -> dict[str, BatteryView]:
+        b, energy_kwh = self._outlook.batteries, self._outlook.progress.battery_kwh
+        table = np.column_stack(
+            [energy_kwh, energy_kwh / b.capacity_kwh, b.capacity_kwh, b.max_charge_kw, b.max_discharge_kw]
+        )
+        return {self._paths[device]: BatteryView(*row) for device, row in zip(b.device, table.tolist(), strict=True)}
+
+    @cached_property
+    def sessions(self) -> list[SessionView]:
+        """The cars that are plugged in or booked, with their stated departures."""
+        cars, time = self._outlook.cars, self._horizon.timeline.time
+        s = cars.stays
+        return [
+            SessionView(
+                self._paths[s.device[car]], time(s.arrival[car]), time(s.departure[car]),
+                max(float(s.need_kwh[car] - cars.gained_kwh[car]), 0.0),
+                float(s.max_kw[car]), float(s.min_kw[car]), float(s.max_discharge_kw[car]), int(s.priority[car]),
+            )
+            for car in range(len(s))
+        ]  # fmt: skip
+
+    @cached_property
+    def appliance_runs(self) -> list[RunView]:
+        """Those that have not started yet."""
+        runs, time = self._outlook.runs, self._horizon.timeline.time
+        return [
+            RunView(
+                self._paths[runs.device[run]],
+                time(runs.first[run]),
+                time(runs.last[run]),
+                runs.profile_kw(run).tolist(),
+            )
+            for run in self._outlook.waiting_runs
+        ]
+
+    @cached_property
+    def thermals(self) -> dict[str, ThermalView]:
+        thermals, ahead_kwh = self._outlook.thermals, self._outlook.progress.thermal_ahead_kwh
+        nominal_kw = thermals.nominal_kw.between(self._horizon.first, self._horizon.stop)
+        return {
+            self._paths[device]: ThermalView(float(ahead_kwh[row]), nominal_kw[row], float(thermals.max_kw[row]))
+            for row, device in enumerate(thermals.device)
+        }
+
+    def _prices(self, table: Floats) -> dict[str, Floats]:
+        groups = [group for meters in self._outlook.meters for group in meters.outer]
+        return {self._outlook.tree.paths[group]: table[self._horizon.tariff[group]].copy() for group in groups}
+
+    def _limits(self, limits: SeriesSet) -> dict[str, Floats]:
+        table = limits.between(self._horizon.first, self._horizon.stop)
+        return {path: row for path, row in zip(self._outlook.tree.paths, table, strict=True) if np.isfinite(row[0])}

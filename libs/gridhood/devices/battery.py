@@ -1,0 +1,183 @@
+"""Stationary batteries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.guard import Cut, Lift, Offer
+from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.storage import Flows, add_storage
+from gridhood.planning.horizon import Horizon
+from gridhood.planning.network import Network
+from gridhood.planning.program import NOISE, TIE_CYCLE, Order, Program
+from gridhood.scenario.devices import BatterySpec
+from gridhood.site.layout import Placed, groups_of, numbers
+from gridhood.site.tree import Tree
+
+_ISLAND_VALUE_PER_KWH = 1e-3
+_PRICE_TIE = 2e-4
+
+
+@dataclass(frozen=True)
+class Batteries:
+    device: Ints
+    group: Ints
+    capacity_kwh: Floats
+    max_charge_kw: Floats
+    max_discharge_kw: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    low_kwh: Floats
+    high_kwh: Floats
+    initial_kwh: Floats
+    final_kwh: Floats
+    wear_per_kwh: Floats
+
+    @classmethod
+    def of(cls, placed: list[Placed[BatterySpec]]) -> "Batteries":
+        rows = [
+            (s.capacity_kwh, s.max_charge_kw, s.max_discharge_kw, s.charge_efficiency, s.discharge_efficiency,
+             s.min_soc, s.max_soc, s.initial_soc, s.initial_soc if s.final_soc is None else s.final_soc,
+             s.wear_cost_per_kwh)
+            for s in (one.spec for one in placed)
+        ]  # fmt: skip
+        table = np.array(rows, float).reshape(-1, 10).T.copy()
+        table[5:9] *= table[0]
+        return cls(numbers(placed), groups_of(placed), *table)
+
+
+@dataclass(frozen=True)
+class BatteryPlan:
+    """[battery, step]. Between `low_kw` and `high_kw` a battery follows the meter of the group that it watches."""
+
+    power_kw: Floats
+    energy_kwh: Floats
+    low_kw: Floats
+    high_kw: Floats
+    watches: Ints
+
+
+class BatteryRows:
+    def __init__(self, program: Program, network: Network, batteries: Batteries, energy_kwh: Floats) -> None:
+        self._batteries = b = batteries
+        self._horizon = horizon = network.horizon
+        count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
+        owner, step = np.divmod(np.arange(count * steps), steps)
+        max_charge_kw, max_discharge_kw = b.max_charge_kw[owner], b.max_discharge_kw[owner]
+        self._charge = program.columns(len(owner), upper=max_charge_kw)
+        wear = (b.wear_per_kwh[owner] + TIE_CYCLE) * step_h
+        self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
+        network.draw(b.group[owner], step, self._charge, max_charge_kw)
+        network.draw(b.group[owner], step, self._discharge, max_discharge_kw, -1.0)
+        stored, spent = b.charge_efficiency[owner] * step_h, step_h / b.discharge_efficiency[owner]
+        flows = Flows(owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent)
+        cost = np.zeros((count, steps))
+        cost[:, -1] = -value_left_per_kwh(b, horizon, network.tree)
+        self._energy, self._rows = add_storage(
+            program, "battery", flows, energy_kwh, b.low_kwh, b.high_kwh, cost.ravel()
+        )
+        if horizon.ends_period:
+            short = program.columns(count, upper=b.final_kwh)
+            program.pointwise("battery.final", (1, self._energy[steps - 1 :: steps]), (1, short), lower=b.final_kwh)
+            program.need(Order.FINAL_SOC, short)
+
+    def read(self, x: Floats, row_duals: Floats, net_kw: Floats, watches: Ints) -> BatteryPlan:
+        shape = (-1, self._horizon.steps)
+        power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
+        energy_kwh = x[self._energy].reshape(shape)
+        if self._horizon.exact:
+            return BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, watches)
+        value_per_kwh = -row_duals[self._rows].reshape(shape)
+        ranges = following_range(self._batteries, self._horizon, power_kw, energy_kwh, value_per_kwh, net_kw[watches])
+        return BatteryPlan(power_kw, energy_kwh, *ranges, watches)
+
+
+def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Floats:
+    """What stored energy is worth at the horizon's end: a little less than it saves in the cheaper hours.
+
+    That is enough to store a surplus and not to dump the rest, but too little to buy energy only to keep it.
+    """
+    on_island = tree.islanded[tree.ancestor[0][batteries.group]] * _ISLAND_VALUE_PER_KWH
+    if horizon.ends_period:
+        return on_island
+    last_day = np.sort(horizon.buy_per_kwh[:, -horizon.timeline.steps_per_day :], axis=1)
+    cheap_per_kwh = last_day[horizon.tariff[batteries.group], last_day.shape[1] // 4]
+    return np.maximum(0.95 * batteries.discharge_efficiency * (cheap_per_kwh - batteries.wear_per_kwh), on_island)
+
+
+def following_range(
+    b: Batteries, horizon: Horizon, power_kw: Floats, energy_kwh: Floats, value_per_kwh: Floats, meter_kw: Floats
+) -> tuple[Floats, Floats]:
+    """Let a battery cover any deficit and store any surplus, except where the plan has a better use for it."""
+    buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
+    saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
+    priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
+    holds = (value_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
+    waits = (value_per_kwh * b.charge_efficiency[:, None] < sell - _PRICE_TIE) & (
+        energy_kwh < b.high_kwh[:, None] - NOISE
+    )
+    buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
+    low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
+    high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
+    return low_kw, high_kw
+
+
+class BatteryStepper:
+    def __init__(
+        self, batteries: Batteries, energy_kwh: Floats, plan: BatteryPlan | None, tree: Tree, step_h: float, steps: int
+    ) -> None:
+        self.device, self.group = batteries.device, batteries.group
+        self._batteries, self._energy_kwh, self._plan, self._tree = batteries, energy_kwh, plan, tree
+        self._steps = steps
+        self._stored_per_kw = batteries.charge_efficiency * step_h
+        self._spent_per_kw = step_h / batteries.discharge_efficiency
+        self._watches = batteries.group if plan is None else plan.watches
+        depth = tree.depth[self._watches]
+        self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
+
+    def wish(self, orders: Orders) -> Floats:
+        b, plan, energy_kwh = self._batteries, self._plan, self._energy_kwh
+        self._high = high = np.minimum(np.maximum(b.high_kwh - energy_kwh, 0) / self._stored_per_kw, b.max_charge_kw)
+        self._low = low = -np.minimum(np.maximum(energy_kwh - b.low_kwh, 0) / self._spent_per_kw, b.max_discharge_kw)
+        if plan is None and orders.asked_kw is None:
+            self._range = low, high
+            return np.zeros(len(low))
+        if plan is not None:
+            wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
+            if not orders.exact and orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
+                from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
+        elif orders.asked_kw is not None:
+            asked_kw = orders.asked_kw[self.device]
+            wish_kw, from_kw, to_kw = (np.where(np.isnan(asked_kw), habit, asked_kw) for habit in (0, low, high))
+        from_kw = np.minimum(np.maximum(from_kw, low), high)
+        self._range = from_kw, np.minimum(np.maximum(to_kw, from_kw), high)
+        return np.minimum(np.maximum(wish_kw, from_kw), self._range[1])
+
+    def follow(self, own_kw: Floats, power_kw: Floats, free: np.ndarray | bool = True) -> Floats:
+        """Steer the watched groups toward zero, inner ones first. `own_kw` is each group's own net, with `power_kw`."""
+        (low, high), size = self._range, self._tree.size
+        for number, turn in enumerate(self._rounds, 1):
+            net_kw = self._tree.totals(own_kw)[self._watches]
+            room_kw = (np.where(net_kw > 0, low, high) - power_kw) * (turn & free)
+            together_kw = np.abs(np.bincount(self._watches, room_kw, size)[self._watches])
+            change_kw = room_kw * np.minimum(np.abs(net_kw) / np.maximum(together_kw, 1e-12), 1)
+            power_kw = power_kw + change_kw
+            if number < len(self._rounds):
+                own_kw = own_kw + np.bincount(self.group, change_kw, size)
+        return power_kw
+
+    def offer(self, wish_kw: Floats) -> Offer:
+        return Offer(self._low, self._high, 0.0, Cut.BATTERY_CHARGING, Cut.BATTERY_ENERGY, draw_rank=Lift.BATTERY_ROOM)
+
+    def snap(self, power_kw: Floats) -> Floats:
+        return power_kw
+
+    def apply(self, power_kw: Floats, losses: Losses) -> None:
+        self._energy_kwh += power_kw * np.where(power_kw > 0, self._stored_per_kw, self._spent_per_kw)
+
+    def _to_end_full(self, step: int) -> Floats:
+        """The least power now that still lets a battery reach its final state by the period's end."""
+        b = self._batteries
+        lack_kwh = b.final_kwh - self._energy_kwh - (self._steps - step - 1) * b.max_charge_kw * self._stored_per_kw
+        return lack_kwh / np.where(lack_kwh > 0, self._stored_per_kw, self._spent_per_kw)

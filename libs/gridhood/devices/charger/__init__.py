@@ -1,0 +1,1 @@
+"""Chargers and the cars that stay at them."""

@@ -1,0 +1,157 @@
+"""Cars in the program. A car has columns only while it is plugged in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
+from gridhood.devices.charger.minimum import Entries, MinimumPower
+from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.storage import Flows, add_storage
+from gridhood.planning.network import Network
+from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Shares
+from gridhood.site.tree import Tree
+
+
+@dataclass(frozen=True)
+class Cars:
+    """The stays that a controller knows of. `actual_departure` is the stated one unless it knows the future."""
+
+    session: Ints  # the rows in the site's sessions, rising
+    stays: Sessions
+    gained_kwh: Floats
+
+
+@dataclass(frozen=True)
+class Expected:
+    """Demand of cars that have not yet come, pooled by group and time of departure."""
+
+    group: Ints
+    energy_kwh: Floats
+    max_kw: Floats  # [pool, step]
+
+
+@dataclass(frozen=True)
+class CarPlan:
+    """Car i has the entries from first[i] up to first[i + 1], one a step from start[i] on."""
+
+    session: Ints
+    start: Ints
+    first: Ints
+    power_kw: Floats
+    gained_kwh: Floats  # by each entry's end
+    short: Bools  # per car: the plan does not meet its need
+    scarce: bool  # some demand, real or expected, did not fit
+
+    def final_kwh(self, now_kwh: Floats) -> Floats:
+        """What each car has gained at the plan's end, given what it has now."""
+        return np.where(np.diff(self.first) > 0, np.append(0, self.gained_kwh)[self.first[1:]], now_kwh)
+
+
+def may_dip(tree: Tree, group: Ints) -> Bools:
+    """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
+    unlimited = np.isinf(tree.import_limit_kw.lowest())
+    return tree.nearest(~unlimited)[group] < 0
+
+
+class CarRows:
+    def __init__(self, program: Program, network: Network, cars: Cars, expected: Expected | None) -> None:
+        horizon, s = network.horizon, cars.stays
+        self._cars, step_h = cars, horizon.step_h
+        need_kwh, room_kwh = s.need_kwh - cars.gained_kwh, s.high_kwh - cars.gained_kwh
+        two_way = s.max_discharge_kw > 0
+        self._start = start = np.maximum(np.floor(s.arrival).astype(np.int64), horizon.first)
+        stop = np.minimum(np.ceil(s.actual_departure).astype(np.int64), horizon.stop)
+        stop = np.where((room_kwh > NOISE) | two_way, stop, start)
+        owner, step = spans(start, stop)
+        first = np.append(0, np.cumsum(stop - start))
+        present = presence(s.arrival[owner], s.actual_departure[owner], step)
+        max_kw = s.max_kw[owner] * present
+        cost_per_kwh = (step - start[owner]) * TIE_LATE_PER_STEP
+        if not horizon.exact:
+            reserved_from = (s.departure - reserve_steps(s, step_h))[owner]
+            reserved = presence(reserved_from, s.actual_departure[owner], step) / np.maximum(present, 1e-9)
+            cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
+        charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
+        network.draw(s.group[owner], step - horizon.first, charge, max_kw)
+
+        # What the charger's own power cannot deliver is no shortage of the site's, so it stays out of the stages.
+        reachable_kwh = np.minimum(need_kwh, sum_by(owner, max_kw, len(s)) * step_h)
+        self._short = short = program.columns(len(s), upper=np.where(two_way, np.inf, np.maximum(reachable_kwh, 0)))
+        rows = program.pointwise(
+            "car.need", (1, short), lower=reachable_kwh, upper=np.where(two_way, np.inf, np.maximum(room_kwh, 0))
+        )
+        program.put(rows[owner], charge, step_h)
+        feeding = np.flatnonzero(two_way[owner])
+        max_discharge_kw = (s.max_discharge_kw[owner] * present)[feeding]
+        spent_per_kw = step_h / s.efficiency[owner[feeding]] ** 2
+        discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=TIE_CYCLE * step_h)
+        self._entries = Entries(
+            owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
+        )
+        if len(feeding):
+            program.put(rows[owner[feeding]], discharge, -spent_per_kw)
+            self._add_two_way(program, network, max_discharge_kw)
+
+        by_start = np.argsort(start, kind="stable")
+        cluster = np.empty(len(s), np.int64)
+        cluster[by_start] = np.cumsum(start[by_start] >= np.append(-1, np.maximum.accumulate(stop[by_start])[:-1]))
+        for priority in sorted(set(s.priority.tolist())):
+            same = s.priority == priority
+            shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
+            program.need(Order.CARS, short[same], rank=-priority, shares=shares)
+        self.minimum = None
+        if s.min_kw.any():
+            low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
+            min_kw = s.min_kw[owner] * present
+            self.minimum = MinimumPower(self._entries, min_kw, s.group, s.priority, need_kwh, low_kwh, room_kwh)
+        self._unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
+
+    def read(self, x: Floats) -> CarPlan:
+        e, cars = self._entries, self._cars
+        power_kw = x[e.charge]
+        power_kw[e.feeding] -= x[e.discharge]
+        gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
+        scarce = bool((x[self._short] > 1e-3).any() or (x[self._unfitted] > 1e-3).any())
+        plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
+        return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
+
+    def _add_two_way(self, program: Program, network: Network, max_discharge_kw: Floats) -> None:
+        e, s, gained_kwh, horizon = self._entries, self._cars.stays, self._cars.gained_kwh, network.horizon
+        owner, step = e.owner[e.feeding], e.step[e.feeding]
+        network.draw(s.group[owner], step, e.discharge, max_discharge_kw, -1.0)
+        floor_kwh = np.minimum(s.need_kwh, 0)
+        low_kwh = s.low_kwh
+        if not horizon.exact:
+            low_kwh = np.where(may_dip(network.tree, s.group), low_kwh, np.maximum(low_kwh, floor_kwh))
+        stored_per_kw = np.full(len(owner), e.step_h)
+        flows = Flows(
+            owner,
+            e.charge[e.feeding],
+            e.discharge,
+            e.max_kw[e.feeding],
+            max_discharge_kw,
+            stored_per_kw,
+            e.spent_per_kw,
+        )
+        energy, _ = add_storage(program, "car", flows, gained_kwh, low_kwh, s.high_kwh)
+        # A stated departure inside a step of a longer stay is covered by the step before as well.
+        due = np.where(s.departure < s.actual_departure, np.floor(s.departure), np.ceil(s.actual_departure))
+        leaving = step + horizon.first + 1 >= np.minimum(due, horizon.stop)[owner]
+        below = program.columns(int(leaving.sum()))
+        program.pointwise("car.floor", (1, energy[leaving]), (1, below), lower=floor_kwh[owner[leaving]])
+        program.need(Order.CAR_FLOOR, below)
+
+
+def _add_expected(program: Program, network: Network, expected: Expected) -> Ints:
+    """Leave room for cars to come, at a price below any real car's need or reserve. Gives the shortfall columns."""
+    horizon = network.horizon
+    pool, step = np.nonzero(expected.max_kw > NOISE)
+    max_kw = expected.max_kw[pool, step]
+    charge = program.columns(len(pool), upper=max_kw, cost=step * TIE_LATE_PER_STEP * horizon.step_h / 2)
+    network.draw(expected.group[pool], step, charge, max_kw)
+    energy_kwh = np.minimum(expected.energy_kwh, sum_by(pool, max_kw, len(expected.group)) * horizon.step_h)
+    unfitted = program.columns(len(energy_kwh), upper=energy_kwh, cost=horizon.dearest_per_kwh)
+    rows = program.pointwise("car.expected", (1, unfitted), lower=energy_kwh, upper=energy_kwh)
+    program.put(rows[pool], charge, horizon.step_h)
+    return unfitted

@@ -1,0 +1,200 @@
+"""The cars that are plugged in, step by step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, Ints
+from gridhood.control.guard import Cut, Offer
+from gridhood.devices.charger.rows import CarPlan, may_dip
+from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.stepping import Losses, Orders
+from gridhood.planning.program import NOISE
+from gridhood.site.tree import Tree
+from gridhood.timeline import Timeline
+
+
+@dataclass
+class CarState:
+    admitted: int  # sessions before this one have arrived
+    session: Ints  # those still plugged in, rising
+    gained_kwh: Floats
+    delivered_kwh: Floats  # net, at the meter
+
+    def admit(self, stop: int) -> None:
+        """Plug in the sessions before number `stop`."""
+        new = np.arange(self.admitted, stop)
+        self.admitted += len(new)
+        self.session = np.concatenate([self.session, new])
+        self.gained_kwh = np.concatenate([self.gained_kwh, np.zeros(len(new))])
+        self.delivered_kwh = np.concatenate([self.delivered_kwh, np.zeros(len(new))])
+
+
+class CarStepper:
+    def __init__(
+        self, sessions: Sessions, state: CarState, plan: CarPlan | None, tree: Tree, timeline: Timeline, waits: bool
+    ) -> None:
+        """`waits`: a car that the plan does not know may wait for the next plan, which comes within a step."""
+        self._sessions, self._state, self._plan, self._tree, self._waits = sessions, state, plan, tree, waits
+        self._step_h, self._steps = timeline.step_h, timeline.steps
+        self.left: list[tuple[Ints, Floats, Floats]] = []  # sessions that ended, with their gained and delivered kWh
+        self.behind_kwh = 0.0  # how far the cars are behind the plan
+        self.surprised = False  # a car left early or stays late
+        self._stale = True
+
+    def admit(self, step: int) -> bool:
+        """Plug in those that arrive during the step. Says whether the set of cars has changed since the last step."""
+        state, arrival = self._state, self._sessions.arrival
+        if state.admitted < len(arrival) and arrival[state.admitted] < step + 1:
+            state.admit(int(arrival.searchsorted(step + 1)))
+            self._stale = True
+        changed, self._stale = self._stale, False
+        if changed:
+            self._look_up()
+        return changed
+
+    def _look_up(self) -> None:
+        plan, session = self._plan, self._state.session
+        self._stays = s = self._sessions.take(session)
+        self.device, self.group = s.device, s.group
+        self._two_way, self._has_minimum = bool(s.max_discharge_kw.any()), bool(s.min_kw.any())
+        self._next_to_leave = min(s.actual_departure.min(initial=np.inf), self._steps)
+        self._due = np.minimum(s.departure, self._steps)
+        self._tier: np.ndarray | float | None = None
+        if plan is not None:
+            self._reserve = reserve_steps(s, self._step_h)
+            self._row = row = np.minimum(plan.session.searchsorted(session), len(plan.session) - 1)
+            self._planned: Bools = plan.session[row] == session if len(plan.session) else np.zeros(len(session), bool)
+
+    def wish(self, orders: Orders) -> Floats:
+        s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
+        self._step, self._keeps_reserve, self._extra = step, False, None
+        self._present = present = presence(s.arrival, s.actual_departure, step)
+        self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
+        self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
+        if self._has_minimum:
+            self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
+        habit_kw = np.minimum(high, need_kw)
+        if orders.asked_kw is not None:
+            asked_kw = orders.asked_kw[self.device]
+            return self._within_rules(np.where(np.isnan(asked_kw), habit_kw, asked_kw))
+        if self._plan is None:
+            return self.snap(habit_kw)
+        planned_kw, aim_kwh = self._entry(self._plan, step)
+        if orders.exact:
+            return self.snap(np.minimum(np.maximum(planned_kw, self._lowest_kw(None)), high))
+        # Make up for what the guard took earlier, but start a resting charger only when nothing more is planned.
+        wish_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
+        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= s.need_kwh - 1e-3), wish_kw, 0)
+        if self._two_way:
+            wish_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, wish_kw)
+        if self._has_minimum:
+            wish_kw = np.where(wish_kw > 10 * NOISE, np.maximum(wish_kw, self._min_kw), np.minimum(wish_kw, 0))
+        eager = np.where(
+            self._planned,
+            self._plan.short[self._row] if len(self._plan.short) else False,
+            self._plan.scarce or not self._waits,
+        )
+        self._keeps_reserve, self._aim_kwh = True, aim_kwh
+        self._extra = eager, np.clip(wish_kw, 0, high)
+        return self._within_rules(np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw))
+
+    def offer(self, wish_kw: Floats) -> Offer:
+        """Cars with the most time to spare give way first; among cars at risk, those with the largest share served."""
+        s, gained_kwh = self._stays, self._state.gained_kwh
+        spare_steps = np.maximum(self._due - self._step - self._need_kw / s.rate_kw, 0)
+        if self._tier is None:
+            self._tier = 2.0 * np.unique(s.priority, return_inverse=True)[1] if s.priority.any() else 0.0
+        tier = self._tier
+        spare_rank = np.where(tier > 0, Cut.CARS_AT_RISK + tier - 1, Cut.CARS_WITH_TIME) + 0.5 / (1 + spare_steps)
+        need_rank = (
+            Cut.CARS_AT_RISK
+            + tier
+            + 0.9
+            - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(s.need_kwh, NOISE), 1)
+        )
+        keep_kw = self._must_kw()
+        if self._extra is not None:
+            # Spare capacity for a car that the plan left short must not displace what the plan gave to others.
+            eager, planned_kw = self._extra
+            eager = eager & self._planned
+            keep_kw = np.where(eager, planned_kw, keep_kw)
+            spare_rank = np.where(eager, Cut.AHEAD_OF_NEED + 0.5 + need_rank / Cut.COMFORT / 2, spare_rank)
+        low_kw: Floats | float = 0.0
+        if self._two_way:
+            low_kw = np.minimum(wish_kw, 0)
+            below_floor = gained_kwh < np.minimum(s.need_kwh, 0) - NOISE
+            keep_kw = np.where(below_floor, wish_kw, keep_kw)
+            need_rank = np.where(below_floor, 2.0 * Cut.COMFORT, need_rank)
+        high_kw = np.where(
+            (wish_kw > 0) | (s.min_kw == 0), np.maximum(wish_kw, np.minimum(self._high, self._need_kw)), 0
+        )
+        return Offer(low_kw, high_kw, keep_kw, spare_rank, need_rank)
+
+    def snap(self, power_kw: Floats) -> Floats:
+        if not self._has_minimum:
+            return power_kw
+        return np.where(power_kw < self._min_kw - 10 * NOISE, np.minimum(power_kw, 0), power_kw)
+
+    def apply(self, power_kw: Floats, losses: Losses) -> None:
+        s, state = self._stays, self._state
+        energy_kwh = power_kw * self._step_h
+        state.delivered_kwh += energy_kwh
+        state.gained_kwh += (
+            np.where(energy_kwh < 0, energy_kwh / s.efficiency**2, energy_kwh) if self._two_way else energy_kwh
+        )
+        if self._keeps_reserve:
+            self.behind_kwh = float(np.maximum(self._aim_kwh - state.gained_kwh, 0)[self._planned].sum())
+            off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
+            newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
+            self.surprised = bool((newly & (state.gained_kwh < s.need_kwh - 1e-3)).any())
+
+    def stored_kwh(self) -> Floats:
+        return self._stays.stored_kwh + self._state.gained_kwh * self._stays.efficiency
+
+    def release(self) -> None:
+        """Unplug those that leave by the end of the step."""
+        state = self._state
+        if self._step + 1 >= self._next_to_leave:
+            gone = np.minimum(self._stays.actual_departure, self._steps) <= self._step + 1
+            self.left.append((state.session[gone], state.gained_kwh[gone], state.delivered_kwh[gone]))
+            state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
+            state.delivered_kwh, self._stale = state.delivered_kwh[~gone], True
+
+    def _entry(self, plan: CarPlan, step: int) -> tuple[Floats, Floats]:
+        """Each car's planned power, and what it should have gained by the step's end."""
+        gained_kwh = self._state.gained_kwh
+        if not len(plan.power_kw):
+            return np.zeros(len(gained_kwh)), gained_kwh.copy()
+        first, stop = plan.first[self._row], plan.first[self._row + 1]
+        entry = first + step - plan.start[self._row]
+        known = self._planned & (stop > first)
+        last = np.maximum(np.minimum(entry, stop - 1), 0)
+        return plan.power_kw[last] * (known & (entry < stop)), np.where(known, plan.gained_kwh[last], gained_kwh)
+
+    def _steps_after(self) -> Floats:
+        reserve = self._reserve if self._keeps_reserve else 0
+        return np.maximum(self._due - reserve - self._step - 1, 0)
+
+    def _must_kw(self) -> Floats:
+        """What a car at risk needs in this step, if it charges flat out from the next one on."""
+        must_kw = np.minimum(np.maximum(self._need_kw - self._stays.rate_kw * self._steps_after(), 0), self._high)
+        if self._has_minimum:
+            return np.where(must_kw > 10 * NOISE, np.maximum(must_kw, self._min_kw), 0)
+        return must_kw
+
+    def _lowest_kw(self, steps_after: Floats | None) -> Floats | float:
+        """The deepest discharge, given the steps left to recover in, or None if a plan has seen to that."""
+        if not self._two_way:
+            return 0.0
+        s, low_kwh = self._stays, self._stays.low_kwh
+        if steps_after is not None:
+            recoverable_kwh = steps_after * s.max_kw * self._step_h * may_dip(self._tree, s.group)
+            low_kwh = np.maximum(low_kwh, np.minimum(s.need_kwh, 0) - recoverable_kwh)
+        spare_kw = np.maximum(self._state.gained_kwh - low_kwh, 0) * s.efficiency**2 / self._step_h
+        return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
+
+    def _within_rules(self, wish_kw: Floats) -> Floats:
+        must_kw = self._must_kw()
+        wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(self._steps_after())))
+        return self.snap(np.minimum(wish_kw, self._high))

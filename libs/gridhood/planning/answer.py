@@ -1,0 +1,67 @@
+"""Answering a request for a plan: how far to look, and how long the plan holds."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.control.outlook import look_ahead
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.forecasting.issues import Forecasts, issue_steps
+from gridhood.forecasting.prices import publication
+from gridhood.keys import seconds
+from gridhood.planning.optimal import SiteProgram
+from gridhood.site.inputs import Inputs
+
+# Above the first size, a plan for all of the period is made in overlapping windows of about the second.
+MAX_COLUMNS = 300_000
+WINDOW_COLUMNS = 60_000
+
+
+def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:
+    """A pure function of its arguments, but for `solve_seconds`."""
+    began = time.perf_counter()
+    steps, expires, warnings = _reach(inputs, request)
+    exact = request.controller.foresight == "perfect"
+    program = SiteProgram(look_ahead(inputs, forecasts, request.progress, steps, exact))
+    solution = program.solve()
+    if solution is None:
+        plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
+    else:
+        plan = program.plan(solution, expires)
+    return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings)
+
+
+def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:
+    """The steps to plan, the step at which the next plan is due at the latest, and what to say about that."""
+    timeline, controller, now = inputs.timeline, request.controller, request.step
+    day, warnings = timeline.steps_per_day, []
+    if controller.horizon != "all":
+        steps = math.ceil(seconds(controller.horizon) / timeline.step_s)
+        expires = now + (max(steps // 2, 1) if controller.replan == "events" else steps)
+    elif (columns := columns_per_step(inputs)) * timeline.steps <= MAX_COLUMNS or timeline.steps <= 3 * day:
+        steps = expires = timeline.steps
+    else:
+        days = max(round(WINDOW_COLUMNS / columns / day), 3)
+        kept = days - max(days // 8, 1)
+        steps = days * day
+        expires = now + kept * day if now + steps < timeline.steps else timeline.steps
+        warnings.append(
+            f"The period is too large to solve at once, so it was solved in windows of {days} days, of which the "
+            f"first {kept} were kept. The result can lie a little above the true optimum."
+        )
+    if controller.replan != "events":
+        expires = min(expires, now + math.ceil(seconds(controller.replan) / timeline.step_s))
+    elif controller.foresight == "forecast" or controller.horizon != "all":
+        expires = min(expires, now - now % issue_steps(timeline) + issue_steps(timeline))
+        if inputs.has_prices and controller.foresight == "forecast":
+            expires = min(expires, publication(timeline, now)[1])
+    return steps, expires, warnings
+
+
+def columns_per_step(inputs: Inputs) -> float:
+    """An estimate from what is known throughout: a car is taken to be plugged in for half of the time."""
+    stores = len(inputs.batteries.device) + len(inputs.thermals.device) + len(inputs.shifts.load)
+    meters = sum(int(np.sum(one.outermost)) for one in inputs.meters)
+    return 3 * stores + 2 * max(meters, 1) + len(inputs.chargers.chargers) / 2

@@ -1,0 +1,106 @@
+"""A program inside HiGHS. One thread and work limits, never a wall clock, so that a plan can be made again."""
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.planning.program import Program
+
+# Lifts the tie-breaking costs clear of the solver's tolerance.
+_SCALE = 100.0
+_MAX_NODES = 300
+_ITERATIONS_PER_LINE = 20
+_DUAL, _PRIMAL = 1, 4
+
+
+class Highs:
+    def __init__(self, program: Program, cost: Floats) -> None:
+        import highspy
+
+        self._status = highspy.HighsModelStatus
+        self._new_solution = highspy.HighsSolution
+        self._highs = highs = highspy.Highs()
+        self.lower, self.upper, _ = program.column_table()
+        self.cost = cost.copy()
+        self.has_integers = bool(program.integers)
+        self.proven = True  # no work limit was hit
+        self._new_costs = False
+        self._last: Floats | None = None
+        options: dict[str, object] = {"output_flag": False, "threads": 1, "parallel": "off"}
+        if self.has_integers:
+            options |= {"mip_max_nodes": _MAX_NODES, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-4 * _SCALE}
+            options |= {"mip_feasibility_tolerance": 1e-7, "mip_heuristic_run_feasibility_jump": False}
+        else:
+            limit = 1000 + _ITERATIONS_PER_LINE * (program.row_count + program.column_count)
+            options |= {"solver": "simplex", "presolve": "off", "simplex_iteration_limit": limit}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        starts, rows, values = program.matrix()
+        kinds = np.zeros(program.column_count, np.int32)
+        for columns in program.integers:
+            kinds[columns] = 1
+        highs.passModel(
+            program.column_count, program.row_count, len(values), 1, 1, 0.0, cost * _SCALE, self.lower, self.upper,
+            *program.row_table(), _i32(starts), _i32(rows), values, kinds,
+        )  # fmt: skip
+
+    def run(self) -> Floats | None:
+        """The best solution found, or None."""
+        highs = self._highs
+        if self.has_integers and self._last is not None:
+            start = self._new_solution()
+            start.col_value = np.append(self._last, self.lower[len(self._last) :])
+            highs.setSolution(start)
+        # After a change of costs the last solution is still feasible, which the primal method can use.
+        highs.setOptionValue("simplex_strategy", _PRIMAL if self._new_costs and not self.has_integers else _DUAL)
+        highs.run()
+        if not self.has_integers and highs.getModelStatus() not in (self._status.kOptimal, self._status.kInfeasible):
+            highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", _DUAL)
+            highs.run()
+        self._new_costs = False
+        if highs.getModelStatus() != self._status.kOptimal:
+            if not self.has_integers:
+                return None
+            self.proven = False
+            if highs.getInfo().primal_solution_status != 2:
+                return None
+        self._solution = highs.getSolution()
+        self._last = np.clip(np.fromiter(self._solution.col_value, float, len(self.lower)), self.lower, self.upper)
+        return self._last
+
+    def row_duals(self) -> Floats:
+        """Of the last solution: what one more unit of each row's bound would add to the cost."""
+        return np.array(self._solution.row_dual) / _SCALE
+
+    def set_cost(self, cost: Floats) -> None:
+        self.cost, self._new_costs = cost, True
+        self._highs.changeColsCost(len(cost), _i32(np.arange(len(cost))), cost * _SCALE)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self._highs.changeColsBounds(len(changed), _i32(changed), lower[changed], upper[changed])
+
+    def add_columns(self, count: int, lower: float, upper: float) -> Ints:
+        self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
+        self.lower = np.append(self.lower, np.full(count, lower))
+        self.upper = np.append(self.upper, np.full(count, upper))
+        self.cost = np.append(self.cost, np.zeros(count))
+        return np.arange(len(self.cost) - count, len(self.cost))
+
+    def add_ceilings(self, columns: Ints, values: Floats, upper: Floats) -> Ints:
+        """Row i is: the sum of values[i] x columns[i] <= upper[i]."""
+        count, width = columns.shape
+        first = self._highs.getNumRow()
+        starts = _i32(np.arange(count) * width)
+        self._highs.addRows(
+            count, np.full(count, -np.inf), upper, columns.size, starts, _i32(columns.ravel()), values.ravel()
+        )
+        return np.arange(first, first + count)
+
+    def release(self, row: int) -> None:
+        self._highs.changeRowBounds(row, -np.inf, np.inf)
+
+
+def _i32(values: Ints) -> np.ndarray:
+    return values.astype(np.int32)

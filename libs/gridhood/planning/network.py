@@ -1,0 +1,137 @@
+"""The groups' rows of the program: power adds up, and stays within the limits.
+
+A group gets a row and a flow column only in the steps where it is a meter or where its devices could pass a limit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, Ints, sum_by
+from gridhood.planning.horizon import Horizon
+from gridhood.planning.one_of import OneOf
+from gridhood.planning.program import NOISE, TIE_CURTAIL, Order, Program, Values
+from gridhood.site.tree import Tree
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Columns that draw `kw_per_unit` in a group and step; a negative one feeds in."""
+
+    cell: Ints  # group x steps + step
+    column: Ints
+    kw_per_unit: Values
+
+
+@dataclass(frozen=True)
+class MeterColumns:
+    """[meter, step]: the import column, and the one for import above the limit (-1 where there is none)."""
+
+    within: Ints
+    above: Ints
+
+
+class Network:
+    def __init__(self, tree: Tree, horizon: Horizon, fixed_kw: Floats, curtailable_kw: Floats) -> None:
+        """Per group, its own devices alone: loads less uncurtailable generation, and curtailable generation."""
+        self.tree, self.horizon = tree, horizon
+        self.import_limit_kw = tree.import_limit_kw.between(horizon.first, horizon.stop)
+        self.export_limit_kw = tree.export_limit_kw.between(horizon.first, horizon.stop)
+        self._alone_kw = tree.totals(fixed_kw)
+        self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
+        self._base_kw = tree.totals(self._own_kw)
+        self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
+        self._draws: list[Draw] = []
+
+    def draw(self, group: Ints, step: Ints, column: Ints, upper: Values, kw_per_unit: Values = 1.0) -> None:
+        """Add columns that run from 0 to `upper`. Those of one call all draw, or all feed in."""
+        if len(column):
+            cell = group * self.horizon.steps + step
+            self._draws.append(Draw(cell, column, kw_per_unit))
+            reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
+            np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
+
+    def export_may_bind(self) -> Bools:
+        """[group, step]: whether an export limit at or above the group could be reached."""
+        if np.isinf(self.export_limit_kw).all():
+            return np.zeros(self._own_kw.shape, bool)
+        return self.tree.nearest(self.tree.totals(self._least_kw) < -self.export_limit_kw) >= 0
+
+    def net_kw(self, x: Floats) -> Floats:
+        """[group, step] under a solution, before any load on an island is shed."""
+        return self._with(x, x)
+
+    def spare_kw(self, drawing: Floats, feeding: Floats) -> Floats:
+        return self.import_limit_kw - self._with(drawing, feeding)
+
+    def connect(self, program: Program, meters: Ints) -> MeterColumns:
+        """Call once, after every device has added its draws."""
+        tree, horizon, steps = self.tree, self.horizon, self.horizon.steps
+        most_kw, least_kw = tree.totals(self._most_kw), tree.totals(self._least_kw)
+        is_node = (most_kw > self.import_limit_kw) | (least_kw < -self.export_limit_kw)
+        is_node[meters] = True
+        cells = np.flatnonzero(is_node)
+        group, step = np.divmod(cells, steps)
+        nearest = tree.nearest(is_node)
+        above = np.where(tree.parent[group] >= 0, nearest[tree.parent[group], step], -1)
+        number = np.full(is_node.size + steps, -1)  # the spare entries catch "no node above"
+        number[cells] = np.arange(len(cells))
+        node_of_cell = number[(nearest * steps + np.arange(steps)).ravel()]
+        parent = number[above * steps + step]
+
+        # Row: what the node's own columns and the nodes below draw, less its flow, makes up for the rest.
+        base_kw = self._base_kw.ravel()[cells]
+        rest_kw = sum_by(parent[parent >= 0], base_kw[parent >= 0], len(cells)) - base_kw
+        rows = program.rows("group.balance", len(cells), rest_kw, rest_kw)
+        for draw in self._draws:
+            node = node_of_cell[draw.cell]
+            kept = node >= 0
+            factor = draw.kw_per_unit if np.isscalar(draw.kw_per_unit) else np.asarray(draw.kw_per_unit)[kept]
+            program.put(rows[node[kept]], draw.column[kept], factor)  # type: ignore[arg-type]
+
+        is_meter = np.isin(group, meters)
+        buy = np.where(is_meter, horizon.buy_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
+        sell = np.where(is_meter, horizon.sell_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
+
+        def flow(nodes: Ints, sign: float, lower: Values, upper: Floats, cost: Floats) -> Ints:
+            """Gives each node's column, or -1."""
+            columns = program.columns(len(nodes), lower, upper[nodes], cost[nodes])
+            program.put(rows[nodes], columns, -sign)
+            passed_on = parent[nodes] >= 0
+            program.put(rows[parent[nodes[passed_on]]], columns[passed_on], sign)
+            column_of = np.full(len(cells), -1)
+            column_of[nodes] = columns
+            return column_of
+
+        import_limit_kw, export_limit_kw = self.import_limit_kw.ravel()[cells], self.export_limit_kw.ravel()[cells]
+        in_kw = np.clip(most_kw.ravel()[cells], 0, import_limit_kw)
+        out_kw = np.clip(-least_kw.ravel()[cells], 0, export_limit_kw)
+        within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
+        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, -sell)
+        torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
+        if torn.any():
+            program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
+
+        # Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
+        alone_kw, islanded = self._alone_kw.ravel()[cells], tree.islanded[group]
+        over_in_kw, over_out_kw = alone_kw - import_limit_kw, -alone_kw - export_limit_kw
+        over_in = flow(np.flatnonzero(over_in_kw > NOISE / 100), 1, 0, over_in_kw, buy)
+        over_out = flow(
+            np.flatnonzero(over_out_kw > NOISE / 100),
+            -1,
+            0,
+            over_out_kw,
+            np.where(islanded, TIE_CURTAIL * horizon.step_h, -sell),
+        )
+        program.need(
+            Order.LIMITS, np.append(over_in[over_in >= 0], over_out[(over_out >= 0) & ~islanded]), horizon.step_h
+        )
+        of_meters = number[meters[:, None] * steps + np.arange(steps)]
+        return MeterColumns(within[of_meters], over_in[of_meters])
+
+    def _with(self, drawing: Floats, feeding: Floats) -> Floats:
+        own_kw = self._own_kw.copy()
+        for draw in self._draws:
+            x = drawing if np.max(draw.kw_per_unit) > 0 else feeding
+            np.add.at(own_kw.reshape(-1), draw.cell, x[draw.column] * draw.kw_per_unit)
+        return self.tree.totals(own_kw)

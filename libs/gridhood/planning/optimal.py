@@ -1,0 +1,99 @@
+"""The optimal planner: one program for the whole site over the horizon."""
+
+import numpy as np
+
+from gridhood.arrays import Floats, sum_by
+from gridhood.control.outlook import Outlook
+from gridhood.control.plan import MeterCaps, Plan
+from gridhood.devices.appliance import ApplianceRows
+from gridhood.devices.battery import BatteryRows
+from gridhood.devices.charger.rows import CarRows
+from gridhood.devices.generator import GeneratorRows
+from gridhood.devices.shift import ShiftRows
+from gridhood.devices.thermal import ThermalRows
+from gridhood.planning.network import MeterColumns, Network
+from gridhood.planning.program import Program
+from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
+
+
+class SiteProgram:
+    """Devices are added in the order of needs, which is the order in which their rules are repaired."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook = o = outlook
+        self._program = program = Program()
+        horizon, progress, size = o.horizon, o.progress, o.tree.size
+        output_kw, group = o.generators.power_kw, o.generators.group
+        fixed_kw = sum_by(o.loads.group, o.loads.power_kw, size)
+        if not o.curtailable.all():
+            fixed_kw -= sum_by(group[~o.curtailable], output_kw[~o.curtailable], size)
+        if len(o.runs.device):
+            fixed_kw += o.runs.power_kw(progress.run_start, o.runs.group, size, horizon.first, horizon.stop)
+        curtailable_kw = sum_by(group[o.curtailable], output_kw[o.curtailable], size)
+        self._network = network = Network(o.tree, horizon, fixed_kw, curtailable_kw)
+
+        self._appliances = self._thermals = self._shifts = self._batteries = None
+        if len(o.waiting_runs):
+            self._appliances = ApplianceRows(program, network, o.runs, o.waiting_runs)
+        if len(o.thermals.device):
+            self._thermals = ThermalRows(program, network, o.thermals, progress.thermal_ahead_kwh)
+        if len(o.shifts.load):
+            load_kw = o.loads.power_kw[o.shifts.load]
+            self._shifts = ShiftRows(program, network, o.shifts, progress.shifts, load_kw, o.shift_cap_kw)
+        if len(o.batteries.device):
+            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
+        self._cars = CarRows(program, network, o.cars, o.expected)
+        self._generators = GeneratorRows(program, network, group, o.curtailable, output_kw)
+        columns = network.connect(program, o.meter_groups)
+        if self._cars.minimum:
+            program.rules.append(self._cars.minimum)
+
+        self._import_caps = []
+        first = 0
+        for meters, memories in zip(o.meters, progress.meter_memory, strict=True):
+            rows = slice(first, first := first + len(meters.outer))
+            own = MeterColumns(columns.within[rows], columns.above[rows])
+            for charge, memory in zip(meters.tariff.charges, memories, strict=True):
+                if len(memory) and (cap := charge.plan(program, horizon, own, memory, meters.tariff.vat_factor)):
+                    self._import_caps.append((rows, cap))
+
+    def solve(self) -> Solution | None:
+        horizon = self._outlook.horizon
+        return solve(self._program, self._network, horizon.dearest_per_kwh, THOROUGH if horizon.exact else ROLLING)
+
+    def plan(self, solution: Solution, expires: int) -> Plan:
+        o, x = self._outlook, solution.x
+        batteries = None
+        if self._batteries:
+            watched = o.tree.parent < 0
+            watched[o.meter_groups] = True
+            watches = o.tree.nearest(watched)[o.batteries.group]
+            batteries = self._batteries.read(x, solution.row_duals, self._network.net_kw(x), watches)
+        return Plan(
+            o.horizon.first,
+            expires,
+            o.horizon.exact,
+            self._cars.read(x),
+            batteries,
+            self._generators.read(x),
+            self._thermals.read(x) if self._thermals else None,
+            self._shifts.read(x) if self._shifts else None,
+            self._appliances.read(x) if self._appliances else None,
+            None if o.horizon.exact else self._caps(x),
+            gap=solution.gap,
+        )
+
+    def output_kw(self, solution: Solution) -> Floats:
+        return self._generators.output_kw(solution.x)
+
+    def _caps(self, x: Floats) -> MeterCaps | None:
+        horizon, group = self._outlook.horizon, self._outlook.meter_groups
+        export_costs = horizon.sell_per_kwh[horizon.tariff[group]] < 0
+        if not self._import_caps and not export_costs.any():
+            return None
+        import_kw = np.full(export_costs.shape, np.inf)
+        for rows, cap in self._import_caps:
+            import_kw[rows] = np.minimum(import_kw[rows], cap(x))
+        # Export that the plan makes even so, to make room in a battery for instance, stays allowed.
+        planned_kw = np.maximum(-self._network.net_kw(x)[group], 0)
+        return MeterCaps(group, import_kw, np.where(export_costs, planned_kw, np.inf))

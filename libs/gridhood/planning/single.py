@@ -1,0 +1,126 @@
+"""One plan, with no simulation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhood.arrays import Floats, spans
+from gridhood.control.outlook import Outlook, look_ahead
+from gridhood.control.plan import Plan
+from gridhood.errors import InputError
+from gridhood.forecasting.issues import issued_on_demand
+from gridhood.keys import seconds
+from gridhood.kpis.figures import Kpis, unmet_kwh
+from gridhood.planning.answer import MAX_COLUMNS, columns_per_step
+from gridhood.planning.optimal import SiteProgram
+from gridhood.planning.query import PlanQuery, moment_of
+from gridhood.site.inputs import Inputs
+
+__all__ = ["PlanAnswer", "PlanQuery", "plan_once"]
+
+_NAMED_SHORTFALLS = 20
+
+
+@dataclass(frozen=True)
+class PlanAnswer:
+    time: pd.DatetimeIndex
+    power_kw: dict[str, Floats]  # every group and device, by path
+    expected_kpis: Kpis
+    warnings: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "time": [moment.isoformat() for moment in self.time],
+            "power_kw": {path: values.tolist() for path, values in self.power_kw.items()},
+            "expected_kpis": self.expected_kpis,
+            "warnings": self.warnings,
+        }
+
+
+def plan_once(inputs: Inputs, query: PlanQuery) -> PlanAnswer:
+    if query.controller.type != "optimal":
+        cause = f"'{query.controller.name}' acts step by step and makes no plan"
+        raise InputError(cause, "Use smart, bound or another controller of type optimal", key="controller")
+    warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
+    inputs, progress = moment_of(inputs, query, warnings)
+    timeline, horizon = inputs.timeline, query.horizon or query.controller.horizon
+    steps = min(
+        timeline.steps - progress.step, math.inf if horizon == "all" else math.ceil(seconds(horizon) / timeline.step_s)
+    )
+    if steps > timeline.steps_per_day * 2 and steps * columns_per_step(inputs) > 3 * MAX_COLUMNS:
+        raise InputError(
+            "the horizon is too long for one plan of this site", "Shorten it, or start a run", key="horizon"
+        )
+    outlook = look_ahead(
+        inputs, issued_on_demand(inputs), progress, int(steps), query.controller.foresight == "perfect"
+    )
+    program = SiteProgram(outlook)
+    solution = program.solve()
+    if solution is None:
+        raise InputError("the solver found no plan within its work limit", "Shorten the horizon", key="horizon")
+    plan, first, stop = program.plan(solution, outlook.horizon.stop), outlook.horizon.first, outlook.horizon.stop
+    device_kw = _device_kw(outlook, plan, program.output_kw(solution))
+    net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
+    lack_kwh = _lack_kwh(outlook, plan)
+    for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
+        stays = outlook.cars.stays
+        when = f"{timeline.time(stays.departure[car]):%Y-%m-%d %H:%M}"
+        warnings.append(
+            f"The car at {inputs.devices.paths[stays.device[car]]} will lack {lack_kwh[car]:.2f} kWh at {when}."
+        )
+    table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
+    power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
+    return PlanAnswer(timeline.index(first, stop), power_kw, _expected(outlook, net_kw, device_kw, lack_kwh), warnings)
+
+
+def _device_kw(outlook: Outlook, plan: Plan, output_kw: Floats) -> Floats:
+    o, first, stop = outlook, outlook.horizon.first, outlook.horizon.stop
+    started = o.progress.run_start.copy()
+    if plan.appliances:
+        started[plan.appliances.run] = plan.appliances.start
+    device_kw = o.runs.power_kw(started, o.runs.device, len(o.devices.paths), first, stop)
+    device_kw[o.loads.device], device_kw[o.generators.device] = o.loads.power_kw, -output_kw
+    for devices, part in ((o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)):
+        if part:
+            device_kw[devices.device] += part.power_kw
+    if plan.cars:
+        car, step = spans(plan.cars.start, plan.cars.start + np.diff(plan.cars.first))
+        np.add.at(device_kw, (o.cars.stays.device[car], step - first), plan.cars.power_kw)
+    return device_kw
+
+
+def _lack_kwh(outlook: Outlook, plan: Plan) -> Floats:
+    cars = outlook.cars
+    return unmet_kwh(cars.stays.need_kwh, plan.cars.final_kwh(cars.gained_kwh) if plan.cars else cars.gained_kwh)
+
+
+def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
+    """`cost` is what these steps would add to the bill of an otherwise idle period."""
+    horizon, tree, step_h = outlook.horizon, outlook.tree, outlook.horizon.step_h
+    window, cost = slice(horizon.first, horizon.stop), 0.0
+    flow_kw = net_kw * ~tree.islanded[:, None]
+    idle_kw, spot_per_kwh, meter_kw = np.zeros((3, horizon.timeline.steps))
+    spot_per_kwh[window] = outlook.spot_per_kwh
+    for meters in outlook.meters:
+        for group in meters.outer:
+            meter_kw[window] = flow_kw[group]
+            for sign, power_kw in ((1, meter_kw), (-1, idle_kw)):
+                cost += sign * sum(line.amount for line in meters.tariff.bill(power_kw, spot_per_kwh, horizon.timeline))
+    limits = (one.between(horizon.first, horizon.stop) for one in (tree.import_limit_kw, tree.export_limit_kw))
+    over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, *limits), 0)
+    batteries = outlook.batteries
+    figures = {
+        "cost": cost,
+        "wear_cost": (np.maximum(-device_kw[batteries.device], 0).sum(axis=1) * batteries.wear_per_kwh).sum() * step_h,
+        "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
+        "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
+        "peak_import_kw": max(flow_kw[0].max(), 0),
+        "ev_energy_kwh": device_kw[np.unique(outlook.cars.stays.device)].sum() * step_h,
+        "ev_unmet_kwh": lack_kwh.sum(),
+        "overload_kwh": over_kw.sum() * step_h,
+        "unserved_kwh": np.maximum(net_kw[tree.islanded], 0).sum() * step_h,
+    }
+    return {name: round(float(value), 6) + 0.0 for name, value in figures.items()}

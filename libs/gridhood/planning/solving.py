@@ -1,0 +1,77 @@
+"""Solving a program: the linear relaxation, then repair, then integers where repair left a gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.planning.network import Network
+from gridhood.planning.program import Program
+from gridhood.planning.repair import repaired
+from gridhood.planning.stages import Stages
+
+
+@dataclass(frozen=True)
+class Effort:
+    gap: float  # the share of the cost that is not worth a second, gentler repair
+    exact_gap: float  # the share that is not worth integers
+    max_integers: int
+
+
+# A plan on forecasts is soon replaced, and its forecasts are off by more than this.
+ROLLING = Effort(gap=2e-3, exact_gap=2e-2, max_integers=60)
+THOROUGH = Effort(gap=2e-4, exact_gap=0.0, max_integers=1500)
+_NO_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Floats
+    row_duals: Floats
+    gap: float  # at most this much money could still be saved; infinite if more of a need might be met
+
+
+def solve(program: Program, network: Network, dearest_per_kwh: float, effort: Effort) -> Solution | None:
+    if not program.column_count:
+        return Solution(np.empty(0), np.zeros(program.row_count), 0.0)
+    stages = Stages(program, dearest_per_kwh)
+    relaxed = stages.solve()
+    if relaxed is None:
+        return None
+    highs = stages.highs
+    duals = highs.row_duals()
+    if not any(rule.broken(relaxed) for rule in program.rules):
+        return Solution(relaxed, duals, 0.0)
+
+    cost = program.column_table()[2]
+    turnover = float(np.abs(cost * relaxed[: len(cost)]).sum())
+    stages.relax()
+    loose = highs.lower, highs.upper
+    best, gap = None, np.inf
+    for gentle in (False, True):
+        if gentle:
+            highs.set_bounds(*loose)
+        x = repaired(highs, network, program.rules, relaxed, gentle)
+        if x is not None and (excess := stages.objective(x) - stages.objective(relaxed)) < gap:
+            best, gap, duals = x, excess, highs.row_duals()
+        if gap <= _NO_GAP + effort.gap * turnover:
+            break
+
+    def standing(x: Floats) -> list[float]:
+        """Smaller is better."""
+        shortfalls = [round(need.shortfall_kwh(x), 4) for need in program.ordered_needs()]
+        return [*shortfalls, float((cost * x[: len(cost)]).sum())]
+
+    if gap > _NO_GAP + effort.exact_gap * turnover and sum(rule.size for rule in program.rules) <= effort.max_integers:
+        for rule in program.rules:
+            rule.make_exact(program)
+        exact = Stages(program, dearest_per_kwh)
+        x = exact.solve()
+        if x is not None and exact.highs.proven:
+            return Solution(x, duals, 0.0)
+        if x is not None and (best is None or standing(x) < standing(best)):
+            best = x
+    if best is None:
+        return None
+    *shortfalls, money = np.subtract(standing(best), standing(relaxed))
+    return Solution(best, duals, np.inf if max(shortfalls, default=0) > 1e-3 else max(money, 0.0))

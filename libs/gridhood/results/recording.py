@@ -1,0 +1,122 @@
+"""Turning the steps of one controller's run into its record."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.kpis.checks import Checks
+from gridhood.kpis.figures import bills, kpis, loadings, unmet_kwh
+from gridhood.kpis.ledger import Ledger, group_kw
+from gridhood.results.series import SeriesWriter, columns
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.site.advice import some
+from gridhood.site.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    name: str
+    summary: dict[str, Any]  # its entry under `runs` in result.json
+    totals: dict[str, Floats]
+    gained_kwh: Floats  # per session
+    delivered_kwh: Floats
+
+
+def record_run(
+    inputs: Inputs, controller: ControllerSpec, steps: Iterable[Steps], parquet: BinaryIO | Path
+) -> RunRecord:
+    with closing(SeriesWriter(inputs, parquet)) as writer:
+        return fold_run(inputs, controller, steps, writer.add)
+
+
+def fold_run(
+    inputs: Inputs, controller: ControllerSpec, steps: Iterable[Steps], keep: Callable[[Floats], None]
+) -> RunRecord:
+    """`keep` gets the series as [column, step], a day at a time."""
+    ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
+    for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
+        net_kw = group_kw(inputs, day)
+        ledger.add(day, net_kw)
+        checks.add(day, net_kw)
+        keep(columns(day, net_kw))
+    meters = bills(ledger)
+    summary = {
+        "type": controller.type,
+        "foresight": controller.foresight if controller.plans else None,
+        "labels": controller.labels,
+        "kpis": kpis(ledger, float(sum(bill["total"] for bill in meters if bill["outermost"]))),
+        "checks": checks.results(),
+        "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *_warnings(ledger, controller)],
+        "bills": meters,
+        "limits": loadings(ledger),
+        "plans": ledger.plans,
+        "solve_seconds": ledger.solve_seconds,
+        "fallback_plans": ledger.fallback_plans,
+        "clipped_kwh": ledger.clipped_kwh,
+    }
+    return RunRecord(controller.name, _rounded(summary), ledger.totals, ledger.gained_kwh, ledger.delivered_kwh)
+
+
+def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
+    """The same slices however the run was cut, since the order of additions shows in a sum's last digits."""
+    waiting: list[Steps] = []
+    for part in slices:
+        waiting.append(part)
+        while waiting and (count := min(day, end - waiting[0].first)) <= sum(one.count for one in waiting):
+            whole, rest = _split(waiting[0] if len(waiting) == 1 else join_steps(waiting), count)
+            yield whole
+            waiting = [rest] if rest.count else []
+
+
+def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
+    """What is not tied to a step goes with the first part."""
+    per_step = ("device_kw", "stored_kwh", "curtailed_kw", "unserved_kw", "flex_unmet_kwh", "clipped_kwh")
+    rest: dict[str, Any] = {field.name: getattr(steps, field.name)[:0] for field in fields(Steps)[1:]}
+    rest |= {name: getattr(steps, name)[count:] for name in per_step}
+    return replace(steps, **{name: getattr(steps, name)[:count] for name in per_step}), Steps(
+        steps.first + count, **rest
+    )
+
+
+def _warnings(ledger: Ledger, controller: ControllerSpec) -> list[str]:
+    inputs, warnings = ledger.inputs, list(ledger.warnings)
+    paths, timeline, sessions = inputs.devices.paths, inputs.timeline, inputs.chargers.sessions
+    lack_kwh = unmet_kwh(sessions.need_kwh, ledger.gained_kwh)
+    if (short := lack_kwh > 1e-3).any():
+        worst = int(lack_kwh.argmax())
+        warnings.append(
+            f"{short.sum()} of {len(sessions)} stays ended short, by {lack_kwh.sum():.2f} kWh in all. The worst was at "
+            f"{paths[sessions.device[worst]]} from {timeline.time(sessions.arrival[worst]):%Y-%m-%d %H:%M}, "
+            f"by {lack_kwh[worst]:.2f} kWh."
+        )
+    if ledger.skipped_runs:
+        runs = [
+            f"{paths[inputs.runs.device[run]]} from {timeline.time(inputs.runs.first[run]):%Y-%m-%d %H:%M}"
+            for run in ledger.skipped_runs
+        ]
+        warnings.append(f"Appliance runs that fitted nowhere were skipped: {some(runs)}.")
+    if ledger.fallback_plans:
+        warnings.append(
+            f"{ledger.fallback_plans} of {ledger.plans} plans failed; the site ran as under `earliest` meanwhile."
+        )
+    if controller.foresight == "perfect" and np.isinf(ledger.gap):
+        warnings.append("Not solved to proven optimality: the best plan might meet a little more of the needs.")
+    elif controller.foresight == "perfect" and ledger.gap > 1e-4:
+        warnings.append(
+            f"Not solved to proven optimality: the best plan could be up to {ledger.gap:.4f} {inputs.currency} cheaper."
+        )
+    return warnings
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: item if key == "labels" else _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return round(value, 8) + 0.0 if isinstance(value, float) else value

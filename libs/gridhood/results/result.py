@@ -1,0 +1,79 @@
+"""A finished simulation, as the Python API gives it."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from gridhood.results.folder import result_folder
+from gridhood.results.recording import RunRecord
+from gridhood.results.writing import parquet_to_csv, report_html, result_document, sessions_csv, sessions_table
+from gridhood.site.inputs import Inputs
+
+
+class Result:
+    def __init__(
+        self, inputs: Inputs, records: list[RunRecord], series: list[BinaryIO], sources: Iterable[Path]
+    ) -> None:
+        self._inputs, self._records, self._series, self._sources = inputs, records, series, list(sources)
+
+    def __del__(self) -> None:
+        for file in self._series:
+            file.close()
+
+    def __repr__(self) -> str:
+        shown = self.kpis[["adjusted_cost", "peak_import_kw", "overload_kwh", "ev_unmet_kwh"]].round(2)
+        return "\n".join(
+            [f"<Result of {self._inputs.name!r}>", shown.to_string(), *self._inputs.notes.made_up.values()]
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of result.json: KPIs, bills, checks, warnings and provenance."""
+        return result_document(self._inputs, self._records)
+
+    @cached_property
+    def kpis(self) -> pd.DataFrame:
+        """A row for each controller, indexed by its name, and a column for each KPI."""
+        index = pd.Index([record.name for record in self._records], name="controller")
+        return pd.DataFrame([record.summary["kpis"] for record in self._records], index, dtype=float)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """A row for each controller and step: `controller`, `time`, `PATH.power_kw` and `PATH.energy_kwh`."""
+        tables = {
+            record.name: pd.read_parquet(_rewound(file))
+            for record, file in zip(self._records, self._series, strict=True)
+        }
+        return pd.concat(tables, names=["controller", None]).copy().reset_index(level=0).reset_index(drop=True)
+
+    @cached_property
+    def sessions(self) -> pd.DataFrame:
+        """A row for each controller and stay."""
+        return sessions_table(self._inputs, self._records)
+
+    def save(self, folder: str | PathLike[str], csv: bool = False) -> None:
+        """Write the files of `gridhood run`."""
+        with result_folder(Path(folder), self._sources) as draft:
+            for record, file in zip(self._records, self._series, strict=True):
+                with (draft / f"{record.name}.parquet").open("wb") as target:
+                    shutil.copyfileobj(_rewound(file), target)
+                if csv:
+                    parquet_to_csv(_rewound(file), draft / f"{record.name}.csv")
+            texts = {
+                "sessions.csv": sessions_csv(self._inputs, self._records),
+                "report.html": report_html(self._inputs, self._records),
+                "result.json": json.dumps(self.summary, indent=2, ensure_ascii=False) + "\n",
+            }
+            for name, text in texts.items():
+                (draft / name).write_bytes(text.encode())
+
+
+def _rewound(file: BinaryIO) -> BinaryIO:
+    file.seek(0)
+    return file

@@ -1,0 +1,57 @@
+"""The series of a run: its columns, and streaming them to Parquet."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridhood.arrays import Floats
+from gridhood.simulation.steps import Steps, stores
+from gridhood.site.inputs import Inputs
+
+_CELLS_PER_ROW_GROUP = 500_000
+_ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column until the file is closed
+
+
+def column_names(inputs: Inputs) -> list[str]:
+    paths = inputs.devices.paths
+    power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
+    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)]
+
+
+def columns(steps: Steps, net_kw: Floats) -> Floats:
+    """[column, step], with floating-point dust rounded off."""
+    return np.concatenate([net_kw, steps.device_kw.T, steps.stored_kwh.T]).round(9) + 0.0
+
+
+class SeriesWriter:
+    def __init__(self, inputs: Inputs, target: BinaryIO | Path) -> None:
+        self._timeline = inputs.timeline
+        time = pa.field("time", pa.timestamp("us", inputs.timeline.timezone))
+        self._schema = pa.schema([time, *(pa.field(name, pa.float64()) for name in column_names(inputs))])
+        self._writer = pq.ParquetWriter(
+            target, self._schema, compression="zstd", use_dictionary=False, write_statistics=False
+        )
+        self._waiting: list[Floats] = []
+        self._written = 0
+
+    def add(self, table: Floats) -> None:
+        self._waiting.append(table)
+        rows = sum(part.shape[1] for part in self._waiting)
+        if rows * len(table) >= _CELLS_PER_ROW_GROUP and rows >= _ROWS_PER_ROW_GROUP:
+            self._flush()
+
+    def close(self) -> None:
+        if self._waiting:
+            self._flush()
+        self._writer.close()
+
+    def _flush(self) -> None:
+        table = np.ascontiguousarray(np.concatenate(self._waiting, axis=1))
+        steps = self._written + np.arange(table.shape[1])
+        time = pa.array((self._timeline.start_s + steps * self._timeline.step_s) * 10**6, self._schema.field(0).type)
+        arrays = [pa.array(values, from_pandas=True) for values in table]
+        self._writer.write_table(pa.Table.from_arrays([time, *arrays], schema=self._schema))
+        self._waiting, self._written = [], self._written + table.shape[1]

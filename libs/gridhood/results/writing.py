@@ -1,0 +1,150 @@
+"""The result files: result.json, sessions.csv, the series as CSV, and the report."""
+
+import csv
+import io
+import platform
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from gridhood.kpis.figures import outer_rates, unmet_kwh
+from gridhood.results.recording import RunRecord
+from gridhood.site.inputs import Inputs
+from gridhood.timeline import local_times
+
+RESULT_VERSION = 1
+_LIBRARIES = ("gridhood", "numpy", "pandas", "highspy", "pvlib", "demandlib", "holidays")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, Any]:
+    timeline = inputs.timeline
+    return {
+        "version": RESULT_VERSION,
+        "scenario": inputs.name,
+        "labels": inputs.labels,
+        "part_labels": inputs.part_labels,
+        "currency": inputs.currency,
+        "seed": inputs.seed,
+        "period": {
+            "start": timeline.time(0).isoformat(),
+            "end": timeline.time(timeline.steps).isoformat(),
+            "step_s": timeline.step_s,
+            "timezone": timeline.timezone,
+        },
+        "made_up": list(inputs.notes.made_up.values()),
+        "made_up_inputs": list(inputs.notes.made_up),
+        "versions": _versions(),
+        "inputs": inputs.notes.hashes,
+        "runs": {record.name: record.summary for record in records},
+    }
+
+
+def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
+    """A row for each controller and stay. What is wanted is the part of the need that falls inside the period."""
+    s, timeline, labels = inputs.chargers.sessions, inputs.timeline, inputs.chargers.stay_labels
+    members = [
+        (labels[label].member if label >= 0 else None) or inputs.devices.members[device]
+        for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
+    ]
+    hours = (np.minimum(s.actual_departure, timeline.steps) - np.maximum(s.arrival, 0)) * timeline.step_h
+    stays = {
+        "charger": np.array(inputs.devices.paths, object)[s.device],
+        "member": pd.array(members, object),
+        **{
+            name: local_times(timeline.start_s + getattr(s, name) * timeline.step_s, timeline.timezone)
+            for name in ("arrival", "departure", "actual_departure")
+        },
+        "priority": s.priority,
+        "wanted_kwh": np.maximum(s.need_kwh, 0).round(6),
+    }
+    extra: dict[str, Any] = {"reachable_kwh": (hours * s.max_kw).round(6)}
+    for name in dict.fromkeys(name for label in labels for name in label.labels):
+        extra[f"labels.{name}"] = [labels[label].labels.get(name) if label >= 0 else None for label in s.label]
+    tables = [
+        pd.DataFrame({
+            "controller": record.name,
+            **stays,
+            "delivered_kwh": record.delivered_kwh.round(6),
+            "unmet_kwh": unmet_kwh(s.need_kwh, record.gained_kwh).round(6),
+            **extra,
+        })
+        for record in records
+    ]  # fmt: skip
+    return pd.concat(tables, ignore_index=True)
+
+
+def sessions_csv(inputs: Inputs, records: Sequence[RunRecord]) -> str:
+    table = sessions_table(inputs, records)
+    for name in table:
+        if isinstance(table[name].dtype, pd.DatetimeTZDtype):
+            table[name] = _iso(pd.DatetimeIndex(table[name]))
+        elif not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].map(as_text)
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def parquet_to_csv(parquet: BinaryIO | Path, target: BinaryIO | Path) -> None:
+    source = pq.ParquetFile(parquet)
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(map(as_text, source.schema_arrow.names))
+    with target.open("wb") if isinstance(target, Path) else nullcontext(target) as file:
+        file.write(header.getvalue().encode())
+        for group in range(source.num_row_groups):
+            _write_rows(source.read_row_group(group), file)
+
+
+def _write_rows(table: Any, file: BinaryIO) -> None:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    time = pa.array(_iso(pd.DatetimeIndex(table["time"].to_pandas())))
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    buffer = io.BytesIO()
+    pyarrow.csv.write_csv(table.set_column(0, "time", time), buffer, options)
+    file.write(buffer.getvalue())
+
+
+def _iso(times: pd.DatetimeIndex) -> list[str]:
+    local, utc = times.tz_localize(None).to_numpy(), times.tz_convert(None).to_numpy()
+    minutes = ((local - utc) // np.timedelta64(1, "m")).tolist()
+    offsets = {one: f"{'-' if one < 0 else '+'}{abs(one) // 60:02}:{abs(one) % 60:02}" for one in set(minutes)}
+    return [text + offsets[one] for text, one in zip(np.datetime_as_string(local, "s").tolist(), minutes, strict=True)]
+
+
+def report_html(inputs: Inputs, records: Sequence[RunRecord]) -> str:
+    from gridhood.results.report import ReportData, render_report
+
+    tree, index = inputs.tree, inputs.timeline.index()
+    buy, sell = outer_rates(inputs) or (np.nan, np.nan)
+    context = {
+        "import_limit_kw": tree.import_limit_kw.table[tree.import_limit_kw.row[0]],
+        "export_limit_kw": tree.export_limit_kw.table[tree.export_limit_kw.row[0]],
+        "spot_per_kwh": inputs.period(inputs.spot_per_kwh) if inputs.has_prices else np.nan,
+        "import_per_kwh": buy,
+        "export_per_kwh": sell,
+    }
+    data = ReportData(
+        result=result_document(inputs, records),
+        context=pd.DataFrame(context, index).replace(np.inf, np.nan),
+        totals={record.name: pd.DataFrame(record.totals, index) for record in records},
+        sessions=sessions_table(inputs, records),
+        islanded=bool(tree.islanded[0]),
+    )
+    return render_report(data)

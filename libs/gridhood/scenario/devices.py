@@ -1,0 +1,230 @@
+"""The keys of each kind of device."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from gridhood.formats.sources import SessionsFile
+from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid
+from gridhood.physics.pv import PvModel
+from gridhood.physics.wind import WindModel
+from gridhood.scenario.values import Labelled, Part, Series
+from gridhood.synthetic.loads import LoadProfile
+from gridhood.synthetic.patterns import SessionPattern
+
+
+class DeviceKeys(Part):
+    model: Text | None = None
+    """Take default settings from this entry of `models`."""
+
+
+def _measured_or_modelled(device: "LoadSpec | PvSpec | WindSpec", model: type[Keys], hint: str) -> None:
+    given = [name for name in model.model_fields if name in device.model_fields_set]
+    if device.power_kw is None and not given:
+        raise invalid("its power is not given", f"Add power_kw, or {hint}")
+    if device.power_kw is None:
+        device.check_model()
+    elif given:
+        raise invalid(f"{given[0]} has no effect beside power_kw", "Keep one of the two", given[0])
+
+
+class ShiftSpec(Keys):
+    share: Series
+    """The share of a step's power that may move to other steps of the same local day."""
+    blocks: bool = False
+    """Move all of the share or none of it."""
+    max_shifts: Annotated[int, Field(ge=0, le=1500)] | None = None
+    """The most steps that power is moved from, per day."""
+    max_added_kw: NonNegative | None = None
+    """The most that one step receives. Default: that day's peak."""
+
+
+class LoadSpec(LoadProfile, DeviceKeys):
+    """Demand that is always served."""
+
+    type: Literal["load"]
+    power_kw: Series | None = None
+    """Measured or given power."""
+    shift: ShiftSpec | None = None
+    """Let a part of the demand move within the day."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _measured_or_modelled(self, LoadProfile, "a profile with annual_kwh")
+        return self
+
+
+class GeneratorKeys(DeviceKeys):
+    power_kw: Series | None = None
+    """Measured or given output, as a positive number."""
+    curtailable: bool = True
+    """Whether a controller may turn it down."""
+
+
+class PvSpec(PvModel, GeneratorKeys):
+    """Solar panels."""
+
+    type: Literal["pv"]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _measured_or_modelled(self, PvModel, "peak_kw")
+        return self
+
+
+class WindSpec(WindModel, GeneratorKeys):
+    """A wind turbine."""
+
+    type: Literal["wind"]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _measured_or_modelled(self, WindModel, "rotor_radius_m or power_curve")
+        return self
+
+
+class BatterySpec(DeviceKeys):
+    """A stationary battery."""
+
+    type: Literal["battery"]
+    capacity_kwh: Positive
+    """The energy it holds when full."""
+    max_charge_kw: NonNegative
+    """At the terminals."""
+    max_discharge_kw: NonNegative
+    """At the terminals."""
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    min_soc: Fraction = 0
+    max_soc: Fraction = 1
+    initial_soc: Fraction = 0.5
+    final_soc: Fraction | None = None
+    """A minimum at the period's end. Default: initial_soc."""
+    wear_cost_per_kwh: NonNegative = 0
+    """Per kWh discharged."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_band(self.min_soc, self.max_soc)
+        if self.final_soc is not None and self.final_soc > max(self.max_soc, self.initial_soc):
+            raise invalid("final_soc is above max_soc", "Lower final_soc or raise max_soc", "final_soc")
+        return self
+
+
+def _check_band(min_soc: float, max_soc: float) -> None:
+    if min_soc > max_soc:
+        raise invalid(f"min_soc {min_soc:g} is above max_soc {max_soc:g}", "Swap or correct them", "min_soc")
+
+
+class SessionSpec(Labelled):
+    """One car's stay, with either energy_kwh or a state of charge."""
+
+    model: Text | None = None
+    """Take the car's settings from this entry of `models`."""
+    arrival: Moment
+    departure: Moment
+    """As the driver states it."""
+    actual_departure: Moment | None = None
+    """When the car really leaves. Default: departure."""
+    booked_at: Moment | None = None
+    """When the controller learns of the stay. Default: on arrival."""
+    priority: Annotated[int, Field(ge=-1000, le=1000)] = 0
+    """Higher is served first."""
+    energy_kwh: NonNegative | None = None
+    """Measured at the meter, and not exceeded."""
+    capacity_kwh: Positive | None = None
+    arrival_soc: Fraction | None = None
+    target_soc: Fraction | None = None
+    """A minimum at departure."""
+    min_soc: Fraction = 0
+    max_soc: Fraction = 1
+    v2g: bool = False
+    """Whether the car may be discharged."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.energy_kwh is not None:
+            for name in ("arrival_soc", "target_soc", "v2g"):
+                if getattr(self, name):
+                    remedy = "Give energy_kwh, or else capacity_kwh, arrival_soc and target_soc"
+                    raise invalid(f"{name} does not go with energy_kwh", remedy, name)
+            return self
+        for name in ("capacity_kwh", "arrival_soc", "target_soc"):
+            if getattr(self, name) is None:
+                remedy = "Give energy_kwh, or all of capacity_kwh, arrival_soc and target_soc"
+                raise invalid(f"the car's need is not given: there is no energy_kwh and no {name}", remedy)
+        _check_band(self.min_soc, self.max_soc)
+        if (self.target_soc or 0) > self.max_soc:
+            raise invalid("target_soc is above max_soc", "Lower target_soc or raise max_soc", "target_soc")
+        return self
+
+
+def _sessions_form(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<file>" if value.keys() & {"file", "columns", "split_by"} else "<pattern>"
+    return "<file>" if isinstance(value, SessionsFile) else "<pattern>" if isinstance(value, Keys) else "<list>"
+
+
+class ChargerSpec(DeviceKeys):
+    """A charge point for one car at a time."""
+
+    type: Literal["charger"]
+    max_kw: Positive
+    min_kw: NonNegative = 0
+    """Charging power is 0 or at least this: 1.38 for 6 A on one phase, 4.14 on three."""
+    max_discharge_kw: NonNegative = 0
+    """For sessions with v2g."""
+    efficiency: Efficiency = 0.95
+    """Each way; for state-of-charge sessions only."""
+    sessions: Annotated[
+        Annotated[list[SessionSpec], Tag("<list>")]
+        | Annotated[SessionPattern, Tag("<pattern>")]
+        | Annotated[SessionsFile, Tag("<file>")],
+        Discriminator(_sessions_form),
+    ] = Field(default_factory=list)
+    """A list of stays, a pattern, or an operator's export."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise invalid(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}", "Swap or correct them", "min_kw")
+        return self
+
+
+class RunSpec(Labelled):
+    earliest_start: Moment
+    latest_start: Moment
+    profile_kw: Annotated[list[NonNegative], Field(min_length=1)]
+    """One value a step."""
+
+
+class ApplianceSpec(DeviceKeys):
+    """A machine whose programme can start later but not be interrupted."""
+
+    type: Literal["appliance"]
+    runs: list[RunSpec]
+
+
+class ThermalSpec(DeviceKeys):
+    """Heating or cooling that may run ahead of or behind its thermostat."""
+
+    type: Literal["thermal"]
+    nominal_kw: Series
+    """What the thermostat would draw."""
+    tolerance_kwh: Series = 0
+    """How far the cumulative energy may be from the nominal's."""
+    max_kw: Positive | None = None
+    """Default: the highest level, or else the highest nominal power."""
+    levels_kw: Annotated[list[NonNegative], Field(min_length=1, max_length=20)] | None = None
+    """The only powers it can draw, besides 0."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.levels_kw and self.max_kw and max(self.levels_kw) > self.max_kw:
+            raise invalid("a level is above max_kw", "Remove that level or raise max_kw", "levels_kw")
+        return self
+
+
+DeviceSpec = Annotated[
+    LoadSpec | PvSpec | WindSpec | BatterySpec | ChargerSpec | ApplianceSpec | ThermalSpec, Field(discriminator="type")
+]

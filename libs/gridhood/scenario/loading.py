@@ -1,0 +1,133 @@
+"""Reading a scenario: its text, its keys and its period."""
+
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from gridhood.errors import InputError
+from gridhood.files import Files, FolderFiles
+from gridhood.formats.sources import DataFile
+from gridhood.keys import seconds
+from gridhood.scenario.controllers import PRESETS, ControllerSpec
+from gridhood.scenario.document import Document, KeyPath
+from gridhood.scenario.faults import choose_from, faults
+from gridhood.scenario.models import apply_models
+from gridhood.scenario.schema import scenario_schema
+from gridhood.scenario.spec import GroupSpec, ScenarioSpec
+from gridhood.timeline import DAY_S, Timeline, to_epoch_s
+
+__all__ = ["Scenario", "load_scenario", "parse_scenario", "scenario_schema"]
+
+HISTORY_DAYS = 14
+MAX_STEPS = 1_100_000  # two years of minutes
+MAX_PARTS = 50_000
+MAX_PART_STEPS = 100_000_000
+
+
+class Scenario:
+    """A site, a period and the controllers to compare, with valid keys. Its data files are read when it runs."""
+
+    def __init__(self, source: Document, files: Files) -> None:
+        self._source = source
+        self.files = files
+        self.warnings: list[str] = []
+        if not isinstance(source.data, dict):
+            raise source.error((), "this is not a scenario", "Give a mapping with location, period and grid")
+        data, self._origins = apply_models(source)
+        try:
+            self.spec = ScenarioSpec.model_validate(data)
+        except ValidationError as error:
+            first, *others = (self.error(*fault) for fault in faults(error, ScenarioSpec, data))
+            first.others = others
+            raise first from None
+        self.timeline = self._timeline()
+        self.check_size(_count_parts(self.spec.grid))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.spec.name!r}: {self.timeline.steps} steps from {self.timeline.time(0).isoformat()}>"
+
+    @property
+    def text(self) -> str:
+        return self._source.text
+
+    @property
+    def document(self) -> dict[str, Any]:
+        return self._source.data
+
+    def error(self, path: KeyPath, cause: str, remedy: str) -> InputError:
+        for length in range(len(path), 0, -1):
+            if path[:length] in self._origins:
+                path = self._origins[path[:length]] + path[length:]
+                break
+        return self._source.error(path, cause, remedy)
+
+    def file_names(self) -> list[str]:
+        return sorted(set(_file_names(self.spec)))
+
+    def source_paths(self) -> list[Path]:
+        """The files on this machine that the scenario was made from."""
+        if not isinstance(self.files, FolderFiles):
+            return []
+        return [self.files.folder / name for name in [Path(self._source.name).name, *self.file_names()]]
+
+    def controllers(self, names: Sequence[str] | None = None) -> list[ControllerSpec]:
+        """The scenario's own controllers, or the named ones: its own first, and then the presets."""
+        own = {controller.name: controller for controller in self.spec.controllers}
+        for name in names or ():
+            if name not in own and name not in PRESETS:
+                remedy = choose_from(name, {*own, *PRESETS}, "controllers")
+                raise InputError(f"there is no controller '{name}'", remedy, key="controllers")
+        return [own.get(name) or ControllerSpec.model_validate(name) for name in dict.fromkeys(names or own)]
+
+    def check_size(self, parts: int) -> None:
+        steps = self.timeline.history_steps + self.timeline.steps
+        if parts > MAX_PARTS:
+            cause = f"the site has {parts:,} groups and devices; the most is {MAX_PARTS:,}"
+            raise self.error(("grid",), cause, "Lower a `count`")
+        if parts * steps > MAX_PART_STEPS:
+            cause = f"{parts:,} groups and devices x {steps:,} steps (history included) is over {MAX_PART_STEPS:,}"
+            raise self.error(("period",), cause, "Shorten the period, lengthen the step or lower a `count`")
+
+    def _timeline(self) -> Timeline:
+        period, zone = self.spec.period, self.spec.location.timezone
+        start_s, end_s = (round(to_epoch_s(moment, zone, self.warnings)) for moment in (period.start, period.end))
+        step_s = seconds(period.step)
+        steps, rest_s = divmod(end_s - start_s, step_s)
+        if end_s <= start_s:
+            raise self.error(("period", "end"), "the end is not after the start", "Set a later end; it is exclusive")
+        if rest_s:
+            cause = f"the period is not a whole number of {period.step} steps"
+            raise self.error(("period", "end"), cause, f"Move the end back by {rest_s / 60:g} min")
+        if steps > MAX_STEPS:
+            cause = f"the period has {steps:,} steps; the most is {MAX_STEPS:,}"
+            raise self.error(("period",), cause, "Shorten it or lengthen the step")
+        return Timeline(start_s, step_s, steps, zone, HISTORY_DAYS * DAY_S // step_s)
+
+
+def parse_scenario(content: bytes | str, files: Files, name: str = "scenario") -> Scenario:
+    return Scenario(Document(content, name), files)
+
+
+def load_scenario(path: str | PathLike[str]) -> Scenario:
+    """Read a YAML or JSON scenario file. Raises `InputError` with the place, the cause and the remedy."""
+    file = Path(path)
+    content = FolderFiles(Path.cwd()).read(str(file))
+    return parse_scenario(content, FolderFiles(file.expanduser().absolute().parent), str(file))
+
+
+def _count_parts(group: GroupSpec) -> int:
+    inside = sum(1 if device.count is None else device.count for device in group.devices)
+    return (1 if group.count is None else group.count) * (1 + inside + sum(map(_count_parts, group.groups)))
+
+
+def _file_names(value: Any) -> Iterator[str]:
+    if isinstance(value, DataFile):
+        yield value.file
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _file_names(item)

@@ -1,0 +1,34 @@
+"""The JSON Schema of the scenario file."""
+
+from typing import Any
+
+from gridhood.scenario.controllers import PRESETS
+from gridhood.scenario.spec import ScenarioSpec
+
+
+def scenario_schema() -> dict[str, Any]:
+    """What pydantic derives, widened by the short forms that the reader expands before it validates."""
+    schema = ScenarioSpec.model_json_schema()
+    for definition in schema["$defs"].values():
+        if "model" in definition.get("properties", {}):
+            definition["anyOf"] = [{"required": definition.pop("required")}, {"required": ["model"]}]
+    controllers = schema["properties"]["controllers"]
+    controllers["items"] = {"anyOf": [{"enum": list(PRESETS)}, controllers["items"]]}
+    _widen(schema)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "Gridhood scenario"}
+
+
+def _widen(node: Any) -> None:
+    if isinstance(node, list):
+        for item in node:
+            _widen(item)
+    elif isinstance(node, dict):
+        if "oneOf" in node:  # a device that takes its type from a model fits several forms
+            node["anyOf"] = node.pop("oneOf")
+            node.pop("discriminator", None)
+        if node.get("type") == "string" and node.get("maxLength") == 1000:  # text that YAML may read as a number
+            node["type"] = ["string", "number"]
+        for short, keyword in {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}.items():
+            if isinstance(node.get(short), int | float):
+                node[keyword] = node.pop(short)
+        _widen(list(node.values()))

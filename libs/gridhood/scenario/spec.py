@@ -1,0 +1,86 @@
+"""The keys of a scenario and its groups."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
+from gridhood.scenario.controllers import PRESETS, ControllerSpec
+from gridhood.scenario.devices import DeviceSpec
+from gridhood.scenario.sources import CarbonSpec, PricesSpec, WeatherSpec
+from gridhood.scenario.values import Id, Labelled, Location, Part, Series
+from gridhood.tariffs.spec import TariffSpec
+from gridhood.timeline import DAY_S
+
+MAX_SEED = 2**63 - 1
+
+
+class Period(Keys):
+    start: Moment
+    end: Moment
+    """Exclusive."""
+    step: Duration = "15min"
+    """From 1min to 1h."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        step_s = seconds(self.step)
+        if not 60 <= step_s <= 3600 or DAY_S % step_s:
+            cause = f"a step of {self.step} is outside 1min to 1h, or does not divide a day"
+            raise invalid(cause, "Use 1min, 5min, 15min, 30min or 1h", "step")
+        return self
+
+
+class GroupSpec(Part):
+    """Devices and groups behind one connection."""
+
+    import_limit_kw: Series | None = None
+    """The most net power that the group may draw."""
+    export_limit_kw: Series | None = None
+    """The most net power that the group may feed back."""
+    islanded: bool = False
+    """No connection upwards: the group must balance itself."""
+    tariff: Text | None = None
+    """An entry of `tariffs`. It makes the group a meter."""
+    devices: list[DeviceSpec] = Field(default_factory=list)
+    groups: list["GroupSpec"] = Field(default_factory=list)
+
+
+class RootSpec(GroupSpec):
+    """The site's connection to the grid."""
+
+    id: Id = "grid"
+    count: None = None
+
+
+class ScenarioSpec(Labelled):
+    version: Literal[1] = 1
+    """The version of the file format."""
+    name: Text = "Unnamed site"
+    location: Location
+    period: Period
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    """Fixes every random draw."""
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "EUR"
+    """An ISO 4217 code."""
+    prices: PricesSpec | None = None
+    weather: WeatherSpec | None = None
+    carbon: CarbonSpec | None = None
+    tariffs: dict[Text, TariffSpec] = Field(default_factory=dict)
+    models: dict[Text, dict[str, Any]] = Field(default_factory=dict)
+    """Reusable device and car settings, used as `model: NAME`."""
+    grid: RootSpec
+    controllers: Annotated[list[ControllerSpec], Field(min_length=1, max_length=20)] = Field(
+        default_factory=lambda: [ControllerSpec.model_validate(name) for name in PRESETS]
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [controller.name.lower() for controller in self.controllers]
+        for controller in self.controllers:
+            if names.count(controller.name.lower()) > 1:
+                raise invalid(f"two controllers are named '{controller.name}'", "Rename one", "controllers")
+            if controller.type == "custom":
+                remedy = "Pass the object to gridhood.simulate(controllers=...)"
+                raise invalid("a file cannot define a custom controller", remedy, "controllers")
+        return self

@@ -1,0 +1,25 @@
+"""Running one controller through the period in this process."""
+
+from collections.abc import Callable, Iterator
+
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.forecasting.issues import Forecasts, issued_on_demand
+from gridhood.planning.answer import make_plan
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.simulator import advance, start
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.site.inputs import Inputs
+
+Planner = Callable[[Inputs, Forecasts, PlanRequest], Plan]
+
+
+def run_days(inputs: Inputs, controller: ControllerSpec, planner: Planner = make_plan) -> Iterator[Steps]:
+    """What happens, 24 hours at a time."""
+    timeline, forecasts, state = inputs.timeline, issued_on_demand(inputs), start(inputs, controller)
+    while state.step < timeline.steps:
+        stop, plan, parts = min(state.step + timeline.steps_per_day, timeline.steps), None, []
+        while state.step < stop:
+            state, outputs = advance(inputs, state, plan, stop)
+            parts += [outputs.steps] if outputs.steps else []
+            plan = planner(inputs, forecasts, outputs.request) if outputs.request else None
+        yield join_steps(parts)

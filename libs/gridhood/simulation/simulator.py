@@ -1,0 +1,59 @@
+"""The simulation as one function with no I/O. The library and the clock service are drivers of it."""
+
+from dataclasses import dataclass
+
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.progress import Progress
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.simulation.stretch import Stretch
+from gridhood.site.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class State:
+    controller: ControllerSpec
+    progress: Progress
+    plan: Plan | None  # None when the next step needs a new one
+
+    @property
+    def step(self) -> int:
+        return self.progress.step
+
+
+@dataclass(frozen=True)
+class Outputs:
+    steps: Steps | None  # these steps are done
+    request: PlanRequest | None  # the next step needs this plan
+
+
+def start(inputs: Inputs, controller: ControllerSpec) -> State:
+    habit = None if controller.plans else Plan(0, inputs.timeline.steps)
+    return State(controller, Progress.at(inputs), habit)
+
+
+def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
+    """Run up to `until_step`, the period's end, or the first step that needs a plan.
+
+    `plan` answers the last request; one for another step is ignored. How a run is sliced never changes its result.
+    """
+    controller, progress, current = state.controller, state.progress.copy(), state.plan
+    stop = min(until_step, inputs.timeline.steps)
+    if current is None and plan is not None and plan.first == progress.step:
+        current = plan
+    on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
+    news = inputs.chargers.sessions.news if on_events else frozenset()
+    parts = []
+    while current is not None and progress.step < stop:
+        began = [current] if controller.plans and current.first == progress.step else []
+        end = min(stop, current.expires, progress.step + inputs.timeline.steps_per_day)
+        end = next((step for step in range(progress.step + 1, end) if step in news), end)
+        stretch, strayed = Stretch(inputs, controller, progress, current, end), False
+        while progress.step < end and not strayed:
+            strayed = stretch.step() and on_events
+        parts.append(stretch.steps(began))
+        if strayed or progress.step >= current.expires or progress.step in news:
+            current = None
+    request = PlanRequest(controller, progress) if current is None and progress.step < stop else None
+    steps = None if not parts else parts[0] if len(parts) == 1 else join_steps(parts)
+    return State(controller, progress, current), Outputs(steps, request)

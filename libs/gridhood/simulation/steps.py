@@ -1,0 +1,51 @@
+"""What happened in a run of steps."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.site.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Steps:
+    first: int
+    device_kw: Floats  # [step, device]
+    stored_kwh: Floats  # [step, store] at the step's end, for the devices that `stores` lists
+    curtailed_kw: Floats
+    unserved_kw: Floats
+    flex_unmet_kwh: Floats
+    clipped_kwh: Floats
+    # The stays that ended:
+    session: Ints
+    gained_kwh: Floats
+    delivered_kwh: Floats
+    skipped_runs: Ints
+    # The plans that began:
+    solve_seconds: Floats
+    fallback: Ints
+    gap: Floats
+    warnings: list[str]
+
+    @property
+    def count(self) -> int:
+        return len(self.device_kw)
+
+
+def stores(inputs: Inputs) -> Ints:
+    """The devices whose stored energy is recorded: batteries, and then chargers with state-of-charge sessions."""
+    sessions = inputs.chargers.sessions
+    return np.append(inputs.batteries.device, sessions.soc_devices)
+
+
+def join_steps(parts: list[Steps]) -> Steps:
+    joined: dict[str, Any] = {
+        field.name: np.concatenate([getattr(part, field.name) for part in parts])
+        for field in fields(Steps)
+        if field.name not in ("first", "warnings")
+    }
+    return Steps(
+        parts[0].first, warnings=list(dict.fromkeys(line for part in parts for line in part.warnings)), **joined
+    )

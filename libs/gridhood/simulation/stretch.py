@@ -1,0 +1,242 @@
+"""Carrying a site through steps under one plan: wishes, the guard, and then the physics."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from gridhood.arrays import Floats, sum_by
+from gridhood.control.guard import SLACK_KW, Limits, guard, offer_table
+from gridhood.control.plan import Plan
+from gridhood.control.progress import Progress
+from gridhood.devices.appliance import book_missed, start_runs
+from gridhood.devices.battery import BatteryStepper
+from gridhood.devices.charger.stepper import CarStepper
+from gridhood.devices.generator import GeneratorStepper
+from gridhood.devices.shift import ShiftStepper
+from gridhood.devices.stepping import Losses, Orders, Stepper
+from gridhood.devices.thermal import ThermalStepper
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.island import shed_kw
+from gridhood.simulation.steps import Steps, stores
+from gridhood.site.inputs import Inputs
+
+# A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
+_LARGE_SHARE = 0.15
+_LARGE_KWH = 0.5
+
+
+class Stretch:
+    """The steps from `progress.step` up to `stop` at most. It changes `progress` in place."""
+
+    def __init__(self, inputs: Inputs, controller: ControllerSpec, progress: Progress, plan: Plan, stop: int) -> None:
+        self._inputs, self._progress, self._plan, self._first = inputs, progress, plan, progress.step
+        self._tree = tree = inputs.tree
+        self._ignores_limits = controller.type == "uncontrolled"
+        timeline, generators, count = inputs.timeline, inputs.generators, stop - progress.step
+        self._step_h = timeline.step_h
+
+        self._steppers: list[Stepper] = []
+        self._generators = 0
+        if generators.curtailable.any():
+            self._steppers.append(GeneratorStepper(generators, plan.generator_cap_kw, timeline.history_steps))
+            self._generators = len(self._steppers[0].device)
+        if len(inputs.shifts.load):
+            self._steppers.append(ShiftStepper(inputs.shifts, progress.shifts, plan.shifts, inputs.loads, timeline))
+        if len(inputs.thermals.device):
+            self._steppers.append(
+                ThermalStepper(inputs.thermals, progress.thermal_ahead_kwh, plan.thermals, self._step_h)
+            )
+        self._cars = CarStepper(
+            inputs.chargers.sessions,
+            progress.cars,
+            plan.cars,
+            tree,
+            timeline,
+            controller.replan == "events" or plan.expires == plan.first + 1,
+        )
+        self._steppers.append(self._cars)
+        self._batteries = None
+        if len(inputs.batteries.device):
+            self._batteries = BatteryStepper(
+                inputs.batteries, progress.battery_kwh, plan.batteries, tree, self._step_h, timeline.steps
+            )
+            self._steppers.append(self._batteries)
+
+        window, firm = slice(progress.step, stop), ~generators.curtailable
+        load_kw = inputs.period(inputs.loads.power_kw)[:, window]
+        firm_kw = -inputs.period(generators.available_kw)[:, window][firm]
+        self._device_kw = np.zeros((count, len(inputs.devices.paths)))
+        self._device_kw[:, inputs.loads.device], self._device_kw[:, generators.device[firm]] = load_kw.T, firm_kw.T
+        fixed_group = np.append(inputs.loads.group, generators.group[firm])
+        self._fixed_kw = sum_by(fixed_group, np.concatenate([load_kw, firm_kw]), tree.size).T.copy()
+        limits_kw = np.array(
+            [one.between(progress.step, stop).T for one in (tree.import_limit_kw, tree.export_limit_kw)]
+        )
+        self._limits_kw = np.where(tree.islanded, limits_kw, np.inf) if self._ignores_limits else limits_kw
+        self._has_limits, self._has_islands = bool(np.isfinite(self._limits_kw).any()), bool(tree.islanded.any())
+        self._stores = stores(inputs)
+        self._stored_kwh = np.full((count, len(self._stores)), np.nan)
+        self._losses = np.zeros((4, count))
+        self._skipped: list[int] = []
+        self._remembering = [
+            (charge, memory, meters.outer)
+            for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True)
+            for charge, memory in zip(meters.tariff.charges, memories, strict=True)
+            if memory.size and controller.plans
+        ]
+
+    def step(self) -> bool:
+        """Run one step. Says whether the site has strayed far from the plan."""
+        inputs, plan, progress, cars = self._inputs, self._plan, self._progress, self._cars
+        step, row = progress.step, progress.step - self._first
+        orders, losses = Orders(step, step - plan.first, plan.exact, plan.asked_kw), Losses()
+        if cars.admit(step):
+            self._group = np.concatenate([stepper.group for stepper in self._steppers])
+            self._device = np.concatenate([stepper.device for stepper in self._steppers])
+            edges = accumulate((len(stepper.group) for stepper in self._steppers), initial=0)
+            self._parts = [slice(*pair) for pair in pairwise(edges)]
+        wish_kw = np.concatenate([stepper.wish(orders) for stepper in self._steppers])
+        limits = Limits(self._limits_kw[0, row], self._limits_kw[1, row])
+        slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, wish_kw, losses)
+
+        power_kw, clipped_kw = self._guarded(self._fixed_kw[row], wish_kw, limits, orders)
+        for stepper, part in zip(self._steppers, self._parts, strict=True):
+            stepper.apply(power_kw[part], losses)
+        device_kw = self._device_kw[row]
+        if plan.asked_kw is not None:
+            moved_kw = np.bincount(self._device, power_kw, len(device_kw)) + device_kw * np.isin(
+                inputs.devices.types, "appliance"
+            )
+            clipped_kw = float(
+                np.nansum(
+                    np.maximum(np.abs(plan.asked_kw) - moved_kw * np.sign(plan.asked_kw), 0)
+                    * ~np.isin(inputs.devices.types, ("pv", "wind"))
+                )
+            )
+        device_kw += np.bincount(self._device, power_kw, len(device_kw))
+        if self._has_islands:
+            self._balance_islands(device_kw, limits, losses)
+        for charge, memory, groups in self._remembering:
+            charge.remember(memory, np.maximum(self._tree.totals_of(inputs.devices.group, device_kw)[groups], 0), step)
+        self._record(row, losses, clipped_kw)
+        cars.release()
+        progress.step += 1
+        return plan.cars is not None and not plan.exact and (slipped or self._strayed(orders.index))
+
+    def steps(self, began: list[Plan]) -> Steps:
+        count = self._progress.step - self._first
+        left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
+        session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))
+        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh = self._losses[:, :count]
+        return Steps(
+            self._first, self._device_kw[:count].copy(), self._stored_kwh[:count].copy(),
+            curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh,
+            session, gained_kwh, delivered_kwh, np.array(self._skipped, np.int64),
+            np.array([plan.solve_seconds for plan in began], float),
+            np.array([plan.fallback for plan in began], np.int64),
+            np.array([plan.gap for plan in began], float),
+            [line for plan in began for line in plan.warnings],
+        )  # fmt: skip
+
+    def _own_kw(self, fixed_kw: Floats, power_kw: Floats) -> Floats:
+        return fixed_kw + np.bincount(self._group, power_kw, len(fixed_kw))
+
+    def _guarded(self, fixed_kw: Floats, wish_kw: Floats, limits: Limits, orders: Orders) -> tuple[Floats, float]:
+        """The power that flows, and how much the guard took off the wishes."""
+        tree, caps, last = self._tree, self._plan.caps, self._parts[-1]
+        batteries = None if orders.exact else self._batteries
+        if batteries:
+            wish_kw[last] = batteries.follow(self._own_kw(fixed_kw, wish_kw), wish_kw[last])
+        if not self._has_limits and caps is None:
+            return wish_kw, 0.0
+        if orders.exact:  # such a plan may have good reason to bear an overload now
+            limits = limits.widened_to(tree.totals(fixed_kw))
+        net_kw, wanted = tree.totals(self._own_kw(fixed_kw, wish_kw)), None
+        if caps is not None:
+            wanted = Limits(limits.import_kw.copy(), limits.export_kw.copy())
+            for own_kw, cap_kw in zip(wanted, (caps.import_kw, caps.export_kw), strict=True):
+                own_kw[caps.group] = np.minimum(own_kw[caps.group], cap_kw[:, orders.index])
+        if not (wanted or limits).passed_by(net_kw):
+            return wish_kw, 0.0
+        offers = self._offers(wish_kw)
+        power_kw = guard(tree, fixed_kw, self._group, wish_kw, offers, self._snap, limits, wanted)
+        clipped_kw = float(np.maximum(np.abs(wish_kw) - np.abs(power_kw), 0)[self._generators :].sum())
+        if batteries:
+            # A battery that was covering for cars which have now been turned down must not export instead.
+            before_kw = power_kw[last].copy()
+            power_kw[last] = batteries.follow(self._own_kw(fixed_kw, power_kw), before_kw, before_kw == wish_kw[last])
+            if np.abs(power_kw[last] - before_kw).max() > SLACK_KW:
+                power_kw = guard(
+                    tree, fixed_kw, self._group, power_kw, self._offers(power_kw), self._snap, limits, wanted
+                )
+        return power_kw, clipped_kw
+
+    def _offers(self, wish_kw: Floats) -> Floats:
+        offers = [stepper.offer(wish_kw[part]) for stepper, part in zip(self._steppers, self._parts, strict=True)]
+        return offer_table(offers, self._parts)
+
+    def _snap(self, power_kw: Floats) -> Floats:
+        return np.concatenate([one.snap(power_kw[part]) for one, part in zip(self._steppers, self._parts, strict=True)])
+
+    def _run_appliances(self, orders: Orders, wish_kw: Floats, losses: Losses) -> bool:
+        """Start those that are due, and add all that run to the fixed loads. Says whether a planned start slipped."""
+        inputs, tree, started, step = self._inputs, self._tree, self._progress.run_start, orders.step
+        runs, row = inputs.runs, step - self._first
+
+        def fits(run: int) -> bool:
+            """With the other fixed loads as they are now, and every flexible device giving way."""
+            lineage, profile_kw = tree.lineages[runs.group[run]], runs.profile_kw(run)
+            if self._ignores_limits:
+                return True
+            stop = step + len(profile_kw)
+            least_kw = runs.power_kw(started, runs.group, tree.size, step, stop)
+            least_kw += self._own_kw(self._fixed_kw[row], self._offers(wish_kw)[0])[:, None]
+            least_kw[runs.group[run]] += profile_kw
+            export_kw = tree.export_limit_kw.between(step, stop)
+            for level in tree.levels[:0:-1]:
+                np.add.at(least_kw, tree.parent[level], np.maximum(least_kw[level], -export_kw[level]))
+            over_kw = least_kw[lineage] - tree.import_limit_kw.between(step, stop)[lineage]
+            return not ((over_kw > SLACK_KW) & (profile_kw > 0)).any()
+
+        missed, slipped = start_runs(runs, started, self._plan.appliances, orders, fits)
+        book_missed(runs, missed, self._step_h, losses)
+        self._skipped += missed
+        running_kw = runs.power_kw(started, runs.device, len(inputs.devices.paths), step, step + 1)[:, 0]
+        self._device_kw[row] += running_kw
+        self._fixed_kw[row] += np.bincount(inputs.devices.group, running_kw, tree.size)
+        return slipped
+
+    def _balance_islands(self, device_kw: Floats, limits: Limits, losses: Losses) -> None:
+        tree, devices = self._tree, self._inputs.devices
+        net_kw = tree.totals_of(devices.group, device_kw)
+        if np.abs(net_kw[tree.islanded]).max() <= SLACK_KW:
+            return
+        fixed = np.isin(devices.types, ("load", "appliance", "pv", "wind"))
+        unserved_kw = shed_kw(tree, devices.group, np.maximum(device_kw, 0) * fixed, net_kw, net_kw + limits.export_kw)
+        dumped_kw = shed_kw(tree, devices.group, np.maximum(-device_kw, 0) * fixed, -net_kw, limits.import_kw - net_kw)
+        device_kw += dumped_kw - unserved_kw
+        losses.unserved_kw += float(unserved_kw.sum())
+        losses.curtailed_kw += float(dumped_kw.sum())
+
+    def _record(self, row: int, losses: Losses, clipped_kw: float) -> None:
+        self._losses[:, row] = losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h
+        batteries = len(self._progress.battery_kwh)
+        self._stored_kwh[row, :batteries] = self._progress.battery_kwh
+        if len(self._stores) > batteries:
+            stored_kwh = self._cars.stored_kwh()
+            known = ~np.isnan(stored_kwh)
+            self._stored_kwh[row, batteries + self._stores[batteries:].searchsorted(self._cars.device[known])] = (
+                stored_kwh[known]
+            )
+
+    def _strayed(self, index: int) -> bool:
+        cars, plan = self._cars, self._plan
+        if plan.batteries is not None:
+            off_kwh = np.abs(self._progress.battery_kwh - plan.batteries.energy_kwh[:, index]).sum()
+            if off_kwh > _LARGE_SHARE * self._inputs.batteries.capacity_kwh.sum():
+                return True
+        if cars.behind_kwh <= _LARGE_KWH:
+            return cars.surprised
+        state = self._progress.cars
+        lacking_kwh = np.maximum(self._inputs.chargers.sessions.need_kwh[state.session] - state.gained_kwh, 0).sum()
+        return cars.surprised or bool(cars.behind_kwh > _LARGE_SHARE * lacking_kwh)

@@ -1,0 +1,28 @@
+"""Warnings about a site that is valid but probably not what its author meant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhood.site.layout import Layout
+from gridhood.site.tree import Tree
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+
+
+def advice(layout: Layout, tree: Tree) -> list[str]:
+    warnings = []
+    unmetered = [device.path for device in layout.devices if not device.metered]
+    if unmetered and any(group.spec.tariff is not None for group in layout.groups):
+        warnings.append(f"No meter lies above {some(unmetered)}, so that energy is free. Give a group above a tariff.")
+    own_kw = np.where(tree.islanded, np.inf, tree.import_limit_kw.lowest())
+    limit_kw = tree.lowest_above(own_kw)
+    stuck = [one for one in layout.of_type("charger") if one.spec.min_kw > limit_kw[one.group]]
+    if stuck:
+        warnings.append(
+            f"min_kw of {some([one.path for one in stuck])} ({stuck[0].spec.min_kw:g} kW) exceeds a limit above it "
+            f"({limit_kw[stuck[0].group]:g} kW): under that limit it can charge only with local generation or storage."
+        )
+    return warnings

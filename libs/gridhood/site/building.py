@@ -1,0 +1,97 @@
+"""A scenario as arrays: everything but the weather and the prices."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridhood.arrays import Ints
+from gridhood.devices.appliance import Runs
+from gridhood.devices.battery import Batteries
+from gridhood.devices.charger.sessions import Chargers
+from gridhood.devices.generator import Generators
+from gridhood.devices.load import Loads
+from gridhood.devices.shift import Shifts
+from gridhood.devices.thermal import Thermals
+from gridhood.scenario.loading import Scenario
+from gridhood.site.advice import advice
+from gridhood.site.layout import Layout, groups_of, numbers
+from gridhood.site.resolver import Notes, Resolver
+from gridhood.site.tree import Tree
+from gridhood.tariffs.tariff import Meters, Tariff
+from gridhood.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Devices:
+    paths: list[str]
+    types: list[str]
+    members: list[str | None]
+    group: Ints
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    currency: str
+    seed: int
+    labels: dict[str, Any]
+    part_labels: dict[str, dict[str, Any]]  # by path, where there are any
+    timeline: Timeline
+    tree: Tree
+    devices: Devices
+    loads: Loads
+    shifts: Shifts
+    generators: Generators
+    batteries: Batteries
+    chargers: Chargers
+    runs: Runs
+    thermals: Thermals
+    meters: list[Meters]
+    notes: Notes
+
+
+def build_site(scenario: Scenario, seed: int | None = None) -> Site:
+    spec, resolver = scenario.spec, Resolver(scenario, seed)
+    layout = Layout(resolver)
+    tree, placed = layout.tree(), layout.devices
+    loads = Loads.of(layout.of_type("load"), resolver)
+    meters = []
+    for name, tariff in spec.tariffs.items():
+        groups = [group for group in layout.groups if group.spec.tariff == name]
+        outermost = np.array([not group.metered for group in groups], bool)
+        meters.append(Meters(Tariff.of(name, tariff, resolver), numbers(groups), outermost))
+    shifts = Shifts.of(layout.of_type("load"), loads, resolver)
+    generators = Generators.of(layout.of_type("pv", "wind"), resolver)
+    batteries = Batteries.of(layout.of_type("battery"))
+    chargers = Chargers.of(layout.of_type("charger"), resolver, tree)
+    runs = Runs.of(layout.of_type("appliance"), resolver)
+    thermals = Thermals.of(layout.of_type("thermal"), resolver)
+    content = json.dumps(scenario.document, sort_keys=True).encode()
+    own = Notes(scenario.warnings + advice(layout, tree), hashes={"scenario": hashlib.sha256(content).hexdigest()})
+    return Site(
+        name=spec.name,
+        currency=spec.currency,
+        seed=resolver.seed,
+        labels=dict(spec.labels),
+        part_labels={one.path: dict(one.spec.labels) for one in [*layout.groups, *placed] if one.spec.labels},
+        timeline=scenario.timeline,
+        tree=tree,
+        devices=Devices(
+            [one.path for one in placed],
+            [one.spec.type for one in placed],
+            [one.member for one in placed],
+            groups_of(placed),
+        ),
+        loads=loads,
+        shifts=shifts,
+        generators=generators,
+        batteries=batteries,
+        chargers=chargers,
+        runs=runs,
+        thermals=thermals,
+        meters=[one for one in meters if len(one.group)],
+        notes=own | resolver.notes,
+    )

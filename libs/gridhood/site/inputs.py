@@ -1,0 +1,62 @@
+"""A site joined with its weather and prices: the whole truth of a run."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.devices.generator import Generators
+from gridhood.errors import InputError
+from gridhood.physics.pv import Sky
+from gridhood.physics.wind import wind_kw
+from gridhood.scenario.loading import Scenario
+from gridhood.site.building import Site, build_site
+from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
+
+
+@dataclass(frozen=True)
+class Inputs(Site):
+    has_prices: bool
+    spot_per_kwh: Floats  # history and period; zeros without prices
+    carbon_g_per_kwh: Floats | None
+
+    def period(self, series: Floats) -> Floats:
+        """A series, or a table of them, without its history."""
+        return series[..., self.timeline.history_steps :]
+
+
+def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices) -> Inputs:
+    parts = {field.name: getattr(site, field.name) for field in fields(Site)}
+    parts |= {"generators": _with_output(site, weather), "notes": site.notes | weather.notes | prices.notes}
+    no_prices = np.zeros(site.timeline.history_steps + site.timeline.steps)
+    return Inputs(
+        **parts,
+        has_prices=prices.spot_per_kwh is not None,
+        spot_per_kwh=no_prices if prices.spot_per_kwh is None else prices.spot_per_kwh,
+        carbon_g_per_kwh=prices.carbon_g_per_kwh,
+    )
+
+
+def prepare(scenario: Scenario, seed: int | None = None) -> Inputs:
+    """Read and check everything that a run needs."""
+    return assemble(build_site(scenario, seed), pin_weather(scenario), pin_prices(scenario, seed))
+
+
+def _with_output(site: Site, pinned: PinnedWeather) -> Generators:
+    available_kw = site.generators.available_kw.copy()
+    skies: dict[tuple[float, float], Sky] = {}
+    for one in site.generators.modelled:
+        distance = np.hypot(*(np.array(pinned.coordinates) - [one.latitude, one.longitude]).T)
+        weather = pinned.places[int(distance.argmin())]
+        try:
+            if one.wind:
+                available_kw[one.row] = wind_kw(one.wind, weather, site.timeline)
+            elif one.pv:
+                place = round(one.latitude, 1), round(one.longitude, 1)  # the sun is the same within a street
+                if place not in skies:
+                    skies[place] = Sky(weather, *place, site.timeline)
+                available_kw[one.row] = skies[place].pv_kw(one.pv)
+        except InputError as error:
+            error.key = one.key
+            raise
+    return replace(site.generators, available_kw=available_kw, modelled=[])

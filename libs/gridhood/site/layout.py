@@ -1,0 +1,126 @@
+"""The scenario's groups and devices with `count` expanded, each at its path."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from gridhood.arrays import Ints
+from gridhood.formats.sources import SessionsFile
+from gridhood.scenario.devices import ChargerSpec
+from gridhood.scenario.document import KeyPath
+from gridhood.scenario.faults import choose_from
+from gridhood.scenario.spec import GroupSpec
+from gridhood.scenario.values import Part, Place
+from gridhood.site.resolver import Resolver
+from gridhood.site.series_set import SeriesSet
+from gridhood.site.tree import Tree
+from gridhood.stays import Stays
+
+S = TypeVar("S", bound=Part)
+
+
+@dataclass
+class Placed(Generic[S]):
+    spec: S
+    key: KeyPath
+    path: str
+    place: Place
+    member: str | None
+    group: int = -1  # the group it is in
+    number: int = -1  # among the groups, or among the devices
+    metered: bool = False  # a meter lies above it
+    stays: Stays | None = None  # of a charger that comes from a file
+
+
+def numbers(placed: list[Placed[Any]]) -> Ints:
+    return np.array([one.number for one in placed], np.int64)
+
+
+def groups_of(placed: list[Placed[Any]]) -> Ints:
+    return np.array([one.group for one in placed], np.int64)
+
+
+class Layout:
+    def __init__(self, resolver: Resolver) -> None:
+        self._resolver = resolver
+        self._stays: dict[KeyPath, dict[str, Stays]] = {}
+        self._paths: set[str] = set()
+        self.groups: list[Placed[GroupSpec]] = []
+        self.devices: list[Placed[Any]] = []
+        spec = resolver.scenario.spec
+        root: GroupSpec = spec.grid
+        self._roots = [Placed(root, ("grid",), root.id, root.location or spec.location, root.member or spec.member)]
+        while self._roots:
+            self._add_group(self._roots.pop(0))
+        resolver.scenario.check_size(len(self.groups) + len(self.devices))
+
+    def of_type(self, *types: str) -> list[Placed[Any]]:
+        return [device for device in self.devices if device.spec.type in types]
+
+    def tree(self) -> Tree:
+        return Tree(
+            [group.path for group in self.groups],
+            groups_of(self.groups),
+            np.array([group.spec.islanded for group in self.groups]),
+            self._limits("import_limit_kw"),
+            self._limits("export_limit_kw"),
+        )
+
+    def _limits(self, name: str) -> SeriesSet:
+        steps = self._resolver.timeline.steps
+        none, zero = np.full(steps, np.inf), np.zeros(steps)
+        series = [
+            zero
+            if group.spec.islanded
+            else none
+            if (limit := getattr(group.spec, name)) is None
+            else self._resolver.known(limit, (*group.key, name), "power", low=0)
+            for group in self.groups
+        ]
+        return SeriesSet.of(series, steps)
+
+    def _add_group(self, group: Placed[GroupSpec]) -> None:
+        scenario = self._resolver.scenario
+        group.number = len(self.groups)
+        self.groups.append(group)
+        if group.spec.tariff is not None and group.spec.tariff not in scenario.spec.tariffs:
+            remedy = choose_from(group.spec.tariff, scenario.spec.tariffs, "tariffs")
+            raise scenario.error((*group.key, "tariff"), f"`tariffs` has no '{group.spec.tariff}'", remedy)
+        for index, spec in enumerate(group.spec.devices):
+            for device in self._copies(group, spec, (*group.key, "devices", index)):
+                device.number = len(self.devices)
+                self.devices.append(device)
+        for index, inner in enumerate(group.spec.groups):
+            for child in self._copies(group, inner, (*group.key, "groups", index)):
+                if inner.islanded:
+                    child.group = -1
+                    self._roots.append(child)
+                else:
+                    self._add_group(child)
+
+    def _copies(self, parent: Placed[GroupSpec], spec: S, key: KeyPath) -> list[Placed[S]]:
+        names = [spec.id] if spec.count is None else [f"{spec.id}-{number + 1}" for number in range(spec.count)]
+        metered = parent.metered or parent.spec.tariff is not None
+        place, member = spec.location or parent.place, spec.member or parent.member
+        copies = []
+        for name in names:
+            for suffix, stays in self._split(spec, key).items():
+                path = f"{parent.path}/{name}" + f"-{suffix.replace('/', '_')}" * bool(suffix)
+                if path in self._paths:
+                    raise self._resolver.scenario.error((*key, "id"), f"'{path}' exists twice", "Rename one")
+                self._paths.add(path)
+                copies.append(Placed(spec, key, path, place, member, parent.number, metered=metered, stays=stays))
+            self._resolver.scenario.check_size(len(self._paths))
+        return copies
+
+    def _split(self, spec: Part, key: KeyPath) -> dict[str, Stays] | dict[str, None]:
+        """An operator's export makes one charger for each value of `split_by`."""
+        if not isinstance(spec, ChargerSpec) or not isinstance(spec.sessions, SessionsFile):
+            return {"": None}
+        if key not in self._stays:
+            with self._resolver.at((*key, "sessions")):
+                read = self._resolver.reader.sessions(spec.sessions, self._resolver.timeline)
+            self._resolver.note_reading((*key, "sessions"), read.summary, read.warnings)
+            self._stays[key] = read.chargers
+        return self._stays[key]

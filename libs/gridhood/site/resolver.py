@@ -1,0 +1,110 @@
+"""Turns a scenario's values into numbers, and notes what it read, made up or had to assume."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.errors import InputError
+from gridhood.formats.reader import Quantity, Reader
+from gridhood.formats.sources import SeriesFile
+from gridhood.scenario.document import KeyPath, key_name
+from gridhood.scenario.loading import Scenario
+from gridhood.scenario.spec import MAX_SEED
+from gridhood.scenario.values import Series
+from gridhood.timeline import to_epoch_s
+
+
+@dataclass
+class Notes:
+    warnings: list[str] = field(default_factory=list)
+    made_up: dict[str, str] = field(default_factory=dict)  # a sentence for each kind of input that is not real
+    readings: list[str] = field(default_factory=list)  # how each file was understood
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    def __or__(self, other: "Notes") -> "Notes":
+        return Notes(
+            list(dict.fromkeys(self.warnings + other.warnings)),
+            self.made_up | other.made_up,
+            list(dict.fromkeys(self.readings + other.readings)),
+            self.hashes | other.hashes,
+        )
+
+
+class Resolver:
+    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
+        if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed <= MAX_SEED):
+            raise InputError(f"{seed!r} cannot be a seed", "Use a whole number from 0 up", key="seed")
+        self.scenario = scenario
+        self.timeline = scenario.timeline
+        self.seed = scenario.spec.seed if seed is None else int(seed)
+        self.notes = Notes()
+        self.reader = Reader(self)
+        self._series: dict[KeyPath, Floats] = {}
+
+    def read(self, name: str) -> bytes:
+        content = self.scenario.files.read(name)
+        self.notes.hashes[name] = hashlib.sha256(content).hexdigest()
+        return content
+
+    @contextmanager
+    def at(self, key: KeyPath) -> Iterator[None]:
+        """Name this key in any input error. An error inside a data file keeps its own file and line."""
+        try:
+            yield
+        except InputError as error:
+            place = self.scenario.error(key, error.cause, error.remedy)
+            error.key = error.key or place.key
+            if error.file is None:
+                error.file, error.line = place.file, place.line
+            raise
+
+    def note_reading(self, key: KeyPath, summary: str, warnings: list[str]) -> None:
+        self.notes.readings.append(f"{key_name(key)}: {summary}")
+        self.notes.warnings += warnings
+
+    def step_of(self, moment: datetime) -> float:
+        """A typed time, in steps from the period's start."""
+        epoch_s = to_epoch_s(moment, self.timeline.timezone, self.notes.warnings)
+        return (epoch_s - self.timeline.start_s) / self.timeline.step_s
+
+    def measured(
+        self, value: Series, key: KeyPath, quantity: Quantity, sun: tuple[float, float] | None = None
+    ) -> Floats:
+        """History and period. Only a file has history; it is NaN otherwise."""
+        if key not in self._series:
+            with self.at(key):
+                self._series[key] = self._resolve(value, key, quantity, sun)
+        return self._series[key]
+
+    def known(
+        self, value: Series, key: KeyPath, quantity: Quantity, low: float = -np.inf, high: float = np.inf
+    ) -> Floats:
+        """The period alone, within bounds."""
+        values = self.measured(value, key, quantity)[self.timeline.history_steps :]
+        if values.min() < low or values.max() > high:
+            step = int(np.argmax((values < low) | (values > high)))
+            when = "" if isinstance(value, int | float) else f" at {self.timeline.time(step):%Y-%m-%d %H:%M}"
+            allowed = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+            raise self.scenario.error(key, f"{values[step]:g}{when} is out of range", f"Use values {allowed}")
+        return values
+
+    def _resolve(self, value: Series, key: KeyPath, quantity: Quantity, sun: tuple[float, float] | None) -> Floats:
+        timeline = self.timeline
+        if isinstance(value, SeriesFile):
+            read = self.reader.series(value, quantity, timeline, sun)
+            if read.currency not in (None, self.scenario.spec.currency):
+                cause = f"'{value.file}' is in {read.currency}, but the scenario is in {self.scenario.spec.currency}"
+                raise InputError(cause, f"Set currency: {read.currency}, or convert the prices")
+            self.note_reading(key, read.summary, read.warnings)
+            return read.values
+        if isinstance(value, list) and len(value) != timeline.steps:
+            cause = f"the list has {len(value)} values, but the period has {timeline.steps} steps"
+            raise InputError(cause, "Give one value a step, or a single number for all")
+        values = np.full(timeline.history_steps + timeline.steps, np.nan)
+        values[timeline.history_steps :] = value
+        return values

@@ -1,0 +1,41 @@
+"""gridhood run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+
+
+def run(
+    scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML or JSON.")],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    csv: Annotated[bool, typer.Option("--csv", help="Write the series as CSV too.")] = False,
+    controller: Annotated[
+        list[str] | None, typer.Option(help="Run only this controller or preset; may be repeated.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Use this seed in place of the scenario's.")] = None,
+    server: Annotated[str | None, typer.Option(help="Run on the Gridhood server at this address.")] = None,
+) -> None:
+    """Simulate a scenario under each of its controllers, and compare them."""
+    from gridhood import load_scenario, simulate
+    from gridhood.results.folder import check_folder
+    from gridhood_cli.display import print_comparison, progress
+
+    site = load_scenario(scenario)
+    names = [spec.name for spec in site.controllers(controller)]
+    check_folder(out)
+    with progress() as update:
+        if server:
+            from gridhood_cli.remote import run_remote
+
+            summary = run_remote(site, server, out, controller or None, seed, csv, update)
+        else:
+            result = simulate(site, names, seed, lambda share: update(share, "Simulating"))
+            result.save(out, csv)
+            summary = result.summary
+    typer.echo(f"Wrote the results to {out}; the report is {out / 'report.html'}")
+    print_comparison(summary)
