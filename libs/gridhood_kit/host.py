@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 import uvicorn
@@ -53,7 +53,7 @@ def listen_on(host: str, port: int) -> socket.socket:
     return listener
 
 
-async def serve(host: Host, listener: socket.socket, when_ready: Callable[[], Awaitable[None]]) -> None:
+async def serve(host: Host, listener: socket.socket, when_ready: Callable[[], None]) -> None:
     """Serve until cancelled. `/healthz` answers from the start, while the broker and database are waited for."""
     config = uvicorn.Config(
         host.front.app, lifespan="off", log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=3
@@ -62,7 +62,7 @@ async def serve(host: Host, listener: socket.socket, when_ready: Callable[[], Aw
     serving = asyncio.create_task(server.serve([listener]))
     try:
         async with host.running():
-            await when_ready()
+            when_ready()
             await asyncio.shield(serving)
     finally:
         server.should_exit = True

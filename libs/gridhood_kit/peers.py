@@ -24,7 +24,7 @@ class Peers:
         self._settings = settings
         self.local: dict[str, ASGIApp] = {}
         self._clients: dict[str, httpx.AsyncClient] = {}
-        self._loaded: Recent[str, Any] = Recent(8)
+        self._loaded: Recent[str, Any] = Recent(128 * 2**20)
 
     def _client(self, service: str) -> httpx.AsyncClient:
         if service in self._clients:
@@ -82,7 +82,8 @@ class Peers:
         """A packed object by its hash. The last few stay in memory, so they must not be changed."""
         if (known := self._loaded.get(name)) is not None:
             return known
-        return self._loaded.put(name, await asyncio.to_thread(unpack, kind, await self.blob(service, name)))
+        content = await self.blob(service, name)
+        return self._loaded.put(name, await asyncio.to_thread(unpack, kind, content), len(content))
 
     async def close(self) -> None:
         for client in self._clients.values():

@@ -24,6 +24,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Transaction
 from gridhood_kit.store.outbox import Relay
 from gridhood_kit.tasks import Tasks
+from gridhood_kit.threads import Threads
 
 
 class Service:
@@ -36,7 +37,7 @@ class Service:
         self.settings, self.bus, self.peers = settings, bus, peers
         revisions = Path(inspect.getfile(type(self))).with_name("migrations")
         self.database = Database(settings, self.name, revisions if revisions.is_dir() else None)
-        self.tasks = Tasks()
+        self.tasks, self.threads = Tasks(), Threads(self.name, 2)
         self.on_stop = AsyncExitStack()
         self.is_started = False
         metrics.DEAD_LETTERS.labels(self.name)

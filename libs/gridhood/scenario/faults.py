@@ -1,9 +1,8 @@
 """Validation errors in the user's words: the key, the cause and the remedy."""
 
 import difflib
-import operator
 from collections.abc import Iterable, Iterator
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -63,7 +62,7 @@ def _path(detail: ErrorDetails, data: Any) -> KeyPath:
             (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int))
         ):
             path.append(part)
-            data = operator.getitem(data, part)
+            data = cast(Any, data)[part]
     if detail["type"] == "missing":
         path.append(detail["loc"][-1])
     elif detail["type"].startswith("union_tag"):

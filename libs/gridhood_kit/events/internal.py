@@ -1,6 +1,8 @@
 """The commands and facts that carry a run from service to service. Bulk data appears in them by its hash."""
 
+from datetime import datetime
 from typing import Any, ClassVar, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
@@ -23,6 +25,18 @@ class Frozen(BaseModel):
     step_s: int
     steps: int
     timezone: str
+
+    def time(self, step: int) -> datetime:
+        return datetime.fromtimestamp(self.start_s + step * self.step_s, ZoneInfo(self.timezone))
+
+
+class Parts(BaseModel):
+    """The blobs of the scenario, weather and prices services that a site's inputs are assembled from."""
+
+    frozen: Frozen
+    site: str
+    weather: str
+    prices: str
 
 
 class Choice(BaseModel):
@@ -70,10 +84,7 @@ class PinSeries(RunEvent):
 class IssueForecasts(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.issue-forecasts"
     topic: ClassVar[Topic] = INBOX["forecast"]
-    frozen: Frozen
-    site: str
-    weather: str
-    prices: str
+    parts: Parts
 
 
 class PlanRequested(RunEvent):
@@ -150,7 +161,7 @@ class RunChanged(ToClock):
     """Tells the replica that drives a run to read it again."""
 
     event_type: ClassVar[str] = "gridhood.internal.run-changed"
-    revision: int
+    order: int
 
 
 class PlanReady(ToClock):

@@ -13,6 +13,8 @@ from gridhood_kit.store.database import Database
 
 API = "/api/v1"
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+MAX_VERSION = 2**31 - 1
+MAX_UPLOAD_BYTES = 512 * 2**20
 
 Id = Annotated[str, Path(pattern=ID_PATTERN)]
 IdFilter = Annotated[str | None, Query(pattern=ID_PATTERN)]

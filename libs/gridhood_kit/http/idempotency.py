@@ -25,13 +25,17 @@ def fingerprint(path: str, headers: Mapping[str, str], body: bytes) -> str:
     return hashlib.sha256(f"{headers.get(HEADER)}\n{path}\n".encode() + body).hexdigest()
 
 
+def id_for(fingerprint: str) -> str:
+    return fingerprint[:16]
+
+
 def new_id(request: Request) -> str:
     """An id for what this request creates.
 
     With a key it follows from the request, so a repeat finds the first attempt's work even if that attempt died
     before its answer was saved, or runs on another replica.
     """
-    return request.scope.get("gridhood.fingerprint", secrets.token_hex(8))[:16]
+    return id_for(request.scope.get("gridhood.fingerprint") or secrets.token_hex(32))
 
 
 class Idempotency:

@@ -80,9 +80,13 @@ class Database:
             return False
 
     async def rows(self, statement: sa.Executable) -> Sequence[Row]:
-        with database_faults():
+        async def read() -> Sequence[Row]:
             async with self.engine.connect() as connection:
                 return (await connection.execute(statement)).mappings().all()
+
+        # A download that is broken off cancels its reader again and again, which would leak the connection.
+        with database_faults():
+            return await asyncio.shield(read())
 
     async def row(self, statement: sa.Executable) -> Row | None:
         return next(iter(await self.rows(statement)), None)

@@ -1,1 +1,1 @@
-"""The clock service."""
+"""The clock service: runs, their simulated time and their checkpoints."""

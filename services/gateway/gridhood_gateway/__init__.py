@@ -1,1 +1,1 @@
-"""The gateway service."""
+"""The gateway: one port for every service, the event stream and the start page."""

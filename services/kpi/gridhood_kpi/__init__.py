@@ -1,1 +1,1 @@
-"""The kpi service."""
+"""The KPI service: results, series and reports."""

@@ -1,1 +1,1 @@
-"""The optimiser service."""
+"""The optimiser service: plans for runs, and single plans on request."""

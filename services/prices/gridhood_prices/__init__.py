@@ -1,1 +1,1 @@
-"""The prices service."""
+"""The prices service: the prices and carbon intensity that each run used."""

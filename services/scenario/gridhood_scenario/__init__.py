@@ -1,1 +1,1 @@
-"""The scenario service."""
+"""The scenario service: sites, their versions and their uploaded files."""

@@ -1,1 +1,1 @@
-"""The weather service."""
+"""The weather service: the weather that each run used."""

@@ -1,0 +1,107 @@
+"""Calls to a Gridhood server that outlast a service, or the server itself, being restarted."""
+
+import secrets
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from gridhood.errors import InputError
+from gridhood_cli.failure import Failure
+
+RETRY_S = 0.5
+
+
+class Refused(Failure):
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class Connection:
+    def __init__(self, server: str, on_waiting: Callable[[str], None]) -> None:
+        try:
+            url = httpx.URL(server if "://" in server else f"http://{server}")
+        except httpx.InvalidURL:
+            url = httpx.URL()
+        if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
+            raise InputError(f"'{server}' is not a URL", "Write it like http://127.0.0.1:8000", key="--server")
+        self._shown = str(url.copy_with(userinfo=b""))
+        self._client = httpx.Client(
+            base_url=str(url).rstrip("/").removesuffix("/api/v1") + "/api/v1",
+            timeout=httpx.Timeout(600, connect=10),
+            # A proxy from the environment cannot reach this machine's own loopback.
+            trust_env=url.host not in ("127.0.0.1", "localhost", "::1"),
+        )
+        self._on_waiting = on_waiting
+        self._has_answered = False
+        self._said: set[str] = set()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def say_waiting(self, part: str) -> None:
+        subject = part if part in ("server", "database", "broker") else f"{part} service"
+        if part not in self._said:
+            self._said.add(part)
+            print(f"Waiting for the {subject}, which does not answer. Ctrl-C gives up.", file=sys.stderr, flush=True)
+        self._on_waiting(f"Waiting for the {subject}")
+
+    def call(self, method: str, path: str, save_as: Path | None = None, **options: Any) -> Any:
+        """The answer's JSON, or None if it is saved to a file."""
+        if method == "POST":
+            options["headers"] = {"Idempotency-Key": secrets.token_hex(16)}
+        while True:
+            try:
+                with self._client.stream(method, path, **options) as response:
+                    self._has_answered = True
+                    if response.is_success and save_as:
+                        return _save(response, save_as)
+                    document = self._document(response)
+                if response.is_success:
+                    return document
+                if response.status_code not in (502, 503, 504):
+                    raise _refusal(response.status_code, document)
+                self.say_waiting(document.get("waiting_for", ["server"])[0])
+            except httpx.TransportError as error:
+                if not self._has_answered:
+                    cause = f"Cannot reach {self._shown} ({error})"
+                    raise Failure(f"{cause}. Check the address, or start a server with `gridhood serve`.") from None
+                self.say_waiting("server")
+            time.sleep(RETRY_S)
+
+    def try_once(self, method: str, path: str) -> None:
+        try:
+            self._client.request(method, path, timeout=3)
+        except httpx.TransportError:
+            return
+
+    def _document(self, response: httpx.Response) -> Any:
+        response.read()
+        if "json" in response.headers.get("content-type", ""):
+            return response.json()
+        if response.status_code in (502, 503, 504):
+            return {}
+        raise Failure(
+            f"{self._shown} does not answer like Gridhood (status {response.status_code}). Check the address."
+        )
+
+
+def _save(response: httpx.Response, path: Path) -> None:
+    with path.open("wb") as file:
+        for chunk in response.iter_bytes():
+            file.write(chunk)
+
+
+def _refusal(status: int, problem: dict[str, Any]) -> Exception:
+    faults = [
+        InputError(fault["cause"], fault["remedy"], fault["file"], fault["line"], fault["key"])
+        for fault in problem.get("errors", [])
+    ]
+    if not faults:
+        return Refused(status, str(problem.get("detail", f"The server answered with status {status}.")))
+    faults[0].others = faults[1:]
+    return faults[0]

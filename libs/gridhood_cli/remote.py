@@ -1,0 +1,136 @@
+"""Runs a scenario on a server, and fetches the files that a local run would write."""
+
+import hashlib
+import re
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+from gridhood.errors import InputError
+from gridhood.scenario.loading import Scenario
+from gridhood_cli.connection import Connection, Refused
+from gridhood_cli.failure import Failure
+
+Progress = Callable[[float, str], None]
+
+POLL_S = 0.2
+# After this long on one service, the gateway is asked whether it is busy or down.
+SUSPECT_AFTER_S = 2
+
+
+class Remote:
+    def __init__(self, server: str, progress: Progress) -> None:
+        self._progress, self._share = progress, 0.0
+        self._connection = Connection(server, lambda text: progress(self._share, text))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+
+    def store(self, id: str | None, scenario: Scenario, keep_existing: bool = False) -> str:
+        """Without an id, one is made from the content, so that the same scenario is stored only once."""
+        contents = _read_files(scenario)
+        id = id or _id_from_content(scenario, contents)
+        # The server's errors then name the same file as those of a local run.
+        file_name = scenario.error((), "", "").file or "scenario"
+        parts = [("scenario", (file_name, scenario.text.encode()))]
+        parts += [("files", entry) for entry in contents.items()]
+        try:
+            headers = {"If-None-Match": "*"} if keep_existing else {}
+            self._connection.call("PUT", f"/scenarios/{id}", files=parts, headers=headers)
+        except Refused as refusal:
+            if refusal.status != 412:
+                raise
+        return id
+
+    def run(self, scenario_id: str, controllers: list[str] | None = None, seed: int | None = None) -> str:
+        """Start a run, and return its id once it is done. Ctrl-C stops it."""
+        wanted = {"scenario_id": scenario_id, "controllers": controllers or None, "seed": seed}
+        id: str = self._connection.call("POST", "/runs", json=wanted)["id"]
+        try:
+            self._follow(id)
+        except KeyboardInterrupt:
+            self._connection.try_once("POST", f"/runs/{id}/stop")
+            raise
+        return id
+
+    def _follow(self, id: str) -> None:
+        waited_for: list[str] = []
+        down: list[str] = []
+        since_s = time.monotonic()
+        while (run := self._connection.call("GET", f"/runs/{id}"))["status"] != "done":
+            if run["status"] in ("failed", "stopped"):
+                raise Failure(f"The run failed: {run['error']}" if run["error"] else "The run was stopped.")
+            self._share = run["progress"]
+            if run["waiting_for"] != waited_for:
+                waited_for, down, since_s = run["waiting_for"], [], time.monotonic()
+            elif waited_for and time.monotonic() - since_s > SUSPECT_AFTER_S:
+                services = self._connection.call("GET", "/services")
+                down = [name for name in (*waited_for, *services) if not services[name]["ready"]]
+                since_s = time.monotonic()
+            if down:
+                self._connection.say_waiting(down[0])
+            else:
+                self._progress(self._share, run["status"].capitalize())
+            time.sleep(POLL_S)
+        self._share = 1
+        self._progress(1, "Done")
+
+    def result(self, run_id: str) -> dict[str, Any]:
+        return self._connection.call("GET", f"/results/{run_id}")
+
+    def download(self, run_id: str, out: Path, csv: bool) -> dict[str, Any]:
+        """Nothing in `out` is replaced until every file has arrived."""
+        result = self.result(run_id)
+        series = [f"{name}.{ending}" for name in result["runs"] for ending in ["parquet", "csv"][: 1 + csv]]
+        if any(Path(name).name != name for name in series):
+            raise Failure("The server's result names a controller that cannot be a file.")
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=out, prefix=".download-") as folder:
+            names = [*series, "sessions.csv", "report.html", "result.json"]
+            for name in names:
+                below = "" if name == "result.json" else f"/{quote(name)}"
+                self._connection.call("GET", f"/results/{run_id}{below}", save_as=Path(folder, name))
+            for name in names:
+                Path(folder, name).replace(out / name)
+        return result
+
+
+def _read_files(scenario: Scenario) -> dict[str, bytes]:
+    try:
+        return {name: scenario.files.read(name) for name in scenario.file_names()}
+    except InputError:
+        from gridhood.site.inputs import prepare
+
+        prepare(scenario)  # fails too, and names the line that asks for the file
+        raise
+
+
+def _id_from_content(scenario: Scenario, contents: dict[str, bytes]) -> str:
+    digest = hashlib.sha256(scenario.text.encode())
+    for content in contents.values():
+        digest.update(hashlib.sha256(content).digest())
+    words = re.findall(r"[a-z0-9]+", scenario.spec.name.lower())
+    return "-".join([*words, ""])[:60] + digest.hexdigest()[:12]
+
+
+def run_remote(
+    scenario: Scenario,
+    server: str,
+    out: Path,
+    controllers: list[str] | None,
+    seed: int | None,
+    csv: bool,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Upload, run and download. Returns the content of result.json."""
+    scenario.controllers(controllers)
+    with Remote(server, progress) as remote:
+        progress(0, "Uploading")
+        run_id = remote.run(remote.store(None, scenario), controllers, seed)
+        return remote.download(run_id, out, csv)

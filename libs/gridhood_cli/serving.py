@@ -1,0 +1,89 @@
+"""Runs services on a thread of their own, leaving the main thread to the terminal and to signals."""
+
+import asyncio
+import concurrent.futures
+import importlib
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from gridhood.errors import InputError
+from gridhood_kit.host import Host, listen_on, serve
+from gridhood_kit.logs import log
+from gridhood_kit.service import Service
+from gridhood_kit.settings import GATEWAY, SERVICES, Settings
+
+EVERY_SERVICE = (*SERVICES, GATEWAY)
+
+
+def service_classes(names: Sequence[str]) -> list[type[Service]]:
+    """No name means all. Several services share one port, so they get the gateway."""
+    for name in names:
+        if name not in EVERY_SERVICE:
+            raise InputError(f"there is no service '{name}'", f"Choose from {', '.join(EVERY_SERVICE)}")
+    chosen = set(names or EVERY_SERVICE)
+    chosen |= {GATEWAY} if len(chosen) > 1 else set()
+    return [
+        getattr(importlib.import_module(f"gridhood_{name}.service"), f"{name.capitalize()}Service")
+        for name in EVERY_SERVICE
+        if name in chosen
+    ]
+
+
+class Server:
+    """`with Server(...) as server:` enters once every service is ready, and stops them all on leaving."""
+
+    def __init__(self, settings: Settings, names: Sequence[str], host: str, port: int) -> None:
+        self._settings, self._kinds = settings, service_classes(names)
+        if len(self._kinds) < len(EVERY_SERVICE) and not settings.kafka_bootstrap:
+            log.warning("without GRIDHOOD_KAFKA_BOOTSTRAP this process cannot take part in another's runs")
+        self._listener = listen_on(host, port)
+        shown = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://{f'[{shown}]' if ':' in shown else shown}:{self._listener.getsockname()[1]}"
+        self._ready: concurrent.futures.Future[None] = concurrent.futures.Future()
+        self._ended: concurrent.futures.Future[None] = concurrent.futures.Future()
+        self._stop: concurrent.futures.Future[None] = concurrent.futures.Future()
+        self._thread = threading.Thread(target=self._run, name="services", daemon=True)
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._serve())
+            self._ended.set_result(None)
+        except BaseException as error:
+            self._ended.set_exception(error)
+        finally:
+            self._listener.close()
+
+    async def _serve(self) -> None:
+        host = Host(self._settings, self._kinds)
+        serving = asyncio.create_task(serve(host, self._listener, lambda: self._ready.set_result(None)))
+        asyncio.wrap_future(self._stop).add_done_callback(lambda _: serving.cancel())
+        with suppress(asyncio.CancelledError):
+            await serving
+
+    def __enter__(self) -> "Server":
+        self._thread.start()
+        try:
+            concurrent.futures.wait([self._ready, self._ended], return_when=concurrent.futures.FIRST_COMPLETED)
+            if self._ended.done():
+                self._ended.result()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def wait(self) -> None:
+        self._ended.result()
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set_result(None)
+        self._thread.join(20)
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block quietly."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield

@@ -1,0 +1,83 @@
+"""A run as the API takes and shows it. The clock owns runs; the gateway holds new ones while the clock is down."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field
+
+from gridhood.scenario.spec import MAX_SEED
+from gridhood_kit.events.internal import Choice, Frozen
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.fields import ID_PATTERN, MAX_VERSION, Answer, Question
+from gridhood_kit.peers import Peers
+
+Status = Literal["queued", "preparing", "running", "paused", "done", "failed", "stopped"]
+ENDED = ("done", "failed", "stopped")
+
+Speed = Annotated[float, Field(ge=0.001, le=1e9)]
+
+
+class RunRequest(Question):
+    scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
+    scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
+    """Default: the newest."""
+    controllers: Annotated[list[Annotated[str, Field(max_length=60)]], Field(min_length=1, max_length=24)] | None = None
+    """The scenario's own controllers or presets, by name. Default: those that the scenario lists."""
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
+    """Default: the scenario's."""
+    speed: Speed | None = None
+    """Simulated seconds per second. Default: flat out."""
+    paused: bool = False
+    """Prepare the run, and wait before its first step."""
+
+    def choice(self) -> Choice:
+        return Choice(
+            scenario_id=self.scenario_id, version=self.scenario_version, controllers=self.controllers, seed=self.seed
+        )
+
+
+class ControllerProgress(Answer):
+    progress: float
+    time: datetime
+
+
+class Run(Answer):
+    id: str
+    status: Status
+    progress: float = 0
+    """From 0 to 1."""
+    error: str | None = None
+    """Why the run failed."""
+    waiting_for: list[str] = Field(default_factory=list)
+    """The services whose work the run is waiting for."""
+    scenario_id: str
+    scenario_version: int | None = None
+    name: str | None = None
+    labels: dict[str, Any] = Field(default_factory=dict)
+    seed: int | None = None
+    speed: float | None = None
+    """Simulated seconds per second, or null for flat out."""
+    start: datetime | None = None
+    end: datetime | None = None
+    time: datetime | None = None
+    """The simulated time that every controller has reached."""
+    controllers: dict[str, ControllerProgress] = Field(default_factory=dict)
+    created_at: datetime
+    ended_at: datetime | None = None
+
+
+class Accepted(BaseModel):
+    """A run as it was accepted."""
+
+    request: RunRequest
+    frozen: Frozen | None
+    created_s: float
+    traceparent: str
+
+
+async def try_to_freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen | None:
+    """Have the scenario checked and kept for this run. If that service is down, the run is accepted unchecked."""
+    try:
+        return Frozen(**await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10))
+    except Unavailable:
+        return None

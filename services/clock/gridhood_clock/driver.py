@@ -1,0 +1,96 @@
+"""Drives one run on the replica whose partition it is. Its controllers advance independently."""
+
+import asyncio
+from functools import partial
+
+from gridhood.errors import InputError
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.site.inputs import Inputs
+from gridhood_clock.pace import Pace
+from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
+from gridhood_clock.track import CHECKPOINT_EVERY_S, Overtaken, Track
+from gridhood_kit.faults import Gone, patiently
+from gridhood_kit.logs import log, traced
+from gridhood_kit.service import Service
+
+LATE_AFTER_S = 1.5
+
+
+class Driver:
+    def __init__(self, service: Service, run: RunRecord) -> None:
+        assert run.frozen
+        self._service, self._id, self._traceparent = service, run.id, run.traceparent
+        self._pace = Pace(run.frozen.steps, run.frozen.step_s)
+        self._order = -1
+        self.tracks: dict[str, Track] = {}
+        self._set_pace(run)
+
+    def _set_pace(self, run: RunRecord) -> None:
+        if run.orders_given > self._order:
+            self._order = run.orders_given
+            step = min((track.step for track in self.tracks.values()), default=run.step)
+            self._pace.set(run.hold_step, run.speed, step)
+
+    async def apply(self, run: RunRecord) -> None:
+        """Take up a pause, a step or a new speed. When this returns, a paused run is at rest and saved."""
+        self._set_pace(run)
+        for track in list(self.tracks.values()):
+            try:
+                await track.save_if_due()
+            except Overtaken:
+                return
+
+    async def run(self) -> None:
+        with traced(self._traceparent, service=self._service.name, run_id=self._id):
+            try:
+                while reason := await self._attempt():
+                    await patiently(partial(self._fail, reason))
+            except NoSuchRun:
+                pass
+
+    async def _attempt(self) -> str | None:
+        """Simulate to the end, starting over from the checkpoints when overtaken. Returns why that failed."""
+        while (run := await patiently(partial(read_run, self._service.database, self._id))).phase == "running":
+            try:
+                await self._simulate(run)
+            except (Overtaken, NoSuchRun):
+                continue
+            except (InputError, Gone) as error:
+                return str(error)
+            except Exception as error:
+                log.exception("simulation failed")
+                return f"The clock service failed: {type(error).__name__}: {error}"
+            break
+        return None
+
+    async def _simulate(self, run: RunRecord) -> None:
+        inputs = await patiently(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
+        specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
+        self.tracks = {spec.name: Track(self._service, run, spec, inputs, self._pace) for spec in specs}
+        try:
+            async with asyncio.TaskGroup() as group:
+                watch = group.create_task(self._watch(run.plan_is_late))
+                await asyncio.wait([group.create_task(track.run()) for track in self.tracks.values()])
+                watch.cancel()
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+        finally:
+            self.tracks = {}
+
+    async def _watch(self, was_late: bool) -> None:
+        """Keeps the stored run true while the tracks wait."""
+        while True:
+            await asyncio.sleep(CHECKPOINT_EVERY_S / 2)
+            for track in self.tracks.values():
+                await track.save_if_due()
+            is_late = any(track.plans.waited_s > LATE_AFTER_S for track in self.tracks.values())
+            if is_late != was_late:
+                await patiently(partial(self._note_lateness, was_late := is_late))
+
+    async def _note_lateness(self, is_late: bool) -> None:
+        async with changing(self._service.database, self._id) as (_, run):
+            run.plan_is_late = is_late
+
+    async def _fail(self, reason: str) -> None:
+        async with changing(self._service.database, self._id) as (_, run):
+            run.end("failed", reason[:3000])

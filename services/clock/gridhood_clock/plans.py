@@ -1,0 +1,62 @@
+"""Asks the optimiser for one controller's plans. Neither question nor answer is stored: a lost one is asked again."""
+
+import asyncio
+import time
+from functools import partial
+
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.packing import pack, unpack
+from gridhood_clock.record import RunRecord
+from gridhood_kit import payloads
+from gridhood_kit.events.internal import Payload, PlanReady, PlanRequested
+from gridhood_kit.faults import patiently
+from gridhood_kit.logs import log
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.tasks import wait_for_event
+
+MAX_RETRY_FACTOR = 6
+
+
+class PlanChannel:
+    def __init__(self, service: Service, run: RunRecord, controller: str) -> None:
+        self._service, self._run, self._controller = service, run, controller
+        self._question: PlanRequested | None = None
+        self._answer, self._answered = Payload(), asyncio.Event()
+        self._asked_s = 0.0
+
+    @property
+    def waited_s(self) -> float:
+        return time.monotonic() - self._asked_s if self._question else 0
+
+    async def ask(self, request: PlanRequest) -> None:
+        owner = blobs.owner_of("plans", self._run.id)
+        self._question = PlanRequested(
+            run_id=self._run.id,
+            controller=self._controller,
+            step=request.step,
+            is_long=request.is_long,
+            inputs=self._run.parts["inputs"],
+            forecasts=self._run.parts["forecasts"],
+            request=await patiently(partial(payloads.wrap, self._service.database, owner, pack(request))),
+        )
+        self._asked_s = time.monotonic()
+        self._answered.clear()
+        await patiently(partial(self._service.send, self._question))
+
+    def take(self, answer: PlanReady) -> None:
+        """An answer to an earlier question is a repeat, and is dropped."""
+        if self._question and answer.step == self._question.step:
+            self._answer = answer.plan
+            self._answered.set()
+
+    async def plan(self) -> Plan:
+        assert self._question
+        factor = 1
+        while not await wait_for_event(self._answered, self._service.settings.plan_retry_s * factor):
+            log.info("asking again for a plan", controller=self._controller, step=self._question.step)
+            await patiently(partial(self._service.send, self._question))
+            factor = min(2 * factor, MAX_RETRY_FACTOR)
+        content = await patiently(partial(payloads.unwrap, self._service.peers, "optimiser", self._answer))
+        self._question = None
+        return unpack(Plan, content)

@@ -1,0 +1,141 @@
+"""What the clock keeps about a run, and how one is changed."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any, Literal
+
+from pydantic import Field
+
+from gridhood_clock.tables import runs
+from gridhood_kit.events.public import AlertRaised, RunUpdated
+from gridhood_kit.faults import Gone
+from gridhood_kit.http.fields import moment
+from gridhood_kit.runs import ENDED, Accepted, ControllerProgress, Run, Status
+from gridhood_kit.store.database import Database, Transaction
+
+
+class NoSuchRun(Gone):
+    def __init__(self, id: str) -> None:
+        super().__init__(f"there is no run '{id}'")
+
+
+class RunRecord(Accepted):
+    """Stored as JSON, so a field that is added later needs a default."""
+
+    id: str
+    phase: Literal["queued", "preparing", "running", "done", "failed", "stopped"] = "queued"
+    parts: dict[str, str] = Field(default_factory=dict)
+    """The hashes of `site`, `weather`, `prices`, `inputs` and `forecasts`, as they come in."""
+    specs: list[dict[str, Any]] = Field(default_factory=list)
+    steps_done: dict[str, int] = Field(default_factory=dict)
+    """By controller, as of its last checkpoint."""
+    hold_step: int | None = None
+    """Controllers go flat out to this step and wait there. None lets the run go on at `speed`."""
+    speed: float | None = None
+    revision: int = 0
+    orders_given: int = 0
+    orders_obeyed: int = 0
+    """How many of the pauses, steps and the like the replica that drives the run has acted on."""
+    plan_is_late: bool = False
+    error: str | None = None
+    ended_s: float | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.phase in ENDED
+
+    @property
+    def step(self) -> int:
+        return min(self.steps_done.values(), default=0)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.frozen is not None and self.step == self.frozen.steps
+
+    @property
+    def status(self) -> Status:
+        is_held = self.hold_step is not None and self.step >= self.hold_step
+        return "paused" if is_held and not self.has_ended and not self.is_simulated else self.phase
+
+    @property
+    def progress(self) -> float:
+        if not self.frozen or not self.steps_done:
+            return 0
+        share = sum(self.steps_done.values()) / len(self.steps_done) / self.frozen.steps
+        return 1 if self.phase == "done" else min(round(share, 4), 0.99)
+
+    @property
+    def waiting_for(self) -> list[str]:
+        if self.phase == "queued":
+            return ["scenario"]
+        if self.phase == "preparing":
+            return [service for service in ("weather", "prices") if service not in self.parts] or ["forecast"]
+        if self.phase == "running" and self.is_simulated:
+            return ["kpi"]
+        return ["optimiser"] if self.status == "running" and self.plan_is_late else []
+
+    def end(self, phase: Literal["done", "failed", "stopped"], error: str | None = None) -> None:
+        if not self.has_ended:
+            self.phase, self.error, self.ended_s = phase, error, time.time()
+
+    def view(self) -> Run:
+        run = Run(
+            id=self.id,
+            status=self.status,
+            progress=self.progress,
+            error=self.error,
+            waiting_for=self.waiting_for,
+            scenario_id=self.request.scenario_id,
+            speed=self.speed,
+            created_at=moment(self.created_s),
+            ended_at=moment(self.ended_s) if self.ended_s else None,
+        )
+        if frozen := self.frozen:
+            run.scenario_version, run.name, run.labels, run.seed = (
+                frozen.version,
+                frozen.name,
+                frozen.labels,
+                frozen.seed,
+            )
+            run.start, run.time, run.end = frozen.time(0), frozen.time(self.step), frozen.time(frozen.steps)
+            for name in frozen.controllers:
+                step = self.steps_done.get(name, 0)
+                run.controllers[name] = ControllerProgress(progress=step / frozen.steps, time=frozen.time(step))
+        return run
+
+    def announce(self, transaction: Transaction, status: str) -> None:
+        self.revision += 1
+        run = self.view()
+        about: dict[str, Any] = {"scenario_id": run.scenario_id, "labels": run.labels, "run_id": self.id}
+        transaction.emit(
+            RunUpdated(
+                **about, status=status, revision=self.revision, progress=run.progress, time=run.time, error=run.error
+            )
+        )
+        if status == "failed":
+            transaction.emit(AlertRaised(**about, kind="run_failed", message=self.error or ""))
+
+    def columns(self) -> dict[str, Any]:
+        listed_by = {"scenario_id": self.request.scenario_id, "status": self.status, "created_s": self.created_s}
+        return {"id": self.id, "record": self.model_dump(mode="json"), **listed_by}
+
+
+async def read_run(database: Database, id: str) -> RunRecord:
+    if not (row := await database.row(runs.select().where(runs.c.id == id))):
+        raise NoSuchRun(id)
+    return RunRecord.model_validate(row["record"])
+
+
+@asynccontextmanager
+async def changing(database: Database, id: str) -> AsyncIterator[tuple[Transaction, RunRecord]]:
+    """Lock a run, and save what the block makes of it. A new status is announced."""
+    async with database.transaction() as transaction:
+        if not (row := await transaction.row(runs.select().where(runs.c.id == id).with_for_update())):
+            raise NoSuchRun(id)
+        run = RunRecord.model_validate(row["record"])
+        yield transaction, run
+        if run.status != row["status"]:
+            run.announce(transaction, run.status)
+        if (columns := run.columns())["record"] != row["record"]:
+            await transaction.execute(runs.update().where(runs.c.id == id).values(columns))

@@ -1,0 +1,162 @@
+"""The clock's routes. Any replica can answer: it changes the stored run, and tells the one that drives it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Request, Response
+from pydantic import Field
+
+from gridhood.errors import InputError
+from gridhood.keys import Moment
+from gridhood.timeline import to_epoch_s
+from gridhood_clock.record import RunRecord, changing, read_run
+from gridhood_clock.tables import checkpoints, runs
+from gridhood_kit.events.internal import BuildSite, Forget, RunChanged
+from gridhood_kit.http.fields import API, Id, IdFilter, Question
+from gridhood_kit.http.idempotency import new_id
+from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.logs import traced, traceparent
+from gridhood_kit.peers import Peers
+from gridhood_kit.runs import Accepted, Run, RunRequest, Speed, Status, try_to_freeze
+from gridhood_kit.settings import SERVICES
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+
+PAUSE_WAIT_S = 5
+
+
+class StepRequest(Question):
+    steps: Annotated[int, Field(ge=1, le=10_000_000)] = 1
+
+
+class RunToRequest(Question):
+    time: Moment
+    """Local to the site unless it has an offset. A time inside a step means that step's end."""
+
+
+class SpeedRequest(Question):
+    speed: Speed | None
+    """Simulated seconds per second, or null for flat out."""
+
+
+def run_routes(database: Database, peers: Peers) -> APIRouter:
+    router = APIRouter(tags=["runs"])
+
+    @router.post(f"{API}/runs", status_code=202)
+    async def start_run(wanted: RunRequest, request: Request, response: Response) -> Run:
+        """Run a stored scenario. The run keeps the version that it starts with."""
+        id = new_id(request)
+        frozen = await try_to_freeze(peers, id, wanted)
+        response.headers["location"] = f"{API}/runs/{id}"
+        return await accept(
+            id, Accepted(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
+        )
+
+    @router.put("/internal/runs/{id}", include_in_schema=False)
+    async def accept(id: Id, accepted: Accepted) -> Run:
+        wanted = accepted.request
+        run = RunRecord(id=id, **dict(accepted), speed=wanted.speed, hold_step=0 if wanted.paused else None)
+        with traced(run.traceparent):
+            async with database.transaction() as transaction:
+                run.announce(transaction, run.status)
+                transaction.emit(BuildSite(run_id=id, choice=wanted.choice(), frozen=run.frozen))
+                if await transaction.insert_new(runs, **run.columns()):
+                    return run.view()
+                transaction.messages.clear()
+        return await get_run(id)
+
+    @router.get(f"{API}/runs")
+    async def list_runs(pager: Paging, scenario_id: IdFilter = None, status: Status | None = None) -> Page[Run]:
+        """The newest comes first."""
+        filters = {name: value for name, value in (("scenario_id", scenario_id), ("status", status)) if value}
+        query = runs.select().filter_by(**filters).order_by(runs.c.created_s.desc(), runs.c.id)
+        return await pager.page(database, query, lambda row: RunRecord.model_validate(row["record"]).view())
+
+    @router.get(f"{API}/runs/{{id}}")
+    async def get_run(id: Id) -> Run:
+        return (await read_run(database, id)).view()
+
+    @router.delete(f"{API}/runs/{{id}}", status_code=204)
+    async def delete_run(id: Id) -> None:
+        """Delete a run that has ended, with all that the services hold about it."""
+        async with changing(database, id) as (transaction, run):
+            if not run.has_ended:
+                raise Problem(409, f"The run is {run.status}. Stop it first.")
+            run.announce(transaction, "deleted")
+            transaction.emit(*(Forget(service=name, kind="run", id=id) for name in SERVICES if name != "clock"))
+            await transaction.execute(runs.delete().where(runs.c.id == id))
+            await transaction.execute(checkpoints.delete().where(checkpoints.c.run_id == id))
+            for kind in ("run", "plans"):
+                await blobs.release(transaction, blobs.owner_of(kind, id))
+
+    router.include_router(_control_routes(database))
+    return router
+
+
+def _control_routes(database: Database) -> APIRouter:
+    router = APIRouter(prefix=f"{API}/runs/{{id}}")
+
+    async def control(id: str, change: Callable[[RunRecord], None]) -> RunRecord:
+        async with changing(database, id) as (transaction, run):
+            if run.has_ended:
+                raise Problem(409, f"The run has ended: it is {run.status}. Start a new one.")
+            change(run)
+            run.orders_given += 1
+            transaction.emit(RunChanged(run_id=id, order=run.orders_given))
+        return run
+
+    @router.post("/pause")
+    async def pause_run(id: Id) -> Run:
+        """Answers once the run is at rest."""
+        run = await control(id, lambda run: setattr(run, "hold_step", 0))
+        order, deadline_s = run.orders_given, time.monotonic() + PAUSE_WAIT_S
+        while run.orders_obeyed < order and time.monotonic() < deadline_s:
+            await asyncio.sleep(0.02)
+            run = await read_run(database, id)
+        return run.view()
+
+    @router.post("/resume")
+    async def resume_run(id: Id) -> Run:
+        return (await control(id, lambda run: setattr(run, "hold_step", None))).view()
+
+    @router.post("/step")
+    async def step_run(id: Id, wanted: StepRequest | None = None) -> Run:
+        """Go on by some steps, flat out, and pause."""
+
+        def change(run: RunRecord) -> None:
+            run.hold_step = max(run.step, run.hold_step or 0) + (wanted or StepRequest()).steps
+
+        return (await control(id, change)).view()
+
+    @router.post("/run-to")
+    async def run_to(id: Id, wanted: RunToRequest) -> Run:
+        """Go on to a simulated time, flat out, and pause."""
+
+        def change(run: RunRecord) -> None:
+            if not (frozen := run.frozen):
+                raise Problem(409, "The run's period is not known until the scenario service answers. Try again then.")
+            step = math.ceil((to_epoch_s(wanted.time, frozen.timezone, []) - frozen.start_s) / frozen.step_s)
+            if not run.step <= step <= frozen.steps:
+                span = " to ".join(frozen.time(edge).isoformat() for edge in (run.step, frozen.steps))
+                raise InputError("that time is not ahead in this run", f"Give a time from {span}", key="time")
+            run.hold_step = step
+
+        return (await control(id, change)).view()
+
+    @router.post("/speed")
+    async def set_run_speed(id: Id, wanted: SpeedRequest) -> Run:
+        """A paused run stays paused."""
+        return (await control(id, lambda run: setattr(run, "speed", wanted.speed))).view()
+
+    @router.post("/stop")
+    async def stop_run(id: Id) -> Run:
+        """End the run for good, with no result."""
+        if (run := await read_run(database, id)).phase != "stopped":
+            run = await control(id, lambda run: run.end("stopped"))
+        return run.view()
+
+    return router

@@ -1,0 +1,108 @@
+"""The clock service. Everything about one run reaches it on one topic under the run's id, so in order."""
+
+import asyncio
+from contextlib import suppress
+from functools import partial
+
+import sqlalchemy as sa
+from fastapi import APIRouter
+from prometheus_client import Gauge
+
+from gridhood_clock.driver import Driver
+from gridhood_clock.preparation import take_fact
+from gridhood_clock.record import NoSuchRun, RunRecord, changing
+from gridhood_clock.routes import run_routes
+from gridhood_clock.tables import runs
+from gridhood_kit.bus.base import Bus, Owns
+from gridhood_kit.bus.topics import INBOX
+from gridhood_kit.events import internal
+from gridhood_kit.faults import patiently
+from gridhood_kit.inbox import Handlers
+from gridhood_kit.peers import Peers
+from gridhood_kit.service import Service
+from gridhood_kit.settings import Settings
+from gridhood_kit.store import blobs
+
+RUNS_DRIVEN = Gauge("gridhood_runs_driven", "Runs that this replica of the clock is driving")
+
+_FACTS = (internal.SiteBuilt, internal.SeriesPinned, internal.ForecastsReady, internal.ResultReady, internal.WorkFailed)
+
+
+class ClockService(Service):
+    name = "clock"
+
+    def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
+        super().__init__(settings, bus, peers)
+        self._drivers: dict[str, tuple[Driver, asyncio.Task[None]]] = {}
+        self._owns: Owns = lambda run_id: False
+
+    def routes(self) -> APIRouter:
+        return run_routes(self.database, self.peers)
+
+    def handlers(self) -> Handlers:
+        return {
+            internal.PlanReady: self._on_plan,
+            internal.RunChanged: self._on_change,
+            **dict.fromkeys(_FACTS, self._on_fact),
+        }
+
+    async def begin(self) -> None:
+        await self.listen(INBOX[self.name], self.name, self._on_assigned)
+
+    def _on_assigned(self, owns: Owns) -> None:
+        self._owns = owns
+        for id in [id for id in self._drivers if not owns(id)]:
+            self._drop(id)
+        self.tasks.spawn(patiently(self._resume))
+
+    async def _resume(self) -> None:
+        for row in await self.database.rows(sa.select(runs.c.id).where(runs.c.status.in_(["running", "paused"]))):
+            if self._owns(row["id"]):
+                await patiently(partial(self._update, row["id"]))
+
+    async def _on_plan(self, answer: internal.PlanReady) -> None:
+        if answer.run_id in self._drivers and (track := self._drivers[answer.run_id][0].tracks.get(answer.controller)):
+            track.plans.take(answer)
+
+    async def _on_fact(self, fact: internal.ToClock) -> None:
+        await self._update(fact.run_id, fact)
+
+    async def _on_change(self, change: internal.RunChanged) -> None:
+        await self._update(change.run_id)
+        with suppress(NoSuchRun):
+            async with changing(self.database, change.run_id) as (_, run):
+                run.orders_obeyed = max(run.orders_obeyed, change.order)
+
+    async def _update(self, id: str, fact: internal.ToClock | None = None) -> None:
+        """Store the fact, and bring this replica's work into line with the stored run."""
+        try:
+            async with changing(self.database, id) as (transaction, run):
+                if fact:
+                    transaction.emit(*take_fact(run, fact))
+                if run.has_ended:
+                    await blobs.release(transaction, blobs.owner_of("plans", id))
+                    transaction.emit(internal.Forget(service="optimiser", kind="run", id=id))
+            await self._drive(run)
+        except NoSuchRun:
+            self._drop(id)
+
+    async def _drive(self, run: RunRecord) -> None:
+        if run.phase != "running" or not self._owns(run.id):
+            self._drop(run.id)
+        elif run.id in self._drivers:
+            await self._drivers[run.id][0].apply(run)
+        elif not run.is_simulated:
+            driver = Driver(self, run)
+            task = self.tasks.spawn(driver.run())
+            self._drivers[run.id] = (driver, task)
+            task.add_done_callback(partial(self._on_driver_ended, run.id))
+            RUNS_DRIVEN.inc()
+
+    def _drop(self, id: str) -> None:
+        if id in self._drivers:
+            self._drivers.pop(id)[1].cancel()
+
+    def _on_driver_ended(self, id: str, task: asyncio.Task[None]) -> None:
+        RUNS_DRIVEN.dec()
+        if id in self._drivers and self._drivers[id][1] is task:
+            del self._drivers[id]

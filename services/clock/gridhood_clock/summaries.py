@@ -1,0 +1,32 @@
+"""A run's plan as the public topic carries it."""
+
+import numpy as np
+
+from gridhood.arrays import Floats, spans
+from gridhood.control.plan import Plan
+from gridhood.site.inputs import Inputs
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.public import PlanMade, about, fitting
+
+
+def plan_in_force(frozen: Frozen, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:
+    """The set-points of batteries, thermal loads and the chargers that have a car."""
+    power_kw: dict[int, Floats] = {}
+    for devices, part in ((inputs.batteries.device, plan.batteries), (inputs.thermals.device, plan.thermals)):
+        if part is not None:
+            power_kw |= zip(devices.tolist(), part.power_kw, strict=True)
+    steps = max(map(len, power_kw.values()), default=0)
+    if (cars := plan.cars) is not None and len(cars.power_kw):
+        car, step = spans(cars.start, cars.start + np.diff(cars.first))
+        chargers, row = np.unique(inputs.chargers.sessions.device[cars.session[car]], return_inverse=True)
+        table_kw = np.zeros((len(chargers), max(steps, int(step.max()) + 1 - plan.first)))
+        np.add.at(table_kw, (row, step - plan.first), cars.power_kw)
+        power_kw |= zip(chargers.tolist(), table_kw, strict=True)
+    return PlanMade(
+        **about(frozen),
+        run_id=run_id,
+        controller=controller,
+        start=frozen.time(plan.first),
+        step_s=frozen.step_s,
+        **fitting({inputs.devices.paths[device]: values for device, values in power_kw.items()}),
+    )

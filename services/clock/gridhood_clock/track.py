@@ -1,0 +1,146 @@
+"""One controller's way through a run: advance, ask for plans, and save checkpoints."""
+
+import asyncio
+import copy
+import json
+import time
+from functools import partial
+
+import sqlalchemy as sa
+
+from gridhood.control.plan import Plan
+from gridhood.packing import pack, unpack
+from gridhood.results.telemetry import telemetry
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.simulator import State, advance, start
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.site.inputs import Inputs
+from gridhood_clock.pace import Pace
+from gridhood_clock.plans import PlanChannel
+from gridhood_clock.record import RunRecord, changing
+from gridhood_clock.summaries import plan_in_force
+from gridhood_clock.tables import checkpoints
+from gridhood_kit.events.base import Event
+from gridhood_kit.events.internal import RecordController
+from gridhood_kit.events.public import StepsSimulated, about
+from gridhood_kit.faults import patiently
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Transaction
+
+# What a crash can cost is wall time, so that sets how often a checkpoint is worth its price.
+CHECKPOINT_EVERY_S = 1.0
+# Bounds the memory of a fast controller, and is what one telemetry event can carry.
+MAX_UNSAVED_STEPS = 288
+MAX_SLICE_STEPS = 96
+
+
+class Overtaken(Exception):
+    """The stored run is no longer where this replica thought: it has ended, or another replica went on with it."""
+
+
+class Track:
+    def __init__(self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace) -> None:
+        assert run.frozen
+        self._service, self._run_id, self._frozen = service, run.id, run.frozen
+        self._spec, self._inputs, self._pace = spec, inputs, pace
+        self.plans = PlanChannel(service, run, spec.name)
+        self.step = self._saved_step = run.steps_done[spec.name]
+        self._saved_s = time.monotonic()
+        self._unsaved: list[Steps] = []
+        self._unannounced: Plan | None = None
+        self._own = (checkpoints.c.run_id == run.id) & (checkpoints.c.controller == spec.name)
+        self._lock = asyncio.Lock()
+        self._state: State
+
+    async def run(self) -> None:
+        self._state = await patiently(self._restore)
+        plan = None
+        while self.step < self._frozen.steps:
+            await self._pace.allows(self.step)
+            async with self._lock:
+                until = min(self._pace.limit(), self.step + MAX_SLICE_STEPS, self._saved_step + MAX_UNSAVED_STEPS)
+                if until <= self.step:
+                    continue
+                self._state, outputs = await self._service.threads.run(advance, self._inputs, self._state, plan, until)
+                self.step, self._unannounced, plan = self._state.step, plan or self._unannounced, None
+                if outputs.steps:
+                    self._unsaved.append(outputs.steps)
+            if outputs.request:
+                await self.plans.ask(outputs.request)
+            await self.save_if_due()
+            if outputs.request:
+                plan = await self.plans.plan()
+
+    async def _restore(self) -> State:
+        if self.step == 0:
+            return await self._service.threads.run(start, self._inputs, self._spec)
+        database = self._service.database
+        if not (row := await database.row(checkpoints.select().where(self._own, checkpoints.c.stop_step == self.step))):
+            raise Overtaken
+        # Unpacked arrays are read-only, and the simulator works in place.
+        return copy.deepcopy(unpack(State, await blobs.read(database, row["state"])))
+
+    async def save_if_due(self) -> None:
+        async with self._lock:
+            hold_step = self._pace.hold_step
+            if self._unsaved and (
+                self.step == self._frozen.steps
+                or (hold_step is not None and self.step >= hold_step)
+                or self.step - self._saved_step >= MAX_UNSAVED_STEPS
+                or time.monotonic() - self._saved_s >= CHECKPOINT_EVERY_S
+            ):
+                await patiently(partial(self._save, *await self._service.threads.run(self._pack)))
+                self._unsaved, self._unannounced = [], None
+                self._saved_step, self._saved_s = self.step, time.monotonic()
+
+    def _pack(self) -> tuple[bytes, bytes, list[Event]]:
+        steps, frozen = join_steps(self._unsaved), self._frozen
+        events: list[Event] = [
+            StepsSimulated(
+                **about(frozen),
+                run_id=self._run_id,
+                controller=self._spec.name,
+                start=frozen.time(self._saved_step),
+                end=frozen.time(self.step),
+                progress=self.step / frozen.steps,
+                telemetry=telemetry(self._inputs, steps),
+            )
+        ]
+        if self._unannounced:
+            events.append(plan_in_force(frozen, self._run_id, self._spec.name, self._inputs, self._unannounced))
+        return pack(steps), pack(self._state), events
+
+    async def _save(self, steps: bytes, state: bytes, events: list[Event]) -> None:
+        """A compare-and-set: it holds only if the last checkpoint is still the one that this track went on from."""
+        name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
+        async with changing(self._service.database, self._run_id) as (transaction, run):
+            if run.phase != "running" or run.steps_done[name] != self._saved_step:
+                raise Overtaken
+            run.steps_done[name] = self.step
+            await transaction.insert_new(
+                checkpoints,
+                run_id=run.id,
+                controller=name,
+                first_step=self._saved_step,
+                stop_step=self.step,
+                steps=await blobs.keep(transaction, owner, steps),
+                state=await blobs.keep(transaction, owner, state),
+            )
+            transaction.emit(*events)
+            if self.step == self._frozen.steps:
+                await self._hand_over(transaction, run)
+
+    async def _hand_over(self, transaction: Transaction, run: RunRecord) -> None:
+        rows = await transaction.rows(sa.select(checkpoints.c.steps).where(self._own).order_by("first_step"))
+        listing = json.dumps([row["steps"] for row in rows]).encode()
+        transaction.emit(
+            RecordController(
+                run_id=run.id,
+                frozen=self._frozen,
+                controller=self._spec.name,
+                spec=self._spec.model_dump(mode="json", exclude_unset=True),
+                inputs=run.parts["inputs"],
+                steps=await blobs.keep(transaction, blobs.owner_of("run", run.id), listing),
+            )
+        )

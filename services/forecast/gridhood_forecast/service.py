@@ -1,0 +1,79 @@
+"""The forecast service's part in a run: turn weather into generation, and issue every forecast ahead."""
+
+import json
+import time
+from typing import Any
+
+from fastapi import APIRouter
+
+from gridhood.forecasting.issues import ForecastBatch, batch_count, forecast_table, issue_batch
+from gridhood.packing import pack, unpack
+from gridhood.site.building import Site
+from gridhood.site.inputs import Inputs, assemble
+from gridhood.site.pinning import PinnedPrices, PinnedWeather
+from gridhood_forecast.routes import forecast_routes
+from gridhood_forecast.tables import issues
+from gridhood_kit.events.internal import ForecastsReady, IssueForecasts, Parts
+from gridhood_kit.events.public import ForecastsIssued, about, fitting
+from gridhood_kit.inbox import Handlers
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Transaction
+
+
+class ForecastService(Service):
+    name = "forecast"
+
+    def handlers(self) -> Handlers:
+        return {IssueForecasts: self._on_issue}
+
+    def routes(self) -> APIRouter:
+        router = forecast_routes(self.database, self.peers, self.threads)
+
+        @router.post("/internal/inputs", include_in_schema=False)
+        async def inputs(parts: Parts) -> str:
+            return await self._keep(blobs.owner_of("scenario", parts.frozen.scenario_id), await self._assemble(parts))
+
+        return router
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        if kind == "run":
+            await transaction.execute(issues.delete().where(issues.c.run_id == id))
+
+    async def _assemble(self, parts: Parts) -> Inputs:
+        site = unpack(Site, await self.peers.blob("scenario", parts.site))
+        weather = unpack(PinnedWeather, await self.peers.blob("weather", parts.weather))
+        prices = unpack(PinnedPrices, await self.peers.blob("prices", parts.prices))
+        return await self.threads.run(assemble, site, weather, prices)
+
+    async def _keep(self, owner: str, value: Inputs | ForecastBatch) -> str:
+        content = await self.threads.run(pack, value)
+        async with self.database.transaction() as transaction:
+            return await blobs.keep(transaction, owner, content)
+
+    async def _on_issue(self, command: IssueForecasts) -> None:
+        frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
+        if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
+            return
+        inputs = await self._assemble(command.parts)
+        inputs_name, batch_names, first_issue = await self._keep(owner, inputs), [], {}
+        for number in range(batch_count(inputs)):
+            batch = await self.threads.run(issue_batch, inputs, number)
+            batch_names.append(await self._keep(owner, batch))
+            if number == 0:
+                first_issue = await self.threads.run(_first_issue, inputs, batch)
+        period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
+        row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": period, "created_s": time.time()}
+        async with self.database.transaction() as transaction:
+            batches = await blobs.keep(transaction, owner, json.dumps(batch_names).encode())
+            if await transaction.insert_new(issues, **row, inputs=inputs_name, batches=batches):
+                transaction.emit(
+                    ForecastsIssued(**about(frozen), run_id=run_id, **period, **first_issue),
+                    ForecastsReady(run_id=run_id, inputs=inputs_name, forecasts=batches),
+                )
+
+
+def _first_issue(inputs: Inputs, batch: ForecastBatch) -> dict[str, Any]:
+    issued_at, table = forecast_table(inputs, batch, 0)
+    power_kw = {path: table[path].to_numpy() for path in table}
+    return {"issued_at": issued_at, "step_s": inputs.timeline.step_s, **fitting(power_kw)}

@@ -1,0 +1,81 @@
+"""Passes a request on to the service that owns its route, streaming both ways."""
+
+from collections.abc import AsyncIterator
+from urllib.parse import quote
+
+import httpx
+from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.peers import Peers
+
+# By the first part of the path below /api/v1.
+OWNERS = {
+    "scenarios": "scenario",
+    "schemas": "scenario",
+    "runs": "clock",
+    "results": "kpi",
+    "plans": "optimiser",
+    "prices": "prices",
+    "weather": "weather",
+    "forecasts": "forecast",
+}
+
+_NOT_PASSED_ON = {
+    b"host",
+    b"connection",
+    b"keep-alive",
+    b"transfer-encoding",
+    b"upgrade",
+    b"expect",
+    b"date",
+    b"server",
+}
+_PLAIN_SCOPE = ("type", "asgi", "http_version", "method", "scheme", "path", "raw_path", "query_string", "headers")
+
+
+class _HandOver(Response):
+    """Lets a service in this process answer the request itself."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        super().__init__()
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._app({key: scope[key] for key in (*_PLAIN_SCOPE, "server", "client") if key in scope}, receive, send)
+
+
+def passed_on(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
+    return [(name.lower(), value) for name, value in headers if name.lower() not in _NOT_PASSED_ON]
+
+
+async def forward(peers: Peers, request: Request) -> Response:
+    parts = request.scope["path"].split("/")
+    # A client library would resolve dots, and so lead out of /api/v1 to a service's internal routes.
+    if not (service := OWNERS.get(parts[3])) or {".", ".."} & set(parts):
+        raise Problem(404, "There is no such route; /docs lists them.")
+    if service in peers.local:
+        return _HandOver(peers.local[service])
+    has_body = "content-length" in request.headers or "transfer-encoding" in request.headers
+    answer = await peers.send(
+        service,
+        request.method,
+        quote(request.scope["path"]),
+        stream=True,
+        params=request.query_params.multi_items(),
+        headers=passed_on(request.headers.raw),
+        content=request.stream() if has_body else None,
+    )
+    response = StreamingResponse(_body(answer), answer.status_code)
+    response.raw_headers = passed_on(answer.headers.raw)
+    return response
+
+
+async def _body(answer: httpx.Response) -> AsyncIterator[bytes]:
+    try:
+        async for chunk in answer.aiter_raw():
+            yield chunk
+    finally:
+        await answer.aclose()

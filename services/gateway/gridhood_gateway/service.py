@@ -1,0 +1,93 @@
+"""The gateway service."""
+
+import asyncio
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+from starlette.middleware import Middleware
+
+from gridhood_gateway.held import held_routes, keep_handing_over
+from gridhood_gateway.proxy import forward
+from gridhood_gateway.stream import EventStream, stream_routes
+from gridhood_kit.bus import topics
+from gridhood_kit.bus.base import Bus
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.docs import PAGE_HEADERS, templates
+from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.peers import Peers
+from gridhood_kit.service import Service
+from gridhood_kit.settings import SERVICES, Settings
+
+
+class ServiceHealth(Answer):
+    ready: bool
+
+
+class GatewayService(Service):
+    name = "gateway"
+    max_body_bytes = MAX_UPLOAD_BYTES
+
+    def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
+        super().__init__(settings, bus, peers)
+        self._stream = EventStream()
+        self._descriptions: dict[str, dict[str, Any]] = {}
+
+    def middleware(self) -> list[Middleware]:
+        """A repeated POST is recognised by the service that does the work."""
+        return []
+
+    async def begin(self) -> None:
+        self._stream = EventStream()
+        self.on_stop.callback(self._stream.close)
+        self.on_stop.push_async_callback((await self.bus.tail(topics.PUBLIC, self._stream.take)).close)
+        self.tasks.spawn(keep_handing_over(self.database, self.peers))
+
+    def routes(self) -> APIRouter:
+        router = APIRouter()
+        router.include_router(stream_routes(lambda: self._stream))
+        router.include_router(held_routes(self.database, self.peers))
+
+        @router.get("/", include_in_schema=False)
+        async def start_page() -> Response:
+            runs = await self._get("clock", f"{API}/runs")
+            down = [name for name, health in (await list_services()).items() if not health.ready]
+            page = templates(Path(__file__).with_name("templates")).get_template("start.html")
+            return HTMLResponse(page.render(runs=runs, down=down), headers=PAGE_HEADERS)
+
+        @router.get(f"{API}/services", tags=["system"])
+        async def list_services() -> dict[str, ServiceHealth]:
+            """Which services are ready."""
+            answers = await asyncio.gather(*(self._get(name, "/readyz") for name in SERVICES))
+            return {name: ServiceHealth(ready=bool(answer)) for name, answer in zip(SERVICES, answers, strict=True)}
+
+        @router.api_route(
+            f"{API}/{{rest:path}}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False
+        )
+        async def pass_on(request: Request) -> Response:
+            return await forward(self.peers, request)
+
+        return router
+
+    async def _get(self, service: str, path: str) -> Any:
+        with suppress(Unavailable, Problem):
+            return (await self.peers.call(service, "GET", path, timeout=5)).json()
+        return None
+
+    async def openapi(self, own: dict[str, Any]) -> dict[str, Any]:
+        """One document for every route. A service that is down is described as it last was."""
+        answers = await asyncio.gather(*(self._get(name, "/openapi.json") for name in SERVICES))
+        self._descriptions |= {name: answer for name, answer in zip(SERVICES, answers, strict=True) if answer}
+        documents = [*(self._descriptions[name] for name in SERVICES if name in self._descriptions), own]
+        description = "Simulate and control the energy of a neighbourhood."
+        if unknown := [name for name in SERVICES if name not in self._descriptions]:
+            description += f" The routes of these services are missing, as they do not answer: {', '.join(unknown)}."
+        schemas = {name: schema for part in documents for name, schema in part["components"]["schemas"].items()}
+        return own | {
+            "info": own["info"] | {"title": "Gridhood", "description": description},
+            "paths": {path: operations for part in documents for path, operations in part["paths"].items()},
+            "components": {"schemas": schemas},
+        }

@@ -1,0 +1,94 @@
+"""The public topics as server-sent events. One reader of the bus serves every client."""
+
+import asyncio
+import json
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
+
+from gridhood_kit.bus.base import Message
+from gridhood_kit.http.fields import API, IdFilter, file_answer
+from gridhood_kit.tasks import wait_for_event
+
+REMEMBERED = 1000
+KEEP_ALIVE_S = 15
+
+Subject = Literal["weather", "prices", "forecasts", "scenarios", "runs", "telemetry", "plans", "kpis", "alerts"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    id: str
+    subject: str
+    scenario_id: object
+    run_id: object
+    text: bytes
+
+
+class EventStream:
+    """Clients read from one bounded backlog, so a slow client misses events and costs no memory."""
+
+    def __init__(self) -> None:
+        self._backlog: deque[Entry] = deque(maxlen=REMEMBERED)
+        self._count, self._is_open = 0, True
+        self._changed = asyncio.Event()
+
+    def take(self, message: Message) -> None:
+        try:
+            event = json.loads(message.value)
+            id, data, subject = json.dumps(str(event["id"]))[1:-1], event["data"], message.topic.subject
+            text = f"id: {id}\nevent: {subject}\ndata: {json.dumps(event, separators=(',', ':'))}\n\n".encode()
+            entry = Entry(self._count, id, subject, data.get("scenario_id"), data.get("run_id"), text)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            return
+        self._backlog.append(entry)
+        self._count += 1
+        self._wake()
+
+    def close(self) -> None:
+        self._is_open = False
+        self._wake()
+
+    def _wake(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def follow(self, wanted: Callable[[Entry], bool], last_id: str | None) -> AsyncIterator[bytes]:
+        next_number = next((entry.number + 1 for entry in self._backlog if entry.id == last_id), self._count)
+        yield b"retry: 1000\n\n"
+        while self._is_open:
+            if next_number == self._count and not await wait_for_event(self._changed, KEEP_ALIVE_S):
+                yield b": still here\n\n"
+            entries = [entry for entry in self._backlog if entry.number >= next_number and wanted(entry)]
+            next_number = self._count
+            for entry in entries:
+                yield entry.text
+
+
+def stream_routes(stream: Callable[[], EventStream]) -> APIRouter:
+    router = APIRouter(prefix=API, tags=["events"])
+
+    @router.get("/events", **file_answer("text/event-stream"))
+    async def stream_events(
+        topic: Annotated[list[Subject] | None, Query(description="Repeat it for several. Default: all")] = None,
+        scenario_id: IdFilter = None,
+        run_id: IdFilter = None,
+        last_event_id: Annotated[str | None, Header(description="Go on after this event, if it is recent")] = None,
+    ) -> Response:
+        """The public topics from now on. Each event is named after its topic, and its data is the CloudEvent."""
+
+        def wanted(entry: Entry) -> bool:
+            matches = scenario_id in (None, entry.scenario_id) and run_id in (None, entry.run_id)
+            return matches and (not topic or entry.subject in topic)
+
+        headers = {"cache-control": "no-store", "x-accel-buffering": "no"}
+        return StreamingResponse(
+            stream().follow(wanted, last_event_id), headers=headers, media_type="text/event-stream"
+        )
+
+    return router

@@ -1,0 +1,108 @@
+"""The KPI service's part in a run: record each controller as it finishes, and write the result after the last."""
+
+import json
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, BinaryIO, cast
+
+from fastapi import APIRouter
+
+from gridhood.packing import pack, unpack
+from gridhood.results.recording import RunRecord, record_run
+from gridhood.results.writing import report_html, result_document, sessions_csv
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.steps import Steps
+from gridhood.site.inputs import Inputs
+from gridhood_kit.events.internal import RecordController, ResultReady
+from gridhood_kit.events.public import AlertRaised, KpisComputed, about
+from gridhood_kit.inbox import Handlers
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Transaction
+from gridhood_kpi.routes import result_routes
+from gridhood_kpi.tables import records, results
+
+ALERTS = {
+    "overload_kwh": "went above a limit",
+    "unserved_kwh": "of demand was shed",
+    "ev_unmet_kwh": "was missing from cars at departure",
+    "flex_unmet_kwh": "of appliance runs and heat was not delivered",
+}
+ALERT_FROM_KWH = 0.01
+
+
+class KpiService(Service):
+    name = "kpi"
+
+    def routes(self) -> APIRouter:
+        return result_routes(self.database, self.threads)
+
+    def handlers(self) -> Handlers:
+        return {RecordController: self._on_record}
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        for table in (records, results):
+            await transaction.execute(table.delete().where(table.c.run_id == id))
+
+    async def _on_record(self, command: RecordController) -> None:
+        if await self.database.row(results.select().where(results.c.run_id == command.run_id)):
+            return
+        inputs = await self.peers.load("forecast", command.inputs, Inputs)
+        if command.controller not in await self._recorded(command.run_id):
+            await self._record(command, inputs)
+        recorded = await self._recorded(command.run_id)
+        if all(name in recorded for name in command.frozen.controllers):
+            contents = [await blobs.read(self.database, recorded[name]) for name in command.frozen.controllers]
+            await self._conclude(command, inputs, [unpack(RunRecord, content) for content in contents])
+
+    async def _recorded(self, run_id: str) -> dict[str, str]:
+        rows = await self.database.rows(records.select().where(records.c.run_id == run_id))
+        return {row["controller"]: row["record"] for row in rows}
+
+    async def _record(self, command: RecordController, inputs: Inputs) -> None:
+        fetch, owner = partial(self.peers.blob, "clock"), blobs.owner_of("run", command.run_id)
+        steps = (unpack(Steps, self.threads.wait_for(fetch(name))) for name in json.loads(await fetch(command.steps)))
+        spec = ControllerSpec.model_validate(command.spec)
+        with tempfile.TemporaryFile() as series:
+            record = await self.threads.run(lambda: pack(record_run(inputs, spec, steps, cast(BinaryIO, series))))
+            async with self.database.transaction() as transaction:
+                await transaction.insert_new(
+                    records,
+                    run_id=command.run_id,
+                    controller=command.controller,
+                    record=await blobs.keep(transaction, owner, record),
+                    series=await blobs.keep(transaction, owner, series),
+                )
+
+    async def _conclude(self, command: RecordController, inputs: Inputs, runs: list[RunRecord]) -> None:
+        frozen, run_id = command.frozen, command.run_id
+        document = await self.threads.run(result_document, inputs, runs)
+        files = {
+            "document": json.dumps(document, indent=2, ensure_ascii=False) + "\n",
+            "sessions": await self.threads.run(sessions_csv, inputs, runs),
+            "report": await self.threads.run(report_html, inputs, runs),
+        }
+        kpis = {name: run["kpis"] for name, run in document["runs"].items()}
+        row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": {"name": frozen.name, "kpis": kpis}}
+        async with self.database.transaction() as transaction:
+            owner = blobs.owner_of("run", run_id)
+            names = {column: await blobs.keep(transaction, owner, text.encode()) for column, text in files.items()}
+            if await transaction.insert_new(results, **row, **names, created_s=time.time()):
+                transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=kpis))
+                transaction.emit(*_alerts(command, kpis), ResultReady(run_id=run_id))
+
+
+def _alerts(command: RecordController, kpis: dict[str, dict[str, Any]]) -> Iterator[AlertRaised]:
+    for controller, values in kpis.items():
+        for kind, words in ALERTS.items():
+            if (energy_kwh := values[kind]) >= ALERT_FROM_KWH:
+                yield AlertRaised(
+                    **about(command.frozen),
+                    run_id=command.run_id,
+                    kind=kind,
+                    controller=controller,
+                    energy_kwh=energy_kwh,
+                    message=f"Under {controller}, {energy_kwh:.2f} kWh {words}.",
+                )

@@ -1,0 +1,42 @@
+"""What a solver process can be asked to do. Data is named by its hash, so a process can keep what it has fetched."""
+
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from gridhood.control.plan import PlanRequest
+from gridhood.forecasting.issues import ForecastBatch
+from gridhood.packing import pack, unpack
+from gridhood.planning.answer import make_plan
+from gridhood.planning.single import PlanQuery, plan_once
+from gridhood.site.inputs import Inputs
+from gridhood_kit.cache import Recent
+
+T = TypeVar("T")
+
+CACHE_BYTES = 256 * 2**20
+
+
+class Jobs:
+    def __init__(self, fetch: Callable[[str], bytes]) -> None:
+        self._fetch = fetch
+        self._known: Recent[str, Any] = Recent(CACHE_BYTES)
+
+    def _load(self, name: str, read: Callable[[bytes], T]) -> T:
+        if (known := self._known.get(name)) is not None:
+            return known
+        content = self._fetch(name)
+        return self._known.put(name, read(content), len(content))
+
+    def _inputs(self, name: str) -> Inputs:
+        return self._load(name, lambda content: unpack(Inputs, content))
+
+    def plan_for_run(self, inputs: str, forecasts: str, request: bytes) -> bytes:
+        def batch(number: int) -> ForecastBatch:
+            name = self._load(forecasts, json.loads)[number]
+            return self._load(name, lambda content: unpack(ForecastBatch, content))
+
+        return pack(make_plan(self._inputs(inputs), batch, unpack(PlanRequest, request)))
+
+    def single_plan(self, inputs: str, query: dict[str, Any]) -> bytes:
+        return json.dumps(plan_once(self._inputs(inputs), PlanQuery.model_validate(query)).to_json()).encode()

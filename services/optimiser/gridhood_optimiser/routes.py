@@ -1,0 +1,116 @@
+"""Single plans, with no simulation."""
+
+import asyncio
+import json
+import time
+from contextlib import suppress
+from datetime import datetime
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import Field
+
+from gridhood.keys import seconds
+from gridhood.planning.single import PlanQuery
+from gridhood_kit.cache import Recent
+from gridhood_kit.events.internal import Choice, Frozen, Parts
+from gridhood_kit.events.public import PlanMade, about, fitting
+from gridhood_kit.faults import Gone
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, IdFilter, blob_response, moment
+from gridhood_kit.http.idempotency import new_id
+from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.peers import Peers
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.tables import plans
+
+LONG_FROM_STEPS = 672
+
+
+class PlanQuestion(PlanQuery):
+    scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
+    scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
+    """Default: the newest."""
+
+
+class PlanSummary(Answer):
+    id: str
+    scenario_id: str
+    created_at: datetime
+
+
+class SinglePlan(PlanSummary):
+    scenario_version: int
+    time: list[datetime]
+    """The start of each step."""
+    power_kw: dict[str, list[float]]
+    """By path."""
+    expected_kpis: dict[str, Any]
+    warnings: list[str]
+
+
+async def _gather_inputs(peers: Peers, frozen: Frozen) -> str:
+    """The services do the same parts as for a run, but at once and on request."""
+    site, weather, prices = await asyncio.gather(
+        peers.ask("scenario", "/internal/site", frozen),
+        peers.ask("weather", "/internal/series", frozen),
+        peers.ask("prices", "/internal/series", frozen),
+    )
+    return await peers.ask(
+        "forecast", "/internal/inputs", Parts(frozen=frozen, site=site, weather=weather, prices=prices)
+    )
+
+
+def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter:
+    router = APIRouter(prefix=API, tags=["plans"])
+    inputs_by_bundle: Recent[str, str] = Recent(1000)
+
+    async def solve(frozen: Frozen, question: PlanQuestion) -> dict[str, Any]:
+        query = question.model_dump(mode="json", exclude_unset=True, exclude={"scenario_id", "scenario_version"})
+        kind = "long" if _horizon_steps(question, frozen) > LONG_FROM_STEPS else "short"
+        job = partial(solvers.solve, kind, partial(peers.blob, "forecast"), "single_plan")
+        if inputs := inputs_by_bundle.get(frozen.bundle):
+            with suppress(Gone):
+                return json.loads(await job(inputs, query))
+        return json.loads(await job(inputs_by_bundle.put(frozen.bundle, await _gather_inputs(peers, frozen)), query))
+
+    @router.post("/plans", status_code=201, response_model=SinglePlan)
+    async def make_plan(question: PlanQuestion, request: Request) -> Response:
+        """One plan for a stored scenario, from a given time and state."""
+        choice = Choice(scenario_id=question.scenario_id, version=question.scenario_version)
+        frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", choice))
+        answer, id, created_s = await solve(frozen, question), new_id(request), time.time()
+        known = {"id": id, "scenario_id": frozen.scenario_id}
+        plan = SinglePlan(**known, scenario_version=frozen.version, created_at=moment(created_s), **answer)
+        content = plan.model_dump_json().encode()
+        async with database.transaction() as transaction:
+            name = await blobs.keep(transaction, blobs.owner_of("scenario", frozen.scenario_id), content)
+            await transaction.insert_new(plans, **known, answer=name, created_s=created_s)
+            transaction.emit(
+                PlanMade(
+                    **about(frozen), plan_id=id, start=plan.time[0], step_s=frozen.step_s, **fitting(plan.power_kw)
+                )
+            )
+        return Response(content, 201, {"location": f"{API}/plans/{id}"}, "application/json")
+
+    @router.get("/plans")
+    async def list_plans(pager: Paging, scenario_id: IdFilter = None) -> Page[PlanSummary]:
+        """The plans that were asked for here, newest first."""
+        query = plans.select().order_by(plans.c.created_s.desc(), plans.c.id)
+        query = query.where(plans.c.scenario_id == scenario_id) if scenario_id else query
+        return await pager.page(database, query, lambda row: PlanSummary(**row, created_at=moment(row["created_s"])))
+
+    @router.get("/plans/{id}", response_model=SinglePlan)
+    async def get_plan(id: Id) -> Response:
+        if not (row := await database.row(plans.select().where(plans.c.id == id))):
+            raise Problem(404, f"There is no plan '{id}'.")
+        return await blob_response(database, row["answer"], "application/json")
+
+    return router
+
+
+def _horizon_steps(question: PlanQuestion, frozen: Frozen) -> float:
+    return frozen.steps if question.horizon == "all" else seconds(question.horizon or "24h") / frozen.step_s

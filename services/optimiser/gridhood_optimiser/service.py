@@ -1,0 +1,92 @@
+"""The optimiser service. A plan is a pure function of its request, so any replica can answer and nothing is saved."""
+
+import asyncio
+from contextlib import suppress
+from functools import partial
+
+from fastapi import APIRouter
+
+from gridhood_kit import payloads
+from gridhood_kit.bus import topics
+from gridhood_kit.bus.base import Bus, Message
+from gridhood_kit.cache import Recent
+from gridhood_kit.events.base import decode
+from gridhood_kit.events.internal import PlanReady, PlanRequested
+from gridhood_kit.events.public import RunUpdated
+from gridhood_kit.inbox import Handlers
+from gridhood_kit.peers import Peers
+from gridhood_kit.runs import ENDED
+from gridhood_kit.service import Service
+from gridhood_kit.settings import Settings
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Transaction
+from gridhood_optimiser.routes import plan_routes
+from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.tables import plans
+
+
+class OptimiserService(Service):
+    name = "optimiser"
+
+    def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
+        super().__init__(settings, bus, peers)
+        self._solvers = Solvers(settings.solvers)
+        self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
+        self._has_ended: Recent[str, bool] = Recent(10_000)
+        self._solving: dict[asyncio.Timeout, str] = {}
+
+    def routes(self) -> APIRouter:
+        return plan_routes(self.database, self.peers, self._solvers)
+
+    def handlers(self) -> Handlers:
+        return {PlanRequested: self._on_request}
+
+    async def begin(self) -> None:
+        self.on_stop.push_async_callback(self._solvers.close)
+        await self._solvers.warm_up()
+        self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
+        await super().begin()
+        await self.listen(topics.LONG_SOLVES, "optimiser-long")
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        if kind == "scenario":
+            await transaction.execute(plans.delete().where(plans.c.scenario_id == id))
+
+    def _on_run_updated(self, message: Message) -> None:
+        """Every replica hears that a run has ended, so that none goes on solving for it."""
+        with suppress(ValueError):
+            if isinstance(event := decode(message.value).event, RunUpdated):
+                self._has_ended.put(event.run_id, has_ended := event.status in (*ENDED, "deleted"))
+                for deadline, run_id in self._solving.items():
+                    if has_ended and run_id == event.run_id and not deadline.expired():
+                        deadline.reschedule(0)
+
+    async def _on_request(self, question: PlanRequested) -> None:
+        if self._has_ended.get(question.run_id):
+            return
+        # The clock asks again while a long solve is under way. Those repeats queue behind it and find its answer.
+        if (last := self._last.get(question.key)) and last[0] == question:
+            await self.send(last[1])
+            return
+        try:
+            async with asyncio.timeout(None) as deadline:
+                self._solving[deadline] = question.run_id
+                answer = await self._answer(question)
+        except TimeoutError:
+            return
+        finally:
+            del self._solving[deadline]
+        self._last.put(question.key, (question, answer))
+        await self.send(answer)
+
+    async def _answer(self, question: PlanRequested) -> PlanReady:
+        plan = await self._solvers.solve(
+            "long" if question.is_long else "short",
+            partial(self.peers.blob, "forecast"),
+            "plan_for_run",
+            question.inputs,
+            question.forecasts,
+            await payloads.unwrap(self.peers, "clock", question.request),
+        )
+        payload = await payloads.wrap(self.database, blobs.owner_of("run", question.run_id), plan)
+        return PlanReady(run_id=question.run_id, controller=question.controller, step=question.step, plan=payload)

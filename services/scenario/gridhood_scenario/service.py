@@ -1,0 +1,89 @@
+"""The scenario service's part in a run: freeze a version, and build the site from it."""
+
+from fastapi import APIRouter
+
+from gridhood.errors import InputError
+from gridhood.files import UploadedFiles
+from gridhood.packing import pack
+from gridhood.scenario.loading import parse_scenario
+from gridhood.site.building import build_site
+from gridhood_kit.bundles import open_bundle
+from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
+from gridhood_kit.http.fields import MAX_UPLOAD_BYTES, Id
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.inbox import Handlers
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_scenario.routes import document_routes, file_routes
+from gridhood_scenario.shelf import Shelf
+
+
+class ScenarioService(Service):
+    name = "scenario"
+    max_body_bytes = MAX_UPLOAD_BYTES
+
+    @property
+    def shelf(self) -> Shelf:
+        return Shelf(self.database, self.threads)
+
+    def handlers(self) -> Handlers:
+        return {BuildSite: self._on_build_site}
+
+    def routes(self) -> APIRouter:
+        router = APIRouter()
+        router.include_router(document_routes(self.database, self.threads, self.shelf))
+        router.include_router(file_routes(self.database, self.shelf))
+
+        @router.post("/internal/runs/{id}/freeze", include_in_schema=False)
+        async def freeze_for_run(id: Id, choice: Choice) -> Frozen:
+            return await self._freeze(choice, blobs.owner_of("run", id))
+
+        @router.post("/internal/freeze", include_in_schema=False)
+        async def freeze(choice: Choice) -> Frozen:
+            return await self._freeze(choice, blobs.owner_of("scenario", choice.scenario_id))
+
+        @router.post("/internal/site", include_in_schema=False)
+        async def site(frozen: Frozen) -> str:
+            scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
+            content = await self.threads.run(lambda: pack(build_site(scenario, frozen.seed)))
+            async with self.database.transaction() as transaction:
+                return await blobs.keep(transaction, blobs.owner_of("scenario", frozen.scenario_id), content)
+
+        return router
+
+    async def _freeze(self, choice: Choice, owner: str) -> Frozen:
+        """From here on `owner` keeps that version's text and files, whatever becomes of the scenario."""
+        try:
+            row = await self.shelf.find(choice.scenario_id, choice.version)
+        except Problem as missing:
+            remedy = "Store it first; GET /api/v1/scenarios lists those there are"
+            raise InputError("t" + missing.detail[1:], remedy, key="scenario_id") from None
+        bundle = await self.shelf.bundle(row)
+        scenario = await self.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
+        timeline = scenario.timeline
+        frozen = Frozen(
+            scenario_id=choice.scenario_id,
+            version=row["version"],
+            name=scenario.spec.name,
+            labels=scenario.spec.labels,
+            bundle=row["bundle"],
+            seed=scenario.spec.seed if choice.seed is None else choice.seed,
+            controllers=[controller.name for controller in scenario.controllers(choice.controllers)],
+            start_s=timeline.start_s,
+            step_s=timeline.step_s,
+            steps=timeline.steps,
+            timezone=timeline.timezone,
+        )
+        async with self.database.transaction() as transaction:
+            await blobs.share(transaction, owner, {row["bundle"], *bundle.files.values()})
+        return frozen
+
+    async def _on_build_site(self, command: BuildSite) -> None:
+        owner = blobs.owner_of("run", command.run_id)
+        frozen = command.frozen or await self._freeze(command.choice, owner)
+        scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
+        content = await self.threads.run(lambda: pack(build_site(scenario, frozen.seed)))
+        specs = [spec.model_dump(mode="json", exclude_unset=True) for spec in scenario.controllers(frozen.controllers)]
+        async with self.database.transaction() as transaction:
+            site = await blobs.keep(transaction, owner, content)
+            transaction.emit(SiteBuilt(run_id=command.run_id, frozen=frozen, site=site, specs=specs))

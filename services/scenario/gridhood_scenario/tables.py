@@ -1,0 +1,24 @@
+"""The scenario service's tables. Users' text is kept in JSON columns, which take any character."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+# A row with version 0 stands for files that were uploaded before their document.
+scenarios = sa.Table(
+    "scenarios",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("files", sa.JSON, nullable=False),
+)
+
+versions = sa.Table(
+    "versions",
+    metadata,
+    sa.Column("scenario_id", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("bundle", sa.Text, nullable=False),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("saved_s", sa.Double, nullable=False),
+)

@@ -1,0 +1,160 @@
+"""Services that stop, and messages that are lost, doubled or too large. All in one process."""
+
+import asyncio
+import importlib
+import random
+
+import httpx
+import pytest
+
+from gridhood_cli.serving import service_classes
+from gridhood_clock.driver import Driver
+from gridhood_clock.record import read_run
+from gridhood_kit.bus import topics
+from gridhood_kit.host import Host
+from gridhood_kit.settings import SERVICES
+from gridhood_kit.store import tables
+from tests.kit.backends import settings_in, until
+from tests.services.client import kpis_of
+from tests.services.sites import COSTS, GARAGE, HOMES
+
+pytestmark = pytest.mark.slow
+
+
+class System(Host):
+    def __init__(self, folder):
+        super().__init__(settings_in(folder, plan_retry_s=0.2), service_classes([]))
+        self.client = httpx.AsyncClient(
+            transport=httpx.ASGITransport(self.front.app), base_url="http://127.0.0.1/api/v1"
+        )
+
+    async def store(self, text):
+        assert (await self.client.put("/scenarios/site", content=text)).is_success
+
+    async def start(self, **options):
+        response = await self.client.post("/runs", json={"scenario_id": "site", **options})
+        assert response.status_code == 202, response.text
+        return response.json()["id"]
+
+    async def wait(self, id, **wanted):
+        async def matching():
+            run = (await self.client.get(f"/runs/{id}")).json()
+            assert run["status"] != "failed" or wanted.get("status") == "failed", run["error"]
+            return run if all(run.get(key) == value for key, value in wanted.items()) else None
+
+        return await until(matching)
+
+    async def kpis(self, id):
+        await self.wait(id, status="done")
+        return kpis_of((await self.client.get(f"/results/{id}")).json())
+
+
+@pytest.fixture
+async def system(tmp_path):
+    system = System(tmp_path)
+    async with system.running():
+        yield system
+
+
+async def test_with_any_service_stopped_a_run_waits_names_it_and_carries_on(system):
+    await system.store(GARAGE)
+    for name in SERVICES:
+        await system.services[name].stop()
+        run = await system.start()
+        await system.wait(run, waiting_for=[name])
+        health = (await system.client.get("/services")).json()
+        assert [service for service in health if not health[service]["ready"]] == [name]
+        await asyncio.sleep(0.3)
+        await system.wait(run, waiting_for=[name])
+        await system.services[name].start()
+        assert {key: kpis["cost"] for key, kpis in (await system.kpis(run)).items()} == pytest.approx(COSTS)
+
+
+async def test_a_run_accepted_unchecked_fails_with_the_reason(system):
+    await system.services["scenario"].stop()
+    run = await system.start()
+    assert (await system.client.get("/scenarios")).json()["waiting_for"] == ["scenario"]
+    await system.services["scenario"].start()
+    assert "there is no scenario 'site'" in (await system.wait(run, status="failed"))["error"]
+
+
+async def test_doubled_messages_and_lost_plans_change_nothing(system, undisturbed, monkeypatch):
+    publish, draws, lost = system.bus.publish, random.Random(0), []
+
+    async def unreliable(message):
+        if b"gridhood.internal.plan-" in message.value[:200] and draws.random() < 0.03:
+            lost.append(message)
+            return asyncio.Future()
+        await publish(message)
+        return await publish(message)
+
+    monkeypatch.setattr(system.bus, "publish", unreliable)
+    await system.store(HOMES)
+    assert await system.kpis(await system.start()) == undisturbed
+    assert {message.topic for message in lost} >= {topics.INBOX["clock"], topics.INBOX["optimiser"]}
+
+
+async def test_plans_too_large_for_an_event_go_by_reference(system, monkeypatch):
+    seen = []
+    await system.bus.tail(
+        [topics.INBOX["clock"], topics.INBOX["optimiser"]], lambda message: seen.append(message.value)
+    )
+    monkeypatch.setattr("gridhood_kit.payloads.MAX_INLINE_BYTES", 10)
+    await system.store(GARAGE)
+    assert (await system.kpis(await system.start(controllers=["smart"])))["smart"]["cost"] == pytest.approx(2.6)
+    assert sum(b'"inline":null' in value for value in seen) >= 2
+
+
+async def test_a_run_goes_on_from_its_checkpoint_after_a_restart(tmp_path, undisturbed):
+    async with (first := System(tmp_path)).running():
+        await first.store(HOMES)
+        run = await first.start(paused=True)
+        await first.client.post(f"/runs/{run}/step", json={"steps": 77})
+        await first.wait(run, status="paused", time="2024-06-06T05:00:00+02:00")
+        await first.client.post(f"/runs/{run}/resume")
+    async with (second := System(tmp_path)).running():
+        assert await second.kpis(run) == undisturbed
+
+
+async def test_two_replicas_that_both_drive_a_run_save_each_step_once(system, undisturbed, monkeypatch):
+    await system.store(HOMES)
+    id = await system.start(controllers=["uncontrolled", "earliest"], paused=True)
+    await system.wait(id, waiting_for=[])
+    monkeypatch.setattr("gridhood_clock.track.MAX_UNSAVED_STEPS", 10)
+    clock, seen = system.services["clock"], []
+    await system.bus.tail([topics.TELEMETRY], seen.append)
+    await system.client.post(f"/runs/{id}/resume")
+    await Driver(clock, await read_run(clock.database, id)).run()
+    assert await system.kpis(id) == {name: undisturbed[name] for name in ("uncontrolled", "earliest")}
+    assert len(seen) == 2 * 20  # 192 steps in tens
+
+
+async def test_a_fault_in_the_simulation_fails_the_run_with_the_reason(system, monkeypatch):
+    monkeypatch.setattr("gridhood_clock.track.advance", lambda *arguments: 1 / 0)
+    await system.store(GARAGE)
+    failed = await system.wait(await system.start(), status="failed")
+    assert failed["error"] == "The clock service failed: ZeroDivisionError: division by zero"
+
+
+async def test_deleting_runs_and_their_scenario_leaves_no_data_behind(system):
+    async def nothing_is_left():
+        for name, service in system.services.items():
+            own = importlib.import_module(f"gridhood_{name}.tables").metadata.tables.values()
+            for table in (*own, tables.blobs, tables.blob_chunks, tables.blob_owners):
+                if await service.database.rows(table.select()):
+                    return False
+        return True
+
+    await system.store(GARAGE)
+    done = await system.start()
+    await system.wait(done, status="done")
+    assert (await system.client.post("/plans", json={"scenario_id": "site", "start": "2024-06-03"})).is_success
+    await system.services["weather"].stop()
+    stopped = await system.start()
+    await system.wait(stopped, waiting_for=["weather"])
+    await system.client.post(f"/runs/{stopped}/stop")
+    assert not await nothing_is_left()
+    for path in (f"/runs/{done}", f"/runs/{stopped}", "/scenarios/site"):
+        assert (await system.client.delete(path)).status_code == 204
+    await system.services["weather"].start()
+    await until(nothing_is_left)
