@@ -17,8 +17,20 @@ spec:
       metadata:
         bootstrapServers: bus-kafka-bootstrap.gridhood.svc:9093
         consumerGroup: gridhood.optimiser
+        topic: gridhood.internal.optimiser.v1
         # A run waits for each plan before it asks for the next, so the lag stays near the number of runs.
         lagThreshold: "2"
+        offsetResetPolicy: earliest
+        version: 3.6.0
+        sasl: scram_sha512
+        tls: enable
+    - type: kafka
+      authenticationRef: {name: kafka}
+      metadata:
+        bootstrapServers: bus-kafka-bootstrap.gridhood.svc:9093
+        consumerGroup: gridhood.optimiser-long
+        topic: gridhood.internal.optimiser-long.v1
+        lagThreshold: "1"
         offsetResetPolicy: earliest
         version: 3.6.0
         sasl: scram_sha512
