@@ -22,3 +22,11 @@ class Weather:
     pressure_hpa: Floats | None = None
     relative_humidity: Floats | None = None  # 0 to 1
     wind_height_m: float = 10.0
+
+
+@dataclass(frozen=True)
+class WeatherIssue:
+    """A forecast, and the moment from which it was known."""
+
+    issued_s: int
+    weather: Weather

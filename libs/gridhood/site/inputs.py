@@ -19,6 +19,7 @@ class Inputs(Site):
     has_prices: bool
     spot_per_kwh: Floats  # history and period; zeros without prices
     carbon_g_per_kwh: Floats | None
+    green_share: Floats | None  # of imported energy, from 0 to 1
 
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""
@@ -34,6 +35,7 @@ def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices) -> Inputs
         has_prices=prices.spot_per_kwh is not None,
         spot_per_kwh=no_prices if prices.spot_per_kwh is None else prices.spot_per_kwh,
         carbon_g_per_kwh=prices.carbon_g_per_kwh,
+        green_share=prices.green_share,
     )
 
 

@@ -1,6 +1,6 @@
 """The weather and the prices of one run, fixed before it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridhood.arrays import Floats
 from gridhood.formats.sources import SeriesFile, WeatherFile
@@ -10,7 +10,7 @@ from gridhood.scenario.spec import GroupSpec
 from gridhood.scenario.values import Place
 from gridhood.site.resolver import Notes, Resolver
 from gridhood.synthetic.prices import synthetic_prices_per_kwh
-from gridhood.weather import Weather
+from gridhood.weather import Weather, WeatherIssue
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class PinnedWeather:
     places: list[Weather]  # the site's own comes first
     coordinates: list[list[float]]  # latitude and longitude of each
     notes: Notes
+    issues: list[list[WeatherIssue]] = field(default_factory=list)  # for each place, oldest first; or none at all
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class PinnedPrices:
     spot_per_kwh: Floats | None  # history and period
     carbon_g_per_kwh: Floats | None
     notes: Notes
+    green_share: Floats | None = None
 
 
 def pin_weather(scenario: Scenario) -> PinnedWeather:
