@@ -1,0 +1,74 @@
+"""One controller's run as a user sees it: the scenario document, the series, the sessions and the summary."""
+
+import json
+from datetime import datetime
+
+import numpy as np
+
+import gridhood
+from tests.properties.sites import parts
+
+EPS = 1e-4
+
+
+def simulate(site, folder, controllers=None):
+    file = folder / "site.json"
+    file.write_text(json.dumps(site))
+    result = gridhood.simulate(file, controllers)
+    return {name: Run(site, result, name) for name in result.kpis.index}
+
+
+class Clock:
+    def __init__(self, site):
+        self.start = datetime.fromisoformat(site["period"]["start"])
+        self.hours = int(site["period"]["step"].removesuffix("min")) / 60
+        self.steps = round(self.step(site["period"]["end"]))
+
+    def step(self, time):
+        return round((datetime.fromisoformat(time) - self.start).total_seconds() / 3600 / self.hours, 9)
+
+    def series(self, value):
+        return np.broadcast_to(np.array(value, float), self.steps).copy()
+
+
+class Run(Clock):
+    def __init__(self, site, result, name):
+        super().__init__(site)
+        self.site, self.name = site, name
+        self.summary = result.summary["runs"][name]
+        self.kpis = self.summary["kpis"]
+        table = result.series[result.series.controller == name]
+        self.columns = {column: table[column].to_numpy() for column in table if "." in column}
+        self.sessions = result.sessions[result.sessions.controller == name]
+        self.parts = dict(parts(site["grid"]))
+        self.groups = {path: part for path, part in self.parts.items() if "type" not in part}
+        self.devices = {path: part for path, part in self.parts.items() if "type" in part}
+        self.days = (self.start.hour + np.arange(self.steps) * self.hours) // 24
+
+    def power(self, path):
+        return self.columns[f"{path}.power_kw"]
+
+    def island_of(self, path):
+        """The nearest island at or above the path, if any."""
+        above = [
+            one for one, group in self.groups.items() if group.get("islanded") and f"{path}/".startswith(f"{one}/")
+        ]
+        return max(above, key=len, default=None)
+
+    def behind(self, group):
+        """The devices whose power passes through the group."""
+        return [
+            path
+            for path in self.devices
+            if path.startswith(f"{group}/") and self.island_of(path) == self.island_of(group)
+        ]
+
+
+def at_most(values, bound, what):
+    excess = np.atleast_1d(np.asarray(values) - bound)
+    assert not (excess > EPS).any(), f"{what}: by {np.nanmax(excess):.5f} at step {np.nanargmax(excess)}"
+
+
+def same(values, expected, what):
+    at_most(np.abs(np.asarray(values) - expected), 0, what)
+    assert (np.isnan(values) == np.isnan(expected)).all(), f"{what}: a value is missing"

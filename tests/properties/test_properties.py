@@ -1,0 +1,84 @@
+"""What must hold on any site. GRIDHOOD_SEEDS=0:500 runs more seeds than the quick set."""
+
+import os
+import re
+
+import numpy as np
+import pytest
+
+from tests.properties import device_rules, site_rules
+from tests.properties.futures import another_future
+from tests.properties.run import same, simulate
+from tests.properties.sites import random_site
+
+pytestmark = pytest.mark.slow
+
+SEEDS = range(*map(int, os.environ.get("GRIDHOOD_SEEDS", "0:40").split(":")))
+CAUSAL = ["uncontrolled", "earliest", "smart"]
+
+
+@pytest.fixture(scope="module", params=SEEDS)
+def seed(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def runs(seed, tmp_path_factory):
+    return simulate(random_site(seed), tmp_path_factory.mktemp("site"))
+
+
+def test_every_rule_holds(runs):
+    for name, run in runs.items():
+        try:
+            site_rules.check(run)
+        except AssertionError as error:
+            raise AssertionError(f"{name}: {error}") from error
+
+
+def shortfalls(run):
+    """In the order of needs."""
+    kpis, sessions = run.kpis, run.sessions
+    cars = sessions.groupby("priority").unmet_kwh.sum().sort_index(ascending=False)
+    return [kpis["overload_kwh"] + kpis["unserved_kwh"], kpis["flex_unmet_kwh"], *cars]
+
+
+def dropped_kwh(run):
+    """Load that was put off and never served. That can relieve a limit, but `bound` may not choose it."""
+    moving = [(path, spec) for path, spec in run.devices.items() if "shift" in spec]
+    return sum(device_rules.load(run, path, spec)["flex_unmet_kwh"] for path, spec in moving)
+
+
+def admitted_gap(bound):
+    """What `bound` itself says that it may have missed."""
+    for warning in bound.summary["warnings"]:
+        if "proven optimality" in warning:
+            money = re.search(r"up to ([\d.]+)", warning)
+            return float(money[1]) if money else np.inf
+    return 0
+
+
+def test_no_controller_beats_bound(runs):
+    bound = runs["bound"]
+    gap = admitted_gap(bound)
+    for other in (runs["earliest"], runs["smart"]):
+        if dropped_kwh(other) > 1e-5:
+            continue
+        ahead = np.subtract(shortfalls(bound), shortfalls(other))
+        # Later needs are compared only where the earlier ones are met alike.
+        first = next((one for one in ahead if abs(one) > 1e-5), 0)
+        assert first < 1e-3 or np.isinf(gap), f"{other.name} meets more: {shortfalls(other)}, {shortfalls(bound)}"
+        as_well = (
+            not first
+            and (other.sessions.unmet_kwh.to_numpy() <= bound.sessions.unmet_kwh.to_numpy() + 1e-5).all()
+            and other.kpis["battery_shortfall_kwh"] <= bound.kpis["battery_shortfall_kwh"] + 1e-5
+        )
+        if as_well:
+            costs = [run.kpis["cost"] + run.kpis["wear_cost"] for run in (bound, other)]
+            assert costs[0] <= costs[1] + gap + 2e-3, f"{other.name} is cheaper: {costs}"
+
+
+def test_the_future_never_changes_the_past(seed, runs, tmp_path):
+    now, site = another_future(random_site(seed), seed)
+    for name, changed in simulate(site, tmp_path, CAUSAL).items():
+        for column in runs[name].columns.keys() & changed.columns.keys():
+            same(changed.columns[column][:now], runs[name].columns[column][:now], f"{name}: {column} before {now}")
