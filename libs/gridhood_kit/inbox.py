@@ -9,7 +9,7 @@ from gridhood.errors import InputError
 from gridhood_kit import metrics
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.base import Event, decode
-from gridhood_kit.events.internal import DeadLetter, RunEvent, WorkFailed
+from gridhood_kit.events.internal import DeadLetter, PlanReady, PlanRequested, RunEvent, WorkFailed
 from gridhood_kit.faults import Gone, patiently
 from gridhood_kit.logs import log, traced
 from gridhood_kit.payloads import inline
@@ -54,8 +54,12 @@ class Inbox:
             await asyncio.sleep(0.1 * attempt)
             try:
                 await patiently(partial(self._handlers[type(event)], event))
+                # A run has thousands of plans, and a handful of other events.
+                is_frequent = isinstance(event, PlanRequested | PlanReady) and event.step > 0
+                (log.debug if is_frequent else log.info)("handled", event_type=event.event_type)
                 return "handled"
             except (InputError, Gone) as error:
+                log.info("refused", event_type=event.event_type, reason=str(error))
                 await self._emit(*_failure(event, str(error)))
                 return "refused"
             except Exception as error:
@@ -68,10 +72,14 @@ class Inbox:
             service=self._service,
             subject=message.topic.subject,
             message_key=message.key[:500],
+            message_type=event.event_type if event else None,
+            run_id=event.run_id[:200] if isinstance(event, RunEvent) else None,
             value=inline(message.value) or "",
             reason=reason[:MAX_REASON_LENGTH].encode("ascii", "replace").decode(),
         )
-        await self._emit(letter, *_failure(event, reason))
+        # A letter about a letter would fail in the same way, without end.
+        if not isinstance(event, DeadLetter):
+            await self._emit(letter, *_failure(event, reason))
         log.error("dead letter", topic=letter.subject, reason=letter.reason)
         metrics.DEAD_LETTERS.labels(self._service).inc()
         return "dead"

@@ -1,7 +1,7 @@
 """What both buses promise: delivery at least once, and in order within a key."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -46,3 +46,6 @@ class Bus(Protocol):
 
     async def tail(self, topics: Sequence[Topic], listener: Callable[[Message], None]) -> Subscription:
         """See every message from now on, with no group and no redelivery."""
+
+    async def lags(self, groups: Mapping[str, Topic]) -> dict[str, int]:
+        """For each group, the number of messages on its topic that it has not finished with."""

@@ -1,7 +1,7 @@
 """The bus on Apache Kafka."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ from aiokafka.helpers import create_ssl_context
 from gridhood.errors import InputError
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Handler, Message, OnAssigned, Subscription
+from gridhood_kit.bus.kafka_lag import read_lags
 from gridhood_kit.bus.kafka_readers import GroupMember, Tail
 from gridhood_kit.bus.topics import Topic
 from gridhood_kit.faults import Unavailable, patiently
@@ -121,3 +122,7 @@ class KafkaBus:
         tail = Tail(self._options, self._prefix, topics, listener)
         await tail.start()
         return tail
+
+    async def lags(self, groups: Mapping[str, Topic]) -> dict[str, int]:
+        with _broker_faults():
+            return await asyncio.wait_for(read_lags(self._options, self._prefix, groups), 20)

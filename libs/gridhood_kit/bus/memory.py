@@ -6,7 +6,7 @@ outbox, and a process that is killed sends it again.
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -91,3 +91,9 @@ class MemoryBus:
             self._listeners.remove((topics, listener))
 
         return _Closer(close)
+
+    async def lags(self, groups: Mapping[str, Topic]) -> dict[str, int]:
+        def lag(known: dict[str, _Group], group: str) -> int:
+            return len((known.get(group) or known.get("") or _Group()).unhandled)
+
+        return {group: lag(self._groups[topic], group) for group, topic in groups.items()}

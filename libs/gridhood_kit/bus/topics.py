@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridhood_kit.settings import SERVICES
+from gridhood_kit.settings import GATEWAY, SERVICES
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,17 @@ KPIS = Topic("kpis", 3, 30)
 ALERTS = Topic("alerts", 3, 30)
 PUBLIC = (WEATHER, PRICES, FORECASTS, SCENARIOS, RUNS, TELEMETRY, PLANS, KPIS, ALERTS)
 
+DEAD_LETTERS = Topic("internal.dead-letters", 1, 30, is_queue=True)
+
 # The number of partitions is the most replicas of a service that can share the work.
 INBOX = {name: Topic(f"internal.{name}", 3, 7, is_queue=True) for name in SERVICES} | {
     "clock": Topic("internal.clock", 12, 7, is_queue=True),
     "optimiser": Topic("internal.optimiser", 12, 1, is_queue=True),
+    GATEWAY: DEAD_LETTERS,
 }
 LONG_SOLVES = Topic("internal.optimiser-long", 6, 1, is_queue=True)
-DEAD_LETTERS = Topic("internal.dead-letters", 1, 30)
 
-ALL = {topic.subject: topic for topic in (*PUBLIC, *INBOX.values(), LONG_SOLVES, DEAD_LETTERS)}
+# By the consumer group that reads each.
+QUEUES = INBOX | {"optimiser-long": LONG_SOLVES}
+
+ALL = {topic.subject: topic for topic in (*PUBLIC, *QUEUES.values())}
