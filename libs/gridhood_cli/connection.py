@@ -3,7 +3,7 @@
 import secrets
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -67,11 +67,37 @@ class Connection:
                     raise _refusal(response.status_code, document)
                 self.say_waiting(document.get("waiting_for", ["server"])[0])
             except httpx.TransportError as error:
-                if not self._has_answered:
-                    cause = f"Cannot reach {self._shown} ({error})"
-                    raise Failure(f"{cause}. Check the address, or start a server with `gridhood serve`.") from None
-                self.say_waiting("server")
+                self._wait_or_give_up(error)
             time.sleep(RETRY_S)
+
+    def events(self, filters: dict[str, Any]) -> Iterator[str]:
+        """Each event's JSON, without end. After a break it goes on from the last one."""
+        headers: dict[str, str] = {}
+        while True:
+            try:
+                with self._client.stream("GET", "/events", params=filters, headers=headers) as response:
+                    self._has_answered = True
+                    if not response.headers.get("content-type", "").startswith("text/event-stream"):
+                        document = self._document(response)
+                        if response.status_code not in (502, 503, 504):
+                            raise _refusal(response.status_code, document)
+                    else:
+                        print(f"Listening to {self._shown}", file=sys.stderr, flush=True)
+                        for line in response.iter_lines():
+                            if line.startswith("id: "):
+                                headers["Last-Event-ID"] = line.removeprefix("id: ")
+                            elif line.startswith("data: "):
+                                yield line.removeprefix("data: ")
+                self.say_waiting("server")
+            except httpx.TransportError as error:
+                self._wait_or_give_up(error)
+            time.sleep(RETRY_S)
+
+    def _wait_or_give_up(self, error: httpx.TransportError) -> None:
+        if not self._has_answered:
+            cause = f"Cannot reach {self._shown} ({error})"
+            raise Failure(f"{cause}. Check the address, or start a server with `gridhood serve`.") from None
+        self.say_waiting("server")
 
     def try_once(self, method: str, path: str) -> None:
         try:
@@ -81,6 +107,8 @@ class Connection:
 
     def _document(self, response: httpx.Response) -> Any:
         response.read()
+        if response.status_code == 204:
+            return None
         if "json" in response.headers.get("content-type", ""):
             return response.json()
         if response.status_code in (502, 503, 504):

@@ -91,3 +91,15 @@ async def test_members_of_a_group_split_the_keys_and_know_which_are_theirs(bus):
     await two.subscription.close()
     await until(lambda: all(map(one.owns, keys)))
     await one.subscription.close()
+
+
+async def test_the_lag_counts_what_a_group_has_not_finished(bus):
+    async def lag_is(count):
+        return await bus.lags({"readers": QUEUE, "idle": topics.LONG_SOLVES}) == {"readers": count, "idle": 0}
+
+    for value in (b"done", b"done", b"stuck", b"behind", b"behind"):
+        await bus.publish(Message(QUEUE, "a", value))
+    await until(lambda: lag_is(5))
+    reader = await Reader().join(bus)
+    await until(lambda: lag_is(3))
+    await reader.subscription.close()

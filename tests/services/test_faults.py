@@ -48,6 +48,9 @@ class System(Host):
         await self.wait(id, status="done")
         return kpis_of((await self.client.get(f"/results/{id}")).json())
 
+    async def letters(self, run_id):
+        return (await self.client.get("/dead-letters", params={"run_id": run_id})).json()["items"]
+
 
 @pytest.fixture
 async def system(tmp_path):
@@ -64,6 +67,7 @@ async def test_with_any_service_stopped_a_run_waits_names_it_and_carries_on(syst
         await system.wait(run, waiting_for=[name])
         health = (await system.client.get("/services")).json()
         assert [service for service in health if not health[service]["ready"]] == [name]
+        assert name == "clock" or (await system.client.get("/queues")).json()[name]["lag"] > 0
         await asyncio.sleep(0.3)
         await system.wait(run, waiting_for=[name])
         await system.services[name].start()
@@ -136,16 +140,57 @@ async def test_a_fault_in_the_simulation_fails_the_run_with_the_reason(system, m
     assert failed["error"] == "The clock service failed: ZeroDivisionError: division by zero"
 
 
+@pytest.mark.parametrize(
+    ("service", "broken"),
+    [
+        ("scenario", "gridhood_scenario.service.build_site"),
+        ("weather", "gridhood_weather.service.WeatherService.source"),
+        ("optimiser", "gridhood_optimiser.service.OptimiserService._answer"),
+        ("kpi", "gridhood_kpi.service.report_html"),
+    ],
+)
+async def test_a_replayed_dead_letter_lets_its_failed_run_finish(system, monkeypatch, service, broken):
+    await system.store(GARAGE)
+    with monkeypatch.context() as patch:
+        patch.setattr(broken, lambda *arguments: 1 / 0)
+        run = await system.start(controllers=["smart"])
+        failed = await system.wait(run, status="failed")
+        letter = (await until(lambda: system.letters(run)))[-1]
+    assert (letter["service"], letter["reason"]) == (service, failed["error"])
+    assert run in (await system.client.get(f"/dead-letters/{letter['id']}")).json()["message"]
+    assert (await system.client.post(f"/dead-letters/{letter['id']}/replay")).status_code == 202
+    assert (await system.kpis(run))["smart"]["cost"] == pytest.approx(COSTS["smart"])
+    assert letter not in await system.letters(run)
+
+
+async def test_a_deleted_run_takes_its_dead_letters_along(system, monkeypatch):
+    async def none_left():
+        return not await system.letters(run)
+
+    await system.store(GARAGE)
+    monkeypatch.setattr("gridhood_scenario.service.build_site", lambda *arguments: 1 / 0)
+    await system.wait(run := await system.start(), status="failed")
+    await until(lambda: system.letters(run))
+    assert (await system.client.delete(f"/runs/{run}")).status_code == 204
+    await until(none_left)
+
+
 async def test_deleting_runs_and_their_scenario_leaves_no_data_behind(system):
     async def nothing_is_left():
         for name, service in system.services.items():
             own = importlib.import_module(f"gridhood_{name}.tables").metadata.tables.values()
-            for table in (*own, tables.blobs, tables.blob_chunks, tables.blob_owners):
+            for table in (*own, tables.blobs, tables.blob_chunks, tables.blob_owners, tables.answers):
                 if await service.database.rows(table.select()):
                     return False
         return True
 
     await system.store(GARAGE)
+    commands = []
+    await system.bus.tail([topics.INBOX["scenario"]], commands.append)
+    done = await system.start()
+    await system.wait(done, status="done")
+    assert (await system.client.delete(f"/runs/{done}")).status_code == 204
+    await (await system.bus.publish(commands[0]))  # it comes again, after its run has gone
     done = await system.start()
     await system.wait(done, status="done")
     assert (await system.client.post("/plans", json={"scenario_id": "site", "start": "2024-06-03"})).is_success

@@ -133,6 +133,10 @@ class Forget(Event):
         return INBOX[self.service]
 
 
+def forget_run(id: str) -> list[Forget]:
+    return [Forget(service=name, kind="run", id=id) for name in INBOX]
+
+
 class ToClock(RunEvent):
     topic: ClassVar[Topic] = INBOX["clock"]
 
@@ -180,6 +184,12 @@ class WorkFailed(ToClock):
     reason: str
 
 
+class RunReopened(ToClock):
+    """A dead letter is being replayed, so the run that it failed may go on."""
+
+    event_type: ClassVar[str] = "gridhood.internal.run-reopened"
+
+
 class DeadLetter(Event):
     """A message that could not be read or kept failing."""
 
@@ -188,10 +198,12 @@ class DeadLetter(Event):
     service: str
     subject: str
     message_key: str
+    message_type: str | None = None
+    run_id: str | None = None
     value: str
     """The message, compressed and in base64. Empty if even that is too large for an event."""
     reason: str
 
     @property
     def key(self) -> str:
-        return self.service
+        return self.run_id or self.service

@@ -1,5 +1,7 @@
 """The way of a run outside the simulation. Each fact gives the next commands, and a repeated fact gives none."""
 
+from typing import Final
+
 from gridhood_clock.record import RunRecord
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.internal import (
@@ -8,11 +10,14 @@ from gridhood_kit.events.internal import (
     Parts,
     PinSeries,
     ResultReady,
+    RunReopened,
     SeriesPinned,
     SiteBuilt,
     ToClock,
     WorkFailed,
 )
+
+_PINNED: Final = ("weather", "prices")
 
 
 def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
@@ -20,14 +25,12 @@ def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
         case SiteBuilt() if run.phase == "queued":
             run.phase, run.frozen, run.specs, run.parts = "preparing", fact.frozen, fact.specs, {"site": fact.site}
             run.steps_done = dict.fromkeys(fact.frozen.controllers, 0)
-            return [
-                PinSeries(run_id=run.id, service="weather", frozen=fact.frozen),
-                PinSeries(run_id=run.id, service="prices", frozen=fact.frozen),
-            ]
-        case SeriesPinned() if run.phase == "preparing" and run.frozen and fact.service not in run.parts:
+            return _open_commands(run)
+        # A failed run keeps it too, since it may be reopened and a series is announced only once.
+        case SeriesPinned() if run.phase in ("preparing", "failed") and fact.service not in run.parts:
             run.parts[fact.service] = fact.series
             if {"weather", "prices"} <= run.parts.keys():
-                return [IssueForecasts(run_id=run.id, parts=Parts(frozen=run.frozen, **run.parts))]
+                return _open_commands(run)
         case ForecastsReady() if run.phase == "preparing":
             run.phase = "running"
             run.parts |= {"inputs": fact.inputs, "forecasts": fact.forecasts}
@@ -35,4 +38,16 @@ def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
             run.end("done")
         case WorkFailed():
             run.end("failed", fact.reason)
+        case RunReopened() if run.phase == "failed":
+            run.phase = "running" if "forecasts" in run.parts else "preparing" if "site" in run.parts else "queued"
+            run.error = run.ended_s = None
+            return _open_commands(run)
     return []
+
+
+def _open_commands(run: RunRecord) -> list[Event]:
+    """What a run that is being prepared needs next."""
+    if run.phase != "preparing" or not (frozen := run.frozen):
+        return []
+    pins = [PinSeries(run_id=run.id, service=name, frozen=frozen) for name in _PINNED if name not in run.parts]
+    return [*pins] or [IssueForecasts(run_id=run.id, parts=Parts(frozen=frozen, **run.parts))]

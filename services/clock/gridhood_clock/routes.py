@@ -14,7 +14,7 @@ from gridhood.keys import Moment
 from gridhood.timeline import to_epoch_s
 from gridhood_clock.record import RunRecord, changing, read_run
 from gridhood_clock.tables import checkpoints, runs
-from gridhood_kit.events.internal import BuildSite, Forget, RunChanged
+from gridhood_kit.events.internal import BuildSite, RunChanged, forget_run
 from gridhood_kit.http.fields import API, Id, IdFilter, Question
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
@@ -22,7 +22,6 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import Accepted, Run, RunRequest, Speed, Status, try_to_freeze
-from gridhood_kit.settings import SERVICES
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 
@@ -87,7 +86,7 @@ def run_routes(database: Database, peers: Peers) -> APIRouter:
             if not run.has_ended:
                 raise Problem(409, f"The run is {run.status}. Stop it first.")
             run.announce(transaction, "deleted")
-            transaction.emit(*(Forget(service=name, kind="run", id=id) for name in SERVICES if name != "clock"))
+            transaction.emit(*forget_run(id))
             await transaction.execute(runs.delete().where(runs.c.id == id))
             await transaction.execute(checkpoints.delete().where(checkpoints.c.run_id == id))
             for kind in ("run", "plans"):

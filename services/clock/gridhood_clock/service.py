@@ -22,10 +22,19 @@ from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
+from gridhood_kit.store.answers import forget_answers
+from gridhood_kit.store.database import Transaction
 
 RUNS_DRIVEN = Gauge("gridhood_runs_driven", "Runs that this replica of the clock is driving")
 
-_FACTS = (internal.SiteBuilt, internal.SeriesPinned, internal.ForecastsReady, internal.ResultReady, internal.WorkFailed)
+_FACTS = (
+    internal.RunReopened,
+    internal.SiteBuilt,
+    internal.SeriesPinned,
+    internal.ForecastsReady,
+    internal.ResultReady,
+    internal.WorkFailed,
+)
 
 
 class ClockService(Service):
@@ -48,6 +57,9 @@ class ClockService(Service):
 
     async def begin(self) -> None:
         await self.listen(INBOX[self.name], self.name, self._on_assigned)
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        await forget_answers(transaction, id)
 
     def _on_assigned(self, owns: Owns) -> None:
         self._owns = owns
@@ -85,6 +97,10 @@ class ClockService(Service):
             await self._drive(run)
         except NoSuchRun:
             self._drop(id)
+            if fact:
+                # A late or repeated command made a service work for a deleted run, and keep data for it.
+                async with self.database.transaction() as transaction:
+                    transaction.emit(*internal.forget_run(id))
 
     async def _drive(self, run: RunRecord) -> None:
         if run.phase != "running" or not self._owns(run.id):

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,20 @@ from starlette.middleware import Middleware
 
 from gridhood_gateway.held import held_routes, keep_handing_over
 from gridhood_gateway.proxy import forward
+from gridhood_gateway.queues import forget_letters, keep_letter, queue_routes
 from gridhood_gateway.stream import EventStream, stream_routes
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus
+from gridhood_kit.events.internal import DeadLetter
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.docs import PAGE_HEADERS, templates
 from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
 from gridhood_kit.settings import SERVICES, Settings
+from gridhood_kit.store.database import Transaction
 
 
 class ServiceHealth(Answer):
@@ -40,7 +45,15 @@ class GatewayService(Service):
         """A repeated POST is recognised by the service that does the work."""
         return []
 
+    def handlers(self) -> Handlers:
+        return {DeadLetter: partial(keep_letter, self.database)}
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        if kind == "run":
+            await forget_letters(transaction, id)
+
     async def begin(self) -> None:
+        await super().begin()
         self._stream = EventStream()
         self.on_stop.callback(self._stream.close)
         self.on_stop.push_async_callback((await self.bus.tail(topics.PUBLIC, self._stream.take)).close)
@@ -49,6 +62,7 @@ class GatewayService(Service):
     def routes(self) -> APIRouter:
         router = APIRouter()
         router.include_router(stream_routes(lambda: self._stream))
+        router.include_router(queue_routes(self))
         router.include_router(held_routes(self.database, self.peers))
 
         @router.get("/", include_in_schema=False)

@@ -1,0 +1,94 @@
+"""gridhood dead-letters"""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote
+
+import typer
+
+from gridhood.errors import InputError
+from gridhood_cli.commands.events import LOCAL_SERVER, ServerOption
+
+if TYPE_CHECKING:
+    from gridhood_cli.connection import Connection
+
+letters = typer.Typer(no_args_is_help=True, help="List and replay the messages that a server's services gave up on.")
+
+IdsArgument = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="From `gridhood dead-letters list`.")]
+AllOption = Annotated[bool, typer.Option("--all", help="Every dead letter.")]
+
+
+@contextmanager
+def _connected(server: str) -> Iterator["Connection"]:
+    from gridhood_cli.connection import Connection, Refused
+
+    with closing(Connection(server, lambda text: None)) as connection:
+        try:
+            yield connection
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+            raise InputError(str(refusal).rstrip("."), "`gridhood dead-letters list` shows those there are") from None
+
+
+def _oldest_first(connection: "Connection") -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = []
+    while True:
+        page = connection.call("GET", "/dead-letters", params={"limit": 500, "offset": len(found)})
+        found += page["items"]
+        if not page["next"]:
+            return found[::-1]
+
+
+def _check_choice(ids: list[str] | None, every: bool) -> None:
+    if bool(ids) == every:
+        raise InputError("it is not clear which letters are meant", "Give either their ids or --all")
+
+
+def _path(id: str) -> str:
+    return f"/dead-letters/{quote(id, safe='')}"
+
+
+@letters.command("list")
+def list_letters(server: ServerOption = LOCAL_SERVER) -> None:
+    """One line a letter, oldest first: id, time, service, run and reason."""
+    with _connected(server) as connection:
+        found = _oldest_first(connection)
+    for letter in found:
+        reason = "".join(sign if sign.isprintable() else " " for sign in letter["reason"][:160])
+        print(letter["id"], letter["created_at"], f"{letter['service']:9}", f"{letter['run_id'] or '-':16}", reason)
+    if not found:
+        typer.echo("There are no dead letters.", err=True)
+
+
+@letters.command()
+def show(id: str, server: ServerOption = LOCAL_SERVER) -> None:
+    """A letter with its whole reason and message, as JSON."""
+    with _connected(server) as connection:
+        print(json.dumps(connection.call("GET", _path(id)), indent=2))
+
+
+@letters.command()
+def replay(ids: IdsArgument = None, every: AllOption = False, server: ServerOption = LOCAL_SERVER) -> None:
+    """Deliver the messages again. The runs that they failed go on."""
+    _check_choice(ids, every)
+    with _connected(server) as connection:
+        for id in ids or [letter["id"] for letter in _oldest_first(connection) if letter["can_replay"]]:
+            letter = connection.call("POST", f"{_path(id)}/replay")
+            print(f"Replayed {id} to the {letter['service']} service.")
+
+
+@letters.command()
+def delete(ids: IdsArgument = None, every: AllOption = False, server: ServerOption = LOCAL_SERVER) -> None:
+    """Drop the messages for good."""
+    _check_choice(ids, every)
+    with _connected(server) as connection:
+        for id in ids or [letter["id"] for letter in _oldest_first(connection)]:
+            connection.call("DELETE", _path(id))
+            print(f"Deleted {id}.")
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(letters, name="dead-letters")

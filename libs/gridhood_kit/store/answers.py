@@ -1,0 +1,13 @@
+"""The answers remembered for `Idempotency-Key` describe what they made, so they go when that is deleted."""
+
+import sqlalchemy as sa
+
+from gridhood_kit.store.database import Transaction
+from gridhood_kit.store.tables import answers
+
+
+async def forget_answers(transaction: Transaction, id: str) -> None:
+    # Searched here, since the two databases share no way to search bytes. Answers are kept for only a day.
+    for row in await transaction.rows(sa.select(answers.c.key, answers.c.body)):
+        if f'"id":"{id}"'.encode() in row["body"]:
+            await transaction.execute(answers.delete().where(answers.c.key == row["key"]))
