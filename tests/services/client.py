@@ -30,7 +30,7 @@ class Api(httpx.Client):
         super().__init__(base_url=f"{url}/api/v1", timeout=120, trust_env=False)
         self.url = url
 
-    def read(self, path, **params):
+    def read(self, path, /, **params):
         response = self.get(path, params=params)
         assert response.status_code == 200, response.text
         return response.json()

@@ -47,7 +47,7 @@ def test_a_remote_run_writes_the_files_of_a_local_one(api, site, tmp_path):
 def test_bad_data_is_explained_as_in_a_local_run_and_writes_nothing(api, site, tmp_path):
     (tmp_path / "data" / "house.csv").write_bytes(house_csv(hours=3))
     local, remote = (gridhood("run", site, "--out", tmp_path / "out", *more) for more in ([], ["--server", api.url]))
-    assert (remote.returncode, remote.stderr) == (2, local.stderr)
+    assert (remote.returncode, remote.stderr.removeprefix("  0% Uploading\n")) == (2, local.stderr)
     (tmp_path / "data" / "house.csv").unlink()
     with pytest.raises(InputError, match=r"garage.yaml:13: .* there is no file '../data/house.csv'"):
         run_on(api.url, site, tmp_path / "out")
