@@ -1,6 +1,7 @@
 """Settings, read from GRIDHOOD_* environment variables."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,6 +42,13 @@ class Settings(BaseSettings):
     optimiser_url: str | None = None
     kpi_url: str | None = None
 
+    sign_in: bool = False
+    admin_token: SecretStr | None = None
+    service_token: SecretStr | None = None
+    allowed_hosts: str = ""
+    requests_per_s: float = Field(500, ge=1, le=1e9)
+    max_open_runs: int = Field(2000, ge=1)
+
     solvers: int = Field(default_factory=lambda: min(os.cpu_count() or 1, 4), ge=1, le=256)
     plan_retry_s: float = Field(10, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] | None = None
@@ -51,6 +59,13 @@ class Settings(BaseSettings):
         if url and not url.get_secret_value().startswith(("postgresql://", "postgres://", "postgresql+asyncpg://")):
             raise ValueError("write it as postgresql://user:password@host:port/database")
         return url
+
+    @field_validator("admin_token", "service_token")
+    @classmethod
+    def _is_hard_to_guess(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"[!-~]{16,500}", token.get_secret_value().strip()):
+            raise ValueError("a token has 16 to 500 ASCII characters and no space; `openssl rand -hex 24` makes one")
+        return token and SecretStr(token.get_secret_value().strip())
 
     def url_of(self, service: str) -> str | None:
         url: str | None = getattr(self, f"{service}_url") or self.service_url
