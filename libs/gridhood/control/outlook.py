@@ -115,7 +115,7 @@ def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> C
 def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:
     tree, meters = inputs.tree, inputs.meters
     outer = [one.outer for one in meters]
-    rates = [one.tariff.rates(spot_per_kwh, first, stop) for one in meters]
+    rates = [one.tariff.rates(spot_per_kwh, first, stop, inputs.period(inputs.spot_per_kwh)[:first]) for one in meters]
     zeros = np.zeros(stop - first)
     if not meters and not tree.islanded[0]:
         outer, rates = [np.array([0])], [(zeros + _NOMINAL_PER_KWH, zeros)]
@@ -123,11 +123,9 @@ def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: 
     for number, groups in enumerate(outer):
         row[groups] = np.where(tree.islanded[groups], len(rates), number)
     buy, sell = np.array([*rates, (zeros, zeros)]).transpose(1, 0, 2)
-    peak_per_kw = max(
-        (sum(charge.most_per_kw for charge in one.tariff.charges) * one.tariff.vat_factor for one in meters), default=0
-    )
+    peak_per_kw = max((one.tariff.most_per_kw for one in meters), default=0)
     tariff = row[tree.nearest(row[:-1] < len(rates))]
-    horizon = Horizon(inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw)
+    horizon = Horizon(inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw, spot_per_kwh)
     return horizon, np.concatenate([np.empty(0, np.int64), *outer])
 
 

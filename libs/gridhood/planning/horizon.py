@@ -19,6 +19,7 @@ class Horizon:
     sell_per_kwh: Floats
     tariff: Ints  # each group's row in those
     peak_per_kw: float  # the most that one more kW of peak can cost
+    spot_per_kwh: Floats
 
     @property
     def stop(self) -> int:

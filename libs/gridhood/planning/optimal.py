@@ -54,7 +54,7 @@ class SiteProgram:
             rows = slice(first, first := first + len(meters.outer))
             own = MeterColumns(columns.within[rows], columns.above[rows])
             for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-                if len(memory) and (cap := charge.plan(program, horizon, own, memory, meters.tariff.vat_factor)):
+                if len(memory) and (cap := charge.plan(program, horizon, own, memory)):
                     self._import_caps.append((rows, cap))
 
     def solve(self) -> Solution | None:

@@ -1,69 +1,169 @@
-"""A price per kW on the highest import step of each local day, month or year."""
+"""A charge on the peak of each local day, month or year: the highest interval, or the mean of the highest days."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.network import MeterColumns
 from gridhood.planning.program import Program
-from gridhood.tariffs.charge import BillLine, Charge, ImportCap
-from gridhood.timeline import Timeline
+from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage, closes, starts_of
+from gridhood.tariffs.ladder import Ladder, step_of
+from gridhood.tariffs.metering import MeteredSteps, Metering
 
 _LABELS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
+# The memory's columns: the running interval's mean so far, today's peak, and the window's highest past days.
+_RUNNING, _TODAY, _PAST = 0, 1, slice(2, None)
 
 
 @dataclass(frozen=True)
 class PeakCharge(Charge):
     per_kw: float
+    tops_kw: Floats  # of each capacity step but the last
+    amounts: Floats  # of each capacity step; empty where the price is per kW
+    min_kw: float
+    highest_days: int
+    mean_of: int
+    earlier_kw: Floats
     kind: str
-    window: Ints  # of each step
-    covered: Floats  # the share of each window that lies in the period
+    metering: Metering
+    counts: Bools  # whether each step can set the peak
+    day: Ints  # of each step, from 0
+    window: Ints
+    covered: Floats  # the share of each window that it is in force for; 0 where no step of it counts
+    days: Ints  # how many days make up each window's peak
+
+    def bill(self, usage: Usage) -> list[BillLine]:
+        mean_kw = self.metering.means_kw(usage.import_kw[self.steps])[self.metering.interval] * self.counts
+        day_edges = np.append(starts_of(self.day), len(self.day))
+        day_kw = np.maximum.reduceat(mean_kw, day_edges[:-1])
+        edges = np.append(starts_of(self.window), len(self.window)).tolist()
+        peaks_kw, lines = np.maximum(self.earlier_kw, self.min_kw).tolist(), []
+        for window in np.flatnonzero(self.covered).tolist():
+            start, end, share = edges[window], edges[window + 1], float(self.covered[window])
+            days = np.arange(self.day[start], self.day[end - 1] + 1)
+            highest = days[np.argsort(-day_kw[days], kind="stable")[: self.days[window]]]
+            peaks_kw.append(max(float(day_kw[highest].mean()), self.min_kw))
+            billed_kw = float(np.mean(peaks_kw[-self.mean_of :]))
+            name = f"{self.name} {usage.timeline.time(self.first + start):{_LABELS[self.kind]}}"
+            name += f" ({share:.1%} of it)" * (share < 1 - 1e-9)
+            price = self.amounts[step_of(self.tops_kw, billed_kw)] if len(self.amounts) else billed_kw * self.per_kw
+            amounts = np.full(end - start, price * share / (end - start))
+            # A flattened peak is set by many steps at once.
+            at_peak = np.isin(self.day[start:end], highest) & (mean_kw[start:end] > day_kw[self.day[start:end]] - 1e-4)
+            first = self.first + start
+            steps = first + np.flatnonzero(at_peak & self.counts[start:end])
+            lines.append(BillLine(name, "peak", billed_kw, "kW", first, amounts, self.vat_percent, steps))
+        return lines
 
     @property
     def most_per_kw(self) -> float:
-        return self.per_kw * float(self.covered.max())
+        return max(self.per_kw * float(self._weights().max()), float(np.diff(self.amounts).max(initial=0)))
 
-    def bill(self, net_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> list[BillLine]:
-        starts = np.searchsorted(self.window, np.arange(len(self.covered)))
-        peaks_kw = np.maximum(np.maximum.reduceat(net_kw, starts), 0)
-        return [
-            BillLine(
-                f"Peak {timeline.time(start):{_LABELS[self.kind]}}" + f" ({share:.1%} of it)" * (share < 1),
-                peak_kw,
-                "kW",
-                peak_kw * self.per_kw * share,
-            )
-            for start, peak_kw, share in zip(starts.tolist(), peaks_kw.tolist(), self.covered.tolist(), strict=True)
-        ]
+    def _weights(self) -> Floats:
+        """How much of the price each window's peak bears, on its own bill and through the means of later ones."""
+        if self.mean_of == 1:
+            return self.covered
+        weights, billed = np.zeros(len(self.covered)), np.flatnonzero(self.covered)
+        each = self.covered[billed] / np.minimum(len(self.earlier_kw) + 1 + np.arange(len(billed)), self.mean_of)
+        weights[billed] = [each[number : number + self.mean_of].sum() for number in range(len(billed))]
+        return weights
 
     def blank_memory(self, meters: int) -> Floats:
-        """The peak so far in the current window."""
-        return np.zeros((meters, 1))
+        return np.zeros((meters, 2 + self.highest_days))
 
     def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
-        closes = step + 1 < len(self.window) and self.window[step + 1] != self.window[step]
-        memory[:, 0] = 0 if closes else np.maximum(memory[:, 0], import_kw)
+        if not self.first <= step < self.stop:
+            return
+        at = step - self.first
+        mean_kw = self.metering.advance(memory[:, _RUNNING], import_kw, at)
+        if mean_kw is not None and self.counts[at]:
+            memory[:, _TODAY] = np.maximum(memory[:, _TODAY], mean_kw)
+        if closes(self.window, at):
+            memory[:] = 0
+        elif closes(self.day, at):
+            memory[:, _PAST] = np.sort(memory[:, _TODAY:], axis=1)[:, 1:]
+            memory[:, _TODAY] = 0
 
     def recall_peak(self, memory: Floats, peak_kw: float) -> None:
-        memory[0] = peak_kw
+        memory[_PAST] = peak_kw
 
-    def plan(
-        self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats, vat_factor: float
-    ) -> ImportCap:
-        windows, window = np.unique(self.window[horizon.first : horizon.stop], return_inverse=True)
+    def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
+        own, there = (np.arange(part.start, part.stop) for part in self.overlap(horizon.first, horizon.stop))
+        own, there = own[self.counts[own]], there[self.counts[own]]
+        if not len(own):
+            return None
+        metered = MeteredSteps(self.metering, own, there, meters, memory[:, _RUNNING])
+        windows, window = np.unique(self.window[own[metered.starts]], return_inverse=True)
+        now = max(horizon.first - self.first, 0)
         # A higher peak also serves the rest of its window, so the horizon bears only its share of the price.
-        left = np.searchsorted(self.window, windows + 1) - np.maximum(
-            np.searchsorted(self.window, windows), horizon.first
-        )
-        cost = self.per_kw * vat_factor * self.covered[windows] * np.bincount(window) / left
-        count = len(memory)
-        so_far_kw = memory * (np.arange(len(windows)) == 0)
-        peak = program.columns(so_far_kw.size, so_far_kw.ravel(), cost=np.tile(cost, count)).reshape(count, -1)[
-            :, window
-        ]
-        rows = program.pointwise("meter.peak", (1, meters.within.ravel()), (-1, peak.ravel()), upper=0)
-        above = meters.above.ravel()
-        program.put(rows[above >= 0], above[above >= 0])
-        return lambda x: x[peak]
+        ends = self.window.searchsorted(windows + 1)
+        unseen = np.array([self.counts[own[-1] + 1 : end].sum() for end in ends])
+        seen = np.bincount(self.window[own])[windows]
+        weight = np.tile(self._weights()[windows] * self.vat_factor * seen / (seen + unseen), (len(memory), 1))
+
+        # [meter, window, day]: the daily peaks that are already set, today's first.
+        set_kw = memory[:, None, _TODAY:] * (windows == self.window[now])[:, None]
+        highest = np.arange(1 + self.highest_days) < self.days[windows][:, None]
+        least_kw = np.maximum((-np.sort(-set_kw) * highest).sum(axis=2) / self.days[windows], self.min_kw)
+        peak = program.columns(weight.size, least_kw.ravel(), cost=self.per_kw * weight.ravel()).reshape(weight.shape)
+        ladder = None
+        if len(self.tops_kw):
+            upper = program.column_table()[1]
+            reach_kw = upper[meters.within] + np.where(meters.above >= 0, upper[meters.above], 0)
+            most_kw = max(float(reach_kw.max() + memory[:, _RUNNING].max()), float(memory.max()), self.min_kw)
+            rises = np.outer(weight.ravel(), np.diff(self.amounts))
+            ladder = Ladder.added(program, peak.ravel(), self.tops_kw, rises, least_kw.ravel(), most_kw)
+
+        def allowed_kw(x: Floats) -> Floats:
+            return ladder.top_kw(x).reshape(peak.shape) if ladder else x[peak]
+
+        if self.highest_days == 1:
+            metered.at_most(program, "meter.peak", peak[:, window])
+            return lambda x: metered.caps_kw(x, allowed_kw(x)[:, window])
+
+        days, day = np.unique(self.day[own[metered.starts]], return_inverse=True)
+        day_window = windows.searchsorted(self.window[self.day.searchsorted(days)])
+        today_kw = memory[:, [_TODAY]] * (days == self.day[now])
+        daily = program.columns(today_kw.size, today_kw.ravel()).reshape(today_kw.shape)
+        metered.at_most(program, "meter.peak", daily[:, day])
+        set_kw[:, :, 0] *= self.day[now] not in days
+        mean = _MeanOfHighest(program, peak, self.days[windows])
+        mean.count_set(set_kw)
+        over = mean.count(daily, day_window)
+        if days_left := min(int(self.day[ends[-1] - 1] - days[-1]) * bool(unseen[-1]), self.highest_days):
+            # Days past the horizon are taken to be like its highest, or it would use up the whole window's room.
+            like = program.columns(peak.size).reshape(peak.shape)
+            metered.at_most(program, "meter.peak", like[:, window])
+            mean.count(like[:, [-1] * days_left], np.full(days_left, len(windows) - 1))
+
+        def caps_kw(x: Floats) -> Floats:
+            level_kw = (x[mean.threshold] + allowed_kw(x) - x[peak])[:, day_window] + x[over]
+            return metered.caps_kw(x, level_kw[:, day])
+
+        return caps_kw
+
+
+class _MeanOfHighest:
+    """The mean of the n highest days is the least that `threshold + (sum of each day's excess over it) / n` can be."""
+
+    def __init__(self, program: Program, peak: Ints, days: Ints) -> None:
+        self._program, self._days = program, days
+        self.threshold = program.columns(peak.size).reshape(peak.shape)
+        rows = program.pointwise("meter.peak", (1, self.threshold.ravel()), (-1, peak.ravel()), lower=0, upper=0)
+        self._rows = rows.reshape(peak.shape)
+
+    def count(self, daily: Ints, window: Ints) -> Ints:
+        """`daily` is [meter, day]. Gives the columns of the days' excess."""
+        program, threshold = self._program, self.threshold[:, window].ravel()
+        over = program.columns(daily.size)
+        program.pointwise("meter.peak", (1, daily.ravel()), (-1, threshold), (-1, over), upper=0)
+        program.put(self._rows[:, window].ravel(), over, np.tile(1 / self._days[window], len(daily)))
+        return over.reshape(daily.shape)
+
+    def count_set(self, set_kw: Floats) -> None:
+        """Only the first window can have begun."""
+        values_kw = set_kw[:, 0].ravel()
+        daily = self._program.columns(len(values_kw), values_kw, values_kw).reshape(len(set_kw), -1)
+        self.count(daily, np.zeros(daily.shape[1], np.int64))

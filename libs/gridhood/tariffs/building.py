@@ -1,0 +1,168 @@
+"""From a tariff's keys to its charges."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gridhood.errors import InputError
+from gridhood.keys import seconds
+from gridhood.scenario.document import KeyPath
+from gridhood.site.resolver import Resolver
+from gridhood.tariffs.calendar import Calendar
+from gridhood.tariffs.charge import starts_of
+from gridhood.tariffs.energy import Band, EnergyCharge
+from gridhood.tariffs.excess import ExcessCharge
+from gridhood.tariffs.fixed import FixedCharge
+from gridhood.tariffs.metering import Metering
+from gridhood.tariffs.peak import PeakCharge
+from gridhood.tariffs.spec import (
+    BandSpec,
+    EnergyPriceSpec,
+    FixedSpec,
+    PeakSpec,
+    SubscribedSpec,
+    SubsidySpec,
+    TariffSpec,
+    Terms,
+)
+from gridhood.tariffs.subsidy import SubsidyCharge
+
+AnyCharge = EnergyCharge | PeakCharge | ExcessCharge | FixedCharge | SubsidyCharge
+
+_ENERGY_NAMES = {"import_": "Imported energy", "surcharges": "Surcharge", "export": "Export pay"}
+
+
+def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharge]:
+    """An entry makes one charge for each stretch in which neither it nor the VAT changes."""
+    key: KeyPath = ("tariffs", name)
+    steps, calendar = resolver.timeline.steps, Calendar(resolver.timeline, spec.holidays)
+    if spec.holidays:
+        with resolver.at((*key, "holidays")):
+            _ = calendar.is_holiday
+    dated = sorted((resolver.step_of(change.from_), index) for index, change in enumerate(spec.changes))
+    versions: list[tuple[int, Terms, KeyPath]] = [(0, spec, key)]
+    versions += [(min(max(math.ceil(at), 0), steps), spec.changes[i], (*key, "changes", i)) for at, i in dated]
+
+    def setting(field: str) -> list[tuple[int, Terms, KeyPath]]:
+        return [one for one in versions if one[1] is spec or field in one[1].model_fields_set]
+
+    def in_force(field: str, step: int) -> tuple[Any, KeyPath]:
+        _, terms, at = [one for one in setting(field) if one[0] <= step][-1]
+        return getattr(terms, field), (*at, field.rstrip("_"))
+
+    charges: list[AnyCharge] = []
+    for field in ("import_", "surcharges", "subsidy", "export", "peak", "subscribed", "fixed"):
+        cuts = sorted({steps, *(one[0] for one in setting(field) + setting("vat_percent"))})
+        for first, stop in pairwise(cuts):
+            value, at = in_force(field, first)
+            since = f" from {resolver.timeline.time(first):%Y-%m-%d}" * (len(cuts) > 2)
+            stretch = _Stretch(resolver, calendar, first, stop, in_force("vat_percent", first)[0], since)
+            entries = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
+            for entry, entry_key in entries:
+                with resolver.at(entry_key):
+                    charges += stretch.charges(field, entry, entry_key)
+    return charges
+
+
+class _Stretch:
+    def __init__(
+        self, resolver: Resolver, calendar: Calendar, first: int, stop: int, vat_percent: float, since: str
+    ) -> None:
+        self._resolver, self._calendar, self._timeline = resolver, calendar, resolver.timeline
+        self._steps, self._since = slice(first, stop), since
+        self._terms = first, stop, vat_percent
+
+    def charges(self, field: str, spec: Any, key: KeyPath) -> Iterator[AnyCharge]:
+        step_h = self._timeline.step_h
+        match spec:
+            case EnergyPriceSpec():
+                yield self._energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
+            case PeakSpec():
+                yield self._peak(spec, key)
+            case FixedSpec():
+                yield self._fixed(spec)
+            case SubscribedSpec():
+                if spec.per_kw:
+                    name = f"Subscribed power, {spec.kw:g} kW"
+                    yield self._fixed(FixedSpec.model_construct(name=name, amount=spec.kw * spec.per_kw, per=spec.per))
+                name, metering = f"Energy above {spec.kw:g} kW{self._since}", self._metering(spec.interval, key)
+                yield ExcessCharge(name, *self._terms, spec.kw, spec.penalty_per_kwh, metering, step_h)
+            case SubsidySpec():
+                self._needs_prices(key)
+                rule = spec.above_per_kwh, spec.share, spec.max_kwh_per_month
+                month = self._timeline.windows("month")[0]
+                yield SubsidyCharge(spec.name + self._since, *self._terms, *rule, month, step_h)
+
+    def _needs_prices(self, key: KeyPath) -> None:
+        if self._resolver.scenario.spec.prices is None:
+            remedy = "Add `prices` with a file, per_kwh or `synthetic: true`"
+            raise self._resolver.scenario.error(key, "there are no day-ahead prices", remedy)
+
+    def _fixed(self, spec: FixedSpec) -> FixedCharge:
+        share = self._calendar.share_of(spec.per)[self._steps]
+        return FixedCharge(spec.name + self._since, *self._terms, spec.amount, spec.per, share)
+
+    def _energy(self, spec: EnergyPriceSpec, name: str, exports: bool, key: KeyPath) -> EnergyCharge:
+        if spec.spot_factor:
+            self._needs_prices((*key, "spot_factor"))
+        per_kwh = self._resolver.known(spec.per_kwh, (*key, "per_kwh"), "price")[self._steps]
+        bands, left = [], np.ones(len(per_kwh))
+        for band in spec.bands:
+            share = np.minimum(self._calendar.share_in(band)[self._steps], left)
+            bands.append(Band(band.name or _band_name(band), share, np.array([band.per_kwh])))
+            left = left - share
+        if bands:
+            bands = [band for band in [*bands, Band("other times", left, per_kwh)] if band.share.max() > 1e-9]
+            per_kwh = np.sum([band.share * band.per_kwh for band in bands], axis=0)
+        first, stop, vat_percent = self._terms
+        terms = name + self._since, first, stop, 0 if exports else vat_percent
+        block = self._calendar.blocks(spec.spot_blocks) if spec.spot_blocks else None
+        return EnergyCharge(*terms, exports, spec.spot_factor, per_kwh, bands, block)
+
+    def _metering(self, interval: str | None, key: KeyPath) -> Metering:
+        step_s = self._timeline.step_s
+        interval_s = seconds(interval) if interval else step_s
+        if interval_s < step_s:
+            self._resolver.notes.warnings.append(
+                f"The tariff '{key[1]}' meters over {interval}, but the steps are {step_s / 60:g} min long. "
+                "Peaks within a step are not seen, so the real charge may be higher."
+            )
+        elif interval_s % step_s:
+            cause = f"the metering interval of {interval} is not a whole number of {step_s / 60:g}-minute steps"
+            raise InputError(cause, "Choose a step that divides it")
+        return Metering.of(self._calendar.intervals(max(interval_s, step_s))[self._steps])
+
+    def _peak(self, spec: PeakSpec, key: KeyPath) -> PeakCharge:
+        metering = self._metering(spec.interval, key)
+        counts = (metering.means_kw(self._calendar.share_in(spec)[self._steps]) >= 0.5)[metering.interval]
+        every_window, covered = self._timeline.windows(spec.window)
+        window, day = every_window[self._steps], self._timeline.windows("day")[0][self._steps]
+        covered = (covered / np.bincount(every_window))[window[0] : window[-1] + 1] * np.bincount(window - window[0])
+        window, day = window - window[0], day - day[0]
+        days = np.bincount(window[starts_of(day)], np.bincount(day, counts) > 0).astype(np.int64)
+        return PeakCharge(
+            spec.name,
+            *self._terms,
+            per_kw=spec.per_kw or 0,
+            tops_kw=np.array([step.up_to_kw for step in spec.steps[:-1]], float),
+            amounts=np.array([step.amount for step in spec.steps], float),
+            min_kw=spec.min_kw,
+            highest_days=spec.highest_days,
+            mean_of=spec.mean_of_windows,
+            earlier_kw=np.array(spec.earlier_peaks_kw, float),
+            kind=spec.window,
+            metering=metering,
+            counts=counts,
+            day=day,
+            window=window,
+            covered=covered * (days > 0),
+            days=np.clip(days, 1, spec.highest_days),
+        )
+
+
+def _band_name(band: BandSpec) -> str:
+    months = [f"months {', '.join(map(str, band.months))}"] * bool(band.months)
+    return " ".join([*band.days, *band.hours, *months]) or "at all times"

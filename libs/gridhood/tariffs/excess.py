@@ -1,0 +1,49 @@
+"""A penalty on the energy that is drawn above a subscribed power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.planning.horizon import Horizon
+from gridhood.planning.network import MeterColumns
+from gridhood.planning.program import Program
+from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage
+from gridhood.tariffs.metering import MeteredSteps, Metering
+
+
+@dataclass(frozen=True)
+class ExcessCharge(Charge):
+    kw: float
+    per_kwh: float
+    metering: Metering
+    step_h: float
+
+    @property
+    def most_per_kw(self) -> float:
+        return self.per_kwh * self.step_h
+
+    def bill(self, usage: Usage) -> list[BillLine]:
+        over_kw = np.maximum(self.metering.means_kw(usage.import_kw[self.steps]) - self.kw, 0)
+        over_kwh = over_kw[self.metering.interval] * self.step_h
+        amounts, steps = over_kwh * self.per_kwh, self.first + np.flatnonzero(over_kwh)
+        return [BillLine(self.name, "peak", float(over_kwh.sum()), "kWh", self.first, amounts, self.vat_percent, steps)]
+
+    def blank_memory(self, meters: int) -> Floats:
+        """What the running interval holds so far."""
+        return np.zeros((meters, 1))
+
+    def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
+        if self.first <= step < self.stop:
+            self.metering.advance(memory[:, 0], import_kw, step - self.first)
+
+    def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
+        own, there = (np.arange(part.start, part.stop) for part in self.overlap(horizon.first, horizon.stop))
+        if not len(own):
+            return None
+        metered = MeteredSteps(self.metering, own, there, meters, memory[:, 0])
+        hours = self.metering.length[self.metering.interval[own[metered.starts]]] * self.step_h
+        cost = np.tile(hours * self.per_kwh * self.vat_factor, len(memory))
+        over = program.columns(len(cost), cost=cost).reshape(len(memory), -1)
+        metered.at_most(program, "meter.subscribed", over, self.kw)
+        return lambda x: metered.caps_kw(x, self.kw + x[over])

@@ -1,0 +1,17 @@
+"""A fee that does not depend on use."""
+
+from dataclasses import dataclass
+
+from gridhood.arrays import Floats
+from gridhood.tariffs.charge import BillLine, Charge, Usage
+
+
+@dataclass(frozen=True)
+class FixedCharge(Charge):
+    amount: float
+    per: str
+    share: Floats  # each step's share of its day, month or year
+
+    def bill(self, usage: Usage) -> list[BillLine]:
+        count = float(self.share.sum())
+        return [BillLine(self.name, "fixed", count, self.per, self.first, self.amount * self.share, self.vat_percent)]

@@ -1,0 +1,63 @@
+"""Capacity steps in a plan: a peak costs the whole of the step that it reaches."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.planning.program import Program
+
+if TYPE_CHECKING:
+    from gridhood.planning.repair import Repair
+
+# A peak this little above a step's top is the solver's rounding.
+_ON_THE_EDGE_KW = 1e-4
+
+
+def step_of(tops_kw: Floats, peak_kw: Floats | float) -> Ints:
+    """`tops_kw` has the top of each step but the last."""
+    return np.asarray(tops_kw.searchsorted(np.subtract(peak_kw, _ON_THE_EDGE_KW)))
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The rule that each step above the first is climbed whole or not at all."""
+
+    peak: Ints
+    climbed: Ints  # [peak, step above the first]
+    tops_kw: Floats
+
+    @classmethod
+    def added(
+        cls, program: Program, peak: Ints, tops_kw: Floats, rises: Floats, least_kw: Floats, most_kw: float
+    ) -> "Ladder":
+        """`rises` is [peak, step above the first]: what climbing it adds to the cost."""
+        paid = np.arange(len(tops_kw)) < step_of(tops_kw, least_kw)[:, None]
+        climbed = program.columns(rises.size, paid.ravel(), 1, rises.ravel()).reshape(rises.shape)
+        # Steps that end where the peak can end at most make the linear program's price of a kW more true.
+        widths_kw = np.diff(np.minimum(np.append(tops_kw, np.inf), max(most_kw, tops_kw[0])))
+        terms = [(-width_kw, columns) for width_kw, columns in zip(widths_kw, climbed.T, strict=True)]
+        edge_kw = np.where(least_kw > np.append(tops_kw, np.inf)[paid.sum(axis=1)], _ON_THE_EDGE_KW, 0)
+        program.pointwise("meter.step", (1, peak), *terms, upper=tops_kw[0] + edge_kw)
+        program.pointwise("meter.step", (1, climbed[:, 1:].ravel()), (-1, climbed[:, :-1].ravel()), upper=0)
+        program.rules.append(ladder := cls(peak, climbed, tops_kw))
+        return ladder
+
+    @property
+    def size(self) -> int:
+        return self.climbed.size
+
+    def broken(self, x: Floats) -> bool:
+        return bool((np.abs(x[self.climbed] - x[self.climbed].round()) > 1e-8).any())
+
+    def repair(self, x: Floats, repair: "Repair") -> None:
+        step = step_of(self.tops_kw, x[self.peak]) + repair.caution
+        repair.fix(self.climbed.ravel(), (np.arange(len(self.tops_kw)) < step[:, None]).ravel())
+
+    def make_exact(self, program: Program) -> None:
+        program.integers.append(self.climbed.ravel())
+
+    def top_kw(self, x: Floats) -> Floats:
+        """How high each peak may go at no further cost."""
+        return np.append(self.tops_kw, np.inf)[x[self.climbed].round().sum(axis=1).astype(np.int64)]
