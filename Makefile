@@ -4,12 +4,13 @@ BIN := .venv/bin
 RUNTIME := .venv/.runtime-installed
 DEV := .venv/.dev-installed
 TOOLS := .cache/tools/.installed
+WEB_TOOLS := node_modules/.installed
 # A file's tests stay on one worker, so that they share its servers and builds.
 PYTEST := $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-fast lint servers servers-stop tools bench chaos setup lock up down kube-dev
+.PHONY: help demo stack test test-fast lint lint-web web-tools servers servers-stop tools bench chaos setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -26,12 +27,18 @@ test: lint ## Lint, then run every test, with real servers if the machine has th
 test-fast: $(DEV) ## Run the tests that are quick and need no server
 	@$(PYTEST) -m "not slow and not stack" $(ARGS)
 
-lint: $(DEV) ## Check style, types and the direction of imports
+lint: $(DEV) lint-web ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy infra $(wildcard benchmarks)
 	$(BIN)/lint-imports
+
+lint-web: $(WEB_TOOLS) ## Check the web app's style and types (ARGS=--write corrects the layout)
+	node_modules/.bin/biome check --error-on-warnings $(filter --write,$(ARGS))
+	node_modules/.bin/tsc
+
+web-tools: $(WEB_TOOLS) ## Install the web app's linter, type checker and axe (needs npm)
 
 servers: $(RUNTIME) ## Start the Kafka and PostgreSQL that the tests use, in the background
 	@$(BIN)/python -m infra.servers start
@@ -73,6 +80,11 @@ $(RUNTIME): requirements.txt pyproject.toml
 $(DEV): requirements-dev.txt pyproject.toml
 	@sh infra/install.sh requirements-dev.txt
 	@touch $@ $(RUNTIME)
+
+$(WEB_TOOLS): package-lock.json
+	@command -v npm >/dev/null || { echo "Install Node.js with npm. Only these checks need it." >&2; exit 1; }
+	npm ci --ignore-scripts --silent
+	@touch $@
 
 $(TOOLS): infra/deploy-tools.txt
 	@command -v micromamba >/dev/null || { echo "Install micromamba, or put the programs of $< on the PATH." >&2; exit 1; }

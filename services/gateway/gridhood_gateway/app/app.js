@@ -1,0 +1,36 @@
+// The frame around every page: the top bar, the notice of a lost connection, and the router.
+
+import { connection } from "./lib/connection.js";
+import { h } from "./lib/dom.js";
+import { startRouter } from "./lib/router.js";
+import { ROUTES } from "./routes.js";
+import { icon } from "./ui/icons.js";
+import { themeButton } from "./ui/theme.js";
+
+const links = ROUTES.filter((route) => route.menu).map((route) => h("a", { href: route.path }, route.menu));
+const main = h("main", { id: "main", tabindex: -1 });
+const offline = h("div", { class: "offline", role: "status" });
+
+document.body.append(
+  h(
+    "header",
+    { class: "top" },
+    h("a", { class: "skip", href: "#main" }, "Skip to the content"),
+    h("a", { class: "brand", href: "/" }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
+    h("nav", { "aria-label": "Main" }, links),
+    h("div", { class: "top-tools" }, h("a", { href: "/docs", target: "_blank" }, "API"), themeButton()),
+    offline,
+  ),
+  main,
+);
+
+connection.addEventListener("lost", () =>
+  offline.replaceChildren(icon("warning"), "The server does not answer. This page carries on when it is back."),
+);
+connection.addEventListener("back", () => offline.replaceChildren());
+
+startRouter(ROUTES, main, (route) => {
+  for (const link of links) {
+    link.ariaCurrent = route && link.textContent === (route.menu ?? route.under) ? "page" : null;
+  }
+});
