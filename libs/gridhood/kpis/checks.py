@@ -28,6 +28,9 @@ class Checks:
 
     def add(self, steps: Steps, net_kw: Floats) -> None:
         inputs = self._inputs
+        if steps.first < inputs.fork_step:
+            self._pass_over(steps)
+            return
         self._note("islands_balance", np.abs(net_kw[inputs.tree.islanded]))
         self._check_batteries(steps)
         self._check_chargers(steps)
@@ -44,6 +47,14 @@ class Checks:
             }
             for name, worst in self._worst.items()
         ]
+
+    def _pass_over(self, steps: Steps) -> None:
+        """Before a fork the devices were others, so only their energy is followed."""
+        inputs = self._inputs
+        self._battery_kwh = np.minimum(steps.stored_kwh[-1, : len(self._battery_kwh)], inputs.batteries.capacity_kwh)
+        charged_kw = steps.device_kw.sum(axis=0) * np.isin(inputs.devices.types, "charger")
+        self._unbooked_kwh += charged_kw * inputs.timeline.step_h
+        np.subtract.at(self._unbooked_kwh, inputs.chargers.sessions.device[steps.session], steps.delivered_kwh)
 
     def _note(self, name: str, excess: Floats) -> None:
         self._worst[name] = float(excess.max(initial=self._worst[name]))

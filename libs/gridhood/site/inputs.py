@@ -1,6 +1,6 @@
 """A site joined with its weather and prices: the whole truth of a run."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Inputs(Site):
     spot_per_kwh: Floats  # history and period; zeros without prices
     carbon_g_per_kwh: Floats | None
     green_share: Floats | None  # of imported energy, from 0 to 1
+    fork_step: int = 0  # the steps before it happened on another version of the site
+    removed_devices: list[int] = field(default_factory=list)  # those that only that version had
 
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""
@@ -27,7 +29,7 @@ class Inputs(Site):
 
 
 def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices) -> Inputs:
-    parts = {field.name: getattr(site, field.name) for field in fields(Site)}
+    parts = {part.name: getattr(site, part.name) for part in fields(Site)}
     parts |= {"generators": _with_output(site, weather), "notes": site.notes | weather.notes | prices.notes}
     no_prices = np.zeros(site.timeline.history_steps + site.timeline.steps)
     return Inputs(

@@ -1,0 +1,1 @@
+"""Going on from the middle of a run with an edited site."""

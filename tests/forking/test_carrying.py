@@ -1,0 +1,121 @@
+"""An edited fork, with no service in it. Every expected figure is worked out in the comments."""
+
+import pytest
+
+from gridhood.errors import InputError
+from gridhood.files import UploadedFiles
+from gridhood.forecasting.issues import issued_on_demand
+from gridhood.forking.carrying import Carrier
+from gridhood.forking.splicing import splice
+from gridhood.planning.answer import make_plan
+from gridhood.results.recording import fold_run
+from gridhood.scenario.loading import parse_scenario
+from gridhood.simulation.simulator import advance, start
+from gridhood.site.inputs import prepare
+
+HEAD = """\
+name: Fork
+location: {latitude: 48.7, longitude: 9.1, timezone: Europe/Berlin}
+period: {start: 2024-06-03, end: 2024-06-05, step: 1h}
+tariffs:
+  flat: {import: {per_kwh: 0.5}}
+  peaky: {import: {per_kwh: 0.5}, peak: {per_kw: 30, window: month}}
+"""
+HOUSE = "{id: house, type: load, power_kw: 2}"
+BATTERY = "{id: store, type: battery, capacity_kwh: 10, max_charge_kw: 5, max_discharge_kw: 0.1, final_soc: 0,\
+ initial_soc: 1, discharge_efficiency: 1}"
+BOX = "{id: box, type: charger, max_kw: 2, sessions: [{arrival: 2024-06-03T22:00, departure: 2024-06-04T02:00,\
+ energy_kwh: 8}]}"
+WASHER = "{id: washer, type: appliance, runs: [{earliest_start: 2024-06-03T23:00, latest_start: 2024-06-03T23:00,\
+ profile_kw: [1, 3]}, {earliest_start: 2024-06-04T10:00, latest_start: 2024-06-04T12:00, profile_kw: [5]}]}"
+HEATER = "{id: heater, type: thermal, nominal_kw: 1, tolerance_kwh: 2, max_kw: 3}"
+SHIFTING = "{id: flat, type: load, power_kw: 1, shift: {share: 0.5}}"
+
+
+def site(*devices, keys="tariff: flat"):
+    return f"{HEAD}grid: {{{keys}, devices: [{', '.join(devices)}]}}"
+
+
+def go(inputs, state, stop):
+    forecasts, plan, parts = issued_on_demand(inputs), None, []
+    while state.step < stop:
+        state, outputs = advance(inputs, state, plan, stop)
+        parts += [outputs.steps] if outputs.steps else []
+        plan = make_plan(inputs, forecasts, outputs.request) if outputs.request else None
+    return state, parts
+
+
+def fork(before, after, controller="earliest"):
+    """At the second midnight. Gives the summary, and the state that was carried over."""
+    scenarios = [parse_scenario(text, UploadedFiles({})) for text in (before, after)]
+    old, edited = map(prepare, scenarios)
+    [spec], new = scenarios[1].controllers([controller]), splice(old, edited, 24)
+    state, past = go(old, start(old, spec), 24)
+    carrier = Carrier(old, new, spec)
+    past = [carrier.steps(part) for part in past]
+    carried = carrier.state(state)
+    summary = fold_run(new, spec, past + go(new, carried, 48)[1], lambda table: None).summary
+    assert [check["name"] for check in summary["checks"] if not check["passed"]] == []
+    return summary, carried.progress
+
+
+def test_each_day_counts_with_the_devices_that_it_had():
+    # 24 h of 2 kW, and then 24 h of 1 kW from another load: 72 kWh at 0.50.
+    summary, _ = fork(site(HOUSE), site("{id: shed, type: load, power_kw: 1}"))
+    assert summary["kpis"]["cost"] == pytest.approx(36)
+
+
+def test_a_limit_counts_from_the_fork_on():
+    summary, _ = fork(site(HOUSE), site(HOUSE, keys="tariff: flat, import_limit_kw: 1.5"))
+    assert summary["kpis"]["overload_kwh"] == pytest.approx(24 * 0.5)
+
+
+def test_a_battery_keeps_its_energy_by_path():
+    # It gave 0.1 kW for 24 h. The new one in front of it starts half full.
+    other = "{id: first, type: battery, capacity_kwh: 4, max_charge_kw: 1, max_discharge_kw: 1}"
+    assert fork(site(HOUSE, BATTERY), site(other, HOUSE, BATTERY))[1].battery_kwh == pytest.approx([2, 7.6])
+    smaller = BATTERY.replace("capacity_kwh: 10", "capacity_kwh: 5")
+    assert fork(site(HOUSE, BATTERY), site(HOUSE, smaller))[1].battery_kwh == pytest.approx([5])
+
+
+def test_a_car_that_is_plugged_in_goes_on_at_the_new_power():
+    # 2 h at 2 kW and 2 h at 1 kW, of the 8 kWh wanted.
+    kpis = fork(site(BOX), site(HOUSE, BOX.replace("max_kw: 2", "max_kw: 1")))[0]["kpis"]
+    assert (kpis["ev_energy_kwh"], kpis["ev_unmet_kwh"]) == pytest.approx((6, 2))
+
+
+def test_the_peak_so_far_is_known_to_a_new_tariff():
+    _, progress = fork(site(HOUSE, BOX), site(HOUSE, keys="tariff: peaky"), "smart")
+    assert max(memory.max(initial=0) for charges in progress.meter_memory for memory in charges) == pytest.approx(4)
+
+
+@pytest.mark.parametrize("controller", ["uncontrolled", "smart", "bound"])
+def test_every_kind_of_device_can_come_go_and_stay(controller):
+    devices = [HOUSE, BATTERY, BOX, WASHER, HEATER, SHIFTING]
+    # House 96, car 8, washer 9, heater 48, flat 48, less 4.8 from the battery.
+    kept = fork(site(*devices), site(*reversed(devices)), controller)[0]["kpis"]
+    assert kept["import_kwh"] == pytest.approx(204.2, abs=0.01)
+    # The car is unplugged at midnight with half of its need.
+    assert fork(site(*devices), site(HOUSE), controller)[0]["kpis"]["ev_unmet_kwh"] == pytest.approx(4)
+    # House 96, and in the second day washer 5, heater 24, flat 24, less 2.4.
+    assert fork(site(HOUSE), site(*devices), controller)[0]["kpis"]["import_kwh"] == pytest.approx(146.6, abs=0.01)
+
+
+def test_a_removed_group_still_counts_until_the_fork():
+    homes = f"tariff: flat, groups: [{{id: home, count: 3, devices: [{HOUSE}]}}]"
+    summary, _ = fork(site(keys=homes), site(keys=homes.replace("count: 3", "count: 2")))
+    assert summary["kpis"]["import_kwh"] == pytest.approx(24 * 6 + 24 * 4)
+    assert any("removed grid/home-3" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [
+        (site(HOUSE), site(BATTERY.replace("store", "house")), "was a load"),
+        (site(HOUSE), site(HOUSE, keys="islanded: true"), "is an island"),
+        (site(keys=f"groups: [{{id: a, tariff: flat, devices: [{HOUSE}]}}]"), site(HOUSE), "bill up to the fork"),
+    ],
+)
+def test_an_edit_that_would_falsify_the_past_is_refused(before, after, cause):
+    with pytest.raises(InputError, match=cause):
+        fork(before, after)
