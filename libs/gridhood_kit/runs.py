@@ -15,13 +15,14 @@ Status = Literal["queued", "preparing", "running", "paused", "done", "failed", "
 ENDED = ("done", "failed", "stopped")
 
 Speed = Annotated[float, Field(ge=0.001, le=1e9)]
+ControllerNames = Annotated[list[Annotated[str, Field(max_length=60)]], Field(min_length=1, max_length=24)]
 
 
 class RunRequest(Question):
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
-    controllers: Annotated[list[Annotated[str, Field(max_length=60)]], Field(min_length=1, max_length=24)] | None = None
+    controllers: ControllerNames | None = None
     """The scenario's own controllers or presets, by name. Default: those that the scenario lists."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
     """Default: the scenario's."""
@@ -41,6 +42,13 @@ class ControllerProgress(Answer):
     time: datetime
 
 
+class Origin(Answer):
+    run_id: str
+    time: datetime
+    """Up to this simulated time, the fork is the same as that run."""
+    edited: bool
+
+
 class Run(Answer):
     id: str
     status: Status
@@ -57,6 +65,9 @@ class Run(Answer):
     seed: int | None = None
     speed: float | None = None
     """Simulated seconds per second, or null for flat out."""
+    timezone: str | None = None
+    step_s: int | None = None
+    forked_from: Origin | None = None
     start: datetime | None = None
     end: datetime | None = None
     time: datetime | None = None
@@ -75,9 +86,14 @@ class Accepted(BaseModel):
     traceparent: str
 
 
+async def freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen:
+    """Have the scenario checked and kept for this run."""
+    return Frozen(**await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10))
+
+
 async def try_to_freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen | None:
-    """Have the scenario checked and kept for this run. If that service is down, the run is accepted unchecked."""
+    """If the scenario service is down, the run is accepted unchecked."""
     try:
-        return Frozen(**await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10))
+        return await freeze(peers, run_id, request)
     except Unavailable:
         return None

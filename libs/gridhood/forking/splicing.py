@@ -77,7 +77,7 @@ def _devices(old: Inputs, new: Inputs) -> Devices:
     group = places(old.tree.paths, new.tree.paths)
     nearest = group[old.tree.nearest(group >= 0)]
     was = replace(old.devices, group=nearest[old.devices.group])
-    joined = {}
+    joined: dict[str, Any] = {}
     for field in fields(Devices):
         now, then = getattr(new.devices, field.name), getattr(was, field.name)
         joined[field.name] = now + [then[row] for row in gone] if isinstance(now, list) else np.r_[now, then[gone]]

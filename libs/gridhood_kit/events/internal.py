@@ -39,6 +39,14 @@ class Parts(BaseModel):
     prices: str
 
 
+class Past(BaseModel):
+    """The inputs of the run that a fork came from."""
+
+    inputs: str
+    edited_at_step: int | None
+    """None if the fork goes on with the same site."""
+
+
 class Choice(BaseModel):
     """What to freeze. Whatever is None is as the scenario's newest version has it."""
 
@@ -85,6 +93,7 @@ class IssueForecasts(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.issue-forecasts"
     topic: ClassVar[Topic] = INBOX["forecast"]
     parts: Parts
+    past: Past | None = None
 
 
 class PlanRequested(RunEvent):

@@ -29,7 +29,7 @@ class Driver:
         if run.orders_given > self._order:
             self._order = run.orders_given
             step = min((track.step for track in self.tracks.values()), default=run.step)
-            self._pace.set(run.hold_step, run.speed, step)
+            self._pace.set(run.hold_step, run.speed, max(step, run.fork.step if run.fork else 0))
 
     async def apply(self, run: RunRecord) -> None:
         """Take up a pause, a step or a new speed. When this returns, a paused run is at rest and saved."""

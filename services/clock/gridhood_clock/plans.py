@@ -29,15 +29,16 @@ class PlanChannel:
     def waited_s(self) -> float:
         return time.monotonic() - self._asked_s if self._question else 0
 
-    async def ask(self, request: PlanRequest) -> None:
-        owner = blobs.owner_of("plans", self._run.id)
+    async def ask(self, request: PlanRequest, parts: dict[str, str] | None = None) -> None:
+        """`parts` are another run's, for a plan on that run's site."""
+        owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
         self._question = PlanRequested(
             run_id=self._run.id,
             controller=self._controller,
             step=request.step,
             is_long=request.is_long,
-            inputs=self._run.parts["inputs"],
-            forecasts=self._run.parts["forecasts"],
+            inputs=parts["inputs"],
+            forecasts=parts["forecasts"],
             request=await patiently(partial(payloads.wrap, self._service.database, owner, pack(request))),
         )
         self._asked_s = time.monotonic()

@@ -8,6 +8,7 @@ from gridhood_kit.events.internal import (
     ForecastsReady,
     IssueForecasts,
     Parts,
+    Past,
     PinSeries,
     ResultReady,
     RunReopened,
@@ -50,4 +51,8 @@ def _open_commands(run: RunRecord) -> list[Event]:
     if run.phase != "preparing" or not (frozen := run.frozen):
         return []
     pins = [PinSeries(run_id=run.id, service=name, frozen=frozen) for name in _PINNED if name not in run.parts]
-    return [*pins] or [IssueForecasts(run_id=run.id, parts=Parts(frozen=frozen, **run.parts))]
+    past = None
+    # An edit at the very start leaves nothing of the original.
+    if (fork := run.fork) and (fork.step or not fork.is_edited):
+        past = Past(inputs=fork.parts["inputs"], edited_at_step=fork.step if fork.is_edited else None)
+    return [*pins] or [IssueForecasts(run_id=run.id, parts=Parts(frozen=frozen, **run.parts), past=past)]

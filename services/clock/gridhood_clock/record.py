@@ -5,19 +5,34 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from gridhood_clock.tables import runs
 from gridhood_kit.events.public import AlertRaised, RunUpdated
 from gridhood_kit.faults import Gone
 from gridhood_kit.http.fields import moment
-from gridhood_kit.runs import ENDED, Accepted, ControllerProgress, Run, Status
+from gridhood_kit.runs import ENDED, Accepted, ControllerProgress, Origin, Run, Status
 from gridhood_kit.store.database import Database, Transaction
 
 
 class NoSuchRun(Gone):
     def __init__(self, id: str) -> None:
         super().__init__(f"there is no run '{id}'")
+
+
+MAX_LOG_ENTRIES = 500
+
+
+class Fork(BaseModel):
+    """Where a run came from."""
+
+    run_id: str
+    step: int
+    is_edited: bool
+    earliest_step: int
+    """The last edit of the site, in this fork or one that it came from. No state is kept from before it."""
+    parts: dict[str, str]
+    specs: list[dict[str, Any]]
 
 
 class RunRecord(Accepted):
@@ -40,6 +55,13 @@ class RunRecord(Accepted):
     plan_is_late: bool = False
     error: str | None = None
     ended_s: float | None = None
+    fork: Fork | None = None
+    statuses: list[tuple[int, str]] = Field(default_factory=list)
+    """The last changes of status, each with the step that it came at."""
+
+    @property
+    def earliest_step(self) -> int:
+        return self.fork.earliest_step if self.fork else 0
 
     @property
     def has_ended(self) -> bool:
@@ -99,6 +121,9 @@ class RunRecord(Accepted):
                 frozen.seed,
             )
             run.start, run.time, run.end = frozen.time(0), frozen.time(self.step), frozen.time(frozen.steps)
+            run.timezone, run.step_s = frozen.timezone, frozen.step_s
+            if fork := self.fork:
+                run.forked_from = Origin(run_id=fork.run_id, time=frozen.time(fork.step), edited=fork.is_edited)
             for name in frozen.controllers:
                 step = self.steps_done.get(name, 0)
                 run.controllers[name] = ControllerProgress(progress=step / frozen.steps, time=frozen.time(step))
@@ -106,6 +131,7 @@ class RunRecord(Accepted):
 
     def announce(self, transaction: Transaction, status: str) -> None:
         self.revision += 1
+        self.statuses = [*self.statuses, (self.step, status)][-MAX_LOG_ENTRIES:]
         run = self.view()
         about: dict[str, Any] = {"scenario_id": run.scenario_id, "labels": run.labels, "run_id": self.id}
         transaction.emit(

@@ -12,6 +12,7 @@ from pydantic import Field
 from gridhood.errors import InputError
 from gridhood.keys import Moment
 from gridhood.timeline import to_epoch_s
+from gridhood_clock.forks import fork_routes
 from gridhood_clock.record import RunRecord, changing, read_run
 from gridhood_clock.tables import checkpoints, runs
 from gridhood_kit.events.internal import BuildSite, RunChanged, forget_run
@@ -58,15 +59,19 @@ def run_routes(database: Database, peers: Peers) -> APIRouter:
     @router.put("/internal/runs/{id}", include_in_schema=False)
     async def accept(id: Id, accepted: Accepted) -> Run:
         wanted = accepted.request
-        run = RunRecord(id=id, **dict(accepted), speed=wanted.speed, hold_step=0 if wanted.paused else None)
+        return await admit(
+            RunRecord(id=id, **dict(accepted), speed=wanted.speed, hold_step=0 if wanted.paused else None)
+        )
+
+    async def admit(run: RunRecord) -> Run:
         with traced(run.traceparent):
             async with database.transaction() as transaction:
                 run.announce(transaction, run.status)
-                transaction.emit(BuildSite(run_id=id, choice=wanted.choice(), frozen=run.frozen))
+                transaction.emit(BuildSite(run_id=run.id, choice=run.request.choice(), frozen=run.frozen))
                 if await transaction.insert_new(runs, **run.columns()):
                     return run.view()
                 transaction.messages.clear()
-        return await get_run(id)
+        return await get_run(run.id)
 
     @router.get(f"{API}/runs")
     async def list_runs(pager: Paging, scenario_id: IdFilter = None, status: Status | None = None) -> Page[Run]:
@@ -93,6 +98,7 @@ def run_routes(database: Database, peers: Peers) -> APIRouter:
                 await blobs.release(transaction, blobs.owner_of(kind, id))
 
     router.include_router(_control_routes(database))
+    router.include_router(fork_routes(database, peers, admit))
     return router
 
 

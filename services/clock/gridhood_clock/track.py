@@ -1,7 +1,6 @@
 """One controller's way through a run: advance, ask for plans, and save checkpoints."""
 
 import asyncio
-import copy
 import json
 import time
 from functools import partial
@@ -9,15 +8,17 @@ from functools import partial
 import sqlalchemy as sa
 
 from gridhood.control.plan import Plan
-from gridhood.packing import pack, unpack
+from gridhood.packing import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.site.inputs import Inputs
+from gridhood_clock.inheritance import Inheritance
 from gridhood_clock.pace import Pace
 from gridhood_clock.plans import PlanChannel
-from gridhood_clock.record import RunRecord, changing
+from gridhood_clock.record import Fork, RunRecord, changing
+from gridhood_clock.saved import Saved, saved_at
 from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.base import Event
@@ -49,11 +50,15 @@ class Track:
         self._saved_s = time.monotonic()
         self._unsaved: list[Steps] = []
         self._unannounced: Plan | None = None
+        self._last_plan: Plan | None = None
+        self._fork = run.fork
         self._own = (checkpoints.c.run_id == run.id) & (checkpoints.c.controller == spec.name)
         self._lock = asyncio.Lock()
         self._state: State
 
     async def run(self) -> None:
+        if self._fork and self.step < self._fork.step:
+            await patiently(partial(self._inherit, self._fork))
         self._state = await patiently(self._restore)
         plan = None
         while self.step < self._frozen.steps:
@@ -63,6 +68,7 @@ class Track:
                 if until <= self.step:
                     continue
                 self._state, outputs = await self._service.threads.run(advance, self._inputs, self._state, plan, until)
+                self._last_plan = plan or self._last_plan
                 self.step, self._unannounced, plan = self._state.step, plan or self._unannounced, None
                 if outputs.steps:
                     self._unsaved.append(outputs.steps)
@@ -78,8 +84,20 @@ class Track:
         database = self._service.database
         if not (row := await database.row(checkpoints.select().where(self._own, checkpoints.c.stop_step == self.step))):
             raise Overtaken
-        # Unpacked arrays are read-only, and the simulator works in place.
-        return copy.deepcopy(unpack(State, await blobs.read(database, row["state"])))
+        saved = await saved_at(database, row["state"])
+        self._last_plan = saved.plan or saved.last_plan
+        return saved
+
+    async def _inherit(self, fork: Fork) -> None:
+        name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
+        rows = await Inheritance(self._service, owner, fork, self._spec, self.plans).checkpoints(self._inputs)
+        async with changing(self._service.database, self._run_id) as (transaction, run):
+            if run.phase != "running" or run.steps_done[name]:
+                raise Overtaken
+            run.steps_done[name] = fork.step
+            for row in rows:
+                await transaction.insert_new(checkpoints, run_id=run.id, controller=name, **row)
+        self.step = self._saved_step = fork.step
 
     async def save_if_due(self) -> None:
         async with self._lock:
@@ -109,7 +127,7 @@ class Track:
         ]
         if self._unannounced:
             events.append(plan_in_force(frozen, self._run_id, self._spec.name, self._inputs, self._unannounced))
-        return pack(steps), pack(self._state), events
+        return pack(steps), pack(Saved.of(self._state, self._last_plan)), events
 
     async def _save(self, steps: bytes, state: bytes, events: list[Event]) -> None:
         """A compare-and-set: it holds only if the last checkpoint is still the one that this track went on from."""

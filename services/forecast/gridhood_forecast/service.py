@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from gridhood.forecasting.issues import ForecastBatch, batch_count, forecast_table, issue_batch
+from gridhood.forking.splicing import splice
 from gridhood.packing import pack, unpack
 from gridhood.site.building import Site
 from gridhood.site.inputs import Inputs, assemble
@@ -46,6 +47,14 @@ class ForecastService(Service):
         prices = unpack(PinnedPrices, await self.peers.blob("prices", parts.prices))
         return await self.threads.run(assemble, site, weather, prices)
 
+    async def _inputs_of(self, command: IssueForecasts) -> Inputs:
+        if not (past := command.past):
+            return await self._assemble(command.parts)
+        old = await self.peers.load("forecast", past.inputs, Inputs)
+        if past.edited_at_step is None:
+            return old
+        return await self.threads.run(splice, old, await self._assemble(command.parts), past.edited_at_step)
+
     async def _keep(self, owner: str, value: Inputs | ForecastBatch) -> str:
         content = await self.threads.run(pack, value)
         async with self.database.transaction() as transaction:
@@ -55,7 +64,7 @@ class ForecastService(Service):
         frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
-        inputs = await self._assemble(command.parts)
+        inputs = await self._inputs_of(command)
         inputs_name, batch_names, first_issue = await self._keep(owner, inputs), [], {}
         for number in range(batch_count(inputs)):
             batch = await self.threads.run(issue_batch, inputs, number)

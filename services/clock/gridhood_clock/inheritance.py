@@ -1,0 +1,71 @@
+"""Gives one controller of a fork the original's steps up to the fork, and its state there."""
+
+from typing import Any
+
+from gridhood.forking.carrying import Carrier
+from gridhood.packing import pack, unpack
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.simulator import State, advance, start
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.site.inputs import Inputs
+from gridhood_clock.plans import PlanChannel
+from gridhood_clock.record import Fork
+from gridhood_clock.saved import Saved, saved_at
+from gridhood_clock.tables import checkpoints
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+
+# Stands for the state of a checkpoint that lies before an edit, and so cannot be gone on from.
+NO_STATE = ""
+
+
+class Inheritance:
+    def __init__(self, service: Service, owner: str, fork: Fork, spec: ControllerSpec, plans: PlanChannel) -> None:
+        self._service, self._owner, self._fork, self._spec, self._plans = service, owner, fork, spec, plans
+
+    async def checkpoints(self, inputs: Inputs) -> list[dict[str, Any]]:
+        """The rows that the fork starts with. Their blobs are stored, so doing this twice does no harm."""
+        fork, database, threads = self._fork, self._service.database, self._service.threads
+        old = await self._service.peers.load("forecast", fork.parts["inputs"], Inputs)
+        earlier = checkpoints.select().filter_by(run_id=fork.run_id, controller=self._spec.name)
+        found = await database.rows(earlier.where(checkpoints.c.stop_step <= fork.step).order_by("first_step"))
+        rows = [{name: row[name] for name in ("first_step", "stop_step", "steps", "state")} for row in found]
+        if rows:
+            state = await saved_at(database, rows[-1]["state"])
+        else:
+            state = Saved.of(await threads.run(start, old, self._own_spec()), None)
+        if (first := state.step) < fork.step:
+            state, steps = await self._replay(old, state)
+            names = {"steps": await self._keep(steps), "state": await self._keep(state)}
+            rows.append({"first_step": first, "stop_step": fork.step, **names})
+        if fork.is_edited:
+            carrier = await threads.run(Carrier, old, inputs, self._spec)
+            for row in rows:
+                steps = await threads.run(carrier.steps, unpack(Steps, await blobs.read(database, row["steps"])))
+                row |= {"steps": await self._keep(steps), "state": NO_STATE}
+            rows[-1]["state"] = await self._keep(await threads.run(carrier.state, state))
+        async with database.transaction() as transaction:
+            held = {row[column] for row in rows for column in ("steps", "state")}
+            await blobs.share(transaction, self._owner, held - {NO_STATE})
+        return rows
+
+    def _own_spec(self) -> ControllerSpec:
+        specs = map(ControllerSpec.model_validate, self._fork.specs)
+        return next(spec for spec in specs if spec.name == self._spec.name)
+
+    async def _replay(self, old: Inputs, saved: Saved) -> tuple[Saved, Steps]:
+        """From the original's last checkpoint to the fork. That gives the same steps as it did the first time."""
+        state: State = saved
+        plan, last_plan, parts = None, saved.plan or saved.last_plan, []
+        while state.step < self._fork.step:
+            state, outputs = await self._service.threads.run(advance, old, state, plan, self._fork.step)
+            parts += [outputs.steps] if outputs.steps else []
+            if outputs.request:
+                await self._plans.ask(outputs.request, self._fork.parts)
+                plan = last_plan = await self._plans.plan()
+        return Saved.of(state, last_plan), join_steps(parts)
+
+    async def _keep(self, value: Steps | State) -> str:
+        content = await self._service.threads.run(pack, value)
+        async with self._service.database.transaction() as transaction:
+            return await blobs.keep(transaction, self._owner, content)

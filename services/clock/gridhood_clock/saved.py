@@ -1,0 +1,24 @@
+"""The state that a checkpoint holds."""
+
+import copy
+from dataclasses import dataclass
+
+from gridhood.control.plan import Plan
+from gridhood.packing import unpack
+from gridhood.simulation.simulator import State
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+
+
+@dataclass(frozen=True)
+class Saved(State):
+    last_plan: Plan | None = None  # while the simulator waits for a new plan, the one before it, for people to see
+
+    @classmethod
+    def of(cls, state: State, last_plan: Plan | None) -> "Saved":
+        return cls(state.controller, state.progress, state.plan, None if state.plan else last_plan)
+
+
+async def saved_at(database: Database, name: str) -> Saved:
+    # Unpacked arrays are read-only, and the simulator works in place.
+    return copy.deepcopy(unpack(Saved, await blobs.read(database, name)))
