@@ -16,6 +16,7 @@ import httpx
 from aiokafka.admin import AIOKafkaAdminClient
 
 from infra.database import execute
+from infra.forking import CAN_FORK, Forked
 from infra.processes import HOST, SetupError, eventually, free_port, run_async, tail
 
 SERVICES = ("weather", "prices", "forecast", "scenario", "clock", "optimiser", "kpi", "gateway")
@@ -27,7 +28,7 @@ class Replica:
     port: int
     log: Path
     host: str = HOST
-    process: subprocess.Popen[bytes] | None = None
+    process: subprocess.Popen[bytes] | Forked | None = None
 
     @property
     def url(self) -> str:
@@ -40,7 +41,9 @@ class Replica:
     def ready(self) -> bool:
         try:
             headers = {"host": f"localhost:{self.port}"}
-            return httpx.get(f"{self.url}/readyz", headers=headers, timeout=5, trust_env=False).is_success
+            # The address is plain HTTP, and loading the certificate store would cost more than the request.
+            answer = httpx.get(f"{self.url}/readyz", headers=headers, timeout=5, trust_env=False, verify=False)
+            return answer.is_success
         except httpx.TransportError:
             return False
 
@@ -56,6 +59,8 @@ class Stack:
     Leaving the block erases its topics and databases; the logs stay in `folder`. There is no load balancer: REST
     calls go to a service's first replica, and the others share its work on the bus.
     """
+
+    forks = CAN_FORK
 
     def __init__(
         self,
@@ -74,10 +79,10 @@ class Stack:
         self.service_token = secrets.token_hex(24)
         self.env = dict(env or {})
         self._postgres_url = postgres_url
-        self._folder = folder
+        self.folder = folder.resolve()
         self._services = services
         self.replicas = {
-            name: [Replica(name, free_port(), folder / f"{name}-{n}.log") for n in range((replicas or {}).get(name, 1))]
+            name: [Replica(name, free_port(), self.folder / f"{name}-{n}.log") for n in range((replicas or {}).get(name, 1))]
             for name in SERVICES
         }
         if gateway_port:
@@ -104,9 +109,11 @@ class Stack:
             **self.env,
         }
 
+    def arguments(self, replica: Replica) -> list[str]:
+        return ["serve", replica.service, "--host", replica.host, "--port", str(replica.port)]
+
     def command(self, replica: Replica) -> list[str]:
-        serve = ["serve", replica.service, "--host", replica.host, "--port", str(replica.port)]
-        return [sys.executable, "-m", "gridhood_cli", *serve]
+        return [sys.executable, "-m", "gridhood_cli", *self.arguments(replica)]
 
     def create_databases(self) -> None:
         roles = {row[0] for row in execute(self._postgres_url, "SELECT rolname FROM pg_roles")}
@@ -123,16 +130,20 @@ class Stack:
 
     def start(self, service: str | None = None, replica: int | None = None, *, wait: bool = True) -> None:
         """Starts everything, one service, or one of its replicas. What already runs is left alone."""
-        self._folder.mkdir(parents=True, exist_ok=True)
+        self.folder.mkdir(parents=True, exist_ok=True)
         if service is None:
             self.create_databases()
         for each in self._select(service, replica):
-            if not each.running:
-                with each.log.open("ab") as log:
+            if each.running:
+                continue
+            with each.log.open("ab") as log:
+                if self.forks:
+                    each.process = Forked(self.arguments(each), self.environment(each.service), self.folder, each.log)
+                else:
                     each.process = subprocess.Popen(
                         self.command(each),
                         env=self.environment(each.service),
-                        cwd=self._folder,
+                        cwd=self.folder,
                         stdin=subprocess.DEVNULL,
                         stdout=log,
                         stderr=log,
@@ -169,6 +180,7 @@ class Stack:
             if each.process:
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.killpg(each.process.pid, signal.SIGKILL)
+                each.process.kill()  # A fork may not lead its group yet.
                 each.process.wait()
                 each.process = None
 

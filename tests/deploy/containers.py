@@ -63,6 +63,8 @@ def compose_broker(folder, kafka):
 class ComposeStack(Stack):
     """The services of `docker compose config`. Only the addresses of Kafka and PostgreSQL are changed."""
 
+    forks = False
+
     def __init__(self, config, installed, servers, folder):
         super().__init__(servers.kafka.bootstrap, servers.postgres.url, folder, prefix="gridhood")
         self.config, self._installed = config, installed

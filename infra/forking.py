@@ -1,0 +1,51 @@
+"""Starts `gridhood` as a fork of a process that has imported the services, which saves 3 CPU-seconds each time."""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from gridhood_kit.settings import GATEWAY, SERVICES
+
+# On macOS a process that has loaded system libraries cannot be forked safely.
+CAN_FORK = sys.platform == "linux"
+
+
+class Forked:
+    """As much of `subprocess.Popen` as a stack uses. The process leads a session of its own."""
+
+    def __init__(self, arguments: Sequence[str], environment: Mapping[str, str], folder: Path, log: Path) -> None:
+        context = multiprocessing.get_context("forkserver")
+        services = [f"gridhood_{name}.service" for name in (*SERVICES, GATEWAY)]
+        context.set_forkserver_preload(["gridhood_cli.main", "gridhood_cli.serving", *services])
+        self._process = context.Process(target=_run, args=(arguments, environment, folder, log))
+        self._process.start()
+        assert self._process.pid
+        self.pid = self._process.pid
+
+    def poll(self) -> int | None:
+        return self._process.exitcode
+
+    def terminate(self) -> None:
+        self._process.terminate()
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def wait(self) -> None:
+        self._process.join()
+
+
+def _run(arguments: Sequence[str], environment: Mapping[str, str], folder: Path, log: Path) -> None:
+    from gridhood_cli.main import main
+
+    os.setsid()
+    with log.open("ab") as output:
+        os.dup2(output.fileno(), 1)
+        os.dup2(output.fileno(), 2)
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv = ["gridhood", *arguments]
+    main()
