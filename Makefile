@@ -10,7 +10,7 @@ PYTEST := $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-fast lint lint-web web-tools servers servers-stop tools bench chaos setup lock up down kube-dev
+.PHONY: help demo stack test test-fast lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -53,6 +53,12 @@ bench: $(DEV) ## Run the benchmarks
 
 chaos: $(DEV) ## Submit runs while services, Kafka and PostgreSQL are killed
 	@exec $(BIN)/python -m infra.chaos $(ARGS)
+
+asyncapi: $(RUNTIME) ## Write docs/asyncapi.json from the event classes
+	$(BIN)/python -m gridhood_kit.events.asyncapi > .venv/asyncapi.json && mv .venv/asyncapi.json docs/
+
+fixture: $(DEV) ## Save this version's store, scenario and result in tests/stored, for later versions to open
+	$(BIN)/python -m tests.stored.making
 
 setup: $(DEV) ## Make .venv with the project and the development tools
 

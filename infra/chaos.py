@@ -95,6 +95,7 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
     draws.shuffle(faults)
     rounds = min(rounds or len(faults), len(faults), runs)
     client.call("PUT", "/scenarios/chaos", content=SITE.read_bytes())
+    earlier = set(client.runs())
     seeds: dict[str, int] = {}
     with Echo(stack.kafka_bootstrap, stack.prefix, seed) as echo:
         for number in range(rounds):
@@ -115,6 +116,7 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
             stack.wait_ready(timeout_s=PATIENCE_S)
         client.wait_for_runs(list(seeds))
     outcome.runs, outcome.repeated, outcome.problems = len(seeds), echo.repeated, _problems(client, seeds, stack.folder)
+    outcome.problems += [f"Run {id} was never accepted, yet exists." for id in set(client.runs()) - {*seeds, *earlier}]
     if not echo.repeated:
         outcome.problems.append("No message was delivered twice.")
     return outcome
@@ -122,7 +124,7 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
 
 def _problems(client: Client, seeds: dict[str, int], folder: Path) -> list[str]:
     runs = client.runs()
-    problems = [f"Run {id} was never accepted, yet exists." for id in runs.keys() - seeds.keys()]
+    problems = []
     for id, seed in seeds.items():
         if id not in runs:
             problems.append(f"Run {id} is lost.")

@@ -82,7 +82,10 @@ class Stack:
         self.folder = folder.resolve()
         self._services = services
         self.replicas = {
-            name: [Replica(name, free_port(), self.folder / f"{name}-{n}.log") for n in range((replicas or {}).get(name, 1))]
+            name: [
+                Replica(name, free_port(), self.folder / f"{name}-{n}.log")
+                for n in range((replicas or {}).get(name, 1))
+            ]
             for name in SERVICES
         }
         if gateway_port:

@@ -35,12 +35,20 @@ class Service:
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         self.settings, self.bus, self.peers = settings, bus, peers
-        revisions = Path(inspect.getfile(type(self))).with_name("migrations")
-        self.database = Database(settings, self.name, revisions if revisions.is_dir() else None)
+        self.database = Database(settings, self.name, self.revisions())
         self.tasks, self.threads = Tasks(), Threads(self.name, 2)
         self.on_stop = AsyncExitStack()
         self.is_started = False
         metrics.DEAD_LETTERS.labels(self.name)
+
+    @classmethod
+    def revisions(cls) -> Path | None:
+        folder = Path(inspect.getfile(cls)).with_name("migrations")
+        return folder if folder.is_dir() else None
+
+    @classmethod
+    async def after_restore(cls, transaction: Transaction) -> None:
+        """Make good the messages that were on their way when the backup was taken."""
 
     @cached_property
     def app(self) -> FastAPI:

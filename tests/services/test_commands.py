@@ -1,7 +1,9 @@
 """`gridhood serve`, `gridhood demo` and `gridhood run --server`."""
 
+import json
 import re
 import signal
+import subprocess
 
 import httpx
 import pandas as pd
@@ -12,7 +14,7 @@ from gridhood.scenario.loading import load_scenario
 from gridhood_cli.failure import Failure
 from gridhood_cli.remote import run_remote
 from infra.processes import free_port
-from tests.services.client import Api, gridhood, kpis_in, serving, until
+from tests.services.client import Api, command, gridhood, kpis_in, serving, until
 from tests.services.sites import COSTS, HOMES, WITH_FILE, house_csv
 
 pytestmark = pytest.mark.slow
@@ -65,6 +67,23 @@ def test_serve_refuses_an_unknown_service_and_a_port_in_use(api, tmp_path):
     unknown, busy = gridhood("serve", "wether"), gridhood("serve", "--port", api.base_url.port, "--data", tmp_path)
     assert (unknown.returncode, "no service 'wether'" in unknown.stderr) == (2, True)
     assert (busy.returncode, "--port" in busy.stderr, "Traceback" in busy.stderr) == (2, True, False)
+
+
+def test_events_are_printed_as_they_happen(api, garage):
+    arguments = command("events", "kpis", "scenarios", "--scenario", garage, "--count", 2, "--server", api.url)
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stderr.readline() == f"Listening to {api.url}\n"
+            api.store(HOMES)
+            api.wait(api.start(garage, controllers=["bound"]), status="done")
+            api.delete(f"/scenarios/{garage}")
+            computed, deleted = map(json.loads, process.communicate(timeout=60)[0].splitlines())
+        finally:
+            process.kill()
+    assert (process.returncode, deleted["type"]) == (0, "gridhood.scenario.deleted")
+    assert computed["data"]["kpis"]["bound"]["cost"] == pytest.approx(COSTS["bound"])
+    unknown = gridhood("events", "kpi", "--server", api.url)
+    assert (unknown.returncode, "'kpis'" in unknown.stderr) == (2, True)
 
 
 def test_a_killed_server_resumes_its_runs(tmp_path, undisturbed):

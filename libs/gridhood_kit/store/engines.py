@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -17,12 +18,20 @@ from gridhood_kit.settings import Settings
 _PASSING_STATES = ("08", "28", "3D", "40", "53", "57")
 
 
+def sqlite_file(settings: Settings, service: str) -> Path:
+    return settings.data / f"{service}.sqlite"
+
+
+def application_name(service: str) -> str:
+    return f"gridhood-{service}"
+
+
 def make_engine(settings: Settings, service: str) -> AsyncEngine:
     if settings.database_url:
         return _postgresql(settings.database_url.get_secret_value().replace("{service}", service), service)
     try:
         settings.data.mkdir(parents=True, exist_ok=True)
-        (path := settings.data / f"{service}.sqlite").touch()
+        (path := sqlite_file(settings, service)).touch()
     except OSError as error:
         cause = f"{settings.data} cannot hold the data ({error.strerror})"
         raise InputError(cause, "Name a folder that you may write to", key="--data") from None
@@ -47,7 +56,8 @@ def _postgresql(text: str, service: str) -> AsyncEngine:
         remedy = "Write it as postgresql://user:password@host:port/database"
         raise InputError("it is not a URL", remedy, key="GRIDHOOD_DATABASE_URL") from None
     # A schema of its own keeps a service apart from the others even where they are given one database.
-    options: dict[str, Any] = {"server_settings": {"search_path": service}, "timeout": 5}
+    session = {"search_path": service, "application_name": application_name(service)}
+    options: dict[str, Any] = {"server_settings": session, "timeout": 5}
     if "sslmode" in url.query:
         options["ssl"] = url.query["sslmode"]
     url = url.difference_update_query(["sslmode"])
