@@ -1,5 +1,7 @@
 """Calls to a Gridhood server that outlast a service, or the server itself, being restarted."""
 
+import os
+import re
 import secrets
 import sys
 import time
@@ -22,7 +24,8 @@ class Refused(Failure):
 
 
 class Connection:
-    def __init__(self, server: str, on_waiting: Callable[[str], None]) -> None:
+    def __init__(self, server: str, on_waiting: Callable[[str], None], token: str | None = None) -> None:
+        """Without a token, GRIDHOOD_TOKEN is sent if it is set."""
         try:
             url = httpx.URL(server if "://" in server else f"http://{server}")
         except httpx.InvalidURL:
@@ -30,8 +33,12 @@ class Connection:
         if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
             raise InputError(f"'{server}' is not a URL", "Write it like http://127.0.0.1:8000", key="--server")
         self._shown = str(url.copy_with(userinfo=b""))
+        self._token = (token or os.environ.get("GRIDHOOD_TOKEN", "")).strip()
+        if not re.fullmatch(r"[!-~]*", self._token):
+            raise InputError("the token holds a space or a character that no token has", "Copy it again", key="token")
         self._client = httpx.Client(
             base_url=str(url).rstrip("/").removesuffix("/api/v1") + "/api/v1",
+            headers={"authorization": f"Bearer {self._token}"} if self._token else {},
             timeout=httpx.Timeout(600, connect=10),
             # A proxy from the environment cannot reach this machine's own loopback.
             trust_env=url.host not in ("127.0.0.1", "localhost", "::1"),
@@ -63,8 +70,13 @@ class Connection:
                     document = self._document(response)
                 if response.is_success:
                     return document
+                if response.status_code == 401:
+                    raise Refused(401, self._how_to_sign_in())
+                if response.status_code == 429 and (wait_s := response.headers.get("retry-after", "")).isdigit():
+                    time.sleep(min(int(wait_s), 60))
+                    continue
                 if response.status_code not in (502, 503, 504):
-                    raise _refusal(response.status_code, document)
+                    raise refusal(response.status_code, document)
                 self.say_waiting(document.get("waiting_for", ["server"])[0])
             except httpx.TransportError as error:
                 self._wait_or_give_up(error)
@@ -79,8 +91,10 @@ class Connection:
                     self._has_answered = True
                     if not response.headers.get("content-type", "").startswith("text/event-stream"):
                         document = self._document(response)
+                        if response.status_code == 401:
+                            raise Refused(401, self._how_to_sign_in())
                         if response.status_code not in (502, 503, 504):
-                            raise _refusal(response.status_code, document)
+                            raise refusal(response.status_code, document)
                     else:
                         print(f"Listening to {self._shown}", file=sys.stderr, flush=True)
                         for line in response.iter_lines():
@@ -98,6 +112,10 @@ class Connection:
             cause = f"Cannot reach {self._shown} ({error})"
             raise Failure(f"{cause}. Check the address, or start a server with `gridhood serve`.") from None
         self.say_waiting("server")
+
+    def _how_to_sign_in(self) -> str:
+        cause = "does not know this token, or it has expired" if self._token else "needs a token"
+        return f"{self._shown} {cause}. Put one in GRIDHOOD_TOKEN; an operator makes it with `gridhood tokens create`."
 
     def try_once(self, method: str, path: str) -> None:
         try:
@@ -124,7 +142,7 @@ def _save(response: httpx.Response, path: Path) -> None:
             file.write(chunk)
 
 
-def _refusal(status: int, problem: dict[str, Any]) -> Exception:
+def refusal(status: int, problem: dict[str, Any]) -> Exception:
     faults = [
         InputError(fault["cause"], fault["remedy"], fault["file"], fault["line"], fault["key"])
         for fault in problem.get("errors", [])

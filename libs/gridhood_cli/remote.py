@@ -22,9 +22,9 @@ SUSPECT_AFTER_S = 2
 
 
 class Remote:
-    def __init__(self, server: str, progress: Progress) -> None:
+    def __init__(self, server: str, progress: Progress, token: str | None = None) -> None:
         self._progress, self._share = progress, 0.0
-        self._connection = Connection(server, lambda text: progress(self._share, text))
+        self._connection = Connection(server, lambda text: progress(self._share, text), token)
 
     def __enter__(self) -> Self:
         return self
@@ -127,10 +127,11 @@ def run_remote(
     seed: int | None,
     csv: bool,
     progress: Progress,
+    token: str | None = None,
 ) -> dict[str, Any]:
     """Upload, run and download. Returns the content of result.json."""
     scenario.controllers(controllers)
-    with Remote(server, progress) as remote:
+    with Remote(server, progress, token) as remote:
         progress(0, "Uploading")
         run_id = remote.run(remote.store(None, scenario), controllers, seed)
         return remote.download(run_id, out, csv)

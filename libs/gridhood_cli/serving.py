@@ -8,9 +8,13 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from pydantic import SecretStr
+
 from gridhood.errors import InputError
 from gridhood_kit.host import Host, listen_on, serve
+from gridhood_kit.http.origins import is_loopback, needs_sign_in
 from gridhood_kit.logs import log
+from gridhood_kit.secrecy import new_secret
 from gridhood_kit.service import Service
 from gridhood_kit.settings import GATEWAY, SERVICES, Settings
 
@@ -31,11 +35,42 @@ def service_classes(names: Sequence[str]) -> list[type[Service]]:
     ]
 
 
+def _guarded(settings: Settings, names: Sequence[str], host: str) -> Settings:
+    """The settings to listen on `host` with. Refuses to serve other machines without a credential."""
+    is_exposed = not is_loopback(host)
+    if GATEWAY not in names:
+        if is_exposed and not settings.service_token:
+            cause = f"on {host or 'every address'} other machines could call the {names[0]} service"
+            remedy = "Give every service the same random GRIDHOOD_SERVICE_TOKEN, or listen on 127.0.0.1"
+            raise InputError(cause, remedy, key="--host")
+        return settings
+    if not (needs_sign_in(settings) or is_exposed):
+        return settings
+    if not settings.admin_token and not asyncio.run(_has_accounts(settings)):
+        cause = "a server that others can reach needs sign-in, and this one has no user or token yet"
+        remedy = "Run `gridhood users add NAME --role operator` with the same --data, or set GRIDHOOD_ADMIN_TOKEN"
+        raise InputError(cause, remedy, key="--host" if is_exposed else None)
+    hosts = settings.allowed_hosts and f"{settings.allowed_hosts},{host}"
+    token = settings.admin_token or SecretStr(new_secret("token"))
+    return settings.model_copy(update={"admin_token": token, "allowed_hosts": hosts})
+
+
+async def _has_accounts(settings: Settings) -> bool:
+    from gridhood_gateway.access.credentials import has_any
+    from gridhood_gateway.access.offline import open_accounts
+
+    async with open_accounts(settings) as database:
+        return await has_any(database)
+
+
 class Server:
     """`with Server(...) as server:` enters once every service is ready, and stops them all on leaving."""
 
     def __init__(self, settings: Settings, names: Sequence[str], host: str, port: int) -> None:
-        self._settings, self._kinds = settings, service_classes(names)
+        self._kinds = service_classes(names)
+        self._settings = _guarded(settings, [kind.name for kind in self._kinds], host)
+        # For calls that this process makes to its own gateway.
+        self.token = self._settings.admin_token.get_secret_value() if self._settings.admin_token else None
         if len(self._kinds) < len(EVERY_SERVICE) and not settings.kafka_bootstrap:
             log.warning("without GRIDHOOD_KAFKA_BOOTSTRAP this process cannot take part in another's runs")
         self._listener = listen_on(host, port)

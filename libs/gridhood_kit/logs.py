@@ -10,6 +10,8 @@ from typing import Any
 import structlog
 from structlog.contextvars import bound_contextvars, get_contextvars, merge_contextvars
 
+from gridhood_kit.secrecy import hide_secrets, secrets_in_environment
+
 log = structlog.stdlib.get_logger("gridhood")
 
 _TRACEPARENT = re.compile(r"00-([0-9a-f]{32})-[0-9a-f]{16}-[0-9a-f]{2}")
@@ -22,9 +24,11 @@ def configure_logs(level: str) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
     )
+    known_secrets = secrets_in_environment()
     rendering: list[Any] = [
         structlog.stdlib.ProcessorFormatter.remove_processors_meta,
         structlog.processors.format_exc_info,
+        lambda _, __, line: _hidden(line, known_secrets),
         structlog.processors.JSONRenderer(),
     ]
     handler = logging.StreamHandler(sys.stderr)
@@ -33,6 +37,16 @@ def configure_logs(level: str) -> None:
     logging.getLogger("gridhood").setLevel(level.upper())
     # The client logs every refused connection, ten times a second while a broker restarts.
     logging.getLogger("aiokafka").setLevel(logging.INFO if level == "debug" else logging.CRITICAL)
+
+
+def _hidden(value: Any, known_secrets: list[str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _hidden(item, known_secrets) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_hidden(item, known_secrets) for item in value]
+    if value is None or isinstance(value, int | float):
+        return value
+    return hide_secrets(value if isinstance(value, str) else repr(value), known_secrets)
 
 
 def traced(parent: str | None, **fields: str) -> AbstractContextManager[None]:

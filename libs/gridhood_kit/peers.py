@@ -11,7 +11,8 @@ from gridhood.packing import unpack
 from gridhood_kit.cache import Recent
 from gridhood_kit.faults import Gone, Unavailable
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.logs import traceparent
+from gridhood_kit.http.roles import FROM_PEER_KEY, SERVICE_CHALLENGE
+from gridhood_kit.logs import log, traceparent
 from gridhood_kit.settings import Settings
 
 T = TypeVar("T")
@@ -43,17 +44,25 @@ class Peers:
         return self._clients[service]
 
     def _into(self, service: str) -> Any:
-        return lambda *call: self.local[service](*call)
+        return lambda scope, *call: self.local[service]({**scope, FROM_PEER_KEY: True}, *call)
 
     async def send(self, service: str, method: str, path: str, stream: bool = False, **options: Any) -> httpx.Response:
         """Any answer, whatever its status. Every call between services passes through here."""
         client = self._client(service)
         request = client.build_request(method, path, **options)
         request.headers["traceparent"] = traceparent()
+        if token := self._settings.service_token:
+            request.headers["authorization"] = f"Bearer {token.get_secret_value()}"
         try:
-            return await client.send(request, stream=stream)
+            response = await client.send(request, stream=stream)
         except httpx.TransportError as error:
             raise Unavailable(service, repr(error)) from error
+        if response.headers.get("www-authenticate") == SERVICE_CHALLENGE:
+            # As while the token is changed, one service at a time. Work waits, and no user is signed out.
+            await response.aclose()
+            log.warning("another service has a different GRIDHOOD_SERVICE_TOKEN", peer=service)
+            raise Unavailable(service, "it has a different GRIDHOOD_SERVICE_TOKEN")
+        return response
 
     async def call(self, service: str, method: str, path: str, **options: Any) -> httpx.Response:
         """A successful answer. The service's refusal is raised as the same problem here."""

@@ -34,7 +34,7 @@ def demo(host: HostOption = "127.0.0.1", port: PortOption = 8000, data: DataOpti
     configure_logs(settings.log_level or "warning")
     with until_interrupted(), Server(settings, [], host, port) as server:
         print(f"Serving at {server.url}", flush=True)
-        with progress() as update, Remote(server.url, update) as remote:
+        with progress() as update, Remote(server.url, update, server.token) as remote:
             for path in sorted(examples_folder().glob("*.yaml")):
                 update(0, f"Loading the {path.stem} example")
                 remote.store(path.stem, load_scenario(path), keep_existing=True)

@@ -19,6 +19,9 @@ def run(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed in place of the scenario's.")] = None,
     server: Annotated[str | None, typer.Option(help="Run on the Gridhood server at this address.")] = None,
+    token: Annotated[
+        str | None, typer.Option(help="The server's token. Better set GRIDHOOD_TOKEN, which other users cannot see.")
+    ] = None,
 ) -> None:
     """Simulate a scenario under each of its controllers, and compare them."""
     from gridhood import load_scenario, simulate
@@ -32,7 +35,7 @@ def run(
         if server:
             from gridhood_cli.remote import run_remote
 
-            summary = run_remote(site, server, out, controller or None, seed, csv, update)
+            summary = run_remote(site, server, out, controller or None, seed, csv, update, token)
         else:
             result = simulate(site, names, seed, lambda share: update(share, "Simulating"))
             result.save(out, csv)

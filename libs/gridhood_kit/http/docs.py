@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 
 from gridhood_kit.http.problems import MEDIA_TYPE, ProblemDocument
+from gridhood_kit.http.roles import need_of
 
 PAGE_HEADERS = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"}
 
@@ -19,17 +22,22 @@ _IDEMPOTENCY_KEY = {
 }
 
 
-def describe(generated: dict[str, Any]) -> dict[str, Any]:
+def describe(app: FastAPI) -> dict[str, Any]:
     """FastAPI's document, with what the frame adds to every route."""
-    document = copy.deepcopy(generated)
+    document = copy.deepcopy(app.openapi())
     schemas = document.setdefault("components", {}).setdefault("schemas", {})
     problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
     schemas |= problem.pop("$defs") | {"ProblemDocument": problem}
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
-    for operations in document["paths"].values():
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    described = [route for route in iter_route_contexts(app.routes) if getattr(route, "include_in_schema", False)]
+    routes = {(route.path_format, method.lower()): route for route in described for method in route.methods or ()}
+    for path, operations in document["paths"].items():
         for method, operation in operations.items():
+            operation["x-role"] = need_of(routes.get((path, method)), method.upper())
+            operation["security"] = [] if operation["x-role"] == "anyone" else [{"token": []}]
             operation["responses"].pop("422", None)
             operation["responses"]["4XX"] = {"description": "Refused, with the reason", "content": content}
             operation["responses"]["503"] = {"description": "A part does not answer", "content": content}

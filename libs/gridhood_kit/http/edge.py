@@ -11,10 +11,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from gridhood_kit import metrics
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.problems import Problem, unavailable
+from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
 
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
-_METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
+MAX_STRANGER_BYTES = 4 * 2**20
+_METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
 
 
 class Edge:
@@ -31,14 +33,18 @@ class Edge:
             nonlocal received_bytes
             message = await receive()
             received_bytes += len(message.get("body", b""))
-            self._check_size(received_bytes)
+            self._check_size(received_bytes, scope)
             return message
 
         async def send_and_count(message: Message) -> None:
             nonlocal answered
             if message["type"] == "http.response.start":
                 answered = True
-                MutableHeaders(scope=message).update({"traceparent": parent, "x-content-type-options": "nosniff"})
+                answer = MutableHeaders(scope=message)
+                answer.update({"traceparent": parent, "x-content-type-options": "nosniff"})
+                # Another page can then neither embed an answer nor lay itself over Gridhood's buttons.
+                answer.setdefault("cross-origin-resource-policy", "same-origin")
+                answer.setdefault("x-frame-options", "SAMEORIGIN")
                 self._count(scope, message["status"], time.perf_counter() - began_s)
             await send(message)
 
@@ -50,7 +56,7 @@ class Edge:
             try:
                 if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
                     raise Unavailable(self._service)
-                self._check_size(int(headers.get("content-length", 0)))
+                self._check_size(int(headers.get("content-length", 0)), scope)
                 return await self._app(scope, receive_within_limit, send_and_count)
             except ClientDisconnect:
                 return None
@@ -65,9 +71,12 @@ class Edge:
                 await response(scope, receive, send_and_count)
         return None
 
-    def _check_size(self, size: int) -> None:
-        if size > self._max_bytes:
-            raise HTTPException(413, f"The request is over {self._max_bytes >> 20} MB. Send less at a time.")
+    def _check_size(self, size: int, scope: Scope) -> None:
+        # Until a caller is known, nobody can make a service hold an upload in memory.
+        is_stranger = CALLER_KEY in scope and scope[CALLER_KEY].role is None
+        limit = min(self._max_bytes, MAX_STRANGER_BYTES) if is_stranger else self._max_bytes
+        if size > limit:
+            raise HTTPException(413, f"The request is over {limit >> 20} MB. Send less at a time.")
 
     def _count(self, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", "other")
@@ -76,4 +85,5 @@ class Edge:
         metrics.HTTP_SECONDS.labels(self._service).observe(seconds)
         if route not in ALWAYS_OPEN:
             write = log.debug if method == "GET" else log.info
-            write("request", method=method, path=scope["path"], status=status, seconds=round(seconds, 4))
+            by = getattr(scope.get(CALLER_KEY), "name", None)
+            write("request", method=method, path=scope["path"], status=status, seconds=round(seconds, 4), by=by)

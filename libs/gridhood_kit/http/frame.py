@@ -12,12 +12,16 @@ from starlette.middleware import Middleware
 from gridhood_kit.http.docs import PAGE_HEADERS, describe, docs_page
 from gridhood_kit.http.edge import Edge
 from gridhood_kit.http.fields import blob_response
+from gridhood_kit.http.gate import Admit, Gate, admit_peers
 from gridhood_kit.http.problems import Problem, answer_errors_with_problems
+from gridhood_kit.http.roles import needs
+from gridhood_kit.settings import Settings
 from gridhood_kit.store.blobs import HASH_PATTERN
 from gridhood_kit.store.database import Database
 
 
 class Framed(Protocol):
+    settings: Settings
     database: Database
     is_started: bool
 
@@ -36,18 +40,19 @@ class Framed(Protocol):
     async def openapi(self, own: dict[str, Any]) -> dict[str, Any]: ...
 
 
-def build_app(service: Framed) -> FastAPI:
+def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
+    gate = Middleware(Gate, admit or admit_peers(service.settings))
     edge = Middleware(Edge, service.name, lambda: service.is_started, service.max_body_bytes)
     app = FastAPI(
         title=f"Gridhood {service.name}",
         version=version("gridhood"),
         openapi_url=None,
         redirect_slashes=False,
-        middleware=[edge, *service.middleware()],
+        middleware=[edge, gate, *service.middleware()],
         generate_unique_id_function=lambda route: route.name,
     )
     answer_errors_with_problems(app)
-    app.include_router(_common_routes(service, lambda: service.openapi(describe(app.openapi()))))
+    app.include_router(_common_routes(service, lambda: service.openapi(describe(app))))
     app.include_router(service.routes())
     return app
 
@@ -56,24 +61,29 @@ def _common_routes(service: Framed, openapi: Callable[[], Awaitable[dict[str, An
     router = APIRouter(include_in_schema=False)
 
     @router.get("/healthz")
+    @needs("anyone")
     async def healthz() -> Response:
         return JSONResponse({"status": "ok", "service": service.name})
 
     @router.get("/readyz")
+    @needs("anyone")
     async def readyz() -> Response:
         if missing := await service.missing():
             raise Problem(503, f"Waiting for: {', '.join(missing)}.", waiting_for=missing)
         return JSONResponse({"status": "ready", "service": service.name})
 
     @router.get("/metrics")
+    @needs("anyone")
     async def metrics() -> Response:
         return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
 
     @router.get("/openapi.json")
+    @needs("anyone")
     async def openapi_json() -> Response:
         return JSONResponse(await openapi())
 
     @router.get("/docs")
+    @needs("anyone")
     async def docs() -> Response:
         return HTMLResponse(docs_page(await openapi()), headers=PAGE_HEADERS)
 

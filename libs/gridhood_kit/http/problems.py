@@ -1,6 +1,7 @@
 """Errors as RFC 9457 problem documents."""
 
 import json
+from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
@@ -41,9 +42,10 @@ class ProblemDocument(BaseModel):
 class Problem(Exception):
     """Raise it in a route to answer with that status."""
 
-    def __init__(self, status: int, detail: str, **members: Any) -> None:
+    def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None, **members: Any) -> None:
         super().__init__(detail)
         self.status, self.detail, self.members = status, detail, members
+        self.headers = ({"www-authenticate": "Bearer"} if status == 401 else {}) | dict(headers or {})
 
     @classmethod
     def from_answer(cls, status: int, body: bytes) -> "Problem":
@@ -57,7 +59,7 @@ class Problem(Exception):
         title = HTTPStatus(self.status).phrase
         document = ProblemDocument(title=title, status=self.status, detail=self.detail, **self.members)
         members = {name: value for name, value in document.model_dump().items() if value != []}
-        return Response(json.dumps(members), self.status, headers, MEDIA_TYPE)
+        return Response(json.dumps(members), self.status, {**self.headers, **(headers or {})}, MEDIA_TYPE)
 
 
 def bad_input(error: InputError) -> Problem:

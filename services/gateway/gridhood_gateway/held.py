@@ -14,6 +14,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http import idempotency
 from gridhood_kit.http.fields import API, Id, moment
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log, traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import Accepted, Run, RunRequest, try_to_freeze
@@ -51,6 +52,7 @@ def held_routes(database: Database, peers: Peers) -> APIRouter:
         return await forward(peers, request)
 
     @router.post("/{id}/{order}")
+    @needs("delegated")
     async def control_run(id: Id, order: str, request: Request) -> Response:
         if await database.row(held_runs.select().where(held_runs.c.id == id)):
             await _hand_over(database, peers)

@@ -9,6 +9,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import CALLER_HEADER, CALLER_KEY, FROM_PEER_KEY
 from gridhood_kit.peers import Peers
 
 # By the first part of the path below /api/v1.
@@ -33,31 +34,40 @@ _NOT_PASSED_ON = {
     b"date",
     b"server",
 }
-_PLAIN_SCOPE = ("type", "asgi", "http_version", "method", "scheme", "path", "raw_path", "query_string", "headers")
+# A caller's credentials end at the gateway, which has also dealt with what a browser or a proxy says.
+_ENDS_HERE = {b"authorization", b"cookie", b"origin", b"sec-fetch-site", b"forwarded", b"x-forwarded-for", b"x-real-ip"}
+_PLAIN_SCOPE = ("type", "asgi", "http_version", "method", "scheme", "path", "raw_path", "query_string")
 
 
 class _HandOver(Response):
     """Lets a service in this process answer the request itself."""
 
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, headers: list[tuple[bytes, bytes]]) -> None:
         super().__init__()
-        self._app = app
+        self._app, self._request_headers = app, headers
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await self._app({key: scope[key] for key in (*_PLAIN_SCOPE, "server", "client") if key in scope}, receive, send)
+        plain = {key: scope[key] for key in (*_PLAIN_SCOPE, "server", "client") if key in scope}
+        await self._app({**plain, "headers": self._request_headers, FROM_PEER_KEY: True}, receive, send)
 
 
 def passed_on(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
     return [(name.lower(), value) for name, value in headers if name.lower() not in _NOT_PASSED_ON]
 
 
-async def forward(peers: Peers, request: Request) -> Response:
+def _for_the_service(request: Request) -> list[tuple[bytes, bytes]]:
+    own = (CALLER_HEADER.encode(), request.scope[CALLER_KEY].header().encode())
+    return [*(header for header in request.headers.raw if header[0] not in (*_ENDS_HERE, own[0])), own]
+
+
+async def forward(peers: Peers, request: Request, service: str | None = None) -> Response:
+    """The service checks the caller's role. Name it for a route outside /api/v1."""
     parts = request.scope["path"].split("/")
     # A client library would resolve dots, and so lead out of /api/v1 to a service's internal routes.
-    if not (service := OWNERS.get(parts[3])) or {".", ".."} & set(parts):
+    if not (service := service or OWNERS.get(parts[3])) or {".", ".."} & set(parts):
         raise Problem(404, "There is no such route; /docs lists them.")
     if service in peers.local:
-        return _HandOver(peers.local[service])
+        return _HandOver(peers.local[service], _for_the_service(request))
     has_body = "content-length" in request.headers or "transfer-encoding" in request.headers
     answer = await peers.send(
         service,
@@ -65,7 +75,7 @@ async def forward(peers: Peers, request: Request) -> Response:
         quote(request.scope["path"]),
         stream=True,
         params=request.query_params.multi_items(),
-        headers=passed_on(request.headers.raw),
+        headers=passed_on(_for_the_service(request)),
         content=request.stream() if has_body else None,
     )
     response = StreamingResponse(_body(answer), answer.status_code)

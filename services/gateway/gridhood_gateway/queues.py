@@ -19,6 +19,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, IdFilter, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
 from gridhood_kit.store.database import Database, Row, Transaction
@@ -102,17 +103,20 @@ def queue_routes(service: Service) -> APIRouter:
         }
 
     @router.get("/dead-letters")
+    @needs("operator")
     async def list_dead_letters(pager: Paging, run_id: IdFilter = None) -> Page[Letter]:
         """Messages that could not be read or kept failing. The newest comes first."""
         query = dead_letters.select().order_by(dead_letters.c.created_s.desc(), dead_letters.c.id)
         return await pager.page(database, query.filter_by(run_id=run_id) if run_id else query, view)
 
     @router.get("/dead-letters/{id}")
+    @needs("operator")
     async def get_dead_letter(id: Id) -> OpenedLetter:
         row = await find(id)
         return OpenedLetter(**dict(view(row)), message=_content(row).decode(errors="backslashreplace"))
 
     @router.post("/dead-letters/{id}/replay", status_code=202)
+    @needs("operator")
     async def replay_dead_letter(id: Id) -> Letter:
         """Deliver the message again, and let the run that it failed go on. If it fails again, it comes back here."""
         shown = view(row := await find(id))
@@ -128,6 +132,7 @@ def queue_routes(service: Service) -> APIRouter:
         return shown
 
     @router.delete("/dead-letters/{id}", status_code=204)
+    @needs("operator")
     async def delete_dead_letter(id: Id) -> None:
         await find(id)
         async with database.transaction() as transaction:

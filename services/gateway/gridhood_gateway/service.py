@@ -2,14 +2,18 @@
 
 import asyncio
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.middleware import Middleware
 
+from gridhood_gateway.access.accounts import token_routes, user_routes
+from gridhood_gateway.access.admission import Admission
+from gridhood_gateway.access.credentials import Credentials
+from gridhood_gateway.access.sign_in import sign_in_routes
 from gridhood_gateway.held import held_routes, keep_handing_over
 from gridhood_gateway.proxy import forward
 from gridhood_gateway.queues import forget_letters, keep_letter, queue_routes
@@ -20,7 +24,9 @@ from gridhood_kit.events.internal import DeadLetter
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.docs import PAGE_HEADERS, templates
 from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
+from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
@@ -40,6 +46,12 @@ class GatewayService(Service):
         super().__init__(settings, bus, peers)
         self._stream = EventStream()
         self._descriptions: dict[str, dict[str, Any]] = {}
+        self.credentials = Credentials(settings, self.database)
+        self._admission = Admission(settings, self.credentials)
+
+    @cached_property
+    def app(self) -> FastAPI:
+        return build_app(self, self._admission.admit)
 
     def middleware(self) -> list[Middleware]:
         """A repeated POST is recognised by the service that does the work."""
@@ -61,7 +73,10 @@ class GatewayService(Service):
 
     def routes(self) -> APIRouter:
         router = APIRouter()
-        router.include_router(stream_routes(lambda: self._stream))
+        router.include_router(stream_routes(lambda: self._stream, self._admission))
+        router.include_router(sign_in_routes(self.credentials, self._admission))
+        router.include_router(user_routes(self.credentials))
+        router.include_router(token_routes(self.credentials))
         router.include_router(queue_routes(self))
         router.include_router(held_routes(self.database, self.peers))
 
@@ -81,6 +96,7 @@ class GatewayService(Service):
         @router.api_route(
             f"{API}/{{rest:path}}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False
         )
+        @needs("delegated")
         async def pass_on(request: Request) -> Response:
             return await forward(self.peers, request)
 
@@ -103,5 +119,5 @@ class GatewayService(Service):
         return own | {
             "info": own["info"] | {"title": "Gridhood", "description": description},
             "paths": {path: operations for part in documents for path, operations in part["paths"].items()},
-            "components": {"schemas": schemas},
+            "components": own["components"] | {"schemas": schemas},
         }

@@ -4,13 +4,16 @@ import asyncio
 import json
 from collections import deque
 from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from gridhood_gateway.access.admission import Admission
 from gridhood_kit.bus.base import Message
+from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, IdFilter, file_answer
 from gridhood_kit.tasks import wait_for_event
 
@@ -70,11 +73,12 @@ class EventStream:
                 yield entry.text
 
 
-def stream_routes(stream: Callable[[], EventStream]) -> APIRouter:
+def stream_routes(stream: Callable[[], EventStream], admission: Admission) -> APIRouter:
     router = APIRouter(prefix=API, tags=["events"])
 
     @router.get("/events", **file_answer("text/event-stream"))
     async def stream_events(
+        request: Request,
         topic: Annotated[list[Subject] | None, Query(description="Repeat it for several. Default: all")] = None,
         scenario_id: IdFilter = None,
         run_id: IdFilter = None,
@@ -86,9 +90,14 @@ def stream_routes(stream: Callable[[], EventStream]) -> APIRouter:
             matches = scenario_id in (None, entry.scenario_id) and run_id in (None, entry.run_id)
             return matches and (not topic or entry.subject in topic)
 
+        async def while_signed_in() -> AsyncIterator[bytes]:
+            with suppress(Unavailable):
+                async for text in stream().follow(wanted, last_event_id):
+                    if not (await admission.identify(request)).may("viewer"):
+                        return
+                    yield text
+
         headers = {"cache-control": "no-store", "x-accel-buffering": "no"}
-        return StreamingResponse(
-            stream().follow(wanted, last_event_id), headers=headers, media_type="text/event-stream"
-        )
+        return StreamingResponse(while_signed_in(), headers=headers, media_type="text/event-stream")
 
     return router

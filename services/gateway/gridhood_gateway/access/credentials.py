@@ -1,0 +1,117 @@
+"""Whom a token, a password or a browser's session stands for."""
+
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from gridhood_gateway.access.passwords import is_password
+from gridhood_gateway.tables import sessions, tokens, users
+from gridhood_kit.cache import Recent
+from gridhood_kit.http.gate import is_same_secret
+from gridhood_kit.http.roles import NOBODY, Caller
+from gridhood_kit.secrecy import digest, new_secret
+from gridhood_kit.settings import Settings
+from gridhood_kit.store.database import Database, Row
+from gridhood_kit.threads import Threads
+
+# The name that GRIDHOOD_ADMIN_TOKEN goes by.
+ADMIN = "admin-token"
+SESSION_S = 14 * 86_400
+# A change made by another replica, or by the command line, takes up to this long to count here.
+REMEMBER_S = 2
+NOTE_USE_EVERY_S = 60
+
+
+@dataclass(frozen=True)
+class Account:
+    """`version` changes with the password or token."""
+
+    caller: Caller
+    version: str
+
+
+def _user(row: Row) -> Account:
+    return Account(Caller(row["name"], row["role"], "user"), row["password_hash"])
+
+
+def _unexpired() -> sa.ColumnElement[bool]:
+    return tokens.c.expires_s.is_(None) | (tokens.c.expires_s > time.time())
+
+
+async def has_any(database: Database) -> bool:
+    return bool(await database.row(users.select().limit(1)) or await database.row(tokens.select().where(_unexpired())))
+
+
+class Credentials:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self.database = database
+        # Apart from other work, so that a flood of sign-ins holds up nothing else.
+        self.hashing = Threads("passwords", 2)
+        self._admin_token = settings.admin_token and settings.admin_token.get_secret_value()
+        self._known: Recent[str, tuple[float, Caller]] = Recent(10_000)
+
+    def changed(self) -> None:
+        self._known = Recent(10_000)
+
+    async def token_holder(self, token: str) -> Caller:
+        return await self._recall(f"token {digest(token)}", lambda: self.by_token(token))
+
+    async def session_holder(self, secret: str) -> Caller:
+        return await self._recall(f"session {digest(secret)}", lambda: self._by_session(secret))
+
+    async def _recall(self, key: str, look_up: Callable[[], Awaitable[Account | None]]) -> Caller:
+        # A look-up that overlaps a change puts its answer in the memory that the change has dropped.
+        known, now_s = self._known, time.monotonic()
+        if (entry := known.get(key)) and now_s - entry[0] < REMEMBER_S:
+            return entry[1]
+        account = await look_up()
+        return known.put(key, (now_s, account.caller))[1] if account else NOBODY
+
+    async def by_password(self, name: str, password: str) -> Account | None:
+        row = await self.database.row(users.select().where(users.c.name == name))
+        is_right = await self.hashing.run(is_password, password, row["password_hash"] if row else None)
+        return _user(row) if row and is_right else None
+
+    async def by_token(self, token: str) -> Account | None:
+        if self._admin_token and is_same_secret(token, self._admin_token):
+            return self._admin()
+        return await self._stored_token(tokens.c.hash == digest(token))
+
+    def _admin(self) -> Account | None:
+        return Account(Caller(ADMIN, "operator", "token"), self._admin_token) if self._admin_token else None
+
+    async def _stored_token(self, which: sa.ColumnElement[bool]) -> Account | None:
+        if not (row := await self.database.row(tokens.select().where(which, _unexpired()))):
+            return None
+        if time.time() - (row["last_used_s"] or 0) > NOTE_USE_EVERY_S:
+            async with self.database.transaction() as transaction:
+                await transaction.execute(tokens.update().where(which).values(last_used_s=time.time()))
+        return Account(Caller(row["name"], row["role"], "token"), row["hash"])
+
+    async def _by_session(self, secret: str) -> Account | None:
+        fresh = sessions.select().where(sessions.c.hash == digest(secret), sessions.c.expires_s > time.time())
+        if not (session := await self.database.row(fresh)):
+            return None
+        if session["kind"] == "user":
+            row = await self.database.row(users.select().where(users.c.name == session["name"]))
+            account = _user(row) if row else None
+        elif session["name"] == ADMIN:
+            account = self._admin()
+        else:
+            account = await self._stored_token(tokens.c.name == session["name"])
+        return account if account and digest(secret + account.version) == session["proof"] else None
+
+    async def open_session(self, account: Account) -> str:
+        secret, caller = new_secret("session"), account.caller
+        values = {"kind": caller.kind, "name": caller.name, "proof": digest(secret + account.version)}
+        async with self.database.transaction() as transaction:
+            await transaction.execute(sessions.delete().where(sessions.c.expires_s <= time.time()))
+            await transaction.insert_new(sessions, hash=digest(secret), expires_s=time.time() + SESSION_S, **values)
+        return secret
+
+    async def close_session(self, secret: str) -> None:
+        async with self.database.transaction() as transaction:
+            await transaction.execute(sessions.delete().where(sessions.c.hash == digest(secret)))
+        self.changed()
