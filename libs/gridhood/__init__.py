@@ -8,16 +8,18 @@ from gridhood.errors import InputError
 if TYPE_CHECKING:
     from gridhood.api import plan, simulate
     from gridhood.control.snapshot import Snapshot
+    from gridhood.forecasting.backtesting import backtest
     from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
 
-__all__ = ["InputError", "Result", "Scenario", "Snapshot", "load_scenario", "plan", "simulate"]
+__all__ = ["InputError", "Result", "Scenario", "Snapshot", "backtest", "load_scenario", "plan", "simulate"]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario.loading",
     "Snapshot": "control.snapshot",
+    "backtest": "forecasting.backtesting",
     "load_scenario": "scenario.loading",
     "plan": "api",
     "simulate": "api",

@@ -9,6 +9,7 @@ from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import WAITING, Runs
 from gridhood.devices.battery import Batteries
+from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import Cars, Expected
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
@@ -74,7 +75,7 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
         spot_per_kwh = inputs.period(inputs.spot_per_kwh)[first:stop]
     else:
         load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)
-        spot_per_kwh = known_spot_per_kwh(timeline, inputs.spot_per_kwh, first, stop - first)
+        spot_per_kwh = known_spot_per_kwh(inputs, first, stop - first)
     horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
     return Outlook(
         horizon,
@@ -105,11 +106,14 @@ def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> C
         coming = coming[sessions.known_from[coming] <= now]
     session = np.append(state.session, coming)
     stays = sessions.take(session)
+    if exact:
+        stays = replace(stays, departure=np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure))
     # A car that is still there after its stated departure may leave at any moment.
     leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
     end = inputs.timeline.steps
     stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
-    return Cars(session, stays, np.append(state.gained_kwh, np.zeros(len(coming))))
+    gained_kwh = np.append(state.gained_kwh, np.zeros(len(coming)))
+    return Cars(session, stays if exact else as_believed(stays, gained_kwh), gained_kwh)
 
 
 def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:

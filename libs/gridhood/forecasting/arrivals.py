@@ -20,10 +20,11 @@ def expected_cars(inputs: Inputs, known: Cars, step: int, steps: int) -> Expecte
     since = step - _DAYS_BACK * day
     recent = slice(*chargers.sessions.arrival.searchsorted([max(since, 0), step]))
     earlier = slice(chargers.earlier.arrival.searchsorted(since), None)
-    device, group, arrival, departure, need_kwh, max_kw = (
+    device, group, arrival, departure, need_kwh, guessed_kwh, max_kw = (
         np.concatenate([getattr(chargers.earlier, name)[earlier], getattr(chargers.sessions, name)[recent]])
-        for name in ("device", "group", "arrival", "departure", "need_kwh", "max_kw")
+        for name in ("device", "group", "arrival", "departure", "need_kwh", "guessed_kwh", "max_kw")
     )
+    need_kwh = np.where(np.isnan(guessed_kwh), need_kwh, guessed_kwh)
     days = min(max((step - arrival.min(initial=step)) / day, 1), _DAYS_BACK)
     # Lay each stay on the coming 24 hours, in steps from now.
     overdue = _OVERDUE_H * per_hour

@@ -1,19 +1,156 @@
-"""The plain forecast: the mean of the same time on earlier days."""
+"""The usual day of a series, learnt from the last four weeks and drawn toward the last 24 hours."""
+
+from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.arrays import Floats, Ints
+from gridhood.formats.clocks import to_wall
+from gridhood.timeline import Timeline
+
+_DAYS_BACK = 28
+_DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
 
 
-def typical_day(past: Floats, steps_per_day: int) -> Floats:
-    """[series, the day after `past`], where `past` holds whole days and NaN marks the unknown.
+@dataclass(frozen=True)
+class Manner:
+    """How one kind of series behaves."""
 
-    A time of day that was never seen gets the mean of all that was.
+    calendar: bool  # it follows the local clock and the weekday, not the sun
+    half_life_days: float  # of an earlier day's weight
+    smooth_h: float  # the usual day may be averaged this far to each side, where its detail is noise
+    level: float  # how much of the last day's surplus carries over
+    echo: float  # how much of the last day's own shape does
+    lasts_h: float  # the time in which both fade to a third
+
+
+MANNERS = {
+    "load": Manner(True, 10, 1, 0.6, 0.1, 72),
+    "pv": Manner(False, 7, 0, 0.5, 0, 48),
+    "wind": Manner(False, 28, 6, 0.3, 0, 24),
+    "price": Manner(True, 10, 0, 0.8, 0.4, 60),
+    "cars": Manner(True, 14, 1, 0, 0, 24),
+}
+
+
+class Pattern:
+    """Forecasts of a table [series, history and period] in which NaN is unknown. A step reads only earlier ones."""
+
+    def __init__(self, timeline: Timeline, values: Floats, kind: str) -> None:
+        self._timeline, self._values, self._manner = timeline, values, MANNERS[kind]
+        self._learnt: tuple[int, Floats] | None = None
+
+    def forecast(self, step: int, first: int, stop: int) -> Floats:
+        """The steps from `first` up to `stop`, as expected at `step`. `first` is at most a day before `step`."""
+        timeline, manner, day = self._timeline, self._manner, self._timeline.steps_per_day
+        if not len(self._values):
+            return np.empty((0, stop - first))
+        date, slot = np.divmod(self._wall(step - day, stop), day)
+        if self._learnt is None or self._learnt[0] != date[day]:
+            self._learnt = int(date[day]), self._usual(step, int(date[day]))
+        usual = self._learnt[1][:, self._day_type(date) * day + slot]
+        last_day = past(timeline, self._values, step, day)
+        if np.isnan(usual).any():
+            usual = np.where(np.isnan(usual), _first_guess(last_day)[:, np.arange(usual.shape[1]) % day], usual)
+        error = np.nan_to_num(last_day - usual[:, :day], copy=False)
+        size = np.abs(usual)
+        # A day that was unusually small cannot say how many times larger than usual the next will be.
+        ratio = np.clip(error.sum(axis=1) / np.maximum(size[:, :day].sum(axis=1), 1e-9), -1, 1)[:, None]
+        lead = np.arange(first - step, stop - step)
+        change = manner.level * ratio * size[:, lead[0] + day :]
+        if manner.echo:
+            change += manner.echo * (error - ratio * size[:, :day])[:, lead % day]
+        usual = usual[:, lead[0] + day :]
+        guess = usual + change * np.exp(-np.maximum(lead, 0) * timeline.step_h / manner.lasts_h)
+        # What has not been negative of late is not expected to be.
+        lowest = np.fmin(np.fmin.reduce(last_day, axis=1), np.minimum(usual.min(axis=1), 0))
+        return np.maximum(guess, lowest[:, None])
+
+    def _day_type(self, date: Ints) -> Ints:
+        return _DAY_TYPE[date % 7] * self._manner.calendar
+
+    def _wall(self, first: int, stop: int) -> Ints:
+        """The steps, counted on the clock that the series follows."""
+        timeline = self._timeline
+        time_s = timeline.start_s + timeline.step_s * np.arange(first, stop)
+        if not self._manner.calendar:
+            return time_s // timeline.step_s
+        offset = timeline.time(first).utcoffset() or timedelta()
+        if offset == timeline.time(stop).utcoffset() and stop - first < 60 * timeline.steps_per_day:
+            return (time_s + int(offset.total_seconds())) // timeline.step_s
+        return (to_wall(time_s.astype(float), timeline.timezone) // timeline.step_s).astype(np.int64)
+
+    def _usual(self, step: int, today: int) -> Floats:
+        """[series, type of day and time of day], from the whole days before `today`, in which `step` lies."""
+        timeline, manner, day = self._timeline, self._manner, self._timeline.steps_per_day
+        first = step - (_DAYS_BACK + 2) * day
+        wall = np.maximum.accumulate(self._wall(first, step))
+        at = wall.searchsorted(np.arange((today - _DAYS_BACK) * day, today * day))
+        at = np.minimum(at, wall.searchsorted(today * day) - 1) + first + timeline.history_steps
+        at = at.reshape(-1, day)
+        at = at[at[:, -1] >= 0]
+        if not len(at):
+            return np.full((len(self._values), 3 * day), np.nan)
+        if at[0, 0] >= 0 and (np.diff(at.ravel()) == 1).all():
+            days = self._values[:, at[0, 0] : at[-1, -1] + 1].reshape(-1, *at.shape)
+        else:
+            days = np.where(at >= 0, self._values[:, np.maximum(at, 0)], np.nan)
+        age = np.arange(len(at), 0, -1)
+        weights = 0.5 ** (age / manner.half_life_days) * (self._day_type(today - age) == np.arange(3)[:, None])
+        return _usual_days(days, weights, round(manner.smooth_h / timeline.step_h)).reshape(len(days), -1)
+
+
+def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
+    """The `steps` before `step`. With no history, the period's first step counts as measured."""
+    now = timeline.history_steps + step
+    known = np.full((len(values), steps), np.nan)
+    if now > 0:
+        known[:, max(steps - now, 0) :] = values[:, max(now - steps, 0) : now]
+    if step == 0:
+        known[:, -1] = np.where(np.isnan(known).all(axis=1), values[:, now], known[:, -1])
+    return known
+
+
+def _first_guess(last_day: Floats) -> Floats:
+    """For a time of day that no whole day has shown yet: the last day's value, or else the mean of what was seen."""
+    seen = ~np.isnan(last_day)
+    mean = np.nansum(last_day, axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    return np.where(seen, last_day, mean)
+
+
+def _usual_days(days: Floats, weights: Floats, reach: int) -> Floats:
+    """[series, type, time of day] from [series, day, time of day] and the days' weights by type.
+
+    Each type's difference from the mean day, and the detail within a day, is kept as far as it stands out from the
+    scatter between days (James and Stein's rule). So a strict timetable is learnt exactly and a noisy home smoothly.
     """
-    days = past.reshape(len(past), past.shape[1] // steps_per_day, steps_per_day)
-    total = days.sum(axis=1)
-    if not np.isnan(total).any():
-        return total / days.shape[1]
-    total, seen = np.nansum(days, axis=1), (~np.isnan(days)).sum(axis=1)
-    overall = total.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    return np.where(seen > 0, total / np.maximum(seen, 1), overall)
+    total = weights @ days
+    count, count_squares = weights.sum(axis=1)[None, :, None], (weights**2).sum(axis=1)[None, :, None]
+    if np.isnan(total).any():
+        seen, days = (~np.isnan(days)).astype(float), np.nan_to_num(days)
+        total, count, count_squares = weights @ days, weights @ seen, weights**2 @ seen
+    some, everything = np.maximum(count, 1e-12), count.sum(axis=1, keepdims=True)
+    every = np.maximum(everything, 1e-12)
+    overall = total.sum(axis=1, keepdims=True) / every
+    by_type = np.where(count > 0, total / some, overall)
+    squares = np.einsum("sdt,sdt->sd", days, days) @ weights.sum(axis=0)
+    freedom = np.broadcast_to(count - count_squares / some, total.shape).sum(axis=(1, 2))
+    scatter = (np.maximum(squares - (by_type * total).sum(axis=(1, 2)), 0) / np.maximum(freedom, 1e-9))[:, None, None]
+    noise = scatter * (count_squares / some**2).mean(axis=2, keepdims=True)
+    overall_noise = scatter * (count_squares.sum(axis=1, keepdims=True) / every**2).mean(axis=2, keepdims=True)
+    usual = overall + _beyond_noise(by_type - overall, np.maximum(noise - overall_noise, 0))
+    if reach:
+        smooth = around(usual, reach)
+        usual = smooth + _beyond_noise(usual - smooth, overall_noise / 2)
+    return np.where(everything > 0, usual, np.nan)
+
+
+def _beyond_noise(detail: Floats, noise: Floats) -> Floats:
+    return detail * np.maximum(1 - noise / np.maximum((detail**2).mean(axis=-1, keepdims=True), 1e-18), 0)
+
+
+def around(day: Floats, reach: int) -> Floats:
+    """The mean from `reach` steps before to `reach` after, round the clock."""
+    sums = np.concatenate([day[..., -reach - 1 :], day, day[..., :reach]], axis=-1).cumsum(axis=-1)
+    return (sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]) / (2 * reach + 1)

@@ -2,28 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from gridhood.arrays import Floats
-from gridhood.forecasting.daily import typical_day
+from gridhood.forecasting.daily import Pattern, past
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
 
 ISSUES_PER_BATCH = 28
-_DAYS_BACK = 7
-_FADE_H = {"load": 0.75, "pv": 3.0, "wind": 8.0}
+_ISSUE_H = 36
+_RECENT_H = 0.5
+# How much of the latest error carries over, and the hours in which that fades to a third.
+_CARRIES = {"load": (0.7, 1.2), "pv": (1.0, 4.0), "wind": (1.0, 10.0)}
 
 
 @dataclass(frozen=True)
 class ForecastBatch:
-    """A week of issues. Beyond an issue's end, its last day repeats."""
+    """A week of issues. Each begins half an hour before its time. Beyond its end, its last day repeats."""
 
     number: int
-    power_kw: np.ndarray  # [issue, loads and then generators, step from the issue on]
+    power_kw: np.ndarray  # [issue, loads and then generators, step]
 
 
 Forecasts = Callable[[int], ForecastBatch]
@@ -41,64 +41,72 @@ def batch_count(inputs: Inputs) -> int:
     return batch_of(inputs.timeline, inputs.timeline.steps - 1) + 1
 
 
+class Issuer:
+    """Makes issues, fastest when they are asked for in order."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._timeline = timeline = inputs.timeline
+        output_kw, self._is_wind = inputs.generators.available_kw, ~inputs.generators.is_pv
+        self._loads, self._pv = Pattern(timeline, inputs.loads.power_kw, "load"), Pattern(timeline, output_kw, "pv")
+        self._wind = Pattern(timeline, output_kw[self._is_wind], "wind")
+
+    def issue(self, step: int) -> np.ndarray:
+        """The newest issue at `step`."""
+        timeline = self._timeline
+        step -= step % issue_steps(timeline)
+        span = step, step - _recent_steps(timeline), step + round(_ISSUE_H / timeline.step_h)
+        output_kw = self._pv.forecast(*span)
+        output_kw[self._is_wind] = self._wind.forecast(*span)
+        return np.concatenate([self._loads.forecast(*span), output_kw], dtype=np.float32)
+
+
 def issue_batch(inputs: Inputs, number: int) -> ForecastBatch:
-    timeline = inputs.timeline
+    timeline, issuer = inputs.timeline, Issuer(inputs)
     steps = range(0, timeline.steps, issue_steps(timeline))[number * ISSUES_PER_BATCH :][:ISSUES_PER_BATCH]
-    day = timeline.steps_per_day
-    issues = [typical_day(measured_kw(inputs, step, _DAYS_BACK * day), day).astype(np.float32) for step in steps]
-    return ForecastBatch(number, np.array(issues))
+    return ForecastBatch(number, np.array([issuer.issue(step) for step in steps]))
 
 
 def issued_on_demand(inputs: Inputs) -> Forecasts:
     return lru_cache(maxsize=1)(lambda number: issue_batch(inputs, number))
 
 
-def measured_kw(inputs: Inputs, step: int, steps: int) -> Floats:
-    """[loads and then generators, `steps` before `step`]. With no history, the first step counts as measured."""
-    now = inputs.timeline.history_steps + step
-    series = (inputs.loads.power_kw, inputs.generators.available_kw)
-    past_kw = np.concatenate([one[:, now - steps : now] for one in series])
-    if step == 0:
-        first_kw = np.concatenate([one[:, now] for one in series])
-        past_kw[:, -1] = np.where(np.isnan(past_kw).all(axis=1), first_kw, past_kw[:, -1])
-    return past_kw
-
-
 def forecast_kw(inputs: Inputs, batch: ForecastBatch, step: int, steps: int) -> tuple[Floats, Floats]:
-    """Loads and generators from `step` on: the newest issue, drawn toward the latest measurements."""
-    timeline, loads = inputs.timeline, len(inputs.loads.device)
-    recent = max(round(0.5 / timeline.step_h), 1)
-    both_kw = _issued_kw(timeline, batch, step, np.arange(-recent, steps))
+    """Loads and generators from `step` on."""
+    issue = batch.power_kw[step // issue_steps(inputs.timeline) % ISSUES_PER_BATCH]
+    power_kw, loads = corrected_kw(inputs, issue, step, steps), len(inputs.loads.device)
+    return power_kw[:loads], power_kw[loads:]
+
+
+def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Floats:
+    """The newest issue with the predictions from outside laid over it, drawn toward the latest measurements."""
+    timeline, loads, is_pv = inputs.timeline, len(inputs.loads.device), inputs.generators.is_pv
+    recent, day, length = _recent_steps(timeline), timeline.steps_per_day, issue.shape[1]
+    lead = step % issue_steps(timeline) + np.arange(recent + steps)
+    both_kw = issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
+    for predictions in inputs.predictions:
+        if not predictions.final:
+            predictions.lay_over(both_kw, step, step - recent)
     said_kw, power_kw = both_kw[:, :recent].mean(axis=1), both_kw[:, recent:]
-    seen_kw = measured_kw(inputs, step, recent).mean(axis=1)
+    series = inputs.loads.power_kw, inputs.generators.available_kw
+    seen_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
     error_kw = np.where(np.isnan(seen_kw), 0, seen_kw - said_kw)[:, None]
     lead_h = (np.arange(steps) + (recent + 1) / 2) * timeline.step_h
-    fade = {kind: np.exp(-lead_h / hours) for kind, hours in _FADE_H.items()}
+    fade = {kind: share * np.exp(-lead_h / hours) for kind, (share, hours) in _CARRIES.items()}
+
     load_kw, output_kw = power_kw[:loads], power_kw[loads:]
     # A load that has never fed in is not expected to.
-    load_kw[:] = np.maximum(
-        load_kw + error_kw[:loads] * fade["load"], np.minimum(load_kw, np.fmin(seen_kw[:loads, None], 0))
-    )
+    lowest_kw = np.minimum(load_kw, np.fmin(seen_kw[:loads, None], 0))
+    np.maximum(load_kw + error_kw[:loads] * fade["load"], lowest_kw, out=load_kw)
     # Clouds scale the sun's curve, whereas a change in the wind just lasts.
-    scale_kw = said_kw[loads:, None] + 0.05 * output_kw.max(axis=1, keepdims=True) + 1e-9
-    cloud = 1 + np.clip(error_kw[loads:] / scale_kw, -1, 1) * fade["pv"]
-    is_pv = inputs.generators.is_pv[:, None]
-    return load_kw, np.maximum(np.where(is_pv, output_kw * cloud, output_kw + error_kw[loads:] * fade["wind"]), 0)
+    scale_kw = said_kw[loads:, None] + 0.1 * issue[loads:].max(axis=1, keepdims=True) + 1e-9
+    output_kw *= 1 + np.clip(error_kw[loads:] / scale_kw, -1, 1) * is_pv[:, None] * fade["pv"]
+    if not is_pv.all():
+        output_kw[~is_pv] = np.maximum(output_kw[~is_pv] + error_kw[loads:][~is_pv] * fade["wind"], 0)
+    for predictions in inputs.predictions:
+        if predictions.final:
+            predictions.lay_over(power_kw, step, step)
+    return power_kw
 
 
-def forecast_table(inputs: Inputs, batch: ForecastBatch, step: int) -> tuple[datetime, pd.DataFrame]:
-    """The newest issue at `step` and its time, with a column of kW for each path. Generation is negative."""
-    timeline = inputs.timeline
-    issued = step - step % issue_steps(timeline)
-    power_kw = _issued_kw(timeline, batch, issued, np.arange(2 * timeline.steps_per_day))
-    power_kw[len(inputs.loads.device) :] *= -1
-    paths = [inputs.devices.paths[device] for device in [*inputs.loads.device, *inputs.generators.device]]
-    return timeline.time(issued), pd.DataFrame(power_kw.T, timeline.index(issued, issued + power_kw.shape[1]), paths)
-
-
-def _issued_kw(timeline: Timeline, batch: ForecastBatch, step: int, ahead: np.ndarray) -> Floats:
-    issue, age = divmod(step, issue_steps(timeline))
-    table, day = batch.power_kw[issue % ISSUES_PER_BATCH], timeline.steps_per_day
-    lead, length = age + ahead, table.shape[1]
-    lead = np.where(lead < 0, lead + day, np.where(lead < length, lead, length - day + (lead - length) % day))
-    return table[:, lead].astype(float)
+def _recent_steps(timeline: Timeline) -> int:
+    return max(round(_RECENT_H / timeline.step_h), 1)

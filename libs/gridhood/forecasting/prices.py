@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.forecasting.daily import typical_day
+from gridhood.forecasting.daily import Pattern
+from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
 
 _MARKET = ZoneInfo("Europe/Brussels")
 _PUBLISHED_AT = time(13)
-_DAYS_BACK = 3
 
 
 def publication(timeline: Timeline, step: int) -> tuple[int, int]:
@@ -23,11 +23,20 @@ def publication(timeline: Timeline, step: int) -> tuple[int, int]:
     return int(known_s // timeline.step_s), int(-(-next_s // timeline.step_s))
 
 
-def known_spot_per_kwh(timeline: Timeline, spot_per_kwh: Floats, step: int, steps: int) -> Floats:
-    """`spot_per_kwh` holds history and period."""
-    now, day = timeline.history_steps + step, timeline.steps_per_day
-    stop = min(timeline.history_steps + publication(timeline, step)[0], now + steps)
-    if stop == now + steps:
-        return spot_per_kwh[now:stop]
-    beyond = typical_day(spot_per_kwh[None, stop - _DAYS_BACK * day : stop], day)[0]
-    return np.append(spot_per_kwh[now:stop], np.resize(beyond, now + steps - stop))
+def known_spot_per_kwh(inputs: Inputs, step: int, steps: int) -> Floats:
+    timeline = inputs.timeline
+    unknown = publication(timeline, step)[0]
+    now = timeline.history_steps + step
+    published = inputs.spot_per_kwh[now : now + min(unknown - step, steps)]
+    if len(published) == steps or not inputs.has_prices:
+        return np.resize(published, steps)
+    return np.append(published, unpublished_per_kwh(inputs, step, step + steps))
+
+
+def unpublished_per_kwh(inputs: Inputs, step: int, stop: int) -> Floats:
+    """The forecast at `step`, from the first price that is not yet published up to `stop`."""
+    first = min(publication(inputs.timeline, step)[0], inputs.timeline.steps)
+    guess = Pattern(inputs.timeline, inputs.spot_per_kwh[None], "price").forecast(first, first, stop)
+    if inputs.price_predictions:
+        inputs.price_predictions.lay_over(guess, step, first)
+    return guess[0]

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from gridhood.files import Files
+from gridhood.formats.forecast_files import ForecastRead, read_forecast
 from gridhood.formats.opening import open_table
 from gridhood.formats.readings import Quantity
 from gridhood.formats.series import SeriesRead, lay_series
 from gridhood.formats.sessions import SessionsRead, read_sessions
-from gridhood.formats.sources import DataFile, SeriesFile, SessionsFile, WeatherFile
+from gridhood.formats.sources import DataFile, ForecastFile, SeriesFile, SessionsFile, WeatherFile
 from gridhood.formats.table import Table
 from gridhood.formats.weather_files import WeatherRead, lay_weather
 from gridhood.timeline import Timeline
@@ -44,9 +45,12 @@ class Reader:
         read = self._series[key]
         return replace(read, values=read.values.copy(), warnings=list(read.warnings))
 
+    def forecast(self, source: ForecastFile, quantity: Quantity, timeline: Timeline) -> ForecastRead:
+        return read_forecast(self.table(source), source, quantity, timeline)
+
     def sessions(self, source: SessionsFile, timeline: Timeline) -> SessionsRead:
         """Every usable stay, also outside the period, by charger."""
-        return read_sessions(self.table(source), source, timeline.timezone, timeline)
+        return read_sessions(self.table(source), source, timeline.timezone, None if source.resample else timeline)
 
     def weather(self, source: WeatherFile, timeline: Timeline, sun: Place | None = None) -> WeatherRead:
         """Weather at the file's own step. `sun` is the site, to flag a file from far away or with sunshine at night."""

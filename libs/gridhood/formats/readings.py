@@ -180,7 +180,10 @@ def _shared_rows(table: Table, source: SeriesFile, columns: list[Column], rows: 
     return [np.where(column.blank & some, 0, own) for column, own in zip(columns, values, strict=True)]
 
 
-def read_series(table: Table, source: SeriesFile, quantity: Quantity, site_zone: str) -> Reading:
+def read_series(
+    table: Table, source: SeriesFile, quantity: Quantity, site_zone: str, only: Ints | None = None
+) -> Reading:
+    """`only` names the rows to read, in place of `where`."""
     defaults = {} if source.column or source.minus else table.defaults
     plus = [table.find(name) for name in as_list(source.column or defaults.get("column"))]
     plus = plus or [_choose_column(table, source, quantity)]
@@ -191,7 +194,7 @@ def read_series(table: Table, source: SeriesFile, quantity: Quantity, site_zone:
 
     parts: list[tuple[int, Reading]] = []
     for sign, where, columns in terms:
-        for rows in _meters(table, source, where, quantity) if columns else ():
+        for rows in () if not columns else _meters(table, source, where, quantity) if only is None else [only]:
             all_values = _shared_rows(table, source, plus + minus, rows)
             for column in columns:
                 unit, warnings = _choose_unit(table, source, column, rows, quantity)

@@ -87,6 +87,18 @@ class TimedFile(DataFile):
         return self
 
 
+class ForecastFile(TimedFile):
+    issued: Text | None = None
+    """The column with each row's issue time, or a time such as 12:00: each day is known from then on the day before."""
+
+    @model_validator(mode="after")
+    def _taken_as_it_is(self) -> Self:
+        for key in ("fill", "lay_on_period"):
+            if getattr(self, key):
+                raise invalid(f"{key} does not apply to predictions", "Remove it; move_by can move them", key)
+        return self
+
+
 class SeriesFile(TimedFile):
     counter: bool | None = None
     """Whether the values are readings of a running counter, not amounts per interval."""
@@ -94,6 +106,8 @@ class SeriesFile(TimedFile):
     """Columns to subtract, such as a meter's export registers."""
     minus_where: Where = Field(default_factory=dict)
     """Rows to subtract, where each register has rows of its own."""
+    forecast: ForecastFile | None = None
+    """Your own predictions of this power or these prices, which controllers then plan on."""
 
 
 class WeatherFile(TimedFile):
@@ -127,3 +141,14 @@ class SessionsFile(DataFile):
     """Make one charger, ID-VALUE, for each value in this column."""
     assign_chargers: bool = False
     """Deal the stays onto as few chargers as they need, ID-1, ID-2 and so on."""
+    known: Literal["stated", "habit"] = "stated"
+    """What a controller knows on arrival: the recorded departure and energy, or a guess from that driver's past."""
+    resample: bool = False
+    """Give each charger randomly drawn weeks of the drivers in `split_by`, keeping weekday and season."""
+
+    @model_validator(mode="after")
+    def _resampled_alone(self) -> Self:
+        for key in ("move_by", "lay_on_period", "assign_chargers"):
+            if self.resample and getattr(self, key):
+                raise invalid(f"{key} does not go with resample, which places the stays itself", "Remove one", key)
+        return self

@@ -47,10 +47,17 @@ class LoadSpec(LoadProfile, DeviceKeys):
     """Measured or given power."""
     shift: ShiftSpec | None = None
     """Let a part of the demand move within the day."""
+    includes: list[Text] = Field(default_factory=list)
+    """Paths of the devices or groups that power_kw already holds, from the root or from this load's group."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _measured_or_modelled(self, LoadProfile, "a profile with annual_kwh")
+        if self.includes and self.power_kw is None:
+            raise invalid("includes is for measured power", "Give power_kw, or remove includes", "includes")
+        if self.includes and getattr(self.power_kw, "forecast", None):
+            cause = "a forecast of the meter would count the included devices twice"
+            raise invalid(cause, "Remove includes or forecast", "includes")
         return self
 
 

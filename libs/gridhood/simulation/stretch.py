@@ -237,6 +237,4 @@ class Stretch:
                 return True
         if cars.behind_kwh <= _LARGE_KWH:
             return cars.surprised
-        state = self._progress.cars
-        lacking_kwh = np.maximum(self._inputs.chargers.sessions.need_kwh[state.session] - state.gained_kwh, 0).sum()
-        return cars.surprised or bool(cars.behind_kwh > _LARGE_SHARE * lacking_kwh)
+        return cars.surprised or bool(cars.behind_kwh > _LARGE_SHARE * cars.lacking_kwh())

@@ -15,8 +15,11 @@ from gridhood.devices.generator import Generators
 from gridhood.devices.load import Loads
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
+from gridhood.forecasting.given import given_power, given_prices
+from gridhood.forecasting.predictions import Predictions
 from gridhood.scenario.loading import Scenario
 from gridhood.site.advice import advice
+from gridhood.site.includes import Included, find_included
 from gridhood.site.layout import Layout, groups_of, numbers
 from gridhood.site.resolver import Notes, Resolver
 from gridhood.site.tree import Tree
@@ -50,6 +53,9 @@ class Site:
     runs: Runs
     thermals: Thermals
     meters: list[Meters]
+    includes: list[Included]
+    predictions: list[Predictions]  # of loads and generators: the user's own, and those from weather forecasts
+    price_predictions: Predictions | None
     notes: Notes
 
 
@@ -93,5 +99,8 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         runs=runs,
         thermals=thermals,
         meters=[one for one in meters if len(one.group)],
+        includes=find_included(layout, resolver),
+        predictions=given_power(layout, resolver),
+        price_predictions=given_prices(resolver),
         notes=own | resolver.notes,
     )

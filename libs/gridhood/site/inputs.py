@@ -7,10 +7,12 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.devices.generator import Generators
 from gridhood.errors import InputError
+from gridhood.forecasting.weather import weather_predictions
 from gridhood.physics.pv import Sky
 from gridhood.physics.wind import wind_kw
 from gridhood.scenario.loading import Scenario
 from gridhood.site.building import Site, build_site
+from gridhood.site.includes import without_included
 from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
 
 
@@ -30,7 +32,11 @@ class Inputs(Site):
 
 def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices) -> Inputs:
     parts = {part.name: getattr(site, part.name) for part in fields(Site)}
-    parts |= {"generators": _with_output(site, weather), "notes": site.notes | weather.notes | prices.notes}
+    generators = _with_output(site, weather)
+    loads, included = without_included(site, generators.available_kw)
+    skies = weather_predictions(site.generators, generators.available_kw, len(loads.device), weather, site.timeline)
+    parts |= {"generators": generators, "loads": loads, "predictions": site.predictions + skies}
+    parts["notes"] = site.notes | included | weather.notes | prices.notes
     no_prices = np.zeros(site.timeline.history_steps + site.timeline.steps)
     return Inputs(
         **parts,

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from gridhood.arrays import Ints
+from gridhood.formats.resampling import DriverWeeks
 from gridhood.formats.sources import SessionsFile
 from gridhood.scenario.devices import ChargerSpec
 from gridhood.scenario.document import KeyPath
@@ -45,6 +46,7 @@ class Layout:
     def __init__(self, resolver: Resolver) -> None:
         self._resolver = resolver
         self._stays: dict[KeyPath, dict[str, Stays]] = {}
+        self._weeks: dict[KeyPath, DriverWeeks] = {}
         self._paths: set[str] = set()
         self.groups: list[Placed[GroupSpec]] = []
         self.devices: list[Placed[Any]] = []
@@ -105,7 +107,7 @@ class Layout:
         place, member = spec.location or parent.place, spec.member or parent.member
         copies = []
         for name in names:
-            for suffix, stays in self._split(spec, key).items():
+            for suffix, stays in self._split(spec, key, f"{parent.path}/{name}").items():
                 path = f"{parent.path}/{name}" + f"-{suffix.replace('/', '_')}" * bool(suffix)
                 if path in self._paths:
                     raise self._resolver.scenario.error((*key, "id"), f"'{path}' exists twice", "Rename one")
@@ -114,13 +116,16 @@ class Layout:
             self._resolver.scenario.check_size(len(self._paths))
         return copies
 
-    def _split(self, spec: Part, key: KeyPath) -> dict[str, Stays] | dict[str, None]:
-        """An operator's export makes one charger for each value of `split_by`."""
+    def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
+        """An operator's export makes one charger for each value of `split_by`, unless it is resampled."""
         if not isinstance(spec, ChargerSpec) or not isinstance(spec.sessions, SessionsFile):
             return {"": None}
         if key not in self._stays:
             with self._resolver.at((*key, "sessions")):
                 read = self._resolver.reader.sessions(spec.sessions, self._resolver.timeline)
+                if spec.sessions.resample:
+                    weeks = DriverWeeks(spec.sessions.file, list(read.chargers.values()), self._resolver.timeline)
+                    self._weeks[key], self._resolver.notes.made_up["resampled"] = weeks, weeks.warning()
             self._resolver.note_reading((*key, "sessions"), read.summary, read.warnings)
             self._stays[key] = read.chargers
-        return self._stays[key]
+        return {"": self._weeks[key].draw(self._resolver.seed, path)} if key in self._weeks else self._stays[key]

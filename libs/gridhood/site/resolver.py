@@ -96,6 +96,9 @@ class Resolver:
     def _resolve(self, value: Series, key: KeyPath, quantity: Quantity, sun: tuple[float, float] | None) -> Floats:
         timeline = self.timeline
         if isinstance(value, SeriesFile):
+            if value.forecast and key[-1] != "power_kw" and key not in (("prices",), ("prices", "per_kwh")):
+                remedy = "Remove `forecast`; it is for `prices` and for the power_kw of loads, PV and wind"
+                raise InputError("this series is known throughout, so it has no forecast", remedy)
             read = self.reader.series(value, quantity, timeline, sun)
             if read.currency not in (None, self.scenario.spec.currency):
                 cause = f"'{value.file}' is in {read.currency}, but the scenario is in {self.scenario.spec.currency}"

@@ -6,7 +6,9 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from gridhood.forecasting.issues import ForecastBatch, batch_count, forecast_table, issue_batch
+from gridhood.forecasting.issues import ForecastBatch, batch_count, issue_batch
+from gridhood.forecasting.subjects import subjects_of
+from gridhood.forecasting.tables import forecast_tables
 from gridhood.forking.splicing import splice
 from gridhood.packing import pack, unpack
 from gridhood.site.building import Site
@@ -65,12 +67,11 @@ class ForecastService(Service):
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
         inputs = await self._inputs_of(command)
-        inputs_name, batch_names, first_issue = await self._keep(owner, inputs), [], {}
+        inputs_name, batch_names = await self._keep(owner, inputs), []
         for number in range(batch_count(inputs)):
             batch = await self.threads.run(issue_batch, inputs, number)
             batch_names.append(await self._keep(owner, batch))
-            if number == 0:
-                first_issue = await self.threads.run(_first_issue, inputs, batch)
+        first_issue = await self.threads.run(_first_issue, inputs)
         period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": period, "created_s": time.time()}
         async with self.database.transaction() as transaction:
@@ -82,7 +83,6 @@ class ForecastService(Service):
                 )
 
 
-def _first_issue(inputs: Inputs, batch: ForecastBatch) -> dict[str, Any]:
-    issued_at, table = forecast_table(inputs, batch, 0)
-    power_kw = {path: table[path].to_numpy() for path in table}
-    return {"issued_at": issued_at, "step_s": inputs.timeline.step_s, **fitting(power_kw)}
+def _first_issue(inputs: Inputs) -> dict[str, Any]:
+    power_kw = forecast_tables(inputs, [one for one in subjects_of(inputs) if "/" in one.name], 0)["power_kw"]
+    return {"issued_at": inputs.timeline.time(0), "step_s": inputs.timeline.step_s, **fitting(power_kw)}

@@ -14,6 +14,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.errors import InputError
+from gridhood.forecasting.habits import habits
 from gridhood.scenario.devices import ChargerSpec, SessionSpec
 from gridhood.scenario.document import KeyPath
 from gridhood.site.layout import Placed, groups_of
@@ -57,6 +58,7 @@ class Sessions:
     max_discharge_kw: Floats
     efficiency: Floats
     rate_kw: Floats
+    guessed_kwh: Floats  # the need that a controller assumes; NaN where the driver states it
 
     def __len__(self) -> int:
         return len(self.device)
@@ -85,11 +87,15 @@ class Sessions:
         stays = self.take((self.arrival < timeline.steps) & (self.actual_departure > 0))
         before_kwh = np.clip(-stays.arrival * timeline.step_h * stays.max_kw, 0, np.maximum(stays.need_kwh, 0))
         need_kwh, since = stays.need_kwh - before_kwh, np.maximum(stays.arrival, 0)
-        inside = np.minimum((timeline.steps - since) / np.maximum(stays.departure - since, 1e-9), 1)
+        ends = np.array(
+            [np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure), stays.departure]
+        )
+        inside, guessed_inside = np.minimum((timeline.steps - since) / np.maximum(ends - since, 1e-9), 1)
         need_kwh = np.minimum(need_kwh, need_kwh * inside)
         return replace(
             stays,
             need_kwh=need_kwh,
+            guessed_kwh=np.maximum(stays.guessed_kwh - before_kwh, 0) * guessed_inside,
             low_kwh=np.where(np.isnan(stays.stored_kwh), 0, stays.low_kwh - before_kwh),
             high_kwh=np.where(np.isnan(stays.stored_kwh), need_kwh, stays.high_kwh - before_kwh),
             stored_kwh=stays.stored_kwh + before_kwh * stays.efficiency,
@@ -130,11 +136,13 @@ class Chargers:
                     stays = draw_stays(source, spec.max_kw, timeline, resolver.seed, one.path)
                 parts.append(_of_times(charger, stays, timeline, source.priority))
                 notes.made_up["sessions"] = "Charging sessions with a `pattern` are made up, not recorded."
+            elif one.stays is not None and source.known == "habit":
+                parts.append(_of_habit(charger, one.stays, timeline))
             elif one.stays is not None:
                 parts.append(_of_times(charger, one.stays, timeline, 0))
                 notes.warnings.append(
                     f"{source.file}: each recorded departure and energy counts as stated by the driver on arrival, "
-                    "which flatters smart control."
+                    "which flatters smart control. `known: habit` does without that."
                 )
         count = tree.totals_of(groups_of(placed), np.ones(len(placed)))
         every = Sessions.joined(parts)
@@ -212,13 +220,19 @@ def _of_times(charger: Charger, stays: Stays, timeline: Timeline, priority: int)
     return _of_stays(charger, arrival, departure, stays.energy_kwh, priority)
 
 
+def _of_habit(charger: Charger, stays: Stays, timeline: Timeline) -> Sessions:
+    departure_s, energy_kwh = habits(stays, stays.arrival_s, timeline.timezone)
+    departure = (departure_s - timeline.start_s) / timeline.step_s
+    return replace(_of_times(charger, stays, timeline, 0), departure=departure, guessed_kwh=energy_kwh)
+
+
 def _of_stays(charger: Charger, arrival: Floats, departure: Floats, energy_kwh: Floats, priority: int = 0) -> Sessions:
     whole = np.repeat([[charger.device], [charger.group], [-1], [priority]], len(arrival), axis=1)
     settings = [0.0, np.nan, charger.max_kw, charger.min_kw, charger.efficiency, charger.rate_kw]
     zero, unknown, max_kw, min_kw, efficiency, rate_kw = np.repeat(np.array(settings)[:, None], len(arrival), axis=1)
     return Sessions(
         whole[0], whole[1], whole[2], whole[3], arrival, departure, departure, arrival,
-        energy_kwh, zero, energy_kwh, unknown, unknown, max_kw, min_kw, zero, efficiency, rate_kw,
+        energy_kwh, zero, energy_kwh, unknown, unknown, max_kw, min_kw, zero, efficiency, rate_kw, unknown.copy(),
     )  # fmt: skip
 
 

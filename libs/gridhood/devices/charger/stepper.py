@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import CarPlan, may_dip
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.stepping import Losses, Orders
@@ -58,6 +59,7 @@ class CarStepper:
         self._stays = s = self._sessions.take(session)
         self.device, self.group = s.device, s.group
         self._two_way, self._has_minimum = bool(s.max_discharge_kw.any()), bool(s.min_kw.any())
+        self._guessed, self._wanted_kwh = not np.isnan(s.guessed_kwh).all(), s.need_kwh
         self._next_to_leave = min(s.actual_departure.min(initial=np.inf), self._steps)
         self._due = np.minimum(s.departure, self._steps)
         self._tier: np.ndarray | float | None = None
@@ -75,6 +77,9 @@ class CarStepper:
         if self._has_minimum:
             self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
         habit_kw = np.minimum(high, need_kw)
+        if self._guessed and not orders.exact:  # the car stops when it is full, but no rule may know when that is
+            self._wanted_kwh = as_believed(s, gained_kwh).need_kwh
+            self._need_kw = np.maximum(self._wanted_kwh - gained_kwh, 0) / self._step_h
         if orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
             return self._within_rules(np.where(np.isnan(asked_kw), habit_kw, asked_kw))
@@ -85,7 +90,7 @@ class CarStepper:
             return self.snap(np.minimum(np.maximum(planned_kw, self._lowest_kw(None)), high))
         # Make up for what the guard took earlier, but start a resting charger only when nothing more is planned.
         wish_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
-        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= s.need_kwh - 1e-3), wish_kw, 0)
+        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= self._wanted_kwh - 1e-3), wish_kw, 0)
         if self._two_way:
             wish_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, wish_kw)
         if self._has_minimum:
@@ -111,7 +116,7 @@ class CarStepper:
             Cut.CARS_AT_RISK
             + tier
             + 0.9
-            - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(s.need_kwh, NOISE), 1)
+            - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(self._wanted_kwh, NOISE), 1)
         )
         keep_kw = self._must_kw()
         if self._extra is not None:
@@ -148,6 +153,12 @@ class CarStepper:
             off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
             newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
             self.surprised = bool((newly & (state.gained_kwh < s.need_kwh - 1e-3)).any())
+
+    def lacking_kwh(self) -> float:
+        """What the cars that are plugged in are believed to need still."""
+        gained_kwh = self._state.gained_kwh
+        stays = as_believed(self._sessions.take(self._state.session), gained_kwh)
+        return float(np.maximum(stays.need_kwh - gained_kwh, 0).sum())
 
     def stored_kwh(self) -> Floats:
         return self._stays.stored_kwh + self._state.gained_kwh * self._stays.efficiency

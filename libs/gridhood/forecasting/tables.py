@@ -1,0 +1,22 @@
+"""Devices' forecasts by path, signed as in results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.forecasting.bands import Bands
+from gridhood.forecasting.subjects import Forecaster, Subject
+from gridhood.site.inputs import Inputs
+
+
+def forecast_tables(
+    inputs: Inputs, devices: Sequence[Subject], step: int, quantiles: bool = False
+) -> dict[str, dict[str, Floats]]:
+    """Two days from `step`: power_kw, and with `quantiles` also p10_kw and p90_kw. Generation is negative."""
+    bands = Bands(Forecaster(inputs, devices), 2 * inputs.timeline.steps_per_day)
+    sign = np.array([1.0 if one.kind == "load" else -1.0 for one in devices])[:, None]
+    tables = {"power_kw": sign * bands.forecast(step)}
+    if quantiles and devices:
+        tables["p10_kw"], tables["p90_kw"] = np.sort(sign * bands.quantiles(step, (0.1, 0.9)), axis=0)
+    return {name: {one.name: table[row] for row, one in enumerate(devices)} for name, table in tables.items()}

@@ -1,0 +1,123 @@
+"""A meter file that already holds other devices: take out what they drew, so that nothing counts twice."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridhood.arrays import Floats, spans, sum_by
+from gridhood.devices.appliance import SKIPPED
+from gridhood.devices.load import Loads
+from gridhood.scenario.faults import choose_from
+from gridhood.site.layout import Layout, Placed
+from gridhood.site.resolver import Notes, Resolver
+
+if TYPE_CHECKING:
+    from gridhood.site.building import Site
+
+_NOTABLE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Included:
+    load: int  # the row among the loads
+    devices: list[int]
+
+
+def find_included(layout: Layout, resolver: Resolver) -> list[Included]:
+    meters = [(row, one) for row, one in enumerate(layout.of_type("load")) if one.spec.includes]
+    if not meters:
+        return []
+    by_name, holder, result = _by_name(layout), dict[int, str](), []
+    for row, meter in meters:
+        devices = []
+        for index, name in enumerate(meter.spec.includes):
+            key, name = (*meter.key, "includes", index), name.strip("/")
+            found = by_name.get(f"{layout.groups[meter.group].path}/{name}") or by_name.get(name, {})
+            others = [one for one in found.values() if one is not meter and one.number not in devices]
+            if not found:
+                raise resolver.scenario.error(
+                    key, f"there is no device at '{name}'", choose_from(name, by_name, "paths")
+                )
+            if list(found) == [meter.number]:
+                raise resolver.scenario.error(key, "a load cannot include itself", "Name the other devices")
+            for one in others:
+                if fault := _fault(one, holder):
+                    raise resolver.scenario.error(key, *fault)
+                holder[one.number] = meter.path
+                devices.append(one.number)
+        result.append(Included(row, devices))
+    return result
+
+
+def _by_name(layout: Layout) -> dict[str, dict[int, Placed[Any]]]:
+    """The devices at or below each path. An id with `count` or `split_by` also stands for all its copies."""
+    by_name: dict[str, dict[int, Placed[Any]]] = {}
+    for device in layout.devices:
+        part = device
+        while True:
+            for name in (part.path, f"{part.path.rpartition('/')[0]}/{part.spec.id}"):
+                by_name.setdefault(name, {})[device.number] = device
+            if part.group < 0:
+                break
+            part = layout.groups[part.group]
+    return by_name
+
+
+def _fault(device: Placed[Any], holder: dict[int, str]) -> tuple[str, str] | None:
+    if device.spec.type == "battery":
+        remedy = "Subtract its measured power with `minus`, or add that as a load with power_kw and include it"
+        return f"what the battery '{device.path}' did is not known", remedy
+    if getattr(device.spec, "includes", None):
+        return f"'{device.path}' includes other devices itself", "Subtract one meter from the other with `minus`"
+    if device.number in holder:
+        remedy = "Name it once. Under a group with `count`, write the path from that group on"
+        return f"'{device.path}' is already included in '{holder[device.number]}'", remedy
+    return None
+
+
+def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
+    """The devices are taken to have run as under `uncontrolled`, which therefore gives the meter's file back."""
+    if not site.includes:
+        return site.loads, Notes()
+    power_kw, notes, timeline = site.loads.power_kw.copy(), Notes(), site.timeline
+    for meter in site.includes:
+        path = site.devices.paths[site.loads.device[meter.load]]
+        held_kw = _drawn_kw(site, available_kw, meter.devices)
+        power_kw[meter.load] -= held_kw
+        rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
+        notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
+        below_kwh = -rest_kwh[rest_kwh < 0].sum()
+        if below_kwh > max(
+            _NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6
+        ):
+            notes.warnings.append(
+                f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
+                f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
+            )
+    return replace(site.loads, power_kw=power_kw), notes
+
+
+def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
+    """History and period. Where a device's history is not known, neither is the sum's."""
+    timeline, runs, thermals = site.timeline, site.runs, site.thermals
+    total_kw = site.loads.power_kw[np.isin(site.loads.device, devices)].sum(axis=0)
+    total_kw -= available_kw[np.isin(site.generators.device, devices)].sum(axis=0)
+    history_kw, period_kw = total_kw[: timeline.history_steps], total_kw[timeline.history_steps :]
+    if (heating := np.isin(thermals.device, devices)).any():
+        period_kw += thermals.nominal_kw.table[thermals.nominal_kw.row[heating]].sum(axis=0)
+        history_kw[:] = np.nan
+    started = np.where(np.isin(runs.device, devices) & (runs.last >= runs.first), runs.first, SKIPPED)
+    period_kw += runs.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
+    for stays, first, part_kw in (
+        (site.chargers.earlier, -timeline.history_steps, history_kw),
+        (site.chargers.sessions, 0, period_kw),
+    ):
+        stays = stays.take(np.isin(stays.device, devices))
+        begins = np.maximum(stays.arrival, first)
+        full = begins + np.maximum(stays.need_kwh, 0) / stays.max_kw / timeline.step_h
+        ends = np.minimum(np.minimum(full, stays.actual_departure), first + len(part_kw))
+        stay, step = spans(np.floor(begins).astype(np.int64), np.ceil(ends).astype(np.int64))
+        share = np.minimum(ends[stay], step + 1) - np.maximum(begins[stay], step)
+        part_kw += sum_by(step - first, stays.max_kw[stay] * share, len(part_kw))
+    return total_kw
