@@ -1,6 +1,7 @@
 """A version of a scenario as the services pass it around: its text, and the hashes of its data files."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from pydantic import BaseModel
 
@@ -14,6 +15,7 @@ class Bundle(BaseModel):
     file_name: str
     text: str
     files: dict[str, str]
+    day: date | None = None  # of a daily plan, so that every service means the same one
 
 
 @dataclass(frozen=True)
@@ -33,4 +35,5 @@ class _FetchedFiles:
 async def open_bundle(peers: Peers, threads: Threads, name: str) -> Scenario:
     """The scenario in the bundle with this hash. Its files can be read only on `threads`."""
     bundle = Bundle.model_validate_json(await peers.blob("scenario", name))
-    return await threads.run(parse_scenario, bundle.text, _FetchedFiles(bundle.files, peers, threads), bundle.file_name)
+    files = _FetchedFiles(bundle.files, peers, threads)
+    return await threads.run(parse_scenario, bundle.text, files, bundle.file_name, bundle.day)

@@ -55,7 +55,7 @@ class PinSummary(Answer):
     run_id: str
     scenario_id: str
     source: str
-    """`uploaded`, `given` in the scenario itself, `typical-year`, `synthetic`, or `none`."""
+    """`uploaded`, `given` in the scenario itself, `zone`, the weather's provider, `synthetic`, or `none`."""
     made_up: bool
     """True for data that was not measured or published for these days."""
     warnings: list[str]

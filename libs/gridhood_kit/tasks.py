@@ -1,7 +1,7 @@
 """Background tasks that end with their owner."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 from gridhood_kit.logs import log
@@ -30,6 +30,16 @@ class Tasks:
             for task in others:
                 task.cancel()
             await asyncio.wait(others, timeout=2)
+
+
+async def keep_doing(work: Callable[[], Awaitable[None]], every_s: float) -> None:
+    """A round that fails, as while the database is down, does not end the rounds."""
+    while True:
+        try:
+            await work()
+        except Exception as error:
+            log.warning("a periodic task failed and will be tried again", reason=repr(error))
+        await asyncio.sleep(every_s)
 
 
 async def wait_for_event(event: asyncio.Event, timeout_s: float | None) -> bool:

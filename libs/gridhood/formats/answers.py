@@ -15,12 +15,16 @@ from gridhood.formats.wording import printable
 from gridhood.weather import Weather
 
 
-def _table(data: bytes, provider: str, path: str | None, needs: str) -> Table:
+def _table(data: bytes, provider: str, path: str | None, needs: str, suffix: str = "") -> Table:
     answer: Any = load_json(decode(data, provider), provider)
     if not isinstance(answer, dict) or not answer.get(needs):
         keys = ("reason", "status_message", "error", "detail") if isinstance(answer, dict) else ()
         said = next((f"; it says: {printable(str(answer[key]), 200)}" for key in keys if answer.get(key)), "")
         raise InputError(f"the answer holds no data{said}", "Check the request, or try again later", provider)
+    for block in (needs, f"{needs}_units") if suffix else ():
+        if isinstance(answer.get(block), dict):
+            kept = [name for name in answer[block] if name == "time" or name.endswith(suffix)]
+            answer[block] = {name.removesuffix(suffix): answer[block][name] for name in kept}
     return add_conventions(json_table(answer, provider, path))
 
 
@@ -31,9 +35,12 @@ def parse_energy_charts(data: bytes) -> Curve:
     return read_series(table, source, "price", "UTC").curve
 
 
-def parse_open_meteo(data: bytes, block: str = "hourly") -> Weather:
-    """The `hourly` or `minutely_15` block. Radiation starts and ends one step earlier than the rest; NaN pads both."""
-    table = _table(data, "Open-Meteo", block, block)
+def parse_open_meteo(data: bytes, block: str = "hourly", suffix: str = "") -> Weather:
+    """The `hourly` or `minutely_15` block. Radiation starts and ends one step earlier than the rest; NaN pads both.
+
+    With a `suffix`, such as `_previous_day1`, only the variables that end in it are read.
+    """
+    table = _table(data, "Open-Meteo", block, block, suffix)
     return whole_weather(table, WeatherFile(file=table.file))
 
 

@@ -16,7 +16,7 @@ from gridhood.providers.issues import as_weather, from_collected, from_earlier_r
 from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
 from gridhood.providers.records import Record, joined
 from gridhood.providers.settings import ProviderSettings
-from gridhood.providers.skies import FORECAST, HOUR_S, Spot
+from gridhood.providers.skies import FORECAST, HOUR_S, Provider, Spot
 from gridhood.site.resolver import Notes
 from gridhood.timeline import DAY_S, Timeline
 from gridhood.weather import Weather, WeatherIssue
@@ -80,7 +80,8 @@ class RunData:
         self.notes.readings.append(f"carbon: generation by type in {zone} from {CREDITS['entsoe']}")
         return self._laid(record, FILLED in record.rank)
 
-    def weather(self, spot: Spot) -> tuple[Weather, list[WeatherIssue]]:
+    def weather(self, provider: Provider, latitude: float, longitude: float) -> tuple[Weather, list[WeatherIssue]]:
+        spot = Spot.near(provider, latitude, longitude)
         (start_s, end_s), series = self._span, spot.series("weather")
         error, what = self.collector.weather(spot, start_s, end_s), f"the weather at {spot.latitude}, {spot.longitude}"
         record = joined(self.collector.archive.read(series, start_s - 2 * DAY_S, end_s), start_s, end_s)

@@ -70,6 +70,18 @@ ZONES = {
 }
 
 
+def zone_named(text: str) -> str | None:
+    """The zone that a name such as `de_lu`, or an EIC code, stands for."""
+    name = text.strip().upper().replace("_", "-")
+    return next((zone for zone, about in ZONES.items() if name in (zone, about.eic)), None)
+
+
+def zone_fault(text: str) -> tuple[str, str]:
+    """The cause and the remedy for a name that is no zone."""
+    near = [zone for zone in ZONES if zone[:2] == text.strip().upper()[:2]]
+    return f"{text[:40]!r} is not a bidding zone", f"Use one of {', '.join(near or ZONES)}"
+
+
 def market_day(epoch_s: float) -> date:
     return datetime.fromtimestamp(epoch_s, MARKET).date()
 

@@ -1,12 +1,14 @@
 """Reading a scenario: its text, its keys and its period."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from gridhood import wallclock
 from gridhood.errors import InputError
 from gridhood.files import Files, FolderFiles
 from gridhood.formats.sources import DataFile
@@ -15,6 +17,7 @@ from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.document import Document, KeyPath
 from gridhood.scenario.faults import choose_from, faults
 from gridhood.scenario.models import apply_models
+from gridhood.scenario.schedule import day_span, local_day
 from gridhood.scenario.schema import scenario_schema
 from gridhood.scenario.spec import GroupSpec, ScenarioSpec
 from gridhood.timeline import DAY_S, Timeline, to_epoch_s
@@ -30,7 +33,8 @@ MAX_PART_STEPS = 100_000_000
 class Scenario:
     """A site, a period and the controllers to compare, with valid keys. Its data files are read when it runs."""
 
-    def __init__(self, source: Document, files: Files) -> None:
+    def __init__(self, source: Document, files: Files, day: date | None = None) -> None:
+        """`day` is the one to plan for, in a scenario with a schedule. Without a period it defaults to tomorrow."""
         self._source = source
         self.files = files
         self.warnings: list[str] = []
@@ -43,7 +47,10 @@ class Scenario:
             first, *others = (self.error(*fault) for fault in faults(error, ScenarioSpec, data))
             first.others = others
             raise first from None
-        self.timeline = self._timeline()
+        self.day = day
+        if not day and not self.spec.period:
+            self.day = local_day(wallclock.now_s(), self.spec.location.timezone) + timedelta(1)
+        self.timeline = self._around(self.day) if self.day else self._timeline()
         self.check_size(_count_parts(self.spec.grid))
 
     def __repr__(self) -> str:
@@ -91,7 +98,15 @@ class Scenario:
             cause = f"{parts:,} groups and devices x {steps:,} steps (history included) is over {MAX_PART_STEPS:,}"
             raise self.error(("period",), cause, "Shorten the period, lengthen the step or lower a `count`")
 
+    def _around(self, day: date) -> Timeline:
+        """With the day before and the day after, so that a night's charging is planned as a whole."""
+        assert self.spec.schedule
+        zone, step_s = self.spec.location.timezone, seconds(self.spec.schedule.step)
+        start_s, end_s = day_span(day - timedelta(1), zone)[0], day_span(day + timedelta(1), zone)[1]
+        return Timeline(start_s, step_s, (end_s - start_s) // step_s, zone, HISTORY_DAYS * DAY_S // step_s)
+
     def _timeline(self) -> Timeline:
+        assert self.spec.period
         period, zone = self.spec.period, self.spec.location.timezone
         start_s, end_s = (round(to_epoch_s(moment, zone, self.warnings)) for moment in (period.start, period.end))
         step_s = seconds(period.step)
@@ -107,8 +122,8 @@ class Scenario:
         return Timeline(start_s, step_s, steps, zone, HISTORY_DAYS * DAY_S // step_s)
 
 
-def parse_scenario(content: bytes | str, files: Files, name: str = "scenario") -> Scenario:
-    return Scenario(Document(content, name), files)
+def parse_scenario(content: bytes | str, files: Files, name: str = "scenario", day: date | None = None) -> Scenario:
+    return Scenario(Document(content, name), files, day)
 
 
 def load_scenario(path: str | PathLike[str]) -> Scenario:

@@ -1,17 +1,41 @@
 """The keys that say where prices, weather and carbon intensity come from."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from gridhood.formats.sources import SeriesFile, WeatherFile
-from gridhood.keys import Keys
+from gridhood.keys import Keys, invalid
+from gridhood.providers.zones import ZONES, zone_fault, zone_named
 from gridhood.scenario.values import Series
 
 
-class GivenPrices(Keys):
+def _bidding_zone(name: Any) -> str:
+    if not (zone := zone_named(str(name))):
+        raise invalid(*zone_fault(str(name)))
+    return zone
+
+
+BiddingZone = Annotated[str, BeforeValidator(_bidding_zone), Field(json_schema_extra={"examples": [*ZONES]})]
+
+
+class Convertible(Keys):
+    exchange_rate: Series | None = None
+    """What one unit of the prices' currency costs in the scenario's. Required when the two differ."""
+
+
+class GivenPrices(Convertible):
     per_kwh: Series
-    """Day-ahead prices in the scenario's currency."""
+    """Day-ahead prices, in the scenario's currency unless there is an exchange rate."""
+
+
+class ZonePrices(Convertible):
+    zone: BiddingZone
+    """A bidding zone, such as DE-LU or NO1. Its day-ahead prices are fetched from ENTSO-E or Energy-Charts."""
+
+
+class PriceFile(Convertible, SeriesFile):
+    pass
 
 
 class SyntheticPrices(Keys):
@@ -20,20 +44,34 @@ class SyntheticPrices(Keys):
 
 
 class ProvidedWeather(Keys):
-    provider: Literal["typical-year"]
+    provider: Literal["typical-year", "open-meteo", "weatherbit"]
+    """A typical year needs no network. The others give the real weather of those days, or its forecast."""
 
 
 class GivenCarbon(Keys):
-    g_per_kwh: Series
+    g_per_kwh: Series | None = None
     """The carbon intensity of imported energy."""
+    green_share: Series | None = None
+    """The share of imported energy that is renewable, from 0 to 1."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.g_per_kwh is None and self.green_share is None:
+            raise invalid("it is empty", "Give g_per_kwh, green_share or both, or else a zone")
+        return self
 
 
-def _form(*marks: str) -> Discriminator:
-    """Tell the forms apart by the one key that only each has; a file is the rest."""
+class ZoneCarbon(Keys):
+    zone: BiddingZone
+    """A bidding zone. Carbon intensity and green share follow from its generation, fetched from ENTSO-E."""
+
+
+def _form(*marks: str, rest: str = "<file>") -> Discriminator:
+    """Tell the forms apart by the one key that only each has."""
 
     def form(value: Any) -> str:
         keys = value if isinstance(value, dict) else getattr(value, "model_fields_set", ())
-        return next((f"<{mark}>" for mark in marks if mark in keys), "<file>")
+        return next((f"<{mark}>" for mark in marks if mark in keys), rest)
 
     return Discriminator(form)
 
@@ -41,10 +79,13 @@ def _form(*marks: str) -> Discriminator:
 PricesSpec = Annotated[
     Annotated[GivenPrices, Tag("<per_kwh>")]
     | Annotated[SyntheticPrices, Tag("<synthetic>")]
-    | Annotated[SeriesFile, Tag("<file>")],
-    _form("per_kwh", "synthetic"),
+    | Annotated[ZonePrices, Tag("<zone>")]
+    | Annotated[PriceFile, Tag("<file>")],
+    _form("per_kwh", "synthetic", "zone"),
 ]
 WeatherSpec = Annotated[
     Annotated[ProvidedWeather, Tag("<provider>")] | Annotated[WeatherFile, Tag("<file>")], _form("provider")
 ]
-CarbonSpec = GivenCarbon
+CarbonSpec = Annotated[
+    Annotated[GivenCarbon, Tag("<given>")] | Annotated[ZoneCarbon, Tag("<zone>")], _form("zone", rest="<given>")
+]

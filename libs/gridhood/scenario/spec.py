@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
+from gridhood.scenario.schedule import ScheduleSpec
 from gridhood.scenario.sources import CarbonSpec, PricesSpec, WeatherSpec
 from gridhood.scenario.values import Id, Labelled, Location, Part, Series
 from gridhood.tariffs.spec import TariffSpec
@@ -58,7 +59,10 @@ class ScenarioSpec(Labelled):
     """The version of the file format."""
     name: Text = "Unnamed site"
     location: Location
-    period: Period
+    period: Period | None = None
+    """The time to simulate. Required unless there is a schedule."""
+    schedule: ScheduleSpec | None = None
+    """Have the services plan every next day for this site."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
     """Fixes every random draw."""
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "EUR"
@@ -76,6 +80,8 @@ class ScenarioSpec(Labelled):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not self.period and not self.schedule:
+            raise invalid("this key is required", "Add it, or a schedule", "period")
         names = [controller.name.lower() for controller in self.controllers]
         for controller in self.controllers:
             if names.count(controller.name.lower()) > 1:

@@ -1,16 +1,29 @@
 """The weather and the prices of one run, fixed before it starts."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.errors import InputError
+from gridhood.formats.reader import Quantity
+from gridhood.providers.zones import MARKET
+from gridhood.scenario.schedule import day_span
 from gridhood.formats.sources import SeriesFile, WeatherFile
 from gridhood.scenario.loading import Scenario
-from gridhood.scenario.sources import GivenPrices
+from gridhood.scenario.sources import Convertible, GivenCarbon, GivenPrices, PriceFile, SyntheticPrices, ZoneCarbon, ZonePrices
 from gridhood.scenario.spec import GroupSpec
-from gridhood.scenario.values import Place
+from gridhood.scenario.values import Place, Series
 from gridhood.site.resolver import Notes, Resolver
 from gridhood.synthetic.prices import synthetic_prices_per_kwh
 from gridhood.weather import Weather, WeatherIssue
+
+if TYPE_CHECKING:
+    from gridhood.providers.collector import Collector
+    from gridhood.providers.runs import RunData
+
+MAX_FETCHED_PLACES = 50
 
 
 @dataclass(frozen=True)
@@ -27,10 +40,14 @@ class PinnedPrices:
     carbon_g_per_kwh: Floats | None
     notes: Notes
     green_share: Floats | None = None
+    is_provisional: bool = False  # some of a zone's prices are stand-ins
 
 
-def pin_weather(scenario: Scenario) -> PinnedWeather:
-    """A file holds for the whole site. A provider is asked for each place, to a tenth of a degree."""
+def pin_weather(scenario: Scenario, collector: "Collector | None" = None) -> PinnedWeather:
+    """A file holds for the whole site. A provider is asked for each place, to a tenth of a degree.
+
+    Without a `collector`, what is fetched goes to the local cache.
+    """
     source, resolver, home = scenario.spec.weather, Resolver(scenario), scenario.spec.location
     if source is None:
         return PinnedWeather([], [], resolver.notes)
@@ -44,11 +61,20 @@ def pin_weather(scenario: Scenario) -> PinnedWeather:
                 )
             return PinnedWeather([read.weather], [[home.latitude, home.longitude]], resolver.notes)
 
-        from gridhood.synthetic.typical_year import typical_weather
-
         cells: dict[tuple[float, float], list[float]] = {}
         for place in [home, *_places(scenario.spec.grid)]:
             cells.setdefault((round(place.latitude, 1), round(place.longitude, 1)), [place.latitude, place.longitude])
+        if source.provider != "typical-year":
+            if len(cells) > MAX_FETCHED_PLACES:
+                cause = f"the site needs weather at {len(cells)} places; the most is {MAX_FETCHED_PLACES}"
+                raise InputError(cause, "Split it, or give nearby parts one location")
+            data = _run_data(resolver, collector)
+            fetched = [data.weather(source.provider, *cell) for cell in cells]
+            issues = [issues for _, issues in fetched]
+            return PinnedWeather([weather for weather, _ in fetched], list(cells.values()), resolver.notes, issues)
+
+        from gridhood.synthetic.typical_year import typical_weather
+
         places = []
         for latitude, longitude in cells.values():
             weather, sentences = typical_weather(latitude, longitude, scenario.timeline)
@@ -58,21 +84,88 @@ def pin_weather(scenario: Scenario) -> PinnedWeather:
         return PinnedWeather(places, list(cells.values()), resolver.notes)
 
 
-def pin_prices(scenario: Scenario, seed: int | None = None) -> PinnedPrices:
-    source, resolver = scenario.spec.prices, Resolver(scenario, seed)
-    spot = carbon = None
-    if isinstance(source, SeriesFile):
-        spot = resolver.measured(source, ("prices",), "price")
-    elif isinstance(source, GivenPrices):
-        spot = resolver.measured(source.per_kwh, ("prices", "per_kwh"), "price")
-    elif source is not None:
-        spot = synthetic_prices_per_kwh(scenario.timeline, resolver.seed)
+def pin_prices(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> PinnedPrices:
+    resolver, source, mix = Resolver(scenario, seed), scenario.spec.prices, scenario.spec.carbon
+    is_provisional = False
+    if isinstance(source, ZonePrices):
+        with resolver.at(("prices", "zone")):
+            prices = _run_data(resolver, collector).prices(source.zone)
+        spot: Floats | None = prices.values["spot_per_kwh"] * exchange_rate(resolver, source, prices.currency)
+        is_provisional = prices.has_stand_ins
+    else:
+        spot = own_prices(resolver)
+    carbon, green = _zone_mix(resolver, mix.zone, collector) if isinstance(mix, ZoneCarbon) else own_mix(resolver)
+    return PinnedPrices(spot, carbon, resolver.notes, green, is_provisional)
+
+
+def own_prices(resolver: Resolver) -> Floats | None:
+    """The prices of a scenario that names no zone."""
+    source = resolver.scenario.spec.prices
+    if isinstance(source, SyntheticPrices):
         resolver.notes.made_up["prices"] = "The day-ahead prices are synthetic: made up, and not from any market."
-    if scenario.spec.carbon:
-        key = ("carbon", "g_per_kwh")
-        resolver.known(scenario.spec.carbon.g_per_kwh, key, "carbon", low=0)
-        carbon = resolver.measured(scenario.spec.carbon.g_per_kwh, key, "carbon")
-    return PinnedPrices(spot, carbon, resolver.notes)
+        return synthetic_prices_per_kwh(resolver.timeline, resolver.seed)
+    if not isinstance(source, GivenPrices | PriceFile):
+        return None
+    series, key = (source.per_kwh, ("prices", "per_kwh")) if isinstance(source, GivenPrices) else (source, ("prices",))
+    if not isinstance(series, SeriesFile):
+        return resolver.measured(series, key, "price") * exchange_rate(resolver, source, None)
+    with resolver.at(key):
+        read = resolver.reader.series(series, "price", resolver.timeline)
+    resolver.note_reading(key, read.summary, read.warnings)
+    return read.values * exchange_rate(resolver, source, read.currency)
+
+
+def exchange_rate(resolver: Resolver, source: Convertible, currency: str | None) -> Floats | float:
+    """For history and period. `currency` is None for prices that state none."""
+    scenario, key = resolver.scenario, ("prices", "exchange_rate")
+    own = scenario.spec.currency
+    if source.exchange_rate is None:
+        if currency in (None, own):
+            return 1.0
+        remedy = f"Add exchange_rate, the {own} for one {currency}, or set currency: {currency}"
+        raise scenario.error(("prices",), f"the prices are in {currency}, but the scenario is in {own}", remedy)
+    if currency == own:
+        raise scenario.error(key, f"the prices are in {own} already", "Remove it, or set the scenario's currency")
+    first = resolver.known(source.exchange_rate, key, "number", low=1e-6)[0]
+    return np.nan_to_num(resolver.measured(source.exchange_rate, key, "number"), nan=first)
+
+
+def own_mix(resolver: Resolver) -> tuple[Floats | None, Floats | None]:
+    """The carbon intensity and the green share of a scenario that names no zone."""
+
+    def within(value: Series | None, name: str, quantity: Quantity, high: float) -> Floats | None:
+        if value is None:
+            return None
+        resolver.known(value, ("carbon", name), quantity, low=0, high=high)
+        return resolver.measured(value, ("carbon", name), quantity)
+
+    if not isinstance(mix := resolver.scenario.spec.carbon, GivenCarbon):
+        return None, None
+    return within(mix.g_per_kwh, "g_per_kwh", "carbon", np.inf), within(mix.green_share, "green_share", "fraction", 1)
+
+
+def _zone_mix(resolver: Resolver, zone: str, collector: "Collector | None") -> tuple[Floats | None, Floats | None]:
+    try:
+        with resolver.at(("carbon", "zone")):
+            values = _run_data(resolver, collector).mix(zone).values
+    except InputError as error:
+        if not resolver.scenario.day:
+            raise
+        resolver.notes.warnings.append(f"The plan is made without carbon figures: {error.cause}.")
+        return None, None
+    return values["carbon_g_per_kwh"], values["green_share"]
+
+
+def _run_data(resolver: Resolver, collector: "Collector | None") -> "RunData":
+    from gridhood.providers.runs import RunData, local_collector
+
+    timeline, day = resolver.timeline, resolver.scenario.day
+    judged = timeline.start_s, timeline.end_s
+    if day:
+        # West of the market a day's last hour belongs to the next auction, and no plan can wait for that.
+        start_s, end_s = day_span(day, timeline.timezone)
+        judged = start_s, min(end_s, day_span(day, MARKET.key)[1])
+    return RunData(collector or local_collector(), timeline, judged, resolver.notes)
 
 
 def _places(group: GroupSpec) -> list[Place]:

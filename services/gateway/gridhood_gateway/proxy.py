@@ -21,6 +21,8 @@ OWNERS = {
     "plans": "optimiser",
     "prices": "prices",
     "weather": "weather",
+    "weathercollectors": "weather",
+    "schedules": "optimiser",
     "forecasts": "forecast",
 }
 

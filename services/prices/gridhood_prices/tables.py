@@ -13,3 +13,27 @@ pins = sa.Table(
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("created_s", sa.Double, nullable=False),
 )
+
+records = sa.Table(
+    "records",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True),
+    sa.Column("at_s", sa.BigInteger, primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True),
+    sa.Column("checked_s", sa.Double, nullable=False),
+    sa.Column("updated_s", sa.Double),
+    sa.Column("error", sa.Text),
+)
+
+zones = sa.Table(
+    "zones",
+    metadata,
+    sa.Column("zone", sa.Text, primary_key=True),
+    sa.Column("backfill_from_s", sa.BigInteger),
+)

@@ -8,7 +8,7 @@ from typing import Any
 from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.inputs import prepare
+from gridhood.site.checking import check_offline
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Forget
 from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
@@ -108,7 +108,7 @@ class Shelf:
         if len(scenario.spec.model_dump_json(include={"labels", "controllers"}).encode()) > MAX_ECHOED_BYTES:
             cause = f"the labels of the site and its controllers take over {MAX_ECHOED_BYTES // 1000} kB"
             raise scenario.error(("labels",), cause, "Shorten them, since every event repeats them")
-        notes = (await self._threads.run(prepare, scenario)).notes
+        notes = await self._threads.run(check_offline, scenario)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
         return _Checked(bundle, summary | {"files": used})

@@ -1,35 +1,55 @@
 """The weather service."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Query
 
-from gridhood.formats.sources import WeatherFile
+from gridhood.providers.records import Record
+from gridhood.providers.skies import FORECAST
+from gridhood.scenario.sources import ProvidedWeather
+from gridhood_kit.collecting import CollectingService, collected
+from gridhood_kit.events.base import Event
+from gridhood_kit.events.collected import WeatherCollected, WeatherForecastCollected
+from gridhood_weather.collectors import collector_routes, spot_of
+from gridhood_weather.readings import SOURCES, reading_routes, recent_span
 from gridhood.scenario.loading import Scenario
 from gridhood.site.pinning import PinnedWeather, pin_weather
 from gridhood_kit.events.public import WeatherPinned
 from gridhood_kit.http.fields import API, Id, IdFilter
 from gridhood_kit.http.paging import Page, Paging, SeriesPaging
-from gridhood_kit.pinning import Columns, PinnedSeries, PinningService, PinSummary
+from gridhood_kit.pinning import Columns, PinnedSeries, PinSummary
 from gridhood_weather import tables
 
 Place = Annotated[int, Query(ge=0, description="For a site with weather at several places")]
 
 
-class WeatherService(PinningService[PinnedWeather]):
+class WeatherService(CollectingService[PinnedWeather]):
     name = "weather"
-    pins = tables.pins
+    pins, records, feeds = tables.pins, tables.records, tables.feeds
     announcement = WeatherPinned
     kind = PinnedWeather
 
     def pin(self, scenario: Scenario, seed: int) -> PinnedWeather:
-        return pin_weather(scenario)
+        return pin_weather(scenario, self.collector)
+
+    def news(self, series: str, record: Record) -> Sequence[Event]:
+        kind, provider, lat, lon = series.split("/")
+        if kind == "earlier" or (kind == "weather" and record.rank.max() <= FORECAST):
+            return []
+        event = WeatherForecastCollected if kind == "issues" else WeatherCollected
+        return [event(provider=provider, lat=float(lat), lon=float(lon), **collected(record, SOURCES))]
+
+    async def collect(self) -> None:
+        """One place at a time, as the providers ask of a client."""
+        for spot in sorted({spot_of(row) for row in await self.database.rows(tables.collectors.select())}):
+            await self.threads.run(self.collector.weather, spot, *recent_span())
 
     def source(self, scenario: Scenario, pinned: PinnedWeather) -> str:
         if not pinned.places:
             return "none"
-        return "uploaded" if isinstance(scenario.spec.weather, WeatherFile) else "typical-year"
+        return weather.provider if isinstance(weather := scenario.spec.weather, ProvidedWeather) else "uploaded"
 
     def columns(self, pinned: PinnedWeather, step_s: int, end_s: int) -> list[Columns]:
         return [
@@ -39,6 +59,8 @@ class WeatherService(PinningService[PinnedWeather]):
 
     def routes(self) -> APIRouter:
         router = super().routes()
+        router.include_router(collector_routes(self))
+        router.include_router(reading_routes(self))
 
         @router.get(f"{API}/weather", tags=["weather"])
         async def list_weather(pager: Paging, scenario_id: IdFilter = None) -> Page[PinSummary]:

@@ -13,3 +13,30 @@ pins = sa.Table(
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("created_s", sa.Double, nullable=False),
 )
+
+records = sa.Table(
+    "records",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True),
+    sa.Column("at_s", sa.BigInteger, primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True),
+    sa.Column("checked_s", sa.Double, nullable=False),
+    sa.Column("updated_s", sa.Double),
+    sa.Column("error", sa.Text),
+)
+
+collectors = sa.Table(
+    "collectors",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("provider", sa.Text, nullable=False),
+    sa.Column("lat", sa.Double, nullable=False),
+    sa.Column("lon", sa.Double, nullable=False),
+    sa.Column("created_s", sa.Double, nullable=False),
+)

@@ -1,0 +1,186 @@
+"""The routes for bidding zones: what is collected, its prices and its grid mix."""
+
+from datetime import date, datetime, timedelta
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path, Query
+from pydantic import Field
+
+from gridhood import wallclock
+from gridhood.errors import InputError
+from gridhood.providers.filling import FILLED, filled, reach
+from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
+from gridhood.providers.mix import COMPLETE, PARTIAL
+from gridhood.providers.records import Record
+from gridhood.providers.runs import CREDITS, price_credit
+from gridhood.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
+from gridhood.scenario.sources import BiddingZone
+from gridhood.timeline import DAY_S
+from gridhood_kit.collecting import CollectingService, End, Start, State, listed, span_of, state_of, times
+from gridhood_kit.http.fields import API, Answer, Question
+from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.problems import Problem
+from gridhood_prices.tables import zones
+
+PRICE_SOURCES = {ENTSOE: "entsoe", ENERGY_CHARTS: "energy-charts", SECOND_AUCTION: "second-auction", FILLED: "filled"}
+MIX_SOURCES = {COMPLETE: "entsoe", PARTIAL: "entsoe-partial", FILLED: "filled"}
+
+_FIRST_DAY = date(2015, 1, 1)  # of the Transparency Platform
+_LATE_S = 10 * 3600  # tomorrow's prices are overdue from 14:00
+
+Prices = CollectingService[Any]
+
+
+async def _zone(zone: Annotated[str, Path(description="Such as DE-LU")]) -> str:
+    if not (name := zone_named(zone)):
+        raise Problem(404, "{}. {}.".format(*zone_fault(zone)))
+    return name
+
+
+Zone = Annotated[str, Depends(_zone)]
+ZoneFilter = Annotated[BiddingZone | None, Query(description="Default: the setting GRIDHOOD_PRICE_ZONE")]
+
+
+class Collection(Question):
+    backfill_from: Annotated[date, Field(ge=_FIRST_DAY)] | None = None
+    """Also fetch every day since this one."""
+
+
+class ZoneSummary(Answer):
+    zone: str
+    timezone: str
+    collecting: bool
+    backfill_from: date | None
+    """Set until the backfill is done."""
+    state: State
+
+
+class ZoneSeries(Answer):
+    zone: str
+    step_s: int
+    time: list[datetime]
+    """The start of each step."""
+    filled: list[bool]
+    """True where the value is an earlier day's, standing in for a missing one."""
+    source: list[str | None]
+    credit: str
+    state: State
+
+
+class ZonePriceSeries(ZoneSeries):
+    currency: str
+    spot_per_kwh: list[float | None]
+
+
+class ZoneMixSeries(ZoneSeries):
+    carbon_g_per_kwh: list[float | None]
+    green_share: list[float | None]
+
+
+class PlainPrice(Answer):
+    time: str
+    priceInEuroPerMWh: float
+    oldValue: bool
+    """True if it is filled from an earlier day."""
+
+
+def recent_span(days_back: int = 1) -> tuple[int, int]:
+    """Up to the end of tomorrow."""
+    today = market_day(wallclock.now_s())
+    return midnight_s(today - timedelta(days_back)), midnight_s(today + timedelta(2))
+
+
+async def _fresh(service: Prices, kind: str, zone: str, start: datetime | None, end: datetime | None) -> Record:
+    span = span_of(start, end, recent_span())
+    fetch = service.collector.prices if kind == "prices" else service.collector.mix
+    # The day before comes too, as it is what fills a gap.
+    await service.refresh(fetch, zone, span[0] - DAY_S, span[1])
+    return filled(await service.read(f"{kind}/{zone}", *reach(*span)), *span)
+
+
+async def plain_prices(service: Prices, zone: str, start: datetime | None, end: datetime | None) -> list[PlainPrice]:
+    record = await _fresh(service, "prices", zone, start, end)
+    if record.currency not in ("EUR", ""):
+        raise InputError(f"its prices are in {record.currency}", f"Read them at {API}/prices/zones/{zone}", key="zone")
+    if not record.rank.any() and (error := state_of(await service.feed(f"prices/{zone}")).error):
+        raise Problem(503, f"Nothing is stored for that time. {error}.")
+    return [
+        PlainPrice(time=f"{time:%Y-%m-%dT%H:%M%z}", priceInEuroPerMWh=round(per_kwh * 1000, 5), oldValue=rank == FILLED)
+        for time, per_kwh, rank in zip(times(record), _column(record, "spot_per_kwh"), record.rank.tolist(), strict=True)
+        if per_kwh is not None
+    ]
+
+
+def _column(record: Record, name: str) -> list[float | None]:
+    return listed(record).get(name, [None] * len(record.rank))
+
+
+def _series(zone: str, record: Record, sources: dict[int, str], *names: str) -> dict[str, Any]:
+    ranks = record.rank.tolist()
+    flags = {"filled": [rank == FILLED for rank in ranks], "source": [sources.get(rank) for rank in ranks]}
+    values = {name: _column(record, name) for name in names}
+    return {"zone": zone, "step_s": record.step_s, "time": times(record), **flags, **values}
+
+
+def zone_routes(service: Prices) -> APIRouter:
+    router, database = APIRouter(prefix=f"{API}/prices/zones", tags=["prices"]), service.database
+
+    async def summary(zone: str) -> ZoneSummary:
+        row, feed = await database.row(zones.select().where(zones.c.zone == zone)), await service.feed(f"prices/{zone}")
+        due_s = midnight_s(market_day(wallclock.now_s() + _LATE_S))
+        is_overdue = bool(row) and not await service.read(f"prices/{zone}", due_s, due_s + 1)
+        return ZoneSummary(
+            zone=zone,
+            timezone=ZONES[zone].timezone,
+            collecting=bool(row),
+            backfill_from=market_day(row["backfill_from_s"]) if row and row["backfill_from_s"] else None,
+            state=state_of(feed, is_overdue),
+        )
+
+    @router.get("")
+    async def list_zones(pager: Paging) -> Page[ZoneSummary]:
+        """Every bidding zone. This asks no provider."""
+        items = [await summary(zone) for zone in list(ZONES)[pager.offset : pager.offset + pager.limit]]
+        return Page(items=items, total=len(ZONES), next=pager.next_url(len(ZONES)))
+
+    @router.put("/{zone}")
+    async def collect_zone(zone: Zone, collection: Collection | None = None) -> ZoneSummary:
+        """Collect this zone's prices from now on, and its grid mix if there is an ENTSO-E token."""
+        from_s = midnight_s(collection.backfill_from) if collection and collection.backfill_from else None
+        async with database.transaction() as transaction:
+            if not await transaction.insert_new(zones, zone=zone, backfill_from_s=from_s) and from_s:
+                await transaction.execute(zones.update().where(zones.c.zone == zone).values(backfill_from_s=from_s))
+        await service.refresh(service.collector.prices, zone, *recent_span(days_back=14))
+        return await summary(zone)
+
+    @router.delete("/{zone}", status_code=204)
+    async def stop_collecting_zone(zone: Zone) -> None:
+        """What has been collected stays."""
+        async with database.transaction() as transaction:
+            await transaction.execute(zones.delete().where(zones.c.zone == zone))
+
+    @router.get("/{zone}")
+    async def get_zone_prices(zone: Zone, start: Start = None, end: End = None) -> ZonePriceSeries:
+        """By default from yesterday to tomorrow. The provider is asked for what is missing."""
+        record = await _fresh(service, "prices", zone, start, end)
+        due_s = midnight_s(market_day(wallclock.now_s() + _LATE_S) + timedelta(1))
+        is_overdue = bool((record.rank[record.edges_s[:-1] < due_s] <= 0).any())
+        return ZonePriceSeries(
+            **_series(zone, record, PRICE_SOURCES, "spot_per_kwh"),
+            currency=record.currency or ZONES[zone].currency,
+            credit=price_credit(record.rank),
+            state=state_of(await service.feed(f"prices/{zone}"), is_overdue),
+        )
+
+    @router.get("/{zone}/mix")
+    async def get_zone_mix(zone: Zone, start: Start = None, end: End = None) -> ZoneMixSeries:
+        """The carbon intensity and green share of the zone's generation. Hours still to come are filled."""
+        record = await _fresh(service, "mix", zone, start, end)
+        is_overdue = bool((record.rank[record.edges_s[:-1] < wallclock.now_s() - DAY_S / 4] <= 0).any())
+        return ZoneMixSeries(
+            **_series(zone, record, MIX_SOURCES, "carbon_g_per_kwh", "green_share"),
+            credit=CREDITS["entsoe"],
+            state=state_of(await service.feed(f"mix/{zone}"), is_overdue),
+        )
+
+    return router

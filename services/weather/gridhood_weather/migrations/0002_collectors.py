@@ -1,0 +1,31 @@
+"""What is collected from providers."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "records",
+        sa.Column("series", sa.Text, primary_key=True),
+        sa.Column("at_s", sa.BigInteger, primary_key=True),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "feeds",
+        sa.Column("series", sa.Text, primary_key=True),
+        sa.Column("checked_s", sa.Double, nullable=False),
+        sa.Column("updated_s", sa.Double),
+        sa.Column("error", sa.Text),
+    )
+    op.create_table(
+        "collectors",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("provider", sa.Text, nullable=False),
+        sa.Column("lat", sa.Double, nullable=False),
+        sa.Column("lon", sa.Double, nullable=False),
+        sa.Column("created_s", sa.Double, nullable=False),
+    )
