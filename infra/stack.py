@@ -15,6 +15,7 @@ from typing import Self
 import httpx
 from aiokafka.admin import AIOKafkaAdminClient
 
+from gridhood.providers.settings import PROVIDER_VARIABLES
 from infra.database import execute
 from infra.forking import CAN_FORK, Forked
 from infra.processes import HOST, SetupError, eventually, free_port, run_async, tail
@@ -100,9 +101,10 @@ class Stack:
         return f"postgresql://{name}:{self._password(service)}@{server}/{name}"
 
     def environment(self, service: str) -> dict[str, str]:
-        """A service's settings. The shell's own GRIDHOOD_ variables are left out: they may name other servers."""
+        """A service's settings. The shell's own GRIDHOOD_ variables may name other servers, so only providers' pass."""
         return {
             **{name: value for name, value in os.environ.items() if not name.startswith("GRIDHOOD_")},
+            **{name: value for name, value in os.environ.items() if name in PROVIDER_VARIABLES},
             **{f"GRIDHOOD_{name.upper()}_URL": self.url(name) for name in SERVICES if name != "gateway"},
             "GRIDHOOD_KAFKA_BOOTSTRAP": self.kafka_bootstrap,
             "GRIDHOOD_KAFKA_REPLICATION_FACTOR": "1",

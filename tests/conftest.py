@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.servers"]
+pytest_plugins = ["tests.offline", "tests.servers"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

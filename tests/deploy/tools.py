@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from infra.processes import ROOT, run
+from tests.offline import NO_PROVIDERS
 
 TOOLS = ROOT / ".cache" / "tools" / "bin"
 
@@ -22,7 +23,7 @@ def tool(name):
 def clean_environment(**extra):
     """The shell's variables without any that would bring in the checkout, or settings of Gridhood or make."""
     dropped = ("GRIDHOOD_", "PYTHON", "VIRTUAL_ENV", "MAKE", "MFLAGS")
-    return {name: value for name, value in os.environ.items() if not name.startswith(dropped)} | extra
+    return {name: value for name, value in os.environ.items() if not name.startswith(dropped)} | NO_PROVIDERS | extra
 
 
 def new_secrets(file):

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import httpx
 
 from gridhood.files import UploadedFiles
+from gridhood.providers.settings import PROVIDER_VARIABLES
 from gridhood.results.recording import record_run
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
@@ -94,6 +95,7 @@ def kpis_in(folder):
 def serving(*arguments):
     """The command as a process of its own on a free port, with `url` set once it is ready."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("GRIDHOOD_")}
+    env |= {name: value for name, value in os.environ.items() if name in PROVIDER_VARIABLES}
     options = {"stdout": subprocess.PIPE, "text": True, "env": env | {"GRIDHOOD_LOG_LEVEL": "warning"}}
     with subprocess.Popen(command(*arguments, "--port", 0), **options) as process:
         try:

@@ -24,7 +24,13 @@ class Record:
 
     @classmethod
     def of(
-        cls, start_s: int, step_s: int, values: dict[str, Floats], rank: int | Ints, fetched_s: float, currency: str = ""
+        cls,
+        start_s: int,
+        step_s: int,
+        values: dict[str, Floats],
+        rank: int | Ints,
+        fetched_s: float,
+        currency: str = "",
     ) -> "Record":
         """A step counts as known if the first of `values` is."""
         ranks = np.where(np.isnan(next(iter(values.values()))), 0, rank).astype(np.int8)

@@ -49,3 +49,6 @@ class ProviderSettings(BaseSettings):
             fault = error.errors()[0]
             cause, variable = fault["msg"].removeprefix("Value error, "), f"GRIDHOOD_{fault['loc'][0]}".upper()
             raise InputError(cause, "Correct or unset it", key=variable) from None
+
+
+PROVIDER_VARIABLES = frozenset(f"GRIDHOOD_{name.upper()}" for name in ProviderSettings.model_fields)

@@ -8,11 +8,19 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.formats.reader import Quantity
-from gridhood.providers.zones import MARKET
-from gridhood.scenario.schedule import day_span
 from gridhood.formats.sources import SeriesFile, WeatherFile
+from gridhood.providers.zones import MARKET
 from gridhood.scenario.loading import Scenario
-from gridhood.scenario.sources import Convertible, GivenCarbon, GivenPrices, PriceFile, SyntheticPrices, ZoneCarbon, ZonePrices
+from gridhood.scenario.schedule import day_span
+from gridhood.scenario.sources import (
+    Convertible,
+    GivenCarbon,
+    GivenPrices,
+    PriceFile,
+    SyntheticPrices,
+    ZoneCarbon,
+    ZonePrices,
+)
 from gridhood.scenario.spec import GroupSpec
 from gridhood.scenario.values import Place, Series
 from gridhood.site.resolver import Notes, Resolver

@@ -88,12 +88,16 @@ def _input_error(fault: dict[str, Any]) -> InputError:
     return InputError(cause[:1].lower() + cause[1:], f"{remedy}; /docs describes this request", key=key)
 
 
+def refused_request(error: RequestValidationError) -> Problem:
+    first, *others = (_input_error(fault) for fault in error.errors()[:20])
+    first.others = others
+    return bad_input(first)
+
+
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case RequestValidationError():
-            first, *others = (_input_error(fault) for fault in error.errors()[:20])
-            first.others = others
-            return bad_input(first).response()
+            return refused_request(error).response()
         case InputError():
             return bad_input(error).response()
         case Unavailable():

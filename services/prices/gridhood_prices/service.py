@@ -6,19 +6,27 @@ from collections.abc import Sequence
 from fastapi import APIRouter
 
 from gridhood.providers.records import Record
-from gridhood_kit.collecting import CollectingService, End, Start, collected
-from gridhood_kit.events.base import Event
-from gridhood_kit.events.collected import MixCollected, PricesCollected
-from gridhood_kit.store.database import Row
-from gridhood_prices.zones import MIX_SOURCES, PRICE_SOURCES, PlainPrice, ZoneFilter, plain_prices, recent_span, zone_routes
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.sources import GivenPrices, SyntheticPrices, ZonePrices
 from gridhood.site.pinning import PinnedPrices, pin_prices
+from gridhood_kit.collecting import CollectingService, End, Start, collected
+from gridhood_kit.events.base import Event
+from gridhood_kit.events.collected import MixCollected, PricesCollected
 from gridhood_kit.events.public import PricesPinned
 from gridhood_kit.http.fields import API, Id, IdFilter
 from gridhood_kit.http.paging import Page, Paging, SeriesPaging
 from gridhood_kit.pinning import Columns, PinnedSeries, PinSummary
+from gridhood_kit.store.database import Row
 from gridhood_prices import tables
+from gridhood_prices.zones import (
+    MIX_SOURCES,
+    PRICE_SOURCES,
+    PlainPrice,
+    ZoneFilter,
+    plain_prices,
+    recent_span,
+    zone_routes,
+)
 
 
 class PricesService(CollectingService[PinnedPrices]):
@@ -79,7 +87,9 @@ class PricesService(CollectingService[PinnedPrices]):
         router.include_router(zone_routes(self))
 
         @router.get(f"{API}/prices", tags=["prices"])
-        async def list_prices(pager: Paging, scenario_id: IdFilter = None, start: Start = None, end: End = None, zone: ZoneFilter = None) -> Page[PinSummary] | list[PlainPrice]:
+        async def list_prices(
+            pager: Paging, scenario_id: IdFilter = None, start: Start = None, end: End = None, zone: ZoneFilter = None
+        ) -> Page[PinSummary] | list[PlainPrice]:
             """The prices that each run used, newest first. With `start`, `end` or `zone`: a plain list of prices."""
             if start or end or zone:
                 return await plain_prices(self, zone or self.providers.price_zone, start, end)

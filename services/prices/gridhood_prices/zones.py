@@ -106,7 +106,9 @@ async def plain_prices(service: Prices, zone: str, start: datetime | None, end: 
         raise Problem(503, f"Nothing is stored for that time. {error}.")
     return [
         PlainPrice(time=f"{time:%Y-%m-%dT%H:%M%z}", priceInEuroPerMWh=round(per_kwh * 1000, 5), oldValue=rank == FILLED)
-        for time, per_kwh, rank in zip(times(record), _column(record, "spot_per_kwh"), record.rank.tolist(), strict=True)
+        for time, per_kwh, rank in zip(
+            times(record), _column(record, "spot_per_kwh"), record.rank.tolist(), strict=True
+        )
         if per_kwh is not None
     ]
 

@@ -8,19 +8,19 @@ from fastapi import APIRouter, Query
 
 from gridhood.providers.records import Record
 from gridhood.providers.skies import FORECAST
+from gridhood.scenario.loading import Scenario
 from gridhood.scenario.sources import ProvidedWeather
+from gridhood.site.pinning import PinnedWeather, pin_weather
 from gridhood_kit.collecting import CollectingService, collected
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.collected import WeatherCollected, WeatherForecastCollected
-from gridhood_weather.collectors import collector_routes, spot_of
-from gridhood_weather.readings import SOURCES, reading_routes, recent_span
-from gridhood.scenario.loading import Scenario
-from gridhood.site.pinning import PinnedWeather, pin_weather
 from gridhood_kit.events.public import WeatherPinned
 from gridhood_kit.http.fields import API, Id, IdFilter
 from gridhood_kit.http.paging import Page, Paging, SeriesPaging
 from gridhood_kit.pinning import Columns, PinnedSeries, PinSummary
 from gridhood_weather import tables
+from gridhood_weather.collectors import collector_routes, spot_of
+from gridhood_weather.readings import SOURCES, reading_routes, recent_span
 
 Place = Annotated[int, Query(ge=0, description="For a site with weather at several places")]
 
