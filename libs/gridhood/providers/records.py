@@ -18,7 +18,7 @@ class Record:
     start_s: int
     step_s: int
     values: dict[str, Floats]
-    rank: Ints
+    rank: np.ndarray
     fetched_s: float
     currency: str = ""
 
