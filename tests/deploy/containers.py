@@ -13,6 +13,7 @@ from infra.database import find_binaries
 from infra.processes import HOST, ROOT, free_port, run
 from infra.stack import SERVICES, Stack
 from tests.deploy.tools import clean_environment
+from tests.offline import NO_PROVIDERS
 
 
 def instructions(stage):
@@ -81,6 +82,7 @@ class ComposeStack(Stack):
             variables = {name: value.replace(old, new) for name, value in variables.items()}
         return {
             **{name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")},
+            **NO_PROVIDERS,
             **variables,
             "PATH": str(self._installed / "bin"),
             # The container's disk is read-only. Nothing can be made under this, even by root.
