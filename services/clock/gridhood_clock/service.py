@@ -13,6 +13,7 @@ from gridhood_clock.preparation import take_fact
 from gridhood_clock.record import NoSuchRun, RunRecord, changing
 from gridhood_clock.routes import run_routes
 from gridhood_clock.tables import runs
+from gridhood_clock.watching import watch_routes
 from gridhood_kit.bus.base import Bus, Owns
 from gridhood_kit.bus.topics import INBOX
 from gridhood_kit.events import internal
@@ -46,7 +47,9 @@ class ClockService(Service):
         self._owns: Owns = lambda run_id: False
 
     def routes(self) -> APIRouter:
-        return run_routes(self.database, self.peers)
+        router = run_routes(self.database, self.peers)
+        router.include_router(watch_routes(self.database, self.peers))
+        return router
 
     def handlers(self) -> Handlers:
         return {

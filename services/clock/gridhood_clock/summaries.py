@@ -9,8 +9,8 @@ from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting
 
 
-def plan_in_force(frozen: Frozen, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:
-    """The set-points of batteries, thermal loads and the chargers that have a car."""
+def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
+    """By device, from the plan's first step: for batteries, thermal loads and the chargers that have a car."""
     power_kw: dict[int, Floats] = {}
     for devices, part in ((inputs.batteries.device, plan.batteries), (inputs.thermals.device, plan.thermals)):
         if part is not None:
@@ -22,6 +22,11 @@ def plan_in_force(frozen: Frozen, run_id: str, controller: str, inputs: Inputs, 
         table_kw = np.zeros((len(chargers), max(steps, int(step.max()) + 1 - plan.first)))
         np.add.at(table_kw, (row, step - plan.first), cars.power_kw)
         power_kw |= zip(chargers.tolist(), table_kw, strict=True)
+    return power_kw
+
+
+def plan_in_force(frozen: Frozen, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:
+    power_kw = set_points_kw(inputs, plan)
     return PlanMade(
         **about(frozen),
         run_id=run_id,

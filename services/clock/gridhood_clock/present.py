@@ -1,0 +1,182 @@
+"""A site at one moment of a run."""
+
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gridhood.arrays import Floats, sum_by
+from gridhood.control.plan import Plan
+from gridhood.kpis.ledger import KINDS, group_kw
+from gridhood.results.report.words import NOTICEABLE_KWH, amount
+from gridhood.simulation.steps import Steps
+from gridhood.site.inputs import Inputs
+from gridhood.views.digest import beyond_limits_kw
+from gridhood_clock.saved import Saved
+from gridhood_clock.summaries import set_points_kw
+from gridhood_kit.http.fields import Answer
+from gridhood_kit.http.series import Values, listed
+
+MAX_DAYS_AHEAD = 2
+
+
+class GroupState(Answer):
+    path: str
+    islanded: bool
+    power_kw: float
+    limit_kw: float | None
+    """The limit in the direction that the power flows."""
+    loading: float | None
+    """The power as a share of that limit."""
+    overload_kw: float
+    kinds_kw: dict[str, float]
+    """The power of each type of device that the group has, subgroups included."""
+
+
+class BatteryState(Answer):
+    path: str
+    power_kw: float
+    energy_kwh: float
+    soc: float
+
+
+class CarState(Answer):
+    path: str
+    power_kw: float
+    departure: datetime
+    """As the driver stated it."""
+    wanted_kwh: float
+    gained_kwh: float
+    soc: float | None
+    next_charge: datetime | None
+    """When the plan next has it charge."""
+
+
+class PlanAhead(Answer):
+    made_at: datetime
+    time: list[datetime]
+    end: datetime
+    kinds_kw: dict[str, Values]
+    """The set-points of each type of device, added up."""
+    power_kw: dict[str, Values]
+    """The set-points of the devices that `path` asks for."""
+
+
+class Alert(Answer):
+    kind: Literal["overload", "shortfall"]
+    path: str | None
+    power_kw: float
+    message: str
+
+
+class RunState(Answer):
+    controller: str
+    time: datetime
+    """How far this controller has come. Powers are the means of the step that ends then, and 0 before the first."""
+    currency: str
+    made_up: list[str]
+    groups: list[GroupState]
+    batteries: list[BatteryState]
+    cars: list[CarState]
+    plan: PlanAhead | None = None
+    alerts: list[Alert] = Field(default_factory=list)
+
+
+def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str]) -> RunState:
+    """`steps` are the last ones that were simulated."""
+    devices, batteries, plan = inputs.devices, inputs.batteries, saved.plan or saved.last_plan
+    device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
+    net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
+    planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
+    groups = _groups(inputs, net_kw, device_kw, max(saved.step - 1, 0))
+    return RunState(
+        controller=saved.controller.name,
+        time=inputs.timeline.time(saved.step),
+        currency=inputs.currency,
+        made_up=list(inputs.notes.made_up.values()),
+        groups=groups,
+        batteries=[
+            BatteryState(path=devices.paths[device], power_kw=device_kw[device], energy_kwh=kwh, soc=kwh / capacity_kwh)
+            for device, kwh, capacity_kwh in zip(
+                batteries.device, saved.progress.battery_kwh, batteries.capacity_kwh, strict=True
+            )
+            if device not in inputs.removed_devices
+        ],
+        cars=_cars(inputs, saved, device_kw, planned_kw),
+        plan=_ahead(inputs, plan, saved.step, planned_kw, paths) if plan and planned_kw else None,
+        alerts=_alerts(groups, float(steps.unserved_kw[-1]) if steps else 0),
+    )
+
+
+def _groups(inputs: Inputs, net_kw: Floats, device_kw: Floats, step: int) -> list[GroupState]:
+    tree, devices = inputs.tree, inputs.devices
+    of_kind = np.array(devices.types, str)[:, None] == np.array(KINDS)
+    count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
+    limit_kw = np.where(net_kw >= 0, tree.import_limit_kw.at(step), tree.export_limit_kw.at(step))
+    limit_kw[tree.islanded] = np.inf
+    loading = np.abs(net_kw) / np.where(np.isfinite(limit_kw) & (limit_kw > 0), limit_kw, np.nan)
+    over_kw = beyond_limits_kw(inputs, net_kw[:, None], step)[:, 0]
+    figures = listed(np.column_stack([net_kw, limit_kw, loading, over_kw]))
+    return [
+        GroupState(
+            path=tree.paths[group],
+            islanded=bool(tree.islanded[group]),
+            **dict(zip(("power_kw", "limit_kw", "loading", "overload_kw"), figures[group], strict=True)),
+            kinds_kw={kind: kw for kind, kw, some in zip(KINDS, kinds, count[group], strict=True) if some},
+        )
+        for group, kinds in enumerate(listed(kind_kw))
+    ]
+
+
+def _cars(inputs: Inputs, saved: Saved, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
+    state, time = saved.progress.cars, inputs.timeline.time
+    s = inputs.chargers.sessions.take(state.session)
+    soc = listed((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
+    cars = []
+    for car, device in enumerate(s.device.tolist()):
+        charging = np.flatnonzero(planned_kw.get(device, np.empty(0)) > NOTICEABLE_KWH) + saved.step
+        charging = charging[charging < s.departure[car]]
+        cars.append(
+            CarState(
+                path=inputs.devices.paths[device],
+                power_kw=device_kw[device],
+                departure=time(s.departure[car]).replace(microsecond=0),
+                wanted_kwh=round(max(s.need_kwh[car], 0), 5),
+                gained_kwh=round(state.gained_kwh[car], 5),
+                soc=soc[car],
+                next_charge=time(charging[0]) if len(charging) else None,
+            )
+        )
+    return cars
+
+
+def _still_planned_kw(inputs: Inputs, plan: Plan, now: int) -> dict[int, Floats]:
+    ahead = slice(now - plan.first, now - plan.first + MAX_DAYS_AHEAD * inputs.timeline.steps_per_day)
+    return {device: kw[ahead] for device, kw in set_points_kw(inputs, plan).items() if len(kw[ahead])}
+
+
+def _ahead(inputs: Inputs, plan: Plan, now: int, planned_kw: dict[int, Floats], paths: list[str]) -> PlanAhead:
+    devices, time, count = inputs.devices, inputs.timeline.time, max(map(len, planned_kw.values()))
+    table_kw = np.array([np.pad(kw, (0, count - len(kw))) for kw in planned_kw.values()])
+    kinds, kind = np.unique([devices.types[device] for device in planned_kw], return_inverse=True)
+    by_path = zip((devices.paths[device] for device in planned_kw), table_kw, strict=True)
+    return PlanAhead(
+        made_at=time(plan.first),
+        time=[time(now + step) for step in range(count)],
+        end=time(now + count),
+        kinds_kw=dict(zip(kinds.tolist(), listed(sum_by(kind, table_kw, len(kinds))), strict=True)),
+        power_kw={path: listed(kw) for path, kw in by_path if path in paths},
+    )
+
+
+def _alerts(groups: list[GroupState], unserved_kw: float) -> list[Alert]:
+    alerts = []
+    if unserved_kw > NOTICEABLE_KWH:
+        message = f"Supply falls short of demand by {amount(unserved_kw, 'kW')}."
+        alerts.append(Alert(kind="shortfall", path=None, power_kw=unserved_kw, message=message))
+    for group in sorted(groups, key=lambda group: -group.overload_kw):
+        if group.overload_kw > NOTICEABLE_KWH:
+            message = f"{group.path} is {amount(group.overload_kw, 'kW')} over its limit of {amount(group.limit_kw, 'kW')}."
+            alerts.append(Alert(kind="overload", path=group.path, power_kw=group.overload_kw, message=message))
+    return alerts

@@ -1,0 +1,142 @@
+"""Routes that look into a result: series at the size of a screen, the cars' stays, and what happened in words."""
+
+from datetime import date, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from gridhood.errors import InputError
+from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.results.writing import sessions_table
+from gridhood.views.story import Story
+from gridhood.views.thinning import day_by_hour, duration_curve
+from gridhood_kit.http.fields import API, Answer, Id
+from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Span, Values, Window, listed, thinned
+from gridhood_kpi.library import Library, Opened
+from gridhood_kpi.outline import Outline, outline
+
+MAX_STORY_DAYS = 32
+
+Name = Annotated[str, Query(max_length=2000, description="PATH.QUANTITY, or the quantity alone for the site")]
+Below = Annotated[str | None, Query(max_length=2000, description="A charger, or a group for all those below it")]
+
+
+class DurationCurve(Answer):
+    controller: str
+    hours: list[float]
+    values: Values
+    """Each is reached or passed for that many hours."""
+
+
+class HeatMap(Answer):
+    controller: str
+    dates: list[date]
+    mean: list[Values]
+    """A row for each hour of the local day, and a column for each date. Likewise `max`."""
+    max: list[Values]
+
+
+class Stay(Answer):
+    charger: str
+    member: str | None
+    arrival: datetime
+    departure: datetime
+    actual_departure: datetime
+    wanted_kwh: float
+    delivered_kwh: float
+    unmet_kwh: float
+
+
+class Passage(Answer):
+    start: datetime
+    end: datetime
+    text: str
+    alert: bool
+
+
+class Account(Answer):
+    controller: str
+    passages: list[Passage]
+    summary: str
+
+
+def explore_routes(library: Library) -> APIRouter:
+    router, threads = APIRouter(prefix=f"{API}/results/{{run_id}}", tags=["results"]), library.threads
+
+    @router.get("/outline")
+    async def get_result_outline(run_id: Id) -> Outline:
+        """The answer in a sentence, and the groups and devices that have series."""
+        return await threads.run(outline, *await library.document(run_id))
+
+    @router.get("/series")
+    async def get_result_series(
+        run_id: Id, window: Window, controller: Controller = None, series: Names = None, points: Points = 1000
+    ) -> SeriesAnswer:
+        """Series over a window. Where it has more steps than `points`, each value's lowest and highest come too."""
+        run = await library.open(run_id, controller)
+        names, steps = series or list(run.record.totals), window.steps(run.inputs.timeline)
+        return await threads.run(thinned, run.series, run.record.name, names, *steps, points)
+
+    @router.get("/duration-curve")
+    async def get_duration_curve(
+        run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw", points: Points = 400
+    ) -> DurationCurve:
+        """One series, sorted from its highest value to its lowest."""
+        run = await library.open(run_id, controller)
+        timeline, span = run.inputs.timeline, slice(*window.steps(run.inputs.timeline))
+        hours, values = await threads.run(lambda: duration_curve(run.series[series][span], timeline.step_h, points))
+        return DurationCurve(controller=run.record.name, hours=listed(hours), values=listed(values))
+
+    @router.get("/heat-map")
+    async def get_heat_map(run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw") -> HeatMap:
+        """One series by local date and hour."""
+        run = await library.open(run_id, controller)
+        timeline, steps = run.inputs.timeline, _some_steps(run, window)
+        dates, mean, highest = await threads.run(lambda: day_by_hour(run.series[series], timeline, *steps))
+        return HeatMap(controller=run.record.name, dates=dates, mean=listed(mean), max=listed(highest))
+
+    @router.get("/stays")
+    async def list_stays(
+        run_id: Id, pager: Paging, window: Window, controller: Controller = None, path: Below = None, short: bool = False
+    ) -> Page[Stay]:
+        """The stays that touch a window, in order of arrival. `short` keeps those that left with too little."""
+        run = await library.open(run_id, controller)
+        s, devices = run.inputs.chargers.sessions, run.inputs.devices
+        first, stop = window.steps(run.inputs.timeline)
+        table = await threads.run(sessions_table, run.inputs, [run.record])
+        chosen = (s.arrival < stop) & (s.actual_departure > first) & (first < stop)
+        if path:
+            if path not in [*run.inputs.tree.paths, *devices.paths]:
+                raise InputError(f"the site has no {path!r}", "The result's outline lists its paths", key="path")
+            chosen &= table["charger"].isin([own for own in devices.paths if f"{own}/".startswith(f"{path}/")])
+        table = table[chosen & (table["unmet_kwh"] >= NOTICEABLE_KWH * short)]
+        rows = table.iloc[pager.offset : pager.offset + pager.limit].to_dict("records")
+        items = [Stay(**row | {"member": row["member"] if isinstance(row["member"], str) else None}) for row in rows]
+        return Page(items=items, total=len(table), next=pager.next_url(len(table)))
+
+    @router.get("/story")
+    async def get_story(run_id: Id, window: Window, controller: Controller = None) -> Account:
+        """What the controller did, in sentences. Without an `end`, for 24 hours."""
+        run = await library.open(run_id, controller)
+        timeline, (first, stop) = run.inputs.timeline, _some_steps(run, window)
+        stop = stop if window.end else min(stop, first + timeline.steps_per_day)
+        if stop - first > MAX_STORY_DAYS * timeline.steps_per_day:
+            raise InputError("that is too long to tell", f"Ask for up to {MAX_STORY_DAYS} days at a time", key="end")
+        story = await threads.run(Story, run.series, first, stop)
+        passages = [
+            Passage(start=timeline.time(one.first), end=timeline.time(one.stop), text=one.text, alert=one.is_trouble)
+            for one in await threads.run(story.passages)
+        ]
+        return Account(controller=run.record.name, passages=passages, summary=story.summary())
+
+    return router
+
+
+def _some_steps(run: Opened, window: Span) -> tuple[int, int]:
+    timeline = run.inputs.timeline
+    first, stop = window.steps(timeline)
+    if first == stop:
+        remedy = f"The run lasts from {timeline.time(0).isoformat()} to {timeline.time(timeline.steps).isoformat()}"
+        raise InputError("that window is outside the run", remedy, key="start")
+    return first, stop

@@ -1,0 +1,53 @@
+"""What a page needs to know of a result before it asks for series."""
+
+from typing import Any
+
+from gridhood.results.report.answer import answer
+from gridhood.results.report.runs import Cast
+from gridhood.results.report.words import duration
+from gridhood.simulation.steps import stores
+from gridhood.site.inputs import Inputs
+from gridhood_kit.http.fields import Answer
+
+
+class Part(Answer):
+    path: str
+    type: str
+    """`group`, or the device's type."""
+    stores_energy: bool = False
+
+
+class Outline(Answer):
+    sentence: str
+    """The answer, as the report has it."""
+    remarks: list[str]
+    alerts: list[str]
+    subject: str
+    """The controller that the answer is about."""
+    baseline: str
+    """The controller that it is compared with."""
+    roles: dict[str, str]
+    """What each controller is, in a few words."""
+    priced: bool
+    islanded: bool
+    parts: list[Part]
+
+
+def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
+    cast, timeline, islanded = Cast.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
+    words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
+    storing, devices = set(stores(inputs).tolist()), zip(inputs.devices.paths, inputs.devices.types, strict=True)
+    return Outline(
+        sentence=words.sentence,
+        remarks=words.remarks,
+        alerts=words.alerts,
+        subject=cast.subject.name,
+        baseline=cast.baseline.name,
+        roles={run.name: run.role for run in cast.runs},
+        priced=cast.priced,
+        islanded=islanded,
+        parts=[
+            *(Part(path=path, type="group") for path in inputs.tree.paths),
+            *(Part(path=path, type=kind, stores_energy=row in storing) for row, (path, kind) in enumerate(devices)),
+        ],
+    )
