@@ -25,7 +25,9 @@ class Digest:
     def of(cls, inputs: Inputs, steps: Steps) -> "Digest":
         net_kw, types = group_kw(inputs, steps), np.array(inputs.devices.types, str)
         over_kw = beyond_limits_kw(inputs, net_kw, steps.first)
-        totals = {"grid_kw": net_kw[0]} | {f"{kind}_kw": steps.device_kw[:, types == kind].sum(axis=1) for kind in KINDS}
+        totals = {"grid_kw": net_kw[0]} | {
+            f"{kind}_kw": steps.device_kw[:, types == kind].sum(axis=1) for kind in KINDS
+        }
         totals["overload_kw"], totals["unserved_kw"] = over_kw.sum(axis=0), steps.unserved_kw.copy()
         totals["battery_kwh"] = steps.stored_kwh[:, : len(inputs.batteries.device)].sum(axis=1)
         ended = steps.session.copy(), steps.gained_kwh.copy(), steps.skipped_runs.copy()

@@ -50,7 +50,9 @@ class Log:
         for event in self._order[offset : offset + limit]:
             number = int(self._starts.searchsorted(event, side="right")) - 1
             kind, time = self._kinds[number], self._timeline.time(self._steps[event]).replace(microsecond=0)
-            entries.append(Entry(time, kind.name, kind.name in ALERT_KINDS, *kind.describe(event - self._starts[number])))
+            entries.append(
+                Entry(time, kind.name, kind.name in ALERT_KINDS, *kind.describe(event - self._starts[number]))
+            )
         return entries
 
 
@@ -76,7 +78,9 @@ def _troubles(inputs: Inputs, digest: Digest) -> list[_Kind]:
         return None, f"Supply falls short of demand for {duration((stop - first) * timeline.step_s)}: {shed} is shed."
 
     def skipped(row: int) -> tuple[str, str]:
-        return inputs.devices.paths[runs.device[digest.skipped_runs[row]]], "An appliance run fits nowhere, and is skipped."
+        return inputs.devices.paths[
+            runs.device[digest.skipped_runs[row]]
+        ], "An appliance run fits nowhere, and is skipped."
 
     skipped_at = np.maximum(runs.first, runs.last)[digest.skipped_runs]
     return [
@@ -99,7 +103,9 @@ def _cars(inputs: Inputs, digest: Digest) -> list[_Kind]:
     def departure(row: int) -> tuple[str, str]:
         stay = digest.session[row]
         verb = "ends the run" if s.actual_departure[stay] > timeline.steps else "leaves"
-        state = f"{amount(lack_kwh[row], 'kWh')} short" if lack_kwh[row] >= NOTICEABLE_KWH else "with all that it wanted"
+        state = (
+            f"{amount(lack_kwh[row], 'kWh')} short" if lack_kwh[row] >= NOTICEABLE_KWH else "with all that it wanted"
+        )
         return paths[s.device[stay]], f"A car {verb} {state}."
 
     return [

@@ -75,11 +75,15 @@ class Story:
         ):
             if abs(mean_kw := kw[name].mean()) >= _NOISE_KW:
                 words = (forward if mean_kw > 0 else backward).format(self._kwh(kw[name]))
-                deeds.append(words + f" (leaving them {percent(self._soc[span.stop - 1])} full)" * (name == "battery_kw"))
+                deeds.append(
+                    words + f" (leaving them {percent(self._soc[span.stop - 1])} full)" * (name == "battery_kw")
+                )
         account = listing(deeds)
         sentences = [self._exchange(span), f"{account[0].upper()}{account[1:]}."]
         if abs(mean_kw := kw["shifted_kw"].mean()) >= _NOISE_KW:
-            sentences.append(f"{self._kwh(kw['shifted_kw'])} of demand is moved {'to' if mean_kw > 0 else 'from'} here.")
+            sentences.append(
+                f"{self._kwh(kw['shifted_kw'])} of demand is moved {'to' if mean_kw > 0 else 'from'} here."
+            )
         if kw["curtailed_kw"].mean() >= _NOISE_KW:
             sentences.append(f"{self._kwh(kw['curtailed_kw'])} of generation is turned down.")
         troubles = [name for name in _TROUBLES if kw[name].mean() > _NOISE_KW]

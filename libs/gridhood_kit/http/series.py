@@ -35,7 +35,9 @@ class Span:
         known = timeline.steps if known is None else known
 
         def step(moment: datetime | None, default: float) -> float:
-            return (to_epoch_s(moment, timeline.timezone, []) - timeline.start_s) / timeline.step_s if moment else default
+            return (
+                (to_epoch_s(moment, timeline.timezone, []) - timeline.start_s) / timeline.step_s if moment else default
+            )
 
         first, stop = step(self.start, -math.inf), step(self.end, math.inf)
         if stop <= first:

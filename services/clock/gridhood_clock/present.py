@@ -177,6 +177,8 @@ def _alerts(groups: list[GroupState], unserved_kw: float) -> list[Alert]:
         alerts.append(Alert(kind="shortfall", path=None, power_kw=unserved_kw, message=message))
     for group in sorted(groups, key=lambda group: -group.overload_kw):
         if group.overload_kw > NOTICEABLE_KWH:
-            message = f"{group.path} is {amount(group.overload_kw, 'kW')} over its limit of {amount(group.limit_kw, 'kW')}."
+            message = (
+                f"{group.path} is {amount(group.overload_kw, 'kW')} over its limit of {amount(group.limit_kw, 'kW')}."
+            )
             alerts.append(Alert(kind="overload", path=group.path, power_kw=group.overload_kw, message=message))
     return alerts

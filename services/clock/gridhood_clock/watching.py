@@ -61,7 +61,9 @@ def watch_routes(database: Database, peers: Peers) -> APIRouter:
         specs = {spec.name: spec for spec in map(ControllerSpec.model_validate, run.specs)}
         if not (spec := specs.get(controller or next(iter(specs)))):
             raise InputError("the run has no such controller", f"Choose among {', '.join(specs)}", key="controller")
-        rows = await database.rows(checkpoints.select().filter_by(run_id=id, controller=spec.name).order_by("first_step"))
+        rows = await database.rows(
+            checkpoints.select().filter_by(run_id=id, controller=spec.name).order_by("first_step")
+        )
         return _Watched(run, spec, await peers.load("forecast", run.parts["inputs"], Inputs), list(rows))
 
     async def steps_of(row: Row) -> Steps:

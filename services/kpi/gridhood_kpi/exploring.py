@@ -89,7 +89,9 @@ def explore_routes(library: Library) -> APIRouter:
         return DurationCurve(controller=run.record.name, hours=listed(hours), values=listed(values))
 
     @router.get("/heat-map")
-    async def get_heat_map(run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw") -> HeatMap:
+    async def get_heat_map(
+        run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw"
+    ) -> HeatMap:
         """One series by local date and hour."""
         run = await library.open(run_id, controller)
         timeline, steps = run.inputs.timeline, _some_steps(run, window)
@@ -98,7 +100,12 @@ def explore_routes(library: Library) -> APIRouter:
 
     @router.get("/stays")
     async def list_stays(
-        run_id: Id, pager: Paging, window: Window, controller: Controller = None, path: Below = None, short: bool = False
+        run_id: Id,
+        pager: Paging,
+        window: Window,
+        controller: Controller = None,
+        path: Below = None,
+        short: bool = False,
     ) -> Page[Stay]:
         """The stays that touch a window, in order of arrival. `short` keeps those that left with too little."""
         run = await library.open(run_id, controller)

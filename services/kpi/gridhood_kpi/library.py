@@ -76,7 +76,10 @@ class Library:
             return known
         if not self._table or self._table[0] != table:
             self._table = None
-            self._table = table, pq.ParquetFile(pa.BufferReader(self.threads.wait_for(blobs.read(self._database, table))))
+            self._table = (
+                table,
+                pq.ParquetFile(pa.BufferReader(self.threads.wait_for(blobs.read(self._database, table)))),
+            )
         if not set(columns) <= set(self._table[1].schema_arrow.names):
             return None
         total = np.zeros(steps)

@@ -21,6 +21,8 @@ from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
+from gridhood_kpi.exploring import explore_routes
+from gridhood_kpi.library import Library
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.tables import records, results
 
@@ -37,7 +39,9 @@ class KpiService(Service):
     name = "kpi"
 
     def routes(self) -> APIRouter:
-        return result_routes(self.database, self.threads)
+        router = result_routes(self.database, self.threads)
+        router.include_router(explore_routes(Library(self.database, self.peers)))
+        return router
 
     def handlers(self) -> Handlers:
         return {RecordController: self._on_record}
@@ -85,7 +89,8 @@ class KpiService(Service):
             "report": await self.threads.run(report_html, inputs, runs),
         }
         kpis = {name: run["kpis"] for name, run in document["runs"].items()}
-        row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": {"name": frozen.name, "kpis": kpis}}
+        summary = {"name": frozen.name, "kpis": kpis, "inputs": command.inputs}
+        row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": summary}
         async with self.database.transaction() as transaction:
             owner = blobs.owner_of("run", run_id)
             names = {column: await blobs.keep(transaction, owner, text.encode()) for column, text in files.items()}
