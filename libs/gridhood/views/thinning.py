@@ -44,7 +44,7 @@ def duration_curve(values: Floats, step_h: float, points: int) -> tuple[Floats, 
     ranks = np.arange(len(falling))
     if len(falling) > points:
         ranks = np.unique(np.round(np.linspace(0, 1, points) ** 2 * ranks[-1]).astype(np.int64))
-    return (ranks + 1) * step_h, falling[ranks]
+    return (ranks + 1).astype(np.float64) * step_h, falling[ranks]
 
 
 def day_by_hour(values: Floats, timeline: Timeline, first: int, stop: int) -> tuple[list[str], Floats, Floats]:
