@@ -1,0 +1,83 @@
+"""What `gridhood users` and `gridhood tokens` share: they work on a server, or straight on the gateway's database."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridhood.errors import InputError
+
+_SERVER_HELP = "Work on the server at this address, with an operator's token in GRIDHOOD_TOKEN."
+ServerOption = Annotated[str | None, typer.Option(metavar="URL", help=_SERVER_HELP)]
+
+
+class Role(StrEnum):
+    viewer = "viewer"
+    editor = "editor"
+    operator = "operator"
+
+
+@dataclass(frozen=True)
+class Accounts:
+    server: str | None
+    data: Path | None
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        from gridhood_cli.connection import Connection, Refused
+
+        if self.server and self.data:
+            raise InputError("--server and --data name two different places", "Give one of them")
+        try:
+            if not self.server:
+                return self._call_offline(method, path, body)
+            with closing(Connection(self.server, lambda text: None)) as connection:
+                return connection.call(method, path, json=body)
+        except Refused as refused:
+            if refused.status not in (404, 409):
+                raise
+            cause, _, remedy = str(refused).partition(". ")
+            raise InputError(cause, remedy or f"`gridhood {path.split('/')[1]} list` shows those there are") from None
+        except InputError as error:
+            for fault in (error, *error.others):
+                if fault.key == "name":
+                    fault.cause, fault.remedy = "this is not a name", "Use up to 100 letters, digits and ._@+-"
+                fault.remedy = fault.remedy.partition("; /docs")[0]
+            raise
+
+    def _call_offline(self, method: str, path: str, body: object) -> Any:
+        import asyncio
+
+        from gridhood_cli.connection import refusal
+        from gridhood_gateway.access.offline import call_offline
+        from gridhood_kit.logs import configure_logs
+        from gridhood_kit.settings import read_settings
+
+        configure_logs("warning")
+        answer = asyncio.run(call_offline(read_settings(data=self.data), method, path, body))
+        if answer.is_error:
+            raise refusal(answer.status_code, answer.json())
+        return answer.json() if answer.content else None
+
+    def print_all(self, kind: str, columns: Sequence[str]) -> None:
+        items: list[dict[str, Any]] = []
+        while (page := self.call("GET", f"/{kind}?limit=500&offset={len(items)}"))["next"]:
+            items += page["items"]
+        if not (items := items + page["items"]):
+            print(f"There are no {kind}.", file=sys.stderr)
+            return
+        rows = [[column.removesuffix("_at").replace("_", " ").upper() for column in columns]]
+        rows += [[_cell(column, item[column]) for column in columns] for item in items]
+        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _cell(column: str, value: str | None) -> str:
+    if value is None:
+        return "never"
+    return f"{value[:16]}Z" if column.endswith("_at") else value
