@@ -3,13 +3,16 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from gridhood.scenario.spec import MAX_SEED
 from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import ID_PATTERN, MAX_VERSION, Answer, Question
+from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
+from gridhood_kit.store.database import Database
 
 Status = Literal["queued", "preparing", "running", "paused", "done", "failed", "stopped"]
 ENDED = ("done", "failed", "stopped")
@@ -89,6 +92,13 @@ class Accepted(BaseModel):
 async def freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen:
     """Have the scenario checked and kept for this run."""
     return Frozen(**await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10))
+
+
+async def check_room(database: Database, open_runs: sa.Select[Any], limit: int) -> None:
+    """Refuse a new run if `open_runs` has `limit` rows. Requests side by side may pass it by a few."""
+    if await database.row(open_runs.offset(limit - 1).limit(1)):
+        remedy = "Wait for some to end, stop some, or raise GRIDHOOD_MAX_OPEN_RUNS"
+        raise Problem(429, f"The server has {limit:,} runs that have not ended, which is its limit. {remedy}.")
 
 
 async def try_to_freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen | None:

@@ -16,6 +16,7 @@ KeyPath = tuple[str | int, ...]
 MAX_JSON_BYTES = 20 * 2**20
 MAX_YAML_BYTES = 2 * 2**20  # YAML parses about a hundred times slower than JSON
 MAX_VALUES = 2_000_000  # with aliases expanded
+CHARACTERS_PER_VALUE = 32
 MAX_DEPTH = 48
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -87,12 +88,14 @@ class Document:
     def _count(self, node: Node | None, counted: dict[int, int], depth: int) -> int:
         """Sizes are remembered by node, so that nested aliases are refused without being expanded."""
         if node is None or isinstance(node, ScalarNode):
-            return 1
+            return 1 + _length_as_values(node)
         if depth > MAX_DEPTH:
             raise self._too_deep()
         if id(node) not in counted:
             children = node.value if isinstance(node, SequenceNode) else [value for _, value in node.value]
-            counted[id(node)] = 1 + sum(self._count(child, counted, depth + 1) for child in children)
+            keys = [key for key, _ in node.value] if isinstance(node, MappingNode) else []
+            inside = sum(self._count(child, counted, depth + 1) for child in children)
+            counted[id(node)] = 1 + inside + sum(map(_length_as_values, keys))
         if counted[id(node)] > MAX_VALUES:
             cause = f"with its aliases expanded the scenario has over {MAX_VALUES:,} values"
             raise InputError(cause, "Use `count` and data files", self.name, node.start_mark.line + 1)
@@ -146,6 +149,11 @@ class Document:
 
     def _too_deep(self) -> InputError:
         return InputError(f"the scenario is nested over {MAX_DEPTH} levels deep", "Flatten it", self.name)
+
+
+def _length_as_values(node: Node | None) -> int:
+    """One long text under many aliases takes as much room as many values."""
+    return len(node.value) // CHARACTERS_PER_VALUE if isinstance(node, ScalarNode) else 0
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def _ended_before(connection: "Connection", moment: datetime, scenario: str | None) -> list[dict[str, Any]]:
     filters: dict[str, Any] = {"limit": 500}
-    filters |= ({"scenario_id": scenario} if scenario else {})
+    filters |= {"scenario_id": scenario} if scenario else {}
     runs: list[dict[str, Any]] = []
     while True:
         page = connection.call("GET", "/runs", params=filters | {"offset": len(runs)})

@@ -15,7 +15,8 @@ from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
 
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
-MAX_STRANGER_BYTES = 4 * 2**20
+# A lower size limit for one request, set once its caller and route are known.
+MAX_BYTES_KEY = "gridhood.max_body_bytes"
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
 
 
@@ -27,10 +28,11 @@ class Edge:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         headers, began_s = Headers(scope=scope), time.perf_counter()
-        received_bytes, answered = 0, False
+        stated_bytes, received_bytes, answered = int(headers.get("content-length", 0)), 0, False
 
         async def receive_within_limit() -> Message:
             nonlocal received_bytes
+            self._check_size(stated_bytes, scope)
             message = await receive()
             received_bytes += len(message.get("body", b""))
             self._check_size(received_bytes, scope)
@@ -56,7 +58,7 @@ class Edge:
             try:
                 if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
                     raise Unavailable(self._service)
-                self._check_size(int(headers.get("content-length", 0)), scope)
+                self._check_size(stated_bytes, scope)
                 return await self._app(scope, receive_within_limit, send_and_count)
             except ClientDisconnect:
                 return None
@@ -72,9 +74,7 @@ class Edge:
         return None
 
     def _check_size(self, size: int, scope: Scope) -> None:
-        # Until a caller is known, nobody can make a service hold an upload in memory.
-        is_stranger = CALLER_KEY in scope and scope[CALLER_KEY].role is None
-        limit = min(self._max_bytes, MAX_STRANGER_BYTES) if is_stranger else self._max_bytes
+        limit = min(self._max_bytes, scope.get(MAX_BYTES_KEY, self._max_bytes))
         if size > limit:
             raise HTTPException(413, f"The request is over {limit >> 20} MB. Send less at a time.")
 

@@ -41,7 +41,7 @@ class Framed(Protocol):
 
 
 def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
-    gate = Middleware(Gate, admit or admit_peers(service.settings))
+    gate = Middleware(Gate, admit or admit_peers(service.settings), service.name == "gateway")
     edge = Middleware(Edge, service.name, lambda: service.is_started, service.max_body_bytes)
     app = FastAPI(
         title=f"Gridhood {service.name}",

@@ -8,7 +8,7 @@ from starlette.requests import HTTPConnection
 from starlette.routing import Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from gridhood_kit.http.edge import ALWAYS_OPEN
+from gridhood_kit.http.edge import ALWAYS_OPEN, MAX_BYTES_KEY
 from gridhood_kit.http.origins import check_local, check_origin
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import (
@@ -22,6 +22,8 @@ from gridhood_kit.http.roles import (
     need_of,
 )
 from gridhood_kit.settings import Settings
+
+MAX_BODY_BYTES = 4 * 2**20
 
 # Says who sent a request from the network, or raises a Problem.
 Admit = Callable[[HTTPConnection], Awaitable[Caller]]
@@ -58,8 +60,8 @@ def _on_behalf_of(request: HTTPConnection) -> Caller:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, admit: Admit) -> None:
-        self._app, self._admit = app, admit
+    def __init__(self, app: ASGIApp, admit: Admit, is_gateway: bool = False) -> None:
+        self._app, self._admit, self._is_gateway = app, admit, is_gateway
         self._routes: list[RouteContext] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -69,10 +71,13 @@ class Gate:
         try:
             caller = _on_behalf_of(request) if scope.get(FROM_PEER_KEY) else await self._admit(request)
             scope[CALLER_KEY] = caller
-            caller.check(need_of(route, scope.get("method", "POST")))
+            caller.check(need := need_of(route, scope.get("method", "POST")))
         except Problem as problem:
             scope["route"] = route
             return await problem.response()(scope, receive, send)
+        # Only someone who may store files can upload, and the gateway passes an upload on without holding it.
+        if not caller.may("editor") or (self._is_gateway and need != "delegated"):
+            scope[MAX_BYTES_KEY] = MAX_BODY_BYTES
         return await self._app(scope, receive, send)
 
     def _route_for(self, scope: Scope) -> RouteContext | None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Annotated
 
+import sqlalchemy as sa
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
@@ -22,7 +23,7 @@ from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
-from gridhood_kit.runs import Accepted, Run, RunRequest, Speed, Status, try_to_freeze
+from gridhood_kit.runs import ENDED, Accepted, Run, RunRequest, Speed, Status, check_room, try_to_freeze
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 
@@ -43,13 +44,19 @@ class SpeedRequest(Question):
     """Simulated seconds per second, or null for flat out."""
 
 
-def run_routes(database: Database, peers: Peers) -> APIRouter:
+def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRouter:
     router = APIRouter(tags=["runs"])
+
+    async def check_room_for(id: str) -> None:
+        await check_room(
+            database, sa.select(runs.c.id).where(runs.c.status.not_in(ENDED), runs.c.id != id), max_open_runs
+        )
 
     @router.post(f"{API}/runs", status_code=202)
     async def start_run(wanted: RunRequest, request: Request, response: Response) -> Run:
         """Run a stored scenario. The run keeps the version that it starts with."""
         id = new_id(request)
+        await check_room_for(id)
         frozen = await try_to_freeze(peers, id, wanted)
         response.headers["location"] = f"{API}/runs/{id}"
         return await accept(
@@ -98,7 +105,12 @@ def run_routes(database: Database, peers: Peers) -> APIRouter:
                 await blobs.release(transaction, blobs.owner_of(kind, id))
 
     router.include_router(_control_routes(database))
-    router.include_router(fork_routes(database, peers, admit))
+
+    async def admit_if_room(run: RunRecord) -> Run:
+        await check_room_for(run.id)
+        return await admit(run)
+
+    router.include_router(fork_routes(database, peers, admit_if_room))
     return router
 
 

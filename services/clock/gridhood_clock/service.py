@@ -47,7 +47,7 @@ class ClockService(Service):
         self._owns: Owns = lambda run_id: False
 
     def routes(self) -> APIRouter:
-        router = run_routes(self.database, self.peers)
+        router = run_routes(self.database, self.peers, self.settings.max_open_runs)
         router.include_router(watch_routes(self.database, self.peers))
         return router
 

@@ -17,13 +17,13 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log, traceparent
 from gridhood_kit.peers import Peers
-from gridhood_kit.runs import Accepted, Run, RunRequest, try_to_freeze
+from gridhood_kit.runs import Accepted, Run, RunRequest, check_room, try_to_freeze
 from gridhood_kit.store.database import Database
 
 HAND_OVER_EVERY_S = 1.0
 
 
-def held_routes(database: Database, peers: Peers) -> APIRouter:
+def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRouter:
     """These stand in front of the clock's routes, which describe them in OpenAPI."""
     router = APIRouter(prefix=f"{API}/runs", include_in_schema=False)
 
@@ -37,6 +37,7 @@ def held_routes(database: Database, peers: Peers) -> APIRouter:
             raw = {name: value.encode("latin-1") for name, value in headers.items()}
             run = (await peers.call("clock", "POST", request.url.path, headers=raw, content=body, timeout=20)).json()
         except Unavailable:
+            await check_room(database, held_runs.select().where(held_runs.c.id != id), max_open_runs)
             frozen = await try_to_freeze(peers, id, wanted)
             accepted = Accepted(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
             async with database.transaction() as transaction:

@@ -78,7 +78,7 @@ class GatewayService(Service):
         router.include_router(user_routes(self.credentials))
         router.include_router(token_routes(self.credentials))
         router.include_router(queue_routes(self))
-        router.include_router(held_routes(self.database, self.peers))
+        router.include_router(held_routes(self.database, self.peers, self.settings.max_open_runs))
 
         @router.get("/", include_in_schema=False)
         async def start_page() -> Response:
