@@ -28,7 +28,7 @@ SITE = Path(__file__).with_name("chaos.yaml")
 REPLICAS = {"clock": 2, "optimiser": 2}
 # The site's two days then take 6 seconds, so that a fault always finds the newest runs unfinished.
 SPEED = 28_800
-MAX_LULL_S = 4
+MAX_LULL_S = 2
 PATIENCE_S = 600
 
 
@@ -68,6 +68,14 @@ class Client:
     def runs(self) -> dict[str, dict[str, Any]]:
         return {run["id"]: run for run in self.call("GET", "/runs?limit=500").json()["items"]}
 
+    def wait_for_progress(self, id: str) -> None:
+        def has_moved() -> bool:
+            time.sleep(0.2)
+            run = self.call("GET", f"/runs/{id}").json()
+            return run["progress"] > 0 or run["status"] == "failed"
+
+        eventually(has_moved, PATIENCE_S)
+
     def wait_for_runs(self, ids: list[str]) -> None:
         def have_ended() -> bool:
             time.sleep(0.5)
@@ -102,7 +110,10 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
             # Each run has a seed of its own, so that one run's data in another's result would show.
             for run_seed in range(runs)[number::rounds]:
                 wanted = {"scenario_id": "chaos", "seed": run_seed, "speed": SPEED}
-                seeds[client.call("POST", "/runs", json=wanted).json()["id"]] = run_seed
+                seeds[id := client.call("POST", "/runs", json=wanted).json()["id"]] = run_seed
+                # The fault is to find this one in the middle of its simulation, and the others being prepared.
+                if run_seed == number:
+                    client.wait_for_progress(id)
             time.sleep(draws.uniform(0, MAX_LULL_S))
             under_way = [run["status"] for run in client.runs().values() if run["status"] != "done"]
             for fault in (struck := faults[number::rounds]):

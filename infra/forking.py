@@ -18,7 +18,7 @@ class Forked:
     def __init__(self, arguments: Sequence[str], environment: Mapping[str, str], folder: Path, log: Path) -> None:
         context = multiprocessing.get_context("forkserver")
         services = [f"gridhood_{name}.service" for name in (*SERVICES, GATEWAY)]
-        context.set_forkserver_preload(["gridhood_cli.main", "gridhood_cli.serving", *services])
+        context.set_forkserver_preload(["gridhood_cli.main", "gridhood_cli.serving", "pvlib", *services])
         self._process = context.Process(target=_run, args=(arguments, environment, folder, log))
         self._process.start()
         assert self._process.pid
