@@ -163,6 +163,21 @@ services:
       GRIDHOOD_ADMIN_TOKEN: ${GRIDHOOD_ADMIN_TOKEN:?run make up}
       GRIDHOOD_ALLOWED_HOSTS: localhost,127.0.0.1,gateway${GRIDHOOD_ALLOWED_HOSTS:+,${GRIDHOOD_ALLOWED_HOSTS}}
 
+  # For `docker compose run --rm -T admin backup - > gridhood.zip`, and for restore. It can open every database.
+  admin:
+    <<: *service
+    profiles: [admin]
+    restart: "no"
+    command: [--help]
+    # The databases are copied here, and may not fit in memory.
+    tmpfs: []
+    volumes: [/tmp]
+    depends_on:
+      databases: {condition: service_completed_successfully}
+    healthcheck: {disable: true}
+    environment:
+      GRIDHOOD_DATABASE_URL: postgresql://postgres:${POSTGRES_PASSWORD}@postgres:5432/gridhood_{service}
+
   prometheus:
     <<: *defaults
     profiles: [monitoring]

@@ -13,6 +13,7 @@ from gridhood_kit.events.internal import DeadLetter, PlanReady, PlanRequested, R
 from gridhood_kit.faults import Gone, patiently
 from gridhood_kit.logs import log, traced
 from gridhood_kit.payloads import inline
+from gridhood_kit.secrecy import hide_secrets
 from gridhood_kit.store.database import Database
 
 Handlers = Mapping[type[Event], Callable[[Any], Awaitable[None]]]
@@ -75,7 +76,7 @@ class Inbox:
             message_type=event.event_type if event else None,
             run_id=event.run_id[:200] if isinstance(event, RunEvent) else None,
             value=inline(message.value) or "",
-            reason=reason[:MAX_REASON_LENGTH].encode("ascii", "replace").decode(),
+            reason=hide_secrets(reason)[:MAX_REASON_LENGTH].encode("ascii", "replace").decode(),
         )
         # A letter about a letter would fail in the same way, without end.
         if not isinstance(event, DeadLetter):
@@ -94,5 +95,5 @@ class Inbox:
 
 def _failure(event: Event | None, reason: str) -> list[Event]:
     if isinstance(event, RunEvent) and not isinstance(event, WorkFailed):
-        return [WorkFailed(run_id=event.run_id, reason=reason[:MAX_REASON_LENGTH])]
+        return [WorkFailed(run_id=event.run_id, reason=hide_secrets(reason)[:MAX_REASON_LENGTH])]
     return []

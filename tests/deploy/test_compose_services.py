@@ -1,9 +1,12 @@
 """The image's install steps, then the Compose file's services from that install, then Prometheus on those."""
 
+import io
 import json
 import re
 import signal
+import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import asyncpg
@@ -29,7 +32,7 @@ def stack(kafka_bootstrap, postgres_url, tmp_path_factory):
         pytest.skip("only Linux answers on every address of 127.0.0.0/8")
     folder = tmp_path_factory.mktemp("compose")
     new_secrets(folder / ".env")
-    config = compose_services(folder / ".env")
+    config = compose_services(folder / ".env", "--profile", "admin")
     installed = replay_build(folder, Path(sys.executable).resolve())
     servers = Servers(folder)
     servers.kafka = compose_broker(folder / "kafka", config["kafka"])
@@ -96,6 +99,17 @@ def test_the_databases_are_closed_to_each_other_and_can_be_set_up_twice(stack):
     assert execute(url, "SELECT FROM pg_tables WHERE tableowner = current_user")
     with pytest.raises(asyncpg.InsufficientPrivilegeError):
         execute(url.removesuffix("kpi") + "gateway", "SELECT 1")
+
+
+@pytest.mark.usefixtures("run_id")
+def test_the_admin_service_writes_a_backup_of_every_service_to_its_output(stack):
+    environment = stack.environment("admin") | {"PYTHONPATH": ""}
+    done = subprocess.run(["gridhood", "backup", "-"], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    with zipfile.ZipFile(io.BytesIO(done.stdout)) as archive:
+        rows = json.loads(archive.read("gridhood-backup.json"))["rows"]
+    assert set(rows) == set(SERVICES)
+    assert rows["kpi"] > 0
 
 
 def test_the_gateway_answers_prometheus(stack):

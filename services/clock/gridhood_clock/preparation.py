@@ -26,12 +26,12 @@ def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
         case SiteBuilt() if run.phase == "queued":
             run.phase, run.frozen, run.specs, run.parts = "preparing", fact.frozen, fact.specs, {"site": fact.site}
             run.steps_done = dict.fromkeys(fact.frozen.controllers, 0)
-            return _open_commands(run)
+            return open_commands(run)
         # A failed run keeps it too, since it may be reopened and a series is announced only once.
         case SeriesPinned() if run.phase in ("preparing", "failed") and fact.service not in run.parts:
             run.parts[fact.service] = fact.series
             if {"weather", "prices"} <= run.parts.keys():
-                return _open_commands(run)
+                return open_commands(run)
         case ForecastsReady() if run.phase == "preparing":
             run.phase = "running"
             run.parts |= {"inputs": fact.inputs, "forecasts": fact.forecasts}
@@ -42,11 +42,11 @@ def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
         case RunReopened() if run.phase == "failed":
             run.phase = "running" if "forecasts" in run.parts else "preparing" if "site" in run.parts else "queued"
             run.error = run.ended_s = None
-            return _open_commands(run)
+            return open_commands(run)
     return []
 
 
-def _open_commands(run: RunRecord) -> list[Event]:
+def open_commands(run: RunRecord) -> list[Event]:
     """What a run that is being prepared needs next."""
     if run.phase != "preparing" or not (frozen := run.frozen):
         return []

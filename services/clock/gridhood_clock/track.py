@@ -1,11 +1,8 @@
 """One controller's way through a run: advance, ask for plans, and save checkpoints."""
 
 import asyncio
-import json
 import time
 from functools import partial
-
-import sqlalchemy as sa
 
 from gridhood.control.plan import Plan
 from gridhood.packing import pack
@@ -14,6 +11,7 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.site.inputs import Inputs
+from gridhood_clock.handing_over import hand_over
 from gridhood_clock.inheritance import Inheritance
 from gridhood_clock.pace import Pace
 from gridhood_clock.plans import PlanChannel
@@ -22,12 +20,10 @@ from gridhood_clock.saved import Saved, saved_at
 from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.base import Event
-from gridhood_kit.events.internal import RecordController
 from gridhood_kit.events.public import StepsSimulated, about
 from gridhood_kit.faults import patiently
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
-from gridhood_kit.store.database import Transaction
 
 # What a crash can cost is wall time, so that sets how often a checkpoint is worth its price.
 CHECKPOINT_EVERY_S = 1.0
@@ -147,18 +143,4 @@ class Track:
             )
             transaction.emit(*events)
             if self.step == self._frozen.steps:
-                await self._hand_over(transaction, run)
-
-    async def _hand_over(self, transaction: Transaction, run: RunRecord) -> None:
-        rows = await transaction.rows(sa.select(checkpoints.c.steps).where(self._own).order_by("first_step"))
-        listing = json.dumps([row["steps"] for row in rows]).encode()
-        transaction.emit(
-            RecordController(
-                run_id=run.id,
-                frozen=self._frozen,
-                controller=self._spec.name,
-                spec=self._spec.model_dump(mode="json", exclude_unset=True),
-                inputs=run.parts["inputs"],
-                steps=await blobs.keep(transaction, blobs.owner_of("run", run.id), listing),
-            )
-        )
+                await hand_over(transaction, run, name)
