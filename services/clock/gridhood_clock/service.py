@@ -11,6 +11,7 @@ from prometheus_client import Gauge
 from gridhood_clock.driver import Driver
 from gridhood_clock.preparation import take_fact
 from gridhood_clock.record import NoSuchRun, RunRecord, changing
+from gridhood_clock.restoring import ask_again
 from gridhood_clock.routes import run_routes
 from gridhood_clock.tables import runs
 from gridhood_clock.watching import watch_routes
@@ -60,6 +61,10 @@ class ClockService(Service):
 
     async def begin(self) -> None:
         await self.listen(INBOX[self.name], self.name, self._on_assigned)
+
+    @classmethod
+    async def after_restore(cls, transaction: Transaction) -> None:
+        await ask_again(transaction)
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         await forget_answers(transaction, id)
