@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.control.lines import Lines, cut_for_lines
 from gridhood.site.tree import Tree
 
 SLACK_KW = 1e-6  # an excess this small is the solver's rounding
+_LINE_ROUNDS = 20
 
 
 class Cut(IntEnum):
@@ -74,12 +76,13 @@ def guard(
     snap: Callable[[Floats], Floats],
     limits: Limits,
     wanted: Limits | None = None,
+    lines: Lines | None = None,
 ) -> Floats:
     """The devices' power, as near to their wishes as the limits allow.
 
     `fixed_kw` is each group's own loads less its uncurtailable generation. No group ends further beyond a limit
     than those alone would take it. `snap` moves each power toward zero, to one that its device can really run at.
-    `wanted` are limits that only save money, so no need gives way for them.
+    `wanted` are limits that only save money, so no need gives way for them. `lines` adds the limits in amps.
     """
     wish_kw, offers = wish_kw.copy(), offers.copy()
     while True:
@@ -89,6 +92,8 @@ def guard(
         if not state.hold(limits):
             # One group's excess may have been relieved at another's cost, which is not allowed.
             state.hold(limits.widened_to(tree.totals(fixed_kw)))
+        if lines:
+            state.hold_lines(lines, limits)
         snapped_kw = snap(state.power_kw)
         freed_kw = np.abs(state.power_kw - snapped_kw)
         if freed_kw.max(initial=0) <= SLACK_KW:
@@ -126,6 +131,27 @@ class _State:
                 self.power_kw += self._lift(depth, under_kw, -over_kw)
             net_kw, deeper_than = self.net_kw(), depth
 
+    def hold_lines(self, lines: Lines, limits: Limits) -> None:
+        """A cut for one line may raise export, and what is done about that may load a line again."""
+        tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
+        limits, self.offers = limits.widened_to(alone_kw), self.offers.copy()
+        for _ in range(_LINE_ROUNDS):
+            if lines.passed_by(tree, group, self.power_kw):
+                cut_kw = cut_for_lines(tree, lines, group, self.power_kw, self.offers, self.net_kw() + limits.export_kw)
+                self.power_kw -= cut_kw
+                self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+            if not limits.passed_by(self.net_kw()):
+                break
+            self.hold(limits)
+        lines = lines.widened()
+        if lines.passed_by(tree, group, self.power_kw) or limits.passed_by(self.net_kw()):
+            # With every device at zero the widened limits hold, so they hold on the way there too.
+            moved_kw = self.net_kw() - alone_kw
+            moved = np.concatenate([moved_kw, -moved_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a).flat])
+            room = np.concatenate([limits.import_kw - alone_kw, limits.export_kw + alone_kw, (lines.limit_a - lines.fixed_a).flat])
+            passed = moved > room + SLACK_KW / 2
+            self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
+
     def _cut(self, depth: int, excess_kw: Floats, inner_room_kw: Floats, below_rank: float) -> Floats:
         low, _, keep, spare_rank, need_rank = self.offers[:5]
         keep = np.minimum(keep, self.power_kw)
@@ -136,7 +162,7 @@ class _State:
 
     def _lift(self, depth: int, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
         high = self.offers[1]
-        amount_kw = np.concatenate([np.maximum(-self.power_kw, 0), high - np.maximum(self.power_kw, 0)])
+        amount_kw = np.concatenate([np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)])
         return self._share(depth, amount_kw, self.offers[5:].ravel(), excess_kw, inner_room_kw)
 
     def _share(self, depth: int, amount_kw: Floats, rank: Floats, excess_kw: Floats, inner_room_kw: Floats) -> Floats:

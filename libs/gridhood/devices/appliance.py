@@ -82,7 +82,8 @@ class ApplianceRows:
         power_kw = runs.profiles_kw[runs.offset[run[option]] + position]
         option, position, power_kw = option[power_kw > 0], position[power_kw > 0], power_kw[power_kw > 0]
         step = self._start[option] + position - horizon.first
-        network.draw(runs.group[run[option]], step, self._on[option], 1.0, power_kw)
+        self._socket = network.sockets(runs.device, runs.group)
+        network.draw(self._socket[run[option]], step, self._on[option], 1.0, power_kw)
         skipped = program.columns(len(waiting), upper=1)
         program.put(program.pointwise("appliance.once", (1, skipped), lower=1, upper=1)[self._owner], self._on)
         energy_kwh = np.array([runs.profile_kw(one).sum() for one in waiting]) * horizon.step_h
@@ -103,7 +104,7 @@ class ApplianceRows:
         for option in np.argsort(-x[self._on], kind="stable").tolist():
             run = int(self._waiting[self._owner[option]])
             start = int(self._start[option]) - self._first
-            if run not in placed and room.take(int(self._runs.group[run]), start, self._runs.profile_kw(run)):
+            if run not in placed and room.take(int(self._socket[run]), start, self._runs.profile_kw(run)):
                 placed.add(run)
                 repair.fix(self._on[option : option + 1], 1)
 

@@ -68,8 +68,9 @@ class BatteryRows:
         self._charge = program.columns(len(owner), upper=max_charge_kw)
         wear = (b.wear_per_kwh[owner] + TIE_CYCLE) * step_h
         self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
-        network.draw(b.group[owner], step, self._charge, max_charge_kw)
-        network.draw(b.group[owner], step, self._discharge, max_discharge_kw, -1.0)
+        socket = network.sockets(b.device, b.group)[owner]
+        network.draw(socket, step, self._charge, max_charge_kw)
+        network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
         stored, spent = b.charge_efficiency[owner] * step_h, step_h / b.discharge_efficiency[owner]
         flows = Flows(owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent)
         cost = np.zeros((count, steps))

@@ -73,15 +73,17 @@ class GeneratorRows:
     """Add after every other device: output gets a column to turn it down only where that could be of use."""
 
     def __init__(
-        self, program: Program, network: Network, group: Ints, curtailable: Bools, available_kw: Floats
+        self, program: Program, network: Network, generators: Generators, available_kw: Floats
     ) -> None:
+        """`available_kw` is the output expected over the horizon."""
+        group, curtailable = generators.group, generators.curtailable
         self._available_kw, self._horizon = available_kw, network.horizon
         horizon = network.horizon
         unwanted = np.minimum(horizon.buy_per_kwh, horizon.sell_per_kwh) < 0
         useful = unwanted[horizon.tariff[group]] | network.export_may_bind()[group]
         self._cells = owner, step = np.nonzero(useful & (available_kw > 0) & curtailable[:, None])
         self._curtail = program.columns(len(owner), upper=available_kw[self._cells], cost=TIE_CURTAIL * horizon.step_h)
-        network.draw(group[owner], step, self._curtail, available_kw[self._cells])
+        network.draw(network.sockets(generators.device, group)[owner], step, self._curtail, available_kw[self._cells])
         self._group = group
 
     def output_kw(self, x: Floats) -> Floats:

@@ -115,8 +115,9 @@ class ShiftRows:
         cap_kw = cap_kw.ravel()
         self._give = give = program.columns(len(owner), upper=movable_kw, cost=TIE_CYCLE * horizon.step_h)
         self._receive = receive = program.columns(len(owner), upper=cap_kw)
-        network.draw(shifts.group[owner], step, give, movable_kw, -1.0)
-        network.draw(shifts.group[owner], step, receive, cap_kw)
+        socket = network.sockets(shifts.device, shifts.group)[owner]
+        network.draw(socket, step, give, movable_kw, -1.0)
+        network.draw(socket, step, receive, cap_kw)
 
         # A day closes with nothing owed. Only what is owed already may be lost.
         start_kwh = np.where(step == 0, state.owed_kwh[owner], 0)

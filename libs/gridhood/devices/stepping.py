@@ -19,11 +19,13 @@ class Orders:
 
 @dataclass
 class Losses:
-    """What went missing in one step."""
+    """What went missing in one step, and what it cost beside the bill."""
 
     curtailed_kw: float = 0.0
     unserved_kw: float = 0.0
     flex_unmet_kwh: float = 0.0
+    wear_cost: float = 0.0
+    device_cost: float = 0.0
 
 
 class Stepper(Protocol):

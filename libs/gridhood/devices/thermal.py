@@ -76,7 +76,7 @@ class _Levels:
     """[device, step] for the devices that have levels. `bottom_kwh` and `top_kwh` bound the cumulative energy."""
 
     power: Ints
-    group: Ints
+    socket: Ints
     levels_kw: Floats
     bottom_kwh: Floats
     top_kwh: Floats
@@ -92,9 +92,9 @@ class _Levels:
     def repair(self, x: Floats, repair: Repair) -> None:
         """Follow the cumulative energy of the relaxed solution as closely as the levels allow."""
         room = repair.room(x)
-        for row, group in enumerate(self.group.tolist()):
+        for row, socket in enumerate(self.socket.tolist()):
             steps = self.power.shape[1]
-            left_kw, chosen_kw, used_kw = room.left_kw(group, 0, steps), np.zeros(steps), 0.0
+            left_kw, chosen_kw, used_kw = room.left_kw(socket, 0, steps), np.zeros(steps), 0.0
             paths_kw = np.array([np.cumsum(x[self.power[row]]), self.bottom_kwh[row], self.top_kwh[row]])
             paths_kw[1:] /= self.step_h
             for step in range(steps):
@@ -102,7 +102,7 @@ class _Levels:
                 most_kw = np.maximum(np.minimum(most_kw, left_kw[step]), 0)
                 chosen_kw[step] = _level_for(self.levels_kw[row, None], wanted_kw, must_kw, most_kw)[0]
                 used_kw += max(chosen_kw[step], must_kw[0])  # a shortfall is written off
-            room.take(group, 0, chosen_kw)
+            room.take(socket, 0, chosen_kw)
             repair.fix(self.power[row], chosen_kw)
 
     def make_exact(self, program: Program) -> None:
@@ -124,7 +124,8 @@ class ThermalRows:
             for series in (thermals.nominal_kw, thermals.floor_kwh, thermals.ceiling_kwh)
         )
         power = program.columns(len(owner), upper=thermals.max_kw[owner])
-        network.draw(thermals.group[owner], step, power, thermals.max_kw[owner])
+        socket = network.sockets(thermals.device, thermals.group)
+        network.draw(socket[owner], step, power, thermals.max_kw[owner])
         ahead = program.columns(len(owner), floor_kwh.ravel(), ceiling_kwh.ravel() + NOISE / 10)
         short = program.columns(len(owner))
         change_kwh = np.where(step == 0, ahead_kwh[owner], 0) - nominal_kw.ravel() * step_h
@@ -143,7 +144,7 @@ class ThermalRows:
             due_kwh = np.cumsum(nominal_kw, axis=1) * step_h - ahead_kwh[:, None]
             corridor = (due_kwh + floor_kwh)[stepped], (due_kwh + ceiling_kwh)[stepped]
             program.rules.append(
-                _Levels(self._power[stepped], thermals.group[stepped], thermals.levels_kw[stepped], *corridor, step_h)
+                _Levels(self._power[stepped], socket[stepped], thermals.levels_kw[stepped], *corridor, step_h)
             )
 
     def read(self, x: Floats) -> "ThermalPlan":

@@ -38,6 +38,7 @@ class Ledger:
         self.gained_kwh, self.delivered_kwh = np.zeros((2, sessions))
         self.battery_kwh = inputs.batteries.initial_kwh
         self.wear_cost = self.flex_unmet_kwh = self.clipped_kwh = self.solve_seconds = self.gap = 0.0
+        self.device_cost = self.penalty_cost = 0.0
         self.plans = self.fallback_plans = 0
         self.skipped_runs: list[int] = []
         self.warnings: dict[str, None] = {}
@@ -53,7 +54,9 @@ class Ledger:
         totals["curtailed_kw"][window], totals["unserved_kw"][window] = steps.curtailed_kw, steps.unserved_kw
         for meter_kw, meters in zip(self.meter_kw, inputs.meters, strict=True):
             meter_kw[:, window] = net_kw[meters.group]
-        self._add_limits(net_kw, window)
+        self._add_limits(net_kw, steps.line_a, window)
+        self.wear_cost += float(steps.wear_cost.sum())
+        self.device_cost += float(steps.device_cost.sum())
         if count := len(batteries.device):
             totals["battery_soc"][window] = steps.stored_kwh[:, :count].sum(axis=1) / batteries.capacity_kwh.sum()
             self.battery_kwh = steps.stored_kwh[-1, :count]
@@ -71,20 +74,27 @@ class Ledger:
         self.skipped_runs += steps.skipped_runs.tolist()
         self.warnings |= dict.fromkeys(steps.warnings)
 
-    def _add_limits(self, net_kw: Floats, window: slice) -> None:
+    def _add_limits(self, net_kw: Floats, line_a: Floats, window: slice) -> None:
         tree, step_h = self.inputs.tree, self.inputs.timeline.step_h
         limit_kw = np.where(
             net_kw > 0,
             *(one.between(window.start, window.stop) for one in (tree.import_limit_kw, tree.export_limit_kw)),
         )
         over_kw = np.abs(net_kw) - limit_kw
+        loading = np.abs(net_kw) / np.where(limit_kw > 0, limit_kw, np.inf)
+        if phases := tree.phases:
+            fused, line_a = phases.fused, line_a.T.reshape(len(phases.fused), 3, -1)
+            over_kw[fused] = np.maximum(over_kw[fused], phases.overload_kw(line_a, window.start))
+            limit_a = phases.limit_a.between(window.start, window.stop)[fused]
+            loading[fused] = np.maximum(loading[fused], line_a.max(axis=1) / np.where(limit_a > 0, limit_a, np.inf))
+        if tree.soft_limits:
+            self.penalty_cost += float(tree.soft_limits.penalty_per_h(net_kw, window.start).sum()) * step_h
         over_kw[over_kw <= 10 * SLACK_KW] = 0
         self.totals["overload_kw"][window] = over_kw.sum(axis=0)
         self.overload_kwh += over_kw.sum(axis=1) * step_h
         self.overload_hours += (over_kw > 0).sum(axis=1) * step_h
         np.maximum(self.peak_import_kw, net_kw.max(axis=1), out=self.peak_import_kw)
         np.maximum(self.peak_export_kw, -net_kw.min(axis=1), out=self.peak_export_kw)
-        loading = np.abs(net_kw) / np.where(limit_kw > 0, limit_kw, np.inf)
         np.maximum(self.peak_loading, loading.max(axis=1), out=self.peak_loading)
 
     def _add_car_soc(self, steps: Steps, window: slice) -> None:

@@ -1,16 +1,21 @@
 """The groups' rows of the program: power adds up, and stays within the limits.
 
 A group gets a row and a flow column only in the steps where it is a meter or where its devices could pass a limit.
+Devices draw at a *socket*. That is their group's number, plus the number of groups times their wiring on a site that
+has a limit in amps.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, sum_by
+from gridhood.planning.fuses import Fuses
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.one_of import OneOf
 from gridhood.planning.program import NOISE, TIE_CURTAIL, Order, Program, Values
+from gridhood.site.timed import SoftLimits
 from gridhood.site.tree import Tree
 
 
@@ -21,6 +26,8 @@ class Draw:
     cell: Ints  # group x steps + step
     column: Ints
     kw_per_unit: Values
+    upper: Values
+    wiring: Ints  # empty on a site with no limit in amps
 
 
 @dataclass(frozen=True)
@@ -31,23 +38,56 @@ class MeterColumns:
     above: Ints
 
 
+@dataclass(frozen=True)
+class Excess:
+    """The net power of some groups in some steps, as signed columns; -1 stands for none."""
+
+    program: Program
+    parts: tuple[tuple[Ints, int], ...]
+    most_kw: Floats  # that each could import
+
+    def columns(self, name: str, limit_kw: Values, sign: Values = 1.0, cost: Values = 0.0) -> Ints:
+        """New columns, each at least the import (or with a `sign` of -1, the export) above the limit."""
+        excess = self.program.columns(len(self.most_kw), cost=cost)
+        rows = self.program.pointwise(name, (-1, excess), upper=limit_kw)
+        for column, way in self.parts:
+            self.program.put(rows[column >= 0], column[column >= 0], np.full(len(rows), sign * way)[column >= 0])
+        return excess
+
+
 class Network:
     def __init__(self, tree: Tree, horizon: Horizon, fixed_kw: Floats, curtailable_kw: Floats) -> None:
         """Per group, its own devices alone: loads less uncurtailable generation, and curtailable generation."""
-        self.tree, self.horizon = tree, horizon
-        self.import_limit_kw = tree.import_limit_kw.between(horizon.first, horizon.stop)
-        self.export_limit_kw = tree.export_limit_kw.between(horizon.first, horizon.stop)
+        self.tree = tree = tree.working
+        self.horizon = horizon
+        self.import_limit_kw, self.export_limit_kw = tree.limits_kw(horizon.first, horizon.stop, horizon.exact)
+        self.fuses = tree.phases and Fuses(tree, tree.phases, horizon.first, horizon.stop)
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self._base_kw = tree.totals(self._own_kw)
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self._draws: list[Draw] = []
+        self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
-    def draw(self, group: Ints, step: Ints, column: Ints, upper: Values, kw_per_unit: Values = 1.0) -> None:
+    def sockets(self, device: Ints, group: Ints, wiring: Ints | None = None) -> Ints:
+        """`wiring` replaces the devices' own."""
+        phases = self.tree.phases
+        return group if phases is None else group + self.tree.size * (phases.wiring[device] if wiring is None else wiring)
+
+    def watch(self, group: Ints, step: Ints, then: Callable[["Excess"], None]) -> None:
+        """Have `then` called once the groups are connected, to put rows on their net power in these steps."""
+        self._watches.append((group * self.horizon.steps + step, then))
+
+    def surplus_kw(self) -> Floats:
+        """[group, step]: generation beyond the fixed loads."""
+        return np.maximum(-self._base_kw, 0)
+
+    def draw(self, socket: Ints, step: Ints, column: Ints, upper: Values, kw_per_unit: Values = 1.0) -> None:
         """Add columns that run from 0 to `upper`. Those of one call all draw, or all feed in."""
         if len(column):
+            wiring, group = np.divmod(socket, self.tree.size) if self.fuses else (socket[:0], socket)
             cell = group * self.horizon.steps + step
-            self._draws.append(Draw(cell, column, kw_per_unit))
+            self._draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
 
@@ -64,12 +104,21 @@ class Network:
     def spare_kw(self, drawing: Floats, feeding: Floats) -> Floats:
         return self.import_limit_kw - self._with(drawing, feeding)
 
+    def spare_a(self, fuses: Fuses, drawing: Floats, feeding: Floats) -> Floats:
+        """[group, line, step]."""
+        values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self._draws]
+        return fuses.limit_a - fuses.current_a(self._draws, values)
+
     def connect(self, program: Program, meters: Ints) -> MeterColumns:
         """Call once, after every device has added its draws."""
         tree, horizon, steps = self.tree, self.horizon, self.horizon.steps
+        if tree.soft_limits is not None:
+            self._price_soft_limits(tree.soft_limits)
         most_kw, least_kw = tree.totals(self._most_kw), tree.totals(self._least_kw)
         is_node = (most_kw > self.import_limit_kw) | (least_kw < -self.export_limit_kw)
         is_node[meters] = True
+        for watched, _ in self._watches:
+            is_node.flat[watched] = True
         cells = np.flatnonzero(is_node)
         group, step = np.divmod(cells, steps)
         nearest = tree.nearest(is_node)
@@ -113,9 +162,10 @@ class Network:
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
 
         # Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
-        alone_kw, islanded = self._alone_kw.ravel()[cells], tree.islanded[group]
+        alone_kw = self._alone_kw.ravel()[cells]
+        islanded = tree.islands(horizon.first, horizon.stop, horizon.exact).ravel()[cells]
         over_in_kw, over_out_kw = alone_kw - import_limit_kw, -alone_kw - export_limit_kw
-        over_in = flow(np.flatnonzero(over_in_kw > NOISE / 100), 1, 0, over_in_kw, buy)
+        over_in = flow(np.flatnonzero(over_in_kw > NOISE / 100), 1, 0, over_in_kw, buy * ~islanded)
         over_out = flow(
             np.flatnonzero(over_out_kw > NOISE / 100),
             -1,
@@ -126,8 +176,26 @@ class Network:
         program.need(
             Order.LIMITS, np.append(over_in[over_in >= 0], over_out[(over_out >= 0) & ~islanded]), horizon.step_h
         )
+        over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
+        if self.fuses:
+            over_kw = np.full(is_node.shape, -1)
+            over_kw.flat[cells] = over_in
+            self.fuses.connect(program, self._draws, over_kw, horizon.step_h)
+        for watched, then in self._watches:
+            node = number[watched]
+            parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
+            then(Excess(program, parts, np.maximum(most_kw.ravel()[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
         return MeterColumns(within[of_meters], over_in[of_meters])
+
+    def _price_soft_limits(self, soft: SoftLimits) -> None:
+        limit, step = soft.cells(self.horizon.first, self.horizon.stop)
+        cost = soft.penalty_per_kwh[limit] * self.horizon.step_h
+
+        def price(excess: Excess) -> None:
+            excess.columns("group.soft_limit", soft.limit_kw[limit], soft.sign[limit], cost)
+
+        self.watch(soft.group[limit], step, price)
 
     def _with(self, drawing: Floats, feeding: Floats) -> Floats:
         own_kw = self._own_kw.copy()

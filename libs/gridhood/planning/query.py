@@ -12,7 +12,7 @@ from gridhood.devices.charger.sessions import Sessions, listed_sessions
 from gridhood.errors import InputError
 from gridhood.keys import Fraction, Keys, Moment, NonNegative
 from gridhood.scenario.controllers import ControllerSpec, Horizon
-from gridhood.scenario.devices import SessionSpec
+from gridhood.scenario.chargers import SessionSpec
 from gridhood.scenario.document import KeyPath, key_name
 from gridhood.scenario.faults import choose_from, faults
 from gridhood.site.inputs import Inputs

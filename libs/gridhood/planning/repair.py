@@ -1,10 +1,12 @@
 """Turning a solution of the linear program into one that keeps every either-or rule."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.planning.fuses import Fuses
 from gridhood.planning.highs import Highs
 from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, Rule, Values
@@ -27,8 +29,29 @@ class Room:
         stop = first + len(power_kw)
         if ((power_kw > self.left_kw(group, first, stop) + NOISE) & (power_kw > 0)).any():
             return False
-        self._spare_kw[self._lineages[group], first:stop] -= power_kw
+        self.promise(group, first, power_kw)
         return True
+
+    def promise(self, group: int, first: int, power_kw: Floats) -> None:
+        self._spare_kw[self._lineages[group], first : first + len(power_kw)] -= power_kw
+
+
+class LineRoom(Room):
+    """On a site with limits in amps. It takes sockets in place of groups."""
+
+    def __init__(self, lineages: list[list[int]], spare_kw: Floats, fuses: Fuses, spare_a: Floats) -> None:
+        super().__init__(lineages, spare_kw)
+        self._a_per_kw, self._spare_a = cache(fuses.a_per_kw), spare_a
+
+    def left_kw(self, group: int, first: int, stop: int) -> Floats:
+        a_per_kw, group = self._a_per_kw(group), group % len(self._lineages)
+        spare_a = self._spare_a[self._lineages[group], :, first:stop].min(axis=0)[a_per_kw > 0]
+        return np.minimum(super().left_kw(group, first, stop), spare_a.min(axis=0) / a_per_kw.max())
+
+    def promise(self, group: int, first: int, power_kw: Floats) -> None:
+        a_per_kw, group = self._a_per_kw(group), group % len(self._lineages)
+        super().promise(group, first, power_kw)
+        self._spare_a[self._lineages[group], :, first : first + len(power_kw)] -= a_per_kw[:, None] * power_kw
 
 
 @dataclass
@@ -46,8 +69,13 @@ class Repair:
     caution: int
 
     def room(self, x: Floats) -> Room:
-        spare_kw = self.network.spare_kw(self.lower, self.lower if self.caution else x)
-        return Room(self.network.tree.lineages, spare_kw if self.caution < 2 else np.zeros_like(spare_kw))
+        network, feeding = self.network, self.lower if self.caution else x
+        spare_kw = network.spare_kw(self.lower, feeding)
+        spare_kw = spare_kw if self.caution < 2 else np.zeros_like(spare_kw)
+        if network.fuses:
+            spare_a = network.spare_a(network.fuses, self.lower, feeding)
+            return LineRoom(network.tree.lineages, spare_kw, network.fuses, spare_a)
+        return Room(network.tree.lineages, spare_kw)
 
     def fix(self, columns: Ints, values: Values) -> None:
         self.lower[columns] = self.upper[columns] = values

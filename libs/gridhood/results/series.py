@@ -18,12 +18,14 @@ _ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column 
 def column_names(inputs: Inputs) -> list[str]:
     paths = inputs.devices.paths
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
-    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)]
+    fused = inputs.tree.phases.fused if inputs.tree.phases else []
+    currents = [f"{inputs.tree.paths[group]}.l{line}_a" for group in fused for line in (1, 2, 3)]
+    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)] + currents
 
 
 def columns(steps: Steps, net_kw: Floats) -> Floats:
     """[column, step], with floating-point dust rounded off."""
-    return np.concatenate([net_kw, steps.device_kw.T, steps.stored_kwh.T]).round(9) + 0.0
+    return np.concatenate([net_kw, steps.device_kw.T, steps.stored_kwh.T, steps.line_a.T]).round(9) + 0.0
 
 
 class SeriesWriter:

@@ -8,14 +8,11 @@ from gridhood.formats.sources import SessionsFile
 from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid
 from gridhood.physics.pv import PvModel
 from gridhood.physics.wind import WindModel
+from gridhood.scenario.chargers import ChargerSpec
+from gridhood.scenario.device_keys import DeviceKeys, check_band
 from gridhood.scenario.values import Labelled, Part, Series
 from gridhood.synthetic.loads import LoadProfile
 from gridhood.synthetic.patterns import SessionPattern
-
-
-class DeviceKeys(Part):
-    model: Text | None = None
-    """Take default settings from this entry of `models`."""
 
 
 def _measured_or_modelled(device: "LoadSpec | PvSpec | WindSpec", model: type[Keys], hint: str) -> None:
@@ -112,89 +109,9 @@ class BatterySpec(DeviceKeys):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_band(self.min_soc, self.max_soc)
+        check_band(self.min_soc, self.max_soc)
         if self.final_soc is not None and self.final_soc > max(self.max_soc, self.initial_soc):
             raise invalid("final_soc is above max_soc", "Lower final_soc or raise max_soc", "final_soc")
-        return self
-
-
-def _check_band(min_soc: float, max_soc: float) -> None:
-    if min_soc > max_soc:
-        raise invalid(f"min_soc {min_soc:g} is above max_soc {max_soc:g}", "Swap or correct them", "min_soc")
-
-
-class SessionSpec(Labelled):
-    """One car's stay, with either energy_kwh or a state of charge."""
-
-    model: Text | None = None
-    """Take the car's settings from this entry of `models`."""
-    arrival: Moment
-    departure: Moment
-    """As the driver states it."""
-    actual_departure: Moment | None = None
-    """When the car really leaves. Default: departure."""
-    booked_at: Moment | None = None
-    """When the controller learns of the stay. Default: on arrival."""
-    priority: Annotated[int, Field(ge=-1000, le=1000)] = 0
-    """Higher is served first."""
-    energy_kwh: NonNegative | None = None
-    """Measured at the meter, and not exceeded."""
-    capacity_kwh: Positive | None = None
-    arrival_soc: Fraction | None = None
-    target_soc: Fraction | None = None
-    """A minimum at departure."""
-    min_soc: Fraction = 0
-    max_soc: Fraction = 1
-    v2g: bool = False
-    """Whether the car may be discharged."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.energy_kwh is not None:
-            for name in ("arrival_soc", "target_soc", "v2g"):
-                if getattr(self, name):
-                    remedy = "Give energy_kwh, or else capacity_kwh, arrival_soc and target_soc"
-                    raise invalid(f"{name} does not go with energy_kwh", remedy, name)
-            return self
-        for name in ("capacity_kwh", "arrival_soc", "target_soc"):
-            if getattr(self, name) is None:
-                remedy = "Give energy_kwh, or all of capacity_kwh, arrival_soc and target_soc"
-                raise invalid(f"the car's need is not given: there is no energy_kwh and no {name}", remedy)
-        _check_band(self.min_soc, self.max_soc)
-        if (self.target_soc or 0) > self.max_soc:
-            raise invalid("target_soc is above max_soc", "Lower target_soc or raise max_soc", "target_soc")
-        return self
-
-
-def _sessions_form(value: Any) -> str:
-    if isinstance(value, dict):
-        return "<file>" if value.keys() & {"file", "columns", "split_by"} else "<pattern>"
-    return "<file>" if isinstance(value, SessionsFile) else "<pattern>" if isinstance(value, Keys) else "<list>"
-
-
-class ChargerSpec(DeviceKeys):
-    """A charge point for one car at a time."""
-
-    type: Literal["charger"]
-    max_kw: Positive
-    min_kw: NonNegative = 0
-    """Charging power is 0 or at least this: 1.38 for 6 A on one phase, 4.14 on three."""
-    max_discharge_kw: NonNegative = 0
-    """For sessions with v2g."""
-    efficiency: Efficiency = 0.95
-    """Each way; for state-of-charge sessions only."""
-    sessions: Annotated[
-        Annotated[list[SessionSpec], Tag("<list>")]
-        | Annotated[SessionPattern, Tag("<pattern>")]
-        | Annotated[SessionsFile, Tag("<file>")],
-        Discriminator(_sessions_form),
-    ] = Field(default_factory=list)
-    """A list of stays, a pattern, or an operator's export."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise invalid(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}", "Swap or correct them", "min_kw")
         return self
 
 

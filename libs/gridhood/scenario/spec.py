@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
+from gridhood.scenario.limits import Network, Outage, TimedLimit
 from gridhood.scenario.schedule import ScheduleSpec
 from gridhood.scenario.sources import CarbonSpec, PricesSpec, WeatherSpec
 from gridhood.scenario.values import Id, Labelled, Location, Part, Series
@@ -39,6 +40,14 @@ class GroupSpec(Part):
     """The most net power that the group may draw."""
     export_limit_kw: Series | None = None
     """The most net power that the group may feed back."""
+    import_limit_a: Series | None = None
+    """The most current that the group may draw on each phase."""
+    network: Network | None = None
+    """tn-400, or it-230 as is usual in Norway. Default: as the group above, or else tn-400."""
+    reserve_percent: Annotated[float, Field(ge=0, lt=100)] = 0
+    """Controllers keep this far below the group's limits. Overload counts from the limits themselves."""
+    timed_limits: Annotated[list[TimedLimit], Field(max_length=5000)] = Field(default_factory=list)
+    """Limits that the grid operator sets for a while."""
     islanded: bool = False
     """No connection upwards: the group must balance itself."""
     tariff: Text | None = None
@@ -52,6 +61,8 @@ class RootSpec(GroupSpec):
 
     id: Id = "grid"
     count: None = None
+    outages: Annotated[list[Outage], Field(max_length=1000)] | None = None
+    """Times without the grid."""
 
 
 class ScenarioSpec(Labelled):

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from gridhood.formats.sources import SeriesFile
 from gridhood.keys import Keys, Number, Text, Zone, invalid
+from gridhood.scenario.limits import PhasesSpec
 
 
 def _series_form(value: Any) -> str:
@@ -56,3 +57,6 @@ class Part(Labelled):
     """Make this many, named ID-1, ID-2 and so on."""
     location: Place | None = None
     """Where it is, if not where its group is."""
+    phases: PhasesSpec | None = None
+    """The lines it is on, such as [L1]. With `count`, `rotate` puts the copies on L1, L2 and L3 in turn, and
+    `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly."""

@@ -42,7 +42,7 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
     if current is None and plan is not None and plan.first == progress.step:
         current = plan
     on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
-    news = inputs.chargers.sessions.news if on_events else frozenset()
+    news = inputs.news if on_events else frozenset()
     parts = []
     while current is not None and progress.step < stop:
         began = [current] if controller.plans and current.first == progress.step else []

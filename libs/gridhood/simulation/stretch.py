@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, sum_by
 from gridhood.control.guard import SLACK_KW, Limits, guard, offer_table
+from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import book_missed, start_runs
@@ -16,7 +17,9 @@ from gridhood.devices.shift import ShiftStepper
 from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.devices.thermal import ThermalStepper
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.simulation.island import shed_kw
+from gridhood.simulation.admission import fits
+from gridhood.simulation.currents import Currents
+from gridhood.simulation.island import balance
 from gridhood.simulation.steps import Steps, stores
 from gridhood.site.inputs import Inputs
 
@@ -30,7 +33,7 @@ class Stretch:
 
     def __init__(self, inputs: Inputs, controller: ControllerSpec, progress: Progress, plan: Plan, stop: int) -> None:
         self._inputs, self._progress, self._plan, self._first = inputs, progress, plan, progress.step
-        self._tree = tree = inputs.tree
+        self._tree = tree = inputs.tree.working
         self._ignores_limits = controller.type == "uncontrolled"
         timeline, generators, count = inputs.timeline, inputs.generators, stop - progress.step
         self._step_h = timeline.step_h
@@ -69,14 +72,15 @@ class Stretch:
         self._device_kw[:, inputs.loads.device], self._device_kw[:, generators.device[firm]] = load_kw.T, firm_kw.T
         fixed_group = np.append(inputs.loads.group, generators.group[firm])
         self._fixed_kw = sum_by(fixed_group, np.concatenate([load_kw, firm_kw]), tree.size).T.copy()
-        limits_kw = np.array(
-            [one.between(progress.step, stop).T for one in (tree.import_limit_kw, tree.export_limit_kw)]
-        )
-        self._limits_kw = np.where(tree.islanded, limits_kw, np.inf) if self._ignores_limits else limits_kw
-        self._has_limits, self._has_islands = bool(np.isfinite(self._limits_kw).any()), bool(tree.islanded.any())
+        limits_kw = np.array(tree.limits_kw(progress.step, stop, True)).transpose(0, 2, 1)
+        self._islands = tree.islands(progress.step, stop, True).T
+        self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
+        self._lines: Lines | None = None
+        self._limits_kw = np.where(self._islands, limits_kw, np.inf) if self._ignores_limits else limits_kw
+        self._has_limits, self._has_islands = bool(np.isfinite(self._limits_kw).any()), bool(self._islands.any())
         self._stores = stores(inputs)
         self._stored_kwh = np.full((count, len(self._stores)), np.nan)
-        self._losses = np.zeros((4, count))
+        self._losses = np.zeros((6, count))
         self._skipped: list[int] = []
         self._remembering = [
             (charge, memory, meters.outer)
@@ -95,9 +99,13 @@ class Stretch:
             self._device = np.concatenate([stepper.device for stepper in self._steppers])
             edges = accumulate((len(stepper.group) for stepper in self._steppers), initial=0)
             self._parts = [slice(*pair) for pair in pairwise(edges)]
+            if self._currents:
+                self._currents.plug(self._device, self._parts[self._steppers.index(cars)], cars.wiring)
         wish_kw = np.concatenate([stepper.wish(orders) for stepper in self._steppers])
         limits = Limits(self._limits_kw[0, row], self._limits_kw[1, row])
         slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, wish_kw, losses)
+        if self._currents and not self._ignores_limits:
+            self._lines = self._currents.lines(self._device_kw[row], step)
 
         power_kw, clipped_kw = self._guarded(self._fixed_kw[row], wish_kw, limits, orders)
         for stepper, part in zip(self._steppers, self._parts, strict=True):
@@ -115,7 +123,9 @@ class Stretch:
             )
         device_kw += np.bincount(self._device, power_kw, len(device_kw))
         if self._has_islands:
-            self._balance_islands(device_kw, limits, losses)
+            balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
+        if self._currents:
+            self._currents.record(row, device_kw, power_kw)
         for charge, memory, groups in self._remembering:
             charge.remember(memory, np.maximum(self._tree.totals_of(inputs.devices.group, device_kw)[groups], 0), step)
         self._record(row, losses, clipped_kw)
@@ -127,10 +137,11 @@ class Stretch:
         count = self._progress.step - self._first
         left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
         session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))
-        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh = self._losses[:, :count]
+        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost = self._losses[:, :count]
+        line_a = self._currents.line_a[:count].copy() if self._currents else np.empty((count, 0))
         return Steps(
             self._first, self._device_kw[:count].copy(), self._stored_kwh[:count].copy(),
-            curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh,
+            curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost, line_a,
             session, gained_kwh, delivered_kwh, np.array(self._skipped, np.int64),
             np.array([plan.solve_seconds for plan in began], float),
             np.array([plan.fallback for plan in began], np.int64),
@@ -147,19 +158,22 @@ class Stretch:
         batteries = None if orders.exact else self._batteries
         if batteries:
             wish_kw[last] = batteries.follow(self._own_kw(fixed_kw, wish_kw), wish_kw[last])
-        if not self._has_limits and caps is None:
+        lines, soft = self._lines, None if orders.exact or self._ignores_limits else tree.soft_limits
+        if not self._has_limits and caps is None and soft is None:
             return wish_kw, 0.0
         if orders.exact:  # such a plan may have good reason to bear an overload now
-            limits = limits.widened_to(tree.totals(fixed_kw))
+            limits, lines = limits.widened_to(tree.totals(fixed_kw)), lines and lines.widened()
         net_kw, wanted = tree.totals(self._own_kw(fixed_kw, wish_kw)), None
         if caps is not None:
             wanted = Limits(limits.import_kw.copy(), limits.export_kw.copy())
             for own_kw, cap_kw in zip(wanted, (caps.import_kw, caps.export_kw), strict=True):
                 own_kw[caps.group] = np.minimum(own_kw[caps.group], cap_kw[:, orders.index])
-        if not (wanted or limits).passed_by(net_kw):
+        if soft is not None and self._plan.cars is None:  # a plan has weighed the penalty already
+            wanted = Limits(*soft.narrowed(*(wanted or limits), orders.step))
+        if not (wanted or limits).passed_by(net_kw) and not (lines and lines.passed_by(tree, self._group, wish_kw)):
             return wish_kw, 0.0
         offers = self._offers(wish_kw)
-        power_kw = guard(tree, fixed_kw, self._group, wish_kw, offers, self._snap, limits, wanted)
+        power_kw = guard(tree, fixed_kw, self._group, wish_kw, offers, self._snap, limits, wanted, lines)
         clipped_kw = float(np.maximum(np.abs(wish_kw) - np.abs(power_kw), 0)[self._generators :].sum())
         if batteries:
             # A battery that was covering for cars which have now been turned down must not export instead.
@@ -167,7 +181,7 @@ class Stretch:
             power_kw[last] = batteries.follow(self._own_kw(fixed_kw, power_kw), before_kw, before_kw == wish_kw[last])
             if np.abs(power_kw[last] - before_kw).max() > SLACK_KW:
                 power_kw = guard(
-                    tree, fixed_kw, self._group, power_kw, self._offers(power_kw), self._snap, limits, wanted
+                    tree, fixed_kw, self._group, power_kw, self._offers(power_kw), self._snap, limits, wanted, lines
                 )
         return power_kw, clipped_kw
 
@@ -183,22 +197,13 @@ class Stretch:
         inputs, tree, started, step = self._inputs, self._tree, self._progress.run_start, orders.step
         runs, row = inputs.runs, step - self._first
 
-        def fits(run: int) -> bool:
-            """With the other fixed loads as they are now, and every flexible device giving way."""
-            lineage, profile_kw = tree.lineages[runs.group[run]], runs.profile_kw(run)
+        def has_room(run: int) -> bool:
             if self._ignores_limits:
                 return True
-            stop = step + len(profile_kw)
-            least_kw = runs.power_kw(started, runs.group, tree.size, step, stop)
-            least_kw += self._own_kw(self._fixed_kw[row], self._offers(wish_kw)[0])[:, None]
-            least_kw[runs.group[run]] += profile_kw
-            export_kw = tree.export_limit_kw.between(step, stop)
-            for level in tree.levels[:0:-1]:
-                np.add.at(least_kw, tree.parent[level], np.maximum(least_kw[level], -export_kw[level]))
-            over_kw = least_kw[lineage] - tree.import_limit_kw.between(step, stop)[lineage]
-            return not ((over_kw > SLACK_KW) & (profile_kw > 0)).any()
+            loads_kw = self._device_kw[row] + np.bincount(self._device, self._offers(wish_kw)[0], len(inputs.devices.group))
+            return fits(tree, inputs.devices.group, runs, started, run, step, loads_kw)
 
-        missed, slipped = start_runs(runs, started, self._plan.appliances, orders, fits)
+        missed, slipped = start_runs(runs, started, self._plan.appliances, orders, has_room)
         book_missed(runs, missed, self._step_h, losses)
         self._skipped += missed
         running_kw = runs.power_kw(started, runs.device, len(inputs.devices.paths), step, step + 1)[:, 0]
@@ -206,20 +211,11 @@ class Stretch:
         self._fixed_kw[row] += np.bincount(inputs.devices.group, running_kw, tree.size)
         return slipped
 
-    def _balance_islands(self, device_kw: Floats, limits: Limits, losses: Losses) -> None:
-        tree, devices = self._tree, self._inputs.devices
-        net_kw = tree.totals_of(devices.group, device_kw)
-        if np.abs(net_kw[tree.islanded]).max() <= SLACK_KW:
-            return
-        fixed = np.isin(devices.types, ("load", "appliance", "pv", "wind"))
-        unserved_kw = shed_kw(tree, devices.group, np.maximum(device_kw, 0) * fixed, net_kw, net_kw + limits.export_kw)
-        dumped_kw = shed_kw(tree, devices.group, np.maximum(-device_kw, 0) * fixed, -net_kw, limits.import_kw - net_kw)
-        device_kw += dumped_kw - unserved_kw
-        losses.unserved_kw += float(unserved_kw.sum())
-        losses.curtailed_kw += float(dumped_kw.sum())
-
     def _record(self, row: int, losses: Losses, clipped_kw: float) -> None:
-        self._losses[:, row] = losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h
+        self._losses[:, row] = (
+            losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h,
+            losses.wear_cost, losses.device_cost,
+        )  # fmt: skip
         batteries = len(self._progress.battery_kwh)
         self._stored_kwh[row, :batteries] = self._progress.battery_kwh
         if len(self._stores) > batteries:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from gridhood.scenario.loading import Scenario
 from gridhood.site.advice import advice
 from gridhood.site.includes import Included, find_included
 from gridhood.site.layout import Layout, groups_of, numbers
+from gridhood.site.limits import tree_of
 from gridhood.site.resolver import Notes, Resolver
 from gridhood.site.tree import Tree
 from gridhood.tariffs.tariff import Meters, Tariff
@@ -58,11 +60,17 @@ class Site:
     price_predictions: Predictions | None
     notes: Notes
 
+    @cached_property
+    def news(self) -> frozenset[int]:
+        """The steps at whose start a controller learns of a car, a booking or an outage."""
+        outages = self.tree.outages
+        return self.chargers.news.union(outages.news() if outages else ())
+
 
 def build_site(scenario: Scenario, seed: int | None = None) -> Site:
     spec, resolver = scenario.spec, Resolver(scenario, seed)
     layout = Layout(resolver)
-    tree, placed = layout.tree(), layout.devices
+    tree, placed = tree_of(layout, resolver), layout.devices
     loads = Loads.of(layout.of_type("load"), resolver)
     meters = []
     for name, tariff in spec.tariffs.items():

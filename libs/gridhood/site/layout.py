@@ -8,11 +8,12 @@ import numpy as np
 from gridhood.arrays import Ints
 from gridhood.formats.resampling import DriverWeeks
 from gridhood.formats.sources import SessionsFile
-from gridhood.scenario.devices import ChargerSpec
+from gridhood.scenario.chargers import ChargerSpec
 from gridhood.scenario.document import KeyPath
 from gridhood.scenario.faults import choose_from
 from gridhood.scenario.spec import GroupSpec
 from gridhood.scenario.values import Part, Place
+from gridhood.site.phases import LINES, wiring_of
 from gridhood.site.resolver import Resolver
 from gridhood.site.series_set import SeriesSet
 from gridhood.site.tree import Tree
@@ -32,6 +33,14 @@ class Placed(Generic[S]):
     number: int = -1  # among the groups, or among the devices
     metered: bool = False  # a meter lies above it
     stays: Stays | None = None  # of a charger that comes from a file
+    meter: int = -1  # the nearest group above it that is a meter, an island or the root
+    is_it: bool = False  # on an IT network
+    lines: tuple[int, ...] = (0, 1, 2)
+    turn: int | None = None  # its place among its copies, or else its group's
+
+    @property
+    def wiring(self) -> int:
+        return wiring_of(self.lines, self.is_it)
 
 
 def numbers(placed: list[Placed[Any]]) -> Ints:
@@ -53,6 +62,7 @@ class Layout:
         spec = resolver.scenario.spec
         root: GroupSpec = spec.grid
         self._roots = [Placed(root, ("grid",), root.id, root.location or spec.location, root.member or spec.member)]
+        self._wire(self._roots[0])
         while self._roots:
             self._add_group(self._roots.pop(0))
         resolver.scenario.check_size(len(self.groups) + len(self.devices))
@@ -60,32 +70,12 @@ class Layout:
     def of_type(self, *types: str) -> list[Placed[Any]]:
         return [device for device in self.devices if device.spec.type in types]
 
-    def tree(self) -> Tree:
-        return Tree(
-            [group.path for group in self.groups],
-            groups_of(self.groups),
-            np.array([group.spec.islanded for group in self.groups]),
-            self._limits("import_limit_kw"),
-            self._limits("export_limit_kw"),
-        )
-
-    def _limits(self, name: str) -> SeriesSet:
-        steps = self._resolver.timeline.steps
-        none, zero = np.full(steps, np.inf), np.zeros(steps)
-        series = [
-            zero
-            if group.spec.islanded
-            else none
-            if (limit := getattr(group.spec, name)) is None
-            else self._resolver.known(limit, (*group.key, name), "power", low=0)
-            for group in self.groups
-        ]
-        return SeriesSet.of(series, steps)
-
     def _add_group(self, group: Placed[GroupSpec]) -> None:
         scenario = self._resolver.scenario
         group.number = len(self.groups)
         self.groups.append(group)
+        if group.spec.network is not None:
+            group.is_it = group.spec.network == "it-230"
         if group.spec.tariff is not None and group.spec.tariff not in scenario.spec.tariffs:
             remedy = choose_from(group.spec.tariff, scenario.spec.tariffs, "tariffs")
             raise scenario.error((*group.key, "tariff"), f"`tariffs` has no '{group.spec.tariff}'", remedy)
@@ -105,16 +95,31 @@ class Layout:
         names = [spec.id] if spec.count is None else [f"{spec.id}-{number + 1}" for number in range(spec.count)]
         metered = parent.metered or parent.spec.tariff is not None
         place, member = spec.location or parent.place, spec.member or parent.member
-        copies = []
+        meter = parent.number if parent.spec.tariff is not None or parent.group < 0 else parent.meter
+        copies: list[Placed[S]] = []
         for name in names:
             for suffix, stays in self._split(spec, key, f"{parent.path}/{name}").items():
                 path = f"{parent.path}/{name}" + f"-{suffix.replace('/', '_')}" * bool(suffix)
                 if path in self._paths:
                     raise self._resolver.scenario.error((*key, "id"), f"'{path}' exists twice", "Rename one")
                 self._paths.add(path)
-                copies.append(Placed(spec, key, path, place, member, parent.number, metered=metered, stays=stays))
+                copy = Placed(spec, key, path, place, member, parent.number, metered=metered, stays=stays, meter=meter)
+                copy.is_it, copy.lines = parent.is_it, parent.lines
+                copy.turn = len(copies) if spec.count is not None or suffix else parent.turn
+                self._wire(copy)
+                copies.append(copy)
             self._resolver.scenario.check_size(len(self._paths))
         return copies
+
+    def _wire(self, part: Placed[Any]) -> None:
+        phases = part.spec.phases
+        if isinstance(phases, list):
+            part.lines = tuple(LINES.index(line) for line in phases)
+        elif phases is not None:
+            if part.turn is None:
+                remedy = "Add count to it or to a group above it, or name its phases, such as [L1]"
+                raise self._resolver.scenario.error((*part.key, "phases"), "there are no copies to rotate", remedy)
+            part.lines = tuple((part.turn + line) % 3 for line in range(1 if phases == "rotate" else 3))
 
     def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
         """An operator's export makes one charger for each value of `split_by`, unless it is resampled."""

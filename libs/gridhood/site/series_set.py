@@ -28,6 +28,11 @@ class SeriesSet:
             index.append(rows[place])
         return cls(np.array(table, float).reshape(len(table), steps), np.array(index, np.int64))
 
+    def times(self, factor: Floats) -> "SeriesSet":
+        """Each series times its own factor."""
+        pairs, row = np.unique(np.column_stack([self.row, factor]), axis=0, return_inverse=True)
+        return SeriesSet(self.table[pairs[:, 0].astype(np.int64)] * pairs[:, 1:], row.ravel())
+
     def at(self, step: int) -> Floats:
         return self.table[:, step][self.row]
 

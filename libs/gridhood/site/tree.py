@@ -1,12 +1,14 @@
 """The groups of a site and the limits on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, sum_by
+from gridhood.site.phases import Phases
 from gridhood.site.series_set import SeriesSet
+from gridhood.site.timed import Outages, SoftLimits
 
 
 @dataclass(frozen=True)
@@ -20,8 +22,43 @@ class Tree:
     paths: list[str]
     parent: Ints  # -1 for the root and for islands
     islanded: Bools
-    import_limit_kw: SeriesSet
+    import_limit_kw: SeriesSet  # no more than a limit in amps carries on three even phases
     export_limit_kw: SeriesSet
+    phases: Phases | None = None
+    usable: Floats | None = None  # the share of each group's limits that is not kept in reserve
+    soft_limits: SoftLimits | None = None
+    outages: Outages | None = None
+
+    @cached_property
+    def _less_reserve(self) -> "Tree":
+        usable = np.ones(self.size) if self.usable is None else self.usable
+        return replace(
+            self,
+            import_limit_kw=self.import_limit_kw.times(usable),
+            export_limit_kw=self.export_limit_kw.times(usable),
+            phases=self.phases and replace(self.phases, limit_a=self.phases.limit_a.times(usable)),
+            usable=None,
+        )
+
+    @property
+    def working(self) -> "Tree":
+        """With the limits that controllers keep to."""
+        return self if self.usable is None else self._less_reserve
+
+    def limits_kw(self, first: int, stop: int, foresight: bool) -> tuple[Floats, Floats]:
+        """Import and export as [group, step], zero in an outage. Without foresight, as known when `first` starts."""
+        import_kw, export_kw = self.import_limit_kw.between(first, stop), self.export_limit_kw.between(first, stop)
+        if self.outages is not None:
+            cut_off = self.outages.cut_off(first, stop, foresight)
+            import_kw[0, cut_off] = export_kw[0, cut_off] = 0
+        return import_kw, export_kw
+
+    def islands(self, first: int, stop: int, foresight: bool) -> Bools:
+        """[group, step]: the islands, and the root in an outage."""
+        islands = np.repeat(self.islanded[:, None], stop - first, axis=1)
+        if self.outages is not None:
+            islands[0] |= self.outages.cut_off(first, stop, foresight)
+        return islands
 
     @property
     def size(self) -> int:

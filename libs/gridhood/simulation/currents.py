@@ -1,0 +1,34 @@
+"""The current on each line, step by step, on a site with limits in amps."""
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.lines import Lines
+from gridhood.site.phases import Phases
+from gridhood.site.tree import Tree
+
+
+class Currents:
+    def __init__(self, tree: Tree, phases: Phases, group: Ints, steps: int) -> None:
+        self._tree, self._phases, self._group = tree, phases, group
+        self._own_a_per_kw = phases.a_per_kw(group, phases.wiring)
+        self.line_a = np.zeros((steps, 3 * len(phases.fused)))
+
+    def plug(self, device: Ints, cars: slice, car_wiring: Ints | None) -> None:
+        """Name the devices that are steered from now on. A car may use fewer lines than its charger has."""
+        wiring = self._phases.wiring[device]
+        if car_wiring is not None:
+            wiring[cars] = car_wiring
+        self._device, self._a_per_kw = device, self._phases.a_per_kw(self._group[device], wiring)
+
+    def lines(self, fixed_kw: Floats, step: int) -> Lines:
+        """`fixed_kw` is by device."""
+        return Lines(self._total_a(fixed_kw), self._phases.limit_a.at(step)[:, None], self._a_per_kw)
+
+    def record(self, row: int, device_kw: Floats, steered_kw: Floats) -> None:
+        moved_a = (self._a_per_kw - self._own_a_per_kw[self._device]) * steered_kw[:, None]
+        current_a = self._total_a(device_kw) + self._tree.totals_of(self._group[self._device], moved_a)
+        self.line_a[row] = current_a[self._phases.fused].ravel()
+
+    def _total_a(self, device_kw: Floats) -> Floats:
+        return self._tree.totals_of(self._group, self._own_a_per_kw * device_kw[:, None])
