@@ -147,8 +147,12 @@ class _State:
         if lines.passed_by(tree, group, self.power_kw) or limits.passed_by(self.net_kw()):
             # With every device at zero the widened limits hold, so they hold on the way there too.
             moved_kw = self.net_kw() - alone_kw
-            moved = np.concatenate([moved_kw, -moved_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a).flat])
-            room = np.concatenate([limits.import_kw - alone_kw, limits.export_kw + alone_kw, (lines.limit_a - lines.fixed_a).flat])
+            moved = np.concatenate(
+                [moved_kw, -moved_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a).flat]
+            )
+            room = np.concatenate(
+                [limits.import_kw - alone_kw, limits.export_kw + alone_kw, (lines.limit_a - lines.fixed_a).flat]
+            )
             passed = moved > room + SLACK_KW / 2
             self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
 
@@ -162,7 +166,9 @@ class _State:
 
     def _lift(self, depth: int, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
         high = self.offers[1]
-        amount_kw = np.concatenate([np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)])
+        amount_kw = np.concatenate(
+            [np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)]
+        )
         return self._share(depth, amount_kw, self.offers[5:].ravel(), excess_kw, inner_room_kw)
 
     def _share(self, depth: int, amount_kw: Floats, rank: Floats, excess_kw: Floats, inner_room_kw: Floats) -> Floats:

@@ -9,8 +9,10 @@ from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import WAITING, Runs
 from gridhood.devices.battery import Batteries
+from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import Cars, Expected
+from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
 from gridhood.forecasting.arrivals import expected_cars
@@ -56,6 +58,7 @@ class Outlook:
     runs: Runs
     meters: list[Meters]
     meter_groups: Ints  # the outermost meters, tariff by tariff
+    generator_costs: Floats  # per kWh
 
 
 def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool) -> Outlook:
@@ -76,6 +79,8 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
     else:
         load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)
         spot_per_kwh = known_spot_per_kwh(inputs, first, stop - first)
+    if cars.stays.has_traits:
+        cars = replace(cars, carbon_g_per_kwh=_carbon_g_per_kwh(inputs, first, stop, exact))
     horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
     return Outlook(
         horizon,
@@ -96,6 +101,7 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
         runs,
         inputs.meters,
         meter_groups,
+        inputs.generators.cost_per_kwh,
     )
 
 
@@ -106,14 +112,40 @@ def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> C
         coming = coming[sessions.known_from[coming] <= now]
     session = np.append(state.session, coming)
     stays = sessions.take(session)
+    if len(inputs.chargers.bookings) and not exact:
+        session, stays = _with_bookings(inputs.chargers, session, len(state.session), now, stop)
     if exact:
         stays = replace(stays, departure=np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure))
     # A car that is still there after its stated departure may leave at any moment.
     leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
     end = inputs.timeline.steps
     stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
-    gained_kwh = np.append(state.gained_kwh, np.zeros(len(coming)))
-    return Cars(session, stays if exact else as_believed(stays, gained_kwh), gained_kwh)
+    none = np.zeros(len(session) - len(state.session))
+    gained_kwh = np.append(state.gained_kwh, none)
+    return Cars(session, stays if exact else as_believed(stays, gained_kwh), gained_kwh, np.append(state.starts, none))
+
+
+def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, stop: int) -> tuple[Ints, Sessions]:
+    """Add those that will not come true. Their place in the order must not give them away."""
+    told = chargers.bookings
+    told = told.take((told.known_from <= now) & (now < chargers.booked_until) & (told.arrival < stop))
+    stays, session = (
+        Sessions.chained([chargers.sessions.take(session), told]),
+        np.append(session, np.full(len(told), -1)),
+    )
+    order = np.append(np.arange(plugged), plugged + np.lexsort((stays.device[plugged:], stays.arrival[plugged:])))
+    return session[order], stays.take(order)
+
+
+def _carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floats | None:
+    """Without foresight, the last 24 hours are taken to repeat."""
+    carbon, now, day = inputs.carbon_g_per_kwh, inputs.timeline.history_steps + first, inputs.timeline.steps_per_day
+    if carbon is None or exact:
+        return None if carbon is None else inputs.period(carbon)[first:stop]
+    last_day = np.append(np.full(day, np.nan), carbon[:now])[-day:]
+    if np.isnan(last_day).all():
+        return None
+    return np.resize(np.where(np.isnan(last_day), np.nanmean(last_day), last_day), stop - first)
 
 
 def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:

@@ -32,7 +32,7 @@ class Progress:
         return cls(
             step,
             inputs.batteries.initial_kwh.copy(),
-            CarState(admitted, here, gained_kwh, gained_kwh.copy()),
+            CarState(admitted, here, gained_kwh, gained_kwh.copy(), 1.0 * (gained_kwh > 0)),
             np.zeros(len(inputs.thermals.device)),
             ShiftState(np.zeros(shifts), np.zeros(shifts)),
             np.where((inputs.runs.last < step) & (inputs.runs.first < step), SKIPPED, WAITING),
@@ -40,11 +40,10 @@ class Progress:
         )
 
     def copy(self) -> "Progress":
-        cars = self.cars
         return Progress(
             self.step,
             self.battery_kwh.copy(),
-            CarState(cars.admitted, cars.session.copy(), cars.gained_kwh.copy(), cars.delivered_kwh.copy()),
+            self.cars.copy(),
             self.thermal_ahead_kwh.copy(),
             ShiftState(self.shifts.owed_kwh.copy(), self.shifts.used.copy()),
             self.run_start.copy(),

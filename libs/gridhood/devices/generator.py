@@ -40,6 +40,7 @@ class Generators:
     is_pv: Bools
     available_kw: Floats  # [generator, history and period], positive
     modelled: list[Modelled]
+    cost_per_kwh: Floats
 
     @classmethod
     def of(cls, placed: list[Placed[PvSpec | WindSpec]], resolver: Resolver) -> "Generators":
@@ -66,24 +67,32 @@ class Generators:
                 modelled.append(Modelled(row, key_name(one.key), *place, pv, wind))
         curtailable = np.array([one.spec.curtailable for one in placed], bool)
         is_pv = np.array([one.spec.type == "pv" for one in placed], bool)
-        return cls(numbers(placed), groups_of(placed), curtailable, is_pv, available_kw, modelled)
+        cost_per_kwh = np.array([one.spec.cost_per_kwh for one in placed], float)
+        return cls(numbers(placed), groups_of(placed), curtailable, is_pv, available_kw, modelled, cost_per_kwh)
 
 
 class GeneratorRows:
     """Add after every other device: output gets a column to turn it down only where that could be of use."""
 
     def __init__(
-        self, program: Program, network: Network, generators: Generators, available_kw: Floats
+        self,
+        program: Program,
+        network: Network,
+        device: Ints,
+        group: Ints,
+        curtailable: Bools,
+        available_kw: Floats,
+        cost_per_kwh: Floats,
     ) -> None:
-        """`available_kw` is the output expected over the horizon."""
-        group, curtailable = generators.group, generators.curtailable
+        self._cost_per_kwh = cost_per_kwh[:, None]
         self._available_kw, self._horizon = available_kw, network.horizon
         horizon = network.horizon
-        unwanted = np.minimum(horizon.buy_per_kwh, horizon.sell_per_kwh) < 0
-        useful = unwanted[horizon.tariff[group]] | network.export_may_bind()[group]
+        worth_per_kwh = np.minimum(horizon.buy_per_kwh, horizon.sell_per_kwh)[horizon.tariff[group]]
+        useful = (worth_per_kwh < self._cost_per_kwh) | network.export_may_bind()[group]
         self._cells = owner, step = np.nonzero(useful & (available_kw > 0) & curtailable[:, None])
-        self._curtail = program.columns(len(owner), upper=available_kw[self._cells], cost=TIE_CURTAIL * horizon.step_h)
-        network.draw(network.sockets(generators.device, group)[owner], step, self._curtail, available_kw[self._cells])
+        cost = (TIE_CURTAIL - cost_per_kwh[owner]) * horizon.step_h
+        self._curtail = program.columns(len(owner), upper=available_kw[self._cells], cost=cost)
+        network.draw(network.sockets(device, group)[owner], step, self._curtail, available_kw[self._cells])
         self._group = group
 
     def output_kw(self, x: Floats) -> Floats:
@@ -94,7 +103,8 @@ class GeneratorRows:
     def read(self, x: Floats) -> Floats | None:
         """[generator, step]: the most that each may give, or None for no cap.
 
-        A plan on forecasts caps output only when importing pays. The guard sees to the rest on actual values.
+        A plan on forecasts caps output only when importing pays, or it has a price.
+        The guard sees to the rest on actual values.
         """
         horizon = self._horizon
         if not (x[self._curtail] > NOISE).any():
@@ -102,7 +112,9 @@ class GeneratorRows:
         if horizon.exact:
             return self.output_kw(x)
         paid_to_import = horizon.buy_per_kwh[horizon.tariff[self._group]] < 0
-        return np.where(paid_to_import & (self._available_kw > 0), self.output_kw(x), np.inf)
+        output_kw = self.output_kw(x)
+        too_dear = (self._cost_per_kwh > 0) & (output_kw < self._available_kw - NOISE)
+        return np.where((paid_to_import & (self._available_kw > 0)) | too_dear, output_kw, np.inf)
 
 
 class GeneratorStepper:

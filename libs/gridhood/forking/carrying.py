@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Ints
+from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import SKIPPED, WAITING
 from gridhood.forking.rows import places
@@ -46,8 +46,24 @@ class Carrier:
         store = places(self._device[stores(self._old)].tolist(), stores(new).tolist())
         stored_kwh[:, store[store >= 0]] = steps.stored_kwh[:, store >= 0]
         moved = replace(steps, device_kw=device_kw, stored_kwh=stored_kwh, skipped_runs=self._run[steps.skipped_runs])
+        moved = replace(moved, line_a=self._line_a(steps.line_a, device_kw))
         self._remember(moved)
         return moved
+
+    def _line_a(self, line_a: Floats, device_kw: Floats) -> Floats:
+        """As recorded. For a group that had no limit in amps then, they follow from the devices' power."""
+        old, new, phases = self._old.tree, self._new.tree, self._new.tree.phases
+        if phases is None:
+            return line_a[:, :0]
+        group = self._new.devices.group
+        lines = [
+            new.totals_of(group, (device_kw * one).T)[phases.fused] for one in phases.a_per_kw(group, phases.wiring).T
+        ]
+        current_a = np.array(lines).T.copy()
+        if old.phases:
+            was = places([new.paths[one] for one in phases.fused], [old.paths[one] for one in old.phases.fused])
+            current_a[:, was >= 0] = line_a.reshape(len(line_a), -1, 3)[:, was[was >= 0]]
+        return current_a.reshape(len(line_a), -1)
 
     def _remember(self, steps: Steps) -> None:
         import_kw = np.maximum(group_kw(self._new, steps), 0)

@@ -12,7 +12,8 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.devices.appliance import Runs
 from gridhood.devices.battery import Batteries
-from gridhood.devices.charger.sessions import Chargers
+from gridhood.devices.charger.chargers import Chargers
+from gridhood.devices.charger.traits import fit
 from gridhood.errors import InputError
 from gridhood.forking.rows import places, stacked
 from gridhood.site.advice import some
@@ -37,7 +38,7 @@ def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
         fork_step=step,
         removed_devices=list(range(len(new.devices.paths), len(devices.paths))),
         devices=devices,
-        tree=_tree(old.tree, new.tree, step),
+        tree=_tree(old.tree, new.tree, step, len(devices.paths)),
         batteries=_batteries(old, new, device, devices),
         chargers=_chargers(old, new, device, devices, step),
         runs=_runs(old.runs, new.runs, device, devices, step),
@@ -90,7 +91,7 @@ def _series(old: Inputs, new: Inputs, before: Floats, after: Floats, step: int) 
     return joined
 
 
-def _tree(old: Tree, new: Tree, step: int) -> Tree:
+def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
     """Until the fork, a group has the limits that it had then."""
     was = places(new.paths, old.paths)
 
@@ -100,8 +101,14 @@ def _tree(old: Tree, new: Tree, step: int) -> Tree:
         table[known, :step] = before.table[pairs[0][known], :step]
         return SeriesSet(table, row.ravel())
 
+    phases = new.phases
+    if phases:
+        none = SeriesSet(np.full_like(old.import_limit_kw.table[:1], np.inf), np.zeros(old.size, np.int64))
+        limit_a = limits(old.phases.limit_a if old.phases else none, phases.limit_a)
+        phases = replace(phases, limit_a=limit_a, wiring=np.pad(phases.wiring, (0, devices - len(phases.wiring))))
     return replace(
         new,
+        phases=phases,
         import_limit_kw=limits(old.import_limit_kw, new.import_limit_kw),
         export_limit_kw=limits(old.export_limit_kw, new.export_limit_kw),
     )
@@ -123,10 +130,13 @@ def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: in
     own, labels = device[begun.device], len(new.chargers.stay_labels)
     begun = replace(begun, device=own, group=devices.group[own], label=begun.label + labels * (begun.label >= 0))
     chargers = {charger.device: charger for charger in new.chargers.chargers}
+    before = {charger.device: charger for charger in old.chargers.chargers}
     for stay in np.flatnonzero(begun.actual_departure > step):
         if charger := chargers.get(int(own[stay])):
-            for name in ("max_kw", "min_kw", "rate_kw"):
-                getattr(begun, name)[stay] = getattr(charger, name)
+            if replace(charger, device=0, group=0) != replace(before[int(s.device[stay])], device=0, group=0):
+                car = fit(charger)
+                begun.max_kw[stay], begun.min_kw[stay], begun.rate_kw[stay] = car.max_kw, car.min_kw, car.rate_kw
+                begun.traits[stay, :2] = car.traits[:2]
             begun.max_discharge_kw[stay] = min(begun.max_discharge_kw[stay], charger.max_discharge_kw)
         else:
             begun.departure[stay] = begun.actual_departure[stay] = step

@@ -64,7 +64,13 @@ def kpis(ledger: Ledger, cost: float) -> Kpis:
     return {
         "cost": cost,
         "wear_cost": ledger.wear_cost,
-        "adjusted_cost": cost + ledger.wear_cost + sum(shortfalls.values()) * mean_per_kwh,
+        "device_cost": ledger.device_cost,
+        "penalty_cost": ledger.penalty_cost,
+        "adjusted_cost": cost
+        + ledger.wear_cost
+        + ledger.device_cost
+        + ledger.penalty_cost
+        + sum(shortfalls.values()) * mean_per_kwh,
         **shortfalls,
         "import_kwh": import_kwh,
         "export_kwh": export_kwh,

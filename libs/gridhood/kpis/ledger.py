@@ -57,6 +57,8 @@ class Ledger:
         self._add_limits(net_kw, steps.line_a, window)
         self.wear_cost += float(steps.wear_cost.sum())
         self.device_cost += float(steps.device_cost.sum())
+        generators = inputs.generators
+        self.device_cost -= float((steps.device_kw[:, generators.device] * generators.cost_per_kwh).sum()) * step_h
         if count := len(batteries.device):
             totals["battery_soc"][window] = steps.stored_kwh[:, :count].sum(axis=1) / batteries.capacity_kwh.sum()
             self.battery_kwh = steps.stored_kwh[-1, :count]

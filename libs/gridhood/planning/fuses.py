@@ -46,7 +46,7 @@ class Fuses:
         """`over_kw` is [group, step]: the column for power above the limit in kW, or -1."""
         tree, steps = self._tree, self._steps
         drawing = [draw for draw in draws if np.max(draw.kw_per_unit) > 0]
-        group, line, step = cells = np.nonzero(self.current_a(drawing, [draw.upper for draw in drawing]) > self.limit_a)
+        group, _, step = cells = np.nonzero(self.current_a(drawing, [draw.upper for draw in drawing]) > self.limit_a)
         limit_a = self.limit_a[group, 0, step]
         rows = program.rows("group.line", len(group), upper=limit_a - self._base_a[cells])
         row_of = np.full((tree.size + 1, 3, steps), -1)

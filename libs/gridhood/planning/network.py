@@ -72,7 +72,9 @@ class Network:
     def sockets(self, device: Ints, group: Ints, wiring: Ints | None = None) -> Ints:
         """`wiring` replaces the devices' own."""
         phases = self.tree.phases
-        return group if phases is None else group + self.tree.size * (phases.wiring[device] if wiring is None else wiring)
+        return (
+            group if phases is None else group + self.tree.size * (phases.wiring[device] if wiring is None else wiring)
+        )
 
     def watch(self, group: Ints, step: Ints, then: Callable[["Excess"], None]) -> None:
         """Have `then` called once the groups are connected, to put rows on their net power in these steps."""

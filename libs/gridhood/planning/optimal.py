@@ -11,9 +11,21 @@ from gridhood.devices.charger.rows import CarRows
 from gridhood.devices.generator import GeneratorRows
 from gridhood.devices.shift import ShiftRows
 from gridhood.devices.thermal import ThermalRows
+from gridhood.planning.fuses import Fuses
 from gridhood.planning.network import MeterColumns, Network
 from gridhood.planning.program import Program
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
+
+
+def _add_given(fuses: Fuses, o: Outlook) -> None:
+    running_kw = o.runs.power_kw(
+        o.progress.run_start, o.runs.device, len(o.devices.paths), o.horizon.first, o.horizon.stop
+    )
+    running_kw[o.loads.device] = o.loads.power_kw
+    generators, free = o.generators, o.curtailable
+    running_kw[generators.device[~free]] = -generators.power_kw[~free]
+    fuses.add_given(np.arange(len(running_kw)), o.devices.group, running_kw, fixed=True)
+    fuses.add_given(generators.device[free], generators.group[free], -generators.power_kw[free], fixed=False)
 
 
 class SiteProgram:
@@ -31,6 +43,8 @@ class SiteProgram:
             fixed_kw += o.runs.power_kw(progress.run_start, o.runs.group, size, horizon.first, horizon.stop)
         curtailable_kw = sum_by(group[o.curtailable], output_kw[o.curtailable], size)
         self._network = network = Network(o.tree, horizon, fixed_kw, curtailable_kw)
+        if network.fuses:
+            _add_given(network.fuses, o)
 
         self._appliances = self._thermals = self._shifts = self._batteries = None
         if len(o.waiting_runs):
@@ -43,10 +57,11 @@ class SiteProgram:
         if len(o.batteries.device):
             self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
         self._cars = CarRows(program, network, o.cars, o.expected)
-        self._generators = GeneratorRows(program, network, group, o.curtailable, output_kw)
+        self._generators = GeneratorRows(
+            program, network, o.generators.device, group, o.curtailable, output_kw, o.generator_costs
+        )
         columns = network.connect(program, o.meter_groups)
-        if self._cars.minimum:
-            program.rules.append(self._cars.minimum)
+        program.rules += self._cars.rules
 
         self._import_caps = []
         first = 0

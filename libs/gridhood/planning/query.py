@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from gridhood.control.progress import Progress
-from gridhood.devices.charger.sessions import Sessions, listed_sessions
+from gridhood.devices.charger.bookings import as_it_happens
+from gridhood.devices.charger.listing import listed_sessions, refuse_overlaps
+from gridhood.devices.charger.sessions import Sessions
 from gridhood.errors import InputError
 from gridhood.keys import Fraction, Keys, Moment, NonNegative
-from gridhood.scenario.controllers import ControllerSpec, Horizon
 from gridhood.scenario.chargers import SessionSpec
+from gridhood.scenario.controllers import ControllerSpec, Horizon
 from gridhood.scenario.document import KeyPath, key_name
 from gridhood.scenario.faults import choose_from, faults
 from gridhood.site.inputs import Inputs
@@ -71,7 +73,9 @@ def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[In
             key = ("state", path, "sessions")
             if path not in chargers:
                 raise _fault(key, f"'{path}' is not a charger", "Remove sessions")
-            own = listed_sessions(chargers[path], state.sessions, step_of, _inside(key), labels)
+            specs = [(index, stay) for index, stay in enumerate(map(as_it_happens, state.sessions)) if stay]
+            own = listed_sessions(chargers[path], specs, step_of, _inside(key), labels)
+            refuse_overlaps(specs, own, _inside(key))
             own = replace(own, arrival=np.maximum(own.arrival, step), known_from=np.zeros(len(own)))
             own = own.take(own.actual_departure > step).within(timeline)
             sessions = Sessions.joined([sessions.take(sessions.device != chargers[path].device), own])

@@ -76,7 +76,15 @@ def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
 
 def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
     """What is not tied to a step goes with the first part."""
-    per_step = ("device_kw", "stored_kwh", "curtailed_kw", "unserved_kw", "flex_unmet_kwh", "clipped_kwh")
+    per_step: tuple[str, ...] = (
+        "device_kw",
+        "stored_kwh",
+        "curtailed_kw",
+        "unserved_kw",
+        "flex_unmet_kwh",
+        "clipped_kwh",
+    )
+    per_step += ("wear_cost", "device_cost", "line_a")
     rest: dict[str, Any] = {field.name: getattr(steps, field.name)[:0] for field in fields(Steps)[1:]}
     rest |= {name: getattr(steps, name)[count:] for name in per_step}
     return replace(steps, **{name: getattr(steps, name)[:count] for name in per_step}), Steps(

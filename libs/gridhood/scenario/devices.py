@@ -1,18 +1,16 @@
 """The keys of each kind of device."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
-from gridhood.formats.sources import SessionsFile
 from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid
 from gridhood.physics.pv import PvModel
 from gridhood.physics.wind import WindModel
 from gridhood.scenario.chargers import ChargerSpec
 from gridhood.scenario.device_keys import DeviceKeys, check_band
-from gridhood.scenario.values import Labelled, Part, Series
+from gridhood.scenario.values import Labelled, Series
 from gridhood.synthetic.loads import LoadProfile
-from gridhood.synthetic.patterns import SessionPattern
 
 
 def _measured_or_modelled(device: "LoadSpec | PvSpec | WindSpec", model: type[Keys], hint: str) -> None:
@@ -63,6 +61,8 @@ class GeneratorKeys(DeviceKeys):
     """Measured or given output, as a positive number."""
     curtailable: bool = True
     """Whether a controller may turn it down."""
+    cost_per_kwh: NonNegative = 0
+    """What each kWh of output costs, as under a purchase agreement or for fuel."""
 
 
 class PvSpec(PvModel, GeneratorKeys):

@@ -19,7 +19,7 @@ class Steps:
     flex_unmet_kwh: Floats
     clipped_kwh: Floats
     wear_cost: Floats  # of cars
-    device_cost: Floats  # of generation that has a price, and of loads turned down
+    device_cost: Floats  # of loads turned down
     line_a: Floats  # [step, fused group x line]
     # The stays that ended:
     session: Ints

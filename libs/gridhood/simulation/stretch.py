@@ -200,7 +200,9 @@ class Stretch:
         def has_room(run: int) -> bool:
             if self._ignores_limits:
                 return True
-            loads_kw = self._device_kw[row] + np.bincount(self._device, self._offers(wish_kw)[0], len(inputs.devices.group))
+            loads_kw = self._device_kw[row] + np.bincount(
+                self._device, self._offers(wish_kw)[0], len(inputs.devices.group)
+            )
             return fits(tree, inputs.devices.group, runs, started, run, step, loads_kw)
 
         missed, slipped = start_runs(runs, started, self._plan.appliances, orders, has_room)

@@ -11,7 +11,7 @@ import numpy as np
 from gridhood.arrays import Ints
 from gridhood.devices.appliance import Runs
 from gridhood.devices.battery import Batteries
-from gridhood.devices.charger.sessions import Chargers
+from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.generator import Generators
 from gridhood.devices.load import Loads
 from gridhood.devices.shift import Shifts
@@ -80,7 +80,7 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
     shifts = Shifts.of(layout.of_type("load"), loads, resolver)
     generators = Generators.of(layout.of_type("pv", "wind"), resolver)
     batteries = Batteries.of(layout.of_type("battery"))
-    chargers = Chargers.of(layout.of_type("charger"), resolver, tree)
+    chargers = Chargers.of(layout, resolver, tree)
     runs = Runs.of(layout.of_type("appliance"), resolver)
     thermals = Thermals.of(layout.of_type("thermal"), resolver)
     content = json.dumps(scenario.document, sort_keys=True).encode()

@@ -15,8 +15,6 @@ from gridhood.scenario.spec import GroupSpec
 from gridhood.scenario.values import Part, Place
 from gridhood.site.phases import LINES, wiring_of
 from gridhood.site.resolver import Resolver
-from gridhood.site.series_set import SeriesSet
-from gridhood.site.tree import Tree
 from gridhood.stays import Stays
 
 S = TypeVar("S", bound=Part)
@@ -123,6 +121,12 @@ class Layout:
 
     def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
         """An operator's export makes one charger for each value of `split_by`, unless it is resampled."""
+        if isinstance(spec, ChargerSpec) and spec.pool:
+            return dict.fromkeys(str(number + 1) for number in range(spec.pool.chargers))
+        return self.drivers(spec, key, path)
+
+    def drivers(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
+        """The stays in a charger's file, by their value of `split_by`."""
         if not isinstance(spec, ChargerSpec) or not isinstance(spec.sessions, SessionsFile):
             return {"": None}
         if key not in self._stays:

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
+from gridhood.devices.charger.conduct import tapers
 from gridhood.devices.charger.minimum import Entries, MinimumPower
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.charger.setpoints import Setpoints
+from gridhood.devices.charger.traits import Traits
+from gridhood.devices.charger.wishes import add_at_once, add_greenest, add_taper
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.planning.network import Network
-from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Shares
+from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Rule, Shares
 from gridhood.site.tree import Tree
 
 
@@ -17,9 +21,11 @@ from gridhood.site.tree import Tree
 class Cars:
     """The stays that a controller knows of. `actual_departure` is the stated one unless it knows the future."""
 
-    session: Ints  # the rows in the site's sessions, rising
+    session: Ints  # the rows in the site's sessions; -1 for a booking that is not one of them
     stays: Sessions
     gained_kwh: Floats
+    starts: Floats
+    carbon_g_per_kwh: Floats | None = None  # over the horizon, if a driver wants the greenest energy
 
 
 @dataclass(frozen=True)
@@ -43,15 +49,24 @@ class CarPlan:
     short: Bools  # per car: the plan does not meet its need
     scarce: bool  # some demand, real or expected, did not fit
 
+    def rows_of(self, session: Ints) -> tuple[Ints, Bools]:
+        """Each session's row, and whether it has one."""
+        if not len(self.session):
+            return np.full(len(session), -1), np.zeros(len(session), bool)
+        order = self.session.argsort(kind="stable")
+        row = order[np.minimum(self.session.searchsorted(session, sorter=order), len(order) - 1)]
+        return row, self.session[row] == session
+
     def final_kwh(self, now_kwh: Floats) -> Floats:
         """What each car has gained at the plan's end, given what it has now."""
         return np.where(np.diff(self.first) > 0, np.append(0, self.gained_kwh)[self.first[1:]], now_kwh)
 
 
-def may_dip(tree: Tree, group: Ints) -> Bools:
+def may_dip(tree: Tree, stays: Sessions) -> Bools:
     """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
     unlimited = np.isinf(tree.import_limit_kw.lowest())
-    return tree.nearest(~unlimited)[group] < 0
+    unlimited[0] &= tree.outages is None
+    return (tree.nearest(~unlimited)[stays.group] < 0) & (Traits(*stays.traits.T).taper_top == 0)
 
 
 class CarRows:
@@ -73,7 +88,9 @@ class CarRows:
             reserved = presence(reserved_from, s.actual_departure[owner], step) / np.maximum(present, 1e-9)
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
         charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
-        network.draw(s.group[owner], step - horizon.first, charge, max_kw)
+        traits = Traits(*s.traits.T)
+        self._socket = network.sockets(s.device, s.group, traits.wiring.astype(np.int64))
+        network.draw(self._socket[owner], step - horizon.first, charge, max_kw)
 
         # What the charger's own power cannot deliver is no shortage of the site's, so it stays out of the stages.
         reachable_kwh = np.minimum(need_kwh, sum_by(owner, max_kw, len(s)) * step_h)
@@ -85,7 +102,8 @@ class CarRows:
         feeding = np.flatnonzero(two_way[owner])
         max_discharge_kw = (s.max_discharge_kw[owner] * present)[feeding]
         spent_per_kw = step_h / s.efficiency[owner[feeding]] ** 2
-        discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=TIE_CYCLE * step_h)
+        wear = (TIE_CYCLE + traits.wear_per_kwh[owner[feeding]]) * step_h
+        discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=wear)
         self._entries = Entries(
             owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
         )
@@ -100,11 +118,17 @@ class CarRows:
             same = s.priority == priority
             shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
             program.need(Order.CARS, short[same], rank=-priority, shares=shares)
-        self.minimum = None
-        if s.min_kw.any():
+        # The site adds these rules last, since cars come after other needs when a solution is repaired.
+        self.rules: list[Rule] = []
+        stepped = (traits.amp_kw > 0) | (traits.max_starts > 0)
+        if s.min_kw[~stepped].any():
             low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
-            min_kw = s.min_kw[owner] * present
-            self.minimum = MinimumPower(self._entries, min_kw, s.group, s.priority, need_kwh, low_kwh, room_kwh)
+            min_kw = (s.min_kw * ~stepped)[owner] * present
+            self.rules.append(
+                MinimumPower(self._entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh)
+            )
+        if s.has_traits:
+            self._add_traits(program, network, present, np.flatnonzero(stepped))
         self._unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
 
     def read(self, x: Floats) -> CarPlan:
@@ -116,14 +140,41 @@ class CarRows:
         plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
 
+    def _add_traits(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
+        e, cars, s, horizon = self._entries, self._cars, self._cars.stays, network.horizon
+        traits = Traits(*s.traits.T)
+        if traits.taper_top.any() or traits.taper_bottom.any():
+            add_taper(program, e, s, cars.gained_kwh, present)
+        if traits.at_once_kwh.any():
+            add_at_once(program, e, s, cars.gained_kwh)
+        if traits.greenest.any():
+            add_greenest(program, network, e, s, cars.carbon_g_per_kwh)
+        if len(stepped):
+            self.rules.append(
+                Setpoints(
+                    e,
+                    stepped[np.lexsort((s.departure[stepped], -s.priority[stepped]))],
+                    present,
+                    s.min_kw[e.owner] * present,
+                    traits.amp_kw[e.owner] * present,
+                    horizon.buy_per_kwh[horizon.tariff[s.group[e.owner]], e.step],
+                    self._socket,
+                    s.need_kwh - cars.gained_kwh,
+                    s.high_kwh - cars.gained_kwh,
+                    np.where(traits.max_starts > 0, np.maximum(traits.max_starts - np.abs(cars.starts), 0), np.inf),
+                    cars.starts > 0,
+                    tapers(s)[0].moved_by(cars.gained_kwh),
+                )
+            )
+
     def _add_two_way(self, program: Program, network: Network, max_discharge_kw: Floats) -> None:
         e, s, gained_kwh, horizon = self._entries, self._cars.stays, self._cars.gained_kwh, network.horizon
         owner, step = e.owner[e.feeding], e.step[e.feeding]
-        network.draw(s.group[owner], step, e.discharge, max_discharge_kw, -1.0)
+        network.draw(self._socket[owner], step, e.discharge, max_discharge_kw, -1.0)
         floor_kwh = np.minimum(s.need_kwh, 0)
         low_kwh = s.low_kwh
         if not horizon.exact:
-            low_kwh = np.where(may_dip(network.tree, s.group), low_kwh, np.maximum(low_kwh, floor_kwh))
+            low_kwh = np.where(may_dip(network.tree, s), low_kwh, np.maximum(low_kwh, floor_kwh))
         stored_per_kw = np.full(len(owner), e.step_h)
         flows = Flows(
             owner,

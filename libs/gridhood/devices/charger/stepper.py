@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.devices.charger.conduct import Conduct
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import CarPlan, may_dip
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.charger.traits import Traits
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.program import NOISE
 from gridhood.site.tree import Tree
@@ -21,6 +23,12 @@ class CarState:
     session: Ints  # those still plugged in, rising
     gained_kwh: Floats
     delivered_kwh: Floats  # net, at the meter
+    starts: Floats  # how often charging has begun, where that is capped; negative while the car rests
+
+    def copy(self) -> "CarState":
+        return CarState(
+            self.admitted, self.session.copy(), self.gained_kwh.copy(), self.delivered_kwh.copy(), self.starts.copy()
+        )
 
     def admit(self, stop: int) -> None:
         """Plug in the sessions before number `stop`."""
@@ -29,6 +37,7 @@ class CarState:
         self.session = np.concatenate([self.session, new])
         self.gained_kwh = np.concatenate([self.gained_kwh, np.zeros(len(new))])
         self.delivered_kwh = np.concatenate([self.delivered_kwh, np.zeros(len(new))])
+        self.starts = np.concatenate([self.starts, np.zeros(len(new))])
 
 
 class CarStepper:
@@ -60,13 +69,18 @@ class CarStepper:
         self.device, self.group = s.device, s.group
         self._two_way, self._has_minimum = bool(s.max_discharge_kw.any()), bool(s.min_kw.any())
         self._guessed, self._wanted_kwh = not np.isnan(s.guessed_kwh).all(), s.need_kwh
+        self._conduct = conduct = Conduct(s, self._step_h) if self._sessions.has_traits else None
+        self._rate_kw = conduct.rate_kw if conduct else s.rate_kw
         self._next_to_leave = min(s.actual_departure.min(initial=np.inf), self._steps)
         self._due = np.minimum(s.departure, self._steps)
         self._tier: np.ndarray | float | None = None
         if plan is not None:
             self._reserve = reserve_steps(s, self._step_h)
-            self._row = row = np.minimum(plan.session.searchsorted(session), len(plan.session) - 1)
-            self._planned: Bools = plan.session[row] == session if len(plan.session) else np.zeros(len(session), bool)
+            self._row, self._planned = plan.rows_of(session)
+
+    @property
+    def wiring(self) -> Ints:
+        return Traits(*self._stays.traits.T).wiring.astype(np.int64)
 
     def wish(self, orders: Orders) -> Floats:
         s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
@@ -74,6 +88,8 @@ class CarStepper:
         self._present = present = presence(s.arrival, s.actual_departure, step)
         self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
         self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
+        if self._conduct:
+            self._high = high = np.minimum(high, self._conduct.begin(gained_kwh, self._state.starts, present, need_kw))
         if self._has_minimum:
             self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
         habit_kw = np.minimum(high, need_kw)
@@ -95,6 +111,8 @@ class CarStepper:
             wish_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, wish_kw)
         if self._has_minimum:
             wish_kw = np.where(wish_kw > 10 * NOISE, np.maximum(wish_kw, self._min_kw), np.minimum(wish_kw, 0))
+        if self._conduct:
+            wish_kw = self._conduct.as_the_driver_wants(wish_kw, self._min_kw if self._has_minimum else 0.0)
         eager = np.where(
             self._planned,
             self._plan.short[self._row] if len(self._plan.short) else False,
@@ -107,7 +125,7 @@ class CarStepper:
     def offer(self, wish_kw: Floats) -> Offer:
         """Cars with the most time to spare give way first; among cars at risk, those with the largest share served."""
         s, gained_kwh = self._stays, self._state.gained_kwh
-        spare_steps = np.maximum(self._due - self._step - self._need_kw / s.rate_kw, 0)
+        spare_steps = np.maximum(self._due - self._step - self._need_kw / self._rate_kw, 0)
         if self._tier is None:
             self._tier = 2.0 * np.unique(s.priority, return_inverse=True)[1] if s.priority.any() else 0.0
         tier = self._tier
@@ -125,6 +143,11 @@ class CarStepper:
             eager = eager & self._planned
             keep_kw = np.where(eager, planned_kw, keep_kw)
             spare_rank = np.where(eager, Cut.AHEAD_OF_NEED + 0.5 + need_rank / Cut.COMFORT / 2, spare_rank)
+        if self._conduct and self._has_minimum:
+            # A car that would not start again keeps its minimum before any other, and is ranked as it was above that.
+            last = self._conduct.last_run
+            spare_rank = np.where(last & (keep_kw > self._min_kw), need_rank, spare_rank)
+            keep_kw, need_rank = np.where(last, self._min_kw, keep_kw), np.where(last, Cut.COMFORT - 1, need_rank)
         low_kw: Floats | float = 0.0
         if self._two_way:
             low_kw = np.minimum(wish_kw, 0)
@@ -139,6 +162,8 @@ class CarStepper:
     def snap(self, power_kw: Floats) -> Floats:
         if not self._has_minimum:
             return power_kw
+        if self._conduct:
+            power_kw = self._conduct.snap(power_kw)
         return np.where(power_kw < self._min_kw - 10 * NOISE, np.minimum(power_kw, 0), power_kw)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
@@ -148,6 +173,9 @@ class CarStepper:
         state.gained_kwh += (
             np.where(energy_kwh < 0, energy_kwh / s.efficiency**2, energy_kwh) if self._two_way else energy_kwh
         )
+        if self._conduct:
+            state.starts = self._conduct.starts_after(state.starts, power_kw)
+            losses.wear_cost += self._conduct.wear_cost(power_kw)
         if self._keeps_reserve:
             self.behind_kwh = float(np.maximum(self._aim_kwh - state.gained_kwh, 0)[self._planned].sum())
             off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
@@ -170,7 +198,7 @@ class CarStepper:
             gone = np.minimum(self._stays.actual_departure, self._steps) <= self._step + 1
             self.left.append((state.session[gone], state.gained_kwh[gone], state.delivered_kwh[gone]))
             state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
-            state.delivered_kwh, self._stale = state.delivered_kwh[~gone], True
+            state.delivered_kwh, state.starts, self._stale = state.delivered_kwh[~gone], state.starts[~gone], True
 
     def _entry(self, plan: CarPlan, step: int) -> tuple[Floats, Floats]:
         """Each car's planned power, and what it should have gained by the step's end."""
@@ -189,10 +217,13 @@ class CarStepper:
 
     def _must_kw(self) -> Floats:
         """What a car at risk needs in this step, if it charges flat out from the next one on."""
-        must_kw = np.minimum(np.maximum(self._need_kw - self._stays.rate_kw * self._steps_after(), 0), self._high)
-        if self._has_minimum:
-            return np.where(must_kw > 10 * NOISE, np.maximum(must_kw, self._min_kw), 0)
-        return must_kw
+        must_kw = np.minimum(np.maximum(self._need_kw - self._rate_kw * self._steps_after(), 0), self._high)
+        if not self._has_minimum:
+            return must_kw
+        if self._conduct:
+            must_kw = self._conduct.rounded_up(must_kw)
+            must_kw = np.where(self._conduct.last_run, np.maximum(must_kw, self._min_kw), must_kw)
+        return np.where(must_kw > 10 * NOISE, np.maximum(must_kw, self._min_kw), 0)
 
     def _lowest_kw(self, steps_after: Floats | None) -> Floats | float:
         """The deepest discharge, given the steps left to recover in, or None if a plan has seen to that."""
@@ -200,9 +231,11 @@ class CarStepper:
             return 0.0
         s, low_kwh = self._stays, self._stays.low_kwh
         if steps_after is not None:
-            recoverable_kwh = steps_after * s.max_kw * self._step_h * may_dip(self._tree, s.group)
+            recoverable_kwh = steps_after * s.max_kw * self._step_h * may_dip(self._tree, s)
             low_kwh = np.maximum(low_kwh, np.minimum(s.need_kwh, 0) - recoverable_kwh)
         spare_kw = np.maximum(self._state.gained_kwh - low_kwh, 0) * s.efficiency**2 / self._step_h
+        if self._conduct:
+            spare_kw = np.minimum(spare_kw, self._conduct.most_discharge_kw)
         return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
 
     def _within_rules(self, wish_kw: Floats) -> Floats:

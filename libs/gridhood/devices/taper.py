@@ -1,0 +1,63 @@
+"""Power that falls off as a store gets nearly full, or nearly empty.
+
+It falls in a straight line with the stored energy, so within a step it decays exponentially. Taking the mean of that
+decay keeps the limit linear in the energy at the step's start, and the result nearly free of the step's length.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.planning.program import Program, Values
+
+
+@dataclass(frozen=True)
+class Taper:
+    """For each store, the power is at most `base_kw` + `kw_per_kwh` x its energy."""
+
+    base_kw: Floats
+    kw_per_kwh: Floats  # zero for a store that does not taper
+    kwh_per_kwh: Floats  # how far the energy moves for each kWh at the terminals
+
+    @classmethod
+    def between(cls, knee_kwh: Floats, end_kwh: Floats, max_kw: Floats, end_kw: Floats, kwh_per_kwh: Values) -> "Taper":
+        """From `max_kw` at the knee to `end_kw` at the end. A store whose knee is at its end does not taper."""
+        tapers = np.abs(end_kwh - knee_kwh) > 1e-9
+        slope = np.where(tapers, (end_kw - max_kw) / np.where(tapers, end_kwh - knee_kwh, 1), 0)
+        return cls(max_kw - slope * np.where(tapers, knee_kwh, 0), slope, np.full(len(slope), kwh_per_kwh))
+
+    def take(self, rows: Ints) -> "Taper":
+        return Taper(self.base_kw[rows], self.kw_per_kwh[rows], self.kwh_per_kwh[rows])
+
+    def moved_by(self, energy_kwh: Floats) -> "Taper":
+        """With energy counted from there."""
+        return Taper(self.base_kw + self.kw_per_kwh * energy_kwh, self.kw_per_kwh, self.kwh_per_kwh)
+
+    def mean_share(self, present: Values, step_h: float) -> Floats:
+        """The step's mean power as a share of the power at its start."""
+        decay = np.maximum(np.abs(self.kw_per_kwh) * self.kwh_per_kwh * step_h, 1e-12)
+        return -np.expm1(-decay * present) / decay
+
+    def limit_kw(self, energy_kwh: Floats, present: Values, step_h: float) -> Floats:
+        limit_kw = np.maximum(self.base_kw + self.kw_per_kwh * energy_kwh, 0) * self.mean_share(present, step_h)
+        return np.where(self.kw_per_kwh != 0, limit_kw, np.inf)
+
+    def add_rows(
+        self,
+        program: Program,
+        owner: Ints,
+        power: Ints,
+        energy: Ints,
+        start_kwh: Floats,
+        present: Values,
+        step_h: float,
+    ) -> None:
+        """One entry per store and step, ordered by store and then step. `energy` is at each step's end."""
+        own = self.take(owner)
+        share, goes_on = own.mean_share(present, step_h), np.append(False, owner[1:] == owner[:-1])
+        upper_kw = share * (own.base_kw + own.kw_per_kwh * np.where(goes_on, 0, start_kwh[owner]))
+        entry = np.flatnonzero(own.kw_per_kwh)
+        rows = program.pointwise("store.taper", (1, power[entry]), upper=upper_kw[entry])
+        later = goes_on[entry]
+        program.put(rows[later], energy[entry[later] - 1], -(share * own.kw_per_kwh)[entry[later]])
