@@ -5,6 +5,8 @@ from typing import Any
 from gridhood.scenario.controllers import PRESETS
 from gridhood.scenario.spec import ScenarioSpec
 
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
 
 def scenario_schema() -> dict[str, Any]:
     """What pydantic derives, widened by the short forms that the reader expands before it validates."""
@@ -28,7 +30,7 @@ def _widen(node: Any) -> None:
             node.pop("discriminator", None)
         if node.get("type") == "string" and node.get("maxLength") == 1000:  # text that YAML may read as a number
             node["type"] = ["string", "number"]
-        for short, keyword in {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}.items():
+        for short, keyword in _BOUNDS.items():
             if isinstance(node.get(short), int | float):
                 node[keyword] = node.pop(short)
         _widen(list(node.values()))

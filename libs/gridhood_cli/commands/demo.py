@@ -1,24 +1,11 @@
 """gridhood demo"""
 
-from importlib.util import find_spec
-from pathlib import Path
-
 import typer
 
 from gridhood_cli.commands.serve import DataOption, HostOption, PortOption
 from gridhood_cli.failure import Failure
 
 SHOWN = "street"
-
-
-def examples_folder() -> Path:
-    """In a checkout, which comes first because an editable install holds only a copy; or else in the wheel."""
-    spec = find_spec("gridhood_examples")
-    installed = map(Path, spec.submodule_search_locations or []) if spec else []
-    for folder in (Path(__file__).parents[3] / "examples", *installed):
-        if (folder / f"{SHOWN}.yaml").is_file():
-            return folder
-    raise Failure("The examples are missing from this installation. Install Gridhood again.")
 
 
 def demo(host: HostOption = "127.0.0.1", port: PortOption = 8000, data: DataOption = None) -> None:
@@ -29,20 +16,23 @@ def demo(host: HostOption = "127.0.0.1", port: PortOption = 8000, data: DataOpti
     from gridhood_cli.serving import Server, until_interrupted
     from gridhood_kit.logs import configure_logs
     from gridhood_kit.settings import read_settings
+    from gridhood_scenario.examples import example_files
 
+    if not (examples := example_files()):
+        raise Failure("The examples are missing from this installation. Install Gridhood again.")
     settings = read_settings(data=data)
     configure_logs(settings.log_level or "warning")
     with until_interrupted(), Server(settings, [], host, port) as server:
         print(f"Serving at {server.url}", flush=True)
         with progress() as update, Remote(server.url, update, server.token) as remote:
-            for path in sorted(examples_folder().glob("*.yaml")):
+            for path in examples:
                 update(0, f"Loading the {path.stem} example")
                 remote.store(path.stem, load_scenario(path), keep_existing=True)
             run_id = remote.run(SHOWN)
             result = remote.result(run_id)
         print_comparison(result)
         print(f"\nReport: {server.url}/api/v1/results/{run_id}/report.html")
-        print(f"Open {server.url} for all runs and the API. Ctrl-C stops the server.", flush=True)
+        print(f"Open {server.url} to see it and build your own site. Ctrl-C stops the server.", flush=True)
         server.wait()
 
 

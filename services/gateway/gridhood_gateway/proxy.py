@@ -16,6 +16,8 @@ from gridhood_kit.peers import Peers
 OWNERS = {
     "scenarios": "scenario",
     "schemas": "scenario",
+    "drafts": "scenario",
+    "examples": "scenario",
     "runs": "clock",
     "results": "kpi",
     "plans": "optimiser",

@@ -3,11 +3,9 @@
 import asyncio
 from contextlib import suppress
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
-from fastapi.responses import HTMLResponse
 from starlette.middleware import Middleware
 
 from gridhood_gateway.access.accounts import token_routes, user_routes
@@ -18,11 +16,11 @@ from gridhood_gateway.held import held_routes, keep_handing_over
 from gridhood_gateway.proxy import forward
 from gridhood_gateway.queues import forget_letters, keep_letter, queue_routes
 from gridhood_gateway.stream import EventStream, stream_routes
+from gridhood_gateway.web import web_routes
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import DeadLetter
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.docs import PAGE_HEADERS, templates
 from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
@@ -80,13 +78,6 @@ class GatewayService(Service):
         router.include_router(queue_routes(self))
         router.include_router(held_routes(self.database, self.peers, self.settings.max_open_runs))
 
-        @router.get("/", include_in_schema=False)
-        async def start_page() -> Response:
-            runs = await self._get("clock", f"{API}/runs")
-            down = [name for name, health in (await list_services()).items() if not health.ready]
-            page = templates(Path(__file__).with_name("templates")).get_template("start.html")
-            return HTMLResponse(page.render(runs=runs, down=down), headers=PAGE_HEADERS)
-
         @router.get(f"{API}/services", tags=["system"])
         async def list_services() -> dict[str, ServiceHealth]:
             """Which services are ready."""
@@ -100,6 +91,7 @@ class GatewayService(Service):
         async def pass_on(request: Request) -> Response:
             return await forward(self.peers, request)
 
+        router.include_router(web_routes())
         return router
 
     async def _get(self, service: str, path: str) -> Any:

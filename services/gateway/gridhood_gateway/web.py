@@ -16,6 +16,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from gridhood.errors import InputError
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
 
 APP = Path(__file__).with_name("app")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
@@ -86,6 +87,7 @@ def web_routes() -> APIRouter:
     headers = {"content-security-policy": _policy(settings.tiles), "cache-control": "no-cache"}
 
     @router.get("/static/{name:path}")
+    @needs("anyone")
     def asset(name: str, request: Request) -> Response:
         path = _find(name)
         file = _read(path, path.stat().st_mtime_ns)
@@ -97,6 +99,7 @@ def web_routes() -> APIRouter:
         return Response(file.content, 200, caching, _TYPES[path.suffix])
 
     @router.api_route("/{view:path}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"])
+    @needs("anyone")
     def page(view: str, request: Request) -> Response:
         from_browser = not view or "text/html" in request.headers.get("accept", "")
         if request.method not in ("GET", "HEAD") or not from_browser or view.startswith(("api/", "internal/")):

@@ -14,6 +14,8 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
+from gridhood_scenario.drafts import draft_routes
+from gridhood_scenario.examples import example_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.shelf import Shelf
 
@@ -33,6 +35,8 @@ class ScenarioService(Service):
         router = APIRouter()
         router.include_router(document_routes(self.database, self.threads, self.shelf))
         router.include_router(file_routes(self.database, self.shelf))
+        router.include_router(draft_routes(self.database, self.threads, self.shelf))
+        router.include_router(example_routes(self.threads, self.shelf))
 
         @router.post("/internal/runs/{id}/freeze", include_in_schema=False)
         async def freeze_for_run(id: Id, choice: Choice) -> Frozen:

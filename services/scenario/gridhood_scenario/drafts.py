@@ -1,0 +1,94 @@
+"""Routes for an editor: they read, rewrite and check, and store nothing."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from gridhood.errors import InputError
+from gridhood.files import UploadedFiles
+from gridhood.formats.describe import describe_file
+from gridhood.keys import Zone
+from gridhood.scenario.document import MAX_JSON_BYTES, Document
+from gridhood.scenario.loading import Scenario
+from gridhood.site.building import build_site
+from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question
+from gridhood_kit.http.problems import Fault, Problem, bad_input
+from gridhood_kit.http.roles import needs
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+from gridhood_kit.threads import Threads
+from gridhood_scenario.outline import Outline, scenario_text
+from gridhood_scenario.rewriting import rewrite
+from gridhood_scenario.shelf import Shelf
+
+# An editor asks after every change. The data of a longer period is checked when it is saved.
+_MAX_CHECKED_STEPS = 6000
+
+
+class DraftRequest(Question):
+    text: Annotated[str, Field(max_length=MAX_JSON_BYTES)] = ""
+    """YAML or JSON."""
+    document: dict[str, Any] | None = None
+    """If given, `text` is rewritten to say this, keeping its comments."""
+    scenario_id: Annotated[str, Field(pattern=ID_PATTERN)] | None = None
+    """If given, the devices' data is checked too, with this scenario's files, for up to 6,000 steps."""
+
+
+class Draft(Answer):
+    text: str
+    document: dict[str, Any] | None
+    """Null if the text cannot be read."""
+    errors: list[Fault] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+
+
+class Reading(Question):
+    keys: dict[str, Any]
+    """As a scenario gives them, with `file`."""
+    use: Literal["series", "sessions", "weather"] | None = None
+    """Default: what the file looks like."""
+    timezone: Zone | None = None
+    """The site's."""
+
+
+def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRouter:
+    router = APIRouter(prefix=API, tags=["scenarios"])
+
+    async def read_files(id: str, names: list[str]) -> dict[str, bytes]:
+        files = await shelf.files(id)
+        return {name: await blobs.read(database, files[name]["sha256"]) for name in names if name in files}
+
+    @router.post("/drafts")
+    @needs("viewer")
+    async def check_draft(request: DraftRequest) -> Draft:
+        """Give a scenario both as text and as a document, with what is wrong in it."""
+        text, document, contents = request.text, None, dict[str, bytes]()
+        try:
+            if request.document is not None:
+                text = await threads.run(rewrite, text, request.document)
+            source = await threads.run(Document, text, "scenario")
+            document = source.data if isinstance(source.data, dict) else None
+            scenario = await threads.run(Scenario, source, UploadedFiles(contents))
+            if not request.scenario_id or scenario.timeline.steps > _MAX_CHECKED_STEPS:
+                return Draft(text=text, document=document)
+            contents |= await read_files(request.scenario_id, scenario.file_names())
+            notes = (await threads.run(build_site, scenario, None)).notes
+            return Draft(text=text, document=document, warnings=list(notes.warnings))
+        except InputError as error:
+            return Draft(text=text, document=document, errors=bad_input(error).members["errors"])
+
+    @router.post("/drafts/outline")
+    async def draft_from_outline(outline: Outline) -> Draft:
+        """A whole scenario from a few answers, on made-up data."""
+        return await check_draft(DraftRequest(text=await threads.run(scenario_text, outline)))
+
+    @router.post("/scenarios/{id}/files/description")
+    @needs("viewer")
+    async def describe_uploaded_file(id: Id, reading: Reading) -> dict[str, Any]:
+        """How an uploaded file is understood, as `gridhood inspect --json` gives it."""
+        if not (contents := await read_files(id, [str(reading.keys.get("file"))])):
+            raise Problem(404, f"The scenario '{id}' has no such file.")
+        return await threads.run(describe_file, UploadedFiles(contents), reading.keys, reading.use, reading.timezone)
+
+    return router
