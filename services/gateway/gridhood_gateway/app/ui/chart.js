@@ -27,6 +27,8 @@ import { table } from "./table.js";
  * @property {import("../lib/dom.js").Child} [actions]
  * @property {string} [unit]
  * @property {(string | number)[]} [time] ISO 8601 or milliseconds
+ * @property {string | number} [end] The last value holds until then
+ * @property {string[]} [range] The wall-clock times that are shown, where the page keeps the zoom itself
  * @property {string} [timezone]
  * @property {{name: string, values: (string | number)[]}} [x] In place of `time`
  * @property {Series[]} [series]
@@ -35,6 +37,7 @@ import { table } from "./table.js";
  * @property {boolean} [log] Give true or false to offer a log scale
  * @property {(isLog: boolean) => void} [onLog]
  * @property {(range: [string, string] | null) => void} [onZoom] Wall-clock times, or null for everything
+ * @property {object} [about] A click on the chart sends a bubbling `chartpick` event with this and the `time`
  * @property {string} [view] The user's zoom is kept until this changes
  * @property {() => object[]} [traces] Plotly's own; pass names through `plain`, and give `rows` too
  * @property {() => Record<string, any>} [layout]
@@ -105,15 +108,24 @@ export function chart(first, signal) {
     plot.ariaLabel = `Chart: ${spec.title}. Its table has the same values.`;
     const size = { ...layout(spec, spec.log ?? false), width: plot.clientWidth };
     plotly.react(plot, traces(spec), size, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
-    if (isFirst) Reflect.get(plot, "on")("plotly_relayout", onRelayout);
+    if (!isFirst) return;
+    Reflect.get(plot, "on")("plotly_relayout", onRelayout);
+    Reflect.get(plot, "on")("plotly_click", onClick);
+  }
+
+  /** @param {{points: {pointIndex: number}[]}} click */
+  function onClick({ points }) {
+    const time = spec.time?.[points[0]?.pointIndex];
+    if (time) element.dispatchEvent(new CustomEvent("chartpick", { bubbles: true, detail: { ...spec.about, time } }));
   }
 
   /** @param {Record<string, any>} change */
   function onRelayout(change) {
     const range = change["xaxis.range"] ?? [change["xaxis.range[0]"], change["xaxis.range[1]"]];
     if (range[0] === undefined && !change["xaxis.autorange"]) return;
-    reset.hidden = range[0] === undefined;
-    spec.onZoom?.(reset.hidden ? null : [asWallClock(range[0]), asWallClock(range[1])]);
+    const isWhole = range[0] === undefined;
+    reset.hidden = isWhole || Boolean(spec.range);
+    spec.onZoom?.(isWhole ? null : [asWallClock(range[0]), asWallClock(range[1])]);
   }
 
   let width = 0;

@@ -46,7 +46,7 @@ function wallTimes(/** @type {(string | number)[]} */ times, /** @type {string |
 export function traces(spec) {
   const asText = (/** @type {number[]} */ times) => times.map((ms) => new Date(ms).toISOString().slice(0, -1));
   const categories = spec.x?.values.map((value) => (typeof value === "string" ? plain(value) : value));
-  const x = spec.time ? asText(wallTimes(spec.time, spec.timezone)) : categories;
+  const x = spec.time ? asText(wallTimes([...spec.time, ...(spec.end ? [spec.end] : [])], spec.timezone)) : categories;
   const all = spec.series ?? [];
   const own = all.map((series, index) => {
     const alike = all.slice(0, index).filter((other) => (other.kind ?? "step") === (series.kind ?? "step")).length;
@@ -60,7 +60,8 @@ function trace(series, index, alike, spec) {
   const color = colour(series.color ?? `series-${(index % COLOURS) + 1}`);
   const unit = plain(series.unit ?? spec.unit ?? "");
   const hovertemplate = `%{y:,.4~r} ${unit}`;
-  const base = { name: plain(series.name), y: series.values, yaxis: series.right ? "y2" : "y", hovertemplate };
+  const y = spec.end && series.kind !== "bar" ? [...series.values, series.values.at(-1)] : series.values;
+  const base = { name: plain(series.name), y, yaxis: series.right ? "y2" : "y", hovertemplate };
   const pattern = { shape: PATTERNS[alike % PATTERNS.length], size: 6, solidity: 0.12, fgcolor: colour("surface") };
   const shape = series.kind === "line" || !spec.time ? "linear" : "hv";
   if (series.kind === "bar")
@@ -91,7 +92,9 @@ export function layout(spec, isLog) {
     { dtickrange: [86_400_000, 2_000_000_000], value: "%a %-d %b" },
     { dtickrange: [2_000_000_001, null], value: "%b %Y" },
   ];
-  const time = spec.time && { type: "date", hoverformat: "%a %-d %b %Y, %H:%M", tickformatstops: days };
+  const range = spec.range && { range: [...spec.range], autorange: false };
+  const hoverformat = "%a %-d %b %Y, %H:%M";
+  const time = (spec.time || range) && { type: "date", hoverformat, tickformatstops: days, ...range };
   const now = spec.now && new Date(wallMs(spec.now, spec.timezone)).toISOString().slice(0, -1);
   const nowLine = {
     type: "line",

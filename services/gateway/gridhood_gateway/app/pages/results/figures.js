@@ -1,0 +1,55 @@
+// The main KPIs by name, and a table of them with a column for each thing that is compared.
+
+import { downloadCsv } from "../../lib/csv.js";
+import { h } from "../../lib/dom.js";
+import { money, percent, quantity } from "../../lib/format.js";
+import { button, card } from "../../ui/parts.js";
+import { table } from "../../ui/table.js";
+
+/** @typedef {{key: string, label: string, unit: string, always?: boolean}} Figure */
+/** @typedef {{title: string, note?: string, kpis: Record<string, number | null>, signed?: boolean}} Side */
+
+const NOISE = 0.005;
+
+/** Those that are not `always` there are left out where they are zero throughout. @type {Figure[]} */
+export const FIGURES = [
+  { key: "adjusted_cost", label: "Cost, with wear and shortfalls", unit: "money" },
+  { key: "cost", label: "Bill", unit: "money" },
+  { key: "peak_import_kw", label: "Highest power from the grid", unit: "kW" },
+  { key: "overload_kwh", label: "Energy over a limit", unit: "kWh", always: true },
+  { key: "ev_energy_kwh", label: "Energy to cars", unit: "kWh" },
+  { key: "ev_unmet_kwh", label: "Missing from cars at departure", unit: "kWh" },
+  { key: "flex_unmet_kwh", label: "Appliance runs and heat not delivered", unit: "kWh" },
+  { key: "unserved_kwh", label: "Demand shed", unit: "kWh" },
+  { key: "battery_shortfall_kwh", label: "Missing from batteries at the end", unit: "kWh" },
+  { key: "import_kwh", label: "Imported", unit: "kWh" },
+  { key: "export_kwh", label: "Exported", unit: "kWh" },
+  { key: "curtailed_kwh", label: "Generation turned down", unit: "kWh" },
+  { key: "self_consumption", label: "Generation used on site", unit: "share" },
+  { key: "self_sufficiency", label: "Demand met on site", unit: "share" },
+  { key: "co2_kg", label: "CO₂ from imports", unit: "kg" },
+];
+
+/** @param {number | null | undefined} value @param {string} unit @param {string} currency */
+export function figure(value, unit, currency) {
+  if (unit === "share") return percent(value, 1);
+  const rounded = typeof value === "number" && Math.abs(value) < NOISE ? 0 : value;
+  return unit === "money" ? money(rounded, currency) : quantity(rounded, unit);
+}
+
+/** @param {{title: string, note?: string}} head @param {Side[]} sides @param {string} currency */
+export function figureCard(head, sides, currency) {
+  const rows = FIGURES.filter(({ key, always }) => always || sides.some(({ kpis }) => Math.abs(kpis[key] ?? 0) >= NOISE));
+  const columns = sides.map(({ title, note, kpis, signed }) => ({
+    title: /** @type {any} */ (h("span", { class: "side" }, h("strong", null, title), note)),
+    numeric: true,
+    cell: (/** @type {Figure} */ { key, unit }) => (signed && (kpis[key] ?? 0) >= NOISE ? "+" : "") + figure(kpis[key], unit, currency),
+  }));
+  const save = () =>
+    downloadCsv(head.title, [
+      ["Figure", "Unit", ...sides.map(({ title }) => title)],
+      ...rows.map(({ key, label, unit }) => [label, unit === "money" ? currency : unit, ...sides.map(({ kpis }) => kpis[key])]),
+    ]);
+  const actions = button("CSV", save, { kind: "quiet", icon: "download" });
+  return card({ ...head, actions }, table(head.title, [{ title: "Figure", cell: ({ label }) => label }, ...columns], rows));
+}

@@ -1,0 +1,43 @@
+// The heading and the tabs that every view of one run shares.
+
+import { h, useStyles } from "../../lib/dom.js";
+import { dateTime, period } from "../../lib/format.js";
+import { pageHeader, tabs } from "../../ui/parts.js";
+
+/** @import { Child } from "../../lib/dom.js" */
+
+const RESULT_VIEWS = [
+  ["Summary", ""],
+  ["Energy", "/energy"],
+  ["Limits", "/limits"],
+  ["Cars", "/cars"],
+  ["Plan", "/plan"],
+  ["Forecast", "/forecast"],
+];
+const KEPT_BETWEEN_TABS = ["controller", "from", "to"];
+
+export const runStyles = () => useStyles("run.css");
+
+/** @param {any} run @param {Child} [actions] */
+export function runHeader(run, actions) {
+  const { forked_from: origin, scenario_version: version } = run;
+  const site = `/sites/${run.scenario_id}${version ? `?version=${version}` : ""}`;
+  const lead = [
+    run.start && `${period(run.start, run.end)} · `,
+    h("a", { href: site }, version ? `version ${version} of the site` : "the site"),
+    origin && [
+      ` · ${origin.edited ? "edited fork" : "fork"} of `,
+      h("a", { href: `/runs/${origin.run_id}` }, "another run"),
+      ` from ${dateTime(origin.time)}`,
+    ],
+  ];
+  return pageHeader(run.name ?? run.scenario_id, { lead, actions, back: ["Runs", "/runs"] });
+}
+
+/** @param {any} run @param {URLSearchParams} query */
+export function runTabs(run, query) {
+  if (run.status !== "done") return null;
+  const kept = new URLSearchParams([...query].filter(([key]) => KEPT_BETWEEN_TABS.includes(key)));
+  const links = RESULT_VIEWS.map(([text, view]) => [text, `/runs/${run.id}/results${view}${kept.size ? `?${kept}` : ""}`]);
+  return tabs("Views of this run", [...links, ["Run and log", `/runs/${run.id}`]]);
+}

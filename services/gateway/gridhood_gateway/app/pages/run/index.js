@@ -1,0 +1,53 @@
+// A run as it goes.
+
+import { ApiError, api } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { linkButton, notice } from "../../ui/parts.js";
+import { loading, region } from "../../ui/states.js";
+import { controls, hasEnded } from "./controls.js";
+import { runHeader, runStyles, runTabs } from "./frame.js";
+import { siteNow } from "./site.js";
+
+// Waiting for a service sends no event.
+const POLL_MS = 3000;
+
+/** @param {import("../../lib/router.js").Page} page */
+export default async function (page) {
+  const read = () => api.get(`/runs/${page.params.id}`, { signal: page.signal });
+  const [first] = await Promise.all([read(), runStyles()]);
+  const head = h("div", { class: "stack" }, runHeader(first), runTabs(first, page.query));
+  const clock = controls(first, () => body.refresh());
+  /** @type {ReturnType<typeof siteNow> | null} */
+  let site = null;
+  let seen = first;
+
+  async function load() {
+    const run = await read();
+    clock.show(run);
+    if (run.status !== seen.status) fill(head, runHeader(run), runTabs(run, page.query));
+    seen = run;
+    if (run.progress > 0 || run.status === "running" || (run.status === "paused" && !run.waiting_for.length)) {
+      site ??= siteNow(page, run, () => body.refresh());
+      await site.load().catch(unlessNotBegun);
+    }
+    return { hasSite: Boolean(site), error: run.error, hasEnded: hasEnded(run) };
+  }
+
+  const events = { topic: ["runs", "telemetry"], run_id: first.id };
+  const body = region({ signal: page.signal, events, everyMs: hasEnded(first) ? undefined : POLL_MS }, load, (now) => [
+    now.error && failure(seen),
+    site ?? (!now.hasEnded && loading("Preparing the site, its weather and its prices…")),
+  ]);
+  return [head, clock, body];
+}
+
+/** @param {unknown} error */
+function unlessNotBegun(error) {
+  if (!(error instanceof ApiError && error.status === 409)) throw error;
+}
+
+/** @param {any} run */
+function failure(run) {
+  const edit = h("p", null, linkButton("Edit the site", `/sites/${run.scenario_id}`, { icon: "edit" }));
+  return notice("bad", h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), run.error), edit));
+}
