@@ -28,6 +28,7 @@ class Outline(Answer):
     """The controller that it is compared with."""
     roles: dict[str, str]
     """What each controller is, in a few words."""
+    currency: str
     priced: bool
     islanded: bool
     parts: list[Part]
@@ -44,6 +45,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
         subject=cast.subject.name,
         baseline=cast.baseline.name,
         roles={run.name: run.role for run in cast.runs},
+        currency=inputs.currency,
         priced=cast.priced,
         islanded=islanded,
         parts=[

@@ -39,7 +39,8 @@ class KpiService(Service):
     name = "kpi"
 
     def routes(self) -> APIRouter:
-        router = result_routes(self.database, self.threads)
+        router = APIRouter()
+        router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(Library(self.database, self.peers)))
         return router
 

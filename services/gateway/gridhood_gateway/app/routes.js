@@ -2,4 +2,17 @@
 // `menu` puts it in the top bar, and `under` names the menu entry to mark while it is shown.
 
 /** @type {import("./lib/router.js").Route[]} */
-export const ROUTES = [{ path: "/", page: "start.js", menu: "Start" }];
+export const ROUTES = [
+  { path: "/", page: "start.js", menu: "Start" },
+  { path: "/runs", page: "runs/list.js", menu: "Runs" },
+  { path: "/runs/new", page: "runs/new.js", under: "Runs" },
+  { path: "/runs/:id", page: "run/index.js", under: "Runs" },
+  { path: "/runs/:id/fork", page: "run/fork.js", under: "Runs" },
+  { path: "/runs/:id/results", page: "results/summary.js", under: "Runs" },
+  { path: "/runs/:id/results/energy", page: "results/energy.js", under: "Runs" },
+  { path: "/runs/:id/results/limits", page: "results/limits.js", under: "Runs" },
+  { path: "/runs/:id/results/cars", page: "results/cars.js", under: "Runs" },
+  { path: "/runs/:id/results/plan", page: "results/plan.js", under: "Runs" },
+  { path: "/runs/:id/results/forecast", page: "results/forecast.js", under: "Runs" },
+  { path: "/compare", page: "results/compare.js", under: "Runs" },
+];

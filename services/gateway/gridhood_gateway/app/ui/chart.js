@@ -17,6 +17,7 @@ import { table } from "./table.js";
  * @property {string} [stack] Areas or bars with the same name are stacked
  * @property {string} [color] A name from base.css, such as "pv"
  * @property {string} [dash]
+ * @property {number} [width]
  * @property {string} [unit]
  * @property {boolean} [right] On an axis of its own
  * @property {object} [trace] More of Plotly's own keys

@@ -74,7 +74,7 @@ function trace(series, index, alike, spec) {
   return {
     ...base,
     mode: "lines",
-    line: { color, shape, width: 1.75, dash: series.dash ?? DASHES[alike % DASHES.length] },
+    line: { color, shape, width: series.width ?? 1.75, dash: series.dash ?? DASHES[alike % DASHES.length] },
   };
 }
 

@@ -5,14 +5,16 @@ import { number } from "../lib/format.js";
 import { button } from "./parts.js";
 
 /** @import { Child } from "../lib/dom.js" */
-/** @template R @typedef {{title: string, cell: (row: R) => Child, numeric?: boolean, minor?: boolean, unseen?: boolean}} Column */
+/** @template R @typedef {{title: Child, cell: (row: R) => Child, numeric?: boolean, minor?: boolean, unseen?: boolean}} Column */
 
 /**
- * A `minor` column is left out on a phone, and an `unseen` title is for screen readers alone.
+ * A `minor` column is left out on a phone, and an `unseen` title is for screen readers alone. A table that is
+ * built again with the same `place` stays on its page.
  * @template R
  * @param {string} label @param {Column<R>[]} columns @param {R[]} rows
+ * @param {{pageSize?: number, place?: {first?: number}}} [options]
  */
-export function table(label, columns, rows, { pageSize = 50 } = {}) {
+export function table(label, columns, rows, { pageSize = 50, place = {} } = {}) {
   const kind = (/** @type {Column<R>} */ column) => [column.numeric && "numeric", column.minor && "minor"];
   const titles = columns.map((column) =>
     h("th", { scope: "col", class: kind(column) }, h("span", { class: column.unseen && "unseen" }, column.title)),
@@ -22,6 +24,7 @@ export function table(label, columns, rows, { pageSize = 50 } = {}) {
 
   /** @param {number} first */
   function show(first) {
+    place.first = first;
     const cells = (/** @type {R} */ row) => columns.map((column) => h("td", { class: kind(column) }, column.cell(row)));
     fill(
       body,
@@ -30,7 +33,7 @@ export function table(label, columns, rows, { pageSize = 50 } = {}) {
     fill(foot, pager(first, pageSize, rows.length, show));
   }
 
-  show(0);
+  show(place.first && place.first < rows.length ? place.first : 0);
   const content = h("table", { "aria-label": label }, h("thead", null, h("tr", null, titles)), body);
   return h("div", { class: "table" }, h("div", { class: "scroll", tabindex: 0 }, content), foot);
 }

@@ -19,8 +19,12 @@ export default resultPage((view) => {
   const chargers = view.parts.filter(({ type }) => type === "charger");
   if (!chargers.length) return card({}, empty("This site has no chargers"));
   const above = new Set(chargers.map(({ path }) => parentOf(path)));
-  const parts = view.parts.filter(({ path, type }) => type === "charger" || [...above].some((own) => isWithin(own, path)));
-  const onlyShort = checkbox("Only cars that left short", view.get("short") === "1", (checked) => view.set({ short: checked ? "1" : null }));
+  const parts = view.parts.filter(
+    ({ path, type }) => type === "charger" || [...above].some((own) => isWithin(own, path)),
+  );
+  const onlyShort = checkbox("Only cars that left short", view.get("short") === "1", (checked) =>
+    view.set({ short: checked ? "1" : null }),
+  );
   return [
     toolbar(view.windowChoice(), view.controllerChoice()),
     toolbar(h("div", { class: "row fields" }, view.partChoice(parts), onlyShort)),
@@ -30,30 +34,69 @@ export default resultPage((view) => {
 
 /** @param {View} view @param {string} path */
 async function timeline(view, path) {
-  const read = (/** @type {object} */ query) => view.read("stays", { path, short: view.get("short") === "1", limit: PAGE, ...query });
+  const read = (/** @type {object} */ query) =>
+    view.read("stays", { path, short: view.get("short") === "1", limit: PAGE, ...query });
   const [first, short] = await Promise.all([read({}), read({ short: true, limit: 1 })]);
-  const offsets = Array.from({ length: Math.ceil(Math.min(first.total, MOST_STAYS) / PAGE) - 1 }, (_, page) => (page + 1) * PAGE);
+  const offsets = Array.from(
+    { length: Math.ceil(Math.min(first.total, MOST_STAYS) / PAGE) - 1 },
+    (_, page) => (page + 1) * PAGE,
+  );
   /** @type {any[]} */
-  const stays = [first, ...(await Promise.all(offsets.map((offset) => read({ offset }))))].flatMap(({ items }) => items);
-  const chargers = [...new Set(stays.map(({ charger }) => charger))].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  const stays = [first, ...(await Promise.all(offsets.map((offset) => read({ offset }))))].flatMap(
+    ({ items }) => items,
+  );
+  const chargers = [...new Set(stays.map(({ charger }) => charger))].sort((a, b) =>
+    a.localeCompare(b, "en", { numeric: true }),
+  );
   const isShort = (/** @type {any} */ stay) => stay.unmet_kwh >= NOTICEABLE_KWH;
   const isCut = stays.length < first.total;
   const rowHeight = chargers.length > 40 ? 5 : 22;
-  const traces = () => [bars("Got all it wanted", stays.filter((stay) => !isShort(stay)), "charger", ""), bars("Left short", stays.filter(isShort), "bad", "x")];
-  const yaxis = { type: "category", categoryorder: "array", categoryarray: chargers.map(label), autorange: "reversed", showgrid: false, showticklabels: innerWidth > 720 };
+  const traces = () => [
+    bars(
+      "Got all it wanted",
+      stays.filter((stay) => !isShort(stay)),
+      "charger",
+      "",
+    ),
+    bars("Left short", stays.filter(isShort), "bad", "x"),
+  ];
+  const yaxis = {
+    type: "category",
+    categoryorder: "array",
+    categoryarray: chargers.map(label),
+    autorange: "reversed",
+    showgrid: false,
+    showticklabels: innerWidth > 720,
+  };
   return {
     note: [
       `${count(first.total, "stay")}, of which ${short.total || "none"} ended short. `,
-      isCut && `The first ${count(stays.length, "stay")} are shown; choose a shorter time or a part of the site for others.`,
+      isCut &&
+        `The first ${count(stays.length, "stay")} are shown; choose a shorter time or a part of the site for others.`,
     ],
     height: 90 + rowHeight * Math.min(Math.max(chargers.length, 2), 300),
     range: isCut ? [view.range[0], wallClock(stays[stays.length - 1].departure)] : view.range,
     onZoom: (/** @type {string[] | null} */ range) => view.zoom(range),
     traces: stays.length ? traces : undefined,
-    layout: () => ({ barmode: "overlay", bargap: 0.3, hovermode: "closest", showlegend: true, xaxis: { showgrid: true }, yaxis }),
+    layout: () => ({
+      barmode: "overlay",
+      bargap: 0.3,
+      hovermode: "closest",
+      showlegend: true,
+      xaxis: { showgrid: true },
+      yaxis,
+    }),
     rows: () => [
       ["Charger", "Member", "Arrival", "Departure", "Wanted (kWh)", "Delivered (kWh)", "Missing (kWh)"],
-      ...stays.map((stay) => [stay.charger, stay.member ?? "", isoTime(stay.arrival), isoTime(stay.actual_departure), stay.wanted_kwh, stay.delivered_kwh, stay.unmet_kwh]),
+      ...stays.map((stay) => [
+        stay.charger,
+        stay.member ?? "",
+        isoTime(stay.arrival),
+        isoTime(stay.actual_departure),
+        stay.wanted_kwh,
+        stay.delivered_kwh,
+        stay.unmet_kwh,
+      ]),
     ],
   };
 }

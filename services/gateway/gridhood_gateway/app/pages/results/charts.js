@@ -1,6 +1,5 @@
 // Charts that follow a page's choices. Zooming one asks the server again, so that detail appears.
 
-import { fill, h } from "../../lib/dom.js";
 import { duration } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { loadPlotly } from "../../ui/plot.js";
@@ -14,14 +13,12 @@ export const points = () => Math.min(Math.max(innerWidth, 700), 1400);
  * @param {Choices} choices @param {ChartSpec} spec @param {() => Promise<Partial<ChartSpec> | null>} load */
 export function followingChart(choices, spec, load) {
   const drawn = chart({ timezone: choices.timezone, ...spec }, choices.signal);
-  const holder = h("div");
   // Fetching Plotly and the data side by side saves a wait. If it fails, the chart says so.
   loadPlotly().catch(() => null);
   let changes = 0;
   return choices.region(load, (loaded) => {
     if (loaded) drawn.update({ view: String(++changes), ...loaded });
-    fill(holder, loaded && drawn);
-    return loaded && holder;
+    return loaded && drawn;
   });
 }
 
@@ -36,17 +33,26 @@ export const timeAxis = (choices, data) => ({
 /** Says what a value stands for, where it is more than a step. @param {any} data @param {string} what */
 export function thinningNote(data, what) {
   const isThinned = Object.values(data.series).some((series) => series.max);
-  return isThinned ? `Each value is the ${what} of ${duration(data.step_s)}. Drag across the chart for detail.` : "Drag across the chart to zoom.";
+  return isThinned
+    ? `Each value is the ${what} of ${duration(data.step_s)}. Drag across the chart for detail.`
+    : "Drag across the chart to zoom.";
 }
 
 /** Duration curves, which may differ in length. @param {{name: string, curve: any}[]} curves @returns {Partial<ChartSpec>} */
 export function durationCurves(curves) {
   return {
     x: { name: "Hours at this power or more", values: [] },
-    series: curves.map(({ curve, ...look }) => ({ ...look, kind: "line", values: curve.values, trace: { x: curve.hours } })),
+    series: curves.map(({ curve, ...look }) => ({
+      ...look,
+      kind: "line",
+      values: curve.values,
+      trace: { x: curve.hours },
+    })),
     rows: () => [
       ["Run", "Hours at this power or more", "Power (kW)"],
-      ...curves.flatMap(({ name, curve }) => curve.hours.map((/** @type {number} */ hours, /** @type {number} */ at) => [name, hours, curve.values[at]])),
+      ...curves.flatMap(({ name, curve }) =>
+        curve.hours.map((/** @type {number} */ hours, /** @type {number} */ at) => [name, hours, curve.values[at]]),
+      ),
     ],
   };
 }

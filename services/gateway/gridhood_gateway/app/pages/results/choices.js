@@ -8,7 +8,11 @@ import { region } from "../../ui/states.js";
 /** @import { Page } from "../../lib/router.js" */
 
 export const DAY_MS = 86_400_000;
-const SPANS = /** @type {const} */ ([["Day", 1], ["Week", 7], ["Month", 31]]);
+const SPANS = /** @type {const} */ ([
+  ["Day", 1],
+  ["Week", 7],
+  ["Month", 31],
+]);
 
 /** A wall-clock time as a number to count with; `wallClock` is the way back. @param {string} time */
 export const wall = (time) => Date.parse(`${time}Z`);
@@ -48,7 +52,11 @@ export class Choices {
   /** A part of the page that loads again with each choice.
    * @template T @param {() => Promise<T>} load @param {(data: T) => import("../../lib/dom.js").Child} render */
   region(load, render) {
-    const part = region(this.page, async () => ({ choices: String(this.page.query), data: await load() }), ({ data }) => render(data));
+    const part = region(
+      this.page,
+      async () => ({ choices: String(this.page.query), data: await load() }),
+      ({ data }) => render(data),
+    );
     this.onChange(part.refresh);
     return part;
   }
@@ -102,7 +110,8 @@ export class Choices {
       button(label, () => this.place(wall(`${this.range[0].slice(0, 10)}T00:00`), days * DAY_MS), { kind: "quiet" }),
     );
     const show = () => {
-      for (const [side, input] of inputs.entries()) if (input.value !== this.range[side]) input.value = this.range[side];
+      for (const [side, input] of inputs.entries())
+        if (input.value !== this.range[side]) input.value = this.range[side];
       earlier.disabled = this.range[0] === min;
       later.disabled = this.range[1] === max;
       whole.disabled = !this.isZoomed;
@@ -110,6 +119,12 @@ export class Choices {
     show();
     this.onChange(show);
     const steps = h("div", { class: "row steps" }, earlier, later, spans, whole);
-    return h("div", { class: "row fields window", role: "group", "aria-label": "Time shown" }, field("From", inputs[0]), field("To", inputs[1]), steps);
+    return h(
+      "div",
+      { class: "row fields window", role: "group", "aria-label": "Time shown" },
+      field("From", inputs[0]),
+      field("To", inputs[1]),
+      steps,
+    );
   }
 }

@@ -14,41 +14,83 @@ import { toolbar } from "./view.js";
 
 /** @import { Page } from "../../lib/router.js" */
 
-const LOOKS = [{ color: "series-2", dash: "solid", width: 1 }, { color: "accent", dash: "solid" }];
+const LOOKS = [
+  { color: "series-2", dash: "solid", width: 1 },
+  { color: "accent", dash: "solid" },
+];
 
 /** @param {Page} page */
 export default async function (page) {
   const { signal, query } = page;
   const [runs] = await Promise.all([api.all("/runs", { query: { status: "done" }, signal }), runStyles()]);
   const header = pageHeader("Compare two runs", { back: ["Runs", "/runs"] });
-  if (!runs.length) return [header, card({}, empty("No run is done yet", "Each run that is done can be compared here.", linkButton("New run", "/runs/new", { kind: "primary" })))];
+  if (!runs.length)
+    return [
+      header,
+      card(
+        {},
+        empty(
+          "No run is done yet",
+          "Each run that is done can be compared here.",
+          linkButton("New run", "/runs/new", { kind: "primary" }),
+        ),
+      ),
+    ];
   const find = (/** @type {string} */ key) => runs.find(({ id }) => id === query.get(key));
   const first = find("a") ?? runs[1] ?? runs[0];
-  const second = find("b") ?? runs.find((run) => run !== first && run.scenario_id === first.scenario_id) ?? runs.find((run) => run !== first) ?? first;
+  const second =
+    find("b") ??
+    runs.find((run) => run !== first && run.scenario_id === first.scenario_id) ??
+    runs.find((run) => run !== first) ??
+    first;
   const [a, b] = await Promise.all([side(page, "a", first, first === second), side(page, "b", second, false)]);
   const gone = ["a", "b"].some((key) => query.has(key) && !find(key));
   const isSamePeriod = ["start", "end", "step_s"].every((key) => a.run[key] === b.run[key]);
   const isComparable = isSamePeriod && a.currency === b.currency;
   const choices = new Choices(page, a.run);
   const read = (/** @type {string} */ route, /** @type {object} */ more) =>
-    Promise.all([a, b].map(({ run, controller }) => api.get(`/results/${run.id}/${route}`, { query: { controller, series: "grid_kw", ...more }, signal })));
+    Promise.all(
+      [a, b].map(({ run, controller }) =>
+        api.get(`/results/${run.id}/${route}`, { query: { controller, series: "grid_kw", ...more }, signal }),
+      ),
+    );
   const span = () => (isSamePeriod ? choices.window : {});
 
   async function power() {
     const both = await read("series", { ...span(), points: points() });
-    const series = both.map((data, at) => ({ name: [a, b][at].title, values: peaks(data.series.grid_kw), ...LOOKS[at] }));
+    const series = both.map((data, at) => ({
+      name: [a, b][at].title,
+      values: peaks(data.series.grid_kw),
+      ...LOOKS[at],
+    }));
     return { ...timeAxis(choices, both[0]), note: thinningNote(both[0], "peak"), series };
   }
 
-  const curves = async () => durationCurves((await read("duration-curve", span())).map((curve, at) => ({ name: [a, b][at].title, curve, ...LOOKS[at] })));
+  const curves = async () =>
+    durationCurves(
+      (await read("duration-curve", span())).map((curve, at) => ({ name: [a, b][at].title, curve, ...LOOKS[at] })),
+    );
   return [
     header,
     gone && notice("warn", "A run in this address is not done or no longer exists, so another is shown."),
-    h("div", { class: "columns" }, [a, b].map((own) => picker(page, own, runs, { a: first.id, b: second.id }))),
-    isComparable ? verdict(a, b) : notice("warn", "These runs differ in period, step or currency, so their totals are not like for like."),
+    h(
+      "div",
+      { class: "columns" },
+      [a, b].map((own) => picker(page, own, runs, { a: first.id, b: second.id })),
+    ),
+    isComparable
+      ? verdict(a, b)
+      : notice("warn", "These runs differ in period, step or currency, so their totals are not like for like."),
     figures(a, b),
-    isSamePeriod && [followingChart(choices, { title: "Power from the grid", unit: "kW" }, power), toolbar(choices.windowChoice())],
-    followingChart(choices, { title: "Duration curve", note: "For how long each power is reached.", unit: "kW" }, curves),
+    isSamePeriod && [
+      followingChart(choices, { title: "Power from the grid", unit: "kW" }, power),
+      toolbar(choices.windowChoice()),
+    ],
+    followingChart(
+      choices,
+      { title: "Duration curve", note: "For how long each power is reached.", unit: "kW" },
+      curves,
+    ),
   ];
 }
 
@@ -60,7 +102,17 @@ async function side(page, key, run, isBaseline) {
   const controller = wanted.find((name) => names.includes(name)) ?? names[names.length - 1];
   const letter = key.toUpperCase();
   const madeUp = result.made_up_inputs.length > 0 && `Made-up data: ${result.made_up_inputs.join(", ")}.`;
-  return { key, letter, run, names, controller, madeUp, title: `${letter}: ${controller}`, currency: result.currency, kpis: result.runs[controller].kpis };
+  return {
+    key,
+    letter,
+    run,
+    names,
+    controller,
+    madeUp,
+    title: `${letter}: ${controller}`,
+    currency: result.currency,
+    kpis: result.runs[controller].kpis,
+  };
 }
 
 /** @typedef {Awaited<ReturnType<typeof side>>} Side */
@@ -71,23 +123,45 @@ function picker(page, { key, letter, run, names, controller, madeUp }, runs, bot
     page.setQuery({ ...both, [name]: value });
     page.reload();
   };
-  const label = (/** @type {any} */ one) => `${one.name}, version ${one.scenario_version}${one.forked_from ? ", fork" : ""} (${ago(one.created_at)}, ${one.id.slice(0, 4)})`;
-  const runChoice = select(runs.map((one) => [one.id, label(one)]), run.id, choose(key));
+  const label = (/** @type {any} */ one) =>
+    `${one.name}, version ${one.scenario_version}${one.forked_from ? ", fork" : ""} (${ago(one.created_at)}, ${one.id.slice(0, 4)})`;
+  const runChoice = select(
+    runs.map((one) => [one.id, label(one)]),
+    run.id,
+    choose(key),
+  );
   const controllerChoice = select(names, controller, choose(`${key}-controller`));
   runChoice.name = key;
   controllerChoice.name = `${key}-controller`;
   return card(
     {},
-    h("div", { class: "row fields" }, field(`Run ${letter}`, runChoice), field(`Controller ${letter}`, controllerChoice)),
-    h("p", { class: "note" }, h("a", { href: `/runs/${run.id}/results` }, `Open ${letter}`), ` · ${period(run.start, run.end)}. `, madeUp),
+    h(
+      "div",
+      { class: "row fields" },
+      field(`Run ${letter}`, runChoice),
+      field(`Controller ${letter}`, controllerChoice),
+    ),
+    h(
+      "p",
+      { class: "note" },
+      h("a", { href: `/runs/${run.id}/results` }, `Open ${letter}`),
+      ` · ${period(run.start, run.end)}. `,
+      madeUp,
+    ),
   );
 }
 
 /** Savings come from the adjusted cost, with overload beside them. @param {Side} a @param {Side} b */
 function verdict(a, b) {
   const more = b.kpis.adjusted_cost - a.kpis.adjusted_cost;
-  const share = a.kpis.adjusted_cost >= 0.01 && Math.abs(more) <= a.kpis.adjusted_cost ? ` (${percent(Math.abs(more) / a.kpis.adjusted_cost, 1)})` : "";
-  const cost = Math.abs(more) < 0.005 ? "the same as" : `${money(Math.abs(more), a.currency)}${share} ${more < 0 ? "less" : "more"} than`;
+  const share =
+    a.kpis.adjusted_cost >= 0.01 && Math.abs(more) <= a.kpis.adjusted_cost
+      ? ` (${percent(Math.abs(more) / a.kpis.adjusted_cost, 1)})`
+      : "";
+  const cost =
+    Math.abs(more) < 0.005
+      ? "the same as"
+      : `${money(Math.abs(more), a.currency)}${share} ${more < 0 ? "less" : "more"} than`;
   const beside = (/** @type {string} */ what, /** @type {string[]} */ keys) => {
     const [before, now] = [a, b].map(({ kpis }) => keys.reduce((sum, key) => sum + kpis[key], 0));
     return Math.max(before, now) < 0.005 ? `no ${what} in either` : `${kwh(now)} of ${what} against ${kwh(before)}`;
@@ -100,8 +174,19 @@ function verdict(a, b) {
 /** @param {Side} a @param {Side} b */
 function figures(a, b) {
   const sameMoney = a.currency === b.currency;
-  const less = (/** @type {string} */ key) => (typeof a.kpis[key] === "number" && typeof b.kpis[key] === "number" ? b.kpis[key] - a.kpis[key] : null);
-  const difference = Object.fromEntries(FIGURES.map(({ key, unit }) => [key, unit === "money" && !sameMoney ? null : less(key)]));
-  const sides = [a, b].map(({ title, kpis, run, currency }) => ({ title, kpis, note: sameMoney ? run.name : `${run.name}, in ${currency}` }));
-  return figureCard({ title: "Side by side", note: "Over the whole period" }, [...sides, { title: "B less A", kpis: difference, signed: true }], sameMoney ? a.currency : "");
+  const less = (/** @type {string} */ key) =>
+    typeof a.kpis[key] === "number" && typeof b.kpis[key] === "number" ? b.kpis[key] - a.kpis[key] : null;
+  const difference = Object.fromEntries(
+    FIGURES.map(({ key, unit }) => [key, unit === "money" && !sameMoney ? null : less(key)]),
+  );
+  const sides = [a, b].map(({ title, kpis, run, currency }) => ({
+    title,
+    kpis,
+    note: sameMoney ? run.name : `${run.name}, in ${currency}`,
+  }));
+  return figureCard(
+    { title: "Side by side", note: "Over the whole period" },
+    [...sides, { title: "B less A", kpis: difference, signed: true }],
+    sameMoney ? a.currency : "",
+  );
 }

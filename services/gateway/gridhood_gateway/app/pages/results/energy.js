@@ -10,12 +10,27 @@ import { resultPage, toolbar } from "./view.js";
 /** @import { View } from "./view.js" @import { Source } from "../run/sources.js" @import { Series } from "../../ui/chart.js" */
 
 const MOST_PARTS = 16;
-const SPLITS = [["type", "By type"], ["part", "By part"]];
-const STYLES = [["stacked", "Stacked"], ["lines", "Lines"], ["log", "Log scale"]];
+const SPLITS = [
+  ["type", "By type"],
+  ["part", "By part"],
+];
+const STYLES = [
+  ["stacked", "Stacked"],
+  ["lines", "Lines"],
+  ["log", "Log scale"],
+];
 
 export default resultPage((view) => {
   const choice = (/** @type {string} */ label, /** @type {string} */ key, /** @type {string[][]} */ options) =>
-    segmented(label, options, view.oneOf(key, options.map(([value]) => value)), (value) => view.set({ [key]: value }));
+    segmented(
+      label,
+      options,
+      view.oneOf(
+        key,
+        options.map(([value]) => value),
+      ),
+      (value) => view.set({ [key]: value }),
+    );
   const boxes = h("div", { class: "row sources", role: "group", "aria-label": "Sources" });
   const showBoxes = () => fill(boxes, sourceBoxes(view));
   view.onChange(showBoxes);
@@ -23,7 +38,11 @@ export default resultPage((view) => {
   return [
     toolbar(view.windowChoice(), view.controllerChoice()),
     toolbar(h("div", { class: "row fields" }, view.partChoice(view.parts), choice("Split", "split", SPLITS)), boxes),
-    followingChart(view, { title: "Supply and demand", unit: "kW", height: 380, actions: choice("Style", "style", STYLES) }, () => supplyAndDemand(view)),
+    followingChart(
+      view,
+      { title: "Supply and demand", unit: "kW", height: 380, actions: choice("Style", "style", STYLES) },
+      () => supplyAndDemand(view),
+    ),
     followingChart(view, { title: "Stored energy", height: 200 }, () => stored(view)),
     followingChart(view, { title: "Prices", height: 200 }, () => prices(view)),
   ];
@@ -33,7 +52,11 @@ export default resultPage((view) => {
 function sourcesOf(view) {
   const { path, type } = view.partAmong(view.parts);
   if (type !== "group") return [{ key: `${path}.power_kw`, name: nameOf(path), color: type }];
-  if (view.get("split") !== "part") return kindSources(view.parts.filter((part) => isWithin(part.path, path)).map((part) => part.type), path);
+  if (view.get("split") !== "part")
+    return kindSources(
+      view.parts.filter((part) => isWithin(part.path, path)).map((part) => part.type),
+      path,
+    );
   const inner = view.parts.filter((part) => parentOf(part.path) === path).slice(0, MOST_PARTS);
   return inner.map((part) => ({ key: `${part.path}.power_kw`, name: nameOf(part.path) }));
 }
@@ -42,12 +65,16 @@ function sourcesOf(view) {
 function sourceBoxes(view) {
   const hidden = view.page.query.getAll("hide");
   const sources = sourcesOf(view);
-  const toggle = (/** @type {string} */ key, /** @type {boolean} */ checked) => view.set({ hide: checked ? hidden.filter((one) => one !== key) : [...hidden, key] });
-  return sources.length > 1 && sources.map(({ key, name }) => {
-    const box = checkbox(name, !hidden.includes(key), (checked) => toggle(key, checked));
-    box.querySelector("input")?.setAttribute("data-key", key);
-    return box;
-  });
+  const toggle = (/** @type {string} */ key, /** @type {boolean} */ checked) =>
+    view.set({ hide: checked ? hidden.filter((one) => one !== key) : [...hidden, key] });
+  return (
+    sources.length > 1 &&
+    sources.map(({ key, name }) => {
+      const box = checkbox(name, !hidden.includes(key), (checked) => toggle(key, checked));
+      box.querySelector("input")?.setAttribute("data-key", key);
+      return box;
+    })
+  );
 }
 
 /** @param {View} view */
@@ -56,7 +83,10 @@ async function supplyAndDemand(view) {
   const all = sourcesOf(view);
   const sources = all.filter(({ key }) => !view.page.query.getAll("hide").includes(key));
   const total = `${path}.power_kw`;
-  const style = view.oneOf("style", STYLES.map(([value]) => value));
+  const style = view.oneOf(
+    "style",
+    STYLES.map(([value]) => value),
+  );
   const data = await view.read("series", { series: [total, ...sources.map(({ key }) => key)], points: points() });
   const isLog = style === "log";
   /** @returns {Series} */
@@ -66,12 +96,21 @@ async function supplyAndDemand(view) {
     values: peaks(data.series[key]).map((/** @type {number} */ kw) => (isLog ? Math.abs(kw) || null : kw)),
   });
   const series = style === "stacked" ? stacked(sources, data) : sources.map(line);
-  const net = { ...line({ key: total, name: path === view.root ? "Grid" : "Net", color: "text" }), dash: "solid", width: 1.25 };
-  const isWholeGroup = type === "group" && sources.length === all.length && !(view.outline.islanded && path === view.root);
-  const isCut = view.get("split") === "part" && view.parts.filter((part) => parentOf(part.path) === path).length > MOST_PARTS;
+  const net = {
+    ...line({ key: total, name: path === view.root ? "Grid" : "Net", color: "text" }),
+    dash: "solid",
+    width: 1.25,
+  };
+  const isWholeGroup =
+    type === "group" && sources.length === all.length && !(view.outline.islanded && path === view.root);
+  const isCut =
+    view.get("split") === "part" && view.parts.filter((part) => parentOf(part.path) === path).length > MOST_PARTS;
   return {
     ...timeAxis(view, data),
-    series: isWholeGroup || (type !== "group" && style === "stacked" && data.series[total].max) ? [...series, type === "group" ? net : { ...net, name: "Peak" }] : series,
+    series:
+      isWholeGroup || (type !== "group" && style === "stacked" && data.series[total].max)
+        ? [...series, type === "group" ? net : { ...net, name: "Peak" }]
+        : series,
     layout: () => ({ yaxis: { type: isLog ? "log" : "linear" } }),
     note: [
       isLog ? "Supply and demand are both drawn as their size. " : "Demand is above zero and supply below. ",
@@ -88,18 +127,31 @@ async function stored(view) {
   const isSite = part.path === view.root;
   if (!isSite && !part.stores_energy) return null;
   const lines = isSite
-    ? [["battery_soc", "Batteries", "battery"], ["car_soc", "Cars that are plugged in", "charger"]]
+    ? [
+        ["battery_soc", "Batteries", "battery"],
+        ["car_soc", "Cars that are plugged in", "charger"],
+      ]
     : [[`${part.path}.energy_kwh`, nameOf(part.path), part.type]];
   const data = await view.read("series", { series: lines.map(([key]) => key), points: points() });
   const series = lines
-    .map(([key, name, color]) => ({ name, color, values: data.series[key].mean.map((/** @type {number | null} */ value) => value && value * (isSite ? 100 : 1)) }))
+    .map(([key, name, color]) => ({
+      name,
+      color,
+      values: data.series[key].mean.map((/** @type {number | null} */ value) => value && value * (isSite ? 100 : 1)),
+    }))
     .filter(({ values }) => values.some((/** @type {number | null} */ value) => value !== null));
-  return series.length ? { ...timeAxis(view, data), series, unit: isSite ? "% full" : "kWh", note: "At the end of each step." } : null;
+  return series.length
+    ? { ...timeAxis(view, data), series, unit: isSite ? "% full" : "kWh", note: "At the end of each step." }
+    : null;
 }
 
 /** @param {View} view */
 async function prices(view) {
-  const lines = [["import_per_kwh", "Import, with tax", "series-4"], ["export_per_kwh", "Export", "series-7"], ["spot_per_kwh", "Day-ahead", "series-8"]];
+  const lines = [
+    ["import_per_kwh", "Import, with tax", "series-4"],
+    ["export_per_kwh", "Export", "series-7"],
+    ["spot_per_kwh", "Day-ahead", "series-8"],
+  ];
   const data = await view.read("series", { series: lines.map(([key]) => key), points: points() });
   const series = lines
     .map(([key, name, color]) => ({ name, color, values: data.series[key].mean }))

@@ -39,17 +39,27 @@ export function figure(value, unit, currency) {
 
 /** @param {{title: string, note?: string}} head @param {Side[]} sides @param {string} currency */
 export function figureCard(head, sides, currency) {
-  const rows = FIGURES.filter(({ key, always }) => always || sides.some(({ kpis }) => Math.abs(kpis[key] ?? 0) >= NOISE));
+  const rows = FIGURES.filter(
+    ({ key, always }) => always || sides.some(({ kpis }) => Math.abs(kpis[key] ?? 0) >= NOISE),
+  );
   const columns = sides.map(({ title, note, kpis, signed }) => ({
-    title: /** @type {any} */ (h("span", { class: "side" }, h("strong", null, title), note)),
+    title: h("span", { class: "side" }, h("strong", null, title), note),
     numeric: true,
-    cell: (/** @type {Figure} */ { key, unit }) => (signed && (kpis[key] ?? 0) >= NOISE ? "+" : "") + figure(kpis[key], unit, currency),
+    cell: (/** @type {Figure} */ { key, unit }) =>
+      (signed && (kpis[key] ?? 0) >= NOISE ? "+" : "") + figure(kpis[key], unit, currency),
   }));
   const save = () =>
     downloadCsv(head.title, [
       ["Figure", "Unit", ...sides.map(({ title }) => title)],
-      ...rows.map(({ key, label, unit }) => [label, unit === "money" ? currency : unit, ...sides.map(({ kpis }) => kpis[key])]),
+      ...rows.map(({ key, label, unit }) => [
+        label,
+        unit === "money" ? currency : unit,
+        ...sides.map(({ kpis }) => kpis[key]),
+      ]),
     ]);
   const actions = button("CSV", save, { kind: "quiet", icon: "download" });
-  return card({ ...head, actions }, table(head.title, [{ title: "Figure", cell: ({ label }) => label }, ...columns], rows));
+  return card(
+    { ...head, actions },
+    table(head.title, [{ title: "Figure", cell: ({ label }) => label }, ...columns], rows),
+  );
 }

@@ -29,8 +29,12 @@ export default resultPage((view) => {
     h(
       "div",
       { class: "columns" },
-      followingChart(view, { title: "Duration curve", note: "For how long each power is reached.", unit: "kW" }, () => curves(view, path())),
-      followingChart(view, { title: "Day by hour", note: "The highest power in each hour." }, () => heatMap(view, path())),
+      followingChart(view, { title: "Duration curve", note: "For how long each power is reached.", unit: "kW" }, () =>
+        curves(view, path()),
+      ),
+      followingChart(view, { title: "Day by hour", note: "The highest power in each hour." }, () =>
+        heatMap(view, path()),
+      ),
     ),
     view.region(limits, (rows) => rows.length > 0 && limitCard(view, rows)),
   ];
@@ -51,8 +55,12 @@ async function load(view, path) {
 
 /** @param {View} view @param {string} path */
 async function curves(view, path) {
-  const read = (/** @type {string} */ controller, /** @type {string} */ what) => view.read("duration-curve", { controller, series: `${path}.${what}` });
-  const [limit, ...all] = await Promise.all([read(view.controller, "import_limit_kw"), ...view.controllers.map((name) => read(name, "power_kw"))]);
+  const read = (/** @type {string} */ controller, /** @type {string} */ what) =>
+    view.read("duration-curve", { controller, series: `${path}.${what}` });
+  const [limit, ...all] = await Promise.all([
+    read(view.controller, "import_limit_kw"),
+    ...view.controllers.map((name) => read(name, "power_kw")),
+  ]);
   const isSteady = limit.values.length > 0 && limit.values[0] === limit.values.at(-1);
   const level = { hours: [0, limit.hours.at(-1)], values: limit.values.slice(0, 1).concat(limit.values.slice(-1)) };
   return durationCurves([
@@ -67,14 +75,36 @@ async function heatMap(view, path) {
   const hours = max.map((/** @type {any} */ _, /** @type {number} */ hour) => `${String(hour).padStart(2, "0")}:00`);
   const hovertemplate = "%{x|%a %-d %b}, %{y}: %{z:,.4~r} kW<extra></extra>";
   const colorbar = { title: { text: "kW" }, thickness: 10, outlinewidth: 0 };
-  const colorscale = () => [[0, colour("sunken")], [0.5, colour("series-6")], [1, colour("text")]];
+  const colorscale = () => [
+    [0, colour("sunken")],
+    [0.5, colour("series-6")],
+    [1, colour("text")],
+  ];
   const ticks = { type: "date", tickformat: "%-d %b", ...(dates.length < 8 && { dtick: 86_400_000 }) };
   return {
-    traces: () => [{ type: "heatmap", x: dates, y: hours, z: max, colorscale: colorscale(), colorbar, hovertemplate, hoverongaps: false }],
-    layout: () => ({ hovermode: "closest", xaxis: ticks, yaxis: { type: "category", autorange: "reversed", dtick: 3, showgrid: false } }),
+    traces: () => [
+      {
+        type: "heatmap",
+        x: dates,
+        y: hours,
+        z: max,
+        colorscale: colorscale(),
+        colorbar,
+        hovertemplate,
+        hoverongaps: false,
+      },
+    ],
+    layout: () => ({
+      hovermode: "closest",
+      xaxis: ticks,
+      yaxis: { type: "category", autorange: "reversed", dtick: 3, showgrid: false },
+    }),
     rows: () => [
       ["Date", ...hours.map((/** @type {string} */ hour) => `${hour} (kW)`)],
-      ...dates.map((/** @type {string} */ day, /** @type {number} */ at) => [day, ...max.map((/** @type {number[]} */ row) => row[at])]),
+      ...dates.map((/** @type {string} */ day, /** @type {number} */ at) => [
+        day,
+        ...max.map((/** @type {number[]} */ row) => row[at]),
+      ]),
     ],
   };
 }
@@ -87,8 +117,18 @@ function limitCard(view, limits) {
   };
   const isOver = (/** @type {any} */ one) => one.overload_kwh > 0;
   const columns = [
-    { title: "Group", cell: (/** @type {any} */ one) => button(shortPath(one.path), () => show(one.path), { kind: "quiet" }) },
-    { title: "Highest loading", cell: (/** @type {any} */ one) => [meter(one.peak_loading, `Highest loading of ${one.path}`, isOver(one) ? "bad" : "plain"), " ", isOver(one) && badge("Over", "bad")] },
+    {
+      title: "Group",
+      cell: (/** @type {any} */ one) => button(shortPath(one.path), () => show(one.path), { kind: "quiet" }),
+    },
+    {
+      title: "Highest loading",
+      cell: (/** @type {any} */ one) => [
+        meter(one.peak_loading, `Highest loading of ${one.path}`, isOver(one) ? "bad" : "plain"),
+        " ",
+        isOver(one) && badge("Over", "bad"),
+      ],
+    },
     { title: "Import limit", numeric: true, minor: true, cell: (/** @type {any} */ one) => kw(one.import_limit_kw) },
     { title: "Highest import", numeric: true, minor: true, cell: (/** @type {any} */ one) => kw(one.peak_import_kw) },
     { title: "Time over", numeric: true, cell: (/** @type {any} */ one) => quantity(one.overload_hours, "h") },

@@ -18,7 +18,10 @@ function dayOf(view) {
 
 export default resultPage((view) => [
   toolbar(dayChoice(view), view.controllerChoice()),
-  view.region(() => view.read("story", dayOf(view)), (story) => storyCard(story)),
+  view.region(
+    () => view.read("story", dayOf(view)),
+    (story) => storyCard(story),
+  ),
   followingChart(view, { title: "The same day as a chart", unit: "kW" }, () => dayChart(view)),
 ]);
 
@@ -43,15 +46,30 @@ function dayChoice(view) {
 /** @param {any} story */
 function storyCard({ controller, passages, summary }) {
   const items = passages.map((/** @type {any} */ { start, end, text, alert }) =>
-    h("li", null, h("span", { class: "when" }, `${clock(start)}–${clock(end).replace("00:00", "24:00")}`), h("p", null, alert && badge("Alert", "bad"), " ", text)),
+    h(
+      "li",
+      null,
+      h("span", { class: "when" }, `${clock(start)}–${clock(end).replace("00:00", "24:00")}`),
+      h("p", null, alert && badge("Alert", "bad"), " ", text),
+    ),
   );
-  return card({ title: `What ${controller} does on ${date(passages[0].start)}`, note: summary }, h("ol", { class: "story" }, items));
+  return card(
+    { title: `What ${controller} does on ${date(passages[0].start)}`, note: summary },
+    h("ol", { class: "story" }, items),
+  );
 }
 
 /** @param {View} view */
 async function dayChart(view) {
-  const sources = kindSources(view.parts.map(({ type }) => type), view.root);
-  const data = await view.read("series", { ...dayOf(view), series: ["grid_kw", ...sources.map(({ key }) => key)], points: points() });
+  const sources = kindSources(
+    view.parts.map(({ type }) => type),
+    view.root,
+  );
+  const data = await view.read("series", {
+    ...dayOf(view),
+    series: ["grid_kw", ...sources.map(({ key }) => key)],
+    points: points(),
+  });
   const grid = { name: "Grid", values: peaks(data.series.grid_kw), color: "text", dash: "solid" };
   return {
     time: data.time,

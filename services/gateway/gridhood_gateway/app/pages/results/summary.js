@@ -16,14 +16,19 @@ export default resultPage(async (view) => {
   const title = outline.islanded ? "Demand that was shed" : "Power from the grid";
   const power = followingChart(view, { title, unit: "kW" }, () => gridPower(view));
   const result = await api.get(`/results/${view.run.id}`, { signal: view.signal });
-  const madeUp = result.made_up.length > 0 && h("p", { class: "note" }, `Made-up data: ${result.made_up_inputs.join(", ")}. See the notes below.`);
+  const madeUp =
+    result.made_up.length > 0 &&
+    h("p", { class: "note" }, `Made-up data: ${result.made_up_inputs.join(", ")}. See the notes below.`);
   return [
     outline.alerts.map((/** @type {string} */ text) => notice("bad", text)),
     h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, outline.sentence), madeUp),
     h("div", { class: "stats" }, headlines(result, outline)),
     power,
     toolbar(view.windowChoice()),
-    view.region(async () => (view.isZoomed ? view.read("kpis", { controller: null }) : result), ({ runs }) => sideBySide(view, runs, result.currency)),
+    view.region(
+      async () => (view.isZoomed ? view.read("kpis", { controller: null }) : result),
+      ({ runs }) => sideBySide(view, runs, result.currency),
+    ),
     notes(view, result),
   ];
 });
@@ -39,19 +44,30 @@ function headlines({ runs, currency }, { subject, baseline, priced, islanded }) 
     islanded ? ["Generation turned down", "curtailed_kwh", "kWh"] : ["Energy over a limit", "overload_kwh", "kWh"],
     hasCars ? ["Missing from cars", "ev_unmet_kwh", "kWh"] : ["Demand met on site", "self_sufficiency", "share"],
   ];
-  return shown.filter((one) => one !== false).map(([label, key, unit]) => {
-    const [own, other] = [now, before].map((kpis) => figure(kpis[key], unit, currency));
-    const change = unit !== "share" && before[key] > 0.01 && now[key] > 0.01 ? now[key] / before[key] - 1 : 0;
-    const lead = Math.abs(change) >= 0.005 ? `${percent(Math.abs(change))} ${change < 0 ? "below" : "above"}` : "against";
-    return stat(label, own, subject !== baseline && (own === other ? `the same under ${baseline}` : `${lead} ${other} under ${baseline}`));
-  });
+  return shown
+    .filter((one) => one !== false)
+    .map(([label, key, unit]) => {
+      const [own, other] = [now, before].map((kpis) => figure(kpis[key], unit, currency));
+      const change = unit !== "share" && before[key] > 0.01 && now[key] > 0.01 ? now[key] / before[key] - 1 : 0;
+      const lead =
+        Math.abs(change) >= 0.005 ? `${percent(Math.abs(change))} ${change < 0 ? "below" : "above"}` : "against";
+      return stat(
+        label,
+        own,
+        subject !== baseline && (own === other ? `the same under ${baseline}` : `${lead} ${other} under ${baseline}`),
+      );
+    });
 }
 
 /** Further controllers wait in the legend, since more than two lines hide each other. @param {View} view */
 async function gridPower(view) {
   const { root, outline, controllers } = view;
   const key = outline.islanded ? "unserved_kw" : "grid_kw";
-  const answers = await Promise.all(controllers.map((controller) => view.read("series", { controller, series: [key, ...limitKeys(root)], points: points() })));
+  const answers = await Promise.all(
+    controllers.map((controller) =>
+      view.read("series", { controller, series: [key, ...limitKeys(root)], points: points() }),
+    ),
+  );
   const lines = answers.map(({ controller, series }) => ({
     name: controller,
     values: peaks(series[key]),
@@ -70,21 +86,48 @@ async function gridPower(view) {
 /** @param {View} view @param {any} runs @param {string} currency */
 function sideBySide(view, runs, currency) {
   const [from, to] = view.range.map((time) => dateTime(`${time}Z`));
-  const sides = view.controllers.map((name) => ({ title: name, note: view.outline.roles[name], kpis: runs[name].kpis }));
-  return figureCard({ title: "Controllers side by side", note: view.isZoomed ? `From ${from} to ${to}` : "Over the whole period" }, sides, currency);
+  const sides = view.controllers.map((name) => ({
+    title: name,
+    note: view.outline.roles[name],
+    kpis: runs[name].kpis,
+  }));
+  return figureCard(
+    { title: "Controllers side by side", note: view.isZoomed ? `From ${from} to ${to}` : "Over the whole period" },
+    sides,
+    currency,
+  );
 }
 
 /** @param {View} view @param {any} result */
 function notes(view, { runs, made_up: madeUp }) {
   const names = view.controllers;
-  const warnings = [...new Set(names.flatMap((name) => runs[name].warnings))].filter((text) => !madeUp.includes(text)).map((text) => {
-    const concerned = names.filter((name) => runs[name].warnings.includes(text));
-    return concerned.length < names.length ? `Under ${concerned.join(", ")}: ${text}` : text;
-  });
-  const files = [["Stays (CSV)", "sessions.csv"], ...names.map((name) => [`Every step of ${name} (CSV)`, `${encodeURIComponent(name)}.csv`])];
+  const warnings = [...new Set(names.flatMap((name) => runs[name].warnings))]
+    .filter((text) => !madeUp.includes(text))
+    .map((text) => {
+      const concerned = names.filter((name) => runs[name].warnings.includes(text));
+      return concerned.length < names.length ? `Under ${concerned.join(", ")}: ${text}` : text;
+    });
+  const files = [
+    ["Stays (CSV)", "sessions.csv"],
+    ...names.map((name) => [`Every step of ${name} (CSV)`, `${encodeURIComponent(name)}.csv`]),
+  ];
   return card(
     { title: "Notes" },
-    h("ul", { class: "notes" }, [...view.outline.remarks, ...warnings, ...madeUp].map((text) => h("li", null, text))),
-    h("div", { class: "row" }, files.map(([label, file]) => linkButton(label, `/api/v1/results/${view.run.id}/${file}`, { kind: "quiet", icon: "download", download: true }))),
+    h(
+      "ul",
+      { class: "notes" },
+      [...view.outline.remarks, ...warnings, ...madeUp].map((text) => h("li", null, text)),
+    ),
+    h(
+      "div",
+      { class: "row" },
+      files.map(([label, file]) =>
+        linkButton(label, `/api/v1/results/${view.run.id}/${file}`, {
+          kind: "quiet",
+          icon: "download",
+          download: true,
+        }),
+      ),
+    ),
   );
 }

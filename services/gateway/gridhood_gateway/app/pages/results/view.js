@@ -37,14 +37,24 @@ export class View extends Choices {
   look(name) {
     if (name === this.outline.subject) return { color: "accent", dash: "solid" };
     if (name === this.outline.baseline) return { color: "series-2", dash: "solid", width: 1 };
-    const place = this.controllers.filter((one) => ![this.outline.subject, this.outline.baseline].includes(one)).indexOf(name);
+    const place = this.controllers
+      .filter((one) => ![this.outline.subject, this.outline.baseline].includes(one))
+      .indexOf(name);
     return { color: `series-${[1, 4, 7, 6, 8][place % 5]}`, dash: ["dot", "dashdot", "longdash"][place % 3] };
   }
 
   controllerChoice() {
     const choose = (/** @type {string} */ controller) => this.set({ controller });
     if (this.controllers.length > 5) return field("Controller", select(this.controllers, this.controller, choose));
-    return this.controllers.length > 1 && segmented("Controller", this.controllers.map((name) => [name, name]), this.controller, choose);
+    return (
+      this.controllers.length > 1 &&
+      segmented(
+        "Controller",
+        this.controllers.map((name) => [name, name]),
+        this.controller,
+        choose,
+      )
+    );
   }
 
   /** The part that `path` in the address names, if it is one of these. @param {any[]} parts */
@@ -71,7 +81,10 @@ export const resultPage = (content) => async (/** @type {Page} */ page) => {
   const [run] = await Promise.all([api.get(`/runs/${params.id}`, { signal }), runStyles()]);
   if (run.status !== "done") {
     const watch = linkButton("Go to the run", `/runs/${run.id}`, { kind: "primary" });
-    return [runHeader(run), card({}, empty("There is no result", `It is there once a run is done, and this one is ${run.status}.`, watch))];
+    return [
+      runHeader(run),
+      card({}, empty("There is no result", `It is there once a run is done, and this one is ${run.status}.`, watch)),
+    ];
   }
   const view = new View(page, run, await api.get(`/results/${run.id}/outline`, { signal }));
   const links = h("div", null, runTabs(run, page.query));

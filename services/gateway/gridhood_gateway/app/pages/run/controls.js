@@ -34,7 +34,10 @@ export function controls(first, onChange) {
     const limits = { min: wallClock(run.time), max: wallClock(run.end) };
     const input = h("input", { type: "datetime-local", required: true, value: limits.min, ...limits });
     const content = field("Time at the site", input, "The run goes there as fast as it can, and pauses.");
-    return dialog("Run on to a time", content, { confirm: "Run", action: () => order("run-to", { time: input.value }) });
+    return dialog("Run on to a time", content, {
+      confirm: "Run",
+      action: () => order("run-to", { time: input.value }),
+    });
   }
 
   function askToStop() {

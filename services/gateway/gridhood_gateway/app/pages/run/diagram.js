@@ -21,7 +21,9 @@ export function diagram(groups, shown, show) {
   const ownKinds = Object.keys(group.kinds_kw);
   const most = Math.max(...[group.power_kw, ...Object.values(group.kinds_kw)].map(Math.abs), NOISE_KW);
   const isCut = !shown.all && inner.length > GROUPS_AT_FIRST;
-  const listed = isCut ? inner.toSorted((a, b) => (b.loading ?? 0) - (a.loading ?? 0)).slice(0, GROUPS_AT_FIRST) : inner;
+  const listed = isCut
+    ? inner.toSorted((a, b) => (b.loading ?? 0) - (a.loading ?? 0)).slice(0, GROUPS_AT_FIRST)
+    : inner;
   const above = groups.filter(({ path }) => path !== group.path && isWithin(group.path, path));
   const flow = group.power_kw < -NOISE_KW ? "export" : "import";
   const source = above.length ? nameOf(parentOf(group.path)) : "Public grid";
@@ -29,28 +31,55 @@ export function diagram(groups, shown, show) {
     "div",
     { class: "diagram" },
     above.length > 0 &&
-      h("div", { class: "row" }, above.map(({ path }) => button(nameOf(path), () => open(path), { kind: "quiet", icon: "up" }))),
+      h(
+        "div",
+        { class: "row" },
+        above.map(({ path }) => button(nameOf(path), () => open(path), { kind: "quiet", icon: "up" })),
+      ),
     h(
       "div",
       { class: "feed" },
-      node("grid", group.islanded ? "Island" : source, group.islanded ? "No grid" : `${kw(Math.abs(group.power_kw))} ${flow}`, loading(group)),
+      node(
+        "grid",
+        group.islanded ? "Island" : source,
+        group.islanded ? "No grid" : `${kw(Math.abs(group.power_kw))} ${flow}`,
+        loading(group),
+      ),
       !group.islanded && wire(group.power_kw, most, "grid"),
     ),
     h(
       "ul",
       { class: "bus", "aria-label": `Devices in ${nameOf(group.path)}` },
-      ownKinds.map((kind) => branch(group.kinds_kw[kind], most, kind, node(kind, KINDS[kind] ?? kind, direction(group.kinds_kw[kind])))),
+      ownKinds.map((kind) =>
+        branch(group.kinds_kw[kind], most, kind, node(kind, KINDS[kind] ?? kind, direction(group.kinds_kw[kind]))),
+      ),
     ),
     inner.length > 0 && [
-      h("h3", null, isCut ? `The ${GROUPS_AT_FIRST} most loaded of its ${inner.length} groups` : `The same power in its ${count(inner.length, "group")}`),
-      h("ul", { class: "bus" }, listed.map((one) => branch(one.power_kw, most, "grid", tile(one, groups, open)))),
-      isCut && h("div", null, button(`Show all ${inner.length}`, () => show({ path: group.path, all: true }), { kind: "quiet" })),
+      h(
+        "h3",
+        null,
+        isCut
+          ? `The ${GROUPS_AT_FIRST} most loaded of its ${inner.length} groups`
+          : `The same power in its ${count(inner.length, "group")}`,
+      ),
+      h(
+        "ul",
+        { class: "bus" },
+        listed.map((one) => branch(one.power_kw, most, "grid", tile(one, groups, open))),
+      ),
+      isCut &&
+        h(
+          "div",
+          null,
+          button(`Show all ${inner.length}`, () => show({ path: group.path, all: true }), { kind: "quiet" }),
+        ),
     ],
   );
 }
 
 /** @param {number} power */
-const direction = (power) => (Math.abs(power) < NOISE_KW ? kw(0) : `${power > 0 ? "takes" : "gives"} ${kw(Math.abs(power))}`);
+const direction = (power) =>
+  Math.abs(power) < NOISE_KW ? kw(0) : `${power > 0 ? "takes" : "gives"} ${kw(Math.abs(power))}`;
 
 /** @param {any} group */
 function loading(group) {

@@ -21,7 +21,9 @@ export default async function (page) {
     String(version),
     `Version ${version}, ${version === run.scenario_version ? "as in this run" : `saved ${ago(saved_at)}`}`,
   ]);
-  const version = select(options, page.query.get("version") ?? String(run.scenario_version), (chosen) => page.setQuery({ version: chosen }));
+  const version = select(options, page.query.get("version") ?? String(run.scenario_version), (chosen) =>
+    page.setQuery({ version: chosen }),
+  );
   let paused = false;
 
   function edit() {
@@ -34,7 +36,8 @@ export default async function (page) {
     navigate(`/runs/${(await api.post(`/runs/${run.id}/fork`, wanted)).id}`);
   }
 
-  const lead = "A fork shares this run's past and goes its own way from there. This run stays as it is, so you can compare the two.";
+  const lead =
+    "A fork shares this run's past and goes its own way from there. This run stays as it is, so you can compare the two.";
   const form = h(
     "form",
     { class: "stack narrow" },
@@ -43,7 +46,12 @@ export default async function (page) {
     checkbox("Pause at that time", paused, (checked) => {
       paused = checked;
     }),
-    h("div", { class: "row" }, button("Start the fork", start, { kind: "primary", icon: "fork", type: "submit" }), button("Edit the site first", edit, { icon: "edit" })),
+    h(
+      "div",
+      { class: "row" },
+      button("Start the fork", start, { kind: "primary", icon: "fork", type: "submit" }),
+      button("Edit the site first", edit, { icon: "edit" }),
+    ),
   );
   return [pageHeader(`Fork ${run.name}`, { lead, back: ["The run", `/runs/${run.id}`] }), card({}, form)];
 }

@@ -38,6 +38,9 @@ export function runHeader(run, actions) {
 export function runTabs(run, query) {
   if (run.status !== "done") return null;
   const kept = new URLSearchParams([...query].filter(([key]) => KEPT_BETWEEN_TABS.includes(key)));
-  const links = RESULT_VIEWS.map(([text, view]) => [text, `/runs/${run.id}/results${view}${kept.size ? `?${kept}` : ""}`]);
+  const links = RESULT_VIEWS.map(([text, view]) => [
+    text,
+    `/runs/${run.id}/results${view}${kept.size ? `?${kept}` : ""}`,
+  ]);
   return tabs("Views of this run", [...links, ["Run and log", `/runs/${run.id}`]]);
 }

@@ -49,5 +49,8 @@ function unlessNotBegun(error) {
 /** @param {any} run */
 function failure(run) {
   const edit = h("p", null, linkButton("Edit the site", `/sites/${run.scenario_id}`, { icon: "edit" }));
-  return notice("bad", h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), run.error), edit));
+  return notice(
+    "bad",
+    h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), run.error), edit),
+  );
 }

@@ -18,7 +18,10 @@ export function logCard(page, controller) {
   const columns = [
     { title: "Time", cell: (/** @type {any} */ entry) => h("span", { class: "when" }, dateTime(entry.time)) },
     { title: "Where", minor: true, cell: (/** @type {any} */ entry) => entry.path && shortPath(entry.path) },
-    { title: "What happened", cell: (/** @type {any} */ entry) => [entry.alert && badge("Alert", "bad"), " ", entry.message] },
+    {
+      title: "What happened",
+      cell: (/** @type {any} */ entry) => [entry.alert && badge("Alert", "bad"), " ", entry.message],
+    },
   ];
   const entries = region(
     page,
@@ -39,5 +42,8 @@ export function logCard(page, controller) {
     page.setQuery({ alerts: checked ? "1" : null });
     turnTo(0);
   });
-  return Object.assign(card({ title: "Event log", actions: onlyAlerts }, entries), { refresh: entries.refresh, turnTo });
+  return Object.assign(card({ title: "Event log", actions: onlyAlerts }, entries), {
+    refresh: entries.refresh,
+    turnTo,
+  });
 }

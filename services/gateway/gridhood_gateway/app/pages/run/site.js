@@ -20,15 +20,26 @@ export function siteNow(page, run, onChoice) {
   /** @type {any} */
   let state = null;
   const places = { batteries: {}, cars: {} };
-  const [alerts, drawing, stores, moment, madeUp] = [h("div"), h("div"), h("div", { class: "stack" }), h("span"), h("p", { class: "note" })];
+  const [alerts, drawing, stores, moment, madeUp] = [
+    h("div"),
+    h("div"),
+    h("div", { class: "stack" }),
+    h("span"),
+    h("p", { class: "note" }),
+  ];
   const power = chart({ title: "Power so far, and the plan ahead", unit: "kW", timezone: run.timezone }, page.signal);
   const log = logCard(page, () => controller);
-  const choice = segmented("Controller", names.map((name) => [name, name]), controller, (name) => {
-    controller = name;
-    page.setQuery({ controller });
-    log.turnTo(0);
-    onChoice();
-  });
+  const choice = segmented(
+    "Controller",
+    names.map((name) => [name, name]),
+    controller,
+    (name) => {
+      controller = name;
+      page.setQuery({ controller });
+      log.turnTo(0);
+      onChoice();
+    },
+  );
 
   function draw(chosen = shown) {
     shown = chosen;
@@ -48,7 +59,11 @@ export function siteNow(page, run, onChoice) {
     fill(madeUp, state.made_up.join(" "));
     draw();
     const hasChargers = "charger" in state.groups[0].kinds_kw;
-    fill(stores, state.batteries.length > 0 && batteryCard(state.batteries, places.batteries), hasChargers && carCard(state.cars, places.cars));
+    fill(
+      stores,
+      state.batteries.length > 0 && batteryCard(state.batteries, places.batteries),
+      hasChargers && carCard(state.cars, places.cars),
+    );
   }
 
   const site = card({ title: "The site now", note: moment, actions: names.length > 1 && choice }, drawing);
@@ -61,5 +76,10 @@ function warning(alerts) {
   const title = alerts[0].kind === "shortfall" ? "Not enough supply. " : "A limit is passed. ";
   const more = alerts.length - ALERTS_SHOWN;
   const lines = alerts.slice(0, ALERTS_SHOWN).map(({ message }) => `${message} `);
-  return notice("bad", h("strong", null, title), lines, more > 0 && `So ${more > 1 ? "are" : "is"} ${count(more, "more group")}.`);
+  return notice(
+    "bad",
+    h("strong", null, title),
+    lines,
+    more > 0 && `So ${more > 1 ? "are" : "is"} ${count(more, "more group")}.`,
+  );
 }

@@ -31,7 +31,9 @@ export function stacked(sources, data) {
 
 /** Where a value stands for several steps, the one furthest from zero, so that no peak is lost. @param {any} thinned */
 export function peaks({ mean, min, max }) {
-  return max ? max.map((/** @type {number} */ high, /** @type {number} */ at) => (-min[at] > high ? min[at] : high)) : mean;
+  return max
+    ? max.map((/** @type {number} */ high, /** @type {number} */ at) => (-min[at] > high ? min[at] : high))
+    : mean;
 }
 
 /** A group's limits as lines, if it has them. Export is drawn only if the power goes that way.
@@ -52,4 +54,5 @@ export function limitLines(data, path, exports) {
 export const limitKeys = (/** @type {string} */ path) => [`${path}.import_limit_kw`, `${path}.export_limit_kw`];
 
 /** @param {any} thinned */
-export const goesBelowZero = (thinned) => (thinned.min ?? thinned.mean).some((/** @type {number} */ kw) => kw < -NOISE_KW);
+export const goesBelowZero = (thinned) =>
+  (thinned.min ?? thinned.mean).some((/** @type {number} */ kw) => kw < -NOISE_KW);

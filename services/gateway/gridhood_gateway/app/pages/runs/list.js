@@ -20,9 +20,19 @@ export default async function (page) {
     { title: "Site", cell: title },
     { title: "Period", minor: true, cell: (/** @type {any} */ run) => run.start && period(run.start, run.end) },
     { title: "Controllers", minor: true, cell: (/** @type {any} */ run) => Object.keys(run.controllers).join(", ") },
-    { title: "Status", cell: (/** @type {any} */ run) => h("div", { class: "row" }, statusBadge(run.status), !hasEnded(run) && meter(run.progress, "Progress")) },
+    {
+      title: "Status",
+      cell: (/** @type {any} */ run) =>
+        h("div", { class: "row" }, statusBadge(run.status), !hasEnded(run) && meter(run.progress, "Progress")),
+    },
     { title: "Started", minor: true, cell: (/** @type {any} */ run) => ago(run.created_at) },
-    { title: "Delete", unseen: true, numeric: true, cell: (/** @type {any} */ run) => hasEnded(run) && button(`Delete the run of ${run.name}`, () => remove(run), { kind: "icon", icon: "trash" }) },
+    {
+      title: "Delete",
+      unseen: true,
+      numeric: true,
+      cell: (/** @type {any} */ run) =>
+        hasEnded(run) && button(`Delete the run of ${run.name}`, () => remove(run), { kind: "icon", icon: "trash" }),
+    },
   ];
   const list = region(
     { signal, events: { topic: ["runs"] }, everyMs: POLL_MS },
@@ -30,7 +40,11 @@ export default async function (page) {
     ({ items, total }) =>
       total
         ? [table("Runs", columns, items), pager(offset(), ROWS, total, turnTo)]
-        : empty("No runs yet", "Run a site to see what smart control would do for it.", linkButton("Choose a site", "/")),
+        : empty(
+            "No runs yet",
+            "Run a site to see what smart control would do for it.",
+            linkButton("Choose a site", "/"),
+          ),
   );
 
   /** @param {number} first */
@@ -39,19 +53,30 @@ export default async function (page) {
     list.refresh();
   }
 
-  /** @param {any} run */
+  /** @param {any} run @returns {Promise<boolean>} */
   function remove(run) {
     const action = () => api.delete(`/runs/${run.id}`).then(list.refresh);
-    return dialog("Delete this run?", h("p", null, "Its result goes with it. The site stays."), { confirm: "Delete", danger: true, action });
+    return dialog("Delete this run?", h("p", null, "Its result goes with it. The site stays."), {
+      confirm: "Delete",
+      danger: true,
+      action,
+    });
   }
 
-  const actions = [linkButton("Compare two runs", "/compare"), linkButton("New run", "/runs/new", { kind: "primary", icon: "play" })];
+  const actions = [
+    linkButton("Compare two runs", "/compare"),
+    linkButton("New run", "/runs/new", { kind: "primary", icon: "play" }),
+  ];
   return [pageHeader("Runs", { actions }), card({}, list)];
 }
 
 /** @param {any} run */
 function title(run) {
-  const link = h("a", { href: `/runs/${run.id}${run.status === "done" ? "/results" : ""}` }, run.name ?? run.scenario_id);
+  const link = h(
+    "a",
+    { href: `/runs/${run.id}${run.status === "done" ? "/results" : ""}` },
+    run.name ?? run.scenario_id,
+  );
   const version = run.scenario_version > 1 && h("small", null, ` version ${run.scenario_version}`);
   return [link, version, " ", run.forked_from && badge("Fork", "plain", "fork")];
 }

@@ -20,26 +20,53 @@ const PRESETS = {
 export default async function (page) {
   const { signal, query } = page;
   const [sites] = await Promise.all([api.all("/scenarios", { signal }), runStyles()]);
-  const header = pageHeader("New run", { lead: "Each controller goes through the same days, so that they can be compared.", back: ["Runs", "/runs"] });
+  const header = pageHeader("New run", {
+    lead: "Each controller goes through the same days, so that they can be compared.",
+    back: ["Runs", "/runs"],
+  });
   const id = query.get("site") ?? sites[0]?.id;
-  if (!id) return [header, card({}, empty("There is no site to run yet", null, linkButton("Make a site", "/", { kind: "primary" })))];
-  const site = await api.get(`/scenarios/${encodeURIComponent(id)}`, { query: { version: query.get("version") }, signal });
+  if (!id)
+    return [
+      header,
+      card({}, empty("There is no site to run yet", null, linkButton("Make a site", "/", { kind: "primary" }))),
+    ];
+  const site = await api.get(`/scenarios/${encodeURIComponent(id)}`, {
+    query: { version: query.get("version") },
+    signal,
+  });
   /** @type {string[]} */
-  const own = site.document.controllers?.map((/** @type {any} */ one) => one.name ?? one.type ?? one) ?? Object.keys(PRESETS);
+  const own =
+    site.document.controllers?.map((/** @type {any} */ one) => one.name ?? one.type ?? one) ?? Object.keys(PRESETS);
   const names = [...new Set([...own, ...Object.keys(PRESETS)])];
   const chosen = new Set(own);
   const choices = names.map((name) => {
-    const label = h("span", null, h("strong", null, name), " ", h("span", { class: "muted" }, PRESETS[name] ?? "Defined in this site."));
+    const label = h(
+      "span",
+      null,
+      h("strong", null, name),
+      " ",
+      h("span", { class: "muted" }, PRESETS[name] ?? "Defined in this site."),
+    );
     return checkbox(label, chosen.has(name), (checked) => (checked ? chosen.add(name) : chosen.delete(name)));
   });
-  const sitesChoice = select(sites.map((one) => [one.id, one.name]), id, (other) => navigate(`/runs/new?site=${other}`, { replace: true }));
+  const sitesChoice = select(
+    sites.map((one) => [one.id, one.name]),
+    id,
+    (other) => navigate(`/runs/new?site=${other}`, { replace: true }),
+  );
   const speed = select(SPEEDS, "");
   let paused = false;
 
   async function start() {
     if (!chosen.size) return toast("Choose at least one controller.", "bad");
     const controllers = names.filter((name) => chosen.has(name));
-    const wanted = { scenario_id: id, scenario_version: site.version, controllers, speed: Number(speed.value) || null, paused };
+    const wanted = {
+      scenario_id: id,
+      scenario_version: site.version,
+      controllers,
+      speed: Number(speed.value) || null,
+      paused,
+    };
     navigate(`/runs/${(await api.post("/runs", wanted)).id}`);
   }
 
