@@ -132,3 +132,9 @@ function notFound() {
   const home = h("a", { class: "button", href: "/" }, "Go to the start");
   return [h("h1", { class: "unseen" }, "Not found"), empty("There is no such page", "Check the address.", home)];
 }
+
+/** An address from a query, if it stays on this server. @param {string | null} text */
+export function localAddress(text) {
+  const url = text?.startsWith("/") && URL.canParse(text, location.href) ? new URL(text, location.href) : null;
+  return url?.origin === location.origin ? url.pathname.replace(/^\/+/, "/") + url.search : null;
+}

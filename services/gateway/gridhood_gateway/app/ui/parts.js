@@ -16,7 +16,7 @@ export function pageHeader(title, { lead, actions, back } = {}) {
   return h(
     "div",
     { class: "page-header" },
-    h("div", null, backLink, h("h1", null, title), lead && h("p", { class: "lead" }, lead)),
+    h("div", null, backLink, h("h1", null, title), lead && h("div", { class: "lead" }, lead)),
     actions && h("div", { class: "row" }, actions),
   );
 }

@@ -1,0 +1,61 @@
+// The first page: describe a site in a few figures, open an example, or go back to a run.
+
+import { api } from "../../lib/api.js";
+import { h, useStyles } from "../../lib/dom.js";
+import { ago, count, period } from "../../lib/format.js";
+import { navigate } from "../../lib/router.js";
+import { icon } from "../../ui/icons.js";
+import { button, card, linkButton, meter, statusBadge } from "../../ui/parts.js";
+import { empty, region } from "../../ui/states.js";
+import { shortForm } from "./short-form.js";
+
+const RECENT = 6;
+/** @type {Record<string, [string, string?]>} */
+const DEVICES = { load: ["load"], charger: ["charger"], pv: ["solar array"], wind: ["turbine"], battery: ["battery", "batteries"] };
+
+/** @param {import("../../lib/router.js").Page} page */
+export default async function start({ signal }) {
+  await useStyles("start.css");
+  const runs = region(
+    { signal, events: { topic: ["runs"] }, everyMs: 3000 },
+    () => api.get("/runs", { signal, query: { limit: RECENT } }),
+    ({ items }) => (items.length ? h("ul", { class: "recent" }, items.map(recentRun)) : empty("No runs yet", "Run your own site or an example, and it shows up here.")),
+  );
+  const examples = region({ signal }, () => api.all("/examples", { signal }), (items) => h("div", { class: "columns examples" }, items.map(example)));
+  return [
+    h(
+      "div",
+      { class: "hero" },
+      h("h1", null, "Will it fit, and what will it cost?"),
+      h("p", { class: "lead" }, "Gridhood plays through your neighbourhood's homes, cars, solar panels and batteries, once with today's habits and once with smart control. You see the bill, the peak on the connection, and whether every car got its charge."),
+    ),
+    h("div", { class: "start" }, shortForm(), card({ title: "Recent runs", actions: linkButton("All runs", "/runs", { kind: "quiet" }) }, runs)),
+    h("section", { class: "stack" }, h("h2", null, "Or begin with an example"), examples),
+  ];
+}
+
+/** @param {any} run */
+function recentRun(run) {
+  const href = run.status === "done" ? `/runs/${run.id}/results` : `/runs/${run.id}`;
+  const facts = [run.start && period(run.start, run.end), `started ${ago(run.created_at)}`].filter(Boolean).join(" · ");
+  const state = run.status === "running" ? meter(run.progress, "Running") : statusBadge(run.status);
+  return h("li", null, h("div", null, h("a", { href }, run.name ?? run.scenario_id), h("small", null, facts)), state);
+}
+
+/** @param {{id: string, name: string, description: string, devices: Record<string, number>}} example */
+function example({ id, name, description, devices }) {
+  const store = () => api.post(`/examples/${id}/store`);
+  async function open() {
+    await store();
+    navigate(`/sites/${id}`);
+  }
+  async function run() {
+    await store();
+    navigate(`/runs/${(await api.post("/runs", { scenario_id: id })).id}`);
+  }
+  const present = Object.entries(DEVICES).filter(([type]) => devices[type]);
+  const facts = present.map(([type, names]) => h("li", { style: { "--kind": `var(--${type})` } }, icon(type), count(devices[type], ...names)));
+  const buttons = [button("Run", run, { icon: "play" }), button("Open", open, { kind: "quiet" })];
+  for (const one of buttons) one.ariaLabel = `${one.textContent} ${name}`;
+  return h("article", { class: "card" }, h("h3", null, name), h("ul", null, facts), h("p", { class: "note" }, description), h("div", { class: "row" }, buttons));
+}

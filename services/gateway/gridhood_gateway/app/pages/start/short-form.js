@@ -1,0 +1,104 @@
+// A running site from a few figures.
+
+import { markFaults } from "../../form/faults.js";
+import { parseNumber, zoneList } from "../../form/inputs.js";
+import { ApiError, api } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { navigate } from "../../lib/router.js";
+import { button, card, field, select } from "../../ui/parts.js";
+
+const ELSEWHERE = "Somewhere else";
+/** @type {Record<string, [number, number, string]>} */
+const PLACES = {
+  Amsterdam: [52.37, 4.9, "Europe/Amsterdam"],
+  Barcelona: [41.39, 2.17, "Europe/Madrid"],
+  Berlin: [52.52, 13.4, "Europe/Berlin"],
+  Bremen: [53.08, 8.8, "Europe/Berlin"],
+  Cologne: [50.94, 6.96, "Europe/Berlin"],
+  Copenhagen: [55.68, 12.57, "Europe/Copenhagen"],
+  Hamburg: [53.55, 9.99, "Europe/Berlin"],
+  Munich: [48.14, 11.58, "Europe/Berlin"],
+  Oslo: [59.91, 10.75, "Europe/Oslo"],
+  Paris: [48.86, 2.35, "Europe/Paris"],
+  Stuttgart: [48.78, 9.18, "Europe/Berlin"],
+  Vienna: [48.21, 16.37, "Europe/Vienna"],
+  Zurich: [47.38, 8.54, "Europe/Zurich"],
+};
+const TARIFFS = [["dynamic", "Hourly prices"], ["fixed", "One fixed price"], ["peak", "Hourly, plus a peak fee"]];
+const LENGTHS = [["1", "A day"], ["7", "A week"], ["28", "Four weeks"], ["365", "A year"]];
+const TEXTS = ["name", "timezone", "start", "tariff"];
+
+export function shortForm() {
+  /** @type {Record<string, HTMLInputElement | HTMLSelectElement>} */
+  const controls = {};
+
+  /** @param {string} key @param {string} label @param {HTMLInputElement | HTMLSelectElement} control @param {string} [help] */
+  function named(key, label, control, help) {
+    controls[key] = control;
+    const element = field(label, control, help);
+    element.dataset.path = key;
+    return element;
+  }
+
+  const figure = (/** @type {number} */ value) => h("input", { value, inputmode: "decimal" });
+  const coordinates = [
+    named("latitude", "Latitude (° north)", h("input")),
+    named("longitude", "Longitude (° east)", h("input")),
+    named("timezone", "Time zone", h("input", { list: zoneList() })),
+  ];
+
+  /** @param {string} name */
+  function choosePlace(name) {
+    for (const element of coordinates) element.hidden = name !== ELSEWHERE;
+    if (name !== ELSEWHERE) [controls.latitude.value, controls.longitude.value, controls.timezone.value] = PLACES[name].map(String);
+  }
+
+  /** Gives the new site's id, or nothing if an answer does not fit. */
+  async function store() {
+    const answers = Object.entries(controls).map(([key, { value }]) => [key, TEXTS.includes(key) ? value : parseNumber(value)]);
+    try {
+      markFaults(form, []);
+      const { text } = await api.post("/drafts/outline", Object.fromEntries(answers));
+      return (await api.post("/scenarios", text)).id;
+    } catch (error) {
+      const faults = error instanceof ApiError ? error.faults : [];
+      const inPlainWords = faults.map((fault) => ({ ...fault, remedy: fault.remedy.split(";")[0] }));
+      if (markFaults(form, inPlainWords).length === faults.length) throw error;
+      /** @type {HTMLElement | null} */ (form.querySelector("[aria-invalid]"))?.focus();
+    }
+  }
+
+  async function run() {
+    const id = await store();
+    if (id) navigate(`/runs/${(await api.post("/runs", { scenario_id: id })).id}`);
+  }
+
+  async function edit() {
+    const id = await store();
+    if (id) navigate(`/sites/${id}`);
+  }
+
+  const form = h(
+    "form",
+    { class: "stack" },
+    h(
+      "div",
+      { class: "form-grid short-form" },
+      named("name", "Name", h("input", { value: "My neighbourhood" })),
+      field("Place", select([...Object.keys(PLACES), ELSEWHERE], "Stuttgart", choosePlace)),
+      named("tariff", "Tariff", select(TARIFFS, "dynamic")),
+      coordinates,
+      named("homes", "Homes", figure(20), "3,200 kWh a year each"),
+      named("chargers", "Car chargers", figure(12), "11 kW, used by commuters"),
+      named("import_limit_kw", "Connection limit (kW)", figure(50), "The most that the site may draw"),
+      named("pv_kw", "Solar panels (kW)", figure(30), "Peak power of all roofs"),
+      named("battery_kwh", "Battery (kWh)", figure(20), "0 for none"),
+      named("start", "First day", h("input", { type: "date", value: `${new Date().getFullYear() - 1}-04-07` })),
+      named("days", "Length", select(LENGTHS, "7")),
+    ),
+    h("div", { class: "row" }, button("Run it", run, { kind: "primary", icon: "play", type: "submit" }), button("Open in the editor", edit)),
+  );
+  choosePlace("Stuttgart");
+  const note = "It starts on made-up prices, loads and trips, and German typical-year weather. The editor takes your own data.";
+  return card({ title: "Describe your site", note }, form);
+}
