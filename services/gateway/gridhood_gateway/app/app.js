@@ -2,8 +2,9 @@
 
 import { connection } from "./lib/connection.js";
 import { h } from "./lib/dom.js";
-import { startRouter } from "./lib/router.js";
+import { refreshPage, startRouter } from "./lib/router.js";
 import { ROUTES } from "./routes.js";
+import { accountButton, readSession, signInAgain } from "./ui/account.js";
 import { icon } from "./ui/icons.js";
 import { themeButton } from "./ui/theme.js";
 
@@ -18,7 +19,7 @@ document.body.append(
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("a", { class: "brand", href: "/" }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
     h("nav", { "aria-label": "Main" }, links),
-    h("div", { class: "top-tools" }, h("a", { href: "/docs", target: "_blank" }, "API"), themeButton()),
+    h("div", { class: "top-tools" }, h("a", { href: "/docs", target: "_blank" }, "API"), accountButton, themeButton()),
     offline,
   ),
   main,
@@ -28,6 +29,14 @@ connection.addEventListener("lost", () =>
   offline.replaceChildren(icon("warning"), "The server does not answer. This page carries on when it is back."),
 );
 connection.addEventListener("back", () => offline.replaceChildren());
+
+addEventListener("signedout", async () => (await signInAgain()) && refreshPage());
+
+// If the server does not answer, the first page says so.
+const session = await readSession().catch(() => null);
+if (session && !session.role && location.pathname !== "/sign-in") {
+  history.replaceState(null, "", `/sign-in?${new URLSearchParams({ then: location.pathname + location.search })}`);
+}
 
 startRouter(ROUTES, main, (route) => {
   for (const link of links) {

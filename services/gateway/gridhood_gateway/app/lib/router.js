@@ -48,6 +48,11 @@ export function navigate(url, { replace = false } = {}) {
   show(true);
 }
 
+/** Builds the page again, unless that would lose work. */
+export function refreshPage() {
+  if (!current?.hasUnsaved?.()) show(false);
+}
+
 /** @param {MouseEvent} event */
 function followLink(event) {
   const link = event.target instanceof Element && event.target.closest("a[href]");

@@ -19,7 +19,8 @@ export const empty = (title, text, action) =>
 
 /** An error in words. One that is not the API's is a fault of the page, and is also logged. @param {unknown} error */
 export function explain(error) {
-  if (error instanceof ApiError) return error.message;
+  // The API's pointer to its own reference means nothing to someone at a form.
+  if (error instanceof ApiError) return error.message.replaceAll("; /docs describes this request", "");
   console.error(error);
   return `Something went wrong in this page: ${error instanceof Error ? error.message : error}`;
 }

@@ -1,0 +1,37 @@
+// What the data pages share.
+
+import { h } from "../../lib/dom.js";
+import { ago } from "../../lib/format.js";
+import { badge, field, pageHeader, tabs } from "../../ui/parts.js";
+
+const DAY_MS = 86_400_000;
+
+export const frame = () => [
+  pageHeader("Data"),
+  tabs("Data", [["Day-ahead prices", "/data"], ["Weather", "/data/weather"], ["Forecasts", "/data/forecasts"]]),
+];
+
+/** @param {{updated_at: string | null, stale: boolean, error: string | null}} state */
+export function freshness({ updated_at, stale, error }) {
+  if (!updated_at) return error ? badge("Could not be fetched", "bad") : badge("Not fetched yet", "plain", "clock");
+  return stale ? badge(`Stale: updated ${ago(updated_at)}`, "warn") : badge(`Updated ${ago(updated_at)}`, "good");
+}
+
+/** The days in the address, as the API takes them: its end is exclusive. @param {URLSearchParams} query */
+export function chosenDays(query) {
+  const last = Date.parse(query.get("to") ?? "");
+  return { start: query.get("from"), end: Number.isNaN(last) ? null : new Date(last + DAY_MS).toISOString().slice(0, 10) };
+}
+
+/** @param {import("../../lib/router.js").Page} page @param {() => void} onChange */
+export function dayFields(page, onChange) {
+  return [["from", "First day"], ["to", "Last day"]].map(([key, label]) => {
+    const input = h("input", { type: "date", name: key, min: "1970-01-01", max: "2200-01-01", value: page.query.get(key) ?? "" });
+    input.addEventListener("change", () => {
+      if (!input.validity.valid) return;
+      page.setQuery({ [key]: input.value || null });
+      onChange();
+    });
+    return field(label, input);
+  });
+}

@@ -1,0 +1,6 @@
+import { pageHeader, tabs } from "../../ui/parts.js";
+
+export const frame = () => [
+  pageHeader("System"),
+  tabs("System", [["Health", "/system"], ["Users and tokens", "/system/access"]]),
+];
