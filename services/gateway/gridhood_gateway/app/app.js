@@ -35,7 +35,7 @@ addEventListener("signedout", async () => (await signInAgain()) && refreshPage()
 // If the server does not answer, the first page says so.
 const session = await readSession().catch(() => null);
 if (session && !session.role && location.pathname !== "/sign-in") {
-  history.replaceState(null, "", `/sign-in?${new URLSearchParams({ then: location.pathname + location.search })}`);
+  history.replaceState(null, "", `/sign-in?then=${encodeURIComponent(location.pathname + location.search)}`);
 }
 
 startRouter(ROUTES, main, (route) => {

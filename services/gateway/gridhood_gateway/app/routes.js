@@ -3,7 +3,9 @@
 
 /** @type {import("./lib/router.js").Route[]} */
 export const ROUTES = [
-  { path: "/", page: "start.js", menu: "Start" },
+  { path: "/", page: "start/index.js", menu: "Start" },
+  { path: "/sites", page: "sites.js", menu: "Sites" },
+  { path: "/sites/:id", page: "site/index.js", under: "Sites" },
   { path: "/runs", page: "runs/list.js", menu: "Runs" },
   { path: "/runs/new", page: "runs/new.js", under: "Runs" },
   { path: "/runs/:id", page: "run/index.js", under: "Runs" },
@@ -15,4 +17,10 @@ export const ROUTES = [
   { path: "/runs/:id/results/plan", page: "results/plan.js", under: "Runs" },
   { path: "/runs/:id/results/forecast", page: "results/forecast.js", under: "Runs" },
   { path: "/compare", page: "results/compare.js", under: "Runs" },
+  { path: "/data", page: "data/prices.js", menu: "Data" },
+  { path: "/data/weather", page: "data/weather.js", under: "Data" },
+  { path: "/data/forecasts", page: "data/forecasts.js", under: "Data" },
+  { path: "/system", page: "system/health.js", menu: "System" },
+  { path: "/system/access", page: "system/access.js", under: "System" },
+  { path: "/sign-in", page: "sign-in.js" },
 ];

@@ -36,7 +36,11 @@ export function listEditor(editing, form, path, label) {
     replace(editing, path, [...items, fresh]);
   }
 
-  const adding = button(`Add ${one.toLowerCase()}`, add, { kind: "quiet", icon: "plus", disabled: items.length >= form.maxItems });
+  const adding = button(`Add ${one.toLowerCase()}`, add, {
+    kind: "quiet",
+    icon: "plus",
+    disabled: items.length >= form.maxItems,
+  });
   return paged(editing, path, items.length, item, adding);
 }
 
@@ -48,9 +52,13 @@ export function mapEditor(editing, form, path, label) {
   /** @param {string} title @param {string} before @param {(key: string) => [string, any][]} change */
   function askForKey(title, before, change) {
     const taken = entries.map(([key]) => key).filter((key) => key !== before);
-    const allowed = forms(editing.root, form.propertyNames ?? {})[0].enum?.filter((/** @type {string} */ key) => !taken.includes(key));
+    const allowed = forms(editing.root, form.propertyNames ?? {})[0].enum?.filter(
+      (/** @type {string} */ key) => !taken.includes(key),
+    );
     const name = allowed ? select(allowed, before) : h("input", { value: before, required: true });
-    name.addEventListener("input", () => name.setCustomValidity(taken.includes(name.value) ? "That name is taken." : ""));
+    name.addEventListener("input", () =>
+      name.setCustomValidity(taken.includes(name.value) ? "That name is taken." : ""),
+    );
     const action = () => replace(editing, path, Object.fromEntries(change(name.value)));
     return dialog(title, field("Name", name), { confirm: before ? "Rename" : "Add", action });
   }
@@ -67,7 +75,8 @@ export function mapEditor(editing, form, path, label) {
     return valueField(editing, form.additionalProperties ?? {}, [...path, key], { label: key, required: true, tools });
   }
 
-  const add = () => askForKey(`Add ${one}`, "", (key) => [...entries, [key, firstValue(editing, form.additionalProperties)]]);
+  const add = () =>
+    askForKey(`Add ${one}`, "", (key) => [...entries, [key, firstValue(editing, form.additionalProperties)]]);
   return paged(editing, path, entries.length, item, button(`Add ${one}`, add, { kind: "quiet", icon: "plus" }));
 }
 

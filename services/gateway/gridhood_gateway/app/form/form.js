@@ -51,7 +51,12 @@ export function mappingFields(editing, form, path, { first = [], without = [], i
       return valueField(editing, form.properties[key] ?? {}, [...path, key], look);
     });
     const isWide = (/** @type {HTMLElement} */ field) => field.matches(".whole:not(.picker)");
-    return h("div", { class: "form-grid" }, fields.filter((field) => !isWide(field)), fields.filter(isWide));
+    return h(
+      "div",
+      { class: "form-grid" },
+      fields.filter((field) => !isWide(field)),
+      fields.filter(isWide),
+    );
   }
 
   const fields = h("div", { class: "stack", "data-path": keyName(path) }, grid([...shown, ...unknown]));
@@ -79,7 +84,8 @@ export function valueField(editing, schema, path, look = {}) {
   const fallback = look.fallback ?? schema.default ?? undefined;
   const choices = forms(root, schema);
   const remembered = editing.memory.get(`form ${keyName(path)}`) ?? 0;
-  const index = value === undefined && fallback === undefined ? remembered : pick(choices, value ?? fallback, remembered);
+  const index =
+    value === undefined && fallback === undefined ? remembered : pick(choices, value ?? fallback, remembered);
   const form = choices[index] ?? choices[0];
   const key = path[path.length - 1];
   const named = words(String(key), editing.get(["currency"]));
@@ -99,7 +105,8 @@ export function valueField(editing, schema, path, look = {}) {
 
   const names = choices.map((choice, at) => [String(at), formName(choice)]);
   const unset = isAbsent || (isBlock && !look.required) ? [["-1", look.fallback ? "From the model" : "Not set"]] : [];
-  const switcher = choices.length > 1 && select([...unset, ...names], isAbsent ? "-1" : String(index), (at) => change(Number(at)));
+  const switcher =
+    choices.length > 1 && select([...unset, ...names], isAbsent ? "-1" : String(index), (at) => change(Number(at)));
   if (switcher) {
     Object.assign(switcher, { className: "switcher", ariaLabel: `${label}: given as` });
     switcher.dataset.key = `form ${keyName(path)}`;
@@ -117,12 +124,18 @@ export function valueField(editing, schema, path, look = {}) {
     const tools = [switcher, isAbsent ? !switcher && add() : isOptional && remove(), look.tools];
     const words = h("div", null, h("span", { id, class: look.bare ? "unseen" : "block-title" }, title), helpText);
     const head = h("div", { class: "block-head" }, words, h("div", { class: "row" }, tools));
-    const attributes = { class: ["block", "whole", look.bare && "bare"], role: "group", "aria-labelledby": id, ...place };
+    const attributes = {
+      class: ["block", "whole", look.bare && "bare"],
+      role: "group",
+      "aria-labelledby": id,
+      ...place,
+    };
     return h("div", attributes, head, !isAbsent && blockContent(editing, form, path, label));
   }
 
   // An item of a list is never absent, or the others would move up.
-  const set = (/** @type {any} */ next) => editing.set(path, next ?? (look.tools || typeof key === "number" ? "" : undefined));
+  const set = (/** @type {any} */ next) =>
+    editing.set(path, next ?? (look.tools || typeof key === "number" ? "" : undefined));
   const list = isFlatList && (item[0].enum ? several(item[0].enum, value ?? fallback, set) : numbers(value, set));
   const control = list || input(form, value, fallback, set, form.type === "string" ? editing.names(key) : undefined);
   control.id = id;

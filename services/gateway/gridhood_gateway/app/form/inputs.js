@@ -9,7 +9,10 @@ import { words } from "./schema.js";
 
 /** What is not clearly a number stays text, and the server says what is wrong with it. "1,500" is not clear. @param {string} text */
 export function parseNumber(text) {
-  const plain = text.trim().replace("−", "-").replace(/^(-?0),|,(?=\d{1,2}$|\d{4,}$)/, "$1.");
+  const plain = text
+    .trim()
+    .replace("−", "-")
+    .replace(/^(-?0),|,(?=\d{1,2}$|\d{4,}$)/, "$1.");
   if (!plain) return undefined;
   return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(plain) ? Number(plain) : text;
 }
@@ -40,7 +43,14 @@ export function input(form, value, fallback, set, names) {
   const isFree = !form.type;
   const shown = value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
   const inputmode = isNumber && (form.minimum >= 0 || form.exclusiveMinimum >= 0) && "decimal";
-  const element = h("input", { type: "text", value: shown, placeholder, inputmode, autocomplete: "off", spellcheck: "false" });
+  const element = h("input", {
+    type: "text",
+    value: shown,
+    placeholder,
+    inputmode,
+    autocomplete: "off",
+    spellcheck: "false",
+  });
   const parse = isNumber ? parseNumber : isFree ? parseAnything : (/** @type {string} */ text) => text || undefined;
   element.addEventListener("input", () => set(parse(element.value)));
   return element;

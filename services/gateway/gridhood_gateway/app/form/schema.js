@@ -3,7 +3,8 @@
 /** @typedef {Record<string, any>} Schema */
 /** @typedef {(string | number)[]} Path */
 
-export const isMapping = (/** @type {any} */ value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isMapping = (/** @type {any} */ value) =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** A key as the server's errors name it: `grid.devices[0].max_kw`. @param {Path} path */
 export const keyName = (path) =>
@@ -37,8 +38,11 @@ function fit(form, value) {
   if (form.type !== "object") return -1;
   if (!form.properties) return 1;
   const keys = Object.keys(value);
-  if (keys.some((key) => "const" in (form.properties[key] ?? {}) && form.properties[key].const !== value[key])) return -1;
-  return keys.filter((key) => key in form.properties).length + keys.filter((key) => form.required?.includes(key)).length;
+  if (keys.some((key) => "const" in (form.properties[key] ?? {}) && form.properties[key].const !== value[key]))
+    return -1;
+  return (
+    keys.filter((key) => key in form.properties).length + keys.filter((key) => form.required?.includes(key)).length
+  );
 }
 
 /** The index of the form that a value has. `preferred` settles a tie. @param {Schema[]} choices @param {any} value */
@@ -57,28 +61,66 @@ export function blank(root, form) {
     const keys = /** @type {string[]} */ (form.required ?? []);
     return Object.fromEntries(keys.map((key) => [key, blank(root, forms(root, form.properties[key])[0])]));
   }
-  if (form.type === "array") return (form.prefixItems ?? []).map((/** @type {Schema} */ item) => blank(root, forms(root, item)[0]));
-  if (form.type === "number" || form.type === "integer") return Math.max(form.minimum ?? 0, "exclusiveMinimum" in form ? 1 : 0);
+  if (form.type === "array")
+    return (form.prefixItems ?? []).map((/** @type {Schema} */ item) => blank(root, forms(root, item)[0]));
+  if (form.type === "number" || form.type === "integer")
+    return Math.max(form.minimum ?? 0, "exclusiveMinimum" in form ? 1 : 0);
   return form.type === "boolean" ? true : "";
 }
 
 /** Longer endings first. `$` is the site's currency. */
 const UNITS = Object.entries({
-  g_per_kwh: "g/kWh", per_kwh: "$/kWh", per_kw: "$/kW", per_k: "per K", w_m2: "W/m²", m_s: "m/s", percent: "%",
-  kwh: "kWh", kw: "kW", deg: "°", m2: "m²", hpa: "hPa", kg: "kg", km: "km", m: "m", h: "h", s: "s", a: "A", c: "°C",
+  g_per_kwh: "g/kWh",
+  per_kwh: "$/kWh",
+  per_kw: "$/kW",
+  per_k: "per K",
+  w_m2: "W/m²",
+  m_s: "m/s",
+  percent: "%",
+  kwh: "kWh",
+  kw: "kW",
+  deg: "°",
+  m2: "m²",
+  hpa: "hPa",
+  kg: "kg",
+  km: "km",
+  m: "m",
+  h: "h",
+  s: "s",
+  a: "A",
+  c: "°C",
 });
 
 /** @type {Record<string, string>} */
 const WORDS = {
-  id: "name", pv: "solar panels", soc: "state of charge", vat: "VAT", v2g: "may discharge", sd: "spread",
-  timezone: "time zone", max: "max.", min: "min.", ghi: "global irradiance", dni: "direct irradiance",
-  dhi: "diffuse irradiance", url: "URL", co2: "CO₂", ev: "car",
+  id: "name",
+  pv: "solar panels",
+  soc: "state of charge",
+  vat: "VAT",
+  v2g: "may discharge",
+  sd: "spread",
+  timezone: "time zone",
+  max: "max.",
+  min: "min.",
+  ghi: "global irradiance",
+  dni: "direct irradiance",
+  dhi: "diffuse irradiance",
+  url: "URL",
+  co2: "CO₂",
+  ev: "car",
 };
 
 /** @type {Record<string, string>} */
 const WHOLE_KEYS = {
-  per_kwh: "Price", per_kw: "Price", g_per_kwh: "Carbon intensity", annual_kwh: "Use per year", peak_kw: "Peak power",
-  max_kw: "Max. power", min_kw: "Min. power", rated_kw: "Rated power", nominal_kw: "Nominal power",
+  per_kwh: "Price",
+  per_kw: "Price",
+  g_per_kwh: "Carbon intensity",
+  annual_kwh: "Use per year",
+  peak_kw: "Peak power",
+  max_kw: "Max. power",
+  min_kw: "Min. power",
+  rated_kw: "Rated power",
+  nominal_kw: "Nominal power",
 };
 
 /** "max_charge_kw" gives "Max. charge" and "kW". @param {string} key @param {string} [currency] */
@@ -92,9 +134,19 @@ export function words(key, currency = "EUR") {
 
 /** @type {Record<string, string>} */
 const FORM_NAMES = {
-  string: "Text", number: "Number", integer: "Whole number", boolean: "Yes or no", array: "List", object: "Table",
-  SyntheticPrices: "Made up", GivenPrices: "Typed in", GivenCarbon: "Typed in", ProvidedWeather: "From a provider",
-  SessionPattern: "Made-up pattern", SessionSpec: "Car", ControllerSpec: "Own settings",
+  string: "Text",
+  number: "Number",
+  integer: "Whole number",
+  boolean: "Yes or no",
+  array: "List",
+  object: "Table",
+  SyntheticPrices: "Made up",
+  GivenPrices: "Typed in",
+  GivenCarbon: "Typed in",
+  ProvidedWeather: "From a provider",
+  SessionPattern: "Made-up pattern",
+  SessionSpec: "Car",
+  ControllerSpec: "Own settings",
 };
 
 /** What to call one form of a union. @param {Schema} form */
@@ -103,7 +155,13 @@ export function formName(form) {
   if (form.properties?.type?.const) return words(form.properties.type.const).label;
   if (form.properties?.zone) return "Bidding zone";
   if (FORM_NAMES[form.name]) return FORM_NAMES[form.name];
-  if (form.name) return words(form.name.replace(/Spec$/, "").replace(/\B[A-Z]/g, "_$&").toLowerCase()).label;
+  if (form.name)
+    return words(
+      form.name
+        .replace(/Spec$/, "")
+        .replace(/\B[A-Z]/g, "_$&")
+        .toLowerCase(),
+    ).label;
   if ("const" in form) return words(String(form.const)).label;
   return form.enum ? "Preset" : (FORM_NAMES[form.type] ?? "Anything");
 }

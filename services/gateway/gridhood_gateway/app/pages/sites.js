@@ -25,14 +25,17 @@ export default function sites({ signal }) {
     return dialog(`Delete ${name}?`, warning, { confirm: "Delete", danger: true, action });
   }
 
-  const exportSite = async (/** @type {string} */ id) => download(`${id}.yaml`, new Blob([await api.get(`/scenarios/${id}/text`)]));
+  const exportSite = async (/** @type {string} */ id) =>
+    download(`${id}.yaml`, new Blob([await api.get(`/scenarios/${id}/text`)]));
   /** @type {import("../ui/table.js").Column<any>[]} */
   const columns = [
     { title: "Site", cell: (site) => h("a", { href: `/sites/${site.id}` }, site.name) },
     { title: "Version", minor: true, cell: (site) => site.version },
     { title: "Saved", minor: true, cell: (site) => ago(site.saved_at) },
     {
-      title: "Actions", unseen: true, numeric: true,
+      title: "Actions",
+      unseen: true,
+      numeric: true,
       cell: (site) => [
         linkButton("Run", `/runs/new?site=${site.id}`, { kind: "quiet", icon: "play" }),
         button(`Export ${site.name}`, () => exportSite(site.id), { kind: "icon", icon: "download" }),
@@ -43,7 +46,10 @@ export default function sites({ signal }) {
   const list = region(
     { signal, events: { topic: ["scenarios"] } },
     () => api.all("/scenarios", { signal }),
-    (items) => (items.length ? table("Sites", columns, items, { pageSize: 20 }) : empty("No sites yet", "Describe one in a few figures, open an example, or import a file.")),
+    (items) =>
+      items.length
+        ? table("Sites", columns, items, { pageSize: 20 })
+        : empty("No sites yet", "Describe one in a few figures, open an example, or import a file."),
   );
 
   const refusal = h("div");
@@ -54,7 +60,14 @@ export default function sites({ signal }) {
       navigate(`/sites/${await importSite(files)}`);
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
-      fill(refusal, notice("bad", h("strong", null, "Nothing was imported"), error.message.split("\n").map((line) => h("p", null, line))));
+      fill(
+        refusal,
+        notice(
+          "bad",
+          h("strong", null, "Nothing was imported"),
+          error.message.split("\n").map((line) => h("p", null, line)),
+        ),
+      );
     }
   }
 
@@ -64,14 +77,19 @@ export default function sites({ signal }) {
       actions: linkButton("New site", "/", { kind: "primary", icon: "plus" }),
     }),
     card({}, list),
-    dropZone("Import a site", "Choose or drop its YAML or JSON file, together with any data files that it names.", take),
+    dropZone(
+      "Import a site",
+      "Choose or drop its YAML or JSON file, together with any data files that it names.",
+      take,
+    ),
     refusal,
   ];
 }
 
 /** A browser gives no folders, so each data file is stored under the name in the document that ends like it. @param {File[]} files */
 async function importSite(files) {
-  const main = files.find((file) => /\.ya?ml$/i.test(file.name)) ?? files.find((file) => /\.json$/i.test(file.name)) ?? files[0];
+  const main =
+    files.find((file) => /\.ya?ml$/i.test(file.name)) ?? files.find((file) => /\.json$/i.test(file.name)) ?? files[0];
   const { document } = await api.post("/drafts", { text: await readText(main) });
   const names = [...new Set(fileNames(document))];
   const ending = (/** @type {string} */ name) => name.split(/[\\/]/).pop();
@@ -79,7 +97,10 @@ async function importSite(files) {
   form.append("scenario", main);
   for (const file of files.filter((one) => one !== main)) {
     const fitting = names.filter((name) => ending(name) === file.name);
-    if (fitting.length > 1) throw new ApiError(422, { detail: `${file.name} could be ${fitting.join(" or ")}. Give those files different names.` });
+    if (fitting.length > 1)
+      throw new ApiError(422, {
+        detail: `${file.name} could be ${fitting.join(" or ")}. Give those files different names.`,
+      });
     form.append("files", file, fitting[0] ?? file.name);
   }
   return (await api.post("/scenarios", form)).id;

@@ -29,7 +29,10 @@ export function signInFields() {
 
   async function submit() {
     try {
-      await api.post("/session", token.isConnected ? { token: token.value } : { name: name.value, password: password.value });
+      await api.post(
+        "/session",
+        token.isConnected ? { token: token.value } : { name: name.value, password: password.value },
+      );
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       fill(refusal, notice("bad", error.message));
@@ -41,7 +44,15 @@ export function signInFields() {
   }
 
   choose("name");
-  const ways = segmented("How to sign in", [["name", "With a password"], ["token", "With a token"]], "name", choose);
+  const ways = segmented(
+    "How to sign in",
+    [
+      ["name", "With a password"],
+      ["token", "With a token"],
+    ],
+    "name",
+    choose,
+  );
   return { content: [h("div", null, ways), fields, refusal], submit };
 }
 
@@ -67,7 +78,8 @@ function showAccount() {
   return dialog(`Signed in as ${session?.name}`, [role, h("div", { class: "row" }, actions)]);
 }
 
-export const newPassword = () => h("input", { type: "password", autocomplete: "new-password", minlength: 12, required: true });
+export const newPassword = () =>
+  h("input", { type: "password", autocomplete: "new-password", minlength: 12, required: true });
 
 async function changePassword() {
   const current = h("input", { type: "password", autocomplete: "current-password", required: true });

@@ -8,7 +8,14 @@ import { explain } from "./states.js";
 /** @param {string} label @param {string} help @param {(files: File[]) => unknown} take */
 export function dropZone(label, help, take, { multiple = true, small = false } = {}) {
   const input = h("input", { type: "file", class: "unseen", multiple, "aria-label": label });
-  const zone = h("label", { class: ["drop", small && "small"] }, input, icon("upload"), h("strong", null, label), h("small", null, help));
+  const zone = h(
+    "label",
+    { class: ["drop", small && "small"] },
+    input,
+    icon("upload"),
+    h("strong", null, label),
+    h("small", null, help),
+  );
 
   /** @param {FileList | null | undefined} list */
   async function receive(list) {

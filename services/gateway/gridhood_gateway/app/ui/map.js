@@ -15,8 +15,10 @@ const ZOOMS = [2, 19];
 /** @type {Record<string, Point>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const setting = (/** @type {string} */ name) => document.querySelector(`meta[name="map-${name}"]`)?.getAttribute("content");
-const within = (/** @type {number} */ value, /** @type {number[]} */ [least, most]) => Math.min(Math.max(value, least), most);
+const setting = (/** @type {string} */ name) =>
+  document.querySelector(`meta[name="map-${name}"]`)?.getAttribute("content");
+const within = (/** @type {number} */ value, /** @type {number[]} */ [least, most]) =>
+  Math.min(Math.max(value, least), most);
 
 /** Web Mercator, with the world as a square of side 1. @param {Place} place @returns {Point} */
 function project({ latitude, longitude }) {
@@ -60,15 +62,32 @@ export function map({ onSelect, onPlace }, signal) {
   let zoom = 0;
   /** @type {Map<string, HTMLElement>} */
   let tiles = new Map();
-  const ground = h("div", { class: "map-ground", tabindex: 0, role: "group", "aria-label": "Map. The arrow keys move it." });
+  const ground = h("div", {
+    class: "map-ground",
+    tabindex: 0,
+    role: "group",
+    "aria-label": "Map. The arrow keys move it.",
+  });
   const [pins, scale] = [h("div"), h("span", { class: "map-scale" })];
   const controls = [
     button("Zoom in", () => zoomBy(1), { kind: "icon", icon: "plus" }),
     button("Zoom out", () => zoomBy(-1), { kind: "icon", icon: "minus" }),
     button("Show everything", fit, { kind: "icon", icon: "group" }),
   ];
-  const credit = h("small", { class: "map-credit" }, setting("tiles") ? setting("credit") : "No map tiles are set up. North is up.");
-  const element = h("div", { class: "map" }, ground, pins, h("div", { class: "map-controls" }, controls), scale, credit);
+  const credit = h(
+    "small",
+    { class: "map-credit" },
+    setting("tiles") ? setting("credit") : "No map tiles are set up. North is up.",
+  );
+  const element = h(
+    "div",
+    { class: "map" },
+    ground,
+    pins,
+    h("div", { class: "map-controls" }, controls),
+    scale,
+    credit,
+  );
 
   const worldPx = () => TILE_PX * 2 ** zoom;
   /** @param {Point} point @param {Point} byPx @returns {Point} */
@@ -105,13 +124,20 @@ export function map({ onSelect, onPlace }, signal) {
   function pin({ key, label, kind, place, isCurrent }) {
     let point = project(place);
     const style = { ...position(point), "--kind": `var(--${kind}, var(--grid))` };
-    const own = h("button", { type: "button", class: "pin", style, "data-key": key, "aria-pressed": isCurrent }, icon(kind), h("span", null, label));
+    const own = h(
+      "button",
+      { type: "button", class: "pin", style, "data-key": key, "aria-pressed": isCurrent },
+      icon(kind),
+      h("span", null, label),
+    );
     const follow = (/** @type {Point} */ by) => {
       point = moved(point, by);
       Object.assign(own.style, position(point));
     };
     own.addEventListener("click", () => onSelect(key));
-    own.addEventListener("pointerdown", (event) => drag(event, follow, (hasMoved) => hasMoved && onPlace(unproject(point), key)));
+    own.addEventListener("pointerdown", (event) =>
+      drag(event, follow, (hasMoved) => hasMoved && onPlace(unproject(point), key)),
+    );
     own.addEventListener("keydown", (event) => onArrow(event, 10, (by) => onPlace(unproject(moved(point, by)), key)));
     return own;
   }
@@ -120,13 +146,26 @@ export function map({ onSelect, onPlace }, signal) {
     const count = 2 ** zoom;
     const covering = (/** @type {number} */ middle, /** @type {number} */ sizePx) => {
       const first = Math.floor(middle * count - sizePx / 2 / TILE_PX);
-      return Array.from({ length: Math.floor(middle * count + sizePx / 2 / TILE_PX) - first + 1 }, (_, at) => first + at);
+      return Array.from(
+        { length: Math.floor(middle * count + sizePx / 2 / TILE_PX) - first + 1 },
+        (_, at) => first + at,
+      );
     };
     const next = new Map();
     for (const x of covering(centre[0], element.clientWidth)) {
       for (const y of covering(centre[1], element.clientHeight).filter((row) => row >= 0 && row < count)) {
-        const src = setting("tiles")?.replace("{z}", `${zoom}`).replace("{x}", `${((x % count) + count) % count}`).replace("{y}", `${y}`);
-        const image = () => src && h("img", { src, alt: "", referrerpolicy: "origin", onerror: (/** @type {any} */ event) => event.target.remove() });
+        const src = setting("tiles")
+          ?.replace("{z}", `${zoom}`)
+          .replace("{x}", `${((x % count) + count) % count}`)
+          .replace("{y}", `${y}`);
+        const image = () =>
+          src &&
+          h("img", {
+            src,
+            alt: "",
+            referrerpolicy: "origin",
+            onerror: (/** @type {any} */ event) => event.target.remove(),
+          });
         const tile = tiles.get(`${zoom}/${x}/${y}`) ?? h("div", { class: "tile" }, image());
         Object.assign(tile.style, position([x / count, y / count]));
         next.set(`${zoom}/${x}/${y}`, tile);

@@ -13,7 +13,13 @@ import { chosenDays, dayFields, frame } from "./frame.js";
 const LEADS = [1, 6, 12, 24].map((hours) => [String(hours), `${hours} h ahead`]);
 const METHODS = { forecast: "The forecast", yesterday: "Same as yesterday", last_week: "Same as last week" };
 /** @type {Record<string, string>} */
-const TOTALS = { load: "All loads", pv: "All solar panels", wind: "All wind turbines", price: "Day-ahead price", cars: "Cars" };
+const TOTALS = {
+  load: "All loads",
+  pv: "All solar panels",
+  wind: "All wind turbines",
+  price: "Day-ahead price",
+  cars: "Cars",
+};
 
 /** @param {import("../../lib/router.js").Page} page */
 export default async function forecasts(page) {
@@ -21,9 +27,11 @@ export default async function forecasts(page) {
   const { items } = await api.get("/runs", { signal, query: { limit: 200 } });
   const runs = items.filter((/** @type {any} */ one) => !["queued", "preparing", "failed"].includes(one.status));
   const asked = query.get("run");
-  if (asked && !runs.some((/** @type {any} */ one) => one.id === asked)) runs.push(await api.get(`/runs/${encodeURIComponent(asked)}`, { signal }));
+  if (asked && !runs.some((/** @type {any} */ one) => one.id === asked))
+    runs.push(await api.get(`/runs/${encodeURIComponent(asked)}`, { signal }));
   const run = runs.find((/** @type {any} */ one) => one.id === asked) ?? runs[0];
-  if (!run) return [frame(), card({}, empty("No forecasts yet", "Every run makes its own.", linkButton("Start a run", "/")))];
+  if (!run)
+    return [frame(), card({}, empty("No forecasts yet", "Every run makes its own.", linkButton("Start a run", "/")))];
   const [shown, subject] = [h("div"), h("div")];
   let closing = new AbortController();
 
@@ -57,7 +65,18 @@ export default async function forecasts(page) {
   runChooser.name = "run";
   const lead = select(LEADS, query.get("lead") ?? "24", (hours) => choose({ lead: hours }));
   draw();
-  return [frame(), h("div", { class: "row fields" }, field("Run", runChooser), subject, field("Made", lead), dayFields(page, () => choose({}))), shown];
+  return [
+    frame(),
+    h(
+      "div",
+      { class: "row fields" },
+      field("Run", runChooser),
+      subject,
+      field("Made", lead),
+      dayFields(page, () => choose({})),
+    ),
+    shown,
+  ];
 }
 
 /** @param {any} data @param {any} run @param {AbortSignal} signal */
@@ -71,16 +90,26 @@ function comparison({ series: name, unit, time, actual, forecast, p10, p90, erro
     { name: "Forecast", values: forecast, color: "series-1", dash: "dot" },
     { name: "What happened", values: actual, color: "text", dash: "solid" },
   ];
-  const inBand = typeof band_share === "number" && `${percent(band_share)} of the values fell in the shaded band, which aims at 80%.`;
+  const inBand =
+    typeof band_share === "number" &&
+    `${percent(band_share)} of the values fell in the shaded band, which aims at 80%.`;
   const note = [`As forecast ${lead_h} h ahead, in the run of ${ago(run.created_at)}. `, inBand];
   const error = (/** @type {string} */ title, /** @type {string} */ key) => ({
     title,
     numeric: true,
     cell: (/** @type {string[]} */ [method]) => quantity(errors[method]?.[key], unit),
   });
-  const columns = [{ title: "Method", cell: (/** @type {string[]} */ [, label]) => label }, error("Mean error", "mae"), error("Root mean square", "rmse"), error("Bias", "bias")];
+  const columns = [
+    { title: "Method", cell: (/** @type {string[]} */ [, label]) => label },
+    error("Mean error", "mae"),
+    error("Root mean square", "rmse"),
+    error("Bias", "bias"),
+  ];
   return [
     chart({ title: TOTALS[name] ?? name, note, unit, time, series, height: 340 }, signal),
-    card({ title: "How far off it was", note: "Beside two simple guesses. Smaller is better." }, table("Errors", columns, Object.entries(METHODS))),
+    card(
+      { title: "How far off it was", note: "Beside two simple guesses. Smaller is better." },
+      table("Errors", columns, Object.entries(METHODS)),
+    ),
   ];
 }

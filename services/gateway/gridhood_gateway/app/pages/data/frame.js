@@ -8,7 +8,11 @@ const DAY_MS = 86_400_000;
 
 export const frame = () => [
   pageHeader("Data"),
-  tabs("Data", [["Day-ahead prices", "/data"], ["Weather", "/data/weather"], ["Forecasts", "/data/forecasts"]]),
+  tabs("Data", [
+    ["Day-ahead prices", "/data"],
+    ["Weather", "/data/weather"],
+    ["Forecasts", "/data/forecasts"],
+  ]),
 ];
 
 /** @param {{updated_at: string | null, stale: boolean, error: string | null}} state */
@@ -20,13 +24,25 @@ export function freshness({ updated_at, stale, error }) {
 /** The days in the address, as the API takes them: its end is exclusive. @param {URLSearchParams} query */
 export function chosenDays(query) {
   const last = Date.parse(query.get("to") ?? "");
-  return { start: query.get("from"), end: Number.isNaN(last) ? null : new Date(last + DAY_MS).toISOString().slice(0, 10) };
+  return {
+    start: query.get("from"),
+    end: Number.isNaN(last) ? null : new Date(last + DAY_MS).toISOString().slice(0, 10),
+  };
 }
 
 /** @param {import("../../lib/router.js").Page} page @param {() => void} onChange */
 export function dayFields(page, onChange) {
-  return [["from", "First day"], ["to", "Last day"]].map(([key, label]) => {
-    const input = h("input", { type: "date", name: key, min: "1970-01-01", max: "2200-01-01", value: page.query.get(key) ?? "" });
+  return [
+    ["from", "First day"],
+    ["to", "Last day"],
+  ].map(([key, label]) => {
+    const input = h("input", {
+      type: "date",
+      name: key,
+      min: "1970-01-01",
+      max: "2200-01-01",
+      value: page.query.get(key) ?? "",
+    });
     input.addEventListener("change", () => {
       if (!input.validity.valid) return;
       page.setQuery({ [key]: input.value || null });

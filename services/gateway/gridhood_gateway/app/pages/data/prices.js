@@ -25,12 +25,19 @@ export default async function prices(page) {
     const own = AbortSignal.any([signal, closing.signal]);
     const zone = current();
     drawCollecting();
-    if (!zone) return fill(shown, card({}, empty("Choose a bidding zone", "The server then fetches its prices, from yesterday to tomorrow.")));
+    if (!zone)
+      return fill(
+        shown,
+        card({}, empty("Choose a bidding zone", "The server then fetches its prices, from yesterday to tomorrow.")),
+      );
     const load = async () => {
       const { state, ...data } = await api.get(`/prices/zones/${zone.zone}`, { signal: own, query: chosenDays(query) });
       return { ...data, state: { updated_at: state.updated_at, stale: state.stale, error: state.error } };
     };
-    fill(shown, region({ signal: own, everyMs: EVERY_MS }, load, (data) => priceParts(data, zone.timezone, own)));
+    fill(
+      shown,
+      region({ signal: own, everyMs: EVERY_MS }, load, (data) => priceParts(data, zone.timezone, own)),
+    );
   }
 
   function drawCollecting() {
@@ -54,7 +61,8 @@ export default async function prices(page) {
   const held = region(
     { signal, everyMs: 5000 },
     async () => (await api.all("/prices/zones", { signal })).filter((zone) => zone.collecting || zone.state.updated_at),
-    (items) => (items.length ? table("Stored zones", columns, items) : h("p", { class: "muted" }, "No prices are stored yet.")),
+    (items) =>
+      items.length ? table("Stored zones", columns, items) : h("p", { class: "muted" }, "No prices are stored yet."),
   );
   const options = [["", "Choose a zone"], ...zones.map(({ zone, timezone }) => [zone, `${zone} (${timezone})`])];
   const chooser = select(options, query.get("zone"), (zone) => {
@@ -71,14 +79,26 @@ function priceParts({ zone, currency, time, spot_per_kwh, filled, source, credit
   const unit = `${currency}/kWh`;
   /** @type {(number | null)[]} */
   const values = spot_per_kwh;
-  const known = values.flatMap((value, at) => (value === null ? [] : [{ value, at }])).sort((a, b) => a.value - b.value);
+  const known = values
+    .flatMap((value, at) => (value === null ? [] : [{ value, at }]))
+    .sort((a, b) => a.value - b.value);
   const problem = state.error && notice("warn", state.error);
-  if (!known.length) return [problem, card({}, empty("No prices for these days", "Tomorrow's come at about 13:00 Central European time."))];
+  if (!known.length)
+    return [
+      problem,
+      card({}, empty("No prices for these days", "Tomorrow's come at about 13:00 Central European time.")),
+    ];
   const extreme = (/** @type {string} */ label, /** @type {{value: number, at: number}} */ { value, at }) =>
     stat(label, quantity(value, unit, 3), dateTime(time[at], timezone));
   const filledCount = filled.filter(Boolean).length;
   /** @type {import("../../ui/chart.js").Series[]} */
-  const marks = [{ name: "Filled in, not published", kind: "points", values: values.map((value, at) => (filled[at] ? value : null)) }];
+  const marks = [
+    {
+      name: "Filled in, not published",
+      kind: "points",
+      values: values.map((value, at) => (filled[at] ? value : null)),
+    },
+  ];
   const rows = () => [
     ["Time", `Price (${unit})`, "Filled in", "Source"],
     ...values.map((value, at) => [isoTime(time[at], timezone), value, filled[at] ? "yes" : "no", source[at] ?? ""]),

@@ -31,7 +31,11 @@ export default async function weather(page) {
   /** @param {any} collector */
   function remove(collector) {
     const action = () => api.delete(`${ROUTE}/${collector.id}`).then(page.reload);
-    return dialog(`Stop collecting at ${placeName(collector)}?`, "Runs keep the weather that they used.", { confirm: "Stop", danger: true, action });
+    return dialog(`Stop collecting at ${placeName(collector)}?`, "Runs keep the weather that they used.", {
+      confirm: "Stop",
+      danger: true,
+      action,
+    });
   }
 
   /** @type {import("../../ui/table.js").Column<any>[]} */
@@ -40,23 +44,48 @@ export default async function weather(page) {
     { title: "Provider", minor: true, cell: (one) => one.provider },
     { title: "Freshness", cell: (one) => freshness(one.state) },
     { title: "Last problem", minor: true, cell: (one) => one.state.error ?? "–" },
-    { title: "Actions", unseen: true, numeric: true, cell: (one) => button(`Stop collecting at ${placeName(one)}`, () => remove(one), { kind: "icon", icon: "trash" }) },
+    {
+      title: "Actions",
+      unseen: true,
+      numeric: true,
+      cell: (one) => button(`Stop collecting at ${placeName(one)}`, () => remove(one), { kind: "icon", icon: "trash" }),
+    },
   ];
-  const list = region({ signal, everyMs: 5000 }, () => api.all(ROUTE, { signal }), (items) =>
-    items.length ? table("Collectors", columns, items, { pageSize: 10 }) : empty("No weather is collected", "Add a place, and the server keeps its history and forecasts."),
+  const list = region(
+    { signal, everyMs: 5000 },
+    () => api.all(ROUTE, { signal }),
+    (items) =>
+      items.length
+        ? table("Collectors", columns, items, { pageSize: 10 })
+        : empty("No weather is collected", "Add a place, and the server keeps its history and forecasts."),
   );
-  return [frame(), card({ title: "Collectors", actions: button("Add a place", add, { icon: "plus" }) }, list), current && details(page, current)];
+  return [
+    frame(),
+    card({ title: "Collectors", actions: button("Add a place", add, { icon: "plus" }) }, list),
+    current && details(page, current),
+  ];
 }
 
 async function add() {
   const [lat, lon] = [h("input", { required: true }), h("input", { required: true })];
-  const provider = select([["open-meteo", "Open-Meteo"], ["weatherbit", "Weatherbit (needs a key on the server)"]], "open-meteo");
+  const provider = select(
+    [
+      ["open-meteo", "Open-Meteo"],
+      ["weatherbit", "Weatherbit (needs a key on the server)"],
+    ],
+    "open-meteo",
+  );
   const fields = [field("Latitude (° north)", lat), field("Longitude (° east)", lon), field("Provider", provider)];
   let id = "";
   const action = async () => {
-    ({ id } = await api.post(ROUTE, { lat: parseNumber(lat.value), lon: parseNumber(lon.value), provider: provider.value }));
+    ({ id } = await api.post(ROUTE, {
+      lat: parseNumber(lat.value),
+      lon: parseNumber(lon.value),
+      provider: provider.value,
+    }));
   };
-  if (await dialog("Collect the weather at a place", fields, { confirm: "Add", action })) navigate(`/data/weather?place=${id}`);
+  if (await dialog("Collect the weather at a place", fields, { confirm: "Add", action }))
+    navigate(`/data/weather?place=${id}`);
 }
 
 /** @param {Page} page @param {any} collector */
@@ -74,8 +103,15 @@ function details(page, collector) {
     closing = new AbortController();
     const signal = AbortSignal.any([page.signal, closing.signal]);
     days.hidden = !isHistory();
-    const load = () => api.get(`${ROUTE}/${collector.id}/${isHistory() ? "history" : "forecast"}`, { signal, query: isHistory() ? chosenDays(query) : {} });
-    fill(shown, region({ signal }, load, (data) => weatherCharts(data, timezone(), signal)));
+    const load = () =>
+      api.get(`${ROUTE}/${collector.id}/${isHistory() ? "history" : "forecast"}`, {
+        signal,
+        query: isHistory() ? chosenDays(query) : {},
+      });
+    fill(
+      shown,
+      region({ signal }, load, (data) => weatherCharts(data, timezone(), signal)),
+    );
   }
 
   /** @param {Record<string, string>} changes */
@@ -85,9 +121,21 @@ function details(page, collector) {
   }
 
   const zone = h("input", { list: zoneList(), value: timezone(), onchange: () => choose({ timezone: zone.value }) });
-  const ways = segmented("What to show", [["forecast", "Forecast"], ["history", "History"]], isHistory() ? "history" : "forecast", (show) => choose({ show }));
+  const ways = segmented(
+    "What to show",
+    [
+      ["forecast", "Forecast"],
+      ["history", "History"],
+    ],
+    isHistory() ? "history" : "forecast",
+    (show) => choose({ show }),
+  );
   draw();
-  return [h("h2", null, `At ${placeName(collector)}`), h("div", { class: "row fields" }, ways, field("Time zone", zone), days), shown];
+  return [
+    h("h2", null, `At ${placeName(collector)}`),
+    h("div", { class: "row fields" }, ways, field("Time zone", zone), days),
+    shown,
+  ];
 }
 
 /** @param {any} data @param {string} timezone @param {AbortSignal} signal */

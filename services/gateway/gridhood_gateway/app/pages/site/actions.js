@@ -18,8 +18,13 @@ export const deviceForms = (root) => forms(root, root.$defs.GroupSpec.properties
 /** @param {Draft} draft @param {Schema} root @param {Part} group @param {Reveal} reveal */
 export function askWhatToAdd(draft, root, group, reveal) {
   const listed = Object.values(STARTERS).map((starter) => starter.type);
-  const others = deviceForms(root).map((form) => blank(root, form)).filter((value) => !listed.includes(value.type));
-  const starters = [...Object.entries(STARTERS), ...others.map((value) => [kindName(value.type), { ...value, id: value.type }])];
+  const others = deviceForms(root)
+    .map((form) => blank(root, form))
+    .filter((value) => !listed.includes(value.type));
+  const starters = [
+    ...Object.entries(STARTERS),
+    ...others.map((value) => [kindName(value.type), { ...value, id: value.type }]),
+  ];
   const choices = starters.map(([name, starter]) => {
     const choice = h("button", { type: "button", class: "button" }, icon(starter.type ?? "group"), name);
     choice.style.setProperty("--kind", `var(--${starter.type}, var(--muted))`);
@@ -45,9 +50,20 @@ export function partActions(draft, current, reveal) {
 
   function move() {
     const part = current();
-    const groups = allParts(draft.document).filter((one) => one.isGroup && !`${one.address}/`.startsWith(`${part.address}/`));
-    const target = select(groups.map((group) => group.address), part.parent?.address ?? null);
-    const place = select([["last", "At the end"], ["first", "At the start"]], "last");
+    const groups = allParts(draft.document).filter(
+      (one) => one.isGroup && !`${one.address}/`.startsWith(`${part.address}/`),
+    );
+    const target = select(
+      groups.map((group) => group.address),
+      part.parent?.address ?? null,
+    );
+    const place = select(
+      [
+        ["last", "At the end"],
+        ["first", "At the start"],
+      ],
+      "last",
+    );
     const action = () => {
       draft.edit("", () => {
         takeOut(part);
@@ -55,7 +71,10 @@ export function partActions(draft, current, reveal) {
       });
       reveal(part.value);
     };
-    return dialog(`Move ${part.id}`, [field("Into the group", target), field("Place", place)], { confirm: "Move", action });
+    return dialog(`Move ${part.id}`, [field("Into the group", target), field("Place", place)], {
+      confirm: "Move",
+      action,
+    });
   }
 
   function remove() {

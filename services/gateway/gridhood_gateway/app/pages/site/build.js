@@ -20,8 +20,11 @@ const GROUP_KEYS = ["import_limit_kw", "export_limit_kw", "tariff", "islanded"];
 /** @param {import("./index.js").Editor} editor @param {AbortSignal} signal */
 export function buildView(editor, signal) {
   const { draft, root, page } = editor;
-  const isBlock = (/** @type {Schema} */ schema) => forms(root, schema).some((form) => ["object", "array"].includes(form.type));
-  const sections = Object.keys(root.properties).filter((key) => key !== "grid" && !IN_GENERAL.includes(key) && isBlock(root.properties[key]));
+  const isBlock = (/** @type {Schema} */ schema) =>
+    forms(root, schema).some((form) => ["object", "array"].includes(form.type));
+  const sections = Object.keys(root.properties).filter(
+    (key) => key !== "grid" && !IN_GENERAL.includes(key) && isBlock(root.properties[key]),
+  );
   const sectionOf = (/** @type {string | undefined} */ key) =>
     isWithin(key, "grid") ? null : (sections.find((section) => isWithin(key, section)) ?? GENERAL);
 
@@ -60,7 +63,10 @@ export function buildView(editor, signal) {
 
   /** @param {any} value */
   function reveal(value) {
-    choose(undefined, parts.find((part) => part.value === value));
+    choose(
+      undefined,
+      parts.find((part) => part.value === value),
+    );
     pane.focus({ preventScroll: true });
   }
 
@@ -68,7 +74,8 @@ export function buildView(editor, signal) {
     parts = allParts(draft.document);
     page.setQuery({ section, at: section || !current().parent ? null : current().address });
     const faulty = draft.faults.map((fault) => fault.key && sectionOf(fault.key));
-    const entry = (/** @type {string} */ name) => sectionEntry(words(name).label, name === section, faulty.includes(name), () => choose(name));
+    const entry = (/** @type {string} */ name) =>
+      sectionEntry(words(name).label, name === section, faulty.includes(name), () => choose(name));
     fill(settings, [GENERAL, ...sections].map(entry));
     outline.show(parts, section ? undefined : current(), draft.faults);
     if (!section) pane.querySelector("h2")?.replaceChildren(current().id);
@@ -82,13 +89,18 @@ export function buildView(editor, signal) {
   /** @param {string} name */
   function sectionCard(name) {
     const general = { first: IN_GENERAL.slice(0, -1), without: ["grid", ...sections] };
-    const content = name === GENERAL ? mappingFields(editing, root, [], general) : valueField(editing, sectionSchema(root, name), [name], { bare: true });
+    const content =
+      name === GENERAL
+        ? mappingFields(editing, root, [], general)
+        : valueField(editing, sectionSchema(root, name), [name], { bare: true });
     return card({ title: words(name).label }, content);
   }
 
   /** @param {Part} part */
   function partCard(part) {
-    const choices = part.isGroup ? forms(root, part.parent ? root.$defs.GroupSpec : root.properties.grid) : deviceForms(root);
+    const choices = part.isGroup
+      ? forms(root, part.parent ? root.$defs.GroupSpec : root.properties.grid)
+      : deviceForms(root);
     const form = choices[pick(choices, part.settings)];
     const starter = Object.values(STARTERS).find(({ type }) => type === part.kind) ?? {};
     const isMeasured = part.settings.power_kw !== undefined;

@@ -1,7 +1,7 @@
 // The site while it is being edited, as a document and as YAML. The server keeps the two in step and checks them.
 
-import { ApiError, api } from "../../lib/api.js";
 import { isMapping, keyName } from "../../form/schema.js";
+import { ApiError, api } from "../../lib/api.js";
 
 /** @import { Fault } from "../../lib/api.js" */
 /** @import { Path } from "../../form/schema.js" */
@@ -45,7 +45,8 @@ export class Draft extends EventTarget {
   get(path) {
     /** @type {any} */
     let value = this.document;
-    for (const key of path) value = typeof value === "object" && value && Object.hasOwn(value, key) ? value[key] : undefined;
+    for (const key of path)
+      value = typeof value === "object" && value && Object.hasOwn(value, key) ? value[key] : undefined;
     return value;
   }
 
@@ -139,7 +140,10 @@ export class Draft extends EventTarget {
   /** @param {string} what */
   #remember(what) {
     if (!what || what !== this.#lastEdited) {
-      this.past = [...this.past.slice(-UNDO_STEPS), { text: this.text, document: JSON.stringify(this.document), ahead: this.ahead }];
+      this.past = [
+        ...this.past.slice(-UNDO_STEPS),
+        { text: this.text, document: JSON.stringify(this.document), ahead: this.ahead },
+      ];
     }
     this.#lastEdited = what;
   }

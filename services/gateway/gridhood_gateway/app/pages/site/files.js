@@ -24,16 +24,22 @@ export function fileNames(value) {
 export async function upload(editor, file) {
   const { draft } = editor;
   const route = `/scenarios/${draft.id}`;
-  if (file.size > MOST_BYTES) return dialog("The file is too large", `${file.name} is over 200 MB. Cut it to the rows that you need.`);
+  if (file.size > MOST_BYTES)
+    return dialog("The file is too large", `${file.name} is over 200 MB. Cut it to the rows that you need.`);
   const isKnown = editor.files.some(({ name }) => name === file.name);
   const warning = `${file.name} is already here. If the saved site uses it, replacing it makes a new version.`;
   if (isKnown && !(await dialog("Replace the file?", warning, { confirm: "Replace" }))) return false;
-  const send = () => api.put(`${route}/files`, file, { query: { name: file.name }, headers: isKnown ? { "if-match": `"${draft.version}"` } : {} });
+  const send = () =>
+    api.put(`${route}/files`, file, {
+      query: { name: file.name },
+      headers: isKnown ? { "if-match": `"${draft.version}"` } : {},
+    });
   const { sha256 } = await send();
   if (isKnown) {
     // Only the version that this very upload made is taken as seen. A later one is someone else's.
     const [newest, own] = await Promise.all([api.get(route), api.get(route, { query: { version: draft.version } })]);
-    const has = (/** @type {any} */ stored) => stored.files.some((/** @type {any} */ one) => one.name === file.name && one.sha256 !== sha256);
+    const has = (/** @type {any} */ stored) =>
+      stored.files.some((/** @type {any} */ one) => one.name === file.name && one.sha256 !== sha256);
     if (has(own) && newest.version > draft.version) draft.version += 1;
   }
   editor.files = await api.all(`${route}/files`);
@@ -54,18 +60,27 @@ export function filesView(editor) {
       editor.files = editor.files.filter((file) => file.name !== name);
       draw();
     };
-    return dialog(`Delete ${name}?`, "Earlier versions and runs that use it keep their copy.", { confirm: "Delete", danger: true, action });
+    return dialog(`Delete ${name}?`, "Earlier versions and runs that use it keep their copy.", {
+      confirm: "Delete",
+      danger: true,
+      action,
+    });
   }
 
   function draw() {
     const used = fileNames(draft.document);
     /** @type {import("../../ui/table.js").Column<{name: string, size: number}>[]} */
     const columns = [
-      { title: "File", cell: ({ name }) => h("a", { href: apiUrl(`${route}/content`, { name }), download: true }, name) },
+      {
+        title: "File",
+        cell: ({ name }) => h("a", { href: apiUrl(`${route}/content`, { name }), download: true }, name),
+      },
       { title: "Use", cell: ({ name }) => (used.includes(name) ? badge("In use", "good") : badge("Not used")) },
       { title: "Size", numeric: true, minor: true, cell: ({ size }) => bytes(size) },
       {
-        title: "Actions", unseen: true, numeric: true,
+        title: "Actions",
+        unseen: true,
+        numeric: true,
         cell: ({ name }) => [
           button(`See how ${name} is read`, () => previewFile(draft, { file: name }), { kind: "icon", icon: "chart" }),
           button(`Delete ${name}`, () => remove(name), { kind: "icon", icon: "trash", disabled: used.includes(name) }),

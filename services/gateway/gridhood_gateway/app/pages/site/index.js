@@ -42,7 +42,10 @@ export default async function siteEditor(page) {
     useStyles("site.css"),
   ]);
   const asked = { signal, query: { version: query.get("version") ?? newest.version } };
-  const [opened, text] = await Promise.all([query.has("version") ? api.get(route, asked) : newest, api.get(`${route}/text`, asked)]);
+  const [opened, text] = await Promise.all([
+    query.has("version") ? api.get(route, asked) : newest,
+    api.get(`${route}/text`, asked),
+  ]);
   const draft = new Draft(params.id, text, opened.document, newest.version, signal);
   const editor = { draft, root, page, files };
   const then = localAddress(query.get("then"));
@@ -52,7 +55,13 @@ export default async function siteEditor(page) {
   let closing = new AbortController();
   /** @type {View} */
   let view;
-  const [header, notices, menu, body, problems] = [h("div"), h("div", { class: "stack" }), h("div"), h("div"), h("div", { class: "problems" })];
+  const [header, notices, menu, body, problems] = [
+    h("div"),
+    h("div", { class: "stack" }),
+    h("div"),
+    h("div"),
+    h("div", { class: "problems" }),
+  ];
 
   async function store() {
     if (!(await save(draft))) return false;
@@ -78,7 +87,11 @@ export default async function siteEditor(page) {
   const undoButton = button("Undo", undo, { icon: "undo" });
   const saveButton = button("Save", store);
   const goButton = button(then ? "Save and continue" : "Run", goOn, { kind: "primary", icon: "play" });
-  const title = pageHeader("", { back: ["Sites", "/sites"], lead: header, actions: [undoButton, saveButton, goButton] });
+  const title = pageHeader("", {
+    back: ["Sites", "/sites"],
+    lead: header,
+    actions: [undoButton, saveButton, goButton],
+  });
 
   function drawFrame() {
     title.querySelector("h1")?.replaceChildren(String(draft.document.name ?? "Unnamed site"));
@@ -90,8 +103,10 @@ export default async function siteEditor(page) {
     const isOvertaken = latestVersion > draft.version && saveButton.ariaBusy !== "true" && goButton.ariaBusy !== "true";
     fill(
       notices,
-      isOvertaken && notice("warn", `Someone else has saved version ${latestVersion} since you opened this site. `, toNewest),
-      isEarlier && notice("info", `This is an earlier version. Saving makes it the newest, with today's data files. `, toNewest),
+      isOvertaken &&
+        notice("warn", `Someone else has saved version ${latestVersion} since you opened this site. `, toNewest),
+      isEarlier &&
+        notice("info", `This is an earlier version. Saving makes it the newest, with today's data files. `, toNewest),
     );
     notices.hidden = !notices.firstChild;
   }
@@ -100,10 +115,27 @@ export default async function siteEditor(page) {
     const { faults, warnings } = draft;
     const item = (/** @type {Fault} */ fault) => {
       const place = viewName === "yaml" && fault.line ? `Line ${fault.line}` : (fault.key ?? fault.file);
-      return h("li", null, place && [h("button", { type: "button", class: "link", onclick: () => goTo(fault) }, place), ": "], sentence(fault));
+      return h(
+        "li",
+        null,
+        place && [h("button", { type: "button", class: "link", onclick: () => goTo(fault) }, place), ": "],
+        sentence(fault),
+      );
     };
-    const advice = h("details", null, h("summary", null, count(warnings.length, "remark")), h("ul", null, warnings.map((warning) => h("li", null, warning))));
-    const list = [h("strong", null, `${count(faults.length, "problem")} to correct`), h("ul", null, faults.slice(0, MOST_FAULTS).map(item))];
+    const advice = h(
+      "details",
+      null,
+      h("summary", null, count(warnings.length, "remark")),
+      h(
+        "ul",
+        null,
+        warnings.map((warning) => h("li", null, warning)),
+      ),
+    );
+    const list = [
+      h("strong", null, `${count(faults.length, "problem")} to correct`),
+      h("ul", null, faults.slice(0, MOST_FAULTS).map(item)),
+    ];
     fill(problems, faults.length ? notice("bad", list) : warnings.length > 0 && notice("warn", advice));
     problems.classList.toggle("pinned", faults.length > 0);
   }
@@ -124,10 +156,23 @@ export default async function siteEditor(page) {
     viewName = name;
     page.setQuery({ view: name === "build" ? null : name });
     const toText = button("Go to the YAML", () => show("yaml"));
-    if (isBehind()) view = empty("Your last changes are not checked yet", "That needs the server.", button("Try again", () => show(name)));
-    else if (!draft.isReadable && name !== "yaml") view = empty("The YAML cannot be read", "Correct it, or undo your change.", toText);
+    if (isBehind())
+      view = empty(
+        "Your last changes are not checked yet",
+        "That needs the server.",
+        button("Try again", () => show(name)),
+      );
+    else if (!draft.isReadable && name !== "yaml")
+      view = empty("The YAML cannot be read", "Correct it, or undo your change.", toText);
     else view = VIEWS[name][1](editor, AbortSignal.any([signal, closing.signal]));
-    fill(menu, tabs("Views of the site", Object.entries(VIEWS).map(([key, [label]]) => [label, `?view=${key}`]), `?view=${name}`));
+    fill(
+      menu,
+      tabs(
+        "Views of the site",
+        Object.entries(VIEWS).map(([key, [label]]) => [label, `?view=${key}`]),
+        `?view=${name}`,
+      ),
+    );
     fill(body, view);
     drawProblems();
   }

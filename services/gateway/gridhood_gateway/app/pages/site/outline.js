@@ -17,11 +17,17 @@ const OPEN_UP_TO = 60;
 /** The innermost part that a fault is about. @param {Part[]} parts @param {Fault} fault */
 export const partAtFault = (parts, fault) => parts.findLast((part) => isWithin(fault.key, keyName(part.path)));
 
-const faultMark = () => h("span", { class: "fault-mark" }, icon("warning"), h("span", { class: "unseen" }, "has a problem"));
+const faultMark = () =>
+  h("span", { class: "fault-mark" }, icon("warning"), h("span", { class: "unseen" }, "has a problem"));
 
 /** @param {string} text @param {boolean} isCurrent @param {boolean} isFaulty @param {() => void} onclick */
 export function sectionEntry(text, isCurrent, isFaulty, onclick) {
-  return h("button", { type: "button", class: "entry", "aria-current": isCurrent, "data-key": text, onclick }, text, isFaulty && faultMark());
+  return h(
+    "button",
+    { type: "button", class: "entry", "aria-current": isCurrent, "data-key": text, onclick },
+    text,
+    isFaulty && faultMark(),
+  );
 }
 
 /** Gives the tree, with `show(parts, current, faults)`. @param {(part: Part) => void} onSelect */
@@ -32,16 +38,33 @@ export function tree(onSelect) {
   const shownCounts = new Map();
   /** @type {{parts: Part[], current?: Part, faulty: Set<Part | undefined>}} */
   let state;
-  const search = h("input", { type: "search", placeholder: "Find a group or device", "aria-label": "Find a group or device", oninput: draw });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a group or device",
+    "aria-label": "Find a group or device",
+    oninput: draw,
+  });
   const list = h("ul", { class: "tree", onkeydown: moveFocus });
 
   /** @param {Part} part @param {string} text */
   function entry(part, text) {
-    const copies = typeof part.settings.count === "number" && h("span", { class: "copies" }, `× ${number(part.settings.count, 0)}`);
+    const copies =
+      typeof part.settings.count === "number" && h("span", { class: "copies" }, `× ${number(part.settings.count, 0)}`);
     return h(
       "button",
-      { type: "button", class: "entry", "aria-current": part === state.current, "data-key": keyName(part.path), title: `${kindName(part.kind)} ${part.id}`, onclick: () => onSelect(part) },
-      h("span", { style: { color: part.isGroup ? "var(--muted)" : `var(--${part.kind}, var(--muted))` } }, icon(part.kind)),
+      {
+        type: "button",
+        class: "entry",
+        "aria-current": part === state.current,
+        "data-key": keyName(part.path),
+        title: `${kindName(part.kind)} ${part.id}`,
+        onclick: () => onSelect(part),
+      },
+      h(
+        "span",
+        { style: { color: part.isGroup ? "var(--muted)" : `var(--${part.kind}, var(--muted))` } },
+        icon(part.kind),
+      ),
       h("span", { class: "entry-name" }, text),
       copies,
       state.faulty.has(part) ? faultMark() : h("small", null, size(part)),
@@ -56,7 +79,10 @@ export function tree(onSelect) {
       opened.set(part.address, !isOpen);
       draw();
     };
-    const fold = part.parent && part.children.length > 0 && button(`Show inside ${part.id}`, toggle, { kind: "icon", icon: isOpen ? "down" : "right" });
+    const fold =
+      part.parent &&
+      part.children.length > 0 &&
+      button(`Show inside ${part.id}`, toggle, { kind: "icon", icon: isOpen ? "down" : "right" });
     if (fold) fold.ariaExpanded = String(isOpen);
     const inside = isOpen && part.children.length > 0 && h("ul", null, some(part.address, part.children, branch));
     return h("li", null, h("div", { class: "branch" }, entry(part, part.id), fold), inside);
@@ -71,7 +97,10 @@ export function tree(onSelect) {
     };
     const shown = parts.filter((part, at) => at < count || part === state.current);
     const rest = parts.length - shown.length;
-    return [shown.map(item), rest > 0 && h("li", null, button(`${number(rest, 0)} more`, more, { kind: "quiet", icon: "down" }))];
+    return [
+      shown.map(item),
+      rest > 0 && h("li", null, button(`${number(rest, 0)} more`, more, { kind: "quiet", icon: "down" })),
+    ];
   }
 
   function draw() {

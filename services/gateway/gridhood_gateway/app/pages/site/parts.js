@@ -35,7 +35,16 @@ export const STARTERS = {
 
 /** @type {Record<string, string>} */
 const KINDS = { grid: "Grid connection", charger: "Car charger", wind: "Wind turbine", thermal: "Heating or cooling" };
-const SIZES = ["import_limit_kw", "import_limit_a", "capacity_kwh", "peak_kw", "rated_kw", "max_kw", "annual_kwh", "power_kw"];
+const SIZES = [
+  "import_limit_kw",
+  "import_limit_a",
+  "capacity_kwh",
+  "peak_kw",
+  "rated_kw",
+  "max_kw",
+  "annual_kwh",
+  "power_kw",
+];
 
 export const kindName = (/** @type {string} */ kind) => (Object.hasOwn(KINDS, kind) ? KINDS[kind] : words(kind).label);
 
@@ -56,7 +65,17 @@ export function allParts(document) {
     const id = String(value.id ?? (parent ? "unnamed" : "grid"));
     const kind = !parent ? "grid" : isGroup ? "group" : String(settings.type ?? "device");
     /** @type {Part} */
-    const part = { path, address: parent ? `${parent.address}/${id}` : id, id, kind, isGroup, value, settings, parent, children: [] };
+    const part = {
+      path,
+      address: parent ? `${parent.address}/${id}` : id,
+      id,
+      kind,
+      isGroup,
+      value,
+      settings,
+      parent,
+      children: [],
+    };
     all.push(part);
     parent?.children.push(part);
     for (const list of isGroup ? ["devices", "groups"] : []) {

@@ -14,7 +14,12 @@ const isPlace = (/** @type {any} */ place) => Number.isFinite(place?.latitude) &
 /** @param {import("./index.js").Editor} editor @param {AbortSignal} signal */
 export function placesView({ draft, page }, signal) {
   const parts = allParts(draft.document).map((part) => ({ ...part, path: [...part.path, "location"] }));
-  const site = { address: "The whole site", id: String(draft.document.name ?? "Site"), kind: "grid", path: /** @type {Path} */ (["location"]) };
+  const site = {
+    address: "The whole site",
+    id: String(draft.document.name ?? "Site"),
+    kind: "grid",
+    path: /** @type {Path} */ (["location"]),
+  };
   const things = [site, ...parts.filter((part) => part.parent || isPlace(draft.get(part.path)))];
   const find = (/** @type {string} */ key) => things.find((thing) => keyName(thing.path) === key) ?? site;
   let current = things.find((thing) => thing.address === page.query.get("at")) ?? site;
@@ -36,7 +41,12 @@ export function placesView({ draft, page }, signal) {
 
   function drawFields() {
     const coordinate = (/** @type {string} */ key, /** @type {string} */ label) => {
-      const input = h("input", { name: key, size: 12, value: draft.get([...current.path, key]) ?? "", placeholder: "as its group" });
+      const input = h("input", {
+        name: key,
+        size: 12,
+        value: draft.get([...current.path, key]) ?? "",
+        placeholder: "as its group",
+      });
       input.addEventListener("input", () => draft.set([...current.path, key], parseNumber(input.value)));
       return field(label, input);
     };
@@ -44,7 +54,11 @@ export function placesView({ draft, page }, signal) {
       draft.set(current.path, undefined);
       drawFields();
     };
-    const chooser = select(things.map((thing) => [keyName(thing.path), thing.address]), keyName(current.path), onSelect);
+    const chooser = select(
+      things.map((thing) => [keyName(thing.path), thing.address]),
+      keyName(current.path),
+      onSelect,
+    );
     chooser.name = "thing";
     fill(
       fields,
@@ -57,13 +71,22 @@ export function placesView({ draft, page }, signal) {
 
   function drawMarkers() {
     const placed = things.filter((thing) => isPlace(draft.get(thing.path)));
-    view.show(placed.map((thing) => ({ key: keyName(thing.path), label: thing.id, kind: thing.kind, place: draft.get(thing.path), isCurrent: thing === current })));
+    view.show(
+      placed.map((thing) => ({
+        key: keyName(thing.path),
+        label: thing.id,
+        kind: thing.kind,
+        place: draft.get(thing.path),
+        isCurrent: thing === current,
+      })),
+    );
   }
 
   const view = map({ onSelect, onPlace }, signal);
   draft.addEventListener("change", drawMarkers, { signal });
   drawFields();
   drawMarkers();
-  const note = "Choose what to place and click the map, or drag a marker. The place decides the sun's path and the weather.";
+  const note =
+    "Choose what to place and click the map, or drag a marker. The place decides the sun's path and the weather.";
   return card({ title: "Map", note }, fields, view);
 }

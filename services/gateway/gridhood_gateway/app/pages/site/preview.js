@@ -33,7 +33,10 @@ export async function previewFile(draft, keys, use) {
       fill(reading, readingParts(readings[at], signal));
     }
     if (readings.length) choose(0);
-    const options = readings.map((/** @type {any} */ one, /** @type {number} */ at) => [String(at), difference(one.keys, keys)]);
+    const options = readings.map((/** @type {any} */ one, /** @type {number} */ at) => [
+      String(at),
+      difference(one.keys, keys),
+    ]);
     const help = more_readings && "The file holds more. Name the column in the file's settings.";
     const cells = columns.slice(0, MOST_COLUMNS).map((/** @type {any} */ column, /** @type {number} */ at) => ({
       title: column.name,
@@ -42,14 +45,23 @@ export async function previewFile(draft, keys, use) {
     return [
       h("p", { class: "muted" }, `${format}, ${count(rows, "row")}, read as ${readAs}.`),
       problem && notice("warn", problem.line && `Line ${problem.line}: `, sentence(problem)),
-      readings.length > 1 && field("The file holds several series", select(options, "0", (at) => choose(Number(at))), help),
+      readings.length > 1 &&
+        field(
+          "The file holds several series",
+          select(options, "0", (at) => choose(Number(at))),
+          help,
+        ),
       reading,
       h("h3", null, "Its first rows"),
       table("Its first rows", cells, preview.slice(0, 5)),
     ];
   }
 
-  const content = region({ signal }, () => api.post(`/scenarios/${draft.id}/files/description`, request, { signal }), render);
+  const content = region(
+    { signal },
+    () => api.post(`/scenarios/${draft.id}/files/description`, request, { signal }),
+    render,
+  );
   const isTaken = await dialog(`How ${keys.file} is read`, content, { wide: true, confirm: use && "Use this" });
   closing.abort();
   return isTaken ? chosen : null;
@@ -66,7 +78,11 @@ function readingParts({ summary, warnings, points, unit, shown_in }, signal) {
   const note = `Means over up to 200 stretches. Times are in ${shown_in}.`;
   const series = [{ name: "As read", values: points?.value }];
   return [
-    h("ul", { class: "facts" }, summary.split("; ").map((/** @type {string} */ fact) => h("li", null, fact))),
+    h(
+      "ul",
+      { class: "facts" },
+      summary.split("; ").map((/** @type {string} */ fact) => h("li", null, fact)),
+    ),
     warnings.map((/** @type {string} */ warning) => notice("warn", warning)),
     points && chart({ title: "The values", note, unit, time: points.time, series, height: 180 }, signal),
   ];

@@ -30,11 +30,16 @@ async function settleConflict(draft) {
   theirs.target = "_blank";
   const keep = () => download(`${draft.id}.yaml`, new Blob([draft.text], { type: "application/yaml" }));
   const content = [
-    h("p", null, `You began from version ${draft.version}, and version ${version} has been saved since. Nothing of yours is saved yet.`),
+    h(
+      "p",
+      null,
+      `You began from version ${draft.version}, and version ${version} has been saved since. Nothing of yours is saved yet.`,
+    ),
     h("p", null, `If you save yours, it becomes the newest and leaves out their changes. Theirs stays under Versions.`),
     h("div", { class: "row" }, theirs, button("Export mine", keep, { icon: "download" })),
   ];
-  if (!(await dialog("Someone else has saved this site", content, { confirm: "Save mine anyway", danger: true }))) return false;
+  if (!(await dialog("Someone else has saved this site", content, { confirm: "Save mine anyway", danger: true })))
+    return false;
   draft.version = version;
   return save(draft);
 }

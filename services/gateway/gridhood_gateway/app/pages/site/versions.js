@@ -11,17 +11,29 @@ const MOST_RUNS = 3;
 
 /** @param {import("./index.js").Editor} editor @param {AbortSignal} signal */
 export function versionsView({ draft }, signal) {
-  const zone = Intl.supportedValuesOf("timeZone").find((known) => known === draft.get(["location", "timezone"])) ?? "UTC";
+  const zone =
+    Intl.supportedValuesOf("timeZone").find((known) => known === draft.get(["location", "timezone"])) ?? "UTC";
   const load = () =>
-    Promise.all([api.all(`/scenarios/${draft.id}/versions`, { signal }), api.all("/runs", { signal, query: { scenario_id: draft.id } })]);
+    Promise.all([
+      api.all(`/scenarios/${draft.id}/versions`, { signal }),
+      api.all("/runs", { signal, query: { scenario_id: draft.id } }),
+    ]);
 
   /** @param {any[][]} data */
   function render([versions, runs]) {
     /** @param {number} version */
     function runLinks(version) {
       const own = runs.filter((run) => run.scenario_version === version);
-      const links = own.slice(0, MOST_RUNS).map((run) => h("a", { href: `/runs/${run.id}` }, `Run of ${ago(run.created_at)}`));
-      return h("div", { class: "row" }, links, own.length > MOST_RUNS && `and ${own.length - MOST_RUNS} more`, !own.length && "–");
+      const links = own
+        .slice(0, MOST_RUNS)
+        .map((run) => h("a", { href: `/runs/${run.id}` }, `Run of ${ago(run.created_at)}`));
+      return h(
+        "div",
+        { class: "row" },
+        links,
+        own.length > MOST_RUNS && `and ${own.length - MOST_RUNS} more`,
+        !own.length && "–",
+      );
     }
     /** @type {import("../../ui/table.js").Column<any>[]} */
     const columns = [
@@ -29,11 +41,20 @@ export function versionsView({ draft }, signal) {
       { title: `Saved (${zone})`, cell: (row) => dateTime(row.saved_at, zone) },
       { title: "Name", minor: true, cell: (row) => row.name },
       { title: "Runs", cell: (row) => runLinks(row.version) },
-      { title: "Actions", unseen: true, numeric: true, cell: (row) => linkButton(`Open ${row.version}`, `/sites/${draft.id}?version=${row.version}`, { kind: "quiet" }) },
+      {
+        title: "Actions",
+        unseen: true,
+        numeric: true,
+        cell: (row) =>
+          linkButton(`Open ${row.version}`, `/sites/${draft.id}?version=${row.version}`, { kind: "quiet" }),
+      },
     ];
     return table("Versions", columns, versions);
   }
 
   const events = { topic: ["scenarios", "runs"], scenario_id: draft.id };
-  return card({ title: "Versions", note: "To go back to one, open it and save. A run keeps the version that it used." }, region({ signal, events }, load, render));
+  return card(
+    { title: "Versions", note: "To go back to one, open it and save. A run keeps the version that it used." },
+    region({ signal, events }, load, render),
+  );
 }

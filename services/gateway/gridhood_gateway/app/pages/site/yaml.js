@@ -18,7 +18,12 @@ export async function readText(file) {
 
 /** @param {import("./index.js").Editor} editor @param {AbortSignal} signal */
 export function yamlView({ draft }, signal) {
-  const text = h("textarea", { "aria-label": "The site as YAML", wrap: "off", spellcheck: "false", autocapitalize: "off" });
+  const text = h("textarea", {
+    "aria-label": "The site as YAML",
+    wrap: "off",
+    spellcheck: "false",
+    autocapitalize: "off",
+  });
   const gutter = h("pre", { "aria-hidden": true });
 
   function draw() {
@@ -44,7 +49,11 @@ export function yamlView({ draft }, signal) {
   const save = () => download(`${draft.id}.yaml`, new Blob([draft.text], { type: "application/yaml" }));
   const load = async (/** @type {File[]} */ [file]) => draft.setText(await readText(file), "");
   const element = card(
-    { title: "YAML", note: "The file that gridhood run takes. Edit it here or in the forms.", actions: button("Export", save, { icon: "download" }) },
+    {
+      title: "YAML",
+      note: "The file that gridhood run takes. Edit it here or in the forms.",
+      actions: button("Export", save, { icon: "download" }),
+    },
     h("div", { class: "code" }, gutter, text),
     dropZone("Replace it with a file", "or drop one here", load, { multiple: false, small: true }),
   );

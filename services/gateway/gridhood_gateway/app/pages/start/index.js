@@ -11,7 +11,13 @@ import { shortForm } from "./short-form.js";
 
 const RECENT = 6;
 /** @type {Record<string, [string, string?]>} */
-const DEVICES = { load: ["load"], charger: ["charger"], pv: ["solar array"], wind: ["turbine"], battery: ["battery", "batteries"] };
+const DEVICES = {
+  load: ["load"],
+  charger: ["charger"],
+  pv: ["solar array"],
+  wind: ["turbine"],
+  battery: ["battery", "batteries"],
+};
 
 /** @param {import("../../lib/router.js").Page} page */
 export default async function start({ signal }) {
@@ -19,17 +25,33 @@ export default async function start({ signal }) {
   const runs = region(
     { signal, events: { topic: ["runs"] }, everyMs: 3000 },
     () => api.get("/runs", { signal, query: { limit: RECENT } }),
-    ({ items }) => (items.length ? h("ul", { class: "recent" }, items.map(recentRun)) : empty("No runs yet", "Run your own site or an example, and it shows up here.")),
+    ({ items }) =>
+      items.length
+        ? h("ul", { class: "recent" }, items.map(recentRun))
+        : empty("No runs yet", "Run your own site or an example, and it shows up here."),
   );
-  const examples = region({ signal }, () => api.all("/examples", { signal }), (items) => h("div", { class: "columns examples" }, items.map(example)));
+  const examples = region(
+    { signal },
+    () => api.all("/examples", { signal }),
+    (items) => h("div", { class: "columns examples" }, items.map(example)),
+  );
   return [
     h(
       "div",
       { class: "hero" },
       h("h1", null, "Will it fit, and what will it cost?"),
-      h("p", { class: "lead" }, "Gridhood plays through your neighbourhood's homes, cars, solar panels and batteries, once with today's habits and once with smart control. You see the bill, the peak on the connection, and whether every car got its charge."),
+      h(
+        "p",
+        { class: "lead" },
+        "Gridhood plays through your neighbourhood's homes, cars, solar panels and batteries, once with today's habits and once with smart control. You see the bill, the peak on the connection, and whether every car got its charge.",
+      ),
     ),
-    h("div", { class: "start" }, shortForm(), card({ title: "Recent runs", actions: linkButton("All runs", "/runs", { kind: "quiet" }) }, runs)),
+    h(
+      "div",
+      { class: "start" },
+      shortForm(),
+      card({ title: "Recent runs", actions: linkButton("All runs", "/runs", { kind: "quiet" }) }, runs),
+    ),
     h("section", { class: "stack" }, h("h2", null, "Or begin with an example"), examples),
   ];
 }
@@ -54,8 +76,17 @@ function example({ id, name, description, devices }) {
     navigate(`/runs/${(await api.post("/runs", { scenario_id: id })).id}`);
   }
   const present = Object.entries(DEVICES).filter(([type]) => devices[type]);
-  const facts = present.map(([type, names]) => h("li", { style: { "--kind": `var(--${type})` } }, icon(type), count(devices[type], ...names)));
+  const facts = present.map(([type, names]) =>
+    h("li", { style: { "--kind": `var(--${type})` } }, icon(type), count(devices[type], ...names)),
+  );
   const buttons = [button("Run", run, { icon: "play" }), button("Open", open, { kind: "quiet" })];
   for (const one of buttons) one.ariaLabel = `${one.textContent} ${name}`;
-  return h("article", { class: "card" }, h("h3", null, name), h("ul", null, facts), h("p", { class: "note" }, description), h("div", { class: "row" }, buttons));
+  return h(
+    "article",
+    { class: "card" },
+    h("h3", null, name),
+    h("ul", null, facts),
+    h("p", { class: "note" }, description),
+    h("div", { class: "row" }, buttons),
+  );
 }

@@ -24,8 +24,17 @@ const PLACES = {
   Vienna: [48.21, 16.37, "Europe/Vienna"],
   Zurich: [47.38, 8.54, "Europe/Zurich"],
 };
-const TARIFFS = [["dynamic", "Hourly prices"], ["fixed", "One fixed price"], ["peak", "Hourly, plus a peak fee"]];
-const LENGTHS = [["1", "A day"], ["7", "A week"], ["28", "Four weeks"], ["365", "A year"]];
+const TARIFFS = [
+  ["dynamic", "Hourly prices"],
+  ["fixed", "One fixed price"],
+  ["peak", "Hourly, plus a peak fee"],
+];
+const LENGTHS = [
+  ["1", "A day"],
+  ["7", "A week"],
+  ["28", "Four weeks"],
+  ["365", "A year"],
+];
 const TEXTS = ["name", "timezone", "start", "tariff"];
 
 export function shortForm() {
@@ -50,12 +59,16 @@ export function shortForm() {
   /** @param {string} name */
   function choosePlace(name) {
     for (const element of coordinates) element.hidden = name !== ELSEWHERE;
-    if (name !== ELSEWHERE) [controls.latitude.value, controls.longitude.value, controls.timezone.value] = PLACES[name].map(String);
+    if (name !== ELSEWHERE)
+      [controls.latitude.value, controls.longitude.value, controls.timezone.value] = PLACES[name].map(String);
   }
 
   /** Gives the new site's id, or nothing if an answer does not fit. */
   async function store() {
-    const answers = Object.entries(controls).map(([key, { value }]) => [key, TEXTS.includes(key) ? value : parseNumber(value)]);
+    const answers = Object.entries(controls).map(([key, { value }]) => [
+      key,
+      TEXTS.includes(key) ? value : parseNumber(value),
+    ]);
     try {
       markFaults(form, []);
       const { text } = await api.post("/drafts/outline", Object.fromEntries(answers));
@@ -96,9 +109,15 @@ export function shortForm() {
       named("start", "First day", h("input", { type: "date", value: `${new Date().getFullYear() - 1}-04-07` })),
       named("days", "Length", select(LENGTHS, "7")),
     ),
-    h("div", { class: "row" }, button("Run it", run, { kind: "primary", icon: "play", type: "submit" }), button("Open in the editor", edit)),
+    h(
+      "div",
+      { class: "row" },
+      button("Run it", run, { kind: "primary", icon: "play", type: "submit" }),
+      button("Open in the editor", edit),
+    ),
   );
   choosePlace("Stuttgart");
-  const note = "It starts on made-up prices, loads and trips, and German typical-year weather. The editor takes your own data.";
+  const note =
+    "It starts on made-up prices, loads and trips, and German typical-year weather. The editor takes your own data.";
   return card({ title: "Describe your site", note }, form);
 }

@@ -23,9 +23,15 @@ const nameInput = () => h("input", { required: true, autocomplete: "off", autoca
 /** @param {import("../../lib/router.js").Page} page */
 export default async function access({ signal }) {
   const session = await readSession();
-  if (session?.role !== "operator") return [frame(), empty("This is for operators", "Ask one to add a user or a token.")];
+  if (session?.role !== "operator")
+    return [frame(), empty("This is for operators", "Ask one to add a user or a token.")];
   const isOpen = !session.sign_in_needed;
-  return [frame(), isOpen && notice("info", "This server answers only its own machine, so nobody has to sign in."), users(signal), tokens(signal)];
+  return [
+    frame(),
+    isOpen && notice("info", "This server answers only its own machine, so nobody has to sign in."),
+    users(signal),
+    tokens(signal),
+  ];
 }
 
 /** @param {string} route @param {string} name @param {string} effect @param {() => void} refresh */
@@ -40,7 +46,8 @@ function users(signal) {
   function add() {
     const [name, role, password] = [nameInput(), select(ROLES, "viewer"), newPassword()];
     const fields = [field("Name", name), field("Role", role), field("Password", password, "At least 12 characters")];
-    const action = () => api.post("/users", { name: name.value, role: role.value, password: password.value }).then(list.refresh);
+    const action = () =>
+      api.post("/users", { name: name.value, role: role.value, password: password.value }).then(list.refresh);
     return dialog("Add a user", fields, { confirm: "Add", action });
   }
 
@@ -60,16 +67,26 @@ function users(signal) {
     { title: "Role", cell: (user) => badge(user.role) },
     { title: "Added", minor: true, cell: (user) => ago(user.created_at) },
     {
-      title: "Actions", unseen: true, numeric: true,
+      title: "Actions",
+      unseen: true,
+      numeric: true,
       cell: (user) => [
         button(`Change ${user.name}`, () => change(user), { kind: "icon", icon: "edit" }),
         removeButton("/users", user.name, "They are signed out at once.", list.refresh),
       ],
     },
   ];
-  const render = (/** @type {any[]} */ items) => (items.length ? table("Users", columns, items, { pageSize: 20 }) : empty("No users yet"));
+  const render = (/** @type {any[]} */ items) =>
+    items.length ? table("Users", columns, items, { pageSize: 20 }) : empty("No users yet");
   const list = region({ signal }, () => api.all("/users", { signal }), render);
-  return card({ title: "Users", note: "People, who sign in with a password.", actions: button("Add a user", add, { icon: "plus" }) }, list);
+  return card(
+    {
+      title: "Users",
+      note: "People, who sign in with a password.",
+      actions: button("Add a user", add, { icon: "plus" }),
+    },
+    list,
+  );
 }
 
 /** @param {AbortSignal} signal */
@@ -79,11 +96,16 @@ function tokens(signal) {
     const fields = [field("Name", name), field("Role", role), field("Lasts (days)", days, "Leave it empty for no end")];
     let secret = "";
     const action = async () => {
-      secret = (await api.post("/tokens", { name: name.value, role: role.value, days: days.valueAsNumber || undefined })).token;
+      secret = (
+        await api.post("/tokens", { name: name.value, role: role.value, days: days.valueAsNumber || undefined })
+      ).token;
       list.refresh();
     };
     if (!(await dialog("Make a token", fields, { confirm: "Make it", action }))) return;
-    await dialog(`The token ${name.value}`, [h("code", { class: "secret" }, secret), notice("warn", "Copy it now. It is not shown again.")]);
+    await dialog(`The token ${name.value}`, [
+      h("code", { class: "secret" }, secret),
+      notice("warn", "Copy it now. It is not shown again."),
+    ]);
   }
 
   /** @type {Column<any>[]} */
@@ -92,9 +114,18 @@ function tokens(signal) {
     { title: "Role", cell: (token) => badge(token.role) },
     { title: "Last used", minor: true, cell: (token) => ago(token.last_used_at) },
     { title: "Ends", cell: (token) => ago(token.expires_at) },
-    { title: "Actions", unseen: true, numeric: true, cell: (token) => removeButton("/tokens", token.name, "It stops working at once.", list.refresh) },
+    {
+      title: "Actions",
+      unseen: true,
+      numeric: true,
+      cell: (token) => removeButton("/tokens", token.name, "It stops working at once.", list.refresh),
+    },
   ];
-  const render = (/** @type {any[]} */ items) => (items.length ? table("Tokens", columns, items, { pageSize: 20 }) : empty("No tokens yet"));
+  const render = (/** @type {any[]} */ items) =>
+    items.length ? table("Tokens", columns, items, { pageSize: 20 }) : empty("No tokens yet");
   const list = region({ signal }, () => api.all("/tokens", { signal }), render);
-  return card({ title: "Tokens", note: "For programs and scripts.", actions: button("Make a token", add, { icon: "plus" }) }, list);
+  return card(
+    { title: "Tokens", note: "For programs and scripts.", actions: button("Make a token", add, { icon: "plus" }) },
+    list,
+  );
 }

@@ -2,5 +2,8 @@ import { pageHeader, tabs } from "../../ui/parts.js";
 
 export const frame = () => [
   pageHeader("System"),
-  tabs("System", [["Health", "/system"], ["Users and tokens", "/system/access"]]),
+  tabs("System", [
+    ["Health", "/system"],
+    ["Users and tokens", "/system/access"],
+  ]),
 ];

@@ -33,11 +33,21 @@ export default function health({ signal }) {
       throw error;
     });
   const services = region(options, () => Promise.all([api.get("/services", { signal }), readQueues()]), servicesTable);
-  const letters = region(options, () => api.all("/dead-letters", { signal }), (items) => lettersTable(items, letters.refresh));
+  const letters = region(
+    options,
+    () => api.all("/dead-letters", { signal }),
+    (items) => lettersTable(items, letters.refresh),
+  );
   return [
     frame(),
     card({ title: "Services" }, services),
-    card({ title: "Dead letters", note: "Messages that kept failing. Replay one once its cause is put right, and its run goes on." }, letters),
+    card(
+      {
+        title: "Dead letters",
+        note: "Messages that kept failing. Replay one once its cause is put right, and its run goes on.",
+      },
+      letters,
+    ),
   ];
 }
 
@@ -48,7 +58,9 @@ function servicesTable([others, queues]) {
   /** @param {string} name */
   function waiting(name) {
     const own = typeof queues === "string" ? [] : Object.entries(queues).filter(([, queue]) => queue.service === name);
-    const more = own.filter(([key]) => key !== name).map(([key, { lag }]) => h("small", null, `${key.replace(`${name}-`, "")}: ${number(lag, 0)} · `));
+    const more = own
+      .filter(([key]) => key !== name)
+      .map(([key, { lag }]) => h("small", null, `${key.replace(`${name}-`, "")}: ${number(lag, 0)} · `));
     return [more, number(own.find(([key]) => key === name)?.[1].lag, 0)];
   }
   /** @type {Column<[string, {ready: boolean}]>[]} */
@@ -59,7 +71,9 @@ function servicesTable([others, queues]) {
     { title: "Messages in its queue", numeric: true, cell: ([name]) => waiting(name) },
   ];
   return [
-    down.length ? notice("bad", `Not answering: ${down.join(", ")}. Runs wait, and then carry on.`) : notice("good", "Every service is ready."),
+    down.length
+      ? notice("bad", `Not answering: ${down.join(", ")}. Runs wait, and then carry on.`)
+      : notice("good", "Every service is ready."),
     typeof queues === "string" && notice("warn", `The queues cannot be read. ${queues}`),
     table("Services", columns, services),
   ];
@@ -86,15 +100,30 @@ function lettersTable(letters, refresh) {
   /** @param {string} id */
   function discard(id) {
     const action = () => api.delete(`/dead-letters/${id}`).then(refresh);
-    return dialog("Discard this message?", "It cannot be replayed afterwards.", { confirm: "Discard", danger: true, action });
+    return dialog("Discard this message?", "It cannot be replayed afterwards.", {
+      confirm: "Discard",
+      danger: true,
+      action,
+    });
   }
 
   /** @type {Column<any>[]} */
   const columns = [
-    { title: "Service", cell: (letter) => [letter.service, h("br"), h("small", { class: "nowrap" }, ago(letter.created_at))] },
-    { title: "Reason", cell: (letter) => [letter.reason.slice(0, 200), " ", letter.run_id && h("a", { href: `/runs/${letter.run_id}` }, "Its run")] },
     {
-      title: "Actions", unseen: true,
+      title: "Service",
+      cell: (letter) => [letter.service, h("br"), h("small", { class: "nowrap" }, ago(letter.created_at))],
+    },
+    {
+      title: "Reason",
+      cell: (letter) => [
+        letter.reason.slice(0, 200),
+        " ",
+        letter.run_id && h("a", { href: `/runs/${letter.run_id}` }, "Its run"),
+      ],
+    },
+    {
+      title: "Actions",
+      unseen: true,
       cell: ({ id, can_replay }) =>
         h(
           "div",
