@@ -92,7 +92,7 @@ class Load:
                 if not answer.is_success:
                     self.failures[f"{kind}: {answer.status_code} {answer.text[:200]}"] += 1
 
-    async def measure(self, clients: int, seconds: float, pause_s: float) -> None:
+    async def measure(self, clients: int, seconds: float, pause_s: float, must_clear_up: bool) -> None:
         for example in ("home", "street"):
             await self.call(
                 "PUT", f"/scenarios/{self.name}-{example}", content=(EXAMPLES / f"{example}.yaml").read_bytes()
@@ -110,7 +110,9 @@ class Load:
             for task in solving:
                 task.cancel()
         self.report(clients, time.monotonic() - began_s, await self.plans_solved() - plans_before)
-        await self.clear_up(clients)
+        if must_clear_up:
+            await self.clear_up(clients)
+        await self.operator.aclose()
 
     def report(self, clients: int, seconds: float, plans: int) -> None:
         count = sum(map(len, self.seconds.values()))
@@ -133,7 +135,6 @@ class Load:
                     await self.operator.post(f"{API}/runs/{run['id']}/stop")
                     await self.call("DELETE", f"/runs/{run['id']}")
             await self.call("DELETE", f"/scenarios/{scenario}")
-        await self.operator.aclose()
 
 
 @contextmanager
@@ -164,7 +165,7 @@ def main() -> int:
     arguments = parser.parse_args()
     with server(arguments.server) as (url, token):
         load = Load(url, token)
-        asyncio.run(load.measure(arguments.clients, arguments.seconds, arguments.pause))
+        asyncio.run(load.measure(arguments.clients, arguments.seconds, arguments.pause, bool(arguments.server)))
     return int(bool(load.failures))
 
 

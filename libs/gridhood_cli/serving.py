@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import importlib
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -82,6 +83,8 @@ class Server:
         self._thread = threading.Thread(target=self._run, name="services", daemon=True)
 
     def _run(self) -> None:
+        # A request gives up the interpreter's lock dozens of times. While a thread simulates, each would cost 5 ms.
+        sys.setswitchinterval(0.0005)
         try:
             asyncio.run(self._serve())
             self._ended.set_result(None)

@@ -1,4 +1,5 @@
 import time
+from datetime import datetime
 
 import pytest
 
@@ -70,6 +71,8 @@ def test_revoking_a_token_ends_its_session_and_its_event_stream(admin, stranger,
         next(lines)
         admin.store(GARAGE)
         assert any(line.startswith("data:") for line in lines)
+        (listed,) = [each for each in admin.read("/tokens", limit=500)["items"] if each["name"] == "wall"]
+        assert datetime.fromisoformat(listed["last_used_at"]) >= datetime.fromisoformat(listed["created_at"])
         admin.delete("/tokens/wall")
         admin.store(GARAGE)
         assert not any(line.startswith("data:") for line in lines)

@@ -48,6 +48,10 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
 
     @router.get("/{id}")
     async def get_run(id: Id, request: Request) -> Response:
+        # Clients poll this, and hardly any run is held, so the clock is asked first.
+        with suppress(Unavailable):
+            if (answer := await peers.send("clock", "GET", f"{API}/runs/{id}")).is_success:
+                return Response(answer.content, media_type="application/json")
         if row := await database.row(held_runs.select().where(held_runs.c.id == id)):
             return JSONResponse(_view(id, Accepted.model_validate(row["accepted"])))
         return await forward(peers, request)

@@ -67,6 +67,7 @@ class GatewayService(Service):
         self._stream = EventStream()
         self.on_stop.callback(self._stream.close)
         self.on_stop.push_async_callback((await self.bus.tail(topics.PUBLIC, self._stream.take)).close)
+        self.tasks.spawn(self.credentials.keep_noting_use())
         self.tasks.spawn(keep_handing_over(self.database, self.peers))
 
     def routes(self) -> APIRouter:

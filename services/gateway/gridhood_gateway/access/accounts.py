@@ -137,6 +137,7 @@ def token_routes(credentials: Credentials) -> APIRouter:
     @router.get("")
     @needs("operator")
     async def list_tokens(pager: Paging) -> Page[Token]:
+        await credentials.note_use()
         return await pager.page(database, tokens.select().order_by(tokens.c.name), _token)
 
     @router.post("", status_code=201)

@@ -1,7 +1,9 @@
 """Whom a token, a password or a browser's session stands for."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -9,6 +11,7 @@ import sqlalchemy as sa
 from gridhood_gateway.access.passwords import is_password
 from gridhood_gateway.tables import sessions, tokens, users
 from gridhood_kit.cache import Recent
+from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.gate import is_same_secret
 from gridhood_kit.http.roles import NOBODY, Caller
 from gridhood_kit.secrecy import digest, new_secret
@@ -21,7 +24,7 @@ ADMIN = "admin-token"
 SESSION_S = 14 * 86_400
 # A change made by another replica, or by the command line, takes up to this long to count here.
 REMEMBER_S = 2
-NOTE_USE_EVERY_S = 60
+NOTE_USE_EVERY_S = 30
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,23 @@ class Credentials:
         self.hashing = Threads("passwords", 2)
         self._admin_token = settings.admin_token and settings.admin_token.get_secret_value()
         self._known: Recent[str, tuple[float, Caller]] = Recent(10_000)
+        self._used_s: dict[str, float] = {}
+
+    async def keep_noting_use(self) -> None:
+        """In the background, so that a request that only reads never waits for a write."""
+        while True:
+            await asyncio.sleep(NOTE_USE_EVERY_S)
+            with suppress(Unavailable):
+                await self.note_use()
+
+    async def note_use(self) -> None:
+        used_s, self._used_s = self._used_s, {}
+        if used_s:
+            async with self.database.transaction() as transaction:
+                last_used_s = sa.case(used_s, value=tokens.c.hash)
+                await transaction.execute(
+                    tokens.update().where(tokens.c.hash.in_(used_s)).values(last_used_s=last_used_s)
+                )
 
     def changed(self) -> None:
         self._known = Recent(10_000)
@@ -85,9 +105,7 @@ class Credentials:
     async def _stored_token(self, which: sa.ColumnElement[bool]) -> Account | None:
         if not (row := await self.database.row(tokens.select().where(which, _unexpired()))):
             return None
-        if time.time() - (row["last_used_s"] or 0) > NOTE_USE_EVERY_S:
-            async with self.database.transaction() as transaction:
-                await transaction.execute(tokens.update().where(which).values(last_used_s=time.time()))
+        self._used_s[row["hash"]] = time.time()
         return Account(Caller(row["name"], row["role"], "token"), row["hash"])
 
     async def _by_session(self, secret: str) -> Account | None:
