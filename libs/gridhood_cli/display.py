@@ -65,15 +65,78 @@ def print_comparison(result: dict[str, Any]) -> None:
     baseline = next((name for name, run in runs.items() if run["type"] == "uncontrolled"), next(iter(runs)))
     base_cost = runs[baseline]["kpis"]["adjusted_cost"]
     figures = [run["kpis"] | {"saving": base_cost - run["kpis"]["adjusted_cost"]} for run in runs.values()]
-    table = Table(title=Text(result["scenario"], "bold"), title_justify="left", box=box.SIMPLE_HEAD)
+    rows = [
+        [label.format(currency=result["currency"], baseline=baseline), *(_number(kpis[key]) for kpis in figures)]
+        for key, label in _ROWS.items()
+        if key in _ALWAYS or any(abs(kpis[key] or 0) >= 0.005 for kpis in figures)
+    ]
+    _print_table(console, _table(result["scenario"], list(runs), rows))
+    for name, run in runs.items():
+        if worse := sum(bill["worse_off"] for bill in run.get("members", [])):
+            console.print(f"Under {name}, {worse} of {len(run['members'])} members pay more than they would alone.")
+
+
+def print_invoices(answer: dict[str, Any], neutral_to: str | None) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    for line in [*answer["readings"], *(f"Note: {warning}" for warning in answer["warnings"])]:
+        console.print(line, soft_wrap=True)
+    for bill in answer["bills"]:
+        title = f"{bill['tariff']}, {_range(answer)}"
+        rows = [
+            [one["name"], _number(one["quantity"], 3), one["unit"], _number(one["amount"])] for one in bill["lines"]
+        ]
+        rows.append(["Total", "", "", _number(bill["total"])])
+        _print_table(console, _table(title, ["Quantity", "", answer["currency"]], rows))
+        if bill.get("neutral_spot_factor") is not None:
+            console.print(f"With spot_factor: {bill['neutral_spot_factor']:g} it costs the same as {neutral_to}.")
+
+
+def print_kpis(answer: dict[str, Any], keys: list[str] | None) -> None:
+    """Without periods, the controllers side by side. With them, a table for each controller."""
+    from gridhood.kpis.catalogue import CATALOGUE
+
+    console, runs = Console(markup=False, highlight=False, emoji=False), answer["runs"]
+    title, catalogue = f"{answer['group']}, {_range(answer)}", {kpi.key: kpi for kpi in CATALOGUE}
+
+    def label(key: str) -> str:
+        unit = catalogue[key].unit.format(currency=answer["currency"]).replace("share", "%")
+        return catalogue[key].label + f" ({unit})" * bool(unit)
+
+    def cell(kpis: dict[str, Any], key: str) -> str:
+        unit, value = catalogue[key].unit, kpis[key]
+        return _number(value and value * 100, 1) if unit == "share" else _number(value, 2 + unit.endswith("}/kWh"))
+
+    if not answer["by"]:
+        keys = keys or [key for key in catalogue if key in _ALWAYS or any(run["kpis"][key] for run in runs.values())]
+        rows = [[label(key), *(cell(run["kpis"], key) for run in runs.values())] for key in keys]
+        _print_table(console, _table(title, list(runs), rows))
+        return
+    keys = keys or ["cost", "import_kwh", "peak_import_kw", "overload_kwh", "ev_unmet_kwh"]
+    for name, run in runs.items():
+        periods = [(one["start"][:10], one["kpis"]) for one in run["periods"]] + [("All", run["kpis"])]
+        rows = [[start, *(cell(kpis, key) for key in keys)] for start, kpis in periods]
+        _print_table(console, _table(f"{name}: {title}", [label(key) for key in keys], rows))
+
+
+def _range(answer: dict[str, Any]) -> str:
+    return " to ".join(answer[end][:16].replace("T", " ") for end in ("start", "end"))
+
+
+def _number(value: float | None, decimals: int = 2) -> str:
+    return "-" if value is None else f"{value:z,.{decimals}f}"
+
+
+def _table(title: str, headings: list[str], rows: list[list[str]]) -> Table:
+    table = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, min_width=len(title))
     table.add_column(no_wrap=True)
-    for name in runs:
-        table.add_column(Text(name), justify="right", no_wrap=True)
-    for key, label in _ROWS.items():
-        values = [kpis[key] for kpis in figures]
-        if key in _ALWAYS or any(value and abs(value) >= 0.005 for value in values):
-            cells = ["-" if value is None else f"{round(value, 2) + 0.0:,.2f}" for value in values]
-            table.add_row(Text(label.format(currency=result["currency"], baseline=baseline)), *cells)
+    for heading in headings:
+        table.add_column(Text(heading), justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _print_table(console: Console, table: Table) -> None:
     # A narrow terminal must wrap the table, not cut digits off.
     console.width = max(console.width, console.measure(table, options=console.options.update(max_width=1000)).maximum)
     console.print()

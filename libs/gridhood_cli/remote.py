@@ -16,6 +16,15 @@ from gridhood_cli.failure import Failure
 
 Progress = Callable[[float, str], None]
 
+RESULT_FILES = (
+    "sessions.csv",
+    "bills.csv",
+    "bills.xlsx",
+    "statements.html",
+    "evidence.bin",
+    "report.html",
+    "result.json",
+)
 POLL_S = 0.2
 # After this long on one service, the gateway is asked whether it is busy or down.
 SUSPECT_AFTER_S = 2
@@ -92,7 +101,7 @@ class Remote:
             raise Failure("The server's result names a controller that cannot be a file.")
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out, prefix=".download-") as folder:
-            names = [*series, "sessions.csv", "report.html", "result.json"]
+            names = [*series, *RESULT_FILES]
             for name in names:
                 below = "" if name == "result.json" else f"/{quote(name)}"
                 self._connection.call("GET", f"/results/{run_id}{below}", save_as=Path(folder, name))

@@ -13,7 +13,8 @@ from gridhood.control.plan import Plan
 from gridhood.errors import InputError
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.keys import seconds
-from gridhood.kpis.figures import Kpis, unmet_kwh
+from gridhood.kpis.catalogue import Kpis
+from gridhood.kpis.facts import unmet_kwh
 from gridhood.planning.answer import MAX_COLUMNS, columns_per_step
 from gridhood.planning.optimal import SiteProgram
 from gridhood.planning.query import PlanQuery, moment_of

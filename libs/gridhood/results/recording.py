@@ -9,10 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.checks import Checks
-from gridhood.kpis.figures import bills, kpis, loadings, unmet_kwh
+from gridhood.kpis.facts import unmet_kwh
 from gridhood.kpis.ledger import Ledger, group_kw
-from gridhood.results.series import SeriesWriter, columns
+from gridhood.kpis.premises import Logbook, Premises
+from gridhood.kpis.schedules import ScheduleChecks
+from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.site.advice import some
@@ -24,8 +27,7 @@ class RunRecord:
     name: str
     summary: dict[str, Any]  # its entry under `runs` in result.json
     totals: dict[str, Floats]
-    gained_kwh: Floats  # per session
-    delivered_kwh: Floats
+    logbook: Logbook
 
 
 def record_run(
@@ -40,27 +42,33 @@ def fold_run(
 ) -> RunRecord:
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
+    assessment, schedules = Assessment(Premises.of(inputs), column_names(inputs)), ScheduleChecks(inputs)
     for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
         net_kw = group_kw(inputs, day)
         ledger.add(day, net_kw)
         checks.add(day, net_kw)
-        keep(columns(day, net_kw))
-    meters = bills(ledger)
+        schedules.add(day)
+        table = columns(day, net_kw)
+        assessment.add(day.first, table)
+        keep(table)
+    logbook = ledger.logbook(is_baseline=controller.type == "uncontrolled")
+    found = assessment.conclude(logbook)
+    if inputs.fork_step:  # a stay across the fork had a charger of another power before it
+        found["checks"] = [check for check in found["checks"] if check["name"] != "car_time"]
     summary = {
         "type": controller.type,
         "foresight": controller.foresight if controller.plans else None,
         "labels": controller.labels,
-        "kpis": kpis(ledger, float(sum(bill["total"] for bill in meters if bill["outermost"]))),
-        "checks": checks.results(),
+        **found,
+        "checks": [*found["checks"], *checks.results(), *schedules.results(logbook.site_wide["unserved_kwh"])],
         "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *_warnings(ledger, controller)],
-        "bills": meters,
-        "limits": loadings(ledger),
         "plans": ledger.plans,
         "solve_seconds": ledger.solve_seconds,
         "fallback_plans": ledger.fallback_plans,
         "clipped_kwh": ledger.clipped_kwh,
     }
-    return RunRecord(controller.name, _rounded(summary), ledger.totals, ledger.gained_kwh, ledger.delivered_kwh)
+    totals = ledger.totals | {"overload_kw": assessment.tally.limits.overload_kw}
+    return RunRecord(controller.name, _rounded(summary), totals, logbook)
 
 
 def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
+from datetime import date
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,9 +11,20 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from gridhood.kpis.query import Evidence, KpiQuery, answer_from
+from gridhood.packing import pack
+from gridhood.results.bills import bill_files, bills_table, members_table
 from gridhood.results.folder import result_folder
 from gridhood.results.recording import RunRecord
-from gridhood.results.writing import parquet_to_csv, report_html, result_document, sessions_csv, sessions_table
+from gridhood.results.writing import (
+    EVIDENCE_FILE,
+    evidence_of,
+    parquet_to_csv,
+    report_html,
+    result_document,
+    sessions_csv,
+    sessions_table,
+)
 from gridhood.site.inputs import Inputs
 
 
@@ -57,6 +69,43 @@ class Result:
         """A row for each controller and stay."""
         return sessions_table(self._inputs, self._records)
 
+    @cached_property
+    def bills(self) -> pd.DataFrame:
+        """A row for each line of each meter's and each member's bill, in whole cents: the content of bills.csv."""
+        return bills_table(self.summary)
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """A row for each controller and member: `total`, `alone`, `saving` and `worse_off`."""
+        return members_table(self.summary)
+
+    def kpis_for(
+        self,
+        group: str | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        by: str | None = None,
+    ) -> pd.DataFrame:
+        """The KPIs of a group or device from `start` up to `end`, indexed by controller.
+
+        With `by` (day, week or month), there is a row for each, indexed by controller and start.
+        """
+        files = {record.name: file for record, file in zip(self._records, self._series, strict=True)}
+        query = KpiQuery.checked(group=group, start=start, end=end, by=by)
+        runs = answer_from(self._evidence, query, lambda name: _rewound(files[name]))["runs"]
+        if by is None:
+            return pd.DataFrame([run["kpis"] for run in runs.values()], pd.Index(runs, name="controller"), dtype=float)
+        periods = [(name, period) for name, run in runs.items() for period in run["periods"]]
+        starts = pd.to_datetime([one["start"] for _, one in periods], utc=True).tz_convert(
+            self._inputs.timeline.timezone
+        )
+        index = pd.MultiIndex.from_arrays([[name for name, _ in periods], starts], names=["controller", "start"])
+        return pd.DataFrame([one["kpis"] for _, one in periods], index, dtype=float)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return evidence_of(self._inputs, self._records)
+
     def save(self, folder: str | PathLike[str], csv: bool = False) -> None:
         """Write the files of `gridhood run`."""
         with result_folder(Path(folder), self._sources) as draft:
@@ -72,6 +121,9 @@ class Result:
             }
             for name, text in texts.items():
                 (draft / name).write_bytes(text.encode())
+            for name, write in bill_files().items():
+                (draft / name).write_bytes(write(self.summary))
+            (draft / EVIDENCE_FILE).write_bytes(pack(self._evidence))
 
 
 def _rewound(file: BinaryIO) -> BinaryIO:

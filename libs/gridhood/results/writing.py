@@ -14,12 +14,17 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from gridhood.kpis.figures import outer_rates, unmet_kwh
+from gridhood.kpis.figures import outer_rates
+from gridhood.kpis.premises import Premises
+from gridhood.kpis.query import Evidence
+from gridhood.results.parameters import parameters
 from gridhood.results.recording import RunRecord
+from gridhood.results.spreadsheets import as_text
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import local_times
 
 RESULT_VERSION = 1
+EVIDENCE_FILE = "evidence.bin"
 _LIBRARIES = ("gridhood", "numpy", "pandas", "highspy", "pvlib", "demandlib", "holidays")
 
 
@@ -51,6 +56,10 @@ def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, A
     }
 
 
+def evidence_of(inputs: Inputs, records: Sequence[RunRecord]) -> Evidence:
+    return Evidence(Premises.of(inputs), {record.name: record.logbook for record in records})
+
+
 def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
     """A row for each controller and stay. What is wanted is the part of the need that falls inside the period."""
     s, timeline, labels = inputs.chargers.sessions, inputs.timeline, inputs.chargers.stay_labels
@@ -76,8 +85,8 @@ def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame
         pd.DataFrame({
             "controller": record.name,
             **stays,
-            "delivered_kwh": record.delivered_kwh.round(6),
-            "unmet_kwh": unmet_kwh(s.need_kwh, record.gained_kwh).round(6),
+            "delivered_kwh": record.logbook.delivered_kwh.round(6),
+            "unmet_kwh": record.logbook.unmet_kwh.round(6),
             **extra,
         })
         for record in records
@@ -93,11 +102,6 @@ def sessions_csv(inputs: Inputs, records: Sequence[RunRecord]) -> str:
         elif not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].map(as_text)
     return str(table.to_csv(index=False, lineterminator="\n"))
-
-
-def as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
 def parquet_to_csv(parquet: BinaryIO | Path, target: BinaryIO | Path) -> None:
@@ -146,5 +150,6 @@ def report_html(inputs: Inputs, records: Sequence[RunRecord]) -> str:
         totals={record.name: pd.DataFrame(record.totals, index) for record in records},
         sessions=sessions_table(inputs, records),
         islanded=bool(tree.islanded[0]),
+        parameters=parameters(inputs),
     )
     return render_report(data)

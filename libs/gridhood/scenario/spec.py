@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gridhood.billing.spec import BillingSpec
 from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
@@ -82,6 +83,8 @@ class ScenarioSpec(Labelled):
     weather: WeatherSpec | None = None
     carbon: CarbonSpec | None = None
     tariffs: dict[Text, TariffSpec] = Field(default_factory=dict)
+    billing: BillingSpec = Field(default_factory=BillingSpec)
+    """Members, drivers' prices and running costs: who pays what."""
     models: dict[Text, dict[str, Any]] = Field(default_factory=dict)
     """Reusable device and car settings, used as `model: NAME`."""
     grid: RootSpec

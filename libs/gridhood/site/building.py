@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Ints
+from gridhood.billing.terms import Billing, member_at
 from gridhood.devices.appliance import Runs
 from gridhood.devices.battery import Batteries
 from gridhood.devices.charger.chargers import Chargers
@@ -55,6 +56,7 @@ class Site:
     runs: Runs
     thermals: Thermals
     meters: list[Meters]
+    billing: Billing
     includes: list[Included]
     predictions: list[Predictions]  # of loads and generators: the user's own, and those from weather forecasts
     price_predictions: Predictions | None
@@ -83,6 +85,9 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
     chargers = Chargers.of(layout, resolver, tree)
     runs = Runs.of(layout.of_type("appliance"), resolver)
     thermals = Thermals.of(layout.of_type("thermal"), resolver)
+    members = [one.member or member_at(one.path, spec.billing) for one in placed]
+    paths = [*tree.paths, *(one.path for one in placed)]
+    billing = Billing.of(resolver, paths, {*members, *(label.member for label in chargers.stay_labels)})
     content = json.dumps(scenario.document, sort_keys=True).encode()
     own = Notes(scenario.warnings + advice(layout, tree), hashes={"scenario": hashlib.sha256(content).hexdigest()})
     return Site(
@@ -96,7 +101,7 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         devices=Devices(
             [one.path for one in placed],
             [one.spec.type for one in placed],
-            [one.member for one in placed],
+            members,
             groups_of(placed),
         ),
         loads=loads,
@@ -110,5 +115,6 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         includes=find_included(layout, resolver),
         predictions=given_power(layout, resolver),
         price_predictions=given_prices(resolver),
+        billing=billing,
         notes=own | resolver.notes,
     )

@@ -67,6 +67,13 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharg
     return charges
 
 
+def energy_charge(spec: EnergyPriceSpec, key: KeyPath, resolver: Resolver) -> EnergyCharge:
+    """A price per kWh by itself, for the whole period and with no VAT."""
+    stretch = _Stretch(resolver, Calendar(resolver.timeline), 0, resolver.timeline.steps, 0, "")
+    with resolver.at(key):
+        return stretch.energy(spec, "", False, key)
+
+
 class _Stretch:
     def __init__(
         self, resolver: Resolver, calendar: Calendar, first: int, stop: int, vat_percent: float, since: str
@@ -79,7 +86,7 @@ class _Stretch:
         step_h = self._timeline.step_h
         match spec:
             case EnergyPriceSpec():
-                yield self._energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
+                yield self.energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
             case PeakSpec():
                 yield self._peak(spec, key)
             case FixedSpec():
@@ -105,7 +112,7 @@ class _Stretch:
         share = self._calendar.share_of(spec.per)[self._steps]
         return FixedCharge(spec.name + self._since, *self._terms, spec.amount, spec.per, share)
 
-    def _energy(self, spec: EnergyPriceSpec, name: str, exports: bool, key: KeyPath) -> EnergyCharge:
+    def energy(self, spec: EnergyPriceSpec, name: str, exports: bool, key: KeyPath) -> EnergyCharge:
         if spec.spot_factor:
             self._needs_prices((*key, "spot_factor"))
         per_kwh = self._resolver.known(spec.per_kwh, (*key, "per_kwh"), "price")[self._steps]

@@ -20,6 +20,8 @@ OWNERS = {
     "examples": "scenario",
     "runs": "clock",
     "results": "kpi",
+    "kpis": "kpi",
+    "bills": "kpi",
     "plans": "optimiser",
     "prices": "prices",
     "weather": "weather",

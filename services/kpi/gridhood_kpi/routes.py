@@ -36,21 +36,23 @@ def _summary(row: Row) -> ResultSummary:
     return ResultSummary(**row, **row["summary"], created_at=moment(row["created_s"]))
 
 
+async def result_of(database: Database, run_id: str) -> Row:
+    if not (row := await database.row(results.select().where(results.c.run_id == run_id))):
+        raise Problem(404, f"There is no result for the run '{run_id}'. It is there once that run is done.")
+    return row
+
+
+async def series_of(database: Database, run_id: str, controller: str) -> str:
+    await result_of(database, run_id)
+    rows = await database.rows(records.select().where(records.c.run_id == run_id))
+    series = {row["controller"]: row["series"] for row in rows}
+    if controller not in series:
+        raise Problem(404, f"The run has no such controller. It has {', '.join(sorted(series))}.")
+    return series[controller]
+
+
 def result_routes(database: Database, threads: Threads) -> APIRouter:
     router = APIRouter(prefix=API, tags=["results"])
-
-    async def result_of(run_id: str) -> Row:
-        if not (row := await database.row(results.select().where(results.c.run_id == run_id))):
-            raise Problem(404, f"There is no result for the run '{run_id}'. It is there once that run is done.")
-        return row
-
-    async def series_of(run_id: str, controller: str) -> str:
-        await result_of(run_id)
-        rows = await database.rows(records.select().where(records.c.run_id == run_id))
-        series = {row["controller"]: row["series"] for row in rows}
-        if controller not in series:
-            raise Problem(404, f"The run has no such controller. It has {', '.join(sorted(series))}.")
-        return series[controller]
 
     @router.get("/results")
     async def list_results(pager: Paging, scenario_id: IdFilter = None) -> Page[ResultSummary]:
@@ -62,25 +64,25 @@ def result_routes(database: Database, threads: Threads) -> APIRouter:
     @router.get("/results/{run_id}", response_model=dict[str, Any])
     async def get_result(run_id: Id) -> Response:
         """The content of result.json."""
-        return await blob_response(database, (await result_of(run_id))["document"], "application/json")
+        return await blob_response(database, (await result_of(database, run_id))["document"], "application/json")
 
     @router.get("/results/{run_id}/report.html", **file_answer("text/html"))
     async def get_report(run_id: Id) -> Response:
-        return await blob_response(database, (await result_of(run_id))["report"], "text/html", REPORT_HEADERS)
+        return await blob_response(database, (await result_of(database, run_id))["report"], "text/html", REPORT_HEADERS)
 
     @router.get("/results/{run_id}/sessions.csv", **file_answer("text/csv"))
     async def get_sessions(run_id: Id) -> Response:
-        name = (await result_of(run_id))["sessions"]
+        name = (await result_of(database, run_id))["sessions"]
         return await blob_response(database, name, "text/csv", attachment("sessions.csv"))
 
     @router.get("/results/{run_id}/{controller}.parquet", **file_answer(PARQUET))
     async def get_series(run_id: Id, controller: str) -> Response:
-        name = await series_of(run_id, controller)
+        name = await series_of(database, run_id, controller)
         return await blob_response(database, name, PARQUET, attachment(f"{controller}.parquet"))
 
     @router.get("/results/{run_id}/{controller}.csv", **file_answer("text/csv"))
     async def get_series_as_csv(run_id: Id, controller: str) -> Response:
-        name, folder = await series_of(run_id, controller), tempfile.TemporaryDirectory(prefix="gridhood-")
+        name, folder = await series_of(database, run_id, controller), tempfile.TemporaryDirectory(prefix="gridhood-")
         parquet, csv = Path(folder.name, "series.parquet"), Path(folder.name, "series.csv")
         await threads.run(parquet.write_bytes, await blobs.read(database, name))
         await threads.run(parquet_to_csv, parquet, csv)

@@ -11,7 +11,7 @@ from fastapi import APIRouter
 
 from gridhood.packing import pack, unpack
 from gridhood.results.recording import RunRecord, record_run
-from gridhood.results.writing import report_html, result_document, sessions_csv
+from gridhood.results.writing import evidence_of, report_html, result_document, sessions_csv
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
@@ -21,7 +21,10 @@ from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
+from gridhood_kit.threads import Threads
+from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.exploring import explore_routes
+from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.tables import records, results
@@ -39,7 +42,10 @@ class KpiService(Service):
     name = "kpi"
 
     def routes(self) -> APIRouter:
-        router = APIRouter()
+        router, threads = APIRouter(), Threads("figures", 1)
+        # These come first: bills.csv would otherwise be taken for a controller's series.
+        router.include_router(bill_routes(self.database, threads))
+        router.include_router(kpi_routes(self.database, threads))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(Library(self.database, self.peers)))
         return router
@@ -89,12 +95,14 @@ class KpiService(Service):
             "sessions": await self.threads.run(sessions_csv, inputs, runs),
             "report": await self.threads.run(report_html, inputs, runs),
         }
+        evidence = await self.threads.run(lambda: pack(evidence_of(inputs, runs)))
         kpis = {name: run["kpis"] for name, run in document["runs"].items()}
         summary = {"name": frozen.name, "kpis": kpis, "inputs": command.inputs}
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": summary}
         async with self.database.transaction() as transaction:
             owner = blobs.owner_of("run", run_id)
             names = {column: await blobs.keep(transaction, owner, text.encode()) for column, text in files.items()}
+            summary["evidence"] = await blobs.keep(transaction, owner, evidence)
             if await transaction.insert_new(results, **row, **names, created_s=time.time()):
                 transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=kpis))
                 transaction.emit(*_alerts(command, kpis), ResultReady(run_id=run_id))

@@ -1,6 +1,6 @@
 """What the report is drawn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -24,3 +24,5 @@ class ReportData:
     unmet_kwh, and reachable_kwh: the most that the charger's own power allows in that stay.
     """
     islanded: bool
+    parameters: list[tuple[str, str]] = field(default_factory=list)
+    """What was simulated, in words."""

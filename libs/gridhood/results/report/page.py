@@ -4,7 +4,7 @@ from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
-from gridhood.results.report import tables
+from gridhood.results.report import further, members, tables
 from gridhood.results.report.answer import answer
 from gridhood.results.report.cars import cars
 from gridhood.results.report.data import ReportData
@@ -21,7 +21,7 @@ def render_report(data: ReportData) -> str:
     result, index = data.result, data.context.index
     cast, currency, step_s = Cast.of(result), result["currency"], int(result["period"]["step_s"])
     length = duration(len(index) * step_s)
-    return _template().render(
+    return template("report.html").render(
         result=result,
         runs=cast.runs,
         subject=cast.subject,
@@ -34,6 +34,9 @@ def render_report(data: ReportData) -> str:
         limits=tables.limits(cast),
         energy=tables.energy(data, cast),
         bills=tables.bills(cast, currency),
+        members=members.members(cast, currency),
+        further=further.further(cast, currency),
+        parameters=data.parameters,
         checks=tables.checks(cast),
         cars=cars(data, cast),
         warnings=_warnings(cast, result.get("made_up", [])),
@@ -51,9 +54,9 @@ def _warnings(cast: Cast, made_up: list[str]) -> list[tuple[str, str]]:
 
 
 @cache
-def _template() -> "Template":
+def template(name: str) -> "Template":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     loader = PackageLoader("gridhood.results.report")
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    return pages.get_template("report.html")
+    return pages.get_template(name)

@@ -50,7 +50,9 @@ def comparison(cast: Cast, currency: str, islanded: bool) -> Table:
         return [Row(label, unit, cells, strong=key == "adjusted_cost")]
 
     money = kpi("Bill, less export pay", "cost", currency, always=True) + kpi("Battery wear", "wear_cost", currency)
-    valued = [run.total("adjusted_cost") - run.total("cost", "wear_cost") for run in cast.runs]
+    money += kpi("Devices' running cost", "device_cost", currency) + kpi("Penalties", "penalty_cost", currency)
+    paid = "cost", "wear_cost", "device_cost", "penalty_cost"
+    valued = [run.total("adjusted_cost") - run.total(*paid) for run in cast.runs]
     if any(abs(value) >= 0.005 for value in valued):
         money.append(Row("Shortfalls at the mean import price", currency, _cells(valued, 2)))
     money += kpi("Adjusted cost", "adjusted_cost", currency, always=True)
@@ -108,6 +110,8 @@ def limits(cast: Cast) -> Table:
             return Cell(MISSING)
         over = (entry["overload_kwh"] or 0) >= NOTICEABLE_KWH
         detail = both_ways(entry, "peak_{}_kw")
+        if entry.get("hours_at_limit") and not over:
+            detail += f"\n{amount(entry['hours_at_limit'], 'h')} at the limit"
         if over:
             detail += f"\n{amount(entry['overload_kwh'], 'kWh')} over\nduring {amount(entry['overload_hours'], 'h')}"
         loading = entry["peak_loading"]
@@ -183,10 +187,10 @@ def checks(cast: Cast) -> Table:
             return Cell(MISSING)
         return Cell("passed") if check["passed"] else Cell("FAILED", check.get("detail") or "", flagged=True)
 
-    names = dict.fromkeys(name for own in by_run for name in own)
+    claims = {name: check.get("detail", "").partition(": off by")[0] for own in by_run for name, check in own.items()}
     rows = [
-        Row(name[:1].upper() + name[1:].replace("_", " "), "", tuple(cell(own.get(name)) for own in by_run))
-        for name in names
+        Row(claim or name.replace("_", " ").capitalize(), "", tuple(cell(own.get(name)) for own in by_run))
+        for name, claim in claims.items()
     ]
     rows.append(Row("Planning"))
     for label, key, unit, decimals in (

@@ -1,0 +1,1 @@
+"""Who pays what: meters, drivers and members."""

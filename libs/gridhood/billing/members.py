@@ -1,0 +1,125 @@
+"""Each member's and each driver's bill, beside what they would pay alone."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridhood.billing.accounts import Accounts
+from gridhood.billing.cents import apportion, to_cents
+from gridhood.billing.sharing import split
+from gridhood.kpis.facts import Facts
+from gridhood.tariffs.charge import BillLine
+from gridhood.tariffs.tariff import Tariff
+
+# Bears what is shared, on a site that has drivers but no members.
+SITE = "(the site)"
+_COMMON, _SOLD = "Share of common use", "Share of the charging service's energy"
+
+
+@dataclass
+class _Line:
+    amount: float = 0.0
+    quantity: float | None = None
+    unit: str = ""
+
+
+@dataclass
+class _Bill:
+    lines: dict[str, _Line] = field(default_factory=dict)
+    alone: float | None = None
+
+    def add(self, name: str, amount: float, quantity: float | None = None, unit: str = "kWh") -> None:
+        line = self.lines.setdefault(name, _Line())
+        line.amount += amount
+        if quantity is not None:
+            line.quantity, line.unit = (line.quantity or 0) + quantity, unit
+
+    @property
+    def total(self) -> float:
+        return sum(line.amount for line in self.lines.values())
+
+
+class MemberBills:
+    """`owed_cents` is what leaves the site: the outermost meters' bills, and the payments to the operator."""
+
+    def __init__(self, facts: Facts, accounts: Accounts) -> None:
+        self._facts, self._accounts, self._rules = facts, accounts, facts.premises.billing.spec.sharing
+        self._shares = dict(self._rules.shares) or dict.fromkeys(accounts.members or [SITE], 1.0)
+        self._bills: dict[str, _Bill] = defaultdict(
+            _Bill, {name: _Bill() for name in [*accounts.members, *self._shares]}
+        )
+        # What members pay apart from their own energy, they would pay alone too.
+        self._anyway: dict[str, float] = defaultdict(float)
+        self._with_devices = set(accounts.members)
+        operator = float(facts.by_step["operator"].sum())
+        self.owed_cents = to_cents(operator)
+        for path, tariff, lines in facts.bills():
+            self.owed_cents += to_cents(sum(line.amount for line in lines))
+            self._add_meter(path, tariff, lines)
+        self._add_drivers()
+        self._hand_out("Share of payments to the operator", operator, self._shares, anyway=True)
+
+    @property
+    def unrounded_total(self) -> float:
+        return sum(bill.total for bill in self._bills.values())
+
+    def _hand_out(self, name: str, amount: float, shares: dict[str, float], anyway: bool = False) -> None:
+        whole = sum(shares.values())
+        for member, share in shares.items():
+            self._bills[member].add(name, amount * share / whole)
+            self._anyway[member] += amount * share / whole * anyway
+
+    def _add_meter(self, path: str, tariff: Tariff, lines: list[BillLine]) -> None:
+        premises, use = self._facts.premises, self._accounts.at(path)
+        timeline, spot_per_kwh, here = premises.timeline, premises.spot_per_kwh, set(use.members)
+        shares = {name: one for name, one in self._shares.items() if name in here or name not in self._with_devices}
+        shares = shares if here and any(shares.values()) else self._shares
+        common = sold = 0.0
+        buy, sell = tariff.rates(spot_per_kwh, 0, timeline.steps)
+        for part in split(use, lines, buy, sell, timeline.step_h, self._rules):
+            *own, common_part, sold_part = part.by_user.tolist()
+            common, sold = common + common_part, sold + sold_part
+            for row, member in enumerate(use.members):
+                energy_kwh = None if part.energy_kwh is None else float(part.energy_kwh[row])
+                self._bills[member].add(part.name, own[row], energy_kwh)
+            if part.by_shares:
+                name = part.name + ", owner's part" * (part.energy_kwh is not None)
+                self._hand_out(name, part.by_shares, shares, anyway=not here)
+        self._hand_out(_COMMON, common, shares, anyway=True)
+        self._hand_out(_SOLD, sold, self._shares, anyway=True)
+        for member, own_kw in zip(use.members, use.own_kw, strict=True):
+            alone = (premises.billing.alone or tariff).bill(own_kw, spot_per_kwh, timeline)
+            self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
+
+    def _add_drivers(self) -> None:
+        facts, paid = self._facts, 0.0
+        for fee in facts.fees:
+            _, firsts, driver = np.unique(facts.driver[fee.stay], return_index=True, return_inverse=True)
+            sums = (np.bincount(driver, values).tolist() for values in (fee.amount, fee.quantity))
+            for name, amount, quantity in zip(facts.premises.drivers[fee.stay[firsts]], *sums, strict=True):
+                self._bills[name].add(fee.name, amount, quantity, fee.unit)
+                self._anyway[name] += amount
+                paid += amount
+        self._hand_out("Share of what drivers paid", -paid, self._shares, anyway=True)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        totals = apportion([bill.total for bill in self._bills.values()], self.owed_cents)
+        result = []
+        for (member, bill), total in zip(self._bills.items(), totals, strict=True):
+            shown = {name: line for name, line in bill.lines.items() if abs(line.amount) >= 5e-4}
+            shown = shown or ({"Rounding": _Line()} if total else {})
+            cents = apportion([line.amount for line in shown.values()], total)
+            alone = None if bill.alone is None else bill.alone + self._anyway[member]
+            result.append({
+                "member": member,
+                "total": total / 100,
+                "alone": None if alone is None else to_cents(alone) / 100,
+                "worse_off": alone is not None and bill.total - alone > 0.01,
+                "lines": [
+                    {"name": name, "quantity": line.quantity, "unit": line.unit, "amount": amount / 100}
+                    for (name, line), amount in zip(shown.items(), cents, strict=True)
+                ],
+            })  # fmt: skip
+        return result

@@ -1,0 +1,65 @@
+"""The `billing` keys, checked against the site."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from gridhood.billing.spec import BillingSpec
+from gridhood.scenario.document import KeyPath
+from gridhood.scenario.faults import choose_from
+from gridhood.site.resolver import Resolver
+from gridhood.tariffs.building import energy_charge
+from gridhood.tariffs.tariff import Tariff
+
+
+@dataclass(frozen=True)
+class Billing:
+    spec: BillingSpec = field(default_factory=BillingSpec)
+    charging: list[Tariff] = field(default_factory=list)  # the energy price of each price model
+    alone: Tariff | None = None
+
+    @classmethod
+    def of(cls, resolver: Resolver, paths: list[str], members: set[str | None]) -> "Billing":
+        """`paths` are those of all groups and devices, and `members` all that own a device or a stay."""
+        scenario = resolver.scenario
+        spec, tariffs = scenario.spec.billing, scenario.spec.tariffs
+        patterns: list[tuple[KeyPath, str]] = [(("members", i), one) for i, one in enumerate(spec.members)]
+        for number, model in enumerate(spec.charging):
+            patterns += [(("charging", number, "chargers", i), one) for i, one in enumerate(model.chargers)]
+        for key, pattern in patterns:
+            if not any(matching(pattern, path) for path in paths):
+                remedy = f"Write a path from the root down, such as {paths[-1]}"
+                raise scenario.error(("billing", *key), f"no group or device matches '{pattern}'", remedy)
+        for number, cost in enumerate(spec.costs):
+            if cost.path is not None and cost.path not in paths:
+                remedy = choose_from(cost.path, paths, "paths")
+                raise scenario.error(("billing", "costs", number, "path"), f"there is no '{cost.path}'", remedy)
+        alone, shares = spec.sharing.alone_tariff, spec.sharing.shares
+        if alone is not None and alone not in tariffs:
+            remedy = choose_from(alone, tariffs, "tariffs")
+            raise scenario.error(("billing", "sharing", "alone_tariff"), f"`tariffs` has no '{alone}'", remedy)
+        if shares and not any(shares.values()):
+            raise scenario.error(("billing", "sharing", "shares"), "all shares are 0", "Give someone a share")
+        named = [*shares, *(driver for model in spec.charging for driver in model.drivers)]
+        for name in dict.fromkeys(name for name in named if name not in members):
+            resolver.notes.warnings.append(f"`billing` names '{name}', who has no device or stay. Check the spelling.")
+        charging = [
+            Tariff("", [energy_charge(model, ("billing", "charging", number), resolver)])
+            for number, model in enumerate(spec.charging)
+        ]
+        return cls(spec, charging, None if alone is None else Tariff.of(alone, tariffs[alone], resolver))
+
+
+def matching(pattern: str, path: str) -> str | None:
+    """The group or device at or above the path that the pattern names."""
+    wanted = pattern.split("/")
+    ids = path.split("/")[: len(wanted)]
+    fits = len(ids) == len(wanted) and all(a == b or fnmatchcase(a, b) for a, b in zip(ids, wanted, strict=True))
+    return "/".join(ids) if fits else None
+
+
+def member_at(path: str, spec: BillingSpec) -> str | None:
+    return next(filter(None, (matching(pattern, path) for pattern in spec.members)), None)
+
+
+def lies_in(path: str, group: str) -> bool:
+    return path == group or path.startswith(f"{group}/")

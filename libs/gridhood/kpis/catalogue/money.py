@@ -1,0 +1,63 @@
+"""The bill, and what was not served."""
+
+from gridhood.kpis.catalogue.entry import MONEY, PRICE, Topic, ratio
+from gridhood.kpis.facts import Span
+
+TOPIC = Topic("Bill and needs")
+kpi, total = TOPIC.kpi, TOPIC.total
+
+total("cost", "Bill", MONEY, "The bills of the outermost meters at or below the group, less export pay.", "lower")
+total(
+    "wear_cost",
+    "Battery wear",
+    MONEY,
+    "Discharged energy x wear_cost_per_kwh. Cars count for the whole site only.",
+    "lower",
+)
+total(
+    "device_cost",
+    "Devices' running cost",
+    MONEY,
+    "Generation that has a price, and loads that were turned down. For the whole site only.",
+    "lower",
+)
+total("penalty_cost", "Penalties", MONEY, "Energy above a timed limit x its penalty_per_kwh.", "lower")
+
+
+@kpi(
+    "Adjusted cost",
+    MONEY,
+    "cost + wear_cost + device_cost + penalty_cost + the unmet energy of cars, appliances, heating and batteries "
+    "at the mean import price. Savings are stated from this, so that serving less never looks like saving.",
+    "lower",
+)
+def adjusted_cost(span: Span) -> float | None:
+    if span.known("cost") is None:
+        return None
+    # At a negative mean price, serving less would otherwise count as a saving.
+    per_kwh = max(float(span.facts.by_step["import_per_kwh"][span.steps].mean()), 0)
+    lack_kwh = float(span.unmet_kwh.sum()) + span.sum("flex_unmet_kwh", "battery_shortfall_kwh")
+    return span.sum("cost", "wear_cost", "device_cost", "penalty_cost") + lack_kwh * per_kwh
+
+
+@kpi("Cars' unmet energy", "kWh", "What cars lacked at departure, measured at the meter.", "lower")
+def ev_unmet_kwh(span: Span) -> float:
+    return float(span.unmet_kwh.sum())
+
+
+total(
+    "flex_unmet_kwh",
+    "Other unmet energy",
+    "kWh",
+    "Skipped appliance runs, and heating or cooling that fell short. For the whole site only.",
+    "lower",
+)
+total("battery_shortfall_kwh", "Battery shortfall", "kWh", "Stored energy below final_soc at the run's end.", "lower")
+total("peak_cost", "Peak charges", MONEY, "Peak charges and penalties above a subscribed power, with VAT.", "lower")
+total("fixed_cost", "Fixed fees", MONEY, "The tariffs' fixed fees, with VAT.", "lower")
+total("export_pay", "Export pay", MONEY, "What exported energy earned.", "higher")
+
+
+@kpi("Bill per kWh", PRICE, "cost / consumption_kwh. For a meter, this is its tariff's mean price.", "lower", "5.11")
+def cost_per_kwh(span: Span) -> float | None:
+    return ratio(span.known("cost"), span.sum("consumption_kwh"))

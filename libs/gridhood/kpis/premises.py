@@ -1,0 +1,150 @@
+"""All that KPIs and bills need besides the recorded series. Nothing here depends on a simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints, spans
+from gridhood.billing.terms import Billing, lies_in
+from gridhood.devices.battery import Batteries
+from gridhood.errors import InputError
+from gridhood.scenario.faults import choose_from
+from gridhood.site.building import Devices
+from gridhood.site.inputs import Inputs
+from gridhood.site.tree import Tree
+from gridhood.tariffs.tariff import Meters
+from gridhood.timeline import Timeline
+
+GENERATORS = ("pv", "wind")
+
+
+@dataclass(frozen=True)
+class StayLog:
+    """The stays at the chargers. Times are in steps from the period's start."""
+
+    device: Ints
+    member: list[str | None]  # the stay's own, or else its charger's
+    priority: Ints
+    booked_arrival: Floats  # NaN without a booking
+    arrival: Floats
+    departure: Floats  # as stated
+    actual_departure: Floats
+    wanted_kwh: Floats  # inside the period
+    max_kw: Floats
+    max_discharge_kw: Floats
+    efficiency: Floats
+    capacity_kwh: Floats  # NaN where it is not known
+    spare_kwh: Floats  # how far below its target the driver lets the car be discharged
+
+    def cells(self, first: int, stop: int) -> tuple[Ints, Ints, Floats]:
+        """Each stay and step (counted from `first`) in which a car is there, and for what share of the step."""
+        here = np.flatnonzero((self.arrival < stop) & (self.actual_departure > first))
+        begin, end = np.maximum(self.arrival[here], first), np.minimum(self.actual_departure[here], stop)
+        which, step = spans(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
+        return here[which], step - first, np.minimum(end[which], step + 1) - np.maximum(begin[which], step)
+
+
+@dataclass(frozen=True)
+class Premises:
+    """The site and its terms. Series cover the period alone."""
+
+    name: str
+    currency: str
+    timeline: Timeline
+    tree: Tree
+    devices: Devices
+    batteries: Batteries
+    meters: list[Meters]
+    billing: Billing
+    stays: StayLog
+    spot_per_kwh: Floats
+    carbon_g_per_kwh: Floats | None = None
+    green_share: Floats | None = None
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Premises":
+        s, labels, devices = inputs.chargers.sessions, inputs.chargers.stay_labels, inputs.devices
+        members = [
+            (labels[label].member if label >= 0 else None) or devices.members[device]
+            for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
+        ]
+        stays = StayLog(
+            s.device, members, s.priority, np.where(s.known_from < s.arrival, s.arrival, np.nan),
+            s.arrival, s.departure, s.actual_departure, np.maximum(s.need_kwh, 0), s.max_kw, s.max_discharge_kw,
+            s.efficiency, s.capacity_kwh,
+            np.where(s.max_discharge_kw > 0, np.maximum(s.need_kwh - s.low_kwh, 0) * s.efficiency, 0),
+        )  # fmt: skip
+        carbon, green = (
+            None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
+        )
+        return cls(
+            inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, inputs.batteries, inputs.meters,
+            inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
+        )  # fmt: skip
+
+    @cached_property
+    def types(self) -> np.ndarray:
+        return np.array(self.devices.types, str)
+
+    @cached_property
+    def drivers(self) -> np.ndarray:
+        """Who each stay is of: its member, or else whoever uses that charger."""
+        stays, paths = self.stays, self.devices.paths
+        return np.array([one or paths[at] for one, at in zip(stays.member, stays.device.tolist(), strict=True)], object)
+
+    @cached_property
+    def plugged_h(self) -> Floats:
+        """Each stay's hours inside the period."""
+        stays, timeline = self.stays, self.timeline
+        return (np.minimum(stays.actual_departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
+
+    @cached_property
+    def stated_h(self) -> Floats:
+        stays, timeline = self.stays, self.timeline
+        return (np.minimum(stays.departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
+
+    @cached_property
+    def last_step(self) -> Ints:
+        """The step that each stay counts in."""
+        return np.clip(np.ceil(self.stays.actual_departure).astype(np.int64), 1, self.timeline.steps) - 1
+
+    def inside(self, path: str) -> tuple[Ints, Ints]:
+        """The groups and the devices at or below a path."""
+        if path not in (known := [*self.tree.paths, *self.devices.paths]):
+            raise InputError(f"there is no group or device '{path}'", choose_from(path, known, "paths"), key="group")
+        groups, devices = (
+            np.flatnonzero([lies_in(one, path) for one in paths]) for paths in (self.tree.paths, self.devices.paths)
+        )
+        return groups, devices
+
+
+@dataclass(frozen=True)
+class Logbook:
+    """What was noted beside one run's series."""
+
+    delivered_kwh: Floats  # per stay
+    unmet_kwh: Floats
+    # By step and for the whole site, where they are known: curtailed_kwh, unserved_kwh, flex_unmet_kwh,
+    # device_cost and car_wear_cost.
+    site_wide: dict[str, Floats] = field(default_factory=dict)
+    is_baseline: bool = False
+
+
+class Columns:
+    """Which rows of a table of recorded series hold what."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._row = {name: row for row, name in enumerate(names)}
+
+    def rows(self, paths: Sequence[str], which: Ints, quantity: str = "power_kw") -> Ints:
+        return np.array([self._row[f"{paths[one]}.{quantity}"] for one in which.tolist()], np.int64)
+
+    def row(self, path: str, quantity: str = "power_kw") -> int | None:
+        return self._row.get(f"{path}.{quantity}")
+
+
+def flexibility(energy_kwh: Floats, power_kw: Floats, hours: Floats) -> Floats:
+    """The share of the time that is not needed to move this energy at full power."""
+    return np.clip(1 - energy_kwh / np.maximum(power_kw * hours, 1e-12), 0, 1)

@@ -1,0 +1,92 @@
+"""Adds up the recorded series of a group or device, a stretch of steps at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.billing.drivers import PriceModels
+from gridhood.billing.terms import lies_in
+from gridhood.kpis.limit_use import LimitUse
+from gridhood.kpis.premises import GENERATORS, Columns, Premises
+from gridhood.tariffs.tariff import Tariff
+
+# A charger that draws less than this is standing by.
+_CHARGING_FROM_KW = 0.05
+
+
+class Tally:
+    def __init__(self, premises: Premises, path: str, names: Sequence[str]) -> None:
+        """`names` are those of the rows of the tables that `add` will get."""
+        self.premises, self.path, self.columns = premises, path, Columns(names)
+        groups, self.devices = premises.inside(path)
+        steps, paths, types = premises.timeline.steps, premises.devices.paths, premises.types[self.devices]
+        self.limits = LimitUse(premises, groups, self.columns)
+        self.models = PriceModels(premises)
+        self._row_of = np.full(len(paths), -1)
+        self._row_of[self.devices] = self.columns.rows(paths, self.devices)
+        self.stays = np.flatnonzero(self._row_of[premises.stays.device] >= 0)
+        self.batteries = np.flatnonzero(self._row_of[premises.batteries.device] >= 0)
+        self.chargers = self.devices[types == "charger"]
+        self._summed = {
+            "net": np.array([self.columns.row(path)]),
+            "consumption": self._row_of[self.devices[~np.isin(types, (*GENERATORS, "battery"))]],
+            "generators": self._row_of[self.devices[np.isin(types, GENERATORS)]],
+            "batteries": self._row_of[self.devices[types == "battery"]],
+            "chargers": self._row_of[self.chargers],
+        }
+        self.power_kw = {name: np.zeros(steps) for name in self._summed}
+        self.meters: list[tuple[str, Tariff]] = [
+            (premises.tree.paths[group], meters.tariff)
+            for meters in premises.meters
+            for group in meters.group
+            if lies_in(premises.tree.paths[group], path)
+        ]
+        self._meter_rows = [self.columns.row(meter) or 0 for meter, _ in self.meters]
+        self.meter_kw = np.zeros((len(self.meters), steps))
+        self.drained_kw, self.wear_per_h, self.plugged, self.charging = np.zeros((4, steps))
+        self.battery_end_kwh = np.full(len(self.batteries), np.nan)
+        # Per stay:
+        self.charging_h, self.charged_until, self.energy_amount = np.zeros((3, len(premises.stays.device)))
+
+    def add(self, first: int, table: Floats) -> None:
+        """`table` is [series, step], from step `first` on."""
+        window = slice(first, first + table.shape[1])
+        for name, rows in self._summed.items():
+            self.power_kw[name][window] = table[rows].sum(axis=0)
+        self.meter_kw[:, window] = table[self._meter_rows]
+        self.limits.add(first, table)
+        if len(self.batteries):
+            self._add_batteries(window, table)
+        if len(self.stays):
+            self._add_stays(window, table)
+
+    def stay_kw(self, first: int, table: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        """The cells of `StayLog.cells` with their power. Two cars in one step share it by their time there."""
+        stays, count = self.premises.stays, table.shape[1]
+        stay, step, share = stays.cells(first, first + count)
+        row = self._row_of[stays.device[stay]]
+        own = (row >= 0) & (share > 0)
+        stay, step, share, row = stay[own], step[own], share[own], row[own]
+        cell = row * count + step
+        return stay, step, share, table[row, step] * share / np.bincount(cell, share)[cell]
+
+    def _add_batteries(self, window: slice, table: Floats) -> None:
+        b, own = self.premises.batteries, self.batteries
+        out_kw = np.maximum(-table[self._row_of[b.device[own]]], 0)
+        self.drained_kw[window] = (out_kw / b.discharge_efficiency[own, None]).sum(axis=0)
+        self.wear_per_h[window] = (out_kw * b.wear_per_kwh[own, None]).sum(axis=0)
+        if window.stop == self.premises.timeline.steps:
+            rows = [self.columns.row(self.premises.devices.paths[device], "energy_kwh") for device in b.device[own]]
+            self.battery_end_kwh = np.array([np.nan if row is None else table[row, -1] for row in rows])
+
+    def _add_stays(self, window: slice, table: Floats) -> None:
+        first, count, step_h = window.start, table.shape[1], self.premises.timeline.step_h
+        stay, step, share, power_kw = self.stay_kw(first, table)
+        draws = power_kw > _CHARGING_FROM_KW * share
+        self.plugged[window] = np.bincount(step, share, count)
+        self.charging[window] = np.bincount(step, share * draws, count)
+        np.add.at(self.charging_h, stay, share * draws * step_h)
+        np.maximum.at(self.charged_until, stay[draws], first + step[draws] + 1.0)
+        if self.models.specs:
+            np.add.at(self.energy_amount, stay, power_kw * step_h * self.models.per_kwh(stay, first + step))

@@ -1,0 +1,47 @@
+"""What was simulated, in a few lines for the report."""
+
+from collections import Counter
+
+import numpy as np
+
+from gridhood.results.report.words import amount, count
+from gridhood.site.inputs import Inputs
+
+
+def parameters(inputs: Inputs) -> list[tuple[str, str]]:
+    tree, step_h, batteries, stays = inputs.tree, inputs.timeline.step_h, inputs.batteries, inputs.chargers.sessions
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in Counter(inputs.devices.types).items())
+    rows = [("Site", f"{count(tree.size, 'group')}; devices: {kinds or 'none'}")]
+    limits = {"import": tree.import_limit_kw.lowest()[0], "export": tree.export_limit_kw.lowest()[0]}
+    stated = ", ".join(f"{amount(kw, 'kW')} {way}" for way, kw in limits.items() if np.isfinite(kw))
+    rows.append(("Grid connection", "none: an island" if tree.islanded[0] else stated or "no limit"))
+    for name, power_kw in (
+        ("Fixed loads", inputs.loads.power_kw),
+        ("Generation on offer", inputs.generators.available_kw),
+    ):
+        if len(power_kw):
+            total_kw = inputs.period(power_kw).sum(axis=0)
+            rows.append((name, f"{amount(total_kw.sum() * step_h, 'kWh')}, at most {amount(total_kw.max(), 'kW')}"))
+    if len(batteries.device):
+        sizes = amount(batteries.capacity_kwh.sum(), "kWh"), amount(batteries.max_discharge_kw.sum(), "kW")
+        rows.append(("Batteries", ", ".join(sizes)))
+    if len(stays):
+        wanted = amount(np.maximum(stays.need_kwh, 0).sum(), "kWh")
+        rows.append(("Cars", f"{count(len(stays), 'stay')} that want {wanted}"))
+    if len(inputs.runs.device):
+        rows.append(("Appliances", count(len(inputs.runs.device), "run")))
+    if inputs.has_prices:
+        spot = inputs.period(inputs.spot_per_kwh)
+        rows.append(
+            ("Day-ahead price", f"{spot.min():.3f} to {spot.max():.3f}, mean {spot.mean():.3f} {inputs.currency}/kWh")
+        )
+    for meters in inputs.meters:
+        charges = ", ".join(dict.fromkeys(charge.name for charge in meters.tariff.charges)) or "no charges"
+        rows.append((f"Tariff {meters.tariff.name}", f"on {count(len(meters.group), 'meter')}: {charges}"))
+    if any(inputs.devices.members):
+        rules = inputs.billing.spec.sharing
+        ways = (
+            f"{part} by {getattr(rules, part).replace('_', ' ')}" for part in ("generation", "battery", "peak", "fixed")
+        )
+        rows.append(("Sharing", ", ".join(ways)))
+    return rows + [("Data file", reading) for reading in inputs.notes.readings[:20]]

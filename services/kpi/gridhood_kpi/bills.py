@@ -1,0 +1,69 @@
+"""A result's bills as files, and the pricing of a meter's file."""
+
+import json
+from typing import Annotated, Any
+
+from fastapi import APIRouter, File, Form, Query, Response, UploadFile
+
+from gridhood.files import MAX_FILE_BYTES, UploadedFiles
+from gridhood.results.bills import bills_csv, bills_xlsx, statements_html
+from gridhood.scenario.document import Document
+from gridhood.tariffs.invoice import InvoiceQuery, invoices
+from gridhood_kit.http.fields import API, Id, attachment, file_answer
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+from gridhood_kit.threads import Threads
+from gridhood_kpi.routes import REPORT_HEADERS, result_of
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+Name = Annotated[str | None, Query(max_length=2000)]
+
+
+def bill_routes(database: Database, threads: Threads) -> APIRouter:
+    router = APIRouter(prefix=API, tags=["bills"])
+
+    async def document_of(run_id: str) -> dict[str, Any]:
+        return await threads.run(
+            json.loads, await blobs.read(database, (await result_of(database, run_id))["document"])
+        )
+
+    @router.get("/results/{run_id}/bills.csv", **file_answer("text/csv"))
+    async def get_bills(run_id: Id) -> Response:
+        """Every line of each meter's and each member's bill."""
+        content = await threads.run(bills_csv, await document_of(run_id))
+        return Response(content, media_type="text/csv", headers=attachment("bills.csv"))
+
+    @router.get("/results/{run_id}/bills.xlsx", **file_answer(XLSX))
+    async def get_workbook(run_id: Id) -> Response:
+        """The bills and KPIs as a workbook."""
+        content = await threads.run(bills_xlsx, await document_of(run_id))
+        return Response(content, media_type=XLSX, headers=attachment("bills.xlsx"))
+
+    @router.get("/results/{run_id}/statements.html", **file_answer("text/html"))
+    async def get_statements(run_id: Id, controller: Name = None, member: Name = None) -> Response:
+        """A page for each member, or for the one named. By default under the controller that the report is about."""
+        content = await threads.run(statements_html, await document_of(run_id), controller, member)
+        return Response(content, media_type="text/html", headers=REPORT_HEADERS)
+
+    @router.post("/bills")
+    async def price_meter_file(
+        tariffs: Annotated[UploadFile, File(description="A scenario, or just its location, prices and tariffs.")],
+        files: Annotated[list[UploadFile], File(description="The meter's file, and any that the tariffs name.")],
+        options: Annotated[
+            str | None,
+            Form(description="JSON: meter, export, prices, tariffs, start, end, neutral_to. Default: the first file."),
+        ] = None,
+    ) -> dict[str, Any]:
+        """Price a meter's file under each tariff, line by line. Nothing is stored."""
+        if any((part.size or 0) > MAX_FILE_BYTES for part in [tariffs, *files]):
+            raise Problem(413, f"A file is over {MAX_FILE_BYTES >> 20} MB. Cut it to the rows that you need.")
+        contents = {part.filename or "": await part.read() for part in files}
+        query = InvoiceQuery.checked(options or {"meter": {"file": next(iter(contents))}})
+        text, uploaded = await tariffs.read(), UploadedFiles(contents)
+        return await threads.run(
+            lambda: invoices(Document(text, tariffs.filename or "tariffs"), uploaded, query, uploaded)
+        )
+
+    return router

@@ -1,0 +1,104 @@
+"""The catalogue of KPIs, and a result's KPIs for any group and range of dates."""
+
+import io
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+
+from gridhood.kpis.catalogue import CATALOGUE
+from gridhood.kpis.facts import Facts
+from gridhood.kpis.query import Evidence, KpiQuery, answer, facts_of
+from gridhood.packing import unpack
+from gridhood.results.writing import EVIDENCE_FILE
+from gridhood_kit.cache import Recent
+from gridhood_kit.http.fields import API, Answer, Id, attachment, blob_response, file_answer
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+from gridhood_kit.threads import Threads
+from gridhood_kpi.routes import result_of, series_of
+
+_CACHE_BYTES = 64 * 2**20
+
+
+class Definition(Answer):
+    key: str
+    label: str
+    unit: str
+    """A `share` runs from 0 to 1. `{currency}` stands for the result's."""
+    topic: str
+    formula: str
+    better: str | None
+    """`lower` or `higher`, where one is."""
+    greencharge: str | None
+    """Its number in the GreenCharge project."""
+
+
+class Definitions(Answer):
+    kpis: list[Definition]
+
+
+class PeriodKpis(Answer):
+    start: datetime
+    end: datetime
+    kpis: dict[str, float | None]
+
+
+class RunKpis(Answer):
+    kpis: dict[str, float | None]
+    """Of the whole range."""
+    periods: list[PeriodKpis]
+    """Empty without `by`."""
+
+
+class RangeKpis(Answer):
+    group: str
+    currency: str
+    start: datetime
+    end: datetime
+    by: str | None
+    runs: dict[str, RunKpis]
+    """By controller."""
+
+
+def kpi_routes(database: Database, threads: Threads) -> APIRouter:
+    """`threads` has one thread, which keeps the caches safe."""
+    router = APIRouter(prefix=API, tags=["results"])
+    # A page asks again at each change of dates, and reading the series is most of the work.
+    evidences: Recent[str, Evidence] = Recent(_CACHE_BYTES)
+    tallied: Recent[tuple[str, str, str, str | None], Facts] = Recent(_CACHE_BYTES)
+
+    def compute(run_id: str, name: str, query: KpiQuery) -> dict[str, Any]:
+        if (evidence := evidences.get(name)) is None:
+            content = threads.wait_for(blobs.read(database, name))
+            evidence = evidences.put(name, unpack(Evidence, content), len(content))
+
+        def facts(controller: str) -> Facts:
+            series = threads.wait_for(series_of(database, run_id, controller))
+            if (known := tallied.get(key := (name, series, controller, query.group))) is not None:
+                return known
+            parquet = io.BytesIO(threads.wait_for(blobs.read(database, series)))
+            made = facts_of(evidence, controller, query.group, parquet)
+            arrays = [*made.by_step.values(), made.tally.meter_kw, made.tally.limits.at_limit]
+            return tallied.put(key, made, sum(one.nbytes for one in arrays))
+
+        return answer(evidence, query, facts)
+
+    @router.get("/kpis")
+    async def list_kpis() -> Definitions:
+        """What each KPI means."""
+        return Definitions(kpis=[Definition.model_validate(kpi.to_json()) for kpi in CATALOGUE])
+
+    @router.get("/results/{run_id}/kpis")
+    async def get_kpis(run_id: Id, query: Annotated[KpiQuery, Query()]) -> RangeKpis:
+        """The KPIs of a group or device over a range of dates."""
+        name = (await result_of(database, run_id))["summary"]["evidence"]
+        return RangeKpis.model_validate(await threads.run(compute, run_id, name, query))
+
+    @router.get(f"/results/{{run_id}}/{EVIDENCE_FILE}", **file_answer("application/octet-stream"))
+    async def get_evidence(run_id: Id) -> Response:
+        """What `gridhood kpis` needs beside the series."""
+        name = (await result_of(database, run_id))["summary"]["evidence"]
+        return await blob_response(database, name, "application/octet-stream", attachment(EVIDENCE_FILE))
+
+    return router
