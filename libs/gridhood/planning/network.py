@@ -61,7 +61,7 @@ class Network:
         self.tree = tree = tree.working
         self.horizon = horizon
         self.import_limit_kw, self.export_limit_kw = tree.limits_kw(horizon.first, horizon.stop, horizon.exact)
-        self.fuses = tree.phases and Fuses(tree, tree.phases, horizon.first, horizon.stop)
+        self.fuses = Fuses(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self._base_kw = tree.totals(self._own_kw)
