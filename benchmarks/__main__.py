@@ -1,0 +1,46 @@
+"""`make bench`: runs the benchmarks and prints each figure beside its target."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+
+from benchmarks import commands, scaling
+from benchmarks.findings import Finding, Options
+from benchmarks.peers import contests
+
+Benchmark = Callable[[Options], Iterator[Finding]]
+
+
+def benchmarks(quick: bool) -> dict[str, Benchmark]:
+    return {
+        **contests(quick),
+        "replanning": scaling.replanning,
+        "minimum-current": scaling.minimum_current,
+        "batteries": scaling.batteries,
+        "batteries-meters": scaling.batteries_with_meters,
+        "more-days": scaling.more_days,
+        "more-cars": scaling.more_cars,
+        "street-year": scaling.year,
+        "start-up": commands.start_up,
+        "services": commands.services,
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="make bench ARGS=", description="Exits with 1 if a target is missed.")
+    parser.add_argument("names", nargs="*", help=f"run only these: {', '.join(benchmarks(True))}")
+    parser.add_argument("--quick", action="store_true", help="small sites and no peers; the figures mean nothing")
+    parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu suits a busy machine")
+    arguments = parser.parse_args()
+    known, missed = benchmarks(arguments.quick), False
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    for name in arguments.names or known:
+        for finding in known[name](Options(arguments.clock, arguments.quick)):
+            print(finding, flush=True)
+            missed |= not finding.met
+    return int(missed and not arguments.quick)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,40 @@
+"""A benchmark site as the plain numbers that the peers get."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from benchmarks.sites import Document
+from gridhood.files import UploadedFiles
+from gridhood.scenario.loading import parse_scenario
+from gridhood.site.inputs import prepare
+
+
+def plain_problem(scenario: Document) -> dict[str, Any]:
+    """Loads are summed by feeder, which is the leanest form. A home is one feeder with no limit of its own."""
+    inputs = prepare(parse_scenario(json.dumps(scenario), UploadedFiles({})))
+    tree, timeline, stays = inputs.tree, inputs.timeline, inputs.chargers.sessions
+    feeder_of = tree.ancestor[min(1, len(tree.levels) - 1)]
+    feeders = tree.levels[min(1, len(tree.levels) - 1)]
+    load_kw = tree.totals_of(inputs.loads.group, inputs.period(inputs.loads.power_kw))
+    buy, sell = inputs.meters[0].tariff.rates(inputs.period(inputs.spot_per_kwh), 0, timeline.steps)
+    limit_kw = tree.import_limit_kw.lowest()
+    return {
+        "step_h": timeline.step_h,
+        "buy_per_kwh": buy.tolist(),
+        "sell_per_kwh": sell.tolist(),
+        "limit_kw": limit_kw[0],
+        "feeder_limit_kw": limit_kw[feeders].tolist(),
+        "load_kw": load_kw[feeders].tolist(),
+        "pv_kw": inputs.period(inputs.generators.available_kw).sum(axis=0).tolist(),
+        "batteries": [device for device in scenario["grid"].get("devices", []) if device["type"] == "battery"],
+        "stays": {
+            "charger": np.unique(stays.device, return_inverse=True)[1].tolist(),
+            "feeder": feeders.searchsorted(feeder_of[stays.group]).tolist(),
+            "arrival": np.maximum(stays.arrival, 0).tolist(),
+            "departure": np.minimum(stays.departure, timeline.steps).tolist(),
+            "need_kwh": stays.need_kwh.tolist(),
+            "max_kw": stays.max_kw.tolist(),
+        },
+    }

@@ -1,0 +1,75 @@
+"""Gridhood against itself: what shortcuts cost, and how time grows with the work."""
+
+from collections.abc import Iterator
+
+from benchmarks.findings import Finding, Options, describe, percent_above
+from benchmarks.sides.serving import Figures
+from benchmarks.sites import street
+from benchmarks.timing import alternately, ours
+
+_EVERY_STEP = {"name": "every step", "type": "optimal", "replan": "15min"}
+
+
+def _homes(options: Options) -> int:
+    return 8 if options.quick else 64
+
+
+def _slower(name: str, slow: Figures, fast: Figures, at_most: float | None) -> Finding:
+    detail = f"{describe(slow)} against {describe(fast)}"
+    return Finding(name, slow["seconds"] / fast["seconds"], "x as long", at_most=at_most, detail=detail)
+
+
+def _dearer(name: str, rough: Figures, exact: Figures, at_most: float, cost: str = "adjusted_cost") -> Finding:
+    short = f"cars short by {rough['ev_unmet_kwh']:.2f} and {exact['ev_unmet_kwh']:.2f} kWh"
+    detail = f"{rough[cost]:.2f} against {exact[cost]:.2f}, {short}"
+    return Finding(name, percent_above(rough[cost], exact[cost]), "% dearer", at_most=at_most, detail=detail)
+
+
+def replanning(options: Options) -> Iterator[Finding]:
+    site = street(1 if options.quick else 7, homes=_homes(options))
+    events, steps = alternately([ours(site, "smart"), ours(site, _EVERY_STEP)], 1, options.clock)
+    yield _slower("Planning at every step, not on events", steps, events, None)
+    yield _dearer("Planning on events", events, steps, 0.5)
+
+
+def minimum_current(options: Options) -> Iterator[Finding]:
+    sides = [ours(street(homes=_homes(options), min_kw=min_kw), "bound", "plan", 5) for min_kw in (4.14, 0)]
+    ruled, relaxed = alternately(sides, 3, options.clock)
+    yield _slower("The street's plan with a minimum current", ruled, relaxed, 2)
+    yield _dearer("The street's plan with a minimum current", ruled, relaxed, 0.1, "cost")
+
+
+def batteries(options: Options, own_meters: bool = False) -> Iterator[Finding]:
+    """Three days, because a rolling plan shows its cost only once the batteries have been through a night."""
+    days, name = 1 if options.quick else 2, "A battery in every home" + ", each with its own meter" * own_meters
+    site = street(days, homes=_homes(options), batteries=True, own_meters=own_meters)
+    sides = [ours(site, "smart"), ours(street(days, homes=_homes(options)), "smart", repeats=2)]
+    pooled, plain, exact = alternately([*sides, ours(site, "smart", unpooled=True)], 1, options.clock)
+    yield _slower(name, pooled, plain, 10)
+    yield _dearer(name, pooled, exact, 0.5)
+    yield _slower("The same as one exact program", exact, plain, None)
+
+
+def batteries_with_meters(options: Options) -> Iterator[Finding]:
+    return batteries(options, own_meters=True)
+
+
+def more_days(options: Options) -> Iterator[Finding]:
+    sides = [ours(street(days, homes=_homes(options)), "smart") for days in ((2, 1) if options.quick else (70, 7))]
+    long, short = alternately(sides, 1, options.clock)
+    yield _slower("Ten times the days", long, short, 11)
+    yield Finding("Ten times the days", long["peak_mb"] / short["peak_mb"], "x the memory", at_most=1.1)
+
+
+def more_cars(options: Options) -> Iterator[Finding]:
+    sides = [ours(street(1, feeders, _homes(options)), "smart", repeats=2) for feeders in (30, 3)]
+    large, small = alternately(sides, 1, options.clock)
+    yield _slower("Ten times the cars", large, small, 20)
+
+
+def year(options: Options) -> Iterator[Finding]:
+    site = street(2 if options.quick else 365, homes=_homes(options))
+    smart, bound = alternately([ours(site, "smart"), ours(site, "bound")], 1, options.clock)
+    yield Finding("A year of the street, smart", smart["peak_mb"], "MB", at_most=1000, detail=describe(smart))
+    how = "in windows, as its result says" if bound["in_windows"] else "at once"
+    yield Finding("A year of the street, bound", bound["seconds"], "s", detail=f"{describe(bound)}; solved {how}")

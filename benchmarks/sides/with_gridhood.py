@@ -1,0 +1,84 @@
+"""Gridhood's side. Like the peers, it starts from arrays in memory."""
+
+import json
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import highspy
+
+from benchmarks.sides.serving import Figures, Work, serve
+from gridhood.control.plan import PlanRequest
+from gridhood.control.progress import Progress
+from gridhood.files import UploadedFiles
+from gridhood.forecasting.issues import issued_on_demand
+from gridhood.planning import answer, pooling
+from gridhood.planning.single import PlanQuery, plan_once
+from gridhood.results.recording import record_run
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.loading import parse_scenario
+from gridhood.simulation import driver
+from gridhood.site.inputs import Inputs, prepare
+
+_spent_s: Counter[str] = Counter()
+
+
+def _timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def timed(*arguments: Any) -> Any:
+        began = time.process_time()
+        result = function(*arguments)
+        _spent_s[name] += time.process_time() - began  # type: ignore[assignment]
+        return result
+
+    return timed
+
+
+def _plan(inputs: Inputs, controller: ControllerSpec) -> Work:
+    expected = plan_once(inputs, PlanQuery(controller=controller)).expected_kpis
+    figures = {name: expected[name] or 0 for name in ("cost", "ev_energy_kwh", "ev_unmet_kwh")}
+    planner = _timed("planning", answer.make_plan)
+
+    def work() -> Figures:
+        planner(inputs, issued_on_demand(inputs), PlanRequest(controller, Progress.at(inputs)))
+        return figures
+
+    return work
+
+
+def _run(inputs: Inputs, controller: ControllerSpec) -> Work:
+    def work() -> Figures:
+        with tempfile.TemporaryDirectory() as folder:
+            days = driver.run_days(inputs, controller, _timed("planning", answer.make_plan))
+            summary = record_run(inputs, controller, days, Path(folder, "series.parquet")).summary
+        windows = any("windows" in warning for warning in summary["warnings"])
+        return summary["kpis"] | {"plans": summary["plans"], "in_windows": windows}
+
+    return work
+
+
+def set_up(task: dict[str, Any]) -> Work:
+    highspy.Highs.run = _timed("solving", highspy.Highs.run)
+    driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
+    if task.get("unpooled"):
+        pooling.POOL_FROM = 10**9
+    inputs = prepare(parse_scenario(json.dumps(task["scenario"]), UploadedFiles({})))
+    work = (_plan if task["work"] == "plan" else _run)(inputs, ControllerSpec.model_validate(task["controller"]))
+
+    def split() -> Figures:
+        _spent_s.clear()
+        figures = _timed("all", work)()
+        return figures | {
+            "building_s": _spent_s["planning"] - _spent_s["solving"],
+            "solving_s": _spent_s["solving"],
+            "simulating_s": _spent_s["simulating"],
+            "rest_s": _spent_s["all"] - _spent_s["planning"] - _spent_s["simulating"],
+        }
+
+    return split
+
+
+if __name__ == "__main__":
+    serve(set_up)

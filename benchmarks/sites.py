@@ -1,0 +1,48 @@
+"""The seeded sites that are measured. Their loads, trips, weather and prices are made up."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+Document = dict[str, Any]
+
+# From noon, so that 24 hours hold each car's whole night.
+_START = datetime(2025, 3, 10, 12)
+_LOAD = {"id": "base", "type": "load", "profile": "household", "annual_kwh": 3200}
+_CAR = {"id": "wallbox", "type": "charger", "max_kw": 11, "sessions": {"pattern": "commuter"}}
+_ROOF = {"id": "roof", "type": "pv", "peak_kw": 6, "tilt_deg": 30, "azimuth_deg": 180}
+_BATTERY = {"id": "store", "type": "battery", "capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5}
+
+
+def _scenario(days: int, grid: Document) -> Document:
+    return {
+        "location": {"latitude": 48.74, "longitude": 9.10, "timezone": "Europe/Berlin"},
+        "period": {"start": _START.isoformat(), "end": (_START + timedelta(days)).isoformat(), "step": "15min"},
+        "prices": {"synthetic": True},
+        "tariffs": {"dynamic": {"import": {"spot_factor": 1, "per_kwh": 0.25}, "export": {"per_kwh": 0.05}}},
+        "grid": grid,
+    }
+
+
+def home(days: int = 1) -> Document:
+    grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": [_LOAD, _ROOF, _BATTERY, _CAR]}
+    return _scenario(days, grid) | {"weather": {"provider": "typical-year"}}
+
+
+def street(
+    days: int = 1,
+    feeders: int = 3,
+    homes: int = 64,
+    min_kw: float = 0,
+    steady_load: bool = False,
+    batteries: bool = False,
+    own_meters: bool = False,
+) -> Document:
+    """Homes with a car each. The limits grow with the number of homes, and bind every night."""
+    load = {"id": "base", "type": "load", "power_kw": 0.4} if steady_load else _LOAD
+    house: Document = {"id": "home", "count": homes, "devices": [load, _CAR | {"min_kw": min_kw}]}
+    if batteries:
+        house |= {"import_limit_kw": 17, "devices": [*house["devices"], _BATTERY]}
+    feeder = {"id": "feeder", "count": feeders, "import_limit_kw": 125 * homes / 64, "groups": [house]}
+    grid = {"import_limit_kw": 320 * feeders * homes / 192, "groups": [feeder]}
+    (house if own_meters else grid)["tariff"] = "dynamic"
+    return _scenario(days, grid)

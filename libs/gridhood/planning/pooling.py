@@ -1,0 +1,3 @@
+"""Pooling."""
+
+POOL_FROM = 8
