@@ -39,11 +39,9 @@ def minimum_current(options: Options) -> Iterator[Finding]:
     yield _dearer("The street's plan with a minimum current", ruled, relaxed, 0.1, "cost")
 
 
-def batteries(options: Options, own_meters: bool = False) -> Iterator[Finding]:
-    """Three days, because a rolling plan shows its cost only once the batteries have been through a night."""
-    days, name = 1 if options.quick else 2, "A battery in every home" + ", each with its own meter" * own_meters
-    site = street(days, homes=_homes(options), batteries=True, own_meters=own_meters)
-    sides = [ours(site, "smart"), ours(street(days, homes=_homes(options)), "smart", repeats=2)]
+def batteries(options: Options) -> Iterator[Finding]:
+    name, site = "A day with a battery in every home", street(homes=_homes(options), batteries=True)
+    sides = [ours(site, "smart", repeats=3), ours(street(homes=_homes(options)), "smart", repeats=3)]
     pooled, plain, exact = alternately([*sides, ours(site, "smart", unpooled=True)], 1, options.clock)
     yield _slower(name, pooled, plain, 10)
     yield _dearer(name, pooled, exact, 0.5)
@@ -51,7 +49,9 @@ def batteries(options: Options, own_meters: bool = False) -> Iterator[Finding]:
 
 
 def batteries_with_meters(options: Options) -> Iterator[Finding]:
-    return batteries(options, own_meters=True)
+    sites = street(homes=_homes(options), batteries=True, own_meters=True), street(homes=_homes(options))
+    own, plain = alternately([ours(site, "smart") for site in sites], 1, options.clock)
+    yield _slower("A day with a battery and a meter in every home", own, plain, 10)
 
 
 def more_days(options: Options) -> Iterator[Finding]:

@@ -6,7 +6,7 @@ from typing import Any
 Document = dict[str, Any]
 
 # From noon, so that 24 hours hold each car's whole night.
-_START = datetime(2025, 3, 10, 12)
+_START = datetime.fromisoformat("2025-03-10T12:00")
 _LOAD = {"id": "base", "type": "load", "profile": "household", "annual_kwh": 3200}
 _CAR = {"id": "wallbox", "type": "charger", "max_kw": 11, "sessions": {"pattern": "commuter"}}
 _ROOF = {"id": "roof", "type": "pv", "peak_kw": 6, "tilt_deg": 30, "azimuth_deg": 180}
@@ -24,7 +24,10 @@ def _scenario(days: int, grid: Document) -> Document:
 
 
 def home(days: int = 1) -> Document:
-    grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": [_LOAD, _ROOF, _BATTERY, _CAR]}
+    # EMHASS knows only whole steps, so the one stay of a single day starts and ends on them.
+    stay = {"arrival": "2025-03-10T18:45", "departure": "2025-03-11T07:15", "energy_kwh": 11}
+    car = _CAR | {"sessions": [stay]} if days == 1 else _CAR
+    grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": [_LOAD, _ROOF, _BATTERY, car]}
     return _scenario(days, grid) | {"weather": {"provider": "typical-year"}}
 
 

@@ -21,6 +21,7 @@ def _settings(problem: dict[str, Any]) -> dict[str, Any]:
     return {
         "optimization_time_step": round(problem["step_h"] * 60),
         "num_threads": 1,
+        "lp_solver_mip_rel_gap": 1e-4,
         "maximum_power_from_grid": problem["limit_kw"] * 1000,
         "set_use_pv": True,
         "set_use_battery": True,

@@ -12,6 +12,7 @@ from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.keys import seconds
 from gridhood.planning.optimal import SiteProgram
+from gridhood.planning.pooling import BatteryPools
 from gridhood.site.inputs import Inputs
 
 # Above the first size, a plan for all of the period is made in overlapping windows of about the second.
@@ -24,12 +25,15 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     began = time.perf_counter()
     steps, expires, warnings = _reach(inputs, request)
     exact = request.controller.foresight == "perfect"
-    program = SiteProgram(look_ahead(inputs, forecasts, request.progress, steps, exact))
+    outlook = look_ahead(inputs, forecasts, request.progress, steps, exact)
+    pools = BatteryPools.of(outlook)
+    program = SiteProgram(pools.outlook if pools else outlook)
     solution = program.solve()
     if solution is None:
         plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
         plan = program.plan(solution, expires)
+        plan = pools.split(plan) if pools else plan
     return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings)
 
 

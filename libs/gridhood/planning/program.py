@@ -76,6 +76,7 @@ class Program:
         self.needs: dict[tuple[Order, int], Need] = {}
         self.rules: list[Rule] = []
         self.integers: list[Ints] = []
+        self.deferred: list[Ints] = []  # columns from 0 up that the solver need not see unless they turn out to pay
         self._columns: list[Floats] = []
         self._rows: list[Floats] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -86,6 +87,10 @@ class Program:
         self._columns.append(block)
         self.column_count += count
         return np.arange(self.column_count - count, self.column_count)
+
+    def add_cost(self, columns: Ints, cost: Values) -> None:
+        self._columns = [self.column_table()]
+        self._columns[0][2, columns] += cost
 
     def binaries(self, count: int) -> Ints:
         self.integers.append(self.columns(count, upper=1))

@@ -55,7 +55,7 @@ class Stages:
     def _minimise(self, columns: np.ndarray, values: Floats, x: Floats) -> Floats:
         cost = np.zeros(len(self._cost))
         cost[columns] = values
-        self.highs.set_cost(cost)
+        self.highs.set_cost(cost, has_ties=False)
         better = self.highs.run()
         return np.append(x, self.highs.lower[len(x) :]) if better is None else better
 

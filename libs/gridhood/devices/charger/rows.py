@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.devices.charger.conduct import tapers
+from gridhood.devices.charger.fleet import ease_fleet
 from gridhood.devices.charger.minimum import Entries, MinimumPower
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.setpoints import Setpoints
@@ -107,6 +108,7 @@ class CarRows:
         self._entries = Entries(
             owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
         )
+        ease_fleet(program, self._entries, horizon.first, s.device, need_kwh)
         if len(feeding):
             program.put(rows[owner[feeding]], discharge, -spent_per_kw)
             self._add_two_way(program, network, max_discharge_kw)
