@@ -62,8 +62,8 @@ class Load:
             await asyncio.sleep(0.2)
         return id
 
-    async def keep_solving(self) -> None:
-        while True:
+    async def keep_solving(self, until_s: float) -> None:
+        while time.monotonic() < until_s:
             await self.run_to_end("street")
 
     async def plans_solved(self) -> int:
@@ -100,10 +100,11 @@ class Load:
         wanted = [{"name": f"{self.name}-{number}", "role": "editor", "days": 1} for number in range(clients)]
         tokens = [(await self.call("POST", "/tokens", json=each))["token"] for each in wanted]
         done = await self.run_to_end("home")
+        print(f"Measuring for {seconds:g} s", file=sys.stderr, flush=True)
         plans_before, began_s = await self.plans_solved(), time.monotonic()
         async with asyncio.TaskGroup() as group:
-            solving = [group.create_task(self.keep_solving()) for _ in range(STREETS_AT_ONCE)]
             until_s = began_s + seconds
+            solving = [group.create_task(self.keep_solving(until_s)) for _ in range(STREETS_AT_ONCE)]
             await asyncio.gather(
                 *(self.be_a_client(n, token, done, until_s, pause_s) for n, token in enumerate(tokens))
             )
