@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from gridhood.control.custom import Controller, ask
 from gridhood.errors import InputError
 from gridhood.planning.answer import make_plan
+from gridhood.planning.daily import plan_day
 from gridhood.planning.single import PlanAnswer, PlanQuery, plan_once
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.results.result import Result
@@ -82,10 +83,15 @@ def plan(
     state: Mapping[str, Mapping[str, Any]] | None = None,
     controller: str | Mapping[str, Any] = "smart",
 ) -> PlanAnswer:
-    """One plan from `start`, with no simulation. `state` maps a path to its `soc`, `sessions` or `peak_so_far_kw`."""
+    """One plan from `start`, with no simulation. `state` maps a path to its `soc`, `sessions` or `peak_so_far_kw`.
+
+    For a scenario with a schedule and no period, leave out `start` and `horizon` to plan tomorrow.
+    """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     spec = _chosen(scenario, [controller])[0][0]
     query = PlanQuery.checked({"start": start, "horizon": horizon, "state": state or {}, "controller": spec})
+    if scenario.day and not (start or horizon):
+        return plan_day(prepare(scenario), scenario.day, query)[0]
     return plan_once(prepare(scenario), query)
 
 

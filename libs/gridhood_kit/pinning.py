@@ -106,7 +106,7 @@ class PinningService(Service, Generic[T]):
         async def series(frozen: Frozen) -> str:
             content, _ = await self._pin(frozen)
             async with self.database.transaction() as transaction:
-                return await blobs.keep(transaction, blobs.owner_of("scenario", frozen.scenario_id), content)
+                return await blobs.keep(transaction, frozen.owner, content)
 
         return router
 

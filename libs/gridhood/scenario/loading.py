@@ -47,8 +47,8 @@ class Scenario:
             first, *others = (self.error(*fault) for fault in faults(error, ScenarioSpec, data))
             first.others = others
             raise first from None
-        self.day = day
-        if not day and not self.spec.period:
+        self.day = day if self.spec.schedule else None
+        if not self.day and not self.spec.period:
             self.day = local_day(wallclock.now_s(), self.spec.location.timezone) + timedelta(1)
         self.timeline = self._around(self.day) if self.day else self._timeline()
         self.check_size(_count_parts(self.spec.grid))

@@ -13,6 +13,7 @@ from gridhood.physics.wind import wind_kw
 from gridhood.scenario.loading import Scenario
 from gridhood.site.building import Site, build_site
 from gridhood.site.includes import without_included
+from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
 
 
@@ -30,9 +31,14 @@ class Inputs(Site):
         return series[..., self.timeline.history_steps :]
 
 
-def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices) -> Inputs:
+def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured: Measurements | None = None) -> Inputs:
     parts = {part.name: getattr(site, part.name) for part in fields(Site)}
     generators = _with_output(site, weather)
+    if measured:
+        output_kw = measured.laid_over(site, generators.device, generators.available_kw, is_output=True)
+        load_kw = measured.laid_over(site, site.loads.device, site.loads.power_kw)
+        generators = replace(generators, available_kw=output_kw)
+        site = replace(site, loads=replace(site.loads, power_kw=load_kw))
     loads, included = without_included(site, generators.available_kw)
     skies = weather_predictions(site.generators, generators.available_kw, len(loads.device), weather, site.timeline)
     parts |= {"generators": generators, "loads": loads, "predictions": site.predictions + skies}

@@ -1,6 +1,6 @@
 """The commands and facts that carry a run from service to service. Bulk data appears in them by its hash."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, ClassVar, Literal
 from zoneinfo import ZoneInfo
 
@@ -25,6 +25,16 @@ class Frozen(BaseModel):
     step_s: int
     steps: int
     timezone: str
+    day: date | None = None
+    """The day to plan, for a site with a schedule."""
+    uses_providers: bool = False
+    """Its prices or weather may be better the next time that they are pinned."""
+    holder: str | None = None
+
+    @property
+    def owner(self) -> str:
+        """Of the blobs for one plan. With a holder they are forgotten like a run's; otherwise with the scenario."""
+        return f"run:{self.holder}" if self.holder else f"scenario:{self.scenario_id}"
 
     def time(self, step: int) -> datetime:
         return datetime.fromtimestamp(self.start_s + step * self.step_s, ZoneInfo(self.timezone))
@@ -37,6 +47,7 @@ class Parts(BaseModel):
     site: str
     weather: str
     prices: str
+    measurements: str | None = None
 
 
 class Past(BaseModel):
@@ -54,6 +65,8 @@ class Choice(BaseModel):
     version: int | None = None
     controllers: list[str] | None = None
     seed: int | None = None
+    day: date | None = None
+    holder: str | None = None
 
 
 class Payload(BaseModel):

@@ -13,6 +13,7 @@ from gridhood.forking.splicing import splice
 from gridhood.packing import pack, unpack
 from gridhood.site.building import Site
 from gridhood.site.inputs import Inputs, assemble
+from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather
 from gridhood_forecast.routes import forecast_routes
 from gridhood_forecast.tables import issues
@@ -35,7 +36,7 @@ class ForecastService(Service):
 
         @router.post("/internal/inputs", include_in_schema=False)
         async def inputs(parts: Parts) -> str:
-            return await self._keep(blobs.owner_of("scenario", parts.frozen.scenario_id), await self._assemble(parts))
+            return await self._keep(parts.frozen.owner, await self._assemble(parts))
 
         return router
 
@@ -47,7 +48,8 @@ class ForecastService(Service):
         site = unpack(Site, await self.peers.blob("scenario", parts.site))
         weather = unpack(PinnedWeather, await self.peers.blob("weather", parts.weather))
         prices = unpack(PinnedPrices, await self.peers.blob("prices", parts.prices))
-        return await self.threads.run(assemble, site, weather, prices)
+        measured = await self.peers.load("scenario", parts.measurements, Measurements) if parts.measurements else None
+        return await self.threads.run(assemble, site, weather, prices, measured)
 
     async def _inputs_of(self, command: IssueForecasts) -> Inputs:
         if not (past := command.past):

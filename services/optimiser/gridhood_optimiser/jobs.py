@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Callable
+from datetime import date
 from typing import Any, TypeVar
 
 from gridhood.control.plan import PlanRequest
 from gridhood.forecasting.issues import ForecastBatch
 from gridhood.packing import pack, unpack
 from gridhood.planning.answer import make_plan
+from gridhood.planning.daily import Handover, plan_day
+from gridhood.site.measurements import Measurements
 from gridhood.planning.single import PlanQuery, plan_once
 from gridhood.site.inputs import Inputs
 from gridhood_kit.cache import Recent
@@ -40,3 +43,16 @@ class Jobs:
 
     def single_plan(self, inputs: str, query: dict[str, Any]) -> bytes:
         return json.dumps(plan_once(self._inputs(inputs), PlanQuery.model_validate(query)).to_json()).encode()
+
+    def daily_plan(
+        self, inputs: str, day: date, query: dict[str, Any], measured: bytes | None, before: bytes | None
+    ) -> bytes:
+        """The plan as one line of JSON, and after it the packed handover. A day's inputs are not needed again."""
+        answer, handover = plan_day(
+            unpack(Inputs, self._fetch(inputs)),
+            day,
+            PlanQuery.model_validate(query),
+            unpack(Measurements, measured) if measured else None,
+            unpack(Handover, before) if before else None,
+        )
+        return json.dumps(answer.to_json()).encode() + b"\n" + pack(handover)

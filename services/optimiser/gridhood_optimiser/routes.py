@@ -24,6 +24,9 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
+from gridhood.scenario.schedule import day_span
+from gridhood.timeline import to_epoch_s
+from gridhood_optimiser.gathering import gather_inputs, measurements_until
 from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import plans
 
@@ -52,30 +55,27 @@ class SinglePlan(PlanSummary):
     warnings: list[str]
 
 
-async def _gather_inputs(peers: Peers, frozen: Frozen) -> str:
-    """The services do the same parts as for a run, but at once and on request."""
-    site, weather, prices = await asyncio.gather(
-        peers.ask("scenario", "/internal/site", frozen),
-        peers.ask("weather", "/internal/series", frozen),
-        peers.ask("prices", "/internal/series", frozen),
-    )
-    return await peers.ask(
-        "forecast", "/internal/inputs", Parts(frozen=frozen, site=site, weather=weather, prices=prices)
-    )
-
-
 def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter:
     router = APIRouter(prefix=API, tags=["plans"])
-    inputs_by_bundle: Recent[str, str] = Recent(1000)
+    known_inputs: Recent[str, str] = Recent(1000)
 
     async def solve(frozen: Frozen, question: PlanQuestion) -> dict[str, Any]:
         query = question.model_dump(mode="json", exclude_unset=True, exclude={"scenario_id", "scenario_version"})
         kind = "long" if _horizon_steps(question, frozen) > LONG_FROM_STEPS else "short"
-        job = partial(solvers.solve, kind, partial(peers.blob, "forecast"), "single_plan")
-        if inputs := inputs_by_bundle.get(frozen.bundle):
+        job = partial(solvers.solve, kind, partial(peers.blob, "forecast"))
+        if frozen.day and not (question.start or question.horizon):
+            measured = await measurements_until(peers, frozen, day_span(frozen.day, frozen.timezone)[0])
+            readings = measured and await peers.blob("scenario", measured)
+            both = await job("daily_plan", await gather_inputs(peers, frozen, measured), frozen.day, query, readings, None)
+            return json.loads(both.partition(b"\n")[0])
+        start_s = round(to_epoch_s(question.start, frozen.timezone, [])) if question.start else frozen.start_s
+        measured = await measurements_until(peers, frozen, start_s)
+        key = f"{frozen.bundle} {measured}"
+        if not frozen.uses_providers and (inputs := known_inputs.get(key)):
             with suppress(Gone):
-                return json.loads(await job(inputs, query))
-        return json.loads(await job(inputs_by_bundle.put(frozen.bundle, await _gather_inputs(peers, frozen)), query))
+                return json.loads(await job("single_plan", inputs, query))
+        inputs = known_inputs.put(key, await gather_inputs(peers, frozen, measured))
+        return json.loads(await job("single_plan", inputs, query))
 
     @router.post("/plans", status_code=201, response_model=SinglePlan)
     async def make_plan(question: PlanQuestion, request: Request) -> Response:
@@ -98,7 +98,7 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
 
     @router.get("/plans")
     async def list_plans(pager: Paging, scenario_id: IdFilter = None) -> Page[PlanSummary]:
-        """The plans that were asked for here, newest first."""
+        """The plans that were asked for here or made by a schedule, newest first."""
         query = plans.select().order_by(plans.c.created_s.desc(), plans.c.id)
         query = query.where(plans.c.scenario_id == scenario_id) if scenario_id else query
         return await pager.page(database, query, lambda row: PlanSummary(**row, created_at=moment(row["created_s"])))

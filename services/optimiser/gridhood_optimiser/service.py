@@ -22,7 +22,12 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.solvers import Solvers
-from gridhood_optimiser.tables import plans
+from gridhood_optimiser.tables import days, plans
+from gridhood.providers.settings import ProviderSettings
+from gridhood_kit.events.daily import PlanDay
+from gridhood_kit.tasks import keep_doing
+from gridhood_optimiser.daily import DailyPlans
+from gridhood_optimiser.schedules import schedule_routes
 
 
 class OptimiserService(Service):
@@ -34,12 +39,17 @@ class OptimiserService(Service):
         self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
         self._has_ended: Recent[str, bool] = Recent(10_000)
         self._solving: dict[asyncio.Timeout, str] = {}
+        self._timing = ProviderSettings.read()
+        self._daily = DailyPlans(self.database, peers, self._solvers, self._timing.provider_retry_s)
 
     def routes(self) -> APIRouter:
-        return plan_routes(self.database, self.peers, self._solvers)
+        router = APIRouter()
+        router.include_router(plan_routes(self.database, self.peers, self._solvers))
+        router.include_router(schedule_routes(self.database, self._daily))
+        return router
 
     def handlers(self) -> Handlers:
-        return {PlanRequested: self._on_request}
+        return {PlanRequested: self._on_request, PlanDay: self._daily.attempt}
 
     async def begin(self) -> None:
         self.on_stop.push_async_callback(self._solvers.close)
@@ -47,10 +57,13 @@ class OptimiserService(Service):
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
         await super().begin()
         await self.listen(topics.LONG_SOLVES, "optimiser-long")
+        await self._daily.resume()
+        self.tasks.spawn(keep_doing(self._daily.ask_for_attempts, self._timing.poll_s))
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         if kind == "scenario":
             await transaction.execute(plans.delete().where(plans.c.scenario_id == id))
+            await transaction.execute(days.delete().where(days.c.scenario_id == id))
 
     def _on_run_updated(self, message: Message) -> None:
         """Every replica hears that a run has ended, so that none goes on solving for it."""

@@ -1,5 +1,7 @@
 """The scenario service's part in a run: freeze a version, and build the site from it."""
 
+from functools import partial
+
 from fastapi import APIRouter
 
 from gridhood.errors import InputError
@@ -16,6 +18,14 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
+from gridhood.providers.settings import ProviderSettings
+from gridhood.scenario.loading import HISTORY_DAYS
+from gridhood.site.checking import uses_providers
+from gridhood.timeline import DAY_S
+from gridhood_kit.tasks import keep_doing
+from gridhood_scenario import readings
+from gridhood_scenario.measurements import measurement_routes
+from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.shelf import Shelf
 
@@ -31,10 +41,16 @@ class ScenarioService(Service):
     def handlers(self) -> Handlers:
         return {BuildSite: self._on_build_site}
 
+    async def begin(self) -> None:
+        await super().begin()
+        hand_over = partial(hand_over_due_days, self.database, self.peers)
+        self.tasks.spawn(keep_doing(hand_over, ProviderSettings.read().poll_s))
+
     def routes(self) -> APIRouter:
         router = APIRouter()
         router.include_router(document_routes(self.database, self.threads, self.shelf))
         router.include_router(file_routes(self.database, self.shelf))
+        router.include_router(measurement_routes(self, self.shelf))
         router.include_router(draft_routes(self.database, self.threads, self.shelf))
         router.include_router(example_routes(self.threads, self.shelf))
 
@@ -44,14 +60,24 @@ class ScenarioService(Service):
 
         @router.post("/internal/freeze", include_in_schema=False)
         async def freeze(choice: Choice) -> Frozen:
-            return await self._freeze(choice, blobs.owner_of("scenario", choice.scenario_id))
+            owner = ("run", choice.holder) if choice.holder else ("scenario", choice.scenario_id)
+            return await self._freeze(choice, blobs.owner_of(*owner))
 
         @router.post("/internal/site", include_in_schema=False)
         async def site(frozen: Frozen) -> str:
             scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
             content = await self.threads.run(lambda: pack(build_site(scenario, frozen.seed)))
             async with self.database.transaction() as transaction:
-                return await blobs.keep(transaction, blobs.owner_of("scenario", frozen.scenario_id), content)
+                return await blobs.keep(transaction, frozen.owner, content)
+
+        @router.post("/internal/measurements", include_in_schema=False)
+        async def measurements(frozen: Frozen, until_s: int) -> str | None:
+            start_s = frozen.start_s - HISTORY_DAYS * DAY_S
+            measured = await readings.load(self.database, frozen.scenario_id, start_s, max(until_s, frozen.start_s))
+            if not measured.power_kw and not measured.soc:
+                return None
+            async with self.database.transaction() as transaction:
+                return await blobs.keep(transaction, frozen.owner, pack(measured))
 
         return router
 
@@ -60,27 +86,37 @@ class ScenarioService(Service):
         try:
             row = await self.shelf.find(choice.scenario_id, choice.version)
         except Problem as missing:
+            if choice.day:
+                raise Problem(410, missing.detail) from None
             remedy = "Store it first; GET /api/v1/scenarios lists those there are"
             raise InputError("t" + missing.detail[1:], remedy, key="scenario_id") from None
         bundle = await self.shelf.bundle(row)
-        scenario = await self.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
-        timeline = scenario.timeline
-        frozen = Frozen(
+        scenario = await self.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name, choice.day)
+        if choice.day and not scenario.day:
+            raise Problem(410, "The scenario no longer has a schedule.")
+        controllers = [controller.name for controller in scenario.controllers(choice.controllers)]
+        timeline, name = scenario.timeline, row["bundle"]
+        async with self.database.transaction() as transaction:
+            await blobs.share(transaction, owner, {name, *bundle.files.values()})
+            if scenario.day:
+                dated = bundle.model_copy(update={"day": scenario.day})
+                name = await blobs.keep(transaction, owner, dated.model_dump_json().encode())
+        return Frozen(
             scenario_id=choice.scenario_id,
             version=row["version"],
             name=scenario.spec.name,
             labels=scenario.spec.labels,
-            bundle=row["bundle"],
+            bundle=name,
             seed=scenario.spec.seed if choice.seed is None else choice.seed,
-            controllers=[controller.name for controller in scenario.controllers(choice.controllers)],
+            controllers=controllers,
             start_s=timeline.start_s,
             step_s=timeline.step_s,
             steps=timeline.steps,
             timezone=timeline.timezone,
+            day=scenario.day,
+            uses_providers=uses_providers(scenario),
+            holder=choice.holder,
         )
-        async with self.database.transaction() as transaction:
-            await blobs.share(transaction, owner, {row["bundle"], *bundle.files.values()})
-        return frozen
 
     async def _on_build_site(self, command: BuildSite) -> None:
         owner = blobs.owner_of("run", command.run_id)

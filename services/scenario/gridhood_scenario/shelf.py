@@ -17,7 +17,8 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_kit.threads import Threads
-from gridhood_scenario.tables import scenarios, versions
+from gridhood_scenario.schedules import Terms, set_schedule, terms_of
+from gridhood_scenario.tables import measurements, scenarios, versions
 from gridhood_scenario.uploads import MAX_FILES, Upload
 
 # Labels and controllers travel in every event about the site.
@@ -49,6 +50,7 @@ class Conditions:
 class _Checked:
     bundle: bytes
     summary: dict[str, Any]
+    schedule: Terms | None
 
 
 class Shelf:
@@ -111,7 +113,7 @@ class Shelf:
         notes = await self._threads.run(check_offline, scenario)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
-        return _Checked(bundle, summary | {"files": used})
+        return _Checked(bundle, summary | {"files": used}, terms_of(scenario))
 
     async def delete(self, id: str, conditions: Conditions) -> None:
         async with self._database.transaction() as transaction:
@@ -125,6 +127,8 @@ class Shelf:
                     ScenarioDeleted(scenario_id=id, labels=labels, name=name, deleted_at=moment(time.time()))
                 )
             await transaction.execute(versions.delete().where(own))
+            await transaction.execute(measurements.delete().where(measurements.c.scenario_id == id))
+            await set_schedule(transaction, id, None)
             await transaction.execute(scenarios.delete().where(scenarios.c.id == id))
             await blobs.release(transaction, blobs.owner_of("scenario", id))
             await blobs.release(transaction, blobs.owner_of("files", id))
@@ -173,6 +177,7 @@ async def _store(transaction: Transaction, row: Row, upload: Upload, files: File
         versions, scenario_id=id, version=version, bundle=bundle, summary=summary, saved_s=saved_s
     )
     await transaction.execute(scenarios.update().where(scenarios.c.id == id).values(version=version))
+    await set_schedule(transaction, id, checked.schedule)
     transaction.emit(
         ScenarioSaved(
             scenario_id=id, labels=summary["labels"], name=summary["name"], version=version, saved_at=moment(saved_s)

@@ -22,3 +22,22 @@ versions = sa.Table(
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("saved_s", sa.Double, nullable=False),
 )
+
+schedules = sa.Table(
+    "schedules",
+    metadata,
+    sa.Column("scenario_id", sa.Text, primary_key=True),
+    sa.Column("terms", sa.JSON, nullable=False),
+    sa.Column("next_day", sa.Text, nullable=False),
+    sa.Column("due_s", sa.Double, nullable=False, index=True),
+)
+
+measurements = sa.Table(
+    "measurements",
+    metadata,
+    sa.Column("scenario_id", sa.Text, primary_key=True),
+    sa.Column("day_s", sa.BigInteger, primary_key=True),
+    sa.Column("path", sa.Text, primary_key=True),
+    sa.Column("quantity", sa.Text, primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,99 @@
+"""The plan for one local day of a schedule, which goes on from where the day before's plan ends."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.control.progress import Progress
+from gridhood.planning.query import PlanQuery, moment_of
+from gridhood.planning.single import PlanAnswer, Solved, solve_from
+from gridhood.scenario.schedule import day_span
+from gridhood.site.inputs import Inputs
+from gridhood.site.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What a day's plan leaves to the next, by path. A stay or a run is `PATH@TIME`, with the time it could begin."""
+
+    edges_s: Floats = field(default_factory=lambda: np.empty(0))
+    battery_kwh: dict[str, Floats] = field(default_factory=dict)  # at each of the edges
+    car_need_kwh: dict[str, float] = field(default_factory=dict)  # what is left of it
+    thermal_ahead_kwh: dict[str, float] = field(default_factory=dict)
+    run_start_s: dict[str, int] = field(default_factory=dict)
+
+
+def plan_day(
+    inputs: Inputs, day: date, query: PlanQuery, measured: Measurements | None = None, before: Handover | None = None
+) -> tuple[PlanAnswer, Handover]:
+    """`inputs` reach a day further on each side. The plan looks to their end, and is cut to `day`."""
+    timeline, sessions = inputs.timeline, inputs.chargers.sessions
+    first, stop = ((edge_s - timeline.start_s) // timeline.step_s for edge_s in day_span(day, timeline.timezone))
+    # A day is planned before its cars arrive, so every stay that the scenario has counts as booked.
+    booked = replace(sessions, known_from=np.zeros(len(sessions)))
+    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=booked))
+    query = query.model_copy(update={"start": timeline.time(first), "horizon": "all"})
+    warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
+    inputs, progress = moment_of(inputs, query, warnings)
+    _take_over(inputs, progress, before or Handover(), measured, set(query.state))
+    solved = solve_from(inputs, progress.copy(), query)
+    return solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
+
+
+def _name(inputs: Inputs, device: int, step: float) -> str:
+    return f"{inputs.devices.paths[device]}@{round(inputs.timeline.start_s + step * inputs.timeline.step_s)}"
+
+
+def _take_over(
+    inputs: Inputs, progress: Progress, before: Handover, measured: Measurements | None, stated: set[str]
+) -> None:
+    timeline, paths, sessions, runs = inputs.timeline, inputs.devices.paths, inputs.chargers.sessions, inputs.runs
+    for row, device in enumerate(inputs.batteries.device):
+        if paths[device] in stated:
+            continue
+        capacity_kwh, planned_kwh = inputs.batteries.capacity_kwh[row], before.battery_kwh.get(paths[device])
+        energy_kwh = progress.battery_kwh[row] if planned_kwh is None else planned_kwh[-1]
+        if (reading := measured and measured.last_soc(paths[device])) and reading[0] >= timeline.start_s:
+            to_come_kwh = 0 if planned_kwh is None else energy_kwh - np.interp(reading[0], before.edges_s, planned_kwh)
+            read_kwh, band = reading[1] * capacity_kwh, (inputs.batteries.low_kwh[row], inputs.batteries.high_kwh[row])
+            energy_kwh = np.clip(read_kwh + to_come_kwh, min(band[0], read_kwh), max(band[1], read_kwh))
+        progress.battery_kwh[row] = min(energy_kwh, capacity_kwh)
+    for row, stay in enumerate(progress.cars.session):
+        name = _name(inputs, sessions.device[stay], sessions.arrival[stay])
+        if name in before.car_need_kwh and paths[sessions.device[stay]] not in stated:
+            # The need of a car that came before these inputs begin is already less by an assumed charge.
+            gained_kwh = sessions.need_kwh[stay] - before.car_need_kwh[name]
+            gained_kwh = np.clip(gained_kwh, min(sessions.low_kwh[stay], 0), max(sessions.high_kwh[stay], 0))
+            progress.cars.gained_kwh[row] = progress.cars.delivered_kwh[row] = gained_kwh
+    for row, device in enumerate(inputs.thermals.device):
+        progress.thermal_ahead_kwh[row] = before.thermal_ahead_kwh.get(paths[device], 0)
+    for run, device in enumerate(runs.device):
+        if (start_s := before.run_start_s.get(_name(inputs, device, runs.first[run]))) is not None:
+            progress.run_start[run] = max((start_s - timeline.start_s) // timeline.step_s, 0)
+
+
+def _hand_over(inputs: Inputs, progress: Progress, solved: Solved, stop: int) -> Handover:
+    timeline, paths, plan, first = inputs.timeline, inputs.devices.paths, solved.plan, progress.step
+    handover = Handover(timeline.edges_s()[first : stop + 1].astype(float))
+    for row, device in enumerate(inputs.batteries.device):
+        assert plan.batteries
+        energy_kwh = plan.batteries.energy_kwh[row, : stop - first]
+        handover.battery_kwh[paths[device]] = np.append(progress.battery_kwh[row], energy_kwh)
+    cars = solved.outlook.cars
+    gained_kwh = cars.gained_kwh.copy()
+    if plan.cars:
+        entries = np.clip(stop - plan.cars.start, 0, np.diff(plan.cars.first))
+        gained_kwh = np.where(entries > 0, np.append(0, plan.cars.gained_kwh)[plan.cars.first[:-1] + entries], gained_kwh)
+    for car in np.flatnonzero((cars.stays.arrival < stop) & (cars.stays.actual_departure > stop)):
+        name = _name(inputs, cars.stays.device[car], cars.stays.arrival[car])
+        handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
+    thermals = inputs.thermals
+    extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
+    ahead_kwh = progress.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
+    handover.thermal_ahead_kwh.update(zip((paths[device] for device in thermals.device), ahead_kwh.tolist(), strict=True))
+    for run in np.flatnonzero((solved.run_start >= 0) & (solved.run_start < stop)):
+        name = _name(inputs, inputs.runs.device[run], inputs.runs.first[run])
+        handover.run_start_s[name] = int(timeline.start_s + solved.run_start[run] * timeline.step_s)
+    return handover

@@ -1,0 +1,51 @@
+"""The store of measurements: one curve for each path, quantity and UTC day."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gridhood.formats.curve import Curve
+from gridhood.packing import pack, unpack
+from gridhood.site.measurements import Measurements
+from gridhood.timeline import DAY_S
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.store.database import Database, Transaction
+from gridhood_scenario.tables import measurements, scenarios
+
+Curves = Mapping[tuple[str, str], Curve]  # by path and quantity
+
+
+def _days(curve: Curve) -> Iterator[tuple[int, Curve]]:
+    for day_s in range(int(curve.edges_s[0]) // DAY_S * DAY_S, int(np.ceil(curve.edges_s[-1])), DAY_S):
+        if not np.isnan((day := curve.cut(day_s, day_s + DAY_S)).values).all():
+            yield day_s, day
+
+
+async def store(transaction: Transaction, scenario_id: str, curves: Curves) -> None:
+    """A reading replaces what was stored for its time. A gap replaces nothing."""
+    if not await transaction.row(scenarios.select().where(scenarios.c.id == scenario_id).with_for_update()):
+        raise Problem(404, f"There is no scenario '{scenario_id}'.")
+    for (path, quantity), curve in curves.items():
+        for day_s, day in _days(curve):
+            key = {"scenario_id": scenario_id, "day_s": day_s, "path": path, "quantity": quantity}
+            if row := await transaction.row(measurements.select().filter_by(**key)):
+                data = pack(day.patched(unpack(Curve, row["data"])))
+                await transaction.execute(measurements.update().filter_by(**key).values(data=data))
+            else:
+                await transaction.insert_new(measurements, **key, data=pack(day))
+
+
+async def load(database: Database, scenario_id: str, start_s: int, end_s: int, path: str | None = None) -> Measurements:
+    day_s = measurements.c.day_s
+    query = measurements.select().filter_by(scenario_id=scenario_id).where(day_s > start_s - DAY_S, day_s < end_s)
+    days: defaultdict[tuple[str, str], list[Curve]] = defaultdict(list)
+    for row in await database.rows((query.filter_by(path=path) if path else query).order_by(day_s)):
+        days[row["path"], row["quantity"]].append(unpack(Curve, row["data"]))
+    result = Measurements(end_s, {}, {})
+    for (own_path, quantity), curves in sorted(days.items()):
+        spans = zip(*((day.edges_s[:-1], day.edges_s[1:], day.values) for day in curves), strict=True)
+        curve = Curve.of_spans(*map(np.concatenate, spans)).cut(start_s, end_s)
+        if not np.isnan(curve.values).all():
+            getattr(result, quantity)[own_path] = curve
+    return result
