@@ -71,12 +71,20 @@ def merged(old: Record | None, new: Record) -> Record:
     is_coarser, step_s = new.step_s > old.step_s, math.gcd(old.step_s, new.step_s)
     span = min(old.start_s, new.start_s), max(old.end_s, new.end_s)
     before, after = old.on(*span, step_s), new.on(*span, step_s)
+    if (before.rank > after.rank).all():
+        return old
+    if (after.rank > before.rank).all() and new.values.keys() >= old.values.keys() and _is_whole(new):
+        return new
     wins = (after.rank > before.rank) if is_coarser else (after.rank >= before.rank)
     values, unknown = {}, np.full(len(wins), np.nan)
     for name in before.values | after.values:
         kept, offered = before.values.get(name, unknown), after.values.get(name, unknown)
         values[name] = np.where(np.isnan(kept) | (wins & ~np.isnan(offered)), offered, kept)
     return replace(after, values=values, rank=np.maximum(before.rank, after.rank))
+
+
+def _is_whole(record: Record) -> bool:
+    return not any(np.isnan(series).any() for series in record.values.values())
 
 
 def by_day(records: Iterable[Record]) -> dict[int, Record]:

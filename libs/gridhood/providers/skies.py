@@ -102,7 +102,7 @@ class Weatherbit:
     def latest(self, spot: Spot) -> Iterator[Record]:
         """The current weather comes first, since the free plan has nothing else."""
         if now := self._get("current", spot, {}):
-            hour_s = (now.start_s + now.step_s // 2) // HOUR_S * HOUR_S
+            hour_s = now.start_s // HOUR_S * HOUR_S
             values = {name: series[~np.isnan(series)][:1] for name, series in _fields(now).items()}
             yield Record.of(hour_s, HOUR_S, values, RECENT, wallclock.now_s())
         if forecast := self._get("forecast/hourly", spot, {"hours": 120}):
