@@ -109,7 +109,11 @@ def test_the_second_auction_stands_in_until_the_coupled_one_comes_and_never_afte
     second = re.sub(
         rb"(?s)<TimeSeries>.*?</TimeSeries>", lambda one: one[0] * (b"Component.position>2<" in one[0]), both
     )
-    for answer, rank, total in ((second, SECOND_AUCTION, 19.59055), (both, ENTSOE, 19.79706), (second, ENTSOE, 19.79706)):
+    for answer, rank, total in (
+        (second, SECOND_AUCTION, 19.59055),
+        (both, ENTSOE, 19.79706),
+        (second, ENTSOE, 19.79706),
+    ):
         replay.answers["A44"], clock.now_s = answer, clock.now_s + 301
         local_collector().prices("DE-LU", FEBRUARY[0] - 86_400, FEBRUARY[1])
         record = stored("prices/DE-LU", *FEBRUARY)
@@ -132,7 +136,9 @@ def test_the_grid_mix_weighs_each_type_and_leaves_out_storage_and_consumption(re
     """300 MW of gas and 100 of wind: (300 x 490 + 100 x 11) / 400. In the third hour only the wind has reported."""
 
     def series(kind, values, side="in"):
-        points = "".join(f"<Point><position>{n}</position><quantity>{v}</quantity></Point>" for n, v in enumerate(values, 1))
+        points = "".join(
+            f"<Point><position>{n}</position><quantity>{v}</quantity></Point>" for n, v in enumerate(values, 1)
+        )
         return (
             f"<TimeSeries><{side}BiddingZone_Domain.mRID>10YNL----------L</{side}BiddingZone_Domain.mRID>"
             f"<MktPSRType><psrType>{kind}</psrType></MktPSRType><Period><timeInterval><start>2024-09-01T22:00Z</start>"
@@ -156,7 +162,12 @@ def test_a_fault_is_named_and_loses_nothing(replay, clock, recorded, monkeypatch
         "ENTSO-E": ("A44", "entsoe/a44_NL*", "prices/NL", "2024-09-02T13:00Z"),
         "Energy-Charts": ("charts/price", "prices/energy-charts_price*", "prices/NL", "2024-12-11T13:00Z"),
         "Open-Meteo": ("meteo/v1/forecast", "weather/open-meteo_f*", SPOT.series("weather"), "2026-03-03T12:00Z"),
-        "Weatherbit": ("bit/forecast/hourly", "weather/weatherbit*", "weather/weatherbit/50.0/10.0", "2019-03-30T15:00Z"),
+        "Weatherbit": (
+            "bit/forecast/hourly",
+            "weather/weatherbit*",
+            "weather/weatherbit/50.0/10.0",
+            "2019-03-30T15:00Z",
+        ),
     }[provider]
     if provider == "Energy-Charts":
         monkeypatch.delenv("GRIDHOOD_ENTSOE_TOKEN")
@@ -224,7 +235,10 @@ def test_every_forecast_is_kept_and_the_archive_has_the_last_word(replay, clock)
 
 def test_weatherbit_gives_the_estimate_with_clouds_and_the_current_hour(replay, clock, recorded):
     clock.set("2019-03-30T14:20Z")
-    spot, now = Spot.near("weatherbit", 51.05, 13.74), {"ts": clock.now_s - 300, "solar_rad": 321, "ghi": 600, "temp": 17}
+    spot, now = (
+        Spot.near("weatherbit", 51.05, 13.74),
+        {"ts": clock.now_s - 300, "solar_rad": 321, "ghi": 600, "temp": 17},
+    )
     replay.answers["bit/current"] = json.dumps({"count": 1, "data": [now | {"wind_spd": None}]}).encode()
     replay.answers["bit/forecast/hourly"] = recorded("weather/weatherbit*")
     assert local_collector().weather(spot, clock.now_s, clock.now_s + 3600) is None

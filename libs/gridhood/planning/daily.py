@@ -85,14 +85,18 @@ def _hand_over(inputs: Inputs, progress: Progress, solved: Solved, stop: int) ->
     gained_kwh = cars.gained_kwh.copy()
     if plan.cars:
         entries = np.clip(stop - plan.cars.start, 0, np.diff(plan.cars.first))
-        gained_kwh = np.where(entries > 0, np.append(0, plan.cars.gained_kwh)[plan.cars.first[:-1] + entries], gained_kwh)
+        gained_kwh = np.where(
+            entries > 0, np.append(0, plan.cars.gained_kwh)[plan.cars.first[:-1] + entries], gained_kwh
+        )
     for car in np.flatnonzero((cars.stays.arrival < stop) & (cars.stays.actual_departure > stop)):
         name = _name(inputs, cars.stays.device[car], cars.stays.arrival[car])
         handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
     thermals = inputs.thermals
     extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
     ahead_kwh = progress.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
-    handover.thermal_ahead_kwh.update(zip((paths[device] for device in thermals.device), ahead_kwh.tolist(), strict=True))
+    handover.thermal_ahead_kwh.update(
+        zip((paths[device] for device in thermals.device), ahead_kwh.tolist(), strict=True)
+    )
     for run in np.flatnonzero((solved.run_start >= 0) & (solved.run_start < stop)):
         name = _name(inputs, inputs.runs.device[run], inputs.runs.first[run])
         handover.run_start_s[name] = int(timeline.start_s + solved.run_start[run] * timeline.step_s)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhood.arrays import Floats, spans
+from gridhood.arrays import Floats, Ints, spans
 from gridhood.control.outlook import Outlook, look_ahead
 from gridhood.control.plan import Plan
+from gridhood.control.progress import Progress
 from gridhood.errors import InputError
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.keys import seconds
@@ -41,12 +42,39 @@ class PlanAnswer:
         }
 
 
+@dataclass(frozen=True)
+class Solved:
+    outlook: Outlook
+    plan: Plan
+    run_start: Ints
+    device_kw: Floats  # [device, step of the horizon]
+
+    def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
+        """The steps before `stop`, and the cars that have arrived by then."""
+        outlook, stays, timeline = self.outlook, self.outlook.cars.stays, inputs.timeline
+        device_kw = self.device_kw[:, : stop - outlook.horizon.first]
+        net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
+        lack_kwh = _lack_kwh(outlook, self.plan) * (stays.arrival < stop)
+        for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
+            path, when = inputs.devices.paths[stays.device[car]], timeline.time(stays.departure[car])
+            warnings.append(f"The car at {path} will lack {lack_kwh[car]:.2f} kWh at {when:%Y-%m-%d %H:%M}.")
+        table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
+        power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
+        expected = _expected(outlook, net_kw, device_kw, lack_kwh)
+        return PlanAnswer(timeline.index(outlook.horizon.first, stop), power_kw, expected, warnings)
+
+
 def plan_once(inputs: Inputs, query: PlanQuery) -> PlanAnswer:
+    warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
+    inputs, progress = moment_of(inputs, query, warnings)
+    solved = solve_from(inputs, progress, query)
+    return solved.answer(inputs, warnings, solved.outlook.horizon.stop)
+
+
+def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery) -> Solved:
     if query.controller.type != "optimal":
         cause = f"'{query.controller.name}' acts step by step and makes no plan"
         raise InputError(cause, "Use smart, bound or another controller of type optimal", key="controller")
-    warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
-    inputs, progress = moment_of(inputs, query, warnings)
     timeline, horizon = inputs.timeline, query.horizon or query.controller.horizon
     steps = min(
         timeline.steps - progress.step, math.inf if horizon == "all" else math.ceil(seconds(horizon) / timeline.step_s)
@@ -62,26 +90,14 @@ def plan_once(inputs: Inputs, query: PlanQuery) -> PlanAnswer:
     solution = program.solve()
     if solution is None:
         raise InputError("the solver found no plan within its work limit", "Shorten the horizon", key="horizon")
-    plan, first, stop = program.plan(solution, outlook.horizon.stop), outlook.horizon.first, outlook.horizon.stop
-    device_kw = _device_kw(outlook, plan, program.output_kw(solution))
-    net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
-    lack_kwh = _lack_kwh(outlook, plan)
-    for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
-        stays = outlook.cars.stays
-        when = f"{timeline.time(stays.departure[car]):%Y-%m-%d %H:%M}"
-        warnings.append(
-            f"The car at {inputs.devices.paths[stays.device[car]]} will lack {lack_kwh[car]:.2f} kWh at {when}."
-        )
-    table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
-    power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
-    return PlanAnswer(timeline.index(first, stop), power_kw, _expected(outlook, net_kw, device_kw, lack_kwh), warnings)
-
-
-def _device_kw(outlook: Outlook, plan: Plan, output_kw: Floats) -> Floats:
-    o, first, stop = outlook, outlook.horizon.first, outlook.horizon.stop
-    started = o.progress.run_start.copy()
+    plan, run_start = program.plan(solution, outlook.horizon.stop), progress.run_start.copy()
     if plan.appliances:
-        started[plan.appliances.run] = plan.appliances.start
+        run_start[plan.appliances.run] = plan.appliances.start
+    return Solved(outlook, plan, run_start, _device_kw(outlook, plan, run_start, program.output_kw(solution)))
+
+
+def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -> Floats:
+    o, first, stop = outlook, outlook.horizon.first, outlook.horizon.stop
     device_kw = o.runs.power_kw(started, o.runs.device, len(o.devices.paths), first, stop)
     device_kw[o.loads.device], device_kw[o.generators.device] = o.loads.power_kw, -output_kw
     for devices, part in ((o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)):
@@ -101,16 +117,16 @@ def _lack_kwh(outlook: Outlook, plan: Plan) -> Floats:
 def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
     """`cost` is what these steps would add to the bill of an otherwise idle period."""
     horizon, tree, step_h = outlook.horizon, outlook.tree, outlook.horizon.step_h
-    window, cost = slice(horizon.first, horizon.stop), 0.0
+    window, cost = slice(horizon.first, horizon.first + net_kw.shape[1]), 0.0
     flow_kw = net_kw * ~tree.islanded[:, None]
     idle_kw, spot_per_kwh, meter_kw = np.zeros((3, horizon.timeline.steps))
-    spot_per_kwh[window] = outlook.spot_per_kwh
+    spot_per_kwh[window] = outlook.spot_per_kwh[: net_kw.shape[1]]
     for meters in outlook.meters:
         for group in meters.outer:
             meter_kw[window] = flow_kw[group]
             for sign, power_kw in ((1, meter_kw), (-1, idle_kw)):
                 cost += sign * sum(line.amount for line in meters.tariff.bill(power_kw, spot_per_kwh, horizon.timeline))
-    limits = (one.between(horizon.first, horizon.stop) for one in (tree.import_limit_kw, tree.export_limit_kw))
+    limits = (one.between(window.start, window.stop) for one in (tree.import_limit_kw, tree.export_limit_kw))
     over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, *limits), 0)
     batteries = outlook.batteries
     figures = {

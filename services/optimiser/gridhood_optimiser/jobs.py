@@ -10,9 +10,9 @@ from gridhood.forecasting.issues import ForecastBatch
 from gridhood.packing import pack, unpack
 from gridhood.planning.answer import make_plan
 from gridhood.planning.daily import Handover, plan_day
-from gridhood.site.measurements import Measurements
 from gridhood.planning.single import PlanQuery, plan_once
 from gridhood.site.inputs import Inputs
+from gridhood.site.measurements import Measurements
 from gridhood_kit.cache import Recent
 
 T = TypeVar("T")

@@ -1,6 +1,5 @@
 """Single plans, with no simulation."""
 
-import asyncio
 import json
 import time
 from contextlib import suppress
@@ -13,8 +12,10 @@ from pydantic import Field
 
 from gridhood.keys import seconds
 from gridhood.planning.single import PlanQuery
+from gridhood.scenario.schedule import day_span
+from gridhood.timeline import to_epoch_s
 from gridhood_kit.cache import Recent
-from gridhood_kit.events.internal import Choice, Frozen, Parts
+from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting
 from gridhood_kit.faults import Gone
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, IdFilter, blob_response, moment
@@ -24,8 +25,6 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood.scenario.schedule import day_span
-from gridhood.timeline import to_epoch_s
 from gridhood_optimiser.gathering import gather_inputs, measurements_until
 from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import plans
@@ -66,7 +65,9 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         if frozen.day and not (question.start or question.horizon):
             measured = await measurements_until(peers, frozen, day_span(frozen.day, frozen.timezone)[0])
             readings = measured and await peers.blob("scenario", measured)
-            both = await job("daily_plan", await gather_inputs(peers, frozen, measured), frozen.day, query, readings, None)
+            both = await job(
+                "daily_plan", await gather_inputs(peers, frozen, measured), frozen.day, query, readings, None
+            )
             return json.loads(both.partition(b"\n")[0])
         start_s = round(to_epoch_s(question.start, frozen.timezone, [])) if question.start else frozen.start_s
         measured = await measurements_until(peers, frozen, start_s)

@@ -6,11 +6,13 @@ from functools import partial
 
 from fastapi import APIRouter
 
+from gridhood.providers.settings import ProviderSettings
 from gridhood_kit import payloads
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus, Message
 from gridhood_kit.cache import Recent
 from gridhood_kit.events.base import decode
+from gridhood_kit.events.daily import PlanDay
 from gridhood_kit.events.internal import PlanReady, PlanRequested
 from gridhood_kit.events.public import RunUpdated
 from gridhood_kit.inbox import Handlers
@@ -20,14 +22,12 @@ from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
-from gridhood_optimiser.routes import plan_routes
-from gridhood_optimiser.solvers import Solvers
-from gridhood_optimiser.tables import days, plans
-from gridhood.providers.settings import ProviderSettings
-from gridhood_kit.events.daily import PlanDay
 from gridhood_kit.tasks import keep_doing
 from gridhood_optimiser.daily import DailyPlans
+from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.schedules import schedule_routes
+from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.tables import days, plans
 
 
 class OptimiserService(Service):

@@ -7,8 +7,11 @@ from fastapi import APIRouter
 from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.packing import pack
-from gridhood.scenario.loading import parse_scenario
+from gridhood.providers.settings import ProviderSettings
+from gridhood.scenario.loading import HISTORY_DAYS, parse_scenario
 from gridhood.site.building import build_site
+from gridhood.site.checking import uses_providers
+from gridhood.timeline import DAY_S
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES, Id
@@ -16,17 +19,13 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
-from gridhood_scenario.drafts import draft_routes
-from gridhood_scenario.examples import example_routes
-from gridhood.providers.settings import ProviderSettings
-from gridhood.scenario.loading import HISTORY_DAYS
-from gridhood.site.checking import uses_providers
-from gridhood.timeline import DAY_S
 from gridhood_kit.tasks import keep_doing
 from gridhood_scenario import readings
+from gridhood_scenario.drafts import draft_routes
+from gridhood_scenario.examples import example_routes
 from gridhood_scenario.measurements import measurement_routes
-from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.routes import document_routes, file_routes
+from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.shelf import Shelf
 
 
