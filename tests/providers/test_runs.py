@@ -53,23 +53,23 @@ def test_prices_in_another_currency_need_an_exchange_rate(replay):
     for prices in ({"zone": "de_lu"}, {"file": "p"}):
         without = parse_scenario(site(prices=prices, currency="NOK", **DAY), UploadedFiles({"p": csv}))
         for check in (prepare, check_offline):
-            with pytest.raises(InputError, match="in EUR, but the scenario is in NOK. Add exchange_rate"):
+            with pytest.raises(InputError, match=r"in EUR, but the scenario is in NOK. Add exchange_rate"):
                 check(without)
         inputs = inputs_of(site(prices=prices | {"exchange_rate": [11] * 48 + [12] * 48}, currency="NOK", **DAY), p=csv)
         assert inputs.period(inputs.spot_per_kwh) == pytest.approx([1.1] * 48 + [1.2] * 48)
-        with pytest.raises(InputError, match="in EUR already"):
+        with pytest.raises(InputError, match=r"in EUR already"):
             inputs_of(site(prices=prices | {"exchange_rate": 11}, **DAY), p=csv)
 
 
 def test_an_unknown_zone_is_refused_with_its_neighbours():
-    with pytest.raises(InputError, match="'NO' is not a bidding zone. Use one of NO1, NO2"):
+    with pytest.raises(InputError, match=r"'NO' is not a bidding zone. Use one of NO1, NO2"):
         inputs_of(site(prices={"zone": "NO"}, **DAY))
 
 
 def test_the_green_share_is_given_or_follows_from_the_zone(replay, recorded):
     inputs = inputs_of(site(prices=None, tariffs={"spot": {}}, carbon={"green_share": 0.4}, **DAY))
     assert (inputs.carbon_g_per_kwh, set(inputs.period(inputs.green_share))) == (None, {0.4})
-    with pytest.raises(InputError, match="green_share.*out of range"):
+    with pytest.raises(InputError, match=r"green_share.*out of range"):
         inputs_of(site(prices={"per_kwh": 1}, carbon={"green_share": 40}, **DAY))
     replay.answers["A75"] = recorded("entsoe/a75_DE-LU*")
     inputs = inputs_of(site(prices={"per_kwh": 1}, carbon={"zone": "DE-LU"}, **period("2024-06-15", "2024-06-16")))
@@ -99,5 +99,5 @@ def test_weather_that_cannot_be_fetched_is_an_error_and_never_made_up(replay):
     document = site(HOUSE, ROOF, prices={"per_kwh": 1}, weather={"provider": "open-meteo"}, **DAY)
     check_offline(scenario := parse_scenario(document, UploadedFiles({})))
     assert replay.requests == []
-    with pytest.raises(InputError, match="weather at 50.0, 10.0 cannot be had .* Open-Meteo answered 503"):
+    with pytest.raises(InputError, match=r"weather at 50.0, 10.0 cannot be had .* Open-Meteo answered 503"):
         simulate(scenario)

@@ -124,7 +124,8 @@ async def read_plans(bootstrap, topic, count):
             event = json.loads(record.value)
             events[event["id"]] = {"key": record.key.decode(), **event["data"]}
             if len(events) == count:
-                return list(events.values())
+                break
+    return list(events.values())
 
 
 @pytest.mark.slow
