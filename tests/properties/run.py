@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 import gridhood
-from tests.properties.sites import parts
+from tests.properties.parts import parts
 
 EPS = 1e-4
 
@@ -54,6 +54,30 @@ class Run(Clock):
             one for one, group in self.groups.items() if group.get("islanded") and f"{path}/".startswith(f"{one}/")
         ]
         return max(above, key=len, default=None)
+
+    def during(self, window):
+        """The steps that a time from `start` to `end` touches."""
+        steps = np.arange(self.steps)
+        return (steps + 1 > self.step(window["start"])) & (steps < self.step(window["end"]))
+
+    @property
+    def outage(self):
+        return np.any([np.zeros(self.steps, bool), *map(self.during, self.site["grid"].get("outages", []))], axis=0)
+
+    def cut_off(self, path):
+        """The steps in which the path has no grid."""
+        return self.outage | bool(self.island_of(path))
+
+    def amps_per_kw(self, path, phase_count=3):
+        """On each of the three lines."""
+        lines = [int(name[1]) - 1 for name in self.parts[path].get("phases", ["L1", "L2", "L3"])]
+        if self.site["grid"].get("network") != "it-230":
+            lines, volts = lines[:phase_count], 230 * len(lines[:phase_count])
+        elif len(lines) == phase_count == 3:
+            volts = 230 * 3**0.5
+        else:
+            lines, volts = [*lines, (lines[0] + 1) % 3][:2], 230
+        return np.isin(range(3), lines) * 1000 / volts
 
     def behind(self, group):
         """The devices whose power passes through the group."""

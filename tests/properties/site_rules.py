@@ -25,9 +25,17 @@ def check(run):
     for path, group in run.groups.items():
         totals.update(check_group(run, path, group))
     totals["cost"] = bill(run)
-    names = ["cost", "wear_cost", "ev_unmet_kwh", "battery_shortfall_kwh", "overload_kwh", "curtailed_kwh"]
-    if not any(group.get("islanded") for group in run.groups.values()):
-        names.append("flex_unmet_kwh")  # on an island, shed demand cannot be told from these in the series
+    names = [
+        "cost",
+        "wear_cost",
+        "ev_unmet_kwh",
+        "battery_shortfall_kwh",
+        "overload_kwh",
+        "curtailed_kwh",
+        "penalty_cost",
+    ]
+    if not any(run.cut_off(path).any() for path in run.groups):
+        names += ["flex_unmet_kwh", "device_cost"]  # on an island, shed demand cannot be told from these in the series
     for name in names:
         assert abs(run.kpis[name] - totals[name]) < 1e-3, f"{name} is {run.kpis[name]}, not {totals[name]}"
     assert all(one["passed"] for one in run.summary["checks"]), run.summary["checks"]
@@ -44,22 +52,55 @@ def fixed_kw(run, path):
     return run.power(path) * (spec["type"] == "appliance")
 
 
+def limit_kw(run, group, way):
+    limit = run.series(group.get(f"{way}_limit_kw", np.inf))
+    if way == "import":  # what three even phases carry
+        volts = 230 * 3**0.5 if run.site["grid"].get("network") == "it-230" else 690
+        limit = np.minimum(limit, group.get("import_limit_a", np.inf) * volts / 1000)
+    for timed in group.get("timed_limits", []):
+        if "penalty_per_kwh" not in timed:
+            limit[run.during(timed)] = np.minimum(limit, timed.get(f"{way}_kw", np.inf))[run.during(timed)]
+    return limit
+
+
+def current_a(run, device):
+    """[line, step]."""
+    if run.devices[device]["type"] != "charger":
+        return np.outer(run.amps_per_kw(device), run.power(device))
+    cars = [np.outer(stay.amps_per_kw, run.power(device) * (stay.present > 0)) for stay in car_rules.stays(run, device)]
+    return sum(cars, np.zeros((3, run.steps)))
+
+
 def check_group(run, path, group):
     net, devices = run.power(path), run.behind(path)
     same(net, sum(run.power(device) for device in devices), f"{path} is not the sum of its devices")
+    if group.get("islanded") or path == "grid":
+        same(net * run.cut_off(path), 0, f"the island {path} does not balance")
     if group.get("islanded"):
-        same(net, 0, f"the island {path} does not balance")
         return {}
-    highest, lowest = (
-        run.series(group.get("import_limit_kw", np.inf)),
-        -run.series(group.get("export_limit_kw", np.inf)),
+    # An island that sheds demand or dumps generation has no say in what that does to the groups inside it.
+    held = (run.name != "uncontrolled") & ~(
+        run.cut_off(path) & (run.kpis["unserved_kwh"] + run.kpis["curtailed_kwh"] * ("import_limit_a" in group) > EPS)
     )
-    alone = sum(fixed_kw(run, device) for device in devices)
-    sheds = run.island_of(path) and run.kpis["unserved_kwh"] > EPS
-    if run.name != "uncontrolled" and not sheds:
-        at_most(net, np.maximum(highest, alone), f"flexible devices overload {path}")
-        at_most(np.minimum(lowest, alone), net, f"flexible devices export too much from {path}")
-    return {"overload_kwh": np.maximum(np.maximum(net - highest, lowest - net), 0).sum() * run.hours}
+    highest, lowest = limit_kw(run, group, "import"), -limit_kw(run, group, "export")
+    usable, alone = 1 - group.get("reserve_percent", 0) / 100, sum(fixed_kw(run, device) for device in devices)
+    at_most(np.where(held, net - np.maximum(highest * usable, alone), 0), 0, f"flexible devices overload {path}")
+    at_most(np.where(held, np.minimum(lowest * usable, alone) - net, 0), 0, f"{path} exports too much")
+    over = np.maximum(np.maximum(net - highest, lowest - net), 0)
+    if limit_a := group.get("import_limit_a"):
+        lines = np.array([run.columns[f"{path}.l{line}_a"] for line in (1, 2, 3)])
+        same(lines.ravel(), sum(current_a(run, device) for device in devices).ravel(), f"{path}'s currents")
+        alone_a = sum(np.outer(run.amps_per_kw(device), fixed_kw(run, device)) for device in devices)
+        at_most(
+            (lines - np.maximum(limit_a * usable, alone_a)).max(axis=0) * held, 0, f"a phase of {path} is overloaded"
+        )
+        volts = 230 / 3**0.5 if run.site["grid"]["network"] == "it-230" else 230
+        over = np.maximum(over, np.maximum(lines - limit_a, 0).sum(axis=0) * volts / 1000)
+    penalty = 0
+    for timed in group.get("timed_limits", []):
+        beyond = np.maximum(net - timed.get("import_kw", np.inf), -net - timed.get("export_kw", np.inf))
+        penalty += np.maximum(beyond, 0)[run.during(timed)].sum() * run.hours * timed.get("penalty_per_kwh", 0)
+    return {"overload_kwh": over.sum() * run.hours, "penalty_cost": penalty}
 
 
 def bill(run):

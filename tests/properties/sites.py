@@ -4,9 +4,16 @@ import math
 import random
 from datetime import UTC, datetime, timedelta
 
+from tests.properties.equipment import equip
+
 
 def random_site(seed):
-    return Builder(seed).site()
+    """Odd seeds also get the keys of real equipment: phases, whole amps, taper, bookings, outages and so on."""
+    builder = Builder(seed)
+    site = builder.site()
+    if seed % 2:
+        equip(site, builder)
+    return site
 
 
 class Builder:
@@ -149,13 +156,3 @@ class Builder:
         if self.chance(0.3):
             return thermal | {"levels_kw": [1.5, 3], "tolerance_kwh": self.number(1.6, 4)}
         return thermal | {"max_kw": self.number(2.5, 5)}
-
-
-def parts(group, path=None):
-    """Every group and device with its path, a group before its content."""
-    path = path or group["id"]
-    yield path, group
-    for device in group.get("devices", []):
-        yield f"{path}/{device['id']}", device
-    for inner in group.get("groups", []):
-        yield from parts(inner, f"{path}/{inner['id']}")

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 from tests.properties import device_rules, site_rules
+from tests.properties.equipment import WISHES
 from tests.properties.futures import another_future
 from tests.properties.run import same, simulate
 from tests.properties.sites import random_site
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(*map(int, os.environ.get("GRIDHOOD_SEEDS", "0:40").split(":")))
+SEEDS = range(*map(int, os.environ.get("GRIDHOOD_SEEDS", "0:60").split(":")))
+COSTS = ["cost", "wear_cost", "device_cost", "penalty_cost"]
 CAUSAL = ["uncontrolled", "earliest", "smart"]
 
 
@@ -60,6 +62,10 @@ def admitted_gap(bound):
 def test_no_controller_beats_bound(runs):
     bound = runs["bound"]
     gap = admitted_gap(bound)
+    if any("reserve_percent" in group for group in bound.groups.values()):
+        return  # it then spares the limits less their reserve, which no KPI measures
+    sessions = [session for device in bound.devices.values() for session in device.get("sessions", [])]
+    drivers_choose = any(key in session for session in sessions for key in WISHES)  # that goes before the cost
     for other in (runs["earliest"], runs["smart"]):
         if dropped_kwh(other) > 1e-5:
             continue
@@ -69,11 +75,12 @@ def test_no_controller_beats_bound(runs):
         assert first < 1e-3 or np.isinf(gap), f"{other.name} meets more: {shortfalls(other)}, {shortfalls(bound)}"
         as_well = (
             not first
+            and not drivers_choose
             and (other.sessions.unmet_kwh.to_numpy() <= bound.sessions.unmet_kwh.to_numpy() + 1e-5).all()
             and other.kpis["battery_shortfall_kwh"] <= bound.kpis["battery_shortfall_kwh"] + 1e-5
         )
         if as_well:
-            costs = [run.kpis["cost"] + run.kpis["wear_cost"] for run in (bound, other)]
+            costs = [sum(run.kpis[name] for name in COSTS) for run in (bound, other)]
             assert costs[0] <= costs[1] + gap + 2e-3, f"{other.name} is cheaper: {costs}"
 
 

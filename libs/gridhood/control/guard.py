@@ -87,6 +87,8 @@ def guard(
     wish_kw, offers = wish_kw.copy(), offers.copy()
     while True:
         state = _State(tree, fixed_kw, group, wish_kw.copy(), offers)
+        if lines:
+            state.cut_lines(lines, limits)
         if wanted:
             state.hold(wanted, Cut.CARS_AT_RISK)
         if not state.hold(limits):
@@ -131,15 +133,21 @@ class _State:
                 self.power_kw += self._lift(depth, under_kw, -over_kw)
             net_kw, deeper_than = self.net_kw(), depth
 
+    def cut_lines(self, lines: Lines, limits: Limits) -> None:
+        """What is cut for a line is not raised again."""
+        if lines.passed_by(self.tree, self.group, self.power_kw):
+            net_kw, self.offers = self.net_kw(), self.offers.copy()
+            over_kw, room_kw = net_kw - limits.import_kw, net_kw + limits.export_kw
+            cut_kw = cut_for_lines(self.tree, lines, self.group, self.power_kw, self.offers, over_kw, room_kw)
+            self.power_kw -= cut_kw
+            self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+
     def hold_lines(self, lines: Lines, limits: Limits) -> None:
         """A cut for one line may raise export, and what is done about that may load a line again."""
         tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
-        limits, self.offers = limits.widened_to(alone_kw), self.offers.copy()
+        limits = limits.widened_to(alone_kw)
         for _ in range(_LINE_ROUNDS):
-            if lines.passed_by(tree, group, self.power_kw):
-                cut_kw = cut_for_lines(tree, lines, group, self.power_kw, self.offers, self.net_kw() + limits.export_kw)
-                self.power_kw -= cut_kw
-                self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+            self.cut_lines(lines, limits)
             if not limits.passed_by(self.net_kw()):
                 break
             self.hold(limits)

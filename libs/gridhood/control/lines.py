@@ -29,11 +29,12 @@ class Lines(NamedTuple):
 
 
 def cut_for_lines(
-    tree: Tree, lines: Lines, group: Ints, power_kw: Floats, offers: Floats, export_room_kw: Floats
+    tree: Tree, lines: Lines, group: Ints, power_kw: Floats, offers: Floats, over_kw: Floats, export_room_kw: Floats
 ) -> Floats:
     """How much to take off each device, lowest rank first and only from those on a line that is overloaded.
 
-    A cut on three phases also relieves lines that were dealt with before, so what then fits is given back.
+    A cut on three phases also relieves lines that were dealt with before, so what then fits is given back. The limit
+    in kW counts as a fourth line: held apart, it could leave all its power to cars that share one phase.
     """
     count = len(group)
     low, _, keep, spare_rank, need_rank = offers[:5]
@@ -41,8 +42,9 @@ def cut_for_lines(
     amount_kw = np.concatenate([power_kw - keep, keep - low])
     top_kw = np.concatenate([power_kw, keep]).tolist()
     order = np.concatenate([spare_rank, need_rank]).argsort(kind="stable")
-    over_a = (lines.current_a(tree, group, power_kw) - lines.limit_a).tolist()
-    room_kw, a_per_kw, groups = export_room_kw.tolist(), lines.a_per_kw.tolist(), group.tolist()
+    over_a = np.column_stack([lines.current_a(tree, group, power_kw) - lines.limit_a, over_kw]).tolist()
+    a_per_kw = np.column_stack([lines.a_per_kw, np.ones(count)]).tolist()
+    room_kw, groups = export_room_kw.tolist(), group.tolist()
 
     def excess_kw(device: int) -> float:
         loaded = [(line, amps) for line, amps in enumerate(a_per_kw[device]) if amps]

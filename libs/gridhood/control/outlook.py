@@ -15,6 +15,7 @@ from gridhood.devices.charger.rows import Cars, Expected
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
+from gridhood.devices.turn_down import TurnDowns
 from gridhood.forecasting.arrivals import expected_cars
 from gridhood.forecasting.issues import Forecasts, batch_of, forecast_kw
 from gridhood.forecasting.prices import known_spot_per_kwh
@@ -59,6 +60,7 @@ class Outlook:
     meters: list[Meters]
     meter_groups: Ints  # the outermost meters, tariff by tariff
     generator_costs: Floats  # per kWh
+    turn_downs: TurnDowns
 
 
 def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool) -> Outlook:
@@ -102,6 +104,7 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
         inputs.meters,
         meter_groups,
         inputs.generators.cost_per_kwh,
+        inputs.turn_downs,
     )
 
 

@@ -9,6 +9,7 @@ from gridhood.devices.battery import BatteryPlan
 from gridhood.devices.charger.rows import CarPlan
 from gridhood.devices.shift import ShiftPlan
 from gridhood.devices.thermal import ThermalPlan
+from gridhood.devices.turn_down import TurnDownPlan
 from gridhood.scenario.controllers import ControllerSpec
 
 
@@ -54,3 +55,4 @@ class Plan:
     fallback: bool = False
     gap: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    turn_downs: TurnDownPlan | None = None

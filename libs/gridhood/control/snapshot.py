@@ -9,7 +9,6 @@ import pandas as pd
 
 from gridhood.arrays import Floats
 from gridhood.control.outlook import Outlook
-from gridhood.site.series_set import SeriesSet
 
 
 @dataclass(frozen=True)
@@ -84,12 +83,12 @@ class Snapshot:
 
     @cached_property
     def import_limit_kw(self) -> dict[str, Floats]:
-        """For each group that has one."""
-        return self._limits(self._outlook.tree.import_limit_kw)
+        """For each group that has one, less its reserve. It is zero in an outage that is known."""
+        return self._limits(0)
 
     @cached_property
     def export_limit_kw(self) -> dict[str, Floats]:
-        return self._limits(self._outlook.tree.export_limit_kw)
+        return self._limits(1)
 
     @cached_property
     def forecast_kw(self) -> dict[str, Floats]:
@@ -150,6 +149,6 @@ class Snapshot:
         groups = [group for meters in self._outlook.meters for group in meters.outer]
         return {self._outlook.tree.paths[group]: table[self._horizon.tariff[group]].copy() for group in groups}
 
-    def _limits(self, limits: SeriesSet) -> dict[str, Floats]:
-        table = limits.between(self._horizon.first, self._horizon.stop)
-        return {path: row for path, row in zip(self._outlook.tree.paths, table, strict=True) if np.isfinite(row[0])}
+    def _limits(self, way: int) -> dict[str, Floats]:
+        table = self._outlook.tree.working.limits_kw(self._horizon.first, self._horizon.stop, foresight=False)[way]
+        return {path: row for path, row in zip(self._outlook.tree.paths, table, strict=True) if np.isfinite(row).any()}

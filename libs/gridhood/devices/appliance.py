@@ -8,12 +8,14 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans, sum_by
 from gridhood.devices.stepping import Losses, Orders
+from gridhood.keys import seconds
 from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, TIE_LATE_PER_STEP, Order, Program
 from gridhood.planning.repair import Repair
-from gridhood.scenario.devices import ApplianceSpec
+from gridhood.scenario.devices import ApplianceSpec, RunSpec
 from gridhood.site.layout import Placed
 from gridhood.site.resolver import Resolver
+from gridhood.timeline import Timeline
 
 WAITING, SKIPPED = -1, -2
 
@@ -41,10 +43,11 @@ class Runs:
                     key = (*one.key, "runs", index, "latest_start")
                     raise resolver.scenario.error(key, "latest_start is before earliest_start", "Set a later one")
                 if latest >= 0 and earliest < steps:
+                    profile_kw = _by_step(run, resolver.timeline)
                     first = min(max(math.ceil(earliest), 0), steps - 1)
-                    last = min(math.floor(latest), steps - len(run.profile_kw)) if earliest <= first else -1
-                    rows.append((one.number, one.group, first, last, len(run.profile_kw), len(profiles_kw)))
-                    profiles_kw += run.profile_kw
+                    last = min(math.floor(latest), steps - len(profile_kw)) if earliest <= first else -1
+                    rows.append((one.number, one.group, first, last, len(profile_kw), len(profiles_kw)))
+                    profiles_kw += profile_kw
         device, group, first_step, last_step, length, offset = np.array(rows, np.int64).reshape(-1, 6).T.copy()
         return cls(device, group, first_step, last_step, length, offset, np.array(profiles_kw, float))
 
@@ -60,6 +63,15 @@ class Runs:
         return sum_by(by[run] * (stop - first) + step - first, values, size * (stop - first)).reshape(
             size, stop - first
         )
+
+
+def _by_step(run: RunSpec, timeline: Timeline) -> list[float]:
+    """The programme's mean power in each step, with its energy kept."""
+    if run.profile_step is None:
+        return run.profile_kw
+    edges_s = np.arange(len(run.profile_kw) + 1) * seconds(run.profile_step)
+    steps = Timeline(0, timeline.step_s, math.ceil(edges_s[-1] / timeline.step_s), "UTC")
+    return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*run.profile_kw, 0.0])).tolist()
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Flows:
     max_discharge_kw: Floats
     stored_per_kw: Floats  # kWh gained in the step for each kW charged
     spent_per_kw: Floats  # kWh lost for each kW discharged
+    kept: Values = 1.0  # the share of the energy above the band's bottom that a step of rest leaves
 
 
 def add_storage(
@@ -33,10 +34,11 @@ def add_storage(
     start, low, high = start_kwh[owner], low_kwh[owner], high_kwh[owner]
     energy = program.columns(len(owner), np.minimum(low, start), np.maximum(high, start), cost)
     goes_on = np.append(False, owner[1:] == owner[:-1])
-    carried_kwh = np.where(goes_on, 0, start)
+    kept = np.full(len(owner), flows.kept)
+    carried_kwh = np.where(goes_on, 0, kept * start) + (1 - kept) * np.minimum(low, start)
     terms = (1.0, energy), (-flows.stored_per_kw, flows.charge), (flows.spent_per_kw, flows.discharge)
     rows = program.pointwise(f"{name}.energy", *terms, lower=carried_kwh, upper=carried_kwh)
-    program.put(rows[goes_on], energy[goes_on] - 1, -1)
+    program.put(rows[goes_on], energy[goes_on] - 1, -kept[goes_on])
     for sign, edge, outward, upper_kw in (
         (-1.0, low, flows.discharge, flows.max_discharge_kw),
         (1.0, high, flows.charge, flows.max_charge_kw),

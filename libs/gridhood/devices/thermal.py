@@ -1,19 +1,33 @@
 """Heating and cooling: cumulative energy stays in a corridor around what the thermostat would draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Cut, Offer
 from gridhood.devices.stepping import Losses, Orders
+from gridhood.physics.heat_pump import HeatPumpModel
 from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, Order, Program
 from gridhood.planning.repair import Repair
 from gridhood.scenario.devices import ThermalSpec
+from gridhood.scenario.document import key_name
 from gridhood.site.layout import Placed, groups_of, numbers
 from gridhood.site.resolver import Resolver
 from gridhood.site.series_set import SeriesSet
+
+
+@dataclass(frozen=True)
+class HeatPump:
+    """Devices alike whose nominal power waits for the weather."""
+
+    rows: Ints
+    key: str
+    latitude: float
+    longitude: float
+    model: HeatPumpModel
+    tolerance_kwh: Floats
 
 
 @dataclass(frozen=True)
@@ -27,11 +41,22 @@ class Thermals:
     ceiling_kwh: SeriesSet
     max_kw: Floats
     levels_kw: Floats  # [device, level]: rising from 0 and padded with NaN; all NaN if any power will do
+    heat_pumps: list[HeatPump]
 
     @classmethod
     def of(cls, placed: list[Placed[ThermalSpec]], resolver: Resolver) -> "Thermals":
         timeline = resolver.timeline
-        corridors = {one.key: _corridor(one, resolver) for one in {one.key: one for one in placed}.values()}
+        corridors, pumps = {}, []
+        for key, one in {one.key: one for one in placed}.items():
+            nominal_kw = resolver.known(one.spec.nominal_kw or 0, (*key, "nominal_kw"), "power", low=0)
+            tolerance_kwh = resolver.known(one.spec.tolerance_kwh, (*key, "tolerance_kwh"), "energy", low=0)
+            corridors[key] = _corridor(nominal_kw, tolerance_kwh, timeline.step_h)
+            if model := one.spec.heat_pump:
+                if resolver.scenario.spec.weather is None:
+                    remedy = "Add `weather: {provider: typical-year}` or a weather file, or give it nominal_kw"
+                    raise resolver.scenario.error(key, f"'{one.path}' needs weather, but there is none", remedy)
+                rows, place = np.flatnonzero([other.key == key for other in placed]), one.place
+                pumps.append(HeatPump(rows, key_name(key), place.latitude, place.longitude, model, tolerance_kwh))
         series = [SeriesSet.of([corridors[one.key][part] for one in placed], timeline.steps) for part in range(3)]
         levels = [sorted({0.0, *one.spec.levels_kw}) if one.spec.levels_kw else [] for one in placed]
         levels_kw = np.full((len(placed), max([1, *map(len, levels)])), np.nan)
@@ -42,15 +67,29 @@ class Thermals:
             for one, own in zip(placed, levels, strict=True)
         ]
         return cls(
-            numbers(placed), groups_of(placed), series[0], series[1], series[2], np.array(max_kw, float), levels_kw
+            numbers(placed),
+            groups_of(placed),
+            series[0],
+            series[1],
+            series[2],
+            np.array(max_kw, float),
+            levels_kw,
+            pumps,
         )
 
+    def with_nominal(self, nominal_kw: list[Floats], step_h: float) -> "Thermals":
+        """With a series for each of `heat_pumps`."""
+        sets, max_kw = [self.nominal_kw, self.floor_kwh, self.ceiling_kwh], self.max_kw.copy()
+        for pump, own_kw in zip(self.heat_pumps, nominal_kw, strict=True):
+            corridor = _corridor(own_kw, pump.tolerance_kwh, step_h)
+            sets = [one.with_series(pump.rows, series) for one, series in zip(sets, corridor, strict=True)]
+            max_kw[pump.rows] = np.where(max_kw[pump.rows] > 0, max_kw[pump.rows], own_kw.max())
+        return replace(self, nominal_kw=sets[0], floor_kwh=sets[1], ceiling_kwh=sets[2], max_kw=max_kw, heat_pumps=[])
 
-def _corridor(one: Placed[ThermalSpec], resolver: Resolver) -> tuple[Floats, Floats, Floats]:
-    nominal_kw = resolver.known(one.spec.nominal_kw, (*one.key, "nominal_kw"), "power", low=0)
-    tolerance_kwh = resolver.known(one.spec.tolerance_kwh, (*one.key, "tolerance_kwh"), "energy", low=0)
+
+def _corridor(nominal_kw: Floats, tolerance_kwh: Floats, step_h: float) -> tuple[Floats, Floats, Floats]:
     # Heat cannot be given back, so a corridor that narrows later lowers the ceiling before.
-    used_kwh = np.cumsum(nominal_kw) * resolver.timeline.step_h
+    used_kwh = np.cumsum(nominal_kw) * step_h
     ceiling_kwh = np.minimum.accumulate((tolerance_kwh + used_kwh)[::-1])[::-1] - used_kwh
     return nominal_kw, np.append(-tolerance_kwh[:-1], 0), np.maximum(ceiling_kwh, 0)
 

@@ -64,7 +64,9 @@ class Checks:
         power_kw, after_kwh = steps.device_kw[:, b.device], steps.stored_kwh[:, : len(b.device)]
         before_kwh = np.vstack([self._battery_kwh, after_kwh[:-1]])
         flow_kw = np.where(power_kw > 0, power_kw * b.charge_efficiency, power_kw / b.discharge_efficiency)
-        self._note("stored_energy", np.abs(after_kwh - before_kwh - flow_kw * self._inputs.timeline.step_h))
+        self._note(
+            "stored_energy", np.abs(after_kwh - b.rested_kwh(before_kwh) - flow_kw * self._inputs.timeline.step_h)
+        )
         self._note("stored_energy", np.minimum(before_kwh, b.low_kwh) - after_kwh)
         self._note("stored_energy", after_kwh - np.maximum(before_kwh, b.high_kwh))
         self._note("device_power", np.maximum(power_kw - b.max_charge_kw, -power_kw - b.max_discharge_kw))
@@ -90,7 +92,8 @@ class Checks:
         inputs, first, stop = self._inputs, steps.first, steps.first + steps.count
         tree, generators = inputs.tree, inputs.generators
         import_kw, export_kw = tree.import_limit_kw.between(first, stop), tree.export_limit_kw.between(first, stop)
-        if np.maximum(net_kw - import_kw, -net_kw - export_kw).max() <= _TOLERANCE:
+        phases = tree.phases
+        if not phases and np.maximum(net_kw - import_kw, -net_kw - export_kw).max() <= _TOLERANCE:
             return
         fixed_kw = steps.device_kw.T * np.isin(inputs.devices.types, "appliance")[:, None]
         fixed_kw[inputs.loads.device] = inputs.period(inputs.loads.power_kw)[:, first:stop]
@@ -101,3 +104,8 @@ class Checks:
         beyond_kw = np.maximum(net_kw - np.maximum(import_kw, alone_kw), np.minimum(-export_kw, alone_kw) - net_kw)
         # An island that sheds load has no choice in what that does to the groups inside it.
         self._note("limits", beyond_kw[:, steps.unserved_kw <= _TOLERANCE])
+        if phases:
+            limit_a, group = phases.limit_a.between(first, stop), inputs.devices.group
+            for line, a_per_kw in enumerate(phases.a_per_kw(group, phases.wiring).T):
+                allowed_a = np.maximum(limit_a, tree.totals_of(group, fixed_kw * a_per_kw[:, None]))[phases.fused]
+                self._note("limits", (steps.line_a[:, line::3] - allowed_a.T)[steps.unserved_kw <= _TOLERANCE])

@@ -45,6 +45,7 @@ class Excess:
     program: Program
     parts: tuple[tuple[Ints, int], ...]
     most_kw: Floats  # that each could import
+    most_export_kw: Floats
 
     def columns(self, name: str, limit_kw: Values, sign: Values = 1.0, cost: Values = 0.0) -> Ints:
         """New columns, each at least the import (or with a `sign` of -1, the export) above the limit."""
@@ -186,7 +187,7 @@ class Network:
         for watched, then in self._watches:
             node = number[watched]
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
-            then(Excess(program, parts, np.maximum(most_kw.ravel()[watched], 0)))
+            then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
         return MeterColumns(within[of_meters], over_in[of_meters])
 

@@ -11,6 +11,7 @@ from gridhood.devices.charger.rows import CarRows
 from gridhood.devices.generator import GeneratorRows
 from gridhood.devices.shift import ShiftRows
 from gridhood.devices.thermal import ThermalRows
+from gridhood.devices.turn_down import TurnDownRows
 from gridhood.planning.fuses import Fuses
 from gridhood.planning.network import MeterColumns, Network
 from gridhood.planning.program import Program
@@ -54,6 +55,9 @@ class SiteProgram:
         if len(o.shifts.load):
             load_kw = o.loads.power_kw[o.shifts.load]
             self._shifts = ShiftRows(program, network, o.shifts, progress.shifts, load_kw, o.shift_cap_kw)
+        self._turn_downs = None
+        if len(o.turn_downs.load):
+            self._turn_downs = TurnDownRows(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
         if len(o.batteries.device):
             self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
         self._cars = CarRows(program, network, o.cars, o.expected)
@@ -96,6 +100,7 @@ class SiteProgram:
             self._appliances.read(x) if self._appliances else None,
             None if o.horizon.exact else self._caps(x),
             gap=solution.gap,
+            turn_downs=self._turn_downs.read(x) if self._turn_downs else None,
         )
 
     def output_kw(self, solution: Solution) -> Floats:

@@ -100,7 +100,8 @@ def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -
     o, first, stop = outlook, outlook.horizon.first, outlook.horizon.stop
     device_kw = o.runs.power_kw(started, o.runs.device, len(o.devices.paths), first, stop)
     device_kw[o.loads.device], device_kw[o.generators.device] = o.loads.power_kw, -output_kw
-    for devices, part in ((o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)):
+    parts = (o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)
+    for devices, part in (*parts, (o.turn_downs, plan.turn_downs)):
         if part:
             device_kw[devices.device] += part.power_kw
     if plan.cars:

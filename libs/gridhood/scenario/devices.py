@@ -4,11 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid
+from gridhood.keys import Duration, Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
+from gridhood.physics.heat_pump import HeatPumpModel
 from gridhood.physics.pv import PvModel
 from gridhood.physics.wind import WindModel
 from gridhood.scenario.chargers import ChargerSpec
-from gridhood.scenario.device_keys import DeviceKeys, check_band
+from gridhood.scenario.device_keys import DeviceKeys, TaperSpec, check_band
 from gridhood.scenario.values import Labelled, Series
 from gridhood.synthetic.loads import LoadProfile
 
@@ -34,6 +35,13 @@ class ShiftSpec(Keys):
     """The most that one step receives. Default: that day's peak."""
 
 
+class TurnDownStep(Keys):
+    kw: Positive
+    """How much more may be left undrawn."""
+    cost_per_kwh: NonNegative
+    """What each kWh of that costs. No less than for the step before."""
+
+
 class LoadSpec(LoadProfile, DeviceKeys):
     """Demand that is always served."""
 
@@ -42,12 +50,19 @@ class LoadSpec(LoadProfile, DeviceKeys):
     """Measured or given power."""
     shift: ShiftSpec | None = None
     """Let a part of the demand move within the day."""
+    turn_down: Annotated[list[TurnDownStep], Field(max_length=10)] = Field(default_factory=list)
+    """Steps by which the demand may be lowered, at a cost. That energy is not made up for."""
     includes: list[Text] = Field(default_factory=list)
     """Paths of the devices or groups that power_kw already holds, from the root or from this load's group."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _measured_or_modelled(self, LoadProfile, "a profile with annual_kwh")
+        costs = [step.cost_per_kwh for step in self.turn_down]
+        if costs != sorted(costs):
+            raise invalid("a later step costs less than an earlier one", "List the cheapest first", "turn_down")
+        if self.turn_down and self.shift:
+            raise invalid("turn_down does not go with shift", "Split the load in two, or keep one", "turn_down")
         if self.includes and self.power_kw is None:
             raise invalid("includes is for measured power", "Give power_kw, or remove includes", "includes")
         if self.includes and getattr(self.power_kw, "forecast", None):
@@ -106,6 +121,12 @@ class BatterySpec(DeviceKeys):
     """A minimum at the period's end. Default: initial_soc."""
     wear_cost_per_kwh: NonNegative = 0
     """Per kWh discharged."""
+    taper: TaperSpec | None = None
+    """Less power when nearly full or empty."""
+    standing_loss_per_day: Annotated[float, Field(ge=0, lt=1)] = 0
+    """The share of the energy above min_soc that is lost in a day of rest."""
+    charge_from_grid: bool = True
+    """With false, it charges only in steps in which the nearest meter above it (or else the site) imports nothing."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,7 +140,15 @@ class RunSpec(Labelled):
     earliest_start: Moment
     latest_start: Moment
     profile_kw: Annotated[list[NonNegative], Field(min_length=1)]
-    """One value a step."""
+    """One value a step, or one for each profile_step."""
+    profile_step: Duration | None = None
+    """How long each value of the profile lasts. Default: the scenario's step."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.profile_step and not 0 < seconds(self.profile_step) * len(self.profile_kw) <= 7 * 86_400:
+            raise invalid("the programme must last from 1s to a week", "Correct profile_step", "profile_step")
+        return self
 
 
 class ApplianceSpec(DeviceKeys):
@@ -133,8 +162,10 @@ class ThermalSpec(DeviceKeys):
     """Heating or cooling that may run ahead of or behind its thermostat."""
 
     type: Literal["thermal"]
-    nominal_kw: Series
+    nominal_kw: Series | None = None
     """What the thermostat would draw."""
+    heat_pump: HeatPumpModel | None = None
+    """Work the nominal power out from yearly heat demand and the weather."""
     tolerance_kwh: Series = 0
     """How far the cumulative energy may be from the nominal's."""
     max_kw: Positive | None = None
@@ -144,6 +175,8 @@ class ThermalSpec(DeviceKeys):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if (self.nominal_kw is None) == (self.heat_pump is None):
+            raise invalid("its power must be given in one way", "Give either nominal_kw or heat_pump")
         if self.levels_kw and self.max_kw and max(self.levels_kw) > self.max_kw:
             raise invalid("a level is above max_kw", "Remove that level or raise max_kw", "levels_kw")
         return self

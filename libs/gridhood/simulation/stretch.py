@@ -16,6 +16,7 @@ from gridhood.devices.generator import GeneratorStepper
 from gridhood.devices.shift import ShiftStepper
 from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.devices.thermal import ThermalStepper
+from gridhood.devices.turn_down import TurnDownStepper
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.admission import fits
 from gridhood.simulation.currents import Currents
@@ -26,6 +27,7 @@ from gridhood.site.inputs import Inputs
 # A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
 _LARGE_SHARE = 0.15
 _LARGE_KWH = 0.5
+_OFF_GRID_ROUNDS = 20
 
 
 class Stretch:
@@ -45,6 +47,8 @@ class Stretch:
             self._generators = len(self._steppers[0].device)
         if len(inputs.shifts.load):
             self._steppers.append(ShiftStepper(inputs.shifts, progress.shifts, plan.shifts, inputs.loads, timeline))
+        if len(inputs.turn_downs.load):
+            self._steppers.append(TurnDownStepper(inputs.turn_downs, plan.turn_downs, inputs.loads, timeline))
         if len(inputs.thermals.device):
             self._steppers.append(
                 ThermalStepper(inputs.thermals, progress.thermal_ahead_kwh, plan.thermals, self._step_h)
@@ -108,6 +112,8 @@ class Stretch:
             self._lines = self._currents.lines(self._device_kw[row], step)
 
         power_kw, clipped_kw = self._guarded(self._fixed_kw[row], wish_kw, limits, orders)
+        if self._batteries and len(inputs.batteries.off_grid):
+            power_kw = self._off_grid(self._batteries, self._fixed_kw[row], power_kw, limits, orders)
         for stepper, part in zip(self._steppers, self._parts, strict=True):
             stepper.apply(power_kw[part], losses)
         device_kw = self._device_kw[row]
@@ -184,6 +190,19 @@ class Stretch:
                     tree, fixed_kw, self._group, power_kw, self._offers(power_kw), self._snap, limits, wanted, lines
                 )
         return power_kw, clipped_kw
+
+    def _off_grid(
+        self, batteries: BatteryStepper, fixed_kw: Floats, power_kw: Floats, limits: Limits, orders: Orders
+    ) -> Floats:
+        """A battery that is kept from the grid may leave export behind, so the guard has another say."""
+        last = self._parts[-1]
+        for _ in range(_OFF_GRID_ROUNDS):
+            lowered_kw = batteries.keep_off_grid(self._own_kw(fixed_kw, power_kw), power_kw[last])
+            if np.abs(lowered_kw - power_kw[last]).max() <= SLACK_KW:
+                break
+            power_kw[last] = lowered_kw
+            power_kw = self._guarded(fixed_kw, power_kw, limits, orders)[0]
+        return power_kw
 
     def _offers(self, wish_kw: Floats) -> Floats:
         offers = [stepper.offer(wish_kw[part]) for stepper, part in zip(self._steppers, self._parts, strict=True)]

@@ -17,6 +17,7 @@ from gridhood.devices.generator import Generators
 from gridhood.devices.load import Loads
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
+from gridhood.devices.turn_down import TurnDowns
 from gridhood.forecasting.given import given_power, given_prices
 from gridhood.forecasting.predictions import Predictions
 from gridhood.scenario.loading import Scenario
@@ -50,6 +51,7 @@ class Site:
     devices: Devices
     loads: Loads
     shifts: Shifts
+    turn_downs: TurnDowns
     generators: Generators
     batteries: Batteries
     chargers: Chargers
@@ -81,7 +83,7 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         meters.append(Meters(Tariff.of(name, tariff, resolver), numbers(groups), outermost))
     shifts = Shifts.of(layout.of_type("load"), loads, resolver)
     generators = Generators.of(layout.of_type("pv", "wind"), resolver)
-    batteries = Batteries.of(layout.of_type("battery"))
+    batteries = Batteries.of(layout.of_type("battery"), scenario.timeline.step_h)
     chargers = Chargers.of(layout, resolver, tree)
     runs = Runs.of(layout.of_type("appliance"), resolver)
     thermals = Thermals.of(layout.of_type("thermal"), resolver)
@@ -106,6 +108,7 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         ),
         loads=loads,
         shifts=shifts,
+        turn_downs=TurnDowns.of(layout.of_type("load"), loads),
         generators=generators,
         batteries=batteries,
         chargers=chargers,

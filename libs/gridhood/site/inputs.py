@@ -12,6 +12,7 @@ from gridhood.physics.pv import Sky
 from gridhood.physics.wind import wind_kw
 from gridhood.scenario.loading import Scenario
 from gridhood.site.building import Site, build_site
+from gridhood.site.heating import with_heat_pumps
 from gridhood.site.includes import without_included
 from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
@@ -32,6 +33,9 @@ class Inputs(Site):
 
 
 def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured: Measurements | None = None) -> Inputs:
+    if site.thermals.heat_pumps:
+        thermals, heating = with_heat_pumps(site.thermals, weather, site.timeline)
+        site = replace(site, thermals=thermals, notes=site.notes | heating)
     parts = {part.name: getattr(site, part.name) for part in fields(Site)}
     generators = _with_output(site, weather)
     if measured:

@@ -33,6 +33,11 @@ class SeriesSet:
         pairs, row = np.unique(np.column_stack([self.row, factor]), axis=0, return_inverse=True)
         return SeriesSet(self.table[pairs[:, 0].astype(np.int64)] * pairs[:, 1:], row.ravel())
 
+    def with_series(self, which: Ints, values: Floats) -> "SeriesSet":
+        row = self.row.copy()
+        row[which] = len(self.table)
+        return SeriesSet(np.vstack([self.table, values]), row)
+
     def at(self, step: int) -> Floats:
         return self.table[:, step][self.row]
 

@@ -1,0 +1,48 @@
+"""Giving the heat pumps their nominal power, once the weather is known."""
+
+from functools import cache
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.devices.thermal import HeatPump, Thermals
+from gridhood.errors import InputError
+from gridhood.physics.heat_pump import degree_days, heat_pump_kw
+from gridhood.site.pinning import PinnedWeather
+from gridhood.site.resolver import Notes
+from gridhood.timeline import DAY_S, Timeline
+
+_ANY_YEAR = Timeline(1_672_531_200, 3600, 8760, "UTC")
+
+
+def with_heat_pumps(thermals: Thermals, pinned: PinnedWeather, timeline: Timeline) -> tuple[Thermals, Notes]:
+    notes = Notes()
+    nominal_kw = [_nominal_kw(pump, pinned, timeline, notes) for pump in thermals.heat_pumps]
+    return thermals.with_nominal(nominal_kw, timeline.step_h), notes
+
+
+def _nominal_kw(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> Floats:
+    distance = np.hypot(*(np.array(pinned.coordinates) - [pump.latitude, pump.longitude]).T)
+    weather = pinned.places[int(distance.argmin())]
+    if weather.temperature_c is None:
+        remedy = "Use weather with a temperature, or {provider: typical-year}, or give nominal_kw"
+        raise InputError("the weather has no temperature, which a heat pump needs", remedy, key=pump.key)
+    edges_s = weather.start_s + weather.step_s * np.arange(len(weather.temperature_c) + 1)
+    days = pump.model.degree_days
+    if days is None and (years := (timeline.end_s - timeline.start_s) // (365 * DAY_S)):
+        whole_years = (edges_s[:-1] >= timeline.start_s) & (edges_s[:-1] < timeline.start_s + years * 365 * DAY_S)
+        days = degree_days(pump.model, weather.temperature_c[whole_years])
+    elif days is None:
+        days = degree_days(pump.model, _typical_c(round(pump.latitude, 1), round(pump.longitude, 1)))
+        notes.warnings.append(
+            f"Heat pumps spread their yearly heat over the {days:,.0f} degree days of the nearest German typical year. "
+            "Set degree_days where the climate is another."
+        )
+    return timeline.resample(edges_s, heat_pump_kw(pump.model, weather.temperature_c, days))
+
+
+@cache
+def _typical_c(latitude: float, longitude: float) -> Floats:
+    from gridhood.synthetic.typical_year import typical_weather
+
+    return np.asarray(typical_weather(latitude, longitude, _ANY_YEAR)[0].temperature_c)
