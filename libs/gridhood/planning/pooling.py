@@ -5,6 +5,7 @@ and the guard takes off what does not fit. So only plans on forecasts are pooled
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class BatteryPools:
         _, first, pool = np.unique(np.nan_to_num(likeness), axis=0, return_index=True, return_inverse=True)
         if len(first) == len(pool):
             return None
-        pooled = {
+        pooled: dict[str, Any] = {
             name: sum_by(pool, values, len(first)) if _adds_up(name) else values[first]
             for name, values in settings.items()
         }
