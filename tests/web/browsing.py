@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 AXE = Path(__file__).parents[2] / "node_modules" / "axe-core" / "axe.min.js"
-PATIENCE_MS = 90_000
+PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 90_000))
 MARKUP = "<img src=x onerror=alert(1)>"
 
 

@@ -38,7 +38,8 @@ export function mappingFields(editing, form, path, { first = [], without = [], i
   const isGeneral = (/** @type {string} */ key) => ["labels", "member", "model"].includes(key);
   const own = keys.filter((key) => !isGeneral(key));
   const given = keys.filter((key) => form.required?.includes(key) || key in value || key in defaults);
-  const usual = own.length <= FEW ? own : given.length || first.length ? [] : own.slice(0, FEW);
+  const hasRequired = Boolean(form.required?.length);
+  const usual = own.length > FEW && (first.length || hasRequired) ? [] : own.slice(0, FEW);
   const shown = [...new Set([...first.filter((key) => keys.includes(key)), ...usual, ...given])];
   const folded = [...own, ...keys.filter(isGeneral)].filter((key) => !shown.includes(key));
   const unknown = Object.keys(value).filter((key) => !(key in form.properties));
@@ -142,6 +143,7 @@ export function valueField(editing, schema, path, look = {}) {
   control.dataset.key = keyName(path);
   if (control.role === "group") control.ariaLabel = label;
   else if (look.required) control.ariaRequired = "true";
+  if (key === "count") control.setAttribute("placeholder", "1");
   if (key === "timezone") control.setAttribute("list", zoneList());
   if (help) control.setAttribute("aria-describedby", `${id}-help`);
   const head = h("div", { class: "field-head" }, h("label", { for: id, title: String(key) }, title), switcher);

@@ -51,6 +51,7 @@ export const kindName = (/** @type {string} */ kind) => (Object.hasOwn(KINDS, ki
 /** Its one telling figure. @param {Part} part */
 export function size({ settings }) {
   const key = SIZES.find((name) => typeof settings[name] === "number");
+  if (key === "annual_kwh") return quantity(settings[key], "kWh/year");
   return key ? quantity(settings[key], words(key).unit) : settings.islanded ? "island" : "";
 }
 

@@ -3,6 +3,7 @@
 import { ApiError, api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { ago, number } from "../../lib/format.js";
+import { session } from "../../ui/account.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, button, card, notice, toast } from "../../ui/parts.js";
 import { empty, region } from "../../ui/states.js";
@@ -33,6 +34,8 @@ export default function health({ signal }) {
       throw error;
     });
   const services = region(options, () => Promise.all([api.get("/services", { signal }), readQueues()]), servicesTable);
+  if (session && session.role !== "operator") return [frame(), card({ title: "Services" }, services)];
+  /** @type {ReturnType<typeof region>} */
   const letters = region(
     options,
     () => api.all("/dead-letters", { signal }),
