@@ -144,7 +144,7 @@ def test_a_dropped_file_is_previewed_and_used(page, api):
     page.get_by_text("Upload a file").dispatch_event("drop", {"dataTransfer": dropped})
     preview = page.get_by_role("dialog")
     preview.get_by_label("The file holds several series").select_option(index=1)
-    expect(preview).to_contain_text("36 kWh")
+    expect(preview).to_contain_text("36.000 kWh")
     settle(page)
     screenshots(page, "editor-preview")
     assert downloaded_rows(page, preview.get_by_role("button", name="CSV"))[1] == ["2025-06-02T00:00:00+02:00", "1.5"]

@@ -76,7 +76,7 @@ def test_from_an_empty_install_to_a_compared_result_by_clicking(page):
     load = "time,kW\n" + "".join(f"2025-04-07T{hour:02}:00,0.5\n" for hour in range(24))
     file = {"name": "load.csv", "mimeType": "text/csv", "buffer": load.encode()}
     page.get_by_label("Upload a file").set_input_files(file)
-    expect(page.get_by_role("dialog")).to_contain_text("12 kWh")
+    expect(page.get_by_role("dialog")).to_contain_text("12.000 kWh")
     press(page, "Use this")
     press(page, "Run")
     expect(page.get_by_text("Version 2", exact=True)).to_be_visible()

@@ -4,7 +4,7 @@ import gzip
 import hashlib
 import html
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -53,13 +53,13 @@ def _read(path: Path, changed_ns: int) -> _Asset:
     return _Asset(content, gzip.compress(content, 4), f'W/"{hashlib.sha256(content).hexdigest()[:24]}"')
 
 
-def _find(name: str) -> Path:
-    if name == "plotly.min.js" and (spec := find_spec("plotly")) and spec.origin:
-        return Path(spec.origin).with_name("package_data") / name
-    for path in APP.rglob("*"):
-        if path.suffix in _TYPES and path.relative_to(APP).as_posix() == name:
-            return path
-    raise Problem(404, _NO_ROUTE)
+@cache
+def _assets() -> dict[str, Path]:
+    """A name in a request is only a key here, so it never becomes a path."""
+    paths = {path.relative_to(APP).as_posix(): path for path in APP.rglob("*") if path.suffix in _TYPES}
+    if (plotly := find_spec("plotly")) and plotly.origin:
+        paths["plotly.min.js"] = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+    return paths
 
 
 def _map_settings() -> MapSettings:
@@ -89,7 +89,8 @@ def web_routes() -> APIRouter:
     @router.get("/static/{name:path}")
     @needs("anyone")
     def asset(name: str, request: Request) -> Response:
-        path = _find(name)
+        if not (path := _assets().get(name)):
+            raise Problem(404, _NO_ROUTE)
         file = _read(path, path.stat().st_mtime_ns)
         caching = {"etag": file.etag, "cache-control": "no-cache", "vary": "accept-encoding"}
         if request.headers.get("if-none-match") == file.etag:
