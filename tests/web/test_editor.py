@@ -123,8 +123,9 @@ def test_every_form_of_every_key_can_be_drawn(page, api):
           for (const form of forms(root, schema)) {
             const data = { [key]: blank(root, form) };
             const get = (path) => path.reduce((value, part) => value?.[part], data);
-            const editing = { root, get, memory: new Map(), names() {}, filePicker: () => document.createElement("input") };
-            if (!valueField(editing, schema, [key]).querySelector("input, select, textarea, button")) missing.push(`${name}.${key}`);
+            const filePicker = () => document.createElement("input");
+            const field = valueField({ root, get, memory: new Map(), names() {}, filePicker }, schema, [key]);
+            if (!field.querySelector("input, select, textarea, button")) missing.push(`${name}.${key}`);
           }
         }
       }
