@@ -2,7 +2,7 @@
 
 import io
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
@@ -19,6 +19,8 @@ from gridhood_kit.threads import Threads
 from gridhood_kpi.routes import result_of, series_of
 
 _CACHE_BYTES = 64 * 2**20
+
+Words = Annotated[str | None, Query(max_length=1000)]
 
 
 class Definition(Answer):
@@ -90,8 +92,19 @@ def kpi_routes(database: Database, threads: Threads) -> APIRouter:
         return Definitions(kpis=[Definition.model_validate(kpi.to_json()) for kpi in CATALOGUE])
 
     @router.get("/results/{run_id}/kpis")
-    async def get_kpis(run_id: Id, query: Annotated[KpiQuery, Query()]) -> RangeKpis:
-        """The KPIs of a group or device over a range of dates."""
+    async def get_kpis(
+        run_id: Id,
+        group: Words = None,
+        start: Words = None,
+        end: Words = None,
+        by: Literal["day", "week", "month"] | None = None,
+        controller: Words = None,
+    ) -> RangeKpis:
+        """The KPIs of a group or device from `start` up to `end`, which are local unless they have an offset.
+
+        By default, of the whole site and period under every controller.
+        """
+        query = KpiQuery.checked(group=group, start=start, end=end, by=by, controller=controller)
         name = (await result_of(database, run_id))["summary"]["evidence"]
         return RangeKpis.model_validate(await threads.run(compute, run_id, name, query))
 
