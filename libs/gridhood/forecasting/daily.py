@@ -26,10 +26,10 @@ class Manner:
 
 
 MANNERS = {
-    "load": Manner(True, 10, 1, 0.6, 0.1, 72),
-    "pv": Manner(False, 7, 0, 0.5, 0, 48),
-    "wind": Manner(False, 28, 6, 0.3, 0, 24),
-    "price": Manner(True, 10, 0, 0.8, 0.4, 60),
+    "load": Manner(True, 14, 1, 0.6, 0.1, 72),
+    "pv": Manner(False, 5, 0, 0.75, 0.15, 48),
+    "wind": Manner(False, 7, 6, 0.9, 0.2, 24),
+    "price": Manner(True, 14, 0, 0.75, 0.5, 60),
     "cars": Manner(True, 14, 1, 0, 0, 24),
 }
 
