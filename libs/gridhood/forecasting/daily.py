@@ -9,7 +9,7 @@ from gridhood.arrays import Floats, Ints
 from gridhood.formats.clocks import to_wall
 from gridhood.timeline import Timeline
 
-_DAYS_BACK = 28
+DAYS_BACK = 28
 _DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
 
 
@@ -39,6 +39,7 @@ class Pattern:
 
     def __init__(self, timeline: Timeline, values: Floats, kind: str) -> None:
         self._timeline, self._values, self._manner = timeline, values, MANNERS[kind]
+        self._week = 7 if self._manner.calendar else 1
         self._learnt: tuple[int, Floats] | None = None
 
     def forecast(self, step: int, first: int, stop: int) -> Floats:
@@ -46,29 +47,27 @@ class Pattern:
         timeline, manner, day = self._timeline, self._manner, self._timeline.steps_per_day
         if not len(self._values):
             return np.empty((0, stop - first))
-        date, slot = np.divmod(self._wall(step - day, stop), day)
+        date, slot = np.divmod(self._wall(step - day, max(stop, step + day)), day)
         if self._learnt is None or self._learnt[0] != date[day]:
             self._learnt = int(date[day]), self._usual(step, int(date[day]))
-        usual = self._learnt[1][:, self._day_type(date) * day + slot]
+        usual = self._learnt[1][:, date % self._week * day + slot]
         last_day = past(timeline, self._values, step, day)
         if np.isnan(usual).any():
             usual = np.where(np.isnan(usual), _first_guess(last_day)[:, np.arange(usual.shape[1]) % day], usual)
         error = np.nan_to_num(last_day - usual[:, :day], copy=False)
         size = np.abs(usual)
-        # A day that was unusually small cannot say how many times larger than usual the next will be.
-        ratio = np.clip(error.sum(axis=1) / np.maximum(size[:, :day].sum(axis=1), 1e-9), -1, 1)[:, None]
+        # A quiet Sunday says little about how many times larger than usual Monday will be.
+        scale = np.maximum(size[:, :day].mean(axis=1), size[:, day : 2 * day].mean(axis=1))
+        ratio = np.clip(error.mean(axis=1) / np.maximum(scale, 1e-9), -1, 1)[:, None]
         lead = np.arange(first - step, stop - step)
-        change = manner.level * ratio * size[:, lead[0] + day :]
+        change = manner.level * ratio * size[:, lead[0] + day : stop - step + day]
         if manner.echo:
             change += manner.echo * (error - ratio * size[:, :day])[:, lead % day]
-        usual = usual[:, lead[0] + day :]
+        usual = usual[:, lead[0] + day : stop - step + day]
         guess = usual + change * np.exp(-np.maximum(lead, 0) * timeline.step_h / manner.lasts_h)
         # What has not been negative of late is not expected to be.
         lowest = np.fmin(np.fmin.reduce(last_day, axis=1), np.minimum(usual.min(axis=1), 0))
         return np.maximum(guess, lowest[:, None])
-
-    def _day_type(self, date: Ints) -> Ints:
-        return _DAY_TYPE[date % 7] * self._manner.calendar
 
     def _wall(self, first: int, stop: int) -> Ints:
         """The steps, counted on the clock that the series follows."""
@@ -82,22 +81,22 @@ class Pattern:
         return (to_wall(time_s.astype(float), timeline.timezone) // timeline.step_s).astype(np.int64)
 
     def _usual(self, step: int, today: int) -> Floats:
-        """[series, type of day and time of day], from the whole days before `today`, in which `step` lies."""
+        """[series, weekday and time of day], from the whole days before `today`, in which `step` lies."""
         timeline, manner, day = self._timeline, self._manner, self._timeline.steps_per_day
-        first = step - (_DAYS_BACK + 2) * day
+        first = step - (DAYS_BACK + 2) * day
         wall = np.maximum.accumulate(self._wall(first, step))
-        at = wall.searchsorted(np.arange((today - _DAYS_BACK) * day, today * day))
+        at = wall.searchsorted(np.arange((today - DAYS_BACK) * day, today * day))
         at = np.minimum(at, wall.searchsorted(today * day) - 1) + first + timeline.history_steps
         at = at.reshape(-1, day)
         at = at[at[:, -1] >= 0]
         if not len(at):
-            return np.full((len(self._values), 3 * day), np.nan)
+            return np.full((len(self._values), self._week * day), np.nan)
         if at[0, 0] >= 0 and (np.diff(at.ravel()) == 1).all():
             days = self._values[:, at[0, 0] : at[-1, -1] + 1].reshape(-1, *at.shape)
         else:
             days = np.where(at >= 0, self._values[:, np.maximum(at, 0)], np.nan)
         age = np.arange(len(at), 0, -1)
-        weights = 0.5 ** (age / manner.half_life_days) * (self._day_type(today - age) == np.arange(3)[:, None])
+        weights = 0.5 ** (age / manner.half_life_days) * ((today - age) % self._week == np.arange(self._week)[:, None])
         return _usual_days(days, weights, round(manner.smooth_h / timeline.step_h)).reshape(len(days), -1)
 
 
@@ -120,30 +119,56 @@ def _first_guess(last_day: Floats) -> Floats:
 
 
 def _usual_days(days: Floats, weights: Floats, reach: int) -> Floats:
-    """[series, type, time of day] from [series, day, time of day] and the days' weights by type.
+    """[series, weekday, time of day] from [series, day, time of day] and the days' weights by weekday.
 
-    Each type's difference from the mean day, and the detail within a day, is kept as far as it stands out from the
-    scatter between days (James and Stein's rule). So a strict timetable is learnt exactly and a noisy home smoothly.
+    A type of day's difference from the mean day, a weekday's from its type, and the detail within a day are each kept
+    as far as they stand out from the scatter between days (James and Stein's rule). So a strict timetable is learnt
+    exactly and a noisy home smoothly.
     """
     total = weights @ days
     count, count_squares = weights.sum(axis=1)[None, :, None], (weights**2).sum(axis=1)[None, :, None]
     if np.isnan(total).any():
         seen, days = (~np.isnan(days)).astype(float), np.nan_to_num(days)
         total, count, count_squares = weights @ days, weights @ seen, weights**2 @ seen
-    some, everything = np.maximum(count, 1e-12), count.sum(axis=1, keepdims=True)
-    every = np.maximum(everything, 1e-12)
-    overall = total.sum(axis=1, keepdims=True) / every
-    by_type = np.where(count > 0, total / some, overall)
+    if len(weights) == 1:
+        usual = np.where(count > 0, total / np.maximum(count, 1e-12), np.nan)
+        return np.where(count.all(axis=2, keepdims=True), around(usual, reach), usual) if reach else usual
+    by_weekday = _Means(total, count, count_squares)
+    by_type = by_weekday.pooled((np.arange(3)[:, None] == _DAY_TYPE).astype(float))
+    overall = by_type.pooled(np.ones((1, 3)))
     squares = np.einsum("sdt,sdt->sd", days, days) @ weights.sum(axis=0)
-    freedom = np.broadcast_to(count - count_squares / some, total.shape).sum(axis=(1, 2))
-    scatter = (np.maximum(squares - (by_type * total).sum(axis=(1, 2)), 0) / np.maximum(freedom, 1e-9))[:, None, None]
-    noise = scatter * (count_squares / some**2).mean(axis=2, keepdims=True)
-    overall_noise = scatter * (count_squares.sum(axis=1, keepdims=True) / every**2).mean(axis=2, keepdims=True)
-    usual = overall + _beyond_noise(by_type - overall, np.maximum(noise - overall_noise, 0))
+    # With one day of each weekday, only the types show a scatter.
+    repeated = (by_weekday.freedom > days.shape[2] / 2)[:, None, None]
+    scatter = np.where(repeated, by_weekday.scatter(squares), by_type.scatter(squares))
+
+    def detail(part: _Means, whole: _Means, of: Ints) -> Floats:
+        difference = np.where(part.count > 0, part.mean - whole.mean[:, of], 0)
+        return _beyond_noise(difference, scatter * np.maximum(part.noise - whole.noise[:, of], 0))
+
+    usual = overall.mean + detail(by_type, overall, np.zeros(3, np.int64))
     if reach:
-        smooth = around(usual, reach)
-        usual = smooth + _beyond_noise(usual - smooth, overall_noise / 2)
-    return np.where(everything > 0, usual, np.nan)
+        smooth = np.where(overall.count.all(axis=2, keepdims=True), around(usual, reach), usual)
+        usual = smooth + _beyond_noise(usual - smooth, scatter * overall.noise / 2)
+    return np.where(overall.count > 0, usual[:, _DAY_TYPE] + detail(by_weekday, by_type, _DAY_TYPE), np.nan)
+
+
+class _Means:
+    """Weighted means [series, class of days, time of day], from the sums of values, weights and squared weights."""
+
+    def __init__(self, total: Floats, count: Floats, count_squares: Floats) -> None:
+        self._total, self.count, self._count_squares = total, count, count_squares
+        some = np.maximum(count, 1e-12)
+        self.mean = total / some
+        self.noise = (count_squares / some**2).mean(axis=2, keepdims=True)  # a mean's variance over one day's
+        self.freedom = (count - count_squares / some).sum(axis=1).mean(axis=1) * total.shape[2]
+
+    def pooled(self, members: Floats) -> "_Means":
+        return _Means(members @ self._total, members @ self.count, members @ self._count_squares)
+
+    def scatter(self, squares: Floats) -> Floats:
+        """The variance of a day about its class's mean."""
+        left = np.maximum(squares - np.einsum("sct,sct->s", self.mean, self._total), 0)
+        return (left / np.maximum(self.freedom, 1e-9))[:, None, None]
 
 
 def _beyond_noise(detail: Floats, noise: Floats) -> Floats:

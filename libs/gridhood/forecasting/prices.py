@@ -1,12 +1,13 @@
 """Day-ahead prices as they are known at a moment: published up to a day's end, and forecast beyond it."""
 
 from datetime import datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.forecasting.daily import Pattern
+from gridhood.forecasting.daily import DAYS_BACK, Pattern, past
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
 
@@ -35,8 +36,24 @@ def known_spot_per_kwh(inputs: Inputs, step: int, steps: int) -> Floats:
 
 def unpublished_per_kwh(inputs: Inputs, step: int, stop: int) -> Floats:
     """The forecast at `step`, from the first price that is not yet published up to `stop`."""
-    first = min(publication(inputs.timeline, step)[0], inputs.timeline.steps)
-    guess = Pattern(inputs.timeline, inputs.spot_per_kwh[None], "price").forecast(first, first, stop)
+    timeline, day = inputs.timeline, inputs.timeline.steps_per_day
+    first = min(publication(timeline, step)[0], timeline.steps)
+    published = past(timeline, inputs.spot_per_kwh[None], first, (DAYS_BACK + 2) * day)
+    days = Timeline(
+        timeline.start_s + first * timeline.step_s,
+        timeline.step_s,
+        -((first - stop) // day) * day,
+        timeline.timezone,
+        published.size,
+    )
+    guess = _days_after(days, published.tobytes())[:, : stop - first].copy()
     if inputs.price_predictions:
         inputs.price_predictions.lay_over(guess, step, first)
     return guess[0]
+
+
+@lru_cache(maxsize=8)
+def _days_after(days: Timeline, published: bytes) -> Floats:
+    """Kept, since every plan up to the next auction asks the same."""
+    values = np.append(np.frombuffer(published), np.nan)
+    return Pattern(days, values[None], "price").forecast(0, 0, days.steps)
