@@ -15,11 +15,13 @@ CAN_FORK = sys.platform == "linux"
 class Forked:
     """As much of `subprocess.Popen` as a stack uses. The process leads a session of its own."""
 
-    def __init__(self, arguments: Sequence[str], environment: Mapping[str, str], folder: Path, log: Path) -> None:
+    def __init__(
+        self, arguments: Sequence[str], environment: Mapping[str, str], folder: Path, out: Path, err: Path
+    ) -> None:
         context = multiprocessing.get_context("forkserver")
         services = [f"gridhood_{name}.service" for name in (*SERVICES, GATEWAY)]
         context.set_forkserver_preload(["gridhood_cli.main", "gridhood_cli.serving", "pvlib", *services])
-        self._process = context.Process(target=_run, args=(arguments, environment, folder, log))
+        self._process = context.Process(target=_run, args=(arguments, environment, folder, out, err))
         self._process.start()
         assert self._process.pid
         self.pid = self._process.pid
@@ -33,17 +35,17 @@ class Forked:
     def kill(self) -> None:
         self._process.kill()
 
-    def wait(self) -> None:
-        self._process.join()
+    def wait(self, timeout: float | None = None) -> None:
+        self._process.join(timeout)
 
 
-def _run(arguments: Sequence[str], environment: Mapping[str, str], folder: Path, log: Path) -> None:
+def _run(arguments: Sequence[str], environment: Mapping[str, str], folder: Path, out: Path, err: Path) -> None:
     from gridhood_cli.main import main
 
     os.setsid()
-    with log.open("ab") as output:
-        os.dup2(output.fileno(), 1)
-        os.dup2(output.fileno(), 2)
+    for number, path in ((1, out), (2, err)):
+        with path.open("ab") as file:
+            os.dup2(file.fileno(), number)
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)

@@ -143,7 +143,8 @@ class Stack:
                 continue
             with each.log.open("ab") as log:
                 if self.forks:
-                    each.process = Forked(self.arguments(each), self.environment(each.service), self.folder, each.log)
+                    environment = self.environment(each.service)
+                    each.process = Forked(self.arguments(each), environment, self.folder, each.log, each.log)
                 else:
                     each.process = subprocess.Popen(
                         self.command(each),

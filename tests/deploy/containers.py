@@ -25,7 +25,8 @@ def replay_build(folder, python):
     """Runs the first stage on what .dockerignore lets through. Returns all that the second stage takes from it."""
     allowed = [line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")]
     source, installed = folder / "src", folder / "opt"
-    environment = clean_environment(PATH=f"{folder / 'bin'}:/usr/bin:/bin")
+    # Compiling every module of every package takes most of a minute. Those that the services use are compiled below.
+    environment = clean_environment(PATH=f"{folder / 'bin'}:/usr/bin:/bin", PIP_COMPILE="0")
     (folder / "bin").mkdir()
     (folder / "bin" / "python").symlink_to(python)
     for word, rest in instructions(0):
@@ -40,6 +41,8 @@ def replay_build(folder, python):
             assert word == "RUN"
             run(["sh", "-c", rest.replace("/opt/gridhood", str(installed))], cwd=source, env=environment)
     shutil.rmtree(source)
+    modules = ", ".join(["gridhood_cli.serving", *(f"gridhood_{name}.service" for name in SERVICES)])
+    run([installed / "bin" / "python", "-c", f"import {modules}"], cwd=folder, env=environment)
     return installed
 
 

@@ -21,8 +21,17 @@ pytestmark = pytest.mark.slow
 UV = [sys.executable, "-m", "uv", "--quiet"]
 
 
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    """Both kinds of install use it in turn, so that the dependencies are fetched and compiled once."""
+    folder = tmp_path_factory.mktemp("venv")
+    run([*UV, "venv", "--python", sys.executable, folder])
+    yield folder
+    shutil.rmtree(folder)
+
+
 @pytest.fixture(scope="module", params=["wheel", "git"])
-def gridhood(request, tmp_path_factory):
+def gridhood(request, venv, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     source = copy_checkout(folder / "source")
     if request.param == "wheel":
@@ -33,10 +42,11 @@ def gridhood(request, tmp_path_factory):
         for step in (["init"], ["add", "."], ["commit", "--message", "Snapshot"]):
             run([*git, *step], cwd=source)
         what = f"git+{source.as_uri()}"
-    run([*UV, "venv", "--python", sys.executable, folder / "venv"])
-    run([*UV, "pip", "install", "--python", folder / "venv", "--constraint", ROOT / "requirements.txt", what])
+    run([*UV, "pip", "install", "--python", venv, "--constraint", ROOT / "requirements.txt", what])
     shutil.rmtree(source)
-    yield folder / "venv" / "bin" / "gridhood"
+    yield venv / "bin" / "gridhood"
+    run([*UV, "pip", "uninstall", "--python", venv, "gridhood"])
+    assert not (venv / "bin" / "gridhood").exists()
     shutil.rmtree(folder)
 
 

@@ -4,40 +4,10 @@ import sys
 
 import asyncpg
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from infra.database import Database, execute
 from infra.processes import HOST, ROOT, Daemon
-from infra.servers import Servers
 from infra.stack import Stack
-
-
-@pytest.mark.slow
-@pytest.mark.stack
-@pytest.mark.usefixtures("kafka_bootstrap", "postgres_url")
-async def test_a_private_pair_keeps_its_addresses_and_data_through_a_crash(tmp_path):
-    with Servers(tmp_path) as servers:
-        assert servers.start() == []
-        bootstrap, url = servers.kafka.bootstrap, servers.postgres.url
-        execute(url, "CREATE TABLE kept AS SELECT 42")
-        admin = AIOKafkaAdminClient(bootstrap_servers=bootstrap)
-        await admin.start()
-        await admin.create_topics([NewTopic("kept", 1, 1)])
-        await admin.close()
-        async with AIOKafkaProducer(bootstrap_servers=bootstrap) as producer:
-            await producer.send_and_wait("kept", b"42")
-
-        servers.kafka.restart(crash=True)
-        servers.postgres.restart(crash=True)
-
-        assert execute(url, "TABLE kept")[0][0] == 42
-        async with AIOKafkaConsumer("kept", bootstrap_servers=bootstrap, auto_offset_reset="earliest") as consumer:
-            assert (await consumer.getone()).value == b"42"
-    with pytest.raises(ConnectionRefusedError):
-        execute(url, "SELECT 1")
-    with pytest.raises(ConnectionRefusedError):
-        socket.create_connection((HOST, int(bootstrap.partition(":")[2])))
 
 
 @pytest.mark.slow

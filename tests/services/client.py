@@ -5,8 +5,10 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 
@@ -16,6 +18,7 @@ from gridhood.results.recording import record_run
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
 from gridhood.site.inputs import prepare
+from infra.forking import CAN_FORK, Forked
 
 
 def until(condition, timeout_s=120):
@@ -84,7 +87,15 @@ def command(*arguments):
 
 
 def gridhood(*arguments):
-    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600)
+    """The command in a process of its own. A fork saves the time that its imports take."""
+    if not CAN_FORK:
+        return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600)
+    with tempfile.TemporaryDirectory() as folder:
+        out, err = Path(folder, "out"), Path(folder, "err")
+        process = Forked([str(word) for word in arguments], dict(os.environ), Path.cwd(), out, err)
+        process.wait(600)
+        process.kill()
+        return subprocess.CompletedProcess(arguments, process.poll(), out.read_text(), err.read_text())
 
 
 def kpis_in(folder):

@@ -1,3 +1,5 @@
+from unittest.mock import AsyncMock
+
 import pytest
 
 from gridhood_cli.serving import Server
@@ -36,3 +38,9 @@ def real_house(shared, tmp_path_factory):
     done = gridhood("run", case, "--out", out)
     assert done.returncode == 0, done.stderr
     return case, out
+
+
+@pytest.fixture
+def no_spare_solver(monkeypatch):
+    """A solver process is started only when a plan is needed, since each costs seconds."""
+    monkeypatch.setattr("gridhood_optimiser.solvers.Solvers.warm_up", AsyncMock())

@@ -20,12 +20,12 @@ from gridhood_kit.store.tables import outbox
 from infra.database import execute
 from infra.stack import Stack
 from tests.kit.backends import settings_in, until
-from tests.services.client import Api, command
+from tests.services.client import Api, command, gridhood
 from tests.services.sites import COSTS, GARAGE
 from tests.services.test_faults import System
 from tests.stored.reading import VERSIONS, check_all_is_there
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_spare_solver")]
 
 STORED = VERSIONS[-1]
 BACKUP = (STORED / "backup.zip").read_bytes()
@@ -82,18 +82,15 @@ def test_a_laptop_s_data_moves_to_postgresql_and_back(kafka_bootstrap, postgres_
 
 
 def test_the_commands_back_up_a_running_server_and_restore_it_elsewhere(tmp_path):
-    def gridhood(*arguments, **options):
-        return subprocess.run(command(*arguments), capture_output=True, **options)
-
-    assert gridhood("restore", "-", "--data", tmp_path / "one", input=BACKUP).returncode == 0
+    subprocess.run(command("restore", "-", "--data", tmp_path / "one"), input=BACKUP, check=True)
     with Server(settings_in(tmp_path / "one"), [], "127.0.0.1", 0):
         assert gridhood("backup", tmp_path / "b.zip", "--data", tmp_path / "one").returncode == 0
         with pytest.raises(InputError, match="service is running"):
             asyncio.run(restore(settings_in(tmp_path / "one"), BACKUP, replace=True))
     assert (tmp_path / "b.zip").stat().st_mode & 0o077 == 0
-    asyncio.run(restore(settings_in(tmp_path / "two"), (tmp_path / "b.zip").read_bytes()))
-    with Server(settings_in(tmp_path / "two"), [], "127.0.0.1", 0) as server, Api(server.url) as api:
-        check_all_is_there(api, STORED)
+    assert gridhood("restore", tmp_path / "b.zip", "--data", tmp_path / "two").returncode == 0
+    assert rows_in(tmp_path / "two") == rows_in(tmp_path / "one")
+    assert len(rows_in(tmp_path / "two")["clock", "runs"]) == 4
 
     (notes := tmp_path / "notes.txt").write_text("mine")
     assert gridhood("backup", notes, "--data", tmp_path / "one").returncode == 2
@@ -118,14 +115,14 @@ async def test_runs_whose_messages_were_on_their_way_finish_after_a_restore(tmp_
 
         monkeypatch.setattr(first.bus, "publish", lossy)
         for answer in ("site-built", "series-pinned", "forecasts-ready", "result-ready"):
-            runs.append(await first.start(controllers=["bound"]))
+            runs.append(await first.start(controllers=["earliest"]))
             await until(lambda: lost.count(runs[-1]) == (2 if answer == "series-pinned" else 1))  # noqa: B023
         await until(outboxes_are_empty)
         content = await back_up(first.front.settings)
     await restore(settings_in(tmp_path / "second"), content)
     async with (second := System(tmp_path / "second")).running():
         for run in runs:
-            assert (await second.kpis(run))["bound"]["cost"] == pytest.approx(COSTS["bound"])
+            assert (await second.kpis(run))["earliest"]["cost"] == pytest.approx(COSTS["earliest"])
 
 
 async def test_a_backup_leaves_an_older_store_as_it_is_and_a_restore_upgrades_it(tmp_path):

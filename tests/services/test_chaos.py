@@ -1,12 +1,17 @@
 """Two clocks and two optimisers, on a Kafka and a PostgreSQL that may be killed."""
 
 import re
+import socket
 
 import httpx
 import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 import gridhood
 from infra import chaos
+from infra.database import execute
+from infra.processes import HOST, run_async
 from infra.servers import Servers
 from infra.stack import SERVICES, Stack
 from tests.services.client import Api, until
@@ -18,7 +23,13 @@ pytestmark = [pytest.mark.slow, pytest.mark.stack]
 def servers(kafka_bootstrap, postgres_url, tmp_path_factory):
     """The shared servers only show that this machine can run them."""
     with Servers(tmp_path_factory.mktemp("servers")) as servers:
+        assert servers.start() == []
+        bootstrap, url = servers.kafka.bootstrap, servers.postgres.url
         yield servers
+    with pytest.raises(ConnectionRefusedError):
+        execute(url, "SELECT 1")
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection((HOST, int(bootstrap.partition(":")[2])))
 
 
 @pytest.fixture(scope="module")
@@ -28,12 +39,30 @@ def stack(servers, tmp_path_factory):
         yield stack
 
 
+async def write_topic(bootstrap):
+    admin = AIOKafkaAdminClient(bootstrap_servers=bootstrap)
+    await admin.start()
+    await admin.create_topics([NewTopic("kept", 1, 1)])
+    await admin.close()
+    async with AIOKafkaProducer(bootstrap_servers=bootstrap) as producer:
+        await producer.send_and_wait("kept", b"42")
+
+
+async def read_topic(bootstrap):
+    async with AIOKafkaConsumer("kept", bootstrap_servers=bootstrap, auto_offset_reset="earliest") as consumer:
+        return (await consumer.getone()).value
+
+
 def test_every_accepted_run_gives_its_undisturbed_result_though_everything_is_killed(servers, stack):
+    bootstrap, url = servers.kafka.bootstrap, servers.postgres.url
+    execute(url, "CREATE TABLE kept AS SELECT 42")
+    run_async(write_topic(bootstrap))
     stack.start()
     outcome = chaos.disturb(servers, stack, runs=4, rounds=2, seed=0)
     assert outcome.problems == []
     assert outcome.runs == 4
     assert {name.partition("-")[0] for name in outcome.faults} == {*SERVICES, "Kafka", "PostgreSQL"}
+    assert (execute(url, "TABLE kept")[0][0], run_async(read_topic(bootstrap))) == (42, b"42")
 
 
 def test_replicas_share_the_work_and_killing_one_of_each_loses_nothing(stack, tmp_path):

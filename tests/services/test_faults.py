@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import random
+from functools import partial
 
 import httpx
 import pytest
@@ -18,7 +19,7 @@ from tests.kit.backends import settings_in, until
 from tests.services.client import kpis_of
 from tests.services.sites import COSTS, GARAGE, HOMES
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_spare_solver")]
 
 
 class System(Host):
@@ -53,7 +54,7 @@ class System(Host):
 
 
 @pytest.fixture
-async def system(tmp_path):
+async def system(tmp_path, no_spare_solver):
     system = System(tmp_path)
     async with system.running():
         yield system
@@ -140,27 +141,24 @@ async def test_a_fault_in_the_simulation_fails_the_run_with_the_reason(system, m
     assert failed["error"] == "The clock service failed: ZeroDivisionError: division by zero"
 
 
-@pytest.mark.parametrize(
-    ("service", "broken"),
-    [
-        ("scenario", "gridhood_scenario.service.build_site"),
-        ("weather", "gridhood_weather.service.WeatherService.source"),
-        ("optimiser", "gridhood_optimiser.service.OptimiserService._answer"),
-        ("kpi", "gridhood_kpi.service.report_html"),
-    ],
-)
-async def test_a_replayed_dead_letter_lets_its_failed_run_finish(system, monkeypatch, service, broken):
+async def test_a_replayed_dead_letter_lets_its_failed_run_finish(system, monkeypatch):
     await system.store(GARAGE)
-    with monkeypatch.context() as patch:
-        patch.setattr(broken, lambda *arguments: 1 / 0)
-        run = await system.start(controllers=["smart"])
-        failed = await system.wait(run, status="failed")
-        letter = (await until(lambda: system.letters(run)))[-1]
-    assert (letter["service"], letter["reason"]) == (service, failed["error"])
-    assert run in (await system.client.get(f"/dead-letters/{letter['id']}")).json()["message"]
-    assert (await system.client.post(f"/dead-letters/{letter['id']}/replay")).status_code == 202
-    assert (await system.kpis(run))["smart"]["cost"] == pytest.approx(COSTS["smart"])
-    assert letter not in await system.letters(run)
+    for service, broken in {
+        "scenario": "gridhood_scenario.service.build_site",
+        "weather": "gridhood_weather.service.WeatherService.source",
+        "optimiser": "gridhood_optimiser.service.OptimiserService._answer",
+        "kpi": "gridhood_kpi.service.report_html",
+    }.items():
+        with monkeypatch.context() as patch:
+            patch.setattr(broken, lambda *arguments: 1 / 0)
+            run = await system.start(controllers=["smart"])
+            failed = await system.wait(run, status="failed")
+            letter = (await until(partial(system.letters, run)))[-1]
+        assert (letter["service"], letter["reason"]) == (service, failed["error"])
+        assert run in (await system.client.get(f"/dead-letters/{letter['id']}")).json()["message"]
+        assert (await system.client.post(f"/dead-letters/{letter['id']}/replay")).status_code == 202
+        assert (await system.kpis(run))["smart"]["cost"] == pytest.approx(COSTS["smart"])
+        assert letter not in await system.letters(run)
 
 
 async def test_a_deleted_run_takes_its_dead_letters_along(system, monkeypatch):
