@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -47,12 +47,20 @@ def free_port() -> int:
             return port
 
 
+def growing_pauses() -> Iterator[float]:
+    """In seconds. What is quick is seen quickly, and asking takes little from what is slow."""
+    pause_s = 0.01
+    while True:
+        yield pause_s
+        pause_s = min(1.3 * pause_s, 0.4)
+
+
 def eventually(condition: Callable[[], object], timeout_s: float) -> bool:
-    deadline = time.monotonic() + timeout_s
+    deadline, pauses_s = time.monotonic() + timeout_s, growing_pauses()
     while not condition():
         if time.monotonic() > deadline:
             return False
-        time.sleep(0.1)
+        time.sleep(next(pauses_s))
     return True
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from gridhood_kit.settings import Settings
 from infra.database import execute
-from infra.processes import run_async
+from infra.processes import growing_pauses, run_async
 from infra.stack import delete_topics
 
 ON_SERVERS = [pytest.mark.stack, pytest.mark.slow]
@@ -37,8 +37,8 @@ def own_database(admin_url):
 async def until(condition, timeout_s=60):
     """Wait for a plain or async function to give something true, and return that."""
     async with asyncio.timeout(timeout_s):
-        while True:
+        for pause_s in growing_pauses():
             value = condition()
             if value := (await value if asyncio.iscoroutine(value) else value):
                 return value
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(pause_s)

@@ -19,13 +19,14 @@ from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
 from gridhood.site.inputs import prepare
 from infra.forking import CAN_FORK, Forked
+from infra.processes import growing_pauses
 
 
 def until(condition, timeout_s=120):
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s, pauses_s = time.monotonic() + timeout_s, growing_pauses()
     while not (value := condition()):
         assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.03)
+        time.sleep(next(pauses_s))
     return value
 
 
