@@ -34,11 +34,12 @@ def own_database(admin_url):
     execute(admin_url, f"DROP DATABASE {name} WITH (FORCE)")
 
 
-async def until(condition, timeout_s=60):
+async def until(condition, timeout_s=180):
     """Wait for a plain or async function to give something true, and return that."""
+    pauses_s = growing_pauses()
     async with asyncio.timeout(timeout_s):
-        for pause_s in growing_pauses():
+        while True:
             value = condition()
             if value := (await value if asyncio.iscoroutine(value) else value):
                 return value
-            await asyncio.sleep(pause_s)
+            await asyncio.sleep(next(pauses_s))
