@@ -1,8 +1,16 @@
 """The Kafka and PostgreSQL of `make servers`. All tests share them, so each uses its own topics and databases."""
 
+import signal
+
 import pytest
 
 from infra.servers import TEST_SERVERS, Servers
+
+
+def pytest_configure():
+    # A shell starts a background job with SIGINT ignored. Servers would inherit that, and tests send them Ctrl-C.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
