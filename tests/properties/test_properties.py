@@ -1,11 +1,18 @@
 """What must hold on any site. GRIDHOOD_SEEDS=0:500 runs more seeds than the quick set."""
 
+import json
 import os
 import re
 
 import numpy as np
 import pytest
 
+from gridhood import load_scenario
+from gridhood.control.plan import Plan
+from gridhood.packing import pack, unpack
+from gridhood.planning.answer import make_plan
+from gridhood.simulation.driver import run_days
+from gridhood.site.inputs import Inputs, prepare
 from tests.properties import device_rules, site_rules
 from tests.properties.equipment import WISHES
 from tests.properties.futures import another_future
@@ -89,3 +96,25 @@ def test_the_future_never_changes_the_past(seed, runs, tmp_path):
     for name, changed in simulate(site, tmp_path, CAUSAL).items():
         for column in runs[name].columns.keys() & changed.columns.keys():
             same(changed.columns[column][:now], runs[name].columns[column][:now], f"{name}: {column} before {now}")
+
+
+@pytest.mark.parametrize("number", [1, 3, 5, 7, 9, 11])
+def test_a_stored_site_runs_alike(number, tmp_path):
+    """The services hand each other sites and plans as bytes."""
+    (tmp_path / "site.json").write_text(json.dumps(random_site(number)))
+    scenario = load_scenario(tmp_path / "site.json")
+    inputs, (smart,) = prepare(scenario), scenario.controllers(["smart"])
+    stored = run_days(unpack(Inputs, pack(inputs)), smart, lambda *request: unpack(Plan, pack(make_plan(*request))))
+    for one, other in zip(run_days(inputs, smart), stored, strict=True):
+        assert np.array_equal(one.device_kw, other.device_kw)
+        assert np.array_equal(one.line_a, other.line_a)
+
+
+def test_the_checker_notices_any_changed_column(tmp_path):
+    run = simulate(random_site(1), tmp_path, ["earliest"])["earliest"]
+    for column, values in list(run.columns.items()):
+        if not np.isnan(values).all():
+            run.columns[column] = values + 0.01
+            with pytest.raises(AssertionError):
+                site_rules.check(run)
+            run.columns[column] = values
