@@ -118,7 +118,7 @@ def test_every_variable_has_a_source_and_no_secret_is_shipped(overlay, tmp_path)
         for variable in container["env"]:
             if "valueFrom" in variable:
                 reference = variable["valueFrom"]["secretKeyRef"]
-                assert reference["key"] in secrets[reference["name"]]
+                assert reference.get("optional") or reference["key"] in secrets[reference["name"]]
             else:  # Kubernetes leaves $(NAME) as it is unless NAME comes earlier.
                 assert set(re.findall(r"\$\((\w+)\)", variable["value"])) <= known
             known.add(variable["name"])

@@ -17,6 +17,8 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: PRICES_DB_PASSWORD}}
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_prices:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_prices
+            - name: GRIDHOOD_ENTSOE_TOKEN
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_ENTSOE_TOKEN, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {memory: 1Gi}

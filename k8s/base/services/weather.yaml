@@ -17,6 +17,10 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: WEATHER_DB_PASSWORD}}
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_weather:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_weather
+            - name: GRIDHOOD_WEATHERBIT_KEY
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_WEATHERBIT_KEY, optional: true}}
+            - name: GRIDHOOD_OPEN_METEO_KEY
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_OPEN_METEO_KEY, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {memory: 1Gi}

@@ -23,7 +23,7 @@ from gridhood.site.resolver import Resolver
 from gridhood.timeline import DAY_S, to_epoch_s
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.cache import Recent
-from gridhood_kit.http.fields import API, Answer, Id, file_answer, moment
+from gridhood_kit.http.fields import API, Answer, Id, Question, file_answer, moment
 from gridhood_kit.http.paging import Page, SeriesPaging
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
@@ -60,7 +60,7 @@ class Reading(Keys):
         return self
 
 
-class Readings(Keys):
+class Readings(Question):
     readings: Annotated[list[Reading], Field(min_length=1, max_length=MAX_READINGS)]
 
 
