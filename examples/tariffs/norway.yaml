@@ -37,5 +37,5 @@ grid:
   tariff: norway
   import_limit_kw: 25
   devices:
-    - {id: base, type: load, profile: household, annual_kwh: 9000}
+    - {id: base, type: load, profile: household, annual_kwh: 6000}
     - {id: wallbox, type: charger, max_kw: 7.4, min_kw: 1.4, sessions: {pattern: commuter}}

@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from gridhood import load_scenario
+from gridhood.packing import pack, unpack
+from gridhood.site.inputs import Inputs, prepare
 from gridhood_cli.main import build_app
 
 pytestmark = pytest.mark.slow
@@ -43,3 +46,9 @@ def test_a_real_year_under_each_example(shared, example):
     for one in json.loads(bill(meter, EXAMPLES / f"{example}.yaml", *options))["bills"]:
         assert one["lines"][0]["quantity"] == pytest.approx(3743.131)  # the file's own sum
         assert sum(line["amount"] for line in one["lines"]) == pytest.approx(one["total"])
+
+
+@pytest.mark.parametrize("example", ["norway", "germany", "flanders", "../flats"])
+def test_each_example_survives_the_way_between_services(example):
+    content = pack(prepare(load_scenario(EXAMPLES / f"{example}.yaml")))
+    assert pack(unpack(Inputs, content)) == content

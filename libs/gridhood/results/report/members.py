@@ -29,4 +29,5 @@ def members(cast: Cast, currency: str) -> Table:
     worse = (sum(bill["worse_off"] for bill in own.values()) for own in by_run)
     rows.append(Row("Members who pay more than alone", "", tuple(Cell(str(one), flagged=one > 0) for one in worse)))
     hidden = f"Not shown: {count(len(bills) - MOST_ROWS, 'more member')}. " * (len(bills) > MOST_ROWS)
-    return Table(rows, f"{hidden}Every line is in bills.csv, bills.xlsx and statements.html.")
+    operator = "The sum includes the payments to the operator. " * bool(cast.subject.kpi("operator_cost"))
+    return Table(rows, f"{hidden}{operator}Every line is in bills.csv, bills.xlsx and statements.html.")
