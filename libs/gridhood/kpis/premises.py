@@ -8,7 +8,6 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans
 from gridhood.billing.terms import Billing, lies_in
-from gridhood.devices.battery import Batteries
 from gridhood.errors import InputError
 from gridhood.scenario.faults import choose_from
 from gridhood.site.building import Devices
@@ -47,6 +46,17 @@ class StayLog:
 
 
 @dataclass(frozen=True)
+class Stores:
+    """The batteries, as far as KPIs need them. Results keep this, so it must not follow the simulator's model."""
+
+    device: Ints
+    capacity_kwh: Floats
+    discharge_efficiency: Floats
+    final_kwh: Floats
+    wear_per_kwh: Floats
+
+
+@dataclass(frozen=True)
 class Premises:
     """The site and its terms. Series cover the period alone."""
 
@@ -55,7 +65,7 @@ class Premises:
     timeline: Timeline
     tree: Tree
     devices: Devices
-    batteries: Batteries
+    batteries: Stores
     meters: list[Meters]
     billing: Billing
     stays: StayLog
@@ -79,8 +89,10 @@ class Premises:
         carbon, green = (
             None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
         )
+        b = inputs.batteries
+        batteries = Stores(b.device, b.capacity_kwh, b.discharge_efficiency, b.final_kwh, b.wear_per_kwh)
         return cls(
-            inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, inputs.batteries, inputs.meters,
+            inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, batteries, inputs.meters,
             inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
         )  # fmt: skip
 
