@@ -67,13 +67,13 @@ def _troubles(inputs: Inputs, digest: Digest) -> list[_Kind]:
     over, short = _spells(digest.worst_kw), _spells(unserved_kw)
 
     def overload(row: int) -> tuple[str, str]:
-        first, stop = over[0][row], over[1][row]
+        first, stop = int(over[0][row]), int(over[1][row])
         worst = first + int(digest.worst_kw[first:stop].argmax())
         size, length = amount(digest.worst_kw[worst], "kW"), duration((stop - first) * timeline.step_s)
         return inputs.tree.paths[digest.worst_group[worst]], f"A limit is passed for {length}, here by up to {size}."
 
     def shortfall(row: int) -> tuple[None, str]:
-        first, stop = short[0][row], short[1][row]
+        first, stop = int(short[0][row]), int(short[1][row])
         shed = amount(unserved_kw[first:stop].sum() * timeline.step_h, "kWh")
         return None, f"Supply falls short of demand for {duration((stop - first) * timeline.step_s)}: {shed} is shed."
 
