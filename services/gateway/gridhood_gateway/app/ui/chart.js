@@ -95,6 +95,7 @@ export function chart(first, signal) {
   }
 
   async function draw() {
+    if (!plotly) fill(body, loading());
     try {
       plotly ??= await loadPlotly();
     } catch (error) {

@@ -47,11 +47,13 @@ export default async function (page) {
   const gone = ["a", "b"].some((key) => query.has(key) && !find(key));
   const isSamePeriod = ["start", "end", "step_s"].every((key) => a.run[key] === b.run[key]);
   const isComparable = isSamePeriod && a.currency === b.currency;
+  const hasGrid = [a, b].some(({ kpis }) => kpis.import_kwh || kpis.export_kwh);
+  const [key, title] = hasGrid ? ["grid_kw", "Power from the grid"] : ["unserved_kw", "Demand that was shed"];
   const choices = new Choices(page, a.run);
   const read = (/** @type {string} */ route, /** @type {object} */ more) =>
     Promise.all(
       [a, b].map(({ run, controller }) =>
-        api.get(`/results/${run.id}/${route}`, { query: { controller, series: "grid_kw", ...more }, signal }),
+        api.get(`/results/${run.id}/${route}`, { query: { controller, series: key, ...more }, signal }),
       ),
     );
   const span = () => (isSamePeriod ? choices.window : {});
@@ -60,7 +62,7 @@ export default async function (page) {
     const both = await read("series", { ...span(), points: points() });
     const series = both.map((data, at) => ({
       name: [a, b][at].title,
-      values: peaks(data.series.grid_kw),
+      values: peaks(data.series[key]),
       ...LOOKS[at],
     }));
     return { ...timeAxis(choices, both[0]), note: thinningNote(both[0], "peak"), series };
@@ -83,7 +85,7 @@ export default async function (page) {
       : notice("warn", "These runs differ in period, step or currency, so their totals are not like for like."),
     figures(a, b),
     isSamePeriod && [
-      followingChart(choices, { title: "Power from the grid", unit: "kW" }, power),
+      followingChart(choices, { title, unit: "kW" }, power),
       toolbar(choices.windowChoice()),
     ],
     followingChart(
@@ -167,7 +169,7 @@ function verdict(a, b) {
     return Math.max(before, now) < 0.005 ? `no ${what} in either` : `${kwh(now)} of ${what} against ${kwh(before)}`;
   };
   const unmet = beside("unmet demand", ["ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh"]);
-  const sentence = `B costs ${cost} A, with ${beside("overload", ["overload_kwh"])} and ${unmet}.`;
+  const sentence = `B ${a.kpis.adjusted_cost || more ? `costs ${cost} A, with` : "has"} ${beside("overload", ["overload_kwh"])} and ${unmet}.`;
   return h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, sentence));
 }
 

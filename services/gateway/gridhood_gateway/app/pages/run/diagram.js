@@ -60,7 +60,7 @@ export function diagram(groups, shown, show) {
         null,
         isCut
           ? `The ${GROUPS_AT_FIRST} most loaded of its ${inner.length} groups`
-          : `The same power in its ${count(inner.length, "group")}`,
+          : `The ${count(inner.length, "group")} inside it`,
       ),
       h(
         "ul",

@@ -20,14 +20,10 @@ export function siteNow(page, run, onChoice) {
   /** @type {any} */
   let state = null;
   const places = { batteries: {}, cars: {} };
-  const [alerts, drawing, stores, moment, madeUp] = [
-    h("div"),
-    h("div"),
-    h("div", { class: "stack" }),
-    h("span"),
-    h("p", { class: "note" }),
-  ];
-  const power = chart({ title: "Power so far, and the plan ahead", unit: "kW", timezone: run.timezone }, page.signal);
+  const [alerts, drawing] = [h("div"), h("div")];
+  const [batteries, cars] = [h("div", { class: "region" }), h("div", { class: "region" })];
+  const [moment, madeUp] = [h("span"), h("p", { class: "note" })];
+  const power = chart({ title: "Power and plan", unit: "kW", height: 340, timezone: run.timezone }, page.signal);
   const log = logCard(page, () => controller);
   const choice = segmented(
     "Controller",
@@ -59,15 +55,13 @@ export function siteNow(page, run, onChoice) {
     fill(madeUp, state.made_up.join(" "));
     draw();
     const hasChargers = "charger" in state.groups[0].kinds_kw;
-    fill(
-      stores,
-      state.batteries.length > 0 && batteryCard(state.batteries, places.batteries),
-      hasChargers && carCard(state.cars, places.cars),
-    );
+    fill(batteries, state.batteries.length > 0 && batteryCard(state.batteries, places.batteries));
+    fill(cars, hasChargers && carCard(state.cars, places.cars));
   }
 
   const site = card({ title: "The site now", note: moment, actions: names.length > 1 && choice }, drawing);
-  return Object.assign(h("div", { class: "stack" }, alerts, site, power, stores, log, madeUp), { load });
+  const top = h("div", { class: "columns" }, site, h("div", { class: "stack" }, power, batteries));
+  return Object.assign(h("div", { class: "stack" }, alerts, top, cars, log, madeUp), { load });
 }
 
 /** @param {any[]} alerts */

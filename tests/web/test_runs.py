@@ -1,0 +1,96 @@
+"""Starting, watching, forking and comparing runs in the browser. The costs follow from the comment on GARAGE."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.services.sites import GARAGE
+from tests.web.browsing import assert_accessible, screenshots
+
+pytestmark = pytest.mark.slow
+
+# The battery's 3 kWh carry the 2 kW house through the first hour and half of the second.
+ISLAND = """\
+name: Hut
+location: {latitude: 48.7, longitude: 9.1, timezone: Europe/Berlin}
+period: {start: 2024-06-03T00:00, end: 2024-06-03T04:00, step: 1h}
+grid:
+  islanded: true
+  devices:
+    - {id: house, type: load, power_kw: 2}
+    - {id: store, type: battery, capacity_kwh: 4, max_charge_kw: 4, max_discharge_kw: 4, initial_soc: 0.75,
+       final_soc: 0, discharge_efficiency: 1}
+"""
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).last.click()
+
+
+def clock(page):
+    return page.get_by_role("region", name="Clock")
+
+
+def test_a_run_is_paused_stepped_resumed_forked_with_an_edit_and_compared(page, api):
+    page.goto(f"/runs/new?site={api.store(GARAGE)}")
+    for name in ("earliest", "bound"):
+        page.get_by_role("checkbox", name=re.compile(f"^{name}")).uncheck()
+    page.get_by_label("Speed").select_option(label="Real time")
+    screenshots(page, "run-new")
+    press(page, "Start the run")
+    expect(clock(page)).to_contain_text("Running")
+    press(page, "Pause")
+    expect(clock(page)).to_contain_text("Paused")
+    press(page, "Step")
+    expect(clock(page)).to_contain_text("3 Jun 2024, 01:00")
+    expect(page.get_by_role("table", name="Cars")).to_contain_text("Mon 02:00")
+    press(page, "Run to…")
+    page.get_by_role("dialog").get_by_label("Time at the site").fill("2024-06-03T03:00")
+    press(page, "Run")
+    expect(page.get_by_role("list", name="Devices in grid")).to_contain_text("Carstakes 5 kW")
+    expect(page.get_by_role("table", name="Event log")).to_contain_text("A car arrives and wants 10.0 kWh")
+    assert_accessible(page)
+    screenshots(page, "run")
+    page.get_by_label("Speed").select_option(label="As fast as possible")
+    press(page, "Resume")
+    press(page, "See the results", "link")
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("saves 3.00 EUR")
+
+    press(page, "Fork", "link")
+    page.get_by_label("Go back to").fill("2024-06-03T03:00")
+    press(page, "Edit the site first")
+    page.get_by_role("button", name=re.compile("^house")).click()
+    page.get_by_label("Power (kW)", exact=True).fill("3")
+    press(page, "Save and continue")
+    expect(page.get_by_label("Carry on with")).to_have_value("2")
+    screenshots(page, "fork")
+    press(page, "Start the fork")
+    press(page, "See the results", "link")
+    press(page, "Compare with the original", "link")
+    # 2 kW more in the last three hours: 2 x (0.10 + 0.30 + 0.30).
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("B costs 1.40 EUR (53.8%) more than A")
+    assert_accessible(page)
+    screenshots(page, "compare")
+
+
+def test_the_battery_runs_down_and_the_shortfall_is_an_alert(page, api):
+    run = api.start(api.store(ISLAND), paused=True, controllers=["earliest"])
+    page.goto(f"/runs/{run}")
+    batteries = page.get_by_role("table", name="Batteries")
+    expect(batteries).to_contain_text("75%")
+    press(page, "Step")
+    expect(batteries).to_contain_text("25%")
+    expect(page.get_by_role("list", name="Devices in grid")).to_contain_text("Batteriesgives 2 kW")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    press(page, "Step")
+    expect(page.get_by_role("alert")).to_contain_text("Supply falls short of demand by 1.0 kW")
+    screenshots(page, "run-short")
+    press(page, "Stop")
+    press(page, "Stop the run")
+    expect(clock(page)).to_contain_text("Stopped")
+    press(page, "Runs", "link")
+    press(page, "Delete the run of Hut")
+    screenshots(page, "runs")
+    press(page, "Delete")
+    expect(page.get_by_role("link", name="Hut")).to_have_count(0)
