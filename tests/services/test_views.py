@@ -63,6 +63,17 @@ def test_an_overload_is_an_alert_while_it_lasts(api):
     api.order(run, "stop")
 
 
+def test_one_overloaded_phase_is_an_alert(api):
+    site = GARAGE.replace("import_limit_kw: 20", "import_limit_a: 10").replace("kw: 1}", "kw: 4.6, phases: [L1]}")
+    run = api.start(api.store(site.replace("energy_kwh: 10", "energy_kwh: 0")), controllers=["uncontrolled"])
+    api.wait(run, status="done")
+    state = api.read(f"/runs/{run}/state")
+    # 4.6 kW at 230 V is 20 A, and the 10 A too many are 2.3 kW.
+    assert (state["groups"][0]["loading"], state["alerts"][0]["power_kw"]) == (2, 2.3)
+    series = api.read(f"/results/{run}/series", series=["grid.l1_a", "import_limit_a"])["series"]
+    assert (series["grid.l1_a"]["mean"][0], series["import_limit_a"]["mean"][0]) == (20, 10)
+
+
 def test_the_log_tells_what_happened_newest_first(api, tight):
     alerts = api.read(f"/runs/{tight}/log", alerts=True)["items"]
     assert [(entry["time"][11:16], entry["path"], entry["message"].replace("\xa0", " ")) for entry in alerts] == [

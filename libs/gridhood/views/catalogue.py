@@ -29,6 +29,8 @@ class Catalogue:
         if values is None and quantity in _LIMITS and path in tree.paths:
             limits = getattr(tree, quantity)
             values = limits.table[limits.row[tree.paths.index(path)]]
+        if quantity == "import_limit_a" and tree.phases and path in tree.paths:
+            values = tree.phases.limit_a.table[tree.phases.limit_a.row[tree.paths.index(path)]]
         if values is None and self._sum_of:
             values = self._sum_of(self._columns(path, quantity))
         if values is None:

@@ -27,8 +27,10 @@ class GroupState(Answer):
     power_kw: float
     limit_kw: float | None
     """The limit in the direction that the power flows."""
+    limit_a: float | None
+    """The limit on each phase."""
     loading: float | None
-    """The power as a share of that limit."""
+    """The power, or the highest phase's current, as a share of its limit."""
     overload_kw: float
     kinds_kw: dict[str, float]
     """The power of each type of device that the group has, subgroups included."""
@@ -89,7 +91,9 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
     device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
     planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
-    groups = _groups(inputs, net_kw, device_kw, max(saved.step - 1, 0))
+    phases = inputs.tree.phases
+    line_a = steps.line_a[-1:] if steps else np.zeros((1, 3 * len(phases.fused) if phases else 0))
+    groups = _groups(inputs, net_kw, line_a, device_kw, max(saved.step - 1, 0))
     return RunState(
         controller=saved.controller.name,
         time=inputs.timeline.time(saved.step),
@@ -109,20 +113,25 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
     )
 
 
-def _groups(inputs: Inputs, net_kw: Floats, device_kw: Floats, step: int) -> list[GroupState]:
+def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, step: int) -> list[GroupState]:
     tree, devices = inputs.tree, inputs.devices
     of_kind = np.array(devices.types, str)[:, None] == np.array(KINDS)
     count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
     limit_kw = np.where(net_kw >= 0, tree.import_limit_kw.at(step), tree.export_limit_kw.at(step))
     limit_kw[tree.islanded] = np.inf
     loading = np.abs(net_kw) / np.where(np.isfinite(limit_kw) & (limit_kw > 0), limit_kw, np.nan)
-    over_kw = beyond_limits_kw(inputs, net_kw[:, None], step)[:, 0]
-    figures = listed(np.column_stack([net_kw, limit_kw, loading, over_kw]))
+    limit_a = tree.phases.limit_a.at(step) if tree.phases else np.full(tree.size, np.inf)
+    if tree.phases:
+        fused = tree.phases.fused
+        highest_a = line_a.reshape(-1, 3).max(axis=1, initial=0)
+        loading[fused] = np.fmax(loading[fused], highest_a / np.where(limit_a[fused] > 0, limit_a[fused], np.nan))
+    over_kw = beyond_limits_kw(inputs, net_kw[:, None], line_a, step)[:, 0]
+    figures = listed(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [
         GroupState(
             path=tree.paths[group],
             islanded=bool(tree.islanded[group]),
-            **dict(zip(("power_kw", "limit_kw", "loading", "overload_kw"), figures[group], strict=True)),
+            **dict(zip(("power_kw", "limit_kw", "limit_a", "loading", "overload_kw"), figures[group], strict=True)),
             kinds_kw={kind: kw for kind, kw, some in zip(KINDS, kinds, count[group], strict=True) if some},
         )
         for group, kinds in enumerate(listed(kind_kw))
@@ -177,8 +186,9 @@ def _alerts(groups: list[GroupState], unserved_kw: float) -> list[Alert]:
         alerts.append(Alert(kind="shortfall", path=None, power_kw=unserved_kw, message=message))
     for group in sorted(groups, key=lambda group: -group.overload_kw):
         if group.overload_kw > NOTICEABLE_KWH:
-            message = (
-                f"{group.path} is {amount(group.overload_kw, 'kW')} over its limit of {amount(group.limit_kw, 'kW')}."
-            )
+            limits = [
+                amount(size, unit) for size, unit in ((group.limit_kw, "kW"), (group.limit_a, "A")) if size is not None
+            ]
+            message = f"{group.path} is {amount(group.overload_kw, 'kW')} over its limit of {' and '.join(limits)}."
             alerts.append(Alert(kind="overload", path=group.path, power_kw=group.overload_kw, message=message))
     return alerts

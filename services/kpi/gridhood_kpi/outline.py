@@ -15,6 +15,7 @@ class Part(Answer):
     type: str
     """`group`, or the device's type."""
     stores_energy: bool = False
+    has_limit_a: bool = False
 
 
 class Outline(Answer):
@@ -38,6 +39,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
     cast, timeline, islanded = Cast.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
     words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
     storing, devices = set(stores(inputs).tolist()), zip(inputs.devices.paths, inputs.devices.types, strict=True)
+    fused = set(inputs.tree.phases.fused.tolist() if inputs.tree.phases else [])
     return Outline(
         sentence=words.sentence,
         remarks=words.remarks,
@@ -49,7 +51,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
         priced=cast.priced,
         islanded=islanded,
         parts=[
-            *(Part(path=path, type="group") for path in inputs.tree.paths),
+            *(Part(path=path, type="group", has_limit_a=row in fused) for row, path in enumerate(inputs.tree.paths)),
             *(Part(path=path, type=kind, stores_energy=row in storing) for row, (path, kind) in enumerate(devices)),
         ],
     )

@@ -84,10 +84,7 @@ export default async function (page) {
       ? verdict(a, b)
       : notice("warn", "These runs differ in period, step or currency, so their totals are not like for like."),
     figures(a, b),
-    isSamePeriod && [
-      followingChart(choices, { title, unit: "kW" }, power),
-      toolbar(choices.windowChoice()),
-    ],
+    isSamePeriod && [followingChart(choices, { title, unit: "kW" }, power), toolbar(choices.windowChoice())],
     followingChart(
       choices,
       { title: "Duration curve", note: "For how long each power is reached.", unit: "kW" },

@@ -26,6 +26,7 @@ export default resultPage((view) => {
     toolbar(view.windowChoice(), view.controllerChoice()),
     toolbar(view.partChoice(groups, "Group")),
     followingChart(view, { title: "Load against limit", unit: "kW" }, () => load(view, path())),
+    followingChart(view, { title: "Current on each phase", unit: "A" }, () => currents(view, view.partAmong(groups))),
     h(
       "div",
       { class: "columns" },
@@ -51,6 +52,17 @@ async function load(view, path) {
     series: [line, ...limitLines(data, path, goesBelowZero(data.series[key]))],
     about: { run_id: view.run.id, controller: view.controller, path },
   };
+}
+
+/** @param {View} view @param {any} group */
+async function currents(view, { path, has_limit_a: hasLimit }) {
+  if (!hasLimit) return null;
+  const keys = ["l1_a", "l2_a", "l3_a", "import_limit_a"].map((name) => `${path}.${name}`);
+  const data = await view.read("series", { series: keys, points: points() });
+  const lines = keys.slice(0, 3).map((key, line) => ({ name: `L${line + 1}`, values: peaks(data.series[key]) }));
+  const { min, mean } = data.series[keys[3]];
+  const limit = { name: "Limit", values: min ?? mean, color: "bad", dash: "longdash" };
+  return { ...timeAxis(view, data), note: thinningNote(data, "peak"), series: [...lines, limit] };
 }
 
 /** @param {View} view @param {string} path */

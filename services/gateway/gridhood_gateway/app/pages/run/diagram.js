@@ -1,7 +1,7 @@
 // One group as a single-line diagram: where its power comes from, and where it goes.
 
 import { h } from "../../lib/dom.js";
-import { count, kw } from "../../lib/format.js";
+import { count, kw, quantity } from "../../lib/format.js";
 import { icon } from "../../ui/icons.js";
 import { badge, button, meter } from "../../ui/parts.js";
 import { isWithin, KINDS, nameOf, parentOf } from "./words.js";
@@ -83,10 +83,13 @@ const direction = (power) =>
 
 /** @param {any} group */
 function loading(group) {
-  if (group.limit_kw === null) return null;
+  const limits = [group.limit_kw !== null && kw(group.limit_kw), group.limit_a && quantity(group.limit_a, "A")].filter(
+    Boolean,
+  );
+  if (!limits.length) return null;
   const tone = group.overload_kw > 0 ? "bad" : group.loading >= NEARLY_FULL ? "warn" : "plain";
   const bar = meter(group.loading ?? 0, `Loading of ${nameOf(group.path)}`, tone);
-  return [bar, h("small", null, `of ${kw(group.limit_kw)}`), group.overload_kw > 0 && badge("Over its limit", "bad")];
+  return [bar, h("small", null, `of ${limits.join(", ")}`), group.overload_kw > 0 && badge("Over its limit", "bad")];
 }
 
 /** @param {string} kind @param {string} name @param {string} figure @param {any} [more] */
