@@ -94,3 +94,17 @@ def test_a_block_that_has_begun_keeps_its_price():
     terms = {"import": {"spot_factor": 1, "spot_blocks": ["02:00"]}}
     stay = car("2024-03-29T01:00", "2024-03-29T03:00", 4, 20)
     assert rolling(terms, 0, [9, 1, 2], stay, "2024-03-29T03:00").tolist() == pytest.approx([0, 0, 4])
+
+
+@pytest.mark.slow
+def test_on_forecasts_room_is_kept_for_an_unforeseen_hour():
+    """Two nights at the full 5 kW and then this 6 kW hour would make a mean of 5.33."""
+    steps = [{"up_to_kw": 5, "amount": 0}, {"up_to_kw": 10, "amount": 3e3}, {"amount": 3e4}]
+    tariff = {"import": {"spot_factor": 1}, "peak": {"steps": steps, "highest_days": 3}}
+    box = car("2024-03-01T01:00", "2024-03-01T09:00", 12, 11)
+    box["sessions"] += car("2024-03-02T01:00", "2024-03-02T09:00", 12, 11)["sessions"]
+    spot = [0.1 + hour % 24 / 100 for hour in range(168)]
+    result = simulate(
+        site(tariff, "2024-03-01", "2024-03-08", series(168, 0, _166=6), spot=spot, devices=[box]), "smart"
+    )
+    assert result.kpis.loc["smart", ["peak_cost", "ev_unmet_kwh"]].tolist() == [0, 0]

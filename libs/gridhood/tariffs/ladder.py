@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # A peak this little above a step's top is the solver's rounding.
 _ON_THE_EDGE_KW = 1e-4
+_RESERVE = 0.15  # of a step's top
 
 
 def step_of(tops_kw: Floats, peak_kw: Floats | float) -> Ints:
@@ -27,6 +28,8 @@ class Ladder:
     peak: Ints
     climbed: Ints  # [peak, step above the first]
     tops_kw: Floats
+    reserve_kw: Floats  # what a plan on forecasts would like to keep free below each peak's present top
+    reserve_per_kw: Floats  # what that is worth: less than any kW of climbing, so that it is never a reason to climb
 
     @classmethod
     def added(
@@ -41,7 +44,9 @@ class Ladder:
         edge_kw = np.where(least_kw > np.append(tops_kw, np.inf)[paid.sum(axis=1)], _ON_THE_EDGE_KW, 0)
         program.pointwise("meter.step", (1, peak), *terms, upper=tops_kw[0] + edge_kw)
         program.pointwise("meter.step", (1, climbed[:, 1:].ravel()), (-1, climbed[:, :-1].ravel()), upper=0)
-        program.rules.append(ladder := cls(peak, climbed, tops_kw))
+        reserve_kw = _RESERVE * np.append(tops_kw, 0)[paid.sum(axis=1)]
+        reserve_per_kw = 0.5 * (rises / np.maximum(widths_kw, 1e-3)).min(axis=1)
+        program.rules.append(ladder := cls(peak, climbed, tops_kw, reserve_kw, reserve_per_kw))
         return ladder
 
     @property

@@ -132,14 +132,21 @@ class PeakCharge(Charge):
         mean = _MeanOfHighest(program, peak, self.days[windows])
         mean.count_set(set_kw)
         over = mean.count(daily, day_window)
+        held = None
         if days_left := min(int(self.day[ends[-1] - 1] - days[-1]) * bool(unseen[-1]), self.highest_days):
             # Days past the horizon are taken to be like its highest, or it would use up the whole window's room.
             like = program.columns(peak.size).reshape(peak.shape)
             metered.at_most(program, "meter.peak", like[:, window])
+            if ladder and not horizon.exact:
+                # Days that are filled to the step's top would let one unforeseen hour lift the mean over it.
+                held = program.columns(peak.size, upper=ladder.reserve_kw, cost=-ladder.reserve_per_kw)
+                planned, like = like, program.columns(peak.size).reshape(peak.shape)
+                program.pointwise("meter.peak", (1, planned.ravel()), (1, held), (-1, like.ravel()), upper=0)
             mean.count(like[:, [-1] * days_left], np.full(days_left, len(windows) - 1))
 
         def caps_kw(x: Floats) -> Floats:
-            level_kw = (x[mean.threshold] + allowed_kw(x) - x[peak])[:, day_window] + x[over]
+            held_kw = 0 if held is None else x[held].reshape(peak.shape)
+            level_kw = (x[mean.threshold] + allowed_kw(x) - x[peak] - held_kw)[:, day_window] + x[over]
             return metered.caps_kw(x, level_kw[:, day])
 
         return caps_kw
