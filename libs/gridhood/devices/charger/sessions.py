@@ -7,6 +7,7 @@ has *gained* what it drew, less what it would have to draw to make up for discha
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -44,7 +45,9 @@ class Sessions:
         return len(self.device)
 
     def take(self, rows: np.ndarray) -> "Sessions":
-        return Sessions(*(getattr(self, field.name)[rows] for field in fields(self)))
+        """The simulator calls this whenever a car comes or goes, so it is written for speed."""
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
+        return Sessions(*[column.take(rows, 0) for column in _columns(self)])
 
     @classmethod
     def at(
@@ -101,6 +104,9 @@ class Sessions:
             high_kwh=np.where(np.isnan(stays.stored_kwh), need_kwh, stays.high_kwh - before_kwh),
             stored_kwh=stays.stored_kwh + before_kwh * stays.efficiency,
         )
+
+
+_columns = attrgetter(*(field.name for field in fields(Sessions)))
 
 
 def reserve_steps(sessions: Sessions, step_h: float) -> Floats:
