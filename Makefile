@@ -64,8 +64,8 @@ setup: $(DEV) ## Make .venv with the project and the development tools
 
 lock: ## Pin what pyproject.toml asks for (ARGS=--upgrade moves to newer versions)
 	@test -x $(BIN)/uv || $(MAKE) --no-print-directory setup
-	$(LOCK) $(ARGS) pyproject.toml -o requirements.txt
-	$(LOCK) $(ARGS) pyproject.toml --group dev -c requirements.txt -o requirements-dev.txt
+	$(LOCK) $(ARGS) pyproject.toml --extra all -o requirements.txt
+	$(LOCK) $(ARGS) pyproject.toml --extra all --group dev -c requirements.txt -o requirements-dev.txt
 
 up: ## Build and start everything with Docker Compose, with new secrets in .env the first time
 	@docker compose version >/dev/null 2>&1 || { echo "This needs Docker with Compose. Without it, use: make stack" >&2; exit 1; }

@@ -100,6 +100,7 @@ services:
       CLOCK_DB_PASSWORD: ${CLOCK_DB_PASSWORD:?run make up}
       OPTIMISER_DB_PASSWORD: ${OPTIMISER_DB_PASSWORD:?run make up}
       KPI_DB_PASSWORD: ${KPI_DB_PASSWORD:?run make up}
+      BRIDGE_DB_PASSWORD: ${BRIDGE_DB_PASSWORD:?run make up}
       GATEWAY_DB_PASSWORD: ${GATEWAY_DB_PASSWORD:?run make up}
 
   weather:
@@ -150,6 +151,14 @@ services:
     environment:
       <<: *settings
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_kpi:${KPI_DB_PASSWORD}@postgres:5432/gridhood_kpi
+
+  # Its protocols are off, and no port is published. docs/live.md says how to let devices in.
+  bridge:
+    <<: *service
+    command: [serve, bridge, --host, 0.0.0.0, --port, "8000"]
+    environment:
+      <<: *settings
+      GRIDHOOD_DATABASE_URL: postgresql://gridhood_bridge:${BRIDGE_DB_PASSWORD}@postgres:5432/gridhood_bridge
 
   gateway:
     <<: *service

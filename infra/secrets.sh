@@ -9,7 +9,7 @@ umask 077
 
 for name in GRIDHOOD_ADMIN_TOKEN GRIDHOOD_SERVICE_TOKEN GRAFANA_ADMIN_PASSWORD POSTGRES_PASSWORD \
     WEATHER_DB_PASSWORD PRICES_DB_PASSWORD FORECAST_DB_PASSWORD SCENARIO_DB_PASSWORD \
-    CLOCK_DB_PASSWORD OPTIMISER_DB_PASSWORD KPI_DB_PASSWORD GATEWAY_DB_PASSWORD; do
+    CLOCK_DB_PASSWORD OPTIMISER_DB_PASSWORD KPI_DB_PASSWORD BRIDGE_DB_PASSWORD GATEWAY_DB_PASSWORD; do
     if ! grep -Eq "^[[:space:]]*(export[[:space:]]+)?$name[[:space:]]*=[[:space:]]*[^[:space:]]" "$file"; then
         value=$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')
         [ ${#value} -eq 48 ] || { echo "Could not read /dev/urandom." >&2; exit 1; }

@@ -8,6 +8,7 @@
 \getenv clock CLOCK_DB_PASSWORD
 \getenv optimiser OPTIMISER_DB_PASSWORD
 \getenv kpi KPI_DB_PASSWORD
+\getenv bridge BRIDGE_DB_PASSWORD
 \getenv gateway GATEWAY_DB_PASSWORD
 
 CREATE TEMPORARY TABLE wanted (name, password) AS VALUES
@@ -18,6 +19,7 @@ CREATE TEMPORARY TABLE wanted (name, password) AS VALUES
     ('gridhood_clock', :'clock'),
     ('gridhood_optimiser', :'optimiser'),
     ('gridhood_kpi', :'kpi'),
+    ('gridhood_bridge', :'bridge'),
     ('gridhood_gateway', :'gateway');
 
 SELECT format('CREATE ROLE %I', name) FROM wanted WHERE name NOT IN (SELECT rolname FROM pg_roles) \gexec

@@ -4,10 +4,10 @@ groups:
       - alert: GridhoodServiceDown
         # A stopped container leaves DNS, so its target is absent rather than down.
         expr: |
-          max by (job) (up{job=~"weather|prices|forecast|scenario|clock|optimiser|kpi|gateway"}) == 0
+          max by (job) (up{job=~"weather|prices|forecast|scenario|clock|optimiser|kpi|bridge|gateway"}) == 0
           or absent(up{job="weather"}) or absent(up{job="prices"}) or absent(up{job="forecast"})
           or absent(up{job="scenario"}) or absent(up{job="clock"}) or absent(up{job="optimiser"})
-          or absent(up{job="kpi"}) or absent(up{job="gateway"})
+          or absent(up{job="kpi"}) or absent(up{job="bridge"}) or absent(up{job="gateway"})
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -11,7 +11,7 @@ scrape_configs:
   # By DNS, so that each replica of `docker compose up --scale` is scraped.
   - job_name: services
     dns_sd_configs:
-      - names: [weather, prices, forecast, scenario, clock, optimiser, kpi]
+      - names: [weather, prices, forecast, scenario, clock, optimiser, kpi, bridge]
         type: A
         port: 8000
     relabel_configs:

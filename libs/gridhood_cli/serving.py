@@ -17,9 +17,9 @@ from gridhood_kit.http.origins import is_loopback, needs_sign_in
 from gridhood_kit.logs import log
 from gridhood_kit.secrecy import new_secret
 from gridhood_kit.service import Service
-from gridhood_kit.settings import GATEWAY, SERVICES, Settings
+from gridhood_kit.settings import BEHIND_GATEWAY, GATEWAY, Settings
 
-EVERY_SERVICE = (*SERVICES, GATEWAY)
+EVERY_SERVICE = (*BEHIND_GATEWAY, GATEWAY)
 
 
 def service_classes(names: Sequence[str]) -> list[type[Service]]:

@@ -10,7 +10,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from gridhood.errors import InputError
 
+# Those that take part in every run.
 SERVICES = ("scenario", "weather", "prices", "forecast", "clock", "optimiser", "kpi")
+BEHIND_GATEWAY = (*SERVICES, "bridge")
 GATEWAY = "gateway"
 
 
@@ -41,6 +43,9 @@ class Settings(BaseSettings):
     clock_url: str | None = None
     optimiser_url: str | None = None
     kpi_url: str | None = None
+    bridge_url: str | None = None
+
+    enable: str = ""
 
     sign_in: bool = False
     admin_token: SecretStr | None = None
@@ -66,6 +71,11 @@ class Settings(BaseSettings):
         if token is not None and not re.fullmatch(r"[!-~]{16,500}", token.get_secret_value().strip()):
             raise ValueError("a token has 16 to 500 ASCII characters and no space; `openssl rand -hex 24` makes one")
         return token and SecretStr(token.get_secret_value().strip())
+
+    @property
+    def enabled(self) -> list[str]:
+        """The bridge's adapters that are turned on."""
+        return list(dict.fromkeys(self.enable.lower().replace(",", " ").split()))
 
     def url_of(self, service: str) -> str | None:
         url: str | None = getattr(self, f"{service}_url") or self.service_url

@@ -11,6 +11,7 @@ tests:
       - {series: 'up{job="clock", instance="b"}', values: 0+0x9}
       - {series: 'up{job="optimiser"}', values: 1 1 1 1 stale}
       - {series: 'up{job="kpi"}', values: 1+0x9}
+      - {series: 'up{job="bridge"}', values: 1+0x9}
       - {series: 'up{job="gateway"}', values: 1 1 1 1 0+0x5}
     alert_rule_test:
       - {eval_time: 5m, alertname: GridhoodServiceDown}

@@ -8,6 +8,7 @@ resources:
   - clock.yaml
   - optimiser.yaml
   - kpi.yaml
+  - bridge.yaml
   - gateway.yaml
 labels:
   - pairs: {app.kubernetes.io/part-of: gridhood, app.kubernetes.io/component: service}

@@ -23,7 +23,7 @@ configMapGenerator:
       - GRIDHOOD_KAFKA_SASL_MECHANISM=SCRAM-SHA-512
       - GRIDHOOD_KAFKA_SASL_USERNAME=gridhood-services
       - GRIDHOOD_KAFKA_CA_FILE=/etc/kafka/ca.crt
-# KEDA sets the optimiser's.
+# KEDA sets the optimiser's. The bridge stays at one, since a site's chargers must all reach the replica that owns it.
 replicas:
   - {name: weather, count: 2}
   - {name: prices, count: 2}

@@ -11,7 +11,8 @@ DataOption = Annotated[
     Path | None,
     typer.Option(help="The folder for the SQLite files. Default: GRIDHOOD_DATA, or ~/.local/share/gridhood."),
 ]
-_NAMES = "scenario, weather, prices, forecast, clock, optimiser, kpi or gateway. Default: all, in one process."
+_NAMES = "scenario, weather, prices, forecast, clock, optimiser, kpi, bridge or gateway. Default: all, in one process."
+_ENABLE = "Turn on one of the bridge's protocols, such as mqtt or ocpp. Repeat it for more. Default: GRIDHOOD_ENABLE."
 
 
 def serve(
@@ -19,13 +20,14 @@ def serve(
     host: HostOption = "127.0.0.1",
     port: PortOption = 8000,
     data: DataOption = None,
+    enable: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_ENABLE)] = None,
 ) -> None:
     """Run the services, with their REST API and event stream."""
     from gridhood_cli.serving import Server, until_interrupted
     from gridhood_kit.logs import configure_logs
     from gridhood_kit.settings import read_settings
 
-    settings = read_settings(data=data)
+    settings = read_settings(data=data, enable=",".join(enable) if enable else None)
     configure_logs(settings.log_level or "info")
     with until_interrupted(), Server(settings, services or [], host, port) as server:
         print(f"Serving at {server.url}", flush=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridhood_kit.settings import GATEWAY, SERVICES
+from gridhood_kit.settings import BEHIND_GATEWAY, GATEWAY
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ PUBLIC = (WEATHER, PRICES, FORECASTS, SCENARIOS, RUNS, TELEMETRY, PLANS, KPIS, A
 DEAD_LETTERS = Topic("internal.dead-letters", 1, 30, is_queue=True)
 
 # The number of partitions is the most replicas of a service that can share the work.
-INBOX = {name: Topic(f"internal.{name}", 3, 7, is_queue=True) for name in SERVICES} | {
+INBOX = {name: Topic(f"internal.{name}", 3, 7, is_queue=True) for name in BEHIND_GATEWAY} | {
     "clock": Topic("internal.clock", 12, 7, is_queue=True),
     "optimiser": Topic("internal.optimiser", 12, 1, is_queue=True),
     GATEWAY: DEAD_LETTERS,

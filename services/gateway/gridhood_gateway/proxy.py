@@ -28,6 +28,9 @@ OWNERS = {
     "weathercollectors": "weather",
     "schedules": "optimiser",
     "forecasts": "forecast",
+    "adapters": "bridge",
+    "live": "bridge",
+    "driver": "bridge",
 }
 
 _NOT_PASSED_ON = {

@@ -28,7 +28,7 @@ from gridhood_kit.http.roles import needs
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
-from gridhood_kit.settings import SERVICES, Settings
+from gridhood_kit.settings import BEHIND_GATEWAY, Settings
 from gridhood_kit.store.database import Transaction
 
 
@@ -82,8 +82,8 @@ class GatewayService(Service):
         @router.get(f"{API}/services", tags=["system"])
         async def list_services() -> dict[str, ServiceHealth]:
             """Which services are ready."""
-            answers = await asyncio.gather(*(self._get(name, "/readyz") for name in SERVICES))
-            return {name: ServiceHealth(ready=bool(answer)) for name, answer in zip(SERVICES, answers, strict=True)}
+            answers = await asyncio.gather(*(self._get(name, "/readyz") for name in BEHIND_GATEWAY))
+            return {name: ServiceHealth(ready=bool(answer)) for name, answer in zip(BEHIND_GATEWAY, answers, strict=True)}
 
         @router.api_route(
             f"{API}/{{rest:path}}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False
@@ -102,11 +102,11 @@ class GatewayService(Service):
 
     async def openapi(self, own: dict[str, Any]) -> dict[str, Any]:
         """One document for every route. A service that is down is described as it last was."""
-        answers = await asyncio.gather(*(self._get(name, "/openapi.json") for name in SERVICES))
-        self._descriptions |= {name: answer for name, answer in zip(SERVICES, answers, strict=True) if answer}
-        documents = [*(self._descriptions[name] for name in SERVICES if name in self._descriptions), own]
+        answers = await asyncio.gather(*(self._get(name, "/openapi.json") for name in BEHIND_GATEWAY))
+        self._descriptions |= {name: answer for name, answer in zip(BEHIND_GATEWAY, answers, strict=True) if answer}
+        documents = [*(self._descriptions[name] for name in BEHIND_GATEWAY if name in self._descriptions), own]
         description = "Simulate and control the energy of a neighbourhood."
-        if unknown := [name for name in SERVICES if name not in self._descriptions]:
+        if unknown := [name for name in BEHIND_GATEWAY if name not in self._descriptions]:
             description += f" The routes of these services are missing, as they do not answer: {', '.join(unknown)}."
         schemas = {name: schema for part in documents for name, schema in part["components"]["schemas"].items()}
         return own | {

@@ -22,6 +22,7 @@ const JOBS = {
   clock: "Runs the simulations",
   optimiser: "Makes the plans",
   kpi: "Works out the results",
+  bridge: "Speaks to meters and chargers",
   gateway: "Serves this page and the API",
 };
 

@@ -1,0 +1,41 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: bridge
+spec:
+  selector:
+    matchLabels: {app.kubernetes.io/name: bridge}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: bridge}
+    spec:
+      containers:
+        - name: service
+          args: [serve, bridge, --host, 0.0.0.0, --port, "8000"]
+          env:
+            - name: DB_PASSWORD
+              valueFrom: {secretKeyRef: {name: gridhood, key: BRIDGE_DB_PASSWORD}}
+            - name: GRIDHOOD_DATABASE_URL
+              value: postgresql://gridhood_bridge:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_bridge
+          resources:
+            requests: {cpu: 100m, memory: 512Mi}
+            limits: {memory: 2Gi}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: bridge
+spec:
+  selector: {app.kubernetes.io/name: bridge}
+  ports:
+    - {name: http, port: 8000, targetPort: http}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: bridge
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {app.kubernetes.io/name: bridge}

@@ -1,0 +1,1 @@
+"""The bridge service: the outside world of meters, chargers and other programs."""

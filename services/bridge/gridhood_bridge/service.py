@@ -1,0 +1,39 @@
+"""The bridge service."""
+
+from fastapi import APIRouter
+
+from gridhood_bridge.adapters import ADAPTERS, adapter_classes
+from gridhood_kit.bus.base import Bus
+from gridhood_kit.http.fields import API, Answer
+from gridhood_kit.peers import Peers
+from gridhood_kit.service import Service
+from gridhood_kit.settings import Settings
+
+
+class AdapterState(Answer):
+    enabled: bool
+
+
+class BridgeService(Service):
+    name = "bridge"
+
+    def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
+        super().__init__(settings, bus, peers)
+        self.adapters = {name: kind(self) for name, kind in adapter_classes(settings.enabled).items()}
+
+    async def begin(self) -> None:
+        for adapter in self.adapters.values():
+            await adapter.begin()
+        await super().begin()
+
+    def routes(self) -> APIRouter:
+        router = APIRouter()
+        for adapter in self.adapters.values():
+            router.include_router(adapter.routes())
+
+        @router.get(f"{API}/adapters", tags=["system"])
+        async def list_adapters() -> dict[str, AdapterState]:
+            """The bridge's protocols. `gridhood serve --enable NAME` turns one on."""
+            return {name: AdapterState(enabled=name in self.adapters) for name in ADAPTERS}
+
+        return router
