@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gridhood_kit.settings import GATEWAY, SERVICES
+from gridhood_kit.settings import BEHIND_GATEWAY, GATEWAY
 
 # On macOS a process that has loaded system libraries cannot be forked safely.
 CAN_FORK = sys.platform == "linux"
@@ -20,7 +20,7 @@ class Forked:
         self, arguments: Sequence[str], environment: Mapping[str, str], folder: Path, out: Path, err: Path
     ) -> None:
         context = multiprocessing.get_context("forkserver")
-        services = [f"gridhood_{name}.service" for name in (*SERVICES, GATEWAY)]
+        services = [f"gridhood_{name}.service" for name in (*BEHIND_GATEWAY, GATEWAY)]
         context.set_forkserver_preload(["gridhood_cli.main", "gridhood_cli.serving", "pvlib", *services])
         self._process = context.Process(target=_run, args=(arguments, environment, folder, out, err))
         self._process.start()

@@ -20,7 +20,7 @@ from infra.database import execute
 from infra.forking import CAN_FORK, Forked
 from infra.processes import HOST, SetupError, eventually, free_port, run_async, tail
 
-SERVICES = ("weather", "prices", "forecast", "scenario", "clock", "optimiser", "kpi", "gateway")
+SERVICES = ("weather", "prices", "forecast", "scenario", "clock", "optimiser", "kpi", "bridge", "gateway")
 
 
 @dataclass

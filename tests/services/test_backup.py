@@ -137,7 +137,7 @@ async def test_a_backup_leaves_an_older_store_as_it_is_and_a_restore_upgrades_it
     assert rows_in(tmp_path / "old") == before
     assert after["gateway", "held_runs"] == {("a", "{}", 1.5)}
     assert ("gateway", "dead_letters") in after.keys() - before.keys()
-    assert {service for service, _ in after} == {*SERVICES, "gateway"}
+    assert {service for service, _ in after} == {*SERVICES, "bridge", "gateway"}
 
 
 async def test_a_restore_that_is_refused_changes_nothing(tmp_path):

@@ -83,7 +83,9 @@ class GatewayService(Service):
         async def list_services() -> dict[str, ServiceHealth]:
             """Which services are ready."""
             answers = await asyncio.gather(*(self._get(name, "/readyz") for name in BEHIND_GATEWAY))
-            return {name: ServiceHealth(ready=bool(answer)) for name, answer in zip(BEHIND_GATEWAY, answers, strict=True)}
+            return {
+                name: ServiceHealth(ready=bool(answer)) for name, answer in zip(BEHIND_GATEWAY, answers, strict=True)
+            }
 
         @router.api_route(
             f"{API}/{{rest:path}}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False
