@@ -139,6 +139,7 @@ def test_a_part_that_fails_says_so_and_loads_again_by_itself(watched):
 
 def test_times_are_the_sites_and_downloads_hold_no_formulas(page):
     page.goto("/sign-in")
+    settle(page)
     times = page.evaluate("""async () => {
       const { dateTime, isoTime } = await import("/static/lib/format.js");
       const twice = ["2025-10-26T00:30Z", "2025-10-26T01:30Z"].map((time) => isoTime(time, "Europe/Berlin"));

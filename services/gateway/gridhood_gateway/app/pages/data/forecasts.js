@@ -93,7 +93,7 @@ function comparison({ series: name, unit, time, actual, forecast, p10, p90, erro
   const inBand =
     typeof band_share === "number" &&
     `${percent(band_share)} of the values fell in the shaded band, which aims at 80%.`;
-  const note = [`As forecast ${lead_h} h ahead, in the run of ${ago(run.created_at)}. `, inBand];
+  const note = [`As forecast ${lead_h} h ahead, in a run started ${ago(run.created_at)}. `, inBand];
   const error = (/** @type {string} */ title, /** @type {string} */ key) => ({
     title,
     numeric: true,

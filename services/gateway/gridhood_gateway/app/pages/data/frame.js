@@ -1,7 +1,7 @@
 // What the data pages share.
 
 import { h } from "../../lib/dom.js";
-import { ago } from "../../lib/format.js";
+import { ago, wallMs } from "../../lib/format.js";
 import { badge, field, pageHeader, tabs } from "../../ui/parts.js";
 
 const DAY_MS = 86_400_000;
@@ -18,16 +18,24 @@ export const frame = () => [
 /** @param {{updated_at: string | null, stale: boolean, error: string | null}} state */
 export function freshness({ updated_at, stale, error }) {
   if (!updated_at) return error ? badge("Could not be fetched", "bad") : badge("Not fetched yet", "plain", "clock");
-  return stale ? badge(`Stale: updated ${ago(updated_at)}`, "warn") : badge(`Updated ${ago(updated_at)}`, "good");
+  return stale ? badge(`Out of date, last fetched ${ago(updated_at)}`, "warn") : badge(`Updated ${ago(updated_at)}`, "good");
 }
 
-/** The days in the address, as the API takes them: its end is exclusive. @param {URLSearchParams} query */
-export function chosenDays(query) {
-  const last = Date.parse(query.get("to") ?? "");
-  return {
-    start: query.get("from"),
-    end: Number.isNaN(last) ? null : new Date(last + DAY_MS).toISOString().slice(0, 10),
-  };
+/**
+ * The days in the address, as the API takes them: its end is exclusive. Without a zone, it reads them in the run's.
+ * @param {URLSearchParams} query @param {string} [zone]
+ */
+export function chosenDays(query, zone) {
+  /** @param {number} dayMs */
+  function midnight(dayMs) {
+    if (Number.isNaN(dayMs)) return null;
+    if (!zone) return new Date(dayMs).toISOString().slice(0, 10);
+    // The second step corrects for a clock change between the first guess and midnight.
+    const closer = (/** @type {number} */ ms) => ms + dayMs - wallMs(ms, zone);
+    return new Date(closer(closer(dayMs))).toISOString();
+  }
+  const [first, last] = ["from", "to"].map((key) => Date.parse(query.get(key) ?? ""));
+  return { start: midnight(first), end: midnight(last + DAY_MS) };
 }
 
 /** @param {import("../../lib/router.js").Page} page @param {() => void} onChange */

@@ -103,14 +103,17 @@ function details(page, collector) {
     closing = new AbortController();
     const signal = AbortSignal.any([page.signal, closing.signal]);
     days.hidden = !isHistory();
-    const load = () =>
-      api.get(`${ROUTE}/${collector.id}/${isHistory() ? "history" : "forecast"}`, {
-        signal,
-        query: isHistory() ? chosenDays(query) : {},
-      });
+    const route = `${ROUTE}/${collector.id}`;
+    async function load() {
+      if (!isHistory() && !(await api.get(`${route}/forecasts`, { signal, query: { limit: 1 } })).total) return null;
+      const days = isHistory() ? chosenDays(query, timezone()) : {};
+      const data = await api.get(`${route}/${isHistory() ? "history" : "forecast"}`, { signal, query: days });
+      return { ...data, state: { error: data.state.error } };
+    }
+    const waiting = () => card({}, empty("No forecast yet", "It shows here as soon as the provider has answered."));
     fill(
       shown,
-      region({ signal }, load, (data) => weatherCharts(data, timezone(), signal)),
+      region({ signal, everyMs: isHistory() ? 0 : 10_000 }, load, (data) => data ? weatherCharts(data, timezone(), signal) : waiting()),
     );
   }
 

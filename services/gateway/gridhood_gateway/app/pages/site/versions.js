@@ -26,7 +26,7 @@ export function versionsView({ draft }, signal) {
       const own = runs.filter((run) => run.scenario_version === version);
       const links = own
         .slice(0, MOST_RUNS)
-        .map((run) => h("a", { href: `/runs/${run.id}` }, `Run of ${ago(run.created_at)}`));
+        .map((run) => h("a", { href: `/runs/${run.id}` }, `Started ${ago(run.created_at)}`));
       return h(
         "div",
         { class: "row" },
