@@ -18,7 +18,9 @@ export const frame = () => [
 /** @param {{updated_at: string | null, stale: boolean, error: string | null}} state */
 export function freshness({ updated_at, stale, error }) {
   if (!updated_at) return error ? badge("Could not be fetched", "bad") : badge("Not fetched yet", "plain", "clock");
-  return stale ? badge(`Out of date, last fetched ${ago(updated_at)}`, "warn") : badge(`Updated ${ago(updated_at)}`, "good");
+  return stale
+    ? badge(`Out of date, last fetched ${ago(updated_at)}`, "warn")
+    : badge(`Updated ${ago(updated_at)}`, "good");
 }
 
 /**

@@ -31,7 +31,10 @@ export default async function prices(page) {
         card({}, empty("Choose a bidding zone", "The server then fetches its prices, from yesterday to tomorrow.")),
       );
     const load = async () => {
-      const { state, ...data } = await api.get(`/prices/zones/${zone.zone}`, { signal: own, query: chosenDays(query, zone.timezone) });
+      const { state, ...data } = await api.get(`/prices/zones/${zone.zone}`, {
+        signal: own,
+        query: chosenDays(query, zone.timezone),
+      });
       return { ...data, state: { updated_at: state.updated_at, stale: state.stale, error: state.error } };
     };
     fill(

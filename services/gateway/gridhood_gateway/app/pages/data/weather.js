@@ -113,7 +113,9 @@ function details(page, collector) {
     const waiting = () => card({}, empty("No forecast yet", "It shows here as soon as the provider has answered."));
     fill(
       shown,
-      region({ signal, everyMs: isHistory() ? 0 : 10_000 }, load, (data) => data ? weatherCharts(data, timezone(), signal) : waiting()),
+      region({ signal, everyMs: isHistory() ? 0 : 10_000 }, load, (data) =>
+        data ? weatherCharts(data, timezone(), signal) : waiting(),
+      ),
     );
   }
 
