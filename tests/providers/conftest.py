@@ -26,7 +26,7 @@ def clock(monkeypatch):
 @pytest.fixture
 def replay(monkeypatch, tmp_path, clock):
     replay = Replay()
-    own = {"GRIDHOOD_CACHE": str(tmp_path / "cache"), "GRIDHOOD_POLL_S": "0.05"}
+    own = {"GRIDHOOD_CACHE": str(tmp_path / "cache"), "GRIDHOOD_POLL_S": "0.25"}
     for name, value in (replay.environment() | own).items():
         monkeypatch.setenv(name, value)
     yield replay

@@ -1,5 +1,6 @@
 """Daily plans. A day's row is the truth: it asks for attempts until it is final or the day is over."""
 
+import asyncio
 import hashlib
 import json
 import time
@@ -31,6 +32,7 @@ from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import days, plans
 
 _AT_ONCE = 500
+_SIDE_BY_SIDE = 4
 _WHEN_UNAVAILABLE_S = 20
 
 
@@ -53,6 +55,7 @@ def _about(due: DueDay) -> dict[str, Any]:
 class DailyPlans:
     def __init__(self, database: Database, peers: Peers, solvers: Solvers, retry_s: float) -> None:
         self._database, self._peers, self._solvers, self._retry_s = database, peers, solvers, retry_s
+        self._places = asyncio.Semaphore(_SIDE_BY_SIDE)
 
     async def accept(self, due_days: list[DueDay]) -> None:
         async with self._database.transaction() as transaction:
@@ -82,6 +85,11 @@ class DailyPlans:
         return now_s + max(self._retry_s, 1)
 
     async def attempt(self, command: PlanDay) -> None:
+        """The bus hands over every site's command at once, which would swamp the other services."""
+        async with self._places:
+            await self._attempt(command)
+
+    async def _attempt(self, command: PlanDay) -> None:
         own = _own(command.scenario_id, command.day)
         is_open = own & (days.c.attempts < command.attempt) & days.c.retry_s.is_not(None)
         if not (row := await self._database.row(days.select().where(is_open))):
