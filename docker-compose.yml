@@ -109,6 +109,8 @@ services:
     environment:
       <<: *settings
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_weather:${WEATHER_DB_PASSWORD}@postgres:5432/gridhood_weather
+      GRIDHOOD_WEATHERBIT_KEY: ${GRIDHOOD_WEATHERBIT_KEY:-}
+      GRIDHOOD_OPEN_METEO_KEY: ${GRIDHOOD_OPEN_METEO_KEY:-}
 
   prices:
     <<: *service
@@ -116,6 +118,7 @@ services:
     environment:
       <<: *settings
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_prices:${PRICES_DB_PASSWORD}@postgres:5432/gridhood_prices
+      GRIDHOOD_ENTSOE_TOKEN: ${GRIDHOOD_ENTSOE_TOKEN:-}
 
   forecast:
     <<: *service
