@@ -10,6 +10,7 @@ import { wallMs } from "../lib/format.js";
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
 const PATTERNS = ["", "/", ".", "\\", "x", "-"];
 const COLOURS = 8;
+const PHONE_PX = 720;
 
 /** @type {Promise<any> | null} */
 let loaded = null;
@@ -108,7 +109,8 @@ export function layout(spec, isLog) {
   const nowLabel = { text: "now", textposition: "end", xanchor: "left", yanchor: "top", textangle: 0 };
   const more = spec.layout?.() ?? {};
   return {
-    height: spec.height ?? 300,
+    // On a phone the legend takes a line for each series.
+    height: (spec.height ?? 300) + (innerWidth <= PHONE_PX ? 20 * Math.max((spec.series?.length ?? 0) - 3, 0) : 0),
     margin: { l: 8, r: 8, t: 8, b: 8 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
