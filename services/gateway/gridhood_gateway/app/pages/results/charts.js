@@ -3,11 +3,18 @@
 import { duration } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { loadPlotly } from "../../ui/plot.js";
+import { DAY_MS, wall } from "./choices.js";
 
 /** @import { ChartSpec } from "../../ui/chart.js" @import { Choices } from "./choices.js" */
 
-/** About a value for each pixel. */
-export const points = () => Math.min(Math.max(innerWidth, 700), 1400);
+const DAILY_FROM_DAYS = 60;
+
+/** About a value for each pixel, but one a day where the daily swing would be a blur. @param {Choices} [choices] */
+export function points(choices) {
+  const pixels = Math.min(Math.max(innerWidth, 700), 1400);
+  const days = choices ? Math.ceil((wall(choices.range[1]) - wall(choices.range[0])) / DAY_MS) : 0;
+  return days > DAILY_FROM_DAYS ? Math.min(days + 2, pixels) : pixels;
+}
 
 /** `load` gives the rest of the chart, or null if there is nothing to draw.
  * @param {Choices} choices @param {ChartSpec} spec @param {() => Promise<Partial<ChartSpec> | null>} load */

@@ -18,11 +18,12 @@ const SPANS = /** @type {const} */ ([
 export const wall = (time) => Date.parse(`${time}Z`);
 
 export class Choices {
-  /** @param {Page} page @param {{start: string, end: string, timezone: string}} period */
+  /** @param {Page} page @param {{start: string, end: string, step_s: number, timezone: string}} period */
   constructor(page, period) {
     this.page = page;
     this.signal = page.signal;
     this.timezone = period.timezone;
+    this.stepMs = period.step_s * 1000;
     this.whole = [wallClock(period.start), wallClock(period.end)];
     /** @type {(() => void)[]} */
     this.listeners = [];
@@ -78,9 +79,14 @@ export class Choices {
     return this.isZoomed ? { start: this.range[0], end: this.range[1] } : {};
   }
 
-  /** @param {string[] | null} range */
+  /** It is widened to whole steps, so that figures cover what the charts show. @param {string[] | null} range */
   zoom(range) {
-    this.set({ from: range?.[0], to: range?.[1] });
+    const first = wall(this.whole[0]);
+    const [from, to] = (range ?? []).map((time, side) => {
+      const steps = (side ? Math.ceil : Math.floor)((wall(time) - first) / this.stepMs);
+      return wallClock(first + steps * this.stepMs);
+    });
+    this.set({ from, to });
   }
 
   /** A window of this length, moved as little as it takes to lie in the period. @param {number} from @param {number} length */

@@ -59,7 +59,7 @@ export default async function (page) {
   const span = () => (isSamePeriod ? choices.window : {});
 
   async function power() {
-    const both = await read("series", { ...span(), points: points() });
+    const both = await read("series", { ...span(), points: points(choices) });
     const series = both.map((data, at) => ({
       name: [a, b][at].title,
       values: peaks(data.series[key]),

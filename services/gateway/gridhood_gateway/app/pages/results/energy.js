@@ -87,7 +87,7 @@ async function supplyAndDemand(view) {
     "style",
     STYLES.map(([value]) => value),
   );
-  const data = await view.read("series", { series: [total, ...sources.map(({ key }) => key)], points: points() });
+  const data = await view.read("series", { series: [total, ...sources.map(({ key }) => key)], points: points(view) });
   const isLog = style === "log";
   /** @returns {Series} */
   const line = (/** @type {Source} */ { key, name, color }) => ({
@@ -132,7 +132,7 @@ async function stored(view) {
         ["car_soc", "Cars that are plugged in", "charger"],
       ]
     : [[`${part.path}.energy_kwh`, nameOf(part.path), part.type]];
-  const data = await view.read("series", { series: lines.map(([key]) => key), points: points() });
+  const data = await view.read("series", { series: lines.map(([key]) => key), points: points(view) });
   const series = lines
     .map(([key, name, color]) => ({
       name,
@@ -152,7 +152,7 @@ async function prices(view) {
     ["export_per_kwh", "Export", "series-7"],
     ["spot_per_kwh", "Day-ahead", "series-8"],
   ];
-  const data = await view.read("series", { series: lines.map(([key]) => key), points: points() });
+  const data = await view.read("series", { series: lines.map(([key]) => key), points: points(view) });
   const series = lines
     .map(([key, name, color]) => ({ name, color, values: data.series[key].mean }))
     .filter(({ values }) => values.some((/** @type {number | null} */ value) => value !== null));

@@ -44,7 +44,7 @@ export default resultPage((view) => {
 /** @param {View} view @param {string} path */
 async function load(view, path) {
   const key = `${path}.power_kw`;
-  const data = await view.read("series", { series: [key, ...limitKeys(path)], points: points() });
+  const data = await view.read("series", { series: [key, ...limitKeys(path)], points: points(view) });
   const line = { name: view.controller, values: peaks(data.series[key]), ...view.look(view.controller), dash: "solid" };
   return {
     ...timeAxis(view, data),
@@ -58,7 +58,7 @@ async function load(view, path) {
 async function currents(view, { path, has_limit_a: hasLimit }) {
   if (!hasLimit) return null;
   const keys = ["l1_a", "l2_a", "l3_a", "import_limit_a"].map((name) => `${path}.${name}`);
-  const data = await view.read("series", { series: keys, points: points() });
+  const data = await view.read("series", { series: keys, points: points(view) });
   const lines = keys.slice(0, 3).map((key, line) => ({ name: `L${line + 1}`, values: peaks(data.series[key]) }));
   const { min, mean } = data.series[keys[3]];
   const limit = { name: "Limit", values: min ?? mean, color: "bad", dash: "longdash" };

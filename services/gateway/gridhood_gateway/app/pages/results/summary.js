@@ -65,7 +65,7 @@ async function gridPower(view) {
   const key = outline.islanded ? "unserved_kw" : "grid_kw";
   const answers = await Promise.all(
     controllers.map((controller) =>
-      view.read("series", { controller, series: [key, ...limitKeys(root)], points: points() }),
+      view.read("series", { controller, series: [key, ...limitKeys(root)], points: points(view) }),
     ),
   );
   const lines = answers.map(({ controller, series }) => ({
