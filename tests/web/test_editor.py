@@ -94,7 +94,7 @@ def test_lists_maps_and_unions_are_edited_from_the_schema(page, api):
     editor.field("Power (kW)").fill("\n".join(["1,5"] * 24))
     editor.button("Tariffs").click()
     editor.button("Add tariff").click()
-    editor.field("Name").fill("night")
+    page.get_by_role("dialog").get_by_label("Name").fill("night")
     page.keyboard.press("Enter")
     night = page.get_by_role("group", name="night")
     night.get_by_role("button", name="Add import").click()
