@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, cast
 from pydantic import ValidationError
 
 from gridhood.control.custom import Controller, ask
+from gridhood.control.external import ask_at_url
 from gridhood.errors import InputError
 from gridhood.planning.answer import make_plan
 from gridhood.planning.daily import plan_day
@@ -37,15 +38,22 @@ def simulate(
     controllers: Sequence[Choice] | Mapping[str, Choice] | Choice | None = None,
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
+    *,
+    call_urls: bool = False,
 ) -> Result:
     """Run the scenario under each controller.
 
     A controller is a name (the scenario's own, or a preset), a mapping as in the scenario file, or any object with
     `plan(snapshot)`. Objects are named by their `name` attribute or their class, or by passing {name: object}.
-    `progress` is called with the share that is done.
+    `progress` is called with the share that is done. The URLs of `external` controllers are called only with
+    `call_urls`, since a scenario may come from someone else.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     chosen = _chosen(scenario, controllers)
+    if call_urls and any(spec.type == "external" for spec, _ in chosen):
+        from gridhood.control.posting import post
+
+        chosen = [(spec, partial(ask_at_url, post) if spec.type == "external" else own) for spec, own in chosen]
     inputs = prepare(scenario, seed)
     files = [cast(BinaryIO, SpooledTemporaryFile(_SERIES_IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
     done, abandoned = [0] * len(chosen), threading.Event()

@@ -15,7 +15,7 @@ def test_it_has_the_public_topics_each_with_an_event_and_nothing_internal():
     subjects = {"weather", "prices", "forecasts", "scenarios", "runs", "telemetry", "plans", "kpis", "alerts"}
     addresses = {channel["address"] for channel in ASYNCAPI["channels"].values() if channel["messages"]}
     assert addresses >= {f"gridhood.{subject}.v1" for subject in subjects}
-    assert len(addresses) == len(topics.PUBLIC)
+    assert len(addresses) == len([*topics.PUBLIC, topics.SNAPSHOTS])
     assert "gridhood.internal" not in json.dumps(ASYNCAPI)
 
 

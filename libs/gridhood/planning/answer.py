@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.errors import InputError
 from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.keys import seconds
@@ -22,6 +23,9 @@ WINDOW_COLUMNS = 60_000
 
 def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:
     """A pure function of its arguments, but for `solve_seconds`."""
+    if request.controller.type == "external":
+        remedy = "Use gridhood run, a run on a server, or gridhood.simulate(..., call_urls=True)"
+        raise InputError(f"'{request.controller.name}' is another program, which is not called here", remedy)
     began = time.perf_counter()
     steps, expires, warnings = _reach(inputs, request)
     exact = request.controller.foresight == "perfect"

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema, model_validator
 
-from gridhood.keys import Text, invalid, seconds
+from gridhood.keys import Duration, Text, invalid, seconds
+from gridhood.scenario.external import Url, check_external
 from gridhood.scenario.values import Labelled
 
 PRESETS: dict[str, dict[str, str]] = {
@@ -43,8 +44,8 @@ class ControllerSpec(Labelled):
     name: Annotated[Text, AfterValidator(_name)]
     """Names its results."""
     type: Annotated[
-        Literal["uncontrolled", "earliest", "optimal", "custom"],
-        WithJsonSchema({"enum": ["uncontrolled", "earliest", "optimal"], "type": "string"}),
+        Literal["uncontrolled", "earliest", "optimal", "external", "custom"],
+        WithJsonSchema({"enum": ["uncontrolled", "earliest", "optimal", "external"], "type": "string"}),
     ]
     objective: Literal["cost"] = "cost"
     foresight: Literal["forecast", "perfect"] = "forecast"
@@ -52,6 +53,14 @@ class ControllerSpec(Labelled):
     """A duration, stretched to the last known departure, or `all`."""
     replan: Annotated[str, _duration_or("events")] = "events"
     """`events` (an arrival, new prices, a new forecast, a large deviation) or a duration."""
+    protocol: Literal["http", "kafka", "greencharge", "greencharge-xmpp"] = "http"
+    """For type external: how the controller is spoken to. All but http need a server."""
+    url: Url | None = None
+    """For type external over http: where each step's snapshot is posted."""
+    timeout: Duration = "10s"
+    """For type external: how long an answer is waited for. Without one, devices follow their habit."""
+    spelling: Literal["code", "paper"] = "code"
+    """For the GreenCharge protocol: messages as its reference code writes them, or as its paper does."""
 
     @model_validator(mode="before")
     @classmethod
@@ -64,6 +73,7 @@ class ControllerSpec(Labelled):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_external(self)
         for name in ("objective", "foresight", "horizon", "replan"):
             if not self.plans and getattr(self, name) != ControllerSpec.model_fields[name].default:
                 raise invalid(f"{name} has no effect on type {self.type}", "Remove it, or use type: optimal", name)

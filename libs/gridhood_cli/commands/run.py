@@ -37,7 +37,7 @@ def run(
 
             summary = run_remote(site, server, out, controller or None, seed, csv, update, token)
         else:
-            result = simulate(site, names, seed, lambda share: update(share, "Simulating"))
+            result = simulate(site, names, seed, lambda share: update(share, "Simulating"), call_urls=True)
             result.save(out, csv)
             summary = result.summary
     typer.echo(f"Wrote the results to {out}; the report is {out / 'report.html'}")

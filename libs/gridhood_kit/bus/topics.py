@@ -28,6 +28,10 @@ KPIS = Topic("kpis", 3, 30)
 ALERTS = Topic("alerts", 3, 30)
 PUBLIC = (WEATHER, PRICES, FORECASTS, SCENARIOS, RUNS, TELEMETRY, PLANS, KPIS, ALERTS)
 
+# To and from external controllers. They are public too, but a conversation and not news, so /events leaves them out.
+SNAPSHOTS = Topic("snapshots", 3, 1)
+ANSWERS = Topic("answers", 1, 1)
+
 DEAD_LETTERS = Topic("internal.dead-letters", 1, 30, is_queue=True)
 
 # The number of partitions is the most replicas of a service that can share the work.
@@ -41,4 +45,4 @@ LONG_SOLVES = Topic("internal.optimiser-long", 6, 1, is_queue=True)
 # By the consumer group that reads each.
 QUEUES = INBOX | {"optimiser-long": LONG_SOLVES}
 
-ALL = {topic.subject: topic for topic in (*PUBLIC, *QUEUES.values())}
+ALL = {topic.subject: topic for topic in (*PUBLIC, SNAPSHOTS, ANSWERS, *QUEUES.values())}

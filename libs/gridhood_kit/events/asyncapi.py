@@ -15,6 +15,7 @@ from gridhood_kit.bus.topics import Topic
 from gridhood_kit.events.base import EVENT_TYPES, Event
 
 PREFIX = "gridhood"
+_DESCRIBED = (*topics.PUBLIC, topics.SNAPSHOTS)
 _DAY_MS = 86_400_000
 
 _ENVELOPE = {
@@ -43,7 +44,7 @@ class _WithoutFieldTitles(GenerateJsonSchema):
 def public_events() -> list[type[Event]]:
     for module in pkgutil.iter_modules(events.__path__):
         importlib.import_module(f"{events.__name__}.{module.name}")
-    return [kind for _, kind in sorted(EVENT_TYPES.items()) if getattr(kind, "topic", None) in topics.PUBLIC]
+    return [kind for _, kind in sorted(EVENT_TYPES.items()) if getattr(kind, "topic", None) in _DESCRIBED]
 
 
 def describe() -> dict[str, Any]:
@@ -63,10 +64,10 @@ def describe() -> dict[str, Any]:
         },
         "defaultContentType": "application/cloudevents+json",
         "servers": {"compose": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
-        "channels": {topic.subject: _channel(topic, kinds) for topic in topics.PUBLIC},
+        "channels": {topic.subject: _channel(topic, kinds) for topic in _DESCRIBED},
         "operations": {
             f"send-{topic.subject}": {"action": "send", "channel": {"$ref": f"#/channels/{topic.subject}"}}
-            for topic in topics.PUBLIC
+            for topic in _DESCRIBED
         },
         "components": {
             "messages": {kind.__name__: _message(kind) for kind in kinds},
@@ -91,7 +92,9 @@ def _message(kind: type[Event]) -> dict[str, Any]:
         "name": kind.event_type,
         "summary": inspect.getdoc(kind),
         "payload": {"allOf": [{"$ref": "#/components/schemas/CloudEvent"}, {"type": "object", "properties": own}]},
-        "bindings": {"kafka": {"key": {"type": "string", "description": "The scenario's id, if it is about a site."}}},
+        "bindings": {
+            "kafka": {"key": {"type": "string", "description": "The scenario's id, or in a snapshot the run's."}}
+        },
     }
 
 

@@ -117,6 +117,7 @@ class PlanRequested(RunEvent):
     inputs: str
     forecasts: str
     request: Payload
+    is_external: bool = False
 
     @property
     def key(self) -> str:
@@ -124,6 +125,8 @@ class PlanRequested(RunEvent):
 
     @property
     def destination(self) -> Topic:
+        if self.is_external:
+            return INBOX["bridge"]
         return topics.LONG_SOLVES if self.is_long else INBOX["optimiser"]
 
 

@@ -37,6 +37,7 @@ class PlanChannel:
             controller=self._controller,
             step=request.step,
             is_long=request.is_long,
+            is_external=request.controller.type == "external",
             inputs=parts["inputs"],
             forecasts=parts["forecasts"],
             request=await patiently(partial(payloads.wrap, self._service.database, owner, pack(request))),
@@ -58,6 +59,7 @@ class PlanChannel:
             log.info("asking again for a plan", controller=self._controller, step=self._question.step)
             await patiently(partial(self._service.send, self._question))
             factor = min(2 * factor, MAX_RETRY_FACTOR)
-        content = await patiently(partial(payloads.unwrap, self._service.peers, "optimiser", self._answer))
+        sender = "bridge" if self._question.is_external else "optimiser"
+        content = await patiently(partial(payloads.unwrap, self._service.peers, sender, self._answer))
         self._question = None
         return unpack(Plan, content)

@@ -95,7 +95,11 @@ class RunRecord(Accepted):
             return [service for service in ("weather", "prices") if service not in self.parts] or ["forecast"]
         if self.phase == "running" and self.is_simulated:
             return ["kpi"]
-        return ["optimiser"] if self.status == "running" and self.plan_is_late else []
+        if self.status != "running" or not self.plan_is_late:
+            return []
+        steps = self.frozen.steps if self.frozen else 0
+        types = {spec["type"] for spec in self.specs if self.steps_done.get(spec["name"], 0) < steps}
+        return ["bridge"] if "external" in types else ["optimiser"]
 
     def end(self, phase: Literal["done", "failed", "stopped"], error: str | None = None) -> None:
         if not self.has_ended:
