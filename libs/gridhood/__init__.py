@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from gridhood.api import plan, simulate
     from gridhood.control.snapshot import Snapshot
     from gridhood.forecasting.backtesting import backtest
+    from gridhood.plugins import register
     from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
 
-__all__ = ["InputError", "Result", "Scenario", "Snapshot", "backtest", "load_scenario", "plan", "simulate"]
+__all__ = ["InputError", "Result", "Scenario", "Snapshot", "backtest", "load_scenario", "plan", "register", "simulate"]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "backtest": "forecasting.backtesting",
     "load_scenario": "scenario.loading",
     "plan": "api",
+    "register": "plugins",
     "simulate": "api",
 }
 

@@ -20,7 +20,7 @@ from gridhood.planning.daily import plan_day
 from gridhood.planning.single import PlanAnswer, PlanQuery, plan_once
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.results.result import Result
-from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.document import key_name
 from gridhood.scenario.faults import faults
 from gridhood.scenario.loading import Scenario, load_scenario
@@ -73,10 +73,10 @@ def simulate(
         return record_run(inputs, chosen[number][0], days(number), files[number])
 
     # The solver releases the interpreter's lock, so planners overlap. A user's object stays on the caller's thread.
-    optimal = [number for number, (spec, _) in enumerate(chosen) if spec.type == "optimal" and len(chosen) > 1]
+    solving = [number for number, (spec, _) in enumerate(chosen) if type_of(spec.type).planner and len(chosen) > 1]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         try:
-            futures = {number: pool.submit(run, number) for number in optimal}
+            futures = {number: pool.submit(run, number) for number in solving}
             records = {number: run(number) for number in range(len(chosen)) if number not in futures}
             records |= {number: future.result() for number, future in futures.items()}
         finally:
@@ -89,7 +89,7 @@ def plan(
     start: datetime | str | None = None,
     horizon: str | None = None,
     state: Mapping[str, Mapping[str, Any]] | None = None,
-    controller: str | Mapping[str, Any] = "smart",
+    controller: Choice = "smart",
 ) -> PlanAnswer:
     """One plan from `start`, with no simulation. `state` maps a path to its `soc`, `sessions` or `peak_so_far_kw`.
 
@@ -98,9 +98,10 @@ def plan(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     spec = _chosen(scenario, [controller])[0][0]
     query = PlanQuery.checked({"start": start, "horizon": horizon, "state": state or {}, "controller": spec})
+    own = controller if isinstance(controller, Controller) else None
     if scenario.day and not (start or horizon):
-        return plan_day(prepare(scenario), scenario.day, query)[0]
-    return plan_once(prepare(scenario), query)
+        return plan_day(prepare(scenario), scenario.day, query, own=own)[0]
+    return plan_once(prepare(scenario), query, own)
 
 
 def _chosen(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, Planner]]:
@@ -121,7 +122,7 @@ def _chosen(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, 
 def _one(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerSpec, Planner]:
     planner: Planner = make_plan
     if isinstance(choice, str):
-        keys = scenario.controllers([choice])[0].model_dump(exclude_unset=True)
+        keys = scenario.controllers([choice])[0].model_dump(exclude_unset=True, by_alias=True)
     elif isinstance(choice, Mapping) and choice.get("type") != "custom":
         keys = dict(choice)
     elif isinstance(choice, Controller) and not isinstance(choice, type):

@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from gridhood import plugins
 from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.snapshot import Snapshot
@@ -21,9 +22,33 @@ class Controller(Protocol):
         """kW per step from `snapshot.time[0]` on, by device path. A device left out follows its habit."""
 
 
-def ask(controller: Controller, inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:
+def ask_plugin(inputs: Inputs, forecasts: Forecasts, request: PlanRequest, exact: bool = False) -> Plan:
+    """A new object answers each time, so that any process can. If it fails, the step runs as under `earliest`."""
+    spec = request.controller
+    if spec.type == "external":
+        remedy = "Use gridhood run, a run on a server, or gridhood.simulate(..., call_urls=True)"
+        raise InputError(f"'{spec.name}' is another program, which is not called here", remedy, key="controller")
+    kind = plugins.find("controllers", spec.type)
+    try:
+        controller = kind(**spec.options)
+    except (TypeError, ValueError) as error:
+        cause = f"the plug-in '{spec.type}' refuses its options: {error}"
+        raise InputError(cause, "Correct them", key=f"controller '{spec.name}'") from error
+    try:
+        return ask(controller, inputs, forecasts, request, exact)
+    except InputError:
+        raise
+    except Exception as error:
+        warning = f"The plug-in '{spec.type}' failed: {error!r:.200}"
+        return Plan(request.step, request.step + 1, fallback=True, warnings=[warning])
+
+
+def ask(
+    controller: Controller, inputs: Inputs, forecasts: Forecasts, request: PlanRequest, exact: bool = False
+) -> Plan:
+    """`exact` is for inputs that already hold forecasts in place of the truth."""
     began = time.perf_counter()
-    outlook = look_ahead(inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact=False)
+    outlook = look_ahead(inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact)
     answer = controller.plan(Snapshot(outlook))
     where = f"controller '{request.controller.name}' at {inputs.timeline.time(request.step).isoformat()}"
     if not hasattr(answer, "items"):

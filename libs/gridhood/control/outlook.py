@@ -82,7 +82,7 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
         load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)
         spot_per_kwh = known_spot_per_kwh(inputs, first, stop - first)
     if cars.stays.has_traits:
-        cars = replace(cars, carbon_g_per_kwh=_carbon_g_per_kwh(inputs, first, stop, exact))
+        cars = replace(cars, carbon_g_per_kwh=carbon_g_per_kwh(inputs, first, stop, exact))
     horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
     return Outlook(
         horizon,
@@ -140,7 +140,7 @@ def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, st
     return session[order], stays.take(order)
 
 
-def _carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floats | None:
+def carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floats | None:
     """Without foresight, the last 24 hours are taken to repeat."""
     carbon, now, day = inputs.carbon_g_per_kwh, inputs.timeline.history_steps + first, inputs.timeline.steps_per_day
     if carbon is None or exact:

@@ -1,10 +1,11 @@
 """How far a run has come: all that a plan must know of the past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.control.tabs import Tabs
 from gridhood.devices.appliance import SKIPPED, WAITING
 from gridhood.devices.charger.stepper import CarState
 from gridhood.devices.shift import ShiftState
@@ -20,6 +21,7 @@ class Progress:
     shifts: ShiftState
     run_start: Ints
     meter_memory: list[list[Floats]]  # by tariff and charge, for the outermost meters
+    tabs: Tabs = field(default_factory=Tabs)
 
     @classmethod
     def at(cls, inputs: Inputs, step: int = 0) -> "Progress":
@@ -48,4 +50,5 @@ class Progress:
             ShiftState(self.shifts.owed_kwh.copy(), self.shifts.used.copy()),
             self.run_start.copy(),
             [[memory.copy() for memory in charges] for charges in self.meter_memory],
+            self.tabs,
         )

@@ -91,6 +91,14 @@ class Snapshot:
         return self._limits(1)
 
     @cached_property
+    def parent(self) -> dict[str, str | None]:
+        """For each device and group, the group that its power flows through next. None for the root and islands."""
+        tree = self._outlook.tree
+        above = [*tree.parent.tolist(), *self._outlook.devices.group.tolist()]
+        paths = [*tree.paths, *self._paths]
+        return {path: tree.paths[group] if group >= 0 else None for path, group in zip(paths, above, strict=True)}
+
+    @cached_property
     def forecast_kw(self) -> dict[str, Floats]:
         """For each load, and each generator (negative)."""
         parts = (1, self._outlook.loads), (-1, self._outlook.generators)

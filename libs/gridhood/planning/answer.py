@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhood.control.custom import ask_plugin
 from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.errors import InputError
 from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.keys import seconds
-from gridhood.planning.optimal import SiteProgram
+from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.pooling import BatteryPools
+from gridhood.scenario.controllers import type_of
 from gridhood.site.inputs import Inputs
 
 # Above the first size, a plan for all of the period is made in overlapping windows of about the second.
@@ -23,22 +24,18 @@ WINDOW_COLUMNS = 60_000
 
 def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:
     """A pure function of its arguments, but for `solve_seconds`."""
-    if request.controller.type == "external":
-        remedy = "Use gridhood run, a run on a server, or gridhood.simulate(..., call_urls=True)"
-        raise InputError(f"'{request.controller.name}' is another program, which is not called here", remedy)
-    began = time.perf_counter()
+    began, controller = time.perf_counter(), request.controller
+    if type_of(controller.type).planner is None:
+        return ask_plugin(inputs, forecasts, request)
     steps, expires, warnings = _reach(inputs, request)
-    exact = request.controller.foresight == "perfect"
-    outlook = look_ahead(inputs, forecasts, request.progress, steps, exact)
-    pools = BatteryPools.of(outlook)
-    program = SiteProgram(pools.outlook if pools else outlook)
-    solution = program.solve()
-    if solution is None:
+    outlook = look_ahead(inputs, forecasts, request.progress, steps, controller.foresight == "perfect")
+    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(outlook)
+    planned = run_planner(Task(inputs, pools.outlook if pools else outlook, controller))
+    if planned is None:
         plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
-        plan = program.plan(solution, expires)
-        plan = pools.split(plan) if pools else plan
-    return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings)
+        plan = replace(pools.split(planned.plan) if pools else planned.plan, expires=expires)
+    return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings + plan.warnings)
 
 
 def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.control.custom import Controller
 from gridhood.control.progress import Progress
 from gridhood.planning.query import PlanQuery, moment_of
 from gridhood.planning.single import PlanAnswer, Solved, solve_from
@@ -26,7 +27,12 @@ class Handover:
 
 
 def plan_day(
-    inputs: Inputs, day: date, query: PlanQuery, measured: Measurements | None = None, before: Handover | None = None
+    inputs: Inputs,
+    day: date,
+    query: PlanQuery,
+    measured: Measurements | None = None,
+    before: Handover | None = None,
+    own: Controller | None = None,
 ) -> tuple[PlanAnswer, Handover]:
     """`inputs` reach a day further on each side. The plan looks to their end, and is cut to `day`."""
     timeline, sessions = inputs.timeline, inputs.chargers.sessions
@@ -38,7 +44,7 @@ def plan_day(
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
     inputs, progress = moment_of(inputs, query, warnings)
     _take_over(inputs, progress, before or Handover(), measured, set(query.state))
-    solved = solve_from(inputs, progress.copy(), query)
+    solved = solve_from(inputs, progress.copy(), query, own)
     return solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
 
 

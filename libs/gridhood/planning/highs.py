@@ -1,5 +1,8 @@
 """A program inside HiGHS. One thread and work limits, never a wall clock, so that a plan can be made again."""
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
@@ -13,6 +16,32 @@ _TIE, _NOTHING = 1e-5, 1e-9
 _MAX_NODES = 300
 _ITERATIONS_PER_LINE = 20
 _DUAL, _PRIMAL = 1, 4
+
+
+class Solver(Protocol):
+    """What the stages and the repairs ask of a solver. `Highs` says what each part means."""
+
+    lower: Floats
+    upper: Floats
+    has_integers: bool
+    proven: bool
+
+    def run(self) -> Floats | None: ...
+
+    def row_duals(self) -> Floats: ...
+
+    def set_cost(self, cost: Floats, has_ties: bool = True) -> None: ...
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None: ...
+
+    def add_columns(self, count: int, lower: float, upper: float) -> Ints: ...
+
+    def add_ceilings(self, columns: Ints, values: Floats, upper: Floats) -> Ints: ...
+
+    def release(self, row: int) -> None: ...
+
+
+SolverFor = Callable[[Program, Floats], Solver]
 
 
 class Highs:

@@ -1,8 +1,10 @@
 """The optimal planner: one program for the whole site over the horizon."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gridhood.arrays import Floats, sum_by
+from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import MeterCaps, Plan
 from gridhood.devices.appliance import ApplianceRows
@@ -13,7 +15,8 @@ from gridhood.devices.shift import ShiftRows
 from gridhood.devices.thermal import ThermalRows
 from gridhood.devices.turn_down import TurnDownRows
 from gridhood.planning.fuses import Fuses
-from gridhood.planning.network import MeterColumns, Network
+from gridhood.planning.highs import Highs, SolverFor
+from gridhood.planning.network import Draw, Excess, MeterColumns, Network
 from gridhood.planning.program import Program
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
 
@@ -32,9 +35,10 @@ def _add_given(fuses: Fuses, o: Outlook) -> None:
 class SiteProgram:
     """Devices are added in the order of needs, which is the order in which their rules are repaired."""
 
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook = o = outlook
-        self._program = program = Program()
+    def __init__(self, outlook: Outlook, watched: Ints | None = None) -> None:
+        """`watched` are the groups, in rising order, whose net power `net` can give."""
+        self.outlook = o = outlook
+        self.program = program = Program()
         horizon, progress, size = o.horizon, o.progress, o.tree.size
         output_kw, group = o.generators.power_kw, o.generators.group
         fixed_kw = sum_by(o.loads.group, o.loads.power_kw, size)
@@ -43,13 +47,14 @@ class SiteProgram:
         if len(o.runs.device):
             fixed_kw += o.runs.power_kw(progress.run_start, o.runs.group, size, horizon.first, horizon.stop)
         curtailable_kw = sum_by(group[o.curtailable], output_kw[o.curtailable], size)
-        self._network = network = Network(o.tree, horizon, fixed_kw, curtailable_kw)
+        self.network = network = Network(o.tree, horizon, fixed_kw, curtailable_kw)
         if network.fuses:
             _add_given(network.fuses, o)
 
         self._appliances = self._thermals = self._shifts = self._batteries = None
         if len(o.waiting_runs):
             self._appliances = ApplianceRows(program, network, o.runs, o.waiting_runs)
+        self.appliance_draws = network._draws[:]
         if len(o.thermals.device):
             self._thermals = ThermalRows(program, network, o.thermals, progress.thermal_ahead_kwh)
         if len(o.shifts.load):
@@ -58,14 +63,23 @@ class SiteProgram:
         self._turn_downs = None
         if len(o.turn_downs.load):
             self._turn_downs = TurnDownRows(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
+        self.battery_draws: list[Draw] = []  # charging and discharging, by battery and then step
         if len(o.batteries.device):
             self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
-        self._cars = CarRows(program, network, o.cars, o.expected)
+            self.battery_draws = network._draws[-2:]
+        self.cars = CarRows(program, network, o.cars, o.expected)
+        drawn = len(network._draws)
         self._generators = GeneratorRows(
             program, network, o.generators.device, group, o.curtailable, output_kw, o.generator_costs
         )
+        self.curtailment_draws = network._draws[drawn:]
+        self._nets: list[Excess] = []
+        if watched is not None:
+            self._watched = watched
+            cells = np.repeat(watched, horizon.steps), np.tile(np.arange(horizon.steps), len(watched))
+            network.watch(*cells, self._nets.append)
         columns = network.connect(program, o.meter_groups)
-        program.rules += self._cars.rules
+        program.rules += self.cars.rules
 
         self._import_caps = []
         first = 0
@@ -76,23 +90,32 @@ class SiteProgram:
                 if len(memory) and (cap := charge.plan(program, horizon, own, memory)):
                     self._import_caps.append((rows, cap))
 
-    def solve(self) -> Solution | None:
-        horizon = self._outlook.horizon
-        return solve(self._program, self._network, horizon.dearest_per_kwh, THOROUGH if horizon.exact else ROLLING)
+    def net(self, group: Ints, step: Ints) -> Excess:
+        (whole,), at = self._nets, self._watched.searchsorted(group) * self.outlook.horizon.steps + step
+        parts = tuple((columns[at], sign) for columns, sign in whole.parts)
+        return Excess(self.program, parts, whole.most_kw[at], whole.most_export_kw[at])
+
+    def solve(self, dearest_per_kwh: float | None = None, solver: SolverFor = Highs) -> Solution | None:
+        """`dearest_per_kwh` is for a program whose costs have been replaced."""
+        horizon = self.outlook.horizon
+        effort = THOROUGH if horizon.exact else ROLLING
+        if solver is not Highs:  # integers would need one solver that sees everything
+            effort = replace(effort, max_integers=-1)
+        return solve(self.program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
 
     def plan(self, solution: Solution, expires: int) -> Plan:
-        o, x = self._outlook, solution.x
+        o, x = self.outlook, solution.x
         batteries = None
         if self._batteries:
             watched = o.tree.parent < 0
             watched[o.meter_groups] = True
             watches = o.tree.nearest(watched)[o.batteries.group]
-            batteries = self._batteries.read(x, solution.row_duals, self._network.net_kw(x), watches)
+            batteries = self._batteries.read(x, solution.row_duals, self.network.net_kw(x), watches)
         return Plan(
             o.horizon.first,
             expires,
             o.horizon.exact,
-            self._cars.read(x),
+            self.cars.read(x),
             batteries,
             self._generators.read(x),
             self._thermals.read(x) if self._thermals else None,
@@ -107,7 +130,7 @@ class SiteProgram:
         return self._generators.output_kw(solution.x)
 
     def _caps(self, x: Floats) -> MeterCaps | None:
-        horizon, group = self._outlook.horizon, self._outlook.meter_groups
+        horizon, group = self.outlook.horizon, self.outlook.meter_groups
         export_costs = horizon.sell_per_kwh[horizon.tariff[group]] < 0
         if not self._import_caps and not export_costs.any():
             return None
@@ -115,5 +138,5 @@ class SiteProgram:
         for rows, cap in self._import_caps:
             import_kw[rows] = np.minimum(import_kw[rows], cap(x))
         # Export that the plan makes even so, to make room in a battery for instance, stays allowed.
-        planned_kw = np.maximum(-self._network.net_kw(x)[group], 0)
+        planned_kw = np.maximum(-self.network.net_kw(x)[group], 0)
         return MeterCaps(group, import_kw, np.where(export_costs, planned_kw, np.inf))

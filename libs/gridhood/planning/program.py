@@ -30,6 +30,8 @@ class Order(IntEnum):
     APPLIANCES = 2
     CARS = 3
     FINAL_SOC = 4
+    RESERVE = 5  # where the objective is not money, so that a price cannot stand for it
+    OBJECTIVE = 6  # every rank but the last
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,10 @@ class Need:
 
     def shortfall_kwh(self, x: Floats) -> float:
         return float((x[self.columns] * self.kwh_per_unit).sum())
+
+    def is_met(self, x: Floats) -> bool:
+        """An objective with negative terms might always be better still."""
+        return self.shortfall_kwh(x) <= NOISE and self.kwh_per_unit.min() >= 0
 
 
 class Rule(Protocol):
@@ -91,6 +97,10 @@ class Program:
     def add_cost(self, columns: Ints, cost: Values) -> None:
         self._columns = [self.column_table()]
         self._columns[0][2, columns] += cost
+
+    def set_cost(self, cost: Floats) -> None:
+        self._columns = [self.column_table()]
+        self._columns[0][2] = cost
 
     def binaries(self, count: int) -> Ints:
         self.integers.append(self.columns(count, upper=1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.planning.fuses import Fuses
-from gridhood.planning.highs import Highs
+from gridhood.planning.highs import Solver
 from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, Rule, Values
 
@@ -81,7 +81,7 @@ class Repair:
         self.lower[columns] = self.upper[columns] = values
 
 
-def repaired(highs: Highs, network: Network, rules: list[Rule], x: Floats, gentle: bool) -> Floats | None:
+def repaired(highs: Solver, network: Network, rules: list[Rule], x: Floats, gentle: bool) -> Floats | None:
     """Repair one rule at a time, in the order of needs, and solve again from where the solver stands."""
     loosest = highs.lower.copy()
     for attempt in range(_ROUNDS):

@@ -1,24 +1,28 @@
 """One plan, with no simulation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridhood.arrays import Floats, Ints, spans
+from gridhood.control.custom import Controller
 from gridhood.control.outlook import Outlook, look_ahead
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
+from gridhood.devices.charger.traits import Traits
 from gridhood.errors import InputError
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.keys import seconds
 from gridhood.kpis.catalogue import Kpis
 from gridhood.kpis.facts import unmet_kwh
 from gridhood.planning.answer import MAX_COLUMNS, columns_per_step
-from gridhood.planning.optimal import SiteProgram
+from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.query import PlanQuery, moment_of
+from gridhood.planning.rehearsal import rehearse
+from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.site.inputs import Inputs
 
 __all__ = ["PlanAnswer", "PlanQuery", "plan_once"]
@@ -55,6 +59,7 @@ class Solved:
         device_kw = self.device_kw[:, : stop - outlook.horizon.first]
         net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
         lack_kwh = _lack_kwh(outlook, self.plan) * (stays.arrival < stop)
+        warnings += self.plan.warnings
         for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
             path, when = inputs.devices.paths[stays.device[car]], timeline.time(stays.departure[car])
             warnings.append(f"The car at {path} will lack {lack_kwh[car]:.2f} kWh at {when:%Y-%m-%d %H:%M}.")
@@ -64,17 +69,18 @@ class Solved:
         return PlanAnswer(timeline.index(outlook.horizon.first, stop), power_kw, expected, warnings)
 
 
-def plan_once(inputs: Inputs, query: PlanQuery) -> PlanAnswer:
+def plan_once(inputs: Inputs, query: PlanQuery, own: Controller | None = None) -> PlanAnswer:
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
     inputs, progress = moment_of(inputs, query, warnings)
-    solved = solve_from(inputs, progress, query)
+    solved = solve_from(inputs, progress, query, own)
     return solved.answer(inputs, warnings, solved.outlook.horizon.stop)
 
 
-def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery) -> Solved:
-    if query.controller.type != "optimal":
-        cause = f"'{query.controller.name}' acts step by step and makes no plan"
-        raise InputError(cause, "Use smart, bound or another controller of type optimal", key="controller")
+def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery, own: Controller | None = None) -> Solved:
+    """A controller that acts step by step is rehearsed on the forecasts, and so is the safe plan if a solver fails."""
+    controller = query.controller
+    if controller.type == "custom" and own is None:
+        raise InputError("a custom controller is an object", "Pass it to gridhood.plan", key="controller")
     timeline, horizon = inputs.timeline, query.horizon or query.controller.horizon
     steps = min(
         timeline.steps - progress.step, math.inf if horizon == "all" else math.ceil(seconds(horizon) / timeline.step_s)
@@ -86,14 +92,17 @@ def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery) -> Solved:
     outlook = look_ahead(
         inputs, issued_on_demand(inputs), progress, int(steps), query.controller.foresight == "perfect"
     )
-    program = SiteProgram(outlook)
-    solution = program.solve()
-    if solution is None:
-        raise InputError("the solver found no plan within its work limit", "Shorten the horizon", key="horizon")
-    plan, run_start = program.plan(solution, outlook.horizon.stop), progress.run_start.copy()
+    if type_of(controller.type).planner is None:
+        return Solved(outlook, *rehearse(inputs, outlook, controller, own))
+    planned = run_planner(Task(inputs, outlook, controller))
+    if planned is None:
+        plan, run_start, device_kw = rehearse(inputs, outlook, ControllerSpec.model_validate("earliest"))
+        warning = "The solver found no plan within its work limit, so this is the safe plan of `earliest`."
+        return Solved(outlook, replace(plan, warnings=[warning]), run_start, device_kw)
+    plan, run_start = replace(planned.plan, warnings=planned.plan.warnings + planned.remarks), progress.run_start.copy()
     if plan.appliances:
         run_start[plan.appliances.run] = plan.appliances.start
-    return Solved(outlook, plan, run_start, _device_kw(outlook, plan, run_start, program.output_kw(solution)))
+    return Solved(outlook, plan, run_start, _device_kw(outlook, plan, run_start, planned.output_kw))
 
 
 def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -> Floats:
@@ -115,11 +124,27 @@ def _lack_kwh(outlook: Outlook, plan: Plan) -> Floats:
     return unmet_kwh(cars.stays.need_kwh, plan.cars.final_kwh(cars.gained_kwh) if plan.cars else cars.gained_kwh)
 
 
+def _over_lines_kw(outlook: Outlook, device_kw: Floats) -> Floats:
+    """[group with a limit in amps, step]: what the lines carry beyond it."""
+    tree, group, stays = outlook.tree, outlook.devices.group, outlook.cars.stays
+    phases, first, steps = tree.phases, outlook.horizon.first, device_kw.shape[1]
+    assert phases
+    wiring = np.repeat(phases.wiring[:, None], steps, axis=1)
+    car, step = spans(np.maximum(stays.arrival // 1, first).astype(int), np.ceil(stays.actual_departure).astype(int))
+    car, step = car[step < first + steps], step[step < first + steps]
+    wiring[stays.device[car], step - first] = Traits(*stays.traits.T).wiring[car]
+    a_per_kw = phases.a_per_kw(np.repeat(group, steps), wiring.ravel()).T.reshape(3, -1, steps)
+    limit_a = phases.limit_a.between(first, first + steps)
+    over_a = np.sum([np.maximum(tree.totals_of(group, device_kw * line) - limit_a, 0) for line in a_per_kw], axis=0)
+    return over_a[phases.fused] * phases.line_kw_per_a[:, None]
+
+
 def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
     """`cost` is what these steps would add to the bill of an otherwise idle period."""
     horizon, tree, step_h = outlook.horizon, outlook.tree, outlook.horizon.step_h
     window, cost = slice(horizon.first, horizon.first + net_kw.shape[1]), 0.0
-    flow_kw = net_kw * ~tree.islanded[:, None]
+    cut_off = tree.islands(window.start, window.stop, horizon.exact)
+    flow_kw = net_kw * ~cut_off
     idle_kw, spot_per_kwh, meter_kw = np.zeros((3, horizon.timeline.steps))
     spot_per_kwh[window] = outlook.spot_per_kwh[: net_kw.shape[1]]
     for meters in outlook.meters:
@@ -129,6 +154,9 @@ def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Flo
                 cost += sign * sum(line.amount for line in meters.tariff.bill(power_kw, spot_per_kwh, horizon.timeline))
     limits = (one.between(window.start, window.stop) for one in (tree.import_limit_kw, tree.export_limit_kw))
     over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, *limits), 0)
+    if tree.phases:
+        fused = tree.phases.fused
+        over_kw[fused] = np.maximum(over_kw[fused], _over_lines_kw(outlook, device_kw))
     batteries = outlook.batteries
     figures = {
         "cost": cost,
@@ -139,6 +167,6 @@ def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Flo
         "ev_energy_kwh": device_kw[np.unique(outlook.cars.stays.device)].sum() * step_h,
         "ev_unmet_kwh": lack_kwh.sum(),
         "overload_kwh": over_kw.sum() * step_h,
-        "unserved_kwh": np.maximum(net_kw[tree.islanded], 0).sum() * step_h,
+        "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,
     }
     return {name: round(float(value), 6) + 0.0 for name, value in figures.items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Network
 from gridhood.planning.program import Program
 from gridhood.planning.repair import repaired
@@ -31,10 +32,12 @@ class Solution:
     gap: float  # at most this much money could still be saved; infinite if more of a need might be met
 
 
-def solve(program: Program, network: Network, dearest_per_kwh: float, effort: Effort) -> Solution | None:
+def solve(
+    program: Program, network: Network, dearest_per_kwh: float, effort: Effort, solver: SolverFor = Highs
+) -> Solution | None:
     if not program.column_count:
         return Solution(np.empty(0), np.zeros(program.row_count), 0.0)
-    stages = Stages(program, dearest_per_kwh)
+    stages = Stages(program, dearest_per_kwh, solver)
     relaxed = stages.solve()
     if relaxed is None:
         return None

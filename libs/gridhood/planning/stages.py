@@ -7,7 +7,7 @@ need is minimised in turn and then held, so the order does not depend on the siz
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.planning.highs import Highs
+from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.program import NOISE, Need, Program, Shares
 
 _FAIR_ROUNDS = 5
@@ -15,22 +15,22 @@ _HOLD = 1e-7
 
 
 class Stages:
-    def __init__(self, program: Program, dearest_per_kwh: float) -> None:
+    def __init__(self, program: Program, dearest_per_kwh: float, solver: SolverFor = Highs) -> None:
         self._needs = program.ordered_needs()
         self._weights = [10 * dearest_per_kwh * min(4.0**up, 1e4 + up) for up in range(len(self._needs))][::-1]
         self._cost = program.column_table()[2]
         for need, weight in zip(self._needs, self._weights, strict=True):
             self._cost[need.columns] += weight * need.kwh_per_unit
-        self.highs = Highs(program, self._cost)
+        self.highs = solver(program, self._cost)
         self._columns = program.column_count
         self._held: list[int] = []
 
     def solve(self) -> Floats | None:
         x = self.highs.run()
-        if x is None or all(need.shortfall_kwh(x) <= NOISE for need in self._needs):
+        if x is None or all(need.is_met(x) for need in self._needs):
             return x
         for need, weight in zip(self._needs, self._weights, strict=True):
-            if need.shortfall_kwh(x) > NOISE:
+            if not need.is_met(x):
                 x = self._minimise(need.columns, need.kwh_per_unit, x)
             ceiling = np.array([need.shortfall_kwh(x) + _HOLD])
             self._held += self.highs.add_ceilings(need.columns[None], need.kwh_per_unit[None], ceiling).tolist()

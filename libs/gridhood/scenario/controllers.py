@@ -1,13 +1,52 @@
 """The keys of a controller, and the presets."""
 
 import re
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, WithJsonSchema, model_validator
 
-from gridhood.keys import Duration, Text, invalid, seconds
+from gridhood import plugins
+from gridhood.keys import Duration, Fraction, Positive, Text, invalid, seconds
 from gridhood.scenario.external import Url, check_external
-from gridhood.scenario.values import Labelled
+from gridhood.scenario.faults import choose_from
+from gridhood.scenario.objectives import Objective, Penalties, ranks
+from gridhood.scenario.planner_keys import Delta, PlugTime
+from gridhood.scenario.values import Labelled, Series
+
+
+@dataclass(frozen=True)
+class ControllerType:
+    role: str  # what reports call it
+    keys: tuple[str, ...] = ()  # the fields of ControllerSpec that it heeds
+    planner: str | None = None  # `module:function`, from a Task to a Planned, or None if it found no plan
+
+
+_TIMING = ("foresight", "horizon", "replan")
+_AIMS = ("objective", "penalties", "track")
+_CHANCE = ("plug_in", "unplug", "trip_kwh", "samples", "battery_step", "fleet_step")
+TYPES = {
+    "uncontrolled": ControllerType("no control"),
+    "earliest": ControllerType("limits only"),
+    "optimal": ControllerType("optimised on forecasts", (*_TIMING, *_AIMS), "gridhood.planning.planners:optimal"),
+    "bilevel": ControllerType(
+        "cheap bills, then a flat load", (*_TIMING, "delta", "alpha"), "gridhood.planning.bilevel:bilevel"
+    ),
+    "hierarchical": ControllerType(
+        "each group plans for itself",
+        (*_TIMING, *_AIMS, "depth", "rounds"),
+        "gridhood.planning.hierarchical:hierarchical",
+    ),
+    "stochastic": ControllerType(
+        "planned for uncertain plug times",
+        ("horizon", "replan", "objective", "track", *_CHANCE),
+        "gridhood.planning.stochastic:stochastic",
+    ),
+    "external": ControllerType("another program", ("protocol", "url", "timeout", "spelling")),
+    "custom": ControllerType("your own controller"),  # an object passed in Python
+}
+_PLUGIN = ControllerType("your own controller", ("options",))
+_BASELINE = ControllerType("a fixed rule")
 
 PRESETS: dict[str, dict[str, str]] = {
     "uncontrolled": {"type": "uncontrolled"},
@@ -15,6 +54,28 @@ PRESETS: dict[str, dict[str, str]] = {
     "smart": {"type": "optimal"},
     "bound": {"type": "optimal", "foresight": "perfect", "horizon": "all"},
 }
+
+# Types that need no further key, so that their name alone will do.
+BY_NAME = ("bilevel", "hierarchical", "stochastic", *plugins.BASELINES)
+
+
+def type_of(name: str) -> ControllerType:
+    return TYPES.get(name, _BASELINE if name in plugins.BASELINES else _PLUGIN)
+
+
+def preset_names() -> list[str]:
+    return list(dict.fromkeys([*PRESETS, *BY_NAME, *plugins.names("controllers")]))
+
+
+def is_preset(name: str) -> bool:
+    return name in PRESETS or name in preset_names()  # looking for installed plug-ins takes a moment
+
+
+def _type(name: str) -> str:
+    if name not in TYPES and name not in plugins.names("controllers"):
+        known = {*TYPES, *plugins.names("controllers")} - {"custom"}
+        raise invalid(f"{name!r:.60} is not a type of controller", choose_from(name, known, "types"))
+    return name
 
 
 def _name(name: str) -> str:
@@ -44,15 +105,45 @@ class ControllerSpec(Labelled):
     name: Annotated[Text, AfterValidator(_name)]
     """Names its results."""
     type: Annotated[
-        Literal["uncontrolled", "earliest", "optimal", "external", "custom"],
-        WithJsonSchema({"enum": ["uncontrolled", "earliest", "optimal", "external"], "type": "string"}),
+        str,
+        AfterValidator(_type),
+        WithJsonSchema({"enum": [name for name in (*TYPES, *plugins.BASELINES) if name != "custom"], "type": "string"}),
     ]
-    objective: Literal["cost"] = "cost"
+    """The kind of control, or the name of a plug-in."""
+    objective: Objective = "cost"
+    """What to minimise: a name, names with weights, or a list of those in order of rank."""
+    penalties: Penalties | None = None
+    """For delay, wasted generation and soft limits."""
+    track: dict[Text, Series] = Field(default_factory=dict)
+    """For the objective `track`: the power in kW that a group or a battery should follow, by its path."""
     foresight: Literal["forecast", "perfect"] = "forecast"
+    """Whether it plans on what is known at the time, or knows the future."""
     horizon: Horizon = "24h"
     """A duration, stretched to the last known departure, or `all`."""
     replan: Annotated[str, _duration_or("events")] = "events"
     """`events` (an arrival, new prices, a new forecast, a large deviation) or a duration."""
+    delta: Delta = "5%"
+    """bilevel: how far a stay's bill may lie above its cheapest, as an amount or as a percentage such as 5%."""
+    alpha: Fraction = 0
+    """bilevel: the share by which a car may get more energy than it asked for, where that flattens the load."""
+    depth: Annotated[int, Field(ge=1, le=10)] = 1
+    """hierarchical: how many levels of groups below the root plan for themselves."""
+    rounds: Annotated[int, Field(ge=1, le=1000)] = 30
+    """hierarchical: the most times that a parent sends new prices before it settles."""
+    plug_in: PlugTime | None = None
+    """stochastic: when cars come. Default: 18.76 h, with a standard deviation of 1.3 h."""
+    unplug: PlugTime | None = None
+    """stochastic: when cars leave. Default: 7.32 h, with a standard deviation of 0.78 h."""
+    trip_kwh: Positive | None = None
+    """stochastic: what a car needs when it comes. Default: the mean of the stays so far, or else 8."""
+    samples: Annotated[int, Field(ge=10, le=20_000)] = 1000
+    """stochastic: the number of Monte Carlo days behind the Markov model."""
+    battery_step: Annotated[float, Field(ge=0.02, le=1)] = 0.1
+    """stochastic: the distance between the battery's states, as a share of its band."""
+    fleet_step: Annotated[float, Field(ge=0.01, le=1)] = 0.025
+    """stochastic: the distance between the fleet's states, as a share of the most that it can lack."""
+    options: dict[Text, JsonValue] = Field(default_factory=dict)
+    """Of a plug-in: the arguments of its class."""
     protocol: Literal["http", "kafka", "greencharge", "greencharge-xmpp"] = "http"
     """For type external: how the controller is spoken to. All but http need a server."""
     url: Url | None = None
@@ -67,17 +158,31 @@ class ControllerSpec(Labelled):
     def _expand_preset(cls, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        if value not in PRESETS:
-            raise invalid(f"there is no preset '{value}'", f"Use {', '.join(PRESETS)}, or write {{name, type}}")
-        return {"name": value, **PRESETS[value]}
+        if not is_preset(value):
+            raise invalid(f"there is no preset '{value}'", f"Use {', '.join(preset_names())}, or write {{name, type}}")
+        return {"name": value, **PRESETS.get(value, {"type": value})}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_external(self)
-        for name in ("objective", "foresight", "horizon", "replan"):
-            if not self.plans and getattr(self, name) != ControllerSpec.model_fields[name].default:
-                raise invalid(f"{name} has no effect on type {self.type}", "Remove it, or use type: optimal", name)
+        for name, field in ControllerSpec.model_fields.items():
+            heeded = name in ("name", "type", *Labelled.model_fields, *type_of(self.type).keys)
+            if not heeded and getattr(self, name) != field.get_default(call_default_factory=True):
+                types = " or ".join(one for one, kind in TYPES.items() if name in kind.keys)
+                remedy = f"Remove it, or use type: {types}" if types else "Remove it"
+                raise invalid(f"{name} has no effect on type {self.type}", remedy, name)
+        if ("track" in self.aims) != bool(self.track):
+            remedy = "Give both, as in objective: track, track: {grid: 5}"
+            raise invalid("the objective `track` and the key `track` go together", remedy, "track")
+        if self.type == "stochastic" and (len(ranks(self.objective)) > 1 or "peak" in self.aims):
+            remedy = "Use one name or weights, and flatten in place of peak"
+            raise invalid("dynamic programming needs an objective that adds up over the steps", remedy, "objective")
         return self
+
+    @property
+    def aims(self) -> set[str]:
+        """The names in its objective."""
+        return {name for weights in ranks(self.objective) for name in weights}
 
     @property
     def plans(self) -> bool:

@@ -88,9 +88,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
         types = context["expected_tags"].replace("'", "").split(", ")
         return f"'{context['tag']}' is not a type of device", choose_from(str(context["tag"]), types, "types")
     if kind == "literal_error":
-        return f"{shown} is not allowed here", "Use " + context["expected"].replace(
-            ", 'optimal' or 'custom'", " or 'optimal'"
-        )
+        return f"{shown} is not allowed here", "Use " + context["expected"]
     if kind in _BOUNDS:
         name, words = _BOUNDS[kind]
         hint = " (shares are fractions: 80% is 0.8)" if context.get("le") == 1 else ""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhood.scenario.controllers import PRESETS
+from gridhood.scenario.controllers import BY_NAME, PRESETS
 from gridhood.scenario.spec import ScenarioSpec
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -15,7 +15,7 @@ def scenario_schema() -> dict[str, Any]:
         if "model" in definition.get("properties", {}):
             definition["anyOf"] = [{"required": definition.pop("required")}, {"required": ["model"]}]
     controllers = schema["properties"]["controllers"]
-    controllers["items"] = {"anyOf": [{"enum": list(PRESETS)}, controllers["items"]]}
+    controllers["items"] = {"anyOf": [{"enum": [*PRESETS, *BY_NAME]}, controllers["items"]]}
     _widen(schema)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "Gridhood scenario"}
 

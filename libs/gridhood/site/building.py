@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Ints
+from gridhood.arrays import Floats, Ints
 from gridhood.billing.terms import Billing, member_at
 from gridhood.devices.appliance import Runs
 from gridhood.devices.battery import Batteries
@@ -26,6 +26,7 @@ from gridhood.site.includes import Included, find_included
 from gridhood.site.layout import Layout, groups_of, numbers
 from gridhood.site.limits import tree_of
 from gridhood.site.resolver import Notes, Resolver
+from gridhood.site.targets import read_targets
 from gridhood.site.tree import Tree
 from gridhood.tariffs.tariff import Meters, Tariff
 from gridhood.timeline import Timeline
@@ -63,6 +64,7 @@ class Site:
     predictions: list[Predictions]  # of loads and generators: the user's own, and those from weather forecasts
     price_predictions: Predictions | None
     notes: Notes
+    target_files: dict[str, Floats] = field(default_factory=dict, kw_only=True)  # what controllers track
 
     @cached_property
     def news(self) -> frozenset[int]:
@@ -119,5 +121,6 @@ def build_site(scenario: Scenario, seed: int | None = None) -> Site:
         predictions=given_power(layout, resolver),
         price_predictions=given_prices(resolver),
         billing=billing,
+        target_files=read_targets(layout, resolver),
         notes=own | resolver.notes,
     )

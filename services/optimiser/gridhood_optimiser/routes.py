@@ -8,7 +8,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from gridhood.keys import seconds
 from gridhood.planning.single import PlanQuery
@@ -33,6 +33,8 @@ LONG_FROM_STEPS = 672
 
 
 class PlanQuestion(PlanQuery):
+    model_config = ConfigDict(defer_build=False)
+
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""

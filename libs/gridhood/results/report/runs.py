@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.scenario.controllers import type_of
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,7 @@ class Run:
     def role(self) -> str:
         if self.knows_future:
             return "optimised, knowing the future"
-        roles = {"uncontrolled": "no control", "earliest": "limits only", "optimal": "optimised on forecasts"}
-        return roles.get(self.type, "your own controller")
+        return type_of(self.type).role
 
 
 @dataclass(frozen=True)
