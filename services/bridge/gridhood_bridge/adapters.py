@@ -36,6 +36,8 @@ class Entry(NamedTuple):
 ADAPTERS: dict[str, Entry] = {
     "mqtt": Entry("adapters:Adapter", "mqtt"),
     "ocpp": Entry("adapters:Adapter", "ocpp"),
+    "external": Entry("external.native:Native"),
+    "greencharge": Entry("greencharge.adapter:GreenCharge"),
 }
 
 

@@ -3,11 +3,16 @@
 from fastapi import APIRouter
 
 from gridhood_bridge.adapters import ADAPTERS, adapter_classes
+from gridhood_bridge.external.desk import Desk
+from gridhood_bridge.external.transcript import transcript_routes
 from gridhood_kit.bus.base import Bus
+from gridhood_kit.events.internal import PlanRequested
 from gridhood_kit.http.fields import API, Answer
+from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
+from gridhood_kit.store.database import Transaction
 
 
 class AdapterState(Answer):
@@ -20,14 +25,23 @@ class BridgeService(Service):
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
         self.adapters = {name: kind(self) for name, kind in adapter_classes(settings.enabled).items()}
+        self._desk = Desk(self)
+
+    def handlers(self) -> Handlers:
+        return {PlanRequested: self._desk.on_request}
+
+    async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
+        await self._desk.forget(transaction, kind, id)
 
     async def begin(self) -> None:
         for adapter in self.adapters.values():
             await adapter.begin()
+        await self._desk.begin()
         await super().begin()
 
     def routes(self) -> APIRouter:
         router = APIRouter()
+        router.include_router(transcript_routes(self.database))
         for adapter in self.adapters.values():
             router.include_router(adapter.routes())
 

@@ -29,6 +29,9 @@ OWNERS = {
     "schedules": "optimiser",
     "forecasts": "forecast",
     "adapters": "bridge",
+    "messages": "bridge",
+    "snapshots": "bridge",
+    "benches": "bridge",
     "live": "bridge",
     "driver": "bridge",
 }

@@ -13,6 +13,7 @@ from gridhood_gateway.access.admission import Admission
 from gridhood_gateway.access.credentials import Credentials
 from gridhood_gateway.access.sign_in import sign_in_routes
 from gridhood_gateway.held import held_routes, keep_handing_over
+from gridhood_gateway.protocols import protocol_routes
 from gridhood_gateway.proxy import forward
 from gridhood_gateway.queues import forget_letters, keep_letter, queue_routes
 from gridhood_gateway.stream import EventStream, stream_routes
@@ -94,6 +95,7 @@ class GatewayService(Service):
         async def pass_on(request: Request) -> Response:
             return await forward(self.peers, request)
 
+        router.include_router(protocol_routes(self.peers))
         router.include_router(web_routes())
         return router
 

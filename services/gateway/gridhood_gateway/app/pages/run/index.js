@@ -6,6 +6,7 @@ import { linkButton, notice } from "../../ui/parts.js";
 import { loading, region } from "../../ui/states.js";
 import { controls, hasEnded } from "./controls.js";
 import { runHeader, runStyles, runTabs } from "./frame.js";
+import { messageCard } from "./messages.js";
 import { siteNow } from "./site.js";
 
 // Waiting for a service sends no event.
@@ -20,10 +21,12 @@ export default async function (page) {
   /** @type {ReturnType<typeof siteNow> | null} */
   let site = null;
   let seen = first;
+  const messages = messageCard(page);
 
   async function load() {
     const run = await read();
     clock.show(run);
+    messages.load();
     if (run.status !== seen.status) fill(head, runHeader(run), runTabs(run, page.query));
     seen = run;
     if (run.progress > 0 || run.status === "running" || (run.status === "paused" && !run.waiting_for.length)) {
@@ -38,7 +41,7 @@ export default async function (page) {
     now.error && failure(seen),
     site ?? (!now.hasEnded && loading("Preparing the site, its weather and its prices…")),
   ]);
-  return [head, clock, body];
+  return [head, clock, body, messages];
 }
 
 /** @param {unknown} error */

@@ -1,0 +1,1 @@
+"""Other programs as the controllers of a run."""

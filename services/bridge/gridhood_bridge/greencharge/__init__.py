@@ -1,0 +1,1 @@
+"""The controller protocol of the GreenCharge simulator, over REST and XMPP."""

@@ -1,0 +1,93 @@
+"""A scheduler's start times and profiles, as the power that each step asks for."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gridhood.control.outlook import Outlook
+from gridhood.devices.appliance import WAITING
+from gridhood.errors import InputError
+from gridhood.site.inputs import Inputs
+from gridhood_bridge.greencharge.notices import Notice, Target
+from gridhood_bridge.greencharge.replies import Profile, Reply, read_id
+
+# Any power above zero starts an appliance, also one whose programme begins with a pause.
+_START_KW = 1e-9
+
+
+class Orders:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._offered: dict[tuple[str, tuple[int, ...]], list[Notice]] = defaultdict(list)
+        self._starts: dict[int, int] = {}
+        self._profiles: dict[Target, Profile] = {}
+
+    def offer(self, notice: Notice) -> None:
+        """An answer is accepted only for what the scheduler has been told of."""
+        if notice.target:
+            self._offered[notice.target[0], read_id(str(notice.fields["id"]))[:2]].append(notice)
+
+    def has(self, target: Target) -> bool:
+        return target in self._profiles
+
+    def notice_for(self, reply: Reply) -> Notice:
+        id = reply.id[-1:] if reply.subject == "EV_PROFILE" else reply.id[:2]
+        notices = self._offered.get((reply.subject, id), [])
+        if not notices and len(id) == 1:  # the device's number alone
+            notices = [
+                n for (kind, own), part in self._offered.items() for n in part if (kind, own[1:]) == (reply.subject, id)
+            ]
+        if not notices:
+            raise InputError(f"no event with this id asks for {reply.subject}", "Repeat the id of the event")
+        number = reply.id[2] if len(reply.id) == 3 else reply.sequence
+        named = [notice for notice in notices if notice.fields.get("sequence") == number]
+        # The original's sequence is always 1, so a scheduler may send that for whichever run it was told of last.
+        return named[-1] if named and (number != 1 or len(reply.id) == 3) else notices[-1]
+
+    def take(self, reply: Reply, target: Target, step: int) -> str | None:
+        """Says what had to be changed, if anything."""
+        timeline = self._inputs.timeline
+        if reply.profile:
+            if reply.profile.time_s[-1] <= timeline.start_s or reply.profile.time_s[0] >= timeline.end_s:
+                remedy = f"Use epoch seconds from {timeline.start_s} to {timeline.end_s}"
+                raise InputError("the profile lies outside the simulated period", remedy)
+            self._profiles[target] = reply.profile
+            return None
+        runs, run = self._inputs.runs, target[1]
+        if self._starts.get(run, runs.last[run]) < step:
+            raise InputError("this load's start has passed", "Reschedule a load before it starts")
+        wanted = round((reply.start_s - timeline.start_s) / timeline.step_s)
+        self._starts[run] = int(np.clip(wanted, max(runs.first[run], step), runs.last[run]))
+        return (
+            None if self._starts[run] == wanted else "The start was outside the load's window, and was moved into it."
+        )
+
+    def power_kw(self, outlook: Outlook) -> dict[str, float]:
+        inputs, step = self._inputs, outlook.horizon.first
+        timeline, runs, paths = inputs.timeline, inputs.runs, inputs.devices.paths
+        power_kw: dict[str, float] = defaultdict(float)
+        is_open = (outlook.progress.run_start == WAITING) & (runs.first <= step) & (step <= runs.last)
+        for run in np.flatnonzero(is_open).tolist():
+            is_due = self._starts.get(run, step) <= step
+            power_kw[paths[runs.device[run]]] += max(runs.profile_kw(run)[0], _START_KW) if is_due else 0
+        for target, profile in list(self._profiles.items()):
+            if asked := self._asked_kwh(target, profile, step):
+                power_kw[paths[asked[0]]] += asked[1] / timeline.step_h
+        return power_kw
+
+    def _asked_kwh(self, target: Target, profile: Profile, step: int) -> tuple[int, float] | None:
+        """The device, and its energy at the meter in this step."""
+        inputs, (kind, row) = self._inputs, target
+        first_s, step_s = inputs.timeline.start_s + step * inputs.timeline.step_s, inputs.timeline.step_s
+        kwh = profile.between(first_s, first_s + step_s)
+        if kind == "HC_PROFILE":
+            is_covered = profile.time_s[0] < first_s + step_s and first_s < profile.time_s[-1]
+            return (inputs.thermals.device[row], kwh) if is_covered else None
+        if kind == "BATTERY_PROFILE":
+            b = inputs.batteries
+            return b.device[row], kwh / b.charge_efficiency[row] if kwh > 0 else kwh * b.discharge_efficiency[row]
+        s = inputs.chargers.sessions
+        if s.actual_departure[row] <= step or s.arrival[row] >= step + 1:
+            return None
+        efficiency = 1 if np.isnan(s.stored_kwh[row]) else s.efficiency[row]
+        return s.device[row], kwh / efficiency if kwh > 0 else kwh * efficiency

@@ -1,0 +1,212 @@
+"""A site's steps as the events of the GreenCharge simulator.
+
+Energy is in kWh, a device's power in kW, a group's in W, and a state of charge in percent.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.control.outlook import Outlook
+from gridhood.devices.charger.traits import Traits
+from gridhood.forecasting.issues import issue_steps
+from gridhood.forecasting.prices import publication
+from gridhood.site.inputs import Inputs
+from gridhood_bridge.greencharge.notices import Notice
+
+NEIGHBOURHOOD_IN_CODE = 99
+NO_LIMIT_W = 10**9
+
+Fields = dict[str, str | float]
+
+
+def _table(times_s: np.ndarray, *columns: Floats) -> str:
+    rows = zip(times_s, *columns, strict=True)
+    return "".join(f"{time_s:.0f} {' '.join(f'{value:.6f}' for value in values)}\n" for time_s, *values in rows)
+
+
+def _store(capacity_kwh: float, charge_kw: float, discharge_kw: float, low_kwh: float, high_kwh: float) -> Fields:
+    return {
+        "capacity": capacity_kwh,
+        **dict.fromkeys(("max_ch_pow_ac", "max_ch_pow_cc"), charge_kw),
+        **dict.fromkeys(("max_dis_pow_ac", "max_dis_pow_cc"), discharge_kw),
+        "max_all_en": 100 * high_kwh / capacity_kwh,
+        "min_all_en": 100 * low_kwh / capacity_kwh,
+    }
+
+
+def _taper(top: float, bottom: float, end_share: float) -> Fields:
+    """The original drops to one lower power past a threshold. It is given the mean of the taper."""
+    share = (1 + end_share) / 2
+    derating = {"ch_eff": share if top else 1, "dis_eff": share if bottom else 1}
+    return {"sb_ch": 100 * (1 - top), "sb_dis": 100 * bottom, **derating}
+
+
+class Script:
+    """A scheduler that joins at step `first` is told of all that exists by then."""
+
+    def __init__(self, inputs: Inputs, spelling: str, first: int) -> None:
+        self._inputs, self._timeline, self._is_paper, self._first = inputs, inputs.timeline, spelling == "paper", first
+        self._day = inputs.timeline.windows("day")[0]
+        self._told_runs: set[int] = set()
+
+    def at(self, outlook: Outlook) -> list[Notice]:
+        """The events from this step's start up to the next's, in order."""
+        step, timeline = outlook.horizon.first, self._timeline
+        is_first = step == self._first
+        is_new_day = is_first or self._day[step] != self._day[step - 1]
+        notices = list(self._groups()) if is_first else []
+        if is_new_day or (self._inputs.has_prices and publication(timeline, step - 1)[1] == step):
+            notices += self._costs(outlook)
+        if is_first:
+            notices += self._equipment(outlook)
+        if is_first or step % issue_steps(timeline) == 0:
+            notices += self._forecasts("PREDICTION_UPDATE", outlook)
+        notices += self._finished_runs(outlook, step)
+        if is_new_day:
+            notices += [*self._forecasts("BG", outlook), *self._thermals(step), *self._runs(outlook)]
+        return sorted([*notices, *self._stays(step)], key=lambda notice: notice.time_s)
+
+    def closing(self, outlook: Outlook) -> list[Notice]:
+        steps, end_s = self._timeline.steps, self._timeline.end_s
+        return [*self._finished_runs(outlook, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
+
+    def _s(self, step: float) -> int:
+        return round(self._timeline.start_s + step * self._timeline.step_s)
+
+    def _house(self, group: int) -> int:
+        return group + (group >= NEIGHBOURHOOD_IN_CODE)
+
+    def _id(self, device: int) -> str:
+        return f"[{self._house(int(self._inputs.devices.group[device]))}]:[{device + 1}]"
+
+    def _cumulative(self, first: int, power_kw: Floats, *more: Floats) -> str:
+        times_s = self._s(first) + self._timeline.step_s * np.arange(len(power_kw) + 1)
+        return _table(times_s, np.append(0, np.cumsum(power_kw) * self._timeline.step_h), *more)
+
+    def _groups(self) -> Iterator[Notice]:
+        tree, devices, time_s = self._inputs.tree.working, self._inputs.devices, self._s(self._first)
+        points = np.bincount(devices.group[np.isin(devices.types, "charger")], minlength=tree.size)
+        for group, limit_kw in enumerate(tree.import_limit_kw.lowest()):
+            peak: Fields = {"powerpeak": min(1000 * limit_kw, NO_LIMIT_W)}
+            told = []
+            if group == 0:
+                told.append(peak | {"group": f"[{0 if self._is_paper else NEIGHBOURHOOD_IN_CODE}]"})
+            if group or (0 in devices.group and not self._is_paper):
+                told.append(peak | {"group": f"[{self._house(group)}]", "id": self._house(group)})
+                told += [told[-1] | {"numcp": points[group]}] if points[group] else []
+            yield from (Notice("CREATE_ENERGY_GROUP", time_s, fields, tree.paths[group]) for fields in told)
+
+    def _costs(self, outlook: Outlook) -> Iterator[Notice]:
+        horizon, inputs = outlook.horizon, self._inputs
+        times_s = self._timeline.edges_s()[horizon.first : horizon.stop]
+        if len(outlook.meter_groups):
+            per_kwh = horizon.buy_per_kwh[horizon.tariff[outlook.meter_groups[0]]]
+            yield Notice("ENERGY_COST", int(times_s[0]), {"id": "[0]"}, profile=_table(times_s, per_kwh))
+        if inputs.green_share is not None:
+            green = inputs.period(inputs.green_share)[horizon.first : horizon.stop]
+            yield Notice("ENERGY_MIX", int(times_s[0]), profile=_table(times_s, 0 * green, 1 - green, green))
+
+    def _equipment(self, outlook: Outlook) -> Iterator[Notice]:
+        b, paths, time_s = self._inputs.batteries, self._inputs.devices.paths, self._s(self._first)
+        for device in outlook.generators.device:
+            yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
+        for row, device in enumerate(b.device):
+            capacity_kwh = b.capacity_kwh[row]
+            fields = {
+                "id": self._id(device),
+                **_store(capacity_kwh, b.max_charge_kw[row], b.max_discharge_kw[row], b.low_kwh[row], b.high_kwh[row]),
+                **_taper(b.taper_top[row], b.taper_bottom[row], b.taper_end_share[row]),
+                "soc_at_arrival": 100 * outlook.progress.battery_kwh[row] / capacity_kwh,
+                "target_soc": 100 * b.final_kwh[row] / capacity_kwh,
+                "start_time": time_s,
+                "end_time": self._timeline.end_s,
+            }
+            target = ("BATTERY_PROFILE", row)
+            yield Notice("CREATE_BATTERY", time_s, fields, paths[device], None, target, self._is_paper)
+
+    def _forecasts(self, subject: str, outlook: Outlook) -> Iterator[Notice]:
+        part, step = outlook.loads if subject == "BG" else outlook.generators, outlook.horizon.first
+        for device, power_kw in zip(part.device, part.power_kw, strict=True):
+            fields: Fields = {"id": self._id(device)} | ({} if subject == "BG" else {"type": "PV"})
+            yield Notice(
+                subject, self._s(step), fields, outlook.devices.paths[device], self._cumulative(step, power_kw)
+            )
+
+    def _thermals(self, step: int) -> Iterator[Notice]:
+        thermals, stop = self._inputs.thermals, int(self._day.searchsorted(self._day[step], "right"))
+        nominal_kw, tolerance_kwh = thermals.nominal_kw.between(step, stop), thermals.ceiling_kwh.between(step, stop)
+        for row, device in enumerate(thermals.device):
+            levels_kw = [kw for kw in thermals.levels_kw[row] if kw > 0] or [thermals.max_kw[row]]
+            fields: Fields = {"id": self._id(device), "nominal_power": str([round(1000 * kw) for kw in levels_kw])}
+            profile = self._cumulative(step, nominal_kw[row], np.append(tolerance_kwh[row, 0], tolerance_kwh[row]))
+            path = self._inputs.devices.paths[device]
+            yield Notice("HC", self._s(step), fields, path, profile, ("HC_PROFILE", row), True)
+
+    def _run_fields(self, run: int) -> Fields:
+        runs = self._inputs.runs
+        number = int(np.sum(runs.device[: run + 1] == runs.device[run]))
+        return {"id": self._id(runs.device[run]) + f":[{number}]" * self._is_paper, "sequence": number}
+
+    def _runs(self, outlook: Outlook) -> Iterator[Notice]:
+        runs, step = self._inputs.runs, outlook.horizon.first
+        is_due = (outlook.progress.run_start < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
+        for run in np.flatnonzero(is_due & (runs.last >= runs.first)).tolist():
+            if run not in self._told_runs:
+                self._told_runs.add(run)
+                first, power_kw = max(int(runs.first[run]), step), runs.profile_kw(run)
+                fields = self._run_fields(run) | {"est": self._s(first), "lst": self._s(runs.last[run])}
+                # The paper counts a programme's seconds from 0, and the code dates them.
+                times_s = self._timeline.step_s * np.arange(len(power_kw) + 1) + self._s(first) * (not self._is_paper)
+                profile = _table(times_s, np.append(0, np.cumsum(power_kw) * self._timeline.step_h))
+                path = self._inputs.devices.paths[runs.device[run]]
+                yield Notice("LOAD", self._s(step), fields, path, profile, ("ASSIGNED_START_TIME", run), True)
+
+    def _finished_runs(self, outlook: Outlook, step: int) -> Iterator[Notice]:
+        runs, started = self._inputs.runs, outlook.progress.run_start
+        for run in np.flatnonzero((started >= 0) & (started + runs.length == step)).tolist():
+            energy_kwh = float(runs.profile_kw(run).sum()) * self._timeline.step_h
+            fields: Fields = {"id": self._run_fields(run)["id"], "energy": energy_kwh, "producer": "[0]"}
+            yield Notice("DELETE_LOAD", self._s(step), fields, self._inputs.devices.paths[runs.device[run]])
+
+    def _stays(self, step: int) -> Iterator[Notice]:
+        """Each stay is a car of its own, which is created when it books or arrives."""
+        s = self._inputs.chargers.sessions
+        arrival = np.maximum(s.arrival, self._first)
+        known, departure = np.clip(s.known_from, self._first, arrival), s.actual_departure
+        is_now = np.floor([known, arrival, departure]) == step
+        is_now[2] |= (departure == step + 1) & (step + 1 == self._timeline.steps)
+        for stay in np.flatnonzero(is_now.any(axis=0) & (departure > self._first)).tolist():
+            car, visit = self._car(stay, self._s(arrival[stay]))
+            path, target = self._inputs.devices.paths[s.device[stay]], ("EV_PROFILE", stay)
+            if is_now[0, stay]:
+                yield Notice("CREATE_EV", self._s(known[stay]), car, path)
+                if known[stay] < arrival[stay]:
+                    yield Notice("EV", self._s(known[stay]), visit, path, None, target)
+            if is_now[1, stay]:
+                yield Notice("EV", self._s(arrival[stay]), visit, path, None, target, True)
+            if is_now[2, stay]:
+                yield Notice("EV", self._s(departure[stay]), visit, path, None, target)
+
+    def _car(self, stay: int, arrival_s: int) -> tuple[Fields, Fields]:
+        """A stay with only an energy is told as an empty battery of that size."""
+        s = self._inputs.chargers.sessions
+        traits, has_soc = Traits(*s.traits[stay]), not math.isnan(s.stored_kwh[stay])
+        capacity_kwh = s.capacity_kwh[stay] if has_soc else max(s.need_kwh[stay], 1e-6)
+        arrival_kwh, efficiency = (s.stored_kwh[stay], s.efficiency[stay]) if has_soc else (0, 1)
+        low_kwh, high_kwh, target_kwh = (
+            arrival_kwh + efficiency * gained_kwh[stay] for gained_kwh in (s.low_kwh, s.high_kwh, s.need_kwh)
+        )
+        both: Fields = {"id": f"[{stay + 1}]", "v2g": int(s.max_discharge_kw[stay] > 0)}
+        # The original has no losses, so the power is that which reaches the battery.
+        car = _store(capacity_kwh, s.max_kw[stay] * efficiency, s.max_discharge_kw[stay], low_kwh, high_kwh)
+        visit: Fields = {
+            "soc_at_arrival": 100 * arrival_kwh / capacity_kwh,
+            "actual_departure_time": self._s((s.departure if self._is_paper else s.actual_departure)[stay]),
+            "arrival_time": arrival_s,
+            "charging_point": self._id(s.device[stay]),
+            "target_soc": 100 * target_kwh / capacity_kwh,
+        } | ({"priority": s.priority[stay]} if self._is_paper else {})
+        return both | car | _taper(traits.taper_top, traits.taper_bottom, traits.taper_end_share), both | visit
