@@ -17,11 +17,12 @@ class Effort:
     gap: float  # the share of the cost that is not worth a second, gentler repair
     exact_gap: float  # the share that is not worth integers
     max_integers: int
+    is_final: bool = False
 
 
 # A plan on forecasts is soon replaced, and its forecasts are off by more than this.
 ROLLING = Effort(gap=2e-3, exact_gap=2e-2, max_integers=60)
-THOROUGH = Effort(gap=2e-4, exact_gap=0.0, max_integers=1500)
+THOROUGH = Effort(gap=2e-4, exact_gap=0.0, max_integers=1500, is_final=True)
 _NO_GAP = 1e-4
 
 
@@ -50,6 +51,12 @@ def solve(
     turnover = float(np.abs(cost * relaxed[: len(cost)]).sum())
     stages.relax()
     loose = highs.lower, highs.upper
+
+    def standing(x: Floats) -> list[float]:
+        """Smaller is better."""
+        shortfalls = [round(need.shortfall_kwh(x), 4) for need in program.ordered_needs()]
+        return [*shortfalls, float((cost * x[: len(cost)]).sum())]
+
     best, gap = None, np.inf
     for gentle in (False, True):
         if gentle:
@@ -57,13 +64,10 @@ def solve(
         x = repaired(highs, network, program.rules, relaxed, gentle)
         if x is not None and (excess := stages.objective(x) - stages.objective(relaxed)) < gap:
             best, gap, duals = x, excess, highs.row_duals()
-        if gap <= _NO_GAP + effort.gap * turnover:
+        # A plan on forecasts has the guard and later plans to make up a little shortfall; a final one has not.
+        loses_needs = effort.is_final and best is not None and standing(best)[:-1] > standing(relaxed)[:-1]
+        if gap <= _NO_GAP + effort.gap * turnover and not loses_needs:
             break
-
-    def standing(x: Floats) -> list[float]:
-        """Smaller is better."""
-        shortfalls = [round(need.shortfall_kwh(x), 4) for need in program.ordered_needs()]
-        return [*shortfalls, float((cost * x[: len(cost)]).sum())]
 
     if gap > _NO_GAP + effort.exact_gap * turnover and sum(rule.size for rule in program.rules) <= effort.max_integers:
         for rule in program.rules:

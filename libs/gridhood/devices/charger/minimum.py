@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.planning.program import NOISE, Program
-from gridhood.planning.repair import Repair
+from gridhood.planning.repair import Repair, Room
 
 _SHORT_KWH = 1e-4  # a car this close to its target has not yet reached it
 
@@ -67,11 +67,28 @@ class MinimumPower:
         order = np.lexsort((-power_kw[entries] / self.min_kw[entries], -self.priority[e.owner[entries]]))
         for entry in entries[order].tolist():
             car, column, min_kw = e.owner[entry], e.charge[entry], self.min_kw[entry : entry + 1]
-            if min_kw[0] * e.step_h <= left_kwh[car] + NOISE and room.take(self.group[car], e.step[entry], min_kw):
-                left_kwh[car] -= min_kw[0] * e.step_h
-                repair.lower[column] = min_kw[0]
-            else:
-                repair.upper[column] = 0
+            if repair.upper[column] == 0:
+                continue
+            if min_kw[0] * e.step_h <= left_kwh[car] + NOISE:
+                if room.take(self.group[car], e.step[entry], min_kw):
+                    left_kwh[car] -= min_kw[0] * e.step_h
+                    repair.lower[column] = min_kw[0]
+                    continue
+            elif repair.caution == 0 and self._finish_at(entry, power_kw, repair, room):
+                continue
+            repair.upper[column] = 0
+
+    def _finish_at(self, entry: int, power_kw: Floats, repair: Repair, room: Room) -> bool:
+        """For a car that needs too little for another step at the minimum: bring its later steps forward to this."""
+        e = self.entries
+        car, stop = e.owner[entry], e.first[e.owner[entry] + 1]
+        rest_kw = power_kw[entry:stop].sum(keepdims=True)
+        if not power_kw[entry] + NOISE < rest_kw[0] <= e.max_kw[entry]:
+            return False
+        fits = room.take(self.group[car], e.step[entry], rest_kw)
+        if fits:
+            repair.fix(e.charge[entry + 1 : stop], 0)
+        return fits
 
     def make_exact(self, program: Program) -> None:
         e = self.entries
