@@ -25,3 +25,14 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     width = values.shape[1]
     cells = (index[:, None] * width + np.arange(width)).ravel()
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)
+
+
+def first_come(amount: Floats, queue: Ints, capacity: Floats) -> Floats:
+    """Serve each queue in order until its capacity is used up."""
+    order = queue.argsort(kind="stable")
+    queue, amount = queue[order], amount[order]
+    before = amount.cumsum() - amount
+    before -= before[queue.searchsorted(queue)]
+    served = np.empty(len(amount))
+    served[order] = np.minimum(np.maximum(capacity[queue] - before, 0), amount)
+    return served

@@ -10,6 +10,7 @@ import gridhood
 from benchmarks.sites import street
 from gridhood.devices.charger import fleet
 from gridhood.planning import pooling
+from gridhood.tariffs.charge import Charge
 from infra.processes import ROOT
 
 pytestmark = pytest.mark.slow
@@ -66,3 +67,17 @@ def test_the_benchmarks_still_run():
     done = subprocess.run([sys.executable, "-m", "benchmarks", "--quick"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "A month of the street in one process" in done.stdout
+
+
+def test_homes_with_their_own_meters_cost_the_same_without_a_row_for_each(tmp_path, monkeypatch):
+    site = street(feeders=2, homes=3, own_meters=True) | {"weather": {"provider": "typical-year"}}
+    (home,) = site["grid"]["groups"][0]["groups"]
+    load, car = home["devices"]
+    roof = {"id": "roof", "type": "pv", "peak_kw": 20}
+    store = {"id": "store", "type": "battery", "capacity_kwh": 4, "max_charge_kw": 2, "max_discharge_kw": 2}
+    garage = {"id": "garage", "import_limit_kw": 3, "devices": [car]}
+    solar = home | {"id": "solar", "count": 1, "devices": [load, roof, store], "groups": [garage]}
+    site["grid"]["groups"][0]["groups"] = [home | {"count": 2}, solar]
+    lean = kpis(site, "bound", tmp_path)
+    monkeypatch.setattr(Charge, "has_rows", True)
+    assert lean["cost"] == pytest.approx(kpis(site, "bound", tmp_path)["cost"], abs=1e-4)

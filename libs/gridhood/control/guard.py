@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.arrays import Floats, Ints, first_come, sum_by
 from gridhood.control.lines import Lines, cut_for_lines
 from gridhood.site.tree import Tree
 
@@ -188,17 +188,6 @@ class _State:
         group = self.group[device]
         for inner in range(len(self.tree.levels) - 1, depth, -1):
             if inner_room_kw[self.tree.levels[inner]].min() < amount_kw.sum():
-                amount_kw = _first_come(amount_kw, self.tree.ancestor[inner][group], np.append(inner_room_kw, np.inf))
-        amount_kw = _first_come(amount_kw, self.tree.ancestor[depth][group], np.append(excess_kw, 0))
+                amount_kw = first_come(amount_kw, self.tree.ancestor[inner][group], np.append(inner_room_kw, np.inf))
+        amount_kw = first_come(amount_kw, self.tree.ancestor[depth][group], np.append(excess_kw, 0))
         return sum_by(device, amount_kw, count)
-
-
-def _first_come(amount: Floats, queue: Ints, capacity: Floats) -> Floats:
-    """Serve each queue in order until its capacity is used up."""
-    order = queue.argsort(kind="stable")
-    queue, amount = queue[order], amount[order]
-    before = amount.cumsum() - amount
-    before -= before[queue.searchsorted(queue)]
-    served = np.empty(len(amount))
-    served[order] = np.minimum(np.maximum(capacity[queue] - before, 0), amount)
-    return served

@@ -160,16 +160,20 @@ def _keep_off_grid(charge: Ints, max_kw: Floats, meter: Excess) -> None:
 
 
 def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Floats:
-    """What stored energy is worth at the horizon's end: a little less than it saves in the cheaper hours.
+    """What stored energy is worth at the horizon's end: less than it saves in the cheaper hours.
 
-    That is enough to store a surplus and not to dump the rest, but too little to buy energy only to keep it.
+    That is too little to buy energy only to keep it, which tomorrow's sun may make needless. Where the prices leave
+    room, it is more than exporting earns, so that a surplus is stored and the rest is not dumped.
     """
     on_island = tree.islanded[tree.ancestor[0][batteries.group]] * _ISLAND_VALUE_PER_KWH
     if horizon.ends_period:
         return on_island
     last_day = np.sort(horizon.buy_per_kwh[:, -horizon.timeline.steps_per_day :], axis=1)
     cheap_per_kwh = last_day[horizon.tariff[batteries.group], last_day.shape[1] // 4]
-    return np.maximum(0.95 * batteries.discharge_efficiency * (cheap_per_kwh - batteries.wear_per_kwh), on_island)
+    saves_per_kwh = batteries.discharge_efficiency * (cheap_per_kwh - batteries.wear_per_kwh)
+    sell_per_kwh = horizon.sell_per_kwh[:, -horizon.timeline.steps_per_day :].mean(axis=1)
+    forgone_per_kwh = sell_per_kwh[horizon.tariff[batteries.group]] / batteries.charge_efficiency
+    return np.maximum(np.clip(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh, 0.95 * saves_per_kwh), on_island)
 
 
 def following_range(

@@ -67,6 +67,7 @@ class Network:
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self._base_kw = tree.totals(self._own_kw)
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
+        self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
         self._draws: list[Draw] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
@@ -112,14 +113,19 @@ class Network:
         values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self._draws]
         return fuses.limit_a - fuses.current_a(self._draws, values)
 
-    def connect(self, program: Program, meters: Ints) -> MeterColumns:
-        """Call once, after every device has added its draws."""
+    def connect(self, program: Program, meters: Ints, plain: bool = False) -> MeterColumns:
+        """Call once, after every device has added its draws.
+
+        `plain` meters have only prices per kWh, and nobody needs their columns. In a step where such a meter can only
+        import or only export, it has no row, and what draws behind it bears the price itself.
+        """
         tree, horizon, steps = self.tree, self.horizon, self.horizon.steps
         if tree.soft_limits is not None:
             self._price_soft_limits(tree.soft_limits)
         most_kw, least_kw = tree.totals(self._most_kw), tree.totals(self._least_kw)
         is_node = (most_kw > self.import_limit_kw) | (least_kw < -self.export_limit_kw)
-        is_node[meters] = True
+        is_node[meters] |= (least_kw[meters] < 0) & (most_kw[meters] > 0) if plain else True
+        self.meter_above = tree.nearest(np.bincount(meters, minlength=tree.size) > 0)
         for watched, _ in self._watches:
             is_node.flat[watched] = True
         cells = np.flatnonzero(is_node)
@@ -130,6 +136,7 @@ class Network:
         number[cells] = np.arange(len(cells))
         node_of_cell = number[(nearest * steps + np.arange(steps)).ravel()]
         parent = number[above * steps + step]
+        unseen = self._unseen_prices(nearest, least_kw) if plain else None
 
         # Row: what the node's own columns and the nodes below draw, less its flow, makes up for the rest.
         base_kw = self._base_kw.ravel()[cells]
@@ -140,14 +147,19 @@ class Network:
             kept = node >= 0
             factor = draw.kw_per_unit if np.isscalar(draw.kw_per_unit) else np.asarray(draw.kw_per_unit)[kept]
             program.put(rows[node[kept]], draw.column[kept], factor)  # type: ignore[arg-type]
+            if unseen is not None:
+                program.add_cost(draw.column, unseen.ravel()[draw.cell] * draw.kw_per_unit)
 
         is_meter = np.isin(group, meters)
         buy = np.where(is_meter, horizon.buy_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
         sell = np.where(is_meter, horizon.sell_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
+        passed_on_cost = np.zeros(len(cells))
+        if unseen is not None:
+            passed_on_cost = unseen[tree.parent[group], step] * (tree.parent[group] >= 0)
 
         def flow(nodes: Ints, sign: float, lower: Values, upper: Floats, cost: Floats) -> Ints:
             """Gives each node's column, or -1."""
-            columns = program.columns(len(nodes), lower, upper[nodes], cost[nodes])
+            columns = program.columns(len(nodes), lower, upper[nodes], (cost + sign * passed_on_cost)[nodes])
             program.put(rows[nodes], columns, -sign)
             passed_on = parent[nodes] >= 0
             program.put(rows[parent[nodes[passed_on]]], columns[passed_on], sign)
@@ -189,7 +201,13 @@ class Network:
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
             then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
-        return MeterColumns(within[of_meters], over_in[of_meters])
+        return MeterColumns(np.append(within, -1)[of_meters], np.append(over_in, -1)[of_meters])
+
+    def _unseen_prices(self, nearest_node: Ints, least_kw: Floats) -> Floats:
+        """[group, step]: what a kW costs where no row lies between the group and its meter, and zero elsewhere."""
+        horizon, meter = self.horizon, self.meter_above
+        buy, sell = horizon.buy_per_kwh[horizon.tariff], horizon.sell_per_kwh[horizon.tariff]
+        return np.where(least_kw[meter] >= 0, buy, sell) * horizon.step_h * (nearest_node < meter[:, None])
 
     def _price_soft_limits(self, soft: SoftLimits) -> None:
         limit, step = soft.cells(self.horizon.first, self.horizon.stop)

@@ -10,6 +10,7 @@ from gridhood.control.plan import MeterCaps, Plan
 from gridhood.devices.appliance import ApplianceRows
 from gridhood.devices.battery import BatteryRows
 from gridhood.devices.charger.rows import CarRows
+from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.generator import GeneratorRows
 from gridhood.devices.shift import ShiftRows
 from gridhood.devices.thermal import ThermalRows
@@ -78,7 +79,10 @@ class SiteProgram:
             self._watched = watched
             cells = np.repeat(watched, horizon.steps), np.tile(np.arange(horizon.steps), len(watched))
             network.watch(*cells, self._nets.append)
-        columns = network.connect(program, o.meter_groups)
+        self._only_bills = watched is None
+        has_rows = any(charge.has_rows for meters in o.meters for charge in meters.tariff.charges)
+        plain = len(o.meter_groups) > 1 and self._only_bills and not has_rows
+        columns = network.connect(program, o.meter_groups, plain)
         program.rules += self.cars.rules
 
         self._import_caps = []
@@ -111,11 +115,14 @@ class SiteProgram:
             watched[o.meter_groups] = True
             watches = o.tree.nearest(watched)[o.batteries.group]
             batteries = self._batteries.read(x, solution.row_duals, self.network.net_kw(x), watches)
+        cars = self.cars.read(x)
+        if len(o.generators.device) and self._only_bills and not o.horizon.exact:
+            cars = replace(cars, surplus=Surplus.of(o.horizon, self.network.meter_above))
         return Plan(
             o.horizon.first,
             expires,
             o.horizon.exact,
-            self.cars.read(x),
+            cars,
             batteries,
             self._generators.read(x),
             self._thermals.read(x) if self._thermals else None,

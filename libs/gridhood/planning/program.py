@@ -96,7 +96,7 @@ class Program:
 
     def add_cost(self, columns: Ints, cost: Values) -> None:
         self._columns = [self.column_table()]
-        self._columns[0][2, columns] += cost
+        np.add.at(self._columns[0][2], columns, cost)
 
     def set_cost(self, cost: Floats) -> None:
         self._columns = [self.column_table()]

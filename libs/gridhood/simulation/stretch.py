@@ -164,6 +164,10 @@ class Stretch:
         batteries = None if orders.exact else self._batteries
         if batteries:
             wish_kw[last] = batteries.follow(self._own_kw(fixed_kw, wish_kw), wish_kw[last])
+        if self._plan.cars and (surplus := self._plan.cars.surplus) and len(self._cars.group):
+            net_kw, cars = tree.totals(self._own_kw(fixed_kw, wish_kw)), self._parts[self._steppers.index(self._cars)]
+            if net_kw[surplus.meter[self._cars.group]].min() < -SLACK_KW:
+                wish_kw[cars] = self._cars.take_surplus(surplus, orders.index, net_kw, wish_kw[cars])
         lines, soft = self._lines, None if orders.exact or self._ignores_limits else tree.soft_limits
         if not self._has_limits and caps is None and soft is None:
             return wish_kw, 0.0

@@ -92,6 +92,11 @@ class Charge:
         """The most that one more kW in one step can cost, beyond its energy."""
         return 0.0
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether a plan needs more of it than its rates."""
+        return type(self).plan is not Charge.plan
+
     def blank_memory(self, meters: int) -> Floats:
         """[meter, anything]: what a rolling plan must know of the past."""
         return np.empty((meters, 0))

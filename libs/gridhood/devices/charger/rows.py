@@ -10,6 +10,7 @@ from gridhood.devices.charger.fleet import ease_fleet
 from gridhood.devices.charger.minimum import Entries, MinimumPower
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.setpoints import Setpoints
+from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.charger.traits import Traits
 from gridhood.devices.charger.wishes import add_at_once, add_greenest, add_taper
 from gridhood.devices.storage import Flows, add_storage
@@ -49,6 +50,7 @@ class CarPlan:
     gained_kwh: Floats  # by each entry's end
     short: Bools  # per car: the plan does not meet its need
     scarce: bool  # some demand, real or expected, did not fit
+    surplus: Surplus | None = None
 
     def rows_of(self, session: Ints) -> tuple[Ints, Bools]:
         """Each session's row, and whether it has one."""

@@ -10,6 +10,7 @@ from gridhood.devices.charger.conduct import Conduct
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import CarPlan, may_dip
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.charger.traits import Traits
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.program import NOISE
@@ -121,6 +122,14 @@ class CarStepper:
         self._keeps_reserve, self._aim_kwh = True, aim_kwh
         self._extra = eager, np.clip(wish_kw, 0, high)
         return self._within_rules(np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw))
+
+    def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, wish_kw: Floats) -> Floats:
+        """Raise the wishes by what the groups would otherwise export."""
+        room_kw = np.maximum(np.minimum(self._high, self._need_kw) - wish_kw, 0) * (wish_kw >= 0)
+        if self._conduct:  # a start may be one of few that the car has
+            room_kw *= (wish_kw > 0) | (Traits(*self._stays.traits.T).max_starts == 0)
+        more_kw = surplus.shares_kw(index, net_kw, self.group, room_kw, self._due)
+        return np.maximum(self.snap(wish_kw + more_kw), wish_kw)
 
     def offer(self, wish_kw: Floats) -> Offer:
         """Cars with the most time to spare give way first; among cars at risk, those with the largest share served."""
