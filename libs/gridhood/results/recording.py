@@ -53,14 +53,16 @@ def fold_run(
         keep(table)
     logbook = ledger.logbook(is_baseline=controller.type == "uncontrolled")
     found = assessment.conclude(logbook)
-    if inputs.fork_step:  # a stay across the fork had a charger of another power before it
+    # A stay across a fork had a charger of another power before it, and real chargers do not keep to theirs exactly.
+    if inputs.fork_step or inputs.is_measured:
         found["checks"] = [check for check in found["checks"] if check["name"] != "car_time"]
+    of_models = [*checks.results(), *schedules.results(logbook.site_wide["unserved_kwh"])]
     summary = {
         "type": controller.type,
         "foresight": controller.foresight if controller.plans else None,
         "labels": controller.labels,
         **found,
-        "checks": [*found["checks"], *checks.results(), *schedules.results(logbook.site_wide["unserved_kwh"])],
+        "checks": [*found["checks"], *([] if inputs.is_measured else of_models)],
         "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *_warnings(ledger, controller)],
         "plans": ledger.plans,
         "solve_seconds": ledger.solve_seconds,

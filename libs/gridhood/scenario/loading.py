@@ -29,12 +29,17 @@ MAX_STEPS = 1_100_000  # two years of minutes
 MAX_PARTS = 50_000
 MAX_PART_STEPS = 100_000_000
 
+Span = tuple[int, int]  # from and to, in epoch seconds
+
 
 class Scenario:
     """A site, a period and the controllers to compare, with valid keys. Its data files are read when it runs."""
 
-    def __init__(self, source: Document, files: Files, day: date | None = None) -> None:
-        """`day` is the one to plan for, in a scenario with a schedule. Without a period it defaults to tomorrow."""
+    def __init__(self, source: Document, files: Files, day: date | None = None, span: Span | None = None) -> None:
+        """`day` is the one to plan for, in a scenario with a schedule. Without a period it defaults to tomorrow.
+
+        `span` is the time of a live run, which takes the place of the period.
+        """
         self._source = source
         self.files = files
         self.warnings: list[str] = []
@@ -47,10 +52,10 @@ class Scenario:
             first, *others = (self.error(*fault) for fault in faults(error, ScenarioSpec, data))
             first.others = others
             raise first from None
-        self.day = day if self.spec.schedule else None
-        if not self.day and not self.spec.period:
+        self.day, self.span = day if self.spec.schedule else None, span
+        if not self.day and not self.spec.period and not span:
             self.day = local_day(wallclock.now_s(), self.spec.location.timezone) + timedelta(1)
-        self.timeline = self._around(self.day) if self.day else self._timeline()
+        self.timeline = self._over(span) if span else self._around(self.day) if self.day else self._timeline()
         self.check_size(_count_parts(self.spec.grid))
 
     def __repr__(self) -> str:
@@ -98,6 +103,12 @@ class Scenario:
             cause = f"{parts:,} groups and devices x {steps:,} steps (history included) is over {MAX_PART_STEPS:,}"
             raise self.error(("period",), cause, "Shorten the period, lengthen the step or lower a `count`")
 
+    def _over(self, span: Span) -> Timeline:
+        steps = self.spec.period or self.spec.schedule
+        assert steps
+        step_s, zone = seconds(steps.step), self.spec.location.timezone
+        return Timeline(span[0], step_s, (span[1] - span[0]) // step_s, zone, HISTORY_DAYS * DAY_S // step_s)
+
     def _around(self, day: date) -> Timeline:
         """With the day before and the day after, so that a night's charging is planned as a whole."""
         assert self.spec.schedule
@@ -122,8 +133,10 @@ class Scenario:
         return Timeline(start_s, step_s, steps, zone, HISTORY_DAYS * DAY_S // step_s)
 
 
-def parse_scenario(content: bytes | str, files: Files, name: str = "scenario", day: date | None = None) -> Scenario:
-    return Scenario(Document(content, name), files, day)
+def parse_scenario(
+    content: bytes | str, files: Files, name: str = "scenario", day: date | None = None, span: Span | None = None
+) -> Scenario:
+    return Scenario(Document(content, name), files, day, span)
 
 
 def load_scenario(path: str | PathLike[str]) -> Scenario:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from gridhood.billing.spec import BillingSpec
 from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
+from gridhood.scenario.connect import LiveSpec
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
 from gridhood.scenario.limits import Network, Outage, TimedLimit
@@ -75,6 +76,8 @@ class ScenarioSpec(Labelled):
     """The time to simulate. Required unless there is a schedule."""
     schedule: ScheduleSpec | None = None
     """Have the services plan every next day for this site."""
+    live: LiveSpec = Field(default_factory=LiveSpec)
+    """The times that a live run goes by."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
     """Fixes every random draw."""
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "EUR"

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from gridhood.formats.sources import SeriesFile
 from gridhood.keys import Keys, Number, Text, Zone, invalid
+from gridhood.scenario.connect import ConnectSpec
 from gridhood.scenario.limits import PhasesSpec
 
 
@@ -60,3 +61,5 @@ class Part(Labelled):
     phases: PhasesSpec | None = None
     """The lines it is on, such as [L1]. With `count`, `rotate` puts the copies on L1, L2 and L3 in turn, and
     `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly."""
+    connect: ConnectSpec | None = None
+    """How a live run reaches the real device, or a group's meter. Simulations ignore it."""

@@ -26,6 +26,7 @@ class Inputs(Site):
     green_share: Floats | None  # of imported energy, from 0 to 1
     fork_step: int = 0  # the steps before it happened on another version of the site
     removed_devices: list[int] = field(default_factory=list)  # those that only that version had
+    is_measured: bool = False  # its past is a live run's
 
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""

@@ -157,7 +157,7 @@ def _zone_mix(resolver: Resolver, zone: str, collector: "Collector | None") -> t
         with resolver.at(("carbon", "zone")):
             values = _run_data(resolver, collector).mix(zone).values
     except InputError as error:
-        if not resolver.scenario.day:
+        if not (resolver.scenario.day or resolver.scenario.span):
             raise
         resolver.notes.warnings.append(f"The plan is made without carbon figures: {error.cause}.")
         return None, None

@@ -43,6 +43,9 @@ class Transaction:
         statement = insert.values(values).on_conflict_do_nothing().returning(*table.primary_key)
         return await self.row(statement) is not None
 
+    async def insert_many(self, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+        await self._connection.execute(table.insert(), rows)
+
     def emit(self, *events: Event) -> None:
         """Publish the events if, and only if, this transaction commits."""
         self.messages += [encode(event, self._service) for event in events]

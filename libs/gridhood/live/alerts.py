@@ -1,0 +1,53 @@
+"""What is wrong with a live site at one moment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.live.equipment import Equipment, limit_cells
+from gridhood.live.steering import Steering
+from gridhood.site.inputs import Inputs
+
+_MARGIN = 1.02
+_CELLS = ("kW", "A on L1", "A on L2", "A on L3")
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: str
+    path: str
+    message: str
+    since_s: float
+
+
+def troubles(
+    inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
+) -> Iterator[Alert]:
+    groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
+    for group in np.flatnonzero(seen.is_silent.any(axis=1)):
+        message = f"The meter of {groups[group]} is silent. What depends on it keeps to its safe limit."
+        yield Alert("meter_silent", groups[group], message, now_s)
+    limit = limit_cells(inputs.tree, step, step + 1)
+    safe = inputs.tree.totals_of(e.group, e.per_kw[e.device] * np.maximum(steering.safe_kw, 0)[:, None])
+    for group, cell in zip(*np.nonzero(seen.cells > _MARGIN * limit + 0.1), strict=True):
+        drawn = f"{seen.cells[group, cell]:.1f} {_CELLS[cell]}"
+        message = f"{groups[group]} draws {drawn}, over its limit of {limit[group, cell]:g}."
+        yield Alert("overload", groups[group], message, now_s)
+    is_tight = (safe > 0) & ~np.isnan(seen.cells) & (steering.fixed + safe > _MARGIN * limit + 0.1)
+    for group in np.flatnonzero(is_tight.any(axis=1)):
+        message = (
+            f"The fixed loads of {groups[group]} are above the scenario's peak, so the safe limits would not hold now. "
+            "Raise those loads in the scenario, or its reserve_percent."
+        )
+        yield Alert("safe_limits_too_high", groups[group], message, now_s)
+    for kind, rows, words in (
+        ("unreachable", ~grants.is_linked, "cannot be reached. Room is kept for the most that it may draw"),
+        ("limit_refused", grants.has_failed, "has not accepted its limit. Room is kept for the most that it may draw"),
+        ("limit_ignored", steering.is_ignoring, "does not keep to its limit, and counts as a fixed load"),
+    ):
+        for row in np.flatnonzero(rows):
+            path = inputs.devices.paths[e.device[row]]
+            yield Alert(kind, path, f"{path} {words}.", now_s)
+    if lacks_plan:
+        yield Alert("no_plan", groups[0], "There is no valid plan. Cars charge as early as the limits allow.", now_s)

@@ -1,0 +1,137 @@
+"""The devices that a live run steers, as arrays, and the limits that are safe if all use them at once.
+
+A load on a group has four parts here, its *cells*: the power in kW, and the current on L1, L2 and L3.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.devices.charger.traits import fit
+from gridhood.errors import InputError
+from gridhood.live.links import Links, amp_kw
+from gridhood.site.inputs import Inputs
+from gridhood.site.tree import Tree
+
+ROUNDING = 1e-6
+_FINE_STEP_KW = 0.01
+
+
+def cells_per_kw(tree: Tree, group: Ints, wiring: Ints | None) -> Floats:
+    """[device, cell]."""
+    amps = tree.phases.a_per_kw(group, wiring) if tree.phases and wiring is not None else np.zeros((len(group), 3))
+    return np.column_stack([np.ones(len(group)), amps])
+
+
+def limit_cells(tree: Tree, first: int, stop: int) -> Floats:
+    """[group, cell]: the lowest import limits in those steps."""
+    amps = tree.phases.limit_a.between(first, stop).min(axis=1) if tree.phases else np.full(tree.size, np.inf)
+    return np.column_stack([tree.import_limit_kw.between(first, stop).min(axis=1), amps, amps, amps])
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """Generators first, then chargers, then batteries. A generator's limit is negative, like its power."""
+
+    device: Ints
+    group: Ints
+    generators: slice
+    chargers: slice
+    batteries: slice
+    rated_kw: Floats  # negative for a generator
+    min_kw: Floats
+    step_kw: Floats  # a charger's limit is a multiple of this
+    amp_kw: Floats
+    safe_kw: Floats
+    per_kw: Floats  # [device of the whole site, cell]
+
+    @classmethod
+    def of(cls, inputs: Inputs, links: Links) -> "Equipment":
+        """`inputs` are those of `links.applied_to`."""
+        tree, devices, chargers = inputs.tree.working, inputs.devices, inputs.chargers.chargers
+        steered, batteries = inputs.generators.curtailable, inputs.batteries
+        at_chargers = np.array([one.device for one in chargers], np.int64)
+        device = np.concatenate([inputs.generators.device[steered], at_chargers, batteries.device])
+        cars = slice(int(steered.sum()), int(steered.sum()) + len(chargers))
+        fits, table = [fit(one) for one in chargers], np.zeros((4, len(device)))
+        rated_kw = np.concatenate(
+            [-rated_output_kw(inputs)[steered], [one.max_kw for one in fits], batteries.max_charge_kw]
+        )
+        min_kw, step_kw, one_amp_kw, safe_kw = table
+        step_kw[:], one_amp_kw[:] = _FINE_STEP_KW, 1
+        min_kw[cars], one_amp_kw[cars] = [one.min_kw for one in fits], [amp_kw(one) for one in chargers]
+        step_kw[cars] = one_amp_kw[cars] * [1 if one.whole_amps else 0.1 for one in chargers]
+        # A charger that is sold as 11 kW takes 16 A, which is a little more.
+        for kw in (rated_kw, min_kw):
+            kw[cars] = np.ceil(kw[cars] / step_kw[cars] - 1e-3) * step_kw[cars]
+        per_kw = cells_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
+        equipment = cls(
+            device, devices.group[device], slice(0, cars.start), cars, slice(cars.stop, len(device)),
+            rated_kw, min_kw, step_kw, one_amp_kw, safe_kw, per_kw,
+        )  # fmt: skip
+        safe_kw[cars] = _safe_for_chargers(inputs, links, equipment)
+        safe_kw[equipment.generators] = _safe_for_generators(inputs, equipment)
+        return equipment
+
+    def mask(self, part: slice) -> np.ndarray:
+        mask = np.zeros(len(self.device), bool)
+        mask[part] = True
+        return mask
+
+
+def rated_output_kw(inputs: Inputs) -> Floats:
+    """By generator: twice the most that the scenario has it give in these weeks, which a clear day may well reach."""
+    return 2 * np.nanmax(inputs.generators.available_kw, axis=1, initial=0.5)
+
+
+def peak_cells(inputs: Inputs, per_kw: Floats, loads: np.ndarray, with_subgroups: bool) -> Floats:
+    """[group, cell]: the most that the chosen loads draw together in any step of the history and the period."""
+    tree, device = inputs.tree, inputs.loads.device[loads]
+    power_kw, peaks = np.nan_to_num(inputs.loads.power_kw[loads]), np.zeros((tree.size, 4))
+    for cell in range(4 if tree.phases else 1):
+        own = sum_by(inputs.devices.group[device], power_kw * per_kw[device, cell, None], tree.size)
+        peaks[:, cell] = (tree.totals(own) if with_subgroups else own).max(axis=1, initial=0)
+    return peaks
+
+
+def _safe_for_chargers(inputs: Inputs, links: Links, equipment: Equipment) -> Floats:
+    """What the fixed loads leave at their peak, shared an amp at a time. Where not all can start, the first do."""
+    tree, e, every_load = inputs.tree.working, equipment, np.arange(len(inputs.loads.device))
+    room = limit_cells(tree, 0, inputs.timeline.steps) - peak_cells(inputs, e.per_kw, every_load, True)
+    room, safe_kw = np.maximum(room, 0), np.zeros(len(e.device))
+
+    def raised(row: int, to_kw: float) -> bool:
+        lineage, more = tree.lineages[e.group[row]], (to_kw - safe_kw[row]) * e.per_kw[e.device[row]]
+        if fits := bool((more <= room[lineage] + ROUNDING).all()):
+            room[lineage] -= more
+            safe_kw[row] = to_kw
+        return fits
+
+    growing = []
+    for row in range(e.chargers.start, e.chargers.stop):
+        path = inputs.devices.paths[e.device[row]]
+        if (given_kw := links.parts[path].safe_kw) is None:
+            growing.append(row)
+            continue
+        wanted_kw = min(np.floor(given_kw / e.step_kw[row] + 1e-3) * e.step_kw[row], e.rated_kw[row])
+        if given_kw > 0 and wanted_kw < e.min_kw[row] - ROUNDING:
+            cause = f"the safe_kw of {path} is below its minimum of {e.min_kw[row]:.2f} kW"
+            raise InputError(cause, "Raise it, or make it 0", key="safe_kw")
+        if not raised(row, wanted_kw):
+            cause = f"with that of {path}, the safe limits and the fixed loads' peak together pass a limit"
+            raise InputError(cause, "Lower or remove some safe_kw", key="safe_kw")
+    while growing:
+        next_kw = np.minimum(np.maximum(safe_kw + e.amp_kw, e.min_kw), e.rated_kw)
+        growing = [row for row in growing if next_kw[row] > safe_kw[row] and raised(row, next_kw[row])]
+    return safe_kw[e.chargers]
+
+
+def _safe_for_generators(inputs: Inputs, equipment: Equipment) -> Floats:
+    """Equal shares of their ratings, within each export limit even with no load at all."""
+    tree, generators, part = inputs.tree.working, inputs.generators, equipment.generators
+    firm = ~generators.curtailable
+    firm_kw = tree.totals_of(generators.group[firm], np.nanmax(generators.available_kw[firm], axis=1, initial=0))
+    rated_kw = tree.totals_of(equipment.group[part], -equipment.rated_kw[part])
+    share = np.clip((tree.export_limit_kw.lowest() - firm_kw) / np.maximum(rated_kw, ROUNDING), 0, 1)
+    return equipment.rated_kw[part] * tree.lowest_above(share)[equipment.group[part]]

@@ -1,0 +1,85 @@
+"""The newest reading of each meter, battery and generator, and each step's mean of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.live.links import Links
+from gridhood.site.inputs import Inputs
+
+MAX_RUN_STEPS = 3000  # a month of quarter hours
+CELLS = ("power", "l1", "l2", "l3")
+_COVERED_SHARE = 0.5
+
+
+class Channels:
+    """Numbers the quantities that are measured. Chargers are not among them: their energy is booked to stays."""
+
+    def __init__(self, inputs: Inputs, links: Links) -> None:
+        chargers = {inputs.devices.paths[one.device] for one in inputs.chargers.chargers}
+        names = [(path, name) for path, link in links.parts.items() if path not in chargers for name in link.inputs]
+        self.number = {name: number for number, name in enumerate(names)}
+        # What is not measured has the number of one more channel, which is always unknown.
+        self.size = len(names) + 1
+        self.meters = np.column_stack([self._of(inputs.tree.paths, cell) for cell in CELLS])
+        self.power, self.soc = (self._of(inputs.devices.paths, name) for name in ("power", "soc"))
+
+    def _of(self, paths: list[str], quantity: str) -> Ints:
+        return np.array([self.number.get((path, quantity), self.size - 1) for path in paths], np.int64)
+
+    def has(self, numbers: Ints) -> np.ndarray:
+        return numbers < self.size - 1
+
+
+@dataclass
+class Sums:
+    """[step, channel] from a run's start. A state of charge is noted at each step's first reading."""
+
+    integral: Floats
+    seconds: Floats
+
+
+class Journal:
+    def __init__(self, channels: Channels, start_s: int, step_s: int, timeout_s: float) -> None:
+        self._start_s, self._step_s, self._timeout_s = start_s, step_s, timeout_s
+        self._is_level = np.isin(np.arange(channels.size), channels.soc)
+        self.value, self.time_s = np.full(channels.size, np.nan), np.full(channels.size, -np.inf)
+        self.sums = Sums(*np.zeros((2, MAX_RUN_STEPS + 1, channels.size)))
+
+    def note(self, channel: int, time_s: float, value: float) -> None:
+        """A reading holds until the next one, or until it expires. One that comes out of order is dropped."""
+        if time_s < self.time_s[channel]:
+            return
+        if not self._is_level[channel]:
+            self._integrate(self.sums, channel, time_s)
+        elif 0 <= (step := self._step(time_s)) <= MAX_RUN_STEPS and not self.sums.seconds[step, channel]:
+            self.sums.integral[step, channel], self.sums.seconds[step, channel] = value * self._step_s, self._step_s
+        self.value[channel], self.time_s[channel] = value, time_s
+
+    def fresh(self, now_s: float) -> Floats:
+        """NaN where a reading has expired. A state of charge moves slowly, and counts twenty times as long."""
+        age_s = (now_s - self.time_s) / np.where(self._is_level, 20, 1)
+        return np.where(age_s <= self._timeout_s, self.value, np.nan)
+
+    def means(self, steps: int) -> Floats:
+        """[step, channel], with one more row for the levels at the end. NaN where too little was measured."""
+        sums = Sums(self.sums.integral[: steps + 1].copy(), self.sums.seconds[: steps + 1].copy())
+        for channel in np.flatnonzero(~self._is_level):
+            self._integrate(sums, channel, self._start_s + steps * self._step_s)
+        means = sums.integral / np.where(sums.seconds >= _COVERED_SHARE * self._step_s, sums.seconds, np.nan)
+        means[-1] = np.where(np.isnan(means[-1]), self.value, means[-1])
+        return means
+
+    def _step(self, time_s: float) -> int:
+        return math.floor((time_s - self._start_s) / self._step_s)
+
+    def _integrate(self, sums: Sums, channel: int, until_s: float) -> None:
+        from_s = max(self.time_s[channel], self._start_s)
+        until_s = min(until_s, self.time_s[channel] + self._timeout_s)
+        while from_s < until_s and (step := self._step(from_s)) < len(sums.seconds):
+            to_s = min(until_s, self._start_s + (step + 1) * self._step_s)
+            sums.integral[step, channel] += self.value[channel] * (to_s - from_s)
+            sums.seconds[step, channel] += to_s - from_s
+            from_s = to_s

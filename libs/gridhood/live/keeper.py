@@ -1,0 +1,214 @@
+"""One live site as the bridge keeps it. Readings and answers go in, and `tick` gives the commands."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.live.alerts import Alert, troubles
+from gridhood.live.equipment import Equipment
+from gridhood.live.grants import Command, Grants
+from gridhood.live.journal import MAX_RUN_STEPS, Channels, Journal
+from gridhood.live.links import Links
+from gridhood.live.observed import Observed
+from gridhood.live.sessions import StayTable
+from gridhood.live.sharing import Sharing
+from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
+from gridhood.live.steering import Steering
+from gridhood.live.wishes import LivePlan, car_wishes
+from gridhood.site.inputs import Inputs
+
+_CURRENT_A = 1.0
+_FULL_AFTER_S = 60
+
+
+@dataclass
+class Memory:
+    """What outlives a process and a run, beside the stays."""
+
+    book: Book = field(default_factory=Book)
+    told_safe_kw: dict[str, float] = field(default_factory=dict)
+
+
+class Keeper:
+    def __init__(self, inputs: Inputs, links: Links, sends: bool, expects_plans: bool, memory: Memory, now_s: float):
+        self.links, self.sends, self.timing, self._expects_plans = links, sends, links.timing, expects_plans
+        self._take(inputs)
+        e, timeline, self._began_s = self.equipment, inputs.timeline, now_s
+        self.paths = [inputs.devices.paths[device] for device in e.device]
+        self.rows = {path: row for row, path in enumerate(self.paths)}
+        self.channels = Channels(inputs, links)
+        self.journal = Journal(self.channels, timeline.start_s, timeline.step_s, self.timing.meter_timeout_s)
+        rated_kw = dict(zip(self.paths[e.chargers], e.rated_kw[e.chargers].tolist(), strict=True))
+        self.books = Bookkeeper(memory.book, timeline, rated_kw, self.timing.charger_timeout_s)
+        self._told_before = memory.told_safe_kw
+        told_safe_kw = np.array([memory.told_safe_kw.get(path, np.nan) for path in self.paths], float)
+        self.grants = Grants(e, self.timing, told_safe_kw, now_s)
+        self.steering = Steering(self.inputs, e, self.channels, self.timing, self.grants)
+        self.plan: LivePlan | None = None
+        self.alerts: dict[tuple[str, str], Alert] = {}
+        self._outputs = {inputs.devices.paths[device] for device in inputs.generators.device}
+        self._currents_a: dict[str, dict[str, float]] = {}
+        self._idle_since_s: dict[int, float] = {}
+        self._stored: tuple[int, Floats] = -1, np.empty(0)
+        self._shared: tuple[tuple[object, ...], Sharing] | None = None
+        self._asked_s = np.full(len(e.device), -np.inf)
+
+    def _take(self, inputs: Inputs) -> None:
+        connected = self.links.applied_to(inputs)
+        self.equipment, self.inputs, self._table = Equipment.of(connected, self.links), connected, StayTable(connected)
+
+    def rebase(self, inputs: Inputs) -> None:
+        """The same site from the same start, reaching further ahead."""
+        self._take(inputs)
+        self.steering.rebase(self.inputs, self.equipment)
+        self._shared = None
+
+    @property
+    def memory(self) -> Memory:
+        """In shadow nothing is sent, so the devices still fall back to what they were told before."""
+        told = zip(self.paths, self.grants.told_safe_kw.tolist(), strict=True)
+        return Memory(
+            self.books.book, {path: kw for path, kw in told if not math.isnan(kw)} if self.sends else self._told_before
+        )
+
+    def step_at(self, time_s: float) -> int:
+        timeline = self.inputs.timeline
+        return min(max(math.floor((time_s - timeline.start_s) / timeline.step_s), 0), timeline.steps - 1)
+
+    def plan_at(self, now_s: float) -> LivePlan | None:
+        timeline = self.inputs.timeline
+        step = math.floor((now_s - timeline.start_s) / timeline.step_s)
+        return self.plan if self.plan and self.plan.holds_at(step, timeline.step_s) else None
+
+    def read(self, path: str, quantity: str, time_s: float, value: float, has_counter: bool = True) -> bool:
+        """Take a reading in kW, A, kWh or as a fraction. Says whether it showed a counter to be reset or to jump."""
+        if path not in self._table.chargers:
+            value = -value if path in self._outputs else value
+            self.journal.note(self.channels.number[path, quantity], time_s, value)
+            if quantity == "power" and path in self.rows:
+                self.steering.draws.note(self.rows[path], time_s, value)
+        elif quantity == "power":
+            self.steering.draws.note(self.rows[path], time_s, max(value, 0))
+            self.books.draw(path, time_s, value, has_counter)
+        elif quantity == "energy":
+            return self.books.count(path, time_s, value)
+        elif quantity == "plugged":
+            if bool(value) != (path in self.books.open):
+                (self.arrive if value else self.leave)(path, time_s)
+        elif quantity == "soc":
+            self._take_soc(path, time_s, value)
+        else:
+            self._currents_a.setdefault(path, {})[quantity] = value
+        return False
+
+    def arrive(self, path: str, time_s: float, counter_kwh: float | None = None) -> Stay:
+        self.leave(path, time_s, counter_kwh)
+        self._unplugged(path, time_s)
+        return self.books.arrive(path, time_s, counter_kwh)
+
+    def leave(self, path: str, time_s: float, counter_kwh: float | None = None) -> None:
+        if path in self.books.open and self.links.parts[path].ocpp:
+            self.grants.forget(self.rows[path])
+        self._unplugged(path, time_s)
+        self.books.leave(path, time_s, counter_kwh)
+
+    def _unplugged(self, path: str, time_s: float) -> None:
+        self._currents_a.pop(path, None)
+        if self.links.parts[path].ocpp:
+            self.steering.draws.note(self.rows[path], time_s, 0.0)
+
+    def _take_soc(self, path: str, time_s: float, soc: float) -> None:
+        link, stay = self.links.parts[path], self.books.open.get(path)
+        if stay and link.car_capacity_kwh and stay.need.source != "driver":
+            lack_kwh = max(link.target_soc - soc, 0) * link.car_capacity_kwh / self._table.chargers[path].efficiency
+            need_kwh = stay.energy_kwh(time_s, self.timing.charger_timeout_s) + lack_kwh
+            if stay.need.source != "car" or abs(need_kwh - stay.need.energy_kwh) > 0.02 * link.car_capacity_kwh:
+                self.books.state(path, Need(stay.need.departure_s, need_kwh, "car", time_s))
+
+    def tick(self, now_s: float) -> list[Command]:
+        e, step, plan, draws = self.equipment, self.step_at(now_s), self.plan_at(now_s), self.steering.draws
+        is_wanted, overdue = ~e.mask(e.chargers), 0
+        for row in range(e.chargers.start, e.chargers.stop):
+            if stay := self.books.open.get(self.paths[row]):
+                done_kwh = stay.energy_kwh(now_s, self.timing.charger_timeout_s)
+                is_wanted[row] = stay.need.source == "habit" or done_kwh < stay.need.energy_kwh - 1e-3
+                overdue += stay.need.departure_s <= now_s
+            elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
+                draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
+        self._learn(now_s)
+        ahead = self.step_at(now_s + self.timing.follow_s + 1)
+        key = step, ahead, id(plan), self.books.version, overdue
+        if self._shared is None or self._shared[0] != key:
+            stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
+            own_plan = plan.for_stays(stays) if plan else None
+            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, step, now_s)
+            self._shared = key, Sharing(self.inputs, e, cars, own_plan, step, ahead)
+        sharing = self._shared[1]
+        commands = self.steering.tick(self.journal, sharing, is_wanted, self._stored_kwh(step), self.sends, now_s)
+        for command in () if self.sends else commands:
+            self.grants.answer(command, True)
+        if now_s - self._began_s > self.timing.reaction_s:
+            lacks_plan = self._expects_plans and not plan and now_s - self._began_s > self.inputs.timeline.step_s
+            found = troubles(self.inputs, e, self.steering, step, lacks_plan, now_s)
+            self.alerts = {(one.kind, one.path): self.alerts.get((one.kind, one.path), one) for one in found}
+        return commands
+
+    def adopt(self, plan: LivePlan) -> None:
+        self.plan, self._shared = plan, None
+
+    def unconfirmed(self, now_s: float) -> list[str]:
+        """The chargers to ask for a reading, once each, since that lets the next raise go ahead sooner."""
+        changed_s = self.grants.changed_s
+        due = self.steering.is_moving & (self._asked_s < changed_s) & (now_s >= changed_s + self.timing.follow_s / 2)
+        self._asked_s[due] = now_s
+        return [self.paths[row] for row in np.flatnonzero(due) if self.sends and self.paths[row] in self.books.open]
+
+    def observed(self, steps: int) -> Observed:
+        """The run's first steps, as far as is known now."""
+        steps, timeline = min(steps, MAX_RUN_STEPS), self.inputs.timeline
+        end_s = timeline.start_s + steps * timeline.step_s
+        stays = [
+            stay
+            for stay in self.books.book.stays.values()
+            if stay.path in self._table.chargers
+            and stay.arrival_s <= end_s
+            and (stay.left_s or math.inf) > timeline.start_s
+        ]
+        return Observed(self.links, self.journal.means(steps), sorted(stays, key=lambda stay: stay.arrival_s))
+
+    def _stored_kwh(self, step: int) -> Floats:
+        if self._stored[0] != step or np.isnan(self._stored[1]).any():
+            batteries = self.inputs.batteries
+            self._stored = step, self.journal.value[self.channels.soc[batteries.device]] * batteries.capacity_kwh
+        return self._stored[1]
+
+    def _learn(self, now_s: float) -> None:
+        """What a car makes of its limit: how many phases it uses, whether it takes less, and whether it is full."""
+        e, grants, steering = self.equipment, self.grants, self.steering
+        is_settled = steering.draws.time_s >= grants.changed_s + self.timing.follow_s
+        is_settled &= grants.in_force(now_s) & ~steering.is_ignoring
+        for path, stay in self.books.open.items():
+            row, before = self.rows[path], (stay.phase_count, stay.max_kw, stay.is_full)
+            lines = len(self._table.chargers[path].lines)
+            loaded = sum(amps > _CURRENT_A for amps in self._currents_a.get(path, {}).values())
+            if loaded and lines == 3:
+                stay.phase_count = max(
+                    stay.phase_count or 0, 1 if loaded == 2 and self._table.chargers[path].is_it else loaded
+                )
+            if stay.power_kw > IDLE_KW:
+                stay.is_full = False
+                self._idle_since_s.pop(stay.id, None)
+            if self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and self._shared:
+                share = self._shared[1].cars.share[row]
+                amp_kw, limit_kw = e.amp_kw[row] * share, grants.limit_kw[row] * share
+                if stay.power_kw <= IDLE_KW:
+                    stay.is_full = now_s - self._idle_since_s.setdefault(stay.id, now_s) >= _FULL_AFTER_S
+                elif stay.power_kw > limit_kw - amp_kw:
+                    stay.max_kw = None if limit_kw >= (stay.max_kw or 0) - amp_kw else stay.max_kw
+                # Without currents, a car on one phase of three looks like one that takes less.
+                elif (loaded or lines < 3) and stay.power_kw + 3 * amp_kw < min(limit_kw, stay.max_kw or math.inf):
+                    stay.max_kw = stay.power_kw + 2 * amp_kw
+            if before != (stay.phase_count, stay.max_kw, stay.is_full):
+                self.books.touch(stay)

@@ -1,0 +1,179 @@
+"""A site's `connect:` blocks by path, and what a site must have to run live."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridhood.devices.charger.traits import MIN_A, Charger
+from gridhood.errors import InputError
+from gridhood.keys import seconds
+from gridhood.scenario.connect import ConnectSpec, LiveSpec
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.loading import Scenario
+from gridhood.site.inputs import Inputs
+from gridhood.site.layout import Layout, Placed
+from gridhood.site.phases import kw_per_a, wiring_of
+from gridhood.site.resolver import Resolver
+
+TICK_S = 1.0
+_OCPP_ID = r"[A-Za-z0-9*_=+|@.-]{1,48}"
+_LINES = {"l1", "l2", "l3"}
+# The keys that each kind of part must have over MQTT beside `power`, and those that it may have.
+_KEYS: dict[str, tuple[set[str], set[str]]] = {
+    "group": (set(), _LINES),
+    "load": (set(), set()),
+    "pv": (set(), {"set_point"}),
+    "wind": (set(), {"set_point"}),
+    "battery": ({"soc", "set_point"}, set()),
+    "charger": ({"plugged", "set_point"}, {*_LINES, "energy", "soc", "safe_kw", "car_capacity_kwh", "target_soc"}),
+}
+
+
+@dataclass(frozen=True)
+class Timing:
+    meter_timeout_s: float
+    charger_interval_s: float
+    follow_s: float
+    lease_s: float
+
+    @classmethod
+    def of(cls, spec: LiveSpec) -> "Timing":
+        return cls(*map(seconds, (spec.meter_timeout, spec.charger_interval, spec.follow_time, spec.lease)))
+
+    @property
+    def charger_timeout_s(self) -> float:
+        return 3 * self.charger_interval_s
+
+    @property
+    def reaction_s(self) -> float:
+        """Two rounds of seeing an overload and cutting, since the first cut may go to a charger that ignores it."""
+        return 2 * (self.meter_timeout_s + TICK_S + self.follow_s)
+
+    @property
+    def unreachable_s(self) -> float:
+        """The reaction time where the chargers that must come down cannot be reached."""
+        return self.lease_s + self.reaction_s
+
+
+@dataclass(frozen=True)
+class Links:
+    parts: dict[str, ConnectSpec]  # by path, with {id} and {path} filled in
+    timing: Timing
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Links":
+        """Raises `InputError` unless the site can run live."""
+        layout = Layout(Resolver(scenario))
+        check_kinds(scenario, layout)
+        parts = connections(scenario, layout)
+        for one in layout.of_type("charger", "battery"):
+            if one.path not in parts:
+                raise scenario.error(one.key, f"a live run cannot steer {one.path}", "Give it a connect block")
+        for one in needing_meters(layout):
+            if one.path not in parts:
+                raise scenario.error(one.key, f"a live run needs a meter on {one.path}", "Give it a connect block")
+        return cls(parts, Timing.of(scenario.spec.live))
+
+    def applied_to(self, inputs: Inputs) -> Inputs:
+        """The site as far as it can really be steered."""
+        paths, generators = inputs.devices.paths, inputs.generators
+        has_set_point = [bool((link := self.parts.get(paths[one])) and link.set_point) for one in generators.device]
+        chargers = [self._as_steered(paths[one.device], one) for one in inputs.chargers.chargers]
+        return replace(
+            inputs,
+            generators=replace(generators, curtailable=generators.curtailable & np.array(has_set_point, bool)),
+            chargers=replace(inputs.chargers, chargers=chargers),
+        )
+
+    def _as_steered(self, path: str, charger: Charger) -> Charger:
+        link = self.parts[path]
+        in_amps = not link.set_point or link.set_point.unit == "A"
+        least_a = max(charger.min_a or 0, charger.min_kw / amp_kw(charger))
+        return replace(charger, min_kw=0, min_a=MIN_A) if in_amps and least_a < MIN_A else charger
+
+
+def amp_kw(charger: Charger) -> float:
+    """The power of one amp on each of a charger's lines."""
+    return kw_per_a(wiring_of(charger.lines, charger.is_it), charger.is_it)
+
+
+def needing_meters(layout: Layout) -> list[Placed[Any]]:
+    """The root, and the groups whose net power a battery follows or whose export is limited."""
+    stores = {one.group for one in layout.of_type("battery")}
+    return [
+        group
+        for group in layout.groups
+        if group.number == 0 or group.number in stores or group.spec.export_limit_kw is not None
+    ]
+
+
+def check_controller(spec: ControllerSpec) -> None:
+    if spec.type not in ("earliest", "optimal") or spec.foresight == "perfect" or spec.horizon == "all":
+        cause = f"'{spec.name}' cannot run a real site"
+        remedy = "Choose earliest, smart, or one of type optimal that plans on forecasts over a limited horizon"
+        raise InputError(cause, remedy, key="controller")
+
+
+def check_kinds(scenario: Scenario, layout: Layout) -> None:
+    for one in layout.of_type("appliance", "thermal"):
+        cause = f"a live run cannot steer a device of type {one.spec.type}"
+        raise scenario.error(one.key, cause, "Describe it as a load")
+    for one in [*layout.of_type("load"), *layout.groups]:
+        for key in ("shift", "turn_down", "islanded", "outages"):
+            if getattr(one.spec, key, None):
+                raise scenario.error((*one.key, key), f"a live run does not support {key}", "Remove it")
+
+
+def connections(scenario: Scenario, layout: Layout) -> dict[str, ConnectSpec]:
+    """The blocks that the scenario has, each checked against its part."""
+    parts: dict[str, ConnectSpec] = {}
+    taken: dict[tuple[Any, ...], str] = {}
+    for one in [*layout.groups, *layout.devices]:
+        if one.spec.connect is None:
+            continue
+        link = parts[one.path] = _filled(one.spec.connect, one.path)
+        if fault := _fault(link, getattr(one.spec, "type", "group")):
+            raise scenario.error((*one.key, "connect"), *fault)
+        source, target = link.power, link.set_point
+        addresses: list[tuple[Any, ...]] = [(link.ocpp, link.connector)] if link.ocpp else []
+        addresses += [(link.mqtt, source.topic, source.name, source.field)] if source else []
+        addresses += [(link.mqtt, target.topic, target.name)] if target else []
+        for address in addresses:
+            if (other := taken.setdefault(address, one.path)) != one.path:
+                cause = f"{one.path} and {other} are connected to the same device"
+                raise scenario.error((*one.key, "connect"), cause, "Tell them apart, for example with {id} or {path}")
+    return parts
+
+
+def _fault(link: ConnectSpec, kind: str) -> tuple[str, str] | None:
+    if kind not in _KEYS or (link.ocpp and kind != "charger"):
+        return f"a part of type {kind} cannot be connected this way", "Use ocpp for chargers, and mqtt for the rest"
+    if link.ocpp:
+        if re.fullmatch(_OCPP_ID, link.ocpp):
+            return None
+        return f"{link.ocpp[:60]!r} cannot be an OCPP identity", "Use up to 48 letters, digits, '-', '_' and '.'"
+    needed, optional = _KEYS[kind]
+    given = {name for name in link.model_fields_set if getattr(link, name) is not None} - {"mqtt", "power"}
+    if missing := needed - given:
+        return f"a {kind} needs {' and '.join(sorted(missing))}", "Add that"
+    if spare := given - needed - optional:
+        return f"{' and '.join(sorted(spare))} has no meaning for a {kind}", "Remove that"
+    if link.set_point and link.set_point.unit == "A" and kind != "charger":
+        return "only a charger's set-point can be in A", "Use W or kW"
+    return None
+
+
+def _filled(link: ConnectSpec, path: str) -> ConnectSpec:
+    def fill(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: fill(item) for key, item in value.items()}
+        if isinstance(value, str):
+            return value.replace("{id}", path.rpartition("/")[2]).replace("{path}", path)
+        return value
+
+    try:
+        return ConnectSpec.model_validate(fill(link.model_dump(exclude_unset=True)))
+    except ValueError:
+        raise InputError(f"'{path}' cannot be part of a topic", "Take + and # out of its ids", key="connect") from None

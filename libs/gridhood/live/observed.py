@@ -1,0 +1,170 @@
+"""What the bridge has measured in a run, turned into what a simulation would have given.
+
+From there on, planning, the run page, KPIs and bills take the same way as for a simulated run.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.progress import Progress
+from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.charger.stepper import CarState
+from gridhood.forecasting.issues import ISSUES_PER_BATCH, ForecastBatch, Issuer, batch_of, issue_steps
+from gridhood.live.equipment import cells_per_kw
+from gridhood.live.journal import Channels
+from gridhood.live.links import Links
+from gridhood.live.sessions import StayTable
+from gridhood.live.stays import Stay
+from gridhood.simulation.steps import Steps
+from gridhood.site.advice import some
+from gridhood.site.inputs import Inputs
+
+_UNEXPLAINED_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Observed:
+    links: Links
+    means: Floats  # as Journal.means gives them
+    stays: list[Stay]  # in order of arrival
+
+    @property
+    def steps(self) -> int:
+        return len(self.means) - 1
+
+
+@dataclass(frozen=True)
+class Account:
+    inputs: Inputs  # with the measured past and the real stays
+    steps: Steps
+    progress: Progress
+    stay_ids: Ints
+
+
+def account(base: Inputs, seen: Observed) -> Account:
+    """`base` is the scenario over the run's time. If that ends with the observed steps, so has the run."""
+    inputs, timeline, count = seen.links.applied_to(base), base.timeline, seen.steps
+    channels, edges_s = Channels(inputs, seen.links), timeline.edges_s()[: count + 1].astype(float)
+    table, has_ended = StayTable(inputs), count == timeline.steps
+    stay_kwh = np.array([_by_step(stay, edges_s, seen.links) for stay in seen.stays]).reshape(len(seen.stays), count)
+    delivered_kwh = stay_kwh.sum(axis=1)
+    sessions = table.sessions(seen.stays, delivered_kwh, edges_s[-1], has_ended)
+    device_kw, warnings = _device_kw(inputs, channels, seen.means[:-1], sessions, stay_kwh)
+    stored_kwh = _stored_kwh(inputs, seen.means[:, channels.soc[inputs.batteries.device]])
+    inputs = _with_past(inputs, device_kw, sessions, stored_kwh[0])
+
+    is_gone = np.array([has_ended or (stay.left_s or np.inf) <= edges_s[-1] for stay in seen.stays], bool)
+    gone, here, zeros, none = np.flatnonzero(is_gone), np.flatnonzero(~is_gone), np.zeros(count), np.empty(0)
+    steps = Steps(
+        0, device_kw, stored_kwh[1:], zeros, zeros, zeros, zeros, zeros, zeros,
+        _line_a(inputs, channels, seen.means[:-1], device_kw), gone, delivered_kwh[gone], delivered_kwh[gone],
+        none.astype(np.int64), none, none.astype(np.int64), none, warnings,
+    )  # fmt: skip
+    starts = np.array([seen.stays[stay].starts for stay in here], float)
+    cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
+    progress = replace(Progress.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
+    import_kw = np.maximum(inputs.tree.totals_of(inputs.devices.group, device_kw.T), 0)
+    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
+        for charge, memory in zip(meters.tariff.charges, memories, strict=True):
+            for step in range(count if memory.size else 0):
+                charge.remember(memory, import_kw[meters.outer, step], step)
+    return Account(inputs, steps, progress, np.array([stay.id for stay in seen.stays], np.int64))
+
+
+def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:
+    """A batch that serves a plan at `step`: later issues cannot be made yet, and earlier ones are not asked for."""
+    timeline, issue = inputs.timeline, Issuer(inputs).issue(step)
+    count = step // issue_steps(timeline) % ISSUES_PER_BATCH + 1
+    return ForecastBatch(batch_of(timeline, step), np.broadcast_to(issue, (count, *issue.shape)))
+
+
+def _by_step(stay: Stay, edges_s: Floats, links: Links) -> Floats:
+    booked_kwh = stay.booked_until(edges_s)
+    for edge in np.flatnonzero(edges_s > stay.times_s[-1]) if stay.left_s is None else ():
+        booked_kwh[edge] = stay.energy_kwh(edges_s[edge], links.timing.charger_timeout_s)
+    return np.diff(booked_kwh)
+
+
+def _device_kw(
+    inputs: Inputs, channels: Channels, means: Floats, sessions: Sessions, stay_kwh: Floats
+) -> tuple[Floats, list[str]]:
+    """[step, device]. What a meter shows beyond the measured devices goes to the loads below it that have none."""
+    tree, devices, count = inputs.tree, inputs.devices, len(means)
+    loads, generators = inputs.loads, inputs.generators
+    stated_kw = np.zeros((count, len(devices.paths)))
+    stated_kw[:, loads.device] = np.nan_to_num(inputs.period(loads.power_kw)[:, :count].T)
+    stated_kw[:, generators.device] = -np.nan_to_num(inputs.period(generators.available_kw)[:, :count].T)
+    np.add.at(stated_kw.T, sessions.device, stay_kwh / inputs.timeline.step_h)
+    read_kw = means[:, channels.power]
+    device_kw = np.where(np.isnan(read_kw), stated_kw, read_kw)
+    is_open = np.isnan(read_kw) & np.isin(devices.types, "load")
+    shared, silent, unexplained = [], [], []
+    for group in np.flatnonzero(channels.has(channels.meters[:, 0]))[::-1]:
+        below, meter_kw = (
+            (devices.group >= group) & (devices.group < tree.stop[group]),
+            means[:, channels.meters[group, 0]],
+        )
+        rest_kw = np.nan_to_num(meter_kw - device_kw[:, below].sum(axis=1))
+        weight = is_open[:, below] * (np.abs(stated_kw[:, below]) + 1e-6)
+        total = weight.sum(axis=1)
+        device_kw[:, below] += weight * (rest_kw / np.where(total > 0, total, np.inf))[:, None]
+        shared += [tree.paths[group]] * bool((is_open[:, below].sum(axis=1) > 1).any())
+        silent += [tree.paths[group]] * bool(np.isnan(meter_kw).any())
+        if np.abs(rest_kw[total == 0].sum()) > _UNEXPLAINED_SHARE * np.nansum(np.abs(meter_kw)) + 0.1:
+            unexplained.append(tree.paths[group])
+        is_open[np.ix_(~np.isnan(meter_kw), below)] = False
+    guessed = [devices.paths[one] for one in generators.device if np.isnan(read_kw[:, one]).any()]
+    warnings = {
+        "The loads below {} are not measured one by one. The meter's total is split as the scenario has them.": shared,
+        "The meter of {} was silent in some steps. For those, unmeasured loads are as in the scenario.": silent,
+        "The meter of {} disagrees with the devices below it, and the difference is left out. Add a load.": unexplained,
+        "The output of {} is modelled where it was not measured.": guessed,
+    }
+    return device_kw, [text.format(some(paths)) for text, paths in warnings.items() if paths]
+
+
+def _stored_kwh(inputs: Inputs, soc: Floats) -> Floats:
+    """[edge of a step, battery]. A gap has the last value before it."""
+    batteries, stored_kwh = inputs.batteries, soc * inputs.batteries.capacity_kwh
+    for battery, column in enumerate(stored_kwh.T):
+        known = np.flatnonzero(~np.isnan(column))
+        last = known[np.maximum(known.searchsorted(np.arange(len(column)), "right") - 1, 0)] if len(known) else None
+        column[:] = batteries.initial_kwh[battery] if last is None else column[last]
+    return stored_kwh
+
+
+def _line_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Floats) -> Floats:
+    tree, group = inputs.tree, inputs.devices.group
+    if not (phases := tree.phases):
+        return np.empty((len(means), 0))
+    a_per_kw = cells_per_kw(tree, group, phases.wiring)[:, 1:]
+    summed_a = np.array([tree.totals_of(group, device_kw.T * line[:, None])[phases.fused] for line in a_per_kw.T])
+    read_a = means[:, channels.meters[phases.fused, 1:]]
+    return np.where(np.isnan(read_a), summed_a.T, read_a).reshape(len(means), 3 * len(phases.fused))
+
+
+def _with_past(inputs: Inputs, device_kw: Floats, sessions: Sessions, stored_kwh: Floats) -> Inputs:
+    loads, generators, first = inputs.loads, inputs.generators, inputs.timeline.history_steps
+    load_kw, output_kw, past = (
+        loads.power_kw.copy(),
+        generators.available_kw.copy(),
+        slice(first, first + len(device_kw)),
+    )
+    load_kw[:, past], output_kw[:, past] = (
+        device_kw[:, loads.device].T,
+        np.maximum(-device_kw[:, generators.device].T, 0),
+    )
+    replaced = ("sessions", "resampled", "loads")
+    made_up = {kind: words for kind, words in inputs.notes.made_up.items() if kind not in replaced}
+    warnings = [line for line in inputs.notes.warnings if "known: habit" not in line]
+    return replace(
+        inputs,
+        loads=replace(loads, power_kw=load_kw),
+        generators=replace(generators, available_kw=output_kw),
+        batteries=replace(inputs.batteries, initial_kwh=stored_kwh),
+        chargers=replace(inputs.chargers, sessions=sessions, bookings=Sessions.joined([]), booked_until=np.empty(0)),
+        notes=replace(inputs.notes, made_up=made_up, warnings=warnings),
+        is_measured=True,
+    )

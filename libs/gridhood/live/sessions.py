@@ -1,0 +1,56 @@
+"""Real stays in the form that the planner, the simulator's cars and the KPIs take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.devices.charger.guessing import as_believed
+from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.charger.traits import Charger, car_keys
+from gridhood.live.stays import Stay
+from gridhood.site.inputs import Inputs
+
+_BOUNDLESS_KWH = 1e6
+
+
+class StayTable:
+    def __init__(self, inputs: Inputs) -> None:
+        self._timeline, planned = inputs.timeline, inputs.chargers.sessions
+        self.chargers = {inputs.devices.paths[one.device]: one for one in inputs.chargers.chargers}
+        # A real driver has the priority that the scenario gives the stays at that charger.
+        self._priority = dict(zip(planned.device.tolist(), planned.priority.tolist(), strict=True))
+
+    def steps(self, time_s: float) -> float:
+        return (time_s - self._timeline.start_s) / self._timeline.step_s
+
+    def charger_for(self, stay: Stay) -> Charger:
+        """With what has been learned of the car."""
+        charger = self.chargers[stay.path]
+        learned = {name: value for name in ("phase_count", "max_kw") if (value := getattr(stay, name))}
+        return replace(charger, car=car_keys(charger, None).model_copy(update=learned)) if learned else charger
+
+    def sessions(self, stays: list[Stay], gained_kwh: Floats, now_s: float, has_ended: bool = False) -> Sessions:
+        """In the order given. Energy counts from the run's start. `has_ended`: the run has, so no car gets more."""
+        rows = [self._session(stay, kwh, now_s, has_ended) for stay, kwh in zip(stays, gained_kwh, strict=True)]
+        return Sessions.chained([Sessions.joined([]), *rows])
+
+    def _session(self, stay: Stay, gained_kwh: float, now_s: float, has_ended: bool) -> Sessions:
+        timeline, need = self._timeline, stay.need
+        is_there = stay.left_s is None or stay.left_s > now_s
+        charger = self.charger_for(stay) if is_there and not has_ended else self.chargers[stay.path]
+        arrival, departure = self.steps(stay.arrival_s), self.steps(need.departure_s)
+        need_kwh = max(need.energy_kwh - float(stay.booked_until(np.array(timeline.start_s))), 0)
+        is_guess = need.source == "habit"
+        # Nothing is known to be lacking in a car that is full, that stated nothing, or that stays beyond the run.
+        if stay.is_full or (is_guess and not is_there) or (is_there and has_ended):
+            need_kwh, is_guess = gained_kwh, False
+        leaves = (
+            (departure if need.departure_s > now_s else timeline.steps) if is_there else self.steps(stay.left_s or 0)
+        )
+        times = np.array([arrival]), np.array([max(departure, arrival + 1e-3)])
+        one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
+        if is_guess:
+            guess = replace(one, guessed_kwh=one.need_kwh, need_kwh=np.array([_BOUNDLESS_KWH]))
+            one = replace(as_believed(guess, np.array([gained_kwh])), guessed_kwh=one.guessed_kwh)
+        return replace(one, actual_departure=np.array([max(leaves, arrival + 1e-3)]))

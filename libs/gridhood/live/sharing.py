@@ -1,0 +1,130 @@
+"""The two questions that a live run puts to the guard: what each device should get, and what may be raised yet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats
+from gridhood.control.guard import SLACK_KW, Cut, Lift, Limits, Offer, guard, offer_table
+from gridhood.control.lines import Lines
+from gridhood.control.plan import Plan
+from gridhood.devices.battery import BatteryStepper
+from gridhood.devices.stepping import Orders
+from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
+from gridhood.live.wishes import CarWishes
+from gridhood.site.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Situation:
+    """By row of the equipment, unless it says otherwise."""
+
+    fixed: Floats  # [group, cell]: all below a group that cannot be steered now
+    is_free: Bools  # can be steered now, and has a use for power
+    is_blind: Bools  # a reading that it depends on has expired
+    safe_kw: Floats
+    available_kw: Floats  # by generator
+    stored_kwh: Floats  # by battery, at the step's start
+    stored_now_kwh: Floats
+
+
+class Sharing:
+    """For one step and one set of cars."""
+
+    def __init__(self, inputs: Inputs, e: Equipment, cars: CarWishes, plan: Plan | None, step: int, ahead: int) -> None:
+        """A limit that begins by step `ahead` is kept already."""
+        self._inputs, self._e, self.cars, self._plan = inputs, e, cars, plan
+        self._tree = tree = inputs.tree.working
+        self._orders = Orders(step, step - plan.first if plan else 0, False, None)
+        self._is_charger = e.mask(e.chargers)
+        self.limit = limit_cells(tree, step, ahead + 1)
+        self._limits = Limits(self.limit[:, 0], tree.export_limit_kw.between(step, ahead + 1).min(axis=1))
+        self._wanted: Limits | None = None
+        if plan and (caps := plan.caps):
+            self._wanted = Limits(*(own_kw.copy() for own_kw in self._limits))
+            for own_kw, cap_kw in zip(self._wanted, (caps.import_kw, caps.export_kw), strict=True):
+                own_kw[caps.group] = np.minimum(own_kw[caps.group], cap_kw[:, self._orders.index])
+        if tree.soft_limits and not (plan and plan.cars):
+            self._wanted = Limits(*tree.soft_limits.narrowed(*(self._wanted or self._limits), step))
+
+    def targets(self, now: Situation) -> tuple[Floats, Floats, Floats]:
+        """The power that each device should have, what it wished for, and the offers that the guard went by."""
+        e, offers, wish_kw = self._e, self.cars.offers.copy(), self.cars.wish_kw.copy()
+        self._wish_of_generators(now, wish_kw, offers)
+        inputs, plan, part = self._inputs, self._plan, e.batteries
+        timeline, batteries = inputs.timeline, None
+        if part.stop > part.start:
+            own_plan = plan.batteries if plan else None
+            batteries = BatteryStepper(
+                inputs.batteries, now.stored_kwh, own_plan, self._tree, timeline.step_h, timeline.steps
+            )
+            wish_kw[part] = batteries.wish(self._orders)
+            offers[:, part] = offer_table([batteries.offer(wish_kw[part])], [slice(0, part.stop - part.start)])
+            offers[0, part] *= now.stored_now_kwh > inputs.batteries.low_kwh
+            offers[1, part] *= now.stored_now_kwh < inputs.batteries.high_kwh
+        # Without readings a plan is worth little, so a car that needs energy takes its safe limit.
+        safe_kw, blind_cars = now.safe_kw * self.cars.share, now.is_blind & self._is_charger
+        needy = blind_cars & self.cars.has_need
+        wish_kw[needy] = offers[1, needy] = safe_kw[needy]
+        offers[0] = np.where(now.is_blind, np.maximum(offers[0], np.minimum(safe_kw, 0)), offers[0]) * now.is_free
+        offers[1] = np.where(now.is_blind, np.minimum(offers[1], np.maximum(safe_kw, 0)), offers[1]) * now.is_free
+        offers[1] = np.maximum(offers[1], 0)
+        high_kw = np.where(self._is_charger & ~now.is_blind & now.is_free, np.inf, offers[1])
+        wish_kw = np.clip(wish_kw, offers[0], high_kw)
+        offers[2] = np.clip(offers[2], offers[0], np.maximum(offers[1], wish_kw))
+        own_kw = self._own(now.fixed)[:, 0]
+
+        def follow(stepper: BatteryStepper, power_kw: Floats, free: Bools | bool) -> Floats:
+            net_kw, power_kw = own_kw + np.bincount(e.group, power_kw, len(own_kw)), power_kw.copy()
+            followed_kw = stepper.follow(net_kw, power_kw[part], now.is_free[part] & ~now.is_blind[part] & free)
+            if len(inputs.batteries.off_grid):
+                net_kw += np.bincount(e.group[part], followed_kw - power_kw[part], len(net_kw))
+                followed_kw = stepper.keep_off_grid(net_kw, followed_kw)
+                offers[1, part] = np.minimum(offers[1, part], stepper.offer(followed_kw).high)
+            power_kw[part] = np.clip(followed_kw, offers[0, part], offers[1, part])
+            return power_kw
+
+        def guarded(power_kw: Floats) -> Floats:
+            lines = self._lines(now.fixed)
+            return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, self._limits, self._wanted, lines)
+
+        if not batteries:
+            return guarded(wish_kw), wish_kw, offers
+        wish_kw = follow(batteries, wish_kw, True)
+        power_kw = guarded(wish_kw)
+        # A battery that was covering for cars which have now been turned down must not export instead.
+        again_kw = follow(batteries, power_kw, power_kw[part] == wish_kw[part])
+        return guarded(again_kw) if np.abs(again_kw - power_kw).max() > SLACK_KW else power_kw, wish_kw, offers
+
+    def raised(self, from_kw: Floats, to_kw: Floats, offers: Floats, bound: Floats) -> Floats:
+        """As far up as fits on top of `bound`, the most that each group can come to under what has been granted."""
+        more_kw = to_kw - from_kw
+        rises = np.array([0 * more_kw, more_kw, np.clip(offers[2] - from_kw, 0, more_kw), *offers[3:]])
+        limits = Limits(self._limits.import_kw, np.full(self._tree.size, np.inf))
+
+        def snap(kw: Floats) -> Floats:
+            return np.maximum(self.snap(from_kw + kw) - from_kw, 0)
+
+        own_kw, lines = self._own(bound)[:, 0], self._lines(bound)
+        return from_kw + guard(self._tree, own_kw, self._e.group, more_kw, rises, snap, limits, None, lines)
+
+    def snap(self, power_kw: Floats) -> Floats:
+        step_kw = self._e.step_kw * self.cars.share
+        stepped_kw = np.minimum(np.floor(power_kw / step_kw + 1e-4) * step_kw, power_kw)
+        return np.where(self._is_charger, stepped_kw * (stepped_kw >= self.cars.min_kw - 100 * ROUNDING), power_kw)
+
+    def _wish_of_generators(self, now: Situation, wish_kw: Floats, offers: Floats) -> None:
+        if (part := self._e.generators).stop:
+            low_kw = wish_kw[part] = -now.available_kw
+            if self._plan and (cap_kw := self._plan.generator_cap_kw) is not None:
+                wish_kw[part] = np.maximum(low_kw, -cap_kw[self._inputs.generators.curtailable, self._orders.index])
+            offer = Offer(low_kw, 0.0, low_kw, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
+            offers[:, part] = offer_table([offer], [part])
+
+    def _own(self, totals: Floats) -> Floats:
+        own = totals.copy()
+        np.subtract.at(own, self._tree.parent[1:], totals[1:])
+        return own
+
+    def _lines(self, totals: Floats) -> Lines | None:
+        return Lines(totals[:, 1:], self.limit[:, 1:], self.cars.per_kw[:, 1:]) if self._tree.phases else None

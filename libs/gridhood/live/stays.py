@@ -1,0 +1,170 @@
+"""Real cars' stays: who is plugged in, what they need, and each kWh booked once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.forecasting.habits import habit
+from gridhood.stays import Stays
+from gridhood.timeline import Timeline
+
+IDLE_KW = 0.2
+# A counter that runs faster than its charger can has jumped. The margin is for voltage and for late stamps.
+_SPEED_MARGIN, _LATE_S = 1.25, 120
+
+
+@dataclass
+class Need:
+    departure_s: float
+    energy_kwh: float  # over the whole stay
+    source: str  # driver, car or habit
+    stated_s: float = 0.0
+
+
+@dataclass
+class Stay:
+    id: int
+    path: str
+    need: Need
+    # The energy so far, as a curve with at most two points in a step. It starts at the arrival.
+    times_s: list[float]
+    kwh: list[float]
+    left_s: float | None = None
+    transaction: int | None = None
+    began_with: str = ""  # tells a repeat of the message that began it
+    power_kw: float = 0.0
+    power_s: float = 0.0
+    starts: float = 0.0  # as in CarState
+    # Learned from the car's readings:
+    phase_count: int | None = None
+    max_kw: float | None = None
+    is_full: bool = False
+
+    @property
+    def arrival_s(self) -> float:
+        return self.times_s[0]
+
+    def booked_until(self, times_s: Floats) -> Floats:
+        return np.interp(times_s, self.times_s, self.kwh)
+
+    def energy_kwh(self, now_s: float, timeout_s: float) -> float:
+        """What is booked, and what the last power reading says has flowed since."""
+        since_s = min(now_s, self.power_s + timeout_s) - self.times_s[-1] if self.left_s is None else 0
+        return self.kwh[-1] + self.power_kw * max(since_s, 0) / 3600
+
+
+@dataclass
+class Socket:
+    """What is remembered of one charger."""
+
+    counter_kwh: float | None = None
+    counter_s: float = 0.0
+    next_need: Need | None = None  # stated before the car came
+
+
+@dataclass
+class Book:
+    stays: dict[int, Stay] = field(default_factory=dict)  # by id, rising
+    sockets: dict[str, Socket] = field(default_factory=dict)
+
+
+class Bookkeeper:
+    def __init__(self, book: Book, timeline: Timeline, max_kw: dict[str, float], timeout_s: float) -> None:
+        self.book, self._timeline, self._max_kw, self._timeout_s = book, timeline, max_kw, timeout_s
+        self.changed: set[int] = set()  # the stays to save
+        self.version = 0  # grows whenever the cars' wishes may have changed
+        self.open: dict[str, Stay] = {}
+        for path in max_kw:
+            book.sockets.setdefault(path, Socket())
+        self.resume(set())
+
+    def resume(self, changed: set[int]) -> None:
+        """Go on from the book as it is now. `changed` are the stays in it that have not been saved."""
+        self.changed |= changed
+        self.open = {stay.path: stay for stay in self.book.stays.values() if stay.left_s is None}
+        for path in self.open.keys() - self._max_kw.keys():
+            self.leave(path, self.open[path].times_s[-1])
+
+    def at(self, path: str) -> list[Stay]:
+        return [stay for stay in self.book.stays.values() if stay.path == path]
+
+    def arrive(self, path: str, time_s: float, counter_kwh: float | None = None) -> Stay:
+        """Ends the stay before it, if that was never reported. What the counter shows now is nobody's energy."""
+        socket, earlier = self.book.sockets[path], self.at(path)
+        self.leave(path, time_s, counter_kwh)
+        time_s = max([time_s, *(stay.left_s or 0 for stay in earlier[-1:])])
+        need, socket.next_need = socket.next_need, None
+        if need is None or need.departure_s <= time_s:
+            need = self._habit(path, time_s)
+        stay = Stay(max(self.book.stays, default=0) + 1, path, need, [time_s], [0.0], power_s=time_s)
+        self.book.stays[stay.id] = self.open[path] = stay
+        if counter_kwh is not None or time_s - socket.counter_s > self._timeout_s:
+            socket.counter_kwh = counter_kwh
+        socket.counter_s = time_s
+        self.touch(stay)
+        return stay
+
+    def leave(self, path: str, time_s: float, counter_kwh: float | None = None) -> None:
+        if not (stay := self.open.get(path)):
+            return
+        if counter_kwh is not None:
+            self.count(path, max(time_s, self.book.sockets[path].counter_s), counter_kwh)
+        else:
+            self._book(stay, time_s, stay.energy_kwh(time_s, self._timeout_s) - stay.kwh[-1])
+        stay.left_s, stay.power_kw = max(time_s, stay.times_s[-1]), 0.0
+        del self.open[path]
+        self.touch(stay)
+
+    def count(self, path: str, time_s: float, counter_kwh: float) -> bool:
+        """Book what a counter has risen by. Says whether it has been reset or has jumped, which books an estimate."""
+        socket, stay = self.book.sockets[path], self.open.get(path)
+        if time_s < socket.counter_s:
+            return False
+        before_kwh, most_kwh = socket.counter_kwh, self._most_kwh(path, time_s - socket.counter_s)
+        socket.counter_kwh, socket.counter_s = counter_kwh, time_s
+        if stay is None or before_kwh is None:
+            return False
+        is_sound = 0 <= counter_kwh - before_kwh <= most_kwh
+        estimate_kwh = stay.energy_kwh(time_s, self._timeout_s) - stay.kwh[-1]
+        self._book(stay, time_s, counter_kwh - before_kwh if is_sound else estimate_kwh)
+        return not is_sound
+
+    def draw(self, path: str, time_s: float, power_kw: float, has_counter: bool) -> None:
+        if not (stay := self.open.get(path)) or time_s < stay.power_s:
+            return
+        if not has_counter:
+            self._book(stay, time_s, stay.energy_kwh(time_s, self._timeout_s) - stay.kwh[-1])
+        stay.power_kw, stay.power_s = max(power_kw, 0), time_s
+        if (power_kw > IDLE_KW) != (stay.starts > 0):
+            stay.starts = -stay.starts + (power_kw > IDLE_KW)
+
+    def state(self, path: str, need: Need | None) -> None:
+        """For the stay under way, or else the next. None takes a statement back."""
+        if not (stay := self.open.get(path)):
+            self.book.sockets[path].next_need = need
+            return
+        stay.need = need or self._habit(path, stay.arrival_s)
+        self.touch(stay)
+
+    def touch(self, stay: Stay) -> None:
+        self.changed.add(stay.id)
+        self.version += 1
+
+    def _habit(self, path: str, arrival_s: float) -> Need:
+        past = [(stay.arrival_s, stay.left_s, stay.kwh[-1]) for stay in self.at(path) if stay.left_s is not None]
+        stays = Stays(*np.array(past, float).reshape(-1, 3).T)
+        return Need(*habit(stays, arrival_s, self._timeline.timezone), "habit")
+
+    def _most_kwh(self, path: str, seconds: float) -> float:
+        return _SPEED_MARGIN * self._max_kw[path] * (seconds + _LATE_S) / 3600
+
+    def _book(self, stay: Stay, time_s: float, energy_kwh: float) -> None:
+        times_s, step_s, total_kwh = stay.times_s, self._timeline.step_s, stay.kwh[-1] + energy_kwh
+        time_s = max(time_s, times_s[-1] + 1e-3)
+        steps = {(one_s - self._timeline.start_s) // step_s for one_s in (*times_s[-2:], time_s)}
+        if len(times_s) > 1 and (len(steps) == 1 or stay.kwh[-2] == total_kwh):
+            del times_s[-1], stay.kwh[-1]
+        times_s.append(time_s)
+        stay.kwh.append(total_kwh)
+        self.changed.add(stay.id)

@@ -1,0 +1,214 @@
+"""The guard's second: from readings to commands. docs/live.md gives the argument that this follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, sum_by
+from gridhood.live.equipment import ROUNDING, Equipment
+from gridhood.live.grants import Command, Grants
+from gridhood.live.journal import Channels, Journal
+from gridhood.live.links import Timing
+from gridhood.live.sensing import Draws, Metered, Meters
+from gridhood.live.sharing import Sharing, Situation
+from gridhood.site.inputs import Inputs
+
+_NOTICEABLE = 0.02  # kW or A
+_SMALLEST_RAISE_A = 0.45
+_PROBE_SHARE = 0.05  # of its rating: how much more a generator at its cap is thought to have
+
+
+@dataclass(frozen=True)
+class Range:
+    """What each steered device contributes to the meters' readings, in kW."""
+
+    low: Floats
+    likely_high: Floats  # less what it was told to give up long enough ago: if that still shows, it is a fixed load
+    high: Floats
+    reserved: Floats  # the most that it may draw from now on, if it is told nothing more
+
+
+class Steering:
+    def __init__(self, inputs: Inputs, e: Equipment, channels: Channels, timing: Timing, grants: Grants) -> None:
+        self._timing, self._channels, self.grants, count = timing, channels, grants, len(e.device)
+        self.safe_kw = e.safe_kw
+        self.rebase(inputs, e)
+        self._is_charger, self._is_generator = e.mask(e.chargers), e.mask(e.generators)
+        self._timeout_s = np.where(self._is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
+        self.draws = Draws(count)
+        self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
+        self._ignoring_s = np.full(count, -np.inf)
+        self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
+        self.fixed = np.full((inputs.tree.size, 4), np.inf)
+        self._seen_fixed = np.full_like(self.fixed, np.nan)
+        self._shared: tuple[Sharing, Situation, tuple[Floats, Floats, Floats]] | None = None
+        self.metered: Metered
+
+    def rebase(self, inputs: Inputs, e: Equipment) -> None:
+        """Newer inputs for the same site. A safe limit only ever falls, so old and new ones are safe side by side."""
+        self._inputs, self._e, self._meters = inputs, e, Meters(inputs, e, self._channels)
+        self.safe_kw = np.where(np.abs(e.safe_kw) < np.abs(self.safe_kw), e.safe_kw, self.safe_kw)
+
+    def is_read(self, now_s: float) -> Bools:
+        return now_s - self.draws.time_s <= self._timeout_s
+
+    def tolerance_kw(self, limit_kw: Floats) -> Floats:
+        """Mains voltage is up to 10% above the nominal one, and a car may pass its limit by an amp."""
+        return np.maximum(0.1 * np.abs(limit_kw), np.where(self._is_charger, self._e.amp_kw, 0.3))
+
+    def tick(
+        self, journal: Journal, sharing: Sharing, is_wanted: Bools, stored_kwh: Floats, sends: bool, now_s: float
+    ) -> list[Command]:
+        """`is_wanted` is false for chargers with no car, or one that has all it asked for."""
+        e, grants, tree, draws = self._e, self.grants, self._inputs.tree, self.draws
+        self.metered = seen = self._meters.look(journal, now_s)
+        grants.expire(now_s)
+        draws.narrow(seen.oldest_s[e.group])
+        is_read = self.is_read(now_s)
+        in_force = grants.in_force(now_s)
+        share = np.where(grants.is_linked, sharing.cars.share, 1)
+        per_kw = np.where(grants.is_linked[:, None], sharing.cars.per_kw, e.per_kw[e.device])
+        limit_kw = grants.limit_kw * share
+        if sends:
+            self._watch(limit_kw, in_force, now_s)
+        can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
+        span = self._range(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force, sends)
+
+        def own(power_kw: Floats) -> Floats:
+            return sum_by(e.group, per_kw * power_kw[:, None], tree.size)
+
+        # What is not steered: the meter less the steered devices, kept as it was while that is consistent.
+        least, most = (np.maximum(seen.cells - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))
+        estimate = np.clip(self.fixed, least, most)
+        self._seen_fixed = np.where(np.isnan(estimate), self._seen_fixed, estimate)
+        self.fixed = self._meters.filled(estimate, seen.others, self._seen_fixed)
+
+        stored_now_kwh = (
+            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.batteries.capacity_kwh
+        )
+        self.is_blind = self._blind(seen, sharing.limit) | ~is_read
+        self.is_blind[e.batteries] |= np.isnan(stored_now_kwh)
+        situation = Situation(
+            self.fixed + tree.totals(own(span.reserved * ~can_steer)),
+            can_steer & is_wanted,
+            self.is_blind,
+            self.safe_kw,
+            self._available_kw(limit_kw, is_read, in_force & sends),
+            np.nan_to_num(stored_kwh),
+            stored_now_kwh,
+        )
+        target_kw, wish_kw, offers = self._targets(sharing, situation)
+
+        # Lowering goes out at once. Raising waits until the meters show the room for it.
+        held_kw = np.where(
+            in_force, limit_kw, sharing.snap(span.low + 0.1 * e.amp_kw * self._is_charger * (span.low > 0))
+        )
+        next_kw = np.minimum(held_kw, target_kw)
+        may_rise = can_steer & (target_kw > next_kw + ROUNDING) & ~self._is_generator
+        may_rise &= (
+            ~self._is_charger
+            | (next_kw == 0)
+            | (target_kw >= wish_kw - ROUNDING)
+            | self._has_rested(next_kw, target_kw, now_s)
+        )
+        if not sends:
+            next_kw = np.where(may_rise, target_kw, next_kw)
+        elif (may_rise := may_rise & (in_force | ~self._is_charger) & ~grants.is_pending).any():
+            on_meters = np.maximum(seen.cells - tree.totals(own(span.low)), seen.least)
+            on_meters += tree.totals(own(np.maximum(span.reserved, span.low)))
+            granted = own(np.maximum(span.reserved, span.high))
+            bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
+            next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), offers, bound)
+        next_kw[e.generators] = self._caps_kw(target_kw, situation)
+        return self._commands(np.where(can_steer | self._is_generator, next_kw / share, 0), wish_kw / share, now_s)
+
+    def _watch(self, limit_kw: Floats, in_force: Bools, now_s: float) -> None:
+        """Compare each device's reading with its limit."""
+        draws, changed_s, tolerance_kw = self.draws, self.grants.changed_s, self.tolerance_kw(limit_kw)
+        is_late = draws.time_s >= changed_s + self._timing.follow_s
+        is_near = np.abs(draws.power_kw - limit_kw) <= tolerance_kw
+        self.is_moving &= ~(is_late | (is_near & (draws.time_s > changed_s)))
+        is_beyond = np.where(self._is_generator, limit_kw - draws.power_kw, draws.power_kw - limit_kw) > tolerance_kw
+        self._ignoring_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
+        # It is told to stop, and trusted again once it has obeyed for a while.
+        self.is_ignoring = (now_s - self._ignoring_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
+        self._least_kw = np.where(self.is_moving, np.minimum(self._least_kw, limit_kw), limit_kw)
+        self._most_kw = np.where(self.is_moving, np.maximum(self._most_kw, limit_kw), limit_kw)
+
+    def _range(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools, sends: bool) -> Range:
+        low, high = self.draws.low_kw * is_read, self.draws.high_kw * is_read
+        if not sends:
+            return Range(low, high, high, high)
+        is_told = self.is_moving & ~self._is_generator
+        low = np.where(is_told, np.minimum(low, self._least_kw), low)
+        high = np.where(is_told, np.maximum(high, self._most_kw), high)
+        # What a charger draws beyond its limit, as it does at a high voltage, counts as a fixed load.
+        low = np.where(obeys & self._is_charger, np.minimum(low, limit_kw), low)
+        low = np.where(self._is_charger & ~self.grants.is_linked, 0, low)
+        promised_kw = np.where(self._is_generator, high, promised_kw)
+        high = np.where(is_read & self.grants.is_linked, high, np.maximum(high, promised_kw))
+        is_due = self.metered.oldest_s[self._e.group] >= self.grants.changed_s + self._timing.follow_s
+        likely = np.where(obeys & is_due & ~self._is_generator, np.clip(limit_kw, low, high), high)
+        return Range(low, likely, high, np.where(obeys, promised_kw, np.maximum(promised_kw, high)))
+
+    def _blind(self, seen: Metered, limit: Floats) -> Bools:
+        """Below a silent meter that guards a limit. Batteries and generators need every meter above them."""
+        tree, group = self._inputs.tree, self._e.group
+        for_cars = tree.nearest((seen.is_silent & np.isfinite(limit)).any(axis=1))[group] >= 0
+        return for_cars | ((tree.nearest(seen.is_silent[:, 0])[group] >= 0) & ~self._is_charger)
+
+    def _available_kw(self, limit_kw: Floats, is_read: Bools, in_force: Bools) -> Floats:
+        part, power_kw = self._e.generators, self.draws.power_kw * is_read
+        at_cap = in_force & (power_kw <= limit_kw + _NOTICEABLE)
+        return np.maximum(-(power_kw + at_cap * _PROBE_SHARE * self._e.rated_kw), 0)[part]
+
+    def _caps_kw(self, target_kw: Floats, now: Situation) -> Floats:
+        """A generator that need not be curtailed is left free, or under an export limit a little room to rise."""
+        part, e = self._e.generators, self._e
+        safe_kw, rated_kw = self.safe_kw[part], e.rated_kw[part]
+        is_curtailed = target_kw[part] > -now.available_kw + _NOTICEABLE
+        free_kw = np.where(safe_kw > rated_kw, np.minimum(target_kw[part] + _PROBE_SHARE * rated_kw, safe_kw), rated_kw)
+        caps_kw = np.where(is_curtailed, target_kw[part], free_kw)
+        return np.where((now.is_blind | ~now.is_free)[part], safe_kw, caps_kw)
+
+    def _targets(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
+        """Shared out again only when something has changed, since on most seconds nothing has."""
+        if self._shared is None or self._shared[0] is not sharing or not _is_alike(self._shared[1], now):
+            self._shared = sharing, replace(now, is_blind=now.is_blind.copy()), sharing.targets(now)
+        return self._shared[2]
+
+    def _has_rested(self, from_kw: Floats, to_kw: Floats, now_s: float) -> Bools:
+        """Chargers are not raised for every flicker of the meter: many write each profile to flash."""
+        is_worth = to_kw - from_kw >= _SMALLEST_RAISE_A * self._e.amp_kw
+        return is_worth & (now_s - self.grants.changed_s >= 2 * self._timing.follow_s)
+
+    def _commands(self, limit_kw: Floats, wish_kw: Floats, now_s: float) -> list[Command]:
+        e, grants, commands = self._e, self.grants, []
+        is_slight = ~self._is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
+        limit_kw = np.where(is_slight, grants.limit_kw, np.round(limit_kw / e.step_kw) * e.step_kw + 0.0)
+        for row in np.flatnonzero(grants.due(limit_kw, self.safe_kw, now_s)).tolist():
+            if self.is_ignoring[row] or grants.has_failed[row]:
+                reason = "not_following"
+            elif self.is_blind[row]:
+                reason = "no_readings"
+            elif abs(limit_kw[row] - grants.limit_kw[row]) <= ROUNDING and now_s < grants.until_s[row]:
+                reason = "renewal"
+            else:
+                reason = (
+                    "limit" if limit_kw[row] < wish_kw[row] - e.step_kw[row] and not self._is_generator[row] else "plan"
+                )
+            path = self._inputs.devices.paths[e.device[row]]
+            values = float(limit_kw[row]), float(self.safe_kw[row]), float(e.amp_kw[row])
+            commands.append(grants.send(row, path, *values, reason, now_s))
+            self.is_moving[row] |= grants.changed_s[row] == now_s
+        return commands
+
+
+def _is_alike(before: Situation, now: Situation) -> bool:
+    return (
+        np.abs(before.fixed - now.fixed).max() < _NOTICEABLE
+        and np.array_equal(before.is_free, now.is_free)
+        and np.array_equal(before.is_blind, now.is_blind)
+        and np.abs(before.available_kw - now.available_kw).max(initial=0) < _NOTICEABLE
+        and np.array_equal(before.stored_now_kwh, now.stored_now_kwh, equal_nan=True)
+    )

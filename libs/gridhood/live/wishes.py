@@ -1,0 +1,96 @@
+"""What the controller wants of each device now. The simulator's own steppers say so, as in a simulated step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, Ints
+from gridhood.control.guard import Cut, Offer, offer_table
+from gridhood.control.plan import Plan
+from gridhood.devices.charger.sessions import presence
+from gridhood.devices.charger.stepper import CarState, CarStepper
+from gridhood.devices.charger.traits import Traits
+from gridhood.devices.stepping import Orders
+from gridhood.live.equipment import ROUNDING, Equipment, cells_per_kw
+from gridhood.live.links import amp_kw
+from gridhood.live.sessions import StayTable
+from gridhood.live.stays import Stay
+from gridhood.site.inputs import Inputs
+from gridhood.site.phases import kw_per_a
+
+PLAN_LIFE_S = 1800
+
+
+@dataclass(frozen=True)
+class LivePlan:
+    plan: Plan
+    stay_ids: Ints  # of the sessions that it was made for, in their order
+
+    def holds_at(self, step: int, step_s: int) -> bool:
+        """It is replaced at every step. One that is not expires, at the latest where its set-points end."""
+        plan, steps = self.plan, max(PLAN_LIFE_S // step_s, 2)
+        tables = plan.batteries and plan.batteries.power_kw, plan.caps and plan.caps.import_kw, plan.generator_cap_kw
+        return 0 <= step - plan.first < min([steps, *(table.shape[1] for table in tables if table is not None)])
+
+    def for_stays(self, stays: list[Stay]) -> Plan:
+        """With its sessions numbered as these stays are."""
+        if (cars := self.plan.cars) is None:
+            return self.plan
+        rows = {stay.id: row for row, stay in enumerate(stays)}
+        session = [rows.get(id, -1) for id in self.stay_ids[cars.session].tolist()]
+        return replace(self.plan, cars=replace(cars, session=np.array(session, np.int64)))
+
+
+@dataclass(frozen=True)
+class CarWishes:
+    """By row of the equipment, in real power. A car on fewer phases takes only a `share` of its charger's limit."""
+
+    wish_kw: Floats
+    offers: Floats
+    share: Floats
+    per_kw: Floats
+    min_kw: Floats
+    has_need: Bools
+
+
+def car_wishes(
+    inputs: Inputs, e: Equipment, table: StayTable, stays: list[Stay], plan: Plan | None, step: int, now_s: float
+) -> CarWishes:
+    """The steppers give means over a step. A car that is there for part of it draws that much more while it is."""
+    timeline, tree, count = inputs.timeline, inputs.tree.working, len(e.device)
+    edges_s = np.array([timeline.start_s, timeline.start_s + step * timeline.step_s])
+    gained_kwh = np.array([_energy_at(stay, edges_s[1]) - stay.booked_until(edges_s)[0] for stay in stays])
+    s = table.sessions(stays, gained_kwh, now_s)
+    starts = np.array([stay.starts for stay in stays], float)
+    state = CarState(len(s), np.arange(len(s)), gained_kwh, gained_kwh.copy(), starts)
+    stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits=True)
+    stepper.admit(step)
+    mean_kw = stepper.wish(Orders(step, step - plan.first if plan else 0, False, None))
+    offer = offer_table([stepper.offer(mean_kw)], [slice(0, len(s))])
+    present = np.maximum(presence(s.arrival, s.actual_departure, step), ROUNDING)
+
+    rows = e.chargers.start + e.device[e.chargers].searchsorted(s.device)
+    wiring, chargers = Traits(*s.traits.T).wiring.astype(np.int64), [table.chargers[stay.path] for stay in stays]
+    share, per_kw, wish_kw = np.ones(count), e.per_kw[e.device], np.zeros(count)
+    share[rows] = [kw_per_a(wires, one.is_it) / amp_kw(one) for wires, one in zip(wiring, chargers, strict=True)]
+    per_kw[rows] = cells_per_kw(tree, s.group, wiring)
+    min_kw, step_kw = e.min_kw * share, (e.step_kw * share)[rows]
+
+    def settable(kw: Floats) -> Floats:
+        rounded_kw = np.maximum(np.ceil(kw / present / step_kw - 1e-3) * step_kw, min_kw[rows])
+        return np.where(kw > 1e-3, np.minimum(rounded_kw, (e.rated_kw * share)[rows]), 0)
+
+    wish_kw[rows], offer[1], offer[2] = settable(mean_kw), settable(offer[1]), settable(offer[2])
+    # A car that takes nothing may only be resting, so it keeps its minimum for as long as nobody else wants that.
+    resting = np.array([stay.is_full for stay in stays], bool)
+    wish_kw[rows[resting]] = offer[1, resting] = np.maximum(min_kw, e.amp_kw * share)[rows[resting]]
+    offer[2, resting], offer[3, resting] = 0, Cut.CURTAILMENT + 0.5
+    offers = offer_table([Offer(0.0, 0.0, 0.0, 0.0, 0.0)], [slice(0, count)])
+    offers[:, rows] = offer
+    has_need = np.zeros(count, bool)
+    has_need[rows] = s.need_kwh > gained_kwh + 1e-3
+    return CarWishes(wish_kw, offers, share, per_kw, min_kw, has_need)
+
+
+def _energy_at(stay: Stay, time_s: float) -> float:
+    return float(stay.booked_until(np.array(time_s))) if time_s <= stay.times_s[-1] else stay.energy_kwh(time_s, np.inf)

@@ -1,0 +1,34 @@
+"""What the clock and the bridge tell each other about a live run."""
+
+from typing import Any, ClassVar
+
+from pydantic import BaseModel
+
+from gridhood_kit.bus.topics import INBOX, Topic
+from gridhood_kit.events.internal import Frozen, RunEvent
+
+
+class Respan(BaseModel):
+    """Asks for a frozen scenario over another time."""
+
+    frozen: Frozen
+    start_s: int
+    end_s: int
+    holder: str
+
+
+class Assignment(BaseModel):
+    """Has the bridge keep a site for a run."""
+
+    run_id: str
+    follows: str | None = None
+    """The run that it takes over from."""
+    frozen: Frozen
+    inputs: str
+    spec: dict[str, Any]
+    sends: bool
+
+
+class LiveRunEnded(RunEvent):
+    event_type: ClassVar[str] = "gridhood.internal.live-run-ended"
+    topic: ClassVar[Topic] = INBOX["bridge"]

@@ -1,0 +1,1 @@
+"""Live sites: their state, their protocols and their routes."""

@@ -1,0 +1,120 @@
+"""A driver's routes. The link alone says which charger is meant, so no request can name another."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Literal, cast
+
+from fastapi import APIRouter, Header, Response
+from pydantic import Field
+
+from gridhood.errors import InputError
+from gridhood.keys import Moment
+from gridhood.live.readiness import readiness
+from gridhood.live.stays import Need
+from gridhood.timeline import DAY_S, to_epoch_s
+from gridhood_bridge.live import keys
+from gridhood_bridge.live.routes import site_of
+from gridhood_bridge.live.site import LiveSite
+from gridhood_kit.http.fields import API, Answer, Question, moment
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
+
+if TYPE_CHECKING:
+    from gridhood_bridge.service import BridgeService
+
+MAX_DAYS_AHEAD = 14
+Source = Literal["driver", "car", "habit"]
+Link = Annotated[str, Header(alias="Gridhood-Link", description="What follows # in the driver's link")]
+
+
+class Wish(Question):
+    departure: Moment
+    """Local to the site unless it has an offset."""
+    energy_kwh: Annotated[float, Field(gt=0, le=1000, strict=True)]
+    """Over the whole stay, at the charger's meter."""
+
+
+class DriverView(Answer):
+    site: str
+    charger: str
+    timezone: str
+    time: datetime
+    is_steered: bool
+    """False in a shadow run, where what a driver states changes nothing."""
+    has_car: bool = False
+    departure: datetime | None = None
+    energy_kwh: float | None = None
+    source: Source | None = None
+    """Where those two come from."""
+    power_kw: float = 0
+    delivered_kwh: float = 0
+    ready_at: datetime | None = None
+    short_kwh: float = 0
+    """What will be missing at the departure."""
+    is_planned: bool = False
+    """If not, `ready_at` is the earliest that the charger allows."""
+
+
+def driver_routes(service: "BridgeService") -> APIRouter:
+    router = APIRouter(prefix=f"{API}/driver", tags=["live"])
+
+    async def charger_of(link: str, response: Response) -> tuple[LiveSite, str]:
+        response.headers["cache-control"] = "no-store"
+        if not (key := await keys.find(service.database, "link", link)):
+            raise Problem(404, "This link is not valid. Ask whoever runs the chargers for a new one.")
+        site = await site_of(service, key["scenario_id"])
+        if not site or key["name"] not in site.keeper.paths[site.keeper.equipment.chargers]:
+            raise Problem(409, "This charger is not being run by Gridhood at the moment.")
+        return site, key["name"]
+
+    @router.get("")
+    @needs("anyone")
+    async def get_own_charger(response: Response, link: Link = "") -> DriverView:
+        """The car at the link's charger, and when it will be ready."""
+        return _view(*await charger_of(link, response))
+
+    @router.put("")
+    @needs("anyone")
+    async def state_need(wish: Wish, response: Response, link: Link = "") -> DriverView:
+        """For the stay under way, or else the next one."""
+        site, path = await charger_of(link, response)
+        departure_s = to_epoch_s(wish.departure, site.keeper.inputs.timeline.timezone, [])
+        if not 0 < departure_s - site.now() <= MAX_DAYS_AHEAD * DAY_S:
+            raise InputError(
+                f"that time is not within the next {MAX_DAYS_AHEAD} days", "Choose another", key="departure"
+            )
+        site.keeper.books.state(path, Need(departure_s, wish.energy_kwh, "driver", site.now()))
+        await site.save()
+        return _view(site, path)
+
+    @router.delete("")
+    @needs("anyone")
+    async def withdraw_need(response: Response, link: Link = "") -> DriverView:
+        """Go by the driver's habits again."""
+        site, path = await charger_of(link, response)
+        site.keeper.books.state(path, None)
+        await site.save()
+        return _view(site, path)
+
+    return router
+
+
+def _view(site: LiveSite, path: str) -> DriverView:
+    keeper, now_s = site.keeper, site.now()
+    stay, inputs = keeper.books.open.get(path), keeper.inputs
+    view = DriverView(
+        site=inputs.name,
+        charger=path.rpartition("/")[2],
+        timezone=inputs.timeline.timezone,
+        time=moment(now_s),
+        is_steered=keeper.sends,
+    )
+    need = stay.need if stay else keeper.books.book.sockets[path].next_need
+    if need and (stay or need.departure_s > now_s):
+        view.departure, view.energy_kwh = moment(need.departure_s), round(need.energy_kwh, 2)
+        view.source = cast(Source, need.source)
+    if stay:
+        ready = readiness(keeper, stay, now_s)
+        view.has_car, view.power_kw, view.delivered_kwh = True, round(stay.power_kw, 2), round(ready.delivered_kwh, 2)
+        view.ready_at = moment(ready.ready_s) if ready.ready_s else None
+        view.short_kwh, view.is_planned = round(ready.short_kwh, 2), ready.is_planned
+    return view

@@ -1,0 +1,57 @@
+"""The routes by which the clock runs a live site."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from gridhood.live.links import Links
+from gridhood.live.wishes import LivePlan
+from gridhood.packing import pack, unpack
+from gridhood.site.inputs import Inputs
+from gridhood_bridge.live.site import LiveSite
+from gridhood_bridge.live.store import Setup
+from gridhood_kit.bundles import open_bundle
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.live import Assignment
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.fields import Id
+
+if TYPE_CHECKING:
+    from gridhood_bridge.service import BridgeService
+
+
+async def links_of(service: "BridgeService", frozen: Frozen) -> Links:
+    return await service.threads.run(Links.of, await open_bundle(service.peers, service.threads, frozen.bundle))
+
+
+def clock_routes(service: "BridgeService") -> APIRouter:
+    router, sites = APIRouter(prefix="/internal/live", include_in_schema=False), service.sites
+
+    def kept(id: str, run_id: str) -> LiveSite:
+        if not (site := sites.get(id, run_id)):
+            raise Unavailable("bridge", "this replica does not have the run")
+        return site
+
+    @router.post("/check")
+    async def check(frozen: Frozen) -> None:
+        sites.check(await links_of(service, frozen))
+
+    @router.post("/assign")
+    async def assign(wanted: Assignment) -> None:
+        site = sites.get(wanted.frozen.scenario_id, wanted.run_id)
+        if not site or site.assignment != wanted:
+            links = site.keeper.links if site else await links_of(service, wanted.frozen)
+            inputs = unpack(Inputs, await service.peers.blob("forecast", wanted.inputs))
+            await sites.assign(Setup(wanted, links, inputs))
+
+    @router.get("/{id}/{run_id}/observed")
+    async def observed(id: Id, run_id: Id, steps: Annotated[int, Query(ge=0)]) -> Response:
+        return Response(pack(kept(id, run_id).keeper.observed(steps)), media_type="application/octet-stream")
+
+    @router.put("/{id}/{run_id}/plan")
+    async def plan(id: Id, run_id: Id, request: Request) -> None:
+        site, content = kept(id, run_id), await request.body()
+        site.keeper.adopt(unpack(LivePlan, content))
+        await site.save(plan=content)
+
+    return router

@@ -1,0 +1,133 @@
+"""MQTT: readings in and set-points out, with one connection for each site and broker."""
+
+import asyncio
+import socket
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import aiomqtt
+
+from gridhood.live import messages
+from gridhood.live.grants import Command
+from gridhood.live.links import Links
+from gridhood.live.senml import Malformed
+from gridhood.scenario.connect import InputSpec
+from gridhood_bridge.adapters import Adapter
+from gridhood_bridge.live.brokers import Broker
+from gridhood_bridge.live.site import LiveSite
+from gridhood_kit.secrecy import hide_secrets
+
+if TYPE_CHECKING:
+    from gridhood_bridge.service import BridgeService
+
+_LONGEST_PAUSE_S = 10
+# Where one message has several quantities: a stay begins before its energy, and currents come before their power.
+_ORDER = ("plugged", "energy", "soc", "l1", "l2", "l3", "power")
+
+
+def client_for(broker: Broker, timeout_s: float) -> aiomqtt.Client:
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        tls_context=broker.tls,
+        timeout=timeout_s,
+        max_queued_incoming_messages=10_000,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = 10_000
+    return client
+
+
+class Line:
+    """A site's connection to one broker."""
+
+    def __init__(self, site: LiveSite, name: str, broker: Broker, timeout_s: float) -> None:
+        self._site, self._name, self._broker, self._timeout_s = site, name, broker, timeout_s
+        self.client: aiomqtt.Client | None = None
+        self.received, self.changed = 0, asyncio.Event()
+        self._sources: defaultdict[str, list[tuple[str, str, InputSpec]]] = defaultdict(list)
+        for path, link in site.keeper.links.parts.items():
+            for quantity in _ORDER if link.mqtt == name else ():
+                if source := link.inputs.get(quantity):
+                    self._sources[source.topic].append((path, quantity, source))
+
+    async def run(self) -> None:
+        pause_s = 1
+        while True:
+            try:
+                async with client_for(self._broker, self._timeout_s) as client:
+                    await client.subscribe([(topic, 0) for topic in self._sources])
+                    self.client, pause_s = client, 1
+                    self.changed.set()
+                    async for message in client.messages:
+                        self._take(message.topic.value, bytes(message.payload), message.retain)
+                        self.received += 1
+                        self.changed.set()
+            except aiomqtt.MqttError as error:
+                words = f"The MQTT broker '{self._name}' cannot be reached: {hide_secrets(str(error))}."
+                self._site.notice("broker_lost", self._site.keeper.inputs.tree.paths[0], words)
+            finally:
+                self.client = None
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+    def _take(self, topic: str, payload: bytes, is_retained: bool) -> None:
+        site = self._site
+        for path, quantity, source in self._sources.get(topic, ()):
+            if is_retained and quantity != "plugged":  # it could be days old
+                continue
+            try:
+                if reading := messages.read(payload, source, quantity, site.now()):
+                    site.read(path, quantity, *reading, has_counter=bool(site.keeper.links.parts[path].energy))
+            except Malformed as error:
+                site.refuse(path, f"for {quantity} on {topic}, {error}")
+
+
+class Mqtt(Adapter):
+    def __init__(self, service: "BridgeService") -> None:
+        super().__init__(service)
+        self.broker: Callable[[str], Broker] = Broker.named
+        self.lines: dict[LiveSite, dict[str, Line]] = {}
+        service.sites.carriers["mqtt"] = self
+
+    def _brokers(self, links: Links) -> dict[str, Broker]:
+        return {name: self.broker(name) for name in {link.mqtt for link in links.parts.values()} if name}
+
+    def check(self, links: Links) -> None:
+        self._brokers(links)
+
+    def attach(self, site: LiveSite) -> None:
+        brokers, timeout_s = self._brokers(site.keeper.links), self.service.sites.answer_within_s
+        self.lines[site] = {name: Line(site, name, broker, timeout_s) for name, broker in brokers.items()}
+        for line in self.lines[site].values():
+            site.tasks.spawn(line.run())
+
+    def detach(self, site: LiveSite, is_replaced: bool) -> None:
+        del self.lines[site]
+
+    def before_tick(self, site: LiveSite) -> None:
+        """A broker takes a message whether or not anyone listens, so only a device's own readings show it is there."""
+        keeper, is_read = site.keeper, site.keeper.steering.is_read(site.now())
+        for row, path in enumerate(keeper.paths):
+            if name := keeper.links.parts[path].mqtt:
+                is_linked = bool(self.lines[site][name].client and is_read[row])
+                if is_linked != keeper.grants.is_linked[row]:
+                    keeper.grants.link(row, is_linked)
+
+    async def send(self, site: LiveSite, command: Command) -> str:
+        link = site.keeper.links.parts[command.path]
+        assert link.mqtt and link.set_point
+        if not (client := self.lines[site][link.mqtt].client):
+            return "unanswered"
+        payload = messages.write(command, link.set_point, command.row < site.keeper.equipment.generators.stop)
+        try:
+            await client.publish(link.set_point.topic, payload, qos=1)
+        except aiomqtt.MqttError:
+            return "unanswered"
+        return "accepted"
+
+    async def ask_for_reading(self, site: LiveSite, path: str) -> None:
+        """Devices publish when they choose to."""

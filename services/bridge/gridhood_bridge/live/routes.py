@@ -1,0 +1,231 @@
+"""The routes that show a live site, and hand out its passwords and links."""
+
+import secrets
+import string
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from gridhood.errors import InputError
+from gridhood.live.alerts import Alert
+from gridhood.live.equipment import limit_cells
+from gridhood.scenario.faults import choose_from
+from gridhood_bridge.live import keys, tables
+from gridhood_bridge.live.internal import links_of
+from gridhood_bridge.live.site import LiveSite
+from gridhood_kit.events.internal import Choice, Frozen
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.fields import API, Answer, Id, Question, moment
+from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
+from gridhood_kit.http.series import listed
+from gridhood_kit.secrecy import new_secret
+from gridhood_kit.store.database import Row
+
+if TYPE_CHECKING:
+    from gridhood_bridge.service import BridgeService
+
+_NO_NUL = r"^[^\x00]*$"
+Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=_NO_NUL)]
+_PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
+
+
+class LiveAlert(Answer):
+    kind: str
+    path: str
+    message: str
+    since: datetime
+
+
+class LiveMeter(Answer):
+    path: str
+    power_kw: float | None
+    """Null while the meter is silent."""
+    limit_kw: float | None
+    current_a: list[float | None]
+    """On L1, L2 and L3."""
+    limit_a: float | None
+
+
+class LiveDevice(Answer):
+    path: str
+    type: str
+    state: Literal["ok", "unreachable", "limit_refused", "limit_ignored", "no_readings"]
+    power_kw: float | None
+    limit_kw: float
+    """What it was last told, or in shadow would have been."""
+    safe_kw: float
+    has_car: bool
+
+
+class LiveState(Answer):
+    run_id: str
+    send_commands: bool
+    time: datetime
+    reaction_s: float
+    has_plan: bool
+    meters: list[LiveMeter]
+    devices: list[LiveDevice]
+    alerts: list[LiveAlert]
+    """What is wrong now."""
+    notices: list[LiveAlert]
+    """The last refused messages and the like, newest first."""
+
+
+class LoggedCommand(Answer):
+    time: datetime
+    run_id: str
+    path: str
+    limit_kw: float
+    until: datetime
+    safe_kw: float
+    """What holds after `until`."""
+    reason: str
+    """plan, limit, renewal, no_readings or not_following."""
+    outcome: str
+    """shadow, sent, accepted, rejected, unanswered or superseded."""
+
+
+class KeyRequest(Question):
+    name: Annotated[str, Field(min_length=1, max_length=1000, pattern=_NO_NUL)]
+    """For a password the charger's OCPP identity, and for a link its path."""
+
+
+class Key(Answer):
+    name: str
+    secret: str
+    """Shown only now. A link is this after the server's address."""
+
+
+def new_password() -> str:
+    return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(_PASSWORD_LENGTH))
+
+
+async def site_of(service: "BridgeService", id: str) -> LiveSite | None:
+    """None if the site is not live. One that another bridge is about to hand over is waited for."""
+    if site := service.sites.get(id):
+        return site
+    if await service.database.row(
+        tables.sites.select().filter_by(scenario_id=id).where(tables.sites.c.run_id.is_not(None))
+    ):
+        raise Unavailable("bridge", "this replica does not have the site")
+    return None
+
+
+def live_routes(service: "BridgeService") -> APIRouter:
+    router, database = APIRouter(prefix=f"{API}/live/{{id}}", tags=["live"]), service.database
+
+    @router.get("")
+    async def get_live_site(id: Id) -> LiveState:
+        """The scenario's live run in this second."""
+        if not (site := await site_of(service, id)):
+            raise Problem(404, f"The scenario '{id}' has no live run. POST {API}/runs/live starts one.")
+        return _state(site)
+
+    @router.get("/commands")
+    async def list_commands(id: Id, pager: Paging, path: Name | None = None) -> Page[LoggedCommand]:
+        """The newest comes first. They are deleted with their run."""
+        query = tables.commands.select().filter_by(scenario_id=id, **({"path": path} if path else {}))
+        return await pager.page(database, query.order_by(tables.commands.c.time_s.desc(), "path"), _command)
+
+    async def issue(id: str, kind: keys.Kind, name: str, secret: str) -> None:
+        if site := service.sites.get(id):
+            links = site.keeper.links
+        else:
+            links = await links_of(
+                service, Frozen(**await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id)))
+            )
+        chargers = {path: link for path, link in links.parts.items() if link.ocpp or link.plugged}
+        known = set(chargers) if kind == "link" else {link.ocpp for link in chargers.values() if link.ocpp}
+        if name not in known:
+            raise InputError(
+                f"the site has no such charger as '{name[:100]}'", choose_from(name, known, "chargers"), key="name"
+            )
+        await keys.keep(database, kind, id, {name: secret})
+
+    async def revoke(id: str, kind: keys.Kind, name: str) -> None:
+        if not await keys.revoke(database, kind, id, name):
+            raise Problem(404, f"That charger has no {kind}.")
+
+    # A PUT, since the answer to a POST may be stored for a repeat of it.
+    @router.put("/passwords")
+    @needs("operator")
+    async def make_password(id: Id, wanted: KeyRequest, response: Response) -> Key:
+        """A new password for an OCPP charger. The old one ends, and so does a connection made with it."""
+        await issue(id, "password", wanted.name, password := new_password())
+        service.disconnect_charger(id, wanted.name)
+        response.headers["cache-control"] = "no-store"
+        return Key(name=wanted.name, secret=password)
+
+    @router.delete("/passwords", status_code=204)
+    @needs("operator")
+    async def revoke_password(id: Id, name: Name) -> None:
+        await revoke(id, "password", name)
+        service.disconnect_charger(id, name)
+
+    @router.put("/links")
+    @needs("operator")
+    async def make_link(id: Id, wanted: KeyRequest, response: Response) -> Key:
+        """A new link to the page of one charger, for its driver. The old one ends."""
+        await issue(id, "link", wanted.name, secret := new_secret("link"))
+        response.headers["cache-control"] = "no-store"
+        return Key(name=wanted.name, secret=f"/driver#{secret}")
+
+    @router.delete("/links", status_code=204)
+    @needs("operator")
+    async def revoke_link(id: Id, name: Name) -> None:
+        await revoke(id, "link", name)
+
+    return router
+
+
+def _command(row: Row) -> LoggedCommand:
+    plain = {name: row[name] for name in ("run_id", "path", "reason", "outcome")}
+    power = {name: round(row[name], 3) for name in ("limit_kw", "safe_kw")}
+    return LoggedCommand(time=moment(row["time_s"]), until=moment(row["until_s"]), **plain, **power)
+
+
+def _alert(alert: Alert) -> LiveAlert:
+    return LiveAlert(kind=alert.kind, path=alert.path, message=alert.message, since=moment(alert.since_s))
+
+
+def _state(site: LiveSite) -> LiveState:
+    keeper, now_s = site.keeper, site.now()
+    tree, steering, grants, step = keeper.inputs.tree, keeper.steering, keeper.grants, keeper.step_at(now_s)
+    cells, limits = (
+        listed(keeper.journal.fresh(now_s)[keeper.channels.meters]),
+        listed(limit_cells(tree, step, step + 1)),
+    )
+    troubles = [~grants.is_linked, grants.has_failed, steering.is_ignoring, steering.is_blind]
+    states = np.select(troubles, ["unreachable", "limit_refused", "limit_ignored", "no_readings"], "ok").tolist()
+    power_kw = listed(np.where(steering.is_read(now_s), steering.draws.power_kw, np.nan))
+    return LiveState(
+        run_id=site.run_id,
+        send_commands=keeper.sends,
+        time=moment(now_s),
+        reaction_s=keeper.timing.reaction_s,
+        has_plan=keeper.plan_at(now_s) is not None,
+        meters=[
+            LiveMeter(path=path, power_kw=read[0], limit_kw=limit[0], current_a=read[1:], limit_a=limit[1])
+            for path, read, limit in zip(tree.paths, cells, limits, strict=True)
+            if path in keeper.links.parts
+        ],
+        devices=[
+            LiveDevice(
+                path=path,
+                type=keeper.inputs.devices.types[keeper.equipment.device[row]],
+                state=states[row],
+                power_kw=power_kw[row],
+                limit_kw=round(grants.limit_kw[row], 3),
+                safe_kw=round(steering.safe_kw[row], 3),
+                has_car=path in keeper.books.open,
+            )
+            for path, row in keeper.rows.items()
+        ],
+        alerts=list(map(_alert, keeper.alerts.values())),
+        notices=list(map(_alert, site.notices)),
+    )

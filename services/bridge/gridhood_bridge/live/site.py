@@ -1,0 +1,179 @@
+"""One live site in this process: its keeper, the protocols that reach its devices, and its saving."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable, Coroutine
+from typing import Any, Protocol
+
+from prometheus_client import Counter
+
+from gridhood.live.alerts import Alert
+from gridhood.live.grants import Command
+from gridhood.live.keeper import Keeper, Memory
+from gridhood.live.links import Links
+from gridhood.packing import pack
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood_bridge.live import store, tables
+from gridhood_bridge.live.store import Setup, State
+from gridhood_kit.events.public import AlertRaised, about
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.logs import log
+from gridhood_kit.store.database import Database
+from gridhood_kit.tasks import Tasks
+
+COMMANDS = Counter("gridhood_live_commands_total", "Limits decided for devices", ["reason"])
+REFUSED = Counter("gridhood_live_refused_total", "Messages from devices that could not be read")
+
+_ALERT_AGAIN_S = 3600
+_MOST_UNSAVED = 50_000
+
+
+class Carrier(Protocol):
+    """A protocol, as live sites use it."""
+
+    def check(self, links: Links) -> None:
+        """Raise `InputError` if this server could not reach the devices."""
+
+    def attach(self, site: "LiveSite") -> None: ...
+
+    def detach(self, site: "LiveSite", is_replaced: bool) -> None: ...
+
+    def before_tick(self, site: "LiveSite") -> None: ...
+
+    async def send(self, site: "LiveSite", command: Command) -> str:
+        """The outcome: accepted, rejected, unanswered or superseded."""
+
+    async def ask_for_reading(self, site: "LiveSite", path: str) -> None: ...
+
+
+def protocols_of(links: Links) -> dict[str, str]:
+    return {path: "ocpp" if link.ocpp else "mqtt" for path, link in links.parts.items()}
+
+
+class LiveSite:
+    def __init__(
+        self,
+        setup: Setup,
+        memory: Memory,
+        database: Database,
+        owner: str,
+        carriers: dict[str, Carrier],
+        now: Callable[[], float],
+    ) -> None:
+        self.assignment, self.now, self._database, self._owner = setup.assignment, now, database, owner
+        self.id, self.run_id = setup.assignment.frozen.scenario_id, setup.assignment.run_id
+        plans = ControllerSpec.model_validate(setup.assignment.spec).plans
+        self.keeper = Keeper(setup.inputs, setup.links, setup.assignment.sends, plans, memory, now())
+        self._carrier = {path: carriers[name] for path, name in protocols_of(setup.links).items()}
+        self.carriers = list(dict.fromkeys(self._carrier.values()))
+        self.tasks, self.exchanges = Tasks(), set[asyncio.Task[None]]()
+        self.notices: deque[Alert] = deque(maxlen=50)  # of single events, such as a message that was refused
+        self.is_lost = False  # to another bridge, or to the end of its run
+        self.saved_s = -math.inf
+        self.unsaved_commands: dict[Command, str] = {}
+        self._to_announce: list[Alert] = []
+        self._announced_s: dict[tuple[str, str], float] = {}
+        self._saved_step, self._saving = self.keeper.step_at(now()), asyncio.Lock()
+
+    @property
+    def ownership_s(self) -> float:
+        return self.keeper.timing.lease_s / 2
+
+    @property
+    def is_due(self) -> bool:
+        return self.now() - self.saved_s >= self.ownership_s / 4
+
+    def tick(self) -> list[Command]:
+        """It waits for nothing. A bridge that cannot prove its ownership falls silent before another may take over."""
+        now_s = self.now()
+        if self.is_lost or now_s - self.saved_s > 0.8 * self.ownership_s:
+            return []
+        for carrier in self.carriers:
+            carrier.before_tick(self)
+        commands = self.keeper.tick(now_s)
+        for command in commands:
+            COMMANDS.labels(command.reason).inc()
+            log.info(
+                "command",
+                scenario_id=self.id,
+                path=command.path,
+                limit_kw=round(command.limit_kw, 3),
+                reason=command.reason,
+                sent=self.keeper.sends,
+            )
+            if len(self.unsaved_commands) < _MOST_UNSAVED:
+                self.unsaved_commands[command] = "sent" if self.keeper.sends else "shadow"
+            if self.keeper.sends:
+                self.exchange(self._send(command))
+        for path in self.keeper.unconfirmed(now_s):
+            self.exchange(self._carrier[path].ask_for_reading(self, path))
+        for alert in self.keeper.alerts.values():
+            if now_s - alert.since_s >= (self.keeper.timing.reaction_s if alert.kind == "overload" else 0):
+                self._announce(alert)
+        return commands
+
+    def exchange(self, work: Coroutine[Any, Any, None]) -> None:
+        """Start a short conversation with a device."""
+        self.exchanges.add(task := self.tasks.spawn(work))
+        task.add_done_callback(self.exchanges.discard)
+
+    async def _send(self, command: Command) -> None:
+        outcome = self.unsaved_commands[command] = await self._carrier[command.path].send(self, command)
+        self.keeper.grants.answer(command, outcome == "accepted")
+
+    def notice(self, kind: str, path: str, message: str) -> None:
+        self.notices.appendleft(alert := Alert(kind, path, message, self.now()))
+        self._announce(alert)
+
+    def refuse(self, path: str, reason: str) -> None:
+        REFUSED.inc()
+        self.notice("message_refused", path, f"A message from {path} was refused: {reason}.")
+
+    def read(self, path: str, quantity: str, time_s: float, value: float, has_counter: bool = True) -> None:
+        if self.keeper.read(path, quantity, time_s, value, has_counter):
+            self.notice("counter_reset", path, f"The counter of {path} was reset or jumped. That is not booked.")
+
+    def _announce(self, alert: Alert) -> None:
+        if self.now() - self._announced_s.get((alert.kind, alert.path), -math.inf) >= _ALERT_AGAIN_S:
+            self._announced_s[alert.kind, alert.path] = self.now()
+            self._to_announce.append(alert)
+            log.warning(alert.message, scenario_id=self.id, kind=alert.kind)
+
+    async def save(self, **columns: Any) -> None:
+        """Also renews the ownership. Raises `Unavailable` unless everything that was known before is now stored."""
+        async with self._saving:
+            keeper, now_s, books = self.keeper, self.now(), self.keeper.books
+            changed, commands, alerts = books.changed, self.unsaved_commands, self._to_announce
+            books.changed, self.unsaved_commands, self._to_announce = set(), {}, []
+            ended = [stay for id in changed if (stay := books.book.stays[id]).left_s is not None]
+            stays = [{"scenario_id": self.id, "id": one.id, "left_s": one.left_s, "data": pack(one)} for one in ended]
+            step = keeper.step_at(now_s)
+            chunks = store.chunks(keeper.journal, max(self._saved_step - 1, 0), step)
+            columns |= {"state": pack(State.of(keeper.memory)), "owned_until_s": now_s + self.ownership_s}
+            own = tables.sites.update().filter_by(scenario_id=self.id, run_id=self.run_id, owner=self._owner)
+            try:
+                async with self._database.transaction() as transaction:
+                    if not await transaction.execute(own.values(columns)):
+                        self.is_lost = True
+                        raise Unavailable("bridge", "the site has ended, or another bridge owns it")
+                    await store.put(transaction, tables.stays, stays)
+                    rows = [{"run_id": self.run_id, "first_step": at, "data": data} for at, data in chunks.items()]
+                    await store.put(transaction, tables.journal, rows)
+                    await store.put(transaction, tables.commands, map(self._command_row, commands, commands.values()))
+                    transaction.emit(*map(self._event, alerts))
+            except BaseException:
+                books.changed |= changed
+                self.unsaved_commands, self._to_announce = commands | self.unsaved_commands, alerts + self._to_announce
+                raise
+            self.saved_s, self._saved_step = now_s, step
+
+    def _command_row(self, command: Command, outcome: str) -> dict[str, Any]:
+        values = {
+            name: getattr(command, name) for name in ("time_s", "path", "limit_kw", "until_s", "safe_kw", "reason")
+        }
+        return {"scenario_id": self.id, "run_id": self.run_id, "outcome": outcome, **values}
+
+    def _event(self, alert: Alert) -> AlertRaised:
+        site = about(self.assignment.frozen)
+        return AlertRaised(**site, run_id=self.run_id, kind=alert.kind, message=alert.message)

@@ -1,0 +1,106 @@
+"""What the bridge keeps of a live site, so that a restart, or another replica, carries on from there."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from gridhood.live.journal import Journal, Sums
+from gridhood.live.keeper import Memory
+from gridhood.live.links import Links
+from gridhood.live.stays import Book, Socket, Stay
+from gridhood.packing import pack, unpack
+from gridhood.site.inputs import Inputs
+from gridhood.timeline import DAY_S
+from gridhood_bridge.live import tables
+from gridhood_kit.events.live import Assignment
+from gridhood_kit.store.database import Database, Row, Transaction
+
+CHUNK_STEPS = 24
+_HABIT_DAYS = 120
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is needed to keep a site while every other service is down."""
+
+    assignment: Assignment
+    links: Links
+    inputs: Inputs
+
+
+@dataclass(frozen=True)
+class State:
+    """Counters and the energy booked from them are saved together, so a restart neither loses nor doubles any."""
+
+    open_stays: list[Stay]
+    sockets: dict[str, Socket]
+    told_safe_kw: dict[str, float]
+
+    @classmethod
+    def of(cls, memory: Memory) -> "State":
+        stays = [stay for stay in memory.book.stays.values() if stay.left_s is None]
+        return cls(stays, memory.book.sockets, memory.told_safe_kw)
+
+
+async def claim(database: Database, scenario_id: str, owner: str, now_s: float, until_s: float) -> Row | None:
+    """The site's row, unless another bridge owns it."""
+    sites = tables.sites
+    is_free = sites.c.owner.is_(None) | (sites.c.owner == owner) | (sites.c.owned_until_s < now_s)
+    async with database.transaction() as transaction:
+        await transaction.insert_new(sites, scenario_id=scenario_id, owned_until_s=0)
+        taking = sites.update().where(sites.c.scenario_id == scenario_id, is_free).returning(sites)
+        return await transaction.row(taking.values(owner=owner, owned_until_s=until_s))
+
+
+async def recall(database: Database, row: Row, now_s: float) -> Memory:
+    state = unpack(State, row["state"]) if row["state"] else State([], {}, {})
+    own = tables.stays.c.scenario_id == row["scenario_id"]
+    # The newest is needed whatever its age, since the next id follows from it.
+    newest = sa.select(sa.func.max(tables.stays.c.id)).where(own).correlate(None).scalar_subquery()
+    is_wanted = (tables.stays.c.left_s > now_s - _HABIT_DAYS * DAY_S) | (tables.stays.c.id == newest)
+    ended = [unpack(Stay, one["data"]) for one in await database.rows(tables.stays.select().where(own, is_wanted))]
+    stays = {stay.id: stay for stay in sorted([*ended, *state.open_stays], key=lambda stay: stay.id)}
+    return Memory(Book(stays, state.sockets), state.told_safe_kw)
+
+
+async def refill(database: Database, run_id: str, journal: Journal) -> None:
+    for row in await database.rows(tables.journal.select().filter_by(run_id=run_id)):
+        sums = unpack(Sums, row["data"])
+        rows = slice(row["first_step"], row["first_step"] + len(sums.seconds))
+        journal.sums.integral[rows], journal.sums.seconds[rows] = sums.integral, sums.seconds
+
+
+def chunks(journal: Journal, first: int, last: int) -> dict[int, bytes]:
+    """Those that hold these steps, by their first."""
+    sums, starts = journal.sums, range(first - first % CHUNK_STEPS, last + 1, CHUNK_STEPS)
+    return {at: pack(Sums(sums.integral[at : at + CHUNK_STEPS], sums.seconds[at : at + CHUNK_STEPS])) for at in starts}
+
+
+async def put(transaction: Transaction, table: sa.Table, rows: Iterable[dict[str, Any]]) -> None:
+    """Insert the rows, in place of any with the same keys."""
+    rows, key = list(rows), table.primary_key.columns
+    for at in range(0, len(rows), 200):
+        some = rows[at : at + 200]
+        keys = [tuple(row[column.name] for column in key) for row in some]
+        await transaction.execute(table.delete().where(sa.tuple_(*key).in_(keys)))
+        await transaction.insert_many(table, some)
+
+
+async def release(transaction: Transaction, run_id: str) -> None:
+    """The site's stays and counters remain, for its next run."""
+    ending = tables.sites.update().filter_by(run_id=run_id)
+    await transaction.execute(ending.values(run_id=None, setup=None, plan=None))
+    await transaction.execute(tables.journal.delete().filter_by(run_id=run_id))
+
+
+async def forget(transaction: Transaction, kind: str, id: str) -> None:
+    if kind == "run":
+        await transaction.execute(tables.commands.delete().filter_by(run_id=id))
+        await transaction.execute(tables.journal.delete().filter_by(run_id=id))
+    elif not await transaction.row(
+        tables.sites.select().filter_by(scenario_id=id).where(tables.sites.c.run_id.is_not(None))
+    ):
+        for table in (tables.sites, tables.stays, tables.commands, tables.keys):
+            await transaction.execute(table.delete().filter_by(scenario_id=id))

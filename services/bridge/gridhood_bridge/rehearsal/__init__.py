@@ -1,0 +1,1 @@
+"""A rehearsal: the real bridge and the real protocols, against emulated devices, on a clock of its own."""
