@@ -16,8 +16,6 @@ from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.objectives import ranks
 from gridhood.site.inputs import Inputs
 
-_METER_FOLLOWING = {"import", "self_consumption"}
-
 
 @dataclass(frozen=True)
 class Task:
@@ -47,7 +45,7 @@ def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[
     """The program and the controller's goals for these groups, by default the root. Plain cost needs no goal."""
     controller = task.controller
     if controller.aims == {"cost"} and not controller.penalties:
-        return SiteProgram(task.outlook), []
+        return SiteProgram(task.outlook, groups), []
     groups = np.array([0]) if groups is None else groups
     site = SiteProgram(task.outlook, watched_groups(task.inputs, controller, groups))
     terms = Terms(site, task.inputs, controller, groups)
@@ -70,7 +68,7 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
     warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if unproven else []
     if (batteries := plan.batteries) and not plan.exact:
         low_kw = high_kw = power_kw = batteries.power_kw
-        if task.controller.aims <= _METER_FOLLOWING:
+        if not task.controller.track:  # forecast error goes to the battery where the plan has the meter at zero
             meter_kw = site.network.net_kw(solution.x)[batteries.watches]
             low_kw = np.where(meter_kw > 1e-4, power_kw, -np.inf)
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
