@@ -9,7 +9,7 @@ from gridhood.scenario.planner_keys import PlugTime
 
 
 def plug_chances(hours: Floats, plug_in: PlugTime, unplug: PlugTime, samples: int, seed: int) -> tuple[Floats, Floats]:
-    """For each step: the chance that a car which is there has left by the next step, and that one which is not has come.
+    """For each step: the chance that a car which is there has left by the next, and that one which is not has come.
 
     `hours` are the local hours of the steps' edges, for one step more. A car is there if it is for the whole step.
     """

@@ -105,7 +105,7 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
-    """The policy's power for fleet and batteries while the known cars stay as stated. Any surprise brings a new plan."""
+    """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
     o, e, policy = site.outlook, site.cars._entries, Policy(problem)
     steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.cars.stays)
     max_kw = np.zeros((count, steps))
