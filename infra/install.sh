@@ -39,3 +39,6 @@ echo "Installing $requirements into .venv"
     .venv/bin/uv pip install --quiet --python .venv/bin/python --requirement "$requirements" --editable . ||
     pip --requirement "$requirements" --editable . ||
     fail "The packages could not be installed: see the message above, and check the connection to PyPI."
+
+# Where PYTHONDONTWRITEBYTECODE is set, every start would otherwise compile pandas and the rest again, for seconds.
+.venv/bin/python -m compileall -q -j 0 -x '/tests?/|/pip/' .venv/lib libs services >/dev/null || true
