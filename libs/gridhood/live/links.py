@@ -109,11 +109,19 @@ def needing_meters(layout: Layout) -> list[Placed[Any]]:
     ]
 
 
-def check_controller(spec: ControllerSpec) -> None:
-    if spec.type not in ("earliest", "optimal") or spec.foresight == "perfect" or spec.horizon == "all":
-        cause = f"'{spec.name}' cannot run a real site"
+def can_run_live(spec: ControllerSpec) -> bool:
+    is_known = spec.type in ("earliest", "optimal", "bilevel", "hierarchical")
+    return is_known and spec.foresight != "perfect" and spec.horizon != "all"
+
+
+def live_controller(scenario: Scenario, name: str | None) -> ControllerSpec:
+    """By default the last of the scenario's own that can run a real site."""
+    able = [spec for spec in scenario.controllers([name] if name else None) if can_run_live(spec)]
+    if not able:
+        cause = f"'{name}' cannot run a real site" if name else "none of the scenario's controllers can run a real site"
         remedy = "Choose earliest, smart, or one of type optimal that plans on forecasts over a limited horizon"
         raise InputError(cause, remedy, key="controller")
+    return able[-1]
 
 
 def check_kinds(scenario: Scenario, layout: Layout) -> None:

@@ -30,6 +30,7 @@ class Frozen(BaseModel):
     uses_providers: bool = False
     """Its prices or weather may be better the next time that they are pinned."""
     holder: str | None = None
+    is_live: bool = False
 
     @property
     def owner(self) -> str:

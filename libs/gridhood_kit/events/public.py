@@ -29,7 +29,7 @@ class SiteEvent(Event):
 
 def about(frozen: Frozen) -> dict[str, Any]:
     """The fields that every event about this site has."""
-    return {"scenario_id": frozen.scenario_id, "labels": frozen.labels}
+    return {"scenario_id": frozen.scenario_id, "labels": frozen.labels} | ({"mode": "live"} if frozen.is_live else {})
 
 
 class ScenarioSaved(SiteEvent):
@@ -171,7 +171,7 @@ class AlertRaised(SiteEvent):
     topic: ClassVar[Topic] = topics.ALERTS
     run_id: str
     kind: str
-    """`run_failed`, or the KPI that is above zero."""
+    """`run_failed`, the KPI that is above zero, or what is wrong at a live site."""
     message: str
     controller: str | None = None
     energy_kwh: float | None = None

@@ -34,8 +34,8 @@ class Entry(NamedTuple):
 
 
 ADAPTERS: dict[str, Entry] = {
-    "mqtt": Entry("adapters:Adapter", "mqtt"),
-    "ocpp": Entry("adapters:Adapter", "ocpp"),
+    "mqtt": Entry("live.mqtt:Mqtt", "mqtt"),
+    "ocpp": Entry("live.central:Central", "ocpp"),
     "external": Entry("external.native:Native"),
     "greencharge": Entry("greencharge.adapter:GreenCharge"),
 }

@@ -5,8 +5,14 @@ from fastapi import APIRouter
 from gridhood_bridge.adapters import ADAPTERS, adapter_classes
 from gridhood_bridge.external.desk import Desk
 from gridhood_bridge.external.transcript import transcript_routes
+from gridhood_bridge.live import store
+from gridhood_bridge.live.drivers import driver_routes
+from gridhood_bridge.live.internal import clock_routes
+from gridhood_bridge.live.routes import live_routes
+from gridhood_bridge.live.sites import Sites
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import PlanRequested
+from gridhood_kit.events.live import LiveRunEnded
 from gridhood_kit.http.fields import API, Answer
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
@@ -24,24 +30,30 @@ class BridgeService(Service):
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
+        self.sites = Sites(self.database)
         self.adapters = {name: kind(self) for name, kind in adapter_classes(settings.enabled).items()}
         self._desk = Desk(self)
 
     def handlers(self) -> Handlers:
-        return {PlanRequested: self._desk.on_request}
+        return {PlanRequested: self._desk.on_request, LiveRunEnded: lambda ended: self.sites.end(ended.run_id)}
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         await self._desk.forget(transaction, kind, id)
+        await store.forget(transaction, kind, id)
 
     async def begin(self) -> None:
         for adapter in self.adapters.values():
             await adapter.begin()
         await self._desk.begin()
+        self.sites.start(self.tasks)
+        self.on_stop.push_async_callback(self.sites.close)
         await super().begin()
 
     def routes(self) -> APIRouter:
         router = APIRouter()
         router.include_router(transcript_routes(self.database))
+        for routes in (live_routes, driver_routes, clock_routes):
+            router.include_router(routes(self))
         for adapter in self.adapters.values():
             router.include_router(adapter.routes())
 

@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from gridhood_bridge.live import store, tables
+from gridhood_bridge import tables
+from gridhood_bridge.live import store
 from gridhood_kit.secrecy import digest
 from gridhood_kit.store.database import Database, Row
 

@@ -3,7 +3,7 @@
 import secrets
 import string
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 import numpy as np
 from fastapi import APIRouter, Query, Response
@@ -13,7 +13,8 @@ from gridhood.errors import InputError
 from gridhood.live.alerts import Alert
 from gridhood.live.equipment import limit_cells
 from gridhood.scenario.faults import choose_from
-from gridhood_bridge.live import keys, tables
+from gridhood_bridge import tables
+from gridhood_bridge.live import keys
 from gridhood_bridge.live.internal import links_of
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.events.internal import Choice, Frozen
@@ -27,6 +28,7 @@ from gridhood_kit.secrecy import new_secret
 from gridhood_kit.store.database import Row
 
 if TYPE_CHECKING:
+    from gridhood_bridge.live.central import Central
     from gridhood_bridge.service import BridgeService
 
 _NO_NUL = r"^[^\x00]*$"
@@ -147,6 +149,10 @@ def live_routes(service: "BridgeService") -> APIRouter:
             )
         await keys.keep(database, kind, id, {name: secret})
 
+    def disconnect(id: str, identity: str) -> None:
+        if central := service.sites.carriers.get("ocpp"):
+            cast("Central", central).disconnect(id, identity)
+
     async def revoke(id: str, kind: keys.Kind, name: str) -> None:
         if not await keys.revoke(database, kind, id, name):
             raise Problem(404, f"That charger has no {kind}.")
@@ -157,7 +163,7 @@ def live_routes(service: "BridgeService") -> APIRouter:
     async def make_password(id: Id, wanted: KeyRequest, response: Response) -> Key:
         """A new password for an OCPP charger. The old one ends, and so does a connection made with it."""
         await issue(id, "password", wanted.name, password := new_password())
-        service.disconnect_charger(id, wanted.name)
+        disconnect(id, wanted.name)
         response.headers["cache-control"] = "no-store"
         return Key(name=wanted.name, secret=password)
 
@@ -165,7 +171,7 @@ def live_routes(service: "BridgeService") -> APIRouter:
     @needs("operator")
     async def revoke_password(id: Id, name: Name) -> None:
         await revoke(id, "password", name)
-        service.disconnect_charger(id, name)
+        disconnect(id, name)
 
     @router.put("/links")
     @needs("operator")

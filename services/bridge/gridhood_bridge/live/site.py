@@ -14,7 +14,8 @@ from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
 from gridhood.packing import pack
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood_bridge.live import store, tables
+from gridhood_bridge import tables
+from gridhood_bridge.live import store
 from gridhood_bridge.live.store import Setup, State
 from gridhood_kit.events.public import AlertRaised, about
 from gridhood_kit.faults import Unavailable

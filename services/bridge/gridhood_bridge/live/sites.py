@@ -12,7 +12,8 @@ from gridhood.errors import InputError
 from gridhood.live.links import TICK_S, Links
 from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack, unpack
-from gridhood_bridge.live import store, tables
+from gridhood_bridge import tables
+from gridhood_bridge.live import store
 from gridhood_bridge.live.site import Carrier, LiveSite, protocols_of
 from gridhood_bridge.live.store import Setup
 from gridhood_kit.faults import Unavailable
@@ -31,9 +32,11 @@ class Sites:
         self._changing = asyncio.Lock()
         # A rehearsal brings its own time, and then calls `take_over`, `tick` and `save` itself.
         self.now: Callable[[], float] = lambda: wallclock.now_s()
-        self.answer_within_s = 30.0
+        self.answer_within_s, self.runs_itself = 30.0, True
 
     def start(self, tasks: Tasks) -> None:
+        if not self.runs_itself:
+            return
         tasks.spawn(keep_doing(self.take_over, _LOOK_EVERY_S))
         tasks.spawn(keep_doing(self._save_all, TICK_S))
         tasks.spawn(self._keep_ticking())

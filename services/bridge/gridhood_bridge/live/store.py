@@ -13,7 +13,7 @@ from gridhood.live.stays import Book, Socket, Stay
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import DAY_S
-from gridhood_bridge.live import tables
+from gridhood_bridge import tables
 from gridhood_kit.events.live import Assignment
 from gridhood_kit.store.database import Database, Row, Transaction
 

@@ -1,0 +1,128 @@
+"""The hardware of a rehearsal: devices that draw what their limits allow. It makes no decision of its own."""
+
+import math
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.devices.charger.traits import Traits
+from gridhood.live.equipment import cells_per_kw
+from gridhood.live.links import amp_kw
+from gridhood.site.inputs import Inputs
+from gridhood.site.phases import A_PER_KW, kw_per_a
+
+RESPONSE_S = 3.0  # from a new limit to the power that follows it
+_COUNTER_KWH = 5000.0  # what a charger has delivered before the rehearsal
+_FULL_KWH = 1e-7
+
+Schedule = list[tuple[float, float]]  # from when, and the limit in kW
+
+
+class Plant:
+    """Arrays are by device. Power changes only at the times that `next_change_s` names."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, timeline, count = inputs, inputs.timeline, len(inputs.devices.paths)
+        self.now_s, s = float(timeline.start_s), inputs.chargers.sessions
+        self.chargers = {one.device: one for one in inputs.chargers.chargers}
+        self.arrival_s = np.ceil(timeline.start_s + np.maximum(s.arrival, 0) * timeline.step_s - 1e-6)
+        self.departure_s = np.floor(timeline.start_s + s.actual_departure * timeline.step_s + 1e-6)
+        self._changes_s = np.unique(np.concatenate([self.arrival_s, self.departure_s, timeline.edges_s(), [np.inf]]))
+        self.stay = np.full(count, -1)  # the session at each charger
+        self.delivered_kwh = np.zeros(len(s))
+        self.counter_kwh = _COUNTER_KWH + np.arange(count)
+        self.stored_kwh = inputs.batteries.initial_kwh.copy()
+        self.is_ignoring = np.zeros(count, bool)
+        self.limit_kw = np.full(count, np.inf)
+        self.limit_kw[inputs.batteries.device], self.limit_kw[inputs.generators.device] = 0, -np.inf
+        self._schedules: dict[int, Schedule] = {}
+        self._wiring = Traits(*s.traits.T).wiring.astype(np.int64)
+        networks = [self.chargers[device] for device in s.device.tolist()]
+        self._share = np.array(
+            [kw_per_a(w, one.is_it) / amp_kw(one) for w, one in zip(self._wiring, networks, strict=True)]
+        )
+        self.power_kw, self.fixed_kw = np.zeros((2, count))
+        self.per_kw: Floats
+        self._update()
+
+    def follow(self, device: int, schedule: Schedule) -> None:
+        """A device's limits from now on, in order. They take effect a little later."""
+        under_way = [entry for entry in self._schedules.get(device, ()) if entry[0] < self.now_s + RESPONSE_S]
+        self._schedules[device] = under_way + [(max(from_s, self.now_s) + RESPONSE_S, kw) for from_s, kw in schedule]
+
+    def next_change_s(self) -> float:
+        next_s = min(
+            [
+                self._changes_s[self._changes_s.searchsorted(self.now_s, "right")],
+                *(one[0][0] for one in self._schedules.values() if one),
+            ]
+        )
+        at, b = np.flatnonzero((self.stay >= 0) & (self.power_kw > 0)), self.inputs.batteries
+        flow_kw = self._flow_kw()
+        room_kwh = np.where(flow_kw > 0, b.high_kwh, b.low_kwh) - self.stored_kwh
+        hours = np.append(
+            self._lack_kwh(self.stay[at]) / self.power_kw[at], room_kwh[flow_kw != 0] / flow_kw[flow_kw != 0]
+        )
+        return float(min(next_s, self.now_s + 3600 * hours.min(initial=np.inf) + 1e-3))
+
+    def advance(self, to_s: float) -> None:
+        hours, at = (to_s - self.now_s) / 3600, np.flatnonzero(self.stay >= 0)
+        self.delivered_kwh[self.stay[at]] += self.power_kw[at] * hours
+        self.counter_kwh[at] += self.power_kw[at] * hours
+        self.stored_kwh += self._flow_kw() * hours
+        self.now_s = to_s
+        self._update()
+
+    def cells(self, power_kw: Floats) -> Floats:
+        """[group, cell]: what a meter on each group shows."""
+        return self.inputs.tree.totals_of(self.inputs.devices.group, self.per_kw * power_kw[:, None])
+
+    def car_currents_a(self, device: int) -> list[float]:
+        """On the charger's own first, second and third phase."""
+        charger, stay = self.chargers[device], self.stay[device]
+        current_a = (
+            A_PER_KW[int(charger.is_it), self._wiring[stay]] * self.power_kw[device] if stay >= 0 else np.zeros(3)
+        )
+        return [float(current_a[line]) for line in charger.lines]
+
+    @property
+    def step(self) -> int:
+        timeline = self.inputs.timeline
+        return min(math.floor((self.now_s - timeline.start_s) / timeline.step_s), timeline.steps - 1)
+
+    def _lack_kwh(self, stay: np.ndarray) -> Floats:
+        return self.inputs.chargers.sessions.need_kwh[stay] - self.delivered_kwh[stay]
+
+    def _flow_kw(self) -> Floats:
+        b = self.inputs.batteries
+        power_kw = self.power_kw[b.device]
+        return np.where(power_kw > 0, power_kw * b.charge_efficiency, power_kw / b.discharge_efficiency)
+
+    def _update(self) -> None:
+        inputs, now_s, s, b = self.inputs, self.now_s, self.inputs.chargers.sessions, self.inputs.batteries
+        for device, schedule in self._schedules.items():
+            while schedule and schedule[0][0] <= now_s:
+                self.limit_kw[device] = schedule.pop(0)[1]
+        generators, column = inputs.generators, inputs.timeline.history_steps + self.step
+        self.power_kw[:] = 0
+        self.power_kw[inputs.loads.device] = inputs.loads.power_kw[:, column]
+        self.power_kw[generators.device] = np.maximum(
+            -generators.available_kw[:, column], self.limit_kw[generators.device]
+        )
+        self.fixed_kw[:] = self.power_kw
+        low_kw, high_kw = (
+            -b.max_discharge_kw * (self.stored_kwh > b.low_kwh),
+            b.max_charge_kw * (self.stored_kwh < b.high_kwh),
+        )
+        self.power_kw[b.device] = np.clip(self.limit_kw[b.device], low_kw, high_kw)
+
+        here = np.flatnonzero((self.arrival_s <= now_s) & (now_s < self.departure_s))
+        at, self.stay[:] = s.device[here], -1
+        self.stay[at] = here
+        offered_kw = np.where(self.is_ignoring[at], np.inf, self.limit_kw[at]) * self._share[here]
+        takes = (offered_kw >= s.min_kw[here] - 1e-3) & (self._lack_kwh(here) > _FULL_KWH)
+        self.power_kw[at] = np.minimum(offered_kw, s.max_kw[here]) * takes
+        wiring = inputs.tree.phases.wiring.copy() if inputs.tree.phases else None
+        if wiring is not None:
+            wiring[at] = self._wiring[here]
+        self.per_kw = cells_per_kw(inputs.tree, inputs.devices.group, wiring)

@@ -1,0 +1,41 @@
+"""What can go wrong in a rehearsal, and when it is made to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.errors import InputError
+from gridhood.live.links import Timing
+from gridhood.live.wishes import PLAN_LIFE_S
+from gridhood.timeline import Timeline
+
+FAULTS = ("silent-meter", "ignoring-charger", "dropped-connection", "restart", "lost-optimiser")
+
+
+@dataclass(frozen=True)
+class Fault:
+    name: str
+    start_s: float
+    end_s: float
+
+
+def fault_names(names: Sequence[str]) -> list[str]:
+    for name in names:
+        if name not in (*FAULTS, "all"):
+            raise InputError(f"there is no fault '{name}'", f"Choose from {', '.join(FAULTS)} or all", key="--fault")
+    return [name for name in FAULTS if name in names or "all" in names]
+
+
+def place(names: Sequence[str], timeline: Timeline, timing: Timing, charging_kw: Floats) -> list[Fault]:
+    """Each straddles the start of one of the steps with the most charging, since that is when power is shared anew."""
+    length_s, faults = max(600.0, 3 * timing.unreachable_s), []
+    starts_s = timeline.edges_s()[:-1] - length_s / 2
+    busy_kw = np.where(starts_s > timeline.start_s, charging_kw + np.roll(charging_kw, 1) + 1, 0)
+    for name in names:
+        start_s = max(float(starts_s[busy_kw.argmax()]), timeline.start_s + 1.0)
+        lasts_s = 2 * max(PLAN_LIFE_S, 2 * timeline.step_s) if name == "lost-optimiser" else length_s
+        faults.append(Fault(name, start_s, min(start_s + lasts_s, timeline.end_s - timing.unreachable_s)))
+        busy_kw[np.abs(starts_s - start_s) < 1.5 * length_s] *= 1e-3
+    return faults

@@ -1,0 +1,67 @@
+"""The emulated devices that speak MQTT: they publish SenML, and follow set-points until those expire."""
+
+import asyncio
+import json
+from typing import Any
+
+import aiomqtt
+
+from gridhood.live.journal import CELLS
+from gridhood.live.links import Links, amp_kw
+from gridhood.live.plant import Plant
+
+
+class MqttDevices:
+    def __init__(self, plant: Plant, links: Links, client: aiomqtt.Client) -> None:
+        self._plant, self._client = plant, client
+        self._parts = {path: link for path, link in links.parts.items() if link.mqtt}
+        self._devices = {path: device for device, path in enumerate(plant.inputs.devices.paths)}
+        self._groups = {path: group for group, path in enumerate(plant.inputs.tree.paths)}
+        self._outputs = set(plant.inputs.generators.device.tolist())
+        self._steered = {
+            link.set_point.topic: self._devices[path] for path, link in self._parts.items() if link.set_point
+        }
+        self.received, self.changed = 0, asyncio.Event()
+        self.are_meters_silent = False
+
+    async def listen(self) -> None:
+        async for message in self._client.messages:
+            device, pack = self._steered[message.topic.value], json.loads(bytes(message.payload))
+            unit = pack[0]["bu"]
+            factor = amp_kw(self._plant.chargers[device]) if unit == "A" else {"W": 1e-3, "kW": 1}[unit]
+            factor *= -1 if device in self._outputs else 1
+            self._plant.follow(device, [(record["t"], record["v"] * factor) for record in pack])
+            self.received += 1
+            self.changed.set()
+
+    async def publish(self) -> int:
+        """Says how many messages that took."""
+        cells, count = self._plant.cells(self._plant.power_kw), 0
+        for path, link in self._parts.items():
+            if path in self._groups and self.are_meters_silent:
+                continue
+            values = (
+                dict(zip(CELLS, cells[self._groups[path]], strict=True)) if path in self._groups else self._of(path)
+            )
+            assert link.power
+            await self._client.publish(link.power.topic, json.dumps([_record(name, values) for name in link.inputs]))
+            count += 1
+        return count
+
+    def _of(self, path: str) -> dict[str, Any]:
+        plant, device, batteries = self._plant, self._devices[path], self._plant.inputs.batteries
+        values: dict[str, Any] = {"power": plant.power_kw[device] * (-1 if device in self._outputs else 1)}
+        if device in plant.chargers:
+            values |= zip(CELLS[1:], [*plant.car_currents_a(device), 0, 0], strict=False)
+            values |= {"plugged": bool(plant.stay[device] >= 0), "energy": plant.counter_kwh[device]}
+        elif device in batteries.device:
+            row = batteries.device.searchsorted(device)
+            values["soc"] = min(max(plant.stored_kwh[row] / batteries.capacity_kwh[row], 0), 1)
+        return values
+
+
+def _record(name: str, values: dict[str, Any]) -> dict[str, Any]:
+    if name == "plugged":
+        return {"n": name, "vb": values[name]}
+    unit, factor = {"power": ("W", 1000), "energy": ("Wh", 1000), "soc": ("%EL", 100)}.get(name, ("A", 1))
+    return {"n": name, "u": unit, "v": round(float(values[name]) * factor, 3)}

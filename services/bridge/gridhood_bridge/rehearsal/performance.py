@@ -1,0 +1,119 @@
+"""A rehearsal's time. It jumps from one event to the next, and stands still while messages are on their way."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gridhood.control.plan import PlanRequest
+from gridhood.live.fuses import Fuses
+from gridhood.live.links import TICK_S
+from gridhood.live.observed import Observed, account, newest_forecasts
+from gridhood.live.plant import Plant
+from gridhood.live.stays import Need
+from gridhood.live.wishes import LivePlan
+from gridhood.packing import pack
+from gridhood.planning.answer import make_plan
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood_bridge.live.site import LiveSite
+from gridhood_bridge.rehearsal.faults import Fault
+from gridhood_bridge.rehearsal.stage import Stage
+
+
+class Performance:
+    def __init__(self, plant: Plant, stage: Stage, spec: ControllerSpec, faults: list[Fault]) -> None:
+        assert stage.site
+        self._plant, self._stage, self._spec, self._faults = plant, stage, spec, faults
+        self._timing = stage.site.keeper.timing
+        self.fuses = Fuses(plant, self._timing)
+        self.alerts: dict[tuple[str, str], float] = {}  # by kind and path, when each was first raised
+        self.plans = 0
+        self._active: set[str] = set()
+        self._stated: set[int] = set()
+
+    async def play(self, progress: Callable[[float], None]) -> Observed:
+        plant, stage, timeline = self._plant, self._stage, self._plant.inputs.timeline
+        # Meters are as slow as they may safely be, and are read just before each step's loads change.
+        meter_every_s = max(math.floor(self._timing.meter_timeout_s * 2 / 3), 1)
+        meter_s, tick_s, step_s = plant.now_s, plant.now_s, plant.now_s
+        while True:
+            now_s = plant.now_s
+            await self._stage_faults()
+            is_meter_time = now_s >= meter_s
+            has_news = await stage.report(is_meter_time)
+            if now_s >= timeline.end_s:
+                assert stage.site
+                return stage.site.keeper.observed(timeline.steps)
+            if is_meter_time:
+                meter_s = now_s + meter_every_s - (now_s + 1 - timeline.start_s) % meter_every_s
+            if site := stage.site:
+                self._state_needs(site)
+                if now_s >= step_s:
+                    await self._plan(site)
+                if has_news or now_s >= min(tick_s, step_s):
+                    await stage.tick()
+                    tick_s = self._next_tick_s(site)
+            if now_s >= step_s:
+                step_s += timeline.step_s
+                progress(plant.step / timeline.steps)
+            edges_s = [time_s for fault in self._faults for time_s in (fault.start_s, fault.end_s)]
+            next_s = min(plant.next_change_s(), *(time_s for time_s in (meter_s, tick_s, *edges_s) if time_s > now_s))
+            self.fuses.watch(next_s - now_s, bool(self._active & {"restart", "dropped-connection"}))
+            plant.advance(next_s)
+
+    def _next_tick_s(self, site: LiveSite) -> float:
+        """Of the guard's seconds, those with news: after a command, and when a reading is to be asked for."""
+        now_s, keeper = self._plant.now_s, site.keeper
+        for alert in [*keeper.alerts.values(), *site.notices]:
+            self.alerts.setdefault((alert.kind, alert.path), alert.since_s)
+        changed_s = keeper.grants.changed_s
+        times_s = np.concatenate(
+            [changed_s + TICK_S, changed_s + self._timing.follow_s / 2, [site.saved_s + site.ownership_s / 2]]
+        )
+        return float(times_s[times_s > now_s].min(initial=np.inf))
+
+    def _state_needs(self, site: LiveSite) -> None:
+        """Each driver says on arrival what the scenario has them state."""
+        plant, s, timeline = self._plant, self._plant.inputs.chargers.sessions, self._plant.inputs.timeline
+        for stay in set(plant.stay[plant.stay >= 0].tolist()) - self._stated:
+            path = plant.inputs.devices.paths[s.device[stay]]
+            if (known := site.keeper.books.open.get(path)) and known.arrival_s >= plant.arrival_s[stay] - 1:
+                self._stated.add(stay)
+                if np.isnan(s.guessed_kwh[stay]):
+                    departure_s = timeline.start_s + float(s.departure[stay]) * timeline.step_s
+                    site.keeper.books.state(
+                        path, Need(departure_s, max(float(s.need_kwh[stay]), 0), "driver", plant.now_s)
+                    )
+                    site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
+
+    async def _plan(self, site: LiveSite) -> None:
+        """What the clock and the optimiser do at each step of a live run."""
+        if self._spec.plans and "lost-optimiser" not in self._active:
+            step = self._plant.step
+            known = account(self._plant.inputs, site.keeper.observed(step))
+            forecasts = newest_forecasts(known.inputs, step)
+            plan = make_plan(known.inputs, lambda _: forecasts, PlanRequest(self._spec, known.progress))
+            site.keeper.adopt(live := LivePlan(plan, known.stay_ids))
+            await site.save(plan=pack(live))
+            self.plans += 1
+
+    async def _stage_faults(self) -> None:
+        plant, stage = self._plant, self._stage
+        active = {fault.name for fault in self._faults if fault.start_s <= plant.now_s < fault.end_s}
+        began, ended, self._active = active - self._active, self._active - active, active
+        stage.devices.are_meters_silent = "silent-meter" in active
+        if "ignoring-charger" in began | ended:
+            plant.is_ignoring[:] = False
+            if "ignoring-charger" in began and len(plant.delivered_kwh):
+                lack_kwh = np.append(plant.inputs.chargers.sessions.need_kwh - plant.delivered_kwh, -np.inf)
+                plant.is_ignoring[lack_kwh[plant.stay].argmax()] = True
+            plant.advance(plant.now_s)
+        if "restart" in began:
+            await stage.kill_bridge()
+        if "restart" in ended:
+            await stage.start_bridge()
+        if "dropped-connection" in active and began | ended:
+            by_power = sorted(stage.chargers, key=lambda charger: (charger.is_online, -plant.power_kw[charger.device]))
+            await stage.disconnect(by_power[: math.ceil(len(by_power) / 3)])
+        if "dropped-connection" in ended:
+            await stage.connect(stage.chargers)

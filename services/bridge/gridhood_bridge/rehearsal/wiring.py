@@ -1,0 +1,46 @@
+"""The `connect:` blocks of a rehearsal. They follow the scenario's in kind, and never lead to its real devices."""
+
+from typing import Any
+
+from gridhood.live.links import Links, Timing, check_kinds, connections, needing_meters
+from gridhood.scenario.connect import ConnectSpec
+from gridhood.scenario.loading import Scenario
+from gridhood.site.layout import Layout, Placed
+from gridhood.site.resolver import Resolver
+
+BROKER = "rehearsal"
+_LINES = ("l1", "l2", "l3")
+
+
+def emulated_links(scenario: Scenario) -> Links:
+    """With no block at all, chargers speak OCPP, and generators and groups with a limit and a load are measured."""
+    layout = Layout(Resolver(scenario))
+    check_kinds(scenario, layout)
+    given, parts = connections(scenario, layout), {}
+    needed = {one.path for one in [*needing_meters(layout), *layout.of_type("charger", "battery")]}
+    if not given:
+        loaded = {one.group for one in layout.of_type("load")}
+        limited = [one for one in layout.groups if (one.spec.import_limit_kw, one.spec.import_limit_a) != (None, None)]
+        needed |= {one.path for one in limited if one.number in loaded} | {
+            one.path for one in layout.of_type("pv", "wind")
+        }
+    for number, one in enumerate([*layout.groups, *layout.devices]):
+        if one.path in needed or one.path in given:
+            parts[one.path] = ConnectSpec.model_validate(_block(one, given.get(one.path), number))
+    return Links(parts, Timing.of(scenario.spec.live))
+
+
+def _block(one: Placed[Any], own: ConnectSpec | None, number: int) -> dict[str, Any]:
+    kind = getattr(one.spec, "type", "group")
+    block: dict[str, Any] = {"safe_kw": own.safe_kw} if own else {}
+    if kind == "charger" and not (own and own.mqtt):
+        return block | {"ocpp": f"charger-{number}"}
+    quantities = [
+        "power",
+        *(["soc"] if kind == "battery" else _LINES if kind == "group" and one.spec.import_limit_a else ()),
+    ]
+    if own:
+        quantities = [name for name in own.inputs if (name, kind) != ("soc", "charger")]
+    if own.set_point if own else kind == "battery" or getattr(one.spec, "curtailable", False):
+        block["set_point"] = {"topic": f"set/{number}", "unit": own.set_point.unit if own and own.set_point else "W"}
+    return block | {"mqtt": BROKER} | {name: {"topic": f"read/{number}", "name": name} for name in quantities}
