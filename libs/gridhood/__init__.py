@@ -8,12 +8,24 @@ from gridhood.errors import InputError
 if TYPE_CHECKING:
     from gridhood.api import plan, simulate
     from gridhood.control.snapshot import Snapshot
+    from gridhood.explaining.api import explain
     from gridhood.forecasting.backtesting import backtest
     from gridhood.plugins import register
     from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
 
-__all__ = ["InputError", "Result", "Scenario", "Snapshot", "backtest", "load_scenario", "plan", "register", "simulate"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Scenario",
+    "Snapshot",
+    "backtest",
+    "explain",
+    "load_scenario",
+    "plan",
+    "register",
+    "simulate",
+]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
@@ -21,6 +33,7 @@ _HOMES = {
     "Scenario": "scenario.loading",
     "Snapshot": "control.snapshot",
     "backtest": "forecasting.backtesting",
+    "explain": "explaining.api",
     "load_scenario": "scenario.loading",
     "plan": "api",
     "register": "plugins",

@@ -49,7 +49,7 @@ def simulate(
     `call_urls`, since a scenario may come from someone else.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    chosen = _chosen(scenario, controllers)
+    chosen = chosen_controllers(scenario, controllers)
     if call_urls and any(spec.type == "external" for spec, _ in chosen):
         from gridhood.control.posting import post
 
@@ -96,7 +96,7 @@ def plan(
     For a scenario with a schedule and no period, leave out `start` and `horizon` to plan tomorrow.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    spec = _chosen(scenario, [controller])[0][0]
+    spec = chosen_controllers(scenario, [controller])[0][0]
     query = PlanQuery.checked({"start": start, "horizon": horizon, "state": state or {}, "controller": spec})
     own = controller if isinstance(controller, Controller) else None
     if scenario.day and not (start or horizon):
@@ -104,7 +104,7 @@ def plan(
     return plan_once(prepare(scenario), query, own)
 
 
-def _chosen(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, Planner]]:
+def chosen_controllers(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, Planner]]:
     if controllers is None:
         return [(spec, make_plan) for spec in scenario.controllers()]
     if isinstance(controllers, Mapping) and "type" not in controllers:

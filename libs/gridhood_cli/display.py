@@ -118,6 +118,10 @@ def print_kpis(answer: dict[str, Any], keys: list[str] | None) -> None:
         _print_table(console, _table(f"{name}: {title}", [label(key) for key in keys], rows))
 
 
+def print_table(title: str, headings: list[str], rows: list[list[str]]) -> None:
+    _print_table(Console(markup=False, highlight=False, emoji=False), _table(title, headings, rows))
+
+
 def _range(answer: dict[str, Any]) -> str:
     return " to ".join(answer[end][:16].replace("T", " ") for end in ("start", "end"))
 

@@ -1,0 +1,122 @@
+"""From a question to what it is about, and on to its answer."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gridhood.arrays import Bools
+from gridhood.errors import InputError
+from gridhood.explaining import moments
+from gridhood.explaining.cars import CarStory
+from gridhood.explaining.explanation import Explanation
+from gridhood.explaining.gap import split_gap
+from gridhood.explaining.limits import limits_of
+from gridhood.explaining.question import Question
+from gridhood.explaining.replay import Replay
+from gridhood.explaining.scene import Scene
+from gridhood.explaining.worth import worth_of_limits
+from gridhood.kpis.ledger import group_kw
+from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.scenario.faults import choose_from
+from gridhood.site.inputs import Inputs
+from gridhood.timeline import to_epoch_s
+
+
+def answer(replay: Replay, question: Question, progress: Callable[[float], None] = lambda _: None) -> Explanation:
+    inputs = replay.inputs
+    if replay.controller.type == "external":
+        cause = f"'{replay.controller.name}' is another program, so its decisions cannot be made again"
+        raise InputError(cause, "Ask about another controller", key="controller")
+    found = _answer(replay, question, progress)
+    found.scenario, found.timezone = inputs.name, inputs.timeline.timezone
+    found.controller = found.controller or replay.controller.name
+    found.made_up = list(inputs.notes.made_up.values())
+    return found
+
+
+def _answer(replay: Replay, question: Question, progress: Callable[[float], None]) -> Explanation:
+    inputs, about, path = replay.inputs, question.about, question.path or replay.inputs.tree.paths[0]
+    if path not in inputs.tree.paths and path not in inputs.devices.paths:
+        remedy = choose_from(path, [*inputs.tree.paths, *inputs.devices.paths], "paths")
+        raise InputError(f"the site has no '{path[:200]}'", remedy, key="path")
+    group = inputs.tree.paths.index(path) if path in inputs.tree.paths else None
+    device = inputs.devices.paths.index(path) if group is None else -1
+    if about in ("limits", "gap"):
+        _check_whole_period(replay, question, group)
+        if about == "gap":
+            return split_gap(replay, progress)
+        return worth_of_limits(replay, group if question.path else None, progress)
+
+    step = _step(inputs, question)
+    is_charger = group is None and inputs.devices.types[device] == "charger"
+    if about == "car" or (about is None and (is_charger or (group is not None and step is None))):
+        stay, is_short = _stay(replay, _stays_at(inputs, group, device, step))
+        if stay is not None and (is_short or is_charger or about):
+            return CarStory(replay, stay).explain()
+        if about:
+            cause = f"no car was at {path}" + " at that time" * (step is not None)
+            raise InputError(cause, "Name another charger or time, or ask about the moment", key="path")
+    scene = Scene(replay, _hardest_step(replay, group, device) if step is None else step)
+    found = moments.of_device(scene, device) if group is None else moments.of_group(scene, group)
+    if step is None:
+        found.details.append("No time was given, so this is the moment of its highest load.")
+    return found
+
+
+def _check_whole_period(replay: Replay, question: Question, group: int | None) -> None:
+    if question.time:
+        raise InputError(f"'{question.about}' is about the whole period", "Leave out the time", key="time")
+    if group is None or (question.about == "gap" and group):
+        remedy = "Leave out the path" + ", or name a group" * (question.about == "limits")
+        raise InputError(f"'{question.about}' cannot be asked of {question.path}", remedy, key="path")
+    if replay.earliest_step:
+        cause = "this fork's site was edited on the way, so its whole period cannot be run again"
+        raise InputError(cause, "Start a new run of the edited site, and ask that", key="about")
+
+
+def _step(inputs: Inputs, question: Question) -> int | None:
+    if question.time is None:
+        return None
+    timeline = inputs.timeline
+    step = math.floor((to_epoch_s(question.time, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
+    if not 0 <= step < timeline.steps:
+        remedy = f"Give a time from {timeline.time(0).isoformat()} to {timeline.time(timeline.steps - 1).isoformat()}"
+        raise InputError("that time is not in the period", remedy, key="time")
+    return step
+
+
+def _stays_at(inputs: Inputs, group: int | None, device: int, step: int | None) -> Bools:
+    s = inputs.chargers.sessions
+    here = s.device == device if group is None else (s.group >= group) & (s.group < inputs.tree.stop[group])
+    return here if step is None else here & (s.arrival < step + 1) & (s.actual_departure > step)
+
+
+def _stay(replay: Replay, among: Bools) -> tuple[int | None, bool]:
+    """The one that ended shortest, or else the largest; and whether it was short."""
+    s = replay.inputs.chargers.sessions
+    among = among & (np.maximum(s.arrival, 0) >= replay.earliest_step)
+    if not among.any():
+        return None, False
+    lack_kwh, last = np.zeros(len(s)), s.actual_departure[among].max()
+    for steps in replay.history():
+        lack_kwh[steps.session] = s.need_kwh[steps.session] - steps.gained_kwh
+        if steps.first + steps.count > last:
+            break
+    is_short = bool(lack_kwh[among].max() >= NOTICEABLE_KWH)
+    return int(np.where(among, lack_kwh.round(6) if is_short else s.need_kwh, -np.inf).argmax()), is_short
+
+
+def _hardest_step(replay: Replay, group: int | None, device: int) -> int:
+    """Where a group's own limit was passed the most; else where the power was highest."""
+    inputs, sizes, excesses = replay.inputs, [], []
+    limits = [] if group is None else limits_of(inputs.tree, [group])
+    for steps in replay.history():
+        net_kw, excess = group_kw(inputs, steps), np.zeros(steps.count)
+        for limit in limits:
+            size = limit.values(inputs.tree)[steps.first : steps.first + steps.count]
+            excess = np.maximum(excess, limit.load(inputs, steps, net_kw).max(axis=0) - size)
+        sizes.append(np.abs(steps.device_kw[:, device] if group is None else net_kw[group]))
+        excesses.append(excess)
+    size_kw, excess = (np.concatenate(parts)[replay.earliest_step :].round(4) for parts in (sizes, excesses))
+    return replay.earliest_step + int((excess if excess.max() > 0.01 else size_kw).argmax())

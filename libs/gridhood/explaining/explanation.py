@@ -1,0 +1,98 @@
+"""The answer to a question about a run. The command, the route, the page and the report all show this."""
+
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridhood.arrays import Floats
+from gridhood.explaining.question import About
+from gridhood.results.folder import result_folder
+from gridhood.results.report.words import number
+from gridhood.timeline import Timeline
+
+Row = dict[str, str | float | None]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Change(_Part):
+    path: str
+    key: str
+    """The scenario key. `departure` and `energy_kwh` are those that the driver states for this stay."""
+    before: float | datetime
+    after: float | datetime
+
+
+class Remedy(_Part):
+    changes: list[Change]
+    unmet_kwh: float
+    """What the car still lacked when the run was repeated with all of the changes."""
+    checked_from: datetime
+    """When that repeat began."""
+
+
+class ExplanationTable(_Part):
+    title: str
+    columns: dict[str, str]
+    """The heading for each key of a row."""
+    rows: list[Row]
+
+    def cells(self) -> list[list[str]]:
+        values = [[row[key] for key in self.columns] for row in self.rows]
+        return [[one if isinstance(one, str) else number(one, 2) for one in row] for row in values]
+
+
+class ExplanationChart(_Part):
+    title: str
+    unit: str
+    time: list[datetime]
+    end: datetime
+    series: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, title: str, unit: str, timeline: Timeline, first: int, series: dict[str, Floats]) -> "ExplanationChart":
+        stop = first + len(next(iter(series.values())))
+        return cls(
+            title=title,
+            unit=unit,
+            time=[timeline.time(step) for step in range(first, stop)],
+            end=timeline.time(stop),
+            series={name: values.round(4).tolist() for name, values in series.items() if np.isfinite(values).all()},
+        )
+
+
+class Explanation(_Part):
+    about: About
+    sentence: str
+    """The answer."""
+    details: list[str] = Field(default_factory=list)
+    scenario: str = ""
+    controller: str = ""
+    timezone: str = "UTC"
+    path: str | None = None
+    time: datetime | None = None
+    figures: dict[str, float] = Field(default_factory=dict)
+    remedy: Remedy | None = None
+    table: ExplanationTable | None = None
+    charts: list[ExplanationChart] = Field(default_factory=list)
+    made_up: list[str] = Field(default_factory=list)
+    """The data behind the run that was not measured."""
+
+    def __str__(self) -> str:
+        return "\n".join([self.sentence, *self.details, *self.made_up])
+
+    def __repr__(self) -> str:
+        return f"<Explanation: {self.sentence}>"
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write explanation.json and explanation.html. They can lie beside the files of `gridhood run`."""
+        from gridhood.explaining.report import render
+
+        with result_folder(Path(folder)) as draft:
+            (draft / "explanation.json").write_bytes(self.model_dump_json(indent=2).encode() + b"\n")
+            (draft / "explanation.html").write_bytes(render(self).encode())

@@ -1,0 +1,60 @@
+"""Times, prices and limits as an explanation says them."""
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats
+from gridhood.results.report.words import amount, listing
+from gridhood.site.inputs import Inputs
+from gridhood.site.phases import LINES
+from gridhood.timeline import Timeline
+
+_MOST_SPANS = 3
+
+
+def when(timeline: Timeline, step: float) -> str:
+    time = timeline.time(step)
+    return f"{time:%a} {time.day} {time:%b %H:%M}"
+
+
+def spans(timeline: Timeline, first: int, marked: Bools) -> str:
+    """Such as "from 01:00 to 05:30". Many stretches are summed up."""
+    edges = (first + np.flatnonzero(np.diff(marked, prepend=False, append=False))).tolist()
+    is_long = edges[-1] - edges[0] > timeline.steps_per_day
+    times = [f"{timeline.time(edge):{'%a %H:%M' if is_long else '%H:%M'}}" for edge in edges]
+    if len(edges) > 2 * _MOST_SPANS:
+        return f"for {hours(marked.sum() * timeline.step_h)} between {times[0]} and {times[-1]}"
+    return listing([f"from {begin} to {end}" for begin, end in zip(times[::2], times[1::2], strict=True)])
+
+
+def hours(length_h: float) -> str:
+    return f"{round(length_h, 1):g} h" if length_h >= 1 else f"{round(60 * length_h)} min"
+
+
+def plain(value: float, unit: str) -> str:
+    """A figure as it is typed in a scenario."""
+    return f"{round(value, 2):g}\N{NO-BREAK SPACE}{unit}"
+
+
+def price(inputs: Inputs, per_kwh: float) -> str:
+    return amount(per_kwh, f"{inputs.currency}/kWh", 3)
+
+
+def phases(lines: Bools) -> str:
+    """Which lines of a fuse are meant; nothing for a limit in kW."""
+    if len(lines) == 1:
+        return ""
+    names = [LINES[line] for line in np.flatnonzero(lines)]
+    return " on all phases" if lines.all() else f" on phase{'s' * (len(names) > 1)} {listing(names)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def import_per_kwh(inputs: Inputs, group: int, first: int, stop: int) -> Floats | None:
+    """At the meter that pays for the group, if there is one."""
+    spot = inputs.period(inputs.spot_per_kwh)
+    for meters in inputs.meters:
+        if np.isin(meters.outer, inputs.tree.lineages[group]).any() and not inputs.tree.islanded[group]:
+            return meters.tariff.rates(spot[first:stop], first, stop, spot[:first])[0]
+    return None
