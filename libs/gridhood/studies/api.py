@@ -1,0 +1,123 @@
+"""The studies as Python functions."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gridhood.api import chosen_controllers
+from gridhood.control.custom import Controller
+from gridhood.errors import InputError
+from gridhood.providers.settings import ProviderSettings
+from gridhood.scenario.loading import Scenario, load_scenario, parse_scenario
+from gridhood.studies.editing import editable
+from gridhood.studies.findings import Study
+from gridhood.studies.kinds import check_question, run_study
+from gridhood.studies.local import LocalRunner
+from gridhood.studies.questions import CapacityQuestion, Question, SizeQuestion, SweepQuestion, checked
+from gridhood.studies.running import Bench, Progress
+
+Source = Scenario | str | PathLike[str]
+Cache = bool | str | PathLike[str]
+Tell = Callable[[Progress], None] | None
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    controllers: Any = None,
+    seeds: int | None = None,
+    kpis: list[str] | None = None,
+    workers: int | None = None,
+    cache: Cache = True,
+    progress: Tell = None,
+) -> Study:
+    """Run every combination of the values in `vary`, under each controller and over several seeds.
+
+    `controllers` are as for `simulate`. Each run gets a fresh copy of an object, perhaps in another process.
+    `cache` is a folder for finished runs, True for the user's cache folder, or False to keep none.
+    """
+    values = {key: _plain(key, given) for key, given in (vary or {}).items()}
+    if "controller" in values and controllers is None:
+        controllers = values.pop("controller")
+    site, names, objects = _with_controllers(scenario, controllers)
+    question = checked(SweepQuestion, vary=values, controllers=names, seeds=seeds, kpis=kpis)
+    return study_locally(site, question, workers, cache, progress, objects)
+
+
+def capacity(
+    scenario: Source,
+    grow: str,
+    *,
+    controllers: Any = None,
+    workers: int | None = None,
+    cache: Cache = True,
+    progress: Tell = None,
+    **terms: Any,
+) -> Study:
+    """How many of the device or group at `grow` fit under each controller, as `summary["fits"]`.
+
+    `terms` are sessions_share, energy_share, curtailed_share, seeds, weeks, most, want and costs.
+    """
+    site, names, objects = _with_controllers(scenario, controllers)
+    question = checked(CapacityQuestion, grow=grow, controllers=names, **terms)
+    return study_locally(site, question, workers, cache, progress, objects)
+
+
+def size(
+    scenario: Source,
+    *,
+    controller: Any = "smart",
+    workers: int | None = None,
+    cache: Cache = True,
+    progress: Tell = None,
+    **terms: Any,
+) -> Study:
+    """The PV, battery and connection with the highest net present value, as `summary["best"]`.
+
+    `terms` are pv and battery (each at least {"price": ...}), connections, years, discount_percent and candidates.
+    """
+    site, names, objects = _with_controllers(scenario, [controller])
+    question = checked(SizeQuestion, controller=names and names[0], **terms)
+    return study_locally(site, question, workers, cache, progress, objects)
+
+
+def study_locally(
+    scenario: Scenario,
+    question: Question,
+    workers: int | None,
+    cache: Cache,
+    progress: Tell,
+    objects: Mapping[str, Any] | None = None,
+) -> Study:
+    check_question(scenario, question, objects or {})
+    folder = ProviderSettings.read().cache / "studies" if cache is True else Path(cache) if cache else None
+    with LocalRunner(scenario, folder, workers, objects) as runner:
+        study = run_study(scenario, question, Bench(runner, progress))
+    study._sources = scenario.source_paths()
+    return study
+
+
+def _plain(key: str, values: Any) -> list[Any]:
+    """numpy's numbers become Python's."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError("its values are not a list", "Give a list, such as [10, 20]", key=key)
+    return [one.tolist() if hasattr(one, "tolist") else one for one in values]
+
+
+def _with_controllers(source: Source, controllers: Any) -> tuple[Scenario, list[str] | None, dict[str, Any]]:
+    """The scenario with those given as mappings written into it, every name, and the user's objects by name."""
+    scenario = source if isinstance(source, Scenario) else load_scenario(source)
+    if controllers is None:
+        return scenario, None, {}
+    specs = [spec for spec, _ in chosen_controllers(scenario, controllers)]
+    if isinstance(controllers, Mapping) and "type" not in controllers:
+        controllers = list(controllers.values())
+    given = controllers if isinstance(controllers, list | tuple) else [controllers]
+    objects = {spec.name: one for spec, one in zip(specs, given, strict=True) if isinstance(one, Controller)}
+    written = [spec.model_dump(mode="json", exclude_unset=True) for spec in specs if spec.name not in objects]
+    if any(one != spec.name for spec, one in zip(specs, given, strict=True) if spec.name not in objects):
+        scenario = parse_scenario(json.dumps(editable(scenario) | {"controllers": written}), scenario.files)
+    return scenario, [spec.name for spec in specs], objects

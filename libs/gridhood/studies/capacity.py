@@ -1,0 +1,79 @@
+"""How many of something fit behind a site's limits, under each controller."""
+
+from dataclasses import asdict
+from functools import partial
+from itertools import zip_longest
+
+import pandas as pd
+
+from gridhood.errors import InputError
+from gridhood.scenario.loading import Scenario
+from gridhood.studies.capacity_view import Edge, capacity_view
+from gridhood.studies.editing import Node, editable
+from gridhood.studies.findings import Study, conclude
+from gridhood.studies.fixes import Fixes
+from gridhood.studies.growing import Grown, hardest_weeks
+from gridhood.studies.questions import CapacityQuestion
+from gridhood.studies.running import Bench, Job
+from gridhood.studies.trials import Ladder, Trial, Trials
+
+# The weeks are ranked with at least this many, so that one driver's holiday does not decide.
+_SURVEYED = 20
+
+
+def check_capacity(scenario: Scenario, question: CapacityQuestion) -> tuple[Node, Grown]:
+    document = editable(scenario)
+    document.pop("billing", None)  # it may name paths that come and go, and has no bearing on what fits
+    grown = Grown.at(document, question.grow)
+    if grown.is_shared_out and (question.want or 0) > grown.written:
+        cause = f"there are only {grown.written} groups that could have one"
+        raise InputError(cause, "Want fewer, or raise their count", key="want")
+    return document, grown
+
+
+def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -> Study:
+    document, grown = check_capacity(scenario, question)
+    names = list(dict.fromkeys(question.controllers or [one.name for one in scenario.controllers()]))
+    specs = {one.name: one for one in scenario.controllers(["uncontrolled", "bound"]) + scenario.controllers()}
+    top = min(question.most, grown.written) if grown.is_shared_out else question.most
+
+    bench.announce("Finding the hardest weeks", 20 * len(names))
+    surveyed, by_seed = grown.sized(document, min(max(question.want or grown.written, _SURVEYED), top)), []
+    for seed in range(scenario.spec.seed, scenario.spec.seed + question.seeds):
+        inputs = bench.runner.inputs(Job(surveyed, "uncontrolled", seed))
+        by_seed.append([Trial(seed, *week) for week in hardest_weeks(inputs, grown, question.weeks)])
+        if not inputs.notes.made_up.keys() - {"weather"}:
+            break  # nothing is drawn at random, so every seed gives the same
+    ordered = [trial for rank in zip_longest(*by_seed) for trial in rank if trial]
+    trials = Trials(scenario, question, list(ordered), grown.generates, bench)
+
+    edges: dict[str, Edge] = {}
+    guess, for_fixes = max(grown.written, 4), 4 * trials.runs_for(16) * bool(question.want)
+    stride = guess
+    for at, name in enumerate(names):
+        bench.announce(f"Searching under {name}", (len(names) - at) * trials.runs_for(guess) + for_fixes)
+        number, failure = trials.highest(Ladder("fits", name, partial(grown.sized, document)), top, guess, stride)
+        edges[name] = Edge(max(number, 0), failure, number < 0, name in specs and specs[name].foresight == "perfect")
+        # One load manager's answer is near the next one's.
+        is_near = number > 0 and (name not in specs or specs[name].type != "uncontrolled")
+        guess, stride = (number, max(number // 8, 1)) if is_near else (guess, guess)
+
+    fixes = None
+    if question.want:
+        real = {name: edge.fits for name, edge in edges.items() if not edge.has_hindsight}
+        fixes = Fixes(document, grown, question, trials).ranked(
+            real or {name: edge.fits for name, edge in edges.items()},
+            lambda name: name not in specs or specs[name].type != "uncontrolled",
+            lambda what: bench.announce(f"Trying {what}", 2 * trials.runs_for(16)),
+        )
+    view = capacity_view(scenario, question, grown, inputs, ordered, edges, fixes, list(trials.outcomes.values()))
+    figures = {
+        "grow": grown.path,
+        "unit": "kW" if grown.in_kw else "count",
+        "fits": {name: edge.fits for name, edge in edges.items()},
+        "binds": {name: edge.to_json(scenario.timeline) for name, edge in edges.items()},
+        "fixes": None if fixes is None else [asdict(fix) for fix in fixes],
+        "currency": scenario.spec.currency,
+        "runs": bench.runs,
+    }
+    return conclude(question, view, figures, {"runs": pd.DataFrame(trials.rows.values())})

@@ -1,0 +1,250 @@
+"""A capacity study in words, tables and charts."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridhood.results.report.words import MISSING, amount, count, duration, listing, number
+from gridhood.scenario.loading import Scenario
+from gridhood.site.inputs import Inputs
+from gridhood.studies.editing import devices, editable
+from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
+from gridhood.studies.fixes import Fix
+from gridhood.studies.growing import Grown
+from gridhood.studies.outcome import Outcome, Strain
+from gridhood.studies.questions import CapacityQuestion, FixCosts
+from gridhood.studies.trials import Failure, Trial
+from gridhood.timeline import Timeline
+
+_FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"}
+
+
+@dataclass(frozen=True)
+class Edge:
+    fits: int
+    failure: Failure | None  # with one more; None if the search ended first
+    fails_with_none: bool
+    has_hindsight: bool
+
+    @property
+    def strain(self) -> Strain | None:
+        return next(iter(self.failure.outcome.strains), None) if self.failure else None
+
+    @property
+    def phases(self) -> list[str]:
+        """Those of the limit that are about as strained as its worst."""
+        if not self.failure or not (worst := self.strain):
+            return []
+        alike = [one for one in self.failure.outcome.strains if one.path == worst.path and one.phase]
+        hours = (lambda one: one.hours_over) if worst.hours_over else (lambda one: one.hours_full)
+        return sorted(str(one.phase) for one in alike if hours(one) >= 0.8 * hours(worst))
+
+    def limit_words(self) -> str:
+        if not (strain := self.strain):
+            return "no limit"
+        way = "export limit" if strain.key == "export_limit_kw" else "limit"
+        size = f"{strain.limit:g} {'A' if strain.phase else 'kW'}"
+        on = f" on {listing(self.phases)}" if strain.phase else ""
+        return f"the {size} {way} of {strain.path}{on}"
+
+    def why(self) -> str:
+        assert self.failure
+        if not (strain := self.strain):
+            return f"{self.failure.reason}, though no limit is full: the controller or the device itself falls short"
+        state = "passed" if strain.hours_over else "full"
+        return f"{self.failure.reason}; {self.limit_words()} is {state}, mostly {_hours(strain.by_hour)}"
+
+    def to_json(self, timeline: Timeline) -> dict[str, Any] | None:
+        if not self.failure:
+            return None
+        trial, strain = self.failure.trial, self.strain
+        found = {"at": 0 if self.fails_with_none else self.fits + 1, "reason": self.failure.reason, "seed": trial.seed}
+        found |= {"start": timeline.time(trial.first).isoformat(), "end": timeline.time(trial.stop).isoformat()}
+        limit = strain and strain.model_dump(exclude={"phase"}) | {
+            "phases": self.phases,
+            "hours": _hours(strain.by_hour),
+        }
+        return found | {"limit": limit}
+
+
+def _hours(by_hour: list[float]) -> str:
+    """The shortest stretch of the clock that holds four fifths of the time."""
+    twice = np.array(by_hour * 2)
+    for length in range(1, 24):
+        sums = np.convolve(twice, np.ones(length), "valid")[:24]
+        if sums.max() >= 0.8 * sum(by_hour) - 1e-9:
+            first = int(sums.argmax())
+            return f"from {first:02}:00 to {(first + length) % 24:02}:00"
+    return "all day"
+
+
+def capacity_view(
+    scenario: Scenario,
+    question: CapacityQuestion,
+    grown: Grown,
+    inputs: Inputs,
+    trials: list[Trial],
+    edges: dict[str, Edge],
+    fixes: list[Fix] | None,
+    outcomes: list[Outcome],
+) -> View:
+    real = {name: edge for name, edge in edges.items() if not edge.has_hindsight} or edges
+    best = max(reversed(real), key=lambda name: real[name].fits)
+    answer, remarks, sections = _answer(grown, real, best), [], _sections(scenario.timeline, grown, edges)
+    if real[best].fits and real[best].failure:
+        remarks.append(f"With one more under {best}, {real[best].why()}.")
+    if fixes is not None:
+        answer += " " + _advice(grown.words(question.want or 0), next(iter(real)), fixes, scenario.spec.currency)
+        sections[1:1] = [_fixes(grown.words(question.want or 0), fixes, scenario.spec.currency)] * bool(fixes)
+    warnings = _doubts(scenario, inputs, outcomes)
+    guessed = [name for name in FixCosts.model_fields if name not in question.costs.model_fields_set]
+    notes = notes_of(outcomes, warnings)
+    if fixes and guessed:
+        prices = ", ".join(f"{name} {getattr(question.costs, name):g}" for name in guessed)
+        notes["made_up"].append(
+            f"These costs of fixes are rough guesses of the size of euros; give your own: {prices}."
+        )
+    return View(
+        title="Capacity",
+        scenario=scenario.spec.name,
+        answer=answer,
+        remarks=remarks,
+        sections=sections,
+        assumptions=_assumptions(scenario, question, grown, inputs, trials),
+        **notes,
+    )
+
+
+def _answer(grown: Grown, edges: dict[str, Edge], best: str) -> str:
+    edge = edges[best]
+    if edge.fails_with_none:
+        return f"Not even {grown.words(1)} fits: the site misses the service level without any. Under {best}, {edge.why()}."
+    if not edge.fits:
+        return f"Not even {grown.words(1)} fits: under {best}, {edge.why()}."
+    least = {
+        name: "" if one.failure else "all " if grown.is_shared_out and one.fits == grown.written else "at least "
+        for name, one in edges.items()
+    }
+    others = [f"{least[name]}{one.fits:,} under {name}" for name, one in edges.items() if name != best]
+    lead = f"{least[best]}{grown.words(edge.fits)} fit{'s' * (edge.fits == 1)} under {best}"
+    return lead[0].upper() + lead[1:] + f", against {listing(others)}" * bool(others) + "."
+
+
+def _advice(wanted: str, today: str, fixes: list[Fix], currency: str) -> str:
+    if not fixes:
+        return f"For {wanted} under {today}, nothing needs to change."
+    if fixes[0].cost is None:
+        return f"None of the fixes makes room for {wanted}."
+    return f"The cheapest way to {wanted} is {fixes[0].description}, at {amount(fixes[0].cost, currency, 0)}."
+
+
+def _sections(timeline: Timeline, grown: Grown, edges: dict[str, Edge]) -> list[Section]:
+    rows = []
+    for name, edge in edges.items():
+        shown = name + " (knows the future)" * edge.has_hindsight
+        if edge.failure:
+            when = f"{timeline.time(edge.failure.trial.first):%Y-%m-%d}, seed {edge.failure.trial.seed}"
+            rows.append([shown, f"{edge.fits:,}", edge.why(), when])
+        else:
+            rows.append([shown, f"{edge.fits:,}", "the search ends here, and nothing has failed", MISSING])
+    unit = "kW" if grown.in_kw else "number"
+    bars = Curve(name=grown.path, values=[edge.fits for edge in edges.values()])
+    sections = [
+        Section(
+            title="What fits",
+            header=["Controller", "Fits", "With one more", "In the days from"],
+            rows=rows,
+            words=[0, 2, 3],
+            plots=[Plot(title=grown.path, unit=unit, x_name="controller", x=list(edges), curves=[bars])],
+        )
+    ]
+    curves = [Curve(name=name, values=list(edge.strain.by_hour)) for name, edge in edges.items() if edge.strain]
+    if curves:
+        hours = [f"{hour:02}" for hour in range(24)]
+        plot = Plot(title="Hours at or above the limit", unit="h", x_name="hour of the day", x=hours, curves=curves)
+        note = "In the days that fail with one more than fits."
+        sections.append(Section(title="When the limit binds", note=note, plots=[plot]))
+    return sections
+
+
+def _fixes(wanted: str, fixes: list[Fix], currency: str) -> Section:
+    rows = [
+        [_FIX_NAMES[one.fix], one.description, f"No: {one.reason}" if one.reason else "Yes", number(one.cost, 0)]
+        for one in fixes
+    ]
+    return Section(
+        title=f"Ways to {wanted}",
+        note="Each was run in the same weeks, at the smallest size that passes. Running costs and savings are left out.",
+        header=["Fix", "What", "Enough?", f"Cost ({currency})"],
+        rows=rows,
+        words=[0, 1, 2],
+        best=None if fixes[0].cost is None else 0,
+    )
+
+
+def _assumptions(
+    scenario: Scenario, question: CapacityQuestion, grown: Grown, inputs: Inputs, trials: list[Trial]
+) -> list[str]:
+    timeline, level = scenario.timeline, ["no overload"]
+    if len(inputs.chargers.sessions):
+        level.append(
+            f"{100 * question.sessions_share:g}% of the stays get {100 * question.energy_share:g}% of their energy "
+            "(or of what their charger can give in that time)"
+        )
+    level += ["all heat and appliance runs are delivered"] * bool(len(inputs.thermals.device) + len(inputs.runs.device))
+    level += [f"at most {100 * question.curtailed_share:g}% of the generation is curtailed"] * grown.generates
+    seeds, length = len({one.seed for one in trials}), duration(timeline.steps * timeline.step_s)
+    tried = f"the whole period of {length} from {timeline.time(0):%Y-%m-%d}"
+    if trials[0].stop - trials[0].first < timeline.steps:
+        starts = listing(sorted({f"{timeline.time(one.first):%Y-%m-%d}" for one in trials}))
+        tried = f"the hardest {count(len(trials) // seeds, 'week')} of the {length}, which start on {starts}"
+    lines = [
+        f"The service level, in every run: {listing(level)}.",
+        f"Tried with {count(seeds, 'seed')}: {tried}. A number above one that fails is taken to fail too.",
+    ]
+    network, path = "tn-400", ""
+    for group in grown.above:
+        network, path = group.get("network") or network, f"{path}/{group['id']}".lstrip("/")
+        limits = [
+            f"{f'{group[key]:g}' if isinstance(group[key], int | float) else 'a varying number of'} {unit}"
+            for key, unit in (
+                ("import_limit_a", "A a phase"),
+                ("import_limit_kw", "kW"),
+                ("export_limit_kw", "kW of export"),
+            )
+            if group.get(key) is not None
+        ]
+        if limits:
+            reserve = group.get("reserve_percent")
+            margin = f"controllers keep a safety margin of {reserve:g}%" if reserve else "there is no safety margin"
+            lines.append(f"{path} is limited to {listing(limits)} on a {network} network, and {margin}.")
+    return [*lines, f"Limits apply to the mean of each step of {duration(timeline.step_s)}."]
+
+
+def _doubts(scenario: Scenario, inputs: Inputs, outcomes: list[Outcome]) -> list[str]:
+    document, doubts = editable(scenario), []
+    loads = devices(document, "load")
+    files = {chain[-1]["power_kw"]["file"] for _, chain in loads if isinstance(chain[-1].get("power_kw"), dict)}
+    hourly = [line for line in inputs.notes.readings if re.search(r"steps of (about )?[\d.]+ (h|day)", line)]
+    coarse = sorted(file for file in files if any(f".power_kw: {file}:" in line for line in hourly))
+    if coarse or scenario.timeline.step_s >= 3600:
+        what = (
+            f"The load data in {listing(coarse)} is hourly" if coarse else "The steps, and so the load data, are hourly"
+        )
+        doubts.append(f"{what}. Peaks within the hour are not seen, so fewer may fit; reserve_percent keeps a margin.")
+    even = [path for path, chain in loads if not any(part.get("phases") for part in chain)]
+    if inputs.tree.phases is None:
+        doubts.append(
+            "The limits are in kW and the load data has no phases, so one phase may be overloaded before the total "
+            "is. Give import_limit_a and each device's phases."
+        )
+    elif even:
+        doubts.append(
+            f"The load data of {listing(even[:5])}{' and others' * (len(even) > 5)} has no phases, and is spread "
+            "evenly over all three. A real house loads one more than the others, so fewer may fit."
+        )
+    if any(one.beyond_reach for one in outcomes):
+        doubts.append("Some stays want more than their charger can give in that time. Only what it can give counts.")
+    return doubts

@@ -1,0 +1,138 @@
+"""The characteristics of a site that a sweep varies by name. They are those of GreenCharge's evaluation."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridhood.errors import InputError
+from gridhood.scenario.faults import choose_from
+from gridhood.site.inputs import Inputs
+from gridhood.studies import drivers
+from gridhood.studies.demand import Demand
+from gridhood.studies.editing import Node, add_device, copies, devices, parts, refuse_if_metered, remove
+
+Survey = Callable[[Node], Inputs]
+
+LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw")
+BATTERY_HOURS = 2
+
+
+class Characteristics:
+    """Each method edits a document. Shares of consumption are of the scenario as written, whatever else is varied."""
+
+    # In the order in which they are applied.
+    NAMES = (
+        "ev_share",
+        "booked_share",
+        "v2g_share",
+        "pv_share",
+        "storage_share",
+        "connection_share",
+        "bottlenecks",
+        "price_model",
+    )
+
+    def __init__(self, written: Node, survey: Survey) -> None:
+        self._written, self._survey = written, survey
+        self.made_up: dict[str, None] = {}
+
+    @cached_property
+    def _mean_kw(self) -> float:
+        mean_kw = float(Demand.of(self._survey(self._written)).consumption_kw.mean())
+        if mean_kw <= 0:
+            raise InputError("the site consumes nothing, so there is no share of that", "Add loads or chargers")
+        return mean_kw
+
+    def apply(self, document: Node, name: str, value: Any) -> None:
+        try:
+            getattr(self, f"_{name}")(document, value)
+        except InputError as error:
+            error.key = error.key or name
+            raise
+
+    def _ev_share(self, document: Node, value: Any) -> None:
+        drivers.keep_share(document, _number(value, 1), self._survey)
+
+    def _booked_share(self, document: Node, value: Any) -> None:
+        self.made_up |= dict.fromkeys(drivers.book_share(document, _number(value, 1), self._survey))
+
+    def _v2g_share(self, document: Node, value: Any) -> None:
+        self.made_up |= dict.fromkeys(drivers.lend_share(document, _number(value, 1), self._survey))
+
+    def _pv_share(self, document: Node, value: Any) -> None:
+        share = _number(value, 100)
+        if share and not devices(document, "pv"):
+            add_device(document["grid"], {"id": "pv", "type": "pv", "peak_kw": 1})
+        panels = devices(document, "pv")
+        if not share:
+            for path, chain in panels:
+                refuse_if_metered(document, path, "pv_share")
+                remove(chain)
+            return
+        inputs = self._survey(document)
+        now_kw = inputs.period(inputs.generators.available_kw)[inputs.generators.is_pv].sum(axis=0).mean()
+        if now_kw <= 0:
+            raise InputError("the panels give nothing in this period", "Give them a size, or choose sunnier days")
+        for path, chain in panels:
+            refuse_if_metered(document, path, "pv_share")
+            scale(chain[-1], ("peak_kw", "area_m2", "inverter_limit_kw", "power_kw"), share * self._mean_kw / now_kw)
+
+    def _storage_share(self, document: Node, value: Any) -> None:
+        wanted_kwh = _number(value, 100) * self._mean_kw * 24
+        batteries = devices(document, "battery")
+        now_kwh = sum(copies(chain) * chain[-1]["capacity_kwh"] for _, chain in batteries)
+        if not wanted_kwh:
+            for _, chain in batteries:
+                remove(chain)
+        elif not now_kwh:
+            add_device(document["grid"], battery(wanted_kwh))
+        else:
+            for _, chain in batteries:
+                scale(chain[-1], ("capacity_kwh", "max_charge_kw", "max_discharge_kw"), wanted_kwh / now_kwh)
+
+    def _connection_share(self, document: Node, value: Any) -> None:
+        document["grid"].pop("import_limit_a", None)
+        document["grid"]["import_limit_kw"] = _number(value, 1000) * self._mean_kw
+
+    def _bottlenecks(self, document: Node, value: Any) -> None:
+        inner = [chain[-1] for _, chain in parts(document)[1:] if chain[-1].keys() & set(LIMIT_KEYS)]
+        if not inner:
+            raise InputError("no group inside the site has a limit", "Give one an import_limit_kw")
+        for group in inner:
+            if value in (None, "none"):
+                for key in LIMIT_KEYS:
+                    group.pop(key, None)
+            else:
+                scale(group, LIMIT_KEYS, _number(value, 1000))
+
+    def _price_model(self, document: Node, value: Any) -> None:
+        tariffs = document.get("tariffs", {})
+        if not isinstance(value, str) or value not in tariffs:
+            raise InputError(f"`tariffs` has no '{value}'", choose_from(str(value), tariffs, "tariffs"))
+        meters = [chain for _, chain in parts(document) if chain[-1].get("tariff") in tariffs]
+        outermost = [chain[-1] for chain in meters if not any(group.get("tariff") for group in chain[:-1])]
+        for group in outermost or [document["grid"]]:
+            group["tariff"] = value
+
+
+def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:
+    power_kw = capacity_kwh / hours
+    sizes = {"capacity_kwh": capacity_kwh, "max_charge_kw": power_kw, "max_discharge_kw": power_kw}
+    return {"id": "battery", "type": "battery", **sizes}
+
+
+def scale(part: Node, keys: tuple[str, ...], factor: float) -> None:
+    for key in keys:
+        if isinstance(value := part.get(key), dict):
+            cause = f"{key} of '{part['id']}' comes from a file, which cannot be scaled"
+            raise InputError(cause, "Give it as a number, or the panels as peak_kw")
+        if value is not None:
+            part[key] = (np.array(value, float) * factor).round(6).tolist()
+
+
+def _number(value: Any, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= most:
+        raise InputError(f"{value!r} is out of range", f"Use a number from 0 to {most:g}; a half is 0.5")
+    return float(value)

@@ -1,0 +1,137 @@
+"""What could be bought: the designs, their sites, and what each is worth."""
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridhood.errors import InputError
+from gridhood.studies.characteristics import battery
+from gridhood.studies.editing import Node, add_device, copies, find, parts, refuse_if_metered, remove
+from gridhood.studies.money import Asset, payback_years, present_value
+from gridhood.studies.outcome import Outcome
+from gridhood.studies.questions import BatteryOffer, PvOffer, SizeQuestion
+
+
+class Design(NamedTuple):
+    pv_kw: float = 0
+    battery_kwh: float = 0
+    connection: int | None = None  # its place among those on offer; None is today's
+
+
+NOTHING = Design()
+
+
+class Catalogue:
+    def __init__(self, document: Node, question: SizeQuestion) -> None:
+        self._document, self._question, self.paths = document, question, dict[str, str]()
+        root = document["grid"]
+        if not root.get("tariff"):
+            inner = any(chain[-1].get("tariff") for _, chain in parts(document))
+            remedy = "Size one meter's site at a time" if inner else "Add one to `tariffs`, and name it in grid.tariff"
+            raise InputError("the site's connection has no tariff, so nothing can be saved", remedy, key="grid.tariff")
+        self.limit_key = "import_limit_a" if root.get("import_limit_a") is not None else "import_limit_kw"
+        for kind, offer, new in (
+            ("pv", question.pv, {"id": "new-pv", "type": "pv", "peak_kw": 1}),
+            ("battery", question.battery, battery(1) | {"id": "new-battery"}),
+        ):
+            if offer:
+                self.paths[kind] = self._checked(kind, offer.path or f"{root['id']}/{add_device(root, new)['id']}")
+        if question.pv and self.device("pv").get("power_kw") is None and not document.get("weather"):
+            remedy = "Add `weather: {provider: typical-year}` or a weather file"
+            raise InputError("panels need weather, but the scenario has none", remedy, key="weather")
+
+    def _checked(self, kind: str, path: str) -> str:
+        path, chain = find(self._document, path, f"{kind}.path")
+        refuse_if_metered(self._document, path, f"{kind}.path")
+        if chain[-1].get("type") != kind or copies(chain) != 1:
+            raise InputError(f"'{path}' is not a single device of type {kind}", "Name one that is", key=f"{kind}.path")
+        if isinstance(chain[-1].get("power_kw"), dict):
+            remedy = "Leave it as it is and size new panels beside it, or give it peak_kw"
+            raise InputError(f"the output of '{path}' comes from a file, which has no size", remedy, key="pv.path")
+        return path
+
+    def device(self, kind: str) -> Node:
+        return find(self._document, self.paths[kind], kind)[1][-1]
+
+    def site(self, design: Design) -> Node:
+        document = copy.deepcopy(self._document)
+        for kind, size in (("pv", design.pv_kw), ("battery", design.battery_kwh)):
+            if kind in self.paths:
+                chain = find(document, self.paths[kind], kind)[1]
+                if not size:
+                    remove(chain)
+                elif kind == "pv":
+                    _size_panels(chain[-1], size)
+                elif offer := self._question.battery:
+                    chain[-1] |= battery(size, offer.hours) | {"id": chain[-1]["id"]}
+        if design.connection is not None:
+            document["grid"][self.limit_key] = self._question.connections[design.connection].size
+        return document
+
+
+def _size_panels(panels: Node, size_kw: float) -> None:
+    """A listed output is taken as that of one kW."""
+    if (output := panels.get("power_kw")) is not None:
+        panels["power_kw"] = [one * size_kw for one in output] if isinstance(output, list) else output * size_kw
+        return
+    written_kw = panels.get("peak_kw") or panels.pop("area_m2", 0) * panels.pop("efficiency", 0)
+    if panels.get("inverter_limit_kw") and written_kw:
+        panels["inverter_limit_kw"] *= size_kw / written_kw
+    panels["peak_kw"] = size_kw
+
+
+def asset(offer: PvOffer | BatteryOffer, price: float, saving: float) -> Asset:
+    return Asset(price, saving, offer.lifetime_years, offer.ageing_percent, offer.upkeep_percent)
+
+
+def round_step(most: float) -> float:
+    power = 10 ** math.floor(math.log10(most / 20))
+    return max(size * power for size in (1, 2, 5) if size * power <= most / 20 * 1.0001)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A design after its run."""
+
+    design: Design
+    question: SizeQuestion
+    outcome: Outcome
+    saving: float  # on the bill of a year, with everything new
+    pv_share: float  # of that saving; it decides at whose rate the saving ages
+    shortcoming: str | None
+
+    def assets(self, energy: float = 1, equipment: float = 1, saving: float | None = None) -> list[Asset]:
+        """With all energy prices, and the prices of the equipment, times a factor."""
+        question, design = self.question, self.design
+        saving = energy * (self.saving if saving is None else saving)
+        bought = [
+            asset(offer, equipment * (offer.fixed_price + offer.price * size), saving * share)
+            for offer, size, share in (
+                (question.pv, design.pv_kw, self.pv_share),
+                (question.battery, design.battery_kwh, 1 - self.pv_share),
+            )
+            if offer and size
+        ]
+        if design.connection is None:
+            return bought
+        change = question.connections[design.connection]
+        return [*bought, Asset(equipment * change.price, saving * (not bought) - change.per_year)]
+
+    @property
+    def investment(self) -> float:
+        return sum(one.price for one in self.assets())
+
+    @property
+    def npv(self) -> float:
+        return self.npv_if()
+
+    def npv_if(
+        self, energy: float = 1, equipment: float = 1, discount: float = 0, saving: float | None = None
+    ) -> float:
+        """`discount` is added to the rate, in percent."""
+        rate = self.question.discount_percent + discount
+        return present_value(self.assets(energy, equipment, saving), self.question.years, rate)
+
+    def payback_years(self, energy: float = 1, equipment: float = 1) -> float | None:
+        return None if self.design == NOTHING else payback_years(self.assets(energy, equipment), self.question.years)

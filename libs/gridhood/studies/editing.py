@@ -1,0 +1,196 @@
+"""Variants of a scenario, made by editing a copy of its document."""
+
+import copy
+import json
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gridhood.errors import InputError
+from gridhood.files import Files
+from gridhood.scenario.document import Document
+from gridhood.scenario.faults import choose_from
+from gridhood.scenario.loading import Scenario, parse_scenario
+from gridhood.scenario.models import apply_models
+from gridhood.site.phases import LINES
+
+Node = dict[str, Any]
+
+_NAME = "the study's variant of the scenario"
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@contextmanager
+def opened(text: str, files: Files) -> Iterator[Scenario]:
+    """An error in a variant has a key, but no line that the user could look at."""
+    try:
+        yield parse_scenario(text, files, _NAME)
+    except InputError as error:
+        for fault in (error, *error.others):
+            if fault.file == _NAME:
+                fault.file = fault.line = None
+        raise
+
+
+def editable(scenario: Scenario) -> Node:
+    """With models filled in, controllers written out, and no value shared between two places."""
+    if not scenario.spec.period:
+        raise scenario.error(("period",), "a study needs a period to simulate", "Add period: {start, end}")
+    document = json.loads(json.dumps(apply_models(Document(json.dumps(scenario.document), _NAME))[0]))
+    document.pop("schedule", None)
+    document["grid"].setdefault("id", "grid")
+    document["controllers"] = [one.model_dump(mode="json", exclude_unset=True) for one in scenario.controllers()]
+    for _, chain in parts(document):
+        chain[-1].pop("model", None)
+    return document
+
+
+def parts(document: Node) -> list[tuple[str, list[Node]]]:
+    """Each group and device as it is written: its path, and the groups from the root down to itself."""
+
+    def below(path: str, chain: list[Node]) -> Iterator[tuple[str, list[Node]]]:
+        yield path, chain
+        for part in [*chain[-1].get("devices", []), *chain[-1].get("groups", [])]:
+            yield from below(f"{path}/{part['id']}", [*chain, part])
+
+    return list(below(str(document["grid"]["id"]), [document["grid"]]))
+
+
+def devices(document: Node, kind: str) -> list[tuple[str, list[Node]]]:
+    return [(path, chain) for path, chain in parts(document) if chain[-1].get("type") == kind]
+
+
+def find(document: Node, path: str, key: str) -> tuple[str, list[Node]]:
+    """The root's id may be left out."""
+    known = dict(parts(document))
+    for full in (path.strip("/"), f"{document['grid']['id']}/{path.strip('/')}"):
+        if full in known:
+            return full, known[full]
+    raise InputError(f"there is no group or device '{path}'", choose_from(path, known, "paths"), key=key)
+
+
+def copies(chain: list[Node]) -> int:
+    return math.prod(1 if part.get("count") is None else part["count"] for part in chain)
+
+
+def remove(chain: list[Node]) -> None:
+    chain[-2]["devices"] = [device for device in chain[-2]["devices"] if device is not chain[-1]]
+
+
+def add_device(group: Node, device: Node) -> Node:
+    taken = {str(part["id"]) for part in [*group.get("devices", []), *group.get("groups", [])]}
+    while device["id"] in taken:
+        device["id"] += "+"
+    group.setdefault("devices", []).append(device)
+    return device
+
+
+def write_out(document: Node, kind: str, devices_too: bool = False) -> None:
+    """Replace `count` by the copies, in each group that holds such a device. Paths, and so draws, stay the same."""
+
+    def holds(part: Node) -> bool:
+        return part.get("type") == kind or any(map(holds, [*part.get("devices", []), *part.get("groups", [])]))
+
+    def turned(part: Node, turn: int) -> Node:
+        if isinstance(phases := part.get("phases"), str):
+            part["phases"] = [LINES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
+        for inner in [*part.get("devices", []), *part.get("groups", [])]:
+            if inner.get("count") is None and not makes_several(inner):
+                turned(inner, turn)
+        return part
+
+    def spread(part: Node) -> list[Node]:
+        if part.get("count") is None or not holds(part) or ("type" in part and not devices_too):
+            return [part]
+        written = [copy.deepcopy(part) | {"id": f"{part['id']}-{n + 1}", "count": None} for n in range(part["count"])]
+        return written if makes_several(part) else [turned(one, turn) for turn, one in enumerate(written)]
+
+    def visit(group: Node) -> None:
+        for key in ("devices", "groups"):
+            group[key] = [one for part in group.get(key, []) for one in spread(part)]
+        for inner in group["groups"]:
+            visit(inner)
+
+    visit(document["grid"])
+
+
+def makes_several(part: Node) -> bool:
+    """Whether it is a pool, or an operator's export with a charger for each driver."""
+    source = part["sessions"] if isinstance(part.get("sessions"), dict) else {}
+    splits = (source.get("split_by") and not source.get("resample")) or source.get("assign_chargers")
+    return bool(part.get("pool") or splits)
+
+
+def spread_evenly(total: int, wanted: int) -> set[int]:
+    """`wanted` of the numbers below `total`, from all over that range. A larger choice holds every smaller one."""
+    return set(sorted(range(total), key=lambda number: number * _GOLDEN % 1)[:wanted])
+
+
+def refuse_if_metered(document: Node, path: str, key: str) -> None:
+    """A load's `includes` takes the device out of the meter's file, which is right only for its real size."""
+    for own, chain in devices(document, "load"):
+        for name in chain[-1].get("includes", []):
+            for full in (name.strip("/"), f"{own.rpartition('/')[0]}/{name.strip('/')}"):
+                if f"{path}/".startswith(f"{full}/") or full.startswith(f"{path}/"):
+                    cause = f"the meter file of '{own}' includes '{path}', so its size cannot change"
+                    raise InputError(cause, "Leave it as it is, and add a second one for the study", key=key)
+
+
+def set_key(document: Node, key: str, value: Any) -> None:
+    """`key` is `tariffs.night.vat_percent`, `grid.devices[0].max_kw` or `grid/garage/wallbox.max_kw`.
+
+    In a list, an entry is also found by its id or name.
+    """
+    node: Any = document
+    rest = key
+    if "/" in key:
+        owners = [(path, chain) for path, chain in parts(document) if key.startswith(f"{path}.")]
+        path, chain = owners[-1] if owners else find(document, re.sub(r"\.[^/]*$", "", key), key)
+        node, rest = chain[-1], key[len(path) + 1 :] if owners else key.rpartition("/")[2].partition(".")[2]
+    names = re.findall(r"[^.\[\]]+", rest)
+    if not names:
+        raise InputError("it names no key", "Write it like grid/garage.import_limit_kw", key=key)
+    for name in names[:-1]:
+        place = _place(node, name, key)
+        if isinstance(node, dict) and node.get(place) is None:
+            node[place] = {}
+        node = node[place]
+    place = _place(node, names[-1], key)
+    if value is None and isinstance(node, dict):
+        node.pop(place, None)
+    else:
+        node[place] = copy.deepcopy(value)
+
+
+def _place(node: Any, name: str, key: str) -> Any:
+    if isinstance(node, dict):
+        return name
+    if not isinstance(node, list):
+        raise InputError(f"there is a plain value where '{name}' is looked for", "End the key before that", key=key)
+    named = {str(one.get("id", one.get("name"))): at for at, one in enumerate(node) if isinstance(one, dict)}
+    named = {str(at): at for at in range(len(node))} | named
+    if name not in named:
+        raise InputError(f"the list has no '{name}'", choose_from(name, named, "entries"), key=key)
+    return named[name]
+
+
+def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
+    """A copy for the steps from `first` up to `stop`."""
+    timeline = scenario.timeline
+
+    def inside(node: Any, name: str) -> Any:
+        if isinstance(node, dict):
+            return {key: inside(value, key) for key, value in node.items()}
+        if not isinstance(node, list):
+            return node
+        if len(node) == timeline.steps and isinstance(node[0], int | float) and name not in ("profile_kw", "levels_kw"):
+            return node[first:stop]
+        return [inside(item, name) for item in node]
+
+    if (first, stop) == (0, timeline.steps):
+        return copy.deepcopy(document)
+    part = inside(document, "")
+    part["period"] |= {"start": timeline.time(first).isoformat(), "end": timeline.time(stop).isoformat()}
+    return part

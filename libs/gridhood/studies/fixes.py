@@ -1,0 +1,159 @@
+"""The ways to make a wanted number fit, each tried in the same weeks and each as small as will do."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from gridhood.results.report.words import amount, listing
+from gridhood.site.phases import ALL, kw_per_a
+from gridhood.studies.characteristics import battery
+from gridhood.studies.editing import Node, add_device, copies, find, makes_several, parts
+from gridhood.studies.growing import Grown
+from gridhood.studies.questions import CapacityQuestion
+from gridhood.studies.trials import Failure, Ladder, Trials
+
+FUSES_A = (16, 20, 25, 32, 35, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000)
+BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
+
+
+@dataclass
+class Fix:
+    fix: str  # control, phases, battery or fuse
+    controller: str
+    description: str
+    cost: float | None  # None if it does not work
+    reason: str | None = None
+    sizes: dict[str, Any] = field(default_factory=dict)
+
+
+class Fixes:
+    def __init__(self, document: Node, grown: Grown, question: CapacityQuestion, trials: Trials) -> None:
+        assert question.want
+        self._document, self._grown, self._trials = document, grown, trials
+        self._want, self._costs = question.want, question.costs
+        self._units = 1 if grown.in_kw else self._want * (1 if grown.is_shared_out else copies(grown.above))
+        # Only a group that exists once can have its own fuse changed or take the battery.
+        self._above = [
+            path for path, chain in parts(document) if grown.path.startswith(f"{path}/") and copies(chain) == 1
+        ]
+
+    def ranked(self, fits: dict[str, int], is_managed: Callable[[str], bool], tell: Callable[[str], None]) -> list[Fix]:
+        """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
+        today, best = next(iter(fits)), max(fits, key=lambda name: (fits[name], is_managed(name)))
+        if not self._check("today", today, self._document):
+            return []
+        tell("control")
+        found = [
+            self._fix("control", name, "", 0, self._check("control", name, self._document))
+            for name in fits
+            if name != today and is_managed(name)
+        ]
+        # Where control alone will do, buying something else with it cannot be cheaper.
+        also = [best] * (best != today and all(one.cost is None for one in found))
+        for name in [today, *also]:
+            tell(f"phases and fuses under {name}")
+            found += filter(None, [self._rewiring(name), self._fuse(name)])
+        if is_managed(best) and (best == today or also):
+            tell("a battery")
+            found.append(self._battery(best))
+        for one in found:
+            if one.controller != today:
+                one.description = listing([*filter(None, [f"control by {one.controller}", one.description])])
+                if one.cost is not None:
+                    one.cost += self._costs.control + self._costs.control_per_unit * self._units
+        return sorted(found, key=lambda one: math.inf if one.cost is None else one.cost)
+
+    def _ladder(self, what: str, controller: str, site: Callable[[int], Node], sizes: list[float]) -> Ladder:
+        return Ladder(what, controller, lambda rung: self._grown.sized(site(rung), self._want), sizes.__getitem__)
+
+    def _check(self, what: str, controller: str, document: Node) -> Failure | None:
+        return self._trials.failure(self._ladder(what, controller, lambda _: document, [self._want]), 0)
+
+    def _fix(self, kind: str, controller: str, description: str, cost: float, failure: Failure | None) -> Fix:
+        return Fix(kind, controller, description, None if failure else cost, failure and failure.reason)
+
+    def _rewiring(self, controller: str) -> Fix | None:
+        """None where there is no limit in amps, or the phases take turns already."""
+        if self._grown.in_kw or not any(group.get("import_limit_a") is not None for group in self._grown.above):
+            return None
+        document = copy.deepcopy(self._document)
+        chain = find(document, self._grown.path, "grow")[1]
+        phases = next((one["phases"] for one in reversed(chain) if one.get("phases")), ["L1", "L2", "L3"])
+        one_phase_cars = (chain[-1].get("car") or {}).get("phase_count", 3) < 3
+        is_it = any(group.get("network") == "it-230" for group in chain)
+        if isinstance(phases, str) or (len(phases) == 3 and not one_phase_cars) or (len(phases) == 2 and not is_it):
+            return None
+        chain[-1]["phases"] = "rotate-three" if len(phases) == 3 else "rotate"
+        have = min(self._grown.written, self._want) if not makes_several(self._grown.part) else self._want
+        moved = max(have - math.ceil(have / 3), 0)
+        description = "taking turns over L1, L2 and L3" + f", which rewires {moved} of those there" * bool(moved)
+        failure = self._check("phases", controller, document)
+        return self._fix("phases", controller, description, moved * self._costs.rewiring_per_unit, failure)
+
+    def _battery(self, controller: str) -> Fix:
+        """In the innermost group, where it relieves every limit above."""
+        path, sizes = self._above[-1], [float(size) for size in reversed(BATTERIES_KWH)]
+
+        def site(rung: int) -> Node:
+            document = copy.deepcopy(self._document)
+            # Starting empty, it brings no free energy into a week. A full one would.
+            add_device(find(document, path, "grow")[1][-1], battery(sizes[rung]) | {"initial_soc": 0})
+            return document
+
+        ladder = self._ladder("battery", controller, site, sizes)
+        rung, failure = self._trials.highest(ladder, len(sizes) - 1, len(sizes) // 2, 3)
+        size = sizes[max(rung, 0)]
+        description = f"a battery of {amount(size, 'kWh', 0)} in {path}"
+        fix = self._fix(
+            "battery", controller, description, size * self._costs.battery_per_kwh, failure if rung < 0 else None
+        )
+        fix.sizes = {f"{path}/battery.capacity_kwh": size}
+        return fix
+
+    def _fuse(self, controller: str) -> Fix | None:
+        """With every limit above set high, each in turn is brought down as far as it will go."""
+        keys = ("export_limit_kw",) if self._grown.generates else ("import_limit_a", "import_limit_kw")
+        groups = {path: find(self._document, path, "grow")[1] for path in reversed(self._above)}
+        now = {
+            (path, key): float(chain[-1][key])
+            for path, chain in groups.items()
+            for key in keys
+            if isinstance(chain[-1].get(key), int | float)
+        }
+        if not now:
+            return None
+        ladders = {limit: _larger_sizes(size, limit[1]) for limit, size in now.items()}
+        chosen = {limit: sizes[0] for limit, sizes in ladders.items()}
+        for limit, sizes in ladders.items():
+
+            def site(rung: int, limit: tuple[str, str] = limit) -> Node:
+                document = copy.deepcopy(self._document)
+                for (path, key), size in (chosen | {limit: ladders[limit][rung]}).items():
+                    find(document, path, "grow")[1][-1][key] = size
+                return document
+
+            ladder = self._ladder(f"fuse of {limit[0]}", controller, site, sizes)
+            rung, failure = self._trials.highest(ladder, len(sizes) - 1, len(sizes) - 1, 2)
+            if rung < 0:
+                return self._fix("fuse", controller, "any larger fuse", 0, failure)
+            chosen[limit] = sizes[rung]
+        raised, cost, words = {limit: size for limit, size in chosen.items() if size > now[limit]}, 0.0, []
+        for (path, key), size in raised.items():
+            is_it = next((one["network"] for one in reversed(groups[path]) if one.get("network")), "") == "it-230"
+            unit, kw = ("A", kw_per_a(ALL, is_it)) if key.endswith("_a") else ("kW", 1)
+            cost += self._costs.fuse + self._costs.fuse_per_kw * (size - now[path, key]) * kw
+            words.append(f"raising {path} from {now[path, key]:g} to {size:g} {unit}")
+        sizes_by_key = {f"{path}.{key}": size for (path, key), size in raised.items()}
+        return Fix("fuse", controller, listing(words), round(cost, 2), sizes=sizes_by_key)
+
+
+def _larger_sizes(now: float, key: str) -> list[float]:
+    """From the largest down to today's: standard fuses, or whole kW in steps of at most 2%."""
+    if key.endswith("_a"):
+        return [*(float(size) for size in reversed(FUSES_A) if size > now), now]
+    sizes = [now]
+    while sizes[-1] < 50 * max(now, 10):
+        sizes.append(float(math.floor(max(sizes[-1] * 1.02, sizes[-1] + 1))))
+    return sizes[::-1]

@@ -1,0 +1,187 @@
+"""Runs a study's scenarios on this machine's cores, and keeps each outcome in a folder as soon as it is there."""
+
+import hashlib
+import json
+import queue
+import tempfile
+import threading
+from collections.abc import Mapping
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self
+
+import cloudpickle
+import loky
+import numpy as np
+
+from gridhood.api import chosen_controllers
+from gridhood.arrays import Floats
+from gridhood.errors import InputError
+from gridhood.files import Files, UploadedFiles
+from gridhood.packing import pack
+from gridhood.results.recording import fold_run
+from gridhood.results.series import column_names
+from gridhood.scenario.loading import Scenario, parse_scenario
+from gridhood.simulation.driver import run_days
+from gridhood.site.checking import uses_providers
+from gridhood.site.inputs import Inputs, prepare
+from gridhood.site.pinning import pin_prices, pin_weather
+from gridhood.studies.editing import opened
+from gridhood.studies.fingerprints import fingerprint, own_code
+from gridhood.studies.outcome import Outcome, outcome_of
+from gridhood.studies.running import Job
+
+_IDLE_S = 120
+
+
+class LocalRunner:
+    """This process is one of the workers. The others join once they have started, so a small study waits for none."""
+
+    def __init__(
+        self, scenario: Scenario, folder: Path | None, workers: int | None, objects: Mapping[str, Any] | None = None
+    ) -> None:
+        """`objects` are the user's own controllers, by name. Without a folder, nothing outlasts the study."""
+        if workers is not None and not 1 <= workers <= 1024:
+            raise InputError(f"{workers} workers cannot run a study", "Use 1 to 1024", key="workers")
+        self.width: int = workers or loky.cpu_count()
+        self._folder, self._files = folder, _Remembered(scenario.files)
+        self._objects = {name: _pickled(name, one) for name, one in (objects or {}).items()}
+        self._prints = {name: fingerprint(one) for name, one in (objects or {}).items()}
+        self._threads, self._closed = ThreadPoolExecutor(self.width), threading.Event()
+        self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._free.put(None)
+        self._helpers: list[Any] = []
+        self._futures: dict[str, Future[Outcome]] = {}
+        self._fetched: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for helper in self._helpers:
+            helper.shutdown(kill_workers=True)
+        self._threads.shutdown()
+
+    def inputs(self, job: Job) -> Inputs:
+        with opened(job.text, self._files) as scenario:
+            return prepare(scenario, job.seed)
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        with opened(job.text, self._files) as scenario:
+            names = scenario.file_names()
+            data = [*map(self._files.digest, names), self._fetched_data(scenario)]
+        key = job.key(own_code(), self._prints.get(job.controller, ""), *data)
+        if key not in self._futures:
+            if stored := self._stored(key):
+                self._futures[key] = Future()
+                self._futures[key].set_result(stored)
+            else:
+                self._start_helpers()
+                files = UploadedFiles({name: self._files.read(name) for name in names})
+                self._futures[key] = self._threads.submit(self._run, key, job, files)
+        return self._futures[key]
+
+    def _fetched_data(self, scenario: Scenario) -> str:
+        """A provider may have corrected its data since the last study."""
+        if not uses_providers(scenario):
+            return ""
+        asked = json.dumps(
+            [scenario.document.get(key) for key in ("prices", "weather", "carbon", "period", "location")]
+        )
+        if asked not in self._fetched:
+            weather, prices = pin_weather(scenario), pin_prices(scenario)
+            series = [prices.spot_per_kwh, prices.carbon_g_per_kwh, prices.green_share]
+            skies = [*weather.places, *(issue for issues in weather.issues for issue in issues)]
+            content = [*map(pack, skies), *(one.tobytes() for one in series if one is not None)]
+            self._fetched[asked] = hashlib.sha256(b"".join(content)).hexdigest()
+        return self._fetched[asked]
+
+    def _start_helpers(self) -> None:
+        for _ in range(self.width - 1 - len(self._helpers)):
+            self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S))
+            helper.submit(_warm_up).add_done_callback(lambda _, helper=helper: self._free.put(helper))
+
+    def _run(self, key: str, job: Job, files: Files) -> Outcome:
+        helper, own = self._free.get(), self._objects.get(job.controller)
+        try:
+            if self._closed.is_set():
+                raise CancelledError
+            outcome = helper.submit(_run, job, files, own).result() if helper else _run(job, files, own, self._closed)
+        finally:
+            self._free.put(helper)
+        self._store(key, outcome)
+        return outcome
+
+    def _stored(self, key: str) -> Outcome | None:
+        if not self._folder:
+            return None
+        try:
+            stored = Outcome.model_validate_json((self._folder / f"{key}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+        return stored.model_copy(update={"reused": True})
+
+    def _store(self, key: str, outcome: Outcome) -> None:
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=self._folder, prefix=".draft-", delete=False) as draft:
+                draft.write(outcome.model_dump_json().encode())
+            Path(draft.name).replace(self._folder / f"{key}.json")
+
+
+class _Remembered:
+    """Each file is read once, so that a study is of one version of it."""
+
+    def __init__(self, files: Files) -> None:
+        self._files, self._contents, self._digests = files, dict[str, bytes](), dict[str, str]()
+
+    def read(self, name: str) -> bytes:
+        if name not in self._contents:
+            self._contents[name] = self._files.read(name)
+        return self._contents[name]
+
+    def digest(self, name: str) -> str:
+        if name not in self._digests:
+            self._digests[name] = hashlib.sha256(self.read(name)).hexdigest()
+        return self._digests[name]
+
+
+def _pickled(name: str, controller: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(controller)
+    except Exception as error:
+        remedy = "Every run gets a copy of it, so open files and connections inside plan()"
+        raise InputError(f"the controller '{name}' cannot be copied ({error})", remedy, key="controllers") from None
+
+
+def _warm_up() -> None:
+    """Unpickling this imports the simulator."""
+    parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
+
+
+_EMPTY_SITE = {
+    "location": {"latitude": 0, "longitude": 0, "timezone": "UTC"},
+    "period": {"start": "2024-01-01", "end": "2024-01-02"},
+    "grid": {},
+}
+
+
+def _run(job: Job, files: Files, own: bytes | None, closed: threading.Event | None = None) -> Outcome:
+    with opened(job.text, files) as scenario:
+        inputs = prepare(scenario, job.seed)
+    choice = cloudpickle.loads(own) if own else job.controller
+    [(spec, planner)] = chosen_controllers(scenario, {job.controller: choice})
+    names, groups = column_names(inputs), set(inputs.tree.paths)
+    rows = {name: row for row, name in enumerate(names) if name.rpartition(".")[0] in groups}
+    days: list[Floats] = []
+
+    def keep(table: Floats) -> None:
+        if closed and closed.is_set():
+            raise CancelledError
+        days.append(table[list(rows.values())])
+
+    record = fold_run(inputs, spec, run_days(inputs, spec, planner), keep)
+    series = dict(zip(rows, np.concatenate(days, axis=1), strict=True))
+    return outcome_of(inputs, record, series.__getitem__)

@@ -1,0 +1,48 @@
+"""Net present value and payback. Money is in today's prices, and a year's flows come at its end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Asset:
+    price: float
+    saving: float  # in a year, when new
+    lifetime_years: int | None = None  # None: it lasts, and has no value to sell
+    ageing_percent: float = 0
+    upkeep_percent: float = 0
+
+    def flows(self, years: int) -> Floats:
+        """For the years 0 to `years`. It is bought again whenever its life ends before then."""
+        age = np.arange(years) % (self.lifetime_years or years)
+        flows = np.append(
+            0, self.saving * (1 - self.ageing_percent / 100) ** age - self.price * self.upkeep_percent / 100
+        )
+        flows[:-1][age == 0] -= self.price
+        return flows
+
+    def left(self, years: int) -> float:
+        """Its price, times the share of its life that remains."""
+        return self.price * (-years % self.lifetime_years) / self.lifetime_years if self.lifetime_years else 0
+
+
+def present_value(assets: list[Asset], years: int, discount_percent: float) -> float:
+    factors = (1 + discount_percent / 100) ** -np.arange(years + 1.0)
+    return float(sum(one.flows(years) @ factors + one.left(years) * factors[-1] for one in assets))
+
+
+def balance(assets: list[Asset], years: int) -> Floats:
+    """The sum of all flows up to each year, with no interest."""
+    return sum((one.flows(years) for one in assets), np.zeros(years + 1)).cumsum()
+
+
+def payback_years(assets: list[Asset], years: int) -> float | None:
+    """When the balance first reaches zero, or None if that is not within `years`."""
+    running = balance(assets, years)
+    if not (running[1:] >= 0).any():
+        return None
+    year = int(np.argmax(running[1:] >= 0))
+    return year + float(-running[year] / (running[year + 1] - running[year])) if running[year] < 0 else 0.0

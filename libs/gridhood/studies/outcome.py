@@ -1,0 +1,115 @@
+"""The little that a study keeps of a run."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pydantic import BaseModel
+
+from gridhood.arrays import Bools, Floats
+from gridhood.control.guard import SLACK_KW
+from gridhood.kpis.limit_use import AT_LIMIT
+from gridhood.kpis.premises import Premises
+from gridhood.results.recording import RunRecord
+from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.site.inputs import Inputs
+from gridhood.site.phases import LINES
+
+Column = Callable[[str], Floats]
+
+# Whole amps and minimum currents can leave this much of a limit unused although a car is waiting for more.
+_NEARLY_FULL = 0.9
+
+
+class Strain(BaseModel):
+    """A limit that was passed, or that was full while a car that left short was there."""
+
+    path: str
+    key: str  # import_limit_kw, export_limit_kw or import_limit_a
+    limit: float
+    phase: str | None
+    peak: float
+    hours_over: float
+    hours_full: float
+    by_hour: list[float]  # those hours, by the local hour of the day
+
+
+class Outcome(BaseModel):
+    kpis: dict[str, float | None]
+    warnings: list[str]
+    made_up: list[str]
+    stays: int
+    short_shares: list[float]
+    """For each stay that ended short, what it got of the energy that its charger could have given it."""
+    beyond_reach: int
+    """Stays that wanted more than their charger gives in that time."""
+    strains: list[Strain]
+    reused: bool = False
+
+    def kpi(self, key: str) -> float:
+        return self.kpis[key] or 0.0
+
+
+def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
+    """`column` gives a group's recorded series by name."""
+    premises, summary = Premises.of(inputs), record.summary
+    stays = premises.stays
+    # A car that found no charger has no power and no time, and still counts in full.
+    reach_kwh = np.where(stays.max_kw > 0, premises.plugged_h * stays.max_kw, np.inf)
+    due_kwh = np.minimum(stays.wanted_kwh, reach_kwh)
+    got_kwh = stays.wanted_kwh - record.logbook.unmet_kwh
+    is_short = due_kwh - got_kwh > NOTICEABLE_KWH
+    waiting = np.zeros(inputs.timeline.steps, bool)
+    for arrival, departure in zip(stays.arrival[is_short], stays.actual_departure[is_short], strict=True):
+        waiting[max(int(arrival), 0) : int(np.ceil(departure))] = True
+    made_up = list(inputs.notes.made_up.values())
+    return Outcome(
+        kpis=summary["kpis"],
+        warnings=[
+            *inputs.notes.warnings,
+            *(f"A run failed a check: {check['detail']}" for check in summary["checks"] if not check["passed"]),
+            *["Some plans failed; the site ran as under `earliest` meanwhile."] * bool(summary["fallback_plans"]),
+        ],
+        made_up=made_up,
+        stays=int((due_kwh > NOTICEABLE_KWH).sum()),
+        short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
+        beyond_reach=int((stays.wanted_kwh - reach_kwh > NOTICEABLE_KWH).sum()),
+        strains=_strains(inputs, column, waiting),
+    )
+
+
+def _strains(inputs: Inputs, column: Column, waiting: Bools) -> list[Strain]:
+    """The worst comes first."""
+    tree, timeline = inputs.tree, inputs.timeline
+    hour, found = timeline.index().hour.to_numpy(), []
+
+    def judge(group: int, key: str, phase: str | None, load: Floats, limit: Floats) -> None:
+        usable = limit * (1 if tree.usable is None else tree.usable[group])
+        over = load > limit + 100 * SLACK_KW
+        full = (load >= AT_LIMIT * usable) & (load > 0)
+        if waiting.any() and key != "export_limit_kw":
+            full = (load >= _NEARLY_FULL * usable) & waiting
+        steps = over if over.any() else full
+        if steps.any():
+            by_hour = np.bincount(hour[steps], minlength=24) * timeline.step_h
+            found.append(
+                Strain(
+                    path=tree.paths[group], key=key, phase=phase, limit=limit[steps].min(), peak=load[steps].max(),
+                    hours_over=over.sum() * timeline.step_h, hours_full=full.sum() * timeline.step_h,
+                    by_hour=by_hour.tolist(),
+                )
+            )  # fmt: skip
+
+    for group in np.flatnonzero(~tree.islanded).tolist():
+        path, phases = tree.paths[group], tree.phases
+        limit_kw, back_kw = (one.table[one.row[group]] for one in (tree.import_limit_kw, tree.export_limit_kw))
+        if phases and group in phases.fused:
+            limit_a = phases.limit_a.table[phases.limit_a.row[group]]
+            for line in LINES:
+                judge(group, "import_limit_a", line, column(f"{path}.{line.lower()}_a"), limit_a)
+            fuse_kw = limit_a * 3 * phases.line_kw_per_a[phases.fused.searchsorted(group)]
+            limit_kw = np.where(limit_kw < fuse_kw - SLACK_KW, limit_kw, np.inf)
+        if np.isfinite(limit_kw).any():
+            judge(group, "import_limit_kw", None, column(f"{path}.power_kw"), limit_kw)
+        if np.isfinite(back_kw).any():
+            judge(group, "export_limit_kw", None, -column(f"{path}.power_kw"), back_kw)
+    return sorted(found, key=lambda one: (-one.hours_over, -one.hours_full, -one.peak / max(one.limit, 1e-9)))[:12]

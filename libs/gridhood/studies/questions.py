@@ -1,0 +1,139 @@
+"""What each study is asked. The functions' arguments, the commands' flags and the routes' bodies all come to this."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field, ValidationError, model_validator
+
+from gridhood.errors import InputError
+from gridhood.keys import Fraction, Keys, NonNegative, Positive, Text, invalid
+from gridhood.scenario.document import key_name
+from gridhood.scenario.faults import faults
+
+Q = TypeVar("Q", bound=Keys)
+Names = Annotated[list[Text], Field(min_length=1, max_length=20)]
+Seeds = Annotated[int, Field(ge=1, le=1000)]
+Percent = Annotated[NonNegative, Field(le=50)]
+Lifetime = Annotated[int, Field(ge=1, le=100)]
+
+
+class SweepQuestion(Keys):
+    kind: Literal["sweep"] = "sweep"
+    vary: dict[Text, Annotated[list[Any], Field(min_length=1, max_length=1000)]] = Field(default_factory=dict)
+    """The values of each scenario key or characteristic. Every combination is run; the first is the reference."""
+    controllers: Names | None = None
+    """Default: the scenario's."""
+    seeds: Seeds = 3
+    """How many, counting up from the scenario's."""
+    kpis: Names | None = None
+    """The KPIs that the report shows; the first is its answer. The tables hold them all."""
+
+
+class FixCosts(Keys):
+    """What the fixes cost, installed, in the scenario's currency. The defaults are rough guesses in euros."""
+
+    control: NonNegative = 1500
+    """Load management, for the site."""
+    control_per_unit: NonNegative = 100
+    """And for each charger or other device that it steers."""
+    rewiring_per_unit: NonNegative = 120
+    """Moving one device to other phases."""
+    battery_per_kwh: NonNegative = 600
+    """A battery that charges or discharges in two hours."""
+    fuse: NonNegative = 3000
+    """Raising one limit."""
+    fuse_per_kw: NonNegative = 150
+    """And for each kW by which it rises."""
+
+
+class CapacityQuestion(Keys):
+    kind: Literal["capacity"] = "capacity"
+    grow: Text
+    """The path of the device or group to have more of. Panels with peak_kw and no count grow by the kW."""
+    controllers: Names | None = None
+    """Default: the scenario's. The first stands for what the site has today."""
+    sessions_share: Fraction = 0.99
+    """This share of the stays, in every week that is tried, must get energy_share of their energy."""
+    energy_share: Fraction = 0.95
+    curtailed_share: Fraction = 0.03
+    """Where generation is grown, the most of it that may be curtailed."""
+    seeds: Seeds = 2
+    weeks: Annotated[int, Field(ge=1, le=110)] = 3
+    """How many of the hardest weeks are tried for each seed. A period no longer than that is run whole."""
+    most: Annotated[int, Field(ge=1, le=10_000)] = 500
+    """The search ends here."""
+    want: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    """Rank the ways to make this many fit."""
+    costs: FixCosts = Field(default_factory=FixCosts)
+
+
+class Offer(Keys):
+    path: Text | None = None
+    """A device in the scenario whose size is open. Default: a new one at the site's connection."""
+    price: NonNegative
+    """Installed, per kW of panels or per kWh of battery."""
+    fixed_price: NonNegative = 0
+    """What any size costs besides."""
+    most: Positive | None = None
+    """The largest size. Default: panels for twice the consumption, or a battery for a day of it."""
+    step: Positive | None = None
+    """Sizes are multiples of this. Default: a round figure near a twentieth of the largest."""
+    upkeep_percent: Percent = 1
+    """Of the price, each year."""
+
+
+class PvOffer(Offer):
+    lifetime_years: Lifetime = 25
+    ageing_percent: Percent = 0.5
+    """The output lost each year."""
+
+
+class BatteryOffer(Offer):
+    lifetime_years: Lifetime = 15
+    ageing_percent: Percent = 2
+    """The capacity lost each year."""
+    hours: Annotated[Positive, Field(le=100)] = 2
+    """How long it takes to charge or discharge."""
+
+
+class ConnectionOffer(Keys):
+    size: Positive
+    """In A if the site's connection has import_limit_a, and otherwise in kW."""
+    per_year: Annotated[float, Field(ge=-1e9, le=1e9)] = 0
+    """What it costs each year more than today's; negative if it saves."""
+    price: NonNegative = 0
+    """What the change costs once."""
+
+
+class SizeQuestion(Keys):
+    kind: Literal["size"] = "size"
+    pv: PvOffer | None = None
+    battery: BatteryOffer | None = None
+    connections: Annotated[list[ConnectionOffer], Field(max_length=12)] = Field(default_factory=list)
+    """Other sizes of the grid connection."""
+    controller: Text = "smart"
+    """The one that would be installed."""
+    years: Lifetime = 20
+    """How far ahead money is counted."""
+    discount_percent: Percent = 4
+    """Above inflation, since prices are held at today's."""
+    candidates: Annotated[int, Field(ge=1, le=500)] | None = None
+    """The most designs that are run. Default: from 3 for a large site's year to 60 for a small site."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.pv or self.battery or self.connections):
+            raise invalid("there is nothing to choose", "Give the price of PV or of a battery, or a connection's size")
+        return self
+
+
+Question = Annotated[SweepQuestion | CapacityQuestion | SizeQuestion, Field(discriminator="kind")]
+
+
+def checked(kind: type[Q], **given: Any) -> Q:
+    """What is None takes its default."""
+    given = {name: value for name, value in given.items() if value is not None}
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        path, cause, remedy = next(faults(error, kind, given))
+        raise InputError(cause, remedy, key=key_name(path) or None) from None

@@ -1,0 +1,98 @@
+"""What a study asks of whoever runs its scenarios, and how it tells of its progress."""
+
+import hashlib
+import json
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any, Protocol
+
+from gridhood.site.inputs import Inputs
+from gridhood.studies.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run: a scenario document, which uses the study's data files, under one controller."""
+
+    document: dict[str, Any]
+    controller: str
+    seed: int
+
+    @cached_property
+    def text(self) -> str:
+        """With no other controller in it, so that changing one leaves the others' runs valid."""
+        listed = self.document.get("controllers") or []
+        own = [one for one in listed if isinstance(one, dict) and one.get("name") == self.controller]
+        return json.dumps(self.document | {"controllers": own or ["uncontrolled"]})
+
+    def key(self, *more: str) -> str:
+        """Names the run's outcome. `more` stands for the data and the code."""
+        return hashlib.sha256(json.dumps([self.text, self.controller, self.seed, *more]).encode()).hexdigest()
+
+
+class Runner(Protocol):
+    width: int
+    """How many runs it is worth having under way at once."""
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        """A job that was run before is not run again."""
+
+    def inputs(self, job: Job) -> Inputs:
+        """The job's site, weather and prices, with nothing simulated."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    runs_done: int
+    runs_expected: int
+    """A search does not know how many it will take, so this is revised as it goes."""
+    seconds_left: float | None
+
+    @property
+    def share(self) -> float:
+        return self.runs_done / max(self.runs_expected, 1)
+
+
+class Bench:
+    """Outcomes come in the order of their jobs, so that no answer depends on which run ends first."""
+
+    def __init__(self, runner: Runner, tell: Callable[[Progress], None] | None = None) -> None:
+        self.runner, self._tell = runner, tell
+        self._stage, self._expected, self._began_s = "", 0, time.monotonic()
+        self._seen: dict[str, bool] = {}  # whether each run was reused
+
+    @property
+    def runs(self) -> dict[str, int]:
+        return {"total": len(self._seen), "reused": sum(self._seen.values())}
+
+    def announce(self, stage: str, runs_left: int) -> None:
+        self._stage, self._expected = stage, len(self._seen) + runs_left
+        self._report()
+
+    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+        return list(self.each(jobs, ahead=len(jobs)))
+
+    def each(self, jobs: Sequence[Job], ahead: int | None = None) -> Iterator[Outcome]:
+        """Starts only as many as can run at once, so that little is lost if the caller stops early."""
+        waiting = iter(jobs)
+        started = deque((job, self.runner.submit(job)) for job in islice(waiting, ahead or self.runner.width))
+        while started:
+            job, future = started.popleft()
+            outcome = future.result()
+            self._seen.setdefault(job.key(), outcome.reused)
+            self._report()
+            yield outcome
+            started.extend((job, self.runner.submit(job)) for job in islice(waiting, 1))
+
+    def _report(self) -> None:
+        if self._tell:
+            done, fresh = len(self._seen), len(self._seen) - sum(self._seen.values())
+            expected = max(self._expected, done)
+            left_s = (time.monotonic() - self._began_s) / fresh * (expected - done) if fresh else None
+            self._tell(Progress(self._stage, done, expected, left_s))

@@ -1,0 +1,228 @@
+"""A sizing study in figures, words, tables and charts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gridhood.arrays import Floats
+from gridhood.results.report.words import MISSING, amount, count, duration, listing, number, percent
+from gridhood.scenario.loading import Scenario
+from gridhood.studies.designs import NOTHING, Catalogue, Design, Verdict
+from gridhood.studies.editing import devices
+from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
+from gridhood.studies.money import balance
+from gridhood.studies.questions import SizeQuestion
+from gridhood.timeline import DAY_S
+
+_CASES: dict[str, dict[str, float]] = {
+    "As given": {},
+    "Energy prices 25% lower": {"energy": 0.75},
+    "Energy prices 25% higher": {"energy": 1.25},
+    "Equipment 25% cheaper": {"equipment": 0.75},
+    "Equipment 25% dearer": {"equipment": 1.25},
+    "Discount rate 2 points lower": {"discount": -2},
+    "Discount rate 2 points higher": {"discount": 2},
+}
+
+
+@dataclass(frozen=True)
+class SizeFindings:
+    scenario: Scenario
+    question: SizeQuestion
+    catalogue: Catalogue
+    ranked: list[Verdict]
+    shown: Verdict | None  # the best design that buys something
+    foreseen: float | None  # its saving in a year, if both it and today's site were run with hindsight
+    most: Floats
+    is_settled: bool
+
+    def _money(self, value: float | None) -> str:
+        return amount(value, self.scenario.spec.currency, 0)
+
+    def _connection(self, design: Design) -> float | None:
+        return None if design.connection is None else self.question.connections[design.connection].size
+
+    def _words(self, design: Design) -> str:
+        unit = "A" if self.catalogue.limit_key.endswith("_a") else "kW"
+        bought = [f"{design.pv_kw:g} kW of PV"] * bool(design.pv_kw)
+        bought += [f"a battery of {design.battery_kwh:g} kWh"] * bool(design.battery_kwh)
+        bought += [f"a connection of {size:g} {unit}" for size in [self._connection(design)] if size]
+        return listing(bought) or "nothing"
+
+    def _sizes(self, design: Design) -> dict[str, Any]:
+        return {"pv_kw": design.pv_kw, "battery_kwh": design.battery_kwh, "connection": self._connection(design)}
+
+    def row(self, one: Verdict) -> dict[str, Any]:
+        payback = one.payback_years()
+        return self._sizes(one.design) | {
+            "price": round(one.investment, 2),
+            "saving_per_year": round(one.saving, 2),
+            "npv": round(one.npv, 2),
+            "payback_years": payback and round(payback, 2),
+            "shortcoming": one.shortcoming,
+        }
+
+    def _cases(self) -> list[tuple[str, float, float | None, Design]]:
+        """The shown design's value and payback, and which of the designs that were run is then best."""
+        if not (shown := self.shown):
+            return []
+        serving = [one for one in self.ranked if not one.shortcoming] or self.ranked
+        return [
+            (
+                name,
+                shown.npv_if(**case),
+                shown.payback_years(case.get("energy", 1), case.get("equipment", 1)),
+                max(serving, key=lambda one: one.npv_if(**case)).design,  # noqa: B023
+            )
+            for name, case in _CASES.items()
+        ]
+
+    def figures(self) -> dict[str, Any]:
+        hindsight = None
+        if self.shown and self.foreseen is not None:
+            hindsight = self._sizes(self.shown.design) | {
+                "saving_per_year": round(self.foreseen, 2),
+                "npv": round(self.shown.npv_if(saving=self.foreseen), 2),
+                "overstated_per_year": round(self.foreseen - self.shown.saving, 2),
+            }
+        sensitivity = [
+            {"case": name, "npv": round(npv, 2), "payback_years": years and round(years, 2), "best": self._sizes(best)}
+            for name, npv, years, best in self._cases()
+        ]
+        return {
+            "currency": self.scenario.spec.currency,
+            "best": self.row(self.ranked[0]),
+            "designs": [self.row(one) for one in self.ranked],
+            "sensitivity": sensitivity,
+            "hindsight": hindsight,
+        }
+
+    def view(self) -> View:
+        timeline, best, alerts = self.scenario.timeline, self.ranked[0], []
+        if (length_s := timeline.steps * timeline.step_s) < 360 * DAY_S:
+            alerts.append(
+                f"The period is {duration(length_s)}, and its savings are scaled up to a year. Sun and prices differ "
+                "by season, so set the period to a whole year before you buy."
+            )
+        if best.shortcoming:
+            alerts.append(f"No design that was run serves the site. Even with the one above, {best.shortcoming}.")
+        return View(
+            title="Sizing",
+            scenario=self.scenario.spec.name,
+            answer=self._answer(),
+            alerts=alerts,
+            remarks=self._remarks(),
+            sections=self._sections(),
+            assumptions=self._assumptions(),
+            **notes_of(one.outcome for one in self.ranked),
+        )
+
+    def _answer(self) -> str:
+        best, question = self.ranked[0], self.question
+        if best.design == NOTHING:
+            offered = ["PV"] * bool(question.pv) + ["battery"] * bool(question.battery)
+            offered += ["other connection"] * bool(question.connections)
+            why = f": {self._against(self.shown)}" if self.shown else ": none of the sizes on offer is above zero"
+            return f"Buy nothing, since no {' or '.join(offered)} pays{why}."
+        lead = f"Choose {self._words(best.design)}, for {self._money(best.investment)}"
+        value = f"the net present value over {count(question.years, 'year')} is {self._money(best.npv)}"
+        if best.npv < 0:
+            today = next(one for one in self.ranked if one.design == NOTHING)
+            return f"{lead}: {value}, but it is the cheapest design that serves the site. Today, {today.shortcoming}."
+        years = best.payback_years()
+        return f"{lead}: {value}" + (f", and it pays back in {years:.1f} years." if years else ".")
+
+    def _against(self, one: Verdict, base: Verdict | None = None) -> str:
+        """Why a design loses, against today's site or against another design."""
+        if one.shortcoming:
+            return f"with {self._words(one.design)}, {one.shortcoming}"
+        saving, price, npv = one.saving, one.investment, one.npv
+        more = " more" * bool(base)
+        if base:
+            saving, price, npv = saving - base.saving, price - base.investment, npv - base.npv
+        text = (
+            f"the nearest, {self._words(one.design)}, costs {self._money(price)}{more} and takes {self._money(saving)}"
+            f"{more} a year off the bill, which loses {self._money(-npv)} over {count(self.question.years, 'year')}"
+        )
+        costs = one.npv_if(equipment=0) - one.npv - (base.npv_if(equipment=0) - base.npv if base else 0)
+        return text + (f"; it would have to be {percent(-npv / costs)} cheaper" if 0 < -npv < costs else "")
+
+    def _remarks(self) -> list[str]:
+        best, question, remarks = self.ranked[0], self.question, []
+        for at, (offer, noun, unit) in enumerate(((question.pv, "PV", "kW"), (question.battery, "battery", "kWh"))):
+            having = next((one for one in self.ranked if one.design[at]), None)
+            if offer and having and best.design != NOTHING and not best.design[at]:
+                remarks.append(f"No {noun} pays: {self._against(having, best)}.")
+            if offer and best.design[at] and best.design[at] == self.most[at]:
+                remarks.append(f"The {noun} is at the largest size allowed, {self.most[at]:g} {unit}; more may pay.")
+        if self.shown and self.foreseen is not None:
+            real, gap = self.shown.saving, self.foreseen - self.shown.saving
+            share = f" ({percent(abs(gap) / real)})" if real > 1 else ""
+            verdict = f"{'over' if gap > 0 else 'under'}states it by {self._money(abs(gap))}{share}"
+            remarks.append(
+                f"Under {question.controller}, the saving from {self._words(self.shown.design)} is {self._money(real)} "
+                f"a year. Hindsight {verdict if abs(gap) >= 0.5 else 'gives the same'}, with a net present value of "
+                f"{self._money(self.shown.npv_if(saving=self.foreseen))}."
+            )
+        if not self.is_settled:
+            remarks.append("The search ended at its number of candidates. A size nearby may be a little better.")
+        return remarks
+
+    def _sections(self) -> list[Section]:
+        currency, years = self.scenario.spec.currency, self.question.years
+        rows = [
+            [
+                self._words(one.design) + f" (but {one.shortcoming})" * bool(one.shortcoming),
+                *(number(value, 0) for value in (one.investment, one.saving, one.npv)),
+                number(one.payback_years(), 1),
+            ]
+            for one in self.ranked
+        ]
+        header = ["Design", f"Price ({currency})", "Off the bill, a year", "Net present value", "Payback (years)"]
+        note = f"Each was run under {self.question.controller}, and is compared with today's site under the same."
+        sections = [Section(title="The designs", note=note, header=header, rows=rows, best=0)]
+        if not (shown := self.shown):
+            return sections
+        savings = {self.question.controller: shown.saving, "with hindsight": self.foreseen}
+        curves = [
+            Curve(name=name, values=balance(shown.assets(saving=one), years).tolist()) for name, one in savings.items()
+        ]
+        x = [str(year) for year in range(years + 1)]
+        plot = Plot(title="Savings less costs so far", unit=currency, x_name="year", x=x, curves=curves, kind="line")
+        cases = [
+            [name, number(npv, 0), number(payback, 1) if payback is not None else MISSING, self._words(best)]
+            for name, npv, payback, best in self._cases()
+        ]
+        return [
+            *sections,
+            Section(title="Year by year", note=f"For {self._words(shown.design)}, with no interest.", plots=[plot]),
+            Section(
+                title="If prices differ",
+                note=f"For {self._words(shown.design)}. The runs are the same; their savings and costs are scaled.",
+                header=["Case", f"Net present value ({currency})", "Payback (years)", "Best of the designs"],
+                rows=cases,
+                words=[0, 3],
+            ),
+        ]
+
+    def _assumptions(self) -> list[str]:
+        question, timeline, lines = self.question, self.scenario.timeline, []
+        for kind, offer, unit, most in zip(
+            ("pv", "battery"), (question.pv, question.battery), ("kW", "kWh"), self.most, strict=True
+        ):
+            if offer:
+                fixed = f" and {self._money(offer.fixed_price)} besides" * bool(offer.fixed_price)
+                lines.append(
+                    f"{self.catalogue.paths[kind]}: up to {most:g} {unit}, at {self._money(offer.price)} a {unit}{fixed}. "
+                    f"It lasts {count(offer.lifetime_years, 'year')}, its saving falls by {offer.ageing_percent:g}% a "
+                    f"year, and upkeep takes {offer.upkeep_percent:g}% of its price a year."
+                )
+                if owned := [path for path, _ in devices(self.catalogue.site(NOTHING), kind)]:
+                    lines.append(f"Today's site already has {listing(owned[:5])}. What is sized here comes on top.")
+        return [
+            *lines,
+            f"Money is counted over {count(question.years, 'year')} at today's prices, and discounted by "
+            f"{question.discount_percent:g}% a year. What wears out before then is bought again, and what has life "
+            "left counts at that share of its price. Payback is without interest.",
+            f"Every year is taken to be like the {duration(timeline.steps * timeline.step_s)} from "
+            f"{timeline.time(0):%Y-%m-%d}. Savings are in adjusted cost, so that serving less does not count as saving.",
+        ]

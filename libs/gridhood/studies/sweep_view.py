@@ -1,0 +1,165 @@
+"""A sweep in words, tables and charts."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhood.kpis.catalogue import CATALOGUE
+from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, duration, listing, number
+from gridhood.scenario.loading import Scenario
+from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
+from gridhood.studies.outcome import Outcome
+
+_NEEDS = ("overload_kwh", "ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
+_MOST_ROWS, _MOST_PLOTS = 200, 6
+
+
+@dataclass(frozen=True)
+class _Figures:
+    """One KPI. Each array is [setting, controller]."""
+
+    label: str
+    unit: str
+    mean: dict[str, np.ndarray]  # of mean, change and versus
+    margin: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, summary: pd.DataFrame, key: str, controllers: int, currency: str) -> "_Figures":
+        kpi, rows = next(one for one in CATALOGUE if one.key == key), summary[summary["kpi"] == key]
+        unit, factor = ("%", 100) if kpi.unit == "share" else (kpi.unit.format(currency=currency), 1)
+        highs = {"mean": "high", "change": "change_high", "versus": "versus_high"}
+        mean = {name: rows[name].to_numpy().reshape(-1, controllers) * factor for name in highs}
+        margin = {name: rows[highs[name]].to_numpy().reshape(-1, controllers) * factor - mean[name] for name in highs}
+        return cls(kpi.label, unit, mean, margin)
+
+    def text(self, name: str, setting: int, controller: int) -> str:
+        mean, margin = self.mean[name][setting, controller], self.margin[name][setting, controller]
+        decimals = 3 if self.unit.endswith("/kWh") else None
+        sign = "+" * bool(name != "mean" and mean >= NOTICEABLE_KWH)
+        return sign + number(mean, decimals) + f" ± {number(margin, decimals)}" * bool(margin >= 5e-4)
+
+
+def sweep_view(
+    scenario: Scenario,
+    wanted: list[str] | None,
+    settings: list[dict[str, Any]],
+    names: list[str],
+    summary: pd.DataFrame,
+    outcomes: list[Outcome],
+    made_up: list[str],
+    seeds: list[int],
+) -> View:
+    def occurs(key: str) -> bool:
+        return any(abs(one.kpi(key)) >= NOTICEABLE_KWH for one in outcomes)
+
+    keys = wanted or [*["adjusted_cost"] * occurs("cost"), "peak_import_kw", *filter(occurs, _NEEDS)]
+    figures = {
+        key: _Figures.of(summary, key, len(names), scenario.spec.currency) for key in dict.fromkeys([*keys, *_NEEDS])
+    }
+    hindsight = {"bound", *(one.name for one in scenario.controllers() if one.foresight == "perfect")}
+    subject = max(range(len(names)), key=lambda at: (names[at] not in hindsight, at))
+    remarks = []
+    for at, name in enumerate(names):
+        for key in _NEEDS:
+            if short := int((figures[key].mean["mean"][:, at] >= NOTICEABLE_KWH).sum()):
+                most = amount(figures[key].mean["mean"][:, at].max(), "kWh")
+                where = f"in {short} of {count(len(settings), 'setting')}, up to {most}" if settings[0] else most
+                remarks.append(f"{figures[key].label} under {name}: {where}.")
+    timeline, notes = scenario.timeline, notes_of(outcomes)
+    notes["made_up"] = list(dict.fromkeys(notes["made_up"] + made_up))
+    intervals = (
+        f"Each figure is the mean over the seeds {seeds[0]} to {seeds[-1]}, with its 95% interval (Student's t). "
+        "Differences are taken seed by seed. The intervals cover random draws only, not other weather or prices."
+    )
+    assumptions = [
+        f"{count(len(outcomes), 'run')} of {duration(timeline.steps * timeline.step_s)} from {timeline.time(0):%Y-%m-%d}.",
+        intervals if len(seeds) > 1 else "There is one seed, so there are no intervals.",
+    ]
+    return View(
+        title="Sweep",
+        scenario=scenario.spec.name,
+        answer=_answer(figures[keys[0]], settings, names, subject),
+        remarks=remarks,
+        sections=[_section(figures[key], settings, names) for key in dict.fromkeys(keys)],
+        assumptions=assumptions,
+        **notes,
+    )
+
+
+def _described(setting: dict[str, Any]) -> str:
+    return listing([f"{key} {value}" for key, value in setting.items()])
+
+
+def _answer(figures: _Figures, settings: list[dict[str, Any]], names: list[str], subject: int) -> str:
+    means, what = figures.mean["mean"], figures.label[0].lower() + figures.label[1:]
+    unit = f"\N{NO-BREAK SPACE}{figures.unit}" * bool(figures.unit)
+    if np.isnan(means[:, subject]).all():
+        return f"{figures.label} has no value for this site."
+    if len(settings) == 1:
+        each = [f"{figures.text('mean', 0, at)}{unit} under {name}" for at, name in enumerate(names)]
+        return f"{figures.label} is {listing(each)}."
+    low, high = int(np.nanargmin(means[:, subject])), int(np.nanargmax(means[:, subject]))
+    lowest, highest = (figures.text("mean", at, subject) + unit for at in (low, high))
+    if math.isclose(means[low, subject], means[high, subject], abs_tol=5e-4):
+        return f"Under {names[subject]}, {what} is {lowest} in all {len(settings)} settings."
+    return (
+        f"Under {names[subject]}, {what} is lowest with {_described(settings[low])}, at {lowest}, "
+        f"and highest with {_described(settings[high])}, at {highest}."
+    )
+
+
+def _section(figures: _Figures, settings: list[dict[str, Any]], names: list[str]) -> Section:
+    columns = {"mean": "Mean"}
+    if len(settings) > 1:
+        columns["change"] = "Against the first setting"
+    if len(names) > 1:
+        columns["versus"] = f"Against {names[0]}"
+    rows = [
+        [*map(str, setting.values()), name, *(figures.text(column, at, own) for column in columns)]
+        for at, setting in enumerate(settings)
+        for own, name in enumerate(names)
+    ]
+    plots = _plots(figures, settings, names)
+    is_cut = len(rows) > _MOST_ROWS or len(plots) > _MOST_PLOTS
+    return Section(
+        title=figures.label + f" ({figures.unit})" * bool(figures.unit),
+        note="Only the first settings are shown; summary.csv has them all." * is_cut,
+        header=[*settings[0], "Controller", *columns.values()],
+        rows=rows[:_MOST_ROWS],
+        words=list(range(len(settings[0]) + 1)),
+        plots=plots[:_MOST_PLOTS],
+    )
+
+
+def _plots(figures: _Figures, settings: list[dict[str, Any]], names: list[str]) -> list[Plot]:
+    """The first key runs along the axis, and each combination of the others has a chart."""
+
+    def curve(name: str, cells: Any) -> Curve:
+        values, margins = (
+            [None if math.isnan(one) else one for one in own["mean"][cells].tolist()]
+            for own in (figures.mean, figures.margin)
+        )
+        return Curve(name=name, values=values, margins=margins)
+
+    if not settings[0]:
+        return [
+            Plot(title=figures.label, unit=figures.unit, x_name="controller", x=names, curves=[curve(figures.label, 0)])
+        ]
+    first, *others = settings[0]
+    panels: dict[str, list[int]] = {}
+    for at, setting in enumerate(settings):
+        panels.setdefault(_described({key: setting[key] for key in others}), []).append(at)
+    return [
+        Plot(
+            title=figures.label + f" with {title}" * bool(title),
+            unit=figures.unit,
+            x_name=first,
+            x=[str(settings[at][first]) for at in rows],
+            curves=[curve(name, (rows, own)) for own, name in enumerate(names)],
+            kind="bar" if any(isinstance(settings[at][first], str) for at in rows) else "line",
+        )
+        for title, rows in panels.items()
+    ]
