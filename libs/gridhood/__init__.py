@@ -13,18 +13,24 @@ if TYPE_CHECKING:
     from gridhood.plugins import register
     from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
+    from gridhood.studies.api import capacity, size, sweep
+    from gridhood.studies.findings import Study
 
 __all__ = [
     "InputError",
     "Result",
     "Scenario",
     "Snapshot",
+    "Study",
     "backtest",
+    "capacity",
     "explain",
     "load_scenario",
     "plan",
     "register",
     "simulate",
+    "size",
+    "sweep",
 ]
 
 # Loaded on first use, so that the command line starts at once.
@@ -32,12 +38,16 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario.loading",
     "Snapshot": "control.snapshot",
+    "Study": "studies.findings",
     "backtest": "forecasting.backtesting",
+    "capacity": "studies.api",
     "explain": "explaining.api",
     "load_scenario": "scenario.loading",
     "plan": "api",
     "register": "plugins",
     "simulate": "api",
+    "size": "studies.api",
+    "sweep": "studies.api",
 }
 
 

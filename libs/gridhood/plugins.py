@@ -35,6 +35,12 @@ def register(name: str, plugin: type) -> None:
     _registered[kinds[0]][name] = plugin
 
 
+def registered() -> dict[str, list[type]]:
+    """What another process must register to run the same scenarios."""
+    names = {name for own in _registered.values() for name in own}
+    return {name: [own[name] for own in _registered.values() if name in own] for name in sorted(names)}
+
+
 def names(kind: Kind) -> list[str]:
     return sorted({*_installed(kind), *_registered[kind]})
 

@@ -117,7 +117,9 @@ def _with_controllers(source: Source, controllers: Any) -> tuple[Scenario, list[
         controllers = list(controllers.values())
     given = controllers if isinstance(controllers, list | tuple) else [controllers]
     objects = {spec.name: one for spec, one in zip(specs, given, strict=True) if isinstance(one, Controller)}
-    written = [spec.model_dump(mode="json", exclude_unset=True) for spec in specs if spec.name not in objects]
+    written = [
+        spec.model_dump(mode="json", exclude_unset=True, by_alias=True) for spec in specs if spec.name not in objects
+    ]
     if any(one != spec.name for spec, one in zip(specs, given, strict=True) if spec.name not in objects):
         scenario = parse_scenario(json.dumps(editable(scenario) | {"controllers": written}), scenario.files)
     return scenario, [spec.name for spec in specs], objects

@@ -39,9 +39,12 @@ def editable(scenario: Scenario) -> Node:
     if not scenario.spec.period:
         raise scenario.error(("period",), "a study needs a period to simulate", "Add period: {start, end}")
     document = json.loads(json.dumps(apply_models(Document(json.dumps(scenario.document), _NAME))[0]))
-    document.pop("schedule", None)
+    for key in ("schedule", "live"):
+        document.pop(key, None)
     document["grid"].setdefault("id", "grid")
-    document["controllers"] = [one.model_dump(mode="json", exclude_unset=True) for one in scenario.controllers()]
+    document["controllers"] = [
+        one.model_dump(mode="json", exclude_unset=True, by_alias=True) for one in scenario.controllers()
+    ]
     for _, chain in parts(document):
         chain[-1].pop("model", None)
     return document

@@ -128,6 +128,6 @@ def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int) -> list[tuple[int, i
         even_kw = np.maximum(even_kw, 0) if grown.generates else even_kw
         lasting = np.maximum(lasting, np.convolve(even_kw, np.ones(span) / span, "same"))
         sudden = np.maximum(sudden, early_kw)
-    rankings = [sorted(firsts, key=lambda first: -one[first : first + 7 * day].max()) for one in (lasting, sudden)]  # noqa: B023
+    rankings = [sorted(firsts, key=lambda first: -one[first : first + 7 * day].max()) for one in (lasting, sudden)]
     in_turn = dict.fromkeys(first for pair in zip(*rankings, strict=True) for first in pair)
     return [(first, first + 7 * day) for first in list(in_turn)[:weeks]]

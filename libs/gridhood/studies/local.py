@@ -3,6 +3,7 @@
 import hashlib
 import json
 import queue
+import signal
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ import cloudpickle
 import loky
 import numpy as np
 
+from gridhood import plugins
 from gridhood.api import chosen_controllers
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
@@ -46,6 +48,8 @@ class LocalRunner:
         self.width: int = workers or loky.cpu_count()
         self._folder, self._files = folder, _Remembered(scenario.files)
         self._objects = {name: _pickled(name, one) for name, one in (objects or {}).items()}
+        self._plugins = plugins.registered()
+        self._plugin_prints = {name: fingerprint(classes) for name, classes in self._plugins.items()}
         self._prints = {name: fingerprint(one) for name, one in (objects or {}).items()}
         self._threads, self._closed = ThreadPoolExecutor(self.width), threading.Event()
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -72,9 +76,10 @@ class LocalRunner:
         with opened(job.text, self._files) as scenario:
             names = scenario.file_names()
             data = [*map(self._files.digest, names), self._fetched_data(scenario)]
-        key = job.key(own_code(), self._prints.get(job.controller, ""), *data)
+        used = [print_ for name, print_ in self._plugin_prints.items() if name in job.text or name == job.controller]
+        key = job.key(own_code(), self._prints.get(job.controller, ""), *used, *data)
         if key not in self._futures:
-            if stored := self._stored(key):
+            if not job.is_external and (stored := self._stored(key)):
                 self._futures[key] = Future()
                 self._futures[key].set_result(stored)
             else:
@@ -99,9 +104,12 @@ class LocalRunner:
         return self._fetched[asked]
 
     def _start_helpers(self) -> None:
+        if len(self._helpers) == self.width - 1:
+            return
+        setup = {"initializer": _set_up, "initargs": (_pickled("plug-in", self._plugins),)}
         for _ in range(self.width - 1 - len(self._helpers)):
-            self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S))
-            helper.submit(_warm_up).add_done_callback(lambda _, helper=helper: self._free.put(helper))
+            self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S, **setup))
+            helper.submit(int).add_done_callback(lambda _, helper=helper: self._free.put(helper))
 
     def _run(self, key: str, job: Job, files: Files) -> Outcome:
         helper, own = self._free.get(), self._objects.get(job.controller)
@@ -156,8 +164,12 @@ def _pickled(name: str, controller: Any) -> bytes:
         raise InputError(f"the controller '{name}' cannot be copied ({error})", remedy, key="controllers") from None
 
 
-def _warm_up() -> None:
-    """Unpickling this imports the simulator."""
+def _set_up(registered: bytes) -> None:
+    """In a new worker. Ctrl-C is for the study's own process to deal with."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name, classes in cloudpickle.loads(registered).items():
+        for plugin in classes:
+            plugins.register(name, plugin)
     parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
 
 

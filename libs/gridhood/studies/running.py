@@ -30,6 +30,11 @@ class Job:
         own = [one for one in listed if isinstance(one, dict) and one.get("name") == self.controller]
         return json.dumps(self.document | {"controllers": own or ["uncontrolled"]})
 
+    @property
+    def is_external(self) -> bool:
+        """Another program's code cannot be seen, so its runs are never reused."""
+        return any(isinstance(one, dict) and one["type"] == "external" for one in json.loads(self.text)["controllers"])
+
     def key(self, *more: str) -> str:
         """Names the run's outcome. `more` stands for the data and the code."""
         return hashlib.sha256(json.dumps([self.text, self.controller, self.seed, *more]).encode()).hexdigest()

@@ -71,7 +71,7 @@ class SizeFindings:
                 name,
                 shown.npv_if(**case),
                 shown.payback_years(case.get("energy", 1), case.get("equipment", 1)),
-                max(serving, key=lambda one: one.npv_if(**case)).design,  # noqa: B023
+                max(serving, key=lambda one: one.npv_if(**case)).design,
             )
             for name, case in _CASES.items()
         ]

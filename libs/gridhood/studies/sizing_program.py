@@ -107,6 +107,8 @@ class SizingProgram:
         costs = self._costs.copy()
         costs[self._sizes] = per_year
         solver = Highs(self._program, costs)
-        solver.set_bounds(self._sizes, low, high)
+        lower, upper = solver.lower.copy(), solver.upper.copy()
+        lower[self._sizes], upper[self._sizes] = low, high
+        solver.set_bounds(lower, upper)
         x = solver.run()
         return (low, math.inf) if x is None else (x[self._sizes], float(costs @ x))

@@ -55,7 +55,8 @@ def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Bench) -> Stud
     listed = {one["name"] for one in written["controllers"]}
     presets = [name for name in names if name not in listed and any(f"controllers.{name}." in key for key in vary)]
     written["controllers"] += [
-        one.model_dump(mode="json", exclude_unset=True) for one in presets and scenario.controllers(presets)
+        one.model_dump(mode="json", exclude_unset=True, by_alias=True)
+        for one in presets and scenario.controllers(presets)
     ]
     settings = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     bench.announce("Preparing", len(settings) * len(names) * len(seeds))

@@ -20,13 +20,13 @@ from gridhood_kit.events.daily import DayNotPlanned, DayPlanned, DueDay, PlanDay
 from gridhood_kit.events.internal import Choice, Forget, Frozen
 from gridhood_kit.events.public import fitting
 from gridhood_kit.faults import Unavailable
+from gridhood_kit.gathering import gather_inputs, measurements_until, pin
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
-from gridhood_optimiser.gathering import gather_inputs, measurements_until, pin
 from gridhood_optimiser.routes import SinglePlan
 from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import days, plans

@@ -18,6 +18,7 @@ from gridhood_kit.cache import Recent
 from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting
 from gridhood_kit.faults import Gone
+from gridhood_kit.gathering import gather_inputs, measurements_until
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, IdFilter, blob_response, moment
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
@@ -25,7 +26,6 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_optimiser.gathering import gather_inputs, measurements_until
 from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import plans
 
