@@ -120,7 +120,7 @@ def capacity_view(
 def _answer(grown: Grown, edges: dict[str, Edge], best: str) -> str:
     edge = edges[best]
     if edge.fails_with_none:
-        return f"Not even {grown.words(1)} fits: the site misses the service level without any. Under {best}, {edge.why()}."
+        return f"Not even {grown.words(1)} fits, since the site fails without any: under {best}, {edge.why()}."
     if not edge.fits:
         return f"Not even {grown.words(1)} fits: under {best}, {edge.why()}."
     least = {
@@ -176,7 +176,7 @@ def _fixes(wanted: str, fixes: list[Fix], currency: str) -> Section:
     ]
     return Section(
         title=f"Ways to {wanted}",
-        note="Each was run in the same weeks, at the smallest size that passes. Running costs and savings are left out.",
+        note="Each was run in the same weeks, at the smallest size that passes. Running costs are left out.",
         header=["Fix", "What", "Enough?", f"Cost ({currency})"],
         rows=rows,
         words=[0, 1, 2],

@@ -69,7 +69,7 @@ class Characteristics:
         if not share:
             for path, chain in panels:
                 refuse_if_metered(document, path, "pv_share")
-                remove(chain)
+                _do_without(document, path, chain)
             return
         inputs = self._survey(document)
         now_kw = inputs.period(inputs.generators.available_kw)[inputs.generators.is_pv].sum(axis=0).mean()
@@ -84,8 +84,8 @@ class Characteristics:
         batteries = devices(document, "battery")
         now_kwh = sum(copies(chain) * chain[-1]["capacity_kwh"] for _, chain in batteries)
         if not wanted_kwh:
-            for _, chain in batteries:
-                remove(chain)
+            for path, chain in batteries:
+                _do_without(document, path, chain)
         elif not now_kwh:
             add_device(document["grid"], battery(wanted_kwh))
         else:
@@ -115,6 +115,13 @@ class Characteristics:
         outermost = [chain[-1] for chain in meters if not any(group.get("tariff") for group in chain[:-1])]
         for group in outermost or [document["grid"]]:
             group["tariff"] = value
+
+
+def _do_without(document: Node, path: str, chain: list[Node]) -> None:
+    """Its entries under billing.costs go with it."""
+    remove(chain)
+    if costs := document.get("billing", {}).get("costs"):
+        document["billing"]["costs"] = [cost for cost in costs if cost.get("path") != path]
 
 
 def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:

@@ -212,7 +212,8 @@ class SizeFindings:
             if offer:
                 fixed = f" and {self._money(offer.fixed_price)} besides" * bool(offer.fixed_price)
                 lines.append(
-                    f"{self.catalogue.paths[kind]}: up to {most:g} {unit}, at {self._money(offer.price)} a {unit}{fixed}. "
+                    f"{self.catalogue.paths[kind]}: up to {most:g} {unit}, "
+                    f"at {self._money(offer.price)} a {unit}{fixed}. "
                     f"It lasts {count(offer.lifetime_years, 'year')}, its saving falls by {offer.ageing_percent:g}% a "
                     f"year, and upkeep takes {offer.upkeep_percent:g}% of its price a year."
                 )
@@ -224,5 +225,5 @@ class SizeFindings:
             f"{question.discount_percent:g}% a year. What wears out before then is bought again, and what has life "
             "left counts at that share of its price. Payback is without interest.",
             f"Every year is taken to be like the {duration(timeline.steps * timeline.step_s)} from "
-            f"{timeline.time(0):%Y-%m-%d}. Savings are in adjusted cost, so that serving less does not count as saving.",
+            f"{timeline.time(0):%Y-%m-%d}. Savings are in adjusted cost, so serving less is no saving.",
         ]

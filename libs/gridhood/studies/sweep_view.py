@@ -75,7 +75,8 @@ def sweep_view(
         "Differences are taken seed by seed. The intervals cover random draws only, not other weather or prices."
     )
     assumptions = [
-        f"{count(len(outcomes), 'run')} of {duration(timeline.steps * timeline.step_s)} from {timeline.time(0):%Y-%m-%d}.",
+        f"There are {count(len(outcomes), 'run')}, each of {duration(timeline.steps * timeline.step_s)} "
+        f"from {timeline.time(0):%Y-%m-%d}.",
         intervals if len(seeds) > 1 else "There is one seed, so there are no intervals.",
     ]
     return View(

@@ -1,0 +1,15 @@
+"""A study's edit of a scenario, which is run without ever being stored as a scenario of its own."""
+
+from pydantic import BaseModel
+
+from gridhood_kit.events.internal import Frozen
+
+
+class Variant(BaseModel):
+    of: Frozen
+    """Whose data files it uses."""
+    text: str
+    controller: str
+    seed: int
+    study: str
+    holder: str | None = None
