@@ -38,6 +38,8 @@ ADAPTERS: dict[str, Entry] = {
     "ocpp": Entry("live.central:Central", "ocpp"),
     "external": Entry("external.native:Native"),
     "greencharge": Entry("greencharge.adapter:GreenCharge"),
+    "profev": Entry("profev.adapter:Profev", "mqtt"),
+    "xbee": Entry("bench.adapter:Benches", "xbee"),
 }
 
 

@@ -1,0 +1,36 @@
+"""What the frames carry: four bytes for each request, and the coordinator's receipt."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+REQUESTS_PER_FRAME = 25
+SLOT_S = 900
+_RECEIPT = b"\x00"  # no car has this number
+
+
+class CarRequest(NamedTuple):
+    car: int  # counted from 1 within its fleet
+    start_slot: int  # the quarter hours that have passed when it may begin
+    slots: int
+    energy_kwh: int
+
+
+def read_requests(payload: bytes) -> list[CarRequest]:
+    if not payload or len(payload) % 4:
+        raise ValueError(f"a payload of {len(payload)} bytes is not a list of four-byte requests")
+    return [CarRequest(*payload[at : at + 4]) for at in range(0, len(payload), 4)]
+
+
+def write_requests(requests: list[CarRequest]) -> bytes:
+    return b"".join(map(bytes, requests))
+
+
+def write_receipt(is_scheduled: Mapping[int, bool]) -> bytes:
+    return _RECEIPT + b"".join(bytes([car, not is_taken]) for car, is_taken in is_scheduled.items())
+
+
+def read_receipt(payload: bytes) -> dict[int, bool]:
+    """Whether each car named is scheduled. Anything but a receipt names none."""
+    if not payload.startswith(_RECEIPT) or len(payload) % 2 == 0:
+        return {}
+    return {car: status == 0 for car, status in zip(payload[1::2], payload[2::2], strict=True)}

@@ -1,0 +1,52 @@
+"""The simulator, driven by requests as they come in. What lies before the latest request is never planned again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.control.plan import PlanRequest
+from gridhood.devices.charger.sessions import Sessions
+from gridhood.forecasting.issues import issued_on_demand
+from gridhood.planning.answer import make_plan
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.simulator import State, advance, start
+from gridhood.simulation.steps import Steps, join_steps
+from gridhood.site.inputs import Inputs
+from gridhood_bridge.bench.payloads import SLOT_S
+from gridhood_bridge.bench.records import Accepted
+
+
+class Schedule:
+    def __init__(self, inputs: Inputs, controller: ControllerSpec) -> None:
+        none = Sessions.joined([])
+        chargers = replace(inputs.chargers, sessions=none, bookings=none, booked_until=np.empty(0))
+        self._inputs, self._forecasts = replace(inputs, chargers=chargers), issued_on_demand(inputs)
+        self._chargers = {inputs.devices.paths[charger.device]: charger for charger in chargers.chargers}
+        self._state = start(self._inputs, controller)
+        self._past: list[Steps] = []
+
+    def update(self, requests: list[Accepted]) -> tuple[Floats, list[str]]:
+        """kW as [device, step] and the planner's warnings, given all requests so far in the order of their slots."""
+        steps_per_slot = SLOT_S // self._inputs.timeline.step_s
+        for request in requests[len(self._inputs.chargers.sessions) :]:
+            self._state, parts = self._run(self._state, request.start_slot * steps_per_slot)
+            self._past += parts
+            arrival, departure = np.array([[request.start_slot], [request.end_slot]], float) * steps_per_slot
+            stay = Sessions.at(self._chargers[request.path], arrival, departure, np.array([request.energy_kwh], float))
+            chargers = replace(self._inputs.chargers, sessions=Sessions.joined([self._inputs.chargers.sessions, stay]))
+            self._inputs, self._state = replace(self._inputs, chargers=chargers), replace(self._state, plan=None)
+        self._state = self._planned(self._state)
+        whole = join_steps([*self._past, *self._run(self._state, self._inputs.timeline.steps)[1]])
+        return whole.device_kw.T, whole.warnings
+
+    def _planned(self, state: State) -> State:
+        request = PlanRequest(state.controller, state.progress)
+        return state if state.plan else replace(state, plan=make_plan(self._inputs, self._forecasts, request))
+
+    def _run(self, state: State, until_step: int) -> tuple[State, list[Steps]]:
+        parts = []
+        while state.step < until_step:
+            state, outputs = advance(self._inputs, self._planned(state), None, until_step)
+            parts += [outputs.steps] if outputs.steps else []
+        return state, parts

@@ -1,0 +1,1 @@
+"""The REST API of the PROFEV optimisation framework, on Gridhood's planners."""
