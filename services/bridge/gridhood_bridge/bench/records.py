@@ -58,10 +58,10 @@ class BenchRecord(BaseModel):
 class BenchPlan(Answer):
     requests: int = 0
     """How many of the requests it covers. Planning may be a moment behind."""
-    time: list[datetime] = []
+    time: list[datetime] = Field(default_factory=list)
     power_kw: dict[str, list[float]] = Field(default_factory=dict)
     """Of the root, and of each charger with a request."""
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
 
 
 class Bench(Answer):
