@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import commands, scaling
+from benchmarks import commands, scaling, studies
 from benchmarks.findings import Finding, Options
 from benchmarks.peers import contests
 
@@ -21,6 +21,9 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "more-days": scaling.more_days,
         "more-cars": scaling.more_cars,
         "street-year": scaling.year,
+        "capacity": studies.capacity,
+        "size": studies.size,
+        "sweep": studies.sweep,
         "start-up": commands.start_up,
         "services": commands.services,
     }

@@ -21,6 +21,7 @@ OWNERS = {
     "runs": "clock",
     "results": "kpi",
     "kpis": "kpi",
+    "studies": "kpi",
     "bills": "kpi",
     "plans": "optimiser",
     "prices": "prices",
