@@ -74,6 +74,7 @@ def _parts(column: Column) -> list[pa.Array]:
         cells = pc.replace_substring_regex(digits, r"^(\d{8})(\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4")
     elif not all(cell.isascii() for cell in column.sample):
         cells = pc.utf8_normalize(cells, "NFKC")
+    cells = pc.replace_substring_regex(cells, *spelling.LETTERED_HOUR)  # too few to be in the sample
     for pattern, replacement in spelling.REWRITES:
         if any(re.match(pattern, cell) for cell in column.sample):
             cells = pc.replace_substring_regex(cells, pattern, replacement)

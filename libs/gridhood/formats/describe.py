@@ -14,11 +14,11 @@ from gridhood.formats.intervals import NotLocalTime
 from gridhood.formats.reader import Reader
 from gridhood.formats.readings import KINDS, Quantity, file_unit, read_series, value_columns
 from gridhood.formats.series import flags, summarise, unit_name
-from gridhood.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS
+from gridhood.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
 from gridhood.formats.sessions import read_sessions
 from gridhood.formats.sources import DataFile, SeriesFile, SessionsFile, WeatherFile, as_list
 from gridhood.formats.table import Choice, Column, Table
-from gridhood.formats.time_columns import dated_columns, says
+from gridhood.formats.time_columns import says
 from gridhood.formats.units import stated_unit
 from gridhood.formats.weather_columns import find_columns
 from gridhood.formats.weather_files import fields_in_words, read_fields, typical_year, weather_flags
@@ -123,14 +123,26 @@ def _guess_use(table: Table, keys: dict[str, Any]) -> str:
                 return "weather"
         except InputError:
             return "weather"
-    timed = [*dated_columns(table), *(column for column in table.columns if column.kind == "clock")]
+    timed = [*stay_columns(table), *(column for column in table.columns if column.kind == "clock")]
     came = [column for column in timed if says(column, "|".join(ARRIVAL_WORDS))]
     ends = any(says(c, "|".join(DEPARTURE_WORDS)) for c in timed) or any(
         says(c, "duration|dauer") for c in table.columns
     )
     # A series' rows start on round minutes, and cars come when they like.
     uneven = any(not re.search(r"\d:\d[05](:00)?(?![\d:])|^[^:]*$", cell) for column in came for cell in column.sample)
-    return "sessions" if came and ends and (uneven or any(says(c, ARRIVAL_WORDS[0]) for c in came)) else "series"
+    is_plain = uneven or any(says(column, ARRIVAL_WORDS[0]) for column in came)
+    return "sessions" if came and ends and (is_plain or _stand_apart(table)) else "series"
+
+
+def _stand_apart(table: Table) -> bool:
+    """A series' rows end where others start, or are equally long. Stays are neither."""
+    try:
+        rows = read_session_rows(table, SessionsFile(file=table.file), "UTC")
+    except InputError:
+        return False
+    length_s = (rows.departure_s - rows.arrival_s)[rows.departure_s > rows.arrival_s]
+    meets = np.isin(rows.departure_s, rows.arrival_s) | np.isin(rows.departure_s + 60, rows.arrival_s)
+    return len(length_s) > 1 and meets.mean() < 0.5 and np.mean(length_s == np.median(length_s)) < 0.8
 
 
 def _everywhere(start_s: Floats, end_s: Floats) -> Bools:

@@ -65,7 +65,7 @@ def read_forecast(table: Table, source: ForecastFile, quantity: Quantity, timeli
 def _issue_column(table: Table, source: ForecastFile) -> Column:
     if source.issued:
         return table.find(source.issued)
-    found = [column for column in dated_columns(table) if says(column, _ISSUED_WORD)]
+    found = [column for column in dated_columns(table, _ISSUED_WORD) if says(column, _ISSUED_WORD)]
     if len(found) != 1:
         remedy = "Set `issued` to the column of issue times, or to a time on the day before, such as 12:00"
         raise table.error("the file does not say when each prediction was made", remedy)

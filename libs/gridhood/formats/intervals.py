@@ -95,6 +95,11 @@ def read_stamps(table: Table, source: TimedFile, rows: Ints, column: Column, val
         raise NotLocalTime(error.cause, error.remedy, error.file, error.line)
     stamps = Stamps(rows, utc_s, stamp, zone_text if naive.any() else "with their own offsets", times.name)
     stamps.warnings = warnings
+    if naive.all() and times.slot is None and (lost.any() or (not source.timezone and _lacks_repeat(wall_s, zone))):
+        warnings.append(
+            f"The times in {table.file} run straight through a clock change, so they may not be those of "
+            f"{clock_name(zone)}. If they are UTC or winter time all year, set `timezone` to UTC or such as Etc/GMT-1."
+        )
     stamps.findings = [
         finding(f"values at times that the clock skips in {clock_name(zone)} are left out", lost),
         finding(
@@ -158,6 +163,15 @@ def _localise(times: Times, rows: Ints, wall_s: Floats, zone: Clock, stamp: Stam
         counted = (last != times.slots_per_day)[day]
         return np.where(counted, to_utc(days, zone)[day] + (slot - 1) * step_s, utc_s), skipped & ~counted
     return utc_s, skipped
+
+
+def _lacks_repeat(wall_s: Floats, zone: Clock) -> bool:
+    """Whether the rows keep their step through an hour that the clock runs twice."""
+    repeated = np.flatnonzero(to_utc(wall_s, zone, 1) > to_utc(wall_s, zone))
+    if not len(repeated) or repeated[0] == 0:
+        return False
+    steps_s = np.diff(wall_s[repeated[0] - 1 :][: np.sum(wall_s[repeated] < wall_s[repeated[0]] + DAY_S) + 2])
+    return bool(0 < steps_s[0] <= 3600 and (steps_s == steps_s[0]).all())
 
 
 def _faults(utc_s: Floats, skipped: Bools) -> int:

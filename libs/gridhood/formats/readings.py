@@ -30,6 +30,7 @@ _EXAMPLES = {
     "fraction": "% or fraction",
 }
 _NOT_A_VALUE = r"^(.* )?(id|nr|no|number|nummer|ean|status|quality|flag|version|sequence|stn)$|^(index|unnamed 0|row)$"
+_SEVERAL = ", list several to add them up, or subtract an export with `minus`"
 AS_WRITTEN = Unit("", "number")
 
 
@@ -123,7 +124,7 @@ def _choose_column(table: Table, source: SeriesFile, quantity: Quantity) -> Colu
     fitting = [column for column in found if column.unit and column.unit.kind in KINDS.get(quantity, ())]
     found = fitting or [column for column in found if not column.unit and quantity != "number"] or found
     if len(found) > 1:
-        remedy = "Name one with `column`" + ", or list several to add them up" * (quantity == "power")
+        remedy = "Name one with `column`" + _SEVERAL * (quantity == "power")
         options = [{"column": column.name} for column in found]
         raise Choice(f"several columns may be meant: {names(found)}", remedy, table.file, options)
     return found[0]

@@ -20,10 +20,23 @@ from gridhood.formats.wording import quoted
 from gridhood.timeline import DAY_S
 
 # The words for plugging in and out come first, because charging itself may start later and end sooner.
-ARRIVAL_WORDS = (r"\b(arriv\w*|plug\w* ?in|connect\w*|ankunft\w*|aankomst|ankomst|tilkoblet)\b", START_WORD)
-DEPARTURE_WORDS = (r"\b(depart\w*|plug\w* ?out|unplug\w*|disconnect\w*|abfahrt\w*|vertrek|frakoblet)\b", END_WORD)
+ARRIVAL_WORDS = (
+    r"\b(arriv\w*|plug\w* ?in|connect\w*|ankunft\w*|aankomst|ankomst|tilkoblet)\b",
+    START_WORD,
+    r"^created$",
+)
+DEPARTURE_WORDS = (
+    r"\b(depart\w*|plug\w* ?out|unplug\w*|disconnect\w*|abfahrt\w*|vertrek|frakoblet)\b",
+    END_WORD,
+    r"^finished$",
+)
 _ENERGY_WORD = r"energ|consum|verbrauch|verbruik|forbruk|volume|lademenge|charged|delivered"
 _DURATION_WORD = r"duration|dauer|duur|connected time|varighet"
+_DAYS = r"(?i)^(?:(?P<d>\d{1,3}) ?(?:d|days?),? ?)?"
+_DURATIONS = (
+    _DAYS + r"(?P<h>\d{1,4}):(?P<m>[0-5]\d):?(?P<s>[0-5]\d)?$",
+    _DAYS + r"(?:(?P<h>\d{1,4}) ?h ?)?(?:(?P<m>\d{1,5}) ?m(?:in)? ?)?(?:(?P<s>\d{1,7}) ?s)?$",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,11 @@ class SessionRows:
     footer: Bools
     summary: str
     warnings: list[str]
+
+
+def stay_columns(table: Table) -> list[Column]:
+    """The columns with dates."""
+    return dated_columns(table, "|".join(ARRIVAL_WORDS + DEPARTURE_WORDS))
 
 
 def _ask(table: Table, key: str, found: list[Column]) -> Exception:
@@ -58,7 +76,7 @@ def _by_words(table: Table, columns: list[Column], key: str, patterns: tuple[str
 def _time_columns(table: Table, source: SessionsFile, key: str, patterns: tuple[str, ...]) -> list[Column]:
     """A column of times, or one of dates and one of clocks, or clocks alone. Empty if none is found."""
     found = [table.find(name) for name in as_list(getattr(source.columns, key))[:2]]
-    dated, clocks = dated_columns(table), [column for column in table.columns if column.kind == "clock"]
+    dated, clocks = stay_columns(table), [column for column in table.columns if column.kind == "clock"]
     if not found:
         named = _by_words(table, dated, key, patterns) or _by_words(table, clocks, key, patterns)
         found = [named] if named else []
@@ -100,10 +118,14 @@ def _energy(table: Table, source: SessionsFile, taken: list[Column]) -> tuple[Co
 
 
 def _duration_s(table: Table, column: Column, decimal: str | None) -> Floats:
-    parts = pc.extract_regex(column.cells, r"^(?P<h>\d{1,4}):(?P<m>[0-5]\d):?(?P<s>[0-5]\d)?$")
-    if mask(parts.is_valid()).any():
-        fields = [pc.utf8_lpad(pc.struct_field(parts, name), 1, "0").cast("float64") for name in "hms"]
-        return np.array([3600.0, 60, 1]) @ [field.to_numpy(zero_copy_only=False) for field in fields]
+    length_s = np.full(len(column.blank), np.nan)
+    for pattern in _DURATIONS:
+        parts = pc.extract_regex(column.cells, pattern)
+        fields = [pc.utf8_lpad(pc.struct_field(parts, name), 1, "0").cast("float64") for name in "dhms"]
+        found_s = np.array([DAY_S, 3600.0, 60, 1]) @ [field.to_numpy(zero_copy_only=False) for field in fields]
+        length_s = np.fmax(length_s, np.where(column.blank, np.nan, found_s))
+    if not np.isnan(length_s).all():
+        return length_s
     ending = re.search(r"[ _](h|min|s)$", column.name.casefold())
     unit = stated_unit(ending[1], table.file) if ending else column.unit
     if not unit or unit.kind != "duration":

@@ -16,6 +16,7 @@ MISSING = frozenset(
 # These patterns serve both Python and Arrow, so they keep to what RE2 knows.
 PARTS = r"^(?P<day>.*?)(?:(?:[Tt ,_]+|^)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<zone>.*))?$"
 RANGE = r"^(?P<start>.*?\d:\d\d(?:\s*\(?[A-Za-z]+\)?)?)\s*(?:-|\x{2013}|to|bis)\s*(?P<end>\d[\w ()./:+-]*)$"
+LETTERED_HOUR = (r"^((?:\S{6,10} +)?0?[23])[AB](:\d\d)", r"\1\2")  # the repeated hour, as 2A:00 and 2B:00
 REWRITES = (
     (r"^(\d{4})(\d\d)(\d\d)[T: _](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d\d)(\d\d)[T: _](\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
@@ -24,7 +25,7 @@ REWRITES = (
     (r"^(\S{6,10},? +(?:kl\.? )?\d\d?)[.h](\d\d)$", r"\1:\2"),
 )
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f\u2019]*|[.,]\d+)([eE][-+]?\d+)?")
-_AMOUNT = re.compile(rf"[€£$]? ?{_NUMBER.pattern}(?P<unit>[^\d\s.,]\S*)?")
+_AMOUNT = re.compile(rf"[€£$]? ?{_NUMBER.pattern}(?:-|(?P<unit>[^\d\s.,]\S*))?")
 
 _MONTH_NAMES = (
     "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei maj mag", "jun juin giu",
@@ -117,7 +118,7 @@ def range_start(text: str) -> str | None:
 
 
 def _parts(text: str) -> re.Match[str] | None:
-    for pattern, replacement in REWRITES:
+    for pattern, replacement in (LETTERED_HOUR, *REWRITES):
         text = re.sub(pattern, replacement, text)
     return None if text.isdigit() else re.match(PARTS, range_start(text) or text)
 

@@ -46,10 +46,13 @@ class Times:
         return " and ".join(quoted(column.name) for column in self.columns)
 
 
-def dated_columns(table: Table) -> list[Column]:
+def dated_columns(table: Table, also_named: str | None = None) -> list[Column]:
+    """Times written as numbers count by their name: a word for time, or one that `also_named` matches."""
     found = [column for column in table.columns if column.kind in ("time", "date")]
     numeric = [c for c in table.columns if (not c.unit or c.unit.kind == "duration") and numeric_form(c)]
     named = [column for column in numeric if re.search(TIME_WORD, words(column.name))]
+    if also_named and (own := [column for column in numeric if says(column, also_named)]):
+        return [column for column in table.columns if column in (*found, *named, *own)]
     return found or named or [column for column in numeric if len(set(column.sample)) > 1][:1]
 
 
@@ -97,7 +100,9 @@ def _find(table: Table) -> tuple[list[Column], Column | None]:
     clocks = [column for column in table.columns if column.kind == "clock"]
     slots = [c for c in table.columns if c.kind == "number" and c is not main and says(c, _SLOT_WORD)]
     if clocks:
-        return [main, _best(clocks)], None
+        # A start's date goes with the start's time of day, even where that is the same in every row.
+        alike = [column for column in clocks if says(column, END_WORD) == says(main, END_WORD)]
+        return [main, _best(alike or clocks)], None
     minutes = [column for column in table.columns if says(column, r"^(minutes?|min|mi)$")]
     return [main, *slots[:1], *minutes[: len(slots[:1])]], None
 

@@ -50,6 +50,8 @@ _MONEY |= dict.fromkeys(["€ct", "€cent", "c€", "ct€", "eurct", "eurocent
 _MONEY |= {"p": ("GBP", 0.01), "pence": ("GBP", 0.01), "öre": ("SEK", 0.01), "rp": ("CHF", 0.01)}
 # Outside brackets these are more often something else: phase A, a C in a name, the hour column.
 _ONLY_IN_BRACKETS = {"a", "v", "k", "f", "h", "s", "min", "mb", "kt", "kn", "mm", "sec", "fraction"}
+# In "Wallbox 11kW" the kW is the device's size, and says nothing about the values.
+_RATING = r"(?<![^\W_])\d[\d.,]*[kK][wW](?![^\W_])"
 
 
 def _tidy(text: str) -> str:
@@ -91,6 +93,8 @@ def find_unit(name: str) -> Unit | None:
 
 
 def _unbracketed(name: str) -> Unit | None:
+    name = re.sub(r"(?<![^\W_])([kKM])[ _](Wh?)(?![^\W_])", r"\1\2", name)
+    name = re.sub(_RATING, " ", name)
     name = re.sub(r"([kM]Wh|[kM]W(?![hH]))(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[kKM]W|Wh|EUR|Eur)", r"\1 ", name)
     tokens = re.findall(r"(?:m[23]|[^\W\d_]|[€£$%°])+|/", _tidy(name))
     found = []

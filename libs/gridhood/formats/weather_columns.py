@@ -40,7 +40,7 @@ FIELDS = {
         ("temperature",), "°C", -70, 60,
     ),
     "wind_speed_m_s": Field(
-        "wind speed", (r"^(wind ?(speed|spd|geschwindigkeit|snelheid)|ws\d*m?)\b", r"^wind( m s| km h| kmh)?$"),
+        "wind speed", (r"^(wind ?(speed|spd|geschwindigkeit|snelheid)|ws\d*m?)\b", r"^wind( m s| km h| kmh| mph| kn| kt| knots)?$"),
         ("speed",), None, 0, 90,
     ),
     "pressure_hpa": Field(

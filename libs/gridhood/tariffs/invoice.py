@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -14,8 +14,9 @@ from gridhood.billing.cents import in_cents
 from gridhood.errors import InputError
 from gridhood.files import Files
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import read_series
-from gridhood.formats.sources import SeriesFile
+from gridhood.formats.readings import Reading, read_series, value_columns
+from gridhood.formats.sources import SeriesFile, as_list
+from gridhood.formats.wording import duration
 from gridhood.keys import Keys, Moment, Text
 from gridhood.scenario.document import Document, key_name
 from gridhood.scenario.faults import choose_from, faults
@@ -23,6 +24,7 @@ from gridhood.scenario.loading import Scenario
 from gridhood.site.inputs import prepare
 from gridhood.tariffs.charge import Usage
 from gridhood.tariffs.energy import EnergyCharge
+from gridhood.tariffs.fixed import FixedCharge
 from gridhood.tariffs.tariff import Tariff
 from gridhood.timeline import to_epoch_s
 
@@ -75,7 +77,9 @@ def invoices(document: Document, files: Files, query: InvoiceQuery, meter_files:
         "grid": {"groups": [{"id": str(number), "tariff": name} for number, name in enumerate(names)]},
     }
     reader, zone = Reader(meter_files), Scenario(document, files).spec.location.timezone
-    document.data["period"] = _period(reader, query, zone)
+    query = _with_registers(reader, query)
+    reading = read_series(reader.table(query.meter), query.meter, "power", zone)
+    document.data["period"] = _period(reading, query, zone)
     if query.prices:
         document.data["prices"] = query.prices.model_dump(mode="json", exclude_unset=True)
         files = _Either(query.prices.file, meter_files, files)
@@ -107,7 +111,8 @@ def invoices(document: Document, files: Files, query: InvoiceQuery, meter_files:
         "warnings": [
             *inputs.notes.made_up.values(),
             *inputs.notes.warnings,
-            *(one for read in reads for one in read.warnings),
+            *dict.fromkeys(one for read in reads for one in read.warnings),
+            *_too_coarse(reading, tariffs.values()),
         ],
         "bills": bills,
     }
@@ -121,9 +126,37 @@ class _Either:
         return (self._its if name == self._name else self._others).read(name)
 
 
-def _period(reader: Reader, query: InvoiceQuery, zone: str) -> dict[str, str]:
+def _with_registers(reader: Reader, query: InvoiceQuery) -> InvoiceQuery:
+    """An invoice bills import and export apart, also within one interval, so registers are not set off."""
+    meter, export, table = query.meter, query.export, reader.table(query.meter)
+    if meter.column or meter.minus:
+        return query
+    if table.defaults.get("minus"):
+        export = export or meter.model_copy(update={"column": table.defaults["minus"]})
+        meter = meter.model_copy(update={"column": table.defaults["column"]})
+    elif export and export.column and (export.file, export.where) == (meter.file, meter.where):
+        taken = [table.find(name) for name in as_list(export.column)]
+        left = [c.name for c in value_columns(table, meter) if c not in taken and c.unit == taken[0].unit]
+        meter = meter.model_copy(update={"column": left[0]}) if len(left) == 1 else meter
+    return query.model_copy(update={"meter": meter, "export": export})
+
+
+def _too_coarse(reading: Reading, tariffs: Iterable[Tariff]) -> list[str]:
+    charges = [charge for tariff in tariffs for charge in tariff.charges]
+    by_time = any(not isinstance(one, EnergyCharge | FixedCharge) or _varies(one) for one in charges)
+    warning = (
+        f"The meter's readings are {duration(reading.step_s)} apart, and their energy is spread evenly. "
+        "Peaks and prices by the hour will differ from the invoice's; export the meter's load profile."
+    )
+    return [warning] * (by_time and reading.step_s > _STEPS_S[0])
+
+
+def _varies(charge: EnergyCharge | FixedCharge) -> bool:
+    return isinstance(charge, EnergyCharge) and bool(charge.spot_factor or charge.bands)
+
+
+def _period(reading: Reading, query: InvoiceQuery, zone: str) -> dict[str, str]:
     """The whole steps, of the file's own length where that can be one, between the query's ends or the file's."""
-    reading = read_series(reader.table(query.meter), query.meter, "power", zone)
     step_s = next((step_s for step_s in _STEPS_S if round(reading.step_s) % step_s == 0), 60)
     edges_s = reading.curve.edges_s
     start_s, end_s = (
