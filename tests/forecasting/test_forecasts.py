@@ -30,6 +30,14 @@ def test_a_strict_timetable_is_learnt_exactly_also_across_the_clock_change():
     assert score["yesterday_mae"] == approx(4 * 9 * 45 / 337)
 
 
+def test_a_public_holiday_is_a_sunday_and_spoils_no_later_thursday():
+    times = hours("2024-09-01", "2024-10-14")
+    is_open = (times.day_of_week < 5) & (times.hour >= 8) & (times.hour < 17) & (times.strftime("%m-%d") != "10-03")
+    files = {"house.csv": csv(times, np.where(is_open, 50, 5))}
+    found = gridhood.backtest(site([metered()], files, "2024-09-23", "2024-10-14"))
+    assert found.scores.forecast_mae[0] == approx(0, abs=1e-4)
+
+
 def test_the_band_of_plain_noise_is_that_of_its_distribution():
     times = hours("2024-01-01", "2024-06-01")
     power_kw = np.random.default_rng(0).normal(10, 1, len(times))

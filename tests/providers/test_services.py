@@ -38,6 +38,8 @@ def test_a_zone_is_collected_filled_and_served_while_its_provider_is_down(
         plain = api.read("/prices", start="2026-02-01T23:00", end="2026-02-04T00:00")
         assert plain[0] == {"time": "2026-02-01T23:00+0000", "priceInEuroPerMWh": 100.41, "oldValue": False}
         assert [price["oldValue"] for price in plain[-5:]] == [False, True, True, True, True]
+        day = api.read("/prices/zones/DE-LU", start="2026-02-02", end="2026-02-03")
+        assert (day["time"][0], len(day["time"]), day["spot_per_kwh"][0]) == ("2026-02-01T23:00:00Z", 96, 0.10041)
         assert api.kpis(api.start("house")) == library_kpis(document)
 
         replay.fault, clock.now_s = "503", clock.now_s + 600

@@ -60,6 +60,12 @@ def test_a_mean_of_monthly_peaks_with_a_floor():
     assert lines == {"Peak 2024-03": (5, 20), "Peak 2024-04": (5, 20)}  # (2.5 + 5 + 7.5) / 3 and (5 + 7.5 + 2.5) / 3
 
 
+def test_the_highest_of_the_last_twelve_months():
+    peak = {"per_kw": 4, "highest_of_windows": 12, "earlier_peaks_kw": [20, 9, 8] + [2] * 9}
+    lines = invoice({"peak": peak}, "2024-03-01", "2024-06-01", series(743 + 720 + 744, 1, _742=7.5))
+    assert lines == {"Peak 2024-03": (9, 36), "Peak 2024-04": (8, 32), "Peak 2024-05": (7.5, 30)}
+
+
 def test_only_the_stated_hours_set_a_peak():
     peak = {"per_kw": 2, "window": "day", "hours": ["07:00-19:00"], "days": ["sun"]}
     assert invoice({"peak": peak}, *SPRING, series(71, 1, _8=20, _29=9, _30=3)) == {"Peak 2024-03-31": (3, 6)}

@@ -19,6 +19,8 @@ TERMS = {
     "highest days": {"peak": {"per_kw": 2000, "highest_days": 2, "window": "year"}},
     "steps on highest days": {"peak": {"steps": STEPS, "highest_days": 2, "window": "year", "interval": "1h"}},
     "mean of months": {"peak": {"per_kw": 300, "mean_of_windows": 3, "earlier_peaks_kw": [3]}},
+    "highest of months": {"peak": {"per_kw": 300, "highest_of_windows": 2, "earlier_peaks_kw": [5]}},
+    "highest of a year": {"peak": {"per_kw": 300, "highest_of_windows": 12, "earlier_peaks_kw": [9] + [3] * 11}},
     "subscribed": {"subscribed": {"kw": 3, "penalty_per_kwh": 0.4, "interval": "1h"}},
     "subsidy": {"subsidy": {"above_per_kwh": 0.3, "share": 1}, "surcharges": [{"spot_factor": -0.5}]},
     "change": {"peak": {"per_kw": 100}, "changes": [{"from": "2024-04-01", "vat_percent": 90, "peak": None}]},
@@ -64,6 +66,14 @@ def test_a_step_that_is_paid_for_is_used_until_the_month_ends():
     spot, stay = series(75, 1, _69=0.1, _72=0.1), car("2024-03-31T20:00", "2024-04-01T04:00", 20, 20)
     grid_kw = rolling(terms, series(75, 0, _3=6), spot, stay, "2024-04-01T04:00", horizon="6h")
     assert grid_kw[[69, 72]] == pytest.approx([10, 5])
+
+
+def test_a_peak_that_later_bills_repeat_is_free_to_use_until_it_expires():
+    terms = {"peak": {"per_kw": 1000, "window": "day", "highest_of_windows": 3}}
+    # 29 March sets 6 kW, which the 30th and the 31st are billed for too, but not 1 April.
+    spot, stay = series(95, 1, _60=0.1), car("2024-03-31T10:00", "2024-03-31T20:00", 10, 20)
+    assert rolling(terms, series(71, 0, _3=6), spot[:71], stay, "2024-04-01", horizon="12h")[60] == pytest.approx(6)
+    assert rolling(terms, series(95, 0, _3=6), spot, stay, "2024-04-02", horizon="12h")[60] == pytest.approx(1)
 
 
 def test_the_highest_past_days_leave_room_for_today():

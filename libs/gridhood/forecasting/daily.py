@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.formats.clocks import to_wall
+from gridhood.synthetic.calendar import public_holidays
 from gridhood.timeline import Timeline
 
 DAYS_BACK = 28
 _DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
+_SUNDAY = 3
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,11 @@ class Manner:
     level: float  # how much of the last day's surplus carries over
     echo: float  # how much of the last day's own shape does
     lasts_h: float  # the time in which both fade to a third
+    holidays: bool = False  # it rests on public holidays
 
 
 MANNERS = {
-    "load": Manner(True, 14, 1, 0.6, 0.1, 72),
+    "load": Manner(True, 14, 1, 0.6, 0.1, 72, holidays=True),
     "pv": Manner(False, 5, 0, 0.75, 0.15, 48),
     "wind": Manner(False, 7, 6, 0.9, 0.2, 24),
     "price": Manner(True, 14, 0, 0.75, 0.5, 60),
@@ -50,7 +54,7 @@ class Pattern:
         date, slot = np.divmod(self._wall(step - day, max(stop, step + day)), day)
         if self._learnt is None or self._learnt[0] != date[day]:
             self._learnt = int(date[day]), self._usual(step, int(date[day]))
-        usual = self._learnt[1][:, date % self._week * day + slot]
+        usual = self._learnt[1][:, self._weekday(date) * day + slot]
         last_day = past(timeline, self._values, step, day)
         if np.isnan(usual).any():
             usual = np.where(np.isnan(usual), _first_guess(last_day)[:, np.arange(usual.shape[1]) % day], usual)
@@ -68,6 +72,13 @@ class Pattern:
         # What has not been negative of late is not expected to be.
         lowest = np.fmin(np.fmin.reduce(last_day, axis=1), np.minimum(usual.min(axis=1), 0))
         return np.maximum(guess, lowest[:, None])
+
+    def _weekday(self, dates: Ints) -> Ints:
+        """The usual day that each date follows. A public holiday follows Sunday's."""
+        if not self._manner.holidays:
+            return dates % self._week
+        first, last = (1970 + int(date / 365.2425) for date in (dates[0] - 2, dates[-1] + 2))
+        return np.where(np.isin(dates, _holidays(first, last, self._timeline.timezone)), _SUNDAY, dates % 7)
 
     def _wall(self, first: int, stop: int) -> Ints:
         """The steps, counted on the clock that the series follows."""
@@ -96,8 +107,13 @@ class Pattern:
         else:
             days = np.where(at >= 0, self._values[:, np.maximum(at, 0)], np.nan)
         age = np.arange(len(at), 0, -1)
-        weights = 0.5 ** (age / manner.half_life_days) * ((today - age) % self._week == np.arange(self._week)[:, None])
+        weights = 0.5 ** (age / manner.half_life_days) * (self._weekday(today - age) == np.arange(self._week)[:, None])
         return _usual_days(days, weights, round(manner.smooth_h / timeline.step_h)).reshape(len(days), -1)
+
+
+@lru_cache(maxsize=64)
+def _holidays(first_year: int, last_year: int, timezone: str) -> Ints:
+    return np.concatenate([public_holidays(year, timezone) for year in range(first_year, last_year + 1)])
 
 
 def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:

@@ -31,13 +31,14 @@ def _matches(cells: pa.Array, pattern: str) -> Bools:
 def _tidy(table: Table, column: Column) -> tuple[pa.Array, Unit | None]:
     """The cells without spaces between thousands, typographic signs and a unit."""
     cells = column.cells
+    if mask(pc.ends_with(cells, "-")).any():
+        cells = pc.replace_substring_regex(cells, r"^([\d.,]*\d)-$", r"-\1")  # as SAP writes it
     if (_matches(cells, r"^[-+\d.,eE]*$") | column.blank).all():
         return cells, None
     if not mask(pc.string_is_ascii(cells)).all():
         texts, codes = distinct(cells)
         cells = pa.array([unicodedata.normalize("NFKC", text).replace("\u2212", "-") for text in texts]).take(codes)
     cells = pc.replace_substring_regex(cells, r"[ '\x{2019}](\d{3})\b", r"\1")
-    cells = pc.replace_substring_regex(cells, r"^([\d.,]*\d)-$", r"-\1")  # as SAP writes it
     parts = pc.extract_regex(cells, _WITH_UNIT)
     marks = pc.binary_join_element_wise(pc.struct_field(parts, "before"), pc.struct_field(parts, "after"), "")
     texts, codes = distinct(pc.fill_null(marks, ""))

@@ -26,10 +26,10 @@ def _set_units(table: Table, units: dict[str, str], scale: float = 1) -> None:
 
 def _open_meteo(table: Table) -> None:
     """One offset holds for the whole file, summer and winter. Radiation is the mean of the step before its time."""
-    if not re.fullmatch(r"-?\d{1,5}", table.facts.get("utc offset seconds", "")):
+    if not re.fullmatch(r"-?\d{1,5}(\.0*)?", table.facts.get("utc offset seconds", "")):
         return
     table.format += " of Open-Meteo"
-    table.zone = int(table.facts["utc offset seconds"])
+    table.zone = int(float(table.facts["utc offset seconds"]))
     for column in table.columns:
         radiation = re.search("radiation|irradiance", column.name)
         column.stamp = "start" if not radiation else "instant" if "instant" in column.name else "end"

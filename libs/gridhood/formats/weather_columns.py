@@ -40,7 +40,8 @@ FIELDS = {
         ("temperature",), "°C", -70, 60,
     ),
     "wind_speed_m_s": Field(
-        "wind speed", (r"^(wind ?(speed|spd|geschwindigkeit|snelheid)|ws\d*m?)\b", r"^wind( m s| km h| kmh| mph| kn| kt| knots)?$"),
+        "wind speed",
+        (r"^(wind ?(speed|spd|geschwindigkeit|snelheid)|ws\d*m?)\b", r"^wind( m s| km h| kmh| mph| kn| kt| knots)?$"),
         ("speed",), None, 0, 90,
     ),
     "pressure_hpa": Field(
@@ -71,6 +72,16 @@ def _recognise(table: Table, name: str) -> Column | None:
         if found:
             return found[0]
     return None
+
+
+def empty_columns(table: Table) -> list[str]:
+    """Warnings for columns that are named like a quantity but hold nothing."""
+    return [
+        f"In {table.file}, {quoted(column.name)} is empty, so it gives no {field.title}."
+        for column in table.columns
+        for field in FIELDS.values()
+        if column.kind == "empty" and any(re.search(pattern, words(column.name)) for pattern in field.patterns)
+    ]
 
 
 def find_columns(table: Table, source: WeatherFile) -> dict[str, Column]:

@@ -18,7 +18,7 @@ from gridhood.formats.series import laid_on_warning, moved_in_words, times_in_wo
 from gridhood.formats.sources import WeatherFile
 from gridhood.formats.table import Column, Table, names
 from gridhood.formats.typical import HOURS, hour_of_year, lay_typical_year
-from gridhood.formats.weather_columns import DIRECT, FIELDS, find_columns, height_m, read_field
+from gridhood.formats.weather_columns import DIRECT, FIELDS, empty_columns, find_columns, height_m, read_field
 from gridhood.formats.wording import counted, duration, quoted
 from gridhood.keys import seconds
 from gridhood.timeline import DAY_S, Timeline
@@ -131,7 +131,7 @@ def weather_flags(
         if name == "ghi_w_m2" and reading.step_s > 3 * 3600:
             flags.append(f"has steps of {duration(reading.step_s)}, too long to follow the sun. Use hourly data")
         found += [f"In {table.file}, {reading.name} {flag}." for flag in flags]
-    return sorted(found) + _far_away(table, sun) + _only_tilted(table, readings)
+    return sorted(found) + _far_away(table, sun) + _only_tilted(table, readings) + empty_columns(table)
 
 
 def _far_away(table: Table, sun: tuple[float, float] | None) -> list[str]:

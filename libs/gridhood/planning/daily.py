@@ -8,7 +8,9 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.control.custom import Controller
 from gridhood.control.progress import Progress
+from gridhood.formats.curve import Curve
 from gridhood.planning.query import PlanQuery, moment_of
+from gridhood.planning.recalling import car_gain_kwh, recall_peaks
 from gridhood.planning.single import PlanAnswer, Solved, solve_from
 from gridhood.scenario.schedule import day_span
 from gridhood.site.inputs import Inputs
@@ -24,6 +26,8 @@ class Handover:
     car_need_kwh: dict[str, float] = field(default_factory=dict)  # what is left of it
     thermal_ahead_kwh: dict[str, float] = field(default_factory=dict)
     run_start_s: dict[str, int] = field(default_factory=dict)
+    power_kw: dict[str, Curve] = field(default_factory=dict)  # of occupied chargers, and meters with a peak charge
+    day_peaks_kw: dict[str, dict[str, float]] = field(default_factory=dict)  # of the window's earlier days, by date
 
 
 def plan_day(
@@ -43,9 +47,14 @@ def plan_day(
     query = query.model_copy(update={"start": timeline.time(first), "horizon": "all"})
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
     inputs, progress = moment_of(inputs, query, warnings)
-    _take_over(inputs, progress, before or Handover(), measured, set(query.state))
+    before, stated = before or Handover(), set(query.state)
+    _take_over(inputs, progress, before, measured, stated)
+    peaks_kw = recall_peaks(inputs, progress, measured, before.power_kw, before.day_peaks_kw, stated)
     solved = solve_from(inputs, progress.copy(), query, own)
-    return solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
+    answer, handover = solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
+    followed = [*peaks_kw, *(name.rpartition("@")[0] for name in handover.car_need_kwh)]
+    power_kw = {path: Curve(handover.edges_s, answer.power_kw[path]) for path in followed}
+    return answer, replace(handover, power_kw=power_kw, day_peaks_kw=peaks_kw)
 
 
 def _name(inputs: Inputs, device: int, step: float) -> str:
@@ -68,11 +77,17 @@ def _take_over(
         progress.battery_kwh[row] = min(energy_kwh, capacity_kwh)
     for row, stay in enumerate(progress.cars.session):
         name = _name(inputs, sessions.device[stay], sessions.arrival[stay])
-        if name in before.car_need_kwh and paths[sessions.device[stay]] not in stated:
+        if (path := paths[sessions.device[stay]]) in stated:
+            continue
+        gained_kwh, planned = progress.cars.gained_kwh[row], None
+        if name in before.car_need_kwh:
             # The need of a car that came before these inputs begin is already less by an assumed charge.
             gained_kwh = sessions.need_kwh[stay] - before.car_need_kwh[name]
             gained_kwh = np.clip(gained_kwh, min(sessions.low_kwh[stay], 0), max(sessions.high_kwh[stay], 0))
-            progress.cars.gained_kwh[row] = progress.cars.delivered_kwh[row] = gained_kwh
+            planned = before.power_kw.get(path)
+        if measured:
+            gained_kwh = car_gain_kwh(inputs, stay, progress.step, gained_kwh, measured, planned)
+        progress.cars.gained_kwh[row] = progress.cars.delivered_kwh[row] = gained_kwh
     for row, device in enumerate(inputs.thermals.device):
         progress.thermal_ahead_kwh[row] = before.thermal_ahead_kwh.get(paths[device], 0)
     for run, device in enumerate(runs.device):

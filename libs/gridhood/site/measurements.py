@@ -8,6 +8,8 @@ from gridhood.arrays import Floats, Ints
 from gridhood.formats.curve import Curve
 from gridhood.site.building import Site
 
+LOOK_BACK_DAYS = 32  # a plan reads this far back, which holds its month's peak
+
 
 @dataclass(frozen=True)
 class Measurements:

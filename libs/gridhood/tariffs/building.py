@@ -18,6 +18,7 @@ from gridhood.tariffs.excess import ExcessCharge
 from gridhood.tariffs.fixed import FixedCharge
 from gridhood.tariffs.metering import Metering
 from gridhood.tariffs.peak import PeakCharge
+from gridhood.tariffs.peak_rule import PeakRule
 from gridhood.tariffs.spec import (
     BandSpec,
     EnergyPriceSpec,
@@ -145,6 +146,12 @@ class _Stretch:
     def _peak(self, spec: PeakSpec, key: KeyPath) -> PeakCharge:
         metering = self._metering(spec.interval, key)
         counts = (metering.means_kw(self._calendar.share_in(spec)[self._steps]) >= 0.5)[metering.interval]
+        interval_s = max(seconds(spec.interval or "0s"), self._timeline.step_s)
+        if self._steps.start and max(spec.mean_of_windows, spec.highest_of_windows) > 1:
+            self._resolver.notes.warnings.append(
+                f"The tariff '{key[1]}' changes its peak or VAT, and{self._since} knows only earlier_peaks_kw. "
+                "Give that change a `peak` whose list includes the period's own peaks until then."
+            )
         every_window, covered = self._timeline.windows(spec.window)
         window, day = every_window[self._steps], self._timeline.windows("day")[0][self._steps]
         covered = (covered / np.bincount(every_window))[window[0] : window[-1] + 1] * np.bincount(window - window[0])
@@ -159,10 +166,12 @@ class _Stretch:
             min_kw=spec.min_kw,
             highest_days=spec.highest_days,
             mean_of=spec.mean_of_windows,
+            highest_of=spec.highest_of_windows,
             earlier_kw=np.array(spec.earlier_peaks_kw, float),
             kind=spec.window,
             metering=metering,
             counts=counts,
+            rule=PeakRule(spec.hours, [*spec.days], spec.months, self._calendar.region, interval_s),
             day=day,
             window=window,
             covered=covered * (days > 0),

@@ -15,7 +15,7 @@ _UNITS = {"day": "D", "month": "M", "year": "Y"}
 
 class Calendar:
     def __init__(self, timeline: Timeline, holidays: str | None = None) -> None:
-        self.timeline, self._region = timeline, holidays
+        self.timeline, self.region = timeline, holidays
 
     @cached_property
     def _local(self) -> np.ndarray:
@@ -31,17 +31,17 @@ class Calendar:
 
     @cached_property
     def is_holiday(self) -> Bools:
-        if self._region is None:
+        if self.region is None:
             return np.zeros(self.timeline.steps, bool)
         import holidays
 
-        country, _, region = self._region.upper().partition("-")
+        country, _, region = self.region.upper().partition("-")
         years = range(self.timeline.time(0).year, self.timeline.time(self.timeline.steps).year + 1)
         try:
             dates = holidays.country_holidays(country, subdiv=region or None, years=years)
         except (NotImplementedError, TypeError):
             remedy = "Use a country's code such as NO, or a region's such as DE-BW"
-            raise InputError(f"the public holidays of '{self._region}' are not known", remedy) from None
+            raise InputError(f"the public holidays of '{self.region}' are not known", remedy) from None
         return np.isin(self._dates, np.array(list(dates), "datetime64[D]"))
 
     def share_in(self, when: When) -> Floats:
@@ -64,7 +64,7 @@ class Calendar:
     def _is(self, day: str) -> Bools:
         weekday = (self._dates.astype(np.int64) + 3) % 7  # 1970 began on a Thursday
         if day == "holiday":
-            if self._region is None:
+            if self.region is None:
                 raise InputError("no public holidays are named", "Give the tariff `holidays`, such as NO or DE-BW")
             return self.is_holiday
         if day == "workday":

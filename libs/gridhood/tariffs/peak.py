@@ -1,6 +1,7 @@
 """A charge on the peak of each local day, month or year: the highest interval, or the mean of the highest days."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from gridhood.planning.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage, closes, starts_of
 from gridhood.tariffs.ladder import Ladder, step_of
 from gridhood.tariffs.metering import MeteredSteps, Metering
+from gridhood.tariffs.peak_rule import PeakRule
 
 _LABELS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 # The memory's columns: the running interval's mean so far, today's peak, and the window's highest past days.
-_RUNNING, _TODAY, _PAST = 0, 1, slice(2, None)
+# Where the highest of several windows is billed, each window's peak follows.
+_RUNNING, _TODAY, _PAST = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,12 @@ class PeakCharge(Charge):
     min_kw: float
     highest_days: int
     mean_of: int
+    highest_of: int
     earlier_kw: Floats
     kind: str
     metering: Metering
     counts: Bools  # whether each step can set the peak
+    rule: PeakRule
     day: Ints  # of each step, from 0
     window: Ints
     covered: Floats  # the share of each window that it is in force for; 0 where no step of it counts
@@ -45,7 +50,7 @@ class PeakCharge(Charge):
             days = np.arange(self.day[start], self.day[end - 1] + 1)
             highest = days[np.argsort(-day_kw[days], kind="stable")[: self.days[window]]]
             peaks_kw.append(max(float(day_kw[highest].mean()), self.min_kw))
-            billed_kw = float(np.mean(peaks_kw[-self.mean_of :]))
+            billed_kw = max(peaks_kw[-self.highest_of :]) if self.highest_of > 1 else fmean(peaks_kw[-self.mean_of :])
             name = f"{self.name} {usage.timeline.time(self.first + start):{_LABELS[self.kind]}}"
             name += f" ({share:.1%} of it)" * (share < 1 - 1e-9)
             price = self.amounts[step_of(self.tops_kw, billed_kw)] if len(self.amounts) else billed_kw * self.per_kw
@@ -59,7 +64,8 @@ class PeakCharge(Charge):
 
     @property
     def most_per_kw(self) -> float:
-        return max(self.per_kw * float(self._weights().max()), float(np.diff(self.amounts).max(initial=0)))
+        weight = min(float(self._weights().max()) * self.highest_of, float(self.covered.sum()))
+        return max(self.per_kw * weight, float(np.diff(self.amounts).max(initial=0)))
 
     def _weights(self) -> Floats:
         """How much of the price each window's peak bears, on its own bill and through the means of later ones."""
@@ -71,7 +77,11 @@ class PeakCharge(Charge):
         return weights
 
     def blank_memory(self, meters: int) -> Floats:
-        return np.zeros((meters, 2 + self.highest_days))
+        return np.zeros((meters, _PAST + self.highest_days + len(self.covered) * (self.highest_of > 1)))
+
+    def _parts(self, memory: Floats) -> tuple[Floats, Floats]:
+        """Views of today's peak with the highest past days, and of the peaks of the windows that have ended."""
+        return memory[..., _TODAY : _PAST + self.highest_days], memory[..., _PAST + self.highest_days :]
 
     def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
         if not self.first <= step < self.stop:
@@ -80,14 +90,40 @@ class PeakCharge(Charge):
         mean_kw = self.metering.advance(memory[:, _RUNNING], import_kw, at)
         if mean_kw is not None and self.counts[at]:
             memory[:, _TODAY] = np.maximum(memory[:, _TODAY], mean_kw)
+        if not closes(self.day, at):
+            return
+        days_kw, ended_kw = self._parts(memory)
+        days_kw.sort(axis=1)
+        days_kw[:, 0] = 0
         if closes(self.window, at):
-            memory[:] = 0
-        elif closes(self.day, at):
-            memory[:, _PAST] = np.sort(memory[:, _TODAY:], axis=1)[:, 1:]
-            memory[:, _TODAY] = 0
+            if self.highest_of > 1:
+                ended_kw[:, self.window[at]] = days_kw[:, -self.days[self.window[at]] :].mean(axis=1)
+            memory[:, _RUNNING] = days_kw[:] = 0
 
     def recall_peak(self, memory: Floats, peak_kw: float) -> None:
-        memory[_PAST] = peak_kw
+        self._parts(memory)[0][1:] = peak_kw
+
+    def recall_days(self, memory: Floats, peaks_kw: list[float]) -> None:
+        """Set one meter's memory, at a midnight, from the peaks of the window's days so far."""
+        self._parts(memory)[0][1:] = sorted([0.0] * self.highest_days + peaks_kw)[-self.highest_days :]
+
+    def _ratchet(self, program: Program, windows: Ints, share: Floats, least_kw: Floats, ended_kw: Floats) -> Ints:
+        """The columns of these windows' peaks, where each bill of the period is for the highest of the latest."""
+        billed, back = np.flatnonzero(self.covered), self.highest_of
+        own = billed.searchsorted(windows)
+        bills = np.arange(own[0], min(own[-1] + back, len(billed)))
+        earlier_kw = np.tile(np.append(np.zeros(back), self.earlier_kw)[1 - back :], (len(ended_kw), 1))
+        known_kw = np.hstack([earlier_kw, ended_kw[:, billed]])
+        floor_kw = np.stack([known_kw[:, bill : bill + back].max(axis=1) for bill in bills], axis=1)
+        cost = self.per_kw * self.vat_factor * self.covered[billed[bills]] * share[own.searchsorted(bills, "right") - 1]
+        level = program.columns(floor_kw.size, floor_kw.ravel(), cost=np.tile(cost, len(floor_kw)))
+        # Up to what the last bill that it reaches has to pay anyway, a peak is free.
+        free_kw = floor_kw[:, np.minimum(own + back - 1, bills[-1]) - bills[0]]
+        peak = program.columns(least_kw.size, np.maximum(least_kw, free_kw).ravel()).reshape(least_kw.shape)
+        window, bill = np.nonzero((bills >= own[:, None]) & (bills < own[:, None] + back))
+        levels = level.reshape(floor_kw.shape)[:, bill]
+        program.pointwise("meter.peak", (1, peak[:, window].ravel()), (-1, levels.ravel()), upper=0)
+        return peak
 
     def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
         own, there = (np.arange(part.start, part.stop) for part in self.overlap(horizon.first, horizon.stop))
@@ -104,10 +140,15 @@ class PeakCharge(Charge):
         weight = np.tile(self._weights()[windows] * self.vat_factor * seen / (seen + unseen), (len(memory), 1))
 
         # [meter, window, day]: the daily peaks that are already set, today's first.
-        set_kw = memory[:, None, _TODAY:] * (windows == self.window[now])[:, None]
+        days_kw, ended_kw = self._parts(memory)
+        set_kw = days_kw[:, None] * (windows == self.window[now])[:, None]
         highest = np.arange(1 + self.highest_days) < self.days[windows][:, None]
         least_kw = np.maximum((-np.sort(-set_kw) * highest).sum(axis=2) / self.days[windows], self.min_kw)
-        peak = program.columns(weight.size, least_kw.ravel(), cost=self.per_kw * weight.ravel()).reshape(weight.shape)
+        if self.highest_of > 1:
+            peak = self._ratchet(program, windows, seen / (seen + unseen), least_kw, ended_kw)
+        else:
+            peak = program.columns(weight.size, least_kw.ravel(), cost=self.per_kw * weight.ravel())
+            peak = peak.reshape(weight.shape)
         ladder = None
         if len(self.tops_kw):
             upper = program.column_table()[1]

@@ -106,17 +106,23 @@ class PeakSpec(When):
     """A lower peak counts as this."""
     mean_of_windows: Annotated[int, Field(ge=1, le=120)] = 1
     """Bill the mean of this many latest windows' peaks, such as 12 months."""
+    highest_of_windows: Annotated[int, Field(ge=1, le=120)] = 1
+    """Bill the highest of this many latest windows' peaks, such as 12 months."""
     earlier_peaks_kw: list[NonNegative] = Field(default_factory=list)
-    """For mean_of_windows: the peaks of the windows before the period, oldest first."""
+    """For mean_of_windows or highest_of_windows: the peaks of the windows before the period, oldest first."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.per_kw is None) == (not self.steps):
             raise invalid("a peak is priced per kW or in steps", "Give either per_kw or steps", "per_kw")
-        if self.steps and self.mean_of_windows > 1:
-            raise invalid("mean_of_windows does not go with steps", "Use per_kw", "mean_of_windows")
-        if self.earlier_peaks_kw and self.mean_of_windows == 1:
-            raise invalid("earlier peaks count only in a mean", "Add mean_of_windows", "earlier_peaks_kw")
+        looking_back = [key for key in ("mean_of_windows", "highest_of_windows") if getattr(self, key) > 1]
+        if len(looking_back) > 1:
+            raise invalid("a bill takes the mean or the highest of the windows", "Keep one", "highest_of_windows")
+        if self.steps and looking_back:
+            raise invalid(f"{looking_back[0]} does not go with steps", "Use per_kw", looking_back[0])
+        if self.earlier_peaks_kw and not looking_back:
+            remedy = "Add mean_of_windows or highest_of_windows"
+            raise invalid("earlier peaks count only in a mean or a highest of windows", remedy, "earlier_peaks_kw")
         if self.steps and [step.up_to_kw is None for step in self.steps] != [False] * (len(self.steps) - 1) + [True]:
             raise invalid("the steps do not cover every peak", "Give up_to_kw to each step but the last", "steps")
         for low, high in pairwise(self.steps):

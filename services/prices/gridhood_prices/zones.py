@@ -2,12 +2,14 @@
 
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Depends, Path, Query
 from pydantic import Field
 
 from gridhood import wallclock
 from gridhood.errors import InputError
+from gridhood.keys import Moment
 from gridhood.providers.filling import FILLED, filled, reach
 from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
 from gridhood.providers.mix import COMPLETE, PARTIAL
@@ -16,7 +18,7 @@ from gridhood.providers.runs import CREDITS, price_credit
 from gridhood.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
 from gridhood.timeline import DAY_S
-from gridhood_kit.collecting import CollectingService, End, Start, State, listed, span_of, state_of, times
+from gridhood_kit.collecting import CollectingService, End, State, listed, span_of, state_of, times
 from gridhood_kit.http.fields import API, Answer, Question
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
@@ -38,6 +40,7 @@ async def _zone(zone: Annotated[str, Path(description="Such as DE-LU")]) -> str:
 
 
 Zone = Annotated[str, Depends(_zone)]
+LocalStart = Annotated[Moment | None, Query(description="A date or a time; the zone's own unless it has an offset")]
 ZoneFilter = Annotated[BiddingZone | None, Query(description="Default: the setting GRIDHOOD_PRICE_ZONE")]
 
 
@@ -88,6 +91,10 @@ def recent_span(days_back: int = 1) -> tuple[int, int]:
     """Up to the end of tomorrow."""
     today = market_day(wallclock.now_s())
     return midnight_s(today - timedelta(days_back)), midnight_s(today + timedelta(2))
+
+
+def _local(zone: str, *moments: datetime | None) -> list[datetime | None]:
+    return [one and one.replace(tzinfo=one.tzinfo or ZoneInfo(ZONES[zone].timezone)) for one in moments]
 
 
 async def _fresh(service: Prices, kind: str, zone: str, start: datetime | None, end: datetime | None) -> Record:
@@ -162,9 +169,9 @@ def zone_routes(service: Prices) -> APIRouter:
             await transaction.execute(zones.delete().where(zones.c.zone == zone))
 
     @router.get("/{zone}")
-    async def get_zone_prices(zone: Zone, start: Start = None, end: End = None) -> ZonePriceSeries:
+    async def get_zone_prices(zone: Zone, start: LocalStart = None, end: End = None) -> ZonePriceSeries:
         """By default from yesterday to tomorrow. The provider is asked for what is missing."""
-        record = await _fresh(service, "prices", zone, start, end)
+        record = await _fresh(service, "prices", zone, *_local(zone, start, end))
         due_s = midnight_s(market_day(wallclock.now_s() + _LATE_S) + timedelta(1))
         is_overdue = bool((record.rank[record.edges_s[:-1] < due_s] <= 0).any())
         return ZonePriceSeries(
@@ -175,9 +182,9 @@ def zone_routes(service: Prices) -> APIRouter:
         )
 
     @router.get("/{zone}/mix")
-    async def get_zone_mix(zone: Zone, start: Start = None, end: End = None) -> ZoneMixSeries:
+    async def get_zone_mix(zone: Zone, start: LocalStart = None, end: End = None) -> ZoneMixSeries:
         """The carbon intensity and green share of the zone's generation. Hours still to come are filled."""
-        record = await _fresh(service, "mix", zone, start, end)
+        record = await _fresh(service, "mix", zone, *_local(zone, start, end))
         is_overdue = bool((record.rank[record.edges_s[:-1] < wallclock.now_s() - DAY_S / 4] <= 0).any())
         return ZoneMixSeries(
             **_series(zone, record, MIX_SOURCES, "carbon_g_per_kwh", "green_share"),

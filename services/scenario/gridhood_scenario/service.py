@@ -8,9 +8,10 @@ from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.packing import pack
 from gridhood.providers.settings import ProviderSettings
-from gridhood.scenario.loading import HISTORY_DAYS, parse_scenario
+from gridhood.scenario.loading import parse_scenario
 from gridhood.site.building import build_site
 from gridhood.site.checking import uses_providers
+from gridhood.site.measurements import LOOK_BACK_DAYS
 from gridhood.timeline import DAY_S
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
@@ -71,7 +72,7 @@ class ScenarioService(Service):
 
         @router.post("/internal/measurements", include_in_schema=False)
         async def measurements(frozen: Frozen, until_s: int) -> str | None:
-            start_s = frozen.start_s - HISTORY_DAYS * DAY_S
+            start_s = frozen.start_s - LOOK_BACK_DAYS * DAY_S
             measured = await readings.load(self.database, frozen.scenario_id, start_s, max(until_s, frozen.start_s))
             if not measured.power_kw and not measured.soc:
                 return None
