@@ -57,6 +57,9 @@ def _answer(replay: Replay, question: Question, progress: Callable[[float], None
         if about:
             cause = f"no car was at {path}" + " at that time" * (step is not None)
             raise InputError(cause, "Name another charger or time, or ask about the moment", key="path")
+    if step is not None and not 0 <= step < inputs.timeline.steps:
+        first, last = (inputs.timeline.time(edge).isoformat() for edge in (0, inputs.timeline.steps - 1))
+        raise InputError("that time is not in the period", f"Give a time from {first} to {last}", key="time")
     scene = Scene(replay, _hardest_step(replay, group, device) if step is None else step)
     found = moments.of_device(scene, device) if group is None else moments.of_group(scene, group)
     if step is None:
@@ -79,11 +82,7 @@ def _step(inputs: Inputs, question: Question) -> int | None:
     if question.time is None:
         return None
     timeline = inputs.timeline
-    step = math.floor((to_epoch_s(question.time, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
-    if not 0 <= step < timeline.steps:
-        remedy = f"Give a time from {timeline.time(0).isoformat()} to {timeline.time(timeline.steps - 1).isoformat()}"
-        raise InputError("that time is not in the period", remedy, key="time")
-    return step
+    return math.floor((to_epoch_s(question.time, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
 
 
 def _stays_at(inputs: Inputs, group: int | None, device: int, step: int | None) -> Bools:

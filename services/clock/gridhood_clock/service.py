@@ -9,6 +9,7 @@ from fastapi import APIRouter
 from prometheus_client import Gauge
 
 from gridhood_clock.driver import Driver
+from gridhood_clock.explanations import explanation_routes
 from gridhood_clock.preparation import take_fact
 from gridhood_clock.record import NoSuchRun, RunRecord, changing
 from gridhood_clock.restoring import ask_again
@@ -50,6 +51,7 @@ class ClockService(Service):
     def routes(self) -> APIRouter:
         router = run_routes(self.database, self.peers, self.settings.max_open_runs)
         router.include_router(watch_routes(self.database, self.peers))
+        router.include_router(explanation_routes(self.database, self.peers))
         return router
 
     def handlers(self) -> Handlers:

@@ -1,23 +1,31 @@
 """What a solver process can be asked to do. Data is named by its hash, so a process can keep what it has fetched."""
 
+import copy
 import json
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any, TypeVar
 
 from gridhood.control.plan import PlanRequest
-from gridhood.forecasting.issues import ForecastBatch
+from gridhood.forecasting.issues import ForecastBatch, Forecasts
 from gridhood.packing import pack, unpack
 from gridhood.planning.answer import make_plan
 from gridhood.planning.daily import Handover, plan_day
 from gridhood.planning.single import PlanQuery, plan_once
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.simulator import State
+from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 from gridhood.site.measurements import Measurements
 from gridhood_kit.cache import Recent
+from gridhood_kit.explanations import ExplanationOrder
 
 T = TypeVar("T")
 
 CACHE_BYTES = 256 * 2**20
+# Before the name of a blob that the clock holds.
+OF_CLOCK = "clock:"
 
 
 class Jobs:
@@ -34,12 +42,36 @@ class Jobs:
     def _inputs(self, name: str) -> Inputs:
         return self._load(name, lambda content: unpack(Inputs, content))
 
-    def plan_for_run(self, inputs: str, forecasts: str, request: bytes) -> bytes:
+    def _forecasts(self, forecasts: str) -> Forecasts:
         def batch(number: int) -> ForecastBatch:
             name = self._load(forecasts, json.loads)[number]
             return self._load(name, lambda content: unpack(ForecastBatch, content))
 
-        return pack(make_plan(self._inputs(inputs), batch, unpack(PlanRequest, request)))
+        return batch
+
+    def plan_for_run(self, inputs: str, forecasts: str, request: bytes) -> bytes:
+        return pack(make_plan(self._inputs(inputs), self._forecasts(forecasts), unpack(PlanRequest, request)))
+
+    def explain(self, text: str) -> bytes:
+        from gridhood.explaining.asking import answer
+        from gridhood.explaining.replay import Checkpoint, Replay
+
+        def stored(kind: type[T], name: str) -> Callable[[], T]:
+            # Unpacked arrays are read-only, and the simulator works in place.
+            return lambda: copy.deepcopy(self._load(OF_CLOCK + name, partial(unpack, kind)))
+
+        order = ExplanationOrder.model_validate_json(text)
+        replay = Replay(
+            self._inputs(order.inputs),
+            ControllerSpec.model_validate(order.controller),
+            self._forecasts(order.forecasts),
+            checkpoints=[
+                Checkpoint(one.stop_step, stored(Steps, one.steps), stored(State, one.state))
+                for one in order.checkpoints
+            ],
+            earliest_step=order.earliest_step,
+        )
+        return answer(replay, order.question).model_dump_json().encode()
 
     def single_plan(self, inputs: str, query: dict[str, Any]) -> bytes:
         return json.dumps(plan_once(self._inputs(inputs), PlanQuery.model_validate(query)).to_json()).encode()

@@ -24,6 +24,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 from gridhood_kit.tasks import keep_doing
 from gridhood_optimiser.daily import DailyPlans
+from gridhood_optimiser.explanations import explanation_routes
 from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.schedules import schedule_routes
 from gridhood_optimiser.solvers import Solvers
@@ -46,6 +47,7 @@ class OptimiserService(Service):
         router = APIRouter()
         router.include_router(plan_routes(self.database, self.peers, self._solvers))
         router.include_router(schedule_routes(self.database, self._daily))
+        router.include_router(explanation_routes(self.peers, self._solvers))
         return router
 
     def handlers(self) -> Handlers:

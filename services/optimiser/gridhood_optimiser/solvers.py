@@ -23,10 +23,11 @@ Fetch = Callable[[str], Awaitable[bytes]]
 
 
 class Solvers:
-    """Long solves have places of their own, so that they never keep a short one waiting."""
+    """Long solves and explanations have places of their own, so that they never keep a short one waiting."""
 
     def __init__(self, size: int) -> None:
         self._places = {"short": asyncio.Semaphore(size), "long": asyncio.Semaphore(max(1, size // 2))}
+        self._places["explain"] = asyncio.Semaphore(max(2, size // 2))
         self._idle: list[Process] = []
 
     async def warm_up(self) -> None:

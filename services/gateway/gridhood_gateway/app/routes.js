@@ -16,6 +16,7 @@ export const ROUTES = [
   { path: "/runs/:id/results/cars", page: "results/cars.js", under: "Runs" },
   { path: "/runs/:id/results/plan", page: "results/plan.js", under: "Runs" },
   { path: "/runs/:id/results/forecast", page: "results/forecast.js", under: "Runs" },
+  { path: "/runs/:id/results/why", page: "results/why.js", under: "Runs" },
   { path: "/compare", page: "results/compare.js", under: "Runs" },
   { path: "/data", page: "data/prices.js", menu: "Data" },
   { path: "/data/weather", page: "data/weather.js", under: "Data" },

@@ -115,10 +115,10 @@ export function chart(first, signal) {
     Reflect.get(plot, "on")("plotly_click", onClick);
   }
 
-  /** @param {{points: {pointIndex: number}[]}} click */
+  /** @param {{points: {pointIndex: number, customdata?: {time: string}}[]}} click A point's `customdata` joins the event */
   function onClick({ points }) {
-    const time = spec.time?.[points[0]?.pointIndex];
-    if (time) element.dispatchEvent(new CustomEvent("chartpick", { bubbles: true, detail: { ...spec.about, time } }));
+    const detail = { ...spec.about, time: spec.time?.[points[0]?.pointIndex], ...points[0]?.customdata };
+    if (detail.time) element.dispatchEvent(new CustomEvent("chartpick", { bubbles: true, detail }));
   }
 
   /** @param {Record<string, any>} change */

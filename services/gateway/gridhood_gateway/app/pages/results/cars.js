@@ -70,13 +70,14 @@ async function timeline(view, path) {
   };
   return {
     note: [
-      `${count(first.total, "stay")}, of which ${short.total || "none"} ended short. `,
+      `${count(first.total, "stay")}, of which ${short.total || "none"} ended short. Click one to see why. `,
       isCut &&
         `The first ${count(stays.length, "stay")} are shown; choose a shorter time or a part of the site for others.`,
     ],
     height: 90 + rowHeight * Math.min(Math.max(chargers.length, 2), 300),
     range: isCut ? [view.range[0], wallClock(stays[stays.length - 1].departure)] : view.range,
     onZoom: (/** @type {string[] | null} */ range) => view.zoom(range),
+    about: { run_id: view.run.id, controller: view.controller },
     traces: stays.length ? traces : undefined,
     layout: () => ({
       barmode: "overlay",
@@ -101,6 +102,9 @@ async function timeline(view, path) {
   };
 }
 
+/** A time at which no other car is at that charger. @param {any} stay */
+const middle = (stay) => wallClock((wallMs(stay.arrival) + wallMs(stay.actual_departure)) / 2);
+
 const label = (/** @type {string} */ path) => plain(shortPath(path));
 
 /** @param {string} name @param {any[]} stays @param {string} color @param {string} shape */
@@ -118,6 +122,7 @@ function bars(name, stays, color, shape) {
     base: stays.map(({ arrival }) => wallClock(arrival)),
     x: stays.map((stay) => wallMs(stay.actual_departure) - wallMs(stay.arrival)),
     hovertext: stays.map((stay) => words(stay).map(plain).join("<br>")),
+    customdata: stays.map((stay) => ({ path: stay.charger, time: middle(stay) })),
     hoverinfo: "text",
     marker: { color: colour(color), pattern: { shape, size: 5, bgcolor: colour(color), fgcolor: colour("surface") } },
   };

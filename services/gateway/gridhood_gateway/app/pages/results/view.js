@@ -7,6 +7,7 @@ import { empty } from "../../ui/states.js";
 import { runHeader, runStyles, runTabs } from "../run/frame.js";
 import { shortPath } from "../run/words.js";
 import { Choices } from "./choices.js";
+import { answerPicks } from "./picks.js";
 
 /** @import { Child } from "../../lib/dom.js" @import { Page } from "../../lib/router.js" */
 
@@ -87,6 +88,7 @@ export const resultPage = (content) => async (/** @type {Page} */ page) => {
     ];
   }
   const view = new View(page, run, await api.get(`/results/${run.id}/outline`, { signal }));
+  answerPicks(signal);
   const links = h("div", null, runTabs(run, page.query));
   view.onChange(() => fill(links, runTabs(run, page.query)));
   const compare = new URLSearchParams({ a: run.forked_from?.run_id ?? run.id, ...(run.forked_from && { b: run.id }) });

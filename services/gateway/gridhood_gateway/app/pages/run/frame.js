@@ -13,6 +13,7 @@ const RESULT_VIEWS = [
   ["Cars", "/cars"],
   ["Plan", "/plan"],
   ["Forecast", "/forecast"],
+  ["Why", "/why"],
 ];
 const KEPT_BETWEEN_TABS = ["controller", "from", "to"];
 

@@ -1,0 +1,24 @@
+"""What the clock hands the optimiser, so that a run can be explained from its checkpoints."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from gridhood.explaining.question import Question
+
+
+class StoredCheckpoint(BaseModel):
+    stop_step: int
+    steps: str
+    state: str
+
+
+class ExplanationOrder(BaseModel):
+    """`inputs` and `forecasts` name the forecast service's blobs, and the checkpoints name the clock's."""
+
+    question: Question
+    controller: dict[str, Any]
+    inputs: str
+    forecasts: str
+    checkpoints: list[StoredCheckpoint]
+    earliest_step: int

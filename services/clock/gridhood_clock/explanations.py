@@ -1,0 +1,57 @@
+"""The route that asks why. The clock has the checkpoints, and the optimiser makes the plans again."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from gridhood.errors import InputError
+from gridhood.explaining.explanation import Explanation
+from gridhood.explaining.question import Question, usual_controller
+from gridhood.explaining.report import render
+from gridhood.keys import Text
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood_clock.record import read_run
+from gridhood_clock.tables import checkpoints
+from gridhood_kit.explanations import ExplanationOrder, StoredCheckpoint
+from gridhood_kit.http.fields import API, Id
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.peers import Peers
+from gridhood_kit.store.database import Database
+
+
+class RunQuestion(Question):
+    controller: Text | None = None
+    """Default: the first that plans on forecasts."""
+
+
+def explanation_routes(database: Database, peers: Peers) -> APIRouter:
+    router = APIRouter(prefix=f"{API}/runs/{{id}}", tags=["runs"])
+
+    @router.get("/explanation")
+    async def explain_run(id: Id, asked: Annotated[RunQuestion, Query()]) -> Explanation:
+        """Why a car, a device or a moment went as it did; what each limit is worth; or the gap to `bound` by cause."""
+        run = await read_run(database, id)
+        if not run.is_simulated:
+            raise Problem(409, f"Only a run that has reached its end can be explained, and this one is {run.status}.")
+        specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
+        names, name = [spec.name for spec in specs], asked.controller or usual_controller(specs).name
+        if name not in names:
+            raise InputError("the run has no such controller", f"Choose among {', '.join(names)}", key="controller")
+        rows = await database.rows(checkpoints.select().filter_by(run_id=id, controller=name).order_by("first_step"))
+        order = ExplanationOrder(
+            question=Question(about=asked.about, path=asked.path, time=asked.time),
+            controller=run.specs[names.index(name)],
+            inputs=run.parts["inputs"],
+            forecasts=run.parts["forecasts"],
+            checkpoints=[StoredCheckpoint.model_validate(dict(row)) for row in rows],
+            earliest_step=run.earliest_step,
+        )
+        return Explanation.model_validate(await peers.ask("optimiser", "/internal/explanations", order))
+
+    @router.get("/explanation.html", response_class=Response)
+    async def explain_run_as_report(id: Id, asked: Annotated[RunQuestion, Query()]) -> Response:
+        """The same, as a page that stands on its own."""
+        headers = {"content-disposition": 'attachment; filename="explanation.html"'}
+        return Response(render(await explain_run(id, asked)), headers=headers, media_type="text/html")
+
+    return router
