@@ -11,6 +11,8 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from gridhood.errors import InputError
+from gridhood.formats.folders import Export
 from gridhood.kpis.query import Evidence, KpiQuery, answer_from
 from gridhood.packing import pack
 from gridhood.results.bills import bill_files, bills_table, members_table
@@ -101,6 +103,15 @@ class Result:
         )
         index = pd.MultiIndex.from_arrays([[name for name, _ in periods], starts], names=["controller", "start"])
         return pd.DataFrame([one["kpis"] for _, one in periods], index, dtype=float)
+
+    def open_data(self, controller: str) -> Export:
+        """That controller's run as GreenCharge open data. The export has `files`, `warnings` and `save(folder)`."""
+        from gridhood.greencharge.opendata.writing import open_data
+
+        for record, file in zip(self._records, self._series, strict=True):
+            if record.name == controller:
+                return open_data(self._inputs, record.logbook, _rewound(file))
+        raise InputError(f"there is no controller '{controller}'", f"Choose among {', '.join(self.kpis.index)}")
 
     @cached_property
     def _evidence(self) -> Evidence:

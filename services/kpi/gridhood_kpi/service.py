@@ -17,6 +17,7 @@ from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 from gridhood_kit.events.internal import RecordController, ResultReady
 from gridhood_kit.events.public import AlertRaised, KpisComputed, about
+from gridhood_kit.http.fields import MAX_UPLOAD_BYTES
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -26,6 +27,7 @@ from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.exploring import explore_routes
 from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
+from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.tables import records, results
 
@@ -40,14 +42,17 @@ ALERT_FROM_KWH = 0.01
 
 class KpiService(Service):
     name = "kpi"
+    max_body_bytes = MAX_UPLOAD_BYTES
 
     def routes(self) -> APIRouter:
         router, threads = APIRouter(), Threads("figures", 1)
+        library = Library(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
         router.include_router(bill_routes(self.database, threads))
         router.include_router(kpi_routes(self.database, threads))
+        router.include_router(measured_routes(self.database, library))
         router.include_router(result_routes(self.database, self.threads))
-        router.include_router(explore_routes(Library(self.database, self.peers)))
+        router.include_router(explore_routes(library))
         return router
 
     def handlers(self) -> Handlers:

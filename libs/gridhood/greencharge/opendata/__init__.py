@@ -1,0 +1,1 @@
+"""GreenCharge open research data: model, individual and log files."""

@@ -1,0 +1,1 @@
+"""KPIs and scenarios from what was measured on a real site."""

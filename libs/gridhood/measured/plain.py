@@ -1,0 +1,90 @@
+"""From plain meter and session files, read by the one reader, to the logs of a site."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridhood.errors import InputError
+from gridhood.files import UploadedFiles
+from gridhood.formats.curve import Curve
+from gridhood.formats.describe import describe_file
+from gridhood.formats.reader import Reader
+from gridhood.formats.readings import read_series
+from gridhood.formats.sessions import read_sessions
+from gridhood.formats.sources import SeriesFile, SessionsFile
+from gridhood.measured.findings import Finding, in_order
+from gridhood.measured.logs import Logs, Stay
+from gridhood.measured.options import MeasuredOptions
+from gridhood.scenario.drafts import new_id, typed_time
+
+_STEPS_S = (3600, 1800, 900, 600, 300)
+
+
+def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: str) -> Logs:
+    reader, logs = Reader(UploadedFiles(files)), Logs({"grid": {}})
+    options = options if options.plain_files else _guessed(files, options, timezone)
+
+    def power(source: SeriesFile, sign: int = 1) -> Curve:
+        reading = read_series(table := reader.table(source), source, "power", timezone)
+        remarks = reading.remarks(table, lambda start_s, _: np.ones(np.shape(start_s), bool))
+        logs.findings += [_finding(source.file, text) for text in remarks]
+        for start_s, end_s in zip(*reading.curve.gaps(), strict=True):
+            text = f"There is no value from {typed_time(start_s, timezone)} for {(end_s - start_s) / 3600:.3g} h."
+            logs.findings.append(Finding(source.file, None, "gap", text))
+        if source is options.meter:
+            logs.step_s = next((step_s for step_s in _STEPS_S if round(reading.step_s) % step_s == 0), 900)
+        return Curve(reading.curve.edges_s, reading.curve.values if sign > 0 else -np.abs(reading.curve.values))
+
+    if options.meter:
+        logs.power_kw["grid"] = Curve.total(
+            [power(options.meter), *([power(options.export, -1)] if options.export else [])]
+        )
+    elif options.export:
+        raise InputError("export is given without a meter", "Give the import as `meter`", key="export")
+    if options.generation:
+        logs.devices["grid/pv"], logs.power_kw["grid/pv"] = {"type": "pv"}, power(options.generation, -1)
+    if source := options.sessions:
+        dealt = source if source.split_by else source.model_copy(update={"assign_chargers": True})
+        read = read_sessions(reader.table(source), dealt, timezone, None)
+        logs.findings += [_finding(source.file, text) for text in read.warnings]
+        for name, stays in read.chargers.items():
+            path = "grid/" + new_id(f"charger-{name}".rstrip("-"), {one[5:] for one in logs.devices})
+            _add_charger(
+                logs, path, np.array([stays.arrival_s, stays.departure_s, stays.energy_kwh]), options.charger_kw
+            )
+        logs.warnings.append(
+            f"Sessions do not say when a car charged. Each is taken to have drawn {options.charger_kw:g} kW from its "
+            "arrival, and to have wanted what it took, which flatters smart control."
+        )
+    logs.findings = in_order(logs.findings)
+    return logs
+
+
+def _add_charger(logs: Logs, path: str, stays: np.ndarray, charger_kw: float) -> None:
+    most_kw = charger_kw
+    for arrival_s, left_s, energy_kwh in stays.T.tolist():
+        if round(left_s) > round(arrival_s):
+            # A car that took more than that power allows charged all the time.
+            charging_s = min(max(energy_kwh / charger_kw * 3600, 1), left_s - arrival_s)
+            power = Curve(np.array([arrival_s, arrival_s + charging_s]), np.array([energy_kwh / charging_s * 3600]))
+            most_kw = max(most_kw, max_kw := max(charger_kw, round(float(power.values[0]), 6)))
+            logs.stays.append(Stay(path, arrival_s, left_s, power, {"energy_kwh": energy_kwh, "max_kw": max_kw}))
+    logs.devices[path] = {"type": "charger", "max_kw": most_kw}
+
+
+def _finding(file: str, text: str) -> Finding:
+    line = re.search(r"\blines? (\d+)", text)
+    return Finding(file, int(line[1]) if line else None, "reading", text)
+
+
+def _guessed(files: Mapping[str, bytes], options: MeasuredOptions, timezone: str) -> MeasuredOptions:
+    """One series is the meter, and one list of stays the sessions."""
+    roles: dict[str, SeriesFile | SessionsFile] = {}
+    for name in files:
+        is_sessions = describe_file(UploadedFiles(files), {"file": name}, None, timezone)["use"] == "sessions"
+        if (role := "sessions" if is_sessions else "meter") in roles:
+            remedy = "Say which is the meter, export, generation or sessions; open data needs its own file names"
+            raise InputError(f"'{roles[role].file}' and '{name}' could both be the {role}", remedy, key="files")
+        roles[role] = SessionsFile(file=name) if is_sessions else SeriesFile(file=name)
+    return options.model_copy(update=roles)

@@ -1,0 +1,143 @@
+"""A measured site: its KPIs and bills by the code that assesses simulations, and its scenario."""
+
+from dataclasses import asdict, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhood.billing.cents import in_cents
+from gridhood.files import UploadedFiles
+from gridhood.kpis.assessment import Assessment
+from gridhood.kpis.facts import Facts, unmet_kwh
+from gridhood.kpis.premises import Logbook, Premises
+from gridhood.kpis.query import Evidence, KpiQuery, answer
+from gridhood.kpis.tally import Tally
+from gridhood.measured.drafting import STAY_LABEL, SeriesTable, document_of
+from gridhood.measured.findings import Finding
+from gridhood.measured.laying import lay, timeline_of
+from gridhood.measured.logs import Logs
+from gridhood.measured.options import MeasuredOptions
+from gridhood.measured.terms import Terms
+from gridhood.scenario.drafts import Draft
+from gridhood.site.inputs import Inputs, prepare
+
+RUN = "measured"
+
+
+class Measured:
+    def __init__(self, logs: Logs, options: MeasuredOptions, terms: Terms | None) -> None:
+        self._logs, self._files = logs, terms.files if terms else UploadedFiles({})
+        timezone = options.timezone or (terms.timezone if terms else "UTC")
+        if terms:
+            terms.add_to(logs)
+            logs.terms["location"] = logs.terms["location"] | {"timezone": timezone}
+        elif not options.timezone:
+            logs.warnings.append("No time zone is given, so days and times without an offset are UTC's.")
+        logs.terms |= {"name": options.name} if options.name else {}
+        self._timeline = timeline_of(logs, options, timezone)
+        self._power_kw = lay(logs, self._timeline)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What is wrong with the data: `file`, `line`, `kind` and `text`."""
+        return self._logs.findings
+
+    @property
+    def warnings(self) -> list[str]:
+        """What had to be assumed."""
+        notes = self._inputs.notes
+        return list(dict.fromkeys([*notes.made_up.values(), *self._logs.warnings, *notes.warnings]))
+
+    @property
+    def kpis(self) -> "pd.Series[float]":
+        return self.kpis_for().iloc[0].rename(RUN)
+
+    def kpis_for(
+        self,
+        group: str | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        by: str | None = None,
+    ) -> pd.DataFrame:
+        """A row for the range, or with `by` (day, week or month) for each of those, indexed by its start."""
+        found = self.answer(KpiQuery.checked(group=group, start=start, end=end, by=by))
+        rows = found["runs"][RUN]["periods"] or [found | found["runs"][RUN]]
+        starts = pd.to_datetime([row["start"] for row in rows], utc=True).tz_convert(self._timeline.timezone)
+        return pd.DataFrame([row["kpis"] for row in rows], starts.rename("start"), dtype=float)
+
+    def answer(self, query: KpiQuery) -> dict[str, Any]:
+        """As `GET /results/{id}/kpis` gives it, with one run."""
+        premises, logbook = self._evidence.premises, self._evidence.logbooks[RUN]
+        names, table = self._table
+        tally = Tally(premises, query.group or premises.tree.paths[0], names)
+        tally.add(0, table)
+        return answer(self._evidence, query, lambda _: Facts(tally, logbook))
+
+    def report(self, query: KpiQuery) -> dict[str, Any]:
+        """The answer, with the whole period's bills and checks, and the findings."""
+        names, table = self._table
+        assessment = Assessment(self._evidence.premises, names)
+        assessment.add(0, table)
+        found = assessment.conclude(self._evidence.logbooks[RUN])
+        return self.answer(query) | {
+            "timezone": self._timeline.timezone,
+            "paths": sorted(self._power_kw),
+            "bills": [in_cents(bill) for bill in found["bills"]],
+            "members": found["members"],
+            "checks": found["checks"],
+            "findings": [asdict(one) for one in self.findings],
+            "warnings": self.warnings,
+        }
+
+    def draft(self, data_file: str = "measured.csv") -> Draft:
+        """The same site as a scenario, to ask what a controller would have done. Its series are in `data_file`."""
+        table = SeriesTable(data_file, self._timeline)
+        document = document_of(self._logs, self._power_kw, self._timeline, table.add)
+        named = {
+            name: self._files.read(name) for name in Draft(document, []).scenario.file_names() if name != data_file
+        }
+        warnings = list(self._logs.warnings)
+        if any(keys["type"] == "thermal" for keys in self._logs.devices.values()):
+            warnings.append("Heating runs as it was measured. Give it a tolerance_kwh to let a controller move it.")
+        if "location" not in self._logs.terms:
+            warnings.append("The data names no place. Set `location` before adding weather or modelled PV.")
+        if not document.get("tariffs"):
+            warnings.append("There is no tariff, so a controller has no cost to lower. Add one.")
+        return Draft(document, list(dict.fromkeys(warnings)), named | table.files())
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        """The KPIs take the power from the logs, so the site needs none."""
+        scenario = Draft(document_of(self._logs, self._power_kw, self._timeline, lambda _: 0), []).scenario
+        scenario.files = self._files
+        return prepare(scenario)
+
+    @cached_property
+    def _table(self) -> tuple[list[str], np.ndarray]:
+        columns = {f"{path}.power_kw": values for path, values in self._power_kw.items()}
+        for path, energy_kwh in self._logs.end_kwh.items():  # only its last value is read
+            columns[f"{path}.energy_kwh"] = np.full(self._timeline.steps, energy_kwh)
+        return list(columns), np.array(list(columns.values()))
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        premises, chargers, timeline = Premises.of(self._inputs), self._inputs.chargers, self._timeline
+        numbers: list[Any] = [chargers.stay_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
+        stays, flows_kwh = [self._logs.stays[number] for number in numbers], np.zeros((2, len(numbers)))
+        for row, stay in enumerate(stays):
+            inside = stay.power_kw.cut(timeline.start_s, timeline.end_s)
+            energy_kwh = np.nan_to_num(inside.values) * inside.lengths_s / 3600
+            flows_kwh[:, row] = energy_kwh.clip(0).sum(), (-energy_kwh).clip(0).sum()
+        gained_kwh = flows_kwh[0] - flows_kwh[1] / chargers.sessions.efficiency**2
+        # What a stay across the period's edge lacks may have been charged outside it.
+        need_kwh = chargers.sessions.need_kwh
+        is_cut = (chargers.sessions.arrival < 0) | (chargers.sessions.actual_departure > timeline.steps)
+        need_kwh = np.where(is_cut, np.minimum(need_kwh, gained_kwh), need_kwh)
+        booked_s = np.array([stay.booked_arrival_s or np.nan for stay in stays], float)
+        booked = (booked_s - timeline.start_s) / timeline.step_s
+        log = replace(premises.stays, booked_arrival=booked, wanted_kwh=np.maximum(need_kwh, 0))
+        logbook = Logbook(flows_kwh[0] - flows_kwh[1], unmet_kwh(need_kwh, gained_kwh))
+        return Evidence(replace(premises, stays=log), {RUN: logbook})

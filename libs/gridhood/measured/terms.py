@@ -1,0 +1,46 @@
+"""What a scenario file adds to measured data: its place, tariffs and billing, and whose each part is."""
+
+from copy import copy
+from typing import Any
+
+from gridhood.files import Files
+from gridhood.measured.logs import Keys, Logs
+from gridhood.scenario.document import Document
+from gridhood.scenario.loading import Scenario
+from gridhood.site.layout import Layout
+from gridhood.site.resolver import Resolver
+
+_KEPT = ("name", "location", "currency", "seed", "prices", "carbon", "tariffs", "billing", "controllers")
+_OF_PARTS = {"tariff", "member", "import_limit_kw", "export_limit_kw", "wear_cost_per_kwh", "final_soc"}
+
+
+class Terms:
+    """The file needs no `period` and no `grid`."""
+
+    def __init__(self, document: Document, files: Files) -> None:
+        own, self.files = copy(document), files
+        if isinstance(own.data, dict):
+            own.data = {"grid": {}, "period": {"start": "2020-01-01", "end": "2020-01-02"}} | own.data
+        self.scenario = Scenario(own, files)
+        self.timezone = self.scenario.spec.location.timezone
+        self.layout = Layout(Resolver(self.scenario))
+
+    def add_to(self, logs: Logs) -> None:
+        given = self.scenario.document
+        logs.terms |= {key: given[key] for key in _KEPT if given.get(key) is not None}
+        if given.get("tariffs"):
+            for keys in logs.groups.values():
+                keys.pop("tariff", None)
+        for one in [*self.layout.groups, *self.layout.devices]:
+            path = "/".join([logs.root, *one.path.split("/")[1:]])
+            own: dict[str, Any] = one.spec.model_dump(mode="json", include=_OF_PARTS, exclude_unset=True)
+            keys = (logs.devices if hasattr(one.spec, "type") else logs.groups).get(path)
+            if keys is not None:
+                keys |= own if keys.get("type") == getattr(one.spec, "type", None) else _whose(own)
+        if given.get("tariffs") and not any(keys.get("tariff") for keys in logs.groups.values()):
+            logs.groups[logs.root]["tariff"] = name = next(iter(self.scenario.spec.tariffs))
+            logs.warnings.append(f"The site is billed under the tariff '{name}'.")
+
+
+def _whose(keys: Keys) -> Keys:
+    return {name: value for name, value in keys.items() if name == "member"}

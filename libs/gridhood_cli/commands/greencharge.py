@@ -1,0 +1,68 @@
+"""gridhood import, export and check-data"""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridhood.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_scenario)
+    app.command()(export)
+    app.command()(check_data)
+
+
+def import_scenario(
+    folder: Annotated[Path, typer.Argument(help="A folder or zip with neighborhood.xml, loads.xml and profiles.")],
+    out: Annotated[Path, typer.Option(help="The scenario file to write.")],
+    day: Annotated[str | None, typer.Option(help="The date to run. Default: that of the first profile.")] = None,
+    timezone: Annotated[str, typer.Option(help="The site's time zone.")] = "UTC",
+    step: Annotated[str | None, typer.Option(help="Default: the profiles' own, or else 5min.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Wh or kWh. Default: what the sizes suggest.")] = None,
+) -> None:
+    """Turn a GreenCharge scenario into a scenario file."""
+    from gridhood.exchange import import_greencharge
+
+    draft = import_greencharge(folder, day, timezone, step, unit)
+    draft.save(out)
+    typer.echo("\n".join([*draft.warnings, f"Wrote {out}."]))
+
+
+def export(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file.")],
+    out: Annotated[Path, typer.Option(help="A new folder, or a name that ends in .zip.")],
+    day: Annotated[str | None, typer.Option(help="The one day to write. Default: the first.")] = None,
+    open_data: Annotated[
+        str | None, typer.Option(metavar="CONTROLLER", help="Run this controller, and write its logs as open data.")
+    ] = None,
+) -> None:
+    """Write a GreenCharge scenario, or a run as GreenCharge open data, and say what the format cannot hold."""
+    import gridhood
+
+    if open_data and day:
+        raise InputError("open data holds the whole period", "Leave out --day", key="--day")
+    if open_data:
+        written = gridhood.simulate(scenario, open_data).open_data(open_data)
+    else:
+        written = gridhood.export_greencharge(scenario, day)
+    written.save(out)
+    typer.echo("\n".join([*written.warnings, f"Wrote {len(written.files)} files to {out}."]))
+
+
+def check_data(
+    folder: Annotated[Path, typer.Argument(help="A folder or zip of GreenCharge open data.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
+) -> None:
+    """Check GreenCharge open data, by file and line. Exits with 2 if anything is found."""
+    from gridhood.exchange import check_open_data
+
+    findings = check_open_data(folder)
+    if as_json:
+        typer.echo(json.dumps([asdict(one) for one in findings], indent=2))
+    else:
+        typer.echo("\n".join(map(str, findings)) or "Nothing is wrong.")
+    raise typer.Exit(2 if findings else 0)

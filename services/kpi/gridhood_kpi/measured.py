@@ -1,0 +1,87 @@
+"""The KPIs of uploaded measurements, and a result as GreenCharge open data."""
+
+import io
+from dataclasses import asdict
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from gridhood.formats.folders import unzipped
+from gridhood.greencharge.opendata.writing import open_data
+from gridhood.kpis.query import KpiQuery
+from gridhood.measured.sources import findings_in, from_upload
+from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
+from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Database
+from gridhood_kit.threads import Threads
+from gridhood_kpi.indicators import RangeKpis, Words
+from gridhood_kpi.library import Library
+from gridhood_kpi.routes import series_of
+
+
+class DataFinding(Answer):
+    file: str
+    line: int | None
+    kind: str
+    """name, missing, unreadable, gap, backwards or implausible; `reading` for a remark on a plain file."""
+    text: str
+
+
+class DataFindings(Answer):
+    findings: list[DataFinding]
+
+
+class MeasuredKpis(RangeKpis, DataFindings):
+    timezone: str
+    paths: list[str]
+    """The groups and devices that `group` can name."""
+    bills: list[dict[str, Any]]
+    """As in a result, but in whole cents. These, `members` and `checks` are of the whole site and period."""
+    members: list[dict[str, Any]]
+    checks: list[dict[str, Any]]
+    warnings: list[str]
+
+
+def measured_routes(database: Database, library: Library) -> APIRouter:
+    # A large upload must not hold up the pages of results.
+    router, threads = APIRouter(prefix=API, tags=["results"]), Threads("measured", 1)
+
+    @router.post("/kpis/measured")
+    async def assess_measured(
+        files: Files,
+        terms: TermsFile = None,
+        options: JsonOptions = None,
+        group: Words = None,
+        start: Words = None,
+        end: Words = None,
+        by: Literal["day", "week", "month"] | None = None,
+    ) -> MeasuredKpis:
+        """The KPIs, bills and faults of GreenCharge open data, or of plain meter and session files. Nothing is stored.
+
+        Options: meter, export, generation, sessions, charger_kw, timezone, step, start, end.
+        """
+        query = KpiQuery.checked(group=group, start=start, end=end, by=by)
+        contents, text = await by_name(files), await terms.read() if terms else None
+        return MeasuredKpis.model_validate(
+            await threads.run(lambda: from_upload(contents, options, text).report(query))
+        )
+
+    @router.post("/kpis/measured/findings")
+    async def check_open_data(files: Files) -> DataFindings:
+        """The faults of GreenCharge open data, even if none of it is usable."""
+        contents = await by_name(files)
+        findings = await threads.run(lambda: findings_in(unzipped(contents)))
+        return DataFindings(findings=[DataFinding(**asdict(one)) for one in findings])
+
+    @router.get("/results/{run_id}/open-data.zip", **file_answer("application/zip"))
+    async def get_open_data(
+        run_id: Id, controller: Annotated[str | None, Query(max_length=1000, pattern=r"^[^\x00]*$")] = None
+    ) -> Response:
+        """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
+        opened = await library.open(run_id, controller)
+        parquet = io.BytesIO(await blobs.read(database, await series_of(database, run_id, opened.record.name)))
+        content = await threads.run(lambda: open_data(opened.inputs, opened.record.logbook, parquet).zipped())
+        return Response(content, media_type="application/zip", headers=attachment("open-data.zip"))
+
+    return router

@@ -1,0 +1,111 @@
+"""Scenarios from and to GreenCharge's format, scenarios from measured data, and the KPIs of stored readings."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+
+from gridhood import wallclock
+from gridhood.errors import InputError
+from gridhood.formats.folders import Export, unzipped
+from gridhood.greencharge.exporting import ExportOptions, export_scenario
+from gridhood.greencharge.importing import ImportOptions, import_scenario
+from gridhood.kpis.query import KpiQuery
+from gridhood.measured.options import MeasuredOptions
+from gridhood.measured.sources import from_readings, from_upload
+from gridhood.measured.terms import Terms
+from gridhood.scenario.document import Document
+from gridhood.scenario.drafts import Draft
+from gridhood.site.inputs import prepare
+from gridhood.timeline import DAY_S, to_epoch_s
+from gridhood_kit.bundles import open_bundle
+from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
+from gridhood_kit.http.idempotency import new_id
+from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.service import Service
+from gridhood_scenario import readings
+from gridhood_scenario.measurements import MAX_SPAN_DAYS
+from gridhood_scenario.shelf import Conditions, Shelf
+from gridhood_scenario.uploads import Upload
+
+Words = Annotated[str | None, Query(max_length=1000)]
+
+
+class Converted(Answer):
+    id: str
+    warnings: list[str]
+    """What was assumed or left out."""
+
+
+class Exported(Answer):
+    files: list[str]
+    warnings: list[str]
+    """What the format cannot hold."""
+
+
+def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
+    router, threads = APIRouter(prefix=f"{API}/scenarios", tags=["scenarios"]), service.threads
+
+    async def store(draft: Draft, request: Request, response: Response) -> Converted:
+        id, text = new_id(request), await threads.run(lambda: draft.text)
+        await shelf.save(id, Upload(text.encode(), files=draft.files), Conditions())
+        response.headers["location"] = f"{API}/scenarios/{id}"
+        return Converted(id=id, warnings=draft.warnings)
+
+    async def export(id: str, day: str | None) -> Export:
+        options = ExportOptions.checked({"day": day})
+        scenario = await open_bundle(service.peers, threads, (await shelf.find(id))["bundle"])
+        return await threads.run(lambda: export_scenario(scenario, prepare(scenario), options))
+
+    @router.post("/from-greencharge", status_code=201)
+    async def import_greencharge(
+        files: Files, request: Request, response: Response, options: JsonOptions = None
+    ) -> Converted:
+        """Store a GreenCharge scenario as one of ours. Options: name, day, timezone, step, unit."""
+        contents, chosen = await by_name(files), ImportOptions.checked(options)
+        return await store(await threads.run(lambda: import_scenario(unzipped(contents), chosen)), request, response)
+
+    @router.post("/from-measured", status_code=201)
+    async def import_measured(
+        files: Files, request: Request, response: Response, terms: TermsFile = None, options: JsonOptions = None
+    ) -> Converted:
+        """Store what `POST /kpis/measured` takes as a scenario, to ask what a controller would have done."""
+        contents, text = await by_name(files), await terms.read() if terms else None
+        return await store(await threads.run(lambda: from_upload(contents, options, text).draft()), request, response)
+
+    @router.get("/{id}/greencharge")
+    async def describe_greencharge(id: Id, day: Words = None) -> Exported:
+        """What `greencharge.zip` holds, and what it cannot."""
+        written = await export(id, day)
+        return Exported(files=list(written.files), warnings=written.warnings)
+
+    @router.get("/{id}/greencharge.zip", **file_answer("application/zip"))
+    async def export_greencharge(id: Id, day: Words = None) -> Response:
+        """One day, by default the first, as a GreenCharge scenario."""
+        content = await threads.run((await export(id, day)).zipped)
+        return Response(content, media_type="application/zip", headers=attachment("greencharge.zip"))
+
+    @router.get("/{id}/measurements/kpis")
+    async def assess_measurements(
+        id: Id,
+        group: Words = None,
+        start: Words = None,
+        end: Words = None,
+        by: Literal["day", "week", "month"] | None = None,
+    ) -> dict[str, Any]:
+        """The KPIs of the stored readings, as `POST /kpis/measured` gives them. By default, of the last 800 days."""
+        query = KpiQuery.checked(group=group, start=start, end=end, by=by)
+        scenario = await open_bundle(service.peers, threads, (await shelf.find(id))["bundle"])
+        zone = scenario.timeline.timezone
+        end_s = round(to_epoch_s(query.end, zone, []) if query.end else wallclock.now_s() + DAY_S)
+        start_s = round(to_epoch_s(query.start, zone, []) if query.start else end_s - MAX_SPAN_DAYS * DAY_S)
+        if not 0 < end_s - start_s <= MAX_SPAN_DAYS * DAY_S:
+            raise InputError(f"the end is not within {MAX_SPAN_DAYS} days after the start", "Change it", key="end")
+        stored = await readings.load(service.database, id, start_s, end_s)
+
+        def assess() -> dict[str, Any]:
+            terms = Terms(Document(scenario.text, "scenario"), scenario.files)
+            return from_readings(terms, stored, MeasuredOptions()).report(query)
+
+        return await threads.run(assess)
+
+    return router
