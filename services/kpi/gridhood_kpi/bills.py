@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, File, Form, Query, Response, UploadFile
 
+from gridhood.billing.cents import in_cents
 from gridhood.files import MAX_FILE_BYTES, UploadedFiles
 from gridhood.results.bills import bills_csv, bills_xlsx, statements_html
 from gridhood.scenario.document import Document
@@ -28,6 +29,19 @@ def bill_routes(database: Database, threads: Threads) -> APIRouter:
         return await threads.run(
             json.loads, await blobs.read(database, (await result_of(database, run_id))["document"])
         )
+
+    @router.get("/results/{run_id}/bills")
+    async def list_bills(run_id: Id) -> dict[str, Any]:
+        """By controller, the meters' `bills` and the `members`' bills, in whole cents as in bills.csv."""
+        document = await document_of(run_id)
+
+        def rounded() -> dict[str, Any]:
+            return {
+                name: {"bills": [in_cents(bill) for bill in run["bills"]], "members": run["members"]}
+                for name, run in document["runs"].items()
+            }
+
+        return {"currency": document["currency"], "made_up": document["made_up"], "runs": await threads.run(rounded)}
 
     @router.get("/results/{run_id}/bills.csv", **file_answer("text/csv"))
     async def get_bills(run_id: Id) -> Response:

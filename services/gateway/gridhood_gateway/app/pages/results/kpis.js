@@ -1,0 +1,22 @@
+// A result's KPIs for any part of the site and any window, with their history.
+
+import { api, apiUrl } from "../../lib/api.js";
+import { useStyles } from "../../lib/dom.js";
+import { linkButton, notice } from "../../ui/parts.js";
+import { dashboard, historyUnit } from "../kpis/dashboard.js";
+import { resultPage, toolbar } from "./view.js";
+
+export default resultPage(async (view) => {
+  const [{ kpis }] = await Promise.all([api.get("/kpis", { signal: view.signal }), useStyles("kpis.css")]);
+  const load = () => view.read("kpis", { controller: null, group: view.partAmong(view.parts).path, by: historyUnit(view) });
+  const openData = () => apiUrl(`/results/${view.run.id}/open-data.zip`, { controller: view.controller });
+  const madeUp = view.outline.made_up ?? [];
+  return [
+    toolbar(view.controllerChoice(), view.partChoice(view.parts), view.windowChoice()),
+    madeUp.length > 0 && notice("info", madeUp.join(" ")),
+    view.region(load, (answer) => [
+      dashboard(view, kpis, answer, view.controller, (run) => view.look(run).color),
+      toolbar(linkButton("GreenCharge open data", openData(), { icon: "download", download: true })),
+    ]),
+  ];
+});
