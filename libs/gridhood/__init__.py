@@ -8,6 +8,7 @@ from gridhood.errors import InputError
 if TYPE_CHECKING:
     from gridhood.api import plan, simulate
     from gridhood.control.snapshot import Snapshot
+    from gridhood.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
     from gridhood.explaining.api import explain
     from gridhood.forecasting.backtesting import backtest
     from gridhood.plugins import register
@@ -24,7 +25,11 @@ __all__ = [
     "Study",
     "backtest",
     "capacity",
+    "check_open_data",
     "explain",
+    "export_greencharge",
+    "import_greencharge",
+    "load_measured",
     "load_scenario",
     "plan",
     "register",
@@ -42,6 +47,10 @@ _HOMES = {
     "backtest": "forecasting.backtesting",
     "capacity": "studies.api",
     "explain": "explaining.api",
+    "check_open_data": "exchange",
+    "export_greencharge": "exchange",
+    "import_greencharge": "exchange",
+    "load_measured": "exchange",
     "load_scenario": "scenario.loading",
     "plan": "api",
     "register": "plugins",

@@ -3,7 +3,7 @@
 import pytest
 
 from gridhood import simulate
-from gridhood.billing.accounts import Accounts
+from gridhood.billing import members
 from gridhood.tariffs.charge import BillLine
 from tests.kpis.test_catalogue import measured
 from tests.tariffs.sites import scenario_of
@@ -22,10 +22,11 @@ def test_a_wrong_line_on_a_bill_is_found(monkeypatch):
     assert failed()["bills"].endswith("off by 1")
 
 
-def test_energy_that_members_are_not_billed_for_is_found(monkeypatch):
-    right = Accounts.add
-    monkeypatch.setattr(Accounts, "add", lambda accounts, first, table: right(accounts, first, table[:, :-1]))
+def test_a_fee_that_no_member_is_billed_for_is_found(monkeypatch):
+    right = members.split
+    monkeypatch.setattr(members, "split", lambda *given: (one for one in right(*given) if one.name != "Fixed fees"))
     assert list(failed()) == ["members"]
+    assert failed()["members"].endswith("off by 1")
 
 
 def test_one_phase_is_overloaded_while_the_total_is_not():

@@ -11,6 +11,7 @@ import { button, card, linkButton, notice, pageHeader } from "../ui/parts.js";
 import { empty, region } from "../ui/states.js";
 import { table } from "../ui/table.js";
 import { fileNames } from "./site/files.js";
+import { exportGreenCharge, importGreenCharge } from "./site/greencharge.js";
 import { readText } from "./site/yaml.js";
 
 /** @param {import("../lib/router.js").Page} page */
@@ -39,6 +40,7 @@ export default function sites({ signal }) {
       cell: (site) => [
         linkButton("Run", `/runs/new?site=${site.id}`, { kind: "quiet", icon: "play" }),
         button(`Export ${site.name}`, () => exportSite(site.id), { kind: "icon", icon: "download" }),
+        button(`${site.name} for GreenCharge`, () => exportGreenCharge(site), { kind: "icon", icon: "file" }),
         button(`Delete ${site.name}`, () => remove(site), { kind: "icon", icon: "trash" }),
       ],
     },
@@ -74,7 +76,10 @@ export default function sites({ signal }) {
   return [
     pageHeader("Sites", {
       lead: "A site is a place with its homes, devices, limits and tariffs.",
-      actions: linkButton("New site", "/", { kind: "primary", icon: "plus" }),
+      actions: [
+        button("Import from GreenCharge", importGreenCharge, { icon: "upload" }),
+        linkButton("New site", "/", { kind: "primary", icon: "plus" }),
+      ],
     }),
     card({}, list),
     dropZone(

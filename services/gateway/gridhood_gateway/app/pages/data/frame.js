@@ -12,6 +12,7 @@ export const frame = () => [
     ["Day-ahead prices", "/data"],
     ["Weather", "/data/weather"],
     ["Forecasts", "/data/forecasts"],
+    ["Measured", "/data/measured"],
   ]),
 ];
 

@@ -23,7 +23,8 @@ const ROLES = [
   ["sessions", "Charging sessions"],
 ];
 const isTerms = (/** @type {File} */ file) => /\.ya?ml$/i.test(file.name);
-const isPlain = (/** @type {File} */ file) => !isTerms(file) && !/^(MODEL|INDIVIDUAL|LOG)-|\.zip$|^NOTES\.txt$/i.test(file.name);
+const isPlain = (/** @type {File} */ file) =>
+  !isTerms(file) && !/^(MODEL|INDIVIDUAL|LOG)-|\.zip$|^NOTES\.txt$/i.test(file.name);
 
 /** @param {import("../../lib/router.js").Page} page */
 export default async function measured(page) {
@@ -81,7 +82,10 @@ export default async function measured(page) {
     return h(
       "div",
       { class: "form-grid", role: "group", "aria-label": name },
-      field(name, select(ROLES, "", (role) => change("role", role))),
+      field(
+        name,
+        select(ROLES, "", (role) => change("role", role)),
+      ),
       field("Column", text("column"), "With a role, if the file leaves a doubt"),
       field("Unit", text("unit"), "Such as kW or Wh"),
     );
@@ -97,8 +101,13 @@ export default async function measured(page) {
     page.setQuery({ path: null, from: null, to: null });
     reading.clear();
     const others = files.filter(isPlain);
-    const listed = others.length > 0 && others.length <= 6 && others.length + files.filter(isTerms).length === files.length;
-    fill(plain, files.length > 0 && h("p", { class: "note" }, `${count(files.length, "file")} chosen.`), listed && others.map(plainFields));
+    const listed =
+      others.length > 0 && others.length <= 6 && others.length + files.filter(isTerms).length === files.length;
+    fill(
+      plain,
+      files.length > 0 && h("p", { class: "note" }, `${count(files.length, "file")} chosen.`),
+      listed && others.map(plainFields),
+    );
     return assess();
   }
 
@@ -112,7 +121,14 @@ export default async function measured(page) {
     } catch (error) {
       if (own !== turn || signal.aborted) return;
       const lines = explain(error).split("\n");
-      fill(outcome, notice("bad", h("strong", null, "There are no KPIs"), lines.map((line) => h("p", { class: "finding" }, line))));
+      fill(
+        outcome,
+        notice(
+          "bad",
+          h("strong", null, "There are no KPIs"),
+          lines.map((line) => h("p", { class: "finding" }, line)),
+        ),
+      );
     }
   }
 
@@ -133,7 +149,13 @@ export default async function measured(page) {
       files.length > 0 && findingsCard(whole.findings),
       failed.map((/** @type {any} */ check) => notice("warn", `A check failed. ${check.detail}.`)),
       whole.warnings.length > 0 && card({ title: "What was assumed" }, noteList(whole.warnings)),
-      toolbar(field("Part of the site", select(whole.paths, group(), (path) => choices.set({ path }))), choices.windowChoice()),
+      toolbar(
+        field(
+          "Part of the site",
+          select(whole.paths, group(), (path) => choices.set({ path })),
+        ),
+        choices.windowChoice(),
+      ),
       choices.region(load, (answer) => dashboard(choices, kpis, answer, "measured")),
       whole.bills.length > 0 && billCards(whole, whole.currency),
       files.length > 0 &&

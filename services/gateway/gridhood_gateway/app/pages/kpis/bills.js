@@ -18,11 +18,17 @@ export function billCards({ bills, members }, currency, statementUrl) {
 
   /** @param {string} name @param {any} bill */
   function lines(name, bill) {
-    const strong = (/** @type {any} */ line, /** @type {string} */ text) => (line.isSum ? h("strong", null, text) : text);
+    const strong = (/** @type {any} */ line, /** @type {string} */ text) =>
+      line.isSum ? h("strong", null, text) : text;
     /** @type {Column<any>[]} */
     const columns = [
       { title: "Line", cell: (line) => strong(line, line.name) },
-      { title: "Quantity", numeric: true, minor: true, cell: (line) => line.unit && quantity(line.quantity, line.unit) },
+      {
+        title: "Quantity",
+        numeric: true,
+        minor: true,
+        cell: (line) => line.unit && quantity(line.quantity, line.unit),
+      },
       { title: "Amount", numeric: true, cell: (line) => strong(line, cents(line.amount)) },
     ];
     const rows = [...bill.lines, { name: "Total", amount: bill.total, isSum: true }];
@@ -31,8 +37,11 @@ export function billCards({ bills, members }, currency, statementUrl) {
 
   /** @param {string} name @param {any} bill */
   function opener(name, bill) {
-    const statement = statementUrl && bill.member && linkButton("Statement", statementUrl(name), { icon: "download", download: true });
-    return button(name, () => void dialog(`Bill of ${name}`, [lines(name, bill), statement], { wide: true }), { kind: "quiet" });
+    const statement =
+      statementUrl && bill.member && linkButton("Statement", statementUrl(name), { icon: "download", download: true });
+    return button(name, () => void dialog(`Bill of ${name}`, [lines(name, bill), statement], { wide: true }), {
+      kind: "quiet",
+    });
   }
 
   /** @type {Column<any>[]} */
@@ -71,7 +80,8 @@ export function billCards({ bills, members }, currency, statementUrl) {
       owners.length > 0 && stat("Saved by sharing", cents(saved), count(owners.length, "member")),
     ),
     worse > 0 && notice("warn", `${count(worse, "member pays", "members pay")} more than they would alone.`),
-    owners.length > 0 && card({ title: "Members", note: aloneNote }, table("Members", [...payers, ...compared], owners)),
+    owners.length > 0 &&
+      card({ title: "Members", note: aloneNote }, table("Members", [...payers, ...compared], owners)),
     others.length > 0 &&
       card(
         { title: "Drivers and shareholders", note: "They have no use of their own to compare with a meter." },
@@ -81,6 +91,9 @@ export function billCards({ bills, members }, currency, statementUrl) {
       card({ title: `Meter ${outer[0].meter}`, note: `Tariff: ${outer[0].tariff}` }, lines(outer[0].meter, outer[0])),
     outer.length > 1 && card({ title: "Meters" }, table("Meters", meters, outer)),
     inner.length > 0 &&
-      card({ title: "Inner meters", note: "For information: they are not in the site's bill." }, table("Inner meters", meters, inner)),
+      card(
+        { title: "Inner meters", note: "For information: they are not in the site's bill." },
+        table("Inner meters", meters, inner),
+      ),
   ];
 }

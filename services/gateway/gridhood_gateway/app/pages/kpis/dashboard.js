@@ -45,7 +45,9 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
       name,
       kind: /** @type {const} */ ("bar"),
       color: colorOf(name),
-      values: answer.runs[name].periods.map((/** @type {any} */ { kpis }) => kpis[chosen.key] && kpis[chosen.key] * scale),
+      values: answer.runs[name].periods.map(
+        (/** @type {any} */ { kpis }) => kpis[chosen.key] && kpis[chosen.key] * scale,
+      ),
     }));
     const values = answer.runs[subject].periods.map((/** @type {any} */ { start }) =>
       start.slice(0, answer.by === "month" ? 7 : 10),
@@ -92,7 +94,12 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
   const save = () =>
     downloadCsv("KPIs", [
       ["Key", "KPI", "Unit", ...runs],
-      ...catalogue.map((kpi) => [kpi.key, kpi.label, unitOf(kpi), ...runs.map((run) => answer.runs[run].kpis[kpi.key])]),
+      ...catalogue.map((kpi) => [
+        kpi.key,
+        kpi.label,
+        unitOf(kpi),
+        ...runs.map((run) => answer.runs[run].kpis[kpi.key]),
+      ]),
     ]);
   const headlines = HEADLINES.map((key) => catalogue.find((kpi) => kpi.key === key))
     .filter(({ key }) => answer.runs[subject].kpis[key] !== null)
@@ -104,7 +111,10 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
     h(
       "div",
       { class: "toolbar" },
-      field("History of", select(options, chosen.key, (kpi) => choices.set({ kpi }))),
+      field(
+        "History of",
+        select(options, chosen.key, (kpi) => choices.set({ kpi })),
+      ),
       segmented("Unit of the history", units, answer.by, (by) => choices.set({ by })),
     ),
     history(),

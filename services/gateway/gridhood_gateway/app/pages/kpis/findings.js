@@ -18,7 +18,12 @@ const KINDS = {
 };
 
 /** @param {string[]} lines */
-export const noteList = (lines) => h("ul", { class: "notes finding" }, lines.map((line) => h("li", null, line)));
+export const noteList = (lines) =>
+  h(
+    "ul",
+    { class: "notes finding" },
+    lines.map((line) => h("li", null, line)),
+  );
 
 /** @param {any[]} findings */
 export function findingsCard(findings) {
@@ -30,7 +35,10 @@ export function findingsCard(findings) {
     { title: "Finding", cell: (one) => h("div", { class: "finding" }, one.text, h("small", null, place(one))) },
   ];
   const save = () =>
-    downloadCsv("Findings", [["File", "Line", "Kind", "Finding"], ...findings.map((one) => [one.file, one.line, one.kind, one.text])]);
+    downloadCsv("Findings", [
+      ["File", "Line", "Kind", "Finding"],
+      ...findings.map((one) => [one.file, one.line, one.kind, one.text]),
+    ]);
   const head = {
     title: `The checker has ${count(findings.length, "finding")}`,
     note: "What cannot be used is left out of the KPIs.",

@@ -21,7 +21,13 @@ export default resultPage(async (view) => {
     (controller) => [
       toolbar(
         view.controllerChoice(),
-        h("div", { class: "row" }, file("Statements", "statements.html", { controller }), file("CSV", "bills.csv"), file("Workbook", "bills.xlsx")),
+        h(
+          "div",
+          { class: "row" },
+          file("Statements", "statements.html", { controller }),
+          file("CSV", "bills.csv"),
+          file("Workbook", "bills.xlsx"),
+        ),
       ),
       madeUp.length > 0 && notice("info", madeUp.join(" ")),
       billCards(runs[controller], currency, (member) => apiUrl(`${base}/statements.html`, { controller, member })),

@@ -7,10 +7,15 @@ import { dashboard, historyUnit } from "../kpis/dashboard.js";
 import { resultPage, toolbar } from "./view.js";
 
 export default resultPage(async (view) => {
-  const [{ kpis }] = await Promise.all([api.get("/kpis", { signal: view.signal }), useStyles("kpis.css")]);
-  const load = () => view.read("kpis", { controller: null, group: view.partAmong(view.parts).path, by: historyUnit(view) });
+  const { signal } = view;
+  const [{ kpis }, { made_up: madeUp }] = await Promise.all([
+    api.get("/kpis", { signal }),
+    api.get(`/results/${view.run.id}`, { signal }),
+    useStyles("kpis.css"),
+  ]);
+  const load = () =>
+    view.read("kpis", { controller: null, group: view.partAmong(view.parts).path, by: historyUnit(view) });
   const openData = () => apiUrl(`/results/${view.run.id}/open-data.zip`, { controller: view.controller });
-  const madeUp = view.outline.made_up ?? [];
   return [
     toolbar(view.controllerChoice(), view.partChoice(view.parts), view.windowChoice()),
     madeUp.length > 0 && notice("info", madeUp.join(" ")),

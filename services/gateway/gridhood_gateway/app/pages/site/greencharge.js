@@ -21,7 +21,13 @@ export async function importGreenCharge() {
   const content = h(
     "div",
     { class: "region" },
-    h("div", { class: "form-grid" }, field("Day", day, "Default: the first profile's"), field("Time zone", zone), field("Unit", unit)),
+    h(
+      "div",
+      { class: "form-grid" },
+      field("Day", day, "Default: the first profile's"),
+      field("Time zone", zone),
+      field("Unit", unit),
+    ),
     dropZone("Choose the scenario", "A zip of its folder, or neighborhood.xml, loads.xml and the profiles.", take),
     refusal,
   );
@@ -31,7 +37,10 @@ export async function importGreenCharge() {
     const form = new FormData();
     for (const file of files) form.append("files", file);
     const name = files.length === 1 ? files[0].name.replace(/\.zip$/i, "") : null;
-    form.append("options", JSON.stringify({ name, day: day.value || null, timezone: zone.value, unit: unit.value || null }));
+    form.append(
+      "options",
+      JSON.stringify({ name, day: day.value || null, timezone: zone.value, unit: unit.value || null }),
+    );
     try {
       const { id, warnings } = await api.post("/scenarios/from-greencharge", form);
       const open = h("button", { type: "button", class: "button is-primary" }, "Open the site");
@@ -39,10 +48,18 @@ export async function importGreenCharge() {
         content.closest("dialog")?.close();
         navigate(`/sites/${id}`);
       });
-      fill(content, notice("good", "The site is stored. These notes stay at the top of its YAML."), noteList(warnings), h("div", null, open));
+      fill(
+        content,
+        notice("good", "The site is stored. These notes stay at the top of its YAML."),
+        noteList(warnings),
+        h("div", null, open),
+      );
       open.focus({ preventScroll: true });
     } catch (error) {
-      fill(refusal, notice("bad", h("strong", null, "Nothing was imported"), h("p", { class: "finding" }, explain(error))));
+      fill(
+        refusal,
+        notice("bad", h("strong", null, "Nothing was imported"), h("p", { class: "finding" }, explain(error))),
+      );
     }
   }
 
@@ -61,7 +78,10 @@ export async function exportGreenCharge({ id, name }) {
     const shown = await api.get(`/scenarios/${id}/greencharge`, { query }).then(
       ({ warnings }) => {
         const url = apiUrl(`/scenarios/${id}/greencharge.zip`, query);
-        return [noteList(warnings), h("div", null, linkButton("Download", url, { kind: "primary", icon: "download", download: true }))];
+        return [
+          noteList(warnings),
+          h("div", null, linkButton("Download", url, { kind: "primary", icon: "download", download: true })),
+        ];
       },
       (error) => notice("bad", explain(error)),
     );
