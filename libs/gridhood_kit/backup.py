@@ -19,7 +19,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gridhood.errors import InputError
 from gridhood_kit.service import Service
 from gridhood_kit.settings import GATEWAY, Settings
-from gridhood_kit.store.copying import has_rows, replace_rows, revisions_in
+from gridhood_kit.store.copying import count_rows, has_rows, replace_rows, revisions_in
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import application_name, database_faults, make_engine, sqlite_file
 from gridhood_kit.store.migrate import migrate
@@ -87,9 +87,9 @@ async def restore(
     """Nothing is written until the whole backup has been read and upgraded. Returns the number of rows of each."""
     with tempfile.TemporaryDirectory() as folder:
         copies = _in_folder(folder)
-        _unpack(file, label, [kind.name for kind in kinds], copies)
+        saved = _unpack(file, label, [kind.name for kind in kinds], copies)
         for kind in kinds:
-            await _bring_up_to_date(copies, kind, label)
+            await _bring_up_to_date(copies, kind, saved.get(kind.name), label)
         with database_faults():
             for kind in kinds:
                 await _check_target(settings, kind.name, replace)
@@ -105,7 +105,8 @@ async def restore(
     return rows
 
 
-def _unpack(file: IO[bytes], label: str, known: list[str], copies: Settings) -> None:
+def _unpack(file: IO[bytes], label: str, known: list[str], copies: Settings) -> dict[str, int]:
+    """Returns the number of rows that the backup claims for each service."""
     try:
         with zipfile.ZipFile(file) as archive:
             with archive.open(MANIFEST) as text:
@@ -119,15 +120,22 @@ def _unpack(file: IO[bytes], label: str, known: list[str], copies: Settings) -> 
             for name in manifest["rows"]:
                 with archive.open(f"{name}.sqlite") as packed, sqlite_file(copies, name).open("wb") as plain:
                     shutil.copyfileobj(packed, plain)
+            return dict(manifest["rows"].items())
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError):
         raise InputError("it is not a Gridhood backup, or it is damaged", _MAKE_ONE, label) from None
 
 
-async def _bring_up_to_date(copies: Settings, kind: type[Service], label: str) -> None:
+async def _bring_up_to_date(copies: Settings, kind: type[Service], rows: int | None, label: str) -> None:
+    """`rows` is None for a service that the backup does not hold."""
     database = Database(copies, kind.name, kind.revisions())
     try:
+        if rows is not None:
+            # SQLite takes an empty file for a sound database, which --replace would put in place of real data.
+            async with _transaction(copies, kind.name) as copy:
+                if not await revisions_in(copy) or await count_rows(copy) != rows:
+                    raise InputError(f"its {kind.name} data is not what was saved", _MAKE_ONE, label)
         await migrate(copies, kind.name, kind.revisions())
         async with database.transaction() as transaction:
             await kind.after_restore(transaction)

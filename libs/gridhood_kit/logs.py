@@ -34,6 +34,8 @@ def configure_logs(level: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processors=rendering, foreign_pre_chain=shared))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    # A library's warning would otherwise be two lines that are not JSON.
+    logging.captureWarnings(True)
     logging.getLogger("gridhood").setLevel(level.upper())
     # The client logs every refused connection, ten times a second while a broker restarts.
     logging.getLogger("aiokafka").setLevel(logging.INFO if level == "debug" else logging.CRITICAL)

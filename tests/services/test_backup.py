@@ -25,7 +25,7 @@ from tests.services.sites import COSTS, GARAGE
 from tests.services.test_faults import System
 from tests.stored.reading import VERSIONS, check_all_is_there
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_spare_solver")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("solver_in_a_thread")]
 
 STORED = VERSIONS[-1]
 BACKUP = (STORED / "backup.zip").read_bytes()
@@ -148,12 +148,15 @@ async def test_a_restore_that_is_refused_changes_nothing(tmp_path):
     with closing(sqlite3.connect(tmp_path / "kpi.sqlite")) as database, database:
         database.execute("INSERT INTO blobs VALUES ('newer', 1)")
     before = rows_in(tmp_path)
+    clock = zipfile.Path(STORED / "backup.zip", "clock.sqlite").read_bytes()
     future = json.dumps({"format": 2, "gridhood": "9.0"})
     for content, words in [
         (b"", "not a Gridhood backup"),
         (BACKUP[: len(BACKUP) // 2], "damaged"),
         (BACKUP[:5000] + bytes(100) + BACKUP[5100:], "damaged"),
         (changed(BACKUP, "scenario.sqlite", b"rubbish" * 1000), "its scenario data is damaged"),
+        (changed(BACKUP, "kpi.sqlite", b""), "its kpi data is not what was saved"),
+        (changed(BACKUP, "kpi.sqlite", clock), "its kpi data is not what was saved"),
         (changed(BACKUP, backup.MANIFEST, future), "Upgrade to 9.0"),
     ]:
         with pytest.raises(InputError, match=words):

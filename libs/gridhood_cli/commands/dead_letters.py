@@ -75,7 +75,10 @@ def replay(ids: IdsArgument = None, every: AllOption = False, server: ServerOpti
     """Deliver the messages again. The runs that they failed go on."""
     _check_choice(ids, every)
     with _connected(server) as connection:
-        for id in ids or [letter["id"] for letter in _oldest_first(connection) if letter["can_replay"]]:
+        ids = ids or [letter["id"] for letter in _oldest_first(connection) if letter["can_replay"]]
+        if not ids:
+            typer.echo("There are no dead letters that can be replayed.", err=True)
+        for id in ids:
             letter = connection.call("POST", f"{_path(id)}/replay")
             print(f"Replayed {id} to the {letter['service']} service.")
 

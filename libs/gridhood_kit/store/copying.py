@@ -38,6 +38,11 @@ async def has_rows(connection: AsyncConnection) -> bool:
     return False
 
 
+async def count_rows(connection: AsyncConnection) -> int:
+    counts = [sa.select(sa.func.count()).select_from(table) for table in await data_tables(connection)]
+    return sum([await connection.scalar(count) or 0 for count in counts])
+
+
 async def replace_rows(source: AsyncConnection, target: AsyncConnection) -> int:
     """Both must be at the same revisions. Returns the number of rows."""
     sources, targets = {table.name: table for table in await data_tables(source)}, await data_tables(target)
