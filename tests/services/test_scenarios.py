@@ -16,7 +16,10 @@ def test_a_scenario_comes_back_as_written_and_can_be_edited_as_json(api, garage)
     stored = api.read(f"/scenarios/{garage}")
     assert (stored["version"], stored["labels"]) == (1, {"street": "Linden"})
     assert api.get(f"/scenarios/{garage}/text").text == GARAGE
+    assert api.put(f"/scenarios/{garage}", json=stored).json()["version"] == 1
     stored["document"]["grid"]["import_limit_kw"] = 25
+    assert api.put(f"/scenarios/{garage}", json=stored).json()["version"] == 2
+    assert "# a comment" in api.get(f"/scenarios/{garage}/text").text
     for body in (stored, stored["document"]):
         assert api.put(f"/scenarios/{garage}", json=body).json()["document"] == stored["document"]
     assert api.read(f"/scenarios/{garage}", version=1)["document"]["grid"]["import_limit_kw"] == 20

@@ -17,6 +17,7 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_kit.threads import Threads
+from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.schedules import Terms, set_schedule, terms_of
 from gridhood_scenario.tables import measurements, scenarios, versions
 from gridhood_scenario.uploads import MAX_FILES, Upload
@@ -100,6 +101,11 @@ class Shelf:
             return None
         contents = dict(upload.files)
         scenario = await self._threads.run(parse_scenario, document, UploadedFiles(contents), file_name)
+        if current and upload.is_edit:
+            # The answer of GET has no comments or layout, so the change is made in the text that is stored.
+            old = await self.bundle(current)
+            document, file_name = await self._threads.run(rewrite, old.text, scenario.document), old.file_name
+            scenario = await self._threads.run(parse_scenario, document, UploadedFiles(contents), file_name)
         used = {name: files[name] for name in scenario.file_names() if name in files}
         hashes = {name: entry["sha256"] for name, entry in used.items()}
         bundle = Bundle(file_name=file_name, text=scenario.text, files=hashes).model_dump_json().encode()

@@ -29,16 +29,17 @@ OPENAPI_BODY = {
 
 @dataclass(frozen=True)
 class Upload:
-    """`document` is None when only files are sent."""
+    """`document` is None when only files are sent. `is_edit` marks an answer of GET that has been sent back."""
 
     document: bytes | None
     file_name: str = "scenario"
     files: dict[str, bytes] = field(default_factory=dict)
+    is_edit: bool = False
 
 
 async def read_upload(request: Request) -> Upload:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return Upload(_without_envelope(await request.body()))
+        return _without_envelope(await request.body())
     async with request.form(max_files=MAX_FILES + 1, max_part_size=32 * 2**20) as form:
         for name, part in form.multi_items():
             if name != "scenario" and (name != "files" or isinstance(part, str)):
@@ -70,13 +71,13 @@ def _file_name(part: UploadFile) -> str:
     return (part.filename or "").replace("%22", '"')
 
 
-def _without_envelope(body: bytes) -> bytes:
+def _without_envelope(body: bytes) -> Upload:
     """What `GET /scenarios/{id}` gave can be edited and sent back as it is."""
     if b'"document"' in body and len(body) < 32 * 2**20:
         try:
             envelope = json.loads(body)
             if "grid" not in envelope and isinstance(envelope["document"], dict):
-                return json.dumps(envelope["document"], indent=2).encode()
+                return Upload(json.dumps(envelope["document"], indent=2).encode(), is_edit=True)
         except (ValueError, KeyError, TypeError, RecursionError):
             pass
-    return body
+    return Upload(body)
