@@ -88,7 +88,7 @@ def fuzz(operation, mode, url, session, real, statuses):
 @pytest.mark.parametrize("name", EVERY_SERVICE)
 def test_no_answer_is_a_5xx_or_breaks_its_schema(name, described, guarded, real):
     schema, paths = described
-    statuses, failures = Counter(), []
+    statuses, failures, takes_input = Counter(), [], False
     with requests.Session() as session:
         session.trust_env = False
         for path, operations in paths[name].items():
@@ -96,6 +96,7 @@ def test_no_answer_is_a_5xx_or_breaks_its_schema(name, described, guarded, real)
                 if "text/event-stream" in definition["responses"].get("200", {}).get("content", {}):
                     continue  # it never ends
                 has_input = "parameters" in definition or "requestBody" in definition
+                takes_input |= has_input
                 for mode in list(schemathesis.GenerationMode)[: 1 + has_input]:
                     try:
                         fuzz(schema[path][method], mode, guarded.url, session, real, statuses)
@@ -103,4 +104,5 @@ def test_no_answer_is_a_5xx_or_breaks_its_schema(name, described, guarded, real)
                         found = getattr(failure, "exceptions", [failure])
                         failures.append(f"{method} {path}: {failure} {' '.join(map(str, found))}"[:1500])
     assert not failures, "\n\n".join(failures)
-    assert statuses[2] and statuses[4]
+    assert statuses[2]
+    assert statuses[4] or not takes_input

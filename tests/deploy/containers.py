@@ -65,7 +65,7 @@ def compose_broker(folder, kafka):
 
 
 class ComposeStack(Stack):
-    """The services of `docker compose config`. Only the addresses of Kafka and PostgreSQL are changed."""
+    """The services of `docker compose config`. Only the servers' addresses and the superuser's password differ."""
 
     forks = False
 
@@ -80,6 +80,7 @@ class ComposeStack(Stack):
 
     def environment(self, service):
         moved = {"kafka:19092": self.kafka_bootstrap, "postgres:5432": f"{HOST}:{self._postgres.port}"}
+        moved[self.config["postgres"]["environment"]["POSTGRES_PASSWORD"]] = self._postgres.password
         variables = dict(self.config[service]["environment"])
         for old, new in moved.items():
             variables = {name: value.replace(old, new) for name, value in variables.items()}

@@ -1,8 +1,12 @@
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import AsyncMock
 
 import pytest
 
 from gridhood_cli.serving import Server
+from gridhood_optimiser.jobs import Jobs
+from gridhood_optimiser.solvers import Solvers
 from tests.kit.backends import settings_in
 from tests.services.client import Api, gridhood, library_kpis
 from tests.services.sites import GARAGE, HOMES
@@ -41,6 +45,16 @@ def real_house(shared, tmp_path_factory):
 
 
 @pytest.fixture
-def no_spare_solver(monkeypatch):
-    """A solver process is started only when a plan is needed, since each costs seconds."""
-    monkeypatch.setattr("gridhood_optimiser.solvers.Solvers.warm_up", AsyncMock())
+def solver_in_a_thread(monkeypatch):
+    """For tests that start the services many times: each solver process would spend seconds on its imports."""
+
+    async def solve(self, kind, fetch, job, *arguments):
+        loop = asyncio.get_running_loop()
+        jobs = Jobs(lambda name: asyncio.run_coroutine_threadsafe(fetch(name), loop).result(60))
+        return await loop.run_in_executor(thread, getattr(jobs, job), *arguments)
+
+    thread = ThreadPoolExecutor(1)
+    monkeypatch.setattr(Solvers, "warm_up", AsyncMock())
+    monkeypatch.setattr(Solvers, "solve", solve)
+    yield
+    thread.shutdown(wait=False, cancel_futures=True)

@@ -1,7 +1,6 @@
 """Services that stop, and messages that are lost, doubled or too large. All in one process."""
 
 import asyncio
-import importlib
 import random
 from functools import partial
 
@@ -15,11 +14,13 @@ from gridhood_kit.bus import topics
 from gridhood_kit.host import Host
 from gridhood_kit.settings import SERVICES
 from gridhood_kit.store import tables
+from gridhood_kit.store.copying import data_tables
+from gridhood_kit.store.engines import make_engine
 from tests.kit.backends import settings_in, until
 from tests.services.client import kpis_of
 from tests.services.sites import COSTS, GARAGE, HOMES
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_spare_solver")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("solver_in_a_thread")]
 
 
 class System(Host):
@@ -54,7 +55,7 @@ class System(Host):
 
 
 @pytest.fixture
-async def system(tmp_path, no_spare_solver):
+async def system(tmp_path, solver_in_a_thread):
     system = System(tmp_path)
     async with system.running():
         yield system
@@ -175,12 +176,18 @@ async def test_a_deleted_run_takes_its_dead_letters_along(system, monkeypatch):
 
 async def test_deleting_runs_and_their_scenario_leaves_no_data_behind(system):
     async def nothing_is_left():
-        for name, service in system.services.items():
-            own = importlib.import_module(f"gridhood_{name}.tables").metadata.tables.values()
-            for table in (*own, tables.blobs, tables.blob_chunks, tables.blob_owners, tables.answers):
+        for service in system.services.values():
+            for table in own_tables[service.name]:
                 if await service.database.rows(table.select()):
                     return False
         return True
+
+    own_tables = {}
+    for name in system.services:
+        engine = make_engine(system.front.settings, name)
+        async with engine.connect() as connection:
+            own_tables[name] = [table for table in await data_tables(connection) if table.name != tables.outbox.name]
+        await engine.dispose()
 
     await system.store(GARAGE)
     commands = []

@@ -4,6 +4,7 @@ Run it before a release. Never make a released version's folder again: it stands
 """
 
 import json
+import os
 import shutil
 import tempfile
 from importlib.metadata import version
@@ -13,15 +14,17 @@ import gridhood
 from gridhood_cli.serving import Server
 from gridhood_kit.logs import configure_logs
 from tests.kit.backends import settings_in
+from tests.offline import NO_PROVIDERS
 from tests.services.client import Api
 from tests.services.client import gridhood as run_command
 from tests.services.sites import FILE_NAME, HOMES, WITH_FILE, house_csv
 
 HERE = Path(__file__).parent
+USER = {"name": "stored-user", "password": "only for this stored version"}
 
 
 def fill(api):
-    """Uses the services as a user would. Returns the routes whose answers must stay as they are."""
+    """Uses the services as a user would. Returns the routes whose answers must stay as they are, and sign-ins."""
     api.put("/scenarios/garage/files", params={"name": FILE_NAME}, content=house_csv()).raise_for_status()
     for text in (WITH_FILE.replace("import_limit_kw: 20", "import_limit_kw: 30"), WITH_FILE):
         api.put("/scenarios/garage", content=text).raise_for_status()
@@ -35,10 +38,17 @@ def fill(api):
     for run in done:
         api.wait(run, status="done")
     plan = api.post("/plans", json={"scenario_id": "garage", "start": "2024-06-03"}).raise_for_status().json()["id"]
+    readings = [{"path": "grid/house", "time": "2024-06-02T10:00", "power_kw": [0.4, None, 2.1]}]
+    api.post("/scenarios/garage/measurements", json={"readings": readings}).raise_for_status()
+    measured = "/scenarios/garage/measurements?start=2024-06-02&end=2024-06-03"
+    api.post("/weathercollectors", json={"lat": 48.7, "lon": 9.1}).raise_for_status()
+    api.post("/users", json=USER | {"role": "editor"}).raise_for_status()
+    token = api.post("/tokens", json={"name": "stored-token", "role": "viewer"}).raise_for_status().json()["token"]
     lists = ["/scenarios", "/runs", "/results", "/plans", "/weather", "/prices", "/forecasts"]
     scenario = [f"/scenarios/garage{part}" for part in ("", "?version=1", "/versions", "/files")]
     of_runs = [f"/{route}/{run}" for route in ("runs", "results", "weather", "prices", "forecasts") for run in done]
-    return [*lists, *scenario, *of_runs, f"/plans/{plan}"]
+    others = [f"/plans/{plan}", measured, "/weathercollectors", "/users", "/tokens"]
+    return [*lists, *scenario, *of_runs, *others], [USER, {"token": token}]
 
 
 def make(folder):
@@ -50,12 +60,17 @@ def make(folder):
         gridhood.simulate(folder / "site" / "garage.yaml").save(out := Path(data) / "out", csv=True)
         shutil.copytree(out, folder / "result", ignore=shutil.ignore_patterns("*.html"))
         with Server(settings_in(Path(data)), [], "127.0.0.1", 0) as server, Api(server.url) as api:
-            answers = {route: api.get(route).raise_for_status().json() for route in fill(api)}
+            routes, sign_ins = fill(api)
+            answers = {route: api.get(route).raise_for_status().json() for route in routes}
         run_command("backup", folder / "backup.zip", "--data", data).check_returncode()
+    (folder / "sign-ins.json").write_text(json.dumps(sign_ins) + "\n")
+    for collector in answers["/weathercollectors"]["items"]:
+        del collector["state"]  # it changes with every attempt to collect
     lines = ",\n".join(f"{json.dumps(route)}: {json.dumps(answer)}" for route, answer in answers.items())
     (folder / "answers.json").write_text(f"{{\n{lines}\n}}\n")
 
 
 if __name__ == "__main__":
+    os.environ.update(NO_PROVIDERS)
     configure_logs("warning")
     make(HERE / version("gridhood"))

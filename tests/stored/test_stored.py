@@ -28,6 +28,9 @@ def test_its_data_folder_opens_whole_and_its_paused_run_goes_on(stored, tmp_path
         archive.extractall(tmp_path)
     with Server(settings_in(tmp_path), [], "127.0.0.1", 0) as server, Api(server.url) as api:
         check_all_is_there(api, stored)
+    with Server(settings_in(tmp_path, sign_in=True), [], "127.0.0.1", 0) as server, Api(server.url) as api:
+        sign_ins = json.loads((stored / "sign-ins.json").read_text())
+        assert [api.post("/session", json=each).json()["role"] for each in sign_ins] == ["editor", "viewer"]
 
 
 @each_version
