@@ -17,7 +17,7 @@ def bilevel(task: Task) -> Planned | None:
     inputs, controller, o = task.inputs, task.controller, _with_margin(task.outlook, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
     site = SiteProgram(o, np.array([0]))
-    program, e, s = site.program, site.cars._entries, o.cars.stays
+    program, e, s = site.program, site.cars.entries, o.cars.stays
     per_kw = per_kwh[s.group[e.owner], e.step] * e.step_h
     # Where a bound cannot be kept, its rise is made as small as it can be before anything is flattened.
     rise = program.columns(len(s))

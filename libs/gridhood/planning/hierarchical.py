@@ -49,7 +49,7 @@ class Coordination:
             (values, rows, np.append(starts, len(rows))), (program.row_count, program.column_count)
         )
         group, effort = np.full(program.column_count, -1), np.zeros(program.column_count)
-        for draw in site.network._draws:
+        for draw in site.network.draws:
             group[draw.column], effort[draw.column] = draw.cell // steps, 1.0
         flowing = np.repeat(groups, steps)
         for columns, _ in site.net(flowing, np.tile(np.arange(steps), len(groups))).parts:

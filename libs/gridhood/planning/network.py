@@ -68,7 +68,7 @@ class Network:
         self._base_kw = tree.totals(self._own_kw)
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
-        self._draws: list[Draw] = []
+        self.draws: list[Draw] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
     def sockets(self, device: Ints, group: Ints, wiring: Ints | None = None) -> Ints:
@@ -91,7 +91,7 @@ class Network:
         if len(column):
             wiring, group = np.divmod(socket, self.tree.size) if self.fuses else (socket[:0], socket)
             cell = group * self.horizon.steps + step
-            self._draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
+            self.draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
 
@@ -110,8 +110,8 @@ class Network:
 
     def spare_a(self, fuses: Fuses, drawing: Floats, feeding: Floats) -> Floats:
         """[group, line, step]."""
-        values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self._draws]
-        return fuses.limit_a - fuses.current_a(self._draws, values)
+        values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self.draws]
+        return fuses.limit_a - fuses.current_a(self.draws, values)
 
     def connect(self, program: Program, meters: Ints, plain: bool = False) -> MeterColumns:
         """Call once, after every device has added its draws.
@@ -142,7 +142,7 @@ class Network:
         base_kw = self._base_kw.ravel()[cells]
         rest_kw = sum_by(parent[parent >= 0], base_kw[parent >= 0], len(cells)) - base_kw
         rows = program.rows("group.balance", len(cells), rest_kw, rest_kw)
-        for draw in self._draws:
+        for draw in self.draws:
             node = node_of_cell[draw.cell]
             kept = node >= 0
             factor = draw.kw_per_unit if np.isscalar(draw.kw_per_unit) else np.asarray(draw.kw_per_unit)[kept]
@@ -195,7 +195,7 @@ class Network:
         if self.fuses:
             over_kw = np.full(is_node.shape, -1)
             over_kw.flat[cells] = over_in
-            self.fuses.connect(program, self._draws, over_kw, horizon.step_h)
+            self.fuses.connect(program, self.draws, over_kw, horizon.step_h)
         for watched, then in self._watches:
             node = number[watched]
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
@@ -220,7 +220,7 @@ class Network:
 
     def _with(self, drawing: Floats, feeding: Floats) -> Floats:
         own_kw = self._own_kw.copy()
-        for draw in self._draws:
+        for draw in self.draws:
             x = drawing if np.max(draw.kw_per_unit) > 0 else feeding
             np.add.at(own_kw.reshape(-1), draw.cell, x[draw.column] * draw.kw_per_unit)
         return self.tree.totals(own_kw)

@@ -148,7 +148,7 @@ class Terms:
 
     def _delay(self) -> Goal:
         """Counted from the plan's start, which adds the same amount to every plan that meets the needs."""
-        entries, hours = self._site.cars._entries, self._step_h**2
+        entries, hours = self._site.cars.entries, self._step_h**2
         parts: list[tuple[Ints, Values]] = [(entries.charge, entries.step * hours)]
         parts += [(d.column, d.cell % self._steps * hours * d.kw_per_unit) for d in self._site.appliance_draws]
         return Goal(tuple(parts), self._steps * self._step_h)

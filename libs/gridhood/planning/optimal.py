@@ -55,7 +55,7 @@ class SiteProgram:
         self._appliances = self._thermals = self._shifts = self._batteries = None
         if len(o.waiting_runs):
             self._appliances = ApplianceRows(program, network, o.runs, o.waiting_runs)
-        self.appliance_draws = network._draws[:]
+        self.appliance_draws = network.draws[:]
         if len(o.thermals.device):
             self._thermals = ThermalRows(program, network, o.thermals, progress.thermal_ahead_kwh)
         if len(o.shifts.load):
@@ -67,13 +67,13 @@ class SiteProgram:
         self.battery_draws: list[Draw] = []  # charging and discharging, by battery and then step
         if len(o.batteries.device):
             self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
-            self.battery_draws = network._draws[-2:]
+            self.battery_draws = network.draws[-2:]
         self.cars = CarRows(program, network, o.cars, o.expected)
-        drawn = len(network._draws)
+        drawn = len(network.draws)
         self._generators = GeneratorRows(
             program, network, o.generators.device, group, o.curtailable, output_kw, o.generator_costs
         )
-        self.curtailment_draws = network._draws[drawn:]
+        self.curtailment_draws = network.draws[drawn:]
         self._nets: list[Excess] = []
         if watched is not None:
             self._watched = watched

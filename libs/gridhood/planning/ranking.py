@@ -37,15 +37,15 @@ def impose(site: SiteProgram, goals: list[Goal]) -> float:
     program, horizon, cars = site.program, site.outlook.horizon, site.cars
     cost = program.column_table()[2]
     money = np.where(np.abs(cost) > 1.01 * TIE_CYCLE * horizon.step_h, cost, 0)
-    for columns in (cars._entries.charge, cars._unfitted, *(draw.column for draw in site.appliance_draws)):
+    for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in site.appliance_draws)):
         money[columns] = 0
     ties = np.minimum(cost - money, 1e-3 * horizon.step_h)
     if not horizon.exact:
-        e, s = cars._entries, site.outlook.cars.stays
+        e, s = cars.entries, site.outlook.cars.stays
         reserved_from = (s.departure - reserve_steps(s, horizon.step_h))[e.owner]
         late = presence(reserved_from, s.actual_departure[e.owner], e.step + horizon.first)
         program.need(Order.RESERVE, e.charge[late > 0], late[late > 0] * horizon.step_h)
-        program.need(Order.RESERVE, cars._unfitted, rank=1)
+        program.need(Order.RESERVE, cars.unfitted, rank=1)
 
     def scaled(goal: Goal) -> Floats:
         """So that a kWh counts for 1 at most."""

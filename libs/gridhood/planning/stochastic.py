@@ -106,7 +106,7 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
-    o, e, policy = site.outlook, site.cars._entries, Policy(problem)
+    o, e, policy = site.outlook, site.cars.entries, Policy(problem)
     steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.cars.stays)
     max_kw = np.zeros((count, steps))
     max_kw[e.owner, e.step] = e.max_kw
@@ -133,7 +133,7 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
 
 def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
     """How far the energy so far lies from the course, in every step. So what a limit holds back is made up soon."""
-    program, e, horizon = site.program, site.cars._entries, site.outlook.horizon
+    program, e, horizon = site.program, site.cars.entries, site.outlook.horizon
     steps, goal = horizon.steps, Goal(most_per_kwh=horizon.steps * horizon.step_h)
     cars: list[tuple[Ints, Ints, float]] = [(e.step, e.charge, 1.0), (e.step[e.feeding], e.discharge, -1.0)]
     batteries = [(draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in site.battery_draws]
@@ -153,7 +153,7 @@ def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
 
 def _urgency(site: SiteProgram) -> Goal:
     """Waiting counts most for the car that needs the largest share of its time to charge."""
-    e, cars = site.cars._entries, site.outlook.cars
+    e, cars = site.cars.entries, site.outlook.cars
     reach_kwh = sum_by(e.owner, e.max_kw, len(cars.stays)) * e.step_h
     urgency = np.clip((cars.stays.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
     return Goal(((e.charge, urgency[e.owner] * e.step / site.outlook.horizon.steps * e.step_h),), 1.0)

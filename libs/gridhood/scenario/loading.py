@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -13,7 +13,8 @@ from gridhood.errors import InputError
 from gridhood.files import Files, FolderFiles
 from gridhood.formats.sources import DataFile
 from gridhood.keys import seconds
-from gridhood.scenario.controllers import PRESETS, ControllerSpec
+from gridhood.scenario.controllers import ControllerSpec, is_preset, preset_names
+from gridhood.scenario.device_types import with_built_in_devices
 from gridhood.scenario.document import Document, KeyPath
 from gridhood.scenario.faults import choose_from, faults
 from gridhood.scenario.models import apply_models
@@ -21,6 +22,9 @@ from gridhood.scenario.schedule import day_span, local_day
 from gridhood.scenario.schema import scenario_schema
 from gridhood.scenario.spec import GroupSpec, ScenarioSpec
 from gridhood.timeline import DAY_S, Timeline, to_epoch_s
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["Scenario", "load_scenario", "parse_scenario", "scenario_schema"]
 
@@ -46,6 +50,20 @@ class Scenario:
         if not isinstance(source.data, dict):
             raise source.error((), "this is not a scenario", "Give a mapping with location, period and grid")
         data, self._origins = apply_models(source)
+
+        def time() -> "pd.DatetimeIndex":
+            """A plug-in's device may need the steps, which do not depend on any device."""
+            if not hasattr(self, "timeline"):
+                self._validate(data | {"grid": {}}, day, span)
+            return self.timeline.index()
+
+        if "grid" in data:
+            data = data | {"grid": with_built_in_devices(data["grid"], ("grid",), time, self.error)}
+        self.warnings.clear()
+        self._validate(data, day, span)
+        self.check_size(_count_parts(self.spec.grid))
+
+    def _validate(self, data: dict[str, Any], day: date | None, span: Span | None) -> None:
         try:
             self.spec = ScenarioSpec.model_validate(data)
         except ValidationError as error:
@@ -56,7 +74,6 @@ class Scenario:
         if not self.day and not self.spec.period and not span:
             self.day = local_day(wallclock.now_s(), self.spec.location.timezone) + timedelta(1)
         self.timeline = self._over(span) if span else self._around(self.day) if self.day else self._timeline()
-        self.check_size(_count_parts(self.spec.grid))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}: {self.timeline.steps} steps from {self.timeline.time(0).isoformat()}>"
@@ -89,8 +106,8 @@ class Scenario:
         """The scenario's own controllers, or the named ones: its own first, and then the presets."""
         own = {controller.name: controller for controller in self.spec.controllers}
         for name in names or ():
-            if name not in own and name not in PRESETS:
-                remedy = choose_from(name, {*own, *PRESETS}, "controllers")
+            if name not in own and not is_preset(name):
+                remedy = choose_from(name, {*own, *preset_names()}, "controllers")
                 raise InputError(f"there is no controller '{name}'", remedy, key="controllers")
         return [own.get(name) or ControllerSpec.model_validate(name) for name in dict.fromkeys(names or own)]
 

@@ -17,11 +17,13 @@ from gridhood.devices.shift import ShiftStepper
 from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.devices.thermal import ThermalStepper
 from gridhood.devices.turn_down import TurnDownStepper
+from gridhood.planning.bills import with_margin
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.admission import fits
 from gridhood.simulation.currents import Currents
 from gridhood.simulation.island import balance
 from gridhood.simulation.steps import Steps, stores
+from gridhood.simulation.till import Till
 from gridhood.site.inputs import Inputs
 
 # A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
@@ -53,8 +55,9 @@ class Stretch:
             self._steppers.append(
                 ThermalStepper(inputs.thermals, progress.thermal_ahead_kwh, plan.thermals, self._step_h)
             )
+        self._till = Till(inputs, controller, progress, stop) if controller.type == "bilevel" else None
         self._cars = CarStepper(
-            inputs.chargers.sessions,
+            with_margin(inputs.chargers.sessions, controller.alpha),
             progress.cars,
             plan.cars,
             tree,
@@ -114,6 +117,8 @@ class Stretch:
         power_kw, clipped_kw = self._guarded(self._fixed_kw[row], wish_kw, limits, orders)
         if self._batteries and len(inputs.batteries.off_grid):
             power_kw = self._off_grid(self._batteries, self._fixed_kw[row], power_kw, limits, orders)
+        if self._till:
+            self._till.add(power_kw[self._parts[self._steppers.index(cars)]])
         for stepper, part in zip(self._steppers, self._parts, strict=True):
             stepper.apply(power_kw[part], losses)
         device_kw = self._device_kw[row]
@@ -152,7 +157,7 @@ class Stretch:
             np.array([plan.solve_seconds for plan in began], float),
             np.array([plan.fallback for plan in began], np.int64),
             np.array([plan.gap for plan in began], float),
-            [line for plan in began for line in plan.warnings],
+            [line for plan in began for line in plan.warnings] + (self._till.warnings if self._till else []),
         )  # fmt: skip
 
     def _own_kw(self, fixed_kw: Floats, power_kw: Floats) -> Floats:

@@ -107,10 +107,10 @@ class CarRows:
         spent_per_kw = step_h / s.efficiency[owner[feeding]] ** 2
         wear = (TIE_CYCLE + traits.wear_per_kwh[owner[feeding]]) * step_h
         discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=wear)
-        self._entries = Entries(
+        self.entries = Entries(
             owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
         )
-        ease_fleet(program, self._entries, horizon.first, s.device, need_kwh)
+        ease_fleet(program, self.entries, horizon.first, s.device, need_kwh)
         if len(feeding):
             program.put(rows[owner[feeding]], discharge, -spent_per_kw)
             self._add_two_way(program, network, max_discharge_kw)
@@ -128,24 +128,22 @@ class CarRows:
         if s.min_kw[~stepped].any():
             low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
             min_kw = (s.min_kw * ~stepped)[owner] * present
-            self.rules.append(
-                MinimumPower(self._entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh)
-            )
+            self.rules.append(MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh))
         if s.has_traits:
             self._add_traits(program, network, present, np.flatnonzero(stepped))
-        self._unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
+        self.unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
 
     def read(self, x: Floats) -> CarPlan:
-        e, cars = self._entries, self._cars
+        e, cars = self.entries, self._cars
         power_kw = x[e.charge]
         power_kw[e.feeding] -= x[e.discharge]
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
-        scarce = bool((x[self._short] > 1e-3).any() or (x[self._unfitted] > 1e-3).any())
+        scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
 
     def _add_traits(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
-        e, cars, s, horizon = self._entries, self._cars, self._cars.stays, network.horizon
+        e, cars, s, horizon = self.entries, self._cars, self._cars.stays, network.horizon
         traits = Traits(*s.traits.T)
         if traits.taper_top.any() or traits.taper_bottom.any():
             add_taper(program, e, s, cars.gained_kwh, present)
@@ -172,7 +170,7 @@ class CarRows:
             )
 
     def _add_two_way(self, program: Program, network: Network, max_discharge_kw: Floats) -> None:
-        e, s, gained_kwh, horizon = self._entries, self._cars.stays, self._cars.gained_kwh, network.horizon
+        e, s, gained_kwh, horizon = self.entries, self._cars.stays, self._cars.gained_kwh, network.horizon
         owner, step = e.owner[e.feeding], e.step[e.feeding]
         network.draw(self._socket[owner], step, e.discharge, max_discharge_kw, -1.0)
         floor_kwh = np.minimum(s.need_kwh, 0)
