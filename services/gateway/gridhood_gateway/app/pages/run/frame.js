@@ -11,6 +11,8 @@ const RESULT_VIEWS = [
   ["Energy", "/energy"],
   ["Limits", "/limits"],
   ["Cars", "/cars"],
+  ["KPIs", "/kpis"],
+  ["Bills", "/bills"],
   ["Plan", "/plan"],
   ["Forecast", "/forecast"],
   ["Why", "/why"],
