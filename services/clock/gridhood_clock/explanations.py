@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
+from pydantic import ConfigDict
 
 from gridhood.errors import InputError
 from gridhood.explaining.explanation import Explanation
@@ -20,6 +21,8 @@ from gridhood_kit.store.database import Database
 
 
 class RunQuestion(Question):
+    model_config = ConfigDict(defer_build=False)
+
     controller: Text | None = None
     """Default: the first that plans on forecasts."""
 

@@ -11,6 +11,7 @@ from gridhood.formats.describe import describe_file
 from gridhood.keys import Zone
 from gridhood.scenario.document import MAX_JSON_BYTES, Document
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.outline import Outline, scenario_text
 from gridhood.site.building import build_site
 from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question
 from gridhood_kit.http.problems import Fault, Problem, bad_input
@@ -18,7 +19,6 @@ from gridhood_kit.http.roles import needs
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
-from gridhood_scenario.outline import Outline, scenario_text
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.shelf import Shelf
 

@@ -1,0 +1,176 @@
+"""A whole scenario, with comments, from a few answers. `gridhood init` and the web app's short form both use it."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from gridhood.keys import Keys, Zone
+
+_EXPORT = {"export": {"per_kwh": 0.08}, "vat_percent": 19}
+_TARIFFS: dict[str, dict[str, Any]] = {
+    "dynamic": {"import": {"spot_factor": 1, "per_kwh": 0.18}, **_EXPORT},
+    "fixed": {"import": {"per_kwh": 0.28}, **_EXPORT},
+    "peak": {"import": {"spot_factor": 1, "per_kwh": 0.12}, "peak": {"per_kw": 9, "window": "month"}, **_EXPORT},
+}
+_TARIFF_NOTES = {
+    "import": "a kWh costs spot_factor x the day-ahead price + per_kwh",
+    "peak": "on each month's highest import",
+    "export": "what a kWh fed in earns",
+    "vat_percent": "on every charge, and not on export pay",
+}
+# Chargers up to this power are sold for one phase. None runs below 6 A.
+_ONE_PHASE_KW = 7.4
+_MIN_KW = {"tn-400": 4.14, "it-230": 2.39, "one phase": 1.38}
+
+Size = Annotated[float, Field(ge=0, le=1e6)]
+Entry = tuple[str, Any, str]  # a key, its value and its comment
+
+
+class Outline(Keys):
+    model_config = ConfigDict(defer_build=False)
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "My neighbourhood"
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+    timezone: Zone
+    start: Annotated[date, Field(ge=date(1971, 1, 1), le=date(2190, 1, 1))]
+    days: Annotated[int, Field(ge=1, le=366)] = 7
+    homes: Annotated[int, Field(ge=0, le=5000)]
+    chargers: Annotated[int, Field(ge=0, le=5000)] = 0
+    charger_kw: Annotated[float, Field(gt=0, le=1000)] = 11
+    """Up to 7.4 kW, a charger is taken to be on one phase."""
+    pv_kw: Size = 0
+    battery_kwh: Size = 0
+    import_limit_kw: Size | None = None
+    """Default: no limit."""
+    import_limit_a: Size | None = None
+    """The main fuse, on each of three phases."""
+    network: Literal["tn-400", "it-230"] = "tn-400"
+    tariff: Literal["dynamic", "fixed", "peak"] = "dynamic"
+
+
+@dataclass(frozen=True)
+class OwnData:
+    """The user's files, each with the keys that read it: under `meter`, `sessions`, `prices` and `weather`."""
+
+    keys: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    meter_includes_cars: bool = False
+
+
+def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
+    o, own = outline, own or OwnData()
+    prices, weather = own.keys.get("prices"), own.keys.get("weather")
+    needs_weather = bool(weather or o.pv_kw or not own.keys)
+    made_up = {
+        "the prices": not prices,
+        "the weather": needs_weather and not weather,
+        "the homes' loads": o.homes,
+        "the trips": o.chargers,
+    }
+    named = ", ".join(name for name, is_used in made_up.items() if is_used)
+    period = {"start": o.start, "end": o.start + timedelta(days=o.days), "step": "15min"}
+    place = {"latitude": o.latitude, "longitude": o.longitude, "timezone": o.timezone}
+    lines = [f"# Made up, not measured: {named}."] * bool(named)
+    lines += ["# The tariff is illustrative. After a change, `gridhood check` reads everything and runs nothing."]
+    lines += _block(
+        0,
+        ("version", 1, ""),
+        ("name", o.name, ""),
+        ("location", place, "times are local to this zone"),
+        ("period", period, "the end is exclusive"),
+        ("currency", "EUR", ""),
+        ("prices", prices or {"synthetic": True}, "day-ahead" + "; for real ones: {file: prices.csv}" * (not prices)),
+        ("weather", weather or {"provider": "typical-year"}, "" if weather else "German; or {file: weather.epw}"),
+    )
+    if not needs_weather:
+        lines[-1] = "# PV and heat pumps need weather: {file: weather.epw}, or {provider: typical-year} for Germany."
+    lines += ["", "tariffs:", f"  {o.tariff}:  # put in the figures from your contract"]
+    lines += _block(4, *((key, value, _TARIFF_NOTES[key]) for key, value in _TARIFFS[o.tariff].items()))
+    lines += ["", "grid:", *_block(2, ("tariff", o.tariff, "this makes the connection a meter"), *_limits(o))]
+    devices = _devices(o, own)
+    lines.append("  devices:" if devices else "  devices: []")
+    for first, *others in (_block(6, *device) for device in devices):
+        lines += [f"    - {first.lstrip()}", *others]
+    lines += ["", "# Each run compares uncontrolled (today's habits), earliest (load management), smart (plans on"]
+    lines += ["# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
+    return "\n".join(lines) + "\n"
+
+
+def _limits(o: Outline) -> list[Entry]:
+    entries: list[Entry] = [
+        ("import_limit_kw", o.import_limit_kw, "the most that the site may draw"),
+        ("import_limit_a", o.import_limit_a, "the main fuse, on each phase; reserve_percent: 10 keeps a margin"),
+    ]
+    if o.import_limit_a is not None or o.network != "tn-400":
+        entries.append(("network", o.network, "tn-400, or it-230 as is usual in Norway"))
+    return [entry for entry in entries if entry[1] is not None]
+
+
+def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
+    meter, sessions, devices = own.keys.get("meter"), own.keys.get("sessions"), list[list[Entry]]()
+
+    def add(id: str, kind: str, *entries: Entry) -> None:
+        devices.append([("id", id, ""), ("type", kind, ""), *entries])
+
+    if meter:
+        add("meter", "load", ("power_kw", meter, ""))
+        if own.meter_includes_cars:
+            devices[-1].append(("includes", ["cars"], "their charging is taken out, so that it does not count twice"))
+    if o.homes:
+        yearly: Entry = (
+            "annual_kwh",
+            3200,
+            "each; for a meter file, replace these two keys with power_kw: {file: ...}",
+        )
+        add("home", "load", ("count", o.homes, ""), ("profile", "household", ""), yearly)
+    if sessions:
+        is_several = "split_by" in sessions or "assign_chargers" in sessions
+        stays: Entry = ("sessions", sessions, "with known: habit, a controller must guess each departure")
+        add("cars", "charger", *_charger(o, is_several), stays)
+    if o.chargers:
+        pattern: Entry = ("sessions", {"pattern": "commuter"}, "or an operator's export: {file: ..., split_by: ...}")
+        add("charger", "charger", ("count", o.chargers, ""), *_charger(o, True), pattern)
+    if o.pv_kw:
+        add("solar", "pv", ("peak_kw", o.pv_kw, ""), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))
+    if o.battery_kwh:
+        rates: list[Entry] = [("max_charge_kw", o.battery_kwh / 2, ""), ("max_discharge_kw", o.battery_kwh / 2, "")]
+        add("battery", "battery", ("capacity_kwh", o.battery_kwh, ""), *rates)
+    return devices
+
+
+def _charger(o: Outline, is_several: bool) -> list[Entry]:
+    on_one = o.charger_kw <= _ONE_PHASE_KW
+    min_kw = min(_MIN_KW["one phase" if on_one else o.network], o.charger_kw)
+    entries: list[Entry] = [("max_kw", o.charger_kw, ""), ("min_kw", min_kw, "6 A: a car takes nothing below that")]
+    if on_one:
+        entries.append(("phases", "rotate" if is_several else ["L1"], "one phase each; remove this for three"))
+    return entries
+
+
+def _block(indent: int, *entries: Entry) -> list[str]:
+    return [f"{' ' * indent}{key}: {_flow(value)}" + f"  # {note}" * bool(note) for key, value, note in entries]
+
+
+def _flow(value: Any) -> str:
+    """On one line. JSON's strings are YAML's too, so any text is safe in them."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if not isinstance(value, str):
+        return json.dumps(value)
+    is_word = re.fullmatch(r"[A-Za-z][\w./-]*( [\w./-]+)*|\d+min", value) and value.lower() not in (
+        "true",
+        "false",
+        "null",
+    )
+    return value if is_word else json.dumps(value, ensure_ascii=not value.isprintable())

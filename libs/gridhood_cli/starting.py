@@ -1,0 +1,165 @@
+"""From the flags of `gridhood init`, and answers to what they leave open, to a scenario that is known to load."""
+
+import re
+from datetime import UTC, date, datetime
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import typer
+from pydantic import ValidationError
+
+from gridhood.errors import InputError
+from gridhood.files import FolderFiles
+from gridhood.scenario.faults import faults
+from gridhood.scenario.loading import parse_scenario
+from gridhood.scenario.outline import Outline, OwnData, scenario_text
+from gridhood.site.inputs import prepare
+from gridhood_cli.own_files import OwnFile, keys_for, nested, period_of, read_own
+
+# Stand-ins, so that each answer can be checked as soon as it is given.
+_UNSAID = {"latitude": 0, "longitude": 0, "timezone": "UTC", "start": date(2000, 1, 1), "homes": 0}
+
+
+class Start:
+    def __init__(
+        self,
+        file: Path,
+        answers: dict[str, Any],
+        files: dict[str, Path | None],
+        keys: list[str],
+        meter_includes_cars: bool | None,
+        asks: bool,
+    ) -> None:
+        self._file, self._keys, self._includes, self._asks = file, nested(keys), meter_includes_cars, asks
+        self._answers = {key: value for key, value in answers.items() if value is not None}
+        self._files = {role: path for role, path in files.items() if path}
+        self._notes: list[str] = []
+
+    def scenario(self) -> tuple[str, list[str]]:
+        """The text, and what the user should know about it."""
+        self._outline()
+        if self._asks:
+            self._interview()
+        self._place()
+        own = self._read_files()
+        said = self._outline()
+        start, days = period_of(own, said.start if "start" in self._answers else None, self._answers.get("days"))
+        self._answers |= {"start": start or date(datetime.now(UTC).year - 1, 4, 7), "days": days or said.days}
+        outline = self._outline()
+        if not {"meter", "sessions"} & set(own) and not (
+            outline.homes or outline.chargers or outline.pv_kw or outline.battery_kwh
+        ):
+            raise InputError("the site has nothing in it", "Give --homes, --chargers, --meter or --sessions")
+        keys = {role: keys_for(one, outline.start, outline.days) for role, one in own.items()}
+        text = scenario_text(outline, OwnData(keys, self._meter_includes_cars()))
+        try:
+            notes = prepare(parse_scenario(text, FolderFiles(self._file.parent), self._file.name)).notes
+        except InputError as error:
+            remedy = f"{error.remedy}. Here, that is done with --start, --days or --set FILE.KEY=VALUE"
+            if error.file == self._file.name:  # which is not written
+                error.file = error.line = None
+            raise InputError(error.cause, remedy, error.file, error.line) from None
+        warnings = [f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]]
+        period = f"The period is {outline.days} day{'s' * (outline.days > 1)} from {outline.start}."
+        return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, period]
+
+    def _outline(self, **more: Any) -> Outline:
+        given = _UNSAID | self._answers | more
+        try:
+            return Outline.model_validate(given)
+        except ValidationError as error:
+            path, cause, remedy = next(faults(error, Outline, given))
+            raise InputError(cause, remedy, key=f"--{str(path[0]).replace('_', '-')}") from None
+
+    def _interview(self) -> None:
+        self._ask("name", "The site's name", "My neighbourhood")
+        self._ask("timezone", "Its time zone", "Europe/Berlin")
+        self._ask_file("meter", "Your meter's file (Enter for none)")
+        if "meter" not in self._files:
+            self._ask("homes", "How many homes", "20")
+        self._ask_file("sessions", "Your file of charging sessions (Enter for none)")
+        if "sessions" not in self._files:
+            self._ask("chargers", "How many car chargers", "12")
+        if "sessions" in self._files or self._outline().chargers:
+            self._ask("charger_kw", "Each charger's power in kW", "11")
+        if "import_limit_kw" not in self._answers:
+            self._ask("import_limit_a", "The main fuse in A (Enter to give kW instead)", "")
+        if "import_limit_a" in self._answers:
+            self._ask("network", "The network: tn-400, or it-230 as is usual in Norway", "tn-400")
+        else:
+            self._ask("import_limit_kw", "The connection's limit in kW (Enter for none)", "")
+        self._ask("pv_kw", "Solar panels, in kW", "0")
+        self._ask("battery_kwh", "A battery, in kWh", "0")
+        self._ask("tariff", "The tariff: dynamic, fixed or peak", "dynamic")
+
+    def _ask(self, key: str, question: str, usual: str) -> None:
+        while key not in self._answers and (said := typer.prompt(question, usual, show_default=bool(usual)).strip()):
+            try:
+                self._answers[key] = getattr(self._outline(**{key: said}), key)
+            except InputError as error:
+                typer.echo(f"{error.cause}. {error.remedy}.")
+
+    def _ask_file(self, role: str, question: str) -> None:
+        while role not in self._files and (said := typer.prompt(question, "", show_default=False).strip(" '\"")):
+            if (path := Path(said).expanduser()).is_file():
+                self._files[role] = path
+            else:
+                typer.echo(f"There is no file '{said}'.")
+
+    def _place(self) -> None:
+        if not (zone := self._answers.get("timezone")):
+            raise InputError("the site's time zone is missing", "Give one, such as Europe/Berlin", key="--timezone")
+        given = {"latitude", "longitude"} & set(self._answers)
+        if len(given) == 2:
+            return
+        if given or not (city := _city_of(zone)):
+            raise InputError("the site's place is not known", "Give both --latitude and --longitude")
+        self._answers |= {"latitude": city[0], "longitude": city[1]}
+        self._notes.append(f"The place is that of the city of {zone}. For PV, put in your own.")
+
+    def _read_files(self) -> dict[str, OwnFile]:
+        if stray := [role for role, keys in self._keys.items() if keys and role not in self._files]:
+            raise InputError(
+                f"there are keys for a {stray[0]} file, but no such file", f"Add --{stray[0]}", key="--set"
+            )
+        folder, zone, choose = self._file.parent, self._answers["timezone"], _choose if self._asks else None
+        if any(self._file.resolve() == path.resolve() for path in self._files.values()):
+            raise InputError(f"'{self._file}' is one of the data files", "Name another file for the scenario")
+        roles = [role for role in self._keys if role in self._files]
+        return {role: read_own(role, self._files[role], self._keys[role], folder, zone, choose) for role in roles}
+
+    def _meter_includes_cars(self) -> bool:
+        """A wrong guess would count the cars twice or not at all, so there is no default."""
+        if not {"meter", "sessions"} <= set(self._files):
+            if self._includes:
+                raise InputError("it needs both files", "Add --meter and --sessions", key="--meter-includes-cars")
+            return False
+        if self._includes is None and not self._asks:
+            remedy = "Add --meter-includes-cars or --meter-without-cars"
+            raise InputError("it is not said whether the meter measured the charging too", remedy)
+        return (
+            typer.confirm("Did the meter measure that charging too?", None)
+            if self._includes is None
+            else self._includes
+        )
+
+
+def _choose(question: str, options: list[str]) -> int:
+    typer.echo("\n".join(f"{number + 1:3}  {option}" for number, option in enumerate(options)))
+    while not 1 <= (number := typer.prompt(question, type=int)) <= len(options):
+        typer.echo(f"Give a number from 1 to {len(options)}.")
+    return int(number) - 1
+
+
+def _city_of(zone: str) -> tuple[float, float] | None:
+    """The time zone database gives each zone's city in degrees and minutes."""
+    table = (resources.files("tzdata.zoneinfo") / "zone.tab").read_text(encoding="utf-8")
+    angle = r"([+-])(\d{%d})(\d\d)(?:\d\d)?"
+    if not (found := re.search(rf"\t{angle % 2}{angle % 3}\t{re.escape(zone)}\s", table)):
+        return None
+    latitude, longitude = (
+        round(int(f"{sign}1") * (int(degrees) + int(minutes) / 60), 2)
+        for sign, degrees, minutes in (found.groups()[:3], found.groups()[3:])
+    )
+    return latitude, longitude
