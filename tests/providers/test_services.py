@@ -38,6 +38,9 @@ def test_a_zone_is_collected_filled_and_served_while_its_provider_is_down(
         plain = api.read("/prices", start="2026-02-01T23:00", end="2026-02-04T00:00")
         assert plain[0] == {"time": "2026-02-01T23:00+0000", "priceInEuroPerMWh": 100.41, "oldValue": False}
         assert [price["oldValue"] for price in plain[-5:]] == [False, True, True, True, True]
+        hourly = api.read(f"{api.url}/prices", startDate="2026-02-01T23:00Z", endDate="2026-02-03T23:00Z")
+        assert (len(hourly), hourly[0]["time"], hourly[-1]["oldValue"]) == (49, "2026-02-01T23:00+0000", True)
+        assert sum(hour["priceInEuroPerMWh"] for hour in hourly[:48]) == pytest.approx(19797.06 / 4)
         day = api.read("/prices/zones/DE-LU", start="2026-02-02", end="2026-02-03")
         assert (day["time"][0], len(day["time"]), day["spot_per_kwh"][0]) == ("2026-02-01T23:00:00Z", 96, 0.10041)
         assert api.kpis(api.start("house")) == library_kpis(document)
@@ -70,7 +73,7 @@ def test_a_weather_collector_is_created_gathers_every_hour_and_is_deleted(replay
         for bad in ({"lat": 50}, {"lat": 91, "lon": 0}, {"lat": True, "lon": 0}):
             assert api.post("/weathercollectors", json=bad).status_code == 400
         with api.stream("GET", "/events") as stream:
-            created = api.post("/weathercollectors", json={"lat": 50.01, "lon": 10})
+            created = api.post(f"{api.url}/weathercollectors", json={"lat": 50.01, "lon": 10})
             assert events(stream, "gridhood.weather.forecast-collected")["subject"] == "50.0,10.0"
         assert (created.status_code, created.json()["lat"], created.json()["lon"]) == (201, 50.01, 10)
         own = f"/weathercollectors/{(id := created.json()['id'])}"
@@ -87,6 +90,7 @@ def test_a_weather_collector_is_created_gathers_every_hour_and_is_deleted(replay
         (listed,) = api.read("/weathercollectors")["items"]
         assert (listed["state"]["stale"], listed["state"]["age_s"]) == (True, 3600)
         statuses = [
-            api.request("DELETE", "/weathercollectors", json=body).status_code for body in ({}, *[{"id": id}] * 2)
+            api.request("DELETE", f"{api.url}/weathercollectors", json=body).status_code
+            for body in ({}, *[{"id": id}] * 2)
         ]
         assert (statuses, api.get(own).status_code) == ([400, 200, 400], 404)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from urllib.parse import quote
 
 from fastapi import Path, Query
-from fastapi.responses import StreamingResponse
+from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict
 
 from gridhood_kit.store import blobs
@@ -48,7 +48,9 @@ def attachment(name: str) -> dict[str, str]:
 
 async def blob_response(
     database: Database, name: str, media_type: str, headers: dict[str, str] | None = None
-) -> StreamingResponse:
-    size = await blobs.size_of(database, name)
+) -> Response:
+    size, content = await blobs.size_and_content(database, name)
     headers = {"content-length": str(size), "etag": f'"{name}"', **(headers or {})}
+    if content is not None:
+        return Response(content, headers=headers, media_type=media_type)
     return StreamingResponse(blobs.stream(database, name, size), headers=headers, media_type=media_type)

@@ -14,6 +14,7 @@ from gridhood_kit.store.database import Database, Transaction
 from gridhood_kit.store.tables import blob_chunks, blob_owners, blobs
 
 CHUNK_BYTES = 4 * 2**20
+_SMALL_BYTES = 2**18  # unpacked in less time than a thread takes to wake
 HASH_PATTERN = r"^[0-9a-f]{64}$"
 
 
@@ -24,7 +25,8 @@ def owner_of(kind: str, id: str) -> str:
 async def keep(transaction: Transaction, owner: str, content: bytes | IO[bytes]) -> str:
     """Store `content` unless it is there already, and return its hash."""
     source = io.BytesIO(content) if isinstance(content, bytes) else content
-    name, size = await asyncio.to_thread(_measure, source)
+    is_small = isinstance(content, bytes) and len(content) <= _SMALL_BYTES
+    name, size = _measure(source) if is_small else await asyncio.to_thread(_measure, source)
     if not await _lock(transaction, name) and await transaction.insert_new(blobs, hash=name, size=size):
         for number in range(-(-size // CHUNK_BYTES)):
             data = await asyncio.to_thread(lambda: compress(source.read(CHUNK_BYTES)))
@@ -71,10 +73,13 @@ async def release(transaction: Transaction, owner: str, only: Iterable[str] | No
     await transaction.execute(blob_owners.delete().where(held))
 
 
-async def size_of(database: Database, name: str) -> int:
-    if not (row := await database.row(sa.select(blobs.c.size).where(blobs.c.hash == name))):
+async def size_and_content(database: Database, name: str) -> tuple[int, bytes | None]:
+    """A small blob, as most are, comes with its size in one query. A larger one is for `stream`."""
+    is_small = (blob_chunks.c.hash == blobs.c.hash) & (blobs.c.size <= _SMALL_BYTES)
+    query = sa.select(blobs.c.size, blob_chunks.c.data).select_from(blobs.outerjoin(blob_chunks, is_small))
+    if not (row := await database.row(query.where(blobs.c.hash == name))):
         raise Gone(f"the data {name[:12]} has been deleted")
-    return row["size"]
+    return row["size"], None if row["data"] is None else decompress(row["data"])
 
 
 async def stream(database: Database, name: str, size: int) -> AsyncIterator[bytes]:
@@ -86,4 +91,5 @@ async def stream(database: Database, name: str, size: int) -> AsyncIterator[byte
 
 
 async def read(database: Database, name: str) -> bytes:
-    return b"".join([chunk async for chunk in stream(database, name, await size_of(database, name))])
+    size, content = await size_and_content(database, name)
+    return content or b"".join([chunk async for chunk in stream(database, name, size)])

@@ -67,6 +67,8 @@ class Database:
         self.engine = make_engine(settings, service)
         self.committed: asyncio.Queue[tuple[int, Message]] = asyncio.Queue()
         self._is_sqlite = self.engine.dialect.name == "sqlite"
+        # One statement needs no transaction around it, which would cost PostgreSQL two more round trips.
+        self._reader = self.engine if self._is_sqlite else self.engine.execution_options(isolation_level="AUTOCOMMIT")
         # SQLite has one writer. Queueing here is fairer and quicker than its own retrying.
         self._writer: AbstractAsyncContextManager[Any] = asyncio.Lock() if self._is_sqlite else nullcontext()
 
@@ -84,7 +86,7 @@ class Database:
 
     async def rows(self, statement: sa.Executable) -> Sequence[Row]:
         async def read() -> Sequence[Row]:
-            async with self.engine.connect() as connection:
+            async with self._reader.connect() as connection:
                 return (await connection.execute(statement)).mappings().all()
 
         # A download that is broken off cancels its reader again and again, which would leak the connection.

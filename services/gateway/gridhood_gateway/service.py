@@ -95,6 +95,15 @@ class GatewayService(Service):
         async def pass_on(request: Request) -> Response:
             return await forward(self.peers, request)
 
+        @router.get("/prices", include_in_schema=False)
+        @router.api_route("/weathercollectors", methods=["POST", "DELETE"], include_in_schema=False)
+        @needs("delegated")
+        async def pass_on_from_root(request: Request) -> Response:
+            """For the clients of stand-alone collectors, which are given only a host and a port."""
+            path = API + request.scope["path"]
+            request.scope.update(path=path, raw_path=path.encode())
+            return await forward(self.peers, request)
+
         router.include_router(protocol_routes(self.peers))
         router.include_router(web_routes())
         return router

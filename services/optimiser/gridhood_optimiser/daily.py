@@ -13,7 +13,6 @@ import sqlalchemy as sa
 
 from gridhood import wallclock
 from gridhood.errors import InputError
-from gridhood.packing import unpack
 from gridhood.scenario.schedule import day_span
 from gridhood.site.pinning import PinnedPrices
 from gridhood_kit.events.daily import DayNotPlanned, DayPlanned, DueDay, PlanDay
@@ -119,7 +118,7 @@ class DailyPlans:
         peers, choice = self._peers, Choice(scenario_id=due.scenario_id, day=due.day, holder=holder)
         frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", choice))
         prices = await pin(peers, "prices", frozen)
-        is_provisional = unpack(PinnedPrices, await peers.blob("prices", prices)).is_provisional
+        is_provisional = (await peers.load("prices", prices, PinnedPrices)).is_provisional
         if is_provisional and row["revision"]:
             return None
         measured = await measurements_until(peers, frozen, day_span(due.day, frozen.timezone)[0])

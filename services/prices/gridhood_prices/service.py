@@ -21,8 +21,11 @@ from gridhood_prices import tables
 from gridhood_prices.zones import (
     MIX_SOURCES,
     PRICE_SOURCES,
+    FirstHour,
+    LastHour,
     PlainPrice,
     ZoneFilter,
+    hourly_prices,
     plain_prices,
     recent_span,
     zone_routes,
@@ -88,9 +91,17 @@ class PricesService(CollectingService[PinnedPrices]):
 
         @router.get(f"{API}/prices", tags=["prices"])
         async def list_prices(
-            pager: Paging, scenario_id: IdFilter = None, start: Start = None, end: End = None, zone: ZoneFilter = None
+            pager: Paging,
+            scenario_id: IdFilter = None,
+            start: Start = None,
+            end: End = None,
+            zone: ZoneFilter = None,
+            first: FirstHour = None,
+            last: LastHour = None,
         ) -> Page[PinSummary] | list[PlainPrice]:
-            """The prices that each run used, newest first. With `start`, `end` or `zone`: a plain list of prices."""
+            """The prices that each run used, newest first. With times or a `zone`: a plain list of prices."""
+            if first or last:
+                return await hourly_prices(self, zone or self.providers.price_zone, first, last)
             if start or end or zone:
                 return await plain_prices(self, zone or self.providers.price_zone, start, end)
             return await self.list_pins(pager, scenario_id)

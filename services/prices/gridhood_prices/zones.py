@@ -1,6 +1,8 @@
 """The routes for bidding zones: what is collected, its prices and its grid mix."""
 
+from collections import defaultdict
 from datetime import date, datetime, timedelta
+from statistics import fmean
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -18,8 +20,8 @@ from gridhood.providers.runs import CREDITS, price_credit
 from gridhood.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
 from gridhood.timeline import DAY_S
-from gridhood_kit.collecting import CollectingService, End, State, listed, span_of, state_of, times
-from gridhood_kit.http.fields import API, Answer, Question
+from gridhood_kit.collecting import CollectingService, End, State, epoch_s, listed, span_of, state_of, times
+from gridhood_kit.http.fields import API, Answer, Question, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_prices.tables import zones
@@ -41,6 +43,8 @@ async def _zone(zone: Annotated[str, Path(description="Such as DE-LU")]) -> str:
 
 Zone = Annotated[str, Depends(_zone)]
 LocalStart = Annotated[Moment | None, Query(description="A date or a time; the zone's own unless it has an offset")]
+FirstHour = Annotated[Moment | None, Query(alias="startDate", description="The first hour; UTC by default")]
+LastHour = Annotated[Moment | None, Query(alias="endDate", description="The last hour, which is included")]
 ZoneFilter = Annotated[BiddingZone | None, Query(description="Default: the setting GRIDHOOD_PRICE_ZONE")]
 
 
@@ -103,6 +107,24 @@ async def _fresh(service: Prices, kind: str, zone: str, start: datetime | None, 
     # The day before comes too, as it is what fills a gap.
     await service.refresh(fetch, zone, span[0] - DAY_S, span[1])
     return filled(await service.read(f"{kind}/{zone}", *reach(*span)), *span)
+
+
+async def hourly_prices(service: Prices, zone: str, first: datetime | None, last: datetime | None) -> list[PlainPrice]:
+    """The mean of each hour, from the one that holds `first` to the one that holds `last`."""
+    if not first or not last:
+        raise InputError("startDate and endDate go together", "Give both", key="endDate" if first else "startDate")
+    start, end = (moment(epoch_s(time) // 3600 * 3600 + more_s) for time, more_s in ((first, 0), (last, 3600)))
+    hours: defaultdict[str, list[PlainPrice]] = defaultdict(list)
+    for price in await plain_prices(service, zone, start, end):
+        hours[price.time.partition(":")[0]].append(price)
+    return [
+        PlainPrice(
+            time=f"{hour}:00+0000",
+            priceInEuroPerMWh=round(fmean(one.priceInEuroPerMWh for one in prices), 5),
+            oldValue=any(one.oldValue for one in prices),
+        )
+        for hour, prices in hours.items()
+    ]
 
 
 async def plain_prices(service: Prices, zone: str, start: datetime | None, end: datetime | None) -> list[PlainPrice]:
