@@ -201,7 +201,7 @@ def test_german_load_profile(power):
     ("column", "kwh", "peak"), [("AMS_kWh", 28275.25, 28.95), ("Synthetic_3_6kW", 27046.06, 25.52)]
 )
 def test_garage_meter(power, column, kwh, peak):
-    read = power(GARAGE, "2019-01-02T19:00", "2020-02-01T05:00", column=column, max_gap="0h", fill="zero")
+    read = power(GARAGE, "2019-01-02T19:00", "2020-02-01T05:00", column=column, unit="kWh", max_gap="0h", fill="zero")
     assert (read.values.sum(), read.values.max()) == approx((kwh, peak))
 
 
