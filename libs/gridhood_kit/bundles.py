@@ -16,6 +16,7 @@ class Bundle(BaseModel):
     text: str
     files: dict[str, str]
     day: date | None = None  # of a daily plan, so that every service means the same one
+    span: tuple[int, int] | None = None  # of a live run
 
 
 @dataclass(frozen=True)
@@ -36,4 +37,4 @@ async def open_bundle(peers: Peers, threads: Threads, name: str) -> Scenario:
     """The scenario in the bundle with this hash. Its files can be read only on `threads`."""
     bundle = Bundle.model_validate_json(await peers.blob("scenario", name))
     files = _FetchedFiles(bundle.files, peers, threads)
-    return await threads.run(parse_scenario, bundle.text, files, bundle.file_name, bundle.day)
+    return await threads.run(parse_scenario, bundle.text, files, bundle.file_name, bundle.day, bundle.span)

@@ -55,6 +55,8 @@ class Origin(Answer):
 class Run(Answer):
     id: str
     status: Status
+    mode: Literal["simulation", "shadow", "live"] = "simulation"
+    """A shadow run measures a real site, and a live one also steers it."""
     progress: float = 0
     """From 0 to 1."""
     error: str | None = None

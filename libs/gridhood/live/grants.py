@@ -40,7 +40,7 @@ class Grants:
         self.is_linked, self.is_pending, self.has_failed = np.zeros((3, count), bool)
         self._accepted_kw, self._accepted_until_s = np.zeros(count), np.full(count, -np.inf)
         # What may have arrived without an answer. Whoever ran the site before may have granted anything.
-        self._unsure_kw, self._unsure_until_s = self._most_kw.copy(), np.full(count, now_s + timing.lease_s)
+        self._unsure_kw, self._unsure_until_s = self._most_kw.copy(), np.full(count, now_s + timing.lease_s, float)
         self._last: dict[int, Command] = {}
 
     def link(self, row: int, is_linked: bool) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState
@@ -41,6 +41,13 @@ class Account:
     steps: Steps
     progress: Progress
     stay_ids: Ints
+    is_known: Bools  # [step, device]: measured, or a load's share of what a meter showed
+
+    def readings_kw(self, first: int) -> dict[int, list[float | None]]:
+        """Of the loads and generators from that step on, by device, with None for what is not known."""
+        values = np.where(self.is_known[first:], self.steps.device_kw[first:].round(4), np.array(None))
+        devices = np.append(self.inputs.loads.device, self.inputs.generators.device).tolist()
+        return {device: values[:, device].tolist() for device in devices if self.is_known[first:, device].any()}
 
 
 def account(base: Inputs, seen: Observed) -> Account:
@@ -70,7 +77,9 @@ def account(base: Inputs, seen: Observed) -> Account:
         for charge, memory in zip(meters.tariff.charges, memories, strict=True):
             for step in range(count if memory.size else 0):
                 charge.remember(memory, import_kw[meters.outer, step], step)
-    return Account(inputs, steps, progress, np.array([stay.id for stay in seen.stays], np.int64))
+    is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
+    is_known = is_metered | ~np.isnan(seen.means[:-1, channels.power])
+    return Account(inputs, steps, progress, np.array([stay.id for stay in seen.stays], np.int64), is_known)
 
 
 def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:

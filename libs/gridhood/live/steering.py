@@ -69,8 +69,13 @@ class Steering:
         share = np.where(grants.is_linked, sharing.cars.share, 1)
         per_kw = np.where(grants.is_linked[:, None], sharing.cars.per_kw, e.per_kw[e.device])
         limit_kw = grants.limit_kw * share
+        stored_now_kwh = (
+            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.batteries.capacity_kwh
+        )
         if sends:
-            self._watch(limit_kw, in_force, now_s)
+            is_able = in_force.copy()  # a battery that has run empty is not disobeying
+            is_able[e.batteries] &= (limit_kw[e.batteries] >= 0) | (stored_now_kwh > self._inputs.batteries.low_kwh)
+            self._watch(limit_kw, is_able, now_s)
         can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
         span = self._range(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force, sends)
 
@@ -83,9 +88,6 @@ class Steering:
         self._seen_fixed = np.where(np.isnan(estimate), self._seen_fixed, estimate)
         self.fixed = self._meters.filled(estimate, seen.others, self._seen_fixed)
 
-        stored_now_kwh = (
-            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.batteries.capacity_kwh
-        )
         self.is_blind = self._blind(seen, sharing.limit) | ~is_read
         self.is_blind[e.batteries] |= np.isnan(stored_now_kwh)
         situation = Situation(

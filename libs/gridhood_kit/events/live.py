@@ -17,6 +17,13 @@ class Respan(BaseModel):
     holder: str
 
 
+class Candidate(BaseModel):
+    """Asks whether a site could run live on this server, and under which controller."""
+
+    frozen: Frozen
+    controller: str | None
+
+
 class Assignment(BaseModel):
     """Has the bridge keep a site for a run."""
 

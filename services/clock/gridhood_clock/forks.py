@@ -42,6 +42,8 @@ def fork_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response) -> Run:
         """Start a new run that shares this one's past. Its result covers the whole period."""
         original, fork_id = await read_run(database, id), new_id(request)
+        if original.live:
+            raise Problem(409, "A live run cannot be forked, since its past was measured and not simulated.")
         if not (was := original.frozen) or "inputs" not in original.parts:
             raise Problem(409, "The run has not begun, so there is no time to go back to.")
         asked = RunRequest(

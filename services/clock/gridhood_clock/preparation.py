@@ -37,9 +37,11 @@ def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
             run.parts |= {"inputs": fact.inputs, "forecasts": fact.forecasts}
         case ResultReady() if run.is_simulated:
             run.end("done")
+        case WorkFailed() if run.live and run.phase == "running" and not run.is_simulated:
+            pass  # a plan that cannot be made must not end the control of a real site
         case WorkFailed():
             run.end("failed", fact.reason)
-        case RunReopened() if run.phase == "failed":
+        case RunReopened() if run.phase == "failed" and (run.is_simulated or not run.live):
             run.phase = "running" if "forecasts" in run.parts else "preparing" if "site" in run.parts else "queued"
             run.error = run.ended_s = None
             return open_commands(run)

@@ -8,6 +8,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from gridhood_clock.tables import runs
+from gridhood_kit.events.base import Event
+from gridhood_kit.events.internal import Frozen, forget_run
+from gridhood_kit.events.live import LiveRunEnded
 from gridhood_kit.events.public import AlertRaised, RunUpdated
 from gridhood_kit.faults import Gone
 from gridhood_kit.http.fields import moment
@@ -35,6 +38,24 @@ class Fork(BaseModel):
     specs: list[dict[str, Any]]
 
 
+class Live(BaseModel):
+    """What a run on real devices has beside a simulated one."""
+
+    sends: bool
+    follows: str | None = None
+    successor: str | None = None
+    stop_step: int | None = None
+    spanned: Frozen | None = None
+    """The scenario as it was last prepared, at `refreshed_s`."""
+    refreshed_s: float = 0
+    waiting_for: str | None = None
+
+    def letting_go(self, run_id: str) -> list[Event]:
+        """The bridge keeps the site until a successor has taken it, and gives it up if that ends first."""
+        ended = [] if self.successor else [LiveRunEnded(run_id=id) for id in (run_id, self.follows) if id]
+        return [*ended, *(forget_run(self.spanned.holder) if self.spanned and self.spanned.holder else ())]
+
+
 class RunRecord(Accepted):
     """Stored as JSON, so a field that is added later needs a default."""
 
@@ -56,6 +77,7 @@ class RunRecord(Accepted):
     error: str | None = None
     ended_s: float | None = None
     fork: Fork | None = None
+    live: Live | None = None
     statuses: list[tuple[int, str]] = Field(default_factory=list)
     """The last changes of status, each with the step that it came at."""
 
@@ -95,6 +117,8 @@ class RunRecord(Accepted):
             return [service for service in ("weather", "prices") if service not in self.parts] or ["forecast"]
         if self.phase == "running" and self.is_simulated:
             return ["kpi"]
+        if self.live:
+            return [self.live.waiting_for] if self.live.waiting_for and not self.has_ended else []
         if self.status != "running" or not self.plan_is_late:
             return []
         steps = self.frozen.steps if self.frozen else 0
@@ -109,6 +133,7 @@ class RunRecord(Accepted):
         run = Run(
             id=self.id,
             status=self.status,
+            mode="simulation" if not self.live else "live" if self.live.sends else "shadow",
             progress=self.progress,
             error=self.error,
             waiting_for=self.waiting_for,
@@ -138,6 +163,9 @@ class RunRecord(Accepted):
         self.statuses = [*self.statuses, (self.step, status)][-MAX_LOG_ENTRIES:]
         run = self.view()
         about: dict[str, Any] = {"scenario_id": run.scenario_id, "labels": run.labels, "run_id": self.id}
+        if self.live:
+            about["mode"] = "live"
+            transaction.emit(*self.live.letting_go(self.id) if self.has_ended else ())
         transaction.emit(
             RunUpdated(
                 **about, status=status, revision=self.revision, progress=run.progress, time=run.time, error=run.error

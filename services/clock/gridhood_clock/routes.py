@@ -14,6 +14,7 @@ from gridhood.errors import InputError
 from gridhood.keys import Moment
 from gridhood.timeline import to_epoch_s
 from gridhood_clock.forks import fork_routes
+from gridhood_clock.live_routes import live_routes, stop_live
 from gridhood_clock.record import RunRecord, changing, read_run
 from gridhood_clock.tables import checkpoints, runs
 from gridhood_kit.events.internal import BuildSite, RunChanged, forget_run
@@ -21,6 +22,7 @@ from gridhood_kit.http.fields import API, Id, IdFilter, Question
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import Calling
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ENDED, Accepted, Run, RunRequest, Speed, Status, check_room, try_to_freeze
@@ -110,6 +112,7 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
         await check_room_for(run.id)
         return await admit(run)
 
+    router.include_router(live_routes(database, peers, admit_if_room))
     router.include_router(fork_routes(database, peers, admit_if_room))
     return router
 
@@ -117,10 +120,12 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
 def _control_routes(database: Database) -> APIRouter:
     router = APIRouter(prefix=f"{API}/runs/{{id}}")
 
-    async def control(id: str, change: Callable[[RunRecord], None]) -> RunRecord:
+    async def control(id: str, change: Callable[[RunRecord], None], is_stop: bool = False) -> RunRecord:
         async with changing(database, id) as (transaction, run):
             if run.has_ended:
                 raise Problem(409, f"The run has ended: it is {run.status}. Start a new one.")
+            if run.live and not is_stop:
+                raise Problem(409, "A live run goes by the real clock. It can only be stopped.")
             change(run)
             run.orders_given += 1
             transaction.emit(RunChanged(run_id=id, order=run.orders_given))
@@ -170,10 +175,10 @@ def _control_routes(database: Database) -> APIRouter:
         return (await control(id, lambda run: setattr(run, "speed", wanted.speed))).view()
 
     @router.post("/stop")
-    async def stop_run(id: Id) -> Run:
-        """End the run for good, with no result."""
+    async def stop_run(id: Id, caller: Calling) -> Run:
+        """End the run for good. A simulation then has no result, and a live run has one up to its last whole step."""
         if (run := await read_run(database, id)).phase != "stopped":
-            run = await control(id, lambda run: run.end("stopped"))
+            run = await control(id, lambda run: stop_live(run, caller) if run.live else run.end("stopped"), True)
         return run.view()
 
     return router

@@ -10,6 +10,7 @@ from prometheus_client import Gauge
 
 from gridhood_clock.driver import Driver
 from gridhood_clock.explanations import explanation_routes
+from gridhood_clock.live import LiveDriver
 from gridhood_clock.preparation import take_fact
 from gridhood_clock.record import NoSuchRun, RunRecord, changing
 from gridhood_clock.restoring import ask_again
@@ -45,7 +46,7 @@ class ClockService(Service):
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
-        self._drivers: dict[str, tuple[Driver, asyncio.Task[None]]] = {}
+        self._drivers: dict[str, tuple[Driver | LiveDriver, asyncio.Task[None]]] = {}
         self._owns: Owns = lambda run_id: False
 
     def routes(self) -> APIRouter:
@@ -118,7 +119,7 @@ class ClockService(Service):
         elif run.id in self._drivers:
             await self._drivers[run.id][0].apply(run)
         elif not run.is_simulated:
-            driver = Driver(self, run)
+            driver = LiveDriver(self, run) if run.live else Driver(self, run)
             task = self.tasks.spawn(driver.run())
             self._drivers[run.id] = (driver, task)
             task.add_done_callback(partial(self._on_driver_ended, run.id))

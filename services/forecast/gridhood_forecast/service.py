@@ -15,6 +15,7 @@ from gridhood.site.building import Site
 from gridhood.site.inputs import Inputs, assemble
 from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather
+from gridhood_forecast.live import live_owner, live_routes
 from gridhood_forecast.routes import forecast_routes
 from gridhood_forecast.tables import issues
 from gridhood_kit.events.internal import ForecastsReady, IssueForecasts, Parts
@@ -34,6 +35,8 @@ class ForecastService(Service):
     def routes(self) -> APIRouter:
         router = forecast_routes(self.database, self.peers, self.threads)
 
+        router.include_router(live_routes(self))
+
         @router.post("/internal/inputs", include_in_schema=False)
         async def inputs(parts: Parts) -> str:
             return await self._keep(parts.frozen.owner, await self._assemble(parts))
@@ -43,6 +46,7 @@ class ForecastService(Service):
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         if kind == "run":
             await transaction.execute(issues.delete().where(issues.c.run_id == id))
+            await blobs.release(transaction, live_owner(id))
 
     async def _assemble(self, parts: Parts) -> Inputs:
         site = unpack(Site, await self.peers.blob("scenario", parts.site))

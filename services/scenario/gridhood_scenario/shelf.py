@@ -138,7 +138,7 @@ class Shelf:
             await transaction.execute(scenarios.delete().where(scenarios.c.id == id))
             await blobs.release(transaction, blobs.owner_of("scenario", id))
             await blobs.release(transaction, blobs.owner_of("files", id))
-            for service in ("weather", "prices", "forecast", "optimiser"):
+            for service in ("weather", "prices", "forecast", "optimiser", "bridge"):
                 transaction.emit(Forget(service=service, kind="scenario", id=id))
 
     async def delete_file(self, id: str, name: str) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from gridhood.live.links import Links
+from gridhood.live.links import Links, live_controller
 from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
@@ -12,7 +12,7 @@ from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import Frozen
-from gridhood_kit.events.live import Assignment
+from gridhood_kit.events.live import Assignment, Candidate
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import Id
 
@@ -33,8 +33,10 @@ def clock_routes(service: "BridgeService") -> APIRouter:
         return site
 
     @router.post("/check")
-    async def check(frozen: Frozen) -> None:
-        sites.check(await links_of(service, frozen))
+    async def check(wanted: Candidate) -> str:
+        scenario = await open_bundle(service.peers, service.threads, wanted.frozen.bundle)
+        sites.check(await service.threads.run(Links.of, scenario))
+        return live_controller(scenario, wanted.controller).name
 
     @router.post("/assign")
     async def assign(wanted: Assignment) -> None:

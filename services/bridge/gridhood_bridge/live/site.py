@@ -71,15 +71,11 @@ class LiveSite:
         self.tasks, self.exchanges = Tasks(), set[asyncio.Task[None]]()
         self.notices: deque[Alert] = deque(maxlen=50)  # of single events, such as a message that was refused
         self.is_lost = False  # to another bridge, or to the end of its run
-        self.saved_s = -math.inf
+        self.saved_s, self.ownership_s = -math.inf, setup.links.timing.lease_s / 2
         self.unsaved_commands: dict[Command, str] = {}
         self._to_announce: list[Alert] = []
         self._announced_s: dict[tuple[str, str], float] = {}
         self._saved_step, self._saving = self.keeper.step_at(now()), asyncio.Lock()
-
-    @property
-    def ownership_s(self) -> float:
-        return self.keeper.timing.lease_s / 2
 
     @property
     def is_due(self) -> bool:

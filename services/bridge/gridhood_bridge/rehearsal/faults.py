@@ -12,6 +12,7 @@ from gridhood.live.wishes import PLAN_LIFE_S
 from gridhood.timeline import Timeline
 
 FAULTS = ("silent-meter", "ignoring-charger", "dropped-connection", "restart", "lost-optimiser")
+SHORTEST_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,14 @@ def fault_names(names: Sequence[str]) -> list[str]:
 
 def place(names: Sequence[str], timeline: Timeline, timing: Timing, charging_kw: Floats) -> list[Fault]:
     """Each straddles the start of one of the steps with the most charging, since that is when power is shared anew."""
-    length_s, faults = max(600.0, 3 * timing.unreachable_s), []
-    starts_s = timeline.edges_s()[:-1] - length_s / 2
-    busy_kw = np.where(starts_s > timeline.start_s, charging_kw + np.roll(charging_kw, 1) + 1, 0)
+    length_s, faults = max(SHORTEST_S, 3 * timing.unreachable_s), []
+    starts_s, busy_kw = timeline.edges_s()[:-1] - length_s / 2, charging_kw + np.roll(charging_kw, 1) + 1
     for name in names:
-        start_s = max(float(starts_s[busy_kw.argmax()]), timeline.start_s + 1.0)
         lasts_s = 2 * max(PLAN_LIFE_S, 2 * timeline.step_s) if name == "lost-optimiser" else length_s
-        faults.append(Fault(name, start_s, min(start_s + lasts_s, timeline.end_s - timing.unreachable_s)))
+        fits = (starts_s > timeline.start_s) & (starts_s + lasts_s + timing.unreachable_s < timeline.end_s)
+        if not fits.any():
+            raise InputError(f"the period is too short for the fault {name}", "Lengthen it", key="period")
+        start_s = float(starts_s[(busy_kw * fits).argmax()])
+        faults.append(Fault(name, start_s, start_s + lasts_s))
         busy_kw[np.abs(starts_s - start_s) < 1.5 * length_s] *= 1e-3
     return faults

@@ -15,6 +15,7 @@ from gridhood_bridge.live.routes import new_password
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.chargers import Charger
+from gridhood_bridge.rehearsal.faults import SHORTEST_S
 from gridhood_bridge.rehearsal.meters import MqttDevices
 from gridhood_bridge.rehearsal.wiring import BROKER
 from gridhood_bridge.service import BridgeService
@@ -72,6 +73,8 @@ class Stage:
         else:
             await bridge.sites.take_over()
         self.site = bridge.sites.owned[id]
+        # Saving seldom is quicker, and leaves more to be made good after a crash.
+        self.site.ownership_s = SHORTEST_S - 10
         self._line: Line = mqtt.lines[self.site][BROKER]
         await _until(lambda: self._line.client is not None, self._line.changed)
         await self.connect(self.chargers)

@@ -8,7 +8,9 @@ import { accountButton, readSession, signInAgain } from "./ui/account.js";
 import { icon } from "./ui/icons.js";
 import { themeButton } from "./ui/theme.js";
 
-const links = ROUTES.filter((route) => route.menu).map((route) => h("a", { href: route.path }, route.menu));
+// A driver has a link and no account, so the rest of the app is closed to them.
+const isDriver = location.pathname === "/driver";
+const links = ROUTES.filter((route) => route.menu && !isDriver).map((route) => h("a", { href: route.path }, route.menu));
 const main = h("main", { id: "main", tabindex: -1 });
 const offline = h("div", { class: "offline", role: "status" });
 
@@ -19,7 +21,7 @@ document.body.append(
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("a", { class: "brand", href: "/" }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
     h("nav", { "aria-label": "Main" }, links),
-    h("div", { class: "top-tools" }, h("a", { href: "/docs", target: "_blank" }, "API"), accountButton, themeButton()),
+    h("div", { class: "top-tools" }, !isDriver && [h("a", { href: "/docs", target: "_blank" }, "API"), accountButton], themeButton()),
     offline,
   ),
   main,
@@ -34,7 +36,7 @@ addEventListener("signedout", async () => (await signInAgain()) && refreshPage()
 
 // If the server does not answer, the first page says so.
 const session = await readSession().catch(() => null);
-if (session && !session.role && location.pathname !== "/sign-in") {
+if (session && !session.role && !isDriver && location.pathname !== "/sign-in") {
   history.replaceState(null, "", `/sign-in?then=${encodeURIComponent(location.pathname + location.search)}`);
 }
 

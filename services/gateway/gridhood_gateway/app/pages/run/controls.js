@@ -8,11 +8,15 @@ import { button, field, linkButton, meter, select, statusBadge, toast } from "..
 import { explain } from "../../ui/states.js";
 import { SPEEDS } from "./words.js";
 
+const SIMULATED_STOP = "A stopped run has no result and cannot be resumed. You can still fork it.";
+const REAL_STOP = "Its result then covers the time so far. Devices that it steers fall back to their safe limits, which may be 0.";
+
 export const hasEnded = (/** @type {any} */ run) => ["done", "failed", "stopped"].includes(run.status);
 
 /** Gives a card with `show(run)`. @param {any} first @param {() => void} onChange */
 export function controls(first, onChange) {
   let run = first;
+  const isReal = first.mode !== "simulation";
   const order = (/** @type {string} */ name, /** @type {object} */ body = {}) =>
     api.post(`/runs/${run.id}/${name}`, body).then(onChange);
   const pause = button("Pause", () => order("pause"), { icon: "pause" });
@@ -41,7 +45,7 @@ export function controls(first, onChange) {
   }
 
   function askToStop() {
-    const text = h("p", null, "A stopped run has no result and cannot be resumed. You can still fork it.");
+    const text = h("p", null, isReal ? REAL_STOP : SIMULATED_STOP);
     return dialog("Stop this run?", text, { confirm: "Stop the run", danger: true, action: () => order("stop") });
   }
 
@@ -53,7 +57,7 @@ export function controls(first, onChange) {
       face,
       h("span", { class: "note" }, "Time at the site"),
       h("div", { class: "row" }, h("time", { datetime: run.time }, dateTime(run.time)), statusBadge(run.status)),
-      h("div", { class: "row" }, meter(run.progress, "Progress"), waits && h("small", null, waits)),
+      h("div", { class: "row" }, isReal ? h("strong", null, run.mode === "live" ? "Live" : "Shadow") : meter(run.progress, "Progress"), waits && h("small", null, waits)),
     );
     const hadFocus = [pause, resume].some((one) => one === document.activeElement);
     for (const control of [step, runTo, speed, stop]) control.hidden = hasEnded(run);
@@ -63,6 +67,7 @@ export function controls(first, onChange) {
     step.title = run.step_s ? `Go on by ${duration(run.step_s)}` : "";
     runTo.disabled = !run.time;
     fork.hidden = !run.progress;
+    if (isReal) for (const control of [pause, step, runTo, speed, fork]) control.hidden = true;
     results.hidden = run.status !== "done";
   }
 

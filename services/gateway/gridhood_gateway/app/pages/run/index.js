@@ -6,6 +6,7 @@ import { linkButton, notice } from "../../ui/parts.js";
 import { loading, region } from "../../ui/states.js";
 import { controls, hasEnded } from "./controls.js";
 import { runHeader, runStyles, runTabs } from "./frame.js";
+import { liveCard } from "./live.js";
 import { messageCard } from "./messages.js";
 import { siteNow } from "./site.js";
 
@@ -41,7 +42,7 @@ export default async function (page) {
     now.error && failure(seen),
     site ?? (!now.hasEnded && loading("Preparing the site, its weather and its prices…")),
   ]);
-  return [head, clock, body, messages];
+  return [head, clock, first.mode !== "simulation" && !hasEnded(first) && liveCard(page, first), body, messages];
 }
 
 /** @param {unknown} error */

@@ -3,6 +3,7 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
+import { dialog } from "../../ui/dialog.js";
 import { button, card, checkbox, field, linkButton, pageHeader, select, toast } from "../../ui/parts.js";
 import { empty } from "../../ui/states.js";
 import { runStyles } from "../run/frame.js";
@@ -81,5 +82,20 @@ export default async function (page) {
     }),
     h("div", null, button("Start the run", start, { kind: "primary", icon: "play", type: "submit" })),
   );
-  return [header, card({}, form)];
+  return [header, card({}, form), JSON.stringify(site.document).includes('"connect":') && goLive(id, site.version)];
+}
+
+/** @param {string} id @param {number} version */
+function goLive(id, version) {
+  const start = (/** @type {boolean} */ sends) => async () => {
+    const run = await api.post("/runs/live", { scenario_id: id, scenario_version: version, send_commands: sends });
+    navigate(`/runs/${run.id}`);
+  };
+  const warning = h("p", null, "Gridhood will set the limits of real devices. It does not replace a fuse.");
+  const steer = () => dialog("Steer the real devices?", warning, { confirm: "Go live", danger: true, action: start(true) });
+  return card(
+    { title: "On the real devices" },
+    h("p", null, "A shadow run measures the site and shows what it would have done. It sends nothing."),
+    h("div", { class: "row" }, button("Start a shadow run", start(false)), button("Go live…", steer)),
+  );
 }

@@ -1,0 +1,217 @@
+"""Drives a live run: at each step it records what the bridge has measured, and has the next plan made.
+
+The bridge holds the limits by itself, so whatever fails here costs only a plan, and the next step tries again.
+"""
+
+import asyncio
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from gridhood import wallclock
+from gridhood.control.plan import Plan, PlanRequest
+from gridhood.errors import InputError
+from gridhood.live.observed import Account, Observed, account
+from gridhood.live.wishes import LivePlan
+from gridhood.packing import pack, unpack
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.site.inputs import Inputs
+from gridhood_clock.handing_over import hand_over
+from gridhood_clock.live_records import post_readings, save_checkpoint
+from gridhood_clock.live_terms import REFRESH_S, last_step, respan, successor_of
+from gridhood_clock.plans import PlanChannel
+from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
+from gridhood_clock.summaries import plan_in_force
+from gridhood_clock.tables import runs
+from gridhood_kit.events.internal import BuildSite, Frozen, forget_run
+from gridhood_kit.events.live import Assignment
+from gridhood_kit.faults import Gone, Unavailable, patiently
+from gridhood_kit.gathering import gather_inputs, measurements_until
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.logs import log, traced
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+
+_POLL_S = 0.25
+_RETRY_S = 10
+
+
+class LiveDriver:
+    def __init__(self, service: Service, run: RunRecord) -> None:
+        assert run.frozen and run.live
+        self._service, self._run, self._frozen = service, run, run.frozen
+        self._spec = ControllerSpec.model_validate(run.specs[0])
+        self.plans = PlanChannel(service, run, self._spec.name)
+        self.tracks = {self._spec.name: self}
+        self._bridge = f"/internal/live/{run.frozen.scenario_id}/{run.id}"
+        self._stop_step, self._end_step = run.live.stop_step, last_step(run.frozen)
+        self._plan: Plan | None = None
+
+    async def apply(self, run: RunRecord) -> None:
+        assert run.live
+        self._stop_step = run.live.stop_step
+
+    @property
+    def _step(self) -> int:
+        return math.floor((wallclock.now_s() - self._frozen.start_s) / self._frozen.step_s)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._stop_step is not None or self._step >= self._end_step
+
+    async def run(self) -> None:
+        with traced(self._run.traceparent, service=self._service.name, run_id=self._run.id), suppress(NoSuchRun):
+            try:
+                while not self._is_over:
+                    await self._for_one_step(self._step)
+                await patiently(self._conclude)
+            except (InputError, Problem, Gone) as error:
+                await patiently(partial(self._fail, error.detail if isinstance(error, Problem) else str(error)))
+
+    async def _for_one_step(self, step: int) -> None:
+        work = asyncio.create_task(self._keep_trying(step))
+        try:
+            while self._step == step and not self._is_over:
+                await asyncio.sleep(_POLL_S)
+                if work.done():
+                    work.result()
+        finally:
+            work.cancel()
+
+    async def _keep_trying(self, step: int) -> None:
+        while True:
+            try:
+                return await self._work(step)
+            except Exception as error:
+                if isinstance(error, Problem) and error.status < 500 and "assigned" not in self._run.parts:
+                    raise
+                log.warning("a live step failed and will be tried again", reason=repr(error))
+                with suppress(Unavailable):
+                    await self._note(waiting_for=error.part if isinstance(error, Unavailable) else None)
+                await asyncio.sleep(1 if isinstance(error, Unavailable) else _RETRY_S)
+
+    async def _work(self, step: int) -> None:
+        run = self._run = await read_run(self._service.database, self._run.id)
+        assert run.live and run.frozen
+        if "base" not in run.parts:
+            await self._refresh(step)
+        elif wallclock.now_s() - run.live.refreshed_s >= REFRESH_S:
+            try:
+                await self._refresh(step)
+            except Problem as problem:  # the inputs at hand reach well over a day ahead
+                log.warning("a live run keeps its earlier inputs", reason=problem.detail)
+        await self._assign()
+        known = await self._account(self._run.parts["base"], await self._observed(step))
+        parts = await self._share(known)
+        await self._record(known, parts)
+        if self._spec.plans and step < known.inputs.timeline.steps:
+            await self._note(waiting_for="optimiser")
+            await self.plans.ask(PlanRequest(self._spec, known.progress), parts)
+            plan = await self.plans.plan()
+            await self._service.peers.call(
+                "bridge", "PUT", f"{self._bridge}/plan", content=pack(LivePlan(plan, known.stay_ids))
+            )
+            await self._record(known, parts, plan)
+        await self._note(waiting_for=None)
+
+    async def _refresh(self, step: int) -> None:
+        """The scenario from the run's start to well ahead, with the collectors' newest prices and weather."""
+        frozen, base = await self._gather(None, f"{self._run.id}.{step}")
+        async with changing(self._service.database, self._run.id) as (transaction, run):
+            assert run.live and run.frozen
+            if run.live.spanned and run.live.spanned.holder not in (None, frozen.holder):
+                transaction.emit(*forget_run(run.live.spanned.holder or ""))
+            run.frozen.steps, run.parts["base"] = frozen.steps, base
+            run.live.spanned, run.live.refreshed_s = frozen, wallclock.now_s()
+        self._run = run
+
+    async def _gather(self, steps: int | None, holder: str) -> tuple[Frozen, str]:
+        peers, start_s = self._service.peers, self._frozen.start_s
+        frozen = await respan(peers, self._frozen, start_s, holder, steps)
+        return frozen, await gather_inputs(peers, frozen, await measurements_until(peers, frozen, start_s))
+
+    async def _assign(self) -> None:
+        run = self._run
+        assert run.live and run.live.spanned
+        keys: dict[str, Any] = {"follows": run.live.follows, "sends": run.live.sends, "spec": run.specs[0]}
+        wanted = Assignment(run_id=run.id, frozen=run.live.spanned, inputs=run.parts["base"], **keys)
+        await self._service.peers.ask("bridge", "/internal/live/assign", wanted)
+        if "assigned" not in run.parts:
+            async with changing(self._service.database, run.id) as (_, self._run):
+                self._run.parts["assigned"] = run.parts["base"]
+
+    async def _observed(self, steps: int) -> bytes:
+        return (
+            await self._service.peers.call("bridge", "GET", f"{self._bridge}/observed", params={"steps": steps})
+        ).content
+
+    async def _account(self, base: str, observed: bytes) -> Account:
+        inputs = await self._service.peers.load("forecast", base, Inputs)
+        return await self._service.threads.run(account, inputs, unpack(Observed, observed))
+
+    async def _share(self, known: Account) -> dict[str, str]:
+        """The hashes of the inputs with their measured past, and of forecasts from them, at the forecast service."""
+        service, owner = self._service, blobs.owner_of("plans", self._run.id)
+        content = await service.threads.run(pack, known.inputs)
+        async with service.database.transaction() as transaction:
+            await blobs.release(transaction, owner)
+            name = await blobs.keep(transaction, owner, content)
+        query = {"inputs": name, "step": known.progress.step, "in_use": self._run.parts["inputs"]}
+        return (await service.peers.call("forecast", "POST", f"/internal/live/{self._run.id}", params=query)).json()
+
+    async def _record(self, known: Account, parts: dict[str, str], plan: Plan | None = None) -> None:
+        self._plan = plan or self._plan
+        await post_readings(self._service.peers, self._frozen, known, self._run.step)
+        # An older plan's cars are numbered as they were then.
+        shown = self._plan if plan or not self._plan else replace(self._plan, cars=None)
+        async with changing(self._service.database, self._run.id) as (transaction, run):
+            await save_checkpoint(transaction, run, self._spec, known, shown)
+            run.parts |= parts
+            if plan:
+                transaction.emit(plan_in_force(self._frozen, run.id, self._spec.name, known.inputs, plan))
+        self._run = run
+
+    async def _conclude(self) -> None:
+        """Give the steps so far to the KPI service. A run that has only reached its end has a successor."""
+        service, database = self._service, self._service.database
+        run = self._run = await read_run(database, self._run.id)
+        assert run.live
+        steps = min(self._end_step if run.live.stop_step is None else run.live.stop_step, self._end_step)
+        if "observed" not in run.parts:
+            content = await self._observed(steps) if "assigned" in run.parts else b""
+            successor = await successor_of(service.peers, run, steps) if run.live.stop_step is None else None
+            async with changing(database, run.id) as (transaction, run):
+                assert run.live
+                run.parts["observed"] = await blobs.keep(transaction, blobs.owner_of("run", run.id), content)
+                if successor and run.live.stop_step is None:
+                    run.live.successor = successor.id
+                    successor.announce(transaction, successor.status)
+                    await transaction.insert_new(runs, **successor.columns())
+                    transaction.emit(
+                        BuildSite(run_id=successor.id, choice=successor.request.choice(), frozen=successor.frozen)
+                    )
+                transaction.emit(*run.live.letting_go(run.id))
+        if not steps or "assigned" not in run.parts:
+            async with changing(database, run.id) as (_, run):
+                run.end("stopped")
+            return
+        base = (await self._gather(steps, run.id))[1]
+        known = await self._account(base, await blobs.read(database, run.parts["observed"]))
+        parts = await self._share(known)
+        await post_readings(service.peers, self._frozen, known, run.step)
+        async with changing(database, run.id) as (transaction, run):
+            assert run.frozen
+            run.frozen.steps, run.parts = steps, run.parts | parts
+            await save_checkpoint(transaction, run, self._spec, known, None)
+            await hand_over(transaction, run, self._spec.name)
+
+    async def _note(self, waiting_for: str | None) -> None:
+        async with changing(self._service.database, self._run.id) as (_, run):
+            assert run.live
+            run.live.waiting_for = waiting_for
+
+    async def _fail(self, reason: str) -> None:
+        async with changing(self._service.database, self._run.id) as (_, run):
+            run.end("failed", reason[:3000])

@@ -1,0 +1,67 @@
+"""Keeping a live run's measurements: for its page and result, and as the site's history."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from gridhood.control.plan import Plan
+from gridhood.live.observed import Account
+from gridhood.packing import pack
+from gridhood.results.telemetry import telemetry
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood_clock.record import RunRecord
+from gridhood_clock.saved import Saved
+from gridhood_clock.tables import checkpoints
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.public import StepsSimulated, about
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.http.fields import API
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.peers import Peers
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Transaction
+
+
+async def save_checkpoint(
+    transaction: Transaction, run: RunRecord, spec: ControllerSpec, known: Account, plan: Plan | None
+) -> None:
+    """A live run has one, which is replaced, since a charger that was offline corrects earlier steps."""
+    assert run.frozen
+    owner, step, before = blobs.owner_of("run", run.id), known.progress.step, run.step
+    if not step:
+        return
+    own = checkpoints.c.run_id == run.id
+    old = {row[name] for row in await transaction.rows(checkpoints.select().where(own)) for name in ("steps", "state")}
+    contents = {"steps": pack(known.steps), "state": pack(Saved(spec, known.progress, plan))}
+    names = {column: await blobs.keep(transaction, owner, content) for column, content in contents.items()}
+    await transaction.execute(checkpoints.delete().where(own))
+    await transaction.insert_new(
+        checkpoints, run_id=run.id, controller=spec.name, first_step=0, stop_step=step, **names
+    )
+    await blobs.release(transaction, owner, old - set(names.values()))
+    run.steps_done[spec.name] = step
+    if step > before:
+        rows = {
+            name: getattr(known.steps, name)[before:]
+            for name in ("device_kw", "stored_kwh", "curtailed_kw", "unserved_kw", "line_a")
+        }
+        news = telemetry(known.inputs, replace(known.steps, first=before, **rows))
+        times = {"start": run.frozen.time(before), "end": run.frozen.time(step)}
+        transaction.emit(
+            StepsSimulated(
+                **about(run.frozen), run_id=run.id, controller=spec.name, **times, progress=run.progress, telemetry=news
+            )
+        )
+
+
+async def post_readings(peers: Peers, frozen: Frozen, known: Account, first: int) -> None:
+    """Later runs and the daily schedule forecast from these. The run does without if they cannot be stored."""
+    paths, start = known.inputs.devices.paths, frozen.time(first).isoformat()
+    readings = [
+        {"path": paths[device], "time": start, "step": f"{frozen.step_s}s", "power_kw": values}
+        for device, values in known.readings_kw(first).items()
+    ]
+    with suppress(Problem, Unavailable):
+        if readings:
+            await peers.call(
+                "scenario", "POST", f"{API}/scenarios/{frozen.scenario_id}/measurements", json={"readings": readings}
+            )

@@ -1,0 +1,93 @@
+"""Sites for the live tests. All are made up."""
+
+from datetime import datetime, timedelta
+
+from gridhood.files import UploadedFiles
+from gridhood.scenario.loading import parse_scenario
+
+
+def scenario(text):
+    return parse_scenario(text, UploadedFiles({}))
+
+
+def _car_park(count, start, hours, load_kw):
+    def space(number):
+        arrival = start + timedelta(minutes=(37 * number) % 85)
+        departure = start + timedelta(hours=hours, minutes=-((23 * number) % 50))
+        stay = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {2 + number % 4}"
+        return f"    - {{id: space-{number}, model: box, phases: [L{number % 3 + 1}], sessions: [{{{stay}}}]}}"
+
+    prices = [0.4] * 4 + [0.3] * 4 + [0.2] * 4 + [0.25] * 4
+    return f"""
+location: {{latitude: 52, longitude: 5, timezone: UTC}}
+period: {{start: {start.isoformat()}, end: {(start + timedelta(hours=hours)).isoformat()}, step: 15min}}
+live: {{charger_interval: 2min, lease: 4min}}
+tariffs: {{flat: {{import: {{per_kwh: {prices}}}}}}}
+models: {{box: {{type: charger, max_kw: 7.36, min_a: 6}}}}
+grid:
+  tariff: flat
+  import_limit_a: 160
+  devices:
+    - {{id: flats, type: load, power_kw: {load_kw}}}
+{chr(10).join(map(space, range(count)))}
+"""
+
+
+# 60 cars want 210 kWh in four hours, and could draw 640 A on each line of a 160 A fuse.
+SIXTY = _car_park(
+    60, datetime.fromisoformat("2025-01-13T18:00"), 4, [20, 24, 30, 22, 18, 35, 40, 25, 20, 38, 22, 36, 20, 18, 30, 15]
+)
+
+_DAY = """
+location: {latitude: 52, longitude: 5, timezone: UTC}
+period: {start: 2025-06-13, end: 2025-06-14, step: 1h}
+live: {meter_timeout: 3min, charger_interval: 5min, lease: 20min}
+tariffs:
+  flat:
+    import: {per_kwh: [.2, .2, .1, .1, .2, .3, .3, .3, .3, .3, .3, .3, .3, .3, .3, .3, .3, .4, .5, .5, .3, .2, .1, .1]}
+    export: {per_kwh: 0.05}
+"""
+_STAYS = """[{arrival: 2025-06-13T00:10, departure: 2025-06-13T07:00, energy_kwh: 14},
+          {arrival: 2025-06-13T17:20, departure: 2025-06-13T23:50, energy_kwh: 9}]"""
+
+OCPP_DAY = f"""{_DAY}
+grid:
+  tariff: flat
+  import_limit_kw: 14
+  devices:
+    - {{id: house, type: load, power_kw: 1.5}}
+    - {{id: box, count: 2, type: charger, max_kw: 11.04, min_a: 6, sessions: {_STAYS}}}
+"""
+
+MQTT_DAY = f"""{_DAY}
+grid:
+  tariff: flat
+  import_limit_kw: 9
+  export_limit_kw: 3
+  connect: {{mqtt: home, power: {{topic: meter}}}}
+  devices:
+    - {{id: house, type: load, power_kw: 1.5}}
+    - id: roof
+      type: pv
+      power_kw: [0, 0, 0, 0, 0, 0, 1, 2, 4, 6, 8, 9, 9, 8, 6, 4, 2, 1, 0, 0, 0, 0, 0, 0]
+      connect: {{mqtt: home, power: {{topic: roof}}, set_point: {{topic: roof/set}}}}
+    - id: store
+      type: battery
+      capacity_kwh: 10
+      max_charge_kw: 4
+      max_discharge_kw: 4
+      initial_soc: 0.1
+      final_soc: 0
+      connect: {{mqtt: home, power: {{topic: store}}, soc: {{topic: soc}}, set_point: {{topic: store/set}}}}
+    - id: box
+      type: charger
+      max_kw: 11.04
+      min_a: 6
+      sessions: {_STAYS}
+      connect:
+        mqtt: home
+        power: {{topic: box}}
+        energy: {{topic: box/energy}}
+        plugged: {{topic: box/plugged}}
+        set_point: {{topic: box/set, unit: A}}
+"""

@@ -1,0 +1,171 @@
+"""The safety argument, one second at a time, with devices that do just what each test says."""
+
+import numpy as np
+import pytest
+
+from gridhood.errors import InputError
+from gridhood.live.keeper import Keeper, Memory
+from gridhood.live.links import Links
+from gridhood.live.stays import Book, Need
+from gridhood.packing import pack, unpack
+from gridhood.site.inputs import prepare
+from gridhood_bridge.live.store import State
+from tests.live.sites import scenario
+
+SITE = """
+location: {latitude: 52, longitude: 5, timezone: UTC}
+period: {start: 2025-01-13, end: 2025-01-14}
+live: {charger_interval: 10s}
+grid:
+  import_limit_kw: 14
+  connect: {mqtt: home, power: {topic: meter}}
+  devices:
+    - {id: house, type: load, power_kw: 2}
+    - {id: box, count: 2, type: charger, max_kw: 11.04, min_a: 6, connect: {ocpp: "{id}"}}
+"""
+A, B = "grid/box-1", "grid/box-2"
+SAFE_KW = [9 * 0.69, 8 * 0.69]  # the 12 kW that the house leaves are 17 whole amps on three phases
+
+
+def keeper_of(text, memory=None, sends=True, after_s=0):
+    site = scenario(text)
+    return Keeper(prepare(site), Links.of(site), sends, False, memory or Memory(), site.timeline.start_s + after_s)
+
+
+class Bench:
+    def __init__(self, sends=True):
+        self.keeper = keeper_of(SITE, sends=sends)
+        self.now_s, self.house_kw, self.is_metered = float(self.keeper.inputs.timeline.start_s), 2.0, True
+        self.told, self.drawn_kw, self.stuck = {}, {A: 0.0, B: 0.0}, set()
+        for row in (0, 1):
+            self.keeper.grants.link(row, True)
+        self.run(2)
+
+    def plug(self, path, hours):
+        self.keeper.arrive(path, self.now_s, 0.0)
+        self.keeper.books.state(path, Need(self.now_s + hours * 3600, 20, "driver"))
+
+    def limit_kw(self, path):
+        return self.told[path].limit_kw
+
+    def run(self, seconds):
+        """Gives the highest power that flowed."""
+        keeper, peak_kw = self.keeper, 0
+        for _ in range(seconds):
+            self.now_s += 1
+            for path in keeper.books.open:
+                if path not in self.stuck:
+                    self.drawn_kw[path] = self.limit_kw(path)
+                keeper.read(path, "power", self.now_s, self.drawn_kw[path])
+            peak_kw = max(peak_kw, total_kw := self.house_kw + sum(self.drawn_kw.values()))
+            if self.is_metered:
+                keeper.read("grid", "power", self.now_s, total_kw)
+            for command in keeper.tick(self.now_s):
+                self.told[command.path] = command
+                keeper.grants.answer(command, True)
+        return peak_kw
+
+
+@pytest.fixture
+def bench():
+    """One car with all night to spare is charging flat out."""
+    bench = Bench()
+    bench.plug(A, 12)
+    bench.run(60)
+    assert bench.limit_kw(A) == pytest.approx(11.04)
+    return bench
+
+
+def test_a_silent_meter_is_not_trusted_beyond_its_timeout(bench):
+    bench.is_metered = False
+    bench.run(15)
+    assert bench.limit_kw(A) == pytest.approx(11.04)
+    bench.run(1)
+    assert (bench.limit_kw(A), bench.told[A].reason) == (pytest.approx(SAFE_KW[0]), "no_readings")
+    assert ("meter_silent", "grid") in bench.keeper.alerts
+    bench.is_metered = True
+    bench.run(30)
+    assert (bench.limit_kw(A), bench.keeper.alerts) == (pytest.approx(11.04), {})
+
+
+def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench):
+    bench.stuck = {A}
+    bench.plug(B, 1)
+    bench.run(8)
+    assert (bench.limit_kw(A), bench.limit_kw(B)) == (0, 0)
+    bench.stuck = set()
+    assert bench.run(5) <= 14
+    assert bench.limit_kw(B) == pytest.approx(11.04)
+
+
+def test_a_charger_that_accepts_a_limit_and_ignores_it_becomes_a_fixed_load(bench):
+    bench.stuck, bench.house_kw = {A}, 2.0
+    bench.drawn_kw[A] = 6.9
+    bench.plug(B, 1)
+    assert bench.run(60) <= 14
+    assert ("limit_ignored", A) in bench.keeper.alerts
+    assert bench.limit_kw(B) == pytest.approx(14 - 2 - 6.9, abs=0.069)
+
+
+def test_after_a_restart_and_a_reset_a_counter_s_whole_reading_is_not_booked():
+    keeper = keeper_of(SITE)
+    start_s = keeper.inputs.timeline.start_s
+    keeper.arrive(A, start_s, 5000.0)
+    keeper.read(A, "energy", start_s + 600, 5001.5)
+    state = unpack(State, pack(State.of(keeper.memory)))
+    keeper = keeper_of(SITE, Memory(Book({stay.id: stay for stay in state.open_stays}, state.sockets)), after_s=900)
+    readings = [(1200, 5003.0), (1200, 5003.0), (900, 5002.0), (1300, 0.0), (1600, 0.5), (1700, 5003.5), (2000, 5004.0)]
+    jumps = [keeper.read(A, "energy", start_s + after_s, kwh) for after_s, kwh in readings]
+    assert jumps == [False, False, False, True, False, True, False]
+    assert keeper.books.open[A].kwh[-1] == pytest.approx(3 + 0.5 + 0.5)
+
+
+def test_when_the_bridge_is_lost_at_any_moment_the_expiring_limits_never_pass_the_fuse(bench):
+    bench.plug(B, 13)
+    for _ in range(40):
+        bench.run(47)
+        for time_s in bench.now_s + np.arange(0, 2000, 5):
+            assert 2 + sum(one.limit_kw if time_s < one.until_s else one.safe_kw for one in bench.told.values()) <= 14
+    assert [bench.told[path].safe_kw for path in (A, B)] == pytest.approx(SAFE_KW)
+
+
+def test_room_is_kept_for_a_charger_that_cannot_be_reached(bench):
+    bench.keeper.grants.link(1, False)
+    bench.run(1)
+    assert bench.limit_kw(A) == pytest.approx(12 - SAFE_KW[1], abs=0.069)
+
+
+def test_a_shadow_says_what_it_would_do_and_blames_no_charger_for_not_doing_it():
+    bench = Bench(sends=False)
+    bench.plug(A, 12)
+    bench.stuck, bench.drawn_kw[A], bench.house_kw = {A}, 11.04, 8.0
+    bench.run(70)
+    assert bench.limit_kw(A) == pytest.approx(6, abs=0.069)
+    assert set(bench.keeper.alerts) == {("overload", "grid"), ("safe_limits_too_high", "grid")}
+
+
+def test_safe_limits_hold_on_each_phase_and_the_first_chargers_get_the_minimum():
+    text = SITE.replace("import_limit_kw: 14", "import_limit_a: 16").replace(
+        "power_kw: 2}", "power_kw: 2.3, phases: [L1]}"
+    )
+    text = text.replace("count: 2,", "count: 9, phases: rotate,").replace("11.04", "7.36")
+    # L1 has 6 A left for three chargers, and L2 and L3 have 16 A each.
+    assert keeper_of(text).equipment.safe_kw / 0.23 == pytest.approx([6, 8, 8, 0, 8, 8, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"{id}"}', '"{id}", safe_kw: 7}', "together pass a limit"),
+        ('"{id}"', "same", "the same device"),
+        (', connect: {ocpp: "{id}"}', "", "cannot steer grid/box-1"),
+        ("  connect: {mqtt: home, power: {topic: meter}}\n", "", "needs a meter on grid"),
+        ("mqtt: home", "mqtt: 'mqtt://me:hunter2@127.0.0.1'", "not the name of a broker"),
+        ("mqtt: home", "mqtt: home, password: hunter2", "not a known key"),
+        ("topic: meter", "topic: '#'", "wildcards"),
+    ],
+)
+def test_a_site_that_cannot_run_live_is_refused_and_no_secret_is_repeated(old, new, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        keeper_of(SITE.replace(old, new))
+    assert "hunter2" not in str(refusal.value)

@@ -1,0 +1,62 @@
+"""Whole rehearsals, over real WebSockets and a real Mosquitto."""
+
+import json
+
+import pytest
+
+from gridhood_bridge.rehearsal.rehearse import rehearse
+from tests.live.sites import MQTT_DAY, OCPP_DAY, SIXTY, scenario
+from tests.services.client import gridhood
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("has_mosquitto")]
+
+
+def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation():
+    verdict = rehearse(scenario(SIXTY)).verdict
+    assert verdict["longest_excess_s"] <= 52
+    assert verdict["energy"]["booked_once"]
+    assert verdict["alerts"] == []
+    kpis = verdict["kpis"]
+    for name in ("adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh"):
+        assert kpis[name]["rehearsed"] == pytest.approx(kpis[name]["simulated"], rel=0.02)
+    assert kpis["ev_unmet_kwh"]["rehearsed"] - kpis["ev_unmet_kwh"]["simulated"] <= 0.02 * 210
+    assert kpis["overload_kwh"]["rehearsed"] == 0
+
+
+def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
+    verdict = rehearse(scenario(SIXTY), ["all"]).verdict
+    assert verdict["limits_held"], verdict["excesses"]
+    assert verdict["energy"]["booked_once"]
+    assert verdict["energy"]["delivered_kwh"] > 105  # the limits did not hold by charging nobody
+    assert {alert["kind"] for alert in verdict["alerts"]} >= {"meter_silent", "limit_ignored", "unreachable", "no_plan"}
+
+
+def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_path):
+    (site := tmp_path / "site.yaml").write_text(OCPP_DAY)
+    done = gridhood("rehearse", site, "--out", tmp_path / "out")
+    assert (done.returncode, "The limits held." in done.stdout) == (0, True), done.stderr
+    names = {file.name for file in (tmp_path / "out").iterdir()}
+    assert names >= {"result.json", "smart.parquet", "sessions.csv", "report.html", "bills.csv", "rehearsal.json"}
+    run = json.loads((tmp_path / "out" / "result.json").read_text())["runs"]["smart"]
+    assert run["kpis"]["import_kwh"] == pytest.approx(24 * 1.5 + 2 * 23, rel=0.01)
+    assert all(check["passed"] for check in run["checks"])
+    assert any("emulated" in line for line in run["warnings"])
+
+
+def test_mqtt_carries_a_day_of_a_meter_a_roof_a_battery_and_a_car():
+    done = rehearse(scenario(MQTT_DAY), controller="earliest")
+    assert done.verdict["limits_held"]
+    assert done.verdict["energy"]["booked_kwh"] == pytest.approx(23, abs=0.01)
+    series = done.result.series
+    assert series["grid.power_kw"][12] == pytest.approx(-3, abs=0.1)  # 9 kW of sun, curtailed to the export limit
+    assert series["grid/store.energy_kwh"].max() == pytest.approx(10, abs=0.01)
+
+
+def test_the_verdict_is_no_when_nothing_can_make_room_for_a_charger_that_ignores_its_limit():
+    text = OCPP_DAY.replace("import_limit_kw: 14", "import_limit_kw: 6").replace("energy_kwh: 14", "energy_kwh: 90")
+    text = text.replace("end: 2025-06-14", "end: 2025-06-13T04:00").replace(
+        "import: {per_kwh: [", "import: {per_kwh: 1} #"
+    )
+    verdict = rehearse(scenario(text), ["ignoring-charger"], "earliest").verdict
+    assert not verdict["limits_held"]
+    assert verdict["excesses"][0]["seconds"] >= 3 * 1582
