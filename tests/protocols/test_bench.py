@@ -59,7 +59,7 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
     """Two aggregators are the test's own, and keep time with each other. The third is the command."""
     draw, blocks = random.Random(api_mode), {"0001": "grid/block-1", "0002": "grid/block-2", LONG: "grid/block-3"}
     fleets = {
-        address: [(car, draw.randrange(0, 96, 8), draw.randint(116, 126), draw.randint(1, 12)) for car in range(1, 17)]
+        address: [(car, draw.randrange(1, 97, 8), draw.randint(116, 126), draw.randint(1, 12)) for car in range(1, 17)]
         for address in blocks
     }
     # All stay into the next day, so that none is too late however the processes' clocks lie.
@@ -74,7 +74,7 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
 
     with coordinator(tmp_path, air) as api:
         assert start(api, air, aggregators=blocks, api_mode=api_mode).status_code == 200
-        for slot in range(96):
+        for slot in range(1, 97):
             for address in ("0001", "0002"):
                 until(lambda: is_confirmed(address, [row for row in fleets[address] if row[1] == slot]))  # noqa: B023
         options = ["--port", air.modules[LONG].port, "--slot-s", 0.08, "--api-mode", api_mode]
@@ -87,12 +87,12 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
     assert sorted(request["path"] for request in bench["requests"]) == sorted(wanted)
     for path, (_, slot, slots, kwh) in wanted.items():
         power_kw = bench["plan"]["power_kw"][path]
-        assert sum(power_kw) / 4 == pytest.approx(kwh, abs=1e-3) == sum(power_kw[slot : slot + slots]) / 4
+        assert sum(power_kw) / 4 == pytest.approx(kwh, abs=1e-3) == sum(power_kw[slot - 1 : slot - 1 + slots]) / 4
 
 
 @slow
 def test_bad_requests_and_a_restart_change_nothing(air, tmp_path):
-    first, second = bytes([1, 40, 16, 4]), bytes([2, 48, 16, 4])
+    first, second = bytes([1, 41, 16, 4]), bytes([2, 49, 16, 4])
     with coordinator(tmp_path, air) as api:
         assert "GRIDHOOD_XBEE_PORTS" in start(api, air, port=air.modules["0002"].port).text
         assert start(api, air).status_code == 200
@@ -109,7 +109,7 @@ def test_bad_requests_and_a_restart_change_nothing(air, tmp_path):
         bench = planned(api, 2)
         assert api.delete("/benches/day").status_code == 204 and api.read("/benches") == {}
     assert len(bench["requests"]) == 2
-    # At one price, flat is best: 4 kWh over 4 hours, and from slot 48 the 2 kWh left and 4 more over 4 hours.
+    # At one price, flat is best: 4 kWh over 4 hours, and from noon the 2 kWh left and 4 more over 4 hours.
     assert bench["plan"]["power_kw"]["grid"][40:64] == pytest.approx([1] * 8 + [1.5] * 16, abs=0.15)
 
 

@@ -132,6 +132,21 @@ def test_the_built_in_models_on_a_data_set(client, model, ess_kw, grid_kw):
 
 
 @slow
+@pytest.mark.parametrize("model", BUILT_IN)
+def test_each_built_in_model_fills_a_car_and_keeps_the_balance(client, model):
+    """The car lacks a tenth of 18.7 kWh, and leaves when the horizon of one step ends."""
+    charger = {"Max_Charging_Power_kW": 7, "Hosted_EV": "ev1", "SoC": 0.9}
+    is_stochastic = model.startswith(("CarPark", "Stochastic"))
+    times = {"Plugged_Time": {"mean": 18, "std": 1}, "Unplugged_Time": {"mean": time.time() // 3600 % 24 + 1, "std": 0}}
+    body = HOME | {"EV": PARK["EV"], "chargers": {"cp1": charger}, "uncertainty": times}
+    more = {"optimization_type": "stochastic" if is_stochastic else "MPC", "single_ev": True, "horizon_in_steps": 1}
+    result = {name: values[0] for name, values in client.solve(client.create(body), model, **more).items()}
+    assert result["chargers/cp1/ev1/p_ev"] == pytest.approx(1.87, abs=1e-3)
+    supply_kw = result["P_ESS_Output"] + result["P_PV_Output"] + result["P_Grid_Output"]
+    assert supply_kw == pytest.approx(2 + 1.87, abs=1e-3)
+
+
+@slow
 def test_a_home_is_steered_through_a_day_over_mqtt(client, device):
     """The 4 kW of PV from 10:00 to 14:00 exceed the load by 12 kWh. 8 fit the battery, and nothing may be exported."""
     pv_w, soc, bought_kwh = [4000 * (10 <= hour < 14) for hour in range(24)], 20, 0
@@ -238,7 +253,7 @@ def test_measurements_repeat_the_day_before_and_expire(monkeypatch):
     readings.take("P_Load", json.dumps([{"t": START_S - 3600 * back, "v": back} for back in range(25)]).encode())
     assert readings.values(START_S) == {"P_Load": [0, 23, 22, 21]}
     monkeypatch.setattr("gridhood_bridge.profev.readings.time.time", lambda: START_S + 4 * 3600)
-    with pytest.raises(InputError, match="nothing has come"):
+    with pytest.raises(InputError, match="newest record is over"):
         readings.values(START_S + 4 * 3600)
 
 

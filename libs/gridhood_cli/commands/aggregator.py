@@ -20,7 +20,7 @@ def aggregator(
     port: Annotated[str, typer.Option(help="The serial port of this aggregator's XBee module.")],
     coordinator: Annotated[str, typer.Option(help="The coordinator's address: 4 or 16 hexadecimal digits.")] = "0000",
     slot_s: Annotated[float, typer.Option(min=0.01, max=900, help="The seconds that a quarter hour lasts.")] = 30,
-    first_slot: Annotated[int, typer.Option(min=0, max=255, help="The slot at which the clock starts.")] = 0,
+    first_slot: Annotated[int, typer.Option(min=1, max=255, help="The slot at which the clock starts.")] = 1,
     baud: Annotated[int, typer.Option(min=1200, max=250_000, help="The module's BD setting, in baud.")] = 9600,
     api_mode: Annotated[int, typer.Option(min=1, max=2, help="The module's AP setting.")] = 1,
 ) -> None:

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from gridhood.site.inputs import Inputs
+from gridhood.timeline import Timeline
 from gridhood_bridge.bench.frames import Packet
-from gridhood_bridge.bench.payloads import SLOT_S, CarRequest, read_requests, write_receipt
+from gridhood_bridge.bench.payloads import CarRequest, read_requests, write_receipt
 from gridhood_bridge.bench.radio import Radio
 from gridhood_bridge.bench.records import Accepted, Bench, BenchPlan, BenchRecord
-from gridhood_bridge.bench.schedule import Schedule
+from gridhood_bridge.bench.schedule import Schedule, step_of
 from gridhood_kit.faults import patiently
 from gridhood_kit.logs import log
 from gridhood_kit.threads import Threads
@@ -58,7 +59,7 @@ class Coordinator:
             inputs = await patiently(load)
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._keep_planning(inputs))
-                await self._keep_listening(inputs.timeline.steps * inputs.timeline.step_s // SLOT_S)
+                await self._keep_listening(inputs.timeline)
         except Exception as error:
             log.exception("a bench failed")
             cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
@@ -71,7 +72,7 @@ class Coordinator:
         if radio:
             await self._port_thread.run(radio.close)
 
-    async def _keep_listening(self, slots: int) -> None:
+    async def _keep_listening(self, timeline: Timeline) -> None:
         while True:
             try:
                 radio = await self.open()
@@ -79,14 +80,14 @@ class Coordinator:
                 packets = await self._port_thread.run(radio.receive)
                 self._damaged, radio.reader.damaged = self._damaged + radio.reader.damaged, 0
                 for packet in packets:
-                    if (receipt := await self._hear(packet, slots)) and self.record.question.receipts:
+                    if (receipt := await self._hear(packet, timeline)) and self.record.question.receipts:
                         await self._port_thread.run(radio.send, packet.source, write_receipt(receipt))
             except OSError as error:
                 self._errors["port"] = f"The port has failed, and is being opened again: {error}."
                 await self._close()
                 await asyncio.sleep(REOPEN_S)
 
-    async def _hear(self, packet: Packet, slots: int) -> dict[int, bool]:
+    async def _hear(self, packet: Packet, timeline: Timeline) -> dict[int, bool]:
         """A request is stored before its receipt is sent, so that a restart can neither lose nor double it."""
         try:
             requests = read_requests(packet.payload)
@@ -98,7 +99,7 @@ class Coordinator:
             receipt[request.car] = True
             if any((one.aggregator, one.car) == (packet.source, request.car) for one in self.record.requests):
                 self._duplicates += 1
-            elif fault := self._fault(packet.source, request, slots):
+            elif fault := self._fault(packet.source, request, timeline):
                 receipt[request.car] = False
                 self._refuse(f"Radio {packet.source}, car {request.car}: {fault}.")
             else:
@@ -116,15 +117,15 @@ class Coordinator:
             self._has_news.set()
         return receipt
 
-    def _fault(self, source: str, request: CarRequest, slots: int) -> str | None:
+    def _fault(self, source: str, request: CarRequest, timeline: Timeline) -> str | None:
         end_slot = request.start_slot + request.slots
         if source not in self.record.fleets:
             return "no aggregator has this address"
         if not 1 <= request.car <= len(self.record.fleets[source]):
             return f"the fleet's cars are numbered 1 to {len(self.record.fleets[source])}"
-        if end_slot <= max(request.start_slot, self.slot):
+        if end_slot <= max(request.start_slot, self.slot) or step_of(end_slot, timeline) <= 0:
             return "it has no slot left to charge in"
-        return f"it stays until slot {end_slot}, and the scenario ends at {slots}" if end_slot > slots else None
+        return "it stays until after the scenario ends" if step_of(end_slot, timeline) > timeline.steps else None
 
     def _refuse(self, reason: str) -> None:
         self._refusals = [*(one for one in self._refusals if one != reason), reason][-REFUSALS_KEPT:]

@@ -8,7 +8,7 @@ from gridhood.formats.opening import open_table
 from gridhood_bridge.bench.payloads import CarRequest
 
 # With the lowest value of each. All must fit a byte.
-COLUMNS = {"ev": 1, "arrival_slot": 0, "slots_available": 1, "energy_kwh": 0}
+COLUMNS = {"ev": 1, "arrival_slot": 1, "slots_available": 1, "energy_kwh": 0}
 
 
 def read_fleet(path: Path) -> list[CarRequest]:

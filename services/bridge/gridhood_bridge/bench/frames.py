@@ -35,7 +35,7 @@ class FrameReader:
     def feed(self, content: bytes) -> list[Packet]:
         """The packets that these bytes complete. No bytes stand for a pause, which no sound frame has inside it."""
         self._rest += content
-        packets = []
+        packets: list[Packet] = []
         while (at := self._rest.find(START)) >= 0:
             self._rest = self._rest[at:]
             frame, is_over = self._rest[1 : 2 * (_MAX_DATA_BYTES + 3) + 1], not content

@@ -10,7 +10,7 @@ _RECEIPT = b"\x00"  # no car has this number
 
 class CarRequest(NamedTuple):
     car: int  # counted from 1 within its fleet
-    start_slot: int  # the quarter hours that have passed when it may begin
+    start_slot: int  # the quarter hour in which it may begin; the first after midnight is 1
     slots: int
     energy_kwh: int
 

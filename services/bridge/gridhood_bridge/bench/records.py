@@ -45,6 +45,7 @@ class Accepted(Answer):
     start_slot: int
     """As asked, or the bench's slot when it was heard, if that is later."""
     end_slot: int
+    """The first that it is gone for."""
     energy_kwh: int
 
 

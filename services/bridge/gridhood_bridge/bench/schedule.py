@@ -13,8 +13,15 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.site.inputs import Inputs
+from gridhood.timeline import Timeline
 from gridhood_bridge.bench.payloads import SLOT_S
 from gridhood_bridge.bench.records import Accepted
+
+
+def step_of(slot: int, timeline: Timeline) -> int:
+    """Slot 1 begins at the local midnight of the period's first day."""
+    midnight_s = timeline.time(0).replace(hour=0, minute=0, second=0).timestamp()
+    return int((midnight_s + (slot - 1) * SLOT_S - timeline.start_s) // timeline.step_s)
 
 
 class Schedule:
@@ -28,16 +35,17 @@ class Schedule:
 
     def update(self, requests: list[Accepted]) -> tuple[Floats, list[str]]:
         """kW as [device, step] and the planner's warnings, given all requests so far in the order of their slots."""
-        steps_per_slot = SLOT_S // self._inputs.timeline.step_s
+        timeline = self._inputs.timeline
         for request in requests[len(self._inputs.chargers.sessions) :]:
-            self._state, parts = self._run(self._state, request.start_slot * steps_per_slot)
+            first, stop = step_of(request.start_slot, timeline), step_of(request.end_slot, timeline)
+            self._state, parts = self._run(self._state, first)
             self._past += parts
-            arrival, departure = np.array([[request.start_slot], [request.end_slot]], float) * steps_per_slot
+            arrival, departure = np.array([[max(first, 0)], [stop]], float)
             stay = Sessions.at(self._chargers[request.path], arrival, departure, np.array([request.energy_kwh], float))
             chargers = replace(self._inputs.chargers, sessions=Sessions.joined([self._inputs.chargers.sessions, stay]))
             self._inputs, self._state = replace(self._inputs, chargers=chargers), replace(self._state, plan=None)
         self._state = self._planned(self._state)
-        whole = join_steps([*self._past, *self._run(self._state, self._inputs.timeline.steps)[1]])
+        whole = join_steps([*self._past, *self._run(self._state, timeline.steps)[1]])
         return whole.device_kw.T, whole.warnings
 
     def _planned(self, state: State) -> State:

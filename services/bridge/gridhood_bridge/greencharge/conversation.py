@@ -109,7 +109,9 @@ class Conversation:
             self._note(text, None, f"Refused: {error}", "Some of the scheduler's messages were refused.")
             raise
         self._note(
-            text + f" ({len(reply.profile.time_s)} rows)" if reply.profile else text, about and about.path, change
+            text + f" ({len(reply.profile.time_s)} rows)" if reply.profile else text,
+            about.path if about else None,
+            change,
         )
         if taken := self._taken:
             wants_scheduled = taken.subject in _WANT_SCHEDULED

@@ -62,6 +62,6 @@ def as_json(notice: Notice, profile_url: str | None) -> dict[str, str]:
 
 
 def as_body(notice: Notice, profile_url: str | None, spelling: str) -> str:
-    fields = notice.fields | {"profile": profile_url or "", "time": notice.time_s}
+    fields: dict[str, str | float] = {**notice.fields, "profile": profile_url or "", "time": notice.time_s}
     template = (_PAPER_BODIES if spelling == "paper" else _CODE_BODIES)[notice.subject]
     return " ".join(_word(fields[word]) if word.islower() else word for word in template.split())

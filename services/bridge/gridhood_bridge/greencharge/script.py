@@ -115,7 +115,7 @@ class Script:
             yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
         for row, device in enumerate(b.device):
             capacity_kwh = b.capacity_kwh[row]
-            fields = {
+            fields: Fields = {
                 "id": self._id(device),
                 **_store(capacity_kwh, b.max_charge_kw[row], b.max_discharge_kw[row], b.low_kwh[row], b.high_kwh[row]),
                 **_taper(b.taper_top[row], b.taper_bottom[row], b.taper_end_share[row]),

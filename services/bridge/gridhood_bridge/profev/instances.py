@@ -23,6 +23,9 @@ from gridhood_kit.logs import log
 from gridhood_kit.service import Service
 from gridhood_kit.threads import Threads
 
+# A charger with no car says nothing, so what the broker has retained for chargers cannot be waited for.
+RETAINED_WITHIN_S = 1
+
 Kind = Literal["dataset", "mqtt"]
 
 
@@ -131,6 +134,8 @@ class Instances:
         try:
             brokers = {name: mqtt.broker_name(source.mqtt) for name, source in sources.items()}
             listeners = [self._service.tasks.spawn(listen(broker, brokers)) for broker in set(brokers.values())]
+            if any(name.startswith("chargers/") for name in sources):
+                await asyncio.sleep(RETAINED_WITHIN_S)
             while missing := readings.missing():
                 instance.report("inputs", f"Waiting for {', '.join(missing)}")
                 has_news.clear()

@@ -4,7 +4,7 @@ from pydantic import BaseModel, ConfigDict
 
 from gridhood.errors import InputError
 from gridhood.scenario.document import Document
-from gridhood.scenario.objectives import Objective
+from gridhood.scenario.objectives import Objective, Weights
 from gridhood_bridge.profev.bodies import checked
 
 MAX_MODEL_BYTES = 10_000
@@ -17,8 +17,8 @@ class Model(BaseModel):
 
 
 # Using all PV leaves much undecided, so of those plans the one that imports least is taken.
-_MAX_PV = {"curtailment": 1, "import": 0.01}
-_AIMS = {"MinGrid": {"flatten": 1}, "MaxPV": _MAX_PV, "MinPBill": {"cost": 1}}
+_MAX_PV: Weights = {"curtailment": 1, "import": 0.01}
+_AIMS: dict[str, Weights] = {"MinGrid": {"flatten": 1}, "MaxPV": _MAX_PV, "MinPBill": {"cost": 1}}
 _OBJECTIVES = {
     **{f"{kind}{aim}": weights for kind in ("Residential", "StochasticResidential") for aim, weights in _AIMS.items()},
     **{f"Residential{aim}GESSCon": weights | {"track": 1} for aim, weights in _AIMS.items()},

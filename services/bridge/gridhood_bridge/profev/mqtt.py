@@ -40,7 +40,7 @@ async def listen(
     while True:
         try:
             async with _client(broker) as client:
-                await client.subscribe(list({mqtt.topic: mqtt.qos for mqtt in inputs.values()}.items()))
+                await client.subscribe(list({mqtt.topic: int(mqtt.qos) for mqtt in inputs.values()}.items()))
                 report(None)
                 async for message in client.messages:
                     for name, mqtt in inputs.items():

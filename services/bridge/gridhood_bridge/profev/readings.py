@@ -20,7 +20,6 @@ class Readings:
     def __init__(self, sources: dict[str, Source], start: Start) -> None:
         self._sources, self._start = sources, start
         self._series: dict[str, dict[float, float]] = {}
-        self._heard_s: dict[str, float] = {}
         self._cars: dict[str, Value] = {}
 
     def take(self, name: str, content: bytes) -> None:
@@ -32,9 +31,11 @@ class Readings:
             for record in records:
                 self._take_of_charger(name, record)
             return
-        series = self._series.get(name, {}) | {record.time_s: self._in_own_unit(name, record) for record in records}
+        new = {record.time_s: self._in_own_unit(name, record) for record in records}
+        first_s, last_s = min(new), max(new)
+        # A new forecast replaces the old one over its span, whatever their time stamps.
+        series = {t: value for t, value in self._series.get(name, {}).items() if not first_s <= t <= last_s} | new
         self._series[name] = dict(sorted(series.items())[-KEPT_READINGS:])
-        self._heard_s[name] = time.time()
 
     def _in_own_unit(self, name: str, record: Record) -> float:
         value = float(record.value or 0)
@@ -70,10 +71,12 @@ class Readings:
         for name, series in self._series.items():
             time_s, value = np.array(list(series.items())).T
             mqtt = self._sources[name].mqtt
-            if time.time() - max(self._heard_s[name], time_s[-1]) > life_s and not mqtt.reuseable:
+            if time.time() - time_s[-1] > life_s and not mqtt.reuseable:
                 if mqtt.detachable:
                     continue
-                raise InputError(f"nothing has come for {life_s:.0f} s", "Check its sender", key=name)
+                raise InputError(
+                    f"its newest record is over {life_s:.0f} s old", "Check its sender and its clock", key=name
+                )
             if name not in SERIES:
                 values[name] = float(value[-1])
                 continue
