@@ -55,8 +55,7 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
     per_kwh = bills.driver_prices(inputs, first, with_past(inputs.spot_per_kwh, o.spot_per_kwh))
     load_kw = with_past(inputs.loads.power_kw, o.loads.power_kw)
     base_kw = bills.given_kw(inputs, load_kw, with_past(inputs.generators.available_kw, o.generators.power_kw))
-    billed = replace(s, arrival=np.maximum(s.arrival, tabs.since))
-    least = bills.cheapest(inputs, billed, s.need_kwh - tabs.gained_kwh, first, per_kwh, base_kw)
+    least = bills.cheapest(inputs, s, s.need_kwh - tabs.gained_kwh, tabs.since, per_kwh, base_kw, o.horizon.exact)
     return least, tabs.paid, per_kwh[:, now - first :]
 
 

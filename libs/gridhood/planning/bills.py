@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.arrays import Floats, spans, sum_by
-from gridhood.devices.charger.sessions import Sessions, presence
+from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 
@@ -28,24 +28,32 @@ def given_kw(inputs: Inputs, load_kw: Floats, output_kw: Floats) -> Floats:
     return tree.totals_of(inputs.loads.group, load_kw) - tree.totals_of(inputs.generators.group, output_kw)
 
 
-def cheapest(inputs: Inputs, s: Sessions, energy_kwh: Floats, first: int, per_kwh: Floats, base_kw: Floats) -> Floats:
+def cheapest(
+    inputs: Inputs, s: Sessions, energy_kwh: Floats, since: Floats, per_kwh: Floats, base_kw: Floats, exact: bool
+) -> Floats:
     """Each stay's bill if it were alone: the cheapest steps, within its charger and its unshared limits.
 
-    `per_kwh` and `base_kw` are [group, step from `first`].
+    Each counts from its step in `since`. `per_kwh` and `base_kw` are [group, step from the earliest of those]. Without
+    foresight, the time before a plan knows of the car and the reserve before it leaves are used last, as a plan would.
     """
-    tree, stop = inputs.tree.working, first + per_kwh.shape[1]
+    if not len(s):
+        return np.empty(0)
+    first = int(since.min())
+    tree, stop, step_h = inputs.tree.working, first + per_kwh.shape[1], inputs.timeline.step_h
     private = inputs.chargers.pooled_at != np.arange(tree.size)
     room_kw = np.where(private[:, None], tree.import_limit_kw.between(first, stop) - base_kw, np.inf)
     leaves = np.minimum(np.minimum(s.departure, s.actual_departure), stop)
-    begin = np.clip(np.floor(s.arrival).astype(np.int64), first, stop - 1)
+    begin = np.clip(np.maximum(np.floor(s.arrival), since).astype(np.int64), first, stop - 1)
     car, step = spans(begin, np.maximum(np.ceil(leaves).astype(np.int64), begin + 1))
     cell = s.group[car], step - first
     most_kw = np.clip(tree.lowest_above(room_kw)[cell], 0, s.max_kw[car] * presence(s.arrival[car], leaves[car], step))
-    order = np.lexsort((per_kwh[cell], car))
-    price, most_kwh = per_kwh[cell][order], most_kw[order] * inputs.timeline.step_h
+    reserved_from = np.minimum(s.departure, inputs.timeline.steps) - reserve_steps(s, step_h)
+    tier = 0 * step if exact else (step < s.known_from[car]) + 2 * (step + 1 > reserved_from[car] + 1e-9)
+    order = np.lexsort((per_kwh[cell], np.where(tier > 1, step + 2, tier), car))
+    price, most_kwh = per_kwh[cell][order], most_kw[order] * step_h
     before_kwh = np.cumsum(most_kwh) - most_kwh
     before_kwh -= before_kwh[car.searchsorted(car)]
-    most_kwh[np.diff(car, append=len(s)) > 0] = np.inf  # what does not fit counts at the stay's highest price
+    most_kwh[np.diff(car, append=len(s)) > 0] = np.inf  # what does not fit counts at the last price
     return sum_by(car, np.clip(energy_kwh[car] - before_kwh, 0, most_kwh) * price, len(s))
 
 

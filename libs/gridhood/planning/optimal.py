@@ -103,6 +103,8 @@ class SiteProgram:
         """`dearest_per_kwh` is for a program whose costs have been replaced."""
         horizon = self.outlook.horizon
         effort = THOROUGH if horizon.exact else ROLLING
+        if dearest_per_kwh:  # squares and ranks make integers slow
+            effort = replace(effort, max_integers_for_gain=12 if horizon.exact else 0)
         if solver is not Highs:  # integers would need one solver that sees everything
             effort = replace(effort, max_integers=-1)
         return solve(self.program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)

@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Network
-from gridhood.planning.program import Program
+from gridhood.planning.program import Order, Program
 from gridhood.planning.repair import repaired
 from gridhood.planning.stages import Stages
 
@@ -17,6 +17,7 @@ class Effort:
     gap: float  # the share of the cost that is not worth a second, gentler repair
     exact_gap: float  # the share that is not worth integers
     max_integers: int
+    max_integers_for_gain: float = np.inf  # where repair has cost only the objective something, and no need
     is_final: bool = False
 
 
@@ -69,7 +70,14 @@ def solve(
         if gap <= _NO_GAP + effort.gap * turnover and not loses_needs:
             break
 
-    if gap > _NO_GAP + effort.exact_gap * turnover and sum(rule.size for rule in program.rules) <= effort.max_integers:
+    def worth_integers() -> bool:
+        size = sum(rule.size for rule in program.rules)
+        if size > effort.max_integers or size <= effort.max_integers_for_gain or best is None:
+            return size <= effort.max_integers
+        needs = [need for (order, _), need in program.needs.items() if order < Order.RESERVE]
+        return any(need.shortfall_kwh(best) > need.shortfall_kwh(relaxed) + 1e-4 for need in needs)
+
+    if gap > _NO_GAP + effort.exact_gap * turnover and worth_integers():
         for rule in program.rules:
             rule.make_exact(program)
         exact = Stages(program, dearest_per_kwh)

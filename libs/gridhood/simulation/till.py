@@ -28,12 +28,12 @@ class Till:
         if not gone.any():
             return
         s, first = sessions.take(cars.session[gone]), int(tabs.since[gone].min())
-        s = replace(s, arrival=np.maximum(s.arrival, tabs.since[gone]))
         spot_per_kwh, load_kw, output_kw = (
             inputs.period(truth)[..., first : step + 1]
             for truth in (inputs.spot_per_kwh, inputs.loads.power_kw, inputs.generators.available_kw)
         )
         energy_kwh = np.minimum(s.need_kwh, (cars.gained_kwh + drawn_kwh)[gone]) - tabs.gained_kwh[gone]
         per_kwh, base_kw = bills.driver_prices(inputs, first, spot_per_kwh), bills.given_kw(inputs, load_kw, output_kw)
-        least = bills.cheapest(inputs, s, energy_kwh, first, per_kwh, base_kw)
+        exact = self._controller.foresight == "perfect"
+        least = bills.cheapest(inputs, s, energy_kwh, tabs.since[gone], per_kwh, base_kw, exact)
         self.warnings += bills.risen(inputs, self._controller, s, paid[gone], least, "was")
