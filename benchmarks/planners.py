@@ -35,8 +35,10 @@ _FIGURES = {
     "ev_unmet_kwh": "Unmet kWh",
     "overload_kwh": "Overload kWh",
 }
-_CERTAIN = {"plug_in": {"mean_h": 18.76, "sd_h": 0}, "unplug": {"mean_h": 7.32, "sd_h": 0}}
-UNCERTAIN: list[Any] = ["smart", {"name": "mean times", "type": "stochastic", **_CERTAIN}, "stochastic"]
+UNCERTAIN = [
+    {"name": "mean times", "type": "optimal", "horizon": "12h"},
+    {"name": "stochastic", "type": "stochastic", "horizon": "12h"},
+]
 
 
 def uncertain_home(folder: Path, days: int) -> Path:

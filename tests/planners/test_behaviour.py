@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import gridhood
-from benchmarks.planners import uncertain_home
+from benchmarks.planners import UNCERTAIN, uncertain_home
 from gridhood.planning import planners
 from gridhood.scenario.loading import parse_scenario
 from gridhood_cli.main import build_app
@@ -90,10 +90,9 @@ def test_under_hierarchical_a_home_uses_its_own_sun_first(tmp_path):
 
 
 def test_stochastic_leaves_less_unmet_than_mean_times(tmp_path):
-    """The driver states the mean time, so that is what `smart` plans on."""
-    file = uncertain_home(tmp_path, 200)
-    mean, chance = (run(file, type=kind, horizon="12h")[0]["kpis"] for kind in ("optimal", "stochastic"))
-    assert chance["ev_unmet_kwh"] < mean["ev_unmet_kwh"] / 2
+    """The driver states the mean time, so that is what `optimal` plans on."""
+    unmet_kwh = gridhood.simulate(uncertain_home(tmp_path, 200), UNCERTAIN).kpis.ev_unmet_kwh
+    assert unmet_kwh["stochastic"] < unmet_kwh["mean times"] / 2
 
 
 def test_stochastic_serves_the_more_urgent_car_first(tmp_path):

@@ -106,7 +106,10 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
-    o, e, policy = site.outlook, site.cars.entries, Policy(problem)
+    o, e = site.outlook, site.cars.entries
+    if not len(e.owner) and not site.battery_draws:
+        return np.zeros(o.horizon.steps), np.zeros(o.horizon.steps)
+    policy = Policy(problem)
     steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.cars.stays)
     max_kw = np.zeros((count, steps))
     max_kw[e.owner, e.step] = e.max_kw
@@ -118,6 +121,8 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
             o.cars.stays.actual_departure > o.horizon.first + step
         )
         most_kw = np.minimum(max_kw[:, step], lack_kwh / step_h)
+        if not site.battery_draws and not most_kw.any():
+            continue
         must_kw = np.clip((lack_kwh - later_kwh[:, step]) / step_h, 0, most_kw)
         cars = min(math.ceil(here.sum() * problem.fleet.cars / max(chargers, 1)), problem.fleet.cars)
         fleet_kw, battery_kw, stored_kwh = policy.decide(
