@@ -44,7 +44,7 @@ def document_of(logs: Logs, power_kw: dict[str, Floats], timeline: Timeline, ser
     parts: dict[str, Keys] = {}
     for path, keys in [*logs.groups.items(), *logs.devices.items()]:
         outer, _, id = path.rpartition("/")
-        parts[path] = {"id": id, **keys}
+        parts[path] = {"id": id, **_by_step(keys, timeline, logs.warnings)}
         if outer:
             parts[outer].setdefault("devices" if path in logs.devices else "groups", []).append(parts[path])
         match keys.get("type"):
@@ -95,9 +95,9 @@ def _by_step(terms: Any, timeline: Timeline, warnings: list[str]) -> Any:
         return terms
     values = timeline.resample(terms.edges_s, terms.values)
     if (unknown := np.isnan(values)).all():
-        raise InputError("the prices or the grid mix are of another time than the logs", "Leave those files out")
+        raise InputError("a price, mix or limit is given only for another time", "Give it for the measured days")
     if unknown.any():
         hours = unknown.sum() * timeline.step_h
-        warnings.append(f"A price or the grid mix is unknown for {hours:,.2f} h, where its mean stands in.")
+        warnings.append(f"A price, mix or limit is unknown for {hours:,.2f} h, where its mean stands in.")
     rounded = np.where(unknown, np.nanmean(values), values).round(9).tolist()
     return rounded if len(set(rounded)) > 1 else rounded[0]

@@ -3,7 +3,10 @@
 from copy import copy
 from typing import Any
 
+import numpy as np
+
 from gridhood.files import Files
+from gridhood.formats.curve import Curve
 from gridhood.measured.logs import Keys, Logs
 from gridhood.scenario.document import Document
 from gridhood.scenario.loading import Scenario
@@ -11,6 +14,7 @@ from gridhood.site.layout import Layout
 from gridhood.site.resolver import Resolver
 
 _KEPT = ("name", "location", "currency", "seed", "prices", "carbon", "tariffs", "billing", "controllers")
+_SERIES = ("per_kwh", "g_per_kwh", "green_share", "exchange_rate", "import_limit_kw", "export_limit_kw")
 _OF_PARTS = {"tariff", "member", "import_limit_kw", "export_limit_kw", "wear_cost_per_kwh", "final_soc"}
 
 
@@ -27,7 +31,7 @@ class Terms:
 
     def add_to(self, logs: Logs) -> None:
         given = self.scenario.document
-        logs.terms |= {key: given[key] for key in _KEPT if given.get(key) is not None}
+        logs.terms |= {key: self._dated(given[key]) for key in _KEPT if given.get(key) is not None}
         if given.get("tariffs"):
             for keys in logs.groups.values():
                 keys.pop("tariff", None)
@@ -36,10 +40,20 @@ class Terms:
             own: dict[str, Any] = one.spec.model_dump(mode="json", include=_OF_PARTS, exclude_unset=True)
             keys = (logs.devices if hasattr(one.spec, "type") else logs.groups).get(path)
             if keys is not None:
-                keys |= own if keys.get("type") == getattr(one.spec, "type", None) else _whose(own)
+                keys |= self._dated(own) if keys.get("type") == getattr(one.spec, "type", None) else _whose(own)
         if given.get("tariffs") and not any(keys.get("tariff") for keys in logs.groups.values()):
             logs.groups[logs.root]["tariff"] = name = next(iter(self.scenario.spec.tariffs))
             logs.warnings.append(f"The site is billed under the tariff '{name}'.")
+
+    def _dated(self, value: Any, key: str = "") -> Any:
+        """A list of values belongs to the scenario's period, which is seldom that of the measurements."""
+        if isinstance(value, dict):
+            return {name: self._dated(item, name) for name, item in value.items()}
+        if not isinstance(value, list):
+            return value
+        if key in _SERIES and len(value) == self.scenario.timeline.steps:
+            return Curve(self.scenario.timeline.edges_s().astype(float), np.array(value, float))
+        return [self._dated(item) for item in value]
 
 
 def _whose(keys: Keys) -> Keys:
