@@ -1,6 +1,7 @@
 """The daily peaks of a meter's readings, also from before the period."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class PeakRule:
     """Which times can set a peak, and the interval that import is averaged over."""
 
     hours: list[str]
-    days: list[str]
+    days: list[Any]
     months: list[int]
     holidays: str | None
     interval_s: int
