@@ -14,6 +14,7 @@ from typing import Self
 
 import httpx
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaConnectionError
 
 from gridhood.providers.settings import PROVIDER_VARIABLES
 from infra.database import execute
@@ -196,12 +197,15 @@ class Stack:
     def erase(self) -> None:
         self.kill()
         names = [self._database(service) for service in self._services]
-        execute(
-            self._postgres_url,
-            *(f'DROP DATABASE IF EXISTS "{name}" WITH (FORCE)' for name in names),
-            *(f'DROP ROLE IF EXISTS "{name}"' for name in names),
-        )
-        run_async(delete_topics(self.kafka_bootstrap, self.prefix))
+        # A server that is down has nothing left to erase, and must not hide the failure that led here.
+        with contextlib.suppress(ConnectionError):
+            execute(
+                self._postgres_url,
+                *(f'DROP DATABASE IF EXISTS "{name}" WITH (FORCE)' for name in names),
+                *(f'DROP ROLE IF EXISTS "{name}"' for name in names),
+            )
+        with contextlib.suppress(ConnectionError, KafkaConnectionError):
+            run_async(delete_topics(self.kafka_bootstrap, self.prefix))
 
     def __enter__(self) -> Self:
         try:

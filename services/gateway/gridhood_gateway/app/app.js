@@ -10,7 +10,9 @@ import { themeButton } from "./ui/theme.js";
 
 // A driver has a link and no account, so the rest of the app is closed to them.
 const isDriver = location.pathname === "/driver";
-const links = ROUTES.filter((route) => route.menu && !isDriver).map((route) => h("a", { href: route.path }, route.menu));
+const links = ROUTES.filter((route) => route.menu && !isDriver).map((route) =>
+  h("a", { href: route.path }, route.menu),
+);
 const main = h("main", { id: "main", tabindex: -1 });
 const offline = h("div", { class: "offline", role: "status" });
 
@@ -21,7 +23,12 @@ document.body.append(
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("a", { class: "brand", href: "/" }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
     h("nav", { "aria-label": "Main" }, links),
-    h("div", { class: "top-tools" }, !isDriver && [h("a", { href: "/docs", target: "_blank" }, "API"), accountButton], themeButton()),
+    h(
+      "div",
+      { class: "top-tools" },
+      !isDriver && [h("a", { href: "/docs", target: "_blank" }, "API"), accountButton],
+      themeButton(),
+    ),
     offline,
   ),
   main,

@@ -45,9 +45,20 @@ export default async function ({ signal }) {
     { class: "stack" },
     field("I leave at", departure),
     field("Energy I need (kWh)", energy, "In all, from plugging in. 100 km take about 20 kWh."),
-    h("div", { class: "row" }, button("Save", save, { kind: "primary", type: "submit" }), button("Use my habits", withdraw)),
+    h(
+      "div",
+      { class: "row" },
+      button("Save", save, { kind: "primary", type: "submit" }),
+      button("Use my habits", withdraw),
+    ),
   );
-  return h("div", { class: "stack narrow" }, pageHeader(first.charger, { lead: first.site }), card({}, status), card({}, form));
+  return h(
+    "div",
+    { class: "stack narrow" },
+    pageHeader(first.charger, { lead: first.site }),
+    card({}, status),
+    card({}, form),
+  );
 }
 
 /** @param {any} view */
@@ -58,8 +69,11 @@ function present(view) {
     "div",
     { class: "stack" },
     !view.is_steered && notice("info", "This charger is only being watched, so it charges as it always has."),
-    view.has_car ? outlook(view, time) : notice("info", "No car is plugged in. What you state counts for the next stay."),
-    view.has_car && h("div", { class: "stats" }, stat("Charged", kwh(view.delivered_kwh)), stat("Now", kw(view.power_kw))),
+    view.has_car
+      ? outlook(view, time)
+      : notice("info", "No car is plugged in. What you state counts for the next stay."),
+    view.has_car &&
+      h("div", { class: "stats" }, stat("Charged", kwh(view.delivered_kwh)), stat("Now", kw(view.power_kw))),
     need && h("p", null, need),
   );
 }

@@ -9,7 +9,8 @@ import { explain } from "../../ui/states.js";
 import { SPEEDS } from "./words.js";
 
 const SIMULATED_STOP = "A stopped run has no result and cannot be resumed. You can still fork it.";
-const REAL_STOP = "Its result then covers the time so far. Devices that it steers fall back to their safe limits, which may be 0.";
+const REAL_STOP =
+  "Its result then covers the time so far. Devices that it steers fall back to their safe limits, which may be 0.";
 
 export const hasEnded = (/** @type {any} */ run) => ["done", "failed", "stopped"].includes(run.status);
 
@@ -57,7 +58,12 @@ export function controls(first, onChange) {
       face,
       h("span", { class: "note" }, "Time at the site"),
       h("div", { class: "row" }, h("time", { datetime: run.time }, dateTime(run.time)), statusBadge(run.status)),
-      h("div", { class: "row" }, isReal ? h("strong", null, run.mode === "live" ? "Live" : "Shadow") : meter(run.progress, "Progress"), waits && h("small", null, waits)),
+      h(
+        "div",
+        { class: "row" },
+        isReal ? h("strong", null, run.mode === "live" ? "Live" : "Shadow") : meter(run.progress, "Progress"),
+        waits && h("small", null, waits),
+      ),
     );
     const hadFocus = [pause, resume].some((one) => one === document.activeElement);
     for (const control of [step, runTo, speed, stop]) control.hidden = hasEnded(run);

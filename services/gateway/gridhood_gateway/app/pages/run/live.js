@@ -25,7 +25,10 @@ export function liveCard({ signal }, run) {
 
   async function load() {
     try {
-      const [now, commands] = await Promise.all([api.get(site, { signal }), api.get(`${site}/commands`, { signal, query: { limit: 10 } })]);
+      const [now, commands] = await Promise.all([
+        api.get(site, { signal }),
+        api.get(`${site}/commands`, { signal, query: { limit: 10 } }),
+      ]);
       return now.run_id === run.id ? { ...now, time: null, commands: commands.items } : {};
     } catch (error) {
       if (error instanceof ApiError && error.status === 404) return {};
@@ -40,7 +43,10 @@ export function liveCard({ signal }, run) {
       const input = h("input", { readonly: true, value: location.origin + secret });
       dialog("The driver's link", field(name, input, "It is shown only now."));
     };
-    return dialog("Make a new link?", h("p", null, "This charger's earlier link stops working."), { confirm: "Make it", action: show });
+    return dialog("Make a new link?", h("p", null, "This charger's earlier link stops working."), {
+      confirm: "Make it",
+      action: show,
+    });
   }
 
   /** @type {import("../../ui/table.js").Column<any>[]} */
@@ -50,7 +56,12 @@ export function liveCard({ signal }, run) {
     { title: "Power", numeric: true, cell: (one) => kw(one.power_kw) },
     { title: "Limit", numeric: true, cell: (one) => kw(one.limit_kw) },
     { title: "Safe limit", numeric: true, minor: true, cell: (one) => kw(one.safe_kw) },
-    { title: "Link", unseen: true, minor: true, cell: (one) => one.type === "charger" && button("Driver's link…", () => offerLink(one.path)) },
+    {
+      title: "Link",
+      unseen: true,
+      minor: true,
+      cell: (one) => one.type === "charger" && button("Driver's link…", () => offerLink(one.path)),
+    },
   ];
   /** @type {import("../../ui/table.js").Column<any>[]} */
   const commands = [
@@ -60,18 +71,30 @@ export function liveCard({ signal }, run) {
     { title: "Why", minor: true, cell: (one) => one.reason.replace("_", " ") },
     { title: "Outcome", cell: (one) => one.outcome },
   ];
-  const amps = (/** @type {any} */ one) => one.limit_a && `${one.current_a.map((/** @type {number} */ a) => quantity(a, "A")).join(", ")} of ${one.limit_a} A`;
+  const amps = (/** @type {any} */ one) =>
+    one.limit_a && `${one.current_a.map((/** @type {number} */ a) => quantity(a, "A")).join(", ")} of ${one.limit_a} A`;
 
-  return region({ signal, everyMs: POLL_MS }, load, (now) =>
-    now.run_id && card(
-      { title: "The devices now" },
-      !now.send_commands && notice("info", "This is a shadow run. Nothing is sent: the limits are what it would have set."),
-      now.alerts.slice(0, 5).map((/** @type {any} */ one) => notice("bad", one.message)),
-      now.notices.slice(0, 3).map((/** @type {any} */ one) => notice("info", `${clock(one.since, run.timezone)} ${one.message}`)),
-      h("div", { class: "stats" }, now.meters.slice(0, 8).map((/** @type {any} */ one) => stat(one.path, kw(one.power_kw), amps(one)))),
-      table("Devices", devices, now.devices, { pageSize: 20, place }),
-      h("h3", null, "The last commands"),
-      table("Commands", commands, now.commands),
-    ),
+  return region(
+    { signal, everyMs: POLL_MS },
+    load,
+    (now) =>
+      now.run_id &&
+      card(
+        { title: "The devices now" },
+        !now.send_commands &&
+          notice("info", "This is a shadow run. Nothing is sent: the limits are what it would have set."),
+        now.alerts.slice(0, 5).map((/** @type {any} */ one) => notice("bad", one.message)),
+        now.notices
+          .slice(0, 3)
+          .map((/** @type {any} */ one) => notice("info", `${clock(one.since, run.timezone)} ${one.message}`)),
+        h(
+          "div",
+          { class: "stats" },
+          now.meters.slice(0, 8).map((/** @type {any} */ one) => stat(one.path, kw(one.power_kw), amps(one))),
+        ),
+        table("Devices", devices, now.devices, { pageSize: 20, place }),
+        h("h3", null, "The last commands"),
+        table("Commands", commands, now.commands),
+      ),
   );
 }

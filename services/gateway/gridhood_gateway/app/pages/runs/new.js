@@ -92,7 +92,8 @@ function goLive(id, version) {
     navigate(`/runs/${run.id}`);
   };
   const warning = h("p", null, "Gridhood will set the limits of real devices. It does not replace a fuse.");
-  const steer = () => dialog("Steer the real devices?", warning, { confirm: "Go live", danger: true, action: start(true) });
+  const steer = () =>
+    dialog("Steer the real devices?", warning, { confirm: "Go live", danger: true, action: start(true) });
   return card(
     { title: "On the real devices" },
     h("p", null, "A shadow run measures the site and shows what it would have done. It sends nothing."),
