@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridhood.scenario.loading import Scenario, load_scenario
     from gridhood.studies.api import capacity, size, sweep
     from gridhood.studies.findings import Study
+    from gridhood.tradeoff import pareto
 
 __all__ = [
     "InputError",
@@ -31,6 +32,7 @@ __all__ = [
     "import_greencharge",
     "load_measured",
     "load_scenario",
+    "pareto",
     "plan",
     "register",
     "simulate",
@@ -52,6 +54,7 @@ _HOMES = {
     "import_greencharge": "exchange",
     "load_measured": "exchange",
     "load_scenario": "scenario.loading",
+    "pareto": "tradeoff",
     "plan": "api",
     "register": "plugins",
     "simulate": "api",

@@ -24,7 +24,7 @@ def watched_groups(inputs: Inputs, controller: ControllerSpec, groups: Ints) -> 
     """Those whose net power the controller's terms need."""
     tree = inputs.tree
     tracked = [tree.paths.index(path) for path in controller.track if path in tree.paths]
-    soft = tree.soft_limits.group if tree.soft_limits and controller.penalties else []
+    soft = tree.soft_limits.group if tree.soft_limits and controller.penalties else groups
     return np.unique([*groups, *tracked, *soft])
 
 

@@ -1,5 +1,7 @@
 """A controller's objective as the cost of one step, for dynamic programming."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridhood.arrays import Floats
@@ -38,7 +40,7 @@ class StepCosts:
         self._own = {name: own_objective(name, o)(points_kw) for name in self.weights if name not in OBJECTIVES}
 
         # The most that one kWh can change the objective by. Needs are priced as multiples of it.
-        steps, ends_kw = np.arange(horizon.steps), np.array([[-reach_kw], [-reach_kw + 1], [reach_kw], [reach_kw + 1]])
+        steps, ends_kw = range(horizon.steps), np.array([[-reach_kw], [-reach_kw + 1], [reach_kw], [reach_kw + 1]])
         slopes = np.diff([self._aims(step, ends_kw + base_kw[step], ends_kw)[0] for step in steps], axis=1)[:, ::2]
         self.worth_per_kwh = max(float(np.abs(slopes).max()), 1e-3)
         self._money_tie = _TIE * self.worth_per_kwh / horizon.dearest_per_kwh
@@ -58,7 +60,7 @@ class StepCosts:
         grid_kw = net_kw + curtailed_kw
         in_kw, out_kw = np.maximum(grid_kw, 0), np.maximum(-grid_kw, 0)
         money = in_kw * self._buy[step] - out_kw * self._sell[step] + np.maximum(-battery_kw, 0) * self._wear
-        terms = {
+        terms: dict[str, Callable[[], Floats | int]] = {
             "cost": lambda: money,
             "carbon": lambda: in_kw * self._carbon[step],
             "import": lambda: in_kw,
