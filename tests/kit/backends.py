@@ -5,11 +5,16 @@ import secrets
 from contextlib import contextmanager
 
 import pytest
+import structlog
 
 from gridhood_kit.settings import Settings
 from infra.database import execute
 from infra.processes import growing_pauses, run_async
 from infra.stack import delete_topics
+
+# Left alone, structlog draws each traceback with Rich and every local variable, which takes seconds.
+_PLAIN = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
+structlog.configure(processors=[structlog.contextvars.merge_contextvars, structlog.processors.add_log_level, _PLAIN])
 
 ON_SERVERS = [pytest.mark.stack, pytest.mark.slow]
 NOTHING_SET = dict.fromkeys(["kafka_bootstrap", "database_url", "service_url"])
