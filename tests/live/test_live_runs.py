@@ -149,7 +149,7 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
         values = [{"timestamp": "2025-01-31T23:45:00Z", "sampledValue": [{"value": "9002000"}]}]
         charger.call("MeterValues", connectorId=1, transactionId=1, meterValue=values)
         until(lambda: own.get("/driver").json()["is_planned"] and api.get(f"{run}/state").json()["cars"])
-        assert api.get(f"{run}/state").json()["groups"][0]["power_kw"] == pytest.approx(10)
+        assert api.get(f"{run}/state").raise_for_status().json()["groups"][0]["power_kw"] == pytest.approx(10)
         for _ in range(2):
             charger.call("StopTransaction", transactionId=1, meterStop=9_002_000, timestamp="2025-01-31T23:45:01Z")
         meter_shows(2000)

@@ -66,7 +66,7 @@ class Journal:
     def means(self, steps: int) -> Floats:
         """[step, channel], with one more row for the levels at the end. NaN where too little was measured."""
         sums = Sums(self.sums.integral[: steps + 1].copy(), self.sums.seconds[: steps + 1].copy())
-        for channel in np.flatnonzero(~self._is_level):
+        for channel in np.flatnonzero(~self._is_level).tolist():
             self._integrate(sums, channel, self._start_s + steps * self._step_s)
         means = sums.integral / np.where(sums.seconds >= _COVERED_SHARE * self._step_s, sums.seconds, np.nan)
         means[-1] = np.where(np.isnan(means[-1]), self.value, means[-1])

@@ -29,7 +29,7 @@ def readiness(keeper: Keeper, stay: Stay, now_s: float) -> Readiness:
         row, before_kwh = rows[0], float(stay.booked_until(np.array(timeline.start_s)))
         lacks_kwh = need.energy_kwh - before_kwh - cars.gained_kwh[cars.first[row] : cars.first[row + 1]]
         if len(done := np.flatnonzero(lacks_kwh <= _ENOUGH_KWH)):
-            ready_s = timeline.start_s + int(cars.start[row] + done[0] + 1) * timeline.step_s
+            ready_s = timeline.start_s + float(cars.start[row] + done[0] + 1) * timeline.step_s
             return Readiness(delivered_kwh, max(min(ready_s, need.departure_s), now_s), 0, True)
         return Readiness(delivered_kwh, None, float(lacks_kwh.min(initial=lack_kwh)), True)
     rate_kw = min(keeper.equipment.rated_kw[keeper.rows[stay.path]], stay.max_kw or np.inf)

@@ -156,7 +156,7 @@ class Steering:
     def _blind(self, seen: Metered, limit: Floats) -> Bools:
         """Below a silent meter that guards a limit. Batteries and generators need every meter above them."""
         tree, group = self._inputs.tree, self._e.group
-        for_cars = tree.nearest((seen.is_silent & np.isfinite(limit)).any(axis=1))[group] >= 0
+        for_cars = tree.nearest(np.count_nonzero(seen.is_silent & np.isfinite(limit), axis=1) > 0)[group] >= 0
         return for_cars | ((tree.nearest(seen.is_silent[:, 0])[group] >= 0) & ~self._is_charger)
 
     def _available_kw(self, limit_kw: Floats, is_read: Bools, in_force: Bools) -> Floats:

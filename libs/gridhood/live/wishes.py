@@ -29,7 +29,8 @@ class LivePlan:
     def holds_at(self, step: int, step_s: int) -> bool:
         """It is replaced at every step. One that is not expires, at the latest where its set-points end."""
         plan, steps = self.plan, max(PLAN_LIFE_S // step_s, 2)
-        tables = plan.batteries and plan.batteries.power_kw, plan.caps and plan.caps.import_kw, plan.generator_cap_kw
+        batteries_kw = plan.batteries.power_kw if plan.batteries else None
+        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw
         return 0 <= step - plan.first < min([steps, *(table.shape[1] for table in tables if table is not None)])
 
     def for_stays(self, stays: list[Stay]) -> Plan:

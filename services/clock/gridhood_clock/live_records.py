@@ -25,7 +25,7 @@ async def save_checkpoint(
     transaction: Transaction, run: RunRecord, spec: ControllerSpec, known: Account, plan: Plan | None
 ) -> None:
     """A live run has one, which is replaced, since a charger that was offline corrects earlier steps."""
-    assert run.frozen
+    assert run.frozen and run.live
     owner, step, before = blobs.owner_of("run", run.id), known.progress.step, run.step
     if not step:
         return
@@ -37,7 +37,8 @@ async def save_checkpoint(
     await transaction.insert_new(
         checkpoints, run_id=run.id, controller=spec.name, first_step=0, stop_step=step, **names
     )
-    await blobs.release(transaction, owner, old - set(names.values()))
+    await blobs.release(transaction, owner, set(run.live.superseded) - old - set(names.values()))
+    run.live.superseded = sorted(old)
     run.steps_done[spec.name] = step
     if step > before:
         rows = {

@@ -49,6 +49,8 @@ class Live(BaseModel):
     """The scenario as it was last prepared, at `refreshed_s`."""
     refreshed_s: float = 0
     waiting_for: str | None = None
+    superseded: list[str] = Field(default_factory=list)
+    """The blobs of the checkpoint before the last, which a request may still be reading."""
 
     def letting_go(self, run_id: str) -> list[Event]:
         """The bridge keeps the site until a successor has taken it, and gives it up if that ends first."""

@@ -10,6 +10,7 @@ import { themeButton } from "./ui/theme.js";
 
 // A driver has a link and no account, so the rest of the app is closed to them.
 const isDriver = location.pathname === "/driver";
+const home = isDriver ? location.href : "/";
 const links = ROUTES.filter((route) => route.menu && !isDriver).map((route) =>
   h("a", { href: route.path }, route.menu),
 );
@@ -21,7 +22,7 @@ document.body.append(
     "header",
     { class: "top" },
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
-    h("a", { class: "brand", href: "/" }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
+    h("a", { class: "brand", href: home }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
     h("nav", { "aria-label": "Main" }, links),
     h(
       "div",
@@ -47,7 +48,7 @@ if (session && !session.role && !isDriver && location.pathname !== "/sign-in") {
   history.replaceState(null, "", `/sign-in?then=${encodeURIComponent(location.pathname + location.search)}`);
 }
 
-startRouter(ROUTES, main, (route) => {
+startRouter(isDriver ? [{ path: "/driver", page: "driver.js" }] : ROUTES, main, (route) => {
   for (const link of links) {
     link.ariaCurrent = route && link.textContent === (route.menu ?? route.under) ? "page" : null;
   }
