@@ -64,7 +64,7 @@ def test_the_page_opens_with_the_worst_car(page, run):
     assert_accessible(page)
     screenshots(page, "why")
     page.get_by_role("button", name="What limits cost").click()
-    expect(answer).to_contain_text("One more A on the fuse of grid/garage would serve 0.92")
+    expect(answer).to_contain_text("One more amp on the fuse of grid/garage would serve 0.92")
     screenshots(page, "why-limits")
     page.get_by_role("button", name="What not knowing costs").click()
     expect(answer).to_contain_text("bound, which knows the future")

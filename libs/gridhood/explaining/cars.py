@@ -13,7 +13,7 @@ from gridhood.explaining.explanation import Explanation, ExplanationChart, Expla
 from gridhood.explaining.limits import limits_of
 from gridhood.explaining.remedies import RemedySearch, is_misstated, plugged_h
 from gridhood.explaining.replay import Replay
-from gridhood.explaining.words import hours, import_per_kwh, plain, price, spans, when
+from gridhood.explaining.words import hours, import_per_kwh, plain, price, said, spans, when
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, listing
 
 _MOST_RIVALS = 20
@@ -53,12 +53,12 @@ class CarStory:
                 is_enough = remedy.unmet_kwh < NOTICEABLE_KWH
                 effect = "been enough" if is_enough else f"cut that to {amount(remedy.unmet_kwh, 'kWh')}"
                 sentence += f"; {words} would have {effect}"
-                since = f"{remedy.checked_from:%a} {remedy.checked_from.day} {remedy.checked_from:%b %H:%M}"
-                details.append(f"The remedy was checked by running again with it from {since}. It is for this car.")
+                since = said(remedy.checked_from)
+                details.append(f"That was checked by running again from {since}. Other cars may need more.")
             elif s.max_kw[stay]:
                 details.append("Neither higher limits nor anything that the driver states would have changed that.")
             sentence += "."
-            details += self._foreseen()
+            details += self._foreseen() + self._room_unused()
         return Explanation(
             about="car",
             sentence=sentence,
@@ -148,6 +148,15 @@ class CarStory:
             return [f"Already the plan of {when(self._timeline, short[0])} could not fill it."]
         hopeful = f"The plan of {when(self._timeline, expected[0][0])} expected to fill it"
         return [f"{hopeful}; that of {when(self._timeline, short[0])} no longer did." if short else f"{hopeful}."]
+
+    def _room_unused(self) -> list[str]:
+        if not self._bottlenecks or not self._replay.controller.plans:
+            return []
+        unused = self._held_back & ~np.any([one.full.any(axis=0) for one in self._bottlenecks], axis=0)
+        if not unused.any():
+            return []
+        times = spans(self._timeline, self._trace.first, unused)
+        return [f"It was also kept below full power {times}, when there was room."]
 
     def _timing(self) -> str:
         timeline, first, power_kw = self._timeline, self._trace.first, self._power_kw

@@ -1,5 +1,7 @@
 """Times, prices and limits as an explanation says them."""
 
+from datetime import datetime
+
 import numpy as np
 
 from gridhood.arrays import Bools, Floats
@@ -12,7 +14,10 @@ _MOST_SPANS = 3
 
 
 def when(timeline: Timeline, step: float) -> str:
-    time = timeline.time(step)
+    return said(timeline.time(step))
+
+
+def said(time: datetime) -> str:
     return f"{time:%a} {time.day} {time:%b %H:%M}"
 
 

@@ -60,9 +60,7 @@ def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float
         key=lambda at: (_size(gains[at].overload_kwh + gains[at].unmet_kwh), gains[at].adjusted_cost or 0),
     )
     length, limit = duration(inputs.timeline.steps * inputs.timeline.step_s), tried[best].limit
-    sentence = (
-        f"One more {limit.unit} on {limit.name(tree)} would {_effects(gains[best], inputs.currency)} over {length}"
-    )
+    sentence = f"One more {'amp' if limit.in_amps else 'kW'} on {limit.name(tree)} would {_effects(gains[best], inputs.currency)} over {length}"
     details = [
         f"Each limit was raised on its own, and {replay.controller.name} was run again. Money is the adjusted cost.",
         "The hindsight figures are the duals of the best possible plan, with its on-or-off choices fixed. They hold "

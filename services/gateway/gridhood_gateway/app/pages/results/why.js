@@ -76,6 +76,8 @@ function lines({ series }) {
     name,
     values,
     ...(name.startsWith("Limit") && { color: "bad", dash: "dash" }),
+    // A full phase lies under the limit's dashes.
+    ...(/^L\d$/.test(name) && { dash: "solid" }),
   }));
 }
 
