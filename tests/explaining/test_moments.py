@@ -87,3 +87,8 @@ def test_the_command_writes_a_report_that_opens_with_the_answer(tmp_path):
     assert done.stdout.startswith(sentence) and "priority cars" in sentence
     page = (tmp_path / "why" / "explanation.html").read_text(encoding="utf-8")
     assert f'<main>\n<p class="answer">{sentence}' in page and "<img" not in page
+
+
+def test_an_overload_goes_before_a_smaller_shortfall():
+    found = gridhood.explain(site(PHASES.replace("energy_kwh: 3}", "energy_kwh: 12.5}")), controller="uncontrolled")
+    assert (found.about, found.path, found.time.hour) == ("moment", "grid/garage", 1)

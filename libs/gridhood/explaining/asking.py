@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.arrays import Bools
 from gridhood.errors import InputError
 from gridhood.explaining import moments
+from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.cars import CarStory
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.gap import split_gap
@@ -20,6 +21,7 @@ from gridhood.kpis.ledger import group_kw
 from gridhood.results.report.words import NOTICEABLE_KWH
 from gridhood.scenario.faults import choose_from
 from gridhood.site.inputs import Inputs
+from gridhood.site.phases import VOLTS
 from gridhood.timeline import to_epoch_s
 
 
@@ -50,7 +52,8 @@ def _answer(replay: Replay, question: Question, progress: Callable[[float], None
 
     step = _step(inputs, question)
     is_charger = group is None and inputs.devices.types[device] == "charger"
-    if about == "car" or (about is None and (is_charger or (group is not None and step is None))):
+    seeks_worst = about is None and group is not None and step is None
+    if about == "car" or (about is None and is_charger) or (seeks_worst and (group or not _overload_is_worse(replay))):
         stay, is_short = _stay(replay, _stays_at(inputs, group, device, step))
         if stay is not None and (is_short or is_charger or about):
             return CarStory(replay, stay).explain()
@@ -60,10 +63,11 @@ def _answer(replay: Replay, question: Question, progress: Callable[[float], None
     if step is not None and not 0 <= step < inputs.timeline.steps:
         first, last = (inputs.timeline.time(edge).isoformat() for edge in (0, inputs.timeline.steps - 1))
         raise InputError("that time is not in the period", f"Give a time from {first} to {last}", key="time")
-    scene = Scene(replay, _hardest_step(replay, group, device) if step is None else step)
+    chosen, group = _hardest(replay, group, device) if step is None else (step, group)
+    scene = Scene(replay, chosen)
     found = moments.of_device(scene, device) if group is None else moments.of_group(scene, group)
     if step is None:
-        found.details.append("No time was given, so this is the moment of its highest load.")
+        found.details.append("No time was given, so this is the moment of the largest overload, or else of the peak.")
     return found
 
 
@@ -106,16 +110,27 @@ def _stay(replay: Replay, among: Bools) -> tuple[int | None, bool]:
     return int(np.where(among, lack_kwh.round(6) if is_short else s.need_kwh, -np.inf).argmax()), is_short
 
 
-def _hardest_step(replay: Replay, group: int | None, device: int) -> int:
-    """Where a group's own limit was passed the most; else where the power was highest."""
-    inputs, sizes, excesses = replay.inputs, [], []
-    limits = [] if group is None else limits_of(inputs.tree, [group])
-    for steps in replay.history():
-        net_kw, excess = group_kw(inputs, steps), np.zeros(steps.count)
+def _overload_is_worse(replay: Replay) -> bool:
+    if replay.earliest_step:
+        return False
+    kpis = replay.kpis()
+    return (kpis["overload_kwh"] or 0) > (kpis["ev_unmet_kwh"] or 0)
+
+
+def _hardest(replay: Replay, group: int | None, device: int) -> tuple[int, int | None]:
+    """The step and group in which a limit at or below the group was passed the most; else the highest power."""
+    inputs, tree = replay.inputs, replay.inputs.tree
+    limits = [] if group is None else limits_of(tree, list(range(group, tree.stop[group])))
+    worst, found = DRAWS_KW, None
+    highest, peak_step = -1.0, replay.earliest_step
+    for steps in (one for one in replay.history() if one.first >= replay.earliest_step):
+        net_kw = group_kw(inputs, steps)
         for limit in limits:
-            size = limit.values(inputs.tree)[steps.first : steps.first + steps.count]
-            excess = np.maximum(excess, limit.load(inputs, steps, net_kw).max(axis=0) - size)
-        sizes.append(np.abs(steps.device_kw[:, device] if group is None else net_kw[group]))
-        excesses.append(excess)
-    size_kw, excess = (np.concatenate(parts)[replay.earliest_step :].round(4) for parts in (sizes, excesses))
-    return replay.earliest_step + int((excess if excess.max() > 0.01 else size_kw).argmax())
+            size = limit.values(tree)[steps.first : steps.first + steps.count]
+            over_kw = (limit.load(inputs, steps, net_kw).max(axis=0) - size) * (VOLTS / 1000 if limit.in_amps else 1)
+            if over_kw.max() > worst:
+                worst, found = over_kw.max(), (steps.first + int(over_kw.argmax()), limit.group)
+        size_kw = np.abs(steps.device_kw[:, device] if group is None else net_kw[group]).round(4)
+        if size_kw.max() > highest:
+            highest, peak_step = size_kw.max(), steps.first + int(size_kw.argmax())
+    return found or (peak_step, group)

@@ -18,9 +18,13 @@ class Bottleneck:
     limit: Limit
     full: Bools  # [line, step]: the car could have taken more, and this had no room for it
 
+    @property
+    def steps(self) -> Bools:
+        return np.asarray(self.full.any(axis=0))
+
     def words(self, trace: Trace) -> str:
-        times = spans(trace.inputs.timeline, trace.first, self.full.any(axis=0))
-        return f"{self.limit.name(trace.inputs.tree)} was full{phases(self.full.any(axis=1))} {times}"
+        times = spans(trace.inputs.timeline, trace.first, self.steps)
+        return f"{self.limit.name(trace.inputs.tree)} was full{phases(np.asarray(self.full.any(axis=1)))} {times}"
 
 
 def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> list[Bottleneck]:
@@ -36,4 +40,4 @@ def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> 
             load = limit.load(inputs, trace.steps, trace.net_kw)
             full = limit.is_full(tree, trace.steps, load) | (load + step_kw * per_kw > limit.usable(tree, trace.steps))
             found.append(Bottleneck(limit, full & held_back & (per_kw > 0)))
-    return sorted((one for one in found if one.full.any()), key=lambda one: -one.full.any(axis=0).sum())
+    return sorted((one for one in found if one.full.any()), key=lambda one: -one.steps.sum())

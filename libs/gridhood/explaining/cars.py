@@ -132,7 +132,7 @@ class CarStory:
         tree, devices, tightest = self._inputs.tree, self._inputs.devices, self._bottlenecks[0]
         others = (devices.group >= tightest.limit.group) & (devices.group < tree.stop[tightest.limit.group])
         others[self._s.device[self._stay]] = False
-        mean_kw = self._trace.steps.device_kw[tightest.full.any(axis=0)][:, others].sum(axis=1).mean()
+        mean_kw = self._trace.steps.device_kw[tightest.steps][:, others].sum(axis=1).mean()
         return [f"other loads took {amount(mean_kw, 'kW')} of it"] * bool(mean_kw > DRAWS_KW)
 
     def _foreseen(self) -> list[str]:
@@ -152,7 +152,7 @@ class CarStory:
     def _room_unused(self) -> list[str]:
         if not self._bottlenecks or not self._replay.controller.plans:
             return []
-        unused = self._held_back & ~np.any([one.full.any(axis=0) for one in self._bottlenecks], axis=0)
+        unused = self._held_back & ~np.any([one.steps for one in self._bottlenecks], axis=0)
         if not unused.any():
             return []
         times = spans(self._timeline, self._trace.first, unused)

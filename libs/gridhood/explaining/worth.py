@@ -50,7 +50,7 @@ def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float
         fullest = f"the fullest, {uses[0].limit.name(tree)}, reached {percent(uses[0].loading)}"
         return Explanation(about="limits", path=path, sentence=f"No limit was in the way: {fullest}.")
     tried, now = tried[:MOST_LIMITS], Outcome.of(replay)
-    gains, rows = [], []
+    gains, rows = list[Outcome](), list[Row]()
     for use in tried:
         progress(len(rows) / len(tried))
         gains.append(now.above(Outcome.of(replay.varied(raised(inputs, {use.limit: 1})))))
@@ -60,7 +60,8 @@ def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float
         key=lambda at: (_size(gains[at].overload_kwh + gains[at].unmet_kwh), gains[at].adjusted_cost or 0),
     )
     length, limit = duration(inputs.timeline.steps * inputs.timeline.step_s), tried[best].limit
-    sentence = f"One more {'amp' if limit.in_amps else 'kW'} on {limit.name(tree)} would {_effects(gains[best], inputs.currency)} over {length}"
+    one_more = f"One more {'amp' if limit.in_amps else 'kW'} on {limit.name(tree)}"
+    sentence = f"{one_more} would {_effects(gains[best], inputs.currency)} over {length}"
     details = [
         f"Each limit was raised on its own, and {replay.controller.name} was run again. Money is the adjusted cost.",
         "The hindsight figures are the duals of the best possible plan, with its on-or-off choices fixed. They hold "

@@ -134,6 +134,9 @@ def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
         add("cars", "charger", *_charger(o, is_several), stays)
     if o.chargers:
         pattern: Entry = ("sessions", {"pattern": "commuter"}, "or an operator's export: {file: ..., split_by: ...}")
+        if sessions and "split_by" in sessions:
+            drawn = {key: value for key, value in sessions.items() if key not in ("move_by", "lay_on_period")}
+            pattern = ("sessions", drawn | {"resample": True}, "weeks drawn at random from your own drivers")
         add("charger", "charger", ("count", o.chargers, ""), *_charger(o, True), pattern)
     if o.pv_kw:
         add("solar", "pv", ("peak_kw", o.pv_kw, ""), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))

@@ -37,7 +37,7 @@ def init(
         list[str] | None, _option("How to read a file, as meter.column=kWh or sessions.where.Garage=A.", "--set")
     ] = None,
     homes: Annotated[int | None, _option("Homes with made-up loads.")] = None,
-    chargers: Annotated[int | None, _option("Chargers with made-up trips.")] = None,
+    chargers: Annotated[int | None, _option("More chargers, with trips drawn from your sessions or made up.")] = None,
     charger_kw: Annotated[float | None, _option("Each charger's power. Default: 11.")] = None,
     pv_kw: Annotated[float | None, _option("The peak power of all solar panels.")] = None,
     battery_kwh: Annotated[float | None, _option("A battery's capacity.")] = None,
