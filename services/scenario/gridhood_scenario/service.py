@@ -28,6 +28,7 @@ from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.variants import variant_routes
 
 
 class ScenarioService(Service):
@@ -52,6 +53,7 @@ class ScenarioService(Service):
         router.include_router(file_routes(self.database, self.shelf))
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(draft_routes(self.database, self.threads, self.shelf))
+        router.include_router(variant_routes(self.database, self.threads))
         router.include_router(example_routes(self.threads, self.shelf))
 
         @router.post("/internal/runs/{id}/freeze", include_in_schema=False)

@@ -1,0 +1,156 @@
+"""A study's runs as ordinary runs of the services, which Kafka's consumer groups spread over the replicas."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import CancelledError, Future
+from functools import partial
+from typing import TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridhood.files import UploadedFiles
+from gridhood.packing import unpack
+from gridhood.results.recording import RunRecord
+from gridhood.site.checking import uses_providers
+from gridhood.site.inputs import Inputs
+from gridhood.studies.editing import opened
+from gridhood.studies.fingerprints import own_code
+from gridhood.studies.outcome import Outcome, outcome_of
+from gridhood.studies.running import Job
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.faults import patiently
+from gridhood_kit.gathering import gather_inputs
+from gridhood_kit.http.idempotency import id_for
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.logs import traceparent
+from gridhood_kit.runs import ENDED, Accepted, RunRequest
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.variants import Variant
+from gridhood_kpi.routes import result_of
+from gridhood_kpi.studies.tables import study_runs
+from gridhood_kpi.tables import records
+
+T = TypeVar("T")
+
+# As many as the clock's topic has partitions.
+_AT_ONCE = 12
+_LONGEST_POLL_S = 2
+
+
+class RunFailed(Exception):
+    pass
+
+
+class ServiceRunner:
+    """`submit` and `inputs` are called on the study's thread. Everything here is harmless when repeated."""
+
+    width = 2
+
+    def __init__(self, service: Service, study_id: str, frozen: Frozen, files: dict[str, str]) -> None:
+        self._service, self._database, self._peers = service, service.database, service.peers
+        self._id, self._frozen, self._files = study_id, frozen, files
+        self._loop, self._room = asyncio.get_running_loop(), asyncio.Semaphore(_AT_ONCE)
+        self._futures: dict[str, Future[Outcome]] = {}
+        self._tasks: set[asyncio.Task[object]] = set()
+        self._is_closed = False
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        with opened(job.text, UploadedFiles({})) as scenario:
+            # A provider's data and another program's code can change unseen, so no other study shares such a run.
+            alone = self._id if uses_providers(scenario) or job.is_external else ""
+            key = job.key(own_code(), alone, *(self._files.get(name, "") for name in scenario.file_names()))
+        if key not in self._futures:
+            self._futures[key] = self._soon(partial(self._outcome, key, job))
+        return self._futures[key]
+
+    def inputs(self, job: Job) -> Inputs:
+        async def gather() -> Inputs:
+            name = await gather_inputs(self._peers, await self._freeze(self._id, job, holder=self._id), None)
+            return await self._peers.load("forecast", name, Inputs)
+
+        return self._soon(gather).result()
+
+    def _soon(self, work: Callable[[], Awaitable[T]]) -> Future[T]:
+        async def watched() -> T:
+            if self._is_closed:
+                raise asyncio.CancelledError
+            if task := asyncio.current_task():
+                self._tasks.add(task)
+            return await patiently(work)
+
+        if self._is_closed:
+            raise CancelledError
+        return asyncio.run_coroutine_threadsafe(watched(), self._loop)
+
+    async def close(self) -> None:
+        """The study's thread then ends at its next wait. The runs go on, for whoever takes the study over."""
+        self._is_closed = True
+        while running := {task for task in self._tasks if not task.done()}:
+            for task in running:
+                task.cancel()
+            await asyncio.wait(running, timeout=2)
+
+    async def _freeze(self, run_id: str, job: Job, holder: str | None = None) -> Frozen:
+        variant = Variant(
+            of=self._frozen, text=job.text, controller=job.controller, seed=job.seed, study=self._id, holder=holder
+        )
+        return Frozen(**await self._peers.ask("scenario", f"/internal/runs/{run_id}/variant", variant))
+
+    async def _outcome(self, key: str, job: Job) -> Outcome:
+        own = (study_runs.c.study_id == self._id) & (study_runs.c.key == key)
+        async with self._room:
+            done = study_runs.select().where(study_runs.c.key == key, study_runs.c.outcome.is_not(None))
+            if row := await self._database.row(done):
+                async with self._database.transaction() as transaction:
+                    await transaction.insert_new(study_runs, study_id=self._id, key=key, outcome=row["outcome"])
+                return Outcome.model_validate_json(row["outcome"]).model_copy(update={"reused": True})
+            run_id = id_for(f"{self._id} {key}")
+            async with self._database.transaction() as transaction:
+                await transaction.insert_new(study_runs, study_id=self._id, key=key, run_id=run_id)
+            await self._run(run_id, job)
+            outcome = await self._read(run_id)
+            async with self._database.transaction() as transaction:
+                await transaction.execute(study_runs.update().where(own).values(outcome=outcome.model_dump_json()))
+            await remove_run(self._service, run_id)
+        return outcome
+
+    async def _run(self, run_id: str, job: Job) -> None:
+        began_s, address = time.monotonic(), f"/api/v1/runs/{run_id}"
+        if (await self._peers.send("clock", "GET", address)).status_code == 404:
+            frozen = await self._freeze(run_id, job)
+            request = RunRequest(scenario_id=frozen.scenario_id, controllers=[job.controller], seed=job.seed)
+            accepted = Accepted(request=request, frozen=frozen, created_s=time.time(), traceparent=traceparent())
+            await self._peers.call("clock", "PUT", f"/internal/runs/{run_id}", json=accepted.model_dump(mode="json"))
+        run = {"status": "queued"}
+        while run["status"] not in ENDED:
+            await asyncio.sleep(min(0.2 + (time.monotonic() - began_s) / 10, _LONGEST_POLL_S))
+            run = (await self._peers.call("clock", "GET", address)).json()
+        if run["status"] != "done":
+            raise RunFailed(f"A run failed: {run['error']}" if run["error"] else "One of its runs was stopped.")
+
+    async def _read(self, run_id: str) -> Outcome:
+        result = await result_of(self._database, run_id)
+        [row] = await self._database.rows(records.select().where(records.c.run_id == run_id))
+        inputs = await self._peers.load("forecast", result["summary"]["inputs"], Inputs)
+        record, series = [await blobs.read(self._database, row[name]) for name in ("record", "series")]
+
+        def work() -> Outcome:
+            table = pq.ParquetFile(pa.BufferReader(series))
+            return outcome_of(inputs, unpack(RunRecord, record), lambda name: table.read([name])[0].to_numpy())
+
+        return await self._service.threads.run(work)
+
+
+async def remove_run(service: Service, run_id: str) -> None:
+    """Only its outcome is kept: a study's hundreds of runs would otherwise fill the lists and the stores."""
+    for method, ending in (("POST", "/stop"), ("DELETE", "")):
+        try:
+            await service.peers.call("clock", method, f"/api/v1/runs/{run_id}{ending}")
+        except Problem as problem:
+            if problem.status not in (404, 409):
+                raise
+    async with service.database.transaction() as transaction:
+        await transaction.execute(study_runs.update().where(study_runs.c.run_id == run_id).values(run_id=None))

@@ -1,0 +1,142 @@
+import json
+
+import pytest
+
+import gridhood
+from tests.services.client import gridhood as command
+from tests.studies.sites import DAY, NIGHT, commuters, garage, opened
+
+
+def capacity(document, grow="grid/car", files=None, **terms):
+    return gridhood.capacity(opened(document, files), grow, workers=1, **terms)
+
+
+@pytest.mark.slow
+def test_the_command_finds_the_paper_answer_and_what_binds(tmp_path):
+    (tmp_path / "site.json").write_text(json.dumps(garage()))
+    done = command(
+        "capacity", tmp_path / "site.json", "--grow", "grid/car", "--out", tmp_path / "out", "--workers", "1"
+    )
+    assert done.returncode == 0, done.stderr
+    result = json.loads((tmp_path / "out" / "result.json").read_text())
+    assert result["fits"] == {"uncontrolled": 2, "earliest": 8, "smart": 8}
+    assert done.stdout.startswith("8 chargers fit under smart, against 2 under uncontrolled and 8 under earliest.")
+    limit = result["binds"]["uncontrolled"]["limit"]
+    assert (limit["path"], limit["limit"], limit["peak"], limit["hours"]) == ("grid", 22, 32, "from 00:00 to 02:00")
+    assert result["answer"] in (tmp_path / "out" / "report.html").read_text()
+    assert "hourly" in result["warnings"][0]
+    assert "no phases" in result["warnings"][1]
+    assert "about" in done.stderr
+
+
+def test_a_lower_service_level_lets_more_in():
+    # 160 kWh give each of ten cars 80% of its 20.
+    assert capacity(garage(), controllers=["bound"], energy_share=0.8).summary["fits"] == {"bound": 10}
+
+
+def test_the_safety_margin_is_kept_and_stated():
+    study = capacity(garage(reserve_percent=50), controllers=["earliest"])
+    assert study.summary["fits"] == {"earliest": 3}  # 9 kW for 8 hours
+    assert any("safety margin of 50%" in line and "tn-400" in line for line in study.summary["assumptions"])
+
+
+@pytest.mark.parametrize(("limit_kw", "reason"), [(3, "1 of 1 stay gets less than 95%"), (1, "fails without any")])
+def test_not_even_one_fits(limit_kw, reason):
+    study = capacity(garage(import_limit_kw=limit_kw), controllers=["earliest"])
+    assert study.summary["fits"] == {"earliest": 0}
+    assert study.answer.startswith("Not even 1 charger fits")
+    assert reason in study.answer
+    assert f"the {limit_kw} kW limit of grid" in study.answer
+
+
+@pytest.mark.slow
+def test_the_phase_is_named_and_fixes_are_ranked_by_cost():
+    # 16 A each on L1 behind 35 A: two at once. Six need 96 A there, or 32 A on each line.
+    charger = {"max_kw": 3.68, "phases": ["L1"], "count": 3, "sessions": [NIGHT | {"energy_kwh": 7}]}
+    site = garage(charger, import_limit_kw=None, import_limit_a=35)
+    costs = {"control": 1000, "control_per_unit": 0, "rewiring_per_unit": 50, "fuse": 500, "fuse_per_kw": 100}
+    summary = capacity(site, controllers=["uncontrolled", "earliest"], want=6, costs=costs).summary
+    assert summary["fits"]["uncontrolled"] == 2
+    assert summary["binds"]["uncontrolled"]["limit"]["phases"] == ["L1"]
+    found = [(fix["fix"], fix["cost"]) for fix in summary["fixes"]]
+    assert found == [("phases", 100), ("control", 1000), ("fuse", pytest.approx(500 + 100 * 65 * 0.69))]
+    assert summary["fixes"][2]["sizes"] == {"grid.import_limit_a": 100}
+
+
+@pytest.mark.slow
+def test_the_smallest_battery_and_limit_are_found():
+    # Ten cars from 16:00 lack 40 kWh. That is 5 kW more for 8 hours, or 40 / 0.95 kWh stored by day.
+    evening = {"arrival": "2024-06-03T16:00", "departure": "2024-06-04T00:00", "booked_at": "2024-06-03T00:00"}
+    study = capacity(garage({"sessions": [NIGHT | evening]}), controllers=["bound"], want=10, energy_share=1)
+    assert [fix["sizes"] for fix in study.summary["fixes"]] == [
+        {"grid.import_limit_kw": 27},
+        {"grid/battery.capacity_kwh": 50},
+    ]
+    assert "raising grid from 22 to 27 kW" in study.answer
+
+
+def test_heat_pumps_and_a_device_of_many_homes():
+    pump = {"id": "pump", "type": "thermal", "nominal_kw": 3}
+    site = garage(devices=[], groups=[{"id": "home", "count": 12, "devices": [pump]}])
+    study = capacity(site, "grid/home/pump", controllers=["earliest"])
+    assert study.answer == "7 heat pumps fit under earliest."
+
+
+@pytest.mark.slow
+def test_pv_grows_by_the_kw_up_to_the_export_limit():
+    site = garage(export_limit_kw=20, devices=[{"id": "roof", "type": "pv", "peak_kw": 1}])
+    site["weather"] = {"provider": "typical-year"}
+    per_kw = -gridhood.simulate(opened(site), "uncontrolled").series["grid.power_kw"].min()
+    fits = capacity(site, "roof", controllers=["uncontrolled", "earliest"]).summary["fits"]
+    assert fits["uncontrolled"] == int(20 / per_kw)
+    assert fits["earliest"] > fits["uncontrolled"]
+
+
+def test_the_hardest_week_is_found():
+    site = garage(
+        {
+            "sessions": [
+                NIGHT | {"arrival": f"2024-06-{day:02}", "departure": f"2024-06-{day:02}T08:00"} for day in (5, 20)
+            ]
+        }
+    )
+    site["period"] = DAY | {"end": "2024-07-01"}
+    site["grid"]["devices"][0]["power_kw"] = [12 if hour // 24 == 17 else 2 for hour in range(28 * 24)]
+    summary = capacity(site, controllers=["earliest"], weeks=1).summary
+    assert summary["fits"] == {"earliest": 4}
+    assert summary["binds"]["earliest"]["start"] == "2024-06-17T12:00:00+00:00"
+
+
+@pytest.mark.slow
+def test_random_drivers_give_what_trying_every_number_gives():
+    def fits(number):
+        site = commuters()
+        site["grid"]["devices"][1]["count"] = number
+        runs = [gridhood.simulate(opened(site), "uncontrolled", seed) for seed in range(3)]
+        return all(run.kpis["overload_kwh"].item() < 0.005 for run in runs)
+
+    enumerated = next(number for number in range(1, 30) if not fits(number)) - 1
+    assert capacity(commuters(), controllers=["uncontrolled"], seeds=3).summary["fits"] == {"uncontrolled": enumerated}
+
+
+def test_the_fleet_grows_from_recorded_drivers():
+    rows = [f"{who},2024-06-{day:02} 01:00,2024-06-{day:02} 09:00,20" for day in range(1, 29) for who in "ab"]
+    file = {"file": "stays.csv", "split_by": "driver"}
+    files = {"stays.csv": "\n".join(["driver,arrival,departure,energy_kwh", *rows]).encode()}
+    study = capacity(garage({"sessions": file, "count": None}), files=files, controllers=["earliest"], seeds=1)
+    assert study.summary["fits"] == {"earliest": 8}
+    assert "real drivers' weeks" in study.summary["made_up"][0]
+
+
+@pytest.mark.parametrize(
+    ("site", "terms", "words"),
+    [
+        (garage(), {"grow": "grid/cars"}, "Use 'grid/car'"),
+        (garage(import_limit_kw=None), {}, "any number fits"),
+        (garage(), {"energy_share": 95}, "energy_share"),
+        (garage(), {"controllers": ["smrt"]}, "Use 'smart'"),
+    ],
+)
+def test_bad_questions(site, terms, words):
+    with pytest.raises(gridhood.InputError, match=words):
+        capacity(site, **terms)

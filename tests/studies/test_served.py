@@ -1,0 +1,85 @@
+"""Studies by route: in one process, and on Kafka with services killed."""
+
+import json
+
+import pytest
+
+import gridhood
+from gridhood_cli.serving import Server
+from infra.stack import Stack
+from tests.kit.backends import settings_in
+from tests.services.client import Api, until
+from tests.services.client import gridhood as command
+from tests.studies.sites import commuters, garage, opened
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    settings = settings_in(tmp_path_factory.mktemp("data"), solvers=1)
+    with Server(settings, [], "127.0.0.1", 0) as server, Api(server.url) as api:
+        yield api
+
+
+def start(api, site, **question):
+    response = api.post("/studies", json={"scenario_id": api.store(json.dumps(site)), "question": question})
+    assert response.status_code == 202, response.text
+    return f"/studies/{response.json()['id']}"
+
+
+def ended(api, address):
+    return until(lambda: (study := api.read(address))["ended_at"] and study, 600)
+
+
+def test_the_command_on_a_server_writes_the_same_files_and_leaves_no_runs(api, tmp_path):
+    (tmp_path / "site.json").write_text(json.dumps(garage()))
+    flags = ["--grow", "car", "--controller", "uncontrolled", "--out", tmp_path / "there", "--server", api.url]
+    done = command("capacity", tmp_path / "site.json", *flags)
+    assert done.returncode == 0, done.stderr
+    gridhood.capacity(opened(garage()), "car", controllers=["uncontrolled"], workers=1).save(tmp_path / "here")
+    for name in ("result.json", "runs.csv", "report.html"):
+        assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()
+    assert api.read("/runs")["total"] == 0
+    again = start(api, garage(), kind="capacity", grow="car", controllers=["uncontrolled"])
+    assert ended(api, again)["answer"] == "2 chargers fit under uncontrolled."
+    runs = api.read(f"{again}/files/result.json")["runs"]
+    assert runs["reused"] == runs["total"]
+    assert api.delete(again).status_code == 204
+    assert api.get(again).status_code == 404
+
+
+def test_bad_questions_are_refused_or_fail_with_their_reason(api):
+    wanted = {"scenario_id": api.store(json.dumps(garage())), "question": {"kind": "capacity", "grow": "cat"}}
+    refused = api.post("/studies", json=wanted)
+    assert (refused.status_code, refused.json()["errors"][0]["key"]) == (422, "grow")
+    failed = ended(api, start(api, garage(), kind="sweep", vary={"grid/car.max_kw": [-1]}))
+    assert (failed["status"], failed["errors"][0]["key"]) == ("failed", "grid.devices[1].max_kw")
+
+
+def test_a_study_can_be_stopped(api):
+    address = start(api, commuters(), kind="sweep", seeds=500, controllers=["uncontrolled"])
+    until(lambda: api.read("/runs")["total"])
+    assert api.delete(address).status_code == 409
+    assert api.post(f"{address}/stop").status_code == 202
+    assert ended(api, address)["status"] == "stopped"
+    assert api.read("/runs")["total"] == 0
+
+
+@pytest.mark.stack
+def test_fifty_runs_on_kafka_with_a_worker_and_the_study_s_holder_killed(kafka_bootstrap, postgres_url, tmp_path):
+    question = {"vary": {"grid.import_limit_kw": [5, 7, 9, 12, 30]}, "controllers": ["earliest", "bound"], "seeds": 5}
+    options = {"replicas": {"clock": 2}, "env": {"GRIDHOOD_PLAN_RETRY_S": "2", "GRIDHOOD_SOLVERS": "1"}}
+    with Stack(kafka_bootstrap, postgres_url, tmp_path, **options) as stack, Api(stack.url()) as api:
+        address = start(api, commuters(), kind="sweep", **question)
+        until(lambda: api.read(address)["runs_done"] >= 10, 600)
+        stack.kill("kpi")
+        stack.kill("clock", 1)
+        stack.start("kpi")
+        assert api.read(address)["status"] == "running"
+        assert ended(api, address)["status"] == "done"
+        gridhood.sweep(opened(commuters()), **question, workers=1).save(tmp_path / "here")
+        for name in ("runs.csv", "summary.csv"):
+            assert api.get(f"{address}/files/{name}").text == (tmp_path / "here" / name).read_text()
+        runs = api.read(f"{address}/files/result.json")["runs"]
+        assert runs["total"] == 50 > runs["reused"] >= 10

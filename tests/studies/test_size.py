@@ -1,0 +1,95 @@
+from itertools import product
+
+import pytest
+
+import gridhood
+from gridhood.studies.money import Asset, payback_years, present_value
+from tests.studies.sites import garage, house, opened
+
+PLAIN = {"lifetime_years": 10, "ageing_percent": 0, "upkeep_percent": 0, "step": 1}
+PV = PLAIN | {"path": "grid/roof", "price": 500, "most": 20}
+BATTERY = PLAIN | {"path": "grid/store", "price": 300, "most": 16, "hours": 1}
+
+
+def size(document, **terms):
+    return gridhood.size(opened(document), workers=1, **{"years": 10, "discount_percent": 0} | terms)
+
+
+def test_money_by_hand():
+    # 100 a year for ten years at 5% is 772.17, by any annuity table.
+    assert present_value([Asset(500, 100, 10)], 10, 5) == pytest.approx(272.17, abs=0.01)
+    # Bought in years 0 and 2, and half used after 3. It saves 100, 90 and 100, less 2 of upkeep.
+    ageing = Asset(200, 100, 2, ageing_percent=10, upkeep_percent=1)
+    assert ageing.flows(3).tolist() == [-200, 98, -112, 98]
+    assert present_value([ageing], 3, 0) == -16
+    assert payback_years([Asset(250, 100, 10)], 10) == 2.5
+    assert payback_years([Asset(250, 10, 10)], 10) is None
+
+
+@pytest.mark.slow
+def test_the_paper_optimum_of_pv_and_battery():
+    # A kWh a day is worth 1,095 in ten years. 4 kW cover the noon; a kW and a kWh more, for 800, each cover one of
+    # the 10 hours after it. Nothing is left to cover beyond that.
+    study = size(house(), pv=PV, battery=BATTERY, controller="earliest")
+    best = study.summary["best"]
+    assert (best["pv_kw"], best["battery_kwh"], best["price"]) == (14, 10, 10_000)
+    assert best["npv"] == pytest.approx(14 * 1095 - 10_000)
+    assert best["payback_years"] == pytest.approx(10_000 / 1533, abs=0.01)
+    cases = {case["case"]: case for case in study.summary["sensitivity"]}
+    assert cases["Energy prices 25% lower"]["npv"] == pytest.approx(0.75 * 14 * 1095 - 10_000)
+    assert cases["Equipment 25% dearer"]["npv"] == pytest.approx(14 * 1095 - 12_500)
+    assert "scaled up to a year" in study.summary["warnings"][0]
+
+
+@pytest.mark.slow
+def test_it_finds_what_running_every_design_finds_and_shows_what_hindsight_adds():
+    # Hindsight fills the battery in the cheap night. `earliest` stores only the sun's surplus.
+    site = house()
+    site["tariffs"]["flat"]["import"]["per_kwh"] = [0.05] * 4 + [0.3] * 20
+
+    def cost(pv_kw, battery_kwh, controller="earliest"):
+        one = house() | {"tariffs": site["tariffs"]}
+        _, roof, store = devices = one["grid"]["devices"]
+        roof["power_kw"] = [pv_kw * each for each in roof["power_kw"]]
+        store |= dict.fromkeys(("capacity_kwh", "max_charge_kw", "max_discharge_kw"), battery_kwh)
+        one["grid"]["devices"] = devices[: 2 + bool(battery_kwh)]
+        return gridhood.simulate(opened(one), controller).kpis["cost"].item()
+
+    today = cost(0, 0)
+    values = {
+        one: (today - cost(*one)) * 3650 - 500 * one[0] - 300 * one[1] for one in product((0, 3, 6), (0, 2, 4, 6))
+    }
+    winner = max(values, key=values.get)
+    pv, battery = PV | {"most": 6, "step": 3}, BATTERY | {"most": 6, "step": 2}
+    summary = size(site, pv=pv, battery=battery, controller="earliest").summary
+    assert (summary["best"]["pv_kw"], summary["best"]["battery_kwh"]) == winner == (6, 2)
+    assert summary["best"]["npv"] == pytest.approx(values[winner])
+    assert summary["hindsight"]["overstated_per_year"] == pytest.approx(2 * 0.25 * 365)
+
+
+def test_no_battery_pays():
+    site = house()
+    del site["grid"]["devices"][1]
+    site["tariffs"]["flat"]["import"]["per_kwh"] = [0.25] * 4 + [0.3] * 20
+    study = size(site, battery=BATTERY, controller="bound")
+    assert study.summary["best"]["battery_kwh"] == study.summary["best"]["npv"] == 0
+    # The first kWh earns 0.05 a day: 182.50 against 300.
+    assert study.answer.startswith("Buy nothing, since no battery pays")
+    assert "39% cheaper" in study.answer
+
+
+def test_the_smallest_connection_that_serves_the_cars():
+    # Two cars take 5 kW over the night, beside 2 kW of load.
+    offers = [{"size": 5, "per_year": -300}, {"size": 7, "per_year": -200, "price": 500}, {"size": 15, "per_year": -50}]
+    summary = size(garage(), connections=offers, controller="earliest").summary
+    assert (summary["best"]["connection"], summary["best"]["npv"]) == (7, 1500)
+    assert "not delivered" in next(one for one in summary["designs"] if one["connection"] == 5)["shortcoming"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [({}, "nothing to choose"), ({"pv": {"price": 1}}, "need weather"), ({"pv": PV | {"path": "base"}}, "type pv")],
+)
+def test_bad_questions(terms, words):
+    with pytest.raises(gridhood.InputError, match=words):
+        size(house(), **terms)
