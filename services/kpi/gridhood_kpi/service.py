@@ -4,7 +4,7 @@ import json
 import tempfile
 import time
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, BinaryIO, cast
 
 from fastapi import APIRouter
@@ -29,6 +29,8 @@ from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
+from gridhood_kpi.studies.keeper import Keeper
+from gridhood_kpi.studies.routes import study_routes
 from gridhood_kpi.tables import records, results
 
 ALERTS = {
@@ -44,6 +46,14 @@ class KpiService(Service):
     name = "kpi"
     max_body_bytes = MAX_UPLOAD_BYTES
 
+    @cached_property
+    def keeper(self) -> Keeper:
+        return Keeper(self)
+
+    async def begin(self) -> None:
+        await super().begin()
+        self.tasks.spawn(self.keeper.keep())
+
     def routes(self) -> APIRouter:
         router, threads = APIRouter(), Threads("figures", 1)
         library = Library(self.database, self.peers)
@@ -53,6 +63,7 @@ class KpiService(Service):
         router.include_router(measured_routes(self.database, library))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(library))
+        router.include_router(study_routes(self, self.keeper))
         return router
 
     def handlers(self) -> Handlers:
