@@ -24,6 +24,7 @@ from gridhood_kit.tasks import keep_doing
 from gridhood_scenario import readings
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
+from gridhood_scenario.exchange import exchange_routes
 from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
@@ -52,6 +53,7 @@ class ScenarioService(Service):
         router.include_router(document_routes(self.database, self.threads, self.shelf))
         router.include_router(file_routes(self.database, self.shelf))
         router.include_router(measurement_routes(self, self.shelf))
+        router.include_router(exchange_routes(self, self.shelf))
         router.include_router(draft_routes(self.database, self.threads, self.shelf))
         router.include_router(variant_routes(self.database, self.threads))
         router.include_router(example_routes(self.threads, self.shelf))
