@@ -16,7 +16,7 @@ from gridhood.simulation.steps import Steps, stores
 from gridhood.site.inputs import Inputs
 
 # These have no row for each device. Stays keep their numbers in a fork, and meters learn from the steps.
-_NOT_BY_DEVICE = ("step", "cars", "meter_memory")
+_NOT_BY_DEVICE = ("step", "cars", "tabs", "meter_memory")
 
 
 class Carrier:
@@ -80,7 +80,7 @@ class Carrier:
             for field in fields(Progress)
             if field.name not in _NOT_BY_DEVICE
         }
-        progress = replace(fresh, step=was.step, cars=was.cars, **carried)
+        progress = replace(fresh, step=was.step, cars=was.cars, tabs=was.tabs, **carried)
         progress.battery_kwh = np.minimum(progress.battery_kwh, new.batteries.capacity_kwh)
         removed = np.isin(new.runs.device, new.removed_devices)
         progress.run_start[removed & (progress.run_start == WAITING)] = SKIPPED
