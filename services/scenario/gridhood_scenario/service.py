@@ -29,6 +29,7 @@ from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.spans import span_routes
 from gridhood_scenario.variants import variant_routes
 
 
@@ -52,6 +53,7 @@ class ScenarioService(Service):
         router = APIRouter()
         router.include_router(document_routes(self.database, self.threads, self.shelf))
         router.include_router(file_routes(self.database, self.shelf))
+        router.include_router(span_routes(self.database))
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(exchange_routes(self, self.shelf))
         router.include_router(draft_routes(self.database, self.threads, self.shelf))
