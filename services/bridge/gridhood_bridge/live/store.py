@@ -79,13 +79,13 @@ def chunks(journal: Journal, first: int, last: int) -> dict[int, bytes]:
 
 
 async def put(transaction: Transaction, table: sa.Table, rows: Iterable[dict[str, Any]]) -> None:
-    """Insert the rows, in place of any with the same keys."""
-    rows, key = list(rows), table.primary_key.columns
-    for at in range(0, len(rows), 200):
-        some = rows[at : at + 200]
-        keys = [tuple(row[column.name] for column in key) for row in some]
-        await transaction.execute(table.delete().where(sa.tuple_(*key).in_(keys)))
-        await transaction.insert_many(table, some)
+    """Insert the rows, in place of any with the same keys. Of two such rows the later counts."""
+    key = table.primary_key.columns
+    by_key = list({tuple(row[column.name] for column in key): row for row in rows}.items())
+    for at in range(0, len(by_key), 200):
+        some = dict(by_key[at : at + 200])
+        await transaction.execute(table.delete().where(sa.tuple_(*key).in_(list(some))))
+        await transaction.insert_many(table, list(some.values()))
 
 
 async def release(transaction: Transaction, run_id: str) -> None:
