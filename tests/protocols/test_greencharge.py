@@ -153,6 +153,14 @@ def test_a_scheduler_drives_a_day_over_xmpp(api, xmpp_port, spelling):
 
 
 @slow
+def test_a_car_may_be_left_to_charge_after_the_period(api):
+    stay = {"arrival": at("20:00"), "departure": "2024-06-04T07:00", "energy_kwh": 10}
+    run_id, scheduler = start(api, [BOX | {"sessions": [stay]}]), Scheduler(api.url, False)
+    scheduler.over_rest()
+    assert (finished(api, run_id)["kpis"]["ev_energy_kwh"], scheduler.refusals) == (0, [])
+
+
+@slow
 def test_a_stopped_run_makes_way_and_a_silent_scheduler_leaves_habits(api, browser):  # noqa: F811
     abandoned = start(api)
     api.wait(abandoned, waiting_for=["bridge"])

@@ -134,7 +134,9 @@ class Coordinator:
         schedule = Schedule(inputs, self.record.question.controller)
         while True:
             self._has_news.clear()
-            requests = list(self.record.requests)
+            # One slot at a time, so that a planner that lags shows its progress and can be stopped.
+            slot = min((one.start_slot for one in self.record.requests[self._plan.requests :]), default=self.slot)
+            requests = [one for one in self.record.requests if one.start_slot <= slot]
             device_kw, warnings = await self._planner.run(schedule.update, requests)
             power_kw = {inputs.tree.paths[0]: inputs.tree.totals_of(inputs.devices.group, device_kw)[0]}
             power_kw |= {one.path: device_kw[inputs.devices.paths.index(one.path)] for one in requests}
@@ -147,4 +149,5 @@ class Coordinator:
                 power_kw={path: (np.round(values, 6) + 0.0).tolist() for path, values in power_kw.items()},
                 warnings=[*inputs.notes.made_up.values(), *warnings],
             )
-            await self._has_news.wait()
+            if len(requests) == len(self.record.requests):
+                await self._has_news.wait()

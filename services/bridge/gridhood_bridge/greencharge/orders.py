@@ -48,8 +48,11 @@ class Orders:
         """Says what had to be changed, if anything."""
         timeline = self._inputs.timeline
         if reply.profile:
-            if reply.profile.time_s[-1] <= timeline.start_s or reply.profile.time_s[0] >= timeline.end_s:
-                remedy = f"Use epoch seconds from {timeline.start_s} to {timeline.end_s}"
+            # A stay may pass the period's end, and all its charging with it.
+            leaves = self._inputs.chargers.sessions.departure[target[1]] if target[0] == "EV_PROFILE" else 0
+            end_s = round(timeline.start_s + max(leaves, timeline.steps) * timeline.step_s)
+            if reply.profile.time_s[-1] <= timeline.start_s or reply.profile.time_s[0] >= end_s:
+                remedy = f"Use epoch seconds from {timeline.start_s} to {end_s}"
                 raise InputError("the profile lies outside the simulated period", remedy)
             self._profiles[target] = reply.profile
             return None
