@@ -153,11 +153,12 @@ def test_a_scheduler_drives_a_day_over_xmpp(api, xmpp_port, spelling):
 
 
 @slow
-def test_a_car_may_be_left_to_charge_after_the_period(api):
+def test_a_profile_may_lie_after_the_period_if_the_stay_does(api):
     stay = {"arrival": at("20:00"), "departure": "2024-06-04T07:00", "energy_kwh": 10}
-    run_id, scheduler = start(api, [BOX | {"sessions": [stay]}]), Scheduler(api.url, False)
+    run_id, scheduler = start(api, [BOX | {"sessions": [stay]}], spelling="paper"), Scheduler(api.url, True)
     scheduler.over_rest()
-    assert (finished(api, run_id)["kpis"]["ev_energy_kwh"], scheduler.refusals) == (0, [])
+    # The guard still gives a car at risk its need, here for the 4 of its 11 hours that lie inside the period.
+    assert (finished(api, run_id)["kpis"]["ev_energy_kwh"], scheduler.refusals) == (pytest.approx(10 * 4 / 11), [])
 
 
 @slow
