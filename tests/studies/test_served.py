@@ -1,5 +1,6 @@
 """Studies by route: in one process, and on Kafka with services killed."""
 
+import csv
 import json
 
 import pytest
@@ -49,6 +50,13 @@ def test_the_command_on_a_server_writes_the_same_files_and_leaves_no_runs(api, t
     assert api.get(again).status_code == 404
 
 
+def test_runs_side_by_side_keep_their_own_outcomes(api):
+    address = start(api, garage(), kind="sweep", vary={"grid/car.count": [1, 2, 3]}, controllers=["earliest"], seeds=1)
+    assert ended(api, address)["status"] == "done"
+    rows = csv.DictReader(api.get(f"{address}/files/runs.csv").text.splitlines())
+    assert [float(row["ev_energy_kwh"]) for row in rows] == [20, 40, 60]
+
+
 def test_bad_questions_are_refused_or_fail_with_their_reason(api):
     wanted = {"scenario_id": api.store(json.dumps(garage())), "question": {"kind": "capacity", "grow": "cat"}}
     refused = api.post("/studies", json=wanted)
@@ -72,7 +80,7 @@ def test_fifty_runs_on_kafka_with_a_worker_and_the_study_s_holder_killed(kafka_b
     options = {"replicas": {"clock": 2}, "env": {"GRIDHOOD_PLAN_RETRY_S": "2", "GRIDHOOD_SOLVERS": "1"}}
     with Stack(kafka_bootstrap, postgres_url, tmp_path, **options) as stack, Api(stack.url()) as api:
         address = start(api, commuters(), kind="sweep", **question)
-        until(lambda: api.read(address)["runs_done"] >= 10, 600)
+        until(lambda: (study := api.read(address))["runs_done"] >= 20 or study["ended_at"], 600)
         stack.kill("kpi")
         stack.kill("clock", 1)
         stack.start("kpi")
@@ -82,4 +90,4 @@ def test_fifty_runs_on_kafka_with_a_worker_and_the_study_s_holder_killed(kafka_b
         for name in ("runs.csv", "summary.csv"):
             assert api.get(f"{address}/files/{name}").text == (tmp_path / "here" / name).read_text()
         runs = api.read(f"{address}/files/result.json")["runs"]
-        assert runs["total"] == 50 > runs["reused"] >= 10
+        assert runs["total"] == 50 > runs["reused"] >= 20

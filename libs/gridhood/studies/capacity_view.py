@@ -157,7 +157,8 @@ def _sections(timeline: Timeline, grown: Grown, edges: dict[str, Edge]) -> list[
             header=["Controller", "Fits", "With one more", "In the days from"],
             rows=rows,
             words=[0, 2, 3],
-            plots=[Plot(title=grown.path, unit=unit, x_name="controller", x=list(edges), curves=[bars])],
+            plots=[Plot(title=grown.path, unit=unit, x_name="controller", x=list(edges), curves=[bars])]
+            * (len(edges) > 1),
         )
     ]
     curves = [Curve(name=name, values=list(edge.strain.by_hour)) for name, edge in edges.items() if edge.strain]

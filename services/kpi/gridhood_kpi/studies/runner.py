@@ -1,6 +1,7 @@
 """A study's runs as ordinary runs of the services, which Kafka's consumer groups spread over the replicas."""
 
 import asyncio
+import hashlib
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError, Future
@@ -107,7 +108,7 @@ class ServiceRunner:
                 async with self._database.transaction() as transaction:
                     await transaction.insert_new(study_runs, study_id=self._id, key=key, outcome=row["outcome"])
                 return Outcome.model_validate_json(row["outcome"]).model_copy(update={"reused": True})
-            run_id = id_for(f"{self._id} {key}")
+            run_id = id_for(hashlib.sha256(f"{self._id} {key}".encode()).hexdigest())
             async with self._database.transaction() as transaction:
                 await transaction.insert_new(study_runs, study_id=self._id, key=key, run_id=run_id)
             await self._run(run_id, job)
