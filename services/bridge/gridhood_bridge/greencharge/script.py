@@ -130,7 +130,7 @@ class Script:
     def _forecasts(self, subject: str, outlook: Outlook) -> Iterator[Notice]:
         part, step = outlook.loads if subject == "BG" else outlook.generators, outlook.horizon.first
         for device, power_kw in zip(part.device, part.power_kw, strict=True):
-            fields: Fields = {"id": self._id(device)} | ({} if subject == "BG" else {"type": "PV"})
+            fields: Fields = {"id": self._id(device), **({} if subject == "BG" else {"type": "PV"})}
             yield Notice(
                 subject, self._s(step), fields, outlook.devices.paths[device], self._cumulative(step, power_kw)
             )
