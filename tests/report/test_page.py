@@ -110,3 +110,10 @@ def test_the_page_opens_in_a_browser_with_no_request_no_error_and_no_sideways_sc
         assert page.inner_text("h1") == ATTACK
         assert page.locator("#connection .panel path.flow").first.bounding_box()["width"] > 500
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_bills_lines_add_up_to_its_total_in_whole_cents():
+    lines = [{"name": name, "quantity": None, "unit": "", "amount": 1.004} for name in ("One", "Two")]
+    bill = {"meter": "grid", "tariff": "t", "outermost": True, "total": 2.008, "lines": lines}
+    shown = text(render_report(report_data({"smart": run() | {"bills": [bill]}})), "bills")
+    assert re.findall(r"(?:One|Two|Total) \w+ ([\d.]+)", shown) == ["1.01", "1.00", "2.01"]

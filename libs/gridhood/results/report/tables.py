@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from gridhood.billing.cents import in_cents
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import LAYERS
 from gridhood.results.report.runs import Cast, Run
@@ -146,8 +147,10 @@ def bills(cast: Cast, currency: str) -> Table:
     """The outermost meters' bills, added up line by line, and then each meter's total."""
     lines: dict[str, dict[str, list[dict[str, Any]]]] = {}
     meters: dict[tuple[bool, str], dict[str, float]] = {}
+    owed = dict.fromkeys((run.name for run in cast.runs), 0.0)
     for run in cast.runs:
-        for bill in run.entries("bills"):
+        for bill in map(in_cents, run.entries("bills")):
+            owed[run.name] += bill["total"] * bill["outermost"]
             label = f"{bill['meter']} ({bill['tariff']})"
             meters.setdefault((not bill["outermost"], label), {})[run.name] = bill["total"]
             for line in bill["lines"] if bill["outermost"] else []:
@@ -165,7 +168,7 @@ def bills(cast: Cast, currency: str) -> Table:
         Row(name[:1].upper() + name[1:], currency, tuple(cell(by_run.get(run.name, [])) for run in cast.runs))
         for name, by_run in lines.items()
     ]
-    rows.append(Row("Total", currency, _cells((run.kpi("cost") for run in cast.runs), 2), strong=True))
+    rows.append(Row("Total", currency, _cells(owed.values(), 2), strong=True))
     if len(meters) == 1:
         return Table(rows)
     rows.append(Row("By meter"))

@@ -66,17 +66,20 @@ export function billCards({ bills, members }, currency, statementUrl) {
   ];
   const owners = members.filter(({ alone }) => alone !== null);
   const others = members.filter(({ alone }) => alone === null);
+  others.sort((one, other) => one.member.localeCompare(other.member, undefined, { numeric: true }));
   const worse = members.filter((bill) => bill.worse_off).length;
   const outer = bills.filter((bill) => bill.outermost);
   const inner = bills.filter((bill) => !bill.outermost);
   const saved = owners.reduce((sum, bill) => sum + bill.alone - bill.total, 0);
-  const aloneNote = "“Alone” is the same use on a meter of their own. Investments are on neither side.";
+  const aloneNote =
+    "“Alone” is the same use on a meter of their own, without the shared plants. Investments are on neither side.";
+  const paidNote = total(members) - total(outer) > 0.005 ? "With payments to the operator" : "The same, to the cent";
   return [
     h(
       "div",
       { class: "stats" },
       stat("The site's bill", cents(total(outer)), count(outer.length, "meter")),
-      members.length > 0 && stat("Members and drivers pay", cents(total(members)), "With payments to the operator"),
+      members.length > 0 && stat("Members and drivers pay", cents(total(members)), paidNote),
       owners.length > 0 && stat("Saved by sharing", cents(saved), count(owners.length, "member")),
     ),
     worse > 0 && notice("warn", `${count(worse, "member pays", "members pay")} more than they would alone.`),
