@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
-from fastapi import Query
+from fastapi import APIRouter, Query
 
 from gridhood import wallclock
 from gridhood.errors import InputError
@@ -21,6 +21,7 @@ from gridhood.timeline import DAY_S
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.base import Event
 from gridhood_kit.http.fields import Answer, moment
+from gridhood_kit.peer_collector import collector_routes
 from gridhood_kit.peers import Peers
 from gridhood_kit.pinning import PinningService
 from gridhood_kit.settings import Settings
@@ -120,6 +121,11 @@ class CollectingService(PinningService[T]):
     async def collect(self) -> None:
         """One round over all that users have asked to have collected."""
         raise NotImplementedError
+
+    def routes(self) -> APIRouter:
+        router = super().routes()
+        router.include_router(collector_routes(self.collector, self.threads))
+        return router
 
     async def begin(self) -> None:
         await super().begin()

@@ -49,3 +49,9 @@ def test_a_meters_file_is_priced(api):
     assert {bill["tariff"]: bill["total"] for bill in bills} == {"flat": 2.0, "dynamic": 1.6}
     for wrong in ("{", "[]", '{"meter": {"file": "other.csv"}}'):
         assert api.post("/bills", files=files, data={"options": wrong}).status_code in (400, 422)
+
+
+def test_only_uploads_may_be_large(api):
+    large = b" " * 5 * 2**20
+    assert api.post("/studies", content=large, headers={"content-type": "application/json"}).status_code == 413
+    assert api.post("/kpis/measured/findings", files=[("files", ("notes.txt", large))]).status_code == 200

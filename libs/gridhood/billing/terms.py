@@ -10,6 +10,9 @@ from gridhood.site.resolver import Resolver
 from gridhood.tariffs.building import energy_charge
 from gridhood.tariffs.tariff import Tariff
 
+# Bears what is shared, on a site that has drivers but no members.
+SITE = "(the site)"
+
 
 @dataclass(frozen=True)
 class Billing:
@@ -40,7 +43,7 @@ class Billing:
         if shares and not any(shares.values()):
             raise scenario.error(("billing", "sharing", "shares"), "all shares are 0", "Give someone a share")
         named = [*shares, *(driver for model in spec.charging for driver in model.drivers)]
-        for name in dict.fromkeys(name for name in named if name not in members):
+        for name in dict.fromkeys(name for name in named if name not in members and name != SITE):
             resolver.notes.warnings.append(f"`billing` names '{name}', who has no device or stay. Check the spelling.")
         charging = [
             Tariff("", [energy_charge(model, ("billing", "charging", number), resolver)])

@@ -3,12 +3,13 @@
 from dataclasses import asdict, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gridhood.billing.cents import in_cents
+from gridhood.billing.terms import SITE
 from gridhood.files import UploadedFiles
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.facts import Facts, unmet_kwh
@@ -24,18 +25,29 @@ from gridhood.measured.terms import Terms
 from gridhood.scenario.drafts import Draft
 from gridhood.site.inputs import Inputs, prepare
 
+if TYPE_CHECKING:
+    from gridhood.providers.collector import Collector
+
 RUN = "measured"
 
 
 class Measured:
-    def __init__(self, logs: Logs, options: MeasuredOptions, terms: Terms | None) -> None:
+    def __init__(
+        self, logs: Logs, options: MeasuredOptions, terms: Terms | None, collector: "Collector | None" = None
+    ) -> None:
+        self._collector = collector
         self._logs, self._files = logs, terms.files if terms else UploadedFiles({})
         timezone = options.timezone or (terms.timezone if terms else "UTC")
+        has_private_chargers = any("member" in keys for keys in logs.devices.values())
         if terms:
             terms.add_to(logs)
             logs.terms["location"] = logs.terms["location"] | {"timezone": timezone}
         elif not options.timezone:
             logs.warnings.append("No time zone is given, so days and times without an offset are UTC's.")
+        if has_private_chargers and not (terms and terms.names_members):
+            # The data knows no other owners, so those of the chargers would bear the whole site.
+            billing = logs.terms.get("billing", {})
+            logs.terms["billing"] = billing | {"sharing": billing.get("sharing", {}) | {"shares": {SITE: 1}}}
         logs.terms |= {"name": options.name} if options.name else {}
         self._timeline = timeline_of(logs, options, timezone)
         self._power_kw = lay(logs, self._timeline)
@@ -113,7 +125,7 @@ class Measured:
         """The KPIs take the power from the logs, so the site needs none."""
         scenario = Draft(document_of(self._logs, self._power_kw, self._timeline, lambda _: 0), []).scenario
         scenario.files = self._files
-        return prepare(scenario)
+        return prepare(scenario, collector=self._collector)
 
     @cached_property
     def _table(self) -> tuple[list[str], np.ndarray]:

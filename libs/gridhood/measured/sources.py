@@ -1,6 +1,7 @@
 """Measured data from where it comes: open data, plain files, or a stored site's readings."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,11 +22,16 @@ from gridhood.scenario.document import Document
 from gridhood.site.advice import some
 from gridhood.site.measurements import Measurements
 
+if TYPE_CHECKING:
+    from gridhood.providers.collector import Collector
+
 _HARDWARE = {"type", "capacity_kwh", "max_charge_kw", "max_discharge_kw", "max_kw"}
 _HARDWARE |= {"charge_efficiency", "discharge_efficiency", "initial_soc"}
 
 
-def from_files(files: Mapping[str, bytes], options: MeasuredOptions, terms: Terms | None) -> Measured:
+def from_files(
+    files: Mapping[str, bytes], options: MeasuredOptions, terms: Terms | None, collector: "Collector | None" = None
+) -> Measured:
     """Open data is known by its files' names."""
     if not files:
         raise InputError("there are no files", "Give open data, or a meter's and a session file", key="files")
@@ -33,15 +39,17 @@ def from_files(files: Mapping[str, bytes], options: MeasuredOptions, terms: Term
         logs = logs_of(Checker(Dataset(files)))
     else:
         logs = plain_logs(files, options, options.timezone or (terms.timezone if terms else "UTC"))
-    return Measured(logs, options, terms)
+    return Measured(logs, options, terms, collector)
 
 
-def from_upload(files: Mapping[str, bytes], options: str | None, terms: bytes | None) -> Measured:
+def from_upload(
+    files: Mapping[str, bytes], options: str | None, terms: bytes | None, collector: "Collector | None" = None
+) -> Measured:
     """The files that the terms name come with the others."""
     files, chosen = unzipped(files), MeasuredOptions.checked(options)
     own = Terms(Document(terms, "terms"), UploadedFiles(files)) if terms else None
     named = set(own.scenario.file_names() if own else ()) - set(chosen.plain_files)
-    return from_files({name: content for name, content in files.items() if name not in named}, chosen, own)
+    return from_files({name: content for name, content in files.items() if name not in named}, chosen, own, collector)
 
 
 def findings_in(files: Mapping[str, bytes]) -> list[Finding]:
@@ -51,7 +59,9 @@ def findings_in(files: Mapping[str, bytes]) -> list[Finding]:
     return Checker(Dataset(files)).findings
 
 
-def from_readings(terms: Terms, readings: Measurements, options: MeasuredOptions) -> Measured:
+def from_readings(
+    terms: Terms, readings: Measurements, options: MeasuredOptions, collector: "Collector | None" = None
+) -> Measured:
     """Readings hold no stays, so the KPIs of drivers stay empty."""
     logs = Logs({one.path: {} for one in terms.layout.groups}, step_s=terms.scenario.timeline.step_s)
     for one in terms.layout.devices:
@@ -66,4 +76,4 @@ def from_readings(terms: Terms, readings: Measurements, options: MeasuredOptions
         raise InputError("no power was measured in that range", "Post readings, or change the range", key="start")
     if silent := [path for path in logs.devices if path not in logs.power_kw]:
         logs.warnings.append(f"Without readings, these count only through a meter above them: {some(silent)}.")
-    return Measured(logs, options, terms)
+    return Measured(logs, options, terms, collector)

@@ -29,6 +29,11 @@ class Terms:
         self.timezone = self.scenario.spec.location.timezone
         self.layout = Layout(Resolver(self.scenario))
 
+    @property
+    def names_members(self) -> bool:
+        billing, parts = self.scenario.spec.billing, [*self.layout.groups, *self.layout.devices]
+        return bool(billing.members or billing.sharing.shares) or any(one.spec.member for one in parts)
+
     def add_to(self, logs: Logs) -> None:
         given = self.scenario.document
         logs.terms |= {key: self._dated(given[key]) for key in _KEPT if given.get(key) is not None}

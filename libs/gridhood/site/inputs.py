@@ -1,6 +1,7 @@
 """A site joined with its weather and prices: the whole truth of a run."""
 
 from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from gridhood.site.heating import with_heat_pumps
 from gridhood.site.includes import without_included
 from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
+
+if TYPE_CHECKING:
+    from gridhood.providers.collector import Collector
 
 
 @dataclass(frozen=True)
@@ -58,9 +62,9 @@ def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured:
     )
 
 
-def prepare(scenario: Scenario, seed: int | None = None) -> Inputs:
-    """Read and check everything that a run needs."""
-    return assemble(build_site(scenario, seed), pin_weather(scenario), pin_prices(scenario, seed))
+def prepare(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> Inputs:
+    """Read and check everything that a run needs. Without a `collector`, this process asks the providers."""
+    return assemble(build_site(scenario, seed), pin_weather(scenario, collector), pin_prices(scenario, seed, collector))
 
 
 def _with_output(site: Site, pinned: PinnedWeather) -> Generators:

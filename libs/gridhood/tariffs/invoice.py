@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field, ValidationError
@@ -27,6 +27,9 @@ from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.fixed import FixedCharge
 from gridhood.tariffs.tariff import Tariff
 from gridhood.timeline import to_epoch_s
+
+if TYPE_CHECKING:
+    from gridhood.providers.collector import Collector
 
 _KEPT = ("version", "location", "currency", "seed", "prices", "tariffs")
 _STEPS_S = (3600, 1800, 900, 600, 300, 60)
@@ -60,7 +63,9 @@ class InvoiceQuery(Keys):
             raise InputError("this is not JSON", "Send an object", key="options") from None
 
 
-def invoices(document: Document, files: Files, query: InvoiceQuery, meter_files: Files) -> dict[str, Any]:
+def invoices(
+    document: Document, files: Files, query: InvoiceQuery, meter_files: Files, collector: "Collector | None" = None
+) -> dict[str, Any]:
     """`document` is a scenario, of which only the location, currency, prices and tariffs are read."""
     given = document.data if isinstance(document.data, dict) else {}
     if not isinstance(given.get("tariffs"), dict) or not given["tariffs"]:
@@ -83,7 +88,7 @@ def invoices(document: Document, files: Files, query: InvoiceQuery, meter_files:
     if query.prices:
         document.data["prices"] = query.prices.model_dump(mode="json", exclude_unset=True)
         files = _Either(query.prices.file, meter_files, files)
-    inputs = prepare(Scenario(document, files))
+    inputs = prepare(Scenario(document, files), collector=collector)
     timeline, reads = inputs.timeline, []
     for source in filter(None, (query.meter, query.export)):
         reads.append(reader.series(source, "power", timeline))

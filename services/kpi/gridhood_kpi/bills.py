@@ -12,6 +12,8 @@ from gridhood.scenario.document import Document
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from gridhood_kit.http.fields import API, Id, attachment, file_answer
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.peer_collector import PeerCollector
+from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
@@ -22,8 +24,8 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 Name = Annotated[str | None, Query(max_length=2000)]
 
 
-def bill_routes(database: Database, threads: Threads) -> APIRouter:
-    router = APIRouter(prefix=API, tags=["bills"])
+def bill_routes(database: Database, peers: Peers, threads: Threads) -> APIRouter:
+    router, collector = APIRouter(prefix=API, tags=["bills"]), PeerCollector(peers, threads)
 
     async def document_of(run_id: str) -> dict[str, Any]:
         return await threads.run(
@@ -77,7 +79,7 @@ def bill_routes(database: Database, threads: Threads) -> APIRouter:
         query = InvoiceQuery.checked(options or {"meter": {"file": next(iter(contents))}})
         text, uploaded = await tariffs.read(), UploadedFiles(contents)
         return await threads.run(
-            lambda: invoices(Document(text, tariffs.filename or "tariffs"), uploaded, query, uploaded)
+            lambda: invoices(Document(text, tariffs.filename or "tariffs"), uploaded, query, uploaded, collector)
         )
 
     return router

@@ -12,6 +12,8 @@ from gridhood.kpis.query import KpiQuery
 from gridhood.measured.sources import findings_in, from_upload
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.peer_collector import PeerCollector
+from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
@@ -43,9 +45,10 @@ class MeasuredKpis(RangeKpis, DataFindings):
     warnings: list[str]
 
 
-def measured_routes(database: Database, library: Library) -> APIRouter:
+def measured_routes(database: Database, peers: Peers, library: Library) -> APIRouter:
     # A large upload must not hold up the pages of results.
     router, threads = APIRouter(prefix=API, tags=["results"]), Threads("measured", 1)
+    collector = PeerCollector(peers, threads)
 
     @router.post("/kpis/measured")
     async def assess_measured(
@@ -64,7 +67,7 @@ def measured_routes(database: Database, library: Library) -> APIRouter:
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
         contents, text = await by_name(files), await terms.read() if terms else None
         return MeasuredKpis.model_validate(
-            await threads.run(lambda: from_upload(contents, options, text).report(query))
+            await threads.run(lambda: from_upload(contents, options, text, collector).report(query))
         )
 
     @router.post("/kpis/measured/findings")

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any, BinaryIO, cast
 
 from fastapi import APIRouter
+from starlette.middleware import Middleware
 
 from gridhood.packing import pack, unpack
 from gridhood.results.recording import RunRecord, record_run
@@ -29,6 +30,7 @@ from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
+from gridhood_kpi.sizes import SmallUnlessUpload
 from gridhood_kpi.studies.keeper import Keeper
 from gridhood_kpi.studies.routes import study_routes
 from gridhood_kpi.tables import records, results
@@ -54,13 +56,16 @@ class KpiService(Service):
         await super().begin()
         self.tasks.spawn(self.keeper.keep())
 
+    def middleware(self) -> list[Middleware]:
+        return [Middleware(SmallUnlessUpload)]
+
     def routes(self) -> APIRouter:
         router, threads = APIRouter(), Threads("figures", 1)
         library = Library(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
-        router.include_router(bill_routes(self.database, threads))
+        router.include_router(bill_routes(self.database, self.peers, threads))
         router.include_router(kpi_routes(self.database, threads))
-        router.include_router(measured_routes(self.database, library))
+        router.include_router(measured_routes(self.database, self.peers, library))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(library))
         router.include_router(study_routes(self, self.keeper))

@@ -21,6 +21,7 @@ from gridhood_kit.bundles import open_bundle
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
 from gridhood_scenario.measurements import MAX_SPAN_DAYS
@@ -44,6 +45,7 @@ class Exported(Answer):
 
 def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     router, threads = APIRouter(prefix=f"{API}/scenarios", tags=["scenarios"]), service.threads
+    collector = PeerCollector(service.peers, threads)
 
     async def store(draft: Draft, request: Request, response: Response) -> Converted:
         id, text = new_id(request), await threads.run(lambda: draft.text)
@@ -54,7 +56,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     async def export(id: str, day: str | None) -> Export:
         options = ExportOptions.checked({"day": day})
         scenario = await open_bundle(service.peers, threads, (await shelf.find(id))["bundle"])
-        return await threads.run(lambda: export_scenario(scenario, prepare(scenario), options))
+        return await threads.run(lambda: export_scenario(scenario, prepare(scenario, collector=collector), options))
 
     @router.post("/from-greencharge", status_code=201)
     async def import_greencharge(
@@ -104,7 +106,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
 
         def assess() -> dict[str, Any]:
             terms = Terms(Document(scenario.text, "scenario"), scenario.files)
-            return from_readings(terms, stored, MeasuredOptions()).report(query)
+            return from_readings(terms, stored, MeasuredOptions(), collector).report(query)
 
         return await threads.run(assess)
 

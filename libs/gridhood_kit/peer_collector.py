@@ -1,0 +1,95 @@
+"""Providers' data for a service that may not reach the web: the weather and prices services fetch it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel
+
+from gridhood.packing import pack, unpack
+from gridhood.providers.collector import Collector
+from gridhood.providers.records import Record
+from gridhood.providers.skies import Spot
+from gridhood_kit.peers import Peers
+from gridhood_kit.threads import Threads
+
+_OF_PRICES = ("prices", "mix")
+
+
+class _Fetch(BaseModel):
+    kind: Literal["prices", "mix", "weather", "earlier_runs"]
+    where: str | Spot
+    start_s: int
+    end_s: int
+
+
+class _Read(BaseModel):
+    series: str
+    from_s: int
+    to_s: int
+
+
+@dataclass(frozen=True)
+class _Stored:
+    at_s: list[int]
+    records: list[Record]
+
+
+def collector_routes(collector: Collector, threads: Threads) -> APIRouter:
+    """What a `PeerCollector` calls."""
+    router = APIRouter(prefix="/internal/collector", include_in_schema=False)
+
+    @router.post("/fetch")
+    async def fetch(asked: _Fetch) -> str | None:
+        return await threads.run(getattr(collector, asked.kind), asked.where, asked.start_s, asked.end_s)
+
+    @router.post("/read")
+    async def read(asked: _Read) -> Response:
+        found = await threads.run(collector.archive.read, asked.series, asked.from_s, asked.to_s)
+        return Response(pack(_Stored(list(found), list(found.values()))), media_type="application/octet-stream")
+
+    return router
+
+
+def _service_of(kind: str) -> str:
+    return "prices" if kind in _OF_PRICES else "weather"
+
+
+class PeerCollector(Collector):
+    """For work that runs on `threads`."""
+
+    def __init__(self, peers: Peers, threads: Threads) -> None:
+        self._peers, self._threads, self.archive = peers, threads, _PeerArchive(peers, threads)
+
+    def _fetch(self, asked: _Fetch) -> str | None:
+        return self._threads.wait_for(self._peers.ask(_service_of(asked.kind), "/internal/collector/fetch", asked))
+
+    def prices(self, zone: str, start_s: int, end_s: int) -> str | None:
+        return self._fetch(_Fetch(kind="prices", where=zone, start_s=start_s, end_s=end_s))
+
+    def mix(self, zone: str, start_s: int, end_s: int) -> str | None:
+        return self._fetch(_Fetch(kind="mix", where=zone, start_s=start_s, end_s=end_s))
+
+    def weather(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+        return self._fetch(_Fetch(kind="weather", where=spot, start_s=start_s, end_s=end_s))
+
+    def earlier_runs(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+        return self._fetch(_Fetch(kind="earlier_runs", where=spot, start_s=start_s, end_s=end_s))
+
+
+class _PeerArchive:
+    def __init__(self, peers: Peers, threads: Threads) -> None:
+        self._peers, self._threads = peers, threads
+
+    def read(self, series: str, from_s: int, to_s: int) -> dict[int, Record]:
+        asked, service = _Read(series=series, from_s=from_s, to_s=to_s), _service_of(series.partition("/")[0])
+        call = self._peers.call(service, "POST", "/internal/collector/read", json=asked.model_dump())
+        stored = unpack(_Stored, self._threads.wait_for(call).content)
+        return dict(zip(stored.at_s, stored.records, strict=True))
+
+    def merge(self, series: str, records: Mapping[int, Record]) -> None:
+        raise TypeError("only the service that owns an archive writes to it")
+
+    def note(self, series: str, error: str | None) -> None:
+        raise TypeError("only the service that owns an archive writes to it")
