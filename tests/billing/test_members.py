@@ -210,3 +210,11 @@ def test_the_files_keep_names_as_text(tmp_path):
     assert (sheet["B2"].value, sheet["B2"].data_type, sheet["C2"].value) == (name, "s", 0.6)
     for page in ("statements.html", "report.html"):
         assert "=1+1&lt;b&gt;" in (tmp_path / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("owner", "bearer"), [("ann", "ann"), (None, "(the site)")])
+def test_a_guest_pays_for_charging_and_has_no_share(owner, bearer):
+    stay = {"member": "guest", "arrival": "2024-01-01T00:00", "departure": "2024-01-01T02:00", "energy_kwh": 4}
+    box = {"id": "box", "type": "charger", "max_kw": 5, "efficiency": 1, "sessions": [stay]}
+    result = run([load(owner, 1), box], {"fixed": [{"amount": 24, "per": "day"}]})
+    assert totals(result) == pytest.approx({"guest": 4 * 0.3, bearer: 2 * 0.3 + 2})

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from gridhood import InputError, check_open_data, load_measured, simulate
+from gridhood.kpis.query import KpiQuery
 from gridhood.measured.sources import findings_in, from_upload
 from tests.greencharge.pilot import CHARGE, COST, FILES, LOC, METER, PV, T, hourly, pilot
 from tests.greencharge.sites import BOX, PRICES, site
@@ -65,7 +66,9 @@ def test_a_simulation_read_back_gives_the_same_kpis(with_terms, tmp_path):
         result.open_data(name).save(tmp_path / name)
         assert check_open_data(tmp_path / name) == []
         terms = tmp_path / "terms.json" if with_terms else None
-        measured = load_measured(tmp_path / name, timezone="Europe/Oslo", terms=terms).kpis
+        read_back = load_measured(tmp_path / name, timezone="Europe/Oslo", terms=terms)
+        assert "This data is simulated" in read_back.warnings[0]
+        measured = read_back.kpis
         assert measured[kpis.index].to_dict() == pytest.approx(kpis.to_dict(), abs=1e-6, nan_ok=True)
         assert measured[UNMEASURED].isna().all()
 
@@ -119,3 +122,14 @@ def test_a_planted_fault_is_found(fault):
 def test_unusable_data_is_refused_with_its_faults():
     with pytest.raises(InputError, match=r"(?s)no usable energy log.*Too few log entries"):
         from_upload({METER: HEAD.encode()}, None, None)
+
+
+POINT = LOC.replace("LOC", "CP")
+PRIVATE = {POINT: FILES[POINT].replace("Connector\n", "Connector;Com\n").replace("}]\n", "}];Private, of E1\n")}
+
+
+@pytest.mark.parametrize("changes", [{}, PRIVATE])
+def test_a_driver_pays_for_the_car_and_not_for_the_building(changes):
+    report = from_upload(pilot(changes), None, None).report(KpiQuery.checked())
+    # The car took 6 kWh at 0.25. In its second hour the roof gave 2 kWh, of which it used two thirds.
+    assert {bill["member"]: bill["total"] for bill in report["members"]} == {"E1": 1.17, "(the site)": 1.33}

@@ -9,12 +9,11 @@ import numpy as np
 from gridhood.billing.accounts import Accounts
 from gridhood.billing.cents import apportion, to_cents
 from gridhood.billing.sharing import split
+from gridhood.billing.terms import SITE
 from gridhood.kpis.facts import Facts
 from gridhood.tariffs.charge import BillLine
 from gridhood.tariffs.tariff import Tariff
 
-# Bears what is shared, on a site that has drivers but no members.
-SITE = "(the site)"
 _COMMON, _SOLD = "Share of common use", "Share of the charging service's energy"
 
 
@@ -46,7 +45,9 @@ class MemberBills:
 
     def __init__(self, facts: Facts, accounts: Accounts) -> None:
         self._facts, self._accounts, self._rules = facts, accounts, facts.premises.billing.spec.sharing
-        self._shares = dict(self._rules.shares) or dict.fromkeys(accounts.members or [SITE], 1.0)
+        # Someone who only charges here owns no part of the plants, the fees or the common loads.
+        owners = [name for name in facts.premises.devices.members if name]
+        self._shares = dict(self._rules.shares) or dict.fromkeys(owners or [SITE], 1.0)
         self._bills: dict[str, _Bill] = defaultdict(
             _Bill, {name: _Bill() for name in [*accounts.members, *self._shares]}
         )
@@ -110,6 +111,8 @@ class MemberBills:
         for (member, bill), total in zip(self._bills.items(), totals, strict=True):
             shown = {name: line for name, line in bill.lines.items() if abs(line.amount) >= 5e-4}
             shown = shown or ({"Rounding": _Line()} if total else {})
+            if member == SITE and not shown:
+                continue
             cents = apportion([line.amount for line in shown.values()], total)
             alone = None if bill.alone is None else bill.alone + self._anyway[member]
             result.append({

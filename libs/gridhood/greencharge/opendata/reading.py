@@ -16,6 +16,7 @@ from gridhood.scenario.drafts import new_id
 from gridhood.scenario.options import step_of
 
 MEMBER_COMMENT = "Private, of "
+SIMULATED = "(simulated)"
 _TYPES = {"METRE": "load", "HC": "thermal", "WASH": "appliance", "PV": "pv", "BAT": "battery", "CP": "charger"}
 _MAX_DEPTH = 12
 
@@ -43,6 +44,8 @@ class _Reader:
         if not self.sections:
             others = [InputError(one.text, "Correct it", one.file, one.line) for one in logs.findings[:10]]
             raise InputError("there is no usable energy log", "Give LOG files of meters or devices", others=others)
+        if any(one.get("SwID", "").endswith(SIMULATED) for own in self.sections.values() for one, _ in own):
+            logs.warnings.append("This data is simulated, not measured: its SwID says so.")
         self._add_locations()
         main = {one.get("MeterID"): self.locations[name] for name, one in listed["LOC"].items()}
         if not main and len(meters := [id for owner, id in self.sections if owner == "METRE"]) == 1:
@@ -136,7 +139,7 @@ class _Reader:
                 own["v2g"], keys["max_discharge_kw"] = True, max(keys.get("max_discharge_kw", 0), back_kw)
             if booking.get("Priority"):
                 own["priority"] = max(round(min(booking["Priority"], 1) * 1000), 1)
-            if entry.get("EVID"):
+            if entry.get("EVID") not in (None, "", entry.get("CPID")):  # a nameless driver is written as the charger
                 own["member"] = entry.get("EVID")
             stated_s = booking["LFT"] if booking.get("LFT", 0) > arrival_s else None
             booked_s = booking.get("booked_s") if (booking.get("booked_s") or np.inf) < arrival_s else None

@@ -14,7 +14,7 @@ from gridhood.formats.curve import runs
 from gridhood.formats.folders import Export
 from gridhood.greencharge.opendata.coding import Entry, composite, stamp, write_entries
 from gridhood.greencharge.opendata.entries import KINDS, in_file_name
-from gridhood.greencharge.opendata.reading import MEMBER_COMMENT
+from gridhood.greencharge.opendata.reading import MEMBER_COMMENT, SIMULATED
 from gridhood.kpis.premises import Logbook, Premises
 from gridhood.site.inputs import Inputs
 from gridhood.tariffs.charge import Charge
@@ -36,7 +36,7 @@ class _Writer:
         self.timeline, self.drivers = inputs.timeline, Premises.of(inputs).drivers
         self.edges_s = self.timeline.edges_s().astype(float)
         self.common = {"EntryTime": self.edges_s[0], "Time": self.edges_s[0], "Demo": _DEMO}
-        self.common |= {"SwID": f"Gridhood {version('gridhood')} (simulated)"}
+        self.common |= {"SwID": f"Gridhood {version('gridhood')} {SIMULATED}"}
         self.files: dict[str, list[Entry]] = defaultdict(list)
         self.cars: dict[str, tuple[float, float]] = {}
         self.lost: list[str] = []
