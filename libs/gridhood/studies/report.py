@@ -19,10 +19,13 @@ def render(view: View) -> str:
 def _draw(plot: Plot) -> Chart:
     values = np.array([curve.values for curve in plot.curves], float)
     margins = np.nan_to_num(np.array([curve.margins or [0] * len(plot.x) for curve in plot.curves], float))
+    unit = plot.unit
+    if np.nan_to_num(np.abs(values) + margins).max() >= 10_000:  # longer labels do not fit beside the axis
+        values, margins, unit = values / 1000, margins / 1000, f"thousand {unit}"
     every = math.ceil(len(plot.x) * (min(max(map(len, plot.x)), 30) + 2) / _LABEL_CHARACTERS)
     ticks = [((at + 0.5) / len(plot.x), label[:30]) for at, label in enumerate(plot.x) if at % every == 0]
     low, high = extent((values - margins).ravel(), (values + margins).ravel())
-    chart = Chart(plot.title, plot.unit, low, high, ticks, f"by {plot.x_name}", height=230)
+    chart = Chart(plot.title, unit, low, high, ticks, f"by {plot.x_name}", height=230)
 
     def y(value: float) -> str:
         return f"{chart.bottom - (value - chart.low) / (chart.high - chart.low) * (chart.bottom - chart.top):.1f}"
