@@ -119,3 +119,51 @@ def test_a_removed_group_still_counts_until_the_fork():
 def test_an_edit_that_would_falsify_the_past_is_refused(before, after, cause):
     with pytest.raises(InputError, match=cause):
         fork(before, after)
+
+
+def test_a_limit_in_amps_counts_from_the_fork_on():
+    # 2.3 kW on one phase is 10 A. That is 4 A, or 0.92 kW, above 6 A, and 2 A above 8 A.
+    oven = "{id: oven, type: load, power_kw: 2.3, phases: [L2]}"
+    six, eight = (site(oven, keys=f"tariff: flat, import_limit_a: {amps}") for amps in (6, 8))
+    assert fork(site(oven), six)[0]["kpis"]["overload_kwh"] == pytest.approx(24 * 0.92)
+    assert fork(six, eight)[0]["kpis"]["overload_kwh"] == pytest.approx(24 * 0.92 + 24 * 0.46)
+    assert any("removed the limit in amps of grid" in warning for warning in fork(six, site(oven))[0]["warnings"])
+    # Spread over three phases it fits, but the first day was on one.
+    spread = six.replace(", phases: [L2]", "")
+    assert fork(six, spread)[0]["kpis"]["overload_kwh"] == pytest.approx(24 * 0.92)
+
+
+NEWER = {
+    "amps": "{id: new, type: charger, max_kw: 11, whole_amps: true, car: {phase_count: 1, max_interruptions: 1},\
+ sessions: [{arrival: 2024-06-03T22:00, departure: 2024-06-04T08:00, energy_kwh: 20}]}",
+    "pool": "{id: new, type: charger, max_kw: 2, pool: {chargers: 2}, sessions: [{arrival: 2024-06-03T22:00,\
+ departure: 2024-06-04T08:00, energy_kwh: 10}, {arrival: 2024-06-04T01:00, departure: 2024-06-04T09:00,\
+ energy_kwh: 10, booked_at: 2024-06-03T12:00}]}",
+    "taper": "{id: new, type: charger, max_kw: 4, efficiency: 1, car: {taper: {}}, sessions: [{arrival:\
+ 2024-06-03T22:00, departure: 2024-06-04T12:00, capacity_kwh: 40, arrival_soc: 0.4, target_soc: 0.9, max_soc: 0.9}]}",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("controller", ["earliest", "smart"])
+@pytest.mark.parametrize("device", NEWER.values(), ids=NEWER)
+def test_cars_get_their_energy_across_a_fork_under_a_limit_in_amps(device, controller):
+    keys = "tariff: flat, import_limit_a: 16, reserve_percent: 5"
+    kpis = fork(site(device, keys=keys), site(HOUSE, device, keys=keys), controller)[0]["kpis"]
+    assert (kpis["ev_energy_kwh"], kpis["overload_kwh"]) == pytest.approx((20, 0), abs=0.01)
+
+
+def test_an_outage_is_added_or_removed_from_the_fork_on():
+    outage = "tariff: flat, outages: [{start: 2024-06-03T22:00, end: 2024-06-04T03:00}]"
+    kpis = fork(site(HOUSE), site(HOUSE, keys=outage))[0]["kpis"]
+    assert (kpis["unserved_kwh"], kpis["overload_kwh"]) == pytest.approx((3 * 2, 0))
+    kpis = fork(site(HOUSE, keys=outage), site(HOUSE))[0]["kpis"]
+    assert (kpis["unserved_kwh"], kpis["overload_kwh"]) == pytest.approx((2 * 2, 0))
+
+
+def test_a_penalty_is_added_or_removed_from_the_fork_on():
+    timed = "timed_limits: [{start: 2024-06-03T22:00, end: 2024-06-04T03:00, import_kw: 1, penalty_per_kwh: 2}]"
+    kpis = fork(site(HOUSE), site(HOUSE, keys=f"tariff: flat, {timed}"))[0]["kpis"]
+    assert kpis["penalty_cost"] == pytest.approx(3 * 1 * 2)
+    kpis = fork(site(HOUSE, keys=f"tariff: flat, {timed}"), site(HOUSE))[0]["kpis"]
+    assert kpis["penalty_cost"] == pytest.approx(2 * 1 * 2)

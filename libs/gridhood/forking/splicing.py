@@ -21,6 +21,7 @@ from gridhood.site.building import Devices
 from gridhood.site.inputs import Inputs
 from gridhood.site.resolver import Notes
 from gridhood.site.series_set import SeriesSet
+from gridhood.site.timed import Outages, SoftLimits
 from gridhood.site.tree import Tree
 
 
@@ -69,6 +70,12 @@ def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
     ]
     if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
         remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
+    fused = [{tree.paths[one] for one in tree.phases.fused} if tree.phases else set() for tree in (old.tree, new.tree)]
+    if freed := sorted((fused[0] - fused[1]) & set(new.tree.paths)):
+        remarks.append(
+            f"The fork removed the limit in amps of {some(freed)}, so overload of a single phase until then is not "
+            "counted. Raise the limit instead to keep it in the result."
+        )
     return remarks
 
 
@@ -109,9 +116,32 @@ def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
     return replace(
         new,
         phases=phases,
+        outages=_outages(old.outages, new.outages, step),
+        soft_limits=_soft_limits(old, new, step),
         import_limit_kw=limits(old.import_limit_kw, new.import_limit_kw),
         export_limit_kw=limits(old.export_limit_kw, new.export_limit_kw),
     )
+
+
+def _outages(old: Outages | None, new: Outages | None, step: int) -> Outages | None:
+    """The original's until the fork, and the edited site's from then on."""
+    parts = []
+    if new:
+        parts.append((replace(new, first=np.maximum(new.first, step)), new.stop > step))
+    if old:
+        parts.append((replace(old, stop=np.minimum(old.stop, step)), old.first < step))
+    return stacked(*parts, but=("assumed_steps",)) if parts else None
+
+
+def _soft_limits(old: Tree, new: Tree, step: int) -> SoftLimits | None:
+    """The original's until the fork, in the groups that are still there, and the edited site's from then on."""
+    parts = []
+    if now := new.soft_limits:
+        parts.append((replace(now, first=np.maximum(now.first, step)), now.stop > step))
+    if was := old.soft_limits:
+        group = places(old.paths, new.paths)[was.group]
+        parts.append((replace(was, group=group, stop=np.minimum(was.stop, step)), (was.first < step) & (group >= 0)))
+    return stacked(*parts) if any(rows.any() for _, rows in parts) else None
 
 
 def _batteries(old: Inputs, new: Inputs, device: Ints, devices: Devices) -> Batteries:
