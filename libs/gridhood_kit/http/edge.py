@@ -6,6 +6,7 @@ from collections.abc import Callable
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gridhood_kit import metrics
@@ -14,6 +15,7 @@ from gridhood_kit.http.problems import Problem, unavailable
 from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
 
+_STARTING = "Gridhood is starting. This page opens by itself when it is ready."
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
 # A lower size limit for one request, set once its caller and route are known.
 MAX_BYTES_KEY = "gridhood.max_body_bytes"
@@ -64,6 +66,8 @@ class Edge:
                 return None
             except Unavailable as error:
                 response = unavailable(error)
+                if not self._is_started() and "text/html" in headers.get("accept", ""):
+                    response = PlainTextResponse(_STARTING, 503, {"refresh": "2", "retry-after": "2"})
             except HTTPException as error:
                 response = Problem(error.status_code, error.detail).response()
             except Exception:
