@@ -6,6 +6,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+import gridhood
+from gridhood import plugins
 from tests.web.browsing import MARKUP, assert_accessible, downloaded_rows, screenshots, settle
 from tests.web.sites import YARD, Editor
 
@@ -240,6 +242,38 @@ def test_a_site_of_many_parts_shows_some_and_finds_the_rest(page, api):
     expect(editor.field("Name")).to_have_value("flat 499")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+class Waterwheel:
+    def __init__(self, litres_a_second):
+        self.power_kw = litres_a_second / 100
+
+    def device(self, time):
+        return {"type": "pv", "power_kw": self.power_kw}
+
+
+class Sauna:
+    def __init__(self, stove_kw):
+        self.stove_kw = stove_kw
+
+    def device(self, time):
+        return {"type": "load", "power_kw": (time.hour == 19) * self.stove_kw}
+
+
+def test_a_developers_own_supplier_and_consumer_are_edited_and_run(page, api, monkeypatch):
+    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins._registered})
+    gridhood.register("waterwheel", Waterwheel)
+    gridhood.register("sauna", Sauna)
+    devices = """power_kw: 2}
+    - {id: wheel, type: waterwheel, litres_a_second: 50}
+    - {id: cabin, type: sauna, stove_kw: 6}"""
+    editor = Editor(page, api, YARD.replace("power_kw: 2}", devices), "?at=grid/cabin")
+    expect(editor.field("Stove (kW)")).to_have_value("6")
+    expect(page.locator(".pane")).not_to_contain_text(re.compile("Power|Use per year"))
+    editor.field("Stove (kW)").fill("9")
+    assert by_id(editor.save()["grid"])["cabin"] == {"id": "cabin", "type": "sauna", "stove_kw": 9}
+    # 24 hours of 2 kW less the wheel's 0.5 kW, and one hour of 9 kW.
+    assert api.kpis(api.start(editor.id))["uncontrolled"]["import_kwh"] == pytest.approx(45)
 
 
 def test_a_device_type_that_the_schema_gains_gets_its_form(page, api):

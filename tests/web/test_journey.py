@@ -135,3 +135,13 @@ def test_unsaved_work_outlasts_a_restart_and_a_sign_out_and_users_are_managed(wa
     page.get_by_label("Password").fill("a long made-up password")
     press(page, "Sign in")
     expect(page.get_by_role("button", name="board")).to_be_visible()
+
+    expect(page.get_by_role("button", name="Run it")).to_have_count(0)
+    press(page, "Sites", "link")
+    expect(page.get_by_role("button", name="Export One home")).to_be_visible()
+    expect(page.get_by_role("button", name=re.compile("Delete|Import"))).to_have_count(0)
+    press(page, "One home", "link")
+    expect(page.get_by_label("Import limit (kW)")).to_be_disabled()
+    expect(page.get_by_role("button", name=re.compile("^(Save|Run|Add)"))).to_have_count(0)
+    page.goto("/runs/new")
+    expect(page.get_by_text("To start a run, ask for the editor role")).to_be_visible()

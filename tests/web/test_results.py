@@ -106,3 +106,14 @@ def test_limits_stays_the_plan_and_the_forecast(page, results):
     expect(page.get_by_role("listitem").filter(has_text="cars take")).to_contain_text("12.0 kWh at 0.100 EUR")
     show("Forecast")
     assert columns(page, "History and forecast")["Homes and buildings, forecast (kW)"] == ["1"] * 6
+
+
+def test_a_phone_shows_the_current_tab_and_a_lost_run_leads_to_the_others(watched, results):
+    page = watched.page
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(f"{results}/forecast")
+    expect(page.get_by_role("link", name="Forecast", exact=True)).to_be_in_viewport(ratio=0.9)
+    watched.allow("status of 404")
+    page.goto("/runs/gone/results")
+    page.get_by_role("link", name="Go to Runs").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Runs")

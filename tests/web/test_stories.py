@@ -5,11 +5,10 @@ from pathlib import Path
 
 KINDS = "web/test_editor.py::test_each_kind_is_added_changed_and_deleted"
 MAP = "web/test_editor.py::test_the_site_and_its_devices_are_placed_on_a_map_without_tiles"
-NEW_TYPE = "web/test_editor.py::test_a_device_type_that_the_schema_gains_gets_its_form"
+NEW_TYPE = "web/test_editor.py::test_a_developers_own_supplier_and_consumer_are_edited_and_run"
 BATTERY = "web/test_runs.py::test_the_battery_runs_down_and_the_shortfall_is_an_alert"
 SOURCES = "web/test_results.py::test_supply_and_demand_by_source_down_to_one_device"
 SUMMARY = "web/test_results.py::test_the_summary_compares_controllers_over_any_window"
-PLAN = "web/test_results.py::test_limits_stays_the_plan_and_the_forecast"
 WEATHER = "providers/test_runs.py::test_fetched_weather_gives_what_its_saved_answer_does_and_brings_its_forecasts"
 CASE = "domain/test_cases.py::test_a_case_gives_its_worked_answer"
 
@@ -27,8 +26,8 @@ STORIES = {
     11: ("Simulate on real weather", WEATHER),
     12: ("Simulate on saved weather", WEATHER),
     13: ("Forecast supply and demand", "web/test_data_and_system.py::test_a_forecast_is_shown_against_what_happened"),
-    14: ("A developer adds a kind of supplier (only the editor's side is shown)", NEW_TYPE),
-    15: ("A developer adds a kind of consumer (only the editor's side is shown)", NEW_TYPE),
+    14: ("A developer adds a kind of supplier", NEW_TYPE),
+    15: ("A developer adds a kind of consumer", NEW_TYPE),
     16: ("Run with no main grid", f"{CASE}[island]"),
     17: ("Be alerted when supply falls short", BATTERY),
     18: ("Store a surplus", f"{CASE}[island]"),
@@ -45,13 +44,13 @@ STORIES = {
     29: ("Add a battery on the page", KINDS),
     30: ("Change a battery and its place", MAP),
     31: ("Delete a battery on the page", KINDS),
-    32: ("See a dashboard of charts", SUMMARY),
+    32: ("See a dashboard of charts", SOURCES),
     33: ("Choose a chart's sources", SOURCES),
     34: ("See one supplier's output", SOURCES),
     35: ("See one consumer's demand", SOURCES),
-    36: ("See supply and demand summed up", SUMMARY),
+    36: ("See supply and demand summed up", SOURCES),
     37: ("Put off appliances at peak times", f"{CASE}[appliances-and-heater]"),
-    38: ("Adapt demand to the price", PLAN),
+    38: ("Adapt demand to the price", SUMMARY),
     39: ("See a zone's prices", "web/test_data_and_system.py::test_a_zones_prices_are_shown_with_filled_values_marked"),
     40: ("Optimise the battery for prices", f"{CASE}[battery-arbitrage]"),
     41: ("Shift demand", f"{CASE}[published-microgrid]"),

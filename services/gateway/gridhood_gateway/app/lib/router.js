@@ -129,7 +129,12 @@ async function build(route, page) {
     return await module.default(page);
   } catch (error) {
     if (error instanceof ApiError && error.mayPass) setTimeout(page.reload, RETRY_MS);
-    return page.signal.aborted ? null : [heading, failed(error, page.reload)];
+    if (page.signal.aborted) return null;
+    const state = failed(error, page.reload);
+    const list = app.routes.find(({ menu }) => menu && menu === route.under);
+    if (list && error instanceof ApiError && error.status === 404)
+      state.append(h("a", { class: "button", href: list.path }, `Go to ${list.menu}`));
+    return [heading, state];
   }
 }
 

@@ -8,6 +8,7 @@ import { navigate } from "../lib/router.js";
 import { dialog } from "../ui/dialog.js";
 import { dropZone } from "../ui/drop.js";
 import { button, card, linkButton, notice, pageHeader } from "../ui/parts.js";
+import { forEditors } from "../ui/roles.js";
 import { empty, region } from "../ui/states.js";
 import { table } from "../ui/table.js";
 import { fileNames } from "./site/files.js";
@@ -38,10 +39,10 @@ export default function sites({ signal }) {
       unseen: true,
       numeric: true,
       cell: (site) => [
-        linkButton("Run", `/runs/new?site=${site.id}`, { kind: "quiet", icon: "play" }),
+        forEditors(linkButton("Run", `/runs/new?site=${site.id}`, { kind: "quiet", icon: "play" })),
         button(`Export ${site.name}`, () => exportSite(site.id), { kind: "icon", icon: "download" }),
         button(`${site.name} for GreenCharge`, () => exportGreenCharge(site), { kind: "icon", icon: "file" }),
-        button(`Delete ${site.name}`, () => remove(site), { kind: "icon", icon: "trash" }),
+        forEditors(button(`Delete ${site.name}`, () => remove(site), { kind: "icon", icon: "trash" })),
       ],
     },
   ];
@@ -76,16 +77,18 @@ export default function sites({ signal }) {
   return [
     pageHeader("Sites", {
       lead: "A site is a place with its homes, devices, limits and tariffs.",
-      actions: [
+      actions: forEditors([
         button("Import from GreenCharge", importGreenCharge, { icon: "upload" }),
         linkButton("New site", "/", { kind: "primary", icon: "plus" }),
-      ],
+      ]),
     }),
     card({}, list),
-    dropZone(
-      "Import a site",
-      "Choose or drop its YAML or JSON file, together with any data files that it names.",
-      take,
+    forEditors(
+      dropZone(
+        "Import a site",
+        "Choose or drop its YAML or JSON file, together with any data files that it names.",
+        take,
+      ),
     ),
     refusal,
   ];

@@ -134,7 +134,16 @@ export function segmented(label, options, value, onChange) {
 export function tabs(label, links, current = location.pathname) {
   const isCurrent = (/** @type {string} */ href) => href === current || href.split("?")[0] === current;
   const items = links.map(([text, href]) => h("a", { href, "aria-current": isCurrent(href) ? "page" : null }, text));
-  return h("nav", { class: "tabs", "aria-label": label }, items);
+  const row = h("nav", { class: "tabs", "aria-label": label }, items);
+  // On a phone the row scrolls sideways, and the current tab could be out of sight.
+  const placed = new ResizeObserver(() => {
+    if (!row.isConnected) return;
+    const own = items.find((item) => item.ariaCurrent)?.getBoundingClientRect();
+    if (own) row.scrollLeft += own.left + own.width / 2 - innerWidth / 2;
+    placed.disconnect();
+  });
+  placed.observe(row);
+  return row;
 }
 
 const toasts = h("div", { class: "toasts", role: "status" });

@@ -6,6 +6,7 @@ import { count } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
 import { dropZone } from "../../ui/drop.js";
 import { button, card, field, notice, select } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { explain, loading } from "../../ui/states.js";
 import { billCards } from "../kpis/bills.js";
 import { dashboard, historyUnit } from "../kpis/dashboard.js";
@@ -162,7 +163,7 @@ export default async function measured(page) {
         card({
           title: "What would smart control have done?",
           note: "Make a site with this demand and these stays, and run it under each controller.",
-          actions: button("Turn into a site", convert, { kind: "primary" }),
+          actions: forEditors(button("Turn into a site", convert, { kind: "primary" })),
         }),
     ];
   }

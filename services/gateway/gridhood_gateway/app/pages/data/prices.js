@@ -5,6 +5,7 @@ import { fill, h } from "../../lib/dom.js";
 import { count, dateTime, isoTime, quantity } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { badge, button, card, field, notice, select, stat } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { chosenDays, dayFields, frame, freshness } from "./frame.js";
@@ -51,7 +52,7 @@ export default async function prices(page) {
       drawCollecting();
       held.refresh();
     }
-    fill(collecting, zone && button(zone.collecting ? "Stop collecting" : "Collect every day", toggle));
+    fill(collecting, zone && forEditors(button(zone.collecting ? "Stop collecting" : "Collect every day", toggle)));
   }
 
   /** @type {import("../../ui/table.js").Column<any>[]} */

@@ -9,6 +9,7 @@ import { navigate } from "../../lib/router.js";
 import { chart } from "../../ui/chart.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, card, field, notice, segmented, select } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { chosenDays, dayFields, frame, freshness } from "./frame.js";
@@ -48,7 +49,8 @@ export default async function weather(page) {
       title: "Actions",
       unseen: true,
       numeric: true,
-      cell: (one) => button(`Stop collecting at ${placeName(one)}`, () => remove(one), { kind: "icon", icon: "trash" }),
+      cell: (one) =>
+        forEditors(button(`Stop collecting at ${placeName(one)}`, () => remove(one), { kind: "icon", icon: "trash" })),
     },
   ];
   const list = region(
@@ -61,7 +63,7 @@ export default async function weather(page) {
   );
   return [
     frame(),
-    card({ title: "Collectors", actions: button("Add a place", add, { icon: "plus" }) }, list),
+    card({ title: "Collectors", actions: forEditors(button("Add a place", add, { icon: "plus" })) }, list),
     current && details(page, current),
   ];
 }

@@ -116,7 +116,15 @@ function notes(view, { runs, made_up: madeUp }) {
     h(
       "ul",
       { class: "notes" },
-      [...view.outline.remarks, ...warnings, ...madeUp].map((text) => h("li", null, text)),
+      [...view.outline.remarks, ...warnings, ...madeUp].map((text) =>
+        h(
+          "li",
+          null,
+          text
+            .split("`")
+            .map((/** @type {string} */ part, /** @type {number} */ at) => (at % 2 ? h("code", null, part) : part)),
+        ),
+      ),
     ),
     h(
       "div",

@@ -3,6 +3,8 @@
 import { api } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { card, field, linkButton, segmented, select } from "../../ui/parts.js";
+import { loadPlotly } from "../../ui/plot.js";
+import { forEditors } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { runHeader, runStyles, runTabs } from "../run/frame.js";
 import { shortPath } from "../run/words.js";
@@ -87,6 +89,8 @@ export const resultPage = (content) => async (/** @type {Page} */ page) => {
       card({}, empty("There is no result", `It is there once a run is done, and this one is ${run.status}.`, watch)),
     ];
   }
+  // Plotly takes longer than the data, so the two load side by side. A chart reports a failure.
+  loadPlotly().catch(() => {});
   const view = new View(page, run, await api.get(`/results/${run.id}/outline`, { signal }));
   answerPicks(signal);
   const links = h("div", null, runTabs(run, page.query));
@@ -94,7 +98,7 @@ export const resultPage = (content) => async (/** @type {Page} */ page) => {
   const compare = new URLSearchParams({ a: run.forked_from?.run_id ?? run.id, ...(run.forked_from && { b: run.id }) });
   const actions = [
     linkButton(run.forked_from ? "Compare with the original" : "Compare", `/compare?${compare}`),
-    linkButton("Fork", `/runs/${run.id}/fork`, { icon: "fork" }),
+    forEditors(linkButton("Fork", `/runs/${run.id}/fork`, { icon: "fork" })),
     linkButton("Report", `/api/v1/results/${run.id}/report.html`, { icon: "download", download: true }),
   ];
   return [runHeader(run, actions), links, await content(view)];

@@ -5,6 +5,7 @@ import { fill, h } from "../../lib/dom.js";
 import { dateTime, duration, wallClock } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, field, linkButton, meter, select, statusBadge, toast } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { explain } from "../../ui/states.js";
 import { SPEEDS } from "./words.js";
 
@@ -78,6 +79,6 @@ export function controls(first, onChange) {
   }
 
   show(run);
-  const buttons = h("div", { class: "row" }, results, pause, resume, step, runTo, speed, fork, stop);
+  const buttons = h("div", { class: "row" }, results, forEditors([pause, resume, step, runTo, speed, fork, stop]));
   return Object.assign(h("section", { class: "card clock", "aria-label": "Clock" }, face, buttons), { show });
 }

@@ -5,6 +5,7 @@ import { h } from "../../lib/dom.js";
 import { ago, wallClock, wallMs } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
 import { button, card, checkbox, field, pageHeader, select } from "../../ui/parts.js";
+import { isViewer, viewerNotice } from "../../ui/roles.js";
 import { runStyles } from "./frame.js";
 
 /** @param {import("../../lib/router.js").Page} page */
@@ -53,5 +54,8 @@ export default async function (page) {
       button("Edit the site first", edit, { icon: "edit" }),
     ),
   );
-  return [pageHeader(`Fork ${run.name}`, { lead, back: ["The run", `/runs/${run.id}`] }), card({}, form)];
+  return [
+    pageHeader(`Fork ${run.name}`, { lead, back: ["The run", `/runs/${run.id}`] }),
+    isViewer() ? viewerNotice("fork a run") : card({}, form),
+  ];
 }

@@ -2,7 +2,9 @@
 
 import { ApiError, api } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
+import { wallClock } from "../../lib/format.js";
 import { linkButton, notice } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
 import { controls, hasEnded } from "./controls.js";
 import { runHeader, runStyles, runTabs } from "./frame.js";
@@ -52,7 +54,11 @@ function unlessNotBegun(error) {
 
 /** @param {any} run */
 function failure(run) {
-  const edit = h("p", null, linkButton("Edit the site", `/sites/${run.scenario_id}`, { icon: "edit" }));
+  // A mended site goes back to the fork, which would otherwise become a new run from the start.
+  const origin = run.forked_from;
+  const then = origin && `/runs/${origin.run_id}/fork?time=${wallClock(origin.time)}`;
+  const site = `/sites/${run.scenario_id}${then ? `?${new URLSearchParams({ then })}` : ""}`;
+  const edit = forEditors(h("p", null, linkButton("Edit the site", site, { icon: "edit" })));
   return notice(
     "bad",
     h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), run.error), edit),

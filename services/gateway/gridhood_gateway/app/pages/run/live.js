@@ -5,6 +5,7 @@ import { h } from "../../lib/dom.js";
 import { clock, kw, quantity } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, card, field, notice, stat } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 
@@ -60,7 +61,7 @@ export function liveCard({ signal }, run) {
       title: "Link",
       unseen: true,
       minor: true,
-      cell: (one) => one.type === "charger" && button("Driver's link…", () => offerLink(one.path)),
+      cell: (one) => one.type === "charger" && forEditors(button("Driver's link…", () => offerLink(one.path))),
     },
   ];
   /** @type {import("../../ui/table.js").Column<any>[]} */

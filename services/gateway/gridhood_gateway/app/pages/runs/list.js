@@ -5,6 +5,7 @@ import { h } from "../../lib/dom.js";
 import { ago, period } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, button, card, linkButton, meter, pageHeader, statusBadge } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
 import { pager, table } from "../../ui/table.js";
 import { hasEnded } from "../run/controls.js";
@@ -31,7 +32,8 @@ export default async function (page) {
       unseen: true,
       numeric: true,
       cell: (/** @type {any} */ run) =>
-        hasEnded(run) && button(`Delete the run of ${run.name}`, () => remove(run), { kind: "icon", icon: "trash" }),
+        hasEnded(run) &&
+        forEditors(button(`Delete the run of ${run.name}`, () => remove(run), { kind: "icon", icon: "trash" })),
     },
   ];
   const list = region(
@@ -43,7 +45,7 @@ export default async function (page) {
         : empty(
             "No runs yet",
             "Run a site to see what smart control would do for it.",
-            linkButton("Choose a site", "/"),
+            forEditors(linkButton("Choose a site", "/")),
           ),
   );
 
@@ -65,7 +67,7 @@ export default async function (page) {
 
   const actions = [
     linkButton("Compare two runs", "/compare"),
-    linkButton("New run", "/runs/new", { kind: "primary", icon: "play" }),
+    forEditors(linkButton("New run", "/runs/new", { kind: "primary", icon: "play" })),
   ];
   return [pageHeader("Runs", { actions }), card({}, list)];
 }
@@ -78,5 +80,6 @@ function title(run) {
     run.name ?? run.scenario_id,
   );
   const version = run.scenario_version > 1 && h("small", null, ` version ${run.scenario_version}`);
-  return [link, version, " ", run.forked_from && badge("Fork", "plain", "fork")];
+  const started = h("small", { class: "phone-only" }, `Started ${ago(run.created_at)}`);
+  return [link, version, " ", run.forked_from && badge("Fork", "plain", "fork"), started];
 }

@@ -5,6 +5,7 @@ import { h } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, card, checkbox, field, linkButton, pageHeader, select, toast } from "../../ui/parts.js";
+import { isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { runStyles } from "../run/frame.js";
 import { SPEEDS } from "../run/words.js";
@@ -25,6 +26,7 @@ export default async function (page) {
     lead: "Each controller goes through the same days, so that they can be compared.",
     back: ["Runs", "/runs"],
   });
+  if (isViewer()) return [header, viewerNotice("start a run")];
   const id = query.get("site") ?? sites[0]?.id;
   if (!id)
     return [
@@ -45,7 +47,7 @@ export default async function (page) {
       "span",
       null,
       h("strong", null, name),
-      " ",
+      " · ",
       h("span", { class: "muted" }, PRESETS[name] ?? "Defined in this site."),
     );
     return checkbox(label, chosen.has(name), (checked) => (checked ? chosen.add(name) : chosen.delete(name)));

@@ -5,6 +5,7 @@ import { mappingFields, valueField } from "../../form/form.js";
 import { forms, isMapping, keyName, pick, words } from "../../form/schema.js";
 import { fill, h } from "../../lib/dom.js";
 import { button, card } from "../../ui/parts.js";
+import { forEditors, lockedForViewers } from "../../ui/roles.js";
 import { askWhatToAdd, deviceForms, partActions } from "./actions.js";
 import { partAtFault, sectionEntry, tree } from "./outline.js";
 import { allParts, kindName, STARTERS } from "./parts.js";
@@ -82,7 +83,7 @@ export function buildView(editor, signal) {
   }
 
   function drawPane() {
-    fill(pane, section ? sectionCard(section) : partCard(current()));
+    fill(pane, lockedForViewers(section ? sectionCard(section) : partCard(current())));
     markFaults(pane, draft.faults);
   }
 
@@ -101,7 +102,9 @@ export function buildView(editor, signal) {
     const choices = part.isGroup
       ? forms(root, part.parent ? root.$defs.GroupSpec : root.properties.grid)
       : deviceForms(root);
-    const form = choices[pick(choices, part.settings)];
+    const isPlugIn =
+      !part.isGroup && part.settings.type && !choices.some((one) => one.properties.type.const === part.kind);
+    const form = isPlugIn ? plugInForm(root, part.kind) : choices[pick(choices, part.settings)];
     const starter = Object.values(STARTERS).find(({ type }) => type === part.kind) ?? {};
     const isMeasured = part.settings.power_kw !== undefined;
     const first = ["id", "count", ...(part.isGroup ? GROUP_KEYS : isMeasured ? [] : Object.keys(starter)), "power_kw"];
@@ -133,10 +136,20 @@ export function buildView(editor, signal) {
   const side = h(
     "div",
     { class: "stack side" },
-    card({ title: "Groups and devices", actions: button("Add", add, { icon: "plus" }) }, outline),
+    card({ title: "Groups and devices", actions: forEditors(button("Add", add, { icon: "plus" })) }, outline),
     card({ title: "Settings" }, settings),
   );
   return Object.assign(h("div", { class: "builder" }, side, pane), { showFault });
+}
+
+/** The schema does not know a plug-in's own keys, so they show as they are written. @param {Schema} root @param {string} type */
+function plugInForm(root, type) {
+  const { id, count, location, member, labels, phases } = root.$defs.GroupSpec.properties;
+  return {
+    type: "object",
+    required: ["id"],
+    properties: { id, type: { const: type }, count, location, member, labels, phases },
+  };
 }
 
 /** The schema lets a model hold anything. It gets the form of a device or a car, with no key required but the type. @param {Schema} root @param {string} name */

@@ -6,6 +6,7 @@ import { bytes } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { dropZone } from "../../ui/drop.js";
 import { badge, button, card } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { table } from "../../ui/table.js";
 import { previewFile } from "./preview.js";
 
@@ -83,7 +84,13 @@ export function filesView(editor) {
         numeric: true,
         cell: ({ name }) => [
           button(`See how ${name} is read`, () => previewFile(draft, { file: name }), { kind: "icon", icon: "chart" }),
-          button(`Delete ${name}`, () => remove(name), { kind: "icon", icon: "trash", disabled: used.includes(name) }),
+          forEditors(
+            button(`Delete ${name}`, () => remove(name), {
+              kind: "icon",
+              icon: "trash",
+              disabled: used.includes(name),
+            }),
+          ),
         ],
       },
     ];
@@ -103,5 +110,5 @@ export function filesView(editor) {
   draw();
   const note = "To use one, set a device's power or sessions, the prices or the weather to File.";
   const drop = dropZone("Upload data files", "or drop them here: CSV, Excel, Parquet, JSON, EPW or ENTSO-E", take);
-  return card({ title: "Data files", note }, drop, list);
+  return card({ title: "Data files", note }, forEditors(drop), list);
 }

@@ -7,6 +7,7 @@ import { listen } from "../../lib/events.js";
 import { count } from "../../lib/format.js";
 import { localAddress, navigate } from "../../lib/router.js";
 import { badge, button, notice, pageHeader, tabs } from "../../ui/parts.js";
+import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { buildView } from "./build.js";
 import { Draft } from "./draft.js";
@@ -90,7 +91,7 @@ export default async function siteEditor(page) {
   const title = pageHeader("", {
     back: ["Sites", "/sites"],
     lead: header,
-    actions: [undoButton, saveButton, goButton],
+    actions: forEditors([undoButton, saveButton, goButton]),
   });
 
   function drawFrame() {
@@ -103,6 +104,7 @@ export default async function siteEditor(page) {
     const isOvertaken = latestVersion > draft.version && saveButton.ariaBusy !== "true" && goButton.ariaBusy !== "true";
     fill(
       notices,
+      isViewer() && viewerNotice("change this site"),
       isOvertaken &&
         notice("warn", `Someone else has saved version ${latestVersion} since you opened this site. `, toNewest),
       isEarlier &&

@@ -5,6 +5,7 @@ import { keyName } from "../../form/schema.js";
 import { fill, h } from "../../lib/dom.js";
 import { map } from "../../ui/map.js";
 import { button, card, field, select } from "../../ui/parts.js";
+import { forEditors, isViewer } from "../../ui/roles.js";
 import { allParts } from "./parts.js";
 
 /** @import { Path } from "../../form/schema.js" */
@@ -35,7 +36,7 @@ export function placesView({ draft, page }, signal) {
 
   /** @param {import("../../ui/map.js").Place} place @param {string} [key] */
   function onPlace(place, key = keyName(current.path)) {
-    draft.set(find(key).path, { ...draft.get(find(key).path), ...place });
+    if (!isViewer()) draft.set(find(key).path, { ...draft.get(find(key).path), ...place });
     onSelect(key);
   }
 
@@ -44,6 +45,7 @@ export function placesView({ draft, page }, signal) {
       const input = h("input", {
         name: key,
         size: 12,
+        readonly: isViewer(),
         value: draft.get([...current.path, key]) ?? "",
         placeholder: "as its group",
       });
@@ -65,7 +67,7 @@ export function placesView({ draft, page }, signal) {
       field("What to place", chooser),
       coordinate("latitude", "Latitude (° north)"),
       coordinate("longitude", "Longitude (° east)"),
-      current !== site && draft.get(current.path) && button("Take it off the map", clear),
+      current !== site && draft.get(current.path) && forEditors(button("Take it off the map", clear)),
     );
   }
 

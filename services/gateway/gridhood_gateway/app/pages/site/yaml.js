@@ -4,6 +4,7 @@ import { download } from "../../lib/csv.js";
 import { h } from "../../lib/dom.js";
 import { dropZone } from "../../ui/drop.js";
 import { button, card } from "../../ui/parts.js";
+import { forEditors, isViewer } from "../../ui/roles.js";
 
 /** Windows programs also save text as UTF-16 or in a code page. @param {Blob} file */
 export async function readText(file) {
@@ -20,6 +21,7 @@ export async function readText(file) {
 export function yamlView({ draft }, signal) {
   const text = h("textarea", {
     "aria-label": "The site as YAML",
+    readonly: isViewer(),
     wrap: "off",
     spellcheck: "false",
     autocapitalize: "off",
@@ -55,7 +57,7 @@ export function yamlView({ draft }, signal) {
       actions: button("Export", save, { icon: "download" }),
     },
     h("div", { class: "code" }, gutter, text),
-    dropZone("Replace it with a file", "or drop one here", load, { multiple: false, small: true }),
+    forEditors(dropZone("Replace it with a file", "or drop one here", load, { multiple: false, small: true })),
   );
   return Object.assign(element, { showFault });
 }

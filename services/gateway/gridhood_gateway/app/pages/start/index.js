@@ -6,10 +6,14 @@ import { ago, count, period } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
 import { icon } from "../../ui/icons.js";
 import { button, card, linkButton, meter, statusBadge } from "../../ui/parts.js";
+import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
 import { shortForm } from "./short-form.js";
 
 const RECENT = 6;
+// The everyday sites come before those that repeat a study.
+const FIRST_EXAMPLES = ["street", "garage", "flats", "home", "oslo-garage", "island"];
+const rank = (/** @type {{id: string}} */ { id }) => FIRST_EXAMPLES.toReversed().indexOf(id);
 /** @type {Record<string, [string, string?]>} */
 const DEVICES = {
   load: ["load"],
@@ -33,7 +37,7 @@ export default async function start({ signal }) {
   const examples = region(
     { signal },
     () => api.all("/examples", { signal }),
-    (items) => h("div", { class: "columns examples" }, items.map(example)),
+    (items) => h("div", { class: "columns examples" }, items.toSorted((a, b) => rank(b) - rank(a)).map(example)),
   );
   return [
     h(
@@ -49,10 +53,16 @@ export default async function start({ signal }) {
     h(
       "div",
       { class: "start" },
-      shortForm(),
+      isViewer()
+        ? card(
+            { title: "Sites" },
+            viewerNotice("describe or run a site"),
+            h("p", null, linkButton("See the sites", "/sites")),
+          )
+        : shortForm(),
       card({ title: "Recent runs", actions: linkButton("All runs", "/runs", { kind: "quiet" }) }, runs),
     ),
-    h("section", { class: "stack" }, h("h2", null, "Or begin with an example"), examples),
+    forEditors(h("section", { class: "stack" }, h("h2", null, "Or begin with an example"), examples)),
   ];
 }
 

@@ -5,6 +5,7 @@ import { h } from "../../lib/dom.js";
 import { ago } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, card, linkButton, meter, pageHeader, statusBadge } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { isOpen, KINDS, share } from "./kinds.js";
@@ -33,7 +34,7 @@ export default async function ({ signal }) {
       numeric: true,
       cell: (study) =>
         !isOpen(study) &&
-        button(`Delete the study of ${study.name}`, () => remove(study), { kind: "icon", icon: "trash" }),
+        forEditors(button(`Delete the study of ${study.name}`, () => remove(study), { kind: "icon", icon: "trash" })),
     },
   ];
   const list = region(
@@ -52,6 +53,6 @@ export default async function ({ signal }) {
     return dialog("Delete this study?", text, { confirm: "Delete", danger: true, action });
   }
 
-  const actions = linkButton("New study", "/studies/new", { kind: "primary", icon: "play" });
+  const actions = forEditors(linkButton("New study", "/studies/new", { kind: "primary", icon: "play" }));
   return [pageHeader("Studies", { lead: "Questions that take many runs to answer.", actions }), card({}, list)];
 }

@@ -4,6 +4,7 @@ import { api } from "../../lib/api.js";
 import { h, useStyles } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
 import { button, card, field, linkButton, pageHeader, segmented, select } from "../../ui/parts.js";
+import { isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { FORMS } from "./forms.js";
 import { KINDS } from "./kinds.js";
@@ -13,6 +14,7 @@ export default async function ({ signal, query }) {
   const [sites] = await Promise.all([api.all("/scenarios", { signal }), useStyles("studies.css")]);
   const kind = Object.keys(KINDS).find((one) => one === query.get("kind")) ?? "capacity";
   const header = pageHeader("New study", { lead: KINDS[kind].asks, back: ["Studies", "/studies"] });
+  if (isViewer()) return [header, viewerNotice("start a study")];
   const id = query.get("site") ?? sites[0]?.id;
   if (!id)
     return [

@@ -4,6 +4,7 @@ import { api, apiUrl } from "../../lib/api.js";
 import { h, useStyles } from "../../lib/dom.js";
 import { chart } from "../../ui/chart.js";
 import { button, card, linkButton, meter, notice, pageHeader, statusBadge } from "../../ui/parts.js";
+import { forEditors } from "../../ui/roles.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { isOpen, KINDS, share } from "./kinds.js";
@@ -25,8 +26,8 @@ export default async function (page) {
     lead: `Version ${study.scenario_version} of the site`,
     back: ["Studies", "/studies"],
     actions: isOpen(study)
-      ? button("Stop", () => api.post(`${address}/stop`), { icon: "stop" })
-      : [study.files.map(file), linkButton("Ask again", again)],
+      ? forEditors(button("Stop", () => api.post(`${address}/stop`), { icon: "stop" }))
+      : [study.files.map(file), forEditors(linkButton("Ask again", again))],
   });
   if (isOpen(study)) {
     const show = (/** @type {any} */ now) => (isOpen(now) ? progress(now) : (page.reload() ?? null));

@@ -1,0 +1,20 @@
+// What a viewer is not offered, since the server would refuse it.
+
+import { h } from "../lib/dom.js";
+import { session } from "./account.js";
+import { notice } from "./parts.js";
+
+/** @import { Child } from "../lib/dom.js" */
+
+export const isViewer = () => session?.role === "viewer";
+
+/** @param {Child} content */
+export const forEditors = (content) => !isViewer() && content;
+
+/** Fields that a viewer can read and not change. @param {...Child} content */
+export const lockedForViewers = (...content) =>
+  isViewer() ? h("fieldset", { class: "locked", disabled: true }, content) : content;
+
+/** @param {string} deed Such as "start a run" */
+export const viewerNotice = (deed) =>
+  notice("info", `As a viewer you can look at every site and result. To ${deed}, ask for the editor role.`);
