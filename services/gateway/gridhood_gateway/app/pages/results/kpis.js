@@ -17,7 +17,8 @@ export default resultPage(async (view) => {
     view.read("kpis", { controller: null, group: view.partAmong(view.parts).path, by: historyUnit(view) });
   const openData = () => apiUrl(`/results/${view.run.id}/open-data.zip`, { controller: view.controller });
   return [
-    toolbar(view.controllerChoice(), view.partChoice(view.parts), view.windowChoice()),
+    toolbar(view.windowChoice(), view.controllerChoice()),
+    toolbar(view.partChoice(view.parts)),
     madeUp.length > 0 && notice("info", madeUp.join(" ")),
     view.region(load, (answer) => [
       dashboard(view, kpis, answer, view.controller, (run) => view.look(run).color),
