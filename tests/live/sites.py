@@ -91,3 +91,26 @@ grid:
         plugged: {{topic: box/plugged}}
         set_point: {{topic: box/set, unit: A}}
 """
+
+HEATED = """
+location: {latitude: 52, longitude: 5, timezone: UTC}
+period: {start: 2025-01-13T00:00, end: 2025-01-13T04:00, step: 1h}
+live: {meter_timeout: 3min, charger_interval: 5min, lease: 20min}
+tariffs: {flat: {import: {per_kwh: [.3, .1, .2, .3]}}}
+grid:
+  tariff: flat
+  import_limit_kw: 14
+  connect: {mqtt: home, power: {topic: meter}}
+  devices:
+    - {id: heating, type: thermal, nominal_kw: 1, max_kw: 3, tolerance_kwh: 2}
+    - {id: house, type: load, power_kw: 1.5, shift: {share: 0.2}}
+    - id: washer
+      type: appliance
+      runs: [{earliest_start: 2025-01-13T00:00, latest_start: 2025-01-13T02:00, profile_kw: [2]}]
+    - id: box
+      type: charger
+      max_kw: 11.04
+      min_a: 6
+      sessions: [{arrival: 2025-01-13T00:10, departure: 2025-01-13T04:00, energy_kwh: 9}]
+      connect: {ocpp: box}
+"""

@@ -27,14 +27,14 @@ A, B = "grid/box-1", "grid/box-2"
 SAFE_KW = [9 * 0.69, 8 * 0.69]  # the 12 kW that the house leaves are 17 whole amps on three phases
 
 
-def keeper_of(text, memory=None, sends=True, after_s=0):
+def keeper_of(text, memory=None, sends=True, after_s=0, plans=False):
     site = scenario(text)
-    return Keeper(prepare(site), Links.of(site), sends, False, memory or Memory(), site.timeline.start_s + after_s)
+    return Keeper(prepare(site), Links.of(site), sends, plans, memory or Memory(), site.timeline.start_s + after_s)
 
 
 class Bench:
-    def __init__(self, sends=True):
-        self.keeper = keeper_of(SITE, sends=sends)
+    def __init__(self, sends=True, plans=False):
+        self.keeper, self.shown_kw = keeper_of(SITE, sends=sends, plans=plans), lambda true_kw: true_kw
         self.now_s, self.house_kw, self.is_metered = float(self.keeper.inputs.timeline.start_s), 2.0, True
         self.told, self.drawn_kw, self.stuck = {}, {A: 0.0, B: 0.0}, set()
         for row in (0, 1):
@@ -59,7 +59,7 @@ class Bench:
                 keeper.read(path, "power", self.now_s, self.drawn_kw[path])
             peak_kw = max(peak_kw, total_kw := self.house_kw + sum(self.drawn_kw.values()))
             if self.is_metered:
-                keeper.read("grid", "power", self.now_s, total_kw)
+                keeper.read("grid", "power", self.now_s, self.shown_kw(total_kw))
             for command in keeper.tick(self.now_s):
                 self.told[command.path] = command
                 keeper.grants.answer(command, True)
@@ -86,6 +86,45 @@ def test_a_silent_meter_is_not_trusted_beyond_its_timeout(bench):
     bench.is_metered = True
     bench.run(30)
     assert (bench.limit_kw(A), bench.keeper.alerts) == (pytest.approx(11.04), {})
+
+
+@pytest.mark.parametrize("wrong", [lambda kw: -kw, lambda kw: kw / 1000, lambda kw: 2], ids=["sign", "unit", "frozen"])
+def test_a_meter_that_shows_less_than_the_chargers_draw_is_not_believed(bench, wrong):
+    bench.shown_kw = wrong
+    bench.plug(B, 1)
+    bench.run(60)  # 30 s for a charger's report, 15 s for the meter's, and time to follow
+    assert [bench.limit_kw(path) for path in (A, B)] == pytest.approx(SAFE_KW)
+    assert set(bench.keeper.alerts) == {("meter_implausible", "grid")}
+
+
+def test_without_the_optimiser_the_limits_fit_the_fuse_even_if_all_are_used_at_once():
+    bench = Bench(plans=True)
+    bench.now_s += 900
+    bench.run(5)
+    bench.plug(A, 12)
+    bench.plug(B, 1)
+    for _ in range(60):
+        bench.run(1)
+        assert 2 + bench.limit_kw(A) + bench.limit_kw(B) <= 14
+    assert ("no_plan", "grid") in bench.keeper.alerts
+    assert bench.limit_kw(B) == pytest.approx(11.04)  # its safe limit would leave the urgent car with half
+    bench.is_metered = False
+    bench.run(17)
+    assert [bench.limit_kw(path) for path in (A, B)] == pytest.approx(SAFE_KW)
+
+
+def test_a_car_that_was_kept_waiting_in_its_last_step_catches_up():
+    bench = Bench()
+    keeper, start_s = bench.keeper, bench.keeper.inputs.timeline.start_s
+    keeper.arrive(A, start_s, 0.0)
+    keeper.books.state(A, Need(start_s + 900, 1.2, "driver"))
+    bench.run(5)
+    assert bench.limit_kw(A) == pytest.approx(4.8, abs=0.069)
+    keeper.read(A, "power", start_s + 8, 0.0)
+    keeper.read(A, "energy", start_s + 450, 0.0)
+    bench.now_s = start_s + 450
+    bench.run(5)
+    assert bench.limit_kw(A) == pytest.approx(9.6, abs=0.2)  # 1.2 kWh in the 7.5 minutes that are left
 
 
 def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from gridhood_bridge.rehearsal.rehearse import rehearse
-from tests.live.sites import MQTT_DAY, OCPP_DAY, SIXTY, scenario
+from tests.live.sites import HEATED, MQTT_DAY, OCPP_DAY, SIXTY, scenario
 from tests.services.client import gridhood
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("has_mosquitto")]
@@ -45,11 +45,19 @@ def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_p
 
 def test_mqtt_carries_a_day_of_a_meter_a_roof_a_battery_and_a_car():
     done = rehearse(scenario(MQTT_DAY), controller="earliest")
-    assert done.verdict["limits_held"]
+    assert (done.verdict["limits_held"], done.verdict["alerts"]) == (True, [])
     assert done.verdict["energy"]["booked_kwh"] == pytest.approx(23, abs=0.01)
     series = done.result.series
     assert series["grid.power_kw"][12] == pytest.approx(-3, abs=0.1)  # 9 kW of sun, curtailed to the export limit
     assert series["grid/store.energy_kwh"].max() == pytest.approx(10, abs=0.01)
+
+
+def test_what_cannot_be_commanded_runs_as_a_load_with_a_warning():
+    done = rehearse(scenario(HEATED))
+    assert (done.verdict["limits_held"], done.verdict["alerts"]) == (True, [])
+    # The house, the heating, the washer and the car.
+    assert done.verdict["kpis"]["import_kwh"]["rehearsed"] == pytest.approx(4 * 1.5 + 4 * 1 + 2 + 9, rel=0.01)
+    assert any("cannot command" in line for line in done.result.summary["runs"]["smart"]["warnings"])
 
 
 def test_the_verdict_is_no_when_nothing_can_make_room_for_a_charger_that_ignores_its_limit():

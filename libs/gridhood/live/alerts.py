@@ -25,7 +25,13 @@ def troubles(
     inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
 ) -> Iterator[Alert]:
     groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
-    for group in np.flatnonzero(seen.is_silent.any(axis=1)):
+    for group in np.flatnonzero(steering.doubt.is_doubted):
+        message = (
+            f"The meter of {groups[group]} has shown less than is drawn below it, so safe limits apply for an hour. "
+            "Check its topic, unit and sign, and that the scenario has every generator."
+        )
+        yield Alert("meter_implausible", groups[group], message, now_s)
+    for group in np.flatnonzero(seen.is_silent.any(axis=1) & ~steering.doubt.is_doubted):
         message = f"The meter of {groups[group]} is silent. What depends on it keeps to its safe limit."
         yield Alert("meter_silent", groups[group], message, now_s)
     limit = limit_cells(inputs.tree, step, step + 1)

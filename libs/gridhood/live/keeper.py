@@ -16,6 +16,7 @@ from gridhood.live.sessions import StayTable
 from gridhood.live.sharing import Sharing
 from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
+from gridhood.live.unsteered import as_loads
 from gridhood.live.wishes import LivePlan, car_wishes
 from gridhood.site.inputs import Inputs
 
@@ -56,7 +57,7 @@ class Keeper:
         self._asked_s = np.full(len(e.device), -np.inf)
 
     def _take(self, inputs: Inputs) -> None:
-        connected = self.links.applied_to(inputs)
+        connected = self.links.applied_to(as_loads(inputs, at_full_power=True))
         self.equipment, self.inputs, self._table = Equipment.of(connected, self.links), connected, StayTable(connected)
 
     def rebase(self, inputs: Inputs) -> None:
@@ -129,17 +130,20 @@ class Keeper:
 
     def tick(self, now_s: float) -> list[Command]:
         e, step, plan, draws = self.equipment, self.step_at(now_s), self.plan_at(now_s), self.steering.draws
-        is_wanted, overdue = ~e.mask(e.chargers), 0
+        is_wanted, overdue, quarter = ~e.mask(e.chargers), 0, -1
+        start_s, step_s = self.inputs.timeline.start_s, self.inputs.timeline.step_s
         for row in range(e.chargers.start, e.chargers.stop):
             if stay := self.books.open.get(self.paths[row]):
                 done_kwh = stay.energy_kwh(now_s, self.timing.charger_timeout_s)
                 is_wanted[row] = stay.need.source == "habit" or done_kwh < stay.need.energy_kwh - 1e-3
                 overdue += stay.need.departure_s <= now_s
+                if is_wanted[row] and now_s < stay.need.departure_s <= start_s + (step + 1) * step_s:
+                    quarter = int(4 * (now_s - start_s) // step_s)  # a car in its last step may have to catch up
             elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
                 draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
         self._learn(now_s)
         ahead = self.step_at(now_s + self.timing.follow_s + 1)
-        key = step, ahead, id(plan), self.books.version, overdue
+        key = step, ahead, id(plan), self.books.version, overdue, quarter
         if self._shared is None or self._shared[0] != key:
             stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
             own_plan = plan.for_stays(stays) if plan else None

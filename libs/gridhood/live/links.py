@@ -9,6 +9,7 @@ import numpy as np
 from gridhood.devices.charger.traits import MIN_A, Charger
 from gridhood.errors import InputError
 from gridhood.keys import seconds
+from gridhood.live.unsteered import as_loads
 from gridhood.scenario.connect import ConnectSpec, LiveSpec
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
@@ -24,6 +25,8 @@ _LINES = {"l1", "l2", "l3"}
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "group": (set(), _LINES),
     "load": (set(), set()),
+    "appliance": (set(), set()),
+    "thermal": (set(), set()),
     "pv": (set(), {"set_point"}),
     "wind": (set(), {"set_point"}),
     "battery": ({"soc", "set_point"}, set()),
@@ -82,7 +85,7 @@ class Links:
         has_set_point = [bool((link := self.parts.get(paths[one])) and link.set_point) for one in generators.device]
         chargers = [self._as_steered(paths[one.device], one) for one in inputs.chargers.chargers]
         return replace(
-            inputs,
+            as_loads(inputs),
             generators=replace(generators, curtailable=generators.curtailable & np.array(has_set_point, bool)),
             chargers=replace(inputs.chargers, chargers=chargers),
         )
@@ -125,11 +128,8 @@ def live_controller(scenario: Scenario, name: str | None) -> ControllerSpec:
 
 
 def check_kinds(scenario: Scenario, layout: Layout) -> None:
-    for one in layout.of_type("appliance", "thermal"):
-        cause = f"a live run cannot steer a device of type {one.spec.type}"
-        raise scenario.error(one.key, cause, "Describe it as a load")
-    for one in [*layout.of_type("load"), *layout.groups]:
-        for key in ("shift", "turn_down", "islanded", "outages"):
+    for one in layout.groups:
+        for key in ("islanded", "outages"):
             if getattr(one.spec, key, None):
                 raise scenario.error((*one.key, key), f"a live run does not support {key}", "Remove it")
 

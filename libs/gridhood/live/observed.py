@@ -47,6 +47,7 @@ class Account:
         """Of the loads and generators from that step on, by device, with None for what is not known."""
         values = np.where(self.is_known[first:], self.steps.device_kw[first:].round(4), np.array(None))
         devices = np.append(self.inputs.loads.device, self.inputs.generators.device).tolist()
+        devices = [one for one in devices if self.inputs.devices.types[one] not in ("appliance", "thermal")]
         return {device: values[:, device].tolist() for device in devices if self.is_known[first:, device].any()}
 
 
@@ -108,7 +109,7 @@ def _device_kw(
     np.add.at(stated_kw.T, sessions.device, stay_kwh / inputs.timeline.step_h)
     read_kw = means[:, channels.power]
     device_kw = np.where(np.isnan(read_kw), stated_kw, read_kw)
-    is_open = np.isnan(read_kw) & np.isin(devices.types, "load")
+    is_open = np.isnan(read_kw) & np.isin(np.arange(len(devices.paths)), loads.device)
     shared, silent, unexplained = [], [], []
     for group in np.flatnonzero(channels.has(channels.meters[:, 0]))[::-1]:
         below, meter_kw = (

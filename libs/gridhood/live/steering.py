@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, sum_by
+from gridhood.live.doubt import Doubt
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import Channels, Journal
@@ -15,6 +16,7 @@ from gridhood.site.inputs import Inputs
 
 _NOTICEABLE = 0.02  # kW or A
 _SMALLEST_RAISE_A = 0.45
+_ANY_FEED_KW = -1e6
 _PROBE_SHARE = 0.05  # of its rating: how much more a generator at its cap is thought to have
 
 
@@ -35,7 +37,7 @@ class Steering:
         self.rebase(inputs, e)
         self._is_charger, self._is_generator = e.mask(e.chargers), e.mask(e.generators)
         self._timeout_s = np.where(self._is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
-        self.draws = Draws(count)
+        self.draws, self.doubt = Draws(count), Doubt(inputs.tree.size, timing)
         self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
         self._ignoring_s = np.full(count, -np.inf)
         self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
@@ -81,6 +83,9 @@ class Steering:
 
         def own(power_kw: Floats) -> Floats:
             return sum_by(e.group, per_kw * power_kw[:, None], tree.size)
+
+        drawn_kw = np.where(is_read | self._is_charger, span.low, _ANY_FEED_KW)
+        self.metered = seen = self.doubt.sifted(seen, tree.totals_of(e.group, drawn_kw), now_s)
 
         # What is not steered: the meter less the steered devices, kept as it was while that is consistent.
         least, most = (np.maximum(seen.cells - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))

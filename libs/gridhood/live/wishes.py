@@ -77,8 +77,14 @@ def car_wishes(
     per_kw[rows] = cells_per_kw(tree, s.group, wiring)
     min_kw, step_kw = e.min_kw * share, (e.step_kw * share)[rows]
 
+    # A raise waits for the meter. The next plan makes up for that, except for a car that leaves before it.
+    left = s.departure - table.steps(now_s)
+    is_last = (left > 0) & (s.departure <= step + 1)
+    so_far_kwh = np.array([_energy_at(stay, now_s) - _energy_at(stay, edges_s[1]) for stay in stays])
+
     def settable(kw: Floats) -> Floats:
-        rounded_kw = np.maximum(np.ceil(kw / present / step_kw - 1e-3) * step_kw, min_kw[rows])
+        late_kw = is_last * (kw - so_far_kwh / timeline.step_h) / np.maximum(left, ROUNDING)
+        rounded_kw = np.maximum(np.ceil(np.maximum(kw / present, late_kw) / step_kw - 1e-3) * step_kw, min_kw[rows])
         return np.where(kw > 1e-3, np.minimum(rounded_kw, (e.rated_kw * share)[rows]), 0)
 
     wish_kw[rows], offer[1], offer[2] = settable(mean_kw), settable(offer[1]), settable(offer[2])

@@ -16,6 +16,7 @@ def register(app: typer.Typer) -> None:
 def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML or JSON.")]) -> None:
     """Read and validate a scenario and its data files, and run nothing."""
     from gridhood import load_scenario
+    from gridhood.live.checking import live_lines
     from gridhood.site.inputs import prepare
 
     site = load_scenario(scenario)
@@ -30,6 +31,7 @@ def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML
         f"Controllers: {', '.join(controller.name for controller in site.controllers())}",
         *(f"Read {reading}" for reading in notes.readings),
         *(f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]),
+        *live_lines(site, inputs),
         f"{scenario} is valid.",
     ]
     typer.echo("\n".join(lines))

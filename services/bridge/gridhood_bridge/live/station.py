@@ -35,7 +35,7 @@ class Station(Endpoint):
         self.bind(site)
 
     def bind(self, site: LiveSite) -> None:
-        self.site, self._is_set_up, self._has_default = site, False, set[str]()
+        self.site, self._is_set_up, self._default_kw = site, False, dict[str, float]()
         self.paths = {link.connector: path for path, link in site.keeper.links.parts.items() if link.ocpp == self.id}
 
     def handled(self) -> None:
@@ -77,11 +77,11 @@ class Station(Endpoint):
                 return "superseded"
             transaction = stay.transaction if (stay := keeper.books.open.get(path)) else None
             outcome = await self._set(command, transaction)
-            if outcome == "accepted" and transaction is not None and path not in self._has_default:
+            if outcome == "accepted" and transaction is not None and self._default_kw.get(path) != command.safe_kw:
                 # A transaction's profile ends with it, and the next car must find the safe limit.
                 outcome = await self._set(replace(command, limit_kw=command.safe_kw), None)
             if outcome == "accepted":
-                self._has_default.add(path)
+                self._default_kw[path] = command.safe_kw
             return outcome
 
     async def _set(self, command: Command, transaction: int | None) -> str:

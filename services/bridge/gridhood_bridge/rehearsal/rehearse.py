@@ -13,9 +13,10 @@ import numpy as np
 from gridhood.errors import InputError
 from gridhood.live.equipment import Equipment
 from gridhood.live.journal import MAX_RUN_STEPS
-from gridhood.live.links import Links, live_controller
+from gridhood.live.links import live_controller
 from gridhood.live.observed import Observed, account
 from gridhood.live.plant import Plant
+from gridhood.live.unsteered import as_loads
 from gridhood.results.recording import fold_run, record_run
 from gridhood.results.result import Result
 from gridhood.scenario.controllers import ControllerSpec
@@ -57,13 +58,15 @@ def rehearse(
     if scenario.timeline.steps > MAX_RUN_STEPS:
         raise InputError(f"a rehearsal can have {MAX_RUN_STEPS:,} steps", "Shorten the period", key="period")
     inputs = prepare(scenario)
-    Equipment.of(links.applied_to(inputs), links)
+    Equipment.of(links.applied_to(as_loads(inputs, at_full_power=True)), links)
     with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port:
-        steps = join_steps(list(run_days(inputs, spec)))
-        simulated = fold_run(inputs, spec, [steps], lambda table: None)
+        # Like with like: the site as far as it can be steered, with a plan at every step.
+        steered = links.applied_to(inputs)
+        alike = spec.model_copy(update={"replan": f"{inputs.timeline.step_s}s"}) if spec.plans else spec
+        simulated = fold_run(steered, alike, [join_steps(list(run_days(steered, alike)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
-        plant = Plant(inputs)
-        seen, verdict = asyncio.run(_perform(plant, links, spec, placed, Broker(HOST, port), Path(folder), progress))
+        plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
+        seen, verdict = asyncio.run(_perform(plant, setup, spec, placed, Broker(HOST, port), Path(folder), progress))
     measured, series = account(inputs, seen), io.BytesIO()
     notes = replace(measured.inputs.notes, made_up=inputs.notes.made_up | {"rehearsal": _EMULATED})
     record = record_run(site := replace(measured.inputs, notes=notes), spec, [measured.steps], series)
@@ -90,7 +93,7 @@ def rehearse(
 
 async def _perform(
     plant: Plant,
-    links: Links,
+    setup: Setup,
     spec: ControllerSpec,
     faults: list[Fault],
     broker: Broker,
@@ -101,8 +104,8 @@ async def _perform(
     from gridhood_bridge.rehearsal.performance import Performance
     from gridhood_bridge.rehearsal.stage import Stage
 
-    inputs, timeline = plant.inputs, plant.inputs.timeline
-    async with Stage(plant, Setup(_assignment(inputs, spec), links, inputs), broker, folder) as stage:
+    links, timeline = setup.links, plant.inputs.timeline
+    async with Stage(plant, setup, broker, folder) as stage:
         performance = Performance(plant, stage, spec, faults)
         seen = await performance.play(progress)
 

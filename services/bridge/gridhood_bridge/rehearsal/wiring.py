@@ -19,7 +19,7 @@ def emulated_links(scenario: Scenario) -> Links:
     given, parts = connections(scenario, layout), {}
     needed = {one.path for one in [*needing_meters(layout), *layout.of_type("charger", "battery")]}
     if not given:
-        loaded = {one.group for one in layout.of_type("load")}
+        loaded = {one.group for one in layout.of_type("load", "appliance", "thermal")}
         limited = [one for one in layout.groups if (one.spec.import_limit_kw, one.spec.import_limit_a) != (None, None)]
         needed |= {one.path for one in limited if one.number in loaded} | {
             one.path for one in layout.of_type("pv", "wind")

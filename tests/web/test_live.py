@@ -1,0 +1,88 @@
+"""From a shadow run to steering a charger, and its driver's page on a phone."""
+
+import threading
+from contextlib import contextmanager, suppress
+
+import pytest
+from playwright.sync_api import expect
+from websockets.exceptions import ConnectionClosed
+
+from tests.live.conftest import has_mosquitto  # noqa: F401
+from tests.live.world import ADMIN, TEXT, Charger, live_world, until
+from tests.web.browsing import PATIENCE_MS, Watched, screenshots
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("has_mosquitto")]
+
+
+@pytest.fixture
+def world(tmp_path, monkeypatch):
+    with live_world(tmp_path, monkeypatch) as world:
+        yield world
+
+
+@contextmanager
+def tab(browser, world, **options):
+    with browser.new_context(base_url=world.url, reduced_motion="reduce", **options) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        watched = Watched(context.new_page())
+        watched.allow("status of 404", "status of 503")  # while the bridge takes a run over, or hands it back
+        yield watched.page
+        watched.assert_clean()
+
+
+@contextmanager
+def charging_car(world, password):
+    def answer():
+        with suppress(ConnectionClosed):
+            while True:
+                charger.listen()
+
+    with world.socket("box-1", password) as connection:
+        charger = Charger(connection)
+        charger.call("BootNotification", chargePointVendor="a", chargePointModel="b")
+        charger.call("StartTransaction", connectorId=1, idTag="t", meterStart=0, timestamp="2025-01-31T23:30:00Z")
+        threading.Thread(target=answer, daemon=True).start()
+        yield charger
+
+
+def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_need(browser, world):
+    signed = {"authorization": f"Bearer {ADMIN}"}
+    api = world.client(**signed)
+    api.put("/scenarios/home", content=TEXT, headers={"content-type": "application/yaml"}).raise_for_status()
+    with tab(browser, world, extra_http_headers=signed) as page:
+        page.goto("/runs/new?site=home")
+        expect(page.get_by_role("button", name="Go live…")).to_be_visible()
+        screenshots(page, "live-new")
+        page.get_by_role("button", name="Start a shadow run").click()
+        expect(page.get_by_text("This is a shadow run")).to_be_visible()
+        world.meter_shows(api, 2000)
+        password = api.put("/live/home/passwords", json={"name": "box-1"}).json()["secret"]
+        with charging_car(world, password) as charger:
+            expect(page.get_by_role("row").filter(has_text="box-1").filter(has_text="shadow").first).to_be_visible()
+            screenshots(page, "live-shadow")
+            assert charger.profiles == []
+        api.post(f"/runs/{api.get('/live/home').json()['run_id']}/stop").raise_for_status()
+        until(lambda: api.get("/live/home").status_code == 404)
+
+        page.goto("/runs/new?site=home")
+        page.get_by_role("button", name="Go live…").click()
+        page.get_by_role("dialog").get_by_role("button", name="Go live").click()
+        expect(page.get_by_role("heading", name="The devices now")).to_be_visible()
+        world.meter_shows(api, 2000)
+        with charging_car(world, password) as charger:
+            expect(page.get_by_role("row").filter(has_text="box-1").filter(has_text="accepted").first).to_be_visible()
+            assert charger.profiles
+            screenshots(page, "live-steering")
+            page.get_by_role("button", name="Driver's link…").first.click()
+            page.get_by_role("button", name="Make it").click()
+            link = page.get_by_role("dialog").get_by_role("textbox").input_value()
+
+            with tab(browser, world, viewport={"width": 390, "height": 844}) as phone:
+                phone.goto(link)
+                phone.get_by_label("I leave at").fill("2025-02-01T07:00")
+                phone.get_by_label("Energy I need").fill("22.08")
+                phone.get_by_role("button", name="Save").click()
+                expect(phone.get_by_text("As you stated.")).to_be_visible()
+                expect(phone.get_by_text("Your car can be ready by")).to_contain_text("01:30")  # 2 h at 11.04 kW
+                assert phone.evaluate("document.documentElement.scrollWidth") <= 390
+                screenshots(phone, "live-driver")
