@@ -65,6 +65,7 @@ def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_nee
         until(lambda: api.get("/live/home").status_code == 404)
 
         page.goto("/runs/new?site=home")
+        page.get_by_label("Controller in charge").select_option("earliest")
         page.get_by_role("button", name="Go live…").click()
         page.get_by_role("dialog").get_by_role("button", name="Go live").click()
         expect(page.get_by_role("heading", name="The devices now")).to_be_visible()
@@ -72,6 +73,7 @@ def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_nee
         with charging_car(world, password) as charger:
             expect(page.get_by_role("row").filter(has_text="box-1").filter(has_text="accepted").first).to_be_visible()
             assert charger.profiles
+            expect(page.get_by_text("Under earliest")).to_be_visible()
             screenshots(page, "live-steering")
             page.get_by_role("button", name="Driver's link…").first.click()
             page.get_by_role("button", name="Make it").click()

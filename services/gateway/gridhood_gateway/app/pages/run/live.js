@@ -55,7 +55,8 @@ export function liveCard({ signal }, run) {
     { title: "Device", cell: (one) => one.path },
     { title: "State", cell: (one) => STATES[one.state] },
     { title: "Power", numeric: true, cell: (one) => kw(one.power_kw) },
-    { title: "Limit", numeric: true, cell: (one) => kw(one.limit_kw) },
+    // What holds in a device that cannot be reached is not known.
+    { title: "Limit", numeric: true, cell: (one) => kw(one.state === "unreachable" ? null : one.limit_kw) },
     { title: "Safe limit", numeric: true, minor: true, cell: (one) => kw(one.safe_kw) },
     {
       title: "Link",
@@ -74,6 +75,7 @@ export function liveCard({ signal }, run) {
   ];
   const amps = (/** @type {any} */ one) =>
     one.limit_a && `${one.current_a.map((/** @type {number} */ a) => quantity(a, "A")).join(", ")} of ${one.limit_a} A`;
+  const against = (/** @type {any} */ one) => amps(one) || (one.limit_kw !== null && `of ${kw(one.limit_kw)}`);
 
   return region(
     { signal, everyMs: POLL_MS },
@@ -91,7 +93,7 @@ export function liveCard({ signal }, run) {
         h(
           "div",
           { class: "stats" },
-          now.meters.slice(0, 8).map((/** @type {any} */ one) => stat(one.path, kw(one.power_kw), amps(one))),
+          now.meters.slice(0, 8).map((/** @type {any} */ one) => stat(one.path, kw(one.power_kw), against(one))),
         ),
         table("Devices", devices, now.devices, { pageSize: 20, place }),
         h("h3", null, "The last commands"),

@@ -84,13 +84,17 @@ export default async function (page) {
     }),
     h("div", null, button("Start the run", start, { kind: "primary", icon: "play", type: "submit" })),
   );
-  return [header, card({}, form), JSON.stringify(site.document).includes('"connect":') && goLive(id, site.version)];
+  const isConnected = JSON.stringify(site.document).includes('"connect":');
+  return [header, card({}, form), isConnected && goLive(id, site.version, names)];
 }
 
-/** @param {string} id @param {number} version */
-function goLive(id, version) {
+/** @param {string} id @param {number} version @param {string[]} names */
+function goLive(id, version, names) {
+  const able = names.filter((name) => !["uncontrolled", "bound"].includes(name));
+  const controller = select([["", "The site's last that can run live"], ...able], "");
   const start = (/** @type {boolean} */ sends) => async () => {
-    const run = await api.post("/runs/live", { scenario_id: id, scenario_version: version, send_commands: sends });
+    const wanted = { scenario_id: id, scenario_version: version, controller: controller.value || null };
+    const run = await api.post("/runs/live", { ...wanted, send_commands: sends });
     navigate(`/runs/${run.id}`);
   };
   const warning = h("p", null, "Gridhood will set the limits of real devices. It does not replace a fuse.");
@@ -99,6 +103,11 @@ function goLive(id, version) {
   return card(
     { title: "On the real devices" },
     h("p", null, "A shadow run measures the site and shows what it would have done. It sends nothing."),
-    h("div", { class: "row" }, button("Start a shadow run", start(false)), button("Go live…", steer)),
+    h(
+      "div",
+      { class: "stack narrow" },
+      field("Controller in charge", controller),
+      h("div", { class: "row" }, button("Start a shadow run", start(false)), button("Go live…", steer)),
+    ),
   );
 }
