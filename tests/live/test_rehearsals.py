@@ -19,7 +19,7 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
     kpis = verdict["kpis"]
     for name in ("adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh"):
         assert kpis[name]["rehearsed"] == pytest.approx(kpis[name]["simulated"], rel=0.02)
-    assert kpis["ev_unmet_kwh"]["rehearsed"] - kpis["ev_unmet_kwh"]["simulated"] <= 0.02 * 210
+    assert kpis["ev_unmet_kwh"]["rehearsed"] - kpis["ev_unmet_kwh"]["simulated"] <= 0.01 * 210
     assert kpis["overload_kwh"]["rehearsed"] == 0
 
 
@@ -40,6 +40,8 @@ def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_p
     run = json.loads((tmp_path / "out" / "result.json").read_text())["runs"]["smart"]
     assert run["kpis"]["import_kwh"] == pytest.approx(24 * 1.5 + 2 * 23, rel=0.01)
     assert all(check["passed"] for check in run["checks"])
+    cost = json.loads((tmp_path / "out" / "rehearsal.json").read_text())["kpis"]["adjusted_cost"]
+    assert cost["rehearsed"] == pytest.approx(cost["simulated"], rel=0.02)
     assert any("emulated" in line for line in run["warnings"])
 
 
