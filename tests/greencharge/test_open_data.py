@@ -133,3 +133,10 @@ def test_a_driver_pays_for_the_car_and_not_for_the_building(changes):
     report = from_upload(pilot(changes), None, None).report(KpiQuery.checked())
     # The car took 6 kWh at 0.25. In its second hour the roof gave 2 kWh, of which it used two thirds.
     assert {bill["member"]: bill["total"] for bill in report["members"]} == {"E1": 1.17, "(the site)": 1.33}
+
+
+@pytest.mark.parametrize(("counter", "kwh", "lines"), [((4, 5, 0, 0, 6), 1, [5, 7]), ((4, 5, 0, 1, 3), 4, [5])])
+def test_a_dropout_adds_no_energy_and_a_reset_loses_none(counter, kwh, lines):
+    measured = from_upload(pilot({PV: f"PlantID;Time;SwID\nS1;{T}000000;x\n" + hourly(*counter)}), None, None)
+    assert [one.line for one in measured.findings] == lines
+    assert measured.kpis["generation_kwh"] == kwh

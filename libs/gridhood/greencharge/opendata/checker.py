@@ -27,6 +27,14 @@ def max_power_kw(location: Entry) -> float | None:
     return min((power for power in powers if power and power > 0), default=None)
 
 
+def _rebounds(values: Floats, falls: np.ndarray) -> np.ndarray:
+    """By interval: a fall's next move undoes it, as when a logger wrote zeros for a while. That rise is no energy."""
+    rise, found = np.diff(values), np.zeros(len(falls), bool)
+    for fall, move in pairwise(np.flatnonzero(np.abs(rise) > _NOISE_KWH).tolist()):
+        found[move] = falls[fall] and rise[move] >= -0.9 * rise[fall]
+    return found
+
+
 class Checker:
     def __init__(self, data: Dataset) -> None:
         self.data, self.listed = data, {name: data.by_id(name) for name, kind in KINDS.items() if not kind.log}
@@ -102,16 +110,20 @@ class Checker:
         for row in np.flatnonzero(falls):
             text = f"The counter falls from {values[row]:g} to {values[row + 1]:g}, so this interval is left out."
             yield entry.finding("backwards", text, lines[row + 1])
+        rebounds = _rebounds(values, falls) & ~steep
+        for row in np.flatnonzero(rebounds):
+            text = f"The counter jumps back to {values[row + 1]:g} after its fall, so this interval is left out too."
+            yield entry.finding("implausible", text, lines[row + 1])
         for row in np.flatnonzero(steep & ~falls):
             text = f"The counter rises at {power_kw[row]:,.1f} kW, which is beyond this device, so that is left out."
             yield entry.finding("implausible", text, lines[row + 1])
         # Only changes need be logged, so a long silence is a gap only if much happened in it.
         long = (length_s > GAP_S) & (length_s > 4 * np.median(length_s))
-        moved = np.abs(rise_kwh) > np.abs(rise_kwh[~long & ~steep]).max(initial=0) + _NOISE_KWH
+        moved = np.abs(rise_kwh) > np.abs(rise_kwh[~long & ~steep & ~falls & ~rebounds]).max(initial=0) + _NOISE_KWH
         for row in np.flatnonzero(long & moved & ~falls):
             text = f"Nothing is logged for {length_s[row] / 3600:.1f} h. Its {rise_kwh[row]:g} kWh are spread evenly."
             yield entry.finding("gap", text, lines[row + 1])
-        self._power[id(entry)] = Curve(times_s, np.where(falls | steep, np.nan, power_kw))
+        self._power[id(entry)] = Curve(times_s, np.where(falls | steep | rebounds, np.nan, power_kw))
 
     def _may_fall(self, entry: Entry) -> bool:
         if entry.kind.owner != "CP":
