@@ -38,8 +38,8 @@ class Terms:
         given = self.scenario.document
         logs.terms |= {key: self._dated(given[key]) for key in _KEPT if given.get(key) is not None}
         if given.get("tariffs"):
-            for keys in logs.groups.values():
-                keys.pop("tariff", None)
+            for group in logs.groups.values():
+                group.pop("tariff", None)
         for one in [*self.layout.groups, *self.layout.devices]:
             path = "/".join([logs.root, *one.path.split("/")[1:]])
             own: dict[str, Any] = one.spec.model_dump(mode="json", include=_OF_PARTS, exclude_unset=True)
