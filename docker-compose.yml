@@ -155,13 +155,23 @@ services:
       <<: *settings
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_kpi:${KPI_DB_PASSWORD}@postgres:5432/gridhood_kpi
 
-  # Its protocols are off, and no port is published. docs/live.md says how to let devices in.
+  # Its protocols are off until GRIDHOOD_ENABLE names them. No port is published;
+  # docs/connect.md says how to let devices in.
   bridge:
     <<: *service
     command: [serve, bridge, --host, 0.0.0.0, --port, "8000"]
     environment:
       <<: *settings
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_bridge:${BRIDGE_DB_PASSWORD}@postgres:5432/gridhood_bridge
+      GRIDHOOD_ENABLE: ${GRIDHOOD_ENABLE:-}
+      GRIDHOOD_CONTROLLER_URLS: ${GRIDHOOD_CONTROLLER_URLS:-}
+      GRIDHOOD_GREENCHARGE_URL: ${GRIDHOOD_GREENCHARGE_URL:-}
+      GRIDHOOD_XMPP_JID: ${GRIDHOOD_XMPP_JID:-}
+      GRIDHOOD_XMPP_PASSWORD: ${GRIDHOOD_XMPP_PASSWORD:-}
+      GRIDHOOD_XMPP_SERVER: ${GRIDHOOD_XMPP_SERVER:-}
+      GRIDHOOD_PROFEV_TIMEZONE: ${GRIDHOOD_PROFEV_TIMEZONE:-}
+      GRIDHOOD_MQTT_BROKER_URL: ${GRIDHOOD_MQTT_BROKER_URL:-}
+      GRIDHOOD_MQTT_BROKER_PASSWORD: ${GRIDHOOD_MQTT_BROKER_PASSWORD:-}
 
   gateway:
     <<: *service

@@ -42,6 +42,15 @@ def test_opening_the_gateway_opens_nothing_else_and_keeps_its_own_names(env_file
     assert hosts == "localhost,127.0.0.1,gateway,energy.example.org"
 
 
+def test_the_settings_of_the_protocols_reach_the_bridge_alone(env_file):
+    settings = {"GRIDHOOD_ENABLE": "greencharge,profev", "GRIDHOOD_XMPP_PASSWORD": "made-up"}
+    with env_file.open("a") as file:
+        file.writelines(f"{name}={value}\n" for name, value in settings.items())
+    services = compose_services(env_file)
+    assert settings.items() <= services.pop("bridge")["environment"].items()
+    assert "made-up" not in str(services)
+
+
 @pytest.mark.slow
 def test_no_secret_has_a_default(env_file):
     lines = env_file.read_text().splitlines()

@@ -17,6 +17,24 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: BRIDGE_DB_PASSWORD}}
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_bridge:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_bridge
+            - name: GRIDHOOD_ENABLE
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_ENABLE, optional: true}}
+            - name: GRIDHOOD_CONTROLLER_URLS
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_CONTROLLER_URLS, optional: true}}
+            - name: GRIDHOOD_GREENCHARGE_URL
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_GREENCHARGE_URL, optional: true}}
+            - name: GRIDHOOD_XMPP_JID
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_XMPP_JID, optional: true}}
+            - name: GRIDHOOD_XMPP_PASSWORD
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_XMPP_PASSWORD, optional: true}}
+            - name: GRIDHOOD_XMPP_SERVER
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_XMPP_SERVER, optional: true}}
+            - name: GRIDHOOD_PROFEV_TIMEZONE
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_PROFEV_TIMEZONE, optional: true}}
+            - name: GRIDHOOD_MQTT_BROKER_URL
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_MQTT_BROKER_URL, optional: true}}
+            - name: GRIDHOOD_MQTT_BROKER_PASSWORD
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_MQTT_BROKER_PASSWORD, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 512Mi}
             limits: {memory: 2Gi}
