@@ -36,7 +36,7 @@ class Module:
         *data, checksum = [byte() for _ in range(256 * byte() + byte() + 1)]
         assert (sum(data) + checksum) % 256 == 0xFF
         size = {0x00: 8, 0x01: 2}[data[0]]
-        return bytes(data[2 : 2 + size]).hex().upper(), bytes(data[3 + size :])
+        return data[1], bytes(data[2 : 2 + size]).hex().upper(), bytes(data[3 + size :])
 
 
 class Air:
@@ -63,7 +63,11 @@ class Air:
         by_wire = {module.wire: module for module in self.modules.values()}
         while not self._is_over:
             for wire in select.select(by_wire, [], [], 0.1)[0]:
-                self.send(by_wire[wire].address, *by_wire[wire].read_frame(self.api_mode))
+                frame_id, destination, payload = by_wire[wire].read_frame(self.api_mode)
+                fate = self.send(by_wire[wire].address, destination, payload)
+                if frame_id:
+                    # A radio acknowledges no spoilt frame, and a frame is doubled when its acknowledgement was lost.
+                    os.write(wire, framed(bytes([0x89, frame_id, fate != "whole"]), self.api_mode))
 
     def send(self, source, destination, payload):
         with self._lock:
@@ -75,3 +79,15 @@ class Air:
             if module := self.modules.get(destination):
                 module.heard += [payload] * (fate in ("whole", "doubled"))
                 os.write(module.wire, frame * {"lost": 0, "doubled": 2}.get(fate, 1))
+            return fate
+
+
+def send_as_the_thesis(module, coordinator, requests):
+    """It sends only while its port is empty, and takes the sixth byte that comes back for the radio's status."""
+    frame = framed(b"\x00\x01" + bytes.fromhex(coordinator) + b"\x00" + b"".join(map(bytes, requests)), 1)
+    while not select.select([module.terminal], [], [], 0)[0]:
+        os.write(module.terminal, frame)
+        assert select.select([module.terminal], [], [], 60)[0]
+        if os.read(module.terminal, 1000)[5] == 0:
+            return True
+    return False

@@ -9,7 +9,7 @@ from gridhood.errors import InputError
 from gridhood_bridge.bench.fleet import read_fleet
 from gridhood_bridge.bench.frames import FrameReader, frame_to
 from gridhood_bridge.bench.payloads import read_receipt, read_requests, write_receipt, write_requests
-from tests.protocols.radios import Air, received
+from tests.protocols.radios import Air, received, send_as_the_thesis
 from tests.protocols.serving import bridge
 from tests.protocols.sites import site
 from tests.services.client import command, until
@@ -69,7 +69,7 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
 
     def is_confirmed(address, due):
         if not (has_all := all(row[0] in b"".join(p[1::2] for p in air.modules[address].heard) for row in due)):
-            air.send(address, "0000", b"".join(map(bytes, due)))
+            air.send(address, "0000", b"".join(map(bytes, due)) + b"\0")
         return has_all
 
     with coordinator(tmp_path, air) as api:
@@ -91,6 +91,30 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
 
 
 @slow
+def test_the_thesis_s_aggregators_need_only_their_radios_acknowledgements(tmp_path):
+    addresses, slots = ["0001", "0002", "0003"], range(1, 97, 12)
+    with (
+        Air([LONG, *addresses]) as air,
+        bridge(tmp_path, "xbee", {"GRIDHOOD_XBEE_PORTS": air.modules[LONG].port}) as api,
+    ):
+        air.faulty = 0.3
+        question = {"scenario_id": api.store(STREET), "port": air.modules[LONG].port}
+        assert api.put("/benches/day", json=question).status_code == 200
+        for car, slot in enumerate(slots, 1):
+            for address in addresses:
+                assert send_as_the_thesis(air.modules[address], LONG, [(car, slot, 16, car)])
+            planned(api, 3 * car)
+        bench = api.read("/benches/day")
+    assert len(air.fates) == 4 and bench["duplicates"] > 0
+    assert not any(air.modules[address].heard for address in addresses)
+    wanted_kwh = {f"grid/block-{block}/home-{car}/box": car for block in (1, 2, 3) for car in range(1, 9)}
+    assert sorted(request["path"] for request in bench["requests"]) == sorted(wanted_kwh)
+    assert {path: sum(bench["plan"]["power_kw"][path]) / 4 for path in wanted_kwh} == pytest.approx(
+        wanted_kwh, abs=1e-3
+    )
+
+
+@slow
 def test_bad_requests_and_a_restart_change_nothing(air, tmp_path):
     first, second = bytes([1, 41, 16, 4]), bytes([2, 49, 16, 4])
     with coordinator(tmp_path, air) as api:
@@ -98,14 +122,14 @@ def test_bad_requests_and_a_restart_change_nothing(air, tmp_path):
         assert start(api, air).status_code == 200
         air.send("0001", "0000", b"123")
         air.send(LONG, "0000", first)
-        air.send("0001", "0000", bytes([99, 40, 16, 4, 3, 40, 0, 4, 4, 200, 200, 4]) + first)
+        air.send("0001", "0000", bytes([99, 40, 16, 4, 3, 40, 0, 4, 4, 200, 200, 4]) + first + b"\0")
         bench = planned(api, 1)
         until(lambda: air.modules["0001"].heard)
     assert air.modules["0001"].heard == [bytes([0, 99, 1, 3, 1, 4, 1, 1, 0])]
     reasons = ["four-byte", "no aggregator", "numbered 1 to 16", "no slot left", "scenario ends"]
     assert all(reason in text for reason, text in zip(reasons, bench["refusals"], strict=True))
     with coordinator(tmp_path, air) as api:
-        until(lambda: air.send("0001", "0000", first + second) or len(api.read("/benches/day")["requests"]) > 1)
+        until(lambda: air.send("0001", "0000", first + second) and len(api.read("/benches/day")["requests"]) > 1)
         bench = planned(api, 2)
         assert api.delete("/benches/day").status_code == 204 and api.read("/benches") == {}
     assert len(bench["requests"]) == 2
@@ -147,8 +171,9 @@ def test_payloads_are_read_whole_or_not_at_all(payload, receipt):
     assert read_receipt(write_receipt(receipt)) == receipt
     assert len(read_receipt(payload)) <= len(payload) // 2
     if payload and len(payload) % 4 == 0:
-        assert write_requests(read_requests(payload)) == payload
-    else:
+        assert write_requests(read_requests(payload)) == payload + b"\0"
+        assert read_requests(payload + b"\0") == read_requests(payload)
+    elif len(payload) % 4 != 1 or len(payload) == 1 or payload[-1]:
         with pytest.raises(ValueError, match="four-byte"):
             read_requests(payload)
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
 from gridhood_bridge.bench.frames import Packet
-from gridhood_bridge.bench.payloads import CarRequest, read_requests, write_receipt
+from gridhood_bridge.bench.payloads import CarRequest, read_requests, wants_receipt, write_receipt
 from gridhood_bridge.bench.radio import Radio
 from gridhood_bridge.bench.records import Accepted, Bench, BenchPlan, BenchRecord
 from gridhood_bridge.bench.schedule import Schedule, step_of
@@ -80,7 +80,7 @@ class Coordinator:
                 packets = await self._port_thread.run(radio.receive)
                 self._damaged, radio.reader.damaged = self._damaged + radio.reader.damaged, 0
                 for packet in packets:
-                    if (receipt := await self._hear(packet, timeline)) and self.record.question.receipts:
+                    if (receipt := await self._hear(packet, timeline)) and wants_receipt(packet.payload):
                         await self._port_thread.run(radio.send, packet.source, write_receipt(receipt))
             except OSError as error:
                 self._errors["port"] = f"The port has failed, and is being opened again: {error}."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-REQUESTS_PER_FRAME = 25
+REQUESTS_PER_FRAME = 24  # which leaves room to ask for a receipt
 SLOT_S = 900
 _RECEIPT = b"\x00"  # no car has this number
 
@@ -15,14 +15,21 @@ class CarRequest(NamedTuple):
     energy_kwh: int
 
 
+def wants_receipt(payload: bytes) -> bool:
+    """Only those who ask get one: the original aggregator sends nothing while an unread frame lies in its port."""
+    return len(payload) % 4 == 1 and payload.endswith(_RECEIPT)
+
+
 def read_requests(payload: bytes) -> list[CarRequest]:
-    if not payload or len(payload) % 4:
+    size = len(payload) - wants_receipt(payload)
+    if not size or size % 4:
         raise ValueError(f"a payload of {len(payload)} bytes is not a list of four-byte requests")
-    return [CarRequest(*payload[at : at + 4]) for at in range(0, len(payload), 4)]
+    return [CarRequest(*payload[at : at + 4]) for at in range(0, size, 4)]
 
 
 def write_requests(requests: list[CarRequest]) -> bytes:
-    return b"".join(map(bytes, requests))
+    """They ask for a receipt."""
+    return b"".join(map(bytes, requests)) + _RECEIPT
 
 
 def write_receipt(is_scheduled: Mapping[int, bool]) -> bytes:

@@ -24,8 +24,6 @@ class BenchQuestion(Question):
     """As for `bilevel`."""
     alpha: Fraction = 0
     """As for `bilevel`."""
-    receipts: bool = True
-    """Whether each frame is answered with a receipt. Turn it off for aggregators that expect only the radio's own."""
     baud: Annotated[int, Field(ge=1200, le=250_000)] = 9600
     api_mode: Literal[1, 2] = 1
     """The module's AP setting."""
