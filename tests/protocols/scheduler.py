@@ -18,6 +18,7 @@ class Scheduler:
     def __init__(self, url, is_paper):
         self.http, self.is_paper = httpx.Client(base_url=url, trust_env=False, timeout=60), is_paper
         self.capacities, self.files, self.heard, self.refusals = {}, {}, [], []
+        self.plans_bookings = False
 
     def fetch(self, subject, url):
         rows = [[float(cell) for cell in line.split(" ")] for line in self.http.get(url.strip()).text.splitlines()]
@@ -65,8 +66,10 @@ class Scheduler:
                 self.store(id, event["start_time"])
             elif subject == "CREATE_EV":
                 self.capacities[id] = float(event["capacity"])
-            elif subject == "EV" and envelope["time"] == event["arrival_time"]:
-                self.charge(id, event["soc_at_arrival"], event["actual_departure_time"], event["target_soc"])
+            elif subject == "EV":
+                ahead_s = int(event["arrival_time"]) - int(envelope["time"])
+                if ahead_s == 0 or (ahead_s > 0 and self.plans_bookings):
+                    self.charge(id, event["soc_at_arrival"], event["actual_departure_time"], event["target_soc"])
         raise TimeoutError
 
     def answers_to(self, body):

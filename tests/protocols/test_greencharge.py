@@ -162,6 +162,34 @@ def test_a_profile_may_lie_after_the_period_if_the_stay_does(api):
 
 
 @slow
+def test_a_changed_or_cancelled_booking_leaves_uncharged(api):
+    booked = {"booked_at": at("01:00"), "arrival": at("09:00"), "departure": at("12:00"), "energy_kwh": 10}
+    moved = booked | {"changes": [{"at": at("03:00"), "arrival": at("11:00"), "departure": at("15:00")}]}
+    cancelled = booked | {"arrival": at("18:00"), "departure": at("22:00"), "cancelled_at": at("05:00")}
+    run_id, scheduler = start(api, [BOX | {"sessions": [moved, cancelled]}]), Scheduler(api.url, False)
+    scheduler.plans_bookings = True
+    scheduler.over_rest()
+    names = ("time", "id", "arrival_time", "actual_departure_time", "target_soc")
+    told = [[event[name] for name in names] for event in scheduler.heard if event["subject"] == "EV"]
+
+    def gone(id, when):
+        return [hour(when), id, str(int(hour(when)) - 1), hour(when), "0"]
+
+    assert told == [
+        [hour(1), "[2]", hour(9), hour(12), "100"],
+        [hour(1), "[4]", hour(18), hour(22), "100"],
+        gone("[2]", 3),
+        [hour(3), "[3]", hour(11), hour(15), "100"],
+        gone("[4]", 5),
+        gone("[3]", 11),
+        [hour(11), "[1]", hour(11), hour(15), "100"],
+        [hour(15), "[1]", hour(11), hour(15), "100"],
+    ]
+    # Only the real stay's profile counts: 10 kWh from 13:00 to 15:00, at 0.10.
+    assert (finished(api, run_id)["kpis"]["cost"], scheduler.refusals) == (pytest.approx(1), [])
+
+
+@slow
 def test_a_stopped_run_makes_way_and_a_silent_scheduler_leaves_habits(api, browser):  # noqa: F811
     abandoned = start(api)
     api.wait(abandoned, waiting_for=["bridge"])

@@ -47,6 +47,8 @@ class Orders:
     def take(self, reply: Reply, target: Target, step: int) -> str | None:
         """Says what had to be changed, if anything."""
         timeline = self._inputs.timeline
+        if target[0] == "EV_PROFILE" and target[1] >= len(self._inputs.chargers.sessions):
+            return None  # for a booking that will not be kept, which the scheduler cannot know yet
         if reply.profile:
             # A stay may pass the period's end, and all its charging with it.
             leaves = self._inputs.chargers.sessions.departure[target[1]] if target[0] == "EV_PROFILE" else 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.control.outlook import Outlook
+from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.traits import Traits
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
@@ -67,7 +68,7 @@ class Script:
         notices += self._finished_runs(outlook, step)
         if is_new_day:
             notices += [*self._forecasts("BG", outlook), *self._thermals(step), *self._runs(outlook)]
-        return sorted([*notices, *self._stays(step)], key=lambda notice: notice.time_s)
+        return sorted([*notices, *self._unkept_bookings(step), *self._stays(step)], key=lambda notice: notice.time_s)
 
     def closing(self, outlook: Outlook) -> list[Notice]:
         steps, end_s = self._timeline.steps, self._timeline.end_s
@@ -179,7 +180,7 @@ class Script:
         is_now = np.floor([known, arrival, departure]) == step
         is_now[2] |= (departure == step + 1) & (step + 1 == self._timeline.steps)
         for stay in np.flatnonzero(is_now.any(axis=0) & (departure > self._first)).tolist():
-            car, visit = self._car(stay, self._s(arrival[stay]))
+            car, visit = self._car(s, stay, stay + 1, self._s(arrival[stay]))
             path, target = self._inputs.devices.paths[s.device[stay]], ("EV_PROFILE", stay)
             if is_now[0, stay]:
                 yield Notice("CREATE_EV", self._s(known[stay]), car, path)
@@ -190,16 +191,33 @@ class Script:
             if is_now[2, stay]:
                 yield Notice("EV", self._s(departure[stay]), visit, path, None, target)
 
-    def _car(self, stay: int, arrival_s: int) -> tuple[Fields, Fields]:
+    def _unkept_bookings(self, step: int) -> Iterator[Notice]:
+        """The protocol cannot change or cancel a booking. So each version is a car that books, and leaves uncharged."""
+        chargers, b = self._inputs.chargers, self._inputs.chargers.bookings
+        known, until = np.maximum(b.known_from, self._first), chargers.booked_until
+        is_told = (known < until) & (known < b.arrival)
+        for moment, is_over in ((until, True), (known, False)):
+            for row in np.flatnonzero(is_told & (np.floor(moment) == step)).tolist():
+                number, time_s = len(chargers.sessions) + row, self._s(moment[row])
+                car, visit = self._car(b, row, number + 1, self._s(b.arrival[row]))
+                path = self._inputs.devices.paths[b.device[row]]
+                if is_over:
+                    # Only the times tell a departure from an arrival or a booking.
+                    visit |= {"arrival_time": min(self._s(b.arrival[row]), time_s - 1), "actual_departure_time": time_s}
+                    visit["target_soc"] = visit["soc_at_arrival"]
+                else:
+                    yield Notice("CREATE_EV", time_s, car, path)
+                yield Notice("EV", time_s, visit, path, None, ("EV_PROFILE", number))
+
+    def _car(self, s: Sessions, stay: int, id: int, arrival_s: int) -> tuple[Fields, Fields]:
         """A stay with only an energy is told as an empty battery of that size."""
-        s = self._inputs.chargers.sessions
         traits, has_soc = Traits(*s.traits[stay]), not math.isnan(s.stored_kwh[stay])
         capacity_kwh = s.capacity_kwh[stay] if has_soc else max(s.need_kwh[stay], 1e-6)
         arrival_kwh, efficiency = (s.stored_kwh[stay], s.efficiency[stay]) if has_soc else (0, 1)
         low_kwh, high_kwh, target_kwh = (
             arrival_kwh + efficiency * gained_kwh[stay] for gained_kwh in (s.low_kwh, s.high_kwh, s.need_kwh)
         )
-        both: Fields = {"id": f"[{stay + 1}]", "v2g": int(s.max_discharge_kw[stay] > 0)}
+        both: Fields = {"id": f"[{id}]", "v2g": int(s.max_discharge_kw[stay] > 0)}
         # The original has no losses, so the power is that which reaches the battery.
         car = _store(capacity_kwh, s.max_kw[stay] * efficiency, s.max_discharge_kw[stay], low_kwh, high_kwh)
         visit: Fields = {
