@@ -147,6 +147,31 @@ def test_each_built_in_model_fills_a_car_and_keeps_the_balance(client, model):
 
 
 @slow
+def test_a_car_park_with_the_original_s_settings_is_told_which_are_ignored(client):
+    ess = ESS | {"ESS_Capacity": 70, "ESS_Max_SoC": 1, "ESS_Max_Charge_Power": 33, "ESS_Max_Discharge_Power": 33}
+    charger = {"Max_Charging_Power_kW": 7, "Hosted_EV": "ev1", "SoC": 0.4}
+    id = client.create(PARK | {"ESS": {"SoC_Value": 40, "meta": ess}, "chargers": {"cp1": charger}})
+    client.put(f"/inputs/dataset/{id}", json={"EV": {"meta": {"VAC_SoC_Value_override": 20}}})
+    more = {"horizon_in_steps": 48, "dT_in_seconds": 1800, "solver": "cbc", "optimization_type": "stochastic"}
+    result = client.solve(id, "CarParkModelMinGridBolzano", **more)
+    names = "P_PV_Output P_Grid_Output P_ESS_Output P_VAC_Output feasible_ev_charging_power execution_time SoC_copy"
+    assert set(result) == {*names.split(), "P_ESS_Output_Pct", "chargers/cp1/ev1/p_ev", "chargers/cp1/ev1/SoC"}
+    assert {len(values) for values in result.values()} == {1}
+    assert client.status(id)["ignored"] == [
+        *(f"EV/{name}" for name in ("Unit_Consumption_Assumption", "Unit_Drop_Penalty", "VAC_SoC_Value_override")),
+        *(f"uncertainty/VAC_States/{name}" for name in ("Min", "Max")),
+    ]
+
+
+@slow
+@pytest.mark.parametrize(("soc", "ess_kw"), [(15, -0.5), (95, 5)])
+def test_a_battery_outside_its_band_is_still_steered(client, soc, ess_kw):
+    """For one step at a positive price, it takes the 0.5 kWh that it lacks to its minimum, or gives all that it may."""
+    id = client.create(HOME | {"ESS": {"SoC_Value": soc, "meta": ESS | {"ESS_Max_SoC": 0.9}}})
+    assert client.solve(id, "ResidentialMinPBill", horizon_in_steps=1)["P_ESS_Output"] == pytest.approx([ess_kw])
+
+
+@slow
 def test_a_home_is_steered_through_a_day_over_mqtt(client, device):
     """The 4 kW of PV from 10:00 to 14:00 exceed the load by 12 kWh. 8 fit the battery, and nothing may be exported."""
     pv_w, soc, bought_kwh = [4000 * (10 <= hour < 14) for hour in range(24)], 20, 0

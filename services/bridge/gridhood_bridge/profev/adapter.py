@@ -16,6 +16,7 @@ from gridhood_bridge.profev.bodies import Source, Start, checked, merged, read_i
 from gridhood_bridge.profev.instances import Instance, Instances, Kind
 from gridhood_bridge.profev.models import BUILT_IN, read_model
 from gridhood_bridge.profev.mqtt import broker_name
+from gridhood_bridge.profev.translation import ignored
 from gridhood_kit.http.roles import needs
 
 if TYPE_CHECKING:
@@ -165,6 +166,11 @@ def _output_routes(router: APIRouter, instances: Instances) -> None:
         return "success"
 
 
+def _status(instance: Instance) -> dict[str, Any]:
+    shown = instance.model_dump(include={"status", "start_time", "config", "faults"})
+    return shown | {"ignored": ignored(instance.values())}
+
+
 def _optimization_routes(router: APIRouter, instances: Instances) -> None:
     @router.put("/optimization/start/{id}")
     @changes
@@ -185,8 +191,7 @@ def _optimization_routes(router: APIRouter, instances: Instances) -> None:
 
     @router.get("/optimization/status")
     async def status() -> dict[str, Any]:
-        shown = {"status", "start_time", "config", "faults"}
-        return {"status": {id: one.model_dump(include=shown) for id, one in instances.all.items() if one.config}}
+        return {"status": {id: _status(one) for id, one in instances.all.items() if one.config}}
 
 
 def _model_routes(router: APIRouter, instances: Instances) -> None:

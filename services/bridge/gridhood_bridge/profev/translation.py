@@ -1,6 +1,7 @@
 """An instance's inputs as a scenario, with PROFEV's units and signs turned into Gridhood's."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -17,6 +18,19 @@ from gridhood_bridge.profev.models import Model
 LOADS = ("P_Load", "P_Load_R", "P_Load_S", "P_Load_T")
 SERIES = (*LOADS, "P_PV", "Price_Forecast", "ESS_Control")
 BATTERY, PV = "grid/ess", "grid/pv"
+
+_USED = re.compile(
+    "|".join(SERIES)
+    + "|SoC_Value|PV_Inv_Max_Power|P_Grid_Max_Export_Power|(Local|Global)TargetWeight"
+    + "|ESS_(Capacity|(Min|Max)_SoC|Max_(Charge|Discharge)_Power|(Charging|Discharging)_Eff)"
+    + "|EV/.+/Battery_Capacity_kWh|chargers/.+/(Max_Charging_Power_kW|Hosted_EV|SoC|recharge)"
+    + "|uncertainty/((Plugged|Unplugged)_Time/(mean|std)|(ESS|VAC)_States/Steps|monte_carlo_repetition)"
+)
+
+
+def ignored(values: dict[str, Value]) -> list[str]:
+    """The inputs that no model reads."""
+    return [name for name in values if not _USED.fullmatch(name)]
 
 
 def kw_per_unit(name: str, start: Start) -> float:
