@@ -3,9 +3,17 @@
 import asyncio
 import json
 import os
+from urllib.request import Request, urlopen
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from controller import plan
+
+
+def fetch(path):
+    """A snapshot that is too large for Kafka waits on the server."""
+    headers = {"authorization": f"Bearer {os.environ['TOKEN']}"} if os.getenv("TOKEN") else {}
+    with urlopen(Request(os.getenv("SERVER", "http://127.0.0.1:8000") + path, headers=headers), timeout=60) as answer:
+        return json.load(answer)
 
 
 async def main():
@@ -16,7 +24,12 @@ async def main():
         print("Listening", flush=True)
         async for record in questions:
             question = json.loads(record.value)["data"]
-            answer = {"request_id": question["request_id"], **plan(question["snapshot"])}
+            try:
+                snapshot = question["snapshot"] or fetch(question["snapshot_url"])
+            except OSError as error:
+                print(f"No snapshot: {error}", flush=True)
+                continue
+            answer = {"request_id": question["request_id"], **plan(snapshot)}
             await answers.send(f"{prefix}.answers.v1", json.dumps(answer).encode())
 
 

@@ -13,6 +13,7 @@ from gridhood.control.external import NoAnswer, read_answer, read_json
 from gridhood.errors import InputError
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge.external.native import allowed_places, is_allowed
+from gridhood_kit import metrics
 from tests.kit.backends import own_topics
 from tests.protocols.serving import EXAMPLES, bridge, controller_server, finished
 from tests.protocols.sites import AT_ONCE_COST, BASE, BOX, CHEAPEST_COST, site
@@ -101,16 +102,21 @@ def test_a_server_refuses_what_its_operator_has_not_allowed(api, theirs):
 
 @slow
 @pytest.mark.stack
-def test_the_example_on_kafka(kafka_bootstrap, tmp_path):
+def test_the_example_on_kafka_with_snapshots_by_reference_and_by_value(kafka_bootstrap, tmp_path):
+    """The many long numbers make the first snapshots too large for an event. They shrink as the day's end nears."""
+    lamps = {"id": "lamp", "type": "load", "count": 700, "power_kw": 1 / 700}
     with own_topics(kafka_bootstrap) as topics, bridge(tmp_path, "external", **topics) as api:
-        env = os.environ | {"PREFIX": topics["topic_prefix"], "BROKER": kafka_bootstrap}
+        env = os.environ | {"PREFIX": topics["topic_prefix"], "BROKER": kafka_bootstrap, "SERVER": api.url}
         command = [sys.executable, "-B", EXAMPLES / "kafka_controller.py"]
         with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as example:
             try:
                 assert example.stdout.readline() == "Listening\n"
-                run = finished(api, start(api, protocol="kafka", timeout="60s"))
+                scenario_id = api.store(site({"protocol": "kafka", "timeout": "60s"}, [lamps, BOX]))
+                run = finished(api, api.start(scenario_id))
             finally:
                 example.kill()
+    route = {"service": "bridge", "method": "GET", "route": "/api/v1/snapshots/{request_id}", "status": "200"}
+    assert 0 < metrics.HTTP_REQUESTS.labels(*route.values())._value.get() < 24
     assert (run["kpis"]["cost"], run["fallback_plans"]) == (pytest.approx(CHEAPEST_COST), 0)
 
 
