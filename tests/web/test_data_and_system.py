@@ -105,7 +105,7 @@ def test_services_and_dead_letters_are_shown(page, url, settings):
             await keep_letter(database, letter)
 
     page.goto(f"{url}/system")
-    expect(page.get_by_text("Ready", exact=True)).to_have_count(8)
+    expect(page.get_by_text("Ready", exact=True)).to_have_count(9)
     expect(page.get_by_text("No dead letters")).to_be_visible()
     run_async(give_up_on_a_message())
     page.get_by_role("button", name="Show").click()
