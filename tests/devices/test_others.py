@@ -87,3 +87,25 @@ def test_a_heat_pump_without_degree_days_says_whose_it_took(run):
     outcome = run("smart", [1, 2] * 12, [device], top={"weather": {"provider": "typical-year"}})
     assert "degree days of the nearest German typical year" in outcome.warnings
     assert math.isclose(outcome.kpis["import_kwh"], 25, rel_tol=0.6)  # a January day is about 1/150 of the year
+
+
+@pytest.mark.parametrize("controller", ["earliest", "smart", "bound"])
+def test_an_island_dumps_first_where_a_limit_is_passed(run, controller):
+    """The load takes 3 kW of 6 + 2. Dumping in proportion would leave 2.25 kW on the shed's 1 kW cable."""
+
+    def pv(power_kw):
+        return {"id": "pv", "type": "pv", "power_kw": power_kw, "curtailable": False}
+
+    shed = {"id": "shed", "export_limit_kw": 1, "devices": [pv(6)]}
+    devices = [pv(2), {"id": "load", "type": "load", "power_kw": 3}]
+    outcome = run(controller, [1], devices, groups=[shed], outages=[{"start": at(0), "end": at(1)}])
+    assert (outcome.kpis["overload_kwh"], outcome.kpis["curtailed_kwh"]) == approx((0, 5), abs=1e-5)
+
+
+@pytest.mark.parametrize("controller", ["earliest", "smart", "bound"])
+def test_a_car_on_an_island_gets_only_what_an_inner_cable_carries(run, controller):
+    shed = {"id": "shed", "export_limit_kw": 1}
+    shed["devices"] = [{"id": "pv", "type": "pv", "power_kw": 6, "curtailable": False}]
+    car = charger("car", 4, stay(0, 2, 8))
+    outcome = run(controller, [1, 1], [car], groups=[shed], outages=[{"start": at(0), "end": at(2)}])
+    assert (outcome.kpis["overload_kwh"], outcome.kpis["ev_unmet_kwh"]) == approx((0, 6), abs=1e-5)

@@ -178,7 +178,8 @@ class Network:
 
         # Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
         alone_kw = self._alone_kw.ravel()[cells]
-        islanded = tree.islands(horizon.first, horizon.stop, horizon.exact).ravel()[cells]
+        islands = tree.islands(horizon.first, horizon.stop, horizon.exact)
+        islanded = islands.ravel()[cells]
         over_in_kw, over_out_kw = alone_kw - import_limit_kw, -alone_kw - export_limit_kw
         over_in = flow(np.flatnonzero(over_in_kw > NOISE / 100), 1, 0, over_in_kw, buy * ~islanded)
         over_out = flow(
@@ -191,6 +192,10 @@ class Network:
         program.need(
             Order.LIMITS, np.append(over_in[over_in >= 0], over_out[(over_out >= 0) & ~islanded]), horizon.step_h
         )
+        if islands.any():  # a group inside an island dumps its own excess, sooner than send it past its limit
+            inner = np.flatnonzero((over_out >= 0) & ~islanded & (tree.nearest(islands).ravel()[cells] >= 0))
+            dumped = program.columns(len(inner), upper=over_out_kw[inner], cost=TIE_CURTAIL * horizon.step_h)
+            program.put(rows[inner], dumped)
         over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
         if self.fuses:
             over_kw = np.full(is_node.shape, -1)

@@ -21,7 +21,7 @@ from gridhood.planning.bills import with_margin
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.admission import fits
 from gridhood.simulation.currents import Currents
-from gridhood.simulation.island import balance
+from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.steps import Steps, stores
 from gridhood.simulation.till import Till
 from gridhood.site.inputs import Inputs
@@ -114,9 +114,16 @@ class Stretch:
         if self._currents and not self._ignores_limits:
             self._lines = self._currents.lines(self._device_kw[row], step)
 
-        power_kw, clipped_kw = self._guarded(self._fixed_kw[row], wish_kw, limits, orders)
+        fixed_kw = self._fixed_kw[row]
+        power_kw, clipped_kw = self._guarded(fixed_kw, wish_kw, limits, orders)
+        if self._has_islands and not orders.exact:
+            lost_kw = stranded_kw(self._tree, self._islands[row], self._own_kw(fixed_kw, power_kw), limits)
+            if lost_kw.any():  # no flexible device may count on it
+                fixed_kw = fixed_kw + lost_kw
+                power_kw, more_kw = self._guarded(fixed_kw, power_kw, limits, orders)
+                clipped_kw += more_kw
         if self._batteries and len(inputs.batteries.off_grid):
-            power_kw = self._off_grid(self._batteries, self._fixed_kw[row], power_kw, limits, orders)
+            power_kw = self._off_grid(self._batteries, fixed_kw, power_kw, limits, orders)
         if self._till:
             self._till.add(power_kw[self._parts[self._steppers.index(cars)]])
         for stepper, part in zip(self._steppers, self._parts, strict=True):
