@@ -169,3 +169,23 @@ def test_pareto_finds_the_corners(tmp_path):
 def test_bad_keys_are_explained(keys, words, tmp_path):
     with pytest.raises(gridhood.InputError, match=words):
         gridhood.simulate(write(tmp_path, [0.1], [battery()], top={"controllers": [{"name": "it", **keys}]}))
+
+
+@pytest.mark.parametrize(
+    ("rule", "delivered_kwh"),
+    [("equal_share", [2, 6]), ("earliest_deadline", [4, 4]), ("least_laxity", [0, 8])],
+)
+def test_a_rule_keeps_its_own_order_in_a_shortage(tmp_path, rule, delivered_kwh):
+    """2 kW for four hours. Both cars are at risk from the start, which must not put the guard's order in its place."""
+    cars = [charger("soon", 4, stay(0, 2, 6)), charger("large", 4, stay(0, 4, 20))]
+    _, series = run(write(tmp_path, [1] * 4, cars, import_limit_kw=2), type=rule)
+    assert [series[f"grid/{car}.power_kw"].sum() for car in ("soon", "large")] == pytest.approx(delivered_kwh)
+
+
+@pytest.mark.parametrize("planner", ["optimal", "bilevel", "stochastic"])
+def test_a_short_car_does_not_take_what_a_battery_stores_for_one_that_comes_first(tmp_path, planner):
+    """2 kW for four hours are 8 kWh, and the urgent car can get its 8 only if the battery has stored the first 4."""
+    urgent = charger("urgent", 4, stay(2, 4, 8, priority=1, booked_at=at(0)))
+    devices = [urgent, charger("other", 4, stay(0, 2, 4)), battery(initial_soc=0)]
+    _, series = run(write(tmp_path, [1] * 4, devices, import_limit_kw=2), type=planner)
+    assert series["grid/urgent.power_kw"].tolist() == pytest.approx([0, 0, 4, 4], abs=1e-4)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import Cut, Lift, Offer
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.devices.storage import Flows, add_storage
@@ -191,6 +191,14 @@ def following_range(
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
     high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
     return low_kw, high_kw
+
+
+def kept_for_limits(plan: BatteryPlan, at_limit: Bools, meter_kw: Floats) -> BatteryPlan:
+    """Energy that a limit needs later does not replace planned import now. No price says so where it only just fits."""
+    needed = at_limit & (plan.power_kw < -NOISE)
+    needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
+    kept_kw = np.where(needed_later & (meter_kw > NOISE), np.minimum(plan.power_kw, 0), -np.inf)
+    return replace(plan, low_kw=np.maximum(plan.low_kw, kept_kw))
 
 
 class BatteryStepper:

@@ -8,7 +8,7 @@ from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import MeterCaps, Plan
 from gridhood.devices.appliance import ApplianceRows
-from gridhood.devices.battery import BatteryRows
+from gridhood.devices.battery import BatteryRows, kept_for_limits
 from gridhood.devices.charger.rows import CarRows
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.generator import GeneratorRows
@@ -18,7 +18,7 @@ from gridhood.devices.turn_down import TurnDownRows
 from gridhood.planning.fuses import Fuses
 from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Draw, Excess, MeterColumns, Network
-from gridhood.planning.program import Program
+from gridhood.planning.program import NOISE, Program
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
 
 
@@ -116,7 +116,10 @@ class SiteProgram:
             watched = o.tree.parent < 0
             watched[o.meter_groups] = True
             watches = o.tree.nearest(watched)[o.batteries.group]
-            batteries = self._batteries.read(x, solution.row_duals, self.network.net_kw(x), watches)
+            net_kw = self.network.net_kw(x)
+            batteries = self._batteries.read(x, solution.row_duals, net_kw, watches)
+            if not o.horizon.exact and (full := net_kw > self.network.import_limit_kw - 10 * NOISE).any():
+                batteries = kept_for_limits(batteries, o.tree.nearest(full)[o.batteries.group] >= 0, net_kw[watches])
         cars = self.cars.read(x)
         if len(o.generators.device) and self._only_bills and not o.horizon.exact:
             cars = replace(cars, surplus=Surplus.of(o.horizon, self.network.meter_above))

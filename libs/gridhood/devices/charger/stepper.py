@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import Cut, Offer
 from gridhood.devices.charger.conduct import Conduct
 from gridhood.devices.charger.guessing import as_believed
@@ -85,7 +85,8 @@ class CarStepper:
 
     def wish(self, orders: Orders) -> Floats:
         s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
-        self._step, self._keeps_reserve, self._extra = step, False, None
+        self._step, self._keeps_reserve = step, False
+        self._extra: tuple[Bools, Floats, Cut] | None = None
         self._present = present = presence(s.arrival, s.actual_departure, step)
         self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
         self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
@@ -99,7 +100,10 @@ class CarStepper:
             self._need_kw = np.maximum(self._wanted_kwh - gained_kwh, 0) / self._step_h
         if orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
-            return self._within_rules(np.where(np.isnan(asked_kw), habit_kw, asked_kw))
+            asked_kw = np.where(np.isnan(asked_kw), habit_kw, asked_kw)
+            wish_kw = self._within_rules(asked_kw)
+            self._extra = wish_kw > np.maximum(asked_kw, 0), np.maximum(asked_kw, 0), Cut.AHEAD_OF_NEED
+            return wish_kw
         if self._plan is None:
             return self.snap(habit_kw)
         planned_kw, aim_kwh = self._entry(self._plan, step)
@@ -120,7 +124,8 @@ class CarStepper:
             self._plan.scarce or not self._waits,
         )
         self._keeps_reserve, self._aim_kwh = True, aim_kwh
-        self._extra = eager, np.clip(wish_kw, 0, high)
+        # A battery may be charging for a car that comes first, so it does not give way to these.
+        self._extra = eager & self._planned, np.clip(wish_kw, 0, high), Cut.CURTAILMENT
         return self._within_rules(np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw))
 
     def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, wish_kw: Floats) -> Floats:
@@ -147,11 +152,10 @@ class CarStepper:
         )
         keep_kw = self._must_kw()
         if self._extra is not None:
-            # Spare capacity for a car that the plan left short must not displace what the plan gave to others.
-            eager, planned_kw = self._extra
-            eager = eager & self._planned
+            # Spare capacity for a car that the controller left short must not displace what it gave to others.
+            eager, planned_kw, after = self._extra
             keep_kw = np.where(eager, planned_kw, keep_kw)
-            spare_rank = np.where(eager, Cut.AHEAD_OF_NEED + 0.5 + need_rank / Cut.COMFORT / 2, spare_rank)
+            spare_rank = np.where(eager, after + 0.5 + need_rank / Cut.COMFORT / 2, spare_rank)
         if self._conduct and self._has_minimum:
             # A car that would not start again keeps its minimum before any other, and is ranked as it was above that.
             last = self._conduct.last_run
