@@ -1,7 +1,7 @@
 """One controller's run as a user sees it: the scenario document, the series, the sessions and the summary."""
 
 import json
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class Clock:
 
     def step(self, time):
         return round((datetime.fromisoformat(time) - self.start).total_seconds() / 3600 / self.hours, 9)
+
+    def time(self, step):
+        return (self.start + timedelta(hours=step * self.hours)).isoformat()
 
     def series(self, value):
         return np.broadcast_to(np.array(value, float), self.steps).copy()
