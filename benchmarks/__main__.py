@@ -38,6 +38,8 @@ def main() -> int:
     known, missed = benchmarks(arguments.quick), False
     if unknown := set(arguments.names) - set(known):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    if arguments.quick:
+        print("Quick run: sites and periods are smaller than the titles say, so no figure or verdict counts.")
     for name in arguments.names or known:
         for finding in known[name](Options(arguments.clock, arguments.quick)):
             print(finding, flush=True)
