@@ -52,8 +52,9 @@ def _solve(problem: dict[str, Any], stays: pd.DataFrame, first: int) -> tuple[fl
 
     def each_stay(n: Any, _: Any) -> None:
         """For the one car of a home, which comes many times."""
-        stay = xr.DataArray(stay_of[:, 0], {"snapshot": steps}, name="stay")
-        total = n.model["Generator-p"].sel(name=names[0]).groupby(stay).sum().sel(stay=np.arange(len(stays)))
+        here = stay_of[:, 0] >= 0
+        stay = xr.DataArray(stay_of[here, 0], {"snapshot": steps[here]}, name="stay")
+        total = n.model["Generator-p"].sel(name=names[0], snapshot=steps[here]).groupby(stay).sum()
         n.model.add_constraints(total * problem["step_h"] == stays.need_kwh.to_numpy(), name="stays")
 
     _optimise(n, None if once else each_stay)
