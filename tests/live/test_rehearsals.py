@@ -28,6 +28,9 @@ def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
     assert verdict["limits_held"], verdict["excesses"]
     assert verdict["energy"]["booked_once"]
     assert verdict["energy"]["delivered_kwh"] > 105  # the limits did not hold by charging nobody
+    # The flats use 103.25 kWh, and a gap in the meter's readings must not add the cars' energy to that.
+    booked_kwh = verdict["kpis"]["import_kwh"]["rehearsed"]
+    assert booked_kwh == pytest.approx(103.25 + verdict["energy"]["delivered_kwh"], rel=0.005)
     assert {alert["kind"] for alert in verdict["alerts"]} >= {"meter_silent", "limit_ignored", "unreachable", "no_plan"}
 
 

@@ -11,6 +11,8 @@ from gridhood.site.inputs import Inputs
 
 MAX_RUN_STEPS = 3000  # a month of quarter hours
 CELLS = ("power", "l1", "l2", "l3")
+# Chargers count a whole step, so a meter's mean over a part of it would bill their swings to the loads.
+_METER_COVERED_SHARE = 0.95
 _COVERED_SHARE = 0.5
 
 
@@ -45,6 +47,8 @@ class Journal:
     def __init__(self, channels: Channels, start_s: int, step_s: int, timeout_s: float) -> None:
         self._start_s, self._step_s, self._timeout_s = start_s, step_s, timeout_s
         self._is_level = np.isin(np.arange(channels.size), channels.soc)
+        is_meter = np.isin(np.arange(channels.size), channels.meters)
+        self._enough_s = np.where(is_meter, _METER_COVERED_SHARE, _COVERED_SHARE) * step_s
         self.value, self.time_s = np.full(channels.size, np.nan), np.full(channels.size, -np.inf)
         self.sums = Sums(*np.zeros((2, MAX_RUN_STEPS + 1, channels.size)))
 
@@ -68,7 +72,7 @@ class Journal:
         sums = Sums(self.sums.integral[: steps + 1].copy(), self.sums.seconds[: steps + 1].copy())
         for channel in np.flatnonzero(~self._is_level).tolist():
             self._integrate(sums, channel, self._start_s + steps * self._step_s)
-        means = sums.integral / np.where(sums.seconds >= _COVERED_SHARE * self._step_s, sums.seconds, np.nan)
+        means = sums.integral / np.where(sums.seconds >= self._enough_s, sums.seconds, np.nan)
         means[-1] = np.where(np.isnan(means[-1]), self.value, means[-1])
         return means
 
