@@ -34,9 +34,24 @@ def test_a_group_stands_for_its_devices():
     assert inputs.period(inputs.loads.power_kw)[0] == approx([1] * 4)
 
 
+def test_a_car_that_charged_more_slowly_leaves_nothing_below_zero():
+    # At full power it takes 2 and 3 kWh. The meter lacks 1.5 of those, which come out of the third hour.
+    inputs = prepare(site([house("box", power_kw=[1.5, 2, 2, 1]), DEVICES[1]], end=END))
+    assert inputs.period(inputs.loads.power_kw)[0] == approx([0, 0, 0.5, 1])
+    assert not any("includes" in warning for warning in inputs.notes.warnings)
+
+
 def test_a_meter_that_cannot_hold_the_car_is_flagged():
-    warnings = prepare(site([house("box", power_kw=1), DEVICES[1]], end=END)).notes.warnings
-    assert any("below zero in 2 steps (3.0 kWh)" in warning for warning in warnings)
+    early = DEVICES[1] | {"sessions": [STAY | {"departure": "2024-06-17 03:00"}]}
+    inputs = prepare(site([house("box", power_kw=1), early], end=END))
+    assert inputs.period(inputs.loads.power_kw)[0] == approx([0, 0, 0, 1])
+    assert any("shows 2.0 kWh less than the cars" in warning for warning in inputs.notes.warnings)
+
+
+def test_a_meter_that_holds_generation_stays_below_zero():
+    inputs = prepare(site([house("box", power_kw=[1, 1, -2, 1]), DEVICES[1]], end=END))
+    assert inputs.period(inputs.loads.power_kw)[0] == approx([-1, -2, -2, 1])
+    assert any("below zero in 3 steps (5.0 kWh)" in warning for warning in inputs.notes.warnings)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, spans, sum_by
+from gridhood.arrays import Bools, Floats, spans, sum_by
 from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.load import Loads
 from gridhood.scenario.faults import choose_from
@@ -77,20 +77,30 @@ def _fault(device: Placed[Any], holder: dict[int, str]) -> tuple[str, str] | Non
 
 
 def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
-    """The devices are taken to have run as under `uncontrolled`, which therefore gives the meter's file back."""
+    """The devices are taken to have run as under `uncontrolled`, as far as the meter has room for that."""
     if not site.includes:
         return site.loads, Notes()
     power_kw, notes, timeline = site.loads.power_kw.copy(), Notes(), site.timeline
     for meter in site.includes:
         path = site.devices.paths[site.loads.device[meter.load]]
-        held_kw = _drawn_kw(site, available_kw, meter.devices)
+        others_kw, (cars_kw, plugged) = _drawn_kw(site, available_kw, meter.devices), _cars_kw(site, meter.devices)
+        held_kw, with_cars_kw = others_kw + cars_kw, power_kw[meter.load] - others_kw
         power_kw[meter.load] -= held_kw
+        notable_kwh = max(_NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6)
+        # A meter that runs backwards even with the cars in it holds generation, so below zero is no fault of theirs.
+        if -with_cars_kw[with_cars_kw < 0].sum() * timeline.step_h <= notable_kwh:
+            later_kw = _charged_later(power_kw[meter.load], np.minimum(with_cars_kw, 0), plugged)
+            added_kwh = np.nansum((later_kw - power_kw[meter.load])[timeline.history_steps :]) * timeline.step_h
+            power_kw[meter.load] = later_kw
+            if added_kwh > notable_kwh:
+                notes.warnings.append(
+                    f"The meter of {path} shows {added_kwh:,.1f} kWh less than the cars that it includes took during "
+                    "their stays, so the site uses that much more than was metered. Check their power and clock."
+                )
         rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
         notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
         below_kwh = -rest_kwh[rest_kwh < 0].sum()
-        if below_kwh > max(
-            _NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6
-        ):
+        if below_kwh > notable_kwh:
             notes.warnings.append(
                 f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
                 f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
@@ -98,8 +108,20 @@ def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
     return replace(site.loads, power_kw=power_kw), notes
 
 
+def _charged_later(rest_kw: Floats, floor_kw: Floats, plugged: Bools) -> Floats:
+    """Where the meter shows less than full power, the cars took less, and made up for it while they were still there.
+
+    Left below zero, the rest would pass for generation, and so for room on the fuse.
+    """
+    rest, owed_kw = rest_kw.tolist(), 0.0
+    for step, (floor, is_plugged) in enumerate(zip(floor_kw.tolist(), plugged.tolist(), strict=True)):
+        left_kw = rest[step] - owed_kw * is_plugged
+        rest[step], owed_kw = (floor, floor - left_kw) if left_kw < floor else (left_kw, 0.0)
+    return np.array(rest)
+
+
 def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
-    """History and period. Where a device's history is not known, neither is the sum's."""
+    """All but the cars, over history and period. Where a device's history is not known, neither is the sum's."""
     timeline, runs, thermals = site.timeline, site.runs, site.thermals
     total_kw = site.loads.power_kw[np.isin(site.loads.device, devices)].sum(axis=0)
     total_kw -= available_kw[np.isin(site.generators.device, devices)].sum(axis=0)
@@ -109,9 +131,16 @@ def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
         history_kw[:] = np.nan
     started = np.where(np.isin(runs.device, devices) & (runs.last >= runs.first), runs.first, SKIPPED)
     period_kw += runs.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
+    return total_kw
+
+
+def _cars_kw(site: "Site", devices: list[int]) -> tuple[Floats, Bools]:
+    """At full power from arrival, and the steps in which any is there."""
+    timeline, past = site.timeline, site.timeline.history_steps
+    total_kw, plugged = np.zeros(past + timeline.steps), np.zeros(past + timeline.steps, bool)
     for stays, first, part_kw in (
-        (site.chargers.earlier, -timeline.history_steps, history_kw),
-        (site.chargers.sessions, 0, period_kw),
+        (site.chargers.earlier, -past, total_kw[:past]),
+        (site.chargers.sessions, 0, total_kw[past:]),
     ):
         stays = stays.take(np.isin(stays.device, devices))
         begins = np.maximum(stays.arrival, first)
@@ -120,4 +149,6 @@ def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
         stay, step = spans(np.floor(begins).astype(np.int64), np.ceil(ends).astype(np.int64))
         share = np.minimum(ends[stay], step + 1) - np.maximum(begins[stay], step)
         part_kw += sum_by(step - first, stays.max_kw[stay] * share, len(part_kw))
-    return total_kw
+        leaves = np.minimum(stays.actual_departure, first + len(part_kw))
+        plugged[past + spans(np.floor(begins).astype(np.int64), np.ceil(leaves).astype(np.int64))[1]] = True
+    return total_kw, plugged
