@@ -3,6 +3,13 @@ import json
 import pytest
 
 import gridhood
+from gridhood.formats import reader
+from gridhood.studies.capacity import check_capacity
+from gridhood.studies.growing import energy_bound
+from gridhood.studies.level import Level
+from gridhood.studies.local import LocalRunner
+from gridhood.studies.questions import CapacityQuestion
+from gridhood.studies.running import Job
 from tests.services.client import gridhood as command
 from tests.studies.sites import DAY, NIGHT, commuters, garage, opened
 
@@ -32,6 +39,43 @@ def test_the_command_finds_the_paper_answer_and_what_binds(tmp_path):
 def test_a_lower_service_level_lets_more_in():
     # 160 kWh give each of ten cars 80% of its 20.
     assert capacity(garage(), controllers=["bound"], energy_share=0.8).summary["fits"] == {"bound": 10}
+
+
+def test_sharing_a_shortage_fits_fewer_and_the_report_says_why():
+    # Nine cars lack 20 kWh. Under earliest, the two that charge in the last hour bear that; smart shares it out.
+    study = capacity(garage(), controllers=["earliest", "smart"], sessions_share=0.75, most=9)
+    assert study.summary["fits"] == {"earliest": 9, "smart": 8}
+    assert study.summary["binds"]["smart"]["reason"].startswith("9 of 9 stays")
+    assert "shares a shortage" in repr(study)
+
+
+def test_the_energy_bound_is_the_paper_one():
+    document, grown = check_capacity(scenario := opened(garage()), CapacityQuestion(grow="car"))
+    with LocalRunner(scenario, None, 1) as runner:
+        inputs = runner.inputs(Job(document, "uncontrolled", 0))
+    assert energy_bound(inputs, grown, 0, 24) == pytest.approx(160 / 40)
+
+
+def test_a_run_stops_once_the_level_is_lost_and_is_not_taken_for_the_whole_one(tmp_path):
+    site = garage({"count": 9}) | {"period": DAY | {"end": "2024-06-05"}}
+    with LocalRunner(opened(site), tmp_path, 1) as runner:
+        assert runner.submit(Job(site, "smart", 0, Level(0.99, 0.95))).result().is_stopped
+        assert not runner.submit(Job(site, "smart", 0, Level(0.99, 0.85))).result().is_stopped
+        assert runner.submit(Job(site, "smart", 0)).result().kpi("ev_unmet_kwh") == pytest.approx(20, abs=0.01)
+    summary = capacity(site, controllers=["earliest"]).summary
+    assert summary["fits"] == {"earliest": 8}
+    assert summary["binds"]["earliest"]["limit"]["hours_full"] == 8
+
+
+def test_a_week_that_looks_easier_still_lowers_the_answer():
+    # The first week has less energy to spare, but only the second has both a load and cars charging at once.
+    stays = [NIGHT | {"arrival": f"2024-06-{day:02}", "departure": f"2024-06-{day:02}T08:00"} for day in (5, 20)]
+    site = garage({"sessions": [stays[0], stays[1] | {"energy_kwh": 10}]}, import_limit_kw=102)
+    site["period"] = DAY | {"end": "2024-07-01"}
+    site["grid"]["devices"][0]["power_kw"] = [62 if hour == 17 * 24 else 2 for hour in range(28 * 24)]
+    study = capacity(site, controllers=["uncontrolled"], weeks=2)
+    assert study.table["start"].iloc[0].startswith("2024-06-03")
+    assert study.summary["fits"] == {"uncontrolled": 4}
 
 
 def test_the_safety_margin_is_kept_and_stated():
@@ -119,13 +163,16 @@ def test_random_drivers_give_what_trying_every_number_gives():
     assert capacity(commuters(), controllers=["uncontrolled"], seeds=3).summary["fits"] == {"uncontrolled": enumerated}
 
 
-def test_the_fleet_grows_from_recorded_drivers():
+def test_the_fleet_grows_from_recorded_drivers(monkeypatch):
+    parsed, open_table = [], reader.open_table
+    monkeypatch.setattr(reader, "open_table", lambda *given: parsed.append(given[1]) or open_table(*given))
     rows = [f"{who},2024-06-{day:02} 01:00,2024-06-{day:02} 09:00,20" for day in range(1, 29) for who in "ab"]
     file = {"file": "stays.csv", "split_by": "driver"}
     files = {"stays.csv": "\n".join(["driver,arrival,departure,energy_kwh", *rows]).encode()}
     study = capacity(garage({"sessions": file, "count": None}), files=files, controllers=["earliest"], seeds=1)
     assert study.summary["fits"] == {"earliest": 8}
     assert "real drivers' weeks" in study.summary["made_up"][0]
+    assert parsed == ["stays.csv"]
 
 
 @pytest.mark.parametrize(

@@ -13,23 +13,38 @@ from gridhood.formats.table import Table
 from gridhood.formats.weather_files import WeatherRead, lay_weather
 from gridhood.timeline import Timeline
 
-__all__ = ["Quantity", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
+__all__ = ["KeptFiles", "Quantity", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
 
 Place = tuple[float, float]  # latitude and longitude
+
+
+class KeptFiles:
+    """Files that do not change, so that their tables are parsed once for all the scenarios that use them."""
+
+    def __init__(self, files: Files) -> None:
+        self._files, self._contents = files, dict[str, bytes]()
+        self.tables: dict[tuple[str, str | None], Table] = {}
+
+    def read(self, name: str) -> bytes:
+        if name not in self._contents:
+            self._contents[name] = self._files.read(name)
+        return self._contents[name]
 
 
 class Reader:
     """Parses each file once, however many devices name it."""
 
-    def __init__(self, files: Files) -> None:
-        self._files = files
+    def __init__(self, files: Files, kept: KeptFiles | None = None) -> None:
+        """`kept` are the same files, with the tables that other readers have parsed."""
+        self._files, self._kept = files, kept.tables if kept else {}
         self._tables: dict[tuple[str, str | None], Table] = {}
         self._series: dict[tuple[str, Quantity, Timeline, Place | None], SeriesRead] = {}
 
     def table(self, source: DataFile) -> Table:
         key = (source.file, source.sheet)
         if key not in self._tables:
-            self._tables[key] = open_table(self._files.read(source.file), *key)
+            content = self._files.read(source.file)  # also if it is parsed already, since a run notes what it read
+            self._tables[key] = self._kept[key] = self._kept[key] if key in self._kept else open_table(content, *key)
         return self._tables[key]
 
     def series(

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
-from gridhood.formats.reader import Quantity, Reader
+from gridhood.formats.reader import KeptFiles, Quantity, Reader
 from gridhood.formats.sources import SeriesFile
 from gridhood.scenario.document import KeyPath, key_name
 from gridhood.scenario.loading import Scenario
@@ -43,7 +43,7 @@ class Resolver:
         self.timeline = scenario.timeline
         self.seed = scenario.spec.seed if seed is None else int(seed)
         self.notes = Notes()
-        self.reader = Reader(self)
+        self.reader = Reader(self, scenario.files if isinstance(scenario.files, KeptFiles) else None)
         self._series: dict[KeyPath, Floats] = {}
 
     def read(self, name: str) -> bytes:

@@ -12,7 +12,7 @@ from gridhood.studies.capacity_view import Edge, capacity_view
 from gridhood.studies.editing import Node, editable
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.fixes import Fixes
-from gridhood.studies.growing import Grown, hardest_weeks
+from gridhood.studies.growing import Grown, energy_bound, hardest_weeks
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.running import Bench, Job
 from gridhood.studies.trials import Ladder, Trial, Trials
@@ -38,25 +38,28 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
     top = min(question.most, grown.written) if grown.is_shared_out else question.most
 
     bench.announce("Finding the hardest weeks", 20 * len(names))
-    surveyed, by_seed = grown.sized(document, min(max(question.want or grown.written, _SURVEYED), top)), []
+    sample = min(max(question.want or grown.written, _SURVEYED), top)
+    surveyed, by_seed, room = grown.sized(document, sample), [], dict[Trial, float]()
     for seed in range(scenario.spec.seed, scenario.spec.seed + question.seeds):
         inputs = bench.runner.inputs(Job(surveyed, "uncontrolled", seed))
         by_seed.append([Trial(seed, *week) for week in hardest_weeks(inputs, grown, question.weeks)])
+        room |= {one: sample * energy_bound(inputs, grown, one.first, one.stop) for one in by_seed[-1]}
         if not inputs.notes.made_up.keys() - {"weather"}:
             break  # nothing is drawn at random, so every seed gives the same
     ordered = [trial for rank in zip_longest(*by_seed) for trial in rank if trial]
-    trials = Trials(scenario, question, list(ordered), grown.generates, bench)
+    trials = Trials(scenario, question, sorted(ordered, key=room.__getitem__), grown.generates, bench)
 
     edges: dict[str, Edge] = {}
-    guess, for_fixes = max(grown.written, 4), 4 * trials.runs_for(16) * bool(question.want)
-    stride = guess
+    for_fixes, small = 4 * trials.runs_for(16) * bool(question.want), max(grown.written, 4)
+    near = int(min(*room.values(), top)) if grown.part.get("type") == "charger" else 0
     for at, name in enumerate(names):
+        # A load manager's answer is near the last one's, or else near what the energy allows.
+        is_managed = name not in specs or specs[name].type != "uncontrolled"
+        guess, stride = (near, max(near // 8, 1)) if near and is_managed else (small, small // 2)
         bench.announce(f"Searching under {name}", (len(names) - at) * trials.runs_for(guess) + for_fixes)
         number, failure = trials.highest(Ladder("fits", name, partial(grown.sized, document)), top, guess, stride)
         edges[name] = Edge(max(number, 0), failure, number < 0, name in specs and specs[name].foresight == "perfect")
-        # One load manager's answer is near the next one's.
-        is_near = number > 0 and (name not in specs or specs[name].type != "uncontrolled")
-        guess, stride = (number, max(number // 8, 1)) if is_near else (guess, guess)
+        near = number if is_managed and number > 0 else near
 
     fixes = None
     if question.want:

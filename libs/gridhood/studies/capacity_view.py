@@ -38,8 +38,8 @@ class Edge:
         if not self.failure or not (worst := self.strain):
             return []
         alike = [one for one in self.failure.outcome.strains if one.path == worst.path and one.phase]
-        hours = (lambda one: one.hours_over) if worst.hours_over else (lambda one: one.hours_full)
-        return sorted(str(one.phase) for one in alike if hours(one) >= 0.8 * hours(worst))
+        key = "hours_over" if worst.hours_over else "hours_full"
+        return sorted(str(one.phase) for one in alike if getattr(one, key) >= 0.8 * getattr(worst, key))
 
     def limit_words(self) -> str:
         if not (strain := self.strain):
@@ -93,8 +93,14 @@ def capacity_view(
     real = {name: edge for name, edge in edges.items() if not edge.has_hindsight} or edges
     best = max(reversed(real), key=lambda name: real[name].fits)
     answer, remarks, sections = _answer(grown, real, best), [], _sections(scenario.timeline, grown, edges)
+    planners = [one.name for one in scenario.controllers() if one.plans]
     if real[best].fits and real[best].failure:
         remarks.append(f"With one more under {best}, {real[best].why()}.")
+    if any(real[name].fits < real["earliest"].fits for name in planners if name in real and "earliest" in real):
+        remarks.append(
+            "A planner can fit fewer than earliest: it may wait for cheap hours that unforeseen cars then need, and it "
+            "shares a shortage among all the cars there, so that more of them end a little short."
+        )
     if fixes is not None:
         answer += " " + _advice(grown.words(question.want or 0), next(iter(real)), fixes, scenario.spec.currency)
         sections[1:1] = [_fixes(grown.words(question.want or 0), fixes, scenario.spec.currency)] * bool(fixes)
@@ -220,7 +226,7 @@ def _assumptions(
         if limits:
             reserve = group.get("reserve_percent")
             margin = f"controllers keep a safety margin of {reserve:g}%" if reserve else "there is no safety margin"
-            lines.append(f"{path} is limited to {listing(limits)} on a {network} network, and {margin}.")
+            lines.append(f"{path} is limited to {listing(limits)} on the network {network}, and {margin}.")
     return [*lines, f"Limits apply to the mean of each step of {duration(timeline.step_s)}."]
 
 

@@ -72,7 +72,7 @@ class Fixes:
         return self._trials.failure(self._ladder(what, controller, lambda _: document, [self._want]), 0)
 
     def _fix(self, kind: str, controller: str, description: str, cost: float, failure: Failure | None) -> Fix:
-        return Fix(kind, controller, description, None if failure else cost, failure and failure.reason)
+        return Fix(kind, controller, description, None if failure else cost, failure.reason if failure else None)
 
     def _rewiring(self, controller: str) -> Fix | None:
         """None where there is no limit in amps, or the phases take turns already."""

@@ -100,6 +100,28 @@ class Grown:
         return document
 
 
+def energy_bound(inputs: Inputs, grown: Grown, first: int, stop: int) -> float:
+    """By what factor the cars' demand could grow before some stretch of these steps lacks the energy for it.
+
+    It takes no heed of phases or of the luck of a draw, so it only tells a search where to begin.
+    """
+    tree, factor = inputs.tree, np.inf
+    hourly = slice(None, None, max(inputs.timeline.steps_per_day // 24, (stop - first) // 500, 1))
+    for group in [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]:
+        limit_kw = tree.import_limit_kw.table[tree.import_limit_kw.row[group]]
+        if np.isfinite(limit_kw).all():
+            demand = Demand.of(inputs, np.isin(np.arange(tree.size), np.arange(group, tree.stop[group])))
+            room_kw = np.maximum(limit_kw - demand.fixed_kw + demand.generation_kw, 0)
+            room, early, late = (
+                np.append(0, one.cumsum())[first : stop + 1][hourly]
+                for one in (room_kw, demand.early_kw, demand.late_kw)
+            )
+            # What must be charged by a stretch's end, less what can have been before its start.
+            needed = np.triu(late - early[:, None], 1)
+            factor = ((room - room[:, None])[needed > 1e-6] / needed[needed > 1e-6]).min(initial=factor)
+    return float(factor)
+
+
 def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int) -> list[tuple[int, int]]:
     """The first step and the stop of each, hardest first. They run from noon to noon, so that no night is cut.
 
@@ -126,7 +148,9 @@ def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int) -> list[tuple[int, i
             for cars_kw in (demand.even_kw, demand.early_kw)
         )
         even_kw = np.maximum(even_kw, 0) if grown.generates else even_kw
-        lasting = np.maximum(lasting, np.convolve(even_kw, np.ones(span) / span, "same"))
+        # Not padded with zeros, which would make the period's ends look full on a site that is below its limit.
+        padded_kw = np.pad(even_kw, (span // 2, (span - 1) // 2), "reflect")
+        lasting = np.maximum(lasting, np.convolve(padded_kw, np.ones(span) / span, "valid"))
         sudden = np.maximum(sudden, early_kw)
     rankings = [sorted(firsts, key=lambda first: -one[first : first + 7 * day].max()) for one in (lasting, sudden)]
     in_turn = dict.fromkeys(first for pair in zip(*rankings, strict=True) for first in pair)

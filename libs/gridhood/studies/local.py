@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from gridhood.api import chosen_controllers
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.files import Files, UploadedFiles
+from gridhood.formats.reader import KeptFiles
 from gridhood.packing import pack
 from gridhood.results.recording import fold_run
 from gridhood.results.series import column_names
@@ -30,6 +32,7 @@ from gridhood.site.inputs import Inputs, prepare
 from gridhood.site.pinning import pin_prices, pin_weather
 from gridhood.studies.editing import opened
 from gridhood.studies.fingerprints import fingerprint, own_code
+from gridhood.studies.level import LevelLost
 from gridhood.studies.outcome import Outcome, outcome_of
 from gridhood.studies.running import Job
 
@@ -46,7 +49,9 @@ class LocalRunner:
         if workers is not None and not 1 <= workers <= 1024:
             raise InputError(f"{workers} workers cannot run a study", "Use 1 to 1024", key="workers")
         self.width: int = workers or loky.cpu_count()
-        self._folder, self._files = folder, _Remembered(scenario.files)
+        self._folder, self._files = folder, KeptFiles(scenario.files)
+        self._digests: dict[str, str] = {}
+        self._whole: dict[str, Outcome] = {}
         self._objects = {name: _pickled(name, one) for name, one in (objects or {}).items()}
         self._plugins = plugins.registered()
         self._plugin_prints = {name: fingerprint(classes) for name, classes in self._plugins.items()}
@@ -75,18 +80,25 @@ class LocalRunner:
     def submit(self, job: Job) -> Future[Outcome]:
         with opened(job.text, self._files) as scenario:
             names = scenario.file_names()
-            data = [*map(self._files.digest, names), self._fetched_data(scenario)]
+            data = [*map(self._digest, names), self._fetched_data(scenario)]
         used = [print_ for name, print_ in self._plugin_prints.items() if name in job.text or name == job.controller]
         key = job.key(own_code(), self._prints.get(job.controller, ""), *used, *data)
-        if key not in self._futures:
-            if not job.is_external and (stored := self._stored(key)):
-                self._futures[key] = Future()
-                self._futures[key].set_result(stored)
+        own_key = job.key(key, repr(job.level)) if job.level else key
+        if own_key not in self._futures:
+            stored = None if job.is_external else self._stored(key) or self._stored(own_key)
+            if known := self._whole.get(key) or stored:
+                self._futures[own_key] = Future()
+                self._futures[own_key].set_result(known)
             else:
                 self._start_helpers()
-                files = UploadedFiles({name: self._files.read(name) for name in names})
-                self._futures[key] = self._threads.submit(self._run, key, job, files)
-        return self._futures[key]
+                contents = {name: self._files.read(name) for name in names}
+                self._futures[own_key] = self._threads.submit(self._run, key, own_key, job, contents)
+        return self._futures[own_key]
+
+    def _digest(self, name: str) -> str:
+        if name not in self._digests:
+            self._digests[name] = hashlib.sha256(self._files.read(name)).hexdigest()
+        return self._digests[name]
 
     def _fetched_data(self, scenario: Scenario) -> str:
         """A provider may have corrected its data since the last study."""
@@ -111,15 +123,21 @@ class LocalRunner:
             self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S, **setup))
             helper.submit(int).add_done_callback(lambda _, helper=helper: self._free.put(helper))
 
-    def _run(self, key: str, job: Job, files: Files) -> Outcome:
+    def _run(self, key: str, stopped_key: str, job: Job, contents: dict[str, bytes]) -> Outcome:
+        """A run that reached its end is good for any service level."""
         helper, own = self._free.get(), self._objects.get(job.controller)
         try:
             if self._closed.is_set():
                 raise CancelledError
-            outcome = helper.submit(_run, job, files, own).result() if helper else _run(job, files, own, self._closed)
+            if helper:
+                outcome: Outcome = helper.submit(_run_in_worker, job, contents, own).result()
+            else:
+                outcome = _run(job, self._files, own, self._closed)
         finally:
             self._free.put(helper)
-        self._store(key, outcome)
+        if not outcome.is_stopped:
+            self._whole[key] = outcome
+        self._store(stopped_key if outcome.is_stopped else key, outcome)
         return outcome
 
     def _stored(self, key: str) -> Outcome | None:
@@ -137,23 +155,6 @@ class LocalRunner:
             with tempfile.NamedTemporaryFile(dir=self._folder, prefix=".draft-", delete=False) as draft:
                 draft.write(outcome.model_dump_json().encode())
             Path(draft.name).replace(self._folder / f"{key}.json")
-
-
-class _Remembered:
-    """Each file is read once, so that a study is of one version of it."""
-
-    def __init__(self, files: Files) -> None:
-        self._files, self._contents, self._digests = files, dict[str, bytes](), dict[str, str]()
-
-    def read(self, name: str) -> bytes:
-        if name not in self._contents:
-            self._contents[name] = self._files.read(name)
-        return self._contents[name]
-
-    def digest(self, name: str) -> str:
-        if name not in self._digests:
-            self._digests[name] = hashlib.sha256(self.read(name)).hexdigest()
-        return self._digests[name]
 
 
 def _pickled(name: str, controller: Any) -> bytes:
@@ -180,6 +181,15 @@ _EMPTY_SITE = {
 }
 
 
+def _run_in_worker(job: Job, contents: dict[str, bytes], own: bytes | None) -> Outcome:
+    return _run(job, _kept(tuple(contents.items())), own)
+
+
+@lru_cache(maxsize=2)
+def _kept(contents: tuple[tuple[str, bytes], ...]) -> KeptFiles:
+    return KeptFiles(UploadedFiles(dict(contents)))
+
+
 def _run(job: Job, files: Files, own: bytes | None, closed: threading.Event | None = None) -> Outcome:
     with opened(job.text, files) as scenario:
         inputs = prepare(scenario, job.seed)
@@ -194,6 +204,10 @@ def _run(job: Job, files: Files, own: bytes | None, closed: threading.Event | No
             raise CancelledError
         days.append(table[list(rows.values())])
 
-    record = fold_run(inputs, spec, run_days(inputs, spec, planner), keep)
+    steps = run_days(inputs, spec, planner)
+    try:
+        record = fold_run(inputs, spec, job.level.watched(inputs, steps) if job.level else steps, keep)
+    except LevelLost:
+        return Outcome.stopped()
     series = dict(zip(rows, np.concatenate(days, axis=1), strict=True))
     return outcome_of(inputs, record, series.__getitem__)

@@ -13,6 +13,7 @@ from gridhood.results.recording import RunRecord
 from gridhood.results.report.words import NOTICEABLE_KWH
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import LINES
+from gridhood.studies.level import reach_kwh
 
 Column = Callable[[str], Floats]
 
@@ -44,6 +45,14 @@ class Outcome(BaseModel):
     """Stays that wanted more than their charger gives in that time."""
     strains: list[Strain]
     reused: bool = False
+    is_stopped: bool = False
+    """It lost the service level before its end, and has no figures."""
+
+    @classmethod
+    def stopped(cls) -> "Outcome":
+        return cls(
+            kpis={}, warnings=[], made_up=[], stays=0, short_shares=[], beyond_reach=0, strains=[], is_stopped=True
+        )
 
     def kpi(self, key: str) -> float:
         return self.kpis[key] or 0.0
@@ -53,9 +62,8 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     """`column` gives a group's recorded series by name."""
     premises, summary = Premises.of(inputs), record.summary
     stays = premises.stays
-    # A car that found no charger has no power and no time, and still counts in full.
-    reach_kwh = np.where(stays.max_kw > 0, premises.plugged_h * stays.max_kw, np.inf)
-    due_kwh = np.minimum(stays.wanted_kwh, reach_kwh)
+    most_kwh = reach_kwh(premises)
+    due_kwh = np.minimum(stays.wanted_kwh, most_kwh)
     got_kwh = stays.wanted_kwh - record.logbook.unmet_kwh
     is_short = due_kwh - got_kwh > NOTICEABLE_KWH
     waiting = np.zeros(inputs.timeline.steps, bool)
@@ -72,7 +80,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
         made_up=made_up,
         stays=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
-        beyond_reach=int((stays.wanted_kwh - reach_kwh > NOTICEABLE_KWH).sum()),
+        beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
         strains=_strains(inputs, column, waiting),
     )
 

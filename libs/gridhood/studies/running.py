@@ -5,13 +5,13 @@ import json
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import Any, Protocol
 
 from gridhood.site.inputs import Inputs
+from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
 
 
@@ -22,12 +22,14 @@ class Job:
     document: dict[str, Any]
     controller: str
     seed: int
+    level: Level | None = None
+    """A runner may stop the run once this is lost."""
 
     @cached_property
     def text(self) -> str:
         """With no other controller in it, so that changing one leaves the others' runs valid."""
         listed = self.document.get("controllers") or []
-        own = [one for one in listed if isinstance(one, dict) and one.get("name") == self.controller]
+        own: list[Any] = [one for one in listed if isinstance(one, dict) and one.get("name") == self.controller]
         return json.dumps(self.document | {"controllers": own or ["uncontrolled"]})
 
     @property
@@ -85,15 +87,22 @@ class Bench:
 
     def each(self, jobs: Sequence[Job], ahead: int | None = None) -> Iterator[Outcome]:
         """Starts only as many as can run at once, so that little is lost if the caller stops early."""
-        waiting = iter(jobs)
-        started = deque((job, self.runner.submit(job)) for job in islice(waiting, ahead or self.runner.width))
-        while started:
-            job, future = started.popleft()
-            outcome = future.result()
-            self._seen.setdefault(job.key(), outcome.reused)
-            self._report()
-            yield outcome
-            started.extend((job, self.runner.submit(job)) for job in islice(waiting, 1))
+        waiting, width = deque(jobs), ahead or self.runner.width
+        started: deque[tuple[Job, Future[Outcome]]] = deque()
+        while started or waiting:
+            if started and started[0][1].done():
+                job, future = started.popleft()
+                outcome = future.result()
+                self._seen.setdefault(job.key(), outcome.reused)
+                self._report()
+                yield outcome
+                continue
+            running = [future for _, future in started if not future.done()]
+            if waiting and len(running) < width:
+                job = waiting.popleft()
+                started.append((job, self.runner.submit(job)))
+            else:
+                wait(running, timeout=1, return_when=FIRST_COMPLETED)
 
     def _report(self) -> None:
         if self._tell:

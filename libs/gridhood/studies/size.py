@@ -36,6 +36,7 @@ def check_size(scenario: Scenario, question: SizeQuestion) -> Catalogue:
 
 def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
     search = _Search(scenario, question, bench)
+    bench.runner.submit(search.job(NOTHING))  # today's site runs while the candidates are worked out
     search.judge(search.proposals())
     is_settled = search.refine()
     ranked = search.ranked()
@@ -103,9 +104,9 @@ class _Search:
                 limit_kw = np.full_like(limit_kw, self._question.connections[connection].size * kw)
             if offer:
                 own = self.catalogue.device("battery")
-                efficiencies = (own.get(f"{way}_efficiency", 0.95) for way in ("charge", "discharge"))
+                charge, discharge = (own.get(f"{way}_efficiency", 0.95) for way in ("charge", "discharge"))
                 usable = own.get("max_soc", 1) - own.get("min_soc", 0)
-                unit = Unit(offer.hours, usable, *efficiencies, own.get("wear_cost_per_kwh", 0))
+                unit = Unit(offer.hours, usable, charge, discharge, own.get("wear_cost_per_kwh", 0))
             usable_kw = limit_kw * (1 if tree.usable is None else tree.usable[0])
             self._programs[connection] = SizingProgram(self._inputs, self._unit_kw, unit, usable_kw)
         return self._programs[connection]

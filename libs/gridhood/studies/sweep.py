@@ -56,7 +56,7 @@ def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Bench) -> Stud
     presets = [name for name in names if name not in listed and any(f"controllers.{name}." in key for key in vary)]
     written["controllers"] += [
         one.model_dump(mode="json", exclude_unset=True, by_alias=True)
-        for one in presets and scenario.controllers(presets)
+        for one in (scenario.controllers(presets) if presets else [])
     ]
     settings = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     bench.announce("Preparing", len(settings) * len(names) * len(seeds))
@@ -114,7 +114,7 @@ class _Variants:
 
 def _summarise(values: np.ndarray, keys: list[dict[str, Any]], names: list[str], kpis: list[str]) -> pd.DataFrame:
     """`values` is [setting, controller, seed, KPI]. Differences are taken seed by seed, which cancels shared luck."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, own in (("mean", values), ("change", values - values[:1]), ("versus", values - values[:, :1])):
         mean, margin = own.mean(axis=2), _margin(own)
         prefix = "" if name == "mean" else f"{name}_"

@@ -8,12 +8,10 @@ from typing import Any
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import Node, cut
+from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.running import Bench, Job
-
-# A search tries only this many weeks until it has an answer to confirm on the others.
-LEADING = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Failure:
+    rung: int
     trial: Trial
     outcome: Outcome
     reason: str
@@ -45,18 +44,21 @@ class Trials:
         self, scenario: Scenario, question: CapacityQuestion, trials: list[Trial], generates: bool, bench: Bench
     ) -> None:
         self._scenario, self._question, self._generates, self._bench = scenario, question, generates, bench
+        self._level = Level(question.sessions_share, question.energy_share)
         self.trials = trials  # one that has failed moves to the front
         self.rows: dict[str, dict[str, Any]] = {}
         self.outcomes: dict[str, Outcome] = {}
 
     def shortcoming(self, outcome: Outcome) -> str | None:
         question, kpi = self._question, outcome.kpi
+        if outcome.is_stopped:
+            return "too many stays end short"
         if kpi("overload_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('overload_kwh'), 'kWh')} goes above a limit"
         if kpi("unserved_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('unserved_kwh'), 'kWh')} of demand is shed"
-        short = self.short_stays(outcome)
-        if short > (1 - question.sessions_share) * outcome.stays + 1e-9:
+        short = self._level.short_stays(outcome.short_shares)
+        if not self._level.allows(short, outcome.stays):
             got = f"get{'s' * (short == 1)} less than {100 * question.energy_share:g}% of the energy"
             return f"{short} of {count(outcome.stays, 'stay')} {got}"
         if kpi("flex_unmet_kwh") >= NOTICEABLE_KWH:
@@ -66,48 +68,79 @@ class Trials:
             return f"{percent(curtailed, 1)} of the generation is curtailed"
         return None
 
-    def short_stays(self, outcome: Outcome) -> int:
-        return sum(share < self._question.energy_share - 1e-6 for share in outcome.short_shares)
+    def failure(self, ladder: Ladder, rung: int) -> Failure | None:
+        """The first, in all the trials."""
+        return self._first_failure(ladder, [(rung, trial, None) for trial in self.trials])
 
-    def failure(self, ladder: Ladder, rung: int, trials: Sequence[Trial] | None = None) -> Failure | None:
-        """The first, in all the trials or in those given."""
-        site, trials = ladder.site(rung), list(trials or self.trials)
-        jobs = [Job(cut(self._scenario, site, one.first, one.stop), ladder.controller, one.seed) for one in trials]
-        for trial, job, outcome in zip(trials, jobs, self._bench.each(jobs), strict=True):
-            reason = self.shortcoming(outcome)
-            self.outcomes[job.key()] = outcome
-            self.rows.setdefault(job.key(), {
-                "search": ladder.what, "controller": ladder.controller, "size": ladder.size(rung), "seed": trial.seed,
-                "start": self._scenario.timeline.time(trial.first).isoformat(), "passed": not reason,
-                "reason": reason, "short_stays": self.short_stays(outcome), **outcome.kpis,
-            })  # fmt: skip
+    def _first_failure(self, ladder: Ladder, cases: Sequence[tuple[int, Trial, Level | None]]) -> Failure | None:
+        """A case with a level may be stopped once that is lost."""
+        sites = {rung: ladder.site(rung) for rung in {rung for rung, _, _ in cases}}
+        jobs = [
+            Job(cut(self._scenario, sites[rung], trial.first, trial.stop), ladder.controller, trial.seed, level)
+            for rung, trial, level in cases
+        ]
+        for (rung, trial, level), job, ran in zip(cases, jobs, self._bench.each(jobs), strict=True):
+            # A server or the cache may give the whole run. The table is the same whoever ran it.
+            is_lost = level and not level.allows(level.short_stays(ran.short_shares), ran.stays)
+            outcome = Outcome.stopped() if is_lost else ran
+            reason, key = self.shortcoming(outcome), job.key()
+            if key not in self.outcomes:
+                short = None if outcome.is_stopped else self._level.short_stays(outcome.short_shares)
+                self.rows[key] = {
+                    "search": ladder.what, "controller": ladder.controller, "size": ladder.size(rung),
+                    "seed": trial.seed, "start": self._scenario.timeline.time(trial.first).isoformat(),
+                    "passed": not reason, "reason": reason, "short_stays": short, **outcome.kpis,
+                }  # fmt: skip
+            if not outcome.is_stopped:
+                self.outcomes[key] = outcome
             if reason:
-                self.trials.insert(0, self.trials.pop(self.trials.index(trial)))
-                return Failure(trial, outcome, reason)
+                return Failure(rung, trial, outcome, reason)
         return None
 
     def highest(self, ladder: Ladder, top: int, guess: int, stride: int) -> tuple[int, Failure | None]:
         """The highest rung up to `top` that passes every trial, or -1, and how the next one fails.
 
-        It walks from the guess in growing strides and then halves. A rung above one that fails is taken to fail.
+        The edge is found in one trial and confirmed in the others. If one of those fails, it leads the search further
+        down. A rung above one that fails is taken to fail.
         """
-        low, high, failure = -1, top + 1, None
+        failure, passed = None, list[Trial]()
         while True:
-            rung, passed, failed = min(max(guess, low + 1), high - 1), False, False
-            while high - low > 1:
-                if found := self.failure(ladder, rung, self.trials[:LEADING]):
-                    high, failure, failed = rung, found, True
-                else:
-                    low, passed = rung, True
-                step = rung - stride if failed else rung + stride
-                rung = (low + high) // 2 if (passed and failed) or not low < step < high else step
-                if not failed:
-                    rung = min(step, top)
-                stride *= 2
-            if low < 0 or not (found := self.failure(ladder, low)):
-                return low, failure
-            stride = max(low // 12, 1)
-            low, high, failure, guess = -1, low, found, low - stride
+            lead = self.trials[0]
+            low, failure = self._edge(ladder, lead, top, guess, stride, failure)
+            # Those that passed a harder rung are the least likely to fail.
+            others = sorted(self.trials[1:], key=passed.__contains__) if low >= 0 else []
+            cases: list[tuple[int, Trial, Level | None]] = [(low, trial, self._level) for trial in others]
+            if failure and failure.outcome.is_stopped:
+                cases.append((failure.rung, failure.trial, None))  # to its end, to tell what binds
+            found = self._first_failure(ladder, cases)
+            if not found or found.rung > low:
+                return low, found or failure
+            passed += [lead, *others[: others.index(found.trial)]]
+            self.trials.insert(0, self.trials.pop(self.trials.index(found.trial)))
+            stride = max(low // 16, 1)
+            failure, guess = found, low - stride
+
+    def _edge(
+        self, ladder: Ladder, trial: Trial, top: int, guess: int, stride: int, failure: Failure | None
+    ) -> tuple[int, Failure | None]:
+        """Two rungs at a time, one for each of two cores: in growing strides from the guess, and then in thirds."""
+        low, high = -1, failure.rung if failure else top + 1
+        guess = min(guess, high - 1)
+        pair = guess - stride, guess
+        while high - low > 1:
+            rungs = sorted({min(max(rung, low + 1), high - 1) for rung in pair})
+            if found := self._first_failure(ladder, [(rung, trial, self._level) for rung in rungs]):
+                high, failure = found.rung, found
+            low = max([low, *(rung for rung in rungs if rung < high)])
+            if not failure:
+                pair = low + stride, low + 3 * stride
+            elif low < 0 and high > 3 * stride:
+                pair = high - 2 * stride, high - stride
+            else:
+                third = max(round((high - low) / 3), 1)
+                pair = low + third, high - third
+            stride *= 2
+        return low, failure
 
     def runs_for(self, span: int) -> int:
         """A guess at the runs that one search takes."""
