@@ -183,3 +183,13 @@ def test_the_command_writes_tables_and_a_report_in_which_text_stays_text(tmp_pat
 def test_bad_questions(vary, words):
     with pytest.raises(gridhood.InputError, match=words):
         sweep(garage(), vary)
+
+
+def test_a_setting_that_is_lowest_by_serving_less_is_flagged():
+    # Behind 5 kW, the two cars get 24 of their 40 kWh.
+    study = gridhood.sweep(
+        opened(garage()), {"grid.import_limit_kw": [5, 22]}, controllers=["earliest"], seeds=2, workers=1,
+        kpis=["peak_import_kw"],
+    )  # fmt: skip
+    assert "The lowest has 16.0" in repr(study)
+    assert "chance" not in repr(study)

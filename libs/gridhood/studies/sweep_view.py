@@ -61,7 +61,7 @@ def sweep_view(
     }
     hindsight = {"bound", *(one.name for one in scenario.controllers() if one.foresight == "perfect")}
     subject = max(range(len(names)), key=lambda at: (names[at] not in hindsight, at))
-    remarks = []
+    remarks = _cautions(figures[keys[0]], [figures[key] for key in _NEEDS], subject)
     for at, name in enumerate(names):
         for key in _NEEDS:
             if short := int((figures[key].mean["mean"][:, at] >= NOTICEABLE_KWH).sum()):
@@ -88,6 +88,19 @@ def sweep_view(
         assumptions=assumptions,
         **notes,
     )
+
+
+def _cautions(figures: _Figures, needs: list[_Figures], subject: int) -> list[str]:
+    """Why the setting that the answer calls lowest may not be the one to choose."""
+    means, cautions = figures.mean["mean"][:, subject], []
+    if np.isnan(means).all() or np.nanmax(means) - np.nanmin(means) <= 5e-4:
+        return []
+    if (np.abs(figures.mean["change"][1:, subject]) <= figures.margin["change"][1:, subject]).all():
+        cautions.append("That may be chance: no setting differs from the first by more than its interval.")
+    lacking_kwh = np.nansum([one.mean["mean"][:, subject] for one in needs], axis=0)
+    if (more_kwh := lacking_kwh[np.nanargmin(means)] - lacking_kwh[np.nanargmax(means)]) >= NOTICEABLE_KWH:
+        cautions.append(f"The lowest has {amount(more_kwh, 'kWh')} more unmet or above a limit than the highest.")
+    return cautions
 
 
 def _described(setting: dict[str, Any]) -> str:
