@@ -1,4 +1,4 @@
-"""One server and one Chromium for all browser tests. Every page is watched for errors and for outside requests."""
+"""One server for all browser tests, and a Chromium for each file. Every page is watched for errors and for outside requests."""
 
 import shutil
 
@@ -23,8 +23,9 @@ def api(server):
         yield api
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Playwright keeps an event loop running, so it must have ended before another file's async tests begin."""
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
@@ -34,7 +35,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-gpu"])
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def context(browser, server):
     """Shared, so that scripts are fetched and compiled once. Its zone is no site's, to show up a wrong clock."""
     options = {"viewport": {"width": 1360, "height": 900}, "timezone_id": "America/Denver", "reduced_motion": "reduce"}

@@ -55,6 +55,11 @@ def test_the_summary_compares_controllers_over_any_window(page, results):
     expect(page.locator(".hoverlayer")).to_contain_text("02:00")
     page.mouse.click(x[0], y)
     expect(page.locator("body")).to_have_attribute("data-picked", "2024-06-03T02:00:00+02:00")
+    # The answer to that click has scrolled the page.
+    expect(card(page, "Why, under smart")).to_be_visible()
+    page.get_by_role("button", name="Close the answer").click()
+    area.scroll_into_view_if_needed()
+    y = area.bounding_box()["y"] + box["height"] / 2
     page.mouse.move(x[1], y)
     page.mouse.down()
     page.mouse.move(x[0] + 10, y, steps=3)
