@@ -1,4 +1,4 @@
-"""One server for all browser tests, and a Chromium for each file. Every page is watched for errors and for outside requests."""
+"""One server for all browser tests, and a Chromium a file. Pages are watched for errors and outside requests."""
 
 import shutil
 
