@@ -1,6 +1,8 @@
 """Tables for spreadsheets, in which users' text stays text."""
 
 import io
+import re
+import zipfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,4 +49,16 @@ def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             sheet.append([cell(sheet, value, name in _MONEY) for name, value in zip(rows[0], row, strict=True)])
     content = io.BytesIO()
     book.save(content)
-    return content.getvalue()
+    return _undated(content)
+
+
+def _undated(content: io.BytesIO) -> bytes:
+    """Without the time of writing, so that equal results give equal files."""
+    undated = io.BytesIO()
+    with zipfile.ZipFile(content) as source, zipfile.ZipFile(undated, "w") as target:
+        for name in source.namelist():
+            part = source.read(name)
+            if name == "docProps/core.xml":
+                part = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", part)
+            target.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return undated.getvalue()
