@@ -75,6 +75,6 @@ def _python(tool: str) -> str:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing {wanted} into an environment of its own", flush=True)
         subprocess.run([*uv, "venv", "--clear", "--python", sys.executable, folder], check=True)
-        subprocess.run([*uv, "pip", "install", "--python", folder, *PEERS[tool]], check=True)
+        subprocess.run([*uv, "pip", "install", "--compile-bytecode", "--python", folder, *PEERS[tool]], check=True)
         stamp.write_text(wanted)
     return str(folder / "bin" / "python")
