@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import WAITING, Runs
-from gridhood.devices.battery import Batteries
+from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import Cars, Expected

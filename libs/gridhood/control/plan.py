@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import AppliancePlan
-from gridhood.devices.battery import BatteryPlan
+from gridhood.devices.battery.rows import BatteryPlan
 from gridhood.devices.charger.rows import CarPlan
 from gridhood.devices.shift import ShiftPlan
 from gridhood.devices.thermal import ThermalPlan

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.devices.appliance import Runs
-from gridhood.devices.battery import Batteries
+from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.charger.traits import fit
 from gridhood.errors import InputError

@@ -8,7 +8,7 @@ from gridhood.arrays import Bools, Floats
 from gridhood.control.guard import SLACK_KW, Cut, Lift, Limits, Offer, guard, offer_table
 from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
-from gridhood.devices.battery import BatteryStepper
+from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
 from gridhood.live.wishes import CarWishes

@@ -8,7 +8,7 @@ from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import MeterCaps, Plan
 from gridhood.devices.appliance import ApplianceRows
-from gridhood.devices.battery import BatteryRows, kept_for_limits
+from gridhood.devices.battery.rows import BatteryRows, kept_for_limits
 from gridhood.devices.charger.rows import CarRows
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.generator import GeneratorRows

@@ -12,7 +12,8 @@ import numpy as np
 from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import Plan
-from gridhood.devices.battery import Batteries, BatteryPlan
+from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.rows import BatteryPlan
 
 POOL_FROM = 8
 

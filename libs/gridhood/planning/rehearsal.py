@@ -9,7 +9,7 @@ from gridhood.control.custom import Controller, ask, ask_plugin
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
-from gridhood.devices.battery import BatteryPlan
+from gridhood.devices.battery.rows import BatteryPlan
 from gridhood.devices.charger.rows import CarPlan
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.stepper import CarState

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
-from gridhood.devices.battery import value_left_per_kwh
+from gridhood.devices.battery.rows import value_left_per_kwh
 from gridhood.planning.dynamic import Fleet, Policy, Problem, Store
 from gridhood.planning.markov import plug_chances
 from gridhood.planning.optimal import SiteProgram

@@ -10,7 +10,7 @@ from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import book_missed, start_runs
-from gridhood.devices.battery import BatteryStepper
+from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.charger.stepper import CarStepper
 from gridhood.devices.generator import GeneratorStepper
 from gridhood.devices.shift import ShiftStepper

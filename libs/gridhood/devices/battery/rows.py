@@ -1,0 +1,133 @@
+"""The batteries' part of a program, and of the plan that is read from it."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats, Ints
+from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.storage import Flows, add_storage
+from gridhood.planning.horizon import Horizon
+from gridhood.planning.network import Excess, Network
+from gridhood.planning.one_of import OneOf
+from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program
+from gridhood.planning.repair import Repair
+from gridhood.site.tree import Tree
+
+_ISLAND_VALUE_PER_KWH = 1e-3
+_PRICE_TIE = 2e-4
+
+
+@dataclass(frozen=True)
+class BatteryPlan:
+    """[battery, step]. Between `low_kw` and `high_kw` a battery follows the meter of the group that it watches."""
+
+    power_kw: Floats
+    energy_kwh: Floats
+    low_kw: Floats
+    high_kw: Floats
+    watches: Ints
+
+
+class BatteryRows:
+    def __init__(self, program: Program, network: Network, batteries: Batteries, energy_kwh: Floats) -> None:
+        self._batteries = b = batteries
+        self._horizon = horizon = network.horizon
+        count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
+        owner, step = np.divmod(np.arange(count * steps), steps)
+        max_charge_kw, max_discharge_kw = b.max_charge_kw[owner], b.max_discharge_kw[owner]
+        self._charge = program.columns(len(owner), upper=max_charge_kw)
+        wear = (b.wear_per_kwh[owner] + TIE_CYCLE) * step_h
+        self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
+        socket = network.sockets(b.device, b.group)[owner]
+        network.draw(socket, step, self._charge, max_charge_kw)
+        network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
+        stored, spent = b.charge_efficiency[owner] * step_h, step_h / b.discharge_efficiency[owner]
+        flows = Flows(
+            owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent, b.kept[owner]
+        )
+        cost = np.zeros((count, steps))
+        cost[:, -1] = -value_left_per_kwh(b, horizon, network.tree)
+        self._energy, self._rows = add_storage(
+            program, "battery", flows, energy_kwh, b.low_kwh, b.high_kwh, cost.ravel()
+        )
+        for taper, power in zip(b.tapers or (), (self._charge, self._discharge), strict=False):
+            taper.add_rows(program, owner, power, self._energy, energy_kwh, 1.0, step_h)
+        if len(b.off_grid):
+            own = np.flatnonzero(np.isin(owner, b.off_grid))
+            network.watch(
+                b.surplus_of[owner[own]], step[own], partial(_keep_off_grid, self._charge[own], max_charge_kw[own])
+            )
+        if horizon.ends_period:
+            short = program.columns(count, upper=b.final_kwh)
+            program.pointwise("battery.final", (1, self._energy[steps - 1 :: steps]), (1, short), lower=b.final_kwh)
+            program.need(Order.FINAL_SOC, short)
+
+    def read(self, x: Floats, row_duals: Floats, net_kw: Floats, watches: Ints) -> BatteryPlan:
+        shape = (-1, self._horizon.steps)
+        power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
+        energy_kwh = x[self._energy].reshape(shape)
+        if self._horizon.exact:
+            return BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, watches)
+        value_per_kwh = -row_duals[self._rows].reshape(shape)
+        ranges = following_range(self._batteries, self._horizon, power_kw, energy_kwh, value_per_kwh, net_kw[watches])
+        return BatteryPlan(power_kw, energy_kwh, *ranges, watches)
+
+
+class _NotWhileImporting(OneOf):
+    def repair(self, x: Floats, repair: Repair) -> None:
+        """Import cannot always be avoided, but charging can."""
+        if repair.caution:
+            repair.fix(self.first[x[self.second] > NOISE], 0)
+        else:
+            super().repair(x, replace(repair, thorough=False))
+
+
+def _keep_off_grid(charge: Ints, max_kw: Floats, meter: Excess) -> None:
+    meter.program.pointwise("battery.surplus", (1, charge), upper=meter.most_export_kw)
+    # Without a cost, these columns could lie above the import and break the rule for nothing.
+    imports = meter.columns("battery.import", 0.0, cost=TIE_LATE_PER_STEP)
+    meter.program.rules.append(_NotWhileImporting("battery.off_grid", charge, imports, max_kw, meter.most_kw))
+
+
+def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Floats:
+    """What stored energy is worth at the horizon's end: less than it saves in the cheaper hours.
+
+    That is too little to buy energy only to keep it, which tomorrow's sun may make needless. Where the prices leave
+    room, it is more than exporting earns, so that a surplus is stored and the rest is not dumped.
+    """
+    on_island = tree.islanded[tree.ancestor[0][batteries.group]] * _ISLAND_VALUE_PER_KWH
+    if horizon.ends_period:
+        return on_island
+    last_day = np.sort(horizon.buy_per_kwh[:, -horizon.timeline.steps_per_day :], axis=1)
+    cheap_per_kwh = last_day[horizon.tariff[batteries.group], last_day.shape[1] // 4]
+    saves_per_kwh = batteries.discharge_efficiency * (cheap_per_kwh - batteries.wear_per_kwh)
+    sell_per_kwh = horizon.sell_per_kwh[:, -horizon.timeline.steps_per_day :].mean(axis=1)
+    forgone_per_kwh = sell_per_kwh[horizon.tariff[batteries.group]] / batteries.charge_efficiency
+    return np.maximum(np.clip(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh, 0.95 * saves_per_kwh), on_island)
+
+
+def following_range(
+    b: Batteries, horizon: Horizon, power_kw: Floats, energy_kwh: Floats, value_per_kwh: Floats, meter_kw: Floats
+) -> tuple[Floats, Floats]:
+    """Let a battery cover any deficit and store any surplus, except where the plan has a better use for it."""
+    buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
+    saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
+    priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
+    holds = (value_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
+    waits = (value_per_kwh * b.charge_efficiency[:, None] < sell - _PRICE_TIE) & (
+        energy_kwh < b.high_kwh[:, None] - NOISE
+    )
+    buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
+    low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
+    high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
+    return low_kw, high_kw
+
+
+def kept_for_limits(plan: BatteryPlan, at_limit: Bools, meter_kw: Floats) -> BatteryPlan:
+    """Energy that a limit needs later does not replace planned import now. No price says so where it only just fits."""
+    needed = at_limit & (plan.power_kw < -NOISE)
+    needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
+    kept_kw = np.where(needed_later & (meter_kw > NOISE), np.minimum(plan.power_kw, 0), -np.inf)
+    return replace(plan, low_kw=np.maximum(plan.low_kw, kept_kw))

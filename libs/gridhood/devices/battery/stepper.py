@@ -1,0 +1,91 @@
+"""The batteries, step by step."""
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.control.guard import Cut, Lift, Offer
+from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.rows import BatteryPlan
+from gridhood.devices.stepping import Losses, Orders
+from gridhood.planning.program import NOISE
+from gridhood.site.tree import Tree
+
+
+class BatteryStepper:
+    def __init__(
+        self, batteries: Batteries, energy_kwh: Floats, plan: BatteryPlan | None, tree: Tree, step_h: float, steps: int
+    ) -> None:
+        self.device, self.group = batteries.device, batteries.group
+        self._batteries, self._energy_kwh, self._plan, self._tree = batteries, energy_kwh, plan, tree
+        self._steps, self._step_h, self._leaks = steps, step_h, bool((batteries.kept < 1).any())
+        self._stored_per_kw = batteries.charge_efficiency * step_h
+        self._spent_per_kw = step_h / batteries.discharge_efficiency
+        self._watches = batteries.group if plan is None else plan.watches
+        depth = tree.depth[self._watches]
+        self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
+
+    def wish(self, orders: Orders) -> Floats:
+        b, plan, energy_kwh = self._batteries, self._plan, self._energy_kwh
+        if self._leaks:
+            energy_kwh = b.rested_kwh(energy_kwh)
+        high = np.minimum(np.maximum(b.high_kwh - energy_kwh, 0) / self._stored_per_kw, b.max_charge_kw)
+        low = -np.minimum(np.maximum(energy_kwh - b.low_kwh, 0) / self._spent_per_kw, b.max_discharge_kw)
+        if b.tapers:
+            in_kw, out_kw = (taper.limit_kw(self._energy_kwh, 1.0, self._step_h) for taper in b.tapers)
+            low, high = np.maximum(low, -out_kw), np.minimum(high, in_kw)
+        self._low, self._high = low, high
+        if plan is None and orders.asked_kw is None:
+            self._range = low, high
+            return np.zeros(len(low))
+        if plan is not None:
+            wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
+            if not orders.exact and orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
+                from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
+        elif orders.asked_kw is not None:
+            asked_kw = orders.asked_kw[self.device]
+            wish_kw, from_kw, to_kw = (np.where(np.isnan(asked_kw), habit, asked_kw) for habit in (0, low, high))
+        from_kw = np.minimum(np.maximum(from_kw, low), high)
+        self._range = from_kw, np.minimum(np.maximum(to_kw, from_kw), high)
+        return np.minimum(np.maximum(wish_kw, from_kw), self._range[1])
+
+    def follow(self, own_kw: Floats, power_kw: Floats, free: np.ndarray | bool = True) -> Floats:
+        """Steer the watched groups toward zero, inner ones first. `own_kw` is each group's own net, with `power_kw`."""
+        (low, high), size = self._range, self._tree.size
+        for number, turn in enumerate(self._rounds, 1):
+            net_kw = self._tree.totals(own_kw)[self._watches]
+            room_kw = (np.where(net_kw > 0, low, high) - power_kw) * (turn & free)
+            together_kw = np.abs(np.bincount(self._watches, room_kw, size)[self._watches])
+            change_kw = room_kw * np.minimum(np.abs(net_kw) / np.maximum(together_kw, 1e-12), 1)
+            power_kw = power_kw + change_kw
+            if number < len(self._rounds):
+                own_kw = own_kw + np.bincount(self.group, change_kw, size)
+        return power_kw
+
+    def keep_off_grid(self, own_kw: Floats, power_kw: Floats) -> Floats:
+        """Lower those that would charge from the grid, for the rest of the step. Arguments as for `follow`."""
+        rows, power_kw = self._batteries.off_grid, power_kw.copy()
+        meter, charge_kw = self._batteries.surplus_of[rows], np.maximum(power_kw[rows], 0)
+        import_kw = np.maximum(self._tree.totals(own_kw)[meter], 0)
+        less_kw = charge_kw * np.minimum(import_kw / np.maximum(np.bincount(meter, charge_kw)[meter], 1e-12), 1)
+        power_kw[rows] -= less_kw
+        lowered = rows[less_kw > NOISE]
+        self._high[lowered] = power_kw[lowered]
+        self._range = np.minimum(self._range[0], self._high), np.minimum(self._range[1], self._high)
+        return power_kw
+
+    def offer(self, wish_kw: Floats) -> Offer:
+        return Offer(self._low, self._high, 0.0, Cut.BATTERY_CHARGING, Cut.BATTERY_ENERGY, draw_rank=Lift.BATTERY_ROOM)
+
+    def snap(self, power_kw: Floats) -> Floats:
+        return power_kw
+
+    def apply(self, power_kw: Floats, losses: Losses) -> None:
+        if self._leaks:
+            self._energy_kwh[:] = self._batteries.rested_kwh(self._energy_kwh)
+        self._energy_kwh += power_kw * np.where(power_kw > 0, self._stored_per_kw, self._spent_per_kw)
+
+    def _to_end_full(self, step: int) -> Floats:
+        """The least power now that still lets a battery reach its final state by the period's end."""
+        b = self._batteries
+        lack_kwh = b.final_kwh - self._energy_kwh - (self._steps - step - 1) * b.max_charge_kw * self._stored_per_kw
+        return lack_kwh / np.where(lack_kwh > 0, self._stored_per_kw, self._spent_per_kw)
