@@ -52,7 +52,7 @@ class Limits(NamedTuple):
     export_kw: Floats
 
     def passed_by(self, net_kw: Floats) -> bool:
-        return bool(np.maximum(net_kw - self.import_kw, -net_kw - self.export_kw).max() > SLACK_KW)
+        return bool(np.count_nonzero(np.maximum(net_kw - self.import_kw, -net_kw - self.export_kw) > SLACK_KW))
 
     def widened_to(self, net_kw: Floats) -> "Limits":
         return Limits(np.maximum(self.import_kw, net_kw), np.maximum(self.export_kw, -net_kw))

@@ -15,6 +15,7 @@ from gridhood.scenario.devices import PvSpec, WindSpec
 from gridhood.scenario.document import key_name
 from gridhood.site.layout import Placed, groups_of, numbers
 from gridhood.site.resolver import Resolver
+from gridhood.timeline import Timeline
 
 # A meter shows an inverter's standby use as a little negative output.
 _STANDBY_SHARE = 0.05
@@ -120,13 +121,14 @@ class GeneratorRows:
 class GeneratorStepper:
     """The curtailable ones. The others count as fixed."""
 
-    def __init__(self, generators: Generators, cap_kw: Floats | None, history_steps: int) -> None:
+    def __init__(self, generators: Generators, cap_kw: Floats | None, timeline: Timeline, steps: slice) -> None:
         self._rows = np.flatnonzero(generators.curtailable)
         self.device, self.group = generators.device[self._rows], generators.group[self._rows]
-        self._available_kw, self._cap_kw = generators.available_kw[:, history_steps:], cap_kw
+        self._full_kw = -generators.available_kw[:, timeline.history_steps :][self._rows, steps].T
+        self._cap_kw, self._first = cap_kw, steps.start
 
     def wish(self, orders: Orders) -> Floats:
-        self._low = -self._available_kw[:, orders.step][self._rows]
+        self._low = self._full_kw[orders.step - self._first]
         if orders.asked_kw is not None:
             return np.fmax(self._low, -np.abs(orders.asked_kw[self.device]))
         if self._cap_kw is not None:
@@ -140,4 +142,5 @@ class GeneratorStepper:
         return power_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
-        losses.curtailed_kw += float((power_kw - self._low).sum())
+        if np.count_nonzero(lost_kw := power_kw - self._low):
+            losses.curtailed_kw += float(lost_kw.sum())

@@ -7,7 +7,7 @@ from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Offer
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Orders:
     """What the controller says for one step, beyond each kind's own part of the plan."""
 
@@ -17,7 +17,7 @@ class Orders:
     asked_kw: Floats | None  # by device, from a user's own controller; NaN leaves a device to its habit
 
 
-@dataclass
+@dataclass(slots=True)
 class Losses:
     """What went missing in one step, and what it cost beside the bill."""
 

@@ -40,12 +40,12 @@ class Stretch:
         self._tree = tree = inputs.tree.working
         self._ignores_limits = controller.type == "uncontrolled"
         timeline, generators, count = inputs.timeline, inputs.generators, stop - progress.step
-        self._step_h = timeline.step_h
+        self._step_h, window = timeline.step_h, slice(progress.step, stop)
 
         self._steppers: list[Stepper] = []
         self._generators = 0
         if generators.curtailable.any():
-            self._steppers.append(GeneratorStepper(generators, plan.generator_cap_kw, timeline.history_steps))
+            self._steppers.append(GeneratorStepper(generators, plan.generator_cap_kw, timeline, window))
             self._generators = len(self._steppers[0].device)
         if len(inputs.shifts.load):
             self._steppers.append(ShiftStepper(inputs.shifts, progress.shifts, plan.shifts, inputs.loads, timeline))
@@ -72,7 +72,7 @@ class Stretch:
             )
             self._steppers.append(self._batteries)
 
-        window, firm = slice(progress.step, stop), ~generators.curtailable
+        firm = ~generators.curtailable
         load_kw = inputs.period(inputs.loads.power_kw)[:, window]
         firm_kw = -inputs.period(generators.available_kw)[:, window][firm]
         self._device_kw = np.zeros((count, len(inputs.devices.paths)))
@@ -87,7 +87,7 @@ class Stretch:
         self._has_limits, self._has_islands = bool(np.isfinite(self._limits_kw).any()), bool(self._islands.any())
         self._stores = stores(inputs)
         self._stored_kwh = np.full((count, len(self._stores)), np.nan)
-        self._losses = np.zeros((6, count))
+        self._losses: list[tuple[float, ...]] = []
         self._skipped: list[int] = []
         self._remembering = [
             (charge, memory, meters.outer)
@@ -155,7 +155,8 @@ class Stretch:
         count = self._progress.step - self._first
         left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
         session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))
-        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost = self._losses[:, :count]
+        losses = np.array(self._losses, float).reshape(count, 6).T.copy()
+        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost = losses
         line_a = self._currents.line_a[:count].copy() if self._currents else np.empty((count, 0))
         return Steps(
             self._first, self._device_kw[:count].copy(), self._stored_kwh[:count].copy(),
@@ -183,9 +184,11 @@ class Stretch:
         lines, soft = self._lines, None if orders.exact or self._ignores_limits else tree.soft_limits
         if not self._has_limits and caps is None and soft is None:
             return wish_kw, 0.0
+        net_kw, wanted = tree.totals(self._own_kw(fixed_kw, wish_kw)), None
+        if caps is None and soft is None and not lines and not limits.passed_by(net_kw):
+            return wish_kw, 0.0
         if orders.exact:  # such a plan may have good reason to bear an overload now
             limits, lines = limits.widened_to(tree.totals(fixed_kw)), lines and lines.widened()
-        net_kw, wanted = tree.totals(self._own_kw(fixed_kw, wish_kw)), None
         if caps is not None:
             wanted = Limits(limits.import_kw.copy(), limits.export_kw.copy())
             for own_kw, cap_kw in zip(wanted, (caps.import_kw, caps.export_kw), strict=True):
@@ -249,10 +252,10 @@ class Stretch:
         return slipped
 
     def _record(self, row: int, losses: Losses, clipped_kw: float) -> None:
-        self._losses[:, row] = (
+        self._losses.append((
             losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h,
             losses.wear_cost, losses.device_cost,
-        )  # fmt: skip
+        ))  # fmt: skip
         batteries = len(self._progress.battery_kwh)
         self._stored_kwh[row, :batteries] = self._progress.battery_kwh
         if len(self._stores) > batteries:

@@ -94,6 +94,8 @@ class Tree:
 
     def totals(self, own: Floats) -> Floats:
         """Each group's value plus those of all groups below it. `own` is [group] or [group, step]."""
+        if len(own) == 1:
+            return own.copy()
         if own.ndim == 1:
             running = own.cumsum()
             return running[self._last] - running + own

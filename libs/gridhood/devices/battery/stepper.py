@@ -20,6 +20,11 @@ class BatteryStepper:
         self._steps, self._step_h, self._leaks = steps, step_h, bool((batteries.kept < 1).any())
         self._stored_per_kw = batteries.charge_efficiency * step_h
         self._spent_per_kw = step_h / batteries.discharge_efficiency
+        # Discharging in the first row and charging in the second, since each call costs more than its arithmetic.
+        self._band_kwh = np.array([batteries.low_kwh, batteries.high_kwh])
+        self._kwh_per_kw = np.array([self._spent_per_kw, self._stored_per_kw])
+        power_kw = np.array([-batteries.max_discharge_kw, np.zeros(len(energy_kwh)), batteries.max_charge_kw])
+        self._least, self._most = power_kw[:2], power_kw[1:]
         self._watches = batteries.group if plan is None else plan.watches
         depth = tree.depth[self._watches]
         self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
@@ -28,8 +33,8 @@ class BatteryStepper:
         b, plan, energy_kwh = self._batteries, self._plan, self._energy_kwh
         if self._leaks:
             energy_kwh = b.rested_kwh(energy_kwh)
-        high = np.minimum(np.maximum(b.high_kwh - energy_kwh, 0) / self._stored_per_kw, b.max_charge_kw)
-        low = -np.minimum(np.maximum(energy_kwh - b.low_kwh, 0) / self._spent_per_kw, b.max_discharge_kw)
+        reach_kw = np.minimum(np.maximum((self._band_kwh - energy_kwh) / self._kwh_per_kw, self._least), self._most)
+        low, high = reach_kw[0], reach_kw[1]
         if b.tapers:
             in_kw, out_kw = (taper.limit_kw(self._energy_kwh, 1.0, self._step_h) for taper in b.tapers)
             low, high = np.maximum(low, -out_kw), np.minimum(high, in_kw)
@@ -37,9 +42,13 @@ class BatteryStepper:
         if plan is None and orders.asked_kw is None:
             self._range = low, high
             return np.zeros(len(low))
+        if plan is not None and orders.exact:
+            wish_kw = np.minimum(np.maximum(plan.power_kw[:, orders.index], low), high)
+            self._range = wish_kw, wish_kw
+            return wish_kw
         if plan is not None:
             wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
-            if not orders.exact and orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
+            if orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
                 from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
         elif orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
@@ -82,7 +91,7 @@ class BatteryStepper:
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         if self._leaks:
             self._energy_kwh[:] = self._batteries.rested_kwh(self._energy_kwh)
-        self._energy_kwh += power_kw * np.where(power_kw > 0, self._stored_per_kw, self._spent_per_kw)
+        self._energy_kwh += power_kw * np.where(power_kw > 0.0, self._stored_per_kw, self._spent_per_kw)
 
     def _to_end_full(self, step: int) -> Floats:
         """The least power now that still lets a battery reach its final state by the period's end."""

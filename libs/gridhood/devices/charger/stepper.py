@@ -51,14 +51,16 @@ class CarStepper:
         self.left: list[tuple[Ints, Floats, Floats]] = []  # sessions that ended, with their gained and delivered kWh
         self.behind_kwh = 0.0  # how far the cars are behind the plan
         self.surprised = False  # a car left early or stays late
-        self._stale = True
+        self._stale, self._next_arrival = True, -np.inf
 
     def admit(self, step: int) -> bool:
         """Plug in those that arrive during the step. Says whether the set of cars has changed since the last step."""
-        state, arrival = self._state, self._sessions.arrival
-        if state.admitted < len(arrival) and arrival[state.admitted] < step + 1:
-            state.admit(int(arrival.searchsorted(step + 1)))
-            self._stale = True
+        if self._next_arrival < step + 1:
+            state, arrival = self._state, self._sessions.arrival
+            if (arrived := int(arrival.searchsorted(step + 1))) > state.admitted:
+                state.admit(arrived)
+                self._stale = True
+            self._next_arrival = float(arrival[state.admitted]) if state.admitted < len(arrival) else np.inf
         changed, self._stale = self._stale, False
         if changed:
             self._look_up()
@@ -72,12 +74,18 @@ class CarStepper:
         self._guessed, self._wanted_kwh = not np.isnan(s.guessed_kwh).all(), s.need_kwh
         self._conduct = conduct = Conduct(s, self._step_h) if self._sessions.has_traits else None
         self._rate_kw = conduct.rate_kw if conduct else s.rate_kw
-        self._next_to_leave = min(s.actual_departure.min(initial=np.inf), self._steps)
+        self._next_to_leave = float(s.actual_departure.min(initial=self._steps))
+        self._last_arrival, self._whole = float(s.arrival.max(initial=0)), np.ones(len(session))
+        self._idle = False
         self._due = np.minimum(s.departure, self._steps)
         self._tier: np.ndarray | float | None = None
         if plan is not None:
             self._reserve = reserve_steps(s, self._step_h)
             self._row, self._planned = plan.rows_of(session)
+            if len(plan.power_kw):
+                first, self._stop = plan.first[self._row], plan.first[self._row + 1]
+                self._offset, self._known = first - plan.start[self._row], self._planned & (self._stop > first)
+                self._last = np.maximum(self._stop - 1, 0)
 
     @property
     def wiring(self) -> Ints:
@@ -85,15 +93,21 @@ class CarStepper:
 
     def wish(self, orders: Orders) -> Floats:
         s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
-        self._step, self._keeps_reserve = step, False
+        self._step = step
+        if self._idle:
+            return gained_kwh
+        self._idle, self._keeps_reserve = not len(gained_kwh), False  # with no car, one step is like the next
         self._extra: tuple[Bools, Floats, Cut] | None = None
-        self._present = present = presence(s.arrival, s.actual_departure, step)
+        all_there = self._last_arrival <= step <= self._next_to_leave - 1
+        self._present = present = self._whole if all_there else presence(s.arrival, s.actual_departure, step)
         self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
         self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
         if self._conduct:
             self._high = high = np.minimum(high, self._conduct.begin(gained_kwh, self._state.starts, present, need_kw))
         if self._has_minimum:
             self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
+        if orders.exact and self._plan and orders.asked_kw is None:
+            return self.snap(np.minimum(np.maximum(self._planned_kw(self._plan), self._lowest_kw(None)), high))
         habit_kw = np.minimum(high, need_kw)
         if self._guessed and not orders.exact:  # the car stops when it is full, but no rule may know when that is
             self._wanted_kwh = as_believed(s, gained_kwh).need_kwh
@@ -106,9 +120,7 @@ class CarStepper:
             return wish_kw
         if self._plan is None:
             return self.snap(habit_kw)
-        planned_kw, aim_kwh = self._entry(self._plan, step)
-        if orders.exact:
-            return self.snap(np.minimum(np.maximum(planned_kw, self._lowest_kw(None)), high))
+        planned_kw, aim_kwh = self._planned_kw(self._plan), self._planned_kwh(self._plan)
         # Make up for what the guard took earlier, but start a resting charger only when nothing more is planned.
         wish_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
         wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= self._wanted_kwh - 1e-3), wish_kw, 0)
@@ -181,6 +193,9 @@ class CarStepper:
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         s, state = self._stays, self._state
+        if not len(power_kw):
+            self.behind_kwh, self.surprised = 0.0, False
+            return
         energy_kwh = power_kw * self._step_h
         state.delivered_kwh += energy_kwh
         state.gained_kwh += (
@@ -213,16 +228,18 @@ class CarStepper:
             state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
             state.delivered_kwh, state.starts, self._stale = state.delivered_kwh[~gone], state.starts[~gone], True
 
-    def _entry(self, plan: CarPlan, step: int) -> tuple[Floats, Floats]:
-        """Each car's planned power, and what it should have gained by the step's end."""
-        gained_kwh = self._state.gained_kwh
+    def _planned_kw(self, plan: CarPlan) -> Floats:
         if not len(plan.power_kw):
-            return np.zeros(len(gained_kwh)), gained_kwh.copy()
-        first, stop = plan.first[self._row], plan.first[self._row + 1]
-        entry = first + step - plan.start[self._row]
-        known = self._planned & (stop > first)
-        last = np.maximum(np.minimum(entry, stop - 1), 0)
-        return plan.power_kw[last] * (known & (entry < stop)), np.where(known, plan.gained_kwh[last], gained_kwh)
+            return np.zeros(len(self.device))
+        entry = self._offset + self._step
+        return plan.power_kw.take(entry, mode="clip") * (self._known & (entry < self._stop))
+
+    def _planned_kwh(self, plan: CarPlan) -> Floats:
+        """What each car should have gained by the step's end."""
+        if not len(plan.power_kw):
+            return self._state.gained_kwh.copy()
+        aim_kwh = plan.gained_kwh.take(np.minimum(self._offset + self._step, self._last), mode="clip")
+        return np.where(self._known, aim_kwh, self._state.gained_kwh)
 
     def _steps_after(self) -> Floats:
         reserve = self._reserve if self._keeps_reserve else 0
