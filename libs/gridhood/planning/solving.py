@@ -9,7 +9,8 @@ from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Network
 from gridhood.planning.program import Order, Program
 from gridhood.planning.repair import repaired
-from gridhood.planning.stages import Stages
+from gridhood.planning.slicing import in_slices, is_long
+from gridhood.planning.stages import Stages, weighted_cost
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,15 @@ def solve(
 ) -> Solution | None:
     if not program.column_count:
         return Solution(np.empty(0), np.zeros(program.row_count), 0.0)
+
+    def is_final(x: Floats) -> bool:
+        met = all(need.is_met(x) for need in program.needs.values())
+        return met and not any(rule.broken(x) for rule in program.rules)
+
+    if solver is Highs and is_long(network.horizon):
+        sliced = in_slices(program, weighted_cost(program, dearest_per_kwh)[0], network, is_final)
+        if sliced:
+            return Solution(*sliced, 0.0)
     stages = Stages(program, dearest_per_kwh, solver)
     relaxed = stages.solve()
     if relaxed is None:

@@ -14,13 +14,19 @@ _FAIR_ROUNDS = 5
 _HOLD = 1e-7
 
 
+def weighted_cost(program: Program, dearest_per_kwh: float) -> tuple[Floats, list[float]]:
+    """The cost with a weight on each need's shortfall, and those weights."""
+    needs, cost = program.ordered_needs(), program.column_table()[2]
+    weights = [10 * dearest_per_kwh * min(4.0**up, 1e4 + up) for up in range(len(needs))][::-1]
+    for need, weight in zip(needs, weights, strict=True):
+        cost[need.columns] += weight * need.kwh_per_unit
+    return cost, weights
+
+
 class Stages:
     def __init__(self, program: Program, dearest_per_kwh: float, solver: SolverFor = Highs) -> None:
         self._needs = program.ordered_needs()
-        self._weights = [10 * dearest_per_kwh * min(4.0**up, 1e4 + up) for up in range(len(self._needs))][::-1]
-        self._cost = program.column_table()[2]
-        for need, weight in zip(self._needs, self._weights, strict=True):
-            self._cost[need.columns] += weight * need.kwh_per_unit
+        self._cost, self._weights = weighted_cost(program, dearest_per_kwh)
         self.highs = solver(program, self._cost)
         self._columns = program.column_count
         self._held: list[int] = []
