@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from gridhood.arrays import Floats, Ints
+from gridhood.clocks import DAY_S as DAY_S
+from gridhood.clocks import to_wall
 
-DAY_S = 86_400
+if TYPE_CHECKING:
+    import pandas as pd
+
 Window = Literal["day", "month", "year"]
 
 
@@ -46,17 +49,22 @@ class Timeline:
         """The start of each step, and the end of the last."""
         return self.start_s + self.step_s * np.arange(self.steps + 1)
 
-    def index(self, first: int = 0, stop: int | None = None) -> pd.DatetimeIndex:
+    def index(self, first: int = 0, stop: int | None = None) -> "pd.DatetimeIndex":
         """The local start times of the steps from `first` up to `stop`."""
         steps = np.arange(first, self.steps if stop is None else stop)
         return local_times(self.start_s + self.step_s * steps, self.timezone).rename("time")
+
+    def wall(self, first: int = 0, stop: int | None = None) -> np.ndarray:
+        """The same times as the wall clock shows them, with no zone."""
+        starts_s = self.start_s + self.step_s * np.arange(first, self.steps if stop is None else stop, dtype=float)
+        return to_wall(starts_s, self.timezone).astype(np.int64).astype("datetime64[s]")
 
     def time(self, step: float) -> datetime:
         return datetime.fromtimestamp(self.start_s + step * self.step_s, UTC).astimezone(ZoneInfo(self.timezone))
 
     @cached_property
     def _local_days(self) -> np.ndarray:
-        return self.index().tz_localize(None).to_numpy().astype("datetime64[D]")
+        return self.wall().astype("datetime64[D]")
 
     def windows(self, window: Window) -> tuple[Ints, Floats]:
         """Each step's local day, month or year, counted from 0, and the share of each that the period covers."""
@@ -84,7 +92,9 @@ class Timeline:
         return np.add.reduceat(held * (np.diff(cuts) / self.step_s), np.searchsorted(cuts, own[:-1]))
 
 
-def local_times(epoch_s: np.ndarray, timezone: str) -> pd.DatetimeIndex:
+def local_times(epoch_s: np.ndarray, timezone: str) -> "pd.DatetimeIndex":
+    import pandas as pd  # only here, since it weighs as much as all that planning and simulating need
+
     whole_s = np.round(epoch_s).astype(np.int64)
     return pd.DatetimeIndex(whole_s.astype("datetime64[s]").astype("datetime64[us]"), tz="UTC").tz_convert(timezone)
 

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from gridhood.arrays import Floats
 from gridhood.control.outlook import Outlook
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Snapshot:
         return f"<Snapshot at {self.time[0].isoformat()} with {names}>"
 
     @cached_property
-    def time(self) -> pd.DatetimeIndex:
+    def time(self) -> "pd.DatetimeIndex":
         return self._horizon.timeline.index(self._horizon.first, self._horizon.stop)
 
     @cached_property

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
-from gridhood.formats.clocks import to_wall
+from gridhood.clocks import to_wall
 from gridhood.synthetic.calendar import public_holidays
 from gridhood.timeline import Timeline
 

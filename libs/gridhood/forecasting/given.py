@@ -4,8 +4,7 @@ import numpy as np
 
 from gridhood.errors import InputError
 from gridhood.forecasting.predictions import Predictions
-from gridhood.formats.reader import Quantity
-from gridhood.formats.sources import ForecastFile
+from gridhood.formats.sources import ForecastFile, Quantity
 from gridhood.scenario.document import KeyPath
 from gridhood.site.layout import Layout
 from gridhood.site.resolver import Resolver

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.formats.clocks import to_utc, to_wall
+from gridhood.clocks import to_utc, to_wall
 from gridhood.stays import Stays
 from gridhood.timeline import DAY_S
 

@@ -12,11 +12,11 @@ from gridhood.files import Files
 from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import NotLocalTime
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import KINDS, Quantity, file_unit, read_series, value_columns
+from gridhood.formats.readings import KINDS, file_unit, read_series, value_columns
 from gridhood.formats.series import flags, summarise, unit_name
 from gridhood.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
 from gridhood.formats.sessions import read_sessions
-from gridhood.formats.sources import DataFile, SeriesFile, SessionsFile, WeatherFile, as_list
+from gridhood.formats.sources import DataFile, Quantity, SeriesFile, SessionsFile, WeatherFile, as_list
 from gridhood.formats.table import Choice, Column, Table
 from gridhood.formats.time_columns import says
 from gridhood.formats.units import stated_unit

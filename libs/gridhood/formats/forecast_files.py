@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
-from gridhood.formats.clocks import to_utc, to_wall
+from gridhood.clocks import to_utc, to_wall
 from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import choose_zone
-from gridhood.formats.readings import Quantity, Reading, read_series
-from gridhood.formats.sources import ForecastFile, SeriesFile
+from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.sources import ForecastFile, Quantity, SeriesFile
 from gridhood.formats.table import Column, Table, names
 from gridhood.formats.time_columns import dated_columns, has_clock, read_times, says
 from gridhood.formats.wording import counted, moment, quoted

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.clocks import Clock, clock_name, in_row_order, mend_offsets, to_utc, to_wall
 from gridhood.errors import InputError
-from gridhood.formats.clocks import Clock, clock_name, in_row_order, mend_offsets, to_utc, to_wall
 from gridhood.formats.curve import equal_runs
 from gridhood.formats.sources import TimedFile, as_list
 from gridhood.formats.table import Choice, Column, Stamp, Table, distinct

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
-from gridhood.formats.clocks import to_utc, to_wall
+from gridhood.clocks import to_utc, to_wall
 from gridhood.formats.curve import Curve, equal_runs
 from gridhood.formats.sources import DataFile
 from gridhood.keys import seconds

@@ -5,15 +5,14 @@ from dataclasses import replace
 from gridhood.files import Files
 from gridhood.formats.forecast_files import ForecastRead, read_forecast
 from gridhood.formats.opening import open_table
-from gridhood.formats.readings import Quantity
 from gridhood.formats.series import SeriesRead, lay_series
 from gridhood.formats.sessions import SessionsRead, read_sessions
-from gridhood.formats.sources import DataFile, ForecastFile, SeriesFile, SessionsFile, WeatherFile
+from gridhood.formats.sources import DataFile, ForecastFile, Quantity, SeriesFile, SessionsFile, WeatherFile
 from gridhood.formats.table import Table
 from gridhood.formats.weather_files import WeatherRead, lay_weather
 from gridhood.timeline import Timeline
 
-__all__ = ["KeptFiles", "Quantity", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
+__all__ = ["KeptFiles", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
 
 Place = tuple[float, float]  # latitude and longitude
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
@@ -12,14 +11,13 @@ from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import Finding, file_times, intervals, read_stamps
 from gridhood.formats.numbers import read_numbers
 from gridhood.formats.quality import Touches
-from gridhood.formats.sources import SeriesFile, TimedFile, Where, as_list
+from gridhood.formats.sources import Quantity, SeriesFile, TimedFile, Where, as_list
 from gridhood.formats.table import Choice, Column, Table, label, names
 from gridhood.formats.time_columns import dated_columns
 from gridhood.formats.units import Unit, stated_unit
 from gridhood.formats.wording import listed, quoted, words
 from gridhood.keys import seconds
 
-Quantity = Literal["power", "energy", "price", "carbon", "fraction", "number"]
 KINDS = {"power": ("power", "energy"), "energy": ("energy",), "price": ("price",), "carbon": ("carbon",)}
 KINDS |= {"fraction": ("fraction",)}
 _EXAMPLES = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans
+from gridhood.clocks import to_utc, to_wall
 from gridhood.errors import InputError
-from gridhood.formats.clocks import to_utc, to_wall
 from gridhood.formats.wording import counted, moment
 from gridhood.stays import Stays
 from gridhood.synthetic.draws import Draws

@@ -9,8 +9,8 @@ from gridhood.formats import quality
 from gridhood.formats.curve import equal_runs
 from gridhood.formats.gaps import make_whole
 from gridhood.formats.placement import Placement
-from gridhood.formats.readings import Quantity, Reading, read_series
-from gridhood.formats.sources import DataFile, SeriesFile
+from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.sources import DataFile, Quantity, SeriesFile
 from gridhood.formats.table import Table
 from gridhood.formats.wording import counted, duration, moment
 from gridhood.timeline import Timeline

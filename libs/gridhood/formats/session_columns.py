@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridhood.arrays import Bools, Floats
-from gridhood.formats.clocks import to_utc
+from gridhood.clocks import to_utc
 from gridhood.formats.dates import read_written
 from gridhood.formats.intervals import choose_zone
 from gridhood.formats.numbers import read_numbers

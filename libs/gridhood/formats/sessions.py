@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, spans
-from gridhood.formats.clocks import to_utc, to_wall
+from gridhood.clocks import to_utc, to_wall
 from gridhood.formats.placement import move_hint, shifts_in_days
 from gridhood.formats.series import moved_in_words
 from gridhood.formats.session_columns import SessionRows, read_session_rows

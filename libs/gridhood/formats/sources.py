@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from gridhood.keys import Duration, Keys, Moment, Text, Zone, invalid, seconds
 
+Quantity = Literal["power", "energy", "price", "carbon", "fraction", "number"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Fill = Literal["interpolate", "zero", "day_before", "week_before"]
 Where = dict[Text, Text | list[Text]]

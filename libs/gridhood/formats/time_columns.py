@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridhood.arrays import Floats
-from gridhood.formats.clocks import Clock
+from gridhood.clocks import Clock
 from gridhood.formats.dates import numeric_form, read_written, split_range
 from gridhood.formats.layout import TIME_WORD
 from gridhood.formats.numbers import read_numbers

@@ -7,8 +7,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
-from gridhood.formats.reader import Quantity
-from gridhood.formats.sources import SeriesFile, WeatherFile
+from gridhood.formats.sources import Quantity, SeriesFile, WeatherFile
 from gridhood.providers.zones import MARKET
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.schedule import day_span

@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
-from gridhood.formats.reader import KeptFiles, Quantity, Reader
-from gridhood.formats.sources import SeriesFile
+from gridhood.formats.sources import Quantity, SeriesFile
 from gridhood.scenario.document import KeyPath, key_name
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.spec import MAX_SEED
 from gridhood.scenario.values import Series
 from gridhood.timeline import to_epoch_s
+
+if TYPE_CHECKING:
+    from gridhood.formats.reader import Reader
 
 
 @dataclass
@@ -43,8 +47,13 @@ class Resolver:
         self.timeline = scenario.timeline
         self.seed = scenario.spec.seed if seed is None else int(seed)
         self.notes = Notes()
-        self.reader = Reader(self, scenario.files if isinstance(scenario.files, KeptFiles) else None)
         self._series: dict[KeyPath, Floats] = {}
+
+    @cached_property
+    def reader(self) -> "Reader":
+        from gridhood.formats.reader import KeptFiles, Reader  # with Arrow, which a process that only plans can spare
+
+        return Reader(self, self.scenario.files if isinstance(self.scenario.files, KeptFiles) else None)
 
     def read(self, name: str) -> bytes:
         content = self.scenario.files.read(name)

@@ -6,7 +6,8 @@ from importlib.resources import files
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
-from gridhood.timeline import DAY_S, Timeline, local_times
+from gridhood.clocks import to_wall
+from gridhood.timeline import DAY_S, Timeline
 
 QUARTER_S = 900
 QUARTERS = DAY_S // QUARTER_S
@@ -23,8 +24,7 @@ class WallClock:
         edges_s = steps.edges_s()
         # Every zone's offset is a whole number of quarter-hours, so no piece spans two cells.
         cuts_s = np.union1d(edges_s, np.arange(-(-steps.start_s // QUARTER_S) * QUARTER_S, steps.end_s, QUARTER_S))
-        wall_s = local_times(cuts_s[:-1], steps.timezone).tz_localize(None).to_numpy().astype("datetime64[s]")
-        quarter = wall_s.astype(np.int64) // QUARTER_S
+        quarter = to_wall(cuts_s[:-1].astype(float), steps.timezone).astype(np.int64) // QUARTER_S
         self.days: Ints = np.arange(quarter.min() // QUARTERS, quarter.max() // QUARTERS + 1)
         self._cell = quarter - self.days[0] * QUARTERS
         self._weight = np.diff(cuts_s) / steps.step_s

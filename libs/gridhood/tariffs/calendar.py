@@ -19,7 +19,7 @@ class Calendar:
 
     @cached_property
     def _local(self) -> np.ndarray:
-        return self.timeline.index().tz_localize(None).to_numpy().astype("datetime64[s]")
+        return self.timeline.wall()
 
     @cached_property
     def _dates(self) -> np.ndarray:

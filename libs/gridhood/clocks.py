@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhood.arrays import Bools, Floats
-from gridhood.timeline import DAY_S
 
+DAY_S = 86_400
 Clock = str | int  # an IANA name, or fixed seconds ahead of UTC
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GRAIN_S = 900  # clocks change on a quarter-hour
