@@ -8,12 +8,16 @@ import numpy as np
 from benchmarks.sites import Document
 from gridhood.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.inputs import prepare
+from gridhood.site.inputs import Inputs, prepare
+
+
+def inputs_of(scenario: Document) -> Inputs:
+    return prepare(parse_scenario(json.dumps(scenario), UploadedFiles({})))
 
 
 def plain_problem(scenario: Document) -> dict[str, Any]:
     """Loads are summed by feeder, which is the leanest form. A home is one feeder with no limit of its own."""
-    inputs = prepare(parse_scenario(json.dumps(scenario), UploadedFiles({})))
+    inputs = inputs_of(scenario)
     tree, timeline, stays = inputs.tree, inputs.timeline, inputs.chargers.sessions
     feeder_of = tree.ancestor[min(1, len(tree.levels) - 1)]
     feeders = tree.levels[min(1, len(tree.levels) - 1)]
