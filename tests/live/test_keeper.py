@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from gridhood.control.plan import Plan
 from gridhood.errors import InputError
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
 from gridhood.live.stays import Book, Need
+from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import prepare
 from gridhood_bridge.live.store import State
@@ -97,20 +99,24 @@ def test_a_meter_that_shows_less_than_the_chargers_draw_is_not_believed(bench, w
     assert set(bench.keeper.alerts) == {("meter_implausible", "grid")}
 
 
-def test_without_the_optimiser_the_limits_fit_the_fuse_even_if_all_are_used_at_once():
+def test_when_the_last_plan_expires_the_chargers_fall_to_their_safe_limits_until_the_next():
     bench = Bench(plans=True)
-    bench.now_s += 900
-    bench.run(5)
+    bench.keeper.adopt(LivePlan(Plan(0, 1), np.empty(0, np.int64)))  # leaves the cars to charge at once
     bench.plug(A, 12)
     bench.plug(B, 1)
-    for _ in range(60):
-        bench.run(1)
-        assert 2 + bench.limit_kw(A) + bench.limit_kw(B) <= 14
-    assert ("no_plan", "grid") in bench.keeper.alerts
-    assert bench.limit_kw(B) == pytest.approx(11.04)  # its safe limit would leave the urgent car with half
-    bench.is_metered = False
-    bench.run(17)
+    bench.now_s += 1730
+    bench.run(60)
+    assert bench.limit_kw(B) == pytest.approx(11.04)
+    assert bench.run(60) <= 14
     assert [bench.limit_kw(path) for path in (A, B)] == pytest.approx(SAFE_KW)
+    assert (bench.told[B].reason, set(bench.keeper.alerts)) == ("no_plan", {("no_plan", "grid")})
+    bench.house_kw = 3.5  # above the scenario's peak: the guard still cuts
+    bench.run(5)
+    assert bench.run(5) <= 14
+    bench.house_kw = 2
+    bench.keeper.adopt(LivePlan(Plan(2, 3), np.empty(0, np.int64)))
+    bench.run(60)
+    assert (bench.limit_kw(B), bench.keeper.alerts) == (pytest.approx(11.04), {})
 
 
 def test_a_car_that_was_kept_waiting_in_its_last_step_catches_up():

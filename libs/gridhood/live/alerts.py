@@ -56,4 +56,4 @@ def troubles(
             path = inputs.devices.paths[e.device[row]]
             yield Alert(kind, path, f"{path} {words}.", now_s)
     if lacks_plan:
-        yield Alert("no_plan", groups[0], "There is no valid plan. Cars charge as early as the limits allow.", now_s)
+        yield Alert("no_plan", groups[0], "There is no valid plan. Every device keeps to its safe limit.", now_s)

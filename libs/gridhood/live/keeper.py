@@ -149,12 +149,12 @@ class Keeper:
             own_plan = plan.for_stays(stays) if plan else None
             cars = car_wishes(self.inputs, e, self._table, stays, own_plan, step, now_s)
             self._shared = key, Sharing(self.inputs, e, cars, own_plan, step, ahead)
-        sharing = self._shared[1]
+        sharing, self.steering.lacks_plan = self._shared[1], self._expects_plans and not plan
         commands = self.steering.tick(self.journal, sharing, is_wanted, self._stored_kwh(step), self.sends, now_s)
         for command in () if self.sends else commands:
             self.grants.answer(command, True)
         if now_s - self._began_s > self.timing.reaction_s:
-            lacks_plan = self._expects_plans and not plan and now_s - self._began_s > self.inputs.timeline.step_s
+            lacks_plan = self.steering.lacks_plan and now_s - self._began_s > self.inputs.timeline.step_s
             found = troubles(self.inputs, e, self.steering, step, lacks_plan, now_s)
             self.alerts = {(one.kind, one.path): self.alerts.get((one.kind, one.path), one) for one in found}
         return commands

@@ -21,7 +21,7 @@ class Situation:
 
     fixed: Floats  # [group, cell]: all below a group that cannot be steered now
     is_free: Bools  # can be steered now, and has a use for power
-    is_blind: Bools  # a reading that it depends on has expired
+    is_blind: Bools  # a reading or the plan that it depends on has expired, so its safe limit is the most
     safe_kw: Floats
     available_kw: Floats  # by generator
     stored_kwh: Floats  # by battery, at the step's start
@@ -62,7 +62,7 @@ class Sharing:
             offers[:, part] = offer_table([batteries.offer(wish_kw[part])], [slice(0, part.stop - part.start)])
             offers[0, part] *= now.stored_now_kwh > inputs.batteries.low_kwh
             offers[1, part] *= now.stored_now_kwh < inputs.batteries.high_kwh
-        # Without readings a plan is worth little, so a car that needs energy takes its safe limit.
+        # There is no plan, or without readings it is worth little, so a car that needs energy takes its safe limit.
         safe_kw, blind_cars = now.safe_kw * self.cars.share, now.is_blind & self._is_charger
         needy = blind_cars & self.cars.has_need
         wish_kw[needy] = offers[1, needy] = safe_kw[needy]

@@ -1,6 +1,6 @@
 """The guard's second: from readings to commands. docs/live.md gives the argument that this follows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Steering:
         self.fixed = np.full((inputs.tree.size, 4), np.inf)
         self._seen_fixed = np.full_like(self.fixed, np.nan)
         self._shared: tuple[Sharing, Situation, tuple[Floats, Floats, Floats]] | None = None
+        self.lacks_plan = False  # the controller plans, and no plan holds
         self.metered: Metered
 
     def rebase(self, inputs: Inputs, e: Equipment) -> None:
@@ -98,7 +99,7 @@ class Steering:
         situation = Situation(
             self.fixed + tree.totals(own(span.reserved * ~can_steer)),
             can_steer & is_wanted,
-            self.is_blind,
+            self.is_blind | self.lacks_plan,
             self.safe_kw,
             self._available_kw(limit_kw, is_read, in_force & sends),
             np.nan_to_num(stored_kwh),
@@ -181,7 +182,7 @@ class Steering:
     def _targets(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
         """Shared out again only when something has changed, since on most seconds nothing has."""
         if self._shared is None or self._shared[0] is not sharing or not _is_alike(self._shared[1], now):
-            self._shared = sharing, replace(now, is_blind=now.is_blind.copy()), sharing.targets(now)
+            self._shared = sharing, now, sharing.targets(now)
         return self._shared[2]
 
     def _has_rested(self, from_kw: Floats, to_kw: Floats, now_s: float) -> Bools:
@@ -198,6 +199,8 @@ class Steering:
                 reason = "not_following"
             elif self.is_blind[row]:
                 reason = "no_readings"
+            elif self.lacks_plan:
+                reason = "no_plan"
             elif abs(limit_kw[row] - grants.limit_kw[row]) <= ROUNDING and now_s < grants.until_s[row]:
                 reason = "renewal"
             else:

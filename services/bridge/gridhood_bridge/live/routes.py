@@ -87,7 +87,7 @@ class LoggedCommand(Answer):
     safe_kw: float
     """What holds after `until`."""
     reason: str
-    """plan, limit, renewal, no_readings or not_following."""
+    """plan, limit, renewal, no_readings, no_plan or not_following."""
     outcome: str
     """shadow, sent, accepted, rejected, unanswered or superseded."""
 
