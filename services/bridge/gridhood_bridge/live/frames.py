@@ -6,7 +6,7 @@ from typing import Any
 
 import ocpp.messages
 from ocpp.exceptions import OCPPError
-from ocpp.v16 import ChargePoint
+from ocpp.v16 import ChargePoint, call
 from websockets.asyncio.connection import Connection
 from websockets.exceptions import ConnectionClosed
 
@@ -80,3 +80,8 @@ class Endpoint(ChargePoint):  # type: ignore[misc]
             return await self.call(request)
         except (TimeoutError, ConnectionClosed, OCPPError, TypeError, RecursionError):
             return None
+
+    async def setting(self, key: str) -> str:
+        """Empty if the charger does not say. Some take only one key at a time."""
+        answer = await self.ask(call.GetConfiguration([key]))
+        return next(((one.get("value") or "").strip() for one in (answer and answer.configuration_key) or ()), "")

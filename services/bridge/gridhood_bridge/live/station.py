@@ -16,6 +16,7 @@ from gridhood.live.meter_values import readings, time_of
 from gridhood.live.senml import Malformed
 from gridhood.site.phases import VOLTS
 from gridhood_bridge.live.frames import Endpoint
+from gridhood_bridge.live.leftovers import clear_leftovers
 from gridhood_bridge.live.profiles import profile, stamp
 from gridhood_bridge.live.site import LiveSite
 
@@ -60,14 +61,14 @@ class Station(Endpoint):
         """In shadow the charger is left as it is."""
         keeper = self.site.keeper
         if keeper.sends:
-            answer = await self.ask(call.GetConfiguration([_UNITS_KEY]))
-            units = [entry.get("value") or "" for entry in (answer and answer.configuration_key) or ()]
-            self._unit = "W" if units and units[0].strip().lower() in ("power", "w") else "A"
+            self._unit = "W" if (await self.setting(_UNITS_KEY)).lower() in ("power", "w") else "A"
             await self.ask(call.ChangeConfiguration("MeterValuesSampledData", _SAMPLED))
             await self.ask(
                 call.ChangeConfiguration("MeterValueSampleInterval", f"{keeper.timing.charger_interval_s:.0f}")
             )
         self.link(True)
+        if keeper.sends and self.paths:
+            await clear_leftovers(self, self.site, next(iter(self.paths.values())))
 
     async def send(self, command: Command) -> str:
         path, keeper = command.path, self.site.keeper

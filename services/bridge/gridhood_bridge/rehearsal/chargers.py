@@ -15,6 +15,8 @@ from websockets.typing import Subprotocol
 from gridhood.live.links import amp_kw
 from gridhood.live.plant import Plant, Schedule
 
+_SETTINGS = {"ChargingScheduleAllowedChargingRateUnit": "Current", "ChargeProfileMaxStackLevel": "2"}
+
 
 class Charger:
     def __init__(self, plant: Plant, device: int, identity: str, password: str) -> None:
@@ -24,7 +26,8 @@ class Charger:
         self._answers: asyncio.Queue[list[Any]] = asyncio.Queue()
         # What concerns a transaction is kept while the charger is offline. The flag says that it needs the id.
         self._queue: deque[tuple[str, dict[str, Any], bool]] = deque()
-        self._profiles: dict[str, Schedule] = {}
+        # By purpose and stack level. An earlier operator has left one that allows everything.
+        self._profiles: dict[tuple[str, int], Schedule] = {("TxDefaultProfile", 2): [(0, math.inf)]}
         self._transaction: int | None = None
         self._has_booted, self._is_asked, self._is_drawing = False, False, False
         self._stay, self._interval_s, self._sampled_s, self._calls = -1, 60.0, -math.inf, 0
@@ -58,7 +61,7 @@ class Charger:
             now = {"timestamp": self._stamp()}
             if self._stay >= 0:
                 self._queue.append(("StopTransaction", now | {"meterStop": self._counter_wh()}, True))
-                self._profiles.pop("TxProfile", None)
+                self._profiles = {key: one for key, one in self._profiles.items() if key[0] != "TxProfile"}
                 self._apply()
             if stay >= 0:
                 start = {"connectorId": 1, "idTag": "emulated", "meterStart": self._counter_wh()}
@@ -123,7 +126,11 @@ class Charger:
 
     def _obey(self, action: str, payload: dict[str, Any]) -> dict[str, Any]:
         if action == "GetConfiguration":
-            return {"configurationKey": [{"key": payload["key"][0], "readonly": True, "value": "Current"}]}
+            return {"configurationKey": [{"key": key, "readonly": True, "value": _SETTINGS[key]} for key in payload["key"]]}
+        if action == "ClearChargingProfile":
+            if not self._profiles.pop((payload["chargingProfilePurpose"], payload["stackLevel"]), None):
+                return {"status": "Unknown"}
+            self._apply()
         if action == "ChangeConfiguration" and payload["key"] == "MeterValueSampleInterval":
             self._interval_s = float(payload["value"])
         self._is_asked |= action == "TriggerMessage"
@@ -137,10 +144,11 @@ class Charger:
                 amp_kw(self._plant.chargers[self.device]),
             )
             periods = schedule["chargingSchedulePeriod"]
-            self._profiles[purpose] = [(start_s + one["startPeriod"], one["limit"] * kw_per_a) for one in periods]
+            limits = [(start_s + one["startPeriod"], one["limit"] * kw_per_a) for one in periods]
+            self._profiles[purpose, profile["stackLevel"]] = limits
             self._apply()
         return {"status": "Accepted"}
 
     def _apply(self) -> None:
-        schedule = self._profiles.get("TxProfile") or self._profiles.get("TxDefaultProfile") or [(0, math.inf)]
-        self._plant.follow(self.device, schedule)
+        first = max(self._profiles, key=lambda key: (key[0] == "TxProfile", key[1]), default=None)
+        self._plant.follow(self.device, self._profiles[first] if first else [(0, math.inf)])

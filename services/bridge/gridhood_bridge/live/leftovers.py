@@ -1,0 +1,34 @@
+"""Clears the charging profiles that another system left in a charger, where they would override the bridge's.
+
+The bridge's own are at stack level 0, where each replaces what it finds. The levels above are cleared one by one,
+since clearing all at once would leave the charger without any limit for a moment. A `ChargePointMaxProfile` stays: it
+can only lower a limit, and may be the installer's.
+"""
+
+from ocpp.v16 import call
+
+from gridhood_bridge.live.frames import Endpoint
+from gridhood_bridge.live.site import LiveSite
+from gridhood_kit.logs import log
+
+_PURPOSES = ("TxProfile", "TxDefaultProfile")
+_MOST_LEVELS = 100
+
+
+def levels_up_to(highest: str) -> list[int]:
+    """From the charger's `ChargeProfileMaxStackLevel`. Of very many, the highest and the lowest are the ones in use."""
+    top = int(highest) if highest.isdecimal() and len(highest) <= 10 else _MOST_LEVELS
+    half = _MOST_LEVELS // 2
+    return sorted({*range(1, min(top, half) + 1), *range(max(top - half, 0) + 1, top + 1)}, reverse=True)
+
+
+async def clear_leftovers(charger: Endpoint, site: LiveSite, path: str) -> None:
+    for level in levels_up_to(await charger.setting("ChargeProfileMaxStackLevel")):
+        for purpose in _PURPOSES:
+            answer = await charger.ask(call.ClearChargingProfile(charging_profile_purpose=purpose, stack_level=level))
+            if answer is None:
+                risk = "One that another system left there would override its limits"
+                site.notice("profiles_not_cleared", path, f"{path} did not clear its charging profiles. {risk}.")
+                return
+            if answer.status == "Accepted":
+                log.info("cleared a profile", scenario_id=site.id, path=path, purpose=purpose, stack_level=level)
