@@ -1,6 +1,7 @@
 """The newest reading of each meter, battery and generator, and each step's mean of them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,7 @@ class Journal:
         self._enough_s = np.where(is_meter, _METER_COVERED_SHARE, _COVERED_SHARE) * step_s
         self.value, self.time_s = np.full(channels.size, np.nan), np.full(channels.size, -np.inf)
         self.sums = Sums(*np.zeros((2, MAX_RUN_STEPS + 1, channels.size)))
+        self._switched: dict[int, list[tuple[float, float]]] = {}  # by channel: times and kW, since its last reading
 
     def note(self, channel: int, time_s: float, value: float) -> None:
         """A reading holds until the next one, or until it expires. One that comes out of order is dropped."""
@@ -58,9 +60,15 @@ class Journal:
             return
         if not self._is_level[channel]:
             self._integrate(self.sums, channel, time_s)
+            self._backdate(channel, time_s, value)
         elif 0 <= (step := self._step(time_s)) <= MAX_RUN_STEPS and not self.sums.seconds[step, channel]:
             self.sums.integral[step, channel], self.sums.seconds[step, channel] = value * self._step_s, self._step_s
         self.value[channel], self.time_s[channel] = value, time_s
+
+    def switch(self, channel: int, time_s: float, more_kw: float) -> None:
+        """A charger below this meter has reported a change of its power."""
+        if 0 < time_s - self.time_s[channel] <= self._timeout_s:
+            self._switched.setdefault(channel, []).append((time_s, more_kw))
 
     def fresh(self, now_s: float) -> Floats:
         """NaN where a reading has expired. A state of charge moves slowly, and counts twenty times as long."""
@@ -80,10 +88,26 @@ class Journal:
         return math.floor((time_s - self._start_s) / self._step_s)
 
     def _integrate(self, sums: Sums, channel: int, until_s: float) -> None:
-        from_s = max(self.time_s[channel], self._start_s)
-        until_s = min(until_s, self.time_s[channel] + self._timeout_s)
-        while from_s < until_s and (step := self._step(from_s)) < len(sums.seconds):
+        for step, seconds in self._held(channel, self.time_s[channel], until_s):
+            sums.integral[step, channel] += self.value[channel] * seconds
+            sums.seconds[step, channel] += seconds
+
+    def _backdate(self, channel: int, time_s: float, value: float) -> None:
+        """As much of a meter's change as chargers account for counts from when they reported it.
+
+        A raise follows right on a reading, so holding that reading until the next would book every raise late.
+        """
+        change_kw = value - self.value[channel]
+        for from_s, more_kw in reversed(self._switched.pop(channel, [])):
+            part_kw = min(max(more_kw, min(change_kw, 0)), max(change_kw, 0))
+            change_kw -= part_kw
+            for step, seconds in self._held(channel, from_s, time_s):
+                self.sums.integral[step, channel] += part_kw * seconds
+
+    def _held(self, channel: int, from_s: float, until_s: float) -> Iterator[tuple[int, float]]:
+        """The seconds of each step between those times in which the last reading counts."""
+        from_s, until_s = max(from_s, self._start_s), min(until_s, self.time_s[channel] + self._timeout_s)
+        while from_s < until_s and (step := self._step(from_s)) <= MAX_RUN_STEPS:
             to_s = min(until_s, self._start_s + (step + 1) * self._step_s)
-            sums.integral[step, channel] += self.value[channel] * (to_s - from_s)
-            sums.seconds[step, channel] += to_s - from_s
+            yield step, to_s - from_s
             from_s = to_s

@@ -91,7 +91,7 @@ class Keeper:
             if quantity == "power" and path in self.rows:
                 self.steering.draws.note(self.rows[path], time_s, value)
         elif quantity == "power":
-            self.steering.draws.note(self.rows[path], time_s, max(value, 0))
+            self._draw(self.rows[path], time_s, max(value, 0))
             self.books.draw(path, time_s, value, has_counter)
         elif quantity == "energy":
             return self.books.count(path, time_s, value)
@@ -118,7 +118,14 @@ class Keeper:
     def _unplugged(self, path: str, time_s: float) -> None:
         self._currents_a.pop(path, None)
         if self.links.parts[path].ocpp:
-            self.steering.draws.note(self.rows[path], time_s, 0.0)
+            self._draw(self.rows[path], time_s, 0.0)
+
+    def _draw(self, row: int, time_s: float, power_kw: float) -> None:
+        draws = self.steering.draws
+        if time_s >= draws.time_s[row] and (more_kw := power_kw - draws.power_kw[row]):
+            for channel in self.channels.meters[self.inputs.tree.lineages[self.equipment.group[row]], 0].tolist():
+                self.journal.switch(channel, time_s, more_kw)
+        draws.note(row, time_s, power_kw)
 
     def _take_soc(self, path: str, time_s: float, soc: float) -> None:
         link, stay = self.links.parts[path], self.books.open.get(path)
@@ -130,20 +137,19 @@ class Keeper:
 
     def tick(self, now_s: float) -> list[Command]:
         e, step, plan, draws = self.equipment, self.step_at(now_s), self.plan_at(now_s), self.steering.draws
-        is_wanted, overdue, quarter = ~e.mask(e.chargers), 0, -1
+        is_wanted, overdue = ~e.mask(e.chargers), 0
         start_s, step_s = self.inputs.timeline.start_s, self.inputs.timeline.step_s
         for row in range(e.chargers.start, e.chargers.stop):
             if stay := self.books.open.get(self.paths[row]):
                 done_kwh = stay.energy_kwh(now_s, self.timing.charger_timeout_s)
                 is_wanted[row] = stay.need.source == "habit" or done_kwh < stay.need.energy_kwh - 1e-3
                 overdue += stay.need.departure_s <= now_s
-                if is_wanted[row] and now_s < stay.need.departure_s <= start_s + (step + 1) * step_s:
-                    quarter = int(4 * (now_s - start_s) // step_s)  # a car in its last step may have to catch up
             elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
                 draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
         self._learn(now_s)
         ahead = self.step_at(now_s + self.timing.follow_s + 1)
-        key = step, ahead, id(plan), self.books.version, overdue, quarter
+        quarter = 4 * (now_s - start_s) // step_s  # a car that was kept waiting catches up
+        key = step, ahead, id(plan), self.books.version, overdue, quarter, is_wanted.tobytes()
         if self._shared is None or self._shared[0] != key:
             stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
             own_plan = plan.for_stays(stays) if plan else None

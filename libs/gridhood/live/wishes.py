@@ -19,6 +19,7 @@ from gridhood.site.inputs import Inputs
 from gridhood.site.phases import kw_per_a
 
 PLAN_LIFE_S = 1800
+_SHORTEST_REST = 0.25  # of a step: a lag is not made up for in a burst just before the next plan
 
 
 @dataclass(frozen=True)
@@ -77,17 +78,21 @@ def car_wishes(
     per_kw[rows] = cells_per_kw(tree, s.group, wiring)
     min_kw, step_kw = e.min_kw * share, (e.step_kw * share)[rows]
 
-    # A raise waits for the meter. The next plan makes up for that, except for a car that leaves before it.
+    # A raise waits for the meter, or for another car. What that has cost is made up for in the rest of the step.
     left = s.departure - table.steps(now_s)
     is_last = (left > 0) & (s.departure <= step + 1)
+    left = np.where(is_last, left, max(step + 1 - table.steps(now_s), _SHORTEST_REST))
     so_far_kwh = np.array([_energy_at(stay, now_s) - _energy_at(stay, edges_s[1]) for stay in stays])
 
     def settable(kw: Floats) -> Floats:
-        late_kw = is_last * (kw - so_far_kwh / timeline.step_h) / np.maximum(left, ROUNDING)
+        late_kw = (kw - so_far_kwh / timeline.step_h) / np.maximum(left, ROUNDING)
         rounded_kw = np.maximum(np.ceil(np.maximum(kw / present, late_kw) / step_kw - 1e-3) * step_kw, min_kw[rows])
         return np.where(kw > 1e-3, np.minimum(rounded_kw, (e.rated_kw * share)[rows]), 0)
 
     wish_kw[rows], offer[1], offer[2] = settable(mean_kw), settable(offer[1]), settable(offer[2])
+    # A mean below the minimum is a short last run. It goes first, since the others can catch up once it is over.
+    is_short = (mean_kw / present < min_kw[rows] - 1e-3) & (offer[3] >= Cut.CARS_WITH_TIME)
+    offer[3] = np.maximum(offer[3], is_short * (Cut.CARS_WITH_TIME + 0.75))
     # A car that takes nothing may only be resting, so it keeps its minimum for as long as nobody else wants that.
     resting = np.array([stay.is_full for stay in stays], bool)
     wish_kw[rows[resting]] = offer[1, resting] = np.maximum(min_kw, e.amp_kw * share)[rows[resting]]
