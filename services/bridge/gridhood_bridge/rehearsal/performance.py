@@ -8,26 +8,26 @@ import numpy as np
 from gridhood.control.plan import PlanRequest
 from gridhood.live.fuses import Fuses
 from gridhood.live.links import TICK_S
-from gridhood.live.observed import Observed, account, newest_forecasts
+from gridhood.live.observed import Observed, account
 from gridhood.live.plant import Plant
 from gridhood.live.stays import Need
 from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack
-from gridhood.planning.answer import make_plan
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.rehearsal.faults import Fault
+from gridhood_bridge.rehearsal.optimiser import Optimiser
 from gridhood_bridge.rehearsal.stage import Stage
 
 
 class Performance:
-    def __init__(self, plant: Plant, stage: Stage, spec: ControllerSpec, faults: list[Fault]) -> None:
+    def __init__(self, plant: Plant, stage: Stage, optimiser: Optimiser, spec: ControllerSpec, faults: list[Fault]) -> None:
         assert stage.site
         self._plant, self._stage, self._spec, self._faults = plant, stage, spec, faults
-        self._timing = stage.site.keeper.timing
+        self._optimiser, self._timing = optimiser, stage.site.keeper.timing
         self.fuses = Fuses(plant, self._timing)
         self.alerts: dict[tuple[str, str], float] = {}  # by kind and path, when each was first raised
-        self.plans = 0
+        self.plans = self.plans_lost = 0
         self._active: set[str] = set()
         self._stated: set[int] = set()
 
@@ -48,7 +48,7 @@ class Performance:
                 meter_s = now_s + meter_every_s - (now_s + 1 - timeline.start_s) % meter_every_s
             if site := stage.site:
                 self._state_needs(site)
-                if now_s >= step_s:
+                if now_s >= step_s and self._spec.plans:
                     await self._plan(site)
                 if has_news or now_s >= min(tick_s, step_s):
                     await stage.tick()
@@ -87,15 +87,14 @@ class Performance:
                     site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
 
     async def _plan(self, site: LiveSite) -> None:
-        """What the clock and the optimiser do at each step of a live run."""
-        if self._spec.plans and "lost-optimiser" not in self._active:
-            step = self._plant.step
-            known = account(self._plant.inputs, site.keeper.observed(step))
-            forecasts = newest_forecasts(known.inputs, step)
-            plan = make_plan(known.inputs, lambda _: forecasts, PlanRequest(self._spec, known.progress))
+        """What the clock does at each step of a live run."""
+        known = account(self._plant.inputs, site.keeper.observed(self._plant.step))
+        if plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.progress)):
             site.keeper.adopt(live := LivePlan(plan, known.stay_ids))
             await site.save(plan=pack(live))
             self.plans += 1
+        else:
+            self.plans_lost += 1
 
     async def _stage_faults(self) -> None:
         plant, stage = self._plant, self._stage
@@ -108,6 +107,10 @@ class Performance:
                 lack_kwh = np.append(plant.inputs.chargers.sessions.need_kwh - plant.delivered_kwh, -np.inf)
                 plant.is_ignoring[lack_kwh[plant.stay].argmax()] = True
             plant.advance(plant.now_s)
+        if "lost-optimiser" in began:
+            await self._optimiser.kill()
+        if "lost-optimiser" in ended and self._spec.plans:
+            self._optimiser.start()
         if "restart" in began:
             await stage.kill_bridge()
         if "restart" in ended:

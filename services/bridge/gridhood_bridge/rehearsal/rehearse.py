@@ -29,6 +29,7 @@ from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.faults import Fault, fault_names, place
 from gridhood_bridge.rehearsal.mosquitto import HOST, mosquitto
+from gridhood_bridge.rehearsal.optimiser import Optimiser
 from gridhood_bridge.rehearsal.wiring import emulated_links
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.live import Assignment
@@ -59,14 +60,16 @@ def rehearse(
         raise InputError(f"a rehearsal can have {MAX_RUN_STEPS:,} steps", "Shorten the period", key="period")
     inputs = prepare(scenario)
     Equipment.of(links.applied_to(as_loads(inputs, at_full_power=True)), links)
-    with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port:
+    with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port, Optimiser() as optimiser:
+        if spec.plans:
+            optimiser.start()
         # Like with like: the site as far as it can be steered, with a plan at every step.
         steered = links.applied_to(inputs)
         alike = spec.model_copy(update={"replan": f"{inputs.timeline.step_s}s"}) if spec.plans else spec
         simulated = fold_run(steered, alike, [join_steps(list(run_days(steered, alike)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
         plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
-        seen, verdict = asyncio.run(_perform(plant, setup, spec, placed, Broker(HOST, port), Path(folder), progress))
+        seen, verdict = asyncio.run(_perform(plant, setup, optimiser, spec, placed, Broker(HOST, port), Path(folder), progress))
     measured, series = account(inputs, seen), io.BytesIO()
     notes = replace(measured.inputs.notes, made_up=inputs.notes.made_up | {"rehearsal": _EMULATED})
     record = record_run(site := replace(measured.inputs, notes=notes), spec, [measured.steps], series)
@@ -94,6 +97,7 @@ def rehearse(
 async def _perform(
     plant: Plant,
     setup: Setup,
+    optimiser: Optimiser,
     spec: ControllerSpec,
     faults: list[Fault],
     broker: Broker,
@@ -106,7 +110,7 @@ async def _perform(
 
     links, timeline = setup.links, plant.inputs.timeline
     async with Stage(plant, setup, broker, folder) as stage:
-        performance = Performance(plant, stage, spec, faults)
+        performance = Performance(plant, stage, optimiser, spec, faults)
         seen = await performance.play(progress)
 
     def time(time_s: float) -> str:
@@ -133,6 +137,7 @@ async def _perform(
         ],
         "commands": stage.commands,
         "plans": performance.plans,
+        "plans_lost": performance.plans_lost,
     }
 
 
