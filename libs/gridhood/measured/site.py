@@ -13,6 +13,7 @@ from gridhood.billing.terms import SITE
 from gridhood.files import UploadedFiles
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.facts import Facts, unmet_kwh
+from gridhood.kpis.frames import kpi_frame
 from gridhood.kpis.premises import Logbook, Premises
 from gridhood.kpis.query import Evidence, KpiQuery, answer
 from gridhood.kpis.tally import Tally
@@ -76,9 +77,7 @@ class Measured:
     ) -> pd.DataFrame:
         """A row for the range, or with `by` (day, week or month) for each of those, indexed by its start."""
         found = self.answer(KpiQuery.checked(group=group, start=start, end=end, by=by))
-        rows = found["runs"][RUN]["periods"] or [found | found["runs"][RUN]]
-        starts = pd.to_datetime([row["start"] for row in rows], utc=True).tz_convert(self._timeline.timezone)
-        return pd.DataFrame([row["kpis"] for row in rows], starts.rename("start"), dtype=float)
+        return kpi_frame(found, self._timeline.timezone).droplevel("controller")
 
     def answer(self, query: KpiQuery) -> dict[str, Any]:
         """As `GET /results/{id}/kpis` gives it, with one run."""

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gridhood.errors import InputError
 from gridhood.formats.folders import Export
+from gridhood.kpis.frames import kpi_frame
 from gridhood.kpis.query import Evidence, KpiQuery, answer_from
 from gridhood.packing import pack
 from gridhood.results.bills import bill_files, bills_table, members_table
@@ -94,15 +95,9 @@ class Result:
         """
         files = {record.name: file for record, file in zip(self._records, self._series, strict=True)}
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
-        runs = answer_from(self._evidence, query, lambda name: _rewound(files[name]))["runs"]
-        if by is None:
-            return pd.DataFrame([run["kpis"] for run in runs.values()], pd.Index(runs, name="controller"), dtype=float)
-        periods = [(name, period) for name, run in runs.items() for period in run["periods"]]
-        starts = pd.to_datetime([one["start"] for _, one in periods], utc=True).tz_convert(
-            self._inputs.timeline.timezone
-        )
-        index = pd.MultiIndex.from_arrays([[name for name, _ in periods], starts], names=["controller", "start"])
-        return pd.DataFrame([one["kpis"] for _, one in periods], index, dtype=float)
+        found = answer_from(self._evidence, query, lambda name: _rewound(files[name]))
+        table = kpi_frame(found, self._inputs.timeline.timezone)
+        return table if by else table.droplevel("start")
 
     def open_data(self, controller: str) -> Export:
         """That controller's run as GreenCharge open data. The export has `files`, `warnings` and `save(folder)`."""
