@@ -7,6 +7,7 @@ from gridhood.control.plan import Plan
 from gridhood.errors import InputError
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
+from gridhood.live.readiness import readiness
 from gridhood.live.stays import Book, Need
 from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack, unpack
@@ -110,6 +111,8 @@ def test_when_the_last_plan_expires_the_chargers_fall_to_their_safe_limits_until
     assert bench.run(60) <= 14
     assert [bench.limit_kw(path) for path in (A, B)] == pytest.approx(SAFE_KW)
     assert (bench.told[B].reason, set(bench.keeper.alerts)) == ("no_plan", {("no_plan", "grid")})
+    told = readiness(bench.keeper, bench.keeper.books.open[A], bench.now_s)  # what the driver's page says
+    assert told.ready_s - bench.now_s == pytest.approx((20 - told.delivered_kwh) / SAFE_KW[0] * 3600)
     bench.house_kw = 3.5  # above the scenario's peak: the guard still cuts
     bench.run(5)
     assert bench.run(5) <= 14
@@ -131,6 +134,18 @@ def test_a_car_that_was_kept_waiting_in_its_last_step_catches_up():
     bench.now_s = start_s + 450
     bench.run(5)
     assert bench.limit_kw(A) == pytest.approx(9.6, abs=0.2)  # 1.2 kWh in the 7.5 minutes that are left
+
+
+def test_a_meter_s_change_is_booked_from_when_a_charger_reported_it_and_no_further_than_the_meter_shows():
+    keeper = keeper_of(
+        SITE.replace("{charger_interval: 10s}", "{meter_timeout: 10min, charger_interval: 10min, lease: 1h}")
+    )
+    start_s = keeper.inputs.timeline.start_s
+    keeper.arrive(A, start_s, 0.0)
+    for after_s, path, kw in [(0, "grid", 2), (90, A, 10), (450, "grid", 12), (540, A, 0), (900, "grid", 7)]:
+        keeper.read(path, "power", start_s + after_s, kw)
+    # 2 kW for a tenth of the step, 12 kW for half, and 7 kW for the rest.
+    assert keeper.observed(1).means[0, 0] == pytest.approx(0.2 + 6 + 2.8)
 
 
 def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench):

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from gridhood_bridge.rehearsal.rehearse import rehearse
@@ -24,7 +25,8 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
 
 
 def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
-    verdict = rehearse(scenario(SIXTY), ["all"]).verdict
+    done = rehearse(scenario(SIXTY), ["all"])
+    verdict = done.verdict
     assert verdict["limits_held"], verdict["excesses"]
     assert verdict["energy"]["booked_once"]
     assert verdict["energy"]["delivered_kwh"] > 105  # the limits did not hold by charging nobody
@@ -32,6 +34,12 @@ def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
     booked_kwh = verdict["kpis"]["import_kwh"]["rehearsed"]
     assert booked_kwh == pytest.approx(103.25 + verdict["energy"]["delivered_kwh"], rel=0.005)
     assert {alert["kind"] for alert in verdict["alerts"]} >= {"meter_silent", "limit_ignored", "unreachable", "no_plan"}
+    # The optimiser's process is dead for four steps. In the last of them no plan has held for a while, so cars get
+    # at most 6 A: 160 A, less 58 A for the flats at their peak, are not even that for the 20 chargers on a line.
+    assert verdict["plans_lost"] == 4
+    step = pd.Timestamp(verdict["faults"][-1]["end"]).floor("15min") - pd.Timedelta("15min")
+    cars_kw = done.result.series.set_index("time").filter(regex="space-.*power_kw").loc[step]
+    assert cars_kw.max() == pytest.approx(1.38, abs=0.01)
 
 
 def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_path):
@@ -41,10 +49,13 @@ def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_p
     names = {file.name for file in (tmp_path / "out").iterdir()}
     assert names >= {"result.json", "smart.parquet", "sessions.csv", "report.html", "bills.csv", "rehearsal.json"}
     run = json.loads((tmp_path / "out" / "result.json").read_text())["runs"]["smart"]
-    assert run["kpis"]["import_kwh"] == pytest.approx(24 * 1.5 + 2 * 23, rel=0.01)
+    assert run["kpis"]["import_kwh"] == pytest.approx(24 * 1.5 + 2 * 23, rel=0.001)
     assert all(check["passed"] for check in run["checks"])
-    cost = json.loads((tmp_path / "out" / "rehearsal.json").read_text())["kpis"]["adjusted_cost"]
-    assert cost["rehearsed"] == pytest.approx(cost["simulated"], rel=0.02)
+    verdict = json.loads((tmp_path / "out" / "rehearsal.json").read_text())
+    for name, pair in verdict["kpis"].items():
+        assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
+    # The two cars arrive together, and the profile that an earlier operator left would let them take 22 kW.
+    assert verdict["excess_count"] == 0
     assert any("emulated" in line for line in run["warnings"])
 
 

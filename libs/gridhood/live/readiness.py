@@ -32,7 +32,11 @@ def readiness(keeper: Keeper, stay: Stay, now_s: float) -> Readiness:
             ready_s = timeline.start_s + float(cars.start[row] + done[0] + 1) * timeline.step_s
             return Readiness(delivered_kwh, max(min(ready_s, need.departure_s), now_s), 0, True)
         return Readiness(delivered_kwh, None, float(lacks_kwh.min(initial=lack_kwh)), True)
-    rate_kw = min(keeper.equipment.rated_kw[keeper.rows[stay.path]], stay.max_kw or np.inf)
+    own, steering = keeper.rows[stay.path], keeper.steering
+    is_held = steering.lacks_plan or steering.is_blind[own]
+    rate_kw = min((steering.safe_kw if is_held else keeper.equipment.rated_kw)[own], stay.max_kw or np.inf)
+    if not rate_kw:
+        return Readiness(delivered_kwh, None, lack_kwh, False)
     ready_s = now_s + lack_kwh / rate_kw * 3600
     if need.source == "driver" and ready_s > need.departure_s > now_s:
         return Readiness(delivered_kwh, None, rate_kw * (ready_s - need.departure_s) / 3600, False)

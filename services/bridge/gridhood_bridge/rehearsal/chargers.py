@@ -126,7 +126,9 @@ class Charger:
 
     def _obey(self, action: str, payload: dict[str, Any]) -> dict[str, Any]:
         if action == "GetConfiguration":
-            return {"configurationKey": [{"key": key, "readonly": True, "value": _SETTINGS[key]} for key in payload["key"]]}
+            return {
+                "configurationKey": [{"key": key, "readonly": True, "value": _SETTINGS[key]} for key in payload["key"]]
+            }
         if action == "ClearChargingProfile":
             if not self._profiles.pop((payload["chargingProfilePurpose"], payload["stackLevel"]), None):
                 return {"status": "Unknown"}

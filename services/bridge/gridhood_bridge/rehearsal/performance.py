@@ -21,7 +21,9 @@ from gridhood_bridge.rehearsal.stage import Stage
 
 
 class Performance:
-    def __init__(self, plant: Plant, stage: Stage, optimiser: Optimiser, spec: ControllerSpec, faults: list[Fault]) -> None:
+    def __init__(
+        self, plant: Plant, stage: Stage, optimiser: Optimiser, spec: ControllerSpec, faults: list[Fault]
+    ) -> None:
         assert stage.site
         self._plant, self._stage, self._spec, self._faults = plant, stage, spec, faults
         self._optimiser, self._timing = optimiser, stage.site.keeper.timing

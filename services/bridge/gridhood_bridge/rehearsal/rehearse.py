@@ -69,7 +69,9 @@ def rehearse(
         simulated = fold_run(steered, alike, [join_steps(list(run_days(steered, alike)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
         plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
-        seen, verdict = asyncio.run(_perform(plant, setup, optimiser, spec, placed, Broker(HOST, port), Path(folder), progress))
+        seen, verdict = asyncio.run(
+            _perform(plant, setup, optimiser, spec, placed, Broker(HOST, port), Path(folder), progress)
+        )
     measured, series = account(inputs, seen), io.BytesIO()
     notes = replace(measured.inputs.notes, made_up=inputs.notes.made_up | {"rehearsal": _EMULATED})
     record = record_run(site := replace(measured.inputs, notes=notes), spec, [measured.steps], series)
