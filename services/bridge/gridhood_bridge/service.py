@@ -6,6 +6,7 @@ from gridhood_bridge.adapters import ADAPTERS, adapter_classes
 from gridhood_bridge.external.desk import Desk
 from gridhood_bridge.external.transcript import transcript_routes
 from gridhood_bridge.live import store
+from gridhood_bridge.live.access import access_routes
 from gridhood_bridge.live.drivers import driver_routes
 from gridhood_bridge.live.internal import clock_routes
 from gridhood_bridge.live.routes import live_routes
@@ -52,7 +53,7 @@ class BridgeService(Service):
     def routes(self) -> APIRouter:
         router = APIRouter()
         router.include_router(transcript_routes(self.database))
-        for routes in (live_routes, driver_routes, clock_routes):
+        for routes in (live_routes, access_routes, driver_routes, clock_routes):
             router.include_router(routes(self))
         for adapter in self.adapters.values():
             router.include_router(adapter.routes())

@@ -1,39 +1,27 @@
-"""The routes that show a live site, and hand out its passwords and links."""
+"""The routes that show a live site."""
 
-import secrets
-import string
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from fastapi import APIRouter, Query, Response
-from pydantic import Field
+from fastapi import APIRouter, Query
 
-from gridhood.errors import InputError
 from gridhood.live.alerts import Alert
 from gridhood.live.equipment import limit_cells
-from gridhood.scenario.faults import choose_from
 from gridhood_bridge import tables
-from gridhood_bridge.live import keys
-from gridhood_bridge.live.internal import links_of
 from gridhood_bridge.live.site import LiveSite
-from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.fields import API, Answer, Id, Question, moment
+from gridhood_kit.http.fields import API, Answer, Id, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import needs
 from gridhood_kit.http.series import listed
-from gridhood_kit.secrecy import new_secret
 from gridhood_kit.store.database import Row
 
 if TYPE_CHECKING:
-    from gridhood_bridge.live.central import Central
     from gridhood_bridge.service import BridgeService
 
-_NO_NUL = r"^[^\x00]*$"
-Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=_NO_NUL)]
-_PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
+NO_NUL = r"^[^\x00]*$"
+Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=NO_NUL)]
 
 
 class LiveAlert(Answer):
@@ -92,21 +80,6 @@ class LoggedCommand(Answer):
     """shadow, sent, accepted, rejected, unanswered or superseded."""
 
 
-class KeyRequest(Question):
-    name: Annotated[str, Field(min_length=1, max_length=1000, pattern=_NO_NUL)]
-    """For a password the charger's OCPP identity, and for a link its path."""
-
-
-class Key(Answer):
-    name: str
-    secret: str
-    """Shown only now. A link is this after the server's address."""
-
-
-def new_password() -> str:
-    return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(_PASSWORD_LENGTH))
-
-
 async def site_of(service: "BridgeService", id: str) -> LiveSite | None:
     """None if the site is not live. One that another bridge is about to hand over is waited for."""
     if site := service.sites.get(id):
@@ -133,58 +106,6 @@ def live_routes(service: "BridgeService") -> APIRouter:
         """The newest comes first. They are deleted with their run."""
         query = tables.commands.select().filter_by(scenario_id=id, **({"path": path} if path else {}))
         return await pager.page(database, query.order_by(tables.commands.c.time_s.desc(), "path"), _command)
-
-    async def issue(id: str, kind: keys.Kind, name: str, secret: str) -> None:
-        if site := service.sites.get(id):
-            links = site.keeper.links
-        else:
-            links = await links_of(
-                service, Frozen(**await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id)))
-            )
-        chargers = {path: link for path, link in links.parts.items() if link.ocpp or link.plugged}
-        known = set(chargers) if kind == "link" else {link.ocpp for link in chargers.values() if link.ocpp}
-        if name not in known:
-            raise InputError(
-                f"the site has no such charger as '{name[:100]}'", choose_from(name, known, "chargers"), key="name"
-            )
-        await keys.keep(database, kind, id, {name: secret})
-
-    def disconnect(id: str, identity: str) -> None:
-        if central := service.sites.carriers.get("ocpp"):
-            cast("Central", central).disconnect(id, identity)
-
-    async def revoke(id: str, kind: keys.Kind, name: str) -> None:
-        if not await keys.revoke(database, kind, id, name):
-            raise Problem(404, f"That charger has no {kind}.")
-
-    # A PUT, since the answer to a POST may be stored for a repeat of it.
-    @router.put("/passwords")
-    @needs("operator")
-    async def make_password(id: Id, wanted: KeyRequest, response: Response) -> Key:
-        """A new password for an OCPP charger. The old one ends, and so does a connection made with it."""
-        await issue(id, "password", wanted.name, password := new_password())
-        disconnect(id, wanted.name)
-        response.headers["cache-control"] = "no-store"
-        return Key(name=wanted.name, secret=password)
-
-    @router.delete("/passwords", status_code=204)
-    @needs("operator")
-    async def revoke_password(id: Id, name: Name) -> None:
-        await revoke(id, "password", name)
-        disconnect(id, name)
-
-    @router.put("/links")
-    @needs("operator")
-    async def make_link(id: Id, wanted: KeyRequest, response: Response) -> Key:
-        """A new link to the page of one charger, for its driver. The old one ends."""
-        await issue(id, "link", wanted.name, secret := new_secret("link"))
-        response.headers["cache-control"] = "no-store"
-        return Key(name=wanted.name, secret=f"/driver#{secret}")
-
-    @router.delete("/links", status_code=204)
-    @needs("operator")
-    async def revoke_link(id: Id, name: Name) -> None:
-        await revoke(id, "link", name)
 
     return router
 

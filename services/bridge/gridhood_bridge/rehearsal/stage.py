@@ -8,10 +8,10 @@ from typing import cast
 
 from gridhood.live.plant import Plant
 from gridhood_bridge.live import keys
+from gridhood_bridge.live.access import new_password
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.central import Central, OcppSettings
 from gridhood_bridge.live.mqtt import Line, Mqtt, client_for
-from gridhood_bridge.live.routes import new_password
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.chargers import Charger

@@ -6,6 +6,7 @@ export const ROUTES = [
   { path: "/", page: "start/index.js", menu: "Start" },
   { path: "/sites", page: "sites.js", menu: "Sites" },
   { path: "/sites/:id", page: "site/index.js", under: "Sites" },
+  { path: "/sites/:id/chargers", page: "site/chargers.js", under: "Sites" },
   { path: "/runs", page: "runs/list.js", menu: "Runs" },
   { path: "/runs/new", page: "runs/new.js", under: "Runs" },
   { path: "/runs/:id", page: "run/index.js", under: "Runs" },

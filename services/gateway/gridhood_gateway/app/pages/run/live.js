@@ -3,8 +3,7 @@
 import { ApiError, api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { clock, kw, quantity } from "../../lib/format.js";
-import { dialog } from "../../ui/dialog.js";
-import { button, card, field, notice, stat } from "../../ui/parts.js";
+import { card, linkButton, notice, stat } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
@@ -18,6 +17,8 @@ const STATES = {
   limit_ignored: "Ignores its limit",
   no_readings: "No readings",
 };
+
+export const chargersLink = (/** @type {string} */ id) => linkButton("Passwords and links", `/sites/${id}/chargers`);
 
 /** @param {import("../../lib/router.js").Page} page @param {any} run */
 export function liveCard({ signal }, run) {
@@ -37,19 +38,6 @@ export function liveCard({ signal }, run) {
     }
   }
 
-  /** @param {string} name */
-  function offerLink(name) {
-    const show = async () => {
-      const { secret } = await api.put(`${site}/links`, { name });
-      const input = h("input", { readonly: true, value: location.origin + secret });
-      dialog("The driver's link", field(name, input, "It is shown only now."));
-    };
-    return dialog("Make a new link?", h("p", null, "This charger's earlier link stops working."), {
-      confirm: "Make it",
-      action: show,
-    });
-  }
-
   /** @type {import("../../ui/table.js").Column<any>[]} */
   const devices = [
     { title: "Device", cell: (one) => one.path },
@@ -58,12 +46,6 @@ export function liveCard({ signal }, run) {
     // What holds in a device that cannot be reached is not known.
     { title: "Limit", numeric: true, cell: (one) => kw(one.state === "unreachable" ? null : one.limit_kw) },
     { title: "Safe limit", numeric: true, minor: true, cell: (one) => kw(one.safe_kw) },
-    {
-      title: "Link",
-      unseen: true,
-      minor: true,
-      cell: (one) => one.type === "charger" && forEditors(button("Driver's link…", () => offerLink(one.path))),
-    },
   ];
   /** @type {import("../../ui/table.js").Column<any>[]} */
   const commands = [
@@ -83,7 +65,7 @@ export function liveCard({ signal }, run) {
     (now) =>
       now.run_id &&
       card(
-        { title: "The devices now" },
+        { title: "The devices now", actions: forEditors(chargersLink(run.scenario_id)) },
         !now.send_commands &&
           notice("info", "This is a shadow run. Nothing is sent: the limits are what it would have set."),
         now.alerts.slice(0, 5).map((/** @type {any} */ one) => notice("bad", one.message)),

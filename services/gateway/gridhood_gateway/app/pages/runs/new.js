@@ -8,6 +8,7 @@ import { button, card, checkbox, field, linkButton, pageHeader, select, toast } 
 import { isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { runStyles } from "../run/frame.js";
+import { chargersLink } from "../run/live.js";
 import { SPEEDS } from "../run/words.js";
 
 /** @type {Record<string, string>} */
@@ -101,7 +102,7 @@ function goLive(id, version, names) {
   const steer = () =>
     dialog("Steer the real devices?", warning, { confirm: "Go live", danger: true, action: start(true) });
   return card(
-    { title: "On the real devices" },
+    { title: "On the real devices", actions: chargersLink(id) },
     h("p", null, "A shadow run measures the site and shows what it would have done. It sends nothing."),
     h(
       "div",

@@ -1,0 +1,135 @@
+"""The routes by which an operator hands out chargers' passwords and drivers' links."""
+
+import secrets
+import string
+from typing import TYPE_CHECKING, Annotated, cast
+
+from fastapi import APIRouter, Response
+from pydantic import Field
+
+from gridhood.errors import InputError
+from gridhood.scenario.connect import ConnectSpec
+from gridhood.scenario.faults import choose_from
+from gridhood_bridge import tables
+from gridhood_bridge.live import keys
+from gridhood_bridge.live.internal import links_of
+from gridhood_bridge.live.routes import NO_NUL, Name
+from gridhood_kit.events.internal import Choice, Frozen
+from gridhood_kit.http.fields import API, Answer, Id, Question
+from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import needs
+from gridhood_kit.secrecy import new_secret
+
+if TYPE_CHECKING:
+    from gridhood_bridge.live.central import Central
+    from gridhood_bridge.service import BridgeService
+
+_PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
+
+
+class ChargerAccess(Answer):
+    path: str
+    ocpp: str | None
+    """Its identity. Null for a charger on MQTT, which has no password here."""
+    has_password: bool
+    has_link: bool
+
+
+class Chargers(Answer):
+    chargers: list[ChargerAccess]
+
+
+class KeyRequest(Question):
+    name: Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)]
+    """For a password the charger's OCPP identity, and for a link its path."""
+
+
+class Key(Answer):
+    name: str
+    secret: str
+    """Shown only now. A link is this after the server's address."""
+
+
+def new_password() -> str:
+    return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(_PASSWORD_LENGTH))
+
+
+def access_routes(service: "BridgeService") -> APIRouter:
+    router, database = APIRouter(prefix=f"{API}/live/{{id}}", tags=["live"]), service.database
+
+    async def chargers_of(id: str) -> dict[str, ConnectSpec]:
+        """By path: those of the live run, or else of the scenario's newest version."""
+        if site := service.sites.get(id):
+            links = site.keeper.links
+        else:
+            frozen = Frozen(**await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id)))
+            links = await links_of(service, frozen)
+        return {path: link for path, link in links.parts.items() if link.ocpp or link.plugged}
+
+    @router.get("/chargers")
+    @needs("operator")
+    async def list_chargers(id: Id) -> Chargers:
+        """Which chargers have a password and a driver's link. The site need not be live."""
+        chargers = await chargers_of(id)
+        held = {
+            (row["kind"], row["name"]) for row in await database.rows(tables.keys.select().filter_by(scenario_id=id))
+        }
+        return Chargers(
+            chargers=[
+                ChargerAccess(
+                    path=path,
+                    ocpp=link.ocpp,
+                    has_password=("password", link.ocpp) in held,
+                    has_link=("link", path) in held,
+                )
+                for path, link in chargers.items()
+            ]
+        )
+
+    async def issue(id: str, kind: keys.Kind, name: str, secret: str) -> None:
+        chargers = await chargers_of(id)
+        known = set(chargers) if kind == "link" else {link.ocpp for link in chargers.values() if link.ocpp}
+        if name not in known:
+            raise InputError(
+                f"the site has no such charger as '{name[:100]}'", choose_from(name, known, "chargers"), key="name"
+            )
+        await keys.keep(database, kind, id, {name: secret})
+
+    def disconnect(id: str, identity: str) -> None:
+        if central := service.sites.carriers.get("ocpp"):
+            cast("Central", central).disconnect(id, identity)
+
+    async def revoke(id: str, kind: keys.Kind, name: str) -> None:
+        if not await keys.revoke(database, kind, id, name):
+            raise Problem(404, f"That charger has no {kind}.")
+
+    # A PUT, since the answer to a POST may be stored for a repeat of it.
+    @router.put("/passwords")
+    @needs("operator")
+    async def make_password(id: Id, wanted: KeyRequest, response: Response) -> Key:
+        """A new password for an OCPP charger. The old one ends, and so does a connection made with it."""
+        await issue(id, "password", wanted.name, password := new_password())
+        disconnect(id, wanted.name)
+        response.headers["cache-control"] = "no-store"
+        return Key(name=wanted.name, secret=password)
+
+    @router.delete("/passwords", status_code=204)
+    @needs("operator")
+    async def revoke_password(id: Id, name: Name) -> None:
+        await revoke(id, "password", name)
+        disconnect(id, name)
+
+    @router.put("/links")
+    @needs("operator")
+    async def make_link(id: Id, wanted: KeyRequest, response: Response) -> Key:
+        """A new link to the page of one charger, for its driver. The old one ends."""
+        await issue(id, "link", wanted.name, secret := new_secret("link"))
+        response.headers["cache-control"] = "no-store"
+        return Key(name=wanted.name, secret=f"/driver#{secret}")
+
+    @router.delete("/links", status_code=204)
+    @needs("operator")
+    async def revoke_link(id: Id, name: Name) -> None:
+        await revoke(id, "link", name)
+
+    return router

@@ -1,0 +1,83 @@
+// The passwords of a site's chargers and the links for their drivers, for operators.
+
+import { api } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { readSession } from "../../ui/account.js";
+import { dialog } from "../../ui/dialog.js";
+import { badge, button, card, notice, pageHeader } from "../../ui/parts.js";
+import { empty, region } from "../../ui/states.js";
+import { table } from "../../ui/table.js";
+
+const KINDS = {
+  password: {
+    ending: "The charger is disconnected, and stays out until it has a new password.",
+    shown: (/** @type {string} */ secret) => secret,
+    use: (/** @type {string} */ name) =>
+      `Set the charger to OCPP 1.6J, with an address that ends in /ocpp/${name}, the user name ${name} and this password.`,
+  },
+  link: {
+    ending: "The link that the driver has stops working.",
+    shown: (/** @type {string} */ secret) => location.origin + secret,
+    use: () => "Send it to the driver. Whoever has it can see and set the need at this charger, and at no other.",
+  },
+};
+
+/** @param {import("../../lib/router.js").Page} page */
+export default async function chargers({ signal, params }) {
+  const site = `/live/${params.id}`;
+  const head = pageHeader("Chargers and drivers", {
+    lead: "A charger needs its password to connect. A driver's link opens a page to state a departure and a need.",
+    back: [params.id, `/sites/${params.id}`],
+  });
+  if ((await readSession())?.role !== "operator")
+    return [head, empty("This is for operators", "Ask one for a password or a link.")];
+
+  /** @param {keyof KINDS} kind @param {string} name @param {boolean} exists */
+  async function make(kind, name, exists) {
+    let secret = "";
+    const action = async () => {
+      secret = (await api.put(`${site}/${kind}s`, { name })).secret;
+      list.refresh();
+    };
+    const options = { confirm: "Replace it", danger: true, action };
+    if (!exists) await action();
+    else if (!(await dialog(`Replace the ${kind} of ${name}?`, KINDS[kind].ending, options))) return;
+    await dialog(`The ${kind} of ${name}`, [
+      h("code", { class: "secret" }, KINDS[kind].shown(secret)),
+      h("p", null, KINDS[kind].use(name)),
+      notice("warn", "Copy it now. It is not shown again."),
+    ]);
+  }
+
+  /** @param {keyof KINDS} kind @param {string} name @param {boolean} exists */
+  function controls(kind, name, exists) {
+    const action = () => api.delete(`${site}/${kind}s`, { query: { name } }).then(list.refresh);
+    const end = () =>
+      dialog(`End the ${kind} of ${name}?`, KINDS[kind].ending, { confirm: "End it", danger: true, action });
+    return h(
+      "div",
+      { class: "row" },
+      exists ? badge("Given out", "good") : badge("None"),
+      button(`New ${kind} for ${name}`, () => make(kind, name, exists), { kind: "icon", icon: "plus" }),
+      exists && button(`End the ${kind} of ${name}`, end, { kind: "icon", icon: "trash" }),
+    );
+  }
+
+  /** @type {import("../../ui/table.js").Column<any>[]} */
+  const columns = [
+    { title: "Charger", cell: (one) => h("strong", null, one.path) },
+    { title: "OCPP identity", minor: true, cell: (one) => one.ocpp },
+    { title: "Password", cell: (one) => (one.ocpp ? controls("password", one.ocpp, one.has_password) : "On MQTT") },
+    { title: "Driver's link", cell: (one) => controls("link", one.path, one.has_link) },
+  ];
+  const place = {};
+  const list = region(
+    { signal },
+    () => api.get(`${site}/chargers`, { signal }),
+    (found) =>
+      found.chargers.length
+        ? table("Chargers", columns, found.chargers, { pageSize: 20, place })
+        : empty("The site has no chargers"),
+  );
+  return [head, card({}, list)];
+}
