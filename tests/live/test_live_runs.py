@@ -9,6 +9,7 @@ from tests.kit.backends import ON_SERVERS, own_database, own_topics
 from tests.live.world import ADMIN, TEXT, Charger, live_world, until
 
 pytestmark = pytest.mark.slow
+BOOKED = ("import_kwh", "ev_energy_kwh", "cost")
 
 
 @pytest.fixture(params=["one process", pytest.param("kafka", marks=ON_SERVERS)])
@@ -43,6 +44,10 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
         with pytest.raises(InvalidStatus, match="401"):
             socket(identity, attempt)
     links = [api.put("/live/home/links", json={"name": f"grid/box-{n}"}).json()["secret"] for n in (1, 2)]
+    assert editor.get("/live/home/chargers").status_code == 403
+    assert api.get("/live/home/chargers").json()["chargers"] == [
+        {"path": f"grid/box-{n}", "ocpp": f"box-{n}", "has_password": n == 1, "has_link": True} for n in (1, 2)
+    ]
     own, other = (client(**{"gridhood-link": link.partition("#")[2]}) for link in links)
     with socket("box-1", password) as connection:
         charger = Charger(connection)
@@ -71,13 +76,22 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
         charger.call("MeterValues", connectorId=1, transactionId=1, meterValue=values)
         until(lambda: own.get("/driver").json()["is_planned"] and api.get(f"{run}/state").json()["cars"])
         assert api.get(f"{run}/state").raise_for_status().json()["groups"][0]["power_kw"] == pytest.approx(10)
+        result = run.replace("runs", "results")
+        until(lambda: api.get(result).is_success)
+        so_far = api.get(f"{result}/kpis").raise_for_status().json()["runs"]["smart"]["kpis"]
+        assert [so_far[name] for name in BOOKED] == pytest.approx([2.5, 2, 1.25], abs=0.01)
+        assert api.get(f"{result}/bills").json()["runs"]["smart"]["bills"][0]["total"] == pytest.approx(1.25, abs=0.01)
+        assert "so far, up to 2025-01-31 23:45" in api.get(result).text
+        assert api.get(f"{result}/outline").json()["end"] == "2025-01-31T23:45:00Z"
+        assert (api.get(run).json()["status"], api.get("/results").json()["items"]) == ("running", [])
         for _ in range(2):
             charger.call("StopTransaction", transactionId=1, meterStop=9_002_000, timestamp="2025-01-31T23:45:01Z")
         world.meter_shows(api, 2000)
         time_s[0] += 900  # the month ends
         until(lambda: api.get(run).json()["status"] in ("done", "failed"))
-        kpis = api.get(run.replace("runs", "results")).raise_for_status().json()["runs"]["smart"]["kpis"]
-        assert [kpis[name] for name in ("import_kwh", "ev_energy_kwh", "cost")] == pytest.approx([3, 2, 1.5], abs=0.01)
+        kpis = api.get(result).raise_for_status().json()["runs"]["smart"]["kpis"]
+        assert [kpis[name] for name in BOOKED] == pytest.approx([3, 2, 1.5], abs=0.01)
+        assert ("so far" in api.get(result).text, len(api.get("/results").json()["items"])) == (False, 1)
         until(lambda: api.get("/live/home").json().get("run_id", run) not in run)
         assert charger.call("Heartbeat")[0] == 3
 

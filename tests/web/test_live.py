@@ -45,6 +45,13 @@ def charging_car(world, password):
         yield charger
 
 
+def secret_from(page, button):
+    page.get_by_role("button", name=button).click()
+    secret = page.get_by_role("dialog").locator("code").inner_text()
+    page.get_by_role("button", name="Close").click()
+    return secret
+
+
 def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_need(browser, world):
     signed = {"authorization": f"Bearer {ADMIN}"}
     api = world.client(**signed)
@@ -56,7 +63,9 @@ def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_nee
         page.get_by_role("button", name="Start a shadow run").click()
         expect(page.get_by_text("This is a shadow run")).to_be_visible()
         world.meter_shows(api, 2000)
-        password = api.put("/live/home/passwords", json={"name": "box-1"}).json()["secret"]
+        page.get_by_role("link", name="Passwords and links").click()
+        password = secret_from(page, "New password for box-1")
+        page.go_back()
         with charging_car(world, password) as charger:
             expect(page.get_by_role("row").filter(has_text="box-1").filter(has_text="shadow").first).to_be_visible()
             screenshots(page, "live-shadow")
@@ -75,9 +84,10 @@ def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_nee
             assert charger.profiles
             expect(page.get_by_text("Under earliest")).to_be_visible()
             screenshots(page, "live-steering")
-            page.get_by_role("button", name="Driver's link…").first.click()
-            page.get_by_role("button", name="Make it").click()
-            link = page.get_by_role("dialog").get_by_role("textbox").input_value()
+            page.get_by_role("link", name="Passwords and links").click()
+            link = secret_from(page, "New link for grid/box-1")
+            expect(page.get_by_text("Given out")).to_have_count(2)
+            screenshots(page, "live-chargers")
 
             with tab(browser, world, viewport={"width": 390, "height": 844}) as phone:
                 phone.goto(link)
@@ -88,3 +98,18 @@ def test_a_shadow_sends_nothing_then_going_live_steers_and_a_driver_states_a_nee
                 expect(phone.get_by_text("Your car can be ready by")).to_contain_text("01:30")  # 2 h at 11.04 kW
                 assert phone.evaluate("document.documentElement.scrollWidth") <= 390
                 screenshots(phone, "live-driver")
+
+            page.get_by_role("button", name="End the link of grid/box-1").click()
+            page.get_by_role("button", name="End it").click()
+            expect(page.get_by_text("Given out")).to_have_count(1)
+            assert world.client(**{"gridhood-link": link.partition("#")[2]}).get("/driver").status_code == 404
+
+            page.go_back()
+            world.time_s[0] += 900
+            until(lambda: api.get(f"/results/{page.url.rpartition('/')[2]}").is_success)
+            for view in ("Summary", "Energy", "Limits", "Cars", "KPIs", "Bills"):
+                page.get_by_role("link", name=view, exact=True).click()
+                expect(page.get_by_role("link", name=view, exact=True)).to_have_attribute("aria-current", "page")
+                expect(page.get_by_text("This is the live run's result so far")).to_be_visible()
+                screenshots(page, f"live-so-far-{view}")
+            expect(page.get_by_role("main")).to_contain_text("0.25")  # 2 kW for a quarter of an hour, at 0.50

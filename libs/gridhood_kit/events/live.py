@@ -1,4 +1,4 @@
-"""What the clock and the bridge tell each other about a live run."""
+"""What the clock and the other services tell each other about a live run."""
 
 from typing import Any, ClassVar
 
@@ -34,6 +34,18 @@ class Assignment(BaseModel):
     inputs: str
     spec: dict[str, Any]
     sends: bool
+
+
+class RecordSoFar(RunEvent):
+    """Has the KPI service make the result of a live run up to the end of `frozen`, in place of the one before."""
+
+    event_type: ClassVar[str] = "gridhood.internal.record-so-far"
+    topic: ClassVar[Topic] = INBOX["kpi"]
+    frozen: Frozen
+    spec: dict[str, Any]
+    inputs: str
+    steps: str
+    """Both are blobs of the clock, which keeps them until its next step."""
 
 
 class LiveRunEnded(RunEvent):

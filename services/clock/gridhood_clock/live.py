@@ -19,7 +19,7 @@ from gridhood.packing import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 from gridhood_clock.handing_over import hand_over
-from gridhood_clock.live_records import post_readings, save_checkpoint
+from gridhood_clock.live_records import hand_over_so_far, post_readings, save_checkpoint
 from gridhood_clock.live_terms import REFRESH_S, last_step, respan, successor_of
 from gridhood_clock.plans import PlanChannel
 from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
@@ -36,6 +36,7 @@ from gridhood_kit.store import blobs
 
 _POLL_S = 0.25
 _RETRY_S = 10
+_RESULT_EVERY_S = 900
 
 
 class LiveDriver:
@@ -48,6 +49,8 @@ class LiveDriver:
         self._bridge = f"/internal/live/{run.frozen.scenario_id}/{run.id}"
         self._stop_step, self._end_step = run.live.stop_step, last_step(run.frozen)
         self._plan: Plan | None = None
+        self._reporting: asyncio.Task[None] | None = None
+        self._reported_step = 0
 
     async def apply(self, run: RunRecord) -> None:
         assert run.live
@@ -103,9 +106,12 @@ class LiveDriver:
             except Problem as problem:  # the inputs at hand reach well over a day ahead
                 log.warning("a live run keeps its earlier inputs", reason=problem.detail)
         await self._assign()
-        known = await self._account(self._run.parts["base"], await self._observed(step))
+        known = await self._account(self._run.parts["base"], observed := await self._observed(step))
         parts = await self._share(known)
         await self._record(known, parts)
+        is_due = step - self._reported_step >= (_RESULT_EVERY_S / self._frozen.step_s if self._reported_step else 1)
+        if is_due and (not self._reporting or self._reporting.done()):
+            self._reporting = self._service.tasks.spawn(self._report(step, observed))
         if self._spec.plans and step < known.inputs.timeline.steps:
             await self._note(waiting_for="optimiser")
             await self.plans.ask(PlanRequest(self._spec, known.progress), parts)
@@ -115,6 +121,20 @@ class LiveDriver:
             )
             await self._record(known, parts, plan)
         await self._note(waiting_for=None)
+
+    async def _report(self, steps: int, observed: bytes) -> None:
+        """The result so far. It and the plan do not wait for each other, and if it fails the next step tries again."""
+        holder = f"{self._run.id}.result.{steps}"
+        try:
+            frozen, base = await self._gather(steps, holder)
+            await hand_over_so_far(self._service, self._run.id, frozen, await self._account(base, observed))
+            self._reported_step = steps
+        except (InputError, Problem, Gone, Unavailable) as error:
+            log.warning("a live run keeps its earlier result", reason=str(error))
+        finally:
+            with suppress(Unavailable):
+                async with self._service.database.transaction() as transaction:
+                    transaction.emit(*forget_run(holder))
 
     async def _refresh(self, step: int) -> None:
         """The scenario from the run's start to well ahead, with the collectors' newest prices and weather."""

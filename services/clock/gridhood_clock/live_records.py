@@ -8,15 +8,18 @@ from gridhood.live.observed import Account
 from gridhood.packing import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood_clock.record import RunRecord
+from gridhood.site.resolver import Notes
+from gridhood_clock.record import RunRecord, changing
 from gridhood_clock.saved import Saved
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.events.public import StepsSimulated, about
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
+from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 
@@ -52,6 +55,19 @@ async def save_checkpoint(
                 **about(run.frozen), run_id=run.id, controller=spec.name, **times, progress=run.progress, telemetry=news
             )
         )
+
+
+async def hand_over_so_far(service: Service, run_id: str, frozen: Frozen, known: Account) -> None:
+    """Has the KPI service make a result of these steps, as if the run ended with them."""
+    end = f"{frozen.time(frozen.steps):%Y-%m-%d %H:%M}"
+    notes = known.inputs.notes | Notes([f"This is the result so far, up to {end}, of a live run that had not ended."])
+    contents = {"inputs": replace(known.inputs, notes=notes), "steps": known.steps}
+    packed = {key: await service.threads.run(pack, one) for key, one in contents.items()}
+    async with changing(service.database, run_id) as (transaction, run):
+        if not run.has_ended:
+            owner = blobs.owner_of("plans", run_id)
+            names = {key: await blobs.keep(transaction, owner, content) for key, content in packed.items()}
+            transaction.emit(RecordSoFar(run_id=run_id, frozen=frozen, spec=run.specs[0], **names))
 
 
 async def post_readings(peers: Peers, frozen: Frozen, known: Account, first: int) -> None:

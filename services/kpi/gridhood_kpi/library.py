@@ -41,6 +41,7 @@ class Library:
         # The service's own threads may be busy recording a long run. One thread also keeps the caches safe.
         self.threads = Threads("library", 1)
         self._records: Recent[str, RunRecord] = Recent(32 * MEGABYTE)
+        self._own_inputs: Recent[str, Inputs] = Recent(32 * MEGABYTE)
         self._sums: Recent[tuple[str, ...], Floats] = Recent(32 * MEGABYTE)
         self._table: tuple[str, Any] | None = None
 
@@ -67,7 +68,13 @@ class Library:
         return row
 
     async def _inputs(self, result: Row) -> Inputs:
-        return await self._peers.load("forecast", result["summary"]["inputs"], Inputs)
+        name = result["summary"]["inputs"]
+        if "so_far" not in result["summary"]:
+            return await self._peers.load("forecast", name, Inputs)
+        if not (inputs := self._own_inputs.get(name)):
+            content = await blobs.read(self._database, name)
+            inputs = self._own_inputs.put(name, unpack(Inputs, content), len(content))
+        return inputs
 
     def _sum_of(self, table: str, steps: int, columns: list[str]) -> Floats | None:
         if not columns:

@@ -1,5 +1,6 @@
 """What a page needs to know of a result before it asks for series."""
 
+from datetime import datetime
 from typing import Any
 
 from gridhood.results.report.answer import answer
@@ -33,6 +34,8 @@ class Outline(Answer):
     priced: bool
     islanded: bool
     parts: list[Part]
+    end: datetime
+    """Of what the result covers. It moves on while a live run goes."""
 
 
 def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
@@ -50,6 +53,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
         currency=inputs.currency,
         priced=cast.priced,
         islanded=islanded,
+        end=timeline.time(timeline.steps),
         parts=[
             *(Part(path=path, type="group", has_limit_a=row in fused) for row, path in enumerate(inputs.tree.paths)),
             *(Part(path=path, type=kind, stores_energy=row in storing) for row, (path, kind) in enumerate(devices)),

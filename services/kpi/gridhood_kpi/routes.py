@@ -56,8 +56,9 @@ def result_routes(database: Database, threads: Threads) -> APIRouter:
 
     @router.get("/results")
     async def list_results(pager: Paging, scenario_id: IdFilter = None) -> Page[ResultSummary]:
-        """The newest comes first."""
+        """The newest comes first. A live run's result so far is not listed."""
         query = results.select().order_by(results.c.created_s.desc(), results.c.run_id)
+        query = query.where(results.c.summary["so_far"].as_integer().is_(None))
         query = query.where(results.c.scenario_id == scenario_id) if scenario_id else query
         return await pager.page(database, query, _summary)
 

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, BinaryIO, cast
@@ -12,11 +11,11 @@ from starlette.middleware import Middleware
 
 from gridhood.packing import pack, unpack
 from gridhood.results.recording import RunRecord, record_run
-from gridhood.results.writing import evidence_of, report_html, result_document, sessions_csv
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 from gridhood_kit.events.internal import RecordController, ResultReady
+from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.events.public import AlertRaised, KpisComputed, about
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES
 from gridhood_kit.inbox import Handlers
@@ -26,11 +25,13 @@ from gridhood_kit.store.database import Transaction
 from gridhood_kit.threads import Threads
 from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.exploring import explore_routes
+from gridhood_kpi.files import ResultFiles
 from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.sizes import SmallUnlessUpload
+from gridhood_kpi.so_far import drop_result, record_so_far
 from gridhood_kpi.studies.keeper import Keeper
 from gridhood_kpi.studies.routes import study_routes
 from gridhood_kpi.tables import records, results
@@ -72,15 +73,17 @@ class KpiService(Service):
         return router
 
     def handlers(self) -> Handlers:
-        return {RecordController: self._on_record}
+        return {RecordController: self._on_record, RecordSoFar: partial(record_so_far, self)}
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
-        for table in (records, results):
-            await transaction.execute(table.delete().where(table.c.run_id == id))
+        await drop_result(transaction, id)
 
     async def _on_record(self, command: RecordController) -> None:
-        if await self.database.row(results.select().where(results.c.run_id == command.run_id)):
-            return
+        if row := await self.database.row(results.select().where(results.c.run_id == command.run_id)):
+            if "so_far" not in row["summary"]:
+                return
+            async with self.database.transaction() as transaction:
+                await drop_result(transaction, command.run_id)
         inputs = await self.peers.load("forecast", command.inputs, Inputs)
         if command.controller not in await self._recorded(command.run_id):
             await self._record(command, inputs)
@@ -110,23 +113,11 @@ class KpiService(Service):
 
     async def _conclude(self, command: RecordController, inputs: Inputs, runs: list[RunRecord]) -> None:
         frozen, run_id = command.frozen, command.run_id
-        document = await self.threads.run(result_document, inputs, runs)
-        files = {
-            "document": json.dumps(document, indent=2, ensure_ascii=False) + "\n",
-            "sessions": await self.threads.run(sessions_csv, inputs, runs),
-            "report": await self.threads.run(report_html, inputs, runs),
-        }
-        evidence = await self.threads.run(lambda: pack(evidence_of(inputs, runs)))
-        kpis = {name: run["kpis"] for name, run in document["runs"].items()}
-        summary = {"name": frozen.name, "kpis": kpis, "inputs": command.inputs}
-        row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": summary}
+        files = await self.threads.run(ResultFiles.of, inputs, runs)
         async with self.database.transaction() as transaction:
-            owner = blobs.owner_of("run", run_id)
-            names = {column: await blobs.keep(transaction, owner, text.encode()) for column, text in files.items()}
-            summary["evidence"] = await blobs.keep(transaction, owner, evidence)
-            if await transaction.insert_new(results, **row, **names, created_s=time.time()):
-                transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=kpis))
-                transaction.emit(*_alerts(command, kpis), ResultReady(run_id=run_id))
+            if await files.store(transaction, blobs.owner_of("run", run_id), run_id, frozen, inputs=command.inputs):
+                transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=files.kpis))
+                transaction.emit(*_alerts(command, files.kpis), ResultReady(run_id=run_id))
 
 
 def _alerts(command: RecordController, kpis: dict[str, dict[str, Any]]) -> Iterator[AlertRaised]:

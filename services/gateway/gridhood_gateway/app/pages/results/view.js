@@ -2,11 +2,12 @@
 
 import { api } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
-import { card, field, linkButton, segmented, select } from "../../ui/parts.js";
+import { dateTime } from "../../lib/format.js";
+import { card, field, linkButton, notice, segmented, select } from "../../ui/parts.js";
 import { loadPlotly } from "../../ui/plot.js";
 import { forEditors } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
-import { runHeader, runStyles, runTabs } from "../run/frame.js";
+import { hasResult, runHeader, runStyles, runTabs } from "../run/frame.js";
 import { shortPath } from "../run/words.js";
 import { Choices } from "./choices.js";
 import { answerPicks } from "./picks.js";
@@ -82,26 +83,34 @@ export class View extends Choices {
 export const resultPage = (content) => async (/** @type {Page} */ page) => {
   const { signal, params } = page;
   const [run] = await Promise.all([api.get(`/runs/${params.id}`, { signal }), runStyles()]);
-  if (run.status !== "done") {
-    const watch = linkButton("Go to the run", `/runs/${run.id}`, { kind: "primary" });
-    return [
-      runHeader(run),
-      card({}, empty("There is no result", `It is there once a run is done, and this one is ${run.status}.`, watch)),
-    ];
-  }
   // Plotly takes longer than the data, so the two load side by side. A chart reports a failure.
-  loadPlotly().catch(() => {});
-  const view = new View(page, run, await api.get(`/results/${run.id}/outline`, { signal }));
+  if (hasResult(run)) loadPlotly().catch(() => {});
+  const isDone = run.status === "done";
+  const outline =
+    hasResult(run) &&
+    (await api.get(`/results/${run.id}/outline`, { signal }).catch((error) => {
+      if (isDone || error.status !== 404) throw error;
+    }));
+  if (!outline) {
+    const watch = linkButton("Go to the run", `/runs/${run.id}`, { kind: "primary" });
+    const when =
+      run.mode !== "simulation" && run.status === "running"
+        ? "It is there shortly after the run's first whole step."
+        : `It is there once a run is done, and this one is ${run.status}.`;
+    return [runHeader(run), card({}, empty("There is no result", when, watch))];
+  }
+  const view = new View(page, { ...run, end: outline.end }, outline);
   answerPicks(signal);
   const links = h("div", null, runTabs(run, page.query));
   view.onChange(() => fill(links, runTabs(run, page.query)));
   const compare = new URLSearchParams({ a: run.forked_from?.run_id ?? run.id, ...(run.forked_from && { b: run.id }) });
   const actions = [
-    linkButton(run.forked_from ? "Compare with the original" : "Compare", `/compare?${compare}`),
-    forEditors(linkButton("Fork", `/runs/${run.id}/fork`, { icon: "fork" })),
+    isDone && linkButton(run.forked_from ? "Compare with the original" : "Compare", `/compare?${compare}`),
+    isDone && forEditors(linkButton("Fork", `/runs/${run.id}/fork`, { icon: "fork" })),
     linkButton("Report", `/api/v1/results/${run.id}/report.html`, { icon: "download", download: true }),
   ];
-  return [runHeader(run, actions), links, await content(view)];
+  const soFar = !isDone && notice("info", `This is the live run's result so far, up to ${dateTime(outline.end)}.`);
+  return [runHeader(view.run, actions), links, soFar, await content(view)];
 };
 
 export const toolbar = (/** @type {Child[]} */ ...tools) => h("div", { class: "toolbar" }, tools);

@@ -13,6 +13,8 @@ const RESULT_VIEWS = [
   ["Cars", "/cars"],
   ["KPIs", "/kpis"],
   ["Bills", "/bills"],
+];
+const VIEWS_WHEN_DONE = [
   ["Plan", "/plan"],
   ["Forecast", "/forecast"],
   ["Why", "/why"],
@@ -37,11 +39,14 @@ export function runHeader(run, actions) {
   return pageHeader(run.name ?? run.scenario_id, { lead, actions, back: ["Runs", "/runs"] });
 }
 
+/** A live run has a result so far from its first step on. @param {any} run */
+export const hasResult = (run) => run.status === "done" || (run.mode !== "simulation" && run.time !== run.start);
+
 /** @param {any} run @param {URLSearchParams} query */
 export function runTabs(run, query) {
-  if (run.status !== "done") return null;
+  if (!hasResult(run)) return null;
   const kept = new URLSearchParams([...query].filter(([key]) => KEPT_BETWEEN_TABS.includes(key)));
-  const links = RESULT_VIEWS.map(([text, view]) => [
+  const links = [...RESULT_VIEWS, ...(run.status === "done" ? VIEWS_WHEN_DONE : [])].map(([text, view]) => [
     text,
     `/runs/${run.id}/results${view}${kept.size ? `?${kept}` : ""}`,
   ]);

@@ -7,7 +7,7 @@ import { linkButton, notice } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
 import { controls, hasEnded } from "./controls.js";
-import { runHeader, runStyles, runTabs } from "./frame.js";
+import { hasResult, runHeader, runStyles, runTabs } from "./frame.js";
 import { liveCard } from "./live.js";
 import { messageCard } from "./messages.js";
 import { siteNow } from "./site.js";
@@ -30,7 +30,8 @@ export default async function (page) {
     const run = await read();
     clock.show(run);
     messages.load();
-    if (run.status !== seen.status) fill(head, runHeader(run), runTabs(run, page.query));
+    if (run.status !== seen.status || hasResult(run) !== hasResult(seen))
+      fill(head, runHeader(run), runTabs(run, page.query));
     seen = run;
     if (run.progress > 0 || run.status === "running" || (run.status === "paused" && !run.waiting_for.length)) {
       site ??= siteNow(page, run, () => body.refresh());
