@@ -6,6 +6,7 @@ Fields are matched by name against the type asked for, so a field added later ne
 
 import dataclasses
 import json
+import math
 import types
 from functools import cache
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -51,10 +52,15 @@ def _hints(kind: Any) -> dict[str, Any]:
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
 
 
+@cache
+def _shape(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    return get_origin(kind), get_args(kind)
+
+
 def _decode(kind: Any, item: Any, arrays: memoryview) -> Any:
     if kind is Any or not isinstance(item, dict | list):
         return item
-    origin, parts = get_origin(kind), get_args(kind)
+    origin, parts = _shape(kind)
     if origin in (Union, types.UnionType):
         named = [part for part in parts if isinstance(item, dict) and part.__name__ == item.get("$type")]
         return _decode((named or parts)[0], item, arrays)
@@ -64,7 +70,7 @@ def _decode(kind: Any, item: Any, arrays: memoryview) -> Any:
         return {key: _decode(parts[1], value, arrays) for key, value in item.items()}
     if "$array" in item:
         dtype, shape, offset = item["$array"]
-        return np.frombuffer(arrays, dtype, int(np.prod(shape)), offset).reshape(shape)
+        return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape)
     if issubclass(kind, BaseModel):
         return kind.model_validate(item)
     return kind(**{name: _decode(hint, item[name], arrays) for name, hint in _hints(kind).items() if name in item})

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from gridhood.arrays import Floats, Ints, spans
 from gridhood.control.custom import Controller
@@ -25,6 +24,9 @@ from gridhood.planning.rehearsal import rehearse
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.site.inputs import Inputs
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 __all__ = ["PlanAnswer", "PlanQuery", "plan_once"]
 
 _NAMED_SHORTFALLS = 20
@@ -32,7 +34,7 @@ _NAMED_SHORTFALLS = 20
 
 @dataclass(frozen=True)
 class PlanAnswer:
-    time: pd.DatetimeIndex
+    time: "pd.DatetimeIndex"
     power_kw: dict[str, Floats]  # every group and device, by path
     expected_kpis: Kpis
     warnings: list[str]

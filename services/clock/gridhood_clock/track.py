@@ -8,7 +8,7 @@ from gridhood.control.plan import Plan
 from gridhood.packing import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.simulation.simulator import State, advance, start
+from gridhood.simulation.simulator import Outputs, State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.site.inputs import Inputs
 from gridhood_clock.handing_over import hand_over
@@ -30,6 +30,8 @@ CHECKPOINT_EVERY_S = 1.0
 # Bounds the memory of a fast controller, and is what one telemetry event can carry.
 MAX_UNSAVED_STEPS = 288
 MAX_SLICE_STEPS = 96
+# So many steps may run on the event loop itself, if they are likely to take less than this.
+BRIEF_STEPS, BRIEF_S = 8, 0.01
 
 
 class Overtaken(Exception):
@@ -50,12 +52,22 @@ class Track:
         self._fork = run.fork
         self._own = (checkpoints.c.run_id == run.id) & (checkpoints.c.controller == spec.name)
         self._lock = asyncio.Lock()
+        self._writing: asyncio.Task[None] | None = None
+        self._step_cost_s = BRIEF_S
         self._state: State
 
     async def run(self) -> None:
         if self._fork and self.step < self._fork.step:
             await patiently(partial(self._inherit, self._fork))
         self._state = await patiently(self._restore)
+        try:
+            await self._advance_to_end()
+            await self._written()
+        finally:
+            if self._writing and self._writing.cancel():
+                await asyncio.wait([self._writing])
+
+    async def _advance_to_end(self) -> None:
         plan = None
         while self.step < self._frozen.steps:
             await self._pace.allows(self.step)
@@ -63,16 +75,28 @@ class Track:
                 until = min(self._pace.limit(), self.step + MAX_SLICE_STEPS, self._saved_step + MAX_UNSAVED_STEPS)
                 if until <= self.step:
                     continue
-                self._state, outputs = await self._service.threads.run(advance, self._inputs, self._state, plan, until)
+                self._state, outputs = await self._advance(plan, until)
                 self._last_plan = plan or self._last_plan
                 self.step, self._unannounced, plan = self._state.step, plan or self._unannounced, None
                 if outputs.steps:
                     self._unsaved.append(outputs.steps)
             if outputs.request:
                 await self.plans.ask(outputs.request)
-            await self.save_if_due()
+            await self._begin_save_if_due()
             if outputs.request:
                 plan = await self.plans.plan()
+
+    async def _advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
+        """Most plans hold for a few steps, which take less time than a thread needs to wake and answer."""
+        if plan and self._step_cost_s * BRIEF_STEPS < BRIEF_S:
+            return self._timed_advance(plan, min(until, self.step + BRIEF_STEPS))
+        return await self._service.threads.run(self._timed_advance, plan, until)
+
+    def _timed_advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
+        began_s = time.thread_time()
+        state, outputs = advance(self._inputs, self._state, plan, until)
+        self._step_cost_s = (time.thread_time() - began_s) / max(state.step - self.step, 1)
+        return state, outputs
 
     async def _restore(self) -> State:
         if self.step == 0:
@@ -96,6 +120,11 @@ class Track:
         self.step = self._saved_step = fork.step
 
     async def save_if_due(self) -> None:
+        await self._begin_save_if_due()
+        await self._written()
+
+    async def _begin_save_if_due(self) -> None:
+        """The steps go on while a checkpoint is written. It counts as saved, since its failure ends this track."""
         async with self._lock:
             hold_step = self._pace.hold_step
             if self._unsaved and (
@@ -104,43 +133,56 @@ class Track:
                 or self.step - self._saved_step >= MAX_UNSAVED_STEPS
                 or time.monotonic() - self._saved_s >= CHECKPOINT_EVERY_S
             ):
-                await patiently(partial(self._save, *await self._service.threads.run(self._pack)))
+                await self._written()
+                saved = Saved.of(self._state, self._last_plan)
+                self._writing = asyncio.create_task(self._write(self._unsaved, saved, self._unannounced))
                 self._unsaved, self._unannounced = [], None
                 self._saved_step, self._saved_s = self.step, time.monotonic()
 
-    def _pack(self) -> tuple[bytes, bytes, list[Event]]:
-        steps, frozen = join_steps(self._unsaved), self._frozen
+    async def _written(self) -> None:
+        if writing := self._writing:
+            await asyncio.wait([writing])  # so that a caller who is cancelled does not cancel it
+            if writing.cancelled():
+                raise Overtaken
+            writing.result()
+
+    async def _write(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> None:
+        packed = await self._service.threads.run(self._pack, parts, saved, plan)
+        await patiently(partial(self._save, parts[0].first, saved.step, *packed))
+
+    def _pack(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> tuple[bytes, bytes, list[Event]]:
+        steps, frozen = join_steps(parts), self._frozen
         events: list[Event] = [
             StepsSimulated(
                 **about(frozen),
                 run_id=self._run_id,
                 controller=self._spec.name,
-                start=frozen.time(self._saved_step),
-                end=frozen.time(self.step),
-                progress=self.step / frozen.steps,
+                start=frozen.time(steps.first),
+                end=frozen.time(saved.step),
+                progress=saved.step / frozen.steps,
                 telemetry=telemetry(self._inputs, steps),
             )
         ]
-        if self._unannounced:
-            events.append(plan_in_force(frozen, self._run_id, self._spec.name, self._inputs, self._unannounced))
-        return pack(steps), pack(Saved.of(self._state, self._last_plan)), events
+        if plan:
+            events.append(plan_in_force(frozen, self._run_id, self._spec.name, self._inputs, plan))
+        return pack(steps), pack(saved), events
 
-    async def _save(self, steps: bytes, state: bytes, events: list[Event]) -> None:
+    async def _save(self, first: int, stop: int, steps: bytes, state: bytes, events: list[Event]) -> None:
         """A compare-and-set: it holds only if the last checkpoint is still the one that this track went on from."""
         name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
         async with changing(self._service.database, self._run_id) as (transaction, run):
-            if run.phase != "running" or run.steps_done[name] != self._saved_step:
+            if run.phase != "running" or run.steps_done[name] != first:
                 raise Overtaken
-            run.steps_done[name] = self.step
+            run.steps_done[name] = stop
             await transaction.insert_new(
                 checkpoints,
                 run_id=run.id,
                 controller=name,
-                first_step=self._saved_step,
-                stop_step=self.step,
+                first_step=first,
+                stop_step=stop,
                 steps=await blobs.keep(transaction, owner, steps),
                 state=await blobs.keep(transaction, owner, state),
             )
             transaction.emit(*events)
-            if self.step == self._frozen.steps:
+            if stop == self._frozen.steps:
                 await hand_over(transaction, run, name)

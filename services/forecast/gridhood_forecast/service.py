@@ -1,5 +1,6 @@
 """The forecast service's part in a run: turn weather into generation, and issue every forecast ahead."""
 
+import asyncio
 import json
 import time
 from typing import Any
@@ -73,10 +74,12 @@ class ForecastService(Service):
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
         inputs = await self._inputs_of(command)
-        inputs_name, batch_names = await self._keep(owner, inputs), []
-        for number in range(batch_count(inputs)):
-            batch = await self.threads.run(issue_batch, inputs, number)
-            batch_names.append(await self._keep(owner, batch))
+        names: list[str] = []
+        made: Inputs | ForecastBatch = inputs
+        for number in range(batch_count(inputs)):  # storing one leaves a core free to issue the next
+            name, made = await asyncio.gather(self._keep(owner, made), self.threads.run(issue_batch, inputs, number))
+            names.append(name)
+        inputs_name, *batch_names = *names, await self._keep(owner, made)
         first_issue = await self.threads.run(_first_issue, inputs)
         period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": period, "created_s": time.time()}
