@@ -7,6 +7,7 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.devices.charger.conduct import tapers
 from gridhood.devices.charger.fleet import ease_fleet
+from gridhood.devices.charger.headroom import Comers, leave_headroom
 from gridhood.devices.charger.minimum import Entries, MinimumPower
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.setpoints import Setpoints
@@ -37,6 +38,7 @@ class Expected:
     group: Ints
     energy_kwh: Floats
     max_kw: Floats  # [pool, step]
+    comers: Comers  # the stays that it is the mean of
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class CarPlan:
     power_kw: Floats
     gained_kwh: Floats  # by each entry's end
     short: Bools  # per car: the plan does not meet its need
-    scarce: bool  # some demand, real or expected, did not fit
+    scarce: bool  # some demand, real or expected, did not fit, or that of a busy day might not
     surplus: Surplus | None = None
 
     def rows_of(self, session: Ints) -> tuple[Ints, Bools]:
@@ -132,13 +134,16 @@ class CarRows:
         if s.has_traits:
             self._add_traits(program, network, present, np.flatnonzero(stepped))
         self.unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
+        self._is_tight = expected is not None and leave_headroom(
+            program, network, self.entries, self._socket, need_kwh, expected.comers
+        )
 
     def read(self, x: Floats) -> CarPlan:
         e, cars = self.entries, self._cars
         power_kw = x[e.charge]
         power_kw[e.feeding] -= x[e.discharge]
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
-        scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
+        scarce = self._is_tight or bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
 
