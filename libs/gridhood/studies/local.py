@@ -37,6 +37,7 @@ from gridhood.studies.outcome import Outcome, outcome_of
 from gridhood.studies.running import Job
 
 _IDLE_S = 120
+_FULL_GAUGE = 1000  # bytes: a file's size can be read while another process sets it
 
 
 class LocalRunner:
@@ -62,6 +63,9 @@ class LocalRunner:
         self._helpers: list[Any] = []
         self._futures: dict[str, Future[Outcome]] = {}
         self._fetched: dict[str, str] = {}
+        # Each run notes in a file how far it is, which works the same in this process and in the others.
+        self._scratch = tempfile.TemporaryDirectory(prefix="gridhood-study-")
+        self._gauges: dict[Future[Outcome], Path] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -72,6 +76,7 @@ class LocalRunner:
         for helper in self._helpers:
             helper.shutdown(kill_workers=True)
         self._threads.shutdown()
+        self._scratch.cleanup()
 
     def inputs(self, job: Job) -> Inputs:
         with opened(job.text, self._files) as scenario:
@@ -92,8 +97,14 @@ class LocalRunner:
             else:
                 self._start_helpers()
                 contents = {name: self._files.read(name) for name in names}
-                self._futures[own_key] = self._threads.submit(self._run, key, own_key, job, contents)
+                gauge = Path(self._scratch.name, own_key)
+                self._futures[own_key] = self._threads.submit(self._run, key, own_key, job, contents, gauge)
+                self._gauges[self._futures[own_key]] = gauge
         return self._futures[own_key]
+
+    def share_done(self, future: Future[Outcome]) -> float:
+        gauge = self._gauges[future]
+        return gauge.stat().st_size / _FULL_GAUGE if gauge.exists() else 0.0
 
     def _digest(self, name: str) -> str:
         if name not in self._digests:
@@ -123,16 +134,16 @@ class LocalRunner:
             self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S, **setup))
             helper.submit(int).add_done_callback(lambda _, helper=helper: self._free.put(helper))
 
-    def _run(self, key: str, stopped_key: str, job: Job, contents: dict[str, bytes]) -> Outcome:
+    def _run(self, key: str, stopped_key: str, job: Job, contents: dict[str, bytes], gauge: Path) -> Outcome:
         """A run that reached its end is good for any service level."""
         helper, own = self._free.get(), self._objects.get(job.controller)
         try:
             if self._closed.is_set():
                 raise CancelledError
             if helper:
-                outcome: Outcome = helper.submit(_run_in_worker, job, contents, own).result()
+                outcome: Outcome = helper.submit(_run_in_worker, job, contents, own, gauge).result()
             else:
-                outcome = _run(job, self._files, own, self._closed)
+                outcome = _run(job, self._files, own, gauge, self._closed)
         finally:
             self._free.put(helper)
         if not outcome.is_stopped:
@@ -181,8 +192,8 @@ _EMPTY_SITE = {
 }
 
 
-def _run_in_worker(job: Job, contents: dict[str, bytes], own: bytes | None) -> Outcome:
-    return _run(job, _kept(tuple(contents.items())), own)
+def _run_in_worker(job: Job, contents: dict[str, bytes], own: bytes | None, gauge: Path) -> Outcome:
+    return _run(job, _kept(tuple(contents.items())), own, gauge)
 
 
 @lru_cache(maxsize=2)
@@ -190,7 +201,7 @@ def _kept(contents: tuple[tuple[str, bytes], ...]) -> KeptFiles:
     return KeptFiles(UploadedFiles(dict(contents)))
 
 
-def _run(job: Job, files: Files, own: bytes | None, closed: threading.Event | None = None) -> Outcome:
+def _run(job: Job, files: Files, own: bytes | None, gauge: Path, closed: threading.Event | None = None) -> Outcome:
     with opened(job.text, files) as scenario:
         inputs = prepare(scenario, job.seed)
     choice = cloudpickle.loads(own) if own else job.controller
@@ -203,6 +214,9 @@ def _run(job: Job, files: Files, own: bytes | None, closed: threading.Event | No
         if closed and closed.is_set():
             raise CancelledError
         days.append(table[list(rows.values())])
+        share = min(len(days) * inputs.timeline.steps_per_day / inputs.timeline.steps, 1)
+        with gauge.open("ab") as file:
+            file.truncate(round(share * _FULL_GAUGE))
 
     steps = run_days(inputs, spec, planner)
     try:

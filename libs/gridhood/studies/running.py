@@ -14,6 +14,9 @@ from gridhood.site.inputs import Inputs
 from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
 
+_TELL_S = 1
+_LITTLE = 0.05  # of a run: too little to tell the time left from
+
 
 @dataclass(frozen=True)
 class Job:
@@ -49,6 +52,9 @@ class Runner(Protocol):
     def submit(self, job: Job) -> Future[Outcome]:
         """A job that was run before is not run again."""
 
+    def share_done(self, future: Future[Outcome]) -> float:
+        """How much of its period a run that is under way has simulated."""
+
     def inputs(self, job: Job) -> Inputs:
         """The job's site, weather and prices, with nothing simulated."""
 
@@ -73,6 +79,8 @@ class Bench:
         self.runner, self._tell = runner, tell
         self._stage, self._expected, self._began_s = "", 0, time.monotonic()
         self._seen: dict[str, bool] = {}  # whether each run was reused
+        self._started: deque[tuple[Job, Future[Outcome]]] = deque()
+        self._told_s = self._began_s
 
     @property
     def runs(self) -> dict[str, int]:
@@ -88,7 +96,8 @@ class Bench:
     def each(self, jobs: Sequence[Job], ahead: int | None = None) -> Iterator[Outcome]:
         """Starts only as many as can run at once, so that little is lost if the caller stops early."""
         waiting, width = deque(jobs), ahead or self.runner.width
-        started: deque[tuple[Job, Future[Outcome]]] = deque()
+        self._started.clear()
+        started = self._started
         while started or waiting:
             if started and started[0][1].done():
                 job, future = started.popleft()
@@ -102,11 +111,21 @@ class Bench:
                 job = waiting.popleft()
                 started.append((job, self.runner.submit(job)))
             else:
-                wait(running, timeout=1, return_when=FIRST_COMPLETED)
+                wait(running, timeout=_TELL_S, return_when=FIRST_COMPLETED)
+                if time.monotonic() - self._told_s >= _TELL_S:
+                    self._report()
 
     def _report(self) -> None:
-        if self._tell:
-            done, fresh = len(self._seen), len(self._seen) - sum(self._seen.values())
-            expected = max(self._expected, done)
-            left_s = (time.monotonic() - self._began_s) / fresh * (expected - done) if fresh else None
-            self._tell(Progress(self._stage, done, expected, left_s))
+        """Runs that are under way count in part, since the first of a year's may take minutes to end."""
+        if not self._tell:
+            return
+        done, self._told_s = len(self._seen), time.monotonic()
+        worked = done - sum(self._seen.values()) + (part := sum(self._work_done(one) for _, one in self._started))
+        expected = max(self._expected, done)
+        left_s = (self._told_s - self._began_s) / worked * max(expected - done - part, 0) if worked >= _LITTLE else None
+        self._tell(Progress(self._stage, done, expected, left_s))
+
+    def _work_done(self, future: Future[Outcome]) -> float:
+        if not future.done():
+            return self.runner.share_done(future)
+        return float(not future.cancelled() and not future.exception() and not future.result().reused)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError, Future
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -55,6 +55,8 @@ class ServiceRunner:
         self._id, self._frozen, self._files = study_id, frozen, files
         self._loop, self._room = asyncio.get_running_loop(), asyncio.Semaphore(_AT_ONCE)
         self._futures: dict[str, Future[Outcome]] = {}
+        self._keys: dict[Future[Outcome], str] = {}
+        self._shares: dict[str, float] = {}
         self._tasks: set[asyncio.Task[object]] = set()
         self._is_closed = False
 
@@ -65,7 +67,11 @@ class ServiceRunner:
             key = job.key(own_code(), alone, *(self._files.get(name, "") for name in scenario.file_names()))
         if key not in self._futures:
             self._futures[key] = self._soon(partial(self._outcome, key, job))
+            self._keys[self._futures[key]] = key
         return self._futures[key]
+
+    def share_done(self, future: Future[Outcome]) -> float:
+        return self._shares.get(self._keys[future], 0.0)
 
     def inputs(self, job: Job) -> Inputs:
         async def gather() -> Inputs:
@@ -111,24 +117,25 @@ class ServiceRunner:
             run_id = id_for(hashlib.sha256(f"{self._id} {key}".encode()).hexdigest())
             async with self._database.transaction() as transaction:
                 await transaction.insert_new(study_runs, study_id=self._id, key=key, run_id=run_id)
-            await self._run(run_id, job)
+            await self._run(key, run_id, job)
             outcome = await self._read(run_id)
             async with self._database.transaction() as transaction:
                 await transaction.execute(study_runs.update().where(own).values(outcome=outcome.model_dump_json()))
             await remove_run(self._service, run_id)
         return outcome
 
-    async def _run(self, run_id: str, job: Job) -> None:
+    async def _run(self, key: str, run_id: str, job: Job) -> None:
         began_s, address = time.monotonic(), f"/api/v1/runs/{run_id}"
         if (await self._peers.send("clock", "GET", address)).status_code == 404:
             frozen = await self._freeze(run_id, job)
             request = RunRequest(scenario_id=frozen.scenario_id, controllers=[job.controller], seed=job.seed)
             accepted = Accepted(request=request, frozen=frozen, created_s=time.time(), traceparent=traceparent())
             await self._peers.call("clock", "PUT", f"/internal/runs/{run_id}", json=accepted.model_dump(mode="json"))
-        run = {"status": "queued"}
+        run: dict[str, Any] = {"status": "queued"}
         while run["status"] not in ENDED:
             await asyncio.sleep(min(0.2 + (time.monotonic() - began_s) / 10, _LONGEST_POLL_S))
             run = (await self._peers.call("clock", "GET", address)).json()
+            self._shares[key] = float(run["progress"])
         if run["status"] != "done":
             raise RunFailed(f"A run failed: {run['error']}" if run["error"] else "One of its runs was stopped.")
 
