@@ -5,11 +5,12 @@ import pytest
 import gridhood
 from gridhood.formats import reader
 from gridhood.studies.capacity import check_capacity
-from gridhood.studies.growing import energy_bound
+from gridhood.studies.demand import Demand
 from gridhood.studies.level import Level
 from gridhood.studies.local import LocalRunner
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.running import Job
+from gridhood.studies.weeks import energy_bound
 from tests.services.client import gridhood as command
 from tests.studies.sites import DAY, NIGHT, commuters, garage, opened
 
@@ -53,7 +54,7 @@ def test_the_energy_bound_is_the_paper_one():
     document, grown = check_capacity(scenario := opened(garage()), CapacityQuestion(grow="car"))
     with LocalRunner(scenario, None, 1) as runner:
         inputs = runner.inputs(Job(document, "uncontrolled", 0))
-    assert energy_bound(inputs, grown, 0, 24) == pytest.approx(160 / 40)
+    assert energy_bound(inputs, grown) == pytest.approx(160 / 40)
 
 
 def test_a_run_stops_once_the_level_is_lost_and_is_not_taken_for_the_whole_one(tmp_path):
@@ -67,15 +68,48 @@ def test_a_run_stops_once_the_level_is_lost_and_is_not_taken_for_the_whole_one(t
     assert summary["binds"]["earliest"]["limit"]["hours_full"] == 8
 
 
-def test_a_week_that_looks_easier_still_lowers_the_answer():
-    # The first week has less energy to spare, but only the second has both a load and cars charging at once.
-    stays = [NIGHT | {"arrival": f"2024-06-{day:02}", "departure": f"2024-06-{day:02}T08:00"} for day in (5, 20)]
-    site = garage({"sessions": [stays[0], stays[1] | {"energy_kwh": 10}]}, import_limit_kw=102)
-    site["period"] = DAY | {"end": "2024-07-01"}
-    site["grid"]["devices"][0]["power_kw"] = [62 if hour == 17 * 24 else 2 for hour in range(28 * 24)]
-    study = capacity(site, controllers=["uncontrolled"], weeks=2)
-    assert study.table["start"].iloc[0].startswith("2024-06-03")
-    assert study.summary["fits"] == {"uncontrolled": 4}
+def june(*stays, **grid):
+    """Four weeks, with a stay from midnight for each (day, hours, kWh)."""
+    sessions = [
+        {"arrival": f"2024-06-{day:02}", "departure": f"2024-06-{day:02}T{hours:02}:00", "energy_kwh": kwh}
+        for day, hours, kwh in stays
+    ]
+    return garage({"sessions": sessions}, **grid) | {"period": DAY | {"end": "2024-07-01"}}
+
+
+def test_the_answer_holds_in_the_week_that_is_hardest_with_the_number_found():
+    # On the 20th, 70 kW are left for cars of 5 kW: that is the harder day up to six cars, and it takes 14.
+    # On the 5th, 100 kW are left for cars of 10 kW.
+    site = june((5, 8, 20), (20, 8, 5), import_limit_kw=102)
+    site["grid"]["devices"][0]["power_kw"] = [32 if hour == 17 * 24 else 2 for hour in range(28 * 24)]
+    study = capacity(site, controllers=["uncontrolled"], weeks=1)
+    assert study.table["start"].iloc[0].startswith("2024-06-17")
+    assert study.summary["fits"] == {"uncontrolled": 10}
+
+
+def test_a_short_rush_is_found_beside_a_fuller_night():
+    # 20 kW give eight cars 20 kWh in 8 hours, but only four cars 10 kWh in 2.
+    site = june((5, 8, 20), (12, 8, 19), (20, 2, 10))
+    assert capacity(site, controllers=["earliest"], weeks=2).summary["fits"] == {"earliest": 4}
+
+
+def test_the_week_of_the_fullest_phase_is_found():
+    # 100 A are 23 kW on L1. A load of 13 kW there leaves 80 kWh in the night, and 21 kW on all lines leave 128.
+    site = june((5, 8, 20), (20, 8, 20), import_limit_kw=None, import_limit_a=100)
+    house, car = site["grid"]["devices"]
+    car |= {"max_kw": 3.68, "phases": ["L1"]}
+    house["power_kw"] = [21 * (hour // 24 == 2) for hour in range(28 * 24)]
+    sauna = {"id": "sauna", "phases": ["L1"], "power_kw": [13 * (hour // 24 == 17) for hour in range(28 * 24)]}
+    site["grid"]["devices"].append(house | sauna)
+    assert capacity(site, controllers=["earliest"], weeks=1).summary["fits"] == {"earliest": 4}
+
+
+def test_what_cars_cannot_avoid_in_a_span():
+    # Each of the two needs 2 of its 8 hours, so the first 7 hold one of them, and so do the last 7.
+    with LocalRunner(opened(garage()), None, 1) as runner:
+        demand = Demand.of(runner.inputs(Job(garage(), "uncontrolled", 0)))
+    assert (7 * demand.unavoidable_kw(7))[5:9] == pytest.approx([0, 20, 20, 0])
+    assert demand.unavoidable_kw(6) == pytest.approx(0)
 
 
 def test_the_safety_margin_is_kept_and_stated():

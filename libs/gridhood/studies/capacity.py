@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from functools import partial
-from itertools import zip_longest
 
 import pandas as pd
 
@@ -12,12 +11,13 @@ from gridhood.studies.capacity_view import Edge, capacity_view
 from gridhood.studies.editing import Node, editable
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.fixes import Fixes
-from gridhood.studies.growing import Grown, energy_bound, hardest_weeks
+from gridhood.studies.growing import Grown
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.running import Bench, Job
-from gridhood.studies.trials import Ladder, Trial, Trials
+from gridhood.studies.trials import Failure, Ladder, Trials
+from gridhood.studies.weeks import energy_bound
 
-# The weeks are ranked with at least this many, so that one driver's holiday does not decide.
+# The first guess is made with at least this many, so that one driver's holiday does not decide.
 _SURVEYED = 20
 
 
@@ -37,39 +37,41 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
     specs = {one.name: one for one in scenario.controllers(["uncontrolled", "bound"]) + scenario.controllers()}
     top = min(question.most, grown.written) if grown.is_shared_out else question.most
 
-    bench.announce("Finding the hardest weeks", 20 * len(names))
-    sample = min(max(question.want or grown.written, _SURVEYED), top)
-    surveyed, by_seed, room = grown.sized(document, sample), [], dict[Trial, float]()
-    for seed in range(scenario.spec.seed, scenario.spec.seed + question.seeds):
-        inputs = bench.runner.inputs(Job(surveyed, "uncontrolled", seed))
-        by_seed.append([Trial(seed, *week) for week in hardest_weeks(inputs, grown, question.weeks)])
-        room |= {one: sample * energy_bound(inputs, grown, one.first, one.stop) for one in by_seed[-1]}
-        if not inputs.notes.made_up.keys() - {"weather"}:
-            break  # nothing is drawn at random, so every seed gives the same
-    ordered = [trial for rank in zip_longest(*by_seed) for trial in rank if trial]
-    trials = Trials(scenario, question, sorted(ordered, key=room.__getitem__), grown.generates, bench)
+    bench.announce("Reading the site", 20 * len(names))
+    sample, seed = min(max(question.want or grown.written, _SURVEYED), top), scenario.spec.seed
+    inputs = bench.runner.inputs(Job(grown.sized(document, sample), "uncontrolled", seed))
+    is_random = bool(inputs.notes.made_up.keys() - {"weather"})
+    seeds = list(range(seed, seed + (question.seeds if is_random else 1)))
+    trials = Trials(scenario, question, grown, seeds, bench)
+    ladders = {name: Ladder("fits", name, partial(grown.sized, document)) for name in names}
 
-    edges: dict[str, Edge] = {}
+    found: dict[str, tuple[int, Failure | None]] = {}
     for_fixes, small = 4 * trials.runs_for(16) * bool(question.want), max(grown.written, 4)
-    near = int(min(*room.values(), top)) if grown.part.get("type") == "charger" else 0
+    near = int(min(sample * energy_bound(inputs, grown), top)) if grown.part.get("type") == "charger" else 0
     for at, name in enumerate(names):
         # A load manager's answer is near the last one's, or else near what the energy allows.
-        is_managed = name not in specs or specs[name].type != "uncontrolled"
-        guess, stride = (near, max(near // 8, 1)) if near and is_managed else (small, small // 2)
+        guess, stride = (near, max(near // 8, 1)) if near and trials.is_managed(name) else (small, small // 2)
         bench.announce(f"Searching under {name}", (len(names) - at) * trials.runs_for(guess) + for_fixes)
-        number, failure = trials.highest(Ladder("fits", name, partial(grown.sized, document)), top, guess, stride)
-        edges[name] = Edge(max(number, 0), failure, number < 0, name in specs and specs[name].foresight == "perfect")
-        near = number if is_managed and number > 0 else near
+        number, _ = found[name] = trials.highest(ladders[name], top, guess, stride)
+        near = number if trials.is_managed(name) and number > 0 else near
+    # So that the numbers compare, each must also hold in the weeks that stopped a later controller.
+    for name in names[:-1]:
+        number, failure = found[name]
+        if number > 0 and trials.failure(ladders[name], number):
+            found[name] = trials.highest(ladders[name], number, number, max(number // 16, 1), failure)
+    edges = {
+        name: Edge(max(number, 0), failure, number < 0, name in specs and specs[name].foresight == "perfect")
+        for name, (number, failure) in found.items()
+    }
 
     fixes = None
     if question.want:
         real = {name: edge.fits for name, edge in edges.items() if not edge.has_hindsight}
         fixes = Fixes(document, grown, question, trials).ranked(
             real or {name: edge.fits for name, edge in edges.items()},
-            lambda name: name not in specs or specs[name].type != "uncontrolled",
             lambda what: bench.announce(f"Trying {what}", 2 * trials.runs_for(16)),
         )
-    view = capacity_view(scenario, question, grown, inputs, ordered, edges, fixes, list(trials.outcomes.values()))
+    view = capacity_view(scenario, question, grown, inputs, len(seeds), edges, fixes, list(trials.outcomes.values()))
     figures = {
         "grow": grown.path,
         "unit": "kW" if grown.in_kw else "count",

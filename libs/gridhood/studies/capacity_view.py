@@ -15,7 +15,8 @@ from gridhood.studies.fixes import Fix
 from gridhood.studies.growing import Grown
 from gridhood.studies.outcome import Outcome, Strain
 from gridhood.studies.questions import CapacityQuestion, FixCosts
-from gridhood.studies.trials import Failure, Trial
+from gridhood.studies.trials import Failure
+from gridhood.studies.weeks import is_run_whole
 from gridhood.timeline import Timeline
 
 _FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"}
@@ -85,7 +86,7 @@ def capacity_view(
     question: CapacityQuestion,
     grown: Grown,
     inputs: Inputs,
-    trials: list[Trial],
+    seeds: int,
     edges: dict[str, Edge],
     fixes: list[Fix] | None,
     outcomes: list[Outcome],
@@ -98,8 +99,8 @@ def capacity_view(
         remarks.append(f"With one more under {best}, {real[best].why()}.")
     if any(real[name].fits < real["earliest"].fits for name in planners if name in real and "earliest" in real):
         remarks.append(
-            "A planner can fit fewer than earliest: it may wait for cheap hours that unforeseen cars then need, and it "
-            "shares a shortage among all the cars there, so that more of them end a little short."
+            "A planner can fit fewer than earliest: it shares a shortage among all the cars there, so that more of "
+            "them end a little short, and a day can be busier than the room that it keeps for unforeseen cars."
         )
     if fixes is not None:
         answer += " " + _advice(grown.words(question.want or 0), next(iter(real)), fixes, scenario.spec.currency)
@@ -118,7 +119,7 @@ def capacity_view(
         answer=answer,
         remarks=remarks,
         sections=sections,
-        assumptions=_assumptions(scenario, question, grown, inputs, trials),
+        assumptions=_assumptions(scenario, question, grown, inputs, seeds),
         **notes,
     )
 
@@ -183,7 +184,7 @@ def _fixes(wanted: str, fixes: list[Fix], currency: str) -> Section:
     ]
     return Section(
         title=f"Ways to {wanted}",
-        note="Each was run in the same weeks, at the smallest size that passes. Running costs are left out.",
+        note="Each was run in its hardest weeks, at the smallest size that passes. Running costs are left out.",
         header=["Fix", "What", "Enough?", f"Cost ({currency})"],
         rows=rows,
         words=[0, 1, 2],
@@ -191,9 +192,7 @@ def _fixes(wanted: str, fixes: list[Fix], currency: str) -> Section:
     )
 
 
-def _assumptions(
-    scenario: Scenario, question: CapacityQuestion, grown: Grown, inputs: Inputs, trials: list[Trial]
-) -> list[str]:
+def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, inputs: Inputs, seeds: int) -> list[str]:
     timeline, level = scenario.timeline, ["no overload"]
     if len(inputs.chargers.sessions):
         level.append(
@@ -202,11 +201,10 @@ def _assumptions(
         )
     level += ["all heat and appliance runs are delivered"] * bool(len(inputs.thermals.device) + len(inputs.runs.device))
     level += [f"at most {100 * question.curtailed_share:g}% of the generation is curtailed"] * grown.generates
-    seeds, length = len({one.seed for one in trials}), duration(timeline.steps * timeline.step_s)
+    length = duration(timeline.steps * timeline.step_s)
     tried = f"the whole period of {length} from {timeline.time(0):%Y-%m-%d}"
-    if trials[0].stop - trials[0].first < timeline.steps:
-        starts = listing(sorted({f"{timeline.time(one.first):%Y-%m-%d}" for one in trials}))
-        tried = f"the hardest {count(len(trials) // seeds, 'week')} of the {length}, which start on {starts}"
+    if not is_run_whole(timeline, question.weeks):
+        tried = f"the hardest {count(question.weeks, 'week')} of the {length} with each number found (see runs.csv)"
     lines = [
         f"The service level, in every run: {listing(level)}.",
         f"Tried with {count(seeds, 'seed')}: {tried}. A number above one that fails is taken to fail too.",

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.kpis.premises import Premises
+from gridhood.arrays import Floats, Ints
+from gridhood.devices.charger.traits import Traits
 from gridhood.site.inputs import Inputs
+from gridhood.site.phases import ALL, kw_per_a
 
 
 @dataclass(frozen=True)
@@ -19,30 +20,56 @@ class Demand:
     late_kw: Floats  # at full power up to departure
     even_kw: Floats
     plugged_kw: Floats  # the most that the cars there could take
+    stays: Floats  # [arrival, departure, steps of charging, kW] x stay
 
     @classmethod
-    def of(cls, inputs: Inputs, groups: Bools | None = None) -> "Demand":
-        """Of the marked groups, or else of the whole site."""
-        steps, step_h = inputs.timeline.steps, inputs.timeline.step_h
-        groups = np.ones(inputs.tree.size, bool) if groups is None else groups
+    def of(cls, inputs: Inputs, group: int | None = None, line: int | None = None) -> "Demand":
+        """Of a group, or else of the whole site. On one `line`, it is the power with as much on the other two."""
+        steps, step_h, tree, devices = inputs.timeline.steps, inputs.timeline.step_h, inputs.tree, inputs.devices
         loads, heat, runs, generators = inputs.loads, inputs.thermals, inputs.runs, inputs.generators
-        fixed_kw = inputs.period(loads.power_kw)[groups[loads.group]].sum(axis=0)
-        fixed_kw += heat.nominal_kw.between(0, steps)[groups[heat.group]].sum(axis=0)
-        fixed_kw += runs.power_kw(runs.first, runs.group, len(groups), 0, steps)[groups].sum(axis=0)
-        generation_kw = inputs.period(generators.available_kw)[groups[generators.group]].sum(axis=0)
+        stays = inputs.chargers.sessions
+        share = np.ones(len(devices.group))
+        if group is not None:
+            share *= (group <= devices.group) & (devices.group < tree.stop[group])
+        stay_share = share[stays.device]
+        if line is not None and group is not None and (phases := tree.phases):
+            kw = kw_per_a(ALL, phases.is_it[group])
+            share *= phases.a_per_kw(devices.group, phases.wiring)[:, line] * kw
+            stay_share *= phases.a_per_kw(stays.group, Traits(*stays.traits.T).wiring.astype(np.int64))[:, line] * kw
 
-        stays = Premises.of(inputs).stays
-        here = groups[inputs.devices.group[stays.device]] & (stays.max_kw > 0)
+        def total_kw(device: Ints, power_kw: Floats) -> Floats:
+            return np.einsum("d,ds->s", share[device], power_kw)
+
+        fixed_kw = total_kw(loads.device, inputs.period(loads.power_kw))
+        fixed_kw += total_kw(heat.device, heat.nominal_kw.between(0, steps))
+        owners, owner = np.unique(runs.device, return_inverse=True)
+        fixed_kw += total_kw(owners, runs.power_kw(runs.first, owner, len(owners), 0, steps))
+        generation_kw = total_kw(generators.device, inputs.period(generators.available_kw))
+
+        here = (stay_share > 0) & (stays.max_kw > 0)
         come, go = np.maximum(stays.arrival[here], 0), np.minimum(stays.actual_departure[here], steps)
-        max_kw = stays.max_kw[here]
-        busy = np.minimum(stays.wanted_kwh[here] / max_kw / step_h, go - come)
-        spells = [
-            (come, come + busy, max_kw),
-            (go - busy, go, max_kw),
-            (come, go, max_kw * busy / np.maximum(go - come, 1e-9)),
-            (come, go, max_kw),
-        ]
-        return cls(fixed_kw, generation_kw, *(_by_step(*spell, steps) for spell in spells))
+        busy = np.minimum(np.maximum(stays.need_kwh[here], 0) / stays.max_kw[here] / step_h, go - come)
+        max_kw = (stays.max_kw * stay_share)[here]
+        early_kw, late_kw, even_kw, plugged_kw = (
+            np.maximum(_by_step(begin, end, power_kw, steps), 0)
+            for begin, end, power_kw in (
+                (come, come + busy, max_kw),
+                (go - busy, go, max_kw),
+                (come, go, max_kw * busy / np.maximum(go - come, 1e-9)),
+                (come, go, max_kw),
+            )
+        )
+        return cls(fixed_kw, generation_kw, early_kw, late_kw, even_kw, plugged_kw, np.array([come, go, busy, max_kw]))
+
+    def unavoidable_kw(self, span: int) -> Floats:
+        """The least mean power of the cars in the `span` steps up to each step, however they are controlled."""
+        come, go, busy, max_kw = self.stays
+        spare, steps = go - come - busy, len(self.fixed_kw)
+        # As the span slides over a stay, the part that it cannot avoid rises, holds and falls.
+        most = np.clip(span - spare, 0, busy)
+        rises, ends = come + spare, go - spare + span
+        slopes = [(np.minimum(at, steps), np.minimum(at + most, steps)) for at in (rises, ends - most)]
+        return (_by_step(*slopes[0], max_kw, steps) - _by_step(*slopes[1], max_kw, steps)).cumsum() / span
 
     @property
     def consumption_kw(self) -> Floats:
@@ -56,4 +83,4 @@ def _by_step(begin: Floats, end: Floats, power_kw: Floats, steps: int) -> Floats
         step = np.floor(time).astype(np.int64)
         np.add.at(changes_kw, step, sign * power_kw * (step + 1 - time))
         np.add.at(changes_kw, step + 1, sign * power_kw * (time - step))
-    return np.maximum(changes_kw.cumsum()[:steps], 0)
+    return changes_kw.cumsum()[:steps]

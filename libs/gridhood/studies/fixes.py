@@ -1,4 +1,4 @@
-"""The ways to make a wanted number fit, each tried in the same weeks and each as small as will do."""
+"""The ways to make a wanted number fit, each tried in its hardest weeks and each as small as will do."""
 
 import copy
 import math
@@ -39,8 +39,9 @@ class Fixes:
             path for path, chain in parts(document) if grown.path.startswith(f"{path}/") and copies(chain) == 1
         ]
 
-    def ranked(self, fits: dict[str, int], is_managed: Callable[[str], bool], tell: Callable[[str], None]) -> list[Fix]:
+    def ranked(self, fits: dict[str, int], tell: Callable[[str], None]) -> list[Fix]:
         """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
+        is_managed = self._trials.is_managed
         today, best = next(iter(fits)), max(fits, key=lambda name: (fits[name], is_managed(name)))
         if not self._check("today", today, self._document):
             return []

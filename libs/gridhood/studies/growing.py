@@ -1,15 +1,11 @@
-"""The part of a site that a capacity study has more of, and the weeks in which that is hardest."""
+"""The part of a site that a capacity study has more of."""
 
 import copy
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridhood.errors import InputError
 from gridhood.results.report.words import count
-from gridhood.site.inputs import Inputs
 from gridhood.studies.characteristics import LIMIT_KEYS
-from gridhood.studies.demand import Demand
 from gridhood.studies.editing import (
     Node,
     copies,
@@ -98,60 +94,3 @@ class Grown:
         else:
             part["count"] = number
         return document
-
-
-def energy_bound(inputs: Inputs, grown: Grown, first: int, stop: int) -> float:
-    """By what factor the cars' demand could grow before some stretch of these steps lacks the energy for it.
-
-    It takes no heed of phases or of the luck of a draw, so it only tells a search where to begin.
-    """
-    tree, factor = inputs.tree, np.inf
-    hourly = slice(None, None, max(inputs.timeline.steps_per_day // 24, (stop - first) // 500, 1))
-    for group in [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]:
-        limit_kw = tree.import_limit_kw.table[tree.import_limit_kw.row[group]]
-        if np.isfinite(limit_kw).all():
-            demand = Demand.of(inputs, np.isin(np.arange(tree.size), np.arange(group, tree.stop[group])))
-            room_kw = np.maximum(limit_kw - demand.fixed_kw + demand.generation_kw, 0)
-            room, early, late = (
-                np.append(0, one.cumsum())[first : stop + 1][hourly]
-                for one in (room_kw, demand.early_kw, demand.late_kw)
-            )
-            # What must be charged by a stretch's end, less what can have been before its start.
-            needed = np.triu(late - early[:, None], 1)
-            factor = ((room - room[:, None])[needed > 1e-6] / needed[needed > 1e-6]).min(initial=factor)
-    return float(factor)
-
-
-def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int) -> list[tuple[int, int]]:
-    """The first step and the stop of each, hardest first. They run from noon to noon, so that no night is cut.
-
-    Two rankings take turns: by the fullest night if cars charge evenly, which is what troubles a controller, and by
-    the highest step if they charge at once. For generation, they are by the surplus of the week and of one step.
-    """
-    timeline, tree = inputs.timeline, inputs.tree
-    day, steps = timeline.steps_per_day, timeline.steps
-    if steps <= (7 * weeks + 1) * day:
-        return [(0, steps)]
-    noon = int(np.argmax(timeline.index(0, day + 1).hour == 12))
-    firsts = list(range(noon, steps - 7 * day + 1, 7 * day))
-    firsts += [steps - 7 * day] * (steps - firsts[-1] > 8 * day)
-    holder = grown.path.rpartition("/")[0]
-    limits = tree.export_limit_kw if grown.generates else tree.import_limit_kw
-    above = [at for at, path in enumerate(tree.paths) if f"{holder}/".startswith(f"{path}/")]
-    lasting, sudden = np.full((2, steps), -np.inf)
-    for group in [at for at in above if np.isfinite(limits.lowest()[at])] or above[:1]:
-        demand = Demand.of(inputs, np.isin(np.arange(tree.size), np.arange(group, tree.stop[group])))
-        limit_kw = np.nan_to_num(limits.table[limits.row[group]], posinf=0)
-        sign, span = (-1, 7 * day) if grown.generates else (1, day // 2)
-        even_kw, early_kw = (
-            sign * (demand.fixed_kw - demand.generation_kw + cars_kw) - limit_kw
-            for cars_kw in (demand.even_kw, demand.early_kw)
-        )
-        even_kw = np.maximum(even_kw, 0) if grown.generates else even_kw
-        # Not padded with zeros, which would make the period's ends look full on a site that is below its limit.
-        padded_kw = np.pad(even_kw, (span // 2, (span - 1) // 2), "reflect")
-        lasting = np.maximum(lasting, np.convolve(padded_kw, np.ones(span) / span, "valid"))
-        sudden = np.maximum(sudden, early_kw)
-    rankings = [sorted(firsts, key=lambda first: -one[first : first + 7 * day].max()) for one in (lasting, sudden)]
-    in_turn = dict.fromkeys(first for pair in zip(*rankings, strict=True) for first in pair)
-    return [(first, first + 7 * day) for first in list(in_turn)[:weeks]]

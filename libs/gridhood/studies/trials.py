@@ -1,5 +1,6 @@
 """Whether a site meets the service level in every week that is tried, and the search for the edge."""
 
+import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,10 +9,12 @@ from typing import Any
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import Node, cut
+from gridhood.studies.growing import Grown
 from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.running import Bench, Job
+from gridhood.studies.weeks import hardest_weeks, is_run_whole
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,39 @@ class Ladder:
 
 
 class Trials:
+    """A site is tried in its own hardest weeks, and in those that have set an edge under a like controller."""
+
     def __init__(
-        self, scenario: Scenario, question: CapacityQuestion, trials: list[Trial], generates: bool, bench: Bench
+        self, scenario: Scenario, question: CapacityQuestion, grown: Grown, seeds: list[int], bench: Bench
     ) -> None:
-        self._scenario, self._question, self._generates, self._bench = scenario, question, generates, bench
+        self._scenario, self._question, self._grown, self._seeds, self._bench = scenario, question, grown, seeds, bench
         self._level = Level(question.sessions_share, question.energy_share)
-        self.trials = trials  # one that has failed moves to the front
+        self._unmanaged = {"uncontrolled"} | {one.name for one in scenario.controllers() if one.type == "uncontrolled"}
+        self._is_whole = is_run_whole(scenario.timeline, question.weeks)
+        self._hardest: dict[tuple[str, bool], list[Trial]] = {}
+        self._binding: dict[bool, list[Trial]] = {False: [], True: []}  # by whether the controller manages
         self.rows: dict[str, dict[str, Any]] = {}
         self.outcomes: dict[str, Outcome] = {}
+
+    def is_managed(self, controller: str) -> bool:
+        return controller not in self._unmanaged
+
+    def _trials(self, ladder: Ladder, rung: int) -> list[Trial]:
+        """The likeliest to fail comes first."""
+        is_managed = self.is_managed(ladder.controller)
+        return list(dict.fromkeys([*self._binding[is_managed], *self._hardest_for(ladder.site(rung), is_managed)]))
+
+    def _hardest_for(self, site: Node, is_managed: bool) -> list[Trial]:
+        if self._is_whole:
+            return [Trial(seed, 0, self._scenario.timeline.steps) for seed in self._seeds]
+        if (key := (json.dumps(site), is_managed)) not in self._hardest:
+            ranked = []
+            for seed in self._seeds:
+                inputs = self._bench.runner.inputs(Job(site, "uncontrolled", seed))
+                weeks = hardest_weeks(inputs, self._grown, self._question.weeks, is_managed)
+                ranked += [(rank, -week.excess_kw, seed, week) for rank, week in enumerate(weeks)]
+            self._hardest[key] = [Trial(seed, week.first, week.stop) for *_, seed, week in sorted(ranked)]
+        return self._hardest[key]
 
     def shortcoming(self, outcome: Outcome) -> str | None:
         question, kpi = self._question, outcome.kpi
@@ -64,13 +92,13 @@ class Trials:
         if kpi("flex_unmet_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('flex_unmet_kwh'), 'kWh')} of heat or appliance runs is not delivered"
         curtailed = kpi("curtailed_kwh") / max(kpi("curtailed_kwh") + kpi("generation_kwh"), 1e-9)
-        if self._generates and curtailed > question.curtailed_share + 1e-6:
+        if self._grown.generates and curtailed > question.curtailed_share + 1e-6:
             return f"{percent(curtailed, 1)} of the generation is curtailed"
         return None
 
     def failure(self, ladder: Ladder, rung: int) -> Failure | None:
         """The first, in all the trials."""
-        return self._first_failure(ladder, [(rung, trial, None) for trial in self.trials])
+        return self._first_failure(ladder, [(rung, trial, None) for trial in self._trials(ladder, rung)])
 
     def _first_failure(self, ladder: Ladder, cases: Sequence[tuple[int, Trial, Level | None]]) -> Failure | None:
         """A case with a level may be stopped once that is lost."""
@@ -97,28 +125,29 @@ class Trials:
                 return Failure(rung, trial, outcome, reason)
         return None
 
-    def highest(self, ladder: Ladder, top: int, guess: int, stride: int) -> tuple[int, Failure | None]:
-        """The highest rung up to `top` that passes every trial, or -1, and how the next one fails.
+    def highest(
+        self, ladder: Ladder, top: int, guess: int, stride: int, failure: Failure | None = None
+    ) -> tuple[int, Failure | None]:
+        """The highest rung up to `top`, or below a known `failure`, that passes, or -1, and how the next one fails.
 
-        The edge is found in one trial and confirmed in the others. If one of those fails, it leads the search further
-        down. A rung above one that fails is taken to fail.
+        The edge is found in one trial and confirmed in those of the rung found. If one of them fails, it leads the
+        search further down. A rung above one that fails is taken to fail.
         """
-        failure, passed = None, list[Trial]()
+        lead, passed = self._trials(ladder, min(guess, top))[0], list[Trial]()
         while True:
-            lead = self.trials[0]
             low, failure = self._edge(ladder, lead, top, guess, stride, failure)
-            # Those that passed a harder rung are the least likely to fail.
-            others = sorted(self.trials[1:], key=passed.__contains__) if low >= 0 else []
+            others = [trial for trial in self._trials(ladder, low) if trial != lead] if low >= 0 else []
+            others.sort(key=passed.__contains__)  # those that passed a harder rung are the least likely to fail
             cases: list[tuple[int, Trial, Level | None]] = [(low, trial, self._level) for trial in others]
             if failure and failure.outcome.is_stopped:
                 cases.append((failure.rung, failure.trial, None))  # to its end, to tell what binds
             found = self._first_failure(ladder, cases)
             if not found or found.rung > low:
+                self._binding[self.is_managed(ladder.controller)] += [failure.trial] if failure else []
                 return low, found or failure
             passed += [lead, *others[: others.index(found.trial)]]
-            self.trials.insert(0, self.trials.pop(self.trials.index(found.trial)))
             stride = max(low // 16, 1)
-            failure, guess = found, low - stride
+            failure, lead, guess = found, found.trial, low - stride
 
     def _edge(
         self, ladder: Ladder, trial: Trial, top: int, guess: int, stride: int, failure: Failure | None
@@ -144,4 +173,5 @@ class Trials:
 
     def runs_for(self, span: int) -> int:
         """A guess at the runs that one search takes."""
-        return math.ceil(1.5 * (math.log2(span + 1) + 2)) + len(self.trials)
+        weeks = 1 if self._is_whole else self._question.weeks + 1
+        return math.ceil(1.5 * (math.log2(span + 1) + 2)) + len(self._seeds) * weeks
