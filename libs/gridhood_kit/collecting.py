@@ -102,7 +102,7 @@ def collected(record: Record, sources: Mapping[int, str]) -> dict[str, Any]:
 
 
 class CollectingService(PinningService[T]):
-    """`records` has the columns series, at_s and data; `feeds` has series, checked_s, updated_s and error."""
+    """Its tables are those of `collector_tables`."""
 
     records: ClassVar[sa.Table]
     feeds: ClassVar[sa.Table]

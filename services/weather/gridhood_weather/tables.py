@@ -2,34 +2,11 @@
 
 import sqlalchemy as sa
 
+from gridhood_kit.store.collected import collector_tables
+
 metadata = sa.MetaData()
 
-pins = sa.Table(
-    "pins",
-    metadata,
-    sa.Column("run_id", sa.Text, primary_key=True),
-    sa.Column("scenario_id", sa.Text, nullable=False, index=True),
-    sa.Column("series", sa.Text, nullable=False),
-    sa.Column("summary", sa.JSON, nullable=False),
-    sa.Column("created_s", sa.Double, nullable=False),
-)
-
-records = sa.Table(
-    "records",
-    metadata,
-    sa.Column("series", sa.Text, primary_key=True),
-    sa.Column("at_s", sa.BigInteger, primary_key=True),
-    sa.Column("data", sa.LargeBinary, nullable=False),
-)
-
-feeds = sa.Table(
-    "feeds",
-    metadata,
-    sa.Column("series", sa.Text, primary_key=True),
-    sa.Column("checked_s", sa.Double, nullable=False),
-    sa.Column("updated_s", sa.Double),
-    sa.Column("error", sa.Text),
-)
+pins, records, feeds = collector_tables(metadata)
 
 collectors = sa.Table(
     "collectors",
