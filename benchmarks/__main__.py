@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from benchmarks import commands, scaling, studies
 from benchmarks.findings import Finding, Options
@@ -17,6 +18,7 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "replanning": scaling.replanning,
         "minimum-current": scaling.minimum_current,
         "batteries": scaling.batteries,
+        "batteries-unlike": partial(scaling.batteries, unlike=True),
         "batteries-meters": scaling.batteries_with_meters,
         "more-days": scaling.more_days,
         "more-cars": scaling.more_cars,

@@ -39,8 +39,9 @@ def minimum_current(options: Options) -> Iterator[Finding]:
     yield _dearer("The street's plan with a minimum current", ruled, relaxed, 0.1, "cost")
 
 
-def batteries(options: Options) -> Iterator[Finding]:
-    name, site = "A day with a battery in every home", street(homes=_homes(options), batteries=True)
+def batteries(options: Options, unlike: bool = False) -> Iterator[Finding]:
+    name = f"A day with {'a different' if unlike else 'the same'} battery in every home"
+    site = street(homes=_homes(options), batteries=True, unlike=unlike)
     sides = [ours(site, "smart", repeats=3), ours(street(homes=_homes(options)), "smart", repeats=3)]
     pooled, plain, exact = alternately([*sides, ours(site, "smart", unpooled=True)], 1, options.clock)
     yield _slower(name, pooled, plain, 10)

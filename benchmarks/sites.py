@@ -1,6 +1,7 @@
 """The seeded sites that are measured. Their loads, trips, weather and prices are made up."""
 
 from datetime import datetime, timedelta
+from random import Random
 from typing import Any
 
 Document = dict[str, Any]
@@ -31,6 +32,13 @@ def home(days: int = 1) -> Document:
     return _scenario(days, grid) | {"weather": {"provider": "typical-year"}}
 
 
+def _some_battery(seed: int) -> Document:
+    draw = Random(seed).uniform
+    power_kw, efficiency = draw(3, 6), draw(0.92, 0.97)
+    sizes = {"capacity_kwh": draw(5, 15), "max_charge_kw": power_kw, "max_discharge_kw": power_kw}
+    return _BATTERY | sizes | {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
+
+
 def street(
     days: int = 1,
     feeders: int = 3,
@@ -39,13 +47,20 @@ def street(
     steady_load: bool = False,
     batteries: bool = False,
     own_meters: bool = False,
+    unlike: bool = False,
 ) -> Document:
     """Homes with a car each. The limits grow with the number of homes, and bind every night."""
     load = {"id": "base", "type": "load", "power_kw": 0.4} if steady_load else _LOAD
     house: Document = {"id": "home", "count": homes, "devices": [load, _CAR | {"min_kw": min_kw}]}
     if batteries:
         house |= {"import_limit_kw": 17, "devices": [*house["devices"], _BATTERY]}
-    feeder = {"id": "feeder", "count": feeders, "import_limit_kw": 125 * homes / 64, "groups": [house]}
+    houses = [house]
+    if unlike:
+        houses = [
+            house | {"id": f"home-{n}", "count": 1, "devices": [*house["devices"][:2], _some_battery(n)]}
+            for n in range(homes)
+        ]
+    feeder = {"id": "feeder", "count": feeders, "import_limit_kw": 125 * homes / 64, "groups": houses}
     grid = {"import_limit_kw": 320 * feeders * homes / 192, "groups": [feeder]}
     (house if own_meters else grid)["tariff"] = "dynamic"
     return _scenario(days, grid)

@@ -54,6 +54,19 @@ def test_pooled_batteries_of_unlike_size_and_charge_cost_what_separate_ones_do(t
     assert pooled["overload_kwh"] == 0
 
 
+def test_batteries_that_all_differ_are_pooled_by_class_and_cost_little_more(tmp_path, monkeypatch):
+    site = street(feeders=1, homes=26, batteries=True, unlike=True)
+    pools, split = [], pooling.BatteryPools.split
+    monkeypatch.setattr(
+        pooling.BatteryPools, "split", lambda own, plan: pools.append(len(plan.batteries.watches)) or split(own, plan)
+    )
+    pooled = kpis(site, "smart", tmp_path)
+    assert max(pools) < 13
+    monkeypatch.setattr(pooling, "POOL_FROM", 10**9)
+    assert pooled["adjusted_cost"] == pytest.approx(kpis(site, "smart", tmp_path)["adjusted_cost"], rel=5e-3)
+    assert pooled["overload_kwh"] == pooled["ev_unmet_kwh"] == 0
+
+
 def test_plans_come_when_another_library_has_started_the_solver_with_more_threads():
     program = (
         "import highspy, gridhood; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3); h.run();"

@@ -1,7 +1,7 @@
 """Plans many alike batteries behind one meter as a single large one.
 
-It is the same problem while they are equally full and no home's own limit binds. Otherwise it is a little hopeful,
-and the guard takes off what does not fit. So only plans on forecasts are pooled.
+It is the same problem while they are of one make, equally full, and no home's own limit binds. Otherwise it
+is a little hopeful, and the guard takes off what does not fit. So only plans on forecasts are pooled.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -16,6 +16,11 @@ from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.rows import BatteryPlan
 
 POOL_FROM = 8
+# With more pools than this, batteries share one if they differ by less than these steps.
+_ROUGH_FROM = 24
+_AVERAGED = {"charge_efficiency": 0.04, "discharge_efficiency": 0.04, "wear_per_kwh": 0.01}
+_POWER_STEP = 0.3  # in the logarithm of the power per kWh
+_LEVEL_STEP = 0.25  # of the capacity
 
 
 @dataclass(frozen=True)
@@ -31,18 +36,23 @@ class BatteryPools:
         if len(b.device) < POOL_FROM or outlook.horizon.exact:
             return None
         settings = {field.name: getattr(b, field.name) for field in fields(b) if field.name not in ("device", "group")}
-        relative = [values / b.capacity_kwh if _adds_up(name) else values for name, values in settings.items()]
+        relative = {name: values / b.capacity_kwh if _adds_up(name) else values for name, values in settings.items()}
         outside = (energy_kwh < b.low_kwh - 1e-6) | (energy_kwh > b.high_kwh + 1e-6)
         phases, group = outlook.tree.phases, _pooling_groups(outlook)
-        wiring = b.device * 0 if phases is None else phases.wiring[b.device]
-        likeness = np.column_stack([group, wiring, outside * (b.device + 1), *relative]).round(9)
-        _, first, pool = np.unique(np.nan_to_num(likeness), axis=0, return_index=True, return_inverse=True)
+        place = [group, b.device * 0 if phases is None else phases.wiring[b.device], outside * (b.device + 1)]
+        # The state to start from is the one of now, and the one to end with matters only at the period's end.
+        ignored = ("initial_kwh",) if outlook.horizon.ends_period else ("initial_kwh", "final_kwh")
+        traits = {name: values for name, values in relative.items() if name not in ignored}
+        first, pool = _classes([*place, *traits.values()])
+        if len(first) > _ROUGH_FROM:
+            first, pool = _classes([*place, *(_roughly(name, values) for name, values in traits.items())])
         if len(first) == len(pool):
             return None
-        pooled: dict[str, Any] = {
-            name: sum_by(pool, values, len(first)) if _adds_up(name) else values[first]
-            for name, values in settings.items()
-        }
+        size_kwh = sum_by(pool, b.capacity_kwh, len(first))
+        pooled: dict[str, Any] = {name: values[first] for name, values in settings.items()}
+        pooled |= {name: sum_by(pool, values, len(first)) for name, values in settings.items() if _adds_up(name)}
+        for name in _AVERAGED:
+            pooled[name] = sum_by(pool, settings[name] * b.capacity_kwh, len(first)) / size_kwh
         progress = replace(outlook.progress, battery_kwh=sum_by(pool, energy_kwh, len(first)))
         batteries = Batteries(device=b.device[first], group=group[first], **pooled)
         return cls(replace(outlook, batteries=batteries, progress=progress), b, energy_kwh, pool)
@@ -69,6 +79,19 @@ class BatteryPools:
         own_kwh = whole.energy_kwh[pool] * share + apart_kwh[:, 1:]
         split = BatteryPlan(each(whole.power_kw), own_kwh, each(whole.low_kw), each(whole.high_kw), whole.watches[pool])
         return replace(plan, batteries=split)
+
+
+def _classes(traits: list[np.ndarray]) -> tuple[Ints, Ints]:
+    """The first battery of each class, and each battery's class."""
+    table = np.nan_to_num(np.column_stack(traits).round(9))
+    return np.unique(table, axis=0, return_index=True, return_inverse=True)[1:]
+
+
+def _roughly(name: str, values: np.ndarray) -> np.ndarray:
+    if name.endswith("_kw"):
+        return np.round(np.log(np.maximum(values, 1e-9)) / _POWER_STEP)
+    step = _LEVEL_STEP if _adds_up(name) else _AVERAGED.get(name)
+    return np.round(values / step) if step else values
 
 
 def _adds_up(name: str) -> bool:
