@@ -10,6 +10,7 @@ Four hours, of which the last two are on Monday 1 January 2024. Import costs 0.3
     grid      -4   5   9   6     (the limit is 8)
 """
 
+import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +22,14 @@ from gridhood import InputError, simulate
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.catalogue import CATALOGUE
 from gridhood.kpis.catalogue.manual import manual
+from gridhood.kpis.facts import Facts
 from gridhood.kpis.premises import Logbook, Premises
+from gridhood.kpis.query import KpiQuery, answer, answer_from
+from gridhood.kpis.tally import Sums, Tally
+from gridhood.packing import pack, unpack
+from gridhood.results.recording import record_run
+from gridhood.results.writing import evidence_of
+from gridhood.simulation.driver import run_days
 from gridhood.site.inputs import prepare
 from tests.tariffs.sites import scenario_of
 
@@ -186,6 +194,17 @@ def test_a_group_a_device_and_a_range(result):
 def test_a_bad_question_is_named(result, query, words):
     with pytest.raises(InputError, match=words):
         result.kpis_for(**query)
+
+
+def test_kept_sums_give_every_kpi_of_a_range_without_the_series():
+    inputs, kept, parquet = prepare(scenario := scenario_of(*PERIOD, **SITE)), [], io.BytesIO()
+    [spec, *_] = scenario.controllers()
+    evidence = evidence_of(inputs, [record_run(inputs, spec, run_days(inputs, spec), parquet, kept.append)])
+    sums = unpack(Sums, pack(kept[0]))
+    facts = Facts(Tally.restored(evidence.premises, sums), evidence.logbooks[spec.name])
+    query = KpiQuery(start="2023-12-31T23:00", by="day")
+    assert answer(evidence, query, lambda _: facts) == answer_from(evidence, query, lambda _: parquet)
+    assert Tally.restored(evidence.premises, replace(sums, arrays={})) is None
 
 
 def test_flexibility():

@@ -50,6 +50,9 @@ class LimitUse:
         np.maximum(self.peak_export_kw, -net_kw.min(axis=1), out=self.peak_export_kw)
         np.maximum(self.peak_loading, loading.max(axis=1), out=self.peak_loading)
 
+    def sums(self) -> dict[str, np.ndarray]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
     def to_json(self) -> list[dict[str, Any]]:
         """An entry for each group with a limit."""
         tree = self._tree

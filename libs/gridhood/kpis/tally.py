@@ -1,6 +1,7 @@
 """Adds up the recorded series of a group or device, a stretch of steps at a time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,10 +16,19 @@ from gridhood.tariffs.tariff import Tariff
 _CHARGING_FROM_KW = 0.05
 
 
+@dataclass(frozen=True)
+class Sums:
+    """A finished tally. Kept beside the series, it saves reading them all again for each range of dates."""
+
+    path: str
+    names: list[str]
+    arrays: dict[str, np.ndarray]
+
+
 class Tally:
     def __init__(self, premises: Premises, path: str, names: Sequence[str]) -> None:
         """`names` are those of the rows of the tables that `add` will get."""
-        self.premises, self.path, self.columns = premises, path, Columns(names)
+        self.premises, self.path, self.columns, self._names = premises, path, Columns(names), names
         groups, self.devices = premises.inside(path)
         steps, paths, types = premises.timeline.steps, premises.devices.paths, premises.types[self.devices]
         self.limits = LimitUse(premises, groups, self.columns)
@@ -48,6 +58,24 @@ class Tally:
         self.battery_end_kwh = np.full(len(self.batteries), np.nan)
         # Per stay:
         self.charging_h, self.charged_until, self.energy_amount = np.zeros((3, len(premises.stays.device)))
+
+    @classmethod
+    def restored(cls, premises: Premises, sums: Sums) -> "Tally | None":
+        """None if the sums are from a version that added up less."""
+        tally = cls(premises, sums.path, sums.names)
+        arrays = tally.sums().arrays
+        if arrays.keys() - sums.arrays.keys():
+            return None
+        for name, array in arrays.items():
+            array[...] = sums.arrays[name]
+        return tally
+
+    def sums(self) -> Sums:
+        """The tally's own arrays, not copies."""
+        own = ("meter_kw", "drained_kw", "wear_per_h", "plugged", "charging", "battery_end_kwh")
+        own_by_stay = ("charging_h", "charged_until", "energy_amount")
+        arrays = {name: getattr(self, name) for name in (*own, *own_by_stay)}
+        return Sums(self.path, list(self._names), arrays | self.power_kw | self.limits.sums())
 
     def add(self, first: int, table: Floats) -> None:
         """`table` is [series, step], from step `first` on."""

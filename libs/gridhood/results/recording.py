@@ -15,6 +15,7 @@ from gridhood.kpis.facts import unmet_kwh
 from gridhood.kpis.ledger import Ledger, group_kw
 from gridhood.kpis.premises import Logbook, Premises
 from gridhood.kpis.schedules import ScheduleChecks
+from gridhood.kpis.tally import Sums
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps, join_steps
@@ -31,14 +32,22 @@ class RunRecord:
 
 
 def record_run(
-    inputs: Inputs, controller: ControllerSpec, steps: Iterable[Steps], parquet: BinaryIO | Path
+    inputs: Inputs,
+    controller: ControllerSpec,
+    steps: Iterable[Steps],
+    parquet: BinaryIO | Path,
+    keep_sums: Callable[[Sums], None] | None = None,
 ) -> RunRecord:
     with closing(SeriesWriter(inputs, parquet)) as writer:
-        return fold_run(inputs, controller, steps, writer.add)
+        return fold_run(inputs, controller, steps, writer.add, keep_sums)
 
 
 def fold_run(
-    inputs: Inputs, controller: ControllerSpec, steps: Iterable[Steps], keep: Callable[[Floats], None]
+    inputs: Inputs,
+    controller: ControllerSpec,
+    steps: Iterable[Steps],
+    keep: Callable[[Floats], None],
+    keep_sums: Callable[[Sums], None] | None = None,
 ) -> RunRecord:
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
@@ -51,6 +60,8 @@ def fold_run(
         table = columns(day, net_kw)
         assessment.add(day.first, table)
         keep(table)
+    if keep_sums:
+        keep_sums(assessment.tally.sums())
     logbook = ledger.logbook(is_baseline=controller.type == "uncontrolled")
     found = assessment.conclude(logbook)
     # A stay across a fork had a charger of another power before it, and real chargers do not keep to theirs exactly.

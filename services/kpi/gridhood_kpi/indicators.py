@@ -9,6 +9,7 @@ from fastapi import APIRouter, Query, Response
 from gridhood.kpis.catalogue import CATALOGUE
 from gridhood.kpis.facts import Facts
 from gridhood.kpis.query import Evidence, KpiQuery, answer, facts_of
+from gridhood.kpis.tally import Sums, Tally
 from gridhood.packing import unpack
 from gridhood.results.writing import EVIDENCE_FILE
 from gridhood_kit.cache import Recent
@@ -16,7 +17,7 @@ from gridhood_kit.http.fields import API, Answer, Id, attachment, blob_response,
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
-from gridhood_kpi.routes import result_of, series_of
+from gridhood_kpi.routes import record_of, result_of
 
 _CACHE_BYTES = 64 * 2**20
 
@@ -75,12 +76,18 @@ def kpi_routes(database: Database, threads: Threads) -> APIRouter:
             content = threads.wait_for(blobs.read(database, name))
             evidence = evidences.put(name, unpack(Evidence, content), len(content))
 
+        def read(blob: str) -> bytes:
+            return threads.wait_for(blobs.read(database, blob))
+
         def facts(controller: str) -> Facts:
-            series = threads.wait_for(series_of(database, run_id, controller))
-            if (known := tallied.get(key := (name, series, controller, query.group))) is not None:
+            record, premises = threads.wait_for(record_of(database, run_id, controller)), evidence.premises
+            group = None if query.group == premises.tree.paths[0] else query.group
+            if (known := tallied.get(key := (name, record["series"], controller, group))) is not None:
                 return known
-            parquet = io.BytesIO(threads.wait_for(blobs.read(database, series)))
-            made = facts_of(evidence, controller, query.group, parquet)
+            if not group and record["sums"] and (tally := Tally.restored(premises, unpack(Sums, read(record["sums"])))):
+                made = Facts(tally, evidence.logbooks[controller])
+            else:
+                made = facts_of(evidence, controller, group, io.BytesIO(read(record["series"])))
             arrays = [*made.by_step.values(), made.tally.meter_kw, made.tally.limits.at_limit]
             return tallied.put(key, made, sum(one.nbytes for one in arrays))
 

@@ -19,7 +19,7 @@ from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
 from gridhood_kpi.indicators import RangeKpis, Words
 from gridhood_kpi.library import Library
-from gridhood_kpi.routes import series_of
+from gridhood_kpi.routes import record_of
 
 
 class DataFinding(Answer):
@@ -83,7 +83,8 @@ def measured_routes(database: Database, peers: Peers, library: Library) -> APIRo
     ) -> Response:
         """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
         opened = await library.open(run_id, controller)
-        parquet = io.BytesIO(await blobs.read(database, await series_of(database, run_id, opened.record.name)))
+        record = await record_of(database, run_id, opened.record.name)
+        parquet = io.BytesIO(await blobs.read(database, record["series"]))
         content = await threads.run(lambda: open_data(opened.inputs, opened.record.logbook, parquet).zipped())
         return Response(content, media_type="application/zip", headers=attachment("open-data.zip"))
 

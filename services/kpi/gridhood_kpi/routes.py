@@ -42,13 +42,13 @@ async def result_of(database: Database, run_id: str) -> Row:
     return row
 
 
-async def series_of(database: Database, run_id: str, controller: str) -> str:
+async def record_of(database: Database, run_id: str, controller: str) -> Row:
     await result_of(database, run_id)
     rows = await database.rows(records.select().where(records.c.run_id == run_id))
-    series = {row["controller"]: row["series"] for row in rows}
-    if controller not in series:
-        raise Problem(404, f"The run has no such controller. It has {', '.join(sorted(series))}.")
-    return series[controller]
+    named = {row["controller"]: row for row in rows}
+    if controller not in named:
+        raise Problem(404, f"The run has no such controller. It has {', '.join(sorted(named))}.")
+    return named[controller]
 
 
 def result_routes(database: Database, threads: Threads) -> APIRouter:
@@ -78,12 +78,13 @@ def result_routes(database: Database, threads: Threads) -> APIRouter:
 
     @router.get("/results/{run_id}/{controller}.parquet", **file_answer(PARQUET))
     async def get_series(run_id: Id, controller: str) -> Response:
-        name = await series_of(database, run_id, controller)
+        name = (await record_of(database, run_id, controller))["series"]
         return await blob_response(database, name, PARQUET, attachment(f"{controller}.parquet"))
 
     @router.get("/results/{run_id}/{controller}.csv", **file_answer("text/csv"))
     async def get_series_as_csv(run_id: Id, controller: str) -> Response:
-        name, folder = await series_of(database, run_id, controller), tempfile.TemporaryDirectory(prefix="gridhood-")
+        name = (await record_of(database, run_id, controller))["series"]
+        folder = tempfile.TemporaryDirectory(prefix="gridhood-")
         parquet, csv = Path(folder.name, "series.parquet"), Path(folder.name, "series.csv")
         await threads.run(parquet.write_bytes, await blobs.read(database, name))
         await threads.run(parquet_to_csv, parquet, csv)

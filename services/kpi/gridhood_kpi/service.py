@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, cast
 from fastapi import APIRouter
 from starlette.middleware import Middleware
 
+from gridhood.kpis.tally import Sums
 from gridhood.packing import pack, unpack
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.scenario.controllers import ControllerSpec
@@ -101,7 +102,12 @@ class KpiService(Service):
         steps = (unpack(Steps, self.threads.wait_for(fetch(name))) for name in json.loads(await fetch(command.steps)))
         spec = ControllerSpec.model_validate(command.spec)
         with tempfile.TemporaryFile() as series:
-            record = await self.threads.run(lambda: pack(record_run(inputs, spec, steps, cast(BinaryIO, series))))
+
+            def recorded() -> tuple[bytes, bytes]:
+                sums: list[Sums] = []
+                return pack(record_run(inputs, spec, steps, cast(BinaryIO, series), sums.append)), pack(sums[0])
+
+            record, sums = await self.threads.run(recorded)
             async with self.database.transaction() as transaction:
                 await transaction.insert_new(
                     records,
@@ -109,6 +115,7 @@ class KpiService(Service):
                     controller=command.controller,
                     record=await blobs.keep(transaction, owner, record),
                     series=await blobs.keep(transaction, owner, series),
+                    sums=await blobs.keep(transaction, owner, sums),
                 )
 
     async def _conclude(self, command: RecordController, inputs: Inputs, runs: list[RunRecord]) -> None:

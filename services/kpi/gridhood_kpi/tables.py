@@ -1,4 +1,4 @@
-"""The KPI service's tables. A record, series, document, sessions file or report is the hash of a blob."""
+"""The KPI service's tables. A record, series, sums, document, sessions file or report is the hash of a blob."""
 
 import sqlalchemy as sa
 
@@ -11,6 +11,7 @@ records = sa.Table(
     sa.Column("controller", sa.Text, primary_key=True),
     sa.Column("record", sa.Text, nullable=False),
     sa.Column("series", sa.Text, nullable=False),
+    sa.Column("sums", sa.Text),  # older results have none, and their series are added up again
 )
 
 results = sa.Table(
