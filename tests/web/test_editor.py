@@ -37,7 +37,10 @@ def test_each_kind_is_added_changed_and_deleted(page, api):
     devices = by_id(editor.save()["grid"])
     assert [devices[id][key] for id, _, key in KINDS.values()] == [7.5] * len(KINDS)
     assert (devices["home"]["profile"], devices["office"]["profile"]) == ("household", "office")
-    assert api.kpis(api.start(editor.id))["uncontrolled"]["curtailed_kwh"] == 0
+    api.wait(run := api.start(editor.id), status="done")
+    for id, sign in {"turbine": -1, "solar": -1, "home": 1, "office": 1}.items():
+        kpis = api.read(f"/results/{run}/kpis", group=f"grid/{id}")["runs"]["uncontrolled"]["kpis"]
+        assert sign * (kpis["import_kwh"] - kpis["export_kwh"]) > 0, id
     editor.choose("charger")
     screenshots(page, "editor-charger")
     assert_accessible(page)
