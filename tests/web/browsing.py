@@ -42,7 +42,7 @@ class Watched:
 def settle(page):
     """Waits until the page and all its parts have loaded."""
     expect(page.locator("main[aria-busy=false]")).to_be_attached()
-    expect(page.locator(".spinner")).to_have_count(0)
+    expect(page.locator(".spinner, .region[aria-busy=true]")).to_have_count(0)
     expect(page.locator(".plot:visible:not(:has(.main-svg))")).to_have_count(0)
 
 
@@ -50,6 +50,7 @@ def assert_accessible(page):
     if not AXE.is_file():
         pytest.skip("axe is not installed; run `make web-tools`")
     settle(page)
+    assert "`" not in page.locator("body").inner_text()
     if not page.evaluate("'axe' in window"):
         page.evaluate(AXE.read_text())
     found = page.evaluate("axe.run({exclude: [['.plot svg']]}, {resultTypes: ['violations']})")["violations"]

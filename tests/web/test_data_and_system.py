@@ -77,6 +77,18 @@ def test_a_weather_collector_is_added_shown_and_removed(page, url, replay):
     expect(page.get_by_text("No weather is collected")).to_be_visible()
 
 
+def test_a_run_uses_fetched_weather_and_keeps_it_for_when_the_provider_is_away(url, replay):
+    day = {"shortwave_radiation": 0, "temperature_2m": 15, "wind_speed_10m": 6}
+    replay.answers["meteo/v1/archive"] = open_meteo("2025-05-01T00:00Z", 24 * 45, **day)
+    mill = "\n    - {id: mill, type: wind, hub_height_m: 10, power_curve: [[3, 0], [5, 0.5], [7, 0.5], [9, 2]]}"
+    text = YARD.replace("typical-year", "open-meteo").replace("48.74", "52.5").replace("kw: 2}", "kw: 2}" + mill)
+    with Api(url) as api, pytest.MonkeyPatch.context() as patch:
+        for fault in (None, "503"):
+            patch.setattr(replay, "fault", fault)
+            # 24 hours of 2 kW, less the 0.5 kW that the curve gives at 6 m/s.
+            assert api.kpis(api.start(api.store(text)))["uncontrolled"]["import_kwh"] == pytest.approx(36)
+
+
 def test_a_forecast_is_shown_against_what_happened(page, api):
     house = YARD.replace("power_kw: 2}", "power_kw: 2}\n    - {id: roof, type: pv, peak_kw: 5}")
     api.wait(run_id := api.start(api.store(house.replace("06-03", "06-05"))), status="done")
@@ -88,6 +100,9 @@ def test_a_forecast_is_shown_against_what_happened(page, api):
     page.get_by_label("Forecast of").select_option("pv")
     expect(page.get_by_role("heading", name="All solar panels")).to_be_visible()
     settle(page)
+    _, *rows = downloaded_rows(page, page.get_by_role("button", name="CSV"))
+    forecast_kw = {row[0][11:16]: float(row[3]) for row in rows[-24:]}
+    assert forecast_kw["00:00"] == 0 < forecast_kw["12:00"] <= 5
     screenshots(page, "forecasts")
 
 
@@ -133,6 +148,11 @@ def test_a_part_that_fails_says_so_and_loads_again_by_itself(watched):
     screenshots(page, "failed")
     page.unroute_all()
     expect(page.get_by_role("alert")).to_have_count(0)
+    page.route("**/api/v1/prices**", lambda route: route.fulfill(**away))
+    page.goto("/data")
+    expect(page.get_by_role("alert")).to_be_visible()
+    page.get_by_role("link", name="Weather").click()
+    expect(page.get_by_role("heading", name="Collectors")).to_be_visible()
     page.goto("/sites/no-such-site")
     expect(page.get_by_role("alert")).to_contain_text("There is no scenario 'no-such-site'")
 

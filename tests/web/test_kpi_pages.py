@@ -97,7 +97,7 @@ def test_measured_data_is_checked_assessed_and_turned_into_a_site(page):
 def test_a_site_is_exported_for_greencharge_and_imported(page, results):
     page.goto("/sites")
     page.get_by_role("button", name="Two flats for GreenCharge").click()
-    expect(page.get_by_role("dialog")).to_contain_text("cannot hold a tariff's `fixed`")
+    expect(page.get_by_role("dialog")).to_contain_text("cannot hold a tariff's fixed")
     screenshots(page, "greencharge-export")
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()

@@ -38,7 +38,12 @@ def test_the_summary_compares_controllers_over_any_window(page, results):
     expect(bill.get_by_role("cell")).to_have_text(["Bill", "5.30 EUR", "2.30 EUR"])
     assert_accessible(page)
     screenshots(page, "summary")
-    page.get_by_label("To", exact=True).fill("2024-06-03T02:00")
+    held = []
+    page.route("**/kpis?*", lambda route: held.append(route), times=1)
+    with page.expect_request("**/kpis?*"):
+        page.get_by_label("To", exact=True).fill("2024-06-03T02:00")
+    expect(page.locator(".region[aria-busy=true]", has_text="5.30 EUR")).to_have_css("opacity", "0.45")
+    held[0].continue_()
     # Two hours at 0.40, of 6 kW and of 1 kW.
     expect(bill.get_by_role("cell")).to_have_text(["Bill", "4.80 EUR", "0.80 EUR"])
 
@@ -77,7 +82,13 @@ def test_supply_and_demand_by_source_down_to_one_device(page, results):
     assert shown["Time"][0] == "2024-06-03T00:00:00+02:00"
     assert (shown["Cars (kW)"], shown["Solar (kW)"]) == (list("005500"), [*"00000", "-1"])
     assert shown["Grid (kW)"] == list("116610")
-    assert columns(page, "Prices")["Day-ahead (EUR/kWh)"] == ["0.4", "0.4", "0.1", "0.1", "0.3", "0.3"]
+    assert shown["Homes and buildings (kW)"] == list("111111")
+    prices = columns(page, "Prices")
+    assert (
+        prices["Import, with tax (EUR/kWh)"]
+        == prices["Day-ahead (EUR/kWh)"]
+        == ["0.4", "0.4", "0.1", "0.1", "0.3", "0.3"]
+    )
 
     chart = card(page, "Supply and demand")
     page.get_by_role("checkbox", name="Cars").uncheck()
@@ -86,10 +97,11 @@ def test_supply_and_demand_by_source_down_to_one_device(page, results):
     expect(chart).to_contain_text("drawn as their size")
     assert chart.locator(".plot").evaluate("plot => plot.layout.yaxis.type") == "log"
     chart.get_by_role("button", name="Table").click()
-    for device, last in (("roof", "1"), ("box", "–")):  # noqa: RUF001
+    page.get_by_role("button", name="Lines").click()
+    for device, power_kw in {"roof": [*"00000", "-1"], "box": list("005500"), "house": list("111111")}.items():
         page.get_by_label("Part of the site").select_option(label=device)
         expect(chart.get_by_role("columnheader")).to_have_text(["Time", f"{device} (kW)"])
-        expect(chart.get_by_role("cell").last).to_have_text(last)
+        assert columns(page, "Supply and demand")[f"{device} (kW)"] == power_kw
 
 
 def test_limits_stays_the_plan_and_the_forecast(page, results):

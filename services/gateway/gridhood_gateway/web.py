@@ -21,6 +21,8 @@ from gridhood_kit.http.roles import needs
 APP = Path(__file__).with_name("app")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
 _NO_ROUTE = "There is no such route; /docs lists them."
+# Chromium then compiles Plotly as it arrives, on another thread. Otherwise the page stands still meanwhile.
+_COMPILE_EARLY = b"//# allFunctionsCalledOnLoad\n"
 
 
 class MapSettings(BaseSettings):
@@ -49,7 +51,7 @@ class _Asset:
 
 @lru_cache(maxsize=512)
 def _read(path: Path, changed_ns: int) -> _Asset:
-    content = path.read_bytes()
+    content = _COMPILE_EARLY * (path.name == "plotly.min.js") + path.read_bytes()
     return _Asset(content, gzip.compress(content, 4), f'W/"{hashlib.sha256(content).hexdigest()[:24]}"')
 
 

@@ -6,6 +6,7 @@ import { refreshPage, startRouter } from "./lib/router.js";
 import { ROUTES } from "./routes.js";
 import { accountButton, readSession, signInAgain } from "./ui/account.js";
 import { icon } from "./ui/icons.js";
+import { loadPlotly } from "./ui/plot.js";
 import { themeButton } from "./ui/theme.js";
 
 // A driver has a link and no account, so the rest of the app is closed to them.
@@ -41,6 +42,9 @@ connection.addEventListener("lost", () =>
 connection.addEventListener("back", () => offline.replaceChildren());
 
 addEventListener("signedout", async () => (await signInAgain()) && refreshPage());
+
+// Plotly takes longer than all else that a result needs, so it is asked for first. A chart reports a failure.
+if (/^\/runs\/[^/]+\/results/.test(location.pathname)) loadPlotly().catch(() => {});
 
 // If the server does not answer, the first page says so.
 const session = await readSession().catch(() => null);

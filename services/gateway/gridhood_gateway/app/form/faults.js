@@ -1,12 +1,13 @@
 // Puts the server's errors at the fields that they are about.
 
-import { h } from "../lib/dom.js";
+import { h, withCode } from "../lib/dom.js";
 import { icon } from "../ui/icons.js";
 
 /** @import { Fault } from "../lib/api.js" */
 
 /** @param {Fault} fault */
-export const sentence = ({ cause, remedy }) => `${cause.charAt(0).toUpperCase()}${cause.slice(1)}. ${remedy}.`;
+export const sentence = ({ cause, remedy }) =>
+  h("span", null, withCode(`${cause.charAt(0).toUpperCase()}${cause.slice(1)}. ${remedy}.`));
 
 /** Whether a key is `outer` or lies inside it. @param {string | undefined} key @param {string} outer */
 export const isWithin = (key, outer) => key === outer || [".", "["].some((mark) => key?.startsWith(outer + mark));

@@ -38,6 +38,9 @@ export function fill(element, ...children) {
   if (twin instanceof HTMLElement || twin instanceof SVGElement) twin.focus({ preventScroll: true });
 }
 
+/** The server's sentences put keys between backticks. @param {string} text @returns {Child} */
+export const withCode = (text) => text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? h("code", null, part) : part));
+
 let lastId = 0;
 export const newId = () => `id-${++lastId}`;
 

@@ -1,4 +1,5 @@
 // Shows the page that the address names. A page is a module whose default export takes a `Page` and gives its content.
+// If that fails, the module's `frame()` is still shown, so that its tabs lead elsewhere.
 
 import { empty, failed, loading } from "../ui/states.js";
 import { ApiError } from "./api.js";
@@ -134,7 +135,7 @@ async function build(route, page) {
     const list = app.routes.find(({ menu }) => menu && menu === route.under);
     if (list && error instanceof ApiError && error.status === 404)
       state.append(h("a", { class: "button", href: list.path }, `Go to ${list.menu}`));
-    return [heading, state];
+    return [module.frame?.() ?? heading, state];
   }
 }
 

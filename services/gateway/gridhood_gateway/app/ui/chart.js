@@ -95,7 +95,8 @@ export function chart(first, signal) {
   }
 
   async function draw() {
-    if (!plotly) fill(body, loading());
+    const style = { "min-height": `${spec.height ?? 300}px` };
+    if (!plotly) fill(body, h("div", { class: "stand-in", style }, loading()));
     try {
       plotly ??= await loadPlotly();
     } catch (error) {

@@ -1,6 +1,6 @@
 // The small parts that pages are made of.
 
-import { h, newId } from "../lib/dom.js";
+import { h, newId, withCode } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
 import { icon } from "./icons.js";
 import { explain } from "./states.js";
@@ -75,6 +75,20 @@ const STATUSES = {
 /** @param {string} status A run's */
 export const statusBadge = (status) => badge(...(STATUSES[status] ?? [status, "plain", ""]));
 
+/** @param {string[]} lines The server's sentences */
+export const noteList = (lines) =>
+  lines.length > 0 &&
+  h(
+    "ul",
+    { class: "notes" },
+    lines.map((line) => h("li", null, withCode(line))),
+  );
+
+/** @param {string[]} lines What is made up, in the server's words */
+export const madeUpNotice = (lines) =>
+  lines.length > 0 &&
+  notice("info", h("details", null, h("summary", null, "Some of the data is made up."), noteList(lines)));
+
 /** @param {Tone} tone @param {...Child} content */
 export function notice(tone, ...content) {
   const role = tone === "bad" ? "alert" : null;
@@ -82,8 +96,11 @@ export function notice(tone, ...content) {
 }
 
 /** A figure with its name. Put several in a `div.stats`. @param {string} label @param {Child} value @param {Child} [note] */
-export const stat = (label, value, note) =>
-  h("div", { class: "stat" }, h("span", null, label), h("strong", null, value), note && h("small", null, note));
+export function stat(label, value, note) {
+  // A long figure breaks before its unit, and not inside it.
+  const figure = h("strong", null, typeof value === "string" ? value.replace(/\s/g, " ") : value);
+  return h("div", { class: "stat" }, h("span", null, label), figure, note && h("small", null, note));
+}
 
 /** @param {number} share From 0 to 1 @param {string} label @param {Tone} [tone] */
 export function meter(share, label, tone = "plain") {
@@ -150,7 +167,7 @@ const toasts = h("div", { class: "toasts", role: "status" });
 
 /** A passing message. A bad one stays until it is closed or replaced. @param {string} text @param {Tone} [tone] */
 export function toast(text, tone = "good") {
-  const message = notice(tone, text);
+  const message = notice(tone, withCode(text));
   message.append(button("Close the message", () => message.remove(), { kind: "icon", icon: "close" }));
   (document.querySelector("dialog[open]") ?? document.body).append(toasts);
   toasts.replaceChildren(message);

@@ -1,7 +1,7 @@
 // What stands in for content that is on its way, absent or out of reach.
 
 import { ApiError } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { fill, h, withCode } from "../lib/dom.js";
 import { listen } from "../lib/events.js";
 import { icon } from "./icons.js";
 
@@ -34,20 +34,26 @@ export function failed(error, retry) {
     { class: "state failed", role: "alert" },
     icon("warning"),
     h("strong", null, title ?? "This could not be loaded"),
-    h("p", null, explain(error), error instanceof ApiError && error.mayPass && " It is tried again by itself."),
+    h(
+      "p",
+      null,
+      withCode(explain(error)),
+      error instanceof ApiError && error.mayPass && " It is tried again by itself.",
+    ),
     retry && !title && h("button", { type: "button", class: "button", onclick: () => retry() }, "Try again"),
   );
 }
 
 /**
  * A part of a page that loads its own data and keeps it fresh: on `events`, every `everyMs`, and on `refresh()`.
+ * `renew()` also marks what it shows as out of date meanwhile.
  * It is drawn again only when the data has changed. While the server is away, it keeps what it shows.
  * @template T
- * @param {{signal: AbortSignal, events?: import("../lib/events.js").Filter, everyMs?: number}} options
+ * @param {{signal: AbortSignal, events?: import("../lib/events.js").Filter, everyMs?: number, frame?: (state: Node) => Child}} options `frame` goes round the loading and failed states
  * @param {() => Promise<T>} load @param {(data: T) => Child} render
  */
-export function region({ signal, events, everyMs }, load, render) {
-  const element = h("div", { class: "region" }, loading());
+export function region({ signal, events, everyMs, frame = (state) => state }, load, render) {
+  const element = h("div", { class: "region" }, frame(loading()));
   let shown = "";
   let isBusy = false;
   let isStale = false;
@@ -69,14 +75,20 @@ export function region({ signal, events, everyMs }, load, render) {
       const mayPass = error instanceof ApiError && error.mayPass;
       if (mayPass) nextMs = RETRY_MS;
       else shown = "";
-      if (!shown && !signal.aborted) fill(element, failed(error, refresh));
+      if (!shown && !signal.aborted) fill(element, frame(failed(error, refresh)));
     }
     isBusy = false;
+    if (!isStale && nextMs === everyMs) element.ariaBusy = null;
     if (isStale) timer = setTimeout(refresh, LEAST_GAP_MS);
     else if (nextMs) timer = setTimeout(refresh, document.hidden ? nextMs * 10 : nextMs);
   }
 
+  function renew() {
+    element.ariaBusy = "true";
+    return refresh();
+  }
+
   if (events) listen(events, signal, refresh, refresh);
   refresh();
-  return Object.assign(element, { refresh });
+  return Object.assign(element, { refresh, renew });
 }

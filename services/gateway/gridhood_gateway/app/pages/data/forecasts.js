@@ -5,10 +5,12 @@ import { fill, h } from "../../lib/dom.js";
 import { ago, percent, quantity } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { card, field, linkButton, select } from "../../ui/parts.js";
-import { colour } from "../../ui/plot.js";
+import { colour, plain } from "../../ui/plot.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { chosenDays, dayFields, frame } from "./frame.js";
+
+export { frame };
 
 const LEADS = [1, 6, 12, 24].map((hours) => [String(hours), `${hours} h ahead`]);
 const METHODS = { forecast: "The forecast", yesterday: "Same as yesterday", last_week: "Same as last week" };
@@ -82,10 +84,20 @@ export default async function forecasts(page) {
 /** @param {any} data @param {any} run @param {AbortSignal} signal */
 function comparison({ series: name, unit, time, actual, forecast, p10, p90, errors, band_share, lead_h }, run, signal) {
   const edge = { line: { width: 0, shape: "hv" }, legendgroup: "band" };
-  const band = { ...edge, fill: "tonexty", fillcolor: `${colour("series-1")}30` };
+  const band = {
+    ...edge,
+    name: "Likely range",
+    hovertemplate: `up to %{y:,.4~r} ${plain(unit)}`,
+    fill: "tonexty",
+    fillcolor: `${colour("series-1")}30`,
+  };
   /** @type {import("../../ui/chart.js").Series[]} */
   const series = [
-    { name: "Low (10%)", values: p10, trace: { ...edge, showlegend: false } },
+    {
+      name: "Low (10%)",
+      values: p10,
+      trace: { ...edge, showlegend: false, name: "Likely range", hovertemplate: `from %{y:,.4~r} ${plain(unit)}` },
+    },
     { name: "High (90%)", values: p90, trace: band },
     { name: "Forecast", values: forecast, color: "series-1", dash: "dot" },
     { name: "What happened", values: actual, color: "text", dash: "solid" },

@@ -20,7 +20,7 @@ export const frame = () => [
 export function freshness({ updated_at, stale, error }) {
   if (!updated_at) return error ? badge("Could not be fetched", "bad") : badge("Not fetched yet", "plain", "clock");
   return stale
-    ? badge(`Out of date, last fetched ${ago(updated_at)}`, "warn")
+    ? badge(`${error ? "Fetch failed" : "Data overdue"}; updated ${ago(updated_at)}`, "warn")
     : badge(`Updated ${ago(updated_at)}`, "good");
 }
 

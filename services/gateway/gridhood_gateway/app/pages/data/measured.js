@@ -5,16 +5,18 @@ import { fill, h, useStyles } from "../../lib/dom.js";
 import { count } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
 import { dropZone } from "../../ui/drop.js";
-import { button, card, field, notice, select } from "../../ui/parts.js";
+import { button, card, field, noteList, notice, select } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { explain, loading } from "../../ui/states.js";
 import { billCards } from "../kpis/bills.js";
 import { dashboard, historyUnit } from "../kpis/dashboard.js";
-import { findingsCard, noteList } from "../kpis/findings.js";
+import { findingsCard } from "../kpis/findings.js";
 import { Choices } from "../results/choices.js";
 import { toolbar } from "../results/view.js";
 import { runStyles } from "../run/frame.js";
 import { frame } from "./frame.js";
+
+export { frame };
 
 const ROLES = [
   ["", "Work it out"],

@@ -10,6 +10,8 @@ import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { chosenDays, dayFields, frame, freshness } from "./frame.js";
 
+export { frame };
+
 const EVERY_MS = 60_000;
 
 /** @param {import("../../lib/router.js").Page} page */

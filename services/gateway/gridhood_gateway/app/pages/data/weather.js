@@ -14,6 +14,8 @@ import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { chosenDays, dayFields, frame, freshness } from "./frame.js";
 
+export { frame };
+
 /** @import { Page } from "../../lib/router.js" */
 
 const ROUTE = "/weathercollectors";

@@ -52,7 +52,11 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
     const values = answer.runs[subject].periods.map((/** @type {any} */ { start }) =>
       start.slice(0, answer.by === "month" ? 7 : 10),
     );
-    const layout = () => ({ barmode: "group", xaxis: { type: "category", automargin: true, nticks: 8 } });
+    const layout = () => ({
+      barmode: "group",
+      bargap: x.values.length < 4 ? 0.7 : 0.2,
+      xaxis: { type: "category", automargin: true, nticks: 8 },
+    });
     const unit = scale === 100 ? "%" : unitOf(chosen);
     const title = `${chosen.label} by ${answer.by}`;
     const x = { name: answer.by === "week" ? "Week from" : answer.by === "day" ? "Day" : "Month", values };
@@ -103,7 +107,7 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
     ]);
   const headlines = HEADLINES.map((key) => catalogue.find((kpi) => kpi.key === key))
     .filter(({ key }) => answer.runs[subject].kpis[key] !== null)
-    .map((kpi) => stat(kpi.label, shown(kpi, subject), runs.length > 1 && subject));
+    .map((kpi) => stat(kpi.label, shown(kpi, subject), runs.length > 1 && `under ${subject}`));
   const options = catalogue.filter((kpi) => kpi === chosen || listed.includes(kpi)).map((kpi) => [kpi.key, kpi.label]);
   const units = UNITS.map((unit) => [unit, `By ${unit}`]);
   return [

@@ -1,7 +1,7 @@
 // What the data checker found, and what had to be assumed.
 
 import { downloadCsv } from "../../lib/csv.js";
-import { h } from "../../lib/dom.js";
+import { h, withCode } from "../../lib/dom.js";
 import { count } from "../../lib/format.js";
 import { badge, button, card, notice } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
@@ -17,14 +17,6 @@ const KINDS = {
   reading: "Remark",
 };
 
-/** @param {string[]} lines */
-export const noteList = (lines) =>
-  h(
-    "ul",
-    { class: "notes finding" },
-    lines.map((line) => h("li", null, line)),
-  );
-
 /** @param {any[]} findings */
 export function findingsCard(findings) {
   if (!findings.length) return notice("good", "The checker found nothing wrong.");
@@ -32,7 +24,10 @@ export function findingsCard(findings) {
   /** @type {import("../../ui/table.js").Column<any>[]} */
   const columns = [
     { title: "Kind", cell: ({ kind }) => badge(KINDS[kind] ?? kind, "warn") },
-    { title: "Finding", cell: (one) => h("div", { class: "finding" }, one.text, h("small", null, place(one))) },
+    {
+      title: "Finding",
+      cell: (one) => h("div", { class: "finding" }, withCode(one.text), h("small", null, place(one))),
+    },
   ];
   const save = () =>
     downloadCsv("Findings", [

@@ -2,7 +2,7 @@
 
 import { api, apiUrl } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { card, linkButton, notice } from "../../ui/parts.js";
+import { card, linkButton, madeUpNotice } from "../../ui/parts.js";
 import { empty } from "../../ui/states.js";
 import { billCards } from "../kpis/bills.js";
 import { resultPage, toolbar } from "./view.js";
@@ -29,7 +29,7 @@ export default resultPage(async (view) => {
           file("Workbook", "bills.xlsx"),
         ),
       ),
-      madeUp.length > 0 && notice("info", madeUp.join(" ")),
+      madeUpNotice(madeUp),
       billCards(runs[controller], currency, (member) => apiUrl(`${base}/statements.html`, { controller, member })),
     ],
   );

@@ -23,10 +23,14 @@ export function followingChart(choices, spec, load) {
   // Fetching Plotly and the data side by side saves a wait. If it fails, the chart says so.
   loadPlotly().catch(() => null);
   let changes = 0;
-  return choices.region(load, (loaded) => {
-    if (loaded) drawn.update({ view: String(++changes), ...loaded });
-    return loaded && drawn;
-  });
+  return choices.region(
+    load,
+    (loaded) => {
+      if (loaded) drawn.update({ view: String(++changes), ...loaded });
+      return loaded && drawn;
+    },
+    { height: 300, ...spec },
+  );
 }
 
 /** The time axis of an answer from a series route. @param {Choices} choices @param {any} data @returns {Partial<ChartSpec>} */

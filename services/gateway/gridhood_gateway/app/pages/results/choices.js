@@ -2,7 +2,7 @@
 
 import { h } from "../../lib/dom.js";
 import { wallClock } from "../../lib/format.js";
-import { button, field } from "../../ui/parts.js";
+import { button, card, field } from "../../ui/parts.js";
 import { region } from "../../ui/states.js";
 
 /** @import { Page } from "../../lib/router.js" */
@@ -51,14 +51,16 @@ export class Choices {
   }
 
   /** A part of the page that loads again with each choice.
-   * @template T @param {() => Promise<T>} load @param {(data: T) => import("../../lib/dom.js").Child} render */
-  region(load, render) {
+   * @template T @param {() => Promise<T>} load @param {(data: T) => import("../../lib/dom.js").Child} render
+   * @param {{title?: string, height?: number}} [stand] The card that stands in for it, so that the page does not jump */
+  region(load, render, { title, height } = {}) {
+    const style = height && { "min-height": `${height + 24}px` };
     const part = region(
-      this.page,
+      { signal: this.signal, frame: (state) => card({ title }, h("div", { class: "stand-in", style }, state)) },
       async () => ({ choices: String(this.page.query), data: await load() }),
       ({ data }) => render(data),
     );
-    this.onChange(part.refresh);
+    this.onChange(part.renew);
     return part;
   }
 

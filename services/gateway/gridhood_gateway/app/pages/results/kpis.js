@@ -2,7 +2,7 @@
 
 import { api, apiUrl } from "../../lib/api.js";
 import { useStyles } from "../../lib/dom.js";
-import { linkButton, notice } from "../../ui/parts.js";
+import { linkButton, madeUpNotice } from "../../ui/parts.js";
 import { dashboard, historyUnit } from "../kpis/dashboard.js";
 import { resultPage, toolbar } from "./view.js";
 
@@ -19,7 +19,7 @@ export default resultPage(async (view) => {
   return [
     toolbar(view.windowChoice(), view.controllerChoice()),
     toolbar(view.partChoice(view.parts)),
-    madeUp.length > 0 && notice("info", madeUp.join(" ")),
+    madeUpNotice(madeUp),
     view.region(load, (answer) => [
       dashboard(view, kpis, answer, view.controller, (run) => view.look(run).color),
       toolbar(linkButton("GreenCharge open data", openData(), { icon: "download", download: true })),

@@ -3,7 +3,7 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { dateTime, percent } from "../../lib/format.js";
-import { card, linkButton, notice, stat } from "../../ui/parts.js";
+import { card, linkButton, noteList, notice, stat } from "../../ui/parts.js";
 import { goesBelowZero, limitKeys, limitLines, peaks } from "../run/sources.js";
 import { followingChart, points, thinningNote, timeAxis } from "./charts.js";
 import { figure, figureCard } from "./figures.js";
@@ -113,19 +113,7 @@ function notes(view, { runs, made_up: madeUp }) {
   ];
   return card(
     { title: "Notes" },
-    h(
-      "ul",
-      { class: "notes" },
-      [...view.outline.remarks, ...warnings, ...madeUp].map((text) =>
-        h(
-          "li",
-          null,
-          text
-            .split("`")
-            .map((/** @type {string} */ part, /** @type {number} */ at) => (at % 2 ? h("code", null, part) : part)),
-        ),
-      ),
-    ),
+    noteList([...view.outline.remarks, ...warnings, ...madeUp]),
     h(
       "div",
       { class: "row" },

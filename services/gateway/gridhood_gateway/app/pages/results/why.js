@@ -1,10 +1,10 @@
 // Asks why: about a car, a device or a moment, about the limits, or about the gap to perfect foresight.
 
 import { api, apiUrl } from "../../lib/api.js";
-import { fill, h } from "../../lib/dom.js";
+import { fill, h, withCode } from "../../lib/dom.js";
 import { number, wallClock } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
-import { card, field, linkButton, notice, segmented } from "../../ui/parts.js";
+import { card, field, linkButton, madeUpNotice, segmented } from "../../ui/parts.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { wall } from "./choices.js";
@@ -55,13 +55,13 @@ function timeChoice(view) {
 
 /** @param {any} found @param {string} report @param {AbortSignal} signal */
 function shown(found, report, signal) {
-  const madeUp = found.made_up.length > 0 && notice("info", found.made_up.join(" "));
-  const details = found.details.map((/** @type {string} */ line) => h("li", null, line));
+  const madeUp = madeUpNotice(found.made_up);
+  const details = found.details.map((/** @type {string} */ line) => h("li", null, withCode(line)));
   const save = linkButton("Save as a page", report, { kind: "quiet", icon: "download", download: true });
   return h(
     "div",
     { class: "stack" },
-    h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, found.sentence), madeUp),
+    h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, withCode(found.sentence)), madeUp),
     card({ title: "Behind it", actions: save }, h("ul", null, details)),
     found.charts.map((/** @type {any} */ one) =>
       chart({ ...one, timezone: found.timezone, series: lines(one) }, signal),

@@ -78,7 +78,7 @@ export function diagram(groups, shown, show) {
 }
 
 /** @param {number} power */
-const direction = (power) =>
+export const direction = (power) =>
   Math.abs(power) < NOISE_KW ? kw(0) : `${power > 0 ? "takes" : "gives"} ${kw(Math.abs(power))}`;
 
 /** @param {any} group */
@@ -89,7 +89,7 @@ function loading(group) {
   if (!limits.length) return null;
   const tone = group.overload_kw > 0 ? "bad" : group.loading >= NEARLY_FULL ? "warn" : "plain";
   const bar = meter(group.loading ?? 0, `Loading of ${nameOf(group.path)}`, tone);
-  return [bar, h("small", null, `of ${limits.join(", ")}`), group.overload_kw > 0 && badge("Over its limit", "bad")];
+  return [bar, h("small", null, `of ${limits.join(", ")}`), group.overload_kw > 0 && badge("Over limit", "bad")];
 }
 
 /** @param {string} kind @param {string} name @param {string} figure @param {any} [more] */

@@ -1,7 +1,7 @@
 // A run as it goes.
 
 import { ApiError, api } from "../../lib/api.js";
-import { fill, h } from "../../lib/dom.js";
+import { fill, h, withCode } from "../../lib/dom.js";
 import { wallClock } from "../../lib/format.js";
 import { linkButton, notice } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
@@ -62,6 +62,6 @@ function failure(run) {
   const edit = forEditors(h("p", null, linkButton("Edit the site", site, { icon: "edit" })));
   return notice(
     "bad",
-    h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), run.error), edit),
+    h("div", { class: "stack" }, h("p", null, h("strong", null, "The run failed. "), withCode(run.error)), edit),
   );
 }

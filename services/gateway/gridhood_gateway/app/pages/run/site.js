@@ -1,7 +1,7 @@
 // What a run looks like now under one controller: alerts, the diagram, the power chart, batteries, cars and the log.
 
 import { api } from "../../lib/api.js";
-import { fill, h } from "../../lib/dom.js";
+import { fill, h, withCode } from "../../lib/dom.js";
 import { count, dateTime } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { card, notice, segmented } from "../../ui/parts.js";
@@ -51,8 +51,12 @@ export function siteNow(page, run, onChoice) {
     state = latest;
     fill(alerts, warning(state.alerts));
     alerts.hidden = !state.alerts.length;
-    fill(moment, `Under ${controller}, in the step up to ${dateTime(state.time)}`);
-    fill(madeUp, state.made_up.join(" "));
+    const hasBegun = Date.parse(state.time) > Date.parse(run.start);
+    fill(
+      moment,
+      `Under ${controller}, ${hasBegun ? `in the step up to ${dateTime(state.time)}` : "before the first step"}`,
+    );
+    fill(madeUp, withCode(state.made_up.join(" ")));
     draw();
     const hasChargers = "charger" in state.groups[0].kinds_kw;
     fill(batteries, state.batteries.length > 0 && batteryCard(state.batteries, places.batteries));
@@ -67,13 +71,18 @@ export function siteNow(page, run, onChoice) {
 /** @param {any[]} alerts */
 function warning(alerts) {
   if (!alerts.length) return null;
-  const title = alerts[0].kind === "shortfall" ? "Not enough supply. " : "A limit is passed. ";
+  const title =
+    alerts[0].kind === "shortfall"
+      ? "Not enough supply"
+      : alerts.length > 1
+        ? `${alerts.length} limits are passed`
+        : "A limit is passed";
   const more = alerts.length - ALERTS_SHOWN;
-  const lines = alerts.slice(0, ALERTS_SHOWN).map(({ message }) => `${message} `);
+  const lines = alerts.slice(0, ALERTS_SHOWN).map(({ message }) => h("div", null, message));
   return notice(
     "bad",
     h("strong", null, title),
     lines,
-    more > 0 && `So ${more > 1 ? "are" : "is"} ${count(more, "more group")}.`,
+    more > 0 && `${count(more, "more group")} ${more > 1 ? "are over theirs" : "is over its limit"}.`,
   );
 }

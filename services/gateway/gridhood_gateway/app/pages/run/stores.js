@@ -4,6 +4,7 @@ import { h } from "../../lib/dom.js";
 import { clock, count, date, kw, kwh, percent } from "../../lib/format.js";
 import { card, meter } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
+import { direction } from "./diagram.js";
 import { shortPath } from "./words.js";
 
 const ROWS = 6;
@@ -16,7 +17,7 @@ export function batteryCard(batteries, place) {
     { title: "Battery", cell: (/** @type {any} */ one) => shortPath(one.path) },
     { title: "Charge", cell: (/** @type {any} */ one) => meter(one.soc, `Charge of ${one.path}`) },
     { title: "Stored", numeric: true, minor: true, cell: (/** @type {any} */ one) => kwh(one.energy_kwh) },
-    { title: "Power", numeric: true, cell: (/** @type {any} */ one) => kw(one.power_kw) },
+    { title: "Power", numeric: true, cell: (/** @type {any} */ one) => direction(one.power_kw) },
   ];
   return card({ title: "Batteries" }, table("Batteries", columns, batteries, { pageSize: ROWS, place }));
 }

@@ -5,9 +5,8 @@ import { fill, h, useStyles } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
 import { dialog } from "../../ui/dialog.js";
 import { dropZone } from "../../ui/drop.js";
-import { field, linkButton, notice, select } from "../../ui/parts.js";
+import { field, linkButton, noteList, notice, select } from "../../ui/parts.js";
 import { explain, loading } from "../../ui/states.js";
-import { noteList } from "../kpis/findings.js";
 import { runStyles } from "../run/frame.js";
 
 const styles = () => Promise.all([runStyles(), useStyles("kpis.css")]);

@@ -6,7 +6,7 @@ import { fill, h, useStyles } from "../../lib/dom.js";
 import { listen } from "../../lib/events.js";
 import { count } from "../../lib/format.js";
 import { localAddress, navigate } from "../../lib/router.js";
-import { badge, button, notice, pageHeader, tabs } from "../../ui/parts.js";
+import { badge, button, noteList, notice, pageHeader, tabs } from "../../ui/parts.js";
 import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { buildView } from "./build.js";
@@ -124,16 +124,7 @@ export default async function siteEditor(page) {
         sentence(fault),
       );
     };
-    const advice = h(
-      "details",
-      null,
-      h("summary", null, count(warnings.length, "remark")),
-      h(
-        "ul",
-        null,
-        warnings.map((warning) => h("li", null, warning)),
-      ),
-    );
+    const advice = h("details", null, h("summary", null, count(warnings.length, "remark")), noteList(warnings));
     const list = [
       h("strong", null, `${count(faults.length, "problem")} to correct`),
       h("ul", null, faults.slice(0, MOST_FAULTS).map(item)),

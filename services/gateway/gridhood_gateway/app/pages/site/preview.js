@@ -2,7 +2,7 @@
 
 import { sentence } from "../../form/faults.js";
 import { api } from "../../lib/api.js";
-import { fill, h } from "../../lib/dom.js";
+import { fill, h, withCode } from "../../lib/dom.js";
 import { count } from "../../lib/format.js";
 import { chart } from "../../ui/chart.js";
 import { dialog } from "../../ui/dialog.js";
@@ -83,7 +83,7 @@ function readingParts({ summary, warnings, points, unit, shown_in }, signal) {
       { class: "facts" },
       summary.split("; ").map((/** @type {string} */ fact) => h("li", null, fact)),
     ),
-    warnings.map((/** @type {string} */ warning) => notice("warn", warning)),
+    warnings.map((/** @type {string} */ warning) => notice("warn", withCode(warning))),
     points && chart({ title: "The values", note, unit, time: points.time, series, height: 180 }, signal),
   ];
 }

@@ -1,15 +1,26 @@
 // One study: its progress, and then its answer.
 
 import { api, apiUrl } from "../../lib/api.js";
-import { h, useStyles } from "../../lib/dom.js";
+import { h, useStyles, withCode } from "../../lib/dom.js";
 import { chart } from "../../ui/chart.js";
-import { button, card, linkButton, meter, notice, pageHeader, statusBadge } from "../../ui/parts.js";
+import {
+  button,
+  card,
+  linkButton,
+  madeUpNotice,
+  meter,
+  noteList,
+  notice,
+  pageHeader,
+  statusBadge,
+} from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { isOpen, KINDS, share } from "./kinds.js";
 
 const POLL_MS = 1000;
+const PHRASE_CHARS = 24;
 
 /** @param {import("../../lib/router.js").Page} page */
 export default async function (page) {
@@ -44,7 +55,7 @@ export default async function (page) {
       header,
       notice(
         study.error ? "bad" : "info",
-        study.error ?? "The study was stopped. Asking again reuses its finished runs.",
+        withCode(study.error ?? "The study was stopped. Asking again reuses its finished runs."),
       ),
     ];
 
@@ -55,18 +66,17 @@ export default async function (page) {
       "div",
       { class: "stack" },
       h("p", { class: "study-answer" }, view.answer),
-      view.alerts.map((/** @type {string} */ line) => notice("warn", line)),
-      sentences(view.remarks),
-      view.made_up.length > 0 &&
-        notice("info", h("strong", null, "Some of the data is made up."), sentences(view.made_up)),
+      view.alerts.map((/** @type {string} */ line) => notice("warn", withCode(line))),
+      noteList(view.remarks),
+      madeUpNotice(view.made_up),
     ),
   );
   return [
     header,
     answer,
     view.sections.map((/** @type {any} */ one) => section(one, signal)),
-    card({ title: "What was assumed" }, sentences(view.assumptions)),
-    view.warnings.length > 0 && card({ title: "Warnings" }, sentences(view.warnings)),
+    card({ title: "What was assumed" }, noteList(view.assumptions)),
+    view.warnings.length > 0 && card({ title: "Warnings" }, noteList(view.warnings)),
   ];
 }
 
@@ -83,21 +93,14 @@ function progress(study) {
   );
 }
 
-/** @param {string[]} lines */
-const sentences = (lines) =>
-  lines.length > 0 &&
-  h(
-    "ul",
-    { class: "sentences" },
-    lines.map((line) => h("li", null, line)),
-  );
-
 /** @param {any} one @param {AbortSignal} signal */
 function section({ title, note, header, rows, words, best, plots }, signal) {
   const columns = header.map((/** @type {string} */ name, /** @type {number} */ at) => ({
-    title: name,
+    // A key such as grid/store.capacity_kwh may break, so that a phone has room for the figures.
+    title: name.split(/(?<=[/._])/).flatMap((part) => [part, h("wbr")]),
     numeric: !words.includes(at),
-    cell: (/** @type {string[]} */ row) => (row === rows[best] ? h("strong", null, row[at]) : row[at]),
+    cell: (/** @type {string[]} */ row) =>
+      h(row === rows[best] ? "strong" : "span", { class: row[at].length > PHRASE_CHARS && "phrase" }, row[at]),
   }));
   const charts = plots.map((/** @type {any} */ plot) => {
     const series = plot.curves.map((/** @type {any} */ curve) => ({

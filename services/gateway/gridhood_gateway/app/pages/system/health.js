@@ -63,9 +63,9 @@ function servicesTable([others, queues]) {
   function waiting(name) {
     const own = typeof queues === "string" ? [] : Object.entries(queues).filter(([, queue]) => queue.service === name);
     const more = own
-      .filter(([key]) => key !== name)
-      .map(([key, { lag }]) => h("small", null, `${key.replace(`${name}-`, "")}: ${number(lag, 0)} · `));
-    return [more, number(own.find(([key]) => key === name)?.[1].lag, 0)];
+      .filter(([key, { lag }]) => key !== name && lag > 0)
+      .map(([key, { lag }]) => h("small", null, ` and ${number(lag, 0)} ${key.replace(`${name}-`, "")}`));
+    return [number(own.find(([key]) => key === name)?.[1].lag, 0), more];
   }
   /** @type {Column<[string, {ready: boolean}]>[]} */
   const columns = [
