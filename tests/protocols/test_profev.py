@@ -164,6 +164,43 @@ def test_a_car_park_with_the_original_s_settings_is_told_which_are_ignored(clien
 
 
 @slow
+def test_lists_of_sources_add_up_and_an_unread_source_holds_up_nothing(client, device):
+    """The loads are 1 + 2 kW. The inverters cap the plants at 1.5 + 0.5 kW, and the empty battery gives nothing."""
+    secret = {"mqtt": via("in/second")["mqtt"] | {"option": "predict", "password": "hidden"}}
+    plants = [(2000, 1.5), (3000, 0.5)]
+    body = {
+        "load": {"P_Load": [{"datalist": [1000], "meta": {"pf_Load": 1}}, secret]},
+        "photovoltaic": {"P_PV": [{"datalist": [w], "meta": {"PV_Inv_Max_Power": kw}} for w, kw in plants]},
+        "ESS": {"SoC_Value": [{"datalist": [20], "meta": ESS}]},
+        "grid": {"grid_1": [{"meta": {"P_Grid_Max_Export_Power": 5}}]},
+        "global_control": {"ESS_Control": [via("in/silent")]},
+        "generic": {"P_Load_sample": [via("in/silent")]},
+    }
+    id = client.create(body)
+    assert "hidden" not in client.get(f"/inputs/dataset/{id}").text
+    client.put(f"/outputs/mqtt/{id}", json={"generic": {"P_Fronius": via("out/none")}})
+    device.tell("in/second", [{"t": time.time(), "v": 2, "u": "kW"}])
+    result = client.solve(id, "ResidentialMinGrid", horizon_in_steps=1)
+    assert result["P_PV_Output"] + result["P_Grid_Output"] == pytest.approx([2, 1], abs=1e-3)
+    assert client.status(id)["ignored"] == ["pf_Load", "ESS_Control", "P_Load_sample", "P_Fronius"]
+    client.put(f"/inputs/dataset/{id}", json={"ESS": {"SoC_Value": 2 * body["ESS"]["SoC_Value"]}})
+    assert "one battery" in client.start(id, "ResidentialMinGrid")
+
+
+@slow
+def test_the_paper_s_start_command_and_its_name_for_a_car_s_power(client, device):
+    """The car lacks 30 kWh and has one step, so it gets all that its charger gives."""
+    charger = {"Max_Charging_Power_kW": 3, "Hosted_EV": "ev1", "SoC": {"datalist": [0]}}
+    leaving = {"mean": time.time() // 3600 % 24 + 1, "std": 0}
+    cars = {"EV": {"ev1": {"Battery_Capacity_kWh": 30}}, "chargers": {"cp1": charger}}
+    id = client.create(HOME | cars | {"uncertainty": PARK["uncertainty"] | {"Unplugged_Time": leaving}})
+    client.put(f"/outputs/mqtt/{id}", json={"generic": {"P_EV_Output": via("out/car", horizon_steps=False)}})
+    client.solve(id, "BolzanoResidential", solver="CBC", optimization_type="Stochastic_residential")
+    [record] = device.packs.get(timeout=60)
+    assert (record["bn"], record["v"]) == ("chargers/cp1", pytest.approx(3))
+
+
+@slow
 @pytest.mark.parametrize(("soc", "ess_kw"), [(15, -0.5), (95, 5)])
 def test_a_battery_outside_its_band_is_still_steered(client, soc, ess_kw):
     """For one step at a positive price, it takes the 0.5 kWh that it lacks to its minimum, or gives all that it may."""
@@ -282,7 +319,9 @@ def test_measurements_repeat_the_day_before_and_expire(monkeypatch):
         readings.values(START_S + 4 * 3600)
 
 
-names = st.sampled_from(["meta", "mqtt", "host", "topic", "P_Load", "P_PV", "SoC_Value", "cp1", "SoC", "v", "n", "t"])
+names = st.sampled_from(
+    ["meta", "mqtt", "datalist", "host", "topic", "P_Load", "P_PV", "SoC_Value", "cp1", "SoC", "v", "n", "t"]
+)
 leaves = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3)
 trees = st.recursive(leaves, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(names, inner), max_leaves=6)
 

@@ -16,7 +16,6 @@ from gridhood_bridge.profev.bodies import Source, Start, checked, merged, read_i
 from gridhood_bridge.profev.instances import Instance, Instances, Kind
 from gridhood_bridge.profev.models import BUILT_IN, read_model
 from gridhood_bridge.profev.mqtt import broker_name
-from gridhood_bridge.profev.translation import ignored
 from gridhood_kit.http.roles import needs
 
 if TYPE_CHECKING:
@@ -168,7 +167,7 @@ def _output_routes(router: APIRouter, instances: Instances) -> None:
 
 def _status(instance: Instance) -> dict[str, Any]:
     shown = instance.model_dump(include={"status", "start_time", "config", "faults"})
-    return shown | {"ignored": ignored(instance.values())}
+    return shown | {"ignored": instance.ignored()}
 
 
 def _optimization_routes(router: APIRouter, instances: Instances) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AliasChoices, BaseModel, Field, ValidationError
+from pydantic import AliasChoices, BaseModel, Field, ValidationError, model_validator
 
 from gridhood.errors import InputError
 from gridhood.live.senml import finite
@@ -49,6 +49,18 @@ class Start(BaseModel):
     optimization_type: Literal["discrete", "MPC", "stochastic"] = "discrete"
     single_ev: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_the_codes_spelling(cls, body: Any) -> Any:
+        """The paper writes `CBC` and `Stochastic_residential`."""
+        if not isinstance(body, dict):
+            return body
+        if isinstance(solver := body.get("solver"), str):
+            body = body | {"solver": solver.lower()}
+        if body.get("optimization_type") == "Stochastic_residential":
+            body = body | {"optimization_type": "stochastic", "single_ev": True}
+        return body
+
 
 Value = float | str | list[float] | Source | None
 
@@ -62,14 +74,27 @@ def checked(model: type[T], body: Any, key: str = "") -> T:
         raise InputError(fault["msg"].removeprefix("Value error, "), "Correct it", key=where or "body") from None
 
 
-def _leaves(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def plain_name(name: str) -> str:
+    """The second entry in a list of sources is named like `P_PV~1`, and its constants like `PV_Inv_Max_Power~1`."""
+    return name.partition("~")[0]
+
+
+def _leaves(tree: Any, path: tuple[str, ...], suffix: str = "") -> Iterator[tuple[tuple[str, ...], Any]]:
     if len(path) > _MAX_DEPTH:
         raise InputError("it is nested too deeply", "Put values in a group or its meta", key=path[0])
-    if isinstance(tree, dict) and "mqtt" not in tree:
-        for name, part in tree.items():
-            yield from _leaves(part, (*path, name))
+    own = (*path[:-1], path[-1] + suffix)
+    if tree and isinstance(tree, list) and all(isinstance(entry, dict) for entry in tree):
+        for number, entry in enumerate(tree):
+            yield from _leaves(entry, path, f"~{number}" if number else suffix)
+    elif not isinstance(tree, dict):
+        yield own, tree
+    elif "mqtt" in tree or "datalist" in tree:
+        yield own, tree if "mqtt" in tree else tree["datalist"]
+        if isinstance(meta := tree.get("meta"), dict):
+            yield from _leaves(meta, (*path, "meta"), suffix)
     else:
-        yield path, tree
+        for name, part in tree.items():
+            yield from _leaves(part, (*path, name), suffix)
 
 
 def _grouped(body: Any, groups: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -78,7 +103,7 @@ def _grouped(body: Any, groups: tuple[str, ...]) -> Iterator[tuple[tuple[str, ..
     for group, tree in body.items():
         if group not in groups:
             raise InputError(f"{group[:40]!a} is not a known key", f"Use {', '.join(groups)}")
-        if not isinstance(tree, dict) or "mqtt" in tree:
+        if not isinstance(tree, dict) or {"mqtt", "datalist"} & tree.keys():
             raise InputError("it is not an object of named values", "Write it as {NAME: ...}", key=group)
         yield from _leaves(tree, (group,))
 
@@ -105,14 +130,13 @@ def read_outputs(body: Any) -> dict[str, Sink]:
     return {path[-1]: checked(Sink, leaf, ".".join(path)) for path, leaf in _grouped(body, OUTPUT_GROUPS)}
 
 
-def merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """A source is replaced whole. Its credentials are not kept: the operator's for that broker are used."""
+def merged(old: Any, new: Any) -> Any:
+    """A source or a list is replaced whole. Credentials are not kept: the operator's for that broker are used."""
+    if isinstance(new, list):
+        return [merged({}, entry) for entry in new]
+    if not isinstance(new, dict):
+        return new
     if isinstance(mqtt := new.get("mqtt"), dict):
         return new | {"mqtt": {key: value for key, value in mqtt.items() if key not in _SECRETS}}
-    old = {} if "mqtt" in old else old
-    parts = {
-        name: merged(old[name] if isinstance(old.get(name), dict) else {}, part)
-        for name, part in new.items()
-        if isinstance(part, dict)
-    }
-    return old | new | parts
+    old = old if isinstance(old, dict) and "mqtt" not in old else {}
+    return old | {name: merged(old.get(name), part) for name, part in new.items()}

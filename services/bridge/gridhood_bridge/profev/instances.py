@@ -13,11 +13,11 @@ from gridhood.errors import InputError
 from gridhood.live.senml import Malformed
 from gridhood_bridge.documents import Documents
 from gridhood_bridge.profev import mqtt
-from gridhood_bridge.profev.bodies import Source, Start, Value, read_inputs, read_outputs
+from gridhood_bridge.profev.bodies import Source, Start, Value, plain_name, read_inputs, read_outputs
 from gridhood_bridge.profev.models import BUILT_IN, Model
 from gridhood_bridge.profev.readings import Readings
-from gridhood_bridge.profev.solving import Result, prepared, solve
-from gridhood_bridge.profev.translation import SERIES, Translation
+from gridhood_bridge.profev.solving import Result, is_output, prepared, solve
+from gridhood_bridge.profev.translation import SERIES, Translation, is_used
 from gridhood_kit.faults import patiently
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
@@ -44,7 +44,15 @@ class Instance(BaseModel):
         return read_inputs(self.inputs.get("dataset", {})) | read_inputs(self.inputs.get("mqtt", {}))
 
     def sources(self) -> dict[str, Source]:
-        return {name: value for name, value in self.values().items() if isinstance(value, Source)}
+        """Those that the model reads. A silent or stale one that it does not read must hold up no round."""
+        assert self.model
+        values = self.values().items()
+        return {name: value for name, value in values if isinstance(value, Source) and is_used(name, self.model)}
+
+    def ignored(self) -> list[str]:
+        assert self.model
+        inputs = [name for name in self.values() if not is_used(name, self.model)]
+        return inputs + [name for name in read_outputs(self.outputs) if not is_output(name)]
 
     def report(self, about: str, fault: str | None) -> None:
         self.faults.pop(about, None)
@@ -80,7 +88,8 @@ class Instances:
     async def start(self, id: str, config: Start) -> None:
         """Whatever can be found wrong before the first reading is an InputError here."""
         if not (model := self.models.get(config.model_name) or BUILT_IN.get(config.model_name)):
-            raise InputError("there is no such model", "GET /v1/models lists them", key="model_name")
+            remedy = "GET /v1/models lists them, and PUT /v1/models/NAME gives a name an objective"
+            raise InputError("there is no such model", remedy, key="model_name")
         instance = self.all[id]
         changes = {"config": config, "model": model, "start_time": time.time(), "rounds": 0, "faults": {}}
         trial = instance.model_copy(update=changes)
@@ -110,7 +119,7 @@ class Instances:
         passed = int(start_s // step_s - instance.start_time // step_s)
         values = {name: value for name, value in instance.values().items() if not isinstance(value, Source)}
         for name, value in values.items():
-            if name in SERIES and isinstance(value, list):
+            if plain_name(name) in SERIES and isinstance(value, list):
                 values[name] = value[passed % len(value) :] + value[: passed % len(value)]
         return Translation(values | heard, instance.config, instance.model, start_s, self._timezone)
 

@@ -22,6 +22,8 @@ _AIMS: dict[str, Weights] = {"MinGrid": {"flatten": 1}, "MaxPV": _MAX_PV, "MinPB
 _OBJECTIVES = {
     **{f"{kind}{aim}": weights for kind in ("Residential", "StochasticResidential") for aim, weights in _AIMS.items()},
     **{f"Residential{aim}GESSCon": weights | {"track": 1} for aim, weights in _AIMS.items()},
+    "StochasticResidentialMinGrid_Bolzano": {"flatten": 1},
+    "BolzanoResidential": _MAX_PV,
     "CarParkModel": _MAX_PV,
     "CarParkModelMaxPV": _MAX_PV,
     "CarParkModelMinGrid": {"flatten": 1},

@@ -61,7 +61,8 @@ def _pack(name: str, values: dict[str, float], sink: Sink) -> str:
 
 
 async def publish(sinks: dict[str, Sink], result: Result) -> None:
-    """An output named `p_ev` gets a message for each car. Raises MqttError."""
+    """An output named `p_ev`, in the paper `P_EV_Output`, gets a message for each car. Raises MqttError."""
+    sinks = {"p_ev" if output == "P_EV_Output" else output: sink for output, sink in sinks.items()}
     brokers = {output: broker_name(sink.mqtt) for output, sink in sinks.items()}
     for broker in set(brokers.values()):
         async with _client(broker) as client:

@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.errors import InputError
 from gridhood.live.senml import Malformed, Record, parse_json, resolve
 from gridhood.timeline import DAY_S
-from gridhood_bridge.profev.bodies import Source, Start, Value
+from gridhood_bridge.profev.bodies import Source, Start, Value, plain_name
 from gridhood_bridge.profev.translation import LOADS, SERIES, kw_per_unit
 
 KEPT_READINGS = 10_000
@@ -39,7 +39,7 @@ class Readings:
 
     def _in_own_unit(self, name: str, record: Record) -> float:
         value = float(record.value or 0)
-        if name in (*LOADS, "P_PV") and record.unit in _KW_PER_UNIT:
+        if plain_name(name) in (*LOADS, "P_PV") and record.unit in _KW_PER_UNIT:
             return value * _KW_PER_UNIT[record.unit] / kw_per_unit(name, self._start)
         return 100 * value if name == "SoC_Value" and record.unit == "/" else value
 
@@ -77,7 +77,7 @@ class Readings:
                 raise InputError(
                     f"its newest record is over {life_s:.0f} s old", "Check its sender and its clock", key=name
                 )
-            if name not in SERIES:
+            if plain_name(name) not in SERIES:
                 values[name] = float(value[-1])
                 continue
             # A step has the value that is in force at its start, or for the first step now. Beyond the last record

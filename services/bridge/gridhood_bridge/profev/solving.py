@@ -1,6 +1,7 @@
 """One round of optimisation, with its result under PROFEV's names."""
 
 import json
+import re
 import time
 
 import numpy as np
@@ -16,6 +17,16 @@ from gridhood_bridge.profev.translation import BATTERY, PV, Translation
 
 # By name, and then by the start of the step as a string of epoch seconds.
 Result = dict[str, dict[str, float]]
+
+
+_OUTPUTS = re.compile(
+    "P_(PV|Grid|ESS|VAC|EV)_Output|P_ESS_Output_Pct|SoC_copy|feasible_ev_charging_power|execution_time"
+    "|(chargers/.+/)?(p_ev|SoC)"
+)
+
+
+def is_output(name: str) -> bool:
+    return bool(_OUTPUTS.fullmatch(name))
 
 
 def prepared(site: Translation) -> tuple[Inputs, ControllerSpec]:

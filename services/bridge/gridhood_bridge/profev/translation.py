@@ -12,7 +12,7 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.scenario.objectives import ranks
-from gridhood_bridge.profev.bodies import Start, Value
+from gridhood_bridge.profev.bodies import Start, Value, plain_name
 from gridhood_bridge.profev.models import Model
 
 LOADS = ("P_Load", "P_Load_R", "P_Load_S", "P_Load_T")
@@ -20,23 +20,27 @@ SERIES = (*LOADS, "P_PV", "Price_Forecast", "ESS_Control")
 BATTERY, PV = "grid/ess", "grid/pv"
 
 _USED = re.compile(
-    "|".join(SERIES)
-    + "|SoC_Value|PV_Inv_Max_Power|P_Grid_Max_Export_Power|(Local|Global)TargetWeight"
+    f"({'|'.join(LOADS)}|P_PV|PV_Inv_Max_Power)(~\\d+)?"
+    + "|SoC_Value|P_Grid_Max_Export_Power|(Local|Global)TargetWeight"
     + "|ESS_(Capacity|(Min|Max)_SoC|Max_(Charge|Discharge)_Power|(Charging|Discharging)_Eff)"
     + "|EV/.+/Battery_Capacity_kWh|chargers/.+/(Max_Charging_Power_kW|Hosted_EV|SoC|recharge)"
     + "|uncertainty/((Plugged|Unplugged)_Time/(mean|std)|(ESS|VAC)_States/Steps|monte_carlo_repetition)"
 )
+_FOR_AIM = {"Price_Forecast": "cost", "ESS_Control": "track"}
 
 
-def ignored(values: dict[str, Value]) -> list[str]:
-    """The inputs that no model reads."""
-    return [name for name in values if not _USED.fullmatch(name)]
+def _aims(model: Model) -> set[str]:
+    return {name for weights in ranks(model.objective) for name in weights}
+
+
+def is_used(name: str, model: Model) -> bool:
+    return bool(_USED.fullmatch(name)) or _FOR_AIM.get(name) in _aims(model)
 
 
 def kw_per_unit(name: str, start: Start) -> float:
     """PV comes in W. So does the load, but for a car park's."""
     is_car_park = start.model_name.startswith("CarPark") and not start.single_ev
-    return 1e-3 if name == "P_PV" or (name in LOADS and not is_car_park) else 1
+    return 1e-3 if plain_name(name) == "P_PV" or (plain_name(name) in LOADS and not is_car_park) else 1
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Translation:
     def __init__(self, values: dict[str, Value], start: Start, model: Model, start_s: int, timezone: str) -> None:
         self._values, self._start, self.start_s, self._timezone = values, start, start_s, timezone
         self._end_s = start_s + start.horizon_in_steps * start.dT_in_seconds
-        self._aims = {name for weights in ranks(model.objective) for name in weights}
+        self._aims = _aims(model)
         self.cars: list[Car] = []
         self.battery = self._battery() if {"SoC_Value", "ESS_Capacity"} & values.keys() else None
         self.scenario = self._scenario(model)
@@ -71,10 +75,16 @@ class Translation:
     def _moment(self, time_s: float) -> str:
         return datetime.fromtimestamp(time_s, UTC).isoformat()
 
+    def _entries(self, *names: str) -> list[str]:
+        return [name for name in self._values if plain_name(name) in names]
+
+    def _pv_kw(self, name: str) -> Floats:
+        return np.clip(self._series(name), 0, self._number(name.replace("P_PV", "PV_Inv_Max_Power"), math.inf))
+
     def _scenario(self, model: Model) -> dict[str, Any]:
-        loads = LOADS[:1] if "P_Load" in self._values else [name for name in LOADS if name in self._values]
-        load_kw = np.sum([self._series(name) for name in loads or LOADS[:1]], axis=0)
-        pv_kw = np.clip(self._series("P_PV"), 0, self._number("PV_Inv_Max_Power", math.inf))
+        loads = self._entries("P_Load") or self._entries(*LOADS) or ["P_Load"]
+        load_kw = np.sum([self._series(name) for name in loads], axis=0)
+        pv_kw = np.sum([self._pv_kw(name) for name in self._entries("P_PV") or ["P_PV"]], axis=0)
         devices = [
             {"id": "load", "type": "load", "power_kw": load_kw.tolist()},
             {"id": "pv", "type": "pv", "power_kw": pv_kw.tolist()},
@@ -99,6 +109,8 @@ class Translation:
         return scenario
 
     def _battery(self) -> dict[str, Any]:
+        if len(self._entries("SoC_Value")) > 1:
+            raise InputError("an instance steers one battery", "List one, or add them up", key="SoC_Value")
         return {
             "id": "ess",
             "type": "battery",
