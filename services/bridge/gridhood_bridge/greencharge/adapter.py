@@ -87,7 +87,8 @@ class GreenCharge(ControllerAdapter):
 
     def _talk(self) -> Conversation:
         if not self._current:
-            raise Problem(409, "No run is waiting for a scheduler. Start one with protocol: greencharge.")
+            remedy = "Answer each event before SIMULATION_END, or start a run with protocol: greencharge"
+            raise Problem(409, f"No run is waiting for a scheduler, so this answer has no effect. {remedy}.")
         return self._current
 
     def _publish(self, base_url: str, profile: str) -> str:
