@@ -137,6 +137,28 @@ def test_bad_requests_and_a_restart_change_nothing(air, tmp_path):
     assert bench["plan"]["power_kw"]["grid"][40:64] == pytest.approx([1] * 8 + [1.5] * 16, abs=0.15)
 
 
+@slow
+def test_the_next_day_begins_when_a_car_comes_again_at_an_earlier_slot(air, tmp_path):
+    def receipt(*request):
+        heard = air.modules["0001"].heard
+        count = len(heard)
+        air.send("0001", "0000", bytes([*request, 0]))
+        return until(lambda: heard[count:])[0][2]
+
+    with coordinator(tmp_path, air) as api:
+        assert start(api, air).status_code == 200
+        first_day = [receipt(1, 41, 8, 4), receipt(2, 89, 24, 6)]
+        carried_over, changed = receipt(2, 90, 24, 6), receipt(2, 90, 24, 9)
+        second_day = [receipt(1, 5, 8, 2), receipt(1, 5, 8, 2), receipt(2, 9, 8, 1), receipt(2, 21, 8, 1)]
+        bench = planned(api, 4)
+    # Car 2 stays until slot 17 of the second day, so it cannot come again in slot 9.
+    assert (first_day, carried_over, changed, second_day) == ([0, 0], 0, 1, [0, 0, 1, 0])
+    stays = [(one["car"], one["day"], one["start_slot"]) for one in bench["requests"]]
+    assert (stays, bench["duplicates"]) == ([(1, 1, 41), (2, 1, 89), (1, 2, 101), (2, 2, 117)], 2)
+    power_kw = bench["plan"]["power_kw"]["grid/block-1/home-1/box"]
+    assert [sum(power_kw[40:48]) / 4, sum(power_kw[100:108]) / 4] == pytest.approx([4, 2], abs=1e-3)
+
+
 def test_the_frames_of_the_format_s_examples():
     content = bytes.fromhex("7E000D80007D33A2004001020328003432F6 7E000389010075 7E000781000228003432EE")
     assert FrameReader(2).feed(content) == [(LONG, b"42"), ("0002", b"42")]

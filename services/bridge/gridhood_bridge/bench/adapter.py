@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
 
 PORTS_VARIABLE = "GRIDHOOD_XBEE_PORTS"
-# A request can reach no further than slot 510.
-MAX_DAYS = 6
+# Each request has the whole period planned again.
+MAX_DAYS = 8
 
 
 def _fleets(inputs: Inputs, groups: dict[str, str] | None) -> dict[str, list[str]]:
@@ -93,7 +93,7 @@ class Benches(Adapter):
         @router.put("/benches/{id}")
         @needs("operator")
         async def start_bench(id: Id, question: BenchQuestion) -> Bench:
-            """Start a coordinator for one day. A bench with this id is replaced, which begins a new day."""
+            """Start a coordinator at the scenario's first day. A bench with this id is replaced."""
             coordinator = Coordinator(id, await self._record(question), self._stored.save)
             async with self._changing:
                 for other, _ in self._running.values():

@@ -1,4 +1,4 @@
-"""The coordinator: hears requests, keeps each car's first, and plans anew."""
+"""The coordinator: hears requests, drops their repeats, and plans anew."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
+from gridhood_bridge.bench.days import day_of, on_day
 from gridhood_bridge.bench.frames import Packet
 from gridhood_bridge.bench.payloads import CarRequest, read_requests, wants_receipt, write_receipt
 from gridhood_bridge.bench.radio import Radio
@@ -95,11 +96,13 @@ class Coordinator:
             self._refuse(f"Radio {packet.source}: {error}.")
             return {}
         receipt, before = {}, len(self.record.requests)
-        for request in requests:
-            receipt[request.car] = True
-            if any((one.aggregator, one.car) == (packet.source, request.car) for one in self.record.requests):
+        for sent in requests:
+            receipt[sent.car] = True
+            if (day := day_of(sent, [one for one in self.record.requests if one.aggregator == packet.source])) is None:
                 self._duplicates += 1
-            elif fault := self._fault(packet.source, request, timeline):
+                continue
+            request = on_day(sent, day)
+            if fault := self._fault(packet.source, request, timeline):
                 receipt[request.car] = False
                 self._refuse(f"Radio {packet.source}, car {request.car}: {fault}.")
             else:
@@ -110,6 +113,8 @@ class Coordinator:
                     start_slot=max(request.start_slot, self.slot),
                     end_slot=request.start_slot + request.slots,
                     energy_kwh=request.energy_kwh,
+                    asked_slot=request.start_slot,
+                    day=day,
                 )
                 self.record.requests.append(accepted)
         if len(self.record.requests) > before:
@@ -118,13 +123,16 @@ class Coordinator:
         return receipt
 
     def _fault(self, source: str, request: CarRequest, timeline: Timeline) -> str | None:
-        end_slot = request.start_slot + request.slots
+        start_slot, end_slot = max(request.start_slot, self.slot), request.start_slot + request.slots
         if source not in self.record.fleets:
             return "no aggregator has this address"
         if not 1 <= request.car <= len(self.record.fleets[source]):
             return f"the fleet's cars are numbered 1 to {len(self.record.fleets[source])}"
-        if end_slot <= max(request.start_slot, self.slot) or step_of(end_slot, timeline) <= 0:
+        if end_slot <= start_slot or step_of(end_slot, timeline) <= 0:
             return "it has no slot left to charge in"
+        for one in self.record.requests:
+            if (one.aggregator, one.car) == (source, request.car) and start_slot < one.end_slot:
+                return f"it is plugged in until slot {one.end_slot}, under another request"
         return "it stays until after the scenario ends" if step_of(end_slot, timeline) > timeline.steps else None
 
     def _refuse(self, reason: str) -> None:
@@ -141,7 +149,8 @@ class Coordinator:
             power_kw = {inputs.tree.paths[0]: inputs.tree.totals_of(inputs.devices.group, device_kw)[0]}
             power_kw |= {one.path: device_kw[inputs.devices.paths.index(one.path)] for one in requests}
             for one in requests:
-                if (lack_kwh := one.energy_kwh - power_kw[one.path].sum() * inputs.timeline.step_h) > 1e-3:
+                first, stop = (max(step_of(edge, inputs.timeline), 0) for edge in (one.start_slot, one.end_slot))
+                if (lack_kwh := one.energy_kwh - power_kw[one.path][first:stop].sum() * inputs.timeline.step_h) > 1e-3:
                     warnings.append(f"The car at {one.path} will lack {lack_kwh:.2f} kWh.")
             self._plan = BenchPlan(
                 requests=len(requests),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 REQUESTS_PER_FRAME = 24  # which leaves room to ask for a receipt
 SLOT_S = 900
+SLOTS_PER_DAY = 96
 _RECEIPT = b"\x00"  # no car has this number
 
 

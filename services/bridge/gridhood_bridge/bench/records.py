@@ -45,6 +45,10 @@ class Accepted(Answer):
     end_slot: int
     """The first that it is gone for."""
     energy_kwh: int
+    asked_slot: int = 0
+    """The start that was sent. Like the other slots, it counts on through the days."""
+    day: int = 1
+    """The aggregator's day when it was sent."""
 
 
 class BenchRecord(BaseModel):
