@@ -60,3 +60,21 @@ spec:
   egress:
     - ports:
         - port: 443
+---
+# Controllers, brokers and XMPP servers. This opens nothing until a pod has the label.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: bridge
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/name: bridge}
+  policyTypes: [Egress]
+  egress:
+    - to:
+        - namespaceSelector: {}
+          podSelector:
+            matchLabels: {gridhood/bridge-peer: "true"}
+    # For one outside the cluster, add a rule such as:
+    # - to: [{ipBlock: {cidr: 192.0.2.10/32}}]
+    #   ports: [{port: 8883}]

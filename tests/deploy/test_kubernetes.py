@@ -138,16 +138,20 @@ def test_every_variable_has_a_source_and_no_secret_is_shipped(overlay, tmp_path)
         ("databases", "postgres", 5432, True),
         ("prices", "stranger", 443, True),
         ("scenario", "stranger", 443, False),
+        ("bridge", "peer", 1883, True),
+        ("bridge", "stranger", 1883, False),
+        ("clock", "peer", 1883, False),
     ],
 )
 def test_the_network_policies_let_through_only_what_is_needed(dev, source, target, port, expected):
     pods = {name: each["spec"]["template"]["metadata"]["labels"] for name, each in of_kind(dev, *WORKLOADS).items()}
+    pods["peer"] = {"gridhood/bridge-peer": "true"}
     policies = [policy["spec"] for policy in of_kind(dev, "NetworkPolicy").values()]
 
     def allows(direction, side, own, other):
         applying = [p for p in policies if direction in p["policyTypes"] and selects(p["podSelector"], own)]
         return not applying or any(
-            port in [each["port"] for each in rule["ports"]]
+            ("ports" not in rule or port in [each["port"] for each in rule["ports"]])
             and (side not in rule or any(selects(p["podSelector"], other) for p in rule[side] if "podSelector" in p))
             for policy in applying
             for rule in policy.get(direction.lower(), [])
