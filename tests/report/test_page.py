@@ -48,6 +48,11 @@ def test_a_year_stays_small_and_names_its_peak_in_local_time():
     assert "Over 366 days" in text(page, "answer")
 
 
+def test_a_key_in_a_sentence_is_shown_as_code_and_stays_text():
+    page = render_report(report_data(four_runs(), made_up=["Loads with a `<b>` are made up."]))
+    assert "Loads with a <code>&lt;b&gt;</code> are made up." in page
+
+
 def test_made_up_data_is_named_at_the_top_and_on_the_charts_it_feeds():
     page = render_report(report_data(four_runs(), made_up=["The weather is typical."], made_up_inputs=["weather"]))
     assert "The weather is typical." in text(page, "answer")

@@ -1,5 +1,6 @@
 """Puts the page together."""
 
+import re
 from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
@@ -56,7 +57,13 @@ def _warnings(cast: Cast, made_up: list[str]) -> list[tuple[str, str]]:
 @cache
 def template(name: str) -> "Template":
     from jinja2 import Environment, PackageLoader, StrictUndefined
+    from markupsafe import Markup, escape
+
+    def with_code(text: str) -> Markup:
+        """Sentences put keys between backticks."""
+        return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
     loader = PackageLoader("gridhood.results.report")
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    pages.filters["with_code"] = with_code
     return pages.get_template(name)
