@@ -84,7 +84,8 @@ def test_run_works(gridhood, tmp_path):
 def test_demo_serves_the_examples_and_runs_one(gridhood, tmp_path):
     port = free_port()
     with serving([gridhood, "demo", "--port", str(port)], port, tmp_path) as client:
-        assert client.get("/").status_code == 200
+        for file in ("", "static/app.js", "static/pages/run/index.js", "static/styles/run.css", "static/plotly.min.js"):
+            assert client.get(f"/{file}").status_code == 200, file
         assert eventually(lambda: any(run["progress"] > 0 for run in client.get("/api/v1/runs").json()["items"]), 180)
         assert len(client.get("/api/v1/scenarios").json()["items"]) >= 4
 

@@ -141,7 +141,12 @@ async function stored(view) {
     }))
     .filter(({ values }) => values.some((/** @type {number | null} */ value) => value !== null));
   return series.length
-    ? { ...timeAxis(view, data), series, unit: isSite ? "% full" : "kWh", note: "At the end of each step." }
+    ? {
+        ...timeAxis(view, data),
+        series,
+        unit: isSite ? "% full" : "kWh",
+        note: `${series.length > 1 ? "At" : `${series[0].name}, at`} the end of each step.`,
+      }
     : null;
 }
 

@@ -37,6 +37,12 @@ export function figure(value, unit, currency) {
   return unit === "money" ? money(rounded, currency) : quantity(rounded, unit);
 }
 
+/** Two shares differ by points, not by a percentage. @type {typeof figure} */
+function difference(value, unit, currency) {
+  const text = figure(value, unit, currency).replace("%", "\u00a0points");
+  return (value ?? 0) >= (unit === "share" ? NOISE / 10 : NOISE) ? `+${text}` : text;
+}
+
 /** @param {{title: string, note?: string}} head @param {Side[]} sides @param {string} currency */
 export function figureCard(head, sides, currency) {
   const rows = FIGURES.filter(
@@ -45,8 +51,7 @@ export function figureCard(head, sides, currency) {
   const columns = sides.map(({ title, note, kpis, signed }) => ({
     title: h("span", { class: "side" }, h("strong", null, title), note),
     numeric: true,
-    cell: (/** @type {Figure} */ { key, unit }) =>
-      (signed && (kpis[key] ?? 0) >= NOISE ? "+" : "") + figure(kpis[key], unit, currency),
+    cell: (/** @type {Figure} */ { key, unit }) => (signed ? difference : figure)(kpis[key], unit, currency),
   }));
   const save = () =>
     downloadCsv(head.title, [

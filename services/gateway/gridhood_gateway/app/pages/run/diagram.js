@@ -60,7 +60,7 @@ export function diagram(groups, shown, show) {
         null,
         isCut
           ? `The ${GROUPS_AT_FIRST} most loaded of its ${inner.length} groups`
-          : `The ${count(inner.length, "group")} inside it`,
+          : `The ${inner.length > 1 ? count(inner.length, "group") : "group"} inside it`,
       ),
       h(
         "ul",
