@@ -16,6 +16,7 @@ from gridhood_kit.events.internal import ResultReady
 from gridhood_kit.faults import Gone, Unavailable
 from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
+from gridhood_kit.store.engines import make_engine
 from gridhood_kit.store.outbox import Relay
 from infra.processes import free_port
 from tests.kit.backends import settings_in, until
@@ -47,6 +48,25 @@ async def test_a_failed_transaction_saves_neither_state_nor_events(database):
             raise ZeroDivisionError
     assert await database.rows(tables.blobs.select()) == await database.rows(tables.outbox.select()) == []
     assert database.committed.empty()
+
+
+async def test_a_cancelled_transaction_leaves_nothing_for_the_next_to_commit(database):
+    written = asyncio.Event()
+
+    async def write_without_end():
+        async with database.transaction() as transaction:
+            await transaction.insert_new(tables.blobs, hash="half", size=0)
+            written.set()
+            while True:
+                await transaction.execute(tables.blobs.update().values(size=tables.blobs.c.size + 1))
+
+    writer = asyncio.create_task(write_without_end())
+    await written.wait()
+    writer.cancel()
+    async with database.transaction() as transaction:
+        await transaction.insert_new(tables.blobs, hash="whole", size=0)
+    await asyncio.wait([writer])
+    assert [row["hash"] for row in await database.rows(tables.blobs.select())] == ["whole"]
 
 
 async def test_one_of_many_racing_writers_wins_and_locked_updates_all_count(database):
@@ -105,8 +125,9 @@ async def test_a_database_from_a_newer_version_is_refused(database):
 
 async def test_a_database_that_is_down_is_unavailable_and_its_password_stays_out_of_the_reason(tmp_path):
     url = f"postgresql://user:hunter2@127.0.0.1:{free_port()}/gridhood_{{service}}"
-    database = Database(settings_in(tmp_path, database_url=url), "clock")
-    assert database.engine.url.database == "gridhood_clock"
+    settings = settings_in(tmp_path, database_url=url)
+    database = Database(settings, "clock")
+    assert make_engine(settings, "clock").url.database == "gridhood_clock"
     with pytest.raises(Unavailable) as caught:
         await database.rows(sa.select(1))
     assert "hunter2" not in caught.value.reason

@@ -8,6 +8,7 @@ from alembic.migration import MigrationContext
 from gridhood_cli.serving import service_classes
 from gridhood_kit.host import Host
 from gridhood_kit.store import tables
+from gridhood_kit.store.engines import make_engine
 from tests.kit.conftest import store_settings  # noqa: F401
 
 
@@ -19,10 +20,12 @@ async def test_the_migrations_make_the_tables_that_the_code_uses(store_settings)
 
     for name, service in Host(store_settings, service_classes([])).services.items():
         await service.database.open()
-        async with service.database.engine.connect() as connection:
+        engine = make_engine(store_settings, name)
+        async with engine.connect() as connection:
             assert (
                 await connection.run_sync(differences, importlib.import_module(f"gridhood_{name}.tables").metadata)
                 == []
             )
             assert await connection.run_sync(differences, sa.MetaData()) != []
+        await engine.dispose()
         await service.database.close()

@@ -29,15 +29,25 @@ def application_name(service: str) -> str:
 def make_engine(settings: Settings, service: str) -> AsyncEngine:
     if settings.database_url:
         return _postgresql(settings.database_url.get_secret_value().replace("{service}", service), service)
+    engine = create_async_engine(_sqlite_url("sqlite+aiosqlite", settings, service), hide_parameters=True)
+    sa.event.listen(engine.sync_engine, "connect", _set_up_sqlite)
+    return engine
+
+
+def blocking_sqlite(settings: Settings, service: str) -> sa.Engine:
+    engine = sa.create_engine(_sqlite_url("sqlite", settings, service), hide_parameters=True)
+    sa.event.listen(engine, "connect", _set_up_sqlite)
+    return engine
+
+
+def _sqlite_url(driver: str, settings: Settings, service: str) -> sa.URL:
     try:
         settings.data.mkdir(parents=True, exist_ok=True)
         (path := sqlite_file(settings, service)).touch()
     except OSError as error:
         cause = f"{settings.data} cannot hold the data ({error.strerror})"
         raise InputError(cause, "Name a folder that you may write to", key="--data") from None
-    engine = create_async_engine(sa.URL.create("sqlite+aiosqlite", database=str(path)), hide_parameters=True)
-    sa.event.listen(engine.sync_engine, "connect", _set_up_sqlite)
-    return engine
+    return sa.URL.create(driver, database=str(path))
 
 
 def _set_up_sqlite(connection: Any, _: Any) -> None:
