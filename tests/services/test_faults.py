@@ -148,7 +148,7 @@ async def test_a_replayed_dead_letter_lets_its_failed_run_finish(system, monkeyp
         "scenario": "gridhood_scenario.service.build_site",
         "weather": "gridhood_weather.service.WeatherService.source",
         "optimiser": "gridhood_optimiser.service.OptimiserService._answer",
-        "kpi": "gridhood_kpi.service.report_html",
+        "kpi": "gridhood_kpi.files.report_html",
     }.items():
         with monkeypatch.context() as patch:
             patch.setattr(broken, lambda *arguments: 1 / 0)
