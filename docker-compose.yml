@@ -184,6 +184,7 @@ services:
       GRIDHOOD_DATABASE_URL: postgresql://gridhood_gateway:${GATEWAY_DB_PASSWORD}@postgres:5432/gridhood_gateway
       GRIDHOOD_ADMIN_TOKEN: ${GRIDHOOD_ADMIN_TOKEN:?run make up}
       GRIDHOOD_ALLOWED_HOSTS: localhost,127.0.0.1,gateway${GRIDHOOD_ALLOWED_HOSTS:+,${GRIDHOOD_ALLOWED_HOSTS}}
+      GRIDHOOD_GREENCHARGE_ORIGINS: ${GRIDHOOD_GREENCHARGE_ORIGINS:-}
 
   # For `docker compose run --rm -T admin backup - > gridhood.zip`, and for restore. It can open every database.
   admin:

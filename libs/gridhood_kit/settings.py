@@ -51,6 +51,7 @@ class Settings(BaseSettings):
     admin_token: SecretStr | None = None
     service_token: SecretStr | None = None
     allowed_hosts: str = ""
+    greencharge_origins: str = ""
     requests_per_s: float = Field(500, ge=1, le=1e9)
     max_open_runs: int = Field(2000, ge=1)
 

@@ -209,6 +209,22 @@ def test_a_stopped_run_makes_way_and_a_silent_scheduler_leaves_habits(api, brows
     assert all(words in listed for words in ("CREATE_EV", "<b>bold</b>", "not a known subject"))
 
 
+@slow
+def test_only_a_listed_page_is_a_scheduler_and_only_with_a_token(tmp_path):
+    page, token = {"origin": "http://localhost:8080", "sec-fetch-site": "same-site"}, "made-up-" * 5
+    bearer = {"authorization": f"Bearer {token}"}
+    with bridge(tmp_path, "greencharge", greencharge_origins=page["origin"], admin_token=token) as api:
+        answer = api.get(f"{api.url}/getmessage", headers=page | bearer)
+        assert (answer.status_code, answer.headers["access-control-allow-origin"]) == (200, page["origin"])
+        asking = {"access-control-request-method": "POST", "access-control-request-headers": "authorization"}
+        assert api.options(f"{api.url}/postanswer", headers=page | asking).status_code == 200
+        assert api.get("/runs", headers=page | bearer).status_code == 403
+        other = page | bearer | {"origin": "http://localhost:8081"}
+        assert api.get(f"{api.url}/getmessage", headers=other).status_code == 403
+        api.post("/session", json={"token": token})
+        assert [api.get(f"{api.url}/getmessage", headers=one).status_code for one in ({}, page)] == [200, 401]
+
+
 @pytest.mark.parametrize(
     ("text", "id", "start_s"),
     [

@@ -19,6 +19,8 @@ spec:
               value: postgresql://gridhood_gateway:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_gateway
             - name: GRIDHOOD_ADMIN_TOKEN
               valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_ADMIN_TOKEN}}
+            - name: GRIDHOOD_GREENCHARGE_ORIGINS
+              valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_GREENCHARGE_ORIGINS, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
             limits: {memory: 1Gi}

@@ -11,6 +11,7 @@ from starlette.middleware import Middleware
 from gridhood_gateway.access.accounts import token_routes, user_routes
 from gridhood_gateway.access.admission import Admission
 from gridhood_gateway.access.credentials import Credentials
+from gridhood_gateway.access.scheduler_pages import SchedulerPages, scheduler_origins
 from gridhood_gateway.access.sign_in import sign_in_routes
 from gridhood_gateway.held import held_routes, keep_handing_over
 from gridhood_gateway.protocols import protocol_routes
@@ -50,7 +51,9 @@ class GatewayService(Service):
 
     @cached_property
     def app(self) -> FastAPI:
-        return build_app(self, self._admission.admit)
+        app = build_app(self, self._admission.admit)
+        app.add_middleware(SchedulerPages, scheduler_origins(self.settings))
+        return app
 
     def middleware(self) -> list[Middleware]:
         """A repeated POST is recognised by the service that does the work."""
