@@ -1,4 +1,4 @@
-"""A plan on forecasts keeps room for a busier day than the last ones."""
+"""A plan on forecasts keeps room for a busier day than the last ones, and no reserve costs a car its need."""
 
 import pytest
 
@@ -37,3 +37,15 @@ def test_a_day_twice_as_busy_as_any_before_still_fits():
 @pytest.mark.parametrize(("late_kwh", "limit_kw"), [([20] * 5, 10), ([10, 30, 10, 30, 60], 20)])
 def test_regular_drivers_or_an_ample_limit_keep_the_cheap_hours(late_kwh, limit_kw):
     assert last_night(late_kwh, import_limit_kw=limit_kw) == pytest.approx((0, 0), abs=1e-3)
+
+
+def test_one_car_s_reserve_gives_way_to_another_s_need():
+    # There is room for one car at a time. The long stay has an hour to spare, which is all of its reserve, and the
+    # short stay needs 45 minutes of it.
+    def car(id, arrival, departure, kwh):
+        stay = {"arrival": f"2024-06-03T{arrival}", "departure": f"2024-06-03T{departure}", "energy_kwh": kwh}
+        return {"id": id, "type": "charger", "max_kw": 10, "sessions": [stay]}
+
+    site = garage(import_limit_kw=10, devices=[car("long", "01:00", "09:00", 70), car("short", "01:00", "02:00", 7.5)])
+    site["period"] = DAY | {"step": "15min"}
+    assert gridhood.simulate(opened(site), "smart").kpis["ev_unmet_kwh"].item() == pytest.approx(0, abs=1e-3)

@@ -17,6 +17,8 @@ from gridhood.planning.program import NOISE
 from gridhood.site.tree import Tree
 from gridhood.timeline import Timeline
 
+_RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
+
 
 @dataclass
 class CarState:
@@ -162,7 +164,13 @@ class CarStepper:
             + 0.9
             - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(self._wanted_kwh, NOISE), 1)
         )
-        keep_kw = self._must_kw()
+        keep_kw = self._must_kw(self._steps_after())
+        if self._keeps_reserve:
+            # One car's reserve gives way before another's need, the one with the most time first.
+            needed_kw = self._must_kw(np.maximum(self._due - self._step - 1, 0))
+            reserve_rank = Cut.CARS_AT_RISK + tier + _RESERVE_RANKS / (2 + spare_steps)
+            spare_rank, keep_kw = np.where(keep_kw > needed_kw, reserve_rank, spare_rank), needed_kw
+            need_rank += _RESERVE_RANKS
         if self._extra is not None:
             # Spare capacity for a car that the controller left short must not displace what it gave to others.
             eager, planned_kw, after = self._extra
@@ -245,9 +253,9 @@ class CarStepper:
         reserve = self._reserve if self._keeps_reserve else 0
         return np.maximum(self._due - reserve - self._step - 1, 0)
 
-    def _must_kw(self) -> Floats:
+    def _must_kw(self, steps_after: Floats) -> Floats:
         """What a car at risk needs in this step, if it charges flat out from the next one on."""
-        must_kw = np.minimum(np.maximum(self._need_kw - self._rate_kw * self._steps_after(), 0), self._high)
+        must_kw = np.minimum(np.maximum(self._need_kw - self._rate_kw * steps_after, 0), self._high)
         if not self._has_minimum:
             return must_kw
         if self._conduct:
@@ -269,6 +277,6 @@ class CarStepper:
         return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
 
     def _within_rules(self, wish_kw: Floats) -> Floats:
-        must_kw = self._must_kw()
+        must_kw = self._must_kw(self._steps_after())
         wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(self._steps_after())))
         return self.snap(np.minimum(wish_kw, self._high))
