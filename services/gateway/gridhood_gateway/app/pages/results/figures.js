@@ -62,9 +62,16 @@ export function figureCard(head, sides, currency) {
         ...sides.map(({ kpis }) => kpis[key]),
       ]),
     ]);
+  // On a phone each row is a grid of its own, so the columns' width is set for all.
+  const widest = Math.max(11, ...rows.flatMap((row) => columns.map(({ cell }) => cell(row).length)));
+  const style = { "--sides": sides.length, "--least": `${widest}ch` };
   const actions = button("CSV", save, { kind: "quiet", icon: "download" });
   return card(
     { ...head, actions },
-    table(head.title, [{ title: "Figure", cell: ({ label }) => label }, ...columns], rows),
+    h(
+      "div",
+      { class: "figures", style },
+      table(head.title, [{ title: "Figure", cell: ({ label }) => label }, ...columns], rows),
+    ),
   );
 }
