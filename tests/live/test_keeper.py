@@ -7,9 +7,9 @@ from gridhood.control.plan import Plan
 from gridhood.errors import InputError
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
+from gridhood.live.plans import LivePlan
 from gridhood.live.readiness import readiness
 from gridhood.live.stays import Book, Need
-from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import prepare
 from gridhood_bridge.live.store import State
@@ -36,8 +36,8 @@ def keeper_of(text, memory=None, sends=True, after_s=0, plans=False):
 
 
 class Bench:
-    def __init__(self, sends=True, plans=False):
-        self.keeper, self.shown_kw = keeper_of(SITE, sends=sends, plans=plans), lambda true_kw: true_kw
+    def __init__(self, sends=True, plans=False, text=SITE):
+        self.keeper, self.shown_kw = keeper_of(text, sends=sends, plans=plans), lambda true_kw: true_kw
         self.now_s, self.house_kw, self.is_metered = float(self.keeper.inputs.timeline.start_s), 2.0, True
         self.told, self.drawn_kw, self.stuck = {}, {A: 0.0, B: 0.0}, set()
         for row in (0, 1):
@@ -146,6 +146,16 @@ def test_a_meter_s_change_is_booked_from_when_a_charger_reported_it_and_no_furth
         keeper.read(path, "power", start_s + after_s, kw)
     # 2 kW for a tenth of the step, 12 kW for half, and 7 kW for the rest.
     assert keeper.observed(1).means[0, 0] == pytest.approx(0.2 + 6 + 2.8)
+
+
+@pytest.mark.parametrize(("house_kw", "limits_kw"), [(0, [4.14, 9.8]), (1, [0, 11.04])])
+def test_a_second_car_at_risk_gets_its_minimum_if_most_of_that_would_go_unused(house_kw, limits_kw):
+    bench = Bench()  # one car flat out leaves 2.96 kW or 1.96 kW of the 4.14 kW that the other needs
+    bench.house_kw = house_kw
+    bench.plug(A, 1)
+    bench.plug(B, 1)
+    assert bench.run(60) <= 14
+    assert sorted(map(bench.limit_kw, (A, B))) == pytest.approx(limits_kw, abs=0.069)
 
 
 def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench):

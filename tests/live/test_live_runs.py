@@ -5,6 +5,8 @@ from contextlib import ExitStack
 import pytest
 from websockets.exceptions import InvalidStatus
 
+from gridhood_kit.faults import Unavailable
+from gridhood_optimiser.service import OptimiserService
 from tests.kit.backends import ON_SERVERS, own_database, own_topics
 from tests.live.world import ADMIN, TEXT, Charger, live_world, until
 
@@ -99,3 +101,34 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
     assert api.get("/scenarios/home/measurements").json()["items"][0]["power_kw"] == pytest.approx(2, abs=0.02)
     api.post(f"/runs/{api.get('/live/home').json()['run_id']}/stop").raise_for_status()
     until(lambda: api.get("/live/home").status_code == 404)
+
+
+def test_a_plan_is_renewed_only_while_the_optimiser_is_there_and_the_result_grows_without_it(
+    tmp_path, monkeypatch, has_mosquitto
+):
+    async def be_away(*_):
+        raise Unavailable("optimiser", "the test has taken it away")
+
+    def step_to(end):
+        """Says whether a plan holds, once the run has done what it can in that step."""
+        world.meter_shows(api, 2000)
+        world.time_s[0] += 900
+        until(lambda: f"T{end}" in api.get(f"/results/{id}/outline").json().get("end", ""))
+        return api.get("/live/home").json()["has_plan"]
+
+    with live_world(tmp_path, monkeypatch) as world:
+        world.time_s[0] -= 10 * 86400 - 3600  # half past midnight, and the next forecast comes at six
+        api = world.client(authorization=f"Bearer {ADMIN}")
+        api.put("/scenarios/home", content=TEXT, headers={"content-type": "application/yaml"}).raise_for_status()
+        id = api.post("/runs/live", json={"scenario_id": "home", "send_commands": True}).json()["id"]
+        until(lambda: api.get("/live/home").json().get("has_plan"))
+        for end in ("00:45", "01:00"):
+            step_to(end)
+        until(lambda: api.get("/live/home").json()["has_plan"])
+        with monkeypatch.context() as outage:
+            for name in ("missing", "_answer"):
+                outage.setattr(OptimiserService, name, be_away)
+            assert [step_to(end) for end in ("01:15", "01:30")] == [True, False]
+            until(lambda: api.get(f"/runs/{id}").json()["waiting_for"] == ["optimiser"])
+            assert api.get(f"/results/{id}").json()["runs"]["smart"]["kpis"]["import_kwh"] == pytest.approx(2, abs=0.01)
+        until(lambda: api.get("/live/home").json()["has_plan"])

@@ -24,6 +24,13 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
     assert kpis["overload_kwh"]["rehearsed"] == 0
 
 
+def test_sixty_chargers_that_can_all_be_served_come_within_2_percent_in_every_kpi():
+    kpis = rehearse(scenario(SIXTY.replace("import_limit_a: 160", "import_limit_a: 200"))).verdict["kpis"]
+    assert kpis["peak_import_kw"]["simulated"] == pytest.approx(3 * 200 * 0.23)  # the fuse is full at times
+    for name, pair in kpis.items():
+        assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
+
+
 def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
     done = rehearse(scenario(SIXTY), ["all"])
     verdict = done.verdict

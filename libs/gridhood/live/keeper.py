@@ -12,12 +12,13 @@ from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import MAX_RUN_STEPS, Channels, Journal
 from gridhood.live.links import Links
 from gridhood.live.observed import Observed
+from gridhood.live.plans import LivePlan
 from gridhood.live.sessions import StayTable
 from gridhood.live.sharing import Sharing
 from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
 from gridhood.live.unsteered import as_loads
-from gridhood.live.wishes import LivePlan, car_wishes
+from gridhood.live.wishes import car_wishes
 from gridhood.site.inputs import Inputs
 
 _CURRENT_A = 1.0
@@ -152,8 +153,8 @@ class Keeper:
         key = step, ahead, id(plan), self.books.version, overdue, quarter, is_wanted.tobytes()
         if self._shared is None or self._shared[0] != key:
             stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
-            own_plan = plan.for_stays(stays) if plan else None
-            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, step, now_s)
+            own_plan = plan.for_stays([stay.id for stay in stays]) if plan else None
+            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, not plan or plan.waits, step, now_s)
             self._shared = key, Sharing(self.inputs, e, cars, own_plan, step, ahead)
         sharing, self.steering.lacks_plan = self._shared[1], self._expects_plans and not plan
         commands = self.steering.tick(self.journal, sharing, is_wanted, self._stored_kwh(step), self.sends, now_s)

@@ -23,8 +23,8 @@ def readiness(keeper: Keeper, stay: Stay, now_s: float) -> Readiness:
     lack_kwh = need.energy_kwh - delivered_kwh
     if stay.is_full or lack_kwh <= _ENOUGH_KWH:
         return Readiness(delivered_kwh, now_s, 0, True)
-    is_known = live and need.stated_s <= timeline.start_s + live.plan.first * timeline.step_s
-    cars = live.for_stays([stay]).cars if live and is_known and need.source != "habit" else None
+    is_known = live and need.stated_s <= timeline.start_s + live.as_of * timeline.step_s
+    cars = live.for_stays([stay.id]).cars if live and is_known and need.source != "habit" else None
     if cars is not None and len(rows := np.flatnonzero(cars.session == 0)):
         row, before_kwh = rows[0], float(stay.booked_until(np.array(timeline.start_s)))
         lacks_kwh = need.energy_kwh - before_kwh - cars.gained_kwh[cars.first[row] : cars.first[row + 1]]

@@ -1,5 +1,6 @@
 """The two questions that a live run puts to the guard: what each device should get, and what may be raised yet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,14 +85,20 @@ class Sharing:
             power_kw[part] = np.clip(followed_kw, offers[0, part], offers[1, part])
             return power_kw
 
-        def guarded(power_kw: Floats) -> Floats:
+        def shared(power_kw: Floats, offers: Floats) -> Floats:
             lines = self._lines(now.fixed)
             return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, self._limits, self._wanted, lines)
 
-        if not batteries:
-            return guarded(wish_kw), wish_kw, offers
-        wish_kw = follow(batteries, wish_kw, True)
+        def guarded(power_kw: Floats) -> Floats:
+            return self._squeezed_in(shared(power_kw, offers), power_kw, offers, shared)
+
+        if batteries:
+            wish_kw = follow(batteries, wish_kw, True)
+        wish_kw = self._with_surplus(own_kw, wish_kw, now.is_free & ~now.is_blind)
+        offers[1] = np.maximum(offers[1], wish_kw)
         power_kw = guarded(wish_kw)
+        if not batteries:
+            return power_kw, wish_kw, offers
         # A battery that was covering for cars which have now been turned down must not export instead.
         again_kw = follow(batteries, power_kw, power_kw[part] == wish_kw[part])
         return guarded(again_kw) if np.abs(again_kw - power_kw).max() > SLACK_KW else power_kw, wish_kw, offers
@@ -112,6 +119,36 @@ class Sharing:
         step_kw = self._e.step_kw * self.cars.share
         stepped_kw = np.minimum(np.floor(power_kw / step_kw + 1e-4) * step_kw, power_kw)
         return np.where(self._is_charger, stepped_kw * (stepped_kw >= self.cars.min_kw - 100 * ROUNDING), power_kw)
+
+    def _squeezed_in(
+        self, power_kw: Floats, wish_kw: Floats, offers: Floats, shared: Callable[[Floats, Floats], Floats]
+    ) -> Floats:
+        """Where most of a car's minimum is left over, cars of no higher priority give up the rest, so that it can run.
+
+        Only for a car at risk. A simulated step fills such gaps with cars that run for a part of it.
+        """
+        cars, need_rank, tried = self.cars, offers[4], set()
+        waiting = np.flatnonzero(self._is_charger & (power_kw == 0) & (wish_kw > 0) & (offers[2] > 0))
+        for row in waiting[np.argsort(-need_rank[waiting], kind="stable")].tolist():
+            if (socket := (self._e.group[row], *cars.per_kw[row])) in tried:
+                continue
+            tried.add(socket)
+            asked_kw, firm = power_kw.copy(), offers.copy()
+            asked_kw[row] = firm[2, row] = cars.min_kw[row]
+            firm[4, row] = np.floor(need_rank[row]) + 0.95
+            got_kw = shared(asked_kw, firm)
+            if (got_kw - power_kw).sum() > cars.min_kw[row] / 2:
+                power_kw = got_kw
+        return power_kw
+
+    def _with_surplus(self, own_kw: Floats, wish_kw: Floats, is_free: Bools) -> Floats:
+        """Waiting cars take generation that no forecast saw coming."""
+        cars, group = self.cars, self._e.group
+        if not (self._plan and self._plan.cars and (surplus := self._plan.cars.surplus) and cars.more_kw.any()):
+            return wish_kw
+        net_kw = self._tree.totals(own_kw + np.bincount(group, wish_kw, len(own_kw)))
+        more_kw = surplus.shares_kw(self._orders.index, net_kw, group, cars.more_kw * is_free, cars.due)
+        return np.maximum(self.snap(wish_kw + more_kw), wish_kw)
 
     def _wish_of_generators(self, now: Situation, wish_kw: Floats, offers: Floats) -> None:
         if (part := self._e.generators).stop:

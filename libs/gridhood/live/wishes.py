@@ -1,10 +1,10 @@
 """What the controller wants of each device now. The simulator's own steppers say so, as in a simulated step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.arrays import Bools, Floats
 from gridhood.control.guard import Cut, Offer, offer_table
 from gridhood.control.plan import Plan
 from gridhood.devices.charger.sessions import presence
@@ -18,29 +18,8 @@ from gridhood.live.stays import Stay
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import kw_per_a
 
-PLAN_LIFE_S = 1800
+_ANY_KW = 1e9
 _SHORTEST_REST = 0.25  # of a step: a lag is not made up for in a burst just before the next plan
-
-
-@dataclass(frozen=True)
-class LivePlan:
-    plan: Plan
-    stay_ids: Ints  # of the sessions that it was made for, in their order
-
-    def holds_at(self, step: int, step_s: int) -> bool:
-        """It is replaced at every step. One that is not expires, at the latest where its set-points end."""
-        plan, steps = self.plan, max(PLAN_LIFE_S // step_s, 2)
-        batteries_kw = plan.batteries.power_kw if plan.batteries else None
-        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw
-        return 0 <= step - plan.first < min([steps, *(table.shape[1] for table in tables if table is not None)])
-
-    def for_stays(self, stays: list[Stay]) -> Plan:
-        """With its sessions numbered as these stays are."""
-        if (cars := self.plan.cars) is None:
-            return self.plan
-        rows = {stay.id: row for row, stay in enumerate(stays)}
-        session = [rows.get(id, -1) for id in self.stay_ids[cars.session].tolist()]
-        return replace(self.plan, cars=replace(cars, session=np.array(session, np.int64)))
 
 
 @dataclass(frozen=True)
@@ -53,10 +32,19 @@ class CarWishes:
     per_kw: Floats
     min_kw: Floats
     has_need: Bools
+    more_kw: Floats  # what it could take of a surplus, beyond its wish
+    due: Floats  # its departure, in steps
 
 
 def car_wishes(
-    inputs: Inputs, e: Equipment, table: StayTable, stays: list[Stay], plan: Plan | None, step: int, now_s: float
+    inputs: Inputs,
+    e: Equipment,
+    table: StayTable,
+    stays: list[Stay],
+    plan: Plan | None,
+    waits: bool,
+    step: int,
+    now_s: float,
 ) -> CarWishes:
     """The steppers give means over a step. A car that is there for part of it draws that much more while it is."""
     timeline, tree, count = inputs.timeline, inputs.tree.working, len(e.device)
@@ -65,7 +53,7 @@ def car_wishes(
     s = table.sessions(stays, gained_kwh, now_s)
     starts = np.array([stay.starts for stay in stays], float)
     state = CarState(len(s), np.arange(len(s)), gained_kwh, gained_kwh.copy(), starts)
-    stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits=True)
+    stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits)
     stepper.admit(step)
     mean_kw = stepper.wish(Orders(step, step - plan.first if plan else 0, False, None))
     offer = offer_table([stepper.offer(mean_kw)], [slice(0, len(s))])
@@ -101,7 +89,11 @@ def car_wishes(
     offers[:, rows] = offer
     has_need = np.zeros(count, bool)
     has_need[rows] = s.need_kwh > gained_kwh + 1e-3
-    return CarWishes(wish_kw, offers, share, per_kw, min_kw, has_need)
+    more_kw, due = np.zeros((2, count))
+    if plan and plan.cars and plan.cars.surplus:
+        most_kw = stepper.take_surplus(plan.cars.surplus, step - plan.first, np.full(tree.size, -_ANY_KW), mean_kw)
+        more_kw[rows], due[rows] = np.maximum(settable(most_kw) - wish_kw[rows], 0) * ~resting, s.departure
+    return CarWishes(wish_kw, offers, share, per_kw, min_kw, has_need, more_kw, due)
 
 
 def _energy_at(stay: Stay, time_s: float) -> float:

@@ -45,7 +45,7 @@ def _words(verdict: dict[str, Any]) -> list[str]:
     energy = verdict["energy"]
     lines = [f"Fault: {one['name']} from {one['start']} to {one['end']}" for one in verdict["faults"]]
     if verdict["plans_lost"]:
-        lines.append(f"The optimiser's process was dead when {verdict['plans_lost']} plans were asked for.")
+        lines.append(f"The optimiser's process was dead, so {verdict['plans_lost']} steps got no plan.")
     lines.append("The limits held." if verdict["limits_held"] else "The limits did NOT hold.")
     for one in verdict["excesses"][:1]:
         size = (

@@ -1,4 +1,4 @@
-"""Drives a live run: at each step it records what the bridge has measured, and has the next plan made.
+"""Drives a live run: at each step it records what the bridge has measured, and has a plan made if one is due.
 
 The bridge holds the limits by itself, so whatever fails here costs only a plan, and the next step tries again.
 """
@@ -6,15 +6,14 @@ The bridge holds the limits by itself, so whatever fails here costs only a plan,
 import asyncio
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from gridhood import wallclock
-from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.plan import PlanRequest
 from gridhood.errors import InputError
 from gridhood.live.observed import Account, Observed, account
-from gridhood.live.wishes import LivePlan
+from gridhood.live.plans import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
@@ -48,7 +47,7 @@ class LiveDriver:
         self.tracks = {self._spec.name: self}
         self._bridge = f"/internal/live/{run.frozen.scenario_id}/{run.id}"
         self._stop_step, self._end_step = run.live.stop_step, last_step(run.frozen)
-        self._plan: Plan | None = None
+        self._plan: LivePlan | None = None
         self._reporting: asyncio.Task[None] | None = None
         self._reported_step = 0
 
@@ -113,14 +112,22 @@ class LiveDriver:
         if is_due and (not self._reporting or self._reporting.done()):
             self._reporting = self._service.tasks.spawn(self._report(step, observed))
         if self._spec.plans and step < known.inputs.timeline.steps:
+            await self._plan_for(known, parts)
+        await self._note(waiting_for=None)
+
+    async def _plan_for(self, known: Account, parts: dict[str, str]) -> None:
+        """A new plan, or the one in force again. Neither comes without the optimiser, so its loss shows in time."""
+        peers = self._service.peers
+        if kept := self._plan and self._plan.kept(known):
+            await peers.call("optimiser", "GET", "/readyz")
+        else:
             await self._note(waiting_for="optimiser")
             await self.plans.ask(PlanRequest(self._spec, known.progress), parts)
-            plan = await self.plans.plan()
-            await self._service.peers.call(
-                "bridge", "PUT", f"{self._bridge}/plan", content=pack(LivePlan(plan, known.stay_ids))
-            )
-            await self._record(known, parts, plan)
-        await self._note(waiting_for=None)
+        live = kept or LivePlan.of(await self.plans.plan(), self._spec, known)
+        await peers.call("bridge", "PUT", f"{self._bridge}/plan", content=pack(live))
+        self._plan = live
+        if not kept:
+            await self._record(known, parts, is_plan_new=True)
 
     async def _report(self, steps: int, observed: bytes) -> None:
         """The result so far. It and the plan do not wait for each other, and if it fails the next step tries again."""
@@ -181,15 +188,13 @@ class LiveDriver:
         query = {"inputs": name, "step": known.progress.step, "in_use": self._run.parts["inputs"]}
         return (await service.peers.call("forecast", "POST", f"/internal/live/{self._run.id}", params=query)).json()
 
-    async def _record(self, known: Account, parts: dict[str, str], plan: Plan | None = None) -> None:
-        self._plan = plan or self._plan
+    async def _record(self, known: Account, parts: dict[str, str], is_plan_new: bool = False) -> None:
         await post_readings(self._service.peers, self._frozen, known, self._run.step)
-        # An older plan's cars are numbered as they were then.
-        shown = self._plan if plan or not self._plan else replace(self._plan, cars=None)
+        plan = self._plan.for_stays(known.stay_ids.tolist()) if self._plan else None
         async with changing(self._service.database, self._run.id) as (transaction, run):
-            await save_checkpoint(transaction, run, self._spec, known, shown)
+            await save_checkpoint(transaction, run, self._spec, known, plan)
             run.parts |= parts
-            if plan:
+            if plan and is_plan_new:
                 transaction.emit(plan_in_force(self._frozen, run.id, self._spec.name, known.inputs, plan))
         self._run = run
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from gridhood.live.links import Links, live_controller
-from gridhood.live.wishes import LivePlan
+from gridhood.live.plans import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from gridhood import wallclock
 from gridhood.errors import InputError
 from gridhood.live.links import TICK_S, Links
-from gridhood.live.wishes import LivePlan
+from gridhood.live.plans import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood_bridge import tables
 from gridhood_bridge.live import store

@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.live.links import Timing
-from gridhood.live.wishes import PLAN_LIFE_S
+from gridhood.live.plans import PLAN_LIFE_S
 from gridhood.timeline import Timeline
 
 FAULTS = ("silent-meter", "ignoring-charger", "dropped-connection", "restart", "lost-optimiser")

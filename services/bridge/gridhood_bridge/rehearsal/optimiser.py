@@ -3,7 +3,8 @@
 import asyncio
 import os
 import signal
-from typing import Self
+from collections.abc import Callable
+from typing import Self, TypeVar
 
 import loky
 
@@ -11,6 +12,8 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.live.observed import newest_forecasts
 from gridhood.planning.answer import make_plan
 from gridhood.site.inputs import Inputs
+
+T = TypeVar("T")
 
 
 class Optimiser:
@@ -34,11 +37,17 @@ class Optimiser:
         if self._pool:
             os.kill(await asyncio.wrap_future(self._pid), getattr(signal, "SIGKILL", signal.SIGTERM))
 
+    async def is_alive(self) -> bool:
+        return await self._ask(os.getpid) is not None
+
     async def plan(self, inputs: Inputs, request: PlanRequest) -> Plan | None:
+        return await self._ask(_plan, inputs, request)
+
+    async def _ask(self, job: Callable[..., T], *arguments: object) -> T | None:
         """None if the process is gone."""
         assert self._pool
         try:
-            return await asyncio.wrap_future(self._pool.submit(_plan, inputs, request))
+            return await asyncio.wrap_future(self._pool.submit(job, *arguments))
         except loky.BrokenProcessPool:
             return None
 

@@ -9,9 +9,9 @@ from gridhood.control.plan import PlanRequest
 from gridhood.live.fuses import Fuses
 from gridhood.live.links import TICK_S
 from gridhood.live.observed import Observed, account
+from gridhood.live.plans import LivePlan
 from gridhood.live.plant import Plant
 from gridhood.live.stays import Need
-from gridhood.live.wishes import LivePlan
 from gridhood.packing import pack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge.live.site import LiveSite
@@ -91,10 +91,13 @@ class Performance:
     async def _plan(self, site: LiveSite) -> None:
         """What the clock does at each step of a live run."""
         known = account(self._plant.inputs, site.keeper.observed(self._plant.step))
-        if plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.progress)):
-            site.keeper.adopt(live := LivePlan(plan, known.stay_ids))
+        if live := site.keeper.plan and site.keeper.plan.kept(known):
+            live = live if await self._optimiser.is_alive() else None
+        elif plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.progress)):
+            live, self.plans = LivePlan.of(plan, self._spec, known), self.plans + 1
+        if live:
+            site.keeper.adopt(live)
             await site.save(plan=pack(live))
-            self.plans += 1
         else:
             self.plans_lost += 1
 

@@ -63,10 +63,9 @@ def rehearse(
     with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port, Optimiser() as optimiser:
         if spec.plans:
             optimiser.start()
-        # Like with like: the site as far as it can be steered, with a plan at every step.
+        # Like with like: the site as far as it can be steered.
         steered = links.applied_to(inputs)
-        alike = spec.model_copy(update={"replan": f"{inputs.timeline.step_s}s"}) if spec.plans else spec
-        simulated = fold_run(steered, alike, [join_steps(list(run_days(steered, alike)))], lambda table: None)
+        simulated = fold_run(steered, spec, [join_steps(list(run_days(steered, spec)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
         plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(

@@ -1,0 +1,112 @@
+"""A live run's plan: how long it holds, and when the next is due. That is when a simulation would make one."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.control.plan import Plan
+from gridhood.live.observed import Account
+from gridhood.scenario.controllers import ControllerSpec
+
+PLAN_LIFE_S = 1800
+# A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
+_LARGE_SHARE = 0.15
+_LARGE_KWH = 0.5
+_NOTICEABLE = 0.05  # kWh, kW or steps
+
+
+@dataclass(frozen=True)
+class LivePlan:
+    plan: Plan
+    stay_ids: Ints  # of the sessions that it was made for, in their order
+    renewed: int = 0  # the last step at which it was found to be still good
+    on_events: bool = True
+    # What it was made on:
+    terms: Floats | None = None
+    spot_per_kwh: Floats | None = None
+
+    @classmethod
+    def of(cls, plan: Plan, spec: ControllerSpec, known: Account) -> Self:
+        return cls(plan, known.stay_ids, plan.first, spec.replan == "events", _terms(known), _prices(known, plan.first))
+
+    @property
+    def as_of(self) -> int:
+        return max(self.plan.first, self.renewed)
+
+    @property
+    def waits(self) -> bool:
+        """A car that it does not know may wait for the next plan, which comes within a step."""
+        return self.on_events or self.plan.expires == self.plan.first + 1
+
+    def holds_at(self, step: int, step_s: int) -> bool:
+        """It is replaced or renewed at every step. One that is not expires, at the latest where its set-points end."""
+        plan = self.plan
+        batteries_kw = plan.batteries.power_kw if plan.batteries else None
+        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw
+        ends = [plan.first + table.shape[1] for table in tables if table is not None]
+        return plan.first <= step < min([self.as_of + max(PLAN_LIFE_S // step_s, 2), *ends])
+
+    def for_stays(self, ids: list[int]) -> Plan:
+        """With its sessions numbered as these stays are."""
+        if (cars := self.plan.cars) is None:
+            return self.plan
+        rows = {id: row for row, id in enumerate(ids)}
+        session = [rows.get(id, -1) for id in self.stay_ids[cars.session].tolist()]
+        return replace(self.plan, cars=replace(cars, session=np.array(session, np.int64)))
+
+    def kept(self, known: Account) -> Self | None:
+        """Renewed for the account's step, or None if a new plan is due.
+
+        More plans would not be the controller that was studied, and each may raise the month's peak a little.
+        """
+        step, prices = known.progress.step, self.spot_per_kwh
+        if step >= self.plan.expires or not self.holds_at(step, known.inputs.timeline.step_s) or prices is None:
+            return None
+        if not np.array_equal(prices, _prices(known, self.plan.first)[: len(prices)], equal_nan=True):
+            return None
+        is_new = not np.isin(known.stay_ids, self.stay_ids).all()
+        if self._has_other_terms(known) or (self.on_events and (is_new or self._has_strayed(known))):
+            return None
+        return replace(self, renewed=step)
+
+    def _has_other_terms(self, known: Account) -> bool:
+        """A driver has stated something else, or more has been learned of a car."""
+        assert self.terms is not None
+        here = known.progress.cars.session
+        _, now, then = np.intersect1d(known.stay_ids[here], self.stay_ids, return_indices=True)
+        return bool((np.abs(_terms(known)[here[now]] - self.terms[then]) > _NOTICEABLE).any())
+
+    def _has_strayed(self, known: Account) -> bool:
+        """In the step that has just ended."""
+        plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.progress.cars
+        if (index := known.progress.step - 1 - plan.first) < 0 or (cars := plan.cars) is None:
+            return False
+        if plan.batteries is not None:
+            off_kwh = np.abs(known.progress.battery_kwh - plan.batteries.energy_kwh[:, index]).sum()
+            if off_kwh > _LARGE_SHARE * inputs.batteries.capacity_kwh.sum():
+                return True
+        s, step, gained_kwh = inputs.chargers.sessions, known.progress.step, np.zeros(len(known.stay_ids))
+        gained_kwh[state.session], gained_kwh[known.steps.session] = state.gained_kwh, known.steps.gained_kwh
+        lack_kwh = np.maximum(s.need_kwh - gained_kwh, 0)
+        is_off_time = (s.actual_departure <= step) != (s.departure <= step)
+        if (is_off_time & (np.minimum(s.departure, s.actual_departure) > step - 1) & (lack_kwh > _NOTICEABLE)).any():
+            return True
+        was_here = s.actual_departure > step - 1
+        counted = (cars.session >= 0) & was_here[cars.session] & (np.diff(cars.first) > 0)
+        entry = np.minimum(cars.first[:-1] + step - 1 - cars.start, cars.first[1:] - 1)[counted]
+        behind_kwh = np.maximum(cars.gained_kwh[entry] - gained_kwh[cars.session[counted]], 0).sum()
+        return bool(behind_kwh > max(_LARGE_KWH, _LARGE_SHARE * lack_kwh[was_here].sum()))
+
+
+def _terms(known: Account) -> Floats:
+    """[stay, term]."""
+    s = known.inputs.chargers.sessions
+    return np.column_stack([s.departure, np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh), s.max_kw])
+
+
+def _prices(known: Account, first: int) -> Floats:
+    """For a day from that step. A provider may publish them later than is usual."""
+    inputs = known.inputs
+    return inputs.period(inputs.spot_per_kwh)[first : first + inputs.timeline.steps_per_day].copy()
