@@ -15,6 +15,7 @@ from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
 
 _TELL_S = 1
+_QUICK = 0.2  # of another run's time
 _LITTLE = 0.05  # of a run: too little to tell the time left from
 
 
@@ -80,14 +81,15 @@ class Bench:
         self._stage, self._expected, self._began_s = "", 0, time.monotonic()
         self._seen: dict[str, bool] = {}  # whether each run was reused
         self._started: deque[tuple[Job, Future[Outcome]]] = deque()
-        self._told_s = self._began_s
+        self._told_s, self._quick = self._began_s, 0
 
     @property
     def runs(self) -> dict[str, int]:
         return {"total": len(self._seen), "reused": sum(self._seen.values())}
 
-    def announce(self, stage: str, runs_left: int) -> None:
-        self._stage, self._expected = stage, len(self._seen) + runs_left
+    def announce(self, stage: str, runs_left: int, quick: int = 0) -> None:
+        """The last `quick` of the runs left make one plan for the whole period, and not one for each event."""
+        self._stage, self._expected, self._quick = stage, len(self._seen) + runs_left, quick
         self._report()
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
@@ -122,7 +124,9 @@ class Bench:
         done, self._told_s = len(self._seen), time.monotonic()
         worked = done - sum(self._seen.values()) + (part := sum(self._work_done(one) for _, one in self._started))
         expected = max(self._expected, done)
-        left_s = (self._told_s - self._began_s) / worked * max(expected - done - part, 0) if worked >= _LITTLE else None
+        left = max(expected - done - part, 0)
+        left -= (1 - _QUICK) * min(left, self._quick)
+        left_s = (self._told_s - self._began_s) / worked * left if worked >= _LITTLE else None
         self._tell(Progress(self._stage, done, expected, left_s))
 
     def _work_done(self, future: Future[Outcome]) -> float:

@@ -44,7 +44,7 @@ def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
     shown = next((one for one in ranked if one.design != NOTHING), None)
     foreseen = None
     if shown:
-        bench.announce("Running with hindsight", 2)
+        bench.announce("Running with hindsight", 2, quick=2)
         before, after = bench.run([search.job(design, "bound") for design in (NOTHING, shown.design)])
         foreseen = search.saving(before, after)
     findings = SizeFindings(scenario, question, search.catalogue, ranked, shown, foreseen, search.most, is_settled)
@@ -149,7 +149,8 @@ class _Search:
     def judge(self, designs: Iterable[Design]) -> None:
         room = self._budget + 1 - len(self.verdicts)
         fresh = [design for design in dict.fromkeys(designs) if design not in self.verdicts][:room]
-        self._bench.announce(f"Running designs under {self._question.controller}", min(room, len(fresh) + 6) + 2)
+        stage = f"Running designs under {self._question.controller}"
+        self._bench.announce(stage, min(room, len(fresh) + 6) + 2, quick=2)
         for design, outcome in zip(fresh, self._bench.run([self.job(one) for one in fresh]), strict=True):
             before = self.verdicts[NOTHING].outcome if self.verdicts else outcome
             saving, fault = self.saving(before, outcome), _shortcoming(before, outcome)
