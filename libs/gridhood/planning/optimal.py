@@ -121,6 +121,8 @@ class SiteProgram:
             if not o.horizon.exact and (full := net_kw > self.network.import_limit_kw - 10 * NOISE).any():
                 batteries = kept_for_limits(batteries, o.tree.nearest(full)[o.batteries.group] >= 0, net_kw[watches])
         cars = self.cars.read(x)
+        if self.cars.is_tight and self._only_bills:  # a car that starts unplanned could spoil another objective
+            cars = replace(cars, scarce=True)
         if len(o.generators.device) and self._only_bills and not o.horizon.exact:
             cars = replace(cars, surplus=Surplus.of(o.horizon, self.network.meter_above))
         return Plan(

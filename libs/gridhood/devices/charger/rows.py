@@ -134,7 +134,7 @@ class CarRows:
         if s.has_traits:
             self._add_traits(program, network, present, np.flatnonzero(stepped))
         self.unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
-        self._is_tight = expected is not None and leave_headroom(
+        self.is_tight = expected is not None and leave_headroom(
             program, network, self.entries, self._socket, need_kwh, expected.comers
         )
 
@@ -143,7 +143,7 @@ class CarRows:
         power_kw = x[e.charge]
         power_kw[e.feeding] -= x[e.discharge]
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
-        scarce = self._is_tight or bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
+        scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
 
