@@ -193,3 +193,18 @@ def test_a_setting_that_is_lowest_by_serving_less_is_flagged():
     )  # fmt: skip
     assert "The lowest has 16.0" in repr(study)
     assert "chance" not in repr(study)
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+def test_chargers_that_a_meter_includes_stay_out_of_it(recorded):
+    # The meter has 2 kW and today's two cars, 88 kWh in all. Each of the two new cars adds 20.
+    rows = "".join(f"{who},2024-06-03 00:00,2024-06-03 08:00,20\n" for who in "ab")
+    files = {"stays.csv": f"driver,arrival,departure,energy_kwh\n{rows}".encode()}
+    site = garage({"count": None, "sessions": {"file": "stays.csv", "split_by": "driver"}} if recorded else None)
+    site["grid"]["devices"][0] |= {"power_kw": [22, 22] + [2] * 22, "includes": ["car"]}
+    terms = {"controllers": ["earliest"], "seeds": 1, "workers": 1}
+    with pytest.raises(gridhood.InputError, match="includes 'grid/car'"):
+        gridhood.sweep(opened(site, files), {"ev_share": [0.5]}, **terms)
+    site["grid"]["devices"].append(garage()["grid"]["devices"][1] | {"id": "new"})
+    study = gridhood.sweep(opened(site, files), {"ev_share": [0.5, 1], "booked_share": [1]}, **terms)
+    assert study.table["consumption_kwh"].tolist() == pytest.approx([108, 128])

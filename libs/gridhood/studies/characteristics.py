@@ -53,7 +53,7 @@ class Characteristics:
             raise
 
     def _ev_share(self, document: Node, value: Any) -> None:
-        drivers.keep_share(document, _number(value, 1), self._survey)
+        self.made_up |= dict.fromkeys(drivers.keep_share(document, _number(value, 1), self._survey))
 
     def _booked_share(self, document: Node, value: Any) -> None:
         self.made_up |= dict.fromkeys(drivers.book_share(document, _number(value, 1), self._survey))

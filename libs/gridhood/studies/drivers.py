@@ -12,7 +12,18 @@ from gridhood.devices.charger.sessions import Sessions
 from gridhood.errors import InputError
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import LINES
-from gridhood.studies.editing import Node, copies, devices, makes_several, remove, spread_evenly, write_out
+from gridhood.studies.editing import (
+    Node,
+    copies,
+    devices,
+    include_copies,
+    makes_several,
+    metered_by,
+    refuse_if_metered,
+    remove,
+    spread_evenly,
+    write_out,
+)
 
 Survey = Callable[[Node], Inputs]
 
@@ -20,10 +31,16 @@ _BOOKED_AHEAD = timedelta(hours=24)
 _CAR = {"capacity_kwh": 60.0, "target_soc": 0.8, "min_soc": 0.3}
 
 
-def keep_share(document: Node, share: float, survey: Survey) -> None:
-    """Only this share of the chargers has a car; in a pool, this share of the drivers comes."""
+def keep_share(document: Node, share: float, survey: Survey) -> list[str]:
+    """Only this share of the chargers has a car; in a pool, this share of the drivers comes.
+
+    Those that a meter file includes stay: their charging would be left in the meter.
+    """
     write_out(document, "charger")
-    chargers = _chargers(document)
+    every = _chargers(document)
+    chargers = [(path, chain) for path, chain in every if not metered_by(document, path)]
+    if not chargers:
+        refuse_if_metered(document, every[0][0], "ev_share")
     values = {path: _recorded_drivers(document, path, chain[-1], survey) for path, chain in chargers}
     sizes = [len(values[path]) or _drivers(chain[-1]) for path, chain in chargers]
     kept, first = spread_evenly(sum(sizes), round(share * sum(sizes))), 0
@@ -41,6 +58,9 @@ def keep_share(document: Node, share: float, survey: Survey) -> None:
             charger["pool"]["drivers"] = math.ceil(len(own) / copies([charger]))
         elif charger.get("count") is not None:
             charger["count"] = len(own)
+    return ["ev_share is of the chargers that no meter file includes. The others all keep their cars."] * (
+        len(chargers) < len(every)
+    )
 
 
 def _drivers(charger: Node) -> int:
@@ -118,6 +138,7 @@ def _list_stays(document: Node, survey: Survey) -> list[str]:
         if charger.get("pool"):
             charger["sessions"] = [stay for one in own for stay in stays[one]]
             continue
+        include_copies(document, path, [one.removeprefix(path) for one in own if one in stays])
         remove(chain)
         for turn, one in enumerate(one for one in own if one in stays):
             single = copy.deepcopy(charger) | {"id": one.rpartition("/")[2], "sessions": stays[one]}

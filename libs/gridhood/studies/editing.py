@@ -104,19 +104,20 @@ def write_out(document: Node, kind: str, devices_too: bool = False) -> None:
                 turned(inner, turn)
         return part
 
-    def spread(part: Node) -> list[Node]:
+    def spread(part: Node, path: str) -> list[Node]:
         if part.get("count") is None or not holds(part) or ("type" in part and not devices_too):
             return [part]
+        include_copies(document, path, [f"-{n + 1}" for n in range(part["count"])])
         written = [copy.deepcopy(part) | {"id": f"{part['id']}-{n + 1}", "count": None} for n in range(part["count"])]
         return written if makes_several(part) else [turned(one, turn) for turn, one in enumerate(written)]
 
-    def visit(group: Node) -> None:
+    def visit(group: Node, path: str) -> None:
         for key in ("devices", "groups"):
-            group[key] = [one for part in group.get(key, []) for one in spread(part)]
+            group[key] = [one for part in group.get(key, []) for one in spread(part, f"{path}/{part['id']}")]
         for inner in group["groups"]:
-            visit(inner)
+            visit(inner, f"{path}/{inner['id']}")
 
-    visit(document["grid"])
+    visit(document["grid"], str(document["grid"]["id"]))
 
 
 def makes_several(part: Node) -> bool:
@@ -131,14 +132,40 @@ def spread_evenly(total: int, wanted: int) -> set[int]:
     return set(sorted(range(total), key=lambda number: number * _GOLDEN % 1)[:wanted])
 
 
-def refuse_if_metered(document: Node, path: str, key: str) -> None:
-    """A load's `includes` takes the device out of the meter's file, which is right only for its real size."""
+def _meanings(load_path: str, name: str) -> tuple[str, str]:
+    """The paths that an entry of a load's `includes` may stand for."""
+    return name.strip("/"), f"{load_path.rpartition('/')[0]}/{name.strip('/')}"
+
+
+def metered_by(document: Node, path: str) -> str | None:
+    """The load whose meter file holds this part, or some of it."""
     for own, chain in devices(document, "load"):
         for name in chain[-1].get("includes", []):
-            for full in (name.strip("/"), f"{own.rpartition('/')[0]}/{name.strip('/')}"):
-                if f"{path}/".startswith(f"{full}/") or full.startswith(f"{path}/"):
-                    cause = f"the meter file of '{own}' includes '{path}', so its size cannot change"
-                    raise InputError(cause, "Leave it as it is, and add a second one for the study", key=key)
+            if any(f"{path}/".startswith(f"{full}/") or full.startswith(f"{path}/") for full in _meanings(own, name)):
+                return own
+    return None
+
+
+def refuse_if_metered(document: Node, path: str, key: str) -> None:
+    """A load's `includes` takes the device out of the meter's file, which is right only for its real size."""
+    if own := metered_by(document, path):
+        cause = f"the meter file of '{own}' includes '{path}', so its size cannot change"
+        raise InputError(cause, "Leave it as it is, and add a second one for the study", key=key)
+
+
+def include_copies(document: Node, path: str, endings: list[str]) -> None:
+    """Before a part is replaced by copies whose ids have these endings, have each `includes` name the copies."""
+
+    def renamed(load_path: str, name: str) -> list[str]:
+        for full in _meanings(load_path, name):
+            inner = full.removeprefix(path)
+            if f"{full}/".startswith(f"{path}/") and len(name.strip("/")) > len(inner):
+                return [name.strip("/").removesuffix(inner) + ending + inner for ending in endings]
+        return [name]
+
+    for own, chain in devices(document, "load"):
+        if names := chain[-1].get("includes"):
+            chain[-1]["includes"] = [one for name in names for one in renamed(own, name)]
 
 
 def set_key(document: Node, key: str, value: Any) -> None:
