@@ -18,15 +18,7 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
     assert verdict["energy"]["booked_once"]
     assert verdict["alerts"] == []
     kpis = verdict["kpis"]
-    for name in ("adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh"):
-        assert kpis[name]["rehearsed"] == pytest.approx(kpis[name]["simulated"], rel=0.02)
-    assert kpis["ev_unmet_kwh"]["rehearsed"] - kpis["ev_unmet_kwh"]["simulated"] <= 0.01 * 210
-    assert kpis["overload_kwh"]["rehearsed"] == 0
-
-
-def test_sixty_chargers_that_can_all_be_served_come_within_2_percent_in_every_kpi():
-    kpis = rehearse(scenario(SIXTY.replace("import_limit_a: 160", "import_limit_a: 200"))).verdict["kpis"]
-    assert kpis["peak_import_kw"]["simulated"] == pytest.approx(3 * 200 * 0.23)  # the fuse is full at times
+    assert kpis["peak_import_kw"]["simulated"] == pytest.approx(3 * 160 * 0.23)  # the fuse is full at times
     for name, pair in kpis.items():
         assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
 
