@@ -134,3 +134,32 @@ def test_a_phone_shows_the_current_tab_and_a_lost_run_leads_to_the_others(watche
     page.goto("/runs/gone/results")
     page.get_by_role("link", name="Go to Runs").click()
     expect(page.get_by_role("heading", level=1)).to_have_text("Runs")
+
+
+def test_a_chart_shown_as_a_table_is_so_for_whoever_gets_the_address(page, results):
+    page.goto(f"{results}/energy")
+    card(page, "Prices").get_by_role("button", name="Table").click()
+    page.goto(page.url)
+    expect(page.get_by_role("table", name="Prices")).to_be_visible()
+    expect(card(page, "Supply and demand").locator(".main-svg").first).to_be_visible()
+    card(page, "Prices").get_by_role("button", name="Chart").click()
+    assert "table=" not in page.url
+
+
+def test_charts_recover_from_a_stalled_a_refused_and_a_broken_download_of_plotly(watched, page, results):
+    watched.allow("net::ERR_FAILED")
+    stalled = []
+    answers = [stalled.append, lambda route: route.abort(), lambda route: route.fulfill(body="")]
+    page.route("**/plotly.min.js*", lambda route: answers.pop(0)(route) if answers else route.continue_())
+    page.clock.install()
+    page.goto(results, wait_until="commit")
+    chart = card(page, "Power from the grid")
+    expect(chart).to_contain_text("Loading")
+    page.clock.fast_forward(16_000)
+    expect(chart.get_by_role("alert")).to_contain_text("The table works without it")
+    chart.get_by_role("button", name="Table").click()
+    expect(chart.get_by_role("table")).to_be_visible()
+    chart.get_by_role("button", name="Chart").click()
+    expect(chart.locator(".main-svg").first).to_be_visible()
+    assert not answers
+    stalled[0].abort()

@@ -2,11 +2,11 @@
 
 import { connection } from "./lib/connection.js";
 import { h } from "./lib/dom.js";
+import { loadPlotly } from "./lib/plotly.js";
 import { refreshPage, startRouter } from "./lib/router.js";
 import { ROUTES } from "./routes.js";
 import { accountButton, readSession, signInAgain } from "./ui/account.js";
 import { icon } from "./ui/icons.js";
-import { loadPlotly } from "./ui/plot.js";
 import { themeButton } from "./ui/theme.js";
 
 // A driver has a link and no account, so the rest of the app is closed to them.

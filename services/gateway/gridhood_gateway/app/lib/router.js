@@ -49,6 +49,9 @@ export function navigate(url, { replace = false } = {}) {
   show(true);
 }
 
+/** For a part that keeps a choice of its own in the address. */
+export const currentPage = () => current;
+
 /** Builds the page again, unless that would lose work. */
 export function refreshPage() {
   if (!current?.hasUnsaved?.()) show(false);

@@ -1,12 +1,13 @@
 // A chart that is also a table and a CSV download.
 
-import { connection } from "../lib/connection.js";
 import { downloadCsv } from "../lib/csv.js";
 import { fill, h } from "../lib/dom.js";
 import { dateTime, isoTime, number } from "../lib/format.js";
+import { loadPlotly } from "../lib/plotly.js";
+import { currentPage } from "../lib/router.js";
 import { button, card, checkbox, linkButton, segmented } from "./parts.js";
-import { layout, loadPlotly, traces } from "./plot.js";
-import { empty, failed, loading } from "./states.js";
+import { layout, traces } from "./plot.js";
+import { empty, failed, loading, RETRY_MS } from "./states.js";
 import { table } from "./table.js";
 
 /**
@@ -49,7 +50,10 @@ import { table } from "./table.js";
 /** Gives a card with `update(changes)`. @param {ChartSpec} first @param {AbortSignal} signal The page's */
 export function chart(first, signal) {
   let spec = first;
-  let view = "chart";
+  const page = currentPage();
+  const tables = () => page?.query.getAll("table") ?? [];
+  let view = tables().includes(first.title) ? "table" : "chart";
+  let retry = 0;
   /** @type {any} */
   let plotly = null;
   const plot = h("div", { class: "plot", role: "img" });
@@ -79,6 +83,8 @@ export function chart(first, signal) {
   /** @param {string} chosen */
   function chooseView(chosen) {
     view = chosen;
+    const others = tables().filter((title) => title !== first.title);
+    if (!element.closest("dialog")) page?.setQuery({ table: view === "table" ? [...others, first.title] : others });
     update({});
   }
 
@@ -96,12 +102,16 @@ export function chart(first, signal) {
 
   async function draw() {
     const style = { "min-height": `${spec.height ?? 300}px` };
-    if (!plotly) fill(body, h("div", { class: "stand-in", style }, loading()));
+    // A failure stays on show while it is tried again.
+    if (!plotly && !body.querySelector(".failed")) fill(body, h("div", { class: "stand-in", style }, loading()));
     try {
       plotly ??= await loadPlotly();
     } catch (error) {
-      connection.addEventListener("back", () => update({}), { signal, once: true });
-      return fill(body, failed(error, draw));
+      if (signal.aborted || view !== "chart") return;
+      clearTimeout(retry);
+      retry = setTimeout(() => signal.aborted || update({}), RETRY_MS);
+      if (!body.querySelector(".failed")) fill(body, h("div", { class: "stand-in", style }, failed(error, draw)));
+      return;
     }
     if (signal.aborted || view !== "chart") return;
     if (plot.parentNode !== body) fill(body, plot);

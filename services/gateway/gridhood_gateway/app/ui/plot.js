@@ -1,8 +1,5 @@
-// Turns a chart's description into Plotly's terms. Plotly is loaded when the first chart is drawn.
+// Turns a chart's description into Plotly's terms.
 
-import { ApiError } from "../lib/api.js";
-import { checkConnection } from "../lib/connection.js";
-import { h } from "../lib/dom.js";
 import { wallMs } from "../lib/format.js";
 
 /** @import { ChartSpec, Series } from "./chart.js" */
@@ -11,22 +8,6 @@ const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
 const PATTERNS = ["", "/", ".", "\\", "x", "-"];
 const COLOURS = 8;
 const PHONE_PX = 720;
-
-/** @type {Promise<any> | null} */
-let loaded = null;
-
-export function loadPlotly() {
-  loaded ??= new Promise((resolve, reject) => {
-    const onerror = () => {
-      loaded = null;
-      checkConnection();
-      reject(new ApiError(0, { detail: "The server does not answer." }));
-    };
-    const onload = () => resolve(Reflect.get(window, "Plotly"));
-    document.head.append(h("script", { src: "/static/plotly.min.js", onload, onerror }));
-  });
-  return loaded;
-}
 
 /** Plotly reads tags and templates in its text. Pass every name through this. @param {unknown} text */
 export const plain = (text) => String(text).replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);

@@ -7,7 +7,7 @@ import { icon } from "./icons.js";
 
 /** @import { Child } from "../lib/dom.js" */
 
-const RETRY_MS = 3000;
+export const RETRY_MS = 3000;
 const LEAST_GAP_MS = 300;
 
 export const loading = (text = "Loading…") =>

@@ -1,8 +1,8 @@
 // Charts that follow a page's choices. Zooming one asks the server again, so that detail appears.
 
 import { duration } from "../../lib/format.js";
+import { loadPlotly } from "../../lib/plotly.js";
 import { chart } from "../../ui/chart.js";
-import { loadPlotly } from "../../ui/plot.js";
 import { DAY_MS, wall } from "./choices.js";
 
 /** @import { ChartSpec } from "../../ui/chart.js" @import { Choices } from "./choices.js" */

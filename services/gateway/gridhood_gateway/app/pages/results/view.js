@@ -3,8 +3,8 @@
 import { api } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { dateTime } from "../../lib/format.js";
+import { loadPlotly } from "../../lib/plotly.js";
 import { card, field, linkButton, notice, segmented, select } from "../../ui/parts.js";
-import { loadPlotly } from "../../ui/plot.js";
 import { forEditors } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { hasResult, runHeader, runStyles, runTabs } from "../run/frame.js";
