@@ -289,3 +289,22 @@ def test_a_device_type_that_the_schema_gains_gets_its_form(page, api):
     editor = Editor(page, api)
     editor.add("Fuel cell")
     expect(editor.field("Stack (kW)")).to_have_value("2")
+
+
+def test_a_fault_at_a_field_names_other_fields_by_their_labels(page, api):
+    editor = Editor(page, api, YARD.replace("power_kw: 2", "profile: household, annual_kwh: 3000"))
+    editor.choose("base")
+    editor.field("Power (kW)").fill("2")
+    editor.field("Profile").select_option("")
+    expect(page.locator(".field .fault")).to_contain_text("“Use per year” has no effect beside “Power”")
+
+
+def test_the_short_form_refuses_in_plain_words(watched, page):
+    watched.allow("status of 422")
+    page.goto("/")
+    for label, text in {"Homes": "", "Car chargers": "2.5", "Connection limit": "50 kW", "Battery": "-3"}.items():
+        page.get_by_label(label).fill(text)
+    page.get_by_role("button", name="Run it").click()
+    faults = ["This is empty", "not a whole number", "Write only the number", "must be at least 0"]
+    expect(page.locator(".fault")).to_contain_text(faults)
+    expect(page.get_by_label("Homes")).to_be_focused()

@@ -82,7 +82,13 @@ export function dashboard(choices, catalogue, answer, subject, colorOf = () => "
   /** @type {import("../../ui/table.js").Column<any>[]} */
   const columns = [
     { title: "KPI", cell: explained },
-    ...runs.map((run) => ({ title: run, numeric: true, cell: (/** @type {any} */ kpi) => shown(kpi, run) })),
+    ...runs.map((run) => ({
+      title: run,
+      numeric: true,
+      // A phone has room for two: the first, and the chosen one.
+      minor: runs.length > 2 && ![runs[0], subject].includes(run),
+      cell: (/** @type {any} */ kpi) => shown(kpi, run),
+    })),
     {
       title: "History",
       unseen: true,

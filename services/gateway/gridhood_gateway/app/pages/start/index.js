@@ -69,7 +69,9 @@ export default async function start({ signal }) {
 /** @param {any} run */
 function recentRun(run) {
   const href = run.status === "done" ? `/runs/${run.id}/results` : `/runs/${run.id}`;
-  const facts = [run.start && period(run.start, run.end), `started ${ago(run.created_at)}`].filter(Boolean).join(" · ");
+  const facts = [run.start && period(run.start, run.end), run.forked_from && "a fork", `started ${ago(run.created_at)}`]
+    .filter(Boolean)
+    .join(" · ");
   const state = run.status === "running" ? meter(run.progress, "Running") : statusBadge(run.status);
   return h("li", null, h("div", null, h("a", { href }, run.name ?? run.scenario_id), h("small", null, facts)), state);
 }

@@ -37,6 +37,20 @@ const LENGTHS = [
 ];
 const TEXTS = ["name", "timezone", "start", "tariff"];
 
+/** The API words its refusals for programmers. @param {import("../../lib/api.js").Fault} fault @param {string} [typed] */
+function inPlainWords(fault, typed) {
+  const reword = (/** @type {string} */ cause, /** @type {string} */ remedy) => ({ ...fault, cause, remedy });
+  if (typed?.trim() === "") return reword("this is empty", "Fill it in");
+  if (typed && !TEXTS.includes(fault.key ?? "") && typeof parseNumber(typed) !== "number")
+    return reword("this is not a number", "Write only the number, with no unit");
+  if (fault.cause.includes("valid integer")) return reword("this is not a whole number", "Round it");
+  const cause = fault.cause
+    .replace(/^input should be/, "it must be")
+    .replace("greater than or equal to", "at least")
+    .replace("less than or equal to", "at most");
+  return reword(cause, fault.remedy.split(";")[0]);
+}
+
 export function shortForm() {
   /** @type {Record<string, HTMLInputElement | HTMLSelectElement>} */
   const controls = {};
@@ -75,8 +89,8 @@ export function shortForm() {
       return (await api.post("/scenarios", text)).id;
     } catch (error) {
       const faults = error instanceof ApiError ? error.faults : [];
-      const inPlainWords = faults.map((fault) => ({ ...fault, remedy: fault.remedy.split(";")[0] }));
-      if (markFaults(form, inPlainWords).length === faults.length) throw error;
+      const plain = faults.map((fault) => inPlainWords(fault, controls[fault.key ?? ""]?.value));
+      if (markFaults(form, plain).length === faults.length) throw error;
       /** @type {HTMLElement | null} */ (form.querySelector("[aria-invalid]"))?.focus();
     }
   }
@@ -104,7 +118,12 @@ export function shortForm() {
       coordinates,
       named("homes", "Homes", figure(20), "3,200 kWh a year each"),
       named("chargers", "Car chargers", figure(12), "11 kW, used by commuters"),
-      named("import_limit_kw", "Connection limit (kW)", figure(50), "The most that the site may draw"),
+      named(
+        "import_limit_kw",
+        "Connection limit (kW)",
+        figure(50),
+        "The most that the site may draw. Empty for no limit",
+      ),
       named("pv_kw", "Solar panels (kW)", figure(30), "Peak power of all roofs"),
       named("battery_kwh", "Battery (kWh)", figure(20), "0 for none"),
       named("tariff", "Tariff", select(TARIFFS, "dynamic")),
