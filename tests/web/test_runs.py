@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.services.sites import GARAGE
+from tests.services.test_forks import save
 from tests.web.browsing import assert_accessible, screenshots
 
 pytestmark = pytest.mark.slow
@@ -94,3 +95,41 @@ def test_the_battery_runs_down_and_the_shortfall_is_an_alert(page, api):
     screenshots(page, "runs")
     press(page, "Delete")
     expect(page.get_by_role("link", name="Hut")).to_have_count(0)
+
+
+@pytest.mark.parametrize(
+    ("limit_kw", "verdict"),
+    [
+        # At once, house and car draw 6 kW. Spread over the six hours, 1 + 10 / 6 = 2.7 kW.
+        (4, "It fits, with control"),
+        (2, "Not all demand is met"),
+        (0.5, "It does not fit"),
+    ],
+)
+def test_a_run_that_ends_says_whether_the_site_fits(page, api, limit_kw, verdict):
+    site = api.store(GARAGE.replace("import_limit_kw: 20", f"import_limit_kw: {limit_kw}"))
+    page.goto(f"/runs/{api.start(site, controllers=['uncontrolled', 'earliest'])}")
+    expect(page.get_by_text(verdict)).to_be_visible()
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("Over 6 hours")
+    expect(page.get_by_text("No car is here now")).to_have_count(0)
+    press(page, "See the results", "link")
+    expect(page.get_by_role("table", name="Controllers side by side")).to_be_visible()
+    expect(page.get_by_text(verdict)).to_be_visible()
+
+
+def test_a_fork_that_fails_says_why_and_leads_back_through_the_editor(page, api):
+    site = api.store(GARAGE)
+    original = api.start(site, controllers=["earliest"])
+    api.wait(original, status="done")
+    save(api, site, GARAGE.replace("type: load", "type: pv"))
+    page.goto(f"/runs/{original}/fork?time=2024-06-03T02:00&version=2")
+    press(page, "Start the fork")
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("The run failed.*was a load before the fork"))
+    assert_accessible(page)
+    screenshots(page, "run-failed")
+    press(page, "Edit the site", "link")
+    press(page, "YAML", "link")
+    page.locator("textarea").fill(GARAGE)
+    press(page, "Save and continue")
+    press(page, "Start the fork")
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("5.60 EUR")

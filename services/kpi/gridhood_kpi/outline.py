@@ -3,11 +3,14 @@
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import Cast
 from gridhood.results.report.words import duration
 from gridhood.simulation.steps import stores
 from gridhood.site.inputs import Inputs
+from gridhood.views.verdict import Verdict, verdict
 from gridhood_kit.http.fields import Answer
 
 
@@ -22,6 +25,8 @@ class Part(Answer):
 class Outline(Answer):
     sentence: str
     """The answer, as the report has it."""
+    verdict: Verdict | None = None
+    """Whether the site fits. None for one with no limit, and after a failed check."""
     remarks: list[str]
     alerts: list[str]
     subject: str
@@ -43,8 +48,10 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
     words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
     storing, devices = set(stores(inputs).tolist()), zip(inputs.devices.paths, inputs.devices.types, strict=True)
     fused = set(inputs.tree.phases.fused.tolist() if inputs.tree.phases else [])
+    limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
     return Outline(
         sentence=words.sentence,
+        verdict=verdict(cast, bool(np.isfinite(limits_kw).any()), islanded),
         remarks=words.remarks,
         alerts=words.alerts,
         subject=cast.subject.name,

@@ -3,8 +3,9 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { dateTime, percent } from "../../lib/format.js";
-import { card, linkButton, noteList, notice, stat } from "../../ui/parts.js";
+import { card, linkButton, noteList, stat } from "../../ui/parts.js";
 import { goesBelowZero, limitKeys, limitLines, peaks } from "../run/sources.js";
+import { answer } from "./answer.js";
 import { followingChart, points, thinningNote, timeAxis } from "./charts.js";
 import { figure, figureCard } from "./figures.js";
 import { resultPage, toolbar } from "./view.js";
@@ -16,12 +17,8 @@ export default resultPage(async (view) => {
   const title = outline.islanded ? "Demand that was shed" : "Power from the grid";
   const power = followingChart(view, { title, unit: "kW" }, () => gridPower(view));
   const result = await api.get(`/results/${view.run.id}`, { signal: view.signal });
-  const madeUp =
-    result.made_up.length > 0 &&
-    h("p", { class: "note" }, `Made-up data: ${result.made_up_inputs.join(", ")}. See the notes below.`);
   return [
-    outline.alerts.map((/** @type {string} */ text) => notice("bad", text)),
-    h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, outline.sentence), madeUp),
+    answer(outline, result, "See the notes below."),
     h("div", { class: "stats" }, headlines(result, outline)),
     power,
     toolbar(view.windowChoice()),

@@ -6,6 +6,7 @@ import { wallClock } from "../../lib/format.js";
 import { linkButton, notice } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
+import { answer } from "../results/answer.js";
 import { controls, hasEnded } from "./controls.js";
 import { hasResult, runHeader, runStyles, runTabs } from "./frame.js";
 import { liveCard } from "./live.js";
@@ -37,15 +38,22 @@ export default async function (page) {
       site ??= siteNow(page, run, () => body.refresh());
       await site.load().catch(unlessNotBegun);
     }
-    return { hasSite: Boolean(site), error: run.error, hasEnded: hasEnded(run) };
+    return { isDone: run.status === "done", hasSite: Boolean(site), error: run.error, hasEnded: hasEnded(run) };
   }
 
   const events = { topic: ["runs", "telemetry"], run_id: first.id };
   const body = region({ signal: page.signal, events, everyMs: hasEnded(first) ? undefined : POLL_MS }, load, (now) => [
     now.error && failure(seen),
+    now.isDone && outcome(first.id, page.signal),
     site ?? (!now.hasEnded && loading("Preparing the site, its weather and its prices…")),
   ]);
   return [head, clock, first.mode !== "simulation" && !hasEnded(first) && liveCard(page, first), body, messages];
+}
+
+/** It loads by itself, so that the run still shows while its result is out of reach. @param {string} id @param {AbortSignal} signal */
+function outcome(id, signal) {
+  const read = () => Promise.all(["/outline", ""].map((route) => api.get(`/results/${id}${route}`, { signal })));
+  return region({ signal }, read, ([outline, result]) => answer(outline, result));
 }
 
 /** @param {unknown} error */

@@ -60,7 +60,9 @@ export function siteNow(page, run, onChoice) {
     draw();
     const hasChargers = "charger" in state.groups[0].kinds_kw;
     fill(batteries, state.batteries.length > 0 && batteryCard(state.batteries, places.batteries));
-    fill(cars, hasChargers && carCard(state.cars, places.cars));
+    // Every stay ends with the run, which would leave "no car" beside the last step's charging.
+    const isOver = Date.parse(state.time) >= Date.parse(run.end);
+    fill(cars, hasChargers && !isOver && carCard(state.cars, places.cars));
   }
 
   const site = card({ title: "The site now", note: moment, actions: names.length > 1 && choice }, drawing);
