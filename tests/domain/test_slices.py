@@ -50,6 +50,17 @@ def test_a_price_cycle_worked_on_paper_survives_the_cuts(tmp_path, monkeypatch):
     assert cost_and_slicing(site, tmp_path, monkeypatch) == (pytest.approx(420), True)
 
 
+def test_steps_with_nothing_to_steer_do_not_prevent_slices(tmp_path, monkeypatch):
+    # 1 kW for 2,400 hours at 0.3, and one stay of 10 kWh.
+    stay = {"arrival": "2025-05-01T18:00", "departure": "2025-05-02T07:00", "energy_kwh": 10}
+    car = {"id": "wallbox", "type": "charger", "max_kw": 11, "sessions": [stay]}
+    site = hourly(home(100))
+    site["location"]["timezone"] = "UTC"
+    site["tariffs"] = {"dynamic": {"import": {"per_kwh": 0.3}}}
+    site["grid"]["devices"] = [{"id": "base", "type": "load", "power_kw": 1}, car]
+    assert cost_and_slicing(site, tmp_path, monkeypatch) == (pytest.approx(723), True)
+
+
 def test_planning_and_simulating_load_no_table_library():
     program = "import sys, gridhood.simulation.driver; print({'pandas', 'pyarrow', 'scipy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"

@@ -35,10 +35,7 @@ def in_slices(
     if program.integers:
         return None
     whole = _Whole(program, cost)
-    times = whole.times(network)
-    if times is None:
-        return None
-    column_step, row_first, row_last = times
+    column_step, row_first, row_last = whole.times(network)
     # Rows reach as far back as the longest stay. A monthly peak reaches too far for slices to pay.
     reach = int((row_last - row_first).max(initial=0))
     if reach > _LONGEST_ROW_DAYS * day:
@@ -47,6 +44,8 @@ def in_slices(
     for first in range(0, steps, kept):
         rows = np.flatnonzero((row_last >= first) & (row_last < first + kept + overlap))
         own = (column_step >= first) & (column_step < first + kept + overlap)
+        if not own.any():
+            continue
         if not whole.solve_part(rows, own, row_last[rows] < first + kept) or not (first or will_do(whole.x)):
             return None
     return (whole.x, whole.duals) if will_do(whole.x) and whole.gap() <= _NO_GAP else None
@@ -65,23 +64,28 @@ class _Whole:
         self._reduced = cost.copy()  # less the prices of the rows that are settled
         self.x, self.duals = np.clip(0.0, *self._bounds), np.zeros(program.row_count)
 
-    def times(self, network: Network) -> tuple[Ints, Ints, Ints] | None:
+    def times(self, network: Network) -> tuple[Ints, Ints, Ints]:
         """Each column's step, and each row's first and last. A column that draws no power takes its earliest row's."""
         never = network.horizon.steps
         step = np.full(len(self.x), never)
         for draw in network.draws:
             step[draw.column] = draw.cell % never
-        for _ in range(3):
-            last = np.full(len(self.duals), -1)
-            np.maximum.at(last, self._row, np.where(step < never, step, -1)[self._column])
-            if (step < never).all():
-                first = last.copy()
-                np.minimum.at(first, self._row, step[self._column])
-                return step, first, last
+        for _ in range(2):
+            last = self._last_steps(np.where(step < never, step, -1))
             earliest = np.full(len(step), never)
             np.minimum.at(earliest, self._column, np.where(last < 0, never, last)[self._row])
             step = np.where(step < never, step, earliest)
-        return None
+        # Those that no power reaches, like a meter's in a step with nothing to steer, can be settled at any time.
+        step[step == never] = 0
+        last = self._last_steps(step)
+        first = last.copy()
+        np.minimum.at(first, self._row, step[self._column])
+        return step, first, last
+
+    def _last_steps(self, column_step: Ints) -> Ints:
+        last = np.full(len(self.duals), -1)
+        np.maximum.at(last, self._row, column_step[self._column])
+        return last
 
     def solve_part(self, rows: Ints, own: Bools, settled: Bools) -> bool:
         """Solve these rows for their `own` columns, and keep the prices of the `settled` ones."""
