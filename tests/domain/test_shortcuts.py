@@ -67,6 +67,25 @@ def test_batteries_that_all_differ_are_pooled_by_class_and_cost_little_more(tmp_
     assert pooled["overload_kwh"] == pooled["ev_unmet_kwh"] == 0
 
 
+@pytest.mark.parametrize(("taper", "count"), [(None, 1), ({"below_soc": 0.2}, 2)])
+def test_full_and_empty_batteries_share_a_pool_only_if_they_do_not_taper(taper, count, tmp_path, monkeypatch):
+    site = street(feeders=1, homes=8, batteries=True)
+    (feeder,) = site["grid"]["groups"]
+    (home,) = feeder["groups"]
+    *others, battery = home["devices"]
+    battery = battery | {"taper": taper, "final_soc": 0.5}
+    feeder["groups"] = [
+        home | {"id": name, "count": 4, "devices": [*others, battery | {"initial_soc": soc}]}
+        for name, soc in (("empty", 0.05), ("full", 0.95))
+    ]
+    pools, split = [], pooling.BatteryPools.split
+    monkeypatch.setattr(
+        pooling.BatteryPools, "split", lambda own, plan: pools.append(len(plan.batteries.watches)) or split(own, plan)
+    )
+    assert kpis(site, "smart", tmp_path)["overload_kwh"] == 0
+    assert pools[0] == count
+
+
 def test_plans_come_when_another_library_has_started_the_solver_with_more_threads():
     program = (
         "import highspy, gridhood; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3); h.run();"

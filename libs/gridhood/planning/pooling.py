@@ -21,6 +21,7 @@ _ROUGH_FROM = 24
 _AVERAGED = {"charge_efficiency": 0.04, "discharge_efficiency": 0.04, "wear_per_kwh": 0.01}
 _POWER_STEP = 0.3  # in the logarithm of the power per kWh
 _LEVEL_STEP = 0.25  # of the capacity
+_TAPERED_LEVEL_STEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class BatteryPools:
         outside = (energy_kwh < b.low_kwh - 1e-6) | (energy_kwh > b.high_kwh + 1e-6)
         phases, group = outlook.tree.phases, _pooling_groups(outlook)
         place = [group, b.device * 0 if phases is None else phases.wiring[b.device], outside * (b.device + 1)]
+        # A pool of full and empty ones would seem half full, and so free of the tapers that hold each of them back.
+        tapered = b.taper_top + b.taper_bottom > 0
+        place.append(tapered * np.round(energy_kwh / b.capacity_kwh / _TAPERED_LEVEL_STEP))
         # The state to start from is the one of now, and the one to end with matters only at the period's end.
         ignored = ("initial_kwh",) if outlook.horizon.ends_period else ("initial_kwh", "final_kwh")
         traits = {name: values for name, values in relative.items() if name not in ignored}
