@@ -32,21 +32,25 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="make bench ARGS=", description="Exits with 1 if a target is missed.")
+    parser = argparse.ArgumentParser(prog="make bench ARGS=", description="Exits with 1 if a check or target fails.")
     parser.add_argument("names", nargs="*", help=f"run only these: {', '.join(benchmarks(True))}")
     parser.add_argument("--quick", action="store_true", help="small sites and no peers; the figures mean nothing")
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu suits a busy machine")
     arguments = parser.parse_args()
-    known, missed = benchmarks(arguments.quick), False
+    known, missed, failed = benchmarks(arguments.quick), False, False
     if unknown := set(arguments.names) - set(known):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     if arguments.quick:
         print("Quick run: sites and periods are smaller than the titles say, so no figure or verdict counts.")
     for name in arguments.names or known:
-        for finding in known[name](Options(arguments.clock, arguments.quick)):
-            print(finding, flush=True)
-            missed |= not finding.met
-    return int(missed and not arguments.quick)
+        try:
+            for finding in known[name](Options(arguments.clock, arguments.quick)):
+                print(finding, flush=True)
+                missed |= not finding.met
+        except RuntimeError as error:  # the other benchmarks are still worth their half hour
+            print(f"FAILED {name}: {error}", flush=True)
+            failed = True
+    return int(failed or (missed and not arguments.quick))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from benchmarks.sites import street
 from benchmarks.timing import alternately, ours
 
 _EVERY_STEP = {"name": "every step", "type": "optimal", "replan": "15min"}
+_SAME_KWH = 0.01
 
 
 def _homes(options: Options) -> int:
@@ -20,6 +21,9 @@ def _slower(name: str, slow: Figures, fast: Figures, at_most: float | None) -> F
 
 
 def _dearer(name: str, rough: Figures, exact: Figures, at_most: float, cost: str = "adjusted_cost") -> Finding:
+    for key in ("ev_unmet_kwh", "overload_kwh"):
+        if rough.get(key, 0) > exact.get(key, 0) + _SAME_KWH:
+            raise RuntimeError(f"{name}: the costs cannot be compared, since {key} is {rough[key]} and {exact[key]}")
     short = f"cars short by {rough['ev_unmet_kwh']:.2f} and {exact['ev_unmet_kwh']:.2f} kWh"
     detail = f"{rough[cost]:.2f} against {exact[cost]:.2f}, {short}"
     return Finding(name, percent_above(rough[cost], exact[cost]), "% dearer", at_most=at_most, detail=detail)
@@ -51,13 +55,14 @@ def batteries(options: Options, unlike: bool = False) -> Iterator[Finding]:
 
 def batteries_with_meters(options: Options) -> Iterator[Finding]:
     sites = street(homes=_homes(options), batteries=True, own_meters=True), street(homes=_homes(options))
-    own, plain = alternately([ours(site, "smart") for site in sites], 1, options.clock)
+    own, plain = alternately([ours(sites[0], "smart"), ours(sites[1], "smart", repeats=4)], 1, options.clock)
     yield _slower("A day with a battery and a meter in every home", own, plain, 10)
 
 
 def more_days(options: Options) -> Iterator[Finding]:
-    sides = [ours(street(days, homes=_homes(options)), "smart") for days in ((2, 1) if options.quick else (70, 7))]
-    long, short = alternately(sides, 1, options.clock)
+    sites = [street(days, homes=_homes(options)) for days in ((2, 1) if options.quick else (70, 7))]
+    # With no warm-up, what a first run loads would lengthen the short one, and so flatter the ratio.
+    long, short = alternately([ours(site, "smart", repeats=2) for site in sites], 1, options.clock)
     yield _slower("Ten times the days", long, short, 11)
     yield Finding("Ten times the days", long["peak_mb"] / short["peak_mb"], "x the memory", at_most=1.1)
 

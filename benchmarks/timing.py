@@ -13,8 +13,10 @@ from typing import Any
 
 from benchmarks.problem import inputs_of
 from benchmarks.sides.serving import Figures
+from benchmarks.sides.with_gridhood import fingerprint
+from gridhood.control.progress import Progress
 from gridhood.packing import pack
-from gridhood.planning.single import PlanQuery, plan_once
+from gridhood.planning.single import PlanQuery, solve_from
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -75,7 +77,9 @@ def _prepared(task: dict[str, Any], folder: Path) -> dict[str, Any]:
     inputs, expected = inputs_of(task["scenario"]), {}
     (folder / "inputs").write_bytes(pack(inputs))
     if task["work"] == "plan":
-        expected = plan_once(inputs, PlanQuery(controller=task["controller"])).expected_kpis
+        solved = solve_from(inputs, Progress.at(inputs), PlanQuery(controller=task["controller"]))
+        expected = solved.answer(inputs, [], inputs.timeline.steps).expected_kpis
+        expected["fingerprint"] = fingerprint(solved.plan)
     return task | {"inputs": str(folder / "inputs"), "expected": expected}
 
 

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import highspy
 
 from benchmarks.sides.serving import Figures, Work, serve
-from gridhood.control.plan import PlanRequest
+from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.progress import Progress
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.packing import unpack
@@ -32,12 +33,19 @@ def _timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     return timed
 
 
-def _plan(inputs: Inputs, controller: ControllerSpec) -> Work:
+def fingerprint(plan: Plan) -> int:
+    return zlib.crc32(b"".join(part.power_kw.tobytes() for part in (plan.cars, plan.batteries) if part))
+
+
+def _plan(inputs: Inputs, controller: ControllerSpec, expected: Figures) -> Work:
+    """The figures come from a plan that the parent made, so the one that is timed must be the same."""
     planner = _timed("planning", answer.make_plan)
 
     def work() -> Figures:
-        planner(inputs, issued_on_demand(inputs), PlanRequest(controller, Progress.at(inputs)))
-        return {}
+        plan = planner(inputs, issued_on_demand(inputs), PlanRequest(controller, Progress.at(inputs)))
+        if fingerprint(plan) != expected["fingerprint"]:
+            raise RuntimeError("The plan that was timed is not the one that was priced.")
+        return expected
 
     return work
 
@@ -49,6 +57,8 @@ def _run(inputs: Inputs, controller: ControllerSpec) -> Work:
         with tempfile.TemporaryDirectory() as folder:
             days = driver.run_days(inputs, controller, _timed("planning", answer.make_plan))
             summary = record_run(inputs, controller, days, Path(folder, "series.parquet")).summary
+        if summary["fallback_plans"] or not all(check["passed"] for check in summary["checks"]):
+            raise RuntimeError("The run fell back on a safe plan, or failed its own checks.")
         windows = any("windows" in warning for warning in summary["warnings"])
         return summary["kpis"] | {"plans": summary["plans"], "in_windows": windows}
 
@@ -61,21 +71,18 @@ def set_up(task: dict[str, Any]) -> Work:
     if task.get("unpooled"):
         pooling.POOL_FROM = 10**9
     inputs = unpack(Inputs, Path(task["inputs"]).read_bytes())
-    work = (_plan if task["work"] == "plan" else _run)(inputs, ControllerSpec.model_validate(task["controller"]))
+    controller = ControllerSpec.model_validate(task["controller"])
+    work = _plan(inputs, controller, task["expected"]) if task["work"] == "plan" else _run(inputs, controller)
 
     def split() -> Figures:
         _spent_s.clear()
         figures = _timed("all", work)()
-        return (
-            figures
-            | task["expected"]
-            | {
-                "building_s": _spent_s["planning"] - _spent_s["solving"],
-                "solving_s": _spent_s["solving"],
-                "simulating_s": _spent_s["simulating"],
-                "rest_s": _spent_s["all"] - _spent_s["planning"] - _spent_s["simulating"],
-            }
-        )
+        return figures | {
+            "building_s": _spent_s["planning"] - _spent_s["solving"],
+            "solving_s": _spent_s["solving"],
+            "simulating_s": _spent_s["simulating"],
+            "rest_s": _spent_s["all"] - _spent_s["planning"] - _spent_s["simulating"],
+        }
 
     return split
 
