@@ -1,5 +1,6 @@
 import io
 import json
+import time
 
 import httpx
 import pandas as pd
@@ -51,8 +52,11 @@ def test_stepping_running_to_a_time_and_resuming_change_nothing(api, garage):
 def test_a_slow_run_is_paused_where_it_stands_and_sped_up(api):
     run = api.start(api.store(HOMES), controllers=["earliest"], speed=4 * 3600)
     until(lambda: api.read(f"/runs/{run}")["progress"] > 0)
+    time.sleep(0.5)  # some steps are then unsaved
     paused = api.order(run, "pause")
     assert paused["status"] == api.order(run, "speed", speed=None)["status"] == "paused"
+    (note,) = [entry for entry in api.read(f"/runs/{run}/log")["items"] if "paused" in entry["message"]]
+    assert pd.Timestamp(note["time"]) == pd.Timestamp(paused["time"])
     api.order(run, "step")
     stepped = api.wait(run, status="paused")
     assert pd.Timestamp(stepped["time"]) - pd.Timestamp(paused["time"]) == pd.Timedelta("1h")

@@ -197,5 +197,7 @@ async def changing(database: Database, id: str) -> AsyncIterator[tuple[Transacti
         yield transaction, run
         if run.status != row["status"]:
             run.announce(transaction, run.status)
+        elif run.status == "paused" and run.statuses:  # the steps that were not yet saved come in after the order
+            run.statuses[-1] = run.step, run.status
         if (columns := run.columns())["record"] != row["record"]:
             await transaction.execute(runs.update().where(runs.c.id == id).values(columns))
