@@ -122,10 +122,12 @@ def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> C
     # A car that is still there after its stated departure may leave at any moment.
     leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
     end = inputs.timeline.steps
+    stays_on = stays.departure > end
     stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
     none = np.zeros(len(session) - len(state.session))
     gained_kwh = np.append(state.gained_kwh, none)
-    return Cars(session, stays if exact else as_believed(stays, gained_kwh), gained_kwh, np.append(state.starts, none))
+    stays = stays if exact else as_believed(stays, gained_kwh)
+    return Cars(session, stays, gained_kwh, np.append(state.starts, none), stays_on)
 
 
 def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, stop: int) -> tuple[Ints, Sessions]:

@@ -79,7 +79,7 @@ class Program:
         self.column_count = 0
         self.row_count = 0
         self.blocks: list[tuple[str, int]] = []  # the name and first row of each block of rows
-        self.needs: dict[tuple[Order, int], Need] = {}
+        self.needs: dict[tuple[Order, float], Need] = {}
         self.rules: list[Rule] = []
         self.integers: list[Ints] = []
         self.deferred: list[Ints] = []  # columns from 0 up that the solver need not see unless they turn out to pay
@@ -128,7 +128,7 @@ class Program:
         return rows
 
     def need(
-        self, order: Order, columns: Ints, kwh_per_unit: Values = 1.0, rank: int = 0, shares: Shares | None = None
+        self, order: Order, columns: Ints, kwh_per_unit: Values = 1.0, rank: float = 0, shares: Shares | None = None
     ) -> None:
         """Within one order, a lower `rank` is met first."""
         if len(columns):

@@ -31,11 +31,10 @@ class Demand:
         share = np.ones(len(devices.group))
         if group is not None:
             share *= (group <= devices.group) & (devices.group < tree.stop[group])
-        stay_share = share[stays.device]
+        stay_share = stay_shares(inputs, group, line)
         if line is not None and group is not None and (phases := tree.phases):
             kw = kw_per_a(ALL, phases.is_it[group])
             share *= phases.a_per_kw(devices.group, phases.wiring)[:, line] * kw
-            stay_share *= phases.a_per_kw(stays.group, Traits(*stays.traits.T).wiring.astype(np.int64))[:, line] * kw
 
         def total_kw(device: Ints, power_kw: Floats) -> Floats:
             return np.einsum("d,ds->s", share[device], power_kw)
@@ -74,6 +73,19 @@ class Demand:
     @property
     def consumption_kw(self) -> Floats:
         return self.fixed_kw + self.even_kw
+
+
+def stay_shares(inputs: Inputs, group: int | None, line: int | None) -> Floats:
+    """How much each stay's kW counts in that demand."""
+    stays, tree = inputs.chargers.sessions, inputs.tree
+    if group is None:
+        return np.ones(len(stays))
+    own = inputs.devices.group[stays.device]
+    share = ((group <= own) & (own < tree.stop[group])).astype(float)
+    if line is not None and (phases := tree.phases):
+        a_per_kw = phases.a_per_kw(stays.group, Traits(*stays.traits.T).wiring.astype(np.int64))[:, line]
+        share *= a_per_kw * kw_per_a(ALL, phases.is_it[group])
+    return share
 
 
 def _by_step(begin: Floats, end: Floats, power_kw: Floats, steps: int) -> Floats:

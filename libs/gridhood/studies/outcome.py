@@ -13,6 +13,7 @@ from gridhood.results.recording import RunRecord
 from gridhood.results.report.words import NOTICEABLE_KWH
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import LINES
+from gridhood.studies.ending import can_catch_up
 from gridhood.studies.level import reach_kwh
 
 Column = Callable[[str], Floats]
@@ -65,7 +66,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     most_kwh = reach_kwh(premises)
     due_kwh = np.minimum(stays.wanted_kwh, most_kwh)
     got_kwh = stays.wanted_kwh - record.logbook.unmet_kwh
-    is_short = due_kwh - got_kwh > NOTICEABLE_KWH
+    is_short = (due_kwh - got_kwh > NOTICEABLE_KWH) & ~can_catch_up(inputs, record.logbook.unmet_kwh)
     waiting = np.zeros(inputs.timeline.steps, bool)
     for arrival, departure in zip(stays.arrival[is_short], stays.actual_departure[is_short], strict=True):
         waiting[max(int(arrival), 0) : int(np.ceil(departure))] = True

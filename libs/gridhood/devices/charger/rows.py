@@ -28,6 +28,7 @@ class Cars:
     stays: Sessions
     gained_kwh: Floats
     starts: Floats
+    stays_on: Bools  # after the period's end, at which its stay is cut
     carbon_g_per_kwh: Floats | None = None  # over the horizon, if a driver wants the greenest energy
 
 
@@ -120,10 +121,12 @@ class CarRows:
         by_start = np.argsort(start, kind="stable")
         cluster = np.empty(len(s), np.int64)
         cluster[by_start] = np.cumsum(start[by_start] >= np.append(-1, np.maximum.accumulate(stop[by_start])[:-1]))
-        for priority in sorted(set(s.priority.tolist())):
-            same = s.priority == priority
+        # Within a priority, a car that leaves comes before one that can go on charging after the period.
+        ranks = 0.5 * cars.stays_on - s.priority
+        for rank in sorted(set(ranks.tolist())):
+            same = ranks == rank
             shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
-            program.need(Order.CARS, short[same], rank=-priority, shares=shares)
+            program.need(Order.CARS, short[same], rank=rank, shares=shares)
         # The site adds these rules last, since cars come after other needs when a solution is repaired.
         self.rules: list[Rule] = []
         stepped = (traits.amp_kw > 0) | (traits.max_starts > 0)

@@ -18,6 +18,7 @@ from gridhood.site.tree import Tree
 from gridhood.timeline import Timeline
 
 _RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
+_STAYING_RANKS = 0.04  # the next ones
 
 
 @dataclass
@@ -80,6 +81,7 @@ class CarStepper:
         self._last_arrival, self._whole = float(s.arrival.max(initial=0)), np.ones(len(session))
         self._idle = False
         self._due = np.minimum(s.departure, self._steps)
+        self._stays_on = s.departure > self._steps
         self._tier: np.ndarray | float | None = None
         if plan is not None:
             self._reserve = reserve_steps(s, self._step_h)
@@ -158,12 +160,10 @@ class CarStepper:
             self._tier = 2.0 * np.unique(s.priority, return_inverse=True)[1] if s.priority.any() else 0.0
         tier = self._tier
         spare_rank = np.where(tier > 0, Cut.CARS_AT_RISK + tier - 1, Cut.CARS_WITH_TIME) + 0.5 / (1 + spare_steps)
-        need_rank = (
-            Cut.CARS_AT_RISK
-            + tier
-            + 0.9
-            - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(self._wanted_kwh, NOISE), 1)
-        )
+        lacking = 0.9 - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(self._wanted_kwh, NOISE), 1)
+        if self._stays_on.any():  # a car that outlasts the period gives way to one that leaves
+            lacking = np.where(self._stays_on, lacking * _STAYING_RANKS, lacking + _STAYING_RANKS)
+        need_rank = Cut.CARS_AT_RISK + tier + lacking
         keep_kw = self._must_kw(self._steps_after())
         if self._keeps_reserve:
             # One car's reserve gives way before another's need, the one with the most time first.
