@@ -19,6 +19,10 @@ from gridhood_cli.own_files import OwnFile, keys_for, nested, period_of, read_ow
 
 # Stand-ins, so that each answer can be checked as soon as it is given.
 _UNSAID = {"latitude": 0, "longitude": 0, "timezone": "UTC", "start": date(2000, 1, 1), "homes": 0}
+_NO_LIMIT = (
+    "Warning: the site has no limit. So `smart` is free to put all charging into the cheapest hours, which can raise "
+    "the peak, and `capacity` has nothing to go by. Give --import-limit-a or --import-limit-kw."
+)
 
 
 class Start:
@@ -61,6 +65,8 @@ class Start:
                 error.file = error.line = None
             raise InputError(error.cause, remedy, error.file, error.line) from None
         warnings = [f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]]
+        if outline.import_limit_kw is None and outline.import_limit_a is None:
+            warnings.append(_NO_LIMIT)
         period = f"The period is {outline.days} day{'s' * (outline.days > 1)} from {outline.start}."
         return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, period]
 

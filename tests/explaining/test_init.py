@@ -102,3 +102,9 @@ def test_bad_input_writes_nothing(folder, flags, message):
     with pytest.raises(gridhood.InputError, match=message):
         init(*flags)
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_a_site_without_a_limit_is_remarked_on(folder):
+    assert "has no limit" in init(*ZONE, "--chargers", "2", "--days", "1")
+    assert "may raise the peak" in (folder / "scenario.yaml").read_text()
+    assert "no limit" not in init("fused.yaml", *ZONE, "--chargers", "2", "--days", "1", "--import-limit-a", "63")

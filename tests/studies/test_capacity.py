@@ -28,7 +28,9 @@ def test_the_command_finds_the_paper_answer_and_what_binds(tmp_path):
     assert done.returncode == 0, done.stderr
     result = json.loads((tmp_path / "out" / "result.json").read_text())
     assert result["fits"] == {"uncontrolled": 2, "earliest": 8, "smart": 8}
-    assert done.stdout.startswith("8 chargers fit under smart, against 2 under uncontrolled and 8 under earliest.")
+    assert done.stdout.startswith(
+        "8 chargers fit under earliest (load management) and smart (planned control), against 2 under uncontrolled"
+    )
     limit = result["binds"]["uncontrolled"]["limit"]
     assert (limit["path"], limit["limit"], limit["peak"], limit["hours"]) == ("grid", 22, 32, "from 00:00 to 02:00")
     assert result["answer"] in (tmp_path / "out" / "report.html").read_text()
@@ -157,7 +159,7 @@ def test_heat_pumps_and_a_device_of_many_homes():
     pump = {"id": "pump", "type": "thermal", "nominal_kw": 3}
     site = garage(devices=[], groups=[{"id": "home", "count": 12, "devices": [pump]}])
     study = capacity(site, "grid/home/pump", controllers=["earliest"])
-    assert study.answer == "7 heat pumps fit under earliest."
+    assert study.answer == "7 heat pumps fit under earliest (load management)."
 
 
 @pytest.mark.slow
@@ -221,3 +223,24 @@ def test_the_fleet_grows_from_recorded_drivers(monkeypatch):
 def test_bad_questions(site, terms, words):
     with pytest.raises(gridhood.InputError, match=words):
         capacity(site, **terms)
+
+
+def test_a_battery_is_tried_under_the_planner_and_other_chargers_are_named():
+    # Beside the old car, nine new ones lack 40 kWh, which a battery can store by day. Earliest would leave it empty.
+    evening = {"arrival": "2024-06-03T16:00", "departure": "2024-06-04T00:00", "booked_at": "2024-06-03T00:00"}
+    site = garage({"sessions": [NIGHT | evening]})
+    site["grid"]["devices"].append(site["grid"]["devices"][1] | {"id": "old", "count": None})
+    study = capacity(site, controllers=["earliest", "smart"], want=9, energy_share=1)
+    battery = next(fix for fix in study.summary["fixes"] if fix["fix"] == "battery")
+    assert (battery["controller"], battery["reason"]) == ("smart", None)
+    assert battery["sizes"] == {"grid/battery.capacity_kwh": 50}
+    assert "on top of grid/old" in repr(study)
+
+
+def test_a_site_that_is_overloaded_today_is_told_so():
+    # The three cars that are there draw 32 kW with the house, or 20 kWh too much.
+    site = garage()
+    site["grid"]["devices"].append(site["grid"]["devices"][1] | {"id": "old", "count": 3})
+    study = capacity(site, controllers=["uncontrolled", "earliest"])
+    assert study.summary["fits"] == {"uncontrolled": 0, "earliest": 5}
+    assert "Under uncontrolled, the site fails even without them: 20.0" in repr(study)

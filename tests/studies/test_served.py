@@ -43,7 +43,7 @@ def test_the_command_on_a_server_writes_the_same_files_and_leaves_no_runs(api, t
         assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()
     assert api.read("/runs")["total"] == 0
     again = start(api, garage(), kind="capacity", grow="car", controllers=["uncontrolled"])
-    assert ended(api, again)["answer"] == "2 chargers fit under uncontrolled."
+    assert ended(api, again)["answer"] == "2 chargers fit under uncontrolled (no control)."
     runs = api.read(f"{again}/files/result.json")["runs"]
     assert runs["reused"] == runs["total"]
     assert api.delete(again).status_code == 204

@@ -93,3 +93,12 @@ def test_the_smallest_connection_that_serves_the_cars():
 def test_bad_questions(terms, words):
     with pytest.raises(gridhood.InputError, match=words):
         size(house(), **terms)
+
+
+def test_buying_nothing_is_not_advised_in_silence_while_cars_go_short():
+    # Behind 5 kW, the two cars get 24 of their 40 kWh. Ten years of the larger connection cost 1,000.
+    study = size(garage(import_limit_kw=5), connections=[{"size": 7, "per_year": 100}], controller="earliest")
+    assert "and 100 EUR a year" in " ".join(study.answer.split())
+    told = " ".join(repr(study).split())
+    assert "leaves 16.0 kWh of the period's demand unmet. With a connection of 7 kW, that is 0" in told
+    assert "net present value of \N{MINUS SIGN}1,000 EUR" in told

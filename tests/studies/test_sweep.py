@@ -192,6 +192,7 @@ def test_a_setting_that_is_lowest_by_serving_less_is_flagged():
         kpis=["peak_import_kw"],
     )  # fmt: skip
     assert "The lowest has 16.0" in repr(study)
+    assert "In 1 of 2 settings, energy is unmet or goes above a limit: 16.0" in study.answer
     assert "chance" not in repr(study)
 
 

@@ -17,7 +17,7 @@ def test_asking_what_fits(page, api):
     assert_accessible(page)
     screenshots(page, "study-new")
     page.get_by_role("button", name="Start the study").click()
-    expect(page.locator(".study-answer")).to_have_text("2 chargers fit under uncontrolled.")
+    expect(page.locator(".study-answer")).to_have_text("2 chargers fit under uncontrolled (no control).")
     assert_accessible(page)
     screenshots(page, "study-capacity")
     page.get_by_role("link", name="Ask again").click()

@@ -92,6 +92,10 @@ def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
     lines += ["", "tariffs:", f"  {o.tariff}:  # put in the figures from your contract"]
     lines += _block(4, *((key, value, _TARIFF_NOTES[key]) for key, value in _TARIFFS[o.tariff].items()))
     lines += ["", "grid:", *_block(2, ("tariff", o.tariff, "this makes the connection a meter"), *_limits(o))]
+    if o.import_limit_kw is None and o.import_limit_a is None:
+        lines.append(
+            "  # There is no limit, so smart may raise the peak in cheap hours. For a fuse: import_limit_a: 63"
+        )
     devices = _devices(o, own)
     lines.append("  devices:" if devices else "  devices: []")
     for first, *others in (_block(6, *device) for device in devices):

@@ -69,6 +69,7 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
         real = {name: edge.fits for name, edge in edges.items() if not edge.has_hindsight}
         fixes = Fixes(document, grown, question, trials).ranked(
             real or {name: edge.fits for name, edge in edges.items()},
+            [one.name for one in scenario.controllers(["smart"]) + scenario.controllers() if one.plans],
             lambda what: bench.announce(f"Trying {what}", 2 * trials.runs_for(16)),
         )
     view = capacity_view(scenario, question, grown, inputs, len(seeds), edges, fixes, list(trials.outcomes.values()))

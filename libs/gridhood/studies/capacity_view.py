@@ -19,6 +19,7 @@ from gridhood.studies.trials import Failure
 from gridhood.studies.weeks import is_run_whole
 from gridhood.timeline import Timeline
 
+_ROLES = {"uncontrolled": "no control", "earliest": "load management", "optimal": "planned control"}
 _FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"}
 
 
@@ -92,11 +93,21 @@ def capacity_view(
     outcomes: list[Outcome],
 ) -> View:
     real = {name: edge for name, edge in edges.items() if not edge.has_hindsight} or edges
-    best = max(reversed(real), key=lambda name: real[name].fits)
-    answer, remarks, sections = _answer(grown, real, best), [], _sections(scenario.timeline, grown, edges)
+    # Where none fits, the most capable controller has the reason that counts. Otherwise the simplest will do.
+    most = max(edge.fits for edge in real.values())
+    best = [name for name, edge in real.items() if edge.fits == most][0 if most else -1]
+    answer, remarks = _answer(grown, real, best, _named(scenario)), []
+    sections = _sections(scenario.timeline, grown, edges)
     planners = [one.name for one in scenario.controllers() if one.plans]
     if real[best].fits and real[best].failure:
         remarks.append(f"With one more under {best}, {real[best].why()}.")
+    remarks += [
+        f"Under {name}, the site fails even without them: {edge.why()}."
+        for name, edge in real.items()
+        if edge.fails_with_none and name != best
+    ]
+    if others := _others(scenario, grown):
+        remarks.append(f"The number is that of {grown.path}. It comes on top of {listing(others[:5])}.")
     if any(real[name].fits < real["earliest"].fits for name in planners if name in real and "earliest" in real):
         remarks.append(
             "A planner can fit fewer than earliest: it shares a shortage among all the cars there, so that more of "
@@ -124,18 +135,36 @@ def capacity_view(
     )
 
 
-def _answer(grown: Grown, edges: dict[str, Edge], best: str) -> str:
-    edge = edges[best]
+def _named(scenario: Scenario) -> dict[str, str]:
+    """A board does not know the controllers by name."""
+    specs = scenario.controllers(["uncontrolled", "earliest", "smart"]) + scenario.controllers()
+    return {
+        one.name: f"{one.name} ({_ROLES[one.type]})"
+        for one in specs
+        if one.type in _ROLES and one.foresight != "perfect"
+    }
+
+
+def _others(scenario: Scenario, grown: Grown) -> list[str]:
+    """The chargers, or whatever is grown, that the site has besides."""
+    alike = devices(editable(scenario), grown.part["type"]) if "type" in grown.part else []
+    return [path for path, _ in alike if path != grown.path]
+
+
+def _answer(grown: Grown, edges: dict[str, Edge], best: str, named: dict[str, str]) -> str:
+    edge, under = edges[best], {name: named.get(name, name) for name in edges}
     if edge.fails_with_none:
-        return f"Not even {grown.words(1)} fits, since the site fails without any: under {best}, {edge.why()}."
+        return f"Not even {grown.words(1)} fits, since the site fails without any: under {under[best]}, {edge.why()}."
     if not edge.fits:
-        return f"Not even {grown.words(1)} fits: under {best}, {edge.why()}."
+        return f"Not even {grown.words(1)} fits: under {under[best]}, {edge.why()}."
     least = {
         name: "" if one.failure else "all " if grown.is_shared_out and one.fits == grown.written else "at least "
         for name, one in edges.items()
     }
-    others = [f"{least[name]}{one.fits:,} under {name}" for name, one in edges.items() if name != best]
-    lead = f"{least[best]}{grown.words(edge.fits)} fit{'s' * (edge.fits == 1)} under {best}"
+    alike = [name for name, one in edges.items() if (one.fits, least[name]) == (edge.fits, least[best])]
+    others = [f"{least[name]}{one.fits:,} under {under[name]}" for name, one in edges.items() if name not in alike]
+    lead = f"{least[best]}{grown.words(edge.fits)} fit{'s' * (edge.fits == 1)}"
+    lead += f" under {listing([under[name] for name in alike])}"
     return lead[0].upper() + lead[1:] + f", against {listing(others)}" * bool(others) + "."
 
 
@@ -143,7 +172,7 @@ def _advice(wanted: str, today: str, fixes: list[Fix], currency: str) -> str:
     if not fixes:
         return f"For {wanted} under {today}, nothing needs to change."
     if fixes[0].cost is None:
-        return f"None of the fixes makes room for {wanted}."
+        return f"None of the fixes that were tried makes room for {wanted}."
     return f"The cheapest way to {wanted} is {fixes[0].description}, at {amount(fixes[0].cost, currency, 0)}."
 
 
@@ -153,7 +182,7 @@ def _sections(timeline: Timeline, grown: Grown, edges: dict[str, Edge]) -> list[
         shown = name + " (knows the future)" * edge.has_hindsight
         if edge.failure:
             when = f"{timeline.time(edge.failure.trial.first):%Y-%m-%d}, seed {edge.failure.trial.seed}"
-            rows.append([shown, f"{edge.fits:,}", edge.why(), when])
+            rows.append([shown, f"{edge.fits:,}", "Even with none, " * edge.fails_with_none + edge.why(), when])
         else:
             rows.append([shown, f"{edge.fits:,}", "the search ends here, and nothing has failed", MISSING])
     unit = "kW" if grown.in_kw else "number"

@@ -20,6 +20,7 @@ class Design(NamedTuple):
 
 
 NOTHING = Design()
+UNMET_SLACK = 0.001  # of the consumption
 
 
 class Catalogue:

@@ -39,7 +39,7 @@ class Fixes:
             path for path, chain in parts(document) if grown.path.startswith(f"{path}/") and copies(chain) == 1
         ]
 
-    def ranked(self, fits: dict[str, int], tell: Callable[[str], None]) -> list[Fix]:
+    def ranked(self, fits: dict[str, int], planners: list[str], tell: Callable[[str], None]) -> list[Fix]:
         """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
         is_managed = self._trials.is_managed
         today, best = next(iter(fits)), max(fits, key=lambda name: (fits[name], is_managed(name)))
@@ -58,7 +58,15 @@ class Fixes:
             found += filter(None, [self._rewiring(name), self._fuse(name)])
         if is_managed(best) and (best == today or also):
             tell("a battery")
-            found.append(self._battery(best))
+            # Only a planner charges a battery from the grid.
+            planner = max((name for name in fits if name in planners), key=fits.__getitem__, default=best)
+            fix = self._battery(best)
+            if fix.reason and best not in planners and not self._grown.generates:
+                fix.reason += f", since {best} charges a battery only from the site's own surplus" * (
+                    best == "earliest"
+                )
+                fix = fix if planner == best else self._battery(planner)
+            found.append(fix)
         for one in found:
             if one.controller != today:
                 one.description = listing([*filter(None, [f"control by {one.controller}", one.description])])
@@ -138,7 +146,8 @@ class Fixes:
             ladder = self._ladder(f"fuse of {limit[0]}", controller, site, sizes)
             rung, failure = self._trials.highest(ladder, len(sizes) - 1, len(sizes) - 1, 2)
             if rung < 0:
-                return self._fix("fuse", controller, "any larger fuse", 0, failure)
+                largest = f"{sizes[0]:,g} {'A' if limit[1].endswith('_a') else 'kW'}"
+                return self._fix("fuse", controller, f"raising {limit[0]} as far as {largest}", 0, failure)
             chosen[limit] = sizes[rung]
         raised, cost, words = {limit: size for limit, size in chosen.items() if size > now[limit]}, 0.0, []
         for (path, key), size in raised.items():

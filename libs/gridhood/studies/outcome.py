@@ -58,6 +58,10 @@ class Outcome(BaseModel):
     def kpi(self, key: str) -> float:
         return self.kpis[key] or 0.0
 
+    @property
+    def unmet_kwh(self) -> float:
+        return sum(map(self.kpi, ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")))
+
 
 def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     """`column` gives a group's recorded series by name."""

@@ -12,7 +12,7 @@ from gridhood.results.report.words import NOTICEABLE_KWH, amount
 from gridhood.scenario.loading import Scenario
 from gridhood.site.phases import ALL, kw_per_a
 from gridhood.studies.demand import Demand
-from gridhood.studies.designs import NOTHING, Catalogue, Design, Verdict, asset, round_step
+from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.money import Asset, present_value
@@ -25,7 +25,6 @@ from gridhood.studies.sizing_program import YEAR_H, SizingProgram, Unit
 # Steps x devices that the default number of candidates may take: about ten minutes of one core.
 _WORK = 10_000_000
 _BATCH = 2
-_UNMET_SLACK = 0.001  # of the consumption
 
 
 def check_size(scenario: Scenario, question: SizeQuestion) -> Catalogue:
@@ -194,11 +193,8 @@ class _Search:
 
 
 def _shortcoming(before: Outcome, after: Outcome) -> str | None:
-    def unmet_kwh(outcome: Outcome) -> float:
-        return sum(map(outcome.kpi, ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")))
-
     if after.kpi("overload_kwh") >= NOTICEABLE_KWH:
         return f"{amount(after.kpi('overload_kwh'), 'kWh')} goes above a limit"
-    if (more_kwh := unmet_kwh(after) - unmet_kwh(before)) > _UNMET_SLACK * before.kpi("consumption_kwh"):
+    if (more_kwh := after.unmet_kwh - before.unmet_kwh) > UNMET_SLACK * before.kpi("consumption_kwh"):
         return f"{amount(more_kwh, 'kWh')} more is not delivered than today"
     return None

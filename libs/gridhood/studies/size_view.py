@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhood.arrays import Floats
-from gridhood.results.report.words import MISSING, amount, count, duration, listing, number, percent
+from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, duration, listing, number, percent
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.designs import NOTHING, Catalogue, Design, Verdict
+from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict
 from gridhood.studies.editing import devices
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.money import balance
@@ -47,6 +47,9 @@ class SizeFindings:
         bought += [f"a battery of {design.battery_kwh:g} kWh"] * bool(design.battery_kwh)
         bought += [f"a connection of {size:g} {unit}" for size in [self._connection(design)] if size]
         return listing(bought) or "nothing"
+
+    def _yearly(self, one: Verdict) -> float:
+        return 0 if one.design.connection is None else self.question.connections[one.design.connection].per_year
 
     def _sizes(self, design: Design) -> dict[str, Any]:
         return {"pv_kw": design.pv_kw, "battery_kwh": design.battery_kwh, "connection": self._connection(design)}
@@ -105,6 +108,8 @@ class SizeFindings:
             )
         if best.shortcoming:
             alerts.append(f"No design that was run serves the site. Even with the one above, {best.shortcoming}.")
+        if lacking := self._lacking():
+            alerts.insert(0, lacking)
         return View(
             title="Sizing",
             scenario=self.scenario.spec.name,
@@ -114,6 +119,22 @@ class SizeFindings:
             sections=self._sections(),
             assumptions=self._assumptions(),
             **notes_of(one.outcome for one in self.ranked),
+        )
+
+    def _lacking(self) -> str | None:
+        """Designs only have to serve as well as today's site, which may be badly."""
+        best = self.ranked[0]
+        lacking_kwh = best.outcome.unmet_kwh
+        slack_kwh = max(UNMET_SLACK * best.outcome.kpi("consumption_kwh"), NOTICEABLE_KWH)
+        least = min(self.ranked, key=lambda one: (round(one.outcome.unmet_kwh / slack_kwh), -one.npv))
+        if lacking_kwh <= slack_kwh:
+            return None
+        text = f"This choice is by money alone: it leaves {amount(lacking_kwh, 'kWh')} of the period's demand unmet. "
+        if lacking_kwh - least.outcome.unmet_kwh <= slack_kwh:
+            return text + "No design that was run does better; `gridhood explain` says why."
+        return text + (
+            f"With {self._words(least.design)}, that is {amount(least.outcome.unmet_kwh, 'kWh')}, at a net present "
+            f"value of {self._money(least.npv)}."
         )
 
     def _answer(self) -> str:
@@ -139,9 +160,14 @@ class SizeFindings:
         more = " more" * bool(base)
         if base:
             saving, price, npv = saving - base.saving, price - base.investment, npv - base.npv
+        yearly = self._yearly(one) - (self._yearly(base) if base else 0)
+        fee = f" and {self._money(yearly)} a year," * bool(yearly)
+        effect = f"takes {self._money(saving)}{more} a year off the bill"
+        if saving <= -0.5:
+            effect = f"adds {self._money(-saving)} a year to the bill"
         text = (
-            f"the nearest, {self._words(one.design)}, costs {self._money(price)}{more} and takes {self._money(saving)}"
-            f"{more} a year off the bill, which loses {self._money(-npv)} over {count(self.question.years, 'year')}"
+            f"the nearest, {self._words(one.design)}, costs {self._money(price)}{more}{fee} and {effect}, "
+            f"which loses {self._money(-npv)} over {count(self.question.years, 'year')}"
         )
         costs = one.npv_if(equipment=0) - one.npv - (base.npv_if(equipment=0) - base.npv if base else 0)
         return text + (f"; it would have to be {percent(-npv / costs)} cheaper" if 0 < -npv < costs else "")
@@ -171,7 +197,9 @@ class SizeFindings:
         currency, years = self.scenario.spec.currency, self.question.years
         rows = [
             [
-                self._words(one.design) + f" (but {one.shortcoming})" * bool(one.shortcoming),
+                self._words(one.design)
+                + f" (fee: {self._money(self._yearly(one))} a year)" * bool(self._yearly(one))
+                + f" (but {one.shortcoming})" * bool(one.shortcoming),
                 *(number(value, 0) for value in (one.investment, one.saving, one.npv)),
                 number(one.payback_years(), 1),
             ]

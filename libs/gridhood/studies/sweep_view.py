@@ -82,7 +82,8 @@ def sweep_view(
     return View(
         title="Sweep",
         scenario=scenario.spec.name,
-        answer=_answer(figures[keys[0]], settings, names, subject),
+        answer=_answer(figures[keys[0]], settings, names, subject)
+        + _failing([figures[key] for key in _NEEDS], settings, subject),
         remarks=remarks,
         sections=[_section(figures[key], settings, names) for key in dict.fromkeys(keys)],
         assumptions=assumptions,
@@ -103,6 +104,18 @@ def _cautions(figures: _Figures, needs: list[_Figures], subject: int) -> list[st
     return cautions
 
 
+def _failing(needs: list[_Figures], settings: list[dict[str, Any]], subject: int) -> str:
+    """Where some settings serve the site and others do not, that belongs in the answer."""
+    lacking_kwh = np.nansum([one.mean["mean"][:, subject] for one in needs], axis=0)
+    worst, failing = int(lacking_kwh.argmax()), int((lacking_kwh >= NOTICEABLE_KWH).sum())
+    if not 0 < failing < len(settings):
+        return ""
+    return (
+        f" In {failing} of {len(settings)} settings, energy is unmet or goes above a limit: "
+        f"{'up to ' * (failing > 1)}{amount(lacking_kwh[worst], 'kWh')} with {_described(settings[worst])}."
+    )
+
+
 def _described(setting: dict[str, Any]) -> str:
     return listing([f"{key} {value}" for key, value in setting.items()])
 
@@ -118,7 +131,7 @@ def _answer(figures: _Figures, settings: list[dict[str, Any]], names: list[str],
     low, high = int(np.nanargmin(means[:, subject])), int(np.nanargmax(means[:, subject]))
     lowest, highest = (figures.text("mean", at, subject) + unit for at in (low, high))
     if math.isclose(means[low, subject], means[high, subject], abs_tol=5e-4):
-        return f"Under {names[subject]}, {what} is {lowest} in all {len(settings)} settings."
+        return f"Under {names[subject]}, {what} is {lowest} in every setting."
     return (
         f"Under {names[subject]}, {what} is lowest with {_described(settings[low])}, at {lowest}, "
         f"and highest with {_described(settings[high])}, at {highest}."
