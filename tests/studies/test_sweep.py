@@ -209,3 +209,22 @@ def test_chargers_that_a_meter_includes_stay_out_of_it(recorded):
     site["grid"]["devices"].append(garage()["grid"]["devices"][1] | {"id": "new"})
     study = gridhood.sweep(opened(site, files), {"ev_share": [0.5, 1], "booked_share": [1]}, **terms)
     assert study.table["consumption_kwh"].tolist() == pytest.approx([108, 128])
+
+
+CAPPED = """
+class Capped:
+    def plan(self, snapshot):
+        return {car.path: MOST_KW for car in snapshot.sessions}
+"""
+
+
+def test_a_value_changed_in_a_notebook_reaches_the_next_sweep():
+    # Two cars at that power, beside 2 kW of load.
+    notebook = {"__name__": "__main__"}
+    exec(CAPPED, notebook)
+    peaks_kw = []
+    for notebook["MOST_KW"] in (4, 6):
+        own = [notebook["Capped"]()]
+        study = gridhood.sweep(opened(garage()), {"ev_share": [1]}, controllers=own, seeds=1, workers=1)
+        peaks_kw.append(study.table["peak_import_kw"].item())
+    assert peaks_kw == pytest.approx([10, 14])

@@ -1,5 +1,6 @@
 """Runs a study's scenarios on this machine's cores, and keeps each outcome in a folder as soon as it is there."""
 
+import copy
 import hashlib
 import json
 import queue
@@ -53,7 +54,8 @@ class LocalRunner:
         self._folder, self._files = folder, KeptFiles(scenario.files)
         self._digests: dict[str, str] = {}
         self._whole: dict[str, Outcome] = {}
-        self._objects = {name: _pickled(name, one) for name, one in (objects or {}).items()}
+        self._objects = dict(objects or {})
+        self._pickles = {name: _pickled(name, one) for name, one in self._objects.items()}
         self._plugins = plugins.registered()
         self._plugin_prints = {name: fingerprint(classes) for name, classes in self._plugins.items()}
         self._prints = {name: fingerprint(one) for name, one in (objects or {}).items()}
@@ -136,14 +138,15 @@ class LocalRunner:
 
     def _run(self, key: str, stopped_key: str, job: Job, contents: dict[str, bytes], gauge: Path) -> Outcome:
         """A run that reached its end is good for any service level."""
-        helper, own = self._free.get(), self._objects.get(job.controller)
+        helper, name = self._free.get(), job.controller
         try:
             if self._closed.is_set():
                 raise CancelledError
             if helper:
-                outcome: Outcome = helper.submit(_run_in_worker, job, contents, own, gauge).result()
+                outcome: Outcome = helper.submit(_run_in_worker, job, contents, self._pickles.get(name), gauge).result()
             else:
-                outcome = _run(job, self._files, own, gauge, self._closed)
+                # Unpickling here would rebind the user's own class to the values that its code names today.
+                outcome = _run(job, self._files, copy.deepcopy(self._objects.get(name)), gauge, self._closed)
         finally:
             self._free.put(helper)
         if not outcome.is_stopped:
@@ -193,7 +196,7 @@ _EMPTY_SITE = {
 
 
 def _run_in_worker(job: Job, contents: dict[str, bytes], own: bytes | None, gauge: Path) -> Outcome:
-    return _run(job, _kept(tuple(contents.items())), own, gauge)
+    return _run(job, _kept(tuple(contents.items())), cloudpickle.loads(own) if own else None, gauge)
 
 
 @lru_cache(maxsize=2)
@@ -201,10 +204,10 @@ def _kept(contents: tuple[tuple[str, bytes], ...]) -> KeptFiles:
     return KeptFiles(UploadedFiles(dict(contents)))
 
 
-def _run(job: Job, files: Files, own: bytes | None, gauge: Path, closed: threading.Event | None = None) -> Outcome:
+def _run(job: Job, files: Files, own: Any, gauge: Path, closed: threading.Event | None = None) -> Outcome:
     with opened(job.text, files) as scenario:
         inputs = prepare(scenario, job.seed)
-    choice = cloudpickle.loads(own) if own else job.controller
+    choice = job.controller if own is None else own
     [(spec, planner)] = chosen_controllers(scenario, {job.controller: choice})
     names, groups = column_names(inputs), set(inputs.tree.paths)
     rows = {name: row for row, name in enumerate(names) if name.rpartition(".")[0] in groups}
