@@ -85,7 +85,9 @@ class Start:
         if "meter" not in self._files:
             self._ask("homes", "How many homes", "20")
         self._ask_file("sessions", "Your file of charging sessions (Enter for none)")
-        if "sessions" not in self._files:
+        if "sessions" in self._files:
+            self._ask("chargers", "How many new chargers are wanted beside those", "0")
+        else:
             self._ask("chargers", "How many car chargers", "12")
         if "sessions" in self._files or self._outline().chargers:
             self._ask("charger_kw", "Each charger's power in kW", "11")

@@ -108,3 +108,10 @@ def test_a_site_without_a_limit_is_remarked_on(folder):
     assert "has no limit" in init(*ZONE, "--chargers", "2", "--days", "1")
     assert "may raise the peak" in (folder / "scenario.yaml").read_text()
     assert "no limit" not in init("fused.yaml", *ZONE, "--chargers", "2", "--days", "1", "--import-limit-a", "63")
+
+
+def test_new_chargers_are_asked_for_beside_recorded_ones():
+    typed = ["Ours", "4", "11", "63", "", "", "", ""]
+    init("--ask", *OWN[:-2], "--meter-includes-cars", typed="\n".join(typed) + "\n")
+    new = gridhood.load_scenario("scenario.yaml").document["grid"]["devices"][-1]
+    assert (new["id"], new["count"]) == ("charger", 4)

@@ -27,6 +27,7 @@ def test_the_tutorial_leads_to_its_decision(shared, tmp_path, monkeypatch):
         done = gridhood(*arguments)
         assert (program, done.returncode) == ("gridhood", 0), done.stderr
         printed = done.stdout
+        assert printed.count("rows with no readable departure") <= 1
     kpis = kpis_in(tmp_path / "results")
     assert kpis["uncontrolled"]["overload_kwh"] > 0 == kpis["earliest"]["overload_kwh"]
     assert json.loads((tmp_path / "capacity" / "result.json").read_bytes())["fits"]["earliest"] == 10

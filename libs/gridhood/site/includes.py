@@ -95,7 +95,8 @@ def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
             if added_kwh > notable_kwh:
                 notes.warnings.append(
                     f"The meter of {path} shows {added_kwh:,.1f} kWh less than the cars that it includes took during "
-                    "their stays, so the site uses that much more than was metered. Check their power and clock."
+                    "their stays, so the site uses that much more than was metered. Check their power and clock, "
+                    "and that the file has no cars of other meters."
                 )
         rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
         notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")

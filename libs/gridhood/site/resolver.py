@@ -1,6 +1,7 @@
 """Turns a scenario's values into numbers, and notes what it read, made up or had to assume."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ from gridhood.timeline import to_epoch_s
 
 if TYPE_CHECKING:
     from gridhood.formats.reader import Reader
+
+_IN_PERIOD = re.compile(r", \d+ in the period")
 
 
 @dataclass
@@ -74,7 +77,9 @@ class Resolver:
 
     def note_reading(self, key: KeyPath, summary: str, warnings: list[str]) -> None:
         self.notes.readings.append(f"{key_name(key)}: {summary}")
-        self.notes.warnings += warnings
+        # A file that is read again, to draw weeks from it, has the same faults without their count in the period.
+        told = {_IN_PERIOD.sub("", line) for line in self.notes.warnings}
+        self.notes.warnings += [line for line in warnings if line not in told]
 
     def step_of(self, moment: datetime) -> float:
         """A typed time, in steps from the period's start."""
