@@ -140,6 +140,7 @@ def test_the_phase_is_named_and_fixes_are_ranked_by_cost():
     assert summary["binds"]["uncontrolled"]["limit"]["phases"] == ["L1"]
     found = [(fix["fix"], fix["cost"]) for fix in summary["fixes"]]
     assert found == [("phases", 100), ("control", 1000), ("fuse", pytest.approx(500 + 100 * 65 * 0.69))]
+    assert "guess" not in summary["answer"]
     assert summary["fixes"][2]["sizes"] == {"grid.import_limit_a": 100}
 
 
@@ -153,6 +154,7 @@ def test_the_smallest_battery_and_limit_are_found():
         {"grid/battery.capacity_kwh": 50},
     ]
     assert "raising grid from 22 to 27 kW" in study.answer
+    assert study.answer.endswith("by a rough guess.")
 
 
 def test_heat_pumps_and_a_device_of_many_homes():

@@ -113,11 +113,12 @@ def capacity_view(
             "A planner can fit fewer than earliest: it shares a shortage among all the cars there, so that more of "
             "them end a little short, and a day can be busier than the room that it keeps for unforeseen cars."
         )
-    if fixes is not None:
-        answer += " " + _advice(grown.words(question.want or 0), next(iter(real)), fixes, scenario.spec.currency)
-        sections[1:1] = [_fixes(grown.words(question.want or 0), fixes, scenario.spec.currency)] * bool(fixes)
-    warnings = _doubts(scenario, inputs, outcomes)
     guessed = [name for name in FixCosts.model_fields if name not in question.costs.model_fields_set]
+    if fixes is not None:
+        wanted = grown.words(question.want or 0)
+        answer += " " + _advice(wanted, next(iter(real)), fixes, scenario.spec.currency, guessed)
+        sections[1:1] = [_fixes(wanted, fixes, scenario.spec.currency)] * bool(fixes)
+    warnings = _doubts(scenario, inputs, outcomes)
     notes = notes_of(outcomes, warnings)
     if fixes and guessed:
         prices = ", ".join(f"{name} {getattr(question.costs, name):g}" for name in guessed)
@@ -168,12 +169,15 @@ def _answer(grown: Grown, edges: dict[str, Edge], best: str, named: dict[str, st
     return lead[0].upper() + lead[1:] + f", against {listing(others)}" * bool(others) + "."
 
 
-def _advice(wanted: str, today: str, fixes: list[Fix], currency: str) -> str:
+def _advice(wanted: str, today: str, fixes: list[Fix], currency: str, guessed: list[str]) -> str:
     if not fixes:
         return f"For {wanted} under {today}, nothing needs to change."
     if fixes[0].cost is None:
         return f"None of the fixes that were tried makes room for {wanted}."
-    return f"The cheapest way to {wanted} is {fixes[0].description}, at {amount(fixes[0].cost, currency, 0)}."
+    cheapest = fixes[0]
+    kinds = ("rewiring" if cheapest.fix == "phases" else cheapest.fix, *["control"] * (cheapest.controller != today))
+    doubt = " by a rough guess" * any(name.startswith(kinds) for name in guessed)
+    return f"The cheapest way to {wanted} is {cheapest.description}, at {amount(cheapest.cost, currency, 0)}{doubt}."
 
 
 def _sections(timeline: Timeline, grown: Grown, edges: dict[str, Edge]) -> list[Section]:
@@ -238,6 +242,8 @@ def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, i
         f"The service level, in every run: {listing(level)}.",
         f"Tried with {count(seeds, 'seed')}: {tried}. A number above one that fails is taken to fail too.",
     ]
+    if (inputs.chargers.sessions.actual_departure > timeline.steps).any():
+        lines.append("A car that is still there when a run ends is not short if it can catch up under the limits.")
     network, path = "tn-400", ""
     for group in grown.above:
         network, path = group.get("network") or network, f"{path}/{group['id']}".lstrip("/")
