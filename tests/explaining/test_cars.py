@@ -124,3 +124,10 @@ def test_the_remedy_holds_on_a_site_too_tangled_for_paper(controller):
                sessions: {pattern: commuter, energy_kwh: 18}}
     """)
     assert_remedy_works(scenario, gridhood.explain(scenario, controller=controller))
+
+
+def test_a_car_that_outlasts_the_period_is_not_said_to_have_left():
+    # Half of the stay and of its 20 kWh lie inside, and 2 kW give 8 kWh in those four hours.
+    stay = "arrival: 2024-06-03T02:00, departure: 2024-06-03T10:00, energy_kwh: 20"
+    found = gridhood.explain(site(one_car(stay, "import_limit_kw: 2")))
+    assert "was still plugged in, and 2.0 kWh behind, when the period ended on Mon 3 Jun 06:00" in words(found)

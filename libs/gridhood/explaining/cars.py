@@ -46,7 +46,10 @@ class CarStory:
             sentence = f"The car at {path} got all that it wanted: {self._timing()}."
             details += self._overloads()
         else:
-            sentence = f"The car at {path} left {amount(unmet_kwh, 'kWh')} short on {leaves}: {self._causes()}"
+            lack = f"left {amount(unmet_kwh, 'kWh')} short"
+            if s.actual_departure[stay] > timeline.steps:
+                lack = f"was still plugged in, and {amount(unmet_kwh, 'kWh')} behind, when the period ended"
+            sentence = f"The car at {path} {lack} on {leaves}: {self._causes()}"
             search = RemedySearch(self._replay, self._trace, stay, [one.limit for one in self._bottlenecks])
             if s.max_kw[stay] and (found := search.find()):
                 remedy, words = found
