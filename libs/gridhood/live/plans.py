@@ -6,14 +6,12 @@ from typing import Self
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
 from gridhood.live.observed import Account
 from gridhood.scenario.controllers import ControllerSpec
 
 PLAN_LIFE_S = 1800
-# A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
-_LARGE_SHARE = 0.15
-_LARGE_KWH = 0.5
 _NOTICEABLE = 0.05  # kWh, kW or steps
 
 
@@ -83,10 +81,8 @@ class LivePlan:
         plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.progress.cars
         if (index := known.progress.step - 1 - plan.first) < 0 or (cars := plan.cars) is None:
             return False
-        if plan.batteries is not None:
-            off_kwh = np.abs(known.progress.battery_kwh - plan.batteries.energy_kwh[:, index]).sum()
-            if off_kwh > _LARGE_SHARE * inputs.batteries.capacity_kwh.sum():
-                return True
+        if batteries_are_far_off(plan, index, known.progress.battery_kwh, inputs.batteries.capacity_kwh):
+            return True
         s, step, gained_kwh = inputs.chargers.sessions, known.progress.step, np.zeros(len(known.stay_ids))
         gained_kwh[state.session], gained_kwh[known.steps.session] = state.gained_kwh, known.steps.gained_kwh
         lack_kwh = np.maximum(s.need_kwh - gained_kwh, 0)
@@ -97,7 +93,7 @@ class LivePlan:
         counted = (cars.session >= 0) & was_here[cars.session] & (np.diff(cars.first) > 0)
         entry = np.minimum(cars.first[:-1] + step - 1 - cars.start, cars.first[1:] - 1)[counted]
         behind_kwh = np.maximum(cars.gained_kwh[entry] - gained_kwh[cars.session[counted]], 0).sum()
-        return bool(behind_kwh > max(_LARGE_KWH, _LARGE_SHARE * lack_kwh[was_here].sum()))
+        return cars_are_far_behind(behind_kwh, lack_kwh[was_here].sum)
 
 
 def _terms(known: Account) -> Floats:

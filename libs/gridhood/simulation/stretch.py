@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhood.arrays import Floats, sum_by
+from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.guard import Limits
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
@@ -16,10 +17,6 @@ from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.steps import Steps, stores
 from gridhood.simulation.till import Till
 from gridhood.site.inputs import Inputs
-
-# A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
-_LARGE_SHARE = 0.15
-_LARGE_KWH = 0.5
 
 
 class Stretch:
@@ -152,14 +149,12 @@ class Stretch:
             )
 
     def _strayed(self, index: int) -> bool:
-        cars, plan = self._cars, self._plan
-        if plan.batteries is not None:
-            off_kwh = np.abs(self._progress.battery_kwh - plan.batteries.energy_kwh[:, index]).sum()
-            if off_kwh > _LARGE_SHARE * self._inputs.batteries.capacity_kwh.sum():
-                return True
-        if cars.behind_kwh <= _LARGE_KWH:
-            return cars.surprised
-        return cars.surprised or bool(cars.behind_kwh > _LARGE_SHARE * cars.lacking_kwh())
+        cars = self._cars
+        return (
+            batteries_are_far_off(self._plan, index, self._progress.battery_kwh, self._inputs.batteries.capacity_kwh)
+            or cars.surprised
+            or cars_are_far_behind(cars.behind_kwh, cars.lacking_kwh)
+        )
 
 
 def _not_granted_kw(inputs: Inputs, asked_kw: Floats, fixed_kw: Floats, flexible_kw: Floats) -> float:
