@@ -214,6 +214,23 @@ def test_a_shadow_says_what_it_would_do_and_blames_no_charger_for_not_doing_it()
     assert set(bench.keeper.alerts) == {("overload", "grid"), ("safe_limits_too_high", "grid")}
 
 
+@pytest.mark.parametrize("sends", [True, False])
+def test_a_shadow_keeps_the_same_room_for_an_unreachable_charger_as_a_run_that_sends(sends):
+    bench = Bench(sends=sends, text=SITE.replace("import_limit_kw: 14", "import_limit_kw: 18"))
+    bench.keeper.grants.link(1, False)
+    bench.keeper.grants.told_safe_kw[1] = np.nan
+    bench.plug(A, 12)
+    bench.run(70)
+    assert bench.limit_kw(A) == pytest.approx(18 - 2 - 11.04, abs=0.069)
+
+
+def test_unreachable_chargers_do_not_push_a_graver_alert_off_the_page(bench):
+    bench.keeper.grants.link(1, False)
+    bench.stuck, bench.house_kw = {A}, 8.0
+    bench.run(70)
+    assert [kind for kind, path in bench.keeper.alerts if path != "grid"] == ["limit_ignored", "unreachable"]
+
+
 def test_safe_limits_hold_on_each_phase_and_the_first_chargers_get_the_minimum():
     text = SITE.replace("import_limit_kw: 14", "import_limit_a: 16").replace(
         "power_kw: 2}", "power_kw: 2.3, phases: [L1]}"

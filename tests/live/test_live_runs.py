@@ -54,6 +54,8 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
     with socket("box-1", password) as connection:
         charger = Charger(connection)
         assert charger.call("BootNotification", chargePointVendor="a", chargePointModel="b")[2]["status"] == "Accepted"
+        for action in ("FirmwareStatusNotification", "DiagnosticsStatusNotification"):
+            assert charger.call(action, status="Idle")[0] == 3
         assert charger.say("[2, not json")[2:4] == ["FormationViolation", "it is not JSON"]
         assert charger.call("StartTransaction", connectorId="one")[0] == 4
         start = {"connectorId": 1, "idTag": "t", "meterStart": 9_000_000, "timestamp": "2025-01-31T23:30:00Z"}

@@ -24,6 +24,7 @@ class Alert:
 def troubles(
     inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
 ) -> Iterator[Alert]:
+    """The gravest first, since a page shows only a few and dozens of chargers can be unreachable at once."""
     groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
     for group in np.flatnonzero(steering.doubt.is_doubted):
         message = (
@@ -47,13 +48,13 @@ def troubles(
             "Raise those loads in the scenario, or its reserve_percent."
         )
         yield Alert("safe_limits_too_high", groups[group], message, now_s)
+    if lacks_plan:
+        yield Alert("no_plan", groups[0], "There is no valid plan. Every device keeps to its safe limit.", now_s)
     for kind, rows, words in (
-        ("unreachable", ~grants.is_linked, "cannot be reached. Room is kept for the most that it may draw"),
-        ("limit_refused", grants.has_failed, "has not accepted its limit. Room is kept for the most that it may draw"),
         ("limit_ignored", steering.is_ignoring, "does not keep to its limit, and counts as a fixed load"),
+        ("limit_refused", grants.has_failed, "has not accepted its limit. Room is kept for the most that it may draw"),
+        ("unreachable", ~grants.is_linked, "cannot be reached. Room is kept for the most that it may draw"),
     ):
         for row in np.flatnonzero(rows):
             path = inputs.devices.paths[e.device[row]]
             yield Alert(kind, path, f"{path} {words}.", now_s)
-    if lacks_plan:
-        yield Alert("no_plan", groups[0], "There is no valid plan. Every device keeps to its safe limit.", now_s)

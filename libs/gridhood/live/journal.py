@@ -23,11 +23,14 @@ class Channels:
     def __init__(self, inputs: Inputs, links: Links) -> None:
         chargers = {inputs.devices.paths[one.device] for one in inputs.chargers.chargers}
         names = [(path, name) for path, link in links.parts.items() if path not in chargers for name in link.inputs]
+        # Not read but worked out: 1 while a generator gives as much as its cap allows, and otherwise 0.
+        outputs = [inputs.devices.paths[one] for one in inputs.generators.device]
+        names += [(path, "held") for path in outputs if (link := links.parts.get(path)) and link.set_point]
         self.number = {name: number for number, name in enumerate(names)}
         # What is not measured has the number of one more channel, which is always unknown.
         self.size = len(names) + 1
         self.meters = np.column_stack([self._of(inputs.tree.paths, cell) for cell in CELLS])
-        self.power, self.soc = (self._of(inputs.devices.paths, name) for name in ("power", "soc"))
+        self.power, self.soc, self.held = (self._of(inputs.devices.paths, name) for name in ("power", "soc", "held"))
 
     def _of(self, paths: list[str], quantity: str) -> Ints:
         return np.array([self.number.get((path, quantity), self.size - 1) for path in paths], np.int64)

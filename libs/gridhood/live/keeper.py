@@ -91,6 +91,8 @@ class Keeper:
             self.journal.note(self.channels.number[path, quantity], time_s, value)
             if quantity == "power" and path in self.rows:
                 self.steering.draws.note(self.rows[path], time_s, value)
+                if (held := self.channels.number.get((path, "held"))) is not None:
+                    self.journal.note(held, time_s, self.sends and self.steering.is_at_cap(self.rows[path], time_s))
         elif quantity == "power":
             self._draw(self.rows[path], time_s, max(value, 0))
             self.books.draw(path, time_s, value, has_counter)

@@ -22,6 +22,8 @@ from gridhood.site.advice import some
 from gridhood.site.inputs import Inputs
 
 _UNEXPLAINED_SHARE = 0.02
+_BRIEFLY_SHARE = 0.1  # of a step
+_CURTAILED = "Curtailed energy is an estimate: the scenario's output less the measured one, while a cap held it back."
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,15 @@ def account(base: Inputs, seen: Observed) -> Account:
     sessions = table.sessions(seen.stays, delivered_kwh, edges_s[-1], has_ended)
     device_kw, warnings = _device_kw(inputs, channels, seen.means[:-1], sessions, stay_kwh)
     stored_kwh = _stored_kwh(inputs, seen.means[:, channels.soc[inputs.batteries.device]])
-    inputs = _with_past(inputs, device_kw, sessions, stored_kwh[0])
+    held = np.nan_to_num(seen.means[:-1, channels.held])
+    curtailed_kw = _curtailed_kw(inputs, device_kw, held)
+    warnings += [_CURTAILED] * bool(curtailed_kw.any())
+    inputs = _with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0])
 
     is_gone = np.array([has_ended or (stay.left_s or np.inf) <= edges_s[-1] for stay in seen.stays], bool)
     gone, here, zeros, none = np.flatnonzero(is_gone), np.flatnonzero(~is_gone), np.zeros(count), np.empty(0)
     steps = Steps(
-        0, device_kw, stored_kwh[1:], zeros, zeros, zeros, zeros, zeros, zeros,
+        0, device_kw, stored_kwh[1:], curtailed_kw.sum(axis=0), zeros, zeros, zeros, zeros, zeros,
         _line_a(inputs, channels, seen.means[:-1], device_kw), gone, delivered_kwh[gone], delivered_kwh[gone],
         none.astype(np.int64), none, none.astype(np.int64), none, warnings,
     )  # fmt: skip
@@ -79,7 +84,8 @@ def account(base: Inputs, seen: Observed) -> Account:
             for step in range(count if memory.size else 0):
                 charge.remember(memory, import_kw[meters.outer, step], step)
     is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
-    is_known = is_metered | ~np.isnan(seen.means[:-1, channels.power])
+    # A capped generator's reading says nothing of the weather, so later forecasts must not learn from it.
+    is_known = (is_metered | ~np.isnan(seen.means[:-1, channels.power])) & (held <= _BRIEFLY_SHARE)
     return Account(inputs, steps, progress, np.array([stay.id for stay in seen.stays], np.int64), is_known)
 
 
@@ -155,7 +161,15 @@ def _line_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Floats
     return np.where(np.isnan(read_a), summed_a.T, read_a).reshape(len(means), 3 * len(phases.fused))
 
 
-def _with_past(inputs: Inputs, device_kw: Floats, sessions: Sessions, stored_kwh: Floats) -> Inputs:
+def _curtailed_kw(inputs: Inputs, device_kw: Floats, held: Floats) -> Floats:
+    """[generator, step]. No meter shows what could have been given, so the scenario's model stands in for that."""
+    device, modelled_kw = inputs.generators.device, inputs.period(inputs.generators.available_kw)[:, : len(device_kw)]
+    return np.fmax(modelled_kw + np.minimum(device_kw[:, device].T, 0), 0) * held[:, device].T
+
+
+def _with_past(
+    inputs: Inputs, device_kw: Floats, curtailed_kw: Floats, sessions: Sessions, stored_kwh: Floats
+) -> Inputs:
     loads, generators, first = inputs.loads, inputs.generators, inputs.timeline.history_steps
     load_kw, output_kw, past = (
         loads.power_kw.copy(),
@@ -164,7 +178,7 @@ def _with_past(inputs: Inputs, device_kw: Floats, sessions: Sessions, stored_kwh
     )
     load_kw[:, past], output_kw[:, past] = (
         device_kw[:, loads.device].T,
-        np.maximum(-device_kw[:, generators.device].T, 0),
+        np.maximum(-device_kw[:, generators.device].T, 0) + curtailed_kw,
     )
     replaced = ("sessions", "resampled", "loads")
     made_up = {kind: words for kind, words in inputs.notes.made_up.items() if kind not in replaced}

@@ -21,6 +21,7 @@ class Situation:
     """By row of the equipment, unless it says otherwise."""
 
     fixed: Floats  # [group, cell]: all below a group that cannot be steered now
+    unsure_kw: Floats  # by group: the part of that which is only room kept for a device, and may not be drawn
     is_free: Bools  # can be steered now, and has a use for power
     is_blind: Bools  # a reading or the plan that it depends on has expired, so its safe limit is the most
     safe_kw: Floats
@@ -87,7 +88,9 @@ class Sharing:
 
         def shared(power_kw: Floats, offers: Floats) -> Floats:
             lines = self._lines(now.fixed)
-            return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, self._limits, self._wanted, lines)
+            # Room that is only kept uses up no generation.
+            limits = Limits(self._limits.import_kw, self._limits.export_kw - now.unsure_kw)
+            return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, limits, self._wanted, lines)
 
         def guarded(power_kw: Floats) -> Floats:
             return self._squeezed_in(shared(power_kw, offers), power_kw, offers, shared)

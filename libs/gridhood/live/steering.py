@@ -55,6 +55,11 @@ class Steering:
     def is_read(self, now_s: float) -> Bools:
         return now_s - self.draws.time_s <= self._timeout_s
 
+    def is_at_cap(self, row: int, now_s: float) -> bool:
+        """A generator that could perhaps give more. One that is left room to rise is not."""
+        cap_kw = self.grants.limit_kw[row] if now_s < self.grants.until_s[row] else self.grants.told_safe_kw[row]
+        return bool(self.draws.power_kw[row] <= cap_kw - _PROBE_SHARE / 2 * self._e.rated_kw[row])
+
     def tolerance_kw(self, limit_kw: Floats) -> Floats:
         """Mains voltage is up to 10% above the nominal one, and a car may pass its limit by an amp."""
         return np.maximum(0.1 * np.abs(limit_kw), np.where(self._is_charger, self._e.amp_kw, 0.3))
@@ -98,6 +103,7 @@ class Steering:
         self.is_blind[e.batteries] |= np.isnan(stored_now_kwh)
         situation = Situation(
             self.fixed + tree.totals(own(span.reserved * ~can_steer)),
+            tree.totals_of(e.group, np.maximum(span.reserved - np.maximum(span.low, 0), 0) * ~can_steer),
             can_steer & is_wanted,
             self.is_blind | self.lacks_plan,
             self.safe_kw,
@@ -146,7 +152,9 @@ class Steering:
     def _range(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools, sends: bool) -> Range:
         low, high = self.draws.low_kw * is_read, self.draws.high_kw * is_read
         if not sends:
-            return Range(low, high, high, high)
+            # Room is kept for an unreachable device as if commands were sent, or shadow would promise too much.
+            is_away = ~self.grants.is_linked & ~self._is_generator
+            return Range(low, high, high, np.where(is_away, np.maximum(high, promised_kw), high))
         is_told = self.is_moving & ~self._is_generator
         low = np.where(is_told, np.minimum(low, self._least_kw), low)
         high = np.where(is_told, np.maximum(high, self._most_kw), high)
@@ -217,6 +225,7 @@ class Steering:
 def _is_alike(before: Situation, now: Situation) -> bool:
     return (
         np.abs(before.fixed - now.fixed).max() < _NOTICEABLE
+        and np.abs(before.unsure_kw - now.unsure_kw).max() < _NOTICEABLE
         and np.array_equal(before.is_free, now.is_free)
         and np.array_equal(before.is_blind, now.is_blind)
         and np.abs(before.available_kw - now.available_kw).max(initial=0) < _NOTICEABLE

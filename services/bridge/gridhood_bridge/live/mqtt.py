@@ -75,7 +75,7 @@ class Line:
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
     def _take(self, topic: str, payload: bytes, is_retained: bool) -> None:
-        site = self._site
+        site, reasons = self._site, {}
         for path, quantity, source in self._sources.get(topic, ()):
             if is_retained and quantity != "plugged":  # it could be days old
                 continue
@@ -83,7 +83,9 @@ class Line:
                 if reading := messages.read(payload, source, quantity, site.now()):
                     site.read(path, quantity, *reading, has_counter=bool(site.keeper.links.parts[path].energy))
             except Malformed as error:
-                site.refuse(path, f"for {quantity} on {topic}, {error}")
+                reasons[path] = f"for {quantity} on {topic}, {error}"
+        for path, reason in reasons.items():  # once, however many quantities the message should have had
+            site.refuse(path, reason)
 
 
 class Mqtt(Adapter):

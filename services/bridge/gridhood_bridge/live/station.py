@@ -126,6 +126,14 @@ class Station(Endpoint):
     def _data_transfer(self, **_: Any) -> Any:
         return call_result.DataTransfer("UnknownVendorId")
 
+    @on("FirmwareStatusNotification")  # type: ignore[untyped-decorator]
+    def _firmware_status(self, **_: Any) -> Any:
+        return call_result.FirmwareStatusNotification()
+
+    @on("DiagnosticsStatusNotification")  # type: ignore[untyped-decorator]
+    def _diagnostics_status(self, **_: Any) -> Any:
+        return call_result.DiagnosticsStatusNotification()
+
     @on("StatusNotification")  # type: ignore[untyped-decorator]
     def _status(self, connector_id: int, status: str, **_: Any) -> Any:
         if path := self.paths.get(connector_id):

@@ -68,8 +68,9 @@ async def recall(database: Database, row: Row, now_s: float) -> Memory:
 async def refill(database: Database, run_id: str, journal: Journal) -> None:
     for row in await database.rows(tables.journal.select().filter_by(run_id=run_id)):
         sums = unpack(Sums, row["data"])
-        rows = slice(row["first_step"], row["first_step"] + len(sums.seconds))
-        journal.sums.integral[rows], journal.sums.seconds[rows] = sums.integral, sums.seconds
+        steps, channels = sums.seconds.shape  # an earlier version had fewer channels, and new ones come last
+        cells = slice(row["first_step"], row["first_step"] + steps), slice(channels)
+        journal.sums.integral[cells], journal.sums.seconds[cells] = sums.integral, sums.seconds
 
 
 def chunks(journal: Journal, first: int, last: int) -> dict[int, bytes]:
