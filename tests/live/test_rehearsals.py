@@ -67,6 +67,29 @@ def test_mqtt_carries_a_day_of_a_meter_a_roof_a_battery_and_a_car():
     assert series["grid/store.energy_kwh"].max() == pytest.approx(10, abs=0.01)
 
 
+def test_a_capped_roof_is_forecast_from_what_it_could_have_given_as_in_a_simulation():
+    done = rehearse(scenario(MQTT_DAY), controller="smart")
+    for name, pair in done.verdict["kpis"].items():
+        assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
+    assert done.verdict["differences"] == []
+    # With the battery full, 6, 8, 9, 9, 8 and 6 kW of sun meet 1.5 kW of load and 3 kW of export.
+    run = done.result.summary["runs"]["smart"]
+    assert run["kpis"]["curtailed_kwh"] == pytest.approx(46 - 6 * 4.5, rel=0.02)
+    assert any("Curtailed energy is an estimate" in line for line in run["warnings"])
+
+
+def test_a_difference_from_the_simulation_is_named_with_its_cause_in_the_report(tmp_path):
+    # The cars come for the last half of an hour's step, and a simulation gives them the whole hour's 6 kWh.
+    text = OCPP_DAY.replace("import_limit_kw: 14", "import_limit_kw: 7.5").replace("T00:10", "T00:30")
+    text = text.replace("end: 2025-06-14", "end: 2025-06-13T02:00").replace("per_kwh: [", "per_kwh: 1} #")
+    done = rehearse(scenario(text.replace("energy_kwh: 14", "energy_kwh: 90")), controller="earliest")
+    assert done.verdict["kpis"]["ev_energy_kwh"] == pytest.approx({"rehearsed": 9, "simulated": 12}, rel=0.1)
+    named, cause = done.verdict["differences"]
+    assert ("ev_energy_kwh" in named, "each step's mean" in cause) == (True, True)
+    done.result.save(tmp_path)
+    assert named in (tmp_path / "report.html").read_text()
+
+
 def test_what_cannot_be_commanded_runs_as_a_load_with_a_warning():
     done = rehearse(scenario(HEATED))
     assert (done.verdict["limits_held"], done.verdict["alerts"]) == (True, [])

@@ -65,4 +65,4 @@ def _words(verdict: dict[str, Any]) -> list[str]:
     lines.append(f"{'':16}{'rehearsed':>12}{'simulated':>12}")
     for name, pair in verdict["kpis"].items():
         lines.append(f"{name:16}" + "".join(f"{'-' if one is None else f'{one:.2f}':>12}" for one in pair.values()))
-    return lines
+    return lines + list(verdict["differences"])

@@ -27,6 +27,7 @@ from gridhood.site.inputs import Inputs, prepare
 from gridhood_bridge.adapters import require
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.store import Setup
+from gridhood_bridge.rehearsal.differences import differences
 from gridhood_bridge.rehearsal.faults import Fault, fault_names, place
 from gridhood_bridge.rehearsal.mosquitto import HOST, mosquitto
 from gridhood_bridge.rehearsal.optimiser import Optimiser
@@ -79,6 +80,8 @@ def rehearse(
         name: {"rehearsed": record.summary["kpis"][name], "simulated": simulated.summary["kpis"][name]}
         for name in _COMPARED
     }
+    verdict["differences"] = [] if names else differences(verdict["kpis"], simulated.summary["kpis"], steered)
+    record.summary["warnings"] += verdict["differences"]
     record.summary["plans"] = verdict.pop("plans")
     record.summary["checks"] += [
         {
