@@ -1,5 +1,7 @@
 """The gridhood command. Each subcommand imports its heavy parts when it runs, so that --help answers at once."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -21,6 +23,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Searching the imported libraries for garbage, as they load and again at exit, takes a sixth of a small run.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         build_app()()
     except InputError as error:
