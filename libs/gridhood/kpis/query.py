@@ -139,7 +139,7 @@ def _range(timeline: Timeline, query: KpiQuery) -> tuple[int, int]:
 
 
 def _periods(timeline: Timeline, first: int, stop: int, by: str) -> list[tuple[int, int]]:
-    dates = timeline.index(first, stop).tz_localize(None).to_numpy().astype("datetime64[D]")
+    dates = timeline.wall(first, stop).astype("datetime64[D]")
     days = dates.astype(np.int64)
     number = {"day": days, "week": (days + 3) // 7, "month": dates.astype("datetime64[M]").astype(np.int64)}[by]
     starts = first + starts_of(number)

@@ -49,7 +49,7 @@ def duration_curve(values: Floats, step_h: float, points: int) -> tuple[Floats, 
 
 def day_by_hour(values: Floats, timeline: Timeline, first: int, stop: int) -> tuple[list[str], Floats, Floats]:
     """The local dates, and each [hour, date]'s mean and highest value. A doubled hour is one cell."""
-    hours = timeline.index(first, stop).tz_localize(None).to_numpy().astype("datetime64[h]")
+    hours = timeline.wall(first, stop).astype("datetime64[h]")
     dates, column = np.unique(hours.astype("datetime64[D]"), return_inverse=True)
     known = np.isfinite(values := values[first:stop])
     cell, size = ((hours.astype(np.int64) % 24) * len(dates) + column)[known], 24 * len(dates)

@@ -277,6 +277,7 @@ class CarStepper:
         return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
 
     def _within_rules(self, wish_kw: Floats) -> Floats:
-        must_kw = self._must_kw(self._steps_after())
-        wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(self._steps_after())))
+        steps_after = self._steps_after()
+        must_kw = self._must_kw(steps_after)
+        wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(steps_after)))
         return self.snap(np.minimum(wish_kw, self._high))
