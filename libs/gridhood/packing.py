@@ -40,10 +40,10 @@ def pack(value: Any) -> bytes:
     return b"".join([len(header).to_bytes(4, "little"), header, *buffers])
 
 
-def unpack(kind: type[T], data: bytes) -> T:
+def unpack(kind: type[T], data: bytes | memoryview) -> T:
     """The inverse of `pack`. The arrays are read-only views of `data`."""
     start = 4 + int.from_bytes(data[:4], "little")
-    return _decode(kind, json.loads(data[4:start]), memoryview(data)[start:])
+    return _decode(kind, json.loads(bytes(data[4:start])), memoryview(data)[start:])
 
 
 @cache
