@@ -1,4 +1,4 @@
-"""Gridhood's side. Like the peers, it starts from arrays in memory, which another process has prepared."""
+"""Gridhood's side. Another process has prepared its arrays. As in `simulate`, large tables stay in their file."""
 
 import tempfile
 import time
@@ -19,6 +19,7 @@ from gridhood.planning import answer, pooling
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation import driver
 from gridhood.site.inputs import Inputs
+from gridhood.spooling import mapped
 
 _spent_s: Counter[str] = Counter()
 
@@ -70,7 +71,8 @@ def set_up(task: dict[str, Any]) -> Work:
     driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
     if task.get("unpooled"):
         pooling.POOL_FROM = 10**9
-    inputs = unpack(Inputs, Path(task["inputs"]).read_bytes())
+    with Path(task["inputs"]).open("rb") as file:
+        inputs = unpack(Inputs, mapped(file))
     controller = ControllerSpec.model_validate(task["controller"])
     work = _plan(inputs, controller, task["expected"]) if task["work"] == "plan" else _run(inputs, controller)
 

@@ -27,10 +27,9 @@ from gridhood.scenario.loading import Scenario, load_scenario
 from gridhood.simulation.driver import Planner, run_days
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import prepare
+from gridhood.spooling import IN_MEMORY_BYTES
 
 Choice = str | Mapping[str, Any] | Controller
-
-_SERIES_IN_MEMORY_BYTES = 4 * 2**20
 
 
 def simulate(
@@ -54,8 +53,8 @@ def simulate(
         from gridhood.control.posting import post
 
         chosen = [(spec, partial(ask_at_url, post) if spec.type == "external" else own) for spec, own in chosen]
-    inputs = prepare(scenario, seed)
-    files = [cast(BinaryIO, SpooledTemporaryFile(_SERIES_IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
+    inputs = prepare(scenario, seed, spool=True)
+    files = [cast(BinaryIO, SpooledTemporaryFile(IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
     done, abandoned = [0] * len(chosen), threading.Event()
     # A controller that plans as it goes takes most of the time.
     weights = [20 if spec.plans and spec.horizon != "all" else 1 for spec, _ in chosen]

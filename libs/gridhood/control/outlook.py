@@ -75,8 +75,8 @@ def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: 
     )
     stop = int(min(max(ends), timeline.steps))
     if exact:
-        load_kw = inputs.period(inputs.loads.power_kw)[:, first:stop]
-        available_kw = inputs.period(inputs.generators.available_kw)[:, first:stop]
+        load_kw = inputs.between(inputs.loads.power_kw, first, stop)
+        available_kw = inputs.between(inputs.generators.available_kw, first, stop)
         spot_per_kwh = inputs.period(inputs.spot_per_kwh)[first:stop]
     else:
         load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)

@@ -1,5 +1,6 @@
 """The usual day of a series, learnt from the last four weeks and drawn toward the last 24 hours."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
@@ -8,12 +9,14 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.clocks import to_wall
+from gridhood.spooling import window
 from gridhood.synthetic.calendar import public_holidays
 from gridhood.timeline import Timeline
 
 DAYS_BACK = 28
 _DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
 _SUNDAY = 3
+_SERIES_AT_ONCE = 32  # learning needs several times the memory of the days that it reads
 
 
 @dataclass(frozen=True)
@@ -102,13 +105,23 @@ class Pattern:
         at = at[at[:, -1] >= 0]
         if not len(at):
             return np.full((len(self._values), self._week * day), np.nan)
-        if at[0, 0] >= 0 and (np.diff(at.ravel()) == 1).all():
-            days = self._values[:, at[0, 0] : at[-1, -1] + 1].reshape(-1, *at.shape)
-        else:
-            days = np.where(at >= 0, self._values[:, np.maximum(at, 0)], np.nan)
         age = np.arange(len(at), 0, -1)
         weights = 0.5 ** (age / manner.half_life_days) * (self._weekday(today - age) == np.arange(self._week)[:, None])
-        return _usual_days(days, weights, round(manner.smooth_h / timeline.step_h)).reshape(len(days), -1)
+        has_gaps = any(np.isnan(days).any() for days in self._days(at))
+        reach = round(manner.smooth_h / timeline.step_h)
+        usual = np.concatenate([_usual_days(days, weights, reach, has_gaps) for days in self._days(at)])
+        return usual.reshape(len(usual), -1)
+
+    def _days(self, at: Ints) -> Iterator[Floats]:
+        """[series, day, time of day] from the columns `at`, for a few series at a time. A negative column is NaN."""
+        first, is_unbroken = max(at[0, 0], 0), at[0, 0] >= 0 and (np.diff(at.ravel()) == 1).all()
+        cuts = range(_SERIES_AT_ONCE, len(self._values) - _SERIES_AT_ONCE + 1, _SERIES_AT_ONCE)
+        for some in np.split(self._values, cuts):
+            recent = window(some, first, at[-1, -1] + 1)
+            if is_unbroken:
+                yield recent.reshape(-1, *at.shape)
+            else:
+                yield np.where(at >= 0, recent[:, np.maximum(at - first, 0)], np.nan)
 
 
 @lru_cache(maxsize=64)
@@ -121,9 +134,9 @@ def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
     now = timeline.history_steps + step
     known = np.full((len(values), steps), np.nan)
     if now > 0:
-        known[:, max(steps - now, 0) :] = values[:, max(now - steps, 0) : now]
+        known[:, max(steps - now, 0) :] = window(values, max(now - steps, 0), now)
     if step == 0:
-        known[:, -1] = np.where(np.isnan(known).all(axis=1), values[:, now], known[:, -1])
+        known[:, -1] = np.where(np.isnan(known).all(axis=1), window(values, now, now + 1)[:, 0], known[:, -1])
     return known
 
 
@@ -134,18 +147,19 @@ def _first_guess(last_day: Floats) -> Floats:
     return np.where(seen, last_day, mean)
 
 
-def _usual_days(days: Floats, weights: Floats, reach: int) -> Floats:
+def _usual_days(days: Floats, weights: Floats, reach: int, has_gaps: bool) -> Floats:
     """[series, weekday, time of day] from [series, day, time of day] and the days' weights by weekday.
 
     A type of day's difference from the mean day, a weekday's from its type, and the detail within a day are each kept
     as far as they stand out from the scatter between days (James and Stein's rule). So a strict timetable is learnt
     exactly and a noisy home smoothly.
     """
-    total = weights @ days
-    count, count_squares = weights.sum(axis=1)[None, :, None], (weights**2).sum(axis=1)[None, :, None]
-    if np.isnan(total).any():
+    if has_gaps:
         seen, days = (~np.isnan(days)).astype(float), np.nan_to_num(days)
-        total, count, count_squares = weights @ days, weights @ seen, weights**2 @ seen
+        count, count_squares = weights @ seen, weights**2 @ seen
+    else:
+        count, count_squares = weights.sum(axis=1)[None, :, None], (weights**2).sum(axis=1)[None, :, None]
+    total = weights @ days
     if len(weights) == 1:
         usual = np.where(count > 0, total / np.maximum(count, 1e-12), np.nan)
         return np.where(count.all(axis=2, keepdims=True), around(usual, reach), usual) if reach else usual

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class Issuer:
         """The newest issue at `step`."""
         timeline = self._timeline
         step -= step % issue_steps(timeline)
-        span = step, step - _recent_steps(timeline), step + round(_ISSUE_H / timeline.step_h)
+        span = step, step - _recent_steps(timeline), step + _ahead_steps(timeline)
         output_kw = self._pv.forecast(*span)
         output_kw[self._is_wind] = self._wind.forecast(*span)
         return np.concatenate([self._loads.forecast(*span), output_kw], dtype=np.float32)
@@ -63,11 +62,23 @@ class Issuer:
 def issue_batch(inputs: Inputs, number: int) -> ForecastBatch:
     timeline, issuer = inputs.timeline, Issuer(inputs)
     steps = range(0, timeline.steps, issue_steps(timeline))[number * ISSUES_PER_BATCH :][:ISSUES_PER_BATCH]
-    return ForecastBatch(number, np.array([issuer.issue(step) for step in steps]))
+    shape = len(inputs.loads.device) + len(inputs.generators.device), _recent_steps(timeline) + _ahead_steps(timeline)
+    power_kw = np.empty((len(steps), *shape), np.float32)
+    for row, step in enumerate(steps):
+        power_kw[row] = issuer.issue(step)
+    return ForecastBatch(number, power_kw)
 
 
 def issued_on_demand(inputs: Inputs) -> Forecasts:
-    return lru_cache(maxsize=1)(lambda number: issue_batch(inputs, number))
+    newest: dict[int, ForecastBatch] = {}
+
+    def batch(number: int) -> ForecastBatch:
+        if (found := newest.get(number)) is None:
+            newest.clear()  # first, so that two are never held at once
+            found = newest[number] = issue_batch(inputs, number)
+        return found
+
+    return batch
 
 
 def forecast_kw(inputs: Inputs, batch: ForecastBatch, step: int, steps: int) -> tuple[Floats, Floats]:
@@ -106,6 +117,10 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
         if predictions.final:
             predictions.lay_over(power_kw, step, step)
     return power_kw
+
+
+def _ahead_steps(timeline: Timeline) -> int:
+    return round(_ISSUE_H / timeline.step_h)
 
 
 def _recent_steps(timeline: Timeline) -> int:

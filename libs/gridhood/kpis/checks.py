@@ -96,9 +96,9 @@ class Checks:
         if not phases and np.maximum(net_kw - import_kw, -net_kw - export_kw).max() <= _TOLERANCE:
             return
         fixed_kw = steps.device_kw.T * np.isin(inputs.devices.types, "appliance")[:, None]
-        fixed_kw[inputs.loads.device] = inputs.period(inputs.loads.power_kw)[:, first:stop]
+        fixed_kw[inputs.loads.device] = inputs.between(inputs.loads.power_kw, first, stop)
         fixed_kw[generators.device] = (
-            -inputs.period(generators.available_kw)[:, first:stop] * ~generators.curtailable[:, None]
+            -inputs.between(generators.available_kw, first, stop) * ~generators.curtailable[:, None]
         )
         alone_kw = tree.totals_of(inputs.devices.group, fixed_kw)
         beyond_kw = np.maximum(net_kw - np.maximum(import_kw, alone_kw), np.minimum(-export_kw, alone_kw) - net_kw)

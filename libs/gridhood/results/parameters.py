@@ -7,6 +7,8 @@ import numpy as np
 from gridhood.results.report.words import amount, count
 from gridhood.site.inputs import Inputs
 
+_STEPS_AT_ONCE = 1024
+
 
 def parameters(inputs: Inputs) -> list[tuple[str, str]]:
     tree, step_h, batteries, stays = inputs.tree, inputs.timeline.step_h, inputs.batteries, inputs.chargers.sessions
@@ -20,7 +22,8 @@ def parameters(inputs: Inputs) -> list[tuple[str, str]]:
         ("Generation on offer", inputs.generators.available_kw),
     ):
         if len(power_kw):
-            total_kw = inputs.period(power_kw).sum(axis=0)
+            firsts = range(0, inputs.timeline.steps, _STEPS_AT_ONCE)
+            total_kw = np.concatenate([inputs.between(power_kw, at, at + _STEPS_AT_ONCE).sum(axis=0) for at in firsts])
             rows.append((name, f"{amount(total_kw.sum() * step_h, 'kWh')}, at most {amount(total_kw.max(), 'kW')}"))
     if len(batteries.device):
         sizes = amount(batteries.capacity_kwh.sum(), "kWh"), amount(batteries.max_discharge_kw.sum(), "kW")

@@ -25,7 +25,7 @@ from gridhood.results.writing import (
     parquet_to_csv,
     report_html,
     result_document,
-    sessions_csv,
+    sessions_csv_parts,
     sessions_table,
 )
 from gridhood.site.inputs import Inputs
@@ -120,8 +120,9 @@ class Result:
                     shutil.copyfileobj(_rewound(file), target)
                 if csv:
                     parquet_to_csv(_rewound(file), draft / f"{record.name}.csv")
+            with (draft / "sessions.csv").open("wb") as target:
+                target.writelines(part.encode() for part in sessions_csv_parts(self._inputs, self._records))
             texts = {
-                "sessions.csv": sessions_csv(self._inputs, self._records),
                 "report.html": report_html(self._inputs, self._records),
                 "result.json": json.dumps(self.summary, indent=2, ensure_ascii=False) + "\n",
             }

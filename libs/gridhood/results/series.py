@@ -1,5 +1,6 @@
 """The series of a run: its columns, and streaming them to Parquet."""
 
+import math
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,13 +37,16 @@ class SeriesWriter:
         self._writer = pq.ParquetWriter(
             target, self._schema, compression="zstd", use_dictionary=False, write_statistics=False
         )
-        self._waiting: list[Floats] = []
-        self._written = 0
+        count, day = len(self._schema) - 1, inputs.timeline.steps_per_day
+        days = math.ceil(max(_CELLS_PER_ROW_GROUP / count, _ROWS_PER_ROW_GROUP) / day)
+        self._group = np.empty((count, min(days * day, inputs.timeline.steps)))
+        self._waiting = self._written = 0
 
     def add(self, table: Floats) -> None:
-        self._waiting.append(table)
-        rows = sum(part.shape[1] for part in self._waiting)
-        if rows * len(table) >= _CELLS_PER_ROW_GROUP and rows >= _ROWS_PER_ROW_GROUP:
+        """A day, as [column, step]."""
+        self._group[:, self._waiting : self._waiting + table.shape[1]] = table
+        self._waiting += table.shape[1]
+        if self._waiting == self._group.shape[1]:
             self._flush()
 
     def close(self) -> None:
@@ -51,9 +55,9 @@ class SeriesWriter:
         self._writer.close()
 
     def _flush(self) -> None:
-        table = np.ascontiguousarray(np.concatenate(self._waiting, axis=1))
+        table = self._group[:, : self._waiting]
         steps = self._written + np.arange(table.shape[1])
         time = pa.array((self._timeline.start_s + steps * self._timeline.step_s) * 10**6, self._schema.field(0).type)
         arrays = [pa.array(values, from_pandas=True) for values in table]
         self._writer.write_table(pa.Table.from_arrays([time, *arrays], schema=self._schema))
-        self._waiting, self._written = [], self._written + table.shape[1]
+        self._waiting, self._written = 0, self._written + self._waiting

@@ -3,7 +3,7 @@
 import csv
 import io
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import cache
 from importlib.metadata import version
@@ -25,6 +25,7 @@ from gridhood.timeline import local_times
 
 RESULT_VERSION = 1
 EVIDENCE_FILE = "evidence.bin"
+_ROWS_AT_ONCE = 2000
 _LIBRARIES = ("gridhood", "numpy", "pandas", "highspy", "pvlib", "demandlib", "holidays")
 
 
@@ -95,13 +96,23 @@ def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame
 
 
 def sessions_csv(inputs: Inputs, records: Sequence[RunRecord]) -> str:
-    table = sessions_table(inputs, records)
-    for name in table:
-        if isinstance(table[name].dtype, pd.DatetimeTZDtype):
-            table[name] = _iso(pd.DatetimeIndex(table[name]))
-        elif not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = table[name].map(as_text)
-    return str(table.to_csv(index=False, lineterminator="\n"))
+    return "".join(sessions_csv_parts(inputs, records))
+
+
+def sessions_csv_parts(inputs: Inputs, records: Sequence[RunRecord]) -> Iterator[str]:
+    """A row's times take ten times the memory as text, so few rows are written at once."""
+    for record in records:
+        table = sessions_table(inputs, [record])
+        times = [name for name in table if isinstance(table[name].dtype, pd.DatetimeTZDtype)]
+        for name in table:
+            if name not in times and not pd.api.types.is_numeric_dtype(table[name]):
+                table[name] = table[name].map(as_text)
+        if record is records[0]:
+            yield table[:0].to_csv(index=False, lineterminator="\n")
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table[first : first + _ROWS_AT_ONCE]
+            rows = rows.assign(**{name: _iso(pd.DatetimeIndex(rows[name])) for name in times})
+            yield rows.to_csv(index=False, header=False, lineterminator="\n")
 
 
 def parquet_to_csv(parquet: BinaryIO | Path, target: BinaryIO | Path) -> None:

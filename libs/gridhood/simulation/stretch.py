@@ -27,11 +27,11 @@ class Stretch:
         self._tree = tree = inputs.tree.working
         self._ignores_limits = controller.type == "uncontrolled"
         timeline, generators, count = inputs.timeline, inputs.generators, stop - progress.step
-        self._step_h, window = timeline.step_h, slice(progress.step, stop)
+        self._step_h = timeline.step_h
 
         firm = ~generators.curtailable
-        load_kw = inputs.period(inputs.loads.power_kw)[:, window]
-        firm_kw = -inputs.period(generators.available_kw)[:, window][firm]
+        load_kw = inputs.between(inputs.loads.power_kw, progress.step, stop)
+        firm_kw = -inputs.between(generators.available_kw, progress.step, stop)[firm]
         self._device_kw = np.zeros((count, len(inputs.devices.paths)))
         self._device_kw[:, inputs.loads.device], self._device_kw[:, generators.device[firm]] = load_kw.T, firm_kw.T
         fixed_group = np.append(inputs.loads.group, generators.group[firm])

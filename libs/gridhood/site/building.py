@@ -73,11 +73,11 @@ class Site:
         return self.chargers.news.union(outages.news() if outages else ())
 
 
-def build_site(scenario: Scenario, seed: int | None = None) -> Site:
+def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False) -> Site:
     spec, resolver = scenario.spec, Resolver(scenario, seed)
     layout = Layout(resolver)
     tree, placed = tree_of(layout, resolver), layout.devices
-    loads = Loads.of(layout.of_type("load"), resolver)
+    loads = Loads.of(layout.of_type("load"), resolver, spool)
     meters = []
     for name, tariff in spec.tariffs.items():
         groups = [group for group in layout.groups if group.spec.tariff == name]

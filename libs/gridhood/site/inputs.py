@@ -17,6 +17,7 @@ from gridhood.site.heating import with_heat_pumps
 from gridhood.site.includes import without_included
 from gridhood.site.measurements import Measurements
 from gridhood.site.pinning import PinnedPrices, PinnedWeather, pin_prices, pin_weather
+from gridhood.spooling import spooled, window
 
 if TYPE_CHECKING:
     from gridhood.providers.collector import Collector
@@ -35,6 +36,10 @@ class Inputs(Site):
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""
         return series[..., self.timeline.history_steps :]
+
+    def between(self, table: Floats, first: int, stop: int) -> Floats:
+        """Some steps of the period, from a table that may be spooled."""
+        return window(table, self.timeline.history_steps + first, self.timeline.history_steps + stop)
 
 
 def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured: Measurements | None = None) -> Inputs:
@@ -62,9 +67,20 @@ def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured:
     )
 
 
-def prepare(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> Inputs:
-    """Read and check everything that a run needs. Without a `collector`, this process asks the providers."""
-    return assemble(build_site(scenario, seed), pin_weather(scenario, collector), pin_prices(scenario, seed, collector))
+def prepare(
+    scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None, spool: bool = False
+) -> Inputs:
+    """Read and check everything that a run needs. Without a `collector`, this process asks the providers.
+
+    With `spool`, large tables of loads and generation are kept in temporary files.
+    """
+    site = build_site(scenario, seed, spool)
+    inputs = assemble(site, pin_weather(scenario, collector), pin_prices(scenario, seed, collector))
+    if not spool:
+        return inputs
+    loads = replace(inputs.loads, power_kw=spooled(inputs.loads.power_kw))
+    generators = replace(inputs.generators, available_kw=spooled(inputs.generators.available_kw))
+    return replace(inputs, loads=loads, generators=generators)
 
 
 def _with_output(site: Site, pinned: PinnedWeather) -> Generators:
