@@ -14,6 +14,8 @@ from gridhood.tariffs.tariff import Tariff
 
 # A charger that draws less than this is standing by.
 _CHARGING_FROM_KW = 0.05
+# These say what lies inside the path. Every other public array of a tally is a sum.
+_SELECTIONS = ("devices", "stays", "batteries", "chargers")
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,11 @@ class Tally:
 
     def sums(self) -> Sums:
         """The tally's own arrays, not copies."""
-        own = ("meter_kw", "drained_kw", "wear_per_h", "plugged", "charging", "battery_end_kwh")
-        own_by_stay = ("charging_h", "charged_until", "energy_amount")
-        arrays = {name: getattr(self, name) for name in (*own, *own_by_stay)}
+        arrays = {
+            name: value
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray) and not name.startswith("_") and name not in _SELECTIONS
+        }
         return Sums(self.path, list(self._names), arrays | self.power_kw | self.limits.sums())
 
     def add(self, first: int, table: Floats) -> None:
