@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
+from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.live.observed import Account
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -85,15 +86,12 @@ class LivePlan:
             return True
         s, step, gained_kwh = inputs.chargers.sessions, known.progress.step, np.zeros(len(known.stay_ids))
         gained_kwh[state.session], gained_kwh[known.steps.session] = state.gained_kwh, known.steps.gained_kwh
-        lack_kwh = np.maximum(s.need_kwh - gained_kwh, 0)
-        is_off_time = (s.actual_departure <= step) != (s.departure <= step)
-        if (is_off_time & (np.minimum(s.departure, s.actual_departure) > step - 1) & (lack_kwh > _NOTICEABLE)).any():
-            return True
-        was_here = s.actual_departure > step - 1
-        counted = (cars.session >= 0) & was_here[cars.session] & (np.diff(cars.first) > 0)
-        entry = np.minimum(cars.first[:-1] + step - 1 - cars.start, cars.first[1:] - 1)[counted]
-        behind_kwh = np.maximum(cars.gained_kwh[entry] - gained_kwh[cars.session[counted]], 0).sum()
-        return cars_are_far_behind(behind_kwh, lack_kwh[was_here].sum)
+        were_here = np.flatnonzero(s.actual_departure > step - 1)
+        then = CarState(len(s), were_here, gained_kwh[were_here], *np.zeros((2, len(were_here))))
+        stepper = CarStepper(s, then, cars, inputs.tree.working, inputs.timeline, self.waits)
+        stepper.look_back(step - 1, _NOTICEABLE)
+        lack_kwh = np.maximum(s.need_kwh - gained_kwh, 0)[were_here]
+        return stepper.surprised or cars_are_far_behind(stepper.behind_kwh, lack_kwh.sum)
 
 
 def _terms(known: Account) -> Floats:

@@ -18,7 +18,6 @@ from gridhood.live.stays import Stay
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import kw_per_a
 
-_ANY_KW = 1e9
 _SHORTEST_REST = 0.25  # of a step: a lag is not made up for in a burst just before the next plan
 
 
@@ -91,7 +90,7 @@ def car_wishes(
     has_need[rows] = s.need_kwh > gained_kwh + 1e-3
     more_kw, due = np.zeros((2, count))
     if plan and plan.cars and plan.cars.surplus:
-        most_kw = stepper.take_surplus(plan.cars.surplus, step - plan.first, np.full(tree.size, -_ANY_KW), mean_kw)
+        most_kw = stepper.most_with_surplus(plan.cars.surplus, step - plan.first, mean_kw)
         more_kw[rows], due[rows] = np.maximum(settable(most_kw) - wish_kw[rows], 0) * ~resting, s.departure
     return CarWishes(wish_kw, offers, share, per_kw, min_kw, has_need, more_kw, due)
 

@@ -146,10 +146,20 @@ class CarStepper:
 
     def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, wish_kw: Floats) -> Floats:
         """Raise the wishes by what the groups would otherwise export."""
+        more_kw = surplus.shares_kw(index, net_kw, self.group, self._room_kw(wish_kw), self._due)
+        return self._raised(wish_kw, more_kw)
+
+    def most_with_surplus(self, surplus: Surplus, index: int, wish_kw: Floats) -> Floats:
+        """The wishes if there were surplus enough for all."""
+        return self._raised(wish_kw, self._room_kw(wish_kw) * surplus.is_offered(index, self.group))
+
+    def _room_kw(self, wish_kw: Floats) -> Floats:
         room_kw = np.maximum(np.minimum(self._high, self._need_kw) - wish_kw, 0) * (wish_kw >= 0)
         if self._conduct:  # a start may be one of few that the car has
             room_kw *= (wish_kw > 0) | (Traits(*self._stays.traits.T).max_starts == 0)
-        more_kw = surplus.shares_kw(index, net_kw, self.group, room_kw, self._due)
+        return room_kw
+
+    def _raised(self, wish_kw: Floats, more_kw: Floats) -> Floats:
         return np.maximum(self.snap(wish_kw + more_kw), wish_kw)
 
     def offer(self, wish_kw: Floats) -> Offer:
@@ -213,10 +223,21 @@ class CarStepper:
             state.starts = self._conduct.starts_after(state.starts, power_kw)
             losses.wear_cost += self._conduct.wear_cost(power_kw)
         if self._keeps_reserve:
-            self.behind_kwh = float(np.maximum(self._aim_kwh - state.gained_kwh, 0)[self._planned].sum())
-            off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
-            newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
-            self.surprised = bool((newly & (state.gained_kwh < s.need_kwh - 1e-3)).any())
+            self._compare(self._aim_kwh, 1e-3)
+
+    def look_back(self, step: int, noticeable_kwh: float) -> None:
+        """Set `behind_kwh` and `surprised` for a step that real cars took. The state is that at its end."""
+        assert self._plan is not None
+        self._step = step
+        self._look_up()
+        self._compare(self._planned_kwh(self._plan), noticeable_kwh)
+
+    def _compare(self, aim_kwh: Floats, noticeable_kwh: float) -> None:
+        s, gained_kwh = self._stays, self._state.gained_kwh
+        self.behind_kwh = float(np.maximum(aim_kwh - gained_kwh, 0)[self._planned].sum())
+        off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
+        newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
+        self.surprised = bool((newly & (gained_kwh < s.need_kwh - noticeable_kwh)).any())
 
     def lacking_kwh(self) -> float:
         """What the cars that are plugged in are believed to need still."""

@@ -20,6 +20,10 @@ class Surplus:
         cheapest_ahead = np.minimum.accumulate(np.minimum(buy, sell)[:, ::-1], axis=1)[:, ::-1]
         return cls(meter, horizon.tariff, (sell <= cheapest_ahead) & (sell < buy))
 
+    def is_offered(self, index: int, group: Ints) -> Bools:
+        """To the cars in these groups, if there is any."""
+        return self.worth_taking[self.tariff[group], index] & (self.meter[group] >= 0)
+
     def shares_kw(self, index: int, net_kw: Floats, group: Ints, room_kw: Floats, due: Floats) -> Floats:
         """Per car, those that leave first being served first. `net_kw` is per group."""
         order = due.argsort(kind="stable")
