@@ -30,7 +30,8 @@ def check_sweep(scenario: Scenario, question: SweepQuestion) -> tuple[dict[str, 
     """What can be refused without reading any data. Gives the values by key, and the controllers' names."""
     vary = {key: list({label(one): one for one in values}.values()) for key, values in question.vary.items()}
     if "controller" in vary and question.controllers:
-        raise InputError("the controllers are given twice", "Keep `controller` in vary, or the list", key="vary")
+        remedy = "Give them in `vary` or in `controllers`, not in both"
+        raise InputError("the controllers are given twice", remedy, key="vary")
     names = (
         [*map(str, vary.pop("controller", []))] or question.controllers or [one.name for one in scenario.controllers()]
     )

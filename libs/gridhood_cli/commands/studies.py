@@ -1,5 +1,9 @@
 """gridhood sweep, capacity and size"""
 
+import inspect
+import re
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +18,13 @@ Server = Annotated[str | None, typer.Option(help="Run on the Gridhood server at 
 Workers = Annotated[int | None, typer.Option(help="How many runs at once. Default: one for each core.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Neither reuse finished runs nor keep these.")]
 
+# A question's lists, whose flags are repeated.
+_SINGULAR = {"controllers": "controller", "kpis": "kpi", "costs": "cost", "connections": "connection"}
+
 
 def register(app: typer.Typer) -> None:
     for command in (sweep, capacity, size):
-        app.command()(command)
+        app.command()(_naming_flags(command))
 
 
 def sweep(
@@ -126,6 +133,25 @@ def size(
         candidates=candidates,
     )
     answer(scenario, question, out, server, workers, fresh)
+
+
+def _naming_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The library names the fields of a question, as in `costs.fuse`, where the user has typed `--cost fuse=`."""
+    flags = {name: "--" + name.replace("_", "-") for name in inspect.signature(command).parameters}
+    flags |= {field: flags[name] for field, name in _SINGULAR.items() if name in flags}
+
+    @wraps(command)
+    def named(**given: Any) -> None:
+        try:
+            command(**given)
+        except InputError as error:
+            field, _, term = re.sub(r"\[\d+\]", "", error.key or "").partition(".")
+            if field in flags and not error.file:
+                error.key = f"{flags[field]} {term}".strip()
+                error.remedy = re.sub(r"`(\w+)`", lambda name: flags.get(name[1], name[0]), error.remedy)
+            raise
+
+    return named
 
 
 def _terms(text: str, flag: str, first: str | None = None) -> dict[str, Any]:
