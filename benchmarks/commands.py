@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import httpx
 
@@ -21,6 +22,7 @@ from infra.servers import Servers
 from infra.stack import Stack
 
 _GRIDHOOD = [sys.executable, "-m", "gridhood_cli"]
+_ROUNDS = 5
 
 
 def _command_s(*arguments: str | Path) -> float:
@@ -66,26 +68,45 @@ def _on_kafka(folder: Path) -> Iterator[str]:
         yield stack.url()
 
 
+def _served(site: Path, url: str) -> tuple[float, dict[str, Any]]:
+    began = time.perf_counter()
+    summary = run_remote(load_scenario(site), url, site.with_name("served"), None, None, False, lambda *_: None)
+    return time.perf_counter() - began, summary
+
+
+def _in_library(site: Path) -> tuple[float, dict[str, Any]]:
+    began = time.perf_counter()
+    result = simulate(site)
+    result.save(site.with_name("library"))
+    return time.perf_counter() - began, result.summary
+
+
+def _round(site: Path, url: str, served_first: bool) -> tuple[float, float]:
+    """The seconds through the server, and in the library."""
+    if served_first:
+        (served_s, served), (library_s, own) = _served(site, url), _in_library(site)
+    else:
+        (library_s, own), (served_s, served) = _in_library(site), _served(site, url)
+    if any(run["kpis"] != served["runs"][key]["kpis"] for key, run in own["runs"].items()):
+        raise RuntimeError("The server's KPIs differ from the library's")
+    return served_s, library_s
+
+
 def services(options: Options) -> Iterator[Finding]:
-    """From the scenario file to the result files, under the four default controllers, after a day's warm-up."""
+    """From the scenario file to the result files, under the four default controllers, after a day's warm-up.
+
+    The sides take turns to go first. Each round has a seed of its own, so that a server holds nothing of it yet.
+    """
     ways = [("in one process", _one_process, 1.3), ("on Kafka and PostgreSQL", _on_kafka, 2)]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        day, month = folder / "day.json", folder / "month.json"
-        day.write_text(json.dumps(street(homes=8)))
-        month.write_text(json.dumps(street(2, homes=8) if options.quick else street(30)))
-        simulate(day).save(folder / "library")
-        for way, server, at_most in ways[: 1 if options.quick else 2]:
-            with server(folder) as url:
-                for site in (day, month):
-                    began = time.perf_counter()
-                    served = run_remote(load_scenario(site), url, folder / "served", None, None, False, lambda *_: None)
-                    served_s = time.perf_counter() - began
-            began, began_cpu = time.perf_counter(), time.process_time()
-            result = simulate(month)
-            result.save(folder / "library")
-            library_s, cpu_s = time.perf_counter() - began, time.process_time() - began_cpu
-            if any(run["kpis"] != served["runs"][key]["kpis"] for key, run in result.summary["runs"].items()):
-                raise RuntimeError(f"The KPIs {way} differ from the library's")
-            detail = f"{served_s:.1f} s against the library's {library_s:.1f} s, on {cpu_s / library_s:.2f} cores"
-            yield Finding(f"A month of the street {way}", served_s / library_s, "x as long", None, at_most, detail)
+    month = street(2, homes=8) if options.quick else street(30)
+    for way, server, at_most in ways[: 1 if options.quick else 2]:
+        with tempfile.TemporaryDirectory() as folder, server(Path(folder)) as url:
+            site, rounds = Path(folder, "site.json"), []
+            site.write_text(json.dumps(street(homes=8)))
+            _round(site, url, served_first=True)
+            for seed in range(1 if options.quick else _ROUNDS):
+                site.write_text(json.dumps(month | {"seed": seed}))
+                rounds.append(_round(site, url, served_first=seed % 2 == 0))
+        ratio = statistics.median(served_s / library_s for served_s, library_s in rounds)
+        detail = "served against library: " + ", ".join("{:.1f} / {:.1f} s".format(*pair) for pair in rounds)
+        yield Finding(f"A month of the street {way}", ratio, "x as long", None, at_most, detail)
