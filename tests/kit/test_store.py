@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import random
 import sys
+import threading
 
 import pytest
 import sqlalchemy as sa
@@ -38,6 +39,20 @@ async def test_a_blob_lives_until_its_last_owner_lets_go(database):
         await blobs.read(database, name)
     assert await database.rows(tables.blob_chunks.select()) == []
     assert await blobs.read(database, empty) == b""
+
+
+async def test_closing_sqlite_ends_its_threads(tmp_path):
+    def own_threads():
+        return {thread.name for thread in threading.enumerate() if thread.name.startswith("closing-")}
+
+    database = Database(settings_in(tmp_path), "closing")
+    await database.open()
+    async with database.transaction() as transaction:
+        await blobs.keep(transaction, "run:1", b"")
+    assert await database.is_ready()
+    assert own_threads() == {"closing-reads_0", "closing-writes_0"}
+    await database.close()
+    assert not own_threads()
 
 
 async def test_a_failed_transaction_saves_neither_state_nor_events(database):

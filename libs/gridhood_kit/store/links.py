@@ -66,12 +66,14 @@ class Sqlite:
     insert = staticmethod(sqlite.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
-        self._engine = blocking_sqlite(settings, service)
-        self._readers = ThreadPoolExecutor(_READERS, f"{service}-reads")
-        # With one thread, a rollback comes after whatever a cancelled transaction left running, and before the next.
-        self._writer = ThreadPoolExecutor(1, f"{service}-writes")
+        self._engine, self._service = blocking_sqlite(settings, service), service
+        self._readers, self._writer = self._pools()
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
         self._writing: sa.Connection | None = None
+
+    def _pools(self) -> tuple[ThreadPoolExecutor, ThreadPoolExecutor]:
+        # With one writer, a rollback comes after whatever a cancelled transaction left running, and before the next.
+        return ThreadPoolExecutor(_READERS, f"{self._service}-reads"), ThreadPoolExecutor(1, f"{self._service}-writes")
 
     async def read(self, statement: sa.Executable) -> Sequence[Row]:
         return await asyncio.wrap_future(self._readers.submit(self._read, statement))
@@ -87,7 +89,12 @@ class Sqlite:
                 raise
 
     async def close(self) -> None:
-        await asyncio.wrap_future(self._writer.submit(self._engine.dispose))
+        """A stopped service is still asked about its health, and may start again. Unused pools have no threads."""
+        used = self._readers, self._writer
+        self._readers, self._writer = self._pools()
+        for pool in used:
+            await asyncio.to_thread(pool.shutdown)
+        await asyncio.to_thread(self._engine.dispose)
 
     def _read(self, statement: sa.Executable) -> Sequence[Row]:
         with self._engine.connect() as connection:
