@@ -26,6 +26,9 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 
+# One for each thread, and one that is being stored.
+_BATCHES_AT_ONCE = 3
+
 
 class ForecastService(Service):
     name = "forecast"
@@ -69,18 +72,23 @@ class ForecastService(Service):
         async with self.database.transaction() as transaction:
             return await blobs.keep(transaction, owner, content)
 
+    async def _issue_batches(self, owner: str, inputs: Inputs) -> list[str]:
+        room = asyncio.Semaphore(_BATCHES_AT_ONCE)
+
+        async def issue(number: int) -> str:
+            async with room:
+                return await self._keep(owner, await self.threads.run(issue_batch, inputs, number))
+
+        return await asyncio.gather(*map(issue, range(batch_count(inputs))))
+
     async def _on_issue(self, command: IssueForecasts) -> None:
         frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
         inputs = await self._inputs_of(command)
-        names: list[str] = []
-        made: Inputs | ForecastBatch = inputs
-        for number in range(batch_count(inputs)):  # storing one leaves a core free to issue the next
-            name, made = await asyncio.gather(self._keep(owner, made), self.threads.run(issue_batch, inputs, number))
-            names.append(name)
-        inputs_name, *batch_names = *names, await self._keep(owner, made)
-        first_issue = await self.threads.run(_first_issue, inputs)
+        inputs_name, first_issue, batch_names = await asyncio.gather(
+            self._keep(owner, inputs), self.threads.run(_first_issue, inputs), self._issue_batches(owner, inputs)
+        )
         period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": period, "created_s": time.time()}
         async with self.database.transaction() as transaction:
