@@ -52,7 +52,8 @@ class Inbox:
 
     async def _handle(self, message: Message, event: Event) -> str:
         for attempt in range(ATTEMPTS):
-            await asyncio.sleep(0.1 * attempt)
+            if attempt:
+                await asyncio.sleep(0.1 * attempt)
             try:
                 await patiently(partial(self._handlers[type(event)], event))
                 # A run has thousands of plans, and a handful of other events.

@@ -1,6 +1,7 @@
 """JSON logs on standard error, and the trace id that follows a request or a run through every service."""
 
 import logging
+import random
 import re
 import secrets
 import sys
@@ -20,9 +21,9 @@ _TRACEPARENT = re.compile(r"00-([0-9a-f]{32})-[0-9a-f]{16}-[0-9a-f]{2}")
 def configure_logs(level: str) -> None:
     shared: list[Any] = [merge_contextvars, structlog.stdlib.add_log_level, structlog.processors.TimeStamper("iso")]
     structlog.configure(
-        processors=[structlog.stdlib.filter_by_level, *shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        processors=[*shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),
-        wrapper_class=structlog.stdlib.BoundLogger,
+        wrapper_class=structlog.make_filtering_bound_logger(level),
     )
     known_secrets = secrets_in_environment()
     rendering: list[Any] = [
@@ -58,4 +59,4 @@ def traced(parent: str | None, **fields: str) -> AbstractContextManager[None]:
 
 
 def traceparent() -> str:
-    return f"00-{get_contextvars().get('trace_id') or secrets.token_hex(16)}-{secrets.token_hex(8)}-01"
+    return f"00-{get_contextvars().get('trace_id') or secrets.token_hex(16)}-{random.getrandbits(64):016x}-01"

@@ -63,7 +63,7 @@ class MemoryBus:
         handled = [asyncio.get_running_loop().create_future() for _ in groups]
         for group, future in zip(groups.values(), handled, strict=True):
             group.deliver(message, future)
-        return asyncio.shield(asyncio.gather(*handled))
+        return handled[0] if len(handled) == 1 else asyncio.gather(*handled)
 
     async def subscribe(
         self, topic: Topic, group: str, handler: Handler, on_assigned: OnAssigned | None = None
