@@ -1,6 +1,7 @@
 """The base class of every service."""
 
 import inspect
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from functools import cached_property
 from pathlib import Path
@@ -79,6 +80,11 @@ class Service:
         inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()})
         subscription = await self.bus.subscribe(topic, group, inbox, on_assigned)
         self.on_stop.push_async_callback(subscription.close)
+
+    def close_after_tasks(self, close: Callable[[], Awaitable[None]]) -> None:
+        """For what the background tasks use."""
+        self.on_stop.push_async_callback(close)
+        self.on_stop.push_async_callback(self.tasks.close)
 
     async def _on_forget(self, event: Forget) -> None:
         async with self.database.transaction() as transaction:

@@ -3,6 +3,7 @@
 import asyncio
 import random
 from functools import partial
+from unittest.mock import Mock
 
 import httpx
 import pytest
@@ -16,6 +17,7 @@ from gridhood_kit.settings import SERVICES
 from gridhood_kit.store import tables
 from gridhood_kit.store.copying import data_tables
 from gridhood_kit.store.engines import make_engine
+from gridhood_optimiser import jobs
 from tests.kit.backends import settings_in, until
 from tests.services.client import kpis_of
 from tests.services.sites import COSTS, GARAGE, HOMES
@@ -100,6 +102,29 @@ async def test_doubled_messages_and_lost_plans_change_nothing(system, undisturbe
     assert {message.topic for message in lost} >= {topics.INBOX["clock"], topics.INBOX["optimiser"]}
 
 
+async def test_a_run_flat_out_has_its_plans_solved_ahead_and_each_once(system, undisturbed, monkeypatch):
+    await system.store(HOMES)
+    monkeypatch.setattr(jobs, "make_plan", made := Mock(wraps=jobs.make_plan))
+    monkeypatch.setattr(jobs, "Batch", batches := Mock(wraps=jobs.Batch))
+    run = await system.start(controllers=["smart"], paused=True)
+    await system.client.post(f"/runs/{run}/step", json={"steps": 24})
+    await system.wait(run, status="paused", time="2024-06-04T00:00:00+02:00")
+    assert max(call.args[2].step for call in made.call_args_list) < 24
+    await system.client.post(f"/runs/{run}/resume")
+    assert await system.kpis(run) == {"smart": undisturbed["smart"]}
+    plans = (await system.client.get(f"/results/{run}")).json()["runs"]["smart"]["plans"]
+    assert made.call_count == plans
+    assert any(len(call.args) > 1 or len(call.args[0]) > 1 for call in batches.call_args_list)
+
+
+async def test_a_long_run_is_simulated_in_worker_processes_with_the_same_result(system, undisturbed, monkeypatch):
+    await system.store(HOMES)
+    monkeypatch.setattr("gridhood_clock.track.LONG_RUN_STEPS", 192)
+    monkeypatch.setattr("gridhood_clock.track.advance", lambda *arguments: 1 / 0)  # in this process only
+    names = ["uncontrolled", "earliest", "bound"]
+    assert await system.kpis(await system.start(controllers=names)) == {name: undisturbed[name] for name in names}
+
+
 async def test_plans_too_large_for_an_event_go_by_reference(system, monkeypatch):
     seen = []
     await system.bus.tail(
@@ -130,7 +155,7 @@ async def test_two_replicas_that_both_drive_a_run_save_each_step_once(system, un
     clock, seen = system.services["clock"], []
     await system.bus.tail([topics.TELEMETRY], seen.append)
     await system.client.post(f"/runs/{id}/resume")
-    await Driver(clock, await read_run(clock.database, id)).run()
+    await Driver(clock, await read_run(clock.database, id), clock.simulators).run()
     assert await system.kpis(id) == {name: undisturbed[name] for name in ("uncontrolled", "earliest")}
     assert len(seen) == 2 * 20  # 192 steps in tens
 

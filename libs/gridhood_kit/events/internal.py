@@ -119,6 +119,8 @@ class PlanRequested(RunEvent):
     forecasts: str
     request: Payload
     is_external: bool = False
+    is_flat_out: bool = False
+    """The run is simulated as fast as it can be, so the next request will follow the answer at once."""
 
     @property
     def key(self) -> str:

@@ -8,6 +8,7 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 from gridhood_clock.pace import Pace
 from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
+from gridhood_clock.simulators import Simulators
 from gridhood_clock.track import CHECKPOINT_EVERY_S, Overtaken, Track
 from gridhood_kit.faults import Gone, patiently
 from gridhood_kit.logs import log, traced
@@ -17,11 +18,11 @@ LATE_AFTER_S = 1.5
 
 
 class Driver:
-    def __init__(self, service: Service, run: RunRecord) -> None:
+    def __init__(self, service: Service, run: RunRecord, simulators: Simulators) -> None:
         assert run.frozen
         self._service, self._id, self._traceparent = service, run.id, run.traceparent
         self._pace = Pace(run.frozen.steps, run.frozen.step_s)
-        self._order = -1
+        self._simulators, self._order = simulators, -1
         self.tracks: dict[str, Track] = {}
         self._set_pace(run)
 
@@ -66,7 +67,9 @@ class Driver:
     async def _simulate(self, run: RunRecord) -> None:
         inputs = await patiently(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
         specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
-        self.tracks = {spec.name: Track(self._service, run, spec, inputs, self._pace) for spec in specs}
+        self.tracks = {
+            spec.name: Track(self._service, run, spec, inputs, self._pace, self._simulators) for spec in specs
+        }
         try:
             async with asyncio.TaskGroup() as group:
                 watch = group.create_task(self._watch(run.plan_is_late))

@@ -29,7 +29,7 @@ class PlanChannel:
     def waited_s(self) -> float:
         return time.monotonic() - self._asked_s if self._question else 0
 
-    async def ask(self, request: PlanRequest, parts: dict[str, str] | None = None) -> None:
+    async def ask(self, request: PlanRequest, parts: dict[str, str] | None = None, is_flat_out: bool = False) -> None:
         """`parts` are another run's, for a plan on that run's site."""
         owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
         self._question = PlanRequested(
@@ -38,6 +38,7 @@ class PlanChannel:
             step=request.step,
             is_long=request.is_long,
             is_external=request.controller.type == "external",
+            is_flat_out=is_flat_out,
             inputs=parts["inputs"],
             forecasts=parts["forecasts"],
             request=await patiently(partial(payloads.wrap, self._service.database, owner, pack(request))),

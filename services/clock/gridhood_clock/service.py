@@ -15,6 +15,7 @@ from gridhood_clock.preparation import take_fact
 from gridhood_clock.record import NoSuchRun, RunRecord, changing
 from gridhood_clock.restoring import ask_again
 from gridhood_clock.routes import run_routes
+from gridhood_clock.simulators import Simulators
 from gridhood_clock.tables import runs
 from gridhood_clock.watching import watch_routes
 from gridhood_kit.bus.base import Bus, Owns
@@ -47,6 +48,7 @@ class ClockService(Service):
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
         self._drivers: dict[str, tuple[Driver | LiveDriver, asyncio.Task[None]]] = {}
+        self.simulators = Simulators(peers, settings.solvers)
         self._owns: Owns = lambda run_id: False
 
     def routes(self) -> APIRouter:
@@ -63,6 +65,7 @@ class ClockService(Service):
         }
 
     async def begin(self) -> None:
+        self.close_after_tasks(self.simulators.close)
         await self.listen(INBOX[self.name], self.name, self._on_assigned)
 
     @classmethod
@@ -119,7 +122,7 @@ class ClockService(Service):
         elif run.id in self._drivers:
             await self._drivers[run.id][0].apply(run)
         elif not run.is_simulated:
-            driver = LiveDriver(self, run) if run.live else Driver(self, run)
+            driver = LiveDriver(self, run) if run.live else Driver(self, run, self.simulators)
             task = self.tasks.spawn(driver.run())
             self._drivers[run.id] = (driver, task)
             task.add_done_callback(partial(self._on_driver_ended, run.id))

@@ -17,6 +17,7 @@ from gridhood_clock.pace import Pace
 from gridhood_clock.plans import PlanChannel
 from gridhood_clock.record import Fork, RunRecord, changing
 from gridhood_clock.saved import Saved, saved_at
+from gridhood_clock.simulators import Simulators
 from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.base import Event
@@ -29,9 +30,10 @@ from gridhood_kit.store import blobs
 CHECKPOINT_EVERY_S = 1.0
 # Bounds the memory of a fast controller, and is what one telemetry event can carry.
 MAX_UNSAVED_STEPS = 288
+# On a thread. A worker process goes on to the next checkpoint.
 MAX_SLICE_STEPS = 96
-# So many steps may run on the event loop itself, if they are likely to take less than this.
-BRIEF_STEPS, BRIEF_S = 8, 0.01
+# A shorter run is over before a worker process has started.
+LONG_RUN_STEPS = 1000
 
 
 class Overtaken(Exception):
@@ -39,10 +41,14 @@ class Overtaken(Exception):
 
 
 class Track:
-    def __init__(self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace) -> None:
+    def __init__(
+        self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace, simulators: Simulators
+    ) -> None:
         assert run.frozen
         self._service, self._run_id, self._frozen = service, run.id, run.frozen
         self._spec, self._inputs, self._pace = spec, inputs, pace
+        self._simulators, self._inputs_name = simulators, run.parts["inputs"]
+        self._goes_far = run.frozen.steps >= LONG_RUN_STEPS and (not spec.plans or spec.horizon == "all")
         self.plans = PlanChannel(service, run, spec.name)
         self.step = self._saved_step = run.steps_done[spec.name]
         self._saved_s = time.monotonic()
@@ -53,7 +59,6 @@ class Track:
         self._own = (checkpoints.c.run_id == run.id) & (checkpoints.c.controller == spec.name)
         self._lock = asyncio.Lock()
         self._writing: asyncio.Task[None] | None = None
-        self._step_cost_s = BRIEF_S
         self._state: State
 
     async def run(self) -> None:
@@ -72,7 +77,7 @@ class Track:
         while self.step < self._frozen.steps:
             await self._pace.allows(self.step)
             async with self._lock:
-                until = min(self._pace.limit(), self.step + MAX_SLICE_STEPS, self._saved_step + MAX_UNSAVED_STEPS)
+                until = min(self._pace.limit(), self._saved_step + MAX_UNSAVED_STEPS)
                 if until <= self.step:
                     continue
                 self._state, outputs = await self._advance(plan, until)
@@ -81,22 +86,16 @@ class Track:
                 if outputs.steps:
                     self._unsaved.append(outputs.steps)
             if outputs.request:
-                await self.plans.ask(outputs.request)
+                await self.plans.ask(outputs.request, is_flat_out=self._pace.limit() == self._frozen.steps)
             await self._begin_save_if_due()
             if outputs.request:
                 plan = await self.plans.plan()
 
     async def _advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
-        """Most plans hold for a few steps, which take less time than a thread needs to wake and answer."""
-        if plan and self._step_cost_s * BRIEF_STEPS < BRIEF_S:
-            return self._timed_advance(plan, min(until, self.step + BRIEF_STEPS))
-        return await self._service.threads.run(self._timed_advance, plan, until)
-
-    def _timed_advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
-        began_s = time.thread_time()
-        state, outputs = advance(self._inputs, self._state, plan, until)
-        self._step_cost_s = (time.thread_time() - began_s) / max(state.step - self.step, 1)
-        return state, outputs
+        if self._goes_far and until - self.step > MAX_SLICE_STEPS:
+            return await self._simulators.advance(self._inputs_name, self._state, plan, until)
+        until = min(until, self.step + MAX_SLICE_STEPS)
+        return await self._service.threads.run(advance, self._inputs, self._state, plan, until)
 
     async def _restore(self) -> State:
         if self.step == 0:

@@ -1,7 +1,8 @@
-"""What a solver process can be asked to do. Data is named by its hash, so a process can keep what it has fetched."""
+"""What a solver process can be asked to do."""
 
 import copy
 import json
+import time
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -14,43 +15,45 @@ from gridhood.planning.answer import make_plan
 from gridhood.planning.daily import Handover, plan_day
 from gridhood.planning.single import PlanQuery, plan_once
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.simulation.simulator import State
+from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 from gridhood.site.measurements import Measurements
-from gridhood_kit.cache import Recent
 from gridhood_kit.explanations import ExplanationOrder
+from gridhood_kit.worker import Fetching
+from gridhood_optimiser.streaks import Batch
 
 T = TypeVar("T")
 
-CACHE_BYTES = 256 * 2**20
+# Another job may have to wait this long, and one plan more.
+BATCH_S = 0.2
 # Before the name of a blob that the clock holds.
 OF_CLOCK = "clock:"
 
 
-class Jobs:
-    def __init__(self, fetch: Callable[[str], bytes]) -> None:
-        self._fetch = fetch
-        self._known: Recent[str, Any] = Recent(CACHE_BYTES)
-
-    def _load(self, name: str, read: Callable[[bytes], T]) -> T:
-        if (known := self._known.get(name)) is not None:
-            return known
-        content = self._fetch(name)
-        return self._known.put(name, read(content), len(content))
-
+class Jobs(Fetching):
     def _inputs(self, name: str) -> Inputs:
-        return self._load(name, lambda content: unpack(Inputs, content))
+        return self.load(name, lambda content: unpack(Inputs, content))
 
     def _forecasts(self, forecasts: str) -> Forecasts:
         def batch(number: int) -> ForecastBatch:
-            name = self._load(forecasts, json.loads)[number]
-            return self._load(name, lambda content: unpack(ForecastBatch, content))
+            name = self.load(forecasts, json.loads)[number]
+            return self.load(name, lambda content: unpack(ForecastBatch, content))
 
         return batch
 
-    def plan_for_run(self, inputs: str, forecasts: str, request: bytes) -> bytes:
-        return pack(make_plan(self._inputs(inputs), self._forecasts(forecasts), unpack(PlanRequest, request)))
+    def plans_for_run(self, inputs: str, forecasts: str, request: bytes, looks_ahead: bool) -> Batch:
+        """Looking ahead, each plan is followed as the clock will follow it, which gives the next request."""
+        site, issued, asked = self._inputs(inputs), self._forecasts(forecasts), unpack(PlanRequest, request)
+        plans, until_s = {}, time.monotonic() + BATCH_S
+        while True:
+            plans[request] = pack(plan := make_plan(site, issued, asked))
+            state = State(asked.controller, asked.progress, None)
+            if not looks_ahead or not (following := advance(site, state, plan, site.timeline.steps)[1].request):
+                return Batch(plans)
+            asked, request = following, pack(following)
+            if time.monotonic() > until_s:
+                return Batch(plans, request)
 
     def explain(self, text: str) -> bytes:
         from gridhood.explaining.asking import answer
@@ -58,7 +61,7 @@ class Jobs:
 
         def stored(kind: type[T], name: str) -> Callable[[], T]:
             # Unpacked arrays are read-only, and the simulator works in place.
-            return lambda: copy.deepcopy(self._load(OF_CLOCK + name, partial(unpack, kind)))
+            return lambda: copy.deepcopy(self.load(OF_CLOCK + name, partial(unpack, kind)))
 
         order = ExplanationOrder.model_validate_json(text)
         replay = Replay(
@@ -81,7 +84,7 @@ class Jobs:
     ) -> bytes:
         """The plan as one line of JSON, and after it the packed handover. A day's inputs are not needed again."""
         answer, handover = plan_day(
-            unpack(Inputs, self._fetch(inputs)),
+            unpack(Inputs, self.fetch(inputs)),
             day,
             PlanQuery.model_validate(query),
             unpack(Measurements, measured) if measured else None,

@@ -28,6 +28,7 @@ from gridhood_optimiser.explanations import explanation_routes
 from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.schedules import schedule_routes
 from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.streaks import Batch, Streak
 from gridhood_optimiser.tables import days, plans
 
 
@@ -38,6 +39,7 @@ class OptimiserService(Service):
         super().__init__(settings, bus, peers)
         self._solvers = Solvers(settings.solvers)
         self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
+        self._streaks: Recent[tuple[str, str, str], Streak] = Recent(32)
         self._has_ended: Recent[str, bool] = Recent(10_000)
         self._solving: dict[asyncio.Timeout, str] = {}
         self._timing = ProviderSettings.read()
@@ -54,7 +56,7 @@ class OptimiserService(Service):
         return {PlanRequested: self._on_request, PlanDay: self._daily.attempt}
 
     async def begin(self) -> None:
-        self.on_stop.push_async_callback(self._solvers.close)
+        self.close_after_tasks(self._solvers.close)
         await self._solvers.warm_up()
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
         await super().begin()
@@ -82,26 +84,39 @@ class OptimiserService(Service):
         # The clock asks again while a long solve is under way. Those repeats queue behind it and find its answer.
         if (last := self._last.get(question.key)) and last[0] == question:
             await self.send(last[1])
-            return
+        elif answer := await self._answer(question):
+            self._last.put(question.key, (question, answer))
+            await self.send(answer)
+
+    async def _answer(self, question: PlanRequested) -> PlanReady | None:
+        request = await payloads.unwrap(self.peers, "clock", question.request)
+        if (plan := await self._streak_for(question, request).plan(question.step, request)) is None:
+            return None
+        payload = await payloads.wrap(self.database, blobs.owner_of("run", question.run_id), plan)
+        return PlanReady(run_id=question.run_id, controller=question.controller, step=question.step, plan=payload)
+
+    def _streak_for(self, question: PlanRequested, request: bytes) -> Streak:
+        known = self._streaks.get(key := (question.key, question.inputs, question.forecasts))
+        if known and known.expects(request):
+            return known
+        # A late repeat leaves the plans that are solved ahead as they are.
+        goes_on = question.is_flat_out and not question.is_long and not (known and question.step <= known.step)
+        streak = Streak(self.tasks, partial(self._solve, question, goes_on), request)
+        return self._streaks.put(key, streak) if goes_on else streak
+
+    async def _solve(self, question: PlanRequested, goes_on: bool, request: bytes) -> Batch:
+        if self._has_ended.get(question.run_id):
+            return Batch({})
+        # Where plans queue for a solver, none is idle while an answer travels, so looking ahead would only add work.
+        looks_ahead = goes_on and self._solvers.has_room("short")
+        kind, fetch = "long" if question.is_long else "short", partial(self.peers.blob, "forecast")
         try:
             async with asyncio.timeout(None) as deadline:
                 self._solving[deadline] = question.run_id
-                answer = await self._answer(question)
+                return await self._solvers.solve(
+                    kind, fetch, "plans_for_run", question.inputs, question.forecasts, request, looks_ahead
+                )
         except TimeoutError:
-            return
+            return Batch({})
         finally:
             del self._solving[deadline]
-        self._last.put(question.key, (question, answer))
-        await self.send(answer)
-
-    async def _answer(self, question: PlanRequested) -> PlanReady:
-        plan = await self._solvers.solve(
-            "long" if question.is_long else "short",
-            partial(self.peers.blob, "forecast"),
-            "plan_for_run",
-            question.inputs,
-            question.forecasts,
-            await payloads.unwrap(self.peers, "clock", question.request),
-        )
-        payload = await payloads.wrap(self.database, blobs.owner_of("run", question.run_id), plan)
-        return PlanReady(run_id=question.run_id, controller=question.controller, step=question.step, plan=payload)

@@ -1,5 +1,7 @@
-"""A solver process. It takes jobs from its parent on standard input, and asks the parent for the data they need."""
+"""A worker process. It takes jobs from its parent on standard input, and asks the parent for the data they need."""
 
+import gc
+import importlib
 import os
 import pickle
 import signal
@@ -7,11 +9,32 @@ import sys
 import threading
 import time
 import traceback
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from gridhood_kit.cache import Recent
+
+T = TypeVar("T")
+
+CACHE_BYTES = 256 * 2**20
 
 
 class FetchFailed(Exception):
     """The parent could not get the data, and knows why."""
+
+
+class Fetching:
+    """The base of a class of jobs. Data is named by its hash, so a process can keep what it has fetched."""
+
+    def __init__(self, fetch: Callable[[str], bytes]) -> None:
+        self.fetch = fetch
+        self._known: Recent[str, Any] = Recent(CACHE_BYTES)
+
+    def load(self, name: str, read: Callable[[bytes], T]) -> T:
+        if (known := self._known.get(name)) is not None:
+            return known
+        content = self.fetch(name)
+        return self._known.put(name, read(content), len(content))
 
 
 def frame(message: Any) -> bytes:
@@ -25,8 +48,10 @@ def _end_with_parent(parent: int) -> None:
     os._exit(1)
 
 
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def main(module: str, niceness: int) -> None:
+    # A signal to the whole group is for the parent, which would take this process's end for a failed job.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     # Whatever a solver prints must not get into the conversation.
     to_parent = os.fdopen(os.dup(1), "wb")
@@ -51,9 +76,12 @@ def main() -> None:
         return content
 
     from gridhood.errors import InputError
-    from gridhood_optimiser.jobs import Jobs
 
-    jobs = Jobs(fetch)
+    gc.set_threshold(20_000)
+    jobs = importlib.import_module(module).Jobs(fetch)
+    gc.freeze()
+    if hasattr(os, "nice"):
+        os.nice(niceness)
     while True:
         job, arguments = listen()
         try:
@@ -67,4 +95,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,14 @@
+"""What the clock's worker processes can be asked to do."""
+
+from functools import partial
+
+from gridhood.control.plan import Plan
+from gridhood.packing import unpack
+from gridhood.simulation.simulator import Outputs, State, advance
+from gridhood.site.inputs import Inputs
+from gridhood_kit.worker import Fetching
+
+
+class Jobs(Fetching):
+    def advance(self, inputs: str, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
+        return advance(self.load(inputs, partial(unpack, Inputs)), state, plan, until_step)

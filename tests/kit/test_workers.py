@@ -1,0 +1,59 @@
+"""Worker processes, with jobs that are quick to import."""
+
+import asyncio
+import os
+import signal
+
+import pytest
+
+from gridhood.errors import InputError
+from gridhood_kit.faults import Unavailable
+from gridhood_kit.workers import NICENESS, Workers
+
+JOBS = """
+import os, time
+from gridhood.errors import InputError
+from gridhood_kit.worker import Fetching
+
+class Jobs(Fetching):
+    def read(self, name):
+        return self.load(name, bytes.decode), os.getpid(), os.nice(0)
+
+    def refuse(self):
+        raise InputError("no", "Do not")
+
+    def sleep(self):
+        time.sleep(60)
+
+    def die(self):
+        os._exit(1)
+"""
+
+
+async def test_a_worker_keeps_its_data_and_is_replaced_only_when_it_dies_or_is_broken_off(tmp_path, monkeypatch):
+    async def fetch(name):
+        fetched.append(name)
+        if name == "away":
+            raise Unavailable("forecast")
+        return name.upper().encode()
+
+    (tmp_path / "some_jobs.py").write_text(JOBS)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    workers, fetched = Workers("some_jobs", gives_way=True), []
+    try:
+        text, pid, niceness = first = await workers.call(fetch, "read", "a")
+        assert (text, niceness) == ("A", min(os.nice(0) + NICENESS, 19))
+        os.kill(pid, signal.SIGTERM)
+        with pytest.raises(InputError):
+            await workers.call(fetch, "refuse")
+        with pytest.raises(Unavailable):
+            await workers.call(fetch, "read", "away")
+        assert (await workers.call(fetch, "read", "a"), fetched) == (first, ["a", "away"])
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(workers.call(fetch, "sleep"), 0.05)
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+        with pytest.raises(RuntimeError, match="the worker process ended"):
+            await workers.call(fetch, "die")
+    finally:
+        await workers.close()
