@@ -19,10 +19,14 @@ def serve(set_up: Callable[[dict[str, Any]], Work]) -> None:
     os.dup2(2, 1)  # solvers print
     work = set_up(json.loads(Path(sys.argv[1]).read_text()))
     for _ in sys.stdin:
-        wall_s, cpu_s = time.perf_counter(), time.process_time()
-        figures = work()
-        times = {"wall_s": time.perf_counter() - wall_s, "cpu_s": time.process_time() - cpu_s}
-        print(json.dumps(figures | times | {"peak_mb": _peak_mb()}), file=answers, flush=True)
+        print(json.dumps(measured(work)), file=answers, flush=True)
+
+
+def measured(work: Work) -> Figures:
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    figures = work()
+    times = {"wall_s": time.perf_counter() - wall_s, "cpu_s": time.process_time() - cpu_s}
+    return figures | times | {"peak_mb": _peak_mb()}
 
 
 def _peak_mb() -> float:

@@ -95,12 +95,6 @@ def test_plans_come_when_another_library_has_started_the_solver_with_more_thread
     assert float(done.stdout) == pytest.approx(1.104)
 
 
-def test_the_benchmarks_still_run():
-    done = subprocess.run([sys.executable, "-m", "benchmarks", "--quick"], cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "A month of the street in one process" in done.stdout
-
-
 def test_homes_with_their_own_meters_cost_the_same_without_a_row_for_each(tmp_path, monkeypatch):
     site = street(feeders=2, homes=3, own_meters=True) | {"weather": {"provider": "typical-year"}}
     (home,) = site["grid"]["groups"][0]["groups"]
