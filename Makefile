@@ -5,12 +5,13 @@ RUNTIME := .venv/.runtime-installed
 DEV := .venv/.dev-installed
 TOOLS := .cache/tools/.installed
 WEB_TOOLS := node_modules/.installed
-# A file's tests stay on one worker, so that they share its servers and builds.
-PYTEST := $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile
+# A file's tests stay on one worker, so that they share its servers and builds. tests/conftest.py sets the files' order.
+# The workers fill the cores, and OpenBLAS's idle threads would spin in each of the hundreds of processes that they start.
+PYTEST := env OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-fast lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
+.PHONY: help demo stack test test-only test-fast lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -21,7 +22,9 @@ demo: $(RUNTIME) ## Run the street example and keep serving (PORT=8000)
 stack: $(RUNTIME) ## Run Kafka, PostgreSQL and one process per service, until Ctrl-C (PORT=8000)
 	@exec $(BIN)/python -m infra.up --port $(PORT) $(ARGS)
 
-test: lint ## Lint, then run every test, with real servers if the machine has them
+test: lint test-only ## Lint, then run every test, with real servers if the machine has them
+
+test-only: $(DEV) ## The same without linting
 	@exec $(BIN)/python -m infra.servers run $(PYTEST) $(ARGS)
 
 test-fast: $(DEV) ## Run the tests that are quick and need no server

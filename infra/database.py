@@ -27,7 +27,9 @@ INSTALL_FOLDERS = [
 class Database:
     """Keeps its data, its port and its password in `folder`, so that they survive a restart."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, durable: bool = True) -> None:
+        """Unless `durable`, it never waits for the disk. Its data then survive its own crash, but not the machine's."""
+        self._durable = durable
         self._folder = folder.resolve()
         self._home = self._folder / "home"
         self._state = self._folder / "state.json"
@@ -56,7 +58,7 @@ class Database:
         if not (self._data / "PG_VERSION").exists():
             self._initialise(binaries, account, state["password"])
         address = ["-h", HOST, "-p", str(state["port"])]
-        settings = ["-c", "unix_socket_directories=", "-c", "max_connections=400"]
+        settings = ["-c", "unix_socket_directories=", "-c", "max_connections=400", "-c", f"fsync={self._durable}"]
         self._daemon().start(
             [binaries / "postgres", "-D", self._data, *address, *settings],
             ready=lambda: subprocess.run([binaries / "pg_isready", "-q", *address, "-U", "postgres"]).returncode == 0,

@@ -26,10 +26,10 @@ class Servers:
     can each `stop()`, `start()` and `restart()`, the first and last also with `crash=True`.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, durable: bool = True) -> None:
         self._folder = folder
         self.kafka = Broker(folder / "kafka")
-        self.postgres = Database(folder / "postgres")
+        self.postgres = Database(folder / "postgres", durable)
 
     def start(self) -> list[Broker | Database]:
         """Starts whichever is not running, and returns those. If one fails, neither is left behind."""
@@ -90,7 +90,7 @@ def main() -> int:
     parser.add_argument("command", nargs=argparse.REMAINDER)
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    servers = Servers(TEST_SERVERS)
+    servers = Servers(TEST_SERVERS, durable=False)
     try:
         if arguments.action == "run":
             return run_beside(servers, arguments.command)

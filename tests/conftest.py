@@ -1,5 +1,6 @@
-"""What every test shares: the public data folder, and the rule that a skip fails in CI."""
+"""What every test shares: the public data folder, the order, and the rule that a skip fails in CI."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,21 @@ import pytest
 pytest_plugins = ["tests.offline", "tests.servers"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# These have the long files. They start first, so that the workers end together, on short ones.
+_FIRST = ("deploy", "live", "services", "studies", "providers", "web", "access", "protocols")
+
+
+def pytest_collection_modifyitems(items):
+    rank = {Path(__file__).with_name(folder): number for number, folder in enumerate(_FIRST)}
+    items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))
+
+
+def pytest_collection():
+    gc.set_threshold(20_000)  # as in the command
+
+
+def pytest_collection_finish():
+    gc.freeze()  # every search for garbage would go through all the imported libraries again
 
 
 @pytest.fixture(scope="session")
