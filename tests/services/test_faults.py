@@ -1,7 +1,8 @@
 """Services that stop, and messages that are lost, doubled or too large. All in one process."""
 
 import asyncio
-import random
+import json
+from collections import Counter
 from functools import partial
 from unittest.mock import Mock
 
@@ -87,16 +88,18 @@ async def test_a_run_accepted_unchecked_fails_with_the_reason(system):
 
 
 async def test_doubled_messages_and_lost_plans_change_nothing(system, undisturbed, monkeypatch):
-    publish, draws, lost = system.bus.publish, random.Random(0), []
+    publish, sent, lost = system.bus.publish, Counter(), []
 
     async def unreliable(message):
-        if b"gridhood.internal.plan-" in message.value[:200] and draws.random() < 0.03:
+        sent[message.topic] += (is_plan := b"gridhood.internal.plan-" in message.value[:200])
+        if is_plan and sent[message.topic] % 10 == 5:
             lost.append(message)
             return asyncio.Future()
         await publish(message)
         return await publish(message)
 
     monkeypatch.setattr(system.bus, "publish", unreliable)
+    monkeypatch.setattr(jobs, "BATCH_PLANS", 2)  # so that there are enough messages to lose some
     await system.store(HOMES)
     assert await system.kpis(await system.start()) == undisturbed
     assert {message.topic for message in lost} >= {topics.INBOX["clock"], topics.INBOX["optimiser"]}
@@ -105,7 +108,8 @@ async def test_doubled_messages_and_lost_plans_change_nothing(system, undisturbe
 async def test_a_run_flat_out_has_its_plans_solved_ahead_and_each_once(system, undisturbed, monkeypatch):
     await system.store(HOMES)
     monkeypatch.setattr(jobs, "make_plan", made := Mock(wraps=jobs.make_plan))
-    monkeypatch.setattr(jobs, "Batch", batches := Mock(wraps=jobs.Batch))
+    monkeypatch.setattr(jobs, "BATCH_S", 60)
+    await system.bus.tail([topics.INBOX["optimiser"]], (questions := []).append)
     run = await system.start(controllers=["smart"], paused=True)
     await system.client.post(f"/runs/{run}/step", json={"steps": 24})
     await system.wait(run, status="paused", time="2024-06-04T00:00:00+02:00")
@@ -114,7 +118,7 @@ async def test_a_run_flat_out_has_its_plans_solved_ahead_and_each_once(system, u
     assert await system.kpis(run) == {"smart": undisturbed["smart"]}
     plans = (await system.client.get(f"/results/{run}")).json()["runs"]["smart"]["plans"]
     assert made.call_count == plans
-    assert any(len(call.args) > 1 or len(call.args[0]) > 1 for call in batches.call_args_list)
+    assert len({json.loads(question.value)["id"] for question in questions}) < plans / 2
 
 
 async def test_a_long_run_is_simulated_in_worker_processes_with_the_same_result(system, undisturbed, monkeypatch):

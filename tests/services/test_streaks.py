@@ -16,25 +16,25 @@ async def settled():
 async def test_a_streak_stays_a_few_batches_ahead_and_answers_only_what_it_expected():
     async def solve(request):
         solved.append(first := request[0])
-        return Batch({bytes([n]): b"plan %d" % n for n in (first, first + 1)}, bytes([first + 2]))
+        return Batch(b"plans from %d" % first, 1, bytes([first + 1]))
 
     solved = []
     streak = Streak(Tasks(), solve, b"\0")
     await settled()
     assert len(solved) == MAX_BATCHES_AHEAD
-    assert [await streak.plan(n, bytes([n])) for n in range(3)] == [b"plan 0", b"plan 1", b"plan 2"]
+    assert [(await streak.batch(n, bytes([n]))).content for n in range(2)] == [b"plans from 0", b"plans from 1"]
     await settled()
-    assert solved == [2 * n for n in range(MAX_BATCHES_AHEAD + 2)]
-    assert [streak.expects(bytes([n])) for n in (2, 3, 4, 99)] == [False, True, True, False]
+    assert solved == list(range(MAX_BATCHES_AHEAD + 2))
+    assert [streak.expects(bytes([n])) for n in (1, 2, 3, 99)] == [False, True, True, False]
 
 
-async def test_a_failure_ahead_is_raised_when_that_plan_is_asked_for():
+async def test_a_failure_ahead_is_raised_when_that_batch_is_asked_for():
     async def solve(request):
-        return Batch({request: b"plan"}, b"\1") if request == b"\0" else 1 / 0
+        return Batch(b"plan", 1, b"\1") if request == b"\0" else 1 / 0
 
     streak = Streak(Tasks(), solve, b"\0")
     await settled()
-    assert await streak.plan(0, b"\0") == b"plan"
+    assert (await streak.batch(0, b"\0")).content == b"plan"
     with pytest.raises(ZeroDivisionError):
-        await streak.plan(1, b"\1")
+        await streak.batch(1, b"\1")
     assert not streak.expects(b"\1")

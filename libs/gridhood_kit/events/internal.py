@@ -1,5 +1,6 @@
 """The commands and facts that carry a run from service to service. Bulk data appears in them by its hash."""
 
+import hashlib
 from datetime import date, datetime
 from typing import Any, ClassVar, Literal
 from zoneinfo import ZoneInfo
@@ -201,6 +202,12 @@ class PlanReady(ToClock):
     controller: str
     step: int
     plan: Payload
+    is_batch: bool = False
+    """The payload also holds the plans for the requests that are expected next, all by their `request_digest`."""
+
+
+def request_digest(packed: bytes) -> str:
+    return hashlib.sha256(packed).hexdigest()
 
 
 class ResultReady(ToClock):

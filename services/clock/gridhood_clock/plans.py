@@ -8,7 +8,7 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.packing import pack, unpack
 from gridhood_clock.record import RunRecord
 from gridhood_kit import payloads
-from gridhood_kit.events.internal import Payload, PlanReady, PlanRequested
+from gridhood_kit.events.internal import PlanReady, PlanRequested, request_digest
 from gridhood_kit.faults import patiently
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
@@ -22,7 +22,10 @@ class PlanChannel:
     def __init__(self, service: Service, run: RunRecord, controller: str) -> None:
         self._service, self._run, self._controller = service, run, controller
         self._question: PlanRequested | None = None
-        self._answer, self._answered = Payload(), asyncio.Event()
+        self._answer: PlanReady
+        self._answered = asyncio.Event()
+        self._wanted = ""
+        self._at_hand: dict[str, Plan] = {}
         self._asked_s = 0.0
 
     @property
@@ -31,6 +34,9 @@ class PlanChannel:
 
     async def ask(self, request: PlanRequest, parts: dict[str, str] | None = None, is_flat_out: bool = False) -> None:
         """`parts` are another run's, for a plan on that run's site."""
+        self._wanted = request_digest(content := pack(request))
+        if self._wanted in self._at_hand:
+            return
         owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
         self._question = PlanRequested(
             run_id=self._run.id,
@@ -41,7 +47,7 @@ class PlanChannel:
             is_flat_out=is_flat_out,
             inputs=parts["inputs"],
             forecasts=parts["forecasts"],
-            request=await patiently(partial(payloads.wrap, self._service.database, owner, pack(request))),
+            request=await patiently(partial(payloads.wrap, self._service.database, owner, content)),
         )
         self._asked_s = time.monotonic()
         self._answered.clear()
@@ -50,10 +56,15 @@ class PlanChannel:
     def take(self, answer: PlanReady) -> None:
         """An answer to an earlier question is a repeat, and is dropped."""
         if self._question and answer.step == self._question.step:
-            self._answer = answer.plan
+            self._answer = answer
             self._answered.set()
 
     async def plan(self) -> Plan:
+        if self._wanted not in self._at_hand:
+            self._at_hand = await self._plans_in_answer()
+        return self._at_hand.pop(self._wanted)
+
+    async def _plans_in_answer(self) -> dict[str, Plan]:
         assert self._question
         factor = 1
         while not await wait_for_event(self._answered, self._service.settings.plan_retry_s * factor):
@@ -61,6 +72,6 @@ class PlanChannel:
             await patiently(partial(self._service.send, self._question))
             factor = min(2 * factor, MAX_RETRY_FACTOR)
         sender = "bridge" if self._question.is_external else "optimiser"
-        content = await patiently(partial(payloads.unwrap, self._service.peers, sender, self._answer))
+        content = await patiently(partial(payloads.unwrap, self._service.peers, sender, self._answer.plan))
         self._question = None
-        return unpack(Plan, content)
+        return unpack(dict[str, Plan], content) if self._answer.is_batch else {self._wanted: unpack(Plan, content)}

@@ -8,7 +8,7 @@ from datetime import date
 from functools import partial
 from typing import Any, TypeVar
 
-from gridhood.control.plan import PlanRequest
+from gridhood.control.plan import Plan, PlanRequest
 from gridhood.forecasting.issues import ForecastBatch, Forecasts
 from gridhood.packing import pack, unpack
 from gridhood.planning.answer import make_plan
@@ -19,6 +19,7 @@ from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 from gridhood.site.measurements import Measurements
+from gridhood_kit.events.internal import request_digest
 from gridhood_kit.explanations import ExplanationOrder
 from gridhood_kit.worker import Fetching
 from gridhood_optimiser.streaks import Batch
@@ -27,6 +28,8 @@ T = TypeVar("T")
 
 # Another job may have to wait this long, and one plan more.
 BATCH_S = 0.2
+# So many of a street's plans fit into one event.
+BATCH_PLANS = 16
 # Before the name of a blob that the clock holds.
 OF_CLOCK = "clock:"
 
@@ -45,15 +48,15 @@ class Jobs(Fetching):
     def plans_for_run(self, inputs: str, forecasts: str, request: bytes, looks_ahead: bool) -> Batch:
         """Looking ahead, each plan is followed as the clock will follow it, which gives the next request."""
         site, issued, asked = self._inputs(inputs), self._forecasts(forecasts), unpack(PlanRequest, request)
-        plans, until_s = {}, time.monotonic() + BATCH_S
+        plans, until_s = dict[str, Plan](), time.monotonic() + BATCH_S
         while True:
-            plans[request] = pack(plan := make_plan(site, issued, asked))
-            state = State(asked.controller, asked.progress, None)
-            if not looks_ahead or not (following := advance(site, state, plan, site.timeline.steps)[1].request):
-                return Batch(plans)
+            plans[request_digest(request)] = plan = make_plan(site, issued, asked)
+            following = _next_request(site, asked, plan) if looks_ahead else None
+            if not following or len(plans) == BATCH_PLANS or time.monotonic() > until_s:
+                return Batch(
+                    pack(plans if len(plans) > 1 else plan), len(plans), pack(following) if following else None
+                )
             asked, request = following, pack(following)
-            if time.monotonic() > until_s:
-                return Batch(plans, request)
 
     def explain(self, text: str) -> bytes:
         from gridhood.explaining.asking import answer
@@ -91,3 +94,7 @@ class Jobs(Fetching):
             unpack(Handover, before) if before else None,
         )
         return json.dumps(answer.to_json()).encode() + b"\n" + pack(handover)
+
+
+def _next_request(inputs: Inputs, asked: PlanRequest, plan: Plan) -> PlanRequest | None:
+    return advance(inputs, State(asked.controller, asked.progress, None), plan, inputs.timeline.steps)[1].request

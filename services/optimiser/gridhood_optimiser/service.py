@@ -90,10 +90,15 @@ class OptimiserService(Service):
 
     async def _answer(self, question: PlanRequested) -> PlanReady | None:
         request = await payloads.unwrap(self.peers, "clock", question.request)
-        if (plan := await self._streak_for(question, request).plan(question.step, request)) is None:
+        if not (batch := await self._streak_for(question, request).batch(question.step, request)):
             return None
-        payload = await payloads.wrap(self.database, blobs.owner_of("run", question.run_id), plan)
-        return PlanReady(run_id=question.run_id, controller=question.controller, step=question.step, plan=payload)
+        return PlanReady(
+            run_id=question.run_id,
+            controller=question.controller,
+            step=question.step,
+            plan=await payloads.wrap(self.database, blobs.owner_of("run", question.run_id), batch.content),
+            is_batch=batch.plans > 1,
+        )
 
     def _streak_for(self, question: PlanRequested, request: bytes) -> Streak:
         known = self._streaks.get(key := (question.key, question.inputs, question.forecasts))
@@ -104,9 +109,9 @@ class OptimiserService(Service):
         streak = Streak(self.tasks, partial(self._solve, question, goes_on), request)
         return self._streaks.put(key, streak) if goes_on else streak
 
-    async def _solve(self, question: PlanRequested, goes_on: bool, request: bytes) -> Batch:
+    async def _solve(self, question: PlanRequested, goes_on: bool, request: bytes) -> Batch | None:
         if self._has_ended.get(question.run_id):
-            return Batch({})
+            return None
         # Where plans queue for a solver, none is idle while an answer travels, so looking ahead would only add work.
         looks_ahead = goes_on and self._solvers.has_room("short")
         kind, fetch = "long" if question.is_long else "short", partial(self.peers.blob, "forecast")
@@ -117,6 +122,6 @@ class OptimiserService(Service):
                     kind, fetch, "plans_for_run", question.inputs, question.forecasts, request, looks_ahead
                 )
         except TimeoutError:
-            return Batch({})
+            return None
         finally:
             del self._solving[deadline]

@@ -37,7 +37,7 @@ class Solvers:
         async with self._places[kind]:
             began_s = time.monotonic()
             answer = await (self._long_workers if kind == "long" else self._workers).call(fetch, job, *arguments)
-        took_s, count = time.monotonic() - began_s, len(answer.plans) if isinstance(answer, Batch) else 1
+        took_s, count = time.monotonic() - began_s, answer.plans if isinstance(answer, Batch) else 1
         for _ in range(count):
             PLAN_SECONDS.labels(kind).observe(took_s / count)
         return answer

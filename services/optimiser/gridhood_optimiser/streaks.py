@@ -1,4 +1,4 @@
-"""Solving a controller's next plans while its last ones travel to the clock and back."""
+"""Solving a controller's next plans while the clock follows its last ones."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -10,44 +10,41 @@ MAX_BATCHES_AHEAD = 4
 
 
 class Batch(NamedTuple):
-    plans: dict[bytes, bytes]  # by their requests, all packed
-    following: bytes | None = None  # the request that is expected after those
+    content: bytes  # as in PlanReady
+    plans: int
+    following: bytes | None  # the packed request that is expected after those
 
 
 class Streak:
-    """The plans for a request and for those that follow from it. Each answers only the very request that it is for."""
+    """The batches for a request and for those that follow from it. `solve` gives None if it is broken off."""
 
-    def __init__(self, tasks: Tasks, solve: Callable[[bytes], Awaitable[Batch]], request: bytes) -> None:
+    def __init__(self, tasks: Tasks, solve: Callable[[bytes], Awaitable[Batch | None]], request: bytes) -> None:
         self._tasks, self._solve = tasks, solve
-        self._plans: dict[bytes, bytes] = {}
-        self._coming: dict[bytes, asyncio.Task[Batch | Exception]] = {}  # by their first requests
+        self._coming: dict[bytes, asyncio.Task[Batch | Exception | None]] = {}
         self._following: bytes | None = request
         self.step = -1  # the last that was asked for
         self._go_on()
 
     def expects(self, request: bytes) -> bool:
-        return request in self._plans or request in self._coming
+        return request in self._coming
 
-    async def plan(self, step: int, request: bytes) -> bytes | None:
-        """None if its solve was broken off."""
-        self.step = step
-        if task := self._coming.pop(request, None):
-            self._go_on()
-            if isinstance(batch := await task, Exception):
-                raise batch
-            self._plans = batch.plans
-        return self._plans.pop(request, None)
+    async def batch(self, step: int, request: bytes) -> Batch | None:
+        self.step, task = step, self._coming.pop(request)
+        self._go_on()
+        if isinstance(outcome := await task, Exception):
+            raise outcome
+        return outcome
 
     def _go_on(self) -> None:
         if self._following and len(self._coming) < MAX_BATCHES_AHEAD:
             request, self._following = self._following, None
             self._coming[request] = self._tasks.spawn(self._make(request))
 
-    async def _make(self, request: bytes) -> Batch | Exception:
+    async def _make(self, request: bytes) -> Batch | Exception | None:
         try:
             batch = await self._solve(request)
-        except Exception as error:  # it matters only if that plan is asked for
+        except Exception as error:  # it matters only if that batch is asked for
             return error
-        self._following = batch.following
+        self._following = batch.following if batch else None
         self._go_on()
         return batch
