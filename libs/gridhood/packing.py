@@ -18,16 +18,16 @@ T = TypeVar("T")
 
 
 def pack(value: Any) -> bytes:
-    buffers: list[bytes] = []
+    buffers: list[Any] = []
     size = 0
 
     def encode(item: Any) -> Any:
         nonlocal size
         if isinstance(item, np.ndarray):
-            raw = item.tobytes()
-            buffers.append(raw + bytes(-len(raw) % 8))
-            size += len(buffers[-1])
-            return {"$array": [item.dtype.str, item.shape, size - len(buffers[-1])]}
+            offset, padding = size, -item.nbytes % 8
+            buffers.extend([np.ascontiguousarray(item), bytes(padding)])
+            size += item.nbytes + padding
+            return {"$array": [item.dtype.str, item.shape, offset]}
         if isinstance(item, np.generic):
             return item.item()
         if isinstance(item, BaseModel):
