@@ -1,5 +1,6 @@
 """gridhood run"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,8 @@ def run(
     ] = None,
 ) -> None:
     """Simulate a scenario under each of its controllers, and compare them."""
+    # With an allocator of its own, Arrow would write the results beside the memory that the run has freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from gridhood import load_scenario, simulate
     from gridhood.results.folder import check_folder
     from gridhood_cli.display import print_comparison, progress
