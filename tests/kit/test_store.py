@@ -19,6 +19,7 @@ from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import make_engine
 from gridhood_kit.store.outbox import Relay
+from gridhood_kit.urgency import IS_FOR_REQUEST
 from infra.processes import free_port
 from tests.kit.backends import settings_in, until
 
@@ -53,6 +54,18 @@ async def test_closing_sqlite_ends_its_threads(tmp_path):
     assert own_threads() == {"closing-reads_0", "closing-writes_0"}
     await database.close()
     assert not own_threads()
+
+
+async def test_a_request_passes_the_background_work_that_queues_for_sqlite(tmp_path):
+    async def write(name):
+        IS_FOR_REQUEST.set(name == "request")
+        async with database.transaction():
+            order.append(name)
+
+    database, order = Database(settings_in(tmp_path), "clock"), []
+    await asyncio.gather(*map(write, ["first", "second", "third", "request"]))
+    await database.close()
+    assert order == ["first", "request", "second", "third"]
 
 
 async def test_a_failed_transaction_saves_neither_state_nor_events(database):

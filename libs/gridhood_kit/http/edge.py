@@ -14,6 +14,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.problems import Problem, unavailable
 from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
+from gridhood_kit.urgency import IS_FOR_REQUEST
 
 _STARTING = "Gridhood is starting. This page opens by itself when it is ready."
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
@@ -57,6 +58,7 @@ class Edge:
             # A service in this process that is handed the request continues the trace.
             scope = {**scope, "headers": list(scope["headers"])}
             MutableHeaders(scope=scope)["traceparent"] = parent
+            before = IS_FOR_REQUEST.set(True)
             try:
                 if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
                     raise Unavailable(self._service)
@@ -73,6 +75,8 @@ class Edge:
             except Exception:
                 log.exception("request failed", method=scope["method"], path=scope["path"])
                 response = Problem(500, f"Something went wrong. The log has it under {parent[3:35]}.").response()
+            finally:
+                IS_FOR_REQUEST.reset(before)
             if not answered:
                 await response(scope, receive, send_and_count)
         return None

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -11,6 +11,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.engines import blocking_sqlite, make_engine
+from gridhood_kit.urgency import IS_FOR_REQUEST
 
 Row = sa.RowMapping
 Values = Sequence[dict[str, Any]] | None
@@ -69,6 +70,7 @@ class Sqlite:
         self._engine, self._service = blocking_sqlite(settings, service), service
         self._readers, self._writer = self._pools()
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
+        self._background = asyncio.Lock()  # such work queues one at a time, so a request passes most of it
         self._writing: sa.Connection | None = None
 
     def _pools(self) -> tuple[ThreadPoolExecutor, ThreadPoolExecutor]:
@@ -80,7 +82,7 @@ class Sqlite:
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Execute]:
-        async with self._turn:
+        async with nullcontext() if IS_FOR_REQUEST.get() else self._background, self._turn:
             try:
                 yield lambda *statement: asyncio.wrap_future(self._writer.submit(self._write, *statement))
                 await asyncio.wrap_future(self._writer.submit(self._end, commits=True))
