@@ -53,9 +53,8 @@ class Jobs(Fetching):
             plans[request_digest(request)] = plan = make_plan(site, issued, asked)
             following = _next_request(site, asked, plan) if looks_ahead else None
             if not following or len(plans) == BATCH_PLANS or time.monotonic() > until_s:
-                return Batch(
-                    pack(plans if len(plans) > 1 else plan), len(plans), pack(following) if following else None
-                )
+                content = pack(plans if len(plans) > 1 else plan)
+                return Batch(content, len(plans), pack(following) if following else None)
             asked, request = following, pack(following)
 
     def explain(self, text: str) -> bytes:

@@ -39,7 +39,7 @@ class OptimiserService(Service):
         super().__init__(settings, bus, peers)
         self._solvers = Solvers(settings.solvers)
         self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
-        self._streaks: Recent[tuple[str, str, str], Streak] = Recent(32)
+        self._streaks: Recent[tuple[str, str, str], Streak]
         self._has_ended: Recent[str, bool] = Recent(10_000)
         self._solving: dict[asyncio.Timeout, str] = {}
         self._timing = ProviderSettings.read()
@@ -56,6 +56,7 @@ class OptimiserService(Service):
         return {PlanRequested: self._on_request, PlanDay: self._daily.attempt}
 
     async def begin(self) -> None:
+        self._streaks = Recent(32)  # their tasks end when the service stops
         self.close_after_tasks(self._solvers.close)
         await self._solvers.warm_up()
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
