@@ -43,20 +43,17 @@ def minimum_current(options: Options) -> Iterator[Finding]:
     yield _dearer("The street's plan with a minimum current", ruled, relaxed, 0.1, "cost")
 
 
-def batteries(options: Options, unlike: bool = False) -> Iterator[Finding]:
-    name = f"A day with {'a different' if unlike else 'the same'} battery in every home"
-    site = street(homes=_homes(options), batteries=True, unlike=unlike)
+def batteries(
+    options: Options, unlike: bool = False, own_meters: bool = False, roofs: bool = False
+) -> Iterator[Finding]:
+    things = ["a different battery" if unlike else "the same battery", *["PV"] * roofs, *["a meter"] * own_meters]
+    name = f"A day with {' and '.join(things)} in every home"
+    site = street(homes=_homes(options), batteries=True, own_meters=own_meters, unlike=unlike, roofs=roofs)
     sides = [ours(site, "smart", repeats=3), ours(street(homes=_homes(options)), "smart", repeats=3)]
-    pooled, plain, exact = alternately([*sides, ours(site, "smart", unpooled=True)], 1, options.clock)
-    yield _slower(name, pooled, plain, 10)
-    yield _dearer(name, pooled, exact, 0.5)
+    quick, plain, exact = alternately([*sides, ours(site, "smart", as_one_program=True)], 1, options.clock)
+    yield _slower(name, quick, plain, 10)
+    yield _dearer(name, quick, exact, 0.5)
     yield _slower("The same as one exact program", exact, plain, None)
-
-
-def batteries_with_meters(options: Options) -> Iterator[Finding]:
-    sites = street(homes=_homes(options), batteries=True, own_meters=True), street(homes=_homes(options))
-    own, plain = alternately([ours(sites[0], "smart"), ours(sites[1], "smart", repeats=4)], 1, options.clock)
-    yield _slower("A day with a battery and a meter in every home", own, plain, 10)
 
 
 def more_days(options: Options) -> Iterator[Finding]:

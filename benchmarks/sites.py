@@ -48,19 +48,20 @@ def street(
     batteries: bool = False,
     own_meters: bool = False,
     unlike: bool = False,
+    roofs: bool = False,
 ) -> Document:
     """Homes with a car each. The limits grow with the number of homes, and bind every night."""
     load = {"id": "base", "type": "load", "power_kw": 0.4} if steady_load else _LOAD
-    house: Document = {"id": "home", "count": homes, "devices": [load, _CAR | {"min_kw": min_kw}]}
+    devices = [load, _CAR | {"min_kw": min_kw}, *[_ROOF] * roofs]
+    house: Document = {"id": "home", "count": homes, "devices": devices} | ({"tariff": "dynamic"} if own_meters else {})
     if batteries:
-        house |= {"import_limit_kw": 17, "devices": [*house["devices"], _BATTERY]}
+        house |= {"import_limit_kw": 17, "devices": [*devices, _BATTERY]}
     houses = [house]
     if unlike:
         houses = [
-            house | {"id": f"home-{n}", "count": 1, "devices": [*house["devices"][:2], _some_battery(n)]}
-            for n in range(homes)
+            house | {"id": f"home-{n}", "count": 1, "devices": [*devices, _some_battery(n)]} for n in range(homes)
         ]
     feeder = {"id": "feeder", "count": feeders, "import_limit_kw": 125 * homes / 64, "groups": houses}
     grid = {"import_limit_kw": 320 * feeders * homes / 192, "groups": [feeder]}
-    (house if own_meters else grid)["tariff"] = "dynamic"
-    return _scenario(days, grid)
+    scenario = _scenario(days, grid if own_meters else grid | {"tariff": "dynamic"})
+    return scenario | ({"weather": {"provider": "typical-year"}} if roofs else {})

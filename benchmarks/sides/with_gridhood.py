@@ -16,6 +16,7 @@ from gridhood.control.progress import Progress
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.packing import unpack
 from gridhood.planning import answer, pooling
+from gridhood.planning.apart import homes
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation import driver
 from gridhood.site.inputs import Inputs
@@ -69,8 +70,8 @@ def _run(inputs: Inputs, controller: ControllerSpec) -> Work:
 def set_up(task: dict[str, Any]) -> Work:
     highspy.Highs.run = _timed("solving", highspy.Highs.run)
     driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
-    if task.get("unpooled"):
-        pooling.POOL_FROM = 10**9
+    if task.get("as_one_program"):
+        pooling.POOL_FROM = homes.APART_FROM = 10**9
     with Path(task["inputs"]).open("rb") as file:
         inputs = unpack(Inputs, mapped(file))
     controller = ControllerSpec.model_validate(task["controller"])

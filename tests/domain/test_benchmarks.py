@@ -12,11 +12,13 @@ from benchmarks import timing
 from benchmarks.sides import with_gridhood
 from benchmarks.sides.serving import measured
 from gridhood.planning import pooling
+from gridhood.planning.apart import homes
 from gridhood.simulation import driver
 
 pytestmark = pytest.mark.slow
 
 AS_A_COMMAND = ["street-plan", "more-days"]  # one that plans, and one that simulates and repeats
+CHANGED_BY_A_SIDE = (highspy.Highs, "run"), (driver, "advance"), (pooling, "POOL_FROM"), (homes, "APART_FROM")
 
 
 def test_the_command_runs_its_sides_in_processes_of_their_own():
@@ -33,7 +35,7 @@ def test_each_of_the_others_runs(name, monkeypatch, tmp_path_factory, capsys):
     @contextmanager
     def started(side):
         with pytest.MonkeyPatch.context() as restoring:
-            for owner, changed in ((highspy.Highs, "run"), (driver, "advance"), (pooling, "POOL_FROM")):
+            for owner, changed in CHANGED_BY_A_SIDE:
                 restoring.setattr(owner, changed, getattr(owner, changed))
             figures = measured(with_gridhood.set_up(timing._prepared(side.task, tmp_path_factory.mktemp("side"))))
         yield figures

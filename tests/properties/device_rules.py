@@ -71,7 +71,9 @@ def battery(run, path, spec):
             most = tapered_kw(max_kw, max_kw * taper["end_share"], width * capacity, left, rate, run.hours)
             at_most(sign * power, most, f"{path} does not taper")
     if not spec.get("charge_from_grid", True):
-        at_most(np.minimum(power, run.power(run.island_of(path) or "grid")), 0, f"{path} charges from the grid")
+        at_most(
+            np.minimum(power, run.power(run.island_of(path) or run.meter_of(path))), 0, f"{path} charges from the grid"
+        )
     same(after, before - lost + flow * run.hours, f"{path}'s energy does not follow its flows")
     at_most(power, spec["max_charge_kw"], f"{path} charges too fast")
     at_most(-power, spec["max_discharge_kw"], f"{path} discharges too fast")

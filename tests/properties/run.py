@@ -51,6 +51,11 @@ class Run(Clock):
     def power(self, path):
         return self.columns[f"{path}.power_kw"]
 
+    def meter_of(self, path):
+        return next(
+            (one for one, group in self.groups.items() if "tariff" in group and path.startswith(f"{one}/")), "grid"
+        )
+
     def island_of(self, path):
         """The nearest island at or above the path, if any."""
         above = [

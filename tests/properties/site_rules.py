@@ -104,9 +104,12 @@ def check_group(run, path, group):
 
 
 def bill(run):
-    if "tariff" not in run.site["grid"]:
-        return 0
-    tariff, net, spot = run.site["tariffs"]["main"], run.power("grid"), run.series(run.site["prices"]["per_kwh"])
+    """No meter lies inside another."""
+    return sum(meter_bill(run, path) for path, group in run.groups.items() if "tariff" in group)
+
+
+def meter_bill(run, path):
+    tariff, net, spot = run.site["tariffs"]["main"], run.power(path), run.series(run.site["prices"]["per_kwh"])
     buy, sell = (
         tariff[way].get("spot_factor", 0) * spot + tariff[way].get("per_kwh", 0) for way in ("import", "export")
     )

@@ -62,6 +62,11 @@ class Outlook:
     generator_costs: Floats  # per kWh
     turn_downs: TurnDowns
 
+    @property
+    def bills_have_rows(self) -> bool:
+        """Whether a plan needs more of the tariffs than their prices per kWh."""
+        return any(charge.has_rows for meters in self.meters for charge in meters.tariff.charges)
+
 
 def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool) -> Outlook:
     """At least `steps` ahead, and on to the last departure and the last programme's end that fall due in them."""

@@ -12,6 +12,7 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.keys import seconds
+from gridhood.planning.apart.plans import plan_apart
 from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.pooling import BatteryPools
 from gridhood.scenario.controllers import type_of
@@ -30,12 +31,19 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     steps, expires, warnings = _reach(inputs, request)
     outlook = look_ahead(inputs, forecasts, request.progress, steps, controller.foresight == "perfect")
     pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(outlook)
-    planned = run_planner(Task(inputs, pools.outlook if pools else outlook, controller))
-    if planned is None:
+    plan = _planned(Task(inputs, pools.outlook if pools else outlook, controller))
+    if plan is None:
         plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
-        plan = replace(pools.split(planned.plan) if pools else planned.plan, expires=expires)
+        plan = replace(pools.split(plan) if pools else plan, expires=expires)
     return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings + plan.warnings)
+
+
+def _planned(task: Task) -> Plan | None:
+    if task.controller.type == "optimal" and task.wants_plain_cost and (plan := plan_apart(task.outlook)):
+        return plan
+    planned = run_planner(task)
+    return planned.plan if planned else None
 
 
 def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:

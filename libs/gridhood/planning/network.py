@@ -125,7 +125,7 @@ class Network:
         most_kw, least_kw = tree.totals(self._most_kw), tree.totals(self._least_kw)
         is_node = (most_kw > self.import_limit_kw) | (least_kw < -self.export_limit_kw)
         is_node[meters] |= (least_kw[meters] < 0) & (most_kw[meters] > 0) if plain else True
-        self.meter_above = tree.nearest(np.bincount(meters, minlength=tree.size) > 0)
+        self.meter_above = tree.nearest_of(meters)
         for watched, _ in self._watches:
             is_node.flat[watched] = True
         cells = np.flatnonzero(is_node)
@@ -142,6 +142,7 @@ class Network:
         base_kw = self._base_kw.ravel()[cells]
         rest_kw = sum_by(parent[parent >= 0], base_kw[parent >= 0], len(cells)) - base_kw
         rows = program.rows("group.balance", len(cells), rest_kw, rest_kw)
+        self._row_of_cell = np.append(rows, -1)[node_of_cell]
         for draw in self.draws:
             node = node_of_cell[draw.cell]
             kept = node >= 0
@@ -171,7 +172,9 @@ class Network:
         in_kw = np.clip(most_kw.ravel()[cells], 0, import_limit_kw)
         out_kw = np.clip(-least_kw.ravel()[cells], 0, export_limit_kw)
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
-        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, -sell)
+        exports = flow(
+            np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, horizon.early_per_kwh[step] * horizon.step_h - sell
+        )
         torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
         if torn.any():
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
@@ -207,6 +210,10 @@ class Network:
             then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
         return MeterColumns(np.append(within, -1)[of_meters], np.append(over_in, -1)[of_meters])
+
+    def prices_per_kwh(self, row_duals: Floats) -> Floats:
+        """[group, step], once connected: what the limits make one more kWh cost in a group that is under no meter."""
+        return -np.append(row_duals, 0)[self._row_of_cell].reshape(self._own_kw.shape) / self.horizon.step_h
 
     def _unseen_prices(self, nearest_node: Ints, least_kw: Floats) -> Floats:
         """[group, step]: what a kW costs where no row lies between the group and its meter, and zero elsewhere."""

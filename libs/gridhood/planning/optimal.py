@@ -1,5 +1,6 @@
 """The optimal planner: one program for the whole site over the horizon."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from gridhood.arrays import Floats, Ints, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import MeterCaps, Plan
 from gridhood.devices.appliance import ApplianceRows
-from gridhood.devices.battery.rows import BatteryRows, kept_for_limits
+from gridhood.devices.battery.rows import BatteryRows
 from gridhood.devices.charger.rows import CarRows
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.generator import GeneratorRows
@@ -18,7 +19,7 @@ from gridhood.devices.turn_down import TurnDownRows
 from gridhood.planning.fuses import Fuses
 from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Draw, Excess, MeterColumns, Network
-from gridhood.planning.program import NOISE, Program
+from gridhood.planning.program import Program
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
 
 
@@ -36,8 +37,10 @@ def _add_given(fuses: Fuses, o: Outlook) -> None:
 class SiteProgram:
     """Devices are added in the order of needs, which is the order in which their rules are repaired."""
 
-    def __init__(self, outlook: Outlook, watched: Ints | None = None) -> None:
-        """`watched` are the groups, in rising order, whose net power `net` can give."""
+    def __init__(
+        self, outlook: Outlook, watched: Ints | None = None, more: Callable[[Program, Network], None] | None = None
+    ) -> None:
+        """`watched` are the groups, in rising order, whose net power `net` can give. `more` adds draws of its own."""
         self.outlook = o = outlook
         self.program = program = Program()
         horizon, progress, size = o.horizon, o.progress, o.tree.size
@@ -69,6 +72,8 @@ class SiteProgram:
             self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
             self.battery_draws = network.draws[-2:]
         self.cars = CarRows(program, network, o.cars, o.expected)
+        if more:
+            more(program, network)
         drawn = len(network.draws)
         self._generators = GeneratorRows(
             program, network, o.generators.device, group, o.curtailable, output_kw, o.generator_costs
@@ -80,8 +85,7 @@ class SiteProgram:
             cells = np.repeat(watched, horizon.steps), np.tile(np.arange(horizon.steps), len(watched))
             network.watch(*cells, self._nets.append)
         self._only_bills = watched is None
-        has_rows = any(charge.has_rows for meters in o.meters for charge in meters.tariff.charges)
-        plain = len(o.meter_groups) > 1 and self._only_bills and not has_rows
+        plain = len(o.meter_groups) > 1 and self._only_bills and not o.bills_have_rows
         columns = network.connect(program, o.meter_groups, plain)
         program.rules += self.cars.rules
 
@@ -115,11 +119,7 @@ class SiteProgram:
         if self._batteries:
             watched = o.tree.parent < 0
             watched[o.meter_groups] = True
-            watches = o.tree.nearest(watched)[o.batteries.group]
-            net_kw = self.network.net_kw(x)
-            batteries = self._batteries.read(x, solution.row_duals, net_kw, watches)
-            if not o.horizon.exact and (full := net_kw > self.network.import_limit_kw - 10 * NOISE).any():
-                batteries = kept_for_limits(batteries, o.tree.nearest(full)[o.batteries.group] >= 0, net_kw[watches])
+            batteries = self._batteries.read(x, solution.row_duals, o.tree.nearest(watched)[o.batteries.group])
         cars = self.cars.read(x)
         if self.cars.is_tight and self._only_bills:  # a car that starts unplanned could spoil another objective
             cars = replace(cars, scarce=True)

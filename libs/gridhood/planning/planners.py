@@ -23,6 +23,10 @@ class Task:
     outlook: Outlook
     controller: ControllerSpec
 
+    @property
+    def wants_plain_cost(self) -> bool:
+        return self.controller.aims == {"cost"} and not self.controller.penalties
+
 
 @dataclass(frozen=True)
 class Planned:
@@ -44,7 +48,7 @@ def optimal(task: Task) -> Planned | None:
 def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[Goal]]:
     """The program and the controller's goals for these groups, by default the root. Plain cost needs no goal."""
     controller = task.controller
-    if controller.aims == {"cost"} and not controller.penalties:
+    if task.wants_plain_cost:
         return SiteProgram(task.outlook, groups), []
     groups = np.array([0]) if groups is None else groups
     site = SiteProgram(task.outlook, watched_groups(task.inputs, controller, groups))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.arrays import Floats, Ints, classes, sum_by
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import Plan
 from gridhood.devices.battery.batteries import Batteries
@@ -47,9 +47,9 @@ class BatteryPools:
         # The state to start from is the one of now, and the one to end with matters only at the period's end.
         ignored = ("initial_kwh",) if outlook.horizon.ends_period else ("initial_kwh", "final_kwh")
         traits = {name: values for name, values in relative.items() if name not in ignored}
-        first, pool = _classes([*place, *traits.values()])
+        first, pool = classes([*place, *traits.values()])
         if len(first) > _ROUGH_FROM:
-            first, pool = _classes([*place, *(_roughly(name, values) for name, values in traits.items())])
+            first, pool = classes([*place, *(_roughly(name, values) for name, values in traits.items())])
         if len(first) == len(pool):
             return None
         size_kwh = sum_by(pool, b.capacity_kwh, len(first))
@@ -83,12 +83,6 @@ class BatteryPools:
         own_kwh = whole.energy_kwh[pool] * share + apart_kwh[:, 1:]
         split = BatteryPlan(each(whole.power_kw), own_kwh, each(whole.low_kw), each(whole.high_kw), whole.watches[pool])
         return replace(plan, batteries=split)
-
-
-def _classes(traits: list[np.ndarray]) -> tuple[Ints, Ints]:
-    """The first battery of each class, and each battery's class."""
-    table = np.nan_to_num(np.column_stack(traits).round(9))
-    return np.unique(table, axis=0, return_index=True, return_inverse=True)[1:]
 
 
 def _roughly(name: str, values: np.ndarray) -> np.ndarray:

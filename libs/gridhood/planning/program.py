@@ -18,6 +18,7 @@ NOISE = 1e-6
 
 # Costs per kWh that only break ties. Cycling costs more than curtailing, so that storage never burns energy for fun.
 TIE_LATE_PER_STEP = 1e-7
+TIE_EXPORT_EARLY = 5e-6
 TIE_CURTAIL = 1e-5
 TIE_CYCLE = 2e-5
 
@@ -139,6 +140,10 @@ class Program:
 
     def ordered_needs(self) -> list[Need]:
         return [self.needs[key] for key in sorted(self.needs)]
+
+    def is_short(self, x: Floats) -> bool:
+        """Of a limit, an appliance or a car."""
+        return not all(need.is_met(x) for (order, _), need in self.needs.items() if order <= Order.CARS)
 
     def column_table(self) -> Floats:
         """[lower, upper, cost] x column."""

@@ -116,6 +116,10 @@ class Tree:
             nearest[level] = np.maximum(nearest[level], nearest[self.parent[level]])
         return nearest
 
+    def nearest_of(self, groups: Ints) -> Ints:
+        """For each group, the nearest of these at or above it, or -1."""
+        return self.nearest(np.bincount(groups, minlength=self.size) > 0)
+
     def lowest_above(self, values: Floats) -> Floats:
         """For each group (and step), the lowest value at or above it."""
         lowest = values.copy()

@@ -1,12 +1,12 @@
 """The batteries of a site, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.devices.taper import Taper
 from gridhood.scenario.devices import BatterySpec
 from gridhood.site.layout import Placed, groups_of, numbers
@@ -46,6 +46,9 @@ class Batteries:
         surplus_of = np.array([-1 if one.spec.charge_from_grid else one.meter for one in placed], np.int64)
         columns: list[Any] = [numbers(placed), groups_of(placed), *table, surplus_of]
         return cls(*columns)
+
+    def take(self, chosen: Bools) -> "Batteries":
+        return Batteries(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @cached_property
     def tapers(self) -> tuple[Taper, Taper] | None:

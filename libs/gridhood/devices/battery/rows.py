@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.arrays import Floats, Ints
 from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.course import Course
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.network import Excess, Network
@@ -33,7 +34,7 @@ class BatteryPlan:
 class BatteryRows:
     def __init__(self, program: Program, network: Network, batteries: Batteries, energy_kwh: Floats) -> None:
         self._batteries = b = batteries
-        self._horizon = horizon = network.horizon
+        self._network, horizon = network, network.horizon
         count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
         owner, step = np.divmod(np.arange(count * steps), steps)
         max_charge_kw, max_discharge_kw = b.max_charge_kw[owner], b.max_discharge_kw[owner]
@@ -60,19 +61,23 @@ class BatteryRows:
                 b.surplus_of[owner[own]], step[own], partial(_keep_off_grid, self._charge[own], max_charge_kw[own])
             )
         if horizon.ends_period:
-            short = program.columns(count, upper=b.final_kwh)
-            program.pointwise("battery.final", (1, self._energy[steps - 1 :: steps]), (1, short), lower=b.final_kwh)
-            program.need(Order.FINAL_SOC, short)
+            add_final(program, self._energy[steps - 1 :: steps], b.final_kwh)
 
-    def read(self, x: Floats, row_duals: Floats, net_kw: Floats, watches: Ints) -> BatteryPlan:
-        shape = (-1, self._horizon.steps)
+    def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatteryPlan:
+        shape = (-1, self._network.horizon.steps)
         power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
         energy_kwh = x[self._energy].reshape(shape)
-        if self._horizon.exact:
+        if self._network.horizon.exact:
             return BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, watches)
         value_per_kwh = -row_duals[self._rows].reshape(shape)
-        ranges = following_range(self._batteries, self._horizon, power_kw, energy_kwh, value_per_kwh, net_kw[watches])
-        return BatteryPlan(power_kw, energy_kwh, *ranges, watches)
+        course = Course(power_kw, energy_kwh, value_per_kwh, value_per_kwh)
+        return following(self._batteries, self._network, self._network.net_kw(x), watches, course)
+
+
+def add_final(program: Program, energy: Ints, final_kwh: Floats) -> None:
+    short = program.columns(len(energy), upper=final_kwh)
+    program.pointwise("battery.final", (1, energy), (1, short), lower=final_kwh)
+    program.need(Order.FINAL_SOC, short)
 
 
 class _NotWhileImporting(OneOf):
@@ -108,26 +113,23 @@ def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Fl
     return np.maximum(np.clip(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh, 0.95 * saves_per_kwh), on_island)
 
 
-def following_range(
-    b: Batteries, horizon: Horizon, power_kw: Floats, energy_kwh: Floats, value_per_kwh: Floats, meter_kw: Floats
-) -> tuple[Floats, Floats]:
+def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, course: Course) -> BatteryPlan:
     """Let a battery cover any deficit and store any surplus, except where the plan has a better use for it."""
+    horizon, meter_kw = network.horizon, net_kw[watches]
+    power_kw, energy_kwh = course.power_kw, course.energy_kwh
     buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
     saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
     priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
-    holds = (value_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
-    waits = (value_per_kwh * b.charge_efficiency[:, None] < sell - _PRICE_TIE) & (
+    holds = (course.cost_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
+    waits = (course.gain_per_kwh * b.charge_efficiency[:, None] < sell - _PRICE_TIE) & (
         energy_kwh < b.high_kwh[:, None] - NOISE
     )
     buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
     high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
-    return low_kw, high_kw
-
-
-def kept_for_limits(plan: BatteryPlan, at_limit: Bools, meter_kw: Floats) -> BatteryPlan:
-    """Energy that a limit needs later does not replace planned import now. No price says so where it only just fits."""
-    needed = at_limit & (plan.power_kw < -NOISE)
-    needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
-    kept_kw = np.where(needed_later & (meter_kw > NOISE), np.minimum(plan.power_kw, 0), -np.inf)
-    return replace(plan, low_kw=np.maximum(plan.low_kw, kept_kw))
+    if (full := net_kw > network.import_limit_kw - 10 * NOISE).any():
+        # Energy that a limit needs later does not replace planned import now. No price says so where it only just fits.
+        needed = (network.tree.nearest(full)[b.group] >= 0) & (power_kw < -NOISE)
+        needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
+        low_kw = np.maximum(low_kw, np.where(needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
+    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches)

@@ -89,10 +89,12 @@ class CarRows:
         present = presence(s.arrival[owner], s.actual_departure[owner], step)
         max_kw = s.max_kw[owner] * present
         cost_per_kwh = (step - start[owner]) * TIE_LATE_PER_STEP
+        self.timely_kw = max_kw  # per entry: what it can charge before its reserve of time begins
         if not horizon.exact:
             reserved_from = (s.departure - reserve_steps(s, step_h))[owner]
             reserved = presence(reserved_from, s.actual_departure[owner], step) / np.maximum(present, 1e-9)
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
+            self.timely_kw = max_kw * (reserved < 1e-9)
         charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
         traits = Traits(*s.traits.T)
         self._socket = network.sockets(s.device, s.group, traits.wiring.astype(np.int64))
