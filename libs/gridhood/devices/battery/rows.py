@@ -121,9 +121,10 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
     saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
     priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
     holds = (course.cost_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
-    waits = (course.gain_per_kwh * b.charge_efficiency[:, None] < sell - _PRICE_TIE) & (
-        energy_kwh < b.high_kwh[:, None] - NOISE
-    )
+    # A surplus that could as well be exported later is stored: a car that nobody foresaw may want it.
+    resold_per_kwh = (sell - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
+    worth_per_kwh = np.minimum(resold_per_kwh, sell / b.charge_efficiency[:, None])
+    waits = (course.gain_per_kwh < worth_per_kwh - _PRICE_TIE) & (energy_kwh < b.high_kwh[:, None] - NOISE)
     buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
     high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
