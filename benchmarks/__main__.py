@@ -29,6 +29,7 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "sweep": studies.sweep,
         "start-up": commands.start_up,
         "services": commands.services,
+        "side-by-side": commands.side_by_side,
     }
 
 

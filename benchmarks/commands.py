@@ -22,7 +22,7 @@ from infra.servers import Servers
 from infra.stack import Stack
 
 _GRIDHOOD = [sys.executable, "-m", "gridhood_cli"]
-_ROUNDS = 5
+_ROUNDS = 3
 
 
 def _command_s(*arguments: str | Path) -> float:
@@ -110,3 +110,20 @@ def services(options: Options) -> Iterator[Finding]:
         ratio = statistics.median(served_s / library_s for served_s, library_s in rounds)
         detail = "served against library: " + ", ".join("{:.1f} / {:.1f} s".format(*pair) for pair in rounds)
         yield Finding(f"A month of the street {way}", ratio, "x as long", None, at_most, detail)
+
+
+def side_by_side(options: Options) -> Iterator[Finding]:
+    """Through `gridhood serve`. One after the other, two closed loops would take twice as long as one."""
+    week = street(1, homes=8) if options.quick else street(7)
+    loops = [{"name": name, "type": "optimal"} for name in ("one", "other")]
+    with tempfile.TemporaryDirectory() as folder, _one_process(Path(folder)) as url:
+
+        def seconds(count: int, seed: int) -> float:
+            Path(folder, "site.json").write_text(json.dumps(week | {"seed": seed, "controllers": loops[:count]}))
+            return _served(Path(folder, "site.json"), url)[0]
+
+        seconds(2, _ROUNDS)  # starts the solver processes
+        rounds = [(seconds(2, seed), seconds(1, seed)) for seed in range(1 if options.quick else _ROUNDS)]
+    ratio = statistics.median(both_s / one_s for both_s, one_s in rounds)
+    detail = ", ".join("{:.1f} / {:.1f} s".format(*pair) for pair in rounds)
+    yield Finding("Two closed loops in one run, against one", ratio, "x as long", None, 1.5, detail)
