@@ -7,7 +7,7 @@ through the period takes its steps with `window`.
 import mmap
 import threading
 from collections.abc import Iterable
-from tempfile import TemporaryFile
+from tempfile import TemporaryFile, gettempdir
 from typing import BinaryIO
 
 import numpy as np
@@ -39,10 +39,13 @@ def table_of(rows: Iterable[Floats], shape: tuple[int, ...], spool: bool) -> Flo
         for number, row in enumerate(rows):
             table[number] = row
         return table
-    with TemporaryFile() as file:
+    with TemporaryFile(buffering=0) as file:
         for row in rows:
-            file.write(np.ascontiguousarray(row, float).data)
-        file.flush()
+            try:
+                np.ascontiguousarray(row, float).tofile(file)
+            except OSError:
+                remedy = "Make room there, or set TMPDIR to another folder"
+                raise OSError(f"A long run's tables do not fit into {gettempdir()}. {remedy}.") from None
         return np.frombuffer(mapped(file)).reshape(shape)
 
 

@@ -61,6 +61,17 @@ def test_they_cost_little_more_than_in_one_program(sunny, tmp_path, monkeypatch)
     assert apart["adjusted_cost"] - whole["adjusted_cost"] < 0.005 * yardstick
 
 
+def test_batteries_fill_from_the_grid_while_it_pays_and_sell_when_that_does(tmp_path, monkeypatch):
+    site, _ = metered_street(roofs=True)
+    site["period"] = {"start": "2025-06-10T00:00", "end": "2025-06-11T00:00", "step": "1h"}
+    site["prices"] = {"per_kwh": [0.1] * 10 + [-0.2] * 5 + [0.1] * 3 + [0.3] * 3 + [0.1] * 3}
+    site["tariffs"]["dynamic"] = {"import": {"spot_factor": 1, "per_kwh": 0.02}, "export": {"spot_factor": 1}}
+    apart = kpis(site, tmp_path)["adjusted_cost"]
+    monkeypatch.setattr(homes, "APART_FROM", 10**9)
+    # Prices this wild cost the shortcut 2%. Batteries that followed their meters would lose far more.
+    assert apart == pytest.approx(kpis(site, tmp_path)["adjusted_cost"], rel=0.03)
+
+
 def test_other_batteries_keep_their_place_in_the_plan():
     site, feeder = metered_street()
     shared = {"id": "store", "type": "battery", "capacity_kwh": 200, "max_charge_kw": 9, "max_discharge_kw": 9}
@@ -101,3 +112,13 @@ def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_t
     # The load takes under 3 kWh until 23:00, and 1.5 kW of export empties the battery in the six hours after that.
     assert stored_kwh[19] > 7
     assert stored_kwh.min() < 2
+
+
+def test_the_whole_program_finds_a_plan_for_many_batteries_that_are_kept_from_the_grid():
+    site = street(2, feeders=1, homes=20, min_kw=4.14, batteries=True, own_meters=True, roofs=True)
+    site["period"] |= {"start": "2025-03-10T00:00", "end": "2025-03-12T00:00"}
+    (house,) = site["grid"]["groups"][0]["groups"]
+    house["devices"][-1] = house["devices"][-1] | {"charge_from_grid": False}
+    inputs = inputs_of(site)
+    request = PlanRequest(ControllerSpec.model_validate("bound"), Progress.at(inputs))
+    assert not answer.make_plan(inputs, issued_on_demand(inputs), request).fallback

@@ -12,7 +12,7 @@ from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, Rule, Values
 
 _GENTLE_ROUNDS = 8
-_ROUNDS = 24
+_ROUNDS = 120  # many batteries that are kept from the grid settle only a few steps in each
 
 
 class Room:

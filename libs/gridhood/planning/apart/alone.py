@@ -33,7 +33,8 @@ def plan_alone(homes: Homes, sketch: Sketch) -> Alone:
     cars = CarDemand.of(homes, sketch, buy)
     # As its power rises, a battery takes what would be curtailed, exported, given to the cars, and then imported.
     prices = [np.minimum(sell, 0), sell, np.clip(cars.per_kwh - late, sell, buy), buy]
-    even_kw, own_kw = -home_kw - cars.kw, np.clip(-home_kw, 0, b.max_charge_kw[:, None])
+    car_kw = cars.kw * (cars.per_kwh > sell)  # or else the cars wait, and the export is what pays
+    even_kw, own_kw = -home_kw - car_kw, np.clip(-home_kw, 0, b.max_charge_kw[:, None])
     curtails = (o.tree.totals_of(o.generators.group, 1.0 * o.curtailable)[homes.meter, None] > 0) & (sell < 0)
     ends = homes.energy_kwh, homes.end_kwh, homes.left_per_kwh
 

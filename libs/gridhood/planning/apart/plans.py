@@ -44,11 +44,8 @@ def plan_apart(outlook: Outlook) -> Plan | None:
         return None
 
     power_kw, net_kw = feeding_kw + charging.power_kw(solution.x), site.network.net_kw(solution.x)
-    # Where a device now runs at another time, the battery follows its meter, as it does for an error of the forecast.
-    meter_kw, bought_kw = net_kw[homes.meter], sketched.home_kw + power_kw
-    net_kw[homes.meter] = np.where(
-        power_kw > 0, np.minimum(meter_kw, bought_kw), np.maximum(meter_kw, -alone.export_kw)
-    )
+    # What was meant for a device that now runs at another time is not to be exported.
+    net_kw[homes.meter] = np.maximum(net_kw[homes.meter], -alone.export_kw)
     own = following(b, site.network, net_kw, homes.meter, replace(alone.course, power_kw=power_kw))
     plan = site.plan(solution, outlook.horizon.stop)
     return replace(plan, batteries=_joined(homes.chosen, own, plan.batteries))

@@ -22,7 +22,7 @@ class Sketch:
 
     site: SiteProgram
     net_kw: Floats  # [group, step]; the stand-ins are outside the homes
-    home_kw: Floats  # [home, step], without the cars' charging and before any curtailment
+    home_kw: Floats  # [home, step], without the cars' charging, and curtailed only where importing pays
     limit_per_kwh: Floats  # [home, step]: what the limits above it add to the price
     pool_kw: Floats  # [pool, step]: what its stand-in draws
 
@@ -36,10 +36,13 @@ def sketch(outlook: Outlook, homes: Homes) -> Sketch | None:
     if x is None or site.program.is_short(x):
         return None
     given = x.copy()
-    for columns in (site.cars.entries.charge, *(draw.column for draw in site.curtailment_draws)):
-        given[columns] = 0
+    given[site.cars.entries.charge] = 0
+    curtailed_kw = network.net_kw(given)[homes.meter]
+    for draw in site.curtailment_draws:
+        given[draw.column] = 0
+    home_kw = np.where(homes.buy_per_kwh < 0, curtailed_kw, network.net_kw(given)[homes.meter])
     limit_per_kwh = network.prices_per_kwh(highs.row_duals())[homes.shared]
-    return Sketch(site, network.net_kw(x), network.net_kw(given)[homes.meter], limit_per_kwh, stand_ins.power_kw(x))
+    return Sketch(site, network.net_kw(x), home_kw, limit_per_kwh, stand_ins.power_kw(x))
 
 
 class _StandIns:
