@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.interpolate import PchipInterpolator
 
 from gridhood.physics.pv import PvModel, Sky
-from gridhood.synthetic.typical_year import station_for, typical_weather
+from gridhood.synthetic.typical_year import station_for, sum_until, typical_weather
 from tests.synthetic.timelines import between
 
 YEAR = between("2023-01-01", "2024-01-01", step_s=3600)
@@ -50,3 +51,10 @@ def test_a_far_site_is_warned_and_the_south_has_its_own_seasons():
     weather, notes = typical_weather(-37.8, 145, YEAR)
     assert "does not fit this site" in notes[1]
     assert np.mean(weather.ghi_w_m2[:744]) > 3 * np.mean(weather.ghi_w_m2[4344:5088])
+
+
+def test_the_running_sum_is_scipy_s_monotone_cubic():
+    draw = np.random.default_rng(0)
+    values, time_h = np.pad(np.maximum(draw.normal(100, 200, 96), 0), 2), np.append(draw.uniform(0, 100, 500), [0, 100])
+    expected = PchipInterpolator(np.arange(101), np.append(0, values.cumsum()))(time_h)
+    assert sum_until(values, time_h) == pytest.approx(expected, abs=1e-9)

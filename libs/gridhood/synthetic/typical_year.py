@@ -132,8 +132,6 @@ def _centred_on_noon(year: dict[str, Floats], mean_noon_h: float) -> dict[str, F
     The files' irradiance runs about half an hour ahead of their clock (some is in solar time), and the site lies east
     or west of the station. Left alone, that would favour roofs that face east.
     """
-    from scipy.interpolate import PchipInterpolator
-
     ghi, hours = year["ghi_w_m2"].reshape(365, 24), np.arange(25.0)
 
     def over_a_month(daily: Floats) -> Floats:
@@ -146,8 +144,20 @@ def _centred_on_noon(year: dict[str, Floats], mean_noon_h: float) -> dict[str, F
     source_h = np.clip(np.append(np.arange(8760) - np.repeat(delay_h, 24), 8760), 0, 8760)
 
     def moved(values: Floats) -> Floats:
-        so_far = PchipInterpolator(np.arange(8761), np.append(0, np.cumsum(values)))
-        return np.maximum(np.diff(so_far(source_h)).round(3), 0)
+        return np.maximum(np.diff(sum_until(values, source_h)).round(3), 0)
 
     diffuse = moved(year["dhi_w_m2"])
     return {"ghi_w_m2": diffuse + moved(year["ghi_w_m2"] - year["dhi_w_m2"]), "dhi_w_m2": diffuse}
+
+
+def sum_until(values: Floats, time_h: Floats) -> Floats:
+    """The running sum of hourly values that begin and end with a night, as Fritsch and Butland's monotone cubic.
+
+    SciPy has it as PchipInterpolator, but importing that takes a quarter of a small run.
+    """
+    before, after = np.append(0, values), np.append(values, 0)
+    slope = 2 * before * after / np.maximum(before + after, 1e-300)
+    hour = np.minimum(time_h.astype(np.int64), len(values) - 1)
+    part, mean, first, last = time_h - hour, values[hour], slope[hour], slope[hour + 1]
+    within = first + part * (3 * mean - 2 * first - last + part * (first + last - 2 * mean))
+    return np.cumsum(before)[hour] + part * within
