@@ -101,6 +101,13 @@ def test_so_is_a_peak_charge():
     assert plan_apart(first_outlook(site)) is None
 
 
+def test_so_are_batteries_that_leak_nearly_everything():
+    site, feeder = metered_street()
+    for house in feeder["groups"]:
+        house["devices"][-1]["standing_loss_per_day"] = 0.999
+    assert plan_apart(first_outlook(site)) is None
+
+
 def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_the_energy():
     site = home(2)
     site["period"] |= {"start": "2025-06-09T18:00", "end": "2025-06-11T18:00"}

@@ -11,6 +11,8 @@ from gridhood.devices.battery.rows import value_left_per_kwh
 from gridhood.planning.program import NOISE
 
 APART_FROM = 16
+_MOST_STEPS = 1500  # a course's time grows with their square
+_LEAST_KEPT = 0.1  # over the horizon; a course counts in kWh that have not yet leaked, in single precision
 _WEAR_STEP_PER_KWH = 0.01
 
 
@@ -37,12 +39,15 @@ class Homes:
         tree, horizon, b, energy_kwh = o.tree, o.horizon, o.batteries, o.progress.battery_kwh
         if min(len(b.device), len(o.meter_groups)) < APART_FROM or horizon.exact or o.bills_have_rows:
             return None
+        if horizon.steps > _MOST_STEPS:
+            return None
         if tree.soft_limits is not None and len(tree.soft_limits.cells(horizon.first, horizon.stop)[0]):
             return None
         meter = tree.nearest_of(o.meter_groups)[b.group]
         chosen = (meter >= 0) & (tree.parent[meter] >= 0) & (np.bincount(meter + 1)[meter + 1] == 1)
         chosen &= (b.taper_top + b.taper_bottom == 0) & ((b.surplus_of < 0) | (b.surplus_of == meter))
         chosen &= (energy_kwh > b.low_kwh - NOISE) & (energy_kwh < b.high_kwh + NOISE)
+        chosen &= b.kept**horizon.steps > _LEAST_KEPT
         b, meter = b.take(chosen), meter[chosen]
         if len(meter) < APART_FROM:
             return None
