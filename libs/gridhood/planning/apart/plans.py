@@ -6,6 +6,7 @@
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -78,5 +79,8 @@ def _joined(chosen: Bools, own: BatteryPlan, others: BatteryPlan | None) -> Batt
     if others is None:
         return own
     place = np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)).argsort()
-    pairs = {name: (table, getattr(others, name)) for name, table in vars(own).items() if np.ndim(table)}
-    return replace(own, **{name: np.concatenate(pair)[place] for name, pair in pairs.items()})
+    names = "power_kw", "energy_kwh", "low_kw", "high_kw", "watches"
+    tables: dict[str, Any] = {
+        name: np.concatenate([getattr(own, name), getattr(others, name)])[place] for name in names
+    }
+    return replace(own, **tables)
