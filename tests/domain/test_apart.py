@@ -7,7 +7,7 @@ import pytest
 
 import gridhood
 from benchmarks.problem import inputs_of
-from benchmarks.sites import home, street
+from benchmarks.sites import street
 from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import PlanRequest
 from gridhood.control.progress import Progress
@@ -106,19 +106,6 @@ def test_so_are_batteries_that_leak_nearly_everything():
     for house in feeder["groups"]:
         house["devices"][-1]["standing_loss_per_day"] = 0.999
     assert plan_apart(first_outlook(site)) is None
-
-
-def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_the_energy():
-    site = home(2)
-    site["period"] |= {"start": "2025-06-09T18:00", "end": "2025-06-11T18:00"}
-    load, roof, battery, _ = site["grid"]["devices"]
-    site["grid"] |= {"export_limit_kw": 1.5, "devices": [load, roof | {"peak_kw": 12}, battery | {"initial_soc": 1}]}
-    inputs = inputs_of(site)
-    request = PlanRequest(ControllerSpec.model_validate("smart"), Progress.at(inputs))
-    stored_kwh = answer.make_plan(inputs, issued_on_demand(inputs), request).batteries.energy_kwh[0]
-    # The load takes under 3 kWh until 23:00, and 1.5 kW of export empties the battery in the six hours after that.
-    assert stored_kwh[19] > 7
-    assert stored_kwh.min() < 2
 
 
 def test_the_whole_program_finds_a_plan_for_many_batteries_that_are_kept_from_the_grid():

@@ -1,4 +1,4 @@
-"""A battery's own course, against a linear program that is written out here, and how it keeps to one."""
+"""A battery's own course, against a linear program that is written out here."""
 
 from dataclasses import replace
 
@@ -6,13 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks.problem import inputs_of
-from benchmarks.sites import home
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.course import cheapest_course
-from gridhood.devices.battery.rows import BatteryPlan
-from gridhood.devices.battery.stepper import BatteryStepper
-from gridhood.devices.stepping import Orders
 
 STEP_H = 0.5
 
@@ -92,13 +87,3 @@ def test_an_end_that_is_out_of_reach_is_come_as_near_as_can_be():
         batteries(1), STEP_H, (-power_kw, power_kw), [power_kw], [price] * 2, one, 4 * one, 0 * one
     )
     assert course.energy_kwh[0] == pytest.approx([1.5, 2, 2.5])
-
-
-@pytest.mark.parametrize(("makes_up", "low_kw", "wish_kw"), [(True, 2, 3), (False, 2, 2), (True, -np.inf, 2)])
-def test_a_battery_that_is_to_buy_also_buys_what_it_is_behind_by(makes_up, low_kw, wish_kw):
-    """The plan goes from 1 to 2 kWh in half an hour, but the battery holds only 0.5."""
-    one, group = np.ones((1, 1)), np.zeros(1, int)
-    plan = BatteryPlan(2 * one, 2 * one, low_kw * one, np.inf * one, group, makes_up)
-    b = replace(batteries(1, max_charge_kw=5.0), group=group)
-    stepper = BatteryStepper(b, np.array([0.5]), plan, inputs_of(home()).tree, STEP_H, 96)
-    assert stepper.wish(Orders(0, 0, False, None)) == pytest.approx([wish_kw])

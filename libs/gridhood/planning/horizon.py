@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
-from gridhood.planning.program import TIE_EXPORT_EARLY
 from gridhood.timeline import Timeline
 
 
@@ -33,11 +32,6 @@ class Horizon:
     @property
     def ends_period(self) -> bool:
         return self.stop == self.timeline.steps
-
-    @property
-    def early_per_kwh(self) -> Floats:
-        """Breaks ties so that export is put off: energy that is kept may yet serve a car that nobody foresaw."""
-        return TIE_EXPORT_EARLY * (not self.exact) * (1 - np.arange(self.steps) / self.steps)
 
     @cached_property
     def dearest_per_kwh(self) -> float:

@@ -172,9 +172,7 @@ class Network:
         in_kw = np.clip(most_kw.ravel()[cells], 0, import_limit_kw)
         out_kw = np.clip(-least_kw.ravel()[cells], 0, export_limit_kw)
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
-        exports = flow(
-            np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, horizon.early_per_kwh[step] * horizon.step_h - sell
-        )
+        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, -sell)
         torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
         if torn.any():
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))

@@ -76,5 +76,5 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
             meter_kw = site.network.net_kw(solution.x)[batteries.watches]
             low_kw = np.where(meter_kw > 1e-4, power_kw, -np.inf)
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
-        plan = replace(plan, batteries=replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
+        plan = replace(plan, batteries=replace(batteries, low_kw=low_kw, high_kw=high_kw))
     return Planned(replace(plan, gap=0.0, caps=plan.caps if goals[0].money else None, warnings=warnings), output_kw)

@@ -81,8 +81,7 @@ class BatteryPools:
             return pool_kw[pool] * share + extra_kw * (pool_kw[pool] != 0)
 
         own_kwh = whole.energy_kwh[pool] * share + apart_kwh[:, 1:]
-        power_kw, low_kw, high_kw = each(whole.power_kw), each(whole.low_kw), each(whole.high_kw)
-        split = BatteryPlan(power_kw, own_kwh, low_kw, high_kw, whole.watches[pool], whole.makes_up)
+        split = BatteryPlan(each(whole.power_kw), own_kwh, each(whole.low_kw), each(whole.high_kw), whole.watches[pool])
         return replace(plan, batteries=split)
 
 

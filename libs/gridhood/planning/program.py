@@ -18,7 +18,6 @@ NOISE = 1e-6
 
 # Costs per kWh that only break ties. Cycling costs more than curtailing, so that storage never burns energy for fun.
 TIE_LATE_PER_STEP = 1e-7
-TIE_EXPORT_EARLY = 5e-6
 TIE_CURTAIL = 1e-5
 TIE_CYCLE = 2e-5
 

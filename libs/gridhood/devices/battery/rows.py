@@ -29,7 +29,6 @@ class BatteryPlan:
     low_kw: Floats
     high_kw: Floats
     watches: Ints
-    makes_up: bool = False  # where it is to buy, it also buys what it has fallen behind by
 
 
 class BatteryRows:
@@ -134,4 +133,4 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
         needed = (network.tree.nearest(full)[b.group] >= 0) & (power_kw < -NOISE)
         needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
         low_kw = np.maximum(low_kw, np.where(needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
-    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches, makes_up=True)
+    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches)

@@ -48,9 +48,6 @@ class BatteryStepper:
             return wish_kw
         if plan is not None:
             wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
-            if plan.makes_up:
-                lack_kw = (plan.energy_kwh[:, orders.index] - energy_kwh) / self._stored_per_kw
-                from_kw = np.where(from_kw > NOISE, np.maximum(from_kw, lack_kw), from_kw)
             if orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
                 from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
         elif orders.asked_kw is not None:
