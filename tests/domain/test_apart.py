@@ -68,7 +68,7 @@ def test_batteries_fill_from_the_grid_while_it_pays_and_sell_when_that_does(tmp_
     site["tariffs"]["dynamic"] = {"import": {"spot_factor": 1, "per_kwh": 0.02}, "export": {"spot_factor": 1}}
     apart = kpis(site, tmp_path)["adjusted_cost"]
     monkeypatch.setattr(homes, "APART_FROM", 10**9)
-    # Prices this wild cost the shortcut 2%. Batteries that followed their meters would lose far more.
+    # At prices this wild, ties move either cost by 2%. Batteries that followed their meters would lose nearly half.
     assert apart == pytest.approx(kpis(site, tmp_path)["adjusted_cost"], rel=0.03)
 
 
