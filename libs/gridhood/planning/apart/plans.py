@@ -5,8 +5,7 @@
 3. Everything else is planned around these courses, with all of its rules.
 """
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -79,8 +78,4 @@ def _joined(chosen: Bools, own: BatteryPlan, others: BatteryPlan | None) -> Batt
     if others is None:
         return own
     place = np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)).argsort()
-    names = "power_kw", "energy_kwh", "low_kw", "high_kw", "watches"
-    tables: dict[str, Any] = {
-        name: np.concatenate([getattr(own, name), getattr(others, name)])[place] for name in names
-    }
-    return replace(own, **tables)
+    return BatteryPlan(*(np.concatenate([getattr(one, f.name) for one in (own, others)])[place] for f in fields(own)))
