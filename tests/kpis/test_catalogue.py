@@ -84,7 +84,8 @@ ON_PAPER = {
     "wear_cost": 0.1,
     "device_cost": 0,
     "penalty_cost": 0,
-    "adjusted_cost": 9.6,  # and (4 + 1) x 0.30
+    "unmet_cost": 3.9,  # 4 x 3 x 0.30 for the car, and 1 x 0.30 to refill the battery
+    "adjusted_cost": 12,
     "ev_unmet_kwh": 4,
     "flex_unmet_kwh": 0,
     "battery_shortfall_kwh": 1,

@@ -10,6 +10,7 @@ from gridhood.arrays import Floats, Ints
 from gridhood.billing.drivers import Fee
 from gridhood.billing.terms import lies_in
 from gridhood.kpis.premises import Logbook
+from gridhood.kpis.shortfall import Shortfall
 from gridhood.kpis.tally import Tally
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.charge import BillLine
@@ -56,10 +57,10 @@ class Facts:
         self.by_step |= logbook.site_wide if self._is_site else {}
         self.by_step["wear_cost"] += self.by_step.pop("car_wear_cost", 0)
         self.by_step["battery_shortfall_kwh"] = np.zeros(premises.timeline.steps)
-        self.by_step["battery_shortfall_kwh"][-1] = unmet_kwh(
-            premises.batteries.final_kwh[tally.batteries], tally.battery_end_kwh
-        ).sum()
+        battery_lack_kwh = unmet_kwh(premises.batteries.final_kwh[tally.batteries], tally.battery_end_kwh)
+        self.by_step["battery_shortfall_kwh"][-1] = battery_lack_kwh.sum()
         self._add_bills()
+        self._add_unmet_cost(battery_lack_kwh)
         self._add_business()
 
     def is_outermost(self, meter: str) -> bool:
@@ -100,6 +101,16 @@ class Facts:
                     parts[f"{line.kind}_cost"][line.steps] += line.by_step * (1 + line.vat_percent / 100)
         mean = sum((price * used.count(name) / len(used) for name, price in prices.items()), np.zeros(steps))
         self.by_step |= parts | {"import_per_kwh": mean}
+
+    def _add_unmet_cost(self, battery_lack_kwh: Floats) -> None:
+        if "cost" not in self.by_step:
+            return
+        meters = [number for number, (path, _) in enumerate(self.tally.meters) if self.is_outermost(path)]
+        none = np.zeros(self.premises.timeline.steps)
+        other_kwh, shed_kwh = (self.by_step.get(name, none) for name in ("flex_unmet_kwh", "unserved_kwh"))
+        self.by_step["unmet_cost"] = Shortfall(self.tally, meters, self.by_step["import_per_kwh"]).cost_by_step(
+            self.logbook.unmet_kwh, other_kwh, shed_kwh, battery_lack_kwh
+        )
 
     def _add_business(self) -> None:
         premises, tally, steps = self.premises, self.tally, self.premises.timeline.steps

@@ -54,6 +54,7 @@ class Stores:
     discharge_efficiency: Floats
     final_kwh: Floats
     wear_per_kwh: Floats
+    charge_efficiency: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class Premises:
     spot_per_kwh: Floats
     carbon_g_per_kwh: Floats | None = None
     green_share: Floats | None = None
+    unmet_per_kwh: float | None = None  # None: shortfalls count at the mean import price, and shed demand is free
+    unmet_is_stated: bool = False  # otherwise it is raised to what delivering could have cost
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Premises":
@@ -90,10 +93,13 @@ class Premises:
             None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
         )
         b = inputs.batteries
-        batteries = Stores(b.device, b.capacity_kwh, b.discharge_efficiency, b.final_kwh, b.wear_per_kwh)
+        batteries = Stores(
+            b.device, b.capacity_kwh, b.discharge_efficiency, b.final_kwh, b.wear_per_kwh, b.charge_efficiency
+        )
         return cls(
             inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, batteries, inputs.meters,
             inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
+            inputs.unmet_per_kwh, inputs.stated_unmet_per_kwh is not None,
         )  # fmt: skip
 
     @cached_property

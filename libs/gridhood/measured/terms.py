@@ -13,7 +13,9 @@ from gridhood.scenario.loading import Scenario
 from gridhood.site.layout import Layout
 from gridhood.site.resolver import Resolver
 
-_KEPT = ("name", "location", "currency", "seed", "prices", "carbon", "tariffs", "billing", "controllers")
+_KEPT = (
+    "name", "location", "currency", "seed", "prices", "carbon", "tariffs", "unmet_per_kwh", "billing", "controllers",
+)  # fmt: skip
 _SERIES = ("per_kwh", "g_per_kwh", "green_share", "exchange_rate", "import_limit_kw", "export_limit_kw")
 _OF_PARTS = {"tariff", "member", "import_limit_kw", "export_limit_kw", "wear_cost_per_kwh", "final_soc"}
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from gridhood.billing.spec import BillingSpec
-from gridhood.keys import Duration, Keys, Moment, Text, invalid, seconds
+from gridhood.keys import Duration, Keys, Moment, NonNegative, Text, invalid, seconds
 from gridhood.scenario.connect import LiveSpec
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
@@ -86,6 +86,9 @@ class ScenarioSpec(Labelled):
     weather: WeatherSpec | None = None
     carbon: CarbonSpec | None = None
     tariffs: dict[Text, TariffSpec] = Field(default_factory=dict)
+    unmet_per_kwh: NonNegative | None = None
+    """What a kWh that is not delivered costs in adjusted_cost. Default: three times the usual import price, and never
+    less than delivering it could have cost."""
     billing: BillingSpec = Field(default_factory=BillingSpec)
     """Members, drivers' prices and running costs: who pays what."""
     models: dict[Text, dict[str, Any]] = Field(default_factory=dict)

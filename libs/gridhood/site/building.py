@@ -65,6 +65,7 @@ class Site:
     price_predictions: Predictions | None
     notes: Notes
     target_files: dict[str, Floats] = field(default_factory=dict, kw_only=True)  # what controllers track
+    stated_unmet_per_kwh: float | None = field(default=None, kw_only=True)
 
     @cached_property
     def news(self) -> frozenset[int]:
@@ -122,5 +123,6 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
         price_predictions=given_prices(resolver),
         billing=billing,
         target_files=read_targets(layout, resolver),
+        stated_unmet_per_kwh=spec.unmet_per_kwh,
         notes=own | resolver.notes,
     )

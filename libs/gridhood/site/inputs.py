@@ -1,6 +1,7 @@
 """A site joined with its weather and prices: the whole truth of a run."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,6 +33,13 @@ class Inputs(Site):
     fork_step: int = 0  # the steps before it happened on another version of the site
     removed_devices: list[int] = field(default_factory=list)  # those that only that version had
     is_measured: bool = False  # its past is a live run's
+
+    @cached_property
+    def unmet_per_kwh(self) -> float:
+        """What a kWh that is not delivered costs at least. It is known at the start, and 0 where energy is free."""
+        from gridhood.tariffs.unmet import default_unmet_per_kwh
+
+        return default_unmet_per_kwh(self) if self.stated_unmet_per_kwh is None else self.stated_unmet_per_kwh
 
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""

@@ -22,22 +22,26 @@ total(
     "lower",
 )
 total("penalty_cost", "Penalties", MONEY, "Energy above a timed limit x its penalty_per_kwh.", "lower")
+total(
+    "unmet_cost",
+    "Cost of what was not delivered",
+    MONEY,
+    "Unmet and shed energy x unmet_per_kwh, and what it would cost to refill the batteries to final_soc.",
+    "lower",
+)
 
 
 @kpi(
     "Adjusted cost",
     MONEY,
-    "cost + wear_cost + device_cost + penalty_cost + the unmet energy of cars, appliances, heating and batteries "
-    "at the mean import price. Savings are stated from this, so that serving less never looks like saving.",
+    "cost + wear_cost + device_cost + penalty_cost + unmet_cost. Savings are stated from this, so that serving less "
+    "never looks like saving.",
     "lower",
 )
 def adjusted_cost(span: Span) -> float | None:
     if span.known("cost") is None:
         return None
-    # At a negative mean price, serving less would otherwise count as a saving.
-    per_kwh = max(float(span.facts.by_step["import_per_kwh"][span.steps].mean()), 0)
-    lack_kwh = float(span.unmet_kwh.sum()) + span.sum("flex_unmet_kwh", "battery_shortfall_kwh")
-    return span.sum("cost", "wear_cost", "device_cost", "penalty_cost") + lack_kwh * per_kwh
+    return span.sum("cost", "wear_cost", "device_cost", "penalty_cost", "unmet_cost")
 
 
 @kpi("Cars' unmet energy", "kWh", "What cars lacked at departure, measured at the meter.", "lower")

@@ -55,7 +55,7 @@ def comparison(cast: Cast, currency: str, islanded: bool) -> Table:
     paid = "cost", "wear_cost", "device_cost", "penalty_cost"
     valued = [run.total("adjusted_cost") - run.total(*paid) for run in cast.runs]
     if any(abs(value) >= 0.005 for value in valued):
-        money.append(Row("Shortfalls at the mean import price", currency, _cells(valued, 2)))
+        money.append(Row("Energy that was not delivered", currency, _cells(valued, 2)))
     money += kpi("Adjusted cost", "adjusted_cost", currency, always=True)
     if len(cast.runs) > 1:
         money.append(Row("Saving", currency, tuple(_saving(cast, run) for run in cast.runs), strong=True))
