@@ -87,8 +87,8 @@ class World:
 
 
 @contextmanager
-def live_world(folder, monkeypatch, **backends):
-    cert, key, users, time_s = folder / "cert.pem", folder / "key.pem", folder / "users", [START_S + 1]
+def live_world(folder, monkeypatch, start_s=START_S + 1, **backends):
+    cert, key, users, time_s = folder / "cert.pem", folder / "key.pem", folder / "users", [start_s]
     subject = ["-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
     subprocess.run(
         ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", *subject], check=True, capture_output=True

@@ -18,6 +18,7 @@ from tests.offline import NO_PROVIDERS
 from tests.services.client import Api
 from tests.services.client import gridhood as run_command
 from tests.services.sites import FILE_NAME, HOMES, WITH_FILE, house_csv
+from tests.stored.making_whole import make_whole
 
 HERE = Path(__file__).parent
 USER = {"name": "stored-user", "password": "only for this stored version"}
@@ -73,4 +74,5 @@ def make(folder):
 if __name__ == "__main__":
     os.environ.update(NO_PROVIDERS)
     configure_logs("warning")
-    make(HERE / version("gridhood"))
+    make(folder := HERE / version("gridhood"))
+    make_whole(folder / "whole")
