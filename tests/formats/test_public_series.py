@@ -178,7 +178,11 @@ def test_dutch_registers(power):
     assert taken.values.sum() == approx(3743.131)
     assert power(DSMR, "2024-01-01", "2025-01-01", **keys).values.sum() == approx(3743.131 - 2128.383)
     with pytest.raises(InputError, match=r"a gap of 29 h from 2024-03-16 13:00.*`fill`"):
-        power(DSMR, "2024-01-01", "2025-01-01")
+        power(DSMR, "2024-03-01", "2024-04-01")
+    year = power(DSMR, "2024-01-01", "2025-01-01")
+    assert (year.values.clip(0) + year.counterflow_kw).sum() == approx(3743.131)
+    assert ((-year.values).clip(0) + year.counterflow_kw).sum() == approx(2128.383)
+    assert any("2 gaps of 30 h" in line and "with zero" in line for line in year.warnings)
 
 
 def test_counter_that_sometimes_falls(power):

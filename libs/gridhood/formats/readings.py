@@ -11,6 +11,7 @@ from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import Finding, file_times, intervals, read_stamps
 from gridhood.formats.numbers import read_numbers
 from gridhood.formats.quality import Touches
+from gridhood.formats.registers import are_registers, counterflow_of
 from gridhood.formats.sources import Quantity, SeriesFile, TimedFile, Where, as_list
 from gridhood.formats.table import Choice, Column, Table, label, names
 from gridhood.formats.time_columns import dated_columns
@@ -47,6 +48,7 @@ class Reading:
     counter: bool = False
     findings: list[Finding] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    counterflow: Curve | None = None  # of a meter with two registers, on the curve's edges: what both counted
 
     def remarks(self, table: Table, touches: Touches) -> list[str]:
         """The warnings that concern the period. Raises the first error that does."""
@@ -208,7 +210,13 @@ def read_series(
     total = Curve.total([Curve(part.curve.edges_s, sign * part.curve.values + 0.0) for sign, part in parts])
     if np.isnan(total.values).all():
         raise table.error("the series to be added up have no time in common", "Check `column` and `where`")
+    sides = [[part.curve for sign, part in parts if sign == side] for side in (1, -1)]
     reading.curve = total.trimmed(seconds(source.max_gap))
+    if quantity == "power" and sides[1]:
+        imported, exported = map(Curve.total, sides)
+        minus_name = " ".join([*(column.name for column in minus), *map(str, source.minus_where.values())])
+        if defaults.get("minus") or are_registers(imported, exported, minus_name):
+            reading.counterflow = counterflow_of(reading.curve, exported)
     reading.findings = [finding for _, part in parts for finding in part.findings]
     reading.warnings = [warning for _, part in parts for warning in part.warnings]
     reading.name = " + ".join(quoted(c.name) for c in plus) + "".join(f" - {quoted(c.name)}" for c in minus)

@@ -6,10 +6,11 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.formats import quality
-from gridhood.formats.curve import equal_runs
+from gridhood.formats.curve import Curve, equal_runs
 from gridhood.formats.gaps import make_whole
 from gridhood.formats.placement import Placement
 from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.registers import as_metered
 from gridhood.formats.sources import DataFile, Quantity, SeriesFile
 from gridhood.formats.table import Table
 from gridhood.formats.wording import counted, duration, moment
@@ -23,6 +24,7 @@ class SeriesRead:
     summary: str
     currency: str | None = None
     step_s: int = 0  # the source's own; where it changes, the one that the period reads most
+    counterflow_kw: Floats | None = None  # of a power that went both ways within a step: import = max(values, 0) + this
 
 
 def unit_name(reading: Reading, quantity: Quantity) -> str:
@@ -73,6 +75,10 @@ def summarise(reading: Reading, quantity: Quantity, zone: str) -> str:
     size = f"mean {reading.curve.mean():.6g} {unit_name(reading, quantity)}".strip()
     if quantity == "power":
         size = f"total {reading.curve.sum_h():,.3f} kWh"
+    if reading.counterflow:
+        curve, both_kw = reading.curve, reading.counterflow.values
+        in_kwh, out_kwh = (Curve(curve.edges_s, np.maximum(way * curve.values, 0) + both_kw).sum_h() for way in (1, -1))
+        size += f" (import {in_kwh:,.3f}, export {out_kwh:,.3f})"
     return f"{reading.name} {unit}; {times_in_words(reading, zone)}; {size}"
 
 
@@ -94,6 +100,7 @@ def lay_series(
     reading = read_series(table, source, quantity, zone)
     placement = Placement.of(source, timeline, reading.curve, solar=sun is not None)
     warnings = reading.remarks(table, placement.touches)
+    source = as_metered(source, reading.curve, placement) if reading.counterflow else source
     curve, filled = make_whole(reading.curve, reading.step_s, source, placement, timeline, reading.name)
     warnings += filled + laid_on_warning(source, placement, zone)
     warnings += flags(table.file, reading, quantity, placement.touches, zone, sun)
@@ -106,4 +113,11 @@ def lay_series(
     summary = f"{table.file}: {summarise(reading, quantity, zone)}{moved_in_words(source)}; in the period {size}"
     used_s = np.sort(curve.lengths_s[placement.touches(curve.edges_s[:-1], curve.edges_s[1:])])
     step_s = max(round(used_s[len(used_s) // 2]), 1)
-    return SeriesRead(values, warnings, summary, reading.unit.currency, step_s)
+    counterflow_kw = None
+    if quantity == "power" and (reading.counterflow or (curve.values < 0).any()):
+        export = Curve(curve.edges_s, np.maximum(-curve.values, 0))
+        if reading.counterflow:
+            both = make_whole(reading.counterflow, reading.step_s, source, placement, timeline, reading.name)[0]
+            export = Curve.total([export, both])
+        counterflow_kw = (placement.lay(export, timeline.with_history()) - np.maximum(-values, 0)).round(12).clip(0)
+    return SeriesRead(values, warnings, summary, reading.unit.currency, step_s, counterflow_kw)

@@ -1,0 +1,47 @@
+"""Meters that count import and export apart, so that both may have flowed within one reading."""
+
+import re
+
+import numpy as np
+
+from gridhood.formats.curve import Curve
+from gridhood.formats.placement import Placement
+from gridhood.formats.sources import SeriesFile
+from gridhood.formats.wording import words
+
+_EXPORT = re.compile(
+    r"export|return|feed|fed in|surplus|\bout\b|\bsold\b|to grid|einspeis|lieferung|ruckl|terug|inje|immess|vertid"
+    r"|oddan|inmat|\b2 8 \d"
+)
+_ALONE_SHARE = 0.05  # of the readings with export, in which nothing was imported
+_MISSING_SHARE = 0.01  # of the period
+
+
+def are_registers(plus: Curve, minus: Curve, minus_name: str) -> bool:
+    """Whether `minus` is the export of the meter whose import is `plus`, and not a sub-meter or a generator.
+
+    Its name says so, or the two take turns: a main meter never rests while its sub-meter runs, and a home's
+    consumption does not stop when the sun shines.
+    """
+    taken, given = plus.at(minus.edges_s[:-1]), minus.values
+    if (taken < 0).any() or (given < 0).any() or not (given > 0).any():
+        return False
+    return bool(_EXPORT.search(words(minus_name))) or bool(np.mean(taken[given > 0] == 0) >= _ALONE_SHARE)
+
+
+def counterflow_of(net: Curve, export: Curve) -> Curve:
+    """The power that went both ways within each reading: the smaller of the two registers."""
+    return Curve(net.edges_s, np.maximum(export.at(net.edges_s[:-1]) - np.maximum(-net.values, 0), 0))
+
+
+def as_metered(source: SeriesFile, net: Curve, placement: Placement) -> SeriesFile:
+    """A few missing readings add nothing to the registers, so that a run agrees with the file's totals."""
+    start_s, end_s = net.gaps()
+    missing_s = np.sum((end_s - start_s)[placement.touches(start_s, end_s)])
+    is_stated = source.fill not in (None, "zero") or "max_gap" in source.model_fields_set
+    if is_stated or not 0 < missing_s <= _MISSING_SHARE * (placement.period[1] - placement.period[0]):
+        return source
+    first_s, last_s = placement.needed()
+    if source.fill is None and not net.edges_s[0] <= first_s <= last_s <= net.edges_s[-1]:
+        return source  # `fill` would also stretch a file that is too short
+    return source.model_copy(update={"fill": "zero", "max_gap": "0s"})
