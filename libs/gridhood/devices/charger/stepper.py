@@ -12,6 +12,7 @@ from gridhood.devices.charger.rows import CarPlan, may_dip
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.charger.traits import Traits
+from gridhood.devices.charger.within import CarsInStep
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.program import NOISE
 from gridhood.site.tree import Tree
@@ -55,6 +56,7 @@ class CarStepper:
         self.behind_kwh = 0.0  # how far the cars are behind the plan
         self.surprised = False  # a car left early or stays late
         self._stale, self._next_arrival = True, -np.inf
+        self.ordered_kw: Floats | None = None  # the controller's own wishes in this step, if the guard may add to them
 
     def admit(self, step: int) -> bool:
         """Plug in those that arrive during the step. Says whether the set of cars has changed since the last step."""
@@ -97,7 +99,7 @@ class CarStepper:
 
     def wish(self, orders: Orders) -> Floats:
         s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
-        self._step = step
+        self._step, self.ordered_kw = step, None
         if self._idle:
             return gained_kwh
         self._idle, self._keeps_reserve = not len(gained_kwh), False  # with no car, one step is like the next
@@ -106,8 +108,10 @@ class CarStepper:
         self._present = present = self._whole if all_there else presence(s.arrival, s.actual_departure, step)
         self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
         self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
+        self._hurry, self._taper_kw = self._plan is None and orders.asked_kw is None, None
         if self._conduct:
-            self._high = high = np.minimum(high, self._conduct.begin(gained_kwh, self._state.starts, present, need_kw))
+            self._taper_kw = self._conduct.begin(gained_kwh, self._state.starts, present, need_kw)
+            self._high = high = np.minimum(high, self._taper_kw)
         if self._has_minimum:
             self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
         if orders.exact and self._plan and orders.asked_kw is None:
@@ -118,7 +122,7 @@ class CarStepper:
             self._need_kw = np.maximum(self._wanted_kwh - gained_kwh, 0) / self._step_h
         if orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
-            asked_kw = np.where(np.isnan(asked_kw), habit_kw, asked_kw)
+            self.ordered_kw = asked_kw = np.where(np.isnan(asked_kw), habit_kw, asked_kw)
             wish_kw = self._within_rules(asked_kw)
             self._extra = wish_kw > np.maximum(asked_kw, 0), np.maximum(asked_kw, 0), Cut.AHEAD_OF_NEED
             return wish_kw
@@ -142,7 +146,20 @@ class CarStepper:
         self._keeps_reserve, self._aim_kwh = True, aim_kwh
         # A battery may be charging for a car that comes first, so it does not give way to these.
         self._extra = eager & self._planned, np.clip(wish_kw, 0, high), Cut.CURTAILMENT
-        return self._within_rules(np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw))
+        self.ordered_kw = np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw)
+        return self._within_rules(self.ordered_kw)
+
+    @property
+    def come_or_go(self) -> bool:
+        """Whether a car is there for only a part of this step."""
+        return bool(len(self.device)) and self._present is not self._whole
+
+    def in_step(self) -> CarsInStep:
+        s, max_kw = self._stays, self._stays.max_kw
+        if self._taper_kw is not None:
+            max_kw = np.minimum(max_kw, self._taper_kw / np.maximum(self._present, 1e-12))
+        begin, end = np.maximum(s.arrival - self._step, 0), np.minimum(s.actual_departure - self._step, 1)
+        return CarsInStep(begin, end, max_kw, np.minimum(s.min_kw, max_kw), Traits(*s.traits.T).amp_kw, self._hurry)
 
     def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, wish_kw: Floats) -> Floats:
         """Raise the wishes by what the groups would otherwise export."""
