@@ -128,7 +128,7 @@ def main() -> None:
     options = parser.parse_args()
     data = options.shared / "data"
     if options.what != "errors":
-        keys = {"known": "habit"} if options.habit else {}
+        keys = {"known": "habit" if options.habit else "stated"}
         print(saving(saving_sites(options.what, options.tuning, **keys), data))
         return
     for name, document in error_sites(options.tuning).items():

@@ -9,7 +9,7 @@ Document = dict[str, Any]
 # From noon, so that 24 hours hold each car's whole night.
 _START = datetime.fromisoformat("2025-03-10T12:00")
 _LOAD = {"id": "base", "type": "load", "profile": "household", "annual_kwh": 3200}
-_CAR = {"id": "wallbox", "type": "charger", "max_kw": 11, "sessions": {"pattern": "commuter"}}
+_CAR = {"id": "wallbox", "type": "charger", "max_kw": 11, "sessions": {"pattern": "commuter", "known": "stated"}}
 _ROOF = {"id": "roof", "type": "pv", "peak_kw": 6, "tilt_deg": 30, "azimuth_deg": 180}
 _BATTERY = {"id": "store", "type": "battery", "capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5}
 

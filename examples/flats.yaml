@@ -27,6 +27,8 @@ billing:
     - {name: PV, kind: investment, amount: 24000, lifetime_years: 25, interest_percent: 3, path: grid/roof}
     - {name: Battery, kind: investment, amount: 10000, lifetime_years: 15, interest_percent: 3, path: grid/store}
     - {kind: maintenance, amount: 400, per: year}
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   tariff: house
   import_limit_kw: 35

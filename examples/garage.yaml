@@ -15,6 +15,8 @@ tariffs:
     vat_percent: 19
 models:
   wallbox: {type: charger, max_kw: 7.4, min_kw: 1.38}
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   tariff: capacity
   import_limit_kw: 110

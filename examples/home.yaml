@@ -12,6 +12,8 @@ tariffs:
     import: {spot_factor: 1, per_kwh: 0.18}
     export: {per_kwh: 0.08}
     vat_percent: 19
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   tariff: dynamic
   import_limit_kw: 14

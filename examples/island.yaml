@@ -5,6 +5,8 @@ name: Island microgrid
 location: {latitude: 53.75, longitude: 7.70, timezone: Europe/Berlin}
 period: {start: 2025-09-15, end: 2025-09-22, step: 15min}
 weather: {provider: typical-year}
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   islanded: true
   devices:

@@ -27,5 +27,5 @@ grid:
       phases: rotate-three
       max_kw: 11
       min_a: 6
-      sessions: {pattern: commuter, energy_kwh: 12}
+      sessions: {pattern: commuter, energy_kwh: 12, known: stated}
       connect: {ocpp: "{id}"}

@@ -11,6 +11,8 @@ tariffs:
     import: {spot_factor: 11.7, per_kwh: 0.35}   # synthetic prices have the size of euros
     peak: {per_kw: 60, window: month}
     vat_percent: 25
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   tariff: garage
   network: it-230

@@ -15,6 +15,8 @@ tariffs:
 models:
   household: {type: load, profile: household, annual_kwh: 3200}
   wallbox: {type: charger, max_kw: 11, min_kw: 4.14, sessions: {pattern: commuter}}
+# Under smart the drivers state nothing. Under smart-asked each states a departure and an energy on arrival.
+controllers: [uncontrolled, earliest, smart, smart-asked, bound]
 grid:
   tariff: dynamic
   import_limit_kw: 320

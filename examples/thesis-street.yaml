@@ -26,7 +26,7 @@ grid:
       count: 2
       devices:
         - {id: home, count: 64, model: households}
-        - {id: car, count: 64, model: wallbox, sessions: {pattern: thesis}}
+        - {id: car, count: 64, model: wallbox, sessions: {pattern: thesis, known: stated}}
     - id: printed-block
       devices:
         - {id: home, count: 64, model: households}

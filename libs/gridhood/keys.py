@@ -2,7 +2,7 @@
 
 import re
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
@@ -10,6 +10,8 @@ from pydantic_core import PydanticCustomError
 
 _SECONDS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION = r"\s*([+-]?\d+(?:\.\d+)?)\s*(s|min|m|h|d|w)\s*"
+
+Known = Literal["stated", "habit"]  # whether a driver states a departure and an energy
 
 
 class Keys(BaseModel):

@@ -121,7 +121,7 @@ def test_the_remedy_holds_on_a_site_too_tangled_for_paper(controller):
           devices:
             - {id: flat, count: 2, type: load, profile: household, annual_kwh: 2500}
             - {id: space, count: 6, type: charger, phases: rotate, max_kw: 7.4, whole_amps: true,
-               sessions: {pattern: commuter, energy_kwh: 18}}
+               sessions: {pattern: commuter, energy_kwh: 18, known: stated}}
     """)
     assert_remedy_works(scenario, gridhood.explain(scenario, controller=controller))
 

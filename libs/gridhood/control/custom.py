@@ -48,7 +48,9 @@ def ask(
 ) -> Plan:
     """`exact` is for inputs that already hold forecasts in place of the truth."""
     began = time.perf_counter()
-    outlook = look_ahead(inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact)
+    outlook = look_ahead(
+        inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact, request.controller.known
+    )
     answer = controller.plan(Snapshot(outlook))
     where = f"controller '{request.controller.name}' at {inputs.timeline.time(request.step).isoformat()}"
     if not hasattr(answer, "items"):

@@ -37,7 +37,9 @@ class NoAnswer(Exception):
 
 
 def outlook_for(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Outlook:
-    return look_ahead(inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact=False)
+    return look_ahead(
+        inputs, forecasts, request.progress, inputs.timeline.steps_per_day, False, request.controller.known
+    )
 
 
 def snapshot_json(outlook: Outlook) -> dict[str, Any]:

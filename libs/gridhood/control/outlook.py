@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.control.knowledge import as_known
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import WAITING, Runs
 from gridhood.devices.battery.batteries import Batteries
@@ -19,6 +20,7 @@ from gridhood.devices.turn_down import TurnDowns
 from gridhood.forecasting.arrivals import expected_cars
 from gridhood.forecasting.issues import Forecasts, batch_of, forecast_kw
 from gridhood.forecasting.prices import known_spot_per_kwh
+from gridhood.keys import Known
 from gridhood.planning.horizon import Horizon
 from gridhood.site.building import Devices
 from gridhood.site.inputs import Inputs
@@ -68,8 +70,14 @@ class Outlook:
         return any(charge.has_rows for meters in self.meters for charge in meters.tariff.charges)
 
 
-def look_ahead(inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool) -> Outlook:
-    """At least `steps` ahead, and on to the last departure and the last programme's end that fall due in them."""
+def look_ahead(
+    inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool, known: Known | None = None
+) -> Outlook:
+    """At least `steps` ahead, and on to the last departure and the last programme's end that fall due in them.
+
+    `known` is the controller's key of that name.
+    """
+    inputs = inputs if exact else as_known(inputs, known)
     timeline, runs, first = inputs.timeline, inputs.runs, progress.step
     stop = min(first + steps, timeline.steps)
     cars = _known_cars(inputs, progress, stop, exact)

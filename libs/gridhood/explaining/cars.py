@@ -21,8 +21,8 @@ _MOST_RIVALS = 20
 
 class CarStory:
     def __init__(self, replay: Replay, stay: int) -> None:
-        self._replay, self._inputs, self._stay = replay, replay.inputs, stay
-        self._s = s = replay.inputs.chargers.sessions
+        self._replay, self._inputs, self._stay = replay, replay.as_known, stay
+        self._s = s = self._inputs.chargers.sessions
         self._timeline = timeline = replay.inputs.timeline
         first = max(math.floor(s.arrival[stay]), 0)
         self._trace = replay.between(first, min(max(math.ceil(s.actual_departure[stay]), first + 1), timeline.steps))

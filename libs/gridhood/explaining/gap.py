@@ -119,6 +119,7 @@ def _revealed(inputs: Inputs, known: frozenset[str]) -> Inputs:
             pooled_at=np.full_like(chargers.pooled_at, -1),  # no other cars are expected
             bookings=chargers.bookings.take(np.empty(0, np.int64)),
             booked_until=np.empty(0),
+            is_as_known=True,
         )
         inputs = replace(inputs, chargers=chargers)
     return inputs

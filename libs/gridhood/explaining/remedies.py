@@ -46,7 +46,7 @@ class RemedySearch:
     """Begins with every change at once and amply, and then takes each back as far as the car stays filled."""
 
     def __init__(self, replay: Replay, trace: Trace, stay: int, tightest: list[Limit]) -> None:
-        self._replay, self._trace, self._stay, self._inputs = replay, trace, stay, replay.inputs
+        self._replay, self._trace, self._stay, self._inputs = replay, trace, stay, replay.as_known
         self._arrival = replay.state_at(trace.first)
         lineage = replay.inputs.tree.lineages[replay.inputs.chargers.sessions.group[stay]]
         above = [one for one in limits_of(replay.inputs.tree, lineage) if one.key != "export_limit_kw"]

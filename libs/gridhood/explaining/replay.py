@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.errors import InputError
 from gridhood.forecasting.issues import Forecasts
@@ -77,6 +78,11 @@ class Replay:
     planner: Planner = make_plan
     checkpoints: list[Checkpoint] = field(default_factory=list)
     earliest_step: int = 0  # before it, the run was on another version of the site
+
+    @property
+    def as_known(self) -> Inputs:
+        """With the controller's guesses in place of what drivers did not state."""
+        return known_to(self.controller, self.inputs)
 
     def varied(self, inputs: Inputs | None = None, controller: ControllerSpec | None = None) -> "Replay":
         """The same run with something changed. Forecasts come from loads and generation, which must stay."""

@@ -18,7 +18,7 @@ _PRICE_TIE = 1e-6
 
 class Scene:
     def __init__(self, replay: Replay, step: int) -> None:
-        self.replay, self.inputs, self.step, self.timeline = replay, replay.inputs, step, replay.inputs.timeline
+        self.replay, self.inputs, self.step, self.timeline = replay, replay.as_known, step, replay.inputs.timeline
         self.name, self.plans = replay.controller.name, replay.controller.plans
         self.holds_limits = replay.controller.type != "uncontrolled"
         half = self.timeline.steps_per_day // 2

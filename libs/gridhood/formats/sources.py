@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gridhood.keys import Duration, Keys, Moment, Text, Zone, invalid, seconds
+from gridhood.keys import Duration, Keys, Known, Moment, Text, Zone, invalid, seconds
 
 Quantity = Literal["power", "energy", "price", "carbon", "fraction", "number"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -142,7 +142,7 @@ class SessionsFile(DataFile):
     """Make one charger, ID-VALUE, for each value in this column."""
     assign_chargers: bool = False
     """Deal the stays onto as few chargers as they need, ID-1, ID-2 and so on."""
-    known: Literal["stated", "habit"] = "stated"
+    known: Known = "habit"
     """What a controller knows on arrival: the recorded departure and energy, or a guess from that driver's past."""
     resample: bool = False
     """Give each charger randomly drawn weeks of the drivers in `split_by`, keeping weekday and season."""

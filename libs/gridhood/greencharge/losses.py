@@ -46,7 +46,7 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
         "a priority below 0": stays.device[stays.priority < 0],
         "cars' tapers, preferences or interruptions": stays.device[stays.traits[:, 1:].any(axis=1)],
         "bookings that are changed or not kept": inputs.chargers.bookings.device,
-        "departures that are guessed from habit": stays.device[~np.isnan(stays.guessed_kwh)],
+        "departures that are guessed from habit": stays.device[stays.by_habit],
     }.items():
         lost[what] += paths[np.unique(devices)].tolist()
     for name, tariff in scenario.spec.tariffs.items():

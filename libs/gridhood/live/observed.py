@@ -182,13 +182,12 @@ def _with_past(
     )
     replaced = ("sessions", "resampled", "loads")
     made_up = {kind: words for kind, words in inputs.notes.made_up.items() if kind not in replaced}
-    warnings = [line for line in inputs.notes.warnings if "known: habit" not in line]
     return replace(
         inputs,
         loads=replace(loads, power_kw=load_kw),
         generators=replace(generators, available_kw=output_kw),
         batteries=replace(inputs.batteries, initial_kwh=stored_kwh),
         chargers=replace(inputs.chargers, sessions=sessions, bookings=Sessions.joined([]), booked_until=np.empty(0)),
-        notes=replace(inputs.notes, made_up=made_up, warnings=warnings),
+        notes=replace(inputs.notes, made_up=made_up),
         is_measured=True,
     )

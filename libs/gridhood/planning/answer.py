@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.control.custom import ask_plugin
+from gridhood.control.knowledge import known_to
 from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.forecasting.issues import Forecasts, issue_steps
@@ -28,6 +29,7 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     began, controller = time.perf_counter(), request.controller
     if type_of(controller.type).planner is None:
         return ask_plugin(inputs, forecasts, request)
+    inputs = known_to(controller, inputs)
     steps, expires, warnings = _reach(inputs, request)
     outlook = look_ahead(inputs, forecasts, request.progress, steps, controller.foresight == "perfect")
     pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(outlook)

@@ -60,7 +60,7 @@ def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
             inputs.generators, available_kw=forecast(inputs.generators.available_kw, o.generators.power_kw)
         ),
         spot_per_kwh=forecast(inputs.spot_per_kwh, o.spot_per_kwh),
-        chargers=replace(inputs.chargers, sessions=stays),
+        chargers=replace(inputs.chargers, sessions=stays, is_as_known=True),
     )
     cars = CarState(here, np.arange(here), state.gained_kwh, state.delivered_kwh, state.starts)
     return believed, replace(o.progress, cars=cars)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans
 from gridhood.control.custom import Controller
+from gridhood.control.knowledge import known_to
 from gridhood.control.outlook import Outlook, look_ahead
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
@@ -83,6 +84,7 @@ def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery, own: Contro
     controller = query.controller
     if controller.type == "custom" and own is None:
         raise InputError("a custom controller is an object", "Pass it to gridhood.plan", key="controller")
+    inputs = known_to(controller, inputs)
     timeline, horizon = inputs.timeline, query.horizon or query.controller.horizon
     steps = min(
         timeline.steps - progress.step, math.inf if horizon == "all" else math.ceil(seconds(horizon) / timeline.step_s)

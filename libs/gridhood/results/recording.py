@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.control.knowledge import drivers_known
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.checks import Checks
 from gridhood.kpis.facts import unmet_kwh
@@ -71,6 +72,8 @@ def fold_run(
     summary = {
         "type": controller.type,
         "foresight": controller.foresight if controller.plans else None,
+        "known": drivers_known(controller, inputs),
+        "settings_hash": controller.settings_hash,
         "labels": controller.labels,
         **found,
         "checks": [*found["checks"], *([] if inputs.is_measured else of_models)],

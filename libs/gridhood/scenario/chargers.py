@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from gridhood.formats.sources import SessionsFile
-from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, invalid
+from gridhood.keys import Efficiency, Fraction, Keys, Known, Moment, NonNegative, Positive, Text, invalid
 from gridhood.scenario.device_keys import DeviceKeys, TaperSpec, check_band
 from gridhood.scenario.values import Labelled
 from gridhood.synthetic.patterns import SessionPattern
@@ -56,6 +56,8 @@ class SessionSpec(CarKeys, Labelled):
     """As the driver states it."""
     actual_departure: Moment | None = None
     """When the car really leaves. Default: departure."""
+    known: Known = "stated"
+    """With habit, the driver states nothing, and a controller goes by the earlier stays."""
     booked_at: Moment | None = None
     """When the controller learns of the stay. Default: on arrival."""
     actual_arrival: Moment | None = None
@@ -101,6 +103,9 @@ class SessionSpec(CarKeys, Labelled):
         return self
 
     def _check_booking(self) -> None:
+        for name in ("booked_at", "v2g"):
+            if self.known == "habit" and getattr(self, name):
+                raise invalid(f"{name} needs a driver who states a departure", f"Remove {name} or known", name)
         for name in ("changes", "cancelled_at", "no_show"):
             if getattr(self, name) and self.booked_at is None:
                 raise invalid(f"{name} is for a booking", "Add booked_at", name)
@@ -153,8 +158,6 @@ class ChargerSpec(DeviceKeys):
     def _check(self) -> Self:
         if self.min_kw > self.max_kw:
             raise invalid(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}", "Swap or correct them", "min_kw")
-        if self.pool and isinstance(self.sessions, SessionsFile) and self.sessions.known == "habit":
-            raise invalid("a pool cannot tell its drivers' habits apart", "Remove pool or known", "pool")
         if self.min_kw and self.min_a is not None:
             raise invalid("the minimum is given twice", "Keep min_kw or min_a", "min_a")
         return self

@@ -1,5 +1,6 @@
 """The keys of a controller, and the presets."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
@@ -7,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, WithJsonSchema, model_validator
 
 from gridhood import plugins
-from gridhood.keys import Duration, Fraction, Positive, Text, invalid, seconds
+from gridhood.keys import Duration, Fraction, Known, Positive, Text, invalid, seconds
 from gridhood.scenario.external import Url, check_external
 from gridhood.scenario.faults import choose_from
 from gridhood.scenario.objectives import Objective, Penalties, ranks
@@ -22,12 +23,12 @@ class ControllerType:
     planner: str | None = None  # `module:function`, from a Task to a Planned, or None if it found no plan
 
 
-_TIMING = ("foresight", "horizon", "replan")
+_TIMING = ("known", "foresight", "horizon", "replan")
 _AIMS = ("objective", "penalties", "track")
 _CHANCE = ("plug_in", "unplug", "trip_kwh", "samples", "battery_step", "fleet_step")
 TYPES = {
     "uncontrolled": ControllerType("no control"),
-    "earliest": ControllerType("limits only"),
+    "earliest": ControllerType("limits only", ("known",)),
     "optimal": ControllerType("optimised on forecasts", (*_TIMING, *_AIMS), "gridhood.planning.planners:optimal"),
     "bilevel": ControllerType(
         "cheap bills, then a flat load", (*_TIMING, "delta", "alpha"), "gridhood.planning.bilevel:bilevel"
@@ -39,21 +40,23 @@ TYPES = {
     ),
     "stochastic": ControllerType(
         "planned for uncertain plug times",
-        ("horizon", "replan", "objective", "track", *_CHANCE),
+        ("known", "horizon", "replan", "objective", "track", *_CHANCE),
         "gridhood.planning.stochastic:stochastic",
     ),
-    "external": ControllerType("another program", ("protocol", "url", "timeout", "spelling")),
+    "external": ControllerType("another program", ("known", "protocol", "url", "timeout", "spelling")),
     "custom": ControllerType("your own controller"),  # an object passed in Python
 }
-_PLUGIN = ControllerType("your own controller", ("options",))
-_BASELINE = ControllerType("a fixed rule")
+_PLUGIN = ControllerType("your own controller", ("known", "options"))
+_BASELINE = ControllerType("a fixed rule", ("known",))
 
 PRESETS: dict[str, dict[str, str]] = {
     "uncontrolled": {"type": "uncontrolled"},
     "earliest": {"type": "earliest"},
     "smart": {"type": "optimal"},
+    "smart-asked": {"type": "optimal", "known": "stated"},
     "bound": {"type": "optimal", "foresight": "perfect", "horizon": "all"},
 }
+DEFAULTS = ("uncontrolled", "earliest", "smart", "bound")
 
 # Types that need no further key, so that their name alone will do.
 BY_NAME = ("bilevel", "hierarchical", "stochastic", *plugins.BASELINES)
@@ -116,6 +119,8 @@ class ControllerSpec(Labelled):
     """For delay, wasted generation and soft limits."""
     track: dict[Text, Series] = Field(default_factory=dict)
     """For the objective `track`: the power in kW that a group or a battery should follow, by its path."""
+    known: Known | None = None
+    """Whether all drivers state their departure and energy, or none does. Default: as each charger's sessions say."""
     foresight: Literal["forecast", "perfect"] = "forecast"
     """Whether it plans on what is known at the time, or knows the future."""
     horizon: Horizon = "24h"
@@ -171,6 +176,8 @@ class ControllerSpec(Labelled):
                 types = " or ".join(one for one, kind in TYPES.items() if name in kind.keys)
                 remedy = f"Remove it, or use type: {types}" if types else "Remove it"
                 raise invalid(f"{name} has no effect on type {self.type}", remedy, name)
+        if self.known and self.foresight == "perfect":
+            raise invalid("known has no effect with perfect foresight", "Remove one of the two", "known")
         if ("track" in self.aims) != bool(self.track):
             remedy = "Give both, as in objective: track, track: {grid: 5}"
             raise invalid("the objective `track` and the key `track` go together", remedy, "track")
@@ -183,6 +190,12 @@ class ControllerSpec(Labelled):
     def aims(self) -> set[str]:
         """The names in its objective."""
         return {name for weights in ranks(self.objective) for name in weights}
+
+    @property
+    def settings_hash(self) -> str:
+        """The same for controllers that differ only in what drivers tell them."""
+        settings = self.model_dump_json(exclude={"name", "known", *Labelled.model_fields}, exclude_defaults=True)
+        return hashlib.sha256(settings.encode()).hexdigest()[:12]
 
     @property
     def plans(self) -> bool:

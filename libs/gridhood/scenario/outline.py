@@ -26,6 +26,7 @@ _TARIFF_NOTES = {
 # Chargers up to this power are sold for one phase. None runs below 6 A.
 _ONE_PHASE_KW = 7.4
 _MIN_KW = {"tn-400": 4.14, "it-230": 2.39, "one phase": 1.38}
+_WEAR_PER_KWH = 0.05  # 300 a kWh of capacity, over 6,000 cycles
 
 Size = Annotated[float, Field(ge=0, le=1e6)]
 Entry = tuple[str, Any, str]  # a key, its value and its comment
@@ -101,7 +102,11 @@ def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
     for first, *others in (_block(6, *device) for device in devices):
         lines += [f"    - {first.lstrip()}", *others]
     lines += ["", "# Each run compares uncontrolled (today's habits), earliest (load management), smart (plans on"]
-    lines += ["# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
+    if o.chargers or "sessions" in own.keys:
+        lines += ["# forecasts; drivers state nothing), smart-asked (each driver states a departure and an energy)"]
+        lines += ["# and bound (knows the future).", "controllers: [uncontrolled, earliest, smart, smart-asked, bound]"]
+    else:
+        lines += ["# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
     return "\n".join(lines) + "\n"
 
 
@@ -134,7 +139,7 @@ def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
         add("home", "load", ("count", o.homes, ""), ("profile", "household", ""), yearly)
     if sessions:
         is_several = "split_by" in sessions or "assign_chargers" in sessions
-        stays: Entry = ("sessions", sessions, "with known: habit, a controller must guess each departure")
+        stays: Entry = ("sessions", sessions, "add known: stated if drivers state their departure and energy")
         add("cars", "charger", *_charger(o, is_several), stays)
     if o.chargers:
         pattern: Entry = ("sessions", {"pattern": "commuter"}, "or an operator's export: {file: ..., split_by: ...}")
@@ -146,7 +151,8 @@ def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
         add("solar", "pv", ("peak_kw", o.pv_kw, ""), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))
     if o.battery_kwh:
         rates: list[Entry] = [("max_charge_kw", o.battery_kwh / 2, ""), ("max_discharge_kw", o.battery_kwh / 2, "")]
-        add("battery", "battery", ("capacity_kwh", o.battery_kwh, ""), *rates)
+        wear: Entry = ("wear_cost_per_kwh", _WEAR_PER_KWH, "per kWh discharged: its price / (cycles x capacity)")
+        add("battery", "battery", ("capacity_kwh", o.battery_kwh, ""), *rates, wear)
     return devices
 
 

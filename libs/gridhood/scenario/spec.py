@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gridhood.billing.spec import BillingSpec
 from gridhood.keys import Duration, Keys, Moment, NonNegative, Text, invalid, seconds
 from gridhood.scenario.connect import LiveSpec
-from gridhood.scenario.controllers import PRESETS, ControllerSpec
+from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
 from gridhood.scenario.limits import Network, Outage, TimedLimit
 from gridhood.scenario.schedule import ScheduleSpec
@@ -95,7 +95,7 @@ class ScenarioSpec(Labelled):
     """Reusable device and car settings, used as `model: NAME`."""
     grid: RootSpec
     controllers: Annotated[list[ControllerSpec], Field(min_length=1, max_length=20)] = Field(
-        default_factory=lambda: [ControllerSpec.model_validate(name) for name in PRESETS]
+        default_factory=lambda: [ControllerSpec.model_validate(name) for name in DEFAULTS]
     )
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.progress import Progress
 from gridhood.scenario.controllers import ControllerSpec
@@ -38,6 +39,7 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
     `plan` answers the last request; one for another step is ignored. How a run is sliced never changes its result.
     """
     controller, progress, current = state.controller, state.progress.copy(), state.plan
+    inputs = known_to(controller, inputs)
     stop = min(until_step, inputs.timeline.steps)
     if current is None and plan is not None and plan.first == progress.step:
         current = plan

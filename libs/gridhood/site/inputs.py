@@ -41,6 +41,11 @@ class Inputs(Site):
 
         return default_unmet_per_kwh(self) if self.stated_unmet_per_kwh is None else self.stated_unmet_per_kwh
 
+    @cached_property
+    def as_known(self) -> dict[str | None, "Inputs"]:
+        """Where `control.knowledge` keeps what it has worked out."""
+        return {}
+
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""
         return series[..., self.timeline.history_steps :]

@@ -90,6 +90,7 @@ def book_share(document: Node, share: float, survey: Survey) -> list[str]:
         if number not in booked:
             stay.pop("booked_at", None)
         elif not stay.get("booked_at"):
+            stay.pop("known", None)  # a booking states departure and energy
             stay["booked_at"] = (datetime.fromisoformat(stay["arrival"].strip()) - _BOOKED_AHEAD).isoformat()
     return [*notes, "The bookings of booked_share are made up: each is made 24 hours ahead, and kept."]
 
@@ -104,6 +105,8 @@ def lend_share(document: Node, share: float, survey: Survey) -> list[str]:
             charger["max_discharge_kw"] = charger.get("max_discharge_kw") or charger["max_kw"]
         for stay in charger["sessions"]:
             stay["v2g"] = number in lending
+            if stay.pop("known", None) == "habit":  # of all, so that the shares differ in lending alone
+                notes.append("With v2g_share, every driver states a departure and an energy, as lending needs.")
             if stay["v2g"] and stay.get("energy_kwh") is not None:
                 stored_kwh = stay.pop("energy_kwh") * charger.get("efficiency", 0.95)
                 capacity_kwh = max(_CAR["capacity_kwh"], stored_kwh / _CAR["target_soc"])
@@ -129,8 +132,6 @@ def _list_stays(document: Node, survey: Survey) -> list[str]:
     for path, chain in written.items():
         if isinstance((charger := chain[-1])["sessions"], list):
             continue
-        if charger["sessions"].get("known") == "habit":
-            raise InputError(f"the drivers of '{path}' state nothing to book or lend by", "Remove its `known: habit`")
         if not makes_several(charger):
             charger["sessions"] = stays[path]
             continue
@@ -162,5 +163,6 @@ def _stays_by_path(inputs: Inputs) -> dict[str, list[Node]]:
             "departure": timeline.time(leaves[row]).isoformat(),
         }
         needs = {"energy_kwh": float(s.need_kwh[row]), "priority": int(s.priority[row])}
-        stays[inputs.devices.paths[s.device[row]]].append(stay | needs)
+        known = {"known": "habit"} if s.by_habit[row] else {}
+        stays[inputs.devices.paths[s.device[row]]].append(stay | needs | known)
     return stays

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gridhood.arrays import Floats, Ints
-from gridhood.keys import Fraction, Keys, NonNegative, Number, Positive, invalid
+from gridhood.keys import Fraction, Keys, Known, NonNegative, Number, Positive, invalid
 from gridhood.stays import Stays
 from gridhood.synthetic.calendar import weekday
 from gridhood.synthetic.draws import Draws
@@ -78,6 +78,8 @@ class SessionPattern(Keys):
     """For thesis: the car stays as long as charging takes, and from 0 to this many hours more. Default: 10."""
     priority: Annotated[int, Field(ge=-1000, le=1000)] = 0
     """When not every car can be served, higher goes first."""
+    known: Known = "habit"
+    """What a controller knows on arrival: the drawn departure and energy, or a guess from that driver's past."""
 
     @model_validator(mode="after")
     def _only_keys_of_the_pattern(self) -> Self:

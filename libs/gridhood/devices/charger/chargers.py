@@ -1,5 +1,6 @@
 """The site's chargers with their stays, from lists, patterns and operators' files."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,6 @@ from gridhood.devices.charger.listing import Numbered, StayLabel, listed_session
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.traits import Charger, fit
 from gridhood.errors import InputError
-from gridhood.forecasting.habits import habits
 from gridhood.scenario.chargers import ChargerSpec, SessionSpec
 from gridhood.scenario.document import KeyPath
 from gridhood.site.layout import Layout, Placed, groups_of
@@ -22,6 +22,8 @@ from gridhood.site.resolver import Resolver
 from gridhood.site.tree import Tree
 from gridhood.stays import Stays
 from gridhood.synthetic.patterns import SessionPattern, draw_stays
+
+_HABIT_DAYS = 180  # how far before the period drivers' habits are learnt from
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Chargers:
     pooled_at: Ints  # for each group, the nearest one at or above it with two chargers or more, or -1
     bookings: Sessions  # as a controller is told, where that is not one of `sessions`
     booked_until: Floats  # when each of those is changed, cancelled, taken up or given up
+    older: Sessions | None = None  # from before the history: only for drivers' habits
+    is_as_known: bool = False  # the stays hold a controller's guesses already; see `control.knowledge`
 
     @classmethod
     def of(cls, layout: Layout, resolver: Resolver, tree: Tree) -> "Chargers":
@@ -46,12 +50,22 @@ class Chargers:
         count = tree.totals_of(groups_of(placed), np.ones(len(placed)))
         every = Sessions.joined(parts)
         earlier = every.take((every.arrival < 0) & (every.arrival >= -timeline.history_steps))
+        older = (every.arrival < -timeline.history_steps) & (every.arrival >= -_HABIT_DAYS * timeline.steps_per_day)
         told = sorted(sources.bookings, key=lambda booking: booking[0].arrival[0])
         bookings, until = Sessions.joined([stay for stay, _ in told]), np.array([end for _, end in told], float)
         return cls(
             list(chargers.values()), every.within(timeline), earlier, sources.labels, tree.nearest(count >= 2),
             bookings.within(timeline), until[(bookings.arrival < timeline.steps) & (bookings.actual_departure > 0)],
+            every.take(older),
         )  # fmt: skip
+
+    @cached_property
+    def past(self) -> Sessions:
+        """Every stay that had a charger, in the order of leaving. At any time, only those that have ended are known."""
+        before = [self.earlier] if self.older is None else [self.older, self.earlier]
+        every = Sessions.chained([*before, self.sessions.take(self.sessions.arrival >= 0)])
+        order = np.lexsort((every.arrival, every.actual_departure))
+        return every.take(order[every.max_kw[order] > 0])
 
     @cached_property
     def news(self) -> frozenset[int]:
@@ -70,6 +84,11 @@ def _charger(one: Placed[ChargerSpec], limit_kw: float) -> Charger:
     )  # fmt: skip
 
 
+def _number(pool_driver: str) -> int:
+    """For `Sessions.driver`. The empty name gives 0."""
+    return zlib.crc32(pool_driver.encode())
+
+
 class _Sources:
     def __init__(self, layout: Layout, resolver: Resolver) -> None:
         self._layout, self._resolver = layout, resolver
@@ -82,32 +101,33 @@ class _Sources:
             return self._listed(one, one.spec.sessions, path, chargers)
         drivers = self._drivers(one, path, chargers[0])
         if not one.spec.pool:
-            return [self._timed(one, chargers[0], drivers[0])]
+            return [self._timed(one, chargers[0], stays) for stays in drivers.values()]
 
         def at(charger: Charger) -> Sessions:
-            return Sessions.joined([self._timed(one, charger, stays) for stays in drivers])
+            return Sessions.joined([self._timed(one, charger, stays, name) for name, stays in drivers.items()])
 
         return self._shared(path, chargers, at)
 
-    def _drivers(self, one: Placed[ChargerSpec], path: str, charger: Charger) -> list[Stays]:
+    def _drivers(self, one: Placed[ChargerSpec], path: str, charger: Charger) -> dict[str, Stays]:
+        """By a name that stays the same when the site is edited."""
         resolver, source, shared = self._resolver, one.spec.sessions, one.spec.pool
         paths = [f"{path}-{number + 1}" for number in range(shared.drivers or shared.chargers)] if shared else [path]
         assert not isinstance(source, list)
         if isinstance(source, SessionPattern):
             resolver.notes.made_up["sessions"] = "Charging sessions with a `pattern` are made up, not recorded."
             with resolver.at((*one.key, "sessions")):
-                return [draw_stays(source, fit(charger).max_kw, resolver.timeline, resolver.seed, own) for own in paths]
-        if source.known != "habit":
-            resolver.notes.warnings.append(
-                f"{source.file}: each recorded departure and energy counts as stated by the driver on arrival, "
-                "which flatters smart control. `known: habit` does without that."
-            )
+                max_kw = fit(charger).max_kw
+                return {own: draw_stays(source, max_kw, resolver.timeline, resolver.seed, own) for own in paths}
         if one.stays is not None:
-            return [one.stays]
-        files = [self._layout.drivers(one.spec, one.key, own) for own in (paths if source.resample else [path])]
-        return [stays for drivers in files for stays in drivers.values() if stays is not None]
+            return {path: one.stays}
+        return {
+            f"{own}/{name}": stays
+            for own in (paths if source.resample else [path])
+            for name, stays in self._layout.drivers(one.spec, one.key, own).items()
+            if stays is not None
+        }
 
-    def _timed(self, one: Placed[ChargerSpec], charger: Charger, stays: Stays) -> Sessions:
+    def _timed(self, one: Placed[ChargerSpec], charger: Charger, stays: Stays, pool_driver: str = "") -> Sessions:
         timeline, source = self._resolver.timeline, one.spec.sessions
 
         def steps(times_s: Floats) -> Floats:
@@ -115,10 +135,9 @@ class _Sources:
 
         priority = source.priority if isinstance(source, SessionPattern) else 0
         sessions = Sessions.at(charger, steps(stays.arrival_s), steps(stays.departure_s), stays.energy_kwh, priority)
-        if getattr(source, "known", None) != "habit":
-            return sessions
-        departure_s, energy_kwh = habits(stays, stays.arrival_s, timeline.timezone)
-        return replace(sessions, departure=steps(departure_s), guessed_kwh=energy_kwh)
+        assert not isinstance(source, list)
+        by_habit, driver = np.full(len(sessions), source.known == "habit"), np.full(len(sessions), _number(pool_driver))
+        return replace(sessions, by_habit=by_habit, driver=driver)
 
     def _listed(
         self, one: Placed[ChargerSpec], specs: list[SessionSpec], path: str, chargers: list[Charger]
@@ -140,7 +159,9 @@ class _Sources:
                 real.append((index, happens))
 
         def at(charger: Charger) -> Sessions:
-            return listed_sessions(charger, real, resolver.step_of, fault, self.labels)
+            stays = listed_sessions(charger, real, resolver.step_of, fault, self.labels)
+            drivers = [_number(spec.member or path) if shared else 0 for _, spec in real]
+            return replace(stays, driver=np.array(drivers, np.int64))
 
         if not shared:
             refuse_overlaps(real, sessions := at(chargers[0]), fault)

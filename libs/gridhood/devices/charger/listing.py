@@ -68,6 +68,7 @@ def listed_sessions(
         rate_kw=rate_kw,
         priority=table[9].astype(np.int64),
         label=table[10].astype(np.int64),
+        by_habit=np.array([spec.known == "habit" for _, spec in specs], bool),
         traits=np.array([car.traits for car in fits], float).reshape(plain.traits.shape),
     )
 

@@ -5,13 +5,13 @@ has *gained* what it drew, less what it would have to draw to make up for discha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.devices.charger.traits import Charger, Traits, fit
 from gridhood.timeline import Timeline
 
@@ -25,7 +25,7 @@ class Sessions:
     label: Ints  # its entry in Chargers.stay_labels, or -1
     priority: Ints
     arrival: Floats
-    departure: Floats  # as stated
+    departure: Floats  # as stated, or as a controller guesses it
     actual_departure: Floats
     known_from: Floats
     need_kwh: Floats  # negative for a car that arrives above its target
@@ -40,6 +40,13 @@ class Sessions:
     rate_kw: Floats
     guessed_kwh: Floats  # the need that a controller assumes; NaN where the driver states it
     traits: Floats  # [stay, field of Traits]
+    by_habit: Bools = field(default_factory=lambda: np.empty(0, bool))  # the driver states nothing
+    driver: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # in a pool; 0 for whoever uses the charger
+
+    def __post_init__(self) -> None:
+        if len(self.by_habit) != len(self.device):  # left out
+            object.__setattr__(self, "by_habit", ~np.isnan(self.guessed_kwh))
+            object.__setattr__(self, "driver", np.zeros(len(self.device), np.int64))
 
     def __len__(self) -> int:
         return len(self.device)
@@ -66,7 +73,7 @@ class Sessions:
 
     @classmethod
     def chained(cls, parts: Sequence["Sessions"]) -> "Sessions":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*map(np.concatenate, zip(*map(_columns, parts), strict=True)))
 
     @classmethod
     def joined(cls, parts: Sequence["Sessions"]) -> "Sessions":
@@ -79,6 +86,11 @@ class Sessions:
         """Whether any stay has one, its wiring apart."""
         return bool(self.traits[:, 1:].any())
 
+    @property
+    def drivers(self) -> Ints:
+        """A number for each driver: outside a pool, the charger stands for its driver."""
+        return np.where(self.driver > 0, self.driver, -1 - self.device)
+
     @cached_property
     def soc_devices(self) -> Ints:
         """The chargers that have a stay with a state of charge."""
@@ -89,24 +101,20 @@ class Sessions:
         stays = self.take((self.arrival < timeline.steps) & (self.actual_departure > 0))
         before_kwh = np.clip(-stays.arrival * timeline.step_h * stays.max_kw, 0, np.maximum(stays.need_kwh, 0))
         need_kwh, since = stays.need_kwh - before_kwh, np.maximum(stays.arrival, 0)
-        ends = np.array(
-            [np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure), stays.departure]
-        )
-        inside, guessed_inside = np.minimum((timeline.steps - since) / np.maximum(ends - since, 1e-9), 1)
+        inside = np.minimum((timeline.steps - since) / np.maximum(stays.departure - since, 1e-9), 1)
         need_kwh = np.minimum(need_kwh, need_kwh * inside)
         traits = Traits(*stays.traits.T)
         return replace(
             stays,
             traits=np.column_stack(traits._replace(at_once_kwh=np.maximum(traits.at_once_kwh - before_kwh, 0))),
             need_kwh=need_kwh,
-            guessed_kwh=np.maximum(stays.guessed_kwh - before_kwh, 0) * guessed_inside,
             low_kwh=np.where(np.isnan(stays.stored_kwh), 0, stays.low_kwh - before_kwh),
             high_kwh=np.where(np.isnan(stays.stored_kwh), need_kwh, stays.high_kwh - before_kwh),
             stored_kwh=stays.stored_kwh + before_kwh * stays.efficiency,
         )
 
 
-_columns = attrgetter(*(field.name for field in fields(Sessions)))
+_columns = attrgetter(*(column.name for column in fields(Sessions)))
 
 
 def reserve_steps(sessions: Sessions, step_h: float) -> Floats:

@@ -41,6 +41,18 @@ class Run:
         return type_of(self.type).role
 
 
+def asking_pairs(runs: list[Run]) -> list[tuple[Run, Run]]:
+    """Runs of the same controller: one in which some drivers state nothing, and one in which all state their needs."""
+    return [
+        (unasked, asked)
+        for unasked in runs
+        for asked in runs
+        if unasked.record.get("known") in ("habit", "mixed")
+        and asked.record.get("known") == "stated"
+        and unasked.record.get("settings_hash") == asked.record.get("settings_hash")
+    ]
+
+
 @dataclass(frozen=True)
 class Cast:
     """The runs, by what they are: a name says nothing, since users choose it."""
@@ -59,12 +71,14 @@ class Cast:
             run.entries("bills") or run.total("cost") for run in runs
         )
 
+        asked = [run for _, run in asking_pairs(runs)]
+
         def rank(run: Run) -> tuple[float, ...]:
             # What could be installed comes before hindsight, and keeping the limits and the lights on before money.
             harm_kwh = run.total("overload_kwh", "unserved_kwh")
             goal = run.total("adjusted_cost") if priced else run.unmet_kwh
             simple = run.type in ("uncontrolled", "earliest")
-            return run.knows_future, simple, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
+            return run.knows_future, simple, run in asked, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
 
         subject = min((run for run in runs if run is not baseline), key=rank, default=baseline)
         return Cast(runs, baseline, subject, priced)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 
+from gridhood.control.knowledge import known_to
 from gridhood.control.external import plan_of
 from gridhood.control.plan import Plan
 from gridhood.errors import InputError
@@ -33,7 +34,8 @@ class Conversation:
         self.is_xmpp = turn.spec.protocol == "greencharge-xmpp"
         self.clock_s = 0
         self._timeline, self._step, self._timeout_s = turn.inputs.timeline, turn.step, seconds(turn.spec.timeout)
-        self._script, self._orders = Script(turn.inputs, turn.spec.spelling, turn.step), Orders(turn.inputs)
+        known = known_to(turn.spec, turn.inputs)
+        self._script, self._orders = Script(known, turn.spec.spelling, turn.step), Orders(turn.inputs)
         self._told = turn.step - 1
         self._untold: deque[Notice] = deque()
         self._waiting: Notice | None = None  # for the transport to take

@@ -5,6 +5,7 @@ Energy is in kWh, a device's power in kW, a group's in W, and a state of charge 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,6 +44,17 @@ def _taper(top: float, bottom: float, end_share: float) -> Fields:
     share = (1 + end_share) / 2
     derating = {"ch_eff": share if top else 1, "dis_eff": share if bottom else 1}
     return {"sb_ch": 100 * (1 - top), "sb_dis": 100 * bottom, **derating}
+
+
+def _as_told(stay: Sessions) -> Sessions:
+    """Of a driver who states nothing, the scheduler hears the guess."""
+    if np.isnan(stay.guessed_kwh[0]):
+        return stay
+    guess_kwh, unknown = stay.guessed_kwh, np.array([np.nan])
+    return replace(
+        stay, actual_departure=stay.departure, need_kwh=guess_kwh, high_kwh=guess_kwh, low_kwh=np.zeros(1),
+        stored_kwh=unknown,
+    )  # fmt: skip
 
 
 class Script:
@@ -180,7 +192,7 @@ class Script:
         is_now = np.floor([known, arrival, departure]) == step
         is_now[2] |= (departure == step + 1) & (step + 1 == self._timeline.steps)
         for stay in np.flatnonzero(is_now.any(axis=0) & (departure > self._first)).tolist():
-            car, visit = self._car(s, stay, stay + 1, self._s(arrival[stay]))
+            car, visit = self._car(_as_told(s.take(np.array([stay]))), 0, stay + 1, self._s(arrival[stay]))
             path, target = self._inputs.devices.paths[s.device[stay]], ("EV_PROFILE", stay)
             if is_now[0, stay]:
                 yield Notice("CREATE_EV", self._s(known[stay]), car, path)
@@ -189,6 +201,8 @@ class Script:
             if is_now[1, stay]:
                 yield Notice("EV", self._s(arrival[stay]), visit, path, None, target, True)
             if is_now[2, stay]:
+                if not np.isnan(s.guessed_kwh[stay]):
+                    visit = visit | {"actual_departure_time": self._s(departure[stay])}
                 yield Notice("EV", self._s(departure[stay]), visit, path, None, target)
 
     def _unkept_bookings(self, step: int) -> Iterator[Notice]:

@@ -81,7 +81,7 @@ class Performance:
             path = plant.inputs.devices.paths[s.device[stay]]
             if (known := site.keeper.books.open.get(path)) and known.arrival_s >= plant.arrival_s[stay] - 1:
                 self._stated.add(stay)
-                if np.isnan(s.guessed_kwh[stay]):
+                if not s.by_habit[stay]:
                     departure_s = timeline.start_s + float(s.departure[stay]) * timeline.step_s
                     site.keeper.books.state(
                         path, Need(departure_s, max(float(s.need_kwh[stay]), 0), "driver", plant.now_s)
