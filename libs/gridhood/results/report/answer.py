@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from gridhood.results.report.runs import Cast, Run
+from gridhood.results.report.asking import asking_remarks
+from gridhood.results.report.runs import Cast, Run, asking_pairs
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
 
 _CENT = 0.005
@@ -28,7 +29,7 @@ def answer(cast: Cast, currency: str, period: str, islanded: bool) -> Answer:
     overload = _beside(cast, "overload", subject.total("overload_kwh"), baseline.total("overload_kwh"))
     unmet = _beside(cast, "unmet demand", subject.unmet_kwh, baseline.unmet_kwh)
     sentence = f"Over {period}, {claim}, with {overload} and {unmet}."
-    return Answer(sentence, _remarks(cast, currency, islanded), _alerts(cast))
+    return Answer(sentence, [*asking_remarks(cast, currency), *_remarks(cast, currency, islanded)], _alerts(cast))
 
 
 def _named(run: Run) -> str:
@@ -78,7 +79,8 @@ def _remarks(cast: Cast, currency: str, islanded: bool) -> list[str]:
     if not cast.priced:
         return remarks if islanded else [*remarks, "The site has no tariff, so no cost is stated."]
 
-    others = [run for run in cast.runs if run is not subject and run is not baseline]
+    told = [subject, baseline, *(asked for _, asked in asking_pairs(cast.runs))]
+    others = [run for run in cast.runs if run not in told]
     for run in others:
         state = f"{_some('overload', run.total('overload_kwh'))} and {_some('unmet demand', run.unmet_kwh)}"
         if run.type == "earliest":

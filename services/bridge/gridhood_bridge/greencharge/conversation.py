@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 
-from gridhood.control.knowledge import known_to
 from gridhood.control.external import plan_of
+from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
 from gridhood.errors import InputError
 from gridhood.keys import seconds

@@ -6,7 +6,7 @@ import { button, checkbox, field, select } from "../../ui/parts.js";
 /** @typedef {[key: string, label: string, placeholder?: string, scale?: number]} Asked */
 /** @typedef {(site: any, earlier: any) => {fields: any, question: () => object}} Form */
 
-const PRESETS = ["uncontrolled", "earliest", "smart", "bound"];
+const PRESETS = ["uncontrolled", "earliest", "smart", "smart-asked", "bound"];
 const CHARACTERISTICS = {
   ev_share: "Share of the chargers that have a car",
   pv_share: "PV output as a share of consumption",
