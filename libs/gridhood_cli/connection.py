@@ -14,6 +14,7 @@ import httpx
 from gridhood.errors import InputError
 from gridhood_cli.failure import Failure
 
+_STORE_PARTS = ("disk", "store")
 RETRY_S = 0.5
 
 
@@ -50,11 +51,12 @@ class Connection:
     def close(self) -> None:
         self._client.close()
 
-    def say_waiting(self, part: str) -> None:
-        subject = part if part in ("server", "database", "broker") else f"{part} service"
+    def say_waiting(self, part: str, reason: str | None = None) -> None:
+        subject = part if part in ("server", "database", "broker", *_STORE_PARTS) else f"{part} service"
         if part not in self._said:
             self._said.add(part)
-            print(f"Waiting for the {subject}, which does not answer. Ctrl-C gives up.", file=sys.stderr, flush=True)
+            reason = reason or f"Waiting for the {subject}, which does not answer."
+            print(f"{reason} Ctrl-C gives up.", file=sys.stderr, flush=True)
         self._on_waiting(f"Waiting for the {subject}")
 
     def call(self, method: str, path: str, save_as: Path | None = None, **options: Any) -> Any:
@@ -77,7 +79,8 @@ class Connection:
                     continue
                 if response.status_code not in (502, 503, 504):
                     raise refusal(response.status_code, document)
-                self.say_waiting(document.get("waiting_for", ["server"])[0])
+                part = document.get("waiting_for", ["server"])[0]
+                self.say_waiting(part, document["detail"] if part in _STORE_PARTS else None)
             except httpx.TransportError as error:
                 self._wait_or_give_up(error)
             time.sleep(RETRY_S)

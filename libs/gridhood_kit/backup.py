@@ -3,7 +3,6 @@
 import json
 import shutil
 import sqlite3
-import tempfile
 import zipfile
 import zlib
 from collections.abc import AsyncIterator, Sequence
@@ -17,12 +16,16 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gridhood.errors import InputError
+from gridhood_kit.faults import StoreFault
+from gridhood_kit.scratch import scratch_folder
 from gridhood_kit.service import Service
 from gridhood_kit.settings import GATEWAY, Settings
 from gridhood_kit.store.copying import count_rows, has_rows, replace_rows, revisions_in
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import application_name, database_faults, make_engine, sqlite_file
+from gridhood_kit.store.folder import Seal
 from gridhood_kit.store.migrate import migrate
+from gridhood_kit.store.upkeep import Inspector
 
 FORMAT = 1
 MANIFEST = "gridhood-backup.json"
@@ -46,19 +49,19 @@ async def _transaction(settings: Settings, service: str) -> AsyncIterator[AsyncC
         await engine.dispose()
 
 
-def _in_folder(folder: str) -> Settings:
-    return Settings.model_construct(data=Path(folder))
+def _in_folder(folder: Path) -> Settings:
+    return Settings.model_construct(data=folder)
 
 
 async def back_up(settings: Settings, kinds: Sequence[type[Service]], file: IO[bytes]) -> dict[str, int]:
     """Changes nothing, so the services may be running. Returns the number of rows of each."""
     rows = {}
     ordered = sorted(kinds, key=lambda kind: _FIRST.index(kind.name) if kind.name in _FIRST else len(_FIRST))
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         copies = _in_folder(folder)
         for kind in ordered:
-            if settings.database_url or sqlite_file(settings, kind.name).exists():
-                with database_faults():
+            if settings.database_url or _has_sound_data(sqlite_file(settings, kind.name)):
+                with database_faults(f"the temporary files ({folder.parent})"):
                     if (count := await _copy_out(settings, kind, copies)) is not None:
                         rows[kind.name] = count
         if not rows:
@@ -70,6 +73,13 @@ async def back_up(settings: Settings, kinds: Sequence[type[Service]], file: IO[b
             for name in rows:
                 archive.write(sqlite_file(copies, name), f"{name}.sqlite")
     return rows
+
+
+def _has_sound_data(store: Path) -> bool:
+    """A backup that lacked a service unnoticed would take the place of the last good one."""
+    if Seal(store).had_tables and (damage := Inspector(store).damage(is_suspect=True)):
+        raise InputError(f"{store} {damage}", "Keep your last backup, and restore it into a new folder")
+    return store.exists()
 
 
 async def _copy_out(settings: Settings, kind: type[Service], copies: Settings) -> int | None:
@@ -85,7 +95,7 @@ async def restore(
     settings: Settings, kinds: Sequence[type[Service]], file: IO[bytes], label: str, replace: bool
 ) -> dict[str, int]:
     """Nothing is written until the whole backup has been read and upgraded. Returns the number of rows of each."""
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         copies = _in_folder(folder)
         saved = _unpack(file, label, [kind.name for kind in kinds], copies)
         for kind in kinds:
@@ -102,6 +112,8 @@ async def restore(
                     target = await stack.enter_async_context(_transaction(settings, kind.name))
                     async with _transaction(copies, kind.name) as source:
                         rows[kind.name] = await replace_rows(source, target)
+    for kind in () if settings.database_url else kinds:
+        Seal(sqlite_file(settings, kind.name)).note_tables()
     return rows
 
 
@@ -139,6 +151,10 @@ async def _bring_up_to_date(copies: Settings, kind: type[Service], rows: int | N
         await migrate(copies, kind.name, kind.revisions())
         async with database.transaction() as transaction:
             await kind.after_restore(transaction)
+    except StoreFault as fault:
+        if fault.part == "disk":
+            raise
+        raise InputError(f"its {kind.name} data is damaged", _MAKE_ONE, label) from None
     except sa.exc.DatabaseError as error:
         raise InputError(f"its {kind.name} data is damaged ({error.orig})", _MAKE_ONE, label) from None
     finally:

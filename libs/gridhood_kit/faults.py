@@ -18,6 +18,16 @@ class Unavailable(Exception):
         self.part, self.reason = part, reason
 
 
+class StoreFault(Unavailable):
+    """A disk is full, or a store is damaged. It lasts until someone acts, so its one line says what to do."""
+
+    PARTS = ("disk", "store")
+
+    def __init__(self, part: str, line: str) -> None:
+        Exception.__init__(self, line)
+        self.part, self.reason = part, line
+
+
 class Gone(Exception):
     """Data that was referred to has been deleted."""
 

@@ -20,6 +20,7 @@ class Host:
         self.services = {kind.name: kind(settings, self.bus, self.peers) for kind in kinds}
         self.peers.local.update({name: service.app for name, service in self.services.items()})
         self.front = self.services.get(GATEWAY) or next(iter(self.services.values()))
+        self.front.answers_for = list(self.services.values())
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp
 
 from gridhood.packing import unpack
 from gridhood_kit.cache import Recent
-from gridhood_kit.faults import Gone, Unavailable
+from gridhood_kit.faults import Gone, StoreFault, Unavailable
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import FROM_PEER_KEY, SERVICE_CHALLENGE
 from gridhood_kit.logs import log, traceparent
@@ -68,6 +68,9 @@ class Peers:
         """A successful answer. The service's refusal is raised as the same problem here."""
         response = await self.send(service, method, path, **options)
         if response.status_code in (502, 503, 504):
+            problem = Problem.from_answer(response.status_code, response.content)
+            if (part := next(iter(problem.members.get("waiting_for", [])), "")) in StoreFault.PARTS:
+                raise StoreFault(part, problem.detail.removesuffix("."))
             raise Unavailable(service, response.text[:200])
         if response.is_error:
             raise Problem.from_answer(response.status_code, response.content)

@@ -24,8 +24,11 @@ from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Transaction
 from gridhood_kit.store.outbox import Relay
-from gridhood_kit.tasks import Tasks
+from gridhood_kit.tasks import Tasks, keep_doing
 from gridhood_kit.threads import Threads
+from gridhood_kit.urgency import MAKES_ROOM, marked
+
+_WATCH_EVERY_S = 5
 
 
 class Service:
@@ -40,6 +43,7 @@ class Service:
         self.tasks, self.threads = Tasks(), Threads(self.name, 2)
         self.on_stop = AsyncExitStack()
         self.is_started = False
+        self.answers_for: list[Service] = [self]  # the services whose stores count for this one's readiness
         metrics.DEAD_LETTERS.labels(self.name)
 
     @classmethod
@@ -87,9 +91,10 @@ class Service:
         self.on_stop.push_async_callback(self.tasks.close)
 
     async def _on_forget(self, event: Forget) -> None:
-        async with self.database.transaction() as transaction:
-            await self.forget(transaction, event.kind, event.id)
-            await blobs.release(transaction, blobs.owner_of(event.kind, event.id))
+        with marked(MAKES_ROOM):
+            async with self.database.transaction() as transaction:
+                await self.forget(transaction, event.kind, event.id)
+                await blobs.release(transaction, blobs.owner_of(event.kind, event.id))
 
     async def send(self, event: Event) -> None:
         """Publish without the outbox, for an event whose loss is made good by asking again."""
@@ -101,11 +106,13 @@ class Service:
     async def start(self) -> None:
         with traced(None, service=self.name):
             self.on_stop.push_async_callback(self.database.close)
+            await self.database.hold()
             await self.database.open()
             relay = Relay(self.database, self.bus)
             self.on_stop.push_async_callback(relay.close)
             await relay.start()
             self.on_stop.push_async_callback(self.tasks.close)
+            self.tasks.spawn(keep_doing(self.database.fault, _WATCH_EVERY_S))
             await self.begin()
             self.is_started = True
             log.info("started")
@@ -115,6 +122,9 @@ class Service:
         await self.on_stop.aclose()
 
     async def missing(self) -> list[str]:
-        """What keeps this service from being ready."""
+        """What keeps this service from being ready. A full disk or a damaged store is raised, with its remedy."""
+        for service in self.answers_for:
+            if service.is_started and (fault := await service.database.fault()):
+                raise fault
         parts = {"broker": await self.bus.is_ready(), "database": await self.database.is_ready()}
         return [part for part, ready in parts.items() if not ready] or [self.name] * (not self.is_started)

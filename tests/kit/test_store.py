@@ -186,3 +186,13 @@ async def test_replicas_that_start_together_migrate_once(store_settings):
     database = Database(store_settings, "clock")
     assert len(await database.rows(sa.text("SELECT * FROM chassis_version"))) == 1
     await database.close()
+
+
+async def test_a_store_of_either_kind_has_one_server_at_a_time(store_settings):
+    first, second = (Database(store_settings, "clock") for _ in "ab")
+    await first.hold()
+    with pytest.raises(InputError, match="another Gridhood server"):
+        await second.hold()
+    await first.close()
+    await second.hold()
+    await second.close()

@@ -1,5 +1,6 @@
 """gridhood backup and gridhood restore"""
 
+import os
 import shutil
 import sys
 import tempfile
@@ -24,8 +25,10 @@ def backup(
     """Save all that the services hold, from SQLite or from GRIDHOOD_DATABASE_URL. They may be running."""
     from gridhood_cli.serving import service_classes
     from gridhood_kit.backup import back_up
+    from gridhood_kit.scratch import remove_before_ending
     from gridhood_kit.settings import read_settings
 
+    remove_before_ending()
     with _writing(file) as output:
         rows = _run(back_up(read_settings(data=data), service_classes([]), output))
     typer.echo(f"Saved {sum(rows.values()):,} rows of {len(rows)} services.", err=True)
@@ -39,8 +42,10 @@ def restore(
     """Load a backup into SQLite or into GRIDHOOD_DATABASE_URL, whichever it came from. Stop the services first."""
     from gridhood_cli.serving import service_classes
     from gridhood_kit import backup
+    from gridhood_kit.scratch import remove_before_ending
     from gridhood_kit.settings import read_settings
 
+    remove_before_ending()
     settings = read_settings(data=data)
     with _reading(file) as source:
         rows = _run(backup.restore(settings, service_classes([]), source, str(file), replace))
@@ -53,10 +58,12 @@ def _run(work: Coroutine[Any, Any, dict[str, int]]) -> dict[str, int]:
 
     import sqlalchemy as sa
 
-    from gridhood_kit.faults import Unavailable
+    from gridhood_kit.faults import StoreFault, Unavailable
 
     try:
         return asyncio.run(work)
+    except StoreFault as fault:
+        raise Failure(f"{fault}.") from None
     except Unavailable as error:
         raise Failure(f"{error} ({error.reason}).") from None
     except sa.exc.DBAPIError as error:
@@ -66,6 +73,8 @@ def _run(work: Coroutine[Any, Any, dict[str, int]]) -> dict[str, int]:
 @contextmanager
 def _writing(path: Path) -> Iterator[IO[bytes]]:
     """Only its owner may read the file, and an earlier backup of that name stays until the new one is whole."""
+    from gridhood_kit.scratch import scratch_folder
+
     if path == STREAM:
         if sys.stdout.isatty():
             raise InputError("a backup is not for the terminal", "Redirect it to a file, or name one")
@@ -74,10 +83,12 @@ def _writing(path: Path) -> Iterator[IO[bytes]]:
     if not path.parent.is_dir() or (path.exists() and not _is_backup(path)):
         cause = "something that is not a backup has this name" if path.exists() else "its folder does not exist"
         raise InputError(cause, "Choose another name", str(path))
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        (partial := Path(scratch) / "backup").touch(0o600)
+    with scratch_folder(path.parent) as scratch:
+        (partial := scratch / "backup").touch(0o600)
         with partial.open("wb") as output:
             yield output
+            output.flush()
+            os.fsync(output.fileno())
         partial.replace(path)
 
 

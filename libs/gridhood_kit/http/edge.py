@@ -14,13 +14,18 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.problems import Problem, unavailable
 from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
-from gridhood_kit.urgency import IS_FOR_REQUEST
+from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, marked
 
 _STARTING = "Gridhood is starting. This page opens by itself when it is ready."
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
 # A lower size limit for one request, set once its caller and route are known.
 MAX_BYTES_KEY = "gridhood.max_body_bytes"
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
+
+
+def _makes_room(scope: Scope) -> bool:
+    """To delete a run, one must be able to sign in and to stop it."""
+    return scope["method"] == "DELETE" or scope["path"].endswith(("/stop", "/api/v1/session"))
 
 
 class Edge:
@@ -58,12 +63,12 @@ class Edge:
             # A service in this process that is handed the request continues the trace.
             scope = {**scope, "headers": list(scope["headers"])}
             MutableHeaders(scope=scope)["traceparent"] = parent
-            before = IS_FOR_REQUEST.set(True)
             try:
                 if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
                     raise Unavailable(self._service)
                 self._check_size(stated_bytes, scope)
-                return await self._app(scope, receive_within_limit, send_and_count)
+                with marked(IS_FOR_REQUEST), marked(MAKES_ROOM, _makes_room(scope)):
+                    return await self._app(scope, receive_within_limit, send_and_count)
             except ClientDisconnect:
                 return None
             except Unavailable as error:
@@ -75,8 +80,6 @@ class Edge:
             except Exception:
                 log.exception("request failed", method=scope["method"], path=scope["path"])
                 response = Problem(500, f"Something went wrong. The log has it under {parent[3:35]}.").response()
-            finally:
-                IS_FOR_REQUEST.reset(before)
             if not answered:
                 await response(scope, receive, send_and_count)
         return None

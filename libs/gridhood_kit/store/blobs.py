@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import io
 from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
 from typing import IO
 
 import sqlalchemy as sa
@@ -79,15 +80,31 @@ async def size_and_content(database: Database, name: str) -> tuple[int, bytes | 
     query = sa.select(blobs.c.size, blob_chunks.c.data).select_from(blobs.outerjoin(blob_chunks, is_small))
     if not (row := await database.row(query.where(blobs.c.hash == name))):
         raise Gone(f"the data {name[:12]} has been deleted")
-    return row["size"], None if row["data"] is None else decompress(row["data"])
+    return row["size"], None if row["data"] is None else _Checker(database, name).unpack(row["data"], is_last=True)
+
+
+class _Checker:
+    """Neither database notices a changed byte within a value, but the hash does."""
+
+    def __init__(self, database: Database, name: str) -> None:
+        self._database, self._name, self._digest = database, name, hashlib.sha256()
+
+    def unpack(self, chunk: bytes, is_last: bool) -> bytes:
+        with suppress(OSError, ValueError):
+            self._digest.update(content := decompress(chunk))
+            if not is_last or self._digest.hexdigest() == self._name:
+                return content
+        self._database.note_lost_data(self._name)
+        raise Gone(f"the data {self._name[:12]} is damaged")
 
 
 async def stream(database: Database, name: str, size: int) -> AsyncIterator[bytes]:
-    for number in range(-(-size // CHUNK_BYTES)):
+    checker, count = _Checker(database, name), -(-size // CHUNK_BYTES)
+    for number in range(count):
         chunk = sa.select(blob_chunks.c.data).where(blob_chunks.c.hash == name, blob_chunks.c.number == number)
         if not (row := await database.row(chunk)):
             raise Gone(f"the data {name[:12]} has been deleted")
-        yield await asyncio.to_thread(decompress, row["data"])
+        yield await asyncio.to_thread(checker.unpack, row["data"], is_last=number == count - 1)
 
 
 async def read(database: Database, name: str) -> bytes:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +11,32 @@ import sqlalchemy as sa
 
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.base import Event, encode
-from gridhood_kit.faults import Unavailable, patiently
+from gridhood_kit.faults import StoreFault, Unavailable, patiently
+from gridhood_kit.logs import log
 from gridhood_kit.settings import Settings
-from gridhood_kit.store.engines import database_faults
+from gridhood_kit.store.engines import database_faults, disk_is_full
 from gridhood_kit.store.links import Execute, Postgres, Row, Sqlite
 from gridhood_kit.store.migrate import migrate
 from gridhood_kit.store.tables import outbox
+from gridhood_kit.urgency import MAKES_ROOM
 
 __all__ = ["Database", "Row", "Transaction"]
+
+# After a write has found no room, the disk counts as full for this long. Work that waits tries again sooner.
+FULL_FOR_S = 5
 
 
 class Transaction:
     def __init__(self, link: Postgres | Sqlite, execute: Execute, service: str) -> None:
         self._insert, self._execute, self._service = link.insert, execute, service
         self.messages: list[Message] = []
+        self.has_deleted = False
 
     async def execute(self, statement: sa.Executable) -> int:
         """Returns the number of rows changed."""
-        return (await self._execute(statement, None)).changed
+        changed = (await self._execute(statement, None)).changed
+        self.has_deleted |= changed > 0 and isinstance(statement, sa.Delete) and statement.table is not outbox
+        return changed
 
     async def rows(self, statement: sa.Executable) -> Sequence[Row]:
         return (await self._execute(statement, None)).rows
@@ -62,9 +70,26 @@ class Database:
         self.service, self._settings, self._revisions = service, settings, revisions
         self._link = (Postgres if settings.database_url else Sqlite)(settings, service)
         self.committed: asyncio.Queue[tuple[int, Message]] = asyncio.Queue()
+        self._damage: str | None = None
+        self._lost_data: str | None = None
+        self._full_until_s = 0.0
+        self._logged: str | None = None
+
+    async def hold(self) -> None:
+        """For a server, until `close`. Raises `InputError` if another has the store."""
+
+        async def attempt() -> None:
+            with database_faults(self._link.place):
+                await self._link.hold()
+
+        await patiently(attempt)
 
     async def open(self) -> None:
+        """Raises `InputError` if the store is damaged or has been emptied."""
+        await self._link.before_migration()
         await patiently(lambda: migrate(self._settings, self.service, self._revisions))
+        await self._link.after_migration()
+        self._damage = None
 
     async def close(self) -> None:
         await self._link.close()
@@ -75,8 +100,27 @@ class Database:
         except Unavailable:
             return False
 
+    async def fault(self) -> StoreFault | None:
+        """Looks for damage and for a full disk. Each finding is logged once, and so is its end."""
+        with suppress(Unavailable), database_faults():
+            self._damage = await self._link.damage()
+        fault = None
+        if damage := self._damage or self._lost_data:
+            fault = StoreFault("store", damage)
+        elif time.monotonic() < self._full_until_s or not await self._link.has_room():
+            fault = disk_is_full(self._link.place)
+        if (line := fault and str(fault)) != self._logged:
+            (log.error if line else log.warning)(line or "the store works again")
+            self._logged = line
+        return fault
+
+    def note_lost_data(self, name: str) -> None:
+        """Damage within one blob. The rest of the store is sound, so work goes on."""
+        cause = f"The {self.service} service's data {name[:12]} is damaged"
+        self._lost_data = f"{cause}. Restore a backup, or delete what uses that data and restart"
+
     async def rows(self, statement: sa.Executable) -> Sequence[Row]:
-        with database_faults():
+        async with self._noting_faults():
             return await self._link.read(statement)
 
     async def row(self, statement: sa.Executable) -> Row | None:
@@ -85,10 +129,30 @@ class Database:
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Transaction]:
         """To read a row and then change it, select it `with_for_update()`."""
-        with database_faults():
-            async with self._link.transaction() as execute:
-                transaction = Transaction(self._link, execute, self.service)
-                yield transaction
-                saved = await transaction.save_messages()
+        if self._damage:
+            raise StoreFault("store", self._damage)
+        async with self._noting_faults(), self._link.transaction() as execute:
+            transaction = Transaction(self._link, execute, self.service)
+            yield transaction
+            saved = await transaction.save_messages()
         for entry in saved:
             self.committed.put_nowait(entry)
+        if transaction.has_deleted and MAKES_ROOM.get():
+            with suppress(Unavailable), database_faults():
+                await self._link.give_room_back(is_needed=time.monotonic() < self._full_until_s)
+
+    @asynccontextmanager
+    async def _noting_faults(self) -> AsyncIterator[None]:
+        try:
+            with database_faults(self._link.place):
+                yield
+        except (Unavailable, sa.exc.DBAPIError) as error:
+            failed = error if isinstance(error, sa.exc.DBAPIError) else error.__cause__
+            if isinstance(error, StoreFault) and failed:
+                self._full_until_s = time.monotonic() + FULL_FOR_S
+            elif isinstance(failed, sa.exc.DBAPIError) and "locked" not in str(failed):
+                with suppress(Unavailable), database_faults():
+                    self._damage = await self._link.damage(is_suspect=True)
+                if self._damage:
+                    raise StoreFault("store", self._damage) from error
+            raise

@@ -11,11 +11,17 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from gridhood.errors import InputError
-from gridhood_kit.faults import Unavailable
+from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.settings import Settings
+from gridhood_kit.store.folder import Seal
+from gridhood_kit.store.postgres_url import read_url
 
 # Connection lost, sign-in refused, no such database, deadlock, out of resources, shutting down.
 _PASSING_STATES = ("08", "28", "3D", "40", "53", "57")
+# SQLite reports a quota, or a limit on a file's size, as a write that failed.
+_NO_ROOM = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+# The execution option of statements that name their schema.
+NAMES_SCHEMA = "gridhood_names_schema"
 
 
 def sqlite_file(settings: Settings, service: str) -> Path:
@@ -43,6 +49,7 @@ def blocking_sqlite(settings: Settings, service: str) -> sa.Engine:
 def _sqlite_url(driver: str, settings: Settings, service: str) -> sa.URL:
     try:
         settings.data.mkdir(parents=True, exist_ok=True)
+        Seal(sqlite_file(settings, service)).expect_new_store()
         (path := sqlite_file(settings, service)).touch()
     except OSError as error:
         cause = f"{settings.data} cannot hold the data ({error.strerror})"
@@ -54,35 +61,52 @@ def _set_up_sqlite(connection: Any, _: Any) -> None:
     # The driver's own transactions leave out reads and table changes, so the store begins them itself.
     connection.isolation_level = None
     cursor = connection.cursor()
-    for pragma in ("busy_timeout = 30000", "journal_mode = WAL", "journal_size_limit = 67108864"):
+    # Some builds overwrite whatever is deleted, which takes as much room in the log as is to be freed.
+    for pragma in (
+        "busy_timeout = 30000",
+        "journal_mode = WAL",
+        "journal_size_limit = 67108864",
+        "secure_delete = FAST",
+    ):
         cursor.execute(f"PRAGMA {pragma}")
     cursor.close()
 
 
 def _postgresql(text: str, service: str) -> AsyncEngine:
-    try:
-        url = sa.make_url(text).set(drivername="postgresql+asyncpg")
-    except (sa.exc.ArgumentError, ValueError):
-        remedy = "Write it as postgresql://user:password@host:port/database"
-        raise InputError("it is not a URL", remedy, key="GRIDHOOD_DATABASE_URL") from None
-    # A schema of its own keeps a service apart from the others even where they are given one database.
-    session = {"search_path": service, "application_name": application_name(service)}
-    options: dict[str, Any] = {"server_settings": session, "timeout": 5}
-    if "sslmode" in url.query:
-        options["ssl"] = url.query["sslmode"]
-    url = url.difference_update_query(["sslmode"])
-    return create_async_engine(
+    """Behind PgBouncer each transaction may get another session, so no setting or statement is kept in one."""
+    url, options = read_url(text)
+    options |= {
+        "server_settings": {"application_name": application_name(service)},
+        "statement_cache_size": 0,
+        "prepared_statement_cache_size": 0,
+        "prepared_statement_name_func": lambda: "",
+    }
+    engine = create_async_engine(
         url, connect_args=options, pool_size=4, max_overflow=4, pool_pre_ping=True, hide_parameters=True
     )
 
+    # A schema of its own keeps a service apart from the others even where they are given one database.
+    @sa.event.listens_for(engine.sync_engine, "begin")
+    def enter_schema(connection: sa.Connection) -> None:
+        if not connection.get_execution_options().get(NAMES_SCHEMA):
+            connection.exec_driver_sql(f'SET LOCAL search_path = "{service}"')
+
+    return engine
+
+
+def disk_is_full(place: str) -> StoreFault:
+    return StoreFault("disk", f"The disk that holds {place} is full. Delete old runs or other files, or enlarge it")
+
 
 @contextmanager
-def database_faults() -> Iterator[None]:
+def database_faults(place: str = "the database") -> Iterator[None]:
     """Turns the errors that waiting can cure into `Unavailable`."""
     try:
         yield
     except Exception as error:
         cause = getattr(error, "orig", None) or error
+        if (getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)) in _NO_ROOM:
+            raise disk_is_full(place) from error
         if (
             isinstance(error, OSError | InterfaceError | PoolTimeout)
             or (isinstance(error, OperationalError) and any(word in str(cause) for word in ("locked", "disk")))

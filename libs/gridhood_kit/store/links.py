@@ -1,17 +1,21 @@
 """How a running service's statements reach PostgreSQL and SQLite."""
 
 import asyncio
+import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from gridhood.errors import InputError
 from gridhood_kit.settings import Settings
-from gridhood_kit.store.engines import blocking_sqlite, make_engine
-from gridhood_kit.urgency import IS_FOR_REQUEST
+from gridhood_kit.store import upkeep
+from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file
+from gridhood_kit.store.folder import Reserve, Seal
+from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM
 
 Row = sa.RowMapping
 Values = Sequence[dict[str, Any]] | None
@@ -35,13 +39,54 @@ class Postgres:
     insert = staticmethod(postgresql.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
-        self._engine = make_engine(settings, service)
+        self._engine, self._service = make_engine(settings, service), service
+        self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
+        self.place = f"the {service} service's database"
         # One statement needs no transaction around it, which would cost two more round trips.
-        self._reader = self._engine.execution_options(isolation_level="AUTOCOMMIT")
+        self._reader = self._engine.execution_options(
+            isolation_level="AUTOCOMMIT", schema_translate_map={None: service}, **{NAMES_SCHEMA: True}
+        )
+
+    async def hold(self) -> None:
+        """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
+        if self._has_replicas:
+            return
+        # The lock of a transaction, since that of a session would be lost behind PgBouncer.
+        lock = sa.func.pg_try_advisory_xact_lock(zlib.crc32(f"gridhood.{self._service}.server".encode()))
+        async with AsyncExitStack() as stack:
+            connection = await stack.enter_async_context(self._engine.connect())
+            await connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            if not await connection.scalar(sa.select(lock)):
+                remedy = "Stop it first, or give both the same GRIDHOOD_KAFKA_BOOTSTRAP"
+                raise InputError(f"another Gridhood server is using {self.place}", remedy)
+            await connection.exec_driver_sql("SET LOCAL lock_timeout = 0")  # ends the query's snapshot, for VACUUM
+            self._held = stack.pop_all()
+
+    async def before_migration(self) -> None:
+        """PostgreSQL looks after its own files."""
+
+    async def after_migration(self) -> None:
+        pass
+
+    async def damage(self, is_suspect: bool = False) -> str | None:
+        try:
+            rows = await self.read(sa.select(sa.Table("chassis_version", sa.MetaData(), sa.Column("version_num"))))
+        except sa.exc.ProgrammingError:
+            rows = []
+        return None if rows else f"The {self._service} service's database has been emptied. Restore a backup"
+
+    async def has_room(self) -> bool:
+        """Only a write can tell."""
+        return True
+
+    async def give_room_back(self, is_needed: bool) -> None:
+        """Otherwise autovacuum does it, within a minute or so."""
+        if is_needed:
+            await self.read(sa.DDL(f'VACUUM "{self._service}".blob_chunks'))  # type: ignore[no-untyped-call]
 
     async def read(self, statement: sa.Executable) -> Sequence[Row]:
         async def read() -> Sequence[Row]:
-            async with self._reader.connect() as connection:
+            async with (self._engine if isinstance(statement, sa.TextClause) else self._reader).connect() as connection:
                 return Outcome.of(await connection.execute(statement)).rows
 
         # A download that is broken off cancels its reader again and again, which would leak the connection.
@@ -57,6 +102,8 @@ class Postgres:
             yield execute
 
     async def close(self) -> None:
+        with suppress(sa.exc.DBAPIError, OSError):
+            await self._held.aclose()
         await self._engine.dispose()
 
 
@@ -72,6 +119,49 @@ class Sqlite:
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
         self._background = asyncio.Lock()  # such work queues one at a time, so a request passes most of it
         self._writing: sa.Connection | None = None
+        self._path, self.place = sqlite_file(settings, service), str(settings.data)
+        self._seal, self._reserve, self._inspector = (
+            Seal(self._path),
+            Reserve(settings.data),
+            upkeep.Inspector(self._path),
+        )
+        self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
+
+    async def hold(self) -> None:
+        """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
+        if self._seal.had_tables:
+            self._seal.note_tables()  # locking makes the seal, and an empty one stands for a new store
+        if not (lock := self._seal.lock(is_shared=self._has_replicas)):
+            raise InputError(f"another Gridhood server is using {self.place}", "Stop it, or name another --data")
+        self._held.enter_context(lock)
+
+    async def before_migration(self) -> None:
+        """A migration would take a store that has lost its content for a new one."""
+        if not self._reserve.has_room():
+            self._reserve.give_up()
+        self._inspector = upkeep.Inspector(self._path)
+        if self._seal.had_tables and (damage := await asyncio.to_thread(self._inspector.damage, True)):
+            remedy = f"Restore a backup into a new folder, or move {self._service}.* away to start without that data"
+            raise InputError(f"{self._path} {damage}", remedy)
+
+    async def after_migration(self) -> None:
+        self._seal.note_tables()
+        if self._reserve.has_room():
+            await asyncio.wrap_future(self._writer.submit(upkeep.make_shrinkable, self._path))
+
+    async def damage(self, is_suspect: bool = False) -> str | None:
+        found = await asyncio.wrap_future(self._readers.submit(self._inspector.damage, is_suspect))
+        return found and f"{self._path} {found}. Stop Gridhood, and restore a backup into a new folder"
+
+    async def has_room(self) -> bool:
+        return self._reserve.has_room()
+
+    async def give_room_back(self, is_needed: bool) -> None:
+        """In small steps, between which others may write."""
+        goes_on = True
+        while goes_on:
+            async with self._turn:
+                goes_on = await asyncio.wrap_future(self._writer.submit(upkeep.shrink, self._path))
 
     def _pools(self) -> tuple[ThreadPoolExecutor, ThreadPoolExecutor]:
         # With one writer, a rollback comes after whatever a cancelled transaction left running, and before the next.
@@ -83,11 +173,17 @@ class Sqlite:
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Execute]:
         async with nullcontext() if IS_FOR_REQUEST.get() else self._background, self._turn:
+            if not self._reserve.has_room():
+                if not MAKES_ROOM.get():
+                    raise disk_is_full(self.place)
+                self._reserve.give_up()
             try:
                 yield lambda *statement: asyncio.wrap_future(self._writer.submit(self._write, *statement))
                 await asyncio.wrap_future(self._writer.submit(self._end, commits=True))
-            except BaseException:
+            except BaseException as error:
                 self._writer.submit(self._end, commits=False)
+                if isinstance(error, sa.exc.OperationalError):
+                    self._writer.submit(upkeep.empty_log, self._path)
                 raise
 
     async def close(self) -> None:
@@ -97,6 +193,7 @@ class Sqlite:
         for pool in used:
             await asyncio.to_thread(pool.shutdown)
         await asyncio.to_thread(self._engine.dispose)
+        await self._held.aclose()
 
     def _read(self, statement: sa.Executable) -> Sequence[Row]:
         with self._engine.connect() as connection:

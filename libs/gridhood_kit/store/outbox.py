@@ -2,16 +2,18 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from gridhood_kit import metrics
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus, Message
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import Unavailable, patiently
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.tables import outbox
 from gridhood_kit.tasks import Tasks
+from gridhood_kit.urgency import MAKES_ROOM, marked
 
 TIDY_EVERY_S = 1.0
 # A row this old was left behind by a replica that died, or by a send that failed.
@@ -32,7 +34,7 @@ class Relay:
 
     async def close(self) -> None:
         await self._tasks.close()
-        if await self._database.is_ready():
+        with suppress(Unavailable):
             await self._delete_confirmed()
 
     async def _send_committed(self) -> None:
@@ -67,8 +69,9 @@ class Relay:
 
     async def _delete_confirmed(self) -> None:
         while numbers := self._confirmed[:1000]:
-            async with self._database.transaction() as transaction:
-                await transaction.execute(outbox.delete().where(outbox.c.id.in_(numbers)))
+            with marked(MAKES_ROOM):
+                async with self._database.transaction() as transaction:
+                    await transaction.execute(outbox.delete().where(outbox.c.id.in_(numbers)))
             del self._confirmed[: len(numbers)]
             self._under_way.difference_update(numbers)
 

@@ -26,6 +26,7 @@ from gridhood_kit.logs import log
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
+from gridhood_kit.urgency import MAKES_ROOM, marked
 from gridhood_optimiser.routes import SinglePlan
 from gridhood_optimiser.solvers import Solvers
 from gridhood_optimiser.tables import days, plans
@@ -66,8 +67,9 @@ class DailyPlans:
 
     async def resume(self) -> None:
         """Commands on the in-process bus end with the process."""
-        async with self._database.transaction() as transaction:
-            await transaction.execute(days.update().where(days.c.retry_s.is_not(None)).values(retry_s=0))
+        with marked(MAKES_ROOM):  # a server must start on a full disk, or nothing could be deleted
+            async with self._database.transaction() as transaction:
+                await transaction.execute(days.update().where(days.c.retry_s.is_not(None)).values(retry_s=0))
 
     async def ask_for_attempts(self) -> None:
         """A command that is lost is thus sent again. One that comes twice has the same number, and is done once."""

@@ -55,10 +55,14 @@ export default function health({ signal }) {
   ];
 }
 
-/** @param {[Record<string, {ready: boolean}>, Record<string, {service: string, lag: number}> | string]} data */
+/** @typedef {{ready: boolean, reason?: string | null}} Health */
+
+/** @param {[Record<string, Health>, Record<string, {service: string, lag: number}> | string]} data */
 function servicesTable([others, queues]) {
+  /** @type {[string, Health][]} */
   const services = Object.entries({ ...others, gateway: { ready: true } });
-  const down = services.filter(([, { ready }]) => !ready).map(([name]) => name);
+  const down = services.filter(([, { ready, reason }]) => !ready && !reason).map(([name]) => name);
+  const reasons = [...new Set(services.flatMap(([, { reason }]) => reason ?? []))];
   /** @param {string} name */
   function waiting(name) {
     const own = typeof queues === "string" ? [] : Object.entries(queues).filter(([, queue]) => queue.service === name);
@@ -67,17 +71,21 @@ function servicesTable([others, queues]) {
       .map(([key, { lag }]) => h("small", null, ` and ${number(lag, 0)} ${key.replace(`${name}-`, "")}`));
     return [number(own.find(([key]) => key === name)?.[1].lag, 0), more];
   }
-  /** @type {Column<[string, {ready: boolean}]>[]} */
+  /** @type {Column<[string, Health]>[]} */
   const columns = [
     { title: "Service", cell: ([name]) => h("strong", null, name) },
     { title: "Job", minor: true, cell: ([name]) => JOBS[name] },
-    { title: "State", cell: ([, { ready }]) => (ready ? badge("Ready", "good") : badge("Not answering", "bad")) },
+    {
+      title: "State",
+      cell: ([, { ready, reason }]) =>
+        ready ? badge("Ready", "good") : badge(reason ? "Cannot save" : "Not answering", "bad"),
+    },
     { title: "Messages in its queue", numeric: true, cell: ([name]) => waiting(name) },
   ];
   return [
-    down.length
-      ? notice("bad", `Not answering: ${down.join(", ")}. Runs wait, and then carry on.`)
-      : notice("good", "Every service is ready."),
+    ...reasons.map((reason) => notice("bad", reason)),
+    down.length > 0 && notice("bad", `Not answering: ${down.join(", ")}. Runs wait, and then carry on.`),
+    services.every(([, { ready }]) => ready) && notice("good", "Every service is ready."),
     typeof queues === "string" && notice("warn", `The queues cannot be read. ${queues}`),
     table("Services", columns, services),
   ];

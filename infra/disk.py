@@ -1,0 +1,62 @@
+"""A small disk that can be filled: a file system in memory, which only a process of its own has mounted."""
+
+import errno
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from infra.processes import MissingProgram
+
+# It lasts until its standard input closes, so it cannot outlive the process that made it.
+_MOUNT = 'mount -t tmpfs -o size="$0",mode=700 gridhood "$1" && echo mounted && read _'
+_MOST_BYTES = 2**30
+
+
+class SmallDisk:
+    """Needs Linux, but no privileges. `account` holds the options of subprocess for the user who is to own it."""
+
+    def __init__(self, mount_point: Path, size_mb: int, account: Mapping[str, Any] | None = None) -> None:
+        self.mount_point, self._size_mb, self._account = mount_point.resolve(), size_mb, dict(account or {})
+
+    def __enter__(self) -> Self:
+        if not shutil.which("unshare"):
+            raise MissingProgram("A small disk needs Linux's `unshare`.")
+        command = ["unshare", "--map-root-user", "--mount", "sh", "-c", _MOUNT, f"{self._size_mb}m", self.mount_point]
+        pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        self._holder = subprocess.Popen(command, cwd="/", **pipes, **self._account)
+        assert self._holder.stdout
+        if not self._holder.stdout.readline():
+            raise MissingProgram(f"This machine lets no small disk be made: {self._holder.communicate()[1].decode()}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._holder.communicate()
+
+    @property
+    def path(self) -> Path:
+        """How other processes reach it. SQLite resolves the link wrongly, so its users need `inside`."""
+        return Path(f"/proc/{self._holder.pid}/root{self.mount_point}")
+
+    @property
+    def inside(self) -> list[str]:
+        """Before a command, this lets it find the disk at `mount_point`."""
+        return ["nsenter", f"--target={self._holder.pid}", "--user", "--mount", "--preserve-credentials"]
+
+    @property
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(self.path).free
+
+    def fill(self) -> None:
+        assert shutil.disk_usage(self.path).total <= _MOST_BYTES, "this is not the small disk"
+        with (self.path / "filler").open("ab", buffering=0) as file:
+            try:
+                while True:
+                    file.write(bytes(2**20))
+            except OSError as error:
+                if error.errno != errno.ENOSPC:
+                    raise
+
+    def clear(self) -> None:
+        (self.path / "filler").unlink()
