@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gridhood.live import messages
 from gridhood.live.grants import Command
-from gridhood.live.meter_values import readings, time_of
+from gridhood.live.meter_values import readings, stamp_s
 from gridhood.live.senml import Malformed, resolve
 from gridhood.scenario.connect import InputSpec, OutputSpec
 from gridhood_bridge.live.frames import read_frame
@@ -105,11 +105,18 @@ def test_base_fields_mean_the_same_as_writing_every_record_out(points, base):
     st.sampled_from(["Power.Active.Import", "SoC", "Voltage"]),
     st.text(max_size=25),
 )
-def test_any_ocpp_sample_gives_finite_readings_or_a_refusal(value, measurand, stamp):
-    with suppress(Malformed):
-        assert all(0 <= one < math.inf for one in readings([{"value": value, "measurand": measurand}]).values())
-    with suppress(Malformed):
-        assert time_of(stamp, NOW_S) <= NOW_S
+def test_any_ocpp_sample_gives_finite_readings_or_none(value, measurand, stamp):
+    assert all(0 <= one < math.inf for one in readings([{"value": value, "measurand": measurand}]).values())
+    assert stamp_s(stamp) is None or math.isfinite(stamp_s(stamp))
+
+
+def test_one_bad_sample_costs_only_itself_and_the_sum_that_would_lack_it():
+    def power(value, line):
+        return {"value": value, "measurand": "Power.Active.Import", "phase": line}
+
+    odd = [None, {"value": "", "measurand": "SoC"}, {"value": "1", "measurand": ["x"]}, {"value": "2", "unit": "ell"}]
+    samples = [{"value": 10.45, "unit": "kwh", "context": "Custom"}, *odd, power("900", "L1"), power("", "L2")]
+    assert readings(samples) == {"energy": 10.45}
 
 
 def test_ocpp_samples_have_their_default_units_and_phases_add_up():

@@ -1,30 +1,96 @@
-"""The profiles that a charger is left with."""
+"""A live site's side of OCPP, against a charger that says just what each test has it say."""
 
-from types import SimpleNamespace
+import asyncio
+from datetime import UTC, datetime
 
 import pytest
+from ocpp.messages import Call, validate_payload
 
+from gridhood.live.dialect import Periods
 from gridhood.live.grants import Command
-from gridhood_bridge.live.leftovers import clear_leftovers, levels_up_to
+from gridhood_bridge.live.frames import Endpoint
+from gridhood_bridge.live.leftovers import levels_up_to
 from gridhood_bridge.live.station import Station
 from tests.live.test_keeper import SITE, A, keeper_of
 
 
+class Scripted(Endpoint):
+    """Accepts everything, and holds each call to the standard's schema."""
+
+    def __init__(self):
+        super().__init__("box-1", None, 30)
+        self.asked, self.answer = [], lambda action, payload: {"status": "Accepted"}
+
+    async def ask(self, action, **payload):
+        await validate_payload(Call("1", action, payload), "1.6")
+        self.asked.append((action, payload))
+        return self.answer(action, payload)
+
+    def sent(self, action):
+        return [payload for name, payload in self.asked if name == action]
+
+
+class Site:
+    """Stands in for the part of a live site that stores and logs."""
+
+    id = "home"
+
+    def __init__(self, text=SITE):
+        self.keeper, self.notices, self.tasks, self.charger = keeper_of(text), [], [], Scripted()
+        self.now_s = self.start_s = float(self.keeper.inputs.timeline.start_s)
+        self.station = Station(self.charger, self, self._knows_tag)
+        self.limiter, self.read = self.station.connectors[1].limiter, self.keeper.read
+
+    async def _knows_tag(self, tag):
+        return tag == "known"
+
+    def now(self):
+        return self.now_s
+
+    def notice(self, kind, path, message):
+        self.notices.append((kind, path))
+
+    def exchange(self, work):
+        self.tasks.append(asyncio.ensure_future(work))
+
+    async def save(self):
+        pass
+
+    def stamp(self, ago_s=0):
+        return datetime.fromtimestamp(self.now_s - ago_s, UTC).isoformat()
+
+    async def say(self, action, **payload):
+        answer = await self.station.calls[action]({"connectorId": 1, "timestamp": self.stamp()} | payload)
+        self.station.handled()
+        await asyncio.gather(*self.tasks)
+        return answer
+
+    async def sample(self, wh, ago_s=0, **keys):
+        await self.say(
+            "MeterValues", meterValue=[{"timestamp": self.stamp(ago_s), "sampledValue": [{"value": wh}]}], **keys
+        )
+
+    async def run(self, seconds):
+        for _ in range(seconds):
+            self.now_s += 1
+            self.keeper.read("grid", "power", self.now_s, 2.0)
+            self.station.watch(self.now_s)
+            for command in self.keeper.tick(self.now_s):
+                self.keeper.grants.answer(command, await self.limiter.send(command) == "accepted")
+            await asyncio.gather(*self.tasks)
+
+
+ROOMY = SITE.replace("import_limit_kw: 14", "import_limit_kw: 30")
+
+
 async def test_a_safe_limit_that_falls_during_a_stay_also_binds_the_next_car():
-    keeper, defaults_a = keeper_of(SITE), []
-    now_s = keeper.inputs.timeline.start_s
-    keeper.arrive(A, now_s, 0.0).transaction = 1
-
-    async def ask(request):
-        if (profile := request.cs_charging_profiles)["charging_profile_purpose"] == "TxDefaultProfile":
-            defaults_a.append(profile["charging_schedule"]["charging_schedule_period"][-1]["limit"])
-        return SimpleNamespace(status="Accepted")
-
-    station = Station("box-1", None, SimpleNamespace(keeper=keeper), 30)
-    station.ask = ask
+    site = Site()
+    site.keeper.arrive(A, site.now_s, 0.0).transaction = 1
     for safe_a in (9, 9, 7):
-        await station.send(Command(0, A, now_s, 11.04, now_s + 120, safe_a * 0.69, 0.69, "renewal"))
-    assert defaults_a == [9, 7]
+        await site.limiter.send(Command(0, A, site.now_s, 11.04, site.now_s + 120, safe_a * 0.69, 0.69, "renewal"))
+    profiles = [one["csChargingProfiles"] for one in site.charger.sent("SetChargingProfile")]
+    defaults = [one["chargingSchedule"] for one in profiles if one["chargingProfilePurpose"] == "TxDefaultProfile"]
+    assert [one["chargingSchedulePeriod"][-1]["limit"] for one in defaults] == [9, 7]
 
 
 @pytest.mark.parametrize(
@@ -40,10 +106,103 @@ def test_a_charger_with_countless_levels_is_not_asked_for_each():
 
 
 async def test_a_charger_that_does_not_clear_its_profiles_is_reported():
-    async def ask(request):
-        return None
+    site = Site()
+    site.charger.answer = lambda action, payload: None
+    await site.say("Heartbeat")
+    assert site.notices == [("profiles_not_cleared", A)]
 
-    notices, station = [], Station("box-1", None, SimpleNamespace(keeper=keeper_of(SITE)), 30)
-    station.ask = ask
-    await clear_leftovers(station, SimpleNamespace(notice=lambda *words: notices.append(words[:2])), A)
-    assert notices == [("profiles_not_cleared", A)]
+
+@pytest.mark.parametrize(
+    ("is_open", "tag", "status"), [("false", "known", "Accepted"), ("false", "x", "Invalid"), ("true", "x", "Accepted")]
+)
+async def test_only_a_known_tag_starts_a_charge_unless_the_site_is_open(is_open, tag, status):
+    site = Site(ROOMY.replace("live: {", f"live: {{open: {is_open}, "))
+    assert (await site.say("Authorize", idTag=tag))["idTagInfo"]["status"] == status
+    # A charger may start without asking, and go on whatever the answer.
+    assert (await site.say("StartTransaction", idTag=tag, meterStart=0))["idTagInfo"]["status"] == status
+    await site.run(5)
+    assert site.keeper.grants.limit_kw[0] == pytest.approx(11.04 * (status == "Accepted"))
+    assert (("unknown_tag", A) in site.notices) == (status == "Invalid")
+    site.keeper.books.allow(A, site.now_s)
+    await site.run(25)
+    assert site.keeper.grants.limit_kw[0] == pytest.approx(11.04)
+
+
+async def test_a_waiting_charger_is_started_only_once_its_link_has_been_used():
+    site = Site(ROOMY)
+    await site.say("StatusNotification", status="Preparing")
+    await site.run(8)
+    assert site.charger.sent("RemoteStartTransaction") == []
+    site.keeper.books.allow(A, site.now_s)
+    await site.run(3)
+    (start,) = site.charger.sent("RemoteStartTransaction")
+    assert (await site.say("StartTransaction", idTag=start["idTag"], meterStart=0))["idTagInfo"]["status"] == "Accepted"
+
+
+async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it():
+    site = Site(ROOMY)
+    first = (await site.say("StartTransaction", idTag="known", meterStart=1000))["transactionId"]
+    site.now_s += 600
+    await site.say("StopTransaction", transactionId=first, meterStop=2000, reason="Reboot")
+    await site.run(3)
+    tag = site.charger.sent("RemoteStartTransaction")[0]["idTag"]
+    second = (await site.say("StartTransaction", idTag=tag, meterStart=0))["transactionId"]
+    site.now_s += 600
+    await site.say("StopTransaction", transactionId=first, meterStop=2000, reason="Reboot")  # a repeat
+    await site.say("StopTransaction", transactionId=second, meterStop=500, reason="Other")
+    await site.say("StatusNotification", status="Available")
+    assert (await site.say("StartTransaction", idTag="x", meterStart=500))["idTagInfo"]["status"] == "Invalid"
+    assert [stay.kwh[-1] for stay in site.keeper.books.at(A)] == [1.5, 0]
+
+
+@pytest.mark.parametrize(
+    ("start_wh", "samples", "stop_wh"),
+    [
+        pytest.param(0, [(300, 1), (900_400, None), (900_500, None), (600, 1)], 900, id="lifetime ones between"),
+        pytest.param(900_000, [(300, 1), (900_400, None), (600, 1)], 900_900, id="samples from zero"),
+        pytest.param(900_000, [(900_300, 0), (900_400, -1), (900_600, 1)], 900_900, id="no transaction"),
+        pytest.param(900_000, [(900_300, 1), (0, 1), (900_600, 1)], 900_900, id="one zero"),
+        pytest.param(900_000, [(900_300, 1), (0, 1), (300, 1)], 600, id="a reset"),
+    ],
+)
+async def test_900_wh_are_booked_whichever_counters_report_them(start_wh, samples, stop_wh):
+    site = Site()
+    await site.say("StartTransaction", idTag="known", meterStart=start_wh)
+    for wh, transaction in samples:
+        site.now_s += 100
+        await site.sample(str(wh), transactionId=transaction)
+    site.now_s += 100
+    site.keeper.read(A, "power", site.now_s, 0.0)
+    await site.say("StopTransaction", transactionId=1, meterStop=stop_wh)
+    (stay,) = site.keeper.books.at(A)
+    # While a reset counter cannot be followed, the last power of 10.8 kW stands in for 100 s.
+    assert stay.kwh[-1] == pytest.approx(0.9 + 0.3 * (stop_wh == 600))
+
+
+async def test_a_queue_of_old_samples_is_not_taken_for_a_slow_clock_but_a_steady_lag_is():
+    site = Site()
+    await site.say("StartTransaction", idTag="known", meterStart=0)
+    site.now_s += 600
+    for ago_s in (500, 400, 300):
+        await site.sample("0", ago_s, transactionId=1)
+    assert site.limiter.dialect.clock_offset_s == 0
+    for _ in range(2):
+        site.now_s += 30
+        await site.sample("0", 120, transactionId=1)
+    assert site.limiter.dialect.clock_offset_s == -120
+    await site.limiter.send(Command(0, A, site.now_s, 11.04, site.now_s + 100, 4.14, 0.69, "plan"))
+    schedule = site.charger.sent("SetChargingProfile")[-2]["csChargingProfiles"]["chargingSchedule"]
+    fall_s = datetime.fromisoformat(schedule["startSchedule"]).timestamp()
+    assert fall_s + schedule["chargingSchedulePeriod"][1]["startPeriod"] == site.now_s + 100 - 120
+
+
+async def test_a_charger_that_rejects_two_periods_gets_one_and_is_no_longer_relied_on_to_fall():
+    def answer(action, payload):
+        periods = payload["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"]
+        return {"status": "Accepted" if len(periods) == 1 else "Rejected"}
+
+    site = Site()
+    site.charger.answer, site.limiter.dialect.periods = answer, Periods.READ_BACK
+    command = site.keeper.grants.send(0, A, 11.04, 4.14, 0.69, "plan", site.now_s)
+    assert await site.limiter.send(command) == "accepted"
+    assert (site.limiter.dialect.found(), site.keeper.grants.keeps_limit[0]) == (["ignores-periods"], True)

@@ -23,7 +23,7 @@ ADMIN = "an-operator-s-token-for-tests"
 START_S = datetime(2025, 1, 31, 23, 30, tzinfo=UTC).timestamp()
 # The test moves the clock in jumps, which must not look like a bridge that has hung.
 TEXT = SITE.replace(
-    "{charger_interval: 10s}", "{meter_timeout: 1h, charger_interval: 1h, follow_time: 15min, lease: 1h}"
+    "{charger_interval: 10s}", "{meter_timeout: 1h, charger_interval: 1h, follow_time: 15min, lease: 1h, open: true}"
 )
 TEXT = TEXT.replace("topic: meter", "topic: meter, unit: W").replace(
     "grid:", "tariffs: {flat: {import: {per_kwh: 0.5}}}\ngrid:\n  tariff: flat"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhood.live.dialect import HABITS, Dialect
 from gridhood.live.equipment import Equipment, limit_cells
 from gridhood.live.steering import Steering
 from gridhood.site.inputs import Inputs
@@ -58,3 +59,12 @@ def troubles(
         for row in np.flatnonzero(rows):
             path = inputs.devices.paths[e.device[row]]
             yield Alert(kind, path, f"{path} {words}.", now_s)
+
+
+def without_fallback(path: str, dialect: Dialect, now_s: float) -> Alert:
+    habits = [HABITS[name] for name in ("relative-only", "ignores-periods") if name in dialect.found()]
+    message = (
+        f"{path} {', and '.join(habits) or 'has not yet been seen to follow a schedule of several periods'}. "
+        "Without the bridge it would keep its last limit, so it gets no more than the loads leave at their peak."
+    )
+    return Alert("no_fallback", path, message, now_s)

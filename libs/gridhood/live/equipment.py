@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.arrays import Bools, Floats, Ints, sum_by
 from gridhood.devices.charger.traits import fit
 from gridhood.errors import InputError
 from gridhood.live.links import Links, amp_kw
+from gridhood.live.safe_limits import Deal
 from gridhood.site.inputs import Inputs
 from gridhood.site.tree import Tree
 
@@ -45,6 +46,9 @@ class Equipment:
     amp_kw: Floats
     safe_kw: Floats
     per_kw: Floats  # [device of the whole site, cell]
+    room: Floats  # [group, cell]: what the fixed loads leave at their peak
+    is_safe_given: Bools  # the scenario states its safe limit
+    watchdog_s: Floats  # where a set-point cannot expire: how long the device keeps it. NaN for the others
 
     @classmethod
     def of(cls, inputs: Inputs, links: Links) -> "Equipment":
@@ -66,9 +70,14 @@ class Equipment:
         for kw in (rated_kw, min_kw):
             kw[cars] = np.ceil(kw[cars] / step_kw[cars] - 1e-3) * step_kw[cars]
         per_kw = cells_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
+        fixed = peak_cells(inputs, per_kw, np.arange(len(inputs.loads.device)), with_subgroups=True)
+        room = np.maximum(limit_cells(tree, 0, inputs.timeline.steps) - fixed, 0)
+        parts = [links.parts[devices.paths[one]] for one in device]
+        is_given = np.array([link.safe_kw is not None for link in parts], bool)
         equipment = cls(
             device, devices.group[device], slice(0, cars.start), cars, slice(cars.stop, len(device)),
-            rated_kw, min_kw, step_kw, one_amp_kw, safe_kw, per_kw,
+            rated_kw, min_kw, step_kw, one_amp_kw, safe_kw, per_kw, room, is_given,
+            np.array([link.watchdog_s for link in parts], float),
         )  # fmt: skip
         safe_kw[cars] = _safe_for_chargers(inputs, links, equipment)
         safe_kw[equipment.generators] = _safe_for_generators(inputs, equipment)
@@ -97,34 +106,20 @@ def peak_cells(inputs: Inputs, per_kw: Floats, loads: np.ndarray, with_subgroups
 
 def _safe_for_chargers(inputs: Inputs, links: Links, equipment: Equipment) -> Floats:
     """What the fixed loads leave at their peak, shared an amp at a time. Where not all can start, the first do."""
-    tree, e, every_load = inputs.tree.working, equipment, np.arange(len(inputs.loads.device))
-    room = limit_cells(tree, 0, inputs.timeline.steps) - peak_cells(inputs, e.per_kw, every_load, True)
-    room, safe_kw = np.maximum(room, 0), np.zeros(len(e.device))
-
-    def raised(row: int, to_kw: float) -> bool:
-        lineage, more = tree.lineages[e.group[row]], (to_kw - safe_kw[row]) * e.per_kw[e.device[row]]
-        if fits := bool((more <= room[lineage] + ROUNDING).all()):
-            room[lineage] -= more
-            safe_kw[row] = to_kw
-        return fits
-
-    growing = []
-    for row in range(e.chargers.start, e.chargers.stop):
+    e = equipment
+    deal = Deal(inputs.tree.working, e, e.room, np.zeros(len(e.device)))
+    for row in np.flatnonzero(e.is_safe_given).tolist():
         path = inputs.devices.paths[e.device[row]]
-        if (given_kw := links.parts[path].safe_kw) is None:
-            growing.append(row)
-            continue
+        given_kw = links.parts[path].safe_kw or 0
         wanted_kw = min(np.floor(given_kw / e.step_kw[row] + 1e-3) * e.step_kw[row], e.rated_kw[row])
         if given_kw > 0 and wanted_kw < e.min_kw[row] - ROUNDING:
             cause = f"the safe_kw of {path} is below its minimum of {e.min_kw[row]:.2f} kW"
             raise InputError(cause, "Raise it, or make it 0", key="safe_kw")
-        if not raised(row, wanted_kw):
+        if not deal.raise_to(row, wanted_kw):
             cause = f"with that of {path}, the safe limits and the fixed loads' peak together pass a limit"
             raise InputError(cause, "Lower or remove some safe_kw", key="safe_kw")
-    while growing:
-        next_kw = np.minimum(np.maximum(safe_kw + e.amp_kw, e.min_kw), e.rated_kw)
-        growing = [row for row in growing if next_kw[row] > safe_kw[row] and raised(row, next_kw[row])]
-    return safe_kw[e.chargers]
+    deal.share(np.flatnonzero(e.mask(e.chargers) & ~e.is_safe_given).tolist())
+    return deal.kw[e.chargers]
 
 
 def _safe_for_generators(inputs: Inputs, equipment: Equipment) -> Floats:

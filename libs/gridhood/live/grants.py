@@ -34,7 +34,8 @@ class Grants:
         """`told_safe_kw` is what each device falls back to, as told earlier; NaN if it never was."""
         self._timing, count = timing, len(equipment.device)
         self._most_kw, self._is_charger = np.maximum(equipment.rated_kw, 0), equipment.mask(equipment.chargers)
-        self.told_safe_kw = told_safe_kw
+        self.told_safe_kw, self._watchdog_s = told_safe_kw, equipment.watchdog_s
+        self.keeps_limit = np.zeros(count, bool)  # chargers that cannot be relied on to fall to a safe limit
         self.limit_kw = np.zeros(count)  # the last one sent
         self.sent_s, self.changed_s, self.until_s = np.full((3, count), -np.inf)
         self.is_linked, self.is_pending, self.has_failed = np.zeros((3, count), bool)
@@ -53,6 +54,17 @@ class Grants:
         self.until_s[row] = -np.inf
         self._last.pop(row, None)
         self.is_pending[row] = False
+
+    def rely(self, row: int, falls_back: bool) -> None:
+        """Say whether a charger's limits can be relied on to expire. If that is news, it is told its limit again."""
+        if self.keeps_limit[row] == falls_back:
+            self.keeps_limit[row] = not falls_back
+            self.told_safe_kw[row] = np.maximum(self.told_safe_kw[row], self.limit_kw[row])
+            self.forget(row)
+
+    def last(self, row: int) -> Command | None:
+        """The command that the device has accepted, unless another has been sent since."""
+        return None if self.is_pending[row] or self.has_failed[row] else self._last.get(row)
 
     def in_force(self, now_s: float) -> Bools:
         return self.is_linked & ~self.has_failed & (now_s < self.until_s)
@@ -76,6 +88,7 @@ class Grants:
         is_held_low = self._is_charger & (self.limit_kw <= safe_kw + ROUNDING)
         renew = left_s <= np.where(is_held_low, 2 * timing.lease_s, timing.lease_s / 2)
         renew |= np.where(self._is_charger | (self.limit_kw >= 0), False, left_s <= 1.5 * timing.lease_s)
+        renew = np.where(np.isnan(self._watchdog_s), renew, left_s <= self._watchdog_s / 2)
         renew |= ~self.is_pending & ~(np.abs(self.told_safe_kw - safe_kw) < ROUNDING)
         is_new = np.abs(limit_kw - self.limit_kw) > ROUNDING
         retry = now_s - self.sent_s > 3 * timing.follow_s
@@ -85,7 +98,9 @@ class Grants:
         self, row: int, path: str, limit_kw: float, safe_kw: float, amp_kw: float, reason: str, now_s: float
     ) -> Command:
         lease_s = self._timing.lease_s
-        if self._is_charger[row]:
+        if not np.isnan(self._watchdog_s[row]):
+            life_s = float(self._watchdog_s[row])
+        elif self._is_charger[row]:
             life_s = lease_s if limit_kw > safe_kw + ROUNDING else max(_HOLD_S, 4 * lease_s)
         else:  # chargers may be counting on what a battery or a generator gives
             life_s = lease_s if limit_kw >= 0 else 2 * lease_s
@@ -97,6 +112,8 @@ class Grants:
         self._unsure_until_s[row] = now_s + lease_s
         self.limit_kw[row], self.sent_s[row], self.until_s[row] = limit_kw, now_s, command.until_s
         self.is_pending[row] = True
+        if self._is_charger[row]:  # it may arrive without an answer
+            self.told_safe_kw[row] = np.maximum(self.told_safe_kw[row], safe_kw)
         return command
 
     def answer(self, command: Command, is_accepted: bool) -> None:

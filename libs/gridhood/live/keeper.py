@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.live.alerts import Alert, troubles
+from gridhood.live.alerts import Alert, troubles, without_fallback
 from gridhood.live.equipment import Equipment
 from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import MAX_RUN_STEPS, Channels, Journal
@@ -15,6 +15,7 @@ from gridhood.live.observed import Observed
 from gridhood.live.plans import LivePlan
 from gridhood.live.sessions import StayTable
 from gridhood.live.sharing import Sharing
+from gridhood.live.status import ChargerStatus
 from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
 from gridhood.live.unsteered import as_loads
@@ -50,6 +51,9 @@ class Keeper:
         self.steering = Steering(self.inputs, e, self.channels, self.timing, self.grants)
         self.plan: LivePlan | None = None
         self.alerts: dict[tuple[str, str], Alert] = {}
+        self.statuses: dict[
+            str, ChargerStatus
+        ] = {}  # by path, of the OCPP chargers that have said since they connected
         self._outputs = {inputs.devices.paths[device] for device in inputs.generators.device}
         self._currents_a: dict[str, dict[str, float]] = {}
         self._idle_since_s: dict[int, float] = {}
@@ -146,6 +150,7 @@ class Keeper:
             if stay := self.books.open.get(self.paths[row]):
                 done_kwh = stay.energy_kwh(now_s, self.timing.charger_timeout_s)
                 is_wanted[row] = stay.need.source == "habit" or done_kwh < stay.need.energy_kwh - 1e-3
+                is_wanted[row] &= stay.is_allowed
                 overdue += stay.need.departure_s <= now_s
             elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
                 draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
@@ -164,17 +169,24 @@ class Keeper:
             self.grants.answer(command, True)
         if now_s - self._began_s > self.timing.reaction_s:
             lacks_plan = self.steering.lacks_plan and now_s - self._began_s > self.inputs.timeline.step_s
-            found = troubles(self.inputs, e, self.steering, step, lacks_plan, now_s)
+            found = list(troubles(self.inputs, e, self.steering, step, lacks_plan, now_s))
+            for path in (self.paths[row] for row in np.flatnonzero(self.grants.keeps_limit)):
+                found.append(without_fallback(path, self.books.book.sockets[path].dialect, now_s))
             self.alerts = {(one.kind, one.path): self.alerts.get((one.kind, one.path), one) for one in found}
         return commands
+
+    def share(self, row: int) -> float:
+        """How much of a charger's limit its car takes: a third, if it uses one phase of three."""
+        return float(self._shared[1].cars.share[row]) if self._shared else 1.0
 
     def adopt(self, plan: LivePlan) -> None:
         self.plan, self._shared = plan, None
 
     def unconfirmed(self, now_s: float) -> list[str]:
-        """The chargers to ask for a reading, once each, since that lets the next raise go ahead sooner."""
-        changed_s = self.grants.changed_s
-        due = self.steering.is_moving & (self._asked_s < changed_s) & (now_s >= changed_s + self.timing.follow_s / 2)
+        """The chargers to ask for a reading: soon, to let the next raise go ahead, and again when their time is up."""
+        changed_s, follow_s = self.grants.changed_s, self.timing.follow_s
+        ask_s = changed_s + np.where(now_s >= changed_s + follow_s, follow_s, follow_s / 2)
+        due = self.steering.is_moving & (self._asked_s < ask_s) & (now_s >= ask_s)
         self._asked_s[due] = now_s
         return [self.paths[row] for row in np.flatnonzero(due) if self.sends and self.paths[row] in self.books.open]
 
@@ -213,8 +225,8 @@ class Keeper:
             if stay.power_kw > IDLE_KW:
                 stay.is_full = False
                 self._idle_since_s.pop(stay.id, None)
-            if self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and self._shared:
-                share = self._shared[1].cars.share[row]
+            if self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and not stay.is_paused:
+                share = self.share(row)
                 amp_kw, limit_kw = e.amp_kw[row] * share, grants.limit_kw[row] * share
                 if stay.power_kw <= IDLE_KW:
                     stay.is_full = now_s - self._idle_since_s.setdefault(stay.id, now_s) >= _FULL_AFTER_S

@@ -64,6 +64,7 @@ class Timing:
 class Links:
     parts: dict[str, ConnectSpec]  # by path, with {id} and {path} filled in
     timing: Timing
+    is_open: bool = True  # any tag may start a charge
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Links":
@@ -77,7 +78,11 @@ class Links:
         for one in needing_meters(layout):
             if one.path not in parts:
                 raise scenario.error(one.key, f"a live run needs a meter on {one.path}", "Give it a connect block")
-        return cls(parts, Timing.of(scenario.spec.live))
+        timing = Timing.of(scenario.spec.live)
+        for one in layout.devices:
+            if one.path in parts and (fault := _watchdog_fault(parts[one.path], one.spec.type, timing)):
+                raise scenario.error((*one.key, "connect", "set_point"), *fault)
+        return cls(parts, timing, scenario.spec.live.open)
 
     def applied_to(self, inputs: Inputs) -> Inputs:
         """The site as far as it can really be steered."""
@@ -170,6 +175,22 @@ def _fault(link: ConnectSpec, kind: str) -> tuple[str, str] | None:
         return f"{' and '.join(sorted(spare))} has no meaning for a {kind}", "Remove that"
     if link.set_point and link.set_point.unit == "A" and kind != "charger":
         return "only a charger's set-point can be in A", "Use W or kW"
+    return None
+
+
+def _watchdog_fault(link: ConnectSpec, kind: str, timing: Timing) -> tuple[str, str] | None:
+    if not (target := link.set_point):
+        return None
+    if link.watchdog_s is None:
+        if target.format in ("senml", "json"):
+            return None
+        cause = f"a set-point in the format {target.format} cannot expire, so a lost bridge would leave it in force"
+        return cause, "Give the device a watchdog and declare it, as in watchdog: 1min, or use the format senml or json"
+    if not 2 * timing.follow_s <= link.watchdog_s <= timing.lease_s:
+        remedy = f"Set it from {2 * timing.follow_s:g}s to {timing.lease_s:g}s, or lengthen live.lease"
+        return f"a watchdog of {target.watchdog} does not lie between twice the follow_time and the lease", remedy
+    if kind == "charger" and link.safe_kw is None:
+        return "the limit that the watchdog falls back to is not given", "State it as safe_kw, beside set_point"
     return None
 
 

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from gridhood.live.senml import Malformed
-
 _ENERGY = "Energy.Active.Import.Register"
 # By measurand: the quantity, and the factor of each unit. The first unit is the default.
 _MEASURANDS = {
@@ -19,36 +17,49 @@ _LINES = {"L1": "l1", "L2": "l2", "L3": "l3", "L1-N": "l1", "L2-N": "l2", "L3-N"
 _MOST = {"energy": 1e10, "power": 1e4, "current": 1e4, "soc": 1}
 
 
-def time_of(stamp: str, now_s: float) -> float:
-    """A charger's clock may run ahead, but nothing has happened later than now. Without an offset it is UTC."""
+def stamp_s(stamp: Any) -> float | None:
+    """None unless it is a time in ISO 8601. Without an offset it is UTC."""
     try:
         moment = datetime.fromisoformat(stamp)
-        return min(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), now_s)
-    except (ValueError, OverflowError):
-        raise Malformed("a timestamp is not in ISO 8601") from None
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
-def readings(samples: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-    """`energy` in kWh, `power` in kW, `l1` to `l3` in A, and `soc`. A total goes before the sum of its phases."""
+def value_of(sample: Mapping[str, Any]) -> float | None:
+    """In kWh, kW, A or as a fraction. None for a sample of one of those that cannot be read."""
+    quantity, factors = _MEASURANDS[sample.get("measurand") or _ENERGY]
+    by_unit = {unit.lower(): factor for unit, factor in factors.items()}
+    try:
+        value = float(sample["value"]) * by_unit[str(sample.get("unit") or next(iter(factors))).lower()]
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+    return max(value, 0) if -1 <= value <= _MOST[quantity] else None
+
+
+def is_of_use(sample: Any) -> bool:
+    return (
+        isinstance(sample, dict)
+        and (sample.get("measurand") or _ENERGY) in tuple(_MEASURANDS)
+        and (sample.get("phase") or None) in (None, *_LINES)
+        and sample.get("format") != "SignedData"
+    )
+
+
+def readings(samples: Sequence[Any]) -> dict[str, float]:
+    """`energy` in kWh, `power` in kW, `l1` to `l3` in A, and `soc`. A total goes before the sum of its phases.
+
+    A sample that cannot be read is left out, and so is a sum that would lack it.
+    """
     totals: dict[str, float] = {}
     by_line: dict[str, dict[str, float]] = {}
-    for sample in samples:
-        measurand, phase = sample.get("measurand", _ENERGY), sample.get("phase")
-        if measurand not in _MEASURANDS or sample.get("format") == "SignedData" or phase not in (None, *_LINES):
-            continue
-        quantity, factors = _MEASURANDS[measurand]
-        if (factor := factors.get(sample.get("unit", next(iter(factors))))) is None:
-            raise Malformed(f"{measurand} must be in {' or '.join(factors)}")
-        try:
-            value = float(sample["value"]) * factor
-        except ValueError:
-            value = math.nan
-        if not -1 <= value <= _MOST[quantity]:
-            raise Malformed(f"a value of {measurand} is not a number that it can be")
-        if phase:
-            by_line.setdefault(quantity, {})[_LINES[phase]] = max(value, 0)
-        else:
-            totals[quantity] = max(value, 0)
+    for sample in filter(is_of_use, samples):
+        quantity, value = _MEASURANDS[sample.get("measurand") or _ENERGY][0], value_of(sample)
+        if phase := sample.get("phase"):
+            by_line.setdefault(quantity, {})[_LINES[phase]] = math.nan if value is None else value
+        elif value is not None:
+            totals[quantity] = value
     totals.pop("current", None)
     sums = {name: sum(by_line[name].values()) for name in ("energy", "power") if name in by_line}
-    return by_line.get("current", {}) | sums | totals
+    found = by_line.get("current", {}) | sums | totals
+    return {name: value for name, value in found.items() if not math.isnan(value)}

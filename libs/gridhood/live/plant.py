@@ -32,7 +32,7 @@ class Plant:
         self.delivered_kwh = np.zeros(len(s))
         self.counter_kwh = _COUNTER_KWH + np.arange(count)
         self.stored_kwh = inputs.batteries.initial_kwh.copy()
-        self.is_ignoring = np.zeros(count, bool)
+        self.is_ignoring, self.is_blocked = np.zeros((2, count), bool)  # a blocked charger has no transaction
         self.limit_kw = np.full(count, np.inf)
         self.limit_kw[inputs.batteries.device], self.limit_kw[inputs.generators.device] = 0, -np.inf
         self._schedules: dict[int, Schedule] = {}
@@ -120,7 +120,7 @@ class Plant:
         at, self.stay[:] = s.device[here], -1
         self.stay[at] = here
         offered_kw = np.where(self.is_ignoring[at], np.inf, self.limit_kw[at]) * self._share[here]
-        takes = (offered_kw >= s.min_kw[here] - 1e-3) & (self._lack_kwh(here) > _FULL_KWH)
+        takes = (offered_kw >= s.min_kw[here] - 1e-3) & (self._lack_kwh(here) > _FULL_KWH) & ~self.is_blocked[at]
         self.power_kw[at] = np.minimum(offered_kw, s.max_kw[here]) * takes
         wiring = inputs.tree.phases.wiring.copy() if inputs.tree.phases else None
         if wiring is not None:

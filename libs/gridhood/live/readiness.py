@@ -34,7 +34,7 @@ def readiness(keeper: Keeper, stay: Stay, now_s: float) -> Readiness:
         return Readiness(delivered_kwh, None, float(lacks_kwh.min(initial=lack_kwh)), True)
     own, steering = keeper.rows[stay.path], keeper.steering
     is_held = steering.lacks_plan or steering.is_blind[own]
-    rate_kw = min((steering.safe_kw if is_held else keeper.equipment.rated_kw)[own], stay.max_kw or np.inf)
+    rate_kw = min((steering.held_kw if is_held else keeper.equipment.rated_kw)[own], stay.max_kw or np.inf)
     if not rate_kw:
         return Readiness(delivered_kwh, None, lack_kwh, False)
     ready_s = now_s + lack_kwh / rate_kw * 3600

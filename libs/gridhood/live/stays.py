@@ -6,12 +6,14 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.forecasting.habits import habit
+from gridhood.live.dialect import Dialect
 from gridhood.stays import Stays
 from gridhood.timeline import Timeline
 
 IDLE_KW = 0.2
 # A counter that runs faster than its charger can has jumped. The margin is for voltage and for late stamps.
 _SPEED_MARGIN, _LATE_S = 1.25, 120
+_ALLOWED_S = 900
 
 
 @dataclass
@@ -40,6 +42,9 @@ class Stay:
     phase_count: int | None = None
     max_kw: float | None = None
     is_full: bool = False
+    transaction_s: float | None = None  # when its present transaction began, if that was seen
+    is_allowed: bool = True  # a known tag or a link has started it, or the site is open
+    is_paused: bool = False  # its transaction has ended with the car still there, and another is to follow
 
     @property
     def arrival_s(self) -> float:
@@ -61,6 +66,9 @@ class Socket:
     counter_kwh: float | None = None
     counter_s: float = 0.0
     next_need: Need | None = None  # stated before the car came
+    start_kwh: float = 0.0  # the counter at the start of its transaction
+    allowed_until_s: float = 0.0  # a driver's link has asked for the next car to be charged
+    dialect: Dialect = field(default_factory=Dialect)
 
 
 @dataclass
@@ -94,7 +102,7 @@ class Bookkeeper:
         socket, earlier = self.book.sockets[path], self.at(path)
         self.leave(path, time_s, counter_kwh)
         time_s = max([time_s, *(stay.left_s or 0 for stay in earlier[-1:])])
-        need, socket.next_need = socket.next_need, None
+        need, socket.next_need, socket.allowed_until_s = socket.next_need, None, 0.0
         if need is None or need.departure_s <= time_s:
             need = self._habit(path, time_s)
         stay = Stay(max(self.book.stays, default=0) + 1, path, need, [time_s], [0.0], power_s=time_s)
@@ -121,14 +129,20 @@ class Bookkeeper:
         socket, stay = self.book.sockets[path], self.open.get(path)
         if time_s < socket.counter_s:
             return False
-        before_kwh, most_kwh = socket.counter_kwh, self._most_kwh(path, time_s - socket.counter_s)
+        before_kwh, is_sound = socket.counter_kwh, self.follows(path, time_s, counter_kwh)
         socket.counter_kwh, socket.counter_s = counter_kwh, time_s
         if stay is None or before_kwh is None:
             return False
-        is_sound = 0 <= counter_kwh - before_kwh <= most_kwh
         estimate_kwh = stay.energy_kwh(time_s, self._timeout_s) - stay.kwh[-1]
         self._book(stay, time_s, counter_kwh - before_kwh if is_sound else estimate_kwh)
         return not is_sound
+
+    def follows(self, path: str, time_s: float, counter_kwh: float) -> bool:
+        """Whether the counter that was last read can have come to this."""
+        socket = self.book.sockets[path]
+        if socket.counter_kwh is None:
+            return True
+        return 0 <= counter_kwh - socket.counter_kwh <= self.most_kwh(path, time_s - socket.counter_s)
 
     def draw(self, path: str, time_s: float, power_kw: float, has_counter: bool) -> None:
         if not (stay := self.open.get(path)) or time_s < stay.power_s:
@@ -145,7 +159,23 @@ class Bookkeeper:
             self.book.sockets[path].next_need = need
             return
         stay.need = need or self._habit(path, stay.arrival_s)
+        stay.is_allowed |= need is not None
         self.touch(stay)
+
+    def allow(self, path: str, now_s: float) -> None:
+        """A driver's link starts a charge without stating a need: for the car that is there, or one that comes soon."""
+        if stay := self.open.get(path):
+            stay.is_allowed = True
+            self.touch(stay)
+        else:
+            self.book.sockets[path].allowed_until_s = now_s + _ALLOWED_S
+
+    def is_expected(self, path: str, time_s: float) -> bool:
+        """A driver's link has asked for a charge here."""
+        socket = self.book.sockets[path]
+        if stay := self.open.get(path):
+            return stay.is_paused and stay.is_allowed
+        return time_s < max(socket.allowed_until_s, socket.next_need.departure_s if socket.next_need else 0)
 
     def touch(self, stay: Stay) -> None:
         self.changed.add(stay.id)
@@ -156,7 +186,7 @@ class Bookkeeper:
         stays = Stays(*np.array(past, float).reshape(-1, 3).T)
         return Need(*habit(stays, arrival_s, self._timeline.timezone), "habit")
 
-    def _most_kwh(self, path: str, seconds: float) -> float:
+    def most_kwh(self, path: str, seconds: float) -> float:
         return _SPEED_MARGIN * self._max_kw[path] * (seconds + _LATE_S) / 3600
 
     def _book(self, stay: Stay, time_s: float, energy_kwh: float) -> None:

@@ -1,12 +1,13 @@
-"""The guard's second: from readings to commands. docs/live.md gives the argument that this follows."""
+"""Turns readings into commands, once a second. docs/live.md gives the argument that this follows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, sum_by
 from gridhood.live.doubt import Doubt
 from gridhood.live.equipment import ROUNDING, Equipment
+from gridhood.live.fallback import Fallback
 from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import Channels, Journal
 from gridhood.live.links import Timing
@@ -33,24 +34,39 @@ class Range:
 class Steering:
     def __init__(self, inputs: Inputs, e: Equipment, channels: Channels, timing: Timing, grants: Grants) -> None:
         self._timing, self._channels, self.grants, count = timing, channels, grants, len(e.device)
-        self.safe_kw = e.safe_kw
+        self.fallback = Fallback(inputs.tree.working, e, grants)
+        self.held_kw = self.safe_kw  # the most for a device that lacks a plan or a reading
         self.rebase(inputs, e)
         self._is_charger, self._is_generator = e.mask(e.chargers), e.mask(e.generators)
         self._timeout_s = np.where(self._is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
         self.draws, self.doubt = Draws(count), Doubt(inputs.tree.size, timing)
         self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
-        self._ignoring_s = np.full(count, -np.inf)
+        self.ignored_s = np.full(count, -np.inf)  # when a reading last showed it beyond its limit
         self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
         self.fixed = np.full((inputs.tree.size, 4), np.inf)
         self._seen_fixed = np.full_like(self.fixed, np.nan)
-        self._shared: tuple[Sharing, Situation, tuple[Floats, Floats, Floats]] | None = None
+        self._shared: tuple[tuple[object, ...], Situation, tuple[Floats, Floats, Floats]] | None = None
         self.lacks_plan = False  # the controller plans, and no plan holds
         self.metered: Metered
 
     def rebase(self, inputs: Inputs, e: Equipment) -> None:
-        """Newer inputs for the same site. A safe limit only ever falls, so old and new ones are safe side by side."""
+        """Newer inputs for the same site."""
         self._inputs, self._e, self._meters = inputs, e, Meters(inputs, e, self._channels)
-        self.safe_kw = np.where(np.abs(e.safe_kw) < np.abs(self.safe_kw), e.safe_kw, self.safe_kw)
+        self.fallback.rebase(inputs.tree.working, e)
+
+    @property
+    def safe_kw(self) -> Floats:
+        return self.fallback.safe_kw
+
+    def expect_change(self, row: int, at_s: float, least_kw: float) -> None:
+        """A charger's power may move then without a new command, so what it frees is given to no other."""
+        self.grants.changed_s[row], self.is_moving[row] = at_s, True
+        self._least_kw[row] = min(self._least_kw[row], least_kw)
+
+    def try_again(self, row: int) -> None:
+        """A charger that ignored its limit gets it in another form, and is trusted as soon as it obeys that."""
+        self.ignored_s[row] = -np.inf
+        self.grants.forget(row)
 
     def is_read(self, now_s: float) -> Bools:
         return now_s - self.draws.time_s <= self._timeout_s
@@ -101,12 +117,18 @@ class Steering:
 
         self.is_blind = self._blind(seen, sharing.limit) | ~is_read
         self.is_blind[e.batteries] |= np.isnan(stored_now_kwh)
+        self.fallback.update(is_wanted)
+        is_held, self.held_kw = self.is_blind | self.lacks_plan, self.safe_kw
+        if (is_held & can_steer & is_wanted & self._is_charger).any():
+            self.held_kw = self.fallback.in_turns(sharing.cars.has_need, can_steer & is_wanted, now_s)
+            # With a meter but no room at the loads' peak, no turn would ever come.
+            is_held = self.is_blind | (is_held & ~(self._is_charger & self.fallback.has_no_room))
         situation = Situation(
             self.fixed + tree.totals(own(span.reserved * ~can_steer)),
             tree.totals_of(e.group, np.maximum(span.reserved - np.maximum(span.low, 0), 0) * ~can_steer),
             can_steer & is_wanted,
-            self.is_blind | self.lacks_plan,
-            self.safe_kw,
+            is_held,
+            self.held_kw,
             self._available_kw(limit_kw, is_read, in_force & sends),
             np.nan_to_num(stored_kwh),
             stored_now_kwh,
@@ -134,7 +156,8 @@ class Steering:
             bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
             next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), offers, bound)
         next_kw[e.generators] = self._caps_kw(target_kw, situation)
-        return self._commands(np.where(can_steer | self._is_generator, next_kw / share, 0), wish_kw / share, now_s)
+        next_kw = self.fallback.allowed(np.where(can_steer | self._is_generator, next_kw / share, 0))
+        return self._commands(next_kw, wish_kw / share, now_s)
 
     def _watch(self, limit_kw: Floats, in_force: Bools, now_s: float) -> None:
         """Compare each device's reading with its limit."""
@@ -143,9 +166,9 @@ class Steering:
         is_near = np.abs(draws.power_kw - limit_kw) <= tolerance_kw
         self.is_moving &= ~(is_late | (is_near & (draws.time_s > changed_s)))
         is_beyond = np.where(self._is_generator, limit_kw - draws.power_kw, draws.power_kw - limit_kw) > tolerance_kw
-        self._ignoring_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
+        self.ignored_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
         # It is told to stop, and trusted again once it has obeyed for a while.
-        self.is_ignoring = (now_s - self._ignoring_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
+        self.is_ignoring = (now_s - self.ignored_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
         self._least_kw = np.where(self.is_moving, np.minimum(self._least_kw, limit_kw), limit_kw)
         self._most_kw = np.where(self.is_moving, np.maximum(self._most_kw, limit_kw), limit_kw)
 
@@ -189,9 +212,21 @@ class Steering:
 
     def _targets(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
         """Shared out again only when something has changed, since on most seconds nothing has."""
-        if self._shared is None or self._shared[0] is not sharing or not _is_alike(self._shared[1], now):
-            self._shared = sharing, now, sharing.targets(now)
+        basis = sharing, self.grants.keeps_limit.tobytes(), self.safe_kw.tobytes()
+        if self._shared is None or self._shared[0] != basis or not _is_alike(self._shared[1], now):
+            self._shared = basis, now, self._within_fallback(sharing, now)
         return self._shared[2]
+
+    def _within_fallback(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
+        """What chargers whose limits do not expire cannot be given goes to the others."""
+        (target_kw, wish_kw, offers), keeps, share = sharing.targets(now), self.grants.keeps_limit, sharing.cars.share
+        if (keeps & now.is_free).any():
+            is_free = now.is_free | (self.grants.is_linked & (self.grants.limit_kw == 0))
+            fitted_kw = self.fallback.fitted(is_free, target_kw / share, offers[2] / share, offers[3:5])
+            if (fitted_kw < target_kw / share - ROUNDING).any():
+                held = replace(now, is_blind=now.is_blind | keeps, safe_kw=np.where(keeps, fitted_kw, now.safe_kw))
+                target_kw, _, offers = sharing.targets(held)
+        return target_kw, wish_kw, offers
 
     def _has_rested(self, from_kw: Floats, to_kw: Floats, now_s: float) -> Bools:
         """Chargers are not raised for every flicker of the meter: many write each profile to flash."""
@@ -202,7 +237,8 @@ class Steering:
         e, grants, commands = self._e, self.grants, []
         is_slight = ~self._is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
         limit_kw = np.where(is_slight, grants.limit_kw, np.round(limit_kw / e.step_kw) * e.step_kw + 0.0)
-        for row in np.flatnonzero(grants.due(limit_kw, self.safe_kw, now_s)).tolist():
+        then_kw = np.where(grants.keeps_limit, limit_kw, self.safe_kw)
+        for row in np.flatnonzero(grants.due(limit_kw, then_kw, now_s)).tolist():
             if self.is_ignoring[row] or grants.has_failed[row]:
                 reason = "not_following"
             elif self.is_blind[row]:
@@ -216,7 +252,7 @@ class Steering:
                     "limit" if limit_kw[row] < wish_kw[row] - e.step_kw[row] and not self._is_generator[row] else "plan"
                 )
             path = self._inputs.devices.paths[e.device[row]]
-            values = float(limit_kw[row]), float(self.safe_kw[row]), float(e.amp_kw[row])
+            values = float(limit_kw[row]), float(then_kw[row]), float(e.amp_kw[row])
             commands.append(grants.send(row, path, *values, reason, now_s))
             self.is_moving[row] |= grants.changed_s[row] == now_s
         return commands
@@ -228,6 +264,7 @@ def _is_alike(before: Situation, now: Situation) -> bool:
         and np.abs(before.unsure_kw - now.unsure_kw).max() < _NOTICEABLE
         and np.array_equal(before.is_free, now.is_free)
         and np.array_equal(before.is_blind, now.is_blind)
+        and np.array_equal(before.safe_kw, now.safe_kw)
         and np.abs(before.available_kw - now.available_kw).max(initial=0) < _NOTICEABLE
         and np.array_equal(before.stored_now_kwh, now.stored_now_kwh, equal_nan=True)
     )

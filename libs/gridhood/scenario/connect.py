@@ -61,6 +61,8 @@ class OutputSpec(Keys):
     """A is a charger's current on each phase."""
     invert: bool = False
     """Turn the sign round. A battery's set-point is positive for charging."""
+    watchdog: Duration | None = None
+    """How long the device keeps a value before it goes to its safe limit by itself. number and profev need it."""
 
 
 class ConnectSpec(Keys):
@@ -109,12 +111,16 @@ class ConnectSpec(Keys):
         return self
 
     @property
+    def watchdog_s(self) -> float | None:
+        return seconds(self.set_point.watchdog) if self.set_point and self.set_point.watchdog else None
+
+    @property
     def inputs(self) -> dict[str, InputSpec]:
         return {name: source for name in UNITS_OF if (source := getattr(self, name))}
 
 
 class LiveSpec(Keys):
-    """The times that a live run goes by. They set its reaction time."""
+    """Who may charge in a live run, and the times that it goes by. Those set its reaction time."""
 
     meter_timeout: Duration = "15s"
     """A reading of a meter, battery or generator counts for this long."""
@@ -124,10 +130,12 @@ class LiveSpec(Keys):
     """How long a device may take to follow a new limit."""
     lease: Duration = "2min"
     """A limit above the safe one expires after this, unless the bridge renews it."""
+    open: bool = False
+    """Anyone may charge. Otherwise it takes a tag that the operator has made known, or a driver's link."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in type(self).model_fields:
+        for name in ("meter_timeout", "charger_interval", "follow_time", "lease"):
             if not 2 <= seconds(getattr(self, name)) <= 3600:
                 raise invalid(f"{getattr(self, name)} is outside 2s to 1h", "Give a time within that", name)
         if seconds(self.lease) < 4 * seconds(self.follow_time):

@@ -19,6 +19,10 @@ class Documents(Generic[T]):
         rows = await self._database.rows(documents.select().where(self._own).order_by(documents.c.id))
         return {row["id"]: self._model.model_validate_json(row["body"]) for row in rows}
 
+    async def get(self, id: str) -> T | None:
+        row = await self._database.row(documents.select().where(self._own, documents.c.id == id))
+        return self._model.model_validate_json(row["body"]) if row else None
+
     async def save(self, id: str, document: T) -> None:
         async with self._database.transaction() as transaction:
             body = document.model_dump_json()

@@ -1,4 +1,4 @@
-"""The routes by which an operator hands out chargers' passwords and drivers' links."""
+"""The routes by which an operator hands out chargers' passwords and drivers' links, and makes tags known."""
 
 import secrets
 import string
@@ -44,10 +44,31 @@ class KeyRequest(Question):
     """For a password the charger's OCPP identity, and for a link its path."""
 
 
+class TagRequest(Question):
+    name: Annotated[str, Field(min_length=1, max_length=100, pattern=NO_NUL)]
+    """Whose it is."""
+    tag: Annotated[str, Field(pattern=r"^\s*[!-~]{1,100}\s*$")]
+    """As the charger sends it, in either case."""
+
+
+class RefusedTag(Answer):
+    tag: str
+    identity: str
+    """Of the charger that read it."""
+
+
+class TagList(Answer):
+    names: list[str]
+    refused: list[RefusedTag]
+    """The last unknown ones since the bridge started, newest first."""
+
+
 class Key(Answer):
     name: str
     secret: str
     """Shown only now. A link is this after the server's address."""
+    hexadecimal: str | None = None
+    """A password, for a charger that takes it as an AuthorizationKey."""
 
 
 def new_password() -> str:
@@ -111,7 +132,7 @@ def access_routes(service: "BridgeService") -> APIRouter:
         await issue(id, "password", wanted.name, password := new_password())
         disconnect(id, wanted.name)
         response.headers["cache-control"] = "no-store"
-        return Key(name=wanted.name, secret=password)
+        return Key(name=wanted.name, secret=password, hexadecimal=password.encode().hex())
 
     @router.delete("/passwords", status_code=204)
     @needs("operator")
@@ -131,5 +152,29 @@ def access_routes(service: "BridgeService") -> APIRouter:
     @needs("operator")
     async def revoke_link(id: Id, name: Name) -> None:
         await revoke(id, "link", name)
+
+    @router.get("/tags")
+    @needs("operator")
+    async def list_tags(id: Id) -> TagList:
+        """Whose RFID tags may start a charge. The tags themselves are not kept."""
+        rows = await database.rows(tables.keys.select().filter_by(scenario_id=id, kind="tag").order_by("name"))
+        refused = reversed(service.sites.tags.strangers.get(id, {}).values())
+        return TagList(
+            names=[row["name"] for row in rows],
+            refused=[RefusedTag(tag=one.tag, identity=one.identity) for one in refused],
+        )
+
+    @router.put("/tags", status_code=204)
+    @needs("operator")
+    async def add_tag(id: Id, wanted: TagRequest) -> None:
+        """Let a tag start a charge at any of the site's chargers. It replaces the one of that name."""
+        await chargers_of(id)
+        await service.sites.tags.add(id, wanted.name, wanted.tag)
+
+    @router.delete("/tags", status_code=204)
+    @needs("operator")
+    async def revoke_tag(id: Id, name: Name) -> None:
+        if not await keys.revoke(database, "tag", id, name):
+            raise Problem(404, "No tag has that name.")
 
     return router

@@ -1,28 +1,37 @@
-"""The OCPP 1.6J central system: who may connect, and the way from a site to its chargers."""
+"""The OCPP 1.6J central system: the chargers' connections, and the way from a site to them."""
 
 import asyncio
 import ssl
-from http import HTTPStatus
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import unquote, urlsplit
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 from websockets.asyncio.server import ServerConnection, serve
-from websockets.exceptions import InvalidHeader
-from websockets.headers import parse_authorization_basic
 from websockets.http11 import Request, Response
 
 from gridhood.errors import InputError
 from gridhood.live.grants import Command
 from gridhood.live.links import Links
 from gridhood_bridge.adapters import Adapter
-from gridhood_bridge.live import keys
-from gridhood_bridge.live.frames import MAX_FRAME_BYTES, QUIET, SUBPROTOCOL
+from gridhood_bridge.documents import Documents
+from gridhood_bridge.live import store
+from gridhood_bridge.live.admission import (
+    Refusals,
+    Refused,
+    authenticate,
+    choose_subprotocol,
+    identity_of,
+    report_tls_failures,
+)
+from gridhood_bridge.live.connector import Connector
+from gridhood_bridge.live.frames import MAX_FRAME_BYTES, QUIET, Endpoint, Handler
+from gridhood_bridge.live.parting import Parting
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.station import Station
+from gridhood_bridge.live.unmanaged import Left, Unmanaged
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.logs import log
 
@@ -50,20 +59,31 @@ class Central(Adapter):
         except ValidationError:
             raise InputError("it is not a port", "Use a number up to 65535", key="GRIDHOOD_OCPP_PORT") from None
         self.port = 0
-        self.stations: dict[tuple[str, str], Station] = {}  # by site and identity
-        self._admitted: WeakKeyDictionary[ServerConnection, tuple[str, str]] = WeakKeyDictionary()
+        self.chargers: dict[tuple[str, str], Endpoint] = {}  # by site and identity
+        self.refusals = Refusals(lambda: service.sites.now())
+        self.left = Documents(service.database, store.LEFT, Left)
+        self._admitted: WeakKeyDictionary[ServerConnection, tuple[str, Left]] = WeakKeyDictionary()
+        self._leaving: dict[str, Left] = {}
         service.sites.carriers["ocpp"] = self
 
     async def begin(self) -> None:
-        settings, tls, patience_s = self.settings, None, self.service.sites.answer_within_s
+        settings, tls, central = self.settings, None, self
+
+        class Reporting(ServerConnection):
+            async def handshake(self, *arguments: Any) -> None:  # type: ignore[override]
+                await super().handshake(*arguments)
+                central._report(self)
+
         try:
             if settings.cert_file:
                 tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
                 tls.load_cert_chain(settings.cert_file, settings.key_file)
+                report_tls_failures(tls, self.refusals)
             server = await serve(
-                self._converse, settings.host, settings.port, ssl=tls, subprotocols=[SUBPROTOCOL], compression=None,
-                process_request=self._admit, max_size=MAX_FRAME_BYTES, logger=QUIET, server_header=None,
-                open_timeout=patience_s, ping_interval=patience_s, ping_timeout=patience_s, close_timeout=2,
+                self._converse, settings.host, settings.port, ssl=tls, select_subprotocol=choose_subprotocol,
+                process_request=self._admit, create_connection=Reporting, compression=None, max_size=MAX_FRAME_BYTES,
+                open_timeout=self.service.sites.answer_within_s, ping_interval=None, close_timeout=2,
+                logger=QUIET, server_header=None,
             )  # fmt: skip
         except OSError as error:
             cause = f"OCPP cannot be served on {settings.host}:{settings.port} ({error.strerror})"
@@ -74,64 +94,118 @@ class Central(Adapter):
         log.info("listening for chargers", host=settings.host, port=self.port, tls=bool(tls))
 
     async def _admit(self, connection: ServerConnection, request: Request) -> Response | None:
-        identity = unquote(urlsplit(request.path).path.rstrip("/").rpartition("/")[2])
+        identity, database = identity_of(request), self.service.database
         try:
-            name, password = parse_authorization_basic(request.headers["authorization"])
-            key = await keys.find(self.service.database, "password", password)
-        except (LookupError, InvalidHeader, ValueError):
-            key = None
+            id = await authenticate(database, request)
+            if (site := self.service.sites.get(id)) and not _has(site, identity):
+                raise Refused(503, "The site's live run has no charger with this identity.", [id])
+            if not site and await store.is_live(database, id):
+                raise Refused(503, "The site is being handed over, or another bridge has it.", [id])
+            self._admitted[connection] = id, (None if site else await self.left.get(id)) or Left()
+            return None
         except Unavailable:
-            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "The database does not answer.\n")
-        if not key or not key["name"] == name == identity:
-            refusal = connection.respond(HTTPStatus.UNAUTHORIZED, "Give the charger's identity and its password.\n")
-            refusal.headers["www-authenticate"] = 'Basic realm="ocpp"'
-            return refusal
-        site = self.service.sites.get(key["scenario_id"])
-        if not site or all(link.ocpp != identity for link in site.keeper.links.parts.values()):
-            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "No live run here has this charger.\n")
-        self._admitted[connection] = site.id, identity
-        return None
+            refused = Refused(503, "The database does not answer.")
+        except Refused as error:
+            refused = error
+        self.refusals.note(identity, _address(connection), refused.cause, refused.sites)
+        # The cause is for the operator: it would tell a stranger which identities there are.
+        words = "Give the charger's identity and its password." if refused.status == 401 else refused.cause
+        response = connection.respond(refused.status, f"{words}\n")
+        if refused.status == 401:
+            response.headers["www-authenticate"] = 'Basic realm="ocpp"'
+        return response
+
+    def _report(self, connection: ServerConnection) -> None:
+        """A handshake that the WebSocket protocol itself has refused."""
+        error, request = connection.protocol.handshake_exc, connection.request
+        if error and request and (admitted := self._admitted.get(connection)):
+            cause = f"The WebSocket handshake failed: {str(error)[:150]}."
+            self.refusals.note(identity_of(request), _address(connection), cause, admitted[:1])
+        elif error and not request and not isinstance(error.__cause__, EOFError):  # which is a port that was probed
+            cause = "It did not send an HTTP request. A charger that uses wss:// needs GRIDHOOD_OCPP_CERT_FILE."
+            self.refusals.note("", _address(connection), cause)
 
     async def _converse(self, connection: ServerConnection) -> None:
-        key = self._admitted[connection]
-        if not (site := self.service.sites.get(key[0])):
-            return
-        self.disconnect(*key)
-        station = self.stations[key] = Station(key[1], connection, site, self.service.sites.answer_within_s)
-        speaking = asyncio.get_running_loop().call_later(_SPEAK_FIRST_AFTER_S, station.handled)
+        assert connection.request
+        (id, left), identity = self._admitted[connection], identity_of(connection.request)
+        self.disconnect(id, identity)
+        charger = self.chargers[id, identity] = Endpoint(identity, connection, self.service.sites.answer_within_s)
+        charger.handler = self._handler(id, charger, self.service.sites.get(id), left)
+        speaking = asyncio.get_running_loop().call_later(_SPEAK_FIRST_AFTER_S, lambda: charger.handler.handled())
         try:
-            await station.listen()
+            await charger.listen()
         finally:
             speaking.cancel()
-            if self.stations.get(key) is station:
-                self.disconnect(*key)
+            if self.chargers.get((id, identity)) is charger:
+                self.disconnect(id, identity)
+
+    def _handler(self, id: str, charger: Endpoint, site: LiveSite | None, left: Left) -> Handler:
+        knows_tag = partial(self.service.sites.tags.knows, id, charger.id)
+        if site and _has(site, charger.id):
+            return Station(charger, site, knows_tag)
+        return Unmanaged(charger, left, knows_tag, self.service.sites.now, self.service.tasks)
 
     def disconnect(self, scenario_id: str, identity: str) -> None:
-        if station := self.stations.pop((scenario_id, identity), None):
-            station.close()
+        if charger := self.chargers.pop((scenario_id, identity), None):
+            charger.handler.close()
+            charger.connection.transport.abort()
+
+    def chargers_of(self, scenario_id: str) -> list[Endpoint]:
+        return [charger for (id, _), charger in self.chargers.items() if id == scenario_id]
 
     def check(self, links: Links) -> None:
         """Chargers connect by themselves."""
 
     def attach(self, site: LiveSite) -> None:
-        """The chargers of the run before it stay connected, since some take minutes to come back."""
-        for key in [key for key in self.stations if key[0] == site.id]:
-            self.stations[key].bind(site)
-            self.stations[key].handled()
+        """Chargers stay connected from run to run, since some take minutes to come back."""
+        for charger in self.chargers_of(site.id):
+            if _has(site, charger.id):
+                charger.handler.close()
+                charger.handler = self._handler(site.id, charger, site, Left())
+                charger.handler.handled()
+            else:
+                self.disconnect(site.id, charger.id)
+
+    async def part(self, site: LiveSite) -> None:
+        """Leave limits in all the site's chargers, those on MQTT too."""
+        left = (await self.left.get(site.id) or Left()).model_copy(update={"is_open": site.keeper.links.is_open})
+        if site.keeper.sends:
+            connectors = (self._connector(site, path) for path in site.keeper.paths)
+            schedules = await Parting(site, {one.path: one.limiter for one in connectors if one}).leave()
+            left = Left.of(site.keeper, schedules)
+        self._leaving[site.id] = left
+        await self.left.save(site.id, left)
 
     def detach(self, site: LiveSite, is_replaced: bool) -> None:
-        for key in [key for key in self.stations if key[0] == site.id and not is_replaced]:
-            self.disconnect(*key)
+        left = self._leaving.pop(site.id, None)
+        for charger in () if is_replaced else self.chargers_of(site.id):
+            if left:
+                charger.handler.close()
+                charger.handler = self._handler(site.id, charger, None, left)
+            else:
+                self.disconnect(site.id, charger.id)
 
     def before_tick(self, site: LiveSite) -> None:
-        """A connection says by itself when it ends."""
+        for charger in self.chargers_of(site.id):
+            if isinstance(charger.handler, Station):
+                charger.handler.watch(site.now())
 
-    def _station(self, site: LiveSite, path: str) -> Station | None:
-        return self.stations.get((site.id, site.keeper.links.parts[path].ocpp or ""))
+    def _connector(self, site: LiveSite, path: str) -> Connector | None:
+        link = site.keeper.links.parts[path]
+        charger = self.chargers.get((site.id, link.ocpp or ""))
+        return charger.handler.connectors[link.connector] if charger and isinstance(charger.handler, Station) else None
 
     async def send(self, site: LiveSite, command: Command) -> str:
-        return await station.send(command) if (station := self._station(site, command.path)) else "unanswered"
+        return await one.limiter.send(command) if (one := self._connector(site, command.path)) else "unanswered"
 
     async def ask_for_reading(self, site: LiveSite, path: str) -> None:
-        if station := self._station(site, path):
-            await station.ask_for_reading(path)
+        if connector := self._connector(site, path):
+            await connector.ask_for_reading()
+
+
+def _has(site: LiveSite, identity: str) -> bool:
+    return any(link.ocpp == identity for link in site.keeper.links.parts.values())
+
+
+def _address(connection: ServerConnection) -> str:
+    return str((connection.remote_address or [""])[0])

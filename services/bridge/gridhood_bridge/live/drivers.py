@@ -75,7 +75,7 @@ def driver_routes(service: "BridgeService") -> APIRouter:
     @router.put("")
     @needs("anyone")
     async def state_need(wish: Wish, response: Response, link: Link = "") -> DriverView:
-        """For the stay under way, or else the next one."""
+        """For the stay under way, or else the next one. It also starts the charge."""
         site, path = await charger_of(link, response)
         departure_s = to_epoch_s(wish.departure, site.keeper.inputs.timeline.timezone, [])
         if not 0 < departure_s - site.now() <= MAX_DAYS_AHEAD * DAY_S:
@@ -83,6 +83,15 @@ def driver_routes(service: "BridgeService") -> APIRouter:
                 f"that time is not within the next {MAX_DAYS_AHEAD} days", "Choose another", key="departure"
             )
         site.keeper.books.state(path, Need(departure_s, wish.energy_kwh, "driver", site.now()))
+        await site.save()
+        return _view(site, path)
+
+    @router.post("/start")
+    @needs("anyone")
+    async def start_charge(response: Response, link: Link = "") -> DriverView:
+        """Let the car charge without a tag: the one that is there, or one that comes within 15 minutes."""
+        site, path = await charger_of(link, response)
+        site.keeper.books.allow(path, site.now())
         await site.save()
         return _view(site, path)
 

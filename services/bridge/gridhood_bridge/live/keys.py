@@ -1,4 +1,4 @@
-"""Chargers' passwords and drivers' links. Only their hashes are stored."""
+"""Chargers' passwords, and drivers' links and tags. Only their hashes are stored."""
 
 from typing import Literal
 
@@ -7,7 +7,7 @@ from gridhood_bridge.live import store
 from gridhood_kit.secrecy import digest
 from gridhood_kit.store.database import Database, Row
 
-Kind = Literal["password", "link"]
+Kind = Literal["password", "link", "tag"]
 
 
 async def keep(database: Database, kind: Kind, scenario_id: str, secrets: dict[str, str]) -> None:
@@ -22,6 +22,10 @@ async def keep(database: Database, kind: Kind, scenario_id: str, secrets: dict[s
 async def find(database: Database, kind: Kind, secret: str) -> Row | None:
     """The secret says which site it is for, so two sites may well give their chargers the same identities."""
     return await database.row(tables.keys.select().filter_by(kind=kind, digest=digest(secret)))
+
+
+async def sites_with(database: Database, kind: Kind, name: str) -> list[str]:
+    return [row["scenario_id"] for row in await database.rows(tables.keys.select().filter_by(kind=kind, name=name))]
 
 
 async def revoke(database: Database, kind: Kind, scenario_id: str, name: str) -> bool:

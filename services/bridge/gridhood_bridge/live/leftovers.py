@@ -5,10 +5,7 @@ since clearing all at once would leave the charger without any limit for a momen
 can only lower a limit, and may be the installer's.
 """
 
-from ocpp.v16 import call
-
 from gridhood_bridge.live.frames import Endpoint
-from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.logs import log
 
 _PURPOSES = ("TxProfile", "TxDefaultProfile")
@@ -22,13 +19,13 @@ def levels_up_to(highest: str) -> list[int]:
     return sorted({*range(1, min(top, half) + 1), *range(max(top - half, 0) + 1, top + 1)}, reverse=True)
 
 
-async def clear_leftovers(charger: Endpoint, site: LiveSite, path: str) -> None:
+async def clear_leftovers(charger: Endpoint) -> bool:
+    """Says whether the charger has answered for every level."""
     for level in levels_up_to(await charger.setting("ChargeProfileMaxStackLevel")):
         for purpose in _PURPOSES:
-            answer = await charger.ask(call.ClearChargingProfile(charging_profile_purpose=purpose, stack_level=level))
-            if answer is None:
-                risk = "One that another system left there would override its limits"
-                site.notice("profiles_not_cleared", path, f"{path} did not clear its charging profiles. {risk}.")
-                return
-            if answer.status == "Accepted":
-                log.info("cleared a profile", scenario_id=site.id, path=path, purpose=purpose, stack_level=level)
+            answer = await charger.ask("ClearChargingProfile", chargingProfilePurpose=purpose, stackLevel=level)
+            if answer is None or answer.get("status") == "NotSupported":
+                return False
+            if answer.get("status") == "Accepted":
+                log.info("cleared a profile", identity=charger.id, purpose=purpose, stack_level=level)
+    return True

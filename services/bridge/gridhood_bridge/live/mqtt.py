@@ -15,6 +15,7 @@ from gridhood.live.senml import Malformed
 from gridhood.scenario.connect import InputSpec
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.live.brokers import Broker
+from gridhood_bridge.live.parting import Parting
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.secrecy import hide_secrets
 
@@ -106,6 +107,11 @@ class Mqtt(Adapter):
         self.lines[site] = {name: Line(site, name, broker, timeout_s) for name, broker in brokers.items()}
         for line in self.lines[site].values():
             site.tasks.spawn(line.run())
+
+    async def part(self, site: LiveSite) -> None:
+        """Set-points expire into the safe limits. Where some chargers speak OCPP, that carrier sees to all of them."""
+        if site.keeper.sends and len(site.carriers) == 1:
+            await Parting(site, {}).leave()
 
     def detach(self, site: LiveSite, is_replaced: bool) -> None:
         del self.lines[site]

@@ -1,37 +1,90 @@
-"""A command as an OCPP 1.6 charging profile."""
+"""Limits as OCPP 1.6 charging profiles, in the form that one charger takes."""
 
 import math
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
 
-from gridhood.live.grants import Command
+from gridhood.live.dialect import Dialect
+from gridhood.live.plant import Schedule
+from gridhood.live.senml import finite
+from gridhood.site.phases import VOLTS
+from gridhood.timeline import DAY_S
+from gridhood_bridge.live.frames import Endpoint, Payload, fields, items, whole
 
-# A schedule that began a little earlier is in force also on a charger whose clock is a little behind.
-_BACKDATED_S = 60
+# A schedule that began earlier is in force also on a charger whose clock is behind.
+_BACKDATED_S = 3600
+_READ_BACK_SLACK_S = 30
 
 
 def stamp(time_s: float) -> str:
     return f"{datetime.fromtimestamp(int(time_s), UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
-def profile(command: Command, connector: int, transaction: int | None, unit: str, phases: int) -> dict[str, Any]:
-    """Its last period is the safe limit, and has no end. Stack level 0 is the only one that every charger takes."""
+@dataclass(frozen=True)
+class Outlet:
+    """One connector of a charger. `amp_kw` is the power of one amp on each of its phases."""
 
-    def period(start_s: float, limit_kw: float) -> dict[str, Any]:
-        limit = limit_kw / command.amp_kw if unit == "A" else limit_kw * 1000
-        return {"start_period": int(start_s), "limit": math.floor(10 * limit + 1e-3) / 10, "number_phases": phases}
+    connector: int
+    amp_kw: float
 
-    start_s = int(command.time_s) - _BACKDATED_S
-    periods = [period(0, command.limit_kw), period(command.until_s - start_s, command.safe_kw)]
-    return {
-        "charging_profile_id": 2 * connector + (transaction is not None),
-        "transaction_id": transaction,
-        "stack_level": 0,
-        "charging_profile_purpose": "TxDefaultProfile" if transaction is None else "TxProfile",
-        "charging_profile_kind": "Absolute",
-        "charging_schedule": {
-            "start_schedule": stamp(start_s),
-            "charging_rate_unit": unit,
-            "charging_schedule_period": periods[: 1 if periods[0]["limit"] == periods[1]["limit"] else 2],
-        },
-    }
+    def limit(self, limit_kw: float, unit: str) -> float:
+        return math.floor(10 * (limit_kw / self.amp_kw if unit == "A" else limit_kw * 1000) + 1e-3) / 10
+
+    def profile(
+        self,
+        schedule: Schedule,
+        dialect: Dialect,
+        transaction: int | None = None,
+        began_s: float | None = None,
+        is_daily: bool = False,
+    ) -> Payload:
+        """The payload of SetChargingProfile. Stack level 0 is the only one that every charger takes.
+
+        A Relative schedule counts from `began_s`, the start of the transaction.
+        """
+        origin_s = int(schedule[0][0])
+        kind: Payload = {"chargingProfileKind": "Absolute"}
+        if is_daily and len(schedule) > 1:
+            kind = {"chargingProfileKind": "Recurring", "recurrencyKind": "Daily"}
+            times = {"startSchedule": stamp(origin_s + dialect.clock_offset_s), "duration": DAY_S}
+        elif dialect.is_relative:
+            origin_s, kind, times = int(began_s or origin_s), {"chargingProfileKind": "Relative"}, {}
+        else:
+            origin_s -= _BACKDATED_S
+            times = {"startSchedule": stamp(origin_s + dialect.clock_offset_s)}
+        periods: list[Payload] = []
+        for from_s, limit_kw in schedule:
+            limit, phases = self.limit(limit_kw, dialect.unit), 3 if self.amp_kw > 1.5 * VOLTS / 1000 else 1
+            if not periods or limit != periods[-1]["limit"]:
+                start = int(from_s - origin_s) if periods else 0
+                periods.append({"startPeriod": start, "limit": limit, "numberPhases": phases})
+        return {
+            "connectorId": self.connector,
+            "csChargingProfiles": {
+                "chargingProfileId": self.profile_id(transaction is not None),
+                **({} if transaction is None else {"transactionId": transaction}),
+                "stackLevel": 0,
+                "chargingProfilePurpose": "TxDefaultProfile" if transaction is None else "TxProfile",
+                **kind,
+                "chargingSchedule": {**times, "chargingRateUnit": dialect.unit, "chargingSchedulePeriod": periods},
+            },
+        }
+
+    def profile_id(self, is_for_transaction: bool) -> int:
+        return 2 * self.connector + is_for_transaction
+
+    async def reads_back(self, charger: Endpoint, unit: str, after_s: float, is_fall: bool) -> bool | None:
+        """Whether its composite schedule goes to 0, or rises from it, that far ahead. None if it does not tell."""
+        asked = {"connectorId": self.connector, "duration": int(2 * after_s), "chargingRateUnit": unit}
+        schedule = fields(fields(await charger.ask("GetCompositeSchedule", **asked)).get("chargingSchedule"))
+        periods = [
+            (whole(one.get("startPeriod")) or 0, finite(one.get("limit")))
+            for one in items(schedule.get("chargingSchedulePeriod"))
+        ]
+        if not periods or any(limit is None for _, limit in periods):
+            return None
+        changes = [start for start, limit in periods[1:] if (limit == 0) == is_fall != (periods[0][1] == 0)]
+        if not changes:
+            return False
+        # Some give back the profile itself, from its own start.
+        return any(abs(changes[0] - since_s - after_s) <= _READ_BACK_SLACK_S for since_s in (0, _BACKDATED_S)) or None

@@ -38,6 +38,9 @@ class Carrier(Protocol):
 
     def attach(self, site: "LiveSite") -> None: ...
 
+    async def part(self, site: "LiveSite") -> None:
+        """The run stops, and the devices are to do without the bridge."""
+
     def detach(self, site: "LiveSite", is_replaced: bool) -> None: ...
 
     def before_tick(self, site: "LiveSite") -> None: ...
@@ -68,9 +71,10 @@ class LiveSite:
         self.keeper = Keeper(setup.inputs, setup.links, setup.assignment.sends, plans, memory, now())
         self._carrier = {path: carriers[name] for path, name in protocols_of(setup.links).items()}
         self.carriers = list(dict.fromkeys(self._carrier.values()))
-        self.tasks, self.exchanges = Tasks(), set[asyncio.Task[None]]()
+        self.tasks, self.exchanges = Tasks(), set[asyncio.Task[object]]()
         self.notices: deque[Alert] = deque(maxlen=50)  # of single events, such as a message that was refused
         self.is_lost = False  # to another bridge, or to the end of its run
+        self.is_parting = False
         self.saved_s, self.ownership_s = -math.inf, setup.links.timing.lease_s / 2
         self.unsaved_commands: dict[Command, str] = {}
         self._to_announce: list[Alert] = []
@@ -84,7 +88,7 @@ class LiveSite:
     def tick(self) -> list[Command]:
         """It waits for nothing. A bridge that cannot prove its ownership falls silent before another may take over."""
         now_s = self.now()
-        if self.is_lost or now_s - self.saved_s > 0.8 * self.ownership_s:
+        if self.is_lost or self.is_parting or now_s - self.saved_s > 0.8 * self.ownership_s:
             return []
         for carrier in self.carriers:
             carrier.before_tick(self)
@@ -102,7 +106,7 @@ class LiveSite:
             if len(self.unsaved_commands) < _MOST_UNSAVED:
                 self.unsaved_commands[command] = "sent" if self.keeper.sends else "shadow"
             if self.keeper.sends:
-                self.exchange(self._send(command))
+                self.exchange(self.send(command))
         for path in self.keeper.unconfirmed(now_s):
             self.exchange(self._carrier[path].ask_for_reading(self, path))
         for alert in self.keeper.alerts.values():
@@ -110,14 +114,15 @@ class LiveSite:
                 self._announce(alert)
         return commands
 
-    def exchange(self, work: Coroutine[Any, Any, None]) -> None:
+    def exchange(self, work: Coroutine[Any, Any, object]) -> None:
         """Start a short conversation with a device."""
         self.exchanges.add(task := self.tasks.spawn(work))
         task.add_done_callback(self.exchanges.discard)
 
-    async def _send(self, command: Command) -> None:
+    async def send(self, command: Command) -> str:
         outcome = self.unsaved_commands[command] = await self._carrier[command.path].send(self, command)
         self.keeper.grants.answer(command, outcome == "accepted")
+        return outcome
 
     def notice(self, kind: str, path: str, message: str) -> None:
         self.notices.appendleft(alert := Alert(kind, path, message, self.now()))

@@ -16,6 +16,7 @@ from gridhood_bridge import tables
 from gridhood_bridge.live import store
 from gridhood_bridge.live.site import Carrier, LiveSite, protocols_of
 from gridhood_bridge.live.store import Setup
+from gridhood_bridge.live.tags import Tags
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.logs import log
 from gridhood_kit.store.database import Database, Row
@@ -28,6 +29,7 @@ class Sites:
     def __init__(self, database: Database) -> None:
         self._database, self._owner = database, secrets.token_hex(8)
         self.carriers: dict[str, Carrier] = {}
+        self.tags = Tags(database)
         self.owned: dict[str, LiveSite] = {}
         self._changing = asyncio.Lock()
         # A rehearsal brings its own time, and then calls `take_over`, `tick` and `save` itself.
@@ -131,9 +133,13 @@ class Sites:
         await site.save()
 
     async def end(self, run_id: str) -> None:
-        """Nothing more is sent, so the devices' limits expire into the safe ones."""
+        """The chargers are left with limits that need no bridge, and the other devices' expire into the safe ones."""
+        await self.take_over()
         async with self._changing:
             for site in [site for site in self.owned.values() if site.run_id == run_id]:
+                site.is_parting = True
+                for carrier in site.carriers:
+                    await carrier.part(site)
                 with suppress(Unavailable):
                     await site.save(owner=None)
                 await self.drop(site)

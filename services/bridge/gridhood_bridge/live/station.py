@@ -1,43 +1,75 @@
-"""The central system's side of one charger's connection."""
+"""A charger of a live site: setting it up when it connects, and answering its calls."""
 
-import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+import secrets
+from collections.abc import Awaitable, Callable
 
-from ocpp.exceptions import PropertyConstraintViolationError
-from ocpp.routing import on
-from ocpp.v16 import call, call_result
-from websockets.asyncio.connection import Connection
-
-from gridhood.live.grants import Command
-from gridhood.live.meter_values import readings, time_of
+from gridhood.live.dialect import Dialect
+from gridhood.live.meter_values import readings
 from gridhood.live.senml import Malformed
-from gridhood.site.phases import VOLTS
-from gridhood_bridge.live.frames import Endpoint
+from gridhood_bridge.live.connector import Connector
+from gridhood_bridge.live.frames import Endpoint, Handler, Payload, whole
 from gridhood_bridge.live.leftovers import clear_leftovers
-from gridhood_bridge.live.profiles import profile, stamp
+from gridhood_bridge.live.profiles import stamp
 from gridhood_bridge.live.site import LiveSite
 
-_HEARTBEAT_S = 300
-_ACCEPTED = {"status": "Accepted"}
-_UNITS_KEY = "ChargingScheduleAllowedChargingRateUnit"
-_SAMPLED = "Energy.Active.Import.Register,Power.Active.Import,Current.Import"
-_DRAWING_NOTHING = ("Available", "Finishing", "SuspendedEV", "SuspendedEVSE")
+HEARTBEAT_S = 300
+_MEASURANDS = ["Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"]
+
+KnowsTag = Callable[[object], Awaitable[bool]]
 
 
-class Station(Endpoint):
-    def __init__(self, identity: str, connection: Connection, site: LiveSite, answer_within_s: float) -> None:
-        super().__init__(identity, connection, answer_within_s)
-        self._unit, self._turn, self._is_open = "A", asyncio.Lock(), True
-        self._newest: dict[str, Command] = {}
-        self._free_since_s: dict[str, float] = {}
-        self.bind(site)
+def tag_answer(is_allowed: bool) -> Payload:
+    return {"idTagInfo": {"status": "Accepted" if is_allowed else "Invalid"}}
 
-    def bind(self, site: LiveSite) -> None:
-        self.site, self._is_set_up, self._default_kw = site, False, dict[str, float]()
-        self.paths = {link.connector: path for path, link in site.keeper.links.parts.items() if link.ocpp == self.id}
+
+def new_tag() -> str:
+    """For the transactions that the bridge starts itself."""
+    return secrets.token_hex(8).upper()
+
+
+async def ask_form(charger: Endpoint, dialect: Dialect) -> None:
+    """What the charger's configuration says of the profiles that it takes."""
+    if units := (await charger.setting("ChargingScheduleAllowedChargingRateUnit")).lower():
+        dialect.unit = "W" if units in ("power", "w") else "A"
+    dialect.most_periods = max(whole(await charger.setting("ChargingScheduleMaxPeriods")) or 0, 0) or None
+
+
+async def set_sampling(charger: Endpoint, interval_s: float) -> bool:
+    """Says whether the interval was accepted. A charger that lacks a measurand rejects the whole list."""
+    for count in (3, 2):
+        value = ",".join(_MEASURANDS[:count])
+        if await charger.outcome("ChangeConfiguration", key="MeterValuesSampledData", value=value) != "rejected":
+            break
+    asked = {"key": "MeterValueSampleInterval", "value": f"{interval_s:.0f}"}
+    return await charger.outcome("ChangeConfiguration", **asked) == "accepted"
+
+
+class Station(Handler):
+    def __init__(self, charger: Endpoint, site: LiveSite, knows_tag: KnowsTag) -> None:
+        self._charger, self.site, self._keeper, self._knows_tag = charger, site, site.keeper, knows_tag
+        self._remote_tag, self._is_open = new_tag(), True
+        self.calls = {
+            "Authorize": self._authorize,
+            "BootNotification": self._boot,
+            "Heartbeat": self._heartbeat,
+            "MeterValues": self._meter_values,
+            "StartTransaction": self._start,
+            "StatusNotification": self._status,
+            "StopTransaction": self._stop,
+        }
+        self._reset()
+
+    def _reset(self) -> None:
+        charger, keeper = self._charger, self._keeper
+        self._is_set_up = self._is_linked = False
+        self.connectors = {
+            link.connector: Connector(charger, self.site, path, self._remote_tag)
+            for path, link in keeper.links.parts.items()
+            if link.ocpp == charger.id
+        }
+        for one in self.connectors.values():
+            if charger.firmware and charger.firmware != one.limiter.dialect.firmware:
+                keeper.books.book.sockets[one.path].dialect = Dialect(charger.firmware)
 
     def handled(self) -> None:
         if not self._is_set_up:
@@ -45,168 +77,112 @@ class Station(Endpoint):
             self.site.exchange(self._set_up())
 
     def refused(self, reason: str) -> None:
-        self.site.refuse(next(iter(self.paths.values()), self.id), reason.rstrip("."))
-
-    def link(self, is_linked: bool) -> None:
-        if self._is_open:
-            for path in self.paths.values():
-                self.site.keeper.grants.link(self.site.keeper.rows[path], is_linked)
+        self.site.refuse(next(iter(self.connectors.values())).path, reason.rstrip("."))
 
     def close(self) -> None:
-        self.link(False)
+        self._link(False)
         self._is_open = False
-        self.connection.transport.abort()
+
+    def watch(self, now_s: float) -> None:
+        for connector in self.connectors.values() if self._is_linked else ():
+            connector.watch(now_s)
+
+    def _link(self, is_linked: bool) -> None:
+        self._is_linked = is_linked and self._is_open
+        for one in self.connectors.values() if self._is_open else ():
+            self._keeper.grants.link(self._keeper.rows[one.path], is_linked)
+            if not is_linked:
+                self._keeper.statuses.pop(one.path, None)
+            elif self._keeper.sends:
+                one.limiter.tell_guard()
 
     async def _set_up(self) -> None:
         """In shadow the charger is left as it is."""
-        keeper = self.site.keeper
-        if keeper.sends:
-            self._unit = "W" if (await self.setting(_UNITS_KEY)).lower() in ("power", "w") else "A"
-            await self.ask(call.ChangeConfiguration("MeterValuesSampledData", _SAMPLED))
-            await self.ask(
-                call.ChangeConfiguration("MeterValueSampleInterval", f"{keeper.timing.charger_interval_s:.0f}")
-            )
-        self.link(True)
-        if keeper.sends and self.paths:
-            await clear_leftovers(self, self.site, next(iter(self.paths.values())))
+        if not self._keeper.sends:
+            self._link(True)
+            return
+        charger, connectors = self._charger, self.connectors
+        for one in connectors.values():
+            await one.ask_for_reading()  # which also shows its clock, and a transaction that is under way
+            if one.path not in self._keeper.statuses:
+                await one.ask_for_status()
+            await ask_form(charger, one.limiter.dialect)
+        takes_interval = await set_sampling(charger, self._keeper.timing.charger_interval_s)
+        if connectors is not self.connectors:  # it has booted meanwhile
+            return
+        self._link(True)
+        if not await clear_leftovers(charger):
+            path, risk = next(iter(connectors.values())).path, "One that another system left would override its limits"
+            self.site.notice("profiles_not_cleared", path, f"{path} did not clear its charging profiles. {risk}.")
+        for one in connectors.values():
+            if not takes_interval:
+                one.limiter.dialect.note("refuses-interval")
+            if self._is_open:
+                await one.limiter.read_back()
 
-    async def send(self, command: Command) -> str:
-        path, keeper = command.path, self.site.keeper
-        self._newest[path] = command
-        async with self._turn:
-            if self._newest[path] is not command:
-                return "superseded"
-            transaction = stay.transaction if (stay := keeper.books.open.get(path)) else None
-            outcome = await self._set(command, transaction)
-            if outcome == "accepted" and transaction is not None and self._default_kw.get(path) != command.safe_kw:
-                # A transaction's profile ends with it, and the next car must find the safe limit.
-                outcome = await self._set(replace(command, limit_kw=command.safe_kw), None)
-            if outcome == "accepted":
-                self._default_kw[path] = command.safe_kw
-            return outcome
+    def _connector(self, payload: Payload) -> Connector | None:
+        return self.connectors.get(whole(payload.get("connectorId")) or 0)
 
-    async def _set(self, command: Command, transaction: int | None) -> str:
-        connector = self.site.keeper.links.parts[command.path].connector
-        phases = 3 if command.amp_kw > 1.5 * VOLTS / 1000 else 1
-        answer = await self.ask(
-            call.SetChargingProfile(connector, profile(command, connector, transaction, self._unit, phases))
-        )
-        return "unanswered" if answer is None else "accepted" if answer.status == "Accepted" else "rejected"
+    async def _is_allowed(self, tag: object) -> bool:
+        return self._keeper.links.is_open or str(tag).upper() == self._remote_tag or await self._knows_tag(tag)
 
-    async def ask_for_reading(self, path: str) -> None:
-        await self.ask(call.TriggerMessage("MeterValues", self.site.keeper.links.parts[path].connector))
+    def _turn_away(self, path: str) -> None:
+        remedy = "An operator can make it known under Passwords and links"
+        self.site.notice("unknown_tag", path, f"A tag that is not known was refused at {path}. {remedy}.")
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except Malformed as error:
-            self.refused(str(error))
-            raise PropertyConstraintViolationError(str(error)) from None
+    async def _boot(self, payload: Payload) -> Payload:
+        self._link(False)
+        self._reset()
+        return {"currentTime": stamp(self.site.now()), "interval": HEARTBEAT_S, "status": "Accepted"}
 
-    @on("BootNotification")  # type: ignore[untyped-decorator]
-    def _boot(self, **_: Any) -> Any:
-        self.link(False)
-        self.bind(self.site)
-        return call_result.BootNotification(stamp(self.site.now()), _HEARTBEAT_S, "Accepted")
+    async def _heartbeat(self, payload: Payload) -> Payload:
+        return {"currentTime": stamp(self.site.now())}
 
-    @on("Heartbeat")  # type: ignore[untyped-decorator]
-    def _heartbeat(self) -> Any:
-        # A charger that was offline says that it is free before it sends the end of its transaction, if it ever does.
-        for path, since_s in self._free_since_s.items():
-            if self.site.now() - since_s > _HEARTBEAT_S / 2 and path in self.site.keeper.books.open:
-                self.site.keeper.leave(path, since_s)
-        return call_result.Heartbeat(stamp(self.site.now()))
+    async def _authorize(self, payload: Payload) -> Payload:
+        paths = [one.path for one in self.connectors.values()]
+        is_expected = any(self._keeper.books.is_expected(path, self.site.now()) for path in paths)
+        if not (is_allowed := is_expected or await self._is_allowed(payload.get("idTag"))):
+            self._turn_away(paths[0])
+        return tag_answer(is_allowed)
 
-    @on("Authorize")  # type: ignore[untyped-decorator]
-    def _authorize(self, **_: Any) -> Any:
-        return call_result.Authorize(_ACCEPTED)
+    async def _status(self, payload: Payload) -> Payload:
+        name, error = (str(payload.get(key) or "")[:40] for key in ("status", "errorCode"))
+        if connector := self._connector(payload):
+            connector.note_status(name, error)
+        elif whole(payload.get("connectorId")) == 0:  # the whole charger
+            for one in self.connectors.values():
+                if name == "Faulted":
+                    one.note_status(name, error)
+                elif (status := self._keeper.statuses.get(one.path)) and status.is_faulty and self._keeper.sends:
+                    self.site.exchange(one.ask_for_status())
+        return {}
 
-    @on("DataTransfer")  # type: ignore[untyped-decorator]
-    def _data_transfer(self, **_: Any) -> Any:
-        return call_result.DataTransfer("UnknownVendorId")
-
-    @on("FirmwareStatusNotification")  # type: ignore[untyped-decorator]
-    def _firmware_status(self, **_: Any) -> Any:
-        return call_result.FirmwareStatusNotification()
-
-    @on("DiagnosticsStatusNotification")  # type: ignore[untyped-decorator]
-    def _diagnostics_status(self, **_: Any) -> Any:
-        return call_result.DiagnosticsStatusNotification()
-
-    @on("StatusNotification")  # type: ignore[untyped-decorator]
-    def _status(self, connector_id: int, status: str, **_: Any) -> Any:
-        if path := self.paths.get(connector_id):
-            self._free_since_s.pop(path, None)
-            if status == "Available":
-                self._free_since_s[path] = self.site.now()
-            if status in _DRAWING_NOTHING:
-                self.site.read(path, "power", self.site.now(), 0.0)
-        return call_result.StatusNotification()
-
-    @on("StartTransaction")  # type: ignore[untyped-decorator]
-    async def _start(self, connector_id: int, meter_start: int, timestamp: str, **_: Any) -> Any:
-        keeper, began_with = self.site.keeper, f"{timestamp} {meter_start}"[:100]
-        with self._reading():
-            if not (path := self.paths.get(connector_id)):
-                raise Malformed(f"the site has no connector {connector_id} on this charger"[:100])
-            time_s, counter_kwh = time_of(timestamp, self.site.now()), readings([{"value": str(meter_start)}])["energy"]
-        if not (stay := next((stay for stay in keeper.books.at(path) if stay.began_with == began_with), None)):
-            stay = keeper.arrive(path, time_s, counter_kwh)
-            stay.transaction, stay.began_with = stay.id, began_with
-            self._free_since_s.pop(path, None)
+    async def _start(self, payload: Payload) -> Payload:
+        if not (connector := self._connector(payload)):
+            raise Malformed(f"the site has no connector {whole(payload.get('connectorId'))} on this charger"[:100])
+        is_allowed = await self._is_allowed(payload.get("idTag"))
+        stay = connector.start(payload.get("timestamp"), _counter_kwh(payload.get("meterStart")), is_allowed)
+        if not stay.is_allowed:
+            self._turn_away(connector.path)
         await self.site.save()  # if this fails, the charger gets an error and sends the message again
-        return call_result.StartTransaction(stay.id, _ACCEPTED)
+        return {"transactionId": stay.transaction, **tag_answer(stay.is_allowed)}
 
-    @on("StopTransaction")  # type: ignore[untyped-decorator]
-    async def _stop(self, meter_stop: int, timestamp: str, transaction_id: int, **_: Any) -> Any:
-        keeper = self.site.keeper
-        with self._reading():
-            time_s, counter_kwh = time_of(timestamp, self.site.now()), readings([{"value": str(meter_stop)}])["energy"]
-        for path in self.paths.values():
-            if (stay := keeper.books.open.get(path)) and stay.transaction == transaction_id:
-                keeper.leave(path, time_s, counter_kwh)
+    async def _stop(self, payload: Payload) -> Payload:
+        transaction, counter_kwh = whole(payload.get("transactionId")), _counter_kwh(payload.get("meterStop"))
+        for one in self.connectors.values():
+            stay = self._keeper.books.open.get(one.path)
+            # One that never learned its transaction's id sends 0 or -1.
+            is_meant = stay and len(self.connectors) == 1 and ((transaction or 0) <= 0 or stay.transaction is None)
+            own = stay.transaction if stay and is_meant else transaction
+            one.stop(own, payload.get("timestamp"), counter_kwh, payload.get("reason"))
         await self.site.save()
-        return call_result.StopTransaction(_ACCEPTED)
+        return tag_answer(True)
 
-    @on("MeterValues")  # type: ignore[untyped-decorator]
-    def _meter_values(self, connector_id: int, meter_value: list[Any], transaction_id: int | None = None) -> Any:
-        with self._reading():
-            samples = [
-                (time_of(one["timestamp"], self.site.now()), readings(one["sampled_value"])) for one in meter_value
-            ]
-        if samples and (path := self.paths.get(connector_id)) and self._is_current(path, transaction_id, samples[0][0]):
-            for time_s, values in samples:
-                self._take_sample(path, time_s, values)
-        return call_result.MeterValues()
+    async def _meter_values(self, payload: Payload) -> Payload:
+        if connector := self._connector(payload):
+            connector.take_samples(payload)
+        return {}
 
-    def _is_current(self, path: str, transaction: int | None, time_s: float) -> bool:
-        """A transaction that began before the bridge was there becomes a stay now."""
-        keeper, stay = self.site.keeper, self.site.keeper.books.open.get(path)
-        if transaction is None or (stay and stay.transaction == transaction):
-            return True
-        if any(one.transaction == transaction for one in keeper.books.at(path)):
-            return False
-        keeper.arrive(path, time_s).transaction = transaction
-        keeper.books.book.sockets[path].counter_kwh = None
-        self._free_since_s.pop(path, None)
-        return True
 
-    def _take_sample(self, path: str, time_s: float, values: dict[str, float]) -> None:
-        """Some chargers give no power, which then follows from the currents or from the counter."""
-        socket = self.site.keeper.books.book.sockets[path]
-        currents_a = [values[line] for line in ("l1", "l2", "l3") if line in values]
-        if "power" not in values and currents_a:
-            values["power"] = sum(currents_a) * VOLTS / 1000
-        elif (
-            "power" not in values
-            and "energy" in values
-            and socket.counter_kwh is not None
-            and time_s > socket.counter_s
-        ):
-            power_kw = (values["energy"] - socket.counter_kwh) * 3600 / (time_s - socket.counter_s)
-            if 0 <= power_kw <= 2 * self.site.keeper.equipment.rated_kw[self.site.keeper.rows[path]]:
-                values["power"] = power_kw
-        for quantity in ("energy", "soc", "l1", "l2", "l3", "power"):
-            if quantity in values:
-                self.site.read(path, quantity, time_s, values[quantity])
+def _counter_kwh(counter_wh: object) -> float | None:
+    return readings([{"value": counter_wh}]).get("energy")

@@ -18,6 +18,7 @@ from gridhood_kit.events.live import Assignment
 from gridhood_kit.store.database import Database, Row, Transaction
 
 CHUNK_STEPS = 24
+LEFT, CHECK = "live-left", "live-check"  # the kinds of document that a site has, under its id
 _HABIT_DAYS = 120
 
 
@@ -52,6 +53,13 @@ async def claim(database: Database, scenario_id: str, owner: str, now_s: float, 
         await transaction.insert_new(sites, scenario_id=scenario_id, owned_until_s=0)
         taking = sites.update().where(sites.c.scenario_id == scenario_id, is_free).returning(sites)
         return await transaction.row(taking.values(owner=owner, owned_until_s=until_s))
+
+
+async def is_live(database: Database, scenario_id: str) -> bool:
+    sites = tables.sites
+    return bool(
+        await database.row(sa.select(sites.c.run_id).filter_by(scenario_id=scenario_id).where(sites.c.run_id != ""))
+    )
 
 
 async def recall(database: Database, row: Row, now_s: float) -> Memory:
@@ -105,3 +113,5 @@ async def forget(transaction: Transaction, kind: str, id: str) -> None:
     ):
         for table in (tables.sites, tables.stays, tables.commands, tables.keys):
             await transaction.execute(table.delete().filter_by(scenario_id=id))
+        for document in (LEFT, CHECK):
+            await transaction.execute(tables.documents.delete().filter_by(kind=document, id=id))

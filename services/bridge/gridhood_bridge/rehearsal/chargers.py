@@ -1,156 +1,226 @@
-"""An emulated OCPP 1.6J charger with one socket. It writes its own frames, so it shares no code with the bridge."""
+"""An emulated OCPP 1.6J charger with one socket. It follows the standard, except for the habits that it is given."""
 
-import asyncio
-import json
 import math
 from collections import deque
-from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
-
-from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed
-from websockets.typing import Subprotocol
 
 from gridhood.live.links import amp_kw
 from gridhood.live.plant import Plant, Schedule
+from gridhood_bridge.rehearsal.profiles import Profiles, from_now
+from gridhood_bridge.rehearsal.wire import Payload, Wire
 
-_SETTINGS = {"ChargingScheduleAllowedChargingRateUnit": "Current", "ChargeProfileMaxStackLevel": "2"}
+TAG = "04A1B2C3D4E5F6"  # every emulated driver's
+_SETTINGS = {
+    "ChargingScheduleAllowedChargingRateUnit": "Current",
+    "ChargeProfileMaxStackLevel": "2",
+    "ChargingScheduleMaxPeriods": "48",
+    "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
+}
+_SLOW_S, _OWN_INTERVAL_S = 120, 900
+_ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 
 
 class Charger:
-    def __init__(self, plant: Plant, device: int, identity: str, password: str) -> None:
-        self._plant, self.device, self.identity, self._password = plant, device, identity, password
-        self._connection: ClientConnection | None = None
-        self._reader: asyncio.Task[None] | None = None
-        self._answers: asyncio.Queue[list[Any]] = asyncio.Queue()
+    def __init__(self, plant: Plant, device: int, identity: str, password: str, habits: frozenset[str]) -> None:
+        self._plant, self.device, self.identity, self._password, self.habits = plant, device, identity, password, habits
+        self.wire, self._profiles, self.tag = Wire(habits, self._obey), Profiles(habits), TAG
         # What concerns a transaction is kept while the charger is offline. The flag says that it needs the id.
-        self._queue: deque[tuple[str, dict[str, Any], bool]] = deque()
-        # By purpose and stack level. An earlier operator has left one that allows everything.
-        self._profiles: dict[tuple[str, int], Schedule] = {("TxDefaultProfile", 2): [(0, math.inf)]}
+        self._queue: deque[tuple[str, Payload, bool]] = deque()
         self._transaction: int | None = None
-        self._has_booted, self._is_asked, self._is_drawing = False, False, False
-        self._stay, self._interval_s, self._sampled_s, self._calls = -1, 60.0, -math.inf, 0
+        self._began_s: float | None = None  # of the transaction, on its own clock
+        self._limits: Schedule = [(-math.inf, math.inf)]
+        self._asked: set[str] = set()
+        self._remote_tag: str | None = None
+        self._has_booted, self._said, self._start_wh, self._samples = False, "", 0, 0
+        self._stay, self._interval_s, self._sampled_s = -1, float(_OWN_INTERVAL_S), -math.inf
+        plant.is_blocked[device] = "waits-for-remote-start" in habits
 
     @property
     def is_online(self) -> bool:
-        return self._connection is not None
+        return self.wire.connection is not None
+
+    @property
+    def is_waiting(self) -> bool:
+        """It has a car and no transaction."""
+        return self._stay >= 0 and self._began_s is None
 
     async def connect(self, port: int) -> None:
-        address = f"ws://{self.identity}:{self._password}@127.0.0.1:{port}/ocpp/{self.identity}"
-        options: dict[str, Any] = {"proxy": None, "compression": None, "open_timeout": None, "ping_interval": None}
-        self._connection = await connect(address, subprotocols=[Subprotocol("ocpp1.6")], **options)
-        self._reader = asyncio.create_task(self._listen(self._connection))
+        await self.wire.open(port, self.identity, self._password)
         if not self._has_booted:
-            await self._call("BootNotification", {"chargePointVendor": "Gridhood", "chargePointModel": "Emulated"})
+            names = {"chargePointVendor": "Gridhood", "chargePointModel": "Emulated"}
+            if "long-names" in self.habits:
+                names |= {"chargePointModel": "Emulated wall box 22 kW, type 2", "chargePointSerialNumber": "7" * 40}
+            await self.wire.call("BootNotification", names)
+        if "security-events" in self.habits:
+            await self.wire.call(
+                "SecurityEventNotification", {"type": "StartupOfTheDevice", "timestamp": self._stamp()}
+            )
         self._has_booted = True
-        await self._status()
+        await self._say_status()
         await self.flush()
-        await self._call("Heartbeat", {})
+        await self.wire.call("Heartbeat", {})
 
     async def disconnect(self) -> None:
-        if self._connection and self._reader:
-            self._connection.transport.abort()
-            await self._reader
-        self._connection = None
+        await self.wire.close()
 
     def observe(self, may_sample: bool) -> bool:
         """Note what has happened at the socket. Says whether there is something to send."""
-        plant, stay = self._plant, int(self._plant.stay[self.device])
+        plant, stay, habits = self._plant, int(self._plant.stay[self.device]), self.habits
         if stay != self._stay:
-            now = {"timestamp": self._stamp()}
-            if self._stay >= 0:
-                self._queue.append(("StopTransaction", now | {"meterStop": self._counter_wh()}, True))
-                self._profiles = {key: one for key, one in self._profiles.items() if key[0] != "TxProfile"}
-                self._apply()
-            if stay >= 0:
-                start = {"connectorId": 1, "idTag": "emulated", "meterStart": self._counter_wh()}
-                self._queue.append(("StartTransaction", now | start, False))
-            self._stay, self._sampled_s = stay, plant.now_s
+            self._end("EVDisconnected")
+            if self._stay >= 0 and stay >= 0 and self.is_online:
+                self._queue.append(("StatusNotification", _status("Available"), False))
+            self._stay, self._remote_tag = stay, None
+            self._block("waits-for-remote-start" in habits)
+            if stay >= 0 and "waits-for-remote-start" not in habits:
+                self._begin(self.tag)
+        if self._remote_tag and self.is_waiting:
+            self._begin(self._remote_tag)
+        self._remote_tag = None
+        if "stops-at-zero" in habits and self._began_s is not None and not from_now(self._limits, plant.now_s)[0][1]:
+            self._end("Other")
+            self._block(True)
+            self._said = self._state()  # it does not say that it is waiting again
         is_due = may_sample and plant.now_s - self._sampled_s >= self._interval_s
-        if stay >= 0 and (is_due or self._is_asked):
-            self._sample()
-        self._is_asked = False
-        return self.is_online and bool(self._queue or self._is_drawing != (plant.power_kw[self.device] > 0))
+        is_quiet = "samples-on-trigger" in habits or ("no-samples-when-suspended" in habits and not self._power_kw)
+        if "MeterValues" in self._asked:
+            self._sample("Trigger")
+        elif self._began_s is not None and is_due and not is_quiet:
+            self._sample("Sample.Periodic")
+        self._said = "" if "StatusNotification" in self._asked else self._said
+        self._asked.clear()
+        return self.is_online and bool(self._queue or self._said != self._state())
 
     async def flush(self) -> None:
         while self._queue:
             action, payload, needs_id = self._queue.popleft()
-            answer = await self._call(action, payload | ({"transactionId": self._transaction} if needs_id else {}))
-            if action != "MeterValues":
+            answer = await self.wire.call(action, ({"transactionId": self._transaction} if needs_id else {}) | payload)
+            if action in ("StartTransaction", "StopTransaction"):
                 self._transaction = answer.get("transactionId")
-        if self._is_drawing != (self._plant.power_kw[self.device] > 0):
-            await self._status()
+        if self._said != self._state():
+            await self._say_status()
 
-    async def _status(self) -> None:
-        self._is_drawing = bool(self._plant.power_kw[self.device] > 0)
+    @property
+    def _power_kw(self) -> float:
+        return float(self._plant.power_kw[self.device])
+
+    def _block(self, is_blocked: bool) -> None:
+        if self._plant.is_blocked[self.device] != is_blocked:
+            self._plant.is_blocked[self.device] = is_blocked
+            self._plant.advance(self._plant.now_s)
+
+    def _begin(self, tag: str) -> None:
+        self._began_s, self._sampled_s = self._now_s(), self._plant.now_s
+        self._start_wh, self._samples = self._counter_wh(), 0
+        start = {"connectorId": 1, "idTag": tag, "meterStart": self._session_wh(), "timestamp": self._stamp()}
+        self._queue.append(("StartTransaction", start, False))
+        self._apply()
+        self._block(False)
+
+    def _end(self, reason: str) -> None:
+        if self._began_s is not None:
+            stop = {"meterStop": self._session_wh(), "timestamp": self._stamp(), "reason": reason}
+            self._queue.append(("StopTransaction", stop, True))
+            self._began_s = None
+            self._profiles.clear({"chargingProfilePurpose": "TxProfile"})
+            self._apply()
+
+    def _state(self) -> str:
+        if self._began_s is None:
+            return "Available" if self._stay < 0 else "Preparing"
         resting = "SuspendedEV" if self._plant.limit_kw[self.device] > 0 else "SuspendedEVSE"
-        status = "Charging" if self._is_drawing else "Available" if self._plant.stay[self.device] < 0 else resting
-        await self._call("StatusNotification", {"connectorId": 1, "errorCode": "NoError", "status": status})
+        return "Charging" if self._power_kw else resting
 
-    def _sample(self) -> None:
-        plant, self._sampled_s = self._plant, self._plant.now_s
-        values = [
-            {"value": str(self._counter_wh())},
-            {"value": f"{plant.power_kw[self.device]:.3f}", "measurand": "Power.Active.Import", "unit": "kW"},
+    async def _say_status(self) -> None:
+        self._said = self._state()
+        await self.wire.call("StatusNotification", _status(self._said))
+
+    def _sample(self, context: str) -> None:
+        habits, is_running = self.habits, self._began_s is not None
+        self._sampled_s, self._samples = self._plant.now_s, self._samples + 1
+        values: list[Payload] = [
+            {"value": str(self._session_wh() if is_running else self._counter_wh())},
+            {"value": f"{self._power_kw:.3f}", "measurand": "Power.Active.Import", "unit": "kW"},
             *(
                 {"value": f"{amps:.1f}", "measurand": "Current.Import", "phase": f"L{line}"}
-                for line, amps in enumerate(plant.car_currents_a(self.device), 1)
+                for line, amps in enumerate(self._plant.car_currents_a(self.device), 1)
                 if amps
             ),
         ]
-        payload = {"connectorId": 1, "meterValue": [{"timestamp": self._stamp(), "sampledValue": values}]}
-        self._queue.append(("MeterValues", payload, True))
+        values = [one | {"context": context} for one in values]
+        if "odd-samples" in habits:
+            values[1]["context"] = "Sample.Custom"
+            values.append({"value": "", "measurand": "SoC", "unit": "Percent"})
+        if "repeats-start-counter" in habits and is_running:
+            values.append({"value": str(self._session_wh(self._start_wh)), "context": "Transaction.Begin"})
+        own = {"transactionId": 0} if "transaction-zero" in habits and self._samples == 2 else {}
+        self._queue.append(("MeterValues", self._meter_values(values) | own, is_running))
+        if "mixed-counters" in habits and is_running and self._samples % 2:
+            lifetime = [{"value": str(self._counter_wh()), "context": "Sample.Clock"}]
+            self._queue.append(("MeterValues", self._meter_values(lifetime), False))
+
+    def _meter_values(self, values: list[Payload]) -> Payload:
+        return {"connectorId": 1, "meterValue": [{"timestamp": self._stamp(), "sampledValue": values}]}
 
     def _counter_wh(self) -> int:
         return math.floor(self._plant.counter_kwh[self.device] * 1000)
 
+    def _session_wh(self, counter_wh: int | None = None) -> int:
+        """The counter as it is given within a transaction."""
+        return (counter_wh or self._counter_wh()) - self._start_wh * ("mixed-counters" in self.habits)
+
+    def _now_s(self) -> float:
+        return self._plant.now_s - _SLOW_S * ("slow-clock" in self.habits)
+
     def _stamp(self) -> str:
-        return datetime.fromtimestamp(self._plant.now_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return datetime.fromtimestamp(self._now_s(), UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
-    async def _call(self, action: str, payload: dict[str, Any]) -> dict[str, Any]:
-        assert self._connection
-        self._calls += 1
-        await self._connection.send(json.dumps([2, str(self._calls), action, payload]))
-        if (answer := await self._answers.get())[0] != 3:
-            raise RuntimeError(f"the bridge refused a {action} of {self.identity}: {answer[2:]}")
-        return answer[2]
+    def _obey(self, action: str, payload: Payload) -> Payload | None:
+        match action:
+            case "GetConfiguration":
+                known = [key for key in payload["key"] if key in _SETTINGS]
+                return {"configurationKey": [{"key": key, "readonly": True, "value": _SETTINGS[key]} for key in known]}
+            case "ChangeConfiguration":
+                if payload["key"] == "MeterValueSampleInterval":
+                    if "refuses-interval" in self.habits:
+                        return _REJECTED
+                    self._interval_s = float(payload["value"])
+            case "TriggerMessage":
+                self._asked.add(payload["requestedMessage"])
+            case "RemoteStartTransaction":
+                self._remote_tag = payload["idTag"]
+                return _ACCEPTED if self.is_waiting else _REJECTED
+            case "SetChargingProfile":
+                transaction = None if self._began_s is None else self._transaction
+                if not self._profiles.set(payload["csChargingProfiles"], transaction):
+                    return _REJECTED
+                self._apply()
+            case "ClearChargingProfile":
+                if not self._profiles.clear(payload):
+                    return {"status": "Unknown"}
+                self._apply()
+            case "GetCompositeSchedule" if "no-read-back" not in self.habits:
+                return _ACCEPTED | self._composite(payload["duration"])
+            case _:
+                return None
+        return _ACCEPTED
 
-    async def _listen(self, connection: ClientConnection) -> None:
-        with suppress(ConnectionClosed):
-            async for text in connection:
-                if (frame := json.loads(text))[0] == 2:
-                    await connection.send(json.dumps([3, frame[1], self._obey(frame[2], frame[3])]))
-                else:
-                    self._answers.put_nowait(frame)
-
-    def _obey(self, action: str, payload: dict[str, Any]) -> dict[str, Any]:
-        if action == "GetConfiguration":
-            return {
-                "configurationKey": [{"key": key, "readonly": True, "value": _SETTINGS[key]} for key in payload["key"]]
-            }
-        if action == "ClearChargingProfile":
-            if not self._profiles.pop((payload["chargingProfilePurpose"], payload["stackLevel"]), None):
-                return {"status": "Unknown"}
-            self._apply()
-        if action == "ChangeConfiguration" and payload["key"] == "MeterValueSampleInterval":
-            self._interval_s = float(payload["value"])
-        self._is_asked |= action == "TriggerMessage"
-        if action == "SetChargingProfile":
-            profile = payload["csChargingProfiles"]
-            purpose, schedule = profile["chargingProfilePurpose"], profile["chargingSchedule"]
-            if purpose == "TxProfile" and (self._stay < 0 or profile["transactionId"] != self._transaction):
-                return {"status": "Rejected"}
-            start_s, kw_per_a = (
-                datetime.fromisoformat(schedule["startSchedule"]).timestamp(),
-                amp_kw(self._plant.chargers[self.device]),
-            )
-            periods = schedule["chargingSchedulePeriod"]
-            limits = [(start_s + one["startPeriod"], one["limit"] * kw_per_a) for one in periods]
-            self._profiles[purpose, profile["stackLevel"]] = limits
-            self._apply()
-        return {"status": "Accepted"}
+    def _composite(self, duration_s: int) -> Payload:
+        now_s = self._now_s()
+        periods = [
+            {"startPeriod": round(from_s - now_s), "limit": min(limit, 80)}
+            for from_s, limit in from_now(self._profiles.limits(self._began_s, as_reported=True), now_s)
+            if from_s < now_s + duration_s
+        ]
+        schedule = {"duration": duration_s, "chargingRateUnit": "A", "chargingSchedulePeriod": periods}
+        return {"connectorId": 1, "scheduleStart": self._stamp(), "chargingSchedule": schedule}
 
     def _apply(self) -> None:
-        first = max(self._profiles, key=lambda key: (key[0] == "TxProfile", key[1]), default=None)
-        self._plant.follow(self.device, self._profiles[first] if first else [(0, math.inf)])
+        plant, kw_per_a = self._plant, amp_kw(self._plant.chargers[self.device])
+        own = from_now(self._profiles.limits(self._began_s), now_s := self._now_s())
+        self._limits = [(plant.now_s + (from_s - now_s), limit * kw_per_a) for from_s, limit in own]
+        plant.follow(self.device, self._limits)
+
+
+def _status(name: str) -> Payload:
+    return {"connectorId": 1, "errorCode": "NoError", "status": name}

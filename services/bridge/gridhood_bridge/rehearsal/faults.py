@@ -10,6 +10,7 @@ from gridhood.errors import InputError
 from gridhood.live.links import Timing
 from gridhood.live.plans import PLAN_LIFE_S
 from gridhood.timeline import Timeline
+from gridhood_bridge.rehearsal.habits import HABITS, MIX
 
 FAULTS = ("silent-meter", "ignoring-charger", "dropped-connection", "restart", "lost-optimiser")
 SHORTEST_S = 600.0
@@ -23,9 +24,10 @@ class Fault:
 
 
 def fault_names(names: Sequence[str]) -> list[str]:
+    """Of those that happen at a time. A habit lasts throughout."""
     for name in names:
-        if name not in (*FAULTS, "all"):
-            raise InputError(f"there is no fault '{name}'", f"Choose from {', '.join(FAULTS)} or all", key="--fault")
+        if name not in (known := (*FAULTS, "all", *HABITS, MIX)):
+            raise InputError(f"there is no fault '{name}'", f"Choose from {', '.join(known)}", key="--fault")
     return [name for name in FAULTS if name in names or "all" in names]
 
 

@@ -32,6 +32,7 @@ class Performance:
         self.plans = self.plans_lost = 0
         self._active: set[str] = set()
         self._stated: set[int] = set()
+        self._chargers = {one.device: one for one in stage.chargers}
 
     async def play(self, progress: Callable[[float], None]) -> Observed:
         plant, stage, timeline = self._plant, self._stage, self._plant.inputs.timeline
@@ -53,8 +54,9 @@ class Performance:
                 if now_s >= step_s and self._spec.plans:
                     await self._plan(site)
                 if has_news or now_s >= min(tick_s, step_s):
+                    version = site.keeper.books.version
                     await stage.tick()
-                    tick_s = self._next_tick_s(site)
+                    tick_s = now_s + TICK_S if site.keeper.books.version != version else self._next_tick_s(site)
             if now_s >= step_s:
                 step_s += timeline.step_s
                 progress(plant.step / timeline.steps)
@@ -68,10 +70,11 @@ class Performance:
         now_s, keeper = self._plant.now_s, site.keeper
         for alert in [*keeper.alerts.values(), *site.notices]:
             self.alerts.setdefault((alert.kind, alert.path), alert.since_s)
-        changed_s = keeper.grants.changed_s
-        times_s = np.concatenate(
-            [changed_s + TICK_S, changed_s + self._timing.follow_s / 2, [site.saved_s + site.ownership_s / 2]]
-        )
+        changed_s, follow_s = keeper.grants.changed_s, self._timing.follow_s
+        moving_s = changed_s[keeper.steering.is_moving]
+        waiting_s = [one.since_s + follow_s / 2 for one in keeper.statuses.values() if one.name == "Preparing"]
+        later_s = [changed_s + TICK_S, changed_s + follow_s / 2, moving_s + follow_s, moving_s + follow_s + TICK_S]
+        times_s = np.concatenate([*later_s, waiting_s, [site.saved_s + site.ownership_s / 2]])
         return float(times_s[times_s > now_s].min(initial=np.inf))
 
     def _state_needs(self, site: LiveSite) -> None:
@@ -79,14 +82,21 @@ class Performance:
         plant, s, timeline = self._plant, self._plant.inputs.chargers.sessions, self._plant.inputs.timeline
         for stay in set(plant.stay[plant.stay >= 0].tolist()) - self._stated:
             path = plant.inputs.devices.paths[s.device[stay]]
-            if (known := site.keeper.books.open.get(path)) and known.arrival_s >= plant.arrival_s[stay] - 1:
-                self._stated.add(stay)
-                if not s.by_habit[stay]:
-                    departure_s = timeline.start_s + float(s.departure[stay]) * timeline.step_s
-                    site.keeper.books.state(
-                        path, Need(departure_s, max(float(s.need_kwh[stay]), 0), "driver", plant.now_s)
-                    )
-                    site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
+            books, charger = site.keeper.books, self._chargers.get(int(s.device[stay]))
+            known = books.open.get(path)
+            if charger:
+                is_seen = charger.is_online and (known or charger.is_waiting)
+            else:
+                is_seen = known and known.arrival_s >= plant.arrival_s[stay] - 1
+            if not is_seen:
+                continue
+            self._stated.add(stay)
+            if not s.by_habit[stay]:
+                departure_s = timeline.start_s + float(s.departure[stay]) * timeline.step_s
+                books.state(path, Need(departure_s, max(float(s.need_kwh[stay]), 0), "driver", plant.now_s))
+            elif not known:  # where a tag does not start the charger, the link does
+                books.allow(path, plant.now_s)
+            site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
 
     async def _plan(self, site: LiveSite) -> None:
         """What the clock does at each step of a live run."""

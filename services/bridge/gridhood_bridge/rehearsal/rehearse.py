@@ -54,6 +54,7 @@ def rehearse(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Rehearsal:
     names, spec, links = fault_names(faults), live_controller(scenario, controller), emulated_links(scenario)
+    links = replace(links, is_open=scenario.spec.live.open)
     require("mqtt", "a rehearsal")
     if any(link.ocpp for link in links.parts.values()):
         require("ocpp", "a rehearsal with chargers")
@@ -70,7 +71,7 @@ def rehearse(
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
         plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(
-            _perform(plant, setup, optimiser, spec, placed, Broker(HOST, port), Path(folder), progress)
+            _perform(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
         )
     measured, series = account(inputs, seen), io.BytesIO()
     notes = replace(measured.inputs.notes, made_up=inputs.notes.made_up | {"rehearsal": _EMULATED})
@@ -80,7 +81,7 @@ def rehearse(
         name: {"rehearsed": record.summary["kpis"][name], "simulated": simulated.summary["kpis"][name]}
         for name in _COMPARED
     }
-    verdict["differences"] = [] if names else differences(verdict["kpis"], simulated.summary["kpis"], steered)
+    verdict["differences"] = [] if faults else differences(verdict["kpis"], simulated.summary["kpis"], steered)
     record.summary["warnings"] += verdict["differences"]
     record.summary["plans"] = verdict.pop("plans")
     record.summary["checks"] += [
@@ -104,6 +105,7 @@ async def _perform(
     optimiser: Optimiser,
     spec: ControllerSpec,
     faults: list[Fault],
+    habits: Sequence[str],
     broker: Broker,
     folder: Path,
     progress: Callable[[float], None],
@@ -113,9 +115,11 @@ async def _perform(
     from gridhood_bridge.rehearsal.stage import Stage
 
     links, timeline = setup.links, plant.inputs.timeline
-    async with Stage(plant, setup, broker, folder) as stage:
+    async with Stage(plant, setup, broker, folder, habits) as stage:
         performance = Performance(plant, stage, optimiser, spec, faults)
         seen = await performance.play(progress)
+        assert stage.site
+        sockets, paths = stage.site.keeper.books.book.sockets, plant.inputs.devices.paths
 
     def time(time_s: float) -> str:
         return timeline.time((time_s - timeline.start_s) / timeline.step_s).isoformat(timespec="seconds")
@@ -136,6 +140,11 @@ async def _perform(
         ],
         "fixed_loads_over_s": performance.fuses.fixed_over_s,
         "faults": [{"name": one.name, "start": time(one.start_s), "end": time(one.end_s)} for one in faults],
+        "habits": {
+            paths[one.device]: {"emulated": sorted(one.habits), "found": sockets[paths[one.device]].dialect.found()}
+            for one in stage.chargers
+            if one.habits
+        },
         "alerts": [
             {"kind": kind, "path": path, "first": time(at_s)} for (kind, path), at_s in performance.alerts.items()
         ],

@@ -1,7 +1,7 @@
 """The bridge of a rehearsal with its emulated devices. Each call returns once every message of it has arrived."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import cast
@@ -14,8 +14,9 @@ from gridhood_bridge.live.central import Central, OcppSettings
 from gridhood_bridge.live.mqtt import Line, Mqtt, client_for
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
-from gridhood_bridge.rehearsal.chargers import Charger
+from gridhood_bridge.rehearsal.chargers import TAG, Charger
 from gridhood_bridge.rehearsal.faults import SHORTEST_S
+from gridhood_bridge.rehearsal.habits import deal_habits
 from gridhood_bridge.rehearsal.meters import MqttDevices
 from gridhood_bridge.rehearsal.wiring import BROKER
 from gridhood_bridge.service import BridgeService
@@ -26,12 +27,14 @@ PATIENCE_S = 600.0  # of real time, which has no bearing on what happens
 
 
 class Stage:
-    def __init__(self, plant: Plant, setup: Setup, broker: Broker, folder: Path) -> None:
+    def __init__(self, plant: Plant, setup: Setup, broker: Broker, folder: Path, habits: Sequence[str] = ()) -> None:
         self._plant, self._setup, self._broker, paths = plant, setup, broker, plant.inputs.devices.paths
         identities = {path: link.ocpp for path, link in setup.links.parts.items() if link.ocpp}
         self._passwords = {identity: new_password() for identity in identities.values()}
+        dealt = deal_habits(habits, len(identities), plant.inputs.seed)
         self.chargers = [
-            Charger(plant, paths.index(path), one, self._passwords[one]) for path, one in identities.items()
+            Charger(plant, paths.index(path), one, self._passwords[one], own)
+            for (path, one), own in zip(identities.items(), dealt, strict=True)
         ]
         self._settings = Settings(
             data=folder, database_url=None, kafka_bootstrap=None, enable="mqtt" + ",ocpp" * bool(identities)
@@ -58,17 +61,18 @@ class Stage:
 
     async def start_bridge(self, is_first: bool = False) -> None:
         host = Host(self._settings, [BridgeService])
-        self._bridge = bridge = cast(BridgeService, host.front)
+        self.bridge = bridge = cast(BridgeService, host.front)
         bridge.sites.now, bridge.sites.answer_within_s = lambda: self._plant.now_s, PATIENCE_S
         bridge.sites.runs_itself = False
         mqtt = cast(Mqtt, bridge.adapters["mqtt"])
         mqtt.broker = lambda name: self._broker
         if self.chargers:
-            self._central.settings = OcppSettings(host="127.0.0.1", port=0, cert_file=None, key_file=None)
+            self.central.settings = OcppSettings(host="127.0.0.1", port=0, cert_file=None, key_file=None)
         await self._running.enter_async_context(host.running())
         id = self._setup.assignment.frozen.scenario_id
         if is_first:
             await keys.keep(bridge.database, "password", id, self._passwords)
+            await bridge.sites.tags.add(id, "emulated", TAG)
             await bridge.sites.assign(self._setup)
         else:
             await bridge.sites.take_over()
@@ -82,40 +86,47 @@ class Stage:
     async def kill_bridge(self) -> None:
         """As in a crash: what has not been saved is lost, and the site is not handed back."""
         if self.site:
-            await self._bridge.sites.drop(self.site)
+            await self.bridge.sites.drop(self.site)
         self.site = None
         for charger in self.chargers:
             await charger.disconnect()
         await self._running.aclose()
 
     @property
-    def _central(self) -> Central:
-        return cast(Central, self._bridge.adapters["ocpp"])
+    def central(self) -> Central:
+        return cast(Central, self.bridge.adapters["ocpp"])
 
     async def connect(self, chargers: list[Charger]) -> None:
         for charger in chargers:
             if self.site and not charger.is_online:
-                await charger.connect(self._central.port)
+                await charger.connect(self.central.port)
         await self._settle()
 
     async def disconnect(self, chargers: list[Charger]) -> None:
         for charger in chargers:
             await charger.disconnect()
         async with asyncio.timeout(PATIENCE_S):
-            while self.site and chargers and len(self._central.stations) > sum(one.is_online for one in self.chargers):  # noqa: ASYNC110
+            while self.site and chargers and len(self.central.chargers) > sum(one.is_online for one in self.chargers):  # noqa: ASYNC110
                 await asyncio.sleep(0.005)
 
     async def report(self, is_meter_time: bool) -> bool:
         """The devices say what they have to. Says whether any did."""
-        speaking = [charger for charger in self.chargers if charger.observe(is_meter_time)]
-        async with asyncio.timeout(PATIENCE_S):
-            for charger in speaking:
-                await charger.flush()
+        speaking = await self._hear(is_meter_time)
+        while self.site and self.site.exchanges:
+            await self._settle()
+            await self._hear(False)
         if is_meter_time and self.site:
             expected = self._line.received
             expected += await self.devices.publish()
             await _until(lambda: self._line.received >= expected, self._line.changed)
-        return bool(speaking) or is_meter_time
+        return speaking or is_meter_time
+
+    async def _hear(self, may_sample: bool) -> bool:
+        speaking = [charger for charger in self.chargers if charger.observe(may_sample)]
+        async with asyncio.timeout(PATIENCE_S):
+            for charger in speaking:
+                await charger.flush()
+        return bool(speaking)
 
     async def tick(self) -> None:
         """The guard's turn, and the devices' answers to it."""

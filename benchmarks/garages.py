@@ -1,0 +1,66 @@
+"""The sites that live control is tried on. All are made up."""
+
+import random
+from datetime import datetime, timedelta
+
+_HEAD = "location: {latitude: 52, longitude: 5, timezone: UTC}\n"
+
+
+def four_cars() -> str:
+    """Four 11 kW chargers behind 14 kW. Two cars are there from the start, and one charger gets a second car."""
+    stays = [
+        [("00:00", "01:05", 3), ("01:10", "02:00", 1)],
+        [("00:00", "02:00", 4)],
+        [("00:10", "02:00", 4)],
+        [("00:20", "01:50", 4)],
+    ]
+    spaces = [
+        f"    - {{id: box-{number}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{_stays(own)}]}}"
+        for number, own in enumerate(stays, 1)
+    ]
+    return f"""{_HEAD}
+period: {{start: 2025-01-13T00:00, end: 2025-01-13T02:00, step: 15min}}
+tariffs: {{flat: {{import: {{per_kwh: [.2, .2, .4, .4, .1, .1, .3, .3]}}}}}}
+grid:
+  tariff: flat
+  import_limit_kw: 14
+  devices:
+    - {{id: house, type: load, power_kw: [1, 0.5, 1, 1.2, 0.5, 0.8, 1, 0.6]}}
+{chr(10).join(spaces)}
+"""
+
+
+def commuters(seed: int) -> str:
+    """An evening and a night of 4 to 10 commuters, behind a limit that leaves them from too little to ample room."""
+    draw, start = random.Random(seed), datetime.fromisoformat("2025-01-13T16:00")
+    count, is_one_phase, spaces, need_kwh = draw.randint(4, 10), seed % 3 == 0, [], 0.0
+    for number in range(count):
+        arrival = start + timedelta(minutes=draw.randint(5, 240))
+        departure = start + timedelta(hours=14, minutes=draw.randint(0, 115))
+        need_kwh += (energy_kwh := round(draw.uniform(5, 28), 1))
+        stay = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {energy_kwh}"
+        power = f"max_kw: 7.36, phases: [L{number % 3 + 1}]" if is_one_phase else "max_kw: 11.04"
+        spaces.append(f"    - {{id: space-{number}, type: charger, {power}, min_a: 6, sessions: [{{{stay}}}]}}")
+    limit_kw = round(5.5 + need_kwh / 13 * draw.choice([0.7, 1, 1.5, 3]), 1)
+    limit = f"import_limit_a: {round(limit_kw / 0.69)}" if is_one_phase else f"import_limit_kw: {limit_kw}"
+    hours = [0.34, 0.4, 0.42, 0.36, 0.3, 0.27, 0.24, 0.2, 0.18, 0.16, 0.15, 0.16, 0.19, 0.24, 0.3, 0.35]
+    prices = [round(price + draw.uniform(-0.02, 0.02), 3) for price in hours for _ in range(4)]
+    load_kw = [round(draw.uniform(2, 4) + 1.5 * (step < 24), 2) for step in range(64)]
+    return f"""{_HEAD}
+period: {{start: 2025-01-13T16:00, end: 2025-01-14T08:00, step: 15min}}
+live: {{meter_timeout: 30s, charger_interval: 2min, lease: 8min}}
+tariffs: {{flat: {{import: {{per_kwh: {prices}}}}}}}
+grid:
+  tariff: flat
+  {limit}
+  devices:
+    - {{id: flats, type: load, power_kw: {load_kw}}}
+{chr(10).join(spaces)}
+"""
+
+
+def _stays(stays: list[tuple[str, str, int]]) -> str:
+    return ", ".join(
+        f"{{arrival: 2025-01-13T{arrival}, departure: 2025-01-13T{departure}, energy_kwh: {kwh}}}"
+        for arrival, departure, kwh in stays
+    )

@@ -1,0 +1,108 @@
+"""Keeps the limits that the chargers would be left with, were the bridge lost now, within the room for them.
+
+Most chargers would fall to their safe limit. One that cannot be relied on to fall would keep the limit that it has. So
+while it has a car to charge, the others' safe limits make room for it, and it is never given more than they leave.
+"""
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats
+from gridhood.live.equipment import ROUNDING, Equipment
+from gridhood.live.grants import Grants
+from gridhood.live.safe_limits import Deal
+from gridhood.site.tree import Tree
+
+TURN_S = 900
+
+
+class Fallback:
+    """Arrays are by row of the equipment, and limits are the chargers' own, whatever a car takes of them."""
+
+    def __init__(self, tree: Tree, e: Equipment, grants: Grants) -> None:
+        self._grants, self._is_charger = grants, e.mask(e.chargers)
+        self.room, self.safe_kw = e.room, e.safe_kw.copy()
+        # One that was told less, perhaps to make room for another, rises only when that is seen to fit.
+        self.safe_kw[e.chargers] = np.fmin(e.safe_kw, grants.told_safe_kw)[e.chargers]
+        self._last_turn = np.full(len(e.device), -1)
+        self.rebase(tree, e)
+
+    def rebase(self, tree: Tree, e: Equipment) -> None:
+        """Newer inputs for the same site. The room only ever shrinks, so old and new limits are safe side by side."""
+        self._tree, self._e, self.room = tree, e, np.minimum(self.room, e.room)
+        is_less = ~self._is_charger & (np.abs(e.safe_kw) < np.abs(self.safe_kw))
+        self.safe_kw = np.where(is_less, e.safe_kw, self.safe_kw)
+        empty, least_kw = self.deal(np.zeros(len(e.device))), np.maximum(e.min_kw, e.amp_kw)
+        self.has_no_room = np.array([not empty.fits(row, kw) for row, kw in enumerate(least_kw)], bool)
+        self._dealt: tuple[bytes, Floats] | None = None
+        self._turn: tuple[int, bytes, Floats] | None = None
+
+    @property
+    def left_kw(self) -> Floats:
+        """What each charger would be left with. One that has never been told counts with its share."""
+        told_kw, keeps = self._grants.told_safe_kw, self._grants.keeps_limit
+        return np.where(np.isnan(told_kw), self.safe_kw, np.where(keeps, told_kw, np.maximum(told_kw, self.safe_kw)))
+
+    def update(self, is_wanted: Bools) -> None:
+        """Deal the safe limits anew. They fall at once, and rise as the chargers that had the room give it back."""
+        e, keeps = self._e, self._grants.keeps_limit
+        needs_room = keeps & is_wanted
+        if self._dealt is None or self._dealt[0] != needs_room.tobytes():
+            deal = self.deal(e.safe_kw * e.is_safe_given)
+            deal.share(np.flatnonzero(needs_room).tolist())
+            deal.share(np.flatnonzero(self._is_charger & ~e.is_safe_given).tolist())
+            self._dealt = needs_room.tobytes(), np.where(self._is_charger, deal.kw, self.safe_kw)
+        dealt_kw = self._dealt[1]
+        self.safe_kw = np.where(keeps, dealt_kw, np.minimum(self.safe_kw, dealt_kw))
+        if len(rising := np.flatnonzero(dealt_kw > self.safe_kw + ROUNDING)):
+            deal = self.deal(self.left_kw)
+            for row in rising.tolist():
+                if dealt_kw[row] <= deal.kw[row] or deal.raise_to(row, dealt_kw[row]):
+                    self.safe_kw[row] = dealt_kw[row]
+
+    def deal(self, from_kw: Floats) -> Deal:
+        return Deal(self._tree, self._e, self.room, from_kw)
+
+    def fitted(self, is_free: Bools, wanted_kw: Floats, needed_kw: Floats, ranks: Floats) -> Floats:
+        """The wanted limits, with those that would not expire cut to the room that the safe limits leave.
+
+        `ranks` is the guard's: a row for the power above `needed_kw`, and one for the rest.
+        """
+        keeps = self._grants.keeps_limit
+        deal = self.deal(np.where(keeps, self.left_kw * ~is_free, self.safe_kw))
+        rows = np.flatnonzero(keeps & is_free & (wanted_kw > 0)).tolist()
+        claims = [(ranks[1, row], row, min(needed_kw[row], wanted_kw[row])) for row in rows]
+        claims += [(min(ranks[:, row]), row, wanted_kw[row]) for row in rows]
+        for _, row, kw in sorted(claims, key=lambda claim: -claim[0]):
+            deal.raise_towards(row, kw)
+        return np.where(keeps & is_free, deal.kw, wanted_kw)
+
+    def allowed(self, limit_kw: Floats) -> Floats:
+        """A limit that would not expire rises only once the others that had the room have accepted less."""
+        if not self._grants.keeps_limit.any():
+            return limit_kw
+        left_kw, allowed_kw = self.left_kw, limit_kw.copy()
+        if len(rising := np.flatnonzero(self._grants.keeps_limit & (limit_kw > left_kw + ROUNDING))):
+            deal = self.deal(left_kw)
+            for row in rising.tolist():
+                deal.raise_towards(row, limit_kw[row])
+            allowed_kw[rising] = deal.kw[rising]
+        return allowed_kw
+
+    def in_turns(self, is_waiting: Bools, is_free: Bools, now_s: float) -> Floats:
+        """Limits for when there is no plan or no meter to go by.
+
+        They are the safe ones, unless that leaves a waiting car with nothing. Then the waiting cars share the room,
+        and where not all can start, those that have waited longest go first.
+        """
+        e, turn = self._e, int(now_s // TURN_S)
+        takes_turns = self._is_charger & is_waiting & is_free & ~e.is_safe_given
+        if (self.safe_kw[takes_turns] > 0).all():
+            return self.safe_kw
+        key = takes_turns.tobytes() + is_free.tobytes()
+        if self._turn is None or self._turn[:2] != (turn, key):
+            if self._turn and self._turn[0] != turn:
+                self._last_turn[self._turn[2] > 0] = self._turn[0]
+            deal = self.deal(np.where(e.is_safe_given, e.safe_kw, self.left_kw * ~self._grants.is_linked))
+            deal.share(sorted(np.flatnonzero(takes_turns).tolist(), key=lambda row: self._last_turn[row]))
+            self._turn = turn, key, deal.kw
+        return np.where(self._is_charger, self._turn[2], self.safe_kw)

@@ -1,0 +1,25 @@
+"""What a charger says of its own state."""
+
+from dataclasses import dataclass
+
+_DRAWING_NOTHING = ("Available", "Preparing", "Finishing", "SuspendedEV", "SuspendedEVSE", "Faulted")
+_WITH_CAR = ("Preparing", "Charging", "SuspendedEV", "SuspendedEVSE", "Finishing")
+
+
+@dataclass(frozen=True)
+class ChargerStatus:
+    name: str  # as in OCPP 1.6. SuspendedEV: the car takes nothing. SuspendedEVSE: the charger offers nothing
+    error: str  # OCPP's error code, such as GroundFailure, or empty
+    since_s: float
+
+    @property
+    def is_faulty(self) -> bool:
+        return self.name in ("Faulted", "Unavailable")
+
+    @property
+    def has_car(self) -> bool:
+        return self.name in _WITH_CAR
+
+    @property
+    def draws_nothing(self) -> bool:
+        return self.name in _DRAWING_NOTHING

@@ -1,0 +1,183 @@
+"""One connector of a live site's charger: its transactions, and what is asked of it unprompted."""
+
+import math
+
+from gridhood.live.status import ChargerStatus
+from gridhood.live.stays import IDLE_KW, Stay
+from gridhood_bridge.live.frames import Endpoint, Payload, whole
+from gridhood_bridge.live.limiter import Limiter
+from gridhood_bridge.live.samples import Samples
+from gridhood_bridge.live.site import LiveSite
+from gridhood_bridge.live.trials import Trials
+
+# A stay's first transaction has the stay's id, and each further one this much more.
+_NEXT_TRANSACTION, _LARGEST_ID = 1_000_000, 2**31 - 1
+_INTERRUPTIONS = ("Other", "PowerLoss", "Reboot", "SoftReset", "HardReset")
+_LATE_SHARE = 1.25  # of the interval between samples
+_FREE_FOR_S = 150
+_QUICK_STARTS = 3
+
+
+class Connector:
+    def __init__(self, charger: Endpoint, site: LiveSite, path: str, remote_tag: str) -> None:
+        self._charger, self._site, self._keeper, self.path = charger, site, site.keeper, path
+        self._row, self._remote_tag = site.keeper.rows[path], remote_tag
+        self.limiter, self.samples = Limiter(charger, site, path), Samples(site, path)
+        self._trials, self._number = Trials(site, path, self.limiter), self.limiter.outlet.connector
+        self._polled_s = site.now()
+        self._started_s, self._starts = -math.inf, 0  # remote starts that have not led to a transaction yet
+
+    @property
+    def _stay(self) -> Stay | None:
+        return self._keeper.books.open.get(self.path)
+
+    def note_status(self, name: str, error: str) -> None:
+        keeper, now_s, before = self._keeper, self._site.now(), self._keeper.statuses.get(self.path)
+        since_s = before.since_s if before and before.name == name else now_s
+        status = keeper.statuses[self.path] = ChargerStatus(name, "" if error == "NoError" else error, since_s)
+        if status.draws_nothing:
+            self._site.read(self.path, "power", now_s, 0.0)
+        if name == "Available":
+            self._starts = 0
+            if self._stay and self._stay.is_paused:
+                keeper.leave(self.path, now_s)
+        elif name == "Charging" and not keeper.steering.is_moving[self._row]:
+            self._poll(now_s)
+
+    def start(self, stamp: object, counter_kwh: float | None, is_allowed: bool) -> Stay:
+        """A message that is repeated gets the same answer."""
+        keeper, began_with = self._keeper, f"{stamp} {round((counter_kwh or 0) * 1000)}"[:100]
+        if stay := next((stay for stay in keeper.books.at(self.path) if stay.began_with == began_with), None):
+            return stay
+        time_s, socket = self.samples.time_of(stamp), keeper.books.book.sockets[self.path]
+        is_allowed |= keeper.books.is_expected(self.path, time_s)
+        if (stay := self._stay) and stay.is_paused:
+            later = (stay.transaction or 0) + _NEXT_TRANSACTION
+            stay.transaction = later if later <= _LARGEST_ID and self._is_own(stay, later) else stay.id
+            socket.counter_kwh, socket.counter_s = counter_kwh, max(time_s, socket.counter_s)
+            keeper.steering.expect_change(self._row, self._site.now(), 0.0)
+        else:
+            stay = keeper.arrive(self.path, time_s, counter_kwh)
+            stay.transaction = stay.id
+        stay.began_with, stay.transaction_s, stay.is_allowed, stay.is_paused = began_with, time_s, is_allowed, False
+        socket.start_kwh = counter_kwh or 0.0
+        keeper.books.touch(stay)
+        self._begin_transaction()
+        return stay
+
+    def stop(self, transaction: int | None, stamp: object, counter_kwh: float | None, reason: object) -> None:
+        keeper, stay = self._keeper, self._stay
+        if not stay or stay.is_paused or transaction != stay.transaction:
+            return
+        time_s = max(self.samples.time_of(stamp), keeper.books.book.sockets[self.path].counter_s)
+        if counter_kwh is not None:
+            counter_kwh = self.samples.counter(time_s, counter_kwh, names_transaction=True)
+        zero_since_s = max(keeper.grants.changed_s[self._row], stay.transaction_s or 0)
+        is_at_zero = keeper.grants.limit_kw[self._row] == 0 and 0 <= time_s - zero_since_s <= keeper.timing.follow_s
+        is_interrupted = reason in _INTERRUPTIONS or (is_at_zero and reason in (None, "Local"))
+        status = keeper.statuses.get(self.path)
+        if not (keeper.sends and stay.is_allowed and is_interrupted) or (status and status.name == "Available"):
+            keeper.leave(self.path, time_s, counter_kwh)
+            return
+        if is_at_zero and reason == "Other":
+            self.limiter.dialect.note("stops-at-zero")
+        if counter_kwh is not None:
+            self._site.read(self.path, "energy", time_s, counter_kwh)
+        self._site.read(self.path, "power", time_s, 0.0)
+        stay.is_paused = True
+        keeper.books.touch(stay)
+        keeper.grants.forget(self._row)
+
+    def take_samples(self, payload: Payload) -> None:
+        transaction = whole(payload.get("transactionId"))
+        if transaction is not None and transaction <= 0:
+            transaction = None
+            if self._stay:
+                self.limiter.dialect.note("transaction-zero")
+        for time_s, values in self.samples.read(payload):
+            if self._is_current(transaction, time_s, values.get("power", 0)):
+                self.samples.take(time_s, values, names_transaction=transaction is not None)
+
+    def watch(self, now_s: float) -> None:
+        keeper, stay, status = self._keeper, self._stay, self._keeper.statuses.get(self.path)
+        # A charger that was offline says that it is free before it sends the end of its transaction, if it ever does.
+        if stay and status and status.name == "Available" and now_s - status.since_s > _FREE_FOR_S:
+            keeper.leave(self.path, status.since_s)
+            return
+        if stay and stay.power_kw <= IDLE_KW and (stay.is_paused or (status and status.draws_nothing)):
+            keeper.steering.draws.note(self._row, now_s - keeper.timing.meter_timeout_s, 0.0)
+        if not keeper.sends:
+            return
+        self.limiter.watch()
+        self._trials.watch(now_s)
+        is_running = not stay.is_paused if stay else bool(status and not status.draws_nothing and status.has_car)
+        is_late = now_s - max(self.samples.arrived_s, self._polled_s) >= _LATE_SHARE * keeper.timing.charger_interval_s
+        if is_running and is_late:
+            self.limiter.dialect.note("needs-polling")
+            self._poll(now_s)
+        if self._wants_start(now_s):
+            self._started_s, self._starts = now_s, self._starts + 1
+            self._site.exchange(self._start_remotely())
+
+    def _begin_transaction(self) -> None:
+        if (status := self._keeper.statuses.get(self.path)) and status.name == "Available":
+            del self._keeper.statuses[self.path]
+        self._starts, self._polled_s = 0, self._site.now()
+        for part in (self.limiter, self.samples, self._trials):
+            part.begin_transaction()
+
+    def _is_own(self, stay: Stay, transaction: int) -> bool:
+        return transaction == stay.transaction or transaction % _NEXT_TRANSACTION == stay.id
+
+    def _is_current(self, transaction: int | None, time_s: float, power_kw: float) -> bool:
+        """A transaction that began before the bridge was there becomes a stay now."""
+        keeper, stay = self._keeper, self._stay
+        if stay and transaction in (None, stay.transaction):
+            return not stay.is_paused
+        if stay and stay.transaction is None:
+            stay.transaction = transaction
+            return True
+        earlier = keeper.books.at(self.path)
+        if transaction is None:
+            status = keeper.statuses.get(self.path)
+            is_after = not earlier or time_s > (earlier[-1].left_s or 0) + keeper.timing.follow_s
+            if not (power_kw > IDLE_KW and is_after and not (status and status.draws_nothing)):
+                return False
+        elif any(self._is_own(one, transaction) for one in earlier):
+            return False
+        keeper.arrive(self.path, time_s).transaction = transaction
+        socket = keeper.books.book.sockets[self.path]
+        socket.counter_kwh, socket.start_kwh = None, 0.0
+        self._begin_transaction()
+        return True
+
+    def _poll(self, now_s: float) -> None:
+        if self._keeper.sends:
+            self._polled_s = now_s
+            self._site.exchange(self.ask_for_reading())
+
+    async def ask_for_reading(self) -> None:
+        await self._charger.trigger("MeterValues", self._number)
+
+    async def ask_for_status(self) -> None:
+        await self._charger.trigger("StatusNotification", self._number)
+
+    def _wants_start(self, now_s: float) -> bool:
+        keeper, stay, status = self._keeper, self._stay, self._keeper.statuses.get(self.path)
+        pause_s = 2 * keeper.timing.follow_s if self._starts < _QUICK_STARTS else 4 * keeper.timing.lease_s
+        if (self._starts and now_s - self._started_s < pause_s) or (status and status.is_faulty):
+            return False
+        if stay:
+            return stay.is_paused and bool((command := keeper.grants.last(self._row)) and command.limit_kw > 0)
+        # A charger that starts by itself, or a driver with a tag, goes first.
+        is_waiting = status and status.name == "Preparing" and now_s - status.since_s >= keeper.timing.follow_s / 2
+        return bool(is_waiting) and (keeper.links.is_open or keeper.books.is_expected(self.path, now_s))
+
+    async def _start_remotely(self) -> None:
+        is_first, asked = not self._stay, {"connectorId": self._number, "idTag": self._remote_tag}
+        if await self._charger.outcome("RemoteStartTransaction", **asked) == "accepted" and is_first:
+            self.limiter.dialect.note("waits-for-remote-start")
+        if self._starts == _QUICK_STARTS:
+            words = "has a car that should charge, but does not start. It may need to be unplugged"
+            self._site.notice("start_failed", self.path, f"{self.path} {words}.")
+            await self.ask_for_status()

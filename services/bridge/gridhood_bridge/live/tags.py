@@ -1,0 +1,42 @@
+"""The RFID tags that may start a charge at a site. Only their hashes are stored."""
+
+from dataclasses import dataclass
+
+from gridhood_bridge.live import keys
+from gridhood_kit.store.database import Database
+
+_MOST_STRANGERS = 20
+
+
+@dataclass(frozen=True)
+class Stranger:
+    tag: str
+    identity: str  # of the charger that read it
+
+
+class Tags:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        # By site, the newest last. A tag's number is seldom printed on it, so the operator takes it from here.
+        self.strangers: dict[str, dict[str, Stranger]] = {}
+
+    async def add(self, scenario_id: str, name: str, tag: str) -> None:
+        await keys.keep(self._database, "tag", scenario_id, {name: _secret(scenario_id, tag)})
+        self.strangers.get(scenario_id, {}).pop(tag.strip().upper(), None)
+
+    async def knows(self, scenario_id: str, identity: str, given: object) -> bool:
+        if not (tag := str(given or "").strip().upper()[:100]):
+            return False
+        if await keys.find(self._database, "tag", _secret(scenario_id, tag)):
+            return True
+        strangers = self.strangers.setdefault(scenario_id, {})
+        strangers.pop(tag, None)
+        strangers[tag] = Stranger(tag, identity)
+        if len(strangers) > _MOST_STRANGERS:
+            del strangers[next(iter(strangers))]
+        return False
+
+
+def _secret(scenario_id: str, tag: str) -> str:
+    """A tag holds for one site, and OCPP compares tags without regard to case."""
+    return f"{scenario_id}/{tag.strip().upper()}"
