@@ -175,8 +175,8 @@ async def test_900_wh_are_booked_whichever_counters_report_them(start_wh, sample
     site.keeper.read(A, "power", site.now_s, 0.0)
     await site.say("StopTransaction", transactionId=1, meterStop=stop_wh)
     (stay,) = site.keeper.books.at(A)
-    # While a reset counter cannot be followed, the last power of 10.8 kW stands in for 100 s.
-    assert stay.kwh[-1] == pytest.approx(0.9 + 0.3 * (stop_wh == 600))
+    # While a reset counter cannot be followed, the last power of 10.8 kW stands in for the 30 s that it counts.
+    assert stay.kwh[-1] == pytest.approx(0.9 + 0.09 * (stop_wh == 600))
 
 
 async def test_a_queue_of_old_samples_is_not_taken_for_a_slow_clock_but_a_steady_lag_is():

@@ -28,6 +28,7 @@ class Limiter:
         self._accepted_for: int | None = None  # the last transactions for which a TxProfile was accepted and refused
         self._refused_for: int | None = None
         self._to_try: list[Dialect] | None = None
+        self._read_back_at: float | None = None  # the offset of its clock when it was last asked
 
     @property
     def dialect(self) -> Dialect:
@@ -65,6 +66,7 @@ class Limiter:
 
     async def read_back(self) -> None:
         """Ask the charger what it makes of a schedule of two periods. The guard's next command replaces that."""
+        self._read_back_at = self.dialect.clock_offset_s
         if self.dialect.periods != Periods.UNKNOWN or self.dialect.is_relative:
             return
         async with self._turn:
@@ -81,6 +83,9 @@ class Limiter:
     def watch(self) -> None:
         """A charger that accepts a limit and draws more gets it in plainer forms, and at last as it was."""
         dialect = self.dialect
+        if self._read_back_at not in (None, dialect.clock_offset_s):
+            self._read_back_at = dialect.clock_offset_s
+            self._site.exchange(self.read_back())
         if self._keeper.steering.ignored_s[self._row] > -math.inf and dialect.periods != Periods.SEEN:
             if self._to_try is None:
                 periods = Periods.UNKNOWN if dialect.falls_back else dialect.periods
