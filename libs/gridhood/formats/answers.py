@@ -4,7 +4,6 @@ from typing import Any
 
 from gridhood.errors import InputError
 from gridhood.formats.curve import Curve
-from gridhood.formats.delimited import decode
 from gridhood.formats.json_tables import json_table, load_json
 from gridhood.formats.publishers import add_conventions
 from gridhood.formats.readings import read_series
@@ -12,6 +11,7 @@ from gridhood.formats.sources import SeriesFile, WeatherFile
 from gridhood.formats.table import Table
 from gridhood.formats.weather_files import whole_weather
 from gridhood.formats.wording import printable
+from gridhood.text import decode
 from gridhood.weather import Weather
 
 

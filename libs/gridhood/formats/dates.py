@@ -129,6 +129,9 @@ def read_written(table: Table, columns: Sequence[Column], order: str | None) -> 
             spelt, codes = distinct(day)
             texts[column] = [spelling.read_day(text) for text in spelt], codes, clock, zone
     open_days = {day for days, *_ in texts.values() for day in days if day and day.mark != "ymd"}
+    if order in ("dmy", "mdy") and not open_days:
+        example = next((quoted(cell) for column in columns for cell in column.sample), "")
+        raise table.error(f"`date_order` has no effect on dates such as {example}", "Remove it")
     if open_days and not (order := order or _order(list(open_days))):
         for column, (days, codes, *_) in texts.items():
             doubtful = [at for at, d in enumerate(days) if d in open_days and d and d.first != d.second]

@@ -1,6 +1,5 @@
-"""Text files: their encoding, their separator and their rows."""
+"""Text files: their separator and their rows."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,35 +12,7 @@ from gridhood.formats.limits import check_size
 from gridhood.formats.spelling import kind_of
 from gridhood.formats.table import Table
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_LEGACY = ("cp1252", "cp850", "mac-roman")
 _SEPARATORS = "\t;|,"  # the comma last, as it is also a decimal mark
-
-
-def decode(data: bytes, file: str) -> str:
-    start = data[:2000]
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    if not encoding and start.count(0) * 3 > len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8-sig", "replace" if encoding else "strict")
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode(_legacy_encoding(data), "replace")
-    if len(re.findall(r"[\x00-\x08\x0e-\x1a\ufffd]", text[:2000])) * 20 > max(len(text[:2000]), 100):
-        raise InputError("the file is not text, a workbook or Parquet", "Save it as CSV or xlsx", file)
-    return text
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """Windows' Western code page, unless the umlauts are where DOS or an old Mac put them."""
-    inside_words = b"".join(re.findall(rb"(?<=[A-Za-z])[\x80-\xff](?=[a-z])", data[:100_000]))
-    umlauts = {name: sum(inside_words.decode(name, "replace").count(char) for char in "äöüßéèåøæ") for name in _LEGACY}
-    return max(_LEGACY, key=umlauts.__getitem__)
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -9,11 +9,12 @@ from pydantic import ValidationError
 from gridhood.arrays import Bools, Floats
 from gridhood.errors import InputError
 from gridhood.files import Files
+from gridhood.formats.choosing import KINDS, file_unit, select, value_columns
 from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import NotLocalTime
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import KINDS, file_unit, read_series, value_columns
-from gridhood.formats.series import flags, summarise, unit_name
+from gridhood.formats.readings import read_series
+from gridhood.formats.series import flags, registers_kwh, summarise, unit_name
 from gridhood.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
 from gridhood.formats.sessions import read_sessions
 from gridhood.formats.sources import DataFile, Quantity, SeriesFile, SessionsFile, WeatherFile, as_list
@@ -62,7 +63,9 @@ def describe_file(
         chosen = pending.pop(0)
         try:
             found = _read(reader, _source(_SOURCES[use], chosen), site_zone, sun)
+            registers = found.pop("registers", [])
             readings.append({"keys": chosen, **found})
+            pending = [chosen | option | _merged_where(chosen, option) for option in registers] + pending
         except Choice as choice:
             options = [chosen | option | _merged_where(chosen, option) for option in choice.options[:_MOST_READINGS]]
             pending = [option for option in options if option != chosen] + pending
@@ -174,6 +177,8 @@ def _quantity(table: Table, source: SeriesFile) -> Quantity:
     named = as_list(source.column or table.defaults.get("column"))
     columns = [table.find(name) for name in named] or value_columns(table, source)
     rows = table.select(source.where)
+    if table.flows and not source.where:
+        return "power"
     units = (
         [stated_unit(source.unit, table.file)]
         if source.unit
@@ -204,6 +209,7 @@ def _series(table: Table, source: SeriesFile, zone: str, sun: tuple[float, float
         warnings.append(
             f"{table.file} gives {reading.name} in no unit of power, energy or price. If it is one, set `unit`."
         )
+    imported_kwh, exported_kwh = registers_kwh(reading) if quantity == "power" else (None, None)
     start, end = _iso(curve.edges_s[[0, -1]], zone)
     return {
         "summary": summarise(reading, quantity, zone),
@@ -224,8 +230,27 @@ def _series(table: Table, source: SeriesFile, zone: str, sun: tuple[float, float
         "mean": curve.mean(),
         "max": float(np.nanmax(curve.values)),
         "total_kwh": curve.sum_h() if quantity == "power" else None,
+        "import_kwh": imported_kwh,
+        "export_kwh": exported_kwh,
+        "cells": {"used": reading.account.used, "skipped": dict(reading.account.skipped)},
         "points": _points(curve, zone),
+        "registers": _registers(table, source, quantity),
     }
+
+
+def _registers(table: Table, source: SeriesFile, quantity: Quantity) -> list[dict[str, Any]]:
+    """The keys that read import alone and export alone, where the registers were found without keys."""
+    chosen = select(table, source, quantity)
+    if not chosen.is_export or "minus" in table.defaults:
+        return []
+    if chosen.minus:
+        return [{"column": _one_or_more([c.name for c in side])} for side in (chosen.plus, chosen.minus)]
+    sides = (chosen.where, chosen.minus_where)
+    return [{"where": {name: _one_or_more(as_list(side[name]))}} for name in chosen.minus_where for side in sides]
+
+
+def _one_or_more(names: list[str]) -> str | list[str]:
+    return names[0] if len(names) == 1 else names
 
 
 def _sessions(table: Table, source: SessionsFile, zone: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Each row's interval in UTC: zone, clock changes, row order, start or end stamps, and the step."""
+"""Each row's time in UTC: zone, clock changes, row order, and whether it is a start or an end."""
 
 from dataclasses import dataclass, field
 
@@ -7,29 +7,22 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.clocks import Clock, clock_name, in_row_order, mend_offsets, to_utc, to_wall
 from gridhood.errors import InputError
-from gridhood.formats.curve import equal_runs
-from gridhood.formats.sources import TimedFile, as_list
-from gridhood.formats.table import Choice, Column, Stamp, Table, distinct
-from gridhood.formats.time_columns import Times, read_times
-from gridhood.formats.wording import listed, quoted
+from gridhood.formats.accounts import Finding
+from gridhood.formats.companions import CounterBeside, find_counter, read_lengths
+from gridhood.formats.repeats import first_of_each_time
+from gridhood.formats.sources import DataFile, SeriesFile, TimedFile, as_list
+from gridhood.formats.table import Column, Stamp, Table
+from gridhood.formats.time_columns import START_WORD, Times, read_times, says
+from gridhood.formats.units import Unit
+from gridhood.formats.wording import quoted
 from gridhood.keys import seconds
 from gridhood.timeline import DAY_S, to_epoch_s
+
+_BILL_WORD = r"\b(bill\w*|invoic\w+|statement|read\w*|\w*rechnung\w*|ablese\w*|factu\w+|faktur\w+|relev\w+|opname\w*)\b"
 
 
 class NotLocalTime(InputError):
     """The file's times cannot be those of the zone that was assumed for them."""
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Something odd about some rows. It matters only where they touch the period."""
-
-    what: str
-    rows: Ints
-    start_s: Floats
-    end_s: Floats
-    remedy: str | None = None  # makes it an error
-    quote: Column | None = None
 
 
 @dataclass
@@ -41,9 +34,20 @@ class Stamps:
     stamp: Stamp
     zone: str  # in words
     time_name: str
-    stated_s: Floats | None = None  # the interval's length where the file states its end; inf reaches the next row
+    stated_s: Floats | None = None  # the interval's length where the file states it; inf reaches the next row
     findings: list[Finding] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    footer: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # rows with a number below the table
+    counter: CounterBeside | None = None
+
+    def keep(self, kept: Bools | Ints) -> None:
+        self.rows, self.utc_s = self.rows[kept], self.utc_s[kept]
+        self.stated_s = None if self.stated_s is None else self.stated_s[kept]
+
+    def note(self, what: str, marked: Bools, quote: Column | None = None, remedy: str | None = None) -> None:
+        """A finding on those of the table's rows that are `marked`."""
+        own = marked[self.rows]
+        self.findings.append(Finding(what, self.rows[own], self.utc_s[own] - 1, self.utc_s[own] + 1, remedy, quote))
 
 
 def file_times(table: Table, source: TimedFile) -> Times | None:
@@ -60,12 +64,39 @@ def choose_zone(source_zone: str | None, stated: Clock | None, site_zone: str) -
     return site_zone, f"{site_zone} (assumed)"
 
 
-def read_stamps(table: Table, source: TimedFile, rows: Ints, column: Column, values: Floats, site_zone: str) -> Stamps:
+def offsets_to_use(table: Table, source: DataFile, wall_s: Floats, offset_s: Floats) -> Floats:
+    """The offsets that the times carry. `timezone` cannot overrule them in silence, and `ignore_offsets` does."""
+    dated = ~np.isnan(wall_s)
+    wall_s, written_s = wall_s[dated], offset_s[dated]
+    if source.ignore_offsets:
+        if np.isnan(written_s).all():
+            raise table.error("`ignore_offsets` has no effect, as the times carry no offset", "Remove it")
+        return np.full(len(offset_s), np.nan)
+    if source.timezone and len(wall_s) and not np.isnan(written_s).any():
+        differs = to_wall(wall_s - written_s, source.timezone) != wall_s
+        if differs.mean() > 0.01:
+            offset = clock_name(int(written_s[differs][0]))
+            cause = f"`timezone: {source.timezone}` has no effect, as the times say that they are in {offset}"
+            remedy = "Remove it, or add `ignore_offsets: true` if they really are that zone's local times"
+            raise table.error(cause, remedy)
+    return offset_s
+
+
+def read_stamps(
+    table: Table,
+    source: TimedFile,
+    rows: Ints,
+    column: Column,
+    values: Floats,
+    site_zone: str,
+    unit: Unit,
+    amounts: bool,
+) -> Stamps:
     """`values` has one entry for each row of the table."""
     times = file_times(table, source)
     if times is None:
         return _count_rows(table, source, rows, site_zone)
-    zone, zone_text = choose_zone(source.timezone, times.zone, site_zone)
+    zone, zone_text = choose_zone(source.timezone, None if source.ignore_offsets else times.zone, site_zone)
     wall_s = times.wall_s[rows]
     undated = np.isnan(wall_s)
     if undated.all():
@@ -75,10 +106,16 @@ def read_stamps(table: Table, source: TimedFile, rows: Ints, column: Column, val
         rows, wall_s = rows[::-1], wall_s[::-1]
 
     warnings: list[str] = []
+    counter = None
+    if isinstance(source, SeriesFile) and unit.kind in ("energy", "power") and not source.counter:
+        counter = find_counter(table, column, rows, wall_s, values[rows] * unit.factor, unit.factor)
+    if isinstance(source, SeriesFile) and source.stamp and column.stamp not in (None, source.stamp):
+        raise table.error(f"`stamp` has no effect on a file of {table.format.rpartition(' of ')[2]}", "Remove it")
     stamp: Stamp = column.stamp or source.stamp or ("end" if times.at_end else "start")
     if not (source.stamp or column.stamp or times.at_end) and times.end_wall_s is None and times.slot is None:
-        stamp = _stamp_by_pattern(table, wall_s, warnings)
-    written_s = times.offset_s[rows]
+        is_usage = amounts and not getattr(source, "counter", False) and bool((np.diff(values[rows]) < 0).any())
+        stamp = _shown_stamp(table, times, wall_s, counter, is_usage, warnings)
+    written_s = offsets_to_use(table, source, wall_s, times.offset_s[rows])
     offset_s = mend_offsets(wall_s, written_s)
     naive = np.isnan(offset_s)
     utc_s, skipped = _localise(times, rows, wall_s, zone, stamp) if naive.any() else (wall_s, naive)
@@ -100,23 +137,36 @@ def read_stamps(table: Table, source: TimedFile, rows: Ints, column: Column, val
             f"The times in {table.file} run straight through a clock change, so they may not be those of "
             f"{clock_name(zone)}. If they are UTC or winter time all year, set `timezone` to UTC or such as Etc/GMT-1."
         )
+    stamps.footer, unread = _undated(all_rows[undated], times, values, rows, utc_s, amounts)
+    never_s = np.full(skipped.sum(), np.nan)
     stamps.findings = [
         finding(f"values at times that the clock skips in {clock_name(zone)} are left out", lost),
         finding(
             "offsets that break the rows' order are replaced by their neighbours'", ~naive & (offset_s != written_s)
         ),
-        _undated(all_rows[undated], times, values, rows, utc_s),
+        unread,
+        # Portals fill the hour that the clock skips with zeros, which need no warning.
+        Finding("", rows[skipped], never_s, never_s, skipped_as="no such local time"),
     ]
     order = np.flatnonzero(~skipped)
     if not len(order):
         raise table.error(f"the file's times do not exist in {clock_name(zone)}", "Check `timezone`", rows[0])
     order = order[np.lexsort((np.isnan(values[rows[order]]), utc_s[order]))]
-    order = order[_first_of_each_time(table, stamps, rows[order], utc_s[order], values)]
-    stamps.rows, stamps.utc_s = rows[order], utc_s[order]
+    local = "Set `timezone` to the zone whose clock went back that night" + (
+        "" if naive.all() else ", with `ignore_offsets: true`, as the offsets then cannot be right"
+    )
+    first, repeats = first_of_each_time(
+        table, rows[order], utc_s[order], values, amounts, f"{local}. Otherwise remove one of them"
+    )
+    order, stamps.counter = order[first], counter
+    stamps.findings += repeats
+    stamps.keep(order)
     if times.end_wall_s is not None and stamp == "start":
         end_s = times.end_wall_s[stamps.rows]
         meets_next = np.abs(np.append(wall_s[order][1:], np.nan) - end_s) <= 60  # ends are written as 00:14 too
         stamps.stated_s = np.where(meets_next, np.inf, np.ceil((end_s - wall_s[order]) / 60) * 60)
+    elif lengths := read_lengths(table, column):
+        stamps.stated_s = lengths[1][stamps.rows]
     return stamps
 
 
@@ -130,6 +180,24 @@ def _count_rows(table: Table, source: TimedFile, rows: Ints, site_zone: str) -> 
     if utc_s[-1] - utc_s[0] > 36_525 * DAY_S:
         raise table.error(f"{len(rows)} rows of {source.step} span more than a century", "Check `step`")
     return Stamps(rows, utc_s, source.stamp or "start", zone, "`start`", warnings=warnings)
+
+
+def _shown_stamp(
+    table: Table, times: Times, wall_s: Floats, counter: CounterBeside | None, is_usage: bool, warnings: list[str]
+) -> Stamp:
+    """What the rest of the file shows about times whose column does not say that they are ends."""
+    if any(says(column, START_WORD) for column in times.columns):
+        return "start"
+    if counter and counter.stamp:
+        return counter.stamp
+    is_monthly = len(wall_s) > 1 and np.median(np.diff(wall_s)) >= 25 * DAY_S
+    if is_monthly and says(times.columns[0], _BILL_WORD):
+        return "end"
+    days = wall_s.astype("datetime64[s]").astype("datetime64[D]")
+    if is_monthly and is_usage and np.mean(days - days.astype("datetime64[M]") > np.timedelta64(0)) > 0.5:
+        cause = f"the dates in {quoted(times.columns[0].name)} may be the ends of their periods, as a bill's are"
+        raise table.error(cause, "Say which with `stamp: end` or `stamp: start`")
+    return _stamp_by_pattern(table, wall_s, warnings)
 
 
 def _stamp_by_pattern(table: Table, wall_s: Floats, warnings: list[str]) -> Stamp:
@@ -178,104 +246,16 @@ def _faults(utc_s: Floats, skipped: Bools) -> int:
     return int(skipped.sum() + np.sum(np.diff(utc_s) <= 0))
 
 
-def _undated(undated: Ints, times: Times, values: Floats, rows: Ints, utc_s: Floats) -> Finding:
-    """Rows with a value but no time. Those below the data are totals, unless they look like a date."""
+def _undated(
+    undated: Ints, times: Times, values: Floats, rows: Ints, utc_s: Floats, amounts: bool
+) -> tuple[Ints, Finding]:
+    """Rows with a value but no time: a footer, and those to warn of. Energy without a time always gets a warning."""
     column = times.columns[0]
     undated = undated[~np.isnan(values[undated])]
     below = undated[undated > rows.max()]
-    totals = [row for row in below[:20] if sum(char.isdigit() for char in column.cell(row)) < 6]
-    undated = np.setdiff1d(undated, totals).astype(np.int64)
+    footer = np.array([row for row in below[:20] if sum(char.isdigit() for char in column.cell(row)) < 6], np.int64)
+    unread = undated if amounts else np.setdiff1d(undated, footer)
     order = np.argsort(rows)
-    near_s = np.interp(undated, rows[order], utc_s[order])
-    return Finding("rows whose time cannot be read are left out", undated, near_s, near_s + 1, quote=column)
-
-
-def _first_of_each_time(table: Table, stamps: Stamps, rows: Ints, utc_s: Floats, values: Floats) -> Bools:
-    first = np.diff(utc_s, prepend=-np.inf) > 0
-    if first.all():
-        return first
-    leader = rows[np.flatnonzero(first)[np.cumsum(first) - 1]]
-    again = ~first & ~np.isnan(values[rows])
-    differs = again & (values[rows] != values[leader])
-    if differs.any():
-        _ask_for_meter(table, rows, leader, differs)
-    pairs, pairs_s = np.column_stack([leader, rows])[differs].ravel(), np.repeat(utc_s[differs], 2)
-    remedy = "Remove one of them, or check `timezone` if it is the night of a clock change"
-    stamps.findings.append(Finding("one time has different values", pairs, pairs_s, pairs_s + 1, remedy))
-    same = again & ~differs
-    stamps.findings.append(Finding("repeated rows count once", rows[same], utc_s[same], utc_s[same] + 1))
-    return first
-
-
-def _ask_for_meter(table: Table, rows: Ints, leader: Ints, differs: Bools) -> None:
-    """Where times repeat throughout and a column tells the rows apart, the file holds several series."""
-    if np.sum(rows != leader) * 10 < len(rows):
-        return
-    for column in sorted(table.columns, key=lambda column: column.kind != "text"):
-        if column.kind in ("text", "number") and not column.unit:
-            labels, codes = distinct(column.cells)
-            used = np.unique(codes[rows])
-            if len(used) * 2 <= len(rows) and (codes[rows] != codes[leader])[differs].mean() > 0.9:
-                found = [labels[code] for code in used]
-                if len(found) <= 3 * np.unique(leader, return_counts=True)[1].max():
-                    cause = f"the column {quoted(column.name)} names several series: {listed(map(quoted, found), 20)}"
-                    remedy = f"Choose with `where: {{{column.name}: {found[0]}}}`"
-                    raise Choice(cause, remedy, table.file, [{"where": {column.name: text}} for text in found])
-
-
-def usual_step_s(utc_s: Floats) -> tuple[float, bool]:
-    """The commonest distance between rows, and whether the rows keep to it."""
-    apart_s = np.round(np.diff(utc_s), 3)
-    steps_s, counts = np.unique(apart_s, return_counts=True)
-    regular = bool(counts.max() * 3 >= len(apart_s))
-    return max(float(steps_s[counts.argmax()] if regular else np.median(apart_s)), 1e-3), regular
-
-
-def intervals(table: Table, source: TimedFile, stamps: Stamps, amounts: bool, zone: str) -> tuple[Floats, Floats]:
-    """Each row's start and end. What lies between one's end and the next one's start is a gap."""
-    backwards = stamps.stamp == "end"
-    time_s = -stamps.utc_s[::-1] if backwards else stamps.utc_s
-    apart_s = np.diff(time_s, append=np.inf)
-    if source.step:
-        step_s = np.full(len(time_s), float(seconds(source.step)))
-    elif len(time_s) > 1:
-        step_s = _local_steps_s(time_s)
-    elif stamps.stated_s is not None and stamps.stated_s[0] > 0:
-        step_s = stamps.stated_s
-    else:
-        raise table.error("one row does not show how long its value holds", "Add rows, or set `step`", stamps.rows[0])
-    length_s = np.where(apart_s <= 1.5 * step_s, apart_s, step_s)
-    if len(time_s) > 1 and not (amounts or source.step or usual_step_s(time_s)[1]):
-        # A logger that writes only on change: the value holds until the next one.
-        length_s = np.where(apart_s <= seconds(source.max_gap), apart_s, length_s)
-    if step_s[-1] >= DAY_S and not backwards:
-        length_s[-1] = _last_calendar_step_s(time_s[-1], step_s[-1], zone)
-    if (stated_s := stamps.stated_s) is not None:
-        length_s = np.where(
-            np.isinf(stated_s), apart_s, np.where((stated_s > 0) & (stated_s <= apart_s), stated_s, length_s)
-        )
-    end_s = np.where(length_s == apart_s, np.append(time_s[1:], np.nan), time_s + length_s)
-    return (-end_s[::-1], stamps.utc_s) if backwards else (time_s, end_s)
-
-
-def _local_steps_s(time_s: Floats) -> Floats:
-    """The step around each row. A longer distance is a new step, and no gap, once several rows keep to it."""
-    apart_s = np.round(np.diff(time_s), 3)
-    usual_s, regular = usual_step_s(time_s)
-    first, stop = equal_runs(apart_s)
-    at_an_end = (first == 0) | (stop == len(apart_s))
-    settled = (stop - first >= np.where(at_an_end, 3, 8)) | (apart_s[first] == usual_s)
-    settled = np.flatnonzero(np.repeat(settled, stop - first))
-    if not len(settled) or not regular:
-        return np.full(len(time_s), usual_s)
-    return apart_s[settled[np.maximum(np.searchsorted(settled, np.arange(len(time_s)), "right") - 1, 0)]]
-
-
-def _last_calendar_step_s(start_s: float, step_s: float, zone: str) -> float:
-    """Days and months differ in length, so the last one's does not follow from the one before."""
-    wall_s = to_wall(np.array([start_s]), zone)
-    days = round(step_s / DAY_S)
-    if 28 <= days <= 31:
-        month = wall_s.astype("datetime64[s]").astype("datetime64[M]")
-        days = int(((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int)[0])
-    return float(to_utc(wall_s + days * DAY_S, zone)[0] - start_s)
+    near_s = np.interp(unread, rows[order], utc_s[order])
+    what = "rows whose time cannot be read are left out"
+    return footer, Finding(what, unread, near_s - 1, near_s + 1, quote=column, skipped_as="no time")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
@@ -132,6 +133,11 @@ def _text(value: Any) -> str:
     return "" if value is None or isinstance(value, dict | list) else str(value)
 
 
+def _is_beside(table: _Found, best: _Found) -> bool:
+    """A list of the same fields is another series or day. A much shorter one elsewhere is a summary."""
+    return table.rows * 2 > best.rows or re.sub(r"\d", "", table.path) == re.sub(r"\d", "", best.path)
+
+
 def _pick(found: list[_Found], file: str, path: str | None) -> _Found:
     if not found:
         raise InputError("the JSON holds no list of times and values", "Export it again, with data in it", file)
@@ -142,7 +148,7 @@ def _pick(found: list[_Found], file: str, path: str | None) -> _Found:
             f"there is no list {quoted(path)}", f"The file has {listed(quoted(t.path) for t in found)}", file
         )
     best = max(found, key=lambda table: table.rows)
-    alike = [table for table in found if table.columns.keys() == best.columns.keys() and table.rows * 2 > best.rows]
+    alike = [table for table in found if table.columns.keys() == best.columns.keys() and _is_beside(table, best)]
     if len(alike) > 1:
         cause = f"several lists hold data: {listed(quoted(table.path) for table in alike)}"
         raise Choice(cause, "Name one with `sheet`", file, [{"sheet": table.path} for table in alike])

@@ -14,10 +14,11 @@ from gridhood.formats.limits import check_size
 from gridhood.formats.spelling import Kind, kind_of
 from gridhood.formats.table import Column, Table, text_cells
 from gridhood.formats.units import find_unit, parse_unit
-from gridhood.formats.wording import printable, quoted, words
+from gridhood.formats.wording import listed, printable, quoted, words
 
 Row = tuple[int, list[str]]  # its line, and its cells
 HEAD_ROWS = 200
+_CHUNK_CELLS = 200_000
 TIME_WORD = (
     r"\b(\w*time\w*|\w*date\w*|\w*datum|\w*zeit\w*|\w*tijd\w*|tid\w*|dato|day|tag|dag|fecha|hora|heure|horodat\w+|"
     r"ts|utc|epoch|unix|mtu|period\w*|interval\w*|start\w*|end\w*|from|von|yyyymmdd\w*|last changed|index)\b"
@@ -61,6 +62,14 @@ def _data_rows(kinds: list[list[Kind]]) -> tuple[int, int] | None:
         if length < 3 and any("number" not in row and row.count("text") > 1 for row in between):
             break
         first = earlier
+    # Where a shorter table stands to the left, the first rows have their times there as well.
+    while by_date and first and set(kinds[first - 1][anchor : anchor + 1]) & {"time", "date"}:
+        if "number" not in kinds[first - 1][anchor:] or with_date[first - 1] == anchor:
+            break
+        first -= 1
+    # Rows of numbers differ in length where a spreadsheet leaves out their last, empty cells.
+    while not by_date and first and set(kinds[first - 1]) <= {"number", "empty"} and with_number[first - 1] == anchor:
+        first -= 1
     return first, anchor
 
 
@@ -95,14 +104,14 @@ def _find_header(head: list[Row]) -> Header | None:
     return Header(header, data)
 
 
-def _names(head: list[Row], header: Header, width: int) -> list[tuple[str, list[str]]]:
-    """Each column's name, and its cells in the header's other rows."""
+def _names(head: list[Row], header: Header, width: int) -> list[tuple[str, str, list[str]]]:
+    """Each column's name, its title as written, and its cells in the header's other rows."""
 
     def padded(row: int) -> list[str]:
         return [" ".join(printable(cell, 200).split()) for cell in [*head[row][1], *[""] * width][:width]]
 
     if header.row is None:
-        return [(f"column {number}", []) for number in range(1, width + 1)]
+        return [(f"column {number}", "", []) for number in range(1, width + 1)]
     titles = padded(header.row)
     titles[0] = titles[0].lstrip("# ") or titles[0]
     below = [padded(row) for row in range(header.row + 1, header.first_data)]
@@ -117,7 +126,9 @@ def _names(head: list[Row], header: Header, width: int) -> list[tuple[str, list[
         title = title or (notes[0] if notes else f"column {position + 1}")
         seen[title] += 1
         repeat = f" #{seen[title]}" if seen[title] > 1 and kind_of(title) != "clock" else ""
-        result.append((title + repeat, notes + [groups[position]] * bool(position and groups[position])))
+        # A merged cell is written only above its first column.
+        spans = any(groups[1 : position + 1])
+        result.append((title + repeat, titles[position], notes + [group] * spans))
     return result
 
 
@@ -138,7 +149,7 @@ def build_table(file: str, form: str, rows: Iterator[Row]) -> Table:
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines, tail, count = [], body, 0
     remaining = chain(body, rows)
-    while chunk := list(islice(remaining, 20_000)):
+    while chunk := list(islice(remaining, _CHUNK_CELLS // max(width, 10))):
         count += len(chunk)
         check_size(file, rows=count, columns=width)
         cells = [row[1] for row in chunk]
@@ -150,13 +161,30 @@ def build_table(file: str, form: str, rows: Iterator[Row]) -> Table:
         tail = tail[-30:] + chunk[-30:] if len(lines) > 1 else chunk[-30:]
 
     columns = []
-    for (name, notes), parts in zip(_names(head, header, width), chunks, strict=True):
+    for (name, title, notes), parts in zip(_names(head, header, width), chunks, strict=True):
         unit = find_unit(name) or next(filter(None, (parse_unit(note) or find_unit(note) for note in notes)), None)
-        columns.append(Column(name, text_cells(pa.chunked_array(parts)), notes=notes, unit=unit))
+        columns.append(Column(name, text_cells(pa.chunked_array(parts)), notes=notes, unit=unit, title=title))
     table = Table(file, form, columns, np.concatenate(lines))
     legend = [row for row in tail if not any(kind_of(cell) in ("time", "date", "number") for cell in row[1][:40])]
-    _read_notes(table, head[: header.first_data if header.row is None else header.row] + legend)
+    legend = [row for row in legend if header.row is None or row[1] != head[header.row][1]]  # not a page's header
+    above = head[: header.first_data if header.row is None else header.row]
+    _read_notes(table, above + legend)
+    _warn_of_rows_above(table, above)
     return table
+
+
+def _warn_of_rows_above(table: Table, above: list[Row]) -> None:
+    """Rows with a time and a number just where the table has them may be readings, under a header of their own."""
+    wanted = [{"date": "time"}.get(column.kind, column.kind) for column in table.columns[:120]]
+    lines = []
+    for line, cells in above:
+        kinds = [{"date": "time"}.get(kind, kind) for kind in map(kind_of, cells[:120])]
+        if {"time", "number"} <= {kind for kind, own in zip(kinds, wanted, strict=False) if kind == own}:
+            lines.append(str(line))
+    if lines:
+        table.warnings.append(
+            f"In {table.file}, rows above the table have a time and a number, but are not read (line {listed(lines)})."
+        )
 
 
 def _refuse_spill(file: str, form: str, chunk: list[Row], width: int) -> None:

@@ -76,12 +76,20 @@ def _decimal_mark(table: Table, column: Column, cells: pa.Array, point: Bools, c
     raise table.error(cause, "Say which mark is the decimal one with `decimal: point` or `decimal: comma`", row)
 
 
+def last_digit(values: Floats) -> float:
+    """What the last written digit is worth, such as 0.01 for 1.25 and 3.4."""
+    known = values[~np.isnan(values)][:2000]
+    return next((10.0**-digits for digits in range(7) if np.allclose(known, known.round(digits), 0, 1e-9)), 0.0)
+
+
 def read_numbers(table: Table, column: Column, decimal: str | None = None) -> Numbers:
     key = ("numbers", column, decimal)
     if key not in table.cache:
         cells, unit = _tidy(table, column)
         point, comma = _matches(cells, _POINT), _matches(cells, _COMMA)
         typed = np.ones(len(point), bool) if column.native is None else ~column.native
+        if decimal == "comma" and table.format.startswith(("Parquet", "NEM12", "Green")) and not typed.any():
+            raise table.error("`decimal` has no effect, as the file stores numbers and no text", "Remove it")
         mark = decimal or _decimal_mark(table, column, cells, point, comma, typed)
         by_comma = typed & comma & ((mark == "comma") | ~point)
         against = typed & (point != comma) & (comma != (mark == "comma"))

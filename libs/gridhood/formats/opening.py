@@ -7,16 +7,19 @@ import zipfile
 import zlib
 
 from gridhood.errors import InputError
+from gridhood.formats import green_button, nem12
+from gridhood.formats.blocks import with_blocks
 from gridhood.formats.day_rows import one_row_a_reading
-from gridhood.formats.delimited import decode, read_delimited
+from gridhood.formats.delimited import read_delimited
 from gridhood.formats.entsoe import entsoe_table
 from gridhood.formats.json_tables import json_table, load_json
-from gridhood.formats.limits import MAX_UNPACKED_BYTES, check_size
+from gridhood.formats.limits import check_size, check_unpacked, most_unpacked_bytes
 from gridhood.formats.parquet import read_parquet
 from gridhood.formats.publishers import add_conventions, epw_table
 from gridhood.formats.table import Choice, Table
 from gridhood.formats.wording import listed, quoted
 from gridhood.formats.workbook import read_workbook
+from gridhood.text import decode
 
 
 def open_table(data: bytes, file: str, sheet: str | None = None) -> Table:
@@ -24,17 +27,18 @@ def open_table(data: bytes, file: str, sheet: str | None = None) -> Table:
         table = _unpack(data, file, sheet)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError):
         raise InputError("the archive or workbook is damaged or cut short", "Download or save it again", file) from None
-    return one_row_a_reading(add_conventions(table))
+    return one_row_a_reading(with_blocks(add_conventions(table)))
 
 
 def _unpack(data: bytes, file: str, sheet: str | None) -> Table:
+    packed_bytes = len(data)
     if data.startswith(b"\x1f\x8b"):
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
-        check_size(file, unpacked_bytes=len(data))
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_unpacked_bytes(packed_bytes) + 1)
+        check_unpacked(file, packed_bytes, len(data))
     if not data.startswith(b"PK\x03\x04"):
         return _read(data, file, sheet)
     archive = zipfile.ZipFile(io.BytesIO(data))
-    check_size(file, unpacked_bytes=sum(member.file_size for member in archive.infolist()))
+    check_unpacked(file, packed_bytes, sum(member.file_size for member in archive.infolist()))
     members = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]
     if any(member.flag_bits & 1 for member in archive.infolist()):
         raise InputError("the archive needs a password", "Unpack it, and name the file inside", file)
@@ -42,14 +46,21 @@ def _unpack(data: bytes, file: str, sheet: str | None) -> Table:
         return read_workbook(data, file, sheet)
     if "mimetype" in members:
         raise InputError("the file is an OpenDocument spreadsheet", "Save it as xlsx or CSV", file)
-    if sheet not in members and len(members) != 1:
+    if sheet not in members and (len(members) != 1 or sheet is not None):
         cause = f"the archive holds {listed(map(quoted, members)) or 'nothing'}"
         raise Choice(cause, "Name one with `sheet`", file, [{"sheet": name} for name in members])
     with archive.open(sheet if sheet in members and sheet else members[0]) as member:
-        return _read(member.read(MAX_UNPACKED_BYTES), file, None)
+        return _read(member.read(), file, None)
 
 
 def _read(data: bytes, file: str, sheet: str | None) -> Table:
+    table = _read_content(data, file, sheet)
+    if sheet is not None and table.format != "JSON":
+        raise InputError(f"`sheet` has no effect, as the file is {table.format}", "Remove it", file)
+    return table
+
+
+def _read_content(data: bytes, file: str, sheet: str | None) -> Table:
     if data.startswith(b"PAR1"):
         return read_parquet(data, file)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -57,14 +68,20 @@ def _read(data: bytes, file: str, sheet: str | None) -> Table:
     if data.startswith((b"%PDF", b"PK\x03\x04")):
         raise InputError("the file is a PDF or an archive inside an archive", "Use the CSV or xlsx file itself", file)
     text = decode(data, file)
-    if text.lstrip().startswith("```"):  # copied with its code fence; the lines keep their numbers
+    if text[:1000].lstrip().startswith("```"):  # copied with its code fence; the lines keep their numbers
         text = re.sub(r"(?m)^```\w*", "", text)
     start = text[:1000].lstrip()
     if re.match(r"(?i)<(!doctype html|html)", start):
         raise InputError("the file is a web page, not data", "Download it again, as CSV or xlsx", file)
     if start.startswith("<"):
-        return entsoe_table(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode(), file)
+        text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
+        if re.search(green_button.PATTERN, text[:20_000]):
+            return green_button.green_button_table(text, file)
+        return entsoe_table(text.encode(), file)
+    if re.match(nem12.PATTERN, start):
+        return nem12.nem12_table(text, file)
     if re.match(r'((//|#).*\n\s*){0,5}(\{|\[\s*[\[\]{"\d-])', start[:300]):
+        check_size(file, rows=text.count("{"))
         return json_table(load_json(re.sub(r"(?m)^[ \t]*(//|#).*", "", text), file), file, sheet)
     if re.match(r'"?LOCATION"?[,;\t]', start) and "DATA PERIODS" in text[:50_000]:
         return epw_table(text, file)

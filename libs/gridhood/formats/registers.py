@@ -5,14 +5,12 @@ import re
 import numpy as np
 
 from gridhood.formats.curve import Curve
+from gridhood.formats.directions import EXPORT
 from gridhood.formats.placement import Placement
 from gridhood.formats.sources import SeriesFile
 from gridhood.formats.wording import words
 
-_EXPORT = re.compile(
-    r"export|return|feed|fed in|surplus|\bout\b|\bsold\b|to grid|einspeis|lieferung|ruckl|terug|inje|immess|vertid"
-    r"|oddan|inmat|\b2 8 \d"
-)
+_EXPORT = re.compile(rf"{EXPORT}|feed|\bout\b|\blieferung")
 _ALONE_SHARE = 0.05  # of the readings with export, in which nothing was imported
 _MISSING_SHARE = 0.01  # of the period
 

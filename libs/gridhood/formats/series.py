@@ -1,6 +1,6 @@
 """A series file on the steps of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from gridhood.formats.curve import Curve, equal_runs
 from gridhood.formats.gaps import make_whole
 from gridhood.formats.placement import Placement
 from gridhood.formats.readings import Reading, read_series
-from gridhood.formats.registers import as_metered
+from gridhood.formats.registers import as_metered, counterflow_of
 from gridhood.formats.sources import DataFile, Quantity, SeriesFile
+from gridhood.formats.sums import add_up
 from gridhood.formats.table import Table
 from gridhood.formats.wording import counted, duration, moment
 from gridhood.timeline import Timeline
@@ -69,6 +70,13 @@ def times_in_words(reading: Reading, zone: str) -> str:
     return f"{steps_in_words(reading)}; {stamp} from {reading.time_name} {times}; {first} to {last}; {gaps}"
 
 
+def registers_kwh(reading: Reading) -> tuple[float, float]:
+    """The energy that was imported, and that was exported."""
+    curve, both_kw = reading.curve, reading.counterflow.values if reading.counterflow else 0
+    in_kwh, out_kwh = (Curve(curve.edges_s, np.maximum(way * curve.values, 0) + both_kw).sum_h() for way in (1, -1))
+    return in_kwh, out_kwh
+
+
 def summarise(reading: Reading, quantity: Quantity, zone: str) -> str:
     form = " on a counter" if reading.counter else " a row" * (quantity == "power" and reading.unit.kind == "energy")
     unit = f"in {reading.unit.name}{form}" if reading.unit.name else "as written"
@@ -76,10 +84,8 @@ def summarise(reading: Reading, quantity: Quantity, zone: str) -> str:
     if quantity == "power":
         size = f"total {reading.curve.sum_h():,.3f} kWh"
     if reading.counterflow:
-        curve, both_kw = reading.curve, reading.counterflow.values
-        in_kwh, out_kwh = (Curve(curve.edges_s, np.maximum(way * curve.values, 0) + both_kw).sum_h() for way in (1, -1))
-        size += f" (import {in_kwh:,.3f}, export {out_kwh:,.3f})"
-    return f"{reading.name} {unit}; {times_in_words(reading, zone)}; {size}"
+        size += " (import {:,.3f}, export {:,.3f})".format(*registers_kwh(reading))
+    return f"{reading.name} {unit}; {times_in_words(reading, zone)}; {reading.account}; {size}"
 
 
 def moved_in_words(source: DataFile) -> str:
@@ -93,15 +99,37 @@ def laid_on_warning(source: DataFile, placement: Placement, zone: str) -> list[s
     return [f"{source.file} is not from the period: its data of {first} to {last} is laid onto it."]
 
 
+def _without_gaps(
+    reading: Reading, source: SeriesFile, placement: Placement, timeline: Timeline
+) -> tuple[Curve, Curve | None, list[str]]:
+    """The curve, its counterflow, and warnings. A gap in one term is filled in that term, so that the others count."""
+
+    def whole(curve: Curve, step_s: float, name: str) -> tuple[Curve, list[str]]:
+        keys = as_metered(source, curve, placement) if reading.counterflow else source
+        return make_whole(curve, step_s, keys, placement, timeline, name)
+
+    if not reading.lacking:
+        curve, warnings = whole(reading.curve, reading.step_s, reading.name)
+        return curve, reading.counterflow and whole(reading.counterflow, reading.step_s, reading.name)[0], warnings
+    terms, warnings = [], []
+    for term in reading.terms:
+        curve, filled = whole(term.curve.cut(*reading.curve.edges_s[[0, -1]]), term.step_s, term.name)
+        terms.append(replace(term, curve=curve))
+        warnings += filled
+    curve = Curve.total([Curve(term.curve.edges_s, term.sign * term.curve.values + 0.0) for term in terms])
+    return curve, reading.counterflow and counterflow_of(curve, add_up(terms, -1)), warnings
+
+
 def lay_series(
     table: Table, source: SeriesFile, quantity: Quantity, timeline: Timeline, sun: tuple[float, float] | None
 ) -> SeriesRead:
     zone = timeline.timezone
     reading = read_series(table, source, quantity, zone)
     placement = Placement.of(source, timeline, reading.curve, solar=sun is not None)
-    warnings = reading.remarks(table, placement.touches)
-    source = as_metered(source, reading.curve, placement) if reading.counterflow else source
-    curve, filled = make_whole(reading.curve, reading.step_s, source, placement, timeline, reading.name)
+    if source.unit and quantity == "number":
+        raise table.error("`unit` has no effect, as these values are taken as written", "Remove it")
+    warnings = replace(reading, lacking=[]).remarks(table, placement.touches)
+    curve, counterflow, filled = _without_gaps(reading, source, placement, timeline)
     warnings += filled + laid_on_warning(source, placement, zone)
     warnings += flags(table.file, reading, quantity, placement.touches, zone, sun)
     values = placement.lay(curve, timeline.with_history())
@@ -116,8 +144,7 @@ def lay_series(
     counterflow_kw = None
     if quantity == "power" and (reading.counterflow or (curve.values < 0).any()):
         export = Curve(curve.edges_s, np.maximum(-curve.values, 0))
-        if reading.counterflow:
-            both = make_whole(reading.counterflow, reading.step_s, source, placement, timeline, reading.name)[0]
-            export = Curve.total([export, both])
+        if counterflow:
+            export = Curve.total([export, counterflow])
         counterflow_kw = (placement.lay(export, timeline.with_history()) - np.maximum(-values, 0)).round(12).clip(0)
     return SeriesRead(values, warnings, summary, reading.unit.currency, step_s, counterflow_kw)

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from gridhood.arrays import Bools, Floats
 from gridhood.clocks import to_utc
+from gridhood.formats.choosing import file_unit
 from gridhood.formats.dates import read_written
-from gridhood.formats.intervals import choose_zone
+from gridhood.formats.intervals import choose_zone, offsets_to_use
 from gridhood.formats.numbers import read_numbers
-from gridhood.formats.readings import file_unit
 from gridhood.formats.sources import SessionsFile, as_list
 from gridhood.formats.table import Column, Table, mask, names
 from gridhood.formats.time_columns import END_WORD, START_WORD, dated_columns, has_clock, says, stated_zone
@@ -150,6 +150,10 @@ def read_session_rows(table: Table, source: SessionsFile, site_zone: str) -> Ses
     written = read_written(table, arrival + departure, source.date_order)
     came, left = written[: len(arrival)], written[len(arrival) :]
     zone, zone_text = choose_zone(source.timezone, stated_zone(table, arrival), site_zone)
+
+    for parts in filter(None, (came, left)):
+        wall_s = parts[0].day_s + parts[-1].clock_s
+        parts[-1] = parts[-1]._replace(offset_s=offsets_to_use(table, source, wall_s, parts[-1].offset_s))
 
     def utc(wall_s: Floats, offset_s: Floats, fold: int = 0) -> Floats:
         return np.where(np.isnan(offset_s), to_utc(wall_s, zone, fold), wall_s - offset_s)

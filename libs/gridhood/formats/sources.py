@@ -41,6 +41,8 @@ class DataFile(Keys):
     """The file's name, relative to the scenario."""
     timezone: Zone | None = None
     """The zone of times that carry no offset. Default: what the file states, or else the site's."""
+    ignore_offsets: bool = False
+    """Read the times as local ones in `timezone`, where their Z or offset is wrong."""
     where: Where = Field(default_factory=dict)
     """Keep the rows whose columns have this value, or one of these values."""
     move_by: Shift | None = None
@@ -85,6 +87,9 @@ class TimedFile(DataFile):
             raise invalid(f"a step of {self.step} is too short", "Write a duration such as 15min", "step")
         if self.start and not self.step:
             raise invalid("start needs step", "Add the length of a row's interval, such as step: 15min", "step")
+        for key in ("time", "date_order", "ignore_offsets") if self.start else ():
+            if getattr(self, key):
+                raise invalid(f"{key} has no effect with start, which gives the rows their times", "Remove one", key)
         return self
 
 

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -18,7 +18,7 @@ from gridhood.errors import InputError
 from gridhood.formats.sources import as_list
 from gridhood.formats.spelling import MISSING, Kind, kind_of
 from gridhood.formats.units import Unit, find_unit, parse_unit
-from gridhood.formats.wording import listed, quoted, words
+from gridhood.formats.wording import as_keys, listed, quoted, words
 
 Stamp = Literal["start", "end", "instant"]
 
@@ -55,9 +55,11 @@ class Column:
     notes: list[str] = field(default_factory=list)  # further header rows, a legend's line
     unit: Unit | None = None
     stamp: Stamp | None = None  # where the publisher's convention is known
+    title: str = ""  # as the header has it, where `name` had to be made unique
+    stands_for: "Column | None" = None  # the table's column, where this is the same under a later block's header
 
     def __post_init__(self) -> None:
-        self.unit = self.unit or find_unit(self.name)
+        self.unit, self.title = self.unit or find_unit(self.name), self.title or self.name
 
     @cached_property
     def blank(self) -> Bools:
@@ -94,6 +96,8 @@ class Table:
     defaults: dict[str, Any] = field(default_factory=dict)  # the keys that suit this publisher's files
     warnings: list[str] = field(default_factory=list)
     typical: bool = False
+    flows: tuple[str, dict[str, str]] | None = None  # the column of registers, and which are import and export
+    header_rows: Ints | None = None  # in a file of blocks, the row of each row's header; -1 is the table's own
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def error(self, cause: str, remedy: str, row: int | np.integer | None = None) -> InputError:
@@ -140,26 +144,59 @@ class Table:
             raise self.error("no row has all the values that `where` asks for", "Ask for less")
         return np.flatnonzero(keep)
 
+    def beside(self, column: Column, others: list[Column], several: bool = False) -> list[Column]:
+        """Those of `others`, such as columns of units or flags, that belong to `column`.
+
+        They carry its name, or follow it before the next column of values, or else serve all columns.
+        """
+        column = column.stands_for or column
+        values = [c for c in self.columns if c.kind == "number" and c not in others]
+        owners = {other: [c for c in values if _shares_name(c, other)] for other in others}
+        if named := [other for other in others if column in owners[other]]:
+            return named
+        free, at = [other for other in others if not owners[other]], self.columns.index(column)
+        stop = next((self.columns.index(c) for c in values if self.columns.index(c) > at), len(self.columns))
+        following = [other for other in free if at < self.columns.index(other) < stop]
+        is_repeated = len({other.title for other in free}) < len(free)
+        return following if is_repeated or (following and not several) else free if several else free[:1]
+
     def unit_of(self, column: Column, rows: Ints) -> Unit | None:
-        """The unit that the column states, or a unit column beside it, or the text around the table."""
+        """The unit that the column states, or a column beside it, or the text around the table."""
         if column.unit:
             return column.unit
-        for other in self.columns:
-            if other.kind == "text" and re.search(_UNIT_WORD, words(other.name)):
-                texts = distinct(other.cells.take(rows[~other.blank[rows] & ~column.blank[rows]]))[0]
-                units = {unit for text in texts[:50] if (unit := parse_unit(text))}
-                if len(units) > 1:
-                    found = listed(sorted(unit.name for unit in units))
-                    options = [{"where": {other.name: text}} for text in texts[:50] if parse_unit(text)]
-                    remedy = f"Keep one with `where: {{{other.name}: ...}}`"
-                    raise Choice(f"the rows have different units ({found})", remedy, self.file, options)
-                if units:
-                    return units.pop()
+        texts = [other for other in self.columns[:200] if other.kind == "text"]
+        plain = [other for other in texts if re.search(_UNIT_WORD, words(other.name)) or _holds(other, parse_unit)]
+        for others, read in ((plain, parse_unit), ([c for c in texts if _holds(c, _in_brackets)], _in_brackets)):
+            for other in self.beside(column, others, several=True):
+                labels = distinct(other.cells.take(rows[~other.blank[rows] & ~column.blank[rows]]))[0][:50]
+                units = {text: unit for text in labels if (unit := read(text))}
+                if len(found := set(units.values())) > 1:
+                    cause = f"the rows have different units ({listed(sorted(unit.name for unit in found))})"
+                    remedy = f"Keep one with `where: {as_keys(other.name, next(iter(units)))}`"
+                    raise Choice(cause, remedy, self.file, [{"where": {other.name: text}} for text in units])
+                if found:
+                    return found.pop()
         stated = {parse_unit(value) for key, value in self.facts.items() if re.search(_UNIT_WORD, key)} - {None}
         return stated.pop() if len(stated) == 1 else None
 
 
 _UNIT_WORD = r"\b(units?|uom|\w*einheit|eenheid|enhet|enhed|unité|unidad)\b"
+
+
+def _in_brackets(text: str) -> Unit | None:
+    """The unit in a label such as "Active Import Interval (kWh)"."""
+    return find_unit(text) if re.search(r"[(\[]\w{1,5}[)\]]", text) else None
+
+
+def _holds(column: Column, read: Callable[[str], Unit | None]) -> bool:
+    """Whether the column's cells give units of energy, power or price, whatever it is called."""
+    units = [read(cell) for cell in set(column.sample) if cell != column.title]
+    return all(units) and any(unit and unit.kind in ("energy", "power", "price") and unit.name != "W" for unit in units)
+
+
+def _shares_name(column: Column, other: Column) -> bool:
+    stem = words(re.split(r"[(\[]", column.title)[0])
+    return len(stem) > 1 and f" {stem} " in f" {words(other.title)} "
 
 
 def names(columns: Iterable[Column]) -> str:

@@ -17,7 +17,7 @@ from gridhood.formats.table import Column, Table, names, text_cells
 from gridhood.formats.wording import quoted, words
 from gridhood.timeline import DAY_S
 
-START_WORD = r"\b(start\w*|begin\w*|from|von|ab|van|fra|från|début|debut|desde|anfang|\w+beginn)\b"
+START_WORD = r"\b(start\w*|begin\w*|from|von|ab|van|vanaf|fra|från|alku\w*|od|début|debut|desde|anfang|\w+beginn)\b"
 END_WORD = (
     r"\b(end|ends|ended|ending|\w*ende|endzeit\w*|endtime|to|until|till?|bis|tot|eind\w*|slutt?|fin|hasta|stop\w*)\b"
 )
@@ -73,7 +73,8 @@ def _best(columns: list[Column]) -> Column:
     def rank(column: Column) -> tuple[bool, ...]:
         exact = says(column, r"\b(utc|gmt)\b") or any(re.search(r"(Z|[-+]\d\d:\d\d)$", c) for c in column.sample[:1])
         varies = len(set(column.sample)) > 1
-        return varies, has_clock(column), not says(column, END_WORD), says(column, START_WORD), exact
+        is_timed = has_clock(column) or (column.kind == "time" and says(column, START_WORD))
+        return varies, is_timed, not says(column, END_WORD), says(column, START_WORD), exact
 
     return max(columns, key=rank)
 
@@ -103,6 +104,9 @@ def _find(table: Table) -> tuple[list[Column], Column | None]:
         # A start's date goes with the start's time of day, even where that is the same in every row.
         alike = [column for column in clocks if says(column, END_WORD) == says(main, END_WORD)]
         return [main, _best(alike or clocks)], None
+    ends = [column for column in dated if column is not main and says(column, END_WORD)]
+    if ends and not slots and not says(main, END_WORD):
+        return [main], ends[0]
     minutes = [column for column in table.columns if says(column, r"^(minutes?|min|mi)$")]
     return [main, *slots[:1], *minutes[: len(slots[:1])]], None
 
@@ -177,6 +181,10 @@ def _read_times(table: Table, named: list[str], order: str | None) -> Times:
     end_wall_s = None
     if end:
         end_wall_s = np.where(np.isnan(written[-1].day_s), day.day_s, written[-1].day_s) + written[-1].clock_s
+        if not np.nansum(end_wall_s % DAY_S) and not np.nansum(wall_s % DAY_S) and not halves:
+            # From 1 to 31 January: the last day belongs to the interval.
+            next_day, same_day = (np.isin(end_wall_s + days * DAY_S, wall_s).sum() for days in (1, 0))
+            end_wall_s = end_wall_s + DAY_S * (next_day > same_day or bool((end_wall_s == wall_s).any()))
     to_24 = (clock.clock_s == DAY_S).any() and not (clock.clock_s[~np.isnan(wall_s)] == 0).any()
     at_end = not halves and (says(columns[-1], END_WORD) or bool(to_24))
     zone = stated_zone(table, columns)

@@ -57,6 +57,7 @@ _RATING = r"(?<![^\W_])\d[\d.,]*[kK][wW](?![^\W_])"
 def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
     text = re.sub(r"co2[-_ ]?(eq|e|äq)?\.?", "", text).replace("^", "")
+    text = re.sub(r"\b(?:(k)ilo|(m)ega)?watt[- ]?(hours?|stunden?|uur)\b", r"\1\2wh", text)
     return re.sub(r"(^|[ _])(per|pro)[ _]", "/", text)
 
 

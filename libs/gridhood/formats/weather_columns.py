@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.formats.choosing import file_unit
 from gridhood.formats.numbers import read_numbers
-from gridhood.formats.readings import file_unit
 from gridhood.formats.sources import WeatherFile
 from gridhood.formats.table import Column, Table, names
 from gridhood.formats.units import Unit, stated_unit

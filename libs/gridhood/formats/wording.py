@@ -1,5 +1,6 @@
 """Small pieces of messages."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -21,6 +22,20 @@ def printable(text: str, most: int = 60) -> str:
 
 def quoted(text: str) -> str:
     return f"'{printable(text)}'"
+
+
+def as_text(text: str) -> str:
+    """A name or label as it has to be typed in a scenario."""
+    is_plain = re.fullmatch(r"[^\W\d][\w .()/-]*|[1-9]\d{0,8}", text) and text.casefold() not in (
+        "true",
+        "false",
+        "null",
+    )
+    return text if is_plain and text == text.strip() else json.dumps(text[:200], ensure_ascii=False)
+
+
+def as_keys(name: str, value: str) -> str:
+    return f"{{{as_text(name)}: {as_text(value)}}}"
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:

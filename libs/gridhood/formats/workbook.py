@@ -11,11 +11,13 @@ import pyarrow.compute as pc
 
 from gridhood.errors import InputError
 from gridhood.formats.layout import HEAD_ROWS, Row, build_table, dated
-from gridhood.formats.limits import check_size
+from gridhood.formats.limits import MAX_COLUMNS, TooLarge, check_size
 from gridhood.formats.table import Choice, Table, label, mask
 from gridhood.formats.wording import listed, quoted
 
 _STORED = "\u2009"  # put behind a stored fraction until the table is built, to tell it from typed text
+_EMPTY_CELLS = 2_000_000
+_CELLS_PER_VALUE = 100
 
 
 def _text(value: Any) -> str:
@@ -35,10 +37,23 @@ def _text(value: Any) -> str:
 
 def _rows(sheet: Any, file: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state the size wrongly
+    spanned = filled = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        # The library pads each row up to its last cell, so a far one costs as much as a full row.
+        own = len(values) - values.count(None)
+        spanned, filled = spanned + len(values), filled + own
+        if len(values) > MAX_COLUMNS and any(value is not None for value in values[MAX_COLUMNS:]):
+            check_size(file, columns=len(values))
+        if spanned > _EMPTY_CELLS + _CELLS_PER_VALUE * filled:
+            cause = f"the sheet {quoted(sheet.title)} is almost all empty cells, up to column {len(values):,}"
+            raise TooLarge(cause, "Copy the table to a new workbook, or save it as CSV", file)
         if line % 10_000 == 0:
-            check_size(file, rows=line)
-        cells = [_text(value) for value in values]
+            check_size(file, rows=line, cells=spanned)
+        cells: list[str] = []
+        for value in values if own else ():
+            cells.append(_text(value))
+            if not (own := own - (value is not None)):
+                break
         while cells and not cells[-1].strip():
             cells.pop()
         if cells:
@@ -55,6 +70,9 @@ def _pick_sheet(book: Any, file: str, name: str | None) -> Any:
     filled = [(sheet, head) for sheet, head in heads if head]
     longest = max((len(head) for _, head in filled), default=0)
     found = [sheet for sheet, head in filled if dated(head) and len(head) * 10 > longest]
+    # However short, a sheet that starts like one with data goes on with it.
+    starts = [head[0][1] for sheet, head in filled if sheet in found]
+    found = [sheet for sheet, head in filled if sheet in found or (head[0][1] in starts and dated(head))]
     found = found or [sheet for sheet, head in filled if len(head) * 10 > longest] or sheets[:1]
     if len(found) > 1:
         options = [{"sheet": sheet.title} for sheet in found]

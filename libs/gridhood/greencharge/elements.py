@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from gridhood.errors import InputError
-from gridhood.formats.delimited import decode
+from gridhood.text import decode
 
 MAX_XML_BYTES = 30 * 2**20
 _MAX_DEPTH = 20

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
-from gridhood.formats.delimited import decode
 from gridhood.formats.limits import check_size
+from gridhood.text import decode
 from gridhood.timeline import DAY_S
 
 

@@ -10,6 +10,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from gridhood.errors import InputError
+from gridhood.text import decode
 
 KeyPath = tuple[str | int, ...]
 
@@ -33,7 +34,7 @@ class Document:
         self.name = name
         if len(content) > MAX_JSON_BYTES:
             raise self._too_large()
-        self.text = _decode(content) if isinstance(content, bytes) else content.removeprefix("\ufeff")
+        self.text = decode(content, name) if isinstance(content, bytes) else content.removeprefix("\ufeff")
         try:
             self.data = self._read()
         except RecursionError:
@@ -161,12 +162,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(mapping) < len(pairs):
         raise ValueError("a repeated key")  # the YAML reader then names its line
     return mapping
-
-
-def _decode(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")

@@ -13,8 +13,9 @@ from pydantic import Field, ValidationError
 from gridhood.billing.cents import in_cents
 from gridhood.errors import InputError
 from gridhood.files import Files
+from gridhood.formats.choosing import value_columns
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import Reading, read_series, value_columns
+from gridhood.formats.readings import Reading, read_series
 from gridhood.formats.sources import SeriesFile, as_list
 from gridhood.formats.wording import duration
 from gridhood.keys import Keys, Moment, Text

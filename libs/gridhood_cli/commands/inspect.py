@@ -38,12 +38,13 @@ def _place(text: str | None) -> tuple[float, float] | None:
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(help="A CSV, xlsx, Parquet, JSON, EPW or ENTSO-E file.", show_default=False)],
+    file: Annotated[str, typer.Argument(help="A CSV, xlsx, JSON, XML or other data file.", show_default=False)],
     use: Annotated[str | None, _text("Read it as series, sessions or weather.", "KIND")] = None,
     column: Annotated[list[str] | None, _text("The column with the values. Repeat it to add columns up.")] = None,
     minus: Annotated[list[str] | None, _text("A column to subtract.")] = None,
     unit: Annotated[str | None, _text("The values' unit, such as kW, Wh or EUR/MWh.")] = None,
     timezone: Annotated[str | None, _text("The zone of times that carry no offset.", "ZONE")] = None,
+    ignore_offsets: Annotated[bool, typer.Option("--ignore-offsets", help="The times' Z or offset is wrong.")] = False,
     where: Annotated[list[str] | None, _text("Keep the rows with this value.", "COLUMN=VALUE")] = None,
     minus_where: Annotated[list[str] | None, _text("Subtract the rows with this value.", "COLUMN=VALUE")] = None,
     sheet: Annotated[str | None, _text("The sheet, JSON list or file in an archive.")] = None,
@@ -75,6 +76,7 @@ def inspect(
     for key, pairs in {"where": where, "minus_where": minus_where, "columns": columns, "units": units}.items():
         keys |= {key: _pairs(f"--{key.replace('_', '-')}", pairs)} if pairs else {}
     keys |= {} if counter is None else {"counter": counter}
+    keys |= {"ignore_offsets": True} if ignore_offsets else {}
     keys |= {"assign_chargers": True} if assign_chargers else {}
 
     description = describe_file(FolderFiles(Path.cwd()), keys, use, sun=_place(sun))

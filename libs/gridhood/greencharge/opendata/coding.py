@@ -14,10 +14,10 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
-from gridhood.formats.delimited import decode
 from gridhood.formats.folders import NOTES_FILE, base_name
 from gridhood.greencharge.opendata.entries import CONSTRAINT, KINDS, Kind, Tag, kind_named
 from gridhood.measured.findings import Finding
+from gridhood.text import decode
 
 _LOG_ROW = re.compile(r"\d{8}T\d{6}Z?$|\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _NAMES = "MODEL-DEMO-TIME-TYPE, INDIVIDUAL-DEMO-TIME-TYPE or LOG-DEMO-LOCATION-TIME-LOGTYPE-WHAT"

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
+from gridhood.text import decode
 
 MAX_TEXT_LENGTH = 10_000
 MAX_PROFILE_ROWS = 200_000
@@ -60,7 +61,7 @@ def _number(text: str, what: str) -> float:
 
 def read_profile(content: bytes) -> Profile:
     """Rows of epoch seconds and cumulative energy, separated by spaces or a comma. Further columns are ignored."""
-    lines = content.decode("utf-8-sig", "replace").splitlines()
+    lines = decode(content, "the profile").splitlines()
     if len(lines) > MAX_PROFILE_ROWS:
         raise InputError(f"the profile has more than {MAX_PROFILE_ROWS} rows", "Send fewer")
     rows: list[tuple[float, float]] = []

@@ -1,0 +1,71 @@
+"""Which columns or rows of a meter's file are its registers of import and of export, by their names."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from gridhood.formats.table import Column, Table, distinct
+from gridhood.formats.wording import words
+
+EXPORT = (
+    r"export|return|feed in|fed in|surplus|received|\bsold\b|to grid|einspeis|r[uü]e?ck(lief|speis)|terug|inje|immess|"
+    r"vertid|oddan|inmat|überschuss|\b2 8 \d|^b\d$"
+)
+_IMPORT = (
+    r"import|delivered|consum|usage|purchased|from grid|bezug|verbrauch|\blevering|verbruik|afname|offtake|"
+    r"pr[eé]l[eè]v|prelie|soutir|pob[oó]r|pobran|odb[eě]r|f[oö]rbru[kg]|uttag|\b1 8 \d"
+)
+_TARIFF = (
+    r"\b(t[1-6]|ht|nt|hp|hc|dal|piek|dag|nacht|day|night|jour|nuit|(off ?)?peak|low|high|normaa?l|laag\w*|hoog\w*|"
+    r"hochtarif|niedertarif|tari[ef]f? ?\d|[12] 8 [1-6])\b"
+)
+_OTHER = r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b|netto|saldo|cost|kosten|price|preis"
+_NOT_THE_GRID = r"\b(pv|solar|batter\w*|generat\w*|produc\w*|erzeug\w*|self|eigen\w*|heat\w*|wallbox|ev|max|min)\b"
+
+
+def _flows(names: Iterable[str]) -> dict[str, str]:
+    """Empty unless every name is understood, and those of one direction differ by their tariffs."""
+    flows: dict[str, str] = {}
+    tariffs: dict[str, list[str]] = {"import": [], "export": []}
+    for name in names:
+        text = words(name)
+        if re.search(_OTHER, text):
+            continue
+        tariff = " ".join(match[0] for match in re.finditer(_TARIFF, text))
+        is_register = re.search(_IMPORT, text) or (tariff and re.search(r"stand|tari[ef]f?|register|index", text))
+        flow = "export" if re.search(EXPORT, text) else "import" if is_register else None
+        if not flow or re.search(_NOT_THE_GRID, text):
+            return {}
+        flows[name] = flow
+        tariffs[flow].append(tariff)
+    distinct_tariffs = all(len(own) < 2 or (all(own) and len(set(own)) == len(own)) for own in tariffs.values())
+    return flows if distinct_tariffs and tariffs["import"] and len(flows) > 1 else {}
+
+
+def _named(flows: dict[str, str], flow: str) -> list[str]:
+    return sorted(name for name in flows if flows[name] == flow)
+
+
+def column_registers(columns: list[Column]) -> dict[str, Any]:
+    """The keys `column` and `minus` for these columns of values, or none."""
+    for kinds in (("energy",), ("power",), (None,)):
+        if found := [column for column in columns if (column.unit.kind if column.unit else None) in kinds]:
+            flows = _flows(column.name for column in found)
+            own = {flow: [name for name in flows if flows[name] == flow] for flow in ("import", "export")}
+            return {"column": own["import"], "minus": own["export"]} if flows else {}
+    return {}
+
+
+def row_registers(table: Table) -> tuple[Column, list[str], list[str]] | None:
+    """The column that names each row's register, with its labels of import and of export."""
+    if table.flows:
+        name, flows = table.flows
+        return (
+            (table.find(name), _named(flows, "import"), _named(flows, "export")) if "import" in flows.values() else None
+        )
+    for column in table.columns[:100]:
+        if column.kind == "text" and len(set(column.sample)) <= 12:
+            labels = [text for text in distinct(column.cells)[0] if text and text != column.title]
+            if len(labels) <= 12 and (flows := _flows(labels)):
+                return column, _named(flows, "import"), _named(flows, "export")
+    return None
