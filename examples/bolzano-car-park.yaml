@@ -6,7 +6,7 @@ name: Bolzano car park
 location: {latitude: 46.50, longitude: 11.35, timezone: Europe/Rome}
 period: {start: 2025-06-02, end: 2025-06-04, step: 30min}
 prices: {synthetic: true}
-weather: {provider: typical-year}
+weather: {synthetic: true}  # with a network, {provider: typical-year} gives Bolzano's own climate
 tariffs:
   dynamic:
     import: {spot_factor: 1, per_kwh: 0.12}

@@ -22,6 +22,7 @@ class Weather:
     pressure_hpa: Floats | None = None
     relative_humidity: Floats | None = None  # 0 to 1
     wind_height_m: float = 10.0
+    light_shift_s: int = 0  # the irradiance is that of intervals which lie this much later
 
 
 @dataclass(frozen=True)

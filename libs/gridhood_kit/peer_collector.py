@@ -24,6 +24,11 @@ class _Fetch(BaseModel):
     end_s: int
 
 
+class _Place(BaseModel):
+    latitude: float
+    longitude: float
+
+
 class _Read(BaseModel):
     series: str
     from_s: int
@@ -43,6 +48,10 @@ def collector_routes(collector: Collector, threads: Threads) -> APIRouter:
     @router.post("/fetch")
     async def fetch(asked: _Fetch) -> str | None:
         return await threads.run(getattr(collector, asked.kind), asked.where, asked.start_s, asked.end_s)
+
+    @router.post("/typical-year")
+    async def typical_year(place: _Place) -> str | None:
+        return await threads.run(collector.typical_year, place.latitude, place.longitude)
 
     @router.post("/read")
     async def read(asked: _Read) -> Response:
@@ -76,6 +85,10 @@ class PeerCollector(Collector):
 
     def earlier_runs(self, spot: Spot, start_s: int, end_s: int) -> str | None:
         return self._fetch(_Fetch(kind="earlier_runs", where=spot, start_s=start_s, end_s=end_s))
+
+    def typical_year(self, latitude: float, longitude: float) -> str | None:
+        place = _Place(latitude=latitude, longitude=longitude)
+        return self._threads.wait_for(self._peers.ask("weather", "/internal/collector/typical-year", place))
 
 
 class _PeerArchive:

@@ -82,10 +82,9 @@ def test_a_heat_pump_follows_the_weather(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_heat_pump_without_degree_days_says_whose_it_took(run):
+def test_a_heat_pump_without_degree_days_takes_the_place_s(run):
     device = {"id": "pump", "type": "thermal", "heat_pump": {"annual_heat_kwh": 12_000}, "tolerance_kwh": 2}
     outcome = run("smart", [1, 2] * 12, [device], top={"weather": {"provider": "typical-year"}})
-    assert "degree days of the nearest German typical year" in outcome.warnings
     assert math.isclose(outcome.kpis["import_kwh"], 25, rel_tol=0.6)  # a January day is about 1/150 of the year
 
 

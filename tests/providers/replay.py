@@ -27,6 +27,7 @@ _URLS = {
     "OPEN_METEO_URL": "meteo",
     "OPEN_METEO_ARCHIVE_URL": "meteo",
     "OPEN_METEO_PREVIOUS_RUNS_URL": "runs",
+    "PVGIS_URL": "pvgis",
     "WEATHERBIT_URL": "bit",
 }
 
@@ -41,7 +42,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = answer(query) if callable(answer) else answer
         fault = replay.next_faults.popleft() if replay.next_faults else replay.fault
         try:
-            self._fail(fault, body) if fault else self._send(200 if body else 204, body or b"")
+            status, body = body if isinstance(body, tuple) else (200 if body else 204, body)
+            self._fail(fault, body) if fault else self._send(status, body or b"")
         except ConnectionError:
             return
 
@@ -74,7 +76,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Replay(ThreadingHTTPServer):
-    """`answers` maps A44, A75 or a path to bytes, or to a function of the query. `429 7` has Retry-After: 7."""
+    """`answers` maps a document type or a path to bytes, to a status with bytes, or to a function of the query.
+
+    The fault `429 7` has Retry-After: 7.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)

@@ -1,7 +1,8 @@
-"""The JSON answers of Energy-Charts, Open-Meteo and Weatherbit, read by the same rules as a saved file."""
+"""The JSON answers of Energy-Charts, Open-Meteo, PVGIS and Weatherbit, read by the same rules as a saved file."""
 
 from typing import Any
 
+from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.formats.curve import Curve
 from gridhood.formats.json_tables import json_table, load_json
@@ -9,7 +10,7 @@ from gridhood.formats.publishers import add_conventions
 from gridhood.formats.readings import read_series
 from gridhood.formats.sources import SeriesFile, WeatherFile
 from gridhood.formats.table import Table
-from gridhood.formats.weather_files import whole_weather
+from gridhood.formats.weather_files import light_shift_s, typical_year, whole_weather
 from gridhood.formats.wording import printable
 from gridhood.text import decode
 from gridhood.weather import Weather
@@ -42,6 +43,14 @@ def parse_open_meteo(data: bytes, block: str = "hourly", suffix: str = "") -> We
     """
     table = _table(data, "Open-Meteo", block, block, suffix)
     return whole_weather(table, WeatherFile(file=table.file))
+
+
+def parse_pvgis(data: bytes) -> tuple[dict[str, Floats], int]:
+    """A typical year's hourly values from 1 January at 00:00 UTC, and their `Weather.light_shift_s`."""
+    table = _table(data, "PVGIS", "outputs.tmy_hourly", "outputs")
+    if not table.typical:
+        raise InputError("the answer is no typical year", "Try again later", "PVGIS")
+    return typical_year(table, WeatherFile(file=table.file))[0], light_shift_s(table)
 
 
 def parse_weatherbit(data: bytes) -> Weather:

@@ -166,7 +166,9 @@ def json_table(document: Any, file: str, path: str | None = None) -> Table:
         for name, values in found.columns.items()
     ]
     table = Table(file, "JSON", columns, np.arange(1, found.rows + 1), "item")
-    table.facts = {words(key): _text(value) for key, value in found.facts.items() if _text(value)}
+    place = inputs.get("location") if isinstance(inputs := found.facts.get("inputs"), dict) else None  # PVGIS's
+    facts = found.facts | (place if isinstance(place, dict) else {})
+    table.facts = {words(key): _text(value) for key, value in facts.items() if _text(value)}
     units = found.facts.get(f"{found.path.rsplit('.', 1)[-1]}_units", found.facts.get("units"))
     for column in columns if isinstance(units, dict) else ():
         column.notes += [_text(units[column.name])] if units and column.name in units else []

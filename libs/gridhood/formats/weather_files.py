@@ -1,6 +1,7 @@
 """A weather file over the history and the period of a run."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -183,10 +184,17 @@ def typical_year(table: Table, source: WeatherFile) -> tuple[dict[str, Floats], 
     return _finish(year), offset_s, warnings, summary
 
 
+def light_shift_s(table: Table) -> int:
+    """PVGIS gives the irradiance at one moment of each hour, which stands for the hour around that moment."""
+    stated = [value for key, value in table.facts.items() if key.startswith("irradiance time offset")]
+    offset = re.match(r"-?0([.,]\d+)?$", stated[0].strip()) if stated else None
+    return round((float(offset[0].replace(",", ".")) - 0.5) * 3600) if offset else 0
+
+
 def lay_weather(table: Table, source: WeatherFile, timeline: Timeline, sun: tuple[float, float] | None) -> WeatherRead:
     if table.typical:
         year, offset_s, warnings, summary = typical_year(table, source)
-        weather = lay_typical_year(year, offset_s / 3600, timeline)
+        weather = replace(lay_typical_year(year, offset_s / 3600, timeline), light_shift_s=light_shift_s(table))
         return WeatherRead(weather, warnings + _far_away(table, sun), f"{table.file}: {summary}", True)
 
     zone, whole = timeline.timezone, timeline.with_history()

@@ -27,7 +27,7 @@ class HeatPumpModel(Keys):
     """The coefficient of performance as a share of the ideal one."""
     degree_days: Annotated[float, Field(ge=10, le=20_000)] | None = None
     """The site's heating degree days a year, below heating_limit_c. Default: those of the weather if it covers a year,
-    or else of the nearest typical year."""
+    or else of the place's typical year."""
 
 
 def degree_days(model: HeatPumpModel, temperature_c: Floats) -> float:

@@ -29,7 +29,11 @@ class Sunlight:
         self.intervals = len(given)
         self._slices = math.ceil(weather.step_s / min(step_s, _LONGEST_SLICE_S))
         self.edges_s = weather.start_s + np.arange(self.intervals * self._slices + 1) * weather.step_s / self._slices
+        first_s, last_s = self.edges_s[[0, -1]]
+        self.edges_s += weather.light_shift_s
         middles = local_times((self.edges_s[:-1] + self.edges_s[1:]) / 2, "UTC")
+        # The outermost slices stretch, so that shifted light still covers all of the weather's time.
+        self.edges_s[[0, -1]] = min(first_s, self.edges_s[0]), max(last_s, self.edges_s[-1])
         sun = solarposition.ephemeris(middles, latitude, longitude)
         zenith_deg = sun["apparent_zenith"].to_numpy()
         height = np.maximum(np.cos(np.radians(zenith_deg)), 0)

@@ -8,6 +8,7 @@ from functools import partial
 
 from gridhood import wallclock
 from gridhood.providers.market import ENERGY_CHARTS, Market
+from gridhood.providers.pvgis import Pvgis, year_series
 from gridhood.providers.records import Archive, Record, by_day
 from gridhood.providers.settings import ProviderSettings
 from gridhood.providers.skies import ARCHIVE, FORECAST, HOUR_S, OpenMeteo, Spot, Weatherbit
@@ -20,6 +21,7 @@ Span = tuple[int, int]
 EARLIER_RUNS_FROM_S = 1_704_150_000  # 2 January 2024
 _AUCTION_CLOSES_S = 12 * HOUR_S  # before the delivery day
 _MIX_SETTLES_S = 2 * DAY_S
+_YEAR_RETRY_S = 10  # short, since no run starts without it and its user is told to try again
 
 
 class Collector:
@@ -27,7 +29,7 @@ class Collector:
 
     def __init__(self, settings: ProviderSettings, archive: Archive) -> None:
         self.settings, self.archive = settings, archive
-        self._market, self._open_meteo = Market(settings), OpenMeteo(settings)
+        self._market, self._open_meteo, self._pvgis = Market(settings), OpenMeteo(settings), Pvgis(settings)
         self._skies: dict[str, OpenMeteo | Weatherbit] = {
             "open-meteo": self._open_meteo,
             "weatherbit": Weatherbit(settings),
@@ -67,6 +69,22 @@ class Collector:
         span = max(start_s, EARLIER_RUNS_FROM_S), min(end_s, midnight_s(market_day(wallclock.now_s())))
         fetch = partial(self._open_meteo.earlier_runs, spot)
         return self._days(spot.series("earlier"), span, fetch, 370, lambda day: True, DAY_S)
+
+    def typical_year(self, latitude: float, longitude: float) -> str | None:
+        """It is stored at the time 0, and asked for only once."""
+        series = year_series(latitude, longitude)
+        with self._locks[series]:
+            if self.archive.read(series, 0, 1):
+                return None
+            again_s, error = self._asked.get(series, {}).get(0, (0, None))
+            if wallclock.now_s() < again_s:
+                return error
+            try:
+                self.archive.merge(series, {0: self._pvgis.typical_year(latitude, longitude)})
+            except ProviderError as failure:
+                self._asked[series] = {0: (wallclock.now_s() + _YEAR_RETRY_S, str(failure))}
+                return str(failure)
+            return None
 
     def _latest(self, spot: Spot) -> str | None:
         series, issues, every_s = spot.series("weather"), spot.series("issues"), self.settings.weather_every_s

@@ -24,6 +24,7 @@ class ProviderSettings(BaseSettings):
     open_meteo_archive_url: str = "https://archive-api.open-meteo.com"
     open_meteo_previous_runs_url: str = "https://previous-runs-api.open-meteo.com"
     open_meteo_key: SecretStr | None = None
+    pvgis_url: str = "https://re.jrc.ec.europa.eu/api/v5_3"
     weatherbit_url: str = "https://api.weatherbit.io/v2.0"
     weatherbit_key: SecretStr | None = None
 

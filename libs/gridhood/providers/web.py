@@ -119,7 +119,7 @@ class Web:
 
     def _refusal(self, status: int, retry_after: str, body: bytes) -> ProviderError:
         text = body[:5000].decode(errors="replace")
-        reason = re.search(r'<text>([^<]+)|"(?:reason|error|status_message|detail|msg)"\s*:\s*"([^"]+)', text)
+        reason = re.search(r'<text>([^<]+)|"(?:reason|error|status_message|message|detail|msg)"\s*:\s*"([^"]+)', text)
         said = f"{self.name} answered {status}" + (f" ({printable(reason[1] or reason[2], 200)})" if reason else "")
         wait_s = int(retry_after) if re.fullmatch(r"[0-9]{1,6}", retry_after) else None
         if status == 429 and (wait_s is None or wait_s > LONGEST_WAIT_S):

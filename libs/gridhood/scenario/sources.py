@@ -45,7 +45,13 @@ class SyntheticPrices(Keys):
 
 class ProvidedWeather(Keys):
     provider: Literal["typical-year", "open-meteo", "weatherbit"]
-    """A typical year needs no network. The others give the real weather of those days, or its forecast."""
+    """A typical year is the place's own: built in for Germany, and fetched once from PVGIS elsewhere. The others give
+    the real weather of those days, or its forecast."""
+
+
+class SyntheticWeather(Keys):
+    synthetic: Literal[True]
+    """Made-up weather, from the place's own sun and latitude. It needs no network."""
 
 
 class GivenCarbon(Keys):
@@ -84,7 +90,10 @@ PricesSpec = Annotated[
     _form("per_kwh", "synthetic", "zone"),
 ]
 WeatherSpec = Annotated[
-    Annotated[ProvidedWeather, Tag("<provider>")] | Annotated[WeatherFile, Tag("<file>")], _form("provider")
+    Annotated[ProvidedWeather, Tag("<provider>")]
+    | Annotated[SyntheticWeather, Tag("<synthetic>")]
+    | Annotated[WeatherFile, Tag("<file>")],
+    _form("provider", "synthetic"),
 ]
 CarbonSpec = Annotated[
     Annotated[GivenCarbon, Tag("<given>")] | Annotated[ZoneCarbon, Tag("<zone>")], _form("zone", rest="<given>")

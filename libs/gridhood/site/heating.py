@@ -1,7 +1,5 @@
 """Giving the heat pumps their nominal power, once the weather is known."""
 
-from functools import cache
-
 import numpy as np
 
 from gridhood.arrays import Floats
@@ -10,6 +8,7 @@ from gridhood.errors import InputError
 from gridhood.physics.heat_pump import degree_days, heat_pump_kw
 from gridhood.site.pinning import PinnedWeather
 from gridhood.site.resolver import Notes
+from gridhood.synthetic.typical_year import reference_weather
 from gridhood.timeline import DAY_S, Timeline
 
 _ANY_YEAR = Timeline(1_672_531_200, 3600, 8760, "UTC")
@@ -23,7 +22,7 @@ def with_heat_pumps(thermals: Thermals, pinned: PinnedWeather, timeline: Timelin
 
 def _nominal_kw(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> Floats:
     distance = np.hypot(*(np.array(pinned.coordinates) - [pump.latitude, pump.longitude]).T)
-    weather = pinned.places[int(distance.argmin())]
+    weather = pinned.places[place := int(distance.argmin())]
     if weather.temperature_c is None:
         remedy = "Use weather with a temperature, or {provider: typical-year}, or give nominal_kw"
         raise InputError("the weather has no temperature, which a heat pump needs", remedy, key=pump.key)
@@ -33,16 +32,12 @@ def _nominal_kw(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes
         whole_years = (edges_s[:-1] >= timeline.start_s) & (edges_s[:-1] < timeline.start_s + years * 365 * DAY_S)
         days = degree_days(pump.model, weather.temperature_c[whole_years])
     elif days is None:
-        days = degree_days(pump.model, _typical_c(round(pump.latitude, 1), round(pump.longitude, 1)))
-        notes.warnings.append(
-            f"Heat pumps spread their yearly heat over the {days:,.0f} degree days of the nearest German typical year. "
-            "Set degree_days where the climate is another."
-        )
+        # Weather that was pinned by release 0.1.0 has no year with it, and meant the German one.
+        year_c = pinned.year_c[place] if pinned.year_c else _reference_c(pump)
+        days = degree_days(pump.model, year_c)
+        notes.readings.append(f"{pump.key}: its yearly heat is spread over the place's {days:,.0f} degree days")
     return timeline.resample(edges_s, heat_pump_kw(pump.model, weather.temperature_c, days))
 
 
-@cache
-def _typical_c(latitude: float, longitude: float) -> Floats:
-    from gridhood.synthetic.typical_year import typical_weather
-
-    return np.asarray(typical_weather(latitude, longitude, _ANY_YEAR)[0].temperature_c)
+def _reference_c(pump: HeatPump) -> Floats:
+    return np.asarray(reference_weather(pump.latitude, pump.longitude, _ANY_YEAR)[0].temperature_c)

@@ -1,6 +1,6 @@
 """The weather and the prices of one run, fixed before it starts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,14 +16,17 @@ from gridhood.scenario.sources import (
     GivenCarbon,
     GivenPrices,
     PriceFile,
+    ProvidedWeather,
     SyntheticPrices,
     ZoneCarbon,
     ZonePrices,
 )
 from gridhood.scenario.spec import GroupSpec
 from gridhood.scenario.values import Place, Series
+from gridhood.site.climate import needs_degree_days, uses_weather, usual_weather, year_of_temperatures_c
 from gridhood.site.resolver import Notes, Resolver
 from gridhood.synthetic.prices import synthetic_prices_per_kwh
+from gridhood.synthetic.typical_year import has_reference_year
 from gridhood.weather import Weather, WeatherIssue
 
 if TYPE_CHECKING:
@@ -39,6 +42,7 @@ class PinnedWeather:
     coordinates: list[list[float]]  # latitude and longitude of each
     notes: Notes
     issues: list[list[WeatherIssue]] = field(default_factory=list)  # for each place, oldest first; or none at all
+    year_c: list[Floats] = field(default_factory=list)  # each place's temperatures, if degree days must come from them
 
 
 @dataclass(frozen=True)
@@ -55,40 +59,66 @@ def pin_weather(scenario: Scenario, collector: "Collector | None" = None) -> Pin
 
     Without a `collector`, what is fetched goes to the local cache.
     """
-    source, resolver, home = scenario.spec.weather, Resolver(scenario), scenario.spec.location
+    source, resolver = scenario.spec.weather, Resolver(scenario)
     if source is None:
         return PinnedWeather([], [], resolver.notes)
     with resolver.at(("weather",)):
-        if isinstance(source, WeatherFile):
-            read = resolver.reader.weather(source, scenario.timeline)
-            resolver.note_reading(("weather",), read.summary, read.warnings)
-            if read.typical:
-                resolver.notes.made_up["weather"] = (
-                    f"The weather in {source.file} is a typical year, not that of these days."
-                )
-            return PinnedWeather([read.weather], [[home.latitude, home.longitude]], resolver.notes)
+        pinned = file_weather(resolver, source) if isinstance(source, WeatherFile) else _by_place(resolver, collector)
+        if not needs_degree_days(scenario):
+            return pinned
+        years_c = [year_of_temperatures_c(resolver, one[0], one[1], collector) for one in pinned.coordinates]
+        return replace(pinned, year_c=years_c)
 
-        cells: dict[tuple[float, float], list[float]] = {}
-        for place in [home, *_places(scenario.spec.grid)]:
-            cells.setdefault((round(place.latitude, 1), round(place.longitude, 1)), [place.latitude, place.longitude])
-        if source.provider != "typical-year":
-            if len(cells) > MAX_FETCHED_PLACES:
-                cause = f"the site needs weather at {len(cells)} places; the most is {MAX_FETCHED_PLACES}"
-                raise InputError(cause, "Split it, or give nearby parts one location")
-            data = _run_data(resolver, collector)
-            fetched = [data.weather(source.provider, *cell) for cell in cells]
-            issues = [issues for _, issues in fetched]
-            return PinnedWeather([weather for weather, _ in fetched], list(cells.values()), resolver.notes, issues)
 
-        from gridhood.synthetic.typical_year import typical_weather
+def fetches_weather(scenario: Scenario) -> bool:
+    """Whether `pin_weather` may ask a provider."""
+    source, home = scenario.spec.weather, scenario.spec.location
+    if isinstance(source, WeatherFile):
+        return needs_degree_days(scenario) and not has_reference_year(home.latitude, home.longitude)
+    if not isinstance(source, ProvidedWeather):
+        return False
+    return source.provider != "typical-year" or (uses_weather(scenario) and _is_abroad(scenario))
 
-        places = []
-        for latitude, longitude in cells.values():
-            weather, sentences = typical_weather(latitude, longitude, scenario.timeline)
-            places.append(weather)
-            resolver.notes.made_up.setdefault("weather", sentences[0])
-            resolver.notes.warnings += sentences[1:]
-        return PinnedWeather(places, list(cells.values()), resolver.notes)
+
+def file_weather(resolver: Resolver, source: WeatherFile) -> PinnedWeather:
+    home = resolver.scenario.spec.location
+    with resolver.at(("weather",)):
+        read = resolver.reader.weather(source, resolver.timeline, (home.latitude, home.longitude))
+    resolver.note_reading(("weather",), read.summary, read.warnings)
+    if read.typical:
+        resolver.notes.made_up["weather"] = f"The weather in {source.file} is a typical year, not that of these days."
+    return PinnedWeather([read.weather], [[home.latitude, home.longitude]], resolver.notes)
+
+
+def _by_place(resolver: Resolver, collector: "Collector | None") -> PinnedWeather:
+    scenario, cells = resolver.scenario, _cells(resolver.scenario)
+    provider = source.provider if isinstance(source := scenario.spec.weather, ProvidedWeather) else None
+    if len(cells) > MAX_FETCHED_PLACES and fetches_weather(scenario):
+        cause = f"the site needs weather at {len(cells)} places; the most is {MAX_FETCHED_PLACES}"
+        raise InputError(cause, "Split it, or give nearby parts one location")
+    if provider and provider != "typical-year":
+        data = _run_data(resolver, collector)
+        fetched = [data.weather(provider, *cell) for cell in cells]
+        issues = [issues for _, issues in fetched]
+        return PinnedWeather([weather for weather, _ in fetched], list(cells.values()), resolver.notes, issues)
+    if provider and _is_abroad(scenario) and not uses_weather(scenario):
+        return PinnedWeather([], [], resolver.notes)  # no run should fail for want of what nothing reads
+    usual = [usual_weather(scenario, one[0], one[1], resolver.timeline, collector) for one in cells.values()]
+    resolver.notes.made_up["weather"] = usual[0][1]
+    return PinnedWeather([weather for weather, _ in usual], list(cells.values()), resolver.notes)
+
+
+def _cells(scenario: Scenario) -> dict[tuple[float, float], list[float]]:
+    """The first place in each tenth of a degree."""
+    cells: dict[tuple[float, float], list[float]] = {}
+    for place in [scenario.spec.location, *_places(scenario.spec.grid)]:
+        cells.setdefault((round(place.latitude, 1), round(place.longitude, 1)), [place.latitude, place.longitude])
+    return cells
+
+
+def _is_abroad(scenario: Scenario) -> bool:
+    """Whether some part lies where no reference year holds."""
+    return not all(has_reference_year(*place) for place in _cells(scenario).values())
 
 
 def pin_prices(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> PinnedPrices:

@@ -53,14 +53,19 @@ def season_days(days: Ints, timezone: str) -> Ints:
     return days + 182 if _zones().get(timezone, ("", "+"))[1].startswith("-") else days
 
 
+def country_of(timezone: str) -> str | None:
+    """The code of the country that the time zone belongs to; None for a zone such as UTC."""
+    return _zones()[timezone][0] if timezone in _zones() else None
+
+
 def public_holidays(year: int, timezone: str) -> Ints:
-    """The nationwide holidays of the country that the time zone belongs to; none for a zone such as UTC."""
-    if timezone not in _zones():
+    """The nationwide holidays of the time zone's country."""
+    if not (country := country_of(timezone)):
         return np.empty(0, np.int64)
     import holidays
 
     try:
-        dates = sorted(holidays.country_holidays(_zones()[timezone][0], years=year))
+        dates = sorted(holidays.country_holidays(country, years=year))
     except NotImplementedError:
         dates = []
     return np.array(dates, "datetime64[D]").astype(np.int64)

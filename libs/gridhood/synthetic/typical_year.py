@@ -1,4 +1,4 @@
-"""Typical weather with no file and no network: the German weather service's test reference years (DWD TRY 2010)."""
+"""Typical weather in Germany, with no network: its weather service's test reference years (DWD TRY 2010)."""
 
 import json
 import math
@@ -16,7 +16,8 @@ from gridhood.weather import Weather
 _FOLDER = "vdi/resources_weather"
 _UPLAND_M = 500
 _UPLAND_REACH_KM = 15
-_FAR_KM = 300
+_BORDER_KM = 15  # the regions' outlines are coarse, and leave out islands
+_KM_PER_DEG = 111.2
 
 
 @dataclass(frozen=True)
@@ -53,27 +54,28 @@ _STATIONS = (
 )
 
 
-def typical_weather(latitude: float, longitude: float, timeline: Timeline) -> tuple[Weather, list[str]]:
-    """Hourly weather over history and period, and the sentences that tell the user what it is."""
-    station = station_for(latitude, longitude)
-    distance_km = station.distance_km(latitude, longitude)
-    year = _read(station.region)
-    if latitude < 0:
-        year = {name: np.roll(values, 182 * 24) for name, values in year.items()}
-    utc_offset_h = 1 if distance_km <= _FAR_KM else round(longitude / 15)
-    year |= _centred_on_noon(year, 12 + utc_offset_h - longitude / 15)
+def has_reference_year(latitude: float, longitude: float) -> bool:
+    """Whether the place is in one of the climate regions, or just outside."""
+    if not (47 < latitude < 56 and 5 < longitude < 16):
+        return False
+    km_per_deg = _KM_PER_DEG * np.array([math.cos(math.radians(latitude)), 1] * 2)
+    edges_km = (np.vstack(list(_outlines().values())) - [longitude, latitude] * 2) * km_per_deg
+    start, along = edges_km[:, :2], edges_km[:, 2:] - edges_km[:, :2]
+    share = np.clip(-(start * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-12), 0, 1)
+    distance_km = np.hypot(*(start + share[:, None] * along).T).min()
+    return bool(distance_km <= _BORDER_KM) or _region_at(latitude, longitude) is not None
 
-    notes = [
+
+def reference_weather(latitude: float, longitude: float, timeline: Timeline) -> tuple[Weather, str]:
+    """Hourly weather over history and period, and the sentence that tells the user what it is."""
+    station = station_for(latitude, longitude)
+    year = _read(station.region)
+    year |= _centred_on_noon(year, 13 - longitude / 15)
+    return lay_typical_year(year, 1, timeline), (
         f"The weather is a typical year and not that of these dates: the DWD test reference year 2010 of "
-        f"{station.name} ({station.height_m} m above sea level, {distance_km:,.0f} km from the site)."
-    ]
-    if distance_km > _FAR_KM:
-        notes.append(
-            f"The typical year does not fit this site: it is German weather from {distance_km:,.0f} km away, so PV "
-            "and wind output may be far off. Use a weather file for the site, such as an EPW file, before relying "
-            "on these results."
-        )
-    return lay_typical_year(year, utc_offset_h, timeline), notes
+        f"{station.name} ({station.height_m} m above sea level, {station.distance_km(latitude, longitude):,.0f} km "
+        "from the site)."
+    )
 
 
 def station_for(latitude: float, longitude: float) -> Station:

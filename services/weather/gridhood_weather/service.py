@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query
 from gridhood.providers.records import Record
 from gridhood.providers.skies import FORECAST
 from gridhood.scenario.loading import Scenario
-from gridhood.scenario.sources import ProvidedWeather
+from gridhood.scenario.sources import ProvidedWeather, SyntheticWeather
 from gridhood.site.pinning import PinnedWeather, pin_weather
 from gridhood_kit.collecting import CollectingService, collected
 from gridhood_kit.events.base import Event
@@ -36,7 +36,7 @@ class WeatherService(CollectingService[PinnedWeather]):
 
     def news(self, series: str, record: Record) -> Sequence[Event]:
         kind, provider, lat, lon = series.split("/")
-        if kind == "earlier" or (kind == "weather" and record.rank.max() <= FORECAST):
+        if kind in ("earlier", "typical") or (kind == "weather" and record.rank.max() <= FORECAST):
             return []
         event = WeatherForecastCollected if kind == "issues" else WeatherCollected
         return [event(provider=provider, lat=float(lat), lon=float(lon), **collected(record, SOURCES))]
@@ -49,7 +49,9 @@ class WeatherService(CollectingService[PinnedWeather]):
     def source(self, scenario: Scenario, pinned: PinnedWeather) -> str:
         if not pinned.places:
             return "none"
-        return weather.provider if isinstance(weather := scenario.spec.weather, ProvidedWeather) else "uploaded"
+        if isinstance(weather := scenario.spec.weather, ProvidedWeather):
+            return weather.provider
+        return "synthetic" if isinstance(weather, SyntheticWeather) else "uploaded"
 
     def columns(self, pinned: PinnedWeather, step_s: int, end_s: int) -> list[Columns]:
         return [

@@ -141,6 +141,7 @@ const FORM_NAMES = {
   array: "List",
   object: "Table",
   SyntheticPrices: "Made up",
+  SyntheticWeather: "Made up",
   GivenPrices: "Typed in",
   GivenCarbon: "Typed in",
   ProvidedWeather: "From a provider",

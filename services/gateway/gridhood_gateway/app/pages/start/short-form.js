@@ -137,6 +137,6 @@ export function shortForm() {
   );
   choosePlace("Stuttgart");
   const note =
-    "It starts on made-up prices, loads and trips, and German typical-year weather. The editor takes your own data.";
+    "It starts on made-up prices, loads and trips, and a typical year's weather (made up outside Germany). The editor takes your own data.";
   return card({ title: "Describe your site", note }, form);
 }
