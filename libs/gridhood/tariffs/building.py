@@ -11,7 +11,7 @@ from gridhood.errors import InputError
 from gridhood.keys import seconds
 from gridhood.scenario.document import KeyPath
 from gridhood.site.resolver import Resolver
-from gridhood.tariffs.calendar import Calendar
+from gridhood.tariffs.calendar import Calendar, holiday_region
 from gridhood.tariffs.charge import starts_of
 from gridhood.tariffs.energy import Band, EnergyCharge
 from gridhood.tariffs.excess import ExcessCharge
@@ -39,7 +39,8 @@ _ENERGY_NAMES = {"import_": "Imported energy", "surcharges": "Surcharge", "expor
 def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharge]:
     """An entry makes one charge for each stretch in which neither it nor the VAT changes."""
     key: KeyPath = ("tariffs", name)
-    steps, calendar = resolver.timeline.steps, Calendar(resolver.timeline, spec.holidays)
+    steps = resolver.timeline.steps
+    calendar = Calendar(resolver.timeline, holiday_region(spec.holidays, resolver.timeline.timezone))
     if spec.holidays:
         with resolver.at((*key, "holidays")):
             _ = calendar.is_holiday
@@ -70,7 +71,8 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharg
 
 def energy_charge(spec: EnergyPriceSpec, key: KeyPath, resolver: Resolver) -> EnergyCharge:
     """A price per kWh by itself, for the whole period and with no VAT."""
-    stretch = _Stretch(resolver, Calendar(resolver.timeline), 0, resolver.timeline.steps, 0, "")
+    calendar = Calendar(resolver.timeline, holiday_region(None, resolver.timeline.timezone))
+    stretch = _Stretch(resolver, calendar, 0, resolver.timeline.steps, 0, "")
     with resolver.at(key):
         return stretch.energy(spec, "", False, key)
 

@@ -6,11 +6,19 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.errors import InputError
+from gridhood.synthetic.calendar import country_of
 from gridhood.tariffs.spec import When, minute_of_day, minutes_of
 from gridhood.timeline import Timeline, Window
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _UNITS = {"day": "D", "month": "M", "year": "Y"}
+
+
+def holiday_region(stated: str | None, timezone: str) -> str | None:
+    """Whose public holidays count: those stated, or else those of the time zone's country."""
+    if stated:
+        return None if stated.lower() == "none" else stated
+    return country_of(timezone)
 
 
 class Calendar:
@@ -40,7 +48,7 @@ class Calendar:
         try:
             dates = holidays.country_holidays(country, subdiv=region or None, years=years)
         except (NotImplementedError, TypeError):
-            remedy = "Use a country's code such as NO, or a region's such as DE-BW"
+            remedy = "Set `holidays` to a country's code such as NO, a region's such as DE-BW, or none"
             raise InputError(f"the public holidays of '{self.region}' are not known", remedy) from None
         return np.isin(self._dates, np.array(list(dates), "datetime64[D]"))
 
