@@ -111,7 +111,7 @@ def test_blocks_have_the_mean_of_their_day_ahead_prices():
         ({"peak": {"steps": [STEPS[1], STEPS[0], STEPS[2]]}}, "do not rise"),
         ({"peak": {"per_kw": 1, "interval": "7min"}}, "not a metering interval"),
         ({"import": {"bands": [{"hours": ["6 to 9"], "per_kwh": 1}]}}, "not a range of hours"),
-        ({"import": {"bands": [{"days": ["holiday"], "per_kwh": 1}]}}, "no public holidays are named"),
+        ({"holidays": "none", "import": {"bands": [{"days": ["holiday"], "per_kwh": 1}]}}, "no public holidays are"),
         ({"holidays": "DE-XX"}, "holidays of 'DE-XX' are not known"),
         ({"subsidy": {"above_per_kwh": 1, "share": 1}}, "no day-ahead prices"),
     ],
