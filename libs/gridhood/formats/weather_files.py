@@ -76,7 +76,8 @@ def _finish(fields: dict[str, Floats]) -> dict[str, Floats]:
 
 def _weather(table: Table, source: WeatherFile, grid: Timeline, fields: dict[str, Floats]) -> Weather:
     wind = weather_columns(table, source).get("wind_speed_m_s")
-    return Weather(grid.start_s, grid.step_s, wind_height_m=(wind and height_m(wind)) or 10.0, **_finish(fields))
+    wind_height_m = (wind and height_m(wind)) or 10.0
+    return Weather(grid.start_s, grid.step_s, wind_height_m=wind_height_m, light_shift_s=0, **_finish(fields))
 
 
 def _grid(file: str, lead: Reading, start_s: float, end_s: float, shift_s: int = 0) -> Timeline:

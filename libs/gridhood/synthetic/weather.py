@@ -40,7 +40,7 @@ def synthetic_year(latitude: float, longitude: float) -> dict[str, Floats]:
         return np.interp(solar_days, np.arange(_DAYS) + 0.5, daily, period=_DAYS)
 
     # Spring and autumn skies are more like the summer's than the winter's.
-    winter = ((1 - summer(np.arange(_DAYS) + 0.5, 0)) / 2) ** 2
+    winter = ((1 - summer(np.arange(0.5, _DAYS, dtype=np.float64), 0)) / 2) ** 2
     clearness = _daily_clearness(winter * usual(_WINTER_CLEARNESS) + (1 - winter) * usual(_SUMMER_CLEARNESS))
     space_w_m2 = _above_the_atmosphere_w_m2(latitude, longitude)
     # A low sun's light has more air to pass, so a day's light is more pointed at noon than it is in space.

@@ -198,6 +198,6 @@ class ChangeSpec(Terms):
 
 class TariffSpec(Terms, Labelled):
     holidays: Text | None = None
-    """Whose public holidays count: a country such as NO, a region such as DE-BW, or none. Default: the site's country's."""
+    """Whose public holidays count: a country such as NO, a region such as DE-BW, or none. Default: the site's."""
     changes: Annotated[list[ChangeSpec], Field(max_length=60)] = Field(default_factory=list)
     """Dated changes."""

@@ -32,7 +32,7 @@ def init(
         _option("Whether the meter measured that charging too.", "--meter-includes-cars/--meter-without-cars"),
     ] = None,
     prices: Annotated[Path | None, _option("Day-ahead prices in EUR. Default: made up.")] = None,
-    weather: Annotated[Path | None, _option("A weather file. Default: a typical year in Germany, else made up.")] = None,
+    weather: Annotated[Path | None, _option("A weather file. Default: typical in Germany, else made up.")] = None,
     keys: Annotated[
         list[str] | None, _option("How to read a file, as meter.column=kWh or sessions.where.Garage=A.", "--set")
     ] = None,
