@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from gridhood.files import UploadedFiles
+from gridhood.scenario.loading import parse_scenario
+from gridhood.scenario.outline import Outline, scenario_text
+from gridhood.site.pinning import fetches_weather
 from gridhood.synthetic.weather import synthetic_year
 from gridhood.timeline import local_times
 
@@ -50,3 +54,13 @@ def test_it_has_dull_and_cold_spells():
     june_wh_m2 = year["ghi_w_m2"].reshape(365, 24).sum(axis=1)[151:181]
     assert june_wh_m2.max() > 3 * june_wh_m2.min()
     assert year["temperature_c"].reshape(365, 24).mean(axis=1).min() < -3
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "zone", "weather"),
+    [(52.5, 13.4, "Europe/Berlin", {"provider": "typical-year"}), (59.9, 10.7, "Europe/Oslo", {"synthetic": True})],
+)
+def test_a_new_scenario_has_weather_that_needs_no_network(latitude, longitude, zone, weather):
+    outline = Outline(latitude=latitude, longitude=longitude, timezone=zone, start="2025-06-02", homes=1, pv_kw=5)
+    scenario = parse_scenario(scenario_text(outline), UploadedFiles({}))
+    assert (scenario.document["weather"], fetches_weather(scenario)) == (weather, False)

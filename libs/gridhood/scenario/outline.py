@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from gridhood.keys import Keys, Zone
+from gridhood.synthetic.typical_year import has_reference_year
 
 _EXPORT = {"export": {"per_kwh": 0.08}, "vat_percent": 19}
 _TARIFFS: dict[str, dict[str, Any]] = {
@@ -86,10 +87,10 @@ def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
         ("period", period, "the end is exclusive"),
         ("currency", "EUR", ""),
         ("prices", prices or {"synthetic": True}, "day-ahead" + "; for real ones: {file: prices.csv}" * (not prices)),
-        ("weather", weather or {"provider": "typical-year"}, "" if weather else "German; or {file: weather.epw}"),
+        ("weather", weather, "") if weather else _offline_weather(o),
     )
     if not needs_weather:
-        lines[-1] = "# PV and heat pumps need weather: {file: weather.epw}, or {provider: typical-year} for Germany."
+        lines[-1] = "# PV and heat pumps need weather: {file: weather.epw}, or {provider: typical-year}."
     lines += ["", "tariffs:", f"  {o.tariff}:  # put in the figures from your contract"]
     lines += _block(4, *((key, value, _TARIFF_NOTES[key]) for key, value in _TARIFFS[o.tariff].items()))
     lines += ["", "grid:", *_block(2, ("tariff", o.tariff, "this makes the connection a meter"), *_limits(o))]
@@ -108,6 +109,12 @@ def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
     else:
         lines += ["# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
     return "\n".join(lines) + "\n"
+
+
+def _offline_weather(o: Outline) -> Entry:
+    if has_reference_year(o.latitude, o.longitude):
+        return "weather", {"provider": "typical-year"}, "the region's; or {file: weather.epw}"
+    return "weather", {"synthetic": True}, "for the place's own climate, fetched from PVGIS: {provider: typical-year}"
 
 
 def _limits(o: Outline) -> list[Entry]:
