@@ -21,7 +21,7 @@ def inputs_of(document, **files):
 
 def test_no_test_can_reach_a_real_provider():
     urls = [url for name, url in ProviderSettings.read() if name.endswith("_url")]
-    assert (len(urls), {url.partition(":")[0] for url in urls}) == (6, {"offline"})
+    assert (len(urls), {url.partition(":")[0] for url in urls}) == (7, {"offline"})
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from functools import partial
 
 from gridhood import wallclock
 from gridhood.providers.market import ENERGY_CHARTS, Market
+from gridhood.providers.mix import COMPLETE
 from gridhood.providers.pvgis import Pvgis, year_series
 from gridhood.providers.records import Archive, Record, by_day
 from gridhood.providers.settings import ProviderSettings
@@ -48,10 +49,12 @@ class Collector:
     def mix(self, zone: str, start_s: int, end_s: int) -> str | None:
         def is_final(day: Record) -> bool:
             waited_s = day.fetched_s - day.end_s
-            return waited_s > _MIX_SETTLES_S * (1 if day.rank.all() else 15)
+            return "import_share" in day.values and waited_s > _MIX_SETTLES_S * (
+                1 if day.rank.min() == COMPLETE else 15
+            )
 
         span = start_s, min(end_s, round(wallclock.now_s()))
-        return self._days(f"mix/{zone}", span, partial(self._market.mix, zone), 31, is_final, HOUR_S)
+        return self._days(f"mix/{zone}", span, partial(self._market.mix, zone), 800, is_final, HOUR_S, skips=True)
 
     def weather(self, spot: Spot, start_s: int, end_s: int) -> str | None:
         sky, now_s = self._skies[spot.provider], round(wallclock.now_s())
@@ -115,7 +118,9 @@ class Collector:
         is_final: Callable[[Record], bool],
         every_s: float = 0,
         earlier_error: str | None = None,
+        skips: bool = False,
     ) -> str | None:
+        """With `skips`, no day is fetched only because it lies between two that are wanted."""
         if span[1] <= span[0]:
             return None
         days = market_days(*span)
@@ -129,7 +134,7 @@ class Collector:
             if not (due := [day for day in wanted if day[0] not in asked]):
                 return error
             failure = None
-            for batch in _batches(due, days_a_request):
+            for batch in _batches(due, days_a_request, skips):
                 if not failure:
                     records, failure = _gather(fetch(batch[0][0], batch[-1][1]))
                     self._keep(series, records)
@@ -153,10 +158,10 @@ def _gather(records: Iterable[Record]) -> tuple[list[Record], str | None]:
     return gathered, None
 
 
-def _batches(days: list[Span], most: int) -> Iterator[list[Span]]:
+def _batches(days: list[Span], most: int, skips: bool) -> Iterator[list[Span]]:
     batch: list[Span] = []
     for day in days:
-        if batch and day[0] - batch[0][0] >= most * DAY_S - HOUR_S:
+        if batch and (day[0] - batch[0][0] >= most * DAY_S - HOUR_S or (skips and day[0] > batch[-1][1])):
             yield batch
             batch = []
         batch.append(day)

@@ -1,7 +1,10 @@
 """The clients of ENTSO-E and Energy-Charts. Each yields what it has as it goes, so a later failure loses nothing."""
 
+import json
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,19 +12,21 @@ import numpy as np
 from gridhood import wallclock
 from gridhood.errors import InputError
 from gridhood.formats.answers import parse_energy_charts
-from gridhood.formats.entsoe import Document, parse_entsoe
+from gridhood.formats.entsoe import Block, Document, parse_entsoe
 from gridhood.formats.wording import printable
-from gridhood.providers.mix import grid_mix
+from gridhood.providers.borders import neighbours
+from gridhood.providers.mix import Supply, generating, generation, grid_mix, imported, power_mw, steps_of
 from gridhood.providers.records import Record
 from gridhood.providers.settings import ProviderSettings
 from gridhood.providers.web import ProviderError, Web
 from gridhood.providers.zones import ZONES, market_day, market_days
-from gridhood.timeline import DAY_S
+from gridhood.timeline import DAY_S, Timeline
 
 SECOND_AUCTION, ENERGY_CHARTS, ENTSOE = 1, 2, 3
 
 _PAGE = 100
 _LAST_OFFSET = 4800
+_NOT_AT_ENERGY_CHARTS = ("AL", "BA", "GB", "MK", "XK")
 _ENERGY_CHARTS_NAMES = {
     "IT-NORD": "IT-North",
     "IT-CNOR": "IT-Centre-North",
@@ -37,8 +42,8 @@ _ENERGY_CHARTS_NAMES = {
 class Market:
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings, timeout_s = settings, settings.provider_timeout_s
-        self._entsoe = Web("ENTSO-E", 300, 60, timeout_s, "GRIDHOOD_ENTSOE_TOKEN")
-        self._energy_charts = Web("Energy-Charts", 2, 60, timeout_s)
+        self._entsoe = Web("ENTSO-E", {60: 300}, timeout_s, "GRIDHOOD_ENTSOE_TOKEN")
+        self._energy_charts = Web("Energy-Charts", {60: 2}, timeout_s)
 
     def prices(self, zone: str, start_s: int, end_s: int) -> Iterator[Record]:
         """Per kWh, for less than a year."""
@@ -59,11 +64,36 @@ class Market:
                 return
 
     def mix(self, zone: str, start_s: int, end_s: int) -> Iterator[Record]:
+        """If only the flows or a neighbour fail, the zone's own generation still comes, and then the error."""
         if not self._settings.entsoe_token:
             raise ProviderError("The grid mix comes from ENTSO-E, which needs a token in GRIDHOOD_ENTSOE_TOKEN")
+        failure = None
+        for month in _months(start_s, end_s):
+            if blocks := self._generation(zone, month):
+                steps, imports = steps_of(blocks), None
+                try:
+                    imports = None if failure else self._imports(zone, month, steps)
+                except ProviderError as error:
+                    failure = error
+                yield grid_mix(generation(blocks, steps), imports, steps, wallclock.now_s())
+        if failure:
+            raise failure
+
+    def _generation(self, zone: str, month: tuple[int, int]) -> list[Block]:
         eic = ZONES[zone].eic
-        page = self._ask({"documentType": "A75", "processType": "A16", "in_Domain": eic}, start_s, end_s, "generation")
-        yield from grid_mix([block for block in page.blocks if block.area == eic], wallclock.now_s())
+        page = self._ask({"documentType": "A75", "processType": "A16", "in_Domain": eic}, *month, "generation")
+        return generating([block for block in page.blocks if block.area == eic])
+
+    def _imports(self, zone: str, month: tuple[int, int], steps: Timeline) -> list[Supply]:
+        """Physical flows come in the same kind of document as prices."""
+        eic, imports = ZONES[zone].eic, []
+        for other in neighbours(zone):
+            query = {"documentType": "A11", "in_Domain": eic, "out_Domain": ZONES[other].eic}
+            flow_mw = power_mw([one for one in self._ask(query, *month, "prices").blocks if one.area == eic], steps)
+            if not np.isnan(flow_mw).all():
+                blocks = self._generation(other, month) if np.nansum(flow_mw) else []
+                imports.append(imported(other, flow_mw, generation(blocks, steps)))
+        return imports
 
     def _ask(self, query: dict[str, Any], start_s: int, end_s: int, kind: str) -> Document:
         assert self._settings.entsoe_token
@@ -80,9 +110,17 @@ class Market:
         return document
 
     def _energy_charts_prices(self, zone: str, start_s: int, end_s: int) -> Iterator[Record]:
+        if zone in _NOT_AT_ENERGY_CHARTS:
+            raise ProviderError(f"Energy-Charts lacks {zone}. To ask ENTSO-E, put a token in GRIDHOOD_ENTSOE_TOKEN")
         query = {"bzn": _ENERGY_CHARTS_NAMES.get(zone, zone), "start": market_day(start_s), "end": market_day(end_s)}
         url = f"{self._settings.energy_charts_url.rstrip('/')}/price"
         yield from self._energy_charts.get(url, query, _energy_charts_days) or []
+
+
+def _months(start_s: int, end_s: int) -> Iterator[tuple[int, int]]:
+    """ENTSO-E refuses to give more than a calendar month of generation or flows, and counts that in UTC."""
+    first, last = (np.datetime64(edge_s, "s").astype("datetime64[M]") for edge_s in (start_s, end_s - 1))
+    return pairwise([start_s, *np.arange(first + 1, last + 1).astype("datetime64[s]").astype(int).tolist(), end_s])
 
 
 def _energy_charts_days(answer: bytes) -> list[Record]:
@@ -96,4 +134,5 @@ def _energy_charts_days(answer: bytes) -> list[Record]:
             raise InputError("its times are not on whole steps", "Try again later")
         per_kwh = {"spot_per_kwh": curve.at(np.arange(start_s, end_s, step_s, dtype=float))}
         days.append(Record.of(start_s, step_s, per_kwh, ENERGY_CHARTS, wallclock.now_s(), "EUR"))
-    return days
+    licence = printable(str(json.loads(answer).get("license_info") or ""), 500)
+    return [replace(day, licence=licence) for day in days]

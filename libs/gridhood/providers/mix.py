@@ -1,13 +1,17 @@
-"""The carbon intensity and green share of a zone's generation."""
+"""The carbon intensity and green share of what a zone's customers use: its generation and its imports."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from gridhood.arrays import Floats
 from gridhood.formats.entsoe import Block
 from gridhood.providers.records import Record
+from gridhood.timeline import Timeline
 
-PARTIAL, COMPLETE = 1, 2
+# Ranks. Release 0.1.0 stored only the first two, which leave imports out.
+PARTIAL_WITHOUT_IMPORTS, WITHOUT_IMPORTS, PARTIAL, COMPLETE = 1, 2, 3, 4
 
 # By ENTSO-E's production type: life-cycle g CO2-eq/kWh, and whether it is renewable. Storage and links are left out,
 # which gives what they deliver the mean of the rest. docs/providers.md has the sources.
@@ -33,23 +37,78 @@ TYPES = {
     "B20": (700, False),  # other
 }
 _LEAST_REPORTED = 0.5
+# Great Britain has not reported its generation since 2021. These are round figures for the years since.
+_ASSUMED = {"GB": (220.0, 0.45)}
 
 
-def grid_mix(blocks: list[Block], fetched_s: float) -> list[Record]:
-    """Types report at different times. A step is unknown until types that make half of the energy have reported."""
-    blocks = [block for block in blocks if block.psr_type in TYPES and not block.consumption and len(block.values)]
-    if not blocks:
-        return []
+class Supply(NamedTuple):
+    """Power from one source in each step, and what it is made of. NaN is unknown."""
+
+    power_mw: Floats
+    carbon_g_per_kwh: Floats
+    green_share: Floats
+    reported: Floats  # the share of the source's energy whose types have reported for the step
+
+
+def steps_of(blocks: list[Block]) -> Timeline:
     start_s, end_s = min(block.start_s for block in blocks), max(block.end_s for block in blocks)
-    step_s, types = math.gcd(*(block.step_s for block in blocks)), sorted({block.psr_type for block in blocks})
-    power_mw = np.full((len(types), (end_s - start_s) // step_s), np.nan)
+    step_s = math.gcd(*(block.step_s for block in blocks))
+    return Timeline(start_s, step_s, (end_s - start_s) // step_s, "UTC")
+
+
+def generating(blocks: list[Block]) -> list[Block]:
+    return [block for block in blocks if block.psr_type in TYPES and not block.consumption and len(block.values)]
+
+
+def power_mw(blocks: list[Block], steps: Timeline) -> Floats:
+    """Of one series, which may come in several blocks."""
+    result = np.full(steps.steps, np.nan)
     for block in blocks:
-        values, first = np.repeat(block.values, block.step_s // step_s), (block.start_s - start_s) // step_s
-        power_mw[types.index(block.psr_type), first : first + len(values)] = np.maximum(values, 0)
-    has_reported, power_mw = ~np.isnan(power_mw), np.nan_to_num(power_mw)
-    energy, total_mw = power_mw.sum(axis=1), power_mw.sum(axis=0)
+        first = max((block.start_s - steps.start_s) // steps.step_s, 0)
+        stop = min(-((steps.start_s - block.end_s) // steps.step_s), steps.steps)
+        if stop > first:
+            part = Timeline(steps.start_s + first * steps.step_s, steps.step_s, stop - first, "UTC")
+            own_mw = part.resample(block.start_s + block.step_s * np.arange(len(block.values) + 1), block.values)
+            result[first:stop] = np.where(np.isnan(own_mw), result[first:stop], np.maximum(own_mw, 0))
+    return result
+
+
+def generation(blocks: list[Block], steps: Timeline) -> Supply:
+    """Types report at different times. A step is unknown until types that make half of the energy have reported."""
+    types = sorted({block.psr_type for block in blocks})
+    by_type = [power_mw([block for block in blocks if block.psr_type == name], steps) for name in types]
+    table_mw = np.reshape(by_type, (len(types), steps.steps))
+    has_reported, table_mw = ~np.isnan(table_mw), np.nan_to_num(table_mw)
+    energy, total_mw = table_mw.sum(axis=1), table_mw.sum(axis=0)
     reported = energy @ has_reported / max(energy.sum(), 1e-9)
     total_mw[(reported < _LEAST_REPORTED) | (total_mw == 0)] = np.nan
-    g_per_kwh, is_green = np.array([TYPES[name] for name in types], float).T
-    mix = {"carbon_g_per_kwh": g_per_kwh @ power_mw / total_mw, "green_share": is_green @ power_mw / total_mw}
-    return [Record.of(start_s, step_s, mix, np.where(reported > 0.99, COMPLETE, PARTIAL), fetched_s)]
+    g_per_kwh, is_green = np.array([TYPES[name] for name in types], float).reshape(-1, 2).T
+    return Supply(total_mw, g_per_kwh @ table_mw / total_mw, is_green @ table_mw / total_mw, reported)
+
+
+def imported(zone: str, flow_mw: Floats, there: Supply) -> Supply:
+    """What comes from a neighbour is made of that neighbour's generation."""
+    if zone in _ASSUMED and np.isnan(there.power_mw).all():
+        g_per_kwh, green_share = (np.full(len(flow_mw), value) for value in _ASSUMED[zone])
+        return Supply(flow_mw, g_per_kwh, green_share, np.ones(len(flow_mw)))
+    return there._replace(power_mw=flow_mw)
+
+
+def grid_mix(own: Supply, imports: list[Supply] | None, steps: Timeline, fetched_s: float) -> Record:
+    """The mean over the zone's generation and its imports, weighted by power. Exports take the same mix away.
+
+    `imports` has the borders that reported a flow, and is None if the flows could not be fetched.
+    """
+    power, carbon, green, reported = np.array([own, *(imports or [])]).transpose(1, 0, 2)
+    counted_mw = np.where(np.isnan(carbon), 0, np.nan_to_num(power))
+    total_mw = np.where(np.isnan(own.power_mw), np.nan, counted_mw.sum(axis=0))
+    mix = {
+        name: np.nansum(counted_mw * values, axis=0) / total_mw
+        for name, values in (("carbon_g_per_kwh", carbon), ("green_share", green))
+    }
+    if imports is not None:
+        mix["import_share"] = counted_mw[1:].sum(axis=0) / total_mw
+    is_whole = ((reported > 0.99) | (power == 0)).all(axis=0) & ~np.isnan(power).any(axis=0)
+    has_imports = (~np.isnan(power[1:]) & (~np.isnan(carbon[1:]) | (power[1:] == 0))).any(axis=0)
+    rank = np.where(has_imports, np.where(is_whole, COMPLETE, PARTIAL), WITHOUT_IMPORTS)
+    return Record.of(steps.start_s, steps.step_s, mix, rank, fetched_s)

@@ -14,7 +14,7 @@ def year_series(latitude: float, longitude: float) -> str:
 class Pvgis:
     def __init__(self, settings: ProviderSettings) -> None:
         self._url = f"{settings.pvgis_url.rstrip('/')}/tmy"
-        self._web = Web("PVGIS", 25, 1, settings.provider_timeout_s)
+        self._web = Web("PVGIS", {1: 25}, settings.provider_timeout_s)
 
     def typical_year(self, latitude: float, longitude: float) -> Record:
         """8,760 hours from 1 January at 00:00 UTC. `start_s` is how far the irradiance is shifted against them.

@@ -21,6 +21,7 @@ class Record:
     rank: np.ndarray
     fetched_s: float
     currency: str = ""
+    licence: str = ""  # as the provider states it, where that differs from zone to zone
 
     @classmethod
     def of(
@@ -80,7 +81,7 @@ def merged(old: Record | None, new: Record) -> Record:
     for name in before.values | after.values:
         kept, offered = before.values.get(name, unknown), after.values.get(name, unknown)
         values[name] = np.where(np.isnan(kept) | (wins & ~np.isnan(offered)), offered, kept)
-    return replace(after, values=values, rank=np.maximum(before.rank, after.rank))
+    return replace(after, values=values, rank=np.maximum(before.rank, after.rank), licence=new.licence or old.licence)
 
 
 def _is_whole(record: Record) -> bool:
@@ -113,7 +114,9 @@ def joined(days: Mapping[int, Record], start_s: int, end_s: int) -> Record:
             if name not in values:
                 values[name] = np.full(len(rank), np.nan)
             values[name][place] = series
-    return Record(first_s, step_s, values, rank, max((day.fetched_s for day in present), default=0), currency)
+    fetched_s = max((day.fetched_s for day in present), default=0)
+    licence = max(((day.fetched_s, day.licence) for day in present if day.licence), default=(0, ""))[1]
+    return Record(first_s, step_s, values, rank, fetched_s, currency, licence)
 
 
 class Archive(Protocol):

@@ -14,6 +14,7 @@ from gridhood.providers.collector import EARLIER_RUNS_FROM_S, Collector
 from gridhood.providers.filling import FILLED, filled, reach
 from gridhood.providers.issues import as_weather, from_collected, from_earlier_runs
 from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
+from gridhood.providers.mix import WITHOUT_IMPORTS
 from gridhood.providers.records import Record, joined
 from gridhood.providers.settings import ProviderSettings
 from gridhood.providers.skies import FORECAST, HOUR_S, Provider, Spot
@@ -23,7 +24,7 @@ from gridhood.weather import Weather, WeatherIssue
 
 CREDITS = {
     "entsoe": "ENTSO-E Transparency Platform",
-    "energy-charts": "Energy-Charts.info and Bundesnetzagentur | SMARD.de",
+    "energy-charts": "Energy-Charts.info",
     "open-meteo": "Weather data by Open-Meteo.com (CC BY 4.0)",
     "weatherbit": "Weather data by Weatherbit.io",
 }
@@ -42,9 +43,11 @@ def _collector(_settings: object) -> Collector:
     return Collector(settings, LocalCache(settings.cache))
 
 
-def price_credit(rank: np.ndarray) -> str:
-    sources = {"entsoe": np.isin(rank, (ENTSOE, SECOND_AUCTION)).any(), "energy-charts": ENERGY_CHARTS in rank}
-    return "; ".join(CREDITS[name] for name, is_used in sources.items() if is_used)
+def price_credit(record: Record) -> str:
+    credits = [CREDITS["entsoe"]] * bool(np.isin(record.rank, (ENTSOE, SECOND_AUCTION)).any())
+    if ENERGY_CHARTS in record.rank:
+        credits.append(f"{CREDITS['energy-charts']} ({record.licence or 'see there for the licence of this zone'})")
+    return "; ".join(credits)
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,16 @@ class RunData:
         record = self._filled(f"prices/{zone}", what, error)
         if second := self._when(record, record.rank == SECOND_AUCTION):
             self.notes.warnings.append(f"For {second}, {what} are those of a second auction, not the coupled one.")
-        self.notes.readings.append(f"prices: {zone} from {price_credit(record.rank)}")
+        self.notes.readings.append(f"prices: {zone} from {price_credit(record)}")
+        if ENERGY_CHARTS in record.rank and record.licence and not record.licence.startswith("CC BY"):
+            self.notes.warnings.append(f"Energy-Charts restricts the use of {what}: {record.licence}")
         return self._laid(record, bool(second or self._when(record, record.rank == FILLED)))
 
     def mix(self, zone: str) -> ZoneSeries:
         record = self._filled(f"mix/{zone}", f"the grid mix figures of {zone}", self.collector.mix(zone, *self._span))
-        self.notes.readings.append(f"carbon: generation by type in {zone} from {CREDITS['entsoe']}")
+        if alone := self._when(record, (record.rank > 0) & (record.rank <= WITHOUT_IMPORTS)):
+            self.notes.warnings.append(f"For {alone}, the imports of {zone} are not known, and count as its own mix.")
+        self.notes.readings.append(f"carbon: generation and imports of {zone} from {CREDITS['entsoe']}")
         return self._laid(record, FILLED in record.rank)
 
     def weather(self, provider: Provider, latitude: float, longitude: float) -> tuple[Weather, list[WeatherIssue]]:

@@ -1,6 +1,7 @@
 """The clients of Open-Meteo and Weatherbit. All that they give is on whole hours."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -28,6 +29,7 @@ _VARIABLES = (
     "surface_pressure,relative_humidity_2m"
 )
 _EARLIER_VARIABLES = ("shortwave_radiation", "temperature_2m", "wind_speed_10m")
+_FREE_CALLS = {60: 500, HOUR_S: 5000, DAY_S: 10_000}  # the limit for a minute is 600
 
 
 class Spot(NamedTuple):
@@ -52,7 +54,12 @@ class OpenMeteo:
 
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings = settings
-        self._web = Web(self.name, 300, 60, settings.provider_timeout_s, "GRIDHOOD_OPEN_METEO_KEY")
+        self._web = Web(
+            self.name,
+            {} if settings.open_meteo_key else _FREE_CALLS,
+            settings.provider_timeout_s,
+            "GRIDHOOD_OPEN_METEO_KEY",
+        )
 
     def latest(self, spot: Spot) -> Iterator[Record]:
         """The days that the archive lacks, the present hour and the forecast."""
@@ -87,7 +94,17 @@ class OpenMeteo:
         key = self._settings.open_meteo_key
         query = query | {"latitude": spot.latitude, "longitude": spot.longitude, "timeformat": "unixtime"}
         query |= {"wind_speed_unit": "ms", "apikey": key and key.get_secret_value().strip()}
-        return self._web.get(f"{url.rstrip('/')}/v1/{path}", query, parse)
+        if key:  # paying users have hosts of their own
+            url = re.sub(r"^https://(?!customer-)(?=[\w-]+\.open-meteo\.com(/|$))", "https://customer-", url)
+        return self._web.get(f"{url.rstrip('/')}/v1/{path}", query, parse, calls=_calls(query))
+
+
+def _calls(query: dict[str, Any]) -> float:
+    """Open-Meteo counts ten variables over two weeks as one call, and more of either in proportion."""
+    days = (
+        query.get("past_days", 0) + query.get("forecast_days", 0) or (query["end_date"] - query["start_date"]).days + 1
+    )
+    return max(1, len(query["hourly"].split(",")) / 10 * max(1, days / 14))
 
 
 class Weatherbit:
@@ -97,7 +114,7 @@ class Weatherbit:
 
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings = settings
-        self._web = Web(self.name, 1, 1, settings.provider_timeout_s, "GRIDHOOD_WEATHERBIT_KEY")
+        self._web = Web(self.name, {1: 1}, settings.provider_timeout_s, "GRIDHOOD_WEATHERBIT_KEY")
 
     def latest(self, spot: Spot) -> Iterator[Record]:
         """The current weather comes first, since the free plan has nothing else."""

@@ -1,5 +1,6 @@
 """One GET from a provider: within its rate limit, with retries, and never with a key in an error."""
 
+import math
 import re
 import threading
 import time
@@ -37,20 +38,26 @@ def pause(seconds: float) -> None:
 
 
 class Web:
-    """At most `calls` requests in any `window_s` seconds."""
+    """`limits` has the most calls in any so many seconds, such as {60: 300}."""
 
-    def __init__(self, name: str, calls: int, window_s: float, timeout_s: float, key_setting: str = "") -> None:
-        self.name, self._window_s, self._timeout_s, self._key_setting = name, window_s, timeout_s, key_setting
-        self._sent_s: deque[float] = deque(maxlen=calls)
+    def __init__(self, name: str, limits: Mapping[int, int], timeout_s: float, key_setting: str = "") -> None:
+        self.name, self._limits, self._timeout_s, self._key_setting = name, limits, timeout_s, key_setting
+        self._sent: deque[tuple[float, float]] = deque()  # when, and as how many calls each counts
         self._banned_until_s = 0.0
         self._lock = threading.Lock()
 
     def get(
-        self, url: str, query: Mapping[str, Any], parse: Callable[[bytes], T], headers: Mapping[str, str] | None = None
+        self,
+        url: str,
+        query: Mapping[str, Any],
+        parse: Callable[[bytes], T],
+        headers: Mapping[str, str] | None = None,
+        calls: float = 1,
     ) -> T | None:
         """None if the provider says that it has no such data. An answer that `parse` refuses is asked for again."""
         secrets = [*(headers or {}).values(), *(query[name] for name in ("key", "apikey") if query.get(name))]
         for attempt in range(1, ATTEMPTS + 1):
+            self._take_turn(calls)
             try:
                 return self._attempt(url, query, parse, headers, secrets)
             except _Passing as error:
@@ -67,7 +74,6 @@ class Web:
         headers: Mapping[str, str] | None,
         secrets: list[str],
     ) -> T | None:
-        self._take_turn()
         status, retry_after, body = self._download(url, query, headers)
         if status != 200:
             for secret in secrets:
@@ -83,15 +89,32 @@ class Web:
                 cause = cause.replace(secret, "***")
             raise _Passing(f"{self.name} sent an answer that cannot be read: {cause}") from None
 
-    def _take_turn(self) -> None:
+    def _take_turn(self, calls: float) -> None:
         if (left_s := self._banned_until_s - wallclock.now_s()) > 0:
             raise ProviderError(f"{self.name} had too many requests (429), and is left alone for {left_s:.0f} s more")
         with self._lock:
-            now_s, is_full = time.monotonic(), len(self._sent_s) == self._sent_s.maxlen
-            turn_s = max(now_s, self._sent_s[0] + self._window_s) if is_full else now_s
-            self._sent_s.append(turn_s)
+            now_s = time.monotonic()
+            while self._sent and self._sent[0][0] + max(self._limits, default=0) <= now_s:
+                self._sent.popleft()
+            turn_s = max(now_s, self._sent[-1][0]) if self._sent else now_s
+            for window_s, most in self._limits.items():
+                free_s = self._free_s(window_s, most - calls)
+                if window_s > LONGEST_WAIT_S and free_s > turn_s + LONGEST_WAIT_S:
+                    used = f"{self.name}'s {most:,} free calls in {window_s / 3600:g} h are used up"
+                    raise ProviderError(
+                        f"{used} for {(free_s - now_s) / 60:.0f} min more; a key goes in {self._key_setting}"
+                    )
+                turn_s = max(turn_s, free_s)
+            self._sent.append((turn_s, calls))
         if turn_s > now_s:
             pause(turn_s - now_s)
+
+    def _free_s(self, window_s: float, room: float) -> float:
+        """When the calls within a window will be no more than `room`."""
+        for sent_s, calls in reversed(self._sent):
+            if (room := room - calls) < 0:
+                return sent_s + window_s
+        return -math.inf
 
     def _download(
         self, url: str, query: Mapping[str, Any], headers: Mapping[str, str] | None
