@@ -49,7 +49,7 @@ def load_measured(folder: Place | None = None, *, terms: Place | None = None, **
     """Read open data from a folder or a zip, or plain files given as `meter`, `export`, `generation` and `sessions`.
 
     Each of those is a path, or a mapping with `file` as in a scenario. `terms` is a scenario file that adds place,
-    tariffs and billing. Further options: `timezone`, `step`, `start`, `end`, `charger_kw` and `name`.
+    tariffs and billing. Further options: `timezone`, `step`, `start`, `end`, `fill`, `charger_kw` and `name`.
     """
     for role in ("meter", "export", "generation", "sessions"):
         if isinstance(options.get(role), str | PathLike):

@@ -27,8 +27,8 @@ def test_kpis_and_what_smart_charging_would_have_saved(tmp_path):
 
 def test_roles_are_guessed_and_a_gap_is_reported():
     files = {"a.csv": SESSIONS.encode(), "b.csv": METER.replace("04:00,1", "04:00,").encode()}
-    measured = from_upload(files, '{"charger_kw": 4}', None)
-    assert measured.kpis[["import_kwh", "sessions"]].tolist() == [11, 1]
+    measured = from_upload(files, '{"charger_kw": 4, "timezone": "Europe/Oslo"}', None)
+    assert measured.kpis[["import_kwh", "sessions"]].tolist() == [12, 1]  # with 1 kWh between its neighbours
     assert ("b.csv", "gap") in [(one.file, one.kind) for one in measured.findings]
     assert any("no readings for 1.00 h" in line for line in measured.warnings)
     with pytest.raises(InputError, match="could both be the meter"):

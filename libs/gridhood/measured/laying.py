@@ -8,7 +8,9 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.errors import InputError
 from gridhood.formats.curve import Curve
+from gridhood.formats.sources import Fill
 from gridhood.keys import seconds
+from gridhood.measured.gaps import FILLED_IN_WORDS, filled
 from gridhood.measured.logs import Logs
 from gridhood.measured.options import MeasuredOptions
 from gridhood.scenario.drafts import new_id
@@ -17,6 +19,8 @@ from gridhood.timeline import Timeline, to_epoch_s
 
 MAX_CELLS = 40_000_000
 _NOISE_KW = 1e-6
+# Over a gap, a battery gives back about what it takes.
+_USUAL_FILLS: dict[str, Fill] = {"pv": "day_before", "wind": "day_before", "thermal": "day_before", "battery": "zero"}
 
 
 @dataclass(frozen=True)
@@ -74,20 +78,20 @@ def _has(logs: Logs, path: str) -> bool:
     return not np.isnan(logs.power_kw[path].values).all()
 
 
-def lay(logs: Logs, timeline: Timeline) -> dict[str, Floats]:
+def lay(logs: Logs, timeline: Timeline, fill: Fill | None = None) -> dict[str, Floats]:
     """The power of every part. Adds a load `rest` to each group whose meter saw more or less than its parts."""
     power_kw = {path: np.zeros(timeline.steps) for path in [*logs.groups, *logs.devices]}
     metered_kw = {}
     for path, curve in logs.power_kw.items():
-        piece = Piece.of(curve, timeline)
+        piece, own_kw = Piece.of(curve, timeline), np.full(timeline.steps, np.nan)
+        known = np.where(piece.known > 0, piece.known, np.nan)
+        if path in logs.devices and len(known):  # its log may begin and end within a step
+            known[[0, -1]] = np.ceil(known[[0, -1]].round(9))
+        own_kw[piece.steps] = piece.power_kw / known
         if path in logs.groups:
-            metered_kw[path] = np.full(timeline.steps, np.nan)
-            metered_kw[path][piece.steps] = piece.power_kw / np.where(piece.known > 0, piece.known, np.nan)
+            metered_kw[path] = own_kw
         else:
-            power_kw[path][piece.steps] = piece.power_kw
-        if (lack_h := (timeline.steps - piece.known.sum()) * timeline.step_h) > 0.01:
-            instead = "only the measured devices count" if path in logs.groups else "it counts as off"
-            logs.warnings.append(f"{path} has no readings for {lack_h:,.2f} h, in which {instead}.")
+            power_kw[path] = _whole(logs, path, own_kw, timeline, fill)
     sessions = [(one.charger, one.power_kw) for one in logs.stays] + [
         (one.appliance, one.power_kw) for one in logs.runs
     ]
@@ -98,10 +102,33 @@ def lay(logs: Logs, timeline: Timeline) -> dict[str, Floats]:
         power_kw[path.rpartition("/")[0]] += power_kw[path]
     for path in reversed(logs.groups):
         if path in metered_kw:
-            _add_rest(logs, power_kw, path, np.nan_to_num(metered_kw[path] - power_kw[path]), timeline.step_h)
+            rest_kw = _whole(logs, path, metered_kw[path] - power_kw[path], timeline, fill)
+            _add_rest(logs, power_kw, path, rest_kw, timeline.step_h)
         if "/" in path:
             power_kw[path.rpartition("/")[0]] += power_kw[path]
     return {path: values.round(9) + 0.0 for path, values in power_kw.items()}
+
+
+def _whole(logs: Logs, path: str, power_kw: Floats, timeline: Timeline, fill: Fill | None) -> Floats:
+    """A device's power, or what a meter saw beyond its devices, with its gaps filled and a warning about them."""
+    if not (lacking := np.isnan(power_kw)).any():
+        return power_kw
+    kind = logs.devices.get(path, {}).get("type", "")
+    stated = logs.fills.get(path) or fill
+    method = stated or _USUAL_FILLS.get(kind, "week_before")
+    lacks = f"{path} has no readings for {lacking.sum() * timeline.step_h:,.2f} h"
+    beyond_kw = 0 if kind == "pv" or lacking.all() else float(np.nanmean(power_kw))
+    whole_kw, how = filled(power_kw, method, timeline, beyond_kw), FILLED_IN_WORDS[method]
+    if lacking.mean() > 0.5 and not stated:
+        if path == logs.root:
+            remedy = "Give a start and an end that it has readings for, or say how to fill its gaps with `fill`"
+            raise InputError(f"{lacks}, which is most of the time", remedy, key="start")
+        # It may have been installed late, or have logged only while it ran.
+        whole_kw, how = np.nan_to_num(power_kw), "taken as zero, since that is most of the time"
+    added_kwh = abs(whole_kw[lacking].sum()) * timeline.step_h
+    beyond = " beyond its measured devices" * (path in logs.groups and bool(logs.devices))
+    logs.warnings.append(f"{lacks}, which are {how}: {added_kwh:,.1f} kWh{beyond}.")
+    return whole_kw
 
 
 def _add_rest(logs: Logs, power_kw: dict[str, Floats], group: str, rest_kw: Floats, step_h: float) -> None:

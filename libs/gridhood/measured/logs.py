@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridhood.formats.curve import Curve
+from gridhood.formats.sources import Fill
 from gridhood.measured.findings import Finding
 
 Keys = dict[str, Any]
@@ -36,11 +37,13 @@ class Logs:
     groups: dict[str, Keys] = field(default_factory=dict)
     devices: dict[str, Keys] = field(default_factory=dict)
     power_kw: dict[str, Curve] = field(default_factory=dict)
+    fills: dict[str, Fill] = field(default_factory=dict)  # how a series' gaps are filled, where its file says
     stays: list[Stay] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
     end_kwh: dict[str, float] = field(default_factory=dict)  # in each battery
     terms: Keys = field(default_factory=dict)  # a scenario's currency, tariffs and carbon, in which a series is a Curve
     step_s: int = 900
+    is_in_utc: bool = False  # by its format, so that a time without an offset can only mean that clock
     findings: list[Finding] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -2,21 +2,29 @@
 
 from pydantic import Field
 
-from gridhood.formats.sources import SeriesFile, SessionsFile
+from gridhood.errors import InputError
+from gridhood.formats.sources import Fill, SeriesFile, SessionsFile
 from gridhood.keys import Moment, Positive, Text, Zone
 from gridhood.scenario.options import Options, Step
+
+
+def no_zone(needed_since: str) -> InputError:
+    remedy = "Give the site's time zone, such as Europe/Oslo, or terms with a `location`"
+    return InputError(f"{needed_since}, and no time zone is given", remedy, key="timezone")
 
 
 class MeasuredOptions(Options):
     name: Text | None = None
     timezone: Zone | None = None
-    """The site's. Default: that of the terms, or else UTC."""
+    """The site's. Default: that of the terms. Without one, nothing that depends on the local time is answered."""
     step: Step | None = None
     """Default: that of the readings if they have one, or else 15min."""
     start: Moment | None = None
     """Default: where the readings begin."""
     end: Moment | None = None
     """Exclusive. Default: where they end."""
+    fill: Fill | None = None
+    """How to fill gaps, where a file does not say. Default: week_before, and day_before for generation."""
     meter: SeriesFile | None = None
     """A plain file with the site's import, or its net power with export below zero."""
     export: SeriesFile | None = None

@@ -15,8 +15,9 @@ from gridhood.formats.sessions import read_sessions
 from gridhood.formats.sources import SeriesFile, SessionsFile
 from gridhood.measured.findings import Finding, in_order
 from gridhood.measured.logs import Logs, Stay
-from gridhood.measured.options import MeasuredOptions
+from gridhood.measured.options import MeasuredOptions, no_zone
 from gridhood.scenario.drafts import new_id, typed_time
+from gridhood.synthetic.calendar import country_of
 
 _STEPS_S = (3600, 1800, 900, 600, 300)
 
@@ -44,6 +45,8 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
         raise InputError("export is given without a meter", "Give the import as `meter`", key="export")
     if options.generation:
         logs.devices["grid/pv"], logs.power_kw["grid/pv"] = {"type": "pv"}, power(options.generation, -1)
+    series = {"grid": options.meter, "grid/pv": options.generation}
+    logs.fills = {path: one.fill for path, one in series.items() if one and one.fill}
     if source := options.sessions:
         dealt = source if source.split_by else source.model_copy(update={"assign_chargers": True})
         read = read_sessions(reader.table(source), dealt, timezone, None)
@@ -55,10 +58,37 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
             )
         logs.warnings.append(
             f"Sessions do not say when a car charged. Each is taken to have drawn {options.charger_kw:g} kW from its "
-            "arrival, and to have wanted what it took, which flatters smart control."
+            "arrival, and to have wanted what it took."
         )
     logs.findings = in_order(logs.findings)
     return logs
+
+
+def with_stated_zone(options: MeasuredOptions) -> MeasuredOptions:
+    """A file that is said to be on a place's clock tells the site's zone."""
+    sources = (options.meter, options.export, options.generation, options.sessions)
+    zones = {one.timezone for one in sources if one and one.timezone and country_of(one.timezone)}
+    return options if options.timezone or len(zones) != 1 else options.model_copy(update={"timezone": zones.pop()})
+
+
+def zoneless_logs(files: Mapping[str, bytes], options: MeasuredOptions) -> Logs:
+    """Of files that state their own clock, which shows in that they read the same in any site's zone."""
+    readings: list[Logs | InputError] = []
+    for zone in ("UTC", "Europe/Brussels"):
+        try:
+            readings.append(plain_logs(files, options, zone))
+        except InputError as error:
+            readings.append(error)
+    logs, elsewhere = readings
+    if isinstance(logs, InputError) and str(logs) == str(elsewhere):
+        raise logs
+    if isinstance(logs, InputError) or isinstance(elsewhere, InputError) or _times_s(logs) != _times_s(elsewhere):
+        raise no_zone("the files have times without an offset")
+    return logs
+
+
+def _times_s(logs: Logs) -> list[float]:
+    return [*(curve.edges_s.sum() for curve in logs.power_kw.values()), *(stay.arrival_s for stay in logs.stays)]
 
 
 def _add_charger(logs: Logs, path: str, stays: np.ndarray, charger_kw: float) -> None:

@@ -1,7 +1,7 @@
 """A measured site: its KPIs and bills by the code that assesses simulations, and its scenario."""
 
 from dataclasses import asdict, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ from gridhood.measured.drafting import STAY_LABEL, SeriesTable, document_of
 from gridhood.measured.findings import Finding
 from gridhood.measured.laying import lay, timeline_of
 from gridhood.measured.logs import Logs
-from gridhood.measured.options import MeasuredOptions
+from gridhood.measured.options import MeasuredOptions, no_zone
 from gridhood.measured.terms import Terms
 from gridhood.scenario.drafts import Draft
 from gridhood.site.inputs import Inputs, prepare
@@ -38,20 +38,27 @@ class Measured:
     ) -> None:
         self._collector = collector
         self._logs, self._files = logs, terms.files if terms else UploadedFiles({})
+        self._has_zone = bool(options.timezone or terms)
         timezone = options.timezone or (terms.timezone if terms else "UTC")
+        self._refuse_local_times(options.start, options.end)
         has_private_chargers = any("member" in keys for keys in logs.devices.values())
         if terms:
             terms.add_to(logs)
             logs.terms["location"] = logs.terms["location"] | {"timezone": timezone}
         elif not options.timezone:
-            logs.warnings.append("No time zone is given, so days and times without an offset are UTC's.")
+            logs.warnings.append("No time zone is given, so times are shown in UTC, and a bill has UTC's months.")
         if has_private_chargers and not (terms and terms.names_members):
             # The data knows no other owners, so those of the chargers would bear the whole site.
             billing = logs.terms.get("billing", {})
             logs.terms["billing"] = billing | {"sharing": billing.get("sharing", {}) | {"shares": {SITE: 1}}}
         logs.terms |= {"name": options.name} if options.name else {}
         self._timeline = timeline_of(logs, options, timezone)
-        self._power_kw = lay(logs, self._timeline)
+        self._power_kw = lay(logs, self._timeline, options.fill)
+
+    def _refuse_local_times(self, *moments: datetime | None, by: str | None = None) -> None:
+        is_local = not self._logs.is_in_utc and any(one and not one.tzinfo for one in moments)
+        if not self._has_zone and (by or is_local):
+            raise no_zone(f"a {by} is local" if by else "a time without an offset is local")
 
     @property
     def findings(self) -> list[Finding]:
@@ -81,6 +88,7 @@ class Measured:
 
     def answer(self, query: KpiQuery) -> dict[str, Any]:
         """As `GET /results/{id}/kpis` gives it, with one run."""
+        self._refuse_local_times(query.start, query.end, by=query.by)
         premises, logbook = self._evidence.premises, self._evidence.logbooks[RUN]
         names, table = self._table
         tally = Tally(premises, query.group or premises.tree.paths[0], names)
@@ -114,7 +122,7 @@ class Measured:
         if any(keys["type"] == "thermal" for keys in self._logs.devices.values()):
             warnings.append("Heating runs as it was measured. Give it a tolerance_kwh to let a controller move it.")
         if "location" not in self._logs.terms:
-            warnings.append("The data names no place. Set `location` before adding weather or modelled PV.")
+            warnings.append("The data names no place. Set `location` before adding a tariff, weather or PV.")
         if not document.get("tariffs"):
             warnings.append("There is no tariff, so a controller has no cost to lower. Add one.")
         return Draft(document, list(dict.fromkeys(warnings)), named | table.files())

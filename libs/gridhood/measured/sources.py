@@ -15,7 +15,7 @@ from gridhood.greencharge.opendata.reading import logs_of
 from gridhood.measured.findings import Finding
 from gridhood.measured.logs import Logs
 from gridhood.measured.options import MeasuredOptions
-from gridhood.measured.plain import plain_logs
+from gridhood.measured.plain import plain_logs, with_stated_zone, zoneless_logs
 from gridhood.measured.site import Measured
 from gridhood.measured.terms import Terms
 from gridhood.scenario.document import Document
@@ -37,8 +37,10 @@ def from_files(
         raise InputError("there are no files", "Give open data, or a meter's and a session file", key="files")
     if not options.plain_files and any(kind_named(name)[0] for name in files):
         logs = logs_of(Checker(Dataset(files)))
+    elif terms or (options := with_stated_zone(options)).timezone:
+        logs = plain_logs(files, options, options.timezone or (terms.timezone if terms else ""))
     else:
-        logs = plain_logs(files, options, options.timezone or (terms.timezone if terms else "UTC"))
+        logs = zoneless_logs(files, options)
     return Measured(logs, options, terms, collector)
 
 

@@ -23,10 +23,11 @@ def measured(
     sessions: Annotated[str | None, typer.Option(help="Charging sessions behind the meter.")] = None,
     charger_kw: Annotated[float, typer.Option(help="The power of those chargers.")] = 11,
     terms: Annotated[Path | None, typer.Option(help="A scenario file with location, tariffs and billing.")] = None,
-    timezone: Annotated[str | None, typer.Option(help="Default: that of the terms, or else UTC.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="Such as Europe/Oslo. Default: that of the terms.")] = None,
     step: Annotated[str | None, typer.Option(help="Default: the readings' own, or else 15min.")] = None,
     start: Annotated[str | None, typer.Option(help="The first day or time.")] = None,
     end: Annotated[str | None, typer.Option(help="The end, exclusive.")] = None,
+    fill: Annotated[str | None, typer.Option(help="For gaps: week_before, day_before, interpolate or zero.")] = None,
     group: Annotated[str | None, typer.Option(help="The path of a group or device. Default: the site.")] = None,
     by: Annotated[str | None, typer.Option(help="day, week or month.")] = None,
     out: Annotated[Path | None, typer.Option(help="Also write the site as this scenario file.")] = None,
@@ -43,7 +44,7 @@ def measured(
         raise InputError("no data is given", "Name a folder of open data, or give --meter or --sessions")
     query = KpiQuery.checked(group=group, by=by)
     options: dict[str, Any] = {"timezone": timezone, "step": step, "start": start, "end": end, "charger_kw": charger_kw}
-    site = load_measured(folder, terms=terms, **options, **files)
+    site = load_measured(folder, terms=terms, fill=fill, **options, **files)
     report = site.report(query)
     if as_json:
         typer.echo(json.dumps(report, indent=2))

@@ -59,6 +59,7 @@ class _Reader:
                 self._add_device(listed[owner].get(id) or Entry(KINDS[owner], {}), id, sections)
         steady = [one for (owner, _), own in self.sections.items() if owner not in ("CP", "WASH") for one in own]
         logs.step_s = step_of(np.concatenate([[], *(power.edges_s for _, power in steady)]), 900)
+        logs.is_in_utc = True
         add_prices(self.data, logs, self.locations)
         used = {entry.get("ChrgSessID") for entry in self.data.entries["ENERGY-CHARGE"]}
         if unused := sum(one.get("ChrgSessID") not in used for one in self.requests.values()):
@@ -97,6 +98,8 @@ class _Reader:
                 logs.runs.append(Run(path, entry.get("EST", start_s), entry.get("LET", end_s), power))
         elif sections:
             power = reduce(Curve.patched, (power for _, power in sections))
+            # Within a log, only what the checker has rejected is unknown, and that adds no energy.
+            power = reduce(Curve.patched, (Curve(own.edges_s[[0, -1]], np.zeros(1)) for _, own in sections), power)
             logs.power_kw[path] = Curve(power.edges_s, -power.values if kind == "pv" else power.values)
         if kind == "battery":
             keys |= self._battery(path, self.checker.model("BAT", id), sections)
