@@ -32,4 +32,4 @@ def lay_typical_year(year: dict[str, Floats], utc_offset_h: float, timeline: Tim
     hours = np.arange((whole.start_s + offset_s) // 3600, math.ceil((whole.end_s + offset_s) / 3600))
     rows = hour_of_year(hours * 3600)
     fields = {name: np.asarray(values, float)[rows] for name, values in year.items()}
-    return Weather(int(hours[0]) * 3600 - offset_s, 3600, wind_height_m=10.0, **fields)
+    return Weather(int(hours[0]) * 3600 - offset_s, 3600, wind_height_m=10.0, light_shift_s=0, **fields)

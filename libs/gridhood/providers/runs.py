@@ -43,10 +43,10 @@ def _collector(_settings: object) -> Collector:
     return Collector(settings, LocalCache(settings.cache))
 
 
-def price_credit(record: Record) -> str:
-    credits = [CREDITS["entsoe"]] * bool(np.isin(record.rank, (ENTSOE, SECOND_AUCTION)).any())
-    if ENERGY_CHARTS in record.rank:
-        credits.append(f"{CREDITS['energy-charts']} ({record.licence or 'see there for the licence of this zone'})")
+def price_credit(rank: np.ndarray, licence: str = "") -> str:
+    credits = [CREDITS["entsoe"]] * bool(np.isin(rank, (ENTSOE, SECOND_AUCTION)).any())
+    if ENERGY_CHARTS in rank:
+        credits.append(f"{CREDITS['energy-charts']} ({licence or 'see there for the licence of this zone'})")
     return "; ".join(credits)
 
 
@@ -75,7 +75,7 @@ class RunData:
         record = self._filled(f"prices/{zone}", what, error)
         if second := self._when(record, record.rank == SECOND_AUCTION):
             self.notes.warnings.append(f"For {second}, {what} are those of a second auction, not the coupled one.")
-        self.notes.readings.append(f"prices: {zone} from {price_credit(record)}")
+        self.notes.readings.append(f"prices: {zone} from {price_credit(record.rank, record.licence)}")
         if ENERGY_CHARTS in record.rank and record.licence and not record.licence.startswith("CC BY"):
             self.notes.warnings.append(f"Energy-Charts restricts the use of {what}: {record.licence}")
         return self._laid(record, bool(second or self._when(record, record.rank == FILLED)))
