@@ -7,6 +7,7 @@ import pytest
 
 from gridhood import InputError
 from gridhood.measured.sources import from_upload
+from tests.greencharge.pilot import LOC, T, pilot
 
 SESSIONS = b"Plug in,Plug out,Energy (kWh)\n2024-06-03 01:00,2024-06-03 06:00,6\n"
 
@@ -76,3 +77,22 @@ def test_a_meter_that_is_mostly_gaps_is_refused():
     meter = hourly(office_kw, 14, lacks=lambda time: 4 < time.day < 15)
     with pytest.raises(InputError, match="most of the time"):
         measured({"m.csv": meter}, timezone="Europe/Oslo")
+
+
+@pytest.mark.parametrize(("start", "end", "kwh"), [("T010000", "T025959", 7 + 1), ("T220000", "T010000", 3)])
+def test_open_data_s_tariffs_by_time_of_day_are_billed(start, end, kwh):
+    model = f"PriceModelID;LOC;Type;EntryTime;Payer;Receiver;TariffID\nG;L1;Grid;{T}000000;Owner;DSO;[Night]\n"
+    tariff = "PriceModelID;TariffID;EntryTime;StartTime;EndTime;PriceType;Unit;Price\n"
+    tariff += f"G;Night;{T}000000;{start};{end};Price per kWh;NOK;0.1\n"
+    site = measured(pilot({LOC.replace("LOC", "PRICE"): model, LOC.replace("LOC", "TARIFF"): tariff}))
+    assert site.kpis["cost"] == pytest.approx(10 * 0.25 + kwh * 0.1)
+
+
+def test_the_chargers_power_follows_from_the_stays_and_no_controller_is_told_them():
+    """Each day a car takes 7 kWh from 01:00, at 3.5 kW. On some days it leaves as soon as it has them."""
+    rows = "".join(f"2024-06-{day:02} 01:00,2024-06-{day:02} 0{3 + day % 5}:00,7\n" for day in range(3, 24))
+    files = {"s.csv": f"Plug in,Plug out,Energy (kWh)\n{rows}".encode()}
+    site = measured(files | {"m.csv": hourly(lambda time: 1 + 3.5 * (time.hour in (1, 2)), 21)}, timezone="Europe/Oslo")
+    assert not any("below zero" in line for line in site.warnings)
+    charger = site.draft().document["grid"]["devices"][0]
+    assert (charger["max_kw"], {stay["known"] for stay in charger["sessions"]}) == (3.7, {"habit"})

@@ -71,7 +71,9 @@ def document_of(logs: Logs, power_kw: dict[str, Floats], timeline: Timeline, ser
 def _session(stay: Stay, timezone: str) -> Keys:
     times = {"arrival": stay.arrival_s, "departure": stay.stated_s or stay.left_s, "booked_at": stay.booked_s}
     times["actual_departure"] = stay.left_s if stay.left_s != times["departure"] else None
-    return {name: typed_time(time_s, timezone) for name, time_s in times.items() if time_s} | stay.keys
+    # What a driver did not state, a controller must guess.
+    known = {} if stay.stated_s or stay.booked_s or stay.keys.get("v2g") else {"known": "habit"}
+    return {name: typed_time(time_s, timezone) for name, time_s in times.items() if time_s} | stay.keys | known
 
 
 def _runs(run: Run, timeline: Timeline) -> list[Keys]:

@@ -33,8 +33,8 @@ class MeasuredOptions(Options):
     """The output of PV behind that meter."""
     sessions: SessionsFile | None = None
     """A plain file of charging sessions behind that meter."""
-    charger_kw: Positive = Field(default=11, le=1000)
-    """The power of those chargers."""
+    charger_kw: Positive | None = Field(default=None, le=1000)
+    """The power of those chargers. Default: what the fastest of 20 or more stays show, or else 11."""
 
     @property
     def plain_files(self) -> list[str]:

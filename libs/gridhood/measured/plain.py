@@ -17,9 +17,12 @@ from gridhood.measured.findings import Finding, in_order
 from gridhood.measured.logs import Logs, Stay
 from gridhood.measured.options import MeasuredOptions, no_zone
 from gridhood.scenario.drafts import new_id, typed_time
+from gridhood.stays import Stays
 from gridhood.synthetic.calendar import country_of
 
 _STEPS_S = (3600, 1800, 900, 600, 300)
+_CHARGERS_KW = (3.7, 7.4, 11, 22, 50)
+_LEAST_STAYS = 20
 
 
 def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: str) -> Logs:
@@ -51,13 +54,12 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
         dealt = source if source.split_by else source.model_copy(update={"assign_chargers": True})
         read = read_sessions(reader.table(source), dealt, timezone, None)
         logs.findings += [_finding(source.file, text) for text in read.warnings]
+        charger_kw = options.charger_kw or _likely_kw(list(read.chargers.values()))
         for name, stays in read.chargers.items():
             path = "grid/" + new_id(f"charger-{name}".rstrip("-"), {one[5:] for one in logs.devices})
-            _add_charger(
-                logs, path, np.array([stays.arrival_s, stays.departure_s, stays.energy_kwh]), options.charger_kw
-            )
+            _add_charger(logs, path, np.array([stays.arrival_s, stays.departure_s, stays.energy_kwh]), charger_kw)
         logs.warnings.append(
-            f"Sessions do not say when a car charged. Each is taken to have drawn {options.charger_kw:g} kW from its "
+            f"Sessions do not say when a car charged. Each is taken to have drawn {charger_kw:g} kW from its "
             "arrival, and to have wanted what it took."
         )
     logs.findings = in_order(logs.findings)
@@ -89,6 +91,15 @@ def zoneless_logs(files: Mapping[str, bytes], options: MeasuredOptions) -> Logs:
 
 def _times_s(logs: Logs) -> list[float]:
     return [*(curve.edges_s.sum() for curve in logs.power_kw.values()), *(stay.arrival_s for stay in logs.stays)]
+
+
+def _likely_kw(chargers: list[Stays]) -> float:
+    """Among many stays, some charge from arrival to departure. The very fastest may be faulty rows."""
+    mean_kw = np.concatenate([one.energy_kwh / (one.departure_s - one.arrival_s) * 3600 for one in chargers])
+    if len(mean_kw) < _LEAST_STAYS:
+        return 11
+    fast_kw = float(np.quantile(mean_kw, 0.98))
+    return next((size_kw for size_kw in _CHARGERS_KW if size_kw * 1.05 >= fast_kw), round(fast_kw))
 
 
 def _add_charger(logs: Logs, path: str, stays: np.ndarray, charger_kw: float) -> None:

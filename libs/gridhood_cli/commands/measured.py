@@ -21,7 +21,7 @@ def measured(
     export: Annotated[str | None, typer.Option(help="Its export, if that has a register of its own.")] = None,
     generation: Annotated[str | None, typer.Option(help="The output of PV behind the meter.")] = None,
     sessions: Annotated[str | None, typer.Option(help="Charging sessions behind the meter.")] = None,
-    charger_kw: Annotated[float, typer.Option(help="The power of those chargers.")] = 11,
+    charger_kw: Annotated[float | None, typer.Option(help="Their chargers' power. Default: from the stays.")] = None,
     terms: Annotated[Path | None, typer.Option(help="A scenario file with location, tariffs and billing.")] = None,
     timezone: Annotated[str | None, typer.Option(help="Such as Europe/Oslo. Default: that of the terms.")] = None,
     step: Annotated[str | None, typer.Option(help="Default: the readings' own, or else 15min.")] = None,

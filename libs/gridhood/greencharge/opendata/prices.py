@@ -10,8 +10,10 @@ from gridhood.greencharge.opendata.coding import Dataset, Entry, read_number, re
 from gridhood.greencharge.opendata.entries import GREEN_SOURCES
 from gridhood.measured.logs import Logs
 from gridhood.site.advice import some
+from gridhood.timeline import DAY_S
 
 _FOREVER_S = 4.2e9
+_ANY_DAY = "20100101"  # before all data
 _WINDOWS = ("day", "month", "year")
 _SUPPLIERS = ("dso", "energy retailer", "retailer")
 
@@ -52,13 +54,29 @@ def add_prices(data: Dataset, logs: Logs, paths: dict[str, str]) -> None:
         logs.terms["carbon"] = {"green_share": Curve.of_spans(start_s, end_s, green)}
 
 
+def _every_day(price: float, start: str, end: str) -> Curve | None:
+    """Between two times of day such as T060000, which are in UTC like all the format's times."""
+    first_s, last_s = (read_time(f"{_ANY_DAY}{time}") for time in (start, end))
+    if first_s is None or last_s is None:
+        return None
+    length_s = (round(last_s / 60) * 60 - first_s) % DAY_S or DAY_S  # an end is often written as T215959
+    starts_s = np.arange(first_s, _FOREVER_S, DAY_S)
+    if length_s == DAY_S:
+        return Curve(np.array([0, _FOREVER_S]), np.array([price]))
+    return Curve(np.column_stack([starts_s, starts_s + length_s]).ravel(), np.tile([price, 0], len(starts_s))[:-1])
+
+
 def _add_charge(tariff: dict[str, Any], entry: Entry) -> bool:
     kind, period = entry.get("PriceType", "").lower(), entry.get("Period", "").lower()
     name, price = entry.get("TariffID", "Charge"), read_number(entry.get("Price", ""))
     start, end = entry.get("StartTime", ""), entry.get("EndTime", "")
-    if price is None or start.startswith("T"):  # the format leaves open whose clock a time of day is on
+    if price is None:
         return False
-    if kind == "price per kwh":
+    if start.startswith("T"):
+        if kind != "price per kwh" or not (daily := _every_day(price, start, end)):
+            return False
+        tariff.setdefault("surcharges", []).append({"name": name, "per_kwh": daily})
+    elif kind == "price per kwh":
         edges_s = np.array([-1, read_time(start) or 0, (read_time(end) or _FOREVER_S) + 1, _FOREVER_S + 2])
         if edges_s[2] < edges_s[1]:
             return False

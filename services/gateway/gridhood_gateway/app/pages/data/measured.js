@@ -47,7 +47,7 @@ export default async function measured(page) {
   const here = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const zones = [["", `As in the terms, or ${here}`], "UTC", ...Intl.supportedValuesOf("timeZone")];
   const zone = select(zones, "", assess);
-  const power = h("input", { type: "number", value: 11, min: 0.1, step: "any", onchange: assess });
+  const power = h("input", { type: "number", placeholder: "From the stays", min: 0.1, step: "any", onchange: assess });
   const stored = select([["", "None"], ...sites.map(({ id, name }) => [id, name])], page.query.get("site"), (site) => {
     page.setQuery({ site: site || null });
     take([]);
@@ -57,7 +57,7 @@ export default async function measured(page) {
     const body = new FormData();
     for (const file of files) body.append(isTerms(file) ? "terms" : "files", file);
     /** @type {Record<string, any>} */
-    const options = { timezone: zone.value || (files.some(isTerms) ? null : here), charger_kw: power.valueAsNumber };
+    const options = { timezone: zone.value || (files.some(isTerms) ? null : here), charger_kw: power.valueAsNumber || null };
     for (const [file, { role, ...keys }] of reading) {
       if (role in options) throw new ApiError(422, { detail: "Two files have the same role. Change one." });
       if (role) options[role] = { file, ...Object.fromEntries(Object.entries(keys).filter(([, value]) => value)) };
