@@ -1,12 +1,16 @@
 """gridhood rehearse"""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-_FAULTS = "silent-meter, ignoring-charger, dropped-connection, restart, lost-optimiser or all; may be repeated."
+_FAULTS = (
+    "silent-meter, ignoring-charger, dropped-connection, restart, lost-optimiser, or all for those five; a habit of "
+    "real chargers, such as slow-clock (a wrong name lists them); or mixed-habits. May be repeated."
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +24,7 @@ def rehearse(
     controller: Annotated[str | None, typer.Option(help="Default: the scenario's last that can run live.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Write the series as CSV too.")] = False,
 ) -> None:
-    """Run a scenario live against emulated chargers and meters, and see whether its limits hold."""
+    """Run a scenario live against emulated chargers and meters, and exit with 1 unless its limits hold."""
     from gridhood import load_scenario
     from gridhood.results.folder import check_folder, result_folder
     from gridhood_bridge.rehearsal.rehearse import rehearse as perform
@@ -39,11 +43,18 @@ def rehearse(
             )
     typer.echo(f"Wrote the results to {out}; the report is {out / 'report.html'}")
     typer.echo("\n".join(_words(done.verdict)))
+    if not done.verdict["limits_held"]:
+        raise typer.Exit(1)
 
 
 def _words(verdict: dict[str, Any]) -> list[str]:
     energy = verdict["energy"]
     lines = [f"Fault: {one['name']} from {one['start']} to {one['end']}" for one in verdict["faults"]]
+    for word, key in (("Emulated", "emulated"), ("Found", "found")):
+        if habits := Counter(name for one in verdict["habits"].values() for name in one[key]):
+            lines.append(f"{word} habits: {', '.join(f'{name} ({count})' for name, count in sorted(habits.items()))}")
+    if alerts := Counter(one["kind"] for one in verdict["alerts"]):
+        lines.append(f"Alerts: {', '.join(f'{kind} ({count})' for kind, count in alerts.items())}")
     if verdict["plans_lost"]:
         lines.append(f"The optimiser's process was dead, so {verdict['plans_lost']} steps got no plan.")
     lines.append("The limits held." if verdict["limits_held"] else "The limits did NOT hold.")

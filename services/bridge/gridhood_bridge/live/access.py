@@ -13,6 +13,7 @@ from gridhood.scenario.faults import choose_from
 from gridhood_bridge import tables
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.internal import links_of
+from gridhood_bridge.live.operating import operating_routes
 from gridhood_bridge.live.routes import NO_NUL, Name
 from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.http.fields import API, Answer, Id, Question
@@ -177,4 +178,5 @@ def access_routes(service: "BridgeService") -> APIRouter:
         if not await keys.revoke(database, "tag", id, name):
             raise Problem(404, "No tag has that name.")
 
+    router.include_router(operating_routes(service))
     return router

@@ -52,11 +52,9 @@ class Refusals:
         if len(self._kept) > _MOST_KEPT:
             del self._kept[next(iter(self._kept))]
 
-    def of(self, scenario_id: str, with_strangers: bool) -> list[Refusal]:
-        """The newest comes first. A stranger is one that no site has."""
-        return [one for one in self._kept.values() if scenario_id in one.sites or (with_strangers and not one.sites)][
-            ::-1
-        ]
+    def of(self, scenario_id: str) -> list[Refusal]:
+        """With those that belong to no site. The newest comes first."""
+        return [one for one in reversed(self._kept.values()) if scenario_id in one.sites or not one.sites]
 
 
 def identity_of(request: Request) -> str:
@@ -84,7 +82,7 @@ async def authenticate(database: Database, request: Request) -> str:
     sites = await keys.sites_with(database, "password", identity) if identity.isprintable() else []
     if not sites:
         raise Refused(401, "No password has been made for this identity. Check its spelling, or make one.")
-    if header and name is None:
+    if (header and name is None) or not all(password.isascii() for password in passwords):
         raise Refused(401, "Its password is not text. Enter the hexadecimal form as its AuthorizationKey.", sites)
     if not passwords:
         raise Refused(
@@ -101,6 +99,37 @@ def choose_subprotocol(connection: ServerConnection, offered: Sequence[Any]) -> 
     if offered:
         raise NegotiationError(f"it offers only {', '.join(offered)[:60]}. Set it to OCPP 1.6J")
     return None
+
+
+class Admitting(ServerConnection):
+    """A connection that reports a handshake which the WebSocket protocol itself has refused."""
+
+    refusals: Refusals
+    sites: Sequence[str] = ()
+    _has_spoken = False
+
+    @property
+    def address(self) -> str:
+        return str((self.remote_address or [""])[0])
+
+    def data_received(self, data: bytes) -> None:
+        is_first, self._has_spoken = not self._has_spoken, True
+        if is_first and not data.startswith(b"G"):
+            cause = "It did not ask for a WebSocket. For wss:// the server needs GRIDHOOD_OCPP_CERT_FILE."
+            self.refusals.note("", self.address, cause)
+            self.transport.abort()
+        else:
+            super().data_received(data)
+
+    async def handshake(self, *arguments: Any) -> None:  # type: ignore[override]
+        await super().handshake(*arguments)
+        if (error := self.protocol.handshake_exc) and not isinstance(error.__cause__, EOFError):
+            cause = f"The WebSocket handshake failed: {str(error)[:150]}."
+            self.refusals.note(identity_of(self.request) if self.request else "", self.address, cause, self.sites)
+
+
+def reporting(refusals: Refusals) -> type[Admitting]:
+    return type("Admitting", (Admitting,), {"refusals": refusals})
 
 
 def report_tls_failures(tls: ssl.SSLContext, refusals: Refusals) -> None:

@@ -4,7 +4,7 @@ import asyncio
 import ssl
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 from weakref import WeakKeyDictionary
 
 from pydantic import Field, ValidationError
@@ -19,12 +19,14 @@ from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.documents import Documents
 from gridhood_bridge.live import store
 from gridhood_bridge.live.admission import (
+    Admitting,
     Refusals,
     Refused,
     authenticate,
     choose_subprotocol,
     identity_of,
     report_tls_failures,
+    reporting,
 )
 from gridhood_bridge.live.connector import Connector
 from gridhood_bridge.live.frames import MAX_FRAME_BYTES, QUIET, Endpoint, Handler
@@ -67,13 +69,7 @@ class Central(Adapter):
         service.sites.carriers["ocpp"] = self
 
     async def begin(self) -> None:
-        settings, tls, central = self.settings, None, self
-
-        class Reporting(ServerConnection):
-            async def handshake(self, *arguments: Any) -> None:  # type: ignore[override]
-                await super().handshake(*arguments)
-                central._report(self)
-
+        settings, tls = self.settings, None
         try:
             if settings.cert_file:
                 tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
@@ -81,9 +77,9 @@ class Central(Adapter):
                 report_tls_failures(tls, self.refusals)
             server = await serve(
                 self._converse, settings.host, settings.port, ssl=tls, select_subprotocol=choose_subprotocol,
-                process_request=self._admit, create_connection=Reporting, compression=None, max_size=MAX_FRAME_BYTES,
+                process_request=self._admit, create_connection=reporting(self.refusals), max_size=MAX_FRAME_BYTES,
                 open_timeout=self.service.sites.answer_within_s, ping_interval=None, close_timeout=2,
-                logger=QUIET, server_header=None,
+                compression=None, logger=QUIET, server_header=None,
             )  # fmt: skip
         except OSError as error:
             cause = f"OCPP cannot be served on {settings.host}:{settings.port} ({error.strerror})"
@@ -101,29 +97,20 @@ class Central(Adapter):
                 raise Refused(503, "The site's live run has no charger with this identity.", [id])
             if not site and await store.is_live(database, id):
                 raise Refused(503, "The site is being handed over, or another bridge has it.", [id])
+            cast(Admitting, connection).sites = [id]
             self._admitted[connection] = id, (None if site else await self.left.get(id)) or Left()
             return None
         except Unavailable:
             refused = Refused(503, "The database does not answer.")
         except Refused as error:
             refused = error
-        self.refusals.note(identity, _address(connection), refused.cause, refused.sites)
+        self.refusals.note(identity, cast(Admitting, connection).address, refused.cause, refused.sites)
         # The cause is for the operator: it would tell a stranger which identities there are.
         words = "Give the charger's identity and its password." if refused.status == 401 else refused.cause
         response = connection.respond(refused.status, f"{words}\n")
         if refused.status == 401:
             response.headers["www-authenticate"] = 'Basic realm="ocpp"'
         return response
-
-    def _report(self, connection: ServerConnection) -> None:
-        """A handshake that the WebSocket protocol itself has refused."""
-        error, request = connection.protocol.handshake_exc, connection.request
-        if error and request and (admitted := self._admitted.get(connection)):
-            cause = f"The WebSocket handshake failed: {str(error)[:150]}."
-            self.refusals.note(identity_of(request), _address(connection), cause, admitted[:1])
-        elif error and not request and not isinstance(error.__cause__, EOFError):  # which is a port that was probed
-            cause = "It did not send an HTTP request. A charger that uses wss:// needs GRIDHOOD_OCPP_CERT_FILE."
-            self.refusals.note("", _address(connection), cause)
 
     async def _converse(self, connection: ServerConnection) -> None:
         assert connection.request
@@ -176,6 +163,17 @@ class Central(Adapter):
         self._leaving[site.id] = left
         await self.left.save(site.id, left)
 
+    async def release(self, scenario_id: str) -> list[str]:
+        """Remove the limits from a site that has no run. Gives the chargers that have answered."""
+        left = Left(is_open=(await self.left.get(scenario_id) or Left()).is_open, is_released=True)
+        await store.forget_limits(self.service.database, scenario_id)
+        await self.left.save(scenario_id, left)
+        handlers = [one.handler for one in self.chargers_of(scenario_id) if isinstance(one.handler, Unmanaged)]
+        for handler in handlers:
+            handler.left = left
+        answers = await asyncio.gather(*(handler.clear() for handler in handlers))
+        return sorted(handler.charger.id for handler, is_cleared in zip(handlers, answers, strict=True) if is_cleared)
+
     def detach(self, site: LiveSite, is_replaced: bool) -> None:
         left = self._leaving.pop(site.id, None)
         for charger in () if is_replaced else self.chargers_of(site.id):
@@ -205,7 +203,3 @@ class Central(Adapter):
 
 def _has(site: LiveSite, identity: str) -> bool:
     return any(link.ocpp == identity for link in site.keeper.links.parts.values())
-
-
-def _address(connection: ServerConnection) -> str:
-    return str((connection.remote_address or [""])[0])

@@ -1,18 +1,16 @@
 """Tries one charger whose site has no live run, and reports what it supports.
 
-With a car plugged in, it charges at up to 10 A for about a minute, so that each kind of limit shows on the meter.
+With a car plugged in, it charges at up to 10 A for about two minutes, so that each kind of limit shows on the meter.
 """
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from typing import Literal
-
-from pydantic import BaseModel
 
 from gridhood.live.dialect import Dialect
 from gridhood.live.meter_values import readings, stamp_s
 from gridhood.live.plant import Schedule
 from gridhood.site.phases import VOLTS
+from gridhood_bridge.live.findings import Finding, Verdict
 from gridhood_bridge.live.frames import items
 from gridhood_bridge.live.leftovers import clear_leftovers
 from gridhood_bridge.live.profiles import Outlet
@@ -36,15 +34,6 @@ QUESTIONS = {
     "falls_back": ("Falls to a safe limit by itself", "It gets no more than the loads leave at their peak."),
     "pauses": ("Pauses at 0 and goes on", "It is started again remotely."),
 }
-Verdict = Literal["yes", "no", "not_tried"]
-
-
-class Finding(BaseModel):
-    name: str
-    question: str
-    verdict: Verdict
-    note: str
-    """What follows from a no, or why it was not tried."""
 
 
 class Check:
@@ -70,10 +59,10 @@ class Check:
                 await self._watch_meter()
         finally:
             self._seen.is_being_checked = False
-            await self._seen.restore()
-            await self._clear(is_for_transaction=True)
-            if self._charger.id not in self._seen.left.profiles:
-                await self._clear(is_for_transaction=False)
+        await self._seen.restore()
+        await self._clear(is_for_transaction=True)
+        if self._charger.id not in self._seen.left.profiles:
+            await self._clear(is_for_transaction=False)
         findings = []
         for name, (question, consequence) in QUESTIONS.items():
             verdict: Verdict = "not_tried" if name not in self._passed else "yes" if self._passed[name] else "no"
@@ -163,12 +152,12 @@ class Check:
 
     async def _watch_meter(self) -> None:
         passed, dialect, transaction = self._passed, self._dialect, self._seen.transactions[self._number]
+        if not await self._draws(_HIGH_A) and not dialect.is_relative:
+            dialect.is_relative = True
+            dialect.is_relative = await self._put(_HIGH_A) and await self._draws(_HIGH_A)
         if (await self._drawn_a() or 0) < _HIGH_A - _SLACK_A:
             return
         passed["limit"] = await self._put(_LOW_A) and await self._draws(_LOW_A)
-        if not passed["limit"] and not dialect.is_relative:
-            dialect.is_relative = True
-            passed["limit"] = dialect.is_relative = await self._put(_LOW_A) and await self._draws(_LOW_A)
         is_accepted = await self._put(_HIGH_A if passed["limit"] else _LOW_A, transaction=transaction)
         passed["tx_profile"] = is_accepted and await self._draws(_HIGH_A if passed["limit"] else _LOW_A)
         passed["limit"] |= passed["tx_profile"]

@@ -52,7 +52,7 @@ class Connector:
         time_s, socket = self.samples.time_of(stamp), keeper.books.book.sockets[self.path]
         is_allowed |= keeper.books.is_expected(self.path, time_s)
         if (stay := self._stay) and stay.is_paused:
-            later = (stay.transaction or 0) + _NEXT_TRANSACTION
+            later = stay.transaction + _NEXT_TRANSACTION if stay.transaction else stay.id
             stay.transaction = later if later <= _LARGEST_ID and self._is_own(stay, later) else stay.id
             socket.counter_kwh, socket.counter_s = counter_kwh, max(time_s, socket.counter_s)
             keeper.steering.expect_change(self._row, self._site.now(), 0.0)
@@ -108,6 +108,10 @@ class Connector:
             keeper.steering.draws.note(self._row, now_s - keeper.timing.meter_timeout_s, 0.0)
         if not keeper.sends:
             return
+        is_waiting = not stay and status and status.name == "Preparing"
+        if is_waiting and (keeper.links.is_open or keeper.books.is_expected(self.path, now_s)):
+            stay = keeper.arrive(self.path, now_s)  # so that it is planned for, and its transaction follows
+            stay.is_paused = True
         self.limiter.watch()
         self._trials.watch(now_s)
         is_running = not stay.is_paused if stay else bool(status and not status.draws_nothing and status.has_car)
@@ -134,9 +138,6 @@ class Connector:
         keeper, stay = self._keeper, self._stay
         if stay and transaction in (None, stay.transaction):
             return not stay.is_paused
-        if stay and stay.transaction is None:
-            stay.transaction = transaction
-            return True
         earlier = keeper.books.at(self.path)
         if transaction is None:
             status = keeper.statuses.get(self.path)
@@ -145,6 +146,9 @@ class Connector:
                 return False
         elif any(self._is_own(one, transaction) for one in earlier):
             return False
+        elif stay and stay.transaction is None and not stay.is_paused:
+            stay.transaction = transaction
+            return True
         keeper.arrive(self.path, time_s).transaction = transaction
         socket = keeper.books.book.sockets[self.path]
         socket.counter_kwh, socket.start_kwh = None, 0.0
@@ -167,14 +171,17 @@ class Connector:
         pause_s = 2 * keeper.timing.follow_s if self._starts < _QUICK_STARTS else 4 * keeper.timing.lease_s
         if (self._starts and now_s - self._started_s < pause_s) or (status and status.is_faulty):
             return False
-        if stay:
-            return stay.is_paused and bool((command := keeper.grants.last(self._row)) and command.limit_kw > 0)
-        # A charger that starts by itself, or a driver with a tag, goes first.
-        is_waiting = status and status.name == "Preparing" and now_s - status.since_s >= keeper.timing.follow_s / 2
-        return bool(is_waiting) and (keeper.links.is_open or keeper.books.is_expected(self.path, now_s))
+        if not stay or not stay.is_paused:
+            return False
+        if stay.transaction is None:  # a charger that starts by itself, or a driver with a tag, goes first
+            return now_s - stay.arrival_s >= keeper.timing.follow_s / 2
+        return bool((command := keeper.grants.last(self._row)) and command.limit_kw > 0)
 
     async def _start_remotely(self) -> None:
-        is_first, asked = not self._stay, {"connectorId": self._number, "idTag": self._remote_tag}
+        is_first, asked = (
+            not (self._stay and self._stay.transaction),
+            {"connectorId": self._number, "idTag": self._remote_tag},
+        )
         if await self._charger.outcome("RemoteStartTransaction", **asked) == "accepted" and is_first:
             self.limiter.dialect.note("waits-for-remote-start")
         if self._starts == _QUICK_STARTS:

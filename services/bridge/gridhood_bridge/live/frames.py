@@ -80,7 +80,7 @@ class Handler:
 
 class Endpoint:
     def __init__(self, identity: str, connection: Connection, answer_within_s: float) -> None:
-        self.id, self.connection, self._answer_within_s = identity, connection, answer_within_s
+        self.id, self.connection, self.answer_within_s = identity, connection, answer_within_s
         self.handler: Handler
         self.firmware = ""  # with the maker and the model, if it has booted on this connection
         self._asking, self._answering = asyncio.Lock(), asyncio.Lock()
@@ -102,23 +102,24 @@ class Endpoint:
                     answer.set_result(None)
 
     async def _watch(self) -> None:
-        """Ends a connection that has died in silence. A charger that answers no ping is asked a question."""
+        """Ends a connection that has died in silence."""
         while True:
             frames = self._frames
-            await asyncio.sleep(self._answer_within_s)
-            if frames == self._frames and not await self._answers_ping():
-                await self.setting("HeartbeatInterval")
-                if frames == self._frames:
-                    log.warning("a charger answers neither a ping nor a call, and is disconnected", identity=self.id)
-                    self.connection.transport.abort()
-                    return
+            await asyncio.sleep(self.answer_within_s)
+            if frames == self._frames and not await self.is_alive(self.answer_within_s / 3):
+                log.warning("a charger answers neither a ping nor a call, and is disconnected", identity=self.id)
+                self.connection.transport.abort()
+                return
 
-    async def _answers_ping(self) -> bool:
+    async def is_alive(self, ping_within_s: float) -> bool:
+        """Some chargers answer no ping, so those are asked a question."""
+        frames = self._frames
         with suppress(TimeoutError, ConnectionClosed):
-            async with asyncio.timeout(self._answer_within_s / 3):
+            async with asyncio.timeout(ping_within_s):
                 await (await self.connection.ping())
                 return True
-        return False
+        await self.setting("HeartbeatInterval")
+        return self._frames > frames
 
     async def _take(self, text: str | bytes) -> None:
         try:
@@ -162,7 +163,7 @@ class Endpoint:
             id = str(uuid4())
             answer = self._awaited[id] = asyncio.get_running_loop().create_future()
             try:
-                async with asyncio.timeout(self._answer_within_s):
+                async with asyncio.timeout(self.answer_within_s):
                     async with self._answering:  # a profile must not name a transaction before the charger knows it
                         await self.connection.send(Call(id, action, payload).to_json())
                     return await answer

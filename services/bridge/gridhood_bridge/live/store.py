@@ -1,7 +1,7 @@
 """What the bridge keeps of a live site, so that a restart, or another replica, carries on from there."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -60,6 +60,18 @@ async def is_live(database: Database, scenario_id: str) -> bool:
     return bool(
         await database.row(sa.select(sites.c.run_id).filter_by(scenario_id=scenario_id).where(sites.c.run_id != ""))
     )
+
+
+async def state_of(database: Database, scenario_id: str) -> State:
+    row = await database.row(sa.select(tables.sites.c.state).filter_by(scenario_id=scenario_id))
+    return unpack(State, row["state"]) if row and row["state"] else State([], {}, {})
+
+
+async def forget_limits(database: Database, scenario_id: str) -> None:
+    """The next run then keeps room for the full power of each charger, until it has been told a limit again."""
+    state = pack(replace(await state_of(database, scenario_id), told_safe_kw={}))
+    async with database.transaction() as transaction:
+        await transaction.execute(tables.sites.update().filter_by(scenario_id=scenario_id).values(state=state))
 
 
 async def recall(database: Database, row: Row, now_s: float) -> Memory:

@@ -23,6 +23,8 @@ class Left(BaseModel):
     is_open: bool = False
     profiles: dict[str, list[dict[str, Any]]] = {}
     """By identity: a SetChargingProfile for each connector."""
+    is_released: bool = False
+    """An operator has had the limits removed."""
 
     @classmethod
     def of(cls, keeper: Keeper, schedules: dict[str, Schedule]) -> "Left":
@@ -41,6 +43,7 @@ class Unmanaged(Handler):
     def __init__(self, charger: Endpoint, left: Left, knows_tag: KnowsTag, now: Callable[[], float], tasks: Tasks):
         self.charger, self.left, self._knows_tag, self.now, self._tasks = charger, left, knows_tag, now, tasks
         self.remote_tag, self._is_set_up, self.is_being_checked = new_tag(), False, False
+        self.checking: asyncio.Task[None] | None = None
         self.statuses: dict[int, Payload] = {}
         self.samples: dict[int, deque[tuple[float, Payload]]] = {}  # the last messages, and when they came
         self.began_s: dict[int, float] = {}
@@ -55,6 +58,10 @@ class Unmanaged(Handler):
             "StopTransaction": self._stop,
         }
 
+    def close(self) -> None:
+        if self.checking:
+            self.checking.cancel()
+
     def handled(self) -> None:
         if not self._is_set_up:
             self._is_set_up = True
@@ -64,6 +71,14 @@ class Unmanaged(Handler):
         """Send what was left for it, which it may have missed or lost."""
         for payload in self.left.profiles.get(self.charger.id, ()):
             await self.charger.ask("SetChargingProfile", **payload)
+        if self.left.is_released:
+            await self.clear()
+
+    async def clear(self) -> bool:
+        """Says whether the charger has answered. A ChargePointMaxProfile stays, since it is not the bridge's."""
+        asked = [{"chargingProfilePurpose": name, "stackLevel": 0} for name in ("TxDefaultProfile", "TxProfile")]
+        answers = [await self.charger.ask("ClearChargingProfile", **one) for one in asked]
+        return all(answer is not None and answer.get("status") != "NotSupported" for answer in answers)
 
     async def _is_allowed(self, tag: object) -> bool:
         is_own = self.is_being_checked or str(tag).upper() == self.remote_tag

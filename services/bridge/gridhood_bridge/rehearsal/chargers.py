@@ -23,7 +23,7 @@ _ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 class Charger:
     def __init__(self, plant: Plant, device: int, identity: str, password: str, habits: frozenset[str]) -> None:
         self._plant, self.device, self.identity, self._password, self.habits = plant, device, identity, password, habits
-        self.wire, self._profiles, self.tag = Wire(habits, self._obey), Profiles(habits), TAG
+        self.wire, self.profiles, self.tag = Wire(habits, self._obey), Profiles(habits), TAG
         # What concerns a transaction is kept while the charger is offline. The flag says that it needs the id.
         self._queue: deque[tuple[str, Payload, bool]] = deque()
         self._transaction: int | None = None
@@ -33,7 +33,7 @@ class Charger:
         self._remote_tag: str | None = None
         self._has_booted, self._said, self._start_wh, self._samples = False, "", 0, 0
         self._stay, self._interval_s, self._sampled_s = -1, float(_OWN_INTERVAL_S), -math.inf
-        plant.is_blocked[device] = "waits-for-remote-start" in habits
+        self._block("waits-for-remote-start" in habits)
 
     @property
     def is_online(self) -> bool:
@@ -122,7 +122,7 @@ class Charger:
             stop = {"meterStop": self._session_wh(), "timestamp": self._stamp(), "reason": reason}
             self._queue.append(("StopTransaction", stop, True))
             self._began_s = None
-            self._profiles.clear({"chargingProfilePurpose": "TxProfile"})
+            self.profiles.clear({"chargingProfilePurpose": "TxProfile"})
             self._apply()
 
     def _state(self) -> str:
@@ -192,11 +192,11 @@ class Charger:
                 return _ACCEPTED if self.is_waiting else _REJECTED
             case "SetChargingProfile":
                 transaction = None if self._began_s is None else self._transaction
-                if not self._profiles.set(payload["csChargingProfiles"], transaction):
+                if not self.profiles.set(payload["csChargingProfiles"], transaction):
                     return _REJECTED
                 self._apply()
             case "ClearChargingProfile":
-                if not self._profiles.clear(payload):
+                if not self.profiles.clear(payload):
                     return {"status": "Unknown"}
                 self._apply()
             case "GetCompositeSchedule" if "no-read-back" not in self.habits:
@@ -209,7 +209,7 @@ class Charger:
         now_s = self._now_s()
         periods = [
             {"startPeriod": round(from_s - now_s), "limit": min(limit, 80)}
-            for from_s, limit in from_now(self._profiles.limits(self._began_s, as_reported=True), now_s)
+            for from_s, limit in from_now(self.profiles.limits(self._began_s, as_reported=True), now_s)
             if from_s < now_s + duration_s
         ]
         schedule = {"duration": duration_s, "chargingRateUnit": "A", "chargingSchedulePeriod": periods}
@@ -217,7 +217,7 @@ class Charger:
 
     def _apply(self) -> None:
         plant, kw_per_a = self._plant, amp_kw(self._plant.chargers[self.device])
-        own = from_now(self._profiles.limits(self._began_s), now_s := self._now_s())
+        own = from_now(self.profiles.limits(self._began_s), now_s := self._now_s())
         self._limits = [(plant.now_s + (from_s - now_s), limit * kw_per_a) for from_s, limit in own]
         plant.follow(self.device, self._limits)
 

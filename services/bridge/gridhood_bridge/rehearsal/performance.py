@@ -97,6 +97,8 @@ class Performance:
             elif not known:  # where a tag does not start the charger, the link does
                 books.allow(path, plant.now_s)
             site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
+            if not known:
+                self._stage.central.before_tick(site)
 
     async def _plan(self, site: LiveSite) -> None:
         """What the clock does at each step of a live run."""

@@ -20,13 +20,13 @@ class Profiles:
     """Times are the charger's own, and limits are in A."""
 
     def __init__(self, habits: frozenset[str]) -> None:
-        self._habits = habits
+        self.habits = habits
         # By purpose and stack level. A charger with a habit may report a profile that it does not apply.
         self._reported: dict[tuple[str, int], Profile] = {("TxDefaultProfile", 2): _LEFT_OVER}
         self._applied = dict(self._reported)
 
     def set(self, profile: Profile, transaction: int | None) -> bool:
-        habits, purpose, schedule = self._habits, profile["chargingProfilePurpose"], profile["chargingSchedule"]
+        habits, purpose, schedule = self.habits, profile["chargingProfilePurpose"], profile["chargingSchedule"]
         is_timed, periods = profile["chargingProfileKind"] != "Relative", schedule["chargingSchedulePeriod"]
         if purpose == "TxProfile" and ("refuses-tx-profile" in habits or profile["transactionId"] != transaction):
             return False

@@ -69,7 +69,7 @@ def rehearse(
         steered = links.applied_to(inputs)
         simulated = fold_run(steered, spec, [join_steps(list(run_days(steered, spec)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
-        plant, setup = Plant(as_loads(inputs)), Setup(_assignment(inputs, spec), links, inputs)
+        plant, setup = Plant(as_loads(inputs)), Setup(assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(
             _perform(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
         )
@@ -154,7 +154,7 @@ async def _perform(
     }
 
 
-def _assignment(inputs: Inputs, spec: ControllerSpec) -> Assignment:
+def assignment(inputs: Inputs, spec: ControllerSpec) -> Assignment:
     timeline = inputs.timeline
     frozen = Frozen(
         scenario_id="rehearsal", version=1, name=inputs.name, labels={}, bundle="", seed=inputs.seed, is_live=True,

@@ -7,6 +7,7 @@ import { dialog } from "../../ui/dialog.js";
 import { badge, button, card, notice, pageHeader } from "../../ui/parts.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
+import { connectionCards, tagCard } from "./commissioning.js";
 
 const KINDS = {
   password: {
@@ -35,8 +36,9 @@ export default async function chargers({ signal, params }) {
   /** @param {keyof KINDS} kind @param {string} name @param {boolean} exists */
   async function make(kind, name, exists) {
     let secret = "";
+    let hexadecimal = "";
     const action = async () => {
-      secret = (await api.put(`${site}/${kind}s`, { name })).secret;
+      ({ secret, hexadecimal } = await api.put(`${site}/${kind}s`, { name }));
       list.refresh();
     };
     const options = { confirm: "Replace it", danger: true, action };
@@ -45,6 +47,10 @@ export default async function chargers({ signal, params }) {
     await dialog(`The ${kind} of ${name}`, [
       h("code", { class: "secret" }, KINDS[kind].shown(secret)),
       h("p", null, KINDS[kind].use(name)),
+      hexadecimal &&
+        h("p", null, `As a hexadecimal AuthorizationKey it is `, h("span", { class: "secret" }, hexadecimal)),
+      hexadecimal &&
+        h("p", null, `A charger that has no field for a password takes it in its address: /ocpp/PASSWORD/${name}.`),
       notice("warn", "Copy it now. It is not shown again."),
     ]);
   }
@@ -79,5 +85,11 @@ export default async function chargers({ signal, params }) {
         ? table("Chargers", columns, found.chargers, { pageSize: 20, place })
         : empty("The site has no chargers"),
   );
-  return [head, card({}, list)];
+  const onOcpp = region(
+    { signal, frame: () => "" },
+    async () => (await api.get(`${site}/chargers`, { signal })).chargers.filter((/** @type {any} */ one) => one.ocpp),
+    (found) =>
+      found.length > 0 && h("div", { class: "stack" }, connectionCards(signal, site, found), tagCard(signal, site)),
+  );
+  return [head, card({}, list), onOcpp];
 }
