@@ -26,11 +26,20 @@ def shifts_in_days(days: Ints, first_day: int, last_day: int, period_day: int, w
     shifts = np.full(len(days), np.nan)
     for nudge in sorted(range(-_SEASON_DAYS, _SEASON_DAYS + 1, grain), key=abs):
         for year in sorted(years, key=abs):
-            shift = round(year * _YEAR_DAYS / grain) * grain + nudge
-            shifts[np.isnan(shifts) & (days - shift >= first_day) & (days - shift <= last_day)] = shift
+            shift = (round(year * _YEAR_DAYS / 7) * 7 if weekdays else days - _years_before(days, int(year))) + nudge
+            shifts = np.where(
+                np.isnan(shifts) & (days - shift >= first_day) & (days - shift <= last_day), shift, shifts
+            )
     history = days < period_day
     shifts[history & np.isin(days - shifts, (days - shifts)[~history])] = np.nan
     return shifts
+
+
+def _years_before(days: Ints, years: int) -> Ints:
+    """The same dates. 29 February becomes 1 March where there is none."""
+    dates = days.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    return ((months - 12 * years).astype("datetime64[D]") + (dates - months)).astype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Reader:
         """`kept` are the same files, with the tables that other readers have parsed."""
         self._files, self._kept = files, kept.tables if kept else {}
         self._tables: dict[tuple[str, str | None], Table] = {}
-        self._series: dict[tuple[str, Quantity, Timeline, Place | None], SeriesRead] = {}
+        self._series: dict[tuple[str, Quantity, Timeline, Place | None, bool | None], SeriesRead] = {}
 
     def table(self, source: DataFile) -> Table:
         key = (source.file, source.sheet)
@@ -47,15 +47,21 @@ class Reader:
         return self._tables[key]
 
     def series(
-        self, source: SeriesFile, quantity: Quantity, timeline: Timeline, sun: Place | None = None
+        self,
+        source: SeriesFile,
+        quantity: Quantity,
+        timeline: Timeline,
+        sun: Place | None = None,
+        keeps_date: bool | None = None,
     ) -> SeriesRead:
         """One value for each step of history and period. History that the file lacks is NaN.
 
-        `sun` is where a PV series was measured, so that output at night can be flagged.
+        `sun` is where a PV series was measured, so that output at night can be flagged. `keeps_date` says whether
+        `lay_on_period` keeps dates in place of weekdays; by default it does for PV.
         """
-        key = (source.model_dump_json(), quantity, timeline, sun)
+        key = (source.model_dump_json(), quantity, timeline, sun, keeps_date)
         if key not in self._series:
-            self._series[key] = lay_series(self.table(source), source, quantity, timeline, sun)
+            self._series[key] = lay_series(self.table(source), source, quantity, timeline, sun, keeps_date)
         read = self._series[key]
         return replace(read, values=read.values.copy(), warnings=list(read.warnings))
 

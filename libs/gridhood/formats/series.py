@@ -121,11 +121,18 @@ def _without_gaps(
 
 
 def lay_series(
-    table: Table, source: SeriesFile, quantity: Quantity, timeline: Timeline, sun: tuple[float, float] | None
+    table: Table,
+    source: SeriesFile,
+    quantity: Quantity,
+    timeline: Timeline,
+    sun: tuple[float, float] | None,
+    keeps_date: bool | None = None,
 ) -> SeriesRead:
     zone = timeline.timezone
     reading = read_series(table, source, quantity, zone)
-    placement = Placement.of(source, timeline, reading.curve, solar=sun is not None)
+    placement = Placement.of(
+        source, timeline, reading.curve, solar=sun is not None if keeps_date is None else keeps_date
+    )
     if source.unit and quantity == "number":
         raise table.error("`unit` has no effect, as these values are taken as written", "Remove it")
     warnings = replace(reading, lacking=[]).remarks(table, placement.touches)
