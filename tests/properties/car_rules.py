@@ -88,6 +88,15 @@ class Stay:
         assert (np.diff(charging) > 1).sum() <= self.session.get("max_interruptions", np.inf), f"{path} is interrupted"
         return max(self.target - held, 0) / self.efficiency
 
+    def _may_take_turns(self, step):
+        """Under a limit the guard may pass power from car to car within a step, and the mean is then any."""
+        run = self.run
+        if run.name == "bound" or (run.name == "uncontrolled" and not run.cut_off(self.path)[step]):
+            return False
+        chargers = [path for path, spec in run.devices.items() if "sessions" in spec and path != self.path]
+        has_company = any(stay.present[step] for path in chargers for stay in stays(run, path))
+        return has_company and bool(run.summary["limits"] or run.cut_off(self.path)[step])
+
     def _check_power(self, power, held, share, finishes, step):
         """`power` is that while the car is there."""
         run, where, most_in, most_out = self.run, f"{self.path} in step {step}", self.max_kw, self.max_discharge_kw
@@ -100,7 +109,7 @@ class Stay:
             most_out = min(most_out, tapered_kw(most_out, most_out * end, bottom, held, 1 / self.efficiency, hours))
         at_most(power, most_in, f"{where} charges too fast")
         at_most(-power, most_out, f"{where} discharges too fast")
-        if power > EPS and not finishes:
+        if power > EPS and not finishes and not self._may_take_turns(step):
             at_most(self.min_kw, power, f"{where} is below its minimum")
             if self.spec.get("whole_amps"):
                 same(power, round(power / self.amp_kw) * self.amp_kw, f"{where} is between two amps")

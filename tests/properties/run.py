@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -76,9 +77,23 @@ class Run(Clock):
         """The steps in which the path has no grid."""
         return self.outage | bool(self.island_of(path))
 
+    @cached_property
+    def one_phase(self):
+        """The small chargers under a fuse that name no phases, in the order of their turns: islands come last."""
+        fused = [path for path, group in self.groups.items() if "import_limit_a" in group and not group.get("islanded")]
+        small = [
+            path
+            for path, spec in self.devices.items()
+            if spec["type"] == "charger" and spec["max_kw"] <= 7.4 and "phases" not in spec
+        ]
+        small = [path for path in small if any(path in self.behind(group) for group in fused)]
+        return sorted(small, key=lambda path: bool(self.island_of(path)))
+
     def amps_per_kw(self, path, phase_count=3):
         """On each of the three lines."""
         lines = [int(name[1]) - 1 for name in self.parts[path].get("phases", ["L1", "L2", "L3"])]
+        if path in self.one_phase:
+            lines = [self.one_phase.index(path) % 3]
         if self.site["grid"].get("network") != "it-230":
             lines, volts = lines[:phase_count], 230 * len(lines[:phase_count])
         elif len(lines) == phase_count == 3:

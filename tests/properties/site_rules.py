@@ -1,6 +1,7 @@
 """The rules of a whole site: sums, limits, the bill and the KPIs. Nothing here is shared with the simulator."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def check(run):
     for path, group in run.groups.items():
         totals.update(check_group(run, path, group))
     totals["cost"] = bill(run)
+    totals["overload_kwh"] = sum(one["overload_kwh"] for one in run.summary["limits"])  # each is checked with its group
     names = [
         "cost",
         "wear_cost",
@@ -54,9 +56,8 @@ def fixed_kw(run, path):
 
 def limit_kw(run, group, way):
     limit = run.series(group.get(f"{way}_limit_kw", np.inf))
-    if way == "import":  # what three even phases carry
-        volts = 230 * 3**0.5 if run.site["grid"].get("network") == "it-230" else 690
-        limit = np.minimum(limit, group.get("import_limit_a", np.inf) * volts / 1000)
+    volts = 230 * 3**0.5 if run.site["grid"].get("network") == "it-230" else 690  # of three even phases
+    limit = np.minimum(limit, group.get("import_limit_a", np.inf) * volts / 1000)
     for timed in group.get("timed_limits", []):
         if "penalty_per_kwh" not in timed:
             limit[run.during(timed)] = np.minimum(limit, timed.get(f"{way}_kw", np.inf))[run.during(timed)]
@@ -86,7 +87,7 @@ def check_group(run, path, group):
     usable, alone = 1 - group.get("reserve_percent", 0) / 100, sum(fixed_kw(run, device) for device in devices)
     at_most(np.where(held, net - np.maximum(highest * usable, alone), 0), 0, f"flexible devices overload {path}")
     at_most(np.where(held, np.minimum(lowest * usable, alone) - net, 0), 0, f"{path} exports too much")
-    over = np.maximum(np.maximum(net - highest, lowest - net), 0)
+    lines = np.zeros((3, run.steps))
     if limit_a := group.get("import_limit_a"):
         lines = np.array([run.columns[f"{path}.l{line}_a"] for line in (1, 2, 3)])
         same(lines.ravel(), sum(current_a(run, device) for device in devices).ravel(), f"{path}'s currents")
@@ -94,13 +95,51 @@ def check_group(run, path, group):
         at_most(
             (lines - np.maximum(limit_a * usable, alone_a)).max(axis=0) * held, 0, f"a phase of {path} is overloaded"
         )
-        volts = 230 / 3**0.5 if run.site["grid"]["network"] == "it-230" else 230
-        over = np.maximum(over, np.maximum(lines - limit_a, 0).sum(axis=0) * volts / 1000)
+        at_most((np.minimum(-limit_a * usable, alone_a) - lines).max(axis=0) * held, 0, f"a phase of {path} is overfed")
+    check_overload(run, path, group, net, lines)
     penalty = 0
     for timed in group.get("timed_limits", []):
         beyond = np.maximum(net - timed.get("import_kw", np.inf), -net - timed.get("export_kw", np.inf))
         penalty += np.maximum(beyond, 0)[run.during(timed)].sum() * run.hours * timed.get("penalty_per_kwh", 0)
-    return {"overload_kwh": over.sum() * run.hours, "penalty_cost": penalty}
+    return {"penalty_cost": penalty}
+
+
+def overload_kw(run, group, step, net, lines):
+    highest, lowest = limit_kw(run, group, "import")[step], -limit_kw(run, group, "export")[step]
+    volts = 230 / 3**0.5 if run.site["grid"].get("network") == "it-230" else 230
+    on_lines = np.maximum(np.abs(lines) - group.get("import_limit_a", np.inf), 0).sum(axis=0) * volts / 1000
+    return np.maximum(np.maximum(net - highest, lowest - net), on_lines)
+
+
+def check_overload(run, path, group, net, lines):
+    """It is never less than the means show. It is exactly known where the series tell the course of each step."""
+    found = sum(one["overload_kwh"] for one in run.summary["limits"] if one["path"] == path)
+    of_means = overload_kw(run, group, slice(None), net, lines).sum() * run.hours
+    at_most(of_means, found + 1e-3, f"the overload of {path} is less than that of its means")
+    specs = [run.devices[device] for device in run.behind(path)]
+    stays = [stay for one in run.behind(path) if "sessions" in run.devices[one] for stay in car_rules.stays(run, one)]
+    if run.name != "uncontrolled":
+        if not of_means and not run.cut_off(path).any():
+            at_most(found, 0, f"{path} is overloaded within a step")
+        return
+    if run.cut_off(path).any() or any(spec["type"] == "battery" for spec in specs):
+        return
+    if any("taper" in stay.session for stay in stays):
+        return
+    flowing = sum(uncontrolled_overload_kw(run, group, step, net, lines, stays) for step in range(run.steps))
+    at_most(abs(found - flowing * run.hours), 1e-3, f"the overload of {path} is not what flows")
+
+
+def uncontrolled_overload_kw(run, group, step, net, lines, stays):
+    """Each car draws its step's energy at full power, from when it is there."""
+    cars = [(stay, max(stay.arrival - step, 0), run.power(stay.path)[step]) for stay in stays if stay.present[step]]
+    cars = [(stay, begin, begin + mean / stay.max_kw, mean) for stay, begin, mean in cars]
+    times, total = sorted({0, 1, *(min(time, 1) for _, begin, end, _ in cars for time in (begin, end))}), 0
+    for since, until in pairwise(times):
+        more = [(stay, stay.max_kw * (begin <= since < end) - mean) for stay, begin, end, mean in cars]
+        amps = lines[:, step] + sum(stay.amps_per_kw * kw for stay, kw in more)
+        total += (until - since) * overload_kw(run, group, step, net[step] + sum(kw for _, kw in more), amps)
+    return total
 
 
 def bill(run):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, first_come, sum_by
-from gridhood.control.lines import Lines, cut_for_lines
+from gridhood.control.lines import SLACK_A, Lines, Moves, relieve_lines
 from gridhood.site.tree import Tree
 
 SLACK_KW = 1e-6  # an excess this small is the solver's rounding
@@ -88,7 +88,7 @@ def guard(
     while True:
         state = _State(tree, fixed_kw, group, wish_kw.copy(), offers)
         if lines:
-            state.cut_lines(lines, limits)
+            state.relieve_lines(lines, limits)
         if wanted:
             state.hold(wanted, Cut.CARS_AT_RISK)
         if not state.hold(limits):
@@ -133,51 +133,71 @@ class _State:
                 self.power_kw += self._lift(depth, under_kw, -over_kw)
             net_kw, deeper_than = self.net_kw(), depth
 
-    def cut_lines(self, lines: Lines, limits: Limits) -> None:
-        """What is cut for a line is not raised again."""
-        if lines.passed_by(self.tree, self.group, self.power_kw):
-            net_kw, self.offers = self.net_kw(), self.offers.copy()
-            over_kw, room_kw = net_kw - limits.import_kw, net_kw + limits.export_kw
-            cut_kw = cut_for_lines(self.tree, lines, self.group, self.power_kw, self.offers, over_kw, room_kw)
-            self.power_kw -= cut_kw
+    def relieve_lines(self, lines: Lines, limits: Limits) -> None:
+        """What is cut for a line is not raised again, and what is curtailed for one stays so."""
+        over, under = self._excess(lines, limits)
+        if over[:, :3].max() > SLACK_A:
+            cut_kw = relieve_lines(self.tree, lines, self.group, self._cuts(), over, under)
+            self.power_kw, self.offers = self.power_kw - cut_kw, self.offers.copy()
             self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+            over, under = self._excess(lines, limits)
+        if under[:, :3].max() > SLACK_A:
+            lift_kw = relieve_lines(self.tree, lines, self.group, self._lifts(), under, over)
+            self.power_kw, self.offers = self.power_kw + lift_kw, self.offers.copy()
+            self.offers[0] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), self.offers[0])
+            self.offers[2] = np.maximum(self.offers[2], self.offers[0])
 
     def hold_lines(self, lines: Lines, limits: Limits) -> None:
         """A cut for one line may raise export, and what is done about that may load a line again."""
         tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
-        limits = limits.widened_to(alone_kw)
+        limits, widened = limits.widened_to(alone_kw), lines.widened()
         for _ in range(_LINE_ROUNDS):
-            self.cut_lines(lines, limits)
-            if not limits.passed_by(self.net_kw()):
+            before_kw = self.power_kw
+            self.relieve_lines(lines, limits)
+            if limits.passed_by(self.net_kw()):
+                self.hold(limits)
+            elif not widened.passed_by(tree, group, self.power_kw):
+                return
+            elif np.abs(self.power_kw - before_kw).max(initial=0) <= SLACK_KW:
                 break
-            self.hold(limits)
-        lines = lines.widened()
-        if lines.passed_by(tree, group, self.power_kw) or limits.passed_by(self.net_kw()):
-            # With every device at zero the widened limits hold, so they hold on the way there too.
-            moved_kw = self.net_kw() - alone_kw
-            moved = np.concatenate(
-                [moved_kw, -moved_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a).flat]
-            )
-            room = np.concatenate(
-                [limits.import_kw - alone_kw, limits.export_kw + alone_kw, (lines.limit_a - lines.fixed_a).flat]
-            )
-            passed = moved > room + SLACK_KW / 2
-            self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
+        # With every device at zero the widened limits hold, so they hold on the way there too.
+        moved_kw, moved_a = self.net_kw() - alone_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a)
+        moved = np.concatenate([moved_kw, -moved_kw, moved_a.flat, (-moved_a).flat])
+        room_a = widened.limit_a - lines.fixed_a, widened.export_limit_a + lines.fixed_a
+        room = np.concatenate([limits.import_kw - alone_kw, limits.export_kw + alone_kw, *map(np.ravel, room_a)])
+        passed = moved > room + SLACK_KW / 2
+        self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
 
-    def _cut(self, depth: int, excess_kw: Floats, inner_room_kw: Floats, below_rank: float) -> Floats:
+    def _excess(self, lines: Lines, limits: Limits) -> tuple[Floats, Floats]:
+        """[group, three lines and then kW]: above the limits of import, and above those of export."""
+        net_kw, (over_a, under_a) = self.net_kw(), lines.excess_a(self.tree, self.group, self.power_kw)
+        over_kw, under_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
+        return np.column_stack([over_a, over_kw]), np.column_stack([under_a, under_kw])
+
+    def _cuts(self) -> Moves:
+        """What a device can spare, and then what it needs."""
         low, _, keep, spare_rank, need_rank = self.offers[:5]
         keep = np.minimum(keep, self.power_kw)
-        amount_kw, rank = np.concatenate([self.power_kw - keep, keep - low]), np.concatenate([spare_rank, need_rank])
+        amount_kw, top_kw = np.concatenate([self.power_kw - keep, keep - low]), np.concatenate([self.power_kw, keep])
+        return Moves(amount_kw, np.maximum(top_kw, 0), np.concatenate([spare_rank, need_rank]))
+
+    def _lifts(self) -> Moves:
+        """Feeding in less, and then drawing more."""
+        high = self.offers[1]
+        less_kw, more_kw = np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)
+        return Moves(
+            np.concatenate([less_kw, more_kw]), np.concatenate([less_kw, 0 * more_kw]), self.offers[5:].ravel()
+        )
+
+    def _cut(self, depth: int, excess_kw: Floats, inner_room_kw: Floats, below_rank: float) -> Floats:
+        amount_kw, _, rank = self._cuts()
         if below_rank < np.inf:
             amount_kw[rank >= below_rank] = 0
         return self._share(depth, amount_kw, rank, excess_kw, inner_room_kw)
 
     def _lift(self, depth: int, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
-        high = self.offers[1]
-        amount_kw = np.concatenate(
-            [np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)]
-        )
-        return self._share(depth, amount_kw, self.offers[5:].ravel(), excess_kw, inner_room_kw)
+        amount_kw, _, rank = self._lifts()
+        return self._share(depth, amount_kw, rank, excess_kw, inner_room_kw)
 
     def _share(self, depth: int, amount_kw: Floats, rank: Floats, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
         """Take from the lowest ranks first until the excess is gone, without passing an inner group's other limit."""

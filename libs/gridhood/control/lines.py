@@ -1,4 +1,4 @@
-"""The guard's part for limits in amps, which hold on each line of a group."""
+"""The guard's part for limits in amps, which hold on each line of a group, in both directions."""
 
 from typing import NamedTuple
 
@@ -16,56 +16,72 @@ class Lines(NamedTuple):
     fixed_a: Floats  # [group, line], of all that lies below the group and cannot be steered
     limit_a: Floats  # [group, line]; infinite without a limit
     a_per_kw: Floats  # [device, line]
+    export_limit_a: Floats | float = np.inf
 
     def current_a(self, tree: Tree, group: Ints, power_kw: Floats) -> Floats:
         return self.fixed_a + tree.totals_of(group, self.a_per_kw * power_kw[:, None])
 
+    def excess_a(self, tree: Tree, group: Ints, power_kw: Floats) -> tuple[Floats, Floats]:
+        """[group, line]: the current above the limit of import, and above that of export. Room is negative."""
+        current_a = self.current_a(tree, group, power_kw)
+        return current_a - self.limit_a, -current_a - self.export_limit_a
+
     def passed_by(self, tree: Tree, group: Ints, power_kw: Floats) -> bool:
-        return bool((self.current_a(tree, group, power_kw) - self.limit_a).max() > SLACK_A)
+        return bool(np.maximum(*self.excess_a(tree, group, power_kw)).max() > SLACK_A)
 
     def widened(self) -> "Lines":
-        """So that the fixed loads alone pass no limit."""
-        return self._replace(limit_a=np.maximum(self.limit_a, self.fixed_a))
+        """So that the fixed devices alone pass no limit."""
+        return self._replace(
+            limit_a=np.maximum(self.limit_a, self.fixed_a),
+            export_limit_a=np.maximum(self.export_limit_a, -self.fixed_a),
+        )
 
 
-def cut_for_lines(
-    tree: Tree, lines: Lines, group: Ints, power_kw: Floats, offers: Floats, over_kw: Floats, export_room_kw: Floats
-) -> Floats:
-    """How much to take off each device, lowest rank first and only from those on a line that is overloaded.
+class Moves(NamedTuple):
+    """The ways in which the devices can relieve a limit: two for each, as [way x device]."""
 
-    A cut on three phases also relieves lines that were dealt with before, so what then fits is given back. The limit
-    in kW counts as a fourth line: held apart, it could leave all its power to cars that share one phase.
+    amount_kw: Floats
+    to_zero_kw: Floats  # the part that only takes the device toward zero, which no opposite limit can forbid
+    rank: Floats
+
+
+def relieve_lines(tree: Tree, lines: Lines, group: Ints, moves: Moves, excess: Floats, opposite: Floats) -> Floats:
+    """How far to move each device, lowest rank first and only those on a line that is overloaded.
+
+    `excess` is [group, 4]: what the three lines carry above their limit in one direction, and then the power above the
+    limit in kW. Held apart, that limit could leave all its power to cars that share one phase. `opposite` is the same
+    for the other direction. A move on three phases also relieves lines that were dealt with before, so what then fits
+    is given back.
     """
-    count = len(group)
-    low, _, keep, spare_rank, need_rank = offers[:5]
-    keep = np.minimum(keep, power_kw)
-    amount_kw = np.concatenate([power_kw - keep, keep - low])
-    top_kw = np.concatenate([power_kw, keep]).tolist()
-    order = np.concatenate([spare_rank, need_rank]).argsort(kind="stable")
-    over_a = np.column_stack([lines.current_a(tree, group, power_kw) - lines.limit_a, over_kw]).tolist()
-    a_per_kw = np.column_stack([lines.a_per_kw, np.ones(count)]).tolist()
-    room_kw, groups = export_room_kw.tolist(), group.tolist()
+    count, groups = len(group), group.tolist()
+    loads = [
+        [(line, per_kw) for line, per_kw in enumerate(device) if per_kw]
+        for device in np.column_stack([lines.a_per_kw, np.ones(count)]).tolist()
+    ]
+    over, back = excess.tolist(), opposite.tolist()
+    amount_kw, to_zero_kw = moves.amount_kw.tolist(), moves.to_zero_kw.tolist()
 
-    def excess_kw(device: int) -> float:
-        loaded = [(line, amps) for line, amps in enumerate(a_per_kw[device]) if amps]
-        return max(over_a[above][line] / amps for above in tree.lineages[groups[device]] for line, amps in loaded)
+    def worst_kw(table: list[list[float]], device: int) -> float:
+        above = tree.lineages[groups[device]]
+        return max(table[one][line] / per_kw for one in above for line, per_kw in loads[device])
 
-    def take(device: int, kw: float) -> None:
-        cut_kw[device] += kw
-        for above in tree.lineages[groups[device]]:
-            room_kw[above] -= kw
-            over_a[above] = [over - kw * amps for over, amps in zip(over_a[above], a_per_kw[device], strict=True)]
+    def move(device: int, kw: float) -> None:
+        moved_kw[device] += kw
+        for one in tree.lineages[groups[device]]:
+            for line, per_kw in loads[device]:
+                over[one][line] -= kw * per_kw
+                back[one][line] += kw * per_kw
 
-    cut_kw, taken = np.zeros(count), []
-    for part in order[amount_kw[order] > 0].tolist():
+    moved_kw, taken, order = np.zeros(count), [], moves.rank.argsort(kind="stable")
+    for part in order[moves.amount_kw[order] > 0].tolist():
         device = part % count
-        kw = min(excess_kw(device), amount_kw[part])
-        if kw > max(top_kw[part], 0):  # it would feed in, which an export limit may forbid
-            kw = min(kw, max(top_kw[part], 0, min(room_kw[above] for above in tree.lineages[groups[device]])))
+        kw = min(worst_kw(over, device), amount_kw[part])
+        if kw > to_zero_kw[part]:
+            kw = min(kw, max(to_zero_kw[part], -worst_kw(back, device)))
         if kw > 0:
-            take(device, kw)
+            move(device, kw)
             taken.append((device, kw))
     for device, kw in reversed(taken):
-        if (back_kw := min(-excess_kw(device), kw)) > 0:
-            take(device, -back_kw)
-    return cut_kw
+        if (back_kw := min(-worst_kw(over, device), kw)) > 0:
+            move(device, -back_kw)
+    return moved_kw

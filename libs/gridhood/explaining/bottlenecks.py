@@ -33,7 +33,7 @@ def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> 
     tree, traits, found = inputs.tree, Traits(*s.traits[stay]), []
     step_kw = np.where(power_kw > DRAWS_KW, traits.amp_kw, s.min_kw[stay])
     for limit in limits_of(tree, tree.lineages[s.group[stay]]):
-        if limit.key != "export_limit_kw":
+        if not limit.is_export:
             per_kw = np.ones((1, 1))
             if limit.in_amps and tree.phases:
                 per_kw = tree.phases.a_per_kw(s.group[[stay]], np.array([int(traits.wiring)])).T

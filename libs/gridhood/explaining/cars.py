@@ -184,7 +184,7 @@ class CarStory:
         for limit in limits_of(tree, tree.lineages[self._s.group[self._stay]]):
             load = limit.load(self._inputs, trace.steps, trace.net_kw).max(axis=0)
             excess = (load - limit.values(tree)[trace.first : trace.stop])[self._power_kw > DRAWS_KW].max(initial=0)
-            if excess > DRAWS_KW and limit.key != "export_limit_kw":
+            if excess > DRAWS_KW and not limit.is_export:
                 passed.append(f"{limit.name(tree)} was passed by up to {amount(excess, limit.unit)}")
         return [f"While it charged, {listing(passed)}."] if passed else []
 

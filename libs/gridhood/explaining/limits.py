@@ -20,31 +20,48 @@ from gridhood.site.tree import Tree
 @dataclass(frozen=True)
 class Limit:
     group: int
-    key: Literal["import_limit_kw", "import_limit_a", "export_limit_kw"]
+    key: Literal["import_limit_kw", "import_limit_a", "export_limit_kw", "export_limit_a"]
 
     @property
     def in_amps(self) -> bool:
-        return self.key == "import_limit_a"
+        return self.key.endswith("_a")
+
+    @property
+    def is_export(self) -> bool:
+        return self.key.startswith("export")
+
+    @property
+    def as_power(self) -> "Limit":
+        return Limit(self.group, "export_limit_kw" if self.is_export else "import_limit_kw")
+
+    @property
+    def as_current(self) -> "Limit":
+        return Limit(self.group, "export_limit_a" if self.is_export else "import_limit_a")
 
     @property
     def unit(self) -> str:
         return "A" if self.in_amps else "kW"
 
     def name(self, tree: Tree) -> str:
-        kind = "fuse" if self.in_amps else "export limit" if self.key == "export_limit_kw" else "limit"
-        return f"the {kind} of {tree.paths[self.group]}"
+        kind = "fuse" if self.in_amps else "export limit" if self.is_export else "limit"
+        return f"the {kind} of {tree.paths[self.group]}" + " (for feed-in)" * (self.in_amps and self.is_export)
 
     def values(self, tree: Tree) -> Floats:
         """For each step of the period."""
-        series: SeriesSet = tree.phases.limit_a if self.in_amps and tree.phases else getattr(tree, self.key)
+        series: SeriesSet
+        if self.in_amps and tree.phases:
+            series = tree.phases.feed_limit_a if self.is_export else tree.phases.limit_a
+        else:
+            series = getattr(tree, self.key)
         return series.table[series.row[self.group]]
 
     def load(self, inputs: Inputs, steps: Steps, net_kw: Floats | None = None) -> Floats:
         """[line, step] in the limit's unit. A limit in kW has one line."""
         if self.in_amps and (phases := inputs.tree.phases):
-            return steps.line_a.reshape(steps.count, -1, 3)[:, phases.fused.searchsorted(self.group)].T
-        own_kw = (group_kw(inputs, steps) if net_kw is None else net_kw)[self.group, None]
-        return -own_kw if self.key == "export_limit_kw" else own_kw
+            drawn = steps.line_a.reshape(steps.count, -1, 3)[:, phases.fused.searchsorted(self.group)].T
+        else:
+            drawn = (group_kw(inputs, steps) if net_kw is None else net_kw)[self.group, None]
+        return -drawn if self.is_export else drawn
 
     def usable(self, tree: Tree, steps: Steps) -> Floats:
         """What controllers keep to in these steps: the limit less its reserve."""
@@ -61,42 +78,37 @@ def limits_of(tree: Tree, groups: list[int] | None = None) -> list[Limit]:
     for group in range(tree.size) if groups is None else groups:
         if tree.islanded[group]:
             continue
-        if tree.phases and group in tree.phases.fused:
-            found.append(Limit(group, "import_limit_a"))
-        power, export = Limit(group, "import_limit_kw"), Limit(group, "export_limit_kw")
-        found += [power] * bool((np.isfinite(power.values(tree)) & ~_set_by_fuse(tree, group)).any())
-        found += [export] * bool(np.isfinite(export.values(tree)).any())
+        for power in (Limit(group, "import_limit_kw"), Limit(group, "export_limit_kw")):
+            found += [power.as_current] * bool(np.isfinite(_fuse_kw(tree, power)).any())
+            found += [power] * bool((np.isfinite(power.values(tree)) & ~_set_by_fuse(tree, power)).any())
     return found
 
 
 def raised(inputs: Inputs, more: Mapping[Limit, float]) -> Inputs:
-    """As if each of these keys had been that much higher in the scenario, in every step."""
+    """As if each of these limits had been that much higher in the scenario, in every step."""
     tree = inputs.tree
     for limit, extra in sorted(more.items(), key=lambda item: not item[0].in_amps):
-        group, values = np.array([limit.group]), limit.values(tree) + extra
-        if limit.key == "export_limit_kw":
-            tree = replace(tree, export_limit_kw=tree.export_limit_kw.with_series(group, values))
-            continue
-        if limit.in_amps and tree.phases:
-            values, phases = (
-                Limit(limit.group, "import_limit_kw").values(tree),
-                replace(tree.phases, limit_a=tree.phases.limit_a.with_series(group, values)),
-            )
-            values = np.where(_set_by_fuse(tree, limit.group), np.inf, values)
+        group, power, values = np.array([limit.group]), limit.as_power, limit.values(tree) + extra
+        if limit.in_amps and (phases := tree.phases):
+            if limit.is_export:
+                phases = replace(phases, export_limit_a=phases.feed_limit_a.with_series(group, values))
+            else:
+                phases = replace(phases, limit_a=phases.limit_a.with_series(group, values))
+            values = np.where(_set_by_fuse(tree, power), np.inf, power.values(tree))
             tree = replace(tree, phases=phases)
-        values = np.minimum(values, _fuse_kw(tree, limit.group))
-        tree = replace(tree, import_limit_kw=tree.import_limit_kw.with_series(group, values))
+        series = getattr(tree, power.key).with_series(group, np.minimum(values, _fuse_kw(tree, power)))
+        tree = replace(tree, export_limit_kw=series) if limit.is_export else replace(tree, import_limit_kw=series)
     return replace(inputs, tree=tree, chargers=replace(inputs.chargers, sessions=_rated(inputs, tree)))
 
 
-def _fuse_kw(tree: Tree, group: int) -> Floats | float:
+def _fuse_kw(tree: Tree, power: Limit) -> Floats | float:
     if not tree.phases:
         return np.inf
-    return Limit(group, "import_limit_a").values(tree) * kw_per_a(ALL, bool(tree.phases.is_it[group]))
+    return power.as_current.values(tree) * kw_per_a(ALL, bool(tree.phases.is_it[power.group]))
 
 
-def _set_by_fuse(tree: Tree, group: int) -> Bools:
-    return Limit(group, "import_limit_kw").values(tree) >= _fuse_kw(tree, group) - 1e-9
+def _set_by_fuse(tree: Tree, power: Limit) -> Bools:
+    return power.values(tree) >= _fuse_kw(tree, power) - 1e-9
 
 
 def _rated(inputs: Inputs, tree: Tree) -> Sessions:

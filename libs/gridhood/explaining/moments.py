@@ -52,7 +52,7 @@ def of_group(scene: Scene, group: int) -> Explanation:
     given = [f"{amount(-kw, 'kW')} from {name}" for name, kw in kinds.items() if kw <= -DRAWS_KW]
     parts = ", less ".join(filter(None, [listing(drawn), listing(given)]))
     sentence = f"On {when(scene.timeline, scene.step)} {path} {_flow(power_kw)}" + f" ({parts})" * bool(parts)
-    limits = [one for one in scene.limits_above(group) if (one.key == "export_limit_kw") == (power_kw < 0)]
+    limits = [one for one in scene.limits_above(group) if one.is_export == (power_kw < 0)]
     details = [f"{capital(scene.limit_words(one))}." for one in limits if one not in _pressed(scene, group)[:1]]
     if (unserved_kw := trace.steps.unserved_kw[scene.at]) >= DRAWS_KW:
         details.append(f"{amount(unserved_kw, 'kW')} of the site's demand went unserved.")

@@ -49,7 +49,7 @@ class RemedySearch:
         self._replay, self._trace, self._stay, self._inputs = replay, trace, stay, replay.as_known
         self._arrival = replay.state_at(trace.first)
         lineage = replay.inputs.tree.lineages[replay.inputs.chargers.sessions.group[stay]]
-        above = [one for one in limits_of(replay.inputs.tree, lineage) if one.key != "export_limit_kw"]
+        above = [one for one in limits_of(replay.inputs.tree, lineage) if not one.is_export]
         self._limits = [one for one in above if one not in tightest] + tightest[::-1]
 
     def find(self) -> tuple[Remedy, str] | None:

@@ -72,7 +72,7 @@ class Scene:
         return limits_of(self.inputs.tree, self.inputs.tree.lineages[group][::-1])
 
     def full(self, group: int, export: bool = False) -> list[Limit]:
-        limits = [one for one in self.limits_above(group) if (one.key == "export_limit_kw") == export]
+        limits = [one for one in self.limits_above(group) if one.is_export == export]
         return [one for one in limits if self._full_lines(one).any()]
 
     def excess(self, limit: Limit) -> float:

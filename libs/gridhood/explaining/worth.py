@@ -107,7 +107,7 @@ def _row(replay: Replay, use: _Use, gain: Outcome) -> Row:
     return {
         "path": path,
         "key": use.limit.key,
-        "limit": f"{path} ({'export, ' * (use.limit.key == 'export_limit_kw')}{use.limit.unit})",
+        "limit": f"{path} ({'export, ' * use.limit.is_export}{use.limit.unit})",
         "hours_full": use.full_h,
         "saving": gain.adjusted_cost,
         "unmet_kwh": gain.unmet_kwh,

@@ -14,6 +14,7 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, start
 from gridhood.simulation.steps import Steps, stores
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import Surges
 
 # These have no row for each device. Stays keep their numbers in a fork, and meters learn from the steps.
 _NOT_BY_DEVICE = ("step", "cars", "tabs", "meter_memory")
@@ -46,9 +47,15 @@ class Carrier:
         store = places(self._device[stores(self._old)].tolist(), stores(new).tolist())
         stored_kwh[:, store[store >= 0]] = steps.stored_kwh[:, store >= 0]
         moved = replace(steps, device_kw=device_kw, stored_kwh=stored_kwh, skipped_runs=self._run[steps.skipped_runs])
-        moved = replace(moved, line_a=self._line_a(steps.line_a, device_kw))
+        moved = replace(moved, line_a=self._line_a(steps.line_a, device_kw), surges=self._surges(steps.surges))
         self._remember(moved)
         return moved
+
+    def _surges(self, table: Floats) -> Floats:
+        """Of the groups that are still there."""
+        was = Surges.of(table)
+        group = places(self._old.tree.paths, self._new.tree.paths)[was.group]
+        return np.column_stack(was._replace(group=group))[group >= 0]
 
     def _line_a(self, line_a: Floats, device_kw: Floats) -> Floats:
         """As recorded. For a group that had no limit in amps then, they follow from the devices' power."""

@@ -112,7 +112,9 @@ def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
     if phases:
         none = SeriesSet(np.full_like(old.import_limit_kw.table[:1], np.inf), np.zeros(old.size, np.int64))
         limit_a = limits(old.phases.limit_a if old.phases else none, phases.limit_a)
-        phases = replace(phases, limit_a=limit_a, wiring=np.pad(phases.wiring, (0, devices - len(phases.wiring))))
+        export_limit_a = limits(old.phases.feed_limit_a if old.phases else none, phases.feed_limit_a)
+        wiring = np.pad(phases.wiring, (0, devices - len(phases.wiring)))
+        phases = replace(phases, limit_a=limit_a, export_limit_a=export_limit_a, wiring=wiring)
     return replace(
         new,
         phases=phases,

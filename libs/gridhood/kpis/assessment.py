@@ -44,5 +44,5 @@ class Assessment:
             "checks": coherence(facts, bills, members),
             "bills": bills,
             "members": members.to_json() if members else [],
-            "limits": self.tally.limits.to_json(),
+            "limits": self.tally.limits.to_json(logbook.surges),
         }

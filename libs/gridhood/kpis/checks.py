@@ -105,7 +105,10 @@ class Checks:
         # An island that sheds load has no choice in what that does to the groups inside it.
         self._note("limits", beyond_kw[:, steps.unserved_kw <= _TOLERANCE])
         if phases:
-            limit_a, group = phases.limit_a.between(first, stop), inputs.devices.group
+            limit_a, fed_a = (one.between(first, stop)[phases.fused] for one in (phases.limit_a, phases.feed_limit_a))
+            group, dumps = inputs.devices.group, tree.islands(first, stop, True).any(axis=0) & (steps.curtailed_kw > 0)
             for line, a_per_kw in enumerate(phases.a_per_kw(group, phases.wiring).T):
-                allowed_a = np.maximum(limit_a, tree.totals_of(group, fixed_kw * a_per_kw[:, None]))[phases.fused]
-                self._note("limits", (steps.line_a[:, line::3] - allowed_a.T)[steps.unserved_kw <= _TOLERANCE])
+                alone_a = tree.totals_of(group, fixed_kw * a_per_kw[:, None])[phases.fused]
+                line_a, served = steps.line_a[:, line::3].T, steps.unserved_kw <= _TOLERANCE
+                self._note("limits", (line_a - np.maximum(limit_a, alone_a))[:, served])
+                self._note("limits", (np.minimum(-fed_a, alone_a) - line_a)[:, served & ~dumps])

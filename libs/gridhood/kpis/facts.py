@@ -42,12 +42,12 @@ class Facts:
             "ev_energy_kwh": power_kw["chargers"],
             "battery_net_kwh": power_kw["batteries"],
             "drained_kwh": tally.drained_kw,
-            "overload_kwh": tally.limits.overload_kw,
+            "overload_kwh": tally.limits.flowing_overload_kw(logbook.surges),
             "penalty_cost": tally.limits.penalty_per_h,
             "wear_cost": tally.wear_per_h,
             "plugged_h": tally.plugged,
             "charging_h": tally.charging,
-            "at_limit_h": tally.limits.at_limit.max(axis=0, initial=False),
+            "at_limit_h": tally.limits.full(logbook.surges).max(axis=0, initial=False),
         }
         if premises.carbon_g_per_kwh is not None:
             rates["co2_kg"] = self.import_kw * premises.carbon_g_per_kwh / 1000

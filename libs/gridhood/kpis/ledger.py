@@ -8,6 +8,7 @@ from gridhood.kpis.facts import unmet_kwh
 from gridhood.kpis.premises import Logbook
 from gridhood.simulation.steps import Steps, stores
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import no_surges
 
 KINDS = ("load", "appliance", "thermal", "charger", "battery", "pv", "wind")
 TOTALS = (
@@ -35,9 +36,10 @@ class Ledger:
         self.totals = {name: np.full(steps, np.nan) for name in TOTALS}
         self._site_wide = {name: np.zeros(steps) for name in ("flex_unmet_kwh", "car_wear_cost", "device_cost")}
         self.gained_kwh, self.delivered_kwh = np.zeros((2, sessions))
-        self.clipped_kwh = self.solve_seconds = self.gap = 0.0
+        self.clipped_kwh = self.rescued_kwh = self.solve_seconds = self.gap = 0.0
         self.plans = self.fallback_plans = 0
         self.skipped_runs: list[int] = []
+        self._surges = [no_surges()]
         self.warnings: dict[str, None] = {}
         types = np.array(inputs.devices.types, str)
         self._of_kind = {kind: np.flatnonzero(types == kind) for kind in KINDS}
@@ -61,6 +63,8 @@ class Ledger:
             self._add_car_soc(steps, window)
         self.gained_kwh[steps.session], self.delivered_kwh[steps.session] = steps.gained_kwh, steps.delivered_kwh
         self.clipped_kwh += float(steps.clipped_kwh.sum())
+        self.rescued_kwh += float(steps.rescued_kwh.sum())
+        self._surges.append(steps.surges)
         self.solve_seconds += float(steps.solve_seconds.sum())
         self.gap += float(steps.gap.sum())
         self.plans += len(steps.fallback)
@@ -73,7 +77,9 @@ class Ledger:
             f"{name}h": self.totals[name] * self.inputs.timeline.step_h for name in ("curtailed_kw", "unserved_kw")
         }
         lack_kwh = unmet_kwh(self.inputs.chargers.sessions.need_kwh, self.gained_kwh)
-        return Logbook(self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline)
+        return Logbook(
+            self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges)
+        )
 
     def _add_car_soc(self, steps: Steps, window: slice) -> None:
         s, batteries = self.inputs.chargers.sessions, len(self.inputs.batteries.device)

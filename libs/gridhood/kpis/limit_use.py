@@ -1,12 +1,13 @@
-"""How hard the limits of some groups were used, from their recorded series."""
+"""How hard the limits of some groups were used, from their recorded series and the overload within steps."""
 
 from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import SLACK_KW
 from gridhood.kpis.premises import Columns, Premises
+from gridhood.site.surges import surges_in
 
 AT_LIMIT = 0.99
 
@@ -32,11 +33,9 @@ class LimitUse:
         if phases := tree.phases:
             line_a = np.zeros((len(phases.fused), 3, stop - first))
             line_a[self._fuses] = table[self._line_rows]
-            fused = phases.fused[self._fuses]
-            rows, limit_a = groups.searchsorted(fused), phases.limit_a.between(first, stop)[fused]
+            rows = groups.searchsorted(phases.fused[self._fuses])
             over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(line_a, first)[self._fuses])
-            highest_a = line_a[self._fuses].max(axis=1)
-            loading[rows] = np.maximum(loading[rows], highest_a / np.where(limit_a > 0, limit_a, np.inf))
+            loading[rows] = np.maximum(loading[rows], phases.loading(line_a, first)[self._fuses])
         if tree.soft_limits:
             every_kw = np.zeros((tree.size, stop - first))
             every_kw[groups] = net_kw
@@ -53,20 +52,41 @@ class LimitUse:
     def sums(self) -> dict[str, np.ndarray]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    def to_json(self) -> list[dict[str, Any]]:
+    def flowing_overload_kw(self, surges: Floats) -> Floats:
+        """By step. `overload_kw` is only that of the steps' means."""
+        own = surges_in(surges, self._groups)
+        return self.overload_kw + np.bincount(own.step, own.more_kw, len(self.overload_kw))
+
+    def full(self, surges: Floats) -> Bools:
+        """[group, step]: at a limit, or for a time above one."""
+        own, full = surges_in(surges, self._groups), self.at_limit.copy()
+        full[self._groups.searchsorted(own.group), own.step] = True
+        return full
+
+    def to_json(self, surges: Floats) -> list[dict[str, Any]]:
         """An entry for each group with a limit."""
-        tree = self._tree
+        tree, own, full = self._tree, surges_in(surges, self._groups), self.full(surges)
+        rows, peak_loading = self._groups.searchsorted(own.group), self.peak_loading.copy()
+        more_kwh, more_h = (
+            np.bincount(rows, one, len(self._groups)) * self._step_h for one in (own.more_kw, own.more_share)
+        )
+        np.maximum.at(peak_loading, rows, own.loading)
+        figures = {
+            "peak_import_kw": self.peak_import_kw,
+            "peak_export_kw": self.peak_export_kw,
+            "peak_loading": peak_loading,
+            "overload_kwh": self.overload_kwh + more_kwh,
+            "overload_within_steps_kwh": more_kwh,
+            "overload_hours": self.overload_hours + more_h,
+        }
         import_kw, export_kw = tree.import_limit_kw.lowest(), tree.export_limit_kw.lowest()
         return [
             {
                 "path": tree.paths[group],
                 "import_limit_kw": float(import_kw[group]) if np.isfinite(import_kw[group]) else None,
                 "export_limit_kw": float(export_kw[group]) if np.isfinite(export_kw[group]) else None,
-                **{
-                    name: float(getattr(self, name)[row])
-                    for name in ("peak_import_kw", "peak_export_kw", "peak_loading", "overload_kwh", "overload_hours")
-                },
-                "hours_at_limit": float(self.at_limit[row].sum() * self._step_h),
+                **{name: float(values[row]) for name, values in figures.items()},
+                "hours_at_limit": float(full[row].sum() * self._step_h),
             }
             for row, group in enumerate(self._groups.tolist())
             if np.isfinite(min(import_kw[group], export_kw[group])) and not tree.islanded[group]

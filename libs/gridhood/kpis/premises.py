@@ -12,6 +12,7 @@ from gridhood.errors import InputError
 from gridhood.scenario.faults import choose_from
 from gridhood.site.building import Devices
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import no_surges
 from gridhood.site.tree import Tree
 from gridhood.tariffs.tariff import Meters
 from gridhood.timeline import Timeline
@@ -148,6 +149,7 @@ class Logbook:
     # device_cost and car_wear_cost.
     site_wide: dict[str, Floats] = field(default_factory=dict)
     is_baseline: bool = False
+    surges: Floats = field(default_factory=no_surges)  # [row, field of Surges]
 
 
 class Columns:

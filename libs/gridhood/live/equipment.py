@@ -10,6 +10,7 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints, sum_by
 from gridhood.devices.charger.traits import fit
 from gridhood.errors import InputError
+from gridhood.live.feed_in import safe_output_shares
 from gridhood.live.links import Links, amp_kw
 from gridhood.live.safe_limits import Deal
 from gridhood.site.inputs import Inputs
@@ -126,7 +127,7 @@ def _safe_for_generators(inputs: Inputs, equipment: Equipment) -> Floats:
     """Equal shares of their ratings, within each export limit even with no load at all."""
     tree, generators, part = inputs.tree.working, inputs.generators, equipment.generators
     firm = ~generators.curtailable
-    firm_kw = tree.totals_of(generators.group[firm], np.nanmax(generators.available_kw[firm], axis=1, initial=0))
-    rated_kw = tree.totals_of(equipment.group[part], -equipment.rated_kw[part])
-    share = np.clip((tree.export_limit_kw.lowest() - firm_kw) / np.maximum(rated_kw, ROUNDING), 0, 1)
-    return equipment.rated_kw[part] * tree.lowest_above(share)[equipment.group[part]]
+    most_kw = np.nanmax(generators.available_kw[firm], axis=1, initial=0)
+    fed = tree.totals_of(generators.group[firm], most_kw[:, None] * equipment.per_kw[generators.device[firm]])
+    rated = -equipment.rated_kw[part, None] * equipment.per_kw[equipment.device[part]]
+    return equipment.rated_kw[part] * safe_output_shares(tree, inputs.timeline.steps, fed, equipment.group[part], rated)

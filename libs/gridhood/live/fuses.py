@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.live.equipment import limit_cells
+from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.links import Timing
 from gridhood.live.plant import Plant
 
 _NOTICEABLE = 0.05  # kW or A
-_WAYS = ("import", "L1", "L2", "L3", "export")
+_WAYS = ("import", "L1", "L2", "L3", "export", "L1 export", "L2 export", "L3 export")
 
 
 @dataclass
@@ -34,12 +35,10 @@ class Fuses:
     def watch(self, seconds: float, is_cut_off: bool) -> None:
         """The plant stays as it is for this long. `is_cut_off`: the bridge is down, or cannot reach some chargers."""
         plant, tree, timing = self._plant, self._plant.inputs.tree, self._timing
-        limit = np.column_stack([limit_cells(tree, plant.step, plant.step + 1), tree.export_limit_kw.at(plant.step)])
-        flowing, fixed = (
-            np.column_stack([one, -one[:, 0]]) for one in map(plant.cells, (plant.power_kw, plant.fixed_kw))
-        )
-        self.fixed_over_s += seconds * bool((fixed[:, :4] > limit[:, :4] + _NOTICEABLE).any())
-        limit[:, :4] = np.maximum(limit[:, :4], fixed[:, :4])
+        limit = np.hstack([cells(tree, plant.step, plant.step + 1) for cells in (limit_cells, export_limit_cells)])
+        flowing, fixed = (np.hstack([one, -one]) for one in map(plant.cells, (plant.power_kw, plant.fixed_kw)))
+        self.fixed_over_s += seconds * bool((fixed > limit + _NOTICEABLE).any())
+        limit = np.maximum(limit, fixed)
         over, before, self._open = flowing - limit, self._open, {}
         for group, way in np.argwhere(over > _NOTICEABLE).tolist():
             if not (excess := before.get((group, way))):

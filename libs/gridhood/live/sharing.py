@@ -12,6 +12,7 @@ from gridhood.control.plan import Plan
 from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
+from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.wishes import CarWishes
 from gridhood.site.inputs import Inputs
 
@@ -28,6 +29,7 @@ class Situation:
     available_kw: Floats  # by generator
     stored_kwh: Floats  # by battery, at the step's start
     stored_now_kwh: Floats
+    unsure_a: Floats | float = 0.0  # [group, line]: like `unsure_kw`
 
 
 class Sharing:
@@ -40,7 +42,8 @@ class Sharing:
         self._orders = Orders(step, step - plan.first if plan else 0, False, None)
         self._is_charger = e.mask(e.chargers)
         self.limit = limit_cells(tree, step, ahead + 1)
-        self._limits = Limits(self.limit[:, 0], tree.export_limit_kw.between(step, ahead + 1).min(axis=1))
+        self._export_limit = export_limit_cells(tree, step, ahead + 1)
+        self._limits = Limits(self.limit[:, 0], self._export_limit[:, 0])
         self._wanted: Limits | None = None
         if plan and (caps := plan.caps):
             self._wanted = Limits(*(own_kw.copy() for own_kw in self._limits))
@@ -87,8 +90,8 @@ class Sharing:
             return power_kw
 
         def shared(power_kw: Floats, offers: Floats) -> Floats:
-            lines = self._lines(now.fixed)
             # Room that is only kept uses up no generation.
+            lines = self._lines(now.fixed, self._export_limit[:, 1:] - now.unsure_a)
             limits = Limits(self._limits.import_kw, self._limits.export_kw - now.unsure_kw)
             return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, limits, self._wanted, lines)
 
@@ -115,7 +118,7 @@ class Sharing:
         def snap(kw: Floats) -> Floats:
             return np.maximum(self.snap(from_kw + kw) - from_kw, 0)
 
-        own_kw, lines = self._own(bound)[:, 0], self._lines(bound)
+        own_kw, lines = self._own(bound)[:, 0], self._lines(bound, np.inf)
         return from_kw + guard(self._tree, own_kw, self._e.group, more_kw, rises, snap, limits, None, lines)
 
     def snap(self, power_kw: Floats) -> Floats:
@@ -166,5 +169,7 @@ class Sharing:
         np.subtract.at(own, self._tree.parent[1:], totals[1:])
         return own
 
-    def _lines(self, totals: Floats) -> Lines | None:
-        return Lines(totals[:, 1:], self.limit[:, 1:], self.cars.per_kw[:, 1:]) if self._tree.phases else None
+    def _lines(self, totals: Floats, export_limit_a: Floats | float) -> Lines | None:
+        if self._tree.phases is None:
+            return None
+        return Lines(totals[:, 1:], self.limit[:, 1:], self.cars.per_kw[:, 1:], export_limit_a)

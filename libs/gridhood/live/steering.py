@@ -123,15 +123,19 @@ class Steering:
             self.held_kw = self.fallback.in_turns(sharing.cars.has_need, can_steer & is_wanted, now_s)
             # With a meter but no room at the loads' peak, no turn would ever come.
             is_held = self.is_blind | (is_held & ~(self._is_charger & self.fallback.has_no_room))
+        # Generation cannot count on room that is only kept, nor on a load that no meter shows.
+        unsure = tree.totals(own(np.maximum(span.reserved - np.maximum(span.low, 0), 0) * ~can_steer))
+        unsure += np.maximum(self.fixed - seen.least, 0) * np.isnan(estimate)
         situation = Situation(
             self.fixed + tree.totals(own(span.reserved * ~can_steer)),
-            tree.totals_of(e.group, np.maximum(span.reserved - np.maximum(span.low, 0), 0) * ~can_steer),
+            unsure[:, 0],
             can_steer & is_wanted,
             is_held,
             self.held_kw,
             self._available_kw(limit_kw, is_read, in_force & sends),
             np.nan_to_num(stored_kwh),
             stored_now_kwh,
+            unsure[:, 1:],
         )
         target_kw, wish_kw, offers = self._targets(sharing, situation)
 
@@ -262,6 +266,7 @@ def _is_alike(before: Situation, now: Situation) -> bool:
     return (
         np.abs(before.fixed - now.fixed).max() < _NOTICEABLE
         and np.abs(before.unsure_kw - now.unsure_kw).max() < _NOTICEABLE
+        and np.abs(np.subtract(before.unsure_a, now.unsure_a)).max() < _NOTICEABLE
         and np.array_equal(before.is_free, now.is_free)
         and np.array_equal(before.is_blind, now.is_blind)
         and np.array_equal(before.safe_kw, now.safe_kw)

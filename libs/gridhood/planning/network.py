@@ -95,11 +95,18 @@ class Network:
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
 
+    def least_kw(self) -> Floats:
+        """[group, step]: the lowest net power that the devices added so far can bring."""
+        return self.tree.totals(self._least_kw)
+
     def export_may_bind(self) -> Bools:
         """[group, step]: whether an export limit at or above the group could be reached."""
         if np.isinf(self.export_limit_kw).all():
             return np.zeros(self._own_kw.shape, bool)
-        return self.tree.nearest(self.tree.totals(self._least_kw) < -self.export_limit_kw) >= 0
+        binds = self.least_kw() < -self.export_limit_kw
+        if self.fuses:
+            binds |= self.fuses.export_may_bind(self.draws)
+        return self.tree.nearest(binds) >= 0
 
     def net_kw(self, x: Floats) -> Floats:
         """[group, step] under a solution, before any load on an island is shed."""
@@ -199,8 +206,8 @@ class Network:
             program.put(rows[inner], dumped)
         over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
         if self.fuses:
-            over_kw = np.full(is_node.shape, -1)
-            over_kw.flat[cells] = over_in
+            over_kw = np.full((2, is_node.size), -1)
+            over_kw[:, cells] = over_in, over_out
             self.fuses.connect(program, self.draws, over_kw, horizon.step_h)
         for watched, then in self._watches:
             node = number[watched]

@@ -21,6 +21,7 @@ from gridhood.planning.highs import Highs, SolverFor
 from gridhood.planning.network import Draw, Excess, MeterColumns, Network
 from gridhood.planning.program import Program
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
+from gridhood.planning.within import hold_limits_within_steps
 
 
 def _add_given(fuses: Fuses, o: Outlook) -> None:
@@ -88,6 +89,8 @@ class SiteProgram:
         plain = len(o.meter_groups) > 1 and self._only_bills and not o.bills_have_rows
         columns = network.connect(program, o.meter_groups, plain)
         program.rules += self.cars.rules
+        if horizon.exact:  # under any other plan, the guard sees to this
+            hold_limits_within_steps(program, network, o.cars, self.cars.entries, soft=bool(program.rules))
 
         self._import_caps = []
         first = 0

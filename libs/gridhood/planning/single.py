@@ -138,9 +138,8 @@ def _over_lines_kw(outlook: Outlook, device_kw: Floats) -> Floats:
     car, step = car[step < first + steps], step[step < first + steps]
     wiring[stays.device[car], step - first] = Traits(*stays.traits.T).wiring[car]
     a_per_kw = phases.a_per_kw(np.repeat(group, steps), wiring.ravel()).T.reshape(3, -1, steps)
-    limit_a = phases.limit_a.between(first, first + steps)
-    over_a = np.sum([np.maximum(tree.totals_of(group, device_kw * line) - limit_a, 0) for line in a_per_kw], axis=0)
-    return over_a[phases.fused] * phases.line_kw_per_a[:, None]
+    line_a = np.stack([tree.totals_of(group, device_kw * line)[phases.fused] for line in a_per_kw], axis=1)
+    return phases.overload_kw(line_a, first)
 
 
 def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:

@@ -93,10 +93,17 @@ def solve(
         exact = Stages(program, dearest_per_kwh)
         x = exact.solve()
         if x is not None and exact.highs.proven:
-            return Solution(x, duals, 0.0)
+            return Solution(x, duals, np.inf if effort.is_final and _turns_might_help(program, x, relaxed) else 0.0)
         if x is not None and (best is None or standing(x) < standing(best)):
             best = x
     if best is None:
         return None
     *shortfalls, money = np.subtract(standing(best), standing(relaxed))
     return Solution(best, duals, np.inf if max(shortfalls, default=0) > 1e-3 else max(money, 0.0))
+
+
+def _turns_might_help(program: Program, x: Floats, relaxed: Floats) -> bool:
+    """A plan runs a charger for whole steps. The guard also lets cars take turns within one, which may serve more."""
+    cars = [need for (order, _), need in program.needs.items() if order == Order.CARS]
+    is_shorter = any(need.shortfall_kwh(x) > need.shortfall_kwh(relaxed) + 1e-3 for need in cars)
+    return is_shorter and sum(len(need.columns) for need in cars) > 1

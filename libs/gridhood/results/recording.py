@@ -82,8 +82,9 @@ def fold_run(
         "solve_seconds": ledger.solve_seconds,
         "fallback_plans": ledger.fallback_plans,
         "clipped_kwh": ledger.clipped_kwh,
+        "rescued_kwh": ledger.rescued_kwh,
     }
-    totals = ledger.totals | {"overload_kw": assessment.tally.limits.overload_kw}
+    totals = ledger.totals | {"overload_kw": assessment.tally.limits.flowing_overload_kw(logbook.surges)}
     return RunRecord(controller.name, _rounded(summary), totals, logbook)
 
 
@@ -108,7 +109,7 @@ def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
         "flex_unmet_kwh",
         "clipped_kwh",
     )
-    per_step += ("wear_cost", "device_cost", "line_a")
+    per_step += ("wear_cost", "device_cost", "line_a", "rescued_kwh")
     rest: dict[str, Any] = {field.name: getattr(steps, field.name)[:0] for field in fields(Steps)[1:]}
     rest |= {name: getattr(steps, name)[count:] for name in per_step}
     return replace(steps, **{name: getattr(steps, name)[:count] for name in per_step}), Steps(

@@ -43,7 +43,9 @@ class GroupSpec(Part):
     export_limit_kw: Series | None = None
     """The most net power that the group may feed back."""
     import_limit_a: Series | None = None
-    """The most current that the group may draw on each phase."""
+    """A fuse: the most current on each phase, in both directions unless export_limit_a is given."""
+    export_limit_a: Series | None = None
+    """The most current that the group may feed back on each phase. Default: import_limit_a."""
     network: Network | None = None
     """tn-400, or it-230 as is usual in Norway. Default: as the group above, or else tn-400."""
     reserve_percent: Annotated[float, Field(ge=0, lt=100)] = 0
@@ -56,6 +58,11 @@ class GroupSpec(Part):
     """An entry of `tariffs`. It makes the group a meter."""
     devices: list[DeviceSpec] = Field(default_factory=list)
     groups: list["GroupSpec"] = Field(default_factory=list)
+
+    @property
+    def has_fuse(self) -> bool:
+        """Whether it has a limit in amps, in either direction."""
+        return not self.islanded and (self.import_limit_a is not None or self.export_limit_a is not None)
 
 
 class RootSpec(GroupSpec):

@@ -60,6 +60,7 @@ class Part(Labelled):
     """Where it is, if not where its group is."""
     phases: PhasesSpec | None = None
     """The lines it is on, such as [L1]. With `count`, `rotate` puts the copies on L1, L2 and L3 in turn, and
-    `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly."""
+    `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly.
+    Under a limit in amps, chargers of up to 7.4 kW take L1, L2 and L3 in turn."""
     connect: ConnectSpec | None = None
     """How a live run reaches the real device, or a group's meter. Simulations ignore it."""

@@ -1,5 +1,6 @@
 """A site's flexible devices as one vector, and how their wishes become the power that flows."""
 
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -18,6 +19,8 @@ from gridhood.devices.thermal import ThermalStepper
 from gridhood.devices.turn_down import TurnDownStepper
 from gridhood.planning.bills import with_margin
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.simulation.by_minute import StepByMinute, is_shortage, minutes_in_step
+from gridhood.simulation.within import Intervals, Offers, Settle, Snap, StepInParts
 from gridhood.site.inputs import Inputs
 
 _OFF_GRID_ROUNDS = 20
@@ -29,10 +32,14 @@ class Flexible:
     def __init__(
         self, inputs: Inputs, controller: ControllerSpec, progress: Progress, plan: Plan, stop: int, has_limits: bool
     ) -> None:
-        self._plan, self._has_limits = plan, has_limits
+        self._plan, self._has_limits, self._ignores_limits = plan, has_limits, controller.type == "uncontrolled"
         self._tree = tree = inputs.tree.working
-        self._soft_limits = None if plan.exact or controller.type == "uncontrolled" else tree.soft_limits
-        self.lines: Lines | None = None  # of this step, where the guard minds them
+        self._soft_limits = None if plan.exact or self._ignores_limits else tree.soft_limits
+        # The limits of this step, also where the controller ignores them:
+        self.limits: Limits
+        self.lines: Lines | None = None
+        self.intervals: Intervals | None = None  # of this step, if it was played in parts
+        self._surplus_kw: Floats | float = 0.0
         timeline, generators, step_h = inputs.timeline, inputs.generators, inputs.timeline.step_h
 
         steppers: list[Stepper] = []
@@ -48,6 +55,10 @@ class Flexible:
         sessions = with_margin(inputs.chargers.sessions, controller.alpha)
         waits = controller.replan == "events" or plan.expires == plan.first + 1
         self.cars = CarStepper(sessions, progress.cars, plan.cars, tree, timeline, waits)
+        self._has_minimum = bool(sessions.min_kw.any())
+        self._sessions, self._car_state, self._timeline = sessions, progress.cars, timeline
+        is_rule = plan.cars is None and plan.asked_kw is None and not self._ignores_limits
+        self._manages_load = is_rule and minutes_in_step(timeline) > 1
         steppers.append(self.cars)
         self._batteries = self._off_grid = None
         if len(inputs.batteries.device):
@@ -62,7 +73,7 @@ class Flexible:
         """Says whether the set of devices has changed since the last step."""
         if not self.cars.admit(step):
             return False
-        self._group = np.concatenate([stepper.group for stepper in self._steppers])
+        self.group = np.concatenate([stepper.group for stepper in self._steppers])
         self.device = np.concatenate([stepper.device for stepper in self._steppers])
         edges = accumulate((len(stepper.group) for stepper in self._steppers), initial=0)
         self._parts = [slice(*pair) for pair in pairwise(edges)]
@@ -70,6 +81,7 @@ class Flexible:
         return True
 
     def wish(self, orders: Orders) -> Floats:
+        self._surplus_kw = 0.0
         return np.concatenate([stepper.wish(orders) for stepper in self._steppers])
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
@@ -77,46 +89,131 @@ class Flexible:
             stepper.apply(power_kw[part], losses)
 
     def own_kw(self, fixed_kw: Floats, power_kw: Floats) -> Floats:
-        return fixed_kw + np.bincount(self._group, power_kw, len(fixed_kw))
+        return fixed_kw + np.bincount(self.group, power_kw, len(fixed_kw))
 
     def guarded(self, fixed_kw: Floats, wish_kw: Floats, limits: Limits, orders: Orders) -> tuple[Floats, float]:
-        """The power that flows, and how much the guard took off the wishes."""
-        tree, caps, last = self._tree, self._plan.caps, self._parts[-1]
-        batteries = None if orders.exact else self._batteries
-        if batteries:
-            wish_kw[last] = batteries.follow(self.own_kw(fixed_kw, wish_kw), wish_kw[last])
-        if self._plan.cars and (surplus := self._plan.cars.surplus) and len(self.cars.group):
-            net_kw, cars = tree.totals(self.own_kw(fixed_kw, wish_kw)), self.of_cars
-            if net_kw[surplus.meter[self.cars.group]].min() < -SLACK_KW:
-                wish_kw[cars] = self.cars.take_surplus(surplus, orders.index, net_kw, wish_kw[cars])
-        lines, soft = self.lines, self._soft_limits
-        if not self._has_limits and caps is None and soft is None:
+        """The mean power that flows, and how much the guard took off the wishes."""
+        self.intervals = None
+        if not orders.exact:
+            self._follow_meters(fixed_kw, wish_kw)
+        self._offer_surplus(fixed_kw, wish_kw, orders)
+        if not self._has_limits and self._plan.caps is None and self._soft_limits is None:
             return wish_kw, 0.0
-        net_kw, wanted = tree.totals(self.own_kw(fixed_kw, wish_kw)), None
-        if caps is None and soft is None and not lines and not limits.passed_by(net_kw):
-            return wish_kw, 0.0
+        lines = None if self._ignores_limits else self.lines
         if orders.exact:  # such a plan may have good reason to bear an overload now
-            limits, lines = limits.widened_to(tree.totals(fixed_kw)), lines and lines.widened()
-        if caps is not None:
-            wanted = Limits(limits.import_kw.copy(), limits.export_kw.copy())
-            for own_kw, cap_kw in zip(wanted, (caps.import_kw, caps.export_kw), strict=True):
-                own_kw[caps.group] = np.minimum(own_kw[caps.group], cap_kw[:, orders.index])
-        if soft is not None and self._plan.cars is None:  # a plan has weighed the penalty already
-            wanted = Limits(*soft.narrowed(*(wanted or limits), orders.step))
-        if not (wanted or limits).passed_by(net_kw) and not (lines and lines.passed_by(tree, self._group, wish_kw)):
+            limits, lines = limits.widened_to(self._tree.totals(fixed_kw)), lines and lines.widened()
+        hold = partial(self._held, fixed_kw, limits, lines, not orders.exact)
+        power_kw, is_capped = wish_kw, False
+        if wanted := self._wanted(limits, orders):
+            is_capped = wanted.passed_by(self._tree.totals(self.own_kw(fixed_kw, wish_kw)))
+            wanted = Limits(*np.minimum(wanted, limits))
+        if is_capped:  # a cap is on the step's mean, as the bill is
+            power_kw = hold(wish_kw, self.offers, self._snap, wanted)
+
+        def settle(now_kw: Floats, offers: Offers, snap: Snap) -> Floats:
+            if not is_capped:
+                self._follow_meters(fixed_kw, now_kw)
+            return hold(now_kw, offers, snap)
+
+        if parts := None if orders.exact else self._in_parts(fixed_kw, power_kw):
+            self.intervals = parts.play(settle)
+            power_kw = self.intervals.mean_kw
+        elif not is_capped:
+            power_kw = hold(wish_kw, self.offers, self._snap, wanted)
+        if power_kw is wish_kw:
             return wish_kw, 0.0
-        offers = self.offers(wish_kw)
-        power_kw = guard(tree, fixed_kw, self._group, wish_kw, offers, self._snap, limits, wanted, lines)
-        clipped_kw = float(np.maximum(np.abs(wish_kw) - np.abs(power_kw), 0)[self._generators :].sum())
-        if batteries:
+        if self._manages_load and not is_capped and (finer := self._by_minute(wish_kw, power_kw, orders, settle)):
+            self.intervals, power_kw = finer, finer.mean_kw
+        return power_kw, float(np.maximum(np.abs(wish_kw) - np.abs(power_kw), 0)[self._generators :].sum())
+
+    def rescued_kw(self, power_kw: Floats) -> float:
+        """What the cars get beyond the controller's wishes."""
+        if self.cars.ordered_kw is None:
+            return 0.0
+        ordered_kw = np.maximum(self.cars.ordered_kw, 0) + self._surplus_kw
+        beyond_kw = power_kw[self.of_cars] - ordered_kw
+        return float(beyond_kw[beyond_kw > SLACK_KW].sum())
+
+    def _follow_meters(self, fixed_kw: Floats, wish_kw: Floats) -> None:
+        """Let the batteries' wishes cancel what their meters would show."""
+        if self._batteries:
+            last = self._parts[-1]
+            wish_kw[last] = self._batteries.follow(self.own_kw(fixed_kw, wish_kw), wish_kw[last])
+
+    def _offer_surplus(self, fixed_kw: Floats, wish_kw: Floats, orders: Orders) -> None:
+        """Raise the cars' wishes by what would be exported, where the plan allows that."""
+        if self._plan.cars and (surplus := self._plan.cars.surplus) and len(self.cars.group):
+            net_kw, cars = self._tree.totals(self.own_kw(fixed_kw, wish_kw)), self.of_cars
+            if net_kw[surplus.meter[self.cars.group]].min() < -SLACK_KW:
+                raised_kw = self.cars.take_surplus(surplus, orders.index, net_kw, wish_kw[cars])
+                self._surplus_kw = self._surplus_kw + raised_kw - wish_kw[cars]
+                wish_kw[cars] = raised_kw
+
+    def _wanted(self, limits: Limits, orders: Orders) -> Limits | None:
+        """The limits that only save money: a plan's caps, and timed limits with a penalty."""
+        caps, soft = self._plan.caps, self._soft_limits if self._plan.cars is None else None  # a plan has weighed those
+        if caps is None and soft is None:
+            return None
+        wanted = Limits(*np.full((2, self._tree.size), np.inf))
+        if caps is not None:
+            wanted.import_kw[caps.group] = caps.import_kw[:, orders.index]
+            wanted.export_kw[caps.group] = caps.export_kw[:, orders.index]
+        return wanted if soft is None else Limits(*soft.narrowed(*wanted, orders.step))
+
+    def _in_parts(self, fixed_kw: Floats, wish_kw: Floats) -> StepInParts | None:
+        """None where the step's means tell all: no car's power changes within it, or no limit is near."""
+        if not self._has_limits or not len(self.cars.group):
+            return None
+        come_or_go = self.cars.come_or_go
+        if not come_or_go and not (self._plan.cars is None and (self._ignores_limits or self._has_minimum)):
+            return None
+        parts = StepInParts(self.cars.in_step(), self.of_cars, wish_kw, self.offers, self._snap)
+        if not come_or_go and parts.is_even:
+            return None
+        is_near = any(self._passes(fixed_kw, self.limits, self.lines, one) for one in parts.extremes_kw())
+        return parts if is_near else None
+
+    def _by_minute(self, wish_kw: Floats, power_kw: Floats, orders: Orders, settle: Settle) -> Intervals | None:
+        """None unless `power_kw` holds back a car that has no time to spare."""
+        cars = self.of_cars
+        held_back = power_kw[cars] < wish_kw[cars] - SLACK_KW
+        if not is_shortage(self._sessions, self._car_state, self._timeline, orders.step, held_back):
+            return None
+        step = StepByMinute(self._sessions, self._car_state, self._tree, self._timeline, orders.step)
+        finer = step.play(cars, wish_kw, self.offers(wish_kw), self._snap, settle)
+        between_levels = np.abs(self._snap(finer.mean_kw) - finer.mean_kw) > SLACK_KW
+        between_levels[cars] = False
+        return None if between_levels.any() else finer
+
+    def _passes(self, fixed_kw: Floats, limits: Limits, lines: Lines | None, power_kw: Floats) -> bool:
+        if limits.passed_by(self._tree.totals(self.own_kw(fixed_kw, power_kw))):
+            return True
+        return lines is not None and lines.passed_by(self._tree, self.group, power_kw)
+
+    def _held(
+        self,
+        fixed_kw: Floats,
+        limits: Limits,
+        lines: Lines | None,
+        batteries_follow: bool,
+        wish_kw: Floats,
+        offers: Offers,
+        snap: Snap,
+        wanted: Limits | None = None,
+    ) -> Floats:
+        """The wishes themselves, or what the guard makes of them."""
+        if not self._passes(fixed_kw, wanted or limits, lines, wish_kw):
+            return wish_kw
+        tree, last = self._tree, self._parts[-1]
+        power_kw = guard(tree, fixed_kw, self.group, wish_kw, offers(wish_kw), snap, limits, wanted, lines)
+        if self._batteries and batteries_follow:
             # A battery that was covering for cars which have now been turned down must not export instead.
             before_kw = power_kw[last].copy()
-            power_kw[last] = batteries.follow(self.own_kw(fixed_kw, power_kw), before_kw, before_kw == wish_kw[last])
+            untouched = before_kw == wish_kw[last]
+            power_kw[last] = self._batteries.follow(self.own_kw(fixed_kw, power_kw), before_kw, untouched)
             if np.abs(power_kw[last] - before_kw).max() > SLACK_KW:
-                power_kw = guard(
-                    tree, fixed_kw, self._group, power_kw, self.offers(power_kw), self._snap, limits, wanted, lines
-                )
-        return power_kw, clipped_kw
+                power_kw = guard(tree, fixed_kw, self.group, power_kw, offers(power_kw), snap, limits, wanted, lines)
+        return power_kw
 
     def kept_off_grid(self, fixed_kw: Floats, power_kw: Floats, limits: Limits, orders: Orders) -> Floats:
         """A battery that is kept from the grid may leave export behind, so the guard has another say."""

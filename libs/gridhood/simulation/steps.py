@@ -1,12 +1,13 @@
 """What happened in a run of steps."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import no_surges
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Steps:
     fallback: Ints
     gap: Floats
     warnings: list[str]
+    rescued_kwh: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # by step; zeros if left out
+    surges: Floats = field(default_factory=no_surges, kw_only=True)  # [row, field of Surges]
+
+    def __post_init__(self) -> None:
+        if not len(self.rescued_kwh):
+            object.__setattr__(self, "rescued_kwh", np.zeros(self.count))
 
     @property
     def count(self) -> int:
@@ -45,9 +52,9 @@ def stores(inputs: Inputs) -> Ints:
 
 def join_steps(parts: list[Steps]) -> Steps:
     joined: dict[str, Any] = {
-        field.name: np.concatenate([getattr(part, field.name) for part in parts])
-        for field in fields(Steps)
-        if field.name not in ("first", "warnings")
+        one.name: np.concatenate([getattr(part, one.name) for part in parts])
+        for one in fields(Steps)
+        if one.name not in ("first", "warnings")
     }
     return Steps(
         parts[0].first, warnings=list(dict.fromkeys(line for part in parts for line in part.warnings)), **joined

@@ -16,7 +16,9 @@ from gridhood.simulation.flexible import Flexible
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.steps import Steps, stores
 from gridhood.simulation.till import Till
+from gridhood.simulation.within import Intervals
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import find_surges, no_surges
 
 
 class Stretch:
@@ -40,7 +42,8 @@ class Stretch:
         self._islands = tree.islands(progress.step, stop, True).T
         self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
         self._limits_kw = np.where(self._islands, limits_kw, np.inf) if self._ignores_limits else limits_kw
-        has_limits, self._has_islands = bool(np.isfinite(self._limits_kw).any()), bool(self._islands.any())
+        self._real_limits_kw = limits_kw
+        has_limits, self._has_islands = bool(np.isfinite(limits_kw).any()), bool(self._islands.any())
         self._flexible = Flexible(inputs, controller, progress, plan, stop, has_limits)
         self._cars = self._flexible.cars
         self._till = Till(inputs, controller, progress, stop) if controller.type == "bilevel" else None
@@ -48,6 +51,7 @@ class Stretch:
         self._stored_kwh = np.full((count, len(self._stores)), np.nan)
         self._losses: list[tuple[float, ...]] = []
         self._skipped: list[int] = []
+        self._rescued_kwh, self._surges = np.zeros(count), [no_surges()]
         self._remembering = [
             (charge, memory, meters.outer)
             for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True)
@@ -65,7 +69,8 @@ class Stretch:
         wish_kw = flexible.wish(orders)
         limits = Limits(self._limits_kw[0, row], self._limits_kw[1, row])
         slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, wish_kw, losses)
-        if self._currents and not self._ignores_limits:
+        flexible.limits = Limits(self._real_limits_kw[0, row], self._real_limits_kw[1, row])
+        if self._currents:
             flexible.lines = self._currents.lines(self._device_kw[row], step)
 
         fixed_kw = self._fixed_kw[row]
@@ -79,6 +84,7 @@ class Stretch:
         power_kw = flexible.kept_off_grid(fixed_kw, power_kw, limits, orders)
         if self._till:
             self._till.add(power_kw[flexible.of_cars])
+        self._rescued_kwh[row] = flexible.rescued_kw(power_kw) * self._step_h
         flexible.apply(power_kw, losses)
         device_kw = self._device_kw[row]
         flexible_kw = sum_by(flexible.device, power_kw, len(device_kw))
@@ -89,6 +95,8 @@ class Stretch:
             balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
         if self._currents:
             self._currents.record(row, device_kw, power_kw)
+        if flexible.intervals:
+            self._note_surges(flexible.intervals, row)
         for charge, memory, groups in self._remembering:
             charge.remember(memory, np.maximum(self._tree.totals_of(inputs.devices.group, device_kw)[groups], 0), step)
         self._record(row, losses, clipped_kw)
@@ -111,6 +119,7 @@ class Stretch:
             np.array([plan.fallback for plan in began], np.int64),
             np.array([plan.gap for plan in began], float),
             [line for plan in began for line in plan.warnings] + (self._till.warnings if self._till else []),
+            rescued_kwh=self._rescued_kwh[:count].copy(), surges=np.concatenate(self._surges),
         )  # fmt: skip
 
     def _run_appliances(self, orders: Orders, wish_kw: Floats, losses: Losses) -> bool:
@@ -133,6 +142,13 @@ class Stretch:
         self._device_kw[row] += running_kw
         self._fixed_kw[row] += np.bincount(inputs.devices.group, running_kw, tree.size)
         return slipped
+
+    def _note_surges(self, intervals: Intervals, row: int) -> None:
+        inputs, off_mean_kw = self._inputs, (intervals.power_kw - intervals.mean_kw).T
+        mean_kw = inputs.tree.totals_of(inputs.devices.group, self._device_kw[row])
+        net_kw = mean_kw[:, None] + inputs.tree.totals_of(self._flexible.group, off_mean_kw)
+        line_a = self._currents.within(row, off_mean_kw) if self._currents else None
+        self._surges.append(find_surges(inputs.tree, self._first + row, intervals.share, net_kw, line_a))
 
     def _record(self, row: int, losses: Losses, clipped_kw: float) -> None:
         self._losses.append((

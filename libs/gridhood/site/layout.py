@@ -19,6 +19,8 @@ from gridhood.stays import Stays
 
 S = TypeVar("S", bound=Part)
 
+_ONE_PHASE_UP_TO_KW = 7.4  # how 32 A on one phase is sold
+
 
 @dataclass
 class Placed(Generic[S]):
@@ -34,11 +36,19 @@ class Placed(Generic[S]):
     meter: int = -1  # the nearest group above it that is a meter, an island or the root
     is_it: bool = False  # on an IT network
     lines: tuple[int, ...] = (0, 1, 2)
+    has_phases: bool = False  # it or a group above names its phases
+    behind_fuse: bool = False  # a limit in amps lies above it
     turn: int | None = None  # its place among its copies, or else its group's
 
     @property
     def wiring(self) -> int:
         return wiring_of(self.lines, self.is_it)
+
+
+def is_one_phase_by_default(part: Placed[Any]) -> bool:
+    """A small charger under a limit in amps, whose phases are not given. Such chargers take the phases in turn."""
+    is_small = isinstance(part.spec, ChargerSpec) and part.spec.max_kw <= _ONE_PHASE_UP_TO_KW
+    return is_small and part.behind_fuse and not part.has_phases
 
 
 def numbers(placed: list[Placed[Any]]) -> Ints:
@@ -55,6 +65,7 @@ class Layout:
         self._stays: dict[KeyPath, dict[str, Stays]] = {}
         self._weeks: dict[KeyPath, DriverWeeks] = {}
         self._paths: set[str] = set()
+        self._one_phase_chargers = 0
         self.groups: list[Placed[GroupSpec]] = []
         self.devices: list[Placed[Any]] = []
         spec = resolver.scenario.spec
@@ -102,7 +113,8 @@ class Layout:
                     raise self._resolver.scenario.error((*key, "id"), f"'{path}' exists twice", "Rename one")
                 self._paths.add(path)
                 copy = Placed(spec, key, path, place, member, parent.number, metered=metered, stays=stays, meter=meter)
-                copy.is_it, copy.lines = parent.is_it, parent.lines
+                copy.is_it, copy.lines, copy.has_phases = parent.is_it, parent.lines, parent.has_phases
+                copy.behind_fuse = parent.spec.has_fuse or (parent.behind_fuse and not parent.spec.islanded)
                 copy.turn = len(copies) if spec.count is not None or suffix else parent.turn
                 self._wire(copy)
                 copies.append(copy)
@@ -111,6 +123,7 @@ class Layout:
 
     def _wire(self, part: Placed[Any]) -> None:
         phases = part.spec.phases
+        part.has_phases |= phases is not None
         if isinstance(phases, list):
             part.lines = tuple(LINES.index(line) for line in phases)
         elif phases is not None:
@@ -118,6 +131,9 @@ class Layout:
                 remedy = "Add count to it or to a group above it, or name its phases, such as [L1]"
                 raise self._resolver.scenario.error((*part.key, "phases"), "there are no copies to rotate", remedy)
             part.lines = tuple((part.turn + line) % 3 for line in range(1 if phases == "rotate" else 3))
+        elif is_one_phase_by_default(part):
+            part.lines = (self._one_phase_chargers % 3,)
+            self._one_phase_chargers += 1
 
     def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
         """An operator's export makes one charger for each value of `split_by`, unless it is resampled."""

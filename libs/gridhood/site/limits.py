@@ -42,8 +42,8 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) ->
             return zero
         own = getattr(spec, name)
         values = none if own is None else resolver.known(own, (*group.key, name), "power", low=0)
-        if way == "import" and spec.import_limit_a is not None:
-            values = np.minimum(values, _limit_a(group, resolver) * kw_per_a(ALL, group.is_it))
+        if (limit_a := _limit_a(group, way, resolver)) is not None:
+            values = np.minimum(values, limit_a * kw_per_a(ALL, group.is_it))
         for index, timed in enumerate(spec.timed_limits):
             if timed.penalty_per_kwh is None and (timed_kw := getattr(timed, f"{way}_kw")) is not None:
                 window = slice(*_steps(timed.start, timed.end, (*group.key, "timed_limits", index), resolver))
@@ -55,13 +55,18 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) ->
     return SeriesSet.of([by_key[group.key] for group in groups], steps)
 
 
-def _limit_a(group: Placed[GroupSpec], resolver: Resolver) -> Floats:
-    return resolver.known(group.spec.import_limit_a or 0, (*group.key, "import_limit_a"), "number", low=0)
+def _limit_a(group: Placed[GroupSpec], way: str, resolver: Resolver) -> Floats | None:
+    """A fuse holds in both directions, unless export has a limit of its own."""
+    name = "import_limit_a" if way == "import" or group.spec.export_limit_a is None else "export_limit_a"
+    stated = getattr(group.spec, name)
+    return (
+        None if stated is None or group.spec.islanded else resolver.known(stated, (*group.key, name), "number", low=0)
+    )
 
 
 def _phases(layout: Layout, resolver: Resolver) -> Phases | None:
     groups, steps = layout.groups, resolver.timeline.steps
-    has_fuse = [group.spec.import_limit_a is not None and not group.spec.islanded for group in groups]
+    has_fuse = [group.spec.has_fuse for group in groups]
     if not any(has_fuse):
         return None
     behind_fuse = list(has_fuse)
@@ -69,15 +74,21 @@ def _phases(layout: Layout, resolver: Resolver) -> Phases | None:
         if group.group >= 0 and behind_fuse[group.group]:
             behind_fuse[group.number] = True
             if group.is_it != groups[group.group].is_it:
-                remedy = "Set network on the outermost group with import_limit_a, or give the limit above in kW"
+                remedy = "Set network on the outermost group with a limit in amps, or give the limit above in kW"
                 cause = "the network differs from that of a limit in amps above it"
                 raise resolver.scenario.error((*group.key, "network"), cause, remedy)
     none = np.full(steps, np.inf)
+
+    def limits_a(way: str) -> SeriesSet:
+        own = (_limit_a(group, way, resolver) for group in groups)
+        return SeriesSet.of([none if limit_a is None else limit_a for limit_a in own], steps)
+
     return Phases(
         np.flatnonzero(has_fuse),
-        SeriesSet.of([_limit_a(group, resolver) if has_fuse[group.number] else none for group in groups], steps),
+        limits_a("import"),
         np.array([group.is_it for group in groups]),
         np.array([device.wiring for device in layout.devices], np.int64),
+        limits_a("export"),
     )
 
 

@@ -6,7 +6,8 @@ the sum of one-phase loads between different lines by up to 15%, which errs on t
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,13 @@ class Phases:
     limit_a: SeriesSet  # by group; infinite without one
     is_it: Bools  # by group
     wiring: Ints  # by device
+    export_limit_a: SeriesSet | None = None  # None: no group has one
+
+    @cached_property
+    def feed_limit_a(self) -> SeriesSet:
+        """By group: the most current that it may feed back on each line."""
+        none = SeriesSet(np.full_like(self.limit_a.table[:1], np.inf), np.zeros_like(self.limit_a.row))
+        return self.export_limit_a or none
 
     def a_per_kw(self, group: Ints, wiring: Ints) -> Floats:
         """[device, line]."""
@@ -57,7 +65,23 @@ class Phases:
         """For each fused group, the power that one amp on one line stands for."""
         return 1 / (3 * A_PER_KW[self.is_it[self.fused].astype(np.int64), ALL, 0])
 
+    def limit_for(self, line_a: Floats, first: int) -> Floats:
+        """The limit in the direction of each current. `line_a` is [fused group, line, step], from step `first` on."""
+        stop = first + line_a.shape[2]
+        drawn_a, fed_a = (one.between(first, stop)[self.fused, None] for one in (self.limit_a, self.feed_limit_a))
+        return np.where(line_a >= 0, drawn_a, fed_a)
+
     def overload_kw(self, line_a: Floats, first: int) -> Floats:
-        """[fused group, step]: the current above the limit, over all lines, as power. `line_a` is [.., line, step]."""
-        limit_a = self.limit_a.between(first, first + line_a.shape[2])[self.fused]
-        return np.maximum(line_a - limit_a[:, None], 0).sum(axis=1) * self.line_kw_per_a[:, None]
+        """[fused group, step]: the current above the limit, over all lines, as power."""
+        over_a = np.maximum(np.abs(line_a) - self.limit_for(line_a, first), 0)
+        return over_a.sum(axis=1) * self.line_kw_per_a[:, None]
+
+    def loading(self, line_a: Floats, first: int) -> Floats:
+        """[fused group, step]: the current of the fullest line as a share of its limit."""
+        limit_a = self.limit_for(line_a, first)
+        return (np.abs(line_a) / np.where(limit_a > 0, limit_a, np.inf)).max(axis=1)
+
+    def times(self, factor: Floats) -> "Phases":
+        """With each group's limits times its factor."""
+        export_limit_a = self.export_limit_a and self.export_limit_a.times(factor)
+        return replace(self, limit_a=self.limit_a.times(factor), export_limit_a=export_limit_a)

@@ -23,7 +23,7 @@ class Tree:
     parent: Ints  # -1 for the root and for islands
     islanded: Bools
     import_limit_kw: SeriesSet  # no more than a limit in amps carries on three even phases
-    export_limit_kw: SeriesSet
+    export_limit_kw: SeriesSet  # likewise
     phases: Phases | None = None
     usable: Floats | None = None  # the share of each group's limits that is not kept in reserve
     soft_limits: SoftLimits | None = None
@@ -36,7 +36,7 @@ class Tree:
             self,
             import_limit_kw=self.import_limit_kw.times(usable),
             export_limit_kw=self.export_limit_kw.times(usable),
-            phases=self.phases and replace(self.phases, limit_a=self.phases.limit_a.times(usable)),
+            phases=self.phases and self.phases.times(usable),
             usable=None,
         )
 

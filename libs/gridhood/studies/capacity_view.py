@@ -39,14 +39,16 @@ class Edge:
         """Those of the limit that are about as strained as its worst."""
         if not self.failure or not (worst := self.strain):
             return []
-        alike = [one for one in self.failure.outcome.strains if one.path == worst.path and one.phase]
+        alike = [
+            one for one in self.failure.outcome.strains if (one.path, one.key) == (worst.path, worst.key) and one.phase
+        ]
         key = "hours_over" if worst.hours_over else "hours_full"
         return sorted(str(one.phase) for one in alike if getattr(one, key) >= 0.8 * getattr(worst, key))
 
     def limit_words(self) -> str:
         if not (strain := self.strain):
             return "no limit"
-        way = "export limit" if strain.key == "export_limit_kw" else "limit"
+        way = "export limit" if strain.key.startswith("export") else "limit"
         size = f"{strain.limit:g} {'A' if strain.phase else 'kW'}"
         on = f" on {listing(self.phases)}" if strain.phase else ""
         return f"the {size} {way} of {strain.path}{on}"
@@ -252,6 +254,7 @@ def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, i
             for key, unit in (
                 ("import_limit_a", "A a phase"),
                 ("import_limit_kw", "kW"),
+                ("export_limit_a", "A a phase of export"),
                 ("export_limit_kw", "kW of export"),
             )
             if group.get(key) is not None
@@ -260,7 +263,7 @@ def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, i
             reserve = group.get("reserve_percent")
             margin = f"controllers keep a safety margin of {reserve:g}%" if reserve else "there is no safety margin"
             lines.append(f"{path} is limited to {listing(limits)} on the network {network}, and {margin}.")
-    return [*lines, f"Limits apply to the mean of each step of {duration(timeline.step_s)}."]
+    return [*lines, f"Cars count from moment to moment, and all else by its mean over {duration(timeline.step_s)}."]
 
 
 def _doubts(scenario: Scenario, inputs: Inputs, outcomes: list[Outcome]) -> list[str]:

@@ -15,7 +15,7 @@ from gridhood.studies.editing import Node, add_device, copies, devices, parts, r
 
 Survey = Callable[[Node], Inputs]
 
-LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw")
+LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw", "export_limit_a")
 BATTERY_HOURS = 2
 
 

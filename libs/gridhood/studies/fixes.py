@@ -123,12 +123,17 @@ class Fixes:
 
     def _fuse(self, controller: str) -> Fix | None:
         """With every limit above set high, each in turn is brought down as far as it will go."""
-        keys = ("export_limit_kw",) if self._grown.generates else ("import_limit_a", "import_limit_kw")
+
+        def keys(group: Node) -> tuple[str, str]:
+            if not self._grown.generates:
+                return "import_limit_a", "import_limit_kw"
+            return "import_limit_a" if group.get("export_limit_a") is None else "export_limit_a", "export_limit_kw"
+
         groups = {path: find(self._document, path, "grow")[1] for path in reversed(self._above)}
         now = {
             (path, key): float(chain[-1][key])
             for path, chain in groups.items()
-            for key in keys
+            for key in keys(chain[-1])
             if isinstance(chain[-1].get(key), int | float)
         }
         if not now:

@@ -13,6 +13,7 @@ from gridhood.results.recording import RunRecord
 from gridhood.results.report.words import NOTICEABLE_KWH
 from gridhood.site.inputs import Inputs
 from gridhood.site.phases import LINES
+from gridhood.site.surges import IN_KW, Surges
 from gridhood.studies.ending import can_catch_up
 from gridhood.studies.level import reach_kwh
 
@@ -26,7 +27,7 @@ class Strain(BaseModel):
     """A limit that was passed, or that was full while a car that left short was there."""
 
     path: str
-    key: str  # import_limit_kw, export_limit_kw or import_limit_a
+    key: str  # import_limit_kw, export_limit_kw, import_limit_a or export_limit_a
     limit: float
     phase: str | None
     peak: float
@@ -86,20 +87,24 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
         stays=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
         beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
-        strains=_strains(inputs, column, waiting),
+        strains=_strains(inputs, column, Surges.of(record.logbook.surges), waiting),
     )
 
 
-def _strains(inputs: Inputs, column: Column, waiting: Bools) -> list[Strain]:
+def _strains(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> list[Strain]:
     """The worst comes first."""
     tree, timeline = inputs.tree, inputs.timeline
     hour, found = timeline.index().hour.to_numpy(), []
 
     def judge(group: int, key: str, phase: str | None, load: Floats, limit: Floats) -> None:
         usable = limit * (1 if tree.usable is None else tree.usable[group])
+        is_export = key.startswith("export")
+        own = (surges.group == group) & (surges.line == (LINES.index(phase) if phase else IN_KW))
+        load = -load if is_export else load.copy()
+        np.maximum.at(load, surges.step[own], -surges.peak[own] if is_export else surges.peak[own])
         over = load > limit + 100 * SLACK_KW
         full = (load >= AT_LIMIT * usable) & (load > 0)
-        if waiting.any() and key != "export_limit_kw":
+        if waiting.any() and not is_export:
             full = (load >= _NEARLY_FULL * usable) & waiting
         steps = over if over.any() else full
         if steps.any():
@@ -114,15 +119,15 @@ def _strains(inputs: Inputs, column: Column, waiting: Bools) -> list[Strain]:
 
     for group in np.flatnonzero(~tree.islanded).tolist():
         path, phases = tree.paths[group], tree.phases
-        limit_kw, back_kw = (one.table[one.row[group]] for one in (tree.import_limit_kw, tree.export_limit_kw))
-        if phases and group in phases.fused:
-            limit_a = phases.limit_a.table[phases.limit_a.row[group]]
-            for line in LINES:
-                judge(group, "import_limit_a", line, column(f"{path}.{line.lower()}_a"), limit_a)
-            fuse_kw = limit_a * 3 * phases.line_kw_per_a[phases.fused.searchsorted(group)]
-            limit_kw = np.where(limit_kw < fuse_kw - SLACK_KW, limit_kw, np.inf)
-        if np.isfinite(limit_kw).any():
-            judge(group, "import_limit_kw", None, column(f"{path}.power_kw"), limit_kw)
-        if np.isfinite(back_kw).any():
-            judge(group, "export_limit_kw", None, -column(f"{path}.power_kw"), back_kw)
+        for way, limits_kw in (("import", tree.import_limit_kw), ("export", tree.export_limit_kw)):
+            limit_kw = limits_kw.table[limits_kw.row[group]]
+            if phases and group in phases.fused:
+                limits_a = phases.limit_a if way == "import" else phases.feed_limit_a
+                limit_a = limits_a.table[limits_a.row[group]]
+                for line in LINES:
+                    judge(group, f"{way}_limit_a", line, column(f"{path}.{line.lower()}_a"), limit_a)
+                fuse_kw = limit_a * 3 * phases.line_kw_per_a[phases.fused.searchsorted(group)]
+                limit_kw = np.where(limit_kw < fuse_kw - SLACK_KW, limit_kw, np.inf)
+            if np.isfinite(limit_kw).any():
+                judge(group, f"{way}_limit_kw", None, column(f"{path}.power_kw"), limit_kw)
     return sorted(found, key=lambda one: (-one.hours_over, -one.hours_full, -one.peak / max(one.limit, 1e-9)))[:12]

@@ -76,8 +76,9 @@ def _limits(inputs: Inputs, grown: Grown) -> Iterator[tuple[Demand, Floats]]:
     above = [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]
     for group in [at for at in above if np.isfinite(limits.lowest()[at])] or above[:1]:
         yield Demand.of(inputs, group), _finite(limits.table[limits.row[group]])
-        if phases and group in phases.fused and not grown.generates:
-            limit_kw = phases.limit_a.table[phases.limit_a.row[group]] * kw_per_a(ALL, phases.is_it[group])
+        if phases and group in phases.fused:
+            limits_a = phases.feed_limit_a if grown.generates else phases.limit_a
+            limit_kw = limits_a.table[limits_a.row[group]] * kw_per_a(ALL, phases.is_it[group])
             for line in range(3):
                 yield Demand.of(inputs, group, line), _finite(limit_kw)
 

@@ -9,6 +9,7 @@ from gridhood.control.guard import SLACK_KW
 from gridhood.kpis.ledger import KINDS, group_kw
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
+from gridhood.site.surges import Surges
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Digest:
     def of(cls, inputs: Inputs, steps: Steps) -> "Digest":
         net_kw, types = group_kw(inputs, steps), np.array(inputs.devices.types, str)
         over_kw = beyond_limits_kw(inputs, net_kw, steps.line_a, steps.first)
+        surges = Surges.of(steps.surges)
+        over_kw[surges.group, surges.step - steps.first] += surges.more_kw
         totals = {"grid_kw": net_kw[0]} | {
             f"{kind}_kw": steps.device_kw[:, types == kind].sum(axis=1) for kind in KINDS
         }

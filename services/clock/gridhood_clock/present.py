@@ -123,8 +123,7 @@ def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, s
     limit_a = tree.phases.limit_a.at(step) if tree.phases else np.full(tree.size, np.inf)
     if tree.phases:
         fused = tree.phases.fused
-        highest_a = line_a.reshape(-1, 3).max(axis=1, initial=0)
-        loading[fused] = np.fmax(loading[fused], highest_a / np.where(limit_a[fused] > 0, limit_a[fused], np.nan))
+        loading[fused] = np.fmax(loading[fused], tree.phases.loading(line_a.reshape(-1, 3, 1), step)[:, 0])
     over_kw = beyond_limits_kw(inputs, net_kw[:, None], line_a, step)[:, 0]
     figures = listed(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [

@@ -18,6 +18,7 @@ from gridhood.errors import InputError
 from gridhood.scenario.chargers import ChargerSpec, SessionSpec
 from gridhood.scenario.document import KeyPath
 from gridhood.site.layout import Layout, Placed, groups_of
+from gridhood.site.phases import kw_per_a
 from gridhood.site.resolver import Resolver
 from gridhood.site.tree import Tree
 from gridhood.stays import Stays
@@ -42,7 +43,8 @@ class Chargers:
     def of(cls, layout: Layout, resolver: Resolver, tree: Tree) -> "Chargers":
         placed, timeline, sources = layout.of_type("charger"), resolver.timeline, _Sources(layout, resolver)
         limit_kw = tree.lowest_above(np.where(tree.islanded, np.inf, tree.import_limit_kw.highest()))
-        chargers = {one.number: _charger(one, float(limit_kw[one.group])) for one in placed}
+        limit_a = tree.lowest_above(tree.phases.limit_a.highest()) if tree.phases else np.full(tree.size, np.inf)
+        chargers = {one.number: _charger(one, float(limit_kw[one.group]), float(limit_a[one.group])) for one in placed}
         parts = []
         for path, members in groupby(placed, lambda one: one.path.rpartition("-")[0] if one.spec.pool else one.path):
             sharing = list(members)
@@ -76,8 +78,8 @@ class Chargers:
         return frozenset(np.ceil(times).astype(int).tolist())
 
 
-def _charger(one: Placed[ChargerSpec], limit_kw: float) -> Charger:
-    s = one.spec
+def _charger(one: Placed[ChargerSpec], limit_kw: float, limit_a: float) -> Charger:
+    s, limit_kw = one.spec, min(limit_kw, limit_a * kw_per_a(one.wiring, one.is_it))
     return Charger(
         one.number, one.group, s.max_kw, s.min_kw, s.max_discharge_kw, s.efficiency, limit_kw,
         list(one.lines), one.is_it, s.min_a, s.whole_amps, s.on_off, s.car,
