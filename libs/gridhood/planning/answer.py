@@ -16,6 +16,7 @@ from gridhood.keys import seconds
 from gridhood.planning.apart.plans import plan_apart
 from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.pooling import BatteryPools
+from gridhood.planning.uncertain_storage import with_thresholds
 from gridhood.scenario.controllers import type_of
 from gridhood.site.inputs import Inputs
 
@@ -45,7 +46,7 @@ def _planned(task: Task) -> Plan | None:
     if task.controller.type == "optimal" and task.wants_plain_cost and (plan := plan_apart(task.outlook)):
         return plan
     planned = run_planner(task)
-    return planned.plan if planned else None
+    return with_thresholds(task, planned) if planned else None
 
 
 def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:

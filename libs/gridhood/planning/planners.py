@@ -1,6 +1,7 @@
 """What every planner is given and gives back, and the `optimal` one. `scenario.controllers.TYPES` lists them."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gridhood.planning.ranking import Goal, impose
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.objectives import ranks
 from gridhood.site.inputs import Inputs
+from gridhood.site.phases import ALL, kw_per_a
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,20 @@ class Task:
         return self.controller.aims == {"cost"} and not self.controller.penalties
 
 
+class Flows(NamedTuple):
+    """[group, step] under a plan: the net power, and how much more the limits let a group import and export."""
+
+    net_kw: Floats
+    spare_import_kw: Floats
+    spare_export_kw: Floats
+
+
 @dataclass(frozen=True)
 class Planned:
     plan: Plan
     output_kw: Floats  # [generator, step]
     remarks: list[str] = field(default_factory=list)  # for a plan that is not carried out; a run reports what happened
+    flows: Flows | None = None  # of a plan for the least cost that has batteries
 
 
 def run_planner(task: Task) -> Planned | None:
@@ -66,7 +77,7 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
         return None
     plan, output_kw = site.plan(solution, task.outlook.horizon.stop), site.output_kw(solution)
     if not goals:
-        return Planned(plan, output_kw)
+        return Planned(plan, output_kw, flows=_flows(site, solution.x) if plan.batteries and not plan.exact else None)
     # The solver's costs are no longer money, so neither its gap nor its value of stored energy is.
     unproven = plan.exact and plan.gap > 1e-3
     warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if unproven else []
@@ -76,5 +87,14 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
             meter_kw = site.network.net_kw(solution.x)[batteries.watches]
             low_kw = np.where(meter_kw > 1e-4, power_kw, -np.inf)
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
-        plan = replace(plan, batteries=replace(batteries, low_kw=low_kw, high_kw=high_kw))
+        plan = replace(plan, batteries=replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
     return Planned(replace(plan, gap=0.0, caps=plan.caps if goals[0].money else None, warnings=warnings), output_kw)
+
+
+def _flows(site: SiteProgram, x: Floats) -> Flows:
+    network = site.network
+    net_kw = network.net_kw(x)
+    spare_kw = network.import_limit_kw - net_kw
+    if network.fuses:  # as if a battery drew on three lines
+        spare_kw = np.minimum(spare_kw, network.spare_a(network.fuses, x, x).min(axis=1) * kw_per_a(ALL, is_it=False))
+    return Flows(net_kw, spare_kw, network.export_limit_kw + net_kw)

@@ -81,7 +81,9 @@ class BatteryPools:
             return pool_kw[pool] * share + extra_kw * (pool_kw[pool] != 0)
 
         own_kwh = whole.energy_kwh[pool] * share + apart_kwh[:, 1:]
-        split = BatteryPlan(each(whole.power_kw), own_kwh, each(whole.low_kw), each(whole.high_kw), whole.watches[pool])
+        power_kw, low_kw, high_kw = each(whole.power_kw), each(whole.low_kw), each(whole.high_kw)
+        thresholds = whole.thresholds and whole.thresholds.take(pool)
+        split = BatteryPlan(power_kw, own_kwh, low_kw, high_kw, whole.watches[pool], thresholds, whole.makes_up)
         return replace(plan, batteries=split)
 
 

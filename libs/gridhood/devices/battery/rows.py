@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.course import Course
+from gridhood.devices.battery.thresholds import Thresholds
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.network import Excess, Network
@@ -29,10 +30,19 @@ class BatteryPlan:
     low_kw: Floats
     high_kw: Floats
     watches: Ints
+    thresholds: Thresholds | None = None  # where they apply, they take the place of `low_kw` and `high_kw`
+    makes_up: bool = False  # where it is to buy, it also buys what it has fallen behind by
 
 
 class BatteryRows:
-    def __init__(self, program: Program, network: Network, batteries: Batteries, energy_kwh: Floats) -> None:
+    def __init__(
+        self,
+        program: Program,
+        network: Network,
+        batteries: Batteries,
+        energy_kwh: Floats,
+        refill_per_kwh: Floats | float = 0.0,
+    ) -> None:
         self._batteries = b = batteries
         self._network, horizon = network, network.horizon
         count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
@@ -49,7 +59,8 @@ class BatteryRows:
             owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent, b.kept[owner]
         )
         cost = np.zeros((count, steps))
-        cost[:, -1] = -value_left_per_kwh(b, horizon, network.tree)
+        left_per_kwh = value_left_per_kwh(b, horizon, network.tree)
+        cost[:, -1] = -left_per_kwh
         self._energy, self._rows = add_storage(
             program, "battery", flows, energy_kwh, b.low_kwh, b.high_kwh, cost.ravel()
         )
@@ -62,6 +73,10 @@ class BatteryRows:
             )
         if horizon.ends_period:
             add_final(program, self._energy[steps - 1 :: steps], b.final_kwh)
+        elif (owes := refill_per_kwh > left_per_kwh).any():
+            short = program.columns(int(owes.sum()), cost=(refill_per_kwh - left_per_kwh)[owes])
+            at_end = self._energy[steps - 1 :: steps][owes]
+            program.pointwise("battery.refill", (1, at_end), (1, short), lower=b.final_kwh[owes])
 
     def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatteryPlan:
         shape = (-1, self._network.horizon.steps)
@@ -133,4 +148,4 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
         needed = (network.tree.nearest(full)[b.group] >= 0) & (power_kw < -NOISE)
         needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
         low_kw = np.maximum(low_kw, np.where(needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
-    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches)
+    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches, makes_up=True)

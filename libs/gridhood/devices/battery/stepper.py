@@ -48,6 +48,12 @@ class BatteryStepper:
             return wish_kw
         if plan is not None:
             wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
+            if plan.makes_up:
+                lack_kw = (plan.energy_kwh[:, orders.index] - energy_kwh) / self._stored_per_kw
+                from_kw = np.where(from_kw > NOISE, np.maximum(from_kw, lack_kw), from_kw)
+            if rule := plan.thresholds:
+                least_kw, most_kw = rule.range_kw(b, energy_kwh, orders.index, self._step_h)
+                from_kw, to_kw = np.where(rule.applies, least_kw, from_kw), np.where(rule.applies, most_kw, to_kw)
             if orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
                 from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
         elif orders.asked_kw is not None:

@@ -9,6 +9,7 @@ from gridhood.control.outlook import Outlook
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.rows import value_left_per_kwh
 from gridhood.planning.program import NOISE
+from gridhood.planning.refilling import refill_per_kwh
 
 APART_FROM = 16
 _MOST_STEPS = 1500  # a course's time grows with their square
@@ -61,11 +62,14 @@ class Homes:
             return None
         buy_per_kwh, number = horizon.buy_per_kwh[tariff], np.full(tree.size + 1, -1)
         number[meter] = np.arange(len(meter))
+        start_kwh, final_kwh = (np.clip(one, b.low_kwh, b.high_kwh) for one in (energy_kwh[chosen], b.final_kwh))
+        saves_per_kwh = (buy_per_kwh.max(axis=1) - b.wear_per_kwh) * b.discharge_efficiency
+        kept_kwh = np.where(refill_per_kwh(o)[chosen] > saves_per_kwh, np.minimum(start_kwh, final_kwh), b.low_kwh)
         return cls(
             chosen,
             b,
-            np.clip(energy_kwh[chosen], b.low_kwh, b.high_kwh),
-            np.clip(b.final_kwh, b.low_kwh, b.high_kwh) if horizon.ends_period else b.low_kwh,
+            start_kwh,
+            final_kwh if horizon.ends_period else kept_kwh,
             value_left_per_kwh(b, horizon, tree),
             meter,
             number[tree.nearest_of(meter)],

@@ -5,7 +5,7 @@
 3. Everything else is planned around these courses, with all of its rules.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,4 +78,5 @@ def _joined(chosen: Bools, own: BatteryPlan, others: BatteryPlan | None) -> Batt
     if others is None:
         return own
     place = np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)).argsort()
-    return BatteryPlan(*(np.concatenate([getattr(one, f.name) for one in (own, others)])[place] for f in fields(own)))
+    pairs = {name: (table, getattr(others, name)) for name, table in vars(own).items() if np.ndim(table)}
+    return replace(own, **{name: np.concatenate(pair)[place] for name, pair in pairs.items()})

@@ -1,0 +1,66 @@
+"""Ways in which the coming day may differ from its forecast, taken from how the last days differed from theirs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Bools, Floats
+from gridhood.forecasting.daily import past
+from gridhood.site.inputs import Inputs
+
+DAYS_BACK = 21
+_FEWEST_DAYS = 3
+_WEEKEND = (2, 3)  # day 0 of the epoch is a Thursday
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """[member, step]. Each member is the forecast with the errors of one earlier day."""
+
+    load_kw: Floats
+    output_kw: Floats
+
+
+def ensemble(inputs: Inputs, chosen: Bools, step: int, forecast_kw: Floats) -> Ensemble | None:
+    """For the sum of the `chosen` series. These and `forecast_kw` have a row for each load and then each generator.
+
+    None until a few whole days are known.
+    """
+    timeline, loads = inputs.timeline, len(inputs.loads.device)
+    day = timeline.steps_per_day
+    series = inputs.loads.power_kw, inputs.generators.available_kw
+    seen_kw = np.concatenate([past(timeline, one, step, DAYS_BACK * day) for one in series]).reshape(-1, DAYS_BACK, day)
+    days = np.flatnonzero(~np.isnan(seen_kw[chosen]).any(axis=(0, 2)))
+    if len(days) < _FEWEST_DAYS:
+        return None
+    seen_kw, starts = seen_kw[:, days], step - (DAYS_BACK - days) * day
+    expected_kw = np.repeat(seen_kw.mean(axis=1, keepdims=True), len(days), axis=1)
+    expected_kw[:loads] = _by_type_of_day(inputs, seen_kw[:loads], starts)
+    for predictions in inputs.predictions:
+        for number, start in enumerate(starts.tolist()):
+            predictions.lay_over(expected_kw[:, number], start, start)
+
+    time_of_day, is_load = np.arange(forecast_kw.shape[1]) % day, np.arange(len(chosen)) < loads
+
+    def members_kw(rows: Bools) -> Floats:
+        seen, expected = (one[rows].sum(axis=0)[:, time_of_day] for one in (seen_kw, expected_kw))
+        mean_kw = forecast_kw[rows].sum(axis=0)
+        # No member goes beyond both the forecast and all that was seen at that time of day.
+        lowest_kw, highest_kw = np.minimum(seen.min(axis=0), mean_kw), np.maximum(seen.max(axis=0), mean_kw)
+        return np.clip(mean_kw + seen - expected, lowest_kw, highest_kw)
+
+    return Ensemble(members_kw(chosen & is_load), members_kw(chosen & ~is_load))
+
+
+def _by_type_of_day(inputs: Inputs, seen_kw: Floats, starts: np.ndarray) -> Floats:
+    """The mean at the same time of day, of working days or of weekends. Tables are [load, day, time of day]."""
+    timeline = inputs.timeline
+    steps = starts[:, None] + np.arange(timeline.steps_per_day)
+    offset = timeline.time(int(starts[-1])).utcoffset()
+    wall_s = timeline.start_s + steps * timeline.step_s + (offset.total_seconds() if offset else 0)
+    is_weekend = np.isin(wall_s // 86400 % 7, _WEEKEND)
+    weekend_kw, working_kw = (
+        (seen_kw * which).sum(axis=1, keepdims=True) / np.maximum(which.sum(axis=0), 1)
+        for which in (is_weekend, ~is_weekend)
+    )
+    return np.where(is_weekend, weekend_kw, working_kw)
