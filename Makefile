@@ -11,7 +11,7 @@ PYTEST := env OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dis
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-only test-fast lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
+.PHONY: help demo stack test test-only test-fast test-lowest lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -29,6 +29,11 @@ test-only: $(DEV) ## The same without linting
 
 test-fast: $(DEV) ## Run the tests that are quick and need no server
 	@$(PYTEST) -m "not slow and not stack" $(ARGS)
+
+test-lowest: $(DEV) ## Try the command and a server with every dependency at its lower bound
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .cache/lowest
+	$(BIN)/uv pip install --quiet --python .cache/lowest/bin/python --resolution lowest-direct --editable ".[all]"
+	env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 .cache/lowest/bin/python -m infra.smoke
 
 lint: $(DEV) lint-web ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -54,7 +59,7 @@ tools: $(TOOLS) ## Install Compose and Kubernetes for tests/deploy (needs microm
 bench: $(DEV) ## Run the benchmarks
 	@exec $(BIN)/python -m benchmarks $(ARGS)
 
-chaos: $(DEV) ## Submit runs while services, Kafka and PostgreSQL are killed
+chaos: $(DEV) ## Keep runs, studies and a live run going while parts are killed and the disk fills
 	@exec $(BIN)/python -m infra.chaos $(ARGS)
 
 asyncapi: $(RUNTIME) ## Write docs/asyncapi.json from the event classes
