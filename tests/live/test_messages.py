@@ -67,6 +67,8 @@ def test_each_form_gives_its_reading(payload, quantity, keys, age_s, value):
         ('[{"n":"p","v":1,"u":"W"', "not JSON"),
         ('[{"n":"p","v":1,"u":"W","x_":1}]', "must be understood"),
         ('[{"bver":11,"n":"p","v":1}]', "version"),
+        ('[{"bver":42,"n":"p","v":1}]', "unknown features"),
+        ('[{"bver":26,"n":"p","v":1},{"bver":10,"n":"p","v":1}]', "another version"),
         ('[{"n":"p","v":1,"u":"Cel"}]', "its unit is not"),
         ('[{"n":"p","v":1},{"n":"q","v":1}]', "several names"),
         ('[{"n":"p","v":1,"t":1700000000}]', "future"),
@@ -142,3 +144,10 @@ def test_ocpp_samples_have_their_default_units_and_phases_add_up():
 def test_a_set_point_in_each_form(keys, expected):
     command = Command(0, "grid/box", 100, 6.9, 220, 4.14, 0.69, "plan")
     assert json.loads(messages.write(command, OutputSpec(topic="t", **keys))) == expected
+
+
+@pytest.mark.parametrize(
+    ("quantity", "unit", "value"), [("power", "kW", 2.5), ("energy", "Wh", 0.0025), ("l1", "mA", 0.0025)]
+)
+def test_version_26_brings_the_secondary_units(quantity, unit, value):
+    assert read(json.dumps([{"bver": 26, "n": "p", "u": unit, "v": 2.5}]), quantity)[1] == pytest.approx(value)

@@ -1,4 +1,4 @@
-"""SenML packs in JSON (RFC 8428), and the dialect of the PROFEV optimisation framework."""
+"""SenML packs in JSON (RFC 8428 and 9100), and the dialect of the PROFEV optimisation framework."""
 
 import json
 import math
@@ -8,6 +8,8 @@ from typing import Any
 
 MAX_BYTES = 256_000
 VERSION = 10
+# Above 10 a version is a set of features, a bit for each. This one allows RFC 8798's units, such as kW and kWh.
+WITH_SECONDARY_UNITS = VERSION | 1 << 4
 PROFEV_VERSION = 5
 _RELATIVE_BELOW_S = 2**28
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9:./_-]*")
@@ -82,8 +84,10 @@ def _fault(entry: Any, base: dict[str, Any]) -> str | None:
             or (key == "vb" and not isinstance(value, bool))
         ):
             return f"has the wrong type in {key}"
-    if "bver" in entry and (entry["bver"] > VERSION or entry["bver"] != base.get("bver", entry["bver"])):
-        return f"has a version above {VERSION}, or another than the records before it"
+    if (version := entry.get("bver", VERSION)) > VERSION and version != WITH_SECONDARY_UNITS:
+        return f"has a version with unknown features; {VERSION} and {WITH_SECONDARY_UNITS} are understood"
+    if "bver" in entry and version != base.get("bver", version):
+        return "has another version than the records before it"
     return "has several values" if sum(key in entry for key in _VALUES) > 1 else None
 
 
