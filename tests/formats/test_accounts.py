@@ -124,6 +124,20 @@ def test_values_in_every_fourth_row_without_a_stated_interval(series, day):
     assert read.values == approx(KWH) and "only every 1 h" in read.warnings[0]
 
 
+def test_substitutes_and_placeholders(series, day):
+    read = series(table("time,kWh,Ersatzwert", "{time},{kwh},").replace("2.0,", ",2.0"), day)
+    assert read.values == approx(KWH) and "substitute values stand in" in read.warnings[0]
+    read = series(table().replace(",2.0", ",-9999"), day)
+    assert read.values[3] == approx(0.5) and "1 skipped (placeholder)" in read.summary
+
+
+def test_a_days_row_is_held_against_its_total(series, day):
+    content = "day," + ",".join(f"{hour:02}:00" for hour in range(24)) + ",Total\n2025-05-13," + "0.5," * 24
+    assert series(content + "12", day, unit="kWh").values == approx(0.5)
+    with pytest.raises(InputError, match="total of '15'"):
+        series(content + "15", day, unit="kWh")
+
+
 def test_monthly_amounts(series, period):
     months, content = period("2025-02-01", "2025-03-01"), "{}\n2025-01-{d},744\n2025-02-{d},672\n2025-03-{d},743"
     with pytest.raises(InputError, match="as a bill's are"):

@@ -100,6 +100,20 @@ REGISTERS = {
     ),
     "export with a minus": hours("Zeit;Bezug kWh;Einspeisung kWh", lambda t, h: f"{t};1;{'-0,25' if h > 3 else 0}"),
     "export left blank": hours("time,import kWh,export kWh", lambda t, h: f"{t},1,{0.25 if h in (0, 5) else ''}"),
+    "a column for each time": "\n".join(
+        [
+            "entity_id,type,unit," + ",".join(f"2025-05-13T{hour:02}:00:00.000Z" for hour in range(8)),
+            "sensor.meter_import,grid_consumption,kWh," + ",".join(["0.75"] * 8),
+            "sensor.meter_export,grid_return,kWh," + ",".join(["0.0625"] * 8),
+        ]
+    ),
+    "a date of revision": hours(
+        "USAGE_DATE,USAGE_START_TIME,REVISION_DATE,USAGE_KWH,KIND",
+        lambda t, h: (
+            f"{t.replace(' ', ',')},16-05-2025 07:1{h}:09,1,Consumption\n"
+            f"{t.replace(' ', ',')},16-05-2025 07:1{h}:09,{(h > 3) / 4},Export"
+        ),
+    ),
     "obis": hours("Zeit;OBIS;Wert (kWh)", lambda t, h: f"{t};1-1:1.8.0;1\n{t};1-1:2.8.0;{'0,25' if h > 3 else 0}"),
 }
 

@@ -79,7 +79,9 @@ def written(chance, columns, words, are_amounts):
     title = chance.choice([[], [["Meter export"], []], [["Customer", "Meier"], ["Made", "2025-11-20"], []]])
     rows = [*title, header, *rows]
     if form == "xlsx":
-        pd.DataFrame(rows).to_excel(book := io.BytesIO(), header=False, index=False)
+        pd.DataFrame([row + [None] * (len(header) - len(row)) for row in rows]).to_excel(
+            book := io.BytesIO(), header=False, index=False
+        )
         return book.getvalue()
     separator, mark = chance.choice([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ",")])
     quote = chance.choice(["{}", "{}", '"{}"']).format

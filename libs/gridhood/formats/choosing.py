@@ -56,7 +56,9 @@ def rows_in_words(where: Where) -> str:
 
 def _is_identifier(column: Column) -> bool:
     """A meter's or a product's number: long, whole, and the same in many rows."""
-    is_long = all(re.fullmatch(r"\d{9,}|\d\.\d+[eE]\+?\d\d", cell) for cell in column.sample)
+    is_long = all(
+        re.fullmatch(r"\d{9,}(\.0)?|\d{1,3}(\D\d{3}){3,}|\d[.,]\d+[eE]\+?\d\d", cell) for cell in column.sample
+    )
     return not column.unit and is_long and len(set(column.sample)) * 2 <= len(column.sample)
 
 
@@ -114,8 +116,8 @@ def select(table: Table, source: SeriesFile, quantity: Quantity, as_meter: bool 
     where = {name: v for name, v in table.defaults.get("where", {}).items() if table.find(name) not in asked}
     where, minus_where = where | source.where, source.minus_where
     if as_meter and not minus and (registers := row_registers(table)) and registers[0] not in asked:
-        present = set(registers[0].cells.take(table.select(where)).unique().to_pylist())
-        imports, exports = ([one for one in labels if one in present] for labels in registers[1:])
+        present = set(map(label, registers[0].cells.take(table.select(where)).unique().to_pylist()))
+        imports, exports = ([one for one in labels if label(one) in present] for labels in registers[1:])
         if imports:
             where = where | {registers[0].name: imports}
             return Selection(plus, minus, where, {registers[0].name: exports} if exports else {}, True)

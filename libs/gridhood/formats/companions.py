@@ -60,6 +60,19 @@ def _quality(flag: Column) -> Quality | None:
     return Quality(flag, *found) if np.any(found) else None
 
 
+def read_substitutes(table: Table, column: Column, decimal: str | None) -> Floats | None:
+    """The operator's estimates, where they have a column of their own that is filled only in place of readings."""
+    others = [c for c in table.columns if c.kind == "number" and c.unit in (None, column.unit) and c is not column]
+    found = [c for c in others if re.search(_ESTIMATED, words(c.name)) and not (~c.blank & ~column.blank).any()]
+    return read_numbers(table, found[0], decimal).values if len(found) == 1 else None
+
+
+def placeholders(values: Floats) -> Bools:
+    """Where a logger has written such as -9999 among values that are otherwise never below zero."""
+    found = np.isin(values, (-999, -999.9, -9999, -99_999))
+    return found & (not (values[~found] < 0).any())
+
+
 def read_lengths(table: Table, column: Column) -> tuple[Column, Floats] | None:
     """Each row's interval in seconds, from a column of such as `60min` or `PT15M`. NaN where it states none."""
     key = ("lengths",)

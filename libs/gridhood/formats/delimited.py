@@ -11,6 +11,7 @@ from gridhood.formats.layout import HEAD_ROWS, Row, build_table
 from gridhood.formats.limits import check_size
 from gridhood.formats.spelling import kind_of
 from gridhood.formats.table import Table
+from gridhood.formats.transposed import upright
 
 _SEPARATORS = "\t;|,"  # the comma last, as it is also a decimal mark
 
@@ -66,6 +67,6 @@ def read_delimited(text: str, file: str) -> Table:
     head = list(islice(io.StringIO(text[:1_000_000], newline=None), HEAD_ROWS))
     separator = _find_separator([line.rstrip("\n") for line in head])
     check_size(file, cells=text.count(separator) if separator != " " else 0)
-    table = build_table(file, "CSV", text_rows(text, file, separator))
+    table = build_table(file, "CSV", upright(text_rows(text, file, separator)))
     table.facts["separator"] = separator
     return table

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from gridhood.formats.table import Column, Table, distinct
+from gridhood.formats.table import Column, Table, distinct, label
 from gridhood.formats.wording import words
 
 EXPORT = (
@@ -19,7 +19,8 @@ _TARIFF = (
     r"\b(t[1-6]|ht|nt|hp|hc|dal|piek|dag|nacht|day|night|jour|nuit|(off ?)?peak|low|high|normaa?l|laag\w*|hoog\w*|"
     r"hochtarif|niedertarif|tari[ef]f? ?\d|[12] 8 [1-6])\b"
 )
-_OTHER = r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b|netto|saldo|cost|kosten|price|preis"
+_OTHER = r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b(?! grid)|netto|saldo|cost|kosten|price|preis"
+_THE_GRID = r"import|export|purchased|feed in|bezug|einspeis|to grid|from grid"
 _NOT_THE_GRID = r"\b(pv|solar|batter\w*|generat\w*|produc\w*|erzeug\w*|self|eigen\w*|heat\w*|wallbox|ev|max|min)\b"
 
 
@@ -48,12 +49,21 @@ def _named(flows: dict[str, str], flow: str) -> list[str]:
 
 def column_registers(columns: list[Column]) -> dict[str, Any]:
     """The keys `column` and `minus` for these columns of values, or none."""
-    for kinds in (("energy",), ("power",), (None,)):
-        if found := [column for column in columns if (column.unit.kind if column.unit else None) in kinds]:
-            flows = _flows(column.name for column in found)
+    for kind in ("energy", "power", None):
+        if found := [column for column in columns if (column.unit.kind if column.unit else None) == kind]:
+            # A register whose unit is not stated is still one, and must not be left out.
+            unstated = [column for column in columns if kind and not column.unit]
+            flows = _flows(column.name for column in found + unstated) or _flows(column.name for column in found)
             own = {flow: [name for name in flows if flows[name] == flow] for flow in ("import", "export")}
             return {"column": own["import"], "minus": own["export"]} if flows else {}
     return {}
+
+
+def grid_registers(columns: list[Column]) -> dict[str, Any]:
+    """The same, of a portal's file that has generation and consumption beside the exchange with the grid."""
+    own = [column for column in columns if re.search(_THE_GRID, words(column.name))]
+    keys = column_registers(own)
+    return keys if keys.get("minus") else {}
 
 
 def row_registers(table: Table) -> tuple[Column, list[str], list[str]] | None:
@@ -65,7 +75,8 @@ def row_registers(table: Table) -> tuple[Column, list[str], list[str]] | None:
         )
     for column in table.columns[:100]:
         if column.kind == "text" and len(set(column.sample)) <= 12:
-            labels = [text for text in distinct(column.cells)[0] if text and text != column.title]
+            texts = [text for text in distinct(column.cells)[0][:100] if text and text != column.title]
+            labels = list({label(text): text for text in reversed(texts)}.values())
             if len(labels) <= 12 and (flows := _flows(labels)):
                 return column, _named(flows, "import"), _named(flows, "export")
     return None

@@ -197,19 +197,20 @@ def _shown_stamp(
     if is_monthly and is_usage and np.mean(days - days.astype("datetime64[M]") > np.timedelta64(0)) > 0.5:
         cause = f"the dates in {quoted(times.columns[0].name)} may be the ends of their periods, as a bill's are"
         raise table.error(cause, "Say which with `stamp: end` or `stamp: start`")
-    return _stamp_by_pattern(table, wall_s, warnings)
+    return _stamp_by_pattern(table, wall_s, is_usage, warnings)
 
 
-def _stamp_by_pattern(table: Table, wall_s: Floats, warnings: list[str]) -> Stamp:
-    """Whole days from 00:15 to 00:00 are end stamps. From 01:00 to 00:00 they may also be a day of UTC."""
+def _stamp_by_pattern(table: Table, wall_s: Floats, is_usage: bool, warnings: list[str]) -> Stamp:
+    """Days from 00:15 on are end stamps. From 01:00 to 00:00 they may also be a day of UTC."""
     step_s = wall_s[1] - wall_s[0] if len(wall_s) > 2 else 0
-    if not (0 < step_s <= 3600 and wall_s[0] % DAY_S == step_s and wall_s[-1] % DAY_S == 0):
+    is_days = wall_s[-1] % DAY_S == 0 or (is_usage and step_s < 3600 and wall_s[-1] - wall_s[0] > DAY_S)
+    if not (0 < step_s <= 3600 and wall_s[0] % DAY_S == step_s and is_days):
         return "start"
     if step_s == 3600:
         cause = "the times run from 01:00 to midnight, so they may be the ends of their hours"
         raise table.error(cause, "Say which with `stamp: end` or `stamp: start`")
     warnings.append(
-        f"The times in {table.file} run from one step after midnight to midnight, so they are read as the ends of "
+        f"The times in {table.file} start one step after midnight, so they are read as the ends of "
         "their intervals. Set `stamp` to confirm or change this."
     )
     return "end"

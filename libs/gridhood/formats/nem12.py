@@ -1,5 +1,6 @@
 """Australia's NEM12 files: a record for each channel and day, in market time."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -14,7 +15,7 @@ from gridhood.formats.limits import check_size
 from gridhood.formats.spelling import kind_of
 from gridhood.formats.table import Column, Table, text_cells
 
-PATTERN = r'(?i)"?100"?[,;\t]"?NEM1[23]|"?200"?[,;\t]"?\w{10,11}"?[,;\t]"?([A-Z]\w)+"?[,;\t]'
+PATTERN = r'(?im)^"?100"?[,;\t] ?"?NEM1[23]|^"?200"?[,;\t] ?"?\w{10,11}"?[,;\t] ?"?([A-Z]\w)+"?[,;\t]'
 _MARKET_TIME_S = 10 * 3600  # all year
 _FLOWS = {"E": "import", "B": "export"}
 _QUALITIES = {"A": "actual", "E": "estimated", "S": "substituted", "F": "substituted", "N": "missing"}
@@ -56,7 +57,7 @@ def _whole_day(channel: list[str], cells: list[str], file: str, line: int) -> li
         cause = f"the day has {found} values, but intervals of {channel[8]} minutes make {count}"
         raise InputError(cause, _AGAIN, file, line)
     values = [cell.replace(",", ".") for cell in cells[2 : count + 2]]
-    if any(value and not value.lstrip("-").replace(".", "", 1).isdecimal() for value in values):
+    if any(value and not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", value) for value in values):
         raise InputError("a value of this day is no number", _AGAIN, file, line)
     return [*cells[:2], *values, "".join(cells[count + 2 : count + 3]), "", "", ""]
 

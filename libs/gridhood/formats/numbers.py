@@ -69,7 +69,11 @@ def _decimal_mark(table: Table, column: Column, cells: pa.Array, point: Bools, c
     if not has_point:
         if mark := _mark_elsewhere(table):
             return mark
-        if table.facts.get("separator", ",") in ", " and not _matches(cells, ",")[open_cells].any():
+        if (
+            table.format != "xlsx"
+            and table.facts.get("separator", ",") in ", "
+            and not _matches(cells, ",")[open_cells].any()
+        ):
             return "point"
     row = np.argmax(open_cells)
     cause = f"{quoted(column.cell(row))} in the column {quoted(column.name)} may have a decimal or a thousands mark"

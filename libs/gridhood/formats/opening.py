@@ -78,7 +78,7 @@ def _read_content(data: bytes, file: str, sheet: str | None) -> Table:
         if re.search(green_button.PATTERN, text[:20_000]):
             return green_button.green_button_table(text, file)
         return entsoe_table(text.encode(), file)
-    if re.match(nem12.PATTERN, start):
+    if re.search(nem12.PATTERN, start[:200]):
         return nem12.nem12_table(text, file)
     if re.match(r'((//|#).*\n\s*){0,5}(\{|\[\s*[\[\]{"\d-])', start[:300]):
         check_size(file, rows=text.count("{"))

@@ -1,5 +1,6 @@
 """From a table's columns to one curve in Gridhood's units."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.formats.accounts import Account, Finding, settle
 from gridhood.formats.blocks import BLOCK, own_table, under_own_header
+from gridhood.formats.cells import read_cells
 from gridhood.formats.choosing import Selection, choose_unit, meters, rows_in_words, select
-from gridhood.formats.companions import counter_disagrees, read_quality
+from gridhood.formats.companions import counter_disagrees
 from gridhood.formats.counters import are_counters, counter_power, is_counter
 from gridhood.formats.curve import Curve
+from gridhood.formats.directions import EXPORT
 from gridhood.formats.intervals import Stamps, file_times, read_stamps
 from gridhood.formats.lengths import covered_blanks, intervals
 from gridhood.formats.numbers import read_numbers
@@ -19,9 +22,9 @@ from gridhood.formats.registers import are_registers, counterflow_of
 from gridhood.formats.sources import Quantity, SeriesFile, TimedFile
 from gridhood.formats.sums import Remark, Term, add_up, dead_months, from_the_start, lacking
 from gridhood.formats.table import Column, Table
-from gridhood.formats.totals import check_totals, find_summaries
+from gridhood.formats.totals import check_day_totals, check_totals, find_summaries
 from gridhood.formats.units import Unit
-from gridhood.formats.wording import as_text, quoted
+from gridhood.formats.wording import as_text, quoted, words
 from gridhood.keys import seconds
 
 
@@ -71,31 +74,21 @@ def read_column(
     values: Floats | None = None,
 ) -> Reading:
     """`amounts` are energy per interval or a counter, and come back as power. `values` replace the column's own."""
-    numbers = read_numbers(table, column, source.decimal)
-    written = numbers.values if values is None else values
-    numeric = np.isin(np.arange(len(written)), rows) & ~np.isnan(written) & ~np.isnan(numbers.values)
-    times, quality = file_times(table, source), read_quality(table, column)
-    values = written
-    if quality:
-        values = np.where(quality.invalid, np.nan, np.where(quality.nothing_used & column.blank, 0, written))
+    cells, times = read_cells(table, column, rows, source.decimal, values), file_times(table, source)
+    written, values, name = cells.written, cells.values, quoted(column.name)
     summaries = find_summaries(table, times, rows, written, amounts)
     is_whole, rows = len(rows) == len(table.lines), rows[~np.isin(rows, summaries.rows)]
     if np.isnan(values[rows]).all():
-        marked = f" that {quoted(quality.column.name)} does not mark as invalid" if quality and numeric.any() else ""
-        raise table.error(f"the column {quoted(column.name)} holds no numbers{marked}", "Choose another `column`")
+        marked = " that are not marked as invalid" * bool(cells.numeric[rows].any())
+        raise table.error(f"the column {name} holds no numbers{marked}", "Choose another `column`")
     stamps = read_stamps(table, source, rows, column, values, site_zone, unit, amounts)
     raw = values[stamps.rows]
     if np.isnan(raw).all():
-        raise table.error(f"no number of {quoted(column.name)} has a time", "Check `column` and `time`", rows[0])
-    name = quoted(column.name)
-    stamps.note(f"cells of {name} that are not numbers count as missing", numbers.unreadable, column)
+        raise table.error(f"no number of {name} has a time", "Check `column` and `time`", rows[0])
     skipped = [("total", summaries.totals), ("mean or extreme", summaries.others), ("below the table", stamps.footer)]
-    if quality:
-        stamps.note(
-            f"values of {name} that are marked invalid count as missing", quality.invalid & numeric, quality.column
-        )
-        stamps.note(f"some values of {name} are marked as estimates", quality.estimated & numeric, quality.column)
-        skipped.append(("marked invalid", np.flatnonzero(quality.invalid)))
+    for mark in cells.marks:
+        stamps.note(mark.what, mark.cells, mark.quote)
+        skipped += [(mark.skipped_as, np.flatnonzero(mark.cells))] if mark.skipped_as else []
 
     counter = source.counter if isinstance(source, SeriesFile) else False
     if counter and not amounts:
@@ -109,11 +102,12 @@ def read_column(
     if amounts and not counter and isinstance(source, SeriesFile):
         dated = rows[~np.isin(rows, stamps.footer)]
         check_totals(table, column, times, summaries.totals, dated, written, values, is_whole)
+        check_day_totals(table, column, dated, written, source.decimal)
         _check_counter(table, column, stamps, scaled)
     if np.isnan(curve.values).all():
         raise table.error(f"the counter {name} only falls", "Check `counter` and `column`")
     skipped += [(finding.skipped_as, finding.rows) for finding in stamps.findings if finding.skipped_as]
-    account = settle(table, column, numeric, used, skipped)
+    account = settle(table, column, cells.numeric, used, skipped)
     curve, count = curve.trimmed(seconds(source.max_gap)), int(np.sum(~np.isnan(raw)))
     told = (stamps.stamp, stamps.zone, stamps.time_name)
     return Reading(curve, name, unit, step_s, *told, count, counter, stamps.findings, stamps.warnings, account=account)
@@ -205,7 +199,7 @@ def _as_exported(table: Table, part: Reading, is_export: bool) -> Curve:
     """Some files write their export with a minus sign."""
     if not (part.curve.values < 0).any() or (part.curve.values > 0).any():
         return part.curve
-    if is_export:
+    if is_export or re.search(EXPORT, words(part.name)):
         return Curve(part.curve.edges_s, np.abs(part.curve.values))
     part.warnings.append(
         f"In {table.file}, {part.name} is never above zero, so subtracting it adds power. If it is an export with a "

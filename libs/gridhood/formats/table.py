@@ -180,7 +180,7 @@ class Table:
         return stated.pop() if len(stated) == 1 else None
 
 
-_UNIT_WORD = r"\b(units?|uom|\w*einheit|eenheid|enhet|enhed|unité|unidad)\b"
+_UNIT_WORD = r"\b(units?|uom|\w*einheit|eenheid|enhet|enhed|unit[eé]|unità|jednost\w+|jednotka|unidad)\b"
 
 
 def _in_brackets(text: str) -> Unit | None:

@@ -25,6 +25,7 @@ _SLOT_WORD = (
     r"^((settlement |delivery )?(hour|period\w*)( ending| of day)?|"
     r"hh|hr|he|h|stunde|uur|time|hora|ora|heure|slot|interval|uhrzeit|zeit|quarter\w*|viertelstunde)$"
 )
+_BOOKKEEPING_WORD = r"\b(revision|revised|registr\w+|exported|download\w*|issued)\b"
 _CALENDAR = (r"year|yyyy|yr|jahr|jaar", r"month|mm|mo|monat|maand", r"day|dd|dy|tag|dag")
 
 
@@ -93,6 +94,7 @@ def _find(table: Table) -> tuple[list[Column], Column | None]:
     if not dated:
         remedy = "Name it with `time`, or give the first row's time and the step with `start` and `step`"
         raise table.error(f"no column holds dates or times (the columns are {names(table.columns)})", remedy)
+    dated = [column for column in dated if not says(column, _BOOKKEEPING_WORD)] or dated
     main = _best(dated)
     if has_clock(main):
         ends = [column for column in dated if column is not main and says(column, END_WORD) and has_clock(column)]

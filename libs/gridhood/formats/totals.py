@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
-from gridhood.formats.numbers import last_digit
+from gridhood.formats.numbers import last_digit, read_numbers
 from gridhood.formats.spelling import kind_of
 from gridhood.formats.table import Column, Table, distinct
 from gridhood.formats.time_columns import Times
@@ -118,6 +118,18 @@ def check_totals(
             stated = [float(one) for one in spellings if re.fullmatch(r"-?\d+\.?\d*", one)]
             if stated and not any(_agrees(one, values[rows], digit) for one in stated):
                 raise _disagreement(table, column, text, values[rows].sum(), None)
+
+
+def check_day_totals(table: Table, column: Column, rows: Ints, values: Floats, decimal: str | None) -> None:
+    """Where the file has a row for each day, hold the day's total against its readings."""
+    found = [c for c in table.columns if c.kind == "number" and re.search(_TOTAL, words(c.name))]
+    if not table.format.endswith("one row a day") or len(found) != 1 or column.name != "value":
+        return
+    rows = rows[~np.isnan(values[rows])]
+    stated, digit = read_numbers(table, found[0], decimal).values, last_digit(values[rows])
+    for day in np.split(rows, np.flatnonzero(np.diff(table.lines[rows])) + 1):
+        if not np.isnan(stated[day[0]]) and not _agrees(stated[day[0]], values[day], digit):
+            raise _disagreement(table, column, found[0].cell(day[0]), values[day].sum(), day[0])
 
 
 def _disagreement(table: Table, column: Column, stated: str, found: float, row: int | None) -> Exception:

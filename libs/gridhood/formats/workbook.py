@@ -13,6 +13,7 @@ from gridhood.errors import InputError
 from gridhood.formats.layout import HEAD_ROWS, Row, build_table, dated
 from gridhood.formats.limits import MAX_COLUMNS, TooLarge, check_size
 from gridhood.formats.table import Choice, Table, label, mask
+from gridhood.formats.transposed import upright
 from gridhood.formats.wording import listed, quoted
 
 _STORED = "\u2009"  # put behind a stored fraction until the table is built, to tell it from typed text
@@ -91,7 +92,7 @@ def read_workbook(data: bytes, file: str, sheet_name: str | None) -> Table:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheet = _pick_sheet(book, file, sheet_name)
-            table = build_table(file, "xlsx", _rows(sheet, file))
+            table = build_table(file, "xlsx", upright(_rows(sheet, file)))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl in many ways
