@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gridhood.plugins import register
     from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
-    from gridhood.studies.api import capacity, size, sweep
+    from gridhood.studies.api import capacity, home, size, sweep
     from gridhood.studies.findings import Study
     from gridhood.tradeoff import pareto
 
@@ -29,6 +29,7 @@ __all__ = [
     "check_open_data",
     "explain",
     "export_greencharge",
+    "home",
     "import_greencharge",
     "load_measured",
     "load_scenario",
@@ -51,6 +52,7 @@ _HOMES = {
     "explain": "explaining.api",
     "check_open_data": "exchange",
     "export_greencharge": "exchange",
+    "home": "studies.api",
     "import_greencharge": "exchange",
     "load_measured": "exchange",
     "load_scenario": "scenario.loading",

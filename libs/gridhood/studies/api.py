@@ -13,9 +13,18 @@ from gridhood.providers.settings import ProviderSettings
 from gridhood.scenario.loading import Scenario, load_scenario, parse_scenario
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study
+from gridhood.studies.home_site import home_scenario
 from gridhood.studies.kinds import check_question, run_study
 from gridhood.studies.local import LocalRunner
-from gridhood.studies.questions import CapacityQuestion, Question, SizeQuestion, SweepQuestion, checked
+from gridhood.studies.questions import (
+    CapacityQuestion,
+    HomeFacts,
+    HomeQuestion,
+    Question,
+    SizeQuestion,
+    SweepQuestion,
+    checked,
+)
 from gridhood.studies.running import Bench, Progress
 
 Source = Scenario | str | PathLike[str]
@@ -82,6 +91,38 @@ def size(
     site, names, objects = _with_controllers(scenario, [controller])
     question = checked(SizeQuestion, controller=names and names[0], **terms)
     return study_locally(site, question, workers, cache, progress, objects)
+
+
+def home(
+    meter: Mapping[str, Any] | str | PathLike[str],
+    tariffs: Mapping[str, Any] | str | PathLike[str],
+    *,
+    timezone: str | None = None,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    prices: Mapping[str, Any] | str | PathLike[str] | None = None,
+    controller: Any = "smart",
+    workers: int | None = None,
+    cache: Cache = True,
+    progress: Tell = None,
+    **terms: Any,
+) -> Study:
+    """A home's yearly cost under each tariff and battery size, as `tables["options"]` and `summary["best"]`.
+
+    `meter` and `prices` are files, or their keys as in a scenario. `tariffs` is a mapping of tariffs by name, or a
+    file with `tariffs` and perhaps the place and prices. `terms` are current, battery (at least {"price": ...}),
+    sizes_kwh and discount_percent.
+    """
+    place = {"timezone": timezone, "latitude": latitude, "longitude": longitude}
+    facts = checked(HomeFacts, meter=_file_keys(meter), prices=prices and _file_keys(prices), **place)
+    site, names, objects = _with_controllers(home_scenario(facts, tariffs), [controller])
+    question = checked(HomeQuestion, controller=names and names[0], **terms)
+    return study_locally(site, question, workers, cache, progress, objects)
+
+
+def _file_keys(given: Mapping[str, Any] | str | PathLike[str]) -> dict[str, Any]:
+    keys = dict(given) if isinstance(given, Mapping) else {"file": given}
+    return keys | ({"file": str(keys["file"])} if "file" in keys else {})
 
 
 def study_locally(

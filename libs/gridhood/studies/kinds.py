@@ -5,7 +5,8 @@ from collections.abc import Container
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.capacity import check_capacity, run_capacity
 from gridhood.studies.findings import Study
-from gridhood.studies.questions import CapacityQuestion, Question, SweepQuestion
+from gridhood.studies.home import check_home, run_home
+from gridhood.studies.questions import CapacityQuestion, HomeQuestion, Question, SweepQuestion
 from gridhood.studies.running import Bench
 from gridhood.studies.size import check_size, run_size
 from gridhood.studies.sweep import check_sweep, run_sweep
@@ -18,6 +19,9 @@ def check_question(scenario: Scenario, question: Question, objects: Container[st
     elif isinstance(question, CapacityQuestion):
         check_capacity(scenario, question)
         names = question.controllers or []
+    elif isinstance(question, HomeQuestion):
+        check_home(scenario, question)
+        names = [question.controller]
     else:
         check_size(scenario, question)
         names = [question.controller]
@@ -29,4 +33,6 @@ def run_study(scenario: Scenario, question: Question, bench: Bench) -> Study:
         return run_sweep(scenario, question, bench)
     if isinstance(question, CapacityQuestion):
         return run_capacity(scenario, question, bench)
+    if isinstance(question, HomeQuestion):
+        return run_home(scenario, question, bench)
     return run_size(scenario, question, bench)

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, ValidationError, model_validator
 
 from gridhood.errors import InputError
-from gridhood.keys import Fraction, Keys, NonNegative, Positive, Text, invalid
+from gridhood.formats.sources import SeriesFile
+from gridhood.keys import Efficiency, Fraction, Keys, NonNegative, Positive, Text, Zone, invalid
 from gridhood.scenario.document import key_name
 from gridhood.scenario.faults import faults
 
@@ -126,7 +127,50 @@ class SizeQuestion(Keys):
         return self
 
 
-Question = Annotated[SweepQuestion | CapacityQuestion | SizeQuestion, Field(discriminator="kind")]
+class HomeBattery(Keys):
+    price: NonNegative
+    """Installed, per usable kWh."""
+    fixed_price: NonNegative = 0
+    """What any size costs besides."""
+    hours: Annotated[Positive, Field(le=100)] = 2
+    """How long it takes to charge or discharge."""
+    round_trip_efficiency: Efficiency = 0.9
+    lifetime_years: Lifetime = 15
+    ageing_percent: Percent = 2
+    """The capacity lost each year."""
+    upkeep_percent: Percent = 1
+    """Of the price, each year."""
+
+
+class HomeQuestion(Keys):
+    kind: Literal["home"] = "home"
+    tariffs: Names | None = None
+    """Default: all of the scenario's."""
+    current: Text | None = None
+    """Today's tariff. Default: the connection's, or else the first."""
+    battery: HomeBattery | None = None
+    """Default: a rough guess in euros."""
+    sizes_kwh: list[Annotated[Positive, Field(le=1e5)]] = Field(default=[2.5, 5, 10, 15], min_length=1, max_length=12)
+    """The usable capacities to try."""
+    controller: Text = "smart"
+    """The one that would be installed."""
+    discount_percent: Percent = 4
+    """Above inflation, since prices are held at today's."""
+
+
+class HomeFacts(Keys):
+    """What makes a home's scenario, beside its tariffs. The place and the prices replace those given with them."""
+
+    name: Text = "My home"
+    meter: SeriesFile
+    prices: dict[str, Any] | None = None
+    """Day-ahead prices, as a scenario gives them. Default: fetched for the place, if a tariff needs them."""
+    timezone: Zone | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+
+
+Question = Annotated[SweepQuestion | CapacityQuestion | SizeQuestion | HomeQuestion, Field(discriminator="kind")]
 
 
 def checked(kind: type[Q], **given: Any) -> Q:

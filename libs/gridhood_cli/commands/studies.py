@@ -20,11 +20,12 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Neither reuse finished run
 
 # A question's lists, whose flags are repeated.
 _SINGULAR = {"controllers": "controller", "kpis": "kpi", "costs": "cost", "connections": "connection"}
+_SINGULAR |= {"tariffs": "tariff"}
 
 
 def register(app: typer.Typer) -> None:
     for command in (sweep, capacity, size):
-        app.command()(_naming_flags(command))
+        app.command()(naming_flags(command))
 
 
 def sweep(
@@ -84,7 +85,7 @@ def capacity(
     question = checked(
         CapacityQuestion, grow=grow, controllers=controller or None, sessions_share=sessions_share,
         energy_share=energy_share, curtailed_share=curtailed_share, seeds=seeds, weeks=weeks, most=most, want=want,
-        costs=_terms(",".join(cost), "--cost") if cost else None,
+        costs=terms_of(",".join(cost), "--cost") if cost else None,
     )  # fmt: skip
     answer(scenario, question, out, server, workers, fresh)
 
@@ -124,9 +125,9 @@ def size(
         raise InputError("there is nothing to choose", "Give --pv PRICE, --battery PRICE or --connection SIZE")
     question = checked(
         SizeQuestion,
-        pv=_terms(pv, "--pv", "price") if pv else None,
-        battery=_terms(battery, "--battery", "price") if battery else None,
-        connections=[_terms(one, "--connection", "size") for one in connection or []],
+        pv=terms_of(pv, "--pv", "price") if pv else None,
+        battery=terms_of(battery, "--battery", "price") if battery else None,
+        connections=[terms_of(one, "--connection", "size") for one in connection or []],
         controller=controller,
         years=years,
         discount_percent=discount_percent,
@@ -135,7 +136,7 @@ def size(
     answer(scenario, question, out, server, workers, fresh)
 
 
-def _naming_flags(command: Callable[..., None]) -> Callable[..., None]:
+def naming_flags(command: Callable[..., None]) -> Callable[..., None]:
     """The library names the fields of a question, as in `costs.fuse`, where the user has typed `--cost fuse=`."""
     flags = {name: "--" + name.replace("_", "-") for name in inspect.signature(command).parameters}
     flags |= {field: flags[name] for field, name in _SINGULAR.items() if name in flags}
@@ -154,7 +155,7 @@ def _naming_flags(command: Callable[..., None]) -> Callable[..., None]:
     return named
 
 
-def _terms(text: str, flag: str, first: str | None = None) -> dict[str, Any]:
+def terms_of(text: str, flag: str, first: str | None = None) -> dict[str, Any]:
     """`NAME=VALUE` with commas between. The first may go without its name, which is then `first`."""
     terms = {}
     for at, term in enumerate(text.split(",")):

@@ -1,0 +1,77 @@
+"""Which tariff, and does a battery pay: every tariff is run with every size under the real controller."""
+
+import copy
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridhood.errors import InputError
+from gridhood.scenario.faults import choose_from
+from gridhood.scenario.loading import Scenario
+from gridhood.studies.characteristics import battery
+from gridhood.studies.editing import Node, add_device, editable
+from gridhood.studies.findings import Study, conclude
+from gridhood.studies.home_view import HomeFindings, Option
+from gridhood.studies.questions import HomeBattery, HomeQuestion
+from gridhood.studies.running import Bench, Job
+from gridhood.timeline import DAY_S
+
+_LEAST_YEAR_DAYS = 330
+_GUESSED_OFFER = HomeBattery(price=450, fixed_price=1000)  # in euros
+
+
+@dataclass(frozen=True)
+class _Choices:
+    document: Node
+    tariffs: list[str]  # today's is the first
+    offer: HomeBattery
+
+    def site(self, tariff: str, size_kwh: float) -> Node:
+        document = copy.deepcopy(self.document)
+        document["grid"]["tariff"] = tariff
+        if size_kwh:
+            one_way = self.offer.round_trip_efficiency**0.5
+            losses = {"charge_efficiency": one_way, "discharge_efficiency": one_way}
+            add_device(document["grid"], battery(size_kwh, self.offer.hours) | losses | {"initial_soc": 0})
+        return document
+
+
+def check_home(scenario: Scenario, question: HomeQuestion) -> _Choices:
+    document, known = editable(scenario), list(scenario.spec.tariffs)
+    document.pop("billing", None)
+    if not known:
+        raise InputError("the site has no tariffs", "Add those to choose between to `tariffs`", key="tariffs")
+    for key, names in {"tariffs": question.tariffs or [], "current": filter(None, [question.current])}.items():
+        for name in names:
+            if name not in known:
+                raise InputError(f"there is no tariff '{name}'", choose_from(name, known, "tariffs"), key=key)
+    if not question.battery and scenario.spec.currency != "EUR":
+        remedy = f"Give what a kWh of it costs, installed, in {scenario.spec.currency}"
+        raise InputError("the battery has no price", remedy, key="battery")
+    offered = question.tariffs or known
+    today = question.current or (scenario.spec.grid.tariff if scenario.spec.grid.tariff in offered else offered[0])
+    tariffs = list(dict.fromkeys([str(today), *offered]))
+    if len(tariffs) > 20:
+        raise InputError(f"{len(tariffs)} tariffs are too many for one table", "Choose up to 20", key="tariffs")
+    return _Choices(document, tariffs, question.battery or _GUESSED_OFFER)
+
+
+def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
+    choices, timeline = check_home(scenario, question), scenario.timeline
+    days = timeline.steps * timeline.step_s / DAY_S
+    # Sun, use and prices go by season, so a part of a year says nothing of the whole.
+    to_year = None if days < _LEAST_YEAR_DAYS else 1 if 364.9 < days < 366.1 else 365 / days
+    cells = [(tariff, size) for size in sorted({0.0, *question.sizes_kwh}) for tariff in choices.tariffs]
+    bench.announce(f"Running each tariff and battery under {question.controller}", len(cells))
+    outcomes = bench.run([Job(choices.site(*cell), question.controller, scenario.spec.seed) for cell in cells])
+    costs = {cell: one.kpi("adjusted_cost") * (to_year or 1) for cell, one in zip(cells, outcomes, strict=True)}
+    options = [
+        Option(tariff, size, outcome, costs[tariff, size], costs[tariff, 0] - costs[tariff, size], choices.offer)
+        for (tariff, size), outcome in zip(cells, outcomes, strict=True)
+    ]
+    options.sort(key=lambda one: choices.tariffs.index(one.tariff))
+    findings = HomeFindings(scenario, question, options, to_year)
+    rows = [findings.row(one) for one in options]
+    runs = pd.DataFrame([row | one.outcome.kpis for row, one in zip(rows, options, strict=True)])
+    tables = {"options": pd.DataFrame(rows), "runs": runs}
+    return conclude(question, findings.view(), findings.figures() | {"runs": bench.runs}, tables)

@@ -1,0 +1,216 @@
+"""A home's tariffs and batteries in figures, words, tables and a chart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, duration, number, percent
+from gridhood.scenario.loading import Scenario
+from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
+from gridhood.studies.money import Asset, payback_years, present_value
+from gridhood.studies.outcome import Outcome
+from gridhood.studies.questions import HomeBattery, HomeQuestion
+
+
+@dataclass(frozen=True)
+class Option:
+    """One tariff with one battery, or with none."""
+
+    tariff: str
+    battery_kwh: float
+    outcome: Outcome
+    cost: float  # of a year's energy, or of the period's if that is no year
+    saving: float  # by the battery, on the same tariff
+    offer: HomeBattery
+
+    @property
+    def price(self) -> float:
+        return self.offer.fixed_price + self.offer.price * self.battery_kwh if self.battery_kwh else 0
+
+    @property
+    def _assets(self) -> list[Asset]:
+        offer = self.offer
+        return [Asset(self.price, self.saving, offer.lifetime_years, offer.ageing_percent, offer.upkeep_percent)]
+
+    @property
+    def payback_years(self) -> float | None:
+        return payback_years(self._assets, self.offer.lifetime_years) if self.battery_kwh else None
+
+    def npv(self, discount_percent: float) -> float:
+        return present_value(self._assets, self.offer.lifetime_years, discount_percent)
+
+    def total(self, discount_percent: float) -> float:
+        """A year's cost with the battery paid off: the bill without it, less the annuity of its net present value."""
+        annuity = present_value([Asset(0, 1)], self.offer.lifetime_years, discount_percent)
+        return self.cost + self.saving - self.npv(discount_percent) / annuity
+
+
+@dataclass(frozen=True)
+class HomeFindings:
+    scenario: Scenario
+    question: HomeQuestion
+    options: list[Option]  # by tariff and then by size, from today's
+    to_year: float | None  # None if the period is too short to stand for a year
+
+    def _money(self, value: float | None) -> str:
+        return amount(value, self.scenario.spec.currency, 0)
+
+    def _total(self, one: Option) -> float:
+        return one.total(self.question.discount_percent) if self.to_year else one.cost
+
+    def _is_sound(self, one: Option) -> bool:
+        return one.outcome.kpi("overload_kwh") <= self.options[0].outcome.kpi("overload_kwh") + NOTICEABLE_KWH
+
+    @cached_property
+    def best(self) -> Option:
+        open_ones = [one for one in self.options if (self.to_year or not one.battery_kwh) and self._is_sound(one)]
+        return min(open_ones, key=lambda one: round(self._total(one), 2))
+
+    def row(self, one: Option) -> dict[str, Any]:
+        def yearly(value: float | None) -> float | None:
+            return round(value, 2) if self.to_year and value is not None else None
+
+        return {
+            "tariff": one.tariff,
+            "battery_kwh": one.battery_kwh,
+            "price": round(one.price, 2),
+            "cost_in_period": round(one.outcome.kpi("adjusted_cost"), 2),
+            "cost_per_year": yearly(one.cost),
+            "saving_per_year": yearly(one.saving),
+            "payback_years": yearly(one.payback_years),
+            "npv": yearly(one.npv(self.question.discount_percent)),
+            "total_per_year": yearly(self._total(one)),
+        }
+
+    def figures(self) -> dict[str, Any]:
+        today = self.options[0]
+        return {
+            "currency": self.scenario.spec.currency,
+            "import_kwh": today.outcome.kpi("import_kwh"),
+            "export_kwh": today.outcome.kpi("export_kwh"),
+            "today": self.row(today),
+            "best": self.row(self.best),
+            "options": [self.row(one) for one in self.options],
+        }
+
+    def view(self) -> View:
+        notes = notes_of(one.outcome for one in self.options)
+        return View(
+            title="Tariff and battery",
+            scenario=self.scenario.spec.name,
+            answer=self._answer() + " This rests on made-up data." * bool(notes["made_up"]),
+            alerts=self._alerts(),
+            remarks=self._remarks(),
+            sections=self._sections(),
+            assumptions=self._assumptions(),
+            **notes,
+        )
+
+    @property
+    def _length(self) -> str:
+        return duration(self.scenario.timeline.steps * self.scenario.timeline.step_s)
+
+    def _answer(self) -> str:
+        best, today = self.best, self.options[0]
+        tariff = f"{'Keep' if best.tariff == today.tariff else 'Change to'} the tariff '{best.tariff}'"
+        if not self.to_year:
+            cost = self._money(best.cost)
+            return f"In these {self._length} the tariff '{best.tariff}' is the cheapest without a battery, at {cost}."
+        less = f", {self._money(today.cost - best.cost)} less than today" * (best is not today)
+        bill = f"energy then costs {self._money(best.cost)} a year{less}"
+        if not best.battery_kwh:
+            return f"{tariff} and buy no battery: {bill}."
+        payback = f"the battery pays back in {number(best.payback_years, 1)} years"
+        bought = f"a battery of {best.battery_kwh:g} kWh for {self._money(best.price)}"
+        return f"{tariff} and buy {bought}: {bill}, and {payback}."
+
+    def _alerts(self) -> list[str]:
+        alerts = [
+            "Sun, use and prices go by season, so this gives neither a yearly cost nor a payback. Export twelve months "
+            "of readings for those."
+        ] * (not self.to_year)
+        return alerts + [
+            f"With '{one.tariff}' and {one.battery_kwh:g} kWh, more goes above a limit than today, so it is not chosen."
+            for one in self.options
+            if not self._is_sound(one)
+        ]
+
+    def _remarks(self) -> list[str]:
+        kpi, batteries = self.options[0].outcome.kpi, [one for one in self.options if one.battery_kwh]
+        flows = (amount(kpi(f"{way}_kwh"), "kWh", 1) for way in ("import", "export"))
+        remarks = ["In {} the home imported {} and exported {}.".format(self._length, *flows)]
+        if self.to_year and not self.best.battery_kwh:
+            nearest = min(batteries, key=self._total)
+            own = f"{nearest.battery_kwh:g} kWh on '{nearest.tariff}'"
+            remarks.append(
+                f"The battery that comes nearest is {own}. It costs {self._money(nearest.price)} and saves "
+                f"{self._money(nearest.saving)} a year, which leaves you "
+                f"{self._money(self._total(nearest) - self._total(self.best))} a year worse off."
+            )
+        elif self.best.battery_kwh == max(self.question.sizes_kwh):
+            remarks.append("That is the largest size that was tried, so a larger one may be better still.")
+        return remarks
+
+    def _grid(self, title: str, note: str, cell: Callable[[Option], str], with_none: bool = True) -> Section:
+        shown = [one for one in self.options if one.battery_kwh or with_none]
+        tariffs = list(dict.fromkeys(one.tariff for one in shown))
+        sizes = [f"{size:g} kWh" if size else "No battery" for size in dict.fromkeys(o.battery_kwh for o in shown)]
+        rows = [[name, *(cell(one) for one in shown if one.tariff == name)] for name in tariffs]
+        best = tariffs.index(self.best.tariff)
+        return Section(title=title, note=note, header=["Tariff", *sizes], rows=rows, best=best)
+
+    def _sections(self) -> list[Section]:
+        currency, offer = self.scenario.spec.currency, self.options[0].offer
+
+        def cost(one: Option) -> str:
+            return number(one.cost, 0 if self.to_year else 2)
+
+        def payback(one: Option) -> str:
+            return number(one.payback_years, 1) if one.payback_years is not None else "never" if one.price else MISSING
+
+        if not self.to_year:
+            return [
+                self._grid(f"Cost of energy in {self._length}, in {currency}", "Without the battery's price.", cost)
+            ]
+        life = count(offer.lifetime_years, "year")
+        totals = self._grid(
+            f"Yearly cost with the battery paid off, in {currency}",
+            f"Its price, upkeep, ageing and interest are spread over {life}. The lowest figure is the best choice.",
+            lambda one: number(self._total(one), 0),
+        )
+        curves = [
+            Curve(name=row[0], values=[round(self._total(one), 2) for one in self.options if one.tariff == row[0]])
+            for row in totals.rows
+        ]
+        title = "Yearly cost with the battery paid off"
+        totals.plots = [Plot(title=title, unit=currency, x_name="battery", x=totals.header[1:], curves=curves)]
+        against = f"Against the same tariff without a battery, with no interest. Never means not within its {life}."
+        return [
+            self._grid(
+                f"Yearly cost of energy, in {currency}", "With fees and VAT, without the battery's price.", cost
+            ),
+            self._grid("Years until the battery pays back", against, payback, with_none=False),
+            totals,
+        ]
+
+    def _assumptions(self) -> list[str]:
+        offer, question, timeline = self.options[0].offer, self.question, self.scenario.timeline
+        fixed = f" plus {self._money(offer.fixed_price)}" * bool(offer.fixed_price)
+        guess = " That price is a rough guess, so put in your own offer." * (not question.battery)
+        first, last = (timeline.time(step).date() for step in (0, timeline.steps - 1))
+        lines = [
+            f"The home is run from {first} to {last} in steps of {duration(timeline.step_s)}, under the controller "
+            f"{question.controller}. Today's tariff is taken to be '{self.options[0].tariff}'.",
+            f"A battery costs {self._money(offer.price)} a usable kWh{fixed}, installed.{guess} It fills in "
+            f"{offer.hours:g} h, gives back {percent(offer.round_trip_efficiency)}, and starts empty.",
+        ]
+        if self.to_year:
+            lines.append(
+                f"It lasts {count(offer.lifetime_years, 'year')}, saves {offer.ageing_percent:g}% less each year, and "
+                f"costs {offer.upkeep_percent:g}% of its price a year to keep. Interest is "
+                f"{question.discount_percent:g}% above inflation. Tariffs, prices and use stay as in this year."
+            )
+        if self.to_year not in (None, 1):
+            lines.append(f"The costs of {self._length} are scaled to a year.")
+        return lines
