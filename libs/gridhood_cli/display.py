@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
 from rich import box
@@ -14,6 +15,7 @@ Update = Callable[[float, str], None]
 
 _ROWS = {
     "cost": "Bill ({currency})",
+    "unmet_cost": "Not delivered ({currency})",
     "adjusted_cost": "Adjusted cost ({currency})",
     "saving": "Saving on {baseline} ({currency})",
     "peak_import_kw": "Peak import (kW)",
@@ -52,7 +54,7 @@ def progress() -> Iterator[Update]:
 
 
 def print_comparison(result: dict[str, Any]) -> None:
-    """The warnings, and then the table."""
+    """The warnings, the table, and then the answer."""
     console = Console(markup=False, highlight=False, emoji=False)
     runs = result["runs"]
     for warning in dict.fromkeys(warning for run in runs.values() for warning in run["warnings"]):
@@ -68,12 +70,25 @@ def print_comparison(result: dict[str, Any]) -> None:
     rows = [
         [label.format(currency=result["currency"], baseline=baseline), *(_number(kpis[key]) for kpis in figures)]
         for key, label in _ROWS.items()
-        if key in _ALWAYS or any(abs(kpis[key] or 0) >= 0.005 for kpis in figures)
+        if key in _ALWAYS or any(abs(kpis.get(key) or 0) >= 0.005 for kpis in figures)
     ]
     _print_table(console, _table(result["scenario"], list(runs), rows))
     for name, run in runs.items():
         if worse := sum(bill["worse_off"] for bill in run.get("members", [])):
             console.print(f"Under {name}, {worse} of {len(run['members'])} members pay more than they would alone.")
+    for line in _answer(result):
+        console.print(line, soft_wrap=True)
+
+
+def _answer(result: dict[str, Any]) -> list[str]:
+    from gridhood.results.report.answer import answer
+    from gridhood.results.report.runs import Cast
+    from gridhood.results.report.words import duration
+
+    start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
+    length = duration((end - start).total_seconds())
+    told = answer(Cast.of(result), result["currency"], length, result.get("islanded", False))
+    return [told.sentence, *told.remarks]
 
 
 def print_invoices(answer: dict[str, Any], neutral_to: str | None) -> None:

@@ -13,7 +13,7 @@ def said(islanded=False, **runs):
     return [text.translate(plain) for text in (told.sentence, *told.remarks, *told.alerts)]
 
 
-def test_savings_come_from_the_adjusted_cost_with_overload_and_unmet_energy_beside_them():
+def test_less_service_comes_first_and_savings_come_from_the_adjusted_cost():
     texts = said(
         uncontrolled=run("uncontrolled", cost=200, overload_kwh=48.2),
         earliest=run("earliest", cost=190),
@@ -21,10 +21,12 @@ def test_savings_come_from_the_adjusted_cost_with_overload_and_unmet_energy_besi
         bound=run(foresight="perfect", cost=120),
     )
     assert texts[0] == (
-        "Over 7 days, smart saves 50.00 EUR (25.0%) against uncontrolled, "
-        "with no overload (down from 48.2 kWh) and 9.0 kWh of unmet demand (up from none)."
+        "Over 7 days, smart leaves 9.0 kWh of demand unmet, against none under uncontrolled. "
+        "With that counted, it saves 50.00 EUR (25.0%) against uncontrolled, with no overload (down from 48.2 kWh)."
     )
-    assert texts[1].startswith("smart saves 40.00 EUR (21.1%) against earliest")
+    assert texts[1].startswith(
+        "smart delivers 9.0 kWh less and, with that counted, saves 40.00 EUR (21.1%) against ear"
+    )
     assert "bound saves 80.00 EUR (40.0%) against uncontrolled" in texts[2]
 
 
@@ -54,6 +56,11 @@ def test_a_cheaper_controller_that_overloads_is_not_the_answer():
     texts = said(today=run("uncontrolled"), rash=run("custom", cost=50, overload_kwh=5), careful=run(cost=80))
     assert texts[0].startswith("Over 7 days, careful saves 20.00 EUR")
     assert texts[1] == "rash saves 30.00 EUR (37.5%) against careful, with 5.0 kWh of overload and no unmet demand."
+
+
+def test_a_higher_peak_is_part_of_the_answer():
+    texts = said(today=run("uncontrolled", peak_import_kw=23), smart=run(cost=90, peak_import_kw=89))
+    assert texts[0].endswith(f"{FINE} smart raises the peak from 23.0 kW to 89.0 kW.")
 
 
 def test_one_controller_alone():

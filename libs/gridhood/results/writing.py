@@ -43,6 +43,8 @@ def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, A
         "part_labels": inputs.part_labels,
         "currency": inputs.currency,
         "seed": inputs.seed,
+        "islanded": bool(inputs.tree.islanded[0]),
+        "unmet_per_kwh": round(inputs.unmet_per_kwh, 8),
         "period": {
             "start": timeline.time(0).isoformat(),
             "end": timeline.time(timeline.steps).isoformat(),

@@ -46,6 +46,7 @@ class Outcome(BaseModel):
     beyond_reach: int
     """Stays that wanted more than their charger gives in that time."""
     strains: list[Strain]
+    unmet_per_kwh: float | None = None
     reused: bool = False
     is_stopped: bool = False
     """It lost the service level before its end, and has no figures."""
@@ -62,6 +63,14 @@ class Outcome(BaseModel):
     @property
     def unmet_kwh(self) -> float:
         return sum(map(self.kpi, ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")))
+
+    def at_unmet_price(self, per_kwh: float) -> "Outcome":
+        """With undelivered energy at a price that is no lower than its own, so that it compares with another site's."""
+        more = max(per_kwh - (per_kwh if self.unmet_per_kwh is None else self.unmet_per_kwh), 0) * self.unmet_kwh
+        raised = {
+            key: self.kpi(key) + more for key in ("unmet_cost", "adjusted_cost") if self.kpis.get(key) is not None
+        }
+        return self.model_copy(update={"kpis": self.kpis | raised})
 
 
 def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
@@ -84,6 +93,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
             *["Some plans failed; the site ran as under `earliest` meanwhile."] * bool(summary["fallback_plans"]),
         ],
         made_up=made_up,
+        unmet_per_kwh=inputs.unmet_per_kwh,
         stays=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
         beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),

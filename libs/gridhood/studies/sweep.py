@@ -66,6 +66,9 @@ def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Bench) -> Stud
     cells = list(product(range(len(settings)), names, seeds))
     bench.announce("Running", len(cells))
     outcomes = bench.run([Job(documents[at, seed], name, seed) for at, name, seed in cells])
+    if "unmet_per_kwh" not in vary:  # a setting with a cheaper tariff must not make serving less cheaper too
+        prices = np.array([one.unmet_per_kwh or 0 for one in outcomes]).reshape(-1, len(seeds)).max(axis=0).tolist()
+        outcomes = [one.at_unmet_price(prices[seeds.index(cell[2])]) for one, cell in zip(outcomes, cells, strict=True)]
 
     keys = [{key: label(value) for key, value in one.items()} for one in settings]
     heads = pd.DataFrame([keys[at] | {"controller": name, "seed": seed} for at, name, seed in cells])

@@ -13,7 +13,8 @@ from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.outcome import Outcome
 
-_NEEDS = ("overload_kwh", "ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
+_UNMET = ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
+_NEEDS = ("overload_kwh", *_UNMET)
 _MOST_ROWS, _MOST_PLOTS = 200, 6
 
 
@@ -82,7 +83,8 @@ def sweep_view(
     return View(
         title="Sweep",
         scenario=scenario.spec.name,
-        answer=_answer(figures[keys[0]], settings, names, subject)
+        answer=_serving_less(figures[keys[0]], [figures[key] for key in _UNMET], settings, names, subject)
+        + _answer(figures[keys[0]], settings, names, subject)
         + _failing([figures[key] for key in _NEEDS], settings, subject),
         remarks=remarks,
         sections=[_section(figures[key], settings, names) for key in dict.fromkeys(keys)],
@@ -102,6 +104,25 @@ def _cautions(figures: _Figures, needs: list[_Figures], subject: int) -> list[st
     if (more_kwh := lacking_kwh[np.nanargmin(means)] - lacking_kwh[np.nanargmax(means)]) >= NOTICEABLE_KWH:
         cautions.append(f"The lowest has {amount(more_kwh, 'kWh')} more unmet or above a limit than the highest.")
     return cautions
+
+
+def _serving_less(
+    figures: _Figures, needs: list[_Figures], settings: list[dict[str, Any]], names: list[str], subject: int
+) -> str:
+    """Where what the answer calls lowest leaves more demand unmet than what it is set against, that comes first."""
+    means, unmet_kwh = figures.mean["mean"], np.nansum([one.mean["mean"] for one in needs], axis=0)
+    if np.isnan(means[:, subject]).all():
+        return ""
+    if len(settings) == 1:
+        choices, means, unmet_kwh = [f"under {name}" for name in names], means[0], unmet_kwh[0]
+        low, high = int(unmet_kwh.argmax()), int(unmet_kwh.argmin())
+    else:
+        choices = [f"with {_described(setting)}" for setting in settings]
+        means, unmet_kwh = means[:, subject], unmet_kwh[:, subject]
+        low, high = int(np.nanargmin(means)), int(np.nanargmax(means))
+    if (more_kwh := unmet_kwh[low] - unmet_kwh[high]) < NOTICEABLE_KWH:
+        return ""
+    return f"{amount(more_kwh, 'kWh')} more demand is unmet {choices[low]} than {choices[high]}. "
 
 
 def _failing(needs: list[_Figures], settings: list[dict[str, Any]], subject: int) -> str:

@@ -25,7 +25,7 @@ def verdict(cast: Cast, has_limits: bool, islanded: bool) -> Verdict | None:
     run, baseline = cast.subject, cast.baseline
     if not (has_limits or islanded) or not all(check["passed"] for check in run.entries("checks")):
         return None
-    under = f"Under \N{LEFT DOUBLE QUOTATION MARK}{run.name}\N{RIGHT DOUBLE QUOTATION MARK}"
+    under = f"Under {run.quoted}"
     short = [words for key, words in _SHORTFALLS.items() if run.total(key) >= NOTICEABLE_KWH]
     if run.total("overload_kwh") >= NOTICEABLE_KWH:
         return Verdict("bad", "It does not fit", f"{under}, {listing(['a limit is passed', *short])}.")

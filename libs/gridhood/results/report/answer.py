@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gridhood.results.report.asking import asking_remarks
 from gridhood.results.report.runs import Cast, Run, asking_pairs
+from gridhood.results.report.service import guard_work, hidden_overload, higher_peak, serves_less, shortfall
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
 
 _CENT = 0.005
@@ -18,22 +19,41 @@ class Answer:
 
 def answer(cast: Cast, currency: str, period: str, islanded: bool) -> Answer:
     subject, baseline = cast.subject, cast.baseline
-    if cast.priced and subject is baseline:
-        cost = subject.total("adjusted_cost")
-        outcome = f"{'earns' if cost <= -_CENT else 'pays'} {amount(abs(cost), currency, 2)}"
-        claim = f"the site {outcome} under {_named(subject)}"
-    elif cast.priced:
-        claim = f"{_named(subject)} {_money(cast, subject, baseline, currency)}"
-    else:
-        claim = _unpriced(subject, baseline, islanded)
     overload = _beside(cast, "overload", subject.total("overload_kwh"), baseline.total("overload_kwh"))
-    unmet = _beside(cast, "unmet demand", subject.unmet_kwh, baseline.unmet_kwh)
-    sentence = f"Over {period}, {claim}, with {overload} and {unmet}."
-    return Answer(sentence, [*asking_remarks(cast, currency), *_remarks(cast, currency, islanded)], _alerts(cast))
+    if serves_less(subject, baseline):
+        claim = _unpriced(subject, baseline, islanded)
+        claim = f"with that counted, it {_money(cast, subject, baseline, currency)}" if cast.priced else claim
+        sentences = [f"Over {period}, {shortfall(subject, baseline)}.", f"{_capital(claim)}, with {overload}."]
+    else:
+        unmet = _beside(cast, "unmet demand", subject.unmet_kwh, baseline.unmet_kwh)
+        sentences = [f"Over {period}, {_claim(cast, currency, islanded)}, with {overload} and {unmet}."]
+    sentences += higher_peak(subject, baseline) * cast.priced + guard_work(subject)
+    remarks = [*asking_remarks(cast, currency), *_remarks(cast, currency, islanded), *_of_service(cast)]
+    return Answer(" ".join(sentences), remarks, _alerts(cast))
 
 
-def _named(run: Run) -> str:
-    return f"\N{LEFT DOUBLE QUOTATION MARK}{run.name}\N{RIGHT DOUBLE QUOTATION MARK}"
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _claim(cast: Cast, currency: str, islanded: bool) -> str:
+    subject, baseline = cast.subject, cast.baseline
+    if not cast.priced:
+        return _unpriced(subject, baseline, islanded)
+    if subject is not baseline:
+        return f"{subject.quoted} {_money(cast, subject, baseline, currency)}"
+    cost = subject.total("adjusted_cost")
+    return f"the site {'earns' if cost <= -_CENT else 'pays'} {amount(abs(cost), currency, 2)} under {subject.quoted}"
+
+
+def _compared(cast: Cast, run: Run, against: Run, currency: str) -> str:
+    """Where the run serves less, that comes first."""
+    money = _money(cast, run, against, currency)
+    if not serves_less(run, against):
+        return f"{run.quoted} {money}"
+    return (
+        f"{run.quoted} delivers {amount(run.unmet_kwh - against.unmet_kwh, 'kWh')} less and, with that counted, {money}"
+    )
 
 
 def _money(cast: Cast, run: Run, against: Run, currency: str) -> str:
@@ -41,19 +61,21 @@ def _money(cast: Cast, run: Run, against: Run, currency: str) -> str:
     size = amount(abs(saving), currency, 2) + (f" ({percent(abs(share), 1)})" if share is not None else "")
     earning = max(run.total("adjusted_cost"), against.total("adjusted_cost")) <= -_CENT
     if abs(saving) < _CENT:
-        return f"{'earns' if earning else 'costs'} the same as {_named(against)}"
+        return f"{'earns' if earning else 'costs'} the same as {against.quoted}"
     if earning:
-        return f"earns {size} {'more' if saving > 0 else 'less'} than {_named(against)}"
-    return f"saves {size} against {_named(against)}" if saving > 0 else f"costs {size} more than {_named(against)}"
+        return f"earns {size} {'more' if saving > 0 else 'less'} than {against.quoted}"
+    return f"saves {size} against {against.quoted}" if saving > 0 else f"costs {size} more than {against.quoted}"
 
 
 def _unpriced(subject: Run, baseline: Run, islanded: bool) -> str:
     key, unit = ("curtailed_kwh", "kWh") if islanded else ("peak_import_kw", "kW")
     now, before = amount(subject.total(key), unit), amount(baseline.total(key), unit)
-    claim = f"the island curtails {now} of generation" if islanded else f"the site draws at most {now}"
+    surges = any(one.get("overload_within_steps_kwh") for run in (subject, baseline) for one in run.entries("limits"))
+    peak = "the meter records" if surges else "the site draws"
+    claim = f"the island curtails {now} of generation" if islanded else f"{peak} at most {now}"
     if subject is baseline:
-        return f"{claim} under {_named(subject)}"
-    return f"{claim} under {_named(subject)}, {'as' if now == before else f'against {before}'} under {_named(baseline)}"
+        return f"{claim} under {subject.quoted}"
+    return f"{claim} under {subject.quoted}, {'as' if now == before else f'against {before}'} under {baseline.quoted}"
 
 
 def _some(what: str, energy_kwh: float) -> str:
@@ -73,7 +95,7 @@ def _beside(cast: Cast, what: str, own_kwh: float, baseline_kwh: float) -> str:
 def _remarks(cast: Cast, currency: str, islanded: bool) -> list[str]:
     subject, baseline, remarks = cast.subject, cast.baseline, []
     if subject.knows_future:
-        remarks.append(f"{_named(subject)} knows the future, as no real controller does; expect less in practice.")
+        remarks.append(f"{subject.quoted} knows the future, as no real controller does; expect less in practice.")
     if subject is baseline:
         remarks.append("Only one controller was run, so there is nothing to compare it with.")
     if not cast.priced:
@@ -84,23 +106,41 @@ def _remarks(cast: Cast, currency: str, islanded: bool) -> list[str]:
     for run in others:
         state = f"{_some('overload', run.total('overload_kwh'))} and {_some('unmet demand', run.unmet_kwh)}"
         if run.type == "earliest":
-            comparison = _money(cast, subject, run, currency)
-            remarks.append(f"{_named(subject)} {comparison}, which manages load without prices and has {state}.")
+            comparison = _compared(cast, subject, run, currency)
+            remarks.append(f"{comparison}, which manages load without prices and has {state}.")
         elif run.knows_future:
-            comparison = _money(cast, run, baseline, currency)
-            remarks.append(f"Knowing the future, as no real controller does, {_named(run)} {comparison}, with {state}.")
+            comparison = _compared(cast, run, baseline, currency)
+            remarks.append(f"Knowing the future, as no real controller does, {comparison}, with {state}.")
         elif cast.saving(run, subject) >= _CENT:
-            remarks.append(f"{_named(run)} {_money(cast, run, subject, currency)}, with {state}.")
+            remarks.append(f"{_compared(cast, run, subject, currency)}, with {state}.")
     if cast.saving(subject) <= -_CENT and baseline.total("overload_kwh") > subject.total("overload_kwh") + _CENT:
-        remarks.append(f"{_named(baseline)} is cheaper, but exceeds limits, and no cost is put on that.")
+        remarks.append(f"{baseline.quoted} is cheaper, but exceeds limits, and no cost is put on that.")
     if any(abs(run.total("adjusted_cost") - run.total("cost")) >= _CENT for run in cast.runs):
         remarks.append(
             "Amounts are adjusted costs. They add to the bill any battery wear, and any energy that cars, appliances "
             "or batteries were left short of, so that serving less never looks like saving."
         )
-    if any(run.total("unserved_kwh") >= NOTICEABLE_KWH for run in cast.runs):
+    if short := [
+        run for run in (subject, *cast.runs) if run.unmet_kwh >= NOTICEABLE_KWH and run.kpi("unmet_cost") is not None
+    ]:
+        remarks.append(_unmet_price(short[0], currency))
+    elif any(run.total("unserved_kwh") >= NOTICEABLE_KWH for run in cast.runs):  # a result without that KPI
         remarks.append("No cost is put on demand that was shed on an island.")
     return remarks
+
+
+def _unmet_price(run: Run, currency: str) -> str:
+    return (
+        f"Under {run.quoted}, what was not delivered counts as {amount(run.total('unmet_cost'), currency, 2)}. "
+        "The scenario's unmet_per_kwh sets its price."
+    )
+
+
+def _of_service(cast: Cast) -> list[str]:
+    """The answer's own sentences are about the subject."""
+    others = [run for run in cast.runs if run is not cast.subject]
+    peaks = [text for run in others if not run.knows_future for text in higher_peak(run, cast.baseline)]
+    return [*peaks, *(text for run in others for text in guard_work(run)), *hidden_overload(cast)]
 
 
 def _alerts(cast: Cast) -> list[str]:
@@ -108,7 +148,7 @@ def _alerts(cast: Cast) -> list[str]:
     for run in cast.runs:
         if failed := [check["name"] for check in run.entries("checks") if not check["passed"]]:
             alerts.append(
-                f"{_named(run)} failed {count(len(failed), 'check')} ({', '.join(failed)}). "
+                f"{run.quoted} failed {count(len(failed), 'check')} ({', '.join(failed)}). "
                 "Do not rely on its figures before reading the checks below."
             )
     return alerts

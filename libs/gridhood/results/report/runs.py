@@ -22,6 +22,10 @@ class Run:
         return self.record.get(key) or []
 
     @property
+    def quoted(self) -> str:
+        return f"\N{LEFT DOUBLE QUOTATION MARK}{self.name}\N{RIGHT DOUBLE QUOTATION MARK}"
+
+    @property
     def type(self) -> str:
         return self.record.get("type", "custom")
 

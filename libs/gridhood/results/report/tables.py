@@ -201,6 +201,7 @@ def checks(cast: Cast) -> Table:
         ("Plans that fell back to a simpler method", "fallback_plans", "", 0),
         ("Time spent solving", "solve_seconds", "s", 1),
         ("Taken off the controller's wishes by guard and physics", "clipped_kwh", "kWh", None),
+        ("Given to cars by the guard, beyond those wishes", "rescued_kwh", "kWh", None),
     ):
         rows.append(Row(label, unit, _cells((run.record.get(key) for run in cast.runs), decimals)))
     return Table(rows)

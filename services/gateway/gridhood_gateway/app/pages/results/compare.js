@@ -111,6 +111,7 @@ async function side(page, key, run, isBaseline) {
     title: `${letter}: ${controller}`,
     currency: result.currency,
     kpis: result.runs[controller].kpis,
+    unmetPerKwh: result.unmet_per_kwh,
   };
 }
 
@@ -150,24 +151,37 @@ function picker(page, { key, letter, run, names, controller, madeUp }, runs, bot
   );
 }
 
-/** Savings come from the adjusted cost, with overload beside them. @param {Side} a @param {Side} b */
+/** Less service comes first. Savings are in adjusted cost, with overload beside them. @param {Side} a @param {Side} b */
 function verdict(a, b) {
-  const more = b.kpis.adjusted_cost - a.kpis.adjusted_cost;
-  const share =
-    a.kpis.adjusted_cost >= 0.01 && Math.abs(more) <= a.kpis.adjusted_cost
-      ? ` (${percent(Math.abs(more) / a.kpis.adjusted_cost, 1)})`
-      : "";
+  const [unmetA, unmetB] = [a, b].map(({ kpis }) => kpis.ev_unmet_kwh + kpis.flex_unmet_kwh + kpis.unserved_kwh);
+  // Two sites may put different prices on an undelivered kWh. Both are judged at the higher.
+  const price = Math.max(a.unmetPerKwh ?? 0, b.unmetPerKwh ?? 0);
+  const raiseA = (price - (a.unmetPerKwh ?? price)) * unmetA;
+  const raiseB = (price - (b.unmetPerKwh ?? price)) * unmetB;
+  const before = a.kpis.adjusted_cost + raiseA;
+  const more = b.kpis.adjusted_cost + raiseB - before;
+  const share = before >= 0.01 && Math.abs(more) <= before ? ` (${percent(Math.abs(more) / before, 1)})` : "";
   const cost =
     Math.abs(more) < 0.005
       ? "the same as"
       : `${money(Math.abs(more), a.currency)}${share} ${more < 0 ? "less" : "more"} than`;
-  const beside = (/** @type {string} */ what, /** @type {string[]} */ keys) => {
-    const [before, now] = [a, b].map(({ kpis }) => keys.reduce((sum, key) => sum + kpis[key], 0));
-    return Math.max(before, now) < 0.005 ? `no ${what} in either` : `${kwh(now)} of ${what} against ${kwh(before)}`;
-  };
-  const unmet = beside("unmet demand", ["ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh"]);
-  const sentence = `B ${a.kpis.adjusted_cost || more ? `costs ${cost} A, with` : "has"} ${beside("overload", ["overload_kwh"])} and ${unmet}.`;
-  return h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, sentence));
+  /** @type {(what: string, then: number, now: number) => string} */
+  const beside = (what, then, now) =>
+    Math.max(then, now) < 0.005 ? `no ${what} in either` : `${kwh(now)} of ${what} against ${kwh(then)}`;
+  const isPriced = Boolean(before || more);
+  const claim = `${isPriced ? `costs ${cost} A, with` : "has"} ${beside("overload", a.kpis.overload_kwh, b.kpis.overload_kwh)}`;
+  const unmet = beside("unmet demand", unmetA, unmetB);
+  const sentences = [
+    Math.abs(unmetB - unmetA) < 0.005
+      ? `B ${claim} and ${unmet}.`
+      : `B serves ${unmetB > unmetA ? "less" : "more"} than A: it has ${unmet}. ${isPriced ? "With that counted, it" : "It"} ${claim}.`,
+    raiseA + raiseB >= 0.005 && `Unmet energy counts at ${money(price, a.currency)} a kWh or more in both.`,
+  ];
+  return h(
+    "section",
+    { class: "answer", "aria-label": "The answer" },
+    h("p", null, sentences.filter(Boolean).join(" ")),
+  );
 }
 
 /** @param {Side} a @param {Side} b */

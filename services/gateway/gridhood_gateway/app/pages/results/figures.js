@@ -15,6 +15,7 @@ const NOISE = 0.005;
 export const FIGURES = [
   { key: "adjusted_cost", label: "Cost, with wear and shortfalls", unit: "money" },
   { key: "cost", label: "Bill", unit: "money" },
+  { key: "unmet_cost", label: "Cost of what was not delivered", unit: "money" },
   { key: "peak_import_kw", label: "Highest power from the grid", unit: "kW" },
   { key: "overload_kwh", label: "Energy over a limit", unit: "kWh", always: true },
   { key: "ev_energy_kwh", label: "Energy to cars", unit: "kWh" },

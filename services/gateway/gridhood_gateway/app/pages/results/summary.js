@@ -36,7 +36,7 @@ function headlines({ runs, currency }, { subject, baseline, priced, islanded }) 
   const hasCars = now.ev_energy_kwh || now.ev_unmet_kwh;
   /** @type {(false | string[])[]} */
   const shown = [
-    priced && ["Cost", "adjusted_cost", "money"],
+    priced && [now.unmet_cost >= 0.005 ? "Cost, with what is missing" : "Cost", "adjusted_cost", "money"],
     islanded ? ["Demand shed", "unserved_kwh", "kWh"] : ["Highest power from the grid", "peak_import_kw", "kW"],
     islanded ? ["Generation turned down", "curtailed_kwh", "kWh"] : ["Energy over a limit", "overload_kwh", "kWh"],
     hasCars ? ["Missing from cars", "ev_unmet_kwh", "kWh"] : ["Demand met on site", "self_sufficiency", "share"],
