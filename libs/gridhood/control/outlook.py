@@ -1,12 +1,13 @@
 """What a controller knows at one moment. This is the only place where a planner's data is taken from the truth."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.knowledge import as_known
+from gridhood.control.margins import with_margins
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import WAITING, Runs
 from gridhood.devices.battery.batteries import Batteries
@@ -14,6 +15,7 @@ from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import Cars, Expected
 from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.counterflow import Counterflow
 from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
 from gridhood.devices.turn_down import TurnDowns
@@ -63,11 +65,12 @@ class Outlook:
     meter_groups: Ints  # the outermost meters, tariff by tariff
     generator_costs: Floats  # per kWh
     turn_downs: TurnDowns
+    counterflow: Counterflow | None = field(default=None, kw_only=True)  # only with foresight
 
     @property
     def bills_have_rows(self) -> bool:
         """Whether a plan needs more of the tariffs than their prices per kWh."""
-        return any(charge.has_rows for meters in self.meters for charge in meters.tariff.charges)
+        return any(charge.needs_rows(self.horizon) for meters in self.meters for charge in meters.tariff.charges)
 
 
 def look_ahead(
@@ -98,7 +101,7 @@ def look_ahead(
         cars = replace(cars, carbon_g_per_kwh=carbon_g_per_kwh(inputs, first, stop, exact))
     horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
     return Outlook(
-        horizon,
+        with_margins(horizon, inputs, progress, load_kw, available_kw),
         progress,
         spot_per_kwh,
         Profiles(inputs.loads.device, inputs.loads.group, load_kw),
@@ -118,6 +121,7 @@ def look_ahead(
         meter_groups,
         inputs.generators.cost_per_kwh,
         inputs.turn_downs,
+        counterflow=inputs.loads.counterflow if exact else None,
     )
 
 

@@ -13,6 +13,7 @@ from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, TIE_CURTAIL, Program
 from gridhood.scenario.devices import PvSpec, WindSpec
 from gridhood.scenario.document import key_name
+from gridhood.scenario.spec import GroupSpec
 from gridhood.site.layout import Placed, groups_of, numbers
 from gridhood.site.resolver import Resolver
 from gridhood.timeline import Timeline
@@ -44,7 +45,9 @@ class Generators:
     cost_per_kwh: Floats
 
     @classmethod
-    def of(cls, placed: list[Placed[PvSpec | WindSpec]], resolver: Resolver) -> "Generators":
+    def of(
+        cls, placed: list[Placed[PvSpec | WindSpec]], groups: list[Placed[GroupSpec]], resolver: Resolver
+    ) -> "Generators":
         timeline = resolver.timeline
         available_kw = np.zeros((len(placed), timeline.history_steps + timeline.steps))
         modelled = []
@@ -57,7 +60,8 @@ class Generators:
                 if period.min() < -_STANDBY_SHARE * max(period.max(), 0):
                     cause = f"the output goes down to {period.min():g} kW"
                     raise resolver.scenario.error(key, cause, "Give output as a positive number")
-                available_kw[row] = np.maximum(values, 0)
+                inverter = groups[one.group].spec.inverter  # a model's system_loss holds its loss already
+                available_kw[row] = np.maximum(values, 0) * (inverter.efficiency if inverter else 1)
             elif resolver.scenario.spec.weather is None:
                 remedy = "Add `weather: {provider: typical-year}` or a weather file, or give it power_kw"
                 raise resolver.scenario.error(one.key, f"'{one.path}' needs weather, but there is none", remedy)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.control.memory import remember
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import SKIPPED, WAITING
 from gridhood.forking.rows import places
-from gridhood.kpis.ledger import group_kw
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, start
 from gridhood.simulation.steps import Steps, stores
@@ -48,7 +48,8 @@ class Carrier:
         stored_kwh[:, store[store >= 0]] = steps.stored_kwh[:, store >= 0]
         moved = replace(steps, device_kw=device_kw, stored_kwh=stored_kwh, skipped_runs=self._run[steps.skipped_runs])
         moved = replace(moved, line_a=self._line_a(steps.line_a, device_kw), surges=self._surges(steps.surges))
-        self._remember(moved)
+        moved = replace(moved, counterflow_kw=self._counterflow_kw(steps))
+        remember(new, self._fresh.progress, moved)
         return moved
 
     def _surges(self, table: Floats) -> Floats:
@@ -72,12 +73,18 @@ class Carrier:
             current_a[:, was >= 0] = line_a.reshape(len(line_a), -1, 3)[:, was[was >= 0]]
         return current_a.reshape(len(line_a), -1)
 
-    def _remember(self, steps: Steps) -> None:
-        import_kw = np.maximum(group_kw(self._new, steps), 0)
-        for meters, memories in zip(self._new.meters, self._fresh.progress.meter_memory, strict=True):
-            for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-                for row in range(steps.count if memory.size else 0):
-                    charge.remember(memory, import_kw[meters.outer, row], steps.first + row)
+    def _counterflow_kw(self, steps: Steps) -> Floats:
+        """Of the groups and batteries that are still there."""
+        old, new = (
+            [*one.tree.paths, *(one.devices.paths[device] for device in one.batteries.device)]
+            for one in (self._old, self._new)
+        )
+        if not self._new.loads.counterflow:
+            return np.empty((0, 0))
+        both_kw, was = np.zeros((steps.count, len(new))), places(new, old)
+        if steps.counterflow_kw.size:
+            both_kw[:, was >= 0] = steps.counterflow_kw[:, was[was >= 0]]
+        return both_kw
 
     def state(self, before: State) -> State:
         """The plan is dropped, since it was made for another site."""

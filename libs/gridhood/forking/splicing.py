@@ -152,6 +152,7 @@ def _batteries(old: Inputs, new: Inputs, device: Ints, devices: Devices) -> Batt
     resting = replace(
         old.batteries, device=own, group=devices.group[own], max_charge_kw=zero, max_discharge_kw=zero, final_kwh=zero
     )
+    resting = replace(resting, serves=resting.group, min_kw=zero, from_grid_share=zero + 1)
     return stacked((new.batteries, np.arange(len(new.batteries.device))), (resting, own >= len(new.devices.paths)))
 
 

@@ -32,6 +32,12 @@ def counterflow_of(net: Curve, export: Curve) -> Curve:
     return Curve(net.edges_s, np.maximum(export.at(net.edges_s[:-1]) - np.maximum(-net.values, 0), 0))
 
 
+def misses_little(net: Curve) -> bool:
+    """So little that the gaps may add nothing to the registers."""
+    start_s, end_s = net.gaps()
+    return bool(np.sum(end_s - start_s) <= _MISSING_SHARE * np.ptp(net.edges_s))
+
+
 def as_metered(source: SeriesFile, net: Curve, placement: Placement) -> SeriesFile:
     """A few missing readings add nothing to the registers, so that a run agrees with the file's totals."""
     start_s, end_s = net.gaps()

@@ -9,13 +9,14 @@ from gridhood.site.advice import some
 from gridhood.site.inputs import Inputs
 from gridhood.site.layout import Layout
 from gridhood.site.resolver import Resolver
+from gridhood.tariffs.tiers import TieredCharge
 
 # Keys that are lost unless they have their default. Those that only describe a series are kept as that series.
 _LOST_KEYS = (
     *("member", "export_limit_kw", "import_limit_a", "export_limit_a", "reserve_percent", "islanded"),
     *("outages", "timed_limits"),
     *("shift", "turn_down", "curtailable", "wear_cost_per_kwh", "taper", "standing_loss_per_day", "charge_from_grid"),
-    *("min_kw", "min_a", "whole_amps", "on_off", "pool", "levels_kw"),
+    *("min_kw", "min_a", "whole_amps", "on_off", "pool", "levels_kw", "discharge_to_grid", "inverter"),
 )
 
 
@@ -51,8 +52,13 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
     }.items():
         lost[what] += paths[np.unique(devices)].tolist()
     for name, tariff in scenario.spec.tariffs.items():
-        for key in ("export", "peak", "subscribed", "fixed", "subsidy", "changes"):
+        for key in ("export", "peak", "subscribed", "fixed", "subsidy", "changes", "export_charges", "net_metering"):
             lost[f"a tariff's `{key}`"] += [name] if getattr(tariff, key) else []
+    lost["a tariff's `tiers`"] += [
+        one.tariff.name for one in inputs.meters if any(isinstance(each, TieredCharge) for each in one.tariff.charges)
+    ]
+    if counterflow := inputs.loads.counterflow:
+        lost["import and export within one step"] += paths[np.unique(counterflow.device)].tolist()
     spec = scenario.spec
     whole = {
         "`billing`": bool(spec.billing.model_fields_set),

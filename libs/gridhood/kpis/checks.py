@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Floats, spans
+from gridhood.devices.battery.inverter import conversion_kw
 from gridhood.simulation.steps import Steps
 from gridhood.site.inputs import Inputs
 
@@ -63,7 +64,12 @@ class Checks:
         b = self._inputs.batteries
         power_kw, after_kwh = steps.device_kw[:, b.device], steps.stored_kwh[:, : len(b.device)]
         before_kwh = np.vstack([self._battery_kwh, after_kwh[:-1]])
+        if (b.from_grid_share < 1).any():
+            power_kw = power_kw - conversion_kw(b, self._inputs.devices.group, steps.device_kw.T).T
         flow_kw = np.where(power_kw > 0, power_kw * b.charge_efficiency, power_kw / b.discharge_efficiency)
+        if steps.counterflow_kw.size:
+            cycled_kw = steps.counterflow_kw[:, self._inputs.tree.size :]
+            flow_kw += cycled_kw * (b.charge_efficiency * b.from_grid_share - 1 / b.discharge_efficiency)
         self._note(
             "stored_energy", np.abs(after_kwh - b.rested_kwh(before_kwh) - flow_kw * self._inputs.timeline.step_h)
         )

@@ -33,12 +33,14 @@ class Facts:
         premises, power_kw, step_h = self.premises, tally.power_kw, tally.premises.timeline.step_h
         self._is_site = tally.path == premises.tree.paths[0]
         self._meter_paths = {path for path, _ in tally.meters}
-        self.import_kw = np.maximum(power_kw["net"], 0)
+        both_kw, unmetered_kw = tally.registers.counterflow_kw, tally.registers.unmetered_kw
+        self.import_kw = np.maximum(power_kw["net"], 0) + both_kw
         rates: dict[str, np.ndarray] = {
             "import_kwh": self.import_kw,
-            "export_kwh": np.maximum(-power_kw["net"], 0),
-            "consumption_kwh": power_kw["consumption"],
-            "generation_kwh": -power_kw["generators"],
+            "export_kwh": np.maximum(-power_kw["net"], 0) + both_kw,
+            "consumption_kwh": power_kw["consumption"] + unmetered_kw,
+            "generation_kwh": unmetered_kw - power_kw["generators"],
+            "unmetered_kwh": unmetered_kw,
             "ev_energy_kwh": power_kw["chargers"],
             "battery_net_kwh": power_kw["batteries"],
             "drained_kwh": tally.drained_kw,
@@ -69,9 +71,9 @@ class Facts:
 
     def bills(self, inner_too: bool = False) -> Iterator[tuple[str, Tariff, list[BillLine]]]:
         """One meter at a time, since a line holds an amount for every step."""
-        for (path, tariff), net_kw in zip(self.tally.meters, self.tally.meter_kw, strict=True):
+        for meter, (path, tariff) in enumerate(self.tally.meters):
             if inner_too or self.is_outermost(path):
-                yield path, tariff, tariff.bill(net_kw, self.premises.spot_per_kwh, self.premises.timeline)
+                yield path, tariff, tariff.bill_usage(self.tally.registers.usage(meter, self.tally.meter_kw[meter]))
 
     @cached_property
     def fees(self) -> list[Fee]:

@@ -56,6 +56,8 @@ class Stores:
     final_kwh: Floats
     wear_per_kwh: Floats
     charge_efficiency: Floats | None = None
+    low_kwh: Floats | None = None
+    from_grid_share: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,14 @@ class Premises:
         )
         b = inputs.batteries
         batteries = Stores(
-            b.device, b.capacity_kwh, b.discharge_efficiency, b.final_kwh, b.wear_per_kwh, b.charge_efficiency
+            b.device,
+            b.capacity_kwh,
+            b.discharge_efficiency,
+            b.final_kwh,
+            b.wear_per_kwh,
+            b.charge_efficiency,
+            b.low_kwh,
+            b.from_grid_share,
         )
         return cls(
             inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, batteries, inputs.meters,

@@ -10,6 +10,7 @@ from gridhood.billing.drivers import PriceModels
 from gridhood.billing.terms import lies_in
 from gridhood.kpis.limit_use import LimitUse
 from gridhood.kpis.premises import GENERATORS, Columns, Premises
+from gridhood.kpis.registers import Registers
 from gridhood.tariffs.tariff import Tariff
 
 # A charger that draws less than this is standing by.
@@ -56,6 +57,8 @@ class Tally:
         ]
         self._meter_rows = [self.columns.row(meter) or 0 for meter, _ in self.meters]
         self.meter_kw = np.zeros((len(self.meters), steps))
+        meter_paths = [meter for meter, _ in self.meters]
+        self.registers = Registers(premises, path, meter_paths, self.devices, self.columns, self.batteries)
         self.drained_kw, self.wear_per_h, self.plugged, self.charging = np.zeros((4, steps))
         self.battery_end_kwh = np.full(len(self.batteries), np.nan)
         # Per stay:
@@ -79,7 +82,7 @@ class Tally:
             for name, value in vars(self).items()
             if isinstance(value, np.ndarray) and not name.startswith("_") and name not in _SELECTIONS
         }
-        return Sums(self.path, list(self._names), arrays | self.power_kw | self.limits.sums())
+        return Sums(self.path, list(self._names), arrays | self.power_kw | self.limits.sums() | self.registers.sums())
 
     def add(self, first: int, table: Floats) -> None:
         """`table` is [series, step], from step `first` on."""
@@ -87,6 +90,7 @@ class Tally:
         for name, rows in self._summed.items():
             self.power_kw[name][window] = table[rows].sum(axis=0)
         self.meter_kw[:, window] = table[self._meter_rows]
+        self.registers.add(window, table, self.meter_kw[:, window])
         self.limits.add(first, table)
         if len(self.batteries):
             self._add_batteries(window, table)
@@ -105,7 +109,7 @@ class Tally:
 
     def _add_batteries(self, window: slice, table: Floats) -> None:
         b, own = self.premises.batteries, self.batteries
-        out_kw = np.maximum(-table[self._row_of[b.device[own]]], 0)
+        out_kw = np.maximum(-table[self._row_of[b.device[own]]], 0) + self.registers.cycled_kw(table)
         self.drained_kw[window] = (out_kw / b.discharge_efficiency[own, None]).sum(axis=0)
         self.wear_per_h[window] = (out_kw * b.wear_per_kwh[own, None]).sum(axis=0)
         if window.stop == self.premises.timeline.steps:

@@ -23,19 +23,25 @@ class SeriesTable:
     """Gathers the devices' power in one CSV file, so that the scenario stays readable."""
 
     def __init__(self, file: str, timeline: Timeline) -> None:
-        self._file, self._timeline, self._columns = file, timeline, list[Floats]()
+        self._file, self._timeline, self._columns = file, timeline, dict[str, Floats]()
 
     def add(self, power_kw: Floats) -> Any:
         if not np.ptp(power_kw) or len(power_kw) < 2:
             return float(power_kw[0])
-        self._columns.append(power_kw)
-        return {"file": self._file, "column": f"power_{len(self._columns)}_kw", "unit": "kW", "stamp": "start"}
+        return self._named(f"power_{len(self._columns) + 1}_kw", power_kw)
+
+    def add_registers(self, import_kw: Floats, export_kw: Floats) -> Keys:
+        return self._named("import_kw", import_kw) | {"minus": self._named("export_kw", export_kw)["column"]}
+
+    def _named(self, name: str, power_kw: Floats) -> Keys:
+        self._columns[name] = power_kw
+        return {"file": self._file, "column": name, "unit": "kW", "stamp": "start"}
 
     def files(self) -> dict[str, bytes]:
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(["time", *(f"power_{number + 1}_kw" for number in range(len(self._columns)))])
+        writer.writerow(["time", *self._columns])
         times = np.datetime_as_string(self._timeline.edges_s()[:-1].astype("datetime64[s]"), timezone="UTC")
-        writer.writerows(zip(times.tolist(), *(one.round(6).tolist() for one in self._columns), strict=True))
+        writer.writerows(zip(times.tolist(), *(one.round(6).tolist() for one in self._columns.values()), strict=True))
         return {self._file: text.getvalue().encode()} if self._columns else {}
 
 
@@ -66,6 +72,15 @@ def document_of(logs: Logs, power_kw: dict[str, Floats], timeline: Timeline, ser
     head = {"version": 1, "name": "Measured site", "location": unknown_place(timeline.timezone)}
     head["period"] = {"start": start, "end": end, "step": f"{timeline.step_s // 60}min"}
     return head | _by_step(logs.terms, timeline, logs.warnings) | {"grid": parts[logs.root]}
+
+
+def keep_registers(document: Keys, table: SeriesTable, net_kw: Floats, both_kw: Floats) -> None:
+    """Make the root's `rest` the meter itself, with both registers, and have it include the other devices."""
+    devices = document["grid"].get("devices", [])
+    for rest in [one for one in devices if one["type"] == "load"][-1:]:
+        rest["power_kw"] = table.add_registers(np.maximum(net_kw, 0) + both_kw, np.maximum(-net_kw, 0) + both_kw)
+        if others := [one["id"] for one in devices if one is not rest]:
+            rest["includes"] = others
 
 
 def _session(stay: Stay, timezone: str) -> Keys:

@@ -131,8 +131,18 @@ def _whole(logs: Logs, path: str, power_kw: Floats, timeline: Timeline, fill: Fi
     return whole_kw
 
 
+def counterflow_kw(logs: Logs, net_kw: Floats, timeline: Timeline) -> Floats:
+    """What both registers of the root's meter counted in each step, beyond its net power."""
+    both_kw = np.zeros(timeline.steps)
+    if logs.export_kw:
+        piece = Piece.of(logs.export_kw, timeline)
+        export_kw = piece.power_kw / np.maximum(piece.known, 1e-12)
+        both_kw[piece.steps] = np.maximum(export_kw - np.maximum(-net_kw[piece.steps], 0), 0)
+    return both_kw.round(8)
+
+
 def _add_rest(logs: Logs, power_kw: dict[str, Floats], group: str, rest_kw: Floats, step_h: float) -> None:
-    if np.abs(rest_kw).max() > _NOISE_KW:
+    if np.abs(rest_kw).max() > _NOISE_KW or (logs.export_kw and not logs.devices):
         path = f"{group}/" + new_id("rest", {one.removeprefix(f"{group}/") for one in power_kw})
         logs.devices[path], power_kw[path] = {"type": "load"}, rest_kw
         power_kw[group] += rest_kw

@@ -11,6 +11,7 @@ from gridhood.formats.curve import Curve
 from gridhood.formats.describe import describe_file
 from gridhood.formats.reader import Reader
 from gridhood.formats.readings import read_series
+from gridhood.formats.registers import misses_little
 from gridhood.formats.sessions import read_sessions
 from gridhood.formats.sources import SeriesFile, SessionsFile
 from gridhood.measured.findings import Finding, in_order
@@ -37,19 +38,28 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
             text = f"There is no value from {typed_time(start_s, timezone)} for {(end_s - start_s) / 3600:.3g} h."
             logs.findings.append(Finding(source.file, None, "gap", text))
         if source is options.meter:
+            export = Curve(reading.curve.edges_s, np.maximum(-reading.curve.values, 0))
+            logs.export_kw = Curve.total([export, *filter(None, [reading.counterflow])])
+            logs.has_registers = bool(reading.counterflow or options.export)
+            export = Curve(reading.curve.edges_s, np.maximum(-reading.curve.values, 0))
+            logs.export_kw = Curve.total([export, *filter(None, [reading.counterflow])])
             logs.step_s = next((step_s for step_s in _STEPS_S if round(reading.step_s) % step_s == 0), 900)
         return Curve(reading.curve.edges_s, reading.curve.values if sign > 0 else -np.abs(reading.curve.values))
 
     if options.meter:
-        logs.power_kw["grid"] = Curve.total(
-            [power(options.meter), *([power(options.export, -1)] if options.export else [])]
-        )
+        logs.power_kw["grid"] = power(options.meter)
+        if options.export and logs.export_kw:
+            fed = power(options.export, -1)
+            logs.power_kw["grid"] = Curve.total([logs.power_kw["grid"], fed])
+            logs.export_kw = Curve.total([logs.export_kw, Curve(fed.edges_s, -fed.values)])
     elif options.export:
         raise InputError("export is given without a meter", "Give the import as `meter`", key="export")
     if options.generation:
         logs.devices["grid/pv"], logs.power_kw["grid/pv"] = {"type": "pv"}, power(options.generation, -1)
     series = {"grid": options.meter, "grid/pv": options.generation}
     logs.fills = {path: one.fill for path, one in series.items() if one and one.fill}
+    if logs.has_registers and not options.fill and misses_little(logs.power_kw["grid"]):
+        logs.fills.setdefault("grid", "zero")
     if source := options.sessions:
         dealt = source if source.split_by else source.model_copy(update={"assign_chargers": True})
         read = read_sessions(reader.table(source), dealt, timezone, None)

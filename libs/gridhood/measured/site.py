@@ -14,12 +14,12 @@ from gridhood.files import UploadedFiles
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.facts import Facts, unmet_kwh
 from gridhood.kpis.frames import kpi_frame
-from gridhood.kpis.premises import Logbook, Premises
+from gridhood.kpis.premises import GENERATORS, Logbook, Premises
 from gridhood.kpis.query import Evidence, KpiQuery, answer
 from gridhood.kpis.tally import Tally
-from gridhood.measured.drafting import STAY_LABEL, SeriesTable, document_of
+from gridhood.measured.drafting import STAY_LABEL, SeriesTable, document_of, keep_registers
 from gridhood.measured.findings import Finding
-from gridhood.measured.laying import lay, timeline_of
+from gridhood.measured.laying import counterflow_kw, lay, timeline_of
 from gridhood.measured.logs import Logs
 from gridhood.measured.options import MeasuredOptions, no_zone
 from gridhood.measured.terms import Terms
@@ -54,6 +54,7 @@ class Measured:
         logs.terms |= {"name": options.name} if options.name else {}
         self._timeline = timeline_of(logs, options, timezone)
         self._power_kw = lay(logs, self._timeline, options.fill)
+        self._both_kw = counterflow_kw(logs, self._power_kw[logs.root], self._timeline)
 
     def _refuse_local_times(self, *moments: datetime | None, by: str | None = None) -> None:
         is_local = not self._logs.is_in_utc and any(one and not one.tzinfo for one in moments)
@@ -115,6 +116,8 @@ class Measured:
         """The same site as a scenario, to ask what a controller would have done. Its series are in `data_file`."""
         table = SeriesTable(data_file, self._timeline)
         document = document_of(self._logs, self._power_kw, self._timeline, table.add)
+        if self._both_kw.any():
+            keep_registers(document, table, self._power_kw[self._logs.root], self._both_kw)
         named = {
             name: self._files.read(name) for name in Draft(document, []).scenario.file_names() if name != data_file
         }
@@ -137,9 +140,21 @@ class Measured:
     @cached_property
     def _table(self) -> tuple[list[str], np.ndarray]:
         columns = {f"{path}.power_kw": values for path, values in self._power_kw.items()}
-        for path, energy_kwh in self._logs.end_kwh.items():  # only its last value is read
-            columns[f"{path}.energy_kwh"] = np.full(self._timeline.steps, energy_kwh)
+        for path, energy_kwh in self._logs.end_kwh.items():  # only its last value is known
+            columns[f"{path}.energy_kwh"] = np.append(np.full(self._timeline.steps - 1, np.nan), energy_kwh)
+        columns |= self._exports_kw()
         return list(columns), np.array(list(columns.values()))
+
+    def _exports_kw(self) -> dict[str, np.ndarray]:
+        """The root's register, and for each load that runs backwards, the export that no other device explains."""
+        logs, power_kw = self._logs, self._power_kw
+        columns = {logs.root: np.maximum(-power_kw[logs.root], 0) + self._both_kw} if self._both_kw.any() else {}
+        generates = any(keys["type"] in GENERATORS for keys in logs.devices.values())
+        for path in (path for path, keys in logs.devices.items() if keys["type"] == "load"):
+            fed_kw = np.maximum(-np.maximum(power_kw[path], power_kw[path.rpartition("/")[0]]), 0)
+            if (fed_kw := fed_kw + self._both_kw * (not generates)).any():
+                columns[path] = fed_kw
+        return {f"{path}.export_kw": values for path, values in columns.items()}
 
     @cached_property
     def _evidence(self) -> Evidence:

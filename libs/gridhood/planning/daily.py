@@ -10,7 +10,7 @@ from gridhood.control.custom import Controller
 from gridhood.control.progress import Progress
 from gridhood.formats.curve import Curve
 from gridhood.planning.query import PlanQuery, moment_of
-from gridhood.planning.recalling import car_gain_kwh, recall_peaks
+from gridhood.planning.recalling import PEAK_MARK, car_gain_kwh, recall_peaks
 from gridhood.planning.single import PlanAnswer, Solved, solve_from
 from gridhood.scenario.schedule import day_span
 from gridhood.site.inputs import Inputs
@@ -52,7 +52,9 @@ def plan_day(
     peaks_kw = recall_peaks(inputs, progress, measured, before.power_kw, before.day_peaks_kw, stated)
     solved = solve_from(inputs, progress.copy(), query, own)
     answer, handover = solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
-    followed = [*peaks_kw, *(name.rpartition("@")[0] for name in handover.car_need_kwh)]
+    followed = [name.partition(PEAK_MARK)[0] for name in peaks_kw] + [
+        *(name.rpartition("@")[0] for name in handover.car_need_kwh)
+    ]
     power_kw = {path: Curve(handover.edges_s, answer.power_kw[path]) for path in followed}
     return answer, replace(handover, power_kw=power_kw, day_peaks_kw=peaks_kw)
 

@@ -13,6 +13,7 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints, sum_by
 from gridhood.planning.fuses import Fuses
 from gridhood.planning.horizon import Horizon
+from gridhood.planning.meters import MeterColumns
 from gridhood.planning.one_of import OneOf
 from gridhood.planning.program import NOISE, TIE_CURTAIL, Order, Program, Values
 from gridhood.site.timed import SoftLimits
@@ -28,14 +29,6 @@ class Draw:
     kw_per_unit: Values
     upper: Values
     wiring: Ints  # empty on a site with no limit in amps
-
-
-@dataclass(frozen=True)
-class MeterColumns:
-    """[meter, step]: the import column, and the one for import above the limit (-1 where there is none)."""
-
-    within: Ints
-    above: Ints
 
 
 @dataclass(frozen=True)
@@ -68,6 +61,7 @@ class Network:
         self._base_kw = tree.totals(self._own_kw)
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
+        self._both_kw = np.zeros(self._own_kw.shape)
         self.draws: list[Draw] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
@@ -98,6 +92,13 @@ class Network:
     def least_kw(self) -> Floats:
         """[group, step]: the lowest net power that the devices added so far can bring."""
         return self.tree.totals(self._least_kw)
+
+    def most_kw(self) -> Floats:
+        return self.tree.totals(self._most_kw)
+
+    def flow_both_ways(self, meters: Ints, both_kw: Floats) -> None:
+        """Let these meters import and export at once, by up to [meter, step] more than their net power."""
+        self._both_kw[meters] = both_kw
 
     def export_may_bind(self) -> Bools:
         """[group, step]: whether an export limit at or above the group could be reached."""
@@ -176,8 +177,9 @@ class Network:
             return column_of
 
         import_limit_kw, export_limit_kw = self.import_limit_kw.ravel()[cells], self.export_limit_kw.ravel()[cells]
-        in_kw = np.clip(most_kw.ravel()[cells], 0, import_limit_kw)
-        out_kw = np.clip(-least_kw.ravel()[cells], 0, export_limit_kw)
+        both_kw = self._both_kw.ravel()[cells]
+        in_kw = np.minimum(np.maximum(most_kw.ravel()[cells], 0) + both_kw, import_limit_kw)
+        out_kw = np.minimum(np.maximum(-least_kw.ravel()[cells], 0) + both_kw, export_limit_kw)
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
         exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, -sell)
         torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
@@ -214,7 +216,8 @@ class Network:
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
             then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
-        return MeterColumns(np.append(within, -1)[of_meters], np.append(over_in, -1)[of_meters])
+        flows = [np.append(columns, -1)[of_meters] for columns in (within, over_in, exports, over_out)]
+        return MeterColumns(meters, flows[0], flows[1], flows[2], flows[3], self._both_kw[meters] > 0)
 
     def prices_per_kwh(self, row_duals: Floats) -> Floats:
         """[group, step], once connected: what the limits make one more kWh cost in a group that is under no meter."""

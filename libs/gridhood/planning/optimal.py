@@ -18,9 +18,12 @@ from gridhood.devices.thermal import ThermalRows
 from gridhood.devices.turn_down import TurnDownRows
 from gridhood.planning.fuses import Fuses
 from gridhood.planning.highs import Highs, SolverFor
-from gridhood.planning.network import Draw, Excess, MeterColumns, Network
+from gridhood.planning.network import Draw, Excess, Network
 from gridhood.planning.program import Program
+from gridhood.planning.refilling import refill_per_kwh
+from gridhood.planning.resale import add_resale
 from gridhood.planning.solving import ROLLING, THOROUGH, Solution, solve
+from gridhood.planning.two_way import TwoWayRows
 from gridhood.planning.within import hold_limits_within_steps
 
 
@@ -70,9 +73,12 @@ class SiteProgram:
             self._turn_downs = TurnDownRows(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
         self.battery_draws: list[Draw] = []  # charging and discharging, by battery and then step
         if len(o.batteries.device):
-            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh)
+            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh, refill_per_kwh(o))
             self.battery_draws = network.draws[-2:]
+        drawn = len(network.draws)
         self.cars = CarRows(program, network, o.cars, o.expected)
+        stores = self._batteries.columns if self._batteries else None
+        add_resale(network, o, stores, self.battery_draws, network.draws[drawn:])
         if more:
             more(program, network)
         drawn = len(network.draws)
@@ -87,7 +93,10 @@ class SiteProgram:
             network.watch(*cells, self._nets.append)
         self._only_bills = watched is None
         plain = len(o.meter_groups) > 1 and self._only_bills and not o.bills_have_rows
-        columns = network.connect(program, o.meter_groups, plain)
+        self._two_way = TwoWayRows(network, o.counterflow, o.meter_groups) if o.counterflow else None
+        columns = network.connect(program, o.meter_groups, plain and not self._two_way)
+        if self._two_way:
+            self._two_way.add_to(program, columns, o.batteries, stores)
         program.rules += self.cars.rules
         if horizon.exact:  # under any other plan, the guard sees to this
             hold_limits_within_steps(program, network, o.cars, self.cars.entries, soft=bool(program.rules))
@@ -96,7 +105,7 @@ class SiteProgram:
         first = 0
         for meters, memories in zip(o.meters, progress.meter_memory, strict=True):
             rows = slice(first, first := first + len(meters.outer))
-            own = MeterColumns(columns.within[rows], columns.above[rows])
+            own = columns.take(rows)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True):
                 if len(memory) and (cap := charge.plan(program, horizon, own, memory)):
                     self._import_caps.append((rows, cap))
@@ -123,6 +132,8 @@ class SiteProgram:
             watched = o.tree.parent < 0
             watched[o.meter_groups] = True
             batteries = self._batteries.read(x, solution.row_duals, o.tree.nearest(watched)[o.batteries.group])
+            if self._two_way:
+                batteries = replace(batteries, cycled_kw=self._two_way.read(x))
         cars = self.cars.read(x)
         if self.cars.is_tight and self._only_bills:  # a car that starts unplanned could spoil another objective
             cars = replace(cars, scarce=True)

@@ -16,6 +16,7 @@ from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.rows import BatteryPlan
 
 POOL_FROM = 8
+_PLACES = ("device", "group", "serves")
 # With more pools than this, batteries share one if they differ by less than these steps.
 _ROUGH_FROM = 24
 _AVERAGED = {"charge_efficiency": 0.04, "discharge_efficiency": 0.04, "wear_per_kwh": 0.01}
@@ -36,11 +37,15 @@ class BatteryPools:
         b, energy_kwh = outlook.batteries, outlook.progress.battery_kwh
         if len(b.device) < POOL_FROM or outlook.horizon.exact:
             return None
-        settings = {field.name: getattr(b, field.name) for field in fields(b) if field.name not in ("device", "group")}
+        settings = {field.name: getattr(b, field.name) for field in fields(b) if field.name not in _PLACES}
         relative = {name: values / b.capacity_kwh if _adds_up(name) else values for name, values in settings.items()}
         outside = (energy_kwh < b.low_kwh - 1e-6) | (energy_kwh > b.high_kwh + 1e-6)
         phases, group = outlook.tree.phases, _pooling_groups(outlook)
-        place = [group, b.device * 0 if phases is None else phases.wiring[b.device], outside * (b.device + 1)]
+        place = [
+            group,
+            b.device * 0 if phases is None else phases.wiring[b.device],
+            (outside | ~b.is_plain) * (b.device + 1),
+        ]
         # A pool of full and empty ones would seem half full, and so free of the tapers that hold each of them back.
         tapered = b.taper_top + b.taper_bottom > 0
         place.append(tapered * np.round(energy_kwh / b.capacity_kwh / _TAPERED_LEVEL_STEP))
@@ -58,7 +63,8 @@ class BatteryPools:
         for name in _AVERAGED:
             pooled[name] = sum_by(pool, settings[name] * b.capacity_kwh, len(first)) / size_kwh
         progress = replace(outlook.progress, battery_kwh=sum_by(pool, energy_kwh, len(first)))
-        batteries = Batteries(device=b.device[first], group=group[first], **pooled)
+        serves = np.where(b.is_plain, group, b.serves)[first]
+        batteries = Batteries(device=b.device[first], group=group[first], serves=serves, **pooled)
         return cls(replace(outlook, batteries=batteries, progress=progress), b, energy_kwh, pool)
 
     def split(self, plan: Plan) -> Plan:
@@ -114,4 +120,4 @@ def _pooling_groups(o: Outlook) -> Ints:
     roomy &= (export_kw - output_kw).min(axis=1) >= sum_by(b.group, b.max_discharge_kw, tree.size)
     roomy &= (tree.parent >= 0) & (tree.stop == np.arange(tree.size) + 1)
     roomy[o.meter_groups] = False
-    return np.where(roomy[b.group], tree.parent[b.group], b.group)
+    return np.where(roomy[b.group] & b.is_plain, tree.parent[b.group], b.group)

@@ -11,6 +11,7 @@ from gridhood.site.measurements import LOOK_BACK_DAYS, Measurements
 from gridhood.tariffs.peak import PeakCharge
 from gridhood.timeline import DAY_S, Timeline
 
+PEAK_MARK = "//"  # between a meter's path and the number of its second or further peak charge
 _WINDOW_LETTERS = {"day": 10, "month": 7, "year": 4}  # of an ISO date
 
 
@@ -61,19 +62,23 @@ def recall_peaks(
     past = Timeline(now_s - steps * timeline.step_s, timeline.step_s, steps, timeline.timezone)
     today = timeline.time(progress.step).date().isoformat()
     for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
-        for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-            if not isinstance(charge, PeakCharge) or not charge.first <= progress.step < charge.stop:
-                continue
+        peaks = [
+            (charge, memory)
+            for charge, memory in zip(meters.tariff.charges, memories, strict=True)
+            if isinstance(charge, PeakCharge) and charge.first <= progress.step < charge.stop
+        ]
+        for number, (charge, memory) in enumerate(peaks):
             window = today[: _WINDOW_LETTERS[charge.kind]]
             since = timeline.time(charge.first).date().isoformat() if charge.first else ""
             for row, group in enumerate(meters.outer):
                 path = inputs.tree.paths[group]
                 read, planned = measured.power_kw.get(path) if measured else None, planned_kw.get(path)
                 curve = read.patched(planned) if read and planned else read or planned
-                peaks_kw = dict(earlier_kw.get(path, {}))
+                name = path + f"{PEAK_MARK}{number}" * bool(number)
+                peaks_kw = dict(earlier_kw.get(name, {}))
                 for day, (peak_kw, is_whole) in (charge.rule.day_peaks(curve, past) if curve else {}).items():
                     peaks_kw[day] = peak_kw if is_whole else max(peak_kw, peaks_kw.get(day, 0))
-                found[path] = {day: kw for day, kw in peaks_kw.items() if day.startswith(window) and day >= since}
+                found[name] = {day: kw for day, kw in peaks_kw.items() if day.startswith(window) and day >= since}
                 if path not in stated:
-                    charge.recall_days(memory[row], list(found[path].values()))
+                    charge.recall_days(memory[row], list(found[name].values()))
     return found

@@ -207,7 +207,7 @@ class _Store:
 def _act_as_one(b: Batteries, energy_kwh: Floats) -> bool:
     """Alike but for their size, within their band, and with nothing that the valuation leaves out."""
     usable_kwh = b.high_kwh - b.low_kwh
-    is_plain = (usable_kwh > NOISE) & (b.taper_top + b.taper_bottom == 0) & (b.kept == 1)
+    is_plain = (usable_kwh > NOISE) & (b.taper_top + b.taper_bottom == 0) & (b.kept == 1) & b.is_plain
     if not (is_plain & (energy_kwh > b.low_kwh - NOISE) & (energy_kwh < b.high_kwh + NOISE)).all():
         return False
     sized = b.max_charge_kw, b.max_discharge_kw, b.final_kwh - b.low_kwh

@@ -17,6 +17,7 @@ from gridhood.kpis.ledger import Ledger, group_kw
 from gridhood.kpis.premises import Logbook, Premises
 from gridhood.kpis.schedules import ScheduleChecks
 from gridhood.kpis.tally import Sums
+from gridhood.results.exports import Exports
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps, join_steps
@@ -53,12 +54,13 @@ def fold_run(
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
     assessment, schedules = Assessment(Premises.of(inputs), column_names(inputs)), ScheduleChecks(inputs)
+    exports = Exports(inputs)
     for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
         net_kw = group_kw(inputs, day)
         ledger.add(day, net_kw)
         checks.add(day, net_kw)
         schedules.add(day)
-        table = columns(day, net_kw)
+        table = columns(day, net_kw, exports)
         assessment.add(day.first, table)
         keep(table)
     if keep_sums:
@@ -109,7 +111,7 @@ def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
         "flex_unmet_kwh",
         "clipped_kwh",
     )
-    per_step += ("wear_cost", "device_cost", "line_a", "rescued_kwh")
+    per_step += ("wear_cost", "device_cost", "line_a", "counterflow_kw", "rescued_kwh")
     rest: dict[str, Any] = {field.name: getattr(steps, field.name)[:0] for field in fields(Steps)[1:]}
     rest |= {name: getattr(steps, name)[count:] for name in per_step}
     return replace(steps, **{name: getattr(steps, name)[:count] for name in per_step}), Steps(

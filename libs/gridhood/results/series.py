@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridhood.arrays import Floats
+from gridhood.results.exports import Exports
 from gridhood.simulation.steps import Steps, stores
 from gridhood.site.inputs import Inputs
 
@@ -21,12 +22,13 @@ def column_names(inputs: Inputs) -> list[str]:
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
     fused = inputs.tree.phases.fused.tolist() if inputs.tree.phases else []
     currents = [f"{inputs.tree.paths[group]}.l{line}_a" for group in fused for line in (1, 2, 3)]
-    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)] + currents
+    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)] + currents + Exports(inputs).names
 
 
-def columns(steps: Steps, net_kw: Floats) -> Floats:
+def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
     """[column, step], with floating-point dust rounded off."""
-    return np.concatenate([net_kw, steps.device_kw.T, steps.stored_kwh.T, steps.line_a.T]).round(9) + 0.0
+    tables = net_kw, steps.device_kw.T, steps.stored_kwh.T, steps.line_a.T, exports.table(steps, net_kw)
+    return np.concatenate(tables).round(9) + 0.0
 
 
 class SeriesWriter:

@@ -127,10 +127,17 @@ class BatterySpec(DeviceKeys):
     """The share of the energy above min_soc that is lost in a day of rest."""
     charge_from_grid: bool = True
     """With false, it charges only in steps in which the nearest meter above it (or else the site) imports nothing."""
+    discharge_to_grid: bool = True
+    """With false, it discharges only in steps in which that meter exports nothing."""
+    min_kw: NonNegative = 0
+    """It charges and discharges at this power or more, or else rests."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_band(self.min_soc, self.max_soc)
+        for key in ("max_charge_kw", "max_discharge_kw"):
+            if 0 < getattr(self, key) < self.min_kw:
+                raise invalid(f"min_kw is above {key}", f"Lower min_kw or raise {key}", "min_kw")
         if self.final_soc is not None and self.final_soc > max(self.max_soc, self.initial_soc):
             raise invalid("final_soc is above max_soc", "Lower final_soc or raise max_soc", "final_soc")
         return self

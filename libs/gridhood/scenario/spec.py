@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from gridhood.billing.spec import BillingSpec
-from gridhood.keys import Duration, Keys, Moment, NonNegative, Text, invalid, seconds
+from gridhood.keys import Duration, Efficiency, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
 from gridhood.scenario.connect import LiveSpec
 from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
@@ -35,6 +35,15 @@ class Period(Keys):
         return self
 
 
+class InverterSpec(Keys):
+    """A hybrid inverter. The group's PV and batteries share its direct-current side."""
+
+    max_kw: Positive
+    """The most alternating power that it gives out, or draws."""
+    efficiency: Efficiency = 0.97
+    """Of each passage, in either direction."""
+
+
 class GroupSpec(Part):
     """Devices and groups behind one connection."""
 
@@ -56,8 +65,23 @@ class GroupSpec(Part):
     """No connection upwards: the group must balance itself."""
     tariff: Text | None = None
     """An entry of `tariffs`. It makes the group a meter."""
+    inverter: InverterSpec | None = None
+    """Makes the group a hybrid inverter, with PV and batteries behind it."""
     devices: list[DeviceSpec] = Field(default_factory=list)
     groups: list["GroupSpec"] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_inverter(self) -> Self:
+        if not self.inverter:
+            return self
+        others = [one.id for one in self.devices if one.type not in ("pv", "battery")] + [one.id for one in self.groups]
+        if others:
+            cause = f"only PV and batteries can be behind an inverter, and '{others[0]}' is neither"
+            raise invalid(cause, "Move it to the group above", "inverter")
+        if firm := [one.id for one in self.devices if one.type == "pv" and not one.curtailable]:
+            cause = f"an inverter clips what it cannot pass, so '{firm[0]}' is curtailable"
+            raise invalid(cause, "Remove its `curtailable`", "inverter")
+        return self
 
     @property
     def has_fuse(self) -> bool:

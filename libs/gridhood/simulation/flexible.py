@@ -65,9 +65,11 @@ class Flexible:
             self._batteries = BatteryStepper(
                 inputs.batteries, progress.battery_kwh, plan.batteries, tree, step_h, timeline.steps
             )
-            self._off_grid = self._batteries if len(inputs.batteries.off_grid) else None
+            self._off_grid = (
+                self._batteries if len(inputs.batteries.off_grid) + len(inputs.batteries.no_export) else None
+            )
             steppers.append(self._batteries)
-        self._steppers = steppers
+        self._steppers, self._converts = steppers, bool((inputs.batteries.from_grid_share < 1).any())
 
     def admit(self, step: int) -> bool:
         """Says whether the set of devices has changed since the last step."""
@@ -82,6 +84,10 @@ class Flexible:
 
     def wish(self, orders: Orders) -> Floats:
         self._surplus_kw = 0.0
+        if self._batteries and self._converts:
+            output_kw = -self._steppers[0].wish(orders) if self._generators else np.empty(0)
+            by_group_kw = np.bincount(self.group[: self._generators], output_kw, self._tree.size)
+            self._batteries.pv_kw = by_group_kw[self._batteries.group]
         return np.concatenate([stepper.wish(orders) for stepper in self._steppers])
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:

@@ -53,7 +53,7 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
         stretch, strayed = Stretch(inputs, controller, progress, current, end), False
         while progress.step < end and not strayed:
             strayed = stretch.step() and on_events
-        parts.append(stretch.steps(began))
+        parts.append(stretch.finish(began))
         if strayed or progress.step >= current.expires or progress.step in news:
             current = None
     request = PlanRequest(controller, progress) if current is None and progress.step < stop else None

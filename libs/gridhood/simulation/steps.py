@@ -34,6 +34,8 @@ class Steps:
     warnings: list[str]
     rescued_kwh: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # by step; zeros if left out
     surges: Floats = field(default_factory=no_surges, kw_only=True)  # [row, field of Surges]
+    # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
+    counterflow_kw: Floats = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
 
     def __post_init__(self) -> None:
         if not len(self.rescued_kwh):

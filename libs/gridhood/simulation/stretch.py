@@ -1,13 +1,17 @@
 """Carrying a site through steps under one plan: wishes, the guard, and then the physics."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhood.arrays import Floats, sum_by
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.guard import Limits
+from gridhood.control.memory import remember
 from gridhood.control.plan import Plan
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import book_missed, start_runs
+from gridhood.devices.battery.inverter import book_conversion
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.admission import fits
@@ -16,6 +20,7 @@ from gridhood.simulation.flexible import Flexible
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.steps import Steps, stores
 from gridhood.simulation.till import Till
+from gridhood.simulation.two_way import TwoWaySteps
 from gridhood.simulation.within import Intervals
 from gridhood.site.inputs import Inputs
 from gridhood.site.surges import find_surges, no_surges
@@ -41,7 +46,8 @@ class Stretch:
         limits_kw = np.array(tree.limits_kw(progress.step, stop, True)).transpose(0, 2, 1)
         self._islands = tree.islands(progress.step, stop, True).T
         self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
-        self._limits_kw = np.where(self._islands, limits_kw, np.inf) if self._ignores_limits else limits_kw
+        rating_kw = np.inf if tree.rating_kw is None else tree.rating_kw
+        self._limits_kw = np.where(self._islands, limits_kw, rating_kw) if self._ignores_limits else limits_kw
         self._real_limits_kw = limits_kw
         has_limits, self._has_islands = bool(np.isfinite(limits_kw).any()), bool(self._islands.any())
         self._flexible = Flexible(inputs, controller, progress, plan, stop, has_limits)
@@ -52,12 +58,9 @@ class Stretch:
         self._losses: list[tuple[float, ...]] = []
         self._skipped: list[int] = []
         self._rescued_kwh, self._surges = np.zeros(count), [no_surges()]
-        self._remembering = [
-            (charge, memory, meters.outer)
-            for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True)
-            for charge, memory in zip(meters.tariff.charges, memories, strict=True)
-            if memory.size and controller.plans
-        ]
+        self._remembers, self._converts = controller.plans, bool((inputs.batteries.from_grid_share < 1).any())
+        counterflow = inputs.loads.counterflow
+        self._two_way = TwoWaySteps(inputs, counterflow, plan, progress.step, stop) if counterflow else None
 
     def step(self) -> bool:
         """Run one step. Says whether the site has strayed far from the plan."""
@@ -93,18 +96,29 @@ class Stretch:
         device_kw += flexible_kw
         if self._has_islands:
             balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
+        if self._converts:
+            book_conversion(inputs.batteries, inputs.devices.group, device_kw, progress.battery_kwh, self._step_h)
+        if self._two_way:
+            self._two_way.add(step, device_kw, progress.battery_kwh)
         if self._currents:
             self._currents.record(row, device_kw, power_kw)
         if flexible.intervals:
             self._note_surges(flexible.intervals, row)
-        for charge, memory, groups in self._remembering:
-            charge.remember(memory, np.maximum(self._tree.totals_of(inputs.devices.group, device_kw)[groups], 0), step)
         self._record(row, losses, clipped_kw)
         self._cars.release()
         progress.step += 1
         return plan.cars is not None and not plan.exact and (slipped or self._strayed(orders.index))
 
-    def steps(self, began: list[Plan]) -> Steps:
+    def finish(self, began: list[Plan]) -> Steps:
+        """Call once, after the last step. The meters' memories learn of the steps only now."""
+        steps = self._steps(began)
+        if self._two_way:
+            steps = replace(steps, counterflow_kw=self._two_way.counterflow_kw[: steps.count].copy())
+        if self._remembers:
+            remember(self._inputs, self._progress, steps)
+        return steps
+
+    def _steps(self, began: list[Plan]) -> Steps:
         count = self._progress.step - self._first
         left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
         session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))

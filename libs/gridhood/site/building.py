@@ -79,14 +79,15 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
     layout = Layout(resolver)
     tree, placed = tree_of(layout, resolver), layout.devices
     loads = Loads.of(layout.of_type("load"), resolver, spool)
+    has_storage = any(getattr(one.spec, "max_discharge_kw", 0) for one in placed)
     meters = []
     for name, tariff in spec.tariffs.items():
         groups = [group for group in layout.groups if group.spec.tariff == name]
         outermost = np.array([not group.metered for group in groups], bool)
-        meters.append(Meters(Tariff.of(name, tariff, resolver), numbers(groups), outermost))
+        meters.append(Meters(Tariff.of(name, tariff, resolver, has_storage), numbers(groups), outermost))
     shifts = Shifts.of(layout.of_type("load"), loads, resolver)
-    generators = Generators.of(layout.of_type("pv", "wind"), resolver)
-    batteries = Batteries.of(layout.of_type("battery"), scenario.timeline.step_h)
+    generators = Generators.of(layout.of_type("pv", "wind"), layout.groups, resolver)
+    batteries = Batteries.of(layout.of_type("battery"), layout.groups, scenario.timeline.step_h)
     chargers = Chargers.of(layout, resolver, tree)
     runs = Runs.of(layout.of_type("appliance"), resolver)
     thermals = Thermals.of(layout.of_type("thermal"), resolver)

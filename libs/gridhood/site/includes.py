@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, spans, sum_by
+from gridhood.arrays import TINY, Bools, Floats, spans, sum_by
 from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.load import Loads
 from gridhood.scenario.faults import choose_from
+from gridhood.site.behind_meter import estimated_kw
 from gridhood.site.layout import Layout, Placed
 from gridhood.site.resolver import Notes, Resolver
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from gridhood.site.building import Site
 
 _NOTABLE_SHARE = 0.01
+_MISFIT = 1.05
 
 
 @dataclass(frozen=True)
@@ -77,12 +79,18 @@ def _fault(device: Placed[Any], holder: dict[int, str]) -> tuple[str, str] | Non
 
 
 def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
-    """The devices are taken to have run as under `uncontrolled`, as far as the meter has room for that."""
+    """The loads that are left. Modelled output behind a meter is fitted to it, in `available_kw` itself.
+
+    The devices are taken to have run as under `uncontrolled`, as far as the meter has room for that.
+    """
     if not site.includes:
         return site.loads, Notes()
     power_kw, notes, timeline = site.loads.power_kw.copy(), Notes(), site.timeline
+    feeding = set(site.loads.feeding.tolist())
     for meter in site.includes:
-        path = site.devices.paths[site.loads.device[meter.load]]
+        device = int(site.loads.device[meter.load])
+        path = site.devices.paths[device]
+        notes |= _fit_generation(site, meter, available_kw)
         others_kw, (cars_kw, plugged) = _drawn_kw(site, available_kw, meter.devices), _cars_kw(site, meter.devices)
         held_kw, with_cars_kw = others_kw + cars_kw, power_kw[meter.load] - others_kw
         power_kw[meter.load] -= held_kw
@@ -101,12 +109,48 @@ def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
         rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
         notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
         below_kwh = -rest_kwh[rest_kwh < 0].sum()
+        if below_kwh > TINY:
+            feeding.add(device)
+        elif np.isin(site.generators.device, meter.devices).any():
+            feeding.discard(device)
         if below_kwh > notable_kwh:
             notes.warnings.append(
                 f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
                 f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
             )
-    return replace(site.loads, power_kw=power_kw), notes
+    return replace(site.loads, power_kw=power_kw, feeding=np.array(sorted(feeding), np.int64)), notes
+
+
+def _fit_generation(site: "Site", meter: Included, available_kw: Floats) -> Notes:
+    """Estimate, in `available_kw`, what the modelled generators behind a meter gave."""
+    rows = [one.row for one in site.generators.modelled if site.generators.device[one.row] in meter.devices]
+    if not rows:
+        return Notes()
+    timeline, device = site.timeline, site.loads.device[meter.load]
+    modelled_kw, metered_kw = available_kw[rows].sum(axis=0), site.loads.power_kw[meter.load]
+    # What other devices drew has hidden export, but only while there was anything to export.
+    net_kw = metered_kw - _drawn_kw(site, available_kw, meter.devices) - modelled_kw
+    export_kw = np.maximum(-np.where(modelled_kw > 0, net_kw, np.maximum(net_kw, metered_kw)), 0)
+    if site.loads.counterflow:
+        export_kw[timeline.history_steps :] += site.loads.counterflow.of_devices(device[None], 0, timeline.steps)[0]
+    output_kw = estimated_kw(modelled_kw, net_kw, export_kw, timeline.with_history().windows("month")[0])
+    size_kw = np.nansum(available_kw[rows], axis=1, keepdims=True) + TINY
+    shares = np.where(modelled_kw > 0, available_kw[rows] / np.maximum(modelled_kw, TINY**2), size_kw / size_kw.sum())
+    available_kw[rows] = shares * output_kw
+
+    path = site.devices.paths[device]
+    output_kwh, modelled_kwh = (kw[timeline.history_steps :].sum() * timeline.step_h for kw in (output_kw, modelled_kw))
+    notes = Notes(readings=[f"{path}: the generation behind it is estimated at {output_kwh:,.1f} kWh"])
+    notes.made_up["behind_meter"] = (
+        "Generation and consumption behind a meter are estimated from the plant's size, the weather and the "
+        "meter's export. Only import and export were measured."
+    )
+    if output_kwh > _MISFIT * modelled_kwh + TINY:
+        notes.warnings.append(
+            f"The export of {path} takes at least {output_kwh:,.1f} kWh of generation, but the size and the weather "
+            f"give {modelled_kwh:,.1f} kWh. The estimate follows the meter. Check the plant's size and the clock."
+        )
+    return notes
 
 
 def _charged_later(rest_kw: Floats, floor_kw: Floats, plugged: Bools) -> Floats:

@@ -19,6 +19,7 @@ from gridhood.site.tree import Tree
 def tree_of(layout: Layout, resolver: Resolver) -> Tree:
     groups = layout.groups
     usable = np.array([1 - group.spec.reserve_percent / 100 for group in groups])
+    rating_kw = np.array([group.spec.inverter.max_kw if group.spec.inverter else np.inf for group in groups])
     return Tree(
         [group.path for group in groups],
         groups_of(groups),
@@ -29,6 +30,7 @@ def tree_of(layout: Layout, resolver: Resolver) -> Tree:
         usable if (usable < 1).any() else None,
         _soft_limits(groups, resolver),
         _outages(resolver),
+        rating_kw=rating_kw if np.isfinite(rating_kw).any() else None,
     )
 
 
@@ -44,6 +46,8 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) ->
         values = none if own is None else resolver.known(own, (*group.key, name), "power", low=0)
         if (limit_a := _limit_a(group, way, resolver)) is not None:
             values = np.minimum(values, limit_a * kw_per_a(ALL, group.is_it))
+        if spec.inverter:
+            values = np.minimum(values, spec.inverter.max_kw)
         for index, timed in enumerate(spec.timed_limits):
             if timed.penalty_per_kwh is None and (timed_kw := getattr(timed, f"{way}_kw")) is not None:
                 window = slice(*_steps(timed.start, timed.end, (*group.key, "timed_limits", index), resolver))

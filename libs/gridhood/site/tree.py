@@ -28,6 +28,7 @@ class Tree:
     usable: Floats | None = None  # the share of each group's limits that is not kept in reserve
     soft_limits: SoftLimits | None = None
     outages: Outages | None = None
+    rating_kw: Floats | None = None  # of hybrid inverters, which no controller can pass; part of the limits too
 
     @cached_property
     def _less_reserve(self) -> "Tree":

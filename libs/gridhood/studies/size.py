@@ -11,7 +11,6 @@ from gridhood.arrays import Floats
 from gridhood.results.report.words import NOTICEABLE_KWH, amount
 from gridhood.scenario.loading import Scenario
 from gridhood.site.phases import ALL, kw_per_a
-from gridhood.studies.demand import Demand
 from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study, conclude
@@ -20,7 +19,7 @@ from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import SizeQuestion
 from gridhood.studies.running import Bench, Job
 from gridhood.studies.size_view import SizeFindings
-from gridhood.studies.sizing_program import YEAR_H, SizingProgram, Unit
+from gridhood.studies.sizing_program import YEAR_H, SizingProgram, Unit, mean_use_kw
 
 # Steps x devices that the default number of candidates may take: about ten minutes of one core.
 _WORK = 10_000_000
@@ -61,7 +60,7 @@ class _Search:
         bench.announce("Reading the site", 6)
         self._inputs = inputs = bench.runner.inputs(self.job(Design(1 if question.pv else 0)))
         self._unit_kw = self._output_per_kw()
-        mean_kw = max(float(Demand.of(inputs).consumption_kw.mean()), 0.05)
+        mean_kw = max(mean_use_kw(inputs), 0.05)
         usual = (2 * mean_kw / max(self._unit_kw.mean(), 0.05), 24 * mean_kw)
         offers = (question.pv, question.battery)
         most = [(offer.most or size) if offer else 0 for offer, size in zip(offers, usual, strict=True)]

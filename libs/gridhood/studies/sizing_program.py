@@ -31,6 +31,14 @@ class Unit:
     wear_per_kwh: float = 0
 
 
+def mean_use_kw(inputs: Inputs) -> float:
+    """What the site draws on average, without setting off what a load's meter exports."""
+    use_kw = np.maximum(Demand.of(inputs).consumption_kw, 0).mean()
+    if both := inputs.loads.counterflow:
+        use_kw += np.minimum(both.import_kw, both.export_kw).sum() / inputs.timeline.steps
+    return float(use_kw)
+
+
 class SizingProgram:
     """A long period is taken by the hour, and only every so many weeks of it."""
 
@@ -86,6 +94,17 @@ class SizingProgram:
 
         supply = [(1, one) for one in (bought, above, made, discharge)] + [(-1, one) for one in (sold, charge, cars)]
         program.pointwise("balance", *supply, lower=sample(demand.fixed_kw), upper=sample(demand.fixed_kw))
+        if counterflow := inputs.loads.counterflow:  # as in planning/two_way.py, with the battery's flows for its y
+            most_kw, share = (one[0] for one in counterflow.swing(inputs.tree, 0, timeline.steps))
+            share, most_kw = sample(share * most_kw) / np.maximum(sample(most_kw), 1e-12), sample(most_kw)
+            flows_kw = (1 - share, bought), (1 - share, discharge), (share, sold), (share, charge), (1.0, above)
+            program.pointwise("counterflow", *flows_kw, lower=most_kw)
+        if (gain := sample(tariff.netting_gain_per_kwh(inputs.period(inputs.spot_per_kwh), 0))).any():
+            netted = program.columns(count, cost=-np.minimum(gain, np.maximum(buy - sell, 0)) * weight_h)
+            program.pointwise("netting", (1, netted), (-1, sold), upper=0)
+            total = program.rows("netting", 1, upper=0).repeat(count)
+            program.put(total, netted)
+            program.put(total, bought, -1)
         for peak in (one for one in tariff.charges if isinstance(one, PeakCharge)):
             self._add_peak(peak, bought, kept * per_slot, YEAR_H / (timeline.steps * timeline.step_h))
         self._costs = program.column_table()[2]

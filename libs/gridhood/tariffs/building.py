@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from gridhood.arrays import Bools
 from gridhood.errors import InputError
 from gridhood.keys import seconds
 from gridhood.scenario.document import KeyPath
@@ -16,31 +18,44 @@ from gridhood.tariffs.charge import starts_of
 from gridhood.tariffs.energy import Band, EnergyCharge
 from gridhood.tariffs.excess import ExcessCharge
 from gridhood.tariffs.fixed import FixedCharge
+from gridhood.tariffs.grid_energy import GridEnergy
 from gridhood.tariffs.metering import Metering
+from gridhood.tariffs.netting import NetMetering
 from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.peak_rule import PeakRule
 from gridhood.tariffs.spec import (
-    BandSpec,
     EnergyPriceSpec,
+    ExportSpec,
     FixedSpec,
+    MeterPriceSpec,
     PeakSpec,
     SubscribedSpec,
     SubsidySpec,
     TariffSpec,
     Terms,
+    When,
 )
 from gridhood.tariffs.subsidy import SubsidyCharge
+from gridhood.tariffs.tiers import TieredCharge
+from gridhood.tariffs.volumes import Volumes
 
-AnyCharge = EnergyCharge | PeakCharge | ExcessCharge | FixedCharge | SubsidyCharge
+AnyCharge = (
+    EnergyCharge | TieredCharge | NetMetering | GridEnergy | PeakCharge | ExcessCharge | FixedCharge | SubsidyCharge
+)
 
-_ENERGY_NAMES = {"import_": "Imported energy", "surcharges": "Surcharge", "export": "Export pay"}
+_ENERGY_NAMES = {
+    "import_": "Imported energy",
+    "surcharges": "Surcharge",
+    "export": "Export pay",
+    "export_charges": "Charge on export",
+}
 
 
-def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharge]:
+def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> list[AnyCharge]:
     """An entry makes one charge for each stretch in which neither it nor the VAT changes."""
     key: KeyPath = ("tariffs", name)
     steps = resolver.timeline.steps
-    calendar = Calendar(resolver.timeline, holiday_region(spec.holidays, resolver.timeline.timezone))
+    calendar = Calendar(resolver.timeline, holiday_region(spec.holidays, resolver.timeline.timezone), spec.timezone)
     if spec.holidays:
         with resolver.at((*key, "holidays")):
             _ = calendar.is_holiday
@@ -55,18 +70,58 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver) -> list[AnyCharg
         _, terms, at = [one for one in setting(field) if one[0] <= step][-1]
         return getattr(terms, field), (*at, field.rstrip("_"))
 
+    netting = np.full(steps, "", object)  # the window of each step, or nothing
+    for first, terms, _ in setting("net_metering"):
+        netting[first:] = terms.net_metering or ""
+    is_netted = netting != ""
+
     charges: list[AnyCharge] = []
-    for field in ("import_", "surcharges", "subsidy", "export", "peak", "subscribed", "fixed"):
-        cuts = sorted({steps, *(one[0] for one in setting(field) + setting("vat_percent"))})
+    for field in ("import_", "surcharges", "subsidy", "export", "export_charges", "peak", "subscribed", "fixed"):
+        changing = setting(field) + setting("vat_percent") + setting("net_metering") * (field == "export")
+        cuts = sorted({steps, *(one[0] for one in changing)})
         for first, stop in pairwise(cuts):
             value, at = in_force(field, first)
             since = f" from {resolver.timeline.time(first):%Y-%m-%d}" * (len(cuts) > 2)
             stretch = _Stretch(resolver, calendar, first, stop, in_force("vat_percent", first)[0], since)
+            stretch.count_volumes(spec.year_starts, is_netted)
+            value = _named_apart(value) if field == "peak" and isinstance(value, list) else value
             entries = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
             for entry, entry_key in entries:
                 with resolver.at(entry_key):
                     charges += stretch.charges(field, entry, entry_key)
-    return charges
+                if isinstance(entry, ExportSpec) and has_storage and not is_netted[first]:
+                    charges += _grid_energy(entry, charges[-1], since)
+    return charges + list(_net_metering(netting, charges, spec.year_starts, resolver))
+
+
+def _named_apart(peaks: list[PeakSpec]) -> list[PeakSpec]:
+    """Of several peaks, one with no name is called after its times."""
+    return [
+        one.model_copy(update={"name": f"Peak {_times(one)}"})
+        if len(peaks) > 1 and "name" not in one.model_fields_set
+        else one
+        for one in peaks
+    ]
+
+
+def _grid_energy(spec: ExportSpec, pay: AnyCharge, since: str) -> list[AnyCharge]:
+    assert isinstance(pay, EnergyCharge)
+    is_paid = bool(spec.spot_factor) if spec.pays_grid_energy is None else spec.pays_grid_energy
+    return [] if is_paid else [GridEnergy(f"Export of bought energy, unpaid{since}", pay.first, pay.stop, 0, pay)]
+
+
+def _net_metering(
+    netting: np.ndarray, charges: list[AnyCharge], year_starts: int, resolver: Resolver
+) -> Iterator[NetMetering]:
+    """One for each stretch with the same kind of window. A change of prices within a window does not split it."""
+    prices = [one for one in charges if isinstance(one, EnergyCharge) and not one.is_fee]
+    step = np.arange(len(netting))
+    for first, stop in pairwise([*starts_of(np.unique(netting, return_inverse=True)[1]).tolist(), len(step)]):
+        if netting[first]:
+            volumes = Volumes.of(resolver.timeline, netting[first], year_starts, (step >= first) & (step < stop))
+            window = np.clip(volumes.window, volumes.window[first], volumes.window[stop - 1]) - volumes.window[first]
+            window += (step >= first) * (first > 0) + 1 * (step >= stop)
+            yield NetMetering("Net metering", first, stop, 0, prices, replace(volumes, window=window))
 
 
 def energy_charge(spec: EnergyPriceSpec, key: KeyPath, resolver: Resolver) -> EnergyCharge:
@@ -85,11 +140,15 @@ class _Stretch:
         self._steps, self._since = slice(first, stop), since
         self._terms = first, stop, vat_percent
 
+    def count_volumes(self, year_starts: int, is_netted: Bools) -> None:
+        """How tiers fill. Call this before `charges`."""
+        self._year_starts, self._is_netted = year_starts, is_netted
+
     def charges(self, field: str, spec: Any, key: KeyPath) -> Iterator[AnyCharge]:
         step_h = self._timeline.step_h
         match spec:
-            case EnergyPriceSpec():
-                yield self.energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
+            case MeterPriceSpec():
+                yield self._meter_price(field, spec, key)
             case PeakSpec():
                 yield self._peak(spec, key)
             case FixedSpec():
@@ -105,6 +164,23 @@ class _Stretch:
                 rule = spec.above_per_kwh, spec.share, spec.max_kwh_per_month
                 month = self._timeline.windows("month")[0]
                 yield SubsidyCharge(spec.name + self._since, *self._terms, *rule, month, step_h)
+
+    def _meter_price(self, field: str, spec: MeterPriceSpec, key: KeyPath) -> EnergyCharge:
+        charge = self.energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
+        if field == "export_charges":
+            charge = replace(charge, exports=True, is_fee=True)
+        if isinstance(spec, ExportSpec) and spec.none_when_negative:
+            self._needs_prices((*key, "none_when_negative"))
+            charge = replace(charge, none_when_negative=True)
+        if not spec.tiers:
+            return charge
+        volumes = Volumes.of(self._timeline, spec.tiers_per, self._year_starts, self._is_netted | charge.exports)
+        return TieredCharge(
+            *(getattr(charge, one.name) for one in fields(charge)),
+            tops_kwh=np.array([tier.up_to_kwh for tier in spec.tiers]),
+            extra_per_kwh=np.array([tier.per_kwh for tier in spec.tiers]) - charge.per_kwh[0],
+            volumes=volumes,
+        )
 
     def _needs_prices(self, key: KeyPath) -> None:
         if self._resolver.scenario.spec.prices is None:
@@ -122,7 +198,7 @@ class _Stretch:
         bands, left = [], np.ones(len(per_kwh))
         for band in spec.bands:
             share = np.minimum(self._calendar.share_in(band)[self._steps], left)
-            bands.append(Band(band.name or _band_name(band), share, np.array([band.per_kwh])))
+            bands.append(Band(band.name or _times(band), share, np.array([band.per_kwh])))
             left = left - share
         if bands:
             bands = [band for band in [*bands, Band("other times", left, per_kwh)] if band.share.max() > 1e-9]
@@ -173,7 +249,9 @@ class _Stretch:
             kind=spec.window,
             metering=metering,
             counts=counts,
-            rule=PeakRule(spec.hours, [*spec.days], spec.months, self._calendar.region, interval_s),
+            rule=PeakRule(
+                spec.hours, [*spec.days], spec.months, self._calendar.region, interval_s, self._calendar.timezone
+            ),
             day=day,
             window=window,
             covered=covered * (days > 0),
@@ -181,6 +259,6 @@ class _Stretch:
         )
 
 
-def _band_name(band: BandSpec) -> str:
-    months = [f"months {', '.join(map(str, band.months))}"] * bool(band.months)
-    return " ".join([*band.days, *band.hours, *months]) or "at all times"
+def _times(when: When) -> str:
+    months = [f"months {', '.join(map(str, when.months))}"] * bool(when.months)
+    return " ".join([*when.days, *when.hours, *months]) or "at all times"

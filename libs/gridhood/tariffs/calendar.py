@@ -1,5 +1,6 @@
 """Where each step falls on the local wall clock and calendar, as tariffs ask for it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,12 +23,13 @@ def holiday_region(stated: str | None, timezone: str) -> str | None:
 
 
 class Calendar:
-    def __init__(self, timeline: Timeline, holidays: str | None = None) -> None:
-        self.timeline, self.region = timeline, holidays
+    def __init__(self, timeline: Timeline, holidays: str | None = None, timezone: str | None = None) -> None:
+        """Hours, days and months are read on the clock of `timezone`. Billing windows stay the site's."""
+        self.timeline, self.region, self.timezone = timeline, holidays, timezone
 
     @cached_property
     def _local(self) -> np.ndarray:
-        return self.timeline.wall()
+        return replace(self.timeline, timezone=self.timezone or self.timeline.timezone).wall()
 
     @cached_property
     def _dates(self) -> np.ndarray:
@@ -82,7 +84,7 @@ class Calendar:
     def share_of(self, window: Window) -> Floats:
         """Each step's share of its day, month or year. Days count alike, also those of 23 or 25 hours."""
         day, covered = self.timeline.windows("day")
-        start = self._dates.astype(f"datetime64[{_UNITS[window]}]")
+        start = self.timeline.wall().astype(f"datetime64[{_UNITS[window]}]")
         days = ((start + 1).astype("datetime64[D]") - start.astype("datetime64[D]")).astype(np.int64)
         return (covered / np.bincount(day))[day] / days
 
@@ -93,5 +95,6 @@ class Calendar:
 
     def intervals(self, interval_s: int) -> Ints:
         """Each step's metering interval, counted from the period's first. The repeated autumn hour counts twice."""
-        number = (self._local[0].astype(np.int64) + self.timeline.step_s * np.arange(self.timeline.steps)) // interval_s
+        start_s = self.timeline.wall(0, 1)[0].astype(np.int64)
+        number = (start_s + self.timeline.step_s * np.arange(self.timeline.steps)) // interval_s
         return number - number[0]

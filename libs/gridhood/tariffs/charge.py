@@ -8,8 +8,9 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.planning.horizon import Horizon
-from gridhood.planning.network import MeterColumns
+from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
+from gridhood.tariffs.storage_flows import StorageFlows
 from gridhood.timeline import Timeline
 
 # From a solution to [meter, step]: the import that would cost more than the plan has allowed for.
@@ -25,10 +26,24 @@ class Usage:
     export_kw: Floats
     spot_per_kwh: Floats
     timeline: Timeline
+    # Parts of the export:
+    bought_kw: Floats | float = 0.0  # what storage had bought from the grid
+    unpaid_kw: Floats | float = 0.0  # what earns nothing for that reason, once the charges have `settled` it
+    netted_kw: Floats | float = 0.0  # what cancels import, likewise
 
     @classmethod
     def of_net(cls, net_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> "Usage":
         return cls(np.maximum(net_kw, 0), np.maximum(-net_kw, 0), spot_per_kwh, timeline)
+
+
+@dataclass(frozen=True)
+class MeterFlows:
+    """[meter, step] of a tariff's outermost meters, from step `first` on."""
+
+    first: int
+    import_kw: Floats
+    export_kw: Floats
+    storage: StorageFlows | None = None  # where a charge needs it
 
 
 @dataclass(frozen=True)
@@ -80,12 +95,19 @@ class Charge:
         count = max(min(stop, self.stop) - low, 0)
         return slice(low - self.first, low - self.first + count), slice(low - first, low - first + count)
 
+    def settled(self, usage: Usage) -> Usage:
+        """With what it changes for the other charges. This comes before any of them bills."""
+        return usage
+
     def bill(self, usage: Usage) -> list[BillLine]:
         """One meter over the whole period."""
         raise NotImplementedError
 
     def add_rates(self, buy: Floats, sell: Floats, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> None:
         """Add its part, with VAT, to the prices of the steps from `first`. `earlier_per_kwh` is the past spot."""
+
+    def add_margins(self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats) -> None:
+        """Change each meter's prices [meter, step] by what depends on its past and its future."""
 
     @property
     def most_per_kw(self) -> float:
@@ -97,12 +119,21 @@ class Charge:
         """Whether a plan needs more of it than its rates."""
         return type(self).plan is not Charge.plan
 
+    def needs_rows(self, horizon: Horizon) -> bool:
+        """The same for one plan."""
+        return self.has_rows
+
     def blank_memory(self, meters: int) -> Floats:
         """[meter, anything]: what a rolling plan must know of the past."""
         return np.empty((meters, 0))
 
+    def record(self, memory: Floats, flows: MeterFlows) -> None:
+        """Update the memory with steps that have just ended."""
+        for step, import_kw in enumerate(flows.import_kw.T, flows.first):
+            self.remember(memory, import_kw, step)
+
     def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
-        """Update the memory with a step that has just ended."""
+        """The same for one step, where only import matters."""
 
     def recall_peak(self, memory: Floats, peak_kw: float) -> None:
         """Set one meter's memory from the peak that its user states."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.planning.horizon import Horizon
-from gridhood.planning.network import MeterColumns
+from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage
 from gridhood.tariffs.metering import MeteredSteps, Metering

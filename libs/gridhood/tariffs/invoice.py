@@ -23,9 +23,10 @@ from gridhood.scenario.document import Document, key_name
 from gridhood.scenario.faults import choose_from, faults
 from gridhood.scenario.loading import Scenario
 from gridhood.site.inputs import prepare
-from gridhood.tariffs.charge import Usage
+from gridhood.tariffs.charge import Charge, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.fixed import FixedCharge
+from gridhood.tariffs.netting import NetMetering
 from gridhood.tariffs.tariff import Tariff
 from gridhood.timeline import to_epoch_s
 
@@ -94,8 +95,9 @@ def invoices(
     for source in filter(None, (query.meter, query.export)):
         reads.append(reader.series(source, "power", timeline))
     net_kw, *exports_kw = (inputs.period(read.values) for read in reads)
-    export_kw = np.maximum(-net_kw, 0) + np.abs(exports_kw).sum(axis=0)
-    usage = Usage(np.maximum(net_kw, 0), export_kw, inputs.period(inputs.spot_per_kwh), timeline)
+    both_kw = 0.0 if reads[0].counterflow_kw is None else inputs.period(reads[0].counterflow_kw)
+    export_kw = np.maximum(-net_kw, 0) + both_kw + np.abs(exports_kw).sum(axis=0)
+    usage = Usage(np.maximum(net_kw, 0) + both_kw, export_kw, inputs.period(inputs.spot_per_kwh), timeline)
     tariffs = {meters.tariff.name: meters.tariff for meters in inputs.meters}
     bills = []
     for name, tariff in tariffs.items():
@@ -133,14 +135,13 @@ class _Either:
 
 
 def _with_registers(reader: Reader, query: InvoiceQuery) -> InvoiceQuery:
-    """An invoice bills import and export apart, also within one interval, so registers are not set off."""
+    """Where the export is named, the meter is the import alone."""
     meter, export, table = query.meter, query.export, reader.table(query.meter)
-    if meter.column or meter.minus:
+    if meter.column or meter.minus or not export:
         return query
     if table.defaults.get("minus"):
-        export = export or meter.model_copy(update={"column": table.defaults["minus"]})
         meter = meter.model_copy(update={"column": table.defaults["column"]})
-    elif export and export.column and (export.file, export.where) == (meter.file, meter.where):
+    elif export.column and (export.file, export.where) == (meter.file, meter.where):
         taken = [table.find(name) for name in as_list(export.column)]
         left = [c.name for c in value_columns(table, meter) if c not in taken and c.unit == taken[0].unit]
         meter = meter.model_copy(update={"column": left[0]}) if len(left) == 1 else meter
@@ -149,7 +150,7 @@ def _with_registers(reader: Reader, query: InvoiceQuery) -> InvoiceQuery:
 
 def _too_coarse(reading: Reading, tariffs: Iterable[Tariff]) -> list[str]:
     charges = [charge for tariff in tariffs for charge in tariff.charges]
-    by_time = any(not isinstance(one, EnergyCharge | FixedCharge) or _varies(one) for one in charges)
+    by_time = any(not isinstance(one, EnergyCharge | FixedCharge | NetMetering) or _varies(one) for one in charges)
     warning = (
         f"The meter's readings are {duration(reading.step_s)} apart, and their energy is spread evenly. "
         "Peaks and prices by the hour will differ from the invoice's; export the meter's load profile."
@@ -157,8 +158,8 @@ def _too_coarse(reading: Reading, tariffs: Iterable[Tariff]) -> list[str]:
     return [warning] * (by_time and reading.step_s > _STEPS_S[0])
 
 
-def _varies(charge: EnergyCharge | FixedCharge) -> bool:
-    return isinstance(charge, EnergyCharge) and bool(charge.spot_factor or charge.bands)
+def _varies(charge: Charge) -> bool:
+    return isinstance(charge, EnergyCharge) and bool(charge.spot_factor or charge.bands or charge.none_when_negative)
 
 
 def _period(reading: Reading, query: InvoiceQuery, zone: str) -> dict[str, str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
-from gridhood.planning.network import MeterColumns
+from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program, Values
 from gridhood.tariffs.charge import closes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.planning.horizon import Horizon
-from gridhood.planning.network import MeterColumns
+from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage, closes, starts_of
 from gridhood.tariffs.ladder import Ladder, step_of

@@ -22,10 +22,11 @@ class PeakRule:
     months: list[int]
     holidays: str | None
     interval_s: int
+    timezone: str | None = None  # of the hours, days and months, if not the site's
 
     def day_peaks(self, power_kw: Curve, timeline: Timeline) -> dict[str, tuple[float, bool]]:
         """By ISO date: the highest interval that is known, and whether the whole day is."""
-        calendar = Calendar(timeline, self.holidays)
+        calendar = Calendar(timeline, self.holidays, self.timezone)
         metering = Metering.of(calendar.intervals(self.interval_s))
         share = calendar.share_in(When.model_construct(hours=self.hours, days=self.days, months=self.months))
         import_kw = np.maximum(timeline.resample(power_kw.edges_s, power_kw.values), 0)

@@ -2,11 +2,11 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from gridhood.keys import Duration, Fraction, Keys, Moment, NonNegative, Number, Positive, Text, invalid, seconds
+from gridhood.keys import Duration, Fraction, Keys, Moment, NonNegative, Number, Positive, Text, Zone, invalid, seconds
 from gridhood.scenario.values import Labelled, Series
 from gridhood.timeline import Window
 
@@ -65,6 +65,15 @@ class BandSpec(When):
     """Takes the place of the ordinary per_kwh."""
 
 
+class TierSpec(Keys):
+    """A price for the first kWh of each day, month or year."""
+
+    up_to_kwh: Positive
+    """Where the tier ends, counted from the window's start."""
+    per_kwh: Number
+    """Takes the place of the ordinary per_kwh."""
+
+
 class EnergyPriceSpec(Keys):
     """Price per kWh = spot_factor x the day-ahead price + per_kwh."""
 
@@ -78,6 +87,35 @@ class EnergyPriceSpec(Keys):
     """Time-of-use prices. The first band that matches applies."""
     spot_blocks: list[Annotated[Text, AfterValidator(_clock)]] = Field(default_factory=list)
     """Times of day at which a block starts; midnight always starts one. A block has its mean day-ahead price."""
+
+
+class MeterPriceSpec(EnergyPriceSpec):
+    """Price per kWh = spot_factor x the day-ahead price + per_kwh, or the price of a band or a tier."""
+
+    tiers: Annotated[list[TierSpec], Field(max_length=20)] = Field(default_factory=list)
+    """Prices by volume, in rising order of up_to_kwh. Above the last, per_kwh applies."""
+    tiers_per: Window = "month"
+    """The stretch of the calendar in which the tiers fill."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(low.up_to_kwh >= high.up_to_kwh for low, high in pairwise(self.tiers)):
+            raise invalid("the tiers do not rise", "Order them by up_to_kwh", "tiers")
+        if self.tiers and (self.bands or not isinstance(self.per_kwh, float | int)):
+            remedy = "Keep the prices by time here, and give the tiers' difference to them as an entry of its own"
+            raise invalid("one price cannot go both by tiers and by time", remedy + ", such as in surcharges", "tiers")
+        if "tiers_per" in self.model_fields_set and not self.tiers:
+            raise invalid("tiers_per has no effect without tiers", "Add tiers, or remove it", "tiers_per")
+        return self
+
+
+class ExportSpec(MeterPriceSpec):
+    """Pay per kWh = spot_factor x the day-ahead price + per_kwh, or the price of a band or a tier."""
+
+    none_when_negative: bool = False
+    """Nothing is paid in a step whose day-ahead price is below zero."""
+    pays_grid_energy: bool | None = None
+    """Whether energy that was bought from the grid and stored is paid too. Default: only with a spot_factor."""
 
 
 class PeakStepSpec(Keys):
@@ -170,15 +208,29 @@ class SubsidySpec(Keys):
     """Only the first so many kWh of each month are subsidised."""
 
 
+def _one_or_list(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<one>"
+
+
+Peaks = Annotated[
+    Annotated[PeakSpec, Tag("<one>")] | Annotated[list[PeakSpec], Field(max_length=10), Tag("<list>")],
+    Discriminator(_one_or_list),
+]
+
+
 class Terms(Keys):
-    import_: EnergyPriceSpec | None = Field(default=None, alias="import")
+    import_: MeterPriceSpec | None = Field(default=None, alias="import")
     """What imported energy costs."""
-    surcharges: Annotated[list[EnergyPriceSpec], Field(max_length=20)] = Field(default_factory=list)
+    surcharges: Annotated[list[MeterPriceSpec], Field(max_length=20)] = Field(default_factory=list)
     """Further prices on imported energy, such as a grid fee or a tax, each a line of its own."""
-    export: EnergyPriceSpec | None = None
+    export: ExportSpec | None = None
     """What exported energy earns."""
-    peak: PeakSpec | None = None
-    """A charge on the highest import."""
+    export_charges: Annotated[list[MeterPriceSpec], Field(max_length=20)] = Field(default_factory=list)
+    """What all exported energy costs, such as a supplier's feed-in charge, each a line of its own."""
+    net_metering: Literal["month", "year"] | None = None
+    """In each such window, exported kWh cancel imported ones, with surcharges and VAT. The rest earns `export`."""
+    peak: Peaks | None = None
+    """A charge on the highest import, or a list of such."""
     subscribed: SubscribedSpec | None = None
     """A subscribed power."""
     fixed: Annotated[list[FixedSpec], Field(max_length=20)] = Field(default_factory=list)
@@ -199,5 +251,9 @@ class ChangeSpec(Terms):
 class TariffSpec(Terms, Labelled):
     holidays: Text | None = None
     """Whose public holidays count: a country such as NO, a region such as DE-BW, or none. Default: the site's."""
+    timezone: Zone | None = None
+    """The clock of its hours, days and months, such as UTC for bands that ignore summer time. Default: the site's."""
+    year_starts: Annotated[int, Field(ge=1, le=12)] = 1
+    """The month in which a year of net metering or of tiers begins, from 1 for January."""
     changes: Annotated[list[ChangeSpec], Field(max_length=60)] = Field(default_factory=list)
     """Dated changes."""

@@ -8,7 +8,10 @@ from gridhood.arrays import Bools, Floats, Ints
 from gridhood.site.resolver import Resolver
 from gridhood.tariffs.building import AnyCharge, charges_of
 from gridhood.tariffs.charge import BillLine, Usage
+from gridhood.tariffs.grid_energy import GridEnergy
+from gridhood.tariffs.netting import NetMetering
 from gridhood.tariffs.spec import TariffSpec
+from gridhood.tariffs.tiers import TieredCharge
 from gridhood.timeline import Timeline
 
 
@@ -18,8 +21,23 @@ class Tariff:
     charges: list[AnyCharge]
 
     @classmethod
-    def of(cls, name: str, spec: TariffSpec, resolver: Resolver) -> "Tariff":
-        return cls(name, charges_of(name, spec, resolver))
+    def of(cls, name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> "Tariff":
+        return cls(name, charges_of(name, spec, resolver, has_storage))
+
+    @property
+    def tracks_storage(self) -> bool:
+        """Whether the bill asks where exported energy came from."""
+        return any(isinstance(charge, GridEnergy) for charge in self.charges)
+
+    @property
+    def has_margins(self) -> bool:
+        """Whether one more kWh may cost other than its rate, for the volume of a day, month or year."""
+        return any(isinstance(charge, NetMetering | TieredCharge) for charge in self.charges)
+
+    def netting_gain_per_kwh(self, spot_per_kwh: Floats, first: int) -> Floats:
+        """What an exported kWh earns beyond its rate if it is netted, given the spot prices from step `first`."""
+        gains = (one.gain_per_kwh(spot_per_kwh, first) for one in self.charges if isinstance(one, NetMetering))
+        return sum((np.maximum(gain, 0) for gain in gains), np.zeros(len(spot_per_kwh)))
 
     @property
     def most_per_kw(self) -> float:
@@ -44,6 +62,8 @@ class Tariff:
         return self.bill_usage(Usage.of_net(net_kw, spot_per_kwh, timeline))
 
     def bill_usage(self, usage: Usage) -> list[BillLine]:
+        for charge in self.charges:
+            usage = charge.settled(usage)
         lines = [line for charge in self.charges for line in charge.bill(usage)]
         vat = {line.vat_percent: np.zeros(usage.timeline.steps) for line in lines if line.vat_percent}
         for line in lines:

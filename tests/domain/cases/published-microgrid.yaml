@@ -6,7 +6,7 @@ name: Published microgrid table
 location: {latitude: 48.74, longitude: 9.10, timezone: Europe/Berlin}
 period: {start: "2019-02-08T04:00", end: "2019-02-08T08:00", step: 1h}
 tariffs:
-  flat: {import: {per_kwh: 0.03}, export: {per_kwh: 0.05}}
+  flat: {import: {per_kwh: 0.03}, export: {per_kwh: 0.05, pays_grid_energy: true}}
 grid:
   tariff: flat
   devices:

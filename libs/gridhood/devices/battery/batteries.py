@@ -1,6 +1,6 @@
 """The batteries of a site, as arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,18 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.devices.taper import Taper
 from gridhood.scenario.devices import BatterySpec
+from gridhood.scenario.spec import GroupSpec
 from gridhood.site.layout import Placed, groups_of, numbers
+
+
+def _none() -> Any:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Batteries:
+    """Behind a hybrid inverter, powers and efficiencies count as after it: see `inverter.py`."""
+
     device: Ints
     group: Ints
     capacity_kwh: Floats
@@ -31,9 +38,23 @@ class Batteries:
     taper_bottom: Floats
     taper_end_share: Floats
     surplus_of: Ints  # the group that must not import while it charges, or -1
+    # The group that must not export while it discharges, or -1:
+    deficit_of: Ints = field(default_factory=_none, kw_only=True)
+    min_kw: Floats = field(default_factory=_none, kw_only=True)
+    # The group that it balances under the simple rule: its own, or that around its inverter:
+    serves: Ints = field(default_factory=_none, kw_only=True)
+    # What its inverter leaves of the power that it draws; 1 without one:
+    from_grid_share: Floats = field(default_factory=_none, kw_only=True)
+
+    def __post_init__(self) -> None:
+        none = np.zeros(len(self.device))
+        plain = {"deficit_of": 0 * self.device - 1, "min_kw": none, "serves": self.group, "from_grid_share": none + 1}
+        for name, values in plain.items():
+            if len(getattr(self, name)) < len(none):
+                object.__setattr__(self, name, values)
 
     @classmethod
-    def of(cls, placed: list[Placed[BatterySpec]], step_h: float) -> "Batteries":
+    def of(cls, placed: list[Placed[BatterySpec]], groups: list[Placed[GroupSpec]], step_h: float) -> "Batteries":
         rows = [
             (s.capacity_kwh, s.max_charge_kw, s.max_discharge_kw, s.charge_efficiency, s.discharge_efficiency,
              s.min_soc, s.max_soc, s.initial_soc, s.initial_soc if s.final_soc is None else s.final_soc,
@@ -45,10 +66,41 @@ class Batteries:
         table[5:9] *= table[0]
         surplus_of = np.array([-1 if one.spec.charge_from_grid else one.meter for one in placed], np.int64)
         columns: list[Any] = [numbers(placed), groups_of(placed), *table, surplus_of]
-        return cls(*columns)
+        batteries = cls(
+            *columns,
+            deficit_of=np.array([-1 if one.spec.discharge_to_grid else one.meter for one in placed], np.int64),
+            min_kw=np.array([one.spec.min_kw for one in placed], float),
+        )
+        return batteries._behind_inverters([groups[one.group] for one in placed])
+
+    def _behind_inverters(self, groups: list[Placed[GroupSpec]]) -> "Batteries":
+        """Given each battery's group."""
+        kept = np.array([one.spec.inverter.efficiency if one.spec.inverter else 1.0 for one in groups])
+        around = [one.group if one.spec.inverter and one.group >= 0 else one.number for one in groups]
+        return replace(
+            self,
+            max_charge_kw=self.max_charge_kw * kept,
+            max_discharge_kw=self.max_discharge_kw * kept,
+            min_kw=self.min_kw * kept,
+            charge_efficiency=self.charge_efficiency / kept,
+            discharge_efficiency=self.discharge_efficiency * kept,
+            wear_per_kwh=self.wear_per_kwh / kept,
+            serves=np.array(around, np.int64),
+            from_grid_share=kept**2,
+        )
 
     def take(self, chosen: Bools) -> "Batteries":
-        return Batteries(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Batteries(**{one.name: getattr(self, one.name)[chosen] for one in fields(self)})
+
+    @cached_property
+    def is_plain(self) -> Bools:
+        """Those that run at any power in both directions, with an inverter of their own. Shortcuts plan only these."""
+        return (self.deficit_of < 0) & (self.min_kw == 0) & (self.serves == self.group) & (self.from_grid_share == 1)
+
+    @cached_property
+    def no_export(self) -> Ints:
+        """Those that may not feed the grid."""
+        return np.flatnonzero((self.deficit_of >= 0) & (self.max_discharge_kw > 0))
 
     @cached_property
     def tapers(self) -> tuple[Taper, Taper] | None:

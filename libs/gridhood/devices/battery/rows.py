@@ -1,20 +1,21 @@
 """The batteries' part of a program, and of the plan that is read from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.devices.battery.course import Course
+from gridhood.devices.battery.inverter import ConversionRows
+from gridhood.devices.battery.restrictions import NotWhileMeterRuns, add_restrictions
 from gridhood.devices.battery.thresholds import Thresholds
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.network import Excess, Network
-from gridhood.planning.one_of import OneOf
 from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program
-from gridhood.planning.repair import Repair
 from gridhood.site.tree import Tree
 
 _ISLAND_VALUE_PER_KWH = 1e-3
@@ -32,6 +33,7 @@ class BatteryPlan:
     watches: Ints
     thresholds: Thresholds | None = None  # where they apply, they take the place of `low_kw` and `high_kw`
     makes_up: bool = False  # where it is to buy, it also buys what it has fallen behind by
+    cycled_kw: Floats | None = None  # of an exact plan: what is both charged and discharged within a step
 
 
 class BatteryRows:
@@ -51,6 +53,7 @@ class BatteryRows:
         self._charge = program.columns(len(owner), upper=max_charge_kw)
         wear = (b.wear_per_kwh[owner] + TIE_CYCLE) * step_h
         self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
+        self._conversion = ConversionRows(program, network, b, self._charge) if b.from_grid_share.min() < 1 else None
         socket = network.sockets(b.device, b.group)[owner]
         network.draw(socket, step, self._charge, max_charge_kw)
         network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
@@ -64,6 +67,9 @@ class BatteryRows:
         self._energy, self._rows = add_storage(
             program, "battery", flows, energy_kwh, b.low_kwh, b.high_kwh, cost.ravel()
         )
+        self.columns = BatteryColumns(self._charge, self._discharge, self._energy, self._rows)
+        if not b.is_plain.all():
+            add_restrictions(program, network, b, self.columns)
         for taper, power in zip(b.tapers or (), (self._charge, self._discharge), strict=False):
             taper.add_rows(program, owner, power, self._energy, energy_kwh, 1.0, step_h)
         if len(b.off_grid):
@@ -81,6 +87,8 @@ class BatteryRows:
     def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatteryPlan:
         shape = (-1, self._network.horizon.steps)
         power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
+        if self._conversion:
+            self._conversion.add_to(power_kw, x)
         energy_kwh = x[self._energy].reshape(shape)
         if self._network.horizon.exact:
             return BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, watches)
@@ -95,20 +103,11 @@ def add_final(program: Program, energy: Ints, final_kwh: Floats) -> None:
     program.need(Order.FINAL_SOC, short)
 
 
-class _NotWhileImporting(OneOf):
-    def repair(self, x: Floats, repair: Repair) -> None:
-        """Import cannot always be avoided, but charging can."""
-        if repair.caution:
-            repair.fix(self.first[x[self.second] > NOISE], 0)
-        else:
-            super().repair(x, replace(repair, thorough=False))
-
-
 def _keep_off_grid(charge: Ints, max_kw: Floats, meter: Excess) -> None:
     meter.program.pointwise("battery.surplus", (1, charge), upper=meter.most_export_kw)
     # Without a cost, these columns could lie above the import and break the rule for nothing.
     imports = meter.columns("battery.import", 0.0, cost=TIE_LATE_PER_STEP)
-    meter.program.rules.append(_NotWhileImporting("battery.off_grid", charge, imports, max_kw, meter.most_kw))
+    meter.program.rules.append(NotWhileMeterRuns("battery.off_grid", charge, imports, max_kw, meter.most_kw))
 
 
 def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Floats:
@@ -141,6 +140,8 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
     worth_per_kwh = np.minimum(resold_per_kwh, sell / b.charge_efficiency[:, None])
     waits = (course.gain_per_kwh < worth_per_kwh - _PRICE_TIE) & (energy_kwh < b.high_kwh[:, None] - NOISE)
     buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
+    # Behind an inverter or a limit that can pass no more, a battery takes what would be curtailed, and buys nothing.
+    buys &= network.tree.nearest((net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw))[b.group] < 0
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
     high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
     if (full := net_kw > network.import_limit_kw - 10 * NOISE).any():

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Cut, Lift, Offer
 from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.inverter import with_conversion_kw
 from gridhood.devices.battery.rows import BatteryPlan
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.program import NOISE
@@ -25,11 +26,16 @@ class BatteryStepper:
         self._kwh_per_kw = np.array([self._spent_per_kw, self._stored_per_kw])
         power_kw = np.array([-batteries.max_discharge_kw, np.zeros(len(energy_kwh)), batteries.max_charge_kw])
         self._least, self._most = power_kw[:2], power_kw[1:]
-        self._watches = batteries.group if plan is None else plan.watches
+        self._watches = batteries.serves if plan is None else plan.watches
+        self._has_minimum = bool(batteries.min_kw.any())
+        self.pv_kw: Floats | None = None  # on each battery's inverter in this step, where some inverter has losses
         depth = tree.depth[self._watches]
         self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
 
     def wish(self, orders: Orders) -> Floats:
+        return self.snap(self._wish(orders))
+
+    def _wish(self, orders: Orders) -> Floats:
         b, plan, energy_kwh = self._batteries, self._plan, self._energy_kwh
         if self._leaks:
             energy_kwh = b.rested_kwh(energy_kwh)
@@ -38,6 +44,8 @@ class BatteryStepper:
         if b.tapers:
             in_kw, out_kw = (taper.limit_kw(self._energy_kwh, 1.0, self._step_h) for taper in b.tapers)
             low, high = np.maximum(low, -out_kw), np.minimum(high, in_kw)
+        if self.pv_kw is not None:
+            high = with_conversion_kw(b, high, self.pv_kw)
         self._low, self._high = low, high
         if plan is None and orders.asked_kw is None:
             self._range = low, high
@@ -74,25 +82,32 @@ class BatteryStepper:
             power_kw = power_kw + change_kw
             if number < len(self._rounds):
                 own_kw = own_kw + np.bincount(self.group, change_kw, size)
-        return power_kw
+        return self.snap(power_kw)
 
     def keep_off_grid(self, own_kw: Floats, power_kw: Floats) -> Floats:
-        """Lower those that would charge from the grid, for the rest of the step. Arguments as for `follow`."""
-        rows, power_kw = self._batteries.off_grid, power_kw.copy()
-        meter, charge_kw = self._batteries.surplus_of[rows], np.maximum(power_kw[rows], 0)
-        import_kw = np.maximum(self._tree.totals(own_kw)[meter], 0)
-        less_kw = charge_kw * np.minimum(import_kw / np.maximum(np.bincount(meter, charge_kw)[meter], 1e-12), 1)
-        power_kw[rows] -= less_kw
-        lowered = rows[less_kw > NOISE]
-        self._high[lowered] = power_kw[lowered]
-        self._range = np.minimum(self._range[0], self._high), np.minimum(self._range[1], self._high)
+        """Hold back those that may not charge from the grid, or feed it, for the rest of the step.
+
+        The arguments are as for `follow`.
+        """
+        b, net_kw, power_kw = self._batteries, self._tree.totals(own_kw), power_kw.copy()
+        for rows, meter, way, edge_kw in (
+            (b.off_grid, b.surplus_of, 1, self._high),
+            (b.no_export, b.deficit_of, -1, self._low),
+        ):
+            less_kw = _toward_zero_kw(meter[rows], way * power_kw[rows], way * net_kw)
+            power_kw[rows] -= way * less_kw
+            power_kw, held = self.snap(power_kw), rows[less_kw > NOISE]
+            edge_kw[held] = power_kw[held]
+        self._range = np.clip(self._range[0], self._low, self._high), np.clip(self._range[1], self._low, self._high)
         return power_kw
 
     def offer(self, wish_kw: Floats) -> Offer:
         return Offer(self._low, self._high, 0.0, Cut.BATTERY_CHARGING, Cut.BATTERY_ENERGY, draw_rank=Lift.BATTERY_ROOM)
 
     def snap(self, power_kw: Floats) -> Floats:
-        return power_kw
+        if not self._has_minimum:
+            return power_kw
+        return np.where(np.abs(power_kw) < self._batteries.min_kw - NOISE, 0.0, power_kw)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         if self._leaks:
@@ -104,3 +119,9 @@ class BatteryStepper:
         b = self._batteries
         lack_kwh = b.final_kwh - self._energy_kwh - (self._steps - step - 1) * b.max_charge_kw * self._stored_per_kw
         return lack_kwh / np.where(lack_kwh > 0, self._stored_per_kw, self._spent_per_kw)
+
+
+def _toward_zero_kw(meter: Ints, battery_kw: Floats, meter_kw: Floats) -> Floats:
+    """How much less each battery must flow, so that none adds to its meter's flow. Both count in one direction."""
+    battery_kw = np.maximum(battery_kw, 0)
+    return battery_kw * np.clip(meter_kw[meter] / np.maximum(np.bincount(meter, battery_kw)[meter], 1e-12), 0, 1)

@@ -197,7 +197,7 @@ class _Writer:
                 names.append(charge.name)
                 common = {"PriceModelID": location, "StartTime": stamp(self.edges_s[0]), "Unit": self.inputs.currency}
                 self._list("TARIFF", TariffID=charge.name, **common, **terms)
-            elif not isinstance(charge, EnergyCharge):
+            elif type(charge) is not EnergyCharge:
                 self.lost.append(f"the charge '{charge.name}' of the tariff '{tariff.name}'")
         if names:
             parties = {"Type": "Electricity", "Payer": "Property owner/renter", "Receiver": "DSO"}

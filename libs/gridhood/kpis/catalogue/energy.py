@@ -6,10 +6,17 @@ from gridhood.kpis.facts import Span
 TOPIC = Topic("Energy and grid")
 kpi, total = TOPIC.kpi, TOPIC.total
 
-total("import_kwh", "Import", "kWh", "The group's net energy in the steps in which it draws.", "lower")
-total("export_kwh", "Export", "kWh", "The group's net energy in the steps in which it feeds back.")
-total("consumption_kwh", "Consumption", "kWh", "The net energy of all devices but generators and batteries.")
-total("generation_kwh", "Generation", "kWh", "What PV and wind gave, after curtailment.", "higher")
+total("import_kwh", "Import", "kWh", "What the group drew. A meter's two registers are not set off.", "lower")
+total("export_kwh", "Export", "kWh", "What the group fed back.")
+total(
+    "consumption_kwh",
+    "Consumption",
+    "kWh",
+    "The net energy of all devices but generators and batteries. What a load feeds in counts as generation.",
+)
+total(
+    "generation_kwh", "Generation", "kWh", "What PV and wind gave, after curtailment, and what loads fed in.", "higher"
+)
 
 
 @kpi("Peak import", "kW", "The highest mean import of one step.", "lower")
@@ -24,17 +31,23 @@ def peak_to_average(span: Span) -> float | None:
 
 @kpi("Consumption's peak to average", "", "The highest consumption of one step / mean consumption.", "lower", "5.10")
 def consumption_peak_to_average(span: Span) -> float | None:
-    return ratio(span.hours * float(span.tally.power_kw["consumption"][span.steps].max()), span.sum("consumption_kwh"))
+    peak_kw = float(span.facts.by_step["consumption_kwh"][span.steps].max()) / span.step_h
+    return ratio(span.hours * peak_kw, span.sum("consumption_kwh"))
+
+
+def _knows_generation(span: Span) -> bool:
+    """Of generation behind a load's meter, only the surplus is seen."""
+    return span.sum("unmetered_kwh") <= 0.05 * span.sum("generation_kwh")
 
 
 @kpi("Self-consumption", "share", "1 - export_kwh / generation_kwh, kept within 0 to 1.", "higher", "5.14.1")
 def self_consumption(span: Span) -> float | None:
-    return rest(span.sum("export_kwh"), span.sum("generation_kwh"))
+    return rest(span.sum("export_kwh"), span.sum("generation_kwh")) if _knows_generation(span) else None
 
 
 @kpi("Self-sufficiency", "share", "1 - import_kwh / consumption_kwh, kept within 0 to 1.", "higher", "5.14.2")
 def self_sufficiency(span: Span) -> float | None:
-    return rest(span.sum("import_kwh"), span.sum("consumption_kwh"))
+    return rest(span.sum("import_kwh"), span.sum("consumption_kwh")) if _knows_generation(span) else None
 
 
 total("curtailed_kwh", "Curtailed", "kWh", "Generation that was turned down. For the whole site only.", "lower")

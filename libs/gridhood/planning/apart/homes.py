@@ -48,7 +48,7 @@ class Homes:
         chosen = (meter >= 0) & (tree.parent[meter] >= 0) & (np.bincount(meter + 1)[meter + 1] == 1)
         chosen &= (b.taper_top + b.taper_bottom == 0) & ((b.surplus_of < 0) | (b.surplus_of == meter))
         chosen &= (energy_kwh > b.low_kwh - NOISE) & (energy_kwh < b.high_kwh + NOISE)
-        chosen &= b.kept**horizon.steps > _LEAST_KEPT
+        chosen &= (b.kept**horizon.steps > _LEAST_KEPT) & b.is_plain
         b, meter = b.take(chosen), meter[chosen]
         if len(meter) < APART_FROM:
             return None

@@ -1,0 +1,35 @@
+"""The price of one more kWh, where that depends on a volume whose window goes on past the horizon."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.arrays import Floats
+from gridhood.control.progress import Progress
+from gridhood.planning.horizon import Horizon
+from gridhood.site.inputs import Inputs
+from gridhood.tariffs.charge import MeterFlows
+
+
+def with_margins(horizon: Horizon, inputs: Inputs, progress: Progress, load_kw: Floats, output_kw: Floats) -> Horizon:
+    """Meters on one tariff get rows of prices of their own, as far as their tiers or their net metering differ."""
+    tree, pairs = inputs.tree, zip(inputs.meters, progress.meter_memory, strict=True)
+    for meters, memories in [pair for pair in pairs if pair[0].tariff.has_margins and len(pair[0].outer)]:
+        net_kw = tree.totals_of(inputs.loads.group, load_kw) - tree.totals_of(inputs.generators.group, output_kw)
+        group, rows = meters.outer, len(horizon.buy_per_kwh)
+        expected = MeterFlows(horizon.first, np.maximum(net_kw[group], 0), np.maximum(-net_kw[group], 0))
+        buy, sell = horizon.buy_per_kwh[horizon.tariff[group]], horizon.sell_per_kwh[horizon.tariff[group]]
+        for charge, memory in zip(meters.tariff.charges, memories, strict=True):
+            charge.add_margins(buy, sell, horizon, expected, memory)
+        _, first, kind = np.unique(np.hstack([buy, sell]), axis=0, return_index=True, return_inverse=True)
+        # The new rows go before the last, which is for what lies under no meter.
+        new_row = np.full(tree.size + 1, -1)
+        new_row[group] = np.where(tree.islanded[group], -1, rows - 1 + kind.ravel())
+        new_row = new_row[tree.nearest_of(group)]
+        horizon = replace(
+            horizon,
+            buy_per_kwh=np.insert(horizon.buy_per_kwh, rows - 1, buy[first], axis=0),
+            sell_per_kwh=np.insert(horizon.sell_per_kwh, rows - 1, sell[first], axis=0),
+            tariff=np.where(new_row >= 0, new_row, horizon.tariff + len(first) * (horizon.tariff == rows - 1)),
+        )
+    return horizon

@@ -1,0 +1,14 @@
+"""Where the batteries lie in a program."""
+
+from typing import NamedTuple
+
+from gridhood.arrays import Ints
+
+
+class BatteryColumns(NamedTuple):
+    """By battery, and then by step."""
+
+    charge: Ints
+    discharge: Ints
+    energy: Ints  # at the step's end
+    balance: Ints  # the rows that make the energy follow the flows

@@ -1,0 +1,75 @@
+"""Batteries that share a hybrid inverter, and its direct-current bus, with PV.
+
+Every power on the bus is counted as what it would be after the inverter, so that a group's power stays the sum of its
+devices'. With the inverter's efficiency e, PV then gives e x its output, and a battery has e x its power and its
+discharging efficiency, and its charging efficiency / e. That is exact while the inverter feeds in. Of what it draws,
+only e^2 arrives in these terms, and the rest is the conversion loss of this module.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.control.guard import SLACK_KW
+from gridhood.devices.battery.batteries import Batteries
+from gridhood.planning.network import Excess, Network
+from gridhood.planning.program import TIE_CYCLE, Program
+
+
+def conversion_kw(b: Batteries, device_group: Ints, device_kw: Floats) -> Floats:
+    """[battery, step], from [device, step]: the part of each battery's power that its inverter loses on the way in."""
+    size = int(device_group.max()) + 1
+    drawn_kw = np.maximum(sum_by(device_group, device_kw, size), 0)[b.group]
+    charge_kw = np.maximum(device_kw[b.device], 0)
+    share = charge_kw / np.maximum(sum_by(b.group, charge_kw, size)[b.group], 1e-12)
+    return (1 - b.from_grid_share[:, None]) * drawn_kw * share
+
+
+def with_conversion_kw(b: Batteries, charge_kw: Floats, pv_kw: Floats) -> Floats:
+    """The power that charges each battery by `charge_kw`, given the PV on its bus."""
+    return charge_kw + (1 / b.from_grid_share - 1) * np.maximum(charge_kw - pv_kw, 0)
+
+
+def book_conversion(b: Batteries, device_group: Ints, device_kw: Floats, energy_kwh: Floats, step_h: float) -> None:
+    """Take one step's loss off `energy_kwh`, which has gained all of `device_kw`. Changes both in place.
+
+    A battery that got more from its own bus than was reckoned with loses less, and so may have to draw less.
+    """
+    stored, charging = b.charge_efficiency * step_h, (device_kw[b.device] > 0) & (b.from_grid_share < 1)
+    if not charging.any():
+        return
+
+    def charge_kw() -> Floats:
+        return device_kw[b.device] - conversion_kw(b, device_group, device_kw[:, None])[:, 0]
+
+    before_kwh = energy_kwh - device_kw[b.device] * stored
+    excess_kw = charge_kw() - np.clip((b.high_kwh - before_kwh) / stored, 0, b.max_charge_kw)
+    device_kw[b.device] -= excess_kw / b.from_grid_share * (charging & (excess_kw > SLACK_KW))
+    energy_kwh[charging] = (before_kwh + charge_kw() * stored)[charging]
+
+
+class ConversionRows:
+    """A column for each loss: the inverter's net power x (1 - e^2) at least, and the charge x (1 / e^2 - 1) at most."""
+
+    def __init__(self, program: Program, network: Network, b: Batteries, charge: Ints) -> None:
+        steps = network.horizon.steps
+        self._cells = np.flatnonzero(np.repeat(b.from_grid_share < 1, steps))
+        owner, step = np.divmod(self._cells, steps)
+        per_kw = 1 / b.from_grid_share[owner] - 1
+        most_kw = b.max_charge_kw[owner] * per_kw
+        self._lost = program.columns(len(owner), upper=most_kw, cost=TIE_CYCLE * network.horizon.step_h)
+        network.draw(network.sockets(b.device, b.group)[owner], step, self._lost, most_kw)
+        program.pointwise("battery.inverter", (1, self._lost), (-per_kw, charge[self._cells]), upper=0)
+        cells, first, cell = np.unique(b.group[owner] * steps + step, return_index=True, return_inverse=True)
+        lost_share = 1 - b.from_grid_share[owner[first]]
+        network.watch(cells // steps, cells % steps, partial(self._cover, cell, lost_share))
+
+    def _cover(self, cell: Ints, lost_share: Floats, inverter: Excess) -> None:
+        rows = inverter.program.rows("battery.inverter", len(lost_share), lower=0)
+        inverter.program.put(rows[cell], self._lost)
+        for columns, sign in inverter.parts:
+            inverter.program.put(rows[columns >= 0], columns[columns >= 0], -sign * lost_share[columns >= 0])
+
+    def add_to(self, power_kw: Floats, x: Floats) -> None:
+        power_kw.reshape(-1)[self._cells] += x[self._lost]

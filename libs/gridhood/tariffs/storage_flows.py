@@ -1,0 +1,74 @@
+"""Which of a meter's export was bought from the grid before, and stored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.arrays import Floats, Ints
+from gridhood.site.tree import Tree
+
+_NOISE_KW = 1e-5
+
+
+@dataclass(frozen=True)
+class StorageFlows:
+    """[meter, step]. A meter's batteries count as one, and their energy as what they could give back."""
+
+    net_kw: Floats  # of the meter
+    battery_kw: Floats
+    cars_out_kw: Floats
+    held_kwh: Floats  # at the step's end; infinite where it is not known
+    round_trip: Floats  # by meter: the share of what is charged that comes back
+    step_h: float
+
+    def bought_export_kw(self, bought_kwh: Floats) -> Floats:
+        """Carries `bought_kwh`, the bought energy that each meter's batteries hold, through the steps.
+
+        Charging beyond the site's own surplus is bought. The site uses bought energy first, and exports its own first.
+        What a car gives back counts as bought.
+        """
+        rest_kw = self.net_kw - self.battery_kw + self.cars_out_kw
+        deficit_kw, out_kw = np.maximum(rest_kw, 0), np.maximum(-self.battery_kw, 0)
+        used_kw = np.minimum(out_kw, deficit_kw)
+        bought_kw = np.maximum(self.battery_kw - np.maximum(-rest_kw, 0), 0)
+        export_kw = np.clip(self.cars_out_kw - (deficit_kw - used_kw), 0, np.maximum(-self.net_kw, 0))
+        if bought_kwh.any() or (bought_kw > _NOISE_KW).any():
+            gain_kwh = (self.round_trip[:, None] * bought_kw * (bought_kw > _NOISE_KW) - used_kw) * self.step_h
+            gone_kwh = np.empty(gain_kwh.shape)
+            for step in range(gain_kwh.shape[1]):
+                before_kwh = np.maximum(bought_kwh + gain_kwh[:, step], 0)
+                np.minimum(before_kwh, self.held_kwh[:, step], out=bought_kwh)
+                gone_kwh[:, step] = before_kwh - bought_kwh
+            export_kw += np.minimum(gone_kwh / self.step_h, out_kw - used_kw)
+        return export_kw * (export_kw > _NOISE_KW)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A site's batteries and chargers. The last four fields are by battery."""
+
+    tree: Tree
+    device_group: Ints
+    types: np.ndarray  # of the devices
+    device: Ints
+    charge_efficiency: Floats  # from the grid
+    discharge_efficiency: Floats
+    low_kwh: Floats
+
+    def flows(self, meters: Ints, net_kw: Floats, device_kw: Floats, stored_kwh: Floats, step_h: float) -> StorageFlows:
+        """Behind the groups `meters`, from tables [meter, step], [device, step] and [battery, step]. NaN is unknown."""
+        group, chargers = self.device_group[self.device], self.types == "charger"
+
+        def total(groups: Ints, values: Floats) -> Floats:
+            return self.tree.totals_of(groups, values)[meters]
+
+        held_kwh = total(group, np.maximum(stored_kwh - self.low_kwh[:, None], 0) * self.discharge_efficiency[:, None])
+        count = total(group, np.ones(len(group)))
+        return StorageFlows(
+            net_kw,
+            total(group, device_kw[self.device]),
+            total(self.device_group[chargers], np.maximum(-device_kw[chargers], 0)),
+            np.nan_to_num(held_kwh, nan=np.inf),
+            total(group, self.charge_efficiency * self.discharge_efficiency) / np.maximum(count, 1),
+            step_h,
+        )
