@@ -57,6 +57,18 @@ def test_a_zones_prices_are_shown_with_filled_values_marked(page, url, replay):
     assert_accessible(page)
 
 
+def test_missing_prices_are_put_down_to_their_real_cause(page, url, replay, monkeypatch):
+    monkeypatch.setitem(replay.answers, "A44", None)
+    for zone, day, fault, words in (
+        ("FR", "2025-06-02", "401", "The provider failed"),
+        ("BE", "2025-06-02", None, "They are due"),
+        ("NL", "2099-06-02", None, "at about 13:00"),
+    ):
+        monkeypatch.setattr(replay, "fault", fault)
+        page.goto(f"{url}/data?zone={zone}&from={day}&to={day}")
+        expect(page.locator(".card", has_text="No prices for these days")).to_contain_text(words)
+
+
 def test_a_weather_collector_is_added_shown_and_removed(page, url, replay):
     day = {"shortwave_radiation": [0] * 6 + [300] * 12 + [0] * 6, "temperature_2m": [11, 12, 14], "wind_speed_10m": 4}
     replay.answers["meteo/v1/archive"] = open_meteo("2025-06-01T00:00Z", 96, **day)

@@ -69,7 +69,7 @@ class GivenCarbon(Keys):
 
 class ZoneCarbon(Keys):
     zone: BiddingZone
-    """A bidding zone. Carbon intensity and green share follow from its generation, fetched from ENTSO-E."""
+    """A bidding zone. Carbon intensity and green share follow from its generation and imports, fetched from ENTSO-E."""
 
 
 def _form(*marks: str, rest: str = "<file>") -> Discriminator:

@@ -57,7 +57,10 @@ export default async function measured(page) {
     const body = new FormData();
     for (const file of files) body.append(isTerms(file) ? "terms" : "files", file);
     /** @type {Record<string, any>} */
-    const options = { timezone: zone.value || (files.some(isTerms) ? null : here), charger_kw: power.valueAsNumber || null };
+    const options = {
+      timezone: zone.value || (files.some(isTerms) ? null : here),
+      charger_kw: power.valueAsNumber || null,
+    };
     for (const [file, { role, ...keys }] of reading) {
       if (role in options) throw new ApiError(422, { detail: "Two files have the same role. Change one." });
       if (role) options[role] = { file, ...Object.fromEntries(Object.entries(keys).filter(([, value]) => value)) };

@@ -80,6 +80,13 @@ export default async function prices(page) {
   return [frame(), choices, shown, card({ title: "Stored zones" }, held)];
 }
 
+/** @param {{error: string | null, stale: boolean}} state */
+function whyNone({ error, stale }) {
+  if (error) return "The provider failed, and none are stored. Try again later.";
+  if (stale) return "They are due, but the provider has none or has not answered yet.";
+  return "A day's prices come at about 13:00 Central European time on the day before.";
+}
+
 /** @param {any} data @param {string} timezone @param {AbortSignal} signal */
 function priceParts({ zone, currency, time, spot_per_kwh, filled, source, credit, state }, timezone, signal) {
   const unit = `${currency}/kWh`;
@@ -89,11 +96,7 @@ function priceParts({ zone, currency, time, spot_per_kwh, filled, source, credit
     .flatMap((value, at) => (value === null ? [] : [{ value, at }]))
     .sort((a, b) => a.value - b.value);
   const problem = state.error && notice("warn", state.error);
-  if (!known.length)
-    return [
-      problem,
-      card({}, empty("No prices for these days", "Tomorrow's come at about 13:00 Central European time.")),
-    ];
+  if (!known.length) return [problem, card({}, empty("No prices for these days", whyNone(state)))];
   const extreme = (/** @type {string} */ label, /** @type {{value: number, at: number}} */ { value, at }) =>
     stat(label, quantity(value, unit, 3), dateTime(time[at], timezone));
   const filledCount = filled.filter(Boolean).length;
