@@ -1,9 +1,10 @@
 """What `gridhood check` says about a site's `connect:` blocks."""
 
+import numpy as np
+
 from gridhood.errors import InputError
 from gridhood.live.equipment import Equipment
 from gridhood.live.links import Links, connections
-from gridhood.live.unsteered import as_loads
 from gridhood.scenario.loading import Scenario
 from gridhood.site.advice import some
 from gridhood.site.inputs import Inputs
@@ -17,7 +18,7 @@ def live_lines(scenario: Scenario, inputs: Inputs) -> list[str]:
         return []
     try:
         links = Links.of(scenario)
-        steered = links.applied_to(as_loads(inputs, at_full_power=True))
+        steered = links.applied_to(inputs, at_full_power=True)
         e = Equipment.of(steered, links)
     except InputError as error:
         return [f"Warning: It cannot run live yet. {error}"]
@@ -25,6 +26,9 @@ def live_lines(scenario: Scenario, inputs: Inputs) -> list[str]:
     lines = [f"Live: reaction time {timing.reaction_s:g} s, or {timing.unreachable_s:g} s without the bridge"]
     if len(safe_kw):
         lines.append(f"Safe limits of the chargers: {safe_kw.min():.2f} to {safe_kw.max():.2f} kW")
+    for row in np.flatnonzero(~np.isnan(e.watchdog_s) & ~e.mask(e.heaters) & ~e.mask(e.appliances)):
+        path, after = inputs.devices.paths[e.device[row]], f"after {e.watchdog_s[row]:g} s"
+        lines.append(f"Set the watchdog of {path} to go to {abs(e.safe_kw[row]):.2f} kW {after}")
     if idle := [inputs.devices.paths[device] for device in e.device[e.chargers][safe_kw == 0]]:
-        lines.append(f"Warning: Without the bridge or a meter, no car charges at {some(idle)}: the safe limit is 0.")
+        lines.append(f"Warning: If the bridge is lost, no car charges at {some(idle)}: the safe limit is 0.")
     return lines + [f"Warning: {line}" for line in steered.notes.warnings if line not in inputs.notes.warnings]

@@ -4,6 +4,7 @@ A load on a group has four parts here, its *cells*: the power in kW, and the cur
 """
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gridhood.site.inputs import Inputs
 from gridhood.site.tree import Tree
 
 ROUNDING = 1e-6
-_FINE_STEP_KW = 0.01
+_FINE_STEP_KW, _LEVEL_STEP_KW = 0.01, 1e-6
 
 
 def cells_per_kw(tree: Tree, group: Ints, wiring: Ints | None) -> Floats:
@@ -34,13 +35,18 @@ def limit_cells(tree: Tree, first: int, stop: int) -> Floats:
 
 @dataclass(frozen=True)
 class Equipment:
-    """Generators first, then chargers, then batteries. A generator's limit is negative, like its power."""
+    """A row for each, in the order of the slices. A generator's limit is negative, like its power.
+
+    Without the bridge a heater or an appliance runs by itself, so its safe limit is its full power.
+    """
 
     device: Ints
     group: Ints
     generators: slice
     chargers: slice
     batteries: slice
+    heaters: slice
+    appliances: slice
     rated_kw: Floats  # negative for a generator
     min_kw: Floats
     step_kw: Floats  # a charger's limit is a multiple of this
@@ -57,14 +63,24 @@ class Equipment:
         tree, devices, chargers = inputs.tree.working, inputs.devices, inputs.chargers.chargers
         steered, batteries = inputs.generators.curtailable, inputs.batteries
         at_chargers = np.array([one.device for one in chargers], np.int64)
-        device = np.concatenate([inputs.generators.device[steered], at_chargers, batteries.device])
-        cars = slice(int(steered.sum()), int(steered.sum()) + len(chargers))
+        appliances = np.array([devices.paths.index(path) for path in links.programmes], np.int64)
+        kinds = inputs.generators.device[steered], at_chargers, batteries.device, inputs.thermals.device, appliances
+        device, edges = np.concatenate(kinds), accumulate(map(len, kinds), initial=0)
+        outputs, cars, stores, heaters, machines = (slice(*pair) for pair in pairwise(edges))
         fits, table = [fit(one) for one in chargers], np.zeros((4, len(device)))
+        peaks_kw = [max(one.profile_kw) for one in links.programmes.values()]
         rated_kw = np.concatenate(
-            [-rated_output_kw(inputs)[steered], [one.max_kw for one in fits], batteries.max_charge_kw]
+            [
+                -rated_output_kw(inputs)[steered],
+                [one.max_kw for one in fits],
+                batteries.max_charge_kw,
+                inputs.thermals.max_kw,
+                peaks_kw,
+            ]
         )
         min_kw, step_kw, one_amp_kw, safe_kw = table
         step_kw[:], one_amp_kw[:] = _FINE_STEP_KW, 1
+        step_kw[heaters.start :], safe_kw[heaters.start :] = _LEVEL_STEP_KW, rated_kw[heaters.start :]
         min_kw[cars], one_amp_kw[cars] = [one.min_kw for one in fits], [amp_kw(one) for one in chargers]
         step_kw[cars] = one_amp_kw[cars] * [1 if one.whole_amps else 0.1 for one in chargers]
         # A charger that is sold as 11 kW takes 16 A, which is a little more.
@@ -72,11 +88,12 @@ class Equipment:
             kw[cars] = np.ceil(kw[cars] / step_kw[cars] - 1e-3) * step_kw[cars]
         per_kw = cells_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
         fixed = peak_cells(inputs, per_kw, np.arange(len(inputs.loads.device)), with_subgroups=True)
+        fixed += tree.totals_of(devices.group[device], per_kw[device] * safe_kw[:, None])
         room = np.maximum(limit_cells(tree, 0, inputs.timeline.steps) - fixed, 0)
         parts = [links.parts[devices.paths[one]] for one in device]
         is_given = np.array([link.safe_kw is not None for link in parts], bool)
         equipment = cls(
-            device, devices.group[device], slice(0, cars.start), cars, slice(cars.stop, len(device)),
+            device, devices.group[device], outputs, cars, stores, heaters, machines,
             rated_kw, min_kw, step_kw, one_amp_kw, safe_kw, per_kw, room, is_given,
             np.array([link.watchdog_s for link in parts], float),
         )  # fmt: skip

@@ -7,18 +7,19 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.live.alerts import Alert, troubles, without_fallback
+from gridhood.live.commanded import RUNNING_KW, run_starts, with_loads
 from gridhood.live.equipment import Equipment
 from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import MAX_RUN_STEPS, Channels, Journal
 from gridhood.live.links import Links
 from gridhood.live.observed import Observed
 from gridhood.live.plans import LivePlan
+from gridhood.live.requests import Cycle, with_cycles
 from gridhood.live.sessions import StayTable
 from gridhood.live.sharing import Sharing
 from gridhood.live.status import ChargerStatus
 from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
-from gridhood.live.unsteered import as_loads
 from gridhood.live.wishes import car_wishes
 from gridhood.site.inputs import Inputs
 
@@ -44,6 +45,7 @@ class Keeper:
         self.channels = Channels(inputs, links)
         self.journal = Journal(self.channels, timeline.start_s, timeline.step_s, self.timing.meter_timeout_s)
         rated_kw = dict(zip(self.paths[e.chargers], e.rated_kw[e.chargers].tolist(), strict=True))
+        memory.book.cycles = [one for one in memory.book.cycles if one.path in links.programmes]
         self.books = Bookkeeper(memory.book, timeline, rated_kw, self.timing.charger_timeout_s)
         self._told_before = memory.told_safe_kw
         told_safe_kw = np.array([memory.told_safe_kw.get(path, np.nan) for path in self.paths], float)
@@ -62,7 +64,7 @@ class Keeper:
         self._asked_s = np.full(len(e.device), -np.inf)
 
     def _take(self, inputs: Inputs) -> None:
-        connected = self.links.applied_to(as_loads(inputs, at_full_power=True))
+        connected = self.links.applied_to(inputs, at_full_power=True)
         self.equipment, self.inputs, self._table = Equipment.of(connected, self.links), connected, StayTable(connected)
 
     def rebase(self, inputs: Inputs) -> None:
@@ -157,11 +159,15 @@ class Keeper:
         self._learn(now_s)
         ahead = self.step_at(now_s + self.timing.follow_s + 1)
         quarter = 4 * (now_s - start_s) // step_s  # a car that was kept waiting catches up
-        key = step, ahead, id(plan), self.books.version, overdue, quarter, is_wanted.tobytes()
+        running_kw = self.grants.limit_kw * (e.mask(e.appliances) & (draws.power_kw > RUNNING_KW))
+        key = step, ahead, id(plan), self.books.version, overdue, quarter, is_wanted.tobytes(), running_kw.tobytes()
         if self._shared is None or self._shared[0] != key:
             stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
             own_plan = plan.for_stays([stay.id for stay in stays]) if plan else None
             cars = car_wishes(self.inputs, e, self._table, stays, own_plan, not plan or plan.waits, step, now_s)
+            if e.heaters.start < len(e.device):
+                asked = with_cycles(self.inputs, self.books.book.cycles)
+                cars = with_loads(cars, asked, e, own_plan, self._measured_kw(step), running_kw)
             self._shared = key, Sharing(self.inputs, e, cars, own_plan, step, ahead)
         sharing, self.steering.lacks_plan = self._shared[1], self._expects_plans and not plan
         commands = self.steering.tick(self.journal, sharing, is_wanted, self._stored_kwh(step), self.sends, now_s)
@@ -178,6 +184,14 @@ class Keeper:
     def share(self, row: int) -> float:
         """How much of a charger's limit its car takes: a third, if it uses one phase of three."""
         return float(self._shared[1].cars.share[row]) if self._shared else 1.0
+
+    def has_begun(self, cycle: Cycle, now_s: float) -> bool:
+        asked = with_cycles(self.inputs, [cycle])
+        return asked is not self.inputs and run_starts(asked, self._measured_kw(self.step_at(now_s)))[-1] >= 0
+
+    def _measured_kw(self, steps: int) -> Floats:
+        """[step, device], and NaN where nothing was measured."""
+        return self.journal.means(steps)[:-1, self.channels.power]
 
     def adopt(self, plan: LivePlan) -> None:
         self.plan, self._shared = plan, None
@@ -201,7 +215,10 @@ class Keeper:
             and stay.arrival_s <= end_s
             and (stay.left_s or math.inf) > timeline.start_s
         ]
-        return Observed(self.links, self.journal.means(steps), sorted(stays, key=lambda stay: stay.arrival_s))
+        stays.sort(key=lambda stay: stay.arrival_s)
+        return Observed(
+            self.links, self.journal.means(steps), stays, self.books.standing(end_s), self.books.book.cycles
+        )
 
     def _stored_kwh(self, step: int) -> Floats:
         if self._stored[0] != step or np.isnan(self._stored[1]).any():

@@ -1,20 +1,22 @@
 """A site's `connect:` blocks by path, and what a site must have to run live."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from gridhood.arrays import Ints
 from gridhood.devices.charger.traits import MIN_A, Charger
 from gridhood.errors import InputError
 from gridhood.keys import seconds
+from gridhood.live.requests import Programme
 from gridhood.live.unsteered import as_loads
 from gridhood.scenario.connect import ConnectSpec, LiveSpec
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
 from gridhood.site.inputs import Inputs
-from gridhood.site.layout import Layout, Placed
+from gridhood.site.layout import Layout, Placed, is_one_phase_by_default
 from gridhood.site.phases import kw_per_a, wiring_of
 from gridhood.site.resolver import Resolver
 
@@ -25,8 +27,8 @@ _LINES = {"l1", "l2", "l3"}
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "group": (set(), _LINES),
     "load": (set(), set()),
-    "appliance": (set(), set()),
-    "thermal": (set(), set()),
+    "appliance": (set(), {"set_point"}),
+    "thermal": (set(), {"set_point"}),
     "pv": (set(), {"set_point"}),
     "wind": (set(), {"set_point"}),
     "battery": ({"soc", "set_point"}, set()),
@@ -65,6 +67,8 @@ class Links:
     parts: dict[str, ConnectSpec]  # by path, with {id} and {path} filled in
     timing: Timing
     is_open: bool = True  # any tag may start a charge
+    # By path, for each appliance that takes commands: the one with the highest peak among its runs in the scenario.
+    programmes: dict[str, Programme] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Links":
@@ -75,6 +79,9 @@ class Links:
         for one in layout.of_type("charger", "battery"):
             if one.path not in parts:
                 raise scenario.error(one.key, f"a live run cannot steer {one.path}", "Give it a connect block")
+            if is_one_phase_by_default(one):
+                cause = f"a live run must know the phase that {one.path} is on, and a simulation only guesses it"
+                raise scenario.error(one.key, cause, "Name its phases, as in phases: [L1] or phases: rotate")
         for one in needing_meters(layout):
             if one.path not in parts:
                 raise scenario.error(one.key, f"a live run needs a meter on {one.path}", "Give it a connect block")
@@ -82,16 +89,33 @@ class Links:
         for one in layout.devices:
             if one.path in parts and (fault := _watchdog_fault(parts[one.path], one.spec.type, timing)):
                 raise scenario.error((*one.key, "connect", "set_point"), *fault)
-        return cls(parts, timing, scenario.spec.live.open)
+        return cls.with_parts(scenario, layout, parts)
 
-    def applied_to(self, inputs: Inputs) -> Inputs:
-        """The site as far as it can really be steered."""
+    @classmethod
+    def with_parts(cls, scenario: Scenario, layout: Layout, parts: dict[str, ConnectSpec]) -> "Links":
+        programmes = {}
+        for one in layout.of_type("appliance"):
+            if one.path in parts and parts[one.path].set_point:
+                if not (run := max(one.spec.runs, key=lambda run: max(run.profile_kw), default=None)):
+                    cause = f"the power of {one.path} is not known, since it has no run"
+                    raise scenario.error((*one.key, "runs"), cause, "Give it one with its usual programme")
+                step_s = seconds(run.profile_step) if run.profile_step else scenario.timeline.step_s
+                programmes[one.path] = Programme(run.profile_kw, step_s)
+        return cls(parts, Timing.of(scenario.spec.live), scenario.spec.live.open, programmes)
+
+    def commanded(self, inputs: Inputs) -> Ints:
+        """The devices that have a set-point."""
+        links = map(self.parts.get, inputs.devices.paths)
+        return np.flatnonzero([bool(link and link.set_point) for link in links])
+
+    def applied_to(self, inputs: Inputs, at_full_power: bool = False) -> Inputs:
+        """The site as far as it can really be steered. For `at_full_power`, see `as_loads`."""
         paths, generators = inputs.devices.paths, inputs.generators
-        has_set_point = [bool((link := self.parts.get(paths[one])) and link.set_point) for one in generators.device]
+        commanded = self.commanded(inputs)
         chargers = [self._as_steered(paths[one.device], one) for one in inputs.chargers.chargers]
         return replace(
-            as_loads(inputs),
-            generators=replace(generators, curtailable=generators.curtailable & np.array(has_set_point, bool)),
+            as_loads(inputs, commanded, at_full_power),
+            generators=replace(generators, curtailable=generators.curtailable & np.isin(generators.device, commanded)),
             chargers=replace(inputs.chargers, chargers=chargers),
         )
 
@@ -118,8 +142,12 @@ def needing_meters(layout: Layout) -> list[Placed[Any]]:
 
 
 def can_run_live(spec: ControllerSpec) -> bool:
-    is_known = spec.type in ("earliest", "optimal", "bilevel", "hierarchical")
-    return is_known and spec.foresight != "perfect" and spec.horizon != "all"
+    """Not one that ignores the limits, knows the future, or is another program."""
+    return (
+        spec.type not in ("uncontrolled", "external", "custom")
+        and spec.foresight != "perfect"
+        and spec.horizon != "all"
+    )
 
 
 def live_controller(scenario: Scenario, name: str | None) -> ControllerSpec:
@@ -127,7 +155,7 @@ def live_controller(scenario: Scenario, name: str | None) -> ControllerSpec:
     able = [spec for spec in scenario.controllers([name] if name else None) if can_run_live(spec)]
     if not able:
         cause = f"'{name}' cannot run a real site" if name else "none of the scenario's controllers can run a real site"
-        remedy = "Choose earliest, smart, or one of type optimal that plans on forecasts over a limited horizon"
+        remedy = "Choose any but uncontrolled or an external one, that plans on forecasts over a limited horizon"
         raise InputError(cause, remedy, key="controller")
     return able[-1]
 
@@ -147,7 +175,7 @@ def connections(scenario: Scenario, layout: Layout) -> dict[str, ConnectSpec]:
         if one.spec.connect is None:
             continue
         link = parts[one.path] = _filled(one.spec.connect, one.path)
-        if fault := _fault(link, getattr(one.spec, "type", "group")):
+        if fault := _fault(link, getattr(one.spec, "type", "group")) or _switch_fault(link, one.spec):
             raise scenario.error((*one.key, "connect"), *fault)
         source, target = link.power, link.set_point
         addresses: list[tuple[Any, ...]] = [(link.ocpp, link.connector)] if link.ocpp else []
@@ -176,6 +204,14 @@ def _fault(link: ConnectSpec, kind: str) -> tuple[str, str] | None:
     if link.set_point and link.set_point.unit == "A" and kind != "charger":
         return "only a charger's set-point can be in A", "Use W or kW"
     return None
+
+
+def _switch_fault(link: ConnectSpec, spec: Any) -> tuple[str, str] | None:
+    if not link.set_point or link.set_point.unit != "on_off" or spec.type == "appliance":
+        return None
+    if spec.type == "thermal" and len(set(spec.levels_kw or ()) - {0}) == 1:
+        return None
+    return "on_off is for an appliance, or a thermal load with one level", "Give levels_kw one value, or use W or kW"
 
 
 def _watchdog_fault(link: ConnectSpec, kind: str, timing: Timing) -> tuple[str, str] | None:

@@ -76,22 +76,34 @@ def _number(content: Any, is_flag: bool) -> float:
     return number
 
 
-def write(command: Command, target: OutputSpec, is_output: bool = False) -> bytes:
-    """`is_output`: a generator's cap, which is published as a positive number."""
-    factor = 1 / command.amp_kw if target.unit == "A" else {"W": 1000, "kW": 1}[target.unit]
+def write(command: Command, target: OutputSpec, is_output: bool = False, runs_by_itself: bool = False) -> bytes:
+    """`is_output`: a generator's cap, which is published as a positive number.
+
+    `runs_by_itself`: a heater or an appliance, which goes back to its own control when the value expires.
+    """
+    factor = 1 / command.amp_kw if target.unit == "A" else 1000 if target.unit == "W" else 1
     factor *= -1 if target.invert != is_output else 1
     value, safe = (round(kw * factor, 3) + 0.0 for kw in (command.limit_kw, command.safe_kw))
+    unit = "/" if target.unit == "on_off" else target.unit  # SenML's unit for a switch
+    if target.unit == "on_off":
+        value = int((command.limit_kw > 0) != target.invert)
     now_s, until_s = round(command.time_s, 3), round(command.until_s, 3)
     if target.format == "number":
         return f"{value:.3f}".rstrip("0").removesuffix(".").encode()
     content: Any
     if target.format == "json":
-        content = {target.name: value, "unit": target.unit, "valid_until": until_s, "then": safe}
+        content = {
+            target.name: value,
+            "unit": target.unit,
+            "valid_until": until_s,
+            "then": "auto" if runs_by_itself else safe,
+        }
     elif target.format == "profev":
         base, _, name = target.name.rpartition("/")
         charger, _, car = base.rpartition("/")
         names = {"bn": charger, "n": f"{car}/{name}"} if charger else {"n": target.name}
-        content = [{"bver": PROFEV_VERSION, **names, "t": now_s, "u": target.unit, "v": value}]
+        content = [{"bver": PROFEV_VERSION, **names, "t": now_s, "u": unit, "v": value}]
     else:
-        content = [{"bn": target.name, "bu": target.unit, "t": now_s, "v": value}, {"t": until_s, "v": safe}]
+        then = {"vs": "auto"} if runs_by_itself else {"v": safe}
+        content = [{"bn": target.name, "bu": unit, "t": now_s, "v": value}, {"t": until_s, **then}]
     return json.dumps(content, separators=(",", ":")).encode()

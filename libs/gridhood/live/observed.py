@@ -3,18 +3,21 @@
 From there on, planning, the run page, KPIs and bills take the same way as for a simulated run.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.progress import Progress
+from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState
 from gridhood.forecasting.issues import ISSUES_PER_BATCH, ForecastBatch, Issuer, batch_of, issue_steps
+from gridhood.live.commanded import heaters_ahead, run_starts
 from gridhood.live.equipment import cells_per_kw
 from gridhood.live.journal import Channels
 from gridhood.live.links import Links
+from gridhood.live.requests import Booking, Cycle, with_cycles
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
 from gridhood.simulation.steps import Steps
@@ -31,6 +34,8 @@ class Observed:
     links: Links
     means: Floats  # as Journal.means gives them
     stays: list[Stay]  # in order of arrival
+    bookings: list[Booking] = field(default_factory=list)  # those that stand at the end of the steps
+    cycles: list[Cycle] = field(default_factory=list)
 
     @property
     def steps(self) -> int:
@@ -55,7 +60,7 @@ class Account:
 
 def account(base: Inputs, seen: Observed) -> Account:
     """`base` is the scenario over the run's time. If that ends with the observed steps, so has the run."""
-    inputs, timeline, count = seen.links.applied_to(base), base.timeline, seen.steps
+    inputs, timeline, count = with_cycles(seen.links.applied_to(base), seen.cycles), base.timeline, seen.steps
     channels, edges_s = Channels(inputs, seen.links), timeline.edges_s()[: count + 1].astype(float)
     table, has_ended = StayTable(inputs), count == timeline.steps
     stay_kwh = np.array([_by_step(stay, edges_s, seen.links) for stay in seen.stays]).reshape(len(seen.stays), count)
@@ -67,17 +72,25 @@ def account(base: Inputs, seen: Observed) -> Account:
     curtailed_kw = _curtailed_kw(inputs, device_kw, held)
     warnings += [_CURTAILED] * bool(curtailed_kw.any())
     inputs = _with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0])
+    inputs = _with_bookings(inputs, table, [] if has_ended else seen.bookings, count)
+    read_kw = seen.means[:-1, channels.power]
+    (ahead_kwh, short_kwh), run_start = heaters_ahead(inputs, read_kw), run_starts(inputs, read_kw)
+    for run in (skipped := np.flatnonzero(run_start == SKIPPED)).tolist():
+        short_kwh[max(inputs.runs.last[run], inputs.runs.first[run])] += (
+            inputs.runs.profile_kw(run).sum() * timeline.step_h
+        )
 
     is_gone = np.array([has_ended or (stay.left_s or np.inf) <= edges_s[-1] for stay in seen.stays], bool)
     gone, here, zeros, none = np.flatnonzero(is_gone), np.flatnonzero(~is_gone), np.zeros(count), np.empty(0)
     steps = Steps(
-        0, device_kw, stored_kwh[1:], curtailed_kw.sum(axis=0), zeros, zeros, zeros, zeros, zeros,
+        0, device_kw, stored_kwh[1:], curtailed_kw.sum(axis=0), zeros, short_kwh, zeros, zeros, zeros,
         _line_a(inputs, channels, seen.means[:-1], device_kw), gone, delivered_kwh[gone], delivered_kwh[gone],
-        none.astype(np.int64), none, none.astype(np.int64), none, warnings,
+        skipped, none, none.astype(np.int64), none, warnings,
     )  # fmt: skip
     starts = np.array([seen.stays[stay].starts for stay in here], float)
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
     progress = replace(Progress.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
+    progress.thermal_ahead_kwh, progress.run_start = ahead_kwh, run_start
     import_kw = np.maximum(inputs.tree.totals_of(inputs.devices.group, device_kw.T), 0)
     for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
         for charge, memory in zip(meters.tariff.charges, memories, strict=True):
@@ -94,6 +107,14 @@ def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:
     timeline, issue = inputs.timeline, Issuer(inputs).issue(step)
     count = step // issue_steps(timeline) % ISSUES_PER_BATCH + 1
     return ForecastBatch(batch_of(timeline, step), np.broadcast_to(issue, (count, *issue.shape)))
+
+
+def _with_bookings(inputs: Inputs, table: StayTable, bookings: list[Booking], step: int) -> Inputs:
+    """In place of the scenario's own, for a plan at that step."""
+    bookings = [one for one in bookings if table.steps(one.arrival_s) < inputs.timeline.steps]
+    stays = Sessions.joined([table.booked(one, step) for one in bookings])
+    until = np.array([table.steps(one.until_s) for one in bookings])
+    return replace(inputs, chargers=replace(inputs.chargers, bookings=stays, booked_until=until))
 
 
 def _by_step(stay: Stay, edges_s: Floats, links: Links) -> Floats:
@@ -187,7 +208,7 @@ def _with_past(
         loads=replace(loads, power_kw=load_kw),
         generators=replace(generators, available_kw=output_kw),
         batteries=replace(inputs.batteries, initial_kwh=stored_kwh),
-        chargers=replace(inputs.chargers, sessions=sessions, bookings=Sessions.joined([]), booked_until=np.empty(0)),
+        chargers=replace(inputs.chargers, sessions=sessions),
         notes=replace(inputs.notes, made_up=made_up),
         is_measured=True,
     )

@@ -25,10 +25,12 @@ class LivePlan:
     # What it was made on:
     terms: Floats | None = None
     spot_per_kwh: Floats | None = None
+    requests: Floats | None = None
 
     @classmethod
     def of(cls, plan: Plan, spec: ControllerSpec, known: Account) -> Self:
-        return cls(plan, known.stay_ids, plan.first, spec.replan == "events", _terms(known), _prices(known, plan.first))
+        made_on = _terms(known), _prices(known, plan.first), _requests(known)
+        return cls(plan, known.stay_ids, plan.first, spec.replan == "events", *made_on)
 
     @property
     def as_of(self) -> int:
@@ -43,7 +45,8 @@ class LivePlan:
         """It is replaced or renewed at every step. One that is not expires, at the latest where its set-points end."""
         plan = self.plan
         batteries_kw = plan.batteries.power_kw if plan.batteries else None
-        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw
+        heaters_kw = plan.thermals.power_kw if plan.thermals else None
+        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw, heaters_kw
         ends = [plan.first + table.shape[1] for table in tables if table is not None]
         return plan.first <= step < min([self.as_of + max(PLAN_LIFE_S // step_s, 2), *ends])
 
@@ -52,7 +55,8 @@ class LivePlan:
         if (cars := self.plan.cars) is None:
             return self.plan
         rows = {id: row for row, id in enumerate(ids)}
-        session = [rows.get(id, -1) for id in self.stay_ids[cars.session].tolist()]
+        planned = [*self.stay_ids.tolist(), -1]  # the last stands for a car that has not come
+        session = [rows.get(planned[one], -1) for one in cars.session.tolist()]
         return replace(self.plan, cars=replace(cars, session=np.array(session, np.int64)))
 
     def kept(self, known: Account) -> Self | None:
@@ -64,6 +68,8 @@ class LivePlan:
         if step >= self.plan.expires or not self.holds_at(step, known.inputs.timeline.step_s) or prices is None:
             return None
         if not np.array_equal(prices, _prices(known, self.plan.first)[: len(prices)], equal_nan=True):
+            return None
+        if self.requests is not None and not np.array_equal(self.requests, _requests(known)):
             return None
         is_new = not np.isin(known.stay_ids, self.stay_ids).all()
         if self._has_other_terms(known) or (self.on_events and (is_new or self._has_strayed(known))):
@@ -98,6 +104,14 @@ def _terms(known: Account) -> Floats:
     """[stay, term]."""
     s = known.inputs.chargers.sessions
     return np.column_stack([s.departure, np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh), s.max_kw])
+
+
+def _requests(known: Account) -> Floats:
+    """The bookings and the appliances' runs, as one row of numbers."""
+    told, runs = known.inputs.chargers.bookings, known.inputs.runs
+    return np.concatenate(
+        [told.device, told.arrival, told.departure, told.need_kwh, runs.device, runs.first, runs.last]
+    )
 
 
 def _prices(known: Account, first: int) -> Floats:

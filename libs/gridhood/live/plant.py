@@ -35,6 +35,8 @@ class Plant:
         self.is_ignoring, self.is_blocked = np.zeros((2, count), bool)  # a blocked charger has no transaction
         self.limit_kw = np.full(count, np.inf)
         self.limit_kw[inputs.batteries.device], self.limit_kw[inputs.generators.device] = 0, -np.inf
+        self.limit_kw[inputs.runs.device] = 0
+        self.started_s = np.full(len(inputs.runs.device), np.nan)  # of each appliance's run
         self._schedules: dict[int, Schedule] = {}
         self._wiring = Traits(*s.traits.T).wiring.astype(np.int64)
         networks = [self.chargers[device] for device in s.device.tolist()]
@@ -55,6 +57,7 @@ class Plant:
             [
                 self._changes_s[self._changes_s.searchsorted(self.now_s, "right")],
                 *(one[0][0] for one in self._schedules.values() if one),
+                *(self.started_s[run] + (at + 1) * self.inputs.timeline.step_s for run, at in self._running()),
             ]
         )
         at, b = np.flatnonzero((self.stay >= 0) & (self.power_kw > 0)), self.inputs.batteries
@@ -90,6 +93,22 @@ class Plant:
         timeline = self.inputs.timeline
         return min(math.floor((self.now_s - timeline.start_s) / timeline.step_s), timeline.steps - 1)
 
+    def _running(self) -> list[tuple[int, int]]:
+        """The appliances' runs that are under way, each with the step of its programme."""
+        at = (self.now_s - self.started_s + 1e-6) // self.inputs.timeline.step_s
+        return [(run, int(at[run])) for run in np.flatnonzero(at < self.inputs.runs.length).tolist()]
+
+    def _run_appliances(self) -> None:
+        """One that is loaded starts when it is let, and then runs to its end."""
+        runs = self.inputs.runs
+        is_loaded = np.isnan(self.started_s) & (runs.first <= self.step) & (self.step <= runs.last)
+        for run in np.flatnonzero(is_loaded).tolist():
+            is_busy = any(runs.device[other] == runs.device[run] for other, _ in self._running())
+            if self.limit_kw[runs.device[run]] > 0 and not is_busy:
+                self.started_s[run] = self.now_s
+        for run, at in self._running():
+            self.power_kw[runs.device[run]] = runs.profile_kw(run)[at]
+
     def _lack_kwh(self, stay: np.ndarray) -> Floats:
         return self.inputs.chargers.sessions.need_kwh[stay] - self.delivered_kwh[stay]
 
@@ -109,7 +128,10 @@ class Plant:
         self.power_kw[generators.device] = np.maximum(
             -generators.available_kw[:, column], self.limit_kw[generators.device]
         )
+        self._run_appliances()
         self.fixed_kw[:] = self.power_kw
+        heaters, told_kw = inputs.thermals.device, self.limit_kw[inputs.thermals.device]
+        self.power_kw[heaters] = np.where(np.isinf(told_kw), inputs.thermals.nominal_kw.at(self.step), told_kw)
         low_kw, high_kw = (
             -b.max_discharge_kw * (self.stored_kwh > b.low_kwh),
             b.max_charge_kw * (self.stored_kwh < b.high_kwh),

@@ -8,6 +8,7 @@ from gridhood.arrays import Floats
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.traits import Charger, car_keys
+from gridhood.live.requests import Booking
 from gridhood.live.stays import Stay
 from gridhood.site.inputs import Inputs
 
@@ -34,6 +35,14 @@ class StayTable:
         """In the order given. Energy counts from the run's start. `has_ended`: the run has, so no car gets more."""
         rows = [self._session(stay, kwh, now_s, has_ended) for stay, kwh in zip(stays, gained_kwh, strict=True)]
         return Sessions.chained([Sessions.joined([]), *rows])
+
+    def booked(self, booking: Booking, step: int) -> Sessions:
+        """As a plan at that step knows it."""
+        charger = self.chargers[booking.path]
+        arrival, departure = (np.array([self.steps(one)]) for one in (booking.arrival_s, booking.departure_s))
+        priority = self._priority.get(charger.device, 0)
+        one = Sessions.at(charger, arrival, departure, np.array([booking.energy_kwh]), priority)
+        return replace(one, known_from=np.array([min(self.steps(booking.made_s), step)], float))
 
     def _session(self, stay: Stay, gained_kwh: float, now_s: float, has_ended: bool) -> Sessions:
         timeline, need = self._timeline, stay.need

@@ -39,7 +39,7 @@ class Sharing:
         """A limit that begins by step `ahead` is kept already."""
         self._inputs, self._e, self.cars, self._plan = inputs, e, cars, plan
         self._tree = tree = inputs.tree.working
-        self._orders = Orders(step, step - plan.first if plan else 0, False, None)
+        self._orders = Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None)
         self._is_charger = e.mask(e.chargers)
         self.limit = limit_cells(tree, step, ahead + 1)
         self._export_limit = export_limit_cells(tree, step, ahead + 1)
@@ -122,6 +122,9 @@ class Sharing:
         return from_kw + guard(self._tree, own_kw, self._e.group, more_kw, rises, snap, limits, None, lines)
 
     def snap(self, power_kw: Floats) -> Floats:
+        if (levels_kw := self.cars.levels_kw) is not None:
+            level_kw = np.where(levels_kw <= power_kw[:, None] + 100 * ROUNDING, levels_kw, 0).max(axis=1)
+            power_kw = np.where(np.isnan(levels_kw[:, 0]), power_kw, level_kw)
         step_kw = self._e.step_kw * self.cars.share
         stepped_kw = np.minimum(np.floor(power_kw / step_kw + 1e-4) * step_kw, power_kw)
         return np.where(self._is_charger, stepped_kw * (stepped_kw >= self.cars.min_kw - 100 * ROUNDING), power_kw)
@@ -161,6 +164,8 @@ class Sharing:
             low_kw = wish_kw[part] = -now.available_kw
             if self._plan and (cap_kw := self._plan.generator_cap_kw) is not None:
                 wish_kw[part] = np.maximum(low_kw, -cap_kw[self._inputs.generators.curtailable, self._orders.index])
+            if (asked_kw := self._orders.asked_kw) is not None:
+                wish_kw[part] = np.fmax(low_kw, -np.abs(asked_kw[self._e.device[part]]))
             offer = Offer(low_kw, 0.0, low_kw, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
             offers[:, part] = offer_table([offer], [part])
 

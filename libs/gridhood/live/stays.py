@@ -7,6 +7,7 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.forecasting.habits import habit
 from gridhood.live.dialect import Dialect
+from gridhood.live.requests import Booking, Cycle
 from gridhood.stays import Stays
 from gridhood.timeline import Timeline
 
@@ -75,6 +76,8 @@ class Socket:
 class Book:
     stays: dict[int, Stay] = field(default_factory=dict)  # by id, rising
     sockets: dict[str, Socket] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)  # until their cars come
+    cycles: list[Cycle] = field(default_factory=list)
 
 
 class Bookkeeper:
@@ -83,6 +86,8 @@ class Bookkeeper:
         self.changed: set[int] = set()  # the stays to save
         self.version = 0  # grows whenever the cars' wishes may have changed
         self.open: dict[str, Stay] = {}
+        book.bookings = [one for one in book.bookings if one.path in max_kw and one.until_s > timeline.start_s]
+        book.cycles = [one for one in book.cycles if one.latest_s >= timeline.start_s]
         for path in max_kw:
             book.sockets.setdefault(path, Socket())
         self.resume(set())
@@ -103,6 +108,10 @@ class Bookkeeper:
         self.leave(path, time_s, counter_kwh)
         time_s = max([time_s, *(stay.left_s or 0 for stay in earlier[-1:])])
         need, socket.next_need, socket.allowed_until_s = socket.next_need, None, 0.0
+        if booking := self._booking_due(path, time_s):
+            self.book.bookings.remove(booking)
+            if need is None or need.departure_s <= time_s or need.stated_s < booking.made_s:
+                need = Need(booking.departure_s, booking.energy_kwh, "driver", booking.made_s)
         if need is None or need.departure_s <= time_s:
             need = self._habit(path, time_s)
         stay = Stay(max(self.book.stays, default=0) + 1, path, need, [time_s], [0.0], power_s=time_s)
@@ -171,11 +180,34 @@ class Bookkeeper:
             self.book.sockets[path].allowed_until_s = now_s + _ALLOWED_S
 
     def is_expected(self, path: str, time_s: float) -> bool:
-        """A driver's link has asked for a charge here."""
+        """A driver's link or a booking has asked for a charge here."""
         socket = self.book.sockets[path]
         if stay := self.open.get(path):
             return stay.is_paused and stay.is_allowed
-        return time_s < max(socket.allowed_until_s, socket.next_need.departure_s if socket.next_need else 0)
+        until_s = max(socket.allowed_until_s, socket.next_need.departure_s if socket.next_need else 0)
+        return time_s < until_s or self._booking_due(path, time_s) is not None
+
+    def standing(self, now_s: float) -> list[Booking]:
+        """The bookings whose car may still come, the soonest first."""
+        return sorted((one for one in self.book.bookings if now_s < one.until_s), key=lambda one: one.arrival_s)
+
+    def ask(self, request: Booking | Cycle) -> None:
+        if isinstance(request, Booking):
+            self.book.bookings.append(request)
+        else:
+            self.book.cycles.append(request)
+        self.version += 1
+
+    def cancel(self, id: str, paths: list[str]) -> bool:
+        """Says whether one of those devices had such a booking or cycle."""
+        book, count = self.book, len(self.book.bookings) + len(self.book.cycles)
+        book.bookings = [one for one in book.bookings if one.id != id or one.path not in paths]
+        book.cycles = [one for one in book.cycles if one.id != id or one.path not in paths]
+        self.version += 1
+        return len(book.bookings) + len(book.cycles) < count
+
+    def _booking_due(self, path: str, time_s: float) -> Booking | None:
+        return next((one for one in self.standing(time_s) if one.path == path and one.is_due(time_s)), None)
 
     def touch(self, stay: Stay) -> None:
         self.changed.add(stay.id)

@@ -33,6 +33,7 @@ class CarWishes:
     has_need: Bools
     more_kw: Floats  # what it could take of a surplus, beyond its wish
     due: Floats  # its departure, in steps
+    levels_kw: Floats | None = None  # [row, level]: all that a heater or an appliance can be set to, or NaN
 
 
 def car_wishes(
@@ -54,7 +55,7 @@ def car_wishes(
     state = CarState(len(s), np.arange(len(s)), gained_kwh, gained_kwh.copy(), starts)
     stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits)
     stepper.admit(step)
-    mean_kw = stepper.wish(Orders(step, step - plan.first if plan else 0, False, None))
+    mean_kw = stepper.wish(Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None))
     offer = offer_table([stepper.offer(mean_kw)], [slice(0, len(s))])
     present = np.maximum(presence(s.arrival, s.actual_departure, step), ROUNDING)
 

@@ -57,8 +57,8 @@ class OutputSpec(Keys):
     """senml and json also say when the value expires, and what holds then."""
     name: Text = "set_point"
     """The SenML record's name, or the JSON field."""
-    unit: Literal["W", "kW", "A"] = "W"
-    """A is a charger's current on each phase."""
+    unit: Literal["W", "kW", "A", "on_off"] = "W"
+    """A is a charger's current on each phase. on_off is 1 or 0, for a heater's relay or an appliance."""
     invert: bool = False
     """Turn the sign round. A battery's set-point is positive for charging."""
     watchdog: Duration | None = None

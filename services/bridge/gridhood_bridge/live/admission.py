@@ -44,7 +44,7 @@ class Refusals:
 
     def note(self, identity: str, address: str, cause: str, sites: Sequence[str] = ()) -> None:
         key = "".join(filter(str.isprintable, identity[:60])), address, cause
-        one = self._kept[key] = self._kept.pop(key, None) or Refusal(*key, sites, 0)
+        one = self._kept[key] = self._kept.pop(key, Refusal(*key, sites, 0))
         one.time_s, one.count, one.sites = self._now(), one.count + 1, sites
         if one.time_s - one.logged_s >= _LOG_AGAIN_S:
             one.logged_s = one.time_s
@@ -121,7 +121,7 @@ class Admitting(ServerConnection):
         else:
             super().data_received(data)
 
-    async def handshake(self, *arguments: Any) -> None:  # type: ignore[override]
+    async def handshake(self, *arguments: Any) -> None:
         await super().handshake(*arguments)
         if (error := self.protocol.handshake_exc) and not isinstance(error.__cause__, EOFError):
             cause = f"The WebSocket handshake failed: {str(error)[:150]}."

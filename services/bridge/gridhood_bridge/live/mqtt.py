@@ -130,7 +130,10 @@ class Mqtt(Adapter):
         assert link.mqtt and link.set_point
         if not (client := self.lines[site][link.mqtt].client):
             return "unanswered"
-        payload = messages.write(command, link.set_point, command.row < site.keeper.equipment.generators.stop)
+        e = site.keeper.equipment
+        payload = messages.write(
+            command, link.set_point, command.row < e.generators.stop, command.row >= e.heaters.start
+        )
         try:
             await client.publish(link.set_point.topic, payload, qos=1)
         except aiomqtt.MqttError:

@@ -1,7 +1,7 @@
 """What the bridge keeps of a live site, so that a restart, or another replica, carries on from there."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from gridhood.live.journal import Journal, Sums
 from gridhood.live.keeper import Memory
 from gridhood.live.links import Links
+from gridhood.live.requests import Booking, Cycle
 from gridhood.live.stays import Book, Socket, Stay
 from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
@@ -38,11 +39,13 @@ class State:
     open_stays: list[Stay]
     sockets: dict[str, Socket]
     told_safe_kw: dict[str, float]
+    bookings: list[Booking] = field(default_factory=list)
+    cycles: list[Cycle] = field(default_factory=list)
 
     @classmethod
     def of(cls, memory: Memory) -> "State":
         stays = [stay for stay in memory.book.stays.values() if stay.left_s is None]
-        return cls(stays, memory.book.sockets, memory.told_safe_kw)
+        return cls(stays, memory.book.sockets, memory.told_safe_kw, memory.book.bookings, memory.book.cycles)
 
 
 async def claim(database: Database, scenario_id: str, owner: str, now_s: float, until_s: float) -> Row | None:
@@ -82,7 +85,7 @@ async def recall(database: Database, row: Row, now_s: float) -> Memory:
     is_wanted = (tables.stays.c.left_s > now_s - _HABIT_DAYS * DAY_S) | (tables.stays.c.id == newest)
     ended = [unpack(Stay, one["data"]) for one in await database.rows(tables.stays.select().where(own, is_wanted))]
     stays = {stay.id: stay for stay in sorted([*ended, *state.open_stays], key=lambda stay: stay.id)}
-    return Memory(Book(stays, state.sockets), state.told_safe_kw)
+    return Memory(Book(stays, state.sockets, state.bookings, state.cycles), state.told_safe_kw)
 
 
 async def refill(database: Database, run_id: str, journal: Journal) -> None:

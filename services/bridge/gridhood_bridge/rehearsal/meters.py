@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from typing import Any
 
 import aiomqtt
@@ -30,7 +31,7 @@ class MqttDevices:
             unit = pack[0]["bu"]
             factor = amp_kw(self._plant.chargers[device]) if unit == "A" else {"W": 1e-3, "kW": 1}[unit]
             factor *= -1 if device in self._outputs else 1
-            self._plant.follow(device, [(record["t"], record["v"] * factor) for record in pack])
+            self._plant.follow(device, [(record["t"], record.get("v", math.inf) * factor) for record in pack])
             self.received += 1
             self.changed.set()
 

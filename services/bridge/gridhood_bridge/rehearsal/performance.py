@@ -11,9 +11,11 @@ from gridhood.live.links import TICK_S
 from gridhood.live.observed import Observed, account
 from gridhood.live.plans import LivePlan
 from gridhood.live.plant import Plant
+from gridhood.live.requests import Booking
 from gridhood.live.stays import Need
 from gridhood.packing import pack
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.site.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.rehearsal.faults import Fault
 from gridhood_bridge.rehearsal.optimiser import Optimiser
@@ -32,6 +34,7 @@ class Performance:
         self.plans = self.plans_lost = 0
         self._active: set[str] = set()
         self._stated: set[int] = set()
+        self._bookings = _bookings_of(plant.inputs)
         self._chargers = {one.device: one for one in stage.chargers}
 
     async def play(self, progress: Callable[[float], None]) -> Observed:
@@ -50,6 +53,7 @@ class Performance:
             if is_meter_time:
                 meter_s = now_s + meter_every_s - (now_s + 1 - timeline.start_s) % meter_every_s
             if site := stage.site:
+                self._book(site)
                 self._state_needs(site)
                 if now_s >= step_s and self._spec.plans:
                     await self._plan(site)
@@ -85,9 +89,9 @@ class Performance:
             books, charger = site.keeper.books, self._chargers.get(int(s.device[stay]))
             known = books.open.get(path)
             if charger:
-                is_seen = charger.is_online and (known or charger.is_waiting)
+                is_seen = charger.is_online and (known is not None or charger.is_waiting)
             else:
-                is_seen = known and known.arrival_s >= plant.arrival_s[stay] - 1
+                is_seen = known is not None and known.arrival_s >= plant.arrival_s[stay] - 1
             if not is_seen:
                 continue
             self._stated.add(stay)
@@ -99,6 +103,17 @@ class Performance:
             site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once
             if not known:
                 self._stage.central.before_tick(site)
+
+    def _book(self, site: LiveSite) -> None:
+        """The scenario's bookings are made, changed and cancelled when it says."""
+        timeline, books = self._plant.inputs.timeline, site.keeper.books
+        now = (self._plant.now_s - timeline.start_s) / timeline.step_s
+        for booking, made, ended in self._bookings:
+            is_held = booking in books.book.bookings
+            if not is_held and made <= now < ended:
+                books.ask(booking)
+            elif is_held and now > ended:
+                books.cancel(booking.id, [booking.path])
 
     async def _plan(self, site: LiveSite) -> None:
         """What the clock does at each step of a live run."""
@@ -137,3 +152,19 @@ class Performance:
             await stage.disconnect(by_power[: math.ceil(len(by_power) / 3)])
         if "dropped-connection" in ended:
             await stage.connect(stage.chargers)
+
+
+def _bookings_of(inputs: Inputs) -> list[tuple[Booking, float, float]]:
+    """Each with the steps from and until which it stands."""
+    chargers, timeline, found = inputs.chargers, inputs.timeline, list[tuple[Booking, float, float]]()
+    kept = chargers.sessions.take(
+        (chargers.sessions.known_from < chargers.sessions.arrival) & ~chargers.sessions.by_habit
+    )
+    for stays, until in ((kept, kept.arrival), (chargers.bookings, chargers.booked_until)):
+        for row in range(len(stays)):
+            times = stays.arrival[row], stays.departure[row], stays.known_from[row]
+            arrival_s, departure_s, made_s = (timeline.start_s + float(one) * timeline.step_s for one in times)
+            path, need_kwh = inputs.devices.paths[stays.device[row]], max(float(stays.need_kwh[row]), 0)
+            booking = Booking(str(len(found)), path, arrival_s, departure_s, need_kwh, made_s)
+            found.append((booking, float(stays.known_from[row]), float(until[row])))
+    return found

@@ -54,14 +54,13 @@ def rehearse(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Rehearsal:
     names, spec, links = fault_names(faults), live_controller(scenario, controller), emulated_links(scenario)
-    links = replace(links, is_open=scenario.spec.live.open)
     require("mqtt", "a rehearsal")
     if any(link.ocpp for link in links.parts.values()):
         require("ocpp", "a rehearsal with chargers")
     if scenario.timeline.steps > MAX_RUN_STEPS:
         raise InputError(f"a rehearsal can have {MAX_RUN_STEPS:,} steps", "Shorten the period", key="period")
     inputs = prepare(scenario)
-    Equipment.of(links.applied_to(as_loads(inputs, at_full_power=True)), links)
+    Equipment.of(links.applied_to(inputs, at_full_power=True), links)
     with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port, Optimiser() as optimiser:
         if spec.plans:
             optimiser.start()
@@ -69,7 +68,7 @@ def rehearse(
         steered = links.applied_to(inputs)
         simulated = fold_run(steered, spec, [join_steps(list(run_days(steered, spec)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
-        plant, setup = Plant(as_loads(inputs)), Setup(assignment(inputs, spec), links, inputs)
+        plant, setup = Plant(as_loads(inputs, links.commanded(inputs))), Setup(assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(
             _perform(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
         )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhood.live.links import Links, Timing, check_kinds, connections, needing_meters
+from gridhood.live.links import Links, check_kinds, connections, needing_meters
 from gridhood.scenario.connect import ConnectSpec
 from gridhood.scenario.loading import Scenario
 from gridhood.site.layout import Layout, Placed
@@ -13,7 +13,7 @@ _LINES = ("l1", "l2", "l3")
 
 
 def emulated_links(scenario: Scenario) -> Links:
-    """With no block at all, chargers speak OCPP, and generators and groups with a limit and a load are measured."""
+    """With no block at all, chargers speak OCPP, all else that can be steered is, and loaded limits have meters."""
     layout = Layout(Resolver(scenario))
     check_kinds(scenario, layout)
     given, parts = connections(scenario, layout), {}
@@ -22,12 +22,13 @@ def emulated_links(scenario: Scenario) -> Links:
         loaded = {one.group for one in layout.of_type("load", "appliance", "thermal")}
         limited = [one for one in layout.groups if (one.spec.import_limit_kw, one.spec.import_limit_a) != (None, None)]
         needed |= {one.path for one in limited if one.number in loaded} | {
-            one.path for one in layout.of_type("pv", "wind")
+            one.path for one in layout.of_type("pv", "wind", "thermal")
         }
+        needed |= {one.path for one in layout.of_type("appliance") if one.spec.runs}
     for number, one in enumerate([*layout.groups, *layout.devices]):
         if one.path in needed or one.path in given:
             parts[one.path] = ConnectSpec.model_validate(_block(one, given.get(one.path), number))
-    return Links(parts, Timing.of(scenario.spec.live))
+    return Links.with_parts(scenario, layout, parts)
 
 
 def _block(one: Placed[Any], own: ConnectSpec | None, number: int) -> dict[str, Any]:
@@ -41,6 +42,7 @@ def _block(one: Placed[Any], own: ConnectSpec | None, number: int) -> dict[str, 
     ]
     if own:
         quantities = [name for name in own.inputs if (name, kind) != ("soc", "charger")]
-    if own.set_point if own else kind == "battery" or getattr(one.spec, "curtailable", False):
-        block["set_point"] = {"topic": f"set/{number}", "unit": own.set_point.unit if own and own.set_point else "W"}
+    if own.set_point if own else kind in ("battery", "thermal", "appliance") or getattr(one.spec, "curtailable", False):
+        in_amps = own and own.set_point and own.set_point.unit == "A"
+        block["set_point"] = {"topic": f"set/{number}", "unit": "A" if in_amps else "W"}
     return block | {"mqtt": BROKER} | {name: {"topic": f"read/{number}", "name": name} for name in quantities}
