@@ -38,7 +38,7 @@ class Builder:
     def site(self):
         tariff = {
             "import": {"spot_factor": 1, "per_kwh": self.number(0, 0.2)},
-            "export": self.random.choice([{"spot_factor": 1}, {"per_kwh": 0.08}, {}]),
+            "export": self.random.choice([{"spot_factor": 1}, {"per_kwh": 0.08, "pays_grid_energy": True}, {}]),
             "vat_percent": self.random.choice([0, 25]),
         }
         if self.chance(0.3):

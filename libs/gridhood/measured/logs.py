@@ -46,7 +46,6 @@ class Logs:
     is_in_utc: bool = False  # by its format, so that a time without an offset can only mean that clock
     findings: list[Finding] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    export_kw: Curve | None = None  # of the root's meter, where that is known apart from its import
     has_registers: bool = False  # the root's meter has one for each direction
     export_kw: Curve | None = None  # of the root's meter, where that is known apart from its import
 

@@ -38,8 +38,6 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
             text = f"There is no value from {typed_time(start_s, timezone)} for {(end_s - start_s) / 3600:.3g} h."
             logs.findings.append(Finding(source.file, None, "gap", text))
         if source is options.meter:
-            export = Curve(reading.curve.edges_s, np.maximum(-reading.curve.values, 0))
-            logs.export_kw = Curve.total([export, *filter(None, [reading.counterflow])])
             logs.has_registers = bool(reading.counterflow or options.export)
             export = Curve(reading.curve.edges_s, np.maximum(-reading.curve.values, 0))
             logs.export_kw = Curve.total([export, *filter(None, [reading.counterflow])])

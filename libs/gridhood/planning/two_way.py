@@ -25,7 +25,8 @@ class TwoWayRows:
         usual = (horizon.buy_per_kwh >= horizon.sell_per_kwh)[horizon.tariff[meters]]
         usual &= ~tree.islands(horizon.first, horizon.stop, True)[meters]
         self._most_kw, self._share = most_kw[meters] * usual, share[meters]
-        self._cycled, self._cells, self._batteries = np.empty(0, np.int64), (np.empty(0, np.int64),) * 2, 0
+        self._cycled = self._cells = np.empty(0, np.int64)  # by battery, and then by step
+        self._batteries = 0
         network.flow_both_ways(meters, self._most_kw)
 
     def add_to(self, program: Program, meters: MeterColumns, batteries: Batteries, rows: BatteryColumns | None) -> None:
@@ -50,9 +51,10 @@ class TwoWayRows:
         meter = number[tree.nearest_of(meters.group)[b.group]]
         takes_part = (meter >= 0) & (b.min_kw == 0)
         self._batteries = len(meter)
-        self._cells = battery, step = np.nonzero((row[meter] >= 0) & takes_part[:, None])
+        battery, step = np.nonzero((row[meter] >= 0) & takes_part[:, None])
         cell = meter[battery], step
         share, own = self._share[cell], battery * row.shape[1] + step
+        self._cells = own
         charge, discharge = rows.charge[own], rows.discharge[own]
 
         most_kw = np.minimum(self._counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[battery], self._most_kw[cell])
@@ -74,5 +76,5 @@ class TwoWayRows:
     def read(self, x: Floats) -> Floats:
         """[battery, step]: what each both charges and discharges."""
         cycled_kw = np.zeros((self._batteries, self._network.horizon.steps))
-        cycled_kw[self._cells] = x[self._cycled]
+        cycled_kw.flat[self._cells] = x[self._cycled]
         return cycled_kw

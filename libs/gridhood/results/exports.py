@@ -15,7 +15,7 @@ class Exports:
         self._loads = inputs.loads.feeding
         self._groups = self._batteries = np.empty(0, np.int64)
         if counterflow:
-            self._groups = np.flatnonzero(tree.totals(1.0 * np.bincount(counterflow.group, minlength=tree.size)))
+            self._groups = np.flatnonzero(tree.totals_of(counterflow.group, np.ones(len(counterflow.group))))
             self._batteries = np.arange(len(inputs.batteries.device))
         self._devices = np.append(self._loads, inputs.batteries.device[self._batteries])
 

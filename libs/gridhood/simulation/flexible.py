@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.arrays import Floats, sum_by
 from gridhood.control.guard import SLACK_KW, Limits, guard, offer_table
 from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
@@ -86,7 +86,7 @@ class Flexible:
         self._surplus_kw = 0.0
         if self._batteries and self._converts:
             output_kw = -self._steppers[0].wish(orders) if self._generators else np.empty(0)
-            by_group_kw = np.bincount(self.group[: self._generators], output_kw, self._tree.size)
+            by_group_kw = sum_by(self.group[: self._generators], output_kw, self._tree.size)
             self._batteries.pv_kw = by_group_kw[self._batteries.group]
         return np.concatenate([stepper.wish(orders) for stepper in self._steppers])
 

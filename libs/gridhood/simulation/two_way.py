@@ -7,7 +7,7 @@ the step. The rest it both charges and discharges, with the losses of a round tr
 
 import numpy as np
 
-from gridhood.arrays import TINY, Floats, Ints
+from gridhood.arrays import TINY, Floats, Ints, sum_by
 from gridhood.control.plan import Plan
 from gridhood.devices.counterflow import Counterflow, Swing
 from gridhood.site.inputs import Inputs
@@ -76,7 +76,7 @@ class TwoWaySteps:
 
 
 def _of_all(watches: Ints, values: Floats) -> Floats:
-    return np.bincount(watches, values)[watches]
+    return sum_by(watches, values, 0)[watches]
 
 
 def _wanted_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:

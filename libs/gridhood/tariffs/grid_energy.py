@@ -29,7 +29,7 @@ class GridEnergy(Charge):
         return bool(pay_per_kwh > max(horizon.buy_per_kwh[:-1].min(initial=np.inf), 0))
 
     def _unpaid_kw(self, usage: Usage) -> Floats:
-        return usage.bought_kw * (self.pay_per_kwh(usage.spot_per_kwh, 0) > 0)
+        return np.where(self.pay_per_kwh(usage.spot_per_kwh, 0) > 0, usage.bought_kw, 0.0)
 
     def settled(self, usage: Usage) -> Usage:
         return replace(usage, unpaid_kw=usage.unpaid_kw + self._unpaid_kw(usage))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.arrays import Floats, first_come
+from gridhood.arrays import Floats, first_come, sum_by
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import TIE_CURTAIL, Program
@@ -36,7 +36,7 @@ class NetMetering(Charge):
         order = np.argsort(-gain_per_kwh, kind="stable")
         export_kw = usage.export_kw * self.volumes.exported * (gain_per_kwh >= 0)
         netted_kw = np.zeros(len(window))
-        netted_kw[order] = first_come(export_kw[order], window[order], np.bincount(window, usage.import_kw))
+        netted_kw[order] = first_come(export_kw[order], window[order], sum_by(window, usage.import_kw, window[-1] + 1))
         return replace(usage, netted_kw=netted_kw + usage.netted_kw)
 
     def bill(self, usage: Usage) -> list[BillLine]:
