@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.planning.program import TIE_LATE_PER_STEP
 from gridhood.timeline import Timeline
 
 
@@ -32,6 +33,11 @@ class Horizon:
     @property
     def ends_period(self) -> bool:
         return self.stop == self.timeline.steps
+
+    @property
+    def early_per_kwh(self) -> Floats:
+        """Breaks ties so that export is put off: energy that is kept may yet serve a car that nobody foresaw."""
+        return 1.5 * TIE_LATE_PER_STEP * (not self.exact) * np.arange(self.steps)[::-1]
 
     @cached_property
     def dearest_per_kwh(self) -> float:

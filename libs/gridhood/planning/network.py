@@ -181,7 +181,8 @@ class Network:
         in_kw = np.minimum(np.maximum(most_kw.ravel()[cells], 0) + both_kw, import_limit_kw)
         out_kw = np.minimum(np.maximum(-least_kw.ravel()[cells], 0) + both_kw, export_limit_kw)
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
-        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, -sell)
+        early = horizon.early_per_kwh[step] * horizon.step_h
+        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, early - sell)
         torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
         if torn.any():
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))

@@ -18,10 +18,11 @@ from gridhood.devices.battery.thresholds import Thresholds
 from gridhood.devices.battery.valuation import LEVELS, StepCosts, level_worth, marginal_values
 from gridhood.forecasting.ensemble import Ensemble, ensemble
 from gridhood.planning.planners import Planned, Task
-from gridhood.planning.program import NOISE, TIE_CYCLE
+from gridhood.planning.program import NOISE
 from gridhood.planning.refilling import refill_per_kwh
 
 MOST_METERS = 8
+_TIE_PER_KWH = 1e-4
 _BLOCK_H = 0.25  # shorter steps are valued together
 _LATER_BLOCK_H = 1.0  # those of the day after the horizon
 _CERTAIN_SHARE = 0.01  # of the usable energy: with less error than this in a day, the program's course stands
@@ -103,11 +104,11 @@ class _Store:
 
     def run_by_thresholds(self, course: BatteryPlan, own: Bools) -> BatteryPlan:
         values = self._values_per_kwh()
-        stored, spent = (
-            [convert(price) for price in (self.buy_per_kwh, self.sell_per_kwh)]
-            for convert in (self._stored_per_kwh, self._spent_per_kwh)
-        )
-        buy_below, store_below, keep, sell_above = (level_worth(values, price) for price in (*stored, *spent))
+        # Where it makes no difference, a battery does not trade, covers demand and stores a surplus.
+        buy_below = level_worth(values, self._stored_per_kwh(self.buy_per_kwh) + _TIE_PER_KWH)
+        keep = level_worth(values, self._spent_per_kwh(self.buy_per_kwh) + _TIE_PER_KWH)
+        store_below = level_worth(values, self._stored_per_kwh(self.sell_per_kwh) - _TIE_PER_KWH)
+        sell_above = level_worth(values, self._spent_per_kwh(self.sell_per_kwh) - _TIE_PER_KWH)
         keep, sell_above = np.maximum(keep, buy_below), np.maximum(sell_above, store_below)
         most_bought = np.clip(self.most_kw / max(self.batteries.max_charge_kw.sum(), NOISE), 0, 1)
         tables = buy_below, keep, store_below, sell_above, most_bought
@@ -133,7 +134,7 @@ class _Store:
     def _spent_per_kwh(self, price_per_kwh: Floats) -> Floats:
         """What a stored kWh earns at this price."""
         b = self.batteries
-        return (price_per_kwh - self._mean(b.wear_per_kwh)) * self._mean(b.discharge_efficiency) + TIE_CYCLE
+        return (price_per_kwh - self._mean(b.wear_per_kwh)) * self._mean(b.discharge_efficiency)
 
     def _values_per_kwh(self) -> Floats:
         """[step, level]. The horizon's last day comes once more, as far as the period goes, before the end value."""

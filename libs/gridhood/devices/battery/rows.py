@@ -43,7 +43,7 @@ class BatteryRows:
         network: Network,
         batteries: Batteries,
         energy_kwh: Floats,
-        refill_per_kwh: Floats | float = 0.0,
+        refill_per_kwh: Floats,
     ) -> None:
         self._batteries = b = batteries
         self._network, horizon = network, network.horizon
@@ -51,7 +51,8 @@ class BatteryRows:
         owner, step = np.divmod(np.arange(count * steps), steps)
         max_charge_kw, max_discharge_kw = b.max_charge_kw[owner], b.max_discharge_kw[owner]
         self._charge = program.columns(len(owner), upper=max_charge_kw)
-        wear = (b.wear_per_kwh[owner] + TIE_CYCLE) * step_h
+        # Among equals, demand is covered early, and `Horizon.early_per_kwh` puts off export.
+        wear = (b.wear_per_kwh[owner] + TIE_CYCLE + TIE_LATE_PER_STEP * step * (not horizon.exact)) * step_h
         self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
         self._conversion = ConversionRows(program, network, b, self._charge) if b.from_grid_share.min() < 1 else None
         socket = network.sockets(b.device, b.group)[owner]
@@ -134,7 +135,10 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
     buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
     saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
     priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
-    holds = (course.cost_per_kwh > saved_per_kwh + _PRICE_TIE) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
+    # Where the plan imports although the battery could give more, it has a better use for the energy.
+    is_spared = (meter_kw > NOISE) & (power_kw > NOISE - b.max_discharge_kw[:, None])
+    is_dear = course.cost_per_kwh > saved_per_kwh + _PRICE_TIE
+    holds = (is_dear | is_spared) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
     # A surplus that could as well be exported later is stored: a car that nobody foresaw may want it.
     resold_per_kwh = (sell - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
     worth_per_kwh = np.minimum(resold_per_kwh, sell / b.charge_efficiency[:, None])
