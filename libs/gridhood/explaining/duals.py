@@ -9,12 +9,13 @@ from gridhood.control.outlook import look_ahead
 from gridhood.control.progress import Progress
 from gridhood.explaining.limits import Limit, raised
 from gridhood.explaining.replay import Replay
-from gridhood.planning.answer import MAX_COLUMNS, columns_per_step
+from gridhood.planning.answer import columns_per_step
 from gridhood.planning.highs import Highs
 from gridhood.planning.optimal import SiteProgram
 from gridhood.planning.program import Order, Program
 from gridhood.planning.repair import repaired
 from gridhood.planning.stages import Stages
+from gridhood.site.size import MAX_COLUMNS
 
 # At a corner the dual may be the worth of less of the limit, so it is taken just beyond. The next size is for a
 # program that changes its shape right there.

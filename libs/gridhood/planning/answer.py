@@ -19,10 +19,7 @@ from gridhood.planning.pooling import BatteryPools
 from gridhood.planning.uncertain_storage import with_thresholds
 from gridhood.scenario.controllers import type_of
 from gridhood.site.inputs import Inputs
-
-# Above the first size, a plan for all of the period is made in overlapping windows of about the second.
-MAX_COLUMNS = 300_000
-WINDOW_COLUMNS = 60_000
+from gridhood.site.size import MAX_COLUMNS, WINDOW_COLUMNS
 
 
 def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Plan:

@@ -18,12 +18,13 @@ from gridhood.forecasting.issues import issued_on_demand
 from gridhood.keys import seconds
 from gridhood.kpis.catalogue import Kpis
 from gridhood.kpis.facts import unmet_kwh
-from gridhood.planning.answer import MAX_COLUMNS, columns_per_step
+from gridhood.planning.answer import columns_per_step
 from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.query import PlanQuery, moment_of
 from gridhood.planning.rehearsal import rehearse
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.site.inputs import Inputs
+from gridhood.site.size import MAX_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -94,7 +94,7 @@ class Scenario:
         return self._source.error(path, cause, remedy)
 
     def file_names(self) -> list[str]:
-        return sorted(set(_file_names(self.spec)))
+        return sorted(set(file_names(self.spec)))
 
     def source_paths(self) -> list[Path]:
         """The files on this machine that the scenario was made from."""
@@ -168,11 +168,11 @@ def _count_parts(group: GroupSpec) -> int:
     return (1 if group.count is None else group.count) * (1 + inside + sum(map(_count_parts, group.groups)))
 
 
-def _file_names(value: Any) -> Iterator[str]:
+def file_names(value: Any) -> Iterator[str]:
     if isinstance(value, DataFile):
         yield value.file
     if isinstance(value, BaseModel):
         value = dict(value)
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _file_names(item)
+            yield from file_names(item)
