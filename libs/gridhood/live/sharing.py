@@ -82,11 +82,12 @@ class Sharing:
         def follow(stepper: BatteryStepper, power_kw: Floats, free: Bools | bool) -> Floats:
             net_kw, power_kw = own_kw + np.bincount(e.group, power_kw, len(own_kw)), power_kw.copy()
             followed_kw = stepper.follow(net_kw, power_kw[part], now.is_free[part] & ~now.is_blind[part] & free)
-            if len(inputs.batteries.off_grid):
+            if len(inputs.batteries.off_grid) or len(inputs.batteries.no_export):
                 net_kw += np.bincount(e.group[part], followed_kw - power_kw[part], len(net_kw))
                 followed_kw = stepper.keep_off_grid(net_kw, followed_kw)
+                offers[0, part] = np.maximum(offers[0, part], stepper.offer(followed_kw).low)
                 offers[1, part] = np.minimum(offers[1, part], stepper.offer(followed_kw).high)
-            power_kw[part] = np.clip(followed_kw, offers[0, part], offers[1, part])
+            power_kw[part] = stepper.snap(np.clip(followed_kw, offers[0, part], offers[1, part]))
             return power_kw
 
         def shared(power_kw: Floats, offers: Floats) -> Floats:

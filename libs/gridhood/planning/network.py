@@ -183,7 +183,7 @@ class Network:
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
         early = horizon.early_per_kwh[step] * horizon.step_h
         exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, early - sell)
-        torn = (exports >= 0) & (sell > buy) & (in_kw > 0)
+        torn = (exports >= 0) & (sell > buy) & (in_kw > 0) & (both_kw == 0)
         if torn.any():
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
 

@@ -96,7 +96,7 @@ class SiteProgram:
         self._two_way = TwoWayRows(network, o.counterflow, o.meter_groups) if o.counterflow else None
         columns = network.connect(program, o.meter_groups, plain and not self._two_way)
         if self._two_way:
-            self._two_way.add_to(program, columns, o.batteries, stores)
+            self._two_way.add_to(program, columns, o.batteries, stores, o.bills_have_rows)
         program.rules += self.cars.rules
         if horizon.exact:  # under any other plan, the guard sees to this
             hold_limits_within_steps(program, network, o.cars, self.cars.entries, soft=bool(program.rules))
@@ -133,7 +133,7 @@ class SiteProgram:
             watched[o.meter_groups] = True
             batteries = self._batteries.read(x, solution.row_duals, o.tree.nearest(watched)[o.batteries.group])
             if self._two_way:
-                batteries = replace(batteries, cycled_kw=self._two_way.read(x))
+                batteries = replace(batteries, relieved_kw=self._two_way.read(x))
         cars = self.cars.read(x)
         if self.cars.is_tight and self._only_bills:  # a car that starts unplanned could spoil another objective
             cars = replace(cars, scarce=True)

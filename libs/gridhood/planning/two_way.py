@@ -3,17 +3,22 @@
 In the terms of `devices/counterflow.py` and `simulation/two_way.py`, a meter keeps
 
     (1 - s) x import + s x export + the batteries' y >= K.
+
+Where a tariff rewards flowing both ways, a rule makes that an equation unless import or export is zero.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.arrays import Floats, Ints
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.devices.counterflow import Counterflow
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.network import Network
-from gridhood.planning.program import TIE_CYCLE, Program
+from gridhood.planning.program import NOISE, TIE_CYCLE, Program
+from gridhood.planning.repair import Repair
 
 
 class TwoWayRows:
@@ -21,20 +26,32 @@ class TwoWayRows:
         """Make it before the network is connected."""
         self._network, self._counterflow, horizon, tree = network, counterflow, network.horizon, network.tree
         most_kw, share = counterflow.swing(tree, horizon.first, horizon.stop)
-        # Where export pays more than import costs, the program keeps a meter to one direction.
-        usual = (horizon.buy_per_kwh >= horizon.sell_per_kwh)[horizon.tariff[meters]]
-        usual &= ~tree.islands(horizon.first, horizon.stop, True)[meters]
-        self._most_kw, self._share = most_kw[meters] * usual, share[meters]
-        self._cycled = self._cells = np.empty(0, np.int64)  # by battery, and then by step
+        connected = ~tree.islands(horizon.first, horizon.stop, True)[meters]
+        self._most_kw, self._share = most_kw[meters] * connected, share[meters]
+        self._relieved = self._cells = np.empty(0, np.int64)  # by battery, and then by step
         self._batteries = 0
         network.flow_both_ways(meters, self._most_kw)
 
-    def add_to(self, program: Program, meters: MeterColumns, batteries: Batteries, rows: BatteryColumns | None) -> None:
+    def add_to(
+        self,
+        program: Program,
+        meters: MeterColumns,
+        batteries: Batteries,
+        rows: BatteryColumns | None,
+        bills_have_rows: bool,
+    ) -> None:
         horizon, both = self._network.horizon, self._most_kw > 0
         row = np.full(both.shape, -1)
         # A limit may leave the meter's own columns no room for the counterflow.
         unseen = program.columns(int(both.sum()), cost=horizon.dearest_per_kwh * horizon.step_h)
-        row[both] = program.pointwise("meter.counterflow", (1, unseen), lower=self._most_kw[both])
+        spare, most_kw = program.columns(len(unseen)), self._most_kw[both]
+        row[both] = program.pointwise("meter.counterflow", (1, unseen), (-1, spare), lower=most_kw, upper=most_kw)
+        tempting = bills_have_rows | (horizon.sell_per_kwh > horizon.buy_per_kwh)[horizon.tariff[meters.group]][both]
+        columns = np.array([meters.within[both], meters.export_within[both], spare])
+        if (tempting := tempting & (columns >= 0).all(axis=0)).any():
+            upper = program.column_table()[1][columns[:2, tempting]]
+            spare_kw = upper.sum(axis=0) + most_kw[tempting] + batteries.max_discharge_kw.sum()
+            program.rules.append(_NotAllThree(columns[:, tempting], np.vstack([upper, spare_kw])))
         for way, weight in ((meters.imports, 1 - self._share), (meters.exports, self._share)):
             for columns in way:
                 there = both & (columns >= 0)
@@ -59,13 +76,13 @@ class TwoWayRows:
 
         most_kw = np.minimum(self._counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[battery], self._most_kw[cell])
         cost = (b.wear_per_kwh[battery] + TIE_CYCLE / 2) * step_h
-        self._cycled = cycled = program.columns(len(own), upper=most_kw, cost=cost)
+        cycled = program.columns(len(own), upper=most_kw, cost=cost)
         lost = (1 / b.discharge_efficiency - b.charge_efficiency * b.from_grid_share)[battery] * step_h
         program.put(rows.balance[own], cycled, lost)
         full_kwh = program.column_table()[1][rows.energy[own]]
         program.pointwise("battery.cycled", (1, rows.energy[own]), (lost, cycled), upper=full_kwh)
 
-        relieved = program.columns(len(own))
+        self._relieved = relieved = program.columns(len(own))
         program.put(row[cell], relieved)
         moved = (-share, charge), (share - 1, discharge)
         program.pointwise("battery.cycled", (1, relieved), (-1, cycled), *moved, upper=0)
@@ -74,7 +91,32 @@ class TwoWayRows:
             program.pointwise("battery.cycled", (1, relieved), *mean, upper=part * max_kw[battery])
 
     def read(self, x: Floats) -> Floats:
-        """[battery, step]: what each both charges and discharges."""
-        cycled_kw = np.zeros((self._batteries, self._network.horizon.steps))
-        cycled_kw.flat[self._cells] = x[self._cycled]
-        return cycled_kw
+        """[battery, step]: each one's y."""
+        relieved_kw = np.zeros((self._batteries, self._network.horizon.steps))
+        relieved_kw.flat[self._cells] = x[self._relieved]
+        return relieved_kw
+
+
+@dataclass(frozen=True)
+class _NotAllThree:
+    """Of each three columns, at least one is zero."""
+
+    columns: Ints  # [3, any]
+    upper: Floats
+
+    @property
+    def size(self) -> int:
+        return self.columns.size
+
+    def broken(self, x: Floats) -> bool:
+        return bool((x[self.columns].min(axis=0) > NOISE).any())
+
+    def repair(self, x: Floats, repair: Repair) -> None:
+        values = x[self.columns]
+        chosen = np.flatnonzero((values.min(axis=0) > NOISE) | (repair.thorough and not repair.caution))
+        repair.fix(self.columns[values.argmin(axis=0)[chosen], chosen], 0)
+
+    def make_exact(self, program: Program) -> None:
+        is_on = program.binaries(self.size)
+        program.pointwise("meter.counterflow", (1, self.columns.ravel()), (-self.upper.ravel(), is_on), upper=0)
+        program.pointwise("meter.counterflow", *((1, one) for one in is_on.reshape(3, -1)), upper=2)

@@ -22,11 +22,9 @@ class TwoWaySteps:
         most_kw, import_share = counterflow.swing(tree, first, stop)
         self._swing = Swing(most_kw * (tree.nearest(tree.islands(first, stop, True)) < 0), import_share)
         self._watches = plan.batteries.watches if plan.batteries else b.serves
-        self._takes_part = b.min_kw == 0
-        if plan.asked_kw is not None:
-            self._takes_part &= np.isnan(plan.asked_kw[b.device])
+        self._most_relieved_kw = _most_relieved_kw(inputs, plan, first, stop)
         self._most_cycled_kw = np.minimum(
-            counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[:, None], _wanted_kw(inputs, plan, first, stop)
+            counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[:, None], _worth_cycling_kw(inputs, plan, first, stop)
         )
         self.counterflow_kw = np.zeros((stop - first, tree.size + len(b.device)))  # of groups, and then batteries
 
@@ -64,7 +62,8 @@ class TwoWaySteps:
 
         most_cycled_kw = np.minimum(self._most_cycled_kw[:, row], (spare_kwh + room_kw * spent) / (lost + TINY**2))
         by_power_kw = np.minimum(share * (b.max_discharge_kw + power_kw), (1 - share) * (b.max_charge_kw - power_kw))
-        can_kw = np.clip(by_power_kw, 0, moved_kw(power_kw) + most_cycled_kw) * self._takes_part * (left_kw > 0)
+        can_kw = np.clip(by_power_kw, 0, moved_kw(power_kw) + most_cycled_kw)
+        can_kw = np.minimum(can_kw, self._most_relieved_kw[:, row]) * (left_kw > 0)
         relieved_kw = can_kw * np.minimum(left_kw / np.maximum(_of_all(self._watches, can_kw), TINY**2), 1)
         cycled_kw = np.maximum(relieved_kw - moved_kw(power_kw), 0)
         # An empty battery gives back only what is left of the energy that it has just taken.
@@ -79,15 +78,21 @@ def _of_all(watches: Ints, values: Floats) -> Floats:
     return sum_by(watches, values, 0)[watches]
 
 
-def _wanted_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
-    """[battery, step]: the most to cycle. The simple rule always does, and a plan on forecasts where it pays."""
+def _most_relieved_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
+    """[battery, step]. One that has a least power, or whose power a user's controller sets, runs steadily."""
+    b = inputs.batteries
+    if plan.exact and plan.batteries and plan.batteries.relieved_kw is not None:
+        return plan.batteries.relieved_kw[:, first - plan.first : stop - plan.first]
+    is_steady = (b.min_kw > 0) | (plan.asked_kw is not None and ~np.isnan(plan.asked_kw[b.device]))
+    return np.where(is_steady, 0, np.inf)[:, None].repeat(stop - first, axis=1)
+
+
+def _worth_cycling_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
+    """[battery, step]: none or any. A plan on forecasts cycles only where that pays."""
     b, tree = inputs.batteries, inputs.tree
     wanted_kw = np.full((len(b.device), stop - first), np.inf)
-    if plan.batteries is None:
+    if plan.batteries is None or plan.exact:
         return wanted_kw
-    if plan.exact:
-        planned_kw = plan.batteries.cycled_kw
-        return np.zeros_like(wanted_kw) if planned_kw is None else planned_kw[:, first - plan.first : stop - plan.first]
     spot_per_kwh = inputs.period(inputs.spot_per_kwh)
     round_trip = (b.charge_efficiency * b.from_grid_share * b.discharge_efficiency)[:, None]
     for meters in inputs.meters:

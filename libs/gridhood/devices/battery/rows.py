@@ -33,7 +33,7 @@ class BatteryPlan:
     watches: Ints
     thresholds: Thresholds | None = None  # where they apply, they take the place of `low_kw` and `high_kw`
     makes_up: bool = False  # where it is to buy, it also buys what it has fallen behind by
-    cycled_kw: Floats | None = None  # of an exact plan: what is both charged and discharged within a step
+    relieved_kw: Floats | None = None  # of an exact plan: what it takes off both registers of its meter
 
 
 class BatteryRows:
