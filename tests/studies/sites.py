@@ -39,3 +39,11 @@ def house():
     tariffs = {"flat": {"import": {"per_kwh": 0.3}}}
     grid = {"tariff": "flat", "devices": devices}
     return {"name": "House", "location": PLACE, "period": DAY, "tariffs": tariffs, "grid": grid}
+
+
+def pool(**keys):
+    """20 drivers stay for each of three nights, and share 8 chargers of 22 kW behind 150 kW."""
+    nights = {"pattern": "commuter", "arrival_h": 17, "departure_h": 6.5, "energy_kwh": 40}
+    bay = {"id": "bay", "type": "charger", "max_kw": 22, "pool": {"chargers": 8, "drivers": 20}, "sessions": nights}
+    period = {"start": "2024-01-15T12:00", "end": "2024-01-18T12:00", "step": "30min"}
+    return garage(import_limit_kw=150, devices=[bay | keys]) | {"period": period}

@@ -12,7 +12,9 @@ BATTERY = PLAIN | {"path": "grid/store", "price": 300, "most": 16, "hours": 1}
 
 
 def size(document, **terms):
-    return gridhood.size(opened(document), workers=1, **{"years": 10, "discount_percent": 0} | terms)
+    return gridhood.size(
+        opened(document), workers=1, **{"years": 10, "discount_percent": 0, "repeat_period": True} | terms
+    )
 
 
 def test_money_by_hand():
@@ -97,7 +99,8 @@ def test_bad_questions(terms, words):
 
 def test_buying_nothing_is_not_advised_in_silence_while_cars_go_short():
     # Behind 5 kW, the two cars get 24 of their 40 kWh. Ten years of the larger connection cost 1,000.
-    study = size(garage(import_limit_kw=5), connections=[{"size": 7, "per_year": 100}], controller="earliest")
+    site = garage(import_limit_kw=5) | {"unmet_per_kwh": 0.3}
+    study = size(site, connections=[{"size": 7, "per_year": 100}], controller="earliest")
     assert "and 100 EUR a year" in " ".join(study.answer.split())
     told = " ".join(repr(study).split())
     assert "leaves 16.0 kWh of the period's demand unmet. With a connection of 7 kW, that is 0" in told

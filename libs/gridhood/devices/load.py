@@ -9,6 +9,7 @@ from gridhood.arrays import TINY, Floats, Ints
 from gridhood.devices.counterflow import Counterflow
 from gridhood.formats.sources import SeriesFile
 from gridhood.scenario.devices import LoadSpec
+from gridhood.site.copies.making import LoadCopies
 from gridhood.site.layout import Placed, groups_of, numbers
 from gridhood.site.resolver import Resolver
 from gridhood.spooling import table_of
@@ -39,7 +40,7 @@ def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, 
         net_kw = resolver.measured(source, (*one.key, "power_kw"), "power")[period]
         export_kw = np.maximum(-net_kw, 0)
         if isinstance(source, SeriesFile):
-            read = resolver.reader.series(source, "power", resolver.timeline)
+            read = resolver.reader.series(source, "power", resolver.timeline, None, resolver.keeps_date.get(one.key))
             if read.counterflow_kw is not None:
                 both_kw = read.counterflow_kw[period]
                 parts.append(Counterflow.of(one.number, one.group, net_kw, both_kw, read.step_s / 3600))
@@ -56,13 +57,14 @@ def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, 
 
 
 def _rows_kw(placed: list[Placed[LoadSpec]], resolver: Resolver) -> Iterator[Floats]:
-    standard = None
+    standard, given = None, LoadCopies(resolver)
     for one in placed:
         if one.spec.power_kw is not None:
-            yield resolver.measured(one.spec.power_kw, (*one.key, "power_kw"), "power")
+            yield given.power_kw(one)
             continue
         standard = standard or StandardLoads(resolver.timeline)
         with resolver.at(one.key):
             power_kw = standard.power_kw(one.spec, resolver.seed, one.path)
         resolver.notes.made_up["loads"] = "Loads with a `profile` are made up from standard profiles, not measured."
         yield power_kw
+    given.conclude()

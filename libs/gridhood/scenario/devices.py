@@ -54,6 +54,9 @@ class LoadSpec(LoadProfile, DeviceKeys):
     """Steps by which the demand may be lowered, at a cost. That energy is not made up for."""
     includes: list[Text] = Field(default_factory=list)
     """Paths of the devices or groups that power_kw already holds, from the root or from this load's group."""
+    follows_weather: bool | None = None
+    """Whether its file keeps its dates, in copies and with lay_on_period, as one of electric heating should.
+    Default: in copies, if it uses over twice as much in winter as in summer, or the reverse."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

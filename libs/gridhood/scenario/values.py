@@ -1,6 +1,6 @@
 """Keys and value types that several parts of a scenario share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
@@ -56,6 +56,11 @@ class Part(Labelled):
     """Its name, unique among its neighbours."""
     count: Annotated[int, Field(ge=0, le=100_000)] | None = None
     """Make this many, named ID-1, ID-2 and so on."""
+    copies: Literal["unlike", "identical"] | None = None
+    """Whether the copies of a meter or session file, here and below, are other days of it or all the same.
+    Default: as its group, or else unlike."""
+    copy_number: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """Without `count`: read meter and session files as that copy would. Number 1 is the file itself."""
     location: Place | None = None
     """Where it is, if not where its group is."""
     phases: PhasesSpec | None = None

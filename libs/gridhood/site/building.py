@@ -22,6 +22,7 @@ from gridhood.forecasting.given import given_power, given_prices
 from gridhood.forecasting.predictions import Predictions
 from gridhood.scenario.loading import Scenario
 from gridhood.site.advice import advice
+from gridhood.site.copies.making import copy_sessions, keep_together
 from gridhood.site.includes import Included, find_included
 from gridhood.site.layout import Layout, groups_of, numbers
 from gridhood.site.limits import tree_of
@@ -77,6 +78,9 @@ class Site:
 def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False) -> Site:
     spec, resolver = scenario.spec, Resolver(scenario, seed)
     layout = Layout(resolver)
+    includes = find_included(layout, resolver)
+    keep_together(layout, includes, resolver)
+    copy_sessions(layout, resolver)
     tree, placed = tree_of(layout, resolver), layout.devices
     loads = Loads.of(layout.of_type("load"), resolver, spool)
     has_storage = any(getattr(one.spec, "max_discharge_kw", 0) for one in placed)
@@ -119,7 +123,7 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
         runs=runs,
         thermals=thermals,
         meters=[one for one in meters if len(one.group)],
-        includes=find_included(layout, resolver),
+        includes=includes,
         predictions=given_power(layout, resolver),
         price_predictions=given_prices(resolver),
         billing=billing,

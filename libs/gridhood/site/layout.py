@@ -19,6 +19,8 @@ from gridhood.stays import Stays
 
 S = TypeVar("S", bound=Part)
 
+_NESTED = 1009  # a prime, so that copies within copies spread over a file's days and a larger count changes none
+
 _ONE_PHASE_UP_TO_KW = 7.4  # how 32 A on one phase is sold
 
 
@@ -39,6 +41,9 @@ class Placed(Generic[S]):
     has_phases: bool = False  # it or a group above names its phases
     behind_fuse: bool = False  # a limit in amps lies above it
     turn: int | None = None  # its place among its copies, or else its group's
+    whole: str = ""  # its path without the ending that a pool or `split_by` adds
+    copy: int = 0  # which copy of a meter or session file it reads; 0 is the file itself
+    has_identical_copies: bool = False
 
     @property
     def wiring(self) -> int:
@@ -49,6 +54,17 @@ def is_one_phase_by_default(part: Placed[Any]) -> bool:
     """A small charger under a limit in amps, whose phases are not given. Such chargers take the phases in turn."""
     is_small = isinstance(part.spec, ChargerSpec) and part.spec.max_kw <= _ONE_PHASE_UP_TO_KW
     return is_small and part.behind_fuse and not part.has_phases
+
+
+def _number_copy(part: Placed[Any], parent: Placed[GroupSpec], number: int) -> None:
+    spec: Part = part.spec
+    part.has_identical_copies = spec.copies == "identical" if spec.copies else parent.has_identical_copies
+    if part.has_identical_copies:
+        part.copy = 0
+    elif spec.count is None and spec.copy_number is None:
+        part.copy = parent.copy
+    else:
+        part.copy = (parent.copy * _NESTED + number + (spec.copy_number or 1) - 1) % 2**31
 
 
 def numbers(placed: list[Placed[Any]]) -> Ints:
@@ -65,6 +81,7 @@ class Layout:
         self._stays: dict[KeyPath, dict[str, Stays]] = {}
         self._weeks: dict[KeyPath, DriverWeeks] = {}
         self._paths: set[str] = set()
+        self.copied: dict[str, dict[str, Stays]] = {}  # the drivers of each copy of a session file, by `whole`
         self._one_phase_chargers = 0
         self.groups: list[Placed[GroupSpec]] = []
         self.devices: list[Placed[Any]] = []
@@ -72,6 +89,7 @@ class Layout:
         root: GroupSpec = spec.grid
         self._roots = [Placed(root, ("grid",), root.id, root.location or spec.location, root.member or spec.member)]
         self._wire(self._roots[0])
+        self._roots[0].has_identical_copies = root.copies == "identical"
         while self._roots:
             self._add_group(self._roots.pop(0))
         resolver.scenario.check_size(len(self.groups) + len(self.devices))
@@ -106,7 +124,7 @@ class Layout:
         place, member = spec.location or parent.place, spec.member or parent.member
         meter = parent.number if parent.spec.tariff is not None or parent.group < 0 else parent.meter
         copies: list[Placed[S]] = []
-        for name in names:
+        for number, name in enumerate(names):
             for suffix, stays in self._split(spec, key, f"{parent.path}/{name}").items():
                 path = f"{parent.path}/{name}" + f"-{suffix.replace('/', '_')}" * bool(suffix)
                 if path in self._paths:
@@ -116,6 +134,8 @@ class Layout:
                 copy.is_it, copy.lines, copy.has_phases = parent.is_it, parent.lines, parent.has_phases
                 copy.behind_fuse = parent.spec.has_fuse or (parent.behind_fuse and not parent.spec.islanded)
                 copy.turn = len(copies) if spec.count is not None or suffix else parent.turn
+                copy.whole = f"{parent.path}/{name}"
+                _number_copy(copy, parent, number)
                 self._wire(copy)
                 copies.append(copy)
             self._resolver.scenario.check_size(len(self._paths))
@@ -153,4 +173,10 @@ class Layout:
                     self._weeks[key], self._resolver.notes.made_up["resampled"] = weeks, weeks.warning()
             self._resolver.note_reading((*key, "sessions"), read.summary, read.warnings)
             self._stays[key] = read.chargers
-        return {"": self._weeks[key].draw(self._resolver.seed, path)} if key in self._weeks else self._stays[key]
+        if key in self._weeks:
+            return {"": self._weeks[key].draw(self._resolver.seed, path)}
+        return self.copied.get(path, self._stays[key])
+
+    def recorded(self, key: KeyPath) -> dict[str, Stays]:
+        """The stays in a charger's file as they are, whichever copy it is."""
+        return self._stays[key]

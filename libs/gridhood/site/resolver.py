@@ -51,6 +51,7 @@ class Resolver:
         self.seed = scenario.spec.seed if seed is None else int(seed)
         self.notes = Notes()
         self._series: dict[KeyPath, Floats] = {}
+        self.keeps_date: dict[KeyPath, bool] = {}  # by device: whether its files do, when laid on the period
 
     @cached_property
     def reader(self) -> "Reader":
@@ -113,7 +114,7 @@ class Resolver:
             if value.forecast and key[-1] != "power_kw" and key not in (("prices",), ("prices", "per_kwh")):
                 remedy = "Remove `forecast`; it is for `prices` and for the power_kw of loads, PV and wind"
                 raise InputError("this series is known throughout, so it has no forecast", remedy)
-            read = self.reader.series(value, quantity, timeline, sun)
+            read = self.reader.series(value, quantity, timeline, sun, self.keeps_date.get(key[:-1]))
             if read.currency not in (None, self.scenario.spec.currency):
                 cause = f"'{value.file}' is in {read.currency}, but the scenario is in {self.scenario.spec.currency}"
                 raise InputError(cause, f"Set currency: {read.currency}, or convert the prices")

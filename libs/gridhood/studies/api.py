@@ -68,7 +68,7 @@ def capacity(
 ) -> Study:
     """How many of the device or group at `grow` fit under each controller, as `summary["fits"]`.
 
-    `terms` are sessions_share, energy_share, curtailed_share, seeds, weeks, most, want and costs.
+    `terms` are pool_grows, sessions_share, energy_share, curtailed_share, seeds, weeks, most, want and costs.
     """
     site, names, objects = _with_controllers(scenario, controllers)
     question = checked(CapacityQuestion, grow=grow, controllers=names, **terms)
@@ -86,7 +86,8 @@ def size(
 ) -> Study:
     """The PV, battery and connection with the highest net present value, as `summary["best"]`.
 
-    `terms` are pv and battery (each at least {"price": ...}), connections, years, discount_percent and candidates.
+    `terms` are pv and battery (each at least {"price": ...}), connections, years, discount_percent, candidates
+    and repeat_period.
     """
     site, names, objects = _with_controllers(scenario, [controller])
     question = checked(SizeQuestion, controller=names and names[0], **terms)

@@ -13,6 +13,7 @@ from gridhood.studies.findings import Study, conclude
 from gridhood.studies.fixes import Fixes
 from gridhood.studies.growing import Grown
 from gridhood.studies.questions import CapacityQuestion
+from gridhood.studies.queues import Pool
 from gridhood.studies.running import Bench, Job
 from gridhood.studies.trials import Failure, Ladder, Trials
 from gridhood.studies.weeks import energy_bound
@@ -24,7 +25,7 @@ _SURVEYED = 20
 def check_capacity(scenario: Scenario, question: CapacityQuestion) -> tuple[Node, Grown]:
     document = editable(scenario)
     document.pop("billing", None)  # it may name paths that come and go, and has no bearing on what fits
-    grown = Grown.at(document, question.grow)
+    grown = Grown.at(document, question.grow, question.pool_grows)
     if grown.is_shared_out and (question.want or 0) > grown.written:
         cause = f"there are only {grown.written} groups that could have one"
         raise InputError(cause, "Want fewer, or raise their count", key="want")
@@ -38,7 +39,10 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
     top = min(question.most, grown.written) if grown.is_shared_out else question.most
 
     bench.announce("Reading the site", 20 * len(names))
-    sample, seed = min(max(question.want or grown.written, _SURVEYED), top), scenario.spec.seed
+    seed = scenario.spec.seed
+    pool = Pool(grown, document, bench, list(range(seed, seed + question.seeds))) if grown.pool_grows else None
+    top = min(top, pool.most) if pool else top
+    sample = min(max(question.want or grown.written, _SURVEYED), top)
     inputs = bench.runner.inputs(Job(grown.sized(document, sample), "uncontrolled", seed))
     is_random = bool(inputs.notes.made_up.keys() - {"weather"})
     seeds = list(range(seed, seed + (question.seeds if is_random else 1)))
@@ -73,9 +77,16 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
             lambda what: bench.announce(f"Trying {what}", 2 * trials.runs_for(16)),
         )
     view = capacity_view(scenario, question, grown, inputs, len(seeds), edges, fixes, list(trials.outcomes.values()))
+    real_fits = [edge.fits for edge in edges.values() if not edge.has_hindsight] or [
+        edge.fits for edge in edges.values()
+    ]
+    queueing = pool and pool.queueing(max(real_fits))
+    if queueing:
+        view = view.model_copy(update={"answer": f"{view.answer} {queueing.sentence}"})
     figures = {
         "grow": grown.path,
         "unit": "kW" if grown.in_kw else "count",
+        "pool": queueing and {"grows": grown.pool_grows, "queues": [asdict(one) for one in queueing.queues]},
         "fits": {name: edge.fits for name, edge in edges.items()},
         "binds": {name: edge.to_json(scenario.timeline) for name, edge in edges.items()},
         "fixes": None if fixes is None else [asdict(fix) for fix in fixes],

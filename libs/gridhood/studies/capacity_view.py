@@ -17,6 +17,7 @@ from gridhood.studies.outcome import Outcome, Strain
 from gridhood.studies.questions import CapacityQuestion, FixCosts
 from gridhood.studies.trials import Failure
 from gridhood.studies.weeks import is_run_whole
+from gridhood.studies.whole_year import is_short
 from gridhood.timeline import Timeline
 
 _ROLES = {"uncontrolled": "no control", "earliest": "load management", "optimal": "planned control"}
@@ -56,6 +57,8 @@ class Edge:
     def why(self) -> str:
         assert self.failure
         if not (strain := self.strain):
+            if away := self.failure.outcome.turned_away:
+                return f"{self.failure.reason}; no limit is full, but {count(away, 'car')} found no free charger"
             return f"{self.failure.reason}, though no limit is full: the controller or the device itself falls short"
         state = "passed" if strain.hours_over else "full"
         return f"{self.failure.reason}; {self.limit_words()} is {state}, mostly {_hours(strain.by_hour)}"
@@ -114,6 +117,11 @@ def capacity_view(
         remarks.append(
             "A planner can fit fewer than earliest: it shares a shortage among all the cars there, so that more of "
             "them end a little short, and a day can be busier than the room that it keeps for unforeseen cars."
+        )
+    if is_short(timeline := scenario.timeline):
+        remarks.append(
+            f"That holds for the {duration(timeline.steps * timeline.step_s)} from {timeline.time(0):%Y-%m-%d}. "
+            "Another season may fit fewer: with a period of a year, its hardest weeks are tried."
         )
     guessed = [name for name in FixCosts.model_fields if name not in question.costs.model_fields_set]
     if fixes is not None:

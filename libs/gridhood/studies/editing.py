@@ -109,6 +109,8 @@ def write_out(document: Node, kind: str, devices_too: bool = False) -> None:
             return [part]
         include_copies(document, path, [f"-{n + 1}" for n in range(part["count"])])
         written = [copy.deepcopy(part) | {"id": f"{part['id']}-{n + 1}", "count": None} for n in range(part["count"])]
+        for number, one in enumerate(written, part.get("copy_number") or 1):
+            one["copy_number"] = number
         return written if makes_several(part) else [turned(one, turn) for turn, one in enumerate(written)]
 
     def visit(group: Node, path: str) -> None:
@@ -206,6 +208,12 @@ def _place(node: Any, name: str, key: str) -> Any:
     return named[name]
 
 
+def is_by_step(node: Any, key: str, steps: int) -> bool:
+    """Whether it is a series with one value a step."""
+    is_numbers = isinstance(node, list) and len(node) == steps and isinstance(node[0], int | float)
+    return is_numbers and key not in ("profile_kw", "levels_kw", "months")
+
+
 def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
     """A copy for the steps from `first` up to `stop`."""
     timeline = scenario.timeline
@@ -215,7 +223,7 @@ def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
             return {key: inside(value, key) for key, value in node.items()}
         if not isinstance(node, list):
             return node
-        if len(node) == timeline.steps and isinstance(node[0], int | float) and name not in ("profile_kw", "levels_kw"):
+        if is_by_step(node, name, timeline.steps):
             return node[first:stop]
         return [inside(item, name) for item in node]
 

@@ -27,9 +27,10 @@ class Grown:
     path: str
     part: Node
     above: list[Node]  # the groups from the root down
+    pool_grows: str = ""  # of a pool: chargers, drivers or both
 
     @classmethod
-    def at(cls, document: Node, path: str) -> "Grown":
+    def at(cls, document: Node, path: str, pool_grows: str | None = None) -> "Grown":
         """Also prepares the document: recorded drivers are resampled, so that there can be any number of them."""
         path, chain = find(document, path, "grow")
         if len(chain) == 1:
@@ -39,18 +40,20 @@ class Grown:
         if not has_limit and not any(group.get("islanded") or group.get("timed_limits") for group in chain[:-1]):
             cause = f"no group above '{path}' has a limit, so any number fits"
             raise InputError(cause, "Give one an import_limit_kw, import_limit_a or export_limit_kw", key="grow")
-        for own, inner in devices(document, "charger"):
+        pool_grows = _what_grows(path, chain[-1], pool_grows)
+        for own, inner in devices(document, "charger") if pool_grows != "chargers" else ():
             source = inner[-1].get("sessions")
             if f"{own}/".startswith(f"{path}/") and isinstance(source, dict) and "file" in source:
                 for key in ("move_by", "lay_on_period", "assign_chargers"):
                     source.pop(key, None)
                 source["resample"] = True
-        return cls(path, chain[-1], chain[:-1])
+        return cls(path, chain[-1], chain[:-1], pool_grows)
 
     @property
     def is_shared_out(self) -> bool:
         """One device in each of many groups, such as homes: the number is then how many of those have it."""
-        return "type" in self.part and self.part.get("count") is None and copies(self.above) > 1 and not self.in_kw
+        is_one = "type" in self.part and self.part.get("count") is None and not self.in_kw and not self.pool_grows
+        return is_one and copies(self.above) > 1
 
     @property
     def in_kw(self) -> bool:
@@ -66,13 +69,28 @@ class Grown:
             return round(self.part["peak_kw"])
         if self.is_shared_out:
             return copies(self.above)
-        return self.part["pool"]["chargers"] if self.part.get("pool") else copies([self.part])
+        if self.pool_grows:
+            return self.drivers if self.pool_grows == "drivers" else self.part["pool"]["chargers"]
+        return copies([self.part])
+
+    @property
+    def drivers(self) -> int:
+        """Of a pool that follows a pattern or resamples a file, as written."""
+        return int(self.part["pool"].get("drivers") or self.part["pool"]["chargers"])
+
+    def pool(self, number: int) -> Node:
+        written = self.part["pool"]
+        if self.pool_grows == "drivers":
+            return {"chargers": written["chargers"], "drivers": number}
+        if self.pool_grows == "both":
+            return {"chargers": number, "drivers": max(round(self.drivers * number / self.written), 1)}
+        return written | {"chargers": number}
 
     def words(self, number: int) -> str:
         each = f" in each {self.above[-1]['id']}" * (copies(self.above) > 1 and not self.is_shared_out)
         if self.in_kw:
             return f"{number:,} kW of PV{each}"
-        noun = _NOUNS.get(self.part.get("type", ""))
+        noun = "driver" if self.pool_grows == "drivers" else _NOUNS.get(self.part.get("type", ""))
         return (count(number, noun) if noun else f"{number:,} of '{self.part['id']}'") + each
 
     def sized(self, document: Node, number: int) -> Node:
@@ -88,9 +106,24 @@ class Grown:
             each = [chain for _, chain in parts(document) if chain[-1].pop(_MARK, False)]
             for at in set(range(len(each))) - spread_evenly(len(each), number):
                 remove(each[at])
-        elif part.get("pool") and number:
-            drivers = part["pool"].get("drivers")
-            part["pool"] = {"chargers": number, "drivers": drivers and max(round(drivers * number / self.written), 1)}
+        elif self.pool_grows and number:
+            part["pool"] = self.pool(number)
         else:
             part["count"] = number
         return document
+
+
+def _what_grows(path: str, part: Node, asked: str | None) -> str:
+    """A pool that names no drivers has one for each charger, so both grow."""
+    if not (pool := part.get("pool")):
+        if asked:
+            raise InputError(f"'{path}' is no pool", "Leave this out", key="pool_grows")
+        return ""
+    source = part["sessions"]
+    if isinstance(source, list) and asked not in (None, "chargers"):
+        remedy = "Let the chargers grow, or take the sessions from a pattern or a file"
+        raise InputError("the pool's stays are listed, so its drivers cannot grow", remedy, key="pool_grows")
+    is_drawn = isinstance(source, dict) and ("pattern" in source or source.get("resample"))
+    if is_drawn and asked == "chargers":
+        pool.setdefault("drivers", pool["chargers"])
+    return asked or ("both" if is_drawn and not pool.get("drivers") else "chargers")

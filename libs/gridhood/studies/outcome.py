@@ -47,6 +47,8 @@ class Outcome(BaseModel):
     """Stays that wanted more than their charger gives in that time."""
     strains: list[Strain]
     unmet_per_kwh: float | None = None
+    turned_away: int = 0
+    """Of the short stays, those that got no charger in a pool."""
     reused: bool = False
     is_stopped: bool = False
     """It lost the service level before its end, and has no figures."""
@@ -97,6 +99,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
         stays=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
         beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
+        turned_away=int((is_short & (stays.max_kw == 0)).sum()),
         strains=_strains(inputs, column, Surges.of(record.logbook.surges), waiting),
     )
 

@@ -50,6 +50,8 @@ class CapacityQuestion(Keys):
     kind: Literal["capacity"] = "capacity"
     grow: Text
     """The path of the device or group to have more of. Panels with peak_kw and no count grow by the kW."""
+    pool_grows: Literal["chargers", "drivers", "both"] | None = None
+    """Of a pool: its chargers (the default) or its drivers, while the other stays; or both, in today's proportion."""
     controllers: Names | None = None
     """Default: the scenario's. The first stands for what the site has today."""
     sessions_share: Fraction = 0.99
@@ -75,9 +77,10 @@ class Offer(Keys):
     fixed_price: NonNegative = 0
     """What any size costs besides."""
     most: Positive | None = None
-    """The largest size. Default: panels for twice the consumption, or a battery for a day of it."""
+    """The largest size, such as what the roof holds. Default: as large as pays."""
     step: Positive | None = None
-    """Sizes are multiples of this. Default: a round figure near a twentieth of the largest."""
+    """Sizes are multiples of this. Default: a round figure near a tenth of the panels that cover the consumption, or
+    a twentieth of a day's consumption."""
     upkeep_percent: Percent = 1
     """Of the price, each year."""
 
@@ -119,6 +122,8 @@ class SizeQuestion(Keys):
     """Above inflation, since prices are held at today's."""
     candidates: Annotated[int, Field(ge=1, le=500)] | None = None
     """The most designs that are run. Default: from 3 for a large site's year to 60 for a small site."""
+    repeat_period: bool = False
+    """Take the whole year to be like the scenario's period. Otherwise a shorter period is extended to a year."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

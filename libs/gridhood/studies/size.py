@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridhood.arrays import Floats
+from gridhood.errors import InputError
 from gridhood.results.report.words import NOTICEABLE_KWH, amount
 from gridhood.scenario.loading import Scenario
+from gridhood.site.inputs import Inputs
 from gridhood.site.phases import ALL, kw_per_a
 from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
 from gridhood.studies.editing import editable
@@ -20,24 +22,36 @@ from gridhood.studies.questions import SizeQuestion
 from gridhood.studies.running import Bench, Job
 from gridhood.studies.size_view import SizeFindings
 from gridhood.studies.sizing_program import YEAR_H, SizingProgram, Unit, mean_use_kw
+from gridhood.studies.whole_year import over_whole_years, refuse_listed
 
 # Steps x devices that the default number of candidates may take: about ten minutes of one core.
 _WORK = 10_000_000
 _BATCH = 2
+_ROOM = 20  # times the panels for twice the consumption, or the battery for a day of it
 
 
 def check_size(scenario: Scenario, question: SizeQuestion) -> Catalogue:
+    if not question.repeat_period:
+        refuse_listed(scenario)
     document = editable(scenario)
     document.pop("billing", None)  # it may name the devices that come and go; the site's bill is without it
     return Catalogue(document, question)
 
 
 def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
-    search = _Search(scenario, question, bench)
+    def read(variant: Scenario) -> Inputs:
+        site = check_size(variant, question).site(Design(1 if question.pv else 0))
+        return bench.runner.inputs(Job(site, question.controller, variant.spec.seed))
+
+    bench.announce("Reading the site", 6)
+    written = scenario.timeline
+    scenario, inputs = (scenario, read(scenario)) if question.repeat_period else over_whole_years(scenario, read)
+    search = _Search(scenario, question, bench, inputs)
     bench.runner.submit(search.job(NOTHING))  # today's site runs while the candidates are worked out
     search.judge(search.proposals())
     is_settled = search.refine()
     ranked = search.ranked()
+    search.refuse_endless(ranked[0].design)
     # If nothing pays, hindsight is shown for the design that came nearest.
     shown = next((one for one in ranked if one.design != NOTHING), None)
     foreseen = None
@@ -45,20 +59,22 @@ def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
         bench.announce("Running with hindsight", 2, quick=2)
         before, after = bench.run([search.job(design, "bound") for design in (NOTHING, shown.design)])
         foreseen = search.saving(before, after)
-    findings = SizeFindings(scenario, question, search.catalogue, ranked, shown, foreseen, search.most, is_settled)
+    findings = SizeFindings(
+        scenario, question, search.catalogue, ranked, shown, foreseen, search.most, is_settled, written
+    )
     figures = findings.figures() | {"runs": bench.runs}
     runs = pd.DataFrame([findings.row(one) | one.outcome.kpis for one in ranked])
     return conclude(question, findings.view(), figures, {"runs": runs})
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, question: SizeQuestion, bench: Bench) -> None:
+    def __init__(self, scenario: Scenario, question: SizeQuestion, bench: Bench, inputs: Inputs) -> None:
+        """`inputs` has one kW of the panels on offer."""
         self._question, self._bench, self._seed = question, bench, scenario.spec.seed
         self.catalogue, timeline = check_size(scenario, question), scenario.timeline
         self._to_year = YEAR_H / (timeline.steps * timeline.step_h)
         self._to_year = 1 if 0.997 < self._to_year < 1.001 else self._to_year
-        bench.announce("Reading the site", 6)
-        self._inputs = inputs = bench.runner.inputs(self.job(Design(1 if question.pv else 0)))
+        self._inputs = inputs
         self._unit_kw = self._output_per_kw()
         mean_kw = max(mean_use_kw(inputs), 0.05)
         usual = (2 * mean_kw / max(self._unit_kw.mean(), 0.05), 24 * mean_kw)
@@ -67,6 +83,11 @@ class _Search:
         self._step = np.array(
             [(offer.step or round_step(size)) if offer else 1 for offer, size in zip(offers, most, strict=True)]
         )
+        # Without `most`, the search has room far beyond what the site could use or feed in.
+        limits_kw = [one.highest()[0] for one in (inputs.tree.export_limit_kw, inputs.tree.import_limit_kw)]
+        for at, (offer, limit_kw, per_kw) in enumerate(zip(offers, limits_kw, (10, 48), strict=True)):
+            if offer and not offer.most:
+                most[at] = max(_ROOM * usual[at], per_kw * limit_kw if math.isfinite(limit_kw) else 0)
         self.most = np.floor(np.array(most) / self._step + 1e-9) * self._step
         steered = len(inputs.devices.paths) - len(inputs.loads.device)
         self._budget = question.candidates or min(max(_WORK // (timeline.steps * (steered + 20)), 3), 60)
@@ -169,6 +190,16 @@ class _Search:
         return sorted(
             self.verdicts.values(), key=lambda one: (bool(one.shortcoming), -round(one.npv, 6), one.investment)
         )
+
+    def refuse_endless(self, best: Design) -> None:
+        """The search's own bound is no answer: what reaches it pays by trading with the grid, at any size."""
+        for at, (name, offer, unit) in enumerate(
+            (("pv", self._question.pv, "kW"), ("battery", self._question.battery, "kWh"))
+        ):
+            if offer and not offer.most and best[at] >= self.most[at] - 1e-6:
+                cause = f"every further {unit} pays, even at {best[at]:g} {unit}, so there is no best size"
+                remedy = "Give the most that there is room for, or give the site its fuse or export limit"
+                raise InputError(cause, remedy, key=f"{name}.most")
 
     def refine(self) -> bool:
         """Walk to better neighbours in ever smaller strides. Says whether it got to where none is better."""

@@ -11,7 +11,8 @@ from gridhood.studies.editing import devices
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
-from gridhood.timeline import DAY_S
+from gridhood.studies.whole_year import is_short
+from gridhood.timeline import Timeline
 
 _CASES: dict[str, dict[str, float]] = {
     "As given": {},
@@ -34,6 +35,7 @@ class SizeFindings:
     foreseen: float | None  # its saving in a year, if both it and today's site were run with hindsight
     most: Floats
     is_settled: bool
+    written: Timeline  # the period as the user gave it
 
     def _money(self, value: float | None) -> str:
         return amount(value, self.scenario.spec.currency, 0)
@@ -80,7 +82,7 @@ class SizeFindings:
         ]
 
     def figures(self) -> dict[str, Any]:
-        hindsight = None
+        hindsight, timeline = None, self.scenario.timeline
         if self.shown and self.foreseen is not None:
             hindsight = self._sizes(self.shown.design) | {
                 "saving_per_year": round(self.foreseen, 2),
@@ -93,6 +95,7 @@ class SizeFindings:
         ]
         return {
             "currency": self.scenario.spec.currency,
+            "period": {"start": timeline.time(0).isoformat(), "end": timeline.time(timeline.steps).isoformat()},
             "best": self.row(self.ranked[0]),
             "designs": [self.row(one) for one in self.ranked],
             "sensitivity": sensitivity,
@@ -101,10 +104,10 @@ class SizeFindings:
 
     def view(self) -> View:
         timeline, best, alerts = self.scenario.timeline, self.ranked[0], []
-        if (length_s := timeline.steps * timeline.step_s) < 360 * DAY_S:
+        if is_short(timeline):
             alerts.append(
-                f"The period is {duration(length_s)}, and its savings are scaled up to a year. Sun and prices differ "
-                "by season, so set the period to a whole year before you buy."
+                f"As asked, the period of {duration(timeline.steps * timeline.step_s)} is scaled up to a year. That "
+                "holds only if sun, demand and prices are the same in every season."
             )
         if best.shortcoming:
             alerts.append(f"No design that was run serves the site. Even with the one above, {best.shortcoming}.")
@@ -180,6 +183,11 @@ class SizeFindings:
                 remarks.append(f"No {noun} pays: {self._against(having, best)}.")
             if offer and best.design[at] and best.design[at] == self.most[at]:
                 remarks.append(f"The {noun} is at the largest size allowed, {self.most[at]:g} {unit}; more may pay.")
+        if (judged := self.scenario.timeline).steps != self.written.steps:
+            remarks.append(
+                f"The scenario's period is {duration(self.written.steps * self.written.step_s)}. Since seasons differ, "
+                f"each design was run from {judged.time(0):%Y-%m-%d} to {judged.time(judged.steps):%Y-%m-%d}."
+            )
         if self.shown and self.foreseen is not None:
             real, gap = self.shown.saving, self.foreseen - self.shown.saving
             share = f" ({percent(abs(gap) / real)})" if real > 1 else ""
@@ -240,7 +248,7 @@ class SizeFindings:
             if offer:
                 fixed = f" and {self._money(offer.fixed_price)} besides" * bool(offer.fixed_price)
                 lines.append(
-                    f"{self.catalogue.paths[kind]}: up to {most:g} {unit}, "
+                    f"{self.catalogue.paths[kind]}: {f'up to {most:g} {unit}' if offer.most else 'as large as pays'}, "
                     f"at {self._money(offer.price)} a {unit}{fixed}. "
                     f"It lasts {count(offer.lifetime_years, 'year')}, its saving falls by {offer.ageing_percent:g}% a "
                     f"year, and upkeep takes {offer.upkeep_percent:g}% of its price a year."

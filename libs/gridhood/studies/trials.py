@@ -50,6 +50,9 @@ class Trials:
     ) -> None:
         self._scenario, self._question, self._grown, self._seeds, self._bench = scenario, question, grown, seeds, bench
         self._level = Level(question.sessions_share, question.energy_share)
+        # With too few chargers, cars go without whatever the limits allow. That does not count against more of them.
+        self._counts_queue = grown.pool_grows != "chargers"
+        self._stop_at = self._level if self._counts_queue else None
         self._unmanaged = {"uncontrolled"} | {one.name for one in scenario.controllers() if one.type == "uncontrolled"}
         self._is_whole = is_run_whole(scenario.timeline, question.weeks)
         self._hardest: dict[tuple[str, bool], list[Trial]] = {}
@@ -85,10 +88,11 @@ class Trials:
             return f"{amount(kpi('overload_kwh'), 'kWh')} goes above a limit"
         if kpi("unserved_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('unserved_kwh'), 'kWh')} of demand is shed"
-        short = self._level.short_stays(outcome.short_shares)
-        if not self._level.allows(short, outcome.stays):
+        spared = 0 if self._counts_queue else outcome.turned_away
+        short, stays = self._level.short_stays(outcome.short_shares) - spared, outcome.stays - spared
+        if not self._level.allows(short, stays):
             got = f"get{'s' * (short == 1)} less than {100 * question.energy_share:g}% of the energy"
-            return f"{short} of {count(outcome.stays, 'stay')} {got}"
+            return f"{short} of {count(stays, 'stay')} {got}"
         if kpi("flex_unmet_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('flex_unmet_kwh'), 'kWh')} of heat or appliance runs is not delivered"
         curtailed = kpi("curtailed_kwh") / max(kpi("curtailed_kwh") + kpi("generation_kwh"), 1e-9)
@@ -138,7 +142,7 @@ class Trials:
             low, failure = self._edge(ladder, lead, top, guess, stride, failure)
             others = [trial for trial in self._trials(ladder, low) if trial != lead] if low >= 0 else []
             others.sort(key=passed.__contains__)  # those that passed a harder rung are the least likely to fail
-            cases: list[tuple[int, Trial, Level | None]] = [(low, trial, self._level) for trial in others]
+            cases: list[tuple[int, Trial, Level | None]] = [(low, trial, self._stop_at) for trial in others]
             if failure and failure.outcome.is_stopped:
                 cases.append((failure.rung, failure.trial, None))  # to its end, to tell what binds
             found = self._first_failure(ladder, cases)
@@ -158,7 +162,7 @@ class Trials:
         pair = guess - stride, guess
         while high - low > 1:
             rungs = sorted({min(max(rung, low + 1), high - 1) for rung in pair})
-            if found := self._first_failure(ladder, [(rung, trial, self._level) for rung in rungs]):
+            if found := self._first_failure(ladder, [(rung, trial, self._stop_at) for rung in rungs]):
                 high, failure = found.rung, found
             low = max([low, *(rung for rung in rungs if rung < high)])
             if not failure:

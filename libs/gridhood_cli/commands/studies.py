@@ -61,6 +61,7 @@ def capacity(
     grow: Annotated[str, typer.Option(help="The path of the device or group to have more of.")],
     out: Out,
     controller: Controllers = None,
+    pool_grows: Annotated[str | None, typer.Option(help="Of a pool: chargers (default), drivers or both.")] = None,
     sessions_share: Annotated[float, typer.Option(help="This share of the stays must get --energy-share.")] = 0.99,
     energy_share: Annotated[float, typer.Option(help="The share of its energy that a stay must get.")] = 0.95,
     curtailed_share: Annotated[float, typer.Option(help="For generation: the most that may be curtailed.")] = 0.03,
@@ -85,7 +86,7 @@ def capacity(
     question = checked(
         CapacityQuestion, grow=grow, controllers=controller or None, sessions_share=sessions_share,
         energy_share=energy_share, curtailed_share=curtailed_share, seeds=seeds, weeks=weeks, most=most, want=want,
-        costs=terms_of(",".join(cost), "--cost") if cost else None,
+        costs=terms_of(",".join(cost), "--cost") if cost else None, pool_grows=pool_grows,
     )  # fmt: skip
     answer(scenario, question, out, server, workers, fresh)
 
@@ -113,6 +114,9 @@ def size(
     candidates: Annotated[
         int | None, typer.Option(help="The most designs to run. Default: by the site's size.")
     ] = None,
+    repeat_period: Annotated[
+        bool, typer.Option("--repeat-period", help="Take the whole year to be like the period, and do not extend it.")
+    ] = False,
     server: Server = None,
     workers: Workers = None,
     fresh: Fresh = False,
@@ -132,6 +136,7 @@ def size(
         years=years,
         discount_percent=discount_percent,
         candidates=candidates,
+        repeat_period=repeat_period,
     )
     answer(scenario, question, out, server, workers, fresh)
 

@@ -1,0 +1,89 @@
+"""The year that a purchase is judged on. Sun, heat and prices differ by season, so no week can stand for it."""
+
+import json
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any
+
+from gridhood.errors import InputError
+from gridhood.scenario.loading import Scenario, parse_scenario
+from gridhood.site.inputs import Inputs
+from gridhood.studies.editing import Node, cut, editable, is_by_step, parts
+from gridhood.timeline import DAY_S, Timeline
+
+NEARLY_A_YEAR_S = 360 * DAY_S
+_REPEAT = "or set `repeat_period` if the whole year really is like this period"
+
+
+def is_short(timeline: Timeline) -> bool:
+    return timeline.end_s - timeline.start_s < NEARLY_A_YEAR_S
+
+
+def refuse_listed(scenario: Scenario) -> None:
+    """What is written out for a short period says nothing about the rest of the year."""
+    if not is_short(scenario.timeline):
+        return
+    document = editable(scenario)
+    dated = [
+        f"{path}.{key}"
+        for path, chain in parts(document)
+        for key in ("sessions", "runs", "timed_limits", "outages")
+        if isinstance(chain[-1].get(key), list) and chain[-1][key]
+    ]
+    if listed := [*dated, *_by_step(document, "", scenario.timeline.steps)]:
+        cause = f"a purchase is judged on a whole year, but {listed[0]} is listed only for a shorter period"
+        raise InputError(cause, f"Give it for a year, as a file or a pattern, {_REPEAT}", key="period")
+
+
+def _by_step(node: Any, name: str, steps: int) -> Iterator[str]:
+    if is_by_step(node, name, steps):
+        yield name
+    elif isinstance(node, dict | list):
+        for key, item in node.items() if isinstance(node, dict) else (("", item) for item in node):
+            yield from _by_step(item, key, steps)
+
+
+def over_whole_years(scenario: Scenario, read: Callable[[Scenario], Inputs]) -> tuple[Scenario, Inputs]:
+    """A longer period is cut to whole years. A shorter one grows to the first year around it that has data.
+
+    `read` gives a scenario's inputs, or raises why it cannot.
+    """
+    timeline, document = scenario.timeline, editable(scenario)
+    start, end = timeline.time(0), timeline.time(timeline.steps)
+
+    def opened(variant: Node) -> Scenario:
+        return parse_scenario(json.dumps(variant), scenario.files)
+
+    if not is_short(timeline):
+        years = max((timeline.end_s - timeline.start_s + 5 * DAY_S) // (365 * DAY_S), 1)
+        steps = round((_years_on(start, years).timestamp() - timeline.start_s) / timeline.step_s)
+        if steps < timeline.steps:
+            scenario = opened(cut(scenario, document, 0, steps))
+        return scenario, read(scenario)
+
+    read(scenario)  # a fault that the scenario has anyway is not put down to the year
+    new_year, causes = start.replace(month=1, day=1, hour=0, minute=0, second=0), []
+    for first in dict.fromkeys([start, _years_on(end, -1), new_year]):
+        steps = round((_years_on(first, 1).timestamp() - first.timestamp()) / timeline.step_s)
+        year = Timeline(round(first.timestamp()), timeline.step_s, steps, timeline.timezone)
+        period = document["period"] | {"start": first.isoformat(), "end": year.time(steps).isoformat()}
+        try:
+            inputs = read(variant := opened(document | {"period": period}))
+        except InputError as error:
+            causes.append(f"{error.file}: " * bool(error.file and not error.line) + error.cause)
+            continue
+        # A session file that ends early is no error to a run.
+        if not (lacking := [line for line in inputs.notes.warnings if "No car comes" in line]):
+            return variant, inputs
+        causes.append(lacking[0].partition(", but")[0])
+    remedy = (
+        f"Use a year of data, which `lay_on_period: true` takes from any year; set the period to its year; {_REPEAT}"
+    )
+    raise InputError(
+        f"a purchase is judged on a whole year, but the data does not reach ({causes[0]})", remedy, key="period"
+    )
+
+
+def _years_on(moment: datetime, years: int) -> datetime:
+    is_leap_day = (moment.month, moment.day) == (2, 29)
+    return moment.replace(year=moment.year + years, day=28 if is_leap_day else moment.day)
