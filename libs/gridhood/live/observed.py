@@ -201,7 +201,7 @@ def _with_past(
         device_kw[:, loads.device].T,
         np.maximum(-device_kw[:, generators.device].T, 0) + curtailed_kw,
     )
-    replaced = ("sessions", "resampled", "loads")
+    replaced = ("sessions", "resampled", "loads", "copies")
     made_up = {kind: words for kind, words in inputs.notes.made_up.items() if kind not in replaced}
     return replace(
         inputs,
