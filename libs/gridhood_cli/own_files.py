@@ -59,6 +59,7 @@ def read_own(role: str, file: Path, keys: dict[str, Any], folder: Path, zone: st
     except InputError as error:
         raise InputError(error.cause, f"{error.remedy}. {hint}", error.file, error.line, error.key) from None
     readings = [one for one in found["readings"] if one.get("quantity") == _QUANTITIES.get(role)]
+    readings = [one for one in readings if not one["is_register"]]
     if not readings:
         problem = found["problem"] or {"cause": f"it holds no {_QUANTITIES[role]}", "remedy": "Set `column` and `unit`"}
         raise InputError(problem["cause"], f"{problem['remedy']}. {hint}", str(file), problem.get("line"))

@@ -59,7 +59,7 @@ def test_totals_and_starts(name, keys, kwh, start, warning):
 
 @pytest.mark.parametrize(("name", "kwh"), [("export-starts-later.yaml", 23), ("hourly-in-quarter-rows.yaml", 8)])
 def test_in_a_run(name, kwh):
-    assert gridhood.simulate(FOLDER / name).kpis.loc["uncontrolled", "import_kwh"] == approx(kwh)
+    assert gridhood.simulate(FOLDER / name).series["grid.power_kw"].sum() == approx(kwh)  # in hourly steps
 
 
 def test_what_is_offered():
@@ -70,6 +70,7 @@ def test_what_is_offered():
     assert totals("nem12.csv") == approx([38.4, 52.8, 14.4])
     assert totals("hourly-in-quarter-rows.csv") == approx([10, 8.5])
     assert totals("unit-in-finnish-column.csv") == approx([1.03])
+    assert [reading["is_register"] for reading in described("nem12.csv")["readings"]] == [False, True, True]
     (invalid,) = described("invalid-zeros.csv")["readings"]
     assert (invalid["missing_h"], invalid["cells"]) == (3, {"used": 3, "skipped": {"marked invalid": 3}})
     assert "ignore_offsets: true" in described("false-utc.csv", timezone="Europe/Amsterdam")["problem"]["remedy"]

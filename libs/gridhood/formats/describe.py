@@ -59,13 +59,14 @@ def describe_file(
     readings: list[dict[str, Any]] = []
     problem: InputError | None = None
     pending = [dict(keys)]
+    registers: list[dict[str, Any]] = []  # the keys of one direction of a reading that is listed before them
     while pending and len(readings) < _MOST_READINGS:
         chosen = pending.pop(0)
         try:
             found = _read(reader, _source(_SOURCES[use], chosen), site_zone, sun)
-            registers = found.pop("registers", [])
-            readings.append({"keys": chosen, **found})
-            pending = [chosen | option | _merged_where(chosen, option) for option in registers] + pending
+            own = [chosen | option | _merged_where(chosen, option) for option in found.pop("registers", [])]
+            readings.append({"keys": chosen, **found, "is_register": chosen in registers})
+            registers, pending = registers + own, own + pending
         except Choice as choice:
             options = [chosen | option | _merged_where(chosen, option) for option in choice.options[:_MOST_READINGS]]
             pending = [option for option in options if option != chosen] + pending

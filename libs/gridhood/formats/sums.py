@@ -12,6 +12,8 @@ from gridhood.formats.quality import Touches
 from gridhood.formats.wording import duration, listed, moment
 from gridhood.timeline import DAY_S
 
+DEAD = "counts nothing in"  # marks the warning on a dead register
+
 
 @dataclass(frozen=True)
 class Term:
@@ -89,7 +91,7 @@ def dead_months(term: Term, file: str, zone: str) -> list[Remark]:
         return []
     first, stop = runs(dead[month])
     text = (
-        f"In {file}, {term.name} counts nothing in {listed(map(str, months[dead]), 12)}, but does in other months. "
+        f"In {file}, {term.name} {DEAD} {listed(map(str, months[dead]), 12)}, but does in other months. "
         "Check whether the register or its export failed."
     )
     return [Remark(text, curve.edges_s[first], curve.edges_s[stop])]

@@ -17,10 +17,13 @@ def upright(rows: Iterator[Row]) -> Iterator[Row]:
     is_time = [[kind in ("time", "date") for kind in row] for row in kinds]
     labels = is_time[0].index(True) if len(head) == 2 and any(is_time[0]) else 0
     if not labels or sum(is_time[0][labels : labels + _LEAST_TIMES]) < _LEAST_TIMES or any(is_time[1]):
-        yield from chain(head, rows)
-        return
-    line, titles = head[0]
+        return chain(head, rows)
+    return _melted(head[0], labels, chain(head[1:], rows))
+
+
+def _melted(header: Row, labels: int, rows: Iterator[Row]) -> Iterator[Row]:
+    line, titles = header
     yield line, [*(title or "series" for title in titles[:labels]), "time", "value"]
-    for line, cells in chain(head[1:], rows):
+    for line, cells in rows:
         for time, value in zip(titles[labels:], cells[labels:], strict=False):
             yield line, [*cells[:labels], time, value]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from gridhood.formats.sums import DEAD
 from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, duration, number, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
@@ -96,11 +97,15 @@ class HomeFindings:
 
     def view(self) -> View:
         notes = notes_of(one.outcome for one in self.options)
+        # Months without export would make any battery look worse than it is.
+        dead = [line for line in notes["warnings"] if DEAD in line]
+        notes["warnings"] = [line for line in notes["warnings"] if line not in dead]
+        doubts = ["made-up data"] * bool(notes["made_up"]) + ["months in which a register counted nothing"] * bool(dead)
         return View(
             title="Tariff and battery",
             scenario=self.scenario.spec.name,
-            answer=self._answer() + " This rests on made-up data." * bool(notes["made_up"]),
-            alerts=self._alerts(),
+            answer=self._answer() + f" This rests on {' and on '.join(doubts)}." * bool(doubts),
+            alerts=self._alerts() + dead,
             remarks=self._remarks(),
             sections=self._sections(),
             assumptions=self._assumptions(),
