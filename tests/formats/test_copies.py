@@ -137,3 +137,10 @@ def test_each_copy_of_a_session_file_has_another_week(keys, week, each):
 def test_copies_of_one_stay_do_not_arrive_together():
     sessions = prepare(scenario(stays(1), BAY | {"count": 5}, start="2024-01-03", end="2024-01-05")).chargers.sessions
     assert (len(set(sessions.arrival)), sessions.need_kwh.tolist()) == (5, [1] * 5)
+
+
+def test_a_driver_who_joined_late_is_in_every_copy():
+    rows = stays(drivers="ab")["s.csv"].decode().splitlines(keepends=True)
+    files = {"s.csv": "".join(row for row in rows if not (row.endswith("b\n") and row < "2024-01-30")).encode()}
+    bays = BAY | {"count": 7, "sessions": {"file": "s.csv", "split_by": "User"}}
+    assert len(prepare(scenario(files, bays)).chargers.sessions) == 14

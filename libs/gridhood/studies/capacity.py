@@ -82,7 +82,9 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -
     ]
     queueing = pool and pool.queueing(max(real_fits))
     if queueing:
-        view = view.model_copy(update={"answer": f"{view.answer} {queueing.sentence}"})
+        # Each size that was tried has its own warning about the queue.
+        warnings = [line for line in view.warnings if "had to wait for a charger" not in line]
+        view = view.model_copy(update={"answer": f"{view.answer} {queueing.sentence}", "warnings": warnings})
     figures = {
         "grow": grown.path,
         "unit": "kW" if grown.in_kw else "count",

@@ -204,6 +204,7 @@ class _Search:
     def refine(self) -> bool:
         """Walk to better neighbours in ever smaller strides. Says whether it got to where none is better."""
         stride = 2 ** int(math.log2(max((np.array(self.ranked()[0].design[:2]) / self._step).max() / 4, 1)))
+        latest: list[Design] = []
         while True:
             best = self.ranked()[0].design
             moves = sorted(product((0, -1, 1), repeat=2), key=lambda move: abs(move[0]) + abs(move[1]))
@@ -216,10 +217,12 @@ class _Search:
                 return True
             if not fresh:
                 stride //= 2
-            elif len(self.verdicts) > self._budget:
+                continue
+            if len(self.verdicts) > self._budget and best in latest and not self._question.candidates:
+                self._budget += _BATCH  # a number of its own choosing does not stop a search that is still climbing
+            if len(self.verdicts) > self._budget:
                 return False
-            else:
-                self.judge(fresh[:_BATCH])
+            self.judge(latest := fresh[:_BATCH])
 
 
 def _shortcoming(before: Outcome, after: Outcome) -> str | None:

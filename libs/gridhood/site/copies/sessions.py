@@ -15,26 +15,41 @@ _REACH_DAYS = 13 * 7
 
 
 class SessionCopies:
-    """All the chargers of one copy take the same week, so that a garage's drivers stay together."""
+    """Each driver has the weeks from their own first stay to their last, so a garage that grew keeps its size."""
 
     def __init__(self, source: SessionsFile, original: dict[str, Stays], resolver: Resolver) -> None:
-        timeline, self._zone = resolver.timeline, resolver.timeline.timezone
-        self._original = self._recorded = original
-        if is_laid := source.lay_on_period and not source.assign_chargers:  # the original has only the period's days
+        recorded = None
+        if source.lay_on_period and not source.assign_chargers:  # the original has only the period's days
             whole = source.model_copy(update={"lay_on_period": False, "resample": True})
-            self._recorded = resolver.reader.sessions(whole, timeline).chargers
-        days = self._days(np.concatenate([stays.arrival_s for stays in self._recorded.values()]))
+            recorded = resolver.reader.sessions(whole, resolver.timeline).chargers
+        # Chargers that stays are dealt to are no drivers, and take their weeks together.
+        together = [original] if source.assign_chargers else [{name: stays} for name, stays in original.items()]
+        self._parts = [_Weeks(one, recorded, resolver) for one in together]
+        self.fewest_weeks = max(part.fewest_weeks for part in self._parts)
+
+    def stays(self, copy: int) -> dict[str, Stays]:
+        return {name: stays for part in self._parts for name, stays in part.stays(copy).items()}
+
+
+class _Weeks:
+    def __init__(self, original: dict[str, Stays], recorded: dict[str, Stays] | None, resolver: Resolver) -> None:
+        """`recorded` has the file's own dates, where the original is laid on the period."""
+        timeline, self._zone = resolver.timeline, resolver.timeline.timezone
+        self._original, self._recorded = original, recorded or original
+        days = self._days(np.concatenate([self._recorded[name].arrival_s for name in original]))
         first, last = (int(days.min()), int(days.max())) if len(days) else (0, -1)
         # No car comes to a copy on days that the original has no record of.
-        self._covered = (-np.inf, np.inf) if is_laid else (first, last)
-        recorded = np.arange(int(_monday(np.array(first + 6))), last - 5, 7)  # the whole weeks
+        self._covered = (-np.inf, np.inf) if recorded else (first, last)
+        whole = np.arange(int(_monday(np.array(first + 6))), last - 5, 7)
 
         edges = _monday(self._days(np.array([timeline.with_history().start_s, timeline.start_s, timeline.end_s - 1])))
         self._weeks = self._own = np.arange(edges[0] - 7, edges[2] + 1, 7)
-        if is_laid and len(recorded):
-            self._own = recorded[days_apart(self._weeks, recorded).argmin(axis=1)]
-        alike = np.ones((len(self._own), len(recorded)), bool)
-        self._donors = Donors(self._own, recorded, alike, _REACH_DAYS, resolver.seed)
+        alike = np.ones((len(self._own), len(whole)), bool)
+        if recorded and len(whole):
+            apart = days_apart(self._weeks, whole)
+            self._own = whole[apart.argmin(axis=1)]
+            alike[apart.min(axis=1) > 7] = False
+        self._donors = Donors(self._own, whole, alike, _REACH_DAYS, resolver.seed)
         self.fewest_weeks = int(self._donors.lengths[self._weeks >= edges[1]].min())
 
     def stays(self, copy: int) -> dict[str, Stays]:
