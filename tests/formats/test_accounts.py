@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import re
 import subprocess
 import sys
@@ -110,6 +111,20 @@ def test_the_remedy_for_several_series_can_be_pasted(series, day):
         series(content, day)
     keys = Document(caught.value.remedy.split("`")[1], "keys").data
     assert series(content, day, **keys).values == approx(KWH)
+
+
+def test_the_remedy_for_several_lists_works_inside_an_archive(series, day):
+    lists = {name: [{"time": time, "kW": kw} for time in TIMES] for name, kw in (("house", 1), ("barn", 2))}
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("export.json", json.dumps(lists))
+    with pytest.raises(InputError, match="`sheet`"):
+        series(buffer.getvalue(), day)
+    assert series(buffer.getvalue(), day, sheet="barn").values == approx(2)
+
+
+def test_a_meters_registers_are_not_taken_for_pv(series, day):
+    with pytest.raises(InputError, match="several columns"):
+        series(table("time,import kWh,export kWh", "{time},{kwh},0"), day, sun=(52, 5))
 
 
 def test_a_later_block_has_its_own_unit(series, day):

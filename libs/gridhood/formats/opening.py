@@ -46,11 +46,11 @@ def _unpack(data: bytes, file: str, sheet: str | None) -> Table:
         return read_workbook(data, file, sheet)
     if "mimetype" in members:
         raise InputError("the file is an OpenDocument spreadsheet", "Save it as xlsx or CSV", file)
-    if sheet not in members and (len(members) != 1 or sheet is not None):
+    if sheet not in members and len(members) != 1:
         cause = f"the archive holds {listed(map(quoted, members)) or 'nothing'}"
         raise Choice(cause, "Name one with `sheet`", file, [{"sheet": name} for name in members])
     with archive.open(sheet if sheet in members and sheet else members[0]) as member:
-        return _read(member.read(), file, None)
+        return _read(member.read(), file, None if sheet in members else sheet)
 
 
 def _read(data: bytes, file: str, sheet: str | None) -> Table:
@@ -81,7 +81,7 @@ def _read_content(data: bytes, file: str, sheet: str | None) -> Table:
     if re.search(nem12.PATTERN, start[:200]):
         return nem12.nem12_table(text, file)
     if re.match(r'((//|#).*\n\s*){0,5}(\{|\[\s*[\[\]{"\d-])', start[:300]):
-        check_size(file, rows=text.count("{"))
+        check_size(file, rows=text.count("{") + text.count("["))
         return json_table(load_json(re.sub(r"(?m)^[ \t]*(//|#).*", "", text), file), file, sheet)
     if re.match(r'"?LOCATION"?[,;\t]', start) and "DATA PERIODS" in text[:50_000]:
         return epw_table(text, file)

@@ -209,10 +209,15 @@ def _as_exported(table: Table, part: Reading, is_export: bool) -> Curve:
 
 
 def read_series(
-    table: Table, source: SeriesFile, quantity: Quantity, site_zone: str, only: Ints | None = None
+    table: Table,
+    source: SeriesFile,
+    quantity: Quantity,
+    site_zone: str,
+    only: Ints | None = None,
+    as_meter: bool = True,
 ) -> Reading:
-    """`only` names the rows to read, in place of `where`."""
-    chosen = select(table, source, quantity, as_meter=only is None)
+    """`only` names the rows to read, in place of `where`. Only `as_meter` are registers found without keys."""
+    chosen = select(table, source, quantity, as_meter and only is None)
     parts = _parts(table, source, chosen, quantity, site_zone, only)
     if len({part.unit.currency for _, part in parts}) > 1:
         raise table.error("the columns are in different currencies", "Choose columns of one currency")

@@ -129,7 +129,7 @@ def lay_series(
     keeps_date: bool | None = None,
 ) -> SeriesRead:
     zone = timeline.timezone
-    reading = read_series(table, source, quantity, zone)
+    reading = read_series(table, source, quantity, zone, as_meter=sun is None)
     placement = Placement.of(
         source, timeline, reading.curve, solar=sun is not None if keeps_date is None else keeps_date
     )

@@ -155,6 +155,9 @@ def typical_year(table: Table, source: WeatherFile) -> tuple[dict[str, Floats], 
     times, rows = file_times(table, source), table.select(source.where)
     if times is None or source.move_by:
         raise table.error("a typical year is laid on the calendar by itself", "Remove `move_by` and `start`")
+    if source.timezone not in (None, table.zone) or source.stamp:
+        key = "stamp" if source.stamp else "timezone"
+        raise table.error(f"`{key}` has no effect on a typical year, whose format fixes its times", "Remove it")
     rows = rows[~np.isnan(times.wall_s[rows])]
     wall_s = times.wall_s[rows]
     not_leap_day = hour_of_year(wall_s) != hour_of_year(wall_s - DAY_S)
