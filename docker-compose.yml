@@ -11,6 +11,9 @@ x-defaults: &defaults
 x-settings: &settings
   GRIDHOOD_KAFKA_BOOTSTRAP: kafka:19092
   GRIDHOOD_KAFKA_REPLICATION_FACTOR: "1"
+  GRIDHOOD_KAFKA_SECURITY_PROTOCOL: SASL_PLAINTEXT
+  GRIDHOOD_KAFKA_SASL_USERNAME: gridhood
+  GRIDHOOD_KAFKA_SASL_PASSWORD: ${KAFKA_PASSWORD:?run make up}
   GRIDHOOD_SERVICE_URL: http://{service}:8000
   GRIDHOOD_SERVICE_TOKEN: ${GRIDHOOD_SERVICE_TOKEN:?run make up}
 
@@ -43,12 +46,17 @@ services:
     environment:
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller
-      KAFKA_LISTENERS: INTERNAL://:19092,HOST://:9092,CONTROLLER://:9093
-      KAFKA_ADVERTISED_LISTENERS: INTERNAL://kafka:19092,HOST://${KAFKA_HOST:-127.0.0.1}:${KAFKA_PORT:-9092}
-      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INTERNAL:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
-      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      # A Linux host also reaches ports that are not published. So those without a password stay inside the container.
+      KAFKA_LISTENERS: INTERNAL://:19092,HOST://:9092,SELF://127.0.0.1:19094,CONTROLLER://127.0.0.1:9093
+      KAFKA_ADVERTISED_LISTENERS: INTERNAL://kafka:19092,HOST://${KAFKA_HOST:-127.0.0.1}:${KAFKA_PORT:-9092},SELF://127.0.0.1:19094
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INTERNAL:SASL_PLAINTEXT,HOST:SASL_PLAINTEXT,SELF:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_SASL_ENABLED_MECHANISMS: PLAIN
+      KAFKA_LISTENER_NAME_INTERNAL_PLAIN_SASL_JAAS_CONFIG: &kafka-users >-
+        org.apache.kafka.common.security.plain.PlainLoginModule required user_gridhood="${KAFKA_PASSWORD:?run make up}";
+      KAFKA_LISTENER_NAME_HOST_PLAIN_SASL_JAAS_CONFIG: *kafka-users
+      KAFKA_INTER_BROKER_LISTENER_NAME: SELF
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
-      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@127.0.0.1:9093
       KAFKA_LOG_DIRS: /var/lib/kafka/data
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
@@ -58,7 +66,7 @@ services:
       KAFKA_SHARE_COORDINATOR_STATE_TOPIC_MIN_ISR: "1"
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
     healthcheck:
-      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:19092"]
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "127.0.0.1:19094"]
       interval: 20s
       timeout: 20s
       start_period: 120s

@@ -18,8 +18,12 @@ def fetch(path):
 
 async def main():
     prefix, broker = os.getenv("PREFIX", "gridhood"), os.getenv("BROKER", "127.0.0.1:9092")
-    questions = AIOKafkaConsumer(f"{prefix}.snapshots.v1", bootstrap_servers=broker)
-    async with questions, AIOKafkaProducer(bootstrap_servers=broker) as answers:
+    options = {"bootstrap_servers": broker}
+    if password := os.getenv("KAFKA_PASSWORD"):
+        options |= {"security_protocol": "SASL_PLAINTEXT", "sasl_plain_username": "gridhood"}
+        options["sasl_plain_password"] = password
+    questions = AIOKafkaConsumer(f"{prefix}.snapshots.v1", **options)
+    async with questions, AIOKafkaProducer(**options) as answers:
         await questions.seek_to_end()
         print("Listening", flush=True)
         async for record in questions:

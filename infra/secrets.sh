@@ -7,7 +7,7 @@ umask 077
 # A file edited by hand may lack its last newline.
 [ -z "$(tail -c 1 "$file")" ] || echo >>"$file"
 
-for name in GRIDHOOD_ADMIN_TOKEN GRIDHOOD_SERVICE_TOKEN GRAFANA_ADMIN_PASSWORD POSTGRES_PASSWORD \
+for name in GRIDHOOD_ADMIN_TOKEN GRIDHOOD_SERVICE_TOKEN GRAFANA_ADMIN_PASSWORD KAFKA_PASSWORD POSTGRES_PASSWORD \
     WEATHER_DB_PASSWORD PRICES_DB_PASSWORD FORECAST_DB_PASSWORD SCENARIO_DB_PASSWORD \
     CLOCK_DB_PASSWORD OPTIMISER_DB_PASSWORD KPI_DB_PASSWORD BRIDGE_DB_PASSWORD GATEWAY_DB_PASSWORD; do
     if ! grep -Eq "^[[:space:]]*(export[[:space:]]+)?$name[[:space:]]*=[[:space:]]*[^[:space:]]" "$file"; then

@@ -46,7 +46,7 @@ def replay_build(folder, python):
     return installed
 
 
-def compose_broker(folder, kafka):
+def compose_broker(folder, kafka, host_port):
     """A broker with the properties that the image makes of the KAFKA_ variables, and other addresses."""
     text = "".join(
         f"{name.removeprefix('KAFKA_').lower().replace('_', '.')}={value}\n"
@@ -57,7 +57,8 @@ def compose_broker(folder, kafka):
         "kafka:": f"{HOST}:",
         ":19092": ":{port}",
         ":9093": ":{controller_port}",
-        ":9092": f":{free_port()}",
+        ":9092": f":{host_port}",
+        ":19094": f":{free_port()}",
         "/var/lib/kafka/": "",
     }.items():
         text = text.replace(old, new)

@@ -24,6 +24,14 @@ def test_only_the_gateway_and_kafka_are_published_and_on_loopback(env_file):
     assert published(services) == {"gateway": ["127.0.0.1:8000"], "kafka": ["127.0.0.1:9092"]}
 
 
+def test_a_listener_of_kafka_without_a_password_is_inside_its_container(env_file):
+    kafka = compose_services(env_file)["kafka"]["environment"]
+    protocols = dict(pair.split(":") for pair in kafka["KAFKA_LISTENER_SECURITY_PROTOCOL_MAP"].split(","))
+    addresses = dict(listener.split("://") for listener in kafka["KAFKA_LISTENERS"].split(","))
+    reachable = {name for name, address in addresses.items() if not address.startswith("127.0.0.1:")}
+    assert {protocols[name] for name in reachable} == {"SASL_PLAINTEXT"}
+
+
 def test_the_monitoring_profile_publishes_grafana_too_and_everything_is_watched(env_file):
     services = compose_services(env_file, "--profile", "monitoring")
     assert published(services).keys() == {"gateway", "kafka", "grafana"}
@@ -66,7 +74,7 @@ def test_a_service_is_given_only_its_own_secrets(env_file):
     for name in SERVICES:
         given = {key for key, value in secrets.items() if value in str(services[name])}
         admin = {"GRIDHOOD_ADMIN_TOKEN"} if name == "gateway" else set()
-        assert given == {"GRIDHOOD_SERVICE_TOKEN", f"{name.upper()}_DB_PASSWORD"} | admin
+        assert given == {"GRIDHOOD_SERVICE_TOKEN", "KAFKA_PASSWORD", f"{name.upper()}_DB_PASSWORD"} | admin
 
 
 def test_secrets_are_private_and_never_the_same(tmp_path):

@@ -12,6 +12,8 @@ from pathlib import Path
 import asyncpg
 import httpx
 import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
 from ruamel.yaml import YAML
 
 from infra.database import execute
@@ -35,9 +37,10 @@ def stack(kafka_bootstrap, postgres_url, tmp_path_factory):
     config = compose_services(folder / ".env", "--profile", "admin")
     installed = replay_build(folder, Path(sys.executable).resolve())
     servers = Servers(folder)
-    servers.kafka = compose_broker(folder / "kafka", config["kafka"])
+    servers.kafka = compose_broker(folder / "kafka", config["kafka"], host_port := free_port())
     with servers:
         stack = ComposeStack(config, installed, servers, folder / "logs")
+        stack.published_kafka = f"{HOST}:{host_port}"
         # Without the stand-in network the services would listen on every address of this machine.
         probe = "import socket; print(socket.create_server(('0.0.0.0', 0)).getsockname()[0])"
         assert stack.inside("kpi", ["python", "-c", probe]).stdout.strip() == stack.hosts["kpi"]
@@ -87,6 +90,26 @@ def test_the_image_runs_as_a_numbered_user_that_is_not_root():
 
 def test_a_run_goes_through_the_services(client, run_id):
     assert best_cost(client, run_id) == pytest.approx(HOME_COST)
+
+
+async def test_kafka_wants_its_password_on_both_ports(stack):
+    sasl = {"security_protocol": "SASL_PLAINTEXT", "sasl_plain_username": "gridhood", "sasl_plain_password": "wrong"}
+    for address in (stack.published_kafka, stack.kafka_bootstrap):
+        for options in ({}, sasl):
+            producer = AIOKafkaProducer(bootstrap_servers=address, request_timeout_ms=10_000, **options)
+            with pytest.raises(KafkaError):
+                await producer.start()
+            await producer.stop()
+
+
+def test_the_example_subscribes_with_that_password(stack, run_id):
+    password = stack.config["kpi"]["environment"]["GRIDHOOD_KAFKA_SASL_PASSWORD"]
+    command = [sys.executable, ROOT / "examples" / "subscriber.py"]
+    env = {"BROKER": stack.published_kafka, "KAFKA_PASSWORD": password}
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as subscriber:
+        line = subscriber.stdout.readline()
+        subscriber.kill()
+    assert line.startswith(run_id)
 
 
 def test_every_health_check_passes(stack):
