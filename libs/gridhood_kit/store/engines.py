@@ -1,7 +1,7 @@
 """Connections to SQLite and PostgreSQL."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,13 @@ def blocking_sqlite(settings: Settings, service: str) -> sa.Engine:
 
 def _sqlite_url(driver: str, settings: Settings, service: str) -> sa.URL:
     try:
-        settings.data.mkdir(parents=True, exist_ok=True)
+        settings.data.mkdir(0o700, parents=True, exist_ok=True)
         Seal(sqlite_file(settings, service)).expect_new_store()
-        (path := sqlite_file(settings, service)).touch()
+        (path := sqlite_file(settings, service)).touch(0o600)
+        # SQLite gives its other files the mode of this one. An older version left them all readable to everyone.
+        for file in (path, Path(f"{path}-wal"), Path(f"{path}-shm")):
+            with suppress(FileNotFoundError):
+                file.chmod(0o600)
     except OSError as error:
         cause = f"{settings.data} cannot hold the data ({error.strerror})"
         raise InputError(cause, "Name a folder that you may write to", key="--data") from None
