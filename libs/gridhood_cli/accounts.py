@@ -1,5 +1,6 @@
 """What `gridhood users` and `gridhood tokens` share: they work on a server, or straight on the gateway's database."""
 
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -17,9 +18,40 @@ ServerOption = Annotated[str | None, typer.Option(metavar="URL", help=_SERVER_HE
 
 
 class Role(StrEnum):
+    member = "member"
     viewer = "viewer"
     editor = "editor"
     operator = "operator"
+
+
+_ROLE_HELP = "A member sees their own bill, a viewer reads, an editor also changes and runs, an operator does all."
+RoleOption = Annotated[Role, typer.Option(help=_ROLE_HELP)]
+_SITE_HELP = (
+    "A site that it sees, beside those that it makes. Repeat it for several; `gridhood sites list` has the ids."
+)
+SiteOption = Annotated[list[str] | None, typer.Option("--site", metavar="ID", help=_SITE_HELP)]
+AllSitesOption = Annotated[bool, typer.Option("--all-sites", help="Let a viewer or an editor see every site.")]
+MemberOption = Annotated[str | None, typer.Option(metavar="NAME", help="With the role member: the name on their bill.")]
+AddOption = Annotated[list[str] | None, typer.Option("--add", metavar="ID", help="Grant this site. Repeatable.")]
+RemoveOption = Annotated[list[str] | None, typer.Option("--remove", metavar="ID", help="Take it away. Repeatable.")]
+AllOrOwnOption = Annotated[
+    bool | None, typer.Option("--all-sites/--own-sites", help="See every site, or only those made and granted.")
+]
+
+
+def rights(role: Role, sites: list[str] | None, all_sites: bool, member: str | None) -> dict[str, Any]:
+    return {"role": role, "sites": sites or [], "all_sites": all_sites, "member": member}
+
+
+def site_changes(add: list[str] | None, remove: list[str] | None, all_sites: bool | None) -> dict[str, Any]:
+    return {"add_sites": add or [], "remove_sites": remove or [], "all_sites": all_sites}
+
+
+def what_it_sees(account: dict[str, Any]) -> str:
+    if account["all_sites"]:
+        return "all sites"
+    sites = ", ".join(account["sites"]) or "no site yet"
+    return f"the statement of {account['member']} at {sites}" if account["member"] else sites
 
 
 @dataclass(frozen=True)
@@ -46,6 +78,8 @@ class Accounts:
             for fault in (error, *error.others):
                 if fault.key == "name":
                     fault.cause, fault.remedy = "this is not a name", "Use up to 100 letters, digits and ._@+-"
+                if re.match(r"(add_|remove_)?sites\W", fault.key or ""):
+                    fault.cause, fault.remedy = "this is not a site's id", "`gridhood sites list` shows the ids"
                 fault.remedy = fault.remedy.partition("; /docs")[0]
             raise
 
@@ -71,13 +105,15 @@ class Accounts:
             print(f"There are no {kind}.", file=sys.stderr)
             return
         rows = [[column.removesuffix("_at").replace("_", " ").upper() for column in columns]]
-        rows += [[_cell(column, item[column]) for column in columns] for item in items]
+        rows += [[_cell(column, item) for column in columns] for item in items]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         for row in rows:
             print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _cell(column: str, value: str | None) -> str:
-    if value is None:
-        return "never"
-    return f"{value[:16]}Z" if column.endswith("_at") else value
+def _cell(column: str, item: dict[str, Any]) -> str:
+    if column == "sees":
+        return what_it_sees(item)
+    if column.endswith("_at"):
+        return f"{item[column][:16]}Z" if item[column] else "never"
+    return str(item[column] or "-")

@@ -5,6 +5,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -15,6 +16,8 @@ from gridhood_cli.connection import Connection, Refused
 from gridhood_cli.failure import Failure
 
 Progress = Callable[[float, str], None]
+# Of a multipart request: each part's field, filename and content. The scenario file comes first.
+Parts = list[tuple[str, tuple[str, bytes]]]
 
 RESULT_FILES = (
     "sessions.csv",
@@ -41,21 +44,36 @@ class Remote:
     def __exit__(self, *_: object) -> None:
         self._connection.close()
 
-    def store(self, id: str | None, scenario: Scenario, keep_existing: bool = False) -> str:
-        """Without an id, one is made from the content, so that the same scenario is stored only once."""
-        contents = _read_files(scenario)
-        id = id or _id_from_content(scenario, contents)
-        # The server's errors then name the same file as those of a local run.
-        file_name = scenario.error((), "", "").file or "scenario"
-        parts = [("scenario", (file_name, scenario.text.encode()))]
-        parts += [("files", entry) for entry in contents.items()]
+    def store(self, scenario: Scenario) -> str:
+        """Returns the id of a site with just this content. Whatever the server holds stays as it is.
+
+        The id follows from the content and the account, so that the same scenario is stored only once.
+        """
+        parts = upload_parts(scenario)
+        id = _id_from_content(scenario, parts, self._connection.call("GET", "/session"))
+        if self.store_if_new(id, parts) or self._holds(id, parts):
+            return id
+        new_id: str = self._connection.call("POST", "/scenarios", files=parts)["id"]
+        return new_id
+
+    def store_if_new(self, id: str, parts: Parts) -> bool:
         try:
-            headers = {"If-None-Match": "*"} if keep_existing else {}
-            self._connection.call("PUT", f"/scenarios/{id}", files=parts, headers=headers)
+            self._connection.call("PUT", f"/scenarios/{id}", files=parts, headers={"If-None-Match": "*"})
         except Refused as refusal:
-            if refusal.status != 412:
+            if refusal.status not in (403, 409, 412):
                 raise
-        return id
+            return False
+        return True
+
+    def _holds(self, id: str, parts: Parts) -> bool:
+        """Someone may have edited it since it was stored."""
+        with suppress(Refused), tempfile.TemporaryDirectory() as folder:
+            stored = self._connection.call("GET", f"/scenarios/{id}")
+            self._connection.call("GET", f"/scenarios/{id}/text", save_as=(text := Path(folder, "text")))
+            (_, document), *files = (content for _, content in parts)
+            hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files}
+            return text.read_bytes() == document and hashes == {one["name"]: one["sha256"] for one in stored["files"]}
+        return False
 
     def run(self, scenario_id: str, controllers: list[str] | None = None, seed: int | None = None) -> str:
         """Start a run, and return its id once it is done. Ctrl-C stops it."""
@@ -120,10 +138,21 @@ def _read_files(scenario: Scenario) -> dict[str, bytes]:
         raise
 
 
-def _id_from_content(scenario: Scenario, contents: dict[str, bytes]) -> str:
+def upload_parts(scenario: Scenario) -> Parts:
+    # The server's errors then name the same file as those of a local run.
+    file_name = scenario.error((), "", "").file or "scenario"
+    return [
+        ("scenario", (file_name, scenario.text.encode())),
+        *(("files", one) for one in _read_files(scenario).items()),
+    ]
+
+
+def _id_from_content(scenario: Scenario, parts: Parts, session: dict[str, Any]) -> str:
     digest = hashlib.sha256(scenario.text.encode())
-    for content in contents.values():
+    for _, (_, content) in parts[1:]:
         digest.update(hashlib.sha256(content).digest())
+    if session.get("all_sites") is False:
+        digest.update(f"{session['kind']}:{session['name']}".encode())
     words = re.findall(r"[a-z0-9]+", scenario.spec.name.lower())
     return "-".join([*words, ""])[:60] + digest.hexdigest()[:12]
 
@@ -142,5 +171,5 @@ def run_remote(
     scenario.controllers(controllers)
     with Remote(server, progress, token) as remote:
         progress(0, "Uploading")
-        run_id = remote.run(remote.store(None, scenario), controllers, seed)
+        run_id = remote.run(remote.store(scenario), controllers, seed)
         return remote.download(run_id, out, csv)

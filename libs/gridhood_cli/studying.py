@@ -85,7 +85,7 @@ def _on_server(
     scenario: Scenario, question: Question, out: Path, server: str, tell: Callable[[Progress], None]
 ) -> tuple[View, dict[str, int]]:
     with Remote(server, lambda *_: None) as remote:
-        scenario_id = remote.store(None, scenario)
+        scenario_id = remote.store(scenario)
     connection = Connection(server, lambda _: None)
     try:
         asked = question.model_dump(mode="json", exclude_unset=True) | {"kind": question.kind}

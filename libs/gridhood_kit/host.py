@@ -9,6 +9,7 @@ import uvicorn
 
 from gridhood.errors import InputError
 from gridhood_kit.bus import make_bus
+from gridhood_kit.http.roles import MAX_HEADER_BYTES
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
 from gridhood_kit.settings import GATEWAY, Settings
@@ -57,7 +58,13 @@ def listen_on(host: str, port: int) -> socket.socket:
 async def serve(host: Host, listener: socket.socket, when_ready: Callable[[], None]) -> None:
     """Serve until cancelled. `/healthz` answers from the start, while the broker and database are waited for."""
     config = uvicorn.Config(
-        host.front.app, lifespan="off", log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=3
+        host.front.app,
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        ws="none",
+        timeout_graceful_shutdown=3,
+        h11_max_incomplete_event_size=MAX_HEADER_BYTES,
     )
     server = _Server(config)
     serving = asyncio.create_task(server.serve([listener]))

@@ -21,6 +21,7 @@ from gridhood_kit.events.public import Pinned, about
 from gridhood_kit.http.fields import Answer, moment
 from gridhood_kit.http.paging import Page, Pager
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -98,6 +99,9 @@ class PinningService(Service, Generic[T]):
 
     def handlers(self) -> Handlers:
         return {PinSeries: self._on_pin}
+
+    def site_keys(self) -> SiteKeys:
+        return {self.name: self.pins.c.run_id}
 
     def routes(self) -> APIRouter:
         router = APIRouter()

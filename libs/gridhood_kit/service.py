@@ -17,6 +17,7 @@ from gridhood_kit.events.base import Event, encode
 from gridhood_kit.events.internal import Forget
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.idempotency import Idempotency
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers, Inbox
 from gridhood_kit.logs import log, traced
 from gridhood_kit.peers import Peers
@@ -58,6 +59,10 @@ class Service:
     @cached_property
     def app(self) -> FastAPI:
         return build_app(self)
+
+    def site_keys(self) -> SiteKeys:
+        """How to find the site of an id in a route's path, such as `{"runs": runs.c.id}`."""
+        return {}
 
     def routes(self) -> APIRouter:
         return APIRouter()

@@ -20,9 +20,11 @@ def guarded(tmp_path_factory):
 @pytest.fixture(scope="package")
 def tokens(guarded):
     with calling(guarded, ADMIN_TOKEN) as admin:
-        roles = ("viewer", "editor", "operator")
+        rights = {role: {"all_sites": True} for role in ("viewer", "editor", "operator")}
+        rights["member"] = {"sites": ["404"], "member": "ann"}
         return {
-            role: admin.post("/tokens", json={"name": f"as-{role}", "role": role}).json()["token"] for role in roles
+            role: admin.post("/tokens", json={"name": f"as-{role}", "role": role, **more}).json()["token"]
+            for role, more in rights.items()
         }
 
 

@@ -14,10 +14,10 @@ from tests.kit.backends import settings_in
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("only_this_server")]
 
-LADDER = ["anyone", "viewer", "editor", "operator", "service"]
+LADDER = ["anyone", "member", "viewer", "editor", "operator", "service"]
 SERVICE_TOKEN = "between-the-services-0123456789"
 PROBES = ("/healthz", "/readyz", "/metrics", "/docs", "/openapi.json")
-NEVER_OPEN = "scenarios|runs|results|plans|prices|weather|forecasts|events|users|tokens|dead-letters"
+NEVER_OPEN = "scenarios|runs|results|statements|plans|prices|weather|forecasts|events|users|tokens|dead-letters"
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_the_gateway_admits_the_needed_role_and_none_below_it(name, services, gu
     with ExitStack() as stack:
         clients = {role: stack.enter_context(calling(guarded, tokens.get(role))) for role in LADDER[:-1]}
         for method, path, need in routes:
-            for role in LADDER[: LADDER.index(need) + 1][:4]:
+            for role in LADDER[: LADDER.index(need) + 1][:5]:
                 status = status_of(clients[role], method, guarded.url + path)
                 if need == "service":
                     # The gateway has no such route. The web app may answer a GET with its page.

@@ -55,6 +55,7 @@ async def test_host_and_origin(client, method, headers, status):
 
 async def test_a_public_name_turns_sign_in_on(client, tmp_path):
     local = {"sign_in_needed": False, "name": "local", "role": "operator", "kind": "local"}
+    local |= {"all_sites": True, "member": None}
     assert (await client.get("/session")).json() == local
     published = gateway_client(tmp_path, allowed_hosts="localhost, https://energy.test/")
     assert (await published.get("/users", headers={"host": "energy.test"})).status_code == 401

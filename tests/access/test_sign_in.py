@@ -22,10 +22,11 @@ def sign_in(browser, name, password=PASSWORD, **options):
 
 
 def test_a_user_signs_in_works_and_signs_out(stranger, user, guarded):
-    assert stranger.read("/session") == {"sign_in_needed": True, "name": None, "role": None, "kind": None}
+    common = {"sign_in_needed": True, "all_sites": False, "member": None}
+    assert stranger.read("/session") == common | {"name": None, "role": None, "kind": None}
     assert stranger.get("/runs").headers["www-authenticate"] == "Bearer"
     answer = sign_in(stranger, f" {user.upper()} ")
-    assert answer.json() == {"sign_in_needed": True, "name": user, "role": "editor", "kind": "user"}
+    assert answer.json() == common | {"name": user, "role": "editor", "kind": "user"}
     flags = answer.headers["set-cookie"].lower()
     assert ("httponly" in flags, "samesite=lax" in flags, "; secure" in flags) == (True, True, False)
     assert stranger.get(f"/scenarios/{stranger.store(GARAGE)}/text").text == GARAGE
@@ -64,7 +65,7 @@ def test_an_operator_cannot_lock_themselves_out(admin, stranger, user):
 
 
 def test_revoking_a_token_ends_its_session_and_its_event_stream(admin, stranger, guarded):
-    token = admin.post("/tokens", json={"name": "wall", "role": "viewer"}).json()["token"]
+    token = admin.post("/tokens", json={"name": "wall", "role": "viewer", "all_sites": True}).json()["token"]
     assert stranger.post("/session", json={"token": token}).json()["role"] == "viewer"
     with calling(guarded, token) as program, program.stream("GET", "/events?topic=scenarios") as stream:
         lines = stream.iter_lines()

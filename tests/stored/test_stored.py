@@ -30,7 +30,9 @@ def test_its_data_folder_opens_whole_and_its_paused_run_goes_on(stored, tmp_path
         check_all_is_there(api, stored)
     with Server(settings_in(tmp_path, sign_in=True), [], "127.0.0.1", 0) as server, Api(server.url) as api:
         sign_ins = json.loads((stored / "sign-ins.json").read_text())
-        assert [api.post("/session", json=each).json()["role"] for each in sign_ins] == ["editor", "viewer"]
+        for sign_in, role in zip(sign_ins, ["editor", "viewer"], strict=True):
+            assert api.post("/session", json=sign_in).json()["role"] == role
+            assert api.get("/scenarios/garage").is_success
 
 
 @each_version

@@ -225,12 +225,18 @@ def test_a_site_is_imported_with_its_files_exported_and_deleted(page, api):
     page.go_back()
     with page.expect_download() as download:
         page.get_by_role("button", name=f"Export {MARKUP}").click()
-    assert download.value.path().read_text() == text
+    archive = {"name": download.value.suggested_filename, "mimeType": "", "buffer": download.value.path().read_bytes()}
     screenshots(page, "sites")
     page.get_by_role("button", name=f"Delete {MARKUP}").click()
     page.get_by_role("button", name="Delete", exact=True).click()
     expect(page.get_by_role("link", name=MARKUP)).to_have_count(0)
     assert MARKUP not in [site["name"] for site in api.read("/scenarios")["items"]]
+    page.get_by_label("Import a site").set_input_files(archive)
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    again = f"/scenarios/{page.url.rpartition('/')[2]}"
+    assert api.get(f"{again}/text").text == text
+    assert api.get(f"{again}/files/content", params={"name": "../data/load.csv"}).text == load
+    api.delete(again)
 
 
 def test_a_site_of_many_parts_shows_some_and_finds_the_rest(page, api):

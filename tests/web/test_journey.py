@@ -112,13 +112,16 @@ def test_unsaved_work_outlasts_a_restart_and_a_sign_out_and_users_are_managed(wa
     sign_in_with_the_token(page)
     press(page, "Save")
     expect(page.get_by_text("Saved as version 2")).to_be_visible()
-    assert page.request.get("/api/v1/scenarios/home").json()["document"]["grid"]["import_limit_kw"] == 17
+    site = page.url.partition("?")[0].rpartition("/")[2]
+    assert page.request.get(f"/api/v1/scenarios/{site}").json()["document"]["grid"]["import_limit_kw"] == 17
 
     press(page, "System", "link")
     press(page, "Users and tokens", "link")
     press(page, "Add a user")
     page.get_by_label("Name").fill("board")
     page.get_by_label("Password").fill("a long made-up password")
+    page.get_by_role("checkbox", name="One home").check()
+    screenshots(page, "access-user")
     press(page, "Add")
     expect(page.get_by_role("row", name="board")).to_contain_text("viewer")
     press(page, "Make a token")

@@ -11,6 +11,7 @@ from gridhood.billing.cents import apportion, to_cents
 from gridhood.billing.sharing import split
 from gridhood.billing.terms import SITE
 from gridhood.kpis.facts import Facts
+from gridhood.kpis.premises import Premises
 from gridhood.tariffs.charge import BillLine
 from gridhood.tariffs.tariff import Tariff
 
@@ -40,14 +41,18 @@ class _Bill:
         return sum(line.amount for line in self.lines.values())
 
 
+def shares_of(premises: Premises) -> dict[str, float]:
+    """In any unit. Someone who only charges here owns no part of the plants, the fees or the common loads."""
+    owners = [name for name in premises.devices.members if name]
+    return dict(premises.billing.spec.sharing.shares) or dict.fromkeys(owners or [SITE], 1.0)
+
+
 class MemberBills:
     """`owed_cents` is what leaves the site: the outermost meters' bills, and the payments to the operator."""
 
     def __init__(self, facts: Facts, accounts: Accounts) -> None:
         self._facts, self._accounts, self._rules = facts, accounts, facts.premises.billing.spec.sharing
-        # Someone who only charges here owns no part of the plants, the fees or the common loads.
-        owners = [name for name in facts.premises.devices.members if name]
-        self._shares = dict(self._rules.shares) or dict.fromkeys(owners or [SITE], 1.0)
+        self._shares = shares_of(facts.premises)
         self._bills: dict[str, _Bill] = defaultdict(
             _Bill, {name: _Bill() for name in [*accounts.members, *self._shares]}
         )

@@ -12,7 +12,7 @@ def demo(host: HostOption = "127.0.0.1", port: PortOption = 8000, data: DataOpti
     """Serve with the examples loaded, run the street through the services, and keep serving."""
     from gridhood.scenario.loading import load_scenario
     from gridhood_cli.display import print_comparison, progress
-    from gridhood_cli.remote import Remote
+    from gridhood_cli.remote import Remote, upload_parts
     from gridhood_cli.serving import Server, until_interrupted
     from gridhood_kit.logs import configure_logs
     from gridhood_kit.settings import read_settings
@@ -27,7 +27,7 @@ def demo(host: HostOption = "127.0.0.1", port: PortOption = 8000, data: DataOpti
         with progress() as update, Remote(server.url, update, server.token) as remote:
             for path in examples:
                 update(0, f"Loading the {path.stem} example")
-                remote.store(path.stem, load_scenario(path), keep_existing=True)
+                remote.store_if_new(path.stem, upload_parts(load_scenario(path)))
             run_id = remote.run(SHOWN)
             result = remote.result(run_id)
         print_comparison(result)

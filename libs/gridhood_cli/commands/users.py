@@ -1,18 +1,28 @@
 """gridhood users"""
 
 import sys
-from typing import Annotated
 from urllib.parse import quote
 
 import typer
 
-from gridhood_cli.accounts import Accounts, Role, ServerOption
+from gridhood_cli.accounts import (
+    Accounts,
+    AddOption,
+    AllOrOwnOption,
+    AllSitesOption,
+    MemberOption,
+    RemoveOption,
+    Role,
+    RoleOption,
+    ServerOption,
+    SiteOption,
+    rights,
+    site_changes,
+    what_it_sees,
+)
 from gridhood_cli.commands.serve import DataOption
 
 users = typer.Typer(no_args_is_help=True, help="Manage the people who can sign in to a server.")
-
-_ROLE_HELP = "A viewer reads, an editor also changes and runs, an operator also manages access."
-RoleOption = Annotated[Role, typer.Option(help=_ROLE_HELP)]
 
 
 def _ask_password() -> str:
@@ -27,23 +37,48 @@ def _path(name: str) -> str:
 
 
 @users.command()
-def add(name: str, role: RoleOption = Role.viewer, data: DataOption = None, server: ServerOption = None) -> None:
+def add(
+    name: str,
+    role: RoleOption = Role.viewer,
+    site: SiteOption = None,
+    all_sites: AllSitesOption = False,
+    member: MemberOption = None,
+    data: DataOption = None,
+    server: ServerOption = None,
+) -> None:
     """Add a user. The password is asked for, or read from a pipe."""
-    user = Accounts(server, data).call("POST", "/users", {"name": name, "role": role, "password": _ask_password()})
-    print(f"Added {user['name']} as {user['role']}.")
+    wanted = {"name": name, **rights(role, site, all_sites, member), "password": _ask_password()}
+    user = Accounts(server, data).call("POST", "/users", wanted)
+    print(f"Added {user['name']} as {user['role']}, who sees {what_it_sees(user)}.")
 
 
 @users.command("list")
 def list_users(data: DataOption = None, server: ServerOption = None) -> None:
-    """Every user, with their role."""
-    Accounts(server, data).print_all("users", ["name", "role", "created_at"])
+    """Every user, with their role and their sites."""
+    Accounts(server, data).print_all("users", ["name", "role", "created_at", "sees"])
 
 
 @users.command("role")
-def set_role(name: str, role: Role, data: DataOption = None, server: ServerOption = None) -> None:
+def set_role(
+    name: str, role: Role, member: MemberOption = None, data: DataOption = None, server: ServerOption = None
+) -> None:
     """Give a user another role."""
-    user = Accounts(server, data).call("PATCH", _path(name), {"role": role})
-    print(f"{user['name']} is now {user['role']}.")
+    user = Accounts(server, data).call("PATCH", _path(name), {"role": role, "member": member})
+    print(f"{user['name']} is now {user['role']}, and sees {what_it_sees(user)}.")
+
+
+@users.command("sites")
+def set_sites(
+    name: str,
+    add: AddOption = None,
+    remove: RemoveOption = None,
+    all_sites: AllOrOwnOption = None,
+    data: DataOption = None,
+    server: ServerOption = None,
+) -> None:
+    """Change which sites a user sees."""
+    user = Accounts(server, data).call("PATCH", _path(name), site_changes(add, remove, all_sites))
+    print(f"{user['name']} sees {what_it_sees(user)}.")
 
 
 @users.command("password")
@@ -55,7 +90,7 @@ def set_password(name: str, data: DataOption = None, server: ServerOption = None
 
 @users.command()
 def remove(name: str, data: DataOption = None, server: ServerOption = None) -> None:
-    """Remove a user. Their scenarios and runs stay."""
+    """Remove a user, and the tokens that they made. Their scenarios and runs stay."""
     Accounts(server, data).call("DELETE", _path(name))
     print(f"Removed {name}.")
 

@@ -22,6 +22,8 @@ class Candidate(BaseModel):
 
     frozen: Frozen
     controller: str | None
+    may_read_topics: bool = True
+    """False for an account that is kept to its own sites."""
 
 
 class Assignment(BaseModel):

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Annotated, Any, Protocol
 
-from fastapi import APIRouter, FastAPI, Path, Response
+from fastapi import APIRouter, Depends, FastAPI, Path, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.middleware import Middleware
@@ -15,6 +15,7 @@ from gridhood_kit.http.fields import blob_response
 from gridhood_kit.http.gate import Admit, Gate, admit_peers
 from gridhood_kit.http.problems import Problem, answer_errors_with_problems
 from gridhood_kit.http.roles import needs
+from gridhood_kit.http.scope import SiteGuard, SiteKeys, check_site_in_body
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.blobs import HASH_PATTERN
 from gridhood_kit.store.database import Database
@@ -31,6 +32,8 @@ class Framed(Protocol):
     @property
     def max_body_bytes(self) -> int: ...
 
+    def site_keys(self) -> SiteKeys: ...
+
     def routes(self) -> APIRouter: ...
 
     def middleware(self) -> list[Middleware]: ...
@@ -41,7 +44,8 @@ class Framed(Protocol):
 
 
 def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
-    gate = Middleware(Gate, admit or admit_peers(service.settings), service.name == "gateway")
+    guard = SiteGuard(service.database, service.site_keys())
+    gate = Middleware(Gate, admit or admit_peers(service.settings), guard, service.name == "gateway")
     edge = Middleware(Edge, service.name, lambda: service.is_started, service.max_body_bytes)
     app = FastAPI(
         title=f"Gridhood {service.name}",
@@ -49,6 +53,7 @@ def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
         openapi_url=None,
         redirect_slashes=False,
         middleware=[edge, gate, *service.middleware()],
+        dependencies=[Depends(check_site_in_body)],
         generate_unique_id_function=lambda route: route.name,
     )
     answer_errors_with_problems(app)

@@ -21,6 +21,7 @@ from gridhood_kit.http.roles import (
     Caller,
     need_of,
 )
+from gridhood_kit.http.scope import SiteGuard
 from gridhood_kit.settings import Settings
 
 MAX_BODY_BYTES = 4 * 2**20
@@ -60,8 +61,8 @@ def _on_behalf_of(request: HTTPConnection) -> Caller:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, admit: Admit, is_gateway: bool = False) -> None:
-        self._app, self._admit, self._is_gateway = app, admit, is_gateway
+    def __init__(self, app: ASGIApp, admit: Admit, guard: SiteGuard, is_gateway: bool = False) -> None:
+        self._app, self._admit, self._guard, self._is_gateway = app, admit, guard, is_gateway
         self._routes: list[RouteContext] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -72,6 +73,8 @@ class Gate:
             caller = _on_behalf_of(request) if scope.get(FROM_PEER_KEY) else await self._admit(request)
             scope[CALLER_KEY] = caller
             caller.check(need := need_of(route, scope.get("method", "POST")))
+            if route and need not in ("anyone", "delegated"):
+                await self._guard.check(caller, route, route.matches(scope)[1]["path_params"])
         except Problem as problem:
             scope["route"] = route
             return await problem.response()(scope, receive, send)

@@ -4,13 +4,13 @@ import asyncio
 import hashlib
 import secrets
 import time
-from collections.abc import Mapping
 from weakref import WeakValueDictionary
 
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.tables import answers
 
@@ -18,11 +18,17 @@ HEADER = "idempotency-key"
 REMEMBER_S = 86_400
 
 
-def fingerprint(path: str, headers: Mapping[str, str], body: bytes) -> str:
+def own_key(request: Request, key: str) -> str:
+    """Each account has keys of its own, so that nobody is given the answer to another's request."""
+    account = request.scope[CALLER_KEY].account
+    return hashlib.sha256(f"{account}\n{key}".encode()).hexdigest() if account else key
+
+
+def fingerprint(path: str, key: str, content_type: str, body: bytes) -> str:
     # A client picks a new multipart boundary for each attempt.
-    if boundary := headers.get("content-type", "").partition("boundary=")[2].strip('"'):
+    if boundary := content_type.partition("boundary=")[2].strip('"'):
         body = body.replace(boundary.encode(), b"")
-    return hashlib.sha256(f"{headers.get(HEADER)}\n{path}\n".encode() + body).hexdigest()
+    return hashlib.sha256(f"{key}\n{path}\n".encode() + body).hexdigest()
 
 
 def id_for(fingerprint: str) -> str:
@@ -47,9 +53,10 @@ class Idempotency:
         request = Request(scope, receive) if scope.get("method") == "POST" else None
         if not request or not request.headers.get(HEADER):
             return await self._app(scope, receive, send)
-        body = await request.body()
-        key = hashlib.sha256(f"{scope['path']}\n{request.headers[HEADER]}".encode()).hexdigest()
-        scope["gridhood.fingerprint"] = await asyncio.to_thread(fingerprint, scope["path"], request.headers, body)
+        body, given = await request.body(), own_key(request, request.headers[HEADER])
+        key = hashlib.sha256(f"{scope['path']}\n{given}".encode()).hexdigest()
+        content_type = request.headers.get("content-type", "")
+        scope["gridhood.fingerprint"] = await asyncio.to_thread(fingerprint, scope["path"], given, content_type, body)
         async with self._locks.setdefault(key, asyncio.Lock()):
             response = await self._recall(key, scope) or await self._first_attempt(key, scope, body)
         return await response(scope, receive, send)

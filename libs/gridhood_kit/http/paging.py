@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from fastapi import Depends, Query, Request
 from pydantic import BaseModel
 
+from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.store.database import Database, Row
 
 T = TypeVar("T")
@@ -34,6 +35,10 @@ class Pager:
         return f"{url.path}?{url.query}"
 
     async def page(self, database: Database, query: sa.Select[Any], item: Callable[[Row], T]) -> Page[T]:
+        """Of rows that have a `scenario_id`, only those of the caller's sites."""
+        caller = self.request.scope[CALLER_KEY]
+        if not caller.sees_all and "scenario_id" in query.selected_columns:
+            query = query.where(query.selected_columns.scenario_id.in_(caller.sites))
         count = sa.select(sa.func.count().label("total")).select_from(query.order_by(None).subquery())
         total = (await database.rows(count))[0]["total"]
         rows = await database.rows(query.limit(self.limit).offset(self.offset))

@@ -1,8 +1,9 @@
-"""Who is calling, and the role that each route needs."""
+"""Who is calling, and the role that each route needs. `scope` keeps a caller to their own sites."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, TypeVar, get_args
+from urllib.parse import parse_qs, urlencode
 
 from fastapi import Depends, Request
 from fastapi.routing import RouteContext
@@ -11,11 +12,11 @@ from gridhood_kit.http.problems import Problem
 
 T = TypeVar("T")
 
-Role = Literal["viewer", "editor", "operator"]
+Role = Literal["member", "viewer", "editor", "operator"]
 ROLES: tuple[Role, ...] = get_args(Role)
 # "service" is for the calls between services. "delegated" is for a gateway route that only passes the request on:
 # the service that owns the route then decides.
-Need = Literal["anyone", "viewer", "editor", "operator", "service", "delegated"]
+Need = Literal["anyone", "member", "viewer", "editor", "operator", "service", "delegated"]
 Kind = Literal["local", "user", "token"]
 
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
@@ -26,7 +27,11 @@ FROM_PEER_KEY = "gridhood.from_peer"
 CALLER_HEADER = "gridhood-caller"
 SERVICE_CHALLENGE = 'Bearer realm="services"'
 
-_RANKS: dict[str | None, int] = {None: 0, "viewer": 1, "editor": 2, "operator": 3, "service": 4}
+# They travel in that header, so a server must take headers of this many ids.
+MAX_SITES = 10_000
+MAX_HEADER_BYTES = 2**16 + MAX_SITES * 101
+
+_RANKS: dict[str | None, int] = {None: 0, "member": 1, "viewer": 2, "editor": 3, "operator": 4, "service": 5}
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,28 @@ class Caller:
     name: str | None = None
     role: Role | Literal["service"] | None = None
     kind: Kind | None = None
+    account: str = ""
+    """`user:NAME` or `token:NAME`. Empty for a caller that is not stored, who speaks for the server itself."""
+    sites: frozenset[str] = frozenset()
+    all_sites: bool = False
+    member: str | None = None
+
+    @property
+    def sees_all(self) -> bool:
+        return self.all_sites or self.may("operator")
+
+    def sees(self, site: str | None) -> bool:
+        return self.sees_all or site in self.sites
+
+    def within(self, maker: "Caller") -> "Caller":
+        """A token's rights, cut to those that its maker has now."""
+        if maker.role == self.role == "member" and maker.member != self.member:
+            return NOBODY
+        lower = min(self, maker, key=lambda caller: _RANKS[caller.role])
+        sites = maker.sites if self.sees_all else frozenset(filter(maker.sees, self.sites))
+        return replace(
+            self, role=lower.role, member=lower.member, sites=sites, all_sites=self.sees_all and maker.sees_all
+        )
 
     def may(self, need: Need) -> bool:
         return need in ("anyone", "delegated") or _RANKS[self.role] >= _RANKS[need]
@@ -46,12 +73,22 @@ class Caller:
         raise Problem(403, f"This needs the role {need}, and '{self.name}' has the role {self.role}. Ask an operator.")
 
     def header(self) -> str:
-        return f"{self.role or ''};{self.name or ''}"
+        sites = "*" if self.sees_all else " ".join(self.sites)
+        reach = urlencode({"account": self.account, "sites": sites, "member": self.member or ""})
+        return f"{self.role or ''};{self.name or ''};{reach}"
 
     @classmethod
     def from_header(cls, value: str) -> "Caller":
-        given, _, name = value.partition(";")
-        return cls(name or None, next((role for role in ROLES if role == given), None))
+        given, name, query = [*value.split(";"), "", ""][:3]
+        reach = {key: values[0] for key, values in parse_qs(query).items()}
+        return cls(
+            name or None,
+            next((role for role in ROLES if role == given), None),
+            account=reach.get("account", ""),
+            sites=frozenset(reach.get("sites", "").split()) - {"*"},
+            all_sites=reach.get("sites") == "*",
+            member=reach.get("member"),
+        )
 
 
 NOBODY = Caller()

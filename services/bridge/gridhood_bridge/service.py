@@ -15,6 +15,7 @@ from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import PlanRequested
 from gridhood_kit.events.live import LiveRunEnded
 from gridhood_kit.http.fields import API, Answer
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
@@ -52,13 +53,14 @@ class BridgeService(Service):
 
     def routes(self) -> APIRouter:
         router = APIRouter()
-        router.include_router(transcript_routes(self.database))
+        router.include_router(transcript_routes(self.database, self.peers))
         for routes in (live_routes, access_routes, driver_routes, clock_routes):
             router.include_router(routes(self))
         for adapter in self.adapters.values():
             router.include_router(adapter.routes())
 
         @router.get(f"{API}/adapters", tags=["system"])
+        @siteless
         async def list_adapters() -> dict[str, AdapterState]:
             """The bridge's protocols. `gridhood serve --enable NAME` turns one on."""
             return {name: AdapterState(enabled=name in self.adapters) for name in ADAPTERS}

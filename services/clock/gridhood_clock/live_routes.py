@@ -17,6 +17,7 @@ from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Question
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller, Calling
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ENDED, Run, RunRequest, freeze
@@ -37,6 +38,7 @@ def live_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     router = APIRouter()
 
     @router.post(f"{API}/runs/live", status_code=202)
+    @scoped
     async def start_live_run(wanted: LiveRequest, caller: Calling, request: Request, response: Response) -> Run:
         """Run a scenario on its real devices from now on, until it is stopped."""
         if wanted.send_commands:
@@ -51,7 +53,7 @@ def live_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
         asked = RunRequest(scenario_id=wanted.scenario_id, scenario_version=wanted.scenario_version)
         try:
             frozen = await freeze(peers, id, asked)
-            candidate = Candidate(frozen=frozen, controller=wanted.controller)
+            candidate = Candidate(frozen=frozen, controller=wanted.controller, may_read_topics=caller.sees_all)
             asked.controllers = frozen.controllers = [await peers.ask("bridge", "/internal/live/check", candidate)]
             frozen = await respan(peers, frozen, int(wallclock.now_s()) // frozen.step_s * frozen.step_s, id)
         except Exception:

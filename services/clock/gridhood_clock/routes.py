@@ -23,6 +23,7 @@ from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ENDED, Accepted, Run, RunRequest, Speed, Status, check_room, try_to_freeze
@@ -55,6 +56,7 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
         )
 
     @router.post(f"{API}/runs", status_code=202)
+    @scoped
     async def start_run(wanted: RunRequest, request: Request, response: Response) -> Run:
         """Run a stored scenario. The run keeps the version that it starts with."""
         id = new_id(request)
@@ -83,6 +85,7 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
         return await get_run(run.id)
 
     @router.get(f"{API}/runs")
+    @scoped
     async def list_runs(pager: Paging, scenario_id: IdFilter = None, status: Status | None = None) -> Page[Run]:
         """The newest comes first."""
         filters = {name: value for name, value in (("scenario_id", scenario_id), ("status", status)) if value}

@@ -22,6 +22,7 @@ from gridhood_kit.bus.base import Bus, Owns
 from gridhood_kit.bus.topics import INBOX
 from gridhood_kit.events import internal
 from gridhood_kit.faults import patiently
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
@@ -50,6 +51,9 @@ class ClockService(Service):
         self._drivers: dict[str, tuple[Driver | LiveDriver, asyncio.Task[None]]] = {}
         self.simulators = Simulators(peers, settings.solvers)
         self._owns: Owns = lambda run_id: False
+
+    def site_keys(self) -> SiteKeys:
+        return {"runs": runs.c.id}
 
     def routes(self) -> APIRouter:
         router = run_routes(self.database, self.peers, self.settings.max_open_runs)

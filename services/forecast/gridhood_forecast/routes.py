@@ -19,6 +19,7 @@ from gridhood_forecast.tables import issues
 from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database, Row
 from gridhood_kit.threads import Threads
@@ -110,6 +111,7 @@ def forecast_routes(database: Database, peers: Peers, threads: Threads) -> APIRo
     router = APIRouter(tags=["forecasts"])
 
     @router.get(f"{API}/forecasts")
+    @scoped
     async def list_forecasts(pager: Paging, scenario_id: IdFilter = None) -> Page[ForecastSummary]:
         """The runs that forecasts were issued for, newest first."""
         query = issues.select().order_by(issues.c.created_s.desc(), issues.c.run_id)

@@ -21,6 +21,7 @@ from gridhood_forecast.routes import forecast_routes
 from gridhood_forecast.tables import issues
 from gridhood_kit.events.internal import ForecastsReady, IssueForecasts, Parts
 from gridhood_kit.events.public import ForecastsIssued, about, fitting
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -35,6 +36,9 @@ class ForecastService(Service):
 
     def handlers(self) -> Handlers:
         return {IssueForecasts: self._on_issue}
+
+    def site_keys(self) -> SiteKeys:
+        return {"forecasts": issues.c.run_id}
 
     def routes(self) -> APIRouter:
         router = forecast_routes(self.database, self.peers, self.threads)

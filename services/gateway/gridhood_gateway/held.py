@@ -14,7 +14,8 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http import idempotency
 from gridhood_kit.http.fields import API, Id, moment
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import needs
+from gridhood_kit.http.roles import CALLER_HEADER, Calling, needs
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import log, traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import Accepted, Run, RunRequest, check_room, try_to_freeze
@@ -28,11 +29,12 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
     router = APIRouter(prefix=f"{API}/runs", include_in_schema=False)
 
     @router.post("")
+    @scoped
     async def start_run(wanted: RunRequest, request: Request) -> Response:
         # The run's id follows from the key. So if the clock dies while answering, holding the run cannot double it.
-        key = request.headers.get(idempotency.HEADER) or secrets.token_hex(16)
+        key = idempotency.own_key(request, request.headers.get(idempotency.HEADER) or secrets.token_hex(16))
         headers, body = {idempotency.HEADER: key, "content-type": "application/json"}, await request.body()
-        id = idempotency.id_for(idempotency.fingerprint(request.url.path, headers, body))
+        id = idempotency.id_for(idempotency.fingerprint(request.url.path, key, "application/json", body))
         try:
             raw = {name: value.encode("latin-1") for name, value in headers.items()}
             run = (await peers.call("clock", "POST", request.url.path, headers=raw, content=body, timeout=20)).json()
@@ -47,13 +49,16 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
         return JSONResponse(run, 202, {"location": f"{API}/runs/{run['id']}"})
 
     @router.get("/{id}")
-    async def get_run(id: Id, request: Request) -> Response:
+    @scoped
+    async def get_run(id: Id, caller: Calling, request: Request) -> Response:
         # Clients poll this, and hardly any run is held, so the clock is asked first.
         with suppress(Unavailable):
-            if (answer := await peers.send("clock", "GET", f"{API}/runs/{id}")).is_success:
+            answer = await peers.send("clock", "GET", f"{API}/runs/{id}", headers={CALLER_HEADER: caller.header()})
+            if answer.is_success:
                 return Response(answer.content, media_type="application/json")
-        if row := await database.row(held_runs.select().where(held_runs.c.id == id)):
-            return JSONResponse(_view(id, Accepted.model_validate(row["accepted"])))
+        row = await database.row(held_runs.select().where(held_runs.c.id == id))
+        if row and caller.sees((accepted := Accepted.model_validate(row["accepted"])).request.scenario_id):
+            return JSONResponse(_view(id, accepted))
         return await forward(peers, request)
 
     @router.post("/{id}/{order}")

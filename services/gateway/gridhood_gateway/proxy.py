@@ -23,6 +23,7 @@ OWNERS = {
     "kpis": "kpi",
     "studies": "kpi",
     "bills": "kpi",
+    "statements": "kpi",
     "plans": "optimiser",
     "prices": "prices",
     "weather": "weather",

@@ -20,6 +20,7 @@ from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, IdFilter, mome
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
 from gridhood_kit.store.database import Database, Row, Transaction
@@ -94,6 +95,7 @@ def queue_routes(service: Service) -> APIRouter:
         return row
 
     @router.get("/queues")
+    @siteless
     async def list_queues() -> dict[str, Queue]:
         """How much work waits for each service."""
         lags = await service.bus.lags(topics.QUEUES)

@@ -11,6 +11,7 @@ from starlette.middleware import Middleware
 from gridhood_gateway.access.accounts import token_routes, user_routes
 from gridhood_gateway.access.admission import Admission
 from gridhood_gateway.access.credentials import Credentials
+from gridhood_gateway.access.grants import GrantToMakers
 from gridhood_gateway.access.scheduler_pages import SchedulerPages, scheduler_origins
 from gridhood_gateway.access.sign_in import sign_in_routes
 from gridhood_gateway.held import held_routes, keep_handing_over
@@ -27,6 +28,7 @@ from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
@@ -57,7 +59,7 @@ class GatewayService(Service):
 
     def middleware(self) -> list[Middleware]:
         """A repeated POST is recognised by the service that does the work."""
-        return []
+        return [Middleware(GrantToMakers, self.database)]
 
     def handlers(self) -> Handlers:
         return {DeadLetter: partial(keep_letter, self.database)}
@@ -84,6 +86,7 @@ class GatewayService(Service):
         router.include_router(held_routes(self.database, self.peers, self.settings.max_open_runs))
 
         @router.get(f"{API}/services", tags=["system"])
+        @siteless
         async def list_services() -> dict[str, ServiceHealth]:
             """Which services are ready."""
             answers = await asyncio.gather(*(self._get(name, "/readyz") for name in BEHIND_GATEWAY))

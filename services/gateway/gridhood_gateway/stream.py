@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
@@ -15,10 +16,14 @@ from gridhood_gateway.access.admission import Admission
 from gridhood_kit.bus.base import Message
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, IdFilter, file_answer
+from gridhood_kit.http.roles import Caller
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.tasks import wait_for_event
 
 REMEMBERED = 1000
 KEEP_ALIVE_S = 15
+# A new site is announced a moment before the gateway has granted it to its maker.
+GRANT_WAIT_S = 0.5
 
 Subject = Literal["weather", "prices", "forecasts", "scenarios", "runs", "telemetry", "plans", "kpis", "alerts"]
 
@@ -31,6 +36,12 @@ class Entry:
     scenario_id: object
     run_id: object
     text: bytes
+
+    def is_for(self, caller: Caller) -> bool:
+        """Of the events about no site, a zone's prices are for everyone. Collected weather gives a place away."""
+        if isinstance(self.scenario_id, str):
+            return caller.sees(self.scenario_id)
+        return caller.sees_all or self.subject == "prices"
 
 
 class EventStream:
@@ -61,22 +72,23 @@ class EventStream:
         self._changed.set()
         self._changed = asyncio.Event()
 
-    async def follow(self, wanted: Callable[[Entry], bool], last_id: str | None) -> AsyncIterator[bytes]:
+    async def follow(self, last_id: str | None) -> AsyncIterator[list[Entry]]:
+        """What is new: nothing at first, and nothing again after each quiet spell."""
         next_number = next((entry.number + 1 for entry in self._backlog if entry.id == last_id), self._count)
-        yield b"retry: 1000\n\n"
+        yield []
         while self._is_open:
-            if next_number == self._count and not await wait_for_event(self._changed, KEEP_ALIVE_S):
-                yield b": still here\n\n"
-            entries = [entry for entry in self._backlog if entry.number >= next_number and wanted(entry)]
+            if next_number == self._count:
+                await wait_for_event(self._changed, KEEP_ALIVE_S)
+            entries = [entry for entry in self._backlog if entry.number >= next_number]
             next_number = self._count
-            for entry in entries:
-                yield entry.text
+            yield entries
 
 
 def stream_routes(stream: Callable[[], EventStream], admission: Admission) -> APIRouter:
     router = APIRouter(prefix=API, tags=["events"])
 
     @router.get("/events", **file_answer("text/event-stream"))
+    @scoped
     async def stream_events(
         request: Request,
         topic: Annotated[list[Subject] | None, Query(description="Repeat it for several. Default: all")] = None,
@@ -84,18 +96,32 @@ def stream_routes(stream: Callable[[], EventStream], admission: Admission) -> AP
         run_id: IdFilter = None,
         last_event_id: Annotated[str | None, Header(description="Go on after this event, if it is recent")] = None,
     ) -> Response:
-        """The public topics from now on. Each event is named after its topic, and its data is the CloudEvent."""
+        """Your sites' events from now on. Each is named after its topic, and its data is the CloudEvent."""
 
         def wanted(entry: Entry) -> bool:
             matches = scenario_id in (None, entry.scenario_id) and run_id in (None, entry.run_id)
             return matches and (not topic or entry.subject in topic)
 
+        async def listener(entries: list[Entry]) -> Caller:
+            caller = await admission.identify(request, fresh_sites=False)
+            if all(entry.is_for(caller) for entry in entries if entry.subject == "scenarios"):
+                return caller
+            await asyncio.sleep(GRANT_WAIT_S)
+            return await admission.identify(request)
+
         async def while_signed_in() -> AsyncIterator[bytes]:
+            news = stream().follow(last_event_id)
+            await anext(news)
+            yield b"retry: 1000\n\n"
+            sent_s = time.monotonic()
             with suppress(Unavailable):
-                async for text in stream().follow(wanted, last_event_id):
-                    if not (await admission.identify(request)).may("viewer"):
+                async for entries in news:
+                    if not (caller := await listener(entries)).may("viewer"):
                         return
-                    yield text
+                    texts = [entry.text for entry in entries if wanted(entry) and entry.is_for(caller)]
+                    if texts or not entries or time.monotonic() - sent_s >= KEEP_ALIVE_S:
+                        yield b"".join(texts) or b": still here\n\n"
+                        sent_s = time.monotonic()
 
         headers = {"cache-control": "no-store", "x-accel-buffering": "no"}
         return StreamingResponse(while_signed_in(), headers=headers, media_type="text/event-stream")

@@ -29,8 +29,11 @@ users = sa.Table(
     sa.Column("role", sa.Text, nullable=False),
     sa.Column("password_hash", sa.Text, nullable=False),
     sa.Column("created_s", sa.Double, nullable=False),
+    sa.Column("all_sites", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("member", sa.Text),
 )
 
+# `maker` is an account, `user:NAME` or `token:NAME`. A token that was made on the server itself has none.
 tokens = sa.Table(
     "tokens",
     metadata,
@@ -40,6 +43,18 @@ tokens = sa.Table(
     sa.Column("created_s", sa.Double, nullable=False),
     sa.Column("expires_s", sa.Double),
     sa.Column("last_used_s", sa.Double),
+    sa.Column("all_sites", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("member", sa.Text),
+    sa.Column("maker", sa.Text),
+)
+
+# A grant outlives its site, as the site's runs do.
+grants = sa.Table(
+    "grants",
+    metadata,
+    sa.Column("account", sa.Text, primary_key=True),
+    sa.Column("site", sa.Text, primary_key=True, index=True),
+    sa.Column("is_maker", sa.Boolean, nullable=False),
 )
 
 # `proof` ties a session to the password or token that it was opened with, so that it ends when that does.

@@ -12,6 +12,7 @@ from gridhood.scenario.document import Document
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from gridhood_kit.http.fields import API, Id, attachment, file_answer
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
@@ -64,6 +65,7 @@ def bill_routes(database: Database, peers: Peers, threads: Threads) -> APIRouter
         return Response(content, media_type="text/html", headers=REPORT_HEADERS)
 
     @router.post("/bills")
+    @siteless
     async def price_meter_file(
         tariffs: Annotated[UploadFile, File(description="A scenario, or just its location, prices and tariffs.")],
         files: Annotated[list[UploadFile], File(description="The meter's file, and any that the tariffs name.")],

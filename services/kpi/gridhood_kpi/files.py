@@ -39,6 +39,8 @@ class ResultFiles:
         summary |= {
             "name": frozen.name,
             "kpis": self.kpis,
+            "is_live": frozen.is_live,
+            "is_variant": "study" in frozen.labels,
             "evidence": await blobs.keep(transaction, owner, self.evidence),
         }
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": summary}

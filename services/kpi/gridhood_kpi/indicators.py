@@ -14,6 +14,7 @@ from gridhood.packing import unpack
 from gridhood.results.writing import EVIDENCE_FILE
 from gridhood_kit.cache import Recent
 from gridhood_kit.http.fields import API, Answer, Id, attachment, blob_response, file_answer
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
@@ -94,6 +95,7 @@ def kpi_routes(database: Database, threads: Threads) -> APIRouter:
         return answer(evidence, query, facts)
 
     @router.get("/kpis")
+    @siteless
     async def list_kpis() -> Definitions:
         """What each KPI means."""
         return Definitions(kpis=[Definition.model_validate(kpi.to_json()) for kpi in CATALOGUE])

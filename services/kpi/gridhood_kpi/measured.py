@@ -11,6 +11,7 @@ from gridhood.greencharge.opendata.writing import open_data
 from gridhood.kpis.query import KpiQuery
 from gridhood.measured.sources import findings_in, from_upload
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
@@ -51,6 +52,7 @@ def measured_routes(database: Database, peers: Peers, library: Library) -> APIRo
     collector = PeerCollector(peers, threads)
 
     @router.post("/kpis/measured")
+    @siteless
     async def assess_measured(
         files: Files,
         terms: TermsFile = None,
@@ -71,6 +73,7 @@ def measured_routes(database: Database, peers: Peers, library: Library) -> APIRo
         )
 
     @router.post("/kpis/measured/findings")
+    @siteless
     async def check_open_data(files: Files) -> DataFindings:
         """The faults of GreenCharge open data, even if none of it is usable."""
         contents = await by_name(files)

@@ -13,6 +13,7 @@ from gridhood.results.writing import parquet_to_csv
 from gridhood_kit.http.fields import API, Answer, Id, IdFilter, attachment, blob_response, file_answer, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row
 from gridhood_kit.threads import Threads
@@ -55,6 +56,7 @@ def result_routes(database: Database, threads: Threads) -> APIRouter:
     router = APIRouter(prefix=API, tags=["results"])
 
     @router.get("/results")
+    @scoped
     async def list_results(pager: Paging, scenario_id: IdFilter = None) -> Page[ResultSummary]:
         """The newest comes first. A live run's result so far is not listed."""
         query = results.select().order_by(results.c.created_s.desc(), results.c.run_id)

@@ -19,6 +19,7 @@ from gridhood_kit.events.internal import RecordController, ResultReady
 from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.events.public import AlertRaised, KpisComputed, about
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -33,8 +34,10 @@ from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.sizes import SmallUnlessUpload
 from gridhood_kpi.so_far import drop_result, record_so_far
+from gridhood_kpi.statements import statement_routes
 from gridhood_kpi.studies.keeper import Keeper
 from gridhood_kpi.studies.routes import study_routes
+from gridhood_kpi.studies.tables import studies
 from gridhood_kpi.tables import records, results
 
 ALERTS = {
@@ -61,6 +64,9 @@ class KpiService(Service):
     def middleware(self) -> list[Middleware]:
         return [Middleware(SmallUnlessUpload)]
 
+    def site_keys(self) -> SiteKeys:
+        return {"results": results.c.run_id, "statements": results.c.run_id, "studies": studies.c.id}
+
     def routes(self) -> APIRouter:
         router, threads = APIRouter(), Threads("figures", 1)
         library = Library(self.database, self.peers)
@@ -70,6 +76,7 @@ class KpiService(Service):
         router.include_router(measured_routes(self.database, self.peers, library))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(library))
+        router.include_router(statement_routes(self.database, threads))
         router.include_router(study_routes(self, self.keeper))
         return router
 

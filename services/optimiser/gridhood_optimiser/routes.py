@@ -23,6 +23,7 @@ from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, I
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
@@ -81,6 +82,7 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         return json.loads(await job("single_plan", inputs, query))
 
     @router.post("/plans", status_code=201, response_model=SinglePlan)
+    @scoped
     async def make_plan(question: PlanQuestion, request: Request) -> Response:
         """One plan for a stored scenario, from a given time and state."""
         choice = Choice(scenario_id=question.scenario_id, version=question.scenario_version)
@@ -100,6 +102,7 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         return Response(content, 201, {"location": f"{API}/plans/{id}"}, "application/json")
 
     @router.get("/plans")
+    @scoped
     async def list_plans(pager: Paging, scenario_id: IdFilter = None) -> Page[PlanSummary]:
         """The plans that were asked for here or made by a schedule, newest first."""
         query = plans.select().order_by(plans.c.created_s.desc(), plans.c.id)

@@ -8,6 +8,7 @@ from fastapi import APIRouter
 from gridhood_kit.events.daily import DueDays
 from gridhood_kit.http.fields import API, Answer, IdFilter
 from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.store.database import Database
 from gridhood_optimiser.daily import DailyPlans
 from gridhood_optimiser.tables import days
@@ -35,6 +36,7 @@ def schedule_routes(database: Database, daily: DailyPlans) -> APIRouter:
         await daily.accept(due.days)
 
     @router.get(f"{API}/schedules", tags=["plans"])
+    @scoped
     async def list_scheduled_days(
         pager: Paging, scenario_id: IdFilter = None, day: date | None = None, status: Status | None = None
     ) -> Page[ScheduledDay]:

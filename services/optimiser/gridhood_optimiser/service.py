@@ -15,6 +15,7 @@ from gridhood_kit.events.base import decode
 from gridhood_kit.events.daily import PlanDay
 from gridhood_kit.events.internal import PlanReady, PlanRequested
 from gridhood_kit.events.public import RunUpdated
+from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ENDED
@@ -44,6 +45,9 @@ class OptimiserService(Service):
         self._solving: dict[asyncio.Timeout, str] = {}
         self._timing = ProviderSettings.read()
         self._daily = DailyPlans(self.database, peers, self._solvers, self._timing.provider_retry_s)
+
+    def site_keys(self) -> SiteKeys:
+        return {"plans": plans.c.id}
 
     def routes(self) -> APIRouter:
         router = APIRouter()

@@ -15,6 +15,7 @@ from gridhood_kit.events.collected import MixCollected, PricesCollected
 from gridhood_kit.events.public import PricesPinned
 from gridhood_kit.http.fields import API, Id, IdFilter
 from gridhood_kit.http.paging import Page, Paging, SeriesPaging
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.pinning import Columns, PinnedSeries, PinSummary
 from gridhood_kit.store.database import Row
 from gridhood_prices import tables
@@ -90,6 +91,7 @@ class PricesService(CollectingService[PinnedPrices]):
         router.include_router(zone_routes(self))
 
         @router.get(f"{API}/prices", tags=["prices"])
+        @scoped
         async def list_prices(
             pager: Paging,
             scenario_id: IdFilter = None,

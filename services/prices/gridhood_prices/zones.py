@@ -24,6 +24,7 @@ from gridhood_kit.collecting import CollectingService, End, State, epoch_s, list
 from gridhood_kit.http.fields import API, Answer, Question, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.scope import siteless
 from gridhood_prices.tables import zones
 
 PRICE_SOURCES = {ENTSOE: "entsoe", ENERGY_CHARTS: "energy-charts", SECOND_AUCTION: "second-auction", FILLED: "filled"}
@@ -169,12 +170,14 @@ def zone_routes(service: Prices) -> APIRouter:
         )
 
     @router.get("")
+    @siteless
     async def list_zones(pager: Paging) -> Page[ZoneSummary]:
         """Every bidding zone. This asks no provider."""
         items = [await summary(zone) for zone in list(ZONES)[pager.offset : pager.offset + pager.limit]]
         return Page(items=items, total=len(ZONES), next=pager.next_url(len(ZONES)))
 
     @router.put("/{zone}")
+    @siteless
     async def collect_zone(zone: Zone, collection: Collection | None = None) -> ZoneSummary:
         """Collect this zone's prices from now on, and its grid mix if there is an ENTSO-E token."""
         from_s = midnight_s(collection.backfill_from) if collection and collection.backfill_from else None
@@ -185,12 +188,14 @@ def zone_routes(service: Prices) -> APIRouter:
         return await summary(zone)
 
     @router.delete("/{zone}", status_code=204)
+    @siteless
     async def stop_collecting_zone(zone: Zone) -> None:
         """What has been collected stays."""
         async with database.transaction() as transaction:
             await transaction.execute(zones.delete().where(zones.c.zone == zone))
 
     @router.get("/{zone}")
+    @siteless
     async def get_zone_prices(zone: Zone, start: LocalStart = None, end: End = None) -> ZonePriceSeries:
         """By default from yesterday to tomorrow. The provider is asked for what is missing."""
         record = await _fresh(service, "prices", zone, *_local(zone, start, end))
@@ -204,6 +209,7 @@ def zone_routes(service: Prices) -> APIRouter:
         )
 
     @router.get("/{zone}/mix")
+    @siteless
     async def get_zone_mix(zone: Zone, start: LocalStart = None, end: End = None) -> ZoneMixSeries:
         """The carbon intensity and green share of the zone's generation. Hours still to come are filled."""
         record = await _fresh(service, "mix", zone, *_local(zone, start, end))

@@ -13,9 +13,10 @@ from gridhood.scenario.document import MAX_JSON_BYTES, Document
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.outline import Outline, scenario_text
 from gridhood.site.building import build_site
-from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, Question
 from gridhood_kit.http.problems import Fault, Problem, bad_input
 from gridhood_kit.http.roles import needs
+from gridhood_kit.http.scope import scoped, siteless
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.threads import Threads
@@ -25,6 +26,8 @@ from gridhood_scenario.shelf import Shelf
 # An editor asks after every change. The data of a longer period is checked when it is saved.
 _MAX_CHECKED_STEPS = 6000
 
+Version = Annotated[int, Field(ge=1, le=MAX_VERSION)]
+
 
 class DraftRequest(Question):
     text: Annotated[str, Field(max_length=MAX_JSON_BYTES)] = ""
@@ -33,6 +36,8 @@ class DraftRequest(Question):
     """If given, `text` is rewritten to say this, keeping its comments."""
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)] | None = None
     """If given, the devices' data is checked too, with this scenario's files, for up to 6,000 steps."""
+    files_from: Version | None = None
+    """An earlier version of that scenario, whose data files to take."""
 
 
 class Draft(Answer):
@@ -50,17 +55,20 @@ class Reading(Question):
     """Default: what the file looks like."""
     timezone: Zone | None = None
     """The site's."""
+    files_from: Version | None = None
+    """An earlier version, whose data files to take."""
 
 
 def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRouter:
     router = APIRouter(prefix=API, tags=["scenarios"])
 
-    async def read_files(id: str, names: list[str]) -> dict[str, bytes]:
-        files = await shelf.files(id)
+    async def read_files(id: str, names: list[str], version: int | None) -> dict[str, bytes]:
+        files = await shelf.files(id, version)
         return {name: await blobs.read(database, files[name]["sha256"]) for name in names if name in files}
 
     @router.post("/drafts")
     @needs("viewer")
+    @scoped
     async def check_draft(request: DraftRequest) -> Draft:
         """Give a scenario both as text and as a document, with what is wrong in it."""
         text, document, contents = request.text, None, dict[str, bytes]()
@@ -72,13 +80,14 @@ def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRoute
             scenario = await threads.run(Scenario, source, UploadedFiles(contents))
             if not request.scenario_id or scenario.timeline.steps > _MAX_CHECKED_STEPS:
                 return Draft(text=text, document=document)
-            contents |= await read_files(request.scenario_id, scenario.file_names())
+            contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
             notes = (await threads.run(build_site, scenario, None)).notes
             return Draft(text=text, document=document, warnings=list(notes.warnings))
         except InputError as error:
             return Draft(text=text, document=document, errors=bad_input(error).members["errors"])
 
     @router.post("/drafts/outline")
+    @siteless
     async def draft_from_outline(outline: Outline) -> Draft:
         """A whole scenario from a few answers, on made-up data."""
         return await check_draft(DraftRequest(text=await threads.run(scenario_text, outline)))
@@ -87,7 +96,7 @@ def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRoute
     @needs("viewer")
     async def describe_uploaded_file(id: Id, reading: Reading) -> dict[str, Any]:
         """How an uploaded file is understood, as `gridhood inspect --json` gives it."""
-        if not (contents := await read_files(id, [str(reading.keys.get("file"))])):
+        if not (contents := await read_files(id, [str(reading.keys.get("file"))], reading.files_from)):
             raise Problem(404, f"The scenario '{id}' has no such file.")
         return await threads.run(describe_file, UploadedFiles(contents), reading.keys, reading.use, reading.timezone)
 

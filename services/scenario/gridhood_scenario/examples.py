@@ -3,18 +3,23 @@
 from collections import Counter
 from functools import cache
 from importlib.util import find_spec
-from itertools import takewhile
+from itertools import count, takewhile
 from pathlib import Path
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request, Response
 
 from gridhood.scenario.loading import Scenario, load_scenario
 from gridhood.scenario.spec import GroupSpec
 from gridhood_kit.http.fields import API, Answer, Id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.scope import MADE_HEADER, makes_site, siteless
 from gridhood_kit.threads import Threads
-from gridhood_scenario.shelf import Conditions, Shelf
+from gridhood_scenario.conditions import Conditions
+from gridhood_scenario.making import save_as_new
+from gridhood_scenario.rewriting import rewrite
+from gridhood_scenario.shelf import Shelf
 from gridhood_scenario.uploads import Upload
 
 
@@ -24,6 +29,11 @@ class Example(Answer):
     description: str
     devices: dict[str, int]
     """How many of each type."""
+
+
+class Copy(Answer):
+    id: str
+    name: str
 
 
 def example_files() -> list[Path]:
@@ -58,19 +68,37 @@ def example_routes(threads: Threads, shelf: Shelf) -> APIRouter:
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     @router.get("/examples")
+    @siteless
     async def list_examples(pager: Paging) -> Page[Example]:
         examples = [_describe(*entry) for entry in (await threads.run(_examples)).items()]
         items = examples[pager.offset : pager.offset + pager.limit]
         return Page(items=items, total=len(examples), next=pager.next_url(len(examples)))
 
-    @router.post("/examples/{id}/store", status_code=204)
-    async def store_example(id: Id) -> None:
-        """Store the example, with its files, as the scenario of the same id. One that exists is left as it is."""
+    async def read(id: str) -> tuple[Scenario, dict[str, bytes]]:
         if not (scenario := (await threads.run(_examples)).get(id)):
             raise Problem(404, f"There is no example '{id}'.")
-        files = {name: await threads.run(scenario.files.read, name) for name in scenario.file_names()}
+        return scenario, {name: await threads.run(scenario.files.read, name) for name in scenario.file_names()}
+
+    @router.post("/examples/{id}/copy", status_code=201)
+    @makes_site
+    async def copy_example(id: Id, caller: Calling, request: Request, response: Response) -> Copy:
+        """Store a copy of the example, with its files, as a new scenario. A name that you have gets a number."""
+        (scenario, files), names = await read(id), await shelf.names(caller)
+        name, text = scenario.spec.name, scenario.text
+        if name in names:
+            name = next(one for number in count(2) if (one := f"{scenario.spec.name} ({number})") not in names)
+            text = await threads.run(rewrite, text, scenario.document | {"name": name})
+        saved = await save_as_new(shelf, Upload(text.encode(), f"{id}.yaml", files), request, response)
+        return Copy(id=saved.id, name=name)
+
+    @router.post("/examples/{id}/store", status_code=204)
+    async def store_example(id: Id, caller: Calling, response: Response) -> None:
+        """Store the example, with its files, as the scenario of the same id. One that exists is left as it is."""
+        scenario, files = await read(id)
+        upload = Upload(scenario.text.encode(), f"{id}.yaml", files)
         try:
-            await shelf.save(id, Upload(scenario.text.encode(), f"{id}.yaml", files), Conditions(none_match="*"))
+            if (await shelf.save(id, upload, Conditions(caller, none_match="*"))).is_new:
+                response.headers[MADE_HEADER] = id
         except Problem as problem:
             if problem.status != 412:
                 raise

@@ -19,13 +19,14 @@ from gridhood.site.inputs import prepare
 from gridhood.timeline import DAY_S, to_epoch_s
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
-from gridhood_kit.http.idempotency import new_id
+from gridhood_kit.http.scope import makes_site
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
+from gridhood_scenario.making import save_as_new
 from gridhood_scenario.measurements import MAX_SPAN_DAYS
-from gridhood_scenario.shelf import Conditions, Shelf
+from gridhood_scenario.shelf import Shelf
 from gridhood_scenario.uploads import Upload
 
 Words = Annotated[str | None, Query(max_length=1000)]
@@ -48,10 +49,9 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     collector = PeerCollector(service.peers, threads)
 
     async def store(draft: Draft, request: Request, response: Response) -> Converted:
-        id, text = new_id(request), await threads.run(lambda: draft.text)
-        await shelf.save(id, Upload(text.encode(), files=draft.files), Conditions())
-        response.headers["location"] = f"{API}/scenarios/{id}"
-        return Converted(id=id, warnings=draft.warnings)
+        text = await threads.run(lambda: draft.text)
+        saved = await save_as_new(shelf, Upload(text.encode(), files=draft.files), request, response)
+        return Converted(id=saved.id, warnings=draft.warnings)
 
     async def export(id: str, day: str | None) -> Export:
         options = ExportOptions.checked({"day": day})
@@ -59,6 +59,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         return await threads.run(lambda: export_scenario(scenario, prepare(scenario, collector=collector), options))
 
     @router.post("/from-greencharge", status_code=201)
+    @makes_site
     async def import_greencharge(
         files: Files, request: Request, response: Response, options: JsonOptions = None
     ) -> Converted:
@@ -67,6 +68,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         return await store(await threads.run(lambda: import_scenario(unzipped(contents), chosen)), request, response)
 
     @router.post("/from-measured", status_code=201)
+    @makes_site
     async def import_measured(
         files: Files, request: Request, response: Response, terms: TermsFile = None, options: JsonOptions = None
     ) -> Converted:

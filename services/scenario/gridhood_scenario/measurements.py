@@ -161,7 +161,11 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
 
     async def keep(id: str, curves: readings.Curves, warnings: list[str]) -> Stored:
         async with service.database.transaction() as transaction:
-            await readings.store(transaction, id, curves)
+            changed_s = await readings.store(transaction, id, curves)
+        warnings[:0] = [
+            f"These readings replaced other values of '{path}', for {span_s / 3600:.4g} h in all."
+            for path, span_s in changed_s.items()
+        ]
         count = sum(int(np.sum(~np.isnan(curve.values))) for curve in curves.values())
         return Stored(values=count, warnings=list(dict.fromkeys(warnings))[:20])
 

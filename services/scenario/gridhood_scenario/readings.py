@@ -22,18 +22,26 @@ def _days(curve: Curve) -> Iterator[tuple[int, Curve]]:
             yield day_s, day
 
 
-async def store(transaction: Transaction, scenario_id: str, curves: Curves) -> None:
-    """A reading replaces what was stored for its time. A gap replaces nothing."""
+def _differing_s(new: Curve, old: Curve) -> float:
+    edges_s = np.union1d(new.edges_s, old.edges_s)
+    return float(np.diff(edges_s)[np.abs(new.at(edges_s[:-1]) - old.at(edges_s[:-1])) > 1e-9].sum())
+
+
+async def store(transaction: Transaction, scenario_id: str, curves: Curves) -> dict[str, float]:
+    """A reading replaces what was stored for its time, and a gap nothing. Returns the seconds so changed, by path."""
+    changed_s: defaultdict[str, float] = defaultdict(float)
     if not await transaction.row(scenarios.select().where(scenarios.c.id == scenario_id).with_for_update()):
         raise Problem(404, f"There is no scenario '{scenario_id}'.")
     for (path, quantity), curve in curves.items():
         for day_s, day in _days(curve):
             key = {"scenario_id": scenario_id, "day_s": day_s, "path": path, "quantity": quantity}
             if row := await transaction.row(measurements.select().filter_by(**key)):
-                data = pack(day.patched(unpack(Curve, row["data"])))
+                changed_s[path] += _differing_s(day, stored := unpack(Curve, row["data"]))
+                data = pack(day.patched(stored))
                 await transaction.execute(measurements.update().filter_by(**key).values(data=data))
             else:
                 await transaction.insert_new(measurements, **key, data=pack(day))
+    return {path: seconds for path, seconds in changed_s.items() if seconds}
 
 
 async def load(database: Database, scenario_id: str, start_s: int, end_s: int, path: str | None = None) -> Measurements:

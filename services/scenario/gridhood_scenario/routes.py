@@ -1,23 +1,31 @@
 """The scenario service's public routes."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import PlainTextResponse
+from pydantic import Field
 
 from gridhood.files import UploadedFiles
+from gridhood.formats.limits import MAX_UNPACKED_BYTES
 from gridhood.scenario.loading import parse_scenario, scenario_schema
 from gridhood_kit.http.fields import API, MAX_VERSION, Answer, Id, attachment, blob_response, file_answer, moment
-from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
-from gridhood_scenario.shelf import Conditions, FileList, Shelf
+from gridhood_kit.http.scope import makes_site, scoped, siteless
+from gridhood_kit.service import Service
+from gridhood_kit.store import blobs
+from gridhood_kit.store.database import Row
+from gridhood_scenario.archives import write_archive
+from gridhood_scenario.conditions import FileList, IfUnchanged
+from gridhood_scenario.making import save_as, save_as_new
+from gridhood_scenario.shelf import NEWEST, Shelf
 from gridhood_scenario.tables import scenarios, versions
 from gridhood_scenario.uploads import MAX_NAME_LENGTH, OPENAPI_BODY, Upload, check_file, read_upload
 
+_ROOM_FOR_TEXT_BYTES = 40 * 2**20
 _FILE_BODY = {"requestBody": {"required": True, **file_answer("application/octet-stream")["responses"][200]}}
 
 
@@ -25,6 +33,19 @@ class ScenarioFile(Answer):
     name: str
     size: int
     sha256: str
+
+
+class HeldFile(ScenarioFile):
+    uploaded_by: str | None = None
+    """An account, as `user:NAME` or `token:NAME`."""
+    uploaded_at: datetime | None = None
+
+
+class UploadedFile(HeldFile):
+    replaced: list[HeldFile]
+    """The file that had this name, if its content was another."""
+    new_version: int | None
+    """The version that this upload saved, if the document uses the file."""
 
 
 class ScenarioSummary(Answer):
@@ -42,17 +63,14 @@ class StoredScenario(ScenarioSummary):
     """The data files that this version uses."""
     document: dict[str, Any]
     """The scenario file's content."""
+    files_from: int | None = None
+    """Set in an earlier version, so that sending this answer back brings back its data files too."""
+    replaced: list[HeldFile] = Field(default_factory=list)
+    """After a save: the files whose names now stand for other content."""
 
 
-async def _conditions(
-    if_match: Annotated[str | None, Header(description="Go ahead only if the scenario is at this ETag")] = None,
-    if_none_match: Annotated[str | None, Header(description="`*`: go ahead only if it is new")] = None,
-) -> Conditions:
-    return Conditions(if_match, if_none_match)
-
-
-IfUnchanged = Annotated[Conditions, Depends(_conditions)]
 Version = Annotated[int | None, Query(ge=1, le=MAX_VERSION, description="Default: the newest")]
+FilesFrom = Annotated[int | None, Query(ge=1, le=MAX_VERSION, description="Take the data files of this version")]
 FileName = Annotated[str, Query(min_length=1, max_length=MAX_NAME_LENGTH, description="As the document has it")]
 
 
@@ -62,45 +80,63 @@ def _summary(row: Row) -> ScenarioSummary:
     )
 
 
-def _files(files: FileList) -> list[ScenarioFile]:
-    return [ScenarioFile(name=name, **entry) for name, entry in sorted(files.items())]
+def _files(files: FileList) -> list[HeldFile]:
+    return [
+        HeldFile(name=name, **entry, uploaded_by=entry.get("by"), uploaded_at=entry.get("at_s"))
+        for name, entry in sorted(files.items())
+    ]
 
 
-def document_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRouter:
-    router = APIRouter(prefix=API, tags=["scenarios"])
+def document_routes(service: Service, shelf: Shelf) -> APIRouter:
+    router, database, threads = APIRouter(prefix=API, tags=["scenarios"]), service.database, service.threads
 
     async def show(id: str, version: int | None, response: Response) -> StoredScenario:
         row = await shelf.find(id, version)
         scenario = await threads.run(parse_scenario, (await shelf.bundle(row)).text, UploadedFiles({}))
         response.headers["etag"] = f'"{row["version"]}"'
-        more = {"warnings": row["summary"]["warnings"], "files": _files(row["summary"]["files"])}
+        files = [ScenarioFile(name=name, **entry) for name, entry in sorted(row["summary"]["files"].items())]
+        more = {"warnings": row["summary"]["warnings"], "files": files}
         return StoredScenario(**dict(_summary(row)), **more, document=scenario.document)
 
     @router.post("/scenarios", status_code=201, openapi_extra=OPENAPI_BODY)
+    @makes_site
     async def create_scenario(request: Request, response: Response) -> StoredScenario:
-        """Check and store a scenario, as JSON or YAML, or as multipart with its data files."""
-        id = new_id(request)
-        _, version = await shelf.save(id, await read_upload(request), Conditions())
-        response.headers["location"] = f"{API}/scenarios/{id}"
-        return await show(id, version, response)
+        """Check and store a scenario: JSON or YAML, multipart with its data files, or an exported archive."""
+        saved = await save_as_new(shelf, await read_upload(request, threads), request, response)
+        return await show(saved.id, saved.version, response)
 
     @router.put("/scenarios/{id}", openapi_extra=OPENAPI_BODY, responses={201: {"model": StoredScenario}})
-    async def save_scenario(id: Id, conditions: IfUnchanged, request: Request, response: Response) -> StoredScenario:
+    @makes_site
+    async def save_scenario(
+        id: Id, conditions: IfUnchanged, request: Request, response: Response, files_from: FilesFrom = None
+    ) -> StoredScenario:
         """Create the scenario under this id, or save a new version of it."""
-        before, version = await shelf.save(id, await read_upload(request), conditions)
-        response.status_code = 200 if before else 201
-        return await show(id, version, response)
+        upload = await read_upload(request, threads)
+        upload = replace(upload, files_from=files_from or upload.files_from)
+        saved = await save_as(shelf, service.peers, id, upload, conditions, response)
+        response.status_code = 200 if saved.before else 201
+        return (await show(id, saved.version, response)).model_copy(update={"replaced": _files(saved.replaced)})
+
+    @router.post("/scenarios/{id}/versions/{version}/restore")
+    async def restore_scenario_version(
+        id: Id, version: Annotated[int, Path(ge=1, le=MAX_VERSION)], conditions: IfUnchanged, response: Response
+    ) -> StoredScenario:
+        """Save an earlier version as the newest, with the data files that it had."""
+        bundle = await shelf.bundle(await shelf.find(id, version))
+        saved = await shelf.save(id, Upload(bundle.text.encode(), bundle.file_name, files_from=version), conditions)
+        return (await show(id, saved.version, response)).model_copy(update={"replaced": _files(saved.replaced)})
 
     @router.get("/scenarios")
+    @scoped
     async def list_scenarios(pager: Paging) -> Page[ScenarioSummary]:
         """The last saved comes first."""
-        newest = (scenarios.c.id == versions.c.scenario_id) & (scenarios.c.version == versions.c.version)
-        query = versions.select().join(scenarios, newest).order_by(versions.c.saved_s.desc(), scenarios.c.id)
-        return await pager.page(database, query, _summary)
+        return await pager.page(database, NEWEST.order_by(versions.c.saved_s.desc(), scenarios.c.id), _summary)
 
     @router.get("/scenarios/{id}")
     async def get_scenario(id: Id, response: Response, version: Version = None) -> StoredScenario:
-        return await show(id, version, response)
+        stored = await show(id, version, response)
+        is_earlier = version and version < (await shelf.find(id))["version"]
+        return stored.model_copy(update={"files_from": version}) if is_earlier else stored
 
     @router.get("/scenarios/{id}/text", response_class=PlainTextResponse)
     async def get_scenario_text(id: Id, version: Version = None) -> Response:
@@ -120,6 +156,7 @@ def document_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRo
         await shelf.delete(id, conditions)
 
     @router.get("/schemas/scenario")
+    @siteless
     async def get_scenario_schema() -> dict[str, Any]:
         """The JSON Schema of a scenario file."""
         return await threads.run(scenario_schema)
@@ -127,25 +164,44 @@ def document_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRo
     return router
 
 
-def file_routes(database: Database, shelf: Shelf) -> APIRouter:
-    router = APIRouter(prefix=API, tags=["scenarios"])
+def file_routes(service: Service, shelf: Shelf) -> APIRouter:
+    router, database = APIRouter(prefix=API, tags=["scenarios"]), service.database
 
     @router.put("/scenarios/{id}/files", openapi_extra=_FILE_BODY)
+    @makes_site
     async def upload_file(
         id: Id, name: FileName, conditions: IfUnchanged, request: Request, response: Response
-    ) -> ScenarioFile:
-        """Upload a data file, also before the document. If the document uses it, this saves a new version."""
+    ) -> UploadedFile:
+        """Upload a data file, also before the document. If the document uses it, this saves a new version.
+
+        With `If-None-Match: *` it replaces no file.
+        """
         check_file(name, content := await request.body())
-        _, version = await shelf.save(id, Upload(None, files={name: content}), conditions)
-        if version:
-            response.headers["etag"] = f'"{version}"'
-        return ScenarioFile(name=name, **await file_entry(id, name, None))
+        conditions = replace(conditions, none_match=None, only_new_files=conditions.none_match is not None)
+        saved = await save_as(shelf, service.peers, id, Upload(None, files={name: content}), conditions, response)
+        if saved.version:
+            response.headers["etag"] = f'"{saved.version}"'
+        (file,) = _files({name: await file_entry(id, name, None)})
+        made = saved.version if saved.version > saved.before else None
+        return UploadedFile(**dict(file), replaced=_files(saved.replaced), new_version=made)
 
     @router.get("/scenarios/{id}/files")
-    async def list_files(id: Id, pager: Paging) -> Page[ScenarioFile]:
-        files = _files(await shelf.files(id))
+    async def list_files(id: Id, pager: Paging, files_from: FilesFrom = None) -> Page[HeldFile]:
+        files = _files(await shelf.files(id, files_from))
         items = files[pager.offset : pager.offset + pager.limit]
         return Page(items=items, total=len(files), next=pager.next_url(len(files)))
+
+    @router.get("/scenarios/{id}/site.zip", **file_answer("application/zip"))
+    async def export_scenario(id: Id, version: Version = None) -> Response:
+        """The scenario with its data files, as `POST /scenarios` takes it. With `version`, only those that it uses."""
+        row = await shelf.find(id, version)
+        files = row["summary"]["files"] if version else await shelf.files(id, row["version"])
+        if sum(entry["size"] for entry in files.values()) > MAX_UNPACKED_BYTES - _ROOM_FOR_TEXT_BYTES:
+            cause = f"The files take over {(MAX_UNPACKED_BYTES - _ROOM_FOR_TEXT_BYTES) >> 20} MB, too much to import"
+            raise Problem(409, f"{cause}. Delete those that it does not use, or download them one by one.")
+        contents = {name: await blobs.read(database, entry["sha256"]) for name, entry in files.items()}
+        archive = await service.threads.run(write_archive, id, (await shelf.bundle(row)).text, contents)
+        return Response(archive, media_type="application/zip", headers=attachment(f"{id}.zip"))
 
     @router.get("/scenarios/{id}/files/content", **file_answer("application/octet-stream"))
     async def download_file(id: Id, name: FileName, version: Version = None) -> Response:

@@ -51,8 +51,8 @@ class ScenarioService(Service):
 
     def routes(self) -> APIRouter:
         router = APIRouter()
-        router.include_router(document_routes(self.database, self.threads, self.shelf))
-        router.include_router(file_routes(self.database, self.shelf))
+        router.include_router(document_routes(self, self.shelf))
+        router.include_router(file_routes(self, self.shelf))
         router.include_router(span_routes(self.database))
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(exchange_routes(self, self.shelf))

@@ -14,9 +14,12 @@ from gridhood_kit.events.internal import Forget
 from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import Caller
+from gridhood_kit.http.scope import taken
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_kit.threads import Threads
+from gridhood_scenario.conditions import Conditions, FileList
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.schedules import Terms, set_schedule, terms_of
 from gridhood_scenario.tables import measurements, scenarios, versions
@@ -25,26 +28,18 @@ from gridhood_scenario.uploads import MAX_FILES, Upload
 # Labels and controllers travel in every event about the site.
 MAX_ECHOED_BYTES = 32_000
 
-FileList = dict[str, dict[str, Any]]
+NEWEST = versions.select().join(
+    scenarios, (scenarios.c.id == versions.c.scenario_id) & (scenarios.c.version == versions.c.version)
+)
 
 
 @dataclass(frozen=True)
-class Conditions:
-    """The request's If-Match and If-None-Match."""
-
-    match: str | None = None
-    none_match: str | None = None
-
-    def check(self, version: int) -> None:
-        def names_it(tags: str) -> bool:
-            listed = {tag.strip().removeprefix("W/").strip('"') for tag in tags.split(",")}
-            return version > 0 and not listed.isdisjoint({"*", str(version)})
-
-        if self.match is not None and not names_it(self.match):
-            now = f"is now at version {version}" if version else "does not exist"
-            raise Problem(412, f"The scenario {now}. Get it again, and make your change on top of that.")
-        if self.none_match is not None and names_it(self.none_match):
-            raise Problem(412, f"The scenario already exists, at version {version}.")
+class Saved:
+    id: str
+    is_new: bool  # nothing was stored under this id before, not even a file
+    before: int
+    version: int
+    replaced: FileList
 
 
 @dataclass(frozen=True)
@@ -68,28 +63,37 @@ class Shelf:
     async def bundle(self, version: Row) -> Bundle:
         return Bundle.model_validate_json(await blobs.read(self._database, version["bundle"]))
 
-    async def files(self, id: str) -> FileList:
-        """Every file that has been uploaded beside the scenario, whether or not its document names it."""
+    async def files(self, id: str, version: int | None = None) -> FileList:
+        """Every file that has been uploaded beside the scenario, as they would be once `version` has come back."""
         if not (row := await self._database.row(scenarios.select().where(scenarios.c.id == id))):
             raise Problem(404, f"There is no scenario '{id}'.")
-        return row["files"]
+        return row["files"] | ((await self.find(id, version))["summary"]["files"] if version else {})
 
-    async def save(self, id: str, upload: Upload, conditions: Conditions) -> tuple[int, int]:
-        """Returns the version before and after. The check runs outside the transaction, so a race starts over."""
+    async def names(self, caller: Caller) -> set[str]:
+        query = NEWEST.with_only_columns(versions.c.summary["name"].label("name"))
+        rows = await self._database.rows(query if caller.sees_all else query.where(scenarios.c.id.in_(caller.sites)))
+        return {row["name"] for row in rows}
+
+    async def save(self, id: str, upload: Upload, conditions: Conditions) -> Saved:
+        """The check runs outside the transaction, so a race starts over."""
         sent = await self._threads.run(_list_files, upload.files)
         while True:
             before = await self._database.row(scenarios.select().where(scenarios.c.id == id))
+            if before and not conditions.caller.sees(id):
+                raise taken(id)
             version, held = (before["version"], before["files"]) if before else (0, {})
             conditions.check(version)
-            if len(files := held | sent) > MAX_FILES:
-                raise InputError(f"a scenario can have {MAX_FILES} files", "Delete some, or join them", key="files")
-            checked = await self._check(await self.find(id, version) if version else None, upload, files)
+            current = await self.find(id, version) if version else None
+            earlier = await self.find(id, upload.files_from) if upload.files_from else None
+            files, replaced = _merge_files(held, sent, current, earlier, conditions)
+            checked = await self._check(current, earlier or current, upload, files)
             async with self._database.transaction() as transaction:
-                now = await _lock(transaction, id, create=before is None)
-                if now and (now["version"], now["files"]) == (version, held):
-                    return version, await _store(transaction, now, upload, files, checked)
+                is_new = before is None and await transaction.insert_new(scenarios, id=id, version=0, files={})
+                now = await _lock(transaction, id)
+                if now and (is_new or before) and (now["version"], now["files"]) == (version, held):
+                    return Saved(id, is_new, version, await _store(transaction, now, upload, files, checked), replaced)
 
-    async def _check(self, current: Row | None, upload: Upload, files: FileList) -> _Checked | None:
+    async def _check(self, current: Row | None, edited: Row | None, upload: Upload, files: FileList) -> _Checked | None:
         """The version that this upload makes, or None if it makes no new one."""
         document: bytes | str
         if upload.document is not None:
@@ -101,9 +105,9 @@ class Shelf:
             return None
         contents = dict(upload.files)
         scenario = await self._threads.run(parse_scenario, document, UploadedFiles(contents), file_name)
-        if current and upload.is_edit:
+        if edited and upload.is_edit:
             # The answer of GET has no comments or layout, so the change is made in the text that is stored.
-            old = await self.bundle(current)
+            old = await self.bundle(edited)
             document, file_name = await self._threads.run(rewrite, old.text, scenario.document), old.file_name
             scenario = await self._threads.run(parse_scenario, document, UploadedFiles(contents), file_name)
         used = {name: files[name] for name in scenario.file_names() if name in files}
@@ -155,9 +159,24 @@ def _list_files(contents: dict[str, bytes]) -> FileList:
     return {name: {"sha256": hashlib.sha256(data).hexdigest(), "size": len(data)} for name, data in contents.items()}
 
 
-async def _lock(transaction: Transaction, id: str, create: bool = False) -> Row | None:
-    if create:
-        await transaction.insert_new(scenarios, id=id, version=0, files={})
+def _merge_files(
+    held: FileList, sent: FileList, current: Row | None, earlier: Row | None, conditions: Conditions
+) -> tuple[FileList, FileList]:
+    """The files after an upload, and those that it replaces. `earlier` is a version whose files come back."""
+    in_use = current["summary"]["files"] if current else {}
+    coming = (earlier["summary"]["files"] if earlier else {}) | sent
+    replaced = {name: held[name] for name in coming if name in held and held[name]["sha256"] != coming[name]["sha256"]}
+    # Going back is meant to put aside the newest version's files, and that version keeps them.
+    at_stake = {name: entry for name, entry in replaced.items() if name in sent or name not in in_use}
+    conditions.check_replacing(at_stake, in_use)
+    stamp = {"by": conditions.uploader, "at_s": time.time()}
+    changed = {name: entry | stamp for name, entry in coming.items() if name in sent or name in replaced}
+    if len(files := coming | held | changed) > MAX_FILES:
+        raise InputError(f"a scenario can have {MAX_FILES} files", "Delete some, or join them", key="files")
+    return files, replaced
+
+
+async def _lock(transaction: Transaction, id: str) -> Row | None:
     return await transaction.row(scenarios.select().where(scenarios.c.id == id).with_for_update())
 
 
@@ -173,6 +192,8 @@ async def _store(transaction: Transaction, row: Row, upload: Upload, files: File
     id, version, saved_s = row["id"], row["version"] + 1, time.time()
     for content in upload.files.values():
         await blobs.keep(transaction, blobs.owner_of("files", id), content)
+    if upload.files_from:
+        await blobs.share(transaction, blobs.owner_of("files", id), {entry["sha256"] for entry in files.values()})
     await _set_files(transaction, row, files)
     if not checked:
         return row["version"]

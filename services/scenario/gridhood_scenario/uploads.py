@@ -8,7 +8,10 @@ from starlette.datastructures import UploadFile
 
 from gridhood.errors import InputError
 from gridhood.files import MAX_FILE_BYTES
+from gridhood_kit.http.fields import MAX_VERSION
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.threads import Threads
+from gridhood_scenario.archives import is_archive, read_archive
 
 MAX_FILES = 1000
 MAX_NAME_LENGTH = 500
@@ -21,6 +24,7 @@ OPENAPI_BODY = {
         "content": {
             "application/json": {"schema": {"type": "object"}},
             "application/yaml": {"schema": {"type": "string"}},
+            "application/zip": {"schema": _FILE},
             "multipart/form-data": {"schema": {"type": "object", "required": ["scenario"], "properties": _PARTS}},
         },
     }
@@ -35,9 +39,22 @@ class Upload:
     file_name: str = "scenario"
     files: dict[str, bytes] = field(default_factory=dict)
     is_edit: bool = False
+    files_from: int | None = None  # an earlier version, whose files come back
 
 
-async def read_upload(request: Request) -> Upload:
+async def read_upload(request: Request, threads: Threads) -> Upload:
+    upload = await _read_request(request)
+    if upload.document and is_archive(upload.document):
+        if upload.files:
+            raise InputError("there are files beside the archive", "Send it alone, or pack them into it", key="files")
+        file_name, document, files = await threads.run(read_archive, upload.document)
+        upload = Upload(document, file_name[:MAX_NAME_LENGTH], files)
+    for name, content in upload.files.items():
+        check_file(name, content)
+    return upload
+
+
+async def _read_request(request: Request) -> Upload:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return _without_envelope(await request.body())
     async with request.form(max_files=MAX_FILES + 1, max_part_size=32 * 2**20) as form:
@@ -47,9 +64,12 @@ async def read_upload(request: Request) -> Upload:
                     "Send the document as the part 'scenario', and each data file as a part 'files' with a filename"
                 )
                 raise InputError(f"the part {name[:60]!r} is not understood", remedy, key="body")
-        files = {_file_name(part): await part.read() for part in form.getlist("files") if isinstance(part, UploadFile)}
-        for name, content in files.items():
-            check_file(name, content)
+        files: dict[str, bytes] = {}
+        for part in form.getlist("files"):
+            assert isinstance(part, UploadFile)
+            name, content = _file_name(part), await part.read()
+            if files.setdefault(name, content) != content:
+                raise InputError(f"two different files are named '{name[:100]}'", "Rename one", key="files")
         match form.get("scenario"):
             case UploadFile() as part:
                 return Upload(await part.read(), _file_name(part)[:MAX_NAME_LENGTH] or "scenario", files)
@@ -77,7 +97,9 @@ def _without_envelope(body: bytes) -> Upload:
         try:
             envelope = json.loads(body)
             if "grid" not in envelope and isinstance(envelope["document"], dict):
-                return Upload(json.dumps(envelope["document"], indent=2).encode(), is_edit=True)
+                earlier = envelope.get("files_from")
+                earlier = earlier if type(earlier) is int and 0 < earlier <= MAX_VERSION else None
+                return Upload(json.dumps(envelope["document"], indent=2).encode(), is_edit=True, files_from=earlier)
         except (ValueError, KeyError, TypeError, RecursionError):
             pass
     return Upload(body)

@@ -18,6 +18,8 @@ from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question, mome
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem, bad_input, refused_request
+from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.scope import MADE_HEADER, makes_site, scoped
 from gridhood_kit.store.database import Row
 from gridhood_weather.tables import collectors
 
@@ -91,6 +93,7 @@ def collector_routes(service: Weather) -> APIRouter:
             return bool(await transaction.execute(collectors.delete().where(collectors.c.id == id)))
 
     @router.post("", status_code=201)
+    @makes_site
     async def create_weather_collector(new: NewCollector, request: Request, response: Response) -> WeatherCollector:
         """Collect the current weather, the forecast and the last days at a place, every hour from now on."""
         if new.provider == "weatherbit" and not service.providers.weatherbit_key:
@@ -101,20 +104,23 @@ def collector_routes(service: Weather) -> APIRouter:
             if await transaction.row(collectors.select().offset(MAX_COLLECTORS - 1).limit(1)):
                 raise Problem(409, f"There are {MAX_COLLECTORS} collectors already. Delete one first.")
             await transaction.insert_new(collectors, id=id, **new.model_dump(), created_s=wallclock.now_s())
-        response.headers["location"] = f"{PATH}/{id}"
+        response.headers.update({"location": f"{PATH}/{id}", MADE_HEADER: id})
         return await show(await find(service, id))
 
     @router.get("")
-    async def list_weather_collectors(pager: Paging) -> Page[WeatherCollector]:
-        """Oldest first."""
+    @scoped
+    async def list_weather_collectors(pager: Paging, caller: Calling) -> Page[WeatherCollector]:
+        """Oldest first. A collector gives a place away, so it is granted as a site is."""
         query = collectors.select().order_by(collectors.c.created_s, collectors.c.id)
+        query = query if caller.sees_all else query.where(collectors.c.id.in_(caller.sites))
         page: Page[Any] = await pager.page(database, query, lambda row: row)
         return Page(items=[await show(row) for row in page.items], total=page.total, next=page.next)
 
     @router.delete("")
-    async def delete_weather_collector_by_body(which: WhichCollector) -> WhichCollector:
+    @scoped
+    async def delete_weather_collector_by_body(which: WhichCollector, caller: Calling) -> WhichCollector:
         """Like deleting by path, but an unknown id is a 400."""
-        if not await delete(which.id):
+        if not caller.sees(which.id) or not await delete(which.id):
             raise InputError(f"there is no weather collector '{which.id}'", f"GET {PATH} lists them", key="id")
         return which
 

@@ -17,6 +17,7 @@ from gridhood_kit.events.collected import WeatherCollected, WeatherForecastColle
 from gridhood_kit.events.public import WeatherPinned
 from gridhood_kit.http.fields import API, Id, IdFilter
 from gridhood_kit.http.paging import Page, Paging, SeriesPaging
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.pinning import Columns, PinnedSeries, PinSummary
 from gridhood_weather import tables
 from gridhood_weather.collectors import collector_routes, spot_of
@@ -65,6 +66,7 @@ class WeatherService(CollectingService[PinnedWeather]):
         router.include_router(reading_routes(self))
 
         @router.get(f"{API}/weather", tags=["weather"])
+        @scoped
         async def list_weather(pager: Paging, scenario_id: IdFilter = None) -> Page[PinSummary]:
             """The weather that each run used, newest first."""
             return await self.list_pins(pager, scenario_id)

@@ -9,6 +9,9 @@ from fastapi import APIRouter, Query
 from gridhood_bridge.tables import messages
 from gridhood_kit.http.fields import API, ID_PATTERN, Answer
 from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.roles import CALLER_HEADER, Calling
+from gridhood_kit.http.scope import scoped
+from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database
 
 MAX_TEXT_LENGTH = 1000
@@ -56,16 +59,21 @@ class Transcript:
                 del self._unsaved[: len(rows)]
 
 
-def transcript_routes(database: Database) -> APIRouter:
+def transcript_routes(database: Database, peers: Peers) -> APIRouter:
     router = APIRouter(prefix=API, tags=["runs"])
 
     @router.get("/messages")
+    @scoped
     async def list_messages(
         run_id: Annotated[str, Query(pattern=ID_PATTERN)],
         pager: Paging,
+        caller: Calling,
         controller: Annotated[str | None, Query(pattern=r"^[\w .+-]{1,60}$")] = None,
     ) -> Page[ControllerMessage]:
         """A run's messages to and from external controllers, oldest first. Of the native protocol, only the faults."""
+        if not caller.sees_all:
+            # The clock knows whose run it is, and refuses this caller as it would anywhere.
+            await peers.call("clock", "GET", f"{API}/runs/{run_id}", headers={CALLER_HEADER: caller.header()})
         query = messages.select().where(messages.c.run_id == run_id).order_by(messages.c.id)
         query = query.where(messages.c.controller == controller) if controller else query
         return await pager.page(database, query, lambda row: ControllerMessage.model_validate(dict(row)))

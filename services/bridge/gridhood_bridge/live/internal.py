@@ -15,6 +15,7 @@ from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.live import Assignment, Candidate
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import Id
+from gridhood_kit.http.problems import Problem
 
 if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
@@ -35,7 +36,10 @@ def clock_routes(service: "BridgeService") -> APIRouter:
     @router.post("/check")
     async def check(wanted: Candidate) -> str:
         scenario = await open_bundle(service.peers, service.threads, wanted.frozen.bundle)
-        sites.check(await service.threads.run(Links.of, scenario))
+        sites.check(links := await service.threads.run(Links.of, scenario))
+        if not wanted.may_read_topics and any(part.mqtt for part in links.parts.values()):
+            cause = "This site reads MQTT topics, which could be another site's"
+            raise Problem(403, f"{cause}. Ask an operator to check them and start the run.")
         return live_controller(scenario, wanted.controller).name
 
     @router.post("/assign")

@@ -1,23 +1,38 @@
 """The routes that manage users and tokens. `gridhood users` and `gridhood tokens` call these too."""
 
 import time
+from collections.abc import Callable
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Path, Response
 from pydantic import AfterValidator, Field
 
 from gridhood_gateway.access.credentials import ADMIN, Credentials
+from gridhood_gateway.access.grants import sites_of
 from gridhood_gateway.access.passwords import hash_password
+from gridhood_gateway.access.rights import (
+    TABLES,
+    NewRights,
+    Rights,
+    RightsChange,
+    change_rights,
+    give_rights,
+    remove_account,
+    rights_in,
+)
 from gridhood_gateway.tables import tokens, users
-from gridhood_kit.http.fields import API, Answer, Question, moment
-from gridhood_kit.http.paging import Page, Paging
+from gridhood_kit.http.fields import API, moment
+from gridhood_kit.http.paging import Page, Pager, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Caller, Calling, Role, needs
+from gridhood_kit.http.roles import Caller, Calling, needs
 from gridhood_kit.logs import log
 from gridhood_kit.secrecy import digest, new_secret
-from gridhood_kit.store.database import Row
+from gridhood_kit.store.database import Database, Row, Transaction
 
+T = TypeVar("T")
+
+TOKEN_DAYS = 90
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._@+-]{0,99}$"
 MAX_PASSWORD_LENGTH = 500
 
@@ -26,36 +41,31 @@ NameInPath = Annotated[str, Path(pattern=NAME_PATTERN), AfterValidator(str.lower
 Password = Annotated[str, Field(min_length=12, max_length=MAX_PASSWORD_LENGTH)]
 
 
-class NewUser(Question):
+class NewUser(NewRights):
     name: Name
     """Letters, digits and `._@+-`, so an e-mail address will do. Case does not count."""
-    role: Role
     password: Password
 
 
-class UserChange(Question):
-    role: Role | None = None
+class UserChange(RightsChange):
     password: Password | None = None
     """A new password signs the user out everywhere."""
 
 
-class User(Answer):
-    name: str
-    role: Role
+class User(Rights):
     created_at: datetime
 
 
-class NewToken(Question):
+class NewToken(NewRights):
     name: Name
     """What it is for, such as `dashboard`."""
-    role: Role
     days: Annotated[float, Field(gt=0, le=36_500)] | None = None
-    """How long it lasts. Default: until it is revoked."""
+    """How long it lasts. Default: 90 days, or as long as the token that makes it."""
 
 
-class Token(Answer):
-    name: str
-    role: Role
+class Token(Rights):
+    maker: str | None
+    """The account that it ends with, as `user:NAME` or `token:NAME`. Null if it was made on the server itself."""
     created_at: datetime
     expires_at: datetime | None
     last_used_at: datetime | None
@@ -67,19 +77,33 @@ class IssuedToken(Token):
     """Shown only this once: the server keeps just its hash."""
 
 
-def _user(row: Row) -> User:
-    return User(name=row["name"], role=row["role"], created_at=moment(row["created_s"]))
+def _user(row: Row, sites: list[str]) -> User:
+    return User(**rights_in(row, sites), created_at=moment(row["created_s"]))
 
 
-def _token(row: Row) -> Token:
+def _token(row: Row, sites: list[str]) -> Token:
     times = {
         f"{event}_at": row[f"{event}_s"] and moment(row[f"{event}_s"]) for event in ("created", "expires", "last_used")
     }
-    return Token(name=row["name"], role=row["role"], **times)
+    return Token(**rights_in(row, sites), maker=row["maker"], **times)
+
+
+async def _page(pager: Pager, database: Database, kind: str, item: Callable[[Row, list[str]], T]) -> Page[T]:
+    page: Page[Any] = await pager.page(database, TABLES[kind].select().order_by("name"), lambda row: row)
+    sites = await sites_of(database, [f"{kind}:{row['name']}" for row in page.items])
+    items = [item(row, sites[f"{kind}:{row['name']}"]) for row in page.items]
+    return Page(items=items, total=page.total, next=page.next)
+
+
+async def _expiry_s(transaction: Transaction, maker: Caller, days: float | None) -> float:
+    """A token that a token makes cannot outlast it."""
+    expires_s = time.time() + (days or TOKEN_DAYS) * 86_400
+    own = maker.kind == "token" and await transaction.row(tokens.select().where(tokens.c.name == maker.name))
+    return min(expires_s, own["expires_s"] or expires_s) if own else expires_s
 
 
 def _keep_own_access(caller: Caller, name: str) -> None:
-    if (caller.kind, caller.name) == ("user", name):
+    if caller.account == f"user:{name}":
         raise Problem(409, "That would lock you out. Have another operator do it.")
 
 
@@ -89,7 +113,7 @@ def user_routes(credentials: Credentials) -> APIRouter:
     @router.get("")
     @needs("operator")
     async def list_users(pager: Paging) -> Page[User]:
-        return await pager.page(database, users.select().order_by(users.c.name), _user)
+        return await _page(pager, database, "user", _user)
 
     @router.post("", status_code=201)
     @needs("operator")
@@ -99,34 +123,34 @@ def user_routes(credentials: Credentials) -> APIRouter:
             values = {"name": wanted.name, "role": wanted.role, "password_hash": hashed, "created_s": now_s}
             if not await transaction.insert_new(users, **values):
                 raise Problem(409, f"There is a user '{wanted.name}' already. Change that one, or take another name.")
-        log.info("user added", name=wanted.name, role=wanted.role, by=caller.name)
-        return User(name=wanted.name, role=wanted.role, created_at=moment(now_s))
+            user = _user(*await give_rights(transaction, "user", wanted.name, wanted))
+        log.info("user added", name=wanted.name, role=wanted.role, sites=wanted.sites, by=caller.name)
+        return user
 
     @router.patch("/{name}")
     @needs("operator")
     async def change_user(name: NameInPath, wanted: UserChange, caller: Calling) -> User:
         if wanted.role not in (None, "operator"):
             _keep_own_access(caller, name)
-        values: dict[str, str] = {"role": wanted.role} if wanted.role else {}
-        if wanted.password:
-            values["password_hash"] = await credentials.hashing.run(hash_password, wanted.password)
+        hashed = wanted.password and await credentials.hashing.run(hash_password, wanted.password)
         async with database.transaction() as transaction:
-            change = users.update().where(users.c.name == name).values(name=name, **values).returning(users)
-            if not (row := await transaction.row(change)):
-                raise Problem(404, f"There is no user '{name}'.")
+            user = _user(*await change_rights(transaction, "user", name, wanted))
+            if hashed:
+                await transaction.execute(users.update().where(users.c.name == name).values(password_hash=hashed))
         credentials.changed()
-        log.info("user changed", name=name, role=row["role"], new_password=bool(wanted.password), by=caller.name)
-        return _user(row)
+        changes = wanted.model_dump(exclude={"password"}, exclude_defaults=True)
+        log.info("user changed", name=name, **changes, new_password=bool(hashed), by=caller.name)
+        return user
 
     @router.delete("/{name}", status_code=204)
     @needs("operator")
     async def remove_user(name: NameInPath, caller: Calling) -> None:
+        """The tokens that they made end too."""
         _keep_own_access(caller, name)
         async with database.transaction() as transaction:
-            if not await transaction.execute(users.delete().where(users.c.name == name)):
-                raise Problem(404, f"There is no user '{name}'.")
+            ended = await remove_account(transaction, "user", name)
         credentials.changed()
-        log.info("user removed", name=name, by=caller.name)
+        log.info("user removed", name=name, ended=ended, by=caller.name)
 
     return router
 
@@ -138,32 +162,41 @@ def token_routes(credentials: Credentials) -> APIRouter:
     @needs("operator")
     async def list_tokens(pager: Paging) -> Page[Token]:
         await credentials.note_use()
-        return await pager.page(database, tokens.select().order_by(tokens.c.name), _token)
+        return await _page(pager, database, "token", _token)
 
     @router.post("", status_code=201)
     @needs("operator")
     async def create_token(wanted: NewToken, caller: Calling, response: Response) -> IssuedToken:
         """A name is used once, so a repeated request gets a 409 and makes no second token."""
         secret, now_s = new_secret("token"), time.time()
-        expires_s = now_s + wanted.days * 86_400 if wanted.days else None
-        values = {"role": wanted.role, "hash": digest(secret), "created_s": now_s, "expires_s": expires_s}
+        values = {"role": wanted.role, "hash": digest(secret), "created_s": now_s, "maker": caller.account or None}
         async with database.transaction() as transaction:
+            values["expires_s"] = await _expiry_s(transaction, caller, wanted.days)
             if wanted.name == ADMIN or not await transaction.insert_new(tokens, name=wanted.name, **values):
                 raise Problem(409, f"There is a token '{wanted.name}' already. Revoke it, or take another name.")
-            (row,) = await transaction.rows(tokens.select().where(tokens.c.name == wanted.name))
-        log.info("token created", name=wanted.name, role=wanted.role, by=caller.name)
+            token = _token(*await give_rights(transaction, "token", wanted.name, wanted))
+        log.info("token created", name=wanted.name, role=wanted.role, sites=wanted.sites, by=caller.name)
         response.headers["cache-control"] = "no-store"
-        return IssuedToken(**dict(_token(row)), token=secret)
+        return IssuedToken(**dict(token), token=secret)
+
+    @router.patch("/{name}")
+    @needs("operator")
+    async def change_token(name: NameInPath, wanted: RightsChange, caller: Calling) -> Token:
+        async with database.transaction() as transaction:
+            token = _token(*await change_rights(transaction, "token", name, wanted))
+        credentials.changed()
+        log.info("token changed", name=name, **wanted.model_dump(exclude_defaults=True), by=caller.name)
+        return token
 
     @router.delete("/{name}", status_code=204)
     @needs("operator")
     async def revoke_token(name: NameInPath, caller: Calling) -> None:
+        """The tokens that it made end too."""
         if name == ADMIN:
             raise Problem(409, "That is the setting GRIDHOOD_ADMIN_TOKEN. Change or unset it, and restart the gateway.")
         async with database.transaction() as transaction:
-            if not await transaction.execute(tokens.delete().where(tokens.c.name == name)):
-                raise Problem(404, f"There is no token '{name}'.")
+            ended = await remove_account(transaction, "token", name)
         credentials.changed()
-        log.info("token revoked", name=name, by=caller.name)
+        log.info("token revoked", name=name, ended=ended, by=caller.name)
 
     return router

@@ -39,11 +39,11 @@ class Admission:
         self._requests.spend(f"{caller.kind} {caller.name or address_of(request)}")
         return caller
 
-    async def identify(self, request: HTTPConnection) -> Caller:
+    async def identify(self, request: HTTPConnection, fresh_sites: bool = True) -> Caller:
         if not self.needs_sign_in:
             return LOCAL
         if (token := bearer_token(request)) is not None:
-            return await self._credentials.token_holder(token)
+            return await self._credentials.token_holder(token, fresh_sites)
         if secret := request.cookies.get(COOKIE):
-            return await self._credentials.session_holder(secret)
+            return await self._credentials.session_holder(secret, fresh_sites)
         return NOBODY

@@ -4,16 +4,17 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
+from gridhood_gateway.access.grants import sites_of
 from gridhood_gateway.access.passwords import is_password
 from gridhood_gateway.tables import sessions, tokens, users
 from gridhood_kit.cache import Recent
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.gate import is_same_secret
-from gridhood_kit.http.roles import NOBODY, Caller
+from gridhood_kit.http.roles import NOBODY, Caller, Kind
 from gridhood_kit.secrecy import digest, new_secret
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.database import Database, Row
@@ -33,10 +34,6 @@ class Account:
 
     caller: Caller
     version: str
-
-
-def _user(row: Row) -> Account:
-    return Account(Caller(row["name"], row["role"], "user"), row["password_hash"])
 
 
 def _unexpired() -> sa.ColumnElement[bool]:
@@ -75,16 +72,17 @@ class Credentials:
     def changed(self) -> None:
         self._known = Recent(10_000)
 
-    async def token_holder(self, token: str) -> Caller:
-        return await self._recall(f"token {digest(token)}", lambda: self.by_token(token))
+    async def token_holder(self, token: str, fresh_sites: bool) -> Caller:
+        return await self._recall(f"token {digest(token)}", lambda: self.by_token(token), fresh_sites)
 
-    async def session_holder(self, secret: str) -> Caller:
-        return await self._recall(f"session {digest(secret)}", lambda: self._by_session(secret))
+    async def session_holder(self, secret: str, fresh_sites: bool) -> Caller:
+        return await self._recall(f"session {digest(secret)}", lambda: self._by_session(secret), fresh_sites)
 
-    async def _recall(self, key: str, look_up: Callable[[], Awaitable[Account | None]]) -> Caller:
+    async def _recall(self, key: str, look_up: Callable[[], Awaitable[Account | None]], fresh_sites: bool) -> Caller:
+        """With `fresh_sites`, a site counts at once that was just made through another replica."""
         # A look-up that overlaps a change puts its answer in the memory that the change has dropped.
         known, now_s = self._known, time.monotonic()
-        if (entry := known.get(key)) and now_s - entry[0] < REMEMBER_S:
+        if (entry := known.get(key)) and now_s - entry[0] < REMEMBER_S and (entry[1].sees_all or not fresh_sites):
             return entry[1]
         account = await look_up()
         return known.put(key, (now_s, account.caller))[1] if account else NOBODY
@@ -92,7 +90,7 @@ class Credentials:
     async def by_password(self, name: str, password: str) -> Account | None:
         row = await self.database.row(users.select().where(users.c.name == name))
         is_right = await self.hashing.run(is_password, password, row["password_hash"] if row else None)
-        return _user(row) if row and is_right else None
+        return Account(await self._caller("user", row), row["password_hash"]) if row and is_right else None
 
     async def by_token(self, token: str) -> Account | None:
         if self._admin_token and is_same_secret(token, self._admin_token):
@@ -102,19 +100,35 @@ class Credentials:
     def _admin(self) -> Account | None:
         return Account(Caller(ADMIN, "operator", "token"), self._admin_token) if self._admin_token else None
 
-    async def _stored_token(self, which: sa.ColumnElement[bool]) -> Account | None:
+    async def _stored_token(self, which: sa.ColumnElement[bool], is_use: bool = True) -> Account | None:
         if not (row := await self.database.row(tokens.select().where(which, _unexpired()))):
             return None
-        self._used_s[row["hash"]] = time.time()
-        return Account(Caller(row["name"], row["role"], "token"), row["hash"])
+        caller = await self._caller("token", row)
+        if row["maker"]:
+            kind, _, name = row["maker"].partition(":")
+            maker = await (self._user(name) if kind == "user" else self._stored_token(tokens.c.name == name, False))
+            caller = caller.within(maker.caller) if maker else NOBODY
+        if is_use:
+            self._used_s[row["hash"]] = time.time()
+        return Account(caller, row["hash"]) if caller.role else None
+
+    async def _user(self, name: str) -> Account | None:
+        row = await self.database.row(users.select().where(users.c.name == name))
+        return Account(await self._caller("user", row), row["password_hash"]) if row else None
+
+    async def _caller(self, kind: Kind, row: Row) -> Caller:
+        account = f"{kind}:{row['name']}"
+        caller = Caller(row["name"], row["role"], kind, account, all_sites=row["all_sites"], member=row["member"])
+        if caller.sees_all:
+            return caller
+        return replace(caller, sites=frozenset((await sites_of(self.database, [account]))[account]))
 
     async def _by_session(self, secret: str) -> Account | None:
         fresh = sessions.select().where(sessions.c.hash == digest(secret), sessions.c.expires_s > time.time())
         if not (session := await self.database.row(fresh)):
             return None
         if session["kind"] == "user":
-            row = await self.database.row(users.select().where(users.c.name == session["name"]))
-            account = _user(row) if row else None
+            account = await self._user(session["name"])
         elif session["name"] == ADMIN:
             account = self._admin()
         else:

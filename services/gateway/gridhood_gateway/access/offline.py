@@ -15,6 +15,7 @@ from gridhood_kit.http.fields import API
 from gridhood_kit.http.gate import Gate
 from gridhood_kit.http.problems import answer_errors_with_problems
 from gridhood_kit.http.roles import LOCAL, Caller
+from gridhood_kit.http.scope import SiteGuard
 from gridhood_kit.settings import GATEWAY, Settings
 from gridhood_kit.store.database import Database
 
@@ -37,7 +38,7 @@ async def call_offline(settings: Settings, method: str, path: str, body: object 
 
     async with open_accounts(settings) as database:
         credentials = Credentials(settings, database)
-        app = FastAPI(middleware=[Middleware(Gate, admit)])
+        app = FastAPI(middleware=[Middleware(Gate, admit, SiteGuard(database, {}))])
         answer_errors_with_problems(app)
         app.include_router(user_routes(credentials))
         app.include_router(token_routes(credentials))

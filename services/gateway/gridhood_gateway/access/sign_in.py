@@ -18,6 +18,7 @@ from gridhood_kit.http.fields import API, Answer, Question
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.rates import Allowance
 from gridhood_kit.http.roles import Caller, Calling, Kind, Role, needs
+from gridhood_kit.http.scope import siteless
 from gridhood_kit.logs import log
 
 Typed = Annotated[str, Field(max_length=MAX_PASSWORD_LENGTH)]
@@ -43,6 +44,10 @@ class Session(Answer):
     role: Role | None
     """Null until the caller has signed in."""
     kind: Kind | None
+    all_sites: bool
+    """False if the caller sees only the sites that they made or were granted."""
+    member: str | None
+    """For the role `member`: the name on their bill."""
 
 
 class Guesses:
@@ -67,7 +72,8 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
 
     def show(caller: Caller, response: Response) -> Session:
         response.headers["cache-control"] = "no-store"
-        return Session.model_validate({"sign_in_needed": admission.needs_sign_in, **vars(caller)})
+        known = vars(caller) | {"sign_in_needed": admission.needs_sign_in, "all_sites": caller.sees_all}
+        return Session.model_validate(known)
 
     async def open_session(account: Account, request: Request, response: Response) -> None:
         if earlier := request.cookies.get(COOKIE):
@@ -112,7 +118,8 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
         response.delete_cookie(COOKIE)
 
     @router.put("/password", status_code=204)
-    @needs("viewer")
+    @needs("member")
+    @siteless
     async def change_own_password(given: PasswordChange, caller: Calling, request: Request, response: Response) -> None:
         """Signs the user out everywhere else."""
         if caller.kind != "user" or not caller.name:

@@ -4,7 +4,7 @@ import { connection } from "./lib/connection.js";
 import { h } from "./lib/dom.js";
 import { loadPlotly } from "./lib/plotly.js";
 import { refreshPage, startRouter } from "./lib/router.js";
-import { ROUTES } from "./routes.js";
+import { MEMBER_ROUTES, ROUTES } from "./routes.js";
 import { accountButton, readSession, signInAgain } from "./ui/account.js";
 import { icon } from "./ui/icons.js";
 import { themeButton } from "./ui/theme.js";
@@ -15,6 +15,7 @@ const home = isDriver ? location.href : "/";
 const links = ROUTES.filter((route) => route.menu && !isDriver).map((route) =>
   h("a", { href: route.path }, route.menu),
 );
+const apiLink = h("a", { href: "/docs", target: "_blank" }, "API");
 const main = h("main", { id: "main", tabindex: -1 });
 const offline = h("div", { class: "offline", role: "status" });
 
@@ -25,12 +26,7 @@ document.body.append(
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("a", { class: "brand", href: home }, h("img", { src: "/static/logo.svg", alt: "" }), "Gridhood"),
     h("nav", { "aria-label": "Main" }, links),
-    h(
-      "div",
-      { class: "top-tools" },
-      !isDriver && [h("a", { href: "/docs", target: "_blank" }, "API"), accountButton],
-      themeButton(),
-    ),
+    h("div", { class: "top-tools" }, !isDriver && [apiLink, accountButton], themeButton()),
     offline,
   ),
   main,
@@ -52,7 +48,14 @@ if (session && !session.role && !isDriver && location.pathname !== "/sign-in") {
   history.replaceState(null, "", `/sign-in?then=${encodeURIComponent(location.pathname + location.search)}`);
 }
 
-startRouter(isDriver ? [{ path: "/driver", page: "driver.js" }] : ROUTES, main, (route) => {
+const isMember = session?.role === "member" && !isDriver;
+if (isMember) {
+  for (const link of [...links, apiLink]) link.remove();
+  if (!MEMBER_ROUTES.some(({ path }) => path === location.pathname)) history.replaceState(null, "", "/");
+}
+
+const ownRoutes = isMember ? MEMBER_ROUTES : ROUTES;
+startRouter(isDriver ? [{ path: "/driver", page: "driver.js" }] : ownRoutes, main, (route) => {
   for (const link of links) {
     link.ariaCurrent = route && link.textContent === (route.menu ?? route.under) ? "page" : null;
   }

@@ -32,3 +32,9 @@ export const ROUTES = [
   { path: "/system/access", page: "system/access.js", under: "System" },
   { path: "/sign-in", page: "sign-in.js" },
 ];
+
+/** All that a member has. @type {import("./lib/router.js").Route[]} */
+export const MEMBER_ROUTES = [
+  { path: "/", page: "member.js" },
+  { path: "/sign-in", page: "sign-in.js" },
+];

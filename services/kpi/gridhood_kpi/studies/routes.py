@@ -32,6 +32,7 @@ from gridhood_kit.http.fields import (
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Fault, Problem
+from gridhood_kit.http.scope import scoped
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
@@ -99,6 +100,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
         return files[name]
 
     @router.post("/studies", status_code=202)
+    @scoped
     async def start_study(wanted: StudyRequest, request: Request, response: Response) -> Study:
         """Start a sweep, a capacity study or a sizing of a stored scenario. It keeps that version."""
         id, question = new_id(request), wanted.question
@@ -131,6 +133,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
         return _shown(await find(id))
 
     @router.get("/studies")
+    @scoped
     async def list_studies(pager: Paging, scenario_id: IdFilter = None) -> Page[Study]:
         """The newest comes first."""
         query = studies.select().order_by(studies.c.created_s.desc(), studies.c.id)

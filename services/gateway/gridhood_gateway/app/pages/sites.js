@@ -1,7 +1,6 @@
 // Every stored site, and importing one from its files.
 
 import { ApiError, api } from "../lib/api.js";
-import { download } from "../lib/csv.js";
 import { fill, h } from "../lib/dom.js";
 import { ago } from "../lib/format.js";
 import { navigate } from "../lib/router.js";
@@ -11,7 +10,7 @@ import { button, card, linkButton, notice, pageHeader } from "../ui/parts.js";
 import { forEditors } from "../ui/roles.js";
 import { empty, region } from "../ui/states.js";
 import { table } from "../ui/table.js";
-import { fileNames } from "./site/files.js";
+import { exportSite, fileNames } from "./site/files.js";
 import { exportGreenCharge, importGreenCharge } from "./site/greencharge.js";
 import { readText } from "./site/yaml.js";
 
@@ -27,8 +26,6 @@ export default function sites({ signal }) {
     return dialog(`Delete ${name}?`, warning, { confirm: "Delete", danger: true, action });
   }
 
-  const exportSite = async (/** @type {string} */ id) =>
-    download(`${id}.yaml`, new Blob([await api.get(`/scenarios/${id}/text`)]));
   /** @type {import("../ui/table.js").Column<any>[]} */
   const columns = [
     { title: "Site", cell: (site) => h("a", { href: `/sites/${site.id}` }, site.name) },
@@ -86,7 +83,7 @@ export default function sites({ signal }) {
     forEditors(
       dropZone(
         "Import a site",
-        "Choose or drop its YAML or JSON file, together with any data files that it names.",
+        "Choose or drop an exported zip, or its YAML or JSON file with the data files that it names.",
         take,
       ),
     ),
@@ -96,6 +93,7 @@ export default function sites({ signal }) {
 
 /** A browser gives no folders, so each data file is stored under the name in the document that ends like it. @param {File[]} files */
 async function importSite(files) {
+  if (files.length === 1 && /\.zip$/i.test(files[0].name)) return (await api.post("/scenarios", files[0])).id;
   const main =
     files.find((file) => /\.ya?ml$/i.test(file.name)) ?? files.find((file) => /\.json$/i.test(file.name)) ?? files[0];
   const { document } = await api.post("/drafts", { text: await readText(main) });

@@ -39,8 +39,11 @@ export function signInFields() {
       refusal.hidden = false;
       return false;
     }
-    await readSession();
-    return true;
+    const wasMember = session?.role === "member";
+    // A member's app is another one, which is chosen when the page loads.
+    if (((await readSession())?.role === "member") === wasMember) return true;
+    location.assign("/");
+    return false;
   }
 
   choose("name");

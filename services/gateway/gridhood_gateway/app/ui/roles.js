@@ -17,4 +17,4 @@ export const lockedForViewers = (...content) =>
 
 /** @param {string} deed Such as "start a run" */
 export const viewerNotice = (deed) =>
-  notice("info", `As a viewer you can look at every site and result. To ${deed}, ask for the editor role.`);
+  notice("info", `As a viewer you can look at your sites and their results. To ${deed}, ask for the editor role.`);

@@ -2,6 +2,7 @@
 
 import { isMapping, keyName } from "../../form/schema.js";
 import { ApiError, api } from "../../lib/api.js";
+import { fileNames } from "./files.js";
 
 /** @import { Fault } from "../../lib/api.js" */
 /** @import { Path } from "../../form/schema.js" */
@@ -22,6 +23,12 @@ export class Draft extends EventTarget {
   ahead = null;
   /** @type {{text: string, document: string, ahead: "document" | "text" | null}[]} */
   past = [];
+  /** @type {number | null} The earlier version that is open, whose data files come back with it. */
+  filesFrom = null;
+  /** True once the server no longer has the site, or no longer shows it to this user. */
+  isDeleted = false;
+  /** @type {Map<string, Blob>} Data files by name, to store the site again if someone deletes it. */
+  spareFiles = new Map();
   #edits = 0;
   #lastEdited = "";
   #timer = 0;
@@ -91,8 +98,7 @@ export class Draft extends EventTarget {
   async check() {
     clearTimeout(this.#timer);
     const edits = this.#edits;
-    const body = { text: this.text, document: this.ahead === "document" ? this.document : null, scenario_id: this.id };
-    const answer = await api.post("/drafts", body, { signal: this.signal });
+    const answer = await this.#ask({ text: this.text, document: this.ahead === "document" ? this.document : null });
     if (edits !== this.#edits) return;
     this.isReadable = answer.document !== null;
     if (this.ahead === "text" && this.isReadable) this.document = answer.document;
@@ -102,17 +108,52 @@ export class Draft extends EventTarget {
     this.showFaults(answer.errors);
   }
 
+  /** @param {{text: string, document: any}} body */
+  async #ask(body) {
+    const options = { signal: this.signal };
+    try {
+      const withData = { ...body, scenario_id: this.id, files_from: this.filesFrom };
+      if (!this.isDeleted) return await api.post("/drafts", withData, options);
+    } catch (error) {
+      if (!(error instanceof ApiError && error.status === 404)) throw error;
+      this.noteDeleted();
+    }
+    return api.post("/drafts", body, options);
+  }
+
+  noteDeleted() {
+    this.isDeleted = true;
+    this.filesFrom = null;
+    this.dispatchEvent(new Event("change"));
+  }
+
   async settle() {
     while (this.ahead) await this.check();
   }
 
-  /** Fails with status 412 if someone else has saved since `version`. */
+  /** The text and the spare copies of the files that it names, as the server takes a whole site. */
+  asForm() {
+    const form = new FormData();
+    form.append("scenario", new Blob([this.text]), "scenario");
+    for (const name of new Set(fileNames(this.document))) {
+      const content = this.spareFiles.get(name);
+      if (content) form.append("files", content, name);
+    }
+    return form;
+  }
+
+  /** Fails with status 412 if someone else has saved or deleted the site since `version`. */
   async save() {
     await this.settle();
     const { text } = this;
-    const saved = await api.put(`/scenarios/${this.id}`, text, { headers: { "if-match": `"${this.version}"` } });
+    const route = `/scenarios/${this.id}`;
+    const saved = await (this.isDeleted
+      ? api.put(route, this.asForm(), { headers: { "if-none-match": "*" } })
+      : api.put(route, text, { headers: { "if-match": `"${this.version}"` }, query: { files_from: this.filesFrom } }));
     this.savedText = text;
     this.version = saved.version;
+    this.isDeleted = false;
+    this.filesFrom = null;
     this.#lastEdited = "";
     this.dispatchEvent(new Event("change"));
   }

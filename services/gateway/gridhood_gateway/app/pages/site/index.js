@@ -11,7 +11,7 @@ import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
 import { buildView } from "./build.js";
 import { Draft } from "./draft.js";
-import { filesView } from "./files.js";
+import { filesView, keepSpareFiles, listFiles } from "./files.js";
 import { placesView } from "./places.js";
 import { save } from "./saving.js";
 import { versionsView } from "./versions.js";
@@ -19,7 +19,7 @@ import { yamlView } from "./yaml.js";
 
 /** @import { Fault } from "../../lib/api.js" */
 /** @import { Page } from "../../lib/router.js" */
-/** @typedef {{draft: Draft, root: import("../../form/schema.js").Schema, page: Page, files: {name: string, size: number}[]}} Editor */
+/** @typedef {{draft: Draft, root: import("../../form/schema.js").Schema, page: Page, files: {name: string, size: number}[], openedFiles: string[]}} Editor */
 /** @typedef {HTMLElement & {showFault?: (fault: Fault) => void}} View */
 
 /** @type {Record<string, [string, (editor: Editor, signal: AbortSignal) => View]>} */
@@ -36,10 +36,9 @@ const MOST_FAULTS = 4;
 export default async function siteEditor(page) {
   const { signal, params, query } = page;
   const route = `/scenarios/${params.id}`;
-  const [newest, root, files] = await Promise.all([
+  const [newest, root] = await Promise.all([
     api.get(route, { signal }),
     api.get("/schemas/scenario", { signal }),
-    api.all(`${route}/files`, { signal }),
     useStyles("site.css"),
   ]);
   const asked = { signal, query: { version: query.get("version") ?? newest.version } };
@@ -48,9 +47,13 @@ export default async function siteEditor(page) {
     api.get(`${route}/text`, asked),
   ]);
   const draft = new Draft(params.id, text, opened.document, newest.version, signal);
-  const editor = { draft, root, page, files };
-  const then = localAddress(query.get("then"));
   let isEarlier = opened.version < newest.version;
+  draft.filesFrom = isEarlier ? opened.version : null;
+  const openedFiles = opened.files.map((/** @type {{name: string}} */ file) => file.name);
+  const editor = { draft, root, page, files: await listFiles(draft), openedFiles };
+  // Without them, the user is asked for the files if it comes to that.
+  if (!isViewer()) keepSpareFiles(draft, opened).catch(() => {});
+  const then = localAddress(query.get("then"));
   let latestVersion = newest.version;
   let viewName = Object.keys(VIEWS).find((name) => name === query.get("view")) ?? "build";
   let closing = new AbortController();
@@ -67,6 +70,8 @@ export default async function siteEditor(page) {
   async function store() {
     if (!(await save(draft))) return false;
     isEarlier = false;
+    latestVersion = draft.version;
+    editor.files = await listFiles(draft);
     page.setQuery({ version: null });
     drawFrame();
     return true;
@@ -74,7 +79,7 @@ export default async function siteEditor(page) {
 
   async function goOn() {
     await draft.settle();
-    if (draft.isChanged && !(await store())) return;
+    if ((draft.isChanged || draft.isDeleted) && !(await store())) return;
     const next = new URL(then ?? `/runs/new?site=${draft.id}`, location.href);
     next.searchParams.set("version", isEarlier ? opened.version : draft.version);
     navigate(next.pathname + next.search);
@@ -96,19 +101,25 @@ export default async function siteEditor(page) {
 
   function drawFrame() {
     title.querySelector("h1")?.replaceChildren(String(draft.document.name ?? "Unnamed site"));
-    const state = draft.isChanged ? badge("Unsaved changes", "warn", "edit") : badge("Saved", "good");
+    const isUnsaved = draft.isChanged || draft.isDeleted;
+    const state = isUnsaved ? badge("Unsaved changes", "warn", "edit") : badge("Saved", "good");
     fill(header, `Version ${isEarlier ? opened.version : draft.version} `, state);
     undoButton.disabled = !draft.past.length;
-    saveButton.disabled = !draft.isChanged && !isEarlier;
+    saveButton.disabled = !isUnsaved && !isEarlier;
     const toNewest = h("a", { href: `/sites/${draft.id}` }, "Open the newest");
     const isOvertaken = latestVersion > draft.version && saveButton.ariaBusy !== "true" && goButton.ariaBusy !== "true";
     fill(
       notices,
       isViewer() && viewerNotice("change this site"),
+      draft.isDeleted && notice("warn", "Someone has deleted this site.", forEditors(" Save stores it again.")),
       isOvertaken &&
         notice("warn", `Someone else has saved version ${latestVersion} since you opened this site. `, toNewest),
       isEarlier &&
-        notice("info", `This is an earlier version. Saving makes it the newest, with today's data files. `, toNewest),
+        notice(
+          "info",
+          `This is an earlier version. Saving makes it the newest, with the data files that it had. `,
+          toNewest,
+        ),
     );
     notices.hidden = !notices.firstChild;
   }
@@ -180,7 +191,8 @@ export default async function siteEditor(page) {
   draft.addEventListener("checked", drawFrame);
   draft.addEventListener("checked", drawProblems);
   listen({ topic: ["scenarios"], scenario_id: draft.id }, signal, ({ data }) => {
-    latestVersion = Math.max(latestVersion, data.version ?? 0);
+    latestVersion = data.deleted_at ? 0 : Math.max(latestVersion, data.version);
+    if (data.deleted_at) draft.noteDeleted();
     drawFrame();
   });
   page.hasUnsaved = () => draft.isChanged;

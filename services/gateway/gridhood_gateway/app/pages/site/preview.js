@@ -59,7 +59,7 @@ export async function previewFile(draft, keys, use) {
 
   const content = region(
     { signal },
-    () => api.post(`/scenarios/${draft.id}/files/description`, request, { signal }),
+    () => api.post(`/scenarios/${draft.id}/files/description`, { ...request, files_from: draft.filesFrom }, { signal }),
     render,
   );
   const isTaken = await dialog(`How ${keys.file} is read`, content, { wide: true, confirm: use && "Use this" });

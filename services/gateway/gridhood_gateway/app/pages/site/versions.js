@@ -3,9 +3,10 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { ago, dateTime } from "../../lib/format.js";
-import { badge, card, linkButton } from "../../ui/parts.js";
+import { badge, button, card, linkButton } from "../../ui/parts.js";
 import { region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
+import { exportSite } from "./files.js";
 
 const MOST_RUNS = 3;
 
@@ -45,8 +46,10 @@ export function versionsView({ draft }, signal) {
         title: "Actions",
         unseen: true,
         numeric: true,
-        cell: (row) =>
-          linkButton(`Open ${row.version}`, `/sites/${draft.id}?version=${row.version}`, { kind: "quiet" }),
+        cell: ({ version }) => [
+          linkButton(`Open ${version}`, `/sites/${draft.id}?version=${version}`, { kind: "quiet" }),
+          button(`Export version ${version}`, () => exportSite(draft.id, version), { kind: "icon", icon: "download" }),
+        ],
       },
     ];
     return table("Versions", columns, versions);
@@ -54,7 +57,10 @@ export function versionsView({ draft }, signal) {
 
   const events = { topic: ["scenarios", "runs"], scenario_id: draft.id };
   return card(
-    { title: "Versions", note: "To go back to one, open it and save. A run keeps the version that it used." },
+    {
+      title: "Versions",
+      note: "To go back to one, open it and save: its data files come back too. A run keeps the version that it used.",
+    },
     region({ signal, events }, load, render),
   );
 }

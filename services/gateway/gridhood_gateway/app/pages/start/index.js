@@ -62,7 +62,7 @@ export default async function start({ signal }) {
         : shortForm(),
       card({ title: "Recent runs", actions: linkButton("All runs", "/runs", { kind: "quiet" }) }, runs),
     ),
-    forEditors(h("section", { class: "stack" }, h("h2", null, "Or begin with an example"), examples)),
+    forEditors(h("section", { class: "stack" }, h("h2", null, "Or begin with a copy of an example"), examples)),
   ];
 }
 
@@ -78,15 +78,9 @@ function recentRun(run) {
 
 /** @param {{id: string, name: string, description: string, devices: Record<string, number>}} example */
 function example({ id, name, description, devices }) {
-  const store = () => api.post(`/examples/${id}/store`);
-  async function open() {
-    await store();
-    navigate(`/sites/${id}`);
-  }
-  async function run() {
-    await store();
-    navigate(`/runs/${(await api.post("/runs", { scenario_id: id })).id}`);
-  }
+  const copy = async () => (await api.post(`/examples/${id}/copy`)).id;
+  const open = async () => navigate(`/sites/${await copy()}`);
+  const run = async () => navigate(`/runs/${(await api.post("/runs", { scenario_id: await copy() })).id}`);
   const present = Object.entries(DEVICES).filter(([type]) => devices[type]);
   const facts = present.map(([type, names]) =>
     h("li", { style: { "--kind": `var(--${type})` } }, icon(type), count(devices[type], ...names)),

@@ -5,23 +5,18 @@ import { h } from "../../lib/dom.js";
 import { ago } from "../../lib/format.js";
 import { newPassword, readSession } from "../../ui/account.js";
 import { dialog } from "../../ui/dialog.js";
-import { badge, button, card, field, notice, select } from "../../ui/parts.js";
+import { badge, button, card, field, notice } from "../../ui/parts.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { frame } from "./frame.js";
+import { rightsFields, whatItSees } from "./rights.js";
 
 /** @import { Column } from "../../ui/table.js" */
-
-const ROLES = [
-  ["viewer", "Viewer: reads everything"],
-  ["editor", "Editor: also changes sites and starts runs"],
-  ["operator", "Operator: also manages users and the system"],
-];
 
 const nameInput = () => h("input", { required: true, autocomplete: "off", autocapitalize: "off" });
 
 /** @param {import("../../lib/router.js").Page} page */
-export default async function access({ signal }) {
+export default async function access({ signal, reload }) {
   const session = await readSession();
   if (session?.role !== "operator")
     return [frame(), empty("This is for operators", "Ask one to add a user or a token.")];
@@ -29,7 +24,7 @@ export default async function access({ signal }) {
   return [
     frame(),
     isOpen && notice("info", "This server answers only its own machine, so nobody has to sign in."),
-    users(signal),
+    users(signal, reload),
     tokens(signal),
   ];
 }
@@ -41,22 +36,22 @@ function removeButton(route, name, effect, refresh) {
   return button(`Delete ${name}`, ask, { kind: "icon", icon: "trash" });
 }
 
-/** @param {AbortSignal} signal */
-function users(signal) {
-  function add() {
-    const [name, role, password] = [nameInput(), select(ROLES, "viewer"), newPassword()];
-    const fields = [field("Name", name), field("Role", role), field("Password", password, "At least 12 characters")];
+/** @param {AbortSignal} signal @param {() => void} onRemoved */
+function users(signal, onRemoved) {
+  async function add() {
+    const [name, rights, password] = [nameInput(), await rightsFields(), newPassword()];
+    const fields = [field("Name", name), field("Password", password, "At least 12 characters"), rights.fields];
     const action = () =>
-      api.post("/users", { name: name.value, role: role.value, password: password.value }).then(list.refresh);
+      api.post("/users", { name: name.value, password: password.value, ...rights.whole() }).then(list.refresh);
     return dialog("Add a user", fields, { confirm: "Add", action });
   }
 
-  /** @param {{name: string, role: string}} user */
-  function change(user) {
-    const [role, password] = [select(ROLES, user.role), newPassword()];
+  /** @param {{name: string} & import("./rights.js").Rights} user */
+  async function change(user) {
+    const [rights, password] = [await rightsFields(user), newPassword()];
     password.required = false;
-    const fields = [field("Role", role), field("New password", password, "Leave it empty to keep the old one")];
-    const changes = () => ({ role: role.value, password: password.value || undefined });
+    const fields = [rights.fields, field("New password", password, "Leave it empty to keep the old one")];
+    const changes = () => ({ ...rights.changes(), password: password.value || undefined });
     const action = () => api.patch(`/users/${encodeURIComponent(user.name)}`, changes()).then(list.refresh);
     return dialog(`Change ${user.name}`, fields, { confirm: "Save", action });
   }
@@ -65,6 +60,7 @@ function users(signal) {
   const columns = [
     { title: "Name", cell: (user) => h("strong", null, user.name) },
     { title: "Role", cell: (user) => badge(user.role) },
+    { title: "Sees", cell: whatItSees },
     { title: "Added", minor: true, cell: (user) => ago(user.created_at) },
     {
       title: "Actions",
@@ -72,7 +68,7 @@ function users(signal) {
       numeric: true,
       cell: (user) => [
         button(`Change ${user.name}`, () => change(user), { kind: "icon", icon: "edit" }),
-        removeButton("/users", user.name, "They are signed out at once.", list.refresh),
+        removeButton("/users", user.name, "They are signed out at once, and the tokens that they made end.", onRemoved),
       ],
     },
   ];
@@ -92,13 +88,12 @@ function users(signal) {
 /** @param {AbortSignal} signal */
 function tokens(signal) {
   async function add() {
-    const [name, role, days] = [nameInput(), select(ROLES, "viewer"), h("input", { type: "number", min: 1 })];
-    const fields = [field("Name", name), field("Role", role), field("Lasts (days)", days, "Leave it empty for no end")];
+    const [name, rights] = [nameInput(), await rightsFields()];
+    const days = h("input", { type: "number", min: 1, max: 36500, value: 90, required: true });
+    const fields = [field("Name", name), field("Lasts (days)", days, "It also ends with your account"), rights.fields];
     let secret = "";
     const action = async () => {
-      secret = (
-        await api.post("/tokens", { name: name.value, role: role.value, days: days.valueAsNumber || undefined })
-      ).token;
+      secret = (await api.post("/tokens", { name: name.value, days: days.valueAsNumber, ...rights.whole() })).token;
       list.refresh();
     };
     if (!(await dialog("Make a token", fields, { confirm: "Make it", action }))) return;
@@ -108,17 +103,29 @@ function tokens(signal) {
     ]);
   }
 
+  /** @param {{name: string} & import("./rights.js").Rights} token */
+  async function change(token) {
+    const rights = await rightsFields(token);
+    const action = () => api.patch(`/tokens/${encodeURIComponent(token.name)}`, rights.changes()).then(list.refresh);
+    return dialog(`Change ${token.name}`, rights.fields, { confirm: "Save", action });
+  }
+
   /** @type {Column<any>[]} */
   const columns = [
     { title: "Name", cell: (token) => h("strong", null, token.name) },
     { title: "Role", cell: (token) => badge(token.role) },
+    { title: "Sees", minor: true, cell: whatItSees },
+    { title: "Made by", minor: true, cell: (token) => token.maker?.split(":")[1] ?? "The server" },
     { title: "Last used", minor: true, cell: (token) => ago(token.last_used_at) },
     { title: "Ends", cell: (token) => ago(token.expires_at) },
     {
       title: "Actions",
       unseen: true,
       numeric: true,
-      cell: (token) => removeButton("/tokens", token.name, "It stops working at once.", list.refresh),
+      cell: (token) => [
+        button(`Change ${token.name}`, () => change(token), { kind: "icon", icon: "edit" }),
+        removeButton("/tokens", token.name, "It stops working at once, as do the tokens that it made.", list.refresh),
+      ],
     },
   ];
   const render = (/** @type {any[]} */ items) =>
