@@ -61,7 +61,7 @@ class Network:
         self._base_kw = tree.totals(self._own_kw)
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
-        self._both_kw = np.zeros(self._own_kw.shape)
+        self.both_kw = np.zeros(self._own_kw.shape)
         self.draws: list[Draw] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
@@ -98,7 +98,7 @@ class Network:
 
     def flow_both_ways(self, meters: Ints, both_kw: Floats) -> None:
         """Let these meters import and export at once, by up to [meter, step] more than their net power."""
-        self._both_kw[meters] = both_kw
+        self.both_kw[meters] = both_kw
 
     def export_may_bind(self) -> Bools:
         """[group, step]: whether an export limit at or above the group could be reached."""
@@ -177,7 +177,7 @@ class Network:
             return column_of
 
         import_limit_kw, export_limit_kw = self.import_limit_kw.ravel()[cells], self.export_limit_kw.ravel()[cells]
-        both_kw = self._both_kw.ravel()[cells]
+        both_kw = self.both_kw.ravel()[cells]
         in_kw = np.minimum(np.maximum(most_kw.ravel()[cells], 0) + both_kw, import_limit_kw)
         out_kw = np.minimum(np.maximum(-least_kw.ravel()[cells], 0) + both_kw, export_limit_kw)
         within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
@@ -218,7 +218,7 @@ class Network:
             then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
         of_meters = number[meters[:, None] * steps + np.arange(steps)]
         flows = [np.append(columns, -1)[of_meters] for columns in (within, over_in, exports, over_out)]
-        return MeterColumns(meters, flows[0], flows[1], flows[2], flows[3], self._both_kw[meters] > 0)
+        return MeterColumns(meters, flows[0], flows[1], flows[2], flows[3], self.both_kw[meters] > 0)
 
     def prices_per_kwh(self, row_duals: Floats) -> Floats:
         """[group, step], once connected: what the limits make one more kWh cost in a group that is under no meter."""

@@ -108,6 +108,13 @@ class _Resale:
         cost = np.tile(self.pay_per_kwh * horizon.step_h, len(self.group))
         used = program.columns(count)
         served = program.pointwise("meter.resale", (1, used), (-1, deficit), upper=0)
+        # No more is exported than there is. Where export pays more than import costs, that spares many repairs.
+        exports = meter.parts[2][0]
+        both_kw = self.network.both_kw[self.group].ravel()
+        supply = program.pointwise("meter.resale", (-1, surplus), (1, used), upper=both_kw + free)
+        program.put(supply[exports >= 0], exports[exports >= 0])
+        for row, columns, kw_per_unit, _ in storage:
+            program.put(supply[row[kw_per_unit < 0]], columns[kw_per_unit < 0], -1)
         if self.feeding:
             program.put(served, program.columns(count, cost=cost * ~cut_off), -1)
             for row, columns, kw_per_unit, _ in storage[-len(self.feeding) :]:
