@@ -51,6 +51,14 @@ def test_a_one_phase_car_takes_the_first_line_of_its_charger(run):
     assert lines(run("uncontrolled", [1], [boxes, slow], import_limit_a=63))[:, 0] == approx([16, 16, 10])
 
 
+@pytest.mark.parametrize("rule", ["equal_share", "earliest_deadline", "least_laxity"])
+def test_a_rule_leaves_no_phase_idle(run, rule):
+    """The three on L1 are the most urgent, and 16 A there are a third of what the fuse carries."""
+    cars = [charger(name, 3.68, stay(0, 8, 7), phases=["L1"]) for name in "abc"]
+    outcome = run(rule, [1] * 9, [*cars, charger("d", 3.68, stay(0, 9, 4), phases=["L2"])], import_limit_a=16)
+    assert lines(outcome)[:, 0] == approx([16, 16, 0])
+
+
 def test_the_guard_runs_on_measured_currents():
     """The meter shows 20, 5 and 5 A beside three cars: one on L1, one on L2 and, first to give way, one on all."""
     none = SeriesSet(np.full((1, 1), np.inf), np.zeros(1, int))
@@ -87,6 +95,11 @@ def test_sixty_cars_on_63_amps(tmp_path, controller):
     assert current_a.shape == (32, 3) and set_a.shape == (32, 60)
     assert current_a.max() <= 63 + 1e-4
     assert current_a[12:24].mean() > 60  # while all are there, the fuse is used
+    if controller == "earliest":  # it sets the currents each minute while at most 30 cars are there
+        assert 15 * set_a == approx((15 * set_a).round(), abs=1e-3)
+        stays = gridhood.simulate(site, "uncontrolled").series.filter(like="/car").to_numpy()
+        set_a = set_a[(stays > 0).sum(axis=1) > 30]
+    assert len(set_a) > 20
     assert set_a == approx(set_a.round(), abs=1e-4)
     assert set_a[set_a > 1e-4].min() >= 6 - 1e-4
 

@@ -45,10 +45,12 @@ def test_a_lower_service_level_lets_more_in():
 
 
 def test_sharing_a_shortage_fits_fewer_and_the_report_says_why():
-    # Nine cars lack 20 kWh. Under earliest, the two that charge in the last hour bear that; smart shares it out.
-    study = capacity(garage(), controllers=["earliest", "smart"], sessions_share=0.75, most=9)
-    assert study.summary["fits"] == {"earliest": 9, "smart": 8}
-    assert study.summary["binds"]["smart"]["reason"].startswith("9 of 9 stays")
+    # 36 cars lack 80 of 720 kWh. Under earliest, the eight that charge in the last hour bear that. smart shares it
+    # out, and 640 kWh give 33 cars 95% of their 20.
+    site = garage({"count": 33}, import_limit_kw=82)
+    study = capacity(site, controllers=["earliest", "smart"], sessions_share=0.75, most=36)
+    assert study.summary["fits"] == {"earliest": 36, "smart": 33}
+    assert study.summary["binds"]["smart"]["reason"].startswith("34 of 34 stays")
     assert "shares a shortage" in repr(study)
 
 
@@ -83,6 +85,7 @@ def test_the_answer_holds_in_the_week_that_is_hardest_with_the_number_found():
     # On the 20th, 70 kW are left for cars of 5 kW: that is the harder day up to six cars, and it takes 14.
     # On the 5th, 100 kW are left for cars of 10 kW.
     site = june((5, 8, 20), (20, 8, 5), import_limit_kw=102)
+    site["grid"]["devices"][1]["sessions"][1]["max_kw"] = 5
     site["grid"]["devices"][0]["power_kw"] = [32 if hour == 17 * 24 else 2 for hour in range(28 * 24)]
     study = capacity(site, controllers=["uncontrolled"], weeks=1)
     assert study.table["start"].iloc[0].startswith("2024-06-17")

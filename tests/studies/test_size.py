@@ -105,3 +105,11 @@ def test_buying_nothing_is_not_advised_in_silence_while_cars_go_short():
     told = " ".join(repr(study).split())
     assert "leaves 16.0 kWh of the period's demand unmet. With a connection of 7 kW, that is 0" in told
     assert "net present value of \N{MINUS SIGN}1,000 EUR" in told
+
+
+def test_the_worth_of_serving_more_is_not_passed_off_as_money():
+    # 16 kWh more a day cost 0.30 each, and count 0.90 while they are missing.
+    study = size(garage(import_limit_kw=5), connections=[{"size": 7, "per_year": 100}], controller="earliest")
+    told = " ".join(study.answer.split())
+    assert "counts 5,256 EUR a year as the worth of demand that is unmet today" in told
+    assert "what is paid rises by 1,752 EUR" in told

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.control.outlook import Outlook
+from gridhood.devices.charger.traits import Traits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +93,25 @@ class Snapshot:
     @cached_property
     def export_limit_kw(self) -> dict[str, Floats]:
         return self._limits(1)
+
+    @cached_property
+    def import_limit_a(self) -> dict[str, Floats]:
+        """On each phase, for each group that has such a limit, less its reserve."""
+        tree = self._outlook.tree.working
+        if tree.phases is None:
+            return {}
+        table = tree.phases.limit_a.between(self._horizon.first, self._horizon.stop)
+        return {path: row for path, row in zip(tree.paths, table, strict=True) if np.isfinite(row).any()}
+
+    @cached_property
+    def a_per_kw(self) -> dict[str, list[float]]:
+        """On a site with limits in amps: each device's current on L1, L2 and L3 for a kW. A charger has its car's."""
+        o, phases = self._outlook, self._outlook.tree.phases
+        if phases is None:
+            return {}
+        wiring, plugged = phases.wiring.copy(), o.cars.stays.take(o.cars.stays.arrival <= self._horizon.first)
+        wiring[plugged.device] = Traits(*plugged.traits.T).wiring
+        return dict(zip(self._paths, phases.a_per_kw(o.devices.group, wiring).tolist(), strict=True))
 
     @cached_property
     def parent(self) -> dict[str, str | None]:

@@ -14,9 +14,9 @@ from gridhood.kpis.tally import Tally
 
 
 class Assessment:
-    def __init__(self, premises: Premises, names: Sequence[str]) -> None:
+    def __init__(self, premises: Premises, names: Sequence[str], delivered_kwh: Floats | None = None) -> None:
         """`names` are the series' columns, such as grid/roof.power_kw, in the order of the tables' rows."""
-        self.tally = Tally(premises, premises.tree.paths[0], names)
+        self.tally = Tally(premises, premises.tree.paths[0], names, delivered_kwh)
         self._accounts = Accounts(self.tally)
 
     def add(self, first: int, table: Floats) -> None:

@@ -77,7 +77,7 @@ def facts_of(evidence: Evidence, controller: str, group: str | None, parquet: Bi
         for name in source.schema_arrow.names
         if lies_in(name.rpartition(".")[0], path) and (not name.endswith(".energy_kwh") or name in batteries)
     ]
-    tally = Tally(premises, path, names)
+    tally = Tally(premises, path, names, evidence.logbooks[controller].delivered_kwh)
     for first, table in tables_of(source, names):
         tally.add(first, table)
     return Facts(tally, evidence.logbooks[controller])

@@ -11,6 +11,7 @@ from gridhood.billing.terms import lies_in
 from gridhood.kpis.limit_use import LimitUse
 from gridhood.kpis.premises import GENERATORS, Columns, Premises
 from gridhood.kpis.registers import Registers
+from gridhood.kpis.stay_power import StayPower
 from gridhood.tariffs.tariff import Tariff
 
 # A charger that draws less than this is standing by.
@@ -29,8 +30,14 @@ class Sums:
 
 
 class Tally:
-    def __init__(self, premises: Premises, path: str, names: Sequence[str]) -> None:
-        """`names` are those of the rows of the tables that `add` will get."""
+    def __init__(
+        self, premises: Premises, path: str, names: Sequence[str], delivered_kwh: Floats | None = None
+    ) -> None:
+        """`names` are those of the rows of the tables that `add` will get.
+
+        `delivered_kwh` is by stay, and must be filled in for a stay by the time that its last step is added.
+        """
+        self._power_of_stays = StayPower(premises.stays, premises.timeline.step_h, delivered_kwh)
         self.premises, self.path, self.columns, self._names = premises, path, Columns(names), names
         groups, self.devices = premises.inside(path)
         steps, paths, types = premises.timeline.steps, premises.devices.paths, premises.types[self.devices]
@@ -98,14 +105,8 @@ class Tally:
             self._add_stays(window, table)
 
     def stay_kw(self, first: int, table: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """The cells of `StayLog.cells` with their power. Two cars in one step share it by their time there."""
-        stays, count = self.premises.stays, table.shape[1]
-        stay, step, share = stays.cells(first, first + count)
-        row = self._row_of[stays.device[stay]]
-        own = (row >= 0) & (share > 0)
-        stay, step, share, row = stay[own], step[own], share[own], row[own]
-        cell = row * count + step
-        return stay, step, share, table[row, step] * share / np.bincount(cell, share)[cell]
+        """The cells of `StayLog.cells` with their power."""
+        return self._power_of_stays.of(first, table, self._row_of)
 
     def _add_batteries(self, window: slice, table: Floats) -> None:
         b, own = self.premises.batteries, self.batteries

@@ -92,14 +92,14 @@ class Measured:
         self._refuse_local_times(query.start, query.end, by=query.by)
         premises, logbook = self._evidence.premises, self._evidence.logbooks[RUN]
         names, table = self._table
-        tally = Tally(premises, query.group or premises.tree.paths[0], names)
+        tally = Tally(premises, query.group or premises.tree.paths[0], names, logbook.delivered_kwh)
         tally.add(0, table)
         return answer(self._evidence, query, lambda _: Facts(tally, logbook))
 
     def report(self, query: KpiQuery) -> dict[str, Any]:
         """The answer, with the whole period's bills and checks, and the findings."""
         names, table = self._table
-        assessment = Assessment(self._evidence.premises, names)
+        assessment = Assessment(self._evidence.premises, names, self._evidence.logbooks[RUN].delivered_kwh)
         assessment.add(0, table)
         found = assessment.conclude(self._evidence.logbooks[RUN])
         return self.answer(query) | {

@@ -53,8 +53,8 @@ def fold_run(
 ) -> RunRecord:
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
-    assessment, schedules = Assessment(Premises.of(inputs), column_names(inputs)), ScheduleChecks(inputs)
-    exports = Exports(inputs)
+    assessment = Assessment(Premises.of(inputs), column_names(inputs), ledger.delivered_kwh)
+    schedules, exports = ScheduleChecks(inputs), Exports(inputs)
     for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
         net_kw = group_kw(inputs, day)
         ledger.add(day, net_kw)

@@ -11,6 +11,7 @@ from gridhood.studies.editing import devices
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
+from gridhood.studies.sizing_program import YEAR_H
 from gridhood.studies.whole_year import is_short
 from gridhood.timeline import Timeline
 
@@ -153,7 +154,26 @@ class SizeFindings:
             today = next(one for one in self.ranked if one.design == NOTHING)
             return f"{lead}: {value}, but it is the cheapest design that serves the site. Today, {today.shortcoming}."
         years = best.payback_years()
-        return f"{lead}: {value}" + (f", and it pays back in {years:.1f} years." if years else ".")
+        return (
+            f"{lead}: {value}" + (f", and it pays back in {years:.1f} years." if years else ".") + self._not_money(best)
+        )
+
+    def _service_per_year(self, one: Verdict) -> float:
+        """The part of a design's saving that is the price put on energy which today's site does not deliver."""
+        today, timeline = next(own for own in self.ranked if own.design == NOTHING), self.scenario.timeline
+        if abs(today.outcome.unmet_kwh - one.outcome.unmet_kwh) < NOTICEABLE_KWH:
+            return 0.0
+        gain = today.outcome.kpi("unmet_cost") - one.outcome.kpi("unmet_cost")
+        return gain * YEAR_H / (timeline.steps * timeline.step_h)
+
+    def _not_money(self, one: Verdict) -> str:
+        if (service := self._service_per_year(one)) < max(0.05 * one.saving, 0.5):
+            return ""
+        paid = one.saving - service
+        return (
+            f" That counts {self._money(service)} a year as the worth of demand that is unmet today (unmet_per_kwh); "
+            f"what is paid {'falls' if paid >= 0 else 'rises'} by {self._money(abs(paid))}."
+        )
 
     def _against(self, one: Verdict, base: Verdict | None = None) -> str:
         """Why a design loses, against today's site or against another design."""
@@ -166,7 +186,9 @@ class SizeFindings:
         yearly = self._yearly(one) - (self._yearly(base) if base else 0)
         fee = f" and {self._money(yearly)} a year," * bool(yearly)
         effect = f"takes {self._money(saving)}{more} a year off the bill"
-        if saving <= -0.5:
+        if abs(self._service_per_year(one)) >= 0.5:
+            effect = f"is worth {self._money(saving)}{more} a year with unmet demand counted"
+        elif saving <= -0.5:
             effect = f"adds {self._money(-saving)} a year to the bill"
         text = (
             f"the nearest, {self._words(one.design)}, costs {self._money(price)}{more}{fee} and {effect}, "
@@ -213,7 +235,7 @@ class SizeFindings:
             ]
             for one in self.ranked
         ]
-        header = ["Design", f"Price ({currency})", "Off the bill, a year", "Net present value", "Payback (years)"]
+        header = ["Design", f"Price ({currency})", "Saving a year", "Net present value", "Payback (years)"]
         note = f"Each was run under {self.question.controller}, and is compared with today's site under the same."
         sections = [Section(title="The designs", note=note, header=header, rows=rows, best=0)]
         if not (shown := self.shown):

@@ -50,6 +50,8 @@ _ENERGY_NAMES = {
     "export_charges": "Charge on export",
 }
 
+_QUARTER_HOUR_S = 900
+
 
 def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> list[AnyCharge]:
     """An entry makes one charge for each stretch in which neither it nor the VAT changes."""
@@ -208,9 +210,14 @@ class _Stretch:
         block = self._calendar.blocks(spec.spot_blocks) if spec.spot_blocks else None
         return EnergyCharge(*terms, exports, spec.spot_factor, per_kwh, bands, block)
 
+    def _interval_s(self, interval: str | None) -> int:
+        """Meters record quarter hours, so steps that are shorter do not make the peak higher."""
+        step_s = self._timeline.step_s
+        return seconds(interval) if interval else step_s if _QUARTER_HOUR_S % step_s else _QUARTER_HOUR_S
+
     def _metering(self, interval: str | None, key: KeyPath) -> Metering:
         step_s = self._timeline.step_s
-        interval_s = seconds(interval) if interval else step_s
+        interval_s = self._interval_s(interval)
         if interval_s < step_s:
             self._resolver.notes.warnings.append(
                 f"The tariff '{key[1]}' meters over {interval}, but the steps are {step_s / 60:g} min long. "
@@ -224,7 +231,7 @@ class _Stretch:
     def _peak(self, spec: PeakSpec, key: KeyPath) -> PeakCharge:
         metering = self._metering(spec.interval, key)
         counts = (metering.means_kw(self._calendar.share_in(spec)[self._steps]) >= 0.5)[metering.interval]
-        interval_s = max(seconds(spec.interval or "0s"), self._timeline.step_s)
+        interval_s = max(self._interval_s(spec.interval), self._timeline.step_s)
         if self._steps.start and max(spec.mean_of_windows, spec.highest_of_windows) > 1:
             self._resolver.notes.warnings.append(
                 f"The tariff '{key[1]}' changes its peak or VAT, and{self._since} knows only earlier_peaks_kw. "

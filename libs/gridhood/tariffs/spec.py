@@ -137,7 +137,7 @@ class PeakSpec(When):
     window: Window = "month"
     """The stretch of the calendar that has one peak."""
     interval: Interval | None = None
-    """The metering interval that import is averaged over. Default: the simulation's step."""
+    """The metering interval that import is averaged over. Default: 15min, or a step that does not divide that."""
     highest_days: Annotated[int, Field(ge=1, le=31)] = 1
     """The peak is the mean of this many highest daily peaks."""
     min_kw: NonNegative = 0
@@ -192,7 +192,7 @@ class SubscribedSpec(Keys):
     penalty_per_kwh: NonNegative
     """Added to each kWh above the subscribed power."""
     interval: Interval | None = None
-    """The metering interval that import is averaged over. Default: the simulation's step."""
+    """The metering interval that import is averaged over. Default: 15min, or a step that does not divide that."""
 
 
 class SubsidySpec(Keys):
