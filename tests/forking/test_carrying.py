@@ -84,9 +84,10 @@ def test_a_car_that_is_plugged_in_goes_on_at_the_new_power():
     assert (kpis["ev_energy_kwh"], kpis["ev_unmet_kwh"]) == pytest.approx((6, 2))
 
 
-def test_the_peak_so_far_is_known_to_a_new_tariff():
-    _, progress = fork(site(HOUSE, BOX), site(HOUSE, keys="tariff: peaky"), "smart")
-    assert max(memory.max(initial=0) for charges in progress.meter_memory for memory in charges) == pytest.approx(4)
+@pytest.mark.parametrize(("before", "peak_kw"), [("peaky", 4), ("flat", 0)])
+def test_the_peak_so_far_counts_only_if_it_was_charged_for(before, peak_kw):
+    _, progress = fork(site(HOUSE, BOX, keys=f"tariff: {before}"), site(HOUSE, keys="tariff: peaky"))
+    assert max(memory.max(initial=0) for charges in progress.meter_memory for memory in charges) == peak_kw
 
 
 @pytest.mark.parametrize("controller", ["uncontrolled", "smart", "bound"])

@@ -16,6 +16,7 @@ from gridhood.devices.charger.chargers import Chargers
 from gridhood.devices.charger.traits import fit
 from gridhood.errors import InputError
 from gridhood.forking.rows import places, stacked
+from gridhood.forking.tariffs import spliced_billing, spliced_meters
 from gridhood.site.advice import some
 from gridhood.site.building import Devices
 from gridhood.site.inputs import Inputs
@@ -43,12 +44,16 @@ def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
         batteries=_batteries(old, new, device, devices),
         chargers=_chargers(old, new, device, devices, step),
         runs=_runs(old.runs, new.runs, device, devices, step),
+        meters=spliced_meters(old, new, step),
+        billing=spliced_billing(old, new, step),
         **series,
         notes=Notes(made_up=old.notes.made_up) | new.notes | Notes(_remarks(old, new, step)),
     )
 
 
 def _refuse_what_has_no_past(old: Inputs, new: Inputs) -> None:
+    if old.currency != new.currency:
+        raise InputError(f"the bill up to the fork is in {old.currency}", "Keep the currency, or start a new run")
     types = dict(zip(new.devices.paths, new.devices.types, strict=True))
     for path, kind in zip(old.devices.paths, old.devices.types, strict=True):
         if types.get(path, kind) != kind or path in new.tree.paths:
@@ -66,8 +71,15 @@ def _refuse_what_has_no_past(old: Inputs, new: Inputs) -> None:
 def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
     remarks = [
         f"This is a fork: the site was edited at {new.timeline.time(step):%Y-%m-%d %H:%M}. The result covers the whole "
-        "period, all of it under the edited site's tariffs and wear costs. The checks cover the days after the fork."
+        "period, each part under the tariffs that it had. The checks cover the days after the fork."
     ]
+    was = places(
+        [new.devices.paths[one] for one in new.batteries.device],
+        [old.devices.paths[one] for one in old.batteries.device],
+    )
+    has_new_wear = (old.batteries.wear_per_kwh[was[was >= 0]] != new.batteries.wear_per_kwh[was >= 0]).any()
+    if has_new_wear or old.billing.spec != new.billing.spec:
+        remarks.append("The edited batteries' wear costs, sharing rules and fees for stays count for the whole period.")
     if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
         remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
     fused = [{tree.paths[one] for one in tree.phases.fused} if tree.phases else set() for tree in (old.tree, new.tree)]
