@@ -14,7 +14,7 @@ from gridhood.errors import InputError
 from gridhood.keys import Moment
 from gridhood.providers.filling import FILLED, filled, reach
 from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
-from gridhood.providers.mix import COMPLETE, PARTIAL
+from gridhood.providers.mix import COMPLETE, PARTIAL, PARTIAL_WITHOUT_IMPORTS, WITHOUT_IMPORTS
 from gridhood.providers.records import Record
 from gridhood.providers.runs import CREDITS, price_credit
 from gridhood.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
@@ -29,6 +29,7 @@ from gridhood_prices.tables import zones
 
 PRICE_SOURCES = {ENTSOE: "entsoe", ENERGY_CHARTS: "energy-charts", SECOND_AUCTION: "second-auction", FILLED: "filled"}
 MIX_SOURCES = {COMPLETE: "entsoe", PARTIAL: "entsoe-partial", FILLED: "filled"}
+MIX_SOURCES |= {WITHOUT_IMPORTS: "entsoe-without-imports", PARTIAL_WITHOUT_IMPORTS: "entsoe-partial-without-imports"}
 
 _FIRST_DAY = date(2015, 1, 1)  # of the Transparency Platform
 _LATE_S = 10 * 3600  # tomorrow's prices are overdue from 14:00
@@ -83,6 +84,8 @@ class ZonePriceSeries(ZoneSeries):
 class ZoneMixSeries(ZoneSeries):
     carbon_g_per_kwh: list[float | None]
     green_share: list[float | None]
+    import_share: list[float | None]
+    """The share of the supply that came from other zones."""
 
 
 class PlainPrice(Answer):
@@ -204,18 +207,18 @@ def zone_routes(service: Prices) -> APIRouter:
         return ZonePriceSeries(
             **_series(zone, record, PRICE_SOURCES, "spot_per_kwh"),
             currency=record.currency or ZONES[zone].currency,
-            credit=price_credit(record.rank),
+            credit=price_credit(record.rank, record.licence),
             state=state_of(await service.feed(f"prices/{zone}"), is_overdue),
         )
 
     @router.get("/{zone}/mix")
     @siteless
     async def get_zone_mix(zone: Zone, start: LocalStart = None, end: End = None) -> ZoneMixSeries:
-        """The carbon intensity and green share of the zone's generation. Hours still to come are filled."""
+        """The carbon intensity and green share of the zone's generation and imports. Hours still to come are filled."""
         record = await _fresh(service, "mix", zone, *_local(zone, start, end))
         is_overdue = bool((record.rank[record.edges_s[:-1] < wallclock.now_s() - DAY_S / 4] <= 0).any())
         return ZoneMixSeries(
-            **_series(zone, record, MIX_SOURCES, "carbon_g_per_kwh", "green_share"),
+            **_series(zone, record, MIX_SOURCES, "carbon_g_per_kwh", "green_share", "import_share"),
             credit=CREDITS["entsoe"],
             state=state_of(await service.feed(f"mix/{zone}"), is_overdue),
         )
