@@ -1,4 +1,4 @@
-"""What the commands of the three studies share: running one here or on a server, and showing its answer."""
+"""What the commands of the studies share: running one here or on a server, and showing its answer."""
 
 import sys
 import time
@@ -27,8 +27,10 @@ _POLL_S, _QUIET_S = 0.5, 5
 _ROWS_SHOWN = 24
 
 
-def answer(file: Path, question: Question, out: Path, server: str | None, workers: int | None, fresh: bool) -> None:
-    scenario, tell = load_scenario(file), _Teller()
+def answer(
+    file: Path | Scenario, question: Question, out: Path, server: str | None, workers: int | None, fresh: bool
+) -> None:
+    scenario, tell = file if isinstance(file, Scenario) else load_scenario(file), _Teller()
     check_question(scenario, question)
     check_folder(out)
     if server and (workers or fresh):

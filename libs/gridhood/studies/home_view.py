@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from gridhood.formats.sums import DEAD
-from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, duration, number, percent
+from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, duration, number, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.money import Asset, payback_years, present_value
@@ -172,7 +172,7 @@ class HomeFindings:
             return number(one.cost, 0 if self.to_year else 2)
 
         def payback(one: Option) -> str:
-            return number(one.payback_years, 1) if one.payback_years is not None else "never" if one.price else MISSING
+            return f"over {offer.lifetime_years}" if one.payback_years is None else number(one.payback_years, 1)
 
         if not self.to_year:
             return [
@@ -190,7 +190,7 @@ class HomeFindings:
         ]
         title = "Yearly cost with the battery paid off"
         totals.plots = [Plot(title=title, unit=currency, x_name="battery", x=totals.header[1:], curves=curves)]
-        against = f"Against the same tariff without a battery, with no interest. Never means not within its {life}."
+        against = f"Against the same tariff without a battery, with no interest. It lasts {life}."
         return [
             self._grid(
                 f"Yearly cost of energy, in {currency}", "With fees and VAT, without the battery's price.", cost

@@ -178,7 +178,7 @@ class HomeFacts(Keys):
 Question = Annotated[SweepQuestion | CapacityQuestion | SizeQuestion | HomeQuestion, Field(discriminator="kind")]
 
 
-def checked(kind: type[Q], **given: Any) -> Q:
+def checked(kind: type[Q], /, **given: Any) -> Q:
     """What is None takes its default."""
     given = {name: value for name, value in given.items() if value is not None}
     try:

@@ -67,12 +67,12 @@ async def _read_request(request: Request) -> Upload:
         files: dict[str, bytes] = {}
         for part in form.getlist("files"):
             assert isinstance(part, UploadFile)
-            name, content = _file_name(part), await part.read()
+            name, content = file_name_of(part), await part.read()
             if files.setdefault(name, content) != content:
                 raise InputError(f"two different files are named '{name[:100]}'", "Rename one", key="files")
         match form.get("scenario"):
             case UploadFile() as part:
-                return Upload(await part.read(), _file_name(part)[:MAX_NAME_LENGTH] or "scenario", files)
+                return Upload(await part.read(), file_name_of(part)[:MAX_NAME_LENGTH] or "scenario", files)
             case str() as text:
                 return Upload(text.encode(), files=files)
     raise InputError("there is no part named 'scenario'", "Send the document under that name", key="scenario")
@@ -86,7 +86,7 @@ def check_file(name: str, content: bytes) -> None:
         raise Problem(413, f"'{name}' is over {MAX_FILE_BYTES >> 20} MB. Cut it to the rows that you need.")
 
 
-def _file_name(part: UploadFile) -> str:
+def file_name_of(part: UploadFile) -> str:
     # Browsers and HTTP libraries write a quotation mark in a filename as %22, and leave the rest as it is.
     return (part.filename or "").replace("%22", '"')
 

@@ -53,7 +53,7 @@ class StudyRequest(Question):
 
 class Study(Answer):
     id: str
-    kind: Literal["sweep", "capacity", "size"]
+    kind: Literal["sweep", "capacity", "size", "home"]
     status: Literal["queued", "running", "done", "failed", "stopped"]
     scenario_id: str
     scenario_version: int
@@ -102,7 +102,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
     @router.post("/studies", status_code=202)
     @scoped
     async def start_study(wanted: StudyRequest, request: Request, response: Response) -> Study:
-        """Start a sweep, a capacity study or a sizing of a stored scenario. It keeps that version."""
+        """Start a study of a stored scenario. It keeps that version."""
         id, question = new_id(request), wanted.question
         if await database.row(sa.select(studies.c.id).where(studies.c.status.in_(OPEN)).offset(MAX_OPEN_STUDIES - 1)):
             raise Problem(429, f"The server has {MAX_OPEN_STUDIES} studies that have not ended. Wait, or stop some.")
