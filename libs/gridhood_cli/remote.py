@@ -101,7 +101,7 @@ class Remote:
                 down = [name for name in (*waited_for, *services) if not services[name]["ready"]]
                 since_s = time.monotonic()
             if down:
-                self._connection.say_waiting(down[0])
+                self._connection.say_waiting(down[0], services[down[0]].get("reason"))
             else:
                 self._progress(self._share, run["status"].capitalize())
             time.sleep(POLL_S)

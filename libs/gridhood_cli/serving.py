@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import importlib
+import os
 import signal
 import sys
 import threading
@@ -20,6 +21,7 @@ from gridhood_kit.service import Service
 from gridhood_kit.settings import BEHIND_GATEWAY, GATEWAY, Settings
 
 EVERY_SERVICE = (*BEHIND_GATEWAY, GATEWAY)
+_GRACE_S = 1
 
 
 def service_classes(names: Sequence[str]) -> list[type[Service]]:
@@ -125,3 +127,6 @@ def until_interrupted() -> Iterator[None]:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
+    # The services have stopped and saved. Python would still wait for a thread that, say, a provider keeps waiting.
+    (last := threading.Timer(_GRACE_S, os._exit, [0])).daemon = True
+    last.start()

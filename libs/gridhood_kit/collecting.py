@@ -111,7 +111,7 @@ class CollectingService(PinningService[T]):
         super().__init__(settings, bus, peers)
         self.providers = ProviderSettings.read()
         self.collector = Collector(self.providers, _FromThreads(self))
-        self.threads = Threads(self.name, 12)  # most of them wait for a provider
+        self.threads = Threads(self.name, 12, favours_requests=True)  # most of them wait for a provider
         self._refreshing: dict[tuple[Any, ...], asyncio.Task[Any]] = {}
 
     def news(self, series: str, record: Record) -> Sequence[Event]:

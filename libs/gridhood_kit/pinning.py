@@ -13,16 +13,19 @@ from fastapi import APIRouter
 
 from gridhood.arrays import Floats
 from gridhood.packing import pack, unpack
-from gridhood.scenario.loading import Scenario
+from gridhood.providers.collector import Collector
+from gridhood.scenario.loading import Scenario, file_names
 from gridhood.site.pinning import PinnedPrices, PinnedWeather
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import Frozen, PinSeries, SeriesPinned
 from gridhood_kit.events.public import Pinned, about
+from gridhood_kit.heavy import SMALL_MB
 from gridhood_kit.http.fields import Answer, moment
 from gridhood_kit.http.paging import Page, Pager
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
+from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row, Transaction
@@ -84,10 +87,13 @@ class PinningService(Service, Generic[T]):
     """`pins` has the columns run_id, scenario_id, series, summary and created_s."""
 
     pins: ClassVar[sa.Table]
+    keys: ClassVar[tuple[str, ...]]  # of a scenario, which this service reads
     announcement: ClassVar[type[Pinned]]
     kind: type[T]
+    collector: Collector
 
-    def pin(self, scenario: Scenario, seed: int) -> T:
+    @staticmethod
+    def pin(scenario: Scenario, seed: int, collector: Collector) -> T:
         raise NotImplementedError
 
     def source(self, scenario: Scenario, pinned: T) -> str:
@@ -120,7 +126,10 @@ class PinningService(Service, Generic[T]):
 
     async def _pin(self, frozen: Frozen) -> tuple[bytes, dict[str, Any]]:
         scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
-        pinned = await self.threads.run(self.pin, scenario, frozen.seed)
+        memory_mb = frozen.size.reading_mb if any(file_names([getattr(scenario.spec, key) for key in self.keys])) else 0
+        # In a worker, which has no store, the collector asks this service.
+        collector = self.collector if memory_mb <= SMALL_MB else PeerCollector(self.peers, self.threads)
+        pinned = await self.heavy.run_for(frozen, memory_mb, self.pin, scenario, frozen.seed, collector)
         source, places = self.source(scenario, pinned), self.columns(pinned, frozen.step_s, scenario.timeline.end_s)
         return pack(pinned), {
             "source": source,

@@ -15,6 +15,7 @@ from gridhood_kit.bus.base import Bus, OnAssigned
 from gridhood_kit.bus.topics import INBOX, Topic
 from gridhood_kit.events.base import Event, encode
 from gridhood_kit.events.internal import Forget
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.idempotency import Idempotency
 from gridhood_kit.http.scope import SiteKeys
@@ -22,6 +23,7 @@ from gridhood_kit.inbox import Handlers, Inbox
 from gridhood_kit.logs import log, traced
 from gridhood_kit.peers import Peers
 from gridhood_kit.settings import Settings
+from gridhood_kit.stopping import ASK_EVERY_S, Stopper
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Transaction
 from gridhood_kit.store.outbox import Relay
@@ -41,7 +43,8 @@ class Service:
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         self.settings, self.bus, self.peers = settings, bus, peers
         self.database = Database(settings, self.name, self.revisions())
-        self.tasks, self.threads = Tasks(), Threads(self.name, 2)
+        self.tasks, self.threads = Tasks(), Threads(self.name, 2, favours_requests=True)
+        self._stopper = Stopper(peers)
         self.on_stop = AsyncExitStack()
         self.is_started = False
         self.answers_for: list[Service] = [self]  # the services whose stores count for this one's readiness
@@ -63,6 +66,10 @@ class Service:
     def site_keys(self) -> SiteKeys:
         """How to find the site of an id in a route's path, such as `{"runs": runs.c.id}`."""
         return {}
+
+    @cached_property
+    def heavy(self) -> Heavy:
+        return Heavy(self.threads, self.settings.worker_memory_mb)
 
     def routes(self) -> APIRouter:
         return APIRouter()
@@ -86,7 +93,7 @@ class Service:
         """Delete this service's rows about a run or a scenario. Its blobs are released by the caller."""
 
     async def listen(self, topic: Topic, group: str, on_assigned: OnAssigned | None = None) -> None:
-        inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()})
+        inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()}, self._stopper)
         subscription = await self.bus.subscribe(topic, group, inbox, on_assigned)
         self.on_stop.push_async_callback(subscription.close)
 
@@ -116,7 +123,8 @@ class Service:
             relay = Relay(self.database, self.bus)
             self.on_stop.push_async_callback(relay.close)
             await relay.start()
-            self.on_stop.push_async_callback(self.tasks.close)
+            self.close_after_tasks(self.heavy.close)
+            self.tasks.spawn(keep_doing(self._stopper.look, ASK_EVERY_S))
             self.tasks.spawn(keep_doing(self.database.fault, _WATCH_EVERY_S))
             await self.begin()
             self.is_started = True

@@ -1,19 +1,49 @@
 """Says what the work in hand is for, to the parts that let some work go first."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 # A caller is waiting for it, or a live site is.
 IS_FOR_REQUEST = ContextVar("is_for_request", default=False)
 # It deletes data or is a step on the way there, so it goes on when the disk is full.
 MAKES_ROOM = ContextVar("makes_room", default=False)
+# Returns when the request's caller has hung up without an answer.
+UNTIL_CALLER_LEAVES = ContextVar[Callable[[], Awaitable[None]] | None]("until_caller_leaves", default=None)
+
+
+class CallerLeft(Exception):
+    pass
 
 
 @contextmanager
-def marked(mark: ContextVar[bool], value: bool = True) -> Iterator[None]:
+def marked(mark: ContextVar[Any], value: object = True) -> Iterator[None]:
     before = mark.set(value)
     try:
         yield
     finally:
         mark.reset(before)
+
+
+@asynccontextmanager
+async def while_caller_waits() -> AsyncIterator[None]:
+    """Cancels the block, and raises `CallerLeft`, if nobody is left to take its answer."""
+
+    async def watch() -> None:
+        if until_caller_leaves := UNTIL_CALLER_LEAVES.get():
+            await until_caller_leaves()
+            deadline.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as deadline:
+            watching = asyncio.create_task(watch())
+            try:
+                yield
+            finally:
+                watching.cancel()
+    except TimeoutError:
+        if deadline.expired():
+            raise CallerLeft from None
+        raise

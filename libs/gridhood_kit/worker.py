@@ -26,7 +26,7 @@ class FetchFailed(Exception):
 class Fetching:
     """The base of a class of jobs. Data is named by its hash, so a process can keep what it has fetched."""
 
-    def __init__(self, fetch: Callable[[str], bytes]) -> None:
+    def __init__(self, fetch: Callable[[Any], Any]) -> None:
         self.fetch = fetch
         self._known: Recent[str, Any] = Recent(CACHE_BYTES)
 
@@ -37,15 +37,25 @@ class Fetching:
         return self._known.put(name, read(content), len(content))
 
 
-def frame(message: Any) -> bytes:
+def frame(message: Any) -> tuple[bytes, bytes]:
+    """The length and the content. Joining them would copy a large message once more."""
     content = pickle.dumps(message)
-    return len(content).to_bytes(8, "little") + content
+    return len(content).to_bytes(8, "little"), content
 
 
 def _end_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)
+
+
+def _do(jobs: Any, job: str, arguments: tuple[Any, ...], cpu_limit_s: float) -> Any:
+    # SIGPROF ends the process, even in the middle of a solver's own code. A limit of 0 sets no timer.
+    signal.setitimer(signal.ITIMER_PROF, cpu_limit_s)
+    try:
+        return getattr(jobs, job)(*arguments)
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def main(module: str, niceness: int) -> None:
@@ -56,10 +66,11 @@ def main(module: str, niceness: int) -> None:
     # Whatever a solver prints must not get into the conversation.
     to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    one_at_a_time = threading.Lock()
 
     def tell(*message: Any) -> None:
         try:
-            to_parent.write(frame(message))
+            to_parent.writelines(frame(message))
             to_parent.flush()
         except BrokenPipeError:
             os._exit(0)
@@ -69,11 +80,12 @@ def main(module: str, niceness: int) -> None:
             os._exit(0)
         return pickle.loads(sys.stdin.buffer.read(int.from_bytes(header, "little")))
 
-    def fetch(name: str) -> bytes:
-        tell("fetch", name)
-        if (content := listen()) is None:
-            raise FetchFailed
-        return content
+    def fetch(wanted: Any) -> Any:
+        with one_at_a_time:
+            tell("fetch", wanted)
+            if not (answer := listen()):
+                raise FetchFailed
+        return answer[0]
 
     from gridhood.errors import InputError
 
@@ -83,9 +95,8 @@ def main(module: str, niceness: int) -> None:
     if hasattr(os, "nice"):
         os.nice(niceness)
     while True:
-        job, arguments = listen()
         try:
-            tell("done", getattr(jobs, job)(*arguments))
+            tell("done", _do(jobs, *listen()))
         except InputError as error:
             tell("raise", error)
         except Exception as error:

@@ -8,7 +8,7 @@ import pytest
 
 from gridhood.errors import InputError
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.workers import NICENESS, Workers
+from gridhood_kit.workers import NICENESS, TookTooLong, Workers
 
 JOBS = """
 import os, time
@@ -24,6 +24,17 @@ class Jobs(Fetching):
 
     def sleep(self):
         time.sleep(60)
+
+    def grow(self):
+        held = b"x" * 400 * 2**20
+        time.sleep(60)
+
+    def spin(self):
+        while True:
+            pass
+
+    def reverse(self, content):
+        return content[::-1]
 
     def die(self):
         os._exit(1)
@@ -57,3 +68,20 @@ async def test_a_worker_keeps_its_data_and_is_replaced_only_when_it_dies_or_is_b
             await workers.call(fetch, "die")
     finally:
         await workers.close()
+
+
+@pytest.fixture
+async def limited(tmp_path, monkeypatch):
+    (tmp_path / "some_jobs.py").write_text(JOBS)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    yield (workers := Workers("some_jobs", limit_mb=300))
+    await workers.close()
+
+
+async def test_a_job_that_outgrows_its_memory_or_its_time_is_ended_and_the_next_goes_on(limited):
+    with pytest.raises(InputError, match=r"more than the 300 MB .* GRIDHOOD_WORKER_MEMORY_MB"):
+        await limited.call(None, "grow")
+    with pytest.raises(TookTooLong):
+        await limited.call(None, "spin", cpu_limit_s=0.1)
+    content = bytes(range(256)) * 40_000  # several pieces each way
+    assert await limited.call(None, "reverse", content) == content[::-1]

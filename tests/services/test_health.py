@@ -65,7 +65,7 @@ def test_a_full_disk_is_named_and_deleting_gives_its_room_back(tmp_path):
             disk.fill()
             line = f"The disk that holds {tmp_path / 'data'} is full."
             assert (readiness(api.url)[0], readiness(api.url)[1][: len(line)]) == (503, line)
-            assert not api.read("/services")["clock"]["ready"]
+            assert api.read("/services")["clock"]["reason"].startswith(line)
             for refused in (store_with("new", 1000), api.post("/runs", json={"scenario_id": site})):
                 assert (refused.status_code, refused.json()["waiting_for"]) == (503, ["disk"])
             api.order(spare, "stop")

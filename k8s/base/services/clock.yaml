@@ -17,6 +17,8 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: CLOCK_DB_PASSWORD}}
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_clock:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_clock
+            # The default goes by the node's cores, and more processes would not fit this memory.
+            - {name: GRIDHOOD_SOLVERS, value: "2"}
           resources:
             requests: {cpu: 250m, memory: 512Mi}
             limits: {memory: 4Gi}

@@ -17,6 +17,8 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: OPTIMISER_DB_PASSWORD}}
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_optimiser:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_optimiser
+            # The default goes by the node's cores, and more processes would not fit this memory.
+            - {name: GRIDHOOD_SOLVERS, value: "2"}
           resources:
             requests: {cpu: 500m, memory: 512Mi}
             limits: {memory: 4Gi}

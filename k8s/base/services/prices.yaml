@@ -21,7 +21,7 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_ENTSOE_TOKEN, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            limits: {memory: 2Gi}
 ---
 apiVersion: v1
 kind: Service

@@ -23,7 +23,7 @@ spec:
               valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_OPEN_METEO_KEY, optional: true}}
           resources:
             requests: {cpu: 100m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            limits: {memory: 2Gi}
 ---
 apiVersion: v1
 kind: Service

@@ -22,10 +22,6 @@ class PlanRequest:
     def step(self) -> int:
         return self.progress.step
 
-    @property
-    def is_long(self) -> bool:
-        return self.controller.horizon == "all"
-
 
 @dataclass(frozen=True)
 class MeterCaps:

@@ -41,8 +41,10 @@ INBOX = {name: Topic(f"internal.{name}", 3, 7, is_queue=True) for name in BEHIND
     GATEWAY: DEAD_LETTERS,
 }
 LONG_SOLVES = Topic("internal.optimiser-long", 6, 1, is_queue=True)
+# A reader pauses a partition on which much work waits, so live plans share none with other work.
+LIVE_SOLVES = Topic("internal.optimiser-live", 3, 1, is_queue=True)
 
 # By the consumer group that reads each.
-QUEUES = INBOX | {"optimiser-long": LONG_SOLVES}
+QUEUES = INBOX | {"optimiser-long": LONG_SOLVES, "optimiser-live": LIVE_SOLVES}
 
 ALL = {topic.subject: topic for topic in (*PUBLIC, SNAPSHOTS, ANSWERS, *QUEUES.values())}

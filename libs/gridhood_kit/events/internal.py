@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
+from gridhood.site.size import Size
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.topics import INBOX, Topic
 from gridhood_kit.events.base import Event
@@ -32,6 +33,7 @@ class Frozen(BaseModel):
     """Its prices or weather may be better the next time that they are pinned."""
     holder: str | None = None
     is_live: bool = False
+    size: Size = Size()
 
     @property
     def owner(self) -> str:
@@ -122,6 +124,10 @@ class PlanRequested(RunEvent):
     is_external: bool = False
     is_flat_out: bool = False
     """The run is simulated as fast as it can be, so the next request will follow the answer at once."""
+    site: str = ""
+    memory_mb: float = 0
+    live_step_s: int | None = None
+    """For a live run, which has no use for a plan that takes longer than its step."""
 
     @property
     def key(self) -> str:
@@ -131,6 +137,8 @@ class PlanRequested(RunEvent):
     def destination(self) -> Topic:
         if self.is_external:
             return INBOX["bridge"]
+        if self.live_step_s:
+            return topics.LIVE_SOLVES
         return topics.LONG_SOLVES if self.is_long else INBOX["optimiser"]
 
 

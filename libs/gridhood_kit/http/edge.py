@@ -1,5 +1,6 @@
 """The outermost layer of every service: trace id, readiness, size limit, metrics, and the answer of last resort."""
 
+import asyncio
 import time
 from collections.abc import Callable
 
@@ -14,7 +15,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.problems import Problem, unavailable
 from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
-from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, marked
+from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, UNTIL_CALLER_LEAVES, CallerLeft, marked
 
 _STARTING = "Gridhood is starting. This page opens by itself when it is ready."
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
@@ -37,6 +38,16 @@ class Edge:
             return await self._app(scope, receive, send)
         headers, began_s = Headers(scope=scope), time.perf_counter()
         stated_bytes, received_bytes, answered = int(headers.get("content-length", 0)), 0, False
+        body_is_read = asyncio.Event()
+        if "content-length" not in headers and "transfer-encoding" not in headers:
+            body_is_read.set()
+
+        async def until_caller_leaves() -> None:
+            await body_is_read.wait()
+            while (await receive())["type"] != "http.disconnect":
+                pass
+            if answered:  # work that goes on after its request has no caller to lose
+                await asyncio.Future()
 
         async def receive_within_limit() -> Message:
             nonlocal received_bytes
@@ -44,6 +55,8 @@ class Edge:
             message = await receive()
             received_bytes += len(message.get("body", b""))
             self._check_size(received_bytes, scope)
+            if not message.get("more_body"):
+                body_is_read.set()
             return message
 
         async def send_and_count(message: Message) -> None:
@@ -67,9 +80,13 @@ class Edge:
                 if not self._is_started() and scope["path"] not in ALWAYS_OPEN:
                     raise Unavailable(self._service)
                 self._check_size(stated_bytes, scope)
-                with marked(IS_FOR_REQUEST), marked(MAKES_ROOM, _makes_room(scope)):
+                with (
+                    marked(IS_FOR_REQUEST),
+                    marked(MAKES_ROOM, _makes_room(scope)),
+                    marked(UNTIL_CALLER_LEAVES, until_caller_leaves),
+                ):
                     return await self._app(scope, receive_within_limit, send_and_count)
-            except ClientDisconnect:
+            except (ClientDisconnect, CallerLeft):
                 return None
             except Unavailable as error:
                 response = unavailable(error)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
 from gridhood.errors import InputError
-from gridhood_kit.faults import Gone, Unavailable
+from gridhood_kit.faults import Gone, StoreFault, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -71,7 +71,8 @@ def bad_input(error: InputError) -> Problem:
 
 
 def unavailable(error: Unavailable) -> Response:
-    return Problem(503, f"{error}. Try again shortly.", waiting_for=[error.part]).response({"Retry-After": "1"})
+    detail = f"{error}." if isinstance(error, StoreFault) else f"{error}. Try again shortly."
+    return Problem(503, detail, waiting_for=[error.part]).response({"Retry-After": "1"})
 
 
 def _input_error(fault: dict[str, Any]) -> InputError:

@@ -109,7 +109,7 @@ class Database:
             fault = StoreFault("store", damage)
         elif time.monotonic() < self._full_until_s or not await self._link.has_room():
             fault = disk_is_full(self._link.place)
-        if (line := fault and str(fault)) != self._logged:
+        if (line := str(fault) if fault else None) != self._logged:
             (log.error if line else log.warning)(line or "the store works again")
             self._logged = line
         return fault

@@ -1,6 +1,9 @@
 """Drives one run on the replica whose partition it is. Its controllers advance independently."""
 
 import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import partial
 
 from gridhood.errors import InputError
@@ -11,10 +14,14 @@ from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
 from gridhood_clock.simulators import Simulators
 from gridhood_clock.track import CHECKPOINT_EVERY_S, Overtaken, Track
 from gridhood_kit.faults import Gone, patiently
+from gridhood_kit.heavy import SMALL_MB
 from gridhood_kit.logs import log, traced
 from gridhood_kit.service import Service
 
 LATE_AFTER_S = 1.5
+# A large run that has been paused this long gives its memory to others, and goes on from its checkpoints.
+LET_GO_AFTER_S = 5
+_INPUTS_SHARE = 1 / 3  # of a site's estimate
 
 
 class Driver:
@@ -23,6 +30,7 @@ class Driver:
         self._service, self._id, self._traceparent = service, run.id, run.traceparent
         self._pace = Pace(run.frozen.steps, run.frozen.step_s)
         self._simulators, self._order = simulators, -1
+        self._site, self._site_mb = run.frozen.scenario_id, run.frozen.size.site_mb
         self.tracks: dict[str, Track] = {}
         self._set_pace(run)
 
@@ -53,7 +61,8 @@ class Driver:
         """Simulate to the end, starting over from the checkpoints when overtaken. Returns why that failed."""
         while (run := await patiently(partial(read_run, self._service.database, self._id))).phase == "running":
             try:
-                await self._simulate(run)
+                async with self._memory(run):
+                    await self._simulate(run)
             except (Overtaken, NoSuchRun):
                 continue
             except (InputError, Gone) as error:
@@ -63,6 +72,18 @@ class Driver:
                 return f"The clock service failed: {type(error).__name__}: {error}"
             break
         return None
+
+    @asynccontextmanager
+    async def _memory(self, run: RunRecord) -> AsyncIterator[None]:
+        """Large runs take turns once their inputs would not fit side by side."""
+        if self._site_mb <= SMALL_MB:
+            yield
+            return
+        await self._pace.allows(run.step)
+        await patiently(partial(self._note, waits_for_memory=True))
+        async with self._simulators.large_runs.one(self._site, self._site_mb * _INPUTS_SHARE):
+            await patiently(partial(self._note, waits_for_memory=False))
+            yield
 
     async def _simulate(self, run: RunRecord) -> None:
         inputs = await patiently(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
@@ -82,17 +103,24 @@ class Driver:
 
     async def _watch(self, was_late: bool) -> None:
         """Keeps the stored run true while the tracks wait."""
+        moved_s = time.monotonic()
         while True:
             await asyncio.sleep(CHECKPOINT_EVERY_S / 2)
             for track in self.tracks.values():
                 await track.save_if_due()
+            hold_step = self._pace.hold_step
+            if hold_step is None or any(track.step < hold_step for track in self.tracks.values()):
+                moved_s = time.monotonic()
+            elif self._site_mb > SMALL_MB and time.monotonic() - moved_s > LET_GO_AFTER_S:
+                raise Overtaken
             is_late = any(track.plans.waited_s > LATE_AFTER_S for track in self.tracks.values())
             if is_late != was_late:
-                await patiently(partial(self._note_lateness, was_late := is_late))
+                await patiently(partial(self._note, plan_is_late=(was_late := is_late)))
 
-    async def _note_lateness(self, is_late: bool) -> None:
+    async def _note(self, **facts: bool) -> None:
         async with changing(self._service.database, self._id) as (_, run):
-            run.plan_is_late = is_late
+            for name, value in facts.items():
+                setattr(run, name, value)
 
     async def _fail(self, reason: str) -> None:
         async with changing(self._service.database, self._id) as (_, run):

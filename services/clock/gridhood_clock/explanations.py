@@ -18,6 +18,7 @@ from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database
+from gridhood_kit.urgency import while_caller_waits
 
 
 class RunQuestion(Question):
@@ -49,7 +50,8 @@ def explanation_routes(database: Database, peers: Peers) -> APIRouter:
             checkpoints=[StoredCheckpoint.model_validate(dict(row)) for row in rows],
             earliest_step=run.earliest_step,
         )
-        return Explanation.model_validate(await peers.ask("optimiser", "/internal/explanations", order))
+        async with while_caller_waits():
+            return Explanation.model_validate(await peers.ask("optimiser", "/internal/explanations", order))
 
     @router.get("/explanation.html", response_class=Response)
     async def explain_run_as_report(id: Id, asked: Annotated[RunQuestion, Query()]) -> Response:

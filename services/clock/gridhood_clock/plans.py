@@ -38,11 +38,17 @@ class PlanChannel:
         if self._wanted in self._at_hand:
             return
         owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
+        frozen, spec = self._run.frozen, request.controller
+        assert frozen
+        steps = frozen.size.plan_steps(spec.horizon, frozen.steps, frozen.step_s)
         self._question = PlanRequested(
             run_id=self._run.id,
             controller=self._controller,
             step=request.step,
-            is_long=request.is_long,
+            is_long=frozen.size.is_long(steps, spec.type),
+            site=frozen.scenario_id,
+            memory_mb=frozen.size.plan_mb(steps),
+            live_step_s=frozen.step_s if self._run.live else None,
             is_external=request.controller.type == "external",
             is_flat_out=is_flat_out,
             inputs=parts["inputs"],

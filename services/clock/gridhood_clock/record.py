@@ -76,6 +76,7 @@ class RunRecord(Accepted):
     orders_obeyed: int = 0
     """How many of the pauses, steps and the like the replica that drives the run has acted on."""
     plan_is_late: bool = False
+    waits_for_memory: bool = False
     error: str | None = None
     ended_s: float | None = None
     fork: Fork | None = None
@@ -121,6 +122,8 @@ class RunRecord(Accepted):
             return ["kpi"]
         if self.live:
             return [self.live.waiting_for] if self.live.waiting_for and not self.has_ended else []
+        if self.status == "running" and self.waits_for_memory:
+            return ["clock"]
         if self.status != "running" or not self.plan_is_late:
             return []
         steps = self.frozen.steps if self.frozen else 0

@@ -16,6 +16,7 @@ from gridhood_clock.record import NoSuchRun, RunRecord, changing
 from gridhood_clock.restoring import ask_again
 from gridhood_clock.routes import run_routes
 from gridhood_clock.simulators import Simulators
+from gridhood_clock.stopped import stopped_routes
 from gridhood_clock.tables import runs
 from gridhood_clock.watching import watch_routes
 from gridhood_kit.bus.base import Bus, Owns
@@ -30,6 +31,7 @@ from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
 from gridhood_kit.store.answers import forget_answers
 from gridhood_kit.store.database import Transaction
+from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, marked
 
 RUNS_DRIVEN = Gauge("gridhood_runs_driven", "Runs that this replica of the clock is driving")
 
@@ -49,7 +51,7 @@ class ClockService(Service):
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
         self._drivers: dict[str, tuple[Driver | LiveDriver, asyncio.Task[None]]] = {}
-        self.simulators = Simulators(peers, settings.solvers)
+        self.simulators = Simulators(peers, settings.solvers, settings.worker_memory_mb)
         self._owns: Owns = lambda run_id: False
 
     def site_keys(self) -> SiteKeys:
@@ -59,6 +61,7 @@ class ClockService(Service):
         router = run_routes(self.database, self.peers, self.settings.max_open_runs)
         router.include_router(watch_routes(self.database, self.peers))
         router.include_router(explanation_routes(self.database, self.peers))
+        router.include_router(stopped_routes(self.database))
         return router
 
     def handlers(self) -> Handlers:
@@ -98,8 +101,9 @@ class ClockService(Service):
         await self._update(fact.run_id, fact)
 
     async def _on_change(self, change: internal.RunChanged) -> None:
-        await self._update(change.run_id)
-        with suppress(NoSuchRun):
+        with marked(MAKES_ROOM):  # it may be a stop
+            await self._update(change.run_id)
+        with suppress(NoSuchRun), marked(MAKES_ROOM):
             async with changing(self.database, change.run_id) as (_, run):
                 run.orders_obeyed = max(run.orders_obeyed, change.order)
 
@@ -127,7 +131,8 @@ class ClockService(Service):
             await self._drivers[run.id][0].apply(run)
         elif not run.is_simulated:
             driver = LiveDriver(self, run) if run.live else Driver(self, run, self.simulators)
-            task = self.tasks.spawn(driver.run())
+            with marked(IS_FOR_REQUEST, bool(run.live)), marked(MAKES_ROOM, False):
+                task = self.tasks.spawn(driver.run())
             self._drivers[run.id] = (driver, task)
             task.add_done_callback(partial(self._on_driver_ended, run.id))
             RUNS_DRIVEN.inc()

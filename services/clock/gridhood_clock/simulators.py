@@ -1,21 +1,27 @@
 """The processes that simulate long stretches, so that those neither share one core nor hold up the event loop."""
 
-import asyncio
 from functools import partial
 
 from gridhood.control.plan import Plan
 from gridhood.simulation.simulator import Outputs, State
+from gridhood_kit.events.internal import Frozen
 from gridhood_kit.faults import patiently
 from gridhood_kit.peers import Peers
+from gridhood_kit.places import Places
 from gridhood_kit.workers import Workers
+
+_MOST_LARGE_RUNS = 32
 
 
 class Simulators(Workers):
-    def __init__(self, peers: Peers, size: int) -> None:
-        super().__init__("gridhood_clock.jobs", gives_way=True)
-        self._peers, self._places = peers, asyncio.Semaphore(size)
+    def __init__(self, peers: Peers, size: int, limit_mb: int) -> None:
+        super().__init__("gridhood_clock.jobs", gives_way=True, limit_mb=limit_mb)
+        self._peers, self._places = peers, Places(size, limit_mb)
+        self.large_runs = Places(_MOST_LARGE_RUNS, limit_mb)  # whose inputs this process holds
 
-    async def advance(self, inputs: str, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
-        async with self._places:
+    async def advance(
+        self, frozen: Frozen, inputs: str, state: State, plan: Plan | None, until_step: int
+    ) -> tuple[State, Outputs]:
+        async with self._places.one(frozen.scenario_id, frozen.size.site_mb / 2):
             fetch = partial(self._peers.blob, "forecast")
             return await patiently(partial(self.call, fetch, "advance", inputs, state, plan, until_step))

@@ -93,7 +93,7 @@ class Track:
 
     async def _advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
         if self._goes_far and until - self.step > MAX_SLICE_STEPS:
-            return await self._simulators.advance(self._inputs_name, self._state, plan, until)
+            return await self._simulators.advance(self._frozen, self._inputs_name, self._state, plan, until)
         until = min(until, self.step + MAX_SLICE_STEPS)
         return await self._service.threads.run(advance, self._inputs, self._state, plan, until)
 

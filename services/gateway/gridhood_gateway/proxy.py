@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import CALLER_HEADER, CALLER_KEY, FROM_PEER_KEY
 from gridhood_kit.peers import Peers
+from gridhood_kit.urgency import while_caller_waits
 
 # By the first part of the path below /api/v1.
 OWNERS = {
@@ -83,15 +84,16 @@ async def forward(peers: Peers, request: Request, service: str | None = None) ->
     if service in peers.local:
         return _HandOver(peers.local[service], _for_the_service(request))
     has_body = "content-length" in request.headers or "transfer-encoding" in request.headers
-    answer = await peers.send(
-        service,
-        request.method,
-        quote(request.scope["path"]),
-        stream=True,
-        params=request.query_params.multi_items(),
-        headers=passed_on(_for_the_service(request)),
-        content=request.stream() if has_body else None,
-    )
+    async with while_caller_waits():
+        answer = await peers.send(
+            service,
+            request.method,
+            quote(request.scope["path"]),
+            stream=True,
+            params=request.query_params.multi_items(),
+            headers=passed_on(_for_the_service(request)),
+            content=request.stream() if has_body else None,
+        )
     response = StreamingResponse(_body(answer), answer.status_code)
     response.raw_headers = passed_on(answer.headers.raw)
     return response

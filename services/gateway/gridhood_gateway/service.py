@@ -23,7 +23,7 @@ from gridhood_gateway.web import web_routes
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import DeadLetter
-from gridhood_kit.faults import Unavailable
+from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
@@ -38,6 +38,8 @@ from gridhood_kit.store.database import Transaction
 
 class ServiceHealth(Answer):
     ready: bool
+    reason: str | None = None
+    """For a full disk or a damaged store: what is wrong, and what to do."""
 
 
 class GatewayService(Service):
@@ -89,10 +91,8 @@ class GatewayService(Service):
         @siteless
         async def list_services() -> dict[str, ServiceHealth]:
             """Which services are ready."""
-            answers = await asyncio.gather(*(self._get(name, "/readyz") for name in BEHIND_GATEWAY))
-            return {
-                name: ServiceHealth(ready=bool(answer)) for name, answer in zip(BEHIND_GATEWAY, answers, strict=True)
-            }
+            answers = await asyncio.gather(*map(self._health, BEHIND_GATEWAY))
+            return dict(zip(BEHIND_GATEWAY, answers, strict=True))
 
         @router.api_route(
             f"{API}/{{rest:path}}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False
@@ -113,6 +113,13 @@ class GatewayService(Service):
         router.include_router(protocol_routes(self.peers))
         router.include_router(web_routes())
         return router
+
+    async def _health(self, service: str) -> ServiceHealth:
+        try:
+            await self.peers.call(service, "GET", "/readyz", timeout=5)
+        except (Unavailable, Problem) as error:
+            return ServiceHealth(ready=False, reason=f"{error}." if isinstance(error, StoreFault) else None)
+        return ServiceHealth(ready=True)
 
     async def _get(self, service: str, path: str) -> Any:
         with suppress(Unavailable, Problem):

@@ -10,6 +10,7 @@ from gridhood.files import MAX_FILE_BYTES, UploadedFiles
 from gridhood.results.bills import bills_csv, bills_xlsx, statements_html
 from gridhood.scenario.document import Document
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Id, attachment, file_answer
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import siteless
@@ -25,8 +26,8 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 Name = Annotated[str | None, Query(max_length=2000)]
 
 
-def bill_routes(database: Database, peers: Peers, threads: Threads) -> APIRouter:
-    router, collector = APIRouter(prefix=API, tags=["bills"]), PeerCollector(peers, threads)
+def bill_routes(database: Database, peers: Peers, threads: Threads, heavy: Heavy) -> APIRouter:
+    router, collector = APIRouter(prefix=API, tags=["bills"]), PeerCollector(peers, heavy.threads)
 
     async def document_of(run_id: str) -> dict[str, Any]:
         return await threads.run(
@@ -80,8 +81,9 @@ def bill_routes(database: Database, peers: Peers, threads: Threads) -> APIRouter
         contents = {part.filename or "": await part.read() for part in files}
         query = InvoiceQuery.checked(options or {"meter": {"file": next(iter(contents))}})
         text, uploaded = await tariffs.read(), UploadedFiles(contents)
-        return await threads.run(
-            lambda: invoices(Document(text, tariffs.filename or "tariffs"), uploaded, query, uploaded, collector)
+        name = tariffs.filename or "tariffs"
+        return await heavy.read(
+            contents.values(), lambda: invoices(Document(text, name), uploaded, query, uploaded, collector)
         )
 
     return router

@@ -10,6 +10,7 @@ from gridhood.formats.folders import unzipped
 from gridhood.greencharge.opendata.writing import open_data
 from gridhood.kpis.query import KpiQuery
 from gridhood.measured.sources import findings_in, from_upload
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
@@ -17,7 +18,6 @@ from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.threads import Threads
 from gridhood_kpi.indicators import RangeKpis, Words
 from gridhood_kpi.library import Library
 from gridhood_kpi.routes import record_of
@@ -46,9 +46,8 @@ class MeasuredKpis(RangeKpis, DataFindings):
     warnings: list[str]
 
 
-def measured_routes(database: Database, peers: Peers, library: Library) -> APIRouter:
-    # A large upload must not hold up the pages of results.
-    router, threads = APIRouter(prefix=API, tags=["results"]), Threads("measured", 1)
+def measured_routes(database: Database, peers: Peers, library: Library, heavy: Heavy) -> APIRouter:
+    router, threads = APIRouter(prefix=API, tags=["results"]), heavy.threads
     collector = PeerCollector(peers, threads)
 
     @router.post("/kpis/measured")
@@ -69,7 +68,7 @@ def measured_routes(database: Database, peers: Peers, library: Library) -> APIRo
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
         contents, text = await by_name(files), await terms.read() if terms else None
         return MeasuredKpis.model_validate(
-            await threads.run(lambda: from_upload(contents, options, text, collector).report(query))
+            await heavy.read(contents.values(), lambda: from_upload(contents, options, text, collector).report(query))
         )
 
     @router.post("/kpis/measured/findings")
@@ -77,7 +76,7 @@ def measured_routes(database: Database, peers: Peers, library: Library) -> APIRo
     async def check_open_data(files: Files) -> DataFindings:
         """The faults of GreenCharge open data, even if none of it is usable."""
         contents = await by_name(files)
-        findings = await threads.run(lambda: findings_in(unzipped(contents)))
+        findings = await heavy.read(contents.values(), lambda: findings_in(unzipped(contents)))
         return DataFindings(findings=[DataFinding(**asdict(one)) for one in findings])
 
     @router.get("/results/{run_id}/open-data.zip", **file_answer("application/zip"))

@@ -1,20 +1,14 @@
 """The KPI service's part in a run: record each controller as it finishes, and write the result after the last."""
 
-import json
 import tempfile
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any, BinaryIO, cast
+from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter
 from starlette.middleware import Middleware
 
-from gridhood.kpis.tally import Sums
-from gridhood.packing import pack, unpack
-from gridhood.results.recording import RunRecord, record_run
-from gridhood.scenario.controllers import ControllerSpec
-from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
 from gridhood_kit.events.internal import RecordController, ResultReady
 from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.events.public import AlertRaised, KpisComputed, about
@@ -25,9 +19,9 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 from gridhood_kit.threads import Threads
+from gridhood_kpi import jobs
 from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.exploring import explore_routes
-from gridhood_kpi.files import ResultFiles
 from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.measured import measured_routes
@@ -59,6 +53,7 @@ class KpiService(Service):
 
     async def begin(self) -> None:
         await super().begin()
+        self.close_after_tasks(self.keeper.close)
         self.tasks.spawn(self.keeper.keep())
 
     def middleware(self) -> list[Middleware]:
@@ -71,9 +66,9 @@ class KpiService(Service):
         router, threads = APIRouter(), Threads("figures", 1)
         library = Library(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
-        router.include_router(bill_routes(self.database, self.peers, threads))
+        router.include_router(bill_routes(self.database, self.peers, threads, self.heavy))
         router.include_router(kpi_routes(self.database, threads))
-        router.include_router(measured_routes(self.database, self.peers, library))
+        router.include_router(measured_routes(self.database, self.peers, library, self.heavy))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(library))
         router.include_router(statement_routes(self.database, threads))
@@ -92,29 +87,22 @@ class KpiService(Service):
                 return
             async with self.database.transaction() as transaction:
                 await drop_result(transaction, command.run_id)
-        inputs = await self.peers.load("forecast", command.inputs, Inputs)
         if command.controller not in await self._recorded(command.run_id):
-            await self._record(command, inputs)
+            await self._record(command)
         recorded = await self._recorded(command.run_id)
         if all(name in recorded for name in command.frozen.controllers):
             contents = [await blobs.read(self.database, recorded[name]) for name in command.frozen.controllers]
-            await self._conclude(command, inputs, [unpack(RunRecord, content) for content in contents])
+            await self._conclude(command, contents)
 
     async def _recorded(self, run_id: str) -> dict[str, str]:
         rows = await self.database.rows(records.select().where(records.c.run_id == run_id))
         return {row["controller"]: row["record"] for row in rows}
 
-    async def _record(self, command: RecordController, inputs: Inputs) -> None:
-        fetch, owner = partial(self.peers.blob, "clock"), blobs.owner_of("run", command.run_id)
-        steps = (unpack(Steps, self.threads.wait_for(fetch(name))) for name in json.loads(await fetch(command.steps)))
-        spec = ControllerSpec.model_validate(command.spec)
-        with tempfile.TemporaryFile() as series:
-
-            def recorded() -> tuple[bytes, bytes]:
-                sums: list[Sums] = []
-                return pack(record_run(inputs, spec, steps, cast(BinaryIO, series), sums.append)), pack(sums[0])
-
-            record, sums = await self.threads.run(recorded)
+    async def _record(self, command: RecordController) -> None:
+        frozen, owner = command.frozen, blobs.owner_of("run", command.run_id)
+        with tempfile.NamedTemporaryFile(prefix="gridhood-series-") as series:
+            arguments = self.threads, self.peers, command, Path(series.name)
+            record, sums = await self.heavy.run_for(frozen, frozen.size.site_mb, jobs.record, *arguments)
             async with self.database.transaction() as transaction:
                 await transaction.insert_new(
                     records,
@@ -125,9 +113,11 @@ class KpiService(Service):
                     sums=await blobs.keep(transaction, owner, sums),
                 )
 
-    async def _conclude(self, command: RecordController, inputs: Inputs, runs: list[RunRecord]) -> None:
+    async def _conclude(self, command: RecordController, contents: list[bytes]) -> None:
         frozen, run_id = command.frozen, command.run_id
-        files = await self.threads.run(ResultFiles.of, inputs, runs)
+        files = await self.heavy.run_for(
+            frozen, frozen.size.site_mb, jobs.conclude, self.threads, self.peers, command.inputs, contents
+        )
         async with self.database.transaction() as transaction:
             if await files.store(transaction, blobs.owner_of("run", run_id), run_id, frozen, inputs=command.inputs):
                 transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=files.kpis))

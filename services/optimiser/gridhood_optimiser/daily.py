@@ -28,7 +28,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_kit.urgency import MAKES_ROOM, marked
 from gridhood_optimiser.routes import SinglePlan
-from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.solvers import Order, Solvers
 from gridhood_optimiser.tables import days, plans
 
 _AT_ONCE = 500
@@ -126,7 +126,7 @@ class DailyPlans:
         measured = await measurements_until(peers, frozen, day_span(due.day, frozen.timezone)[0])
         before = await self._database.row(days.select().where(_own(due.scenario_id, due.day - timedelta(1))))
         both = await self._solvers.solve(
-            "short",
+            Order.for_plan(frozen, "all"),
             partial(peers.blob, "forecast"),
             "daily_plan",
             await gather_inputs(peers, frozen, measured, prices),

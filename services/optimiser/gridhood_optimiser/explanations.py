@@ -9,8 +9,9 @@ from gridhood.errors import InputError
 from gridhood_kit.cache import Recent
 from gridhood_kit.explanations import ExplanationOrder
 from gridhood_kit.peers import Peers
+from gridhood_kit.urgency import while_caller_waits
 from gridhood_optimiser.jobs import OF_CLOCK
-from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.solvers import Order, Solvers
 
 # The services wait ten minutes for each other.
 GIVE_UP_S = 540
@@ -29,8 +30,8 @@ def explanation_routes(peers: Peers, solvers: Solvers) -> APIRouter:
         text = order.model_dump_json()
         if not (found := known.get(key := hashlib.sha256(text.encode()).digest())):
             try:
-                async with asyncio.timeout(GIVE_UP_S):
-                    found = await solvers.solve("explain", fetch, "explain", text)
+                async with asyncio.timeout(GIVE_UP_S), while_caller_waits():
+                    found = await solvers.solve(Order("explain", order.inputs), fetch, "explain", text)
             except TimeoutError:
                 remedy = "Ask about a shorter run, or use gridhood explain on the scenario's file"
                 raise InputError(f"there was no answer within {GIVE_UP_S // 60} minutes", remedy, key="about") from None

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from pydantic import ConfigDict, Field
 
-from gridhood.keys import seconds
 from gridhood.planning.single import PlanQuery
 from gridhood.scenario.schedule import day_span
 from gridhood.timeline import to_epoch_s
@@ -27,10 +26,9 @@ from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_optimiser.solvers import Solvers
+from gridhood_kit.urgency import while_caller_waits
+from gridhood_optimiser.solvers import Order, Solvers
 from gridhood_optimiser.tables import plans
-
-LONG_FROM_STEPS = 672
 
 
 class PlanQuestion(PlanQuery):
@@ -63,8 +61,11 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
 
     async def solve(frozen: Frozen, question: PlanQuestion) -> dict[str, Any]:
         query = question.model_dump(mode="json", exclude_unset=True, exclude={"scenario_id", "scenario_version"})
-        kind = "long" if _horizon_steps(question, frozen) > LONG_FROM_STEPS else "short"
-        job = partial(solvers.solve, kind, partial(peers.blob, "forecast"))
+        job = partial(
+            solvers.solve,
+            Order.for_plan(frozen, question.horizon or question.controller.horizon, question.controller.type),
+            partial(peers.blob, "forecast"),
+        )
         if frozen.day and not (question.start or question.horizon):
             measured = await measurements_until(peers, frozen, day_span(frozen.day, frozen.timezone)[0])
             readings = measured and await peers.blob("scenario", measured)
@@ -87,7 +88,9 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         """One plan for a stored scenario, from a given time and state."""
         choice = Choice(scenario_id=question.scenario_id, version=question.scenario_version)
         frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", choice))
-        answer, id, created_s = await solve(frozen, question), new_id(request), time.time()
+        async with while_caller_waits():
+            answer = await solve(frozen, question)
+        id, created_s = new_id(request), time.time()
         known = {"id": id, "scenario_id": frozen.scenario_id}
         plan = SinglePlan(**known, scenario_version=frozen.version, created_at=moment(created_s), **answer)
         content = plan.model_dump_json().encode()
@@ -116,7 +119,3 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         return await blob_response(database, row["answer"], "application/json")
 
     return router
-
-
-def _horizon_steps(question: PlanQuestion, frozen: Frozen) -> float:
-    return frozen.steps if question.horizon == "all" else seconds(question.horizon or "24h") / frozen.step_s

@@ -28,7 +28,7 @@ from gridhood_optimiser.daily import DailyPlans
 from gridhood_optimiser.explanations import explanation_routes
 from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.schedules import schedule_routes
-from gridhood_optimiser.solvers import Solvers
+from gridhood_optimiser.solvers import Kind, Order, Solvers
 from gridhood_optimiser.streaks import Batch, Streak
 from gridhood_optimiser.tables import days, plans
 
@@ -38,7 +38,7 @@ class OptimiserService(Service):
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
-        self._solvers = Solvers(settings.solvers)
+        self._solvers = Solvers(settings.solvers, settings.worker_memory_mb)
         self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
         self._streaks: Recent[tuple[str, str, str], Streak]
         self._has_ended: Recent[str, bool] = Recent(10_000)
@@ -66,6 +66,7 @@ class OptimiserService(Service):
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
         await super().begin()
         await self.listen(topics.LONG_SOLVES, "optimiser-long")
+        await self.listen(topics.LIVE_SOLVES, "optimiser-live")
         await self._daily.resume()
         self.tasks.spawn(keep_doing(self._daily.ask_for_attempts, self._timing.poll_s))
 
@@ -119,12 +120,16 @@ class OptimiserService(Service):
             return None
         # Where plans queue for a solver, none is idle while an answer travels, so looking ahead would only add work.
         looks_ahead = goes_on and self._solvers.has_room("short")
-        kind, fetch = "long" if question.is_long else "short", partial(self.peers.blob, "forecast")
+        kind: Kind = "live" if question.live_step_s else "long" if question.is_long else "short"
+        order, fetch = (
+            Order(kind, question.site, question.memory_mb, question.key),
+            partial(self.peers.blob, "forecast"),
+        )
         try:
-            async with asyncio.timeout(None) as deadline:
+            async with asyncio.timeout(question.live_step_s) as deadline:
                 self._solving[deadline] = question.run_id
                 return await self._solvers.solve(
-                    kind, fetch, "plans_for_run", question.inputs, question.forecasts, request, looks_ahead
+                    order, fetch, "plans_for_run", question.inputs, question.forecasts, request, looks_ahead
                 )
         except TimeoutError:
             return None

@@ -1,42 +1,90 @@
 """The solver processes, and who may use how many of them."""
 
-import asyncio
 import time
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 from prometheus_client import Histogram
 
+from gridhood_kit.cache import Recent
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.memory import PROCESS_MB
 from gridhood_kit.metrics import SECONDS
-from gridhood_kit.workers import Fetch, Workers
+from gridhood_kit.places import Places
+from gridhood_kit.workers import Fetch, TookTooLong, Workers
 from gridhood_optimiser.streaks import Batch
 
 PLAN_SECONDS = Histogram("gridhood_plan_seconds", "Time to make a plan", ["kind"], buckets=SECONDS)
 
+# A plan that was taken for a short one starts again as a long one after this much of a core's time.
+SHORT_CPU_S = 4
 _JOBS = "gridhood_optimiser.jobs"
+
+Kind = Literal["live", "short", "long", "explain"]
+
+
+@dataclass(frozen=True)
+class Order:
+    """Who wants a job done, and what it is expected to take."""
+
+    kind: Kind
+    site: str
+    memory_mb: float = 0
+    series: str | None = None
+    """Names the jobs that are alike, such as a controller's plans in one run."""
+
+    @classmethod
+    def for_plan(cls, frozen: Frozen, horizon: str, controller_type: str = "optimal") -> Self:
+        steps = frozen.size.plan_steps(horizon, frozen.steps, frozen.step_s)
+        kind: Kind = "long" if frozen.size.is_long(steps, controller_type) else "short"
+        return cls(kind, frozen.scenario_id, frozen.size.plan_mb(steps))
 
 
 class Solvers:
-    """Long solves and explanations have places of their own, so that they never keep a short one waiting."""
+    """Each kind of job has places of its own, which sites share fairly. Long jobs get the time that others leave."""
 
-    def __init__(self, size: int) -> None:
-        self._workers, self._long_workers = Workers(_JOBS), Workers(_JOBS, gives_way=True)
-        self._places = {"short": asyncio.Semaphore(size), "long": asyncio.Semaphore(max(1, size // 2))}
-        self._places["explain"] = asyncio.Semaphore(max(2, size // 2))
+    def __init__(self, size: int, limit_mb: int) -> None:
+        self._workers: dict[Kind, Workers] = {
+            "live": Workers(_JOBS, limit_mb=limit_mb),
+            "short": Workers(_JOBS, limit_mb=limit_mb),
+            "long": Workers(_JOBS, gives_way=True, limit_mb=limit_mb, most_idle=size),
+            "explain": Workers(_JOBS, gives_way=True, limit_mb=limit_mb, most_idle=1),
+        }
+        self._places: dict[Kind, Places] = {
+            "live": Places(max(2, size)),
+            "short": Places(size, limit_mb),
+            # More than there are cores: the system shares those out, so that no site waits for another's long plan.
+            "long": Places(2 * size, 1.5 * limit_mb, keeps_one_free=True),
+            "explain": Places(max(2, size // 2)),
+        }
+        self._were_slow: Recent[str, bool] = Recent(10_000)
 
     async def warm_up(self) -> None:
-        await self._workers.warm_up()
+        await self._workers["short"].warm_up()
 
     async def close(self) -> None:
-        await self._workers.close()
-        await self._long_workers.close()
+        for workers in self._workers.values():
+            await workers.close()
 
-    def has_room(self, kind: str) -> bool:
-        return not self._places[kind].locked()
+    def has_room(self, kind: Kind) -> bool:
+        return self._places[kind].has_room
 
-    async def solve(self, kind: str, fetch: Fetch, job: str, *arguments: Any) -> Any:
-        async with self._places[kind]:
+    async def solve(self, order: Order, fetch: Fetch, job: str, *arguments: Any) -> Any:
+        if order.kind != "short":
+            return await self._solve(order.kind, order, fetch, job, arguments)
+        if not (order.series and self._were_slow.get(order.series)):
+            try:
+                return await self._solve("short", order, fetch, job, arguments)
+            except TookTooLong:
+                self._were_slow.put(order.series or "", True)
+        return await self._solve("long", order, fetch, job, arguments)
+
+    async def _solve(self, kind: Kind, order: Order, fetch: Fetch, job: str, arguments: tuple[Any, ...]) -> Any:
+        is_short = kind == "short"
+        # The processes for short jobs are there anyway.
+        async with self._places[kind].one(order.site, order.memory_mb + (0 if is_short else PROCESS_MB)):
             began_s = time.monotonic()
-            answer = await (self._long_workers if kind == "long" else self._workers).call(fetch, job, *arguments)
+            answer = await self._workers[kind].call(fetch, job, *arguments, cpu_limit_s=SHORT_CPU_S if is_short else 0)
         took_s, count = time.monotonic() - began_s, answer.plans if isinstance(answer, Batch) else 1
         for _ in range(count):
             PLAN_SECONDS.labels(kind).observe(took_s / count)

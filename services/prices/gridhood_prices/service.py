@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fastapi import APIRouter
 
+from gridhood.providers.collector import Collector
 from gridhood.providers.records import Record
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.sources import GivenPrices, SyntheticPrices, ZonePrices
@@ -38,9 +39,11 @@ class PricesService(CollectingService[PinnedPrices]):
     pins, records, feeds = tables.pins, tables.records, tables.feeds
     announcement = PricesPinned
     kind = PinnedPrices
+    keys = ("prices", "carbon")
 
-    def pin(self, scenario: Scenario, seed: int) -> PinnedPrices:
-        return pin_prices(scenario, seed, self.collector)
+    @staticmethod
+    def pin(scenario: Scenario, seed: int, collector: Collector) -> PinnedPrices:
+        return pin_prices(scenario, seed, collector)
 
     def news(self, series: str, record: Record) -> Sequence[Event]:
         kind, zone = series.split("/")

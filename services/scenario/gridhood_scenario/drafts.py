@@ -12,14 +12,15 @@ from gridhood.keys import Zone
 from gridhood.scenario.document import MAX_JSON_BYTES, Document
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.outline import Outline, scenario_text
-from gridhood.site.building import build_site
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, Question
 from gridhood_kit.http.problems import Fault, Problem, bad_input
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import scoped, siteless
+from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.threads import Threads
+from gridhood_scenario.jobs import site_notes
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.shelf import Shelf
 
@@ -59,7 +60,8 @@ class Reading(Question):
     """An earlier version, whose data files to take."""
 
 
-def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRouter:
+def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
+    threads = heavy.threads
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     async def read_files(id: str, names: list[str], version: int | None) -> dict[str, bytes]:
@@ -78,10 +80,12 @@ def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRoute
             source = await threads.run(Document, text, "scenario")
             document = source.data if isinstance(source.data, dict) else None
             scenario = await threads.run(Scenario, source, UploadedFiles(contents))
+            size_within(scenario, [], 0, heavy.limit_mb)
             if not request.scenario_id or scenario.timeline.steps > _MAX_CHECKED_STEPS:
                 return Draft(text=text, document=document)
             contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
-            notes = (await threads.run(build_site, scenario, None)).notes
+            size = size_within(scenario, [], reading_mb(contents.values()), heavy.limit_mb)
+            notes = await heavy.run(size.preparing_mb, site_notes, scenario, site=request.scenario_id)
             return Draft(text=text, document=document, warnings=list(notes.warnings))
         except InputError as error:
             return Draft(text=text, document=document, errors=bad_input(error).members["errors"])
@@ -98,6 +102,14 @@ def draft_routes(database: Database, threads: Threads, shelf: Shelf) -> APIRoute
         """How an uploaded file is understood, as `gridhood inspect --json` gives it."""
         if not (contents := await read_files(id, [str(reading.keys.get("file"))], reading.files_from)):
             raise Problem(404, f"The scenario '{id}' has no such file.")
-        return await threads.run(describe_file, UploadedFiles(contents), reading.keys, reading.use, reading.timezone)
+        return await heavy.run(
+            reading_mb(contents.values()),
+            describe_file,
+            UploadedFiles(contents),
+            reading.keys,
+            reading.use,
+            reading.timezone,
+            site=id,
+        )
 
     return router

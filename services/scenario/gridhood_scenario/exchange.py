@@ -21,12 +21,13 @@ from gridhood_kit.bundles import open_bundle
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.scope import makes_site
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.memory import size_within
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
 from gridhood_scenario.making import save_as_new
 from gridhood_scenario.measurements import MAX_SPAN_DAYS
-from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.shelf import Shelf, files_mb
 from gridhood_scenario.uploads import Upload
 
 Words = Annotated[str | None, Query(max_length=1000)]
@@ -55,8 +56,13 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
 
     async def export(id: str, day: str | None) -> Export:
         options = ExportOptions.checked({"day": day})
-        scenario = await open_bundle(service.peers, threads, (await shelf.find(id))["bundle"])
-        return await threads.run(lambda: export_scenario(scenario, prepare(scenario, collector=collector), options))
+        scenario = await open_bundle(service.peers, threads, (version := await shelf.find(id))["bundle"])
+        size = size_within(scenario, [], files_mb(version), service.heavy.limit_mb)
+        return await service.heavy.run(
+            size.preparing_mb,
+            lambda: export_scenario(scenario, prepare(scenario, collector=collector), options),
+            site=id,
+        )
 
     @router.post("/from-greencharge", status_code=201)
     @makes_site
@@ -65,7 +71,11 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     ) -> Converted:
         """Store a GreenCharge scenario as one of ours. Options: name, day, timezone, step, unit."""
         contents, chosen = await by_name(files), ImportOptions.checked(options)
-        return await store(await threads.run(lambda: import_scenario(unzipped(contents), chosen)), request, response)
+        return await store(
+            await service.heavy.read(contents.values(), lambda: import_scenario(unzipped(contents), chosen)),
+            request,
+            response,
+        )
 
     @router.post("/from-measured", status_code=201)
     @makes_site
@@ -74,7 +84,11 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     ) -> Converted:
         """Store what `POST /kpis/measured` takes as a scenario, to ask what a controller would have done."""
         contents, text = await by_name(files), await terms.read() if terms else None
-        return await store(await threads.run(lambda: from_upload(contents, options, text).draft()), request, response)
+        return await store(
+            await service.heavy.read(contents.values(), lambda: from_upload(contents, options, text).draft()),
+            request,
+            response,
+        )
 
     @router.get("/{id}/greencharge")
     async def describe_greencharge(id: Id, day: Words = None) -> Exported:

@@ -8,8 +8,7 @@ from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.packing import pack
 from gridhood.providers.settings import ProviderSettings
-from gridhood.scenario.loading import parse_scenario
-from gridhood.site.building import build_site
+from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.site.checking import uses_providers
 from gridhood.site.measurements import LOOK_BACK_DAYS
 from gridhood.timeline import DAY_S
@@ -18,6 +17,7 @@ from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.inbox import Handlers
+from gridhood_kit.memory import size_within
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.tasks import keep_doing
@@ -25,10 +25,11 @@ from gridhood_scenario import readings
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
 from gridhood_scenario.exchange import exchange_routes
+from gridhood_scenario.jobs import packed_site
 from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
-from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.shelf import Shelf, files_mb
 from gridhood_scenario.spans import span_routes
 from gridhood_scenario.variants import variant_routes
 
@@ -39,7 +40,7 @@ class ScenarioService(Service):
 
     @property
     def shelf(self) -> Shelf:
-        return Shelf(self.database, self.threads)
+        return Shelf(self.database, self.heavy)
 
     def handlers(self) -> Handlers:
         return {BuildSite: self._on_build_site}
@@ -56,8 +57,8 @@ class ScenarioService(Service):
         router.include_router(span_routes(self.database))
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(exchange_routes(self, self.shelf))
-        router.include_router(draft_routes(self.database, self.threads, self.shelf))
-        router.include_router(variant_routes(self.database, self.threads))
+        router.include_router(draft_routes(self.database, self.heavy, self.shelf))
+        router.include_router(variant_routes(self.database, self.heavy))
         router.include_router(example_routes(self.threads, self.shelf))
 
         @router.post("/internal/runs/{id}/freeze", include_in_schema=False)
@@ -71,8 +72,7 @@ class ScenarioService(Service):
 
         @router.post("/internal/site", include_in_schema=False)
         async def site(frozen: Frozen) -> str:
-            scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
-            content = await self.threads.run(lambda: pack(build_site(scenario, frozen.seed)))
+            content = await self._build(frozen, await open_bundle(self.peers, self.threads, frozen.bundle))
             async with self.database.transaction() as transaction:
                 return await blobs.keep(transaction, frozen.owner, content)
 
@@ -100,7 +100,8 @@ class ScenarioService(Service):
         scenario = await self.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name, choice.day)
         if choice.day and not scenario.day:
             raise Problem(410, "The scenario no longer has a schedule.")
-        controllers = [controller.name for controller in scenario.controllers(choice.controllers)]
+        controllers = scenario.controllers(choice.controllers)
+        size = size_within(scenario, controllers, files_mb(row), self.heavy.limit_mb)
         timeline, name = scenario.timeline, row["bundle"]
         async with self.database.transaction() as transaction:
             await blobs.share(transaction, owner, {name, *bundle.files.values()})
@@ -114,7 +115,8 @@ class ScenarioService(Service):
             labels=scenario.spec.labels,
             bundle=name,
             seed=scenario.spec.seed if choice.seed is None else choice.seed,
-            controllers=controllers,
+            controllers=[controller.name for controller in controllers],
+            size=size,
             start_s=timeline.start_s,
             step_s=timeline.step_s,
             steps=timeline.steps,
@@ -124,11 +126,14 @@ class ScenarioService(Service):
             holder=choice.holder,
         )
 
+    async def _build(self, frozen: Frozen, scenario: Scenario) -> bytes:
+        return await self.heavy.run_for(frozen, frozen.size.preparing_mb, packed_site, scenario, frozen.seed)
+
     async def _on_build_site(self, command: BuildSite) -> None:
         owner = blobs.owner_of("run", command.run_id)
         frozen = command.frozen or await self._freeze(command.choice, owner)
         scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
-        content = await self.threads.run(lambda: pack(build_site(scenario, frozen.seed)))
+        content = await self._build(frozen, scenario)
         specs = [spec.model_dump(mode="json", exclude_unset=True) for spec in scenario.controllers(frozen.controllers)]
         async with self.database.transaction() as transaction:
             site = await blobs.keep(transaction, owner, content)

@@ -12,13 +12,14 @@ from gridhood.site.checking import check_offline
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Forget
 from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller
 from gridhood_kit.http.scope import taken
+from gridhood_kit.memory import BYTES_PER_FILE_BYTE, reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
-from gridhood_kit.threads import Threads
 from gridhood_scenario.conditions import Conditions, FileList
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.schedules import Terms, set_schedule, terms_of
@@ -50,8 +51,8 @@ class _Checked:
 
 
 class Shelf:
-    def __init__(self, database: Database, threads: Threads) -> None:
-        self._database, self._threads = database, threads
+    def __init__(self, database: Database, heavy: Heavy) -> None:
+        self._database, self._threads, self._heavy = database, heavy.threads, heavy
 
     async def find(self, id: str, version: int | None = None) -> Row:
         query = versions.select().where(versions.c.scenario_id == id).order_by(versions.c.version.desc()).limit(1)
@@ -120,10 +121,13 @@ class Shelf:
         if len(scenario.spec.model_dump_json(include={"labels", "controllers"}).encode()) > MAX_ECHOED_BYTES:
             cause = f"the labels of the site and its controllers take over {MAX_ECHOED_BYTES // 1000} kB"
             raise scenario.error(("labels",), cause, "Shorten them, since every event repeats them")
-        notes = await self._threads.run(check_offline, scenario)
+        for name in contents.keys() - used.keys():
+            del contents[name]  # the scenario holds these, and may go to a worker
+        size = size_within(scenario, [], await self._threads.run(reading_mb, contents.values()), self._heavy.limit_mb)
+        notes = await self._heavy.run(size.preparing_mb, check_offline, scenario, site=scenario.spec.name)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
-        return _Checked(bundle, summary | {"files": used}, terms_of(scenario))
+        return _Checked(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, terms_of(scenario))
 
     async def delete(self, id: str, conditions: Conditions) -> None:
         async with self._database.transaction() as transaction:
@@ -153,6 +157,12 @@ class Shelf:
             if (current := await transaction.row(newest)) and name in current["summary"]["files"]:
                 raise Problem(409, "The scenario uses this file. Take it out of the document first.")
             await _set_files(transaction, row, {other: entry for other, entry in row["files"].items() if other != name})
+
+
+def files_mb(version: Row) -> float:
+    """The memory to read a version's files. One that was stored without that estimate has only their sizes."""
+    stored_bytes = sum(entry["size"] for entry in version["summary"]["files"].values())
+    return version["summary"].get("reading_mb", stored_bytes * BYTES_PER_FILE_BYTE / 2**20)
 
 
 def _list_files(contents: dict[str, bytes]) -> FileList:

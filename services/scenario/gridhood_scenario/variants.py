@@ -7,14 +7,15 @@ from gridhood.scenario.loading import parse_scenario
 from gridhood.site.checking import uses_providers
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Frozen
+from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import Id
+from gridhood_kit.memory import size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.threads import Threads
 from gridhood_kit.variants import Variant
 
 
-def variant_routes(database: Database, threads: Threads) -> APIRouter:
+def variant_routes(database: Database, heavy: Heavy) -> APIRouter:
     router = APIRouter()
 
     @router.post("/internal/runs/{id}/variant", include_in_schema=False)
@@ -22,7 +23,9 @@ def variant_routes(database: Database, threads: Threads) -> APIRouter:
         """The label `study` tells listeners that the run's events are not about the site as it is."""
         original = Bundle.model_validate_json(await blobs.read(database, variant.of.bundle))
         bundle = Bundle(file_name=original.file_name, text=variant.text, files=original.files)
-        scenario = await threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
+        scenario = await heavy.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
+        controllers = scenario.controllers([variant.controller])
+        size = size_within(scenario, controllers, variant.of.size.reading_mb, heavy.limit_mb)
         owner, timeline = blobs.owner_of("run", id), scenario.timeline
         async with database.transaction() as transaction:
             await blobs.share(transaction, owner, set(bundle.files.values()))
@@ -30,6 +33,6 @@ def variant_routes(database: Database, threads: Threads) -> APIRouter:
         changes = {name: getattr(timeline, name) for name in ("start_s", "step_s", "steps", "timezone")}
         changes |= {"bundle": name, "seed": variant.seed, "controllers": [variant.controller], "holder": variant.holder}
         changes |= {"labels": variant.of.labels | {"study": variant.study}, "uses_providers": uses_providers(scenario)}
-        return variant.of.model_copy(update=changes)
+        return variant.of.model_copy(update=changes | {"size": size})
 
     return router

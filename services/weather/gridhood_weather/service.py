@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query
 
+from gridhood.providers.collector import Collector
 from gridhood.providers.records import Record
 from gridhood.providers.skies import FORECAST
 from gridhood.scenario.loading import Scenario
@@ -31,9 +32,11 @@ class WeatherService(CollectingService[PinnedWeather]):
     pins, records, feeds = tables.pins, tables.records, tables.feeds
     announcement = WeatherPinned
     kind = PinnedWeather
+    keys = ("weather",)
 
-    def pin(self, scenario: Scenario, seed: int) -> PinnedWeather:
-        return pin_weather(scenario, self.collector)
+    @staticmethod
+    def pin(scenario: Scenario, seed: int, collector: Collector) -> PinnedWeather:
+        return pin_weather(scenario, collector)
 
     def news(self, series: str, record: Record) -> Sequence[Event]:
         kind, provider, lat, lon = series.split("/")

@@ -8,18 +8,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from pydantic import TypeAdapter
-
 from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
-from gridhood.scenario.loading import parse_scenario
-from gridhood.studies.findings import files_of, view_of
-from gridhood.studies.kinds import run_study
-from gridhood.studies.questions import Question
-from gridhood.studies.running import Bench
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Frozen, forget_run
 from gridhood_kit.faults import Gone, patiently
+from gridhood_kit.heavy import Apart
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log
 from gridhood_kit.secrecy import hide_secrets
@@ -27,19 +20,21 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
 from gridhood_kit.tasks import wait_for_event
-from gridhood_kit.threads import Threads
+from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kpi.studies.conductor import Answer, conduct
 from gridhood_kpi.studies.runner import RunFailed, ServiceRunner, remove_run
 from gridhood_kpi.studies.tables import OPEN, studies, study_runs
 
-AT_ONCE = 2
-_HOLD_S, _BEAT_S, _LOOK_S = 15, 1, 5
+# No site has all the places, since a study may take days.
+AT_ONCE, AT_ONCE_FOR_A_SITE = 4, 2
+_HOLD_S, _BEAT_S, _LOOK_S = 15, 0.5, 5
 
 
 class Keeper:
     def __init__(self, service: Service) -> None:
         self._service, self._database = service, service.database
-        self._name, self._threads = secrets.token_hex(8), Threads("studies", 2 * AT_ONCE)
-        self._held: set[str] = set()
+        self._name, self._workers = secrets.token_hex(8), Apart(service.settings.worker_memory_mb)
+        self._held: dict[str, str] = {}  # each study's site
         self.news = asyncio.Event()
 
     async def keep(self) -> None:
@@ -48,17 +43,23 @@ class Keeper:
             await patiently(self._take_up)
             await wait_for_event(self.news, _LOOK_S)
 
+    async def close(self) -> None:
+        await self._workers.close()
+
     async def _take_up(self) -> None:
         free = studies.c.status.in_(OPEN) & (studies.c.held_until_s < time.time())
         for row in await self._database.rows(studies.select().where(free).order_by(studies.c.created_s)):
-            if row["id"] not in self._held and (len(self._held) < AT_ONCE or row["is_stopping"]):
+            sites = list(self._held.values())
+            has_room = len(sites) < AT_ONCE and sites.count(row["scenario_id"]) < AT_ONCE_FOR_A_SITE
+            if row["id"] not in self._held and (has_room or row["is_stopping"]):
                 mine = {"holder": self._name, "held_until_s": time.time() + _HOLD_S, "status": "running"}
-                async with self._database.transaction() as transaction:
-                    is_mine = await transaction.execute(
-                        studies.update().where(studies.c.id == row["id"], free).values(mine)
-                    )
+                with marked(MAKES_ROOM):  # it may be there to be stopped
+                    async with self._database.transaction() as transaction:
+                        is_mine = await transaction.execute(
+                            studies.update().where(studies.c.id == row["id"], free).values(mine)
+                        )
                 if is_mine:
-                    self._held.add(row["id"])
+                    self._held[row["id"]] = row["scenario_id"]
                     self._service.tasks.spawn(self._hold(row))
 
     async def _hold(self, row: Row) -> None:
@@ -75,22 +76,23 @@ class Keeper:
         finally:
             work.cancel()
             await asyncio.wait([work])
-            self._held.discard(row["id"])
+            del self._held[row["id"]]
             self.news.set()
 
     async def _beat(self, id: str, state: dict[str, Any]) -> bool | None:
         """Whether the study is to stop, or None if it is no longer this replica's."""
         mine = (studies.c.id == id) & (studies.c.holder == self._name)
         beat = studies.update().where(mine).values(held_until_s=time.time() + _HOLD_S, state=dict(state))
-        async with self._database.transaction() as transaction:
-            row = await transaction.row(beat.returning(studies.c.is_stopping))
+        with marked(MAKES_ROOM):
+            async with self._database.transaction() as transaction:
+                row = await transaction.row(beat.returning(studies.c.is_stopping))
         return row["is_stopping"] if row else None
 
     async def _carry(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> None:
         status, ending, files = "stopped", dict[str, Any](), dict[str, str]()
         try:
             if not row["is_stopping"] and (found := await self._answer(row, state, stopping)):
-                status, (ending["answer"], files) = "done", found
+                status, ending["answer"], files = "done", found.sentence, found.files
         except InputError as error:
             faults = [
                 {name: getattr(one, name) for name in ("file", "line", "key", "cause", "remedy")}
@@ -105,38 +107,34 @@ class Keeper:
         except Exception as error:
             log.exception("a study failed", study_id=row["id"])
             status, ending = "failed", {"error": hide_secrets(f"{type(error).__name__}: {error}")}
-        await patiently(partial(self._end, row["id"], status, state | ending | {"seconds_left": None}, files))
+        with marked(MAKES_ROOM, status == "stopped"):
+            await patiently(partial(self._end, row["id"], status, state | ending | {"seconds_left": None}, files))
 
-    async def _answer(
-        self, row: Row, state: dict[str, Any], stopping: asyncio.Event
-    ) -> tuple[str, dict[str, str]] | None:
-        """The sentence and the files, or None if it was stopped."""
+    async def _answer(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> Answer | None:
+        """None if it was stopped."""
         frozen = Frozen(**row["frozen"])
         bundle = Bundle.model_validate_json(
             await patiently(partial(self._service.peers.blob, "scenario", frozen.bundle))
         )
-        runner = ServiceRunner(self._service, row["id"], frozen, bundle.files)
-
-        def work() -> tuple[str, dict[str, str]]:
-            scenario = parse_scenario(bundle.text, UploadedFiles({}), bundle.file_name)
-            question: Question = TypeAdapter(Question).validate_python(row["question"])
-            study = run_study(scenario, question, Bench(runner, lambda progress: state.update(asdict(progress))))
-            return study.answer, files_of(study) | {"view": view_of(study).model_dump_json()}
-
-        answering, stopped = asyncio.create_task(self._threads.run(work)), asyncio.create_task(stopping.wait())
+        runner = ServiceRunner(self._service, row["id"], frozen, lambda progress: state.update(asdict(progress)))
+        threads = self._service.threads
+        work = self._workers.run(threads, conduct, threads, runner, row["id"], bundle, row["question"])
+        answering, stopped = asyncio.create_task(work), asyncio.create_task(stopping.wait())
         try:
             await asyncio.wait([answering, stopped], return_when=asyncio.FIRST_COMPLETED)
-            return answering.result() if answering.done() else None
+            if isinstance(answer := answering.result() if answering.done() else None, str):
+                raise runner.failures[answer]
+            return answer
         finally:
             answering.cancel()
             stopped.cancel()
+            await asyncio.wait([answering])
             await runner.close()
 
     async def _end(self, id: str, status: str, state: dict[str, Any], files: dict[str, str]) -> None:
         left = study_runs.select().where(study_runs.c.study_id == id, study_runs.c.run_id.is_not(None))
         unfinished = [row["run_id"] for row in await self._database.rows(left)]
-        for run_id in unfinished:
-            await remove_run(self._service, run_id)
+        await asyncio.gather(*(remove_run(self._service, run_id) for run_id in unfinished))
         async with self._database.transaction() as transaction:
             owner = blobs.owner_of("study", id)
             names = {name: await blobs.keep(transaction, owner, text.encode()) for name, text in files.items()}

@@ -3,38 +3,34 @@
 import asyncio
 import hashlib
 import time
-from collections.abc import Awaitable, Callable
-from concurrent.futures import CancelledError, Future
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridhood.files import UploadedFiles
 from gridhood.packing import unpack
 from gridhood.results.recording import RunRecord
-from gridhood.site.checking import uses_providers
 from gridhood.site.inputs import Inputs
-from gridhood.studies.editing import opened
-from gridhood.studies.fingerprints import own_code
 from gridhood.studies.outcome import Outcome, outcome_of
-from gridhood.studies.running import Job
+from gridhood.studies.running import Job, Progress
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.faults import patiently
 from gridhood_kit.gathering import gather_inputs
+from gridhood_kit.heavy import Lent
 from gridhood_kit.http.idempotency import id_for
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import traceparent
 from gridhood_kit.runs import ENDED, Accepted, RunRequest
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
+from gridhood_kit.tasks import Tasks
 from gridhood_kit.variants import Variant
 from gridhood_kpi.routes import result_of
+from gridhood_kpi.studies.conductor import News
 from gridhood_kpi.studies.tables import study_runs
 from gridhood_kpi.tables import records
-
-T = TypeVar("T")
 
 # As many as the clock's topic has partitions.
 _AT_ONCE = 12
@@ -45,60 +41,44 @@ class RunFailed(Exception):
     pass
 
 
-class ServiceRunner:
-    """`submit` and `inputs` are called on the study's thread. Everything here is harmless when repeated."""
+class ServiceRunner(Lent):
+    """What the study's worker process asks of the service. Everything here is harmless when repeated."""
 
-    width = 2
-
-    def __init__(self, service: Service, study_id: str, frozen: Frozen, files: dict[str, str]) -> None:
+    def __init__(self, service: Service, study_id: str, frozen: Frozen, tell: Callable[[Progress], None]) -> None:
         self._service, self._database, self._peers = service, service.database, service.peers
-        self._id, self._frozen, self._files = study_id, frozen, files
-        self._loop, self._room = asyncio.get_running_loop(), asyncio.Semaphore(_AT_ONCE)
-        self._futures: dict[str, Future[Outcome]] = {}
-        self._keys: dict[Future[Outcome], str] = {}
+        self._id, self._frozen, self._tell = study_id, frozen, tell
+        self._room, self._tasks = asyncio.Semaphore(_AT_ONCE), Tasks()
         self._shares: dict[str, float] = {}
-        self._tasks: set[asyncio.Task[object]] = set()
-        self._is_closed = False
+        self._ended: dict[str, Outcome | None] = {}
+        self.failures: dict[str, Exception] = {}
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        with opened(job.text, UploadedFiles({})) as scenario:
-            # A provider's data and another program's code can change unseen, so no other study shares such a run.
-            alone = self._id if uses_providers(scenario) or job.is_external else ""
-            key = job.key(own_code(), alone, *(self._files.get(name, "") for name in scenario.file_names()))
-        if key not in self._futures:
-            self._futures[key] = self._soon(partial(self._outcome, key, job))
-            self._keys[self._futures[key]] = key
-        return self._futures[key]
+    async def begin(self, key: str, job: Job) -> None:
+        async def carry() -> None:
+            try:
+                outcome = await patiently(partial(self._outcome, key, job))
+            except Exception as error:  # it matters only if the study needs that run
+                outcome, self.failures[key] = None, error
+            self._ended[key] = outcome
+            self._shares.pop(key, None)
 
-    def share_done(self, future: Future[Outcome]) -> float:
-        return self._shares.get(self._keys[future], 0.0)
+        self._tasks.spawn(carry())
 
-    def inputs(self, job: Job) -> Inputs:
-        async def gather() -> Inputs:
+    async def news(self, progress: Progress | None) -> News:
+        if progress:
+            self._tell(progress)
+        ended, self._ended = self._ended, {}
+        return News(ended, dict(self._shares))
+
+    async def inputs(self, job: Job) -> bytes:
+        async def gather() -> bytes:
             name = await gather_inputs(self._peers, await self._freeze(self._id, job, holder=self._id), None)
-            return await self._peers.load("forecast", name, Inputs)
+            return await self._peers.blob("forecast", name)
 
-        return self._soon(gather).result()
-
-    def _soon(self, work: Callable[[], Awaitable[T]]) -> Future[T]:
-        async def watched() -> T:
-            if self._is_closed:
-                raise asyncio.CancelledError
-            if task := asyncio.current_task():
-                self._tasks.add(task)
-            return await patiently(work)
-
-        if self._is_closed:
-            raise CancelledError
-        return asyncio.run_coroutine_threadsafe(watched(), self._loop)
+        return await patiently(gather)
 
     async def close(self) -> None:
-        """The study's thread then ends at its next wait. The runs go on, for whoever takes the study over."""
-        self._is_closed = True
-        while running := {task for task in self._tasks if not task.done()}:
-            for task in running:
-                task.cancel()
-            await asyncio.wait(running, timeout=2)
+        """The runs go on, for whoever takes the study over."""
+        await self._tasks.close()
 
     async def _freeze(self, run_id: str, job: Job, holder: str | None = None) -> Frozen:
         variant = Variant(

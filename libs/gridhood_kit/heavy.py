@@ -1,0 +1,97 @@
+"""Work whose size the user decides: reading files, building a site, writing a result.
+
+A small job runs on a thread, where it is over before a process could have started. A large one runs in a worker
+process, which has a memory limit and is killed when the job is cancelled.
+
+A job is a function that can be pickled with all that it refers to. It gets data by `threads.wait_for(...)`, with the
+service's `Threads`, its `Peers`, a `Lent` or any coroutine function. In a worker, those stand for the service's own.
+"""
+
+import inspect
+import io
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import cloudpickle
+
+from gridhood.errors import InputError
+from gridhood_kit.events.internal import Frozen
+from gridhood_kit.heavy_jobs import Call
+from gridhood_kit.memory import PROCESS_MB, RAISE_THE_LIMIT, reading_mb, too_much
+from gridhood_kit.peers import Peers
+from gridhood_kit.places import Places
+from gridhood_kit.threads import Threads
+from gridhood_kit.urgency import IS_FOR_REQUEST, marked, while_caller_waits
+from gridhood_kit.workers import Workers
+
+T = TypeVar("T")
+
+# A job of this size takes about a second.
+SMALL_MB = 128
+_JOBS = "gridhood_kit.heavy_jobs"
+
+
+class Lent:
+    """The base of an object that stays in the service, and whose coroutine methods a job may wait for."""
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps back what must stay in the service, and packs its number."""
+
+    def __init__(self) -> None:
+        self.content, self.kept = io.BytesIO(), list[Any]()
+        super().__init__(self.content)
+
+    def persistent_id(self, value: Any) -> int | None:
+        if not isinstance(value, Threads | Peers | Lent) and not (
+            callable(value) and inspect.iscoroutinefunction(value)
+        ):
+            return None
+        self.kept.append(value)
+        return len(self.kept) - 1
+
+
+class Apart(Workers):
+    """Runs jobs in worker processes, whatever their size."""
+
+    def __init__(self, limit_mb: int, gives_way: bool = True) -> None:
+        super().__init__(_JOBS, gives_way, limit_mb, most_idle=1)
+
+    async def run(self, threads: Threads, job: Callable[..., T], *arguments: Any) -> T:
+        async def answer(call: Call) -> Any:
+            target = packer.kept[call.number]
+            return await (getattr(target, call.method) if call.method else target)(*call.arguments, **call.options)
+
+        await threads.run((packer := _Packer()).dump, (job, arguments))
+        return await self.call(answer, "run", packer.content.getvalue())
+
+
+class Heavy:
+    def __init__(self, threads: Threads, limit_mb: int) -> None:
+        self.threads, self.limit_mb = threads, limit_mb
+        self._apart, self._places = Apart(limit_mb), Places(3, limit_mb)
+        self._live_apart, self._live_places = Apart(limit_mb, gives_way=False), Places(1)
+
+    async def run(
+        self, memory_mb: float, job: Callable[..., T], *arguments: Any, site: str = "", is_live: bool = False
+    ) -> T:
+        """`memory_mb` is the job's estimate. Large jobs side by side stay within the limit of one."""
+        if memory_mb <= SMALL_MB:
+            with marked(IS_FOR_REQUEST, is_live or IS_FOR_REQUEST.get()):
+                return await self.threads.run(job, *arguments)
+        if PROCESS_MB + memory_mb > self.limit_mb:
+            raise InputError(too_much("this", memory_mb, self.limit_mb), f"Make it smaller, {RAISE_THE_LIMIT}")
+        apart, places = (self._live_apart, self._live_places) if is_live else (self._apart, self._places)
+        async with while_caller_waits(), places.one(site, PROCESS_MB + memory_mb):
+            return await apart.run(self.threads, job, *arguments)
+
+    async def run_for(self, frozen: Frozen, memory_mb: float, job: Callable[..., T], *arguments: Any) -> T:
+        return await self.run(memory_mb, job, *arguments, site=frozen.scenario_id, is_live=frozen.is_live)
+
+    async def read(self, contents: Iterable[bytes], job: Callable[[], T]) -> T:
+        """A job whose size is that of the files that it reads."""
+        return await self.run(await self.threads.run(reading_mb, contents), job)
+
+    async def close(self) -> None:
+        await self._apart.close()
+        await self._live_apart.close()

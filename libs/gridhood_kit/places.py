@@ -1,0 +1,71 @@
+"""A semaphore that is fair to sites: the next place goes to the site that has had the least time."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+
+
+@dataclass(eq=False)
+class _Claim:
+    site: str
+    memory_mb: float
+    granted: asyncio.Event = field(default_factory=asyncio.Event)
+    since_s: float = 0
+
+
+class Places:
+    """A site with 24 controllers or a study's 12 runs thus gets the same share as a site with one.
+
+    Jobs side by side stay within `memory_mb`, by their estimates. With `keeps_one_free`, a site that has a place
+    does not get the last one, which matters where a job may take minutes.
+    """
+
+    def __init__(self, count: int, memory_mb: float = math.inf, keeps_one_free: bool = False) -> None:
+        self._count, self._memory_mb, self._keeps_one_free = count, memory_mb, keeps_one_free
+        self._waiting: list[_Claim] = []
+        self._holding: list[_Claim] = []
+        # Time counts from that of the last site to be served, so that a site saves up nothing while it is idle.
+        self._used_s: dict[str, float] = {}
+        self._served_s = 0.0
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._holding) < self._count
+
+    @asynccontextmanager
+    async def one(self, site: str, memory_mb: float = 0) -> AsyncIterator[None]:
+        self._waiting.append(claim := _Claim(site, memory_mb))
+        try:
+            self._grant()
+            await claim.granted.wait()
+            yield
+        finally:
+            if claim.granted.is_set():
+                self._holding.remove(claim)
+                self._used_s[site] = self._used_s.get(site, self._served_s) + time.monotonic() - claim.since_s
+            else:
+                self._waiting.remove(claim)
+            self._grant()
+
+    def _grant(self) -> None:
+        while self.has_room:
+            now_s, used_s = time.monotonic(), dict(self._used_s)
+            for held in self._holding:
+                used_s[held.site] = used_s.get(held.site, self._served_s) + now_s - held.since_s
+            is_last = self._keeps_one_free and len(self._holding) == self._count - 1
+            barred = {held.site for held in self._holding} if is_last else set()
+            if not (eligible := [claim for claim in self._waiting if claim.site not in barred]):
+                return
+            claim = min(eligible, key=lambda one: used_s.get(one.site, self._served_s))
+            # Smaller jobs do not pass one that waits for memory, or it might wait for ever.
+            if self._holding and sum(one.memory_mb for one in (claim, *self._holding)) > self._memory_mb:
+                return
+            self._served_s = self._used_s.get(claim.site, self._served_s)
+            self._used_s = {site: time_s for site, time_s in self._used_s.items() if time_s > self._served_s}
+            self._waiting.remove(claim)
+            self._holding.append(claim)
+            claim.since_s = now_s
+            claim.granted.set()

@@ -1,0 +1,64 @@
+"""The forecast service's heavy work. See `gridhood_kit.heavy`."""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gridhood.forecasting.issues import batch_count, issue_batch
+from gridhood.forecasting.subjects import subjects_of
+from gridhood.forecasting.tables import forecast_tables
+from gridhood.forking.splicing import splice
+from gridhood.packing import pack, unpack
+from gridhood.site.building import Site
+from gridhood.site.inputs import Inputs, assemble
+from gridhood.site.measurements import Measurements
+from gridhood.site.pinning import PinnedPrices, PinnedWeather
+from gridhood_kit.events.internal import Parts, Past
+from gridhood_kit.events.public import fitting
+from gridhood_kit.peers import Peers
+from gridhood_kit.threads import Threads
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Issued:
+    inputs: str
+    batches: list[str]
+    first_issue: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Preparer:
+    threads: Threads
+    peers: Peers
+    keep: Callable[[bytes], Coroutine[Any, Any, str]]
+
+    def inputs(self, parts: Parts) -> str:
+        return self._keep(self._assemble(parts))
+
+    def issue(self, parts: Parts, past: Past | None) -> Issued:
+        inputs = self._load(Inputs, "forecast", past.inputs) if past else self._assemble(parts)
+        if past and past.edited_at_step is not None:
+            inputs = splice(inputs, self._assemble(parts), past.edited_at_step)
+        batches = [self._keep(issue_batch(inputs, number)) for number in range(batch_count(inputs))]
+        return Issued(self._keep(inputs), batches, _first_issue(inputs))
+
+    def _assemble(self, parts: Parts) -> Inputs:
+        return assemble(
+            self._load(Site, "scenario", parts.site),
+            self._load(PinnedWeather, "weather", parts.weather),
+            self._load(PinnedPrices, "prices", parts.prices),
+            self._load(Measurements, "scenario", parts.measurements) if parts.measurements else None,
+        )
+
+    def _load(self, kind: type[T], service: str, name: str) -> T:
+        return unpack(kind, self.threads.wait_for(self.peers.blob(service, name)))
+
+    def _keep(self, value: object) -> str:
+        return self.threads.wait_for(self.keep(pack(value)))
+
+
+def _first_issue(inputs: Inputs) -> dict[str, Any]:
+    power_kw = forecast_tables(inputs, [one for one in subjects_of(inputs) if "/" in one.name], 0)["power_kw"]
+    return {"issued_at": inputs.timeline.time(0), "step_s": inputs.timeline.step_s, **fitting(power_kw)}
