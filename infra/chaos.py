@@ -1,5 +1,5 @@
-"""`make chaos`: submits runs while every process is killed, the broker and the database crash, and messages are
-delivered twice. Each run must then give exactly what the library gives undisturbed."""
+"""`make chaos`: runs, studies and a live run go on while every process is killed, the broker and the database crash,
+the disk fills, and messages are delivered twice. Each must then give exactly what it gives undisturbed."""
 
 import argparse
 import json
@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,18 +19,22 @@ from typing import Any
 import httpx
 
 import gridhood
+from gridhood.errors import InputError
 from gridhood_kit.logs import configure_logs
+from infra.chaos_client import PATIENCE_S, SITE, Client
+from infra.chaos_work import LiveRun, Studies, databases_on_a_small_disk, fill
+from infra.disk import SmallDisk
 from infra.echo import Echo
-from infra.processes import ROOT, SetupError, eventually
+from infra.live_site import live_house
+from infra.processes import ROOT, SetupError
 from infra.servers import Servers
 from infra.stack import Stack
 
-SITE = Path(__file__).with_name("chaos.yaml")
 REPLICAS = {"clock": 2, "optimiser": 2}
 # The site's two days then take 6 seconds, so that a fault always finds the newest runs unfinished.
 SPEED = 28_800
 MAX_LULL_S = 2
-PATIENCE_S = 600
+FILL_EVERY = 10  # rounds
 
 
 @dataclass
@@ -42,47 +47,11 @@ class Fault:
 @dataclass
 class Outcome:
     runs: int = 0
+    studies: int = 0
+    full_disks: int = 0
     faults: list[str] = field(default_factory=list)
     repeated: int = 0
     problems: list[str] = field(default_factory=list)
-
-
-class Client:
-    """A user who tries again until there is an answer."""
-
-    def __init__(self, url: str) -> None:
-        self._http = httpx.Client(base_url=f"{url}/api/v1", timeout=60, trust_env=False)
-
-    def call(self, method: str, path: str, **options: Any) -> httpx.Response:
-        headers, deadline_s = {"Idempotency-Key": secrets.token_hex(16)}, time.monotonic() + PATIENCE_S
-        while time.monotonic() < deadline_s:
-            try:
-                answer = self._http.request(method, path, headers=headers | {"Connection": "close"}, **options)
-                if answer.status_code != 503:
-                    return answer.raise_for_status()
-            except httpx.TransportError:
-                pass
-            time.sleep(0.5)
-        raise SetupError(f"{method} {path} got no answer in {PATIENCE_S} seconds.")
-
-    def runs(self) -> dict[str, dict[str, Any]]:
-        return {run["id"]: run for run in self.call("GET", "/runs?limit=500").json()["items"]}
-
-    def wait_for_progress(self, id: str) -> None:
-        def has_moved() -> bool:
-            time.sleep(0.2)
-            run = self.call("GET", f"/runs/{id}").json()
-            return run["progress"] > 0 or run["status"] == "failed"
-
-        eventually(has_moved, PATIENCE_S)
-
-    def wait_for_runs(self, ids: list[str]) -> None:
-        def have_ended() -> bool:
-            time.sleep(0.5)
-            runs = self.runs()
-            return all(id in runs and runs[id]["status"] in ("done", "failed") for id in ids)
-
-        eventually(have_ended, PATIENCE_S)
 
 
 def every_fault(servers: Servers, stack: Stack) -> list[Fault]:
@@ -96,13 +65,37 @@ def every_fault(servers: Servers, stack: Stack) -> list[Fault]:
     return faults
 
 
-def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed: int) -> Outcome:
+def in_rounds(faults: list[Fault], kills: int, rounds: int, draws: random.Random) -> list[list[Fault]]:
+    """In a random order, in which no part is killed again before all have been."""
+    counts = {fault.name: 0 for fault in faults}
+    plan = []
+    for number in range(rounds):
+        order = sorted(draws.sample(faults, len(faults)), key=lambda fault: counts[fault.name])
+        plan.append(struck := order[: len(range(kills)[number::rounds])])
+        counts |= {fault.name: counts[fault.name] + 1 for fault in struck}
+    return plan
+
+
+def disturb(
+    servers: Servers,
+    stack: Stack,
+    runs: int,
+    rounds: int | None,
+    seed: int,
+    kills: int | None = None,
+    disk: SmallDisk | None = None,
+    has_live_house: bool = False,
+) -> Outcome:
     """Each round submits its share of the runs, waits a moment, and brings down its share of the parts."""
     draws, client, outcome, began_s = random.Random(seed), Client(stack.url()), Outcome(), time.monotonic()
     faults = every_fault(servers, stack)
-    draws.shuffle(faults)
-    rounds = min(rounds or len(faults), len(faults), runs)
+    kills = kills or len(faults)
+    rounds = min(rounds or kills, kills, runs)
+    if kills > rounds * len(faults):
+        raise SetupError(f"A round has at most {len(faults)} kills. Ask for more rounds and runs.")
+    plan = in_rounds(faults, kills, rounds, draws)
     client.call("PUT", "/scenarios/chaos", content=SITE.read_bytes())
+    studies, live = Studies(client), LiveRun(client) if has_live_house else None
     earlier = set(client.runs())
     seeds: dict[str, int] = {}
     with Echo(stack.kafka_bootstrap, stack.prefix, seed) as echo:
@@ -114,9 +107,16 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
                 # The fault is to find this one in the middle of its simulation, and the others being prepared.
                 if run_seed == number:
                     client.wait_for_progress(id)
+            studies.keep_one_going()
+            if disk and number % FILL_EVERY == 0:
+                fill(disk, client, outcome.problems)
+                print(f"{time.monotonic() - began_s:4.0f} s  filled the disk", flush=True)
+                time.sleep(2 * MAX_LULL_S)
+                disk.clear()
+                outcome.full_disks += 1
             time.sleep(draws.uniform(0, MAX_LULL_S))
             under_way = [run["status"] for run in client.runs().values() if run["status"] != "done"]
-            for fault in (struck := faults[number::rounds]):
+            for fault in (struck := plan[number]):
                 fault.strike()
                 outcome.faults.append(fault.name)
             names = ", ".join(fault.name for fault in struck)
@@ -126,7 +126,9 @@ def disturb(servers: Servers, stack: Stack, runs: int, rounds: int | None, seed:
                 fault.mend()
             stack.wait_ready(timeout_s=PATIENCE_S)
         client.wait_for_runs(list(seeds))
-    outcome.runs, outcome.repeated, outcome.problems = len(seeds), echo.repeated, _problems(client, seeds, stack.folder)
+        outcome.problems += [*studies.problems(stack.folder), *(live.problems() if live else ())]
+    outcome.runs, outcome.studies, outcome.repeated = len(seeds), len(studies.varied), echo.repeated
+    outcome.problems += _problems(client, seeds, stack.folder)
     outcome.problems += [f"Run {id} was never accepted, yet exists." for id in set(client.runs()) - {*seeds, *earlier}]
     if not echo.repeated:
         outcome.problems.append("No message was delivered twice.")
@@ -164,7 +166,8 @@ def differences(client: Client, run_id: str, undisturbed: Path) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20, choices=range(1, 501), metavar="1..500")
-    parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N", help="default: one for each part")
+    parser.add_argument("--kills", type=int, choices=range(1, 501), metavar="1..500", help="default: one for each part")
+    parser.add_argument("--rounds", type=int, choices=range(1, 501), metavar="N", help="default: one for each kill")
     parser.add_argument("--seed", type=int, default=0, help="sets the order and the moments of the faults")
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -172,22 +175,30 @@ def main() -> int:
     folder = ROOT / ".stack" / f"chaos-{secrets.token_hex(3)}"
     print("Starting Kafka, PostgreSQL and the services...", flush=True)
     try:
-        with (
-            Servers(folder) as servers,
-            Stack(servers.kafka.bootstrap, servers.postgres.url, folder / "logs", replicas=REPLICAS) as stack,
-        ):
-            outcome = disturb(servers, stack, arguments.runs, arguments.rounds, arguments.seed)
-    except (SetupError, httpx.HTTPStatusError) as error:
+        with ExitStack() as parts:
+            servers = parts.enter_context(Servers(folder))
+            disk = (
+                parts.enter_context(databases_on_a_small_disk(servers.postgres.url))
+                if sys.platform == "linux"
+                else None
+            )
+            env = parts.enter_context(live_house(folder))
+            stack = Stack(servers.kafka.bootstrap, servers.postgres.url, folder / "logs", replicas=REPLICAS, env=env)
+            parts.enter_context(stack)
+            wanted = arguments.runs, arguments.rounds, arguments.seed, arguments.kills
+            outcome = disturb(servers, stack, *wanted, disk, has_live_house=True)
+    except (SetupError, InputError, httpx.HTTPStatusError) as error:
         print(f"{error}\nThe logs are in {folder / 'logs'}.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    print(f"{outcome.runs} runs, {len(outcome.faults)} kills, {outcome.repeated} messages delivered twice.")
+    print(f"{outcome.runs} runs, {outcome.studies} studies and a live run met {len(outcome.faults)} kills,", end=" ")
+    print(f"{outcome.full_disks} full disks and {outcome.repeated} messages delivered twice.")
     if outcome.problems:
         print(*outcome.problems, f"The logs are in {folder / 'logs'}.", sep="\n", file=sys.stderr)
         return 1
     shutil.rmtree(folder)
-    print("Every run gave exactly the result of an undisturbed one.")
+    print("Every run and study gave exactly the result of an undisturbed one.")
     return 0
 
 

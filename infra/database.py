@@ -47,7 +47,7 @@ class Database:
     def start(self) -> None:
         if self.running:
             return
-        binaries, account = find_binaries(), _account()
+        binaries, account = find_binaries(), server_account()
         self._folder.mkdir(parents=True, exist_ok=True)
         state = json.loads(self._state.read_text()) if self._state.exists() else {}
         state.setdefault("password", secrets.token_hex(16))
@@ -133,7 +133,7 @@ def execute(url: str, *statements: str) -> list[Any]:
     return run_async(each())
 
 
-def _account() -> dict[str, Any]:
+def server_account() -> dict[str, Any]:
     """Options for subprocess. PostgreSQL refuses to run as root."""
     if os.geteuid() != 0:
         return {}

@@ -1,6 +1,5 @@
 """A small disk that can be filled: a file system in memory, which only a process of its own has mounted."""
 
-import errno
 import shutil
 import subprocess
 from collections.abc import Mapping
@@ -11,7 +10,6 @@ from infra.processes import MissingProgram
 
 # It lasts until its standard input closes, so it cannot outlive the process that made it.
 _MOUNT = 'mount -t tmpfs -o size="$0",mode=700 gridhood "$1" && echo mounted && read _'
-_MOST_BYTES = 2**30
 
 
 class SmallDisk:
@@ -49,14 +47,10 @@ class SmallDisk:
         return shutil.disk_usage(self.path).free
 
     def fill(self) -> None:
-        assert shutil.disk_usage(self.path).total <= _MOST_BYTES, "this is not the small disk"
-        with (self.path / "filler").open("ab", buffering=0) as file:
-            try:
-                while True:
-                    file.write(bytes(2**20))
-            except OSError as error:
-                if error.errno != errno.ENOSPC:
-                    raise
+        """As its owner, since it knows no other user. This writes no more than the disk's size, wherever it lands."""
+        command = ["sh", "-c", 'head -c "$0" /dev/zero >> "$1"', f"{self._size_mb}M", str(self.path / "filler")]
+        subprocess.run(command, cwd="/", stderr=subprocess.DEVNULL, **self._account)
+        assert self.free_bytes < 2**20
 
     def clear(self) -> None:
-        (self.path / "filler").unlink()
+        subprocess.run(["rm", self.path / "filler"], cwd="/", check=True, **self._account)

@@ -60,7 +60,7 @@ def test_every_accepted_run_gives_its_undisturbed_result_though_everything_is_ki
     stack.start()
     outcome = chaos.disturb(servers, stack, runs=4, rounds=2, seed=0)
     assert outcome.problems == []
-    assert outcome.runs == 4
+    assert (outcome.runs, outcome.studies > 0) == (4, True)
     assert {name.partition("-")[0] for name in outcome.faults} == {*SERVICES, "Kafka", "PostgreSQL"}
     assert (execute(url, "TABLE kept")[0][0], run_async(read_topic(bootstrap))) == (42, b"42")
 

@@ -1,0 +1,158 @@
+"""The largest inputs that a server accepts, against the memory limits of the Kubernetes manifests. Needs Linux."""
+
+import argparse
+import bisect
+import json
+import os
+import re
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+
+from benchmarks.findings import Finding
+from benchmarks.sites import Document, street
+from gridhood.errors import InputError
+from gridhood.files import UploadedFiles
+from gridhood.scenario.loading import parse_scenario
+from gridhood_kit.memory import reading_mb, size_within
+from gridhood_kit.settings import Settings
+from gridhood_kit.workers import resident_mb
+from infra.processes import ROOT
+from infra.servers import Servers
+from infra.stack import SERVICES, Stack
+
+_SAMPLE_EVERY_S = 0.05
+
+Upload = tuple[Document, dict[str, bytes]]
+
+
+def homes(count: int) -> Upload:
+    """A load and a charger each, for a year."""
+    return street(365, feeders=1, homes=count) | {"controllers": ["earliest"]}, {}
+
+
+def roofs(count: int) -> Upload:
+    """PV alone for a year, whose table is copied most often."""
+    site = street(365, feeders=1, homes=count, roofs=True)
+    del site["grid"]["groups"][0]["groups"][0]["devices"][:2]
+    return site | {"controllers": ["uncontrolled"]}, {}
+
+
+def town(count: int) -> Upload:
+    """A load and a charger each, planned for a day."""
+    return street(1, feeders=1, homes=count) | {"controllers": ["smart"]}, {}
+
+
+def meter_file(thousands: int) -> Upload:
+    """Thousands of rows of a meter's minutes."""
+    site = street(1, feeders=1, homes=1) | {"controllers": ["uncontrolled"]}
+    site["grid"]["devices"] = [{"id": "meter", "type": "load", "power_kw": {"file": "meter.csv", "timezone": "UTC"}}]
+    times = np.datetime64("2025-03-12T00:00") - np.arange(1000 * thousands)[::-1]
+    table = pd.DataFrame({"time": times.astype(str), "kw": np.random.default_rng(0).random(len(times)).round(3)})
+    return site, {"meter.csv": table.to_csv(index=False).encode()}
+
+
+# Each with the step in which its size is searched, and a size that is too large.
+SHAPES: dict[str, tuple[Callable[[int], Upload], int, int]] = {
+    "homes": (homes, 1, 3000),
+    "roofs": (roofs, 1, 3000),
+    "town": (town, 10, 30_000),
+    "file": (meter_file, 100, 6400),
+}
+
+
+def largest(shape: str, limit_mb: int) -> int:
+    make, step, too_many = SHAPES[shape]
+
+    def is_refused(count: int) -> bool:
+        site, files = make(count)
+        try:
+            scenario = parse_scenario(json.dumps(site), UploadedFiles({}))
+            size_within(scenario, scenario.controllers(), reading_mb(files.values()), limit_mb)
+        except InputError:
+            return True
+        return False
+
+    counts = range(step, too_many, step)
+    return counts[bisect.bisect(counts, False, key=is_refused) - 1]
+
+
+def manifest_limit_mb(service: str) -> int:
+    found = re.search(
+        r"limits: \{memory: (\d+)Gi", (ROOT / "k8s" / "base" / "services" / f"{service}.yaml").read_text()
+    )
+    assert found
+    return int(found[1]) * 1024
+
+
+@contextmanager
+def peaks_mb(stack: Stack) -> Iterator[dict[str, float]]:
+    """By service, with its workers. Libraries that they share count for each, so a container would count less."""
+    leaders = {name: process.pid for name in SERVICES if (process := stack.replicas[name][0].process)}
+    peaks, ending = dict.fromkeys(leaders, 0.0), threading.Event()
+
+    def sample() -> None:
+        while not ending.wait(_SAMPLE_EVERY_S):
+            by_group = dict.fromkeys(leaders.values(), 0.0)
+            for pid in (int(name) for name in os.listdir("/proc") if name.isdecimal()):  # noqa: PTH208
+                with suppress(ProcessLookupError, KeyError):
+                    by_group[os.getpgid(pid)] += resident_mb(pid)
+            peaks.update({name: max(peaks[name], by_group[pid]) for name, pid in leaders.items()})
+
+    (thread := threading.Thread(target=sample)).start()
+    try:
+        yield peaks
+    finally:
+        ending.set()
+        thread.join()
+
+
+def run_through(api: httpx.Client, upload: Upload) -> None:
+    """From storing the scenario to reading its report and its series."""
+    site, files = upload
+    parts = [("scenario", ("site.json", json.dumps(site).encode())), *(("files", one) for one in files.items())]
+    if (stored := api.post("/scenarios", files=parts)).is_error:
+        raise RuntimeError(stored.text)
+    id = api.post("/runs", json={"scenario_id": stored.json()["id"]}).raise_for_status().json()["id"]
+    while not (run := api.get(f"/runs/{id}").json())["ended_at"]:
+        time.sleep(1)
+    if run["status"] != "done":
+        raise RuntimeError(run["error"])
+    for name in ("report.html", "outline", f"{site['controllers'][0]}.parquet"):
+        with api.stream("GET", f"/results/{id}/{name}") as answer:
+            for _ in answer.raise_for_status().iter_raw():
+                pass
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shapes", nargs="*", help=f"default: {', '.join(SHAPES)}")
+    parser.add_argument("--worker-memory-mb", type=int, default=Settings.model_fields["worker_memory_mb"].default)
+    arguments, findings = parser.parse_args(), []
+    env = {"GRIDHOOD_WORKER_MEMORY_MB": str(arguments.worker_memory_mb)}
+    with tempfile.TemporaryDirectory() as folder, Servers(Path(folder), durable=False) as servers:
+        stack = Stack(servers.kafka.bootstrap, servers.postgres.url, Path(folder), env=env)
+        stack.forks = False  # a fork would hold every service's libraries
+        with stack, httpx.Client(base_url=f"{stack.url()}/api/v1", timeout=600, trust_env=False) as api:
+            for shape in arguments.shapes or SHAPES:
+                count, began_s = largest(shape, arguments.worker_memory_mb), time.monotonic()
+                with peaks_mb(stack) as peaks:
+                    run_through(api, SHAPES[shape][0](count))
+                shares = {name: peak / manifest_limit_mb(name) for name, peak in peaks.items()}
+                detail = ", ".join(f"{name} {peak:.0f} of {manifest_limit_mb(name)} MB" for name, peak in peaks.items())
+                title = f"{shape} x {count:,} in {time.monotonic() - began_s:.0f} s, the fullest service"
+                findings.append(Finding(title, 100 * max(shares.values()), "% of its limit", None, 100, detail))
+                print(findings[-1], flush=True)
+    return int(not all(finding.met for finding in findings))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
