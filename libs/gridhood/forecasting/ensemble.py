@@ -42,14 +42,22 @@ def ensemble(inputs: Inputs, chosen: Bools, step: int, forecast_kw: Floats) -> E
 
     time_of_day, is_load = np.arange(forecast_kw.shape[1]) % day, np.arange(len(chosen)) < loads
 
-    def members_kw(rows: Bools) -> Floats:
+    def summed_kw(rows: Bools) -> tuple[Floats, Floats, Floats]:
         seen, expected = (one[rows].sum(axis=0)[:, time_of_day] for one in (seen_kw, expected_kw))
-        mean_kw = forecast_kw[rows].sum(axis=0)
-        # No member goes beyond both the forecast and all that was seen at that time of day.
-        lowest_kw, highest_kw = np.minimum(seen.min(axis=0), mean_kw), np.maximum(seen.max(axis=0), mean_kw)
-        return np.clip(mean_kw + seen - expected, lowest_kw, highest_kw)
+        return forecast_kw[rows].sum(axis=0), seen, expected
 
-    return Ensemble(members_kw(chosen & is_load), members_kw(chosen & ~is_load))
+    # A load's errors add to its forecast, whereas the weather scales generation.
+    forecast, seen, expected = summed_kw(chosen & is_load)
+    load_kw = _within_the_known(forecast + seen - expected, forecast, seen)
+    forecast, seen, expected = summed_kw(chosen & ~is_load)
+    scale = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
+    return Ensemble(load_kw, _within_the_known(forecast * scale, forecast, seen))
+
+
+def _within_the_known(members_kw: Floats, forecast_kw: Floats, seen_kw: Floats) -> Floats:
+    """No member goes above both the forecast and all that was seen at that time of day, or below zero unless one did."""
+    highest_kw = np.maximum(seen_kw.max(axis=0), forecast_kw)
+    return np.clip(members_kw, np.minimum(np.minimum(seen_kw.min(axis=0), forecast_kw), 0), highest_kw)
 
 
 def _by_type_of_day(inputs: Inputs, seen_kw: Floats, starts: np.ndarray) -> Floats:

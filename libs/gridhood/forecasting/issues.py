@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.forecasting.daily import Pattern, past
+from gridhood.forecasting.sun_from_prices import lay_sun_over
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import Timeline
 
@@ -94,6 +95,7 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
     recent, day, length = _recent_steps(timeline), timeline.steps_per_day, issue.shape[1]
     lead = step % issue_steps(timeline) + np.arange(recent + steps)
     both_kw = issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
+    lay_sun_over(both_kw[loads:], inputs, step, step - recent)
     for predictions in inputs.predictions:
         if not predictions.final:
             predictions.lay_over(both_kw, step, step - recent)
