@@ -46,18 +46,13 @@ def ensemble(inputs: Inputs, chosen: Bools, step: int, forecast_kw: Floats) -> E
         seen, expected = (one[rows].sum(axis=0)[:, time_of_day] for one in (seen_kw, expected_kw))
         return forecast_kw[rows].sum(axis=0), seen, expected
 
-    # A load's errors add to its forecast, whereas the weather scales generation.
+    # A load's errors add to its forecast, whereas the weather scales generation. Neither goes beyond both the
+    # forecast and all that was seen at that time of day.
     forecast, seen, expected = summed_kw(chosen & is_load)
-    load_kw = _within_the_known(forecast + seen - expected, forecast, seen)
+    load_kw = np.clip(forecast + seen - expected, np.minimum(seen.min(0), forecast), np.maximum(seen.max(0), forecast))
     forecast, seen, expected = summed_kw(chosen & ~is_load)
     scale = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
-    return Ensemble(load_kw, _within_the_known(forecast * scale, forecast, seen))
-
-
-def _within_the_known(members_kw: Floats, forecast_kw: Floats, seen_kw: Floats) -> Floats:
-    """No member goes above both the forecast and all that was seen at that time of day, or below zero unless one did."""
-    highest_kw = np.maximum(seen_kw.max(axis=0), forecast_kw)
-    return np.clip(members_kw, np.minimum(np.minimum(seen_kw.min(axis=0), forecast_kw), 0), highest_kw)
+    return Ensemble(load_kw, np.minimum(forecast * scale, np.maximum(seen.max(0), forecast)))
 
 
 def _by_type_of_day(inputs: Inputs, seen_kw: Floats, starts: np.ndarray) -> Floats:
