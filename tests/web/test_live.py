@@ -48,6 +48,9 @@ def charging_car(world, password):
 def secret_from(page, button):
     page.get_by_role("button", name=button).click()
     secret = page.get_by_role("dialog").locator("code").inner_text()
+    if "link" in button:
+        assert page.get_by_role("img", name="The link as a QR code").evaluate("image => image.decode().then(() => 1)")
+        screenshots(page, "live-link")
     page.get_by_role("button", name="Close").click()
     return secret
 

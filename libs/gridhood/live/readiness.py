@@ -1,43 +1,130 @@
-"""When a car will have what it needs."""
+"""What a driver is told: what the charger is doing and why, and when the car will have what it needs."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gridhood.arrays import Floats
 from gridhood.live.keeper import Keeper
-from gridhood.live.stays import Stay
+from gridhood.live.stay_cost import price_per_kwh
+from gridhood.live.stays import IDLE_KW, Stay
 
+State = Literal[
+    "unreachable",
+    "faulty",
+    "no_car",
+    "needs_start",
+    "ready",
+    "charging",
+    "starting",
+    "not_taking_power",
+    "waiting_for_price",
+    "waiting",
+]
+# Someone has to act before the car gets more, so no time can be promised.
+_STUCK: tuple[State, ...] = ("unreachable", "faulty", "needs_start", "not_taking_power")
+# OCPP lets a charger report an error while it goes on working. These say nothing about whether it can charge.
+_HARMLESS_ERRORS = ("", "LocalListConflict", "ReaderFailure", "WeakSignal", "OtherError")
 _ENOUGH_KWH = 0.05
 
 
+class Planned(NamedTuple):
+    """One car's part of the plan in force, from the running step on."""
+
+    step: int
+    power_kw: Floats
+    lack_kwh: Floats  # by the end of each step
+
+
 class Readiness(NamedTuple):
+    state: State
     delivered_kwh: float
-    ready_s: float | None  # None if it will not be by the departure
+    ready_s: float | None  # None if it will not be by the departure, or if nobody can say
     short_kwh: float
     is_planned: bool  # otherwise this is the earliest that its charger allows
+    planned: Planned | None = None
+
+
+def charger_state(keeper: Keeper, path: str, now_s: float) -> State | None:
+    """None where a car is there and may charge."""
+    status, stay = keeper.statuses.get(path), keeper.books.open.get(path)
+    is_drawing = stay is not None and stay.power_kw > IDLE_KW
+    # A connection can die without being closed, and its last reading would then stand for good.
+    is_silent = stay is not None and is_drawing and now_s - stay.power_s > keeper.timing.charger_timeout_s
+    if not keeper.grants.is_linked[keeper.rows[path]] or is_silent:
+        return "unreachable"
+    if status and (status.is_faulty or (status.error not in _HARMLESS_ERRORS and not is_drawing)):
+        return "faulty"
+    if stay is None:
+        return "needs_start" if status and status.has_car else "no_car"
+    return None if stay.is_allowed or is_drawing else "needs_start"
 
 
 def readiness(keeper: Keeper, stay: Stay, now_s: float) -> Readiness:
-    timeline, need, live = keeper.inputs.timeline, stay.need, keeper.plan_at(now_s)
-    delivered_kwh = stay.energy_kwh(now_s, keeper.timing.charger_timeout_s)
-    lack_kwh = need.energy_kwh - delivered_kwh
-    if stay.is_full or lack_kwh <= _ENOUGH_KWH:
-        return Readiness(delivered_kwh, now_s, 0, True)
-    is_known = live and need.stated_s <= timeline.start_s + live.as_of * timeline.step_s
-    cars = live.for_stays([stay.id]).cars if live and is_known and need.source != "habit" else None
-    if cars is not None and len(rows := np.flatnonzero(cars.session == 0)):
-        row, before_kwh = rows[0], float(stay.booked_until(np.array(timeline.start_s)))
-        lacks_kwh = need.energy_kwh - before_kwh - cars.gained_kwh[cars.first[row] : cars.first[row + 1]]
-        if len(done := np.flatnonzero(lacks_kwh <= _ENOUGH_KWH)):
-            ready_s = timeline.start_s + float(cars.start[row] + done[0] + 1) * timeline.step_s
-            return Readiness(delivered_kwh, max(min(ready_s, need.departure_s), now_s), 0, True)
-        return Readiness(delivered_kwh, None, float(lacks_kwh.min(initial=lack_kwh)), True)
+    state, need = charger_state(keeper, stay.path, now_s), stay.need
+    delivered_kwh = stay.energy_kwh(stay.power_s if state == "unreachable" else now_s, keeper.timing.charger_timeout_s)
+    lack_kwh, is_guess = max(need.energy_kwh - delivered_kwh, 0), need.source == "habit"
+    has_enough = lack_kwh <= _ENOUGH_KWH and not is_guess
+    planned = _planned(keeper, stay, now_s)
+    state = state or ("ready" if has_enough else _car_state(keeper, stay, planned))
+    if has_enough:
+        return Readiness(state, delivered_kwh, now_s, 0, True)
+    if state in _STUCK:
+        return Readiness(state, delivered_kwh, None, lack_kwh * (not is_guess), False)
+    if is_guess:
+        return Readiness(state, delivered_kwh, None, 0, False, planned)
+    if not planned:
+        return Readiness(state, delivered_kwh, *_at_the_earliest(keeper, stay, lack_kwh, now_s), False)
+    timeline = keeper.inputs.timeline
+    if not len(done := np.flatnonzero(planned.lack_kwh <= _ENOUGH_KWH)):
+        return Readiness(state, delivered_kwh, None, float(planned.lack_kwh.min(initial=lack_kwh)), True, planned)
+    ready_s = min(timeline.start_s + float(planned.step + done[0] + 1) * timeline.step_s, need.departure_s)
+    # A car that has fallen behind its plan cannot be done sooner than its charger allows.
+    earliest_s, short_kwh = _at_the_earliest(keeper, stay, lack_kwh, now_s)
+    if earliest_s is None and short_kwh > _ENOUGH_KWH:
+        return Readiness(state, delivered_kwh, None, short_kwh, True, planned)
+    return Readiness(state, delivered_kwh, max(ready_s, earliest_s or now_s), 0, True, planned)
+
+
+def _car_state(keeper: Keeper, stay: Stay, planned: Planned | None) -> State:
+    if stay.power_kw > IDLE_KW:
+        return "charging"
+    status = keeper.statuses.get(stay.path)
+    is_offered = not keeper.sends or keeper.grants.limit_kw[keeper.rows[stay.path]] > IDLE_KW
+    if stay.is_full or (is_offered and status and status.name == "SuspendedEV"):
+        return "not_taking_power"
+    if is_offered:
+        return "starting" if keeper.sends else "not_taking_power"
+    if not planned or planned.power_kw[0] > IDLE_KW or planned.power_kw.max() <= IDLE_KW:
+        return "waiting"
+    price = price_per_kwh(keeper.inputs, stay.path, planned.step, planned.step + len(planned.power_kw))
+    is_cheaper = price is not None and np.average(price, weights=planned.power_kw.clip(0)) < price[0] - 1e-6
+    return "waiting_for_price" if is_cheaper else "waiting"
+
+
+def _planned(keeper: Keeper, stay: Stay, now_s: float) -> Planned | None:
+    """None unless the plan was made for the need as it is now."""
+    timeline, live, step = keeper.inputs.timeline, keeper.plan_at(now_s), keeper.step_at(now_s)
+    is_known = live and stay.need.stated_s <= timeline.start_s + live.as_of * timeline.step_s
+    cars = live.for_stays([stay.id]).cars if live and is_known and keeper.sends else None
+    if cars is None or not len(rows := np.flatnonzero(cars.session == 0)):
+        return None
+    start = int(cars.start[row := rows[0]])
+    entries = slice(cars.first[row] + max(step - start, 0), cars.first[row + 1])
+    if entries.start >= entries.stop:
+        return None
+    need_kwh = stay.need.energy_kwh - float(stay.booked_until(np.array(timeline.start_s)))
+    return Planned(max(step, start), cars.power_kw[entries], need_kwh - cars.gained_kwh[entries])
+
+
+def _at_the_earliest(keeper: Keeper, stay: Stay, lack_kwh: float, now_s: float) -> tuple[float | None, float]:
+    """When the car can be ready, or else what it will lack."""
     own, steering = keeper.rows[stay.path], keeper.steering
     is_held = steering.lacks_plan or steering.is_blind[own]
     rate_kw = min((steering.held_kw if is_held else keeper.equipment.rated_kw)[own], stay.max_kw or np.inf)
     if not rate_kw:
-        return Readiness(delivered_kwh, None, lack_kwh, False)
+        return None, lack_kwh
     ready_s = now_s + lack_kwh / rate_kw * 3600
-    if need.source == "driver" and ready_s > need.departure_s > now_s:
-        return Readiness(delivered_kwh, None, rate_kw * (ready_s - need.departure_s) / 3600, False)
-    return Readiness(delivered_kwh, ready_s, 0, False)
+    if stay.need.source == "driver" and ready_s > stay.need.departure_s > now_s:
+        return None, rate_kw * (ready_s - stay.need.departure_s) / 3600
+    return ready_s, 0

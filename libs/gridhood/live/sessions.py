@@ -13,6 +13,7 @@ from gridhood.live.stays import Stay
 from gridhood.site.inputs import Inputs
 
 _BOUNDLESS_KWH = 1e6
+_RESTING_KW = 1e-4  # not zero, since times to finish are divided by it
 
 
 class StayTable:
@@ -51,14 +52,17 @@ class StayTable:
         arrival, departure = self.steps(stay.arrival_s), self.steps(need.departure_s)
         need_kwh = max(need.energy_kwh - float(stay.booked_until(np.array(timeline.start_s))), 0)
         is_guess = need.source == "habit"
-        # Nothing is known to be lacking in a car that is full, that stated nothing, or that stays beyond the run.
-        if stay.is_full or (is_guess and not is_there) or (is_there and has_ended):
+        # Nothing is known to be lacking in a car that stated nothing and stops or leaves, or that stays beyond the run.
+        if (stay.is_full and need.source != "driver") or (is_guess and not is_there) or (is_there and has_ended):
             need_kwh, is_guess = gained_kwh, False
         leaves = (
             (departure if need.departure_s > now_s else timeline.steps) if is_there else self.steps(stay.left_s or 0)
         )
         times = np.array([arrival]), np.array([max(departure, arrival + 1e-3)])
         one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
+        if stay.is_full and is_there and not has_ended:
+            # Its need stands, but no room is planned for it until it takes power again.
+            one = replace(one, max_kw=np.array([_RESTING_KW]), min_kw=np.zeros(1))
         if is_guess:
             guess = replace(one, guessed_kwh=one.need_kwh, need_kwh=np.array([_BOUNDLESS_KWH]))
             one = replace(as_believed(guess, np.array([gained_kwh])), guessed_kwh=one.guessed_kwh)

@@ -88,7 +88,7 @@ def car_wishes(
     offers = offer_table([Offer(0.0, 0.0, 0.0, 0.0, 0.0)], [slice(0, count)])
     offers[:, rows] = offer
     has_need = np.zeros(count, bool)
-    has_need[rows] = s.need_kwh > gained_kwh + 1e-3
+    has_need[rows] = (s.need_kwh > gained_kwh + 1e-3) & ~resting
     more_kw, due = np.zeros((2, count))
     if plan and plan.cars and plan.cars.surplus:
         most_kw = stepper.most_with_surplus(plan.cars.surplus, step - plan.first, mean_kw)

@@ -4,6 +4,7 @@ import secrets
 import string
 from typing import TYPE_CHECKING, Annotated, cast
 
+import segno
 from fastapi import APIRouter, Response
 from pydantic import Field
 
@@ -45,6 +46,11 @@ class KeyRequest(Question):
     """For a password the charger's OCPP identity, and for a link its path."""
 
 
+class LinkRequest(KeyRequest):
+    origin: Annotated[str, Field(max_length=300, pattern=r"^https?://[\w.:\[\]-]+$")] | None = None
+    """The address by which drivers reach this server, such as https://energy.example.org. It gives a `qr_code`."""
+
+
 class TagRequest(Question):
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=NO_NUL)]
     """Whose it is."""
@@ -70,6 +76,8 @@ class Key(Answer):
     """Shown only now. A link is this after the server's address."""
     hexadecimal: str | None = None
     """A password, for a charger that takes it as an AuthorizationKey."""
+    qr_code: str | None = None
+    """A whole link, as the data URL of an SVG image."""
 
 
 def new_password() -> str:
@@ -143,11 +151,13 @@ def access_routes(service: "BridgeService") -> APIRouter:
 
     @router.put("/links")
     @needs("operator")
-    async def make_link(id: Id, wanted: KeyRequest, response: Response) -> Key:
+    async def make_link(id: Id, wanted: LinkRequest, response: Response) -> Key:
         """A new link to the page of one charger, for its driver. The old one ends."""
         await issue(id, "link", wanted.name, secret := new_secret("link"))
         response.headers["cache-control"] = "no-store"
-        return Key(name=wanted.name, secret=f"/driver#{secret}")
+        path = f"/driver#{secret}"
+        code = wanted.origin and segno.make_qr(wanted.origin + path, error="m").svg_data_uri(scale=5, light="white")
+        return Key(name=wanted.name, secret=path, qr_code=code)
 
     @router.delete("/links", status_code=204)
     @needs("operator")

@@ -1,6 +1,7 @@
 """A driver's routes. The link alone says which charger is meant, so no request can name another."""
 
 from datetime import datetime
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from fastapi import APIRouter, Header, Response
@@ -8,9 +9,10 @@ from pydantic import Field
 
 from gridhood.errors import InputError
 from gridhood.keys import Moment
-from gridhood.live.readiness import readiness
-from gridhood.live.stays import Need
-from gridhood.timeline import DAY_S, to_epoch_s
+from gridhood.live.readiness import Planned, State, charger_state, readiness
+from gridhood.live.stay_cost import cost_so_far
+from gridhood.live.stays import IDLE_KW, Need
+from gridhood.timeline import DAY_S, Timeline, to_epoch_s
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.routes import site_of
 from gridhood_bridge.live.site import LiveSite
@@ -33,6 +35,12 @@ class Wish(Question):
     """Over the whole stay, at the charger's meter."""
 
 
+class Spell(Answer):
+    start: datetime
+    end: datetime
+    energy_kwh: float
+
+
 class DriverView(Answer):
     site: str
     charger: str
@@ -40,18 +48,30 @@ class DriverView(Answer):
     time: datetime
     is_steered: bool
     """False in a shadow run, where what a driver states changes nothing."""
+    state: State
+    error: str | None = None
+    """What a faulty charger reports, as OCPP's error code."""
     has_car: bool = False
     departure: datetime | None = None
     energy_kwh: float | None = None
     source: Source | None = None
     """Where those two come from."""
-    power_kw: float = 0
+    power_kw: float | None = 0
+    """Null while the charger cannot be reached."""
+    heard_at: datetime | None = None
+    """The time of the car's last reading."""
     delivered_kwh: float = 0
+    cost: float | None = None
+    """So far: under the driver's price model, or else at the meter's import price. Null without either."""
+    currency: str
     ready_at: datetime | None = None
+    """Null if it will not be by the departure, if the need is only guessed, or if someone has to act first."""
     short_kwh: float = 0
-    """What will be missing at the departure."""
+    """What will be missing at the departure, or as long as nobody acts."""
     is_planned: bool = False
     """If not, `ready_at` is the earliest that the charger allows."""
+    plan: list[Spell] = Field(default_factory=list)
+    """When the plan in force charges the car, from the running step on."""
 
 
 def driver_routes(service: "BridgeService") -> APIRouter:
@@ -116,6 +136,8 @@ def _view(site: LiveSite, path: str) -> DriverView:
         timezone=inputs.timeline.timezone,
         time=moment(now_s),
         is_steered=keeper.sends,
+        state=charger_state(keeper, path, now_s) or "waiting",
+        currency=inputs.currency,
     )
     need = stay.need if stay else keeper.books.book.sockets[path].next_need
     if need and (stay or need.departure_s > now_s):
@@ -124,6 +146,24 @@ def _view(site: LiveSite, path: str) -> DriverView:
     if stay:
         ready = readiness(keeper, stay, now_s)
         view.has_car, view.power_kw, view.delivered_kwh = True, round(stay.power_kw, 2), round(ready.delivered_kwh, 2)
+        view.state, view.heard_at = ready.state, moment(stay.power_s)
         view.ready_at = moment(ready.ready_s) if ready.ready_s else None
         view.short_kwh, view.is_planned = round(ready.short_kwh, 2), ready.is_planned
+        view.plan = _spells(ready.planned, inputs.timeline) if ready.planned else []
+        cost = cost_so_far(inputs, stay, ready.delivered_kwh, now_s)
+        view.cost = None if cost is None else round(cost, 2)
+    if view.state == "unreachable":
+        view.power_kw = None
+    elif view.state == "faulty":
+        view.error = keeper.statuses[path].error or None
     return view
+
+
+def _spells(planned: Planned, timeline: Timeline) -> list[Spell]:
+    spells, step = [], planned.step
+    for is_on, run in groupby(planned.power_kw.tolist(), lambda power_kw: power_kw > IDLE_KW):
+        first, step = step, step + len(powers_kw := list(run))
+        if is_on:
+            energy_kwh = round(sum(powers_kw) * timeline.step_h, 2)
+            spells.append(Spell(start=timeline.time(first), end=timeline.time(step), energy_kwh=energy_kwh))
+    return spells

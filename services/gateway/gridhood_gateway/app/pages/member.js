@@ -2,7 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, date, dateTime, kwh, percent, period, quantity } from "../lib/format.js";
+import { ago, count, date, dateTime, kwh, percent, period, quantity } from "../lib/format.js";
 import { badge, card, field, notice, pageHeader, select, stat } from "../ui/parts.js";
 import { empty, region } from "../ui/states.js";
 import { table } from "../ui/table.js";
@@ -21,7 +21,7 @@ export default async function member({ signal, query, setQuery }) {
   const load = () => api.get(`/statements/${chosen.run_id}`, { signal });
   const shown = region({ signal, everyMs: REFRESH_MS }, load, statementView);
   const chooser = select(
-    listed.map((one) => [one.run_id, [one.name, kindOf(one), dateTime(one.created_at)].filter(Boolean).join(", ")]),
+    listed.map((one) => [one.run_id, [one.name, kindOf(one), ago(one.created_at)].filter(Boolean).join(", ")]),
     chosen.run_id,
     (id) => {
       chosen = listed.find((one) => one.run_id === id);

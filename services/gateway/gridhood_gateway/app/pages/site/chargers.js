@@ -37,8 +37,10 @@ export default async function chargers({ signal, params }) {
   async function make(kind, name, exists) {
     let secret = "";
     let hexadecimal = "";
+    let qr_code = "";
     const action = async () => {
-      ({ secret, hexadecimal } = await api.put(`${site}/${kind}s`, { name }));
+      const wanted = kind === "link" ? { name, origin: location.origin } : { name };
+      ({ secret, hexadecimal, qr_code } = await api.put(`${site}/${kind}s`, wanted));
       list.refresh();
     };
     const options = { confirm: "Replace it", danger: true, action };
@@ -46,6 +48,16 @@ export default async function chargers({ signal, params }) {
     else if (!(await dialog(`Replace the ${kind} of ${name}?`, KINDS[kind].ending, options))) return;
     await dialog(`The ${kind} of ${name}`, [
       h("code", { class: "secret" }, KINDS[kind].shown(secret)),
+      qr_code &&
+        h(
+          "div",
+          { class: "row" },
+          h("img", { src: qr_code, alt: "The link as a QR code" }),
+          h("a", { class: "button", href: qr_code, download: `${name.replaceAll("/", "-")}.svg` }, "Download it"),
+        ),
+      qr_code &&
+        /^(localhost|127\.|\[::1)/.test(location.hostname) &&
+        notice("info", "A phone cannot reach this address. Make the link on the page at the server's public one."),
       h("p", null, KINDS[kind].use(name)),
       hexadecimal &&
         h("p", null, `As a hexadecimal AuthorizationKey it is `, h("span", { class: "secret" }, hexadecimal)),

@@ -45,7 +45,7 @@ export async function rightsFields(before = NEW) {
         checked ? chosen.add(id) : chosen.delete(id),
       ),
     );
-    const list = h("fieldset", { class: "choices" }, h("legend", null, "Sites"), boxes.length ? boxes : "None yet");
+    const list = h("fieldset", { class: "checklist" }, h("legend", null, "Sites"), boxes.length ? boxes : "None yet");
     fill(
       details,
       isMember && field("Member", member, "As it stands on their bill, such as grid/flat-3"),
