@@ -181,7 +181,8 @@ def compare(site: Site, with_bound: bool = False) -> Comparison:
 def _below(kpis: dict[str, float], bound: dict[str, Any]) -> float:
     lacks = ("ev_unmet_kwh", "battery_shortfall_kwh", "overload_kwh")
     serves_as_much = all(kpis[key] <= bound["kpis"][key] + 1e-6 for key in lacks)
-    return max(bound["kpis"]["adjusted_cost"] - kpis["adjusted_cost"], 0.0) * serves_as_much
+    floor = bound["kpis"]["adjusted_cost"] if bound["floor_cost"] is None else bound["floor_cost"]
+    return max(floor - kpis["adjusted_cost"], 0.0) * serves_as_much
 
 
 def together(comparisons: list[Comparison]) -> Comparison:

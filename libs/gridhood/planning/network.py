@@ -186,6 +186,9 @@ class Network:
         torn = (exports >= 0) & (sell > buy) & (in_kw > 0) & (both_kw == 0)
         if torn.any():
             program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
+            if horizon.exact:  # the two share the step's time, which brings the proven floor closer
+                shares = (1 / out_kw[torn], exports[torn]), (1 / in_kw[torn], within[torn])
+                program.pointwise("meter.direction", *shares, upper=1)
 
         # Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
         alone_kw = self._alone_kw.ravel()[cells]

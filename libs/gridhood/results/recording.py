@@ -6,8 +6,6 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from gridhood.arrays import Floats
 from gridhood.control.knowledge import drivers_known
 from gridhood.kpis.assessment import Assessment
@@ -18,6 +16,7 @@ from gridhood.kpis.premises import Logbook, Premises
 from gridhood.kpis.schedules import ScheduleChecks
 from gridhood.kpis.tally import Sums
 from gridhood.results.exports import Exports
+from gridhood.results.floor import floor_cost, proof_warnings
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps, join_steps
@@ -71,6 +70,8 @@ def fold_run(
     if inputs.fork_step or inputs.is_measured:
         found["checks"] = [check for check in found["checks"] if check["name"] != "car_time"]
     of_models = [*checks.results(), *schedules.results(logbook.site_wide["unserved_kwh"])]
+    floor = floor_cost(ledger, assessment.tally, controller, found["kpis"]["adjusted_cost"])
+    warnings = [*_warnings(ledger), *proof_warnings(ledger, assessment.tally, controller, floor)]
     summary = {
         "type": controller.type,
         "foresight": controller.foresight if controller.plans else None,
@@ -79,7 +80,8 @@ def fold_run(
         "labels": controller.labels,
         **found,
         "checks": [*found["checks"], *([] if inputs.is_measured else of_models)],
-        "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *_warnings(ledger, controller)],
+        "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *warnings],
+        "floor_cost": floor,
         "plans": ledger.plans,
         "solve_seconds": ledger.solve_seconds,
         "fallback_plans": ledger.fallback_plans,
@@ -119,7 +121,7 @@ def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
     )
 
 
-def _warnings(ledger: Ledger, controller: ControllerSpec) -> list[str]:
+def _warnings(ledger: Ledger) -> list[str]:
     inputs, warnings = ledger.inputs, list(ledger.warnings)
     paths, timeline, sessions = inputs.devices.paths, inputs.timeline, inputs.chargers.sessions
     lack_kwh = unmet_kwh(sessions.need_kwh, ledger.gained_kwh)
@@ -139,12 +141,6 @@ def _warnings(ledger: Ledger, controller: ControllerSpec) -> list[str]:
     if ledger.fallback_plans:
         warnings.append(
             f"{ledger.fallback_plans} of {ledger.plans} plans failed; the site ran as under `earliest` meanwhile."
-        )
-    if controller.foresight == "perfect" and np.isinf(ledger.gap):
-        warnings.append("Not solved to proven optimality: the best plan might meet a little more of the needs.")
-    elif controller.foresight == "perfect" and ledger.gap > 1e-4:
-        warnings.append(
-            f"Not solved to proven optimality: the best plan could be up to {ledger.gap:.4f} {inputs.currency} cheaper."
         )
     return warnings
 
