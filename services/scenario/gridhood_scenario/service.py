@@ -25,6 +25,7 @@ from gridhood_scenario import readings
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
 from gridhood_scenario.exchange import exchange_routes
+from gridhood_scenario.file_drafts import file_draft_routes
 from gridhood_scenario.jobs import packed_site
 from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
@@ -58,6 +59,7 @@ class ScenarioService(Service):
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(exchange_routes(self, self.shelf))
         router.include_router(draft_routes(self.database, self.heavy, self.shelf))
+        router.include_router(file_draft_routes(self.heavy))
         router.include_router(variant_routes(self.database, self.heavy))
         router.include_router(example_routes(self.threads, self.shelf))
 

@@ -23,6 +23,7 @@ export const ROUTES = [
   { path: "/compare", page: "results/compare.js", under: "Runs" },
   { path: "/studies", page: "studies/list.js", menu: "Studies" },
   { path: "/studies/new", page: "studies/new.js", under: "Studies" },
+  { path: "/studies/home", page: "studies/home.js", under: "Studies" },
   { path: "/studies/:id", page: "studies/study.js", under: "Studies" },
   { path: "/data", page: "data/prices.js", menu: "Data" },
   { path: "/data/weather", page: "data/weather.js", under: "Data" },

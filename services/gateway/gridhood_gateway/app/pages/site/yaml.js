@@ -1,20 +1,17 @@
 // The site as text. It follows the forms, and they follow it.
 
+import { api } from "../../lib/api.js";
 import { download } from "../../lib/csv.js";
 import { h } from "../../lib/dom.js";
 import { dropZone } from "../../ui/drop.js";
 import { button, card } from "../../ui/parts.js";
 import { forEditors, isViewer } from "../../ui/roles.js";
 
-/** Windows programs also save text as UTF-16 or in a code page. @param {Blob} file */
+/** The server tells the encoding, as it does for every other file. @param {File} file @returns {Promise<string>} */
 export async function readText(file) {
-  const content = new Uint8Array(await file.arrayBuffer());
-  const encoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[content.slice(0, 2).join()] ?? "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(content);
-  } catch {
-    return new TextDecoder("windows-1252").decode(content);
-  }
+  const form = new FormData();
+  form.append("file", file);
+  return (await api.post("/drafts/text", form)).text;
 }
 
 /** @param {import("./index.js").Editor} editor @param {AbortSignal} signal */

@@ -49,6 +49,9 @@ export default async function start({ signal }) {
         { class: "lead" },
         "Gridhood plays through your neighbourhood's homes, cars, solar panels and batteries, once with today's habits and once with smart control. You see the bill, the peak on the connection, and whether every car got its charge.",
       ),
+      forEditors(
+        h("p", null, h("a", { href: "/studies/home" }, "For one home: does a battery pay, and which tariff?")),
+      ),
     ),
     h(
       "div",

@@ -1,5 +1,6 @@
 // The questions of each kind of study. An empty field takes the server's default, which its placeholder shows.
 
+import { parseNumber } from "../../form/inputs.js";
 import { h } from "../../lib/dom.js";
 import { button, checkbox, field, select } from "../../ui/parts.js";
 
@@ -88,6 +89,13 @@ function values(text) {
   const whole = parsed(`[${text}]`);
   return Array.isArray(whole) ? whole : text.split(",").map(parsed);
 }
+
+/** Numbers with spaces between, since a comma may be a decimal mark. @param {string} text */
+export const sizesIn = (text) =>
+  text
+    .split(/,?[\s;]+/)
+    .filter(Boolean)
+    .map(parseNumber);
 
 /** @type {Record<string, Form>} */
 export const FORMS = {
@@ -220,6 +228,28 @@ export const FORMS = {
         controller: controller.value,
         ...money.read(),
       }),
+    };
+  },
+
+  home(site, earlier) {
+    const currency = site.currency ?? "EUR";
+    const names = Object.keys(site.tariffs ?? {});
+    const current = select(names, earlier.current ?? site.grid.tariff ?? names[0]);
+    const sizes = h("input", { value: (earlier.sizes_kwh ?? [2.5, 5, 10, 15]).join(" ") });
+    const battery = numbers(
+      "Battery",
+      [
+        ["price", `Price per kWh (${currency})`],
+        ["fixed_price", `Fixed price (${currency})`, "0"],
+        ["round_trip_efficiency", "Round trip (%)", "90", 100],
+        ["lifetime_years", "Life (years)", "15"],
+      ],
+      earlier.battery ?? { price: 450, fixed_price: 1000 },
+    );
+    const own = h("p", null, h("a", { href: "/studies/home" }, "Or start from a meter's file"));
+    return {
+      fields: [own, field("Today's tariff", current), field("Sizes (kWh)", sizes), battery.element],
+      question: () => ({ current: current.value || null, sizes_kwh: sizesIn(sizes.value), battery: battery.read() }),
     };
   },
 

@@ -53,6 +53,9 @@ export default async function ({ signal }) {
     return dialog("Delete this study?", text, { confirm: "Delete", danger: true, action });
   }
 
-  const actions = forEditors(linkButton("New study", "/studies/new", { kind: "primary", icon: "play" }));
+  const actions = forEditors([
+    linkButton(KINDS.home.name, "/studies/home", { icon: "upload" }),
+    linkButton("New study", "/studies/new", { kind: "primary", icon: "play" }),
+  ]);
   return [pageHeader("Studies", { lead: "Questions that take many runs to answer.", actions }), card({}, list)];
 }
