@@ -165,3 +165,29 @@ def test_the_scenario_says_whether_bought_energy_is_paid(export, pay):
 def test_what_cannot_be_meant_is_refused(tariff, device, message):
     with pytest.raises(InputError, match=message):
         Run(home(tariff, 2, device))
+
+
+@pytest.mark.parametrize(
+    ("peak", "change", "cost"),
+    [
+        ({}, {"vat_percent": 50}, 6 * 0.5 + 6 * 0.5 * 1.5 + 2 * 1.5),
+        ({}, {"peak": {"per_kw": 3, "window": "day"}}, 6 * 0.5 + 6 * 0.5 * 3 + 2 * 3),
+        ({"mean_of_windows": 2}, {"vat_percent": 50}, 6 * 0.5 + 6 * 0.5 * 1.5 + (6 + 2) / 2 * 1.5),
+        ({"highest_of_windows": 2}, {"vat_percent": 50}, 6 * 0.5 + 6 * 0.5 * 1.5 + 6 * 1.5),
+        ({}, {"peak": {"per_kw": 1, "window": "day", "hours": ["12:00-24:00"]}}, 6 * 0.5 + 2 * 0.5 + 2),
+    ],
+)
+def test_a_window_keeps_its_one_peak_across_a_change_of_price(peak, change, cost):
+    """The first day's 6 kW come before the change at noon, and the home draws 2 kW otherwise."""
+    tariff = {"peak": {"per_kw": 1, "window": "day"} | peak, "changes": [{"from": "2025-06-10T12:00"} | change]}
+    assert Run(home(tariff, 48, load([6] + [2] * 47), start="2025-06-10T00:00")).cost == approx(cost)
+
+
+@pytest.mark.parametrize(("keys", "sold_kwh"), [({}, 0), ({"pays_grid_energy": True}, 4)])
+def test_a_car_does_not_buy_at_night_for_the_feed_in_price(keys, sold_kwh):
+    stay = {"arrival": "2025-06-10T10:00", "departure": "2025-06-10T12:00", "capacity_kwh": 40}
+    stay |= {"arrival_soc": 0.5, "target_soc": 0.5, "v2g": True}
+    car = {"id": "car", "type": "charger", "max_kw": 5, "max_discharge_kw": 5, "efficiency": 1, "sessions": [stay]}
+    found = Run(home({"import": {"per_kwh": [0.1, 0.4]}, "export": {"per_kwh": 0.3} | keys}, 2, load(1), car), "bound")
+    assert found.kpis["export_kwh"] == approx(sold_kwh, abs=1e-5)
+    assert found.cost == approx(0.1 * (2 + sold_kwh) - 0.3 * sold_kwh)

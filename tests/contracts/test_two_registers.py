@@ -137,3 +137,10 @@ def test_pv_behind_a_real_meter_is_estimated_and_labelled(dsmr, tmp_path, peak_k
     assert (-found["grid/roof"] >= found["grid.export_kw"] - 1e-6).all()
     assert "are estimated" in found.warnings
     assert ("Check the plant's size" in found.warnings) == warns
+
+
+@pytest.mark.parametrize("neighbours", [[], [load(1, id="flat", member="Bo")]])
+def test_what_a_member_would_pay_alone_keeps_the_registers(neighbours):
+    found = Run(home(FLAT, 4, load(REGISTERS, member="Ada"), *neighbours, meter=METER))
+    ada = found.summary["members"][0]
+    assert (ada["member"], ada["alone"]) == ("Ada", approx(6 * 0.3 - 7 * 0.05))

@@ -23,6 +23,7 @@ TERMS = {
     "highest of a year": {"peak": {"per_kw": 300, "highest_of_windows": 12, "earlier_peaks_kw": [9] + [3] * 11}},
     "subscribed": {"subscribed": {"kw": 3, "penalty_per_kwh": 0.4, "interval": "1h"}},
     "subsidy": {"subsidy": {"above_per_kwh": 0.3, "share": 1}, "surcharges": [{"spot_factor": -0.5}]},
+    "new price": {"peak": {"per_kw": 100}, "changes": [{"from": "2024-03-31T23:30", "peak": {"per_kw": 900}}]},
     "change": {"peak": {"per_kw": 100}, "changes": [{"from": "2024-04-01", "vat_percent": 90, "peak": None}]},
 }
 

@@ -17,6 +17,7 @@ class MeterUse:
     members: list[str]
     own_kw: Floats  # [member, step]
     shared_kw: Floats  # [COMMON, SOLD, GENERATION or BATTERY, step]
+    counterflow_kw: Floats  # [member, step]: what both registers counted in the meter files of their loads
 
 
 class Accounts:
@@ -52,6 +53,8 @@ class Accounts:
         self.members = list(dict.fromkeys(one for own in self._rows.values() for one in own if isinstance(one, str)))
         self.needed = bool(self.members or tally.models.specs or premises.billing.spec.sharing.shares)
         self._power_kw = np.zeros((self._count, premises.timeline.steps * self.needed))
+        self._feeding = self._of_device[tally.registers.loads]
+        self._counterflow_kw = np.zeros((self._count * bool(len(self._feeding)), self._power_kw.shape[1]))
 
     def add(self, first: int, table: Floats) -> None:
         if not self.needed:
@@ -63,10 +66,15 @@ class Accounts:
             np.add.at(power_kw, (self._of_stay[stay], step), stay_kw)
             np.subtract.at(power_kw, (self._of_device[self._tally.premises.stays.device[stay]], step), stay_kw)
         self._power_kw[:, first : first + table.shape[1]] = power_kw
+        if len(self._feeding):
+            both_kw = sum_by(self._feeding, self._tally.registers.of_loads_kw(table), self._count)
+            self._counterflow_kw[:, first : first + table.shape[1]] = both_kw
 
     def at(self, meter: str) -> MeterUse:
         rows = self._rows.get(self._tally.premises.tree.paths.index(meter), {})
         members = [one for one in rows if isinstance(one, str)]
         none = np.zeros(self._power_kw.shape[1])
         shared_kw = np.array([self._power_kw[rows[one]] if one in rows else none for one in _SHARED])
-        return MeterUse(members, self._power_kw[[rows[member] for member in members]], shared_kw)
+        own = [rows[member] for member in members]
+        both_kw = self._counterflow_kw[own] if len(self._feeding) else np.zeros((len(own), 1))
+        return MeterUse(members, self._power_kw[own], shared_kw, both_kw)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.billing.accounts import Accounts
+from gridhood.billing.accounts import Accounts, MeterUse
 from gridhood.billing.cents import apportion, to_cents
 from gridhood.billing.sharing import split
 from gridhood.billing.terms import SITE
 from gridhood.kpis.facts import Facts
 from gridhood.kpis.premises import Premises
-from gridhood.tariffs.charge import BillLine
+from gridhood.tariffs.charge import BillLine, Usage
 from gridhood.tariffs.tariff import Tariff
 
 _COMMON, _SOLD = "Share of common use", "Share of the charging service's energy"
@@ -95,9 +95,17 @@ class MemberBills:
                 self._hand_out(name, part.by_shares, shares, anyway=not here)
         self._hand_out(_COMMON, common, shares, anyway=True)
         self._hand_out(_SOLD, sold, self._shares, anyway=True)
-        for member, own_kw in zip(use.members, use.own_kw, strict=True):
-            alone = (premises.billing.alone or tariff).bill(own_kw, spot_per_kwh, timeline)
+        for row, member in enumerate(use.members):
+            alone = (premises.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
             self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
+
+    def _usage_alone(self, path: str, use: MeterUse, row: int) -> Usage:
+        """What a meter of one member's own would count. If they have this one to themselves, that is known."""
+        tally, premises = self._facts.tally, self._facts.premises
+        if len(use.members) == 1 and not use.shared_kw.any():
+            return tally.registers.usage([meter for meter, _ in tally.meters].index(path), use.own_kw[row])
+        import_kw, export_kw = (np.maximum(way * use.own_kw[row], 0) + use.counterflow_kw[row] for way in (1, -1))
+        return Usage(import_kw, export_kw, premises.spot_per_kwh, premises.timeline)
 
     def _add_drivers(self) -> None:
         facts, paid = self._facts, 0.0

@@ -16,9 +16,10 @@ class Registers:
         self._premises, self._columns, paths = premises, columns, premises.devices.paths
         steps, b = premises.timeline.steps, premises.batteries
         self._own, self._meters = [path], meters
-        self._loads = [paths[one] for one in devices if premises.types[one] == "load"]
+        loads = devices[premises.types[devices] == "load"]
+        self.loads = loads[[columns.row(paths[one], "export_kw") is not None for one in loads]]  # those that feed in
+        self._loads = [paths[one] for one in self.loads]
         self._batteries = [paths[one] for one in b.device[batteries]]
-        self._loads = [one for one in self._loads if columns.row(one, "export_kw") is not None]
         self._is_used = any(columns.row(one, "export_kw") is not None for one in [path, *meters, *self._loads])
         self.counterflow_kw, self.unmetered_kw = np.zeros((2, steps))
         self._meter_counterflow_kw = np.zeros((len(meters), steps * self._is_used))
@@ -56,6 +57,10 @@ class Registers:
     def cycled_kw(self, table: Floats) -> Floats | float:
         """[battery, step]: what each both charged and discharged within a step."""
         return self._counterflow_kw(self._batteries, table) if self._is_used else 0.0
+
+    def of_loads_kw(self, table: Floats) -> Floats:
+        """[load that feeds in, step]: what both registers of its own meter counted."""
+        return self._counterflow_kw(self._loads, table)
 
     def usage(self, meter: int, net_kw: Floats) -> Usage:
         both_kw = self._meter_counterflow_kw[meter] if self._is_used else 0.0

@@ -23,6 +23,7 @@ from gridhood.tariffs.metering import Metering
 from gridhood.tariffs.netting import NetMetering
 from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.peak_rule import PeakRule
+from gridhood.tariffs.peak_spans import PeakSpan, PeakSpans
 from gridhood.tariffs.spec import (
     EnergyPriceSpec,
     ExportSpec,
@@ -77,22 +78,28 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: boo
         netting[first:] = terms.net_metering or ""
     is_netted = netting != ""
 
-    charges: list[AnyCharge] = []
+    entries: list[tuple[_Stretch, str, Any, KeyPath]] = []
+    spans = PeakSpans()
     for field in ("import_", "surcharges", "subsidy", "export", "export_charges", "peak", "subscribed", "fixed"):
         changing = setting(field) + setting("vat_percent") + setting("net_metering") * (field == "export")
         cuts = sorted({steps, *(one[0] for one in changing)})
         for first, stop in pairwise(cuts):
             value, at = in_force(field, first)
             since = f" from {resolver.timeline.time(first):%Y-%m-%d}" * (len(cuts) > 2)
-            stretch = _Stretch(resolver, calendar, first, stop, in_force("vat_percent", first)[0], since)
-            stretch.count_volumes(spec.year_starts, is_netted)
+            vat_percent = in_force("vat_percent", first)[0]
+            stretch = _Stretch(resolver, calendar, first, stop, vat_percent, since, spec.year_starts, is_netted)
             value = _named_apart(value) if field == "peak" and isinstance(value, list) else value
-            entries = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
-            for entry, entry_key in entries:
-                with resolver.at(entry_key):
-                    charges += stretch.charges(field, entry, entry_key)
-                if isinstance(entry, ExportSpec) and has_storage and not is_netted[first]:
-                    charges += _grid_energy(entry, charges[-1], since)
+            listed = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
+            for entry, where in listed:
+                is_peak = isinstance(entry, PeakSpec)
+                entries.append((stretch, field, (entry, spans.add(entry, first, stop)) if is_peak else entry, where))
+
+    charges: list[AnyCharge] = []
+    for stretch, field, entry, where in entries:
+        with resolver.at(where):
+            charges += stretch.charges(field, entry, where)
+        if isinstance(entry, ExportSpec) and has_storage and not is_netted[charges[-1].first]:
+            charges += _grid_energy(entry, charges[-1], stretch.since)
     return charges + list(_net_metering(netting, charges, spec.year_starts, resolver))
 
 
@@ -136,14 +143,19 @@ def energy_charge(spec: EnergyPriceSpec, key: KeyPath, resolver: Resolver) -> En
 
 class _Stretch:
     def __init__(
-        self, resolver: Resolver, calendar: Calendar, first: int, stop: int, vat_percent: float, since: str
+        self,
+        resolver: Resolver,
+        calendar: Calendar,
+        first: int,
+        stop: int,
+        vat_percent: float,
+        since: str,
+        year_starts: int = 1,
+        is_netted: Bools | bool = False,
     ) -> None:
         self._resolver, self._calendar, self._timeline = resolver, calendar, resolver.timeline
-        self._steps, self._since = slice(first, stop), since
+        self._steps, self.since = slice(first, stop), since
         self._terms = first, stop, vat_percent
-
-    def count_volumes(self, year_starts: int, is_netted: Bools) -> None:
-        """How tiers fill. Call this before `charges`."""
         self._year_starts, self._is_netted = year_starts, is_netted
 
     def charges(self, field: str, spec: Any, key: KeyPath) -> Iterator[AnyCharge]:
@@ -151,21 +163,24 @@ class _Stretch:
         match spec:
             case MeterPriceSpec():
                 yield self._meter_price(field, spec, key)
-            case PeakSpec():
-                yield self._peak(spec, key)
+            case (PeakSpec() as peak, PeakSpan() as span):
+                yield self._peak(peak, span, key)
             case FixedSpec():
                 yield self._fixed(spec)
             case SubscribedSpec():
                 if spec.per_kw:
                     name = f"Subscribed power, {spec.kw:g} kW"
                     yield self._fixed(FixedSpec.model_construct(name=name, amount=spec.kw * spec.per_kw, per=spec.per))
-                name, metering = f"Energy above {spec.kw:g} kW{self._since}", self._metering(spec.interval, key)
+                name, metering = (
+                    f"Energy above {spec.kw:g} kW{self.since}",
+                    self._metering(spec.interval, key, self._steps),
+                )
                 yield ExcessCharge(name, *self._terms, spec.kw, spec.penalty_per_kwh, metering, step_h)
             case SubsidySpec():
                 self._needs_prices(key)
                 rule = spec.above_per_kwh, spec.share, spec.max_kwh_per_month
                 month = self._timeline.windows("month")[0]
-                yield SubsidyCharge(spec.name + self._since, *self._terms, *rule, month, step_h)
+                yield SubsidyCharge(spec.name + self.since, *self._terms, *rule, month, step_h)
 
     def _meter_price(self, field: str, spec: MeterPriceSpec, key: KeyPath) -> EnergyCharge:
         charge = self.energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
@@ -176,7 +191,8 @@ class _Stretch:
             charge = replace(charge, none_when_negative=True)
         if not spec.tiers:
             return charge
-        volumes = Volumes.of(self._timeline, spec.tiers_per, self._year_starts, self._is_netted | charge.exports)
+        counts_export = np.full(self._timeline.steps, charge.exports) | self._is_netted
+        volumes = Volumes.of(self._timeline, spec.tiers_per, self._year_starts, counts_export)
         return TieredCharge(
             *(getattr(charge, one.name) for one in fields(charge)),
             tops_kwh=np.array([tier.up_to_kwh for tier in spec.tiers]),
@@ -191,7 +207,7 @@ class _Stretch:
 
     def _fixed(self, spec: FixedSpec) -> FixedCharge:
         share = self._calendar.share_of(spec.per)[self._steps]
-        return FixedCharge(spec.name + self._since, *self._terms, spec.amount, spec.per, share)
+        return FixedCharge(spec.name + self.since, *self._terms, spec.amount, spec.per, share)
 
     def energy(self, spec: EnergyPriceSpec, name: str, exports: bool, key: KeyPath) -> EnergyCharge:
         if spec.spot_factor:
@@ -206,7 +222,7 @@ class _Stretch:
             bands = [band for band in [*bands, Band("other times", left, per_kwh)] if band.share.max() > 1e-9]
             per_kwh = np.sum([band.share * band.per_kwh for band in bands], axis=0)
         first, stop, vat_percent = self._terms
-        terms = name + self._since, first, stop, 0 if exports else vat_percent
+        terms = name + self.since, first, stop, 0 if exports else vat_percent
         block = self._calendar.blocks(spec.spot_blocks) if spec.spot_blocks else None
         return EnergyCharge(*terms, exports, spec.spot_factor, per_kwh, bands, block)
 
@@ -215,7 +231,7 @@ class _Stretch:
         step_s = self._timeline.step_s
         return seconds(interval) if interval else step_s if _QUARTER_HOUR_S % step_s else _QUARTER_HOUR_S
 
-    def _metering(self, interval: str | None, key: KeyPath) -> Metering:
+    def _metering(self, interval: str | None, key: KeyPath, steps: slice) -> Metering:
         step_s = self._timeline.step_s
         interval_s = self._interval_s(interval)
         if interval_s < step_s:
@@ -226,25 +242,25 @@ class _Stretch:
         elif interval_s % step_s:
             cause = f"the metering interval of {interval} is not a whole number of {step_s / 60:g}-minute steps"
             raise InputError(cause, "Choose a step that divides it")
-        return Metering.of(self._calendar.intervals(max(interval_s, step_s))[self._steps])
+        return Metering.of(self._calendar.intervals(max(interval_s, step_s))[steps])
 
-    def _peak(self, spec: PeakSpec, key: KeyPath) -> PeakCharge:
-        metering = self._metering(spec.interval, key)
-        counts = (metering.means_kw(self._calendar.share_in(spec)[self._steps]) >= 0.5)[metering.interval]
+    def _peak(self, spec: PeakSpec, span: PeakSpan, key: KeyPath) -> PeakCharge:
+        """Measured over all of `span`, and billed for this stretch's share of each window."""
+        steps = slice(span.first, span.stop)
+        metering = self._metering(spec.interval, key, steps)
+        counts = (metering.means_kw(self._calendar.share_in(spec)[steps]) >= 0.5)[metering.interval]
         interval_s = max(self._interval_s(spec.interval), self._timeline.step_s)
-        if self._steps.start and max(spec.mean_of_windows, spec.highest_of_windows) > 1:
-            self._resolver.notes.warnings.append(
-                f"The tariff '{key[1]}' changes its peak or VAT, and{self._since} knows only earlier_peaks_kw. "
-                "Give that change a `peak` whose list includes the period's own peaks until then."
-            )
         every_window, covered = self._timeline.windows(spec.window)
-        window, day = every_window[self._steps], self._timeline.windows("day")[0][self._steps]
-        covered = (covered / np.bincount(every_window))[window[0] : window[-1] + 1] * np.bincount(window - window[0])
+        window, day = every_window[steps], self._timeline.windows("day")[0][steps]
+        billed_steps = np.bincount(every_window[self._steps], minlength=len(covered))
+        covered = (covered / np.bincount(every_window) * billed_steps)[window[0] : window[-1] + 1]
         window, day = window - window[0], day - day[0]
         days = np.bincount(window[starts_of(day)], np.bincount(day, counts) > 0).astype(np.int64)
         return PeakCharge(
             spec.name,
-            *self._terms,
+            span.first,
+            span.stop,
+            self._terms[2],
             per_kw=spec.per_kw or 0,
             tops_kw=np.array([step.up_to_kw for step in spec.steps[:-1]], float),
             amounts=np.array([step.amount for step in spec.steps], float),
@@ -252,7 +268,7 @@ class _Stretch:
             highest_days=spec.highest_days,
             mean_of=spec.mean_of_windows,
             highest_of=spec.highest_of_windows,
-            earlier_kw=np.array(spec.earlier_peaks_kw, float),
+            earlier_kw=np.array(span.opening.earlier_peaks_kw, float),
             kind=spec.window,
             metering=metering,
             counts=counts,

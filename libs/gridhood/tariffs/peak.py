@@ -36,8 +36,13 @@ class PeakCharge(Charge):
     rule: PeakRule
     day: Ints  # of each step, from 0
     window: Ints
-    covered: Floats  # the share of each window that it is in force for; 0 where no step of it counts
+    covered: Floats  # the share of each window that it is billed for; 0 where no step of it counts
     days: Ints  # how many days make up each window's peak
+
+    @property
+    def _measured(self) -> Ints:
+        """The windows that have a peak. Another charge may bill some, before or after a change of price."""
+        return np.flatnonzero(np.bincount(self.window, self.counts))
 
     def bill(self, usage: Usage) -> list[BillLine]:
         mean_kw = self.metering.means_kw(usage.import_kw[self.steps])[self.metering.interval] * self.counts
@@ -45,11 +50,13 @@ class PeakCharge(Charge):
         day_kw = np.maximum.reduceat(mean_kw, day_edges[:-1])
         edges = np.append(starts_of(self.window), len(self.window)).tolist()
         peaks_kw, lines = np.maximum(self.earlier_kw, self.min_kw).tolist(), []
-        for window in np.flatnonzero(self.covered).tolist():
+        for window in self._measured.tolist():
             start, end, share = edges[window], edges[window + 1], float(self.covered[window])
             days = np.arange(self.day[start], self.day[end - 1] + 1)
             highest = days[np.argsort(-day_kw[days], kind="stable")[: self.days[window]]]
             peaks_kw.append(max(float(day_kw[highest].mean()), self.min_kw))
+            if not share:
+                continue
             billed_kw = max(peaks_kw[-self.highest_of :]) if self.highest_of > 1 else fmean(peaks_kw[-self.mean_of :])
             name = f"{self.name} {usage.timeline.time(self.first + start):{_LABELS[self.kind]}}"
             name += f" ({share:.1%} of it)" * (share < 1 - 1e-9)
@@ -71,7 +78,7 @@ class PeakCharge(Charge):
         """How much of the price each window's peak bears, on its own bill and through the means of later ones."""
         if self.mean_of == 1:
             return self.covered
-        weights, billed = np.zeros(len(self.covered)), np.flatnonzero(self.covered)
+        weights, billed = np.zeros(len(self.covered)), self._measured
         each = self.covered[billed] / np.minimum(len(self.earlier_kw) + 1 + np.arange(len(billed)), self.mean_of)
         weights[billed] = [each[number : number + self.mean_of].sum() for number in range(len(billed))]
         return weights
@@ -109,7 +116,7 @@ class PeakCharge(Charge):
 
     def _ratchet(self, program: Program, windows: Ints, share: Floats, least_kw: Floats, ended_kw: Floats) -> Ints:
         """The columns of these windows' peaks, where each bill of the period is for the highest of the latest."""
-        billed, back = np.flatnonzero(self.covered), self.highest_of
+        billed, back = self._measured, self.highest_of
         own = billed.searchsorted(windows)
         bills = np.arange(own[0], min(own[-1] + back, len(billed)))
         earlier_kw = np.tile(np.append(np.zeros(back), self.earlier_kw)[1 - back :], (len(ended_kw), 1))
@@ -128,7 +135,7 @@ class PeakCharge(Charge):
     def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
         own, there = (np.arange(part.start, part.stop) for part in self.overlap(horizon.first, horizon.stop))
         own, there = own[self.counts[own]], there[self.counts[own]]
-        if not len(own):
+        if not len(own) or not self.covered[self.window[own[0]] :].any():
             return None
         metered = MeteredSteps(self.metering, own, there, meters, memory[:, _RUNNING])
         windows, window = np.unique(self.window[own[metered.starts]], return_inverse=True)
