@@ -144,3 +144,8 @@ def test_what_a_member_would_pay_alone_keeps_the_registers(neighbours):
     found = Run(home(FLAT, 4, load(REGISTERS, member="Ada"), *neighbours, meter=METER))
     ada = found.summary["members"][0]
     assert (ada["member"], ada["alone"]) == ("Ada", approx(6 * 0.3 - 7 * 0.05))
+
+
+def test_a_tie_that_the_solver_leaves_undecided_is_no_failed_plan(dsmr, tmp_path):
+    store = battery(0.5, 0.25, 0.95, initial_soc=0.5)
+    assert Run(year_of(dsmr, tmp_path, store, period=("2024-10-01T23:00", "2024-10-08")), "smart").summary["plans"]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.control.memory import remember
 from gridhood.control.progress import Progress
 from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.charger.sessions import Sessions
@@ -91,11 +92,7 @@ def account(base: Inputs, seen: Observed) -> Account:
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
     progress = replace(Progress.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
     progress.thermal_ahead_kwh, progress.run_start = ahead_kwh, run_start
-    import_kw = np.maximum(inputs.tree.totals_of(inputs.devices.group, device_kw.T), 0)
-    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
-        for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-            for step in range(count if memory.size else 0):
-                charge.remember(memory, import_kw[meters.outer, step], step)
+    remember(inputs, progress, steps)
     is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
     # A capped generator's reading says nothing of the weather, so later forecasts must not learn from it.
     is_known = (is_metered | ~np.isnan(seen.means[:-1, channels.power])) & (held <= _BRIEFLY_SHARE)

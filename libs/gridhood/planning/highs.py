@@ -11,6 +11,7 @@ from gridhood.planning.sifting import Sieve
 
 # Lifts the tie-breaking costs clear of the solver's tolerance.
 _SCALE = 100.0
+_UNDECIDED = 1e-6  # a reduced cost this small is that of a tie
 # A deferred column stays out if a unit of it would gain no more than this.
 _TIE, _NOTHING = 1e-5, 1e-9
 _MAX_NODES = 300
@@ -121,12 +122,12 @@ class Highs:
             # Another library in this process has started HiGHS's threads, and their number cannot change.
             highs.setOptionValue("threads", 0)
             highs.run()
-        if not self.has_integers and highs.getModelStatus() not in (self._status.kOptimal, self._status.kInfeasible):
+        if not self.has_integers and not self._is_solved() and highs.getModelStatus() != self._status.kInfeasible:
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", _DUAL)
             highs.run()
         self._new_costs = False
-        if highs.getModelStatus() != self._status.kOptimal:
+        if not self._is_solved():
             if not self.has_integers:
                 return None
             self.proven = False
@@ -137,6 +138,14 @@ class Highs:
         x[self._held] = np.fromiter(self._solution.col_value, float, highs.getNumCol())
         self._last = np.clip(x, self.lower, self.upper)
         return self._last
+
+    def _is_solved(self) -> bool:
+        """The simplex method can stop at a feasible point with one tie undecided, and then calls its status unknown."""
+        status = self._highs.getModelStatus()
+        if status != self._status.kUnknown or self.has_integers:
+            return bool(status == self._status.kOptimal)
+        info = self._highs.getInfo()
+        return bool(info.primal_solution_status == 2 and info.max_dual_infeasibility <= _UNDECIDED * _SCALE)
 
     def row_duals(self) -> Floats:
         """Of the last solution: what one more unit of each row's bound would add to the cost."""
