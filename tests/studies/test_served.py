@@ -12,6 +12,7 @@ from tests.kit.backends import settings_in
 from tests.services.client import Api, until
 from tests.services.client import gridhood as command
 from tests.studies.sites import commuters, garage, opened
+from tests.studies.test_whole_year import home, metered
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +32,26 @@ def start(api, site, **question):
 
 def ended(api, address):
     return until(lambda: (study := api.read(address))["ended_at"] and study, 600)
+
+
+def test_a_sizing_takes_the_year_that_the_meter_has_or_is_refused(api):
+    flats = {"id": "m", "type": "load", "count": 2, "power_kw": {"file": "m.csv"}}
+    text = json.dumps(home("2024-12-25", "2025-01-01", flats, import_limit_kw=20))
+    question = {"kind": "size", "connections": [{"size": 10}], "controller": "uncontrolled", "candidates": 1}
+
+    def study(first, days):
+        files = [("scenario", ("s.json", text)), ("files", ("m.csv", metered(first, days)["m.csv"]))]
+        site = api.post("/scenarios", files=files).json()["id"]
+        assert (
+            "they take 336 kWh" in api.post("/drafts", json={"text": text, "scenario_id": site}).json()["warnings"][0]
+        )
+        address = f"/studies/{api.post('/studies', json={'scenario_id': site, 'question': question}).json()['id']}"
+        return address, ended(api, address)
+
+    address, done = study("2024-01-01", 366)
+    assert done["status"] == "done", done
+    assert api.read(f"{address}/files/result.json")["period"]["start"].startswith("2024-01-01")
+    assert "a whole year, but the data does not reach" in study("2024-12-01", 31)[1]["error"]
 
 
 def test_the_command_on_a_server_writes_the_same_files_and_leaves_no_runs(api, tmp_path):

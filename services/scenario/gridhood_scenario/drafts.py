@@ -86,7 +86,8 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
             contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
             size = size_within(scenario, [], reading_mb(contents.values()), heavy.limit_mb)
             notes = await heavy.run(size.preparing_mb, site_notes, scenario, site=request.scenario_id)
-            return Draft(text=text, document=document, warnings=list(notes.warnings))
+            copies = [notes.made_up["copies"]] if "copies" in notes.made_up else []
+            return Draft(text=text, document=document, warnings=[*copies, *notes.warnings])
         except InputError as error:
             return Draft(text=text, document=document, errors=bad_input(error).members["errors"])
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from pydantic import TypeAdapter
 
+from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.packing import unpack
 from gridhood.scenario.loading import parse_scenario
@@ -46,7 +47,7 @@ class Runs(Protocol):
 
     async def news(self, progress: Progress | None) -> News: ...
 
-    async def inputs(self, job: Job) -> bytes: ...
+    async def inputs(self, job: Job) -> bytes | InputError: ...
 
 
 class _RunFailed(Exception):
@@ -95,7 +96,9 @@ class _Runner:
         return self._shares.get(self._keys[future], 0.0)
 
     def inputs(self, job: Job) -> Inputs:
-        return unpack(Inputs, self._threads.wait_for(self._runs.inputs(job)))
+        if isinstance(packed := self._threads.wait_for(self._runs.inputs(job)), InputError):
+            raise packed
+        return unpack(Inputs, packed)
 
     def note(self, progress: Progress) -> None:
         self._progress = progress

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridhood.errors import InputError
 from gridhood.packing import unpack
 from gridhood.results.recording import RunRecord
 from gridhood.site.inputs import Inputs
@@ -20,7 +21,7 @@ from gridhood_kit.faults import patiently
 from gridhood_kit.gathering import gather_inputs
 from gridhood_kit.heavy import Lent
 from gridhood_kit.http.idempotency import id_for
-from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.problems import Fault, Problem
 from gridhood_kit.logs import traceparent
 from gridhood_kit.runs import ENDED, Accepted, RunRequest
 from gridhood_kit.service import Service
@@ -69,12 +70,21 @@ class ServiceRunner(Lent):
         ended, self._ended = self._ended, {}
         return News(ended, dict(self._shares))
 
-    async def inputs(self, job: Job) -> bytes:
+    async def inputs(self, job: Job) -> bytes | InputError:
+        """Bad input is handed over and not raised, since the study may go on with another variant."""
+
         async def gather() -> bytes:
             name = await gather_inputs(self._peers, await self._freeze(self._id, job, holder=self._id), None)
             return await self._peers.blob("forecast", name)
 
-        return await patiently(gather)
+        try:
+            return await patiently(gather)
+        except Problem as problem:
+            if not (faults := [Fault.model_validate(one) for one in problem.members.get("errors", [])]):
+                raise
+            first, *others = (InputError(**fault.model_dump()) for fault in faults)
+            first.others = others
+            return first
 
     async def close(self) -> None:
         """The runs go on, for whoever takes the study over."""
