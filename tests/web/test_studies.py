@@ -3,7 +3,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.studies.sites import garage, house
+from tests.studies.sites import garage, house, pool
 from tests.web.browsing import MARKUP, assert_accessible, screenshots, settle
 
 pytestmark = pytest.mark.slow
@@ -26,6 +26,18 @@ def test_asking_what_fits(page, api):
     expect(page.get_by_role("link", name=f"Capacity: {MARKUP}")).to_be_visible()
 
 
+def test_a_pool_s_drivers_can_grow(page, api):
+    page.goto(f"/studies/new?site={api.store(json.dumps(pool()))}")
+    for name in ("uncontrolled", "smart"):
+        page.get_by_label(name, exact=True).uncheck()
+    page.get_by_label("In this pool, more of").select_option("drivers")
+    page.get_by_label("Seeds").fill("1")
+    screenshots(page, "study-pool-new")
+    page.get_by_role("button", name="Start the study").click()
+    expect(page.locator(".study-answer")).to_contain_text("The drivers grow and the 8 chargers stay. Cars queue")
+    screenshots(page, "study-pool")
+
+
 def test_a_sweep_and_a_sizing(page, api):
     page.goto(f"/studies/new?kind=sweep&site={api.store(json.dumps(garage()))}")
     page.get_by_label("Key").fill("price_model")
@@ -41,5 +53,9 @@ def test_a_sweep_and_a_sizing(page, api):
     page.get_by_label("Battery price").fill("9000")
     page.get_by_label("Controller").select_option("earliest")
     page.get_by_label("At most (kWh)").fill("1")
+    page.get_by_role("button", name="Start the study").click()
+    expect(page.get_by_text("a purchase is judged on a whole year", exact=False).first).to_be_visible()
+    page.get_by_label("Take the whole year to be like").check()
+    screenshots(page, "study-size")
     page.get_by_role("button", name="Start the study").click()
     expect(page.locator(".study-answer")).to_contain_text("no battery pays")

@@ -54,10 +54,14 @@ function controllers(site, earlier) {
   };
 }
 
-/** Every part below a group. @param {any} site @param {any} group @param {string} path @returns {{path: string, type: string}[]} */
+/** Every part below a group. @param {any} site @param {any} group @param {string} path @returns {{path: string, type: string, isPool: boolean}[]} */
 function partsOf(site, group = site.grid, path = group.id ?? "grid") {
   return [...(group.devices ?? []), ...(group.groups ?? [])].flatMap((part) => [
-    { path: `${path}/${part.id}`, type: part.type ?? site.models?.[part.model]?.type ?? "group" },
+    {
+      path: `${path}/${part.id}`,
+      type: part.type ?? site.models?.[part.model]?.type ?? "group",
+      isPool: Boolean(part.pool),
+    },
     ...partsOf(site, part, `${path}/${part.id}`),
   ]);
 }
@@ -105,7 +109,21 @@ export const FORMS = {
     const grow = select(
       parts.map((one) => [one.path, `${one.path} (${one.type})`]),
       earlier.grow ?? usual?.path,
+      showPool,
     );
+    const poolGrows = select(
+      [
+        ["", "Chargers, for the same drivers"],
+        ["drivers", "Drivers, at the same chargers"],
+        ["both", "Both, in today's proportion"],
+      ],
+      earlier.pool_grows ?? "",
+    );
+    const pool = field("In this pool, more of", poolGrows);
+    function showPool() {
+      pool.hidden = !parts.find((one) => one.path === grow.value)?.isPool;
+    }
+    showPool();
     const chosen = controllers(site, earlier.controllers);
     const level = numbers(
       "Service level, besides no overload",
@@ -144,9 +162,10 @@ export const FORMS = {
       costs.element,
     );
     return {
-      fields: [field("Have more of", grow), chosen.element, level.element, search.element, fixes],
+      fields: [field("Have more of", grow), pool, chosen.element, level.element, search.element, fixes],
       question: () => ({
         grow: grow.value,
+        pool_grows: (!pool.hidden && poolGrows.value) || null,
         controllers: chosen.read(),
         ...level.read(),
         ...search.read(),
@@ -205,6 +224,11 @@ export const FORMS = {
       ),
     );
     const controller = select([...new Set([...ownControllers(site), ...PRESETS])], earlier.controller ?? "smart");
+    let repeats = Boolean(earlier.repeat_period);
+    const repeat = checkbox("Take the whole year to be like the site's period", repeats, (on) => {
+      repeats = on;
+    });
+    const year = h("p", { class: "muted" }, "Otherwise each design is run for a whole year, whatever the period.");
     const money = numbers(
       "Money",
       [
@@ -219,6 +243,7 @@ export const FORMS = {
         battery.element,
         group("Other connections", connections.element),
         money.element,
+        group("The year", repeat, year),
         field("Controller", controller),
       ],
       question: () => ({
@@ -226,6 +251,7 @@ export const FORMS = {
         battery: battery.read(),
         connections: connections.read().filter((one) => "size" in one),
         controller: controller.value,
+        repeat_period: repeats,
         ...money.read(),
       }),
     };
