@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks import commands, scaling, studies
+from benchmarks import commands, live, scaling, studies
 from benchmarks.findings import Finding, Options
 from benchmarks.peers import contests
 
@@ -27,6 +27,8 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "capacity": studies.capacity,
         "size": studies.size,
         "sweep": studies.sweep,
+        "charger-habits": live.habits,
+        "rehearsals": live.likeness,
         "start-up": commands.start_up,
         "services": commands.services,
         "side-by-side": commands.side_by_side,

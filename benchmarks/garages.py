@@ -64,3 +64,32 @@ def _stays(stays: list[tuple[str, str, int]]) -> str:
         f"{{arrival: 2025-01-13T{arrival}, departure: 2025-01-13T{departure}, energy_kwh: {kwh}}}"
         for arrival, departure, kwh in stays
     )
+
+
+def _car_park(count: int, start: datetime, hours: int, load_kw: list[int]) -> str:
+    def space(number: int) -> str:
+        arrival = start + timedelta(minutes=(37 * number) % 85)
+        departure = start + timedelta(hours=hours, minutes=-((23 * number) % 50))
+        stay = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {2 + number % 4}"
+        return f"    - {{id: space-{number}, model: box, phases: [L{number % 3 + 1}], sessions: [{{{stay}}}]}}"
+
+    prices = [0.4] * 4 + [0.3] * 4 + [0.2] * 4 + [0.25] * 4
+    return f"""
+location: {{latitude: 52, longitude: 5, timezone: UTC}}
+period: {{start: {start.isoformat()}, end: {(start + timedelta(hours=hours)).isoformat()}, step: 15min}}
+live: {{charger_interval: 2min, lease: 4min}}
+tariffs: {{flat: {{import: {{per_kwh: {prices}}}}}}}
+models: {{box: {{type: charger, max_kw: 7.36, min_a: 6}}}}
+grid:
+  tariff: flat
+  import_limit_a: 160
+  devices:
+    - {{id: flats, type: load, power_kw: {load_kw}}}
+{chr(10).join(map(space, range(count)))}
+"""
+
+
+# 60 cars want 210 kWh in four hours, and could draw 640 A on each line of a 160 A fuse.
+SIXTY = _car_park(
+    60, datetime.fromisoformat("2025-01-13T18:00"), 4, [20, 24, 30, 22, 18, 35, 40, 25, 20, 38, 22, 36, 20, 18, 30, 15]
+)

@@ -35,4 +35,6 @@ def likeness(options: Options) -> Iterator[Finding]:
         kpis = verdict_of(four_cars() if options.quick else commuters(seed))["kpis"]
         apart = {name: percent_above(*kpis[name].values()) for name in ("cost", "adjusted_cost", "ev_energy_kwh")}
         detail = ", ".join(f"{name} {percent:+.2f}%" for name, percent in apart.items())
-        yield Finding(f"garage {seed}: rehearsed against simulated", max(map(abs, apart.values())), "%", None, 2, detail)
+        yield Finding(
+            f"garage {seed}: rehearsed against simulated", max(map(abs, apart.values())), "%", None, 2, detail
+        )

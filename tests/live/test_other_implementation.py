@@ -30,7 +30,7 @@ def program(tmp_path):
 class ChargePoint:
     """Ties that program to a rehearsal's car and meter."""
 
-    program = None
+    program = ahead = None
     is_waiting, is_online = False, False
 
     def __init__(self, plant, device, identity, password, habits):
@@ -38,7 +38,9 @@ class ChargePoint:
 
     async def connect(self, port):
         words = self.program, f"ws://127.0.0.1:{port}/ocpp", self.identity, self.password
-        self.process = await asyncio.create_subprocess_exec("node", *words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.process = await asyncio.create_subprocess_exec(
+            "node", *words, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
         self.is_online = True
         await self.flush()
 
@@ -53,12 +55,18 @@ class ChargePoint:
 
     async def flush(self):
         plant, device = self.plant, self.device
-        measured = {"power_w": round(1000 * plant.power_kw[device]), "counter_wh": int(1000 * plant.counter_kwh[device])}
+        measured = {
+            "power_w": round(1000 * plant.power_kw[device]),
+            "counter_wh": int(1000 * plant.counter_kwh[device]),
+        }
         state = {"time_s": plant.now_s, "has_car": bool(plant.stay[device] >= 0), "tag": TAG, **measured}
         self.process.stdin.write(json.dumps(state).encode() + b"\n")
         answer = json.loads(await self.process.stdout.readline())
         assert answer["violations"] == []
-        plant.follow(device, [(from_s, limit_w / 1000) for from_s, limit_w in answer["limits"]])
+        schedule = [(from_s, limit_w / 1000) for from_s, limit_w in answer["limits"]]
+        if (ahead := [schedule[0][1], *schedule[1:]]) != self.ahead:
+            self.ahead = ahead
+            plant.follow(device, schedule)
 
 
 def test_they_carry_a_day_in_watts_and_no_frame_breaks_the_standard_s_schemas(program, monkeypatch):

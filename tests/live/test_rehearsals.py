@@ -5,8 +5,10 @@ import json
 import pandas as pd
 import pytest
 
+from benchmarks.garages import SIXTY, four_cars
+from gridhood_bridge.rehearsal.habits import HABITS
 from gridhood_bridge.rehearsal.rehearse import rehearse
-from tests.live.sites import HEATED, MQTT_DAY, OCPP_DAY, SIXTY, scenario
+from tests.live.sites import HEATED, MQTT_DAY, OCPP_DAY, scenario
 from tests.services.client import gridhood
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("has_mosquitto")]
@@ -19,6 +21,8 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
     assert verdict["alerts"] == []
     kpis = verdict["kpis"]
     assert kpis["peak_import_kw"]["simulated"] == pytest.approx(3 * 160 * 0.23)  # the fuse is full at times
+    # The flats' load steps up while it is full, and the cars take 3 s to follow: at most 20 kW for that long, once.
+    assert kpis.pop("overload_kwh")["rehearsed"] <= 20 * 3 / 3600
     for name, pair in kpis.items():
         assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
 
@@ -33,12 +37,23 @@ def test_sixty_chargers_keep_to_their_fuse_through_every_fault():
     booked_kwh = verdict["kpis"]["import_kwh"]["rehearsed"]
     assert booked_kwh == pytest.approx(103.25 + verdict["energy"]["delivered_kwh"], rel=0.005)
     assert {alert["kind"] for alert in verdict["alerts"]} >= {"meter_silent", "limit_ignored", "unreachable", "no_plan"}
-    # The optimiser's process is dead for four steps. In the last of them no plan has held for a while, so cars get
-    # at most 6 A: 160 A, less 58 A for the flats at their peak, are not even that for the 20 chargers on a line.
+    # The optimiser's process is dead for four steps. In the last of them no plan has held for a while, so the cars
+    # share what the flats leave at their peak: 102 A of the 160 A on each line.
     assert verdict["plans_lost"] == 4
     step = pd.Timestamp(verdict["faults"][-1]["end"]).floor("15min") - pd.Timedelta("15min")
     cars_kw = done.result.series.set_index("time").filter(regex="space-.*power_kw").loc[step]
-    assert cars_kw.max() == pytest.approx(1.38, abs=0.01)
+    assert 0.9 * 3 * 102 * 0.23 <= cars_kw.sum() <= 3 * 102 * 0.23 + 0.1
+
+
+def test_four_chargers_with_a_mix_of_every_habit_hold_the_limit_and_lose_no_energy():
+    """`make bench ARGS=charger-habits` tries each habit alone, and a mix over sixty chargers."""
+    harmless = [name for name in HABITS if not any(word in name for word in ("relative", "absolute", "period"))]
+    for habits in (harmless, ["ignores-absolute"], ["ignores-periods", "no-read-back"]):
+        verdict = rehearse(scenario(four_cars()), habits).verdict
+        assert (verdict["limits_held"], verdict["energy"]["booked_once"]) == (True, True), habits
+        assert verdict["energy"]["delivered_kwh"] >= 0.98 * 16, habits
+    assert verdict["habits"]["grid/box-2"]["found"] == ["ignores-periods"]
+    assert "no_fallback" in {alert["kind"] for alert in verdict["alerts"]}
 
 
 def test_the_command_carries_a_day_over_ocpp_and_writes_the_files_of_a_run(tmp_path):
@@ -100,11 +115,15 @@ def test_what_cannot_be_commanded_runs_as_a_load_with_a_warning():
     assert any("cannot command" in line for line in done.result.summary["runs"]["smart"]["warnings"])
 
 
-def test_the_verdict_is_no_when_nothing_can_make_room_for_a_charger_that_ignores_its_limit():
+def test_the_verdict_is_no_when_nothing_can_make_room_for_a_charger_that_ignores_its_limit(tmp_path):
     text = OCPP_DAY.replace("import_limit_kw: 14", "import_limit_kw: 6").replace("energy_kwh: 14", "energy_kwh: 90")
     text = text.replace("end: 2025-06-14", "end: 2025-06-13T04:00").replace(
         "import: {per_kwh: [", "import: {per_kwh: 1} #"
     )
-    verdict = rehearse(scenario(text), ["ignoring-charger"], "earliest").verdict
-    assert not verdict["limits_held"]
+    (site := tmp_path / "site.yaml").write_text(text)
+    done = gridhood(
+        "rehearse", site, "--out", tmp_path / "out", "--fault", "ignoring-charger", "--controller", "earliest"
+    )
+    verdict = json.loads((tmp_path / "out" / "rehearsal.json").read_text())
+    assert (done.returncode, verdict["limits_held"]) == (1, False)
     assert verdict["excesses"][0]["seconds"] >= 3 * 1582

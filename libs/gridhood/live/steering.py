@@ -46,6 +46,8 @@ class Steering:
         self.fixed = np.full((inputs.tree.size, 4), np.inf)
         self._seen_fixed = np.full_like(self.fixed, np.nan)
         self._shared: tuple[tuple[object, ...], Situation, tuple[Floats, Floats, Floats]] | None = None
+        # The time of the meters' newest reading, and the least that each device drew at it.
+        self._metered_kw: tuple[float, Floats] = -np.inf, np.zeros(count)
         self.lacks_plan = False  # the controller plans, and no plan holds
         self.metered: Metered
 
@@ -103,6 +105,9 @@ class Steering:
         can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
         span = self._range(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force, sends)
 
+        if (newest_s := journal.time_s[self._channels.meters].max()) != self._metered_kw[0]:
+            self._metered_kw = newest_s, span.low
+
         def own(power_kw: Floats) -> Floats:
             return sum_by(e.group, per_kw * power_kw[:, None], tree.size)
 
@@ -154,8 +159,12 @@ class Steering:
         if not sends:
             next_kw = np.where(may_rise, target_kw, next_kw)
         elif (may_rise := may_rise & (in_force | ~self._is_charger) & ~grants.is_pending).any():
-            on_meters = np.maximum(seen.cells - tree.totals(own(span.low)), seen.least)
-            on_meters += tree.totals(own(np.maximum(span.reserved, span.low)))
+            # A charger whose own meter has confirmed its limit need not wait for the next reading of the group's.
+            is_sure = self._is_charger & can_steer & in_force & is_read & ~self.is_moving
+            then_kw = np.where(is_sure, np.maximum(self._metered_kw[1], span.low), span.low)
+            now_kw = np.where(is_sure, np.maximum(np.minimum(draws.power_kw, limit_kw), span.low), span.low)
+            on_meters = np.maximum(seen.cells - tree.totals(own(then_kw)), seen.least)
+            on_meters += tree.totals(own(np.maximum(span.reserved, now_kw)))
             granted = own(np.maximum(span.reserved, span.high))
             bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
             next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), offers, bound)

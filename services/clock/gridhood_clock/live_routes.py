@@ -13,7 +13,7 @@ from gridhood_clock.record import Live, RunRecord
 from gridhood_clock.tables import runs
 from gridhood_kit.events.internal import forget_run
 from gridhood_kit.events.live import Candidate
-from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Question
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, Question
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller, Calling
@@ -65,6 +65,12 @@ def live_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
         return await admit(
             RunRecord(id=id, request=asked, frozen=frozen, created_s=time.time(), traceparent=traceparent(), live=live)
         )
+
+    @router.get("/internal/live-sites/{id}", include_in_schema=False)
+    async def get_live_run(id: Id) -> Run | None:
+        """The scenario's live or shadow run that has not ended, if there is one."""
+        rows = await database.rows(runs.select().filter_by(scenario_id=id).where(runs.c.status.not_in(ENDED)))
+        return next((run.view() for row in rows if (run := RunRecord.model_validate(row["record"])).live), None)
 
     return router
 

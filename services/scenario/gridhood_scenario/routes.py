@@ -20,6 +20,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
 from gridhood_scenario.archives import write_archive
 from gridhood_scenario.conditions import FileList, IfUnchanged
+from gridhood_scenario.live_sites import refuse_if_live
 from gridhood_scenario.making import save_as, save_as_new
 from gridhood_scenario.shelf import NEWEST, Shelf
 from gridhood_scenario.tables import scenarios, versions
@@ -152,7 +153,8 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
 
     @router.delete("/scenarios/{id}", status_code=204)
     async def delete_scenario(id: Id, conditions: IfUnchanged) -> None:
-        """Delete every version and file. Runs keep what they use."""
+        """Delete every version and file. Runs keep what they use. A site with a live run cannot be deleted."""
+        await refuse_if_live(service.peers, id)
         await shelf.delete(id, conditions)
 
     @router.get("/schemas/scenario")

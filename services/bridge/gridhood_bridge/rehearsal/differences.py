@@ -7,8 +7,8 @@ from gridhood.site.inputs import Inputs
 _SHARE = 0.02
 _NOISE = 0.02  # in the KPI's unit: counters are read to the Wh, so a KPI of 0 is seldom met exactly
 _FULL_LIMIT = (
-    "A limit is full at times. Live, power that passes from one car to another lies unused until the meter shows it "
-    "to be free. A simulation loses none, and holds limits only in each step's mean. Go by the rehearsal."
+    "A limit is full at times. Live, power that passes from one car to another lies unused until a meter shows it "
+    "to be free. A simulation loses none. Go by the rehearsal."
 )
 _PEAK_CHARGE = (
     "Under a peak charge, a slightly different plan decides whether one more car's minimum power fits, and so the "

@@ -77,7 +77,13 @@ class Performance:
         changed_s, follow_s = keeper.grants.changed_s, self._timing.follow_s
         moving_s = changed_s[keeper.steering.is_moving]
         waiting_s = [one.since_s + follow_s / 2 for one in keeper.statuses.values() if one.name == "Preparing"]
-        later_s = [changed_s + TICK_S, changed_s + follow_s / 2, moving_s + follow_s, moving_s + follow_s + TICK_S]
+        later_s = [
+            changed_s + TICK_S,
+            changed_s + follow_s / 2,
+            changed_s + follow_s / 2 + TICK_S,
+            moving_s + follow_s,
+            moving_s + follow_s + TICK_S,
+        ]
         times_s = np.concatenate([*later_s, waiting_s, [site.saved_s + site.ownership_s / 2]])
         return float(times_s[times_s > now_s].min(initial=np.inf))
 

@@ -35,7 +35,7 @@ from gridhood_bridge.rehearsal.wiring import emulated_links
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.live import Assignment
 
-_COMPARED = ("adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh")
+_COMPARED = ("cost", "adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh")
 _EMULATED = "This is a rehearsal: the devices are emulated, and no real one took part."
 _COUNTER_KWH = 0.002  # a counter is read to the Wh, at each end of a stay
 _LONGEST_SHOWN = 20
