@@ -1,15 +1,19 @@
 """What is wrong with a live site at one moment."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhood.live.dialect import HABITS, Dialect
 from gridhood.live.equipment import Equipment, limit_cells
+from gridhood.live.feed_in import export_limit_cells
+from gridhood.live.status import ChargerStatus
 from gridhood.live.steering import Steering
 from gridhood.site.inputs import Inputs
 
+STANDING = ("no_fallback",)  # how a device is, and not something that has gone wrong: said once, and no alarm
+_GRAVEST = ("overload", "charger_fault")
 _MARGIN = 1.02
 _CELLS = ("kW", "A on L1", "A on L2", "A on L3")
 
@@ -25,7 +29,6 @@ class Alert:
 def troubles(
     inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
 ) -> Iterator[Alert]:
-    """The gravest first, since a page shows only a few and dozens of chargers can be unreachable at once."""
     groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
     for group in np.flatnonzero(steering.doubt.is_doubted):
         message = (
@@ -38,10 +41,15 @@ def troubles(
         yield Alert("meter_silent", groups[group], message, now_s)
     limit = limit_cells(inputs.tree, step, step + 1)
     safe = inputs.tree.totals_of(e.group, e.per_kw[e.device] * np.maximum(steering.safe_kw, 0)[:, None])
-    for group, cell in zip(*np.nonzero(seen.cells > _MARGIN * limit + 0.1), strict=True):
-        drawn = f"{seen.cells[group, cell]:.1f} {_CELLS[cell]}"
-        message = f"{groups[group]} draws {drawn}, over its limit of {limit[group, cell]:g}."
-        yield Alert("overload", groups[group], message, now_s)
+    for verb, flow, most in (
+        ("draws", seen.cells, limit),
+        ("feeds in", -seen.cells, export_limit_cells(inputs.tree, step, step + 1)),
+    ):
+        over = np.nan_to_num(flow - _MARGIN * most - 0.1, nan=-1, neginf=-1)
+        for group in np.flatnonzero(over.max(axis=1) > 0):
+            cell = int(over[group].argmax())
+            figure = f"{flow[group, cell]:.1f} {_CELLS[cell]}, over its limit of {most[group, cell]:g}"
+            yield Alert("overload", groups[group], f"{groups[group]} {verb} {figure}.", now_s)
     is_tight = (safe > 0) & ~np.isnan(seen.cells) & (steering.fixed + safe > _MARGIN * limit + 0.1)
     for group in np.flatnonzero(is_tight.any(axis=1)):
         message = (
@@ -58,7 +66,27 @@ def troubles(
     ):
         for row in np.flatnonzero(rows):
             path = inputs.devices.paths[e.device[row]]
-            yield Alert(kind, path, f"{path} {words}.", now_s)
+            power_kw, limit_kw = abs(steering.draws.power_kw[row]), abs(grants.limit_kw[row])
+            figure = f" It is at {power_kw:.1f} kW, and was told {limit_kw:.1f}." * (kind == "limit_ignored")
+            yield Alert(kind, path, f"{path} {words}.{figure}", now_s)
+
+
+def faults(statuses: dict[str, ChargerStatus]) -> Iterator[Alert]:
+    for path, status in statuses.items():
+        if status.is_faulty:
+            words = "is out of service" if status.name == "Unavailable" else "reports a fault"
+            yield Alert(
+                "charger_fault", path, f"{path} {words}{f': {status.error}' * bool(status.error)}.", status.since_s
+            )
+
+
+def carried_on(before: dict[tuple[str, str], Alert], found: Iterable[Alert]) -> dict[tuple[str, str], Alert]:
+    """By kind and path, each with its present words and the time at which it began.
+
+    The gravest come first, since a page shows only a few and dozens of chargers can be unreachable at once.
+    """
+    ordered = sorted(found, key=lambda one: (*_GRAVEST, one.kind).index(one.kind))
+    return {(key := (one.kind, one.path)): replace(one, since_s=before.get(key, one).since_s) for one in ordered}
 
 
 def without_fallback(path: str, dialect: Dialect, now_s: float) -> Alert:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import Floats
-from gridhood.live.alerts import Alert, troubles, without_fallback
+from gridhood.live.alerts import Alert, carried_on, faults, troubles, without_fallback
 from gridhood.live.commanded import RUNNING_KW, run_starts, with_loads
 from gridhood.live.equipment import Equipment
 from gridhood.live.grants import Command, Grants
@@ -173,12 +173,13 @@ class Keeper:
         commands = self.steering.tick(self.journal, sharing, is_wanted, self._stored_kwh(step), self.sends, now_s)
         for command in () if self.sends else commands:
             self.grants.answer(command, True)
+        found = list(faults(self.statuses))
         if now_s - self._began_s > self.timing.reaction_s:
             lacks_plan = self.steering.lacks_plan and now_s - self._began_s > self.inputs.timeline.step_s
-            found = list(troubles(self.inputs, e, self.steering, step, lacks_plan, now_s))
+            found += troubles(self.inputs, e, self.steering, step, lacks_plan, now_s)
             for path in (self.paths[row] for row in np.flatnonzero(self.grants.keeps_limit)):
                 found.append(without_fallback(path, self.books.book.sockets[path].dialect, now_s))
-            self.alerts = {(one.kind, one.path): self.alerts.get((one.kind, one.path), one) for one in found}
+        self.alerts = carried_on(self.alerts, found)
         return commands
 
     def share(self, row: int) -> float:

@@ -7,6 +7,7 @@ from gridhood_bridge.external.desk import Desk
 from gridhood_bridge.external.transcript import transcript_routes
 from gridhood_bridge.live import store
 from gridhood_bridge.live.access import access_routes
+from gridhood_bridge.live.alarms import alarm_routes
 from gridhood_bridge.live.drivers import driver_routes
 from gridhood_bridge.live.internal import clock_routes
 from gridhood_bridge.live.requests import request_routes
@@ -55,7 +56,7 @@ class BridgeService(Service):
     def routes(self) -> APIRouter:
         router = APIRouter()
         router.include_router(transcript_routes(self.database, self.peers))
-        for routes in (live_routes, access_routes, driver_routes, request_routes, clock_routes):
+        for routes in (live_routes, access_routes, driver_routes, request_routes, alarm_routes, clock_routes):
             router.include_router(routes(self))
         for adapter in self.adapters.values():
             router.include_router(adapter.routes())

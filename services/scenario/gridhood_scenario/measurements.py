@@ -25,8 +25,10 @@ from gridhood_kit.bundles import open_bundle
 from gridhood_kit.cache import Recent
 from gridhood_kit.http.fields import API, Answer, Id, Question, file_answer, moment
 from gridhood_kit.http.paging import Page, SeriesPaging
+from gridhood_kit.http.roles import Calling
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
+from gridhood_scenario.live_sites import check_may_measure
 from gridhood_scenario.shelf import Shelf
 
 MAX_READINGS = 100_000
@@ -170,8 +172,9 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
         return Stored(values=count, warnings=list(dict.fromkeys(warnings))[:20])
 
     @router.post("", status_code=201)
-    async def add_measurements(id: Id, batch: Readings) -> Stored:
+    async def add_measurements(id: Id, batch: Readings, caller: Calling) -> Stored:
         """Store readings for forecasts, schedules and KPIs. One for a time that has a reading replaces it."""
+        await check_may_measure(service.peers, id, caller)
         parts, warnings = await parts_of(id), list[str]()
         curves = await threads.run(_curves, batch, parts, warnings)
         _check(curves, parts, "readings")
@@ -182,11 +185,13 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
         id: Id,
         path: PathName,
         request: Request,
+        caller: Calling,
         column: Annotated[str | None, Query(max_length=1000)] = None,
         unit: Annotated[str | None, Query(max_length=100)] = None,
         timezone: Zone | None = None,
     ) -> Stored:
         """Store a meter's export as one path's power. It is read like a scenario's series, so output is positive."""
+        await check_may_measure(service.peers, id, caller)
         parts, content = await parts_of(id), await request.body()
         sign = -1 if parts.type_of(path, "path") in ("pv", "wind") else 1
 

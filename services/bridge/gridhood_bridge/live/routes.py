@@ -44,7 +44,7 @@ class LiveMeter(Answer):
 class LiveDevice(Answer):
     path: str
     type: str
-    state: Literal["ok", "unreachable", "limit_refused", "limit_ignored", "no_readings"]
+    state: Literal["ok", "unreachable", "limit_refused", "limit_ignored", "no_readings", "faulty"]
     power_kw: float | None
     limit_kw: float
     """What it was last told, or in shadow would have been."""
@@ -75,7 +75,7 @@ class LoggedCommand(Answer):
     safe_kw: float
     """What holds after `until`."""
     reason: str
-    """plan, limit, renewal, no_readings, no_plan or not_following."""
+    """plan, limit, renewal, no_readings, no_plan, not_following, or at the end stop or turns."""
     outcome: str
     """shadow, sent, accepted, rejected, unanswered or superseded."""
 
@@ -127,8 +127,11 @@ def _state(site: LiveSite) -> LiveState:
         listed(keeper.journal.fresh(now_s)[keeper.channels.meters]),
         listed(limit_cells(tree, step, step + 1)),
     )
-    troubles = [~grants.is_linked, grants.has_failed, steering.is_ignoring, steering.is_blind]
-    states = np.select(troubles, ["unreachable", "limit_refused", "limit_ignored", "no_readings"], "ok").tolist()
+    is_faulty = np.array([path in keeper.statuses and keeper.statuses[path].is_faulty for path in keeper.paths], bool)
+    troubles = [~grants.is_linked, is_faulty, grants.has_failed, steering.is_ignoring, steering.is_blind]
+    states = np.select(
+        troubles, ["unreachable", "faulty", "limit_refused", "limit_ignored", "no_readings"], "ok"
+    ).tolist()
     power_kw = listed(np.where(steering.is_read(now_s), steering.draws.power_kw, np.nan))
     return LiveState(
         run_id=site.run_id,

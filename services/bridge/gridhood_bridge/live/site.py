@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from prometheus_client import Counter
 
-from gridhood.live.alerts import Alert
+from gridhood.live.alerts import STANDING, Alert
 from gridhood.live.grants import Command
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
@@ -64,7 +64,9 @@ class LiveSite:
         owner: str,
         carriers: dict[str, Carrier],
         now: Callable[[], float],
+        notify: Callable[[str, str, Alert], None],
     ) -> None:
+        self._notify = notify
         self.assignment, self.now, self._database, self._owner = setup.assignment, now, database, owner
         self.id, self.run_id = setup.assignment.frozen.scenario_id, setup.assignment.run_id
         plans = ControllerSpec.model_validate(setup.assignment.spec).plans
@@ -137,9 +139,11 @@ class LiveSite:
             self.notice("counter_reset", path, f"The counter of {path} was reset or jumped. That is not booked.")
 
     def _announce(self, alert: Alert) -> None:
-        if self.now() - self._announced_s.get((alert.kind, alert.path), -math.inf) >= _ALERT_AGAIN_S:
+        again_s = math.inf if alert.kind in STANDING else _ALERT_AGAIN_S
+        if self.now() - self._announced_s.get((alert.kind, alert.path), -math.inf) >= again_s:
             self._announced_s[alert.kind, alert.path] = self.now()
             self._to_announce.append(alert)
+            self._notify(self.id, self.keeper.inputs.name, alert)
             log.warning(alert.message, scenario_id=self.id, kind=alert.kind)
 
     async def save(self, **columns: Any) -> None:

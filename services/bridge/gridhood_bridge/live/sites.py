@@ -14,6 +14,7 @@ from gridhood.live.plans import LivePlan
 from gridhood.packing import pack, unpack
 from gridhood_bridge import tables
 from gridhood_bridge.live import store
+from gridhood_bridge.live.notifying import Notifier
 from gridhood_bridge.live.site import Carrier, LiveSite, protocols_of
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.live.tags import Tags
@@ -29,7 +30,7 @@ class Sites:
     def __init__(self, database: Database) -> None:
         self._database, self._owner = database, secrets.token_hex(8)
         self.carriers: dict[str, Carrier] = {}
-        self.tags = Tags(database)
+        self.tags, self.notifier = Tags(database), Notifier(database)
         self.owned: dict[str, LiveSite] = {}
         self._changing = asyncio.Lock()
         # A rehearsal brings its own time, and then calls `take_over`, `tick` and `save` itself.
@@ -41,6 +42,7 @@ class Sites:
             return
         tasks.spawn(keep_doing(self.take_over, _LOOK_EVERY_S))
         tasks.spawn(keep_doing(self._save_all, TICK_S))
+        tasks.spawn(keep_doing(self.notifier.send_due, _LOOK_EVERY_S))
         tasks.spawn(self._keep_ticking())
 
     async def _keep_ticking(self) -> None:
@@ -113,7 +115,7 @@ class Sites:
         before, is_new = self.owned.get(row["scenario_id"]), row["run_id"] != run_id
         if before and not before.is_lost:  # what its chargers have said since it was saved
             memory = before.keeper.memory
-        site = LiveSite(setup, memory, self._database, self._owner, self.carriers, self.now)
+        site = LiveSite(setup, memory, self._database, self._owner, self.carriers, self.now, self.notifier.note)
         await store.refill(self._database, run_id, site.keeper.journal)
         if row["plan"] and not is_new:
             site.keeper.adopt(unpack(LivePlan, row["plan"]))

@@ -19,7 +19,8 @@ from gridhood_kit.events.live import Assignment
 from gridhood_kit.store.database import Database, Row, Transaction
 
 CHUNK_STEPS = 24
-LEFT, CHECK = "live-left", "live-check"  # the kinds of document that a site has, under its id
+# The kinds of document that a site has, under its id.
+LEFT, CHECK, RECIPIENTS = "live-left", "live-check", "live-recipients"
 _HABIT_DAYS = 120
 
 
@@ -128,5 +129,5 @@ async def forget(transaction: Transaction, kind: str, id: str) -> None:
     ):
         for table in (tables.sites, tables.stays, tables.commands, tables.keys):
             await transaction.execute(table.delete().filter_by(scenario_id=id))
-        for document in (LEFT, CHECK):
+        for document in (LEFT, CHECK, RECIPIENTS):
             await transaction.execute(tables.documents.delete().filter_by(kind=document, id=id))

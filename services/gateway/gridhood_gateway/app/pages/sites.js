@@ -4,6 +4,7 @@ import { ApiError, api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { ago } from "../lib/format.js";
 import { navigate } from "../lib/router.js";
+import { ALARM_POLL_MS, alarmBadge, readAlarms, withAlarms } from "../ui/alarms.js";
 import { dialog } from "../ui/dialog.js";
 import { dropZone } from "../ui/drop.js";
 import { button, card, linkButton, notice, pageHeader } from "../ui/parts.js";
@@ -28,7 +29,7 @@ export default function sites({ signal }) {
 
   /** @type {import("../ui/table.js").Column<any>[]} */
   const columns = [
-    { title: "Site", cell: (site) => h("a", { href: `/sites/${site.id}` }, site.name) },
+    { title: "Site", cell: (site) => [h("a", { href: `/sites/${site.id}` }, site.name), " ", alarmBadge(site)] },
     { title: "Version", minor: true, cell: (site) => site.version },
     { title: "Saved", minor: true, cell: (site) => ago(site.saved_at) },
     {
@@ -43,12 +44,13 @@ export default function sites({ signal }) {
       ],
     },
   ];
+  const place = {};
   const list = region(
-    { signal, events: { topic: ["scenarios"] } },
-    () => api.all("/scenarios", { signal }),
+    { signal, events: { topic: ["scenarios"] }, everyMs: ALARM_POLL_MS },
+    async () => withAlarms(await api.all("/scenarios", { signal }), await readAlarms(signal), "scenario_id"),
     (items) =>
       items.length
-        ? table("Sites", columns, items, { pageSize: 20 })
+        ? table("Sites", columns, items, { pageSize: 20, place })
         : empty("No sites yet", "Describe one in a few figures, open an example, or import a file."),
   );
 

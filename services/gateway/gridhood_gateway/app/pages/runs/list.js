@@ -3,6 +3,7 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { ago, period } from "../../lib/format.js";
+import { alarmBadge, runsWithAlarms } from "../../ui/alarms.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, button, card, linkButton, meter, pageHeader, statusBadge } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
@@ -24,7 +25,12 @@ export default async function (page) {
     {
       title: "Status",
       cell: (/** @type {any} */ run) =>
-        h("div", { class: "row" }, statusBadge(run.status), !hasEnded(run) && meter(run.progress, "Progress")),
+        h(
+          "div",
+          { class: "row" },
+          alarmBadge(run) || statusBadge(run.status),
+          !hasEnded(run) && meter(run.progress, "Progress"),
+        ),
     },
     { title: "Started", minor: true, cell: (/** @type {any} */ run) => ago(run.created_at) },
     {
@@ -38,7 +44,11 @@ export default async function (page) {
   ];
   const list = region(
     { signal, events: { topic: ["runs"] }, everyMs: POLL_MS },
-    () => api.get("/runs", { query: { limit: ROWS, offset: offset(), scenario_id: query.get("site") }, signal }),
+    async () => {
+      const asked = { limit: ROWS, offset: offset(), scenario_id: query.get("site") };
+      const { items, total } = await api.get("/runs", { query: asked, signal });
+      return { items: await runsWithAlarms(items, signal), total };
+    },
     ({ items, total }) =>
       total
         ? [table("Runs", columns, items), pager(offset(), ROWS, total, turnTo)]

@@ -1,0 +1,93 @@
+"""The routes that say which live sites are in alarm, and who is told."""
+
+import asyncio
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from gridhood.live.alerts import STANDING, Alert
+from gridhood_bridge.live.notifying import Allowed, check_address
+from gridhood_kit.events.internal import Choice
+from gridhood_kit.http.fields import API, Answer, Id, Question, moment
+from gridhood_kit.http.roles import Calling, needs
+from gridhood_kit.http.scope import scoped
+
+if TYPE_CHECKING:
+    from gridhood_bridge.service import BridgeService
+
+
+class Alarm(Answer):
+    scenario_id: str
+    run_id: str
+    alerts: int
+    message: str
+    """Of the gravest."""
+    since: datetime
+    """Of the oldest."""
+
+
+class Alarms(Answer):
+    alarms: list[Alarm]
+
+
+class RecipientsRequest(Question):
+    addresses: Annotated[list[Annotated[str, Field(max_length=2000, pattern=r"^[ -~]+$")]], Field(max_length=20)]
+    """E-mail addresses, and the URLs of webhooks."""
+
+
+class Recipient(Answer):
+    address: str
+    failure: str | None
+    """Why the last message did not go out."""
+
+
+class Recipients(Answer):
+    recipients: list[Recipient]
+
+
+def alarm_routes(service: "BridgeService") -> APIRouter:
+    router, notifier = APIRouter(prefix=f"{API}/live", tags=["live"]), service.sites.notifier
+
+    @router.get("")
+    @scoped
+    async def list_alarms(caller: Calling) -> Alarms:
+        """The live sites at which something is wrong now."""
+        alarms = []
+        for site in (one for one in service.sites.owned.values() if caller.sees(one.id)):
+            if alerts := [one for one in site.keeper.alerts.values() if one.kind not in STANDING]:
+                about = {"scenario_id": site.id, "run_id": site.run_id, "message": alerts[0].message}
+                alarms.append(Alarm(**about, alerts=len(alerts), since=moment(min(one.since_s for one in alerts))))
+        return Alarms(alarms=alarms)
+
+    @router.get("/{id}/recipients")
+    @needs("operator")
+    async def list_recipients(id: Id) -> Recipients:
+        """Where the site's alerts are sent. The site need not be live."""
+        addresses = (await notifier.allowed.get(id) or Allowed()).addresses
+        return Recipients(
+            recipients=[Recipient(address=one, failure=notifier.failures.get((id, one))) for one in addresses]
+        )
+
+    @router.put("/{id}/recipients")
+    @needs("operator")
+    async def set_recipients(id: Id, wanted: RecipientsRequest) -> Recipients:
+        """Allow these addresses, in place of those before."""
+        addresses = list(dict.fromkeys(one.strip() for one in wanted.addresses))
+        for address in addresses:
+            check_address(address)
+        await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id))  # the site must exist
+        await notifier.allowed.save(id, Allowed(addresses=addresses))
+        return await list_recipients(id)
+
+    @router.post("/{id}/recipients/test")
+    @needs("operator")
+    async def test_recipients(id: Id) -> Recipients:
+        """Send each of them a test message."""
+        alert = Alert("test", "", "This is a test. The site's alerts will come here.", service.sites.now())
+        addresses = (await notifier.allowed.get(id) or Allowed()).addresses
+        await asyncio.gather(*(notifier.send(id, id, address, [alert]) for address in addresses))
+        return await list_recipients(id)
+
+    return router
