@@ -8,6 +8,7 @@ import { badge, button, card, notice, pageHeader } from "../../ui/parts.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { connectionCards, tagCard } from "./commissioning.js";
+import { recipientCard } from "./recipients.js";
 
 const KINDS = {
   password: {
@@ -103,5 +104,5 @@ export default async function chargers({ signal, params }) {
     (found) =>
       found.length > 0 && h("div", { class: "stack" }, connectionCards(signal, site, found), tagCard(signal, site)),
   );
-  return [head, card({}, list), onOcpp];
+  return [head, card({}, list), onOcpp, recipientCard(signal, site)];
 }
