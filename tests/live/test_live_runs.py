@@ -33,6 +33,7 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
         editor.put(f"/scenarios/{id}", content=text, headers={"content-type": "application/yaml"}).raise_for_status()
     assert "no MQTT broker named 'elsewhere'" in editor.post("/runs/live", json={"scenario_id": "far"}).text
     assert editor.post("/runs/live", json=wanted).status_code == 403
+    assert "could be another site's" in editor.post("/runs/live", json={"scenario_id": "home"}).text
     run = f"/runs/{api.post('/runs/live', json=wanted).raise_for_status().json()['id']}"
     assert [api.post("/runs/live", json=wanted).status_code, api.post(f"{run}/pause").status_code] == [409, 409]
     assert editor.post(f"{run}/stop").status_code == 403
