@@ -20,7 +20,9 @@ from benchmarks.sites import Document, home, street
 from infra import live_site
 
 _SLOW = {"type": "hierarchical", "horizon": "480h"}
-HEAVY = street(21, batteries=True, unlike=True) | {"controllers": [_SLOW | {"name": name} for name in ("one", "other")]}
+HEAVY = street(21, homes=16, batteries=True, unlike=True) | {
+    "controllers": [_SLOW | {"name": name} for name in ("one", "other")]
+}
 _POLL_S = 0.05
 _IDLE_S = 0.25
 
@@ -101,6 +103,7 @@ def measure(server: Server, minutes: int, repeats: int) -> Iterator[Finding]:
     _until(lambda: api.get(f"/runs/{heavy}").json()["waiting_for"] == ["optimiser"])
 
     api.put("/scenarios/house", content=live_site.SCENARIO).raise_for_status()
+    time.sleep(live_site.STEP_S + 1 - time.time() % live_site.STEP_S)  # so that its first step is a whole one
     first_step = int(time.time()) // live_site.STEP_S
     live = server.post("/runs/live", scenario_id="house", send_commands=True)
     beside_s = statistics.median(server.run_s(small, repeats + seed) for seed in range(repeats))
