@@ -12,6 +12,7 @@ from gridhood.keys import Zone
 from gridhood.scenario.document import MAX_JSON_BYTES, Document
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.outline import Outline, scenario_text
+from gridhood.site.building import build_site
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, Question
 from gridhood_kit.http.problems import Fault, Problem, bad_input
@@ -20,7 +21,6 @@ from gridhood_kit.http.scope import scoped, siteless
 from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_scenario.jobs import site_notes
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.shelf import Shelf
 
@@ -85,7 +85,7 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
                 return Draft(text=text, document=document)
             contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
             size = size_within(scenario, [], reading_mb(contents.values()), heavy.limit_mb)
-            notes = await heavy.run(size.preparing_mb, site_notes, scenario, site=request.scenario_id)
+            notes = await heavy.run(size.preparing_mb, lambda: build_site(scenario).notes, site=request.scenario_id)
             copies = [notes.made_up["copies"]] if "copies" in notes.made_up else []
             return Draft(text=text, document=document, warnings=[*copies, *notes.warnings])
         except InputError as error:

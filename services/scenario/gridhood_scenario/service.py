@@ -9,6 +9,7 @@ from gridhood.files import UploadedFiles
 from gridhood.packing import pack
 from gridhood.providers.settings import ProviderSettings
 from gridhood.scenario.loading import Scenario, parse_scenario
+from gridhood.site.building import build_site
 from gridhood.site.checking import uses_providers
 from gridhood.site.measurements import LOOK_BACK_DAYS
 from gridhood.timeline import DAY_S
@@ -26,7 +27,6 @@ from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
 from gridhood_scenario.exchange import exchange_routes
 from gridhood_scenario.file_drafts import file_draft_routes
-from gridhood_scenario.jobs import packed_site
 from gridhood_scenario.measurements import measurement_routes
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
@@ -129,7 +129,9 @@ class ScenarioService(Service):
         )
 
     async def _build(self, frozen: Frozen, scenario: Scenario) -> bytes:
-        return await self.heavy.run_for(frozen, frozen.size.preparing_mb, packed_site, scenario, frozen.seed)
+        return await self.heavy.run_for(
+            frozen, frozen.size.preparing_mb, lambda: pack(build_site(scenario, frozen.seed))
+        )
 
     async def _on_build_site(self, command: BuildSite) -> None:
         owner = blobs.owner_of("run", command.run_id)
