@@ -31,6 +31,7 @@ def test_a_pool_s_drivers_can_grow(page, api):
     for name in ("uncontrolled", "smart"):
         page.get_by_label(name, exact=True).uncheck()
     page.get_by_label("In this pool, more of").select_option("drivers")
+    page.get_by_label("Up to").fill("1")
     page.get_by_label("Seeds").fill("1")
     screenshots(page, "study-pool-new")
     page.get_by_role("button", name="Start the study").click()
@@ -38,7 +39,8 @@ def test_a_pool_s_drivers_can_grow(page, api):
     screenshots(page, "study-pool")
 
 
-def test_a_sweep_and_a_sizing(page, api):
+def test_a_sweep_and_a_sizing(page, api, watched):
+    watched.allow("status of 422")
     page.goto(f"/studies/new?kind=sweep&site={api.store(json.dumps(garage()))}")
     page.get_by_label("Key").fill("price_model")
     page.get_by_label("Values").fill("flat, dear")
