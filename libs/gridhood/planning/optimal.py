@@ -73,7 +73,8 @@ class SiteProgram:
             self._turn_downs = TurnDownRows(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
         self.battery_draws: list[Draw] = []  # charging and discharging, by battery and then step
         if len(o.batteries.device):
-            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh, refill_per_kwh(o))
+            refill = refill_per_kwh(o) * (watched is None)  # money means nothing to another objective
+            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh, refill)
             self.battery_draws = network.draws[-2:]
         drawn = len(network.draws)
         self.cars = CarRows(program, network, o.cars, o.expected)

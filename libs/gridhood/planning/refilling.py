@@ -11,11 +11,14 @@ def refill_per_kwh(o: Outlook) -> Floats:
     """By battery: what a kWh below `final_soc` at the horizon's end costs to buy back, in the cheapest step of a day.
 
     It is zero where a surplus may refill the battery, as it may from generation that was not yet seen for a day.
+    At the period's end, zero stands for a need. Under a peak charge, a plan on forecasts refills only at up to the
+    dearest step's price: a last forecast that was too sunny must not make it set a new peak.
     """
     horizon, tree, b = o.horizon, o.tree, o.batteries
     timeline = horizon.timeline
     if horizon.ends_period:
-        return np.zeros(len(b.device))
+        dearest_per_kwh = horizon.buy_per_kwh.max(axis=1)[horizon.tariff[b.group]] / b.charge_efficiency
+        return np.maximum(dearest_per_kwh + 10 * TIE_CYCLE, 0) * (horizon.peak_per_kw > 0 and not horizon.exact)
     output_kw = tree.totals_of(o.generators.group, o.generators.power_kw)
     may_have_surplus = (output_kw > tree.totals_of(o.loads.group, o.loads.power_kw) + NOISE).any(axis=1)
     if timeline.history_steps + horizon.first < timeline.steps_per_day:

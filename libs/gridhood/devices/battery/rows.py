@@ -78,12 +78,12 @@ class BatteryRows:
             network.watch(
                 b.surplus_of[owner[own]], step[own], partial(_keep_off_grid, self._charge[own], max_charge_kw[own])
             )
+        at_end, owes = self._energy[steps - 1 :: steps], refill_per_kwh > left_per_kwh
         if horizon.ends_period:
-            add_final(program, self._energy[steps - 1 :: steps], b.final_kwh)
-        elif (owes := refill_per_kwh > left_per_kwh).any():
+            add_final(program, at_end[~owes], b.final_kwh[~owes])
+        if owes.any():
             short = program.columns(int(owes.sum()), cost=(refill_per_kwh - left_per_kwh)[owes])
-            at_end = self._energy[steps - 1 :: steps][owes]
-            program.pointwise("battery.refill", (1, at_end), (1, short), lower=b.final_kwh[owes])
+            program.pointwise("battery.refill", (1, at_end[owes]), (1, short), lower=b.final_kwh[owes])
 
     def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatteryPlan:
         shape = (-1, self._network.horizon.steps)
