@@ -26,5 +26,5 @@ grid:
   groups:
     - id: car-park
       devices:
-        - {id: slow, count: 3, type: charger, max_kw: 7, sessions: {pattern: commuter}}
-        - {id: fast, count: 2, type: charger, max_kw: 22, sessions: {pattern: commuter}}
+        - {id: slow, count: 3, type: charger, max_kw: 7, sessions: {pattern: commuter, known: stated}}
+        - {id: fast, count: 2, type: charger, max_kw: 22, sessions: {pattern: commuter, known: stated}}

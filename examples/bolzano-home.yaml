@@ -23,4 +23,4 @@ grid:
     - {id: house, type: load, profile: household, annual_kwh: 4000}
     - {id: roof, type: pv, peak_kw: 7.6, tilt_deg: 30, azimuth_deg: 180}
     - {id: store, type: battery, capacity_kwh: 9.6, max_charge_kw: 6.4, max_discharge_kw: 6.4, min_soc: 0.2}
-    - {id: wallbox, type: charger, max_kw: 3, sessions: {pattern: commuter}}
+    - {id: wallbox, type: charger, max_kw: 3, sessions: {pattern: commuter, known: stated}}

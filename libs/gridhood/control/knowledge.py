@@ -60,7 +60,7 @@ def _with_guesses(chargers: Chargers, known: Known | None, timeline: Timeline) -
 def _guessed(stays: Sessions, chosen: Bools, chargers: Chargers, timeline: Timeline) -> Sessions:
     """A car whose driver states nothing is unknown until it comes, stops at its need, and lends no energy."""
     if not chosen.any():
-        return stays
+        return replace(stays, by_habit=~np.isnan(stays.guessed_kwh))
 
     def seconds(steps: Floats) -> Floats:
         return timeline.start_s + steps * timeline.step_s
@@ -76,6 +76,7 @@ def _guessed(stays: Sessions, chosen: Bools, chargers: Chargers, timeline: Timel
         stays,
         departure=departure,
         guessed_kwh=guessed_kwh,
+        by_habit=~np.isnan(guessed_kwh),
         known_from=np.where(chosen, np.maximum(stays.known_from, stays.arrival), stays.known_from),
         high_kwh=np.where(chosen, np.maximum(stays.need_kwh, 0), stays.high_kwh),
         max_discharge_kw=stays.max_discharge_kw * ~chosen,

@@ -20,6 +20,7 @@ from gridhood.devices.shift import Shifts
 from gridhood.devices.thermal import Thermals
 from gridhood.devices.turn_down import TurnDowns
 from gridhood.forecasting.arrivals import expected_cars
+from gridhood.forecasting.heat import forecast_thermals
 from gridhood.forecasting.issues import Forecasts, batch_of, forecast_kw
 from gridhood.forecasting.prices import known_spot_per_kwh
 from gridhood.keys import Known
@@ -53,7 +54,7 @@ class Outlook:
     expected: Expected | None
     waiting_runs: Ints
     shift_cap_kw: Floats  # [shifting load, step]
-    # Known throughout:
+    # Known throughout, but for a heat pump's demand, which is forecast over the horizon:
     tree: Tree
     devices: Devices
     curtailable: np.ndarray
@@ -114,7 +115,7 @@ def look_ahead(
         inputs.devices,
         inputs.generators.curtailable,
         inputs.batteries,
-        inputs.thermals,
+        inputs.thermals if exact else forecast_thermals(inputs.thermals, inputs.heat_demands, timeline, first, stop),
         inputs.shifts,
         runs,
         inputs.meters,

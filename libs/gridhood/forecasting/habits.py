@@ -47,7 +47,7 @@ def habits(stays: Stays, arrival_s: Floats, timezone: str) -> tuple[Floats, Floa
     later_s = (now_s - came_s + DAY_S / 2) % DAY_S - DAY_S / 2
     recent = (which >= 0) * 0.5 ** (age / 40)
     alike = np.exp(-0.5 * (later_s / 3600 / _ALIKE_H) ** 2) + 1e-3
-    alike *= np.where(_weekend_follows(came_s) == _weekend_follows(now_s), 1, 0.3)
+    alike *= np.where(weekend_follows(came_s) == weekend_follows(now_s), 1, 0.3)
     # A stay overnight ends at a time of day, whereas an errand lasts a while.
     length_s = left_s - came_s
     length_s = np.where(length_s > 6 * 3600, length_s - later_s, length_s)
@@ -57,7 +57,7 @@ def habits(stays: Stays, arrival_s: Floats, timezone: str) -> tuple[Floats, Floa
     return np.maximum(departure_s * known, arrival_s + _SHORTEST_S), np.where(known, energy_kwh, _UNKNOWN_KWH)
 
 
-def _weekend_follows(wall_s: Floats) -> np.ndarray:
+def weekend_follows(wall_s: Floats) -> np.ndarray:
     """From Friday afternoon to Sunday afternoon. Day 0 of the epoch is a Thursday."""
     return np.isin((wall_s + 9 * 3600) // DAY_S % 7, (2, 3))
 

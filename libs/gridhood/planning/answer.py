@@ -16,6 +16,7 @@ from gridhood.keys import seconds
 from gridhood.planning.apart.plans import plan_apart
 from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.pooling import BatteryPools
+from gridhood.planning.unasked import with_risks
 from gridhood.planning.uncertain_storage import with_thresholds
 from gridhood.scenario.controllers import type_of
 from gridhood.site.inputs import Inputs
@@ -30,6 +31,7 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     inputs = known_to(controller, inputs)
     steps, expires, warnings = _reach(inputs, request)
     outlook = look_ahead(inputs, forecasts, request.progress, steps, controller.foresight == "perfect")
+    outlook = with_risks(inputs, outlook) if controller.weighs_risks else outlook
     pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(outlook)
     plan = _planned(Task(inputs, pools.outlook if pools else outlook, controller))
     if plan is None:

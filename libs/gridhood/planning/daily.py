@@ -7,11 +7,14 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.control.custom import Controller
+from gridhood.control.knowledge import known_to
 from gridhood.control.progress import Progress
 from gridhood.formats.curve import Curve
+from gridhood.planning.expecting import is_expected, with_carried, with_expected
 from gridhood.planning.query import PlanQuery, moment_of
 from gridhood.planning.recalling import PEAK_MARK, car_gain_kwh, recall_peaks
 from gridhood.planning.single import PlanAnswer, Solved, solve_from
+from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.schedule import day_span
 from gridhood.site.inputs import Inputs
 from gridhood.site.measurements import Measurements
@@ -28,6 +31,7 @@ class Handover:
     run_start_s: dict[str, int] = field(default_factory=dict)
     power_kw: dict[str, Curve] = field(default_factory=dict)  # of occupied chargers, and meters with a peak charge
     day_peaks_kw: dict[str, dict[str, float]] = field(default_factory=dict)  # of the window's earlier days, by date
+    expected_until_s: dict[str, float] = field(default_factory=dict)  # of the stays that were only expected
 
 
 def plan_day(
@@ -39,11 +43,9 @@ def plan_day(
     own: Controller | None = None,
 ) -> tuple[PlanAnswer, Handover]:
     """`inputs` reach a day further on each side. The plan looks to their end, and is cut to `day`."""
-    timeline, sessions = inputs.timeline, inputs.chargers.sessions
+    timeline = inputs.timeline
     first, stop = ((edge_s - timeline.start_s) // timeline.step_s for edge_s in day_span(day, timeline.timezone))
-    # A day is planned before its cars arrive, so every stay that the scenario has counts as booked.
-    booked = replace(sessions, known_from=np.zeros(len(sessions)))
-    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=booked))
+    inputs = _with_cars(inputs, query.controller, first, before)
     query = query.model_copy(update={"start": timeline.time(first), "horizon": "all"})
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
     inputs, progress = moment_of(inputs, query, warnings)
@@ -57,6 +59,23 @@ def plan_day(
     ]
     power_kw = {path: Curve(handover.edges_s, answer.power_kw[path]) for path in followed}
     return answer, replace(handover, power_kw=power_kw, day_peaks_kw=peaks_kw)
+
+
+def _with_cars(inputs: Inputs, controller: ControllerSpec, first: int, before: Handover | None) -> Inputs:
+    """A day is planned before its cars arrive. So each stated stay counts as booked, and the others are expected."""
+    inputs = known_to(controller, inputs)
+    s = inputs.chargers.sessions
+    is_booked = np.isnan(s.guessed_kwh)
+    booked = replace(s, known_from=np.where(is_booked, 0, s.known_from))
+    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=booked))
+    if controller.foresight == "perfect":
+        return inputs
+    closed = {inputs.devices.paths[device] for device in s.device[is_booked & (s.arrival >= 0)]}
+    inputs = with_expected(inputs, 0, inputs.timeline.steps, closed)
+    if before is None:
+        return inputs
+    carried = {name: (until_s, before.car_need_kwh[name]) for name, until_s in before.expected_until_s.items()}
+    return with_carried(inputs, first, carried)
 
 
 def _name(inputs: Inputs, device: int, step: float) -> str:
@@ -114,7 +133,9 @@ def _hand_over(inputs: Inputs, progress: Progress, solved: Solved, stop: int) ->
     for car in np.flatnonzero((cars.stays.arrival < stop) & (cars.stays.actual_departure > stop)):
         name = _name(inputs, cars.stays.device[car], cars.stays.arrival[car])
         handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
-    thermals = inputs.thermals
+        if is_expected(cars.stays)[car] and not plan.exact:
+            handover.expected_until_s[name] = float(timeline.start_s + cars.stays.departure[car] * timeline.step_s)
+    thermals = solved.outlook.thermals
     extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
     ahead_kwh = progress.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
     handover.thermal_ahead_kwh.update(

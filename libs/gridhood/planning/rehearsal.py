@@ -13,6 +13,8 @@ from gridhood.devices.battery.rows import BatteryPlan
 from gridhood.devices.charger.rows import CarPlan
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.stepper import CarState
+from gridhood.devices.thermal import Thermals
+from gridhood.forecasting.heat import forecast_thermals
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import advance, start
@@ -60,10 +62,16 @@ def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
             inputs.generators, available_kw=forecast(inputs.generators.available_kw, o.generators.power_kw)
         ),
         spot_per_kwh=forecast(inputs.spot_per_kwh, o.spot_per_kwh),
+        thermals=inputs.thermals if o.horizon.exact else _thermals(inputs, o),
         chargers=replace(inputs.chargers, sessions=stays, is_as_known=True),
     )
     cars = CarState(here, np.arange(here), state.gained_kwh, state.delivered_kwh, state.starts)
     return believed, replace(o.progress, cars=cars)
+
+
+def _thermals(inputs: Inputs, o: Outlook) -> Thermals:
+    timeline = inputs.timeline
+    return forecast_thermals(inputs.thermals, inputs.heat_demands, timeline, o.horizon.first, timeline.steps)
 
 
 def _car_plan(o: Outlook, device_kw: Floats) -> CarPlan:

@@ -1,7 +1,7 @@
 """One plan, with no simulation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,9 +19,12 @@ from gridhood.keys import seconds
 from gridhood.kpis.catalogue import Kpis
 from gridhood.kpis.facts import unmet_kwh
 from gridhood.planning.answer import columns_per_step
+from gridhood.planning.expecting import is_expected, with_expected
 from gridhood.planning.planners import Task, run_planner
 from gridhood.planning.query import PlanQuery, moment_of
 from gridhood.planning.rehearsal import rehearse
+from gridhood.planning.unasked import with_risks
+from gridhood.results.report.words import count
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.site.inputs import Inputs
 from gridhood.site.size import MAX_COLUMNS
@@ -40,12 +43,14 @@ class PlanAnswer:
     power_kw: dict[str, Floats]  # every group and device, by path
     expected_kpis: Kpis
     warnings: list[str]
+    expected_cars: list[dict[str, Any]] = field(default_factory=list)  # those in the plan that nobody has stated
 
     def to_json(self) -> dict[str, Any]:
         return {
             "time": [moment.isoformat() for moment in self.time],
             "power_kw": {path: values.tolist() for path, values in self.power_kw.items()},
             "expected_kpis": self.expected_kpis,
+            "expected_cars": self.expected_cars,
             "warnings": self.warnings,
         }
 
@@ -66,16 +71,24 @@ class Solved:
         warnings += self.plan.warnings
         for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
             path, when = inputs.devices.paths[stays.device[car]], timeline.time(stays.departure[car])
-            warnings.append(f"The car at {path} will lack {lack_kwh[car]:.2f} kWh at {when:%Y-%m-%d %H:%M}.")
+            which = "The expected car" if stays.by_habit[car] and not outlook.horizon.exact else "The car"
+            warnings.append(f"{which} at {path} will lack {lack_kwh[car]:.2f} kWh at {when:%Y-%m-%d %H:%M}.")
         table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
         power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
         expected = _expected(outlook, net_kw, device_kw, lack_kwh)
-        return PlanAnswer(timeline.index(outlook.horizon.first, stop), power_kw, expected, warnings)
+        if cars := _expected_cars(outlook, stop):
+            wanted = f"{count(len(cars), 'expected car')} that need {sum(car['energy_kwh'] for car in cars):.1f} kWh"
+            warnings.insert(0, f"The plan includes {wanted}, going by earlier days. No driver has stated that.")
+        return PlanAnswer(timeline.index(outlook.horizon.first, stop), power_kw, expected, warnings, cars)
 
 
 def plan_once(inputs: Inputs, query: PlanQuery, own: Controller | None = None) -> PlanAnswer:
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
     inputs, progress = moment_of(inputs, query, warnings)
+    inputs = known_to(query.controller, inputs)
+    if query.controller.foresight != "perfect":
+        closed = [path for path, state in query.state.items() if state.sessions is not None]
+        inputs = with_expected(inputs, progress.step, progress.step + _steps(inputs, progress, query), closed)
     solved = solve_from(inputs, progress, query, own)
     return solved.answer(inputs, warnings, solved.outlook.horizon.stop)
 
@@ -86,17 +99,15 @@ def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery, own: Contro
     if controller.type == "custom" and own is None:
         raise InputError("a custom controller is an object", "Pass it to gridhood.plan", key="controller")
     inputs = known_to(controller, inputs)
-    timeline, horizon = inputs.timeline, query.horizon or query.controller.horizon
-    steps = min(
-        timeline.steps - progress.step, math.inf if horizon == "all" else math.ceil(seconds(horizon) / timeline.step_s)
-    )
+    timeline, steps = inputs.timeline, _steps(inputs, progress, query)
     if steps > timeline.steps_per_day * 2 and steps * columns_per_step(inputs) > 3 * MAX_COLUMNS:
         raise InputError(
             "the horizon is too long for one plan of this site", "Shorten it, or start a run", key="horizon"
         )
-    outlook = look_ahead(
-        inputs, issued_on_demand(inputs), progress, int(steps), query.controller.foresight == "perfect"
-    )
+    outlook = look_ahead(inputs, issued_on_demand(inputs), progress, steps, query.controller.foresight == "perfect")
+    if is_expected(outlook.cars.stays).any():  # they have their own place in the plan
+        outlook = replace(outlook, expected=None)
+    outlook = with_risks(inputs, outlook) if controller.weighs_risks else outlook
     if type_of(controller.type).planner is None:
         return Solved(outlook, *rehearse(inputs, outlook, controller, own))
     planned = run_planner(Task(inputs, outlook, controller))
@@ -108,6 +119,27 @@ def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery, own: Contro
     if plan.appliances:
         run_start[plan.appliances.run] = plan.appliances.start
     return Solved(outlook, plan, run_start, _device_kw(outlook, plan, run_start, planned.output_kw))
+
+
+def _steps(inputs: Inputs, progress: Progress, query: PlanQuery) -> int:
+    left, horizon = inputs.timeline.steps - progress.step, query.horizon or query.controller.horizon
+    return left if horizon == "all" else min(left, math.ceil(seconds(horizon) / inputs.timeline.step_s))
+
+
+def _expected_cars(outlook: Outlook, stop: int) -> list[dict[str, Any]]:
+    """Those that have not come, and those whose need is a guess. The energy is what each is still to get."""
+    s, time = outlook.cars.stays, outlook.horizon.timeline.time
+    lack_kwh = s.need_kwh - outlook.cars.gained_kwh
+    return [
+        {
+            "path": outlook.devices.paths[s.device[car]],
+            "arrival": time(s.arrival[car]).isoformat(timespec="seconds"),
+            "departure": time(s.actual_departure[car]).isoformat(timespec="seconds"),
+            "energy_kwh": round(float(lack_kwh[car]), 3),
+        }
+        for car in np.flatnonzero(s.by_habit & (s.arrival < stop) & (lack_kwh > 1e-3))
+        if not outlook.horizon.exact
+    ]
 
 
 def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -> Floats:

@@ -10,17 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, sum_by
+from gridhood.clocks import to_wall
 from gridhood.control.outlook import Outlook
 from gridhood.devices.battery.rows import value_left_per_kwh
 from gridhood.planning.dynamic import Fleet, Policy, Problem, Store
-from gridhood.planning.markov import plug_chances
+from gridhood.planning.markov import Visits, plug_chances
 from gridhood.planning.optimal import SiteProgram
 from gridhood.planning.planners import Planned, Task, optimise, site_for
 from gridhood.planning.ranking import Goal
 from gridhood.planning.step_costs import StepCosts
-from gridhood.scenario.planner_keys import PlugTime
 
-_PLUG_IN, _UNPLUG, _TRIP_KWH = {"mean_h": 18.76, "sd_h": 1.3}, {"mean_h": 7.32, "sd_h": 0.78}, 8.0
+_DAYS_BACK = 28
+_TRIP_KWH = 8.0  # until a car has been seen
 _MAX_CARS = 6  # a larger fleet comes and goes in this many blocks
 _MAX_WORK = 20_000_000  # states times steps
 _UNMET, _FINAL_SOC = 200, 10  # times what a kWh can be worth
@@ -53,8 +54,10 @@ def _problem(task: Task) -> Problem:
 
     store = Store(np.zeros(1))
     if (b.high_kwh > b.low_kwh).any():
+        # States blur the energy between them, so they lie closer where a step moves little.
+        battery_step = controller.battery_step or (0.1 if horizon.step_h >= 0.25 else 0.025)
         store = Store(
-            np.linspace(b.low_kwh.sum(), b.high_kwh.sum(), round(1 / controller.battery_step) + 1),
+            np.linspace(b.low_kwh.sum(), b.high_kwh.sum(), round(1 / battery_step) + 1),
             float(b.max_charge_kw.sum()),
             float(b.max_discharge_kw.sum()),
             float(np.average(b.charge_efficiency, weights=b.capacity_kwh)),
@@ -86,22 +89,39 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
         task.outlook.cars,
     )
     count, timeline = len(chargers.chargers), horizon.timeline
-    past = chargers.earlier, chargers.sessions.take(np.arange(chargers.sessions.arrival.searchsorted(horizon.first)))
-    needs_kwh = np.concatenate([np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh) for s in past]).clip(0)
+    seen, needs_kwh = _visits(task)
     trip_kwh = controller.trip_kwh or (float(needs_kwh.mean()) if needs_kwh.any() else _TRIP_KWH)
     lack_kwh = np.maximum(known.stays.need_kwh - known.gained_kwh, 0)
     most_kwh = max(lack_kwh.sum() + max(count - len(lack_kwh), 0) * trip_kwh, count * trip_kwh)
     times = [timeline.time(step) for step in range(horizon.first, horizon.stop + 2)]
     chances = plug_chances(
         np.array([time.hour + time.minute / 60 for time in times]),
-        controller.plug_in or PlugTime(**_PLUG_IN),
-        controller.unplug or PlugTime(**_UNPLUG),
+        controller.plug_in,
+        controller.unplug,
         controller.samples,
         task.inputs.seed,
+        seen,
     )
     cars = min(count, _MAX_CARS)
     states_kwh = np.linspace(0, most_kwh, round(1 / controller.fleet_step) + 1 if count else 1)
     return Fleet(cars, states_kwh, max_kw / max(cars, 1), trip_kwh * count / max(cars, 1), *chances, unmet_per_kwh)
+
+
+def _visits(task: Task) -> tuple[Visits, Floats]:
+    """The stays that ended in the last weeks and those that are known now, and what each needed."""
+    past, known, timeline = task.inputs.chargers.past, task.outlook.cars.stays, task.inputs.timeline
+    now, day = task.outlook.horizon.first, timeline.steps_per_day
+    past = past.take((past.actual_departure <= now) & (past.arrival >= now - _DAYS_BACK * day))
+    arrival, departure = (
+        np.append(past.arrival, known.arrival),
+        np.append(past.actual_departure, known.actual_departure),
+    )
+    comes_h = to_wall(timeline.start_s + arrival * timeline.step_s, timeline.timezone) / 3600 % 24
+    days = max(np.ceil((arrival.max(initial=now) - arrival.min(initial=now)) / day), 1)
+    per_day = len(arrival) / days / max(len(task.inputs.chargers.chargers), 1)
+    return Visits(comes_h, (departure - arrival) * timeline.step_h, per_day), np.append(
+        past.need_kwh, known.need_kwh
+    ).clip(0)
 
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:

@@ -136,15 +136,16 @@ class ControllerSpec(Labelled):
     rounds: Annotated[int, Field(ge=1, le=1000)] = 30
     """hierarchical: the most times that a parent sends new prices before it settles."""
     plug_in: PlugTime | None = None
-    """stochastic: when cars come. Default: 18.76 h, with a standard deviation of 1.3 h."""
+    """stochastic: when cars come. Default: as they did at this site in the last four weeks."""
     unplug: PlugTime | None = None
-    """stochastic: when cars leave. Default: 7.32 h, with a standard deviation of 0.78 h."""
+    """stochastic: when cars leave. Default: as they did at this site in the last four weeks."""
     trip_kwh: Positive | None = None
-    """stochastic: what a car needs when it comes. Default: the mean of the stays so far, or else 8."""
+    """stochastic: what a car needs when it comes. Default: the mean of the last four weeks, or else 8."""
     samples: Annotated[int, Field(ge=10, le=20_000)] = 1000
     """stochastic: the number of Monte Carlo days behind the Markov model."""
-    battery_step: Annotated[float, Field(ge=0.02, le=1)] = 0.1
-    """stochastic: the distance between the battery's states, as a share of its band."""
+    battery_step: Annotated[float, Field(ge=0.02, le=1)] | None = None
+    """stochastic: the distance between the battery's states, as a share of its band. Default: 0.1, and 0.025
+    with steps under 15 minutes."""
     fleet_step: Annotated[float, Field(ge=0.01, le=1)] = 0.025
     """stochastic: the distance between the fleet's states, as a share of the most that it can lack."""
     options: dict[Text, JsonValue] = Field(default_factory=dict)
@@ -190,6 +191,11 @@ class ControllerSpec(Labelled):
     def aims(self) -> set[str]:
         """The names in its objective."""
         return {name for weights in ranks(self.objective) for name in weights}
+
+    @property
+    def weighs_risks(self) -> bool:
+        """Whether it can set the price of energy against that of leaving a car short. Others go by a cautious guess."""
+        return self.type in ("optimal", "hierarchical") and self.aims == {"cost"} and not self.penalties
 
     @property
     def settings_hash(self) -> str:

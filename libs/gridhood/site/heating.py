@@ -1,10 +1,13 @@
 """Giving the heat pumps their nominal power, once the weather is known."""
 
+from functools import partial
+
 import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.devices.thermal import HeatPump, Thermals
 from gridhood.errors import InputError
+from gridhood.forecasting.heat import HeatDemand, heat_predictions
 from gridhood.physics.heat_pump import degree_days, heat_pump_kw
 from gridhood.site.pinning import PinnedWeather
 from gridhood.site.resolver import Notes
@@ -14,13 +17,16 @@ from gridhood.timeline import DAY_S, Timeline
 _ANY_YEAR = Timeline(1_672_531_200, 3600, 8760, "UTC")
 
 
-def with_heat_pumps(thermals: Thermals, pinned: PinnedWeather, timeline: Timeline) -> tuple[Thermals, Notes]:
+def with_heat_pumps(
+    thermals: Thermals, pinned: PinnedWeather, timeline: Timeline
+) -> tuple[Thermals, list[HeatDemand], Notes]:
     notes = Notes()
-    nominal_kw = [_nominal_kw(pump, pinned, timeline, notes) for pump in thermals.heat_pumps]
-    return thermals.with_nominal(nominal_kw, timeline.step_h), notes
+    demands = [_demand(pump, pinned, timeline, notes) for pump in thermals.heat_pumps]
+    nominal_kw = [demand.power_kw[timeline.history_steps :] for demand in demands]
+    return thermals.with_nominal(nominal_kw, timeline.step_h), demands, notes
 
 
-def _nominal_kw(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> Floats:
+def _demand(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> HeatDemand:
     distance = np.hypot(*(np.array(pinned.coordinates) - [pump.latitude, pump.longitude]).T)
     weather = pinned.places[place := int(distance.argmin())]
     if weather.temperature_c is None:
@@ -36,7 +42,11 @@ def _nominal_kw(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes
         year_c = pinned.year_c[place] if pinned.year_c else _reference_c(pump)
         days = degree_days(pump.model, year_c)
         notes.readings.append(f"{pump.key}: its yearly heat is spread over the place's {days:,.0f} degree days")
-    return timeline.resample(edges_s, heat_pump_kw(pump.model, weather.temperature_c, days))
+    power_kw = partial(heat_pump_kw, pump.model, degree_days=days)
+    predictions = heat_predictions(pinned.issues[place], power_kw, timeline) if pinned.issues else None
+    return HeatDemand(
+        pump.rows, timeline.with_history().resample(edges_s, power_kw(weather.temperature_c)), predictions
+    )
 
 
 def _reference_c(pump: HeatPump) -> Floats:

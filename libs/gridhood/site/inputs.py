@@ -9,6 +9,8 @@ import numpy as np
 from gridhood.arrays import Floats
 from gridhood.devices.generator import Generators
 from gridhood.errors import InputError
+from gridhood.forecasting.chances import History
+from gridhood.forecasting.heat import HeatDemand
 from gridhood.forecasting.weather import weather_predictions
 from gridhood.physics.pv import Sky
 from gridhood.physics.wind import wind_kw
@@ -33,6 +35,7 @@ class Inputs(Site):
     fork_step: int = 0  # the steps before it happened on another version of the site
     removed_devices: list[int] = field(default_factory=list)  # those that only that version had
     is_measured: bool = False  # its past is a live run's
+    heat_demands: list[HeatDemand] = field(default_factory=list)  # the thermal loads that follow the weather
 
     @cached_property
     def unmet_per_kwh(self) -> float:
@@ -40,6 +43,11 @@ class Inputs(Site):
         from gridhood.tariffs.unmet import default_unmet_per_kwh
 
         return default_unmet_per_kwh(self) if self.stated_unmet_per_kwh is None else self.stated_unmet_per_kwh
+
+    @cached_property
+    def history(self) -> History:
+        """Of the cars, for a planner. It takes from it only what has ended."""
+        return History.of(self.chargers.past, self.timeline)
 
     @cached_property
     def as_known(self) -> dict[str | None, "Inputs"]:
@@ -56,8 +64,9 @@ class Inputs(Site):
 
 
 def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured: Measurements | None = None) -> Inputs:
+    heat_demands: list[HeatDemand] = []
     if site.thermals.heat_pumps:
-        thermals, heating = with_heat_pumps(site.thermals, weather, site.timeline)
+        thermals, heat_demands, heating = with_heat_pumps(site.thermals, weather, site.timeline)
         site = replace(site, thermals=thermals, notes=site.notes | heating)
     parts = {part.name: getattr(site, part.name) for part in fields(Site)}
     generators = _with_output(site, weather)
@@ -77,6 +86,7 @@ def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured:
         spot_per_kwh=no_prices if prices.spot_per_kwh is None else prices.spot_per_kwh,
         carbon_g_per_kwh=prices.carbon_g_per_kwh,
         green_share=prices.green_share,
+        heat_demands=heat_demands,
     )
 
 

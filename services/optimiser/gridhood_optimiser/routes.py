@@ -52,6 +52,8 @@ class SinglePlan(PlanSummary):
     power_kw: dict[str, list[float]]
     """By path."""
     expected_kpis: dict[str, Any]
+    expected_cars: list[dict[str, Any]] = Field(default_factory=list)
+    """The cars in the plan that no driver has stated, each with `path`, `arrival`, `departure` and `energy_kwh`."""
     warnings: list[str]
 
 

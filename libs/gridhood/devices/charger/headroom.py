@@ -2,6 +2,7 @@
 
 The cars of a mean day have columns of their own, and compete for the cheap hours. Those of a busy day only have to
 fit: before each stretch of time begins, the known cars are to have charged what the stretch then lacks room for.
+Until some days have been seen, any free charger may be taken at any time, so only the room beyond those is counted on.
 While every stretch has room, the program gets nothing from here.
 """
 
@@ -37,19 +38,46 @@ class Comers:
     max_kw: Floats
 
 
+@dataclass(frozen=True)
+class FreeChargers:
+    """Those that share a limit, from the time when no known car has them."""
+
+    doubt: float  # from 1, when no day has been seen, to 0, when the days seen are trusted
+    socket: Ints
+    since: Floats  # in steps from now
+    max_kw: Floats
+
+
 def leave_headroom(
-    program: Program, network: Network, entries: Entries, socket: Ints, need_kwh: Floats, comers: Comers
+    program: Program,
+    network: Network,
+    entries: Entries,
+    socket: Ints,
+    need_kwh: Floats,
+    comers: Comers,
+    free: FreeChargers,
 ) -> bool:
     """`socket` and `need_kwh` are per known car. Says whether a busy day would lack room unless some charge early."""
     e, horizon, step_h = entries, network.horizon, entries.step_h
-    if not len(e.owner) or not len(limits := _Limits(network, program.column_count, comers.socket)):
+    if not (len(e.owner) or free.doubt):
         return False
+    if not len(limits := _Limits(network, program.column_count, np.append(comers.socket, free.socket))):
+        return False
+    sure_kw = limits.spare_kw - limits.load(free.socket) @ _taken_kw(free, horizon.steps)
+    if not len(e.owner):  # the first car to come must not lose a step
+        return bool((sure_kw < -NOISE).any())
     firsts, stops = (
         np.unique(np.clip(np.round(hours / step_h), 1, horizon.steps).astype(np.int64)) for hours in (_FROM_H, _UNTIL_H)
     )
-    room_kwh = np.maximum(limits.spare_kw, 0).cumsum(axis=1) * step_h
-    left_kwh = room_kwh[:, None, stops - 1] - room_kwh[:, firsts - 1, None]
-    left_kwh = np.maximum(left_kwh - _busy_day_kwh(limits, comers, firsts, stops, step_h), 0)
+
+    def room_kwh(spare_kw: Floats) -> Floats:
+        so_far_kwh = np.maximum(spare_kw, 0).cumsum(axis=1) * step_h
+        return np.maximum(so_far_kwh[:, None, stops - 1] - so_far_kwh[:, firsts - 1, None], 0)
+
+    left_kwh = room_kwh(limits.spare_kw)
+    if len(comers.socket):
+        left_kwh = np.maximum(left_kwh - _busy_day_kwh(limits, comers, firsts, stops, step_h), 0)
+    left_kwh -= free.doubt * np.maximum(left_kwh - room_kwh(sure_kw), 0)
     due_kwh, load = _due_kwh(e, need_kwh, stops), limits.load(socket)
     # [limit, first, stop]: what has to be charged before the stretch. A longer one counts only if it asks for more.
     early_kwh = (np.einsum("lc,cs->ls", load, due_kwh)[:, None] - left_kwh) * (firsts[:, None] < stops)
@@ -58,8 +86,9 @@ def leave_headroom(
     if not len(limit):
         return False
     pairs, pair = np.unique(limit * len(firsts) + first, return_inverse=True)
-    # Headroom is worth a dearer hour, but not a higher peak charge: most days do not need it.
-    put_off = program.columns(len(pairs), cost=_WORTH * (horizon.dearest_per_kwh - horizon.peak_per_kw / step_h))
+    # Headroom is worth a dearer hour, but not a higher peak charge: most days do not need it. In doubt, they might.
+    worth_per_kwh = horizon.dearest_per_kwh - (1 - free.doubt) * horizon.peak_per_kw / step_h
+    put_off = program.columns(len(pairs), cost=_WORTH * worth_per_kwh)
     rows = program.pointwise("car.headroom", (1, put_off[pair]), lower=early_kwh[counts])
     row, car = np.nonzero((load[limit] > 0) & (due_kwh.T[stop] > 0))
     before = sum_by(e.owner, (e.step[:, None] < firsts).astype(float), len(socket)).astype(np.int64)
@@ -102,6 +131,11 @@ class _Limits:
             return below.astype(float)
         by_line = tree.phases.a_per_kw(group, wiring).T * _KW_PER_A
         return np.where(self._line[:, None] < 0, 1.0, by_line[self._line]) * below
+
+
+def _taken_kw(free: FreeChargers, steps: int) -> Floats:
+    """[charger, step]: if each had a car at full power from the moment that it is free."""
+    return free.max_kw[:, None] * np.clip(np.arange(steps) + 1 - free.since[:, None], 0, 1)
 
 
 def _due_kwh(e: Entries, need_kwh: Floats, stops: Ints) -> Floats:

@@ -7,10 +7,11 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.devices.charger.conduct import tapers
 from gridhood.devices.charger.fleet import ease_fleet
-from gridhood.devices.charger.headroom import Comers, leave_headroom
+from gridhood.devices.charger.headroom import Comers, FreeChargers, leave_headroom
 from gridhood.devices.charger.minimum import Entries, MinimumPower
-from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.charger.sessions import RESERVE_H, Sessions, presence, reserve_steps
 from gridhood.devices.charger.setpoints import Setpoints
+from gridhood.devices.charger.spreading import spread
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.charger.traits import Traits
 from gridhood.devices.charger.wishes import add_at_once, add_greenest, add_taper
@@ -18,6 +19,16 @@ from gridhood.devices.storage import Flows, add_storage
 from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Rule, Shares
 from gridhood.site.tree import Tree
+
+_Charging = tuple[Ints, Ints, Ints, Floats]  # for each column: its group, its step, itself and its most
+
+
+@dataclass(frozen=True)
+class Risks:
+    """For cars whose drivers state nothing, from `planning.unasked`. It takes the place of their reserve of time."""
+
+    is_weighed: Bools
+    per_kwh: Floats  # [car, step of the horizon], on top of the price
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,8 @@ class Cars:
     starts: Floats
     stays_on: Bools  # after the period's end, at which its stay is cut
     carbon_g_per_kwh: Floats | None = None  # over the horizon, if a driver wants the greenest energy
+    risks: Risks | None = None
+    reserve_h: float = RESERVE_H
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,7 @@ class Expected:
     energy_kwh: Floats
     max_kw: Floats  # [pool, step]
     comers: Comers  # the stays that it is the mean of
+    free: FreeChargers
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,8 @@ class CarPlan:
     short: Bools  # per car: the plan does not meet its need
     scarce: bool  # some demand, real or expected, did not fit, or that of a busy day might not
     surplus: Surplus | None = None
+    likely_kwh: Floats | None = None  # per car with `Risks`: the need that the plan counts on; NaN for the others
+    reserve_h: float = RESERVE_H
 
     def rows_of(self, session: Ints) -> tuple[Ints, Bools]:
         """Each session's row, and whether it has one."""
@@ -91,8 +107,11 @@ class CarRows:
         cost_per_kwh = (step - start[owner]) * TIE_LATE_PER_STEP
         self.timely_kw = max_kw  # per entry: what it can charge before its reserve of time begins
         if not horizon.exact:
-            reserved_from = (s.departure - reserve_steps(s, step_h))[owner]
+            reserved_from = (s.departure - reserve_steps(s, step_h, cars.reserve_h))[owner]
             reserved = presence(reserved_from, s.actual_departure[owner], step) / np.maximum(present, 1e-9)
+            if risks := cars.risks:
+                reserved *= ~risks.is_weighed[owner]
+                cost_per_kwh += risks.per_kwh[owner, step - horizon.first]
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
             self.timely_kw = max_kw * (reserved < 1e-9)
         charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
@@ -138,9 +157,18 @@ class CarRows:
             self.rules.append(MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh))
         if s.has_traits:
             self._add_traits(program, network, present, np.flatnonzero(stepped))
-        self.unfitted = np.empty(0, np.int64) if expected is None else _add_expected(program, network, expected)
+        parts = [(s.group[owner], step - horizon.first, charge, max_kw)]
+        self.unfitted = np.empty(0, np.int64)
+        if expected is not None:
+            self.unfitted, coming = _add_expected(program, network, expected)
+            parts.append(coming)
+        if len(owner) and not horizon.exact:
+            group, at, columns, most_kw = map(np.concatenate, zip(*parts, strict=True))
+            on_grid = network.tree.ancestor[0][group] == 0
+            fixed_kw = network.net_kw(np.zeros(program.column_count))[0]
+            spread(program, fixed_kw, at[on_grid], columns[on_grid], most_kw[on_grid], float(s.max_kw.max()))
         self.is_tight = expected is not None and leave_headroom(
-            program, network, self.entries, self._socket, need_kwh, expected.comers
+            program, network, self.entries, self._socket, need_kwh, expected.comers, expected.free
         )
 
     def read(self, x: Floats) -> CarPlan:
@@ -150,7 +178,9 @@ class CarRows:
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
-        return replace(plan, short=plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3)
+        likely_kwh = np.where(cars.risks.is_weighed, cars.stays.need_kwh, np.nan) if cars.risks else None
+        short = plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3
+        return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h)
 
     def _add_traits(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
         e, cars, s, horizon = self.entries, self._cars, self._cars.stays, network.horizon
@@ -206,8 +236,8 @@ class CarRows:
         program.need(Order.CAR_FLOOR, below)
 
 
-def _add_expected(program: Program, network: Network, expected: Expected) -> Ints:
-    """Leave room for cars to come, at a price below any real car's need or reserve. Gives the shortfall columns."""
+def _add_expected(program: Program, network: Network, expected: Expected) -> tuple[Ints, _Charging]:
+    """Leave room for cars to come, at a price below any real car's need or reserve. Gives the shortfall columns too."""
     horizon = network.horizon
     pool, step = np.nonzero(expected.max_kw > NOISE)
     max_kw = expected.max_kw[pool, step]
@@ -217,4 +247,4 @@ def _add_expected(program: Program, network: Network, expected: Expected) -> Int
     unfitted = program.columns(len(energy_kwh), upper=energy_kwh, cost=horizon.dearest_per_kwh)
     rows = program.pointwise("car.expected", (1, unfitted), lower=energy_kwh, upper=energy_kwh)
     program.put(rows[pool], charge, horizon.step_h)
-    return unfitted
+    return unfitted, (expected.group[pool], step, charge, max_kw)

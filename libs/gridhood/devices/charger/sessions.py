@@ -15,6 +15,8 @@ from gridhood.arrays import Bools, Floats, Ints
 from gridhood.devices.charger.traits import Charger, Traits, fit
 from gridhood.timeline import Timeline
 
+RESERVE_H = 1.0  # until a site's drivers have shown that they keep their word
+
 
 @dataclass(frozen=True)
 class Sessions:
@@ -117,9 +119,9 @@ class Sessions:
 _columns = attrgetter(*(column.name for column in fields(Sessions)))
 
 
-def reserve_steps(sessions: Sessions, step_h: float) -> Floats:
-    """How long before its departure a plan on forecasts wants a car full: a quarter of the stay, up to an hour."""
-    return np.minimum((sessions.departure - sessions.arrival) / 4, 1 / step_h)
+def reserve_steps(sessions: Sessions, step_h: float, most_h: float = RESERVE_H) -> Floats:
+    """How long before its departure a plan on forecasts wants a car full: a quarter of the stay, up to `most_h`."""
+    return np.minimum((sessions.departure - sessions.arrival) / 4, most_h / step_h)
 
 
 def presence(arrival: Floats, departure: Floats, step: Ints | int) -> Floats:

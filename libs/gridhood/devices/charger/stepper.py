@@ -86,8 +86,12 @@ class CarStepper:
         self._stays_on = s.departure > self._steps
         self._tier: np.ndarray | float | None = None
         if plan is not None:
-            self._reserve = reserve_steps(s, self._step_h)
+            self._reserve = reserve_steps(s, self._step_h, plan.reserve_h)
             self._row, self._planned = plan.rows_of(session)
+            self._likely_kwh = np.full(len(session), np.nan)
+            if plan.likely_kwh is not None:
+                self._likely_kwh = np.where(self._planned, plan.likely_kwh[self._row], np.nan)
+            self._is_weighed = ~np.isnan(self._likely_kwh)
             if len(plan.power_kw):
                 first, self._stop = plan.first[self._row], plan.first[self._row + 1]
                 self._offset, self._known = first - plan.start[self._row], self._planned & (self._stop > first)
@@ -131,7 +135,8 @@ class CarStepper:
         planned_kw, aim_kwh = self._planned_kw(self._plan), self._planned_kwh(self._plan)
         # Make up for what the guard took earlier, but start a resting charger only when nothing more is planned.
         wish_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
-        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= self._wanted_kwh - 1e-3), wish_kw, 0)
+        wanted_kwh = np.where(self._is_weighed, self._likely_kwh, self._wanted_kwh)
+        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= wanted_kwh - 1e-3), wish_kw, 0)
         if self._two_way:
             wish_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, wish_kw)
         if self._has_minimum:
@@ -143,11 +148,12 @@ class CarStepper:
             self._plan.short[self._row] if len(self._plan.short) else False,
             self._plan.scarce or not self._waits,
         )
+        eager |= gained_kwh >= self._likely_kwh - 1e-3  # it wants more than the plan counted on
         self._keeps_reserve, self._aim_kwh = True, aim_kwh
         # A battery may be charging for a car that comes first, so it does not give way to these.
         self._extra = eager & self._planned, np.clip(wish_kw, 0, high), Cut.CURTAILMENT
         self.ordered_kw = np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw)
-        return self._within_rules(self.ordered_kw)
+        return self._within_rules(self.ordered_kw, self._is_weighed)
 
     @property
     def come_or_go(self) -> bool:
@@ -254,6 +260,9 @@ class CarStepper:
         self.behind_kwh = float(np.maximum(aim_kwh - gained_kwh, 0)[self._planned].sum())
         off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
         newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
+        if self._is_weighed.any():  # such a plan holds until the car leaves, or has taken all that was likely
+            is_over = (s.actual_departure <= self._step + 1) | (gained_kwh >= self._likely_kwh - 1e-3)
+            newly = np.where(self._is_weighed, is_over, newly)
         self.surprised = bool((newly & (gained_kwh < s.need_kwh - noticeable_kwh)).any())
 
     def lacking_kwh(self) -> float:
@@ -314,8 +323,9 @@ class CarStepper:
             spare_kw = np.minimum(spare_kw, self._conduct.most_discharge_kw)
         return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
 
-    def _within_rules(self, wish_kw: Floats) -> Floats:
+    def _within_rules(self, wish_kw: Floats, is_weighed: Bools | bool = False) -> Floats:
+        """A car at risk charges whatever the controller says, unless the plan has weighed that risk."""
         steps_after = self._steps_after()
-        must_kw = self._must_kw(steps_after)
+        must_kw = np.where(is_weighed, 0, self._must_kw(steps_after))
         wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(steps_after)))
         return self.snap(np.minimum(wish_kw, self._high))

@@ -13,6 +13,7 @@ from gridhood.arrays import Floats
 from gridhood.control.outlook import Outlook
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.traits import Traits
+from gridhood.forecasting.heat import forecast_thermals
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.site.inputs import Inputs
@@ -149,7 +150,8 @@ class Script:
             )
 
     def _thermals(self, step: int) -> Iterator[Notice]:
-        thermals, stop = self._inputs.thermals, int(self._day.searchsorted(self._day[step], "right"))
+        inputs, stop = self._inputs, int(self._day.searchsorted(self._day[step], "right"))
+        thermals = forecast_thermals(inputs.thermals, inputs.heat_demands, self._timeline, step, stop)
         nominal_kw, tolerance_kwh = thermals.nominal_kw.between(step, stop), thermals.ceiling_kwh.between(step, stop)
         for row, device in enumerate(thermals.device):
             levels_kw = [kw for kw in thermals.levels_kw[row] if kw > 0] or [thermals.max_kw[row]]
