@@ -73,12 +73,12 @@ def spliced(old: Tariff, new: Tariff, step: int, timeline: Timeline) -> Tariff:
         if same is not None or charge.stop <= step:
             charges.append(charge)
         elif charge.first < step:
-            charges.append(replace(_cut(charge, charge.first, step), name=f"{charge.name} until {when}"))
+            charges.append(replace(_part(charge, charge.first, step, new, step), name=f"{charge.name} until {when}"))
     for charge in coming:
         if charge.first >= step:
             charges.append(charge)
         elif charge.stop > step:
-            charges.append(replace(_cut(charge, step, charge.stop), name=f"{charge.name} from {when}"))
+            charges.append(replace(_part(charge, step, charge.stop, old, step), name=f"{charge.name} from {when}"))
     prices = [one for one in charges if isinstance(one, EnergyCharge) and not one.is_fee]
     charges = [replace(one, prices=prices) if isinstance(one, NetMetering) else one for one in charges]
     is_same_name = old.name == new.name or old.name.endswith(f", then {new.name}")
@@ -91,6 +91,20 @@ def _goes_on(old: AnyCharge, new: AnyCharge, step: int) -> bool:
         return False
     unlike: dict[str, Any] = {"name": ""} | ({"prices": []} if isinstance(old, NetMetering) else {})
     return pack(replace(old, **unlike)) == pack(replace(_cut(new, old.first, old.stop), **unlike))
+
+
+def _part(charge: AnyCharge, first: int, stop: int, other: Tariff, fork: int) -> AnyCharge:
+    """One side of the fork. A peak that the other side measures alike stays one, and is billed for its share."""
+    if not isinstance(charge, PeakCharge) or not any(_measures_alike(charge, one, fork) for one in other.charges):
+        return _cut(charge, first, stop)
+    billed_steps = np.bincount(charge.window[charge.overlap(first, stop)[0]], minlength=len(charge.covered))
+    return replace(charge, covered=charge.covered * billed_steps / np.bincount(charge.window))
+
+
+def _measures_alike(peak: PeakCharge, other: AnyCharge, step: int) -> bool:
+    if not isinstance(other, PeakCharge) or not other.first < step < other.stop:
+        return False
+    return (peak.rule, peak.kind, peak.highest_days) == (other.rule, other.kind, other.highest_days)
 
 
 def _cut(charge: AnyCharge, first: int, stop: int) -> AnyCharge:

@@ -146,13 +146,13 @@ class Measured:
         return list(columns), np.array(list(columns.values()))
 
     def _exports_kw(self) -> dict[str, np.ndarray]:
-        """The root's register, and for each load that runs backwards, the export that no other device explains."""
+        """The root's register and, where no generator is measured, the export that each load accounts for."""
         logs, power_kw = self._logs, self._power_kw
         columns = {logs.root: np.maximum(-power_kw[logs.root], 0) + self._both_kw} if self._both_kw.any() else {}
         generates = any(keys["type"] in GENERATORS for keys in logs.devices.values())
-        for path in (path for path, keys in logs.devices.items() if keys["type"] == "load"):
+        for path in (path for path, keys in logs.devices.items() if keys["type"] == "load" and not generates):
             fed_kw = np.maximum(-np.maximum(power_kw[path], power_kw[path.rpartition("/")[0]]), 0)
-            if (fed_kw := fed_kw + self._both_kw * (not generates)).any():
+            if (fed_kw := fed_kw + self._both_kw).any():
                 columns[path] = fed_kw
         return {f"{path}.export_kw": values for path, values in columns.items()}
 
