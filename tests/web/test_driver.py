@@ -93,6 +93,15 @@ def test_each_state_is_shown_as_what_it_is(browser, world):  # noqa: F811
             box = Box(socket, world.time_s)
             box.says("Available")
             shows("no_car", "No car is plugged in")
+            phone.get_by_role("button", name="Book a stay").click()
+            for label, value in {"I come at": "2025-02-03T18:00", "I stay until": "2025-02-04T07:00"}.items():
+                phone.get_by_label(label).fill(value)
+            phone.get_by_label("Energy (kWh)", exact=True).fill("30")
+            phone.get_by_role("button", name="Book", exact=True).click()
+            expect(phone.get_by_text("07:00: 30")).to_be_visible()
+            screenshots(phone, "driver-booked")
+            phone.get_by_role("button", name="Cancel the booking").click()
+            until(lambda: not driver.get("/driver/bookings").json()["bookings"])
             box.says("Preparing")
             shows("needs_start", "Charging has not been started")
             with phone.expect_response("**/driver/start"):

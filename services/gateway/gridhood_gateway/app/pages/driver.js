@@ -5,6 +5,7 @@ import { fill, h } from "../lib/dom.js";
 import { wallClock } from "../lib/format.js";
 import { button, card, field, pageHeader, toast } from "../ui/parts.js";
 import { region } from "../ui/states.js";
+import { bookingsCard } from "./driver-bookings.js";
 import { stateView } from "./driver-state.js";
 
 const POLL_MS = 10_000;
@@ -83,6 +84,7 @@ export default async function ({ signal }) {
     pageHeader(first.charger, { lead: first.site }),
     card({}, status),
     card({}, form),
+    first.is_steered && bookingsCard(options, first.timezone),
   );
 }
 
