@@ -47,14 +47,16 @@ export default async function chargers({ signal, params }) {
     const options = { confirm: "Replace it", danger: true, action };
     if (!exists) await action();
     else if (!(await dialog(`Replace the ${kind} of ${name}?`, KINDS[kind].ending, options))) return;
+    const drawing = qr_code && new Blob([decodeURIComponent(qr_code.replace(/^.*?,/, ""))], { type: "image/svg+xml" });
+    const image = drawing && URL.createObjectURL(drawing);
     await dialog(`The ${kind} of ${name}`, [
       h("code", { class: "secret" }, KINDS[kind].shown(secret)),
       qr_code &&
         h(
           "div",
           { class: "row" },
-          h("img", { src: qr_code, alt: "The link as a QR code" }),
-          h("a", { class: "button", href: qr_code, download: `${name.replaceAll("/", "-")}.svg` }, "Download it"),
+          h("img", { src: image, alt: "The link as a QR code" }),
+          h("a", { class: "button", href: image, download: `${name.replaceAll("/", "-")}.svg` }, "Download it"),
         ),
       qr_code &&
         /^(localhost|127\.|\[::1)/.test(location.hostname) &&
@@ -66,6 +68,7 @@ export default async function chargers({ signal, params }) {
         h("p", null, `A charger that has no field for a password takes it in its address: /ocpp/PASSWORD/${name}.`),
       notice("warn", "Copy it now. It is not shown again."),
     ]);
+    if (image) URL.revokeObjectURL(image);
   }
 
   /** @param {keyof KINDS} kind @param {string} name @param {boolean} exists */
