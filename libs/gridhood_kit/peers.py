@@ -67,6 +67,8 @@ class Peers:
     async def call(self, service: str, method: str, path: str, **options: Any) -> httpx.Response:
         """A successful answer. The service's refusal is raised as the same problem here."""
         response = await self.send(service, method, path, **options)
+        # A response and its stream refer to each other, which would keep a large body until the next full collection.
+        response.stream = httpx.ByteStream(b"")
         if response.status_code in (502, 503, 504):
             problem = Problem.from_answer(response.status_code, response.content)
             if (part := next(iter(problem.members.get("waiting_for", [])), "")) in StoreFault.PARTS:

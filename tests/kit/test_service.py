@@ -2,7 +2,9 @@
 
 import asyncio
 import base64
+import gc
 import json
+import weakref
 
 import httpx
 import pytest
@@ -134,6 +136,15 @@ async def test_pages_lead_through_the_whole_list(client):
         pages.append(page["items"])
         url = page["next"]
     assert (pages, page["total"]) == ([[1, 2], [3, 4], [5]], 5)
+
+
+async def test_another_service_s_answer_is_freed_without_a_search_for_garbage(service):
+    gc.disable()
+    try:
+        answer = weakref.ref(await service.peers.call("kpi", "GET", "/things"))
+        assert answer() is None
+    finally:
+        gc.enable()
 
 
 async def deliver(service, value):
