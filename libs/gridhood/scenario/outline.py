@@ -155,7 +155,8 @@ def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
             pattern = ("sessions", drawn | {"resample": True}, "weeks drawn at random from your own drivers")
         add("charger", "charger", ("count", o.chargers, ""), *_charger(o, True), pattern)
     if o.pv_kw:
-        add("solar", "pv", ("peak_kw", o.pv_kw, ""), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))
+        is_new = "new panels. If your meter has seen them, give it includes: [solar]" if meter else ""
+        add("solar", "pv", ("peak_kw", o.pv_kw, is_new), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))
     if o.battery_kwh:
         rates: list[Entry] = [("max_charge_kw", o.battery_kwh / 2, ""), ("max_discharge_kw", o.battery_kwh / 2, "")]
         wear: Entry = ("wear_cost_per_kwh", _WEAR_PER_KWH, "per kWh discharged: its price / (cycles x capacity)")
