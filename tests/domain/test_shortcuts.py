@@ -27,7 +27,7 @@ def kpis(document, controller, folder):
 @pytest.mark.parametrize(("limit_kw", "is_short"), [(80, False), (36, True)])
 @pytest.mark.parametrize("min_kw", [0, 4.14])
 def test_a_sifted_fleet_has_the_optimum_of_the_whole_program(limit_kw, is_short, min_kw, tmp_path, monkeypatch):
-    site = street(homes=16, min_kw=min_kw)
+    site = street(homes=16, min_kw=min_kw) | {"unmet_per_kwh": 0.3}  # about the mean import price
     site["grid"]["import_limit_kw"] = limit_kw
     sifted = kpis(site, "bound", tmp_path)
     monkeypatch.setattr(fleet, "_FROM_CARS", 10**9)
