@@ -9,7 +9,13 @@ from pytest import approx
 
 import gridhood
 from gridhood.files import UploadedFiles
+from gridhood.forking.carrying import Carrier
+from gridhood.forking.splicing import splice
+from gridhood.results.recording import fold_run
 from gridhood.scenario.document import Document
+from gridhood.simulation.simulator import start
+from gridhood.site.inputs import prepare
+from tests.forking.test_carrying import go
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from tests.contracts.homes import EVERY_CONTROLLER, FLAT, REGISTERS, Run, battery, home, load, meter_file
 
@@ -149,3 +155,16 @@ def test_what_a_member_would_pay_alone_keeps_the_registers(neighbours):
 def test_a_tie_that_the_solver_leaves_undecided_is_no_failed_plan(dsmr, tmp_path):
     store = battery(0.5, 0.25, 0.95, initial_soc=0.5)
     assert Run(year_of(dsmr, tmp_path, store, period=("2024-10-01T23:00", "2024-10-08")), "smart").summary["plans"]
+
+
+def test_a_fork_that_adds_a_battery_keeps_the_registers_of_its_past():
+    """Each hour counts 2 kWh in and 1 out. From the third, a battery takes 1 kWh off both."""
+    meter = meter_file([2] * 4, [1] * 4)
+    before, after = (home(FLAT, 4, load(REGISTERS), *more, meter=meter) for more in ([], [battery(4, 5)]))
+    old, (spec,) = prepare(before), before.controllers(["earliest"])
+    new = splice(old, prepare(after), 2)
+    state, past = go(old, start(old, spec), 2)
+    carrier = Carrier(old, new, spec)
+    steps = [carrier.steps(part) for part in past] + go(new, carrier.state(state), 4)[1]
+    kpis = fold_run(new, spec, steps, lambda table: None).summary["kpis"]
+    assert (kpis["import_kwh"], kpis["export_kwh"]) == approx((2 + 2 + 1 + 1, 1 + 1))
