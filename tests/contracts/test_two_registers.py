@@ -15,9 +15,9 @@ from gridhood.results.recording import fold_run
 from gridhood.scenario.document import Document
 from gridhood.simulation.simulator import start
 from gridhood.site.inputs import prepare
-from tests.forking.test_carrying import go
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from tests.contracts.homes import EVERY_CONTROLLER, FLAT, REGISTERS, Run, battery, home, load, meter_file
+from tests.forking.test_carrying import go
 
 PLACE = {"latitude": 51.96, "longitude": 4.45, "timezone": "Europe/Amsterdam"}
 IMPORT_KWH, EXPORT_KWH = 3743.131, 2128.383  # the sums of the file's columns

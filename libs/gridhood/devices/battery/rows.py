@@ -135,8 +135,10 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
     buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
     saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
     priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
+    # Behind an inverter or a limit that can pass no more, the meter says nothing of the battery's energy.
+    is_shut_in = network.tree.nearest((net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw))[b.group] >= 0
     # Where the plan imports although the battery could give more, it has a better use for the energy.
-    is_spared = (meter_kw > NOISE) & (power_kw > NOISE - b.max_discharge_kw[:, None])
+    is_spared = (meter_kw > NOISE + b.min_kw[:, None]) & (power_kw > NOISE - b.max_discharge_kw[:, None]) & ~is_shut_in
     is_dear = course.cost_per_kwh > saved_per_kwh + _PRICE_TIE
     holds = (is_dear | is_spared) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
     # A surplus that could as well be exported later is stored: a car that nobody foresaw may want it.
@@ -144,8 +146,7 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
     worth_per_kwh = np.minimum(resold_per_kwh, sell / b.charge_efficiency[:, None])
     waits = (course.gain_per_kwh < worth_per_kwh - _PRICE_TIE) & (energy_kwh < b.high_kwh[:, None] - NOISE)
     buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
-    # Behind an inverter or a limit that can pass no more, a battery takes what would be curtailed, and buys nothing.
-    buys &= network.tree.nearest((net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw))[b.group] < 0
+    buys &= ~is_shut_in  # it takes what would be curtailed
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
     high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
     if (full := net_kw > network.import_limit_kw - 10 * NOISE).any():
