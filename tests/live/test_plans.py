@@ -12,8 +12,9 @@ from gridhood.site.inputs import prepare
 from tests.live.sites import scenario
 from tests.live.test_keeper import SITE, A, B, Bench
 
-# Dear until three, so that a car with time waits.
-PRICED = SITE.replace(
+# Dear until three, so that a car with time waits. Without a past, it would charge in case a second car comes.
+LONG_AGO = "sessions: [{arrival: 2025-01-03T18:00, departure: 2025-01-03T20:00, energy_kwh: 1}]"
+PRICED = SITE.replace("min_a: 6,", f"min_a: 6, {LONG_AGO},").replace(
     "grid:", f"tariffs: {{day: {{import: {{per_kwh: {[0.5] * 12 + [0.2] * 84}}}}}}}\ngrid:\n  tariff: day"
 )
 
