@@ -59,6 +59,7 @@ def site(year: int, grid: Keys, start: date | None = None, days: int = 364, step
         "prices": DUTCH_PRICES if year == 2024 else GERMAN_PRICES,
         "weather": WEATHER[year],
         "tariffs": {"dynamic": TARIFF},
+        "unmet_per_kwh": 0.9,
         "grid": {"tariff": "dynamic", **grid},
     }
 
