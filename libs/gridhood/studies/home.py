@@ -9,7 +9,7 @@ from gridhood.errors import InputError
 from gridhood.scenario.faults import choose_from
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.characteristics import battery
-from gridhood.studies.editing import Node, add_device, editable
+from gridhood.studies.editing import Node, add_device, editable, parts
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.home_view import HomeFindings, Option
 from gridhood.studies.questions import HomeBattery, HomeQuestion
@@ -56,6 +56,13 @@ def check_home(scenario: Scenario, question: HomeQuestion) -> _Choices:
     return _Choices(document, tariffs, question.battery or _GUESSED_OFFER)
 
 
+def _job(site: Node, controller: str, seed: int) -> Job:
+    """A site of plain loads has nothing to steer, and a year of plans for it would only take time."""
+    inside = [chain[-1] for _, chain in parts(site)[1:]]
+    is_plain = all(part.get("type") == "load" and set(part) <= {"id", "type", "power_kw"} for part in inside)
+    return Job(site, "uncontrolled" if is_plain else controller, seed)
+
+
 def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
     choices, timeline = check_home(scenario, question), scenario.timeline
     days = timeline.steps * timeline.step_s / DAY_S
@@ -63,7 +70,7 @@ def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
     to_year = None if days < _LEAST_YEAR_DAYS else 1 if 364.9 < days < 366.1 else 365 / days
     cells = [(tariff, size) for size in sorted({0.0, *question.sizes_kwh}) for tariff in choices.tariffs]
     bench.announce(f"Running each tariff and battery under {question.controller}", len(cells))
-    outcomes = bench.run([Job(choices.site(*cell), question.controller, scenario.spec.seed) for cell in cells])
+    outcomes = bench.run([_job(choices.site(*cell), question.controller, scenario.spec.seed) for cell in cells])
     costs = {cell: one.kpi("adjusted_cost") * (to_year or 1) for cell, one in zip(cells, outcomes, strict=True)}
     options = [
         Option(tariff, size, outcome, costs[tariff, size], costs[tariff, 0] - costs[tariff, size], choices.offer)

@@ -275,7 +275,12 @@ export const FORMS = {
     const own = h("p", null, h("a", { href: "/studies/home" }, "Or start from a meter's file"));
     return {
       fields: [own, field("Today's tariff", current), field("Sizes (kWh)", sizes), battery.element],
-      question: () => ({ current: current.value || null, sizes_kwh: sizesIn(sizes.value), battery: battery.read() }),
+      question: () => ({
+        ...earlier,
+        current: current.value || null,
+        sizes_kwh: sizesIn(sizes.value),
+        battery: battery.read(),
+      }),
     };
   },
 

@@ -18,6 +18,10 @@ const FOLLOWS = [
   ["", "Fixed prices"],
   ["spot", "Day-ahead +"],
 ];
+const CONTROLS = [
+  ["smart", "Plans by price"],
+  ["earliest", "Only stores surplus"],
+];
 const NETTING = [
   ["", "None"],
   ["month", "By month"],
@@ -119,6 +123,7 @@ export default async function (_page) {
   const [market, currency] = [h("input", { placeholder: "By the time zone" }), h("input", { value: "EUR" })];
   const [vat, perKwh, besides, sizes] = ["21", "450", "1000", "2.5 5 10 15"].map(figure);
   const unit = select([["", "As the file states"], "kWh", "Wh", "kW", "W"], "");
+  const control = select(CONTROLS, "smart");
   const more = h("input", { placeholder: "stamp: end, date_order: dmy" });
   const rows = FIRST_TARIFFS.map((first) => tariffRow(first, vat));
   const list = h(
@@ -173,6 +178,7 @@ export default async function (_page) {
     if (!meter.file) throw refusal("Choose your meter's file first.");
     const question = {
       kind: "home",
+      controller: control.value,
       battery: { price: numberIn(perKwh, "The battery's price"), fixed_price: numberIn(besides, "The fixed price") },
       sizes_kwh: sizesIn(sizes.value),
       current: ownTariffs.file ? undefined : rows.find((row) => row.element.isConnected)?.read()[0],
@@ -248,7 +254,12 @@ export default async function (_page) {
     ),
     card(
       { title: "Battery", note: "Installed. The prices are rough guesses until you put in an offer." },
-      fields(field("Price per kWh", perKwh), field("Fixed price", besides), field("Sizes (kWh)", sizes)),
+      fields(
+        field("Price per kWh", perKwh),
+        field("Fixed price", besides),
+        field("Sizes (kWh)", sizes),
+        field("Control", control),
+      ),
     ),
     outcome,
     doubts,
