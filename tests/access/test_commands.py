@@ -51,6 +51,23 @@ def test_a_user_and_a_token_made_beforehand_open_a_server(gridhood, tmp_path):
     assert gridhood("users", "remove", "ada", *data)[0] == 2
 
 
+def test_sites_and_members_are_given_on_the_command_line(gridhood, tmp_path):
+    def call(*arguments):
+        code, out, said = gridhood(*arguments, "--data", tmp_path, typed=PASSWORD)
+        return code, out + said
+
+    member = ("--role", "member", "--member", "grid/flat 3")
+    assert "sees birch, linden" in call("users", "add", "bo", "--site", "linden", "--site", "birch")[1]
+    assert "sees linden, oak" in call("users", "sites", "bo", "--add", "oak", "--remove", "birch")[1]
+    assert "sees all sites" in call("users", "sites", "bo", "--all-sites")[1]
+    assert "statement of grid/flat 3 at linden, oak" in call("users", "role", "bo", *member[1:])[1]
+    assert call("tokens", "create", "wall", *member, "--site", "oak")[0] == 0
+    assert "the statement of grid/flat 3 at oak" in call("tokens", "list")[1]
+    for wrong, words in [(member, "--site"), (member[2:], "role member"), (("--site", "My site"), "sites list")]:
+        code, said = call("users", "add", "cy", *wrong)
+        assert (code, words in said) == (2, True), said
+
+
 def test_run_and_prune_on_a_server_with_a_token(gridhood, guarded, tokens, admin, tmp_path):
     (path := tmp_path / "site.yaml").write_text(GARAGE.replace("Garage", "Pruned"))
     server = ("--server", guarded.url)

@@ -43,8 +43,12 @@ def fill(api):
     api.post("/scenarios/garage/measurements", json={"readings": readings}).raise_for_status()
     measured = "/scenarios/garage/measurements?start=2024-06-02&end=2024-06-03"
     api.post("/weathercollectors", json={"lat": 48.7, "lon": 9.1}).raise_for_status()
-    api.post("/users", json=USER | {"role": "editor"}).raise_for_status()
-    token = api.post("/tokens", json={"name": "stored-token", "role": "viewer"}).raise_for_status().json()["token"]
+    api.post("/users", json=USER | {"role": "editor", "sites": ["garage"]}).raise_for_status()
+    token = (
+        api.post("/tokens", json={"name": "stored-token", "role": "viewer", "all_sites": True})
+        .raise_for_status()
+        .json()["token"]
+    )
     lists = ["/scenarios", "/runs", "/results", "/plans", "/weather", "/prices", "/forecasts"]
     scenario = [f"/scenarios/garage{part}" for part in ("", "?version=1", "/versions", "/files")]
     of_runs = [f"/{route}/{run}" for route in ("runs", "results", "weather", "prices", "forecasts") for run in done]
