@@ -35,12 +35,12 @@ def lay_sun_over(output_kw: Floats, inputs: Inputs, step: int, first: int) -> No
     opens = step - since_midnight - today * day
     seen_kw = np.full((int(is_pv.sum()), (today + 1) * day), np.nan)
     seen_kw[:, : step - opens] = past(timeline, inputs.generators.available_kw, step, step - opens)[is_pv]
-    seen_kw = seen_kw.reshape(len(seen_kw), -1, day)
-    total_kw = seen_kw.sum(axis=0)
+    days_kw = seen_kw.reshape(len(seen_kw), -1, day)
+    total_kw = days_kw.sum(axis=0)
     whole = np.flatnonzero(~np.isnan(total_kw).any(axis=1))[-_DAYS:]
     if len(whole) < _FEWEST_DAYS or not total_kw[whole].sum() > 0:
         return
-    usual_kw = seen_kw[:, whole].mean(axis=1)
+    usual_kw = days_kw[:, whole].mean(axis=1)
     curve = usual_kw.sum(axis=0) / usual_kw.sum()
     energy, passed = total_kw.sum(axis=1), curve[:since_midnight].sum()
     if passed > _OVER_SHARE:

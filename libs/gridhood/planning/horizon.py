@@ -37,7 +37,7 @@ class Horizon:
     @property
     def early_per_kwh(self) -> Floats:
         """Breaks ties so that export is put off: energy that is kept may yet serve a car that nobody foresaw."""
-        return 1.5 * TIE_LATE_PER_STEP * (not self.exact) * np.arange(self.steps)[::-1]
+        return np.arange(self.steps, dtype=np.float64)[::-1] * (0.0 if self.exact else 1.5 * TIE_LATE_PER_STEP)
 
     @cached_property
     def dearest_per_kwh(self) -> float:

@@ -20,7 +20,7 @@ def refill_per_kwh(o: Outlook) -> Floats:
         dearest_per_kwh = horizon.buy_per_kwh.max(axis=1)[horizon.tariff[b.group]] / b.charge_efficiency
         return np.maximum(dearest_per_kwh + 10 * TIE_CYCLE, 0) * (horizon.peak_per_kw > 0 and not horizon.exact)
     output_kw = tree.totals_of(o.generators.group, o.generators.power_kw)
-    may_have_surplus = (output_kw > tree.totals_of(o.loads.group, o.loads.power_kw) + NOISE).any(axis=1)
+    may_have_surplus = (output_kw - tree.totals_of(o.loads.group, o.loads.power_kw)).max(axis=1) > NOISE
     if timeline.history_steps + horizon.first < timeline.steps_per_day:
         may_have_surplus |= tree.totals_of(o.generators.group, np.ones(len(o.generators.group))) > 0
     meter = tree.nearest_of(o.meter_groups)[b.group]

@@ -112,12 +112,9 @@ class _Store:
         keep, sell_above = np.maximum(keep, buy_below), np.maximum(sell_above, store_below)
         most_bought = np.clip(self.most_kw / max(self.batteries.max_charge_kw.sum(), NOISE), 0, 1)
         tables = buy_below, keep, store_below, sell_above, most_bought
-        before = course.thresholds or Thresholds(*np.zeros((5, *course.power_kw.shape)), np.zeros(len(own), bool))
-        earlier = before.buy_below, before.keep, before.store_below, before.sell_above, before.most_bought
-        merged = [np.where(own[:, None], new, old) for new, old in zip(tables, earlier, strict=True)]
         power_kw, energy_kwh = course.power_kw.copy(), course.energy_kwh.copy()
         power_kw[own], energy_kwh[own] = self._expected_course(tables, self.outlook.progress.battery_kwh[own])
-        thresholds = Thresholds(*merged, before.applies | own)
+        thresholds = Thresholds.for_some(own, tables, course.thresholds)
         return replace(course, power_kw=power_kw, energy_kwh=energy_kwh, thresholds=thresholds)
 
     @property

@@ -6,6 +6,7 @@
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -79,4 +80,5 @@ def _joined(chosen: Bools, own: BatteryPlan, others: BatteryPlan | None) -> Batt
         return own
     place = np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)).argsort()
     pairs = {name: (table, getattr(others, name)) for name, table in vars(own).items() if np.ndim(table)}
-    return replace(own, **{name: np.concatenate(pair)[place] for name, pair in pairs.items()})
+    joined: dict[str, Any] = {name: np.concatenate(pair)[place] for name, pair in pairs.items()}
+    return replace(own, **joined)
