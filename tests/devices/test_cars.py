@@ -57,7 +57,7 @@ def test_v2g_pays_its_wear_and_keeps_its_floor(run, wear, fed_kw):
 )
 def test_a_booking_holds_its_hour_until_it_is_changed(run, keys, other_kw):
     booked = charger("booked", 4, stay(2, 3, 4, booked_at=at(-1), **keys))
-    other = charger("other", 4, stay(0, 6, 4))
+    other = charger("other", 4, stay(-240, -238, 1), stay(0, 6, 4))  # with a past, no unbooked car is feared
     assert run("smart", [3, 2, 1, 9, 9, 9], [booked, other], import_limit_kw=4)["other"][:3] == approx(
         other_kw, abs=1e-4
     )
