@@ -15,6 +15,7 @@ from gridhood.results.recording import fold_run
 from gridhood.scenario.document import Document
 from gridhood.simulation.simulator import start
 from gridhood.site.inputs import prepare
+from gridhood.studies.sizing_program import SizingProgram, Unit, mean_use_kw
 from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from tests.contracts.homes import EVERY_CONTROLLER, FLAT, REGISTERS, Run, battery, home, load, meter_file
 from tests.forking.test_carrying import go
@@ -168,3 +169,12 @@ def test_a_fork_that_adds_a_battery_keeps_the_registers_of_its_past():
     steps = [carrier.steps(part) for part in past] + go(new, carrier.state(state), 4)[1]
     kpis = fold_run(new, spec, steps, lambda table: None).summary["kpis"]
     assert (kpis["import_kwh"], kpis["export_kwh"]) == approx((2 + 2 + 1 + 1, 1 + 1))
+
+
+def test_sizing_goes_by_what_the_home_imports_and_exports():
+    """Netted, this home would need nothing. A kWh of battery gives 0.5 kW, and spares half of that in each hour."""
+    inputs = prepare(home(FLAT, 24, load(REGISTERS), meter=meter_file([1] * 24, [1] * 24)))
+    assert mean_use_kw(inputs) == approx(1)
+    program = SizingProgram(inputs, np.zeros(24), Unit(2, 1, 1, 1), np.full(24, np.inf))
+    sizes, _ = program.solve(np.array([0, 100.0]), np.zeros(2), np.array([0, 24.0]))
+    assert sizes[1] == approx(4)
