@@ -77,13 +77,15 @@ def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_t
     assert stored_kwh.min() < 2
 
 
-def test_smart_buys_for_the_likely_morning_and_not_for_the_mean_one(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("may_export", [True, False])
+def test_smart_buys_for_the_likely_morning_and_not_for_the_mean_one(may_export, tmp_path):
     # A morning takes 1 kWh, or 9 on every fifth day, so the mean is 2.6. The night costs 0.30 and the day 0.50.
     # The first kWh saves 0.20. Any more saves that with a chance of 1/5, but what is not used takes the room of the
     # next noon's surplus, which is then exported for nothing.
     day_kw = [[0] * 6 + [9 if day % 5 == 4 else 1] + [0] * 5 + [-10] + [0] * 5 + [10] + [0] * 5 for day in range(24)]
     battery = BATTERY | {"initial_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
-    battery |= {"max_charge_kw": 10, "max_discharge_kw": 10}
+    battery |= {"max_charge_kw": 10, "max_discharge_kw": 10, "discharge_to_grid": may_export}
     grid = {"tariff": "home", "devices": [HOUSE | {"power_kw": np.ravel(day_kw).tolist()}, battery]}
     result = simulate(tmp_path, 24 * 24, ([0.3] * 6 + [0.5] * 18) * 24, grid, ["smart"])
     at_dawn_kwh = result.series["grid/store.energy_kwh"].to_numpy()[5::24]

@@ -109,6 +109,8 @@ class _Store:
         keep = level_worth(values, self._spent_per_kwh(self.buy_per_kwh) + _TIE_PER_KWH)
         store_below = level_worth(values, self._stored_per_kwh(self.sell_per_kwh) - _TIE_PER_KWH)
         sell_above = level_worth(values, self._spent_per_kwh(self.sell_per_kwh) - _TIE_PER_KWH)
+        if len(self.batteries.no_export):
+            sell_above[:] = 1
         keep, sell_above = np.maximum(keep, buy_below), np.maximum(sell_above, store_below)
         most_bought = np.clip(self.most_kw / max(self.batteries.max_charge_kw.sum(), NOISE), 0, 1)
         tables = buy_below, keep, store_below, sell_above, most_bought
@@ -160,6 +162,8 @@ class _Store:
         low_kw, high_kw = -b.max_discharge_kw.sum(), np.clip(most_kw, 0, b.max_charge_kw.sum())
         if (b.surplus_of >= 0).any():
             high_kw = np.clip(-others_kw, 0, high_kw)
+        if len(b.no_export):
+            low_kw = np.clip(-others_kw, low_kw, 0)
         edges = [low_kw, -others_kw, 0.0, high_kw]
         edges += [-export_kw - others_kw] if np.isfinite(export_kw).any() else []
         edges += [np.minimum(most_kw, 0)] if (most_kw < -NOISE).any() else []
@@ -205,9 +209,17 @@ class _Store:
 def _act_as_one(b: Batteries, energy_kwh: Floats) -> bool:
     """Alike but for their size, within their band, and with nothing that the valuation leaves out."""
     usable_kwh = b.high_kwh - b.low_kwh
-    is_plain = (usable_kwh > NOISE) & (b.taper_top + b.taper_bottom == 0) & (b.kept == 1) & b.is_plain
+    is_plain = (usable_kwh > NOISE) & (b.taper_top + b.taper_bottom == 0) & (b.kept == 1)
+    is_plain &= (b.min_kw == 0) & (b.serves == b.group) & (b.from_grid_share == 1)
     if not (is_plain & (energy_kwh > b.low_kwh - NOISE) & (energy_kwh < b.high_kwh + NOISE)).all():
         return False
     sized = b.max_charge_kw, b.max_discharge_kw, b.final_kwh - b.low_kwh
-    traits = b.charge_efficiency, b.discharge_efficiency, b.wear_per_kwh, b.surplus_of, *(x / usable_kwh for x in sized)
+    traits = (
+        b.charge_efficiency,
+        b.discharge_efficiency,
+        b.wear_per_kwh,
+        b.surplus_of,
+        b.deficit_of,
+        *(x / usable_kwh for x in sized),
+    )
     return all(np.ptp(trait) < 1e-6 for trait in traits)
