@@ -4,6 +4,7 @@ import { api } from "../../lib/api.js";
 import { h, useStyles } from "../../lib/dom.js";
 import { ago, count, period } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
+import { alarmBadge, runsWithAlarms } from "../../ui/alarms.js";
 import { icon } from "../../ui/icons.js";
 import { button, card, linkButton, meter, statusBadge } from "../../ui/parts.js";
 import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
@@ -28,8 +29,8 @@ export default async function start({ signal }) {
   await useStyles("start.css");
   const runs = region(
     { signal, events: { topic: ["runs"] }, everyMs: 3000 },
-    () => api.get("/runs", { signal, query: { limit: RECENT } }),
-    ({ items }) =>
+    async () => runsWithAlarms((await api.get("/runs", { signal, query: { limit: RECENT } })).items, signal),
+    (items) =>
       items.length
         ? h("ul", { class: "recent" }, items.map(recentRun))
         : empty("No runs yet", "Run your own site or an example, and it shows up here."),
@@ -75,7 +76,8 @@ function recentRun(run) {
   const facts = [run.start && period(run.start, run.end), run.forked_from && "a fork", `started ${ago(run.created_at)}`]
     .filter(Boolean)
     .join(" · ");
-  const state = run.status === "running" ? meter(run.progress, "Running") : statusBadge(run.status);
+  const state =
+    alarmBadge(run) ?? (run.status === "running" ? meter(run.progress, "Running") : statusBadge(run.status));
   return h("li", null, h("div", null, h("a", { href }, run.name ?? run.scenario_id), h("small", null, facts)), state);
 }
 
