@@ -21,8 +21,6 @@ def test_sixty_chargers_without_a_fault_come_within_2_percent_of_the_simulation(
     assert verdict["alerts"] == []
     kpis = verdict["kpis"]
     assert kpis["peak_import_kw"]["simulated"] == pytest.approx(3 * 160 * 0.23)  # the fuse is full at times
-    # The flats' load steps up while it is full, and the cars take 3 s to follow: at most 20 kW for that long, once.
-    assert kpis.pop("overload_kwh")["rehearsed"] <= 20 * 3 / 3600
     for name, pair in kpis.items():
         assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
 
@@ -84,6 +82,8 @@ def test_mqtt_carries_a_day_of_a_meter_a_roof_a_battery_and_a_car():
 
 def test_a_capped_roof_is_forecast_from_what_it_could_have_given_as_in_a_simulation():
     done = rehearse(scenario(MQTT_DAY), controller="smart")
+    # The sun steps up by 2 kW at the export limit, and the inverter takes 3 s to follow. A simulated one takes none.
+    assert done.verdict["kpis"].pop("overload_kwh")["rehearsed"] <= 2 * 3 / 3600
     for name, pair in done.verdict["kpis"].items():
         assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
     assert done.verdict["differences"] == []

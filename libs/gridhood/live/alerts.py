@@ -41,12 +41,14 @@ def troubles(
         yield Alert("meter_silent", groups[group], message, now_s)
     limit = limit_cells(inputs.tree, step, step + 1)
     safe = inputs.tree.totals_of(e.group, e.per_kw[e.device] * np.maximum(steering.safe_kw, 0)[:, None])
+    # A generator is left a little room to rise, so feed-in counts only once the guard has done what it can.
+    is_turning_down = (steering.is_moving & ~e.mask(e.chargers)).any()
     for verb, flow, most in (
         ("draws", seen.cells, limit),
         ("feeds in", -seen.cells, export_limit_cells(inputs.tree, step, step + 1)),
     ):
         over = np.nan_to_num(flow - _MARGIN * most - 0.1, nan=-1, neginf=-1)
-        for group in np.flatnonzero(over.max(axis=1) > 0):
+        for group in np.flatnonzero((over.max(axis=1) > 0) & (verb == "draws" or not is_turning_down)):
             cell = int(over[group].argmax())
             figure = f"{flow[group, cell]:.1f} {_CELLS[cell]}, over its limit of {most[group, cell]:g}"
             yield Alert("overload", groups[group], f"{groups[group]} {verb} {figure}.", now_s)

@@ -41,6 +41,7 @@ class Sharing:
         self._tree = tree = inputs.tree.working
         self._orders = Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None)
         self._is_charger = e.mask(e.chargers)
+        self.is_short = bool(plan and plan.cars and plan.cars.short.any())  # the plan leaves some car short
         self.limit = limit_cells(tree, step, ahead + 1)
         self._export_limit = export_limit_cells(tree, step, ahead + 1)
         self._limits = Limits(self.limit[:, 0], self._export_limit[:, 0])

@@ -159,8 +159,8 @@ class Steering:
         if not sends:
             next_kw = np.where(may_rise, target_kw, next_kw)
         elif (may_rise := may_rise & (in_force | ~self._is_charger) & ~grants.is_pending).any():
-            # A charger whose own meter has confirmed its limit need not wait for the next reading of the group's.
-            is_sure = self._is_charger & can_steer & in_force & is_read & ~self.is_moving
+            # Where every second unused costs a car energy, a charger's own meter may show that it has come down.
+            is_sure = self._is_charger & can_steer & in_force & is_read & ~self.is_moving & sharing.is_short
             then_kw = np.where(is_sure, np.maximum(self._metered_kw[1], span.low), span.low)
             now_kw = np.where(is_sure, np.maximum(np.minimum(draws.power_kw, limit_kw), span.low), span.low)
             on_meters = np.maximum(seen.cells - tree.totals(own(then_kw)), seen.least)

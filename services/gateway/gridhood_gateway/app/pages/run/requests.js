@@ -2,7 +2,7 @@
 
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { quantity } from "../../lib/format.js";
+import { dateTime, quantity } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, field, select } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
@@ -11,15 +11,7 @@ const timeInput = () => h("input", { type: "datetime-local", required: true });
 
 /** @param {string} site The address of its routes @param {any} asked @param {string} timeZone @param {boolean} isOperator @param {() => void} refresh */
 export function requestList(site, asked, timeZone, isOperator, refresh) {
-  const when = (/** @type {string} */ time) =>
-    new Date(time).toLocaleString([], {
-      timeZone,
-      weekday: "short",
-      day: "numeric",
-      hour: "2-digit",
-      minute: "2-digit",
-      hourCycle: "h23",
-    });
+  const when = (/** @type {string} */ time) => dateTime(time, timeZone);
 
   function book() {
     const [path, arrival, departure] = [select(asked.chargers, null), timeInput(), timeInput()];

@@ -2,6 +2,7 @@
 
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
+import { dateTime } from "../../lib/format.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, button, card, field, noteList, notice, toast } from "../../ui/parts.js";
 import { empty, region } from "../../ui/states.js";
@@ -10,8 +11,7 @@ import { table } from "../../ui/table.js";
 const POLL_MS = 3000;
 /** @type {Record<string, [string, import("../../ui/parts.js").Tone]>} */
 const VERDICTS = { yes: ["Yes", "good"], no: ["No", "warn"], not_tried: ["Not tried", "plain"] };
-const when = (/** @type {string} */ time) =>
-  new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+const when = (/** @type {string} */ time) => dateTime(time, Intl.DateTimeFormat().resolvedOptions().timeZone);
 
 /** @param {string} path @param {any} check */
 function showReport(path, check) {
