@@ -53,7 +53,7 @@ def town(count: int) -> Upload:
 
 def meter_file(thousands: int) -> Upload:
     """Thousands of rows of a meter's minutes."""
-    site = street(1, feeders=1, homes=1) | {"controllers": ["uncontrolled"]}
+    site: Document = street(1, feeders=1, homes=1) | {"controllers": ["uncontrolled"]}
     site["grid"]["devices"] = [{"id": "meter", "type": "load", "power_kw": {"file": "meter.csv", "timezone": "UTC"}}]
     times = np.datetime64("2025-03-12T00:00") - np.arange(1000 * thousands)[::-1]
     table = pd.DataFrame({"time": times.astype(str), "kw": np.random.default_rng(0).random(len(times)).round(3)})

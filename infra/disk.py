@@ -21,12 +21,14 @@ class SmallDisk:
     def __enter__(self) -> Self:
         if not shutil.which("unshare"):
             raise MissingProgram("A small disk needs Linux's `unshare`.")
-        command = ["unshare", "--map-root-user", "--mount", "sh", "-c", _MOUNT, f"{self._size_mb}m", self.mount_point]
+        mount = ["sh", "-c", _MOUNT, f"{self._size_mb}m", str(self.mount_point)]
         pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-        self._holder = subprocess.Popen(command, cwd="/", **pipes, **self._account)
+        self._holder = subprocess.Popen(
+            ["unshare", "--map-root-user", "--mount", *mount], cwd="/", text=True, **pipes, **self._account
+        )
         assert self._holder.stdout
         if not self._holder.stdout.readline():
-            raise MissingProgram(f"This machine lets no small disk be made: {self._holder.communicate()[1].decode()}")
+            raise MissingProgram(f"This machine lets no small disk be made: {self._holder.communicate()[1]}")
         return self
 
     def __exit__(self, *_: object) -> None:
