@@ -51,7 +51,8 @@ class Accounts:
         self._series = tally.columns.rows(devices.paths, np.arange(len(devices.paths)))
         self._moves = self._of_stay != self._of_device[stays.device]
         self.members = list(dict.fromkeys(one for own in self._rows.values() for one in own if isinstance(one, str)))
-        self.needed = bool(self.members or tally.models.specs or premises.billing.spec.sharing.shares)
+        has_shares = any(spell.spec.sharing.shares for spell in premises.spells)
+        self.needed = bool(self.members or tally.models.specs or has_shares)
         self._power_kw = np.zeros((self._count, premises.timeline.steps * self.needed))
         self._feeding = self._of_device[tally.registers.loads]
         self._counterflow_kw = np.zeros((self._count * bool(len(self._feeding)), self._power_kw.shape[1]))

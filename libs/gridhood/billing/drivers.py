@@ -27,22 +27,34 @@ class Fee:
 
 
 class PriceModels:
+    """Those of every spell. A stay keeps the model under which it began."""
+
     def __init__(self, premises: Premises) -> None:
-        self._premises, self.specs = premises, premises.billing.spec.charging
-        self._calendar = Calendar(premises.timeline)
-        paths, steps = premises.devices.paths, premises.timeline.steps
-        self.of_stay = np.full(len(premises.stays.device), -1)
-        self._chargers = []
-        for number, spec in enumerate(self.specs):
-            chargers = [
-                device
-                for device in np.flatnonzero(premises.types == "charger").tolist()
-                if not spec.chargers or any(matching(pattern, paths[device]) for pattern in spec.chargers)
-            ]
-            fits = np.isin(premises.stays.device, chargers) & (self.of_stay < 0)
-            self.of_stay[fits & np.isin(premises.drivers, spec.drivers) if spec.drivers else fits] = number
-            self._chargers.append(chargers)
-        prices = [tariff.rates(premises.spot_per_kwh, 0, steps)[0] for tariff in premises.billing.charging]
+        self._premises, self._calendar = premises, Calendar(premises.timeline)
+        self._spells = [spell for spell in premises.spells for _ in spell.spec.charging]
+        self.specs = [spec for spell in premises.spells for spec in spell.spec.charging]
+        paths, steps, stays = premises.devices.paths, premises.timeline.steps, premises.stays
+        self.of_stay = np.full(len(stays.device), -1)
+        self._chargers: list[list[int]] = []
+        self._subscribers: list[Ints] = []  # each driver's first stay that the model would match, whenever it is
+        for spell in premises.spells:
+            is_free = np.ones(len(stays.device), bool)
+            has_begun = stays.arrival >= spell.first if spell.first else is_free.copy()
+            self.of_stay[has_begun] = -1
+            for spec in spell.spec.charging:
+                chargers = [
+                    device
+                    for device in np.flatnonzero(premises.types == "charger").tolist()
+                    if paths[device] in spell.members
+                    and (not spec.chargers or any(matching(pattern, paths[device]) for pattern in spec.chargers))
+                ]
+                fits = np.isin(stays.device, chargers) & is_free
+                fits = fits & np.isin(premises.drivers, spec.drivers) if spec.drivers else fits
+                self.of_stay[fits & has_begun], is_free[fits] = len(self._chargers), False
+                self._chargers.append(chargers)
+                self._subscribers.append(np.flatnonzero(fits)[np.unique(premises.drivers[fits], return_index=True)[1]])
+        tariffs = [tariff for spell in premises.spells for tariff in spell.charging]
+        prices = [tariff.rates(premises.spot_per_kwh, 0, steps)[0] for tariff in tariffs]
         self._per_kwh = np.array([*prices, np.zeros(steps)])
 
     def per_kwh(self, stay: Ints, step: Ints) -> Floats:
@@ -50,7 +62,7 @@ class PriceModels:
 
     def fees(self, stays: Ints, delivered_kwh: Floats, charging_h: Floats, energy_amount: Floats) -> Iterator[Fee]:
         """Of these stays. The other arrays are by stay, for the whole site."""
-        premises, log = self._premises, self._premises.stays
+        log = self._premises.stays
         for number, spec in enumerate(self.specs):
             own = stays[self.of_stay[stays] == number]
             prefix = f"{spec.name}: " if spec.name else ""
@@ -60,9 +72,8 @@ class PriceModels:
                     yield Fee(prefix + name, unit, own, quantity, quantity * price)
             if fee := spec.subscription:
                 # It is booked on each driver's first stay, so that groups never count it twice.
-                every = np.flatnonzero(self.of_stay == number)
-                firsts = every[np.unique(premises.drivers[every], return_index=True)[1]]
-                firsts, share = firsts[np.isin(log.device[firsts], log.device[own])], self._calendar.share_of(fee.per)
+                firsts, share = self._subscribers[number], self._share_of(fee, number)
+                firsts = firsts[np.isin(log.device[firsts], log.device[stays])]
                 name = prefix + (fee.name if "name" in fee.model_fields_set else "Subscription")
                 count = np.full(len(firsts), share.sum())
                 yield Fee(name, fee.per, firsts, count, count * fee.amount, share / share.sum())
@@ -93,7 +104,11 @@ class PriceModels:
             np.add.at(amounts, premises.last_step[own], np.maximum(delivered_kwh[own], 0) * spec.operator_per_kwh)
             fee: FixedSpec | None = spec.operator_fee
             if fee:
-                amounts += (
-                    np.isin(chargers, self._chargers[number]).sum() * fee.amount * self._calendar.share_of(fee.per)
-                )
+                amounts += np.isin(chargers, self._chargers[number]).sum() * fee.amount * self._share_of(fee, number)
         return amounts
+
+    def _share_of(self, fee: FixedSpec, number: int) -> Floats:
+        """How much of a model's fee falls in each step."""
+        share, during = np.zeros(self._premises.timeline.steps), self._spells[number].steps
+        share[during] = self._calendar.share_of(fee.per)[during]
+        return share

@@ -1,21 +1,23 @@
 """Each member's and each driver's bill, beside what they would pay alone."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gridhood.billing.accounts import Accounts, MeterUse
 from gridhood.billing.cents import apportion, to_cents
-from gridhood.billing.sharing import split
-from gridhood.billing.terms import SITE
+from gridhood.billing.sharing import Part, split
+from gridhood.billing.terms import SITE, Spell
 from gridhood.kpis.facts import Facts
 from gridhood.kpis.premises import Premises
 from gridhood.tariffs.charge import BillLine, Usage
 from gridhood.tariffs.tariff import Tariff
 
 _COMMON, _SOLD = "Share of common use", "Share of the charging service's energy"
+_FROM_DRIVERS, _TO_OPERATOR = "Share of what drivers paid", "Share of payments to the operator"
 
 
 @dataclass
@@ -41,31 +43,36 @@ class _Bill:
         return sum(line.amount for line in self.lines.values())
 
 
-def shares_of(premises: Premises) -> dict[str, float]:
-    """In any unit. Someone who only charges here owns no part of the plants, the fees or the common loads."""
-    owners = [name for name in premises.devices.members if name]
-    return dict(premises.billing.spec.sharing.shares) or dict.fromkeys(owners or [SITE], 1.0)
+def _sharing_spells(premises: Premises) -> list[Spell]:
+    """Those that share alike count as one."""
+    spells = premises.spells[:1]
+    for spell in premises.spells[1:]:
+        if (spell.spec.sharing, spell.shares) == (spells[-1].spec.sharing, spells[-1].shares):
+            spells[-1] = replace(spells[-1], stop=spell.stop)
+        else:
+            spells.append(spell)
+    return spells
 
 
 class MemberBills:
     """`owed_cents` is what leaves the site: the outermost meters' bills, and the payments to the operator."""
 
     def __init__(self, facts: Facts, accounts: Accounts) -> None:
-        self._facts, self._accounts, self._rules = facts, accounts, facts.premises.billing.spec.sharing
-        self._shares = shares_of(facts.premises)
-        self._bills: dict[str, _Bill] = defaultdict(
-            _Bill, {name: _Bill() for name in [*accounts.members, *self._shares]}
-        )
+        self._facts, self._accounts, self._spells = facts, accounts, _sharing_spells(facts.premises)
+        names = [*accounts.members, *(name for spell in self._spells for name in spell.shares)]
+        self._bills: dict[str, _Bill] = defaultdict(_Bill, {name: _Bill() for name in names})
         # What members pay apart from their own energy, they would pay alone too.
         self._anyway: dict[str, float] = defaultdict(float)
         self._with_devices = set(accounts.members)
-        operator = float(facts.by_step["operator"].sum())
-        self.owed_cents = to_cents(operator)
+        operator = facts.by_step["operator"]
+        self.owed_cents = to_cents(float(operator.sum()))
         for path, tariff, lines in facts.bills():
             self.owed_cents += to_cents(sum(line.amount for line in lines))
             self._add_meter(path, tariff, lines)
         self._add_drivers()
-        self._hand_out("Share of payments to the operator", operator, self._shares, anyway=True)
+        for name, amounts in ((_FROM_DRIVERS, -facts.by_step["drivers"]), (_TO_OPERATOR, operator)):
+            for spell in self._spells:
+                self._hand_out(name, float(amounts[spell.steps].sum()), spell.shares, anyway=True)
 
     @property
     def unrounded_total(self) -> float:
@@ -79,12 +86,18 @@ class MemberBills:
 
     def _add_meter(self, path: str, tariff: Tariff, lines: list[BillLine]) -> None:
         premises, use = self._facts.premises, self._accounts.at(path)
-        timeline, spot_per_kwh, here = premises.timeline, premises.spot_per_kwh, set(use.members)
-        shares = {name: one for name, one in self._shares.items() if name in here or name not in self._with_devices}
-        shares = shares if here and any(shares.values()) else self._shares
-        common = sold = 0.0
-        buy, sell = tariff.rates(spot_per_kwh, 0, timeline.steps)
-        for part in split(use, lines, buy, sell, timeline.step_h, self._rules):
+        buy, sell = tariff.rates(premises.spot_per_kwh, 0, premises.timeline.steps)
+        for spell in self._spells:
+            self._add_parts(split(use, lines, buy, sell, premises.timeline.step_h, spell), use, spell.shares)
+        for row, member in enumerate(use.members):
+            alone = (premises.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
+            self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
+
+    def _add_parts(self, parts: Iterable[Part], use: MeterUse, all_shares: dict[str, float]) -> None:
+        here, common, sold = set(use.members), 0.0, 0.0
+        shares = {name: one for name, one in all_shares.items() if name in here or name not in self._with_devices}
+        shares = shares if here and any(shares.values()) else all_shares
+        for part in parts:
             *own, common_part, sold_part = part.by_user.tolist()
             common, sold = common + common_part, sold + sold_part
             for row, member in enumerate(use.members):
@@ -94,10 +107,7 @@ class MemberBills:
                 name = part.name + ", owner's part" * (part.energy_kwh is not None)
                 self._hand_out(name, part.by_shares, shares, anyway=not here)
         self._hand_out(_COMMON, common, shares, anyway=True)
-        self._hand_out(_SOLD, sold, self._shares, anyway=True)
-        for row, member in enumerate(use.members):
-            alone = (premises.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
-            self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
+        self._hand_out(_SOLD, sold, all_shares, anyway=True)
 
     def _usage_alone(self, path: str, use: MeterUse, row: int) -> Usage:
         """What a meter of one member's own would count. If they have this one to themselves, that is known."""
@@ -108,15 +118,13 @@ class MemberBills:
         return Usage(import_kw, export_kw, premises.spot_per_kwh, premises.timeline)
 
     def _add_drivers(self) -> None:
-        facts, paid = self._facts, 0.0
+        facts = self._facts
         for fee in facts.fees:
             _, firsts, driver = np.unique(facts.driver[fee.stay], return_index=True, return_inverse=True)
             sums = (np.bincount(driver, values).tolist() for values in (fee.amount, fee.quantity))
             for name, amount, quantity in zip(facts.premises.drivers[fee.stay[firsts]], *sums, strict=True):
                 self._bills[name].add(fee.name, amount, quantity, fee.unit)
                 self._anyway[name] += amount
-                paid += amount
-        self._hand_out("Share of what drivers paid", -paid, self._shares, anyway=True)
 
     def to_json(self) -> list[dict[str, Any]]:
         totals = apportion([bill.total for bill in self._bills.values()], self.owed_cents)

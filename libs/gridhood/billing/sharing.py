@@ -11,7 +11,8 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.billing.accounts import BATTERY, COMMON, GENERATION, SOLD, MeterUse
-from gridhood.billing.spec import PlantRule, SharingSpec
+from gridhood.billing.spec import PlantRule
+from gridhood.billing.terms import Spell
 from gridhood.tariffs.charge import BillLine
 
 
@@ -26,9 +27,12 @@ class Part:
 
 
 def split(
-    use: MeterUse, lines: list[BillLine], buy: Floats, sell: Floats, step_h: float, rules: SharingSpec
+    use: MeterUse, lines: list[BillLine], buy: Floats, sell: Floats, step_h: float, spell: Spell
 ) -> Iterator[Part]:
-    net_kwh = np.vstack([use.own_kw, use.shared_kw[[COMMON, SOLD]]]) * step_h
+    """What falls in the spell."""
+    rules, within = spell.spec.sharing, np.zeros(len(buy))
+    within[spell.steps] = 1
+    net_kwh = np.vstack([use.own_kw, use.shared_kw[[COMMON, SOLD]]]) * (step_h * within)
     in_kwh, out_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
     all_in_kwh, all_out_kwh = in_kwh.sum(axis=0), out_kwh.sum(axis=0)
     in_share, out_share = in_kwh / np.maximum(all_in_kwh, 1e-12), out_kwh / np.maximum(all_out_kwh, 1e-12)
@@ -59,19 +63,22 @@ def split(
     for name, share, gain in (("from", in_share, buy - internal), ("to", out_share, internal - sell)):
         yield Part(f"Gain on energy {name} neighbours", -(share @ (traded_kwh * gain)), energy_kwh=share @ traded_kwh)
     users_kwh = all_in_kwh - all_out_kwh
-    generated_kwh, stored_kwh = use.shared_kw[[GENERATION, BATTERY]] * step_h
+    generated_kwh, stored_kwh = use.shared_kw[[GENERATION, BATTERY]] * (step_h * within)
     yield plant("Shared generation", rules.generation, users_kwh, generated_kwh, stores=False)
     yield plant("Shared battery", rules.battery, users_kwh + generated_kwh, stored_kwh, stores=True)
 
     unexplained = -cost(users_kwh + generated_kwh + stored_kwh)
     for line in lines:
-        amount = line.amount * (1 + line.vat_percent / 100)
+        amount = float((line.by_step * within[line.steps]).sum()) * (1 + line.vat_percent / 100)
         if line.kind in ("energy", "export"):
             unexplained += amount
         elif line.kind != "vat":
             rule = rules.peak if line.kind == "peak" else rules.fixed
-            steps = line.peak_steps if rule == "contribution" else line.steps
-            weights = in_kwh[:, steps].sum(axis=1) * (rule != "shares")
+            if rule == "contribution":  # to a peak that another spell may have set
+                then_kw = np.vstack([use.own_kw[:, line.peak_steps], use.shared_kw[[COMMON, SOLD]][:, line.peak_steps]])
+                weights = np.maximum(then_kw * step_h, 0).sum(axis=1)
+            else:
+                weights = in_kwh[:, line.steps].sum(axis=1) * (rule != "shares")
             yield by("Peak charges" if line.kind == "peak" else "Fixed fees", amount, weights)
     # Beyond a subsidy's allowance, or where devices' readings do not add up to the meter's.
     yield by("Rest of the meter's energy bill", unexplained, in_kwh.sum(axis=1))

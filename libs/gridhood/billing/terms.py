@@ -15,10 +15,33 @@ SITE = "(the site)"
 
 
 @dataclass(frozen=True)
+class Spell:
+    """The terms from step `first` up to `stop`. A run has one spell, and an edited fork one more than its original."""
+
+    first: int
+    stop: int
+    spec: BillingSpec
+    charging: list[Tariff]
+    members: dict[str, str | None]  # by the path of each device that is there
+    wear_per_kwh: dict[str, float]  # by the path of each battery
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.first, self.stop)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """In any unit. Someone who only charges here owns no part of the plants, the fees or the common loads."""
+        owners = [name for name in self.members.values() if name]
+        return dict(self.spec.sharing.shares) or dict.fromkeys(owners or [SITE], 1.0)
+
+
+@dataclass(frozen=True)
 class Billing:
     spec: BillingSpec = field(default_factory=BillingSpec)
     charging: list[Tariff] = field(default_factory=list)  # the energy price of each price model
     alone: Tariff | None = None
+    spells: list[Spell] = field(default_factory=list)  # of an edited fork; see `Premises.spells`
 
     @classmethod
     def of(cls, resolver: Resolver, paths: list[str], members: set[str | None]) -> "Billing":

@@ -71,15 +71,8 @@ def _refuse_what_has_no_past(old: Inputs, new: Inputs) -> None:
 def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
     remarks = [
         f"This is a fork: the site was edited at {new.timeline.time(step):%Y-%m-%d %H:%M}. The result covers the whole "
-        "period, each part under the tariffs that it had. The checks cover the days after the fork."
+        "period, each part under the terms that it had. The checks cover the days after the fork."
     ]
-    was = places(
-        [new.devices.paths[one] for one in new.batteries.device],
-        [old.devices.paths[one] for one in old.batteries.device],
-    )
-    has_new_wear = (old.batteries.wear_per_kwh[was[was >= 0]] != new.batteries.wear_per_kwh[was >= 0]).any()
-    if has_new_wear or old.billing.spec != new.billing.spec:
-        remarks.append("The edited batteries' wear costs, sharing rules and fees for stays count for the whole period.")
     if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
         remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
     fused = [{tree.paths[one] for one in tree.phases.fused} if tree.phases else set() for tree in (old.tree, new.tree)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.billing.terms import Billing, lies_in
 from gridhood.errors import InputError
+from gridhood.kpis.premises import Premises
 from gridhood.packing import pack
 from gridhood.site.inputs import Inputs
 from gridhood.tariffs.building import AnyCharge
@@ -53,11 +54,14 @@ def spliced_meters(old: Inputs, new: Inputs, step: int) -> list[Meters]:
 
 
 def spliced_billing(old: Inputs, new: Inputs, step: int) -> Billing:
-    """The drivers' prices per kWh, where the price models are as many as before, and the tariff of being alone."""
-    before, after = old.billing, new.billing
-    if len(before.charging) == len(after.charging):
-        charging = [spliced(*pair, step, new.timeline) for pair in zip(before.charging, after.charging, strict=True)]
-        after = replace(after, charging=charging)
+    """The original's terms until the fork, and the tariff of being alone."""
+    earlier = [replace(spell, stop=min(spell.stop, step)) for spell in Premises.of(old).spells if spell.first < step]
+    [later] = Premises.of(new).spells
+    for path, member in later.members.items():
+        if was := [spell.members[path] for spell in earlier if spell.members.get(path, member) != member]:
+            cause = f"'{path}' belonged to {was[0] or 'no member'} before the fork, so its bill until then would move"
+            raise InputError(cause, "Give the device a new id for its new member, or start a new run")
+    before, after = old.billing, replace(new.billing, spells=[*earlier, replace(later, first=step)])
     if before.alone and after.alone:
         after = replace(after, alone=spliced(before.alone, after.alone, step, new.timeline))
     return after

@@ -117,25 +117,28 @@ class Facts:
     def _add_business(self) -> None:
         premises, tally, steps = self.premises, self.tally, self.premises.timeline.steps
         money: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
-        calendar, self.investment = Calendar(premises.timeline), 0.0
-        for cost in premises.billing.spec.costs:
-            if not lies_in(cost.path or premises.tree.paths[0], tally.path):
-                continue
-            if cost.lifetime_years is None:
-                money[cost.kind] += cost.amount * calendar.share_of(cost.per)
-                continue
-            rate, years = cost.interest_percent / 100, cost.lifetime_years
-            annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
-            money["capital"] += cost.amount * annuity * calendar.share_of("year")
-            self.investment += cost.amount
+        calendar = Calendar(premises.timeline)
+        used_kwh = np.maximum(self.by_step["generation_kwh"] - self.by_step["export_kwh"], 0)
+        for spell in premises.spells:
+            during, self.investment = spell.steps, 0.0
+            for cost in spell.spec.costs:
+                if not lies_in(cost.path or premises.tree.paths[0], tally.path):
+                    continue
+                if cost.lifetime_years is None:
+                    money[cost.kind][during] += cost.amount * calendar.share_of(cost.per)[during]
+                    continue
+                rate, years = cost.interest_percent / 100, cost.lifetime_years
+                annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
+                money["capital"][during] += cost.amount * annuity * calendar.share_of("year")[during]
+                self.investment += cost.amount
+            money["local_energy"][during] = used_kwh[during] * spell.spec.local_energy_per_kwh
+        money["drivers"] = np.zeros(steps)
         for fee in self.fees:
             if fee.spread is None:
                 np.add.at(money["drivers"], premises.last_step[fee.stay], fee.amount)
             else:
                 money["drivers"] += fee.amount.sum() * fee.spread
         money["operator"] = tally.models.to_operator(tally.stays, tally.chargers, self.logbook.delivered_kwh)
-        used_kwh = np.maximum(self.by_step["generation_kwh"] - self.by_step["export_kwh"], 0)
-        money["local_energy"] = used_kwh * premises.billing.spec.local_energy_per_kwh
         self.by_step |= money
 
 

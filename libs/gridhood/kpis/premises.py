@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans
-from gridhood.billing.terms import Billing, lies_in
+from gridhood.billing.terms import Billing, Spell, lies_in
 from gridhood.errors import InputError
 from gridhood.scenario.faults import choose_from
 from gridhood.site.building import Devices
@@ -111,6 +111,14 @@ class Premises:
             inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
             inputs.unmet_per_kwh, inputs.stated_unmet_per_kwh is not None,
         )  # fmt: skip
+
+    @cached_property
+    def spells(self) -> list[Spell]:
+        """In order, and covering the period."""
+        billing, paths, b = self.billing, self.devices.paths, self.batteries
+        members = dict(zip(paths, self.devices.members, strict=True))
+        wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
+        return billing.spells or [Spell(0, self.timeline.steps, billing.spec, billing.charging, members, wear_per_kwh)]
 
     @cached_property
     def types(self) -> np.ndarray:

@@ -112,9 +112,13 @@ class Tally:
         b, own = self.premises.batteries, self.batteries
         out_kw = np.maximum(-table[self._row_of[b.device[own]]], 0) + self.registers.cycled_kw(table)
         self.drained_kw[window] = (out_kw / b.discharge_efficiency[own, None]).sum(axis=0)
-        self.wear_per_h[window] = (out_kw * b.wear_per_kwh[own, None]).sum(axis=0)
+        paths = [self.premises.devices.paths[device] for device in b.device[own]]
+        for spell in self.premises.spells:
+            during = slice(max(spell.first - window.start, 0), max(spell.stop - window.start, 0))
+            wear_per_kwh = np.array([spell.wear_per_kwh.get(path, 0) for path in paths])
+            self.wear_per_h[window][during] = (out_kw[:, during] * wear_per_kwh[:, None]).sum(axis=0)
         if window.stop == self.premises.timeline.steps:
-            rows = [self.columns.row(self.premises.devices.paths[device], "energy_kwh") for device in b.device[own]]
+            rows = [self.columns.row(path, "energy_kwh") for path in paths]
             self.battery_end_kwh = np.array([np.nan if row is None else table[row, -1] for row in rows])
 
     def _add_stays(self, window: slice, table: Floats) -> None:

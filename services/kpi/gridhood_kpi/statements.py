@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query
 
-from gridhood.billing.members import shares_of
 from gridhood.errors import InputError
 from gridhood.kpis.query import Evidence
 from gridhood.packing import unpack
@@ -123,7 +122,7 @@ def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSessi
 
 def _statement(row: Row, document: dict[str, Any], evidence: Evidence, member: str) -> Statement:
     """Fields are picked one by one, since the sentences of a result may name the neighbours' devices."""
-    controller, shares = Cast.of(document).subject.name, shares_of(evidence.premises)
+    controller, shares = Cast.of(document).subject.name, evidence.premises.spells[-1].shares
     bills = {bill["member"]: bill for bill in document["runs"][controller]["members"]}
     return Statement(
         **dict(_summary(row)),
