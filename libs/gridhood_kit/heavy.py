@@ -72,6 +72,11 @@ class Heavy:
         self._apart, self._places = Apart(limit_mb), Places(3, limit_mb)
         self._live_apart, self._live_places = Apart(limit_mb, gives_way=False), Places(1)
 
+    def check(self, memory_mb: float, subject: str, remedy: str) -> None:
+        """Refuses a job that would not fit."""
+        if PROCESS_MB + memory_mb > self.limit_mb:
+            raise InputError(too_much(subject, memory_mb, self.limit_mb), f"{remedy}, {RAISE_THE_LIMIT}")
+
     async def run(
         self, memory_mb: float, job: Callable[..., T], *arguments: Any, site: str = "", is_live: bool = False
     ) -> T:
@@ -79,8 +84,7 @@ class Heavy:
         if memory_mb <= SMALL_MB:
             with marked(IS_FOR_REQUEST, is_live or IS_FOR_REQUEST.get()):
                 return await self.threads.run(job, *arguments)
-        if PROCESS_MB + memory_mb > self.limit_mb:
-            raise InputError(too_much("this", memory_mb, self.limit_mb), f"Make it smaller, {RAISE_THE_LIMIT}")
+        self.check(memory_mb, "this", "Make it smaller")
         apart, places = (self._live_apart, self._live_places) if is_live else (self._apart, self._places)
         async with while_caller_waits(), places.one(site, PROCESS_MB + memory_mb):
             return await apart.run(self.threads, job, *arguments)

@@ -12,7 +12,7 @@ from gridhood.site.size import Size
 
 # A worker process with its libraries, before any data.
 PROCESS_MB = 250
-RAISE_THE_LIMIT = "run it with `gridhood run`, or raise the server's GRIDHOOD_WORKER_MEMORY_MB"
+RAISE_THE_LIMIT = "use the `gridhood` command without a server, or raise the server's GRIDHOOD_WORKER_MEMORY_MB"
 BYTES_PER_FILE_BYTE = 16
 _XML_PER_CSV_BYTE = 4  # for the same cell
 

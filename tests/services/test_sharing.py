@@ -12,13 +12,14 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from gridhood.greencharge.opendata import writing
 from gridhood_clock import driver
 from gridhood_kit import heavy
 from gridhood_kit.workers import Workers
 from gridhood_optimiser import solvers
 from gridhood_optimiser.solvers import Order, Solvers
 from tests.kit.backends import until as until_async
-from tests.services.client import Api, serving, until
+from tests.services.client import Api, kpis_of, serving, until
 from tests.services.sites import COSTS, GARAGE, HOMES
 
 pytestmark = pytest.mark.slow
@@ -130,6 +131,26 @@ def test_what_would_not_fit_is_refused_with_its_estimate(api):
     site = json.loads(street(1, "2025-01-02", devices=[{"id": "a", "type": "load", "power_kw": {"file": "a.csv.gz"}}]))
     files = [("scenario", ("site.json", json.dumps(site))), ("files", ("a.csv.gz", bomb))]
     assert "this site with its files would take about" in api.post("/scenarios", files=files).text
+
+
+def test_exports_and_the_kpis_of_readings_keep_to_the_budget(api, garage, monkeypatch):
+    def post(site, path, *days):
+        readings = [{"path": path, "time": day, "step": "1h", "power_kw": [2, 6, 1]} for day in days]
+        api.post(f"/scenarios/{site}/measurements", json={"readings": readings}).raise_for_status()
+
+    many = api.store(street(100, "2025-01-02"))
+    post(many, "grid", "2023-01-01", "2025-01-01")
+    refused = api.get(f"/scenarios/{many}/measurements/kpis", params={"end": "2025-01-02"})
+    assert (refused.status_code, "these readings would take about 2," in refused.text) == (422, True)
+
+    post(garage, "grid", "2024-06-03")
+    api.wait(run := api.start(garage, controllers=["uncontrolled"]), status="done")
+    on_a_thread = api.get(export := f"/results/{run}/open-data.zip").content
+    monkeypatch.setattr(heavy, "SMALL_MB", 0)
+    assert api.get(export).content == on_a_thread
+    assert kpis_of(api.read(f"/scenarios/{garage}/measurements/kpis", end="2024-06-04"))["measured"]["import_kwh"] == 9
+    monkeypatch.setattr(writing, "_BYTES_PER_ROW", 2**30)
+    assert "this run as open data would take about" in api.get(export).text
 
 
 def children(pid):

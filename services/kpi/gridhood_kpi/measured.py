@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Response
 
 from gridhood.formats.folders import unzipped
-from gridhood.greencharge.opendata.writing import open_data
+from gridhood.greencharge.opendata.writing import open_data, open_data_mb
 from gridhood.kpis.query import KpiQuery
 from gridhood.measured.sources import findings_in, from_upload
 from gridhood_kit.heavy import Heavy
@@ -85,9 +85,12 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
     ) -> Response:
         """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
         opened = await library.open(run_id, controller)
-        record = await record_of(database, run_id, opened.record.name)
-        parquet = io.BytesIO(await blobs.read(database, record["series"]))
-        content = await threads.run(lambda: open_data(opened.inputs, opened.record.logbook, parquet).zipped())
+        inputs, logbook = opened.inputs, opened.record.logbook
+        heavy.check(memory_mb := open_data_mb(inputs), "this run as open data", "Export a run of a shorter period")
+        parquet = await blobs.read(database, (await record_of(database, run_id, opened.record.name))["series"])
+        content = await heavy.run(
+            memory_mb, lambda: open_data(inputs, logbook, io.BytesIO(parquet)).zipped(), site=run_id
+        )
         return Response(content, media_type="application/zip", headers=attachment("open-data.zip"))
 
     return router

@@ -32,6 +32,9 @@ from gridhood_scenario.uploads import Upload
 
 Words = Annotated[str | None, Query(max_length=1000)]
 
+# For the KPIs of stored readings. A value is one step of one group or device.
+_COPIES_OF_READINGS, _BYTES_PER_MEASURED_VALUE = 4, 110
+
 
 class Converted(Answer):
     id: str
@@ -118,12 +121,18 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         start_s = round(to_epoch_s(query.start, zone, []) if query.start else end_s - MAX_SPAN_DAYS * DAY_S)
         if not 0 < end_s - start_s <= MAX_SPAN_DAYS * DAY_S:
             raise InputError(f"the end is not within {MAX_SPAN_DAYS} days after the start", "Change it", key="end")
+
+        def terms() -> Terms:
+            return Terms(Document(scenario.text, "scenario"), scenario.files)
+
+        layout = await threads.run(lambda: terms().layout)
+        size, span_s = await readings.extent(service.database, id, start_s, end_s)
+        values = (len(layout.groups) + len(layout.devices)) * span_s / scenario.timeline.step_s
+        memory_mb = (size * _COPIES_OF_READINGS + values * _BYTES_PER_MEASURED_VALUE) / 2**20
+        service.heavy.check(memory_mb, "the KPIs of these readings", "Give a `start` and an `end` that are closer")
         stored = await readings.load(service.database, id, start_s, end_s)
-
-        def assess() -> dict[str, Any]:
-            terms = Terms(Document(scenario.text, "scenario"), scenario.files)
-            return from_readings(terms, stored, MeasuredOptions(), collector).report(query)
-
-        return await threads.run(assess)
+        return await service.heavy.run(
+            memory_mb, lambda: from_readings(terms(), stored, MeasuredOptions(), collector).report(query), site=id
+        )
 
     return router

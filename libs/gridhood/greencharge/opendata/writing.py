@@ -24,10 +24,19 @@ from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.tariff import Tariff
 
 _DEMO = "SIM"
+_BYTES_PER_ROW, _BYTES_PER_STAY = 300, 5000
 
 
 def open_data(inputs: Inputs, logbook: Logbook, parquet: BinaryIO | Path) -> Export:
     return _Writer(inputs, logbook, parquet).write()
+
+
+def open_data_mb(inputs: Inputs) -> float:
+    """The memory that writing it takes. A charger has rows only while a car is there."""
+    s, steps = inputs.chargers.sessions, inputs.timeline.steps
+    logs = inputs.tree.size + len(inputs.devices.paths) - len(inputs.chargers.chargers)
+    rows = logs * steps + float((np.clip(s.actual_departure, 0, steps) - np.clip(s.arrival, 0, steps)).sum())
+    return (rows * _BYTES_PER_ROW + len(s) * _BYTES_PER_STAY) / 2**20
 
 
 class _Writer:
