@@ -16,8 +16,6 @@ from infra.database import execute, server_account
 from infra.disk import SmallDisk
 from infra.processes import eventually
 
-_DISK_MB = 768
-
 
 class Studies:
     """One sweep after another, each with values of its own, so that none reuses another's runs."""
@@ -82,11 +80,11 @@ class LiveRun:
 
 
 @contextmanager
-def databases_on_a_small_disk(postgres_url: str) -> Iterator[SmallDisk]:
+def databases_on_a_small_disk(postgres_url: str, size_mb: int = 768) -> Iterator[SmallDisk]:
     """For those that are made from now on. The write-ahead log stays where it is."""
     with tempfile.TemporaryDirectory(prefix="gridhood-disk-") as folder:
         Path(folder).chmod(0o755)
-        with SmallDisk(Path(folder), _DISK_MB, server_account()) as disk:
+        with SmallDisk(Path(folder), size_mb, server_account()) as disk:
             make = f"CREATE TABLESPACE small LOCATION '{disk.path}'"
             execute(postgres_url, make, "ALTER DATABASE template1 SET TABLESPACE small")
             yield disk

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import random
 import shutil
 import subprocess
 from contextlib import ExitStack
@@ -12,9 +13,12 @@ import sqlalchemy as sa
 from gridhood.errors import InputError
 from gridhood_cli.serving import service_classes
 from gridhood_kit.backup import back_up, restore
+from gridhood_kit.events.internal import forget_run
 from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
+from gridhood_kit.urgency import MAKES_ROOM, marked
+from infra.chaos_work import databases_on_a_small_disk
 from infra.database import Database as Postgres
 from infra.database import execute
 from infra.pooler import pgbouncer
@@ -147,4 +151,47 @@ async def test_a_database_that_is_emptied_while_in_use_is_named(tmp_path, url):
     with pytest.raises(StoreFault, match="The clock service's database has been emptied"):
         await database.rows(tables.blobs.select())
     assert (await database.fault()).part == "store"
+    await database.close()
+
+
+@pytest.fixture
+def small_disk(postgres_url, tmp_path):
+    """Under a server of its own, with that server's address."""
+    with ExitStack() as stack:
+        stack.callback((server := Postgres(tmp_path / "postgres", durable=False)).erase)
+        server.start()
+        try:
+            disk = stack.enter_context(databases_on_a_small_disk(server.url, 48))
+        except MissingProgram as error:
+            pytest.skip(str(error))
+        execute(server.url, "CREATE DATABASE small")
+        yield disk, f"{server.url.rpartition('/')[0]}/small"
+
+
+@pytest.mark.stack
+async def test_deleting_works_on_a_full_disk_and_gives_its_room_back(tmp_path, small_disk, monkeypatch):
+    async def keep(owner):
+        async with database.transaction() as transaction:
+            await blobs.keep(transaction, owner, random.randbytes(2**22))
+
+    async def delete(owner):
+        with marked(MAKES_ROOM):
+            async with database.transaction() as transaction:
+                await blobs.release(transaction, owner)
+                transaction.emit(*forget_run(owner))
+
+    disk, url = small_disk
+    monkeypatch.setattr("gridhood_kit.store.database.FULL_FOR_S", 0)
+    await (database := Database(settings_in(tmp_path, database_url=url), "clock")).open()
+    await keep("old")
+    disk.fill()
+    with pytest.raises(StoreFault, match="is full"):
+        await keep("new")
+    disk.fill()
+    await delete("nothing")
+    disk.fill()
+    assert (await database.fault()).part == "disk"
+    await delete("old")
+    assert disk.free_bytes > 2**22
+    assert await database.fault() is None
     await database.close()

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -15,6 +16,7 @@ from gridhood_kit.settings import Settings
 from gridhood_kit.store import upkeep
 from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file
 from gridhood_kit.store.folder import Reserve, Seal
+from gridhood_kit.store.postgres_reserve import PostgresReserve
 from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM
 
 Row = sa.RowMapping
@@ -41,7 +43,7 @@ class Postgres:
     def __init__(self, settings: Settings, service: str) -> None:
         self._engine, self._service = make_engine(settings, service), service
         self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
-        self.place = f"the {service} service's database"
+        self.place, self._reserve = f"the {service} service's database", PostgresReserve(self._engine)
         # One statement needs no transaction around it, which would cost two more round trips.
         self._reader = self._engine.execution_options(
             isolation_level="AUTOCOMMIT", schema_translate_map={None: service}, **{NAMES_SCHEMA: True}
@@ -66,7 +68,7 @@ class Postgres:
         """PostgreSQL looks after its own files."""
 
     async def after_migration(self) -> None:
-        pass
+        await self._reserve.has_room()
 
     async def damage(self, is_suspect: bool = False) -> str | None:
         try:
@@ -77,12 +79,13 @@ class Postgres:
 
     async def has_room(self) -> bool:
         """Only a write can tell."""
-        return True
+        return await self._reserve.has_room()
 
     async def give_room_back(self, is_needed: bool) -> None:
         """Otherwise autovacuum does it, within a minute or so."""
-        if is_needed:
-            await self.read(sa.DDL(f'VACUUM "{self._service}".blob_chunks'))  # type: ignore[no-untyped-call]
+        if is_needed or not self._reserve.is_whole:
+            vacuum = sa.DDL(f'VACUUM "{self._service}".blob_chunks')  # type: ignore[no-untyped-call]
+            await self._reserve.with_room(partial(self.read, vacuum))
 
     async def read(self, statement: sa.Executable) -> Sequence[Row]:
         async def read() -> Sequence[Row]:
@@ -96,7 +99,13 @@ class Postgres:
     async def transaction(self) -> AsyncIterator[Execute]:
         async with self._engine.begin() as connection:
 
+            async def attempt(statement: sa.Executable, values: Values) -> Outcome:
+                async with connection.begin_nested():
+                    return Outcome.of(await connection.execute(statement, values))
+
             async def execute(statement: sa.Executable, values: Values) -> Outcome:
+                if MAKES_ROOM.get() and isinstance(statement, sa.Insert | sa.Update):
+                    return await self._reserve.with_room(partial(attempt, statement, values))
                 return Outcome.of(await connection.execute(statement, values))
 
             yield execute

@@ -20,7 +20,7 @@ _KIT = Path(__file__).with_name("migrations")
 VERSION_TABLES = ("chassis_version", "service_version")
 
 # What an administrator makes, as in a restore, must belong to the service's own role.
-_ACT_AS_OWNER = """
+ACT_AS_OWNER = """
 SELECT set_config('role', pg_get_userbyid(datdba), true) FROM pg_database
 WHERE datname = current_database() AND pg_has_role(datdba, 'MEMBER')
 """
@@ -57,7 +57,7 @@ def _upgrade(connection: Connection, service: str, revisions: Path | None, up_to
         connection.exec_driver_sql("BEGIN IMMEDIATE")
     else:
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({zlib.crc32(f'gridhood.{service}'.encode())})")
-        connection.exec_driver_sql(_ACT_AS_OWNER)
+        connection.exec_driver_sql(ACT_AS_OWNER)
         connection.exec_driver_sql(f'CREATE SCHEMA IF NOT EXISTS "{service}"')
     for table, folder in zip(VERSION_TABLES, (_KIT / "versions", revisions), strict=True):
         if folder is None or (up_to and table not in up_to):
