@@ -1,6 +1,7 @@
 """What two heavy controllers do to a live site and to a small run on the same server, and how soon work stops."""
 
 import argparse
+import http.client
 import json
 import os
 import re
@@ -11,6 +12,8 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import httpx
@@ -25,11 +28,12 @@ HEAVY = street(21, homes=16, batteries=True, unlike=True) | {
 }
 _POLL_S = 0.05
 _IDLE_S = 0.25
+_UNDER_WAY_S = 10
 
 
 class Server:
-    def __init__(self, pid: int, url: str) -> None:
-        self._pid, self._url = pid, url
+    def __init__(self, process: subprocess.Popen[str], url: str) -> None:
+        self.process, self._url = process, url
         self.api = httpx.Client(base_url=f"{url}/api/v1", timeout=600, trust_env=False)
 
     def post(self, path: str, **body: object) -> str:
@@ -52,7 +56,7 @@ class Server:
         """Those that use the processor within a quarter of a second."""
 
         def ticks() -> dict[int, str]:
-            listing = subprocess.run(["pgrep", "-P", str(self._pid)], capture_output=True, text=True).stdout
+            listing = subprocess.run(["pgrep", "-P", str(self.process.pid)], capture_output=True, text=True).stdout
             found = {}
             for pid in map(int, listing.split()):
                 with suppress(OSError):
@@ -63,14 +67,20 @@ class Server:
         time.sleep(_IDLE_S)
         return {pid for pid, used in ticks().items() if before.get(pid) != used}
 
-    def stop_s(self, address: str) -> float:
-        """Until the workers that are busy now have ended."""
+    def stopping(self, what: str, stop: Callable[[], object]) -> Finding:
+        """The time until it has been answered, and the workers that are busy now have ended or rest."""
         if not (busy := self.busy_workers()):
-            raise RuntimeError(f"Nothing was working for {address}")
+            raise RuntimeError(f"Nothing was working for {what}")
         began_s = time.perf_counter()
-        self.post(f"{address}/stop")
+        stop()
         _until(lambda: not any(Path(f"/proc/{pid}").exists() for pid in busy) or not busy & self.busy_workers())
-        return time.perf_counter() - began_s
+        return Finding(f"Stopping {what}", time.perf_counter() - began_s, "s", at_most=2)
+
+    def ask_for_plan(self, **question: object) -> http.client.HTTPConnection:
+        """Without waiting for the answer."""
+        caller = http.client.HTTPConnection(self._url.removeprefix("http://"))
+        caller.request("POST", "/api/v1/plans", json.dumps(question), {"content-type": "application/json"})
+        return caller
 
 
 def _until(condition: Callable[[], object]) -> None:
@@ -90,7 +100,7 @@ def _serving(folder: Path) -> Iterator[Server]:
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as process:
             try:
                 assert process.stdout
-                yield Server(process.pid, process.stdout.readline().split()[-1])
+                yield Server(process, process.stdout.readline().split()[-1])
             finally:
                 process.terminate()
 
@@ -120,15 +130,36 @@ def measure(server: Server, minutes: int, repeats: int) -> Iterator[Finding]:
     server.post(f"/runs/{live}/stop")
     _until(lambda: api.get(f"/runs/{live}").json()["ended_at"])
 
-    yield Finding("Stopping the heavy run", server.stop_s(f"/runs/{heavy}"), "s", at_most=2)
+    yield server.stopping("the heavy run", partial(server.post, f"/runs/{heavy}/stop"))
+
+
+def measure_stops(server: Server) -> Iterator[Finding]:
+    api = server.api
+    caller = server.ask_for_plan(scenario_id=server.store(HEAVY), controller=_SLOW | {"name": "one"})
+    time.sleep(_UNDER_WAY_S)
+    yield server.stopping("a plan, by hanging up", caller.close)
+
     year = server.store(street(365, feeders=6) | {"controllers": ["earliest"]})
-    run = server.post("/runs", scenario_id=year)
-    _until(lambda: api.get(f"/runs/{run}").json()["waiting_for"] == ["forecast"] and server.busy_workers())
-    yield Finding("Stopping a run that is being prepared", server.stop_s(f"/runs/{run}"), "s", at_most=2)
-    question = {"kind": "sweep", "controllers": ["earliest"], "vary": {"grid.import_limit_kw": [*range(100, 1100)]}}
-    study = server.post("/studies", scenario_id=server.store(street()), question=question | {"seeds": 10})
-    _until(lambda: api.get(f"/studies/{study}").json()["stage"] == "Preparing")
-    yield Finding("Stopping a sweep of 10,000 runs", server.stop_s(f"/studies/{study}"), "s", at_most=2)
+    stages: dict[str, Callable[[Document], bool]] = {
+        "being prepared": lambda run: run["waiting_for"] == ["forecast"],
+        "being simulated": lambda run: run["progress"] > 0,
+    }
+    for seed, (stage, has_come) in enumerate(stages.items()):
+        run = f"/runs/{server.post('/runs', scenario_id=year, seed=seed)}"
+        _until(lambda: has_come(api.get(run).json()) and server.busy_workers())  # noqa: B023
+        yield server.stopping(f"a run that is {stage}", partial(server.post, f"{run}/stop"))
+
+    def begin_sweep(site: Document, **question: object) -> str:
+        id = server.post("/studies", scenario_id=server.store(site), question={"kind": "sweep", **question})
+        _until(lambda: api.get(f"/studies/{id}").json()["stage"])
+        time.sleep(_UNDER_WAY_S)
+        return f"/studies/{id}/stop"
+
+    yield server.stopping("a sweep that is solving", partial(server.post, begin_sweep(HEAVY, seeds=3)))
+    huge = {"controllers": ["earliest"], "vary": {"grid.import_limit_kw": [*range(100, 1100)]}, "seeds": 10}
+    yield server.stopping("a sweep of 10,000 runs", partial(server.post, begin_sweep(street(), **huge)))
+    begin_sweep(street(), **huge)
+    yield server.stopping("that sweep's server, by SIGTERM", server.process.terminate)
 
 
 def main() -> int:
@@ -137,7 +168,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3, help="of the small run")
     arguments, missed = parser.parse_args(), False
     with tempfile.TemporaryDirectory() as folder, _serving(Path(folder)) as server:
-        for finding in measure(server, arguments.minutes, arguments.repeats):
+        for finding in chain(measure(server, arguments.minutes, arguments.repeats), measure_stops(server)):
             print(finding, flush=True)
             missed |= not finding.met
     return int(missed)

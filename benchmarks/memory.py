@@ -116,7 +116,7 @@ def peaks_mb(stack: Stack) -> Iterator[dict[str, float]]:
 
 
 def run_through(api: httpx.Client, upload: Upload) -> None:
-    """From storing the scenario to reading its report and its series."""
+    """From storing the scenario to reading all that the pages show of its run, and its downloads."""
     site, files = upload
     parts = [("scenario", ("site.json", json.dumps(site).encode())), *(("files", one) for one in files.items())]
     if (stored := api.post("/scenarios", files=parts)).is_error:
@@ -126,9 +126,14 @@ def run_through(api: httpx.Client, upload: Upload) -> None:
         time.sleep(1)
     if run["status"] != "done":
         raise RuntimeError(run["error"])
-    for name in ("report.html", "outline", f"{site['controllers'][0]}.parquet"):
-        with api.stream("GET", f"/results/{id}/{name}") as answer:
-            for _ in answer.raise_for_status().iter_raw():
+    series = (f"{site['controllers'][0]}.{ending}" for ending in ("parquet", "csv"))
+    of_result = ["report.html", "outline", "series", "stays", "story", "bills", "kpis?group=grid/feeder-1", *series]
+    paths = [f"/runs/{id}/state", f"/runs/{id}/log", f"/forecasts/{id}", f"/forecasts/{id}/against-actual"]
+    for path in [*paths, *(f"/results/{id}/{name}" for name in [*of_result, "open-data.zip"])]:
+        with api.stream("GET", path) as answer:
+            if answer.is_error and b"MB of memory" not in answer.read():
+                raise RuntimeError(f"{path}: {answer.text}")
+            for _ in answer.iter_bytes():
                 pass
 
 
