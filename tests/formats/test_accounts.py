@@ -18,6 +18,7 @@ from gridhood.files import UploadedFiles
 from gridhood.formats import readings
 from gridhood.formats.describe import describe_file
 from gridhood.scenario.document import Document
+from gridhood.text import decode
 
 KWH = [0.4, 1.2, 0.3, 2.0, 0.7, 0.9, 0.1, 1.5, 0.6, 0.8, 1.1, 0.4]  # 10 in all
 TIMES = [f"2025-05-13 {hour:02}:00" for hour in range(13)]
@@ -207,6 +208,8 @@ def test_a_number_that_goes_missing_is_refused(series, day, monkeypatch):
         ("Mængde på måler", "cp1252"),
         ("Küche 12 m²", "cp1252"),
         ("Потребление", "cp1251"),
+        ("Wartość", "cp1250"),
+        ("Yksikkötyyppi Määrä", "cp1252"),
         *(("Zużycie €", name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
     ],
 )
@@ -214,6 +217,15 @@ def test_data_and_scenarios_become_the_same_text(name, encoding):
     description = describe_file(UploadedFiles({"f": table(f"time,{name} (kWh)").encode(encoding)}), {"file": "f"})
     assert description["columns"][1]["name"] == f"{name} (kWh)"
     assert Document(f"version: 1\nname: {name}\n".encode(encoding), "site").data["name"] == name
+
+
+@pytest.mark.parametrize(
+    ("header", "label", "encoding"),
+    [("Data;Wartość kWh;Rodzaj", "pobór", "cp1250"), ("Zeit;W/m²;Qualität", "gültig", "cp1252")],
+)
+def test_a_years_figures_do_not_drown_the_header(header, label, encoding):
+    text = header + "".join(f"\r\n2025-05-13 {row % 24:02}:00;0,{row:04};{label}" for row in range(8760))
+    assert decode(text.encode(encoding), "f") == text
 
 
 def sparse_workbook(column):
