@@ -66,6 +66,20 @@ def test_a_part_of_a_year_gives_no_yearly_figure(meter):
     assert "neither a yearly cost nor a payback" in study.summary["warnings"][0]
 
 
+def test_a_year_without_december_is_not_scaled_up(meter):
+    study = gridhood.home(meter(days=334), TARIFFS, timezone="UTC", controller="earliest", sizes_kwh=[4], workers=1)
+    assert study.summary["today"]["cost_in_period"] == approx(334 * 0.8)
+    assert {row[key] for row in study.summary["options"] for key in ("cost_per_year", "payback_years")} == {None}
+
+
+def test_a_short_outage_is_filled_and_told_from_what_was_metered(meter):
+    """The evening of the tenth day is missing: under 1% of the time, and a twentieth of the import."""
+    lines = meter_text(days=20).splitlines()
+    summary = home(meter("\n".join(lines[: 9 * 24 + 18] + lines[9 * 24 + 22 :]))).summary
+    assert [summary[f"{key}_kwh"] for key in ("import", "filled_import", "export")] == approx([76, 4, 80])
+    assert summary["today"]["cost_in_period"] == approx(20 * 0.8)
+
+
 def test_of_an_inverters_columns_the_exchange_with_the_grid_is_taken(meter):
     lines = meter_text(days=2).splitlines()
     text = "\n".join([lines[0] + ",Produced kWh,Consumed kWh", *(line + ",3,1" for line in lines[1:])])
@@ -124,6 +138,9 @@ def test_a_real_meter_needs_no_keys(shared):
     )  # fmt: skip
     assert (study.summary["import_kwh"], study.summary["export_kwh"]) == approx((3743.131, 2128.383), abs=0.01)
     without, with_battery = study.summary["options"]
-    assert without["cost_per_year"] == approx(3743.131 * 0.30 - 2128.383 * 0.05, abs=0.01)
+    # The meter was silent for 30 hours.
+    taken, given = 3743.131 + study.summary["filled_import_kwh"], 2128.383 + study.summary["filled_export_kwh"]
+    assert 3743.131 < taken < 3743.131 + 30
+    assert without["cost_per_year"] == approx(taken * 0.30 - given * 0.05, abs=0.01)
     assert "a register counted nothing" in study.answer and "2024-04, 2024-05" in study.summary["warnings"][0]
     assert 0 < with_battery["saving_per_year"] < 5 * 366 * 0.25

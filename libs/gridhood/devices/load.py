@@ -40,7 +40,12 @@ def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, 
         net_kw = resolver.measured(source, (*one.key, "power_kw"), "power")[period]
         export_kw = np.maximum(-net_kw, 0)
         if isinstance(source, SeriesFile):
+            from gridhood.formats.meters import check_load  # with Arrow, which a process that only plans can spare
+
             read = resolver.reader.series(source, "power", resolver.timeline, None, resolver.keeps_date.get(one.key))
+            with resolver.at((*one.key, "power_kw")):
+                remarks = check_load(resolver.reader.table(source), source, net_kw)
+            resolver.notes.warnings += [line for line in remarks if line not in resolver.notes.warnings]
             if read.counterflow_kw is not None:
                 both_kw = read.counterflow_kw[period]
                 parts.append(Counterflow.of(one.number, one.group, net_kw, both_kw, read.step_s / 3600))

@@ -40,7 +40,7 @@ class Selection(NamedTuple):
     minus: list[Column]
     where: Where
     minus_where: Where
-    is_export: bool  # the file itself shows that what is subtracted is the meter's export
+    is_export: bool  # the file or a key says that what is subtracted is the meter's export
 
     @property
     def name(self) -> str:
@@ -103,10 +103,13 @@ def _choose_column(table: Table, source: SeriesFile, quantity: Quantity) -> Colu
 
 def select(table: Table, source: SeriesFile, quantity: Quantity, as_meter: bool = True) -> Selection:
     """`as_meter` lets a file whose registers are recognised stand for import less export, without keys."""
-    as_meter = as_meter and quantity == "power" and not (source.minus or source.minus_where)
-    defaults = {} if source.column or source.minus else table.defaults
+    as_meter = as_meter and quantity == "power" and not source.minus_where
+    defaults = {} if source.column else table.defaults
     if as_meter and not source.column and "column" not in defaults:
         defaults = column_registers(value_columns(table, source))
+    if source.minus is not None:
+        is_import = not {*map(table.find, as_list(source.minus))} & {*map(table.find, as_list(defaults.get("column")))}
+        defaults = {"column": defaults.get("column")} if is_import else {}
     plus = [table.find(name) for name in as_list(source.column or defaults.get("column"))]
     plus = plus or [_choose_column(table, source, quantity)]
     minus = [table.find(name) for name in as_list(source.minus or defaults.get("minus"))]
@@ -120,12 +123,13 @@ def select(table: Table, source: SeriesFile, quantity: Quantity, as_meter: bool 
         imports, exports = ([one for one in labels if label(one) in present] for labels in registers[1:])
         if imports:
             where = where | {registers[0].name: imports}
-            return Selection(plus, minus, where, {registers[0].name: exports} if exports else {}, True)
+            is_netted = exports and source.minus is None
+            return Selection(plus, minus, where, {registers[0].name: exports} if is_netted else {}, True)
     if minus_where and not np.setxor1d(table.select(where), table.select(where | minus_where)).size:
         raise table.error("`minus_where` subtracts the very rows that `where` keeps", "Name the export's rows there")
     if minus_where and not set(minus_where) <= set(where):  # the rows that are subtracted are not added as well
         where = where | _other_labels(table, where, minus_where)
-    return Selection(plus, minus, where, minus_where, bool(defaults.get("minus")))
+    return Selection(plus, minus, where, minus_where, bool(defaults.get("minus")) or source.minus_is == "export")
 
 
 def _other_labels(table: Table, where: Where, minus_where: Where) -> Where:

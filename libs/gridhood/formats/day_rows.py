@@ -5,12 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from gridhood.arrays import Bools
+from gridhood.formats.dates import numeric_form
 from gridhood.formats.spelling import clock_of, kind_of
-from gridhood.formats.table import Column, Table, text_cells
+from gridhood.formats.table import Column, Table, mask, text_cells
 from gridhood.formats.units import find_unit
+from gridhood.formats.wording import words
 
 _BRACKET = r"\s*[(\[].*"
+_EXTRA_HOUR = r"\b(dodatkow\w+ godzin\w|(extra|additional|repeated) hour|zusatzstunde)\b"
 
 
 def _slots(table: Table) -> tuple[str, dict[Column, str]]:
@@ -24,8 +29,23 @@ def _slots(table: Table) -> tuple[str, dict[Column, str]]:
         len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)
     )
     # Flats and meters are numbered too, but then the rows carry a time of day.
-    daily = any(c.kind in ("date", "time") and not any(map(clock_of, c.sample)) for c in table.columns)
-    return "period", {column: match[2] for column, match in numbered.items()} if whole_day and daily else {}
+    if not whole_day or not any(_holds_days(column) for column in table.columns if column not in numbered):
+        return "period", {}
+    slots = [(column, match[2]) for column, match in numbered.items()]
+    if len(numbers) == 24:  # the hour that October's night has twice, from 02:00, may have a column of its own
+        extra = [(column, slots[2][1]) for column in table.columns if re.search(_EXTRA_HOUR, words(column.name))]
+        slots[3:3] = extra[:1]
+    return "period", dict(slots)
+
+
+def _holds_days(column: Column) -> bool:
+    return numeric_form(column) == "date" or (column.kind in ("date", "time") and not any(map(clock_of, column.sample)))
+
+
+def _unused(column: Column) -> Bools:
+    """On other days, the extra hour is written as 0."""
+    is_zero = mask(pc.match_substring_regex(column.cells, r"^0*[.,]?0*$"))
+    return column.blank | (is_zero & bool(re.search(_EXTRA_HOUR, words(column.name))))
 
 
 def one_row_a_reading(table: Table) -> Table:
@@ -34,7 +54,7 @@ def one_row_a_reading(table: Table) -> Table:
     if not slots:
         return table
     days = len(table.lines)
-    day, slot = np.nonzero(~np.column_stack([column.blank for column in slots]))
+    day, slot = np.nonzero(~np.column_stack([_unused(column) for column in slots]))
     if not len(day):
         raise table.error("the file has no values", "Export it again")
     cell = slot * days + day

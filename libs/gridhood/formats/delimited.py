@@ -67,6 +67,8 @@ def read_delimited(text: str, file: str) -> Table:
     head = list(islice(io.StringIO(text[:1_000_000], newline=None), HEAD_ROWS))
     separator = _find_separator([line.rstrip("\n") for line in head])
     check_size(file, cells=text.count(separator) if separator != " " else 0)
+    if '="' in text[:20_000]:  # how portals keep a spreadsheet from converting a cell
+        text = re.sub(rf'(?m)(?:^|(?<={re.escape(separator)}))=(?=")', "", text)
     table = build_table(file, "CSV", upright(text_rows(text, file, separator)))
     table.facts["separator"] = separator
     return table

@@ -12,8 +12,8 @@ from gridhood.files import Files
 from gridhood.formats.choosing import KINDS, file_unit, select, value_columns
 from gridhood.formats.curve import Curve
 from gridhood.formats.intervals import NotLocalTime
+from gridhood.formats.meters import named_as_export
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import read_series
 from gridhood.formats.series import flags, registers_kwh, summarise, unit_name
 from gridhood.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
 from gridhood.formats.sessions import read_sessions
@@ -119,7 +119,7 @@ def _guess_use(table: Table, keys: dict[str, Any]) -> str:
         keys.get("columns", ())
     ):
         return "sessions"
-    if {"column", "counter", "minus", "minus_where"} & set(keys):
+    if {"column", "counter", "minus", "minus_where", "export_file", "positive"} & set(keys):
         return "series"
     if not any(column.unit and column.unit.kind in ("power", "energy", "price") for column in table.columns):
         try:
@@ -167,7 +167,7 @@ def _read(reader: Reader, source: DataFile, site_zone: str | None, sun: tuple[fl
     if isinstance(source, WeatherFile):
         return found | _weather(table, source, site_zone, sun)
     assert isinstance(source, SeriesFile)
-    return found | _series(table, source, site_zone, sun)
+    return found | _series(reader, source, site_zone, sun)
 
 
 def _iso(epoch_s: Floats, zone: str) -> list[str]:
@@ -201,9 +201,9 @@ def _points(curve: Curve, zone: str) -> dict[str, Any]:
     return {"time": _iso(edges_s[:-1], zone), "value": means}
 
 
-def _series(table: Table, source: SeriesFile, zone: str, sun: tuple[float, float] | None) -> dict[str, Any]:
-    quantity = _quantity(table, source)
-    reading = read_series(table, source, quantity, zone)
+def _series(reader: Reader, source: SeriesFile, zone: str, sun: tuple[float, float] | None) -> dict[str, Any]:
+    quantity = _quantity(table := reader.table(source), source)
+    reading = reader.reading(source, quantity, zone)
     curve, (gap_start_s, gap_end_s) = reading.curve, reading.curve.gaps()
     warnings = reading.remarks(table, _everywhere) + flags(table.file, reading, quantity, _everywhere, zone, sun)
     if quantity == "number":
@@ -211,6 +211,9 @@ def _series(table: Table, source: SeriesFile, zone: str, sun: tuple[float, float
             f"{table.file} gives {reading.name} in no unit of power, energy or price. If it is one, set `unit`."
         )
     imported_kwh, exported_kwh = registers_kwh(reading) if quantity == "power" else (None, None)
+    if quantity == "power" and not source.positive and named_as_export(table, source):
+        # Its total stays as written, since the same file may serve as a generator's output.
+        imported_kwh, exported_kwh = (exported_kwh, imported_kwh) if imported_kwh else (imported_kwh, exported_kwh)
     start, end = _iso(curve.edges_s[[0, -1]], zone)
     return {
         "summary": summarise(reading, quantity, zone),
@@ -241,6 +244,8 @@ def _series(table: Table, source: SeriesFile, zone: str, sun: tuple[float, float
 
 def _registers(table: Table, source: SeriesFile, quantity: Quantity) -> list[dict[str, Any]]:
     """The keys that read import alone and export alone, where the registers were found without keys."""
+    if source.export_file or source.minus_is:
+        return []
     chosen = select(table, source, quantity)
     if not chosen.is_export or "minus" in table.defaults:
         return []

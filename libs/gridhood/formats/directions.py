@@ -9,28 +9,56 @@ from gridhood.formats.wording import words
 
 EXPORT = (
     r"export|return|feed in|fed in|surplus|received|\bsold\b|to grid|einspeis|r[uü]e?ck(lief|speis)|terug|inje|immess|"
-    r"vertid|oddan|inmat|überschuss|\b2 8 \d|^b\d$"
+    r"vertid|oddan|inmat|überschuss|\b2 (8|2?9) \d|^b\d$|eingespeist|eksport|excedent|myynti|myyty|verkkoon|sprzeda|"
+    r"dodávk|betáplál|cedut|\bsåld|\bsolgt|\bfeedin"
 )
 _IMPORT = (
     r"import|delivered|consum|usage|purchased|from grid|bezug|verbrauch|\blevering|verbruik|afname|offtake|"
-    r"pr[eé]l[eè]v|prelie|soutir|pob[oó]r|pobran|odb[eě]r|f[oö]rbru[kg]|uttag|\b1 8 \d"
+    r"pr[eé]l[eè]v|prelie|soutir|pob[oó]r|pobran|odb[eě]r|f[oö]rbru[kg]|uttag|\b1 (8|2?9) \d|bezogen|\bosto\b|"
+    r"ostettu|kulutus|verkosta|zużyc|spotřeb|vételez|\bköpt|\bkjøpt"
 )
 _TARIFF = (
     r"\b(t[1-6]|ht|nt|hp|hc|dal|piek|dag|nacht|day|night|jour|nuit|(off ?)?peak|low|high|normaa?l|laag\w*|hoog\w*|"
     r"hochtarif|niedertarif|tari[ef]f? ?\d|[12] 8 [1-6])\b"
 )
+BALANCED = r"zbilansowan|po bilansowaniu"
 _OTHER = r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b(?! grid)|netto|saldo|cost|kosten|price|preis"
-_THE_GRID = r"import|export|purchased|feed in|bezug|einspeis|to grid|from grid"
+_THE_GRID = r"import|export|purchased|feed in|bezug|einspeis|(to|from) grid|(ins|vom) netz\b|\bosto\b|myynti"
+_GENERATION = (
+    r"\b(pv|solar|photovolt\w*|genera[tc]\w*|prod|produ[ckz]\w*|\w*erzeug\w*|opwek\w*|tuotanto|yield|ertrag)\b"
+)
 _NOT_THE_GRID = r"\b(pv|solar|batter\w*|generat\w*|produc\w*|erzeug\w*|self|eigen\w*|heat\w*|wallbox|ev|max|min)\b"
+
+
+def _words(name: str) -> str:
+    """Meters call active import A+ and active export A-."""
+    for sign, flow in ((r"\+", "import"), ("-", "export")):
+        name = re.sub(rf"(?<![\w+-])(A{sign}|{sign}A)(?![\w+-])", flow, name[:300])
+    return words(name)
+
+
+def says_export(name: str) -> bool:
+    text = _words(name)
+    return bool(re.search(EXPORT, text)) and not re.search(f"{_IMPORT}|{_OTHER}", text)
+
+
+def says_generation(name: str) -> bool:
+    return bool(re.search(_GENERATION, words(name))) and not re.search(_IMPORT, words(name))
+
+
+def says_device(name: str) -> bool:
+    """Whether it is named as something behind a meter."""
+    return bool(re.search(f"{_GENERATION}|{_NOT_THE_GRID}", words(name)))
 
 
 def _flows(names: Iterable[str]) -> dict[str, str]:
     """Empty unless every name is understood, and those of one direction differ by their tariffs."""
     flows: dict[str, str] = {}
     tariffs: dict[str, list[str]] = {"import": [], "export": []}
-    for name in names:
-        text = words(name)
-        if re.search(_OTHER, text):
+    texts = {name: _words(name) for name in names}
+    has_metered = not all(re.search(BALANCED, text) for text in texts.values())
+    for name, text in texts.items():
+        if re.search(_OTHER, text) or (has_metered and re.search(BALANCED, text)):
             continue
         tariff = " ".join(match[0] for match in re.finditer(_TARIFF, text))
         is_register = re.search(_IMPORT, text) or (tariff and re.search(r"stand|tari[ef]f?|register|index", text))
@@ -61,7 +89,7 @@ def column_registers(columns: list[Column]) -> dict[str, Any]:
 
 def grid_registers(columns: list[Column]) -> dict[str, Any]:
     """The same, of a portal's file that has generation and consumption beside the exchange with the grid."""
-    own = [column for column in columns if re.search(_THE_GRID, words(column.name))]
+    own = [column for column in columns if re.search(_THE_GRID, _words(column.name))]
     keys = column_registers(own)
     return keys if keys.get("minus") else {}
 

@@ -112,14 +112,17 @@ def read_stamps(
     if isinstance(source, SeriesFile) and source.stamp and column.stamp not in (None, source.stamp):
         raise table.error(f"`stamp` has no effect on a file of {table.format.rpartition(' of ')[2]}", "Remove it")
     stamp: Stamp = column.stamp or source.stamp or ("end" if times.at_end else "start")
-    if not (source.stamp or column.stamp or times.at_end) and times.end_wall_s is None and times.slot is None:
+    short_s = 0 if column.stamp or source.stamp == "start" else _short_of_the_end_s(times, wall_s)
+    if short_s:
+        stamp = "end"
+    elif not (source.stamp or column.stamp or times.at_end) and times.end_wall_s is None and times.slot is None:
         is_usage = amounts and not getattr(source, "counter", False) and bool((np.diff(values[rows]) < 0).any())
         stamp = _shown_stamp(table, times, wall_s, counter, is_usage, warnings)
     written_s = offsets_to_use(table, source, wall_s, times.offset_s[rows])
     offset_s = mend_offsets(wall_s, written_s)
     naive = np.isnan(offset_s)
     utc_s, skipped = _localise(times, rows, wall_s, zone, stamp) if naive.any() else (wall_s, naive)
-    utc_s, skipped = np.where(naive, utc_s, wall_s - offset_s), skipped & naive
+    utc_s, skipped = np.where(naive, utc_s, wall_s - offset_s) + short_s, skipped & naive
 
     def finding(what: str, found: Bools) -> Finding:
         return Finding(what, rows[found], utc_s[found], utc_s[found] + 1)
@@ -180,6 +183,15 @@ def _count_rows(table: Table, source: TimedFile, rows: Ints, site_zone: str) -> 
     if utc_s[-1] - utc_s[0] > 36_525 * DAY_S:
         raise table.error(f"{len(rows)} rows of {source.step} span more than a century", "Check `step`")
     return Stamps(rows, utc_s, source.stamp or "start", zone, "`start`", warnings=warnings)
+
+
+def _short_of_the_end_s(times: Times, wall_s: Floats) -> int:
+    """Times such as 00:59 or 00:14:59 name their interval's last minute or second. This gives what they lack."""
+    apart_s = np.diff(np.unique(wall_s))
+    if times.end_wall_s is not None or not len(apart_s) or any(says(c, START_WORD) for c in times.columns):
+        return 0
+    step_s = min(float(np.median(apart_s)), DAY_S)
+    return next((s for s in (1, 60) if step_s >= 300 and not ((wall_s + s) % min(step_s, 900)).any()), 0)
 
 
 def _shown_stamp(

@@ -10,8 +10,9 @@ from gridhood.errors import InputError
 from gridhood.formats.delimited import text_rows
 from gridhood.formats.entsoe import prefer_coupled_auction
 from gridhood.formats.limits import check_size
-from gridhood.formats.table import Column, Table, text_cells
+from gridhood.formats.table import Column, Table, distinct, text_cells
 from gridhood.formats.units import parse_unit
+from gridhood.formats.wording import words
 
 
 def _has(table: Table, *names: str) -> bool:
@@ -87,10 +88,45 @@ def _dsmr_reader(table: Table) -> None:
         table.defaults["minus"] = [name for name in registers if "Returned" in name]
 
 
+def _pge(table: Table) -> None:
+    if table.named("DataOdczytu") and _has(table, "Kierunek", "H01"):
+        table.format += " of PGE"
+        _set_units(table, {c.name: "kWh" for c in table.columns if re.fullmatch(r"H\d\d", c.name)})
+
+
+def _spanish_operators(table: Table) -> None:
+    """AE is the active energy that enters, and AS what leaves. i-DE's "generation" is the export, by hours' ends."""
+    own = {words(column.name).replace(" ", ""): column for column in table.columns if column.kind == "number"}
+    for taken, given in (("aekwh", "askwh"), ("consumowh", "generacionwh")):
+        if table.named("CUPS") and taken in own:
+            table.defaults |= {"column": own[taken].name} | ({"minus": own[given].name} if given in own else {})
+    for column in own.values() if _has(table, "CUPS", "FECHA-HORA", "INV / VER") else ():
+        column.stamp = "end"
+
+
+def _elhub(table: Table) -> None:
+    """Its "production" is what the meter exported."""
+    if _has(table, "Målenavn", "Volum"):
+        labels = {text: words(text).rpartition(" ")[2] for text in distinct(table.find("Målenavn").cells)[0][:12]}
+        flows = {"forbruk": "import", "produksjon": "export"}
+        if sorted(labels.values()) == list(flows):
+            table.flows = "Målenavn", {text: flows[word] for text, word in labels.items()}
+
+
 def add_conventions(table: Table) -> Table:
     for column in table.columns:
         column.unit = column.unit or next(filter(None, map(parse_unit, column.notes)), None)
-    for publisher in (_open_meteo, _weatherbit, _knmi, _pvgis, _nord_pool, _dsmr_reader):
+    for publisher in (
+        _open_meteo,
+        _weatherbit,
+        _knmi,
+        _pvgis,
+        _nord_pool,
+        _dsmr_reader,
+        _pge,
+        _spanish_operators,
+        _elhub,
+    ):
         publisher(table)
     if any(column.name.startswith("MTU") for column in table.columns) or "ENTSO-E" in table.format:
         prefer_coupled_auction(table)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from gridhood.files import Files
 from gridhood.formats.forecast_files import ForecastRead, read_forecast
 from gridhood.formats.opening import open_table
+from gridhood.formats.readings import Reading, read_series
 from gridhood.formats.series import SeriesRead, lay_series
 from gridhood.formats.sessions import SessionsRead, read_sessions
 from gridhood.formats.sources import DataFile, ForecastFile, Quantity, SeriesFile, SessionsFile, WeatherFile
@@ -46,6 +47,12 @@ class Reader:
             self._tables[key] = self._kept[key] = self._kept[key] if key in self._kept else open_table(content, *key)
         return self._tables[key]
 
+    def reading(self, source: SeriesFile, quantity: Quantity, zone: str, as_meter: bool = True) -> Reading:
+        """All of the file's time, with its gaps."""
+        table, export = self.table(source), source.export_file
+        export_table = self.table(DataFile(file=export, sheet=source.sheet)) if export else None
+        return read_series(table, source, quantity, zone, as_meter=as_meter, export_table=export_table)
+
     def series(
         self,
         source: SeriesFile,
@@ -61,7 +68,8 @@ class Reader:
         """
         key = (source.model_dump_json(), quantity, timeline, sun, keeps_date)
         if key not in self._series:
-            self._series[key] = lay_series(self.table(source), source, quantity, timeline, sun, keeps_date)
+            reading = self.reading(source, quantity, timeline.timezone, as_meter=sun is None)
+            self._series[key] = lay_series(self.table(source), reading, source, quantity, timeline, sun, keeps_date)
         read = self._series[key]
         return replace(read, values=read.values.copy(), warnings=list(read.warnings))
 

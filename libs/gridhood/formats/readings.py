@@ -13,19 +13,21 @@ from gridhood.formats.choosing import Selection, choose_unit, meters, rows_in_wo
 from gridhood.formats.companions import counter_disagrees
 from gridhood.formats.counters import are_counters, counter_power, is_counter
 from gridhood.formats.curve import Curve
-from gridhood.formats.directions import EXPORT
+from gridhood.formats.directions import BALANCED, EXPORT
 from gridhood.formats.intervals import Stamps, file_times, read_stamps
 from gridhood.formats.lengths import covered_blanks, intervals
 from gridhood.formats.numbers import read_numbers
 from gridhood.formats.quality import Touches
 from gridhood.formats.registers import are_registers, counterflow_of
-from gridhood.formats.sources import Quantity, SeriesFile, TimedFile
+from gridhood.formats.sources import Quantity, SeriesFile, TimedFile, as_list
 from gridhood.formats.sums import Remark, Term, add_up, dead_months, from_the_start, lacking
-from gridhood.formats.table import Column, Table
+from gridhood.formats.table import Column, Table, distinct
 from gridhood.formats.totals import check_day_totals, check_totals, find_summaries
 from gridhood.formats.units import Unit
-from gridhood.formats.wording import as_text, quoted, words
+from gridhood.formats.wording import as_text, listed, quoted, words
 from gridhood.keys import seconds
+
+_METER_KEYS = ("minus_is", "export_file", "positive")
 
 
 @dataclass
@@ -48,6 +50,7 @@ class Reading:
     terms: list[Term] = field(default_factory=list)  # the columns and meters that the curve is the sum of
     notes: list[Remark] = field(default_factory=list)
     lacking: list[Remark] = field(default_factory=list)  # where some terms have no values
+    export: "tuple[Table, Reading] | None" = None  # where it has a file of its own
 
     def remarks(self, table: Table, touches: Touches) -> list[str]:
         """The warnings that concern the period. Raises the first error that does."""
@@ -60,6 +63,7 @@ class Reading:
                 example = f", such as {quoted(finding.quote.cell(rows[0]))}" if finding.quote else ""
                 result.append(f"In {table.file}, {finding.what} ({table.place(rows)}{example}).")
         result += [remark.text for remark in (*self.notes, *self.lacking) if remark.concerns(touches)]
+        result += self.export[1].remarks(self.export[0], touches) if self.export else []
         return list(dict.fromkeys(result))
 
 
@@ -215,8 +219,15 @@ def read_series(
     site_zone: str,
     only: Ints | None = None,
     as_meter: bool = True,
+    export_table: Table | None = None,
 ) -> Reading:
     """`only` names the rows to read, in place of `where`. Only `as_meter` are registers found without keys."""
+    if quantity != "power" and (keys := [key for key in _METER_KEYS if getattr(source, key)]):
+        raise table.error(f"`{keys[0]}` has no effect, as these values are no power or energy", "Remove it")
+    export = None
+    if export_table:
+        export = export_table, _read_export(export_table, source, site_zone)
+        source = source.model_copy(update={"minus": None, "minus_where": {}, "minus_is": None})
     chosen = select(table, source, quantity, as_meter and only is None)
     parts = _parts(table, source, chosen, quantity, site_zone, only)
     if len({part.unit.currency for _, part in parts}) > 1:
@@ -226,8 +237,18 @@ def read_series(
         for sign, part in parts
     ]
     reading = replace(parts[0][1], name=chosen.name, account=sum((part.account for _, part in parts), Account()))
+    if source.positive == "export":
+        if any(term.sign < 0 for term in terms):
+            raise table.error("`positive: export` has no effect, as the file names both directions", "Remove it")
+        terms = [replace(term, curve=Curve(term.curve.edges_s, 0.0 - term.curve.values)) for term in terms]
+        reading.name += ", with export above zero,"
+    if export:
+        terms += _export_terms(table, terms, *export)
+        reading.name += f" less {export[1].name} of {export[0].file}"
+        reading.account, reading.export = reading.account + export[1].account, export
     reading.findings = [finding for _, part in parts for finding in part.findings]
     reading.warnings = [warning for _, part in parts for warning in part.warnings]
+    reading.warnings += _beside_balanced(table, chosen)
     if quantity != "power":
         reading.curve = Curve.total([Curve(term.curve.edges_s, term.sign * term.curve.values + 0.0) for term in terms])
         if np.isnan(reading.curve.values).all():
@@ -240,6 +261,44 @@ def read_series(
     reading.notes, reading.lacking = dead + late, lacking(reading.terms, reading.curve, table.file, site_zone)
     if subtracted := [term.name for term in terms if term.sign < 0]:
         imported, exported = add_up(reading.terms, 1), add_up(reading.terms, -1)
-        if chosen.is_export or are_registers(imported, exported, " ".join(subtracted)):
-            reading.counterflow = counterflow_of(reading.curve, exported)
+        is_export: bool | None = chosen.is_export or bool(export)
+        if not is_export and not source.minus_is:
+            is_export = are_registers(imported, exported, " ".join(subtracted), bool(chosen.minus_where))
+        if is_export is None:
+            cause = f"{listed(subtracted)} may be the meter's export, or the output of a generator"
+            raise table.error(cause, "Say which with `minus_is: export` or `minus_is: part`")
+        reading.counterflow = counterflow_of(reading.curve, exported) if is_export else None
     return reading
+
+
+def _read_export(table: Table, source: SeriesFile, zone: str) -> Reading:
+    """The export's own file, with the keys that say how the import's is written."""
+    shared = [name for name in as_list(source.column) if table.named(name)]
+    own = {"file": table.file, "column": source.minus or shared or None, "where": source.minus_where}
+    keys = source.model_copy(update=own | dict.fromkeys(["minus", *_METER_KEYS]) | {"minus_where": {}})
+    return read_series(table, keys, "power", zone)
+
+
+def _export_terms(table: Table, imports: list[Term], export_table: Table, export: Reading) -> list[Term]:
+    for own, terms in ((table, imports), (export_table, export.terms)):
+        values = add_up(terms).values
+        if any(term.sign < 0 for term in terms) or ((values < 0).any() and (own is table or (values > 0).any())):
+            raise own.error("the file holds both import and export", "Use it alone, without `export_file`")
+    if len(imports) == 1 and np.array_equal(imports[0].curve.values, export.curve.values, equal_nan=True):
+        raise export_table.error("the export is the same as the import", "Name the export's file in `export_file`")
+    return [
+        Term(f"{term.name} of {export_table.file}", -1, Curve(term.curve.edges_s, abs(term.curve.values)), term.step_s)
+        for term in export.terms
+    ]
+
+
+def _beside_balanced(table: Table, chosen: Selection) -> list[str]:
+    """Polish operators invoice each hour's balance, and list it beside the registers."""
+    labels = [column.name for column in table.columns]
+    labels += [text for name in chosen.minus_where for text in distinct(table.find(name).cells)[0][:12]]
+    found = [quoted(text) for text in labels if re.search(BALANCED, words(text))]
+    warning = (
+        f"In {table.file}, the registers are read as metered. If the invoice goes by each hour's balance, choose "
+        f"{listed(found)} instead."
+    )
+    return [warning] * bool(found and chosen.is_export and not re.search(BALANCED, words(chosen.name)))

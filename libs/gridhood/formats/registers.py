@@ -4,27 +4,41 @@ import re
 
 import numpy as np
 
+from gridhood.arrays import Floats
 from gridhood.formats.curve import Curve
-from gridhood.formats.directions import EXPORT
+from gridhood.formats.directions import EXPORT, says_device
 from gridhood.formats.placement import Placement
 from gridhood.formats.sources import SeriesFile
 from gridhood.formats.wording import words
 
 _EXPORT = re.compile(rf"{EXPORT}|feed|\bout\b|\blieferung")
+_METERING_POINT = r"'[A-Z]{0,2}\d{14}\w*'"
 _ALONE_SHARE = 0.05  # of the readings with export, in which nothing was imported
 _MISSING_SHARE = 0.01  # of the period
 
 
-def are_registers(plus: Curve, minus: Curve, minus_name: str) -> bool:
+def are_registers(plus: Curve, minus: Curve, minus_name: str, in_rows: bool) -> bool | None:
     """Whether `minus` is the export of the meter whose import is `plus`, and not a sub-meter or a generator.
 
-    Its name says so, or the two take turns: a main meter never rests while its sub-meter runs, and a home's
-    consumption does not stop when the sun shines.
+    Its name says so, it is a grid operator's metering point, or the two take turns. None is a doubt: a sub-meter
+    never counts more than its main meter, but a generator's column may.
     """
     taken, given = plus.at(minus.edges_s[:-1]), minus.values
     if (taken < 0).any() or (given < 0).any() or not (given > 0).any():
         return False
-    return bool(_EXPORT.search(words(minus_name))) or bool(np.mean(taken[given > 0] == 0) >= _ALONE_SHARE)
+    if _EXPORT.search(words(minus_name)) or take_turns(taken, given):
+        return True
+    if says_device(minus_name):
+        return False
+    exceeds = np.nansum(np.maximum(given - taken, 0)) > 0.01 * np.nansum(given)
+    if in_rows:
+        return bool(exceeds or re.search(_METERING_POINT, minus_name))
+    return None if exceeds else False
+
+
+def take_turns(one: Floats, other: Floats) -> bool:
+    """A main meter never rests while its sub-meter runs, and a home's consumption does not stop when the sun shines."""
+    return bool((other > 0).any() and np.mean(one[other > 0] == 0) >= _ALONE_SHARE)
 
 
 def counterflow_of(net: Curve, export: Curve) -> Curve:

@@ -9,7 +9,7 @@ from gridhood.formats import quality
 from gridhood.formats.curve import Curve, equal_runs
 from gridhood.formats.gaps import make_whole
 from gridhood.formats.placement import Placement
-from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.readings import Reading
 from gridhood.formats.registers import as_metered, counterflow_of
 from gridhood.formats.sources import DataFile, Quantity, SeriesFile
 from gridhood.formats.sums import add_up
@@ -122,6 +122,7 @@ def _without_gaps(
 
 def lay_series(
     table: Table,
+    reading: Reading,
     source: SeriesFile,
     quantity: Quantity,
     timeline: Timeline,
@@ -129,7 +130,6 @@ def lay_series(
     keeps_date: bool | None = None,
 ) -> SeriesRead:
     zone = timeline.timezone
-    reading = read_series(table, source, quantity, zone, as_meter=sun is None)
     placement = Placement.of(
         source, timeline, reading.curve, solar=sun is not None if keeps_date is None else keeps_date
     )

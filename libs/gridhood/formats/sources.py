@@ -56,6 +56,10 @@ class DataFile(Keys):
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, where numbers such as 1,234 leave it open."""
 
+    @property
+    def files(self) -> list[str]:
+        return [self.file]
+
     @model_validator(mode="after")
     def _moved_one_way(self) -> Self:
         if self.move_by and self.lay_on_period:
@@ -112,8 +116,28 @@ class SeriesFile(TimedFile):
     """Columns to subtract, such as a meter's export registers."""
     minus_where: Where = Field(default_factory=dict)
     """Rows to subtract, where each register has rows of its own."""
+    minus_is: Literal["export", "part"] | None = None
+    """What is subtracted: the export register, which is kept apart, or a part such as a sub-meter or a generator."""
+    export_file: Text | None = None
+    """A second file, in the same layout, with the meter's export. `minus` and `minus_where` then choose within it."""
+    positive: Literal["import", "export"] | None = None
+    """Which way a meter's values above zero flow. Default: import."""
     forecast: ForecastFile | None = None
     """Your own predictions of this power or these prices, which controllers then plan on."""
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file, *as_list(self.export_file)]
+
+    @model_validator(mode="after")
+    def _directions_have_an_effect(self) -> Self:
+        subtracts = self.minus or self.minus_where
+        if self.minus_is and not (subtracts and (self.minus_is == "export" or not self.export_file)):
+            cause = "minus_is has no effect " + ("with export_file" if subtracts else "without minus or minus_where")
+            raise invalid(cause, "Remove it", "minus_is")
+        if self.positive == "export" and (subtracts or self.export_file):
+            raise invalid("the export is named twice", "Remove `positive`, or choose the export alone", "positive")
+        return self
 
 
 class WeatherFile(TimedFile):

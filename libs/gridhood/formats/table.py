@@ -222,7 +222,7 @@ def _last_part(name: str) -> str:
 
 def _matching(values: list[str], wanted: str) -> list[int]:
     """Labels match whatever their case and spacing, and 7 matches the 007 or 7.0 that a spreadsheet made of it."""
-    for form in (label, lambda text: re.sub(r"^0+(?=\d)|\.0+$", "", label(text))):
+    for form in (label, lambda text: re.sub(r"^0+(?=\d)|\.0+$", "", label(text).strip('="'))):
         target = form(wanted)
         if found := [code for code, value in enumerate(values) if form(value) == target]:
             return found

@@ -38,4 +38,4 @@ class MeasuredOptions(Options):
 
     @property
     def plain_files(self) -> list[str]:
-        return [one.file for one in (self.meter, self.export, self.generation, self.sessions) if one]
+        return [name for one in (self.meter, self.export, self.generation, self.sessions) if one for name in one.files]

@@ -9,8 +9,8 @@ from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
 from gridhood.formats.curve import Curve
 from gridhood.formats.describe import describe_file
+from gridhood.formats.meters import read_meter
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import read_series
 from gridhood.formats.registers import misses_little
 from gridhood.formats.sessions import read_sessions
 from gridhood.formats.sources import SeriesFile, SessionsFile
@@ -31,7 +31,11 @@ def plain_logs(files: Mapping[str, bytes], options: MeasuredOptions, timezone: s
     options = options if options.plain_files else _guessed(files, options, timezone)
 
     def power(source: SeriesFile, sign: int = 1) -> Curve:
-        reading = read_series(table := reader.table(source), source, "power", timezone)
+        table = reader.table(source)
+        if source is options.meter:
+            reading = read_meter(reader, source, timezone, has_export=bool(options.export))[1]
+        else:
+            reading = reader.reading(source, "power", timezone, as_meter=False)
         remarks = reading.remarks(table, lambda start_s, _: np.ones(np.shape(start_s), bool))
         logs.findings += [_finding(source.file, text) for text in remarks]
         for start_s, end_s in zip(*reading.curve.gaps(), strict=True):

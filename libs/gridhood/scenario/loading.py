@@ -170,7 +170,7 @@ def _count_parts(group: GroupSpec) -> int:
 
 def file_names(value: Any) -> Iterator[str]:
     if isinstance(value, DataFile):
-        yield value.file
+        yield from value.files
     if isinstance(value, BaseModel):
         value = dict(value)
     if isinstance(value, dict | list):

@@ -1,22 +1,25 @@
 """Which tariff, and does a battery pay: every tariff is run with every size under the real controller."""
 
 import copy
+import json
 from dataclasses import dataclass
 
 import pandas as pd
 
 from gridhood.errors import InputError
+from gridhood.formats.reader import Reader
+from gridhood.formats.sources import SeriesFile
 from gridhood.scenario.faults import choose_from
-from gridhood.scenario.loading import Scenario
+from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery
-from gridhood.studies.editing import Node, add_device, editable, parts
+from gridhood.studies.editing import Node, add_device, cut, editable, parts
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.home_view import HomeFindings, Option
 from gridhood.studies.questions import HomeBattery, HomeQuestion
 from gridhood.studies.running import Bench, Job
 from gridhood.timeline import DAY_S
 
-_LEAST_YEAR_DAYS = 330
+_LEAST_YEAR_DAYS = 363  # a day in December may cost several of the mean, so no more than two are made up
 _GUESSED_OFFER = HomeBattery(price=450, fixed_price=1000)  # in euros
 
 
@@ -56,14 +59,39 @@ def check_home(scenario: Scenario, question: HomeQuestion) -> _Choices:
     return _Choices(document, tariffs, question.battery or _GUESSED_OFFER)
 
 
+def _is_plain_load(part: Node) -> bool:
+    return part.get("type") == "load" and set(part) <= {"id", "type", "power_kw"}
+
+
 def _job(site: Node, controller: str, seed: int) -> Job:
     """A site of plain loads has nothing to steer, and a year of plans for it would only take time."""
     inside = [chain[-1] for _, chain in parts(site)[1:]]
-    is_plain = all(part.get("type") == "load" and set(part) <= {"id", "type", "power_kw"} for part in inside)
-    return Job(site, "uncontrolled" if is_plain else controller, seed)
+    return Job(site, "uncontrolled" if all(map(_is_plain_load, inside)) else controller, seed)
+
+
+def _last_year(scenario: Scenario) -> Scenario:
+    """A longer period would count some seasons twice."""
+    steps = scenario.timeline.steps
+    year = cut(scenario, editable(scenario), steps - 365 * DAY_S // scenario.timeline.step_s, steps)
+    return parse_scenario(json.dumps(year), scenario.files)
+
+
+def _metered_kwh(scenario: Scenario, document: Node) -> tuple[float, float] | None:
+    """Import and export without what fills the gaps, where the site is one meter whose gaps are filled."""
+    inside = [chain[-1] for _, chain in parts(document)[1:]]
+    keys = inside[0].get("power_kw") if len(inside) == 1 and _is_plain_load(inside[0]) else None
+    if not isinstance(keys, dict) or not keys.get("fill"):
+        return None
+    timeline, source = scenario.timeline, SeriesFile.model_validate(keys | {"fill": "zero", "max_gap": "0s"})
+    read, period = Reader(scenario.files).series(source, "power", timeline), slice(timeline.history_steps, None)
+    both_kw = 0 if read.counterflow_kw is None else read.counterflow_kw[period]
+    taken, given = (float(((way * read.values[period]).clip(0) + both_kw).sum() * timeline.step_h) for way in (1, -1))
+    return taken, given
 
 
 def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
+    if scenario.timeline.end_s - scenario.timeline.start_s > 367 * DAY_S:
+        scenario = _last_year(scenario)
     choices, timeline = check_home(scenario, question), scenario.timeline
     days = timeline.steps * timeline.step_s / DAY_S
     # Sun, use and prices go by season, so a part of a year says nothing of the whole.
@@ -77,7 +105,7 @@ def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
         for (tariff, size), outcome in zip(cells, outcomes, strict=True)
     ]
     options.sort(key=lambda one: choices.tariffs.index(one.tariff))
-    findings = HomeFindings(scenario, question, options, to_year)
+    findings = HomeFindings(scenario, question, options, to_year, _metered_kwh(scenario, choices.document))
     rows = [findings.row(one) for one in options]
     runs = pd.DataFrame([row | one.outcome.kpis for row, one in zip(rows, options, strict=True)])
     tables = {"options": pd.DataFrame(rows), "runs": runs}

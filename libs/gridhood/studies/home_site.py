@@ -13,12 +13,10 @@ import numpy as np
 
 from gridhood.errors import InputError
 from gridhood.files import Files, FolderFiles
-from gridhood.formats.choosing import value_columns
-from gridhood.formats.directions import grid_registers
+from gridhood.formats.meters import read_meter
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.readings import Reading
 from gridhood.formats.sources import SeriesFile
-from gridhood.formats.table import Choice
 from gridhood.formats.wording import duration
 from gridhood.providers.zones import ZONES
 from gridhood.scenario.document import Document
@@ -31,7 +29,6 @@ from gridhood.timeline import DAY_S
 _KEPT = ("currency", "seed", "prices", "tariffs")
 _STEPS_S = (3600, 1800, 900)
 _BRIDGED_SHARE = 0.1  # of the period: more of it missing is for the user to decide on
-_LEFT_EMPTY_SHARE = 0.01
 
 
 def home_document(facts: HomeFacts, terms: Document, files: Files) -> Node:
@@ -49,7 +46,7 @@ def home_document(facts: HomeFacts, terms: Document, files: Files) -> Node:
     zone = Scenario(terms, files).spec.location.timezone
     if "prices" not in document and _follows_the_market(document["tariffs"]):
         document["prices"] = {"zone": _bidding_zone(zone)}
-    source, reading = _read_meter(facts.meter, files, zone)
+    source, reading = read_meter(Reader(files), facts.meter, zone)
     start, end, step_s = _last_year(reading, source, zone)
     meter = source.model_dump(mode="json", exclude_unset=True) | _bridging(reading, source, start, end)
     # A year of net metering is settled as one, whichever month the file starts in.
@@ -114,18 +111,6 @@ def _bidding_zone(timezone: str) -> str:
     return found[0]
 
 
-def _read_meter(meter: SeriesFile, files: Files, zone: str) -> tuple[SeriesFile, Reading]:
-    """Of an inverter's many series, the home is what goes to and from the grid."""
-    table = Reader(files).table(meter)
-    try:
-        return meter, read_series(table, meter, "power", zone)
-    except Choice:
-        if meter.column or meter.minus or not (keys := grid_registers(value_columns(table, meter))):
-            raise
-    meter = meter.model_copy(update=keys)
-    return meter, read_series(table, meter, "power", zone)
-
-
 def _last_year(reading: Reading, meter: SeriesFile, zone: str) -> tuple[datetime, datetime, int]:
     """All of the file, or of a longer one the last twelve months: whole ones where it has them."""
     if reading.step_s > 1.5 * _STEPS_S[0]:
@@ -147,8 +132,7 @@ def _last_year(reading: Reading, meter: SeriesFile, zone: str) -> tuple[datetime
 
 
 def _bridging(reading: Reading, meter: SeriesFile, start: datetime, end: datetime) -> Node:
-    """The key that fills an outage, which the run then reports. A two-register meter's few gaps stay empty."""
+    """The key that fills the gaps, which the run then reports. The home lived on while its meter was silent."""
     curves = [term.curve.cut(start.timestamp(), end.timestamp()) for term in reading.terms]
     missing = max(float(np.average(np.isnan(curve.values), weights=curve.lengths_s)) for curve in curves)
-    least = _LEFT_EMPTY_SHARE if reading.counterflow else 0
-    return {"fill": "week_before"} if not meter.fill and least < missing <= _BRIDGED_SHARE else {}
+    return {"fill": "week_before"} if not meter.fill and 0 < missing <= _BRIDGED_SHARE else {}

@@ -53,6 +53,14 @@ class HomeFindings:
     question: HomeQuestion
     options: list[Option]  # by tariff and then by size, from today's
     to_year: float | None  # None if the period is too short to stand for a year
+    metered_kwh: tuple[float, float] | None  # import and export, where the runs have more because gaps are filled
+
+    @cached_property
+    def _flows_kwh(self) -> dict[str, float]:
+        run = [self.options[0].outcome.kpi(f"{way}_kwh") for way in ("import", "export")]
+        taken, given = self.metered_kwh or run
+        filled = {"filled_import_kwh": round(run[0] - taken, 6), "filled_export_kwh": round(run[1] - given, 6)}
+        return {"import_kwh": taken, "export_kwh": given} | filled
 
     def _money(self, value: float | None) -> str:
         return amount(value, self.scenario.spec.currency, 0)
@@ -88,8 +96,7 @@ class HomeFindings:
         today = self.options[0]
         return {
             "currency": self.scenario.spec.currency,
-            "import_kwh": today.outcome.kpi("import_kwh"),
-            "export_kwh": today.outcome.kpi("export_kwh"),
+            **self._flows_kwh,
             "today": self.row(today),
             "best": self.row(self.best),
             "options": [self.row(one) for one in self.options],
@@ -142,9 +149,11 @@ class HomeFindings:
         ]
 
     def _remarks(self) -> list[str]:
-        kpi, batteries = self.options[0].outcome.kpi, [one for one in self.options if one.battery_kwh]
-        flows = (amount(kpi(f"{way}_kwh"), "kWh", 1) for way in ("import", "export"))
-        remarks = ["In {} the home imported {} and exported {}.".format(self._length, *flows)]
+        batteries = [one for one in self.options if one.battery_kwh]
+        taken, given, *filled = (amount(kwh, "kWh", 1) for kwh in self._flows_kwh.values())
+        remarks = [f"In {self._length} the home imported {taken} and exported {given}."]
+        if self._flows_kwh["filled_import_kwh"] or self._flows_kwh["filled_export_kwh"]:
+            remarks[0] += " The costs hold an estimated {} and {} more, for the gaps in its readings.".format(*filled)
         if self.to_year and not self.best.battery_kwh:
             nearest = min(batteries, key=self._total)
             own = f"{nearest.battery_kwh:g} kWh on '{nearest.tariff}'"

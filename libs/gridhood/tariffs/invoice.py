@@ -14,8 +14,9 @@ from gridhood.billing.cents import in_cents
 from gridhood.errors import InputError
 from gridhood.files import Files
 from gridhood.formats.choosing import value_columns
+from gridhood.formats.meters import read_meter
 from gridhood.formats.reader import Reader
-from gridhood.formats.readings import Reading, read_series
+from gridhood.formats.readings import Reading
 from gridhood.formats.sources import SeriesFile, as_list
 from gridhood.formats.wording import duration
 from gridhood.keys import Keys, Moment, Text
@@ -84,15 +85,14 @@ def invoices(
         "grid": {"groups": [{"id": str(number), "tariff": name} for number, name in enumerate(names)]},
     }
     reader, zone = Reader(meter_files), Scenario(document, files).spec.location.timezone
-    query = _with_registers(reader, query)
-    reading = read_series(reader.table(query.meter), query.meter, "power", zone)
+    meter, reading = read_meter(reader, _import_beside(reader, query.meter, query.export), zone, bool(query.export))
     document.data["period"] = _period(reading, query, zone)
     if query.prices:
         document.data["prices"] = query.prices.model_dump(mode="json", exclude_unset=True)
         files = _Either(query.prices.file, meter_files, files)
     inputs = prepare(Scenario(document, files), collector=collector)
     timeline, reads = inputs.timeline, []
-    for source in filter(None, (query.meter, query.export)):
+    for source in filter(None, (meter, query.export)):
         reads.append(reader.series(source, "power", timeline))
     net_kw, *exports_kw = (inputs.period(read.values) for read in reads)
     both_kw = 0.0 if reads[0].counterflow_kw is None else inputs.period(reads[0].counterflow_kw)
@@ -134,18 +134,13 @@ class _Either:
         return (self._its if name == self._name else self._others).read(name)
 
 
-def _with_registers(reader: Reader, query: InvoiceQuery) -> InvoiceQuery:
-    """Where the export is named, the meter is the import alone."""
-    meter, export, table = query.meter, query.export, reader.table(query.meter)
-    if meter.column or meter.minus or not export:
-        return query
-    if table.defaults.get("minus"):
-        meter = meter.model_copy(update={"column": table.defaults["column"]})
-    elif export.column and (export.file, export.where) == (meter.file, meter.where):
-        taken = [table.find(name) for name in as_list(export.column)]
-        left = [c.name for c in value_columns(table, meter) if c not in taken and c.unit == taken[0].unit]
-        meter = meter.model_copy(update={"column": left[0]}) if len(left) == 1 else meter
-    return query.model_copy(update={"meter": meter, "export": export})
+def _import_beside(reader: Reader, meter: SeriesFile, export: SeriesFile | None) -> SeriesFile:
+    """Where the export is one of a file's two columns, the meter is the other."""
+    if meter.column or not (export and export.column) or (export.file, export.where) != (meter.file, meter.where):
+        return meter
+    taken = [reader.table(meter).find(name) for name in as_list(export.column)]
+    left = [c.name for c in value_columns(reader.table(meter), meter) if c not in taken and c.unit == taken[0].unit]
+    return meter.model_copy(update={"column": left[0]}) if len(left) == 1 else meter
 
 
 def _too_coarse(reading: Reading, tariffs: Iterable[Tariff]) -> list[str]:
@@ -163,15 +158,20 @@ def _varies(charge: Charge) -> bool:
 
 
 def _period(reading: Reading, query: InvoiceQuery, zone: str) -> dict[str, str]:
-    """The whole steps, of the file's own length where that can be one, between the query's ends or the file's."""
-    step_s = next((step_s for step_s in _STEPS_S if round(reading.step_s) % step_s == 0), 60)
+    """From the query's ends or the file's, in the longest steps that fit both them and the readings."""
     edges_s = reading.curve.edges_s
     start_s, end_s = (
         edge_s if moment is None else to_epoch_s(moment, zone, [])
         for moment, edge_s in ((query.start, edges_s[0]), (query.end, edges_s[-1]))
     )
-    grid_s = min(step_s, 900)  # every zone's hours start on a quarter of UTC's
-    start_s = math.ceil(start_s / grid_s) * grid_s
+    start_s, end_s = math.ceil(start_s / 60) * 60, end_s // 60 * 60
+    step_s = next(
+        step_s
+        for step_s in _STEPS_S
+        # Every zone's hours start on a quarter of UTC's.
+        if step_s == 60
+        or not (round(reading.step_s) % step_s or start_s % min(step_s, 900) or (end_s - start_s) % step_s)
+    )
     steps = (end_s - start_s) // step_s
     if steps < 1:
         raise InputError(

@@ -2,13 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from gridhood_cli import meter_flags as flags
+
 
 def register(app: typer.Typer) -> None:
-    app.command()(bill)
+    app.command()(flags.naming_file_flags(bill))
 
 
 def bill(
@@ -18,12 +20,13 @@ def bill(
     start: Annotated[str | None, typer.Option(help="The first day or time. Default: the file's.")] = None,
     end: Annotated[str | None, typer.Option(help="The end, exclusive. Default: the file's.")] = None,
     prices: Annotated[str | None, typer.Option(help="A file of day-ahead prices, in place of the scenario's.")] = None,
-    column: Annotated[list[str] | None, typer.Option(help="The column of import; repeat it to add some up.")] = None,
-    export_column: Annotated[list[str] | None, typer.Option(help="The column of export, likewise.")] = None,
-    unit: Annotated[str | None, typer.Option(help="The values' unit, such as kWh or W.")] = None,
-    keys: Annotated[
-        str, typer.Option(help="More keys for reading the file, as `gridhood inspect` prints them.")
-    ] = "{}",
+    prices_column: flags.PricesColumn = None,
+    prices_keys: flags.PricesKeys = None,
+    column: flags.Column = None,
+    export_column: flags.ExportColumn = None,
+    export_file: flags.ExportFile = None,
+    unit: flags.Unit = None,
+    keys: flags.Keys = None,
     neutral_to: Annotated[
         str | None, typer.Option(help="Find the spot_factor at which each tariff costs the same as this one.")
     ] = None,
@@ -35,14 +38,11 @@ def bill(
     from gridhood.tariffs.invoice import InvoiceQuery, invoices
     from gridhood_cli.display import print_invoices
 
-    more, here = Document(keys, "--keys"), FolderFiles(Path.cwd())
-    if not isinstance(more.data, dict):
-        raise more.error((), "these are no keys", 'Write a mapping such as {"stamp": "end"}')
-    source: dict[str, Any] = more.data | {"file": meter} | ({"unit": unit} if unit else {})
+    here = FolderFiles(Path.cwd())
+    source = flags.meter_keys(keys, file=meter, column=column, minus=export_column, export_file=export_file, unit=unit)
     query = InvoiceQuery.checked({
-        "meter": source | ({"column": column} if column else {}),
-        "export": source | {"column": export_column} if export_column else None,
-        "prices": {"file": prices} if prices else None,
+        "meter": source,
+        "prices": flags.price_keys(prices, prices_column, prices_keys),
         "tariffs": tariff or [],
         "start": start,
         "end": end,

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood_cli import meter_flags as flags
 from gridhood_cli.commands.studies import Fresh, Out, Server, Workers, naming_flags, terms_of
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(naming_flags(home))
+    app.command()(naming_flags(flags.naming_file_flags(home)))
 
 
 def _option(description: str) -> Any:
@@ -28,7 +28,8 @@ def home(
         str | None,
         _option("Day-ahead prices: a file, or a bidding zone such as NL. Default: the file's, or the place's."),
     ] = None,
-    prices_column: Annotated[str | None, _option("The column of those prices.")] = None,
+    prices_column: flags.PricesColumn = None,
+    prices_keys: flags.PricesKeys = None,
     tariff: Annotated[list[str] | None, _option("Use only this tariff; may be repeated.")] = None,
     current: Annotated[str | None, _option("Today's tariff. Default: the first.")] = None,
     battery: Annotated[
@@ -41,35 +42,30 @@ def home(
     sizes_kwh: Annotated[str | None, _option("The batteries to try. Default: 2.5,5,10,15.")] = None,
     controller: Annotated[str, typer.Option(help="The controller that would be installed.")] = "smart",
     discount_percent: Annotated[float, typer.Option(help="The yearly discount rate, above inflation.")] = 4,
-    column: Annotated[list[str] | None, _option("The column of import, if in doubt; repeat it to add up.")] = None,
-    export_column: Annotated[list[str] | None, _option("The column of export, likewise.")] = None,
-    unit: Annotated[str | None, _option("The meter's unit, where its file states none.")] = None,
-    keys: Annotated[str, _option("More keys for reading the file, as `gridhood inspect` prints them.")] = "{}",
+    column: flags.Column = None,
+    export_column: flags.ExportColumn = None,
+    export_file: flags.ExportFile = None,
+    unit: flags.Unit = None,
+    keys: flags.Keys = None,
     server: Server = None,
     workers: Workers = None,
     fresh: Fresh = False,
 ) -> None:
     """From a home's meter file: which tariff is best, and does a battery pay?"""
     from gridhood.providers.zones import zone_named
-    from gridhood.scenario.document import Document
     from gridhood.studies.home_site import home_scenario
     from gridhood.studies.questions import HomeFacts, HomeQuestion, checked
     from gridhood_cli.studying import answer
 
-    more = Document(keys, "--keys")
-    if not isinstance(more.data, dict):
-        raise more.error((), "these are no keys", 'Write a mapping such as {"stamp": "end"}')
-    market = None
-    if prices:
-        market = {"zone": prices} if zone_named(prices) and not Path(prices).exists() else {"file": prices}
-    if prices_column and "file" not in (market or {}):
-        raise InputError("it has no effect without a file of prices", "Add --prices FILE", key="--prices-column")
-    own = {"file": meter, "column": column, "minus": export_column, "unit": unit}
+    is_zone = prices and zone_named(prices) and not Path(prices).exists()
+    price_file = flags.price_keys(None if is_zone else prices, prices_column, prices_keys)
     facts = checked(
         HomeFacts,
         name=Path(meter).stem[:200] or None,
-        meter=more.data | {key: value for key, value in own.items() if value},
-        prices=market and market | ({"column": prices_column} if prices_column else {}),
+        meter=flags.meter_keys(
+            keys, file=meter, column=column, minus=export_column, export_file=export_file, unit=unit
+        ),
+        prices={"zone": prices} if is_zone else price_file,
         timezone=timezone,
         latitude=latitude,
         longitude=longitude,

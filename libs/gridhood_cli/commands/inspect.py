@@ -47,6 +47,9 @@ def inspect(
     ignore_offsets: Annotated[bool, typer.Option("--ignore-offsets", help="The times' Z or offset is wrong.")] = False,
     where: Annotated[list[str] | None, _text("Keep the rows with this value.", "COLUMN=VALUE")] = None,
     minus_where: Annotated[list[str] | None, _text("Subtract the rows with this value.", "COLUMN=VALUE")] = None,
+    minus_is: Annotated[str | None, _text("What is subtracted: export or part.")] = None,
+    export_file: Annotated[str | None, _text("A second file, with the meter's export.", "FILE")] = None,
+    positive: Annotated[str | None, _text("Which way values above zero flow: import or export.")] = None,
     sheet: Annotated[str | None, _text("The sheet, JSON list or file in an archive.")] = None,
     time: Annotated[list[str] | None, _text("The column with the times. Twice for date and time of day.")] = None,
     date_order: Annotated[str | None, _text("dmy, mdy or ymd.")] = None,
@@ -70,6 +73,7 @@ def inspect(
 
     given = {"file": file, "unit": unit, "timezone": timezone, "sheet": sheet, "date_order": date_order}
     given |= {"decimal": decimal, "stamp": stamp, "start": start, "step": step, "split_by": split_by}
+    given |= {"minus_is": minus_is, "export_file": export_file, "positive": positive}
     keys: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     for key, names in {"column": column, "minus": minus, "time": time}.items():
         keys |= {key: names if len(names) > 1 else names[0]} if names else {}

@@ -101,7 +101,8 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
     @needs("viewer")
     async def describe_uploaded_file(id: Id, reading: Reading) -> dict[str, Any]:
         """How an uploaded file is understood, as `gridhood inspect --json` gives it."""
-        if not (contents := await read_files(id, [str(reading.keys.get("file"))], reading.files_from)):
+        names = [str(reading.keys[key]) for key in ("file", "export_file") if key in reading.keys]
+        if not (contents := await read_files(id, names, reading.files_from)):
             raise Problem(404, f"The scenario '{id}' has no such file.")
         return await heavy.run(
             reading_mb(contents.values()),

@@ -8,7 +8,6 @@ from gridhood.arrays import Floats, Ints
 from gridhood.clocks import to_utc, to_wall
 from gridhood.formats.curve import Curve
 from gridhood.formats.placement import Placement
-from gridhood.formats.readings import read_series
 from gridhood.formats.sources import SeriesFile
 from gridhood.keys import seconds
 from gridhood.site.copies.donors import Donors, moved_s
@@ -30,7 +29,7 @@ class MeterCopies:
         self, source: SeriesFile, original_kw: Floats, follows_weather: bool | None, resolver: Resolver
     ) -> None:
         timeline, zone = resolver.timeline, resolver.timeline.timezone
-        reading = read_series(resolver.reader.table(source), source, "power", zone)
+        reading = resolver.reader.reading(source, "power", zone)
         self._original_kw, self._steps = original_kw, timeline.with_history()
         self._edges_s, self._kwh = _running_kwh(reading.curve)
         recorded = _whole_days(reading.curve, seconds(source.max_gap), zone)

@@ -49,7 +49,7 @@ function keysIn(text) {
     pairs.map((pair) => {
       const [, key, value] = pair.match(/^\s*(\w+)\s*:\s*(.+?)\s*$/) ?? [];
       if (!key) throw refusal(`'${pair.trim()}' is no key. Write one such as stamp: end.`);
-      return [key, value];
+      return [key, value === "[]" ? [] : value];
     }),
   );
 }
@@ -117,6 +117,7 @@ export default async function (_page) {
   if (isViewer()) return [header, viewerNotice("start a study")];
 
   const meter = fileField("Your meter's file", "Hourly or quarter-hourly readings, best of twelve months");
+  const exported = fileField("Its export file (optional)", "If what you feed in comes in a file of its own");
   const prices = fileField("Day-ahead prices (optional)", "Without a file they are fetched for your place");
   const ownTariffs = fileField("Or a file of tariffs", "YAML, for time-of-use bands, tiers and peak charges");
   const timezone = h("input", { list: zoneList(), value: Intl.DateTimeFormat().resolvedOptions().timeZone });
@@ -176,6 +177,7 @@ export default async function (_page) {
 
   async function ask() {
     if (!meter.file) throw refusal("Choose your meter's file first.");
+    if (exported.file?.name === meter.file.name) throw refusal("The two files have one name. Rename the export's.");
     const question = {
       kind: "home",
       controller: control.value,
@@ -187,6 +189,7 @@ export default async function (_page) {
       name: meter.file.name.replace(/\.\w+$/, "").slice(0, 200),
       meter: {
         file: meter.file.name,
+        ...(exported.file && { export_file: exported.file.name }),
         ...(unit.value && { unit: unit.value }),
         ...settled.meter,
         ...keysIn(more.value),
@@ -202,7 +205,7 @@ export default async function (_page) {
     draft.append("facts", JSON.stringify(facts));
     draft.append("tariffs", tariffs());
     for (const form of [draft, site])
-      for (const file of [meter.file, prices.file]) if (file) form.append("files", file);
+      for (const file of [meter.file, exported.file, prices.file]) if (file) form.append("files", file);
     const { text, choice } = await api.post("/drafts/home", draft);
     if (choice) {
       offer(choice);
@@ -234,7 +237,7 @@ export default async function (_page) {
       h(
         "div",
         { class: "stack" },
-        meter.element,
+        h("div", { class: "columns" }, meter.element, exported.element),
         fields(
           field("Time zone", timezone),
           field("Unit of the readings", unit),
