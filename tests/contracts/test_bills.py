@@ -1,9 +1,12 @@
 """Each kind of contract against an invoice worked on paper."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from gridhood import InputError
+from gridhood.site.inputs import prepare
+from gridhood.studies.sizing_program import SizingProgram, Unit
 from tests.contracts.homes import FLAT, Run, battery, home, load, pv
 
 TAXED = {
@@ -191,3 +194,20 @@ def test_a_car_does_not_buy_at_night_for_the_feed_in_price(keys, sold_kwh):
     found = Run(home({"import": {"per_kwh": [0.1, 0.4]}, "export": {"per_kwh": 0.3} | keys}, 2, load(1), car), "bound")
     assert found.kpis["export_kwh"] == approx(sold_kwh, abs=1e-5)
     assert found.cost == approx(0.1 * (2 + sold_kwh) - 0.3 * sold_kwh)
+
+
+@pytest.mark.parametrize(
+    ("tiers", "cost_a_day", "pv_kw"),
+    [
+        # A kW of panels spares 6 of the day's 24 kWh, and costs 0.20 for each. Only 6 kWh cost more than that.
+        ({"per_kwh": 0.4, "tiers": [{"up_to_kwh": 18, "per_kwh": 0.1}]}, 18 * 0.1 + 1.2, 1),
+        # Here the ordinary price would buy none, but every kWh is in the dear first tier.
+        ({"per_kwh": 0.1, "tiers": [{"up_to_kwh": 30, "per_kwh": 0.4}]}, 4 * 1.2, 4),
+    ],
+)
+def test_sizes_are_proposed_on_the_tiers(tiers, cost_a_day, pv_kw):
+    tariff = {"import": tiers | {"tiers_per": "day"}}
+    inputs = prepare(home(tariff, 48, load(1), pv(0.25), start="2025-06-10T00:00"))
+    program = SizingProgram(inputs, np.full(48, 0.25), Unit(), np.full(48, np.inf))
+    sizes, total = program.solve(np.array([1.2 * 365, 0]), np.zeros(2), np.array([10.0, 0]))
+    assert (sizes[0], total) == approx((pv_kw, cost_a_day * 365))

@@ -14,6 +14,7 @@ from gridhood.planning.program import Program
 from gridhood.site.inputs import Inputs
 from gridhood.studies.demand import Demand
 from gridhood.tariffs.peak import PeakCharge
+from gridhood.tariffs.tiers import TieredCharge
 
 YEAR_H = 8760
 _MOST_STEPS = 2300
@@ -39,6 +40,21 @@ def mean_use_kw(inputs: Inputs) -> float:
     return float(use_kw)
 
 
+def _rise(tiers: TieredCharge) -> bool:
+    """Only tiers that get dearer are filled in order by a linear program."""
+    return bool((np.diff(tiers.cost_per_kwh[1:]) >= 0).all())
+
+
+def _base_cost(tiers: TieredCharge, today_kw: Floats) -> Floats:
+    """In each step, the cost of the first of rising tiers, or else of the tier in which today's window ends."""
+    volumes, taken_kw, given_kw = tiers.volumes, np.maximum(today_kw, 0), np.maximum(-today_kw, 0)
+    volume_kw = given_kw if tiers.exports else taken_kw - given_kw * volumes.exported
+    reached = tiers.tops_kwh.searchsorted(np.bincount(volumes.window, volume_kw) * volumes.step_h) * (not _rise(tiers))
+    cost = np.zeros(len(today_kw))
+    cost[tiers.steps] = tiers.cost_per_kwh[1 + reached][volumes.window[tiers.steps]]
+    return cost
+
+
 class SizingProgram:
     """A long period is taken by the hour, and only every so many weeks of it."""
 
@@ -60,12 +76,18 @@ class SizingProgram:
 
         tariff = next(meters.tariff for meters in inputs.meters if meters.outermost.any())
         buy, sell = map(sample, tariff.rates(inputs.period(inputs.spot_per_kwh), 0, timeline.steps))
+        dearest = buy.max()
+        tiered = [one for one in tariff.charges if isinstance(one, TieredCharge)]
+        today_kw = demand.fixed_kw + demand.early_kw - np.maximum(demand.generation_kw - pv_kw, 0)
+        for tiers in tiered:
+            cost = sample(_base_cost(tiers, today_kw))
+            buy, sell = (buy, sell - cost) if tiers.exports else (buy + cost, sell)
         self._program = program = Program()
         self._sizes = program.columns(2)
         pv, battery = (np.full(count, column) for column in self._sizes)
         export_kw = sample(inputs.tree.export_limit_kw.between(0, timeline.steps)[0])
         bought = program.columns(count, upper=sample(limit_kw), cost=buy * weight_h)
-        above = program.columns(count, cost=_OVERLOAD_PER_KWH * max(buy.max(), 0.1) * weight_h)
+        above = program.columns(count, cost=_OVERLOAD_PER_KWH * max(dearest, 0.1) * weight_h)
         sold = program.columns(count, upper=export_kw, cost=-np.minimum(sell, buy) * weight_h)
         made = program.columns(count)
         program.pointwise(
@@ -107,7 +129,28 @@ class SizingProgram:
             program.put(total, bought, -1)
         for peak in (one for one in tariff.charges if isinstance(one, PeakCharge)):
             self._add_peak(peak, bought, kept * per_slot, YEAR_H / (timeline.steps * timeline.step_h))
+        for tiers in filter(_rise, tiered):
+            self._add_tiers(tiers, bought, sold, kept * per_slot, weight_h)
         self._costs = program.column_table()[2]
+
+    def _add_tiers(self, tiers: TieredCharge, bought: Ints, sold: Ints, step: Ints, weight_h: float) -> None:
+        """Each window's sampled slots get their share of its tiers."""
+        slots = np.flatnonzero((step >= tiers.first) & (step < tiers.stop))
+        if not len(slots):
+            return
+        program, volumes = self._program, tiers.volumes
+        windows, window = np.unique(volumes.window[step[slots]], return_inverse=True)
+        slots_per_h = np.bincount(window) / (np.bincount(volumes.window)[windows] * volumes.step_h)
+        rows = program.rows("tiers", len(windows), upper=0)
+        if tiers.exports:
+            program.put(rows[window], sold[slots])
+        else:
+            program.put(rows[window], bought[slots])
+            program.put(rows[window], sold[slots], -1.0 * volumes.exported[step[slots]])
+        # What the tiers cost beyond the first one's price, which every kWh has.
+        costs = tiers.cost_per_kwh[1:]
+        for width_kwh, cost in zip(np.diff(tiers.tops_kwh, prepend=0, append=np.inf), costs - costs[0], strict=True):
+            program.put(rows, program.columns(len(rows), upper=width_kwh * slots_per_h, cost=cost * weight_h), -1)
 
     def _add_peak(self, peak: PeakCharge, bought: Ints, step: Ints, to_year: float) -> None:
         """A ladder of capacity steps is taken as a slope."""

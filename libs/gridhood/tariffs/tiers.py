@@ -28,7 +28,7 @@ class TieredCharge(EnergyCharge):
         return np.array([0.0, 1.0] if self.exports else [1.0, -1.0])
 
     @property
-    def _cost_per_kwh(self) -> Floats:
+    def cost_per_kwh(self) -> Floats:
         """What a kWh of volume costs beyond the rates: below zero, in each tier, and above the last."""
         return np.pad(self.extra_per_kwh, 1) * self.vat_factor * (-1 if self.is_pay else 1)
 
@@ -69,7 +69,7 @@ class TieredCharge(EnergyCharge):
         for overlap in self.volumes.overlaps(horizon, memory):
             if overlap.unseen:
                 final_kwh = np.add(*self.volumes.expected_kwh(overlap, expected, memory)) @ self._weights
-                cost = self._cost_per_kwh[np.append(0, self.tops_kwh).searchsorted(final_kwh, "right"), None]
+                cost = self.cost_per_kwh[np.append(0, self.tops_kwh).searchsorted(final_kwh, "right"), None]
                 steps, (of_import, of_export) = self._in_force(horizon, overlap), self._weights
                 buy[:, steps] += cost * of_import
                 sell[:, steps] -= cost * of_export * self.volumes.exported[horizon.first : horizon.stop][steps]
@@ -85,7 +85,7 @@ class TieredCharge(EnergyCharge):
             if steps.start > overlap.first:
                 self._add_cost(program, horizon, meters, slice(overlap.first, steps.start), so_far_kwh, -1)
             spread = (horizon.buy_per_kwh - horizon.sell_per_kwh)[horizon.tariff[meters.group]]
-            meters.keep_one_way(program, steps, spread + self._cost_per_kwh.min() <= 0)
+            meters.keep_one_way(program, steps, spread + self.cost_per_kwh.min() <= 0)
 
     def _add_cost(
         self, program: Program, horizon: Horizon, meters: MeterColumns, steps: slice, so_far_kwh: Floats, sign: int
@@ -99,12 +99,12 @@ class TieredCharge(EnergyCharge):
         )
         edges_kwh = np.concatenate([[-np.inf, 0], self.tops_kwh, [np.inf]])
         widths_kwh = np.diff(edges_kwh.clip(low_kwh[:, None], high_kwh[:, None]))
-        cost = np.tile(sign * self._cost_per_kwh, len(so_far_kwh))
+        cost = np.tile(sign * self.cost_per_kwh, len(so_far_kwh))
         pieces = program.columns(widths_kwh.size, upper=widths_kwh.ravel(), cost=cost).reshape(widths_kwh.shape)
         rest_kwh = so_far_kwh - low_kwh
         rows = program.pointwise("meter.tier", *((1, one) for one in pieces.T), lower=rest_kwh, upper=rest_kwh)
         program.put(rows[meter], column, -kwh_per_kw)
-        if (np.diff(sign * self._cost_per_kwh[widths_kwh.any(axis=0)]) < 0).any():
+        if (np.diff(sign * self.cost_per_kwh[widths_kwh.any(axis=0)]) < 0).any():
             program.rules.append(InOrder(pieces, widths_kwh))
 
 
