@@ -15,16 +15,17 @@ from gridhood.forecasting.habits import weekend_follows
 from gridhood.timeline import DAY_S, Timeline
 
 _OWN_STAYS, _SITE_STAYS = 150, 100
-_HALF_LIFE_STAYS = 100
-_SITE_WEIGHT, _PRIOR_WEIGHT = 1.5, 0.15  # in stays of the driver's own
-_ALIKE_H = 2.0  # an arrival this far off in the time of day weighs 60%
-_OTHER_DAY_WEIGHT = 0.5  # of a weekend for a working day, and the reverse
+_HALF_LIFE_STAYS = 200
+_SITE_WEIGHT, _PRIOR_WEIGHT = 0.7, 0.15  # in stays of the driver's own
+_ALIKE_H = 1.6  # an arrival this far off in the time of day weighs 60%
+_OTHER_DAY_WEIGHT = 0.4  # of a weekend for a working day, and the reverse
+_WEEKDAY_WEIGHTS = 1.9, 0.8  # of a driver's own stays: on the same day of the week, and on another
 _PRIOR_STAY_H, _PRIOR_NEED_KWH = 6.0, 15.0  # the means of two exponential distributions
 # Short stays take little energy, but few stays show that too sharply. The rest takes the two as independent.
 _JOINT_SHARE = 0.8
 _LONG_H = 8  # a longer stay ends at a time of day, whereas an errand lasts a while
 _KEEPS_TIME = 0.85  # by how much of a later arrival such a stay is shorter
-_BLUR_H = 0.5
+_BLUR_H = 0.85  # the standard deviation by which a departure is taken to repeat itself
 _FEWEST_STATED, _LEAST_RESERVE_H = 20, 0.25
 _ERRORS = 0.2  # standard errors of caution
 
@@ -89,15 +90,15 @@ def chances(
     stay, came_s = history.latest(cars.drivers, now), _wall_s(cars.arrival, timeline)[:, None]
     here_h = (now - cars.arrival)[:, None] * timeline.step_h
     later_h = ((came_s - history.came_s[stay] + DAY_S / 2) % DAY_S - DAY_S / 2) / 3600
-    weight = _weights(stay, later_h, weekend_follows(history.came_s[stay]) == weekend_follows(came_s))
+    weight = _weights(stay, later_h, history.came_s[stay], came_s)
     length_h = history.length_h[stay]
     left_h = length_h - _KEEPS_TIME * later_h * (length_h > _LONG_H) - here_h
     lack_kwh = history.energy_kwh[stay] - gained_kwh[:, None]
     # A first slot lies before now, and a first block before the next kWh. They count all that is not ruled out.
     in_slots, in_blocks = left_h / grid.slot_h + 1, np.where(lack_kwh > 0, lack_kwh / grid.block_kwh[:, None] + 1, 0)
-    both = _outlasting(weight, in_slots, in_blocks, grid.slots + 1, grid.blocks + 1, grid.slot_h <= _BLUR_H)
-    there = _outlasting(weight, in_slots, np.ones(stay.shape), grid.slots + 1, 1, grid.slot_h <= _BLUR_H)
-    wants = _outlasting(weight, np.ones(stay.shape), in_blocks, 1, grid.blocks + 1, False)
+    both = _blurred(_outlasting(weight, in_slots, in_blocks, grid.slots + 1, grid.blocks + 1), grid.slot_h)
+    there = _blurred(_outlasting(weight, in_slots, np.ones(stay.shape), grid.slots + 1, 1), grid.slot_h)
+    wants = _outlasting(weight, np.ones(stay.shape), in_blocks, 1, grid.blocks + 1)
 
     prior = _PRIOR_WEIGHT * np.maximum(np.exp(-here_h / _PRIOR_STAY_H), 0.1)[:, :, None]
     prior_there = np.exp(-np.maximum(np.arange(grid.slots + 1) - 0.5, 0) * grid.slot_h / _PRIOR_STAY_H)[:, None]
@@ -118,16 +119,17 @@ def _wall_s(steps: Floats, timeline: Timeline) -> Floats:
     return to_wall(timeline.start_s + steps * timeline.step_s, timeline.timezone)
 
 
-def _weights(stay: Ints, later_h: Floats, is_like_day: np.ndarray) -> Floats:
+def _weights(stay: Ints, later_h: Floats, then_s: Floats, came_s: Floats) -> Floats:
     weight = (stay >= 0) * (np.exp(-0.5 * (later_h / _ALIKE_H) ** 2) + 0.01)
-    weight *= np.where(is_like_day, 1, _OTHER_DAY_WEIGHT)
+    weight *= np.where(weekend_follows(then_s) == weekend_follows(came_s), 1, _OTHER_DAY_WEIGHT)
     own, site = weight[:, :_OWN_STAYS], weight[:, _OWN_STAYS:]
+    own *= np.where((came_s // DAY_S - then_s[:, :_OWN_STAYS] // DAY_S) % 7 == 0, *_WEEKDAY_WEIGHTS)
     own *= 0.5 ** (np.arange(_OWN_STAYS) / _HALF_LIFE_STAYS)
     site *= _SITE_WEIGHT / np.maximum(site.sum(axis=1, keepdims=True), _SITE_WEIGHT)
     return weight
 
 
-def _outlasting(weight: Floats, in_slots: Floats, in_blocks: Floats, slots: int, blocks: int, blur: bool) -> Floats:
+def _outlasting(weight: Floats, in_slots: Floats, in_blocks: Floats, slots: int, blocks: int) -> Floats:
     """[car, t, k]: the sum over the samples of weight x clip(in_slots - t, 0, 1) x clip(in_blocks - k, 0, 1)."""
     cars, shape = len(weight), (slots + 2, blocks + 2)
     mass = np.zeros(cars * shape[0] * shape[1])
@@ -137,10 +139,14 @@ def _outlasting(weight: Floats, in_slots: Floats, in_blocks: Floats, slots: int,
     for next_t, t_share in enumerate((1 - t_part, t_part)):
         for next_k, k_share in enumerate((1 - k_part, k_part)):
             mass += sum_by((cell + next_t * shape[1] + next_k).ravel(), (weight * t_share * k_share).ravel(), len(mass))
-    beyond = mass.reshape(cars, *shape)[:, ::-1, ::-1].cumsum(axis=1).cumsum(axis=2)[:, ::-1, ::-1][:, 1:-1, 1:-1]
-    if blur:  # nobody leaves at the very same time again
-        beyond[:, 1:-1] = (beyond[:, :-2] + 2 * beyond[:, 1:-1] + beyond[:, 2:]) / 4
-    return beyond
+    return mass.reshape(cars, *shape)[:, ::-1, ::-1].cumsum(axis=1).cumsum(axis=2)[:, ::-1, ::-1][:, 1:-1, 1:-1]
+
+
+def _blurred(weight: Floats, slot_h: float) -> Floats:
+    """Nobody leaves at the very same time again. Each round adds half a slot squared to the variance."""
+    for _ in range(round(2 * (_BLUR_H / slot_h) ** 2)):
+        weight[:, 1:-1] = (weight[:, :-2] + 2 * weight[:, 1:-1] + weight[:, 2:]) / 4
+    return weight
 
 
 def _given_now(weight: Floats) -> Floats:

@@ -59,9 +59,9 @@ def _weighed(inputs: Inputs, cars: Cars, horizon: Horizon) -> Cars:
     is_likely = wanted[:, 0] >= _LIKELY * wanted[:, 0, :1]
     regret, course_stop = _regrets((unmet_per_kwh - price)[:, :, None] * wanted, is_likely)
     regret /= ((wanted[:, 0] * is_likely).sum(axis=1) / is_likely.sum(axis=1))[:, None]  # per kWh that is taken
-    regret = np.floor(regret / _GRAIN_PER_KWH) * _GRAIN_PER_KWH
+    regret = np.trunc(regret / _GRAIN_PER_KWH) * _GRAIN_PER_KWH
     # Below twice the dearest price, so that it never outweighs a need.
-    regret *= 2 * horizon.dearest_per_kwh / (regret + 2 * horizon.dearest_per_kwh)
+    regret *= 2 * horizon.dearest_per_kwh / (np.abs(regret) + 2 * horizon.dearest_per_kwh)
     premium = np.zeros((len(s), horizon.steps))
     premium[chosen, :steps] = (regret + price.max(axis=1, keepdims=True) - price).repeat(width, axis=1)[:, :steps]
 
@@ -82,8 +82,9 @@ def _weighed(inputs: Inputs, cars: Cars, horizon: Horizon) -> Cars:
 def _regrets(worth: Floats, is_likely: Bools) -> tuple[Floats, np.ndarray]:
     """`worth` is [car, slot, block]. Blocks are taken in their order, one a slot at most.
 
-    Returns [car, slot]: how much less the best course is worth that gives a likely block in that slot, and the slot by
-    which the best course of all has given the likely blocks.
+    Returns [car, slot]: how much less the best course is worth that gives a likely block in that slot than the best
+    that leaves the slot out. It is negative where the best course of all gives one. Also returns the slot by which
+    that course has given the likely blocks.
     """
     cars, slots, blocks = worth.shape
     # so_far[t, :, k]: the best worth of having given k blocks before slot t. to_come[t, :, k]: of going on from there.
@@ -94,5 +95,5 @@ def _regrets(worth: Floats, is_likely: Bools) -> tuple[Floats, np.ndarray]:
         np.maximum(to_come[late + 1, :, :-1], to_come[late + 1, :, 1:] + worth[late], out=to_come[late, :, :-1])
     through = np.where(is_likely, so_far[:-1, :, :-1] + worth + to_come[1:, :, 1:], -np.inf)
     last = through[:, np.arange(cars), is_likely.sum(axis=1) - 1]
-    regret = np.maximum(to_come[0, :, 0] - through.max(axis=2), 0).T
-    return regret, (last >= last.max(axis=0) - 1e-9).argmax(axis=0) + 1
+    without = (so_far[:-1] + to_come[1:]).max(axis=2)
+    return (without - through.max(axis=2)).T, (last >= last.max(axis=0) - 1e-9).argmax(axis=0) + 1
