@@ -14,11 +14,11 @@ from gridhood.devices.charger.sessions import RESERVE_H, Sessions
 from gridhood.forecasting.habits import weekend_follows
 from gridhood.timeline import DAY_S, Timeline
 
-_OWN_STAYS, _SITE_STAYS = 150, 100
+_OWN_STAYS, _SITE_STAYS = 150, 300
 _HALF_LIFE_STAYS = 200
-_SITE_WEIGHT, _PRIOR_WEIGHT = 0.7, 0.15  # in stays of the driver's own
+_SITE_WEIGHT, _PRIOR_WEIGHT = 0.5, 0.15  # in stays of the driver's own
 _ALIKE_H = 1.6  # an arrival this far off in the time of day weighs 60%
-_OTHER_DAY_WEIGHT = 0.4  # of a weekend for a working day, and the reverse
+_OTHER_DAY_WEIGHT = 0.25  # of a weekend for a working day, and the reverse
 _WEEKDAY_WEIGHTS = 1.9, 0.8  # of a driver's own stays: on the same day of the week, and on another
 _PRIOR_STAY_H, _PRIOR_NEED_KWH = 6.0, 15.0  # the means of two exponential distributions
 # Short stays take little energy, but few stays show that too sharply. The rest takes the two as independent.
@@ -26,7 +26,7 @@ _JOINT_SHARE = 0.8
 _LONG_H = 8  # a longer stay ends at a time of day, whereas an errand lasts a while
 _KEEPS_TIME = 0.85  # by how much of a later arrival such a stay is shorter
 _BLUR_H = 0.85  # the standard deviation by which a departure is taken to repeat itself
-_FEWEST_STATED, _LEAST_RESERVE_H = 20, 0.25
+_FEWEST_STATED, _LATEST_STATED, _LEAST_RESERVE_H = 20, 100, 0.25
 _ERRORS = 0.2  # standard errors of caution
 
 
@@ -53,7 +53,7 @@ class History:
 
     def reserve_h(self, now: int) -> float:
         """How long before a stated departure a car should be full: a little more than drivers lately left early."""
-        early_h = self.early_h[: self.left.searchsorted(now, "right")][-_SITE_STAYS:]
+        early_h = self.early_h[: self.left.searchsorted(now, "right")][-_LATEST_STATED:]
         early_h = early_h[~np.isnan(early_h)]
         if len(early_h) < _FEWEST_STATED:
             return RESERVE_H
@@ -120,7 +120,7 @@ def _wall_s(steps: Floats, timeline: Timeline) -> Floats:
 
 
 def _weights(stay: Ints, later_h: Floats, then_s: Floats, came_s: Floats) -> Floats:
-    weight = (stay >= 0) * (np.exp(-0.5 * (later_h / _ALIKE_H) ** 2) + 0.01)
+    weight = (stay >= 0) * (np.exp(-0.5 * (later_h / _ALIKE_H) ** 2) + 0.003)
     weight *= np.where(weekend_follows(then_s) == weekend_follows(came_s), 1, _OTHER_DAY_WEIGHT)
     own, site = weight[:, :_OWN_STAYS], weight[:, _OWN_STAYS:]
     own *= np.where((came_s // DAY_S - then_s[:, :_OWN_STAYS] // DAY_S) % 7 == 0, *_WEEKDAY_WEIGHTS)

@@ -5,8 +5,8 @@ Block k of a car's energy, offered in slot t, is worth
     (unmet_per_kwh - price[t]) x P(the car is there in t and wants block k)
 
 Dynamic programming finds each car's best course on its own. The site's program then gets the blocks that the car is
-likely to take as its need, and as the cost of a slot what using it loses against that course. So limits, peak charges
-and surplus can still move the car, at the right price. A car that takes all of that gets a new plan.
+likely to take as its need, and as the cost of a slot what using it loses against leaving it out. So limits, peak
+charges and surplus can still move the car, at the right price. A car that takes all of that gets a new plan.
 """
 
 from dataclasses import replace
