@@ -70,11 +70,11 @@ def test_a_new_driver_is_taken_to_be_like_the_others():
     assert run([*regulars, [stay(0, 18, 32, 11, known="habit")]]).kpis.cost.item() == approx(11 * 0.20)
 
 
-def test_the_regret_of_a_slot_is_what_the_best_course_through_it_loses():
+def test_the_regret_of_a_slot_is_the_best_course_without_it_less_the_best_through_it():
     # Two blocks and three slots: the courses (0, 1), (0, 2) and (1, 2) are worth 5 + 1, 5 + 4 and 2 + 4.
     worth = np.array([[[5.0, 3.0], [2.0, 1.0], [6.0, 4.0]]])
     regret, stop = _regrets(worth, np.array([[True, True]]))
-    assert (regret.tolist(), stop.tolist()) == ([[0, 3, 0]], [3])
+    assert (regret.tolist(), stop.tolist()) == ([[6 - 9, 9 - 6, 6 - 9]], [3])
 
 
 @pytest.mark.parametrize(("left_early_h", "cost"), [(0, 5.5 * 0.1), (1, 5.5 * 0.3)])
