@@ -174,7 +174,8 @@ class Connector:
         if not stay or not stay.is_paused:
             return False
         if stay.transaction is None:  # a charger that starts by itself, or a driver with a tag, goes first
-            return now_s - stay.arrival_s >= keeper.timing.follow_s / 2
+            plugged_s = status.since_s if status and status.name == "Preparing" else stay.arrival_s
+            return now_s - plugged_s >= keeper.timing.follow_s / 2
         return bool((command := keeper.grants.last(self._row)) and command.limit_kw > 0)
 
     async def _start_remotely(self) -> None:
