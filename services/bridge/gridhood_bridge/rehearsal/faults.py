@@ -32,15 +32,21 @@ def fault_names(names: Sequence[str]) -> list[str]:
 
 
 def place(names: Sequence[str], timeline: Timeline, timing: Timing, charging_kw: Floats) -> list[Fault]:
-    """Each straddles the start of one of the steps with the most charging, since that is when power is shared anew."""
-    length_s, faults = max(SHORTEST_S, 3 * timing.unreachable_s), []
+    """Each straddles the start of one of the steps with the most charging, since that is when power is shared anew.
+
+    One fault can hide another, so they overlap only where the period has no room for them apart.
+    """
+    length_s, faults = max(SHORTEST_S, 3 * timing.unreachable_s), dict[str, Fault]()
     starts_s, busy_kw = timeline.edges_s()[:-1] - length_s / 2, charging_kw + np.roll(charging_kw, 1) + 1
-    for name in names:
-        lasts_s = 2 * max(PLAN_LIFE_S, 2 * timeline.step_s) if name == "lost-optimiser" else length_s
-        fits = (starts_s > timeline.start_s) & (starts_s + lasts_s + timing.unreachable_s < timeline.end_s)
+    lasts_s = dict.fromkeys(names, length_s) | {"lost-optimiser": 2 * max(PLAN_LIFE_S, 2 * timeline.step_s)}
+    for name in sorted(names, key=lambda name: -lasts_s[name]):
+        ends_s = starts_s + lasts_s[name]
+        fits = (starts_s > timeline.start_s) & (ends_s + timing.unreachable_s < timeline.end_s)
         if not fits.any():
             raise InputError(f"the period is too short for the fault {name}", "Lengthen it", key="period")
-        start_s = float(starts_s[(busy_kw * fits).argmax()])
-        faults.append(Fault(name, start_s, start_s + lasts_s))
-        busy_kw[np.abs(starts_s - start_s) < 1.5 * length_s] *= 1e-3
-    return faults
+        worth = busy_kw * fits
+        for other in faults.values():
+            worth[(starts_s < other.end_s + length_s / 2) & (other.start_s < ends_s + length_s / 2)] *= 1e-3
+        best = worth.argmax()
+        faults[name] = Fault(name, float(starts_s[best]), float(ends_s[best]))
+    return [faults[name] for name in names]
