@@ -3,8 +3,12 @@
 import pytest
 from pytest import approx
 
+from gridhood.live.fuses import Fuses
+from gridhood.live.links import Timing
+from gridhood.live.plant import Plant
+from gridhood.site.inputs import prepare
 from gridhood_bridge.rehearsal.rehearse import rehearse
-from tests.live.sites import scenario
+from tests.live.sites import MQTT_DAY, scenario
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("has_mosquitto")]
 
@@ -26,3 +30,39 @@ grid:
     done = rehearse(scenario(text), controller="earliest")
     assert done.verdict["limits_held"], done.verdict["excesses"]
     assert done.result.series["grid/roof.power_kw"].iloc[-1] == approx(-kw, abs=0.05)
+
+
+def test_the_judge_blames_the_control_for_a_roof_that_is_left_uncurtailed():
+    plant = Plant(prepare(scenario(MQTT_DAY)))
+    plant.advance(plant.now_s + 11 * 3600)
+    fuses = Fuses(plant, Timing(15, 30, 10, 120))
+    fuses.watch(60, is_cut_off=False)
+    assert [(one.limit, one.worst) for one in fuses.excesses] == [("export", approx(9 - 1.5 - 3))]
+    assert (fuses.held, fuses.fixed_over_s) == (False, 0)
+
+
+@pytest.mark.parametrize(
+    ("limit", "soc", "other"),
+    [
+        ("export_limit_kw: 1", 0.95, "{id: roof, type: pv, power_kw: 9}"),
+        ("import_limit_kw: 3", 0.05, "{id: box, type: charger, max_kw: 11.04, min_a: 6, sessions: [STAY]}"),
+    ],
+    ids=["full", "empty"],
+)
+def test_no_limit_is_passed_when_a_battery_that_it_rests_on_comes_to_its_end(limit, soc, other):
+    stay = "{arrival: 2025-06-13T10:00, departure: 2025-06-13T10:30, energy_kwh: 9}"
+    text = f"""
+location: {{latitude: 52, longitude: 5, timezone: UTC}}
+period: {{start: 2025-06-13T10:00, end: 2025-06-13T10:30, step: 5min}}
+grid:
+  {limit}
+  devices:
+    - {{id: house, type: load, power_kw: 0.5}}
+    - {{id: store, type: battery, capacity_kwh: 10, max_charge_kw: 4, max_discharge_kw: 4,
+        initial_soc: {soc}, min_soc: 0}}
+    - {other.replace("STAY", stay)}
+"""
+    done = rehearse(scenario(text), controller="earliest")
+    assert done.result.series["grid/store.energy_kwh"].iloc[-1] == approx(10 * round(soc), abs=0.05)
+    # The first three seconds come before any command.
+    assert [(one["start"][11:19], one["seconds"]) for one in done.verdict["excesses"]] == [("10:00:00", 3)]

@@ -168,6 +168,16 @@ def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench
     assert bench.limit_kw(B) == pytest.approx(11.04)
 
 
+def test_a_dip_that_only_the_meter_saw_is_not_taken_for_room(bench):
+    bench.keeper.steering.expect_change(bench.keeper.rows[A], bench.now_s + 1, 4.14)  # as in a trial of its schedules
+    bench.now_s += 2
+    bench.keeper.read("grid", "power", bench.now_s, 2 + 4.14)
+    bench.keeper.tick(bench.now_s)
+    bench.is_metered = False
+    bench.run(1)  # its own reading shows it back at its limit
+    assert bench.keeper.steering.fixed[0, 0] == pytest.approx(2)
+
+
 def test_a_charger_that_accepts_a_limit_and_ignores_it_becomes_a_fixed_load(bench):
     bench.stuck, bench.house_kw = {A}, 2.0
     bench.drawn_kw[A] = 6.9

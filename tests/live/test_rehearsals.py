@@ -82,8 +82,8 @@ def test_mqtt_carries_a_day_of_a_meter_a_roof_a_battery_and_a_car():
 
 def test_a_capped_roof_is_forecast_from_what_it_could_have_given_as_in_a_simulation():
     done = rehearse(scenario(MQTT_DAY), controller="smart")
-    # The sun steps up by 2 kW at the export limit, and the inverter takes 3 s to follow. A simulated one takes none.
-    assert done.verdict["kpis"].pop("overload_kwh")["rehearsed"] <= 2 * 3 / 3600
+    assert done.verdict["limits_held"]
+    assert done.verdict["kpis"].pop("overload_kwh")["rehearsed"] < 0.001  # though the battery fills at the export limit
     for name, pair in done.verdict["kpis"].items():
         assert pair["rehearsed"] == pytest.approx(pair["simulated"], rel=0.02), name
     assert done.verdict["differences"] == []

@@ -36,7 +36,9 @@ class Fuses:
         """The plant stays as it is for this long. `is_cut_off`: the bridge is down, or cannot reach some chargers."""
         plant, tree, timing = self._plant, self._plant.inputs.tree, self._timing
         limit = np.hstack([cells(tree, plant.step, plant.step + 1) for cells in (limit_cells, export_limit_cells)])
-        flowing, fixed = (np.hstack([one, -one]) for one in map(plant.cells, (plant.power_kw, plant.fixed_kw)))
+        generators, drawn, firm_kw = plant.inputs.generators, plant.cells(plant.power_kw), plant.fixed_kw.copy()
+        firm_kw[generators.device[generators.curtailable]] = 0  # what can be curtailed is no excuse for an export
+        flowing, fixed = np.hstack([drawn, -drawn]), np.hstack([plant.cells(plant.fixed_kw), -plant.cells(firm_kw)])
         self.fixed_over_s += seconds * bool((fixed > limit + _NOTICEABLE).any())
         limit = np.maximum(limit, fixed)
         over, before, self._open = flowing - limit, self._open, {}

@@ -28,7 +28,7 @@ class Situation:
     safe_kw: Floats
     available_kw: Floats  # by generator
     stored_kwh: Floats  # by battery, at the step's start
-    stored_now_kwh: Floats
+    lasting_kw: Floats  # [2, battery]: the lowest and highest power that it can keep up until the guard could react
     unsure_a: Floats | float = 0.0  # [group, line]: like `unsure_kw`
 
 
@@ -54,7 +54,22 @@ class Sharing:
             self._wanted = Limits(*tree.soft_limits.narrowed(*(self._wanted or self._limits), step))
 
     def targets(self, now: Situation) -> tuple[Floats, Floats, Floats]:
-        """The power that each device should have, what it wished for, and the offers that the guard went by."""
+        """The power that each device should have, what it wished for, and the offers that the guard went by.
+
+        A battery tapers off where its sudden stop, empty or full, would leave the cars or a generator over a limit.
+        """
+        part = self._e.batteries
+        shared = self._targets(now, np.where(now.lasting_kw, [[-np.inf], [np.inf]], 0))
+        stopped_kw = shared[0].copy()
+        is_ending = np.abs(stopped_kw[part] - np.clip(stopped_kw[part], *now.lasting_kw)) > SLACK_KW
+        if not is_ending.any():
+            return shared
+        stopped_kw[part] *= ~is_ending
+        flow = now.fixed + self._tree.totals_of(self._e.group, self.cars.per_kw * stopped_kw[:, None])
+        is_over = (flow > self.limit + SLACK_KW) | (-flow > self._export_limit + SLACK_KW)
+        return self._targets(now, now.lasting_kw) if is_over.any() else shared
+
+    def _targets(self, now: Situation, battery_range_kw: Floats) -> tuple[Floats, Floats, Floats]:
         e, offers, wish_kw = self._e, self.cars.offers.copy(), self.cars.wish_kw.copy()
         self._wish_of_generators(now, wish_kw, offers)
         inputs, plan, part = self._inputs, self._plan, e.batteries
@@ -66,8 +81,7 @@ class Sharing:
             )
             wish_kw[part] = batteries.wish(self._orders)
             offers[:, part] = offer_table([batteries.offer(wish_kw[part])], [slice(0, part.stop - part.start)])
-            offers[0, part] *= now.stored_now_kwh > inputs.batteries.low_kwh
-            offers[1, part] *= now.stored_now_kwh < inputs.batteries.high_kwh
+            offers[:2, part] = np.clip(offers[:2, part], *battery_range_kw)
         # There is no plan, or without readings it is worth little, so a car that needs energy takes its safe limit.
         safe_kw, blind_cars = now.safe_kw * self.cars.share, now.is_blind & self._is_charger
         needy = blind_cars & self.cars.has_need

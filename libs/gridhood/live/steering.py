@@ -43,6 +43,7 @@ class Steering:
         self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
         self.ignored_s = np.full(count, -np.inf)  # when a reading last showed it beyond its limit
         self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
+        self._settled_s = np.full(count, -np.inf)  # the time of that reading
         self.fixed = np.full((inputs.tree.size, 4), np.inf)
         self._seen_fixed = np.full_like(self.fixed, np.nan)
         self._shared: tuple[tuple[object, ...], Situation, tuple[Floats, Floats, Floats]] | None = None
@@ -139,7 +140,7 @@ class Steering:
             self.held_kw,
             self._available_kw(limit_kw, is_read, in_force & sends),
             np.nan_to_num(stored_kwh),
-            stored_now_kwh,
+            self._lasting_kw(stored_now_kwh),
             unsure[:, 1:],
         )
         target_kw, wish_kw, offers = self._targets(sharing, situation)
@@ -177,13 +178,20 @@ class Steering:
         draws, changed_s, tolerance_kw = self.draws, self.grants.changed_s, self.tolerance_kw(limit_kw)
         is_late = draws.time_s >= changed_s + self._timing.follow_s
         is_near = np.abs(draws.power_kw - limit_kw) <= tolerance_kw
-        self.is_moving &= ~(is_late | (is_near & (draws.time_s > changed_s)))
+        has_settled = self.is_moving & (is_late | (is_near & (draws.time_s > changed_s)))
+        self.is_moving &= ~has_settled
+        self._settled_s[has_settled] = draws.time_s[has_settled]
         is_beyond = np.where(self._is_generator, limit_kw - draws.power_kw, draws.power_kw - limit_kw) > tolerance_kw
         self.ignored_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
         # It is told to stop, and trusted again once it has obeyed for a while.
         self.is_ignoring = (now_s - self.ignored_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
-        self._least_kw = np.where(self.is_moving, np.minimum(self._least_kw, limit_kw), limit_kw)
+        self._least_kw = np.where(self._is_in_passing, np.minimum(self._least_kw, limit_kw), limit_kw)
         self._most_kw = np.where(self.is_moving, np.maximum(self._most_kw, limit_kw), limit_kw)
+
+    @property
+    def _is_in_passing(self) -> Bools:
+        """The meters may have caught it on its way, in a dip that its own readings never showed."""
+        return self.is_moving | (self.metered.oldest_s[self._e.group] < self._settled_s)
 
     def _range(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools, sends: bool) -> Range:
         low, high = self.draws.low_kw * is_read, self.draws.high_kw * is_read
@@ -191,9 +199,8 @@ class Steering:
             # Room is kept for an unreachable device as if commands were sent, or shadow would promise too much.
             is_away = ~self.grants.is_linked & ~self._is_generator
             return Range(low, high, high, np.where(is_away, np.maximum(high, promised_kw), high))
-        is_told = self.is_moving & ~self._is_generator
-        low = np.where(is_told, np.minimum(low, self._least_kw), low)
-        high = np.where(is_told, np.maximum(high, self._most_kw), high)
+        low = np.where(self._is_in_passing & ~self._is_generator, np.minimum(low, self._least_kw), low)
+        high = np.where(self.is_moving & ~self._is_generator, np.maximum(high, self._most_kw), high)
         # What a charger draws beyond its limit, as it does at a high voltage, counts as a fixed load.
         low = np.where(obeys & self._is_charger, np.minimum(low, limit_kw), low)
         low = np.where(self._is_charger & ~self.grants.is_linked, 0, low)
@@ -208,6 +215,12 @@ class Steering:
         tree, group = self._inputs.tree, self._e.group
         for_cars = tree.nearest(np.count_nonzero(seen.is_silent & np.isfinite(limit), axis=1) > 0)[group] >= 0
         return for_cars | ((tree.nearest(seen.is_silent[:, 0])[group] >= 0) & ~self._is_charger)
+
+    def _lasting_kw(self, stored_kwh: Floats) -> Floats:
+        b, hours = self._inputs.batteries, (self._timing.meter_timeout_s + self._timing.follow_s) / 3600
+        out_kw = np.fmax(stored_kwh - b.low_kwh, 0) * b.discharge_efficiency / hours
+        in_kw = np.fmax(b.high_kwh - stored_kwh, 0) / b.charge_efficiency / hours
+        return np.array([-np.minimum(out_kw, b.max_discharge_kw), np.minimum(in_kw, b.max_charge_kw)])
 
     def _available_kw(self, limit_kw: Floats, is_read: Bools, in_force: Bools) -> Floats:
         part, power_kw = self._e.generators, self.draws.power_kw * is_read
@@ -249,6 +262,7 @@ class Steering:
     def _commands(self, limit_kw: Floats, wish_kw: Floats, now_s: float) -> list[Command]:
         e, grants, commands = self._e, self.grants, []
         is_slight = ~self._is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
+        is_slight &= ~self._is_generator | (limit_kw < grants.limit_kw)  # or it would stay just over an export limit
         limit_kw = np.where(is_slight, grants.limit_kw, np.round(limit_kw / e.step_kw) * e.step_kw + 0.0)
         then_kw = np.where(grants.keeps_limit, limit_kw, self.safe_kw)
         for row in np.flatnonzero(grants.due(limit_kw, then_kw, now_s)).tolist():
@@ -280,5 +294,5 @@ def _is_alike(before: Situation, now: Situation) -> bool:
         and np.array_equal(before.is_blind, now.is_blind)
         and np.array_equal(before.safe_kw, now.safe_kw)
         and np.abs(before.available_kw - now.available_kw).max(initial=0) < _NOTICEABLE
-        and np.array_equal(before.stored_now_kwh, now.stored_now_kwh, equal_nan=True)
+        and np.array_equal(before.lasting_kw, now.lasting_kw)
     )
