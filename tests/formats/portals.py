@@ -87,6 +87,46 @@ def both(row, taken, given):
     return lambda s: f"{row(s, taken, s.taken)}\n{row(s, given, s.given)}"
 
 
+def fluvius(header, date, taken, given, day, night, read, unused):
+    def row(s, way, kwh):
+        register = f"{way} {day if 7 <= s.start.hour < 22 else night}"
+        volume = f"{comma(kwh)};kWh;{read}" if kwh else f";kWh;{unused}"
+        return f'{s.start:{date};%X};{s.end:{date};%X};="541448800000000001";1SAG01;Digital;{register};{volume};'
+
+    return Portal(header, both(row, taken, given), 15, encoding="utf-8-sig")
+
+
+def by_tariff(s, kwh):
+    return f"{comma(kwh)};" if 7 <= s.start.hour < 23 else f";{comma(kwh)}"
+
+
+def agl(s):
+    def row(register, name, kwh):
+        times = f"{s.start:%d/%m/%Y %I:%M:%S %p},{s.last_minute:%d/%m/%Y %I:%M:59 %p}"
+        return f"7000000001,31200000001,EDA01,COMMS4D,10309#{register},{name},{times},{kwh:.4f},0,A"
+
+    heater = 0.05 * (s.start.hour < 3)
+    rows = ("E1", "Generalusage", s.taken - heater), ("E2", "Controlledload", heater), ("B1", "Solar", s.given)
+    return "\n".join(row(*one) for one in rows)
+
+
+def jemena(day):
+    rows = {
+        "Consumption": [s.taken - 0.05 * (s.start.hour < 3) for s in day],
+        "Controlled Load Consumption": [0.05 * (s.start.hour < 3) for s in day],
+        "Generation": [s.given for s in day],
+    }
+    return "\n".join(
+        f"6001000001,555,{name},{day[0].start:%Y-%m-%d},No," + ",".join(f"{kwh:.4f}" for kwh in own)
+        for name, own in rows.items()
+    )
+
+
+def edf(day):
+    return "\n".join([f"{day[0].start:%d/%m/%Y};;", *(f"{s.end:%X};{s.taken * 2000:.0f};Réelle" for s in day[::-1])])
+
+
+HALF_HOURS = ",".join(f"{h // 2:02}:{h % 2 * 30:02} - {(h + 1) // 2 % 24:02}:{(h + 1) % 2 * 30:02}" for h in range(48))
 HOURS = ";".join(f"H{hour:02}" for hour in range(1, 25))
 ENEDIS = (
     "Identifiant PRM;Type de donnees;Date de debut;Date de fin;Grandeur physique;Grandeur metier;Etape metier;Unite"
@@ -268,5 +308,145 @@ PORTALS = {
     ),
     "last second": Portal(
         "time,import kWh,export kWh", lambda s: f"{s.last_minute:%Y-%m-%d %H:%M}:59,{s.taken:.3f},{s.given:.3f}", 15
+    ),
+    "fluvius": fluvius(
+        "Van (datum);Van (tijdstip);Tot (datum);Tot (tijdstip);EAN-code;Meter;Metertype;Register;Volume;Eenheid;"
+        "Validatiestatus;Omschrijving",
+        *("%d-%m-%Y", "Afname", "Injectie", "Dag", "Nacht", "Uitgelezen", "Geen verbruik"),
+    ),
+    "fluvius in english": fluvius(
+        "From (date);From (time);Until (date);Until (time);EAN code;Meter;Meter type;Register;Volume;Unit;"
+        "Validation status;Description",
+        *("%d/%m/%Y", "Offtake", "Injection", "Day", "Night", "Read", "No consumption"),
+    ),
+    "homewizard": Portal(
+        "time,Import T1 kWh,Import T2 kWh,Export T1 kWh,Export T2 kWh,L1 max W,L2 max W,L3 max W",
+        lambda s: "\n".join(
+            f"{time:%Y-%m-%d %H:%M},{taken:.3f},4651.000,{given:.3f},7482.000,812,95,{s.number}"
+            for time, taken, given in [(s.start, 5000, 3000), (s.end, s.taken_so_far, s.given_so_far)][
+                s.taken_so_far - s.taken > 5000.001 :
+            ]
+        ),
+        15,
+    ),
+    "slimmemeterportal": Portal(
+        "datum_tijd;levering_normaal;levering_laag;teruglevering_normaal;teruglevering_laag;buitentemperatuur",
+        lambda s: f"{s.end:%d-%m-%Y %X %z};{by_tariff(s, s.taken)};{by_tariff(s, s.given)};4,5",
+        15,
+    ),
+    "linz netz": Portal(
+        "Datum von;Datum bis;Energiemenge in kWh;Ersatzwert",
+        lambda s: (
+            f"{s.start:%d.%m.%Y %H:%M};{s.end:%d.%m.%Y %H:%M};"
+            + (f";{comma(s.taken)}" if 70 < s.number < 90 else f"{comma(s.taken)};")
+        ),
+        15,
+        exports=False,
+    ),
+    "e-control": Portal(
+        "Ende Ablesezeitraum;Messintervall;Abrechnungsmaßeinheit;AT0010000000000000001000000000001 - Verbrauch [kWh];;",
+        lambda s: f"{s.end.isoformat(timespec='minutes')};QH;KWH;{comma(s.taken)};;",
+        15,
+        exports=False,
+    ),
+    "netz oö": Portal(
+        "Datum;kWh;kW;Status",
+        lambda s: f"{s.start:%d.%m.%Y %H:%M};{comma(s.taken)};{comma(s.taken * 4)};VALID",
+        15,
+        exports=False,
+    ),
+    "austrian obis rows": Portal(
+        "Startdatum;Enddatum;Zählpunktbezeichnung;OBIS;OBIS Kurzbeschreibung;Wert;Einheit;Qualität;",
+        both(
+            lambda s, name, kwh: f"{s.start:%d.%m.%Y %X};{s.end:%d.%m.%Y %X};{name};{comma(kwh)};kWh;L1",
+            "AT0000000000000000000000000000001;OBIS Code 1-1:1.9.0 G.01;Verbrauch laut Messung",
+            "AT0000000000000000000000000000002;OBIS Code 1-1:2.9.0 G.01;Erzeugung laut Messung",
+        ),
+        15,
+    ),
+    "n3rgy": Portal(
+        "timestamp (UTC),energyConsumption (kWh)",
+        lambda s: f"{s.end.astimezone(UTC):%Y-%m-%d %H:%M},{s.taken:.3f}",
+        30,
+        "Europe/London",
+        exports=False,
+    ),
+    "enedis from and to": Portal(
+        "debut;fin;kW",
+        lambda s: f'{s.start:%Y-%m-%dT%H:%M};{s.end:%Y-%m-%dT%H:%M};"{comma(s.taken * 2)}"',
+        30,
+        exports=False,
+    ),
+    "edf": Portal(
+        "\nRécapitulatif de mes puissances atteintes en W\n"
+        "Date et heure de relève par le distributeur;Puissance atteinte (W);Nature de la donnée",
+        edf,
+        30,
+        exports=False,
+        by_day=True,
+        newest_first=True,
+        encoding="cp1252",
+    ),
+    "agl": Portal(
+        "AccountNumber,NMI,DeviceNumber,DeviceType,RegisterCode,RateTypeDescription,StartDate,EndDate,"
+        "ProfileReadValue,RegisterReadValue,QualityFlag",
+        agl,
+        30,
+        "Australia/Brisbane",
+    ),
+    "jemena": Portal(
+        f"NMI,METER SERIAL NUMBER,CON/GEN,DATE,ESTIMATED?,{HALF_HOURS}", jemena, 30, "Australia/Brisbane", by_day=True
+    ),
+    "origin": Portal(
+        "Usage Type,Amount Used,From (date/time),To (date/time)",
+        both(
+            lambda s, name, kwh: (
+                f"{name},{kwh:.3f},{s.start.isoformat()},{s.last_minute.replace(second=59).isoformat()}"
+            ),
+            "Consumption",
+            "Feed In",
+        ),
+        30,
+        "Australia/Sydney",
+        newest_first=True,
+    ),
+    "sdg&e": Portal(
+        "Name,A CUSTOMER\nAccount Number,1000000001\nTitle,CSV Export Electric Meter(s)\nResource,Electric\n"
+        "Meter Number,01000001\nInterval UOM,Minute(s)\nTotal Duration,3 Days\nUOM,kWh\n"
+        "Meter Number,Date,Start Time,Duration,Consumption,Generation,Net",
+        lambda s: (
+            f'"01000001","{s.start:%-m/%-d/%Y}","{s.start:%-I:%M %p}","15","{s.taken:.4f}","{s.given:.4f}",'
+            f'"{s.taken - s.given:.4f}"'
+        ),
+        15,
+        "America/Los_Angeles",
+    ),
+    "sce": Portal(
+        "Energy Usage Information\n\nDetailed Usage\n"
+        "Date,Energy Consumption time Period Start,Energy Consumption time Period End,Delivered,Received",
+        lambda s: (
+            f'"{s.start:%m/%d/%Y} ","{s.start:%m/%d/%Y %I:%M%p} ","{s.end:%m/%d/%Y %I:%M%p} ","{s.taken:.3f}",'
+            f'"{s.given:.3f}"'
+        ),
+        15,
+        "America/Los_Angeles",
+    ),
+    "smart meter texas": Portal(
+        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,ESTIMATED_ACTUAL,"
+        "CONSUMPTION_SURPLUSGENERATION",
+        lambda day: "\n".join(
+            f"'10000000000000001,{s.start:%m/%d/%Y},{s.start + timedelta(days=1):%m/%d/%Y} 07:40:29, {s.start:%H:%M},"
+            f" {s.end:%H:%M},{getattr(s, way):.3f},A,{name}"
+            for way, name in (("taken", "Consumption"), ("given", "Surplus Generation"))
+            for s in day
+        ),
+        15,
+        "America/Chicago",
+        by_day=True,
+    ),
+    "midnight under the old date": Portal(
+        "Datum;Uhrzeit bis;Richtung;kWh",
+        both(lambda s, way, kwh: f"{s.start:%d.%m.%Y};{s.end:%H:%M};{way};{comma(kwh)}", "Bezug", "Einspeisung"),
+        15,
     ),
 }

@@ -153,6 +153,31 @@ def test_a_point_that_counts_only_by_day_is_not_dropped(read):
         read(where={"Punkt": POINTS[0]})
 
 
+@at_a_connection
+@pytest.mark.parametrize(
+    ("header", "keys"), [("Bezug kWh;Lieferung", {}), ("Förbrukning;Produktion", {"column": "Förbrukning"})]
+)
+def test_a_column_that_counts_only_by_day_is_not_dropped(read, header, keys):
+    write(header, TAKEN, SUNNY)
+    keys, other = keys | {"unit": "kWh"}, header.partition(";")[2]
+    with pytest.raises(gridhood.InputError, match=f"'{other}' may be a register"):
+        read(**keys)
+    assert read(**keys, minus=other) == approx([24, 12])
+    assert read(**keys, minus=other, minus_is="part") == approx([20, 8])
+
+
+def test_an_export_under_the_imports_header_is_known_by_its_hours():
+    hours = [(day, hour) for day in range(13, 23) for hour in range(24)]
+    for name, kwh in (("m.csv", lambda day, hour: day * max(5 - abs(hour - 13), 0) / 100), ("i.csv", lambda *_: 1)):
+        rows = (f"2025-05-{day} {hour:02}:00,{kwh(day, hour)}" for day, hour in hours)
+        Path(name).write_text("\n".join(["Start,Consumption (kWh)", *rows]))
+    with pytest.raises(gridhood.InputError, match=r"as an export or PV does.*--export-file"):
+        bill()
+    with pytest.raises(gridhood.InputError, match="Swap the two"):
+        bill("--export-file i.csv")
+    assert bill("--keys '{positive: import}'") == approx([175 * 0.25, 0])
+
+
 def test_a_run_asks_what_a_nameless_column_is():
     write("a kWh;b kWh", TAKEN, SUNNY)
     with pytest.raises(gridhood.InputError, match="minus_is: export"):

@@ -10,11 +10,14 @@ from gridhood.formats.reader import Reader
 from gridhood.formats.sources import SeriesFile
 from tests.formats.portals import PORTALS, slots
 
-# What this portal writes on the days of a clock change is not known.
+# The days before a clock change, in years in which the dates show whether day or month comes first.
+EVES = {"Europe": ("2025-03-29", "2025-10-25"), "America": ("2021-03-13", "2020-10-31")}
+EVES["Australia"] = "2023-09-30", "2018-03-31"
 DAYS = [
     (name, day)
-    for name in PORTALS
-    for day in ("2025-05-13", "2025-03-29", "2025-10-25")[: 1 if name == "e-distribuzione" else 3]
+    for name, portal in PORTALS.items()
+    for day in ("2025-05-13", *EVES[portal.zone.partition("/")[0]])
+    if name != "e-distribuzione" or day == "2025-05-13"  # what it writes at a clock change is not known
 ]
 
 

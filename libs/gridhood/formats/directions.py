@@ -22,7 +22,9 @@ _TARIFF = (
     r"hochtarif|niedertarif|tari[ef]f? ?\d|[12] 8 [1-6])\b"
 )
 BALANCED = r"zbilansowan|po bilansowaniu"
-_OTHER = r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b(?! grid)|netto|saldo|cost|kosten|price|preis"
+_OTHER = (
+    r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b(?! grid)|netto|saldo|cost|kosten|price|preis|temperat"
+)
 _THE_GRID = r"import|export|purchased|feed in|bezug|einspeis|(to|from) grid|(ins|vom) netz\b|\bosto\b|myynti"
 _GENERATION = (
     r"\b(pv|solar|photovolt\w*|genera[tc]\w*|prod|produ[ckz]\w*|\w*erzeug\w*|opwek\w*|tuotanto|yield|ertrag)\b"
@@ -40,6 +42,11 @@ def _words(name: str) -> str:
 def says_export(name: str) -> bool:
     text = _words(name)
     return bool(re.search(EXPORT, text)) and not re.search(f"{_IMPORT}|{_OTHER}", text)
+
+
+def says_other(name: str) -> bool:
+    """Whether it is named as something else than a register of active energy."""
+    return bool(re.search(_OTHER, words(name)))
 
 
 def says_generation(name: str) -> bool:

@@ -8,15 +8,23 @@ import numpy as np
 from gridhood.arrays import Bools, Floats
 from gridhood.clocks import to_wall
 from gridhood.errors import InputError
-from gridhood.formats.choosing import Selection, select, value_columns
+from gridhood.formats.choosing import KINDS, Selection, select, value_columns
 from gridhood.formats.curve import Curve
-from gridhood.formats.directions import column_registers, grid_registers, row_registers, says_export, says_generation
+from gridhood.formats.directions import (
+    column_registers,
+    grid_registers,
+    row_registers,
+    says_export,
+    says_generation,
+    says_other,
+)
 from gridhood.formats.intervals import file_times
 from gridhood.formats.numbers import read_numbers
 from gridhood.formats.reader import Reader
 from gridhood.formats.readings import Reading
 from gridhood.formats.registers import take_turns
 from gridhood.formats.sources import SeriesFile, as_list
+from gridhood.formats.sums import add_up
 from gridhood.formats.table import Choice, Column, Table, distinct, label, names
 from gridhood.formats.wording import as_keys, listed, quoted, words
 from gridhood.timeline import DAY_S
@@ -25,7 +33,7 @@ _FEW_COLUMNS = 4  # of one unit: more are several homes, and no meter's register
 _SWAP = "Swap the two, or confirm it with `positive: import`"
 _ADD_IMPORT = (
     "Use the import's file or column, and name this one in `export_file` or `minus`. If nothing was imported, set "
-    "`positive: export`; if the name misleads, `positive: import`"
+    "`positive: export`; if this is the import, `positive: import`"
 )
 
 
@@ -122,11 +130,11 @@ def _with_register(source: SeriesFile) -> SeriesFile:
 
 
 def _refuse_unread_columns(table: Table, source: SeriesFile) -> None:
-    """Another column is a register too if it is named as export, or runs while the chosen ones rest."""
-    chosen = _chosen(table, source)
+    """Another column may be a register if it is named as export, or runs only by day or while the chosen ones rest."""
+    chosen, times = _chosen(table, source), file_times(table, source)
     used, rows = chosen.plus + chosen.minus, table.select(chosen.where)
-    others = [c for c in value_columns(table, source) if c not in used and c.unit == used[0].unit]
-    if not source.column or not others:
+    others = [c for c in value_columns(table, source) if c not in used and _may_be_flow(c)]
+    if chosen.minus or chosen.minus_where or not others:
         return
 
     def values(column: Column) -> Floats:
@@ -136,16 +144,30 @@ def _refuse_unread_columns(table: Table, source: SeriesFile) -> None:
             return np.zeros(len(rows))
         return np.where(column.blank[rows], 0, own)
 
-    read = np.sum([np.abs(values(column)) for column in used], axis=0)
-    if any((values(column) < 0).any() for column in chosen.plus):
+    if any((values(column) < 0).any() for column in used):
         return  # a signed column holds both directions
-    is_few = len(used + others) <= _FEW_COLUMNS and used[0].unit and not chosen.minus
-    found = [
-        c for c in others if (says_export(c.name) and not chosen.minus) or (is_few and take_turns(read, values(c)))
-    ]
-    if found:
-        remedy = "Name an export with `minus`, add an import to `column`, or leave it out with `minus: []`"
+    read, is_few = np.sum([values(column) for column in used], axis=0), len(used + others) <= _FEW_COLUMNS
+    at_night = _is_night(times.wall_s[rows]) if times else np.zeros(len(rows), bool)
+
+    def is_register(column: Column) -> bool:
+        own = np.abs(values(column))
+        alternates = column.unit and column.unit == used[0].unit and take_turns(read, own)
+        return bool(alternates or (_rests_at_night(own, at_night) and not _rests_at_night(read, at_night)))
+
+    if found := [c for c in others if says_export(c.name) or (is_few and is_register(c))]:
+        remedy = (
+            "Name an export with `minus`, add an import to `column`, or leave it out with `minus: []`. The output of "
+            "PV beside the whole consumption goes in `minus`, with `minus_is: part`"
+        )
         raise table.error(f"{names(found)} may be a register of the same meter, but is not read", remedy)
+
+
+def _may_be_flow(column: Column) -> bool:
+    return column.unit.kind in KINDS["power"] if column.unit else not says_other(column.name)
+
+
+def _rests_at_night(values: Floats, at_night: Bools) -> bool:
+    return bool(at_night.any() and (values > 0).any() and not (values[at_night] > 0).any())
 
 
 def _refuse_unread_rows(table: Table, source: SeriesFile, reading: Reading) -> None:
@@ -160,8 +182,8 @@ def _refuse_unread_rows(table: Table, source: SeriesFile, reading: Reading) -> N
         unread = np.setdiff1d(codes[others], codes[table.select(chosen.where)])
         for code in unread if len(unread) <= _FEW_COLUMNS else ():
             rows = others[codes[others] == code]
-            night = values[rows[at_night[rows]]]
-            if (values[rows] > 0).any() and (says_export(labels[code]) or (len(night) and not (night > 0).any())):
+            is_named = says_export(labels[code]) and (values[rows] > 0).any()
+            if is_named or _rests_at_night(values[rows], at_night[rows]):
                 keys = as_keys(name, labels[code])
                 remedy = f"Name them with `minus_where: {keys}`, or leave them out with `minus: []`"
                 raise table.error(f"the rows of {quoted(labels[code])} may be the export, but are not read", remedy)
@@ -176,6 +198,9 @@ def _flows_outward(table: Table, source: SeriesFile, reading: Reading, zone: str
             raise table.error(f"{name} is named as export, but given as the import", _SWAP)
         if name or all(says_generation(column.name) for column in plus):
             raise table.error(f"{name or names(plus)} is no import, but export or generation", _ADD_IMPORT)
+        if _follows_the_sun(add_up(reading.terms, 1), zone):
+            cause = f"{names(plus)} counts every day around noon and never at night, as an export or PV does"
+            raise table.error(cause, _SWAP if any(term.sign < 0 for term in reading.terms) else _ADD_IMPORT)
         return False
     above, below = (_night_share(reading.curve, way, zone) for way in (1, -1))
     if name and above <= below:
@@ -184,6 +209,16 @@ def _flows_outward(table: Table, source: SeriesFile, reading: Reading, zone: str
         cause = f"{reading.name} would feed in at night and draw by day, so its sign may be the other way round"
         raise table.error(cause, "Say which way values above zero flow, with `positive: export` or `positive: import`")
     return False
+
+
+def _follows_the_sun(curve: Curve, zone: str) -> bool:
+    """Many portals head the export's file like the import's. A timer's few values and a workplace's week are no sun."""
+    wall_s, power_kw = to_wall(curve.edges_s[:-1] + curve.lengths_s / 2, zone), np.nan_to_num(curve.values)
+    days, lit_days = (len(np.unique(wall_s[own] // DAY_S)) for own in (~np.isnan(curve.values), power_kw > 0))
+    if days < 7 or lit_days < 0.75 * days or len(np.unique(power_kw)) < 24:
+        return False
+    around_noon = np.abs(wall_s % DAY_S / 3600 - 13) < 5
+    return _rests_at_night(power_kw, _is_night(wall_s)) and power_kw[around_noon].sum() > 0.85 * power_kw.sum()
 
 
 def _night_share(curve: Curve, way: int, zone: str) -> float:

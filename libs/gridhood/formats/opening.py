@@ -15,6 +15,7 @@ from gridhood.formats.entsoe import entsoe_table
 from gridhood.formats.json_tables import json_table, load_json
 from gridhood.formats.limits import check_size, check_unpacked, most_unpacked_bytes
 from gridhood.formats.parquet import read_parquet
+from gridhood.formats.portals import add_portal_conventions
 from gridhood.formats.publishers import add_conventions, epw_table
 from gridhood.formats.table import Choice, Table
 from gridhood.formats.wording import listed, quoted
@@ -27,7 +28,7 @@ def open_table(data: bytes, file: str, sheet: str | None = None) -> Table:
         table = _unpack(data, file, sheet)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError):
         raise InputError("the archive or workbook is damaged or cut short", "Download or save it again", file) from None
-    return one_row_a_reading(with_blocks(add_conventions(table)))
+    return one_row_a_reading(with_blocks(add_portal_conventions(add_conventions(table))))
 
 
 def _unpack(data: bytes, file: str, sheet: str | None) -> Table:

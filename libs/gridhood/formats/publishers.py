@@ -1,7 +1,6 @@
 """What some publishers' files leave unsaid. Everything else about them is read by the general rules."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,19 +9,8 @@ from gridhood.errors import InputError
 from gridhood.formats.delimited import text_rows
 from gridhood.formats.entsoe import prefer_coupled_auction
 from gridhood.formats.limits import check_size
-from gridhood.formats.table import Column, Table, distinct, text_cells
+from gridhood.formats.table import Column, Table, text_cells
 from gridhood.formats.units import parse_unit
-from gridhood.formats.wording import words
-
-
-def _has(table: Table, *names: str) -> bool:
-    return set(names) <= {column.name for column in table.columns}
-
-
-def _set_units(table: Table, units: dict[str, str], scale: float = 1) -> None:
-    for column in table.columns:
-        if column.name in units and (unit := parse_unit(units[column.name])):
-            column.unit = replace(unit, name=f"{scale:g} " * (scale != 1) + unit.name, factor=unit.factor * scale)
 
 
 def _open_meteo(table: Table) -> None:
@@ -38,22 +26,22 @@ def _open_meteo(table: Table) -> None:
 
 def _weatherbit(table: Table) -> None:
     """`ghi`, `dni` and `dhi` are for a clear sky. `solar_rad` is the estimate with clouds, at the instant."""
-    if not _has(table, "ts", "solar_rad"):
+    if not table.has("ts", "solar_rad"):
         return
     table.format += " of Weatherbit"
-    _set_units(table, {"solar_rad": "W/m2", "temp": "°C", "wind_spd": "m/s", "pres": "hPa", "rh": "%"})
+    table.set_units({"solar_rad": "W/m2", "temp": "°C", "wind_spd": "m/s", "pres": "hPa", "rh": "%"})
     table.find("solar_rad").stamp = "instant"
     fields = {"ghi_w_m2": "solar_rad", "temperature_c": "temp", "wind_speed_m_s": "wind_spd", "pressure_hpa": "pres"}
     table.defaults |= {"time": "ts", "columns": fields | {"relative_humidity": "rh"}}
 
 
 def _knmi(table: Table) -> None:
-    if not _has(table, "STN", "YYYYMMDD", "HH"):
+    if not table.has("STN", "YYYYMMDD", "HH"):
         return
     table.format += " of KNMI"
     table.zone = "UTC"
-    _set_units(table, {"Q": "J/cm2", "U": "%"})
-    _set_units(table, {"T": "°C", "FH": "m/s", "FF": "m/s", "P": "hPa"}, 0.1)
+    table.set_units({"Q": "J/cm2", "U": "%"})
+    table.set_units({"T": "°C", "FH": "m/s", "FF": "m/s", "P": "hPa"}, 0.1)
     fields = {"ghi_w_m2": "Q", "temperature_c": "T", "wind_speed_m_s": "FH", "pressure_hpa": "P"}
     table.defaults |= {"time": ["YYYYMMDD", "HH"], "columns": fields | {"relative_humidity": "U"}}
 
@@ -61,72 +49,27 @@ def _knmi(table: Table) -> None:
 def _pvgis(table: Table) -> None:
     """Times are UTC. Their minutes are those of the satellite's picture, which stands for the whole hour."""
     times = next((column for column in table.columns if column.name.casefold() in ("time", "time(utc)")), None)
-    if not times or not _has(table, "T2m", "WS10m"):
+    if not times or not table.has("T2m", "WS10m"):
         return
     table.format += " of PVGIS"
-    table.zone, table.typical = "UTC", _has(table, "G(h)")
+    table.zone, table.typical = "UTC", table.has("G(h)")
     times.cells = pc.replace_substring_regex(times.cells, r"^(\d{8}:\d\d)\d\d$", r"\1:00")
-    _set_units(table, dict.fromkeys(["G(h)", "Gb(n)", "Gd(h)", "G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "IR(h)"], "W/m2"))
-    _set_units(table, {"P": "W", "T2m": "°C", "WS10m": "m/s", "SP": "Pa", "RH": "%"})
-    flat = re.match(r"0 deg", table.facts.get("slope", "")) and _has(table, "G(i)")
+    table.set_units(dict.fromkeys(["G(h)", "Gb(n)", "Gd(h)", "G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "IR(h)"], "W/m2"))
+    table.set_units({"P": "W", "T2m": "°C", "WS10m": "m/s", "SP": "Pa", "RH": "%"})
+    flat = re.match(r"0 deg", table.facts.get("slope", "")) and table.has("G(i)")
     fields = {"ghi_w_m2": "G(i)" if flat else "G(h)", "dni_w_m2": "Gb(n)", "dhi_w_m2": "Gd(h)", "pressure_hpa": "SP"}
     table.defaults["columns"] = fields | {"temperature_c": "T2m", "wind_speed_m_s": "WS10m", "relative_humidity": "RH"}
 
 
 def _nord_pool(table: Table) -> None:
     currency = table.facts.get("currency")
-    _set_units(table, {c.name: f"{currency}/MWh" for c in table.columns if c.name.startswith("entryPerArea.")})
-
-
-def _dsmr_reader(table: Table) -> None:
-    """A Dutch smart meter has two registers for each direction. Their balance is the exchange with the grid."""
-    registers = [c.name for c in table.columns if re.match(r"Electricity [12] (Returned )?\(Dutch Users", c.name)]
-    if len(registers) == 4:
-        table.format += " of DSMR-reader"
-        _set_units(table, dict.fromkeys(registers, "kWh") | {"Gas": "m3"})
-        table.defaults["column"] = [name for name in registers if "Returned" not in name]
-        table.defaults["minus"] = [name for name in registers if "Returned" in name]
-
-
-def _pge(table: Table) -> None:
-    if table.named("DataOdczytu") and _has(table, "Kierunek", "H01"):
-        table.format += " of PGE"
-        _set_units(table, {c.name: "kWh" for c in table.columns if re.fullmatch(r"H\d\d", c.name)})
-
-
-def _spanish_operators(table: Table) -> None:
-    """AE is the active energy that enters, and AS what leaves. i-DE's "generation" is the export, by hours' ends."""
-    own = {words(column.name).replace(" ", ""): column for column in table.columns if column.kind == "number"}
-    for taken, given in (("aekwh", "askwh"), ("consumowh", "generacionwh")):
-        if table.named("CUPS") and taken in own:
-            table.defaults |= {"column": own[taken].name} | ({"minus": own[given].name} if given in own else {})
-    for column in own.values() if _has(table, "CUPS", "FECHA-HORA", "INV / VER") else ():
-        column.stamp = "end"
-
-
-def _elhub(table: Table) -> None:
-    """Its "production" is what the meter exported."""
-    if _has(table, "Målenavn", "Volum"):
-        labels = {text: words(text).rpartition(" ")[2] for text in distinct(table.find("Målenavn").cells)[0][:12]}
-        flows = {"forbruk": "import", "produksjon": "export"}
-        if sorted(labels.values()) == list(flows):
-            table.flows = "Målenavn", {text: flows[word] for text, word in labels.items()}
+    table.set_units({c.name: f"{currency}/MWh" for c in table.columns if c.name.startswith("entryPerArea.")})
 
 
 def add_conventions(table: Table) -> Table:
     for column in table.columns:
         column.unit = column.unit or next(filter(None, map(parse_unit, column.notes)), None)
-    for publisher in (
-        _open_meteo,
-        _weatherbit,
-        _knmi,
-        _pvgis,
-        _nord_pool,
-        _dsmr_reader,
-        _pge,
-        _spanish_operators,
-        _elhub,
-    ):
+    for publisher in (_open_meteo, _weatherbit, _knmi, _pvgis, _nord_pool):
         publisher(table)
     if any(column.name.startswith("MTU") for column in table.columns) or "ENTSO-E" in table.format:
         prefer_coupled_auction(table)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -109,6 +109,14 @@ class Table:
         lines = np.unique(self.lines[np.asarray(rows, np.int64)])
         more = f" and {len(lines) - 8} more" * (len(lines) > 8)
         return f"{self.row_word}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+
+    def has(self, *names: str) -> bool:
+        return set(names) <= {column.name for column in self.columns}
+
+    def set_units(self, units: Mapping[str, str], scale: float = 1) -> None:
+        for column in self.columns:
+            if column.name in units and (unit := parse_unit(units[column.name])):
+                column.unit = replace(unit, name=f"{scale:g} " * (scale != 1) + unit.name, factor=unit.factor * scale)
 
     def named(self, name: str) -> list[Column]:
         """The columns that `name` fits best: as written, in any case, without its unit, or by its last part."""

@@ -7,8 +7,9 @@ from zoneinfo import available_timezones
 import numpy as np
 import pyarrow.compute as pc
 
-from gridhood.arrays import Floats
+from gridhood.arrays import Bools, Floats
 from gridhood.clocks import Clock
+from gridhood.formats.curve import equal_runs
 from gridhood.formats.dates import numeric_form, read_written, split_range
 from gridhood.formats.layout import TIME_WORD
 from gridhood.formats.numbers import read_numbers
@@ -154,6 +155,17 @@ def _counted(table: Table, columns: list[Column], day_s: Floats) -> tuple[Floats
     return day_s + (number - 1) * DAY_S / per_day, number, per_day
 
 
+def _closes_its_day(day_s: Floats, clock_s: Floats) -> Bools:
+    """A day's last rows are often its 00:00, under the same date. But 00:00 may also open its next register's rows."""
+    first, stop = equal_runs(day_s + clock_s)
+    day_s, clock_s = day_s[first], clock_s[first]
+    goes_on = np.append(np.diff(day_s) == 0, False)
+    after_evening = np.roll(goes_on & (clock_s >= 23 * 3600), 1) & (clock_s == 0)
+    day_first, day_stop = equal_runs(day_s)
+    opens_at_midnight = np.repeat(clock_s[day_first] == 0, day_stop - day_first)
+    return np.repeat(after_evening & ~(goes_on & opens_at_midnight), stop - first)
+
+
 def read_times(table: Table, named: list[str], order: str | None) -> Times:
     key = ("times", *named, order)
     if key not in table.cache:
@@ -173,9 +185,7 @@ def _read_times(table: Table, named: list[str], order: str | None) -> Times:
     if len(texts) < len(columns):
         wall_s, slot, per_day = _counted(table, columns, day.day_s)
     elif len(texts) > 1:
-        # A day's last row is often its 00:00, under the same date.
-        after_evening = (np.diff(day.day_s) == 0) & (clock.clock_s[:-1] >= 23 * 3600) & (clock.clock_s[1:] == 0)
-        wall_s[1:] += DAY_S * after_evening
+        wall_s = wall_s + DAY_S * _closes_its_day(day.day_s, clock.clock_s)
     if np.isnan(wall_s).all():
         example = " ".join(column.sample[0] for column in columns if column.sample)
         remedy = "Name the column with `time`, check `date_order`, or write times as 2024-06-03 18:00"
