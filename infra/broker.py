@@ -64,6 +64,7 @@ class Broker:
         java = [find_java(), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", f"{jars}/*"]
         java.append(f"-Dlog4j2.configurationFile={FILES / 'log4j2.properties'}")
         self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder.chmod(0o700)  # its topics hold every site's events
         saved = json.loads(self._state.read_text()) if self._state.exists() else {}
         ports = {
             name: saved[name] if name in saved and port_is_free(saved[name]) else free_port()

@@ -101,6 +101,7 @@ def test_the_local_stack_stops_everything_and_keeps_its_data(tmp_path):
             run_id = run_home(client)
         assert not servers.kafka.running
         assert not servers.postgres.running
+        assert (tmp_path / "stack" / "kafka").stat().st_mode & 0o077 == 0
         with serving(command, port, tmp_path) as client:
             assert best_cost(client, run_id) == pytest.approx(HOME_COST)
     finally:
