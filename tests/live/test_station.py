@@ -8,6 +8,7 @@ from ocpp.messages import Call, validate_payload
 
 from gridhood.live.dialect import Periods
 from gridhood.live.grants import Command
+from gridhood.live.readiness import charger_state
 from gridhood_bridge.live.frames import Endpoint
 from gridhood_bridge.live.leftovers import levels_up_to
 from gridhood_bridge.live.station import Station
@@ -137,6 +138,18 @@ async def test_a_waiting_charger_is_started_only_once_its_link_has_been_used():
     await site.run(3)
     (start,) = site.charger.sent("RemoteStartTransaction")
     assert (await site.say("StartTransaction", idTag=start["idTag"], meterStart=0))["idTagInfo"]["status"] == "Accepted"
+
+
+@pytest.mark.parametrize(("error", "is_fault"), [("GroundFailure", True), ("WeakSignal", False)])
+async def test_the_operator_hears_of_a_fault_that_the_driver_is_shown_whatever_the_status(error, is_fault):
+    site = Site(ROOMY)
+    await site.say("StatusNotification", status="SuspendedEVSE", errorCode="NoError")
+    await site.run(5)
+    await site.say("StatusNotification", status="SuspendedEVSE", errorCode=error)
+    await site.run(1)
+    assert (charger_state(site.keeper, A, site.now_s) == "faulty") == is_fault
+    alerts = [(one.kind, one.since_s - site.start_s) for one in site.keeper.alerts.values()]
+    assert alerts == [("charger_fault", 5)] * is_fault
 
 
 async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it():

@@ -127,6 +127,12 @@ def test_each_state_is_shown_as_what_it_is(browser, world):  # noqa: F811
             box.measures(50, 11_000)
             shows("charging", "11 kW", "can be ready by")
 
+            world.meter_shows(api, 45_000)  # the house leaves no room
+            box.says("SuspendedEVSE")
+            shows("waiting", "Waiting for its turn")
+            later(30)
+            box.measures(50, 0)
+
             box.says("SuspendedEV")
             shows("not_taking_power", "Your car is not taking power", "0.05 kWh", "20 kWh by")
             box.says("Faulted", "GroundFailure")
@@ -143,4 +149,10 @@ def test_each_state_is_shown_as_what_it_is(browser, world):  # noqa: F811
             box.measures(1880, 11_000)
             state_need("In 2 hours", "1.88")
             shows("ready", "Your car is ready", "0.94 EUR", is_green=True)  # 1.88 kWh at 0.50
+
+            phone.route("**/api/v1/driver", lambda route: route.fulfill(status=503))
+            phone.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+            expect(phone.get_by_role("main")).to_contain_text("The charger's state is not known")
+            expect(phone.get_by_role("main").locator(".notice.good")).to_have_count(0)
+            screenshots(phone, "driver-no-server")
     api.post(f"/runs/{run}/stop")

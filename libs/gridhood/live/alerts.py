@@ -75,7 +75,7 @@ def troubles(
 
 def faults(statuses: dict[str, ChargerStatus]) -> Iterator[Alert]:
     for path, status in statuses.items():
-        if status.is_faulty:
+        if status.has_trouble:
             words = "is out of service" if status.name == "Unavailable" else "reports a fault"
             yield Alert(
                 "charger_fault", path, f"{path} {words}{f': {status.error}' * bool(status.error)}.", status.since_s

@@ -23,8 +23,6 @@ State = Literal[
 ]
 # Someone has to act before the car gets more, so no time can be promised.
 _STUCK: tuple[State, ...] = ("unreachable", "faulty", "needs_start", "not_taking_power")
-# OCPP lets a charger report an error while it goes on working. These say nothing about whether it can charge.
-_HARMLESS_ERRORS = ("", "LocalListConflict", "ReaderFailure", "WeakSignal", "OtherError")
 _ENOUGH_KWH = 0.05
 
 
@@ -53,7 +51,7 @@ def charger_state(keeper: Keeper, path: str, now_s: float) -> State | None:
     is_silent = stay is not None and is_drawing and now_s - stay.power_s > keeper.timing.charger_timeout_s
     if not keeper.grants.is_linked[keeper.rows[path]] or is_silent:
         return "unreachable"
-    if status and (status.is_faulty or (status.error not in _HARMLESS_ERRORS and not is_drawing)):
+    if status and (status.is_faulty or (status.has_trouble and not is_drawing)):
         return "faulty"
     if stay is None:
         return "needs_start" if status and status.has_car else "no_car"

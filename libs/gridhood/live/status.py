@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 _DRAWING_NOTHING = ("Available", "Preparing", "Finishing", "SuspendedEV", "SuspendedEVSE", "Faulted")
 _WITH_CAR = ("Preparing", "Charging", "SuspendedEV", "SuspendedEVSE", "Finishing")
+# OCPP lets a charger report an error while it goes on working. These say nothing about whether it can charge.
+_HARMLESS_ERRORS = ("", "LocalListConflict", "ReaderFailure", "WeakSignal", "OtherError")
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,11 @@ class ChargerStatus:
     @property
     def is_faulty(self) -> bool:
         return self.name in ("Faulted", "Unavailable")
+
+    @property
+    def has_trouble(self) -> bool:
+        """It is faulty, or reports an error that may keep it from charging."""
+        return self.is_faulty or self.error not in _HARMLESS_ERRORS
 
     @property
     def has_car(self) -> bool:

@@ -33,8 +33,9 @@ class Connector:
 
     def note_status(self, name: str, error: str) -> None:
         keeper, now_s, before = self._keeper, self._site.now(), self._keeper.statuses.get(self.path)
-        since_s = before.since_s if before and before.name == name else now_s
-        status = keeper.statuses[self.path] = ChargerStatus(name, "" if error == "NoError" else error, since_s)
+        error = "" if error == "NoError" else error
+        since_s = before.since_s if before and (before.name, before.error) == (name, error) else now_s
+        status = keeper.statuses[self.path] = ChargerStatus(name, error, since_s)
         if status.draws_nothing:
             self._site.read(self.path, "power", now_s, 0.0)
         if name == "Available":

@@ -127,7 +127,7 @@ def _state(site: LiveSite) -> LiveState:
         listed(keeper.journal.fresh(now_s)[keeper.channels.meters]),
         listed(limit_cells(tree, step, step + 1)),
     )
-    is_faulty = np.array([path in keeper.statuses and keeper.statuses[path].is_faulty for path in keeper.paths], bool)
+    is_faulty = np.isin(keeper.paths, [path for path, status in keeper.statuses.items() if status.has_trouble])
     troubles = [~grants.is_linked, is_faulty, grants.has_failed, steering.is_ignoring, steering.is_blind]
     states = np.select(
         troubles, ["unreachable", "faulty", "limit_refused", "limit_ignored", "no_readings"], "ok"
