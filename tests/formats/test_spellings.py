@@ -1,5 +1,8 @@
 """Less usual spellings of times, units and stays."""
 
+import io
+
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -53,6 +56,20 @@ def test_a_start_date_goes_with_the_start_time():
 def test_lettered_hours_and_a_trailing_minus(series, period):
     content = "Zeit;kWh\n27.10.2024 01:00;1,5\n27.10.2024 2A:00;2,5-\n27.10.2024 2B:00;3,5\n27.10.2024 03:00;1,5"
     assert series(content, period("2024-10-27T01:00", "2024-10-27T04:00")).values == approx([1.5, -2.5, 3.5, 1.5])
+
+
+def test_negatives_in_brackets(series, period):
+    content = "time,kW\n2024-02-01 00:00,(1.5)\n2024-02-01 01:00,(2.25)\n2024-02-01 02:00,(3)\n2024-02-01 03:00,4"
+    assert series(content, period("2024-02-01", "2024-02-01T04:00")).values == approx([-1.5, -2.25, -3, 4])
+
+
+def test_a_workbook_whose_times_are_plain_numbers():
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in [("time", "kWh"), *((45790 + hour / 24, 0.5) for hour in range(6))]:
+        book.active.append(row)
+    book.save(saved)
+    (reading,) = describe_file(UploadedFiles({"data": saved.getvalue()}), {"file": "data"})["readings"]
+    assert (reading["end"], reading["total_kwh"]) == ("2025-05-13T06:00:00+02:00", approx(3))
 
 
 def test_a_rating_in_a_name_is_no_unit(series, period):

@@ -33,6 +33,8 @@ def _tidy(table: Table, column: Column) -> tuple[pa.Array, Unit | None]:
     cells = column.cells
     if mask(pc.ends_with(cells, "-")).any():
         cells = pc.replace_substring_regex(cells, r"^([\d.,]*\d)-$", r"-\1")  # as SAP writes it
+    if mask(pc.starts_with(cells, "(")).any():
+        cells = pc.replace_substring_regex(cells, r"^\(([€£$]?) ?(\d[^()]*)\)$", r"\1-\2")  # as accountants do
     if (_matches(cells, r"^[-+\d.,eE]*$") | column.blank).all():
         return cells, None
     if not mask(pc.string_is_ascii(cells)).all():

@@ -145,7 +145,7 @@ def kind_of(cell: str) -> Kind:
             return "time" if parts["clock"] else "date"
         if parts["clock"] and not parts["day"]:
             return "clock"
-    amount = _AMOUNT.fullmatch(text)
+    amount = _AMOUNT.fullmatch(text[1:-1] if re.fullmatch(r"\(.*\d[.,]\d+\)", text) else text)  # (1) is a footnote
     unit = parse_unit(amount["unit"]) if amount and amount["unit"] else None
     # A lone letter behind a number is more often a flat or a socket (3A, 12F) than a unit.
     is_amount = amount and (not amount["unit"] or (unit and (len(amount["unit"]) > 1 or amount["unit"] in "W%€£$")))

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
@@ -97,8 +98,9 @@ def read_workbook(data: bytes, file: str, sheet_name: str | None) -> Table:
         raise
     except Exception as error:  # a damaged workbook fails in openpyxl in many ways
         raise InputError("the workbook is damaged", "Open it and save it again, as xlsx or CSV", file) from error
-    for column in table.columns:
-        column.native = mask(pc.ends_with(column.cells, _STORED))
-        column.cells = pc.utf8_rtrim(column.cells, _STORED)
+    table.columns = [
+        replace(column, cells=pc.utf8_rtrim(column.cells, _STORED), native=mask(pc.ends_with(column.cells, _STORED)))
+        for column in table.columns
+    ]
     table.facts["sheet"] = sheet.title
     return table
