@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -115,17 +116,27 @@ def peaks_mb(stack: Stack) -> Iterator[dict[str, float]]:
         thread.join()
 
 
-def run_through(api: httpx.Client, upload: Upload) -> None:
-    """From storing the scenario to reading all that the pages show of its run, and its downloads."""
-    site, files = upload
+def _store(api: httpx.Client, site: Document, files: dict[str, bytes]) -> str:
     parts = [("scenario", ("site.json", json.dumps(site).encode())), *(("files", one) for one in files.items())]
     if (stored := api.post("/scenarios", files=parts)).is_error:
         raise RuntimeError(stored.text)
-    id = api.post("/runs", json={"scenario_id": stored.json()["id"]}).raise_for_status().json()["id"]
-    while not (run := api.get(f"/runs/{id}").json())["ended_at"]:
+    return stored.json()["id"]
+
+
+def _carry_out(api: httpx.Client, path: str, **request: object) -> str:
+    """A run or a study, to its end."""
+    id = api.post(path, json=request).raise_for_status().json()["id"]
+    while not (work := api.get(f"{path}/{id}").json())["ended_at"]:
         time.sleep(1)
-    if run["status"] != "done":
-        raise RuntimeError(run["error"])
+    if work["status"] != "done":
+        raise RuntimeError(work["error"])
+    return id
+
+
+def run_largest(shape: str, api: httpx.Client, limit_mb: int) -> str:
+    """From storing the scenario to reading all that the pages show of its run, and its downloads."""
+    site, files = SHAPES[shape][0](count := largest(shape, limit_mb))
+    id = _carry_out(api, "/runs", scenario_id=_store(api, site, files))
     series = (f"{site['controllers'][0]}.{ending}" for ending in ("parquet", "csv"))
     of_result = ["report.html", "outline", "series", "stays", "story", "bills", "kpis?group=grid/feeder-1", *series]
     paths = [f"/runs/{id}/state", f"/runs/{id}/log", f"/forecasts/{id}", f"/forecasts/{id}/against-actual"]
@@ -135,11 +146,39 @@ def run_through(api: httpx.Client, upload: Upload) -> None:
                 raise RuntimeError(f"{path}: {answer.text}")
             for _ in answer.iter_bytes():
                 pass
+    return f"{shape} x {count:,}"
+
+
+def sweep_largest(api: httpx.Client, limit_mb: int) -> str:
+    """Its runs all want their memory at once."""
+    site = _store(api, *homes(count := largest("homes", limit_mb)))
+    _carry_out(api, "/studies", scenario_id=site, question={"kind": "sweep", "seeds": 3})
+    return f"a sweep of homes x {count:,} with 3 seeds"
+
+
+def send_most(api: httpx.Client, _: int) -> str:
+    """Files that the scenario does not use are stored unread, so only the limits of a request and an archive hold."""
+
+    def store(count: int, size_mb: int) -> str:
+        return _store(api, homes(1)[0], {f"spare-{n}": os.urandom(size_mb * 2**20) for n in range(count)})
+
+    store(3, 170)
+    archive = api.get(f"/scenarios/{store(2, 129)}/site.zip").raise_for_status().content
+    api.post("/scenarios", content=archive).raise_for_status()
+    return "a request of 510 MB, and an archive of 258 MB out and in"
+
+
+# Each does its work within a budget in MB, and says what that was.
+WORKS: dict[str, Callable[[httpx.Client, int], str]] = {
+    **{shape: partial(run_largest, shape) for shape in SHAPES},
+    "sweep": sweep_largest,
+    "upload": send_most,
+}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shapes", nargs="*", help=f"default: {', '.join(SHAPES)}")
+    parser.add_argument("works", nargs="*", help=f"default: {', '.join(WORKS)}")
     parser.add_argument("--worker-memory-mb", type=int, default=Settings.model_fields["worker_memory_mb"].default)
     arguments, findings = parser.parse_args(), []
     env = {"GRIDHOOD_WORKER_MEMORY_MB": str(arguments.worker_memory_mb)}
@@ -147,13 +186,13 @@ def main() -> int:
         stack = Stack(servers.kafka.bootstrap, servers.postgres.url, Path(folder), env=env)
         stack.forks = False  # a fork would hold every service's libraries
         with stack, httpx.Client(base_url=f"{stack.url()}/api/v1", timeout=600, trust_env=False) as api:
-            for shape in arguments.shapes or SHAPES:
-                count, began_s = largest(shape, arguments.worker_memory_mb), time.monotonic()
+            for work in arguments.works or WORKS:
+                began_s = time.monotonic()
                 with peaks_mb(stack) as peaks:
-                    run_through(api, SHAPES[shape][0](count))
+                    done = WORKS[work](api, arguments.worker_memory_mb)
                 shares = {name: peak / manifest_limit_mb(name) for name, peak in peaks.items()}
                 detail = ", ".join(f"{name} {peak:.0f} of {manifest_limit_mb(name)} MB" for name, peak in peaks.items())
-                title = f"{shape} x {count:,} in {time.monotonic() - began_s:.0f} s, the fullest service"
+                title = f"{done} in {time.monotonic() - began_s:.0f} s, the fullest service"
                 findings.append(Finding(title, 100 * max(shares.values()), "% of its limit", None, 100, detail))
                 print(findings[-1], flush=True)
     return int(not all(finding.met for finding in findings))
