@@ -15,6 +15,7 @@ from gridhood.errors import InputError
 from gridhood_cli.serving import Server
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
+from gridhood_kit.urgency import MAKES_ROOM, marked
 from infra.disk import SmallDisk
 from infra.processes import MissingProgram, run_async
 from tests.kit.backends import settings_in
@@ -72,7 +73,7 @@ def test_a_full_disk_is_named_and_deleting_gives_its_room_back(tmp_path):
             assert api.delete(f"/runs/{spare}").status_code == 204
             assert api.delete("/scenarios/old").status_code == 204
             until(lambda: readiness(api.url)[0] == 200)
-            assert disk.free_bytes > 11 * MB
+            until(lambda: disk.free_bytes > 11 * MB)
 
         disk.fill()
         with serving_on(disk) as api:
@@ -116,6 +117,23 @@ async def filled(folder, size=MB):
         name = await blobs.keep(transaction, "run:1", random.Random(0).randbytes(size))
     await database.close()
     return database, name
+
+
+async def test_room_that_a_reader_held_during_a_deletion_is_given_back_after_it(tmp_path):
+    """A backup is such a reader, and so is the search for damage."""
+
+    def size():
+        return sum(file.stat().st_size for file in tmp_path.glob("clock.sqlite*"))
+
+    database, _ = await filled(tmp_path, 4 * MB)
+    with closing(sqlite3.connect(tmp_path / "clock.sqlite")) as reader, marked(MAKES_ROOM):
+        reader.executescript("BEGIN; SELECT count(*) FROM blob_chunks")
+        async with database.transaction() as transaction:
+            await blobs.release(transaction, "run:1")
+        assert size() > 4 * MB
+    assert await database.fault() is None
+    assert size() < MB / 2
+    await database.close()
 
 
 @pytest.mark.parametrize("harm", HARMS)

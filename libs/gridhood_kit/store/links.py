@@ -128,6 +128,7 @@ class Sqlite:
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
         self._background = asyncio.Lock()  # such work queues one at a time, so a request passes most of it
         self._writing: sa.Connection | None = None
+        self._owes_room = False
         self._path, self.place = sqlite_file(settings, service), str(settings.data)
         self._seal, self._reserve, self._inspector = (
             Seal(self._path),
@@ -163,14 +164,18 @@ class Sqlite:
         return found and f"{self._path} {found}. Stop Gridhood, and restore a backup into a new folder"
 
     async def has_room(self) -> bool:
+        """Asked every few seconds, so this is also when room that a reader has held is given back."""
+        if self._owes_room:
+            await self.give_room_back(is_needed=True)
         return self._reserve.has_room()
 
     async def give_room_back(self, is_needed: bool) -> None:
         """In small steps, between which others may write."""
-        goes_on = True
-        while goes_on:
+        self._owes_room, shrunk = False, "partly"
+        while shrunk == "partly":
             async with self._turn:
-                goes_on = await asyncio.wrap_future(self._writer.submit(upkeep.shrink, self._path))
+                shrunk = await asyncio.wrap_future(self._writer.submit(upkeep.shrink, self._path))
+        self._owes_room |= shrunk == "held up"
 
     def _pools(self) -> tuple[ThreadPoolExecutor, ThreadPoolExecutor]:
         # With one writer, a rollback comes after whatever a cancelled transaction left running, and before the next.
@@ -193,6 +198,7 @@ class Sqlite:
                 self._writer.submit(self._end, commits=False)
                 if isinstance(error, sa.exc.OperationalError):
                     self._writer.submit(upkeep.empty_log, self._path)
+                    self._owes_room = True
                 raise
 
     async def close(self) -> None:

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Literal
 
 # Reading a whole store takes time, so the checks get at most this share of a core.
 _CHECKING_SHARE = 0.002
@@ -67,16 +68,17 @@ def make_shrinkable(path: Path) -> None:
                 _empty_log(connection)
 
 
-def shrink(path: Path) -> bool:
-    """Cuts some unused pages off the file, and says whether that should go on."""
+def shrink(path: Path) -> Literal["partly", "wholly", "held up"]:
+    """Cuts some unused pages off the file. A reader holds that up, since its view of the file must last."""
     with suppress(sqlite3.DatabaseError), _connect(path) as connection:
-        before = _unused_pages(connection)
-        _empty_log(connection)
-        connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_A_TIME})")
-        if 0 < _unused_pages(connection) < before:
-            return True
-        _empty_log(connection)
-    return False
+        if _empty_log(connection):
+            before = _unused_pages(connection)
+            connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_A_TIME})")
+            if 0 < _unused_pages(connection) < before:
+                return "partly"
+            if _empty_log(connection):
+                return "wholly"
+    return "held up"
 
 
 def empty_log(path: Path) -> None:
@@ -85,9 +87,11 @@ def empty_log(path: Path) -> None:
         _empty_log(connection)
 
 
-def _empty_log(connection: sqlite3.Connection) -> None:
+def _empty_log(connection: sqlite3.Connection) -> bool:
     with suppress(sqlite3.OperationalError):
-        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        [(is_busy, *_)] = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return not is_busy
+    return False
 
 
 def _unused_pages(connection: sqlite3.Connection) -> int:
