@@ -5,11 +5,13 @@ import bisect
 import json
 import os
 import re
+import secrets
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -118,7 +120,8 @@ def peaks_mb(stack: Stack) -> Iterator[dict[str, float]]:
 
 def _store(api: httpx.Client, site: Document, files: dict[str, bytes]) -> str:
     parts = [("scenario", ("site.json", json.dumps(site).encode())), *(("files", one) for one in files.items())]
-    if (stored := api.post("/scenarios", files=parts)).is_error:
+    # With a key, as the command sends it.
+    if (stored := api.post("/scenarios", files=parts, headers={"Idempotency-Key": secrets.token_hex()})).is_error:
         raise RuntimeError(stored.text)
     return stored.json()["id"]
 
@@ -162,10 +165,11 @@ def send_most(api: httpx.Client, _: int) -> str:
     def store(count: int, size_mb: int) -> str:
         return _store(api, homes(1)[0], {f"spare-{n}": os.urandom(size_mb * 2**20) for n in range(count)})
 
-    store(3, 170)
+    with ThreadPoolExecutor() as senders:
+        list(senders.map(store, [3, 3], [170, 170]))
     archive = api.get(f"/scenarios/{store(2, 129)}/site.zip").raise_for_status().content
     api.post("/scenarios", content=archive).raise_for_status()
-    return "a request of 510 MB, and an archive of 258 MB out and in"
+    return "two requests of 510 MB at once, and an archive of 258 MB out and in"
 
 
 # Each does its work within a budget in MB, and says what that was.

@@ -1,7 +1,7 @@
 """The base class of every service."""
 
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Container
 from contextlib import AsyncExitStack
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.idempotency import Idempotency
 from gridhood_kit.http.scope import SiteKeys
+from gridhood_kit.http.turns import LargeBodiesTakeTurns
 from gridhood_kit.inbox import Handlers, Inbox
 from gridhood_kit.logs import log, traced
 from gridhood_kit.peers import Peers
@@ -39,6 +40,7 @@ class Service:
 
     name: ClassVar[str]
     max_body_bytes: ClassVar[int] = 4 * 2**20
+    pure_paths: ClassVar[Container[str]] = ()  # a POST to one of these stores nothing
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         self.settings, self.bus, self.peers = settings, bus, peers
@@ -76,7 +78,10 @@ class Service:
 
     def middleware(self) -> list[Middleware]:
         """Outermost first. A check of the caller belongs at the front of this list."""
-        return [Middleware(Idempotency, self.database)]
+        return [
+            Middleware(LargeBodiesTakeTurns, self.max_body_bytes),
+            Middleware(Idempotency, self.database, self.pure_paths),
+        ]
 
     async def openapi(self, own: dict[str, Any]) -> dict[str, Any]:
         return own

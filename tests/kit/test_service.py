@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import gc
+import hashlib
 import json
 import weakref
 
@@ -18,8 +19,9 @@ from gridhood_kit.events.base import decode, encode
 from gridhood_kit.events.internal import DeadLetter, ResultReady, WorkFailed
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.host import Host
+from gridhood_kit.http import turns
 from gridhood_kit.http.fields import Question
-from gridhood_kit.http.idempotency import new_id
+from gridhood_kit.http.idempotency import fingerprint, new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.logs import traced
 from gridhood_kit.service import Service
@@ -125,6 +127,41 @@ async def test_a_repeated_post_is_done_once(service, client):
     async with service.database.transaction() as transaction:  # as if the process had died before saving the answer
         await transaction.execute(tables.answers.delete())
     assert (await post(1)).json() == answers[0].json()
+
+
+@pytest.mark.parametrize("size", [1, 3, 7, 100])
+def test_an_upload_s_fingerprint_is_blind_to_its_boundary_however_it_is_cut(size):
+    body = b"--bound\none bounbound\n--bound--boun"
+    pieces = [body[first : first + size] for first in range(0, len(body), size)]
+    expected = hashlib.sha256(b"key\n/path\n--\none boun\n----boun").hexdigest()
+    assert fingerprint("/path", "key", "multipart/form-data; boundary=bound", pieces) == expected
+
+
+async def test_large_bodies_take_turns_and_a_silent_sender_loses_theirs(client, monkeypatch):
+    monkeypatch.setattr(turns, "LARGE_BYTES", 1000)
+    content, steps, has_begun = b'{"size": 1}'.ljust(700_000), [], asyncio.Event()
+
+    async def falling_silent():
+        has_begun.set()
+        yield content[:10]
+        try:
+            await asyncio.Future()
+        finally:
+            steps.append("first given up")
+
+    async def whole():
+        steps.append("second read")
+        yield content
+
+    def post(body):
+        headers = {"content-length": str(len(content)), "content-type": "application/json"}
+        return asyncio.create_task(client.post("/things", content=body, headers=headers))
+
+    monkeypatch.setattr(turns, "SILENCE_S", 0.3)
+    first = post(falling_silent())
+    await has_begun.wait()
+    answers = await asyncio.gather(first, post(whole()))
+    assert ([answer.status_code for answer in answers], steps) == ([408, 201], ["first given up", "second read"])
 
 
 async def test_pages_lead_through_the_whole_list(client):

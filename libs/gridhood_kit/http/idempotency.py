@@ -4,6 +4,8 @@ import asyncio
 import hashlib
 import secrets
 import time
+from collections import deque
+from collections.abc import Container, Iterable
 from weakref import WeakValueDictionary
 
 from fastapi import Request, Response
@@ -24,11 +26,18 @@ def own_key(request: Request, key: str) -> str:
     return hashlib.sha256(f"{account}\n{key}".encode()).hexdigest() if account else key
 
 
-def fingerprint(path: str, key: str, content_type: str, body: bytes) -> str:
+def fingerprint(path: str, key: str, content_type: str, body: Iterable[bytes]) -> str:
+    """Of the body in pieces, since a copy of a large upload would not fit in memory beside it."""
     # A client picks a new multipart boundary for each attempt.
-    if boundary := content_type.partition("boundary=")[2].strip('"'):
-        body = body.replace(boundary.encode(), b"")
-    return hashlib.sha256(f"{key}\n{path}\n".encode() + body).hexdigest()
+    boundary = content_type.partition("boundary=")[2].strip('"').encode()
+    digest, rest = hashlib.sha256(f"{key}\n{path}\n".encode()), b""
+    for piece in body:
+        *between, last = (rest + piece).split(boundary) if boundary else [piece]
+        sure = max(len(last) - len(boundary), 0)  # a boundary may begin in what is left
+        digest.update(b"".join([*between, last[:sure]]))
+        rest = last[sure:]
+    digest.update(rest)
+    return digest.hexdigest()
 
 
 def id_for(fingerprint: str) -> str:
@@ -45,15 +54,17 @@ def new_id(request: Request) -> str:
 
 
 class Idempotency:
-    def __init__(self, app: ASGIApp, database: Database) -> None:
-        self._app, self._database = app, database
+    """`pure_paths` change nothing, so they can be done again, and their answers are not kept."""
+
+    def __init__(self, app: ASGIApp, database: Database, pure_paths: Container[str] = ()) -> None:
+        self._app, self._database, self._pure_paths = app, database, pure_paths
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive) if scope.get("method") == "POST" else None
-        if not request or not request.headers.get(HEADER):
+        if not request or not request.headers.get(HEADER) or scope["path"] in self._pure_paths:
             return await self._app(scope, receive, send)
-        body, given = await request.body(), own_key(request, request.headers[HEADER])
+        body, given = deque([piece async for piece in request.stream()]), own_key(request, request.headers[HEADER])
         key = hashlib.sha256(f"{scope['path']}\n{given}".encode()).hexdigest()
         content_type = request.headers.get("content-type", "")
         scope["gridhood.fingerprint"] = await asyncio.to_thread(fingerprint, scope["path"], given, content_type, body)
@@ -69,15 +80,18 @@ class Idempotency:
             return Problem(422, "This Idempotency-Key was used for a different request. Use a new key.").response()
         return Response(row["body"], row["status"], row["headers"] | {"idempotent-replayed": "true"})
 
-    async def _first_attempt(self, key: str, scope: Scope, body: bytes) -> Response:
+    async def _first_attempt(self, key: str, scope: Scope, body: deque[bytes]) -> Response:
         sent: list[Message] = []
-        unread: asyncio.Queue[Message] = asyncio.Queue()
-        unread.put_nowait({"type": "http.request", "body": body})
+
+        async def hand_on() -> Message:
+            if not body:
+                await asyncio.Future()
+            return {"type": "http.request", "body": body.popleft(), "more_body": bool(body)}
 
         async def collect(message: Message) -> None:
             sent.append(message)
 
-        await self._app(scope, unread.get, collect)
+        await self._app(scope, hand_on, collect)
         status, content = sent[0]["status"], b"".join(message.get("body", b"") for message in sent[1:])
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in sent[0]["headers"]}
         # A refusal changed nothing, so the key stays free for the corrected request.

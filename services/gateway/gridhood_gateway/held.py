@@ -34,7 +34,7 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
         # The run's id follows from the key. So if the clock dies while answering, holding the run cannot double it.
         key = idempotency.own_key(request, request.headers.get(idempotency.HEADER) or secrets.token_hex(16))
         headers, body = {idempotency.HEADER: key, "content-type": "application/json"}, await request.body()
-        id = idempotency.id_for(idempotency.fingerprint(request.url.path, key, "application/json", body))
+        id = idempotency.id_for(idempotency.fingerprint(request.url.path, key, "application/json", [body]))
         try:
             raw = {name: value.encode("latin-1") for name, value in headers.items()}
             run = (await peers.call("clock", "POST", request.url.path, headers=raw, content=body, timeout=20)).json()
