@@ -86,6 +86,13 @@ def test_bad_questions_are_refused_or_fail_with_their_reason(api):
     assert (failed["status"], failed["errors"][0]["key"]) == ("failed", "grid.devices[1].max_kw")
 
 
+def test_a_request_that_is_sent_again_with_its_key_starts_one_study(api):
+    question = {"kind": "sweep", "controllers": ["uncontrolled"], "seeds": 1}
+    wanted = {"scenario_id": api.store(json.dumps(garage())), "question": question}
+    first, again = (api.post("/studies", json=wanted, headers={"Idempotency-Key": "once"}).json() for _ in range(2))
+    assert first["id"] == again["id"]
+
+
 def test_a_study_can_be_stopped(api):
     address = start(api, commuters(), kind="sweep", seeds=500, controllers=["uncontrolled"])
     until(lambda: api.read("/runs")["total"])

@@ -26,7 +26,7 @@ from gridhood_kpi.indicators import kpi_routes
 from gridhood_kpi.library import Library
 from gridhood_kpi.measured import measured_routes
 from gridhood_kpi.routes import result_routes
-from gridhood_kpi.sizes import SmallUnlessUpload
+from gridhood_kpi.sizes import UPLOADS, SmallUnlessUpload
 from gridhood_kpi.so_far import drop_result, record_so_far
 from gridhood_kpi.statements import statement_routes
 from gridhood_kpi.studies.keeper import Keeper
@@ -46,6 +46,7 @@ ALERT_FROM_KWH = 0.01
 class KpiService(Service):
     name = "kpi"
     max_body_bytes = MAX_UPLOAD_BYTES
+    pure_paths = UPLOADS
 
     @cached_property
     def keeper(self) -> Keeper:
@@ -57,7 +58,7 @@ class KpiService(Service):
         self.tasks.spawn(self.keeper.keep())
 
     def middleware(self) -> list[Middleware]:
-        return [Middleware(SmallUnlessUpload)]
+        return [Middleware(SmallUnlessUpload), *super().middleware()]
 
     def site_keys(self) -> SiteKeys:
         return {"results": results.c.run_id, "statements": results.c.run_id, "studies": studies.c.id}

@@ -6,7 +6,7 @@ from gridhood_kit.http.edge import MAX_BYTES_KEY
 from gridhood_kit.http.fields import API
 from gridhood_kit.http.gate import MAX_BODY_BYTES
 
-_UPLOADS = {f"{API}/bills", f"{API}/kpis/measured", f"{API}/kpis/measured/findings"}
+UPLOADS = {f"{API}/bills", f"{API}/kpis/measured", f"{API}/kpis/measured/findings"}
 
 
 class SmallUnlessUpload:
@@ -14,6 +14,6 @@ class SmallUnlessUpload:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("path") not in _UPLOADS:
+        if scope.get("path") not in UPLOADS:
             scope[MAX_BYTES_KEY] = MAX_BODY_BYTES
         await self._app(scope, receive, send)

@@ -35,6 +35,7 @@ from gridhood_kit.http.problems import Fault, Problem
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
+from gridhood_kit.store.answers import forget_answers
 from gridhood_kit.store.database import Row
 from gridhood_kpi.routes import REPORT_HEADERS
 from gridhood_kpi.studies.keeper import Keeper
@@ -176,5 +177,6 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
             await transaction.execute(studies.delete().where(studies.c.id == id))
             await transaction.execute(study_runs.delete().where(study_runs.c.study_id == id))
             await blobs.release(transaction, blobs.owner_of("study", id))
+            await forget_answers(transaction, id)
 
     return router
