@@ -63,11 +63,17 @@ class MinimumPower:
         room = repair.room(x)
         promised_kwh = np.bincount(e.owner, repair.lower[e.charge], len(self.group)) * e.step_h
         left_kwh = (self.high_kwh - self.low_kwh.clip(max=0) - promised_kwh).tolist()
-        entries = np.flatnonzero(small)
-        order = np.lexsort((-power_kw[entries] / self.min_kw[entries], -self.priority[e.owner[entries]]))
+        # A car that gets all it needs in one step may have no other, so no rounding takes that room.
+        is_only = finishing & (power_kw * e.step_h + NOISE >= self.need_kwh[e.owner])
+        entries = np.flatnonzero(small | is_only)
+        nearness = np.where(is_only[entries], 1, power_kw[entries] / self.min_kw[entries])
+        order = np.lexsort((-nearness, -self.priority[e.owner[entries]]))
         for entry in entries[order].tolist():
             car, column, min_kw = e.owner[entry], e.charge[entry], self.min_kw[entry : entry + 1]
             if repair.upper[column] == 0:
+                continue
+            if is_only[entry]:
+                room.take(self.group[car], e.step[entry], power_kw[entry : entry + 1])
                 continue
             if min_kw[0] * e.step_h <= left_kwh[car] + NOISE:
                 if room.take(self.group[car], e.step[entry], min_kw):
