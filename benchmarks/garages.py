@@ -59,6 +59,30 @@ grid:
 """
 
 
+# Their 181 kWh do not fit through the feeder, which has no meter of its own. So it is full all night.
+EIGHT = f"""{_HEAD}
+period: {{start: 2025-01-13T12:00, end: 2025-01-14T12:00, step: 15min}}
+live: {{meter_timeout: 30s, charger_interval: 2min, lease: 8min}}
+prices: {{synthetic: true}}
+tariffs: {{dynamic: {{import: {{spot_factor: 1, per_kwh: 0.12}}}}}}
+grid:
+  tariff: dynamic
+  import_limit_kw: 40
+  devices:
+    - {{id: flats, type: load, profile: household, annual_kwh: 20000}}
+  groups:
+    - id: feeder
+      import_limit_kw: 11
+      devices:
+        - id: space
+          count: 8
+          type: charger
+          max_kw: 11.04
+          min_a: 6
+          sessions: {{pattern: commuter, energy_kwh: 20, known: stated}}
+"""
+
+
 def _stays(stays: list[tuple[str, str, int]]) -> str:
     return ", ".join(
         f"{{arrival: 2025-01-13T{arrival}, departure: 2025-01-13T{departure}, energy_kwh: {kwh}}}"

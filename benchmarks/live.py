@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from benchmarks.findings import Finding, Options, percent_above
-from benchmarks.garages import SIXTY, commuters, four_cars
+from benchmarks.garages import EIGHT, SIXTY, commuters, four_cars
 from gridhood.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood_bridge.rehearsal.habits import HABITS, MIX
@@ -30,11 +30,10 @@ def habits(options: Options) -> Iterator[Finding]:
 
 
 def likeness(options: Options) -> Iterator[Finding]:
-    """Twenty seeded garages without faults."""
-    for seed in range(1, 2 if options.quick else 21):
-        kpis = verdict_of(four_cars() if options.quick else commuters(seed))["kpis"]
+    """Twenty seeded garages, and eight commuters behind a tight feeder, without faults."""
+    sites = {f"garage {seed}": commuters(seed) for seed in range(1, 21)} | {"eight commuters": EIGHT}
+    for title, text in ({"four cars": four_cars()} if options.quick else sites).items():
+        kpis = verdict_of(text)["kpis"]
         apart = {name: percent_above(*kpis[name].values()) for name in ("cost", "adjusted_cost", "ev_energy_kwh")}
         detail = ", ".join(f"{name} {percent:+.2f}%" for name, percent in apart.items())
-        yield Finding(
-            f"garage {seed}: rehearsed against simulated", max(map(abs, apart.values())), "%", None, 2, detail
-        )
+        yield Finding(f"{title}: rehearsed against simulated", max(map(abs, apart.values())), "%", None, 2, detail)

@@ -149,11 +149,12 @@ def test_a_meter_s_change_is_booked_from_when_a_charger_reported_it_and_no_furth
 
 
 @pytest.mark.parametrize(("house_kw", "limits_kw"), [(0, [4.14, 9.8]), (1, [0, 11.04])])
-def test_a_second_car_at_risk_gets_its_minimum_if_most_of_that_would_go_unused(house_kw, limits_kw):
+@pytest.mark.parametrize("hours", [1, 12])
+def test_a_second_car_gets_its_minimum_if_most_of_that_would_go_unused(house_kw, limits_kw, hours):
     bench = Bench()  # one car flat out leaves 2.96 kW or 1.96 kW of the 4.14 kW that the other needs
     bench.house_kw = house_kw
-    bench.plug(A, 1)
-    bench.plug(B, 1)
+    bench.plug(A, hours)
+    bench.plug(B, hours)
     assert bench.run(60) <= 14
     assert sorted(map(bench.limit_kw, (A, B))) == pytest.approx(limits_kw, abs=0.069)
 
@@ -166,6 +167,24 @@ def test_a_charger_is_raised_only_once_the_other_is_seen_to_have_come_down(bench
     bench.stuck = set()
     assert bench.run(5) <= 14
     assert bench.limit_kw(B) == pytest.approx(11.04)
+
+
+def test_a_feeder_without_a_meter_is_handed_on_by_the_chargers_own_readings():
+    text = SITE.replace("import_limit_kw: 14", "import_limit_kw: 40").rstrip()
+    text = (
+        text.replace("    - {id: box", "  groups:\n    - {id: feeder, import_limit_kw: 11.04, devices: [{id: box")
+        + "]}"
+    )
+    bench, first, second = Bench(text=text), "grid/feeder/box-1", "grid/feeder/box-2"
+    bench.plug(first, 12)
+    bench.run(60)
+    bench.is_metered, bench.stuck = False, {first}
+    bench.plug(second, 1)
+    bench.run(5)
+    assert (bench.limit_kw(first), bench.limit_kw(second)) == (0, 0)
+    bench.stuck = set()
+    assert bench.run(3) <= 2 + 11.04 + 1e-9
+    assert bench.limit_kw(second) == pytest.approx(11.04)
 
 
 def test_a_dip_that_only_the_meter_saw_is_not_taken_for_room(bench):

@@ -150,17 +150,17 @@ class Sharing:
     ) -> Floats:
         """Where most of a car's minimum is left over, cars of no higher priority give up the rest, so that it can run.
 
-        Only for a car at risk. A simulated step fills such gaps with cars that run for a part of it.
+        A car with time takes only from others with time. A simulated step fills such gaps by taking turns within it.
         """
-        cars, need_rank, tried = self.cars, offers[4], set()
-        waiting = np.flatnonzero(self._is_charger & (power_kw == 0) & (wish_kw > 0) & (offers[2] > 0))
-        for row in waiting[np.argsort(-need_rank[waiting], kind="stable")].tolist():
+        cars, rank, tried = self.cars, np.where(offers[2] > 0, offers[4], offers[3]), set()
+        waiting = np.flatnonzero(self._is_charger & (power_kw == 0) & (wish_kw > 0))
+        for row in waiting[np.argsort(-rank[waiting], kind="stable")].tolist():
             if (socket := (self._e.group[row], *cars.per_kw[row])) in tried:
                 continue
             tried.add(socket)
             asked_kw, firm = power_kw.copy(), offers.copy()
             asked_kw[row] = firm[2, row] = cars.min_kw[row]
-            firm[4, row] = np.floor(need_rank[row]) + 0.95
+            firm[4, row] = np.floor(rank[row]) + 0.95
             got_kw = shared(asked_kw, firm)
             if (got_kw - power_kw).sum() > cars.min_kw[row] / 2:
                 power_kw = got_kw

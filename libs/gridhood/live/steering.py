@@ -161,12 +161,14 @@ class Steering:
             next_kw = np.where(may_rise, target_kw, next_kw)
         elif (may_rise := may_rise & (in_force | ~self._is_charger) & ~grants.is_pending).any():
             # Where every second unused costs a car energy, a charger's own meter may show that it has come down.
-            is_sure = self._is_charger & can_steer & in_force & is_read & ~self.is_moving & sharing.is_short
+            has_settled = self._is_charger & can_steer & in_force & is_read & ~self.is_moving
+            is_sure = has_settled & sharing.is_short
             then_kw = np.where(is_sure, np.maximum(self._metered_kw[1], span.low), span.low)
             now_kw = np.where(is_sure, np.maximum(np.minimum(draws.power_kw, limit_kw), span.low), span.low)
             on_meters = np.maximum(seen.cells - tree.totals(own(then_kw)), seen.least)
             on_meters += tree.totals(own(np.maximum(span.reserved, now_kw)))
-            granted = own(np.maximum(span.reserved, span.high))
+            # For a group without a meter there is no other reading to wait for.
+            granted = own(np.maximum(span.reserved, np.where(has_settled, draws.power_kw, span.high)))
             bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
             next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), offers, bound)
         next_kw[e.generators] = self._caps_kw(target_kw, situation)
