@@ -152,6 +152,16 @@ async def test_the_operator_hears_of_a_fault_that_the_driver_is_shown_whatever_t
     assert alerts == [("charger_fault", 5)] * is_fault
 
 
+async def test_the_counter_is_asked_for_when_a_car_stops_so_that_its_energy_stays_in_its_step():
+    site = Site(ROOMY)
+    await site.say("StartTransaction", idTag="known", meterStart=0)
+    site.read(A, "power", site.now_s, 11.0)
+    site.charger.asked.clear()
+    for _ in range(2):
+        await site.say("StatusNotification", status="SuspendedEVSE")
+    assert site.charger.sent("TriggerMessage") == [{"requestedMessage": "MeterValues", "connectorId": 1}]
+
+
 async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it():
     site = Site(ROOMY)
     first = (await site.say("StartTransaction", idTag="known", meterStart=1000))["transactionId"]

@@ -36,6 +36,8 @@ class Connector:
         error = "" if error == "NoError" else error
         since_s = before.since_s if before and (before.name, before.error) == (name, error) else now_s
         status = keeper.statuses[self.path] = ChargerStatus(name, error, since_s)
+        if name.startswith("Suspended") and self._stay and self._stay.power_kw > IDLE_KW:
+            self._poll(now_s)  # or its last energy would be booked over the time until its next sample
         if status.draws_nothing:
             self._site.read(self.path, "power", now_s, 0.0)
         if name == "Available":
