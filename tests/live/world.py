@@ -72,6 +72,8 @@ class World:
     def socket(self, identity, password):
         address = f"wss://{identity}:{password}@127.0.0.1:{self.ocpp_port}/ocpp/{identity}"
         tls = ssl.create_default_context(cafile=self.cert)
+        # This client reads in one thread and writes in another. Under TLS 1.3 about one handshake in 1,000 then fails.
+        tls.maximum_version = ssl.TLSVersion.TLSv1_2
         return connect(address, ssl=tls, subprotocols=["ocpp1.6"], proxy=None, open_timeout=120, ping_interval=None)
 
     def publish(self, payload):
