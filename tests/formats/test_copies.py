@@ -99,6 +99,16 @@ def test_a_load_that_follows_the_weather_keeps_its_dates(power_kw, keys, days):
     assert daily_kwh == approx(np.tile(daily_kwh[0], (5, 1)))
 
 
+def test_the_copies_of_a_heated_flat_do_not_all_cook_at_once():
+    def power_kw(time):
+        """Heating of 1.65 kW or less in February, and 9 kW for one hour that differs from day to day."""
+        return (200 - day_number(time)) / 100 + 9 * (time.hour == 8 + day_number(time) % 13)
+
+    inputs = prepare(scenario(meter(power_kw, 190), FLAT | {"count": 10}))
+    assert "energy of its own date" in inputs.notes.made_up["copies"]
+    assert loads_kw(inputs).sum(axis=0).max() < 10 * 1.65 + 4 * 9
+
+
 @pytest.mark.parametrize(("start", "end"), [("2024-02-05", "2024-02-07"), ("2025-02-05", "2025-02-07")])
 def test_generation_and_heat_keep_their_dates_in_copies_and_in_another_year(start, end):
     laid = FILE | {"lay_on_period": True}

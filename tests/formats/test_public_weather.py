@@ -1,5 +1,7 @@
 """Public weather files, against the facts published with them."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -41,6 +43,12 @@ def test_pvgis_typical_year(read):
 def test_pvgis_on_a_tilted_plane_is_no_global_irradiance(read):
     found = read("Timeseries_48.777_9.179_SA3_30kWp_crystSi_14_37deg_0deg_2023_2023.csv", "2023-06-01", "2023-06-02")
     assert found.weather.ghi_w_m2 is None and "tilted plane" in found.warnings[0]
+
+
+def test_knmi_s_station_is_held_against_the_site(read):
+    """From Rotterdam to Munich it is about 660 km."""
+    found = read("knmi_hourly_rotterdam_2024.csv", "2024-06-01", "2024-06-02", sun=(48.14, 11.58))
+    assert re.search(r"about 6\d\d km from the site", " ".join(found.warnings))
 
 
 def test_knmi(read):

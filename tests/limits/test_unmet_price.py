@@ -65,6 +65,15 @@ def test_a_battery_that_ends_low_costs_its_refill(tmp_path):
     assert outcome.kpis["unmet_cost"] == approx(4 / 0.8 * 0.3)
 
 
+def test_a_refill_bears_the_peak_charge_that_it_would_add(tmp_path):
+    """The battery carries the 2 kW for both hours. Buying those 4 kWh back sets a peak of 2 kW, at 1 a kW and hour."""
+    top = {"tariffs": {"spot": {"import": {"spot_factor": 1}, "peak": {"per_kw": 24, "window": "day"}}}}
+    site = [0.3, 0.3], [HOME, battery(initial_soc=0.5)]
+    emptied, bound = (Outcome(tmp_path, one, *site, top=top) for one in ("uncontrolled", "bound"))
+    assert emptied.kpis["unmet_cost"] == approx(4 * 0.3 + 2 * 2)
+    assert emptied.kpis["adjusted_cost"] == approx(bound.kpis["adjusted_cost"])
+
+
 def test_the_days_add_up_to_the_whole(tmp_path):
     cars = charger("box", 4, stay(0, 2, 8), stay(30, 32, 7))
     result = gridhood.simulate(write(tmp_path, [0.1] * 24 + [0.7] * 24, [cars], import_limit_kw=3), "earliest")

@@ -63,7 +63,7 @@ def write_site(folder, seed, now, future):
         {"id": "roof", "type": "pv", "peak_kw": 5},
         {"id": "mill", "type": "wind", "rotor_radius_m": 2, "hub_height_m": 15},
         {"id": "store", "type": "battery", "capacity_kwh": 6, "max_charge_kw": 3, "max_discharge_kw": 3},
-        {"id": "pump", "type": "thermal", "heat_pump": pump, "tolerance_kwh": 4, "max_kw": 5},
+        {"id": "pump", "type": "thermal", "heat_pump": pump, "tolerance_kwh": 4} | ({"max_kw": 5} if seed % 2 else {}),
         {"id": "own", "type": "charger", "max_kw": 7, "min_kw": 1.4, "sessions": stays("own.csv", 2)},
         {"id": "bay", "type": "charger", "max_kw": 7, "pool": {"chargers": 3}, "sessions": stays("pool.csv", 3)},
     ]

@@ -16,6 +16,7 @@ from gridhood.scenario.document import key_name
 from gridhood.site.layout import Placed, groups_of, numbers
 from gridhood.site.resolver import Resolver
 from gridhood.site.series_set import SeriesSet
+from gridhood.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class Thermals:
     max_kw: Floats
     levels_kw: Floats  # [device, level]: rising from 0 and padded with NaN; all NaN if any power will do
     heat_pumps: list[HeatPump]
+    # A heat pump with no stated rating draws no more than its thermostat has asked for up to each step, since the
+    # period's highest demand would tell of the weather to come. The others have infinity here.
+    highest_so_far_kw: SeriesSet | None = None
 
     @classmethod
     def of(cls, placed: list[Placed[ThermalSpec]], resolver: Resolver) -> "Thermals":
@@ -77,14 +81,25 @@ class Thermals:
             pumps,
         )
 
-    def with_nominal(self, nominal_kw: list[Floats], step_h: float) -> "Thermals":
-        """With a series for each of `heat_pumps`."""
+    def with_nominal(self, nominal_kw: list[Floats], timeline: Timeline) -> "Thermals":
+        """With a series over history and period for each of `heat_pumps`."""
         sets, max_kw = [self.nominal_kw, self.floor_kwh, self.ceiling_kwh], self.max_kw.copy()
+        so_far = SeriesSet.of([np.full(timeline.steps, np.inf)] * len(max_kw), timeline.steps)
+        period = slice(timeline.history_steps, None)
         for pump, own_kw in zip(self.heat_pumps, nominal_kw, strict=True):
-            corridor = _corridor(own_kw, pump.tolerance_kwh, step_h)
+            corridor = _corridor(own_kw[period], pump.tolerance_kwh, timeline.step_h)
             sets = [one.with_series(pump.rows, series) for one, series in zip(sets, corridor, strict=True)]
-            max_kw[pump.rows] = np.where(max_kw[pump.rows] > 0, max_kw[pump.rows], own_kw.max())
-        return replace(self, nominal_kw=sets[0], floor_kwh=sets[1], ceiling_kwh=sets[2], max_kw=max_kw, heat_pumps=[])
+            if not max_kw[pump.rows].any():
+                max_kw[pump.rows] = np.nanmax(own_kw)
+                so_far = so_far.with_series(pump.rows, np.fmax.accumulate(own_kw)[period])
+        rated = replace(self, max_kw=max_kw, highest_so_far_kw=so_far, heat_pumps=[])
+        return replace(rated, nominal_kw=sets[0], floor_kwh=sets[1], ceiling_kwh=sets[2])
+
+    def most_kw(self, first: int, stop: int) -> Floats:
+        """[device, step]: the highest power that each can draw."""
+        if self.highest_so_far_kw is None:
+            return self.max_kw[:, None].repeat(stop - first, axis=1)
+        return np.minimum(self.max_kw[:, None], self.highest_so_far_kw.between(first, stop))
 
 
 def _corridor(nominal_kw: Floats, tolerance_kwh: Floats, step_h: float) -> tuple[Floats, Floats, Floats]:
@@ -162,9 +177,10 @@ class ThermalRows:
             series.between(horizon.first, horizon.stop)
             for series in (thermals.nominal_kw, thermals.floor_kwh, thermals.ceiling_kwh)
         )
-        power = program.columns(len(owner), upper=thermals.max_kw[owner])
+        most_kw = thermals.most_kw(horizon.first, horizon.stop).ravel()
+        power = program.columns(len(owner), upper=most_kw)
         socket = network.sockets(thermals.device, thermals.group)
-        network.draw(socket[owner], step, power, thermals.max_kw[owner])
+        network.draw(socket[owner], step, power, most_kw)
         ahead = program.columns(len(owner), floor_kwh.ravel(), ceiling_kwh.ravel() + NOISE / 10)
         short = program.columns(len(owner))
         change_kwh = np.where(step == 0, ahead_kwh[owner], 0) - nominal_kw.ravel() * step_h
@@ -206,7 +222,8 @@ class ThermalStepper:
         # The power that would end this step level with the thermostat, and at the corridor's bottom and top.
         self._even_kw = even_kw = thermals.nominal_kw.at(step) - self._ahead_kwh / self._step_h
         self._bottom_kw = even_kw + thermals.floor_kwh.at(step) / self._step_h
-        most_kw = np.clip(even_kw + thermals.ceiling_kwh.at(step) / self._step_h, 0, thermals.max_kw)
+        top_kw = even_kw + thermals.ceiling_kwh.at(step) / self._step_h
+        most_kw = np.clip(top_kw, 0, thermals.most_kw(step, step + 1)[:, 0])
         if plan is not None and orders.exact:
             return self.snap(np.minimum(plan.power_kw[:, orders.index], most_kw))
         wanted_kw = even_kw

@@ -52,12 +52,15 @@ def forecast_thermals(
         return thermals
     table = np.zeros((len(thermals.nominal_kw.table), stop))
     table[:, step:] = thermals.nominal_kw.table[:, step:stop]
+    max_kw, so_far = thermals.max_kw.copy(), thermals.highest_so_far_kw
     for demand in demands:
-        most_kw = thermals.max_kw[demand.rows].max()
-        table[thermals.nominal_kw.row[demand.rows[0]], step:] = _forecast_kw(demand, timeline, step, stop).clip(
-            0, most_kw
-        )
-    return replace(thermals, nominal_kw=SeriesSet(table, thermals.nominal_kw.row))
+        row, expected_kw = demand.rows[0], _forecast_kw(demand, timeline, step, stop).clip(0)
+        if so_far and np.isfinite(so_far.at(step)[row]):
+            seen_kw = demand.power_kw[: timeline.history_steps + step]
+            max_kw[demand.rows] = np.nanmax(seen_kw, initial=expected_kw.max())
+        table[thermals.nominal_kw.row[row], step:] = np.minimum(expected_kw, max_kw[row])
+    nominal_kw = SeriesSet(table, thermals.nominal_kw.row)
+    return replace(thermals, nominal_kw=nominal_kw, max_kw=max_kw, highest_so_far_kw=None)
 
 
 def _forecast_kw(demand: HeatDemand, timeline: Timeline, step: int, stop: int) -> Floats:

@@ -39,6 +39,10 @@ def _knmi(table: Table) -> None:
     if not table.has("STN", "YYYYMMDD", "HH"):
         return
     table.format += " of KNMI"
+    # The notes list stations by number, longitude and latitude. The first row's is taken to be the file's.
+    station = re.escape(str(table.named("STN")[0].cells[0]).strip()) if len(table.named("STN")[0].cells) else ""
+    if place := re.search(rf"^#\s*{station}:?\s+(-?\d+\.\d+)\s+(\d+\.\d+)", "\n".join(table.notes), re.MULTILINE):
+        table.facts |= {"longitude": place[1], "latitude": place[2]}
     table.zone = "UTC"
     table.set_units({"Q": "J/cm2", "U": "%"})
     table.set_units({"T": "°C", "FH": "m/s", "FF": "m/s", "P": "hPa"}, 0.1)

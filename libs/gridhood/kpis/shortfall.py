@@ -87,15 +87,31 @@ class Shortfall:
         share = np.minimum(end[which], step + 1) - np.maximum(begin[which], step)
         power_kw = max_kw * missing_kwh / np.maximum(possible_kwh, 1e-9)
         more_kw = np.bincount(step, share * power_kw[which], timeline.steps)
+        return self._bill(tariff, net_kw + more_kw) - self._bill(tariff, net_kw)
 
-        def bill(meter_kw: Floats) -> float:
-            return sum(line.amount for line in tariff.bill(meter_kw, premises.spot_per_kwh, timeline))
-
-        return bill(net_kw + more_kw) - bill(net_kw)
+    def _bill(self, tariff: Tariff, net_kw: Floats) -> float:
+        return sum(line.amount for line in tariff.bill(net_kw, self._premises.spot_per_kwh, self._premises.timeline))
 
     def _refilling_cost(self, battery_kwh: Floats) -> float:
-        """With the losses of charging, at the mean import price of the last 24 hours."""
+        """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more."""
         premises, efficiency = self._premises, self._premises.batteries.charge_efficiency
         assert efficiency is not None
         per_kwh = max(float(self._import_per_kwh[-premises.timeline.steps_per_day :].mean()), 0)
-        return float((battery_kwh / efficiency[self._tally.batteries]).sum()) * per_kwh
+        bought_kwh = battery_kwh / efficiency[self._tally.batteries]
+        cost = float(bought_kwh.sum()) * per_kwh
+        paths = [premises.devices.paths[device] for device in premises.batteries.device[self._tally.batteries]]
+        for meter in self._meters if bought_kwh.any() else ():
+            path, tariff = self._tally.meters[meter]
+            own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
+            if own_kwh and any(charge.has_rows for charge in tariff.charges):
+                cost += max(self._refill_spared(tariff, self._tally.meter_kw[meter], own_kwh) - own_kwh * per_kwh, 0)
+        return cost
+
+    def _refill_spared(self, tariff: Tariff, net_kw: Floats, bought_kwh: float) -> float:
+        """What it adds to the bill in the last 24 hours: the less of drawn evenly, and where the load is lowest."""
+        timeline = self._premises.timeline
+        earlier_kw, day_kw = net_kw[: -timeline.steps_per_day], net_kw[-timeline.steps_per_day :]
+        sum_kw = bought_kwh / timeline.step_h
+        level_kw = ((np.sort(day_kw).cumsum() + sum_kw) / np.arange(1, len(day_kw) + 1)).min()
+        refilled = day_kw + sum_kw / len(day_kw), np.maximum(day_kw, level_kw)
+        return min(self._bill(tariff, np.append(earlier_kw, one)) for one in refilled) - self._bill(tariff, net_kw)

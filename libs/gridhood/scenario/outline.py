@@ -169,7 +169,7 @@ def _charger(o: Outline, is_several: bool) -> list[Entry]:
     min_kw = min(_MIN_KW["one phase" if on_one else o.network], o.charger_kw)
     entries: list[Entry] = [("max_kw", o.charger_kw, ""), ("min_kw", min_kw, "6 A: a car takes nothing below that")]
     if on_one:
-        entries.append(("phases", "rotate" if is_several else ["L1"], "one phase each; remove this for three"))
+        entries.append(("phases", "rotate" if is_several else ["L1"], "one phase each; [L1, L2, L3] for three"))
     return entries
 
 

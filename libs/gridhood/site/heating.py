@@ -22,8 +22,7 @@ def with_heat_pumps(
 ) -> tuple[Thermals, list[HeatDemand], Notes]:
     notes = Notes()
     demands = [_demand(pump, pinned, timeline, notes) for pump in thermals.heat_pumps]
-    nominal_kw = [demand.power_kw[timeline.history_steps :] for demand in demands]
-    return thermals.with_nominal(nominal_kw, timeline.step_h), demands, notes
+    return thermals.with_nominal([demand.power_kw for demand in demands], timeline), demands, notes
 
 
 def _demand(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> HeatDemand:

@@ -153,10 +153,10 @@ class SizeFindings:
         if best.npv < 0:
             today = next(one for one in self.ranked if one.design == NOTHING)
             return f"{lead}: {value}, but it is the cheapest design that serves the site. Today, {today.shortcoming}."
-        years = best.payback_years()
-        return (
-            f"{lead}: {value}" + (f", and it pays back in {years:.1f} years." if years else ".") + self._not_money(best)
-        )
+        years, not_money = best.payback_years(), self._not_money(best)
+        if years and not not_money:  # what is not paid out pays nothing back
+            value += f", and it pays back in {years:.1f} years"
+        return f"{lead}: {value}.{not_money}"
 
     def _service_per_year(self, one: Verdict) -> float:
         """The part of a design's saving that is the price put on energy which today's site does not deliver."""

@@ -43,7 +43,10 @@ def _claim(cast: Cast, currency: str, islanded: bool) -> str:
     if subject is not baseline:
         return f"{subject.quoted} {_money(cast, subject, baseline, currency)}"
     cost = subject.total("adjusted_cost")
-    return f"the site {'earns' if cost <= -_CENT else 'pays'} {amount(abs(cost), currency, 2)} under {subject.quoted}"
+    claim = f"the site {'earns' if cost <= -_CENT else 'pays'} {amount(abs(cost), currency, 2)} under {subject.quoted}"
+    unbilled = cost - subject.total("cost")
+    counted = f", counting {amount(unbilled, currency, 2)} that is on no bill, such as wear and energy not delivered"
+    return claim + counted * (unbilled >= _CENT)
 
 
 def _compared(cast: Cast, run: Run, against: Run, currency: str) -> str:

@@ -93,6 +93,8 @@ class LoadCopies:
                 how = {
                     "habits": "are different days of that meter, of the same season and kind"
                     + _shared(len(meter.kwh), copies.fewest_days, "day"),
+                    "seasons": "are different days of that meter, each with the energy of its own date, since it seems "
+                    "to heat or cool (follows_weather)" + _shared(len(meter.kwh), copies.fewest_days, "day"),
                     "heat": "keep its dates, since it follows the weather, and are moved by up to an hour",
                     "sun": "are identical and peak together, since that meter feeds in and so follows the sun",
                 }[copies.nature]

@@ -15,7 +15,7 @@ from gridhood.site.resolver import Resolver
 from gridhood.synthetic.calendar import day_of_year, public_holidays, weekday
 from gridhood.timeline import DAY_S
 
-Nature = Literal["habits", "heat", "sun"]
+Nature = Literal["habits", "seasons", "heat", "sun"]
 
 _REACH_DAYS = 42
 _MARGIN_S = 2 * 3600  # more than a copy is moved
@@ -39,8 +39,10 @@ class MeterCopies:
         has_counterflow = reading.counterflow and reading.counterflow.sum_h() > 0
         if has_counterflow or exported_kwh > _FEEDS_IN * abs(reading.curve.sum_h()):
             self.nature = "sun"
-        elif self._is_seasonal(recorded) if follows_weather is None else follows_weather:
+        elif follows_weather:
             self.nature = "heat"
+        elif follows_weather is None and self._is_seasonal(recorded):
+            self.nature = "seasons"
 
         starts_s = self._steps.edges_s()[:-1].astype(float)
         placement = Placement.of(source, timeline, reading.curve, solar=False)
@@ -68,12 +70,26 @@ class MeterCopies:
         power_kw = (
             np.where(((donor == self._own) & ~self._is_whole)[self._day], own_kwh, other_kwh).round(9) / steps.step_h
         )
+        if self.nature == "seasons":
+            power_kw = self._at_own_level(power_kw, donor)
         return np.where(np.isnan(self._original_kw), np.nan, power_kw)
+
+    def _at_own_level(self, power_kw: Floats, donor: Ints) -> Floats:
+        """Cold days come to all homes at once, but their kettles do not: the other day's shape with this day's energy.
+
+        What it lacks is added evenly, so that no spike grows.
+        """
+        own_kw, other_kw = (self._day_kwh(days) / 24 for days in (self._own, donor))
+        own_kw = np.where(self._is_whole, own_kw, other_kw)
+        scale = np.divide(own_kw, other_kw, out=np.ones(len(donor)), where=(own_kw < other_kw) & (other_kw > 0))
+        return power_kw * scale[self._day] + np.maximum(own_kw - other_kw, 0)[self._day]
+
+    def _day_kwh(self, days: Ints) -> Floats:
+        return _between(self._edges_s, self._kwh, to_utc((days * DAY_S).astype(float), self._steps.timezone), DAY_S)
 
     def _is_seasonal(self, days: Ints) -> bool:
         """Whether it uses so much more in one solstice's quarter than in the other's that it must heat or cool."""
-        day_kwh = _between(self._edges_s, self._kwh, to_utc((days * DAY_S).astype(float), self._steps.timezone), DAY_S)
-        date = day_of_year(days)
+        day_kwh, date = self._day_kwh(days), day_of_year(days)
         seasons = [day_kwh[(date > 334) | (date < 60)], day_kwh[(date > 151) & (date < 244)]]
         if min(map(len, seasons)) < _LEAST_DAYS:
             return False
