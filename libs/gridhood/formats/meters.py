@@ -38,7 +38,7 @@ _ADD_IMPORT = (
 
 
 def _chosen(table: Table, source: SeriesFile) -> Selection:
-    own = {"minus": None, "minus_where": {}, "minus_is": None} if source.export_file else {}
+    own: dict[str, Any] = {"minus": None, "minus_where": {}, "minus_is": None} if source.export_file else {}
     return select(table, source.model_copy(update=own), "power")
 
 
