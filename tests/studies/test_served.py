@@ -3,10 +3,12 @@
 import csv
 import json
 
+import httpx
 import pytest
 
 import gridhood
 from gridhood_cli.serving import Server
+from gridhood_kit.peers import Peers
 from infra.stack import Stack
 from tests.kit.backends import settings_in
 from tests.services.client import Api, until
@@ -91,6 +93,18 @@ def test_a_request_that_is_sent_again_with_its_key_starts_one_study(api):
     wanted = {"scenario_id": api.store(json.dumps(garage())), "question": question}
     first, again = (api.post("/studies", json=wanted, headers={"Idempotency-Key": "once"}).json() for _ in range(2))
     assert first["id"] == again["id"]
+
+
+def test_a_run_is_started_though_the_clock_is_at_first_not_ready(api, monkeypatch):
+    send, refusals = Peers.send, [httpx.Response(503, json={"detail": "The database does not answer."})]
+
+    async def not_ready_once(peers, service, method, path, **options):
+        is_asked = refusals and (service, method) == ("clock", "GET") and not options
+        return refusals.pop() if is_asked else await send(peers, service, method, path, **options)
+
+    monkeypatch.setattr(Peers, "send", not_ready_once)
+    address = start(api, garage() | {"seed": 77}, kind="sweep", controllers=["uncontrolled"], seeds=1)
+    assert (ended(api, address)["status"], refusals) == ("done", [])
 
 
 def test_a_study_can_be_stopped(api):

@@ -116,7 +116,11 @@ class ServiceRunner(Lent):
 
     async def _run(self, key: str, run_id: str, job: Job) -> None:
         began_s, address = time.monotonic(), f"/api/v1/runs/{run_id}"
-        if (await self._peers.send("clock", "GET", address)).status_code == 404:
+        try:
+            await self._peers.call("clock", "GET", address)
+        except Problem as problem:
+            if problem.status != 404:
+                raise
             frozen = await self._freeze(run_id, job)
             request = RunRequest(scenario_id=frozen.scenario_id, controllers=[job.controller], seed=job.seed)
             accepted = Accepted(request=request, frozen=frozen, created_s=time.time(), traceparent=traceparent())
