@@ -4,11 +4,10 @@ import copy
 import json
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gridhood.errors import InputError
-from gridhood.formats.reader import Reader
-from gridhood.formats.sources import SeriesFile
 from gridhood.scenario.faults import choose_from
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery
@@ -76,16 +75,18 @@ def _last_year(scenario: Scenario) -> Scenario:
     return parse_scenario(json.dumps(year), scenario.files)
 
 
-def _metered_kwh(scenario: Scenario, document: Node) -> tuple[float, float] | None:
+def _metered_kwh(site: Node, seed: int, bench: Bench) -> tuple[float, float] | None:
     """Import and export without what fills the gaps, where the site is one meter whose gaps are filled."""
-    inside = [chain[-1] for _, chain in parts(document)[1:]]
+    site = copy.deepcopy(site)
+    inside = [chain[-1] for _, chain in parts(site)[1:]]
     keys = inside[0].get("power_kw") if len(inside) == 1 and _is_plain_load(inside[0]) else None
     if not isinstance(keys, dict) or not keys.get("fill"):
         return None
-    timeline, source = scenario.timeline, SeriesFile.model_validate(keys | {"fill": "zero", "max_gap": "0s"})
-    read, period = Reader(scenario.files).series(source, "power", timeline), slice(timeline.history_steps, None)
-    both_kw = 0 if read.counterflow_kw is None else read.counterflow_kw[period]
-    taken, given = (float(((way * read.values[period]).clip(0) + both_kw).sum() * timeline.step_h) for way in (1, -1))
+    keys |= {"fill": "zero", "max_gap": "0s"}
+    inputs = bench.runner.inputs(Job(site, "uncontrolled", seed))
+    net_kw, both = inputs.loads.power_kw[0, inputs.timeline.history_steps :], inputs.loads.counterflow
+    both_kw = np.minimum(both.import_kw, both.export_kw).sum() if both else 0
+    taken, given = (float(((way * net_kw).clip(0).sum() + both_kw) * inputs.timeline.step_h) for way in (1, -1))
     return taken, given
 
 
@@ -105,7 +106,8 @@ def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
         for (tariff, size), outcome in zip(cells, outcomes, strict=True)
     ]
     options.sort(key=lambda one: choices.tariffs.index(one.tariff))
-    findings = HomeFindings(scenario, question, options, to_year, _metered_kwh(scenario, choices.document))
+    metered_kwh = _metered_kwh(choices.site(choices.tariffs[0], 0), scenario.spec.seed, bench)
+    findings = HomeFindings(scenario, question, options, to_year, metered_kwh)
     rows = [findings.row(one) for one in options]
     runs = pd.DataFrame([row | one.outcome.kpis for row, one in zip(rows, options, strict=True)])
     tables = {"options": pd.DataFrame(rows), "runs": runs}
