@@ -105,7 +105,8 @@ class Translation:
         }
         if "cost" in self._aims:
             price = {"per_kwh": self._series("Price_Forecast").tolist()}
-            scenario["tariffs"], grid["tariff"] = {"given": {"import": price, "export": price}}, "given"
+            tariff = {"import": price, "export": price | {"pays_grid_energy": True}}  # it is a market's price
+            scenario["tariffs"], grid["tariff"] = {"given": tariff}, "given"
         return scenario
 
     def _battery(self) -> dict[str, Any]:
