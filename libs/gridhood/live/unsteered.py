@@ -54,7 +54,8 @@ def _with_only(inputs: Inputs, devices: Ints) -> Inputs:
     def rows_of(table: Any, whole: str) -> Any:
         is_kept, columns = np.isin(table.device, devices), {}
         for name in (one.name for one in fields(table) if one.name != whole):
-            column = getattr(table, name)
+            if (column := getattr(table, name)) is None:
+                continue
             is_set = isinstance(column, SeriesSet)
             columns[name] = SeriesSet(column.table, column.row[is_kept]) if is_set else column[is_kept]
         return replace(table, **columns)

@@ -66,7 +66,9 @@ class MinimumPower:
         # A car that gets all it needs in one step may have no other, so no rounding takes that room.
         is_only = finishing & (power_kw * e.step_h + NOISE >= self.need_kwh[e.owner])
         entries = np.flatnonzero(small | is_only)
-        nearness = np.where(is_only[entries], 1, power_kw[entries] / self.min_kw[entries])
+        nearness = np.divide(
+            power_kw[entries], self.min_kw[entries], out=np.ones(len(entries)), where=~is_only[entries]
+        )
         order = np.lexsort((-nearness, -self.priority[e.owner[entries]]))
         for entry in entries[order].tolist():
             car, column, min_kw = e.owner[entry], e.charge[entry], self.min_kw[entry : entry + 1]
