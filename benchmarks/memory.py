@@ -79,7 +79,7 @@ def largest(shape: str, limit_mb: int) -> int:
         site, files = make(count)
         try:
             scenario = parse_scenario(json.dumps(site), UploadedFiles({}))
-            size_within(scenario, scenario.controllers(), reading_mb(files.values()), limit_mb)
+            size_within(scenario, scenario.controllers(), reading_mb(files), limit_mb)
         except InputError:
             return True
         return False

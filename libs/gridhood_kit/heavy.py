@@ -9,7 +9,7 @@ service's `Threads`, its `Peers`, a `Lent` or any coroutine function. In a worke
 
 import inspect
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -92,7 +92,7 @@ class Heavy:
     async def run_for(self, frozen: Frozen, memory_mb: float, job: Callable[..., T], *arguments: Any) -> T:
         return await self.run(memory_mb, job, *arguments, site=frozen.scenario_id, is_live=frozen.is_live)
 
-    async def read(self, contents: Iterable[bytes], job: Callable[[], T]) -> T:
+    async def read(self, contents: Mapping[str, bytes], job: Callable[[], T]) -> T:
         """A job whose size is that of the files that it reads."""
         return await self.run(await self.threads.run(reading_mb, contents), job)
 

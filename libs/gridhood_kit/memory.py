@@ -2,10 +2,11 @@
 
 import io
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from gridhood.errors import InputError
+from gridhood.formats.limits import check_size
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
 from gridhood.site.size import Size
@@ -17,9 +18,12 @@ BYTES_PER_FILE_BYTE = 16
 _XML_PER_CSV_BYTE = 4  # for the same cell
 
 
-def reading_mb(contents: Iterable[bytes]) -> float:
-    """To read these data files."""
-    return sum(map(_unpacked_bytes, contents)) * BYTES_PER_FILE_BYTE / 2**20
+def reading_mb(contents: Mapping[str, bytes]) -> float:
+    """To read these data files. One that no reader would take is refused here, since more memory would not help."""
+    sizes = {name: _unpacked_bytes(content) for name, content in contents.items()}
+    for name, size in sizes.items():
+        check_size(name, unpacked_bytes=size)
+    return sum(sizes.values()) * BYTES_PER_FILE_BYTE / 2**20
 
 
 def _unpacked_bytes(content: bytes) -> int:

@@ -82,8 +82,6 @@ def bill_routes(database: Database, peers: Peers, threads: Threads, heavy: Heavy
         query = InvoiceQuery.checked(options or {"meter": {"file": next(iter(contents))}})
         text, uploaded = await tariffs.read(), UploadedFiles(contents)
         name = tariffs.filename or "tariffs"
-        return await heavy.read(
-            contents.values(), lambda: invoices(Document(text, name), uploaded, query, uploaded, collector)
-        )
+        return await heavy.read(contents, lambda: invoices(Document(text, name), uploaded, query, uploaded, collector))
 
     return router

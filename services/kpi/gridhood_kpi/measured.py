@@ -68,7 +68,7 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
         contents, text = await by_name(files), await terms.read() if terms else None
         return MeasuredKpis.model_validate(
-            await heavy.read(contents.values(), lambda: from_upload(contents, options, text, collector).report(query))
+            await heavy.read(contents, lambda: from_upload(contents, options, text, collector).report(query))
         )
 
     @router.post("/kpis/measured/findings")
@@ -76,7 +76,7 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
     async def check_open_data(files: Files) -> DataFindings:
         """The faults of GreenCharge open data, even if none of it is usable."""
         contents = await by_name(files)
-        findings = await heavy.read(contents.values(), lambda: findings_in(unzipped(contents)))
+        findings = await heavy.read(contents, lambda: findings_in(unzipped(contents)))
         return DataFindings(findings=[DataFinding(**asdict(one)) for one in findings])
 
     @router.get("/results/{run_id}/open-data.zip", **file_answer("application/zip"))

@@ -84,7 +84,7 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
             if not request.scenario_id or scenario.timeline.steps > _MAX_CHECKED_STEPS:
                 return Draft(text=text, document=document)
             contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
-            size = size_within(scenario, [], reading_mb(contents.values()), heavy.limit_mb)
+            size = size_within(scenario, [], reading_mb(contents), heavy.limit_mb)
             notes = await heavy.run(size.preparing_mb, lambda: build_site(scenario).notes, site=request.scenario_id)
             copies = [notes.made_up["copies"]] if "copies" in notes.made_up else []
             return Draft(text=text, document=document, warnings=[*copies, *notes.warnings])
@@ -105,7 +105,7 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
         if not (contents := await read_files(id, names, reading.files_from)):
             raise Problem(404, f"The scenario '{id}' has no such file.")
         return await heavy.run(
-            reading_mb(contents.values()),
+            reading_mb(contents),
             describe_file,
             UploadedFiles(contents),
             reading.keys,

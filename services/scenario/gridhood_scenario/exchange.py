@@ -75,7 +75,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         """Store a GreenCharge scenario as one of ours. Options: name, day, timezone, step, unit."""
         contents, chosen = await by_name(files), ImportOptions.checked(options)
         return await store(
-            await service.heavy.read(contents.values(), lambda: import_scenario(unzipped(contents), chosen)),
+            await service.heavy.read(contents, lambda: import_scenario(unzipped(contents), chosen)),
             request,
             response,
         )
@@ -88,7 +88,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         """Store what `POST /kpis/measured` takes as a scenario, to ask what a controller would have done."""
         contents, text = await by_name(files), await terms.read() if terms else None
         return await store(
-            await service.heavy.read(contents.values(), lambda: from_upload(contents, options, text).draft()),
+            await service.heavy.read(contents, lambda: from_upload(contents, options, text).draft()),
             request,
             response,
         )

@@ -84,6 +84,6 @@ def file_draft_routes(heavy: Heavy) -> APIRouter:
         for name, content in contents.items():
             check_file(name, content)
         terms, name = await tariffs.read(), file_name_of(tariffs) or "tariffs"
-        return await heavy.read(contents.values(), lambda: _home_draft(facts, terms, name, UploadedFiles(contents)))
+        return await heavy.read(contents, lambda: _home_draft(facts, terms, name, UploadedFiles(contents)))
 
     return router

@@ -202,7 +202,7 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
             warnings = reading.remarks(table, lambda start_s, _: np.ones(np.shape(start_s), bool))
             return Curve(reading.curve.edges_s, sign * reading.curve.values), warnings
 
-        curve, warnings = await service.heavy.read([content], read)
+        curve, warnings = await service.heavy.read({"the file": content}, read)
         _check({(path, "power_kw"): curve}, parts, "body")
         return await keep(id, {(path, "power_kw"): curve}, warnings)
 

@@ -123,7 +123,7 @@ class Shelf:
             raise scenario.error(("labels",), cause, "Shorten them, since every event repeats them")
         for name in contents.keys() - used.keys():
             del contents[name]  # the scenario holds these, and may go to a worker
-        size = size_within(scenario, [], await self._threads.run(reading_mb, contents.values()), self._heavy.limit_mb)
+        size = size_within(scenario, [], await self._threads.run(reading_mb, contents), self._heavy.limit_mb)
         notes = await self._heavy.run(size.preparing_mb, check_offline, scenario, site=scenario.spec.name)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
