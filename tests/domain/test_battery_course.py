@@ -1,6 +1,6 @@
 """A battery's own course, against a linear program that is written out here."""
 
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -67,7 +67,7 @@ def test_random_courses_cost_what_a_linear_program_finds():
 
     assert ((low_kw <= course.power_kw) & (course.power_kw <= high_kw)).all()
     for n in range(count):
-        own = replace(b, **{name: getattr(b, name)[n] for name in b.__dataclass_fields__})
+        own = SimpleNamespace(**{name: getattr(b, name)[n] for name in b.__dataclass_fields__})
         level_kwh, cost = start_kwh[n] - own.low_kwh, 0
         for step, kw in enumerate(course.power_kw[n]):
             moved_kwh = kw * STEP_H * (own.charge_efficiency if kw > 0 else 1 / own.discharge_efficiency)

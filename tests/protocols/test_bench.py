@@ -1,3 +1,4 @@
+import os
 import random
 import subprocess
 
@@ -74,6 +75,8 @@ def test_with_three_in_ten_frames_spoilt_each_request_of_a_day_is_scheduled_once
 
     with coordinator(tmp_path, air) as api:
         assert start(api, air, aggregators=blocks, api_mode=api_mode).status_code == 200
+        # Which frames the air spoils depends on the threads' order, so one with a wrong checksum is made sure of.
+        os.write(air.modules["0000"].wire, received("0001", b"\0", api_mode)[:-1] + b"\0")
         for slot in range(1, 97):
             for address in ("0001", "0002"):
                 until(lambda: is_confirmed(address, [row for row in fleets[address] if row[1] == slot]))  # noqa: B023

@@ -44,7 +44,7 @@ def test_a_downloaded_result_answers_like_a_local_one(server, tmp_path):
 
 def test_a_meters_file_is_priced(api):
     files = [("tariffs", ("t.yaml", TARIFFS)), ("files", ("m.csv", METER))]
-    options = {"meter": {"file": "m.csv", "column": "in (kWh)"}}
+    options = {"meter": {"file": "m.csv", "column": "in (kWh)", "minus": []}}
     bills = api.post("/bills", files=files, data={"options": json.dumps(options)}).json()["bills"]
     assert {bill["tariff"]: bill["total"] for bill in bills} == {"flat": 2.0, "dynamic": 1.6}
     for wrong in ("{", "[]", '{"meter": {"file": "other.csv"}}'):
