@@ -33,7 +33,9 @@ def test_epw_agrees_with_pvlib_hour_by_hour(read, shared):
 
 
 def test_pvgis_typical_year(read):
-    found = read("pvgis_tmy_45.000_8.000_2005_2023.csv", "2025-01-01T00:00Z", "2026-01-01T00:00Z", sun=(52, 5))
+    found = read(
+        "pvgis_tmy_45.000_8.000_2005_2023.csv", "2025-01-01T00:00Z", "2026-01-01T00:00Z", sun=(52, 5), elsewhere=True
+    )
     weather = found.weather
     assert found.typical and "km from the site" in found.warnings[0]
     assert (weather.ghi_w_m2.sum() / 1000, weather.temperature_c.mean()) == approx((1435.861, 13.564), abs=1e-3)
@@ -47,7 +49,7 @@ def test_pvgis_on_a_tilted_plane_is_no_global_irradiance(read):
 
 def test_knmi_s_station_is_held_against_the_site(read):
     """From Rotterdam to Munich it is about 660 km."""
-    found = read("knmi_hourly_rotterdam_2024.csv", "2024-06-01", "2024-06-02", sun=(48.14, 11.58))
+    found = read("knmi_hourly_rotterdam_2024.csv", "2024-06-01", "2024-06-02", sun=(48.14, 11.58), elsewhere=True)
     assert re.search(r"about 6\d\d km from the site", " ".join(found.warnings))
 
 

@@ -64,8 +64,11 @@ def test_a_downloaded_year_gives_the_same(pvgis, recorded, saved):
 
 
 @pytest.mark.slow
-def test_a_file_from_far_away_is_named(recorded):
-    inputs = prepared(site(ROOF, place=TROMSO, weather={"file": "year"}), {"year": recorded("pvgis/tmy_*.json")})
+def test_a_file_from_far_away_is_refused_unless_it_is_meant(recorded):
+    files = {"year": recorded("pvgis/tmy_*.json")}
+    with pytest.raises(InputError, match=r"km from the site.*elsewhere: true"):
+        prepared(site(ROOF, place=TROMSO, weather={"file": "year"}), files)
+    inputs = prepared(site(ROOF, place=TROMSO, weather={"file": "year", "elsewhere": True}), files)
     assert "km from the site" in " ".join(inputs.notes.warnings)
 
 

@@ -149,6 +149,8 @@ class WeatherFile(TimedFile):
     """The columns of quantities whose names are not recognised."""
     units: dict[WeatherField, Text] = Field(default_factory=dict)
     """The units of quantities whose columns state none."""
+    elsewhere: bool = False
+    """Take a file that states a place over 200 km from the site."""
 
 
 class SessionColumns(Keys):

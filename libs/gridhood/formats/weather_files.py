@@ -26,6 +26,7 @@ from gridhood.timeline import DAY_S, Timeline
 from gridhood.weather import Weather
 
 _ESSENTIAL = ("ghi_w_m2", "temperature_c")
+_NEAR_KM = 200
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def _far_away(table: Table, sun: tuple[float, float] | None) -> list[str]:
         return []
     east = (place[1] - sun[1] + 180) % 360 - 180
     distance_km = 111.2 * math.hypot(place[0] - sun[0], east * math.cos(math.radians(sun[0])))
-    return [f"{table.file} is for a place about {distance_km:.0f} km from the site."] * (distance_km > 200)
+    return [f"{table.file} is for a place about {distance_km:.0f} km from the site."] * (distance_km > _NEAR_KM)
 
 
 def _only_tilted(table: Table, readings: dict[str, Reading]) -> list[str]:
@@ -196,10 +197,13 @@ def light_shift_s(table: Table) -> int:
 
 
 def lay_weather(table: Table, source: WeatherFile, timeline: Timeline, sun: tuple[float, float] | None) -> WeatherRead:
+    if (distant := _far_away(table, sun)) and not source.elsewhere:
+        remedy = "Check `location`, use a file of that place or `provider: typical-year`, or set `elsewhere: true`"
+        raise InputError(distant[0].removesuffix("."), remedy)
     if table.typical:
         year, offset_s, warnings, summary = typical_year(table, source)
         weather = replace(lay_typical_year(year, offset_s / 3600, timeline), light_shift_s=light_shift_s(table))
-        return WeatherRead(weather, warnings + _far_away(table, sun), f"{table.file}: {summary}", True)
+        return WeatherRead(weather, warnings + distant, f"{table.file}: {summary}", True)
 
     zone, whole = timeline.timezone, timeline.with_history()
     readings = read_fields(table, source, zone)
