@@ -1,12 +1,14 @@
 """Limits hold from moment to moment where cars come, go or finish within a step."""
 
 import random
+from itertools import product
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import gridhood
+from gridhood.plugins import BASELINES
 from tests.devices.tiny import Outcome, battery, charger, stay, write
 
 SITES = Path(__file__).with_name("sites")
@@ -52,6 +54,13 @@ def test_a_newcomer_shares_only_the_time_that_it_is_there(tmp_path, controller):
     assert (outcome.kpis["ev_energy_kwh"], outcome.kpis["overload_kwh"]) == approx((11 / 2 + 16 / 2, 0))
 
 
+def test_equal_shares_begin_when_a_car_comes_and_end_when_it_is_full(tmp_path):
+    """a has the 10 kW alone for 30 minutes. Then each has 5 kW, until b has its 1 kWh after 12 minutes."""
+    cars = [charger("a", 11, stay(0, 9, 20)), charger("b", 11, stay(0.5, 9, 1))]
+    outcome = Outcome(tmp_path, "equal_share", [1] * 9, cars, import_limit_kw=10)
+    assert (outcome["a"][0], outcome["b"][0]) == approx((5 + 1 + 3, 1))
+
+
 def test_the_power_of_a_full_car_passes_to_one_that_waits(tmp_path):
     cars = [charger("a", 7, stay(0, 1, 5.25, priority=1), min_kw=4), charger("b", 7, stay(0, 9, 7), min_kw=4)]
     assert Outcome(tmp_path, "earliest", [1] * 9, cars, import_limit_kw=7)["b"][0] == approx(7 / 4)
@@ -87,11 +96,13 @@ def crowded_site(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
-def test_quarter_hours_deliver_what_minutes_do(tmp_path, seed):
+@pytest.mark.parametrize(
+    ("controller", "seed"), [*product(["earliest"], range(12)), *product(BASELINES, [2, 3, 4, 8, 10])]
+)
+def test_quarter_hours_deliver_what_minutes_do(tmp_path, controller, seed):
     devices, limit = crowded_site(seed)
     coarse, fine = (
-        gridhood.simulate(write(tmp_path, [1] * 8, devices, minutes, **limit), "earliest").kpis.loc["earliest"]
+        gridhood.simulate(write(tmp_path, [1] * 8, devices, minutes, **limit), controller).kpis.loc[controller]
         for minutes in (15, 1)
     )
     assert coarse.ev_energy_kwh == approx(fine.ev_energy_kwh, rel=0.01)

@@ -13,6 +13,7 @@ from gridhood.control.guard import offer_table
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.devices.stepping import Losses, Orders
+from gridhood.simulation.dividing import Dividing
 from gridhood.simulation.within import Intervals, Settle, Snap, StepInParts
 from gridhood.site.tree import Tree
 from gridhood.timeline import Timeline
@@ -36,7 +37,11 @@ def is_shortage(sessions: Sessions, state: CarState, timeline: Timeline, step: i
 
 
 class StepByMinute:
-    def __init__(self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int) -> None:
+    """Under a rule, `asked_kw` ends up as the mean of what the rule gave each car."""
+
+    def __init__(
+        self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int, rule: Dividing | None
+    ) -> None:
         self._minutes = minutes = minutes_in_step(timeline)
         self._first, stays = step * minutes, sessions.take(state.session)
         times = {name: getattr(stays, name) * minutes for name in ("arrival", "departure", "actual_departure")}
@@ -45,6 +50,7 @@ class StepByMinute:
         fine = replace(timeline, step_s=60, steps=timeline.steps * minutes)
         self._cars = CarStepper(stays, plugged, None, tree, fine, waits=False)
         self._cars.admit(self._first)
+        self._rule, self._stays, self._plugged, self.asked_kw = rule, stays, plugged, np.zeros(len(stays))
 
     def play(self, of_cars: slice, wish_kw: Floats, offers: Floats, snap: Snap, settle: Settle) -> Intervals:
         """The cars wish anew each minute. The other devices keep their wishes and offers of the step."""
@@ -61,8 +67,16 @@ class StepByMinute:
             return snapped_kw
 
         for minute in range(self._first, self._first + self._minutes):
-            wish_kw[of_cars] = cars.wish(Orders(minute, 0, False, None))
+            wish_kw[of_cars] = cars.wish(Orders(minute, 0, False, self._ask(minute)))
             played.append(StepInParts(cars.in_step(), of_cars, wish_kw, own_offers, own_snap).play(settle))
             cars.apply(played[-1].mean_kw[of_cars], Losses())
         share = np.concatenate([one.share for one in played]) / self._minutes
         return Intervals(share, np.concatenate([one.power_kw for one in played]))
+
+    def _ask(self, minute: int) -> Floats | None:
+        """The rule's answer, by device."""
+        if self._rule is None:
+            return None
+        power_kw = self._rule.power_kw(self._stays, self._plugged.gained_kwh, minute)
+        self.asked_kw += power_kw / self._minutes
+        return np.bincount(self._stays.device, power_kw).astype(float)

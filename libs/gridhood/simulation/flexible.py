@@ -5,7 +5,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from gridhood import plugins
 from gridhood.arrays import Floats, sum_by
+from gridhood.control.baselines import Rule
 from gridhood.control.guard import SLACK_KW, Limits, guard, offer_table
 from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
@@ -20,6 +22,7 @@ from gridhood.devices.turn_down import TurnDownStepper
 from gridhood.planning.bills import with_margin
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.by_minute import StepByMinute, is_shortage, minutes_in_step
+from gridhood.simulation.dividing import Dividing
 from gridhood.simulation.within import Intervals, Offers, Settle, Snap, StepInParts
 from gridhood.site.inputs import Inputs
 
@@ -59,6 +62,9 @@ class Flexible:
         self._sessions, self._car_state, self._timeline = sessions, progress.cars, timeline
         is_rule = plan.cars is None and plan.asked_kw is None and not self._ignores_limits
         self._manages_load = is_rule and minutes_in_step(timeline) > 1
+        divides = controller.type in plugins.BASELINES and plan.asked_kw is not None and minutes_in_step(timeline) > 1
+        self._rule: Rule | None = plugins.find("controllers", controller.type)() if divides else None
+        self.asked_kw = plan.asked_kw  # with what a rule made of it within this step
         steppers.append(self.cars)
         self._batteries = self._off_grid = None
         if len(inputs.batteries.device):
@@ -126,9 +132,11 @@ class Flexible:
             power_kw = self.intervals.mean_kw
         elif not is_capped:
             power_kw = hold(wish_kw, self.offers, self._snap, wanted)
-        if power_kw is wish_kw:
+        rule = None if is_capped else self._dividing(fixed_kw, wish_kw, wanted or limits, lines)
+        if power_kw is wish_kw and not rule:
             return wish_kw, 0.0
-        if self._manages_load and not is_capped and (finer := self._by_minute(wish_kw, power_kw, orders, settle)):
+        is_finer = rule or (self._manages_load and not is_capped and self._is_shortage(wish_kw, power_kw, orders))
+        if is_finer and (finer := self._by_minute(wish_kw, orders, settle, rule)):
             self.intervals, power_kw = finer, finer.mean_kw
         return power_kw, float(np.maximum(np.abs(wish_kw) - np.abs(power_kw), 0)[self._generators :].sum())
 
@@ -179,17 +187,38 @@ class Flexible:
         is_near = any(self._passes(fixed_kw, self.limits, self.lines, one) for one in parts.extremes_kw())
         return parts if is_near else None
 
-    def _by_minute(self, wish_kw: Floats, power_kw: Floats, orders: Orders, settle: Settle) -> Intervals | None:
-        """None unless `power_kw` holds back a car that has no time to spare."""
-        cars = self.of_cars
-        held_back = power_kw[cars] < wish_kw[cars] - SLACK_KW
-        if not is_shortage(self._sessions, self._car_state, self._timeline, orders.step, held_back):
+    def _is_shortage(self, wish_kw: Floats, power_kw: Floats, orders: Orders) -> bool:
+        """Whether `power_kw` holds back a car that has no time to spare."""
+        held_back = power_kw[self.of_cars] < wish_kw[self.of_cars] - SLACK_KW
+        return is_shortage(self._sessions, self._car_state, self._timeline, orders.step, held_back)
+
+    def _dividing(self, fixed_kw: Floats, wish_kw: Floats, limits: Limits, lines: Lines | None) -> Dividing | None:
+        """None unless a rule has to divide the room in this step. As in its snapshot, batteries do not count."""
+        if not self._rule or not len(self.cars.group):
             return None
-        step = StepByMinute(self._sessions, self._car_state, self._tree, self._timeline, orders.step)
+        tree, cars, others_kw = self._tree, self.of_cars, wish_kw.copy()
+        others_kw[cars.start :] = 0
+        room_kw = limits.import_kw - tree.totals(self.own_kw(fixed_kw, others_kw))
+        if lines:
+            lines = Lines(lines.current_a(tree, self.group, others_kw), lines.limit_a, lines.a_per_kw[cars])
+        stays = self._sessions.take(self._car_state.session)
+        dividing = Dividing(self._rule, tree, stays, room_kw, lines)
+        is_waiting = stays.need_kwh > self._car_state.gained_kwh + 1e-6
+        return dividing if dividing.holds_back(stays.max_kw * is_waiting) else None
+
+    def _by_minute(self, wish_kw: Floats, orders: Orders, settle: Settle, rule: Dividing | None) -> Intervals | None:
+        """None if that would leave a device, such as a heater, between two of its levels."""
+        cars = self.of_cars
+        step = StepByMinute(self._sessions, self._car_state, self._tree, self._timeline, orders.step, rule)
         finer = step.play(cars, wish_kw, self.offers(wish_kw), self._snap, settle)
         between_levels = np.abs(self._snap(finer.mean_kw) - finer.mean_kw) > SLACK_KW
         between_levels[cars] = False
-        return None if between_levels.any() else finer
+        if between_levels.any():
+            return None
+        if rule and self.asked_kw is not None:
+            self.cars.ordered_kw, self.asked_kw = step.asked_kw, self.asked_kw.copy()
+            self.asked_kw[self.cars.device] = np.bincount(self.cars.device, step.asked_kw)[self.cars.device]
+        return finer
 
     def _passes(self, fixed_kw: Floats, limits: Limits, lines: Lines | None, power_kw: Floats) -> bool:
         if limits.passed_by(self._tree.totals(self.own_kw(fixed_kw, power_kw))):

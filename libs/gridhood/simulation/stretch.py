@@ -91,8 +91,8 @@ class Stretch:
         flexible.apply(power_kw, losses)
         device_kw = self._device_kw[row]
         flexible_kw = sum_by(flexible.device, power_kw, len(device_kw))
-        if plan.asked_kw is not None:
-            clipped_kw = _not_granted_kw(inputs, plan.asked_kw, device_kw, flexible_kw)
+        if flexible.asked_kw is not None:
+            clipped_kw = _not_granted_kw(inputs, flexible.asked_kw, device_kw, flexible_kw)
         device_kw += flexible_kw
         if self._has_islands:
             balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
