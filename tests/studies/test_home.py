@@ -59,6 +59,60 @@ def test_a_year(meter):
     assert dear.summary["runs"] == {"total": 4, "reused": 4}
 
 
+def options_of(meter, tariffs, **terms):
+    terms = {"timezone": "UTC", "controller": "earliest", "sizes_kwh": [4], "discount_percent": 0, "workers": 1} | terms
+    return gridhood.home(meter, tariffs, battery=PLAIN | {"price": 300}, **terms)
+
+
+def netted_until(date):
+    after = {"from": date, "net_metering": None, "export_charges": [{"per_kwh": 0.05}]}
+    return {"mine": TARIFFS["today"] | {"net_metering": "year", "changes": [after]}}
+
+
+@pytest.mark.slow
+def test_a_battery_lives_under_the_terms_to_come(meter):
+    """Netted, the year costs nothing. Afterwards it costs 1,460 x (0.30 - 0.10 + 0.05) = 365, which a battery saves."""
+    study = options_of(path := meter(), netted_until("2032-01-01"), bought="2030-01-01")
+    without, with_battery = study.summary["options"]
+    assert without["cost_per_year"] == approx(8 * 365 / 10)
+    assert (with_battery["npv"], with_battery["payback_years"]) == approx((8 * 365 - 1200, 2 + 1200 / 365), abs=0.01)
+    assert [(row["from"], row["cost_per_year"], row["saving_per_year"]) for row in study.summary["stages"]] == [
+        ("2030-01-01", 0, 0),
+        ("2032-01-01", 365, 0),
+        ("2030-01-01", 0, 0),
+        ("2032-01-01", 0, 365),
+    ]
+    assert "buy a battery of 4 kWh" in study.answer and "on average over 10 years" in study.answer
+    # The change comes 73 days, a fifth of a year, before the end of the first. Interest is 10%.
+    late = options_of(path, netted_until("2030-10-20"), bought="2030-01-01", discount_percent=10).summary["options"]
+    worth = 73 / 1.1 + sum(365 / 1.1**year for year in range(2, 11))
+    assert (late[1]["npv"], late[0]["total_per_year"]) == approx((worth - 1200, worth / 6.144567), abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("date", "cost"), [("2023-07-01", 365), ("2025-01-01", 365), ("2199-01-01", 0)])
+def test_a_battery_is_bought_today(meter, date, cost):
+    summary = options_of(meter(), netted_until(date)).summary
+    assert [row["cost_per_year"] for row in summary["options"]] == approx([cost, 0], abs=0.01)
+    assert "stages" not in summary
+
+
+@pytest.mark.slow
+def test_a_year_from_any_day_has_whole_windows(meter):
+    """From 20 December: 1,460 kWh are imported, and 183 x 12 = 2,196 exported from April to September."""
+    times = pd.date_range("2022-12-20", "2023-12-20", freq="h", inclusive="left")
+    rows = (f"{at},{2 * (at.hour in (18, 19))},{6 * (at.hour in (11, 12) and 4 <= at.month <= 9)}" for at in times)
+    netted = {"import": {"per_kwh": 0.3}, "export": {"per_kwh": 0.05}, "net_metering": "year"}
+    tariffs = {
+        "netted": netted,
+        "from April": netted | {"year_starts": 4},
+        "yearly": {"import": {"per_kwh": 0.3, "tiers": [{"up_to_kwh": 1000, "per_kwh": 0.1}], "tiers_per": "year"}},
+        "monthly": {"import": {"per_kwh": 0.3, "tiers": [{"up_to_kwh": 50, "per_kwh": 0.1}]}},
+    }
+    options = options_of(meter("\n".join(["time,Import kWh,Export kWh", *rows])), tariffs).tables["options"]
+    assert list(options["cost_per_year"][::2]) == approx([-736 * 0.05, -736 * 0.05, 100 + 460 * 0.3, 60 + 860 * 0.3])
+
+
 def test_a_part_of_a_year_gives_no_yearly_figure(meter):
     study = home(meter(start="2023-06-01", days=3))
     assert [row["cost_in_period"] for row in study.summary["options"]] == approx([2.4, 0, 3.12, 0])

@@ -112,7 +112,7 @@ def home(
 
     `meter` and `prices` are files, or their keys as in a scenario. `tariffs` is a mapping of tariffs by name, or a
     file with `tariffs` and perhaps the place and prices. `terms` are current, battery (at least {"price": ...}),
-    sizes_kwh and discount_percent.
+    sizes_kwh, discount_percent and bought.
     """
     place = {"timezone": timezone, "latitude": latitude, "longitude": longitude}
     facts = checked(HomeFacts, meter=_file_keys(meter), prices=prices and _file_keys(prices), **place)

@@ -3,6 +3,7 @@
 import copy
 import json
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery
 from gridhood.studies.editing import Node, add_device, cut, editable, parts
 from gridhood.studies.findings import Study, conclude
-from gridhood.studies.home_view import HomeFindings, Option
+from gridhood.studies.home_options import Option, Stage
+from gridhood.studies.home_terms import as_one_year, bought_at, in_force, stages_of
+from gridhood.studies.home_view import HomeFindings
 from gridhood.studies.questions import HomeBattery, HomeQuestion
 from gridhood.studies.running import Bench, Job
 from gridhood.timeline import DAY_S
@@ -28,8 +31,8 @@ class _Choices:
     tariffs: list[str]  # today's is the first
     offer: HomeBattery
 
-    def site(self, tariff: str, size_kwh: float) -> Node:
-        document = copy.deepcopy(self.document)
+    def site(self, tariff: str, size_kwh: float, tariffs: Node) -> Node:
+        document = copy.deepcopy(self.document | {"tariffs": tariffs})
         document["grid"]["tariff"] = tariff
         if size_kwh:
             one_way = self.offer.round_trip_efficiency**0.5
@@ -90,6 +93,39 @@ def _metered_kwh(site: Node, seed: int, bench: Bench) -> tuple[float, float] | N
     return taken, given
 
 
+def _options(
+    scenario: Scenario, question: HomeQuestion, choices: _Choices, to_year: float | None, bench: Bench
+) -> list[Option]:
+    """A year is played through under each set of terms that the battery will live under, and a shorter period once."""
+    bought, years = bought_at(scenario, question.bought), choices.offer.lifetime_years
+    inner = [chain[-1].get("tariff") for _, chain in parts(choices.document)[1:]]
+    stages = {
+        name: stages_of(scenario, [name, *filter(None, inner)] * bool(to_year), bought, years)
+        for name in choices.tariffs
+    }
+
+    def job(tariff: str, size_kwh: float, since: datetime) -> Job:
+        tariffs = choices.document["tariffs"]
+        if to_year:
+            tariffs = as_one_year(scenario, in_force(scenario, tariffs, since))
+        return _job(choices.site(tariff, size_kwh, tariffs), question.controller, scenario.spec.seed)
+
+    sizes = sorted({0.0, *question.sizes_kwh})
+    cells = [(tariff, size, since) for size in sizes for tariff in choices.tariffs for since in stages[tariff]]
+    bench.announce(f"Running each tariff and battery under {question.controller}", len(cells))
+    outcomes = dict(zip(cells, bench.run([job(*cell) for cell in cells]), strict=True))
+
+    def stage(tariff: str, size_kwh: float, since: datetime) -> Stage:
+        cost, without = (outcomes[tariff, size, since].kpi("adjusted_cost") * (to_year or 1) for size in (size_kwh, 0))
+        return Stage(since, stages[tariff][since], outcomes[tariff, size_kwh, since], cost, without - cost)
+
+    return [
+        Option(name, size, [stage(name, size, at) for at in stages[name]], choices.offer, question.discount_percent)
+        for name in choices.tariffs
+        for size in sizes
+    ]
+
+
 def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
     if scenario.timeline.end_s - scenario.timeline.start_s > 367 * DAY_S:
         scenario = _last_year(scenario)
@@ -97,17 +133,9 @@ def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
     days = timeline.steps * timeline.step_s / DAY_S
     # Sun, use and prices go by season, so a part of a year says nothing of the whole.
     to_year = None if days < _LEAST_YEAR_DAYS else 1 if 364.9 < days < 366.1 else 365 / days
-    cells = [(tariff, size) for size in sorted({0.0, *question.sizes_kwh}) for tariff in choices.tariffs]
-    bench.announce(f"Running each tariff and battery under {question.controller}", len(cells))
-    outcomes = bench.run([_job(choices.site(*cell), question.controller, scenario.spec.seed) for cell in cells])
-    costs = {cell: one.kpi("adjusted_cost") * (to_year or 1) for cell, one in zip(cells, outcomes, strict=True)}
-    options = [
-        Option(tariff, size, outcome, costs[tariff, size], costs[tariff, 0] - costs[tariff, size], choices.offer)
-        for (tariff, size), outcome in zip(cells, outcomes, strict=True)
-    ]
-    options.sort(key=lambda one: choices.tariffs.index(one.tariff))
-    metered_kwh = _metered_kwh(choices.site(choices.tariffs[0], 0), scenario.spec.seed, bench)
-    findings = HomeFindings(scenario, question, options, to_year, metered_kwh)
+    options = _options(scenario, question, choices, to_year, bench)
+    as_written = choices.site(choices.tariffs[0], 0, choices.document["tariffs"])
+    findings = HomeFindings(scenario, question, options, to_year, _metered_kwh(as_written, scenario.spec.seed, bench))
     rows = [findings.row(one) for one in options]
     runs = pd.DataFrame([row | one.outcome.kpis for row, one in zip(rows, options, strict=True)])
     tables = {"options": pd.DataFrame(rows), "runs": runs}

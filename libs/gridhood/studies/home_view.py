@@ -9,42 +9,8 @@ from gridhood.formats.sums import DEAD
 from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, duration, number, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
-from gridhood.studies.money import Asset, payback_years, present_value
-from gridhood.studies.outcome import Outcome
-from gridhood.studies.questions import HomeBattery, HomeQuestion
-
-
-@dataclass(frozen=True)
-class Option:
-    """One tariff with one battery, or with none."""
-
-    tariff: str
-    battery_kwh: float
-    outcome: Outcome
-    cost: float  # of a year's energy, or of the period's if that is no year
-    saving: float  # by the battery, on the same tariff
-    offer: HomeBattery
-
-    @property
-    def price(self) -> float:
-        return self.offer.fixed_price + self.offer.price * self.battery_kwh if self.battery_kwh else 0
-
-    @property
-    def _assets(self) -> list[Asset]:
-        offer = self.offer
-        return [Asset(self.price, self.saving, offer.lifetime_years, offer.ageing_percent, offer.upkeep_percent)]
-
-    @property
-    def payback_years(self) -> float | None:
-        return payback_years(self._assets, self.offer.lifetime_years) if self.battery_kwh else None
-
-    def npv(self, discount_percent: float) -> float:
-        return present_value(self._assets, self.offer.lifetime_years, discount_percent)
-
-    def total(self, discount_percent: float) -> float:
-        """A year's cost with the battery paid off: the bill without it, less the annuity of its net present value."""
-        annuity = present_value([Asset(0, 1)], self.offer.lifetime_years, discount_percent)
-        return self.cost + self.saving - self.npv(discount_percent) / annuity
+from gridhood.studies.home_options import Option
+from gridhood.studies.questions import HomeQuestion
 
 
 @dataclass(frozen=True)
@@ -66,10 +32,10 @@ class HomeFindings:
         return amount(value, self.scenario.spec.currency, 0)
 
     def _total(self, one: Option) -> float:
-        return one.total(self.question.discount_percent) if self.to_year else one.cost
+        return one.total if self.to_year else one.cost
 
     def _is_sound(self, one: Option) -> bool:
-        return one.outcome.kpi("overload_kwh") <= self.options[0].outcome.kpi("overload_kwh") + NOTICEABLE_KWH
+        return one.overload_kwh <= self.options[0].overload_kwh + NOTICEABLE_KWH
 
     @cached_property
     def best(self) -> Option:
@@ -88,7 +54,7 @@ class HomeFindings:
             "cost_per_year": yearly(one.cost),
             "saving_per_year": yearly(one.saving),
             "payback_years": yearly(one.payback_years),
-            "npv": yearly(one.npv(self.question.discount_percent)),
+            "npv": yearly(one.npv),
             "total_per_year": yearly(self._total(one)),
         }
 
@@ -100,10 +66,27 @@ class HomeFindings:
             "today": self.row(today),
             "best": self.row(self.best),
             "options": [self.row(one) for one in self.options],
-        }
+        } | ({"stages": self.stage_rows()} if self._changes else {})
+
+    @property
+    def _changes(self) -> bool:
+        return any(len(one.stages) > 1 for one in self.options)
+
+    def stage_rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "tariff": one.tariff,
+                "battery_kwh": one.battery_kwh,
+                "from": stage.since.date().isoformat(),
+                "cost_per_year": round(stage.cost, 2),
+                "saving_per_year": round(stage.saving, 2),
+            }
+            for one in self.options
+            for stage in one.stages
+        ]
 
     def view(self) -> View:
-        notes = notes_of(one.outcome for one in self.options)
+        notes = notes_of(stage.outcome for one in self.options for stage in one.stages)
         # Months without export would make any battery look worse than it is.
         dead = [line for line in notes["warnings"] if DEAD in line]
         notes["warnings"] = [line for line in notes["warnings"] if line not in dead]
@@ -129,8 +112,10 @@ class HomeFindings:
         if not self.to_year:
             cost = self._money(best.cost)
             return f"In these {self._length} the tariff '{best.tariff}' is the cheapest without a battery, at {cost}."
-        less = f", {self._money(today.cost - best.cost)} less than today" * (best is not today)
-        bill = f"energy then costs {self._money(best.cost)} a year{less}"
+        against = "today" if len(today.stages) == 1 else f"on '{today.tariff}' without a battery"
+        less = f", {self._money(today.cost - best.cost)} less than {against}" * (best is not today)
+        mean = f" on average over {count(best.offer.lifetime_years, 'year')}" * (len(best.stages + today.stages) > 2)
+        bill = f"energy then costs {self._money(best.cost)} a year{mean}{less}"
         if not best.battery_kwh:
             return f"{tariff} and buy no battery: {bill}."
         payback = f"the battery pays back in {number(best.payback_years, 1)} years"
@@ -200,13 +185,28 @@ class HomeFindings:
         title = "Yearly cost with the battery paid off"
         totals.plots = [Plot(title=title, unit=currency, x_name="battery", x=totals.header[1:], curves=curves)]
         against = f"Against the same tariff without a battery, with no interest. It lasts {life}."
+        mean = f" Where a tariff changes, it is the mean of {life}, with interest." * self._changes
+        note = f"With fees and VAT, without the battery's price.{mean}"
         return [
-            self._grid(
-                f"Yearly cost of energy, in {currency}", "With fees and VAT, without the battery's price.", cost
-            ),
+            self._grid(f"Yearly cost of energy, in {currency}", note, cost),
+            *([self._by_stage(totals.header[1:])] if self._changes else []),
             self._grid("Years until the battery pays back", against, payback, with_none=False),
             totals,
         ]
+
+    def _by_stage(self, sizes: list[str]) -> Section:
+        rows: dict[tuple[str, str], list[str]] = {}
+        for one in (one for one in self.options if len(one.stages) > 1):
+            for stage in one.stages:
+                since = stage.since.isoformat(" ", "minutes").removesuffix(" 00:00")
+                rows.setdefault((one.tariff, since), []).append(number(stage.cost, 0))
+        return Section(
+            title=f"Yearly cost of energy as the tariffs change, in {self.scenario.spec.currency}",
+            note="The recorded year, under the terms from each date.",
+            header=["Tariff", "From", *sizes],
+            rows=[[*key, *costs] for key, costs in rows.items()],
+            words=[0, 1],
+        )
 
     def _assumptions(self) -> list[str]:
         offer, question, timeline = self.options[0].offer, self.question, self.scenario.timeline
@@ -220,10 +220,14 @@ class HomeFindings:
             f"{offer.hours:g} h, gives back {percent(offer.round_trip_efficiency)}, and starts empty.",
         ]
         if self.to_year:
+            stay = "Tariffs, prices and use stay as in this year."
+            if any(self.scenario.spec.tariffs[one.tariff].changes for one in self.options) or self._changes:
+                bought = f"It is bought on {self.options[0].stages[0].since:%Y-%m-%d}"
+                stay = f"{bought}, and each tariff's changes apply from their dates. Market prices and use stay."
             lines.append(
                 f"It lasts {count(offer.lifetime_years, 'year')}, saves {offer.ageing_percent:g}% less each year, and "
                 f"costs {offer.upkeep_percent:g}% of its price a year to keep. Interest is "
-                f"{question.discount_percent:g}% above inflation. Tariffs, prices and use stay as in this year."
+                f"{question.discount_percent:g}% above inflation. {stay}"
             )
         if self.to_year not in (None, 1):
             lines.append(f"The costs of {self._length} are scaled to a year.")

@@ -10,7 +10,7 @@ from gridhood.arrays import Floats
 @dataclass(frozen=True)
 class Asset:
     price: float
-    saving: float  # in a year, when new
+    saving: float | Floats  # in a year, when new: one figure, or one for each year
     lifetime_years: int | None = None  # None: it lasts, and has no value to sell
     ageing_percent: float = 0
     upkeep_percent: float = 0

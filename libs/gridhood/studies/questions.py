@@ -6,7 +6,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from gridhood.errors import InputError
 from gridhood.formats.sources import SeriesFile
-from gridhood.keys import Efficiency, Fraction, Keys, NonNegative, Positive, Text, Zone, invalid
+from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, Zone, invalid
 from gridhood.scenario.document import key_name
 from gridhood.scenario.faults import faults
 
@@ -161,6 +161,9 @@ class HomeQuestion(Keys):
     """The one that would be installed."""
     discount_percent: Percent = 4
     """Above inflation, since prices are held at today's."""
+    bought: Moment | None = None
+    """When the battery's life begins, which matters where a tariff has changes. Default: today, or a later period's
+    start."""
 
 
 class HomeFacts(Keys):

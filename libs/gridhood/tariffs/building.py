@@ -38,7 +38,7 @@ from gridhood.tariffs.spec import (
 )
 from gridhood.tariffs.subsidy import SubsidyCharge
 from gridhood.tariffs.tiers import TieredCharge
-from gridhood.tariffs.volumes import Volumes
+from gridhood.tariffs.volumes import Starts, Volumes
 
 AnyCharge = (
     EnergyCharge | TieredCharge | NetMetering | GridEnergy | PeakCharge | ExcessCharge | FixedCharge | SubsidyCharge
@@ -52,6 +52,7 @@ _ENERGY_NAMES = {
 }
 
 _QUARTER_HOUR_S = 900
+_CALENDAR = Starts()
 
 
 def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> list[AnyCharge]:
@@ -79,7 +80,7 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: boo
     is_netted = netting != ""
 
     entries: list[tuple[_Stretch, str, Any, KeyPath]] = []
-    spans = PeakSpans()
+    spans, starts = PeakSpans(), Starts(spec.year_starts, spec.month_starts)
     for field in ("import_", "surcharges", "subsidy", "export", "export_charges", "peak", "subscribed", "fixed"):
         changing = setting(field) + setting("vat_percent") + setting("net_metering") * (field == "export")
         cuts = sorted({steps, *(one[0] for one in changing)})
@@ -87,7 +88,7 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: boo
             value, at = in_force(field, first)
             since = f" from {resolver.timeline.time(first):%Y-%m-%d}" * (len(cuts) > 2)
             vat_percent = in_force("vat_percent", first)[0]
-            stretch = _Stretch(resolver, calendar, first, stop, vat_percent, since, spec.year_starts, is_netted)
+            stretch = _Stretch(resolver, calendar, first, stop, vat_percent, since, starts, is_netted)
             value = _named_apart(value) if field == "peak" and isinstance(value, list) else value
             listed = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
             for entry, where in listed:
@@ -100,7 +101,7 @@ def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: boo
             charges += stretch.charges(field, entry, where)
         if isinstance(entry, ExportSpec) and has_storage and not is_netted[charges[-1].first]:
             charges += _grid_energy(entry, charges[-1], stretch.since)
-    return charges + list(_net_metering(netting, charges, spec.year_starts, resolver))
+    return charges + list(_net_metering(netting, charges, starts, resolver))
 
 
 def _named_apart(peaks: list[PeakSpec]) -> list[PeakSpec]:
@@ -120,14 +121,14 @@ def _grid_energy(spec: ExportSpec, pay: AnyCharge, since: str) -> list[AnyCharge
 
 
 def _net_metering(
-    netting: np.ndarray, charges: list[AnyCharge], year_starts: int, resolver: Resolver
+    netting: np.ndarray, charges: list[AnyCharge], starts: Starts, resolver: Resolver
 ) -> Iterator[NetMetering]:
     """One for each stretch with the same kind of window. A change of prices within a window does not split it."""
     prices = [one for one in charges if isinstance(one, EnergyCharge) and not one.is_fee]
     step = np.arange(len(netting))
     for first, stop in pairwise([*starts_of(np.unique(netting, return_inverse=True)[1]).tolist(), len(step)]):
         if netting[first]:
-            volumes = Volumes.of(resolver.timeline, netting[first], year_starts, (step >= first) & (step < stop))
+            volumes = Volumes.of(resolver.timeline, netting[first], starts, (step >= first) & (step < stop))
             window = np.clip(volumes.window, volumes.window[first], volumes.window[stop - 1]) - volumes.window[first]
             window += (step >= first) * (first > 0) + 1 * (step >= stop)
             yield NetMetering("Net metering", first, stop, 0, prices, replace(volumes, window=window))
@@ -150,13 +151,13 @@ class _Stretch:
         stop: int,
         vat_percent: float,
         since: str,
-        year_starts: int = 1,
+        starts: Starts = _CALENDAR,
         is_netted: Bools | bool = False,
     ) -> None:
         self._resolver, self._calendar, self._timeline = resolver, calendar, resolver.timeline
         self._steps, self.since = slice(first, stop), since
         self._terms = first, stop, vat_percent
-        self._year_starts, self._is_netted = year_starts, is_netted
+        self._starts, self._is_netted = starts, is_netted
 
     def charges(self, field: str, spec: Any, key: KeyPath) -> Iterator[AnyCharge]:
         step_h = self._timeline.step_h
@@ -192,7 +193,7 @@ class _Stretch:
         if not spec.tiers:
             return charge
         counts_export = np.full(self._timeline.steps, charge.exports) | self._is_netted
-        volumes = Volumes.of(self._timeline, spec.tiers_per, self._year_starts, counts_export)
+        volumes = Volumes.of(self._timeline, spec.tiers_per, self._starts, counts_export)
         return TieredCharge(
             *(getattr(charge, one.name) for one in fields(charge)),
             tops_kwh=np.array([tier.up_to_kwh for tier in spec.tiers]),

@@ -255,5 +255,7 @@ class TariffSpec(Terms, Labelled):
     """The clock of its hours, days and months, such as UTC for bands that ignore summer time. Default: the site's."""
     year_starts: Annotated[int, Field(ge=1, le=12)] = 1
     """The month in which a year of net metering or of tiers begins, from 1 for January."""
+    month_starts: Annotated[int, Field(ge=1, le=31)] = 1
+    """The day on which a month or a year of net metering or of tiers begins, or the last day of a shorter month."""
     changes: Annotated[list[ChangeSpec], Field(max_length=60)] = Field(default_factory=list)
     """Dated changes."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from gridhood.arrays import Bools, Floats, Ints
 from gridhood.planning.horizon import Horizon
 from gridhood.tariffs.charge import MeterFlows, closes, starts_of
 from gridhood.timeline import Timeline, Window
+
+
+class Starts(NamedTuple):
+    """The month in which a year begins, and the day on which it and each month do, both from 1."""
+
+    month: int = 1
+    day: int = 1
 
 
 @dataclass(frozen=True)
@@ -34,12 +42,16 @@ class Volumes:
     step_h: float
 
     @classmethod
-    def of(cls, timeline: Timeline, per: Window, year_starts: int, exported: Bools) -> "Volumes":
-        """`year_starts` is a month, from 1."""
-        if per != "year":
+    def of(cls, timeline: Timeline, per: Window, starts: Starts, exported: Bools) -> "Volumes":
+        if per == "day":
             return cls(timeline.windows(per)[0], exported, timeline.step_h)
-        year = (timeline.wall().astype("datetime64[M]").astype(np.int64) - (year_starts - 1)) // 12
-        return cls(year - year[0], exported, timeline.step_h)
+        date = timeline.wall().astype("datetime64[D]")
+        month = date.astype("datetime64[M]")
+        first, following = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]")
+        window = month.astype(np.int64) - (date < np.minimum(first + starts.day - 1, following - 1))
+        if per == "year":
+            window = (window - (starts.month - 1)) // 12
+        return cls(window - window[0], exported, timeline.step_h)
 
     def running_kwh(self, power_kw: Floats) -> Floats:
         """The window's energy up to the end of each step of the period."""

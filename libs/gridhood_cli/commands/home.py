@@ -42,6 +42,7 @@ def home(
     sizes_kwh: Annotated[str | None, _option("The batteries to try. Default: 2.5,5,10,15.")] = None,
     controller: Annotated[str, typer.Option(help="The controller that would be installed.")] = "smart",
     discount_percent: Annotated[float, typer.Option(help="The yearly discount rate, above inflation.")] = 4,
+    bought: Annotated[str | None, _option("The battery's first day, where a tariff changes. Default: today.")] = None,
     column: flags.Column = None,
     export_column: flags.ExportColumn = None,
     export_file: flags.ExportFile = None,
@@ -78,5 +79,6 @@ def home(
         sizes_kwh=sizes_kwh.split(",") if sizes_kwh else None,
         controller=controller,
         discount_percent=discount_percent,
+        bought=bought,
     )
     answer(home_scenario(facts, tariffs), question, out, server, workers, fresh)
