@@ -21,6 +21,14 @@ def test_the_battery_catches_what_would_be_clipped_and_gives_it_to_the_house(con
     assert found.kpis["curtailed_kwh"] == approx(0)
 
 
+def test_a_meter_has_not_seen_what_was_clipped():
+    """Of 8 x 0.9 kW the inverter passed 5, and the meter exported 4, so the house took 1. The rest is 2.2 / 0.9."""
+    meter = load([-4, 3]) | {"includes": ["hybrid/pv"]}
+    assert Run(home(FLAT, 2, meter, groups=hybrid(pv([8, 0]))))["grid"] == approx([-4, 3])
+    found = Run(home(FLAT, 2, meter, groups=hybrid(pv([8, 0]), battery(2.2 / 0.9, 2.2 / 0.9))), "uncontrolled")
+    assert found["grid"] == approx([1 - 5, 3 - 2.2])
+
+
 def test_energy_from_the_grid_passes_the_inverter_twice():
     """4 kWh in the battery take 4 / 0.9 from the grid, and give 3.6."""
     found = Run(home({"import": {"per_kwh": [0.1, 1]}}, 2, load([0, 5]), groups=hybrid(battery(4, 4))), "bound")

@@ -92,6 +92,7 @@ def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
         path = site.devices.paths[device]
         notes |= _fit_generation(site, meter, available_kw)
         others_kw, (cars_kw, plugged) = _drawn_kw(site, available_kw, meter.devices), _cars_kw(site, meter.devices)
+        others_kw += _clipped_kw(site, available_kw, meter.devices)
         held_kw, with_cars_kw = others_kw + cars_kw, power_kw[meter.load] - others_kw
         power_kw[meter.load] -= held_kw
         notable_kwh = max(_NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6)
@@ -177,6 +178,17 @@ def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
     started = np.where(np.isin(runs.device, devices) & (runs.last >= runs.first), runs.first, SKIPPED)
     period_kw += runs.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
     return total_kw
+
+
+def _clipped_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
+    """The output that hybrid inverters held back, and that the meter therefore never saw."""
+    if site.tree.rating_kw is None:
+        return np.zeros(available_kw.shape[1])
+    own = np.isin(site.generators.device, devices) & np.isfinite(site.tree.rating_kw[site.generators.group])
+    groups, bus = np.unique(site.generators.group[own], return_inverse=True)
+    bus_kw = np.zeros((len(groups), available_kw.shape[1]))
+    np.add.at(bus_kw, bus, available_kw[own])
+    return np.maximum(bus_kw - site.tree.rating_kw[groups, None], 0).sum(axis=0)
 
 
 def _cars_kw(site: "Site", devices: list[int]) -> tuple[Floats, Bools]:
