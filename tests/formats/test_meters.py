@@ -214,3 +214,60 @@ def test_the_remedies_for_a_file_of_prices_work(name):
     with pytest.raises(gridhood.InputError, match="`unit` in --prices-keys"):
         command(f"{line} --prices-column BE")
     assert "4.80" in command(f"{line} --prices-column BE --prices-keys '{{unit: EUR/MWh}}'")
+
+
+def counted(amounts_kwh):
+    """A counter's readings at the start of each hour, which leave the last hour out."""
+    return [100 + sum(amounts_kwh[:hour]) for hour in range(24)]
+
+
+BY_DAY = [kwh * (8 <= hour < 20) for hour, kwh in enumerate(TAKEN)]
+BY_NIGHT = [1 - kwh for kwh in BY_DAY]
+
+
+@at_a_connection
+@pytest.mark.parametrize(("one", "other"), [("HT", "NT"), ("T1", "T2"), ("L1", "L2")])
+def test_a_register_of_another_tariff_or_phase_is_not_left_out(read, one, other):
+    imports = [f"Bezug {one}", f"Bezug {other}"]
+    write(f"{imports[0]} kWh;{imports[1]} kWh;Einspeisung kWh", BY_DAY, BY_NIGHT, GIVEN)
+    with pytest.raises(gridhood.InputError, match=f"another tariff or phase.*Bezug {other}"):
+        read(column=imports[0], minus="Einspeisung")
+    assert read(column=imports, minus="Einspeisung") == approx([24, 2])
+    write_rows("Art", **{imports[0]: BY_DAY, imports[1]: BY_NIGHT, "Einspeisung": GIVEN})
+    with pytest.raises(gridhood.InputError, match=f"another tariff or phase.*Bezug {other}"):
+        read(where={"Art": imports[0]}, minus_where={"Art": "Einspeisung"})
+    assert read(where={"Art": imports}, minus_where={"Art": "Einspeisung"}) == approx([24, 2])
+
+
+def test_a_register_that_never_counts_may_be_left_out():
+    write("Bezug T1 kWh;Bezug T2 kWh;Einspeisung kWh", TAKEN, [0] * 24, GIVEN)
+    assert bill("--column 'Bezug T1' --export-column Einspeisung") == approx([24, 2])
+
+
+def test_production_by_tariff_is_the_meters_export():
+    registers = {"consumption_tarif_1": BY_NIGHT, "consumption_tarif_2": BY_DAY}
+    registers |= {"production_tarif_1": GIVEN, "production_tarif_2": SUNNY}
+    write_rows("entity_id", **{f"sensor.meter_energy_{name}": counted(kwh) for name, kwh in registers.items()})
+    assert bill() == approx([23, 2 + 12])
+
+
+def test_an_unread_counter_that_rises_only_by_day_may_be_the_export():
+    write("a kWh;b kWh", counted(TAKEN), counted(GIVEN))
+    with pytest.raises(gridhood.InputError, match="'b kWh' may be a register"):
+        bill("--column 'a kWh'")
+    assert bill("--column 'a kWh' --export-column 'b kWh'") == approx([23, 2])
+    write_rows("Art", a=counted(TAKEN), b=counted(GIVEN))
+    with pytest.raises(gridhood.InputError, match="'b' may be the export"):
+        bill("--keys '{where: {Art: a}}'")
+
+
+@pytest.mark.parametrize(("ahead_h", "cost"), [(0, 1), (1, 0)])
+def test_unix_numbers_show_that_the_times_beside_them_are_utc(ahead_h, cost):
+    """The kWh written at 17:00 is drawn at 18:00 in London if that is UTC. 1,747,094,400 is 2025-05-13 00:00 UTC."""
+    rows = (f"{1747094400 + 3600 * (at - ahead_h)},{int(at == 17)},2025-05-13T{at:02}:00:00" for at in range(24))
+    Path("m.csv").write_text("\n".join(["epochTimestamp,kWh,dateTime", *rows]))
+    evening = {"import": {"bands": [{"hours": ["18:00-19:00"], "per_kwh": 1}]}}
+    london = TERMS["location"] | {"timezone": "Europe/London"}
+    Path("t.json").write_text(json.dumps({"location": london, "tariffs": {"t": evening}}))
+    lines = json.loads(command("bill m.csv t.json --json"))["bills"][0]["lines"]
+    assert sum(line["amount"] for line in lines) == approx(cost)

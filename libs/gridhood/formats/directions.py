@@ -21,6 +21,7 @@ _TARIFF = (
     r"\b(t[1-6]|ht|nt|hp|hc|dal|piek|dag|nacht|day|night|jour|nuit|(off ?)?peak|low|high|normaa?l|laag\w*|hoog\w*|"
     r"hochtarif|niedertarif|tari[ef]f? ?\d|[12] 8 [1-6])\b"
 )
+_PHASE = r"\b(l[123]|phase [123abc])\b|(?<=wh )[abc]$"
 BALANCED = r"zbilansowan|po bilansowaniu"
 _OTHER = (
     r"reacti|blind|biern|inducti|capaciti|\bgas\b|\bm3\b|\bnet\b(?! grid)|netto|saldo|cost|kosten|price|preis|temperat"
@@ -58,6 +59,12 @@ def says_device(name: str) -> bool:
     return bool(re.search(f"{_GENERATION}|{_NOT_THE_GRID}", words(name)))
 
 
+def are_siblings(name: str, other: str) -> bool:
+    """Whether two names are those of one register, for different tariffs or phases."""
+    stems = [re.subn(f"{_TARIFF}|{_PHASE}", "", _words(one)) for one in (name, other)]
+    return all(found for _, found in stems) and stems[0][0].split() == stems[1][0].split()
+
+
 def _flows(names: Iterable[str]) -> dict[str, str]:
     """Empty unless every name is understood, and those of one direction differ by their tariffs."""
     flows: dict[str, str] = {}
@@ -69,6 +76,8 @@ def _flows(names: Iterable[str]) -> dict[str, str]:
             continue
         tariff = " ".join(match[0] for match in re.finditer(_TARIFF, text))
         is_register = re.search(_IMPORT, text) or (tariff and re.search(r"stand|tari[ef]f?|register|index", text))
+        if tariff:  # a meter counts by tariff, and PV does not
+            text = re.sub(r"\bproduction\b", "export", text)
         flow = "export" if re.search(EXPORT, text) else "import" if is_register else None
         if not flow or re.search(_NOT_THE_GRID, text):
             return {}

@@ -11,6 +11,7 @@ from gridhood.errors import InputError
 from gridhood.formats.choosing import KINDS, Selection, select, value_columns
 from gridhood.formats.curve import Curve
 from gridhood.formats.directions import (
+    are_siblings,
     column_registers,
     grid_registers,
     row_registers,
@@ -23,7 +24,7 @@ from gridhood.formats.numbers import read_numbers
 from gridhood.formats.reader import Reader
 from gridhood.formats.readings import Reading
 from gridhood.formats.registers import take_turns
-from gridhood.formats.sources import SeriesFile, as_list
+from gridhood.formats.sources import SeriesFile, Where, as_list
 from gridhood.formats.sums import add_up
 from gridhood.formats.table import Choice, Column, Table, distinct, label, names
 from gridhood.formats.wording import as_keys, listed, quoted, words
@@ -114,8 +115,10 @@ def read_meter(reader: Reader, source: SeriesFile, zone: str, has_export: bool =
             raise
         source = source.model_copy(update=keys if source.minus is None else {"column": keys["column"]})
     reading = reader.reading(_with_register(source), "power", zone)
+    if source.minus != []:
+        _refuse_unread_siblings(table, source)
     if source.minus != [] and not source.export_file:
-        _refuse_unread_columns(table, source)
+        _refuse_unread_columns(table, source, reading)
         _refuse_unread_rows(table, source, reading)
     if not source.positive and _flows_outward(table, source, reading, zone):
         source = source.model_copy(update={"positive": "export"})
@@ -129,7 +132,16 @@ def _with_register(source: SeriesFile) -> SeriesFile:
     return source.model_copy(update={"minus_is": "export"}) if is_open else source
 
 
-def _refuse_unread_columns(table: Table, source: SeriesFile) -> None:
+def _amounts(values: Floats, wall_s: Floats, reading: Reading) -> Floats:
+    """Of a counter, what it has risen by since the row before. Rows may be in any order."""
+    if not reading.counter or not len(values):
+        return values
+    order, risen = np.argsort(wall_s, kind="stable"), np.zeros(len(values))
+    risen[order[1:]] = np.diff(np.fmax.accumulate(np.where(values > 0, values, np.nan)[order]))
+    return np.nan_to_num(risen)
+
+
+def _refuse_unread_columns(table: Table, source: SeriesFile, reading: Reading) -> None:
     """Another column may be a register if it is named as export, or runs only by day or while the chosen ones rest."""
     chosen, times = _chosen(table, source), file_times(table, source)
     used, rows = chosen.plus + chosen.minus, table.select(chosen.where)
@@ -142,7 +154,8 @@ def _refuse_unread_columns(table: Table, source: SeriesFile) -> None:
             own = read_numbers(table, column, source.decimal).values[rows]
         except InputError:  # a column that is not read need not be readable
             return np.zeros(len(rows))
-        return np.where(column.blank[rows], 0, own)
+        own = np.where(column.blank[rows], 0, own)
+        return _amounts(own, times.wall_s[rows], reading) if times else own
 
     if any((values(column) < 0).any() for column in used):
         return  # a signed column holds both directions
@@ -183,10 +196,40 @@ def _refuse_unread_rows(table: Table, source: SeriesFile, reading: Reading) -> N
         for code in unread if len(unread) <= _FEW_COLUMNS else ():
             rows = others[codes[others] == code]
             is_named = says_export(labels[code]) and (values[rows] > 0).any()
-            if is_named or _rests_at_night(values[rows], at_night[rows]):
+            if is_named or _rests_at_night(_amounts(values[rows], times.wall_s[rows], reading), at_night[rows]):
                 keys = as_keys(name, labels[code])
                 remedy = f"Name them with `minus_where: {keys}`, or leave them out with `minus: []`"
                 raise table.error(f"the rows of {quoted(labels[code])} may be the export, but are not read", remedy)
+
+
+def _refuse_unread_siblings(table: Table, source: SeriesFile) -> None:
+    """One tariff's register, or one phase's, is only a part of what passed the connection."""
+    chosen = _chosen(table, source)
+
+    def counts(column: Column, where: Where) -> bool:
+        values = read_numbers(table, column, source.decimal).values[table.select(where)]
+        return len(np.unique(values[np.isfinite(values)])) > 1
+
+    used = chosen.plus + chosen.minus
+    unread = [
+        column.name
+        for column in value_columns(table, source)
+        if column not in used and any(are_siblings(column.name, one.name) for one in used)
+        if counts(column, chosen.where)
+    ]
+    remedy = "List every import register in `column`, and every export register in `minus`"
+    for name in () if unread else source.where:
+        read = [str(one) for where in (chosen.where, chosen.minus_where) for one in as_list(where.get(name))]
+        unread += [
+            text
+            for text in distinct(table.find(name).cells)[0][:100]
+            if label(text) not in map(label, read) and any(are_siblings(text, one) for one in read)
+            if counts(chosen.plus[0], chosen.where | {name: text})
+        ]
+        remedy = "List every import register in `where`, and every export register in `minus_where`, as [one, other]"
+    if unread:
+        cause = f"another tariff or phase of the same meter is not read: {listed(map(quoted, unread))}"
+        raise table.error(cause, remedy)
 
 
 def _flows_outward(table: Table, source: SeriesFile, reading: Reading, zone: str) -> bool:

@@ -134,6 +134,18 @@ def stated_zone(table: Table, columns: list[Column]) -> Clock | None:
     return None
 
 
+def _has_unix_twin(table: Table, columns: list[Column], wall_s: Floats) -> bool:
+    """Whether another column gives the same times as Unix numbers, which shows that they are written in UTC."""
+    for column in table.columns[:100]:
+        form = numeric_form(column) if column not in columns and says(column, TIME_WORD) else None
+        if form and form.startswith("1e"):
+            unix = read_written(table, [column], None)[0]
+            apart_s = np.abs(unix.day_s + unix.clock_s - wall_s)
+            if np.isfinite(apart_s).any() and np.nanmax(apart_s) < 60:
+                return True
+    return False
+
+
 def _counted(table: Table, columns: list[Column], day_s: Floats) -> tuple[Floats, Floats | None, int]:
     """The wall times of a date with an hour, a numbered period, HHMM or a spreadsheet's share of a day."""
     number = read_numbers(table, columns[1]).values
@@ -200,4 +212,6 @@ def _read_times(table: Table, named: list[str], order: str | None) -> Times:
     to_24 = (clock.clock_s == DAY_S).any() and not (clock.clock_s[~np.isnan(wall_s)] == 0).any()
     at_end = not halves and (says(columns[-1], END_WORD) or bool(to_24))
     zone = stated_zone(table, columns)
+    if zone is None and _has_unix_twin(table, columns, wall_s):
+        zone = "UTC"
     return Times(columns, wall_s, clock.offset_s, end_wall_s, slot, per_day, at_end and slot is None, zone)
