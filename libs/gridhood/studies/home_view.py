@@ -189,9 +189,9 @@ class HomeFindings:
         note = f"With fees and VAT, without the battery's price.{mean}"
         return [
             self._grid(f"Yearly cost of energy, in {currency}", note, cost),
-            *([self._by_stage(totals.header[1:])] if self._changes else []),
             self._grid("Years until the battery pays back", against, payback, with_none=False),
             totals,
+            *([self._by_stage(totals.header[1:])] if self._changes else []),
         ]
 
     def _by_stage(self, sizes: list[str]) -> Section:
