@@ -135,7 +135,7 @@ class Load:
                 for run in runs:
                     await self.operator.post(f"{API}/runs/{run['id']}/stop")
                     await self.call("DELETE", f"/runs/{run['id']}")
-            await self.call("DELETE", f"/scenarios/{scenario}")
+            await self.call("DELETE", f"/scenarios/{scenario}?erase=true")
 
 
 @contextmanager

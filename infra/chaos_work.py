@@ -107,5 +107,5 @@ def fill(disk: SmallDisk, client: Client, problems: list[str]) -> None:
     if "is full" not in (client.call("GET", "/services").json()["scenario"]["reason"] or ""):
         problems.append("The scenario service did not name its full disk.")
     for id in ("spare", *(f"filler-{other}" for other in range(number))):
-        if not (answer := client.once("DELETE", f"/scenarios/{id}")).is_success:
+        if not (answer := client.once("DELETE", f"/scenarios/{id}?erase=true")).is_success:
             problems.append(f"Deleting failed on the full disk: {answer.text}")

@@ -102,7 +102,7 @@ class Accounts:
         while (page := self.call("GET", f"/{kind}?limit=500&offset={len(items)}"))["next"]:
             items += page["items"]
         if not (items := items + page["items"]):
-            print(f"There are no {kind}.", file=sys.stderr)
+            print(f"There are no {kind.replace('-', ' ')}.", file=sys.stderr)
             return
         rows = [[column.removesuffix("_at").replace("_", " ").upper() for column in columns]]
         rows += [[_cell(column, item) for column in columns] for item in items]

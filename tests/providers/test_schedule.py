@@ -79,6 +79,9 @@ def test_late_prices_restarts_and_a_night_s_charging(replay, clock, tmp_path):
         assert (days, api.read("/plans")["total"]) == ([("06", 1), ("05", 0), ("04", 1), ("03", 2)], 4)
         assert api.delete("/scenarios/a").status_code == 204
         until(lambda: api.read("/schedules")["total"] == 0)
+        api.post("/scenarios/a/undelete").raise_for_status()
+        clock.set("2026-02-06T14:00+01:00")
+        until(lambda: api.read("/schedules", day="2026-02-07")["total"] == 1)
 
 
 @pytest.mark.slow

@@ -71,14 +71,14 @@ def test_a_full_disk_is_named_and_deleting_gives_its_room_back(tmp_path):
                 assert (refused.status_code, refused.json()["waiting_for"]) == (503, ["disk"])
             api.order(spare, "stop")
             assert api.delete(f"/runs/{spare}").status_code == 204
-            assert api.delete("/scenarios/old").status_code == 204
+            assert api.delete("/scenarios/old?erase=true").status_code == 204
             until(lambda: readiness(api.url)[0] == 200)
             until(lambda: disk.free_bytes > 11 * MB)
 
         disk.fill()
         with serving_on(disk) as api:
             assert readiness(api.url)[0] == 503
-            assert api.delete("/scenarios/older").status_code == 204
+            assert api.delete("/scenarios/older?erase=true").status_code == 204
             until(lambda: readiness(api.url)[0] == 200)
             free_bytes = disk.free_bytes
             assert store_with("too-large", free_bytes + 16 * MB).json()["waiting_for"] == ["disk"]

@@ -62,8 +62,9 @@ def test_an_earlier_version_is_saved_with_its_own_file(page, api):
     assert stored(api, editor.id) == load(1)
 
 
+@pytest.mark.parametrize("erase", [True, False])
 @pytest.mark.parametrize("hears_of_it", [True, False])
-def test_edits_to_a_deleted_site_are_saved_with_its_file(watched, api, hears_of_it):
+def test_edits_to_a_deleted_site_are_saved_with_its_file(watched, api, hears_of_it, erase):
     page = watched.page
     watched.allow("status of 404", "status of 412")
     if not hears_of_it:
@@ -71,7 +72,8 @@ def test_edits_to_a_deleted_site_are_saved_with_its_file(watched, api, hears_of_
     editor = editor_with_a_file(page, api, "?section=general")
     with page.expect_response("**/drafts"):
         editor.field("Name").fill("Rescued")
-    api.delete(f"/scenarios/{editor.id}").raise_for_status()
+    before = api.read(f"/scenarios/{editor.id}/versions")["total"]
+    api.delete(f"/scenarios/{editor.id}", params={"erase": erase}).raise_for_status()
     if hears_of_it:
         expect(page.get_by_text("Someone has deleted this site.")).to_be_visible()
     editor.button("Save").click()
@@ -80,6 +82,22 @@ def test_edits_to_a_deleted_site_are_saved_with_its_file(watched, api, hears_of_
     editor.button("Store it again").click()
     expect(page.get_by_text("Saved", exact=True)).to_be_visible()
     assert (api.read(f"/scenarios/{editor.id}")["name"], stored(api, editor.id)) == ("Rescued", load(1))
+    assert api.read(f"/scenarios/{editor.id}/versions")["total"] == (1 if erase else before + 1)
+
+
+def test_a_deleted_site_is_brought_back_or_erased_on_the_list(page, api):
+    kept, erased = (api.store(YARD.replace("Yard", name)) for name in ("Kept yard", "Erased yard"))
+    for id in (kept, erased):
+        api.delete(f"/scenarios/{id}").raise_for_status()
+    page.goto("/sites")
+    page.get_by_role("button", name="Erase Erased yard").click()
+    page.get_by_role("button", name="Erase", exact=True).click()
+    expect(page.get_by_role("row", name="Erased yard")).to_have_count(0)
+    assert_accessible(page)
+    screenshots(page, "sites-deleted")
+    page.get_by_role("row", name="Kept yard").get_by_role("button", name="Bring back").click()
+    expect(page.get_by_role("link", name="Kept yard")).to_be_visible()
+    assert api.post(f"/scenarios/{erased}/undelete").status_code == 404
 
 
 def test_a_member_signs_in_to_a_page_of_their_own(browser, tmp_path):

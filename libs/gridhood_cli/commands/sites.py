@@ -12,7 +12,7 @@ from gridhood.errors import InputError
 from gridhood_cli.accounts import Accounts
 from gridhood_cli.commands.events import LOCAL_SERVER, ServerOption
 
-sites = typer.Typer(no_args_is_help=True, help="List, export, import and restore the sites on a server.")
+sites = typer.Typer(no_args_is_help=True, help="List, export, import, restore and undelete the sites on a server.")
 
 _REPLACE_HELP = "If --id exists, save this as its newest version, in place of its files of the same names."
 
@@ -36,9 +36,15 @@ def _say_stored(stored: dict[str, Any]) -> None:
 
 
 @sites.command("list")
-def list_sites(server: ServerOption = LOCAL_SERVER) -> None:
+def list_sites(
+    deleted: Annotated[bool, typer.Option("--deleted", help="Those that `undelete` can bring back.")] = False,
+    server: ServerOption = LOCAL_SERVER,
+) -> None:
     """The sites that you see, with the ids that --site takes."""
-    Accounts(server, None).print_all("scenarios", ["id", "version", "saved_at", "name"])
+    if deleted:
+        Accounts(server, None).print_all("deleted-scenarios", ["id", "version", "deleted_at", "deleted_by", "name"])
+    else:
+        Accounts(server, None).print_all("scenarios", ["id", "version", "saved_at", "name"])
 
 
 @sites.command("export")
@@ -90,6 +96,16 @@ def import_site(
 def restore(id: str, version: Annotated[int, typer.Argument(min=1)], server: ServerOption = LOCAL_SERVER) -> None:
     """Save an earlier version as the newest, with the data files that it had."""
     _say_stored(_call(server, "POST", f"{_path(id)}/versions/{version}/restore"))
+
+
+@sites.command()
+def undelete(
+    id: str,
+    version: Annotated[int | None, typer.Option(min=1, help="Which of several. Default: the last deleted.")] = None,
+    server: ServerOption = LOCAL_SERVER,
+) -> None:
+    """Bring back a site that was deleted in the last 30 days, with its versions, files and measurements."""
+    _say_stored(_call(server, "POST", f"{_path(id)}/undelete", params={"version": version} if version else {}))
 
 
 def register(app: typer.Typer) -> None:

@@ -16,6 +16,7 @@ from gridhood_kit.urgency import while_caller_waits
 # By the first part of the path below /api/v1.
 OWNERS = {
     "scenarios": "scenario",
+    "deleted-scenarios": "scenario",
     "schemas": "scenario",
     "drafts": "scenario",
     "examples": "scenario",

@@ -31,7 +31,8 @@ def _differing_s(new: Curve, old: Curve) -> float:
 async def store(transaction: Transaction, scenario_id: str, curves: Curves) -> dict[str, float]:
     """A reading replaces what was stored for its time, and a gap nothing. Returns the seconds so changed, by path."""
     changed_s: defaultdict[str, float] = defaultdict(float)
-    if not await transaction.row(scenarios.select().where(scenarios.c.id == scenario_id).with_for_update()):
+    site = scenarios.select().where(scenarios.c.id == scenario_id, scenarios.c.version > 0)
+    if not await transaction.row(site.with_for_update()):
         raise Problem(404, f"There is no scenario '{scenario_id}'.")
     for (path, quantity), curve in curves.items():
         for day_s, day in _days(curve):

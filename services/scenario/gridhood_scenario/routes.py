@@ -11,13 +11,25 @@ from pydantic import Field
 from gridhood.files import UploadedFiles
 from gridhood.formats.limits import MAX_UNPACKED_BYTES
 from gridhood.scenario.loading import parse_scenario, scenario_schema
-from gridhood_kit.http.fields import API, MAX_VERSION, Answer, Id, attachment, blob_response, file_answer, moment
+from gridhood_kit.http.fields import (
+    API,
+    ID_PATTERN,
+    MAX_VERSION,
+    Answer,
+    Id,
+    attachment,
+    blob_response,
+    file_answer,
+    moment,
+)
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import Calling
 from gridhood_kit.http.scope import makes_site, scoped, siteless
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
+from gridhood_scenario import deleting
 from gridhood_scenario.archives import write_archive
 from gridhood_scenario.conditions import FileList, IfUnchanged
 from gridhood_scenario.live_sites import refuse_if_live
@@ -52,7 +64,7 @@ class UploadedFile(HeldFile):
 class ScenarioSummary(Answer):
     id: str
     version: int
-    """Counts the saves, from 1. It is also the ETag."""
+    """Counts the saves under this id, from 1, also across a deletion. It is also the ETag."""
     name: str
     labels: dict[str, Any]
     saved_at: datetime
@@ -70,6 +82,19 @@ class StoredScenario(ScenarioSummary):
     """After a save: the files whose names now stand for other content."""
 
 
+class DeletedScenario(Answer):
+    id: str
+    version: int
+    """Its newest."""
+    name: str
+    deleted_by: str | None
+    """An account, as `user:NAME` or `token:NAME`."""
+    deleted_at: datetime
+    kept_until: datetime
+
+
+Erase = Annotated[bool, Query(description="Leave nothing to bring back")]
+Which = Annotated[int | None, Query(ge=1, le=MAX_VERSION, description="Of several with this id. Default: the last")]
 Version = Annotated[int | None, Query(ge=1, le=MAX_VERSION, description="Default: the newest")]
 FilesFrom = Annotated[int | None, Query(ge=1, le=MAX_VERSION, description="Take the data files of this version")]
 FileName = Annotated[str, Query(min_length=1, max_length=MAX_NAME_LENGTH, description="As the document has it")]
@@ -78,6 +103,17 @@ FileName = Annotated[str, Query(min_length=1, max_length=MAX_NAME_LENGTH, descri
 def _summary(row: Row) -> ScenarioSummary:
     return ScenarioSummary(
         id=row["scenario_id"], version=row["version"], saved_at=moment(row["saved_s"]), **row["summary"]
+    )
+
+
+def _deleted(row: Row) -> DeletedScenario:
+    return DeletedScenario(
+        id=row["scenario_id"],
+        version=row["version"],
+        name=row["summary"]["name"],
+        deleted_by=row["summary"]["by"],
+        deleted_at=moment(row["deleted_s"]),
+        kept_until=moment(row["deleted_s"] + deleting.KEPT_S),
     )
 
 
@@ -152,10 +188,29 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
         return await pager.page(database, query, _summary)
 
     @router.delete("/scenarios/{id}", status_code=204)
-    async def delete_scenario(id: Id, conditions: IfUnchanged) -> None:
-        """Delete every version and file. Runs keep what they use. A site with a live run cannot be deleted."""
+    async def delete_scenario(id: Id, conditions: IfUnchanged, erase: Erase = False) -> None:
+        """For 30 days it can be brought back. Runs keep what they use. A site with a live run cannot be deleted."""
         await refuse_if_live(service.peers, id)
-        await shelf.delete(id, conditions)
+        await deleting.delete(database, id, conditions, for_good=erase)
+
+    @router.get("/deleted-scenarios")
+    @scoped
+    async def list_deleted_scenarios(
+        caller: Calling, pager: Paging, scenario_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None
+    ) -> Page[DeletedScenario]:
+        """Those that can be brought back. The last deleted comes first."""
+        return await pager.page(database, deleting.deleted_for(caller, scenario_id), _deleted)
+
+    @router.post("/scenarios/{id}/undelete")
+    async def undelete_scenario(id: Id, caller: Calling, response: Response, version: Which = None) -> StoredScenario:
+        """Bring back a deleted scenario with its versions, files, measurements and schedule."""
+        await deleting.undelete(database, id, version, caller)
+        return await show(id, None, response)
+
+    @router.delete("/scenarios/{id}/deleted", status_code=204)
+    async def erase_deleted_scenario(id: Id, caller: Calling, version: Which = None) -> None:
+        """Erase a deleted scenario before its time is up. One that has its id now is left alone."""
+        await deleting.erase_deleted(database, id, version, caller)
 
     @router.get("/schemas/scenario")
     @siteless

@@ -23,6 +23,7 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.tasks import keep_doing
 from gridhood_scenario import readings
+from gridhood_scenario.deleting import erase_expired
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
 from gridhood_scenario.exchange import exchange_routes
@@ -33,6 +34,8 @@ from gridhood_scenario.schedules import hand_over_due_days
 from gridhood_scenario.shelf import Shelf, files_mb
 from gridhood_scenario.spans import span_routes
 from gridhood_scenario.variants import variant_routes
+
+_ERASE_EVERY_S = 3600
 
 
 class ScenarioService(Service):
@@ -50,6 +53,7 @@ class ScenarioService(Service):
         await super().begin()
         hand_over = partial(hand_over_due_days, self.database, self.peers)
         self.tasks.spawn(keep_doing(hand_over, ProviderSettings.read().poll_s))
+        self.tasks.spawn(keep_doing(partial(erase_expired, self.database), _ERASE_EVERY_S))
 
     def routes(self) -> APIRouter:
         router = APIRouter()

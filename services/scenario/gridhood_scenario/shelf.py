@@ -1,4 +1,4 @@
-"""Saving, finding and deleting scenarios. Nothing is stored until the whole of it has been read and found good."""
+"""Saving and finding scenarios. Nothing is stored until the whole of it has been read and found good."""
 
 import hashlib
 import time
@@ -10,8 +10,7 @@ from gridhood.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood.site.checking import check_offline
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.events.internal import Forget
-from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
+from gridhood_kit.events.public import ScenarioSaved
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
@@ -23,7 +22,7 @@ from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_scenario.conditions import Conditions, FileList
 from gridhood_scenario.rewriting import rewrite
 from gridhood_scenario.schedules import Terms, set_schedule, terms_of
-from gridhood_scenario.tables import measurements, scenarios, versions
+from gridhood_scenario.tables import deleted, scenarios, spent_versions, versions
 from gridhood_scenario.uploads import MAX_FILES, Upload
 
 # Labels and controllers travel in every event about the site.
@@ -80,7 +79,7 @@ class Shelf:
         sent = await self._threads.run(_list_files, upload.files)
         while True:
             before = await self._database.row(scenarios.select().where(scenarios.c.id == id))
-            if before and not conditions.caller.sees(id):
+            if not conditions.caller.sees(id) and (before or await self._is_kept(id)):
                 raise taken(id)
             version, held = (before["version"], before["files"]) if before else (0, {})
             conditions.check(version)
@@ -90,9 +89,13 @@ class Shelf:
             checked = await self._check(current, earlier or current, upload, files)
             async with self._database.transaction() as transaction:
                 is_new = before is None and await transaction.insert_new(scenarios, id=id, version=0, files={})
-                now = await _lock(transaction, id)
+                now = await lock(transaction, id)
                 if now and (is_new or before) and (now["version"], now["files"]) == (version, held):
                     return Saved(id, is_new, version, await _store(transaction, now, upload, files, checked), replaced)
+
+    async def _is_kept(self, id: str) -> bool:
+        """Whether a deleted scenario of this id can still come back."""
+        return await self._database.row(deleted.select().filter_by(scenario_id=id).limit(1)) is not None
 
     async def _check(self, current: Row | None, edited: Row | None, upload: Upload, files: FileList) -> _Checked | None:
         """The version that this upload makes, or None if it makes no new one."""
@@ -129,29 +132,9 @@ class Shelf:
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
         return _Checked(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, terms_of(scenario))
 
-    async def delete(self, id: str, conditions: Conditions) -> None:
-        async with self._database.transaction() as transaction:
-            if not (row := await _lock(transaction, id)):
-                raise Problem(404, f"There is no scenario '{id}'.")
-            conditions.check(row["version"])
-            own = versions.c.scenario_id == id
-            if last := await transaction.row(versions.select().where(own, versions.c.version == row["version"])):
-                name, labels = last["summary"]["name"], last["summary"]["labels"]
-                transaction.emit(
-                    ScenarioDeleted(scenario_id=id, labels=labels, name=name, deleted_at=moment(time.time()))
-                )
-            await transaction.execute(versions.delete().where(own))
-            await transaction.execute(measurements.delete().where(measurements.c.scenario_id == id))
-            await set_schedule(transaction, id, None)
-            await transaction.execute(scenarios.delete().where(scenarios.c.id == id))
-            await blobs.release(transaction, blobs.owner_of("scenario", id))
-            await blobs.release(transaction, blobs.owner_of("files", id))
-            for service in ("weather", "prices", "forecast", "optimiser", "bridge"):
-                transaction.emit(Forget(service=service, kind="scenario", id=id))
-
     async def delete_file(self, id: str, name: str) -> None:
         async with self._database.transaction() as transaction:
-            if not (row := await _lock(transaction, id)) or name not in row["files"]:
+            if not (row := await lock(transaction, id)) or name not in row["files"]:
                 raise Problem(404, f"The scenario '{id}' has no such file.")
             newest = versions.select().where(versions.c.scenario_id == id, versions.c.version == row["version"])
             if (current := await transaction.row(newest)) and name in current["summary"]["files"]:
@@ -186,7 +169,7 @@ def _merge_files(
     return files, replaced
 
 
-async def _lock(transaction: Transaction, id: str) -> Row | None:
+async def lock(transaction: Transaction, id: str) -> Row | None:
     return await transaction.row(scenarios.select().where(scenarios.c.id == id).with_for_update())
 
 
@@ -199,7 +182,7 @@ async def _set_files(transaction: Transaction, row: Row, files: FileList) -> Non
 
 
 async def _store(transaction: Transaction, row: Row, upload: Upload, files: FileList, checked: _Checked | None) -> int:
-    id, version, saved_s = row["id"], row["version"] + 1, time.time()
+    id, saved_s = row["id"], time.time()
     for content in upload.files.values():
         await blobs.keep(transaction, blobs.owner_of("files", id), content)
     if upload.files_from:
@@ -207,6 +190,10 @@ async def _store(transaction: Transaction, row: Row, upload: Upload, files: File
     await _set_files(transaction, row, files)
     if not checked:
         return row["version"]
+    spent = await transaction.row(spent_versions.select().filter_by(scenario_id=id))
+    version = max(row["version"], spent["version"] if spent else 0) + 1
+    if spent and not row["version"]:
+        await transaction.execute(deleted.update().filter_by(scenario_id=id).values(is_reused=True))
     owner, summary = blobs.owner_of("scenario", id), checked.summary
     await blobs.share(transaction, owner, {entry["sha256"] for entry in summary["files"].values()})
     bundle = await blobs.keep(transaction, owner, checked.bundle)

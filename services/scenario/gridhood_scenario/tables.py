@@ -41,3 +41,23 @@ measurements = sa.Table(
     sa.Column("quantity", sa.Text, primary_key=True),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
+
+# A deleted scenario that can still come back. `is_reused` says that another has been stored under its id since.
+deleted = sa.Table(
+    "deleted",
+    metadata,
+    sa.Column("scenario_id", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("files", sa.JSON, nullable=False),
+    sa.Column("deleted_s", sa.Double, nullable=False),
+    sa.Column("is_reused", sa.Boolean, nullable=False),
+)
+
+# The highest version that a deleted scenario of this id had. Runs and ETags go on naming it, so it is not given again.
+spent_versions = sa.Table(
+    "spent_versions",
+    metadata,
+    sa.Column("scenario_id", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, nullable=False),
+)

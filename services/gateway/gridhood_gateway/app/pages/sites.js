@@ -11,6 +11,7 @@ import { button, card, linkButton, notice, pageHeader } from "../ui/parts.js";
 import { forEditors } from "../ui/roles.js";
 import { empty, region } from "../ui/states.js";
 import { table } from "../ui/table.js";
+import { deletedSites } from "./site/deleted.js";
 import { exportSite, fileNames } from "./site/files.js";
 import { exportGreenCharge, importGreenCharge } from "./site/greencharge.js";
 import { readText } from "./site/yaml.js";
@@ -21,9 +22,11 @@ export default function sites({ signal }) {
   function remove({ id, name, version }) {
     const action = async () => {
       await api.delete(`/scenarios/${id}`, { headers: { "if-match": `"${version}"` } });
-      list.refresh();
+      refresh();
     };
-    const warning = "All of its versions and data files go, and that cannot be undone. Its runs and results stay.";
+    const warning =
+      "For 30 days it can be brought back with its versions, data files and measurements, but not its plans, " +
+      "or its chargers' passwords, tags and links. Its runs and results stay.";
     return dialog(`Delete ${name}?`, warning, { confirm: "Delete", danger: true, action });
   }
 
@@ -53,6 +56,12 @@ export default function sites({ signal }) {
         ? table("Sites", columns, items, { pageSize: 20, place })
         : empty("No sites yet", "Describe one in a few figures, open an example, or import a file."),
   );
+
+  const deleted = deletedSites(signal, refresh);
+  function refresh() {
+    list.refresh();
+    deleted.refresh();
+  }
 
   const refusal = h("div");
   /** @param {File[]} files */
@@ -90,6 +99,7 @@ export default function sites({ signal }) {
       ),
     ),
     refusal,
+    deleted,
   ];
 }
 

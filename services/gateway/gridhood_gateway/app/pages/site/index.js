@@ -193,6 +193,7 @@ export default async function siteEditor(page) {
   listen({ topic: ["scenarios"], scenario_id: draft.id }, signal, ({ data }) => {
     latestVersion = data.deleted_at ? 0 : Math.max(latestVersion, data.version);
     if (data.deleted_at) draft.noteDeleted();
+    else if (data.version === draft.version) draft.isDeleted = false;
     drawFrame();
   });
   page.hasUnsaved = () => draft.isChanged;

@@ -6,6 +6,7 @@ import { h } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
 import { dialog } from "../../ui/dialog.js";
 import { button, linkButton, notice, toast } from "../../ui/parts.js";
+import { undelete } from "./deleted.js";
 import { fileNames, listFiles } from "./files.js";
 
 /** @import { Draft } from "./draft.js" */
@@ -43,6 +44,30 @@ const isGone = (draft) =>
 
 /** @param {Draft} draft */
 async function askToStoreAgain(draft) {
+  const [kept] = (await api.get("/deleted-scenarios", { query: { scenario_id: draft.id } })).items;
+  return kept ? askToBringBack(draft, kept) : askToStoreAnew(draft);
+}
+
+/** @param {Draft} draft @param {any} kept */
+function askToBringBack(draft, kept) {
+  async function action() {
+    // A 409 means that other files have been uploaded under its id since, with which it is stored anew.
+    try {
+      await undelete(kept);
+      draft.isDeleted = false;
+    } catch (error) {
+      if (!(error instanceof ApiError && error.status === 409)) throw error;
+    }
+  }
+  const content = [
+    h("p", null, "You can store it again, with its earlier versions and your changes."),
+    h("div", { class: "row" }, exportButton(draft)),
+  ];
+  return dialog("Someone has deleted this site", content, { confirm: "Store it again", action });
+}
+
+/** @param {Draft} draft */
+async function askToStoreAnew(draft) {
   const stored = (await listFiles(draft)).map(({ name }) => name);
   const lost = fileNames(draft.document).filter((name) => !draft.spareFiles.has(name) && !stored.includes(name));
   const content = [
