@@ -63,6 +63,23 @@ def test_a_version_does_not_vouch_for_a_file_that_it_does_not_use(people, site):
     assert content_of(ida, site, "spare.csv") == TWO
 
 
+def test_a_colleague_s_file_is_deleted_only_by_someone_who_knows_of_it(people, site):
+    ida, max = people
+    mine = upload(ida, site, ONE, "spare.csv").json()["sha256"]
+    theirs = upload(max, site, TWO, "spare.csv", replace=mine).json()["sha256"]
+    for query in ({}, {"replace": mine}):
+        refused = ida.delete(f"{site}/files", params={"name": "spare.csv", **query})
+        assert (refused.status_code, "which max uploaded" in refused.text) == (409, True)
+    assert content_of(max, site, "spare.csv") == TWO
+    assert ida.delete(f"{site}/files", params={"name": "spare.csv", "replace": theirs}).status_code == 204
+
+
+def test_an_export_imports_again_with_a_data_file_named_like_its_list(people, site):
+    upload(people[0], site, b"{}", "gridhood-site.json").raise_for_status()
+    copy = people[1].post("/scenarios", content=people[0].get(f"{site}/site.zip").content).raise_for_status().json()
+    assert content_of(people[1], f"/scenarios/{copy['id']}", "gridhood-site.json") == b"{}"
+
+
 def test_two_files_of_one_name_in_a_request_are_refused(people):
     parts = [("scenario", ("g.yaml", WITH_FILE)), ("files", (FILE_NAME, ONE)), ("files", (FILE_NAME, TWO))]
     assert "two different files" in people[0].post("/scenarios", files=parts).json()["detail"]

@@ -1,5 +1,7 @@
 """The editor while someone else works on the same site, and a member's page."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -53,6 +55,19 @@ def test_an_upload_asks_before_it_replaces_a_file_that_came_after_the_page_opene
     editor.field("Upload data files").set_input_files(mine)
     editor.button("Replace").click()
     expect(page.get_by_role("dialog")).to_contain_text("48.000 kWh")
+
+
+def test_deleting_a_file_shows_it_as_it_is_now(page, api):
+    route = f"/scenarios/{(id := api.store(YARD))}/files"
+    api.put(route, params={"name": "spare.csv"}, content=b"1").raise_for_status()
+    page.goto(f"/sites/{id}?view=files")
+    expect(delete := page.get_by_role("button", name="Delete spare.csv")).to_be_visible()
+    api.put(route, params={"name": "spare.csv"}, content=b"2" * 7000).raise_for_status()
+    delete.click()
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"7\skB, uploaded"))
+    page.get_by_role("button", name="Delete", exact=True).click()
+    expect(delete).to_have_count(0)
+    assert api.read(route)["total"] == 0
 
 
 def test_an_earlier_version_is_saved_with_its_own_file(page, api):

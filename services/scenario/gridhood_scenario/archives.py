@@ -79,6 +79,9 @@ def read_archive(content: bytes) -> tuple[str, bytes, dict[str, bytes]]:
 def _manifest(members: Mapping[str, bytes]) -> Manifest:
     """With paths from the archive's top."""
     lists = [path for path in members if base_name(path) == MANIFEST]
+    # One that lies deeper is a data file of that name.
+    top = min((path.count("/") for path in lists), default=0)
+    lists = [path for path in lists if path.count("/") == top]
     documents = [path for path in members if path.lower().endswith((".yaml", ".yml"))]
     found = lists or documents or [path for path in members if path.lower().endswith(".json")]
     if len(found) != 1:

@@ -47,13 +47,15 @@ class Conditions:
         if not unknown:
             return
         name, entry = min(unknown.items())
-        origin = ""
-        if "at_s" in entry:
-            origin = f", which {entry['by'].rpartition(':')[2]} uploaded at {moment(entry['at_s']):%Y-%m-%d %H:%M} UTC"
         others = f" So it is with {len(unknown) - 1} more." * (len(unknown) > 1)
         remedy = f"Use another name, or add replace={entry['sha256']} to the address, or replace=any"
-        detail = f"The scenario has another file named '{name}'{origin}.{others} Nothing was stored. {remedy}."
+        detail = f"The scenario has another file named '{name}'{_origin(entry)}.{others} Nothing was stored. {remedy}."
         raise Problem(412 if self.only_new_files else 409, detail)
+
+    def check_deleting(self, name: str, entry: dict[str, Any]) -> None:
+        if not self._knows(entry, is_in_use=False):
+            remedy = f"To delete it, add replace={entry['sha256']} to the address, or replace=any"
+            raise Problem(409, f"Nothing was deleted: there is someone else's '{name}'{_origin(entry)}. {remedy}.")
 
     def _knows(self, entry: dict[str, Any], is_in_use: bool) -> bool:
         if self.only_new_files:
@@ -65,7 +67,13 @@ class Conditions:
         return has_seen_version or entry.get("by", LOCAL.name) == self.uploader
 
 
-_REPLACE = "The SHA-256 of a stored file that may be replaced, or `any`. Default: those that you uploaded yourself"
+def _origin(entry: dict[str, Any]) -> str:
+    if "at_s" not in entry:
+        return ""
+    return f", which {entry['by'].rpartition(':')[2]} uploaded at {moment(entry['at_s']):%Y-%m-%d %H:%M} UTC"
+
+
+_REPLACE = "The SHA-256 of a stored file that may be replaced or deleted, or `any`. Default: those that you uploaded"
 
 
 async def _conditions(

@@ -266,9 +266,9 @@ def file_routes(service: Service, shelf: Shelf) -> APIRouter:
         return await blob_response(database, content, "application/octet-stream", attachment(name.rpartition("/")[2]))
 
     @router.delete("/scenarios/{id}/files", status_code=204)
-    async def delete_file(id: Id, name: FileName) -> None:
-        """Delete a file that the newest version does not use."""
-        await shelf.delete_file(id, name)
+    async def delete_file(id: Id, name: FileName, conditions: IfUnchanged) -> None:
+        """Delete a file that the newest version does not use. Someone else's takes `replace`."""
+        await shelf.delete_file(id, name, conditions)
 
     async def file_entry(id: str, name: str, version: int | None) -> dict[str, Any]:
         files = (await shelf.find(id, version))["summary"]["files"] if version else await shelf.files(id)

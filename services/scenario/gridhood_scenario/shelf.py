@@ -132,13 +132,15 @@ class Shelf:
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
         return _Checked(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, terms_of(scenario))
 
-    async def delete_file(self, id: str, name: str) -> None:
+    async def delete_file(self, id: str, name: str, conditions: Conditions) -> None:
         async with self._database.transaction() as transaction:
             if not (row := await lock(transaction, id)) or name not in row["files"]:
                 raise Problem(404, f"The scenario '{id}' has no such file.")
             newest = versions.select().where(versions.c.scenario_id == id, versions.c.version == row["version"])
             if (current := await transaction.row(newest)) and name in current["summary"]["files"]:
                 raise Problem(409, "The scenario uses this file. Take it out of the document first.")
+            conditions.check(row["version"])
+            conditions.check_deleting(name, row["files"][name])
             await _set_files(transaction, row, {other: entry for other, entry in row["files"].items() if other != name})
 
 

@@ -83,11 +83,16 @@ export async function upload(editor, file) {
 }
 
 /** @param {StoredFile} file */
-function whatIsReplaced({ name, size, uploaded_by, uploaded_at }) {
+function sizeAndOrigin({ size, uploaded_by, uploaded_at }) {
   const by = uploaded_by?.includes(":") ? ` by ${uploaded_by.split(":")[1]}` : "";
   const origin = uploaded_at ? `, uploaded${by} ${ago(uploaded_at)}` : "";
+  return `${bytes(size)}${origin}`;
+}
+
+/** @param {StoredFile} file */
+function whatIsReplaced(file) {
   return [
-    h("p", null, `${name} is already here (${bytes(size)}${origin}).`),
+    h("p", null, `${file.name} is already here (${sizeAndOrigin(file)}).`),
     h("p", null, "Versions that use it keep their copy. If the saved site uses it, replacing it makes a new version."),
   ];
 }
@@ -99,13 +104,19 @@ export function filesView(editor) {
   const list = h("div");
 
   /** @param {string} name */
-  function remove(name) {
+  async function remove(name) {
+    // The list is read again, since a colleague may have replaced the file meanwhile.
+    const held = (await listFiles(draft)).find((file) => file.name === name);
     const action = async () => {
-      await api.delete(route, { query: { name } });
+      if (held) await api.delete(route, { query: { name, replace: held.sha256 } });
       editor.files = editor.files.filter((file) => file.name !== name);
       draw();
     };
-    return dialog(`Delete ${name}?`, "Earlier versions and runs that use it keep their copy.", {
+    const content = [
+      held && h("p", null, `${name} is here (${sizeAndOrigin(held)}).`),
+      h("p", null, "Earlier versions and runs that use it keep their copy."),
+    ];
+    return dialog(`Delete ${name}?`, content, {
       confirm: "Delete",
       danger: true,
       action,
