@@ -7,7 +7,7 @@ from benchmarks.seeded import Site, compare, together
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("site", map(Site, [0, 4, 6, 9, 26, 27, 31, 321]), ids=str)
+@pytest.mark.parametrize("site", map(Site, [0, 4, 6, 9, 26, 27, 31, 54, 321]), ids=str)
 def test_smart_does_not_lose_to_earliest_and_neither_beats_bound(site):
     found = compare(site, with_bound=True)
     assert not found.is_lost, str(found)

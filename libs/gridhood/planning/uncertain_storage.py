@@ -38,7 +38,9 @@ def with_thresholds(task: Task, planned: Planned) -> Plan:
         return plan
     meter_of = o.tree.nearest_of(o.meter_groups)[o.batteries.group]
     meters = np.unique(meter_of[meter_of >= 0])
-    if len(meters) > MOST_METERS or o.horizon.steps < o.horizon.timeline.steps_per_day // 2:
+    horizon, timeline = o.horizon, o.horizon.timeline
+    is_too_short = horizon.steps < timeline.steps_per_day // 2 and horizon.stop < timeline.steps
+    if len(meters) > MOST_METERS or is_too_short:
         return plan
     # Meters share the room under a limit above them equally.
     sharing = np.maximum(o.tree.totals(np.bincount(meters, minlength=o.tree.size).astype(float)), 1)[:, None]
