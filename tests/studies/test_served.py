@@ -14,6 +14,7 @@ from tests.kit.backends import settings_in
 from tests.services.client import Api, until
 from tests.services.client import gridhood as command
 from tests.studies.sites import commuters, garage, opened
+from tests.studies.test_home import TARIFFS, meter_text
 from tests.studies.test_whole_year import home, metered
 
 pytestmark = pytest.mark.slow
@@ -71,6 +72,16 @@ def test_the_command_on_a_server_writes_the_same_files_and_leaves_no_runs(api, t
     assert runs["reused"] == runs["total"]
     assert api.delete(again).status_code == 204
     assert api.get(again).status_code == 404
+
+
+def test_a_home_s_table_comes_from_a_server_as_from_the_library(api, tmp_path):
+    (meter := tmp_path / "meter.csv").write_text(meter_text(days=2))
+    (tariffs := tmp_path / "tariffs.json").write_text(json.dumps({"tariffs": TARIFFS}))
+    flags = ["--timezone", "UTC", "--sizes-kwh", "4", "--out", tmp_path / "there", "--server", api.url]
+    done = command("home", meter, tariffs, *flags)
+    assert done.returncode == 0, done.stderr
+    gridhood.home(meter, tariffs, timezone="UTC", sizes_kwh=[4], workers=1).save(tmp_path / "here")
+    assert (tmp_path / "there" / "options.csv").read_text() == (tmp_path / "here" / "options.csv").read_text()
 
 
 def test_runs_side_by_side_keep_their_own_outcomes(api):

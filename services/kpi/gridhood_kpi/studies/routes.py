@@ -151,7 +151,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
 
     @router.get("/studies/{id}/files/{name}", **file_answer("application/octet-stream"))
     async def get_study_file(
-        id: Id, name: Literal["result.json", "report.html", "runs.csv", "summary.csv"]
+        id: Id, name: Literal["result.json", "report.html", "runs.csv", "summary.csv", "options.csv"]
     ) -> Response:
         """The same files as in the folder of a local study."""
         ending = name.rpartition(".")[2]

@@ -42,16 +42,13 @@ function numberIn(input, label) {
   throw refusal(`${label} is not a number. Write only the number, with no unit.`);
 }
 
-/** Simple keys of a data file, with commas between. @param {string} text */
-function keysIn(text) {
-  const pairs = text.split(",").filter((pair) => pair.trim());
-  return Object.fromEntries(
-    pairs.map((pair) => {
-      const [, key, value] = pair.match(/^\s*(\w+)\s*:\s*(.+?)\s*$/) ?? [];
-      if (!key) throw refusal(`'${pair.trim()}' is no key. Write one such as stamp: end.`);
-      return [key, value === "[]" ? [] : value];
-    }),
-  );
+/** A data file's keys as in a scenario, with commas between. @param {string} text */
+async function keysIn(text) {
+  if (!text.trim()) return {};
+  const { document } = await api.post("/drafts", { text: `{${text}}` });
+  if (!document || Object.values(document).includes(null))
+    throw refusal("The keys cannot be read. Write them such as stamp: end, column: [T1, T2].");
+  return document;
 }
 
 /** @param {string} label @param {string} help */
@@ -125,6 +122,7 @@ export default async function (_page) {
   const [vat, perKwh, besides, sizes] = ["21", "450", "1000", "2.5 5 10 15"].map(figure);
   const unit = select([["", "As the file states"], "kWh", "Wh", "kW", "W"], "");
   const control = select(CONTROLS, "smart");
+  const bought = h("input", { type: "date" });
   const more = h("input", { placeholder: "stamp: end, date_order: dmy" });
   const rows = FIRST_TARIFFS.map((first) => tariffRow(first, vat));
   const list = h(
@@ -183,6 +181,7 @@ export default async function (_page) {
       controller: control.value,
       battery: { price: numberIn(perKwh, "The battery's price"), fixed_price: numberIn(besides, "The fixed price") },
       sizes_kwh: sizesIn(sizes.value),
+      bought: bought.value || undefined,
       current: ownTariffs.file ? undefined : rows.find((row) => row.element.isConnected)?.read()[0],
     };
     const facts = {
@@ -192,7 +191,7 @@ export default async function (_page) {
         ...(exported.file && { export_file: exported.file.name }),
         ...(unit.value && { unit: unit.value }),
         ...settled.meter,
-        ...keysIn(more.value),
+        ...(await keysIn(more.value)),
       },
       timezone: timezone.value,
       prices: prices.file
@@ -262,6 +261,7 @@ export default async function (_page) {
         field("Fixed price", besides),
         field("Sizes (kWh)", sizes),
         field("Control", control),
+        field("Bought on, if not today", bought),
       ),
     ),
     outcome,
