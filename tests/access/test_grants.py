@@ -38,6 +38,17 @@ def test_an_account_sees_what_it_made_or_was_granted_until_that_is_taken_away(gu
     assert sites_of(signed_in(guarded, admin, "gina", "editor")) == []
 
 
+def test_a_consultant_cannot_carry_one_site_s_past_to_another(guarded, admin):
+    store_garage(admin, "ash"), store_garage(admin, "elm")
+    consultant = account(guarded, admin, "consultant", "editor", sites=["ash", "elm"])
+    admin.wait(run := admin.start("ash", controllers=["uncontrolled"]), status="done")
+
+    def fork_onto(api, site):
+        return api.post(f"/runs/{run}/fork", json={"time": "2024-06-03T01:00", "scenario_id": site}).status_code
+
+    assert (fork_onto(consultant, "elm"), fork_onto(consultant, "ash"), fork_onto(admin, "elm")) == (403, 202, 202)
+
+
 def test_an_id_cannot_be_used_to_come_by_another_s_site(guarded, admin):
     first, second = (account(guarded, admin, name, "editor") for name in ("first", "second"))
     account(guarded, admin, "waiting", "viewer", sites=["promised"])

@@ -15,6 +15,7 @@ from gridhood_kit.events.internal import Frozen, forget_run
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, Question
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.http.roles import Calling
 from gridhood_kit.logs import traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ControllerNames, Run, RunRequest, Speed, freeze
@@ -39,13 +40,16 @@ def fork_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     router = APIRouter()
 
     @router.post(f"{API}/runs/{{id}}/fork", status_code=202)
-    async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response) -> Run:
+    async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response, caller: Calling) -> Run:
         """Start a new run that shares this one's past. Its result covers the whole period."""
         original, fork_id = await read_run(database, id), new_id(request)
         if original.live:
             raise Problem(409, "A live run cannot be forked, since its past was measured and not simulated.")
         if not (was := original.frozen) or "inputs" not in original.parts:
             raise Problem(409, "The run has not begun, so there is no time to go back to.")
+        if wanted.scenario_id not in (None, was.scenario_id) and not caller.sees_all:
+            remedy = "Save the edit as a version of the run's own site"
+            raise Problem(403, f"A fork onto another site would show this run's past to that site's users. {remedy}.")
         asked = RunRequest(
             scenario_id=wanted.scenario_id or was.scenario_id,
             scenario_version=wanted.scenario_version or (None if wanted.scenario_id else was.version),
