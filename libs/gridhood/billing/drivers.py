@@ -85,12 +85,13 @@ class PriceModels:
         due = np.maximum(log.departure[own] + seconds(spec.blocking_grace) / timeline.step_s, 0)
         late_h = np.maximum(np.minimum(log.actual_departure[own], timeline.steps) - due, 0) * timeline.step_h
         offered = flexibility(log.wanted_kwh[own], log.max_kw[own], premises.stated_h[own])
+        begun = (log.arrival[own] >= 0).astype(float)  # one from before the period has paid on the bill before
         return [
-            ("Sessions", "stay", np.ones(len(own)), spec.per_session),
+            ("Sessions", "stay", begun, spec.per_session),
             ("Time plugged in", "h", premises.plugged_h[own], spec.per_hour),
             ("Time charging", "h", charging_h[own], spec.per_charging_hour),
             ("Rental, by energy", "kWh", kwh, spec.rental_per_kwh),
-            ("Rental, by stay", "stay", np.ones(len(own)), spec.rental_per_session),
+            ("Rental, by stay", "stay", begun, spec.rental_per_session),
             ("Priority", "kWh", kwh * (log.priority[own] > 0), spec.priority_per_kwh),
             ("Blocking", "h", late_h, spec.blocking_per_hour),
             ("Flexibility reward", "kWh", kwh * (offered >= spec.min_flexibility), -spec.flexibility_reward_per_kwh),

@@ -15,6 +15,7 @@ from gridhood.live.links import Links
 from gridhood.live.observed import Observed
 from gridhood.live.plans import LivePlan
 from gridhood.live.requests import Cycle, with_cycles
+from gridhood.live.resting import Offers
 from gridhood.live.sessions import StayTable
 from gridhood.live.sharing import Sharing
 from gridhood.live.status import ChargerStatus
@@ -59,6 +60,8 @@ class Keeper:
         self._outputs = {inputs.devices.paths[device] for device in inputs.generators.device}
         self._currents_a: dict[str, dict[str, float]] = {}
         self._idle_since_s: dict[int, float] = {}
+        self._offers = Offers()
+        self._at_faulty: set[int] = set()  # the stays that rest because of their chargers
         self._stored: tuple[int, Floats] = -1, np.empty(0)
         self._shared: tuple[tuple[object, ...], Sharing] | None = None
         self._asked_s = np.full(len(e.device), -np.inf)
@@ -157,14 +160,17 @@ class Keeper:
             elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
                 draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
         self._learn(now_s)
+        offered = self._offers_due(now_s)
         ahead = self.step_at(now_s + self.timing.follow_s + 1)
         quarter = 4 * (now_s - start_s) // step_s  # a car that was kept waiting catches up
         running_kw = self.grants.limit_kw * (e.mask(e.appliances) & (draws.power_kw > RUNNING_KW))
-        key = step, ahead, id(plan), self.books.version, overdue, quarter, is_wanted.tobytes(), running_kw.tobytes()
+        of_cars = self.books.version, overdue, offered, is_wanted.tobytes()
+        key = step, ahead, id(plan), quarter, of_cars, running_kw.tobytes()
         if self._shared is None or self._shared[0] != key:
             stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
             own_plan = plan.for_stays([stay.id for stay in stays]) if plan else None
-            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, not plan or plan.waits, step, now_s)
+            waits = not plan or plan.waits
+            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, waits, offered, step, now_s)
             if e.heaters.start < len(e.device):
                 asked = with_cycles(self.inputs, self.books.book.cycles)
                 cars = with_loads(cars, asked, e, own_plan, self._measured_kw(step), running_kw)
@@ -213,6 +219,7 @@ class Keeper:
             stay
             for stay in self.books.book.stays.values()
             if stay.path in self._table.chargers
+            and not stay.is_turned_away
             and stay.arrival_s <= end_s
             and (stay.left_s or math.inf) > timeline.start_s
         ]
@@ -227,6 +234,10 @@ class Keeper:
             self._stored = step, self.journal.value[self.channels.soc[batteries.device]] * batteries.capacity_kwh
         return self._stored[1]
 
+    def _offers_due(self, now_s: float) -> frozenset[int]:
+        resting = [stay for stay in self.books.open.values() if stay.is_full and stay.id not in self._at_faulty]
+        return self._offers.due([(one, self.grants.limit_kw[self.rows[one.path]] > IDLE_KW) for one in resting], now_s)
+
     def _learn(self, now_s: float) -> None:
         """What a car makes of its limit: how many phases it uses, whether it takes less, and whether it is full."""
         e, grants, steering = self.equipment, self.grants, self.steering
@@ -240,10 +251,14 @@ class Keeper:
                 stay.phase_count = max(
                     stay.phase_count or 0, 1 if loaded == 2 and self._table.chargers[path].is_it else loaded
                 )
-            if stay.power_kw > IDLE_KW:
+            if stay.power_kw > IDLE_KW or stay.id in self._at_faulty:
                 stay.is_full = False
                 self._idle_since_s.pop(stay.id, None)
-            if self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and not stay.is_paused:
+                self._at_faulty.discard(stay.id)
+            if stay.power_kw <= IDLE_KW and (status := self.statuses.get(path)) and status.is_faulty:
+                stay.is_full = True
+                self._at_faulty.add(stay.id)
+            elif self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and not stay.is_paused:
                 share = self.share(row)
                 amp_kw, limit_kw = e.amp_kw[row] * share, grants.limit_kw[row] * share
                 if stay.power_kw <= IDLE_KW:

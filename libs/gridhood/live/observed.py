@@ -18,6 +18,7 @@ from gridhood.live.commanded import heaters_ahead, run_starts
 from gridhood.live.equipment import cells_per_kw
 from gridhood.live.journal import Channels
 from gridhood.live.links import Links
+from gridhood.live.payers import with_payers
 from gridhood.live.requests import Booking, Cycle, with_cycles
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
@@ -72,7 +73,7 @@ def account(base: Inputs, seen: Observed) -> Account:
     held = np.nan_to_num(seen.means[:-1, channels.held])
     curtailed_kw = _curtailed_kw(inputs, device_kw, held)
     warnings += [_CURTAILED] * bool(curtailed_kw.any())
-    inputs = _with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0])
+    inputs = with_payers(_with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0]), seen.stays)
     inputs = _with_bookings(inputs, table, [] if has_ended else seen.bookings, count)
     read_kw = seen.means[:-1, channels.power]
     (ahead_kwh, short_kwh), run_start = heaters_ahead(inputs, read_kw), run_starts(inputs, read_kw)

@@ -79,9 +79,11 @@ class LivePlan:
     def _has_other_terms(self, known: Account) -> bool:
         """A driver has stated something else, or more has been learned of a car."""
         assert self.terms is not None
-        here = known.progress.cars.session
+        here, terms = known.progress.cars.session, _terms(known)
+        if terms.shape[1] != self.terms.shape[1]:  # it was stored by another version
+            return True
         _, now, then = np.intersect1d(known.stay_ids[here], self.stay_ids, return_indices=True)
-        return bool((np.abs(_terms(known)[here[now]] - self.terms[then]) > _NOTICEABLE).any())
+        return bool((np.abs(terms[here[now]] - self.terms[then]) > _NOTICEABLE).any())
 
     def _has_strayed(self, known: Account) -> bool:
         """In the step that has just ended."""
@@ -103,7 +105,8 @@ class LivePlan:
 def _terms(known: Account) -> Floats:
     """[stay, term]."""
     s = known.inputs.chargers.sessions
-    return np.column_stack([s.departure, np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh), s.max_kw])
+    need_kwh = np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh)
+    return np.column_stack([s.departure, need_kwh, s.max_kw, s.priority])
 
 
 def _requests(known: Account) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.devices.charger.guessing import as_believed
-from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.charger.sessions import Sessions, reserve_steps
 from gridhood.devices.charger.traits import Charger, car_keys
 from gridhood.live.requests import Booking
 from gridhood.live.stays import Stay
@@ -35,7 +35,8 @@ class StayTable:
     def sessions(self, stays: list[Stay], gained_kwh: Floats, now_s: float, has_ended: bool = False) -> Sessions:
         """In the order given. Energy counts from the run's start. `has_ended`: the run has, so no car gets more."""
         rows = [self._session(stay, kwh, now_s, has_ended) for stay, kwh in zip(stays, gained_kwh, strict=True)]
-        return Sessions.chained([Sessions.joined([]), *rows])
+        sessions = Sessions.chained([Sessions.joined([]), *rows])
+        return sessions if has_ended else self._stated_first(sessions, stays, gained_kwh, now_s)
 
     def booked(self, booking: Booking, step: int) -> Sessions:
         """As a plan at that step knows it."""
@@ -44,6 +45,17 @@ class StayTable:
         priority = self._priority.get(charger.device, 0)
         one = Sessions.at(charger, arrival, departure, np.array([booking.energy_kwh]), priority)
         return replace(one, known_from=np.array([min(self.steps(booking.made_s), step)], float))
+
+    def _stated_first(self, s: Sessions, stays: list[Stay], gained_kwh: Floats, now_s: float) -> Sessions:
+        """A guess is cautious and so looks urgent. A stated need with no time to spare goes before it."""
+        wants = np.array([(stay.left_s or np.inf) > now_s and stay.is_allowed and not stay.is_full for stay in stays])
+        is_stated = np.array([stay.need.source == "driver" for stay in stays])
+        if not stays or not (wants & ~is_stated).any():
+            return s
+        step_h, left = self._timeline.step_h, s.departure - self.steps(now_s)
+        spare = left - (s.need_kwh - gained_kwh) / s.max_kw / step_h
+        is_pressed = wants & is_stated & (left > 0) & (spare <= reserve_steps(s, step_h) + 1)
+        return replace(s, priority=s.priority + (is_pressed & np.isin(s.priority, s.priority[wants & ~is_stated])))
 
     def _session(self, stay: Stay, gained_kwh: float, now_s: float, has_ended: bool) -> Sessions:
         timeline, need = self._timeline, stay.need
@@ -58,9 +70,12 @@ class StayTable:
         leaves = (
             (departure if need.departure_s > now_s else timeline.steps) if is_there else self.steps(stay.left_s or 0)
         )
+        if need.source != "driver" and (has_ended or not is_there):
+            departure = timeline.steps if is_there else leaves  # nobody has overstayed a time that was only guessed
+            leaves = departure
         times = np.array([arrival]), np.array([max(departure, arrival + 1e-3)])
         one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
-        if stay.is_full and is_there and not has_ended:
+        if (stay.is_full or not stay.is_allowed) and is_there and not has_ended:
             # Its need stands, but no room is planned for it until it takes power again.
             one = replace(one, max_kw=np.array([_RESTING_KW]), min_kw=np.zeros(1))
         if is_guess:

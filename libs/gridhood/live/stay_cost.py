@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats
 from gridhood.billing.terms import lies_in, matching
+from gridhood.live.payers import payer
 from gridhood.live.stays import Stay
 from gridhood.site.inputs import Inputs
 from gridhood.tariffs.tariff import Tariff
@@ -24,8 +25,8 @@ def price_per_kwh(inputs: Inputs, path: str, first: int, stop: int) -> Floats | 
     return None
 
 
-def _price_model(inputs: Inputs, path: str) -> int | None:
-    driver = inputs.devices.members[inputs.devices.paths.index(path)] or path
+def _price_model(inputs: Inputs, stay: Stay) -> int | None:
+    path, driver = stay.path, payer(inputs, stay) or stay.path
     for number, model in enumerate(inputs.billing.spec.charging):
         fits = not model.chargers or any(matching(pattern, path) for pattern in model.chargers)
         if fits and (not model.drivers or driver in model.drivers):
@@ -35,6 +36,8 @@ def _price_model(inputs: Inputs, path: str) -> int | None:
 
 def cost_so_far(inputs: Inputs, stay: Stay, delivered_kwh: float, now_s: float) -> float | None:
     """Under the driver's price model, without subscriptions, rewards and penalties; or else at the import price."""
+    if stay.is_turned_away:
+        return None
     timeline = inputs.timeline
     first, last = (
         min(max(math.floor((time_s - timeline.start_s) / timeline.step_s), 0), timeline.steps - 1)
@@ -43,7 +46,7 @@ def cost_so_far(inputs: Inputs, stay: Stay, delivered_kwh: float, now_s: float) 
     # What came before the run's start counts in its first step, and what is not yet booked in the running one.
     inner_s = timeline.start_s + np.arange(first + 1, last + 1, dtype=float) * timeline.step_s
     energy_kwh = np.diff(stay.booked_until(inner_s), prepend=0, append=delivered_kwh)
-    if (number := _price_model(inputs, stay.path)) is None:
+    if (number := _price_model(inputs, stay)) is None:
         price = price_per_kwh(inputs, stay.path, first, last + 1)
         return None if price is None else float(energy_kwh @ price)
     model = inputs.billing.spec.charging[number]

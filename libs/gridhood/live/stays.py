@@ -15,6 +15,7 @@ IDLE_KW = 0.2
 # A counter that runs faster than its charger can has jumped. The margin is for voltage and for late stamps.
 _SPEED_MARGIN, _LATE_S = 1.25, 120
 _ALLOWED_S = 900
+_BEFORE_STOPPED_KWH = 0.1  # what a car may take before a limit of zero reaches its charger
 
 
 @dataclass
@@ -46,10 +47,16 @@ class Stay:
     transaction_s: float | None = None  # when its present transaction began, if that was seen
     is_allowed: bool = True  # a known tag or a link has started it, or the site is open
     is_paused: bool = False  # its transaction has ended with the car still there, and another is to follow
+    tag_name: str | None = None  # whose tag began it
 
     @property
     def arrival_s(self) -> float:
         return self.times_s[0]
+
+    @property
+    def is_turned_away(self) -> bool:
+        """Nobody has let it charge, so it is neither planned for nor billed."""
+        return not self.is_allowed and self.kwh[-1] < _BEFORE_STOPPED_KWH
 
     def booked_until(self, times_s: Floats) -> Floats:
         return np.interp(times_s, self.times_s, self.kwh)
@@ -214,7 +221,8 @@ class Bookkeeper:
         self.version += 1
 
     def _habit(self, path: str, arrival_s: float) -> Need:
-        past = [(stay.arrival_s, stay.left_s, stay.kwh[-1]) for stay in self.at(path) if stay.left_s is not None]
+        ended = [stay for stay in self.at(path) if stay.left_s is not None and not stay.is_turned_away]
+        past = [(stay.arrival_s, stay.left_s, stay.kwh[-1]) for stay in ended]
         stays = Stays(*np.array(past, float).reshape(-1, 3).T)
         return Need(*habit(stays, arrival_s, self._timeline.timezone), "habit")
 

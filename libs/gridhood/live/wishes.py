@@ -43,10 +43,14 @@ def car_wishes(
     stays: list[Stay],
     plan: Plan | None,
     waits: bool,
+    offered: frozenset[int],
     step: int,
     now_s: float,
 ) -> CarWishes:
-    """The steppers give means over a step. A car that is there for part of it draws that much more while it is."""
+    """The steppers give means over a step. A car that is there for part of it draws that much more while it is.
+
+    `offered` are the ids of the resting stays whose turn it is to be offered their minimum.
+    """
     timeline, tree, count = inputs.timeline, inputs.tree.working, len(e.device)
     edges_s = np.array([timeline.start_s, timeline.start_s + step * timeline.step_s])
     gained_kwh = np.array([_energy_at(stay, edges_s[1]) - stay.booked_until(edges_s)[0] for stay in stays])
@@ -85,10 +89,12 @@ def car_wishes(
     resting = np.array([stay.is_full for stay in stays], bool)
     wish_kw[rows[resting]] = offer[1, resting] = np.maximum(min_kw, e.amp_kw * share)[rows[resting]]
     offer[2, resting], offer[3, resting] = 0, Cut.CURTAILMENT + 0.5
+    asked = np.array([stay.id in offered for stay in stays], bool)
+    offer[2, asked], offer[4, asked] = offer[1, asked], np.floor(offer[4, asked]) + 0.99
     offers = offer_table([Offer(0.0, 0.0, 0.0, 0.0, 0.0)], [slice(0, count)])
     offers[:, rows] = offer
     has_need = np.zeros(count, bool)
-    has_need[rows] = (s.need_kwh > gained_kwh + 1e-3) & ~resting
+    has_need[rows] = ((s.need_kwh > gained_kwh + 1e-3) & ~resting) | asked
     more_kw, due = np.zeros((2, count))
     if plan and plan.cars and plan.cars.surplus:
         most_kw = stepper.most_with_surplus(plan.cars.surplus, step - plan.first, mean_kw)

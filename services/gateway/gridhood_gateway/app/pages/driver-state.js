@@ -22,7 +22,7 @@ const STATES = {
   not_taking_power: [
     "warn",
     "Your car is not taking power",
-    "It may be full, or held by its own timer or charge limit. Charging goes on as soon as it asks again.",
+    "It may be full, or held by its own timer or charge limit. Power is offered again from time to time.",
   ],
   waiting_for_price: ["info", "Waiting for cheap hours"],
   waiting: ["info", "Waiting for its turn", "The site's power is shared, and your car's part comes later."],
@@ -59,7 +59,7 @@ export function stateView(view, startButton) {
     view.has_car && isKnown && meter(view.delivered_kwh / view.energy_kwh, "Charged, of what you need"),
     view.has_car && figures(view, isKnown),
     isKnown && h("p", null, `${kwh(view.energy_kwh)} by ${time(view.departure)}. ${SOURCES[view.source]}`),
-    view.source === "habit" && h("p", null, "Your need is guessed from earlier stays. State your own below."),
+    view.source === "habit" && h("p", null, "Your need is only guessed. State your own below."),
     view.plan.length > 0 && planTable(view),
   );
 }

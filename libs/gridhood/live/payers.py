@@ -1,0 +1,31 @@
+"""Who pays for a real stay: whoever's tag began it, or else the charger's member."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.devices.charger.listing import StayLabel
+from gridhood.live.stays import Stay
+from gridhood.site.inputs import Inputs
+
+# Begins the name of a tag that a charger sends by itself, which says nothing of the driver.
+NOBODY = "auto:"
+
+
+def payer(inputs: Inputs, stay: Stay) -> str | None:
+    """At a member's charger, a name that the scenario does not have is taken for one of that member's tags."""
+    name, member = stay.tag_name, inputs.devices.members[inputs.devices.paths.index(stay.path)]
+    if not name or name.startswith(NOBODY):
+        return member
+    spec = inputs.billing.spec
+    is_named = name in inputs.devices.members or name in spec.sharing.shares
+    return name if not member or is_named or any(name in model.drivers for model in spec.charging) else member
+
+
+def with_payers(inputs: Inputs, stays: list[Stay]) -> Inputs:
+    """The sessions of `inputs` are those stays, in their order."""
+    chargers, names = inputs.chargers, [payer(inputs, stay) if stay.tag_name else None for stay in stays]
+    numbers = {name: len(chargers.stay_labels) + at for at, name in enumerate(dict.fromkeys(filter(None, names)))}
+    sessions = replace(chargers.sessions, label=np.array([numbers[name] if name else -1 for name in names], np.int64))
+    labels = chargers.stay_labels + [StayLabel(name, {}) for name in numbers]
+    return replace(inputs, chargers=replace(chargers, sessions=sessions, stay_labels=labels))
