@@ -9,6 +9,7 @@ from ocpp.messages import Call, validate_payload
 from gridhood.live.dialect import Periods
 from gridhood.live.grants import Command
 from gridhood.live.readiness import charger_state
+from gridhood.live.stays import Need
 from gridhood_bridge.live.frames import Endpoint
 from gridhood_bridge.live.leftovers import levels_up_to
 from gridhood_bridge.live.station import Station
@@ -39,11 +40,11 @@ class Site:
     def __init__(self, text=SITE):
         self.keeper, self.notices, self.tasks, self.charger = keeper_of(text), [], [], Scripted()
         self.now_s = self.start_s = float(self.keeper.inputs.timeline.start_s)
-        self.station = Station(self.charger, self, self._knows_tag)
+        self.station = Station(self.charger, self, self._names_tag)
         self.limiter, self.read = self.station.connectors[1].limiter, self.keeper.read
 
-    async def _knows_tag(self, tag):
-        return tag == "known"
+    async def _names_tag(self, tag):
+        return "ann" if tag == "known" else None
 
     def now(self):
         return self.now_s
@@ -176,6 +177,58 @@ async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it()
     await site.say("StatusNotification", status="Available")
     assert (await site.say("StartTransaction", idTag="x", meterStart=500))["idTagInfo"]["status"] == "Invalid"
     assert [stay.kwh[-1] for stay in site.keeper.books.at(A)] == [1.5, 0]
+
+
+async def after_a_power_cut():
+    """600 Wh were reported. The charger is back, with the car still there and no word of its transaction."""
+    site = Site(ROOMY)
+    await site.say("StartTransaction", idTag="known", meterStart=1000)
+    site.keeper.books.state(A, Need(site.now_s + 7200, 20, "driver"))
+    site.now_s += 600
+    await site.sample("1600", transactionId=1)
+    await site.say("BootNotification")
+    site.limiter = site.station.connectors[1].limiter
+    await site.say("StatusNotification", status="Preparing")
+    await site.run(55)
+    return site
+
+
+async def test_a_transaction_that_a_power_cut_has_wiped_out_is_started_again_and_no_energy_is_lost():
+    site = await after_a_power_cut()
+    (start,) = site.charger.sent("RemoteStartTransaction")
+    assert (await site.say("StartTransaction", idTag=start["idTag"], meterStart=1700))["transactionId"] != 1
+    (stay,) = site.keeper.books.at(A)
+    assert (stay.kwh[-1], stay.need.energy_kwh, stay.tag_name) == (pytest.approx(0.7), 20, "ann")
+
+
+async def test_a_transaction_that_was_taken_for_lost_is_still_booked_if_it_turns_up():
+    site = await after_a_power_cut()
+    site.now_s += 5
+    await site.sample("1650", transactionId=1)
+    (stay,) = site.keeper.books.at(A)
+    assert (stay.kwh[-1], stay.is_paused) == (pytest.approx(0.65), False)
+    site = await after_a_power_cut()
+    await site.say("StopTransaction", transactionId=1, meterStop=1700, reason="PowerLoss")
+    assert site.keeper.books.open[A].kwh[-1] == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(("status", "starts"), [("Finishing", 1), ("SuspendedEVSE", 0)])
+async def test_the_link_starts_a_car_whose_charge_was_ended_or_whose_charger_has_no_transactions(status, starts):
+    site = Site(ROOMY)
+    await site.say("StatusNotification", status=status)
+    await site.run(30)
+    assert charger_state(site.keeper, A, site.now_s) == "needs_start"
+    site.keeper.books.allow(A, site.now_s)
+    await site.run(15)
+    assert len(site.charger.sent("RemoteStartTransaction")) == starts
+    assert (charger_state(site.keeper, A, site.now_s), site.keeper.grants.limit_kw[0] >= 4.14) == (None, True)
+
+
+async def test_an_open_site_does_not_start_again_what_a_driver_has_ended():
+    site = Site(ROOMY.replace("live: {", "live: {open: true, "))
+    await site.say("StatusNotification", status="Finishing")
+    await site.run(30)
+    assert (site.charger.sent("RemoteStartTransaction"), site.keeper.books.open) == ([], {})
 
 
 @pytest.mark.parametrize(

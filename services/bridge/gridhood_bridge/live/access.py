@@ -53,7 +53,7 @@ class LinkRequest(KeyRequest):
 
 class TagRequest(Question):
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=NO_NUL)]
-    """Whose it is."""
+    """Whose it is, as on the bill. For a tag that a charger sends by itself, begin with `auto:`."""
     tag: Annotated[str, Field(pattern=r"^\s*[!-~]{1,100}\s*$")]
     """As the charger sends it, in either case."""
 

@@ -127,10 +127,10 @@ class Central(Adapter):
                 self.disconnect(id, identity)
 
     def _handler(self, id: str, charger: Endpoint, site: LiveSite | None, left: Left) -> Handler:
-        knows_tag = partial(self.service.sites.tags.knows, id, charger.id)
+        names_tag = partial(self.service.sites.tags.name_of, id, charger.id)
         if site and _has(site, charger.id):
-            return Station(charger, site, knows_tag)
-        return Unmanaged(charger, left, knows_tag, self.service.sites.now, self.service.tasks)
+            return Station(charger, site, names_tag)
+        return Unmanaged(charger, left, names_tag, self.service.sites.now, self.service.tasks)
 
     def disconnect(self, scenario_id: str, identity: str) -> None:
         if charger := self.chargers.pop((scenario_id, identity), None):

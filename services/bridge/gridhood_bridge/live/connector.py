@@ -15,6 +15,7 @@ _NEXT_TRANSACTION, _LARGEST_ID = 1_000_000, 2**31 - 1
 _INTERRUPTIONS = ("Other", "PowerLoss", "Reboot", "SoftReset", "HardReset")
 _LATE_SHARE = 1.25  # of the interval between samples
 _FREE_FOR_S = 150
+_UNHEEDED_S = 45  # less than it takes for a car to count as resting
 _QUICK_STARTS = 3
 
 
@@ -26,6 +27,8 @@ class Connector:
         self._trials, self._number = Trials(site, path, self.limiter), self.limiter.outlet.connector
         self._polled_s = site.now()
         self._started_s, self._starts = -math.inf, 0  # remote starts that have not led to a transaction yet
+        self._heeded_s = site.now()  # when its transaction was last shown to go on, or had no cause to show it
+        self._lost_s: float | None = None  # when that was taken to have ended without a word
 
     @property
     def _stay(self) -> Stay | None:
@@ -55,6 +58,8 @@ class Connector:
         time_s, socket = self.samples.time_of(stamp), keeper.books.book.sockets[self.path]
         is_allowed |= keeper.books.is_expected(self.path, time_s)
         if (stay := self._stay) and stay.is_paused:
+            if stay.transaction and counter_kwh is not None and keeper.books.follows(self.path, time_s, counter_kwh):
+                keeper.books.count(self.path, time_s, counter_kwh)  # what a transaction without an end has not reported
             later = stay.transaction + _NEXT_TRANSACTION if stay.transaction else stay.id
             stay.transaction = later if later <= _LARGEST_ID and self._is_own(stay, later) else stay.id
             socket.counter_kwh, socket.counter_s = counter_kwh, max(time_s, socket.counter_s)
@@ -70,6 +75,7 @@ class Connector:
 
     def stop(self, transaction: int | None, stamp: object, counter_kwh: float | None, reason: object) -> None:
         keeper, stay = self._keeper, self._stay
+        self._hear_of(transaction, math.inf)
         if not stay or stay.is_paused or transaction != stay.transaction:
             return
         time_s = max(self.samples.time_of(stamp), keeper.books.book.sockets[self.path].counter_s)
@@ -87,9 +93,7 @@ class Connector:
         if counter_kwh is not None:
             self._site.read(self.path, "energy", time_s, counter_kwh)
         self._site.read(self.path, "power", time_s, 0.0)
-        stay.is_paused = True
-        keeper.books.touch(stay)
-        keeper.grants.forget(self._row)
+        self._set_paused(stay, True)
 
     def take_samples(self, payload: Payload) -> None:
         transaction = whole(payload.get("transactionId"))
@@ -98,6 +102,7 @@ class Connector:
             if self._stay:
                 self.limiter.dialect.note("transaction-zero")
         for time_s, values in self.samples.read(payload):
+            self._hear_of(transaction, time_s)
             if self._is_current(transaction, time_s, values.get("power", 0)):
                 self.samples.take(time_s, values, names_transaction=transaction is not None)
 
@@ -111,10 +116,11 @@ class Connector:
             keeper.steering.draws.note(self._row, now_s - keeper.timing.meter_timeout_s, 0.0)
         if not keeper.sends:
             return
-        is_waiting = not stay and status and status.name == "Preparing"
-        if is_waiting and (keeper.links.is_open or keeper.books.is_expected(self.path, now_s)):
+        if stay:
+            self._miss_transaction(stay, now_s)
+        elif status and self._may_begin(status, now_s):
             stay = keeper.arrive(self.path, now_s)  # so that it is planned for, and its transaction follows
-            stay.is_paused = True
+            stay.is_paused, self._lost_s = status.name != "SuspendedEVSE", None
         self.limiter.watch()
         self._trials.watch(now_s)
         is_running = not stay.is_paused if stay else bool(status and not status.draws_nothing and status.has_car)
@@ -126,7 +132,44 @@ class Connector:
             self._started_s, self._starts = now_s, self._starts + 1
             self._site.exchange(self._start_remotely())
 
+    def _may_begin(self, status: ChargerStatus, now_s: float) -> bool:
+        """Whether a car that is plugged in with no stay has been asked to charge."""
+        keeper, books = self._keeper, self._keeper.books
+        if status.name == "Finishing":  # its driver has ended the charge, so only a new request starts another
+            socket = books.book.sockets[self.path]
+            stated_s = socket.next_need.stated_s if socket.next_need else 0
+            return now_s < socket.allowed_until_s or stated_s > status.since_s
+        is_asked = keeper.links.is_open or books.is_expected(self.path, now_s)
+        if is_asked and status.name == "SuspendedEVSE":  # it charges without transactions, unless one is on its way
+            since_s = max([status.since_s, *(stay.left_s or 0 for stay in books.at(self.path)[-1:])])
+            return now_s - since_s >= 2 * keeper.timing.follow_s
+        return is_asked and status.name == "Preparing"
+
+    def _miss_transaction(self, stay: Stay, now_s: float) -> None:
+        """After a power cut a charger may forget its transaction, and wait in Preparing whatever it is offered."""
+        keeper, status = self._keeper, self._keeper.statuses.get(self.path)
+        is_waiting = status and status.name == "Preparing" and stay.power_kw <= IDLE_KW and not stay.is_paused
+        if not (is_waiting and stay.transaction and keeper.grants.limit_kw[self._row] > IDLE_KW):
+            self._heeded_s = now_s
+        elif now_s - self._heeded_s >= _UNHEEDED_S:
+            self._lost_s = now_s
+            self._set_paused(stay, True)
+
+    def _hear_of(self, transaction: int | None, time_s: float) -> None:
+        """A message names a transaction, which was perhaps not lost after all."""
+        if (stay := self._stay) and transaction is not None and transaction == stay.transaction:
+            self._heeded_s = self._site.now()
+            if self._lost_s is not None and time_s > self._lost_s:
+                self._lost_s = None
+                self._set_paused(stay, False)
+
+    def _set_paused(self, stay: Stay, is_paused: bool) -> None:
+        stay.is_paused = is_paused
+        self._keeper.books.touch(stay)
+        self._keeper.grants.forget(self._row)
+
     def _begin_transaction(self) -> None:
+        self._heeded_s, self._lost_s = self._site.now(), None
         if (status := self._keeper.statuses.get(self.path)) and status.name == "Available":
             del self._keeper.statuses[self.path]
         self._starts, self._polled_s = 0, self._site.now()

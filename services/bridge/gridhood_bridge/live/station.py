@@ -15,7 +15,7 @@ from gridhood_bridge.live.site import LiveSite
 HEARTBEAT_S = 300
 _MEASURANDS = ["Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"]
 
-KnowsTag = Callable[[object], Awaitable[bool]]
+NamesTag = Callable[[object], Awaitable[str | None]]
 
 
 def tag_answer(is_allowed: bool) -> Payload:
@@ -45,8 +45,8 @@ async def set_sampling(charger: Endpoint, interval_s: float) -> bool:
 
 
 class Station(Handler):
-    def __init__(self, charger: Endpoint, site: LiveSite, knows_tag: KnowsTag) -> None:
-        self._charger, self.site, self._keeper, self._knows_tag = charger, site, site.keeper, knows_tag
+    def __init__(self, charger: Endpoint, site: LiveSite, names_tag: NamesTag) -> None:
+        self._charger, self.site, self._keeper, self._names_tag = charger, site, site.keeper, names_tag
         self._remote_tag, self._is_open = new_tag(), True
         self.calls = {
             "Authorize": self._authorize,
@@ -124,7 +124,10 @@ class Station(Handler):
         return self.connectors.get(whole(payload.get("connectorId")) or 0)
 
     async def _is_allowed(self, tag: object) -> bool:
-        return self._keeper.links.is_open or str(tag).upper() == self._remote_tag or await self._knows_tag(tag)
+        return self._keeper.links.is_open or str(tag).upper() == self._remote_tag or bool(await self._name_of(tag))
+
+    async def _name_of(self, tag: object) -> str | None:
+        return None if str(tag).upper() == self._remote_tag else await self._names_tag(tag)
 
     def _turn_away(self, path: str) -> None:
         remedy = "An operator can make it known under Passwords and links"
@@ -160,8 +163,9 @@ class Station(Handler):
     async def _start(self, payload: Payload) -> Payload:
         if not (connector := self._connector(payload)):
             raise Malformed(f"the site has no connector {whole(payload.get('connectorId'))} on this charger"[:100])
-        is_allowed = await self._is_allowed(payload.get("idTag"))
+        is_allowed, tag_name = await self._is_allowed(payload.get("idTag")), await self._name_of(payload.get("idTag"))
         stay = connector.start(payload.get("timestamp"), _counter_kwh(payload.get("meterStart")), is_allowed)
+        stay.tag_name = stay.tag_name or tag_name
         if not stay.is_allowed:
             self._turn_away(connector.path)
         await self.site.save()  # if this fails, the charger gets an error and sends the message again

@@ -24,17 +24,18 @@ class Tags:
         await keys.keep(self._database, "tag", scenario_id, {name: _secret(scenario_id, tag)})
         self.strangers.get(scenario_id, {}).pop(tag.strip().upper(), None)
 
-    async def knows(self, scenario_id: str, identity: str, given: object) -> bool:
+    async def name_of(self, scenario_id: str, identity: str, given: object) -> str | None:
+        """None for a tag that is not known."""
         if not (tag := str(given or "").strip().upper()[:100]):
-            return False
-        if await keys.find(self._database, "tag", _secret(scenario_id, tag)):
-            return True
+            return None
+        if key := await keys.find(self._database, "tag", _secret(scenario_id, tag)):
+            return str(key["name"])
         strangers = self.strangers.setdefault(scenario_id, {})
         strangers.pop(tag, None)
         strangers[tag] = Stranger(tag, identity)
         if len(strangers) > _MOST_STRANGERS:
             del strangers[next(iter(strangers))]
-        return False
+        return None
 
 
 def _secret(scenario_id: str, tag: str) -> str:

@@ -11,7 +11,7 @@ from gridhood.live.keeper import Keeper
 from gridhood.live.plant import Schedule
 from gridhood_bridge.live.frames import Endpoint, Handler, Payload, whole
 from gridhood_bridge.live.profiles import Outlet, stamp
-from gridhood_bridge.live.station import HEARTBEAT_S, KnowsTag, new_tag, tag_answer
+from gridhood_bridge.live.station import HEARTBEAT_S, NamesTag, new_tag, tag_answer
 from gridhood_kit.tasks import Tasks
 
 _OWN_START_S = 5  # a charger that starts by itself has this long
@@ -40,8 +40,8 @@ class Left(BaseModel):
 class Unmanaged(Handler):
     """Nothing is booked. What the charger says is kept for a commissioning check."""
 
-    def __init__(self, charger: Endpoint, left: Left, knows_tag: KnowsTag, now: Callable[[], float], tasks: Tasks):
-        self.charger, self.left, self._knows_tag, self.now, self._tasks = charger, left, knows_tag, now, tasks
+    def __init__(self, charger: Endpoint, left: Left, names_tag: NamesTag, now: Callable[[], float], tasks: Tasks):
+        self.charger, self.left, self._names_tag, self.now, self._tasks = charger, left, names_tag, now, tasks
         self.remote_tag, self._is_set_up, self.is_being_checked = new_tag(), False, False
         self.checking: asyncio.Task[None] | None = None
         self.statuses: dict[int, Payload] = {}
@@ -82,7 +82,7 @@ class Unmanaged(Handler):
 
     async def _is_allowed(self, tag: object) -> bool:
         is_own = self.is_being_checked or str(tag).upper() == self.remote_tag
-        return self.left.is_open or is_own or await self._knows_tag(tag)
+        return self.left.is_open or is_own or bool(await self._names_tag(tag))
 
     async def _boot(self, payload: Payload) -> Payload:
         self._is_set_up = False

@@ -110,7 +110,8 @@ export function tagCard(signal, site) {
     const name = h("input", { required: true, maxlength: 100 });
     const tag = h("input", { required: true, maxlength: 100, value: number });
     const action = () => api.put(`${site}/tags`, { name: name.value, tag: tag.value }).then(list.refresh);
-    const fields = [field("Whose it is", name), field("Tag", tag, "As the charger sends it.")];
+    const billed = "The name on the bill. For a tag that a charger sends by itself, begin with auto:";
+    const fields = [field("Whose it is", name, billed), field("Tag", tag, "As the charger sends it.")];
     return dialog("Add a tag", fields, { confirm: "Add it", action });
   }
 
