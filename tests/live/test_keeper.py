@@ -234,6 +234,16 @@ def test_room_is_kept_for_a_charger_that_cannot_be_reached(bench):
     assert bench.limit_kw(A) == pytest.approx(12 - SAFE_KW[1], abs=0.069)
 
 
+@pytest.mark.parametrize(("house_kw", "is_too_high"), [(2, False), (4, True)])
+def test_the_loads_are_not_blamed_for_what_an_unreachable_charger_draws(bench, house_kw, is_too_high):
+    bench.house_kw = 9
+    bench.run(30)
+    bench.keeper.grants.link(1, False)
+    bench.house_kw = house_kw + SAFE_KW[1]
+    bench.run(30)
+    assert (("safe_limits_too_high", "grid") in bench.keeper.alerts) == is_too_high
+
+
 def test_a_shadow_says_what_it_would_do_and_blames_no_charger_for_not_doing_it():
     bench = Bench(sends=False)
     bench.plug(A, 12)

@@ -52,7 +52,7 @@ def troubles(
             cell = int(over[group].argmax())
             figure = f"{flow[group, cell]:.1f} {_CELLS[cell]}, over its limit of {most[group, cell]:g}"
             yield Alert("overload", groups[group], f"{groups[group]} {verb} {figure}.", now_s)
-    is_tight = (safe > 0) & ~np.isnan(seen.cells) & (steering.fixed + safe > _MARGIN * limit + 0.1)
+    is_tight = (safe > 0) & ~np.isnan(seen.cells) & (steering.least_fixed + safe > _MARGIN * limit + 0.1)
     for group in np.flatnonzero(is_tight.any(axis=1)):
         message = (
             f"The fixed loads of {groups[group]} are above the scenario's peak, so the safe limits would not hold now. "

@@ -46,6 +46,7 @@ class Steering:
         self._settled_s = np.full(count, -np.inf)  # the time of that reading
         self.fixed = np.full((inputs.tree.size, 4), np.inf)
         self._seen_fixed = np.full_like(self.fixed, np.nan)
+        self.least_fixed = self._seen_fixed  # if each device that is not read draws all that it may
         self._shared: tuple[tuple[object, ...], Situation, tuple[Floats, Floats, Floats]] | None = None
         # The time of the meters' newest reading, and the least that each device drew at it.
         self._metered_kw: tuple[float, Floats] = -np.inf, np.zeros(count)
@@ -117,7 +118,7 @@ class Steering:
 
         # What is not steered: the meter less the steered devices, kept as it was while that is consistent.
         least, most = (np.maximum(seen.cells - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))
-        estimate = np.clip(self.fixed, least, most)
+        estimate, self.least_fixed = np.clip(self.fixed, least, most), least
         self._seen_fixed = np.where(np.isnan(estimate), self._seen_fixed, estimate)
         self.fixed = self._meters.filled(estimate, seen.others, self._seen_fixed)
 
