@@ -107,3 +107,10 @@ def test_quarter_hours_deliver_what_minutes_do(tmp_path, controller, seed):
     )
     assert coarse.ev_energy_kwh == approx(fine.ev_energy_kwh, rel=0.01)
     assert coarse.overload_kwh == fine.overload_kwh == 0
+
+
+@pytest.mark.slow
+def test_a_rule_strands_no_car_just_below_its_guessed_need():
+    """The garage's drivers state nothing, its chargers run in whole amps, and each night has room for all."""
+    result = gridhood.simulate(Path(__file__).parents[2] / "examples" / "oslo-garage.yaml", list(BASELINES))
+    assert result.kpis.ev_unmet_kwh.tolist() == approx([0, 0, 0], abs=1e-3)

@@ -126,7 +126,7 @@ class CarStepper:
             self._need_kw = np.maximum(self._wanted_kwh - gained_kwh, 0) / self._step_h
         if orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
-            self.ordered_kw = asked_kw = np.where(np.isnan(asked_kw), habit_kw, asked_kw)
+            self.ordered_kw = asked_kw = self._past_the_guess(np.where(np.isnan(asked_kw), habit_kw, asked_kw))
             wish_kw = self._within_rules(asked_kw)
             self._extra = wish_kw > np.maximum(asked_kw, 0), np.maximum(asked_kw, 0), Cut.AHEAD_OF_NEED
             return wish_kw
@@ -154,6 +154,14 @@ class CarStepper:
         self._extra = eager & self._planned, np.clip(wish_kw, 0, high), Cut.CURTAILMENT
         self.ordered_kw = np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw)
         return self._within_rules(self.ordered_kw, self._is_weighed)
+
+    def _past_the_guess(self, asked_kw: Floats) -> Floats:
+        """The last of a guessed need may be less than the charger can run at, and the car would never get beyond it."""
+        if not (self._guessed and self._has_minimum):
+            return asked_kw
+        is_last = ~np.isnan(self._stays.guessed_kwh) & (asked_kw > 0) & (asked_kw >= self._need_kw - 10 * NOISE)
+        least_kw = np.maximum(asked_kw, self._min_kw)
+        return np.where(is_last, self._conduct.rounded_up(least_kw) if self._conduct else least_kw, asked_kw)
 
     @property
     def come_or_go(self) -> bool:
