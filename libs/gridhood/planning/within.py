@@ -20,6 +20,7 @@ from gridhood.planning.network import Network
 from gridhood.planning.program import NOISE, Order, Program
 
 _AFTER_OVERLOAD = 0.5
+_MOST_CARS = 100  # where more can charge at once, the rows are many and long, and one car hardly counts
 
 
 def hold_limits_within_steps(program: Program, network: Network, cars: Cars, entries: Entries, soft: bool) -> None:
@@ -43,7 +44,8 @@ def hold_limits_within_steps(program: Program, network: Network, cars: Cars, ent
         weight = per_kw[owner]
         room = np.maximum(room + total(weight * s.max_discharge_kw[owner] * (1 - end + begin)), 0)
         top = weight * s.max_kw[owner]
-        for above, at in np.argwhere((total(top) > room + NOISE) & (total(top * is_partial) > 0)).tolist():
+        is_tight = (total(top) > room + NOISE) & (room <= _MOST_CARS * top.max())
+        for above, at in np.argwhere(is_tight & (total(top * is_partial) > 0)).tolist():
             own = order[step_edges[at] : step_edges[at + 1]]
             own = own[(above <= group[own]) & (group[own] < tree.stop[above]) & (top[own] > 0)]
             for chosen, ceiling in _ceilings(begin[own], end[own], top[own], float(room[above, at])):
@@ -72,13 +74,16 @@ def _limits(network: Network, cars: Cars) -> Iterator[tuple[Floats, Floats]]:
 
 def _ceilings(begin: Floats, end: Floats, top: Floats, room: float) -> Iterator[tuple[Ints, float]]:
     """The sets whose ceiling says more than the limit on the mean does. Cars that come or go are listed first."""
-    count, partial = len(top), int((end - begin < 1).sum())
+    partial = int((end - begin < 1).sum())
     times = np.unique(np.concatenate([[0, 1], begin[:partial], end[:partial]]))
     flows = top[:partial, None] * ((begin[:partial, None] <= times[:-1]) & (times[:-1] < end[:partial, None]))
     sets = [np.array([car]) for car in range(partial)]
     if partial > 1:
         sets, flows = [*sets, np.arange(partial)], np.vstack([flows, flows.sum(axis=0)])
-    flows = flows[:, None] + np.append(0, top[partial:].cumsum())[:, None]  # [set, others that join it, interval]
-    ceiling, free = ((one * np.diff(times)).sum(axis=2) for one in (np.minimum(flows, room), flows))
-    for number, others in np.argwhere(ceiling < np.minimum(free, room) - NOISE).tolist():
-        yield np.append(sets[number], np.arange(partial, count)[:others]), float(ceiling[number, others])
+    # A ceiling says something only if the room is passed in one part of the step and not in another.
+    joining = np.append(0, top[partial:].cumsum())
+    fewest, stop = joining.searchsorted([room - flows.max(), room]).tolist()
+    flows = flows[:, None] + joining[fewest:stop, None]  # [set, others that join it, interval]
+    ceiling, free = (one @ np.diff(times) for one in (np.minimum(flows, room), flows))
+    for number, more in np.argwhere(ceiling < np.minimum(free, room) - NOISE).tolist():
+        yield np.append(sets[number], np.arange(partial, partial + fewest + more)), float(ceiling[number, more])
