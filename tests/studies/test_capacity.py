@@ -54,6 +54,17 @@ def test_sharing_a_shortage_fits_fewer_and_the_report_says_why():
     assert "shares a shortage" in repr(study)
 
 
+def test_the_answer_says_when_waiting_for_cheap_hours_is_what_fails():
+    # The drivers have always stayed until 08:00, but now leave at 03:00. Until then, 60 kWh fill three cars.
+    usual = [{key: str(value).replace("06-03", f"05-{day}") for key, value in NIGHT.items()} for day in range(10, 32)]
+    stays = [one | {"energy_kwh": 20, "known": "habit"} for one in [*usual, NIGHT | {"departure": "2024-06-03T03:00"}]]
+    site = garage({"sessions": stays}) | {"tariffs": {"flat": {"import": {"per_kwh": [0.5] * 3 + [0.1] * 21}}}}
+    study = capacity(site, controllers=["earliest", "smart"])
+    assert study.summary["fits"] == {"earliest": 3, "smart": 0}
+    assert "Under smart, cars wait for cheap hours" in study.answer
+    assert "shares a shortage" not in repr(study)
+
+
 def test_the_energy_bound_is_the_paper_one():
     document, grown = check_capacity(scenario := opened(garage()), CapacityQuestion(grow="car"))
     with LocalRunner(scenario, None, 1) as runner:

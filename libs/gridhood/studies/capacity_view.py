@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhood.control.knowledge import drivers_known
 from gridhood.results.report.words import MISSING, amount, count, duration, listing, number
 from gridhood.scenario.loading import Scenario
 from gridhood.site.inputs import Inputs
@@ -103,7 +104,6 @@ def capacity_view(
     best = [name for name, edge in real.items() if edge.fits == most][0 if most else -1]
     answer, remarks = _answer(grown, real, best, _named(scenario)), []
     sections = _sections(scenario.timeline, grown, edges)
-    planners = [one.name for one in scenario.controllers() if one.plans]
     if real[best].fits and real[best].failure:
         remarks.append(f"With one more under {best}, {real[best].why()}.")
     remarks += [
@@ -113,7 +113,14 @@ def capacity_view(
     ]
     if others := _others(scenario, grown):
         remarks.append(f"The number is that of {grown.path}. It comes on top of {listing(others[:5])}.")
-    if any(real[name].fits < real["earliest"].fits for name in planners if name in real and "earliest" in real):
+    planners = [one for one in scenario.controllers() if one.plans and one.name in real and "earliest" in real]
+    behind = [one for one in planners if real[one.name].fits < real["earliest"].fits]
+    if unasked := [one.name for one in behind if drivers_known(one, inputs) in ("habit", "mixed")]:
+        answer += (
+            f" Under {listing(unasked)}, cars wait for cheap hours though their drivers have not said when they leave, "
+            "so some leave short even where there is room. Try smart-asked, or a higher unmet_per_kwh."
+        )
+    if len(behind) > len(unasked):
         remarks.append(
             "A planner can fit fewer than earliest: it shares a shortage among all the cars there, so that more of "
             "them end a little short, and a day can be busier than the room that it keeps for unforeseen cars."
