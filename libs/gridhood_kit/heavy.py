@@ -56,6 +56,7 @@ class Apart(Workers):
 
     def __init__(self, limit_mb: int, gives_way: bool = True) -> None:
         super().__init__(_JOBS, gives_way, limit_mb, most_idle=1)
+        self.most_idle_mb = PROCESS_MB  # the next job may need all the rest
 
     async def run(self, threads: Threads, job: Callable[..., T], *arguments: Any) -> T:
         async def answer(call: Call) -> Any:

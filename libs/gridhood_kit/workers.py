@@ -1,6 +1,7 @@
 """Worker processes. They use every core, keep the event loop free, and can be stopped in the middle of a job."""
 
 import asyncio
+import math
 import mmap
 import pickle
 import signal
@@ -41,6 +42,7 @@ class Workers:
         niceness = NICENESS if gives_way else 0
         self._command = [sys.executable, "-P", "-m", "gridhood_kit.worker", module, str(niceness)]
         self._limit_mb, self._most_idle = limit_mb, most_idle
+        self.most_idle_mb = 2 / 3 * limit_mb if limit_mb else math.inf
         self._idle: list[Process] = []
 
     async def warm_up(self) -> None:
@@ -78,8 +80,7 @@ class Workers:
 
     def _may_idle(self, process: Process) -> bool:
         """What a process has kept counts against the limit of its next job."""
-        is_bloated = self._limit_mb and resident_mb(process.pid) > 2 / 3 * self._limit_mb
-        return not is_bloated and len(self._idle) != self._most_idle
+        return resident_mb(process.pid) <= self.most_idle_mb and len(self._idle) != self._most_idle
 
     async def _kill_if_too_large(self, process: Process) -> None:
         """The kernel's own limits count address space, of which Arrow and BLAS reserve far more than they use."""

@@ -3,11 +3,15 @@
 import asyncio
 import os
 import signal
+import sys
+import time
 
 import pytest
 
 from gridhood.errors import InputError
 from gridhood_kit.faults import Unavailable
+from gridhood_kit.heavy import Apart
+from gridhood_kit.threads import Threads
 from gridhood_kit.workers import NICENESS, TookTooLong, Workers
 
 JOBS = """
@@ -85,3 +89,16 @@ async def test_a_job_that_outgrows_its_memory_or_its_time_is_ended_and_the_next_
         await limited.call(None, "spin", cpu_limit_s=0.1)
     content = bytes(range(256)) * 40_000  # several pieces each way
     assert await limited.call(None, "reverse", content) == content[::-1]
+
+
+async def test_what_one_heavy_job_has_left_behind_does_not_count_against_the_next():
+    def hold(size_mb):
+        sys.held = getattr(sys, "held", b"") + b"x" * size_mb * 2**20
+        time.sleep(0.3)  # for it to be weighed
+
+    apart, threads = Apart(limit_mb=600), Threads("test", 1)
+    try:
+        await apart.run(threads, hold, 280)
+        await apart.run(threads, hold, 400)
+    finally:
+        await apart.close()

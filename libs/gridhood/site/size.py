@@ -24,7 +24,7 @@ MAX_COLUMNS = 300_000
 WINDOW_COLUMNS = 60_000
 
 _MB = 2**20
-_BYTES_PER_VALUE = 28  # of a table of loads or generation, which is held three and a half times as it is assembled
+_BYTES_PER_VALUE = 32  # of a table of loads or generation, which is held four times as it is assembled
 _BYTES_PER_FORECAST_VALUE = 12
 _FORECAST_DAYS = 42  # a week of issues, each for 36 hours
 _BYTES_PER_CHARGER_DAY = 1200  # for each controller, whose sessions all go into one result
