@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# Its standard input closes when this process ends, even by SIGKILL.
-_REMOVE_AT_END = 'read _; rm -rf -- "$0"'
+# Its standard input closes when this process ends, even by SIGKILL. The folder is moved first, so that a thread which
+# is still writing can add nothing to it.
+_REMOVE_AT_END = 'read _; mv -- "$0" "$0-gone" 2>/dev/null; rm -rf -- "$0" "$0-gone"'
 _removers: set[subprocess.Popen[bytes]] = set()
 
 
