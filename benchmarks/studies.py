@@ -92,7 +92,7 @@ def capacity(options: Options) -> Iterator[Finding]:
 
 def size(options: Options) -> Iterator[Finding]:
     if site := _site(options):
-        flags = ["--candidates", "1"] * options.quick
+        flags = ["--candidates", "1", "--repeat-period"] * options.quick
         seconds, detail = _timed(options, site, "size", "--pv", "1100,most=100", "--battery", "400", *flags)
         yield Finding("gridhood size, 60 flats for a year", seconds, "s", at_most=600, detail=detail)
 

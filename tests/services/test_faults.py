@@ -207,7 +207,9 @@ async def test_deleting_runs_and_their_scenario_leaves_no_data_behind(system):
     async def nothing_is_left():
         for service in system.services.values():
             for table in own_tables[service.name]:
-                if await service.database.rows(table.select()):
+                # An id's last version number is kept, so that it never stands for another site.
+                kept = [{"scenario_id": "site", "version": 1}] if table.name == "spent_versions" else []
+                if [dict(row) for row in await service.database.rows(table.select())] != kept:
                     return False
         return True
 
@@ -233,7 +235,7 @@ async def test_deleting_runs_and_their_scenario_leaves_no_data_behind(system):
     await system.wait(stopped, waiting_for=["weather"])
     await system.client.post(f"/runs/{stopped}/stop")
     assert not await nothing_is_left()
-    for path in (f"/runs/{done}", f"/runs/{stopped}", "/scenarios/site"):
+    for path in (f"/runs/{done}", f"/runs/{stopped}", "/scenarios/site?erase=true"):
         assert (await system.client.delete(path)).status_code == 204
     await system.services["weather"].start()
     await until(nothing_is_left)

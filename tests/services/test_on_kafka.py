@@ -159,7 +159,9 @@ def test_a_killed_clock_and_a_malformed_message_on_every_topic_change_nothing(st
     stack.kill("clock")
     stack.start("clock")
     assert api.kpis(run) == undisturbed
-    letters = consume(stack, ["internal.dead-letters"], lambda events: len({event["id"] for event in events}) == 10)
+    letters = consume(
+        stack, ["internal.dead-letters"], lambda events: len({event["id"] for event in events}) == len(topics.QUEUES)
+    )
     assert {letter["data"]["service"] for letter in asyncio.run(letters)} == {*SERVICES, "bridge", "gateway"}
     assert "Traceback" not in stack.logs()
 
