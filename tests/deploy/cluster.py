@@ -10,7 +10,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from infra.broker import fetch_jars
-from infra.processes import HOST, ROOT, Daemon, free_port, run
+from infra.processes import HOST, ROOT, Daemon, eventually, free_port, run
 from tests.deploy.tools import tool
 
 STRIMZI_CLASSES = ["kafka.Kafka", "nodepool.KafkaNodePool", "user.KafkaUser"]
@@ -52,7 +52,9 @@ class Cluster:
         targets = [f"io.strimzi.api.kafka.model.{name}={folder / name}.yaml" for name in STRIMZI_CLASSES]
         run([tool("java"), "-cp", f"{jars}/*", "io.strimzi.crdgenerator.CrdGenerator", *options, *targets])
         self.kubectl("create", "--filename", folder).check_returncode()
-        self.kubectl("wait", "--for=condition=established", "--filename", folder).check_returncode()
+        # kubectl does not wait for a definition that has no conditions yet: it fails at once.
+        wait = "wait", "--for=condition=established", "--filename", folder
+        assert eventually(lambda: self.kubectl(*wait).returncode == 0, 60), self.kubectl(*wait).stderr
 
 
 @contextlib.contextmanager
