@@ -15,7 +15,7 @@ from benchmarks.problem import inputs_of
 from benchmarks.sides.serving import Figures
 from benchmarks.sides.with_gridhood import fingerprint
 from gridhood.control.progress import Progress
-from gridhood.packing import pack
+from gridhood.core.stored import pack
 from gridhood.planning.single import PlanQuery, solve_from
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -13,8 +13,8 @@ import highspy
 from benchmarks.sides.serving import Figures, Work, serve
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.progress import Progress
+from gridhood.core.stored import unpack
 from gridhood.forecasting.issues import issued_on_demand
-from gridhood.packing import unpack
 from gridhood.planning import answer, pooling
 from gridhood.planning.apart import homes
 from gridhood.scenario.controllers import ControllerSpec

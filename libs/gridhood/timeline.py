@@ -11,6 +11,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.clocks import DAY_S as DAY_S
 from gridhood.clocks import to_wall
+from gridhood.core.stored import stored_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Window = Literal["day", "month", "year"]
 
 
+@stored_as("timeline")
 @dataclass(frozen=True)
 class Timeline:
     """`steps` steps from `start_s`, with `history_steps` more before them that only forecasts read."""

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 
 
+@stored_as("weather")
 @dataclass(frozen=True)
 class Weather:
     """Means over equal intervals from `start_s`, at the source's own resolution.
@@ -25,6 +27,7 @@ class Weather:
     light_shift_s: int = 0  # the irradiance is that of intervals which lie this much later
 
 
+@stored_as("weather_forecast")
 @dataclass(frozen=True)
 class WeatherIssue:
     """A forecast, and the moment from which it was known."""

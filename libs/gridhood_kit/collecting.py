@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from gridhood import wallclock
+from gridhood.core.stored import pack, unpack
 from gridhood.errors import InputError
 from gridhood.keys import Moment
-from gridhood.packing import pack, unpack
 from gridhood.providers.collector import Collector
 from gridhood.providers.records import Record, merged
 from gridhood.providers.settings import ProviderSettings

@@ -7,7 +7,7 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, stored_as, unpack
 from gridhood.providers.collector import Collector
 from gridhood.providers.records import Record
 from gridhood.providers.skies import Spot
@@ -35,6 +35,7 @@ class _Read(BaseModel):
     to_s: int
 
 
+@stored_as("provider_records")
 @dataclass(frozen=True)
 class _Stored:
     at_s: list[int]

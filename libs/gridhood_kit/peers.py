@@ -7,7 +7,7 @@ import httpx
 from pydantic import BaseModel
 from starlette.types import ASGIApp
 
-from gridhood.packing import unpack
+from gridhood.core.stored import unpack
 from gridhood_kit.cache import Recent
 from gridhood_kit.faults import Gone, StoreFault, Unavailable
 from gridhood_kit.http.problems import Problem

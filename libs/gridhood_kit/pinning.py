@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter
 
 from gridhood.arrays import Floats
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood.providers.collector import Collector
 from gridhood.scenario.loading import Scenario, file_names
 from gridhood.site.pinning import PinnedPrices, PinnedWeather

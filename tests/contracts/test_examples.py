@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from gridhood import load_scenario
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood.site.inputs import Inputs, prepare
 from tests.contracts.homes import EVERY_CONTROLLER, Run
 

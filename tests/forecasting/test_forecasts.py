@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 import gridhood
 from benchmarks.forecasts import error_sites, load
+from gridhood.core.stored import pack, unpack
 from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.issues import forecast_kw, issue_batch
 from gridhood.forecasting.subjects import Forecaster, subjects_of
-from gridhood.packing import pack, unpack
 from gridhood.site.building import build_site
 from gridhood.site.inputs import Inputs, assemble, prepare
 from gridhood.site.pinning import pin_prices, pin_weather

@@ -19,6 +19,7 @@ import pandas as pd
 import pytest
 
 from gridhood import InputError, simulate
+from gridhood.core.stored import pack, unpack
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.catalogue import CATALOGUE
 from gridhood.kpis.catalogue.manual import manual
@@ -26,7 +27,6 @@ from gridhood.kpis.facts import Facts
 from gridhood.kpis.premises import Logbook, Premises
 from gridhood.kpis.query import KpiQuery, answer, answer_from
 from gridhood.kpis.tally import Sums, Tally
-from gridhood.packing import pack, unpack
 from gridhood.results.recording import record_run
 from gridhood.results.writing import evidence_of
 from gridhood.simulation.driver import run_days

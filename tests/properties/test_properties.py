@@ -9,7 +9,7 @@ import pytest
 
 from gridhood import load_scenario
 from gridhood.control.plan import Plan
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood.planning.answer import make_plan
 from gridhood.simulation.driver import run_days
 from gridhood.site.inputs import Inputs, prepare

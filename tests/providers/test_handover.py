@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from gridhood.core.stored import pack, unpack
 from gridhood.files import UploadedFiles
 from gridhood.formats.curve import Curve
-from gridhood.packing import pack, unpack
 from gridhood.planning.daily import Handover, plan_day
 from gridhood.planning.query import PlanQuery
 from gridhood.scenario.loading import parse_scenario

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gridhood import load_scenario
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood.site.inputs import Inputs, prepare
 from gridhood_cli.main import build_app
 

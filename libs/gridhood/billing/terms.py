@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from gridhood.billing.spec import BillingSpec
+from gridhood.core.stored import stored_as
 from gridhood.scenario.document import KeyPath
 from gridhood.scenario.faults import choose_from
 from gridhood.site.resolver import Resolver
@@ -14,6 +15,7 @@ from gridhood.tariffs.tariff import Tariff
 SITE = "(the site)"
 
 
+@stored_as("billing.period")
 @dataclass(frozen=True)
 class Spell:
     """The terms from step `first` up to `stop`. A run has one spell, and an edited fork one more than its original."""
@@ -36,6 +38,7 @@ class Spell:
         return dict(self.spec.sharing.shares) or dict.fromkeys(owners or [SITE], 1.0)
 
 
+@stored_as("billing")
 @dataclass(frozen=True)
 class Billing:
     spec: BillingSpec = field(default_factory=BillingSpec)

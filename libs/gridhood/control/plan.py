@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.progress import Progress
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import AppliancePlan
 from gridhood.devices.battery.rows import BatteryPlan
 from gridhood.devices.charger.rows import CarPlan
@@ -13,6 +14,7 @@ from gridhood.devices.turn_down import TurnDownPlan
 from gridhood.scenario.controllers import ControllerSpec
 
 
+@stored_as("plan_request")
 @dataclass(frozen=True)
 class PlanRequest:
     controller: ControllerSpec
@@ -23,6 +25,7 @@ class PlanRequest:
         return self.progress.step
 
 
+@stored_as("plan.meter_caps")
 @dataclass(frozen=True)
 class MeterCaps:
     """[meter, step]: power beyond which the bill rises. The guard keeps to it where no need suffers."""
@@ -32,6 +35,7 @@ class MeterCaps:
     export_kw: Floats
 
 
+@stored_as("plan")
 @dataclass(frozen=True)
 class Plan:
     """From step `first` on. A kind of device without a part follows its habit, within the limits."""

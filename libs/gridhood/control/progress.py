@@ -6,12 +6,14 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.tabs import Tabs
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import SKIPPED, WAITING
 from gridhood.devices.charger.stepper import CarState
 from gridhood.devices.shift import ShiftState
 from gridhood.site.inputs import Inputs
 
 
+@stored_as("site_state")
 @dataclass
 class Progress:
     step: int

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 
 
+@stored_as("charger.session_costs")
 @dataclass(frozen=True)
 class Tabs:
     session: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # rising

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.keys import seconds
 from gridhood.planning.network import Network
@@ -20,6 +21,7 @@ from gridhood.timeline import Timeline
 WAITING, SKIPPED = -1, -2
 
 
+@stored_as("appliance.model")
 @dataclass(frozen=True)
 class Runs:
     """A run may start on the steps from `first` to `last`; it fits nowhere if `last` is the smaller."""
@@ -74,6 +76,7 @@ def _by_step(run: RunSpec, timeline: Timeline) -> list[float]:
     return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*run.profile_kw, 0.0])).tolist()
 
 
+@stored_as("appliance.schedule")
 @dataclass(frozen=True)
 class AppliancePlan:
     run: Ints

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import TINY, Floats, Ints, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.site.tree import Tree
 
 
@@ -30,6 +31,7 @@ class Swing(NamedTuple):
         return np.maximum(self.most_kw - steady_kw - relieved_kw, 0)
 
 
+@stored_as("load.counterflow")
 @dataclass(frozen=True)
 class Counterflow:
     """One entry for each load and step of the period in which both registers ran, in the order of the steps."""

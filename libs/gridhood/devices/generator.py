@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import Cut, Lift, Offer
+from gridhood.core.stored import stored_as
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.physics.pv import PvModel
 from gridhood.physics.wind import WindModel
@@ -22,6 +23,7 @@ from gridhood.timeline import Timeline
 _STANDBY_SHARE = 0.05
 
 
+@stored_as("generator.weather_model")
 @dataclass(frozen=True)
 class Modelled:
     """A generator whose output waits for the weather."""
@@ -34,6 +36,7 @@ class Modelled:
     wind: WindModel | None
 
 
+@stored_as("generator.model")
 @dataclass(frozen=True)
 class Generators:
     device: Ints

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import TINY, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.counterflow import Counterflow
 from gridhood.formats.sources import SeriesFile
 from gridhood.scenario.devices import LoadSpec
@@ -16,6 +17,7 @@ from gridhood.spooling import table_of
 from gridhood.synthetic.loads import StandardLoads
 
 
+@stored_as("load.model")
 @dataclass(frozen=True)
 class Loads:
     device: Ints

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import TINY, Bools, Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.core.stored import stored_as
 from gridhood.devices.load import Loads
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.network import Network
@@ -18,6 +19,7 @@ from gridhood.site.series_set import SeriesSet
 from gridhood.timeline import Timeline
 
 
+@stored_as("shift.model")
 @dataclass(frozen=True)
 class Shifts:
     load: Ints  # the row in Loads
@@ -56,12 +58,14 @@ class Shifts:
         return np.where(np.isnan(self.max_added_kw), load_kw.max(axis=1, initial=0), self.max_added_kw)
 
 
+@stored_as("shift.state")
 @dataclass
 class ShiftState:
     owed_kwh: Floats  # moved away today and not yet used
     used: Floats  # steps moved from today
 
 
+@stored_as("shift.schedule")
 @dataclass(frozen=True)
 class ShiftPlan:
     power_kw: Floats  # [load, step]: added to the load, or taken from it

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.core.stored import stored_as
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.physics.heat_pump import HeatPumpModel
 from gridhood.planning.network import Network
@@ -19,6 +20,7 @@ from gridhood.site.series_set import SeriesSet
 from gridhood.timeline import Timeline
 
 
+@stored_as("thermal.heat_pump")
 @dataclass(frozen=True)
 class HeatPump:
     """Devices alike whose nominal power waits for the weather."""
@@ -31,6 +33,7 @@ class HeatPump:
     tolerance_kwh: Floats
 
 
+@stored_as("thermal.model")
 @dataclass(frozen=True)
 class Thermals:
     """`floor_kwh` and `ceiling_kwh` bound how far a device is ahead of its thermostat at each step's end."""
@@ -206,6 +209,7 @@ class ThermalRows:
         return ThermalPlan(x[self._power], x[self._ahead])
 
 
+@stored_as("thermal.schedule")
 @dataclass(frozen=True)
 class ThermalPlan:
     power_kw: Floats  # [device, step]

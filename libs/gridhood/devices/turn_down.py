@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.core.stored import stored_as
 from gridhood.devices.load import Loads
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.planning.network import Network
@@ -15,6 +16,7 @@ from gridhood.site.layout import Placed
 from gridhood.timeline import Timeline
 
 
+@stored_as("turn_down.model")
 @dataclass(frozen=True)
 class TurnDowns:
     load: Ints  # the row in Loads
@@ -54,6 +56,7 @@ class TurnDownRows:
         return TurnDownPlan(-less_kw.sum(axis=2))
 
 
+@stored_as("turn_down.schedule")
 @dataclass(frozen=True)
 class TurnDownPlan:
     power_kw: Floats  # [load, step]: added to the load, so zero or less

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.thermal import Thermals
 from gridhood.forecasting.daily import past
 from gridhood.forecasting.predictions import Predictions
@@ -18,6 +19,7 @@ _REACH_S = 3 * DAY_S  # of a weather forecast
 _FADES_H = 8  # the time in which the latest error fades to a third
 
 
+@stored_as("thermal.heat_demand")
 @dataclass(frozen=True)
 class HeatDemand:
     """Of heat pumps that are alike."""

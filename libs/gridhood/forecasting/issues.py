@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.forecasting.daily import Pattern, past
 from gridhood.forecasting.sun_from_prices import lay_sun_over
 from gridhood.site.inputs import Inputs
@@ -18,6 +19,7 @@ _RECENT_H = 0.5
 _CARRIES = {"load": (0.7, 1.2), "pv": (1.0, 4.0), "wind": (1.0, 10.0)}
 
 
+@stored_as("forecast_batch")
 @dataclass(frozen=True)
 class ForecastBatch:
     """A week of issues. Each begins half an hour before its time. Beyond its end, its last day repeats."""

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 
 
+@stored_as("predictions")
 @dataclass(frozen=True)
 class Predictions:
     """Issues in the order in which they became known. Times are steps from the period's start."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gridhood.billing.terms import Billing, lies_in
+from gridhood.core.stored import pack
 from gridhood.errors import InputError
 from gridhood.kpis.premises import Premises
-from gridhood.packing import pack
 from gridhood.site.inputs import Inputs
 from gridhood.tariffs.building import AnyCharge
 from gridhood.tariffs.charge import starts_of

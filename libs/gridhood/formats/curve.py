@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 
 
+@stored_as("curve")
 @dataclass(frozen=True)
 class Curve:
     """values[i] holds from edges_s[i] to edges_s[i + 1]. NaN is a gap."""

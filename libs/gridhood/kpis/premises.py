@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints, spans
 from gridhood.billing.terms import Billing, Spell, lies_in
+from gridhood.core.stored import stored_as
 from gridhood.errors import InputError
 from gridhood.scenario.faults import choose_from
 from gridhood.site.building import Devices
@@ -20,6 +21,7 @@ from gridhood.timeline import Timeline
 GENERATORS = ("pv", "wind")
 
 
+@stored_as("result.sessions")
 @dataclass(frozen=True)
 class StayLog:
     """The stays at the chargers. Times are in steps from the period's start."""
@@ -46,6 +48,7 @@ class StayLog:
         return here[which], step - first, np.minimum(end[which], step + 1) - np.maximum(begin[which], step)
 
 
+@stored_as("result.batteries")
 @dataclass(frozen=True)
 class Stores:
     """The batteries, as far as KPIs need them. Results keep this, so it must not follow the simulator's model."""
@@ -60,6 +63,7 @@ class Stores:
     from_grid_share: Floats | None = None
 
 
+@stored_as("result.site")
 @dataclass(frozen=True)
 class Premises:
     """The site and its terms. Series cover the period alone."""
@@ -156,6 +160,7 @@ class Premises:
         return groups, devices
 
 
+@stored_as("run_log")
 @dataclass(frozen=True)
 class Logbook:
     """What was noted beside one run's series."""

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from gridhood.arrays import Floats
 from gridhood.billing.terms import lies_in
+from gridhood.core.stored import stored_as
 from gridhood.errors import InputError
 from gridhood.keys import Keys, Moment, Text
 from gridhood.kpis.catalogue import Kpis, against, kpis_of
@@ -30,6 +31,7 @@ Series = Callable[[str], BinaryIO | Path]
 MAX_PERIODS = 1500
 
 
+@stored_as("result")
 @dataclass(frozen=True)
 class Evidence:
     """With each run's series, this is all that KPIs are computed from."""

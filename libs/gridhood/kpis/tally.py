@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.billing.drivers import PriceModels
 from gridhood.billing.terms import lies_in
+from gridhood.core.stored import stored_as
 from gridhood.kpis.limit_use import LimitUse
 from gridhood.kpis.premises import GENERATORS, Columns, Premises
 from gridhood.kpis.registers import Registers
@@ -20,6 +21,7 @@ _CHARGING_FROM_KW = 0.05
 _SELECTIONS = ("devices", "stays", "batteries", "chargers")
 
 
+@stored_as("result.sums")
 @dataclass(frozen=True)
 class Sums:
     """A finished tally. Kept beside the series, it saves reading them all again for each range of dates."""

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from gridhood.core.stored import stored_as
+
 # What an operator is told of each habit that the bridge has noticed.
 HABITS = {
     "refuses-tx-profile": "refuses a TxProfile, so it is steered by its TxDefaultProfile",
@@ -29,6 +31,7 @@ class Periods(StrEnum):
     IGNORED = "ignored"
 
 
+@stored_as("live.dialect")
 @dataclass
 class Dialect:
     firmware: str = ""  # with its maker and model

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.live.links import Links
 from gridhood.site.inputs import Inputs
 
@@ -39,6 +40,7 @@ class Channels:
         return numbers < self.size - 1
 
 
+@stored_as("live.sums")
 @dataclass
 class Sums:
     """[step, channel] from a run's start. A state of charge is noted at each step's first reading."""

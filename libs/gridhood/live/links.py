@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.traits import MIN_A, Charger
 from gridhood.errors import InputError
 from gridhood.keys import seconds
@@ -36,6 +37,7 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
 }
 
 
+@stored_as("live.timing")
 @dataclass(frozen=True)
 class Timing:
     meter_timeout_s: float
@@ -62,6 +64,7 @@ class Timing:
         return self.lease_s + self.reaction_s
 
 
+@stored_as("live.links")
 @dataclass(frozen=True)
 class Links:
     parts: dict[str, ConnectSpec]  # by path, with {id} and {path} filled in

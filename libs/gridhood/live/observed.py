@@ -10,6 +10,7 @@ import numpy as np
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.memory import remember
 from gridhood.control.progress import Progress
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState
@@ -31,6 +32,7 @@ _BRIEFLY_SHARE = 0.1  # of a step
 _CURTAILED = "Curtailed energy is an estimate: the scenario's output less the measured one, while a cap held it back."
 
 
+@stored_as("live.observations")
 @dataclass(frozen=True)
 class Observed:
     links: Links
@@ -87,7 +89,7 @@ def account(base: Inputs, seen: Observed) -> Account:
     steps = Steps(
         0, device_kw, stored_kwh[1:], curtailed_kw.sum(axis=0), zeros, short_kwh, zeros, zeros, zeros,
         _line_a(inputs, channels, seen.means[:-1], device_kw), gone, delivered_kwh[gone], delivered_kwh[gone],
-        skipped, none, none.astype(np.int64), none, warnings,
+        skipped, none, none.astype(np.int64), none, warnings, zeros,
     )  # fmt: skip
     starts = np.array([seen.stays[stay].starts for stay in here], float)
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)

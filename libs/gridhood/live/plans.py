@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.arrays import Floats, Ints
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.live.observed import Account
 from gridhood.scenario.controllers import ControllerSpec
@@ -16,6 +17,7 @@ PLAN_LIFE_S = 1800
 _NOTICEABLE = 0.05  # kWh, kW or steps
 
 
+@stored_as("live.plan")
 @dataclass(frozen=True)
 class LivePlan:
     plan: Plan

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import Runs
 from gridhood.devices.charger.bookings import HOLD_H
 from gridhood.site.inputs import Inputs
@@ -13,6 +14,7 @@ from gridhood.timeline import Timeline
 _EARLY_S = 3600  # a car that comes this long before a booking is taken to be the booked one
 
 
+@stored_as("live.booking")
 @dataclass(frozen=True)
 class Booking:
     id: str
@@ -31,6 +33,7 @@ class Booking:
         return self.arrival_s - _EARLY_S <= time_s < self.until_s
 
 
+@stored_as("live.programme")
 @dataclass(frozen=True)
 class Programme:
     profile_kw: list[float]
@@ -43,6 +46,7 @@ class Programme:
         return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*self.profile_kw, 0.0])).tolist()
 
 
+@stored_as("live.cycle")
 @dataclass(frozen=True)
 class Cycle:
     """An appliance is ready to run a programme once."""

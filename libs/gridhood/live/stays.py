@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.forecasting.habits import habit
 from gridhood.live.dialect import Dialect
 from gridhood.live.requests import Booking, Cycle
@@ -18,6 +19,7 @@ _ALLOWED_S = 900
 _BEFORE_STOPPED_KWH = 0.1  # what a car may take before a limit of zero reaches its charger
 
 
+@stored_as("live.need")
 @dataclass
 class Need:
     departure_s: float
@@ -26,6 +28,7 @@ class Need:
     stated_s: float = 0.0
 
 
+@stored_as("live.session")
 @dataclass
 class Stay:
     id: int
@@ -67,6 +70,7 @@ class Stay:
         return self.kwh[-1] + self.power_kw * max(since_s, 0) / 3600
 
 
+@stored_as("live.socket")
 @dataclass
 class Socket:
     """What is remembered of one charger."""

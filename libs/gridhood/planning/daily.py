@@ -9,6 +9,7 @@ from gridhood.arrays import Floats
 from gridhood.control.custom import Controller
 from gridhood.control.knowledge import known_to
 from gridhood.control.progress import Progress
+from gridhood.core.stored import stored_as
 from gridhood.formats.curve import Curve
 from gridhood.planning.expecting import is_expected, with_carried, with_expected
 from gridhood.planning.query import PlanQuery, moment_of
@@ -20,6 +21,7 @@ from gridhood.site.inputs import Inputs
 from gridhood.site.measurements import Measurements
 
 
+@stored_as("day_handover")
 @dataclass(frozen=True)
 class Handover:
     """What a day's plan leaves to the next, by path. A stay or a run is `PATH@TIME`, with the time it could begin."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from gridhood.core.stored import pack, unpack
 from gridhood.errors import InputError
-from gridhood.packing import pack, unpack
 from gridhood.providers.records import Record, merged
 
 _TABLE = "CREATE TABLE IF NOT EXISTS records (series TEXT, at_s INTEGER, data BLOB, PRIMARY KEY (series, at_s))"

@@ -8,9 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.providers.zones import market_days
 
 
+@stored_as("provider_record")
 @dataclass(frozen=True)
 class Record:
     """Values on equal steps. `rank` says how good each step's source is; 0 is no data, and its values are NaN."""

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from gridhood.arrays import Floats
 from gridhood.control.knowledge import drivers_known
+from gridhood.core.stored import stored_as
 from gridhood.kpis.assessment import Assessment
 from gridhood.kpis.checks import Checks
 from gridhood.kpis.facts import unmet_kwh
@@ -24,6 +25,7 @@ from gridhood.site.advice import some
 from gridhood.site.inputs import Inputs
 
 
+@stored_as("run")
 @dataclass(frozen=True)
 class RunRecord:
     name: str

@@ -11,11 +11,11 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from gridhood.core.stored import pack
 from gridhood.errors import InputError
 from gridhood.formats.folders import Export
 from gridhood.kpis.frames import kpi_frame
 from gridhood.kpis.query import Evidence, KpiQuery, answer_from
-from gridhood.packing import pack
 from gridhood.results.bills import bill_files, bills_table, members_table
 from gridhood.results.folder import result_folder
 from gridhood.results.recording import RunRecord

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.site.inputs import Inputs
 from gridhood.site.surges import no_surges
 
 
+@stored_as("steps")
 @dataclass(frozen=True)
 class Steps:
     first: int
@@ -32,14 +34,10 @@ class Steps:
     fallback: Ints
     gap: Floats
     warnings: list[str]
-    rescued_kwh: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # by step; zeros if left out
+    rescued_kwh: Floats
     surges: Floats = field(default_factory=no_surges, kw_only=True)  # [row, field of Surges]
     # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
     counterflow_kw: Floats = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
-
-    def __post_init__(self) -> None:
-        if not len(self.rescued_kwh):
-            object.__setattr__(self, "rescued_kwh", np.zeros(self.count))
 
     @property
     def count(self) -> int:

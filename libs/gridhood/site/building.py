@@ -10,6 +10,7 @@ import numpy as np
 
 from gridhood.arrays import Floats, Ints
 from gridhood.billing.terms import Billing, member_at
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import Runs
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.charger.chargers import Chargers
@@ -33,6 +34,7 @@ from gridhood.tariffs.tariff import Meters, Tariff
 from gridhood.timeline import Timeline
 
 
+@stored_as("devices")
 @dataclass(frozen=True)
 class Devices:
     paths: list[str]
@@ -41,6 +43,7 @@ class Devices:
     group: Ints
 
 
+@stored_as("site")
 @dataclass(frozen=True)
 class Site:
     name: str

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhood.arrays import TINY, Bools, Floats, spans, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.devices.appliance import SKIPPED
 from gridhood.devices.load import Loads
 from gridhood.scenario.faults import choose_from
@@ -20,6 +21,7 @@ _NOTABLE_SHARE = 0.01
 _MISFIT = 1.05
 
 
+@stored_as("load.included")
 @dataclass(frozen=True)
 class Included:
     load: int  # the row among the loads

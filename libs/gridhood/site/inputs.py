@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.devices.generator import Generators
 from gridhood.errors import InputError
 from gridhood.forecasting.chances import History
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from gridhood.providers.collector import Collector
 
 
+@stored_as("inputs")
 @dataclass(frozen=True)
 class Inputs(Site):
     has_prices: bool

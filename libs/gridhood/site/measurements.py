@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.formats.curve import Curve
 from gridhood.site.building import Site
 
 LOOK_BACK_DAYS = 32  # a plan reads this far back, which holds its month's peak
 
 
+@stored_as("measurements")
 @dataclass(frozen=True)
 class Measurements:
     """By path, up to `until_s`. Power is positive when drawn. A state of charge holds for one second."""

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.site.series_set import SeriesSet
 
 LINES = ("L1", "L2", "L3")
@@ -40,6 +41,7 @@ def kw_per_a(wiring: int, is_it: bool) -> float:
     return 1 / float(A_PER_KW[int(is_it), wiring].max())
 
 
+@stored_as("network.phases")
 @dataclass(frozen=True)
 class Phases:
     """Of a site that has a limit in amps."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.errors import InputError
 from gridhood.formats.sources import Quantity, SeriesFile, WeatherFile
 from gridhood.providers.zones import MARKET
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 MAX_FETCHED_PLACES = 50
 
 
+@stored_as("run_weather")
 @dataclass(frozen=True)
 class PinnedWeather:
     places: list[Weather]  # the site's own comes first
@@ -45,6 +47,7 @@ class PinnedWeather:
     year_c: list[Floats] = field(default_factory=list)  # each place's temperatures, if degree days must come from them
 
 
+@stored_as("run_prices")
 @dataclass(frozen=True)
 class PinnedPrices:
     spot_per_kwh: Floats | None  # history and period

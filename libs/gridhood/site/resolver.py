@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.errors import InputError
 from gridhood.formats.sources import Quantity, SeriesFile
 from gridhood.scenario.document import KeyPath, key_name
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _IN_PERIOD = re.compile(r", \d+ in the period")
 
 
+@stored_as("notes")
 @dataclass
 class Notes:
     warnings: list[str] = field(default_factory=list)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 
 
+@stored_as("series_set")
 @dataclass(frozen=True)
 class SeriesSet:
     """A series for each of several things. Those made by one `count` share a row, which keeps a year small."""

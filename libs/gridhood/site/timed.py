@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, spans
+from gridhood.core.stored import stored_as
 
 
+@stored_as("network.soft_limits")
 @dataclass(frozen=True)
 class SoftLimits:
     """Each holds on the steps from `first` up to `stop`. `sign` is 1 for import and -1 for export."""
@@ -37,6 +39,7 @@ class SoftLimits:
         return np.bincount(step, over_kw * self.penalty_per_kwh[limit], net_kw.shape[1]).astype(float)
 
 
+@stored_as("network.outages")
 @dataclass(frozen=True)
 class Outages:
     """The root has no grid in the steps from `first` up to `stop`."""

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.site.phases import Phases
 from gridhood.site.series_set import SeriesSet
 from gridhood.site.timed import Outages, SoftLimits
 
 
+@stored_as("network.tree")
 @dataclass(frozen=True)
 class Tree:
     """Groups in depth-first order, with the root as 0.

@@ -20,10 +20,10 @@ import numpy as np
 from gridhood import plugins
 from gridhood.api import chosen_controllers
 from gridhood.arrays import Floats
+from gridhood.core.stored import pack
 from gridhood.errors import InputError
 from gridhood.files import Files, UploadedFiles
 from gridhood.formats.reader import KeptFiles
-from gridhood.packing import pack
 from gridhood.results.recording import fold_run
 from gridhood.results.series import column_names
 from gridhood.scenario.loading import Scenario, parse_scenario

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.tariffs.charge import BillLine, Charge, LineKind, Usage
 
 
+@stored_as("tariff.band")
 @dataclass(frozen=True)
 class Band:
     name: str
@@ -15,6 +17,7 @@ class Band:
     per_kwh: Floats  # one value, or one a step
 
 
+@stored_as("tariff.energy")
 @dataclass(frozen=True)
 class EnergyCharge(Charge):
     exports: bool

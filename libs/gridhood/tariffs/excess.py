@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
@@ -12,6 +13,7 @@ from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage
 from gridhood.tariffs.metering import MeteredSteps, Metering
 
 
+@stored_as("tariff.excess")
 @dataclass(frozen=True)
 class ExcessCharge(Charge):
     kw: float

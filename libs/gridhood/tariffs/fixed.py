@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.tariffs.charge import BillLine, Charge, Usage
 
 
+@stored_as("tariff.fixed")
 @dataclass(frozen=True)
 class FixedCharge(Charge):
     amount: float

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.tariffs.charge import BillLine, Charge, MeterFlows, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.tiers import TieredCharge
 
 
+@stored_as("tariff.grid_energy")
 @dataclass(frozen=True)
 class GridEnergy(Charge):
     """`tariffs/storage_flows.py` says which export that is, and `planning/resale.py` has the plan's rows."""

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program, Values
 from gridhood.tariffs.charge import closes
 
 
+@stored_as("tariff.metering")
 @dataclass(frozen=True)
 class Metering:
     interval: Ints  # of each step, from 0

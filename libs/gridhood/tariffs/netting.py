@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Floats, first_come, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import TIE_CURTAIL, Program
@@ -14,6 +15,7 @@ from gridhood.tariffs.tiers import TieredCharge
 from gridhood.tariffs.volumes import Volumes
 
 
+@stored_as("tariff.net_metering")
 @dataclass(frozen=True)
 class NetMetering(Charge):
     """A netted kWh earns the import price of its own step, in place of the export price.

@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
@@ -20,6 +21,7 @@ _LABELS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 _RUNNING, _TODAY, _PAST = 0, 1, 2
 
 
+@stored_as("tariff.peak")
 @dataclass(frozen=True)
 class PeakCharge(Charge):
     per_kw: float

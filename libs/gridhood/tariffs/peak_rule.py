@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhood.core.stored import stored_as
 from gridhood.formats.curve import Curve
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.charge import starts_of
@@ -13,6 +14,7 @@ from gridhood.tariffs.spec import When
 from gridhood.timeline import Timeline
 
 
+@stored_as("tariff.peak_rule")
 @dataclass(frozen=True)
 class PeakRule:
     """Which times can set a peak, and the interval that import is averaged over."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, Usage, closes, starts_of
 
 
+@stored_as("tariff.subsidy")
 @dataclass(frozen=True)
 class SubsidyCharge(Charge):
     above_per_kwh: float

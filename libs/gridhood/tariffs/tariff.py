@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.site.resolver import Resolver
 from gridhood.tariffs.building import AnyCharge, charges_of
 from gridhood.tariffs.charge import BillLine, Usage
@@ -15,6 +16,7 @@ from gridhood.tariffs.tiers import TieredCharge
 from gridhood.timeline import Timeline
 
 
+@stored_as("tariff")
 @dataclass(frozen=True)
 class Tariff:
     name: str
@@ -73,6 +75,7 @@ class Tariff:
         return lines + [BillLine(names[percent], "vat", percent, "%", 0, amounts) for percent, amounts in vat.items()]
 
 
+@stored_as("tariff.meters")
 @dataclass(frozen=True)
 class Meters:
     """The groups on one tariff. Only the outermost are optimised for and count toward the site's cost."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.planning.meters import MeterColumns
 from gridhood.planning.program import NOISE, Program
@@ -14,6 +15,7 @@ from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.volumes import Overlap, Volumes
 
 
+@stored_as("tariff.tiers")
 @dataclass(frozen=True, kw_only=True)
 class TieredCharge(EnergyCharge):
     """`per_kwh` is the price above the last tier. Under net metering, the tiers of import count import less export."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 from gridhood.tariffs.charge import MeterFlows, closes, starts_of
 from gridhood.timeline import Timeline, Window
@@ -33,6 +34,7 @@ class Overlap:
         return slice(self.first, self.stop)
 
 
+@stored_as("tariff.volumes")
 @dataclass(frozen=True)
 class Volumes:
     """A meter's memory is the import and the export of the running window. The period's first starts from zero."""

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import struct
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -27,9 +28,9 @@ def kpis(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with a row for each controller and range.")] = False,
 ) -> None:
     """Show a result's KPIs for any group and range of dates."""
+    from gridhood.core.stored import FormatError, unpack
     from gridhood.kpis.catalogue import CATALOGUE
     from gridhood.kpis.query import Evidence, KpiQuery, answer_from
-    from gridhood.packing import unpack
     from gridhood.results.writing import EVIDENCE_FILE
     from gridhood.scenario.faults import choose_from
     from gridhood_cli.display import print_kpis
@@ -47,7 +48,10 @@ def kpis(
     content = file(EVIDENCE_FILE).read_bytes()
     try:
         evidence = unpack(Evidence, content)
-    except (ValueError, TypeError, KeyError):
+    except FormatError as error:
+        error.file = str(results / EVIDENCE_FILE)
+        raise
+    except (ValueError, TypeError, KeyError, struct.error):
         raise InputError("this file is damaged", "Run the scenario again", str(results / EVIDENCE_FILE)) from None
     answer = answer_from(evidence, query, lambda name: file(f"{name}.parquet"))
     if as_json:

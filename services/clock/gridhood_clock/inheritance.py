@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from gridhood.core.stored import pack, unpack
 from gridhood.forking.carrying import Carrier
-from gridhood.packing import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps

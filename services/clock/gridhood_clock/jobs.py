@@ -3,7 +3,7 @@
 from functools import partial
 
 from gridhood.control.plan import Plan
-from gridhood.packing import unpack
+from gridhood.core.stored import unpack
 from gridhood.simulation.simulator import Outputs, State, advance
 from gridhood.site.inputs import Inputs
 from gridhood_kit.worker import Fetching

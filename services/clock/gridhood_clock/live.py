@@ -11,10 +11,10 @@ from typing import Any
 
 from gridhood import wallclock
 from gridhood.control.plan import PlanRequest
+from gridhood.core.stored import pack, unpack
 from gridhood.errors import InputError
 from gridhood.live.observed import Account, Observed, account
 from gridhood.live.plans import LivePlan
-from gridhood.packing import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 from gridhood_clock.handing_over import hand_over

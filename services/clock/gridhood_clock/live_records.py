@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gridhood.control.plan import Plan
+from gridhood.core.stored import pack
 from gridhood.live.observed import Account
-from gridhood.packing import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.resolver import Notes

@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood_clock.record import RunRecord
 from gridhood_kit import payloads
 from gridhood_kit.events.internal import PlanReady, PlanRequested, request_digest

@@ -4,12 +4,13 @@ import copy
 from dataclasses import dataclass
 
 from gridhood.control.plan import Plan
-from gridhood.packing import unpack
+from gridhood.core.stored import stored_as, unpack
 from gridhood.simulation.simulator import State
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 
 
+@stored_as("saved_run")
 @dataclass(frozen=True)
 class Saved(State):
     last_plan: Plan | None = None  # while the simulator waits for a new plan, the one before it, for people to see

@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from gridhood.control.plan import Plan
-from gridhood.packing import pack
+from gridhood.core.stored import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import Outputs, State, advance, start

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from gridhood.core.stored import unpack
 from gridhood.errors import InputError
-from gridhood.packing import unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import Steps

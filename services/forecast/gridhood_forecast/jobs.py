@@ -4,11 +4,11 @@ from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from gridhood.core.stored import pack, unpack
 from gridhood.forecasting.issues import batch_count, issue_batch
 from gridhood.forecasting.subjects import subjects_of
 from gridhood.forecasting.tables import forecast_tables
 from gridhood.forking.splicing import splice
-from gridhood.packing import pack, unpack
 from gridhood.site.building import Site
 from gridhood.site.inputs import Inputs, assemble
 from gridhood.site.measurements import Measurements

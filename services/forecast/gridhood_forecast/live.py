@@ -5,8 +5,8 @@ import json
 import sqlalchemy as sa
 from fastapi import APIRouter
 
+from gridhood.core.stored import pack, unpack
 from gridhood.live.observed import newest_forecasts
-from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
 from gridhood_kit.http.fields import Id
 from gridhood_kit.service import Service

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Any, Self
 
-from gridhood.packing import pack
+from gridhood.core.stored import pack
 from gridhood.results.recording import RunRecord
 from gridhood.results.writing import evidence_of, report_html, result_document, sessions_csv
 from gridhood.site.inputs import Inputs

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from gridhood.core.stored import pack, unpack
 from gridhood.kpis.tally import Sums
-from gridhood.packing import pack, unpack
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridhood.arrays import Floats
+from gridhood.core.stored import unpack
 from gridhood.errors import InputError
-from gridhood.packing import unpack
 from gridhood.results.recording import RunRecord
 from gridhood.site.inputs import Inputs
 from gridhood.views.catalogue import Catalogue

@@ -5,7 +5,7 @@ Its summary has `so_far`, which counts them, and its inputs are a blob of this s
 
 import io
 
-from gridhood.packing import pack, unpack
+from gridhood.core.stored import pack, unpack
 from gridhood.results.recording import record_run
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.simulation.steps import Steps

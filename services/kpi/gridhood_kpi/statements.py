@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query
 
+from gridhood.core.stored import unpack
 from gridhood.errors import InputError
 from gridhood.kpis.query import Evidence
-from gridhood.packing import unpack
 from gridhood.results.report.runs import Cast
 from gridhood.timeline import local_times
 from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment

@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.core.stored import pack, unpack
 from gridhood.forecasting.issues import ForecastBatch, Forecasts
-from gridhood.packing import pack, unpack
 from gridhood.planning.answer import make_plan
 from gridhood.planning.daily import Handover, plan_day
 from gridhood.planning.single import PlanQuery, plan_once

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import sqlalchemy as sa
 
+from gridhood.core.stored import pack, unpack
 from gridhood.formats.curve import Curve
-from gridhood.packing import pack, unpack
 from gridhood.site.measurements import Measurements
 from gridhood.timeline import DAY_S
 from gridhood_kit.http.problems import Problem

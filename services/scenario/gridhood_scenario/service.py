@@ -4,9 +4,9 @@ from functools import partial
 
 from fastapi import APIRouter
 
+from gridhood.core.stored import pack
 from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
-from gridhood.packing import pack
 from gridhood.providers.settings import ProviderSettings
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.site.building import build_site

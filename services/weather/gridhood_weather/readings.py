@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from gridhood import wallclock
+from gridhood.core.stored import unpack
 from gridhood.keys import Moment
-from gridhood.packing import unpack
 from gridhood.providers.records import Record, joined
 from gridhood.providers.runs import CREDITS
 from gridhood.providers.skies import ARCHIVE, FORECAST, HOUR_S, RECENT, Spot

@@ -1,22 +1,20 @@
 """The batteries of a site, as arrays."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.taper import Taper
 from gridhood.scenario.devices import BatterySpec
 from gridhood.scenario.spec import GroupSpec
 from gridhood.site.layout import Placed, groups_of, numbers
 
 
-def _none() -> Any:
-    return np.empty(0)
-
-
+@stored_as("battery.model")
 @dataclass(frozen=True)
 class Batteries:
     """Behind a hybrid inverter, powers and efficiencies count as after it: see `inverter.py`."""
@@ -38,20 +36,10 @@ class Batteries:
     taper_bottom: Floats
     taper_end_share: Floats
     surplus_of: Ints  # the group that must not import while it charges, or -1
-    # The group that must not export while it discharges, or -1:
-    deficit_of: Ints = field(default_factory=_none, kw_only=True)
-    min_kw: Floats = field(default_factory=_none, kw_only=True)
-    # The group that it balances under the simple rule: its own, or that around its inverter:
-    serves: Ints = field(default_factory=_none, kw_only=True)
-    # What its inverter leaves of the power that it draws; 1 without one:
-    from_grid_share: Floats = field(default_factory=_none, kw_only=True)
-
-    def __post_init__(self) -> None:
-        none = np.zeros(len(self.device))
-        plain = {"deficit_of": 0 * self.device - 1, "min_kw": none, "serves": self.group, "from_grid_share": none + 1}
-        for name, values in plain.items():
-            if len(getattr(self, name)) < len(none):
-                object.__setattr__(self, name, values)
+    deficit_of: Ints  # the group that must not export while it discharges, or -1
+    min_kw: Floats
+    serves: Ints  # the group that it balances under the simple rule: its own, or that around its inverter
+    from_grid_share: Floats  # what its inverter leaves of the power that it draws; 1 without one
 
     @classmethod
     def of(cls, placed: list[Placed[BatterySpec]], groups: list[Placed[GroupSpec]], step_h: float) -> "Batteries":
@@ -65,12 +53,19 @@ class Batteries:
         table = np.array(rows, float).reshape(-1, 14).T.copy()
         table[5:9] *= table[0]
         surplus_of = np.array([-1 if one.spec.charge_from_grid else one.meter for one in placed], np.int64)
-        columns: list[Any] = [numbers(placed), groups_of(placed), *table, surplus_of]
-        batteries = cls(
-            *columns,
-            deficit_of=np.array([-1 if one.spec.discharge_to_grid else one.meter for one in placed], np.int64),
-            min_kw=np.array([one.spec.min_kw for one in placed], float),
-        )
+        deficit_of = np.array([-1 if one.spec.discharge_to_grid else one.meter for one in placed], np.int64)
+        min_kw, group = np.array([one.spec.min_kw for one in placed], float), groups_of(placed)
+        columns: list[Any] = [
+            numbers(placed),
+            group,
+            *table,
+            surplus_of,
+            deficit_of,
+            min_kw,
+            group,
+            np.ones(len(placed)),
+        ]
+        batteries = cls(*columns)
         return batteries._behind_inverters([groups[one.group] for one in placed])
 
     def _behind_inverters(self, groups: list[Placed[GroupSpec]]) -> "Batteries":

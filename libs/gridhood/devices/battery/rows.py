@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.battery.batteries import Batteries
 from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.devices.battery.course import Course
@@ -22,6 +23,7 @@ _ISLAND_VALUE_PER_KWH = 1e-3
 _PRICE_TIE = 2e-4
 
 
+@stored_as("battery.schedule")
 @dataclass(frozen=True)
 class BatteryPlan:
     """[battery, step]. Between `low_kw` and `high_kw` a battery follows the meter of the group that it watches."""

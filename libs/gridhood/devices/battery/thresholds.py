@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.battery.batteries import Batteries
 
 
+@stored_as("battery.thresholds")
 @dataclass(frozen=True)
 class Thresholds:
     """[battery, step], as shares of the usable energy. In each step they rise in this order, or are equal.

@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from gridhood.arrays import Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger import pool
 from gridhood.devices.charger.bookings import Fault, as_it_happens, is_kept_as_made, versions
 from gridhood.devices.charger.listing import Numbered, StayLabel, listed_sessions, refuse_overlaps
@@ -27,6 +28,7 @@ from gridhood.synthetic.patterns import SessionPattern, draw_stays
 _HABIT_DAYS = 180  # how far before the period drivers' habits are learnt from
 
 
+@stored_as("charger.model")
 @dataclass(frozen=True)
 class Chargers:
     chargers: list[Charger]

@@ -5,12 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.bookings import Fault, StepOf
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.traits import Charger, fit
 from gridhood.scenario.chargers import SessionSpec
 
 
+@stored_as("charger.session_label")
 @dataclass(frozen=True)
 class StayLabel:
     member: str | None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, spans, sum_by
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.conduct import tapers
 from gridhood.devices.charger.fleet import ease_fleet
 from gridhood.devices.charger.headroom import Comers, FreeChargers, leave_headroom
@@ -56,6 +57,7 @@ class Expected:
     free: FreeChargers
 
 
+@stored_as("charger.schedule")
 @dataclass(frozen=True)
 class CarPlan:
     """Car i has the entries from first[i] up to first[i + 1], one a step from start[i] on."""

@@ -5,19 +5,21 @@ has *gained* what it drew, less what it would have to draw to make up for discha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.traits import Charger, Traits, fit
 from gridhood.timeline import Timeline
 
 RESERVE_H = 1.0  # until a site's drivers have shown that they keep their word
 
 
+@stored_as("charger.sessions")
 @dataclass(frozen=True)
 class Sessions:
     """In order of arrival."""
@@ -42,13 +44,8 @@ class Sessions:
     rate_kw: Floats
     guessed_kwh: Floats  # the need that a controller assumes; NaN where the driver states it
     traits: Floats  # [stay, field of Traits]
-    by_habit: Bools = field(default_factory=lambda: np.empty(0, bool))  # the driver states nothing
-    driver: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # in a pool; 0 for whoever uses the charger
-
-    def __post_init__(self) -> None:
-        if len(self.by_habit) != len(self.device):  # left out
-            object.__setattr__(self, "by_habit", ~np.isnan(self.guessed_kwh))
-            object.__setattr__(self, "driver", np.zeros(len(self.device), np.int64))
+    by_habit: Bools  # the driver states nothing
+    driver: Ints  # in a pool; 0 for whoever uses the charger
 
     def __len__(self) -> int:
         return len(self.device)
@@ -70,7 +67,7 @@ class Sessions:
         return cls(
             whole[0], whole[1], whole[2], whole[3], arrival, departure, departure, arrival,
             energy_kwh, zero, energy_kwh, unknown, unknown, max_kw, min_kw, zero, efficiency, rate_kw, unknown.copy(),
-            np.repeat(np.array([car.traits], float), count, axis=0),
+            np.repeat(np.array([car.traits], float), count, axis=0), np.zeros(count, bool), np.zeros(count, np.int64),
         )  # fmt: skip
 
     @classmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints
 from gridhood.control.guard import Cut, Offer
+from gridhood.core.stored import stored_as
 from gridhood.devices.charger.conduct import Conduct
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.rows import CarPlan, may_dip
@@ -22,6 +23,7 @@ _RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
 _STAYING_RANKS = 0.04  # the next ones
 
 
+@stored_as("charger.state")
 @dataclass
 class CarState:
     admitted: int  # sessions before this one have arrived

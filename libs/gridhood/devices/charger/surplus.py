@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.arrays import Bools, Floats, Ints, first_come
+from gridhood.core.stored import stored_as
 from gridhood.planning.horizon import Horizon
 
 
+@stored_as("charger.surplus")
 @dataclass(frozen=True)
 class Surplus:
     meter: Ints  # each group's outermost meter, or -1

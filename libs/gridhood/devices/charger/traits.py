@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gridhood.core.stored import stored_as
 from gridhood.scenario.chargers import CarKeys
 from gridhood.site.phases import kw_per_a, wiring_of
 
@@ -12,6 +13,7 @@ _RATING_SLACK_A = 0.25  # 11 kW is how 16 A on three phases is sold, though that
 _WHOLE_NEED_KWH = 1e9
 
 
+@stored_as("charger.charger")
 @dataclass(frozen=True)
 class Charger:
     device: int

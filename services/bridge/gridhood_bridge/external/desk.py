@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from gridhood.control.external import outlook_for
 from gridhood.control.outlook import Outlook
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.core.stored import pack, unpack
 from gridhood.errors import InputError
 from gridhood.forecasting.issues import ForecastBatch, batch_of
-from gridhood.packing import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 from gridhood_bridge.adapters import Adapter

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from gridhood.core.stored import pack, unpack
 from gridhood.live.links import Links, live_controller
 from gridhood.live.plans import LivePlan
-from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup

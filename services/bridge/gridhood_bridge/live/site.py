@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 from prometheus_client import Counter
 
+from gridhood.core.stored import pack
 from gridhood.live.alerts import STANDING, Alert
 from gridhood.live.grants import Command
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
-from gridhood.packing import pack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge import tables
 from gridhood_bridge.live import store

@@ -8,10 +8,10 @@ from contextlib import suppress
 import sqlalchemy as sa
 
 from gridhood import wallclock
+from gridhood.core.stored import pack, unpack
 from gridhood.errors import InputError
 from gridhood.live.links import TICK_S, Links
 from gridhood.live.plans import LivePlan
-from gridhood.packing import pack, unpack
 from gridhood_bridge import tables
 from gridhood_bridge.live import store
 from gridhood_bridge.live.notifying import Notifier

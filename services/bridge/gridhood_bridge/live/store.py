@@ -6,12 +6,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from gridhood.core.stored import pack, stored_as, unpack
 from gridhood.live.journal import Journal, Sums
 from gridhood.live.keeper import Memory
 from gridhood.live.links import Links
 from gridhood.live.requests import Booking, Cycle
 from gridhood.live.stays import Book, Socket, Stay
-from gridhood.packing import pack, unpack
 from gridhood.site.inputs import Inputs
 from gridhood.timeline import DAY_S
 from gridhood_bridge import tables
@@ -24,6 +24,7 @@ LEFT, CHECK, RECIPIENTS = "live-left", "live-check", "live-recipients"
 _HABIT_DAYS = 120
 
 
+@stored_as("live.setup")
 @dataclass(frozen=True)
 class Setup:
     """All that is needed to keep a site while every other service is down."""
@@ -33,6 +34,7 @@ class Setup:
     inputs: Inputs
 
 
+@stored_as("live.state")
 @dataclass(frozen=True)
 class State:
     """Counters and the energy booked from them are saved together, so a restart neither loses nor doubles any."""

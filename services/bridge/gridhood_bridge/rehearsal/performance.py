@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridhood.control.plan import PlanRequest
+from gridhood.core.stored import pack
 from gridhood.live.fuses import Fuses
 from gridhood.live.links import TICK_S
 from gridhood.live.observed import Observed, account
@@ -13,7 +14,6 @@ from gridhood.live.plans import LivePlan
 from gridhood.live.plant import Plant
 from gridhood.live.requests import Booking
 from gridhood.live.stays import Need
-from gridhood.packing import pack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.site.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 from pydantic import TypeAdapter
 
+from gridhood.core.stored import unpack
 from gridhood.errors import InputError
 from gridhood.files import UploadedFiles
-from gridhood.packing import unpack
 from gridhood.scenario.loading import parse_scenario
 from gridhood.site.checking import uses_providers
 from gridhood.site.inputs import Inputs

@@ -10,8 +10,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridhood.core.stored import unpack
 from gridhood.errors import InputError
-from gridhood.packing import unpack
 from gridhood.results.recording import RunRecord
 from gridhood.site.inputs import Inputs
 from gridhood.studies.outcome import Outcome, outcome_of

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, time, errors, and the stored format."""

@@ -1,0 +1,197 @@
+"""Opens what release 0.1.0 stored. Nothing else knows that layout.
+
+It had no version: a 4-byte length, a JSON header in which each object bears its class's name under "$type", and raw
+arrays. The migration turns such a header into one of today's format, and gives each field that 0.1.0 lacked the value
+that keeps the data's meaning.
+"""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Fields = dict[str, Any]
+
+# The name of each record, by the class that 0.1.0 stored.
+_RECORDS = {
+    "AppliancePlan": "appliance.schedule",
+    "Band": "tariff.band",
+    "Batteries": "battery.model",
+    "BatteryPlan": "battery.schedule",
+    "Billing": "billing",
+    "CarPlan": "charger.schedule",
+    "CarState": "charger.state",
+    "Charger": "charger.charger",
+    "Chargers": "charger.model",
+    "Curve": "curve",
+    "Devices": "devices",
+    "EnergyCharge": "tariff.energy",
+    "Evidence": "result",
+    "ExcessCharge": "tariff.excess",
+    "FixedCharge": "tariff.fixed",
+    "ForecastBatch": "forecast_batch",
+    "Generators": "generator.model",
+    "Handover": "day_handover",
+    "HeatPump": "thermal.heat_pump",
+    "Included": "load.included",
+    "Inputs": "inputs",
+    "Links": "live.links",
+    "LivePlan": "live.plan",
+    "Loads": "load.model",
+    "Logbook": "run_log",
+    "Measurements": "measurements",
+    "MeterCaps": "plan.meter_caps",
+    "Metering": "tariff.metering",
+    "Meters": "tariff.meters",
+    "Modelled": "generator.weather_model",
+    "Need": "live.need",
+    "Notes": "notes",
+    "Observed": "live.observations",
+    "Outages": "network.outages",
+    "PeakCharge": "tariff.peak",
+    "PeakRule": "tariff.peak_rule",
+    "Phases": "network.phases",
+    "PinnedPrices": "run_prices",
+    "PinnedWeather": "run_weather",
+    "Plan": "plan",
+    "PlanRequest": "plan_request",
+    "Predictions": "predictions",
+    "Premises": "result.site",
+    "Progress": "site_state",
+    "Record": "provider_record",
+    "RunRecord": "run",
+    "Runs": "appliance.model",
+    "Saved": "saved_run",
+    "SeriesSet": "series_set",
+    "Sessions": "charger.sessions",
+    "Setup": "live.setup",
+    "ShiftPlan": "shift.schedule",
+    "ShiftState": "shift.state",
+    "Shifts": "shift.model",
+    "Site": "site",
+    "Socket": "live.socket",
+    "SoftLimits": "network.soft_limits",
+    "State": "live.state",
+    "Stay": "live.session",
+    "StayLabel": "charger.session_label",
+    "StayLog": "result.sessions",
+    "Steps": "steps",
+    "Stores": "result.batteries",
+    "SubsidyCharge": "tariff.subsidy",
+    "Surplus": "charger.surplus",
+    "Tabs": "charger.session_costs",
+    "Tariff": "tariff",
+    "ThermalPlan": "thermal.schedule",
+    "Thermals": "thermal.model",
+    "Timeline": "timeline",
+    "Timing": "live.timing",
+    "Tree": "network.tree",
+    "TurnDownPlan": "turn_down.schedule",
+    "TurnDowns": "turn_down.model",
+    "Weather": "weather",
+    "WeatherIssue": "weather_forecast",
+    "_Stored": "provider_records",
+    "Sums": "result.sums",
+}
+_USERS_OWN = ("labels", "part_labels")  # their keys are the user's text
+
+
+def from_first_release(data: bytes | memoryview) -> Any:
+    """Today's header, with each array in its place."""
+    start = 4 + int.from_bytes(data[:4], "little")
+    return _migrated(json.loads(bytes(data[4:start])), memoryview(data)[start:])
+
+
+def _migrated(item: Any, arrays: memoryview) -> Any:
+    if isinstance(item, list):
+        return [_migrated(value, arrays) for value in item]
+    if not isinstance(item, dict):
+        return item
+    if "$array" in item:
+        dtype, shape, offset = item["$array"]
+        return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape)
+    fields = {key: value if key in _USERS_OWN else _migrated(value, arrays) for key, value in item.items()}
+    if "$type" not in fields:
+        return fields
+    old_name = fields.pop("$type")
+    fields = {"$record": _RECORDS.get(old_name, old_name)} | _added().get(old_name, {}) | fields
+    return _CHANGES[old_name](fields) if old_name in _CHANGES else fields
+
+
+def _added() -> dict[str, Fields]:
+    """The fields that have come since, where one value suits all old data."""
+    no_surges = np.empty((0, 7))
+    dialect = {
+        "$record": "live.dialect",
+        "firmware": "",
+        "unit": "A",
+        "is_relative": False,
+        "sets_both": False,
+        "periods": "unknown",
+        "most_periods": None,
+        "clock_offset_s": 0.0,
+        "habits": [],
+    }
+    return {
+        "BatteryPlan": {"thresholds": None, "makes_up": False, "relieved_kw": None},
+        "Billing": {"spells": []},
+        "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
+        "Chargers": {"older": None, "is_as_known": False},
+        "EnergyCharge": {"is_fee": False, "none_when_negative": False},
+        "Handover": {"expected_until_s": {}},
+        "Inputs": {"stated_unmet_per_kwh": None, "heat_demands": []},
+        "Links": {"is_open": True, "programmes": {}},
+        "LivePlan": {"requests": None},
+        "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
+        "Logbook": {"surges": no_surges},
+        "Observed": {"bookings": [], "cycles": []},
+        "PeakRule": {"timezone": None},
+        "Phases": {"export_limit_a": None},
+        "PinnedWeather": {"year_c": []},
+        "Premises": {"unmet_per_kwh": None, "unmet_is_stated": False},
+        "Record": {"licence": ""},
+        "Site": {"stated_unmet_per_kwh": None},
+        "Socket": {"start_kwh": 0.0, "allowed_until_s": 0.0, "dialect": dialect},
+        "State": {"bookings": [], "cycles": []},
+        "Stay": {"transaction_s": None, "is_allowed": True, "is_paused": False, "tag_name": None},
+        "Steps": {"surges": no_surges, "counterflow_kw": np.empty((0, 0))},
+        "Stores": {"charge_efficiency": None, "low_kwh": None, "from_grid_share": None},
+        "Thermals": {"highest_so_far_kw": None},
+        "Tree": {"rating_kw": None},
+        "Weather": {"light_shift_s": 0},
+    }
+
+
+def _batteries(old: Fields) -> Fields:
+    """Each could feed the grid, ran at any power, and had an inverter of its own."""
+    count = len(old["device"])
+    return old | {
+        "deficit_of": np.full(count, -1),
+        "min_kw": np.zeros(count),
+        "serves": old["group"],
+        "from_grid_share": np.ones(count),
+    }
+
+
+def _sessions(old: Fields) -> Fields:
+    """A driver who stated nothing was known by the guess that stood for the need."""
+    return old | {"by_habit": ~np.isnan(old["guessed_kwh"]), "driver": np.zeros(len(old["device"]), np.int64)}
+
+
+def _steps(old: Fields) -> Fields:
+    return old | {"rescued_kwh": np.zeros(len(old["device_kw"]))}
+
+
+def _sums(old: Fields) -> Fields:
+    """Two classes had this name."""
+    return old | {"$record": "live.sums"} if "integral" in old else old
+
+
+_CHANGES: dict[str, Callable[[Fields], Fields]] = {
+    "Batteries": _batteries,
+    "Sessions": _sessions,
+    "Steps": _steps,
+    "Sums": _sums,
+}
