@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import gridhood
-from gridhood.files import FolderFiles
+from gridhood.core.files import FolderFiles
 from gridhood.scenario.loading import Scenario, parse_scenario
 
 Keys = dict[str, Any]

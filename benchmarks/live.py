@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.findings import Finding, Options, percent_above
 from benchmarks.garages import EIGHT, SIXTY, commuters, four_cars
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood_bridge.rehearsal.habits import HABITS, MIX
 from gridhood_bridge.rehearsal.rehearse import rehearse

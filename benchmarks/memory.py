@@ -22,8 +22,8 @@ import pandas as pd
 
 from benchmarks.findings import Finding
 from benchmarks.sites import Document, street
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.settings import Settings

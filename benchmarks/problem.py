@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.sites import Document
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.inputs import Inputs, prepare
 
 
 def inputs_of(scenario: Document) -> Inputs:

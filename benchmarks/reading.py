@@ -5,10 +5,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from gridhood.files import UploadedFiles
-from gridhood.formats.reader import Reader
-from gridhood.formats.sources import SeriesFile
-from gridhood.timeline import Timeline
+from gridhood.core.files import UploadedFiles
+from gridhood.core.timeline import Timeline
+from gridhood.data.formats.reader import Reader
+from gridhood.data.formats.sources import SeriesFile
 
 YEAR_ROWS = 525_600
 START_S = 1_420_070_400  # 2015 in UTC

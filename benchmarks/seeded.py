@@ -18,11 +18,11 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from benchmarks.sites import Document
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.results.recording import record_run
+from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
-from gridhood.site.inputs import prepare
 
 MOST_DEARER = 0.01  # of the bill without PV or battery
 MOST_UNMET = 0.005  # of the energy that the cars want

@@ -14,9 +14,9 @@ from typing import Any
 from benchmarks.problem import inputs_of
 from benchmarks.sides.serving import Figures
 from benchmarks.sides.with_gridhood import fingerprint
-from gridhood.control.progress import Progress
+from gridhood.control.site_state import Progress
 from gridhood.core.stored import pack
-from gridhood.planning.single import PlanQuery, solve_from
+from gridhood.plans.single import PlanQuery, solve_from
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -19,7 +19,7 @@ from typing import Any
 import httpx
 
 import gridhood
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.logs import configure_logs
 from infra.chaos_client import PATIENCE_S, SITE, Client
 from infra.chaos_work import LiveRun, Studies, databases_on_a_small_disk, fill

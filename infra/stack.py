@@ -16,7 +16,7 @@ import httpx
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError
 
-from gridhood.providers.settings import PROVIDER_VARIABLES
+from gridhood.data.providers.settings import PROVIDER_VARIABLES
 from infra.database import execute
 from infra.forking import CAN_FORK, Forked
 from infra.processes import HOST, SetupError, eventually, free_port, run_async, tail

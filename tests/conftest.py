@@ -10,11 +10,11 @@ pytest_plugins = ["tests.offline", "tests.servers"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 # These have the long files. They start first, so that the workers end together, on short ones.
-_FIRST = ("deploy", "live", "services", "studies", "providers", "web", "access", "protocols")
+_FIRST = ("deploy", "live", "services", "studies", "data/providers", "web", "access", "protocols")
 
 
 def pytest_collection_modifyitems(items):
-    rank = {Path(__file__).with_name(folder): number for number, folder in enumerate(_FIRST)}
+    rank = {Path(__file__).parent / folder: number for number, folder in enumerate(_FIRST)}
     items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))
 
 

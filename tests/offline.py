@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from gridhood.providers.settings import PROVIDER_VARIABLES
+from gridhood.data.providers.settings import PROVIDER_VARIABLES
 
 # No client knows this scheme, so a request fails before any connection is made.
 NO_PROVIDERS = {name: "offline://no-provider" for name in PROVIDER_VARIABLES if name.endswith("_URL")}

@@ -12,15 +12,16 @@ import highspy
 
 from benchmarks.sides.serving import Figures, Work, serve
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.progress import Progress
+from gridhood.control.planners import path as answer
+from gridhood.control.planners import pooling
+from gridhood.control.planners.apart import homes
+from gridhood.control.site_state import Progress
+from gridhood.core.memory_mapping import mapped
 from gridhood.core.stored import unpack
 from gridhood.forecasting.issues import issued_on_demand
-from gridhood.planning import answer, pooling
-from gridhood.planning.apart import homes
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation import driver
-from gridhood.site.inputs import Inputs
-from gridhood.spooling import mapped
 
 _spent_s: Counter[str] = Counter()
 

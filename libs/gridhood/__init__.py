@@ -3,20 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 if TYPE_CHECKING:
-    from gridhood.api import plan, simulate
+    from gridhood.api.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
+    from gridhood.api.plugins import register
+    from gridhood.api.result import Result
+    from gridhood.api.simulation import plan, simulate
+    from gridhood.api.tradeoff import pareto
     from gridhood.control.snapshot import Snapshot
-    from gridhood.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
     from gridhood.explaining.api import explain
     from gridhood.forecasting.backtesting import backtest
-    from gridhood.plugins import register
-    from gridhood.results.result import Result
     from gridhood.scenario.loading import Scenario, load_scenario
     from gridhood.studies.api import capacity, home, size, sweep
     from gridhood.studies.findings import Study
-    from gridhood.tradeoff import pareto
 
 __all__ = [
     "InputError",
@@ -43,23 +43,23 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
-    "Result": "results.result",
+    "Result": "api.result",
     "Scenario": "scenario.loading",
     "Snapshot": "control.snapshot",
     "Study": "studies.findings",
     "backtest": "forecasting.backtesting",
     "capacity": "studies.api",
     "explain": "explaining.api",
-    "check_open_data": "exchange",
-    "export_greencharge": "exchange",
+    "check_open_data": "api.exchange",
+    "export_greencharge": "api.exchange",
     "home": "studies.api",
-    "import_greencharge": "exchange",
-    "load_measured": "exchange",
+    "import_greencharge": "api.exchange",
+    "load_measured": "api.exchange",
     "load_scenario": "scenario.loading",
-    "pareto": "tradeoff",
-    "plan": "api",
-    "register": "plugins",
-    "simulate": "api",
+    "pareto": "api.tradeoff",
+    "plan": "api.simulation",
+    "register": "core.plugins",
+    "simulate": "api.simulation",
     "size": "studies.api",
     "sweep": "studies.api",
 }

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 _SERVER_HELP = "Work on the server at this address, with an operator's token in GRIDHOOD_TOKEN."
 ServerOption = Annotated[str | None, typer.Option(metavar="URL", help=_SERVER_HELP)]

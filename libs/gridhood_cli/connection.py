@@ -11,7 +11,7 @@ from typing import Any
 
 import httpx
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.failure import Failure
 
 _STORE_PARTS = ("disk", "store")

@@ -81,9 +81,9 @@ def print_comparison(result: dict[str, Any]) -> None:
 
 
 def _answer(result: dict[str, Any]) -> list[str]:
+    from gridhood.core.words import duration
     from gridhood.results.report.answer import answer
     from gridhood.results.report.runs import Cast
-    from gridhood.results.report.words import duration
 
     start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
     length = duration((end - start).total_seconds())
@@ -108,7 +108,7 @@ def print_invoices(answer: dict[str, Any], neutral_to: str | None) -> None:
 
 def print_kpis(answer: dict[str, Any], keys: list[str] | None) -> None:
     """Without periods, the controllers side by side. With them, a table for each controller."""
-    from gridhood.kpis.catalogue import CATALOGUE
+    from gridhood.results.kpis.catalogue import CATALOGUE
 
     console, runs = Console(markup=False, highlight=False, emoji=False), answer["runs"]
     title, catalogue = f"{answer['group']}, {_range(answer)}", {kpi.key: kpi for kpi in CATALOGUE}

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli import commands
 from gridhood_cli.failure import Failure
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def _option(description: str) -> Any:
@@ -26,7 +26,7 @@ _OF_METER = {"column": "--column", "minus": "--export-column", "export_file": "-
 
 
 def _mapping(text: str | None, flag: str) -> dict[str, Any]:
-    from gridhood.scenario.document import Document
+    from gridhood.core.document import Document
 
     given = Document(text or "{}", flag)
     if not isinstance(given.data, dict):
@@ -48,7 +48,7 @@ def price_keys(file: str | None, column: str | None, keys: str | None) -> dict[s
 
 
 def _as_typed(text: str, flags: dict[str, str], keys_flag: str) -> str:
-    from gridhood.formats.sources import SeriesFile
+    from gridhood.data.formats.sources import SeriesFile
 
     def typed(match: re.Match[str]) -> str:
         key, value = match.groups()

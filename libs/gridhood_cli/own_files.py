@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from gridhood.errors import InputError
-from gridhood.files import FolderFiles
-from gridhood.formats.describe import describe_file
-from gridhood.formats.reader import Reader
-from gridhood.formats.sessions import read_sessions
-from gridhood.formats.sources import SessionsFile
+from gridhood.core.errors import InputError
+from gridhood.core.files import FolderFiles
+from gridhood.data.formats.describe import describe_file
+from gridhood.data.formats.reader import Reader
+from gridhood.data.formats.sessions import read_sessions
+from gridhood.data.formats.sources import SessionsFile
 
 USES = {"meter": "series", "sessions": "sessions", "prices": "series", "weather": "weather"}
 _QUANTITIES = {"meter": "power", "prices": "price"}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
 from gridhood_cli.connection import Connection, Refused
 from gridhood_cli.failure import Failure
@@ -132,7 +132,7 @@ def _read_files(scenario: Scenario) -> dict[str, bytes]:
     try:
         return {name: scenario.files.read(name) for name in scenario.file_names()}
     except InputError:
-        from gridhood.site.inputs import prepare
+        from gridhood.scenario.inputs import prepare
 
         prepare(scenario)  # fails too, and names the line that asks for the file
         raise

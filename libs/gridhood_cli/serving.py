@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 
 from pydantic import SecretStr
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.host import Host, listen_on, serve
 from gridhood_kit.http.origins import is_loopback, needs_sign_in
 from gridhood_kit.logs import log

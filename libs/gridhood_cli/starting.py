@@ -9,12 +9,12 @@ from typing import Any
 import typer
 from pydantic import ValidationError
 
-from gridhood.errors import InputError
-from gridhood.files import FolderFiles
-from gridhood.scenario.faults import faults
+from gridhood.core.errors import InputError
+from gridhood.core.faults import faults
+from gridhood.core.files import FolderFiles
+from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.scenario.outline import Outline, OwnData, scenario_text
-from gridhood.site.inputs import prepare
 from gridhood_cli.own_files import OwnFile, keys_for, nested, period_of, read_own
 
 # Stand-ins, so that each answer can be checked as soon as it is given.

@@ -9,10 +9,10 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from gridhood.errors import InputError
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
+from gridhood.core.words import duration
 from gridhood.results.folder import check_folder, result_folder
-from gridhood.results.report.words import duration
-from gridhood.scenario.document import Document
 from gridhood.scenario.loading import Scenario, load_scenario
 from gridhood.studies.api import study_locally
 from gridhood.studies.findings import View, view_of

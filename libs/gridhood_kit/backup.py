@@ -15,7 +15,7 @@ from typing import IO
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.faults import StoreFault
 from gridhood_kit.scratch import scratch_folder
 from gridhood_kit.service import Service

@@ -5,7 +5,7 @@ from datetime import date
 
 from pydantic import BaseModel
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood_kit.peers import Peers
 from gridhood_kit.threads import Threads

@@ -9,15 +9,15 @@ import numpy as np
 import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
-from gridhood import wallclock
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
 from gridhood.core.stored import pack, unpack
-from gridhood.errors import InputError
-from gridhood.keys import Moment
-from gridhood.providers.collector import Collector
-from gridhood.providers.records import Record, merged
-from gridhood.providers.settings import ProviderSettings
-from gridhood.site.pinning import PinnedPrices, PinnedWeather
-from gridhood.timeline import DAY_S
+from gridhood.core.timeline import DAY_S
+from gridhood.data.pinned import PinnedPrices, PinnedWeather
+from gridhood.data.providers.collector import Collector
+from gridhood.data.providers.records import Record, merged
+from gridhood.data.providers.settings import ProviderSettings
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.base import Event
 from gridhood_kit.http.fields import Answer, moment

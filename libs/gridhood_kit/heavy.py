@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.heavy_jobs import Call
 from gridhood_kit.memory import PROCESS_MB, RAISE_THE_LIMIT, reading_mb, too_much

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 import uvicorn
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.bus import make_bus
 from gridhood_kit.http.roles import MAX_HEADER_BYTES
 from gridhood_kit.peers import Peers

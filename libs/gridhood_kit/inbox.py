@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit import metrics
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.base import Event, decode

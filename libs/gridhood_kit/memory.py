@@ -5,11 +5,11 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from gridhood.errors import InputError
-from gridhood.formats.limits import check_size
+from gridhood.core.errors import InputError
+from gridhood.data.formats.limits import check_size
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
-from gridhood.site.size import Size
+from gridhood.scenario.size import Size
 
 # A worker process with its libraries, before any data.
 PROCESS_MB = 250

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from gridhood.core.stored import pack, stored_as, unpack
-from gridhood.providers.collector import Collector
-from gridhood.providers.records import Record
-from gridhood.providers.skies import Spot
+from gridhood.data.providers.collector import Collector
+from gridhood.data.providers.records import Record
+from gridhood.data.providers.skies import Spot
 from gridhood_kit.peers import Peers
 from gridhood_kit.threads import Threads
 

@@ -11,11 +11,11 @@ import numpy as np
 import sqlalchemy as sa
 from fastapi import APIRouter
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import pack, unpack
-from gridhood.providers.collector import Collector
+from gridhood.data.pinned import PinnedPrices, PinnedWeather
+from gridhood.data.providers.collector import Collector
 from gridhood.scenario.loading import Scenario, file_names
-from gridhood.site.pinning import PinnedPrices, PinnedWeather
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import Frozen, PinSeries, SeriesPinned
 from gridhood_kit.events.public import Pinned, about

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 # Those that take part in every run.
 SERVICES = ("scenario", "weather", "prices", "forecast", "clock", "optimiser", "kpi")

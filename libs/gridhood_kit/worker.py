@@ -87,7 +87,7 @@ def main(module: str, niceness: int) -> None:
                 raise FetchFailed
         return answer[0]
 
-    from gridhood.errors import InputError
+    from gridhood.core.errors import InputError
 
     gc.set_threshold(20_000)
     jobs = importlib.import_module(module).Jobs(fetch)

@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from gridhood import wallclock
-from gridhood.timeline import DAY_S
+from gridhood.core import wallclock
+from gridhood.core.timeline import DAY_S
 from gridhood_cli.serving import Server
 from tests.access.neighbours import account, store_garage
 from tests.access.test_commands import gridhood as command  # noqa: F401

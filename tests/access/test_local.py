@@ -7,7 +7,7 @@ import httpx
 import pytest
 import structlog
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli import serving
 from gridhood_kit.host import Host
 from gridhood_kit.logs import configure_logs, log

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gridhood.core.stored import FormatError, pack, stored_as, unpack
-from gridhood.timeline import Timeline
+from gridhood.core.timeline import Timeline
 
 
 @stored_as("test.tank")

@@ -3,11 +3,11 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.control.guard import Cut, Limits, Offer, guard, offer_table
-from gridhood.control.lines import Lines
-from gridhood.errors import InputError
-from gridhood.site.series_set import SeriesSet
-from gridhood.site.tree import Tree
+from gridhood.core.errors import InputError
+from gridhood.core.series_set import SeriesSet
+from gridhood.network.guard import Cut, Limits, Offer, guard, offer_table
+from gridhood.network.phase_limits import Lines
+from gridhood.network.tree import Tree
 from tests.devices.tiny import at, charger, stay, write
 
 

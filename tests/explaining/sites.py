@@ -1,6 +1,6 @@
 """Sites whose explanations can be worked out on paper."""
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 
 HEAD = """\

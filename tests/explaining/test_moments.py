@@ -9,7 +9,7 @@ import gridhood
 from tests.explaining.sites import HEAD, PHASES, STAY, one_car, site
 from tests.services.client import gridhood as command
 
-CASES = sorted((Path(__file__).parents[1] / "domain" / "cases").glob("*.yaml"))
+CASES = sorted((Path(__file__).parents[1] / "simulation" / "cases").glob("*.yaml"))
 BATTERY = (
     "    - {id: house, type: load, power_kw: 2}\n"
     "    - {id: roof, type: pv, power_kw: [0, 0, 0, 0, 0, 30]}\n"

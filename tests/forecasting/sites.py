@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 
 ZONE = "Europe/Berlin"

@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.forecasting.habits import habit
-from gridhood.site.inputs import prepare
-from gridhood.stays import Stays
+from gridhood.data.sessions import Stays
+from gridhood.devices.charger.forecast.habits import habit
+from gridhood.scenario.inputs import prepare
 from tests.forecasting.sites import ZONE, site, stays_csv
 
 NIGHTS = [(f"2024-06-{day:02} 18:00", f"2024-06-{day + 1:02} 07:00", 10, "a") for day in range(3, 17)]

@@ -9,13 +9,13 @@ from typer.testing import CliRunner
 import gridhood
 from benchmarks.forecasts import error_sites, load
 from gridhood.core.stored import pack, unpack
+from gridhood.data.weather import WeatherIssue
 from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.issues import forecast_kw, issue_batch
 from gridhood.forecasting.subjects import Forecaster, subjects_of
-from gridhood.site.building import build_site
-from gridhood.site.inputs import Inputs, assemble, prepare
-from gridhood.site.pinning import pin_prices, pin_weather
-from gridhood.weather import WeatherIssue
+from gridhood.scenario.building import build_site
+from gridhood.scenario.inputs import Inputs, assemble, prepare
+from gridhood.scenario.pinning import pin_prices, pin_weather
 from gridhood_cli.main import build_app
 from tests.forecasting.sites import csv, hours, metered, site
 

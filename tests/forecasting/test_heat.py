@@ -3,9 +3,9 @@
 import numpy as np
 from pytest import approx
 
-from gridhood.forecasting.heat import HeatDemand, _forecast_kw, heat_predictions
-from gridhood.timeline import Timeline
-from gridhood.weather import Weather, WeatherIssue
+from gridhood.core.timeline import Timeline
+from gridhood.data.weather import Weather, WeatherIssue
+from gridhood.devices.thermal.forecast import HeatDemand, _forecast_kw, heat_predictions
 
 TIMELINE = Timeline(1_735_689_600, 3600, 48, "UTC", 72)
 NIGHT_AND_DAY = [3.0] * 12 + [1.0] * 12

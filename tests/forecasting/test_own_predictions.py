@@ -4,7 +4,7 @@ import pytest
 from gridhood import InputError
 from gridhood.forecasting.issues import forecast_kw, issue_batch
 from gridhood.forecasting.prices import known_spot_per_kwh
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.forecasting.sites import csv, hours, metered, site
 
 TIMES = hours("2024-06-10", "2024-06-19")

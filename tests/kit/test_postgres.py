@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 import sqlalchemy as sa
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.serving import service_classes
 from gridhood_kit.backup import back_up, restore
 from gridhood_kit.events.internal import forget_run

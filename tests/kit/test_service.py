@@ -11,7 +11,7 @@ import httpx
 import pytest
 from fastapi import APIRouter, Request
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Message
 from gridhood_kit.compression import decompress

@@ -9,7 +9,7 @@ import threading
 import pytest
 import sqlalchemy as sa
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.bus.memory import MemoryBus
 from gridhood_kit.bus.topics import INBOX
 from gridhood_kit.events.base import decode

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.heavy import Apart
 from gridhood_kit.threads import Threads
@@ -16,7 +16,7 @@ from gridhood_kit.workers import NICENESS, TookTooLong, Workers
 
 JOBS = """
 import os, time
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.worker import Fetching
 
 class Jobs(Fetching):

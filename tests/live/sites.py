@@ -1,6 +1,6 @@
 """Sites for the live tests. All are made up."""
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 
 

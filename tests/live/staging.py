@@ -4,7 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 from gridhood.live.plant import Plant
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.mosquitto import HOST, mosquitto

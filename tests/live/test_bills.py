@@ -9,7 +9,7 @@ from gridhood.live.stay_cost import cost_so_far
 from gridhood.live.stays import Need
 from gridhood.results.recording import record_run
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.live.sites import scenario
 from tests.live.test_keeper import SITE, A, keeper_of
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.checking import live_lines
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.live.sites import HEATED, OCPP_DAY, scenario
 from tests.live.test_keeper import SITE
 

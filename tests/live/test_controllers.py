@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.links import live_controller
 from gridhood_bridge.rehearsal.rehearse import rehearse
 from tests.live.sites import scenario

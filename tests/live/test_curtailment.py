@@ -3,7 +3,7 @@
 import pytest
 
 from gridhood.live.observed import account
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.live.sites import scenario
 from tests.live.test_keeper import SITE, keeper_of
 

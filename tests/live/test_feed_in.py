@@ -6,7 +6,7 @@ from pytest import approx
 from gridhood.live.fuses import Fuses
 from gridhood.live.links import Timing
 from gridhood.live.plant import Plant
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from gridhood_bridge.rehearsal.rehearse import rehearse
 from tests.live.sites import MQTT_DAY, scenario
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from gridhood.control.plan import Plan
+from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
-from gridhood.errors import InputError
 from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
 from gridhood.live.plans import LivePlan
 from gridhood.live.readiness import readiness
 from gridhood.live.stays import Book, Need
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from gridhood_bridge.live.store import State
 from tests.live.sites import scenario
 

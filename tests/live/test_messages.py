@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridhood.devices.connect_keys import InputSpec, OutputSpec
 from gridhood.live import messages
 from gridhood.live.grants import Command
 from gridhood.live.meter_values import readings, stamp_s
 from gridhood.live.senml import Malformed, resolve
-from gridhood.scenario.connect import InputSpec, OutputSpec
 from gridhood_bridge.live.frames import read_frame
 
 NOW_S = 1_600_000_010.0

@@ -3,12 +3,12 @@
 import pytest
 
 from gridhood.control.plan import PlanRequest
+from gridhood.control.planners.path import make_plan
 from gridhood.live.observed import account, newest_forecasts
 from gridhood.live.plans import LivePlan
 from gridhood.live.stays import Need
-from gridhood.planning.answer import make_plan
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.live.sites import scenario
 from tests.live.test_keeper import SITE, A, B, Bench
 

@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.devices.connect_keys import OutputSpec
 from gridhood.live import messages
 from gridhood.live.grants import Command
 from gridhood.live.stays import Need
-from gridhood.scenario.connect import OutputSpec
 from tests.live.test_keeper import SITE, A, B, Bench, keeper_of
 
 ON_MQTT = """{mqtt: home, power: {topic: "{id}"}, plugged: {topic: "{id}/car"}, MORE

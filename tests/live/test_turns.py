@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from gridhood.control.plan import PlanRequest
+from gridhood.control.planners.path import make_plan
 from gridhood.live.observed import account, newest_forecasts
 from gridhood.live.status import ChargerStatus
-from gridhood.planning.answer import make_plan
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.live.sites import scenario
 from tests.live.test_keeper import SITE, A, B, Bench
 from tests.live.test_plans import PRICED

@@ -12,7 +12,7 @@ import httpx
 from paho.mqtt.publish import single
 from websockets.sync.client import connect
 
-from gridhood import wallclock
+from gridhood.core import wallclock
 from gridhood_bridge.rehearsal.mosquitto import mosquitto
 from gridhood_cli.serving import Server
 from infra.processes import eventually, free_port

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_bridge.bench.fleet import read_fleet
 from gridhood_bridge.bench.frames import FrameReader, frame_to
 from gridhood_bridge.bench.payloads import read_receipt, read_requests, write_receipt, write_requests

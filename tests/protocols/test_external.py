@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gridhood
 from gridhood.control.external import NoAnswer, read_answer, read_json
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge.external.native import allowed_places, is_allowed
 from gridhood_kit import metrics

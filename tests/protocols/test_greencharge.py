@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_bridge.greencharge.replies import read_profile, read_reply
 from tests.protocols.prosody import ACCOUNT, PASSWORD, prosody
 from tests.protocols.scheduler import Scheduler

@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.senml import Malformed
 from gridhood_bridge.profev.bodies import INPUT_GROUPS, Source, Start, merged, read_inputs, read_outputs
 from gridhood_bridge.profev.models import BUILT_IN, read_model

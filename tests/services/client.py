@@ -12,12 +12,12 @@ from pathlib import Path
 
 import httpx
 
-from gridhood.files import UploadedFiles
-from gridhood.providers.settings import PROVIDER_VARIABLES
+from gridhood.core.files import UploadedFiles
+from gridhood.data.providers.settings import PROVIDER_VARIABLES
 from gridhood.results.recording import record_run
+from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
-from gridhood.site.inputs import prepare
 from infra.forking import CAN_FORK, Forked
 from infra.processes import growing_pauses
 

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.serving import Server, service_classes
 from gridhood_kit import backup
 from gridhood_kit.bus import topics

@@ -9,7 +9,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.scenario.loading import load_scenario
 from gridhood_cli.failure import Failure
 from gridhood_cli.remote import run_remote

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import gridhood
-from tests.contracts.homes import REGISTERS, battery, home, load, meter_file, pv
+from tests.tariffs.contracts.homes import REGISTERS, battery, home, load, meter_file, pv
 
 pytestmark = pytest.mark.slow
 

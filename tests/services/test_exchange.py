@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from tests.greencharge.pilot import FILES, METER, pilot
-from tests.greencharge.test_plain_files import METER as PLAIN
-from tests.greencharge.test_plain_files import SESSIONS, TERMS
+from tests.interop.greencharge.pilot import FILES, METER, pilot
+from tests.interop.greencharge.test_plain_files import METER as PLAIN
+from tests.interop.greencharge.test_plain_files import SESSIONS, TERMS
 from tests.services.client import gridhood
 from tests.services.sites import GARAGE
 

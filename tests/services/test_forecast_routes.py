@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from tests.services.sites import HOMES
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 import httpx
 import pytest
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.serving import Server
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from gridhood.greencharge.opendata import writing
+from gridhood.interop.greencharge.opendata import writing
 from gridhood_clock import driver
 from gridhood_kit import heavy
 from gridhood_kit.workers import Workers

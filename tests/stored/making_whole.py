@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import gridhood
+from tests.data.providers.replay import Replay, a44
 from tests.live.world import ADMIN, TEXT, Charger, live_world
-from tests.providers.replay import Replay, a44
 from tests.services.client import Api, until
 from tests.services.client import gridhood as run_command
 from tests.services.sites import GARAGE

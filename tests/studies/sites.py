@@ -3,7 +3,7 @@
 import copy
 import json
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 
 PLACE = {"latitude": 50, "longitude": 8, "timezone": "UTC"}

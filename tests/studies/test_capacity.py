@@ -3,7 +3,7 @@ import json
 import pytest
 
 import gridhood
-from gridhood.formats import reader
+from gridhood.data.formats import reader
 from gridhood.studies.capacity import check_capacity
 from gridhood.studies.demand import Demand
 from gridhood.studies.level import Level

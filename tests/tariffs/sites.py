@@ -3,7 +3,7 @@
 import json
 
 from gridhood import simulate
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 
 

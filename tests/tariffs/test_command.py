@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from gridhood import load_scenario
 from gridhood.core.stored import pack, unpack
-from gridhood.site.inputs import Inputs, prepare
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood_cli.main import build_app
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridhood import simulate
-from gridhood.site.inputs import prepare
+from gridhood.scenario.inputs import prepare
 from tests.tariffs.sites import series, site
 
 STEPS = [{"up_to_kw": 2, "amount": 10}, {"up_to_kw": 4, "amount": 500}, {"up_to_kw": 5, "amount": 900}, {"amount": 2e3}]

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from gridhood.files import UploadedFiles
-from gridhood.scenario.document import Document
-from gridhood.tariffs.invoice import InvoiceQuery, invoices
+from gridhood.api.invoice import InvoiceQuery, invoices
+from gridhood.core.document import Document
+from gridhood.core.files import UploadedFiles
 
 DUTCH = ",".join(f"Electricity {n} {way}(Dutch Users: Tariff)" for way in ("", "Returned ") for n in (1, 2))
 

@@ -12,8 +12,8 @@ from gridhood_gateway.queues import keep_letter
 from gridhood_kit.compression import compress
 from gridhood_kit.events.internal import DeadLetter
 from infra.processes import run_async
+from tests.data.providers.replay import Replay, a44, open_meteo
 from tests.kit.backends import settings_in
-from tests.providers.replay import Replay, a44, open_meteo
 from tests.services.client import Api
 from tests.web.browsing import MARKUP, assert_accessible, downloaded_rows, screenshots, settle
 from tests.web.sites import YARD

@@ -6,8 +6,8 @@ import re
 import httpx
 import pytest
 
-from gridhood.errors import InputError
-from gridhood.scenario.document import Document
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
 from gridhood_gateway.web import APP, web_routes
 from gridhood_scenario.examples import example_files
 from gridhood_scenario.rewriting import rewrite

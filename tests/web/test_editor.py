@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gridhood
-from gridhood import plugins
+from gridhood.core import plugins
 from tests.web.browsing import MARKUP, assert_accessible, downloaded_rows, screenshots, settle
 from tests.web.sites import YARD, Editor
 

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.greencharge.pilot import FILES, PV, pilot
-from tests.greencharge.test_plain_files import METER, SESSIONS, TERMS
+from tests.interop.greencharge.pilot import FILES, PV, pilot
+from tests.interop.greencharge.test_plain_files import METER, SESSIONS, TERMS
 from tests.web.browsing import MARKUP, assert_accessible, downloaded_rows, screenshots, settle
 
 pytestmark = pytest.mark.slow

@@ -9,7 +9,7 @@ from tests.web.browsing import screenshots
 
 pytestmark = pytest.mark.slow
 
-SITE = Path(__file__).parents[1] / "limits" / "sites" / "serving-less.yaml"
+SITE = Path(__file__).parents[1] / "network" / "sites" / "serving-less.yaml"
 
 
 def test_the_result_and_the_comparison_open_with_the_shortfall(page, api):

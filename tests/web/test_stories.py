@@ -18,7 +18,7 @@ WEATHER = "web/test_data_and_system.py::test_a_run_uses_fetched_weather_and_keep
 FORECAST = "web/test_data_and_system.py::test_a_forecast_is_shown_against_what_happened"
 PROFILES = "web/test_stories.py::test_a_home_peaks_in_the_evening_and_an_office_in_working_hours"
 BALANCE = "web/test_stories.py::test_demand_is_shifted_to_when_an_island_has_supply"
-CASE = "domain/test_cases.py::test_a_case_gives_its_worked_answer"
+CASE = "simulation/test_cases.py::test_a_case_gives_its_worked_answer"
 
 STORIES = {
     1: ("Add wind turbines", KINDS),
@@ -44,7 +44,7 @@ STORIES = {
     21: (
         "Homes and offices have their own loads",
         PROFILES,
-        "synthetic/test_loads.py::test_homes_peak_at_several_kw_but_not_together",
+        "data/synthetic/test_loads.py::test_homes_peak_at_several_kw_but_not_together",
     ),
     22: ("Use it in a browser", "web/test_journey.py::test_from_an_empty_install_to_a_compared_result_by_clicking"),
     23: ("Add a supplier on the page", KINDS),

@@ -2,22 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from gridhood.control.snapshot import Snapshot
-
-Limit = tuple[str | int, int | None]  # a group, and the phase of a limit in amps
-
-
-class Claim(NamedTuple):
-    """A car that is plugged in and not yet full."""
-
-    wanted_kw: float  # as much as it can take in the coming step
-    min_kw: float
-    hours_left: float
-    hours_needed: float  # at full power
-    priority: int
-    loads: list[tuple[Limit, float]]  # the limits above it, with what a kW takes of each
+from gridhood.devices.charger.rules import Claim, Limit
 
 
 class Rule:

@@ -6,14 +6,14 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from gridhood import plugins
-from gridhood.control.outlook import look_ahead
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.snapshot import Snapshot
-from gridhood.errors import InputError
+from gridhood.core import plugins
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
 from gridhood.forecasting.issues import Forecasts
-from gridhood.scenario.faults import choose_from
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 
 @runtime_checkable

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridhood.arrays import Floats
 from gridhood.control.plan import Plan
+from gridhood.core.arrays import Floats
 
 # A deviation is large when it passes this share of the batteries' capacity, or of what the cars still need.
 _LARGE_SHARE = 0.15

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhood.control.outlook import Outlook, look_ahead
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planning_inputs import Outlook, look_ahead
 from gridhood.control.snapshot import Snapshot
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.keys import seconds
 from gridhood.forecasting.issues import Forecasts
-from gridhood.keys import seconds
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 MAX_ANSWER_BYTES = 32 * 2**20
 MAX_POWER_KW = 1e9

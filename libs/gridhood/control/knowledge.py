@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.devices.charger.chargers import Chargers
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.keys import Known
+from gridhood.core.timeline import Timeline
+from gridhood.data.sessions import Stays
+from gridhood.devices.charger.forecast.habits import habits
+from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.forecasting.habits import habits
-from gridhood.keys import Known
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import Inputs
-from gridhood.stays import Stays
-from gridhood.timeline import Timeline
+from gridhood.scenario.inputs import Inputs
 
 
 def known_to(controller: ControllerSpec, inputs: Inputs) -> Inputs:

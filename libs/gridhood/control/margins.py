@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.control.progress import Progress
-from gridhood.planning.horizon import Horizon
-from gridhood.site.inputs import Inputs
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats
+from gridhood.lp.horizon import Horizon
+from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.charge import MeterFlows
 
 

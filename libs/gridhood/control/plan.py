@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from gridhood.arrays import Floats, Ints
-from gridhood.control.progress import Progress
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance import AppliancePlan
-from gridhood.devices.battery.rows import BatteryPlan
-from gridhood.devices.charger.rows import CarPlan
-from gridhood.devices.shift import ShiftPlan
-from gridhood.devices.thermal import ThermalPlan
-from gridhood.devices.turn_down import TurnDownPlan
+from gridhood.devices.appliance.constraints import AppliancePlan
+from gridhood.devices.battery.constraints import BatteryPlan
+from gridhood.devices.charger.constraints import CarPlan
+from gridhood.devices.load.shifting import ShiftPlan
+from gridhood.devices.load.turn_down import TurnDownPlan
+from gridhood.devices.thermal.constraints import ThermalPlan
 from gridhood.scenario.controllers import ControllerSpec
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.control.outlook import Outlook
-from gridhood.devices.charger.traits import Traits
+from gridhood.control.planning_inputs import Outlook
+from gridhood.core.arrays import Floats
+from gridhood.devices.charger.parameters import Traits
 
 if TYPE_CHECKING:
     import pandas as pd

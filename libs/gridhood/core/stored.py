@@ -22,7 +22,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gridhood.core import migration
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 T = TypeVar("T")
 

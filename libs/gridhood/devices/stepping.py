@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from gridhood.arrays import Floats, Ints
-from gridhood.control.guard import Offer
+from gridhood.core.arrays import Floats, Ints
+from gridhood.network.guard import Offer
 
 
 @dataclass(slots=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.planning.one_of import OneOf
-from gridhood.planning.program import NOISE, Program, Values
+from gridhood.core.arrays import Floats, Ints
+from gridhood.lp.one_of import OneOf
+from gridhood.lp.program import NOISE, Program, Values
 
 
 @dataclass(frozen=True)

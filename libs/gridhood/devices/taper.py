@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.planning.program import Program, Values
+from gridhood.core.arrays import Floats, Ints
+from gridhood.lp.program import Program, Values
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from datetime import datetime
 from os import PathLike
 
-from gridhood.api import Choice, chosen_controllers
+from gridhood.api.simulation import Choice, chosen_controllers
 from gridhood.explaining.asking import answer
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.question import About, Question, usual_controller
 from gridhood.explaining.replay import Replay
 from gridhood.forecasting.issues import issued_on_demand
+from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
-from gridhood.site.inputs import prepare
 
 
 def explain(

@@ -5,8 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridhood.arrays import Bools
-from gridhood.errors import InputError
+from gridhood.core.arrays import Bools
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.timeline import to_epoch_s
+from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.explaining import moments
 from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.cars import CarStory
@@ -17,12 +20,9 @@ from gridhood.explaining.question import Question
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.scene import Scene
 from gridhood.explaining.worth import worth_of_limits
-from gridhood.kpis.ledger import group_kw
-from gridhood.results.report.words import NOTICEABLE_KWH
-from gridhood.scenario.faults import choose_from
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import VOLTS
-from gridhood.timeline import to_epoch_s
+from gridhood.network.phases import VOLTS
+from gridhood.results.ledger import group_kw
+from gridhood.scenario.inputs import Inputs
 
 
 def answer(replay: Replay, question: Question, progress: Callable[[float], None] = lambda _: None) -> Explanation:

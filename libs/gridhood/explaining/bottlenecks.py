@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.devices.charger.traits import Traits
+from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.charger.parameters import Traits
 from gridhood.explaining.limits import Limit, limits_of
 from gridhood.explaining.replay import Trace
 from gridhood.explaining.words import phases, spans

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing
+from gridhood.devices.charger.parameters import Traits
 from gridhood.devices.charger.sessions import presence
-from gridhood.devices.charger.traits import Traits
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
 from gridhood.explaining.charts import limit_chart, price_chart
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Row
@@ -14,7 +15,6 @@ from gridhood.explaining.limits import limits_of
 from gridhood.explaining.remedies import RemedySearch, is_misstated, plugged_h
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import hours, import_per_kwh, plain, price, said, spans, when
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, listing
 
 _MOST_RIVALS = 20
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.explaining.explanation import ExplanationChart
 from gridhood.explaining.limits import Limit
 from gridhood.explaining.replay import Trace

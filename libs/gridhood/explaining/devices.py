@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridhood.devices.appliance import SKIPPED, WAITING
+from gridhood.core.words import NOTICEABLE_KWH, amount, percent
+from gridhood.devices.appliance.model import SKIPPED, WAITING
 from gridhood.devices.charger.sessions import presence
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
 from gridhood.explaining.scene import Scene
 from gridhood.explaining.words import spans, when
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, percent
 
 
 def reason(scene: Scene, device: int) -> str:

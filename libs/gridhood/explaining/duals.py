@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.control.outlook import look_ahead
-from gridhood.control.progress import Progress
+from gridhood.control.planners.path import columns_per_step
+from gridhood.control.planners.site_program import SiteProgram
+from gridhood.control.planning_inputs import look_ahead
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats
 from gridhood.explaining.limits import Limit, raised
 from gridhood.explaining.replay import Replay
-from gridhood.planning.answer import columns_per_step
-from gridhood.planning.highs import Highs
-from gridhood.planning.optimal import SiteProgram
-from gridhood.planning.program import Order, Program
-from gridhood.planning.repair import repaired
-from gridhood.planning.stages import Stages
-from gridhood.site.size import MAX_COLUMNS
+from gridhood.lp.highs import Highs
+from gridhood.lp.program import Order, Program
+from gridhood.lp.repair import repaired
+from gridhood.lp.stages import Stages
+from gridhood.scenario.size import MAX_COLUMNS
 
 # At a corner the dual may be the worth of less of the limit, so it is taken just beyond. The next size is for a
 # program that changes its shape right there.

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
+from gridhood.core.timeline import Timeline
+from gridhood.core.words import number
 from gridhood.explaining.question import About
 from gridhood.results.folder import result_folder
-from gridhood.results.report.words import number
-from gridhood.timeline import Timeline
 
 Row = dict[str, str | float | None]
 

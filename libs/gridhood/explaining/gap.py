@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.words import NOTICEABLE_KWH, amount, listing
+from gridhood.data.predictions import Predictions
 from gridhood.explaining.explanation import Explanation, ExplanationTable, Row
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.worth import Outcome
-from gridhood.forecasting.predictions import Predictions
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, listing
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _CAUSES = {
     "control": "not planning as smart does",

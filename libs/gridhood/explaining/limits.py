@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.series_set import SeriesSet
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.kpis.ledger import group_kw
-from gridhood.kpis.limit_use import AT_LIMIT
+from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.tree import Tree
+from gridhood.results.accounts.limit_use import AT_LIMIT
+from gridhood.results.ledger import group_kw
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import ALL, kw_per_a
-from gridhood.site.series_set import SeriesSet
-from gridhood.site.tree import Tree
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridhood.arrays import Bools
+from gridhood.core.arrays import Bools
+from gridhood.core.words import amount, count, listing
 from gridhood.explaining import devices
 from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.charts import limit_chart, price_chart
@@ -10,7 +11,6 @@ from gridhood.explaining.explanation import Explanation, ExplanationChart, Expla
 from gridhood.explaining.limits import Limit
 from gridhood.explaining.scene import Scene
 from gridhood.explaining.words import capital, when
-from gridhood.results.report.words import amount, count, listing
 
 _KINDS = {
     "load": "loads",

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from gridhood.errors import InputError
-from gridhood.keys import Keys, Moment, Text
+from gridhood.core.document import key_name
+from gridhood.core.errors import InputError
+from gridhood.core.faults import faults
+from gridhood.core.keys import Keys, Moment, Text
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.scenario.document import key_name
-from gridhood.scenario.faults import faults
 
 About = Literal["car", "moment", "limits", "gap"]
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gridhood.core.words import NOTICEABLE_KWH, listing
 from gridhood.explaining.explanation import Change, Remedy
 from gridhood.explaining.limits import Limit, limits_of, raised
 from gridhood.explaining.replay import Replay, Trace
 from gridhood.explaining.words import plain
-from gridhood.results.report.words import NOTICEABLE_KWH, listing
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import VOLTS
+from gridhood.network.phases import VOLTS
+from gridhood.scenario.inputs import Inputs
 
 # A remedy for a stay that begins within this many days is checked from the period's start.
 _WHOLE_RUN_DAYS = 14

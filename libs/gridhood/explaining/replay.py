@@ -6,21 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.arrays import Floats
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.errors import InputError
+from gridhood.control.planners.path import make_plan
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
 from gridhood.forecasting.issues import Forecasts
-from gridhood.kpis.catalogue import Kpis
-from gridhood.kpis.facts import unmet_kwh
-from gridhood.kpis.ledger import group_kw
-from gridhood.planning.answer import make_plan
+from gridhood.results.accounts.facts import unmet_kwh
+from gridhood.results.kpis.catalogue import Kpis
+from gridhood.results.ledger import group_kw
 from gridhood.results.recording import fold_run
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.driver import Planner
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.inputs import Inputs
 
 
 @dataclass(frozen=True)

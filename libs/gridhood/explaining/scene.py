@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.control.outlook import Outlook, look_ahead
+from gridhood.control.planning_inputs import Outlook, look_ahead
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.words import amount, percent
 from gridhood.explaining.limits import Limit, limits_of
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import import_per_kwh, phases, plain, price, when
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
-from gridhood.results.report.words import amount, percent
 
 _PRICE_TIE = 1e-6
 

@@ -4,11 +4,11 @@ from datetime import datetime
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.results.report.words import amount, listing
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import LINES
-from gridhood.timeline import Timeline
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.timeline import Timeline
+from gridhood.core.words import amount, listing
+from gridhood.network.phases import LINES
+from gridhood.scenario.inputs import Inputs
 
 _MOST_SPANS = 3
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, listing, percent
 from gridhood.explaining.duals import margin
 from gridhood.explaining.explanation import Explanation, ExplanationTable, Row
 from gridhood.explaining.limits import Limit, limits_of, raised
 from gridhood.explaining.replay import Replay
-from gridhood.kpis.ledger import group_kw
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, duration, listing, percent
+from gridhood.results.ledger import group_kw
 
 # Each costs a run. A limit that was never half full is not tried.
 MOST_LIMITS = 5

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.forecasting.review import DAY_AHEAD_H, MAX_LEAD_H, RIVALS, review
 from gridhood.forecasting.subjects import choose, subjects_of
+from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
-from gridhood.site.inputs import prepare
 
 _MOST_DEVICES = 12
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.forecasting.subjects import Forecaster
 
 _DAYS_BACK = 28

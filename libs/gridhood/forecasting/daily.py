@@ -7,11 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.clocks import to_wall
-from gridhood.spooling import window
-from gridhood.synthetic.calendar import public_holidays
-from gridhood.timeline import Timeline
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.clocks import to_wall
+from gridhood.core.history import around, past
+from gridhood.core.memory_mapping import window
+from gridhood.core.timeline import Timeline
+from gridhood.data.synthetic.calendar import public_holidays
 
 DAYS_BACK = 28
 _DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
@@ -129,17 +130,6 @@ def _holidays(first_year: int, last_year: int, timezone: str) -> Ints:
     return np.concatenate([public_holidays(year, timezone) for year in range(first_year, last_year + 1)])
 
 
-def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
-    """The `steps` before `step`. With no history, the period's first step counts as measured."""
-    now = timeline.history_steps + step
-    known = np.full((len(values), steps), np.nan)
-    if now > 0:
-        known[:, max(steps - now, 0) :] = window(values, max(now - steps, 0), now)
-    if step == 0:
-        known[:, -1] = np.where(np.isnan(known).all(axis=1), window(values, now, now + 1)[:, 0], known[:, -1])
-    return known
-
-
 def _first_guess(last_day: Floats) -> Floats:
     """For a time of day that no whole day has shown yet: the last day's value, or else the mean of what was seen."""
     seen = ~np.isnan(last_day)
@@ -203,9 +193,3 @@ class _Means:
 
 def _beyond_noise(detail: Floats, noise: Floats) -> Floats:
     return detail * np.maximum(1 - noise / np.maximum((detail**2).mean(axis=-1, keepdims=True), 1e-18), 0)
-
-
-def around(day: Floats, reach: int) -> Floats:
-    """The mean from `reach` steps before to `reach` after, round the clock."""
-    sums = np.concatenate([day[..., -reach - 1 :], day, day[..., :reach]], axis=-1).cumsum(axis=-1)
-    return (sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]) / (2 * reach + 1)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.forecasting.daily import past
-from gridhood.site.inputs import Inputs
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.history import past
+from gridhood.scenario.inputs import Inputs
 
 DAYS_BACK = 21
 _FEWEST_DAYS = 3

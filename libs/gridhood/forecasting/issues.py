@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
+from gridhood.core.history import past
 from gridhood.core.stored import stored_as
-from gridhood.forecasting.daily import Pattern, past
+from gridhood.core.timeline import Timeline
+from gridhood.forecasting.daily import Pattern
 from gridhood.forecasting.sun_from_prices import lay_sun_over
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import Timeline
+from gridhood.scenario.inputs import Inputs
 
 ISSUES_PER_BATCH = 28
 _ISSUE_H = 36

@@ -6,10 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.forecasting.daily import DAYS_BACK, Pattern, past
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import Timeline
+from gridhood.core.arrays import Floats
+from gridhood.core.history import past
+from gridhood.core.timeline import Timeline
+from gridhood.forecasting.daily import DAYS_BACK, Pattern
+from gridhood.scenario.inputs import Inputs
 
 _MARKET = ZoneInfo("Europe/Brussels")
 _PUBLISHED_AT = time(13)

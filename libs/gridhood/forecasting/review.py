@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.subjects import Forecaster, Subject
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 CURVES = ("actual", "forecast", "p10", "p90", "yesterday", "last_week")
 RIVALS = ("forecast", "yesterday", "last_week")

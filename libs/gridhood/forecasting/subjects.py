@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.arrays import Floats, sum_by
-from gridhood.errors import InputError
+from gridhood.core.arrays import Floats, sum_by
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
 from gridhood.forecasting.daily import Pattern
 from gridhood.forecasting.issues import Issuer, corrected_kw
 from gridhood.forecasting.prices import publication, unpublished_per_kwh
-from gridhood.scenario.faults import choose_from
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ with made-up prices or a market with little solar power, nothing is changed.
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.forecasting.daily import past
+from gridhood.core.arrays import Floats
+from gridhood.core.history import past
 from gridhood.forecasting.prices import publication
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _DAYS = 21
 _FEWEST_DAYS = 10

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.subjects import Forecaster, Subject
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 
 def forecast_tables(

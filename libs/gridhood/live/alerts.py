@@ -10,7 +10,7 @@ from gridhood.live.equipment import Equipment, limit_cells
 from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.status import ChargerStatus
 from gridhood.live.steering import Steering
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 STANDING = ("no_fallback",)  # how a device is, and not something that has gone wrong: said once, and no alarm
 _GRAVEST = ("overload", "charger_fault")

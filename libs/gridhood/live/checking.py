@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.words import some
+from gridhood.data.resolver import Resolver
 from gridhood.live.equipment import Equipment
 from gridhood.live.links import Links, connections
+from gridhood.scenario.inputs import Inputs
+from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
-from gridhood.site.advice import some
-from gridhood.site.inputs import Inputs
-from gridhood.site.layout import Layout
-from gridhood.site.resolver import Resolver
 
 
 def live_lines(scenario: Scenario, inputs: Inputs) -> list[str]:

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.control.guard import Cut, Offer, offer_table
 from gridhood.control.plan import Plan
-from gridhood.devices.appliance import SKIPPED, WAITING, start_runs
+from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.appliance.model import SKIPPED, WAITING
+from gridhood.devices.appliance.stepper import start_runs
 from gridhood.devices.stepping import Orders
-from gridhood.devices.thermal import ThermalStepper
+from gridhood.devices.thermal.stepper import ThermalStepper
 from gridhood.live.equipment import Equipment
 from gridhood.live.wishes import CarWishes
-from gridhood.site.inputs import Inputs
+from gridhood.network.guard import Cut, Offer, offer_table
+from gridhood.scenario.inputs import Inputs
 
 RUNNING_KW = 0.02  # above an appliance's standby
 _BEGUN_SHARE = 0.05  # of a programme's first value

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.live.links import Timing
 from gridhood.live.sensing import Metered
 

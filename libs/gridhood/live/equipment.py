@@ -8,14 +8,14 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints, sum_by
-from gridhood.devices.charger.traits import fit
-from gridhood.errors import InputError
+from gridhood.core.arrays import Bools, Floats, Ints, sum_by
+from gridhood.core.errors import InputError
+from gridhood.devices.charger.parameters import fit
 from gridhood.live.feed_in import safe_output_shares
 from gridhood.live.links import Links, amp_kw
 from gridhood.live.safe_limits import Deal
-from gridhood.site.inputs import Inputs
-from gridhood.site.tree import Tree
+from gridhood.network.tree import Tree
+from gridhood.scenario.inputs import Inputs
 
 ROUNDING = 1e-6
 _FINE_STEP_KW, _LEVEL_STEP_KW = 0.01, 1e-6

@@ -6,11 +6,11 @@ while it has a car to charge, the others' safe limits make room for it, and it i
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.grants import Grants
 from gridhood.live.safe_limits import Deal
-from gridhood.site.tree import Tree
+from gridhood.network.tree import Tree
 
 TURN_S = 900
 

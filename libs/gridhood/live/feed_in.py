@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.site.tree import Tree
+from gridhood.core.arrays import Floats, Ints
+from gridhood.network.tree import Tree
 
 
 def export_limit_cells(tree: Tree, first: int, stop: int) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.links import Timing
 

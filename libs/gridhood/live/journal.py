@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.live.links import Links
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 MAX_RUN_STEPS = 3000  # a month of quarter hours
 CELLS = ("power", "l1", "l2", "l3")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.live.alerts import Alert, carried_on, faults, troubles, without_fallback
 from gridhood.live.commanded import RUNNING_KW, run_starts, with_loads
 from gridhood.live.equipment import Equipment
@@ -22,7 +22,7 @@ from gridhood.live.status import ChargerStatus
 from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
 from gridhood.live.wishes import car_wishes
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _CURRENT_A = 1.0
 _FULL_AFTER_S = 60

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Ints
+from gridhood.core.arrays import Ints
+from gridhood.core.errors import InputError
+from gridhood.core.keys import seconds
 from gridhood.core.stored import stored_as
-from gridhood.devices.charger.traits import MIN_A, Charger
-from gridhood.errors import InputError
-from gridhood.keys import seconds
+from gridhood.data.resolver import Resolver
+from gridhood.devices.charger.parameters import MIN_A, Charger
+from gridhood.devices.connect_keys import ConnectSpec, LiveSpec
+from gridhood.devices.parts import Placed
 from gridhood.live.requests import Programme
 from gridhood.live.unsteered import as_loads
-from gridhood.scenario.connect import ConnectSpec, LiveSpec
+from gridhood.network.phases import kw_per_a, wiring_of
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
+from gridhood.scenario.layout import Layout, is_one_phase_by_default
 from gridhood.scenario.loading import Scenario
-from gridhood.site.inputs import Inputs
-from gridhood.site.layout import Layout, Placed, is_one_phase_by_default
-from gridhood.site.phases import kw_per_a, wiring_of
-from gridhood.site.resolver import Resolver
 
 TICK_S = 1.0
 _OCPP_ID = r"[A-Za-z0-9*_=+|@.-]{1,48}"

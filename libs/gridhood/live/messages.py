@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
+from gridhood.devices.connect_keys import InputSpec, OutputSpec
 from gridhood.live.grants import Command
 from gridhood.live.senml import PROFEV_VERSION, Malformed, finite, parse_json, resolve
-from gridhood.scenario.connect import InputSpec, OutputSpec
 
 _AMPS = {"A": 1.0, "mA": 1e-3}
 # To kW, A, kWh and fractions. In SenML "%" is a fraction too.

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
-from gridhood.control.memory import remember
-from gridhood.control.progress import Progress
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance import SKIPPED
+from gridhood.core.words import some
+from gridhood.devices.appliance.model import SKIPPED
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState
 from gridhood.forecasting.issues import ISSUES_PER_BATCH, ForecastBatch, Issuer, batch_of, issue_steps
@@ -23,9 +23,9 @@ from gridhood.live.payers import with_payers
 from gridhood.live.requests import Booking, Cycle, with_cycles
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.meter_memory import remember
 from gridhood.simulation.steps import Steps
-from gridhood.site.advice import some
-from gridhood.site.inputs import Inputs
 
 _UNEXPLAINED_SHARE = 0.02
 _BRIEFLY_SHARE = 0.1  # of a step

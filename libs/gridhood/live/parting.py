@@ -5,10 +5,10 @@ Where not every charger's minimum fits, they share the room in turns, by schedul
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.timeline import DAY_S
 from gridhood.live.equipment import Equipment
 from gridhood.live.fallback import Fallback
-from gridhood.timeline import DAY_S
 
 Day = list[tuple[float, float]]  # seconds into the day, and the limit in kW from then
 

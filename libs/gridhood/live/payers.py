@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.devices.charger.listing import StayLabel
 from gridhood.live.stays import Stay
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 # Begins the name of a tag that a charger sends by itself, which says nothing of the driver.
 NOBODY = "auto:"

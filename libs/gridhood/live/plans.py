@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.live.observed import Account

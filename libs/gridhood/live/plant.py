@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.devices.charger.traits import Traits
+from gridhood.core.arrays import Floats
+from gridhood.devices.charger.parameters import Traits
 from gridhood.live.equipment import cells_per_kw
 from gridhood.live.links import amp_kw
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import A_PER_KW, kw_per_a
+from gridhood.network.phases import A_PER_KW, kw_per_a
+from gridhood.scenario.inputs import Inputs
 
 RESPONSE_S = 3.0  # from a new limit to the power that follows it
 _COUNTER_KWH = 5000.0  # what a charger has delivered before the rehearsal

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.live.keeper import Keeper
 from gridhood.live.stay_cost import price_per_kwh
 from gridhood.live.stays import IDLE_KW, Stay

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance import Runs
+from gridhood.core.timeline import Timeline
+from gridhood.devices.appliance.model import Runs
 from gridhood.devices.charger.bookings import HOLD_H
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import Timeline
+from gridhood.scenario.inputs import Inputs
 
 _EARLY_S = 3600  # a car that comes this long before a booking is taken to be the booked one
 

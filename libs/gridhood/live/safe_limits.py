@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.site.tree import Tree
+from gridhood.core.arrays import Floats
+from gridhood.network.tree import Tree
 
 if TYPE_CHECKING:
     from gridhood.live.equipment import Equipment

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.live.equipment import Equipment, peak_cells, rated_output_kw
 from gridhood.live.journal import Channels, Journal
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 
 class Draws:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.devices.charger.guessing import as_believed
+from gridhood.devices.charger.parameters import Charger, car_keys
 from gridhood.devices.charger.sessions import Sessions, reserve_steps
-from gridhood.devices.charger.traits import Charger, car_keys
 from gridhood.live.requests import Booking
 from gridhood.live.stays import Stay
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _BOUNDLESS_KWH = 1e6
 _RESTING_KW = 1e-4  # not zero, since times to finish are divided by it

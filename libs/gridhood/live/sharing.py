@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.control.guard import SLACK_KW, Cut, Lift, Limits, Offer, guard, offer_table
-from gridhood.control.lines import Lines
 from gridhood.control.plan import Plan
+from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
 from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.wishes import CarWishes
-from gridhood.site.inputs import Inputs
+from gridhood.network.guard import SLACK_KW, Cut, Lift, Limits, Offer, guard, offer_table
+from gridhood.network.phase_limits import Lines
+from gridhood.scenario.inputs import Inputs
 
 
 @dataclass(frozen=True)

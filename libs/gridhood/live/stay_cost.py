@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.billing.terms import lies_in, matching
+from gridhood.core.arrays import Floats
+from gridhood.core.paths import lies_in
 from gridhood.live.payers import payer
 from gridhood.live.stays import Stay
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.billing import matching
+from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.tariff import Tariff
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
-from gridhood.forecasting.habits import habit
+from gridhood.core.timeline import Timeline
+from gridhood.data.sessions import Stays
+from gridhood.devices.charger.forecast.habits import habit
 from gridhood.live.dialect import Dialect
 from gridhood.live.requests import Booking, Cycle
-from gridhood.stays import Stays
-from gridhood.timeline import Timeline
 
 IDLE_KW = 0.2
 # A counter that runs faster than its charger can has jumped. The margin is for voltage and for late stamps.

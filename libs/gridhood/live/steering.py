@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, sum_by
+from gridhood.core.arrays import Bools, Floats, sum_by
 from gridhood.live.doubt import Doubt
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.fallback import Fallback
@@ -13,7 +13,7 @@ from gridhood.live.journal import Channels, Journal
 from gridhood.live.links import Timing
 from gridhood.live.sensing import Draws, Metered, Meters
 from gridhood.live.sharing import Sharing, Situation
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _NOTICEABLE = 0.02  # kW or A
 _SMALLEST_RAISE_A = 0.45

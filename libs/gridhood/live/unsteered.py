@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.devices.load import Loads
-from gridhood.site.advice import some
-from gridhood.site.inputs import Inputs
-from gridhood.site.resolver import Notes
-from gridhood.site.series_set import SeriesSet
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.notes import Notes
+from gridhood.core.series_set import SeriesSet
+from gridhood.core.words import some
+from gridhood.devices.load.model import Loads
+from gridhood.scenario.inputs import Inputs
 
 Table = TypeVar("Table")
 

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.control.guard import Cut, Offer, offer_table
 from gridhood.control.plan import Plan
+from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.charger.parameters import Traits
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.stepper import CarState, CarStepper
-from gridhood.devices.charger.traits import Traits
 from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, cells_per_kw
 from gridhood.live.links import amp_kw
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import kw_per_a
+from gridhood.network.guard import Cut, Offer, offer_table
+from gridhood.network.phases import kw_per_a
+from gridhood.scenario.inputs import Inputs
 
 _SHORTEST_REST = 0.25  # of a step: a lag is not made up for in a burst just before the next plan
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from gridhood.billing.cents import in_cents
-from gridhood.errors import InputError
-from gridhood.kpis.catalogue import CATALOGUE
+from gridhood.core.cents import in_cents
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.words import moment, number
+from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.results.report.page import template
 from gridhood.results.report.runs import Cast
-from gridhood.results.report.words import moment, number
 from gridhood.results.spreadsheets import as_text, workbook
-from gridhood.scenario.faults import choose_from
 
 Document = dict[str, Any]
 

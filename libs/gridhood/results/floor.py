@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridhood.kpis.ledger import Ledger
-from gridhood.kpis.tally import Tally
+from gridhood.results.accounts.tally import Tally
+from gridhood.results.ledger import Ledger
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.tariffs.subsidy import SubsidyCharge
 

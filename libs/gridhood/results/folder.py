@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def check_folder(folder: Path) -> None:

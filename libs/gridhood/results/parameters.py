@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from gridhood.results.report.words import amount, count
-from gridhood.site.inputs import Inputs
+from gridhood.core.words import amount, count
+from gridhood.scenario.inputs import Inputs
 
 _STEPS_AT_ONCE = 1024
 

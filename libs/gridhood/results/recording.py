@@ -6,23 +6,23 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gridhood.arrays import Floats
 from gridhood.control.knowledge import drivers_known
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
-from gridhood.kpis.assessment import Assessment
-from gridhood.kpis.checks import Checks
-from gridhood.kpis.facts import unmet_kwh
-from gridhood.kpis.ledger import Ledger, group_kw
-from gridhood.kpis.premises import Logbook, Premises
-from gridhood.kpis.schedules import ScheduleChecks
-from gridhood.kpis.tally import Sums
+from gridhood.core.words import some
+from gridhood.results.accounts.facts import unmet_kwh
+from gridhood.results.accounts.premises import Logbook, Premises
+from gridhood.results.accounts.tally import Sums
 from gridhood.results.exports import Exports
 from gridhood.results.floor import floor_cost, proof_warnings
+from gridhood.results.kpis.assessment import Assessment
+from gridhood.results.kpis.checks import Checks
+from gridhood.results.kpis.schedules import ScheduleChecks
+from gridhood.results.ledger import Ledger, group_kw
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.advice import some
-from gridhood.site.inputs import Inputs
 
 
 @stored_as("run")

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.results.exports import Exports
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, stores
-from gridhood.site.inputs import Inputs
 
 _CELLS_PER_ROW_GROUP = 500_000
 _ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column until the file is closed

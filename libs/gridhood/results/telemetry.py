@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from gridhood.results.views.digest import Digest
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
-from gridhood.views.digest import Digest
 
 _MAX_STEPS = 288
 

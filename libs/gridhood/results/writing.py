@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from gridhood.kpis.figures import outer_rates
-from gridhood.kpis.premises import Premises
-from gridhood.kpis.query import Evidence
+from gridhood.core.timeline import local_times
+from gridhood.results.accounts.premises import Premises
+from gridhood.results.kpis.query import Evidence
 from gridhood.results.parameters import parameters
+from gridhood.results.rates import outer_rates
 from gridhood.results.recording import RunRecord
 from gridhood.results.spreadsheets import as_text
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import local_times
+from gridhood.scenario.inputs import Inputs
 
 RESULT_VERSION = 1
 EVIDENCE_FILE = "evidence.bin"

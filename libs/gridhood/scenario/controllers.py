@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, WithJsonSchema, model_validator
 
-from gridhood import plugins
-from gridhood.keys import Duration, Fraction, Known, Positive, Text, invalid, seconds
+from gridhood.core import plugins
+from gridhood.core.faults import choose_from
+from gridhood.core.keys import Duration, Fraction, Known, Positive, Text, invalid, seconds
+from gridhood.data.values import Labelled, Series
 from gridhood.scenario.external import Url, check_external
-from gridhood.scenario.faults import choose_from
 from gridhood.scenario.objectives import Objective, Penalties, ranks
 from gridhood.scenario.planner_keys import Delta, PlugTime
-from gridhood.scenario.values import Labelled, Series
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,21 @@ _CHANCE = ("plug_in", "unplug", "trip_kwh", "samples", "battery_step", "fleet_st
 TYPES = {
     "uncontrolled": ControllerType("no control"),
     "earliest": ControllerType("limits only", ("known",)),
-    "optimal": ControllerType("optimised on forecasts", (*_TIMING, *_AIMS), "gridhood.planning.planners:optimal"),
+    "optimal": ControllerType(
+        "optimised on forecasts", (*_TIMING, *_AIMS), "gridhood.control.planners.optimal:optimal"
+    ),
     "bilevel": ControllerType(
-        "cheap bills, then a flat load", (*_TIMING, "delta", "alpha"), "gridhood.planning.bilevel:bilevel"
+        "cheap bills, then a flat load", (*_TIMING, "delta", "alpha"), "gridhood.control.planners.bilevel:bilevel"
     ),
     "hierarchical": ControllerType(
         "each group plans for itself",
         (*_TIMING, *_AIMS, "depth", "rounds"),
-        "gridhood.planning.hierarchical:hierarchical",
+        "gridhood.control.planners.hierarchical:hierarchical",
     ),
     "stochastic": ControllerType(
         "planned for uncertain plug times",
         ("known", "horizon", "replan", "objective", "track", *_CHANCE),
-        "gridhood.planning.stochastic:stochastic",
+        "gridhood.control.planners.stochastic:stochastic",
     ),
     "external": ControllerType("another program", ("known", "protocol", "url", "timeout", "spelling")),
     "custom": ControllerType("your own controller"),  # an object passed in Python

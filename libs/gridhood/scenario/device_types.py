@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridhood import plugins
-from gridhood.errors import InputError
-from gridhood.scenario.document import KeyPath
-from gridhood.scenario.values import Part
+from gridhood.core import plugins
+from gridhood.core.document import KeyPath
+from gridhood.core.errors import InputError
+from gridhood.devices.parts import Part
 
 if TYPE_CHECKING:
     import pandas as pd

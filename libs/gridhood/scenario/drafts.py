@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 
 from ruamel.yaml import YAML
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import Scenario, parse_scenario
 
 # Above this, a scenario is written as JSON, which is read much faster.

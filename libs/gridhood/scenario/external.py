@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import AfterValidator
 
-from gridhood.keys import Text, invalid, seconds
+from gridhood.core.keys import Text, invalid, seconds
 
 if TYPE_CHECKING:
     from gridhood.scenario.controllers import ControllerSpec

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gridhood.scenario.document import Document, KeyPath
-from gridhood.scenario.faults import choose_from
+from gridhood.core.document import Document, KeyPath
+from gridhood.core.faults import choose_from
 
 _HOLDERS = ("grid", "groups", "devices", "sessions")
 

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from gridhood import plugins
-from gridhood.keys import Keys, NonNegative, invalid
-from gridhood.scenario.faults import choose_from
+from gridhood.core import plugins
+from gridhood.core.faults import choose_from
+from gridhood.core.keys import Keys, NonNegative, invalid
 
 OBJECTIVES = (
     "cost", "carbon", "self_consumption", "import", "peak", "flatten", "track", "curtailment", "curtailment_squared",

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from gridhood.keys import Keys, Zone
-from gridhood.synthetic.typical_year import has_reference_year
+from gridhood.core.keys import Keys, Zone
+from gridhood.data.synthetic.typical_year import has_reference_year
 
 _EXPORT = {"export": {"per_kwh": 0.08}, "vat_percent": 19}
 _TARIFFS: dict[str, dict[str, Any]] = {

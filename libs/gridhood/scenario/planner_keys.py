@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from gridhood.keys import Keys, NonNegative, Number, invalid
+from gridhood.core.keys import Keys, NonNegative, Number, invalid
 
 
 def _delta(value: Any) -> Any:

@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
-from gridhood.keys import Duration, Keys, invalid, seconds
-from gridhood.providers.zones import midnight_s
+from gridhood.core.keys import Duration, Keys, invalid, seconds
 
 _CLOCK_TIME = r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?"
 
@@ -33,14 +32,6 @@ class ScheduleSpec(Keys):
     """The local time at which the services plan the next day. Prices appear at about 13:00 Central European time."""
     step: Annotated[Duration, AfterValidator(_step)] = "15min"
     """The length of the plan's steps, from 1min to 1h."""
-
-
-def local_day(epoch_s: float, timezone: str) -> date:
-    return datetime.fromtimestamp(epoch_s, ZoneInfo(timezone)).date()
-
-
-def day_span(day: date, timezone: str) -> tuple[int, int]:
-    return midnight_s(day, ZoneInfo(timezone)), midnight_s(day + timedelta(1), ZoneInfo(timezone))
 
 
 def due_s(day: date, daily_at: str, timezone: str) -> float:

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from gridhood.formats.sources import SeriesFile, WeatherFile
-from gridhood.keys import Keys, invalid
-from gridhood.providers.zones import ZONES, zone_fault, zone_named
-from gridhood.scenario.values import Series
+from gridhood.core.keys import Keys, invalid
+from gridhood.data.formats.sources import SeriesFile, WeatherFile
+from gridhood.data.providers.zones import ZONES, zone_fault, zone_named
+from gridhood.data.values import Series
 
 
 def _bidding_zone(name: Any) -> str:

@@ -4,17 +4,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridhood.billing.spec import BillingSpec
-from gridhood.keys import Duration, Efficiency, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
-from gridhood.scenario.connect import LiveSpec
+from gridhood.core.keys import Duration, Efficiency, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
+from gridhood.core.timeline import DAY_S
+from gridhood.data.values import Id, Labelled, Location, Series
+from gridhood.devices.connect_keys import LiveSpec
+from gridhood.devices.parts import Part
+from gridhood.network.keys import Network, Outage, TimedLimit
+from gridhood.scenario.billing_keys import BillingSpec
 from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
 from gridhood.scenario.devices import DeviceSpec
-from gridhood.scenario.limits import Network, Outage, TimedLimit
 from gridhood.scenario.schedule import ScheduleSpec
 from gridhood.scenario.sources import CarbonSpec, PricesSpec, WeatherSpec
-from gridhood.scenario.values import Id, Labelled, Location, Part, Series
 from gridhood.tariffs.spec import TariffSpec
-from gridhood.timeline import DAY_S
 
 MAX_SEED = 2**63 - 1
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planners.path import make_plan
 from gridhood.forecasting.issues import Forecasts, issued_on_demand
-from gridhood.planning.answer import make_plan
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.inputs import Inputs
 
 Planner = Callable[[Inputs, Forecasts, PlanRequest], Plan]
 

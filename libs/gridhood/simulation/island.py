@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
-from gridhood.control.guard import SLACK_KW, Limits
+from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.devices.parts import Devices
 from gridhood.devices.stepping import Losses
-from gridhood.site.building import Devices
-from gridhood.site.tree import Tree
+from gridhood.network.guard import SLACK_KW, Limits
+from gridhood.network.tree import Tree
 
 
 def balance(tree: Tree, islanded: Bools, devices: Devices, device_kw: Floats, limits: Limits, losses: Losses) -> None:

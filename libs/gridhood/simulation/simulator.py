@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.progress import Progress
+from gridhood.control.site_state import Progress
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.simulation.stretch import Stretch
-from gridhood.site.inputs import Inputs
 
 
 @dataclass(frozen=True)

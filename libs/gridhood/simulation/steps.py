@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.site.inputs import Inputs
-from gridhood.site.surges import no_surges
+from gridhood.network.surges import no_surges
+from gridhood.scenario.inputs import Inputs
 
 
 @stored_as("steps")

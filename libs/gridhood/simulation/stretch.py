@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats, sum_by
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
-from gridhood.control.guard import Limits
-from gridhood.control.memory import remember
 from gridhood.control.plan import Plan
-from gridhood.control.progress import Progress
-from gridhood.devices.appliance import book_missed, start_runs
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats, sum_by
+from gridhood.devices.appliance.admission import fits
+from gridhood.devices.appliance.stepper import book_missed, start_runs
 from gridhood.devices.battery.inverter import book_conversion
+from gridhood.devices.charger.intervals import Intervals
 from gridhood.devices.stepping import Losses, Orders
+from gridhood.network.currents import Currents
+from gridhood.network.guard import Limits
+from gridhood.network.surges import find_surges, no_surges
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.simulation.admission import fits
-from gridhood.simulation.currents import Currents
-from gridhood.simulation.flexible import Flexible
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.counterflow import TwoWaySteps
+from gridhood.simulation.dispatch import Flexible
 from gridhood.simulation.island import balance, stranded_kw
+from gridhood.simulation.meter_memory import remember
+from gridhood.simulation.session_billing import Till
 from gridhood.simulation.steps import Steps, stores
-from gridhood.simulation.till import Till
-from gridhood.simulation.two_way import TwoWaySteps
-from gridhood.simulation.within import Intervals
-from gridhood.site.inputs import Inputs
-from gridhood.site.surges import find_surges, no_surges
 
 
 class Stretch:

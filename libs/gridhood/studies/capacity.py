@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.capacity_view import Edge, capacity_view
 from gridhood.studies.editing import Node, editable

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from gridhood.control.knowledge import drivers_known
-from gridhood.results.report.words import MISSING, amount, count, duration, listing, number
+from gridhood.core.timeline import Timeline
+from gridhood.core.words import MISSING, amount, count, duration, listing, number
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
-from gridhood.site.inputs import Inputs
 from gridhood.studies.editing import devices, editable
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.fixes import Fix
@@ -19,7 +20,6 @@ from gridhood.studies.questions import CapacityQuestion, FixCosts
 from gridhood.studies.trials import Failure
 from gridhood.studies.weeks import is_run_whole
 from gridhood.studies.whole_year import is_short
-from gridhood.timeline import Timeline
 
 _ROLES = {"uncontrolled": "no control", "earliest": "load management", "optimal": "planned control"}
 _FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"}

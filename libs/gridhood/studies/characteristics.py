@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.errors import InputError
-from gridhood.scenario.faults import choose_from
-from gridhood.site.inputs import Inputs
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies import drivers
 from gridhood.studies.demand import Demand
 from gridhood.studies.editing import Node, add_device, copies, devices, parts, refuse_if_metered, remove

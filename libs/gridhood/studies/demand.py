@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.devices.charger.traits import Traits
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import ALL, kw_per_a
+from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.charger.parameters import Traits
+from gridhood.network.phases import ALL, kw_per_a
+from gridhood.scenario.inputs import Inputs
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.studies.characteristics import battery
 from gridhood.studies.editing import Node, add_device, copies, find, parts, refuse_if_metered, remove
 from gridhood.studies.money import Asset, payback_years, present_value

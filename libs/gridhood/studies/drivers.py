@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from gridhood.core.errors import InputError
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.errors import InputError
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import LINES
+from gridhood.network.phases import LINES
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.editing import (
     Node,
     copies,

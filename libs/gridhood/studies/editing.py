@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from gridhood.errors import InputError
-from gridhood.files import Files
-from gridhood.scenario.document import Document
-from gridhood.scenario.faults import choose_from
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.files import Files
+from gridhood.network.phases import LINES
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.models import apply_models
-from gridhood.site.phases import LINES
 
 Node = dict[str, Any]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import ALL, kw_per_a
+from gridhood.core.arrays import Bools, Floats
+from gridhood.network.phases import ALL, kw_per_a
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand, stay_shares
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from gridhood.results.report.words import amount, listing
-from gridhood.site.phases import ALL, kw_per_a
+from gridhood.core.words import amount, listing
+from gridhood.network.phases import ALL, kw_per_a
 from gridhood.studies.characteristics import battery
 from gridhood.studies.editing import Node, add_device, copies, find, makes_several, parts
 from gridhood.studies.growing import Grown

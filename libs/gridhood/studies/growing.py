@@ -3,8 +3,8 @@
 import copy
 from dataclasses import dataclass
 
-from gridhood.errors import InputError
-from gridhood.results.report.words import count
+from gridhood.core.errors import InputError
+from gridhood.core.words import count
 from gridhood.studies.characteristics import LIMIT_KEYS
 from gridhood.studies.editing import (
     Node,

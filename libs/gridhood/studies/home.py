@@ -8,8 +8,9 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from gridhood.errors import InputError
-from gridhood.scenario.faults import choose_from
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.timeline import DAY_S
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery
 from gridhood.studies.editing import Node, add_device, cut, editable, parts
@@ -19,7 +20,6 @@ from gridhood.studies.home_terms import as_one_year, bought_at, in_force, stages
 from gridhood.studies.home_view import HomeFindings
 from gridhood.studies.questions import HomeBattery, HomeQuestion
 from gridhood.studies.running import Bench, Job
-from gridhood.timeline import DAY_S
 
 _LEAST_YEAR_DAYS = 363  # a day in December may cost several of the mean, so no more than two are made up
 _GUESSED_OFFER = HomeBattery(price=450, fixed_price=1000)  # in euros

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import HomeBattery

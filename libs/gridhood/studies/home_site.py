@@ -11,20 +11,20 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhood.errors import InputError
-from gridhood.files import Files, FolderFiles
-from gridhood.formats.meters import read_meter
-from gridhood.formats.reader import Reader
-from gridhood.formats.readings import Reading
-from gridhood.formats.sources import SeriesFile
-from gridhood.formats.wording import duration
-from gridhood.providers.zones import ZONES
-from gridhood.scenario.document import Document
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
+from gridhood.core.files import Files, FolderFiles
+from gridhood.core.timeline import DAY_S
+from gridhood.data.formats.meters import read_meter
+from gridhood.data.formats.reader import Reader
+from gridhood.data.formats.readings import Reading
+from gridhood.data.formats.sources import SeriesFile
+from gridhood.data.formats.wording import duration
+from gridhood.data.providers.zones import ZONES
 from gridhood.scenario.drafts import unknown_place
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import Node, opened
 from gridhood.studies.questions import HomeFacts
-from gridhood.timeline import DAY_S
 
 _KEPT = ("currency", "seed", "prices", "tariffs")
 _STEPS_S = (3600, 1800, 900)

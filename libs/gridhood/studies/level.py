@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.kpis.premises import Premises
-from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.core.arrays import Floats
+from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.results.accounts.premises import Premises
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
 
 
 class LevelLost(Exception):

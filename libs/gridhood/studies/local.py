@@ -17,20 +17,20 @@ import cloudpickle
 import loky
 import numpy as np
 
-from gridhood import plugins
-from gridhood.api import chosen_controllers
-from gridhood.arrays import Floats
+from gridhood.api.simulation import chosen_controllers
+from gridhood.core import plugins
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.files import Files, UploadedFiles
 from gridhood.core.stored import pack
-from gridhood.errors import InputError
-from gridhood.files import Files, UploadedFiles
-from gridhood.formats.reader import KeptFiles
+from gridhood.data.formats.reader import KeptFiles
 from gridhood.results.recording import fold_run
 from gridhood.results.series import column_names
+from gridhood.scenario.checking import uses_providers
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import Scenario, parse_scenario
+from gridhood.scenario.pinning import pin_prices, pin_weather
 from gridhood.simulation.driver import run_days
-from gridhood.site.checking import uses_providers
-from gridhood.site.inputs import Inputs, prepare
-from gridhood.site.pinning import pin_prices, pin_weather
 from gridhood.studies.editing import opened
 from gridhood.studies.fingerprints import fingerprint, own_code
 from gridhood.studies.level import LevelLost
@@ -182,9 +182,7 @@ def _pickled(name: str, controller: Any) -> bytes:
 def _set_up(registered: bytes) -> None:
     """In a new worker. Ctrl-C is for the study's own process to deal with."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for name, classes in cloudpickle.loads(registered).items():
-        for plugin in classes:
-            plugins.register(name, plugin)
+    plugins.restore(cloudpickle.loads(registered))
     parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
 
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import BaseModel
 
-from gridhood.arrays import Bools, Floats
-from gridhood.control.guard import SLACK_KW
-from gridhood.kpis.limit_use import AT_LIMIT
-from gridhood.kpis.premises import Premises
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.network.guard import SLACK_KW
+from gridhood.network.phases import LINES
+from gridhood.network.surges import IN_KW, Surges
+from gridhood.results.accounts.limit_use import AT_LIMIT
+from gridhood.results.accounts.premises import Premises
 from gridhood.results.recording import RunRecord
-from gridhood.results.report.words import NOTICEABLE_KWH
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import LINES
-from gridhood.site.surges import IN_KW, Surges
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.ending import can_catch_up
 from gridhood.studies.level import reach_kwh
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
-from gridhood.errors import InputError
-from gridhood.formats.sources import SeriesFile
-from gridhood.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, Zone, invalid
-from gridhood.scenario.document import key_name
-from gridhood.scenario.faults import faults
+from gridhood.core.document import key_name
+from gridhood.core.errors import InputError
+from gridhood.core.faults import faults
+from gridhood.core.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, Zone, invalid
+from gridhood.data.formats.sources import SeriesFile
 
 Q = TypeVar("Q", bound=Keys)
 Names = Annotated[list[Text], Field(min_length=1, max_length=20)]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhood.core.words import count
 from gridhood.devices.charger.pool import assign
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.results.report.words import count
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.editing import Node, find
 from gridhood.studies.growing import Grown
 from gridhood.studies.running import Bench, Job

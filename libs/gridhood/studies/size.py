@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
-from gridhood.results.report.words import NOTICEABLE_KWH, amount
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.words import NOTICEABLE_KWH, amount
+from gridhood.network.phases import ALL, kw_per_a
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import ALL, kw_per_a
 from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study, conclude

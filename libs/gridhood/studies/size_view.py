@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gridhood.arrays import Floats
-from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, duration, listing, number, percent
+from gridhood.core.arrays import Floats
+from gridhood.core.timeline import Timeline
+from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, duration, listing, number, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict
 from gridhood.studies.editing import devices
@@ -13,7 +14,6 @@ from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
 from gridhood.studies.sizing_program import YEAR_H
 from gridhood.studies.whole_year import is_short
-from gridhood.timeline import Timeline
 
 _CASES: dict[str, dict[str, float]] = {
     "As given": {},

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.planning.highs import Highs
-from gridhood.planning.program import Program
-from gridhood.site.inputs import Inputs
+from gridhood.core.arrays import Floats, Ints
+from gridhood.lp.highs import Highs
+from gridhood.lp.program import Program
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand
 from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.tiers import TieredCharge

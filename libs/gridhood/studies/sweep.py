@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gridhood.errors import InputError
-from gridhood.kpis.catalogue import CATALOGUE
-from gridhood.scenario.faults import choose_from
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.results.kpis.catalogue import CATALOGUE
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
-from gridhood.site.inputs import Inputs
 from gridhood.studies.characteristics import Characteristics
 from gridhood.studies.editing import Node, editable, opened, set_key
 from gridhood.studies.findings import Study, conclude

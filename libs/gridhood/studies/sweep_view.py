@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhood.kpis.catalogue import CATALOGUE
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, duration, listing, number
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, listing, number
+from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.outcome import Outcome

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import Node, cut
 from gridhood.studies.growing import Grown

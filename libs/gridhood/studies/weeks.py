@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.site.inputs import Inputs
-from gridhood.site.phases import ALL, kw_per_a
+from gridhood.core.arrays import Floats
+from gridhood.core.timeline import Timeline
+from gridhood.network.phases import ALL, kw_per_a
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand
 from gridhood.studies.growing import Grown
-from gridhood.timeline import Timeline
 
 _NIGHT_H, _RUSH_H = (8, 12, 16, 24), (1, 2, 4)
 

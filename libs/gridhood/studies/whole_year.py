@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario, parse_scenario
-from gridhood.site.inputs import Inputs
 from gridhood.studies.editing import Node, cut, editable, is_by_step, parts
-from gridhood.timeline import DAY_S, Timeline
 
 NEARLY_A_YEAR_S = 360 * DAY_S
 _REPEAT = "or set `repeat_period` if the whole year really is like this period"

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Bools
-from gridhood.errors import InputError
-from gridhood.keys import seconds
-from gridhood.scenario.document import KeyPath
-from gridhood.site.resolver import Resolver
+from gridhood.core.arrays import Bools
+from gridhood.core.document import KeyPath
+from gridhood.core.errors import InputError
+from gridhood.core.keys import seconds
+from gridhood.data.resolver import Resolver
 from gridhood.tariffs.calendar import Calendar, holiday_region
 from gridhood.tariffs.charge import starts_of
 from gridhood.tariffs.energy import Band, EnergyCharge

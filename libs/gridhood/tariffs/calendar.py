@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
-from gridhood.errors import InputError
-from gridhood.synthetic.calendar import country_of
+from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.errors import InputError
+from gridhood.core.timeline import Timeline, Window
+from gridhood.data.synthetic.calendar import country_of
 from gridhood.tariffs.spec import When, minute_of_day, minutes_of
-from gridhood.timeline import Timeline, Window
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _UNITS = {"day": "D", "month": "M", "year": "Y"}

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.planning.horizon import Horizon
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import Program
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.timeline import Timeline
+from gridhood.lp.horizon import Horizon
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import Program
 from gridhood.tariffs.storage_flows import StorageFlows
-from gridhood.timeline import Timeline
 
 # From a solution to [meter, step]: the import that would cost more than the plan has allowed for.
 ImportCap = Callable[[Floats], Floats]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.tariffs.charge import BillLine, Charge, LineKind, Usage
 

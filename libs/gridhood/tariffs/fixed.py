@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
 from gridhood.tariffs.charge import BillLine, Charge, Usage
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
+from gridhood.lp.horizon import Horizon
 from gridhood.tariffs.charge import BillLine, Charge, MeterFlows, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.tiers import TieredCharge

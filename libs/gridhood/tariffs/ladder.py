@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.planning.program import Program
+from gridhood.core.arrays import Floats, Ints
+from gridhood.lp.program import Program
 
 if TYPE_CHECKING:
-    from gridhood.planning.repair import Repair
+    from gridhood.lp.repair import Repair
 
 # A peak this little above a step's top is the solver's rounding.
 _ON_THE_EDGE_KW = 1e-4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import Program, Values
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import Program, Values
 from gridhood.tariffs.charge import closes
 
 

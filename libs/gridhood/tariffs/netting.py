@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.arrays import Floats, first_come, sum_by
+from gridhood.core.arrays import Floats, first_come, sum_by
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import TIE_CURTAIL, Program
+from gridhood.lp.horizon import Horizon
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import TIE_CURTAIL, Program
 from gridhood.tariffs.charge import BillLine, Charge, MeterFlows, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.tiers import TieredCharge

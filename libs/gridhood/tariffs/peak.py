@@ -5,11 +5,11 @@ from statistics import fmean
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import Program
+from gridhood.lp.horizon import Horizon
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage, closes, starts_of
 from gridhood.tariffs.ladder import Ladder, step_of
 from gridhood.tariffs.metering import MeteredSteps, Metering

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.stored import stored_as
-from gridhood.formats.curve import Curve
+from gridhood.core.timeline import Timeline
+from gridhood.data.formats.curve import Curve
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.charge import starts_of
 from gridhood.tariffs.metering import Metering
 from gridhood.tariffs.spec import When
-from gridhood.timeline import Timeline
 
 
 @stored_as("tariff.peak_rule")

@@ -6,9 +6,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from gridhood.keys import Duration, Fraction, Keys, Moment, NonNegative, Number, Positive, Text, Zone, invalid, seconds
-from gridhood.scenario.values import Labelled, Series
-from gridhood.timeline import Window
+from gridhood.core.keys import (
+    Duration,
+    Fraction,
+    Keys,
+    Moment,
+    NonNegative,
+    Number,
+    Positive,
+    Text,
+    Zone,
+    invalid,
+    seconds,
+)
+from gridhood.core.timeline import Window
+from gridhood.data.values import Labelled, Series
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "workday", "weekend", "holiday"]
 Percent = Annotated[NonNegative, Field(le=100)]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.site.tree import Tree
+from gridhood.core.arrays import Floats, Ints
+from gridhood.network.tree import Tree
 
 _NOISE_KW = 1e-5
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import Program
+from gridhood.lp.horizon import Horizon
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import Program
 from gridhood.tariffs.charge import BillLine, Charge, Usage, closes, starts_of
 
 

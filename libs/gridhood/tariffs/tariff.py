@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.site.resolver import Resolver
+from gridhood.core.timeline import Timeline
+from gridhood.data.resolver import Resolver
 from gridhood.tariffs.building import AnyCharge, charges_of
 from gridhood.tariffs.charge import BillLine, Usage
 from gridhood.tariffs.grid_energy import GridEnergy
 from gridhood.tariffs.netting import NetMetering
 from gridhood.tariffs.spec import TariffSpec
 from gridhood.tariffs.tiers import TieredCharge
-from gridhood.timeline import Timeline
 
 
 @stored_as("tariff")

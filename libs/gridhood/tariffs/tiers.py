@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
-from gridhood.planning.meters import MeterColumns
-from gridhood.planning.program import NOISE, Program
-from gridhood.planning.repair import Repair
+from gridhood.lp.horizon import Horizon
+from gridhood.lp.meters import MeterColumns
+from gridhood.lp.program import NOISE, Program
+from gridhood.lp.repair import Repair
 from gridhood.tariffs.charge import BillLine, MeterFlows, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.volumes import Overlap, Volumes

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
+from gridhood.core.timeline import Timeline, Window
+from gridhood.lp.horizon import Horizon
 from gridhood.tariffs.charge import MeterFlows, closes, starts_of
-from gridhood.timeline import Timeline, Window
 
 
 class Starts(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.failure import Failure
 
 

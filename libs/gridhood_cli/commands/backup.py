@@ -11,7 +11,7 @@ from typing import IO, Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.commands.serve import DataOption
 from gridhood_cli.failure import Failure
 

@@ -33,9 +33,9 @@ def bill(
     as_json: Annotated[bool, typer.Option("--json", help="Print the bills as JSON.")] = False,
 ) -> None:
     """Price a meter's file under one or more tariffs, line by line."""
-    from gridhood.files import FolderFiles
-    from gridhood.scenario.document import Document
-    from gridhood.tariffs.invoice import InvoiceQuery, invoices
+    from gridhood.api.invoice import InvoiceQuery, invoices
+    from gridhood.core.document import Document
+    from gridhood.core.files import FolderFiles
     from gridhood_cli.display import print_invoices
 
     here = FolderFiles(Path.cwd())

@@ -17,7 +17,7 @@ def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML
     """Read and validate a scenario and its data files, and run nothing."""
     from gridhood import load_scenario
     from gridhood.live.checking import live_lines
-    from gridhood.site.inputs import prepare
+    from gridhood.scenario.inputs import prepare
 
     site = load_scenario(scenario)
     inputs = prepare(site)

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_cli.commands.events import LOCAL_SERVER, ServerOption
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 if TYPE_CHECKING:
     from gridhood.explaining.explanation import Explanation

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -25,7 +25,7 @@ def import_scenario(
     unit: Annotated[str | None, typer.Option(help="Wh or kWh. Default: what the sizes suggest.")] = None,
 ) -> None:
     """Turn a GreenCharge scenario into a scenario file."""
-    from gridhood.exchange import import_greencharge
+    from gridhood.api.exchange import import_greencharge
 
     draft = import_greencharge(folder, day, timezone, step, unit)
     draft.save(out)
@@ -58,7 +58,7 @@ def check_data(
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Check GreenCharge open data, by file and line. Exits with 2 if anything is found."""
-    from gridhood.exchange import check_open_data
+    from gridhood.api.exchange import check_open_data
 
     findings = check_open_data(folder)
     if as_json:

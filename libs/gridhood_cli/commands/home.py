@@ -53,7 +53,7 @@ def home(
     fresh: Fresh = False,
 ) -> None:
     """From a home's meter file: which tariff is best, and does a battery pay?"""
-    from gridhood.providers.zones import zone_named
+    from gridhood.data.providers.zones import zone_named
     from gridhood.studies.home_site import home_scenario
     from gridhood.studies.questions import HomeFacts, HomeQuestion, checked
     from gridhood_cli.studying import answer

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:

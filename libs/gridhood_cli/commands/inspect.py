@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def _text(description: str, metavar: str = "TEXT") -> Any:
@@ -68,8 +68,8 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print the description as JSON.")] = False,
 ) -> None:
     """Show how a data file is understood: columns, unit, step, zone, gaps and total."""
-    from gridhood.files import FolderFiles
-    from gridhood.formats.describe import describe_file
+    from gridhood.core.files import FolderFiles
+    from gridhood.data.formats.describe import describe_file
 
     given = {"file": file, "unit": unit, "timezone": timezone, "sheet": sheet, "date_order": date_order}
     given |= {"decimal": decimal, "stamp": stamp, "start": start, "step": step, "split_by": split_by}

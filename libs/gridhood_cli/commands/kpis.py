@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -28,11 +28,11 @@ def kpis(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with a row for each controller and range.")] = False,
 ) -> None:
     """Show a result's KPIs for any group and range of dates."""
+    from gridhood.core.faults import choose_from
     from gridhood.core.stored import FormatError, unpack
-    from gridhood.kpis.catalogue import CATALOGUE
-    from gridhood.kpis.query import Evidence, KpiQuery, answer_from
+    from gridhood.results.kpis.catalogue import CATALOGUE
+    from gridhood.results.kpis.query import Evidence, KpiQuery, answer_from
     from gridhood.results.writing import EVIDENCE_FILE
-    from gridhood.scenario.faults import choose_from
     from gridhood_cli.display import print_kpis
 
     known = [one.key for one in CATALOGUE]

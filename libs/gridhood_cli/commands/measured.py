@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 _FILE = "A file, or its keys as in a scenario: '{file: m.csv, unit: Wh}'."
 
@@ -34,8 +34,8 @@ def measured(
     as_json: Annotated[bool, typer.Option("--json", help="Print KPIs, bills, checks and findings as JSON.")] = False,
 ) -> None:
     """Show the KPIs of measured data, and turn it into a scenario."""
-    from gridhood.exchange import load_measured
-    from gridhood.kpis.query import KpiQuery
+    from gridhood.api.exchange import load_measured
+    from gridhood.results.kpis.query import KpiQuery
     from gridhood_cli.display import print_kpis
 
     given = {"meter": meter, "export": export, "generation": generation, "sessions": sessions}
@@ -60,6 +60,6 @@ def measured(
 
 
 def _keys(text: str, role: str) -> Any:
-    from gridhood.scenario.document import Document
+    from gridhood.core.document import Document
 
     return Document(text, f"--{role}").data if text.lstrip().startswith("{") else {"file": text}

@@ -22,9 +22,9 @@ def pareto(
     """Draw the trade-off between two objectives."""
     import json
 
+    from gridhood.api.tradeoff import pareto as find_front
     from gridhood.results.front_chart import front_svg
     from gridhood.scenario.loading import load_scenario
-    from gridhood.tradeoff import pareto as find_front
 
     site = load_scenario(scenario)
     front = find_front(site, first, second, points)

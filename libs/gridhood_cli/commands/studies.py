@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 ScenarioFile = Annotated[Path, typer.Argument(help="The scenario file, YAML or JSON.")]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]

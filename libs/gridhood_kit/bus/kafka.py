@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError, TopicAlreadyExistsError, for_code
 from aiokafka.helpers import create_ssl_context
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Handler, Message, OnAssigned, Subscription
 from gridhood_kit.bus.kafka_lag import read_lags

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
-from gridhood.site.size import Size
+from gridhood.scenario.size import Size
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.topics import INBOX, Topic
 from gridhood_kit.events.base import Event

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.topics import Topic
 from gridhood_kit.events.base import Event

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import SAFE_METHODS
 from gridhood_kit.settings import Settings

@@ -10,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.faults import Gone, StoreFault, Unavailable
 
 MEDIA_TYPE = "application/problem+json"

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import Depends, Query
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
-from gridhood.keys import Moment
-from gridhood.timeline import Timeline, to_epoch_s
-from gridhood.views.catalogue import Catalogue
-from gridhood.views.thinning import Buckets
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
+from gridhood.core.timeline import Timeline, to_epoch_s
+from gridhood.results.views.catalogue import Catalogue
+from gridhood.results.views.thinning import Buckets
 from gridhood_kit.http.fields import Answer
 
 Values = list[float | None]

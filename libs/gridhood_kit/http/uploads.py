@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import File, Form, UploadFile
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 Files = Annotated[list[UploadFile], File(description="The files, or zip archives of them.")]
 TermsFile = Annotated[UploadFile | None, File(description="A scenario, or just its location, tariffs and billing.")]

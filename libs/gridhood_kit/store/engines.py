@@ -10,7 +10,7 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.folder import Seal

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import upkeep
 from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file

@@ -11,7 +11,7 @@ from alembic.config import Config
 from alembic.util import CommandError
 from sqlalchemy import Connection
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.engines import database_faults, make_engine
 

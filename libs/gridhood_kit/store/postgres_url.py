@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import sqlalchemy as sa
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 _KEY = "GRIDHOOD_DATABASE_URL"
 _CONNECT_TIMEOUT_S = 5

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fastapi import APIRouter
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService

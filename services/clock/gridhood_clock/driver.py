@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_clock.pace import Pace
 from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
 from gridhood_clock.simulators import Simulators

@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import ConfigDict
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Text
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.question import Question, usual_controller
 from gridhood.explaining.report import render
-from gridhood.keys import Text
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_clock.record import read_run
 from gridhood_clock.tables import checkpoints

@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.keys import Moment
-from gridhood.timeline import to_epoch_s
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
+from gridhood.core.timeline import to_epoch_s
 from gridhood_clock.record import Fork, RunRecord, read_run
 from gridhood_kit.events.internal import Frozen, forget_run
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, Question

@@ -3,11 +3,11 @@
 from typing import Any
 
 from gridhood.core.stored import pack, unpack
-from gridhood.forking.carrying import Carrier
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.forks.state_transfer import Carrier
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.inputs import Inputs
 from gridhood_clock.plans import PlanChannel
 from gridhood_clock.record import Fork
 from gridhood_clock.saved import Saved, saved_at

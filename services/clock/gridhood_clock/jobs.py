@@ -4,8 +4,8 @@ from functools import partial
 
 from gridhood.control.plan import Plan
 from gridhood.core.stored import unpack
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import Outputs, State, advance
-from gridhood.site.inputs import Inputs
 from gridhood_kit.worker import Fetching
 
 

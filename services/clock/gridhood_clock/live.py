@@ -9,14 +9,14 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from gridhood import wallclock
 from gridhood.control.plan import PlanRequest
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
-from gridhood.errors import InputError
 from gridhood.live.observed import Account, Observed, account
 from gridhood.live.plans import LivePlan
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_clock.handing_over import hand_over
 from gridhood_clock.live_records import hand_over_so_far, post_readings, save_checkpoint
 from gridhood_clock.live_terms import REFRESH_S, last_step, respan, successor_of

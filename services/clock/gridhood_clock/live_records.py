@@ -4,11 +4,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gridhood.control.plan import Plan
+from gridhood.core.notes import Notes
 from gridhood.core.stored import pack
 from gridhood.live.observed import Account
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.resolver import Notes
 from gridhood_clock.record import RunRecord, changing
 from gridhood_clock.saved import Saved
 from gridhood_clock.tables import checkpoints

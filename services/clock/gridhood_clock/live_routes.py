@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from gridhood import wallclock
+from gridhood.core import wallclock
 from gridhood_clock.live_terms import respan
 from gridhood_clock.record import Live, RunRecord
 from gridhood_clock.tables import runs

@@ -5,9 +5,9 @@ import math
 import time
 from datetime import timedelta
 
-from gridhood import wallclock
+from gridhood.core import wallclock
+from gridhood.core.clocks import day_span, local_day
 from gridhood.live.journal import MAX_RUN_STEPS
-from gridhood.scenario.schedule import day_span, local_day
 from gridhood_clock.record import Live, RunRecord
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.live import Respan

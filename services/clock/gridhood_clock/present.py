@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from gridhood.arrays import Floats, sum_by
 from gridhood.control.plan import Plan
-from gridhood.kpis.ledger import KINDS, group_kw
-from gridhood.results.report.words import NOTICEABLE_KWH, amount
+from gridhood.core.arrays import Floats, sum_by
+from gridhood.core.words import NOTICEABLE_KWH, amount
+from gridhood.results.ledger import KINDS, group_kw
+from gridhood.results.views.digest import beyond_limits_kw
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
-from gridhood.views.digest import beyond_limits_kw
 from gridhood_clock.saved import Saved
 from gridhood_clock.summaries import set_points_kw
 from gridhood_kit.http.fields import Answer

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.keys import Moment
-from gridhood.timeline import to_epoch_s
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
+from gridhood.core.timeline import to_epoch_s
 from gridhood_clock.forks import fork_routes
 from gridhood_clock.live_routes import live_routes, stop_live
 from gridhood_clock.record import RunRecord, changing, read_run

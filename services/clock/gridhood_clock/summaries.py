@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridhood.arrays import Floats, spans
 from gridhood.control.plan import Plan
-from gridhood.site.inputs import Inputs
+from gridhood.core.arrays import Floats, spans
+from gridhood.scenario.inputs import Inputs
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting
 

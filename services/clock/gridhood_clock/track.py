@@ -8,9 +8,9 @@ from gridhood.control.plan import Plan
 from gridhood.core.stored import pack
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import Outputs, State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.inputs import Inputs
 from gridhood_clock.handing_over import hand_over
 from gridhood_clock.inheritance import Inheritance
 from gridhood_clock.pace import Pace

@@ -5,15 +5,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
-from gridhood.errors import InputError
+from gridhood.results.views.catalogue import Catalogue
+from gridhood.results.views.digest import Digest
+from gridhood.results.views.log import Entry, Log
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
-from gridhood.views.catalogue import Catalogue
-from gridhood.views.digest import Digest
-from gridhood.views.log import Entry, Log
 from gridhood_clock.present import RunState, present
 from gridhood_clock.record import RunRecord, read_run
 from gridhood_clock.saved import Saved, saved_at

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from gridhood.core.stored import pack, unpack
+from gridhood.data.pinned import PinnedPrices, PinnedWeather
 from gridhood.forecasting.issues import batch_count, issue_batch
 from gridhood.forecasting.subjects import subjects_of
 from gridhood.forecasting.tables import forecast_tables
-from gridhood.forking.splicing import splice
-from gridhood.site.building import Site
-from gridhood.site.inputs import Inputs, assemble
-from gridhood.site.measurements import Measurements
-from gridhood.site.pinning import PinnedPrices, PinnedWeather
+from gridhood.scenario.building import Site
+from gridhood.scenario.inputs import Inputs, assemble
+from gridhood.scenario.measurements import Measurements
+from gridhood.simulation.forks.splicing import splice
 from gridhood_kit.events.internal import Parts, Past
 from gridhood_kit.events.public import fitting
 from gridhood_kit.peers import Peers

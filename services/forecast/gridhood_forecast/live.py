@@ -7,7 +7,7 @@ from fastapi import APIRouter
 
 from gridhood.core.stored import pack, unpack
 from gridhood.live.observed import newest_forecasts
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_kit.http.fields import Id
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs

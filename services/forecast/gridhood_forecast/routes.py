@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
+from gridhood.core.timeline import to_epoch_s
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.review import DAY_AHEAD_H, MAX_LEAD_H, review
 from gridhood.forecasting.subjects import choose, subjects_of
 from gridhood.forecasting.tables import forecast_tables
-from gridhood.keys import Moment
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import to_epoch_s
+from gridhood.scenario.inputs import Inputs
 from gridhood_forecast.tables import issues
 from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment
 from gridhood_kit.http.paging import Page, Paging

@@ -14,7 +14,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, File, Form, Query, Response, UploadFile
 
-from gridhood.billing.cents import in_cents
-from gridhood.files import MAX_FILE_BYTES, UploadedFiles
+from gridhood.api.invoice import InvoiceQuery, invoices
+from gridhood.core.cents import in_cents
+from gridhood.core.document import Document
+from gridhood.core.files import MAX_FILE_BYTES, UploadedFiles
 from gridhood.results.bills import bills_csv, bills_xlsx, statements_html
-from gridhood.scenario.document import Document
-from gridhood.tariffs.invoice import InvoiceQuery, invoices
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Id, attachment, file_answer
 from gridhood_kit.http.problems import Problem

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from gridhood.errors import InputError
-from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.core.errors import InputError
+from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.results.views.story import Story
+from gridhood.results.views.thinning import day_by_hour, duration_curve
 from gridhood.results.writing import sessions_table
-from gridhood.views.story import Story
-from gridhood.views.thinning import day_by_hour, duration_curve
 from gridhood_kit.http.fields import API, Answer, Id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Span, Values, Window, listed, thinned

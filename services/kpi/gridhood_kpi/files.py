@@ -8,7 +8,7 @@ from typing import Any, Self
 from gridhood.core.stored import pack
 from gridhood.results.recording import RunRecord
 from gridhood.results.writing import evidence_of, report_html, result_document, sessions_csv
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction

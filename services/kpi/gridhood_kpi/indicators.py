@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Response
 
 from gridhood.core.stored import unpack
-from gridhood.kpis.catalogue import CATALOGUE
-from gridhood.kpis.facts import Facts
-from gridhood.kpis.query import Evidence, KpiQuery, answer, facts_of
-from gridhood.kpis.tally import Sums, Tally
+from gridhood.results.accounts.facts import Facts
+from gridhood.results.accounts.tally import Sums, Tally
+from gridhood.results.kpis.catalogue import CATALOGUE
+from gridhood.results.kpis.query import Evidence, KpiQuery, answer, facts_of
 from gridhood.results.writing import EVIDENCE_FILE
 from gridhood_kit.cache import Recent
 from gridhood_kit.http.fields import API, Answer, Id, attachment, blob_response, file_answer

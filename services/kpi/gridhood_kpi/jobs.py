@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 from gridhood.core.stored import pack, unpack
-from gridhood.kpis.tally import Sums
+from gridhood.results.accounts.tally import Sums
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
 from gridhood_kit.events.internal import RecordController
 from gridhood_kit.peers import Peers
 from gridhood_kit.threads import Threads

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
-from gridhood.errors import InputError
 from gridhood.results.recording import RunRecord
-from gridhood.site.inputs import Inputs
-from gridhood.views.catalogue import Catalogue
+from gridhood.results.views.catalogue import Catalogue
+from gridhood.scenario.inputs import Inputs
 from gridhood_kit.cache import Recent
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers

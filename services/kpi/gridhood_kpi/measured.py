@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from gridhood.formats.folders import unzipped
-from gridhood.greencharge.opendata.writing import open_data, open_data_mb
-from gridhood.kpis.query import KpiQuery
-from gridhood.measured.sources import findings_in, from_upload
+from gridhood.data.formats.folders import unzipped
+from gridhood.interop.greencharge.opendata.writing import open_data, open_data_mb
+from gridhood.interop.measured.sources import findings_in, from_upload
+from gridhood.results.kpis.query import KpiQuery
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.scope import siteless

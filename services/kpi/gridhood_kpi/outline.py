@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from gridhood.core.words import duration
 from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import Cast
-from gridhood.results.report.words import duration
+from gridhood.results.views.verdict import Verdict, verdict
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import stores
-from gridhood.site.inputs import Inputs
-from gridhood.views.verdict import Verdict, verdict
 from gridhood_kit.http.fields import Answer
 
 

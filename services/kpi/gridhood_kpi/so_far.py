@@ -8,8 +8,8 @@ import io
 from gridhood.core.stored import pack, unpack
 from gridhood.results.recording import record_run
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
 from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.faults import Gone
 from gridhood_kit.service import Service

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query
 
+from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
-from gridhood.errors import InputError
-from gridhood.kpis.query import Evidence
+from gridhood.core.timeline import local_times
+from gridhood.results.kpis.query import Evidence
 from gridhood.results.report.runs import Cast
-from gridhood.timeline import local_times
 from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem

@@ -11,10 +11,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from gridhood import wallclock
-from gridhood.errors import InputError
-from gridhood.scenario.schedule import day_span
-from gridhood.site.pinning import PinnedPrices
+from gridhood.core import wallclock
+from gridhood.core.clocks import day_span
+from gridhood.core.errors import InputError
+from gridhood.data.pinned import PinnedPrices
 from gridhood_kit.events.daily import DayNotPlanned, DayPlanned, DueDay, PlanDay
 from gridhood_kit.events.internal import Choice, Forget, Frozen
 from gridhood_kit.events.public import fitting

@@ -5,7 +5,7 @@ import hashlib
 
 from fastapi import APIRouter, Response
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.cache import Recent
 from gridhood_kit.explanations import ExplanationOrder
 from gridhood_kit.peers import Peers

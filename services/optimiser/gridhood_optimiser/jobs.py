@@ -9,16 +9,16 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planners.path import make_plan
 from gridhood.core.stored import pack, unpack
 from gridhood.forecasting.issues import ForecastBatch, Forecasts
-from gridhood.planning.answer import make_plan
-from gridhood.planning.daily import Handover, plan_day
-from gridhood.planning.single import PlanQuery, plan_once
+from gridhood.plans.daily import Handover, plan_day
+from gridhood.plans.single import PlanQuery, plan_once
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
+from gridhood.scenario.measurements import Measurements
 from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
-from gridhood.site.inputs import Inputs
-from gridhood.site.measurements import Measurements
 from gridhood_kit.events.internal import request_digest
 from gridhood_kit.explanations import ExplanationOrder
 from gridhood_kit.worker import Fetching

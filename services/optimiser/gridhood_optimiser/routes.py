@@ -10,9 +10,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from pydantic import ConfigDict, Field
 
-from gridhood.planning.single import PlanQuery
-from gridhood.scenario.schedule import day_span
-from gridhood.timeline import to_epoch_s
+from gridhood.core.clocks import day_span
+from gridhood.core.timeline import to_epoch_s
+from gridhood.plans.single import PlanQuery
 from gridhood_kit.cache import Recent
 from gridhood_kit.events.internal import Choice, Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting

@@ -6,7 +6,7 @@ from functools import partial
 
 from fastapi import APIRouter
 
-from gridhood.providers.settings import ProviderSettings
+from gridhood.data.providers.settings import ProviderSettings
 from gridhood_kit import payloads
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus, Message

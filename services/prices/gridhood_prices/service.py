@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from fastapi import APIRouter
 
-from gridhood.providers.collector import Collector
-from gridhood.providers.records import Record
+from gridhood.data.pinned import PinnedPrices
+from gridhood.data.providers.collector import Collector
+from gridhood.data.providers.records import Record
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.pinning import pin_prices
 from gridhood.scenario.sources import GivenPrices, SyntheticPrices, ZonePrices
-from gridhood.site.pinning import PinnedPrices, pin_prices
 from gridhood_kit.collecting import CollectingService, End, Start, collected
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.collected import MixCollected, PricesCollected

@@ -9,17 +9,17 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Path, Query
 from pydantic import Field
 
-from gridhood import wallclock
-from gridhood.errors import InputError
-from gridhood.keys import Moment
-from gridhood.providers.filling import FILLED, filled, reach
-from gridhood.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
-from gridhood.providers.mix import COMPLETE, PARTIAL, PARTIAL_WITHOUT_IMPORTS, WITHOUT_IMPORTS
-from gridhood.providers.records import Record
-from gridhood.providers.runs import CREDITS, price_credit
-from gridhood.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Moment
+from gridhood.core.timeline import DAY_S
+from gridhood.data.providers.filling import FILLED, filled, reach
+from gridhood.data.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
+from gridhood.data.providers.mix import COMPLETE, PARTIAL, PARTIAL_WITHOUT_IMPORTS, WITHOUT_IMPORTS
+from gridhood.data.providers.records import Record
+from gridhood.data.providers.runs import CREDITS, price_credit
+from gridhood.data.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
-from gridhood.timeline import DAY_S
 from gridhood_kit.collecting import CollectingService, End, State, epoch_s, listed, span_of, state_of, times
 from gridhood_kit.http.fields import API, Answer, Question, moment
 from gridhood_kit.http.paging import Page, Paging

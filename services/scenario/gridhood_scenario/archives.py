@@ -9,9 +9,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
-from gridhood.formats.folders import base_name, unzipped
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
+from gridhood.data.formats.folders import base_name, unzipped
 from gridhood.scenario.loading import parse_scenario
 
 MANIFEST = "gridhood-site.json"

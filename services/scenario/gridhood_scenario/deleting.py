@@ -5,8 +5,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from gridhood import wallclock
-from gridhood.timeline import DAY_S
+from gridhood.core import wallclock
+from gridhood.core.timeline import DAY_S
 from gridhood_kit.events.internal import Forget
 from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
 from gridhood_kit.http.fields import moment

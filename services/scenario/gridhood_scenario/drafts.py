@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
-from gridhood.formats.describe import describe_file
-from gridhood.keys import Zone
-from gridhood.scenario.document import MAX_JSON_BYTES, Document
+from gridhood.core.document import MAX_JSON_BYTES, Document
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
+from gridhood.core.keys import Zone
+from gridhood.data.formats.describe import describe_file
+from gridhood.scenario.building import build_site
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.outline import Outline, scenario_text
-from gridhood.site.building import build_site
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, Question
 from gridhood_kit.http.problems import Fault, Problem, bad_input

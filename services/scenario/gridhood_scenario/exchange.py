@@ -4,19 +4,19 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
-from gridhood import wallclock
-from gridhood.errors import InputError
-from gridhood.formats.folders import Export, unzipped
-from gridhood.greencharge.exporting import ExportOptions, export_scenario
-from gridhood.greencharge.importing import ImportOptions, import_scenario
-from gridhood.kpis.query import KpiQuery
-from gridhood.measured.options import MeasuredOptions
-from gridhood.measured.sources import from_readings, from_upload
-from gridhood.measured.terms import Terms
-from gridhood.scenario.document import Document
+from gridhood.core import wallclock
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
+from gridhood.core.timeline import DAY_S, to_epoch_s
+from gridhood.data.formats.folders import Export, unzipped
+from gridhood.interop.greencharge.exporting import ExportOptions, export_scenario
+from gridhood.interop.greencharge.importing import ImportOptions, import_scenario
+from gridhood.interop.measured.options import MeasuredOptions
+from gridhood.interop.measured.sources import from_readings, from_upload
+from gridhood.interop.measured.terms import Terms
+from gridhood.results.kpis.query import KpiQuery
 from gridhood.scenario.drafts import Draft
-from gridhood.site.inputs import prepare
-from gridhood.timeline import DAY_S, to_epoch_s
+from gridhood.scenario.inputs import prepare
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
 from gridhood_kit.http.scope import makes_site

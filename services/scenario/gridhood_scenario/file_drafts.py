@@ -4,16 +4,16 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, File, Form, UploadFile
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
-from gridhood.formats.reader import Reader
-from gridhood.formats.readings import read_series
-from gridhood.formats.sources import SeriesFile
-from gridhood.formats.table import Choice
-from gridhood.scenario.document import MAX_JSON_BYTES, Document
+from gridhood.core.document import MAX_JSON_BYTES, Document
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
+from gridhood.core.text import decode
+from gridhood.data.formats.reader import Reader
+from gridhood.data.formats.readings import read_series
+from gridhood.data.formats.sources import SeriesFile
+from gridhood.data.formats.table import Choice
 from gridhood.studies.home_site import home_document
 from gridhood.studies.questions import HomeFacts, checked
-from gridhood.text import decode
 from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Answer
 from gridhood_kit.http.problems import Problem

@@ -9,18 +9,18 @@ import numpy as np
 from fastapi import APIRouter, Query, Request
 from pydantic import Field, model_validator
 
-from gridhood import wallclock
-from gridhood.errors import InputError
-from gridhood.formats.curve import Curve
-from gridhood.formats.opening import open_table
-from gridhood.formats.readings import read_series
-from gridhood.formats.sources import SeriesFile
-from gridhood.keys import Duration, Fraction, Keys, Moment, Number, Text, Zone, invalid, seconds
-from gridhood.scenario.faults import choose_from
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.keys import Duration, Fraction, Keys, Moment, Number, Text, Zone, invalid, seconds
+from gridhood.core.timeline import DAY_S, to_epoch_s
+from gridhood.data.formats.curve import Curve
+from gridhood.data.formats.opening import open_table
+from gridhood.data.formats.readings import read_series
+from gridhood.data.formats.sources import SeriesFile
+from gridhood.data.resolver import Resolver
+from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
-from gridhood.site.layout import Layout
-from gridhood.site.resolver import Resolver
-from gridhood.timeline import DAY_S, to_epoch_s
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.cache import Recent
 from gridhood_kit.http.fields import API, Answer, Id, Question, file_answer, moment

@@ -7,9 +7,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from gridhood.core.stored import pack, unpack
-from gridhood.formats.curve import Curve
-from gridhood.site.measurements import Measurements
-from gridhood.timeline import DAY_S
+from gridhood.core.timeline import DAY_S
+from gridhood.data.formats.curve import Curve
+from gridhood.scenario.measurements import Measurements
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.store.database import Database, Transaction
 from gridhood_scenario.tables import measurements, scenarios

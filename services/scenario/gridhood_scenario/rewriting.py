@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
-from gridhood.scenario.document import Document
+from gridhood.core.document import Document
 
 _ONE_LINE = 125
 # Beyond this the YAML writer takes many seconds.

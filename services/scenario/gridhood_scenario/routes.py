@@ -8,8 +8,8 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import Field
 
-from gridhood.files import UploadedFiles
-from gridhood.formats.limits import MAX_UNPACKED_BYTES
+from gridhood.core.files import UploadedFiles
+from gridhood.data.formats.limits import MAX_UNPACKED_BYTES
 from gridhood.scenario.loading import parse_scenario, scenario_schema
 from gridhood_kit.http.fields import (
     API,

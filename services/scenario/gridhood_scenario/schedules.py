@@ -3,10 +3,11 @@
 from datetime import date, timedelta
 from typing import Any
 
-from gridhood import wallclock
+from gridhood.core import wallclock
+from gridhood.core.clocks import day_span, local_day
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
-from gridhood.scenario.schedule import day_span, due_s, local_day
+from gridhood.scenario.schedule import due_s
 from gridhood_kit.events.daily import DueDay, DueDays
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database, Row, Transaction

@@ -4,15 +4,15 @@ from functools import partial
 
 from fastapi import APIRouter
 
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.core.stored import pack
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
-from gridhood.providers.settings import ProviderSettings
+from gridhood.core.timeline import DAY_S
+from gridhood.data.providers.settings import ProviderSettings
+from gridhood.scenario.building import build_site
+from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.loading import Scenario, parse_scenario
-from gridhood.site.building import build_site
-from gridhood.site.checking import uses_providers
-from gridhood.site.measurements import LOOK_BACK_DAYS
-from gridhood.timeline import DAY_S
+from gridhood.scenario.measurements import LOOK_BACK_DAYS
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES, Id

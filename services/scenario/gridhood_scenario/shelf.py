@@ -5,10 +5,10 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
+from gridhood.scenario.checking import check_offline
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.checking import check_offline
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.public import ScenarioSaved
 from gridhood_kit.heavy import Heavy

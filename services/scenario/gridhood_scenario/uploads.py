@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
-from gridhood.errors import InputError
-from gridhood.files import MAX_FILE_BYTES
+from gridhood.core.errors import InputError
+from gridhood.core.files import MAX_FILE_BYTES
 from gridhood_kit.http.fields import MAX_VERSION
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.threads import Threads

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter
 
-from gridhood.files import UploadedFiles
+from gridhood.core.files import UploadedFiles
+from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.checking import uses_providers
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.heavy import Heavy

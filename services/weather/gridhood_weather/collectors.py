@@ -9,10 +9,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from pydantic import Field
 
-from gridhood import wallclock
-from gridhood.errors import InputError
-from gridhood.keys import Number, Text
-from gridhood.providers.skies import Provider, Spot
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
+from gridhood.core.keys import Number, Text
+from gridhood.data.providers.skies import Provider, Spot
 from gridhood_kit.collecting import CollectingService, State, state_of
 from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question, moment
 from gridhood_kit.http.idempotency import new_id

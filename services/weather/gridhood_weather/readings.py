@@ -5,13 +5,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from gridhood import wallclock
+from gridhood.core import wallclock
+from gridhood.core.keys import Moment
 from gridhood.core.stored import unpack
-from gridhood.keys import Moment
-from gridhood.providers.records import Record, joined
-from gridhood.providers.runs import CREDITS
-from gridhood.providers.skies import ARCHIVE, FORECAST, HOUR_S, RECENT, Spot
-from gridhood.timeline import DAY_S
+from gridhood.core.timeline import DAY_S
+from gridhood.data.providers.records import Record, joined
+from gridhood.data.providers.runs import CREDITS
+from gridhood.data.providers.skies import ARCHIVE, FORECAST, HOUR_S, RECENT, Spot
 from gridhood_kit.collecting import End, Start, State, epoch_s, listed, span_of, times
 from gridhood_kit.http.fields import Answer, Id, moment
 from gridhood_kit.http.paging import Page, Paging

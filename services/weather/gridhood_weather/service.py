@@ -6,12 +6,13 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query
 
-from gridhood.providers.collector import Collector
-from gridhood.providers.records import Record
-from gridhood.providers.skies import FORECAST
+from gridhood.data.pinned import PinnedWeather
+from gridhood.data.providers.collector import Collector
+from gridhood.data.providers.records import Record
+from gridhood.data.providers.skies import FORECAST
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.pinning import pin_weather
 from gridhood.scenario.sources import ProvidedWeather, SyntheticWeather
-from gridhood.site.pinning import PinnedWeather, pin_weather
 from gridhood_kit.collecting import CollectingService, collected
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.collected import WeatherCollected, WeatherForecastCollected

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gridhood.arrays import Ints
+from gridhood.core.arrays import Ints
 
 
 class BatteryColumns(NamedTuple):

@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints, sum_by
-from gridhood.control.guard import SLACK_KW
-from gridhood.devices.battery.batteries import Batteries
-from gridhood.planning.network import Excess, Network
-from gridhood.planning.program import TIE_CYCLE, Program
+from gridhood.core.arrays import Floats, Ints, sum_by
+from gridhood.devices.battery.model import Batteries
+from gridhood.lp.network import Excess, Network
+from gridhood.lp.program import TIE_CYCLE, Program
+from gridhood.network.guard import SLACK_KW
 
 
 def conversion_kw(b: Batteries, device_group: Ints, device_kw: Floats) -> Floats:

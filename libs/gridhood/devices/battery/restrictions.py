@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.devices.battery.batteries import Batteries
+from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.battery.columns import BatteryColumns
-from gridhood.planning.network import Excess, Network
-from gridhood.planning.one_of import OneOf
-from gridhood.planning.program import NOISE, TIE_LATE_PER_STEP, Program
-from gridhood.planning.repair import Repair
+from gridhood.devices.battery.model import Batteries
+from gridhood.lp.network import Excess, Network
+from gridhood.lp.one_of import OneOf
+from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Program
+from gridhood.lp.repair import Repair
 
 
 def add_restrictions(program: Program, network: Network, b: Batteries, columns: BatteryColumns) -> None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
-from gridhood.control.guard import Cut, Lift, Offer
-from gridhood.devices.battery.batteries import Batteries
+from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.battery.constraints import BatteryPlan
 from gridhood.devices.battery.inverter import with_conversion_kw
-from gridhood.devices.battery.rows import BatteryPlan
+from gridhood.devices.battery.model import Batteries
 from gridhood.devices.stepping import Losses, Orders
-from gridhood.planning.program import NOISE
-from gridhood.site.tree import Tree
+from gridhood.lp.program import NOISE
+from gridhood.network.guard import Cut, Lift, Offer
+from gridhood.network.tree import Tree
 
 
 class BatteryStepper:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.battery.batteries import Batteries
+from gridhood.devices.battery.model import Batteries
 
 
 @stored_as("battery.thresholds")

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 
 LEVELS = 100
 _BEYOND = 1e6  # the value of energy below empty, and the cost of energy above full

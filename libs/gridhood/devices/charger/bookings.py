@@ -8,9 +8,9 @@ from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridhood.errors import InputError
-from gridhood.scenario.chargers import SessionSpec
-from gridhood.scenario.document import KeyPath
+from gridhood.core.document import KeyPath
+from gridhood.core.errors import InputError
+from gridhood.devices.charger.keys import SessionSpec
 
 Fault = Callable[[KeyPath, str, str], InputError]
 StepOf = Callable[[datetime], float]

@@ -6,9 +6,9 @@ slight liking of its own for each step, and the solver first sees only some of e
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.charger.minimum import Entries
-from gridhood.planning.program import Program
+from gridhood.lp.program import Program
 
 _FROM_CARS = 24
 _SHOWN = 3  # times as many steps as a car needs

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
 from gridhood.devices.charger.sessions import Sessions
 
 _NOISE_KWH = 1e-6

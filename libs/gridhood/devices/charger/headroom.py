@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats, Ints, spans, sum_by
+from gridhood.core.arrays import Floats, Ints, spans, sum_by
 from gridhood.devices.charger.minimum import Entries
-from gridhood.planning.network import Network
-from gridhood.planning.program import NOISE, Program
-from gridhood.site.phases import VOLTS
+from gridhood.lp.network import Network
+from gridhood.lp.program import NOISE, Program
+from gridhood.network.phases import VOLTS
 
 # A busy day lies this many standard deviations above the mean one. A year's worst is far out, and a week shows
 # little of the scatter.

@@ -7,9 +7,9 @@ import numpy as np
 
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.bookings import Fault, StepOf
+from gridhood.devices.charger.keys import SessionSpec
+from gridhood.devices.charger.parameters import Charger, fit
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.charger.traits import Charger, fit
-from gridhood.scenario.chargers import SessionSpec
 
 
 @stored_as("charger.session_label")

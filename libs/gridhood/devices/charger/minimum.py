@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
-from gridhood.planning.program import NOISE, Program
-from gridhood.planning.repair import Repair, Room
+from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.lp.program import NOISE, Program
+from gridhood.lp.repair import Repair, Room
 
 _SHORT_KWH = 1e-4  # a car this close to its target has not yet reached it
 

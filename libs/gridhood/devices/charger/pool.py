@@ -7,7 +7,7 @@ import heapq
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 
 
 def refused(booked: Floats, arrival: Floats, departure: Floats, cancelled: Floats, chargers: int) -> Bools:

@@ -11,10 +11,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.charger.traits import Charger, Traits, fit
-from gridhood.timeline import Timeline
+from gridhood.core.timeline import Timeline
+from gridhood.devices.charger.parameters import Charger, Traits, fit
 
 RESERVE_H = 1.0  # until a site's drivers have shown that they keep their word
 

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints
-from gridhood.control.guard import Cut, Offer
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.charger.conduct import Conduct
+from gridhood.core.timeline import Timeline
+from gridhood.devices.charger.charging_model import Conduct
+from gridhood.devices.charger.constraints import CarPlan, may_dip
 from gridhood.devices.charger.guessing import as_believed
-from gridhood.devices.charger.rows import CarPlan, may_dip
+from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.presence import CarsInStep
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.surplus import Surplus
-from gridhood.devices.charger.traits import Traits
-from gridhood.devices.charger.within import CarsInStep
 from gridhood.devices.stepping import Losses, Orders
-from gridhood.planning.program import NOISE
-from gridhood.site.tree import Tree
-from gridhood.timeline import Timeline
+from gridhood.lp.program import NOISE
+from gridhood.network.guard import Cut, Offer
+from gridhood.network.tree import Tree
 
 _RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
 _STAYING_RANKS = 0.04  # the next ones

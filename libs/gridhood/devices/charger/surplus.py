@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Bools, Floats, Ints, first_come
+from gridhood.core.arrays import Bools, Floats, Ints, first_come
 from gridhood.core.stored import stored_as
-from gridhood.planning.horizon import Horizon
+from gridhood.lp.horizon import Horizon
 
 
 @stored_as("charger.surplus")

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.results.report.asking import asking_remarks
 from gridhood.results.report.runs import Cast, Run, asking_pairs
 from gridhood.results.report.service import guard_work, hidden_overload, higher_peak, serves_less, shortfall
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, percent
 
 _CENT = 0.005
 

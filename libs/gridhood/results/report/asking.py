@@ -1,7 +1,7 @@
 """What the answer says about drivers: what the controller was told, and what asking them is worth."""
 
+from gridhood.core.words import NOTICEABLE_KWH, amount
 from gridhood.results.report.runs import Cast, Run, asking_pairs
-from gridhood.results.report.words import NOTICEABLE_KWH, amount
 
 _CENT = 0.005
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, moment, number
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.runs import Cast
 from gridhood.results.report.tables import MOST_ROWS, Cell, Row, Table
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, count, moment, number
 
 
 @dataclass(frozen=True)

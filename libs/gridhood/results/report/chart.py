@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gridhood.arrays import Floats, Ints
-from gridhood.results.report.words import number
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.words import number
 
 FULL_WIDTH = 960
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 20, 24, 24

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridhood.arrays import Floats
+from gridhood.core.arrays import Floats
+from gridhood.core.words import NOTICEABLE_KWH, amount, duration, listing, moment, percent
 from gridhood.results.report.chart import FULL_WIDTH, Chart, extent, time_ticks
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.runs import Cast, Run
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, duration, listing, moment, percent
 
 _NOISE_KW = 1e-4
 _LINE_STYLES = 6

@@ -1,9 +1,9 @@
 """The table of the catalogue's KPIs that the comparison leaves out."""
 
-from gridhood.kpis.catalogue import CATALOGUE
+from gridhood.core.words import number
+from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.results.report.runs import Cast
 from gridhood.results.report.tables import Cell, Row, Table
-from gridhood.results.report.words import number
 
 _COMPARED = {
     *("import_kwh", "export_kwh", "peak_import_kw", "peak_to_average", "self_consumption", "self_sufficiency"),

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from gridhood.core.words import MISSING, count, number
 from gridhood.results.report.runs import Cast
 from gridhood.results.report.tables import MOST_ROWS, Cell, Row, Table
-from gridhood.results.report.words import MISSING, count, number
 
 
 def members(cast: Cast, currency: str) -> Table:

@@ -5,13 +5,13 @@ from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
+from gridhood.core.words import duration, listing, moment
 from gridhood.results.report import further, members, tables
 from gridhood.results.report.answer import answer
 from gridhood.results.report.cars import cars
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import Figures
 from gridhood.results.report.runs import Cast
-from gridhood.results.report.words import duration, listing, moment
 
 if TYPE_CHECKING:
     from jinja2 import Template

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gridhood.results.report.words import NOTICEABLE_KWH
+from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.scenario.controllers import type_of
 
 

@@ -1,7 +1,7 @@
 """What an answer must say beside the money: less service, a higher peak, and work that the guard did."""
 
+from gridhood.core.words import NOTICEABLE_KWH, amount, percent
 from gridhood.results.report.runs import Cast, Run
-from gridhood.results.report.words import NOTICEABLE_KWH, amount, percent
 
 _RESCUED_SHARE = 0.05  # of the cars' energy
 _HIDDEN_SHARE = 0.1  # of the overload

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from gridhood.billing.cents import in_cents
+from gridhood.core.cents import in_cents
+from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import LAYERS
 from gridhood.results.report.runs import Cast, Run
-from gridhood.results.report.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
 
 MOST_ROWS = 15
 

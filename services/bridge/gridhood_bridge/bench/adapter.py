@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from fastapi import APIRouter
 
-from gridhood.errors import InputError
-from gridhood.scenario.faults import choose_from
-from gridhood.site.inputs import Inputs
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.bench.coordinator import Coordinator
 from gridhood_bridge.bench.payloads import SLOT_S

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import Timeline
+from gridhood.core.timeline import Timeline
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.bench.days import day_of, on_day
 from gridhood_bridge.bench.frames import Packet
 from gridhood_bridge.bench.payloads import CarRequest, read_requests, wants_receipt, write_receipt

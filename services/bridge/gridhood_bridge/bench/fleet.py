@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from gridhood.files import FolderFiles
-from gridhood.formats.numbers import read_numbers
-from gridhood.formats.opening import open_table
+from gridhood.core.files import FolderFiles
+from gridhood.data.formats.numbers import read_numbers
+from gridhood.data.formats.opening import open_table
 from gridhood_bridge.bench.payloads import CarRequest
 
 # With the lowest value of each. All must fit a byte.

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, StringConstraints
 
-from gridhood.keys import Fraction
+from gridhood.core.keys import Fraction
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.planner_keys import Delta
 from gridhood_kit.http.fields import ID_PATTERN, Answer, Question

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
 from gridhood.control.plan import PlanRequest
+from gridhood.control.planners.path import make_plan
+from gridhood.core.arrays import Floats
+from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.forecasting.issues import issued_on_demand
-from gridhood.planning.answer import make_plan
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import Timeline
 from gridhood_bridge.bench.payloads import SLOT_S
 from gridhood_bridge.bench.records import Accepted
 

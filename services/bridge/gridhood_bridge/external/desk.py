@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from gridhood.control.external import outlook_for
-from gridhood.control.outlook import Outlook
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planning_inputs import Outlook
+from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
-from gridhood.errors import InputError
 from gridhood.forecasting.issues import ForecastBatch, batch_of
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.external.transcript import Transcript
 from gridhood_bridge.tables import messages

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from fastapi import APIRouter
 
 from gridhood.control.external import NoAnswer, late, plan_of, plan_without, read_answer, read_json, snapshot_json
+from gridhood.control.http_client import post
 from gridhood.control.plan import Plan
-from gridhood.control.posting import post
-from gridhood.errors import InputError
-from gridhood.keys import seconds
+from gridhood.core.errors import InputError
+from gridhood.core.keys import seconds
 from gridhood.scenario.external import place_of
 from gridhood_bridge.external.desk import ControllerAdapter, Turn
 from gridhood_kit.bus import topics

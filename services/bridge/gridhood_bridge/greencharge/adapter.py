@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse, Response
 
 from gridhood.control.plan import Plan
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_bridge.adapters import require
 from gridhood_bridge.external.desk import ControllerAdapter, Turn
 from gridhood_bridge.greencharge.conversation import Conversation

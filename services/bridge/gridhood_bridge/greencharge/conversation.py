@@ -10,8 +10,8 @@ from datetime import datetime
 from gridhood.control.external import plan_of
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
-from gridhood.errors import InputError
-from gridhood.keys import seconds
+from gridhood.core.errors import InputError
+from gridhood.core.keys import seconds
 from gridhood_bridge.external.desk import Turn
 from gridhood_bridge.external.transcript import Transcript
 from gridhood_bridge.greencharge.notices import TIMELESS, Notice, as_body, as_json

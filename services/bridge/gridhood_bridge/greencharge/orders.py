@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridhood.control.outlook import Outlook
-from gridhood.devices.appliance import WAITING
-from gridhood.errors import InputError
-from gridhood.site.inputs import Inputs
+from gridhood.control.planning_inputs import Outlook
+from gridhood.core.errors import InputError
+from gridhood.devices.appliance.model import WAITING
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.greencharge.notices import Notice, Target
 from gridhood_bridge.greencharge.replies import Profile, Reply, read_id
 

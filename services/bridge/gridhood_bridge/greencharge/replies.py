@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
-from gridhood.text import decode
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.text import decode
 
 MAX_TEXT_LENGTH = 10_000
 MAX_PROFILE_ROWS = 200_000

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.control.outlook import Outlook
+from gridhood.control.planning_inputs import Outlook
+from gridhood.core.arrays import Floats
+from gridhood.devices.charger.parameters import Traits
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.charger.traits import Traits
-from gridhood.forecasting.heat import forecast_thermals
+from gridhood.devices.thermal.forecast import forecast_thermals
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.greencharge.notices import Notice
 
 NEIGHBOURHOOD_IN_CODE = 99

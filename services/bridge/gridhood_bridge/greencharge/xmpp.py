@@ -8,7 +8,7 @@ from typing import Any
 
 import slixmpp
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.http.origins import is_loopback
 from gridhood_kit.logs import log
 

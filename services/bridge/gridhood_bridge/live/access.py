@@ -8,9 +8,9 @@ import segno
 from fastapi import APIRouter, Response
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.scenario.connect import ConnectSpec
-from gridhood.scenario.faults import choose_from
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.devices.connect_keys import ConnectSpec
 from gridhood_bridge import tables
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.internal import links_of

@@ -5,7 +5,7 @@ import ssl
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 

@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.http11 import Request, Response
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.grants import Command
 from gridhood.live.links import Links
 from gridhood_bridge.adapters import Adapter

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable
 from gridhood.live.dialect import Dialect
 from gridhood.live.meter_values import readings, stamp_s
 from gridhood.live.plant import Schedule
-from gridhood.site.phases import VOLTS
+from gridhood.network.phases import VOLTS
 from gridhood_bridge.live.findings import Finding, Verdict
 from gridhood_bridge.live.frames import items
 from gridhood_bridge.live.leftovers import clear_leftovers

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from gridhood.core.stored import pack, unpack
 from gridhood.live.links import Links, live_controller
 from gridhood.live.plans import LivePlan
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_kit.bundles import open_bundle

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import aiomqtt
 
+from gridhood.devices.connect_keys import InputSpec
 from gridhood.live import messages
 from gridhood.live.grants import Command
 from gridhood.live.links import Links
 from gridhood.live.senml import Malformed
-from gridhood.scenario.connect import InputSpec
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.parting import Parting

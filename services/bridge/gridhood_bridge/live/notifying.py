@@ -15,7 +15,7 @@ import httpx
 from pydantic import BaseModel, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.alerts import Alert
 from gridhood_bridge.documents import Documents
 from gridhood_bridge.live import store

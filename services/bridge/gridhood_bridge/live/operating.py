@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, cast
 from fastapi import APIRouter
 from pydantic import Field
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.data.resolver import Resolver
 from gridhood.live.dialect import HABITS, Dialect
 from gridhood.live.links import Links, Timing, connections
-from gridhood.scenario.faults import choose_from
+from gridhood.network.phases import kw_per_a, wiring_of
+from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
-from gridhood.site.layout import Layout
-from gridhood.site.phases import kw_per_a, wiring_of
-from gridhood.site.resolver import Resolver
 from gridhood_bridge.documents import Documents
 from gridhood_bridge.live import store
 from gridhood_bridge.live.findings import Report, Reports

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridhood.core.words import some
 from gridhood.live.dialect import Periods
 from gridhood.live.grants import Command
 from gridhood.live.parting import HANDOVER_S, Day, parting_limits
 from gridhood.live.plant import Schedule
-from gridhood.site.advice import some
 from gridhood_bridge.live.site import LiveSite
 
 if TYPE_CHECKING:  # a site without OCPP does without its packages

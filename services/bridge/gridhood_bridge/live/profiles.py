@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from gridhood.core.timeline import DAY_S
 from gridhood.live.dialect import Dialect
 from gridhood.live.plant import Schedule
 from gridhood.live.senml import finite
-from gridhood.site.phases import VOLTS
-from gridhood.timeline import DAY_S
+from gridhood.network.phases import VOLTS
 from gridhood_bridge.live.frames import Endpoint, Payload, fields, items, whole
 
 # A schedule that began earlier is in force also on a charger whose clock is behind.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from fastapi import APIRouter, Path
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.keys import Duration, Moment, seconds
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
+from gridhood.core.keys import Duration, Moment, seconds
+from gridhood.core.timeline import DAY_S, to_epoch_s
 from gridhood.live.requests import Booking, Cycle, Programme
-from gridhood.scenario.faults import choose_from
-from gridhood.timeline import DAY_S, to_epoch_s
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.drivers import MAX_DAYS_AHEAD, Link
 from gridhood_bridge.live.routes import NO_NUL, site_of

@@ -5,7 +5,7 @@ from typing import Any
 
 from gridhood.live.dialect import Dialect
 from gridhood.live.meter_values import is_of_use, readings, stamp_s, value_of
-from gridhood.site.phases import VOLTS
+from gridhood.network.phases import VOLTS
 from gridhood_bridge.live.frames import Payload, items
 from gridhood_bridge.live.site import LiveSite
 

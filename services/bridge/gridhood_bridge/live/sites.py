@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import sqlalchemy as sa
 
-from gridhood import wallclock
+from gridhood.core import wallclock
+from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
-from gridhood.errors import InputError
 from gridhood.live.links import TICK_S, Links
 from gridhood.live.plans import LivePlan
 from gridhood_bridge import tables

@@ -7,13 +7,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from gridhood.core.stored import pack, stored_as, unpack
+from gridhood.core.timeline import DAY_S
 from gridhood.live.journal import Journal, Sums
 from gridhood.live.keeper import Memory
 from gridhood.live.links import Links
 from gridhood.live.requests import Booking, Cycle
 from gridhood.live.stays import Book, Socket, Stay
-from gridhood.site.inputs import Inputs
-from gridhood.timeline import DAY_S
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge import tables
 from gridhood_kit.events.live import Assignment
 from gridhood_kit.store.database import Database, Row, Transaction

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi.routing import APIRoute
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.senml import Malformed, parse_json
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.profev.bodies import Source, Start, checked, merged, read_inputs, read_outputs

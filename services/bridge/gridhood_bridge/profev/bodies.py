@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AliasChoices, BaseModel, Field, ValidationError, model_validator
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.senml import finite
 
 T = TypeVar("T", bound=BaseModel)

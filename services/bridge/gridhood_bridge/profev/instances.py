@@ -9,7 +9,7 @@ from typing import Any, Literal
 import aiomqtt
 from pydantic import BaseModel, Field
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.senml import Malformed
 from gridhood_bridge.documents import Documents
 from gridhood_bridge.profev import mqtt

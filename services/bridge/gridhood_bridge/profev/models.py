@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
-from gridhood.errors import InputError
-from gridhood.scenario.document import Document
+from gridhood.core.document import Document
+from gridhood.core.errors import InputError
 from gridhood.scenario.objectives import Objective, Weights
 from gridhood_bridge.profev.bodies import checked
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import aiomqtt
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood.live.senml import PROFEV_VERSION
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.mqtt import client_for

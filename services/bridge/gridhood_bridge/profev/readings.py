@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
+from gridhood.core.timeline import DAY_S
 from gridhood.live.senml import Malformed, Record, parse_json, resolve
-from gridhood.timeline import DAY_S
 from gridhood_bridge.profev.bodies import Source, Start, Value, plain_name
 from gridhood_bridge.profev.translation import LOADS, SERIES, kw_per_unit
 

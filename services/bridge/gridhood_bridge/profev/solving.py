@@ -6,13 +6,13 @@ import time
 
 import numpy as np
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
 from gridhood.simulation.steps import join_steps
-from gridhood.site.inputs import Inputs, prepare
 from gridhood_bridge.profev.translation import BATTERY, PV, Translation
 
 # By name, and then by the start of the step as a string of epoch seconds.

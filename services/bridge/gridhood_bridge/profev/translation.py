@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
 from gridhood.scenario.objectives import ranks
 from gridhood_bridge.profev.bodies import Start, Value, plain_name
 from gridhood_bridge.profev.models import Model

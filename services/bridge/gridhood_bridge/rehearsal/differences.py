@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 _SHARE = 0.02
 _NOISE = 0.02  # in the KPI's unit: counters are read to the Wh, so a KPI of 0 is seldom met exactly

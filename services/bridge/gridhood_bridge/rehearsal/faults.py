@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.arrays import Floats
-from gridhood.errors import InputError
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.core.timeline import Timeline
 from gridhood.live.links import Timing
 from gridhood.live.plans import PLAN_LIFE_S
-from gridhood.timeline import Timeline
 from gridhood_bridge.rehearsal.habits import HABITS, MIX
 
 FAULTS = ("silent-meter", "ignoring-charger", "dropped-connection", "restart", "lost-optimiser")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 
 HOST = "127.0.0.1"
 _START_WITHIN_S = 60

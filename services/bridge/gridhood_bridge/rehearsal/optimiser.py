@@ -9,9 +9,9 @@ from typing import Self, TypeVar
 import loky
 
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planners.path import make_plan
 from gridhood.live.observed import newest_forecasts
-from gridhood.planning.answer import make_plan
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 
 T = TypeVar("T")
 

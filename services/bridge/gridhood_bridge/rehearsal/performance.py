@@ -15,7 +15,7 @@ from gridhood.live.plant import Plant
 from gridhood.live.requests import Booking
 from gridhood.live.stays import Need
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.rehearsal.faults import Fault
 from gridhood_bridge.rehearsal.optimiser import Optimiser

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.errors import InputError
+from gridhood.api.result import Result
+from gridhood.core.errors import InputError
 from gridhood.live.equipment import Equipment
 from gridhood.live.journal import MAX_RUN_STEPS
 from gridhood.live.links import live_controller
@@ -18,12 +19,11 @@ from gridhood.live.observed import Observed, account
 from gridhood.live.plant import Plant
 from gridhood.live.unsteered import as_loads
 from gridhood.results.recording import fold_run, record_run
-from gridhood.results.result import Result
 from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import Scenario
 from gridhood.simulation.driver import run_days
 from gridhood.simulation.steps import join_steps
-from gridhood.site.inputs import Inputs, prepare
 from gridhood_bridge.adapters import require
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.store import Setup

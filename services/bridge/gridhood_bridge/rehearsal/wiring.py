@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from gridhood.data.resolver import Resolver
+from gridhood.devices.connect_keys import ConnectSpec
+from gridhood.devices.parts import Placed
 from gridhood.live.links import Links, check_kinds, connections, needing_meters
-from gridhood.scenario.connect import ConnectSpec
+from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
-from gridhood.site.layout import Layout, Placed
-from gridhood.site.resolver import Resolver
 
 BROKER = "rehearsal"
 _LINES = ("l1", "l2", "l3")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from pydantic import Field
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_gateway.access.grants import grant, sites_of, withdraw
 from gridhood_gateway.tables import grants, tokens, users
 from gridhood_kit.http.fields import ID_PATTERN, Answer, Question

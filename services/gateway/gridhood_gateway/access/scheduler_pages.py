@@ -7,7 +7,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import compile_path
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_gateway.protocols import PATHS
 from gridhood_kit.settings import Settings
 

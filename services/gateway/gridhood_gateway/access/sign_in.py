@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_gateway.access.accounts import MAX_PASSWORD_LENGTH, NAME_PATTERN, Password
 from gridhood_gateway.access.admission import COOKIE, Admission, address_of
 from gridhood_gateway.access.credentials import SESSION_S, Account, Credentials

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 from pydantic import TypeAdapter
 
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.core.stored import unpack
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.scenario.checking import uses_providers
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import parse_scenario
-from gridhood.site.checking import uses_providers
-from gridhood.site.inputs import Inputs
 from gridhood.studies.editing import opened
 from gridhood.studies.findings import files_of, view_of
 from gridhood.studies.fingerprints import own_code

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from gridhood.errors import InputError
+from gridhood.core.errors import InputError
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Frozen, forget_run
 from gridhood_kit.faults import Gone, patiently

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
-from gridhood.errors import InputError
-from gridhood.files import UploadedFiles
+from gridhood.core.errors import InputError
+from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood.studies import questions
 from gridhood.studies.findings import View

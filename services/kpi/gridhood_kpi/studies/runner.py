@@ -10,10 +10,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
-from gridhood.errors import InputError
 from gridhood.results.recording import RunRecord
-from gridhood.site.inputs import Inputs
+from gridhood.scenario.inputs import Inputs
 from gridhood.studies.outcome import Outcome, outcome_of
 from gridhood.studies.running import Job, Progress
 from gridhood_kit.events.internal import Frozen

@@ -1,0 +1,1 @@
+"""The functions and the result of the Python API."""

@@ -1,1 +1,0 @@
-"""Who pays what: meters, drivers and members."""

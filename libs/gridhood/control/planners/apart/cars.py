@@ -1,0 +1,44 @@
+"""What each home's cars could take from its roof and its battery."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.control.planners.apart.homes import Homes
+from gridhood.control.planners.apart.stand_ins import Sketch
+from gridhood.core.arrays import Floats, first_come, sum_by
+
+
+@dataclass(frozen=True)
+class CarDemand:
+    """[home, step]."""
+
+    kw: Floats
+    per_kwh: Floats  # what the cars would pay for that energy at their best time
+    min_kw: Floats
+
+    @classmethod
+    def of(cls, homes: Homes, sketch: Sketch, buy_per_kwh: Floats) -> "CarDemand":
+        """A car's need is laid first on the home's surplus, and then on the earliest steps, at the battery's power."""
+        o, rows, shape = sketch.site.outlook, sketch.site.cars, buy_per_kwh.shape
+        e, stays = rows.entries, o.cars.stays
+        inside = homes.home_of[stays.group[e.owner]] >= 0
+        car, step, most_kw = e.owner[inside], e.step[inside], rows.timely_kw[inside]
+        home = homes.home_of[stays.group[car]]
+        need_kw = np.maximum(stays.need_kwh - o.cars.gained_kwh, 0) / e.step_h
+
+        price = buy_per_kwh[home, step]
+        order = price.argsort(kind="stable")
+        bought_kw = first_come(most_kw[order], car[order], need_kw)
+        paid, bought = (sum_by(car[order], values, len(stays)) for values in (bought_kw * price[order], bought_kw))
+        per_kwh = paid / np.maximum(bought, 1e-12)
+
+        surplus_kw = np.clip(-sketch.home_kw[home, step], 0, most_kw)
+        both_kw = np.clip(homes.batteries.max_discharge_kw[home] - sketch.home_kw[home, step], 0, most_kw)
+        taken_kw = first_come(np.append(surplus_kw, both_kw - surplus_kw), np.append(car, car), need_kw)
+        taken_kw = taken_kw.reshape(2, -1).sum(axis=0)
+        kw, spent, min_kw = np.zeros((3, *shape))
+        np.add.at(kw, (home, step), taken_kw)
+        np.add.at(spent, (home, step), taken_kw * per_kwh[car])
+        np.maximum.at(min_kw, (home, step), stays.min_kw[car])
+        return cls(kw, spent / np.maximum(kw, 1e-12), min_kw)

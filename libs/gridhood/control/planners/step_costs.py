@@ -1,0 +1,80 @@
+"""A controller's objective as the cost of one step, for dynamic programming."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridhood.control.planners.objectives import carbon_kg_per_kwh, own_objective
+from gridhood.control.planners.optimal import Task
+from gridhood.core.arrays import Floats
+from gridhood.core.errors import InputError
+from gridhood.scenario.objectives import OBJECTIVES, ranks
+from gridhood.scenario.targets import targets_kw
+
+_OVERLOAD = 1000  # times what a kWh can be worth
+_TIE = 1e-3
+
+
+class StepCosts:
+    """The site is one node here, at the root. `base_kw` is its power without cars and batteries."""
+
+    def __init__(self, task: Task, base_kw: Floats, reach_kw: float) -> None:
+        o, inputs, horizon = task.outlook, task.inputs, task.outlook.horizon
+        self._base_kw, (self.weights,) = base_kw, ranks(task.controller.objective)
+        self._import_kw, self._export_kw = (
+            one[0] for one in o.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
+        )
+        self._curtailable_kw = o.generators.power_kw[o.curtailable].sum(axis=0)
+        tariff = horizon.tariff[o.meter_groups[0] if len(o.meter_groups) else 0]
+        self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
+        self._wear = float(o.batteries.wear_per_kwh.mean()) if len(o.batteries.device) else 0.0
+        self._carbon = carbon_kg_per_kwh(inputs, o) if "carbon" in self.weights else np.zeros(horizon.steps)
+        self._targets_kw: dict[bool, Floats] = {}  # of the root, and of the batteries together
+        for is_group, row, period_kw in targets_kw(inputs, task.controller):
+            if is_group and row:
+                cause = f"stochastic sees the site as one node, so it cannot steer '{o.tree.paths[row]}'"
+                raise InputError(cause, "Track the root or a battery, or use type: optimal", key="track")
+            self._targets_kw[is_group] = self._targets_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
+        self._points_kw = np.linspace(base_kw.min() - reach_kw - 1, base_kw.max() + reach_kw + 1, 401)
+        points_kw = np.repeat(self._points_kw[:, None], horizon.steps, axis=1)
+        self._own = {name: own_objective(name, o)(points_kw) for name in self.weights if name not in OBJECTIVES}
+
+        # The most that one kWh can change the objective by. Needs are priced as multiples of it.
+        steps, ends_kw = range(horizon.steps), np.array([[-reach_kw], [-reach_kw + 1], [reach_kw], [reach_kw + 1]])
+        slopes = np.diff([self._aims(step, ends_kw + base_kw[step], ends_kw)[0] for step in steps], axis=1)[:, ::2]
+        self.worth_per_kwh = max(float(np.abs(slopes).max()), 1e-3)
+        self._money_tie = _TIE * self.worth_per_kwh / horizon.dearest_per_kwh
+
+    def __call__(self, step: int, flexible_kw: Floats, battery_kw: Floats) -> Floats:
+        total, money, grid_kw = self._aims(step, self._base_kw[step] + flexible_kw, battery_kw)
+        over_kw = np.maximum(np.maximum(grid_kw - self._import_kw[step], -grid_kw - self._export_kw[step]), 0)
+        return (
+            total
+            + money * self._money_tie
+            + (over_kw * _OVERLOAD + np.abs(battery_kw) * _TIE / 100) * self.worth_per_kwh
+        )
+
+    def _aims(self, step: int, net_kw: Floats, battery_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """Per hour, the objective and the money; and the grid's power after curtailment."""
+        curtailed_kw = np.clip(-net_kw - self._export_kw[step], 0, self._curtailable_kw[step])
+        grid_kw = net_kw + curtailed_kw
+        in_kw, out_kw = np.maximum(grid_kw, 0), np.maximum(-grid_kw, 0)
+        money = in_kw * self._buy[step] - out_kw * self._sell[step] + np.maximum(-battery_kw, 0) * self._wear
+        terms: dict[str, Callable[[], Floats | int]] = {
+            "cost": lambda: money,
+            "carbon": lambda: in_kw * self._carbon[step],
+            "import": lambda: in_kw,
+            "self_consumption": lambda: out_kw + curtailed_kw,
+            "curtailment": lambda: curtailed_kw,
+            "curtailment_squared": lambda: curtailed_kw**2,
+            "flatten": lambda: grid_kw**2,
+            "track": lambda: sum(
+                ((grid_kw if is_root else battery_kw) - target_kw[step]) ** 2
+                for is_root, target_kw in self._targets_kw.items()
+            ),
+        }
+        total = np.zeros_like(grid_kw)
+        for name, weight in self.weights.items():
+            own = self._own.get(name)
+            total += weight * (terms[name]() if own is None else np.interp(grid_kw, self._points_kw, own[:, step]))
+        return total, money, grid_kw

@@ -1,0 +1,24 @@
+"""The recent past of a series, which forecasts learn from."""
+
+import numpy as np
+
+from gridhood.core.arrays import Floats
+from gridhood.core.memory_mapping import window
+from gridhood.core.timeline import Timeline
+
+
+def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
+    """The `steps` before `step`. With no history, the period's first step counts as measured."""
+    now = timeline.history_steps + step
+    known = np.full((len(values), steps), np.nan)
+    if now > 0:
+        known[:, max(steps - now, 0) :] = window(values, max(now - steps, 0), now)
+    if step == 0:
+        known[:, -1] = np.where(np.isnan(known).all(axis=1), window(values, now, now + 1)[:, 0], known[:, -1])
+    return known
+
+
+def around(day: Floats, reach: int) -> Floats:
+    """The mean from `reach` steps before to `reach` after, round the clock."""
+    sums = np.concatenate([day[..., -reach - 1 :], day, day[..., :reach]], axis=-1).cumsum(axis=-1)
+    return (sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]) / (2 * reach + 1)

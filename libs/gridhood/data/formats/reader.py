@@ -1,0 +1,85 @@
+"""The one reader of users' series, session and weather files."""
+
+from dataclasses import replace
+
+from gridhood.core.files import Files
+from gridhood.core.timeline import Timeline
+from gridhood.data.formats.forecast_files import ForecastRead, read_forecast
+from gridhood.data.formats.opening import open_table
+from gridhood.data.formats.readings import Reading, read_series
+from gridhood.data.formats.series import SeriesRead, lay_series
+from gridhood.data.formats.sessions import SessionsRead, read_sessions
+from gridhood.data.formats.sources import DataFile, ForecastFile, Quantity, SeriesFile, SessionsFile, WeatherFile
+from gridhood.data.formats.table import Table
+from gridhood.data.formats.weather_files import WeatherRead, lay_weather
+
+__all__ = ["KeptFiles", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
+
+Place = tuple[float, float]  # latitude and longitude
+
+
+class KeptFiles:
+    """Files that do not change, so that their tables are parsed once for all the scenarios that use them."""
+
+    def __init__(self, files: Files) -> None:
+        self._files, self._contents = files, dict[str, bytes]()
+        self.tables: dict[tuple[str, str | None], Table] = {}
+
+    def read(self, name: str) -> bytes:
+        if name not in self._contents:
+            self._contents[name] = self._files.read(name)
+        return self._contents[name]
+
+
+class Reader:
+    """Parses each file once, however many devices name it."""
+
+    def __init__(self, files: Files, kept: KeptFiles | None = None) -> None:
+        """`kept` are the same files, with the tables that other readers have parsed."""
+        self._files, self._kept = files, kept.tables if kept else {}
+        self._tables: dict[tuple[str, str | None], Table] = {}
+        self._series: dict[tuple[str, Quantity, Timeline, Place | None, bool | None], SeriesRead] = {}
+
+    def table(self, source: DataFile) -> Table:
+        key = (source.file, source.sheet)
+        if key not in self._tables:
+            content = self._files.read(source.file)  # also if it is parsed already, since a run notes what it read
+            self._tables[key] = self._kept[key] = self._kept[key] if key in self._kept else open_table(content, *key)
+        return self._tables[key]
+
+    def reading(self, source: SeriesFile, quantity: Quantity, zone: str, as_meter: bool = True) -> Reading:
+        """All of the file's time, with its gaps."""
+        table, export = self.table(source), source.export_file
+        export_table = self.table(DataFile(file=export, sheet=source.sheet)) if export else None
+        return read_series(table, source, quantity, zone, as_meter=as_meter, export_table=export_table)
+
+    def series(
+        self,
+        source: SeriesFile,
+        quantity: Quantity,
+        timeline: Timeline,
+        sun: Place | None = None,
+        keeps_date: bool | None = None,
+    ) -> SeriesRead:
+        """One value for each step of history and period. History that the file lacks is NaN.
+
+        `sun` is where a PV series was measured, so that output at night can be flagged. `keeps_date` says whether
+        `lay_on_period` keeps dates in place of weekdays; by default it does for PV.
+        """
+        key = (source.model_dump_json(), quantity, timeline, sun, keeps_date)
+        if key not in self._series:
+            reading = self.reading(source, quantity, timeline.timezone, as_meter=sun is None)
+            self._series[key] = lay_series(self.table(source), reading, source, quantity, timeline, sun, keeps_date)
+        read = self._series[key]
+        return replace(read, values=read.values.copy(), warnings=list(read.warnings))
+
+    def forecast(self, source: ForecastFile, quantity: Quantity, timeline: Timeline) -> ForecastRead:
+        return read_forecast(self.table(source), source, quantity, timeline)
+
+    def sessions(self, source: SessionsFile, timeline: Timeline) -> SessionsRead:
+        """Every usable stay, also outside the period, by charger."""
+        return read_sessions(self.table(source), source, timeline.timezone, None if source.resample else timeline)
+
+    def weather(self, source: WeatherFile, timeline: Timeline, sun: Place | None = None) -> WeatherRead:
+        """Weather at the file's own step. `sun` is the site, to flag a file from far away or with sunshine at night."""
+        return lay_weather(self.table(source), source, timeline, sun)

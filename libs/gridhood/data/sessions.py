@@ -1,0 +1,14 @@
+"""Cars' stays at one charger, as a file or a pattern gives them."""
+
+from dataclasses import dataclass
+
+from gridhood.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Stays:
+    """In order of arrival and never overlapping. Energy is measured at the meter."""
+
+    arrival_s: Floats
+    departure_s: Floats
+    energy_kwh: Floats

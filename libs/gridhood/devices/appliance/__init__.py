@@ -1,0 +1,1 @@
+"""Appliances, whose cycles can start later but not be interrupted."""

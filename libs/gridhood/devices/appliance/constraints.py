@@ -1,0 +1,69 @@
+"""x"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints, spans
+from gridhood.core.stored import stored_as
+from gridhood.devices.appliance.model import SKIPPED, Runs
+from gridhood.lp.network import Network
+from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Order, Program
+from gridhood.lp.repair import Repair
+
+
+@stored_as("appliance.schedule")
+@dataclass(frozen=True)
+class AppliancePlan:
+    run: Ints
+    start: Ints  # a step of the period, or SKIPPED
+
+
+class ApplianceRows:
+    """A column for each run and start. It is also the rule that one of them is taken whole."""
+
+    def __init__(self, program: Program, network: Network, runs: Runs, waiting: Ints) -> None:
+        horizon = network.horizon
+        self._runs, self._waiting, self._first = runs, waiting, horizon.first
+        first = np.maximum(runs.first[waiting], horizon.first)
+        self._owner, self._start = spans(first, np.minimum(runs.last[waiting], horizon.stop - runs.length[waiting]) + 1)
+        run = waiting[self._owner]
+        self._on = program.columns(len(run), upper=1, cost=(self._start - first[self._owner]) * TIE_LATE_PER_STEP)
+        option, position = spans(np.zeros_like(run), runs.length[run])
+        power_kw = runs.profiles_kw[runs.offset[run[option]] + position]
+        option, position, power_kw = option[power_kw > 0], position[power_kw > 0], power_kw[power_kw > 0]
+        step = self._start[option] + position - horizon.first
+        self._socket = network.sockets(runs.device, runs.group)
+        network.draw(self._socket[run[option]], step, self._on[option], 1.0, power_kw)
+        skipped = program.columns(len(waiting), upper=1)
+        program.put(program.pointwise("appliance.once", (1, skipped), lower=1, upper=1)[self._owner], self._on)
+        energy_kwh = np.array([runs.profile_kw(one).sum() for one in waiting]) * horizon.step_h
+        program.need(Order.APPLIANCES, skipped, np.maximum(energy_kwh, 1e-3))
+        program.rules.append(self)
+
+    @property
+    def size(self) -> int:
+        return len(self._on)
+
+    def broken(self, x: Floats) -> bool:
+        return bool((np.abs(x[self._on] - np.round(x[self._on])) > NOISE).any())
+
+    def repair(self, x: Floats, repair: Repair) -> None:
+        """Place each run at its most favoured start that still fits, the surest runs first."""
+        repair.fix(self._on, 0)
+        room, placed = repair.room(x), set()
+        for option in np.argsort(-x[self._on], kind="stable").tolist():
+            run = int(self._waiting[self._owner[option]])
+            start = int(self._start[option]) - self._first
+            if run not in placed and room.take(int(self._socket[run]), start, self._runs.profile_kw(run)):
+                placed.add(run)
+                repair.fix(self._on[option : option + 1], 1)
+
+    def make_exact(self, program: Program) -> None:
+        program.integers.append(self._on)
+
+    def read(self, x: Floats) -> AppliancePlan:
+        start = np.full(len(self._waiting), SKIPPED)
+        chosen = x[self._on] > 0.5
+        start[self._owner[chosen]] = self._start[chosen]
+        return AppliancePlan(self._waiting, start)

@@ -1,0 +1,71 @@
+"""Machines whose programme starts once, on a step, and runs unbroken."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints, spans, sum_by
+from gridhood.core.keys import seconds
+from gridhood.core.stored import stored_as
+from gridhood.core.timeline import Timeline
+from gridhood.data.resolver import Resolver
+from gridhood.devices.appliance.keys import ApplianceSpec, RunSpec
+from gridhood.devices.parts import Placed
+
+WAITING, SKIPPED = -1, -2
+
+
+@stored_as("appliance.model")
+@dataclass(frozen=True)
+class Runs:
+    """A run may start on the steps from `first` to `last`; it fits nowhere if `last` is the smaller."""
+
+    device: Ints
+    group: Ints
+    first: Ints
+    last: Ints
+    length: Ints
+    offset: Ints  # of its profile in `profiles_kw`
+    profiles_kw: Floats
+
+    @classmethod
+    def of(cls, placed: list[Placed[ApplianceSpec]], resolver: Resolver) -> "Runs":
+        steps = resolver.timeline.steps
+        rows, profiles_kw = [], list[float]()
+        for one in placed:
+            for index, run in enumerate(one.spec.runs):
+                earliest, latest = resolver.step_of(run.earliest_start), resolver.step_of(run.latest_start)
+                if latest < earliest:
+                    key = (*one.key, "runs", index, "latest_start")
+                    raise resolver.scenario.error(key, "latest_start is before earliest_start", "Set a later one")
+                if latest >= 0 and earliest < steps:
+                    profile_kw = _by_step(run, resolver.timeline)
+                    first = min(max(math.ceil(earliest), 0), steps - 1)
+                    last = min(math.floor(latest), steps - len(profile_kw)) if earliest <= first else -1
+                    rows.append((one.number, one.group, first, last, len(profile_kw), len(profiles_kw)))
+                    profiles_kw += profile_kw
+        device, group, first_step, last_step, length, offset = np.array(rows, np.int64).reshape(-1, 6).T.copy()
+        return cls(device, group, first_step, last_step, length, offset, np.array(profiles_kw, float))
+
+    def profile_kw(self, run: int) -> Floats:
+        return self.profiles_kw[self.offset[run] : self.offset[run] + self.length[run]]
+
+    def power_kw(self, started: Ints, by: Ints, size: int, first: int, stop: int) -> Floats:
+        """[device or group, step] of the runs that have a start."""
+        runs = np.flatnonzero((started >= 0) & (started < stop) & (started + self.length > first))
+        which, step = spans(np.maximum(started[runs], first), np.minimum(started[runs] + self.length[runs], stop))
+        run = runs[which]
+        values = self.profiles_kw[self.offset[run] + step - started[run]]
+        return sum_by(by[run] * (stop - first) + step - first, values, size * (stop - first)).reshape(
+            size, stop - first
+        )
+
+
+def _by_step(run: RunSpec, timeline: Timeline) -> list[float]:
+    """The programme's mean power in each step, with its energy kept."""
+    if run.profile_step is None:
+        return run.profile_kw
+    edges_s = np.arange(len(run.profile_kw) + 1) * seconds(run.profile_step)
+    steps = Timeline(0, timeline.step_s, math.ceil(edges_s[-1] / timeline.step_s), "UTC")
+    return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*run.profile_kw, 0.0])).tolist()

@@ -1,0 +1,1 @@
+"""What drivers are expected to do, judged by earlier charging sessions."""

@@ -1,0 +1,110 @@
+"""A step in which cars come, go or finish, played from one such moment to the next.
+
+A limit holds at every moment, not only for a step's mean. A car that is there for five minutes cannot use the room of
+the other ten, and the power of a car that is full passes at once to one that waits.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gridhood.core.arrays import Floats
+from gridhood.devices.charger.presence import CarsInStep
+from gridhood.network.guard import SLACK_KW
+
+Offers = Callable[[Floats], Floats]  # from the devices' power to the guard's table of offers
+Snap = Callable[[Floats], Floats]
+Settle = Callable[[Floats, Offers, Snap], Floats]  # from the wishes of one moment to the power that flows
+
+_INSTANT = 1e-9  # of a step
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The parts of a step in each of which no device changes its power."""
+
+    share: Floats
+    power_kw: Floats  # [interval, device]
+
+    @property
+    def mean_kw(self) -> Floats:
+        return (self.share[:, None] * self.power_kw).sum(axis=0)
+
+
+class StepInParts:
+    """`wish_kw` is each flexible device's mean over the step. Those that are not cars wish for it throughout."""
+
+    def __init__(self, cars: CarsInStep, of_cars: slice, wish_kw: Floats, offers: Offers, snap: Snap) -> None:
+        self._cars, self._of_cars, self._wish_kw = cars, of_cars, wish_kw.copy()
+        self._step_offers, self._step_snap = offers, snap
+        self._table: Floats | None = None
+        self._pace_kw = cars.pace_kw(wish_kw[of_cars], 0.0)
+
+    @property
+    def is_even(self) -> bool:
+        return bool(np.abs(self._pace_kw - self._wish_kw[self._of_cars]).max() <= SLACK_KW)
+
+    def extremes_kw(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest power that each device wishes for at some moment."""
+        low_kw, high_kw, part = self._wish_kw.copy(), self._wish_kw.copy(), self._of_cars
+        steady = np.abs(self._pace_kw - self._wish_kw[part]) <= SLACK_KW
+        low_kw[part] = np.where(steady, self._pace_kw, np.minimum(self._pace_kw, 0))
+        high_kw[part] = np.where(steady, self._pace_kw, np.maximum(self._pace_kw, 0))
+        return low_kw, high_kw
+
+    def play(self, settle: Settle) -> Intervals:
+        """A device that has only some levels, such as a heater, keeps to one of them for the whole step."""
+        while True:
+            intervals = self._play_once(settle)
+            mean_kw = intervals.mean_kw
+            level_kw = self._step_snap(mean_kw)
+            between = np.abs(level_kw - mean_kw) > SLACK_KW
+            between[self._of_cars] = False
+            if not between.any():
+                return intervals
+            table = self._whole_step()
+            self._wish_kw[between] = level_kw[between]
+            table[0, between], table[1, between] = np.minimum(level_kw[between], 0), np.maximum(level_kw[between], 0)
+
+    def _play_once(self, settle: Settle) -> Intervals:
+        cars, part, asked_kw = self._cars, self._of_cars, self._wish_kw[self._of_cars]
+        time, got_kw, shares, powers_kw = 0.0, np.zeros(len(asked_kw)), [], []
+        while time < 1:
+            left_kw, wish_kw = np.maximum(asked_kw - got_kw, 0), self._wish_kw.copy()
+            wish_kw[part] = np.where(asked_kw < 0, self._pace_kw, cars.pace_kw(left_kw, time)) * cars.present(time)
+            power_kw = settle(wish_kw, partial(self._offers, time, got_kw), self._snap)
+            until = self._next_change(time, power_kw[part], left_kw)
+            got_kw = got_kw + power_kw[part] * (until - time)
+            shares.append(until - time)
+            powers_kw.append(power_kw)
+            time = until
+        return Intervals(np.array(shares), np.array(powers_kw))
+
+    def _next_change(self, time: float, power_kw: Floats, left_kw: Floats) -> float:
+        cars, charges = self._cars, power_kw > SLACK_KW
+        finishes = time + left_kw[charges] / power_kw[charges]
+        finishes = finishes[(finishes > time + _INSTANT) & (finishes < cars.end[charges] - _INSTANT)]
+        times = np.concatenate([cars.begin, cars.end[power_kw != 0], finishes])
+        return float(times[times > time].min(initial=1))
+
+    def _whole_step(self) -> Floats:
+        if self._table is None:
+            self._table = self._step_offers(self._wish_kw)
+        return self._table
+
+    def _offers(self, time: float, got_kw: Floats, power_kw: Floats) -> Floats:
+        """The ranks are those of the step. A car's energies become the power that delivers what is left of them."""
+        cars, part, table = self._cars, self._of_cars, self._whole_step().copy()
+        own_kw, here = power_kw[part], cars.present(time)
+        high_kw, keep_kw = cars.even_kw(np.maximum(table[1:3, part] - got_kw, 0), time)
+        table[0, part] = np.minimum(own_kw, 0)
+        table[1, part] = np.maximum(np.minimum(high_kw, cars.max_kw) * here, own_kw)
+        table[2, part] = np.minimum(cars.rounded_up(keep_kw), cars.max_kw) * here
+        return table
+
+    def _snap(self, power_kw: Floats) -> Floats:
+        snapped_kw = self._step_snap(power_kw).copy()
+        snapped_kw[self._of_cars] = self._cars.snap(power_kw[self._of_cars])
+        return snapped_kw

@@ -1,0 +1,163 @@
+"""The keys of a charger, its cars and their stays."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from gridhood.core.keys import Efficiency, Fraction, Keys, Known, Moment, NonNegative, Positive, Text, invalid
+from gridhood.data.formats.sources import SessionsFile
+from gridhood.data.synthetic.patterns import SessionPattern
+from gridhood.data.values import Labelled
+from gridhood.devices.keys import DeviceKeys, TaperSpec, check_band
+
+
+class CarKeys(Keys):
+    """What a car and its driver bring to a stay."""
+
+    max_kw: Positive | None = None
+    """The most that the car's own charger takes."""
+    phase_count: Literal[1, 2, 3] | None = None
+    """How many of the charger's phases the car uses, from the first on. Default: all."""
+    max_interruptions: Annotated[int, Field(ge=0, le=1000)] | None = None
+    """How often charging may stop and resume in one stay."""
+    taper: TaperSpec | None = None
+    """Less power when nearly full or empty; for stays with a state of charge."""
+    wear_cost_per_kwh: NonNegative = 0
+    """Per kWh fed back with v2g."""
+    prefer: Literal["cheapest", "greenest", "earliest"] = "cheapest"
+    """What the driver wants of a plan, once every car's energy is seen to."""
+    at_once_kwh: NonNegative = 0
+    """This much is charged straight away, whatever it costs."""
+
+
+class BookingChange(Keys):
+    at: Moment
+    """When the driver changes the booking, before the car comes. What is not given stays as it was."""
+    arrival: Moment | None = None
+    departure: Moment | None = None
+    energy_kwh: NonNegative | None = None
+    target_soc: Fraction | None = None
+
+
+class PoolSpec(Keys):
+    chargers: Annotated[int, Field(ge=1, le=2000)]
+    """How many chargers the sessions share, named ID-1, ID-2 and so on. Cars queue when all are taken."""
+    drivers: Annotated[int, Field(ge=1, le=5000)] | None = None
+    """How many drivers follow the pattern, or are resampled from the file. Default: one for each charger."""
+
+
+class SessionSpec(CarKeys, Labelled):
+    """One car's stay, with either energy_kwh or a state of charge."""
+
+    model: Text | None = None
+    """Take the car's settings from this entry of `models`."""
+    arrival: Moment
+    departure: Moment
+    """As the driver states it."""
+    actual_departure: Moment | None = None
+    """When the car really leaves. Default: departure."""
+    known: Known = "stated"
+    """With habit, the driver states nothing, and a controller goes by the earlier stays."""
+    booked_at: Moment | None = None
+    """When the controller learns of the stay. Default: on arrival."""
+    actual_arrival: Moment | None = None
+    """When a booked car really comes. Default: arrival."""
+    changes: Annotated[list[BookingChange], Field(max_length=20)] = Field(default_factory=list)
+    """Later changes to the booking, in order."""
+    cancelled_at: Moment | None = None
+    """When the booking is cancelled. The car does not come."""
+    no_show: bool = False
+    """The car does not come, and nobody says so."""
+    priority: Annotated[int, Field(ge=-1000, le=1000)] = 0
+    """Higher is served first."""
+    energy_kwh: NonNegative | None = None
+    """Measured at the meter, and not exceeded."""
+    capacity_kwh: Positive | None = None
+    arrival_soc: Fraction | None = None
+    target_soc: Fraction | None = None
+    """A minimum at departure."""
+    at_once_soc: Fraction | None = None
+    """The car is charged to this straight away, whatever it costs."""
+    min_soc: Fraction = 0
+    """The floor for v2g."""
+    max_soc: Fraction = 1
+    v2g: bool = False
+    """Whether the car may be discharged."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_booking()
+        if self.energy_kwh is not None:
+            for name in ("arrival_soc", "target_soc", "at_once_soc", "v2g", "taper"):
+                if getattr(self, name):
+                    remedy = "Give energy_kwh, or else capacity_kwh, arrival_soc and target_soc"
+                    raise invalid(f"{name} does not go with energy_kwh", remedy, name)
+            return self
+        for name in ("capacity_kwh", "arrival_soc", "target_soc"):
+            if getattr(self, name) is None:
+                remedy = "Give energy_kwh, or all of capacity_kwh, arrival_soc and target_soc"
+                raise invalid(f"the car's need is not given: there is no energy_kwh and no {name}", remedy)
+        check_band(self.min_soc, self.max_soc)
+        if (self.target_soc or 0) > self.max_soc:
+            raise invalid("target_soc is above max_soc", "Lower target_soc or raise max_soc", "target_soc")
+        return self
+
+    def _check_booking(self) -> None:
+        for name in ("booked_at", "v2g"):
+            if self.known == "habit" and getattr(self, name):
+                raise invalid(f"{name} needs a driver who states a departure", f"Remove {name} or known", name)
+        for name in ("changes", "cancelled_at", "no_show"):
+            if getattr(self, name) and self.booked_at is None:
+                raise invalid(f"{name} is for a booking", "Add booked_at", name)
+        ends = [name for name in ("cancelled_at", "no_show", "actual_arrival") if getattr(self, name)]
+        if len(ends) > 1:
+            raise invalid(f"{ends[1]} does not go with {ends[0]}", "Keep one of the two", ends[1])
+        other = "energy_kwh" if self.energy_kwh is None else "target_soc"
+        if any(getattr(change, other) is not None for change in self.changes):
+            raise invalid(f"a change gives {other}, but the booking does not", "State the need the same way", "changes")
+        if any((change.target_soc or 0) > self.max_soc for change in self.changes):
+            raise invalid("a change's target_soc is above max_soc", "Lower it or raise max_soc", "changes")
+
+
+def _sessions_form(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<file>" if value.keys() & {"file", "columns", "split_by"} else "<pattern>"
+    return "<file>" if isinstance(value, SessionsFile) else "<pattern>" if isinstance(value, Keys) else "<list>"
+
+
+class ChargerSpec(DeviceKeys):
+    """A charge point for one car at a time."""
+
+    type: Literal["charger"]
+    max_kw: Positive
+    min_kw: NonNegative = 0
+    """Charging power is 0 or at least this: 1.38 for 6 A on one phase, 4.14 on three."""
+    min_a: NonNegative | None = None
+    """The minimum as a current on each phase that the car uses, usually 6. Default: 6 with whole_amps, else min_kw."""
+    whole_amps: bool = False
+    """The current can be set only in whole amps."""
+    on_off: bool = False
+    """The charger can only be switched: a car draws all that it can, or nothing."""
+    car: CarKeys | None = None
+    """Settings for every car that comes here. A listed session's own go first."""
+    pool: PoolSpec | None = None
+    """Make several chargers that share the sessions."""
+    max_discharge_kw: NonNegative = 0
+    """For sessions with v2g."""
+    efficiency: Efficiency = 0.95
+    """Each way; for state-of-charge sessions only."""
+    sessions: Annotated[
+        Annotated[list[SessionSpec], Tag("<list>")]
+        | Annotated[SessionPattern, Tag("<pattern>")]
+        | Annotated[SessionsFile, Tag("<file>")],
+        Discriminator(_sessions_form),
+    ] = Field(default_factory=list)
+    """A list of stays, a pattern, or an operator's export."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise invalid(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}", "Swap or correct them", "min_kw")
+        if self.min_kw and self.min_a is not None:
+            raise invalid("the minimum is given twice", "Keep min_kw or min_a", "min_a")
+        return self

@@ -1,0 +1,65 @@
+"""Decides which copies of a file differ, makes them, and says how much energy they come to."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from gridhood.core.arrays import Floats
+from gridhood.data.formats.sources import SeriesFile
+from gridhood.data.resolver import Resolver
+from gridhood.devices.copies import note_copies, shared_remark
+from gridhood.devices.load.keys import LoadSpec
+from gridhood.devices.parts import Placed
+
+if TYPE_CHECKING:
+    from gridhood.devices.load.meter_copies import MeterCopies
+
+
+@dataclass
+class _Meter:
+    file: str
+    original_kw: Floats
+    copies: "MeterCopies | None" = None
+    kwh: list[float] = field(default_factory=list)
+
+
+class LoadCopies:
+    """Gives the power of loads that have one; `conclude` then notes what was copied."""
+
+    def __init__(self, resolver: Resolver) -> None:
+        self._resolver, self._meters = resolver, dict[str, _Meter]()
+
+    def power_kw(self, one: Placed[LoadSpec]) -> Floats:
+        source = one.spec.power_kw
+        assert source is not None
+        power_kw = self._resolver.measured(source, (*one.key, "power_kw"), "power")
+        if not isinstance(source, SeriesFile):
+            return power_kw
+        name = f"{source.model_dump_json()} {one.spec.follows_weather}"
+        meter = self._meters.setdefault(name, _Meter(source.file, power_kw))
+        if one.copy and not source.forecast:  # the user's predictions are of the file's own days
+            from gridhood.devices.load.meter_copies import (
+                MeterCopies,  # with the reader, which a planning process spares
+            )
+
+            meter.copies = meter.copies or MeterCopies(source, power_kw, one.spec.follows_weather, self._resolver)
+            power_kw = meter.copies.power_kw(one.copy)
+        meter.kwh.append(self._kwh(power_kw))
+        return power_kw
+
+    def _kwh(self, power_kw: Floats) -> float:
+        return float(power_kw[self._resolver.timeline.history_steps :].sum()) * self._resolver.timeline.step_h
+
+    def conclude(self) -> None:
+        for meter in self._meters.values():
+            if copies := meter.copies:
+                how = {
+                    "habits": "are different days of that meter, of the same season and kind"
+                    + shared_remark(len(meter.kwh), copies.fewest_days, "day"),
+                    "seasons": "are different days of that meter, each with the energy of its own date, since it seems "
+                    "to heat or cool (follows_weather)" + shared_remark(len(meter.kwh), copies.fewest_days, "day"),
+                    "heat": "keep its dates, since it follows the weather, and are moved by up to an hour",
+                    "sun": "are identical and peak together, since that meter feeds in and so follows the sun",
+                }[copies.nature]
+                note_copies(
+                    self._resolver, meter.file, len(meter.kwh), how, sum(meter.kwh), self._kwh(meter.original_kw)
+                )

@@ -1,0 +1,84 @@
+"""A group or a device: the keys that all share, and its place in a site."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from gridhood.core.arrays import Ints
+from gridhood.core.document import KeyPath
+from gridhood.core.stored import stored_as
+from gridhood.data.sessions import Stays
+from gridhood.data.values import Id, Labelled, Place
+from gridhood.devices.connect_keys import ConnectSpec
+from gridhood.network.keys import PhasesSpec
+from gridhood.network.phases import wiring_of
+
+
+class Part(Labelled):
+    """A group or a device."""
+
+    id: Id
+    """Its name, unique among its neighbours."""
+    count: Annotated[int, Field(ge=0, le=100_000)] | None = None
+    """Make this many, named ID-1, ID-2 and so on."""
+    copies: Literal["unlike", "identical"] | None = None
+    """Whether the copies of a meter or session file, here and below, are other days of it or all the same.
+    Default: as its group, or else unlike."""
+    copy_number: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """Without `count`: read meter and session files as that copy would. Number 1 is the file itself."""
+    location: Place | None = None
+    """Where it is, if not where its group is."""
+    phases: PhasesSpec | None = None
+    """The lines it is on, such as [L1]. With `count`, `rotate` puts the copies on L1, L2 and L3 in turn, and
+    `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly.
+    Under a limit in amps, chargers of up to 7.4 kW take L1, L2 and L3 in turn."""
+    connect: ConnectSpec | None = None
+    """How a live run reaches the real device, or a group's meter. Simulations ignore it."""
+
+
+S = TypeVar("S", bound=Part)
+
+
+@dataclass
+class Placed(Generic[S]):
+    spec: S
+    key: KeyPath
+    path: str
+    place: Place
+    member: str | None
+    group: int = -1  # the group it is in
+    number: int = -1  # among the groups, or among the devices
+    metered: bool = False  # a meter lies above it
+    stays: Stays | None = None  # of a charger that comes from a file
+    meter: int = -1  # the nearest group above it that is a meter, an island or the root
+    is_it: bool = False  # on an IT network
+    lines: tuple[int, ...] = (0, 1, 2)
+    has_phases: bool = False  # it or a group above names its phases
+    behind_fuse: bool = False  # a limit in amps lies above it
+    turn: int | None = None  # its place among its copies, or else its group's
+    whole: str = ""  # its path without the ending that a pool or `split_by` adds
+    copy: int = 0  # which copy of a meter or session file it reads; 0 is the file itself
+    has_identical_copies: bool = False
+
+    @property
+    def wiring(self) -> int:
+        return wiring_of(self.lines, self.is_it)
+
+
+def numbers(placed: list[Placed[Any]]) -> Ints:
+    return np.array([one.number for one in placed], np.int64)
+
+
+def groups_of(placed: list[Placed[Any]]) -> Ints:
+    return np.array([one.group for one in placed], np.int64)
+
+
+@stored_as("devices")
+@dataclass(frozen=True)
+class Devices:
+    paths: list[str]
+    types: list[str]
+    members: list[str | None]
+    group: Ints

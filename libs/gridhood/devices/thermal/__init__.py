@@ -1,0 +1,1 @@
+"""Heating and cooling that may run ahead of its thermostat, or behind it."""

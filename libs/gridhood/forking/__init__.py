@@ -1,1 +1,0 @@
-"""Going on from the middle of a run with an edited site."""

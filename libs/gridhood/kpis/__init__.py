@@ -1,1 +1,0 @@
-"""Figures and checks computed from what happened."""

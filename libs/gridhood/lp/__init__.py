@@ -1,0 +1,1 @@
+"""A sparse linear program with prioritised slack and either-or rules, and how it is solved."""

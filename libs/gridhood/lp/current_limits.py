@@ -1,0 +1,96 @@
+"""The rows for limits in amps: one for each group, line, direction and step in which the devices could pass it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.lp.program import NOISE, Order, Program
+from gridhood.network.phases import Phases
+from gridhood.network.tree import Tree
+
+if TYPE_CHECKING:
+    from gridhood.lp.network import Draw
+
+
+class Fuses:
+    """Currents are [group, line, step]."""
+
+    def __init__(self, tree: Tree, phases: Phases, first: int, stop: int) -> None:
+        self._tree, self._phases, self._steps = tree, phases, stop - first
+        self.limit_a = phases.limit_a.between(first, stop)[:, None]
+        self._limits_a = {1: self.limit_a, -1: phases.feed_limit_a.between(first, stop)[:, None]}
+        self._alone_a, self._base_a = np.zeros((2, tree.size, 3, self._steps))
+
+    def add_given(self, device: Ints, group: Ints, power_kw: Floats, fixed: bool) -> None:
+        """Power that flows with every column at zero, as [device, step]. It is `fixed` unless it can be curtailed."""
+        a_per_kw = self._phases.a_per_kw(group, self._phases.wiring[device])
+        for line in range(3):
+            current_a = self._tree.totals_of(group, power_kw * a_per_kw[:, line, None])
+            self._base_a[:, line] += current_a
+            self._alone_a[:, line] += current_a * fixed
+
+    def a_per_kw(self, socket: int) -> Floats:
+        wiring, group = np.divmod([socket], self._tree.size)
+        return self._phases.a_per_kw(group, wiring)[0]
+
+    def current_a(self, draws: Sequence["Draw"], values: Sequence[Floats | float]) -> Floats:
+        """With each draw's columns at the given values."""
+        size, own_a = self._tree.size * self._steps, np.zeros((3, self._tree.size * self._steps))
+        for draw, x in zip(draws, values, strict=True):
+            for line, a_per_unit in enumerate(self._a_per_unit(draw)):
+                own_a[line] += np.bincount(draw.cell, a_per_unit * x, size)
+        return self._base_a + self._tree.totals(own_a.reshape(3, -1, self._steps).transpose(1, 0, 2))
+
+    def export_may_bind(self, draws: Sequence["Draw"]) -> Bools:
+        """[group, step]: whether a line could be fed beyond its limit."""
+        return np.asarray(self._may_pass(draws, -1).any(axis=1))
+
+    def connect(self, program: Program, draws: Sequence["Draw"], over_kw: Ints, step_h: float) -> None:
+        """`over_kw` is [import or export, group, step]: the column for power above the limit in kW, or -1."""
+        ways = [self._add_rows(program, draws, sign) for sign in (1, -1)]
+        cell, over_a = map(np.concatenate, zip(*ways, strict=True))
+        # Overload on the lines counts as far as the limit in kW does not count it.
+        shared, number = np.unique(cell, return_inverse=True)
+        more_kw = program.columns(len(shared))
+        sums = program.pointwise("group.line_overload", (1, more_kw), lower=0)
+        for counted in over_kw.reshape(2, -1)[:, shared]:
+            program.put(sums[counted >= 0], counted[counted >= 0])
+        kw_per_a = self._phases.line_kw_per_a[self._phases.fused.searchsorted(cell // self._steps)]
+        program.put(sums[number], over_a, -kw_per_a)
+        program.need(Order.LIMITS, more_kw, step_h)
+
+    def extreme_a(self, draws: Sequence["Draw"], sign: int) -> Floats:
+        """With a `sign` of 1 the highest currents that the devices can bring, and with -1 the lowest."""
+        own = [draw for draw in draws if (np.max(draw.kw_per_unit) > 0) == (sign > 0)]
+        return self.current_a(own, [draw.upper for draw in own])
+
+    def _may_pass(self, draws: Sequence["Draw"], sign: int) -> Bools:
+        return sign * self.extreme_a(draws, sign) > self._limits_a[sign]
+
+    def _add_rows(self, program: Program, draws: Sequence["Draw"], sign: int) -> tuple[Ints, Ints]:
+        """Gives the cells (group x steps + step) in which a line may be overloaded, and the columns for that."""
+        tree, steps = self._tree, self._steps
+        group, _, step = cells = np.nonzero(self._may_pass(draws, sign))
+        limit_a = self._limits_a[sign][group, 0, step]
+        rows = program.rows("group.line", len(group), upper=limit_a - sign * self._base_a[cells])
+        row_of = np.full((tree.size + 1, 3, steps), -1)
+        row_of[cells] = rows
+        for draw in draws if len(rows) else ():
+            own, when = np.divmod(draw.cell, steps)
+            a_per_unit = sign * self._a_per_unit(draw).T
+            for ancestor in tree.ancestor:
+                row = row_of[ancestor[own], :, when]
+                entry, loaded = np.nonzero((row >= 0) & (a_per_unit != 0))
+                program.put(row[entry, loaded], draw.column[entry], a_per_unit[entry, loaded])
+        # Only what the fixed devices alone would bring may pass.
+        beyond_a = sign * self._alone_a[cells] - limit_a
+        passed = np.flatnonzero(beyond_a > NOISE / 100)
+        over_a = program.columns(len(passed), upper=beyond_a[passed])
+        program.put(rows[passed], over_a, -1)
+        return group[passed] * steps + step[passed], over_a
+
+    def _a_per_unit(self, draw: "Draw") -> Floats:
+        """[line, column]."""
+        return self._phases.a_per_kw(draw.cell // self._steps, draw.wiring).T * draw.kw_per_unit

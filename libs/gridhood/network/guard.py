@@ -1,0 +1,213 @@
+"""The guard: holds the limits within the running step, on actual values, as a load manager does."""
+
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints, first_come, sum_by
+from gridhood.network.phase_limits import SLACK_A, Lines, Moves, relieve_lines
+from gridhood.network.tree import Tree
+
+SLACK_KW = 1e-6  # an excess this small is the solver's rounding
+_LINE_ROUNDS = 20
+
+
+class Cut(IntEnum):
+    """What gives way first when a group imports too much. A fraction added to a rank orders its devices."""
+
+    CURTAILMENT = 0
+    BATTERY_CHARGING = 1
+    AHEAD_OF_NEED = 2
+    CARS_WITH_TIME = 3
+    BATTERY_ENERGY = 4
+    CARS_AT_RISK = 5  # and two more for each step up in priority
+    COMFORT = 10_000
+
+
+class Lift(IntEnum):
+    """What gives way first when a group exports too much."""
+
+    DISCHARGING = 0
+    BATTERY_ROOM = 1
+    CARS = 2
+    GENERATION = 3
+
+
+class Offer(NamedTuple):
+    """How far the guard may move some devices from their wishes, in kW. Zero always lies from `low` to `high`."""
+
+    low: Floats | float
+    high: Floats | float
+    keep: Floats | float  # power above this is cut at `spare_rank`, and the rest at `need_rank`
+    spare_rank: Floats | float
+    need_rank: Floats | float
+    feed_rank: float = Lift.DISCHARGING  # for feeding in less
+    draw_rank: float = Lift.CARS  # for drawing more
+
+
+class Limits(NamedTuple):
+    import_kw: Floats
+    export_kw: Floats
+
+    def passed_by(self, net_kw: Floats) -> bool:
+        return bool(np.count_nonzero(np.maximum(net_kw - self.import_kw, -net_kw - self.export_kw) > SLACK_KW))
+
+    def widened_to(self, net_kw: Floats) -> "Limits":
+        return Limits(np.maximum(self.import_kw, net_kw), np.maximum(self.export_kw, -net_kw))
+
+
+def offer_table(offers: Sequence[Offer], parts: Sequence[slice]) -> Floats:
+    """[field of Offer, device]."""
+    table = np.empty((len(Offer._fields), parts[-1].stop))
+    for offer, part in zip(offers, parts, strict=True):
+        for row, values in enumerate(offer):
+            table[row, part] = values
+    return table
+
+
+def guard(
+    tree: Tree,
+    fixed_kw: Floats,
+    group: Ints,
+    wish_kw: Floats,
+    offers: Floats,
+    snap: Callable[[Floats], Floats],
+    limits: Limits,
+    wanted: Limits | None = None,
+    lines: Lines | None = None,
+) -> Floats:
+    """The devices' power, as near to their wishes as the limits allow.
+
+    `fixed_kw` is each group's own loads less its uncurtailable generation. No group ends further beyond a limit
+    than those alone would take it. `snap` moves each power toward zero, to one that its device can really run at.
+    `wanted` are limits that only save money, so no need gives way for them. `lines` adds the limits in amps.
+    """
+    wish_kw, offers = wish_kw.copy(), offers.copy()
+    while True:
+        state = _State(tree, fixed_kw, group, wish_kw.copy(), offers)
+        if lines:
+            state.relieve_lines(lines, limits)
+        if wanted:
+            state.hold(wanted, Cut.CARS_AT_RISK)
+        if not state.hold(limits):
+            # One group's excess may have been relieved at another's cost, which is not allowed.
+            state.hold(limits.widened_to(tree.totals(fixed_kw)))
+        if lines:
+            state.hold_lines(lines, limits)
+        snapped_kw = snap(state.power_kw)
+        freed_kw = np.abs(state.power_kw - snapped_kw)
+        if freed_kw.max(initial=0) <= SLACK_KW:
+            return snapped_kw
+        # Settle those that were snapped, and those that even the freed power could not run. Then share again.
+        settled = freed_kw > SLACK_KW
+        off = (snapped_kw == 0) & (wish_kw > 0)
+        settled |= off & (snap(np.where(off, np.minimum(wish_kw, freed_kw.max()), 0)) == 0)
+        wish_kw[settled] = snapped_kw[settled]
+        offers[0, settled] = np.minimum(snapped_kw[settled], 0)
+        offers[1, settled] = np.maximum(snapped_kw[settled], 0)
+
+
+class _State:
+    def __init__(self, tree: Tree, fixed_kw: Floats, group: Ints, power_kw: Floats, offers: Floats) -> None:
+        self.tree, self.fixed_kw, self.group, self.power_kw, self.offers = tree, fixed_kw, group, power_kw, offers
+
+    def net_kw(self) -> Floats:
+        return self.tree.totals(self.fixed_kw + sum_by(self.group, self.power_kw, self.tree.size))
+
+    def hold(self, limits: Limits, below_rank: float = np.inf) -> bool:
+        """Work from the deepest groups up. Says whether every limit now holds."""
+        net_kw = self.net_kw()
+        deeper_than = len(self.tree.levels)
+        while True:
+            over_kw, under_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
+            depths = self.tree.depth[np.maximum(over_kw, under_kw) > SLACK_KW].tolist()
+            depth = max((depth for depth in depths if depth < deeper_than), default=-1)
+            if depth < 0:
+                return not depths
+            level = self.tree.levels[depth]
+            if over_kw[level].max() > SLACK_KW:
+                self.power_kw -= self._cut(depth, over_kw, -under_kw, below_rank)
+            if under_kw[level].max() > SLACK_KW:
+                self.power_kw += self._lift(depth, under_kw, -over_kw)
+            net_kw, deeper_than = self.net_kw(), depth
+
+    def relieve_lines(self, lines: Lines, limits: Limits) -> None:
+        """What is cut for a line is not raised again, and what is curtailed for one stays so."""
+        over, under = self._excess(lines, limits)
+        if over[:, :3].max() > SLACK_A:
+            cut_kw = relieve_lines(self.tree, lines, self.group, self._cuts(), over, under)
+            self.power_kw, self.offers = self.power_kw - cut_kw, self.offers.copy()
+            self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+            over, under = self._excess(lines, limits)
+        if under[:, :3].max() > SLACK_A:
+            lift_kw = relieve_lines(self.tree, lines, self.group, self._lifts(), under, over)
+            self.power_kw, self.offers = self.power_kw + lift_kw, self.offers.copy()
+            self.offers[0] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), self.offers[0])
+            self.offers[2] = np.maximum(self.offers[2], self.offers[0])
+
+    def hold_lines(self, lines: Lines, limits: Limits) -> None:
+        """A cut for one line may raise export, and what is done about that may load a line again."""
+        tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
+        limits, widened = limits.widened_to(alone_kw), lines.widened()
+        for _ in range(_LINE_ROUNDS):
+            before_kw = self.power_kw
+            self.relieve_lines(lines, limits)
+            if limits.passed_by(self.net_kw()):
+                self.hold(limits)
+            elif not widened.passed_by(tree, group, self.power_kw):
+                return
+            elif np.abs(self.power_kw - before_kw).max(initial=0) <= SLACK_KW:
+                break
+        # With every device at zero the widened limits hold, so they hold on the way there too.
+        moved_kw, moved_a = self.net_kw() - alone_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a)
+        moved = np.concatenate([moved_kw, -moved_kw, moved_a.flat, (-moved_a).flat])
+        room_a = widened.limit_a - lines.fixed_a, widened.export_limit_a + lines.fixed_a
+        room = np.concatenate([limits.import_kw - alone_kw, limits.export_kw + alone_kw, *map(np.ravel, room_a)])
+        passed = moved > room + SLACK_KW / 2
+        self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
+
+    def _excess(self, lines: Lines, limits: Limits) -> tuple[Floats, Floats]:
+        """[group, three lines and then kW]: above the limits of import, and above those of export."""
+        net_kw, (over_a, under_a) = self.net_kw(), lines.excess_a(self.tree, self.group, self.power_kw)
+        over_kw, under_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
+        return np.column_stack([over_a, over_kw]), np.column_stack([under_a, under_kw])
+
+    def _cuts(self) -> Moves:
+        """What a device can spare, and then what it needs."""
+        low, _, keep, spare_rank, need_rank = self.offers[:5]
+        keep = np.minimum(keep, self.power_kw)
+        amount_kw, top_kw = np.concatenate([self.power_kw - keep, keep - low]), np.concatenate([self.power_kw, keep])
+        return Moves(amount_kw, np.maximum(top_kw, 0), np.concatenate([spare_rank, need_rank]))
+
+    def _lifts(self) -> Moves:
+        """Feeding in less, and then drawing more."""
+        high = self.offers[1]
+        less_kw, more_kw = np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)
+        return Moves(
+            np.concatenate([less_kw, more_kw]), np.concatenate([less_kw, 0 * more_kw]), self.offers[5:].ravel()
+        )
+
+    def _cut(self, depth: int, excess_kw: Floats, inner_room_kw: Floats, below_rank: float) -> Floats:
+        amount_kw, _, rank = self._cuts()
+        if below_rank < np.inf:
+            amount_kw[rank >= below_rank] = 0
+        return self._share(depth, amount_kw, rank, excess_kw, inner_room_kw)
+
+    def _lift(self, depth: int, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
+        amount_kw, _, rank = self._lifts()
+        return self._share(depth, amount_kw, rank, excess_kw, inner_room_kw)
+
+    def _share(self, depth: int, amount_kw: Floats, rank: Floats, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
+        """Take from the lowest ranks first until the excess is gone, without passing an inner group's other limit."""
+        count = len(self.group)
+        chosen = (amount_kw > 0).nonzero()[0]
+        chosen = chosen[rank[chosen].argsort(kind="stable")]
+        device, amount_kw = chosen % count, amount_kw[chosen]
+        group = self.group[device]
+        for inner in range(len(self.tree.levels) - 1, depth, -1):
+            if inner_room_kw[self.tree.levels[inner]].min() < amount_kw.sum():
+                amount_kw = first_come(amount_kw, self.tree.ancestor[inner][group], np.append(inner_room_kw, np.inf))
+        amount_kw = first_come(amount_kw, self.tree.ancestor[depth][group], np.append(excess_kw, 0))
+        return sum_by(device, amount_kw, count)

@@ -1,0 +1,70 @@
+"""What holds on a connection for a while: limits at a penalty, and outages."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhood.core.arrays import Bools, Floats, Ints, spans
+from gridhood.core.stored import stored_as
+
+
+@stored_as("network.soft_limits")
+@dataclass(frozen=True)
+class SoftLimits:
+    """Each holds on the steps from `first` up to `stop`. `sign` is 1 for import and -1 for export."""
+
+    group: Ints
+    first: Ints
+    stop: Ints
+    sign: Floats
+    limit_kw: Floats
+    penalty_per_kwh: Floats
+
+    def cells(self, first: int, stop: int) -> tuple[Ints, Ints]:
+        """Each limit and step, counted from `first`, in which it holds."""
+        limit, step = spans(np.maximum(self.first, first), np.minimum(self.stop, stop))
+        return limit, step - first
+
+    def narrowed(self, import_kw: Floats, export_kw: Floats, step: int) -> tuple[Floats, Floats]:
+        """The groups' limits, lowered to those of these that hold in the step."""
+        limits_kw, now = np.array([import_kw, export_kw]), (self.first <= step) & (step < self.stop)
+        np.minimum.at(limits_kw, ((self.sign[now] < 0).astype(np.int64), self.group[now]), self.limit_kw[now])
+        return limits_kw[0], limits_kw[1]
+
+    def penalty_per_h(self, net_kw: Floats, first: int) -> Floats:
+        """For each step of `net_kw`, which is [group, step]."""
+        limit, step = self.cells(first, first + net_kw.shape[1])
+        over_kw = np.maximum(self.sign[limit] * net_kw[self.group[limit], step] - self.limit_kw[limit], 0)
+        return np.bincount(step, over_kw * self.penalty_per_kwh[limit], net_kw.shape[1]).astype(float)
+
+
+@stored_as("network.outages")
+@dataclass(frozen=True)
+class Outages:
+    """The root has no grid in the steps from `first` up to `stop`."""
+
+    first: Ints
+    stop: Ints
+    announced: Floats  # the step; infinite if never
+    assumed_steps: int  # how much longer one is taken to last while its end is unknown
+
+    def cut_off(self, first: int, stop: int, foresight: bool) -> Bools:
+        """For each step: the truth, or else what is known at the start of `first`."""
+        cut_off = np.zeros(stop - first, bool)
+        for begin, end, announced in zip(self.first, self.stop, self.announced, strict=True):
+            if foresight or announced <= first:
+                cut_off[max(begin - first, 0) : max(end - first, 0)] = True
+            elif begin <= first < end:
+                cut_off[: self.assumed_steps] = True
+        return cut_off
+
+    def news(self) -> set[int]:
+        """The steps at whose start a controller learns something of them."""
+        steps: set[int] = set()
+        for begin, end, announced in zip(self.first.tolist(), self.stop.tolist(), self.announced, strict=True):
+            if announced <= end:
+                steps.add(math.ceil(announced))
+            if announced > begin:
+                steps.update(range(begin, math.ceil(min(end, announced)) + 1))
+        return steps

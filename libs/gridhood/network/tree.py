@@ -1,0 +1,140 @@
+"""The groups of a site and the limits on them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridhood.core.arrays import Bools, Floats, Ints, sum_by
+from gridhood.core.series_set import SeriesSet
+from gridhood.core.stored import stored_as
+from gridhood.network.phases import Phases
+from gridhood.network.timed import Outages, SoftLimits
+
+
+@stored_as("network.tree")
+@dataclass(frozen=True)
+class Tree:
+    """Groups in depth-first order, with the root as 0.
+
+    No power passes between an island and the group around it, so an island is the root of a tree of its own here,
+    with both limits at zero. A missing limit is infinite.
+    """
+
+    paths: list[str]
+    parent: Ints  # -1 for the root and for islands
+    islanded: Bools
+    import_limit_kw: SeriesSet  # no more than a limit in amps carries on three even phases
+    export_limit_kw: SeriesSet  # likewise
+    phases: Phases | None = None
+    usable: Floats | None = None  # the share of each group's limits that is not kept in reserve
+    soft_limits: SoftLimits | None = None
+    outages: Outages | None = None
+    rating_kw: Floats | None = None  # of hybrid inverters, which no controller can pass; part of the limits too
+
+    @cached_property
+    def _less_reserve(self) -> "Tree":
+        usable = np.ones(self.size) if self.usable is None else self.usable
+        return replace(
+            self,
+            import_limit_kw=self.import_limit_kw.times(usable),
+            export_limit_kw=self.export_limit_kw.times(usable),
+            phases=self.phases and self.phases.times(usable),
+            usable=None,
+        )
+
+    @property
+    def working(self) -> "Tree":
+        """With the limits that controllers keep to."""
+        return self if self.usable is None else self._less_reserve
+
+    def limits_kw(self, first: int, stop: int, foresight: bool) -> tuple[Floats, Floats]:
+        """Import and export as [group, step], zero in an outage. Without foresight, as known when `first` starts."""
+        import_kw, export_kw = self.import_limit_kw.between(first, stop), self.export_limit_kw.between(first, stop)
+        if self.outages is not None:
+            cut_off = self.outages.cut_off(first, stop, foresight)
+            import_kw[0, cut_off] = export_kw[0, cut_off] = 0
+        return import_kw, export_kw
+
+    def islands(self, first: int, stop: int, foresight: bool) -> Bools:
+        """[group, step]: the islands, and the root in an outage."""
+        islands = np.repeat(self.islanded[:, None], stop - first, axis=1)
+        if self.outages is not None:
+            islands[0] |= self.outages.cut_off(first, stop, foresight)
+        return islands
+
+    @property
+    def size(self) -> int:
+        return len(self.paths)
+
+    @cached_property
+    def lineages(self) -> list[list[int]]:
+        """For each group, the groups from its root down to itself."""
+        lineages: list[list[int]] = []
+        for group, parent in enumerate(self.parent.tolist()):
+            lineages.append([*lineages[parent], group] if parent >= 0 else [group])
+        return lineages
+
+    @cached_property
+    def depth(self) -> Ints:
+        return np.array([len(lineage) - 1 for lineage in self.lineages])
+
+    @cached_property
+    def levels(self) -> list[Ints]:
+        """The groups at each depth."""
+        return [np.flatnonzero(self.depth == depth) for depth in range(self.depth.max() + 1)]
+
+    @cached_property
+    def ancestor(self) -> Ints:
+        """[depth, group]: the group's ancestor at that depth (itself included), or `size` if it lies higher up."""
+        padding = [self.size] * len(self.levels)
+        return np.array([(lineage + padding)[: len(padding)] for lineage in self.lineages]).T.copy()
+
+    @cached_property
+    def stop(self) -> Ints:
+        """Group g and all below it are the groups from g up to stop[g]."""
+        return np.arange(self.size) + np.bincount(self.ancestor.ravel(), minlength=self.size + 1)[: self.size]
+
+    def totals(self, own: Floats) -> Floats:
+        """Each group's value plus those of all groups below it. `own` is [group] or [group, step]."""
+        if len(own) == 1:
+            return own.copy()
+        if own.ndim == 1:
+            running = own.cumsum()
+            return running[self._last] - running + own
+        totals = own.copy()
+        for level, parents, starts in self._families:
+            totals[parents] += np.add.reduceat(totals[level], starts)
+        return totals
+
+    def totals_of(self, group: Ints, values: Floats) -> Floats:
+        """`totals` of values that belong to devices in the given groups."""
+        return self.totals(sum_by(group, values, self.size))
+
+    def nearest(self, marked: Bools) -> Ints:
+        """For each group (and step), the nearest marked group at or above it, or -1."""
+        own = np.arange(self.size).reshape(-1, *[1] * (marked.ndim - 1))
+        nearest = np.where(marked, own, -1)
+        for level in self.levels[1:]:
+            nearest[level] = np.maximum(nearest[level], nearest[self.parent[level]])
+        return nearest
+
+    def nearest_of(self, groups: Ints) -> Ints:
+        """For each group, the nearest of these at or above it, or -1."""
+        return self.nearest(np.bincount(groups, minlength=self.size) > 0)
+
+    def lowest_above(self, values: Floats) -> Floats:
+        """For each group (and step), the lowest value at or above it."""
+        lowest = values.copy()
+        for level in self.levels[1:]:
+            lowest[level] = np.minimum(lowest[level], lowest[self.parent[level]])
+        return lowest
+
+    @cached_property
+    def _last(self) -> Ints:
+        return self.stop - 1
+
+    @cached_property
+    def _families(self) -> list[tuple[Ints, Ints, Ints]]:
+        """Deepest first: a level's groups, their parents, and where each parent's children start."""
+        return [(level, *np.unique(self.parent[level], return_index=True)) for level in self.levels[:0:-1]]

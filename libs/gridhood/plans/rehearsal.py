@@ -1,0 +1,89 @@
+"""A plan from a controller that only acts step by step: the simulator runs it on what is known and forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.control.custom import Controller, ask, ask_plugin
+from gridhood.control.plan import Plan
+from gridhood.control.planning_inputs import Outlook
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats, Ints, spans
+from gridhood.devices.battery.constraints import BatteryPlan
+from gridhood.devices.charger.constraints import CarPlan
+from gridhood.devices.charger.sessions import presence
+from gridhood.devices.charger.stepper import CarState
+from gridhood.devices.thermal.forecast import forecast_thermals
+from gridhood.devices.thermal.model import Thermals
+from gridhood.forecasting.issues import issued_on_demand
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.simulator import advance, start
+from gridhood.simulation.steps import join_steps
+
+
+def rehearse(
+    inputs: Inputs, outlook: Outlook, controller: ControllerSpec, own: Controller | None = None
+) -> tuple[Plan, Ints, Floats]:
+    """The plan, each appliance run's start, and the power as [device, step]."""
+    first, stop = outlook.horizon.first, outlook.horizon.stop
+    believed, progress = _believed(inputs, outlook)
+    forecasts, state = issued_on_demand(believed), replace(start(believed, controller), progress=progress)
+    plan, parts = None, []
+    while state.step < stop:
+        state, outputs = advance(believed, state, plan, stop)
+        parts += [outputs.steps] if outputs.steps else []
+        if request := outputs.request:
+            asked = believed, forecasts, request, True
+            plan = ask(own, *asked) if own else ask_plugin(*asked)
+    steps, b = join_steps(parts), inputs.batteries
+    device_kw = steps.device_kw.T
+    power_kw, energy_kwh = device_kw[b.device], steps.stored_kwh.T[: len(b.device)]
+    batteries = BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, b.group) if len(b.device) else None
+    plan = Plan(first, stop, cars=_car_plan(outlook, device_kw), batteries=batteries, warnings=steps.warnings)
+    return plan, state.progress.run_start, device_kw
+
+
+def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
+    """A site on which the forecasts come true, and only the known cars come."""
+    first = inputs.timeline.history_steps + o.horizon.first
+
+    def forecast(truth: Floats, ahead: Floats) -> Floats:
+        days = np.arange(truth.shape[-1] - first) % ahead.shape[-1]
+        return np.concatenate([truth[..., :first], ahead[..., days]], axis=-1)
+
+    here, state = len(o.progress.cars.session), o.progress.cars
+    order = np.append(np.arange(here), here + o.cars.stays.arrival[here:].argsort(kind="stable"))
+    stays = replace(o.cars.stays.take(order), known_from=np.zeros(len(order)), guessed_kwh=np.full(len(order), np.nan))
+    believed = replace(
+        inputs,
+        loads=replace(inputs.loads, power_kw=forecast(inputs.loads.power_kw, o.loads.power_kw)),
+        generators=replace(
+            inputs.generators, available_kw=forecast(inputs.generators.available_kw, o.generators.power_kw)
+        ),
+        spot_per_kwh=forecast(inputs.spot_per_kwh, o.spot_per_kwh),
+        thermals=inputs.thermals if o.horizon.exact else _thermals(inputs, o),
+        chargers=replace(inputs.chargers, sessions=stays, is_as_known=True),
+    )
+    cars = CarState(here, np.arange(here), state.gained_kwh, state.delivered_kwh, state.starts)
+    return believed, replace(o.progress, cars=cars)
+
+
+def _thermals(inputs: Inputs, o: Outlook) -> Thermals:
+    timeline = inputs.timeline
+    return forecast_thermals(inputs.thermals, inputs.heat_demands, timeline, o.horizon.first, timeline.steps)
+
+
+def _car_plan(o: Outlook, device_kw: Floats) -> CarPlan:
+    """Two stays that share a step at one charger share its power by their time there."""
+    s, first, stop = o.cars.stays, o.horizon.first, o.horizon.stop
+    begin = np.maximum(np.floor(s.arrival).astype(np.int64), first)
+    owner, step = spans(begin, np.minimum(np.ceil(s.actual_departure).astype(np.int64), stop))
+    present, cell = presence(s.arrival[owner], s.actual_departure[owner], step), (s.device[owner], step - first)
+    taken = np.full(device_kw.shape, 1e-12)
+    np.add.at(taken, cell, present)
+    power_kw = device_kw[cell] * present / taken[cell]
+    change_kwh = np.where(power_kw < 0, power_kw / s.efficiency[owner] ** 2, power_kw) * o.horizon.step_h
+    edges, running = owner.searchsorted(np.arange(len(s) + 1)), np.cumsum(change_kwh)
+    gained_kwh = o.cars.gained_kwh[owner] + running - (running - change_kwh)[edges[owner]]
+    return CarPlan(o.cars.session, begin, edges, power_kw, gained_kwh, np.zeros(len(s), bool), False)

@@ -1,0 +1,1 @@
+"""Adds up the recorded series of a run, for KPIs and bills alike."""

@@ -1,0 +1,168 @@
+"""What the KPIs' formulas read: a group's energy and money by step, its stays, and a range of steps of those."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.paths import lies_in
+from gridhood.results.accounts.drivers import Fee
+from gridhood.results.accounts.premises import Logbook
+from gridhood.results.accounts.tally import Tally
+from gridhood.results.kpis.shortfall import Shortfall
+from gridhood.tariffs.calendar import Calendar
+from gridhood.tariffs.charge import BillLine
+from gridhood.tariffs.tariff import Tariff
+
+_UNMET_NOISE_KWH = 1e-5
+_BILL_PARTS = ("cost", "export_pay", "peak_cost", "fixed_cost")
+
+
+def unmet_kwh(need_kwh: Floats, gained_kwh: Floats) -> Floats:
+    lack_kwh = need_kwh - gained_kwh
+    return np.where(lack_kwh > _UNMET_NOISE_KWH, lack_kwh, 0)
+
+
+class Facts:
+    """`by_step` holds what adds up over time. What is not known for this group is not in it."""
+
+    def __init__(self, tally: Tally, logbook: Logbook) -> None:
+        self.tally, self.logbook, self.premises = tally, logbook, tally.premises
+        premises, power_kw, step_h = self.premises, tally.power_kw, tally.premises.timeline.step_h
+        self._is_site = tally.path == premises.tree.paths[0]
+        self._meter_paths = {path for path, _ in tally.meters}
+        both_kw, unmetered_kw = tally.registers.counterflow_kw, tally.registers.unmetered_kw
+        self.import_kw = np.maximum(power_kw["net"], 0) + both_kw
+        rates: dict[str, np.ndarray] = {
+            "import_kwh": self.import_kw,
+            "export_kwh": np.maximum(-power_kw["net"], 0) + both_kw,
+            "consumption_kwh": power_kw["consumption"] + unmetered_kw,
+            "generation_kwh": unmetered_kw - power_kw["generators"],
+            "unmetered_kwh": unmetered_kw,
+            "ev_energy_kwh": power_kw["chargers"],
+            "battery_net_kwh": power_kw["batteries"],
+            "drained_kwh": tally.drained_kw,
+            "overload_kwh": tally.limits.flowing_overload_kw(logbook.surges),
+            "penalty_cost": tally.limits.penalty_per_h,
+            "wear_cost": tally.wear_per_h,
+            "plugged_h": tally.plugged,
+            "charging_h": tally.charging,
+            "at_limit_h": tally.limits.full(logbook.surges).max(axis=0, initial=False),
+        }
+        if premises.carbon_g_per_kwh is not None:
+            rates["co2_kg"] = self.import_kw * premises.carbon_g_per_kwh / 1000
+        if premises.green_share is not None:
+            rates["green_import_kwh"] = self.import_kw * premises.green_share
+        self.by_step: dict[str, Floats] = {name: values * step_h for name, values in rates.items()}
+        self.by_step |= logbook.site_wide if self._is_site else {}
+        self.by_step["wear_cost"] += self.by_step.pop("car_wear_cost", 0)
+        self.by_step["battery_shortfall_kwh"] = np.zeros(premises.timeline.steps)
+        battery_lack_kwh = unmet_kwh(premises.batteries.final_kwh[tally.batteries], tally.battery_end_kwh)
+        self.by_step["battery_shortfall_kwh"][-1] = battery_lack_kwh.sum()
+        self._add_bills()
+        self._add_unmet_cost(battery_lack_kwh)
+        self._add_business()
+
+    def is_outermost(self, meter: str) -> bool:
+        ids = meter.split("/")
+        return not any("/".join(ids[:length]) in self._meter_paths for length in range(1, len(ids)))
+
+    def bills(self, inner_too: bool = False) -> Iterator[tuple[str, Tariff, list[BillLine]]]:
+        """One meter at a time, since a line holds an amount for every step."""
+        for meter, (path, tariff) in enumerate(self.tally.meters):
+            if inner_too or self.is_outermost(path):
+                yield path, tariff, tariff.bill_usage(self.tally.registers.usage(meter, self.tally.meter_kw[meter]))
+
+    @cached_property
+    def fees(self) -> list[Fee]:
+        tally = self.tally
+        return list(tally.models.fees(tally.stays, self.logbook.delivered_kwh, tally.charging_h, tally.energy_amount))
+
+    @cached_property
+    def driver(self) -> Ints:
+        """A number for each stay's driver."""
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(name, len(numbers)) for name in self.premises.drivers], np.int64)
+
+    def _add_bills(self) -> None:
+        premises, steps = self.premises, self.premises.timeline.steps
+        if not self.tally.meters and not self._is_site:
+            return
+        parts, prices, used = {name: np.zeros(steps) for name in _BILL_PARTS}, {}, list[str]()
+        for _, tariff, lines in self.bills():
+            used.append(tariff.name)
+            if tariff.name not in prices:
+                prices[tariff.name] = tariff.rates(premises.spot_per_kwh, 0, steps)[0]
+            for line in lines:
+                parts["cost"][line.steps] += line.by_step
+                if line.kind == "export":
+                    parts["export_pay"][line.steps] -= line.by_step
+                elif line.kind in ("peak", "fixed"):
+                    parts[f"{line.kind}_cost"][line.steps] += line.by_step * (1 + line.vat_percent / 100)
+        mean = sum((price * used.count(name) / len(used) for name, price in prices.items()), np.zeros(steps))
+        self.by_step |= parts | {"import_per_kwh": mean}
+
+    def _add_unmet_cost(self, battery_lack_kwh: Floats) -> None:
+        if "cost" not in self.by_step:
+            return
+        meters = [number for number, (path, _) in enumerate(self.tally.meters) if self.is_outermost(path)]
+        none = np.zeros(self.premises.timeline.steps)
+        other_kwh, shed_kwh = (self.by_step.get(name, none) for name in ("flex_unmet_kwh", "unserved_kwh"))
+        self.by_step["unmet_cost"] = Shortfall(self.tally, meters, self.by_step["import_per_kwh"]).cost_by_step(
+            self.logbook.unmet_kwh, other_kwh, shed_kwh, battery_lack_kwh
+        )
+
+    def _add_business(self) -> None:
+        premises, tally, steps = self.premises, self.tally, self.premises.timeline.steps
+        money: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
+        calendar = Calendar(premises.timeline)
+        used_kwh = np.maximum(self.by_step["generation_kwh"] - self.by_step["export_kwh"], 0)
+        for spell in premises.spells:
+            during, self.investment = spell.steps, 0.0
+            for cost in spell.spec.costs:
+                if not lies_in(cost.path or premises.tree.paths[0], tally.path):
+                    continue
+                if cost.lifetime_years is None:
+                    money[cost.kind][during] += cost.amount * calendar.share_of(cost.per)[during]
+                    continue
+                rate, years = cost.interest_percent / 100, cost.lifetime_years
+                annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
+                money["capital"][during] += cost.amount * annuity * calendar.share_of("year")[during]
+                self.investment += cost.amount
+            money["local_energy"][during] = used_kwh[during] * spell.spec.local_energy_per_kwh
+        money["drivers"] = np.zeros(steps)
+        for fee in self.fees:
+            if fee.spread is None:
+                np.add.at(money["drivers"], premises.last_step[fee.stay], fee.amount)
+            else:
+                money["drivers"] += fee.amount.sum() * fee.spread
+        money["operator"] = tally.models.to_operator(tally.stays, tally.chargers, self.logbook.delivered_kwh)
+        self.by_step |= money
+
+
+class Span:
+    """The steps from `first` up to `stop`, and the stays that end in them."""
+
+    def __init__(self, facts: Facts, first: int, stop: int) -> None:
+        self.facts, self.tally, self.premises, self.log = facts, facts.tally, facts.premises, facts.premises.stays
+        self.steps, self.step_h = slice(first, stop), facts.premises.timeline.step_h
+        self.hours = (stop - first) * self.step_h
+        last_step = facts.premises.last_step[facts.tally.stays]
+        self.stays = facts.tally.stays[(last_step >= first) & (last_step < stop)]
+        self.wanted_kwh, self.unmet_kwh = self.log.wanted_kwh[self.stays], facts.logbook.unmet_kwh[self.stays]
+
+    def known(self, name: str) -> float | None:
+        return self.sum(name) if name in self.facts.by_step else None
+
+    def sum(self, *names: str) -> float:
+        """What is not known counts as nothing."""
+        return sum(float(self.facts.by_step[name][self.steps].sum()) for name in names if name in self.facts.by_step)
+
+    @cached_property
+    def served_by_driver(self) -> Floats:
+        """The share of the wanted energy that each driver got, of those who wanted any."""
+        driver = self.facts.driver[self.stays]
+        wanted_kwh, unmet_kwh = np.bincount(driver, self.wanted_kwh), np.bincount(driver, self.unmet_kwh)
+        return np.clip(1 - unmet_kwh[wanted_kwh > 1e-6] / wanted_kwh[wanted_kwh > 1e-6], 0, 1)

@@ -1,0 +1,81 @@
+"""What the meters of a tally counted beyond their net power: both registers, and export that had been bought."""
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.results.accounts.premises import Columns, Premises
+from gridhood.tariffs.charge import Usage
+from gridhood.tariffs.storage_flows import Storage
+
+
+class Registers:
+    def __init__(
+        self, premises: Premises, path: str, meters: list[str], devices: Ints, columns: Columns, batteries: Ints
+    ) -> None:
+        """`meters` are the paths of those inside `path`, and `devices` and `batteries` the numbers of those inside."""
+        self._premises, self._columns, paths = premises, columns, premises.devices.paths
+        steps, b = premises.timeline.steps, premises.batteries
+        self._own, self._meters = [path], meters
+        loads = devices[premises.types[devices] == "load"]
+        self.loads = loads[[columns.row(paths[one], "export_kw") is not None for one in loads]]  # those that feed in
+        self._loads = [paths[one] for one in self.loads]
+        self._batteries = [paths[one] for one in b.device[batteries]]
+        self._is_used = any(columns.row(one, "export_kw") is not None for one in [path, *meters, *self._loads])
+        self.counterflow_kw, self.unmetered_kw = np.zeros((2, steps))
+        self._meter_counterflow_kw = np.zeros((len(meters), steps * self._is_used))
+
+        self._storage, self._devices = None, devices
+        self._bought_kwh, self._bought_kw = np.zeros(len(meters)), np.zeros((len(meters), 0))
+        if meters and any(one.tariff.tracks_storage for one in premises.meters):
+            assert b.charge_efficiency is not None and b.low_kwh is not None and b.from_grid_share is not None
+            self._groups = np.array([premises.tree.paths.index(one) for one in meters])
+            figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
+            self._storage = Storage(premises.tree, premises.devices.group, premises.types, b.device, *figures)
+            self._bought_kw = np.zeros((len(meters), steps))
+
+    def sums(self) -> dict[str, np.ndarray]:
+        """Only what this site has, so that sums which were stored without it still serve."""
+        sums = {"bought_kw": self._bought_kw} if self._storage else {}
+        if self._is_used:
+            sums |= {"counterflow_kw": self.counterflow_kw, "unmetered_kw": self.unmetered_kw}
+            sums["meter_counterflow_kw"] = self._meter_counterflow_kw
+        return sums
+
+    def add(self, window: slice, table: Floats, meter_kw: Floats) -> None:
+        if self._is_used:
+            self.counterflow_kw[window] = self._counterflow_kw(self._own, table)[0]
+            self._meter_counterflow_kw[:, window] = self._counterflow_kw(self._meters, table)
+            self.unmetered_kw[window] = self._series(self._loads, "export_kw", table).sum(axis=0)
+        if self._storage:
+            paths, timeline = self._premises.devices.paths, self._premises.timeline
+            device_kw = np.zeros((len(paths), table.shape[1]))
+            device_kw[self._devices] = table[self._columns.rows(paths, self._devices)]
+            stored_kwh = self._series([paths[one] for one in self._storage.device], "energy_kwh", table, np.nan)
+            flows = self._storage.flows(self._groups, meter_kw, device_kw, stored_kwh, timeline.step_h)
+            self._bought_kw[:, window] = flows.bought_export_kw(self._bought_kwh)
+
+    def cycled_kw(self, table: Floats) -> Floats | float:
+        """[battery, step]: what each both charged and discharged within a step."""
+        return self._counterflow_kw(self._batteries, table) if self._is_used else 0.0
+
+    def of_loads_kw(self, table: Floats) -> Floats:
+        """[load that feeds in, step]: what both registers of its own meter counted."""
+        return self._counterflow_kw(self._loads, table)
+
+    def usage(self, meter: int, net_kw: Floats) -> Usage:
+        both_kw = self._meter_counterflow_kw[meter] if self._is_used else 0.0
+        return Usage(
+            np.maximum(net_kw, 0) + both_kw,
+            np.maximum(-net_kw, 0) + both_kw,
+            self._premises.spot_per_kwh,
+            self._premises.timeline,
+            bought_kw=self._bought_kw[meter] if self._storage else 0.0,
+        )
+
+    def _series(self, paths: list[str], quantity: str, table: Floats, missing: float = 0.0) -> Floats:
+        rows = np.array([-1 if (row := self._columns.row(path, quantity)) is None else row for path in paths], np.int64)
+        return np.where(rows[:, None] >= 0, table[rows], missing)
+
+    def _counterflow_kw(self, paths: list[str], table: Floats) -> Floats:
+        net_kw, export_kw = self._series(paths, "power_kw", table), self._series(paths, "export_kw", table)
+        return np.maximum(export_kw - np.maximum(-net_kw, 0), 0)

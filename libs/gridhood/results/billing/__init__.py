@@ -1,0 +1,1 @@
+"""Who pays what: members' bills and the operator's account."""

@@ -1,0 +1,1 @@
+"""Figures from what happened, and checks on them."""

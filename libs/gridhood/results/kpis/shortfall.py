@@ -1,0 +1,117 @@
+"""What a run is charged for the energy that it did not deliver, so that serving less is never the cheaper way."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gridhood.core.arrays import Floats, Ints, spans
+from gridhood.core.paths import lies_in
+from gridhood.results.accounts.tally import Tally
+from gridhood.tariffs.tariff import Tariff
+
+
+class Shortfall:
+    """Prices the shortfalls of one group. `meters` are the numbers of its outermost meters in the tally."""
+
+    def __init__(self, tally: Tally, meters: list[int], import_per_kwh: Floats) -> None:
+        self._tally, self._premises, self._meters = tally, tally.premises, meters
+        self._import_per_kwh = import_per_kwh
+
+    def cost_by_step(self, car_kwh: Floats, other_kwh: Floats, shed_kwh: Floats, battery_kwh: Floats) -> Floats:
+        """`car_kwh` is by stay and `battery_kwh` by battery. Appliances, heating and shed demand are by step."""
+        premises, stays = self._premises, self._tally.stays
+        short = stays[car_kwh[stays] > 0]
+        last_step, day = premises.last_step[short], premises.timeline.steps_per_day
+        cost = np.zeros(premises.timeline.steps)
+        if premises.unmet_per_kwh is None:  # a result that was saved with the mean import price in its place
+            np.add.at(cost, last_step, car_kwh[short])
+            cost[-1] += battery_kwh.sum()
+            return (cost + other_kwh) * max(float(self._import_per_kwh.mean()), 0)
+
+        per_kwh = np.full(len(cost), premises.unmet_per_kwh)
+        if not premises.unmet_is_stated:
+            per_kwh = np.maximum(per_kwh, self._dearest_per_kwh())
+        cost += shed_kwh * per_kwh
+        if other_kwh.any():  # it could have been drawn at any time in the day before it was missed
+            cost += other_kwh * sliding_window_view(np.pad(per_kwh, (day - 1, 0)), day).max(axis=1)
+        np.add.at(cost, last_step, self._car_costs(short, car_kwh[short], per_kwh))
+        cost[-1] += self._refilling_cost(battery_kwh)
+        return cost
+
+    def _dearest_per_kwh(self) -> Floats:
+        """By step: the most that a kWh costs at any meter, as import or as export forgone, with a limit's penalty."""
+        premises, steps = self._premises, self._premises.timeline.steps
+        tariffs = {tariff.name: tariff for _, tariff in (self._tally.meters[meter] for meter in self._meters)}
+        dearest = np.zeros(steps)
+        for tariff in tariffs.values():
+            dearest = np.maximum(dearest, np.maximum(*tariff.rates(premises.spot_per_kwh, 0, steps)))
+        if soft := premises.tree.soft_limits:
+            limit, step = soft.cells(0, steps)
+            penalty = np.zeros(steps)
+            np.maximum.at(penalty, step, soft.penalty_per_kwh[limit] * (soft.sign[limit] > 0))
+            dearest += penalty
+        return dearest
+
+    def _car_costs(self, short: Ints, unmet_kwh: Floats, per_kwh: Floats) -> Floats:
+        """Each stay's unmet energy at the highest price of its steps, or else its part of what the bill was spared."""
+        premises, stays = self._premises, self._premises.stays
+        last = premises.last_step[short]
+        which, step = spans(np.clip(np.floor(stays.arrival[short]).astype(np.int64), 0, last), last + 1)
+        price = np.zeros(len(short))
+        np.maximum.at(price, which, per_kwh[step])
+        costs = unmet_kwh * price
+        if premises.unmet_is_stated or not len(short):
+            return costs
+        paths = [premises.devices.paths[device] for device in stays.device[short]]
+        for meter in self._meters:
+            path, tariff = self._tally.meters[meter]
+            if not any(charge.has_rows for charge in tariff.charges):
+                continue  # prices per kWh alone, which `price` covers
+            own = np.flatnonzero([lies_in(one, path) for one in paths])
+            if len(own):
+                spared = self._spared(tariff, self._tally.meter_kw[meter], short[own], unmet_kwh[own])
+                costs[own] += max(spared - costs[own].sum(), 0) * unmet_kwh[own] / unmet_kwh[own].sum()
+        return costs
+
+    def _spared(self, tariff: Tariff, net_kw: Floats, short: Ints, unmet_kwh: Floats) -> float:
+        """How much higher the bill would be, peak charges included, had the missing energy been charged uncontrolled.
+
+        That is at the times from arrival that full power would take. What a stay is too brief for adds nothing.
+        """
+        premises, stays, timeline = self._premises, self._premises.stays, self._premises.timeline
+        max_kw, wanted_kwh = stays.max_kw[short], stays.wanted_kwh[short]
+        possible_kwh = np.minimum(wanted_kwh, max_kw * premises.plugged_h[short])
+        missing_kwh = np.maximum(unmet_kwh - (wanted_kwh - possible_kwh), 0)
+        begin = np.maximum(stays.arrival[short], 0)
+        end = np.minimum(begin + possible_kwh / np.maximum(max_kw, 1e-9) / timeline.step_h, timeline.steps)
+        which, step = spans(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
+        share = np.minimum(end[which], step + 1) - np.maximum(begin[which], step)
+        power_kw = max_kw * missing_kwh / np.maximum(possible_kwh, 1e-9)
+        more_kw = np.bincount(step, share * power_kw[which], timeline.steps)
+        return self._bill(tariff, net_kw + more_kw) - self._bill(tariff, net_kw)
+
+    def _bill(self, tariff: Tariff, net_kw: Floats) -> float:
+        return sum(line.amount for line in tariff.bill(net_kw, self._premises.spot_per_kwh, self._premises.timeline))
+
+    def _refilling_cost(self, battery_kwh: Floats) -> float:
+        """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more."""
+        premises, efficiency = self._premises, self._premises.batteries.charge_efficiency
+        assert efficiency is not None
+        per_kwh = max(float(self._import_per_kwh[-premises.timeline.steps_per_day :].mean()), 0)
+        bought_kwh = battery_kwh / efficiency[self._tally.batteries]
+        cost = float(bought_kwh.sum()) * per_kwh
+        paths = [premises.devices.paths[device] for device in premises.batteries.device[self._tally.batteries]]
+        for meter in self._meters if bought_kwh.any() else ():
+            path, tariff = self._tally.meters[meter]
+            own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
+            if own_kwh and any(charge.has_rows for charge in tariff.charges):
+                cost += max(self._refill_spared(tariff, self._tally.meter_kw[meter], own_kwh) - own_kwh * per_kwh, 0)
+        return cost
+
+    def _refill_spared(self, tariff: Tariff, net_kw: Floats, bought_kwh: float) -> float:
+        """What it adds to the bill in the last 24 hours: the less of drawn evenly, and where the load is lowest."""
+        timeline = self._premises.timeline
+        earlier_kw, day_kw = net_kw[: -timeline.steps_per_day], net_kw[-timeline.steps_per_day :]
+        sum_kw = bought_kwh / timeline.step_h
+        level_kw = ((np.sort(day_kw).cumsum() + sum_kw) / np.arange(1, len(day_kw) + 1)).min()
+        refilled = day_kw + sum_kw / len(day_kw), np.maximum(day_kw, level_kw)
+        return min(self._bill(tariff, np.append(earlier_kw, one)) for one in refilled) - self._bill(tariff, net_kw)

@@ -1,0 +1,90 @@
+"""The `billing` keys, checked against the site."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from gridhood.core.document import KeyPath
+from gridhood.core.faults import choose_from
+from gridhood.core.stored import stored_as
+from gridhood.data.resolver import Resolver
+from gridhood.scenario.billing_keys import BillingSpec
+from gridhood.tariffs.building import energy_charge
+from gridhood.tariffs.tariff import Tariff
+
+# Bears what is shared, on a site that has drivers but no members.
+SITE = "(the site)"
+
+
+@stored_as("billing.period")
+@dataclass(frozen=True)
+class Spell:
+    """The terms from step `first` up to `stop`. A run has one spell, and an edited fork one more than its original."""
+
+    first: int
+    stop: int
+    spec: BillingSpec
+    charging: list[Tariff]
+    members: dict[str, str | None]  # by the path of each device that is there
+    wear_per_kwh: dict[str, float]  # by the path of each battery
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.first, self.stop)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """In any unit. Someone who only charges here owns no part of the plants, the fees or the common loads."""
+        owners = [name for name in self.members.values() if name]
+        return dict(self.spec.sharing.shares) or dict.fromkeys(owners or [SITE], 1.0)
+
+
+@stored_as("billing")
+@dataclass(frozen=True)
+class Billing:
+    spec: BillingSpec = field(default_factory=BillingSpec)
+    charging: list[Tariff] = field(default_factory=list)  # the energy price of each price model
+    alone: Tariff | None = None
+    spells: list[Spell] = field(default_factory=list)  # of an edited fork; see `Premises.spells`
+
+    @classmethod
+    def of(cls, resolver: Resolver, paths: list[str], members: set[str | None]) -> "Billing":
+        """`paths` are those of all groups and devices, and `members` all that own a device or a stay."""
+        scenario = resolver.scenario
+        spec, tariffs = scenario.spec.billing, scenario.spec.tariffs
+        patterns: list[tuple[KeyPath, str]] = [(("members", i), one) for i, one in enumerate(spec.members)]
+        for number, model in enumerate(spec.charging):
+            patterns += [(("charging", number, "chargers", i), one) for i, one in enumerate(model.chargers)]
+        for key, pattern in patterns:
+            if not any(matching(pattern, path) for path in paths):
+                remedy = f"Write a path from the root down, such as {paths[-1]}"
+                raise scenario.error(("billing", *key), f"no group or device matches '{pattern}'", remedy)
+        for number, cost in enumerate(spec.costs):
+            if cost.path is not None and cost.path not in paths:
+                remedy = choose_from(cost.path, paths, "paths")
+                raise scenario.error(("billing", "costs", number, "path"), f"there is no '{cost.path}'", remedy)
+        alone, shares = spec.sharing.alone_tariff, spec.sharing.shares
+        if alone is not None and alone not in tariffs:
+            remedy = choose_from(alone, tariffs, "tariffs")
+            raise scenario.error(("billing", "sharing", "alone_tariff"), f"`tariffs` has no '{alone}'", remedy)
+        if shares and not any(shares.values()):
+            raise scenario.error(("billing", "sharing", "shares"), "all shares are 0", "Give someone a share")
+        named = [*shares, *(driver for model in spec.charging for driver in model.drivers)]
+        for name in dict.fromkeys(name for name in named if name not in members and name != SITE):
+            resolver.notes.warnings.append(f"`billing` names '{name}', who has no device or stay. Check the spelling.")
+        charging = [
+            Tariff("", [energy_charge(model, ("billing", "charging", number), resolver)])
+            for number, model in enumerate(spec.charging)
+        ]
+        return cls(spec, charging, None if alone is None else Tariff.of(alone, tariffs[alone], resolver))
+
+
+def matching(pattern: str, path: str) -> str | None:
+    """The group or device at or above the path that the pattern names."""
+    wanted = pattern.split("/")
+    ids = path.split("/")[: len(wanted)]
+    fits = len(ids) == len(wanted) and all(a == b or fnmatchcase(a, b) for a, b in zip(ids, wanted, strict=True))
+    return "/".join(ids) if fits else None
+
+
+def member_at(path: str, spec: BillingSpec) -> str | None:
+    return next(filter(None, (matching(pattern, path) for pattern in spec.members)), None)

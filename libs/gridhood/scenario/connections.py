@@ -1,0 +1,129 @@
+"""The groups' limits, from their keys to the tree."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+
+from gridhood.core.arrays import Floats
+from gridhood.core.document import KeyPath
+from gridhood.core.series_set import SeriesSet
+from gridhood.data.resolver import Resolver
+from gridhood.devices.parts import Placed, groups_of
+from gridhood.network.phases import ALL, Phases, kw_per_a
+from gridhood.network.timed import Outages, SoftLimits
+from gridhood.network.tree import Tree
+from gridhood.scenario.layout import Layout
+from gridhood.scenario.spec import GroupSpec
+
+
+def tree_of(layout: Layout, resolver: Resolver) -> Tree:
+    groups = layout.groups
+    usable = np.array([1 - group.spec.reserve_percent / 100 for group in groups])
+    rating_kw = np.array([group.spec.inverter.max_kw if group.spec.inverter else np.inf for group in groups])
+    return Tree(
+        [group.path for group in groups],
+        groups_of(groups),
+        np.array([group.spec.islanded for group in groups]),
+        _limits_kw(groups, "import", resolver),
+        _limits_kw(groups, "export", resolver),
+        _phases(layout, resolver),
+        usable if (usable < 1).any() else None,
+        _soft_limits(groups, resolver),
+        _outages(resolver),
+        rating_kw=rating_kw if np.isfinite(rating_kw).any() else None,
+    )
+
+
+def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) -> SeriesSet:
+    steps = resolver.timeline.steps
+    none, zero = np.full(steps, np.inf), np.zeros(steps)
+
+    def limit_kw(group: Placed[GroupSpec]) -> Floats:
+        spec, name = group.spec, f"{way}_limit_kw"
+        if spec.islanded:
+            return zero
+        own = getattr(spec, name)
+        values = none if own is None else resolver.known(own, (*group.key, name), "power", low=0)
+        if (limit_a := _limit_a(group, way, resolver)) is not None:
+            values = np.minimum(values, limit_a * kw_per_a(ALL, group.is_it))
+        if spec.inverter:
+            values = np.minimum(values, spec.inverter.max_kw)
+        for index, timed in enumerate(spec.timed_limits):
+            if timed.penalty_per_kwh is None and (timed_kw := getattr(timed, f"{way}_kw")) is not None:
+                window = slice(*_steps(timed.start, timed.end, (*group.key, "timed_limits", index), resolver))
+                values = values.copy()
+                values[window] = np.minimum(values[window], timed_kw)
+        return values
+
+    by_key = {key: limit_kw(group) for key, group in {group.key: group for group in groups}.items()}
+    return SeriesSet.of([by_key[group.key] for group in groups], steps)
+
+
+def _limit_a(group: Placed[GroupSpec], way: str, resolver: Resolver) -> Floats | None:
+    """A fuse holds in both directions, unless export has a limit of its own."""
+    name = "import_limit_a" if way == "import" or group.spec.export_limit_a is None else "export_limit_a"
+    stated = getattr(group.spec, name)
+    return (
+        None if stated is None or group.spec.islanded else resolver.known(stated, (*group.key, name), "number", low=0)
+    )
+
+
+def _phases(layout: Layout, resolver: Resolver) -> Phases | None:
+    groups, steps = layout.groups, resolver.timeline.steps
+    has_fuse = [group.spec.has_fuse for group in groups]
+    if not any(has_fuse):
+        return None
+    behind_fuse = list(has_fuse)
+    for group in groups:
+        if group.group >= 0 and behind_fuse[group.group]:
+            behind_fuse[group.number] = True
+            if group.is_it != groups[group.group].is_it:
+                remedy = "Set network on the outermost group with a limit in amps, or give the limit above in kW"
+                cause = "the network differs from that of a limit in amps above it"
+                raise resolver.scenario.error((*group.key, "network"), cause, remedy)
+    none = np.full(steps, np.inf)
+
+    def limits_a(way: str) -> SeriesSet:
+        own = (_limit_a(group, way, resolver) for group in groups)
+        return SeriesSet.of([none if limit_a is None else limit_a for limit_a in own], steps)
+
+    return Phases(
+        np.flatnonzero(has_fuse),
+        limits_a("import"),
+        np.array([group.is_it for group in groups]),
+        np.array([device.wiring for device in layout.devices], np.int64),
+        limits_a("export"),
+    )
+
+
+def _soft_limits(groups: list[Placed[GroupSpec]], resolver: Resolver) -> SoftLimits | None:
+    rows = []
+    for group in groups:
+        for index, timed in enumerate(group.spec.timed_limits):
+            window = _steps(timed.start, timed.end, (*group.key, "timed_limits", index), resolver)
+            for sign, limit_kw in ((1, timed.import_kw), (-1, timed.export_kw)):
+                if timed.penalty_per_kwh is not None and limit_kw is not None:
+                    rows.append((group.number, *window, sign, limit_kw, timed.penalty_per_kwh))
+    if not rows:
+        return None
+    table = np.array(rows, float).T.copy()
+    return SoftLimits(*table[:3].astype(np.int64), *table[3:])
+
+
+def _outages(resolver: Resolver) -> Outages | None:
+    outages = resolver.scenario.spec.grid.outages
+    if outages is None:
+        return None
+    windows = [_steps(one.start, one.end, ("grid", "outages", index), resolver) for index, one in enumerate(outages)]
+    first, stop = np.array(windows, np.int64).reshape(-1, 2).T.copy()
+    announced = [np.inf if one.announced_at is None else resolver.step_of(one.announced_at) for one in outages]
+    return Outages(first, stop, np.array(announced, float), math.ceil(2 / resolver.timeline.step_h))
+
+
+def _steps(start: datetime, end: datetime, key: KeyPath, resolver: Resolver) -> tuple[int, int]:
+    """The steps of the period that the time touches."""
+    first, stop, steps = resolver.step_of(start), resolver.step_of(end), resolver.timeline.steps
+    if stop <= first:
+        raise resolver.scenario.error((*key, "end"), "the end is not after the start", "Set a later end")
+    return min(max(math.floor(first), 0), steps), min(max(math.ceil(stop), 0), steps)

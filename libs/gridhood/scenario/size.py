@@ -1,0 +1,100 @@
+"""How much memory and solving a scenario will take, estimated from its keys before anything is built.
+
+The factors are peaks as `benchmarks/memory.py` measures them, rounded up.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from gridhood.core.keys import seconds
+from gridhood.core.timeline import DAY_S
+
+if TYPE_CHECKING:  # a solver process needs none of them
+    from gridhood.scenario.controllers import ControllerSpec
+    from gridhood.scenario.loading import Scenario
+    from gridhood.scenario.spec import GroupSpec
+
+# Above the first size, a plan for all of the period is made in overlapping windows of about the second.
+MAX_COLUMNS = 300_000
+WINDOW_COLUMNS = 60_000
+
+_MB = 2**20
+_BYTES_PER_VALUE = 32  # of a table of loads or generation, which is held four times as it is assembled
+_BYTES_PER_FORECAST_VALUE = 12
+_FORECAST_DAYS = 42  # a week of issues, each for 36 hours
+_BYTES_PER_CHARGER_DAY = 1200  # for each controller, whose sessions all go into one result
+_BYTES_PER_PART = 16_000
+_BYTES_PER_STEP = 400
+_BYTES_PER_COLUMN = 1000
+_LONG_FROM_COLUMNS = 120_000
+# Planners that solve many programs for one plan, in multiples of one program's time.
+_EFFORT = {"hierarchical": 20, "bilevel": 4, "stochastic": 4}
+
+
+@dataclass(frozen=True)
+class Size:
+    """Stored with a run, so a field that is added later needs a default."""
+
+    site_mb: float = 0
+    """To build the site, issue its forecasts and write its result."""
+    reading_mb: float = 0
+    """To read its data files."""
+    series: int = 0
+    columns_per_step: float = 0
+    """Of a plan's linear program."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, controllers: int = 1, reading_mb: float = 0) -> Self:
+        kinds, timeline = _count(scenario.spec.grid), scenario.timeline
+        steps, day = timeline.history_steps + timeline.steps, timeline.steps_per_day
+        series = sum(kinds[kind] for kind in ("load", "pv", "wind", "thermal", "shift"))
+        site_bytes = (
+            series * max(steps * _BYTES_PER_VALUE, steps * 8 + _FORECAST_DAYS * day * _BYTES_PER_FORECAST_VALUE)
+            + (kinds["charger"] + kinds["appliance"]) * steps / day * _BYTES_PER_CHARGER_DAY * max(controllers, 1)
+            + kinds.total() * _BYTES_PER_PART
+            + steps * _BYTES_PER_STEP
+        )
+        stores = kinds["battery"] + kinds["thermal"] + kinds["shift"]
+        columns = 3 * stores + 2 * max(kinds["meter"], 1) + (kinds["charger"] + kinds["appliance"]) / 2
+        return cls(round(site_bytes / _MB, 1), round(reading_mb, 1), series, columns)
+
+    @property
+    def preparing_mb(self) -> float:
+        return self.site_mb + self.reading_mb
+
+    def plan_mb(self, plan_steps: int) -> float:
+        """With the site's inputs, which a solver holds once."""
+        program_bytes = plan_steps * (self.columns_per_step * _BYTES_PER_COLUMN + self.series * _BYTES_PER_VALUE)
+        return self.site_mb / 2 + program_bytes / _MB
+
+    def plan_steps(self, horizon: str, steps: int, step_s: int) -> int:
+        """How many of a period's `steps` one plan covers."""
+        if horizon != "all":
+            return min(math.ceil(seconds(horizon) / step_s), steps)
+        if self.columns_per_step * steps <= MAX_COLUMNS:
+            return steps
+        return min(max(round(WINDOW_COLUMNS / self.columns_per_step), 3 * DAY_S // step_s), steps)
+
+    def is_long(self, plan_steps: int, controller_type: str = "optimal") -> bool:
+        """Whether one plan is likely to take over a second or two."""
+        return self.columns_per_step * plan_steps * _EFFORT.get(controller_type, 1) > _LONG_FROM_COLUMNS
+
+    def largest_plan_mb(self, controllers: Sequence[ControllerSpec], steps: int, step_s: int) -> float:
+        plans = [self.plan_steps(one.horizon, steps, step_s) for one in controllers if one.plans]
+        return self.plan_mb(max(plans)) if plans else 0
+
+
+def _count(group: GroupSpec) -> Counter[str]:
+    """Groups, meters and devices by kind, with every `count` applied. A load that shifts also counts as a `shift`."""
+    inside = Counter(group=1, meter=int(group.tariff is not None))
+    for device in group.devices:
+        for kind in [device.type, *["shift"] * bool(getattr(device, "shift", None))]:
+            inside[kind] += 1 if device.count is None else device.count
+    for other in group.groups:
+        inside.update(_count(other))
+    return Counter({kind: count * (1 if group.count is None else group.count) for kind, count in inside.items()})

@@ -1,0 +1,196 @@
+"""The inputs of a fork: one site that holds the original's past and the edited site's future.
+
+The simulator, the planner and the result then need to know nothing about forks. A device that the edit removed stays
+as a name with no power, so that what it did still counts.
+"""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.errors import InputError
+from gridhood.core.notes import Notes
+from gridhood.core.series_set import SeriesSet
+from gridhood.core.words import some
+from gridhood.devices.appliance.model import Runs
+from gridhood.devices.battery.model import Batteries
+from gridhood.devices.charger.model import Chargers
+from gridhood.devices.charger.parameters import fit
+from gridhood.devices.matching import places, stacked
+from gridhood.devices.parts import Devices
+from gridhood.network.timed import Outages, SoftLimits
+from gridhood.network.tree import Tree
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.forks.tariffs import spliced_billing, spliced_meters
+
+
+def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
+    _refuse_what_has_no_past(old, new)
+    devices = _devices(old, new)
+    device = places(old.devices.paths, devices.paths)
+    series: dict[str, Any] = {
+        name: _series(old, new, getattr(old, name), getattr(new, name), step)
+        for name in ["carbon_g_per_kwh", "green_share", *["spot_per_kwh"] * old.has_prices]
+        if getattr(old, name) is not None and getattr(new, name) is not None
+    }
+    return replace(
+        new,
+        fork_step=step,
+        removed_devices=list(range(len(new.devices.paths), len(devices.paths))),
+        devices=devices,
+        tree=_tree(old.tree, new.tree, step, len(devices.paths)),
+        batteries=_batteries(old, new, device, devices),
+        chargers=_chargers(old, new, device, devices, step),
+        runs=_runs(old.runs, new.runs, device, devices, step),
+        meters=spliced_meters(old, new, step),
+        billing=spliced_billing(old, new, step),
+        **series,
+        notes=Notes(made_up=old.notes.made_up) | new.notes | Notes(_remarks(old, new, step)),
+    )
+
+
+def _refuse_what_has_no_past(old: Inputs, new: Inputs) -> None:
+    if old.currency != new.currency:
+        raise InputError(f"the bill up to the fork is in {old.currency}", "Keep the currency, or start a new run")
+    types = dict(zip(new.devices.paths, new.devices.types, strict=True))
+    for path, kind in zip(old.devices.paths, old.devices.types, strict=True):
+        if types.get(path, kind) != kind or path in new.tree.paths:
+            raise InputError(f"'{path}' was a {kind} before the fork, and is not now", "Give the new one another id")
+    islands = dict(zip(new.tree.paths, new.tree.islanded.tolist(), strict=True))
+    for path, was_island in zip(old.tree.paths, old.tree.islanded.tolist(), strict=True):
+        if islands.get(path, False) != was_island:
+            raise InputError(f"a fork cannot change whether '{path}' is an island", "Start a new run instead")
+    outermost = [old.tree.paths[group] for meters in old.meters for group in meters.outer]
+    if lost := [path for path in [old.tree.paths[0], *outermost] if path not in islands]:
+        cause = f"the fork has no group {some(lost)}, so its bill up to the fork would be lost"
+        raise InputError(cause, "Keep the group and remove its devices, or start a new run")
+
+
+def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
+    remarks = [
+        f"This is a fork: the site was edited at {new.timeline.time(step):%Y-%m-%d %H:%M}. The result covers the whole "
+        "period, each part under the terms that it had. The checks cover the days after the fork."
+    ]
+    if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
+        remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
+    fused = [{tree.paths[one] for one in tree.phases.fused} if tree.phases else set() for tree in (old.tree, new.tree)]
+    if freed := sorted((fused[0] - fused[1]) & set(new.tree.paths)):
+        remarks.append(
+            f"The fork removed the limit in amps of {some(freed)}, so overload of a single phase until then is not "
+            "counted. Raise the limit instead to keep it in the result."
+        )
+    return remarks
+
+
+def _devices(old: Inputs, new: Inputs) -> Devices:
+    """The edited site's, and then those that it lacks, each in the nearest group that is still there."""
+    gone = np.flatnonzero(places(old.devices.paths, new.devices.paths) < 0)
+    group = places(old.tree.paths, new.tree.paths)
+    nearest = group[old.tree.nearest(group >= 0)]
+    was = replace(old.devices, group=nearest[old.devices.group])
+    joined: dict[str, Any] = {}
+    for field in fields(Devices):
+        now, then = getattr(new.devices, field.name), getattr(was, field.name)
+        joined[field.name] = now + [then[row] for row in gone] if isinstance(now, list) else np.r_[now, then[gone]]
+    return Devices(**joined)
+
+
+def _series(old: Inputs, new: Inputs, before: Floats, after: Floats, step: int) -> Floats:
+    joined = after.copy()
+    new.period(joined)[:step] = old.period(before)[:step]
+    return joined
+
+
+def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
+    """Until the fork, a group has the limits that it had then."""
+    was = places(new.paths, old.paths)
+
+    def limits(before: SeriesSet, after: SeriesSet) -> SeriesSet:
+        pairs, row = np.unique([np.where(was >= 0, before.row[was], -1), after.row], axis=1, return_inverse=True)
+        table, known = after.table[pairs[1]], pairs[0] >= 0
+        table[known, :step] = before.table[pairs[0][known], :step]
+        return SeriesSet(table, row.ravel())
+
+    phases = new.phases
+    if phases:
+        none = SeriesSet(np.full_like(old.import_limit_kw.table[:1], np.inf), np.zeros(old.size, np.int64))
+        limit_a = limits(old.phases.limit_a if old.phases else none, phases.limit_a)
+        export_limit_a = limits(old.phases.feed_limit_a if old.phases else none, phases.feed_limit_a)
+        wiring = np.pad(phases.wiring, (0, devices - len(phases.wiring)))
+        phases = replace(phases, limit_a=limit_a, export_limit_a=export_limit_a, wiring=wiring)
+    return replace(
+        new,
+        phases=phases,
+        outages=_outages(old.outages, new.outages, step),
+        soft_limits=_soft_limits(old, new, step),
+        import_limit_kw=limits(old.import_limit_kw, new.import_limit_kw),
+        export_limit_kw=limits(old.export_limit_kw, new.export_limit_kw),
+    )
+
+
+def _outages(old: Outages | None, new: Outages | None, step: int) -> Outages | None:
+    """The original's until the fork, and the edited site's from then on."""
+    parts = []
+    if new:
+        parts.append((replace(new, first=np.maximum(new.first, step)), new.stop > step))
+    if old:
+        parts.append((replace(old, stop=np.minimum(old.stop, step)), old.first < step))
+    return stacked(*parts, but=("assumed_steps",)) if parts else None
+
+
+def _soft_limits(old: Tree, new: Tree, step: int) -> SoftLimits | None:
+    """The original's until the fork, in the groups that are still there, and the edited site's from then on."""
+    parts = []
+    if now := new.soft_limits:
+        parts.append((replace(now, first=np.maximum(now.first, step)), now.stop > step))
+    if was := old.soft_limits:
+        group = places(old.paths, new.paths)[was.group]
+        parts.append((replace(was, group=group, stop=np.minimum(was.stop, step)), (was.first < step) & (group >= 0)))
+    return stacked(*parts) if any(rows.any() for _, rows in parts) else None
+
+
+def _batteries(old: Inputs, new: Inputs, device: Ints, devices: Devices) -> Batteries:
+    """A removed battery rests, and owes nothing at the end."""
+    own, zero = device[old.batteries.device], np.zeros(len(old.batteries.device))
+    resting = replace(
+        old.batteries, device=own, group=devices.group[own], max_charge_kw=zero, max_discharge_kw=zero, final_kwh=zero
+    )
+    resting = replace(resting, serves=resting.group, min_kw=zero, from_grid_share=zero + 1)
+    return stacked((new.batteries, np.arange(len(new.batteries.device))), (resting, own >= len(new.devices.paths)))
+
+
+def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: int) -> Chargers:
+    """Stays that began before the fork keep their numbers and needs. Later ones are the edited site's."""
+    s, later = old.chargers.sessions, new.chargers.sessions
+    begun = s.take(np.flatnonzero(s.arrival < step))
+    own, labels = device[begun.device], len(new.chargers.stay_labels)
+    begun = replace(begun, device=own, group=devices.group[own], label=begun.label + labels * (begun.label >= 0))
+    chargers = {charger.device: charger for charger in new.chargers.chargers}
+    before = {charger.device: charger for charger in old.chargers.chargers}
+    for stay in np.flatnonzero(begun.actual_departure > step):
+        if charger := chargers.get(int(own[stay])):
+            if replace(charger, device=0, group=0) != replace(before[int(s.device[stay])], device=0, group=0):
+                car = fit(charger)
+                begun.max_kw[stay], begun.min_kw[stay], begun.rate_kw[stay] = car.max_kw, car.min_kw, car.rate_kw
+                begun.traits[stay, :2] = car.traits[:2]
+            begun.max_discharge_kw[stay] = min(begun.max_discharge_kw[stay], charger.max_discharge_kw)
+        else:
+            begun.departure[stay] = begun.actual_departure[stay] = step
+            begun.max_kw[stay] = begun.min_kw[stay] = begun.max_discharge_kw[stay] = 0
+    free_from = np.full(len(devices.paths), float(step))
+    np.maximum.at(free_from, own, begun.actual_departure)
+    return replace(
+        new.chargers,
+        sessions=stacked((begun, np.arange(len(begun))), (later, later.arrival >= free_from[later.device])),
+        stay_labels=new.chargers.stay_labels + old.chargers.stay_labels,
+    )
+
+
+def _runs(old: Runs, new: Runs, device: Ints, devices: Devices, step: int) -> Runs:
+    """Runs that could start before the fork are the original's, and come first."""
+    own = device[old.device]
+    was = replace(old, device=own, group=devices.group[own], offset=old.offset + len(new.profiles_kw))
+    joined = stacked((was, old.first < step), (new, new.first >= step), but=("profiles_kw",))
+    return replace(joined, profiles_kw=np.append(new.profiles_kw, old.profiles_kw))

@@ -1,0 +1,33 @@
+"""What a rolling plan must know of its meters' past, such as the month's peak."""
+
+import numpy as np
+
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats, Ints
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.steps import Steps
+from gridhood.tariffs.charge import MeterFlows
+from gridhood.tariffs.storage_flows import Storage, StorageFlows
+
+
+def remember(inputs: Inputs, progress: Progress, steps: Steps) -> None:
+    """Add these steps to `progress.meter_memory`. How the steps are sliced does not change it."""
+    if not steps.count or not any(memory.size for memories in progress.meter_memory for memory in memories):
+        return
+    net_kw = inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T)
+    both_kw = steps.counterflow_kw.T[: inputs.tree.size] if steps.counterflow_kw.size else 0
+    import_kw, export_kw = np.maximum(net_kw, 0) + both_kw, np.maximum(-net_kw, 0) + both_kw
+    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
+        group = meters.outer
+        storage = _storage_flows(inputs, group, net_kw[group], steps) if meters.tariff.tracks_storage else None
+        flows = MeterFlows(steps.first, import_kw[group], export_kw[group], storage)
+        for charge, memory in zip(meters.tariff.charges, memories, strict=True):
+            if memory.size:
+                charge.record(memory, flows)
+
+
+def _storage_flows(inputs: Inputs, meters: Ints, net_kw: Floats, steps: Steps) -> StorageFlows:
+    b, devices = inputs.batteries, inputs.devices
+    figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
+    storage = Storage(inputs.tree, devices.group, np.array(devices.types), b.device, *figures)
+    return storage.flows(meters, net_kw, steps.device_kw.T, steps.stored_kwh.T[: len(b.device)], inputs.timeline.step_h)

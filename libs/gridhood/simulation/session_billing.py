@@ -1,0 +1,39 @@
+"""Adds up each driver's bill under `bilevel`, and names those that end above their bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.control.planners import cheapest_bills as bills
+from gridhood.control.site_state import Progress
+from gridhood.core.arrays import Floats
+from gridhood.scenario.controllers import ControllerSpec
+from gridhood.scenario.inputs import Inputs
+
+
+class Till:
+    def __init__(self, inputs: Inputs, controller: ControllerSpec, progress: Progress, stop: int) -> None:
+        self._inputs, self._controller, self._progress, self._first = inputs, controller, progress, progress.step
+        self._per_kwh = bills.driver_prices(inputs, self._first, inputs.period(inputs.spot_per_kwh)[self._first : stop])
+        self.warnings: list[str] = []
+
+    def add(self, power_kw: Floats) -> None:
+        """Call with the cars' power, before it is applied."""
+        inputs, progress, sessions = self._inputs, self._progress, self._inputs.chargers.sessions
+        cars, step, drawn_kwh = progress.cars, progress.step, np.maximum(power_kw, 0) * inputs.timeline.step_h
+        tabs = progress.tabs.of(cars.session, step, cars.gained_kwh)
+        paid = tabs.paid + drawn_kwh * self._per_kwh[sessions.group[cars.session], step - self._first]
+        progress.tabs = replace(tabs, paid=paid)
+        gone = np.minimum(sessions.actual_departure[cars.session], inputs.timeline.steps) <= step + 1
+        if not gone.any():
+            return
+        s, first = sessions.take(cars.session[gone]), int(tabs.since[gone].min())
+        spot_per_kwh, load_kw, output_kw = (
+            inputs.period(truth)[..., first : step + 1]
+            for truth in (inputs.spot_per_kwh, inputs.loads.power_kw, inputs.generators.available_kw)
+        )
+        energy_kwh = np.minimum(s.need_kwh, (cars.gained_kwh + drawn_kwh)[gone]) - tabs.gained_kwh[gone]
+        per_kwh, base_kw = bills.driver_prices(inputs, first, spot_per_kwh), bills.given_kw(inputs, load_kw, output_kw)
+        exact = self._controller.foresight == "perfect"
+        least = bills.cheapest(inputs, s, energy_kwh, tabs.since[gone], per_kwh, base_kw, exact)
+        self.warnings += bills.risen(inputs, self._controller, s, paid[gone], least, "was")

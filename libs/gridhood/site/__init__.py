@@ -1,1 +1,0 @@
-"""A scenario turned into arrays."""
