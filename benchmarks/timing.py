@@ -14,7 +14,7 @@ from typing import Any
 from benchmarks.problem import inputs_of
 from benchmarks.sides.serving import Figures
 from benchmarks.sides.with_gridhood import fingerprint
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.stored import pack
 from gridhood.plans.single import PlanQuery, solve_from
 
@@ -77,7 +77,7 @@ def _prepared(task: dict[str, Any], folder: Path) -> dict[str, Any]:
     inputs, expected = inputs_of(task["scenario"]), {}
     (folder / "inputs").write_bytes(pack(inputs))
     if task["work"] == "plan":
-        solved = solve_from(inputs, Progress.at(inputs), PlanQuery(controller=task["controller"]))
+        solved = solve_from(inputs, SiteState.at(inputs), PlanQuery(controller=task["controller"]))
         expected = solved.answer(inputs, [], inputs.timeline.steps).expected_kpis
         expected["fingerprint"] = fingerprint(solved.plan)
     return task | {"inputs": str(folder / "inputs"), "expected": expected}

@@ -15,7 +15,7 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners import path as answer
 from gridhood.control.planners import pooling
 from gridhood.control.planners.apart import homes
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.memory_mapping import mapped
 from gridhood.core.stored import unpack
 from gridhood.forecasting.issues import issued_on_demand
@@ -45,7 +45,7 @@ def _plan(inputs: Inputs, controller: ControllerSpec, expected: Figures) -> Work
     planner = _timed("planning", answer.make_plan)
 
     def work() -> Figures:
-        plan = planner(inputs, issued_on_demand(inputs), PlanRequest(controller, Progress.at(inputs)))
+        plan = planner(inputs, issued_on_demand(inputs), PlanRequest(controller, SiteState.at(inputs)))
         if fingerprint(plan) != expected["fingerprint"]:
             raise RuntimeError("The plan that was timed is not the one that was priced.")
         return expected

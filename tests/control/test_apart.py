@@ -13,7 +13,7 @@ from gridhood.control.planners import path as answer
 from gridhood.control.planners.apart import homes
 from gridhood.control.planners.apart.plans import plan_apart
 from gridhood.control.planning_inputs import look_ahead
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -33,7 +33,7 @@ def in_june(site):
 
 def first_outlook(site):
     inputs = inputs_of(site)
-    return look_ahead(inputs, issued_on_demand(inputs), Progress.at(inputs, 16), 32, False)
+    return look_ahead(inputs, issued_on_demand(inputs), SiteState.at(inputs, 16), 32, False)
 
 
 def kpis(site, folder):
@@ -50,7 +50,7 @@ def test_they_cost_little_more_than_in_one_program(sunny, tmp_path, monkeypatch)
         in_june(site)
         feeder["export_limit_kw"] = 30
     made = []
-    monkeypatch.setattr(answer, "plan_apart", lambda outlook: made.append(plan_apart(outlook)) or made[-1])
+    monkeypatch.setattr(answer, "plan_apart", lambda planning: made.append(plan_apart(planning)) or made[-1])
     apart = kpis(site, tmp_path)
     assert all(made)
     monkeypatch.setattr(homes, "APART_FROM", 10**9)
@@ -81,11 +81,11 @@ def test_other_batteries_keep_their_place_in_the_plan():
     }
     feeder["groups"].insert(5, tapered)
     site["grid"]["devices"] = [shared]
-    outlook = first_outlook(site)
-    assert np.flatnonzero(~homes.Homes.of(outlook).chosen).tolist() == [0, 6]
-    plan = plan_apart(outlook).batteries
-    assert plan.watches.tolist() == outlook.batteries.group.tolist()
-    assert plan.energy_kwh[:, 0] == pytest.approx(outlook.progress.battery_kwh, abs=5)
+    planning = first_outlook(site)
+    assert np.flatnonzero(~homes.Homes.of(planning).chosen).tolist() == [0, 6]
+    plan = plan_apart(planning).batteries
+    assert plan.watches.tolist() == planning.batteries.group.tolist()
+    assert plan.energy_kwh[:, 0] == pytest.approx(planning.site_state.battery_kwh, abs=5)
 
 
 def test_a_shortage_is_left_to_the_whole_program():
@@ -114,5 +114,5 @@ def test_the_whole_program_finds_a_plan_for_many_batteries_that_are_kept_from_th
     (house,) = site["grid"]["groups"][0]["groups"]
     house["devices"][-1] = house["devices"][-1] | {"charge_from_grid": False}
     inputs = inputs_of(site)
-    request = PlanRequest(ControllerSpec.model_validate("bound"), Progress.at(inputs))
+    request = PlanRequest(ControllerSpec.model_validate("bound"), SiteState.at(inputs))
     assert not answer.make_plan(inputs, issued_on_demand(inputs), request).fallback

@@ -5,8 +5,8 @@ from pytest import approx
 import gridhood
 from gridhood.core.errors import InputError
 from gridhood.core.series_set import SeriesSet
-from gridhood.network.guard import Cut, Limits, Offer, guard, offer_table
-from gridhood.network.phase_limits import Lines
+from gridhood.network.guard import Cut, FlexibilityRange, Limits, guard, range_table
+from gridhood.network.phase_limits import PhaseLimits
 from gridhood.network.tree import Tree
 from tests.devices.tiny import at, charger, stay, write
 
@@ -64,10 +64,10 @@ def test_the_guard_runs_on_measured_currents():
     none = SeriesSet(np.full((1, 1), np.inf), np.zeros(1, int))
     tree, wish_kw = Tree(["grid"], np.array([-1]), np.array([False]), none, none), np.array([3.68, 3.68, 6.9])
     a_per_kw = np.array([[1, 0, 0], [0, 1, 0], [1 / 3] * 3]) / 0.23
-    offer = Offer(0.0, wish_kw, 0.0, Cut.CARS_WITH_TIME + np.array([0.2, 0.2, 0.1]), Cut.CARS_AT_RISK)
+    offer = FlexibilityRange(0.0, wish_kw, 0.0, Cut.CARS_WITH_TIME + np.array([0.2, 0.2, 0.1]), Cut.CARS_AT_RISK)
     power_kw = guard(
-        tree, np.array([6.9]), np.zeros(3, int), wish_kw, offer_table([offer], [slice(0, 3)]), lambda kw: kw,
-        Limits(none.at(0), none.at(0)), lines=Lines(np.array([[20.0, 5, 5]]), np.full((1, 3), 32.0), a_per_kw),
+        tree, np.array([6.9]), np.zeros(3, int), wish_kw, range_table([offer], [slice(0, 3)]), lambda kw: kw,
+        Limits(none.at(0), none.at(0)), lines=PhaseLimits(np.array([[20.0, 5, 5]]), np.full((1, 3), 32.0), a_per_kw),
     )  # fmt: skip
     assert power_kw == approx([12 * 0.23, 3.68, 0])
 

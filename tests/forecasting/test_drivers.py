@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.forecast.habits import habit
 from gridhood.scenario.inputs import prepare
 from tests.forecasting.sites import ZONE, site, stays_csv
@@ -24,7 +24,7 @@ def epoch_s(text):
 
 def test_a_habit_is_a_time_of_day_and_only_ended_stays_count():
     rows = [*NIGHTS, ("2024-06-17 18:00", "2024-06-25 07:00", 60, "a")]
-    stays = Stays(*np.array([(epoch_s(came), epoch_s(left), kwh) for came, left, kwh, _ in rows]).T)
+    stays = RecordedSessions(*np.array([(epoch_s(came), epoch_s(left), kwh) for came, left, kwh, _ in rows]).T)
     assert habit(stays, epoch_s("2024-06-17 20:30"), ZONE) == (epoch_s("2024-06-18 07:00"), 10)
     assert habit(stays, epoch_s("2024-06-04 18:00"), ZONE).departure_s == epoch_s("2024-06-04 18:15")
 

@@ -27,7 +27,7 @@ class Planned(Bench):
         self.base, self.start_s = prepare(scenario(text)), self.keeper.inputs.timeline.start_s
         self.plug(A, hours)
         spec, known = ControllerSpec(name="smart", type="optimal", **keys), self.at(1)
-        plan = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), PlanRequest(spec, known.progress))
+        plan = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), PlanRequest(spec, known.site_state))
         self.keeper.adopt(LivePlan.of(plan, spec, known))
 
     def at(self, step):

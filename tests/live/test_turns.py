@@ -63,7 +63,7 @@ def test_a_plan_also_serves_such_a_need_first():
     bench.plug(A, 1)
     bench.keeper.arrive(B, bench.now_s, 0.0)
     known = account(prepare(scenario(PRICED)), bench.keeper.observed(1))
-    asked = PlanRequest(ControllerSpec(name="smart", type="optimal"), known.progress)
+    asked = PlanRequest(ControllerSpec(name="smart", type="optimal"), known.site_state)
     cars = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), asked).cars
     assert cars.power_kw[cars.first[list(cars.session).index(0)]] == pytest.approx(11.04, abs=0.01)
 

@@ -48,10 +48,10 @@ def ask(
 ) -> Plan:
     """`exact` is for inputs that already hold forecasts in place of the truth."""
     began = time.perf_counter()
-    outlook = look_ahead(
-        inputs, forecasts, request.progress, inputs.timeline.steps_per_day, exact, request.controller.known
+    planning = look_ahead(
+        inputs, forecasts, request.site_state, inputs.timeline.steps_per_day, exact, request.controller.known
     )
-    answer = controller.plan(Snapshot(outlook))
+    answer = controller.plan(Snapshot(planning))
     where = f"controller '{request.controller.name}' at {inputs.timeline.time(request.step).isoformat()}"
     if not hasattr(answer, "items"):
         raise InputError(f"plan() returned {answer!r:.40}", "Return {PATH: kW per step}", key=where)
@@ -67,5 +67,5 @@ def ask(
         if not np.isfinite(asked_kw[devices[path]]):
             raise InputError(f"the power of '{path}' is not a number", "Give finite kW, one value a step", key=where)
     # A load is steered by how far the answer departs from its forecast.
-    asked_kw[outlook.loads.device] -= outlook.loads.power_kw[:, 0]
+    asked_kw[planning.loads.device] -= planning.loads.power_kw[:, 0]
     return Plan(request.step, request.step + 1, asked_kw=asked_kw, solve_seconds=time.perf_counter() - began)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planning_inputs import Outlook, look_ahead
+from gridhood.control.planning_inputs import PlanningInputs, look_ahead
 from gridhood.control.snapshot import Snapshot
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
@@ -36,14 +36,14 @@ class NoAnswer(Exception):
     """Says why, in words that follow "The controller"."""
 
 
-def outlook_for(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Outlook:
+def outlook_for(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> PlanningInputs:
     return look_ahead(
-        inputs, forecasts, request.progress, inputs.timeline.steps_per_day, False, request.controller.known
+        inputs, forecasts, request.site_state, inputs.timeline.steps_per_day, False, request.controller.known
     )
 
 
-def snapshot_json(outlook: Outlook) -> dict[str, Any]:
-    snapshot = Snapshot(outlook)
+def snapshot_json(planning: PlanningInputs) -> dict[str, Any]:
+    snapshot = Snapshot(planning)
     return {name: _plain(getattr(snapshot, name)) for name in _FIELDS}
 
 
@@ -85,11 +85,11 @@ def read_answer(answer: Any, paths: Sequence[str]) -> tuple[dict[str, float], li
     return power_kw, faults[:_NAMED_FAULTS]
 
 
-def plan_of(outlook: Outlook, power_kw: Mapping[str, float], warnings: list[str]) -> Plan:
-    asked_kw = np.array([power_kw.get(path, np.nan) for path in outlook.devices.paths], float)
+def plan_of(planning: PlanningInputs, power_kw: Mapping[str, float], warnings: list[str]) -> Plan:
+    asked_kw = np.array([power_kw.get(path, np.nan) for path in planning.devices.paths], float)
     # A load is steered by how far the answer departs from its forecast.
-    asked_kw[outlook.loads.device] -= outlook.loads.power_kw[:, 0]
-    return Plan(outlook.horizon.first, outlook.horizon.first + 1, asked_kw=asked_kw, warnings=warnings)
+    asked_kw[planning.loads.device] -= planning.loads.power_kw[:, 0]
+    return Plan(planning.horizon.first, planning.horizon.first + 1, asked_kw=asked_kw, warnings=warnings)
 
 
 def plan_without(step: int, reason: NoAnswer) -> Plan:
@@ -108,10 +108,10 @@ def ask_at_url(
     if spec.url is None:
         cause = f"'{spec.name}' speaks {spec.protocol}, which only a server does"
         raise InputError(cause, "Run it with --server", key="controllers")
-    outlook = outlook_for(inputs, forecasts, request)
+    planning = outlook_for(inputs, forecasts, request)
     try:
-        answer = post(spec.url, snapshot_json(outlook), seconds(spec.timeout))
-        plan = plan_of(outlook, *read_answer(answer, inputs.devices.paths))
+        answer = post(spec.url, snapshot_json(planning), seconds(spec.timeout))
+        plan = plan_of(planning, *read_answer(answer, inputs.devices.paths))
     except NoAnswer as reason:
         plan = plan_without(request.step, reason)
     return replace(plan, solve_seconds=time.perf_counter() - began)

@@ -10,7 +10,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.keys import Known
 from gridhood.core.timeline import Timeline
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.forecast.habits import habits
 from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.sessions import Sessions
@@ -69,7 +69,9 @@ def _guessed(stays: Sessions, chosen: Bools, chargers: Chargers, timeline: Timel
     drivers, past_drivers = stays.drivers, past.drivers
     for driver in np.unique(drivers[chosen]):
         rows, own = np.flatnonzero(chosen & (drivers == driver)), np.flatnonzero(past_drivers == driver)
-        earlier = Stays(seconds(past.arrival[own]), seconds(past.actual_departure[own]), past.need_kwh[own].clip(0))
+        earlier = RecordedSessions(
+            seconds(past.arrival[own]), seconds(past.actual_departure[own]), past.need_kwh[own].clip(0)
+        )
         departure_s, guessed_kwh[rows] = habits(earlier, seconds(stays.arrival[rows]), timeline.timezone)
         departure[rows] = (departure_s - timeline.start_s) / timeline.step_s
     return replace(

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
 from gridhood.lp.horizon import Horizon
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.charge import MeterFlows
 
 
-def with_margins(horizon: Horizon, inputs: Inputs, progress: Progress, load_kw: Floats, output_kw: Floats) -> Horizon:
+def with_margins(
+    horizon: Horizon, inputs: Inputs, site_state: SiteState, load_kw: Floats, output_kw: Floats
+) -> Horizon:
     """Meters on one tariff get rows of prices of their own, as far as their tiers or their net metering differ."""
-    tree, pairs = inputs.tree, zip(inputs.meters, progress.meter_memory, strict=True)
+    tree, pairs = inputs.tree, zip(inputs.meters, site_state.meter_memory, strict=True)
     for meters, memories in [pair for pair in pairs if pair[0].tariff.has_margins and len(pair[0].outer)]:
         net_kw = tree.totals_of(inputs.loads.group, load_kw) - tree.totals_of(inputs.generators.group, output_kw)
         group, rows = meters.outer, len(horizon.buy_per_kwh)

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance.constraints import AppliancePlan
-from gridhood.devices.battery.constraints import BatteryPlan
-from gridhood.devices.charger.constraints import CarPlan
-from gridhood.devices.load.shifting import ShiftPlan
-from gridhood.devices.load.turn_down import TurnDownPlan
-from gridhood.devices.thermal.constraints import ThermalPlan
+from gridhood.devices.appliance.constraints import ApplianceSchedule
+from gridhood.devices.battery.constraints import BatterySchedule
+from gridhood.devices.charger.constraints import CarSchedule
+from gridhood.devices.load.shifting import ShiftSchedule
+from gridhood.devices.load.turn_down import TurnDownSchedule
+from gridhood.devices.thermal.constraints import ThermalSchedule
 from gridhood.scenario.controllers import ControllerSpec
 
 
@@ -18,11 +18,11 @@ from gridhood.scenario.controllers import ControllerSpec
 @dataclass(frozen=True)
 class PlanRequest:
     controller: ControllerSpec
-    progress: Progress
+    site_state: SiteState
 
     @property
     def step(self) -> int:
-        return self.progress.step
+        return self.site_state.step
 
 
 @stored_as("plan.meter_caps")
@@ -43,16 +43,16 @@ class Plan:
     first: int
     expires: int
     exact: bool = False
-    cars: CarPlan | None = None
-    batteries: BatteryPlan | None = None
+    cars: CarSchedule | None = None
+    batteries: BatterySchedule | None = None
     generator_cap_kw: Floats | None = None
-    thermals: ThermalPlan | None = None
-    shifts: ShiftPlan | None = None
-    appliances: AppliancePlan | None = None
+    thermals: ThermalSchedule | None = None
+    shifts: ShiftSchedule | None = None
+    appliances: ApplianceSchedule | None = None
     caps: MeterCaps | None = None
     asked_kw: Floats | None = None  # by device, for one step, from a user's own controller
     solve_seconds: float = 0.0
     fallback: bool = False
     gap: float = 0.0
     warnings: list[str] = field(default_factory=list)
-    turn_downs: TurnDownPlan | None = None
+    turn_downs: TurnDownSchedule | None = None

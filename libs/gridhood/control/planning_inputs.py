@@ -7,10 +7,10 @@ import numpy as np
 
 from gridhood.control.knowledge import as_known
 from gridhood.control.margins import with_margins
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.keys import Known
-from gridhood.devices.appliance.model import WAITING, Runs
+from gridhood.devices.appliance.model import WAITING, Cycles
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.charger.constraints import Cars, Expected
 from gridhood.devices.charger.forecast.arrivals import expected_cars
@@ -44,9 +44,9 @@ class Profiles:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PlanningInputs:
     horizon: Horizon
-    progress: Progress
+    site_state: SiteState
     spot_per_kwh: Floats
     loads: Profiles
     generators: Profiles
@@ -61,7 +61,7 @@ class Outlook:
     batteries: Batteries
     thermals: Thermals
     shifts: Shifts
-    runs: Runs
+    runs: Cycles
     meters: list[Meters]
     meter_groups: Ints  # the outermost meters, tariff by tariff
     generator_costs: Floats  # per kWh
@@ -75,17 +75,17 @@ class Outlook:
 
 
 def look_ahead(
-    inputs: Inputs, forecasts: Forecasts, progress: Progress, steps: int, exact: bool, known: Known | None = None
-) -> Outlook:
+    inputs: Inputs, forecasts: Forecasts, site_state: SiteState, steps: int, exact: bool, known: Known | None = None
+) -> PlanningInputs:
     """At least `steps` ahead, and on to the last departure and the last programme's end that fall due in them.
 
     `known` is the controller's key of that name.
     """
     inputs = inputs if exact else as_known(inputs, known)
-    timeline, runs, first = inputs.timeline, inputs.runs, progress.step
+    timeline, runs, first = inputs.timeline, inputs.runs, site_state.step
     stop = min(first + steps, timeline.steps)
-    cars = _known_cars(inputs, progress, stop, exact)
-    waiting = np.flatnonzero((progress.run_start == WAITING) & (runs.first < stop) & (runs.last >= runs.first))
+    cars = _known_cars(inputs, site_state, stop, exact)
+    waiting = np.flatnonzero((site_state.run_start == WAITING) & (runs.first < stop) & (runs.last >= runs.first))
     ends = (
         math.ceil(cars.stays.actual_departure.max(initial=stop)),
         (runs.last + runs.length)[waiting].max(initial=stop),
@@ -98,12 +98,12 @@ def look_ahead(
     else:
         load_kw, available_kw = forecast_kw(inputs, forecasts(batch_of(timeline, first)), first, stop - first)
         spot_per_kwh = known_spot_per_kwh(inputs, first, stop - first)
-    if cars.stays.has_traits:
+    if cars.stays.has_parameters:
         cars = replace(cars, carbon_g_per_kwh=carbon_g_per_kwh(inputs, first, stop, exact))
     horizon, meter_groups = _priced(inputs, first, stop, spot_per_kwh, exact)
-    return Outlook(
-        with_margins(horizon, inputs, progress, load_kw, available_kw),
-        progress,
+    return PlanningInputs(
+        with_margins(horizon, inputs, site_state, load_kw, available_kw),
+        site_state,
         spot_per_kwh,
         Profiles(inputs.loads.device, inputs.loads.group, load_kw),
         Profiles(inputs.generators.device, inputs.generators.group, available_kw),
@@ -126,8 +126,8 @@ def look_ahead(
     )
 
 
-def _known_cars(inputs: Inputs, progress: Progress, stop: int, exact: bool) -> Cars:
-    sessions, state, now = inputs.chargers.sessions, progress.cars, progress.step
+def _known_cars(inputs: Inputs, site_state: SiteState, stop: int, exact: bool) -> Cars:
+    sessions, state, now = inputs.chargers.sessions, site_state.cars, site_state.step
     coming = np.arange(state.admitted, sessions.arrival.searchsorted(stop))
     if not exact:
         coming = coming[sessions.known_from[coming] <= now]

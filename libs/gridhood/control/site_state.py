@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.appliance.model import SKIPPED, WAITING
-from gridhood.devices.charger.session_costs import Tabs
+from gridhood.devices.charger.session_costs import SessionCosts
 from gridhood.devices.charger.stepper import CarState
 from gridhood.devices.load.shifting import ShiftState
 from gridhood.scenario.inputs import Inputs
@@ -15,7 +15,7 @@ from gridhood.scenario.inputs import Inputs
 
 @stored_as("site_state")
 @dataclass
-class Progress:
+class SiteState:
     step: int
     battery_kwh: Floats
     cars: CarState
@@ -23,10 +23,10 @@ class Progress:
     shifts: ShiftState
     run_start: Ints
     meter_memory: list[list[Floats]]  # by tariff and charge, for the outermost meters
-    tabs: Tabs = field(default_factory=Tabs)
+    tabs: SessionCosts = field(default_factory=SessionCosts)
 
     @classmethod
-    def at(cls, inputs: Inputs, step: int = 0) -> "Progress":
+    def at(cls, inputs: Inputs, step: int = 0) -> "SiteState":
         """A fresh start. A car that came before `step` is taken to have charged at full power since."""
         s, shifts = inputs.chargers.sessions, len(inputs.shifts.load)
         admitted = int(s.arrival.searchsorted(step)) if step else 0
@@ -43,8 +43,8 @@ class Progress:
             [[charge.blank_memory(len(one.outer)) for charge in one.tariff.charges] for one in inputs.meters],
         )
 
-    def copy(self) -> "Progress":
-        return Progress(
+    def copy(self) -> "SiteState":
+        return SiteState(
             self.step,
             self.battery_kwh.copy(),
             self.cars.copy(),

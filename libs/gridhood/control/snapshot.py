@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,10 +54,10 @@ class ThermalView:
 class Snapshot:
     """What is known at `time[0]`. Every array has one value a step, and is the controller's own to change."""
 
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook, self._horizon, self._paths = outlook, outlook.horizon, outlook.devices.paths
-        self.steps = outlook.horizon.steps
-        self.step_h = outlook.horizon.step_h
+    def __init__(self, planning: PlanningInputs) -> None:
+        self._planning, self._horizon, self._paths = planning, planning.horizon, planning.devices.paths
+        self.steps = planning.horizon.steps
+        self.step_h = planning.horizon.step_h
 
     def __repr__(self) -> str:
         names = ", ".join(name for name in dir(self) if not name.startswith("_"))
@@ -70,11 +70,11 @@ class Snapshot:
     @cached_property
     def devices(self) -> dict[str, str]:
         """Each device's type."""
-        return dict(zip(self._paths, self._outlook.devices.types, strict=True))
+        return dict(zip(self._paths, self._planning.devices.types, strict=True))
 
     @cached_property
     def spot_per_kwh(self) -> Floats:
-        return self._outlook.spot_per_kwh.copy()
+        return self._planning.spot_per_kwh.copy()
 
     @cached_property
     def import_per_kwh(self) -> dict[str, Floats]:
@@ -97,7 +97,7 @@ class Snapshot:
     @cached_property
     def import_limit_a(self) -> dict[str, Floats]:
         """On each phase, for each group that has such a limit, less its reserve."""
-        tree = self._outlook.tree.working
+        tree = self._planning.tree.working
         if tree.phases is None:
             return {}
         table = tree.phases.limit_a.between(self._horizon.first, self._horizon.stop)
@@ -106,25 +106,25 @@ class Snapshot:
     @cached_property
     def a_per_kw(self) -> dict[str, list[float]]:
         """On a site with limits in amps: each device's current on L1, L2 and L3 for a kW. A charger has its car's."""
-        o, phases = self._outlook, self._outlook.tree.phases
+        o, phases = self._planning, self._planning.tree.phases
         if phases is None:
             return {}
         wiring, plugged = phases.wiring.copy(), o.cars.stays.take(o.cars.stays.arrival <= self._horizon.first)
-        wiring[plugged.device] = Traits(*plugged.traits.T).wiring
+        wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
         return dict(zip(self._paths, phases.a_per_kw(o.devices.group, wiring).tolist(), strict=True))
 
     @cached_property
     def parent(self) -> dict[str, str | None]:
         """For each device and group, the group that its power flows through next. None for the root and islands."""
-        tree = self._outlook.tree
-        above = [*tree.parent.tolist(), *self._outlook.devices.group.tolist()]
+        tree = self._planning.tree
+        above = [*tree.parent.tolist(), *self._planning.devices.group.tolist()]
         paths = [*tree.paths, *self._paths]
         return {path: tree.paths[group] if group >= 0 else None for path, group in zip(paths, above, strict=True)}
 
     @cached_property
     def forecast_kw(self) -> dict[str, Floats]:
         """For each load, and each generator (negative)."""
-        parts = (1, self._outlook.loads), (-1, self._outlook.generators)
+        parts = (1, self._planning.loads), (-1, self._planning.generators)
         return {
             self._paths[device]: sign * power_kw
             for sign, part in parts
@@ -133,7 +133,7 @@ class Snapshot:
 
     @cached_property
     def batteries(self) -> dict[str, BatteryView]:
-        b, energy_kwh = self._outlook.batteries, self._outlook.progress.battery_kwh
+        b, energy_kwh = self._planning.batteries, self._planning.site_state.battery_kwh
         table = np.column_stack(
             [energy_kwh, energy_kwh / b.capacity_kwh, b.capacity_kwh, b.max_charge_kw, b.max_discharge_kw]
         )
@@ -142,7 +142,7 @@ class Snapshot:
     @cached_property
     def sessions(self) -> list[SessionView]:
         """The cars that are plugged in or booked, with their stated departures."""
-        cars, time = self._outlook.cars, self._horizon.timeline.time
+        cars, time = self._planning.cars, self._horizon.timeline.time
         s = cars.stays
         return [
             SessionView(
@@ -156,7 +156,7 @@ class Snapshot:
     @cached_property
     def appliance_runs(self) -> list[RunView]:
         """Those that have not started yet."""
-        runs, time = self._outlook.runs, self._horizon.timeline.time
+        runs, time = self._planning.runs, self._horizon.timeline.time
         return [
             RunView(
                 self._paths[runs.device[run]],
@@ -164,12 +164,12 @@ class Snapshot:
                 time(runs.last[run]),
                 runs.profile_kw(run).tolist(),
             )
-            for run in self._outlook.waiting_runs
+            for run in self._planning.waiting_runs
         ]
 
     @cached_property
     def thermals(self) -> dict[str, ThermalView]:
-        thermals, ahead_kwh = self._outlook.thermals, self._outlook.progress.thermal_ahead_kwh
+        thermals, ahead_kwh = self._planning.thermals, self._planning.site_state.thermal_ahead_kwh
         nominal_kw = thermals.nominal_kw.between(self._horizon.first, self._horizon.stop)
         return {
             self._paths[device]: ThermalView(float(ahead_kwh[row]), nominal_kw[row], float(thermals.max_kw[row]))
@@ -177,9 +177,9 @@ class Snapshot:
         }
 
     def _prices(self, table: Floats) -> dict[str, Floats]:
-        groups = [group for meters in self._outlook.meters for group in meters.outer]
-        return {self._outlook.tree.paths[group]: table[self._horizon.tariff[group]].copy() for group in groups}
+        groups = [group for meters in self._planning.meters for group in meters.outer]
+        return {self._planning.tree.paths[group]: table[self._horizon.tariff[group]].copy() for group in groups}
 
     def _limits(self, way: int) -> dict[str, Floats]:
-        table = self._outlook.tree.working.limits_kw(self._horizon.first, self._horizon.stop, foresight=False)[way]
-        return {path: row for path, row in zip(self._outlook.tree.paths, table, strict=True) if np.isfinite(row).any()}
+        table = self._planning.tree.working.limits_kw(self._horizon.first, self._horizon.stop, foresight=False)[way]
+        return {path: row for path, row in zip(self._planning.tree.paths, table, strict=True) if np.isfinite(row).any()}

@@ -27,9 +27,9 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)
 
 
-def classes(traits: list[np.ndarray]) -> tuple[Ints, Ints]:
+def classes(parameters: list[np.ndarray]) -> tuple[Ints, Ints]:
     """Sort things into classes of equal traits. Gives the first of each class, and each thing's class."""
-    table = np.nan_to_num(np.column_stack(traits).round(9))
+    table = np.nan_to_num(np.column_stack(parameters).round(9))
     return np.unique(table, axis=0, return_index=True, return_inverse=True)[1:]
 
 

@@ -95,6 +95,12 @@ _RECORDS = {
     "_Stored": "provider_records",
     "Sums": "result.sums",
 }
+_RENAMED_FIELDS = {
+    "Chargers": {"stay_labels": "session_labels"},
+    "PlanRequest": {"progress": "site_state"},
+    "Saved": {"progress": "site_state"},
+    "Sessions": {"traits": "parameters"},
+}
 _USERS_OWN = ("labels", "part_labels")  # their keys are the user's text
 
 
@@ -116,6 +122,7 @@ def _migrated(item: Any, arrays: memoryview) -> Any:
     if "$type" not in fields:
         return fields
     old_name = fields.pop("$type")
+    fields = {_RENAMED_FIELDS.get(old_name, {}).get(key, key): value for key, value in fields.items()}
     fields = {"$record": _RECORDS.get(old_name, old_name)} | _added().get(old_name, {}) | fields
     return _CHANGES[old_name](fields) if old_name in _CHANGES else fields
 

@@ -6,7 +6,7 @@ from gridhood.core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Stays:
+class RecordedSessions:
     """In order of arrival and never overlapping. Energy is measured at the meter."""
 
     arrival_s: Floats

@@ -9,7 +9,7 @@ from pydantic import Field
 from gridhood.core.arrays import Ints
 from gridhood.core.document import KeyPath
 from gridhood.core.stored import stored_as
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.values import Id, Labelled, Place
 from gridhood.devices.connect_keys import ConnectSpec
 from gridhood.network.keys import PhasesSpec
@@ -51,7 +51,7 @@ class Placed(Generic[S]):
     group: int = -1  # the group it is in
     number: int = -1  # among the groups, or among the devices
     metered: bool = False  # a meter lies above it
-    stays: Stays | None = None  # of a charger that comes from a file
+    stays: RecordedSessions | None = None  # of a charger that comes from a file
     meter: int = -1  # the nearest group above it that is a meter, an island or the root
     is_it: bool = False  # on an IT network
     lines: tuple[int, ...] = (0, 1, 2)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.network.guard import Offer
+from gridhood.network.guard import FlexibilityRange
 
 
 @dataclass(slots=True)
@@ -29,17 +29,17 @@ class Losses:
 
 
 class Stepper(Protocol):
-    """`wish` comes first in a step, and the other methods refer to that step."""
+    """`setpoint` comes first in a step, and the other methods refer to that step."""
 
     device: Ints
     group: Ints
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         """The power that the controller or habit asks for, within what the devices can do."""
 
-    def offer(self, wish_kw: Floats) -> Offer: ...
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange: ...
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         """The nearest power toward zero that each device can run at."""
 
     def apply(self, power_kw: Floats, losses: Losses) -> None: ...

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.explaining.limits import Limit, limits_of
 from gridhood.explaining.replay import Trace
 from gridhood.explaining.words import phases, spans
@@ -30,13 +30,13 @@ class Bottleneck:
 def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> list[Bottleneck]:
     """The limits that held a car back, the tightest first. Room below the car's smallest step is no room."""
     inputs, s = trace.inputs, trace.inputs.chargers.sessions
-    tree, traits, found = inputs.tree, Traits(*s.traits[stay]), []
-    step_kw = np.where(power_kw > DRAWS_KW, traits.amp_kw, s.min_kw[stay])
+    tree, parameters, found = inputs.tree, CarParameters(*s.parameters[stay]), []
+    step_kw = np.where(power_kw > DRAWS_KW, parameters.amp_kw, s.min_kw[stay])
     for limit in limits_of(tree, tree.lineages[s.group[stay]]):
         if not limit.is_export:
             per_kw = np.ones((1, 1))
             if limit.in_amps and tree.phases:
-                per_kw = tree.phases.a_per_kw(s.group[[stay]], np.array([int(traits.wiring)])).T
+                per_kw = tree.phases.a_per_kw(s.group[[stay]], np.array([int(parameters.wiring)])).T
             load = limit.load(inputs, trace.steps, trace.net_kw)
             full = limit.is_full(tree, trace.steps, load) | (load + step_kw * per_kw > limit.usable(tree, trace.steps))
             found.append(Bottleneck(limit, full & held_back & (per_kw > 0)))

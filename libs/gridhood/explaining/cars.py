@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
 from gridhood.explaining.charts import limit_chart, price_chart
@@ -104,8 +104,8 @@ class CarStory:
         if (cut_off := tree.islands(self._trace.first, self._trace.stop, True)[top] & self._held_back).any():
             times = spans(timeline, self._trace.first, cut_off)
             causes.append(f"{tree.paths[top]} had no grid {times}, and too little supply of its own")
-        traits = Traits(*s.traits[stay])
-        if not causes and traits.taper_top:
+        parameters = CarParameters(*s.parameters[stay])
+        if not causes and parameters.taper_top:
             causes.append("the car charges more slowly as its battery fills")
         if not causes and self._held_back.any():
             times = spans(timeline, self._trace.first, self._held_back)
@@ -121,7 +121,7 @@ class CarStory:
         for other in np.flatnonzero(self._overlapping() & (s.group >= group) & (s.group < tree.stop[group])).tolist():
             full = tightest.full
             if tightest.limit.in_amps and tree.phases:
-                wiring = np.array([int(Traits(*s.traits[other]).wiring)])
+                wiring = np.array([int(CarParameters(*s.parameters[other]).wiring)])
                 full = full[tree.phases.a_per_kw(s.group[[other]], wiring)[0] > 0]
             drawn[other] = float(self._power_of(other)[full.any(axis=0)].sum() * self._timeline.step_h)
         return {other: kwh for other, kwh in drawn.items() if other != self._stay and kwh >= NOTICEABLE_KWH}

@@ -61,7 +61,7 @@ def _charger(scene: Scene, device: int) -> str:
     if not len(here):
         return "no car was plugged in"
     stay, power_kw = int(here[-1]), trace.steps.device_kw[:, device]
-    after = scene.replay.state_at(step + 1).progress.cars
+    after = scene.replay.state_at(step + 1).site_state.cars
     gained_kwh = after.gained_kwh[after.session == stay][0] if stay in after.session else trace.gained_kwh(stay)
     lacks_kwh = s.need_kwh[stay] - gained_kwh
     if lacks_kwh < NOTICEABLE_KWH and power_kw[scene.at] > -DRAWS_KW and s.high_kwh[stay] - gained_kwh < NOTICEABLE_KWH:
@@ -91,8 +91,8 @@ def _generator(scene: Scene, device: int) -> str:
         return f"{curtailed} there was no grid and nothing else took it"
     if full := scene.full(group, export=True):
         return f"{curtailed} {scene.limit_words(full[0])}"
-    if scene.outlook:
-        horizon = scene.outlook.horizon
+    if scene.planning:
+        horizon = scene.planning.horizon
         pay = horizon.sell_per_kwh[horizon.tariff[group], scene.step - horizon.first]
         if pay < generators.cost_per_kwh[row]:
             return f"{curtailed} exporting it would have lost money"
@@ -106,7 +106,7 @@ def _appliance(scene: Scene, device: int) -> str:
         return "no run was due"
     run, group = int(due[0]), int(runs.group[due[0]])
     window = f"it could start from {when(timeline, runs.first[run])} to {when(timeline, runs.last[run])}"
-    start = scene.replay.state_at(min(int(runs.last[run]) + 1, timeline.steps)).progress.run_start[run]
+    start = scene.replay.state_at(min(int(runs.last[run]) + 1, timeline.steps)).site_state.run_start[run]
     if start in (SKIPPED, WAITING):
         return f"{window}, and was skipped because it fitted nowhere"
     started = f"{window}, and started on {when(timeline, start)}"
@@ -123,7 +123,7 @@ def _thermal(scene: Scene, device: int) -> str:
     nominal_kw = thermals.nominal_kw.at(scene.step)[row]
     if abs(nominal_kw - scene.device_kw[device]) < DRAWS_KW:
         return "that is what its thermostat asked for"
-    ahead_kwh = scene.replay.state_at(scene.step + 1).progress.thermal_ahead_kwh[row]
+    ahead_kwh = scene.replay.state_at(scene.step + 1).site_state.thermal_ahead_kwh[row]
     lead = f"it ended the step {amount(abs(ahead_kwh), 'kWh')} {'ahead of' if ahead_kwh >= 0 else 'behind'} that"
     return (
         f"{pressures(scene, int(thermals.group[row]))}; its thermostat asked for {amount(nominal_kw, 'kW')}, and {lead}"

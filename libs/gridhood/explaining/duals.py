@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.control.planners.path import columns_per_step
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.control.planning_inputs import look_ahead
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
 from gridhood.explaining.limits import Limit, raised
 from gridhood.explaining.replay import Replay
@@ -39,7 +39,7 @@ def margin(replay: Replay, limit: Limit) -> Margin | None:
 
     def site_with(extra: float) -> SiteProgram:
         more = raised(inputs, {limit: extra})
-        return SiteProgram(look_ahead(more, replay.forecasts, Progress.at(more), more.timeline.steps, True))
+        return SiteProgram(look_ahead(more, replay.forecasts, SiteState.at(more), more.timeline.steps, True))
 
     for nudge in _NUDGES:
         site, wider = site_with(nudge), site_with(2 * nudge).program
@@ -50,7 +50,7 @@ def margin(replay: Replay, limit: Limit) -> Margin | None:
 
 def _margin(site: SiteProgram, wider: Program, nudge: float) -> Margin | None:
     """The duals mix money with weighted shortfalls. Doubling one weight keeps the solution, and so sets them apart."""
-    program, dearest = site.program, site.outlook.horizon.dearest_per_kwh
+    program, dearest = site.program, site.planning.horizon.dearest_per_kwh
     if (bounds := _with_choices_fixed(site)) is None:
         return None
     given = program.column_table()
@@ -88,7 +88,7 @@ def _margin(site: SiteProgram, wider: Program, nudge: float) -> Margin | None:
 def _with_choices_fixed(site: SiteProgram) -> Floats | None:
     """[lower, upper] x column, once every either-or choice and every integer is settled."""
     program = site.program
-    stages = Stages(program, site.outlook.horizon.dearest_per_kwh)
+    stages = Stages(program, site.planning.horizon.dearest_per_kwh)
     x = stages.solve()
     if x is not None and any(rule.broken(x) for rule in program.rules):
         stages.relax()

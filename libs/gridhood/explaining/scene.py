@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook, look_ahead
+from gridhood.control.planning_inputs import PlanningInputs, look_ahead
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import amount, percent
 from gridhood.explaining.limits import Limit, limits_of
@@ -30,22 +30,22 @@ class Scene:
         self.decision = made[-1] if made else replay.decision_at(step)
 
     @cached_property
-    def outlook(self) -> Outlook | None:
+    def planning(self) -> PlanningInputs | None:
         """What the plan in force knew."""
         if not self.decision:
             return None
         request, exact = self.decision.request, self.replay.controller.foresight == "perfect"
-        return look_ahead(self.inputs, self.replay.forecasts, request.progress, self.step - request.step + 1, exact)
+        return look_ahead(self.inputs, self.replay.forecasts, request.site_state, self.step - request.step + 1, exact)
 
     @cached_property
     def expected_kw(self) -> Floats:
         """By device, what the plan in force had for this step. NaN where it says nothing."""
         inputs, expected_kw = self.inputs, np.full(len(self.device_kw), np.nan)
-        if not self.decision or not (outlook := self.outlook):
+        if not self.decision or not (planning := self.planning):
             return expected_kw
         plan, index = self.decision.plan, self.step - self.decision.plan.first
-        expected_kw[outlook.loads.device] = outlook.loads.power_kw[:, index]
-        expected_kw[outlook.generators.device] = -outlook.generators.power_kw[:, index]
+        expected_kw[planning.loads.device] = planning.loads.power_kw[:, index]
+        expected_kw[planning.generators.device] = -planning.generators.power_kw[:, index]
         for devices, whole in ((inputs.batteries, plan.batteries), (inputs.thermals, plan.thermals)):
             if whole:
                 expected_kw[devices.device] = whole.power_kw[:, index]

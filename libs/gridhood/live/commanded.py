@@ -7,12 +7,12 @@ import numpy as np
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.appliance.model import SKIPPED, WAITING
-from gridhood.devices.appliance.stepper import start_runs
+from gridhood.devices.appliance.stepper import start_cycles
 from gridhood.devices.stepping import Orders
 from gridhood.devices.thermal.stepper import ThermalStepper
 from gridhood.live.equipment import Equipment
 from gridhood.live.wishes import CarWishes
-from gridhood.network.guard import Cut, Offer, offer_table
+from gridhood.network.guard import Cut, FlexibilityRange, range_table
 from gridhood.scenario.inputs import Inputs
 
 RUNNING_KW = 0.02  # above an appliance's standby
@@ -61,21 +61,21 @@ def with_loads(
     """
     step, thermals, runs = len(device_kw), inputs.thermals, inputs.runs
     orders = Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None)
-    wish_kw, offers = wishes.wish_kw.copy(), wishes.offers.copy()
+    setpoint_kw, ranges = wishes.setpoint_kw.copy(), wishes.ranges.copy()
     levels_kw = np.full((len(e.device), max(thermals.levels_kw.shape[1], 2)), np.nan)
     if len(thermals.device):
         ahead_kwh, part = heaters_ahead(inputs, device_kw)[0], e.heaters
         stepper = ThermalStepper(thermals, ahead_kwh, plan.thermals if plan else None, inputs.timeline.step_h)
-        wish_kw[part], levels_kw[part, : thermals.levels_kw.shape[1]] = stepper.wish(orders), thermals.levels_kw
-        offers[:, part] = offer_table([stepper.offer(wish_kw[part])], [slice(0, len(thermals.device))])
+        setpoint_kw[part], levels_kw[part, : thermals.levels_kw.shape[1]] = stepper.setpoint(orders), thermals.levels_kw
+        ranges[:, part] = range_table([stepper.flexibility(setpoint_kw[part])], [slice(0, len(thermals.device))])
     # An appliance is granted its programme's peak or nothing, and goes before all else, since it cannot pause.
     starts, part = run_starts(inputs, device_kw), e.appliances
-    start_runs(runs, starts, plan.appliances if plan else None, orders, lambda run: True)
+    start_cycles(runs, starts, plan.appliances if plan else None, orders, lambda run: True)
     peak_kw = running_kw[part].copy()
     for run in np.flatnonzero((starts >= 0) & (step < starts + runs.length)).tolist():
         row = int(np.flatnonzero(e.device[part] == runs.device[run])[0])
         peak_kw[row] = max(peak_kw[row], runs.profile_kw(run).max())
-    wish_kw[part], levels_kw[part, 0], levels_kw[part, 1] = peak_kw, 0, peak_kw
+    setpoint_kw[part], levels_kw[part, 0], levels_kw[part, 1] = peak_kw, 0, peak_kw
     rank = np.where(running_kw[part] > 0, Cut.COMFORT + 3.0, Cut.COMFORT + 2.0)
-    offers[:, part] = offer_table([Offer(0.0, peak_kw, peak_kw, rank, rank)], [slice(0, len(peak_kw))])
-    return replace(wishes, wish_kw=wish_kw, offers=offers, levels_kw=levels_kw)
+    ranges[:, part] = range_table([FlexibilityRange(0.0, peak_kw, peak_kw, rank, rank)], [slice(0, len(peak_kw))])
+    return replace(wishes, setpoint_kw=setpoint_kw, ranges=ranges, levels_kw=levels_kw)

@@ -60,7 +60,7 @@ class Keeper:
         self._outputs = {inputs.devices.paths[device] for device in inputs.generators.device}
         self._currents_a: dict[str, dict[str, float]] = {}
         self._idle_since_s: dict[int, float] = {}
-        self._offers = Offers()
+        self._ranges = Offers()
         self._at_faulty: set[int] = set()  # the stays that rest because of their chargers
         self._stored: tuple[int, Floats] = -1, np.empty(0)
         self._shared: tuple[tuple[object, ...], Sharing] | None = None
@@ -236,7 +236,7 @@ class Keeper:
 
     def _offers_due(self, now_s: float) -> frozenset[int]:
         resting = [stay for stay in self.books.open.values() if stay.is_full and stay.id not in self._at_faulty]
-        return self._offers.due([(one, self.grants.limit_kw[self.rows[one.path]] > IDLE_KW) for one in resting], now_s)
+        return self._ranges.due([(one, self.grants.limit_kw[self.rows[one.path]] > IDLE_KW) for one in resting], now_s)
 
     def _learn(self, now_s: float) -> None:
         """What a car makes of its limit: how many phases it uses, whether it takes less, and whether it is full."""

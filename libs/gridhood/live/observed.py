@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.core.words import some
@@ -50,7 +50,7 @@ class Observed:
 class Account:
     inputs: Inputs  # with the measured past and the real stays
     steps: Steps
-    progress: Progress
+    site_state: SiteState
     stay_ids: Ints
     is_known: Bools  # [step, device]: measured, or a load's share of what a meter showed
 
@@ -93,13 +93,13 @@ def account(base: Inputs, seen: Observed) -> Account:
     )  # fmt: skip
     starts = np.array([seen.stays[stay].starts for stay in here], float)
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
-    progress = replace(Progress.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
-    progress.thermal_ahead_kwh, progress.run_start = ahead_kwh, run_start
-    remember(inputs, progress, steps)
+    site_state = replace(SiteState.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
+    site_state.thermal_ahead_kwh, site_state.run_start = ahead_kwh, run_start
+    remember(inputs, site_state, steps)
     is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
     # A capped generator's reading says nothing of the weather, so later forecasts must not learn from it.
     is_known = (is_metered | ~np.isnan(seen.means[:-1, channels.power])) & (held <= _BRIEFLY_SHARE)
-    return Account(inputs, steps, progress, np.array([stay.id for stay in seen.stays], np.int64), is_known)
+    return Account(inputs, steps, site_state, np.array([stay.id for stay in seen.stays], np.int64), is_known)
 
 
 def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:

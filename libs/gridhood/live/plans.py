@@ -66,7 +66,7 @@ class LivePlan:
 
         More plans would not be the controller that was studied, and each may raise the month's peak a little.
         """
-        step, prices = known.progress.step, self.spot_per_kwh
+        step, prices = known.site_state.step, self.spot_per_kwh
         if step >= self.plan.expires or not self.holds_at(step, known.inputs.timeline.step_s) or prices is None:
             return None
         if not np.array_equal(prices, _prices(known, self.plan.first)[: len(prices)], equal_nan=True):
@@ -81,7 +81,7 @@ class LivePlan:
     def _has_other_terms(self, known: Account) -> bool:
         """A driver has stated something else, or more has been learned of a car."""
         assert self.terms is not None
-        here, terms = known.progress.cars.session, _terms(known)
+        here, terms = known.site_state.cars.session, _terms(known)
         if terms.shape[1] != self.terms.shape[1]:  # it was stored by another version
             return True
         _, now, then = np.intersect1d(known.stay_ids[here], self.stay_ids, return_indices=True)
@@ -89,12 +89,12 @@ class LivePlan:
 
     def _has_strayed(self, known: Account) -> bool:
         """In the step that has just ended."""
-        plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.progress.cars
-        if (index := known.progress.step - 1 - plan.first) < 0 or (cars := plan.cars) is None:
+        plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.site_state.cars
+        if (index := known.site_state.step - 1 - plan.first) < 0 or (cars := plan.cars) is None:
             return False
-        if batteries_are_far_off(plan, index, known.progress.battery_kwh, inputs.batteries.capacity_kwh):
+        if batteries_are_far_off(plan, index, known.site_state.battery_kwh, inputs.batteries.capacity_kwh):
             return True
-        s, step, gained_kwh = inputs.chargers.sessions, known.progress.step, np.zeros(len(known.stay_ids))
+        s, step, gained_kwh = inputs.chargers.sessions, known.site_state.step, np.zeros(len(known.stay_ids))
         gained_kwh[state.session], gained_kwh[known.steps.session] = state.gained_kwh, known.steps.gained_kwh
         were_here = np.flatnonzero(s.actual_departure > step - 1)
         then = CarState(len(s), were_here, gained_kwh[were_here], *np.zeros((2, len(were_here))))

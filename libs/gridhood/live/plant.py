@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.live.equipment import cells_per_kw
 from gridhood.live.links import amp_kw
 from gridhood.network.phases import A_PER_KW, kw_per_a
@@ -38,7 +38,7 @@ class Plant:
         self.limit_kw[inputs.runs.device] = 0
         self.started_s = np.full(len(inputs.runs.device), np.nan)  # of each appliance's run
         self._schedules: dict[int, Schedule] = {}
-        self._wiring = Traits(*s.traits.T).wiring.astype(np.int64)
+        self._wiring = CarParameters(*s.parameters.T).wiring.astype(np.int64)
         networks = [self.chargers[device] for device in s.device.tolist()]
         self._share = np.array(
             [kw_per_a(w, one.is_it) / amp_kw(one) for w, one in zip(self._wiring, networks, strict=True)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
-from gridhood.devices.appliance.model import Runs
+from gridhood.devices.appliance.model import Cycles
 from gridhood.devices.charger.bookings import HOLD_H
 from gridhood.scenario.inputs import Inputs
 
@@ -73,4 +73,4 @@ def with_cycles(inputs: Inputs, cycles: list[Cycle]) -> Inputs:
         return inputs
     columns = runs.device, runs.group, runs.first, runs.last, runs.length, runs.offset
     device, group, first_step, last_step, length, offset = np.hstack([columns, np.array(rows, np.int64).T])
-    return replace(inputs, runs=Runs(device, group, first_step, last_step, length, offset, np.array(profiles_kw)))
+    return replace(inputs, runs=Cycles(device, group, first_step, last_step, length, offset, np.array(profiles_kw)))

@@ -12,8 +12,8 @@ from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
 from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.wishes import CarWishes
-from gridhood.network.guard import SLACK_KW, Cut, Lift, Limits, Offer, guard, offer_table
-from gridhood.network.phase_limits import Lines
+from gridhood.network.guard import SLACK_KW, Cut, FlexibilityRange, Lift, Limits, guard, range_table
+from gridhood.network.phase_limits import PhaseLimits
 from gridhood.scenario.inputs import Inputs
 
 
@@ -70,8 +70,8 @@ class Sharing:
         return self._targets(now, now.lasting_kw) if is_over.any() else shared
 
     def _targets(self, now: Situation, battery_range_kw: Floats) -> tuple[Floats, Floats, Floats]:
-        e, offers, wish_kw = self._e, self.cars.offers.copy(), self.cars.wish_kw.copy()
-        self._wish_of_generators(now, wish_kw, offers)
+        e, ranges, setpoint_kw = self._e, self.cars.ranges.copy(), self.cars.setpoint_kw.copy()
+        self._wish_of_generators(now, setpoint_kw, ranges)
         inputs, plan, part = self._inputs, self._plan, e.batteries
         timeline, batteries = inputs.timeline, None
         if part.stop > part.start:
@@ -79,19 +79,21 @@ class Sharing:
             batteries = BatteryStepper(
                 inputs.batteries, now.stored_kwh, own_plan, self._tree, timeline.step_h, timeline.steps
             )
-            wish_kw[part] = batteries.wish(self._orders)
-            offers[:, part] = offer_table([batteries.offer(wish_kw[part])], [slice(0, part.stop - part.start)])
-            offers[:2, part] = np.clip(offers[:2, part], *battery_range_kw)
+            setpoint_kw[part] = batteries.setpoint(self._orders)
+            ranges[:, part] = range_table(
+                [batteries.flexibility(setpoint_kw[part])], [slice(0, part.stop - part.start)]
+            )
+            ranges[:2, part] = np.clip(ranges[:2, part], *battery_range_kw)
         # There is no plan, or without readings it is worth little, so a car that needs energy takes its safe limit.
         safe_kw, blind_cars = now.safe_kw * self.cars.share, now.is_blind & self._is_charger
         needy = blind_cars & self.cars.has_need
-        wish_kw[needy] = offers[1, needy] = safe_kw[needy]
-        offers[0] = np.where(now.is_blind, np.maximum(offers[0], np.minimum(safe_kw, 0)), offers[0]) * now.is_free
-        offers[1] = np.where(now.is_blind, np.minimum(offers[1], np.maximum(safe_kw, 0)), offers[1]) * now.is_free
-        offers[1] = np.maximum(offers[1], 0)
-        high_kw = np.where(self._is_charger & ~now.is_blind & now.is_free, np.inf, offers[1])
-        wish_kw = np.clip(wish_kw, offers[0], high_kw)
-        offers[2] = np.clip(offers[2], offers[0], np.maximum(offers[1], wish_kw))
+        setpoint_kw[needy] = ranges[1, needy] = safe_kw[needy]
+        ranges[0] = np.where(now.is_blind, np.maximum(ranges[0], np.minimum(safe_kw, 0)), ranges[0]) * now.is_free
+        ranges[1] = np.where(now.is_blind, np.minimum(ranges[1], np.maximum(safe_kw, 0)), ranges[1]) * now.is_free
+        ranges[1] = np.maximum(ranges[1], 0)
+        high_kw = np.where(self._is_charger & ~now.is_blind & now.is_free, np.inf, ranges[1])
+        setpoint_kw = np.clip(setpoint_kw, ranges[0], high_kw)
+        ranges[2] = np.clip(ranges[2], ranges[0], np.maximum(ranges[1], setpoint_kw))
         own_kw = self._own(now.fixed)[:, 0]
 
         def follow(stepper: BatteryStepper, power_kw: Floats, free: Bools | bool) -> Floats:
@@ -100,44 +102,44 @@ class Sharing:
             if len(inputs.batteries.off_grid) or len(inputs.batteries.no_export):
                 net_kw += np.bincount(e.group[part], followed_kw - power_kw[part], len(net_kw))
                 followed_kw = stepper.keep_off_grid(net_kw, followed_kw)
-                offers[0, part] = np.maximum(offers[0, part], stepper.offer(followed_kw).low)
-                offers[1, part] = np.minimum(offers[1, part], stepper.offer(followed_kw).high)
-            power_kw[part] = stepper.snap(np.clip(followed_kw, offers[0, part], offers[1, part]))
+                ranges[0, part] = np.maximum(ranges[0, part], stepper.flexibility(followed_kw).low)
+                ranges[1, part] = np.minimum(ranges[1, part], stepper.flexibility(followed_kw).high)
+            power_kw[part] = stepper.quantise(np.clip(followed_kw, ranges[0, part], ranges[1, part]))
             return power_kw
 
-        def shared(power_kw: Floats, offers: Floats) -> Floats:
+        def shared(power_kw: Floats, ranges: Floats) -> Floats:
             # Room that is only kept uses up no generation.
             lines = self._lines(now.fixed, self._export_limit[:, 1:] - now.unsure_a)
             limits = Limits(self._limits.import_kw, self._limits.export_kw - now.unsure_kw)
-            return guard(self._tree, own_kw, e.group, power_kw, offers, self.snap, limits, self._wanted, lines)
+            return guard(self._tree, own_kw, e.group, power_kw, ranges, self.quantise, limits, self._wanted, lines)
 
         def guarded(power_kw: Floats) -> Floats:
-            return self._squeezed_in(shared(power_kw, offers), power_kw, offers, shared)
+            return self._squeezed_in(shared(power_kw, ranges), power_kw, ranges, shared)
 
         if batteries:
-            wish_kw = follow(batteries, wish_kw, True)
-        wish_kw = self._with_surplus(own_kw, wish_kw, now.is_free & ~now.is_blind)
-        offers[1] = np.maximum(offers[1], wish_kw)
-        power_kw = guarded(wish_kw)
+            setpoint_kw = follow(batteries, setpoint_kw, True)
+        setpoint_kw = self._with_surplus(own_kw, setpoint_kw, now.is_free & ~now.is_blind)
+        ranges[1] = np.maximum(ranges[1], setpoint_kw)
+        power_kw = guarded(setpoint_kw)
         if not batteries:
-            return power_kw, wish_kw, offers
+            return power_kw, setpoint_kw, ranges
         # A battery that was covering for cars which have now been turned down must not export instead.
-        again_kw = follow(batteries, power_kw, power_kw[part] == wish_kw[part])
-        return guarded(again_kw) if np.abs(again_kw - power_kw).max() > SLACK_KW else power_kw, wish_kw, offers
+        again_kw = follow(batteries, power_kw, power_kw[part] == setpoint_kw[part])
+        return guarded(again_kw) if np.abs(again_kw - power_kw).max() > SLACK_KW else power_kw, setpoint_kw, ranges
 
-    def raised(self, from_kw: Floats, to_kw: Floats, offers: Floats, bound: Floats) -> Floats:
+    def raised(self, from_kw: Floats, to_kw: Floats, ranges: Floats, bound: Floats) -> Floats:
         """As far up as fits on top of `bound`, the most that each group can come to under what has been granted."""
         more_kw = to_kw - from_kw
-        rises = np.array([0 * more_kw, more_kw, np.clip(offers[2] - from_kw, 0, more_kw), *offers[3:]])
+        rises = np.array([0 * more_kw, more_kw, np.clip(ranges[2] - from_kw, 0, more_kw), *ranges[3:]])
         limits = Limits(self._limits.import_kw, np.full(self._tree.size, np.inf))
 
-        def snap(kw: Floats) -> Floats:
-            return np.maximum(self.snap(from_kw + kw) - from_kw, 0)
+        def quantise(kw: Floats) -> Floats:
+            return np.maximum(self.quantise(from_kw + kw) - from_kw, 0)
 
         own_kw, lines = self._own(bound)[:, 0], self._lines(bound, np.inf)
-        return from_kw + guard(self._tree, own_kw, self._e.group, more_kw, rises, snap, limits, None, lines)
+        return from_kw + guard(self._tree, own_kw, self._e.group, more_kw, rises, quantise, limits, None, lines)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         if (levels_kw := self.cars.levels_kw) is not None:
             level_kw = np.where(levels_kw <= power_kw[:, None] + 100 * ROUNDING, levels_kw, 0).max(axis=1)
             power_kw = np.where(np.isnan(levels_kw[:, 0]), power_kw, level_kw)
@@ -146,19 +148,19 @@ class Sharing:
         return np.where(self._is_charger, stepped_kw * (stepped_kw >= self.cars.min_kw - 100 * ROUNDING), power_kw)
 
     def _squeezed_in(
-        self, power_kw: Floats, wish_kw: Floats, offers: Floats, shared: Callable[[Floats, Floats], Floats]
+        self, power_kw: Floats, setpoint_kw: Floats, ranges: Floats, shared: Callable[[Floats, Floats], Floats]
     ) -> Floats:
         """Where most of a car's minimum is left over, cars of no higher priority give up the rest, so that it can run.
 
         A car with time takes only from others with time. A simulated step fills such gaps by taking turns within it.
         """
-        cars, rank, tried = self.cars, np.where(offers[2] > 0, offers[4], offers[3]), set()
-        waiting = np.flatnonzero(self._is_charger & (power_kw == 0) & (wish_kw > 0))
+        cars, rank, tried = self.cars, np.where(ranges[2] > 0, ranges[4], ranges[3]), set()
+        waiting = np.flatnonzero(self._is_charger & (power_kw == 0) & (setpoint_kw > 0))
         for row in waiting[np.argsort(-rank[waiting], kind="stable")].tolist():
             if (socket := (self._e.group[row], *cars.per_kw[row])) in tried:
                 continue
             tried.add(socket)
-            asked_kw, firm = power_kw.copy(), offers.copy()
+            asked_kw, firm = power_kw.copy(), ranges.copy()
             asked_kw[row] = firm[2, row] = cars.min_kw[row]
             firm[4, row] = np.floor(rank[row]) + 0.95
             got_kw = shared(asked_kw, firm)
@@ -166,31 +168,33 @@ class Sharing:
                 power_kw = got_kw
         return power_kw
 
-    def _with_surplus(self, own_kw: Floats, wish_kw: Floats, is_free: Bools) -> Floats:
+    def _with_surplus(self, own_kw: Floats, setpoint_kw: Floats, is_free: Bools) -> Floats:
         """Waiting cars take generation that no forecast saw coming."""
         cars, group = self.cars, self._e.group
         if not (self._plan and self._plan.cars and (surplus := self._plan.cars.surplus) and cars.more_kw.any()):
-            return wish_kw
-        net_kw = self._tree.totals(own_kw + np.bincount(group, wish_kw, len(own_kw)))
+            return setpoint_kw
+        net_kw = self._tree.totals(own_kw + np.bincount(group, setpoint_kw, len(own_kw)))
         more_kw = surplus.shares_kw(self._orders.index, net_kw, group, cars.more_kw * is_free, cars.due)
-        return np.maximum(self.snap(wish_kw + more_kw), wish_kw)
+        return np.maximum(self.quantise(setpoint_kw + more_kw), setpoint_kw)
 
-    def _wish_of_generators(self, now: Situation, wish_kw: Floats, offers: Floats) -> None:
+    def _wish_of_generators(self, now: Situation, setpoint_kw: Floats, ranges: Floats) -> None:
         if (part := self._e.generators).stop:
-            low_kw = wish_kw[part] = -now.available_kw
+            low_kw = setpoint_kw[part] = -now.available_kw
             if self._plan and (cap_kw := self._plan.generator_cap_kw) is not None:
-                wish_kw[part] = np.maximum(low_kw, -cap_kw[self._inputs.generators.curtailable, self._orders.index])
+                setpoint_kw[part] = np.maximum(low_kw, -cap_kw[self._inputs.generators.curtailable, self._orders.index])
             if (asked_kw := self._orders.asked_kw) is not None:
-                wish_kw[part] = np.fmax(low_kw, -np.abs(asked_kw[self._e.device[part]]))
-            offer = Offer(low_kw, 0.0, low_kw, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
-            offers[:, part] = offer_table([offer], [part])
+                setpoint_kw[part] = np.fmax(low_kw, -np.abs(asked_kw[self._e.device[part]]))
+            flexibility = FlexibilityRange(
+                low_kw, 0.0, low_kw, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION
+            )
+            ranges[:, part] = range_table([flexibility], [part])
 
     def _own(self, totals: Floats) -> Floats:
         own = totals.copy()
         np.subtract.at(own, self._tree.parent[1:], totals[1:])
         return own
 
-    def _lines(self, totals: Floats, export_limit_a: Floats | float) -> Lines | None:
+    def _lines(self, totals: Floats, export_limit_a: Floats | float) -> PhaseLimits | None:
         if self._tree.phases is None:
             return None
-        return Lines(totals[:, 1:], self.limit[:, 1:], self.cars.per_kw[:, 1:], export_limit_a)
+        return PhaseLimits(totals[:, 1:], self.limit[:, 1:], self.cars.per_kw[:, 1:], export_limit_a)

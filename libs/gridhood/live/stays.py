@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.forecast.habits import habit
 from gridhood.live.dialect import Dialect
 from gridhood.live.requests import Booking, Cycle
@@ -227,7 +227,7 @@ class Bookkeeper:
     def _habit(self, path: str, arrival_s: float) -> Need:
         ended = [stay for stay in self.at(path) if stay.left_s is not None and not stay.is_turned_away]
         past = [(stay.arrival_s, stay.left_s, stay.kwh[-1]) for stay in ended]
-        stays = Stays(*np.array(past, float).reshape(-1, 3).T)
+        stays = RecordedSessions(*np.array(past, float).reshape(-1, 3).T)
         return Need(*habit(stays, arrival_s, self._timeline.timezone), "habit")
 
     def most_kwh(self, path: str, seconds: float) -> float:

@@ -144,18 +144,18 @@ class Steering:
             self._lasting_kw(stored_now_kwh),
             unsure[:, 1:],
         )
-        target_kw, wish_kw, offers = self._targets(sharing, situation)
+        target_kw, setpoint_kw, ranges = self._targets(sharing, situation)
 
         # Lowering goes out at once. Raising waits until the meters show the room for it.
         held_kw = np.where(
-            in_force, limit_kw, sharing.snap(span.low + 0.1 * e.amp_kw * self._is_charger * (span.low > 0))
+            in_force, limit_kw, sharing.quantise(span.low + 0.1 * e.amp_kw * self._is_charger * (span.low > 0))
         )
         next_kw = np.minimum(held_kw, target_kw)
         may_rise = can_steer & (target_kw > next_kw + ROUNDING) & ~self._is_generator
         may_rise &= (
             ~self._is_charger
             | (next_kw == 0)
-            | (target_kw >= wish_kw - ROUNDING)
+            | (target_kw >= setpoint_kw - ROUNDING)
             | self._has_rested(next_kw, target_kw, now_s)
         )
         if not sends:
@@ -171,10 +171,10 @@ class Steering:
             # For a group without a meter there is no other reading to wait for.
             granted = own(np.maximum(span.reserved, np.where(has_settled, draws.power_kw, span.high)))
             bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
-            next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), offers, bound)
+            next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), ranges, bound)
         next_kw[e.generators] = self._caps_kw(target_kw, situation)
         next_kw = self.fallback.allowed(np.where(can_steer | self._is_generator, next_kw / share, 0))
-        return self._commands(next_kw, wish_kw / share, now_s)
+        return self._commands(next_kw, setpoint_kw / share, now_s)
 
     def _watch(self, limit_kw: Floats, in_force: Bools, now_s: float) -> None:
         """Compare each device's reading with its limit."""
@@ -248,21 +248,25 @@ class Steering:
 
     def _within_fallback(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
         """What chargers whose limits do not expire cannot be given goes to the others."""
-        (target_kw, wish_kw, offers), keeps, share = sharing.targets(now), self.grants.keeps_limit, sharing.cars.share
+        (target_kw, setpoint_kw, ranges), keeps, share = (
+            sharing.targets(now),
+            self.grants.keeps_limit,
+            sharing.cars.share,
+        )
         if (keeps & now.is_free).any():
             is_free = now.is_free | (self.grants.is_linked & (self.grants.limit_kw == 0))
-            fitted_kw = self.fallback.fitted(is_free, target_kw / share, offers[2] / share, offers[3:5])
+            fitted_kw = self.fallback.fitted(is_free, target_kw / share, ranges[2] / share, ranges[3:5])
             if (fitted_kw < target_kw / share - ROUNDING).any():
                 held = replace(now, is_blind=now.is_blind | keeps, safe_kw=np.where(keeps, fitted_kw, now.safe_kw))
-                target_kw, _, offers = sharing.targets(held)
-        return target_kw, wish_kw, offers
+                target_kw, _, ranges = sharing.targets(held)
+        return target_kw, setpoint_kw, ranges
 
     def _has_rested(self, from_kw: Floats, to_kw: Floats, now_s: float) -> Bools:
         """Chargers are not raised for every flicker of the meter: many write each profile to flash."""
         is_worth = to_kw - from_kw >= _SMALLEST_RAISE_A * self._e.amp_kw
         return is_worth & (now_s - self.grants.changed_s >= 2 * self._timing.follow_s)
 
-    def _commands(self, limit_kw: Floats, wish_kw: Floats, now_s: float) -> list[Command]:
+    def _commands(self, limit_kw: Floats, setpoint_kw: Floats, now_s: float) -> list[Command]:
         e, grants, commands = self._e, self.grants, []
         is_slight = ~self._is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
         is_slight &= ~self._is_generator | (limit_kw < grants.limit_kw)  # or it would stay just over an export limit
@@ -279,7 +283,9 @@ class Steering:
                 reason = "renewal"
             else:
                 reason = (
-                    "limit" if limit_kw[row] < wish_kw[row] - e.step_kw[row] and not self._is_generator[row] else "plan"
+                    "limit"
+                    if limit_kw[row] < setpoint_kw[row] - e.step_kw[row] and not self._is_generator[row]
+                    else "plan"
                 )
             path = self._inputs.devices.paths[e.device[row]]
             values = float(limit_kw[row]), float(then_kw[row]), float(e.amp_kw[row])

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.devices.stepping import Orders
@@ -14,7 +14,7 @@ from gridhood.live.equipment import ROUNDING, Equipment, cells_per_kw
 from gridhood.live.links import amp_kw
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
-from gridhood.network.guard import Cut, Offer, offer_table
+from gridhood.network.guard import Cut, FlexibilityRange, range_table
 from gridhood.network.phases import kw_per_a
 from gridhood.scenario.inputs import Inputs
 
@@ -25,8 +25,8 @@ _SHORTEST_REST = 0.25  # of a step: a lag is not made up for in a burst just bef
 class CarWishes:
     """By row of the equipment, in real power. A car on fewer phases takes only a `share` of its charger's limit."""
 
-    wish_kw: Floats
-    offers: Floats
+    setpoint_kw: Floats
+    ranges: Floats
     share: Floats
     per_kw: Floats
     min_kw: Floats
@@ -59,13 +59,16 @@ def car_wishes(
     state = CarState(len(s), np.arange(len(s)), gained_kwh, gained_kwh.copy(), starts)
     stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits)
     stepper.admit(step)
-    mean_kw = stepper.wish(Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None))
-    offer = offer_table([stepper.offer(mean_kw)], [slice(0, len(s))])
+    mean_kw = stepper.setpoint(Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None))
+    flexibility = range_table([stepper.flexibility(mean_kw)], [slice(0, len(s))])
     present = np.maximum(presence(s.arrival, s.actual_departure, step), ROUNDING)
 
     rows = e.chargers.start + e.device[e.chargers].searchsorted(s.device)
-    wiring, chargers = Traits(*s.traits.T).wiring.astype(np.int64), [table.chargers[stay.path] for stay in stays]
-    share, per_kw, wish_kw = np.ones(count), e.per_kw[e.device], np.zeros(count)
+    wiring, chargers = (
+        CarParameters(*s.parameters.T).wiring.astype(np.int64),
+        [table.chargers[stay.path] for stay in stays],
+    )
+    share, per_kw, setpoint_kw = np.ones(count), e.per_kw[e.device], np.zeros(count)
     share[rows] = [kw_per_a(wires, one.is_it) / amp_kw(one) for wires, one in zip(wiring, chargers, strict=True)]
     per_kw[rows] = cells_per_kw(tree, s.group, wiring)
     min_kw, step_kw = e.min_kw * share, (e.step_kw * share)[rows]
@@ -81,25 +84,29 @@ def car_wishes(
         rounded_kw = np.maximum(np.ceil(np.maximum(kw / present, late_kw) / step_kw - 1e-3) * step_kw, min_kw[rows])
         return np.where(kw > 1e-3, np.minimum(rounded_kw, (e.rated_kw * share)[rows]), 0)
 
-    wish_kw[rows], offer[1], offer[2] = settable(mean_kw), settable(offer[1]), settable(offer[2])
+    setpoint_kw[rows], flexibility[1], flexibility[2] = (
+        settable(mean_kw),
+        settable(flexibility[1]),
+        settable(flexibility[2]),
+    )
     # A mean below the minimum is a short last run. It goes first, since the others can catch up once it is over.
-    is_short = (mean_kw / present < min_kw[rows] - 1e-3) & (offer[3] >= Cut.CARS_WITH_TIME)
-    offer[3] = np.maximum(offer[3], is_short * (Cut.CARS_WITH_TIME + 0.75))
+    is_short = (mean_kw / present < min_kw[rows] - 1e-3) & (flexibility[3] >= Cut.CARS_WITH_TIME)
+    flexibility[3] = np.maximum(flexibility[3], is_short * (Cut.CARS_WITH_TIME + 0.75))
     # A car that takes nothing may only be resting, so it keeps its minimum for as long as nobody else wants that.
     resting = np.array([stay.is_full for stay in stays], bool)
-    wish_kw[rows[resting]] = offer[1, resting] = np.maximum(min_kw, e.amp_kw * share)[rows[resting]]
-    offer[2, resting], offer[3, resting] = 0, Cut.CURTAILMENT + 0.5
+    setpoint_kw[rows[resting]] = flexibility[1, resting] = np.maximum(min_kw, e.amp_kw * share)[rows[resting]]
+    flexibility[2, resting], flexibility[3, resting] = 0, Cut.CURTAILMENT + 0.5
     asked = np.array([stay.id in offered for stay in stays], bool)
-    offer[2, asked], offer[4, asked] = offer[1, asked], np.floor(offer[4, asked]) + 0.99
-    offers = offer_table([Offer(0.0, 0.0, 0.0, 0.0, 0.0)], [slice(0, count)])
-    offers[:, rows] = offer
+    flexibility[2, asked], flexibility[4, asked] = flexibility[1, asked], np.floor(flexibility[4, asked]) + 0.99
+    ranges = range_table([FlexibilityRange(0.0, 0.0, 0.0, 0.0, 0.0)], [slice(0, count)])
+    ranges[:, rows] = flexibility
     has_need = np.zeros(count, bool)
     has_need[rows] = ((s.need_kwh > gained_kwh + 1e-3) & ~resting) | asked
     more_kw, due = np.zeros((2, count))
     if plan and plan.cars and plan.cars.surplus:
         most_kw = stepper.most_with_surplus(plan.cars.surplus, step - plan.first, mean_kw)
-        more_kw[rows], due[rows] = np.maximum(settable(most_kw) - wish_kw[rows], 0) * ~resting, s.departure
-    return CarWishes(wish_kw, offers, share, per_kw, min_kw, has_need, more_kw, due)
+        more_kw[rows], due[rows] = np.maximum(settable(most_kw) - setpoint_kw[rows], 0) * ~resting, s.departure
+    return CarWishes(setpoint_kw, ranges, share, per_kw, min_kw, has_need, more_kw, due)
 
 
 def _energy_at(stay: Stay, time_s: float) -> float:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gridhood.lp.network import Draw
 
 
-class Fuses:
+class CurrentLimits:
     """Currents are [group, line, step]."""
 
     def __init__(self, tree: Tree, phases: Phases, first: int, stop: int) -> None:

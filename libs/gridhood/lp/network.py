@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
-from gridhood.lp.current_limits import Fuses
+from gridhood.lp.current_limits import CurrentLimits
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.one_of import OneOf
@@ -55,7 +55,7 @@ class Network:
         self.tree = tree = tree.working
         self.horizon = horizon
         self.import_limit_kw, self.export_limit_kw = tree.limits_kw(horizon.first, horizon.stop, horizon.exact)
-        self.fuses = Fuses(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
+        self.fuses = CurrentLimits(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self._base_kw = tree.totals(self._own_kw)
@@ -116,7 +116,7 @@ class Network:
     def spare_kw(self, drawing: Floats, feeding: Floats) -> Floats:
         return self.import_limit_kw - self._with(drawing, feeding)
 
-    def spare_a(self, fuses: Fuses, drawing: Floats, feeding: Floats) -> Floats:
+    def spare_a(self, fuses: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
         """[group, line, step]."""
         values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self.draws]
         return fuses.limit_a - fuses.current_a(self.draws, values)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.current_limits import Fuses
+from gridhood.lp.current_limits import CurrentLimits
 from gridhood.lp.highs import Solver
 from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, Rule, Values
@@ -39,7 +39,7 @@ class Room:
 class LineRoom(Room):
     """On a site with limits in amps. It takes sockets in place of groups."""
 
-    def __init__(self, lineages: list[list[int]], spare_kw: Floats, fuses: Fuses, spare_a: Floats) -> None:
+    def __init__(self, lineages: list[list[int]], spare_kw: Floats, fuses: CurrentLimits, spare_a: Floats) -> None:
         super().__init__(lineages, spare_kw)
         self._a_per_kw, self._spare_a = cache(fuses.a_per_kw), spare_a
 

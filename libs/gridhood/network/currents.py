@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.network.phase_limits import Lines
+from gridhood.network.phase_limits import PhaseLimits
 from gridhood.network.phases import Phases
 from gridhood.network.tree import Tree
 
@@ -21,10 +21,10 @@ class Currents:
             wiring[cars] = car_wiring
         self._device, self._a_per_kw = device, self._phases.a_per_kw(self._group[device], wiring)
 
-    def lines(self, fixed_kw: Floats, step: int) -> Lines:
+    def lines(self, fixed_kw: Floats, step: int) -> PhaseLimits:
         """`fixed_kw` is by device."""
         drawn_a, fed_a = (limit.at(step)[:, None] for limit in (self._phases.limit_a, self._phases.feed_limit_a))
-        return Lines(self._total_a(fixed_kw), drawn_a, self._a_per_kw, fed_a)
+        return PhaseLimits(self._total_a(fixed_kw), drawn_a, self._a_per_kw, fed_a)
 
     def record(self, row: int, device_kw: Floats, steered_kw: Floats) -> None:
         moved_a = (self._a_per_kw - self._own_a_per_kw[self._device]) * steered_kw[:, None]

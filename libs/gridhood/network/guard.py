@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, first_come, sum_by
-from gridhood.network.phase_limits import SLACK_A, Lines, Moves, relieve_lines
+from gridhood.network.phase_limits import SLACK_A, Moves, PhaseLimits, relieve_lines
 from gridhood.network.tree import Tree
 
 SLACK_KW = 1e-6  # an excess this small is the solver's rounding
@@ -35,7 +35,7 @@ class Lift(IntEnum):
     GENERATION = 3
 
 
-class Offer(NamedTuple):
+class FlexibilityRange(NamedTuple):
     """How far the guard may move some devices from their wishes, in kW. Zero always lies from `low` to `high`."""
 
     low: Floats | float
@@ -58,11 +58,11 @@ class Limits(NamedTuple):
         return Limits(np.maximum(self.import_kw, net_kw), np.maximum(self.export_kw, -net_kw))
 
 
-def offer_table(offers: Sequence[Offer], parts: Sequence[slice]) -> Floats:
+def range_table(ranges: Sequence[FlexibilityRange], parts: Sequence[slice]) -> Floats:
     """[field of Offer, device]."""
-    table = np.empty((len(Offer._fields), parts[-1].stop))
-    for offer, part in zip(offers, parts, strict=True):
-        for row, values in enumerate(offer):
+    table = np.empty((len(FlexibilityRange._fields), parts[-1].stop))
+    for flexibility, part in zip(ranges, parts, strict=True):
+        for row, values in enumerate(flexibility):
             table[row, part] = values
     return table
 
@@ -71,22 +71,22 @@ def guard(
     tree: Tree,
     fixed_kw: Floats,
     group: Ints,
-    wish_kw: Floats,
-    offers: Floats,
-    snap: Callable[[Floats], Floats],
+    setpoint_kw: Floats,
+    ranges: Floats,
+    quantise: Callable[[Floats], Floats],
     limits: Limits,
     wanted: Limits | None = None,
-    lines: Lines | None = None,
+    lines: PhaseLimits | None = None,
 ) -> Floats:
     """The devices' power, as near to their wishes as the limits allow.
 
     `fixed_kw` is each group's own loads less its uncurtailable generation. No group ends further beyond a limit
-    than those alone would take it. `snap` moves each power toward zero, to one that its device can really run at.
+    than those alone would take it. `quantise` moves each power toward zero, to one that its device can really run at.
     `wanted` are limits that only save money, so no need gives way for them. `lines` adds the limits in amps.
     """
-    wish_kw, offers = wish_kw.copy(), offers.copy()
+    setpoint_kw, ranges = setpoint_kw.copy(), ranges.copy()
     while True:
-        state = _State(tree, fixed_kw, group, wish_kw.copy(), offers)
+        state = _State(tree, fixed_kw, group, setpoint_kw.copy(), ranges)
         if lines:
             state.relieve_lines(lines, limits)
         if wanted:
@@ -96,22 +96,22 @@ def guard(
             state.hold(limits.widened_to(tree.totals(fixed_kw)))
         if lines:
             state.hold_lines(lines, limits)
-        snapped_kw = snap(state.power_kw)
-        freed_kw = np.abs(state.power_kw - snapped_kw)
+        quantised_kw = quantise(state.power_kw)
+        freed_kw = np.abs(state.power_kw - quantised_kw)
         if freed_kw.max(initial=0) <= SLACK_KW:
-            return snapped_kw
+            return quantised_kw
         # Settle those that were snapped, and those that even the freed power could not run. Then share again.
         settled = freed_kw > SLACK_KW
-        off = (snapped_kw == 0) & (wish_kw > 0)
-        settled |= off & (snap(np.where(off, np.minimum(wish_kw, freed_kw.max()), 0)) == 0)
-        wish_kw[settled] = snapped_kw[settled]
-        offers[0, settled] = np.minimum(snapped_kw[settled], 0)
-        offers[1, settled] = np.maximum(snapped_kw[settled], 0)
+        off = (quantised_kw == 0) & (setpoint_kw > 0)
+        settled |= off & (quantise(np.where(off, np.minimum(setpoint_kw, freed_kw.max()), 0)) == 0)
+        setpoint_kw[settled] = quantised_kw[settled]
+        ranges[0, settled] = np.minimum(quantised_kw[settled], 0)
+        ranges[1, settled] = np.maximum(quantised_kw[settled], 0)
 
 
 class _State:
-    def __init__(self, tree: Tree, fixed_kw: Floats, group: Ints, power_kw: Floats, offers: Floats) -> None:
-        self.tree, self.fixed_kw, self.group, self.power_kw, self.offers = tree, fixed_kw, group, power_kw, offers
+    def __init__(self, tree: Tree, fixed_kw: Floats, group: Ints, power_kw: Floats, ranges: Floats) -> None:
+        self.tree, self.fixed_kw, self.group, self.power_kw, self.ranges = tree, fixed_kw, group, power_kw, ranges
 
     def net_kw(self) -> Floats:
         return self.tree.totals(self.fixed_kw + sum_by(self.group, self.power_kw, self.tree.size))
@@ -133,21 +133,21 @@ class _State:
                 self.power_kw += self._lift(depth, under_kw, -over_kw)
             net_kw, deeper_than = self.net_kw(), depth
 
-    def relieve_lines(self, lines: Lines, limits: Limits) -> None:
+    def relieve_lines(self, lines: PhaseLimits, limits: Limits) -> None:
         """What is cut for a line is not raised again, and what is curtailed for one stays so."""
         over, under = self._excess(lines, limits)
         if over[:, :3].max() > SLACK_A:
             cut_kw = relieve_lines(self.tree, lines, self.group, self._cuts(), over, under)
-            self.power_kw, self.offers = self.power_kw - cut_kw, self.offers.copy()
-            self.offers[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.offers[1])
+            self.power_kw, self.ranges = self.power_kw - cut_kw, self.ranges.copy()
+            self.ranges[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.ranges[1])
             over, under = self._excess(lines, limits)
         if under[:, :3].max() > SLACK_A:
             lift_kw = relieve_lines(self.tree, lines, self.group, self._lifts(), under, over)
-            self.power_kw, self.offers = self.power_kw + lift_kw, self.offers.copy()
-            self.offers[0] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), self.offers[0])
-            self.offers[2] = np.maximum(self.offers[2], self.offers[0])
+            self.power_kw, self.ranges = self.power_kw + lift_kw, self.ranges.copy()
+            self.ranges[0] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), self.ranges[0])
+            self.ranges[2] = np.maximum(self.ranges[2], self.ranges[0])
 
-    def hold_lines(self, lines: Lines, limits: Limits) -> None:
+    def hold_lines(self, lines: PhaseLimits, limits: Limits) -> None:
         """A cut for one line may raise export, and what is done about that may load a line again."""
         tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
         limits, widened = limits.widened_to(alone_kw), lines.widened()
@@ -168,7 +168,7 @@ class _State:
         passed = moved > room + SLACK_KW / 2
         self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
 
-    def _excess(self, lines: Lines, limits: Limits) -> tuple[Floats, Floats]:
+    def _excess(self, lines: PhaseLimits, limits: Limits) -> tuple[Floats, Floats]:
         """[group, three lines and then kW]: above the limits of import, and above those of export."""
         net_kw, (over_a, under_a) = self.net_kw(), lines.excess_a(self.tree, self.group, self.power_kw)
         over_kw, under_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
@@ -176,17 +176,17 @@ class _State:
 
     def _cuts(self) -> Moves:
         """What a device can spare, and then what it needs."""
-        low, _, keep, spare_rank, need_rank = self.offers[:5]
+        low, _, keep, spare_rank, need_rank = self.ranges[:5]
         keep = np.minimum(keep, self.power_kw)
         amount_kw, top_kw = np.concatenate([self.power_kw - keep, keep - low]), np.concatenate([self.power_kw, keep])
         return Moves(amount_kw, np.maximum(top_kw, 0), np.concatenate([spare_rank, need_rank]))
 
     def _lifts(self) -> Moves:
         """Feeding in less, and then drawing more."""
-        high = self.offers[1]
+        high = self.ranges[1]
         less_kw, more_kw = np.minimum(high, 0) - np.minimum(self.power_kw, 0), high - np.maximum(self.power_kw, 0)
         return Moves(
-            np.concatenate([less_kw, more_kw]), np.concatenate([less_kw, 0 * more_kw]), self.offers[5:].ravel()
+            np.concatenate([less_kw, more_kw]), np.concatenate([less_kw, 0 * more_kw]), self.ranges[5:].ravel()
         )
 
     def _cut(self, depth: int, excess_kw: Floats, inner_room_kw: Floats, below_rank: float) -> Floats:

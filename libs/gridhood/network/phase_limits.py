@@ -10,7 +10,7 @@ from gridhood.network.tree import Tree
 SLACK_A = 1e-5
 
 
-class Lines(NamedTuple):
+class PhaseLimits(NamedTuple):
     """Live, `fixed_a` is what a group's meter shows on each line less the current of the devices being steered."""
 
     fixed_a: Floats  # [group, line], of all that lies below the group and cannot be steered
@@ -29,7 +29,7 @@ class Lines(NamedTuple):
     def passed_by(self, tree: Tree, group: Ints, power_kw: Floats) -> bool:
         return bool(np.maximum(*self.excess_a(tree, group, power_kw)).max() > SLACK_A)
 
-    def widened(self) -> "Lines":
+    def widened(self) -> "PhaseLimits":
         """So that the fixed devices alone pass no limit."""
         return self._replace(
             limit_a=np.maximum(self.limit_a, self.fixed_a),
@@ -45,7 +45,9 @@ class Moves(NamedTuple):
     rank: Floats
 
 
-def relieve_lines(tree: Tree, lines: Lines, group: Ints, moves: Moves, excess: Floats, opposite: Floats) -> Floats:
+def relieve_lines(
+    tree: Tree, lines: PhaseLimits, group: Ints, moves: Moves, excess: Floats, opposite: Floats
+) -> Floats:
     """How far to move each device, lowest rank first and only those on a line that is overloaded.
 
     `excess` is [group, 4]: what the three lines carry above their limit in one direction, and then the power above the

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.control.custom import Controller
 from gridhood.control.knowledge import known_to
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
 from gridhood.core.clocks import day_span
 from gridhood.core.stored import stored_as
@@ -50,12 +50,12 @@ def plan_day(
     inputs = _with_cars(inputs, query.controller, first, before)
     query = query.model_copy(update={"start": timeline.time(first), "horizon": "all"})
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
-    inputs, progress = moment_of(inputs, query, warnings)
+    inputs, site_state = moment_of(inputs, query, warnings)
     before, stated = before or Handover(), set(query.state)
-    _take_over(inputs, progress, before, measured, stated)
-    peaks_kw = recall_peaks(inputs, progress, measured, before.power_kw, before.day_peaks_kw, stated)
-    solved = solve_from(inputs, progress.copy(), query, own)
-    answer, handover = solved.answer(inputs, warnings, stop), _hand_over(inputs, progress, solved, stop)
+    _take_over(inputs, site_state, before, measured, stated)
+    peaks_kw = recall_peaks(inputs, site_state, measured, before.power_kw, before.day_peaks_kw, stated)
+    solved = solve_from(inputs, site_state.copy(), query, own)
+    answer, handover = solved.answer(inputs, warnings, stop), _hand_over(inputs, site_state, solved, stop)
     followed = [name.partition(PEAK_MARK)[0] for name in peaks_kw] + [
         *(name.rpartition("@")[0] for name in handover.car_need_kwh)
     ]
@@ -85,47 +85,47 @@ def _name(inputs: Inputs, device: int, step: float) -> str:
 
 
 def _take_over(
-    inputs: Inputs, progress: Progress, before: Handover, measured: Measurements | None, stated: set[str]
+    inputs: Inputs, site_state: SiteState, before: Handover, measured: Measurements | None, stated: set[str]
 ) -> None:
     timeline, paths, sessions, runs = inputs.timeline, inputs.devices.paths, inputs.chargers.sessions, inputs.runs
     for row, device in enumerate(inputs.batteries.device):
         if paths[device] in stated:
             continue
         capacity_kwh, planned_kwh = inputs.batteries.capacity_kwh[row], before.battery_kwh.get(paths[device])
-        energy_kwh = progress.battery_kwh[row] if planned_kwh is None else planned_kwh[-1]
+        energy_kwh = site_state.battery_kwh[row] if planned_kwh is None else planned_kwh[-1]
         if (reading := measured and measured.last_soc(paths[device])) and reading[0] >= timeline.start_s:
             to_come_kwh = 0 if planned_kwh is None else energy_kwh - np.interp(reading[0], before.edges_s, planned_kwh)
             read_kwh, band = reading[1] * capacity_kwh, (inputs.batteries.low_kwh[row], inputs.batteries.high_kwh[row])
             energy_kwh = np.clip(read_kwh + to_come_kwh, min(band[0], read_kwh), max(band[1], read_kwh))
-        progress.battery_kwh[row] = min(energy_kwh, capacity_kwh)
-    for row, stay in enumerate(progress.cars.session):
+        site_state.battery_kwh[row] = min(energy_kwh, capacity_kwh)
+    for row, stay in enumerate(site_state.cars.session):
         name = _name(inputs, sessions.device[stay], sessions.arrival[stay])
         if (path := paths[sessions.device[stay]]) in stated:
             continue
-        gained_kwh, planned = progress.cars.gained_kwh[row], None
+        gained_kwh, planned = site_state.cars.gained_kwh[row], None
         if name in before.car_need_kwh:
             # The need of a car that came before these inputs begin is already less by an assumed charge.
             gained_kwh = sessions.need_kwh[stay] - before.car_need_kwh[name]
             gained_kwh = np.clip(gained_kwh, min(sessions.low_kwh[stay], 0), max(sessions.high_kwh[stay], 0))
             planned = before.power_kw.get(path)
         if measured:
-            gained_kwh = car_gain_kwh(inputs, stay, progress.step, gained_kwh, measured, planned)
-        progress.cars.gained_kwh[row] = progress.cars.delivered_kwh[row] = gained_kwh
+            gained_kwh = car_gain_kwh(inputs, stay, site_state.step, gained_kwh, measured, planned)
+        site_state.cars.gained_kwh[row] = site_state.cars.delivered_kwh[row] = gained_kwh
     for row, device in enumerate(inputs.thermals.device):
-        progress.thermal_ahead_kwh[row] = before.thermal_ahead_kwh.get(paths[device], 0)
+        site_state.thermal_ahead_kwh[row] = before.thermal_ahead_kwh.get(paths[device], 0)
     for run, device in enumerate(runs.device):
         if (start_s := before.run_start_s.get(_name(inputs, device, runs.first[run]))) is not None:
-            progress.run_start[run] = max((start_s - timeline.start_s) // timeline.step_s, 0)
+            site_state.run_start[run] = max((start_s - timeline.start_s) // timeline.step_s, 0)
 
 
-def _hand_over(inputs: Inputs, progress: Progress, solved: Solved, stop: int) -> Handover:
-    timeline, paths, plan, first = inputs.timeline, inputs.devices.paths, solved.plan, progress.step
+def _hand_over(inputs: Inputs, site_state: SiteState, solved: Solved, stop: int) -> Handover:
+    timeline, paths, plan, first = inputs.timeline, inputs.devices.paths, solved.plan, site_state.step
     handover = Handover(timeline.edges_s()[first : stop + 1].astype(float))
     for row, device in enumerate(inputs.batteries.device):
         assert plan.batteries
         energy_kwh = plan.batteries.energy_kwh[row, : stop - first]
-        handover.battery_kwh[paths[device]] = np.append(progress.battery_kwh[row], energy_kwh)
-    cars = solved.outlook.cars
+        handover.battery_kwh[paths[device]] = np.append(site_state.battery_kwh[row], energy_kwh)
+    cars = solved.planning.cars
     gained_kwh = cars.gained_kwh.copy()
     if plan.cars:
         entries = np.clip(stop - plan.cars.start, 0, np.diff(plan.cars.first))
@@ -137,9 +137,9 @@ def _hand_over(inputs: Inputs, progress: Progress, solved: Solved, stop: int) ->
         handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
         if is_expected(cars.stays)[car] and not plan.exact:
             handover.expected_until_s[name] = float(timeline.start_s + cars.stays.departure[car] * timeline.step_s)
-    thermals = solved.outlook.thermals
+    thermals = solved.planning.thermals
     extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
-    ahead_kwh = progress.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
+    ahead_kwh = site_state.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
     handover.thermal_ahead_kwh.update(
         zip((paths[device] for device in thermals.device), ahead_kwh.tolist(), strict=True)
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.document import KeyPath, key_name
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from, faults
@@ -52,7 +52,7 @@ def _fault(path: KeyPath, cause: str, remedy: str) -> InputError:
     return InputError(cause, remedy, key=key_name(path))
 
 
-def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[Inputs, Progress]:
+def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[Inputs, SiteState]:
     """The site and its progress as the query states them."""
     timeline = inputs.timeline
 
@@ -65,7 +65,7 @@ def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[In
         raise _fault(("start",), f"the start is outside the scenario's period, {period}", "Change one of the two")
     paths = [*inputs.tree.paths, *inputs.devices.paths]
     chargers = {inputs.devices.paths[charger.device]: charger for charger in inputs.chargers.chargers}
-    sessions, labels = inputs.chargers.sessions, list(inputs.chargers.stay_labels)
+    sessions, labels = inputs.chargers.sessions, list(inputs.chargers.session_labels)
     for path, state in query.state.items():
         if path not in paths:
             raise _fault(("state", path), f"there is no '{path}'", choose_from(path, paths, "paths"))
@@ -79,27 +79,27 @@ def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[In
             own = replace(own, arrival=np.maximum(own.arrival, step), known_from=np.zeros(len(own)))
             own = own.take(own.actual_departure > step).within(timeline)
             sessions = Sessions.joined([sessions.take(sessions.device != chargers[path].device), own])
-    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=sessions, stay_labels=labels))
-    progress = Progress.at(inputs, step)
+    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=sessions, session_labels=labels))
+    site_state = SiteState.at(inputs, step)
     for path, state in query.state.items():
         if state.soc is not None:
-            _set_soc(inputs, progress, path, state.soc)
+            _set_soc(inputs, site_state, path, state.soc)
         if state.peak_so_far_kw is not None:
-            _set_peak(inputs, progress, path, state.peak_so_far_kw)
-    return inputs, progress
+            _set_peak(inputs, site_state, path, state.peak_so_far_kw)
+    return inputs, site_state
 
 
 def _inside(key: KeyPath) -> Any:
     return lambda inner, cause, remedy: _fault((*key, *inner), cause, remedy)
 
 
-def _set_soc(inputs: Inputs, progress: Progress, path: str, soc: float) -> None:
-    paths, s, cars = inputs.devices.paths, inputs.chargers.sessions, progress.cars
+def _set_soc(inputs: Inputs, site_state: SiteState, path: str, soc: float) -> None:
+    paths, s, cars = inputs.devices.paths, inputs.chargers.sessions, site_state.cars
     for row, device in enumerate(inputs.batteries.device):
         if paths[device] == path:
-            progress.battery_kwh[row] = soc * inputs.batteries.capacity_kwh[row]
+            site_state.battery_kwh[row] = soc * inputs.batteries.capacity_kwh[row]
             return
-    cars.admit(int(s.arrival.searchsorted(progress.step, "right")))
+    cars.admit(int(s.arrival.searchsorted(site_state.step, "right")))
     for row, stay in enumerate(cars.session):
         if paths[s.device[stay]] == path and not np.isnan(s.stored_kwh[stay]):
             cars.gained_kwh[row] = (soc * s.capacity_kwh[stay] - s.stored_kwh[stay]) / s.efficiency[stay]
@@ -108,8 +108,8 @@ def _set_soc(inputs: Inputs, progress: Progress, path: str, soc: float) -> None:
     raise _fault(("state", path, "soc"), cause, "Remove soc, or give the charger's sessions")
 
 
-def _set_peak(inputs: Inputs, progress: Progress, path: str, peak_kw: float) -> None:
-    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
+def _set_peak(inputs: Inputs, site_state: SiteState, path: str, peak_kw: float) -> None:
+    for meters, memories in zip(inputs.meters, site_state.meter_memory, strict=True):
         for row, group in enumerate(meters.outer):
             if inputs.tree.paths[group] == path:
                 for charge, memory in zip(meters.tariff.charges, memories, strict=True):

@@ -6,11 +6,11 @@ import numpy as np
 
 from gridhood.control.custom import Controller, ask, ask_plugin
 from gridhood.control.plan import Plan
-from gridhood.control.planning_inputs import Outlook
-from gridhood.control.site_state import Progress
+from gridhood.control.planning_inputs import PlanningInputs
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints, spans
-from gridhood.devices.battery.constraints import BatteryPlan
-from gridhood.devices.charger.constraints import CarPlan
+from gridhood.devices.battery.constraints import BatterySchedule
+from gridhood.devices.charger.constraints import CarSchedule
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.stepper import CarState
 from gridhood.devices.thermal.forecast import forecast_thermals
@@ -23,12 +23,12 @@ from gridhood.simulation.steps import join_steps
 
 
 def rehearse(
-    inputs: Inputs, outlook: Outlook, controller: ControllerSpec, own: Controller | None = None
+    inputs: Inputs, planning: PlanningInputs, controller: ControllerSpec, own: Controller | None = None
 ) -> tuple[Plan, Ints, Floats]:
     """The plan, each appliance run's start, and the power as [device, step]."""
-    first, stop = outlook.horizon.first, outlook.horizon.stop
-    believed, progress = _believed(inputs, outlook)
-    forecasts, state = issued_on_demand(believed), replace(start(believed, controller), progress=progress)
+    first, stop = planning.horizon.first, planning.horizon.stop
+    believed, site_state = _believed(inputs, planning)
+    forecasts, state = issued_on_demand(believed), replace(start(believed, controller), site_state=site_state)
     plan, parts = None, []
     while state.step < stop:
         state, outputs = advance(believed, state, plan, stop)
@@ -39,12 +39,12 @@ def rehearse(
     steps, b = join_steps(parts), inputs.batteries
     device_kw = steps.device_kw.T
     power_kw, energy_kwh = device_kw[b.device], steps.stored_kwh.T[: len(b.device)]
-    batteries = BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, b.group) if len(b.device) else None
-    plan = Plan(first, stop, cars=_car_plan(outlook, device_kw), batteries=batteries, warnings=steps.warnings)
-    return plan, state.progress.run_start, device_kw
+    batteries = BatterySchedule(power_kw, energy_kwh, power_kw, power_kw, b.group) if len(b.device) else None
+    plan = Plan(first, stop, cars=_car_plan(planning, device_kw), batteries=batteries, warnings=steps.warnings)
+    return plan, state.site_state.run_start, device_kw
 
 
-def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
+def _believed(inputs: Inputs, o: PlanningInputs) -> tuple[Inputs, SiteState]:
     """A site on which the forecasts come true, and only the known cars come."""
     first = inputs.timeline.history_steps + o.horizon.first
 
@@ -52,7 +52,7 @@ def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
         days = np.arange(truth.shape[-1] - first) % ahead.shape[-1]
         return np.concatenate([truth[..., :first], ahead[..., days]], axis=-1)
 
-    here, state = len(o.progress.cars.session), o.progress.cars
+    here, state = len(o.site_state.cars.session), o.site_state.cars
     order = np.append(np.arange(here), here + o.cars.stays.arrival[here:].argsort(kind="stable"))
     stays = replace(o.cars.stays.take(order), known_from=np.zeros(len(order)), guessed_kwh=np.full(len(order), np.nan))
     believed = replace(
@@ -66,15 +66,15 @@ def _believed(inputs: Inputs, o: Outlook) -> tuple[Inputs, Progress]:
         chargers=replace(inputs.chargers, sessions=stays, is_as_known=True),
     )
     cars = CarState(here, np.arange(here), state.gained_kwh, state.delivered_kwh, state.starts)
-    return believed, replace(o.progress, cars=cars)
+    return believed, replace(o.site_state, cars=cars)
 
 
-def _thermals(inputs: Inputs, o: Outlook) -> Thermals:
+def _thermals(inputs: Inputs, o: PlanningInputs) -> Thermals:
     timeline = inputs.timeline
     return forecast_thermals(inputs.thermals, inputs.heat_demands, timeline, o.horizon.first, timeline.steps)
 
 
-def _car_plan(o: Outlook, device_kw: Floats) -> CarPlan:
+def _car_plan(o: PlanningInputs, device_kw: Floats) -> CarSchedule:
     """Two stays that share a step at one charger share its power by their time there."""
     s, first, stop = o.cars.stays, o.horizon.first, o.horizon.stop
     begin = np.maximum(np.floor(s.arrival).astype(np.int64), first)
@@ -86,4 +86,4 @@ def _car_plan(o: Outlook, device_kw: Floats) -> CarPlan:
     change_kwh = np.where(power_kw < 0, power_kw / s.efficiency[owner] ** 2, power_kw) * o.horizon.step_h
     edges, running = owner.searchsorted(np.arange(len(s) + 1)), np.cumsum(change_kwh)
     gained_kwh = o.cars.gained_kwh[owner] + running - (running - change_kwh)[edges[owner]]
-    return CarPlan(o.cars.session, begin, edges, power_kw, gained_kwh, np.zeros(len(s), bool), False)
+    return CarSchedule(o.cars.session, begin, edges, power_kw, gained_kwh, np.zeros(len(s), bool), False)

@@ -11,14 +11,14 @@ from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
 from gridhood.control.planners.optimal import Task, run_planner
 from gridhood.control.planners.path import columns_per_step
-from gridhood.control.planning_inputs import Outlook, look_ahead
-from gridhood.control.site_state import Progress
+from gridhood.control.planning_inputs import PlanningInputs, look_ahead
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.words import count
 from gridhood.devices.charger.forecast.risks import with_risks
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.plans.expected_cars import is_expected, with_expected
 from gridhood.plans.query import PlanQuery, moment_of
@@ -57,93 +57,96 @@ class PlanAnswer:
 
 @dataclass(frozen=True)
 class Solved:
-    outlook: Outlook
+    planning: PlanningInputs
     plan: Plan
     run_start: Ints
     device_kw: Floats  # [device, step of the horizon]
 
     def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
         """The steps before `stop`, and the cars that have arrived by then."""
-        outlook, stays, timeline = self.outlook, self.outlook.cars.stays, inputs.timeline
-        device_kw = self.device_kw[:, : stop - outlook.horizon.first]
+        planning, stays, timeline = self.planning, self.planning.cars.stays, inputs.timeline
+        device_kw = self.device_kw[:, : stop - planning.horizon.first]
         net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
-        lack_kwh = _lack_kwh(outlook, self.plan) * (stays.arrival < stop)
+        lack_kwh = _lack_kwh(planning, self.plan) * (stays.arrival < stop)
         warnings += self.plan.warnings
         for car in np.flatnonzero(lack_kwh > 1e-3)[:_NAMED_SHORTFALLS]:
             path, when = inputs.devices.paths[stays.device[car]], timeline.time(stays.departure[car])
-            which = "The expected car" if stays.by_habit[car] and not outlook.horizon.exact else "The car"
+            which = "The expected car" if stays.by_habit[car] and not planning.horizon.exact else "The car"
             warnings.append(f"{which} at {path} will lack {lack_kwh[car]:.2f} kWh at {when:%Y-%m-%d %H:%M}.")
         table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
         power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
-        expected = _expected(outlook, net_kw, device_kw, lack_kwh)
-        if cars := _expected_cars(outlook, stop):
+        expected = _expected(planning, net_kw, device_kw, lack_kwh)
+        if cars := _expected_cars(planning, stop):
             wanted = f"{count(len(cars), 'expected car')} that need {sum(car['energy_kwh'] for car in cars):.1f} kWh"
             warnings.insert(0, f"The plan includes {wanted}, going by earlier days. No driver has stated that.")
-        return PlanAnswer(timeline.index(outlook.horizon.first, stop), power_kw, expected, warnings, cars)
+        return PlanAnswer(timeline.index(planning.horizon.first, stop), power_kw, expected, warnings, cars)
 
 
 def plan_once(inputs: Inputs, query: PlanQuery, own: Controller | None = None) -> PlanAnswer:
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
-    inputs, progress = moment_of(inputs, query, warnings)
+    inputs, site_state = moment_of(inputs, query, warnings)
     inputs = known_to(query.controller, inputs)
     if query.controller.foresight != "perfect":
         closed = [path for path, state in query.state.items() if state.sessions is not None]
-        inputs = with_expected(inputs, progress.step, progress.step + _steps(inputs, progress, query), closed)
-    solved = solve_from(inputs, progress, query, own)
-    return solved.answer(inputs, warnings, solved.outlook.horizon.stop)
+        inputs = with_expected(inputs, site_state.step, site_state.step + _steps(inputs, site_state, query), closed)
+    solved = solve_from(inputs, site_state, query, own)
+    return solved.answer(inputs, warnings, solved.planning.horizon.stop)
 
 
-def solve_from(inputs: Inputs, progress: Progress, query: PlanQuery, own: Controller | None = None) -> Solved:
+def solve_from(inputs: Inputs, site_state: SiteState, query: PlanQuery, own: Controller | None = None) -> Solved:
     """A controller that acts step by step is rehearsed on the forecasts, and so is the safe plan if a solver fails."""
     controller = query.controller
     if controller.type == "custom" and own is None:
         raise InputError("a custom controller is an object", "Pass it to gridhood.plan", key="controller")
     inputs = known_to(controller, inputs)
-    timeline, steps = inputs.timeline, _steps(inputs, progress, query)
+    timeline, steps = inputs.timeline, _steps(inputs, site_state, query)
     if steps > timeline.steps_per_day * 2 and steps * columns_per_step(inputs) > 3 * MAX_COLUMNS:
         raise InputError(
             "the horizon is too long for one plan of this site", "Shorten it, or start a run", key="horizon"
         )
-    outlook = look_ahead(inputs, issued_on_demand(inputs), progress, steps, query.controller.foresight == "perfect")
-    if is_expected(outlook.cars.stays).any():  # they have their own place in the plan
-        outlook = replace(outlook, expected=None)
-    outlook = with_risks(inputs, outlook) if controller.weighs_risks else outlook
+    planning = look_ahead(inputs, issued_on_demand(inputs), site_state, steps, query.controller.foresight == "perfect")
+    if is_expected(planning.cars.stays).any():  # they have their own place in the plan
+        planning = replace(planning, expected=None)
+    planning = with_risks(inputs, planning) if controller.weighs_risks else planning
     if type_of(controller.type).planner is None:
-        return Solved(outlook, *rehearse(inputs, outlook, controller, own))
-    planned = run_planner(Task(inputs, outlook, controller))
+        return Solved(planning, *rehearse(inputs, planning, controller, own))
+    planned = run_planner(Task(inputs, planning, controller))
     if planned is None:
-        plan, run_start, device_kw = rehearse(inputs, outlook, ControllerSpec.model_validate("earliest"))
+        plan, run_start, device_kw = rehearse(inputs, planning, ControllerSpec.model_validate("earliest"))
         warning = "The solver found no plan within its work limit, so this is the safe plan of `earliest`."
-        return Solved(outlook, replace(plan, warnings=[warning]), run_start, device_kw)
-    plan, run_start = replace(planned.plan, warnings=planned.plan.warnings + planned.remarks), progress.run_start.copy()
+        return Solved(planning, replace(plan, warnings=[warning]), run_start, device_kw)
+    plan, run_start = (
+        replace(planned.plan, warnings=planned.plan.warnings + planned.remarks),
+        site_state.run_start.copy(),
+    )
     if plan.appliances:
         run_start[plan.appliances.run] = plan.appliances.start
-    return Solved(outlook, plan, run_start, _device_kw(outlook, plan, run_start, planned.output_kw))
+    return Solved(planning, plan, run_start, _device_kw(planning, plan, run_start, planned.output_kw))
 
 
-def _steps(inputs: Inputs, progress: Progress, query: PlanQuery) -> int:
-    left, horizon = inputs.timeline.steps - progress.step, query.horizon or query.controller.horizon
+def _steps(inputs: Inputs, site_state: SiteState, query: PlanQuery) -> int:
+    left, horizon = inputs.timeline.steps - site_state.step, query.horizon or query.controller.horizon
     return left if horizon == "all" else min(left, math.ceil(seconds(horizon) / inputs.timeline.step_s))
 
 
-def _expected_cars(outlook: Outlook, stop: int) -> list[dict[str, Any]]:
+def _expected_cars(planning: PlanningInputs, stop: int) -> list[dict[str, Any]]:
     """Those that have not come, and those whose need is a guess. The energy is what each is still to get."""
-    s, time = outlook.cars.stays, outlook.horizon.timeline.time
-    lack_kwh = s.need_kwh - outlook.cars.gained_kwh
+    s, time = planning.cars.stays, planning.horizon.timeline.time
+    lack_kwh = s.need_kwh - planning.cars.gained_kwh
     return [
         {
-            "path": outlook.devices.paths[s.device[car]],
+            "path": planning.devices.paths[s.device[car]],
             "arrival": time(s.arrival[car]).isoformat(timespec="seconds"),
             "departure": time(s.actual_departure[car]).isoformat(timespec="seconds"),
             "energy_kwh": round(float(lack_kwh[car]), 3),
         }
         for car in np.flatnonzero(s.by_habit & (s.arrival < stop) & (lack_kwh > 1e-3))
-        if not outlook.horizon.exact
+        if not planning.horizon.exact
     ]
 
 
-def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -> Floats:
-    o, first, stop = outlook, outlook.horizon.first, outlook.horizon.stop
+def _device_kw(planning: PlanningInputs, plan: Plan, started: Ints, output_kw: Floats) -> Floats:
+    o, first, stop = planning, planning.horizon.first, planning.horizon.stop
     device_kw = o.runs.power_kw(started, o.runs.device, len(o.devices.paths), first, stop)
     device_kw[o.loads.device], device_kw[o.generators.device] = o.loads.power_kw, -output_kw
     parts = (o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)
@@ -156,34 +159,34 @@ def _device_kw(outlook: Outlook, plan: Plan, started: Ints, output_kw: Floats) -
     return device_kw
 
 
-def _lack_kwh(outlook: Outlook, plan: Plan) -> Floats:
-    cars = outlook.cars
+def _lack_kwh(planning: PlanningInputs, plan: Plan) -> Floats:
+    cars = planning.cars
     return unmet_kwh(cars.stays.need_kwh, plan.cars.final_kwh(cars.gained_kwh) if plan.cars else cars.gained_kwh)
 
 
-def _over_lines_kw(outlook: Outlook, device_kw: Floats) -> Floats:
+def _over_lines_kw(planning: PlanningInputs, device_kw: Floats) -> Floats:
     """[group with a limit in amps, step]: what the lines carry beyond it."""
-    tree, group, stays = outlook.tree, outlook.devices.group, outlook.cars.stays
-    phases, first, steps = tree.phases, outlook.horizon.first, device_kw.shape[1]
+    tree, group, stays = planning.tree, planning.devices.group, planning.cars.stays
+    phases, first, steps = tree.phases, planning.horizon.first, device_kw.shape[1]
     assert phases
     wiring = np.repeat(phases.wiring[:, None], steps, axis=1)
     car, step = spans(np.maximum(stays.arrival // 1, first).astype(int), np.ceil(stays.actual_departure).astype(int))
     car, step = car[step < first + steps], step[step < first + steps]
-    wiring[stays.device[car], step - first] = Traits(*stays.traits.T).wiring[car]
+    wiring[stays.device[car], step - first] = CarParameters(*stays.parameters.T).wiring[car]
     a_per_kw = phases.a_per_kw(np.repeat(group, steps), wiring.ravel()).T.reshape(3, -1, steps)
     line_a = np.stack([tree.totals_of(group, device_kw * line)[phases.fused] for line in a_per_kw], axis=1)
     return phases.overload_kw(line_a, first)
 
 
-def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
+def _expected(planning: PlanningInputs, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
     """`cost` is what these steps would add to the bill of an otherwise idle period."""
-    horizon, tree, step_h = outlook.horizon, outlook.tree, outlook.horizon.step_h
+    horizon, tree, step_h = planning.horizon, planning.tree, planning.horizon.step_h
     window, cost = slice(horizon.first, horizon.first + net_kw.shape[1]), 0.0
     cut_off = tree.islands(window.start, window.stop, horizon.exact)
     flow_kw = net_kw * ~cut_off
     idle_kw, spot_per_kwh, meter_kw = np.zeros((3, horizon.timeline.steps))
-    spot_per_kwh[window] = outlook.spot_per_kwh[: net_kw.shape[1]]
-    for meters in outlook.meters:
+    spot_per_kwh[window] = planning.spot_per_kwh[: net_kw.shape[1]]
+    for meters in planning.meters:
         for group in meters.outer:
             meter_kw[window] = flow_kw[group]
             for sign, power_kw in ((1, meter_kw), (-1, idle_kw)):
@@ -192,15 +195,15 @@ def _expected(outlook: Outlook, net_kw: Floats, device_kw: Floats, lack_kwh: Flo
     over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, *limits), 0)
     if tree.phases:
         fused = tree.phases.fused
-        over_kw[fused] = np.maximum(over_kw[fused], _over_lines_kw(outlook, device_kw))
-    batteries = outlook.batteries
+        over_kw[fused] = np.maximum(over_kw[fused], _over_lines_kw(planning, device_kw))
+    batteries = planning.batteries
     figures = {
         "cost": cost,
         "wear_cost": (np.maximum(-device_kw[batteries.device], 0).sum(axis=1) * batteries.wear_per_kwh).sum() * step_h,
         "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
         "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
         "peak_import_kw": max(flow_kw[0].max(), 0),
-        "ev_energy_kwh": device_kw[np.unique(outlook.cars.stays.device)].sum() * step_h,
+        "ev_energy_kwh": device_kw[np.unique(planning.cars.stays.device)].sum() * step_h,
         "ev_unmet_kwh": lack_kwh.sum(),
         "overload_kwh": over_kw.sum() * step_h,
         "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,

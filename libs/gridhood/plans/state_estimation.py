@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
 from gridhood.core.clocks import day_span, local_day
 from gridhood.core.timeline import DAY_S, Timeline
@@ -45,7 +45,7 @@ def car_gain_kwh(
 
 def recall_peaks(
     inputs: Inputs,
-    progress: Progress,
+    site_state: SiteState,
     measured: Measurements | None,
     planned_kw: dict[str, Curve],
     earlier_kw: dict[str, dict[str, float]],
@@ -56,16 +56,16 @@ def recall_peaks(
     A day that is measured throughout counts as measured. Otherwise what was planned or known earlier counts too.
     """
     timeline, found = inputs.timeline, {}
-    now_s = timeline.start_s + progress.step * timeline.step_s
+    now_s = timeline.start_s + site_state.step * timeline.step_s
     start_s = day_span(local_day(now_s - LOOK_BACK_DAYS * DAY_S, timeline.timezone), timeline.timezone)[1]
     steps = (now_s - start_s) // timeline.step_s
     past = Timeline(now_s - steps * timeline.step_s, timeline.step_s, steps, timeline.timezone)
-    today = timeline.time(progress.step).date().isoformat()
-    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
+    today = timeline.time(site_state.step).date().isoformat()
+    for meters, memories in zip(inputs.meters, site_state.meter_memory, strict=True):
         peaks = [
             (charge, memory)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True)
-            if isinstance(charge, PeakCharge) and charge.first <= progress.step < charge.stop
+            if isinstance(charge, PeakCharge) and charge.first <= site_state.step < charge.stop
         ]
         for number, (charge, memory) in enumerate(peaks):
             window = today[: _WINDOW_LETTERS[charge.kind]]

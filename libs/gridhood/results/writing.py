@@ -65,7 +65,7 @@ def evidence_of(inputs: Inputs, records: Sequence[RunRecord]) -> Evidence:
 
 def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
     """A row for each controller and stay. What is wanted is the part of the need that falls inside the period."""
-    s, timeline, labels = inputs.chargers.sessions, inputs.timeline, inputs.chargers.stay_labels
+    s, timeline, labels = inputs.chargers.sessions, inputs.timeline, inputs.chargers.session_labels
     members = [
         (labels[label].member if label >= 0 else None) or inputs.devices.members[device]
         for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)

@@ -14,7 +14,7 @@ from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.predictions import Predictions
 from gridhood.data.resolver import Resolver
-from gridhood.devices.appliance.model import Runs
+from gridhood.devices.appliance.model import Cycles
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.charger.copies import copy_sessions
 from gridhood.devices.charger.model import Chargers
@@ -53,7 +53,7 @@ class Site:
     generators: Generators
     batteries: Batteries
     chargers: Chargers
-    runs: Runs
+    runs: Cycles
     thermals: Thermals
     meters: list[Meters]
     billing: Billing
@@ -89,11 +89,11 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
     generators = Generators.of(layout.of_type("pv", "wind"), layout.groups, resolver)
     batteries = Batteries.of(layout.of_type("battery"), layout.groups, scenario.timeline.step_h)
     chargers = Chargers.of(layout, resolver, tree)
-    runs = Runs.of(layout.of_type("appliance"), resolver)
+    runs = Cycles.of(layout.of_type("appliance"), resolver)
     thermals = Thermals.of(layout.of_type("thermal"), resolver)
     members = [one.member or member_at(one.path, spec.billing) for one in placed]
     paths = [*tree.paths, *(one.path for one in placed)]
-    billing = Billing.of(resolver, paths, {*members, *(label.member for label in chargers.stay_labels)})
+    billing = Billing.of(resolver, paths, {*members, *(label.member for label in chargers.session_labels)})
     content = json.dumps(scenario.document, sort_keys=True).encode()
     own = Notes(scenario.warnings + advice(layout, tree), hashes={"scenario": hashlib.sha256(content).hexdigest()})
     return Site(

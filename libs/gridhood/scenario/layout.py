@@ -7,7 +7,7 @@ from gridhood.core.faults import choose_from
 from gridhood.data.formats.resampling import DriverWeeks
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.keys import ChargerSpec
 from gridhood.devices.parts import Part, Placed, S
 from gridhood.network.phases import LINES
@@ -38,10 +38,12 @@ def _number_copy(part: Placed[Any], parent: Placed[GroupSpec], number: int) -> N
 class Layout:
     def __init__(self, resolver: Resolver) -> None:
         self._resolver = resolver
-        self._stays: dict[KeyPath, dict[str, Stays]] = {}
+        self._stays: dict[KeyPath, dict[str, RecordedSessions]] = {}
         self._weeks: dict[KeyPath, DriverWeeks] = {}
         self._paths: set[str] = set()
-        self.copied: dict[str, dict[str, Stays]] = {}  # the drivers of each copy of a session file, by `whole`
+        self.copied: dict[
+            str, dict[str, RecordedSessions]
+        ] = {}  # the drivers of each copy of a session file, by `whole`
         self._one_phase_chargers = 0
         self.groups: list[Placed[GroupSpec]] = []
         self.devices: list[Placed[Any]] = []
@@ -115,13 +117,13 @@ class Layout:
             part.lines = (self._one_phase_chargers % 3,)
             self._one_phase_chargers += 1
 
-    def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
+    def _split(self, spec: Part, key: KeyPath, path: str) -> dict[str, RecordedSessions] | dict[str, None]:
         """An operator's export makes one charger for each value of `split_by`, unless it is resampled."""
         if isinstance(spec, ChargerSpec) and spec.pool:
             return dict.fromkeys(str(number + 1) for number in range(spec.pool.chargers))
         return self.drivers(spec, key, path)
 
-    def drivers(self, spec: Part, key: KeyPath, path: str) -> dict[str, Stays] | dict[str, None]:
+    def drivers(self, spec: Part, key: KeyPath, path: str) -> dict[str, RecordedSessions] | dict[str, None]:
         """The stays in a charger's file, by their value of `split_by`."""
         if not isinstance(spec, ChargerSpec) or not isinstance(spec.sessions, SessionsFile):
             return {"": None}
@@ -137,6 +139,6 @@ class Layout:
             return {"": self._weeks[key].draw(self._resolver.seed, path)}
         return self.copied.get(path, self._stays[key])
 
-    def recorded(self, key: KeyPath) -> dict[str, Stays]:
+    def recorded(self, key: KeyPath) -> dict[str, RecordedSessions]:
         """The stays in a charger's file as they are, whichever copy it is."""
         return self._stays[key]

@@ -13,7 +13,7 @@ from gridhood.devices.load.counterflow import Counterflow, Swing
 from gridhood.scenario.inputs import Inputs
 
 
-class TwoWaySteps:
+class CounterflowSteps:
     """The steps from `first` up to `stop`, under one plan."""
 
     def __init__(self, inputs: Inputs, counterflow: Counterflow, plan: Plan, first: int, stop: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
@@ -10,14 +10,14 @@ from gridhood.tariffs.charge import MeterFlows
 from gridhood.tariffs.storage_flows import Storage, StorageFlows
 
 
-def remember(inputs: Inputs, progress: Progress, steps: Steps) -> None:
-    """Add these steps to `progress.meter_memory`. How the steps are sliced does not change it."""
-    if not steps.count or not any(memory.size for memories in progress.meter_memory for memory in memories):
+def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
+    """Add these steps to `site_state.meter_memory`. How the steps are sliced does not change it."""
+    if not steps.count or not any(memory.size for memories in site_state.meter_memory for memory in memories):
         return
     net_kw = inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T)
     both_kw = steps.counterflow_kw.T[: inputs.tree.size] if steps.counterflow_kw.size else 0
     import_kw, export_kw = np.maximum(net_kw, 0) + both_kw, np.maximum(-net_kw, 0) + both_kw
-    for meters, memories in zip(inputs.meters, progress.meter_memory, strict=True):
+    for meters, memories in zip(inputs.meters, site_state.meter_memory, strict=True):
         group = meters.outer
         storage = _storage_flows(inputs, group, net_kw[group], steps) if meters.tariff.tracks_storage else None
         flows = MeterFlows(steps.first, import_kw[group], export_kw[group], storage)

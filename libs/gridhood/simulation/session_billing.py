@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.control.planners import cheapest_bills as bills
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 
 
-class Till:
-    def __init__(self, inputs: Inputs, controller: ControllerSpec, progress: Progress, stop: int) -> None:
-        self._inputs, self._controller, self._progress, self._first = inputs, controller, progress, progress.step
+class SessionBilling:
+    def __init__(self, inputs: Inputs, controller: ControllerSpec, site_state: SiteState, stop: int) -> None:
+        self._inputs, self._controller, self._site_state, self._first = inputs, controller, site_state, site_state.step
         self._per_kwh = bills.driver_prices(inputs, self._first, inputs.period(inputs.spot_per_kwh)[self._first : stop])
         self.warnings: list[str] = []
 
     def add(self, power_kw: Floats) -> None:
         """Call with the cars' power, before it is applied."""
-        inputs, progress, sessions = self._inputs, self._progress, self._inputs.chargers.sessions
-        cars, step, drawn_kwh = progress.cars, progress.step, np.maximum(power_kw, 0) * inputs.timeline.step_h
-        tabs = progress.tabs.of(cars.session, step, cars.gained_kwh)
+        inputs, site_state, sessions = self._inputs, self._site_state, self._inputs.chargers.sessions
+        cars, step, drawn_kwh = site_state.cars, site_state.step, np.maximum(power_kw, 0) * inputs.timeline.step_h
+        tabs = site_state.tabs.of(cars.session, step, cars.gained_kwh)
         paid = tabs.paid + drawn_kwh * self._per_kwh[sessions.group[cars.session], step - self._first]
-        progress.tabs = replace(tabs, paid=paid)
+        site_state.tabs = replace(tabs, paid=paid)
         gone = np.minimum(sessions.actual_departure[cars.session], inputs.timeline.steps) <= step + 1
         if not gone.any():
             return

@@ -6,10 +6,10 @@ import numpy as np
 
 from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, sum_by
 from gridhood.devices.appliance.admission import fits
-from gridhood.devices.appliance.stepper import book_missed, start_runs
+from gridhood.devices.appliance.stepper import book_missed, start_cycles
 from gridhood.devices.battery.inverter import book_conversion
 from gridhood.devices.charger.intervals import Intervals
 from gridhood.devices.stepping import Losses, Orders
@@ -18,41 +18,43 @@ from gridhood.network.guard import Limits
 from gridhood.network.surges import find_surges, no_surges
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
-from gridhood.simulation.counterflow import TwoWaySteps
+from gridhood.simulation.counterflow import CounterflowSteps
 from gridhood.simulation.dispatch import Flexible
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.meter_memory import remember
-from gridhood.simulation.session_billing import Till
+from gridhood.simulation.session_billing import SessionBilling
 from gridhood.simulation.steps import Steps, stores
 
 
 class Stretch:
-    """The steps from `progress.step` up to `stop` at most. It changes `progress` in place."""
+    """The steps from `site_state.step` up to `stop` at most. It changes `site_state` in place."""
 
-    def __init__(self, inputs: Inputs, controller: ControllerSpec, progress: Progress, plan: Plan, stop: int) -> None:
-        self._inputs, self._progress, self._plan, self._first = inputs, progress, plan, progress.step
+    def __init__(
+        self, inputs: Inputs, controller: ControllerSpec, site_state: SiteState, plan: Plan, stop: int
+    ) -> None:
+        self._inputs, self._site_state, self._plan, self._first = inputs, site_state, plan, site_state.step
         self._tree = tree = inputs.tree.working
         self._ignores_limits = controller.type == "uncontrolled"
-        timeline, generators, count = inputs.timeline, inputs.generators, stop - progress.step
+        timeline, generators, count = inputs.timeline, inputs.generators, stop - site_state.step
         self._step_h = timeline.step_h
 
         firm = ~generators.curtailable
-        load_kw = inputs.between(inputs.loads.power_kw, progress.step, stop)
-        firm_kw = -inputs.between(generators.available_kw, progress.step, stop)[firm]
+        load_kw = inputs.between(inputs.loads.power_kw, site_state.step, stop)
+        firm_kw = -inputs.between(generators.available_kw, site_state.step, stop)[firm]
         self._device_kw = np.zeros((count, len(inputs.devices.paths)))
         self._device_kw[:, inputs.loads.device], self._device_kw[:, generators.device[firm]] = load_kw.T, firm_kw.T
         fixed_group = np.append(inputs.loads.group, generators.group[firm])
         self._fixed_kw = sum_by(fixed_group, np.concatenate([load_kw, firm_kw]), tree.size).T.copy()
-        limits_kw = np.array(tree.limits_kw(progress.step, stop, True)).transpose(0, 2, 1)
-        self._islands = tree.islands(progress.step, stop, True).T
+        limits_kw = np.array(tree.limits_kw(site_state.step, stop, True)).transpose(0, 2, 1)
+        self._islands = tree.islands(site_state.step, stop, True).T
         self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
         rating_kw = np.inf if tree.rating_kw is None else tree.rating_kw
         self._limits_kw = np.where(self._islands, limits_kw, rating_kw) if self._ignores_limits else limits_kw
         self._real_limits_kw = limits_kw
         has_limits, self._has_islands = bool(np.isfinite(limits_kw).any()), bool(self._islands.any())
-        self._flexible = Flexible(inputs, controller, progress, plan, stop, has_limits)
+        self._flexible = Flexible(inputs, controller, site_state, plan, stop, has_limits)
         self._cars = self._flexible.cars
-        self._till = Till(inputs, controller, progress, stop) if controller.type == "bilevel" else None
+        self._till = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
         self._stores = stores(inputs)
         self._stored_kwh = np.full((count, len(self._stores)), np.nan)
         self._losses: list[tuple[float, ...]] = []
@@ -60,24 +62,24 @@ class Stretch:
         self._rescued_kwh, self._surges = np.zeros(count), [no_surges()]
         self._remembers, self._converts = controller.plans, bool((inputs.batteries.from_grid_share < 1).any())
         counterflow = inputs.loads.counterflow
-        self._two_way = TwoWaySteps(inputs, counterflow, plan, progress.step, stop) if counterflow else None
+        self._two_way = CounterflowSteps(inputs, counterflow, plan, site_state.step, stop) if counterflow else None
 
     def step(self) -> bool:
         """Run one step. Says whether the site has strayed far from the plan."""
-        inputs, plan, progress, flexible = self._inputs, self._plan, self._progress, self._flexible
-        step, row = progress.step, progress.step - self._first
+        inputs, plan, site_state, flexible = self._inputs, self._plan, self._site_state, self._flexible
+        step, row = site_state.step, site_state.step - self._first
         orders, losses = Orders(step, step - plan.first, plan.exact, plan.asked_kw), Losses()
         if flexible.admit(step) and self._currents:
             self._currents.plug(flexible.device, flexible.of_cars, self._cars.wiring)
-        wish_kw = flexible.wish(orders)
+        setpoint_kw = flexible.setpoint(orders)
         limits = Limits(self._limits_kw[0, row], self._limits_kw[1, row])
-        slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, wish_kw, losses)
+        slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, setpoint_kw, losses)
         flexible.limits = Limits(self._real_limits_kw[0, row], self._real_limits_kw[1, row])
         if self._currents:
             flexible.lines = self._currents.lines(self._device_kw[row], step)
 
         fixed_kw = self._fixed_kw[row]
-        power_kw, clipped_kw = flexible.guarded(fixed_kw, wish_kw, limits, orders)
+        power_kw, clipped_kw = flexible.guarded(fixed_kw, setpoint_kw, limits, orders)
         if self._has_islands and not orders.exact:
             lost_kw = stranded_kw(self._tree, self._islands[row], flexible.own_kw(fixed_kw, power_kw), limits)
             if lost_kw.any():  # no flexible device may count on it
@@ -97,16 +99,16 @@ class Stretch:
         if self._has_islands:
             balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
         if self._converts:
-            book_conversion(inputs.batteries, inputs.devices.group, device_kw, progress.battery_kwh, self._step_h)
+            book_conversion(inputs.batteries, inputs.devices.group, device_kw, site_state.battery_kwh, self._step_h)
         if self._two_way:
-            self._two_way.add(step, device_kw, progress.battery_kwh)
+            self._two_way.add(step, device_kw, site_state.battery_kwh)
         if self._currents:
             self._currents.record(row, device_kw, power_kw)
         if flexible.intervals:
             self._note_surges(flexible.intervals, row)
         self._record(row, losses, clipped_kw)
         self._cars.release()
-        progress.step += 1
+        site_state.step += 1
         return plan.cars is not None and not plan.exact and (slipped or self._strayed(orders.index))
 
     def finish(self, began: list[Plan]) -> Steps:
@@ -115,11 +117,11 @@ class Stretch:
         if self._two_way:
             steps = replace(steps, counterflow_kw=self._two_way.counterflow_kw[: steps.count].copy())
         if self._remembers:
-            remember(self._inputs, self._progress, steps)
+            remember(self._inputs, self._site_state, steps)
         return steps
 
     def _steps(self, began: list[Plan]) -> Steps:
-        count = self._progress.step - self._first
+        count = self._site_state.step - self._first
         left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
         session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))
         losses = np.array(self._losses, float).reshape(count, 6).T.copy()
@@ -136,20 +138,20 @@ class Stretch:
             rescued_kwh=self._rescued_kwh[:count].copy(), surges=np.concatenate(self._surges),
         )  # fmt: skip
 
-    def _run_appliances(self, orders: Orders, wish_kw: Floats, losses: Losses) -> bool:
+    def _run_appliances(self, orders: Orders, setpoint_kw: Floats, losses: Losses) -> bool:
         """Start those that are due, and add all that run to the fixed loads. Says whether a planned start slipped."""
-        inputs, tree, started, step = self._inputs, self._tree, self._progress.run_start, orders.step
+        inputs, tree, started, step = self._inputs, self._tree, self._site_state.run_start, orders.step
         runs, row = inputs.runs, step - self._first
 
         def has_room(run: int) -> bool:
             if self._ignores_limits:
                 return True
             loads_kw = self._device_kw[row] + np.bincount(
-                self._flexible.device, self._flexible.offers(wish_kw)[0], len(inputs.devices.group)
+                self._flexible.device, self._flexible.ranges(setpoint_kw)[0], len(inputs.devices.group)
             )
             return fits(tree, inputs.devices.group, runs, started, run, step, loads_kw)
 
-        missed, slipped = start_runs(runs, started, self._plan.appliances, orders, has_room)
+        missed, slipped = start_cycles(runs, started, self._plan.appliances, orders, has_room)
         book_missed(runs, missed, self._step_h, losses)
         self._skipped += missed
         running_kw = runs.power_kw(started, runs.device, len(inputs.devices.paths), step, step + 1)[:, 0]
@@ -169,8 +171,8 @@ class Stretch:
             losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h,
             losses.wear_cost, losses.device_cost,
         ))  # fmt: skip
-        batteries = len(self._progress.battery_kwh)
-        self._stored_kwh[row, :batteries] = self._progress.battery_kwh
+        batteries = len(self._site_state.battery_kwh)
+        self._stored_kwh[row, :batteries] = self._site_state.battery_kwh
         if len(self._stores) > batteries:
             stored_kwh = self._cars.stored_kwh()
             known = ~np.isnan(stored_kwh)
@@ -181,7 +183,7 @@ class Stretch:
     def _strayed(self, index: int) -> bool:
         cars = self._cars
         return (
-            batteries_are_far_off(self._plan, index, self._progress.battery_kwh, self._inputs.batteries.capacity_kwh)
+            batteries_are_far_off(self._plan, index, self._site_state.battery_kwh, self._inputs.batteries.capacity_kwh)
             or cars.surprised
             or cars_are_far_behind(cars.behind_kwh, cars.lacking_kwh)
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 
@@ -83,7 +83,7 @@ def stay_shares(inputs: Inputs, group: int | None, line: int | None) -> Floats:
     own = inputs.devices.group[stays.device]
     share = ((group <= own) & (own < tree.stop[group])).astype(float)
     if line is not None and (phases := tree.phases):
-        a_per_kw = phases.a_per_kw(stays.group, Traits(*stays.traits.T).wiring.astype(np.int64))[:, line]
+        a_per_kw = phases.a_per_kw(stays.group, CarParameters(*stays.parameters.T).wiring.astype(np.int64))[:, line]
         share *= a_per_kw * kw_per_a(ALL, phases.is_it[group])
     return share
 

@@ -5,7 +5,7 @@ from typing import Any
 from gridhood.core.stored import pack, unpack
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
-from gridhood.simulation.forks.state_transfer import Carrier
+from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood_clock.plans import PlanChannel
@@ -39,7 +39,7 @@ class Inheritance:
             names = {"steps": await self._keep(steps), "state": await self._keep(state)}
             rows.append({"first_step": first, "stop_step": fork.step, **names})
         if fork.is_edited:
-            carrier = await threads.run(Carrier, old, inputs, self._spec)
+            carrier = await threads.run(StateTransfer, old, inputs, self._spec)
             for row in rows:
                 steps = await threads.run(carrier.steps, unpack(Steps, await blobs.read(database, row["steps"])))
                 row |= {"steps": await self._keep(steps), "state": NO_STATE}

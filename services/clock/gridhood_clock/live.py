@@ -122,7 +122,7 @@ class LiveDriver:
             await peers.call("optimiser", "GET", "/readyz")
         else:
             await self._note(waiting_for="optimiser")
-            await self.plans.ask(PlanRequest(self._spec, known.progress), parts)
+            await self.plans.ask(PlanRequest(self._spec, known.site_state), parts)
         live = kept or LivePlan.of(await self.plans.plan(), self._spec, known)
         await peers.call("bridge", "PUT", f"{self._bridge}/plan", content=pack(live))
         self._plan = live
@@ -185,7 +185,7 @@ class LiveDriver:
         async with service.database.transaction() as transaction:
             await blobs.release(transaction, owner)
             name = await blobs.keep(transaction, owner, content)
-        query = {"inputs": name, "step": known.progress.step, "in_use": self._run.parts["inputs"]}
+        query = {"inputs": name, "step": known.site_state.step, "in_use": self._run.parts["inputs"]}
         return (await service.peers.call("forecast", "POST", f"/internal/live/{self._run.id}", params=query)).json()
 
     async def _record(self, known: Account, parts: dict[str, str], is_plan_new: bool = False) -> None:

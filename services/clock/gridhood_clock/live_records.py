@@ -29,12 +29,12 @@ async def save_checkpoint(
 ) -> None:
     """A live run has one, which is replaced, since a charger that was offline corrects earlier steps."""
     assert run.frozen and run.live
-    owner, step, before = blobs.owner_of("run", run.id), known.progress.step, run.step
+    owner, step, before = blobs.owner_of("run", run.id), known.site_state.step, run.step
     if not step:
         return
     own = checkpoints.c.run_id == run.id
     old = {row[name] for row in await transaction.rows(checkpoints.select().where(own)) for name in ("steps", "state")}
-    contents = {"steps": pack(known.steps), "state": pack(Saved(spec, known.progress, plan))}
+    contents = {"steps": pack(known.steps), "state": pack(Saved(spec, known.site_state, plan))}
     names = {column: await blobs.keep(transaction, owner, content) for column, content in contents.items()}
     await transaction.execute(checkpoints.delete().where(own))
     await transaction.insert_new(

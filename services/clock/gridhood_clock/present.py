@@ -103,7 +103,7 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
         batteries=[
             BatteryState(path=devices.paths[device], power_kw=device_kw[device], energy_kwh=kwh, soc=kwh / capacity_kwh)
             for device, kwh, capacity_kwh in zip(
-                batteries.device, saved.progress.battery_kwh, batteries.capacity_kwh, strict=True
+                batteries.device, saved.site_state.battery_kwh, batteries.capacity_kwh, strict=True
             )
             if device not in inputs.removed_devices
         ],
@@ -138,7 +138,7 @@ def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, s
 
 
 def _cars(inputs: Inputs, saved: Saved, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
-    state, time = saved.progress.cars, inputs.timeline.time
+    state, time = saved.site_state.cars, inputs.timeline.time
     s = inputs.chargers.sessions.take(state.session)
     soc = listed((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
     cars = []

@@ -17,7 +17,7 @@ class Saved(State):
 
     @classmethod
     def of(cls, state: State, last_plan: Plan | None) -> "Saved":
-        return cls(state.controller, state.progress, state.plan, None if state.plan else last_plan)
+        return cls(state.controller, state.site_state, state.plan, None if state.plan else last_plan)
 
 
 async def saved_at(database: Database, name: str) -> Saved:

@@ -96,4 +96,4 @@ class Jobs(Fetching):
 
 
 def _next_request(inputs: Inputs, asked: PlanRequest, plan: Plan) -> PlanRequest | None:
-    return advance(inputs, State(asked.controller, asked.progress, None), plan, inputs.timeline.steps)[1].request
+    return advance(inputs, State(asked.controller, asked.site_state, None), plan, inputs.timeline.steps)[1].request

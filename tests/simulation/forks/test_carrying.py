@@ -10,7 +10,7 @@ from gridhood.results.recording import fold_run
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.forks.splicing import splice
-from gridhood.simulation.forks.state_transfer import Carrier
+from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import advance, start
 
 HEAD = """\
@@ -51,12 +51,12 @@ def fork(before, after, controller="earliest"):
     old, edited = map(prepare, scenarios)
     [spec], new = scenarios[1].controllers([controller]), splice(old, edited, 24)
     state, past = go(old, start(old, spec), 24)
-    carrier = Carrier(old, new, spec)
+    carrier = StateTransfer(old, new, spec)
     past = [carrier.steps(part) for part in past]
     carried = carrier.state(state)
     summary = fold_run(new, spec, past + go(new, carried, 48)[1], lambda table: None).summary
     assert [check["name"] for check in summary["checks"] if not check["passed"]] == []
-    return summary, carried.progress
+    return summary, carried.site_state
 
 
 def test_each_day_counts_with_the_devices_that_it_had():
@@ -86,8 +86,8 @@ def test_a_car_that_is_plugged_in_goes_on_at_the_new_power():
 
 @pytest.mark.parametrize(("before", "peak_kw"), [("peaky", 4), ("flat", 0)])
 def test_the_peak_so_far_counts_only_if_it_was_charged_for(before, peak_kw):
-    _, progress = fork(site(HOUSE, BOX, keys=f"tariff: {before}"), site(HOUSE, keys="tariff: peaky"))
-    assert max(memory.max(initial=0) for charges in progress.meter_memory for memory in charges) == peak_kw
+    _, site_state = fork(site(HOUSE, BOX, keys=f"tariff: {before}"), site(HOUSE, keys="tariff: peaky"))
+    assert max(memory.max(initial=0) for charges in site_state.meter_memory for memory in charges) == peak_kw
 
 
 @pytest.mark.parametrize("controller", ["uncontrolled", "smart", "bound"])

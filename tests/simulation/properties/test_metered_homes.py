@@ -43,7 +43,7 @@ def plans(monkeypatch):
     """Those that were made apart, with None for each that needed the whole program."""
     made, plan_apart = [], answer.plan_apart
     monkeypatch.setattr(homes, "APART_FROM", 2)
-    monkeypatch.setattr(answer, "plan_apart", lambda outlook: made.append(plan_apart(outlook)) or made[-1])
+    monkeypatch.setattr(answer, "plan_apart", lambda planning: made.append(plan_apart(planning)) or made[-1])
     return made
 
 

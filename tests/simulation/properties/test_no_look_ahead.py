@@ -86,7 +86,7 @@ class Watcher:
         self.seen = []
 
     def plan(self, snapshot):
-        self.seen.append(snapshot_json(snapshot._outlook))
+        self.seen.append(snapshot_json(snapshot._planning))
         return {}
 
 

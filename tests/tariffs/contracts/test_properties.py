@@ -100,5 +100,5 @@ def test_how_a_run_is_sliced_does_not_change_what_its_meters_remember(seed):
         while state.step < HOURS - 1:
             state, outputs = advance(inputs, state, plan, min(state.step + stride, HOURS - 1))
             plan = outputs.request and make_plan(inputs, issued_on_demand(inputs), outputs.request)
-        memories.append([one.tolist() for one in state.progress.meter_memory[0]])
+        memories.append([one.tolist() for one in state.site_state.meter_memory[0]])
     assert memories[0] == memories[1]

@@ -6,7 +6,7 @@ from pytest import approx
 from gridhood.control.planners.apart import homes
 from gridhood.control.planners.pooling import BatteryPools
 from gridhood.control.planning_inputs import look_ahead
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.lp import slicing
 from gridhood.scenario.inputs import prepare
@@ -26,7 +26,7 @@ def street(tariff, days=3, own_meters=True, **keys):
 
 def outlook_of(scenario, step=24):
     inputs = prepare(scenario)
-    return look_ahead(inputs, issued_on_demand(inputs), Progress.at(inputs, step), 24, False)
+    return look_ahead(inputs, issued_on_demand(inputs), SiteState.at(inputs, step), 24, False)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from gridhood.core.files import UploadedFiles
 from gridhood.results.recording import fold_run
 from gridhood.scenario.inputs import prepare
 from gridhood.simulation.forks.splicing import splice
-from gridhood.simulation.forks.state_transfer import Carrier
+from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import start
 from gridhood.studies.sizing_program import SizingProgram, Unit, mean_use_kw
 from tests.simulation.forks.test_carrying import go
@@ -165,7 +165,7 @@ def test_a_fork_that_adds_a_battery_keeps_the_registers_of_its_past():
     old, (spec,) = prepare(before), before.controllers(["earliest"])
     new = splice(old, prepare(after), 2)
     state, past = go(old, start(old, spec), 2)
-    carrier = Carrier(old, new, spec)
+    carrier = StateTransfer(old, new, spec)
     steps = [carrier.steps(part) for part in past] + go(new, carrier.state(state), 4)[1]
     kpis = fold_run(new, spec, steps, lambda table: None).summary["kpis"]
     assert (kpis["import_kwh"], kpis["export_kwh"]) == approx((2 + 2 + 1 + 1, 1 + 1))

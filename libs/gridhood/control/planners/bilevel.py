@@ -9,12 +9,12 @@ from gridhood.control.planners.objectives import reach_kw
 from gridhood.control.planners.optimal import Planned, Task, optimise
 from gridhood.control.planners.ranking import Goal, piecewise
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, sum_by
 
 
 def bilevel(task: Task) -> Planned | None:
-    inputs, controller, o = task.inputs, task.controller, _with_margin(task.outlook, task.controller.alpha)
+    inputs, controller, o = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
     site = SiteProgram(o, np.array([0]))
     program, e, s = site.program, site.cars.entries, o.cars.stays
@@ -31,7 +31,7 @@ def bilevel(task: Task) -> Planned | None:
     return replace(planned, remarks=bills.risen(inputs, controller, s, bill, least, "will be"))
 
 
-def _with_margin(o: Outlook, alpha: float) -> Outlook:
+def _with_margin(o: PlanningInputs, alpha: float) -> PlanningInputs:
     """A car with a state of charge could go on to its max_soc, but it too is held to the margin."""
     s = bills.with_margin(o.cars.stays, alpha)
     most_kwh = np.minimum(s.high_kwh, np.maximum(s.need_kwh * (1 + alpha), np.maximum(o.cars.gained_kwh, 0)))
@@ -44,9 +44,9 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
 
     The bound is on the whole stay, so that each new plan cannot add another delta.
     """
-    inputs, o = task.inputs, task.outlook
+    inputs, o = task.inputs, task.planning
     now, s = o.horizon.first, o.cars.stays
-    tabs = o.progress.tabs.of(o.cars.session, now, o.cars.gained_kwh)
+    tabs = o.site_state.tabs.of(o.cars.session, now, o.cars.gained_kwh)
     first = int(tabs.since.min(initial=now))
 
     def with_past(truth: Floats, ahead: Floats) -> Floats:
@@ -61,7 +61,7 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
 
 def _variance(site: SiteProgram) -> Goal:
     """The squared distance of the root's power from a level that is free, and so settles at the mean."""
-    horizon, (out_kw, in_kw) = site.outlook.horizon, reach_kw(site, [0])
+    horizon, (out_kw, in_kw) = site.planning.horizon, reach_kw(site, [0])
     level = np.repeat(site.program.columns(1, -np.inf), horizon.steps)
     parts = [*site.net(np.zeros(horizon.steps, np.int64), np.arange(horizon.steps)).parts, (level, -1)]
     return piecewise(site.program, parts, 0.0, (out_kw + in_kw, out_kw + in_kw), np.square, horizon.step_h)

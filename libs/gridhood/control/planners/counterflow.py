@@ -21,7 +21,7 @@ from gridhood.lp.program import NOISE, TIE_CYCLE, Program
 from gridhood.lp.repair import Repair
 
 
-class TwoWayRows:
+class CounterflowConstraints:
     def __init__(self, network: Network, counterflow: Counterflow, meters: np.ndarray) -> None:
         """Make it before the network is connected."""
         self._network, self._counterflow, horizon, tree = network, counterflow, network.horizon, network.tree

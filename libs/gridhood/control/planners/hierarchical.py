@@ -16,7 +16,7 @@ _UNKNOWN, _PARENT = -2, -1
 
 
 def hierarchical(task: Task) -> Planned | None:
-    controller, tree = task.controller, task.outlook.tree
+    controller, tree = task.controller, task.planning.tree
     groups = np.flatnonzero(tree.depth <= controller.depth)
     site, goals = site_for(task, groups)
     made: list[Coordination] = []
@@ -41,7 +41,7 @@ class Coordination:
     has_integers = False
 
     def __init__(self, site: SiteProgram, groups: Ints, depth: int, rounds: int, cost: Floats) -> None:
-        program, tree, steps = site.program, site.outlook.tree, site.outlook.horizon.steps
+        program, tree, steps = site.program, site.planning.tree, site.planning.horizon.steps
         self.lower, self.upper, _ = program.column_table()
         self.proven, self._cost, self._rounds = True, cost, rounds
         starts, rows, values = program.matrix()

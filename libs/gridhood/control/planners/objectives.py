@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.control.planners.ranking import Goal, piecewise
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import Outlook, carbon_g_per_kwh
+from gridhood.control.planning_inputs import PlanningInputs, carbon_g_per_kwh
 from gridhood.control.snapshot import Snapshot
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
@@ -28,18 +28,18 @@ def watched_groups(inputs: Inputs, controller: ControllerSpec, groups: Ints) -> 
     return np.unique([*groups, *tracked, *soft])
 
 
-def carbon_kg_per_kwh(inputs: Inputs, outlook: Outlook) -> Floats:
+def carbon_kg_per_kwh(inputs: Inputs, planning: PlanningInputs) -> Floats:
     if inputs.carbon_g_per_kwh is None:
         raise InputError(*NO_CARBON, key="objective")
-    horizon = outlook.horizon
+    horizon = planning.horizon
     known = carbon_g_per_kwh(inputs, horizon.first, horizon.stop, horizon.exact)
     # With no history, the first step's value counts as measured.
     return (np.full(horizon.steps, inputs.period(inputs.carbon_g_per_kwh)[0]) if known is None else known) / 1000
 
 
-def own_objective(name: str, outlook: Outlook) -> Callable[[Floats], Floats]:
+def own_objective(name: str, planning: PlanningInputs) -> Callable[[Floats], Floats]:
     """A plug-in's cost per hour of the grid's power, from [point, step] to the same."""
-    plugin, snapshot = plugins.find("objectives", name)(), Snapshot(outlook)
+    plugin, snapshot = plugins.find("objectives", name)(), Snapshot(planning)
 
     def per_hour(grid_kw: Floats) -> Floats:
         values = np.asarray(plugin.cost(snapshot, grid_kw.copy()), float)
@@ -56,7 +56,7 @@ class Terms:
 
     def __init__(self, site: SiteProgram, inputs: Inputs, controller: ControllerSpec, groups: Ints) -> None:
         self._site, self._inputs, self._controller, self._groups = site, inputs, controller, groups
-        self._program, self._horizon = site.program, site.outlook.horizon
+        self._program, self._horizon = site.program, site.planning.horizon
         self._steps, self._step_h = self._horizon.steps, self._horizon.step_h
 
     def weighted(self, weights: Weights) -> Goal:
@@ -91,7 +91,7 @@ class Terms:
         return self._energy(self._imports)
 
     def _carbon(self) -> Goal:
-        per_kwh = carbon_kg_per_kwh(self._inputs, self._site.outlook)
+        per_kwh = carbon_kg_per_kwh(self._inputs, self._site.planning)
         return self._energy(self._imports, np.tile(per_kwh, len(self._groups)))
 
     def _curtailment(self) -> Goal:
@@ -118,7 +118,7 @@ class Terms:
         return self._of_net(self._groups, 0.0, np.square)
 
     def _own(self, name: str) -> Goal:
-        per_hour = own_objective(name, self._site.outlook)
+        per_hour = own_objective(name, self._site.planning)
         out_kw, in_kw = reach_kw(self._site, self._groups)
         values = per_hour(np.repeat(np.linspace(-out_kw - 1, in_kw + 1, 201)[:, None], self._steps, axis=1))
         if np.diff(values, 2, axis=0).min() < -1e-9 * (1 + np.abs(values).max()):
@@ -135,7 +135,7 @@ class Terms:
         return Goal(sum((goal.parts for goal in goals), ()), sum(goal.most_per_kwh for goal in goals) / len(goals))
 
     def _track(self) -> Goal:
-        goal, site, b = Goal(), self._site, self._site.outlook.batteries
+        goal, site, b = Goal(), self._site, self._site.planning.batteries
         for is_group, row, period_kw in targets_kw(self._inputs, self._controller):
             target_kw = period_kw[self._horizon.first : self._horizon.stop]
             if is_group:
@@ -154,7 +154,7 @@ class Terms:
         return Goal(tuple(parts), self._steps * self._step_h)
 
     def _soft_limits(self) -> Goal:
-        soft = self._site.outlook.tree.soft_limits
+        soft = self._site.planning.tree.soft_limits
         if soft is None:
             return Goal()
         limit, step = soft.cells(self._horizon.first, self._horizon.stop)
@@ -164,7 +164,7 @@ class Terms:
 
 def reach_kw(site: SiteProgram, groups: Ints | list[int]) -> tuple[float, float]:
     """The most that any of the groups can export and import, given its devices and limits."""
-    network, steps = site.network, site.outlook.horizon.steps
+    network, steps = site.network, site.planning.horizon.steps
     cells = np.repeat(groups, steps), np.tile(np.arange(steps), len(groups))
     net = site.net(*cells)
     out_kw = np.minimum(net.most_export_kw, network.export_limit_kw[cells])

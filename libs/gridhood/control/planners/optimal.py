@@ -9,7 +9,7 @@ from gridhood.control.plan import Plan
 from gridhood.control.planners.objectives import Terms, watched_groups
 from gridhood.control.planners.ranking import Goal, impose
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
 from gridhood.lp.highs import Highs, SolverFor
@@ -22,7 +22,7 @@ from gridhood.scenario.objectives import ranks
 @dataclass(frozen=True)
 class Task:
     inputs: Inputs  # only for the past, and for what is known throughout
-    outlook: Outlook
+    planning: PlanningInputs
     controller: ControllerSpec
 
     @property
@@ -60,9 +60,9 @@ def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[
     """The program and the controller's goals for these groups, by default the root. Plain cost needs no goal."""
     controller = task.controller
     if task.wants_plain_cost:
-        return SiteProgram(task.outlook, groups), []
+        return SiteProgram(task.planning, groups), []
     groups = np.array([0]) if groups is None else groups
-    site = SiteProgram(task.outlook, watched_groups(task.inputs, controller, groups))
+    site = SiteProgram(task.planning, watched_groups(task.inputs, controller, groups))
     terms = Terms(site, task.inputs, controller, groups)
     goals = [terms.weighted(weights) for weights in ranks(controller.objective)]
     if controller.penalties:
@@ -75,7 +75,7 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
     solution = site.solve(impose(site, goals) if goals else None, solver)
     if solution is None:
         return None
-    plan, output_kw = site.plan(solution, task.outlook.horizon.stop), site.output_kw(solution)
+    plan, output_kw = site.plan(solution, task.planning.horizon.stop), site.output_kw(solution)
     if not goals:
         return Planned(plan, output_kw, flows=_flows(site, solution.x) if plan.batteries and not plan.exact else None)
     # The solver's costs are no longer money, so neither its gap nor its value of stored energy is.

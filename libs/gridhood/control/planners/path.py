@@ -30,10 +30,10 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
         return ask_plugin(inputs, forecasts, request)
     inputs = known_to(controller, inputs)
     steps, expires, warnings = _reach(inputs, request)
-    outlook = look_ahead(inputs, forecasts, request.progress, steps, controller.foresight == "perfect")
-    outlook = with_risks(inputs, outlook) if controller.weighs_risks else outlook
-    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(outlook)
-    plan = _planned(Task(inputs, pools.outlook if pools else outlook, controller))
+    planning = look_ahead(inputs, forecasts, request.site_state, steps, controller.foresight == "perfect")
+    planning = with_risks(inputs, planning) if controller.weighs_risks else planning
+    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(planning)
+    plan = _planned(Task(inputs, pools.planning if pools else planning, controller))
     if plan is None:
         plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
@@ -42,7 +42,7 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
 
 
 def _planned(task: Task) -> Plan | None:
-    if task.controller.type == "optimal" and task.wants_plain_cost and (plan := plan_apart(task.outlook)):
+    if task.controller.type == "optimal" and task.wants_plain_cost and (plan := plan_apart(task.planning)):
         return plan
     planned = run_planner(task)
     return with_thresholds(task, planned) if planned else None

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from gridhood.control.plan import Plan
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, classes, sum_by
-from gridhood.devices.battery.constraints import BatteryPlan
+from gridhood.devices.battery.constraints import BatterySchedule
 from gridhood.devices.battery.model import Batteries
 
 POOL_FROM = 8
@@ -27,20 +27,20 @@ _TAPERED_LEVEL_STEP = 0.5
 
 @dataclass(frozen=True)
 class BatteryPools:
-    outlook: Outlook  # with the pools in place of the batteries
+    planning: PlanningInputs  # with the pools in place of the batteries
     _batteries: Batteries
     _energy_kwh: Floats
     _pool: Ints  # of each battery
 
     @classmethod
-    def of(cls, outlook: Outlook) -> "BatteryPools | None":
-        b, energy_kwh = outlook.batteries, outlook.progress.battery_kwh
-        if len(b.device) < POOL_FROM or outlook.horizon.exact:
+    def of(cls, planning: PlanningInputs) -> "BatteryPools | None":
+        b, energy_kwh = planning.batteries, planning.site_state.battery_kwh
+        if len(b.device) < POOL_FROM or planning.horizon.exact:
             return None
         settings = {field.name: getattr(b, field.name) for field in fields(b) if field.name not in _PLACES}
         relative = {name: values / b.capacity_kwh if _adds_up(name) else values for name, values in settings.items()}
         outside = (energy_kwh < b.low_kwh - 1e-6) | (energy_kwh > b.high_kwh + 1e-6)
-        phases, group = outlook.tree.phases, _pooling_groups(outlook)
+        phases, group = planning.tree.phases, _pooling_groups(planning)
         place = [
             group,
             b.device * 0 if phases is None else phases.wiring[b.device],
@@ -50,11 +50,11 @@ class BatteryPools:
         tapered = b.taper_top + b.taper_bottom > 0
         place.append(tapered * np.round(energy_kwh / b.capacity_kwh / _TAPERED_LEVEL_STEP))
         # The state to start from is the one of now, and the one to end with matters only at the period's end.
-        ignored = ("initial_kwh",) if outlook.horizon.ends_period else ("initial_kwh", "final_kwh")
-        traits = {name: values for name, values in relative.items() if name not in ignored}
-        first, pool = classes([*place, *traits.values()])
+        ignored = ("initial_kwh",) if planning.horizon.ends_period else ("initial_kwh", "final_kwh")
+        parameters = {name: values for name, values in relative.items() if name not in ignored}
+        first, pool = classes([*place, *parameters.values()])
         if len(first) > _ROUGH_FROM:
-            first, pool = classes([*place, *(_roughly(name, values) for name, values in traits.items())])
+            first, pool = classes([*place, *(_roughly(name, values) for name, values in parameters.items())])
         if len(first) == len(pool):
             return None
         size_kwh = sum_by(pool, b.capacity_kwh, len(first))
@@ -62,16 +62,16 @@ class BatteryPools:
         pooled |= {name: sum_by(pool, values, len(first)) for name, values in settings.items() if _adds_up(name)}
         for name in _AVERAGED:
             pooled[name] = sum_by(pool, settings[name] * b.capacity_kwh, len(first)) / size_kwh
-        progress = replace(outlook.progress, battery_kwh=sum_by(pool, energy_kwh, len(first)))
+        site_state = replace(planning.site_state, battery_kwh=sum_by(pool, energy_kwh, len(first)))
         serves = np.where(b.is_plain, group, b.serves)[first]
         batteries = Batteries(device=b.device[first], group=group[first], serves=serves, **pooled)
-        return cls(replace(outlook, batteries=batteries, progress=progress), b, energy_kwh, pool)
+        return cls(replace(planning, batteries=batteries, site_state=site_state), b, energy_kwh, pool)
 
     def split(self, plan: Plan) -> Plan:
         """Charging is shared by the room that each battery has left, and discharging by what it holds."""
         assert plan.batteries
-        own, pools, pool, whole = self._batteries, self.outlook.batteries, self._pool, plan.batteries
-        energy_kwh = np.column_stack([self.outlook.progress.battery_kwh, whole.energy_kwh])
+        own, pools, pool, whole = self._batteries, self.planning.batteries, self._pool, plan.batteries
+        energy_kwh = np.column_stack([self.planning.site_state.battery_kwh, whole.energy_kwh])
         full = _fullness(pools, energy_kwh)
         before, after = full[:, :-1], full[:, 1:]
         evening_out = np.minimum((1 - after + 1e-9) / (1 - before + 1e-9), (after + 1e-9) / (before + 1e-9))
@@ -81,7 +81,7 @@ class BatteryPools:
         share = (own.capacity_kwh / pools.capacity_kwh[pool])[:, None]
         charging = whole.power_kw[pool] > 0
         kwh_per_kw = np.where(charging, own.charge_efficiency[:, None], 1 / own.discharge_efficiency[:, None])
-        extra_kw = np.diff(apart_kwh) / kwh_per_kw / self.outlook.horizon.step_h
+        extra_kw = np.diff(apart_kwh) / kwh_per_kw / self.planning.horizon.step_h
 
         def each(pool_kw: Floats) -> Floats:
             return pool_kw[pool] * share + extra_kw * (pool_kw[pool] != 0)
@@ -89,7 +89,7 @@ class BatteryPools:
         own_kwh = whole.energy_kwh[pool] * share + apart_kwh[:, 1:]
         power_kw, low_kw, high_kw = each(whole.power_kw), each(whole.low_kw), each(whole.high_kw)
         thresholds = whole.thresholds and whole.thresholds.take(pool)
-        split = BatteryPlan(power_kw, own_kwh, low_kw, high_kw, whole.watches[pool], thresholds, whole.makes_up)
+        split = BatterySchedule(power_kw, own_kwh, low_kw, high_kw, whole.watches[pool], thresholds, whole.makes_up)
         return replace(plan, batteries=split)
 
 
@@ -110,7 +110,7 @@ def _fullness(batteries: Batteries, energy_kwh: Floats) -> Floats:
     return np.clip((energy_kwh - batteries.low_kwh[:, None]) / band_kwh[:, None], 0, 1)
 
 
-def _pooling_groups(o: Outlook) -> Ints:
+def _pooling_groups(o: PlanningInputs) -> Ints:
     """A battery moves up out of a home that is no meter, and whose limits leave room for its full power."""
     tree, b = o.tree, o.batteries
     import_kw, export_kw = tree.working.limits_kw(o.horizon.first, o.horizon.stop, False)

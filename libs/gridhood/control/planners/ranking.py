@@ -34,14 +34,14 @@ class Goal:
 
 def impose(site: SiteProgram, goals: list[Goal]) -> float:
     """Make every goal but the last a need, and the last the cost. Gives the most that a kWh can now be worth."""
-    program, horizon, cars = site.program, site.outlook.horizon, site.cars
+    program, horizon, cars = site.program, site.planning.horizon, site.cars
     cost = program.column_table()[2]
     money = np.where(np.abs(cost) > 1.01 * TIE_CYCLE * horizon.step_h, cost, 0)
     for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in site.appliance_draws)):
         money[columns] = 0
     ties = np.minimum(cost - money, 1e-3 * horizon.step_h)
     if not horizon.exact:
-        e, s = cars.entries, site.outlook.cars.stays
+        e, s = cars.entries, site.planning.cars.stays
         reserved_from = (s.departure - reserve_steps(s, horizon.step_h))[e.owner]
         late = presence(reserved_from, s.actual_departure[e.owner], e.step + horizon.first)
         program.need(Order.RESERVE, e.charge[late > 0], late[late > 0] * horizon.step_h)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.lp.network import Draw, Excess, Network
@@ -26,7 +26,7 @@ _KEPT_WORTH = 0.6
 
 
 def add_resale(
-    network: Network, o: Outlook, rows: BatteryColumns | None, batteries: list[Draw], cars: list[Draw]
+    network: Network, o: PlanningInputs, rows: BatteryColumns | None, batteries: list[Draw], cars: list[Draw]
 ) -> None:
     """Given the draws of the batteries and of the cars. Where selling is no temptation, it adds nothing."""
     horizon, tree = o.horizon, o.tree
@@ -37,7 +37,7 @@ def add_resale(
     has_cars = np.zeros(tree.size + 1, bool)
     for draw in feeding:
         has_cars[meter_above[draw.cell // horizon.steps]] = True
-    for meters, memories in zip(o.meters, o.progress.meter_memory, strict=True):
+    for meters, memories in zip(o.meters, o.site_state.meter_memory, strict=True):
         charges = [
             (charge, memory)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True)
@@ -62,7 +62,7 @@ class _Resale:
     """Rows and columns are by meter, and then by step."""
 
     network: Network
-    outlook: Outlook
+    planning: PlanningInputs
     batteries: BatteryColumns | None
     battery_draws: list[Draw]
     feeding: list[Draw]  # of cars
@@ -72,20 +72,20 @@ class _Resale:
 
     def _meter_of(self, group: Ints) -> Ints:
         """The number of the meter above each group, or -1."""
-        number = np.full(self.outlook.tree.size + 1, -1)
+        number = np.full(self.planning.tree.size + 1, -1)
         number[self.group] = np.arange(len(self.group))
-        return number[self.outlook.tree.nearest_of(self.group)[group]]
+        return number[self.planning.tree.nearest_of(self.group)[group]]
 
     def _place(self, draw: Draw) -> tuple[Ints, Ints, Floats, Floats]:
         """Of a draw's columns behind these meters: the row, the column, its kW per unit, and its furthest kW."""
-        group, step = np.divmod(draw.cell, self.outlook.horizon.steps)
+        group, step = np.divmod(draw.cell, self.planning.horizon.steps)
         meter = self._meter_of(group)
         kw_per_unit, own = np.full(len(meter), draw.kw_per_unit), meter >= 0
-        row = meter * self.outlook.horizon.steps + step
+        row = meter * self.planning.horizon.steps + step
         return row[own], draw.column[own], kw_per_unit[own], (kw_per_unit * draw.upper)[own]
 
     def add_rows(self, meter: Excess) -> None:
-        program, horizon, count = meter.program, self.outlook.horizon, len(meter.most_kw)
+        program, horizon, count = meter.program, self.planning.horizon, len(meter.most_kw)
         storage = [self._place(draw) for draw in (*self.battery_draws, *self.feeding)]
         least_kw, most_kw = (kw[self.group].ravel() for kw in (self.network.least_kw(), self.network.most_kw()))
         for row, _, _, reach_kw in storage:
@@ -94,7 +94,7 @@ class _Resale:
         deficit_kw, surplus_kw = np.maximum(most_kw, 0), np.maximum(-least_kw, 0)
         deficit, surplus = (program.columns(count, upper=kw, cost=TIE_LATE_PER_STEP) for kw in (deficit_kw, surplus_kw))
         # An island sheds or dumps what the meter's columns do not show.
-        cut_off = self.outlook.tree.islands(horizon.first, horizon.stop, horizon.exact)[self.group].ravel()
+        cut_off = self.planning.tree.islands(horizon.first, horizon.stop, horizon.exact)[self.group].ravel()
         free = np.where(cut_off, np.inf, 0)
         rest = program.pointwise("meter.resale", (-1, deficit), (1, surplus), lower=-free, upper=free)
         for columns, sign in meter.parts:
@@ -123,7 +123,7 @@ class _Resale:
             self._add_held(program, self.batteries, surplus, used, program.columns(count, cost=cost * ~cut_off))
 
     def _add_held(self, program: Program, rows: BatteryColumns, surplus: Ints, used: Ints, unpaid: Ints) -> None:
-        o, count, meters = self.outlook, len(used), len(self.group)
+        o, count, meters = self.planning, len(used), len(self.group)
         b, steps, step_h = o.batteries, o.horizon.steps, o.horizon.step_h
         meter = self._meter_of(b.group)
         own = np.repeat(meter >= 0, steps)
@@ -143,8 +143,8 @@ class _Resale:
         def given_kwh(stored_kwh: Floats) -> Floats:
             return sum_by(meter + 1, stored_kwh * b.discharge_efficiency, meters + 1)[1:]
 
-        floor_kwh, goes_on = np.minimum(b.low_kwh, o.progress.battery_kwh), np.arange(count) % steps > 0
-        start_kwh = np.minimum(self.held_kwh, given_kwh(o.progress.battery_kwh - floor_kwh)).repeat(steps)
+        floor_kwh, goes_on = np.minimum(b.low_kwh, o.site_state.battery_kwh), np.arange(count) % steps > 0
+        start_kwh = np.minimum(self.held_kwh, given_kwh(o.site_state.battery_kwh - floor_kwh)).repeat(steps)
         flows = (-round_trip * step_h, bought), (step_h, used), (step_h, unpaid)
         carried = program.pointwise("meter.resale", (1, held), *flows, lower=kept * start_kwh * ~goes_on)
         program.put(carried[goes_on], held[goes_on] - 1, -kept[goes_on])

@@ -6,30 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.control.plan import MeterCaps, Plan
-from gridhood.control.planners.counterflow import TwoWayRows
+from gridhood.control.planners.counterflow import CounterflowConstraints
 from gridhood.control.planners.resale import add_resale
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.devices.appliance.constraints import ApplianceRows
-from gridhood.devices.battery.constraints import BatteryRows
+from gridhood.devices.appliance.constraints import ApplianceConstraints
+from gridhood.devices.battery.constraints import BatteryConstraints
 from gridhood.devices.battery.refilling import refill_per_kwh
-from gridhood.devices.charger.constraints import CarRows
+from gridhood.devices.charger.constraints import CarConstraints
 from gridhood.devices.charger.interval_constraints import hold_limits_within_steps
 from gridhood.devices.charger.surplus import Surplus
-from gridhood.devices.generator.constraints import GeneratorRows
-from gridhood.devices.load.shifting import ShiftRows
-from gridhood.devices.load.turn_down import TurnDownRows
-from gridhood.devices.thermal.constraints import ThermalRows
-from gridhood.lp.current_limits import Fuses
+from gridhood.devices.generator.constraints import GeneratorConstraints
+from gridhood.devices.load.shifting import ShiftConstraints
+from gridhood.devices.load.turn_down import TurnDownConstraints
+from gridhood.devices.thermal.constraints import ThermalConstraints
+from gridhood.lp.current_limits import CurrentLimits
 from gridhood.lp.highs import Highs, SolverFor
 from gridhood.lp.network import Draw, Excess, Network
 from gridhood.lp.program import Program
 from gridhood.lp.solving import ROLLING, THOROUGH, Solution, solve
 
 
-def _add_given(fuses: Fuses, o: Outlook) -> None:
+def _add_given(fuses: CurrentLimits, o: PlanningInputs) -> None:
     running_kw = o.runs.power_kw(
-        o.progress.run_start, o.runs.device, len(o.devices.paths), o.horizon.first, o.horizon.stop
+        o.site_state.run_start, o.runs.device, len(o.devices.paths), o.horizon.first, o.horizon.stop
     )
     running_kw[o.loads.device] = o.loads.power_kw
     generators, free = o.generators, o.curtailable
@@ -42,18 +42,21 @@ class SiteProgram:
     """Devices are added in the order of needs, which is the order in which their rules are repaired."""
 
     def __init__(
-        self, outlook: Outlook, watched: Ints | None = None, more: Callable[[Program, Network], None] | None = None
+        self,
+        planning: PlanningInputs,
+        watched: Ints | None = None,
+        more: Callable[[Program, Network], None] | None = None,
     ) -> None:
         """`watched` are the groups, in rising order, whose net power `net` can give. `more` adds draws of its own."""
-        self.outlook = o = outlook
+        self.planning = o = planning
         self.program = program = Program()
-        horizon, progress, size = o.horizon, o.progress, o.tree.size
+        horizon, site_state, size = o.horizon, o.site_state, o.tree.size
         output_kw, group = o.generators.power_kw, o.generators.group
         fixed_kw = sum_by(o.loads.group, o.loads.power_kw, size)
         if not o.curtailable.all():
             fixed_kw -= sum_by(group[~o.curtailable], output_kw[~o.curtailable], size)
         if len(o.runs.device):
-            fixed_kw += o.runs.power_kw(progress.run_start, o.runs.group, size, horizon.first, horizon.stop)
+            fixed_kw += o.runs.power_kw(site_state.run_start, o.runs.group, size, horizon.first, horizon.stop)
         curtailable_kw = sum_by(group[o.curtailable], output_kw[o.curtailable], size)
         self.network = network = Network(o.tree, horizon, fixed_kw, curtailable_kw)
         if network.fuses:
@@ -61,29 +64,29 @@ class SiteProgram:
 
         self._appliances = self._thermals = self._shifts = self._batteries = None
         if len(o.waiting_runs):
-            self._appliances = ApplianceRows(program, network, o.runs, o.waiting_runs)
+            self._appliances = ApplianceConstraints(program, network, o.runs, o.waiting_runs)
         self.appliance_draws = network.draws[:]
         if len(o.thermals.device):
-            self._thermals = ThermalRows(program, network, o.thermals, progress.thermal_ahead_kwh)
+            self._thermals = ThermalConstraints(program, network, o.thermals, site_state.thermal_ahead_kwh)
         if len(o.shifts.load):
             load_kw = o.loads.power_kw[o.shifts.load]
-            self._shifts = ShiftRows(program, network, o.shifts, progress.shifts, load_kw, o.shift_cap_kw)
+            self._shifts = ShiftConstraints(program, network, o.shifts, site_state.shifts, load_kw, o.shift_cap_kw)
         self._turn_downs = None
         if len(o.turn_downs.load):
-            self._turn_downs = TurnDownRows(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
+            self._turn_downs = TurnDownConstraints(program, network, o.turn_downs, o.loads.power_kw[o.turn_downs.load])
         self.battery_draws: list[Draw] = []  # charging and discharging, by battery and then step
         if len(o.batteries.device):
             refill = refill_per_kwh(o) * (watched is None)  # money means nothing to another objective
-            self._batteries = BatteryRows(program, network, o.batteries, progress.battery_kwh, refill)
+            self._batteries = BatteryConstraints(program, network, o.batteries, site_state.battery_kwh, refill)
             self.battery_draws = network.draws[-2:]
         drawn = len(network.draws)
-        self.cars = CarRows(program, network, o.cars, o.expected)
+        self.cars = CarConstraints(program, network, o.cars, o.expected)
         stores = self._batteries.columns if self._batteries else None
         add_resale(network, o, stores, self.battery_draws, network.draws[drawn:])
         if more:
             more(program, network)
         drawn = len(network.draws)
-        self._generators = GeneratorRows(
+        self._generators = GeneratorConstraints(
             program, network, o.generators.device, group, o.curtailable, output_kw, o.generator_costs
         )
         self.curtailment_draws = network.draws[drawn:]
@@ -94,7 +97,7 @@ class SiteProgram:
             network.watch(*cells, self._nets.append)
         self._only_bills = watched is None
         plain = len(o.meter_groups) > 1 and self._only_bills and not o.bills_have_rows
-        self._two_way = TwoWayRows(network, o.counterflow, o.meter_groups) if o.counterflow else None
+        self._two_way = CounterflowConstraints(network, o.counterflow, o.meter_groups) if o.counterflow else None
         columns = network.connect(program, o.meter_groups, plain and not self._two_way)
         if self._two_way:
             self._two_way.add_to(program, columns, o.batteries, stores, o.bills_have_rows)
@@ -104,7 +107,7 @@ class SiteProgram:
 
         self._import_caps = []
         first = 0
-        for meters, memories in zip(o.meters, progress.meter_memory, strict=True):
+        for meters, memories in zip(o.meters, site_state.meter_memory, strict=True):
             rows = slice(first, first := first + len(meters.outer))
             own = columns.take(rows)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True):
@@ -112,13 +115,13 @@ class SiteProgram:
                     self._import_caps.append((rows, cap))
 
     def net(self, group: Ints, step: Ints) -> Excess:
-        (whole,), at = self._nets, self._watched.searchsorted(group) * self.outlook.horizon.steps + step
+        (whole,), at = self._nets, self._watched.searchsorted(group) * self.planning.horizon.steps + step
         parts = tuple((columns[at], sign) for columns, sign in whole.parts)
         return Excess(self.program, parts, whole.most_kw[at], whole.most_export_kw[at])
 
     def solve(self, dearest_per_kwh: float | None = None, solver: SolverFor = Highs) -> Solution | None:
         """`dearest_per_kwh` is for a program whose costs have been replaced."""
-        horizon = self.outlook.horizon
+        horizon = self.planning.horizon
         effort = THOROUGH if horizon.exact else ROLLING
         if dearest_per_kwh:  # squares and ranks make integers slow
             effort = replace(effort, max_integers_for_gain=12 if horizon.exact else 0)
@@ -127,7 +130,7 @@ class SiteProgram:
         return solve(self.program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
 
     def plan(self, solution: Solution, expires: int) -> Plan:
-        o, x = self.outlook, solution.x
+        o, x = self.planning, solution.x
         batteries = None
         if self._batteries:
             watched = o.tree.parent < 0
@@ -159,7 +162,7 @@ class SiteProgram:
         return self._generators.output_kw(solution.x)
 
     def _caps(self, x: Floats) -> MeterCaps | None:
-        horizon, group = self.outlook.horizon, self.outlook.meter_groups
+        horizon, group = self.planning.horizon, self.planning.meter_groups
         export_costs = horizon.sell_per_kwh[horizon.tariff[group]] < 0
         if not self._import_caps and not export_costs.any():
             return None

@@ -19,7 +19,7 @@ class StepCosts:
     """The site is one node here, at the root. `base_kw` is its power without cars and batteries."""
 
     def __init__(self, task: Task, base_kw: Floats, reach_kw: float) -> None:
-        o, inputs, horizon = task.outlook, task.inputs, task.outlook.horizon
+        o, inputs, horizon = task.planning, task.inputs, task.planning.horizon
         self._base_kw, (self.weights,) = base_kw, ranks(task.controller.objective)
         self._import_kw, self._export_kw = (
             one[0] for one in o.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)

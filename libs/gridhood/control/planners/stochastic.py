@@ -15,7 +15,7 @@ from gridhood.control.planners.optimal import Planned, Task, optimise, site_for
 from gridhood.control.planners.ranking import Goal
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.control.planners.step_costs import StepCosts
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.core.clocks import to_wall
 from gridhood.devices.battery.constraints import value_left_per_kwh
@@ -30,19 +30,19 @@ _URGENCY = 1e-3
 
 def stochastic(task: Task) -> Planned | None:
     # The Markov model stands in for the cars that are expected.
-    task = replace(task, outlook=replace(task.outlook, expected=None))
+    task = replace(task, planning=replace(task.planning, expected=None))
     problem = _problem(task)
-    if problem.end.size * (problem.fleet.cars + 1) * task.outlook.horizon.steps > _MAX_WORK:
+    if problem.end.size * (problem.fleet.cars + 1) * task.planning.horizon.steps > _MAX_WORK:
         return None
     site, goals = site_for(task)
     objective = goals[0] if goals else Goal(money=1.0)
-    worth_per_kwh = objective.most_per_kwh + objective.money * task.outlook.horizon.dearest_per_kwh
+    worth_per_kwh = objective.most_per_kwh + objective.money * task.planning.horizon.dearest_per_kwh
     following = _following(site, *_course(site, problem, len(task.inputs.chargers.chargers)))
     return optimise(task, site, [following, objective + _urgency(site) * (_URGENCY * worth_per_kwh or 1.0)])
 
 
 def _problem(task: Task) -> Problem:
-    o, controller, chargers = task.outlook, task.controller, task.inputs.chargers.chargers
+    o, controller, chargers = task.planning, task.controller, task.inputs.chargers.chargers
     horizon, b, tree = o.horizon, o.batteries, o.tree.working
     base_kw = _base_kw(o)
     group, max_kw = np.array([one.group for one in chargers], np.int64), np.array([one.max_kw for one in chargers])
@@ -73,11 +73,11 @@ def _problem(task: Task) -> Problem:
     return Problem(horizon.step_h, store, fleet, costs, -base_kw[0], np.minimum(room_kw[0], left_kw[0]), ends)
 
 
-def _base_kw(o: Outlook) -> Floats:
+def _base_kw(o: PlanningInputs) -> Floats:
     """[group, step]: loads, thermal loads at their nominal power and appliances under way, less generation."""
     first, stop, size = o.horizon.first, o.horizon.stop, o.tree.size
     own_kw = sum_by(o.loads.group, o.loads.power_kw, size) - sum_by(o.generators.group, o.generators.power_kw, size)
-    own_kw += o.runs.power_kw(o.progress.run_start, o.runs.group, size, first, stop)
+    own_kw += o.runs.power_kw(o.site_state.run_start, o.runs.group, size, first, stop)
     return o.tree.totals(own_kw + sum_by(o.thermals.group, o.thermals.nominal_kw.between(first, stop), size))
 
 
@@ -85,8 +85,8 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
     controller, chargers, horizon, known = (
         task.controller,
         task.inputs.chargers,
-        task.outlook.horizon,
-        task.outlook.cars,
+        task.planning.horizon,
+        task.planning.cars,
     )
     count, timeline = len(chargers.chargers), horizon.timeline
     seen, needs_kwh = _visits(task)
@@ -109,8 +109,8 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 def _visits(task: Task) -> tuple[Visits, Floats]:
     """The stays that ended in the last weeks and those that are known now, and what each needed."""
-    past, known, timeline = task.inputs.chargers.past, task.outlook.cars.stays, task.inputs.timeline
-    now, day = task.outlook.horizon.first, timeline.steps_per_day
+    past, known, timeline = task.inputs.chargers.past, task.planning.cars.stays, task.inputs.timeline
+    now, day = task.planning.horizon.first, timeline.steps_per_day
     past = past.take((past.actual_departure <= now) & (past.arrival >= now - _DAYS_BACK * day))
     arrival, departure = (
         np.append(past.arrival, known.arrival),
@@ -126,7 +126,7 @@ def _visits(task: Task) -> tuple[Visits, Floats]:
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
-    o, e = site.outlook, site.cars.entries
+    o, e = site.planning, site.cars.entries
     if not len(e.owner) and not site.battery_draws:
         return np.zeros(o.horizon.steps), np.zeros(o.horizon.steps)
     policy = Policy(problem)
@@ -135,7 +135,7 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
     max_kw[e.owner, e.step] = e.max_kw
     later_kwh = (max_kw[:, ::-1].cumsum(axis=1)[:, ::-1] - max_kw) * step_h
     lack_kwh = np.maximum(o.cars.stays.need_kwh - o.cars.gained_kwh, 0)
-    stored_kwh, course_kw = float(o.progress.battery_kwh.sum()), np.zeros((2, steps))
+    stored_kwh, course_kw = float(o.site_state.battery_kwh.sum()), np.zeros((2, steps))
     for step in range(steps):
         here = (o.cars.stays.arrival < o.horizon.first + step + 1) & (
             o.cars.stays.actual_departure > o.horizon.first + step
@@ -158,7 +158,7 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
 
 def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
     """How far the energy so far lies from the course, in every step. So what a limit holds back is made up soon."""
-    program, e, horizon = site.program, site.cars.entries, site.outlook.horizon
+    program, e, horizon = site.program, site.cars.entries, site.planning.horizon
     steps, goal = horizon.steps, Goal(most_per_kwh=horizon.steps * horizon.step_h)
     cars: list[tuple[Ints, Ints, float]] = [(e.step, e.charge, 1.0), (e.step[e.feeding], e.discharge, -1.0)]
     batteries = [(draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in site.battery_draws]
@@ -178,7 +178,7 @@ def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
 
 def _urgency(site: SiteProgram) -> Goal:
     """Waiting counts most for the car that needs the largest share of its time to charge."""
-    e, cars = site.cars.entries, site.outlook.cars
+    e, cars = site.cars.entries, site.planning.cars
     reach_kwh = sum_by(e.owner, e.max_kw, len(cars.stays)) * e.step_h
     urgency = np.clip((cars.stays.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
-    return Goal(((e.charge, urgency[e.owner] * e.step / site.outlook.horizon.steps * e.step_h),), 1.0)
+    return Goal(((e.charge, urgency[e.owner] * e.step / site.planning.horizon.steps * e.step_h),), 1.0)

@@ -11,9 +11,9 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.control.planners.optimal import Planned, Task
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.battery.constraints import BatteryPlan, value_left_per_kwh
+from gridhood.devices.battery.constraints import BatterySchedule, value_left_per_kwh
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.refilling import refill_per_kwh
 from gridhood.devices.battery.thresholds import Thresholds
@@ -33,7 +33,7 @@ _LASTS_BY_NIGHT_H = 2.0
 
 def with_thresholds(task: Task, planned: Planned) -> Plan:
     """The plan, with thresholds for the batteries that suit them and the course that these are expected to give."""
-    o, plan = task.outlook, planned.plan
+    o, plan = task.planning, planned.plan
     if plan.batteries is None or planned.flows is None or o.bills_have_rows or o.tree.outages is not None:
         return plan
     meter_of = o.tree.nearest_of(o.meter_groups)[o.batteries.group]
@@ -57,7 +57,7 @@ def with_thresholds(task: Task, planned: Planned) -> Plan:
 class _Store:
     """The batteries behind one meter, and what they face in each step."""
 
-    outlook: Outlook
+    planning: PlanningInputs
     batteries: Batteries
     others_kw: Floats  # the meter's expected net power without them, before any curtailment
     members: Ensemble
@@ -70,11 +70,11 @@ class _Store:
 
     @classmethod
     def of(cls, task: Task, planned: Planned, meter: int, own: Bools, spare_kw: list[Floats]) -> "_Store | None":
-        o, b, horizon = task.outlook, task.outlook.batteries.take(own), task.outlook.horizon
+        o, b, horizon = task.planning, task.planning.batteries.take(own), task.planning.horizon
         assert planned.plan.batteries and planned.flows
         buy, sell = (prices[horizon.tariff[meter]] for prices in (horizon.buy_per_kwh, horizon.sell_per_kwh))
         if (
-            not _act_as_one(b, o.progress.battery_kwh[own])
+            not _act_as_one(b, o.site_state.battery_kwh[own])
             or o.tree.islanded[meter]
             or (sell > np.maximum(buy, 0)).any()
         ):
@@ -104,7 +104,7 @@ class _Store:
             float(refill_per_kwh(o)[own].min()),
         )
 
-    def run_by_thresholds(self, course: BatteryPlan, own: Bools) -> BatteryPlan:
+    def run_by_thresholds(self, course: BatterySchedule, own: Bools) -> BatterySchedule:
         values = self._values_per_kwh()
         # Where it makes no difference, a battery does not trade, covers demand and stores a surplus.
         buy_below = level_worth(values, self._stored_per_kwh(self.buy_per_kwh) + _TIE_PER_KWH)
@@ -117,7 +117,7 @@ class _Store:
         most_bought = np.clip(self.most_kw / max(self.batteries.max_charge_kw.sum(), NOISE), 0, 1)
         tables = buy_below, keep, store_below, sell_above, most_bought
         power_kw, energy_kwh = course.power_kw.copy(), course.energy_kwh.copy()
-        power_kw[own], energy_kwh[own] = self._expected_course(tables, self.outlook.progress.battery_kwh[own])
+        power_kw[own], energy_kwh[own] = self._expected_course(tables, self.planning.site_state.battery_kwh[own])
         thresholds = Thresholds.for_some(own, tables, course.thresholds)
         return replace(course, power_kw=power_kw, energy_kwh=energy_kwh, thresholds=thresholds)
 
@@ -139,7 +139,7 @@ class _Store:
 
     def _values_per_kwh(self) -> Floats:
         """[step, level]. The horizon's last day comes once more, as far as the period goes, before the end value."""
-        horizon = self.outlook.horizon
+        horizon = self.planning.horizon
         steps, day = horizon.steps, horizon.timeline.steps_per_day
         size, later_size = (max(round(hours / horizon.step_h), 1) for hours in (_BLOCK_H, _LATER_BLOCK_H))
         later = min(day, horizon.timeline.steps - horizon.stop) if steps >= day else 0
@@ -174,7 +174,7 @@ class _Store:
         middle_kw = (rising_kw[..., 1:] + rising_kw[..., :-1]) / 2
         net_kw = others_kw + middle_kw
         price = np.where(net_kw > 0, buy, np.where(net_kw > -export_kw, sell, np.minimum(sell, 0)))
-        price += (middle_kw > most_kw + NOISE) * self.outlook.horizon.dearest_per_kwh * 2
+        price += (middle_kw > most_kw + NOISE) * self.planning.horizon.dearest_per_kwh * 2
         price = np.where(middle_kw > 0, self._stored_per_kwh(price), self._spent_per_kwh(price))
         price = np.maximum.accumulate(np.where(np.diff(rising_kw, axis=2) > 0, price, -np.inf), axis=2)
         per_kw = np.where(edges_kw > 0, self._mean(b.charge_efficiency), 1 / self._mean(b.discharge_efficiency))
@@ -184,7 +184,7 @@ class _Store:
         return StepCosts(edges_kw * per_kw * block_h[:, None, None] / self._usable_kwh, price, persistence)
 
     def _end_per_kwh(self, ends_period: bool) -> Floats:
-        o, b = self.outlook, self.batteries
+        o, b = self.planning, self.batteries
         is_owed = np.arange(LEVELS) < LEVELS * (b.final_kwh - b.low_kwh).sum() / self._usable_kwh - 1e-6
         if not ends_period:
             left_per_kwh = self._mean(value_left_per_kwh(b, o.horizon, o.tree))
@@ -193,7 +193,7 @@ class _Store:
 
     def _expected_course(self, tables: tuple[Floats, ...], start_kwh: Floats) -> tuple[Floats, Floats]:
         """[battery, step]: the power and the energy that the thresholds give if the forecast comes true."""
-        b, step_h, usable_kwh = self.batteries, self.outlook.horizon.step_h, self._usable_kwh
+        b, step_h, usable_kwh = self.batteries, self.planning.horizon.step_h, self._usable_kwh
         gain, loss = self._mean(b.charge_efficiency) * step_h, step_h / self._mean(b.discharge_efficiency)
         most_in, most_out = b.max_charge_kw.sum() * gain / usable_kwh, b.max_discharge_kw.sum() * loss / usable_kwh
         following = -self.others_kw * np.where(self.others_kw < 0, gain, loss) / usable_kwh
@@ -216,7 +216,7 @@ def _act_as_one(b: Batteries, energy_kwh: Floats) -> bool:
     if not (is_plain & (energy_kwh > b.low_kwh - NOISE) & (energy_kwh < b.high_kwh + NOISE)).all():
         return False
     sized = b.max_charge_kw, b.max_discharge_kw, b.final_kwh - b.low_kwh
-    traits = (
+    parameters = (
         b.charge_efficiency,
         b.discharge_efficiency,
         b.wear_per_kwh,
@@ -224,4 +224,4 @@ def _act_as_one(b: Batteries, energy_kwh: Floats) -> bool:
         b.deficit_of,
         *(x / usable_kwh for x in sized),
     )
-    return all(np.ptp(trait) < 1e-6 for trait in traits)
+    return all(np.ptp(trait) < 1e-6 for trait in parameters)

@@ -7,7 +7,7 @@ from gridhood.core.clocks import to_utc, to_wall
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.formats.wording import counted, moment
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.draws import Draws
 
 _WEEK_S = 7 * DAY_S
@@ -19,7 +19,7 @@ _SEASON_WEEKS = 3
 class DriverWeeks:
     """The weeks, Monday to Sunday, from each driver's first stay to the last. A week without a stay is one too."""
 
-    def __init__(self, file: str, drivers: list[Stays], timeline: Timeline) -> None:
+    def __init__(self, file: str, drivers: list[RecordedSessions], timeline: Timeline) -> None:
         self._file, self._zone = file, timeline.timezone
         drivers = [stays for stays in drivers if len(stays.arrival_s)]
         self._arrival_s = to_wall(np.concatenate([stays.arrival_s for stays in drivers]), self._zone)
@@ -57,7 +57,7 @@ class DriverWeeks:
             "outnumber them, many share one, which exaggerates peaks."
         )
 
-    def draw(self, seed: int, path: str) -> Stays:
+    def draw(self, seed: int, path: str) -> RecordedSessions:
         """A charger follows one driver for as long as the file does, so that habits last."""
         _, _, drivers = self._usable.shape
         liking = Draws(seed, path, "resample").uniform(self._shifts, drivers)
@@ -76,7 +76,7 @@ class DriverWeeks:
             if came_s >= free_s:
                 kept.append(number)
                 free_s = left_s
-        return Stays(arrival_s[kept], departure_s[kept], self._energy_kwh[stay][kept])
+        return RecordedSessions(arrival_s[kept], departure_s[kept], self._energy_kwh[stay][kept])
 
 
 def _week(wall_s: Floats) -> Ints:

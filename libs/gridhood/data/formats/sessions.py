@@ -19,7 +19,7 @@ from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.formats.table import Choice, Table, distinct, label
 from gridhood.data.formats.time_columns import says
 from gridhood.data.formats.wording import counted, listed, moment, printable, quoted
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 
 MAX_CHARGERS = 20_000
 _MOST_KWH = 2000
@@ -28,7 +28,7 @@ _CHARGER_WORD = r"station|charger|point|connector|evse|socket|user|card|rfid|wal
 
 @dataclass(frozen=True)
 class SessionsRead:
-    chargers: dict[str, Stays]
+    chargers: dict[str, RecordedSessions]
     warnings: list[str]
     summary: str
 
@@ -212,7 +212,7 @@ def read_sessions(table: Table, source: SessionsFile, zone: str, timeline: Timel
 
     bounds = np.searchsorted(stays.charger, np.arange(len(labels) + 1))
     chargers = {
-        name: Stays(stays.arrival_s[first:stop], stays.departure_s[first:stop], stays.energy_kwh[first:stop])
+        name: RecordedSessions(stays.arrival_s[first:stop], stays.departure_s[first:stop], stays.energy_kwh[first:stop])
         for name, first, stop in zip(labels, bounds[:-1], bounds[1:], strict=True)
     }
     span = (

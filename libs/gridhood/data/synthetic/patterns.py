@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.keys import Fraction, Keys, Known, NonNegative, Number, Positive, invalid
 from gridhood.core.timeline import DAY_S, Timeline
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import weekday
 from gridhood.data.synthetic.draws import Draws
 
@@ -98,7 +98,7 @@ class SessionPattern(Keys):
         return usual | {"energy_sd_kwh": scaled_kwh} | given
 
 
-def draw_stays(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed: int, path: str) -> Stays:
+def draw_stays(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed: int, path: str) -> RecordedSessions:
     """Every stay that touches history or period, whole. Each fits its energy in at `max_kw`."""
     steps, habit = timeline.with_history(), pattern.settings()
     days, hours_s = _wall_clock(steps)
@@ -129,7 +129,7 @@ def draw_stays(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed:
     keep = np.array([name in allowed for name in names])[weekday(days)] & (plugs < pattern.plug_in_share)
     keep &= (departure_s > np.maximum(arrival_s, steps.start_s)) & (arrival_s < steps.end_s)
     energy_kwh = np.minimum(energy_kwh, max_kw * (departure_s - arrival_s) / 3600)
-    return Stays(arrival_s[keep], departure_s[keep], energy_kwh[keep])
+    return RecordedSessions(arrival_s[keep], departure_s[keep], energy_kwh[keep])
 
 
 @lru_cache(maxsize=8)

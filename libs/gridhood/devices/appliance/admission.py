@@ -3,13 +3,13 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.devices.appliance.model import Runs
+from gridhood.devices.appliance.model import Cycles
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.phase_limits import SLACK_A
 from gridhood.network.tree import Tree
 
 
-def fits(tree: Tree, group: Ints, runs: Runs, started: Ints, run: int, step: int, least_kw: Floats) -> bool:
+def fits(tree: Tree, group: Ints, runs: Cycles, started: Ints, run: int, step: int, least_kw: Floats) -> bool:
     """`least_kw` is by device: the fixed loads as they are now, and every flexible device giving way."""
     lineage, profile_kw = tree.lineages[runs.group[run]], runs.profile_kw(run)
     stop, running = step + len(profile_kw), profile_kw > 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance.model import SKIPPED, Runs
+from gridhood.devices.appliance.model import SKIPPED, Cycles
 from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Order, Program
 from gridhood.lp.repair import Repair
@@ -14,15 +14,15 @@ from gridhood.lp.repair import Repair
 
 @stored_as("appliance.schedule")
 @dataclass(frozen=True)
-class AppliancePlan:
+class ApplianceSchedule:
     run: Ints
     start: Ints  # a step of the period, or SKIPPED
 
 
-class ApplianceRows:
+class ApplianceConstraints:
     """A column for each run and start. It is also the rule that one of them is taken whole."""
 
-    def __init__(self, program: Program, network: Network, runs: Runs, waiting: Ints) -> None:
+    def __init__(self, program: Program, network: Network, runs: Cycles, waiting: Ints) -> None:
         horizon = network.horizon
         self._runs, self._waiting, self._first = runs, waiting, horizon.first
         first = np.maximum(runs.first[waiting], horizon.first)
@@ -62,8 +62,8 @@ class ApplianceRows:
     def make_exact(self, program: Program) -> None:
         program.integers.append(self._on)
 
-    def read(self, x: Floats) -> AppliancePlan:
+    def read(self, x: Floats) -> ApplianceSchedule:
         start = np.full(len(self._waiting), SKIPPED)
         chosen = x[self._on] > 0.5
         start[self._owner[chosen]] = self._start[chosen]
-        return AppliancePlan(self._waiting, start)
+        return ApplianceSchedule(self._waiting, start)

@@ -18,7 +18,7 @@ WAITING, SKIPPED = -1, -2
 
 @stored_as("appliance.model")
 @dataclass(frozen=True)
-class Runs:
+class Cycles:
     """A run may start on the steps from `first` to `last`; it fits nowhere if `last` is the smaller."""
 
     device: Ints
@@ -30,7 +30,7 @@ class Runs:
     profiles_kw: Floats
 
     @classmethod
-    def of(cls, placed: list[Placed[ApplianceSpec]], resolver: Resolver) -> "Runs":
+    def of(cls, placed: list[Placed[ApplianceSpec]], resolver: Resolver) -> "Cycles":
         steps = resolver.timeline.steps
         rows, profiles_kw = [], list[float]()
         for one in placed:

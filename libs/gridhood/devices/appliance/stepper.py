@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from gridhood.core.arrays import Ints
-from gridhood.devices.appliance.constraints import AppliancePlan
-from gridhood.devices.appliance.model import SKIPPED, WAITING, Runs
+from gridhood.devices.appliance.constraints import ApplianceSchedule
+from gridhood.devices.appliance.model import SKIPPED, WAITING, Cycles
 from gridhood.devices.stepping import Losses, Orders
 
 
-def start_runs(
-    runs: Runs, started: Ints, plan: AppliancePlan | None, orders: Orders, fits: Callable[[int], bool]
+def start_cycles(
+    runs: Cycles, started: Ints, plan: ApplianceSchedule | None, orders: Orders, fits: Callable[[int], bool]
 ) -> tuple[list[int], bool]:
     """Start what is due and fits. Gives the runs that have just missed their last start, and whether a plan slipped."""
     step = orders.step
@@ -36,5 +36,5 @@ def start_runs(
     return missed, slipped
 
 
-def book_missed(runs: Runs, missed: list[int], step_h: float, losses: Losses) -> None:
+def book_missed(runs: Cycles, missed: list[int], step_h: float, losses: Losses) -> None:
     losses.flex_unmet_kwh += float(sum(runs.profile_kw(run).sum() for run in missed)) * step_h

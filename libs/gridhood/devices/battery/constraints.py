@@ -8,8 +8,8 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.battery.columns import BatteryColumns
-from gridhood.devices.battery.dispatch import Course
-from gridhood.devices.battery.inverter import ConversionRows
+from gridhood.devices.battery.dispatch import Dispatch
+from gridhood.devices.battery.inverter import ConversionConstraints
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.restrictions import NotWhileMeterRuns, add_restrictions
 from gridhood.devices.battery.thresholds import Thresholds
@@ -25,7 +25,7 @@ _PRICE_TIE = 2e-4
 
 @stored_as("battery.schedule")
 @dataclass(frozen=True)
-class BatteryPlan:
+class BatterySchedule:
     """[battery, step]. Between `low_kw` and `high_kw` a battery follows the meter of the group that it watches."""
 
     power_kw: Floats
@@ -38,7 +38,7 @@ class BatteryPlan:
     relieved_kw: Floats | None = None  # of an exact plan: what it takes off both registers of its meter
 
 
-class BatteryRows:
+class BatteryConstraints:
     def __init__(
         self,
         program: Program,
@@ -56,7 +56,9 @@ class BatteryRows:
         # Among equals, demand is covered early, and `Horizon.early_per_kwh` puts off export.
         wear = (b.wear_per_kwh[owner] + TIE_CYCLE + TIE_LATE_PER_STEP * step * (not horizon.exact)) * step_h
         self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
-        self._conversion = ConversionRows(program, network, b, self._charge) if b.from_grid_share.min() < 1 else None
+        self._conversion = (
+            ConversionConstraints(program, network, b, self._charge) if b.from_grid_share.min() < 1 else None
+        )
         socket = network.sockets(b.device, b.group)[owner]
         network.draw(socket, step, self._charge, max_charge_kw)
         network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
@@ -87,16 +89,16 @@ class BatteryRows:
             short = program.columns(int(owes.sum()), cost=(refill_per_kwh - left_per_kwh)[owes])
             program.pointwise("battery.refill", (1, at_end[owes]), (1, short), lower=b.final_kwh[owes])
 
-    def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatteryPlan:
+    def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatterySchedule:
         shape = (-1, self._network.horizon.steps)
         power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
         if self._conversion:
             self._conversion.add_to(power_kw, x)
         energy_kwh = x[self._energy].reshape(shape)
         if self._network.horizon.exact:
-            return BatteryPlan(power_kw, energy_kwh, power_kw, power_kw, watches)
+            return BatterySchedule(power_kw, energy_kwh, power_kw, power_kw, watches)
         value_per_kwh = -row_duals[self._rows].reshape(shape)
-        course = Course(power_kw, energy_kwh, value_per_kwh, value_per_kwh)
+        course = Dispatch(power_kw, energy_kwh, value_per_kwh, value_per_kwh)
         return following(self._batteries, self._network, self._network.net_kw(x), watches, course)
 
 
@@ -130,7 +132,7 @@ def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Fl
     return np.maximum(np.clip(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh, 0.95 * saves_per_kwh), on_island)
 
 
-def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, course: Course) -> BatteryPlan:
+def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, course: Dispatch) -> BatterySchedule:
     """Let a battery cover any deficit and store any surplus, except where the plan has a better use for it."""
     horizon, meter_kw = network.horizon, net_kw[watches]
     power_kw, energy_kwh = course.power_kw, course.energy_kwh
@@ -156,4 +158,4 @@ def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, cou
         needed = (network.tree.nearest(full)[b.group] >= 0) & (power_kw < -NOISE)
         needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
         low_kw = np.maximum(low_kw, np.where(needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
-    return BatteryPlan(power_kw, energy_kwh, low_kw, high_kw, watches, makes_up=True)
+    return BatterySchedule(power_kw, energy_kwh, low_kw, high_kw, watches, makes_up=True)

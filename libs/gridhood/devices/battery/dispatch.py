@@ -18,7 +18,7 @@ _ROUNDING = 1e-4  # in kW or kWh, of single precision
 
 
 @dataclass(frozen=True)
-class Course:
+class Dispatch:
     """[battery, step]."""
 
     power_kw: Floats
@@ -36,7 +36,7 @@ def cheapest_course(
     start_kwh: Floats,
     end_kwh: Floats,
     left_per_kwh: Floats,
-) -> Course:
+) -> Dispatch:
     """For batteries that start within their band and do not taper. Tables are [battery, step].
 
     Power lies in a range around zero. It costs the first price up to the first edge, the next up to the next, and so
@@ -64,7 +64,7 @@ def cheapest_course(
     power_kw = change_kwh * np.where(change_kwh > 0, 1 / b.charge_efficiency, b.discharge_efficiency) / step_h
     nearest_kw = np.take_along_axis(ends_kw, np.abs(ends_kw - power_kw[:, None]).argmin(axis=1)[:, None], axis=1)[:, 0]
     power_kw = np.where(np.abs(nearest_kw - power_kw) < _ROUNDING, nearest_kw, power_kw)
-    return Course(power_kw.T, (b.low_kwh + level[1:] / scale).T, *((one * scale).T for one in ladder.margins(level)))
+    return Dispatch(power_kw.T, (b.low_kwh + level[1:] / scale).T, *((one * scale).T for one in ladder.margins(level)))
 
 
 @dataclass(frozen=True)

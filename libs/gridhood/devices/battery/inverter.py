@@ -49,7 +49,7 @@ def book_conversion(b: Batteries, device_group: Ints, device_kw: Floats, energy_
     energy_kwh[charging] = (before_kwh + charge_kw() * stored)[charging]
 
 
-class ConversionRows:
+class ConversionConstraints:
     """A column for each loss: the inverter's net power x (1 - e^2) at least, and the charge x (1 / e^2 - 1) at most."""
 
     def __init__(self, program: Program, network: Network, b: Batteries, charge: Ints) -> None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
 from gridhood.lp.program import NOISE, TIE_CYCLE
 
 
-def refill_per_kwh(o: Outlook) -> Floats:
+def refill_per_kwh(o: PlanningInputs) -> Floats:
     """By battery: what a kWh below `final_soc` at the horizon's end costs to buy back, in the cheapest step of a day.
 
     It is zero where a surplus may refill the battery, as it may from generation that was not yet seen for a day.

@@ -3,18 +3,24 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.devices.battery.constraints import BatteryPlan
+from gridhood.devices.battery.constraints import BatterySchedule
 from gridhood.devices.battery.inverter import with_conversion_kw
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.lp.program import NOISE
-from gridhood.network.guard import Cut, Lift, Offer
+from gridhood.network.guard import Cut, FlexibilityRange, Lift
 from gridhood.network.tree import Tree
 
 
 class BatteryStepper:
     def __init__(
-        self, batteries: Batteries, energy_kwh: Floats, plan: BatteryPlan | None, tree: Tree, step_h: float, steps: int
+        self,
+        batteries: Batteries,
+        energy_kwh: Floats,
+        plan: BatterySchedule | None,
+        tree: Tree,
+        step_h: float,
+        steps: int,
     ) -> None:
         self.device, self.group = batteries.device, batteries.group
         self._batteries, self._energy_kwh, self._plan, self._tree = batteries, energy_kwh, plan, tree
@@ -32,10 +38,10 @@ class BatteryStepper:
         depth = tree.depth[self._watches]
         self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
 
-    def wish(self, orders: Orders) -> Floats:
-        return self.snap(self._wish(orders))
+    def setpoint(self, orders: Orders) -> Floats:
+        return self.quantise(self._setpoint(orders))
 
-    def _wish(self, orders: Orders) -> Floats:
+    def _setpoint(self, orders: Orders) -> Floats:
         b, plan, energy_kwh = self._batteries, self._plan, self._energy_kwh
         if self._leaks:
             energy_kwh = b.rested_kwh(energy_kwh)
@@ -51,11 +57,13 @@ class BatteryStepper:
             self._range = low, high
             return np.zeros(len(low))
         if plan is not None and orders.exact:
-            wish_kw = np.minimum(np.maximum(plan.power_kw[:, orders.index], low), high)
-            self._range = wish_kw, wish_kw
-            return wish_kw
+            setpoint_kw = np.minimum(np.maximum(plan.power_kw[:, orders.index], low), high)
+            self._range = setpoint_kw, setpoint_kw
+            return setpoint_kw
         if plan is not None:
-            wish_kw, from_kw, to_kw = (table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw))
+            setpoint_kw, from_kw, to_kw = (
+                table[:, orders.index] for table in (plan.power_kw, plan.low_kw, plan.high_kw)
+            )
             if plan.makes_up:
                 lack_kw = (plan.energy_kwh[:, orders.index] - energy_kwh) / self._stored_per_kw
                 from_kw = np.where(from_kw > NOISE, np.maximum(from_kw, lack_kw), from_kw)
@@ -63,13 +71,13 @@ class BatteryStepper:
                 least_kw, most_kw = rule.range_kw(b, energy_kwh, orders.index, self._step_h)
                 from_kw, to_kw = np.where(rule.applies, least_kw, from_kw), np.where(rule.applies, most_kw, to_kw)
             if orders.step - orders.index + plan.power_kw.shape[1] == self._steps:
-                from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(wish_kw, 0)))
+                from_kw = np.maximum(from_kw, np.minimum(self._to_end_full(orders.step), np.maximum(setpoint_kw, 0)))
         elif orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
-            wish_kw, from_kw, to_kw = (np.where(np.isnan(asked_kw), habit, asked_kw) for habit in (0, low, high))
+            setpoint_kw, from_kw, to_kw = (np.where(np.isnan(asked_kw), habit, asked_kw) for habit in (0, low, high))
         from_kw = np.minimum(np.maximum(from_kw, low), high)
         self._range = from_kw, np.minimum(np.maximum(to_kw, from_kw), high)
-        return np.minimum(np.maximum(wish_kw, from_kw), self._range[1])
+        return np.minimum(np.maximum(setpoint_kw, from_kw), self._range[1])
 
     def follow(self, own_kw: Floats, power_kw: Floats, free: np.ndarray | bool = True) -> Floats:
         """Steer the watched groups toward zero, inner ones first. `own_kw` is each group's own net, with `power_kw`."""
@@ -82,7 +90,7 @@ class BatteryStepper:
             power_kw = power_kw + change_kw
             if number < len(self._rounds):
                 own_kw = own_kw + np.bincount(self.group, change_kw, size)
-        return self.snap(power_kw)
+        return self.quantise(power_kw)
 
     def keep_off_grid(self, own_kw: Floats, power_kw: Floats) -> Floats:
         """Hold back those that may not charge from the grid, or feed it, for the rest of the step.
@@ -96,15 +104,17 @@ class BatteryStepper:
         ):
             less_kw = _toward_zero_kw(meter[rows], way * power_kw[rows], way * net_kw)
             power_kw[rows] -= way * less_kw
-            power_kw, held = self.snap(power_kw), rows[less_kw > NOISE]
+            power_kw, held = self.quantise(power_kw), rows[less_kw > NOISE]
             edge_kw[held] = power_kw[held]
         self._range = np.clip(self._range[0], self._low, self._high), np.clip(self._range[1], self._low, self._high)
         return power_kw
 
-    def offer(self, wish_kw: Floats) -> Offer:
-        return Offer(self._low, self._high, 0.0, Cut.BATTERY_CHARGING, Cut.BATTERY_ENERGY, draw_rank=Lift.BATTERY_ROOM)
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
+        return FlexibilityRange(
+            self._low, self._high, 0.0, Cut.BATTERY_CHARGING, Cut.BATTERY_ENERGY, draw_rank=Lift.BATTERY_ROOM
+        )
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         if not self._has_minimum:
             return power_kw
         return np.where(np.abs(power_kw) < self._batteries.min_kw - NOISE, 0.0, power_kw)

@@ -10,12 +10,12 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.timeline import Timeline
-from gridhood.devices.charger.intervals import Intervals, Settle, Snap, StepInParts
-from gridhood.devices.charger.rules import Dividing
+from gridhood.devices.charger.intervals import Intervals, Quantise, Settle, StepInParts
+from gridhood.devices.charger.rules import RuleInStep
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.stepper import CarState, CarStepper
 from gridhood.devices.stepping import Losses, Orders
-from gridhood.network.guard import offer_table
+from gridhood.network.guard import range_table
 from gridhood.network.tree import Tree
 
 _SPARE_STEPS = 2
@@ -40,7 +40,7 @@ class StepByMinute:
     """Under a rule, `asked_kw` ends up as the mean of what the rule gave each car."""
 
     def __init__(
-        self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int, rule: Dividing | None
+        self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int, rule: RuleInStep | None
     ) -> None:
         self._minutes = minutes = minutes_in_step(timeline)
         self._first, stays = step * minutes, sessions.take(state.session)
@@ -52,23 +52,25 @@ class StepByMinute:
         self._cars.admit(self._first)
         self._rule, self._stays, self._plugged, self.asked_kw = rule, stays, plugged, np.zeros(len(stays))
 
-    def play(self, of_cars: slice, wish_kw: Floats, offers: Floats, snap: Snap, settle: Settle) -> Intervals:
+    def play(
+        self, of_cars: slice, setpoint_kw: Floats, ranges: Floats, quantise: Quantise, settle: Settle
+    ) -> Intervals:
         """The cars wish anew each minute. The other devices keep their wishes and offers of the step."""
-        cars, wish_kw, played = self._cars, wish_kw.copy(), []
+        cars, setpoint_kw, played = self._cars, setpoint_kw.copy(), []
 
-        def own_offers(power_kw: Floats) -> Floats:
-            table, own_kw = offers.copy(), power_kw[of_cars]
-            table[:, of_cars] = offer_table([cars.offer(own_kw)], [slice(0, len(own_kw))])
+        def own_ranges(power_kw: Floats) -> Floats:
+            table, own_kw = ranges.copy(), power_kw[of_cars]
+            table[:, of_cars] = range_table([cars.flexibility(own_kw)], [slice(0, len(own_kw))])
             return table
 
-        def own_snap(power_kw: Floats) -> Floats:
-            snapped_kw = snap(power_kw).copy()
-            snapped_kw[of_cars] = cars.snap(power_kw[of_cars])
-            return snapped_kw
+        def own_quantise(power_kw: Floats) -> Floats:
+            quantised_kw = quantise(power_kw).copy()
+            quantised_kw[of_cars] = cars.quantise(power_kw[of_cars])
+            return quantised_kw
 
         for minute in range(self._first, self._first + self._minutes):
-            wish_kw[of_cars] = cars.wish(Orders(minute, 0, False, self._ask(minute)))
-            played.append(StepInParts(cars.in_step(), of_cars, wish_kw, own_offers, own_snap).play(settle))
+            setpoint_kw[of_cars] = cars.setpoint(Orders(minute, 0, False, self._ask(minute)))
+            played.append(StepInParts(cars.in_step(), of_cars, setpoint_kw, own_ranges, own_quantise).play(settle))
             cars.apply(played[-1].mean_kw[of_cars], Losses())
         share = np.concatenate([one.share for one in played]) / self._minutes
         return Intervals(share, np.concatenate([one.power_kw for one in played]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.taper import Taper
 from gridhood.lp.program import NOISE
@@ -13,7 +13,7 @@ ON_KW = 10 * NOISE  # a car above this is charging
 
 def tapers(s: Sessions) -> tuple[Taper, Taper]:
     """For charging and for discharging, over the energy gained. Charging never tapers below the charger's minimum."""
-    t, known = Traits(*s.traits.T), ~np.isnan(s.stored_kwh)
+    t, known = CarParameters(*s.parameters.T), ~np.isnan(s.stored_kwh)
     empty_kwh, size_kwh = (np.where(known, kwh / s.efficiency, 0) for kwh in (-s.stored_kwh, s.capacity_kwh))
     full_kwh, end_kw = empty_kwh + size_kwh, np.maximum(s.max_kw * t.taper_end_share, s.min_kw)
     out_kw = s.max_discharge_kw
@@ -32,11 +32,11 @@ def whole_amps_kw(power_kw: Floats, amp_kw: Floats, up: bool = False) -> Floats:
     return np.where((amp_kw > 0) & (power_kw > 0), whole * amp_kw, power_kw)
 
 
-class Conduct:
+class ChargingModel:
     """For the cars that are plugged in. `begin` comes first in a step."""
 
     def __init__(self, stays: Sessions, step_h: float) -> None:
-        self._stays, self._step_h, self._traits = stays, step_h, Traits(*stays.traits.T)
+        self._stays, self._step_h, self._traits = stays, step_h, CarParameters(*stays.parameters.T)
         self._tapers = tapers(stays) if (self._traits.taper_top + self._traits.taper_bottom).any() else None
         self._max_starts = np.where(self._traits.max_starts > 0, self._traits.max_starts, np.inf)
         self.rate_kw = stays.rate_kw
@@ -60,17 +60,17 @@ class Conduct:
             charge_kw = np.minimum(charge_kw, tapered_kw)
         return charge_kw
 
-    def as_the_driver_wants(self, wish_kw: Floats, min_kw: Floats | float) -> Floats:
+    def as_the_driver_wants(self, setpoint_kw: Floats, min_kw: Floats | float) -> Floats:
         return np.where(
             self._at_once_kw > ON_KW,
-            np.maximum(wish_kw, self.rounded_up(np.maximum(self._at_once_kw, min_kw))),
-            wish_kw,
+            np.maximum(setpoint_kw, self.rounded_up(np.maximum(self._at_once_kw, min_kw))),
+            setpoint_kw,
         )
 
     def rounded_up(self, power_kw: Floats) -> Floats:
         return whole_amps_kw(power_kw, self._amp_kw, up=True)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         """In the step in which a car reaches its target it stops by itself, so any mean will do."""
         finishes = (self._need_kw > NOISE) & (power_kw >= self._need_kw - ON_KW)
         return np.where(finishes, power_kw, whole_amps_kw(power_kw, self._amp_kw))

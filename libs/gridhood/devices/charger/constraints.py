@@ -11,7 +11,7 @@ from gridhood.devices.charger.current_steps import Setpoints
 from gridhood.devices.charger.fleet import ease_fleet
 from gridhood.devices.charger.headroom import Comers, FreeChargers, leave_headroom
 from gridhood.devices.charger.minimum import Entries, MinimumPower
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.preferences import add_at_once, add_greenest, add_taper
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions, presence, reserve_steps
 from gridhood.devices.charger.spreading import spread
@@ -59,7 +59,7 @@ class Expected:
 
 @stored_as("charger.schedule")
 @dataclass(frozen=True)
-class CarPlan:
+class CarSchedule:
     """Car i has the entries from first[i] up to first[i + 1], one a step from start[i] on."""
 
     session: Ints
@@ -90,10 +90,10 @@ def may_dip(tree: Tree, stays: Sessions) -> Bools:
     """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
     unlimited = np.isinf(tree.import_limit_kw.lowest())
     unlimited[0] &= tree.outages is None
-    return (tree.nearest(~unlimited)[stays.group] < 0) & (Traits(*stays.traits.T).taper_top == 0)
+    return (tree.nearest(~unlimited)[stays.group] < 0) & (CarParameters(*stays.parameters.T).taper_top == 0)
 
 
-class CarRows:
+class CarConstraints:
     def __init__(self, program: Program, network: Network, cars: Cars, expected: Expected | None) -> None:
         horizon, s = network.horizon, cars.stays
         self._cars, step_h = cars, horizon.step_h
@@ -117,8 +117,8 @@ class CarRows:
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
             self.timely_kw = max_kw * (reserved < 1e-9)
         charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
-        traits = Traits(*s.traits.T)
-        self._socket = network.sockets(s.device, s.group, traits.wiring.astype(np.int64))
+        parameters = CarParameters(*s.parameters.T)
+        self._socket = network.sockets(s.device, s.group, parameters.wiring.astype(np.int64))
         network.draw(self._socket[owner], step - horizon.first, charge, max_kw)
 
         # What the charger's own power cannot deliver is no shortage of the site's, so it stays out of the stages.
@@ -131,7 +131,7 @@ class CarRows:
         feeding = np.flatnonzero(two_way[owner])
         max_discharge_kw = (s.max_discharge_kw[owner] * present)[feeding]
         spent_per_kw = step_h / s.efficiency[owner[feeding]] ** 2
-        wear = (TIE_CYCLE + traits.wear_per_kwh[owner[feeding]]) * step_h
+        wear = (TIE_CYCLE + parameters.wear_per_kwh[owner[feeding]]) * step_h
         discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=wear)
         self.entries = Entries(
             owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
@@ -152,13 +152,13 @@ class CarRows:
             program.need(Order.CARS, short[same], rank=rank, shares=shares)
         # The site adds these rules last, since cars come after other needs when a solution is repaired.
         self.rules: list[Rule] = []
-        stepped = (traits.amp_kw > 0) | (traits.max_starts > 0)
+        stepped = (parameters.amp_kw > 0) | (parameters.max_starts > 0)
         if s.min_kw[~stepped].any():
             low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
             min_kw = (s.min_kw * ~stepped)[owner] * present
             self.rules.append(MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh))
-        if s.has_traits:
-            self._add_traits(program, network, present, np.flatnonzero(stepped))
+        if s.has_parameters:
+            self._add_parameters(program, network, present, np.flatnonzero(stepped))
         parts = [(s.group[owner], step - horizon.first, charge, max_kw)]
         self.unfitted = np.empty(0, np.int64)
         if expected is not None:
@@ -173,25 +173,25 @@ class CarRows:
             program, network, self.entries, self._socket, need_kwh, expected.comers, expected.free
         )
 
-    def read(self, x: Floats) -> CarPlan:
+    def read(self, x: Floats) -> CarSchedule:
         e, cars = self.entries, self._cars
         power_kw = x[e.charge]
         power_kw[e.feeding] -= x[e.discharge]
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
-        plan = CarPlan(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
+        plan = CarSchedule(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         likely_kwh = np.where(cars.risks.is_weighed, cars.stays.need_kwh, np.nan) if cars.risks else None
         short = plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3
         return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h)
 
-    def _add_traits(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
+    def _add_parameters(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
         e, cars, s, horizon = self.entries, self._cars, self._cars.stays, network.horizon
-        traits = Traits(*s.traits.T)
-        if traits.taper_top.any() or traits.taper_bottom.any():
+        parameters = CarParameters(*s.parameters.T)
+        if parameters.taper_top.any() or parameters.taper_bottom.any():
             add_taper(program, e, s, cars.gained_kwh, present)
-        if traits.at_once_kwh.any():
+        if parameters.at_once_kwh.any():
             add_at_once(program, e, s, cars.gained_kwh)
-        if traits.greenest.any():
+        if parameters.greenest.any():
             add_greenest(program, network, e, s, cars.carbon_g_per_kwh)
         if len(stepped):
             self.rules.append(
@@ -200,12 +200,14 @@ class CarRows:
                     stepped[np.lexsort((s.departure[stepped], -s.priority[stepped]))],
                     present,
                     s.min_kw[e.owner] * present,
-                    traits.amp_kw[e.owner] * present,
+                    parameters.amp_kw[e.owner] * present,
                     horizon.buy_per_kwh[horizon.tariff[s.group[e.owner]], e.step],
                     self._socket,
                     s.need_kwh - cars.gained_kwh,
                     s.high_kwh - cars.gained_kwh,
-                    np.where(traits.max_starts > 0, np.maximum(traits.max_starts - np.abs(cars.starts), 0), np.inf),
+                    np.where(
+                        parameters.max_starts > 0, np.maximum(parameters.max_starts - np.abs(cars.starts), 0), np.inf
+                    ),
                     cars.starts > 0,
                     tapers(s)[0].moved_by(cars.gained_kwh),
                 )

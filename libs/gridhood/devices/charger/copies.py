@@ -5,7 +5,7 @@ from typing import Any
 
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.copies import note_copies, shared_remark
 from gridhood.devices.parts import Placed
 from gridhood.scenario.layout import Layout
@@ -26,7 +26,7 @@ def _copy_file(wholes: dict[str, list[Placed[Any]]], layout: Layout, resolver: R
     """`wholes` has, for each copy, the chargers that its file or pool makes."""
     from gridhood.devices.charger.session_copies import SessionCopies
 
-    def kwh(chargers: dict[str, Stays]) -> float:
+    def kwh(chargers: dict[str, RecordedSessions]) -> float:
         start_s, end_s = resolver.timeline.start_s, resolver.timeline.end_s
         return sum(
             one.energy_kwh[(one.arrival_s >= start_s) & (one.arrival_s < end_s)].sum() for one in chargers.values()

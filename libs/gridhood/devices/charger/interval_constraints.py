@@ -15,7 +15,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.devices.charger.constraints import Cars
 from gridhood.devices.charger.minimum import Entries
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, Order, Program
 
@@ -66,7 +66,7 @@ def _limits(network: Network, cars: Cars) -> Iterator[tuple[Floats, Floats]]:
     """For the limit in kW and for each line: what a kW of each car counts, and the room as [group, step]."""
     yield np.ones(len(cars.stays)), network.import_limit_kw - network.least_kw()
     if (fuses := network.fuses) and (phases := network.tree.phases):
-        a_per_kw = phases.a_per_kw(cars.stays.group, Traits(*cars.stays.traits.T).wiring.astype(np.int64))
+        a_per_kw = phases.a_per_kw(cars.stays.group, CarParameters(*cars.stays.parameters.T).wiring.astype(np.int64))
         room_a = fuses.limit_a - fuses.extreme_a(network.draws, -1)
         for line in range(3):
             yield a_per_kw[:, line], room_a[:, line]

@@ -14,9 +14,9 @@ from gridhood.core.arrays import Floats
 from gridhood.devices.charger.presence import CarsInStep
 from gridhood.network.guard import SLACK_KW
 
-Offers = Callable[[Floats], Floats]  # from the devices' power to the guard's table of offers
-Snap = Callable[[Floats], Floats]
-Settle = Callable[[Floats, Offers, Snap], Floats]  # from the wishes of one moment to the power that flows
+Ranges = Callable[[Floats], Floats]  # from the devices' power to the guard's table of offers
+Quantise = Callable[[Floats], Floats]
+Settle = Callable[[Floats, Ranges, Quantise], Floats]  # from the wishes of one moment to the power that flows
 
 _INSTANT = 1e-9  # of a step
 
@@ -34,22 +34,24 @@ class Intervals:
 
 
 class StepInParts:
-    """`wish_kw` is each flexible device's mean over the step. Those that are not cars wish for it throughout."""
+    """`setpoint_kw` is each flexible device's mean over the step. Those that are not cars wish for it throughout."""
 
-    def __init__(self, cars: CarsInStep, of_cars: slice, wish_kw: Floats, offers: Offers, snap: Snap) -> None:
-        self._cars, self._of_cars, self._wish_kw = cars, of_cars, wish_kw.copy()
-        self._step_offers, self._step_snap = offers, snap
+    def __init__(
+        self, cars: CarsInStep, of_cars: slice, setpoint_kw: Floats, ranges: Ranges, quantise: Quantise
+    ) -> None:
+        self._cars, self._of_cars, self._setpoint_kw = cars, of_cars, setpoint_kw.copy()
+        self._step_ranges, self._step_quantise = ranges, quantise
         self._table: Floats | None = None
-        self._pace_kw = cars.pace_kw(wish_kw[of_cars], 0.0)
+        self._pace_kw = cars.pace_kw(setpoint_kw[of_cars], 0.0)
 
     @property
     def is_even(self) -> bool:
-        return bool(np.abs(self._pace_kw - self._wish_kw[self._of_cars]).max() <= SLACK_KW)
+        return bool(np.abs(self._pace_kw - self._setpoint_kw[self._of_cars]).max() <= SLACK_KW)
 
     def extremes_kw(self) -> tuple[Floats, Floats]:
         """The lowest and the highest power that each device wishes for at some moment."""
-        low_kw, high_kw, part = self._wish_kw.copy(), self._wish_kw.copy(), self._of_cars
-        steady = np.abs(self._pace_kw - self._wish_kw[part]) <= SLACK_KW
+        low_kw, high_kw, part = self._setpoint_kw.copy(), self._setpoint_kw.copy(), self._of_cars
+        steady = np.abs(self._pace_kw - self._setpoint_kw[part]) <= SLACK_KW
         low_kw[part] = np.where(steady, self._pace_kw, np.minimum(self._pace_kw, 0))
         high_kw[part] = np.where(steady, self._pace_kw, np.maximum(self._pace_kw, 0))
         return low_kw, high_kw
@@ -59,22 +61,22 @@ class StepInParts:
         while True:
             intervals = self._play_once(settle)
             mean_kw = intervals.mean_kw
-            level_kw = self._step_snap(mean_kw)
+            level_kw = self._step_quantise(mean_kw)
             between = np.abs(level_kw - mean_kw) > SLACK_KW
             between[self._of_cars] = False
             if not between.any():
                 return intervals
             table = self._whole_step()
-            self._wish_kw[between] = level_kw[between]
+            self._setpoint_kw[between] = level_kw[between]
             table[0, between], table[1, between] = np.minimum(level_kw[between], 0), np.maximum(level_kw[between], 0)
 
     def _play_once(self, settle: Settle) -> Intervals:
-        cars, part, asked_kw = self._cars, self._of_cars, self._wish_kw[self._of_cars]
+        cars, part, asked_kw = self._cars, self._of_cars, self._setpoint_kw[self._of_cars]
         time, got_kw, shares, powers_kw = 0.0, np.zeros(len(asked_kw)), [], []
         while time < 1:
-            left_kw, wish_kw = np.maximum(asked_kw - got_kw, 0), self._wish_kw.copy()
-            wish_kw[part] = np.where(asked_kw < 0, self._pace_kw, cars.pace_kw(left_kw, time)) * cars.present(time)
-            power_kw = settle(wish_kw, partial(self._offers, time, got_kw), self._snap)
+            left_kw, setpoint_kw = np.maximum(asked_kw - got_kw, 0), self._setpoint_kw.copy()
+            setpoint_kw[part] = np.where(asked_kw < 0, self._pace_kw, cars.pace_kw(left_kw, time)) * cars.present(time)
+            power_kw = settle(setpoint_kw, partial(self._ranges, time, got_kw), self._quantise)
             until = self._next_change(time, power_kw[part], left_kw)
             got_kw = got_kw + power_kw[part] * (until - time)
             shares.append(until - time)
@@ -91,10 +93,10 @@ class StepInParts:
 
     def _whole_step(self) -> Floats:
         if self._table is None:
-            self._table = self._step_offers(self._wish_kw)
+            self._table = self._step_ranges(self._setpoint_kw)
         return self._table
 
-    def _offers(self, time: float, got_kw: Floats, power_kw: Floats) -> Floats:
+    def _ranges(self, time: float, got_kw: Floats, power_kw: Floats) -> Floats:
         """The ranks are those of the step. A car's energies become the power that delivers what is left of them."""
         cars, part, table = self._cars, self._of_cars, self._whole_step().copy()
         own_kw, here = power_kw[part], cars.present(time)
@@ -104,7 +106,7 @@ class StepInParts:
         table[2, part] = np.minimum(cars.rounded_up(keep_kw), cars.max_kw) * here
         return table
 
-    def _snap(self, power_kw: Floats) -> Floats:
-        snapped_kw = self._step_snap(power_kw).copy()
-        snapped_kw[self._of_cars] = self._cars.snap(power_kw[self._of_cars])
-        return snapped_kw
+    def _quantise(self, power_kw: Floats) -> Floats:
+        quantised_kw = self._step_quantise(power_kw).copy()
+        quantised_kw[self._of_cars] = self._cars.quantise(power_kw[self._of_cars])
+        return quantised_kw

@@ -14,7 +14,7 @@ from gridhood.devices.charger.sessions import Sessions
 
 @stored_as("charger.session_label")
 @dataclass(frozen=True)
-class StayLabel:
+class SessionLabel:
     member: str | None
     labels: dict[str, object]
 
@@ -23,7 +23,7 @@ Numbered = list[tuple[int, SessionSpec]]  # each with its place in the scenario'
 
 
 def listed_sessions(
-    charger: Charger, specs: Numbered, step_of: StepOf, fault: Fault, labels: list[StayLabel]
+    charger: Charger, specs: Numbered, step_of: StepOf, fault: Fault, labels: list[SessionLabel]
 ) -> Sessions:
     """In the order given."""
     rows, fits = [], []
@@ -44,13 +44,13 @@ def listed_sessions(
         fits.append(car := fit(charger, s, at_once_kwh))
         if s.v2g and not charger.max_discharge_kw:
             raise fault((index, "v2g"), "the charger cannot discharge", "Give it max_discharge_kw, or remove v2g")
-        if s.v2g and (car.traits.amp_kw or car.traits.max_starts):
+        if s.v2g and (car.parameters.amp_kw or car.parameters.max_starts):
             raise fault((index, "v2g"), "v2g does not go with whole_amps or max_interruptions", "Keep one of them")
-        if s.v2g and min(car.traits.at_once_kwh, energies[0]) > 0:  # what is wanted at once is not fed back later
-            energies[1] = max(energies[1], min(car.traits.at_once_kwh, energies[0]))
+        if s.v2g and min(car.parameters.at_once_kwh, energies[0]) > 0:  # what is wanted at once is not fed back later
+            energies[1] = max(energies[1], min(car.parameters.at_once_kwh, energies[0]))
         known = arrival if s.booked_at is None else min(arrival, step_of(s.booked_at))
         labelled = bool(s.member or s.labels)
-        labels += [StayLabel(s.member, dict(s.labels))] * labelled
+        labels += [SessionLabel(s.member, dict(s.labels))] * labelled
         label = len(labels) - 1 if labelled else -1
         rows.append([arrival, departure, actual, known, *energies, s.v2g, s.priority, label, s.capacity_kwh or np.nan])
     table = np.array(rows, float).reshape(-1, 12).T.copy()
@@ -71,7 +71,7 @@ def listed_sessions(
         priority=table[9].astype(np.int64),
         label=table[10].astype(np.int64),
         by_habit=np.array([spec.known == "habit" for _, spec in specs], bool),
-        traits=np.array([car.traits for car in fits], float).reshape(plain.traits.shape),
+        parameters=np.array([car.parameters for car in fits], float).reshape(plain.parameters.shape),
     )
 
 

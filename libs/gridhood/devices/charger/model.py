@@ -13,12 +13,12 @@ from gridhood.core.document import KeyPath
 from gridhood.core.errors import InputError
 from gridhood.core.stored import stored_as
 from gridhood.data.resolver import Resolver
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.patterns import SessionPattern, draw_stays
 from gridhood.devices.charger import pool
 from gridhood.devices.charger.bookings import Fault, as_it_happens, is_kept_as_made, versions
 from gridhood.devices.charger.keys import ChargerSpec, SessionSpec
-from gridhood.devices.charger.listing import Numbered, StayLabel, listed_sessions, refuse_overlaps
+from gridhood.devices.charger.listing import Numbered, SessionLabel, listed_sessions, refuse_overlaps
 from gridhood.devices.charger.parameters import Charger, fit
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.parts import Placed, groups_of
@@ -35,7 +35,7 @@ class Chargers:
     chargers: list[Charger]
     sessions: Sessions
     earlier: Sessions  # those that arrived before the period, as stated: history for forecasts
-    stay_labels: list[StayLabel]
+    session_labels: list[SessionLabel]
     pooled_at: Ints  # for each group, the nearest one at or above it with two chargers or more, or -1
     bookings: Sessions  # as a controller is told, where that is not one of `sessions`
     booked_until: Floats  # when each of those is changed, cancelled, taken up or given up
@@ -97,7 +97,7 @@ def _number(pool_driver: str) -> int:
 class _Sources:
     def __init__(self, layout: Layout, resolver: Resolver) -> None:
         self._layout, self._resolver = layout, resolver
-        self.labels: list[StayLabel] = []
+        self.labels: list[SessionLabel] = []
         self.bookings: list[tuple[Sessions, float]] = []
 
     def sessions(self, one: Placed[ChargerSpec], path: str, chargers: list[Charger]) -> list[Sessions]:
@@ -113,7 +113,7 @@ class _Sources:
 
         return self._shared(path, chargers, at)
 
-    def _drivers(self, one: Placed[ChargerSpec], path: str, charger: Charger) -> dict[str, Stays]:
+    def _drivers(self, one: Placed[ChargerSpec], path: str, charger: Charger) -> dict[str, RecordedSessions]:
         """By a name that stays the same when the site is edited."""
         resolver, source, shared = self._resolver, one.spec.sessions, one.spec.pool
         paths = [f"{path}-{number + 1}" for number in range(shared.drivers or shared.chargers)] if shared else [path]
@@ -132,7 +132,9 @@ class _Sources:
             if stays is not None
         }
 
-    def _timed(self, one: Placed[ChargerSpec], charger: Charger, stays: Stays, pool_driver: str = "") -> Sessions:
+    def _timed(
+        self, one: Placed[ChargerSpec], charger: Charger, stays: RecordedSessions, pool_driver: str = ""
+    ) -> Sessions:
         timeline, source = self._resolver.timeline, one.spec.sessions
 
         def steps(times_s: Floats) -> Floats:
@@ -222,6 +224,6 @@ class _Sources:
         zero, never = np.zeros(len(away)), np.full(len(away), float(timeline.steps))
         unserved = replace(
             away, actual_departure=away.arrival + 1e-9, known_from=never, max_kw=zero, min_kw=zero,
-            max_discharge_kw=zero, stored_kwh=zero + np.nan, traits=np.zeros_like(away.traits),
+            max_discharge_kw=zero, stored_kwh=zero + np.nan, parameters=np.zeros_like(away.parameters),
         )  # fmt: skip
         return [*parts, unserved]

@@ -31,8 +31,8 @@ class Charger:
     car: CarKeys | None = None
 
 
-class Traits(NamedTuple):
-    """The columns of `Sessions.traits`: numbers for one stay, or arrays for many. A plain stay has all at zero."""
+class CarParameters(NamedTuple):
+    """The columns of `Sessions.parameters`: numbers for one stay, or arrays for many. A plain stay has all at zero."""
 
     wiring: Any = 0
     amp_kw: Any = 0  # the power of one amp, where the current is set in whole amps
@@ -50,7 +50,7 @@ class Fit(NamedTuple):
     min_kw: float
     max_discharge_kw: float
     rate_kw: float  # what the car can count on
-    traits: Traits
+    parameters: CarParameters
 
 
 def fit(charger: Charger, own: CarKeys | None = None, at_once_kwh: float = 0.0) -> Fit:
@@ -72,7 +72,7 @@ def fit(charger: Charger, own: CarKeys | None = None, at_once_kwh: float = 0.0) 
         min_kw = max(math.ceil(min_kw / amp_kw - _RATING_SLACK_A), 1) * amp_kw
     min_kw = max_kw if charger.on_off else min(min_kw, max_kw)
     taper = car.taper
-    traits = Traits(
+    parameters = CarParameters(
         wiring,
         amp_kw * charger.whole_amps,
         0 if car.max_interruptions is None else car.max_interruptions + 1,
@@ -84,7 +84,7 @@ def fit(charger: Charger, own: CarKeys | None = None, at_once_kwh: float = 0.0) 
         car.prefer == "greenest",
     )
     max_discharge_kw = min(charger.max_discharge_kw * share, car.max_kw or math.inf)
-    return Fit(max_kw, min_kw, max_discharge_kw, min(max_kw, charger.limit_kw * share) or max_kw, traits)
+    return Fit(max_kw, min_kw, max_discharge_kw, min(max_kw, charger.limit_kw * share) or max_kw, parameters)
 
 
 def car_keys(charger: Charger, own: CarKeys | None) -> CarKeys:

@@ -5,7 +5,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.devices.charger.charging_model import tapers
 from gridhood.devices.charger.minimum import Entries
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, Order, Program
@@ -40,7 +40,7 @@ def add_taper(program: Program, e: Entries, s: Sessions, gained_kwh: Floats, pre
 
 def add_at_once(program: Program, e: Entries, s: Sessions, gained_kwh: Floats) -> None:
     """Lagging behind a charge at full power is a shortfall, in every step that it lasts."""
-    wanted_kwh = np.minimum(Traits(*s.traits.T).at_once_kwh, s.need_kwh)
+    wanted_kwh = np.minimum(CarParameters(*s.parameters.T).at_once_kwh, s.need_kwh)
     wanted_kwh = np.where(wanted_kwh > 0, wanted_kwh - gained_kwh, 0)
     entry, added = add_gains(program, e, np.flatnonzero(wanted_kwh > NOISE))
     running_kwh = np.cumsum(e.max_kw) * e.step_h
@@ -52,7 +52,7 @@ def add_at_once(program: Program, e: Entries, s: Sessions, gained_kwh: Floats) -
 
 def add_greenest(program: Program, network: Network, e: Entries, s: Sessions, carbon: Floats | None) -> None:
     """The site's own surplus is free of carbon. The rest counts by the grid's intensity, or all alike without one."""
-    entry = np.flatnonzero(Traits(*s.traits.T).greenest[e.owner])
+    entry = np.flatnonzero(CarParameters(*s.parameters.T).greenest[e.owner])
     step, root = e.step[entry], network.tree.ancestor[0][s.group[e.owner[entry]]]
     own, bought = program.columns(len(entry)), program.columns(len(entry))
     program.pointwise("car.source", (1, e.charge[entry]), (-1, own), (-1, bought), upper=0)

@@ -35,7 +35,7 @@ class CarsInStep:
         """To a power that the charger can run at. Zero stays zero."""
         return np.maximum(whole_amps_kw(power_kw, self.amp_kw, up=True), self.min_kw) * (power_kw > ON_KW / 10)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         """To the nearest such power toward zero."""
         power_kw = whole_amps_kw(power_kw, self.amp_kw)
         return np.where(power_kw < self.min_kw - ON_KW, np.minimum(power_kw, 0), power_kw)

@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.network.phase_limits import Lines
+from gridhood.network.phase_limits import PhaseLimits
 from gridhood.network.tree import Tree
 
 Limit = tuple[str | int, int | None]  # a group, and the phase of a limit in amps
@@ -29,10 +29,12 @@ class SharingRule(Protocol):
         """Each car's power. `room` is what each limit leaves for them all, in kW or in A."""
 
 
-class Dividing:
+class RuleInStep:
     """For one step. `room_kw` is by group, and `lines` has the cars as its devices and all else as fixed."""
 
-    def __init__(self, rule: SharingRule, tree: Tree, stays: Sessions, room_kw: Floats, lines: Lines | None) -> None:
+    def __init__(
+        self, rule: SharingRule, tree: Tree, stays: Sessions, room_kw: Floats, lines: PhaseLimits | None
+    ) -> None:
         self._rule = rule
         self._room: dict[Limit, float] = {
             (group, None): kw for group, kw in enumerate(room_kw.tolist()) if np.isfinite(kw)

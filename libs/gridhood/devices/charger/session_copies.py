@@ -8,7 +8,7 @@ from gridhood.core.timeline import DAY_S
 from gridhood.data.formats.donors import Donors, days_apart
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import weekday
 
 _REACH_DAYS = 13 * 7
@@ -17,7 +17,7 @@ _REACH_DAYS = 13 * 7
 class SessionCopies:
     """Each driver has the weeks from their own first stay to their last, so a garage that grew keeps its size."""
 
-    def __init__(self, source: SessionsFile, original: dict[str, Stays], resolver: Resolver) -> None:
+    def __init__(self, source: SessionsFile, original: dict[str, RecordedSessions], resolver: Resolver) -> None:
         recorded = None
         if source.lay_on_period and not source.assign_chargers:  # the original has only the period's days
             whole = source.model_copy(update={"lay_on_period": False, "resample": True})
@@ -27,12 +27,14 @@ class SessionCopies:
         self._parts = [_Weeks(one, recorded, resolver) for one in together]
         self.fewest_weeks = max(part.fewest_weeks for part in self._parts)
 
-    def stays(self, copy: int) -> dict[str, Stays]:
+    def stays(self, copy: int) -> dict[str, RecordedSessions]:
         return {name: stays for part in self._parts for name, stays in part.stays(copy).items()}
 
 
 class _Weeks:
-    def __init__(self, original: dict[str, Stays], recorded: dict[str, Stays] | None, resolver: Resolver) -> None:
+    def __init__(
+        self, original: dict[str, RecordedSessions], recorded: dict[str, RecordedSessions] | None, resolver: Resolver
+    ) -> None:
         """`recorded` has the file's own dates, where the original is laid on the period."""
         timeline, self._zone = resolver.timeline, resolver.timeline.timezone
         self._original, self._recorded = original, recorded or original
@@ -52,7 +54,7 @@ class _Weeks:
         self._donors = Donors(self._own, whole, alike, _REACH_DAYS, resolver.seed)
         self.fewest_weeks = int(self._donors.lengths[self._weeks >= edges[1]].min())
 
-    def stays(self, copy: int) -> dict[str, Stays]:
+    def stays(self, copy: int) -> dict[str, RecordedSessions]:
         if not copy:
             return self._original
         donor, later_s = self._donors.of(copy)
@@ -66,7 +68,7 @@ class _Weeks:
     def _days(self, times_s: Floats) -> Ints:
         return (to_wall(times_s.astype(float), self._zone) // DAY_S).astype(np.int64)
 
-    def _laid(self, stays: Stays, donors: Ints, weeks: Ints, later_s: Floats) -> Floats:
+    def _laid(self, stays: RecordedSessions, donors: Ints, weeks: Ints, later_s: Floats) -> Floats:
         """Rows of arrival, departure and energy: those of each donor week, on the wall clock of another week."""
         days = self._days(stays.arrival_s)
         week, stay = spans(days.searchsorted(donors), days.searchsorted(donors + 7))
@@ -86,11 +88,11 @@ def _monday(days: Ints) -> Ints:
     return days - weekday(days)
 
 
-def _one_at_a_time(rows: Floats) -> Stays:
+def _one_at_a_time(rows: Floats) -> RecordedSessions:
     """Where two weeks meet, a stay that would begin before the last has ended is dropped."""
     kept, free_s = [], -np.inf
     for arrival_s, departure_s, energy_kwh in rows[:, rows[0].argsort()].T.tolist():
         if arrival_s >= free_s:
             kept.append((arrival_s, departure_s, energy_kwh))
             free_s = departure_s
-    return Stays(*np.array(kept, float).reshape(-1, 3).T.copy())
+    return RecordedSessions(*np.array(kept, float).reshape(-1, 3).T.copy())

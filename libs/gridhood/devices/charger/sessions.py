@@ -14,7 +14,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
-from gridhood.devices.charger.parameters import Charger, Traits, fit
+from gridhood.devices.charger.parameters import CarParameters, Charger, fit
 
 RESERVE_H = 1.0  # until a site's drivers have shown that they keep their word
 
@@ -43,7 +43,7 @@ class Sessions:
     efficiency: Floats
     rate_kw: Floats
     guessed_kwh: Floats  # the need that a controller assumes; NaN where the driver states it
-    traits: Floats  # [stay, field of Traits]
+    parameters: Floats  # [stay, field of Traits]
     by_habit: Bools  # the driver states nothing
     driver: Ints  # in a pool; 0 for whoever uses the charger
 
@@ -67,7 +67,8 @@ class Sessions:
         return cls(
             whole[0], whole[1], whole[2], whole[3], arrival, departure, departure, arrival,
             energy_kwh, zero, energy_kwh, unknown, unknown, max_kw, min_kw, zero, efficiency, rate_kw, unknown.copy(),
-            np.repeat(np.array([car.traits], float), count, axis=0), np.zeros(count, bool), np.zeros(count, np.int64),
+            np.repeat(np.array([car.parameters], float), count, axis=0),
+            np.zeros(count, bool), np.zeros(count, np.int64),
         )  # fmt: skip
 
     @classmethod
@@ -81,9 +82,9 @@ class Sessions:
         return whole.take(np.argsort(whole.arrival, kind="stable"))
 
     @cached_property
-    def has_traits(self) -> bool:
+    def has_parameters(self) -> bool:
         """Whether any stay has one, its wiring apart."""
-        return bool(self.traits[:, 1:].any())
+        return bool(self.parameters[:, 1:].any())
 
     @property
     def drivers(self) -> Ints:
@@ -102,10 +103,12 @@ class Sessions:
         need_kwh, since = stays.need_kwh - before_kwh, np.maximum(stays.arrival, 0)
         inside = np.minimum((timeline.steps - since) / np.maximum(stays.departure - since, 1e-9), 1)
         need_kwh = np.minimum(need_kwh, need_kwh * inside)
-        traits = Traits(*stays.traits.T)
+        parameters = CarParameters(*stays.parameters.T)
         return replace(
             stays,
-            traits=np.column_stack(traits._replace(at_once_kwh=np.maximum(traits.at_once_kwh - before_kwh, 0))),
+            parameters=np.column_stack(
+                parameters._replace(at_once_kwh=np.maximum(parameters.at_once_kwh - before_kwh, 0))
+            ),
             need_kwh=need_kwh,
             low_kwh=np.where(np.isnan(stays.stored_kwh), 0, stays.low_kwh - before_kwh),
             high_kwh=np.where(np.isnan(stays.stored_kwh), need_kwh, stays.high_kwh - before_kwh),

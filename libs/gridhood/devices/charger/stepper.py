@@ -7,16 +7,16 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
-from gridhood.devices.charger.charging_model import Conduct
-from gridhood.devices.charger.constraints import CarPlan, may_dip
+from gridhood.devices.charger.charging_model import ChargingModel
+from gridhood.devices.charger.constraints import CarSchedule, may_dip
 from gridhood.devices.charger.guessing import as_believed
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.presence import CarsInStep
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.lp.program import NOISE
-from gridhood.network.guard import Cut, Offer
+from gridhood.network.guard import Cut, FlexibilityRange
 from gridhood.network.tree import Tree
 
 _RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
@@ -49,7 +49,7 @@ class CarState:
 
 class CarStepper:
     def __init__(
-        self, sessions: Sessions, state: CarState, plan: CarPlan | None, tree: Tree, timeline: Timeline, waits: bool
+        self, sessions: Sessions, state: CarState, plan: CarSchedule | None, tree: Tree, timeline: Timeline, waits: bool
     ) -> None:
         """`waits`: a car that the plan does not know may wait for the next plan, which comes within a step."""
         self._sessions, self._state, self._plan, self._tree, self._waits = sessions, state, plan, tree, waits
@@ -79,8 +79,8 @@ class CarStepper:
         self.device, self.group = s.device, s.group
         self._two_way, self._has_minimum = bool(s.max_discharge_kw.any()), bool(s.min_kw.any())
         self._guessed, self._wanted_kwh = not np.isnan(s.guessed_kwh).all(), s.need_kwh
-        self._conduct = conduct = Conduct(s, self._step_h) if self._sessions.has_traits else None
-        self._rate_kw = conduct.rate_kw if conduct else s.rate_kw
+        self._charging = charging = ChargingModel(s, self._step_h) if self._sessions.has_parameters else None
+        self._rate_kw = charging.rate_kw if charging else s.rate_kw
         self._next_to_leave = float(s.actual_departure.min(initial=self._steps))
         self._last_arrival, self._whole = float(s.arrival.max(initial=0)), np.ones(len(session))
         self._idle = False
@@ -101,9 +101,9 @@ class CarStepper:
 
     @property
     def wiring(self) -> Ints:
-        return Traits(*self._stays.traits.T).wiring.astype(np.int64)
+        return CarParameters(*self._stays.parameters.T).wiring.astype(np.int64)
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
         self._step, self.ordered_kw = step, None
         if self._idle:
@@ -115,13 +115,13 @@ class CarStepper:
         self._high = high = np.minimum(s.max_kw * present, np.maximum(s.high_kwh - gained_kwh, 0) / self._step_h)
         self._need_kw = need_kw = np.maximum(s.need_kwh - gained_kwh, 0) / self._step_h
         self._hurry, self._taper_kw = self._plan is None and orders.asked_kw is None, None
-        if self._conduct:
-            self._taper_kw = self._conduct.begin(gained_kwh, self._state.starts, present, need_kw)
+        if self._charging:
+            self._taper_kw = self._charging.begin(gained_kwh, self._state.starts, present, need_kw)
             self._high = high = np.minimum(high, self._taper_kw)
         if self._has_minimum:
             self._min_kw = np.minimum(s.min_kw * present, np.where(need_kw * self._step_h > NOISE / 2, need_kw, np.inf))
         if orders.exact and self._plan and orders.asked_kw is None:
-            return self.snap(np.minimum(np.maximum(self._planned_kw(self._plan), self._lowest_kw(None)), high))
+            return self.quantise(np.minimum(np.maximum(self._planned_kw(self._plan), self._lowest_kw(None)), high))
         habit_kw = np.minimum(high, need_kw)
         if self._guessed and not orders.exact:  # the car stops when it is full, but no rule may know when that is
             self._wanted_kwh = as_believed(s, gained_kwh).need_kwh
@@ -129,22 +129,24 @@ class CarStepper:
         if orders.asked_kw is not None:
             asked_kw = orders.asked_kw[self.device]
             self.ordered_kw = asked_kw = self._past_the_guess(np.where(np.isnan(asked_kw), habit_kw, asked_kw))
-            wish_kw = self._within_rules(asked_kw)
-            self._extra = wish_kw > np.maximum(asked_kw, 0), np.maximum(asked_kw, 0), Cut.AHEAD_OF_NEED
-            return wish_kw
+            setpoint_kw = self._within_rules(asked_kw)
+            self._extra = setpoint_kw > np.maximum(asked_kw, 0), np.maximum(asked_kw, 0), Cut.AHEAD_OF_NEED
+            return setpoint_kw
         if self._plan is None:
-            return self.snap(habit_kw)
+            return self.quantise(habit_kw)
         planned_kw, aim_kwh = self._planned_kw(self._plan), self._planned_kwh(self._plan)
         # Make up for what the guard took earlier, but start a resting charger only when nothing more is planned.
-        wish_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
+        setpoint_kw = np.maximum(aim_kwh - gained_kwh, 0) / self._step_h
         wanted_kwh = np.where(self._is_weighed, self._likely_kwh, self._wanted_kwh)
-        wish_kw = np.where((planned_kw > NOISE) | (aim_kwh >= wanted_kwh - 1e-3), wish_kw, 0)
+        setpoint_kw = np.where((planned_kw > NOISE) | (aim_kwh >= wanted_kwh - 1e-3), setpoint_kw, 0)
         if self._two_way:
-            wish_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, wish_kw)
+            setpoint_kw = np.where((s.max_discharge_kw > 0) & (planned_kw <= NOISE), planned_kw, setpoint_kw)
         if self._has_minimum:
-            wish_kw = np.where(wish_kw > 10 * NOISE, np.maximum(wish_kw, self._min_kw), np.minimum(wish_kw, 0))
-        if self._conduct:
-            wish_kw = self._conduct.as_the_driver_wants(wish_kw, self._min_kw if self._has_minimum else 0.0)
+            setpoint_kw = np.where(
+                setpoint_kw > 10 * NOISE, np.maximum(setpoint_kw, self._min_kw), np.minimum(setpoint_kw, 0)
+            )
+        if self._charging:
+            setpoint_kw = self._charging.as_the_driver_wants(setpoint_kw, self._min_kw if self._has_minimum else 0.0)
         eager = np.where(
             self._planned,
             self._plan.short[self._row] if len(self._plan.short) else False,
@@ -153,8 +155,8 @@ class CarStepper:
         eager |= gained_kwh >= self._likely_kwh - 1e-3  # it wants more than the plan counted on
         self._keeps_reserve, self._aim_kwh = True, aim_kwh
         # A battery may be charging for a car that comes first, so it does not give way to these.
-        self._extra = eager & self._planned, np.clip(wish_kw, 0, high), Cut.CURTAILMENT
-        self.ordered_kw = np.where(eager, np.maximum(wish_kw, habit_kw), wish_kw)
+        self._extra = eager & self._planned, np.clip(setpoint_kw, 0, high), Cut.CURTAILMENT
+        self.ordered_kw = np.where(eager, np.maximum(setpoint_kw, habit_kw), setpoint_kw)
         return self._within_rules(self.ordered_kw, self._is_weighed)
 
     def _past_the_guess(self, asked_kw: Floats) -> Floats:
@@ -163,7 +165,7 @@ class CarStepper:
             return asked_kw
         is_last = ~np.isnan(self._stays.guessed_kwh) & (asked_kw > 0) & (asked_kw >= self._need_kw - 10 * NOISE)
         least_kw = np.maximum(asked_kw, self._min_kw)
-        return np.where(is_last, self._conduct.rounded_up(least_kw) if self._conduct else least_kw, asked_kw)
+        return np.where(is_last, self._charging.rounded_up(least_kw) if self._charging else least_kw, asked_kw)
 
     @property
     def come_or_go(self) -> bool:
@@ -175,27 +177,29 @@ class CarStepper:
         if self._taper_kw is not None:
             max_kw = np.minimum(max_kw, self._taper_kw / np.maximum(self._present, 1e-12))
         begin, end = np.maximum(s.arrival - self._step, 0), np.minimum(s.actual_departure - self._step, 1)
-        return CarsInStep(begin, end, max_kw, np.minimum(s.min_kw, max_kw), Traits(*s.traits.T).amp_kw, self._hurry)
+        return CarsInStep(
+            begin, end, max_kw, np.minimum(s.min_kw, max_kw), CarParameters(*s.parameters.T).amp_kw, self._hurry
+        )
 
-    def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, wish_kw: Floats) -> Floats:
+    def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, setpoint_kw: Floats) -> Floats:
         """Raise the wishes by what the groups would otherwise export."""
-        more_kw = surplus.shares_kw(index, net_kw, self.group, self._room_kw(wish_kw), self._due)
-        return self._raised(wish_kw, more_kw)
+        more_kw = surplus.shares_kw(index, net_kw, self.group, self._room_kw(setpoint_kw), self._due)
+        return self._raised(setpoint_kw, more_kw)
 
-    def most_with_surplus(self, surplus: Surplus, index: int, wish_kw: Floats) -> Floats:
+    def most_with_surplus(self, surplus: Surplus, index: int, setpoint_kw: Floats) -> Floats:
         """The wishes if there were surplus enough for all."""
-        return self._raised(wish_kw, self._room_kw(wish_kw) * surplus.is_offered(index, self.group))
+        return self._raised(setpoint_kw, self._room_kw(setpoint_kw) * surplus.is_offered(index, self.group))
 
-    def _room_kw(self, wish_kw: Floats) -> Floats:
-        room_kw = np.maximum(np.minimum(self._high, self._need_kw) - wish_kw, 0) * (wish_kw >= 0)
-        if self._conduct:  # a start may be one of few that the car has
-            room_kw *= (wish_kw > 0) | (Traits(*self._stays.traits.T).max_starts == 0)
+    def _room_kw(self, setpoint_kw: Floats) -> Floats:
+        room_kw = np.maximum(np.minimum(self._high, self._need_kw) - setpoint_kw, 0) * (setpoint_kw >= 0)
+        if self._charging:  # a start may be one of few that the car has
+            room_kw *= (setpoint_kw > 0) | (CarParameters(*self._stays.parameters.T).max_starts == 0)
         return room_kw
 
-    def _raised(self, wish_kw: Floats, more_kw: Floats) -> Floats:
-        return np.maximum(self.snap(wish_kw + more_kw), wish_kw)
+    def _raised(self, setpoint_kw: Floats, more_kw: Floats) -> Floats:
+        return np.maximum(self.quantise(setpoint_kw + more_kw), setpoint_kw)
 
-    def offer(self, wish_kw: Floats) -> Offer:
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         """Cars with the most time to spare give way first; among cars at risk, those with the largest share served."""
         s, gained_kwh = self._stays, self._state.gained_kwh
         spare_steps = np.maximum(self._due - self._step - self._need_kw / self._rate_kw, 0)
@@ -219,27 +223,27 @@ class CarStepper:
             eager, planned_kw, after = self._extra
             keep_kw = np.where(eager, planned_kw, keep_kw)
             spare_rank = np.where(eager, after + 0.5 + need_rank / Cut.COMFORT / 2, spare_rank)
-        if self._conduct and self._has_minimum:
+        if self._charging and self._has_minimum:
             # A car that would not start again keeps its minimum before any other, and is ranked as it was above that.
-            last = self._conduct.last_run
+            last = self._charging.last_run
             spare_rank = np.where(last & (keep_kw > self._min_kw), need_rank, spare_rank)
             keep_kw, need_rank = np.where(last, self._min_kw, keep_kw), np.where(last, Cut.COMFORT - 1, need_rank)
         low_kw: Floats | float = 0.0
         if self._two_way:
-            low_kw = np.minimum(wish_kw, 0)
+            low_kw = np.minimum(setpoint_kw, 0)
             below_floor = gained_kwh < np.minimum(s.need_kwh, 0) - NOISE
-            keep_kw = np.where(below_floor, wish_kw, keep_kw)
+            keep_kw = np.where(below_floor, setpoint_kw, keep_kw)
             need_rank = np.where(below_floor, 2.0 * Cut.COMFORT, need_rank)
         high_kw = np.where(
-            (wish_kw > 0) | (s.min_kw == 0), np.maximum(wish_kw, np.minimum(self._high, self._need_kw)), 0
+            (setpoint_kw > 0) | (s.min_kw == 0), np.maximum(setpoint_kw, np.minimum(self._high, self._need_kw)), 0
         )
-        return Offer(low_kw, high_kw, keep_kw, spare_rank, need_rank)
+        return FlexibilityRange(low_kw, high_kw, keep_kw, spare_rank, need_rank)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         if not self._has_minimum:
             return power_kw
-        if self._conduct:
-            power_kw = self._conduct.snap(power_kw)
+        if self._charging:
+            power_kw = self._charging.quantise(power_kw)
         return np.where(power_kw < self._min_kw - 10 * NOISE, np.minimum(power_kw, 0), power_kw)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
@@ -252,9 +256,9 @@ class CarStepper:
         state.gained_kwh += (
             np.where(energy_kwh < 0, energy_kwh / s.efficiency**2, energy_kwh) if self._two_way else energy_kwh
         )
-        if self._conduct:
-            state.starts = self._conduct.starts_after(state.starts, power_kw)
-            losses.wear_cost += self._conduct.wear_cost(power_kw)
+        if self._charging:
+            state.starts = self._charging.starts_after(state.starts, power_kw)
+            losses.wear_cost += self._charging.wear_cost(power_kw)
         if self._keeps_reserve:
             self._compare(self._aim_kwh, 1e-3)
 
@@ -293,13 +297,13 @@ class CarStepper:
             state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
             state.delivered_kwh, state.starts, self._stale = state.delivered_kwh[~gone], state.starts[~gone], True
 
-    def _planned_kw(self, plan: CarPlan) -> Floats:
+    def _planned_kw(self, plan: CarSchedule) -> Floats:
         if not len(plan.power_kw):
             return np.zeros(len(self.device))
         entry = self._offset + self._step
         return plan.power_kw.take(entry, mode="clip") * (self._known & (entry < self._stop))
 
-    def _planned_kwh(self, plan: CarPlan) -> Floats:
+    def _planned_kwh(self, plan: CarSchedule) -> Floats:
         """What each car should have gained by the step's end."""
         if not len(plan.power_kw):
             return self._state.gained_kwh.copy()
@@ -315,9 +319,9 @@ class CarStepper:
         must_kw = np.minimum(np.maximum(self._need_kw - self._rate_kw * steps_after, 0), self._high)
         if not self._has_minimum:
             return must_kw
-        if self._conduct:
-            must_kw = self._conduct.rounded_up(must_kw)
-            must_kw = np.where(self._conduct.last_run, np.maximum(must_kw, self._min_kw), must_kw)
+        if self._charging:
+            must_kw = self._charging.rounded_up(must_kw)
+            must_kw = np.where(self._charging.last_run, np.maximum(must_kw, self._min_kw), must_kw)
         return np.where(must_kw > 10 * NOISE, np.maximum(must_kw, self._min_kw), 0)
 
     def _lowest_kw(self, steps_after: Floats | None) -> Floats | float:
@@ -329,13 +333,13 @@ class CarStepper:
             recoverable_kwh = steps_after * s.max_kw * self._step_h * may_dip(self._tree, s)
             low_kwh = np.maximum(low_kwh, np.minimum(s.need_kwh, 0) - recoverable_kwh)
         spare_kw = np.maximum(self._state.gained_kwh - low_kwh, 0) * s.efficiency**2 / self._step_h
-        if self._conduct:
-            spare_kw = np.minimum(spare_kw, self._conduct.most_discharge_kw)
+        if self._charging:
+            spare_kw = np.minimum(spare_kw, self._charging.most_discharge_kw)
         return -np.minimum(spare_kw, s.max_discharge_kw * self._present)
 
-    def _within_rules(self, wish_kw: Floats, is_weighed: Bools | bool = False) -> Floats:
+    def _within_rules(self, setpoint_kw: Floats, is_weighed: Bools | bool = False) -> Floats:
         """A car at risk charges whatever the controller says, unless the plan has weighed that risk."""
         steps_after = self._steps_after()
         must_kw = np.where(is_weighed, 0, self._must_kw(steps_after))
-        wish_kw = np.maximum(wish_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(steps_after)))
-        return self.snap(np.minimum(wish_kw, self._high))
+        setpoint_kw = np.maximum(setpoint_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(steps_after)))
+        return self.quantise(np.minimum(setpoint_kw, self._high))

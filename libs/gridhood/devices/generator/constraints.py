@@ -7,7 +7,7 @@ from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, TIE_CURTAIL, Program
 
 
-class GeneratorRows:
+class GeneratorConstraints:
     """Add after every other device: output gets a column to turn it down only where that could be of use."""
 
     def __init__(

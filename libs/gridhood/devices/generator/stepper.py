@@ -6,7 +6,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.model import Generators
 from gridhood.devices.stepping import Losses, Orders
-from gridhood.network.guard import Cut, Lift, Offer
+from gridhood.network.guard import Cut, FlexibilityRange, Lift
 
 
 class GeneratorStepper:
@@ -18,7 +18,7 @@ class GeneratorStepper:
         self._full_kw = -generators.available_kw[:, timeline.history_steps :][self._rows, steps].T
         self._cap_kw, self._first = cap_kw, steps.start
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         self._low = self._full_kw[orders.step - self._first]
         if orders.asked_kw is not None:
             return np.fmax(self._low, -np.abs(orders.asked_kw[self.device]))
@@ -26,10 +26,10 @@ class GeneratorStepper:
             return np.maximum(self._low, -self._cap_kw[self._rows, orders.index])
         return self._low
 
-    def offer(self, wish_kw: Floats) -> Offer:
-        return Offer(self._low, 0.0, self._low, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
+        return FlexibilityRange(self._low, 0.0, self._low, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         return power_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:

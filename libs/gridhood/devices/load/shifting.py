@@ -16,7 +16,7 @@ from gridhood.devices.stepping import Losses, Orders
 from gridhood.lp.network import Network
 from gridhood.lp.program import NOISE, TIE_CYCLE, Order, Program
 from gridhood.lp.repair import Repair
-from gridhood.network.guard import Cut, Offer
+from gridhood.network.guard import Cut, FlexibilityRange
 
 
 @stored_as("shift.model")
@@ -67,7 +67,7 @@ class ShiftState:
 
 @stored_as("shift.schedule")
 @dataclass(frozen=True)
-class ShiftPlan:
+class ShiftSchedule:
     power_kw: Floats  # [load, step]: added to the load, or taken from it
     owed_kwh: Floats
 
@@ -104,7 +104,7 @@ class _Choices:
         program.integers.append(self.gives)
 
 
-class ShiftRows:
+class ShiftConstraints:
     """On forecasts, load is only put off: bringing it forward would use energy that may never have been wanted."""
 
     def __init__(
@@ -146,20 +146,20 @@ class ShiftRows:
             program.put(program.rows("shift.count", len(first), upper=left[first])[number], gives)
             program.rules.append(_Choices(gives, give[lumpy], receive[lumpy], number, left, blocks))
 
-    def read(self, x: Floats) -> ShiftPlan:
+    def read(self, x: Floats) -> ShiftSchedule:
         shape = (-1, self._steps)
-        return ShiftPlan((x[self._receive] - x[self._give]).reshape(shape), x[self._owed].reshape(shape))
+        return ShiftSchedule((x[self._receive] - x[self._give]).reshape(shape), x[self._owed].reshape(shape))
 
 
 class ShiftStepper:
     def __init__(
-        self, shifts: Shifts, state: ShiftState, plan: ShiftPlan | None, loads: Loads, timeline: Timeline
+        self, shifts: Shifts, state: ShiftState, plan: ShiftSchedule | None, loads: Loads, timeline: Timeline
     ) -> None:
         self.device, self.group = shifts.device, shifts.group
         self._shifts, self._state, self._plan, self._step_h = shifts, state, plan, timeline.step_h
         self._load_kw = loads.power_kw[:, timeline.history_steps :]
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         shifts, state, plan, step = self._shifts, self._state, self._plan, orders.step
         first, stop = shifts.day_bounds(step)
         self._closes = step + 1 == stop
@@ -169,26 +169,26 @@ class ShiftStepper:
         owed_kw = state.owed_kwh / self._step_h
         self._must_kw = np.clip(owed_kw - (stop - step - 1) * cap_kw, 0, cap_kw)
         if plan is not None and orders.exact:
-            return self.snap(np.clip(plan.power_kw[:, orders.index], -self._movable_kw, cap_kw))
-        wish_kw = owed_kw
+            return self.quantise(np.clip(plan.power_kw[:, orders.index], -self._movable_kw, cap_kw))
+        setpoint_kw = owed_kw
         if plan is not None:
             planned_kw = plan.power_kw[:, orders.index]
             back_kw = np.maximum(owed_kw - plan.owed_kwh[:, orders.index] / self._step_h, 0)
             giving_kw = np.where(shifts.blocks, -self._movable_kw, planned_kw)
             waiting = (planned_kw <= NOISE) & (plan.owed_kwh[:, orders.index] > NOISE)
-            wish_kw = np.where(planned_kw < -NOISE, giving_kw, np.where(waiting, 0, back_kw))
+            setpoint_kw = np.where(planned_kw < -NOISE, giving_kw, np.where(waiting, 0, back_kw))
         elif orders.asked_kw is not None:
-            wish_kw = np.where(np.isnan(orders.asked_kw[self.device]), owed_kw, orders.asked_kw[self.device])
+            setpoint_kw = np.where(np.isnan(orders.asked_kw[self.device]), owed_kw, orders.asked_kw[self.device])
         # Never put off more than the rest of the day can take back.
         lowest_kw = np.maximum(-self._movable_kw, owed_kw - (stop - step - 1) * cap_kw)
-        return self.snap(np.minimum(np.maximum(wish_kw, lowest_kw), np.clip(owed_kw, 0, cap_kw)))
+        return self.quantise(np.minimum(np.maximum(setpoint_kw, lowest_kw), np.clip(owed_kw, 0, cap_kw)))
 
-    def offer(self, wish_kw: Floats) -> Offer:
-        low_kw = np.minimum(wish_kw, 0)
-        keep_kw = np.where(wish_kw < 0, low_kw, self._must_kw)
-        return Offer(low_kw, np.maximum(wish_kw, 0), keep_kw, Cut.AHEAD_OF_NEED, Cut.COMFORT)
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
+        low_kw = np.minimum(setpoint_kw, 0)
+        keep_kw = np.where(setpoint_kw < 0, low_kw, self._must_kw)
+        return FlexibilityRange(low_kw, np.maximum(setpoint_kw, 0), keep_kw, Cut.AHEAD_OF_NEED, Cut.COMFORT)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         partly = self._shifts.blocks & (power_kw > -self._movable_kw + 10 * NOISE)
         return np.where((power_kw < 0) & (partly | (power_kw > -NOISE)), 0, power_kw)
 

@@ -13,7 +13,7 @@ from gridhood.devices.parts import Placed
 from gridhood.devices.stepping import Losses, Orders
 from gridhood.lp.network import Network
 from gridhood.lp.program import TIE_CYCLE, Program
-from gridhood.network.guard import Cut, Offer
+from gridhood.network.guard import Cut, FlexibilityRange
 
 
 @stored_as("turn_down.model")
@@ -40,7 +40,7 @@ class TurnDowns:
         return np.clip(power_kw[:, :, None] - below_kw[:, None], 0, self.size_kw[:, None])
 
 
-class TurnDownRows:
+class TurnDownConstraints:
     def __init__(self, program: Program, network: Network, turn_downs: TurnDowns, load_kw: Floats) -> None:
         most_kw = turn_downs.by_level_kw(load_kw)
         self._shape, self._cells = most_kw.shape, np.nonzero(most_kw)
@@ -50,25 +50,25 @@ class TurnDownRows:
         socket = network.sockets(turn_downs.device, turn_downs.group)
         network.draw(socket[owner], step, self._less, most_kw[self._cells], -1.0)
 
-    def read(self, x: Floats) -> "TurnDownPlan":
+    def read(self, x: Floats) -> "TurnDownSchedule":
         less_kw = np.zeros(self._shape)
         less_kw[self._cells] = x[self._less]
-        return TurnDownPlan(-less_kw.sum(axis=2))
+        return TurnDownSchedule(-less_kw.sum(axis=2))
 
 
 @stored_as("turn_down.schedule")
 @dataclass(frozen=True)
-class TurnDownPlan:
+class TurnDownSchedule:
     power_kw: Floats  # [load, step]: added to the load, so zero or less
 
 
 class TurnDownStepper:
-    def __init__(self, turn_downs: TurnDowns, plan: TurnDownPlan | None, loads: Loads, timeline: Timeline) -> None:
+    def __init__(self, turn_downs: TurnDowns, plan: TurnDownSchedule | None, loads: Loads, timeline: Timeline) -> None:
         self.device, self.group = turn_downs.device, turn_downs.group
         self._turn_downs, self._plan, self._step_h = turn_downs, plan, timeline.step_h
         self._load_kw = loads.power_kw[:, timeline.history_steps :]
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         own = self._turn_downs
         self._low = -np.clip(self._load_kw[own.load, orders.step], 0, own.size_kw.sum(axis=1))
         if self._plan is not None:
@@ -77,13 +77,13 @@ class TurnDownStepper:
             return np.clip(np.nan_to_num(orders.asked_kw[self.device]), self._low, 0)
         return np.zeros(len(self.device))
 
-    def offer(self, wish_kw: Floats) -> Offer:
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         """It costs money, so it comes after all that is free, and just before a car would go short."""
         first_cost = self._turn_downs.cost_per_kwh[:, 0]
         rank = Cut.CARS_AT_RISK + 1e-6 * first_cost / (1 + first_cost)
-        return Offer(self._low, 0.0, wish_kw, rank, rank)
+        return FlexibilityRange(self._low, 0.0, setpoint_kw, rank, rank)
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         return power_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:

@@ -55,7 +55,7 @@ class _Levels:
         program.put(program.rows("thermal.one_level", len(power), upper=1)[cell], on)
 
 
-class ThermalRows:
+class ThermalConstraints:
     def __init__(self, program: Program, network: Network, thermals: Thermals, ahead_kwh: Floats) -> None:
         horizon = network.horizon
         count, steps, step_h = len(thermals.device), horizon.steps, horizon.step_h
@@ -89,12 +89,12 @@ class ThermalRows:
                 _Levels(self._power[stepped], socket[stepped], thermals.levels_kw[stepped], *corridor, step_h)
             )
 
-    def read(self, x: Floats) -> "ThermalPlan":
-        return ThermalPlan(x[self._power], x[self._ahead])
+    def read(self, x: Floats) -> "ThermalSchedule":
+        return ThermalSchedule(x[self._power], x[self._ahead])
 
 
 @stored_as("thermal.schedule")
 @dataclass(frozen=True)
-class ThermalPlan:
+class ThermalSchedule:
     power_kw: Floats  # [device, step]
     ahead_kwh: Floats

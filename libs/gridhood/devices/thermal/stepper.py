@@ -4,18 +4,18 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.devices.stepping import Losses, Orders
-from gridhood.devices.thermal.constraints import ThermalPlan
+from gridhood.devices.thermal.constraints import ThermalSchedule
 from gridhood.devices.thermal.model import Thermals, level_below, level_for
 from gridhood.lp.program import NOISE
-from gridhood.network.guard import Cut, Offer
+from gridhood.network.guard import Cut, FlexibilityRange
 
 
 class ThermalStepper:
-    def __init__(self, thermals: Thermals, ahead_kwh: Floats, plan: ThermalPlan | None, step_h: float) -> None:
+    def __init__(self, thermals: Thermals, ahead_kwh: Floats, plan: ThermalSchedule | None, step_h: float) -> None:
         self.device, self.group = thermals.device, thermals.group
         self._thermals, self._ahead_kwh, self._plan, self._step_h = thermals, ahead_kwh, plan, step_h
 
-    def wish(self, orders: Orders) -> Floats:
+    def setpoint(self, orders: Orders) -> Floats:
         thermals, plan, step = self._thermals, self._plan, orders.step
         # The power that would end this step level with the thermostat, and at the corridor's bottom and top.
         self._even_kw = even_kw = thermals.nominal_kw.at(step) - self._ahead_kwh / self._step_h
@@ -23,7 +23,7 @@ class ThermalStepper:
         top_kw = even_kw + thermals.ceiling_kwh.at(step) / self._step_h
         most_kw = np.clip(top_kw, 0, thermals.most_kw(step, step + 1)[:, 0])
         if plan is not None and orders.exact:
-            return self.snap(np.minimum(plan.power_kw[:, orders.index], most_kw))
+            return self.quantise(np.minimum(plan.power_kw[:, orders.index], most_kw))
         wanted_kw = even_kw
         if plan is not None:
             wanted_kw = even_kw + plan.ahead_kwh[:, orders.index] / self._step_h
@@ -31,13 +31,13 @@ class ThermalStepper:
             wanted_kw = np.where(np.isnan(orders.asked_kw[self.device]), even_kw, orders.asked_kw[self.device])
         return level_for(thermals.levels_kw, wanted_kw, np.maximum(self._bottom_kw, 0), most_kw)
 
-    def offer(self, wish_kw: Floats) -> Offer:
+    def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         keep_kw = np.where(
-            np.isnan(self._thermals.levels_kw[:, 0]), np.maximum(self._even_kw, 0), wish_kw * (self._even_kw > 0)
+            np.isnan(self._thermals.levels_kw[:, 0]), np.maximum(self._even_kw, 0), setpoint_kw * (self._even_kw > 0)
         )
-        return Offer(0.0, wish_kw, keep_kw, Cut.AHEAD_OF_NEED, Cut.COMFORT + 1.0 * (self._bottom_kw > 0))
+        return FlexibilityRange(0.0, setpoint_kw, keep_kw, Cut.AHEAD_OF_NEED, Cut.COMFORT + 1.0 * (self._bottom_kw > 0))
 
-    def snap(self, power_kw: Floats) -> Floats:
+    def quantise(self, power_kw: Floats) -> Floats:
         return level_below(self._thermals.levels_kw, power_kw)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:

@@ -46,7 +46,7 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
         "charging losses": stays.device[has_soc & (stays.efficiency < 1)],
         "a stay with only `energy_kwh`, which becomes an empty battery of that size": stays.device[~has_soc],
         "a priority below 0": stays.device[stays.priority < 0],
-        "cars' tapers, preferences or interruptions": stays.device[stays.traits[:, 1:].any(axis=1)],
+        "cars' tapers, preferences or interruptions": stays.device[stays.parameters[:, 1:].any(axis=1)],
         "bookings that are changed or not kept": inputs.chargers.bookings.device,
         "departures that are guessed from habit": stays.device[stays.by_habit],
     }.items():

@@ -14,7 +14,7 @@ from gridhood.data.formats.reader import Reader
 from gridhood.data.formats.registers import misses_little
 from gridhood.data.formats.sessions import read_sessions
 from gridhood.data.formats.sources import SeriesFile, SessionsFile
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import country_of
 from gridhood.interop.findings import Finding, in_order
 from gridhood.interop.logs import Logs, Stay
@@ -105,7 +105,7 @@ def _times_s(logs: Logs) -> list[float]:
     return [*(curve.edges_s.sum() for curve in logs.power_kw.values()), *(stay.arrival_s for stay in logs.stays)]
 
 
-def _likely_kw(chargers: list[Stays]) -> float:
+def _likely_kw(chargers: list[RecordedSessions]) -> float:
     """Among many stays, some charge from arrival to departure. The very fastest may be faulty rows."""
     mean_kw = np.concatenate([one.energy_kwh / (one.departure_s - one.arrival_s) * 3600 for one in chargers])
     if len(mean_kw) < _LEAST_STAYS:

@@ -159,7 +159,7 @@ class Measured:
     @cached_property
     def _evidence(self) -> Evidence:
         premises, chargers, timeline = Premises.of(self._inputs), self._inputs.chargers, self._timeline
-        numbers: list[Any] = [chargers.stay_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
+        numbers: list[Any] = [chargers.session_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
         stays, flows_kwh = [self._logs.stays[number] for number in numbers], np.zeros((2, len(numbers)))
         for row, stay in enumerate(stays):
             inside = stay.power_kw.cut(timeline.start_s, timeline.end_s)

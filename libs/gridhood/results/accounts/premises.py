@@ -24,7 +24,7 @@ GENERATORS = ("pv", "wind")
 
 @stored_as("result.sessions")
 @dataclass(frozen=True)
-class StayLog:
+class SessionLog:
     """The stays at the chargers. Times are in steps from the period's start."""
 
     device: Ints
@@ -77,7 +77,7 @@ class Premises:
     batteries: Stores
     meters: list[Meters]
     billing: Billing
-    stays: StayLog
+    stays: SessionLog
     spot_per_kwh: Floats
     carbon_g_per_kwh: Floats | None = None
     green_share: Floats | None = None
@@ -86,12 +86,12 @@ class Premises:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Premises":
-        s, labels, devices = inputs.chargers.sessions, inputs.chargers.stay_labels, inputs.devices
+        s, labels, devices = inputs.chargers.sessions, inputs.chargers.session_labels, inputs.devices
         members = [
             (labels[label].member if label >= 0 else None) or devices.members[device]
             for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
         ]
-        stays = StayLog(
+        stays = SessionLog(
             s.device, members, s.priority, np.where(s.known_from < s.arrival, s.arrival, np.nan),
             s.arrival, s.departure, s.actual_departure, np.maximum(s.need_kwh, 0), s.max_kw, s.max_discharge_kw,
             s.efficiency, s.capacity_kwh,

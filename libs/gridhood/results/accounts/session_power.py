@@ -5,18 +5,18 @@ from itertools import groupby
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.results.accounts.premises import StayLog
+from gridhood.results.accounts.premises import SessionLog
 
 Cells = tuple[Ints, Ints, Floats, Floats]  # stay, step, share of the step, and mean power
 
 
-class StayPower:
+class SessionPower:
     """Where a car follows another within a step, the one that leaves has what its total still lacks.
 
     Without the totals, the two share the step by their time there.
     """
 
-    def __init__(self, stays: StayLog, step_h: float, delivered_kwh: Floats | None) -> None:
+    def __init__(self, stays: SessionLog, step_h: float, delivered_kwh: Floats | None) -> None:
         self._stays, self._step_h, self._delivered_kwh = stays, step_h, delivered_kwh
         self._drawn_kwh = np.zeros(len(stays.device))
         self._last: tuple[int, Cells] | None = None

@@ -12,7 +12,7 @@ from gridhood.results.accounts.drivers import PriceModels
 from gridhood.results.accounts.limit_use import LimitUse
 from gridhood.results.accounts.premises import GENERATORS, Columns, Premises
 from gridhood.results.accounts.registers import Registers
-from gridhood.results.accounts.session_power import StayPower
+from gridhood.results.accounts.session_power import SessionPower
 from gridhood.tariffs.tariff import Tariff
 
 # A charger that draws less than this is standing by.
@@ -39,7 +39,7 @@ class Tally:
 
         `delivered_kwh` is by stay, and must be filled in for a stay by the time that its last step is added.
         """
-        self._power_of_stays = StayPower(premises.stays, premises.timeline.step_h, delivered_kwh)
+        self._power_of_stays = SessionPower(premises.stays, premises.timeline.step_h, delivered_kwh)
         self.premises, self.path, self.columns, self._names = premises, path, Columns(names), names
         groups, self.devices = premises.inside(path)
         steps, paths, types = premises.timeline.steps, premises.devices.paths, premises.types[self.devices]

@@ -14,7 +14,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.notes import Notes
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.words import some
-from gridhood.devices.appliance.model import Runs
+from gridhood.devices.appliance.model import Cycles
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.parameters import fit
@@ -165,7 +165,7 @@ def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: in
     """Stays that began before the fork keep their numbers and needs. Later ones are the edited site's."""
     s, later = old.chargers.sessions, new.chargers.sessions
     begun = s.take(np.flatnonzero(s.arrival < step))
-    own, labels = device[begun.device], len(new.chargers.stay_labels)
+    own, labels = device[begun.device], len(new.chargers.session_labels)
     begun = replace(begun, device=own, group=devices.group[own], label=begun.label + labels * (begun.label >= 0))
     chargers = {charger.device: charger for charger in new.chargers.chargers}
     before = {charger.device: charger for charger in old.chargers.chargers}
@@ -174,7 +174,7 @@ def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: in
             if replace(charger, device=0, group=0) != replace(before[int(s.device[stay])], device=0, group=0):
                 car = fit(charger)
                 begun.max_kw[stay], begun.min_kw[stay], begun.rate_kw[stay] = car.max_kw, car.min_kw, car.rate_kw
-                begun.traits[stay, :2] = car.traits[:2]
+                begun.parameters[stay, :2] = car.parameters[:2]
             begun.max_discharge_kw[stay] = min(begun.max_discharge_kw[stay], charger.max_discharge_kw)
         else:
             begun.departure[stay] = begun.actual_departure[stay] = step
@@ -184,11 +184,11 @@ def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: in
     return replace(
         new.chargers,
         sessions=stacked((begun, np.arange(len(begun))), (later, later.arrival >= free_from[later.device])),
-        stay_labels=new.chargers.stay_labels + old.chargers.stay_labels,
+        session_labels=new.chargers.session_labels + old.chargers.session_labels,
     )
 
 
-def _runs(old: Runs, new: Runs, device: Ints, devices: Devices, step: int) -> Runs:
+def _runs(old: Cycles, new: Cycles, device: Ints, devices: Devices, step: int) -> Cycles:
     """Runs that could start before the fork are the original's, and come first."""
     own = device[old.device]
     was = replace(old, device=own, group=devices.group[own], offset=old.offset + len(new.profiles_kw))

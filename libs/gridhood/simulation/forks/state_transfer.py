@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.control.site_state import Progress
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.appliance.model import SKIPPED, WAITING
 from gridhood.devices.matching import places
@@ -20,7 +20,7 @@ from gridhood.simulation.steps import Steps, stores
 _NOT_BY_DEVICE = ("step", "cars", "tabs", "meter_memory")
 
 
-class Carrier:
+class StateTransfer:
     """Give it one controller's steps up to the fork, in order, and then ask for the state. `new` is from `splice`."""
 
     def __init__(self, old: Inputs, new: Inputs, controller: ControllerSpec) -> None:
@@ -49,7 +49,7 @@ class Carrier:
         moved = replace(steps, device_kw=device_kw, stored_kwh=stored_kwh, skipped_runs=self._run[steps.skipped_runs])
         moved = replace(moved, line_a=self._line_a(steps.line_a, device_kw), surges=self._surges(steps.surges))
         moved = replace(moved, counterflow_kw=self._counterflow_kw(steps))
-        remember(new, self._fresh.progress, moved)
+        remember(new, self._fresh.site_state, moved)
         return moved
 
     def _surges(self, table: Floats) -> Floats:
@@ -88,17 +88,17 @@ class Carrier:
 
     def state(self, before: State) -> State:
         """The plan is dropped, since it was made for another site."""
-        was, fresh, new = before.progress.copy(), self._fresh.progress, self._new
+        was, fresh, new = before.site_state.copy(), self._fresh.site_state, self._new
         carried = {
             field.name: self._carried(field.name, getattr(was, field.name), getattr(fresh, field.name))
-            for field in fields(Progress)
+            for field in fields(SiteState)
             if field.name not in _NOT_BY_DEVICE
         }
-        progress = replace(fresh, step=was.step, cars=was.cars, tabs=was.tabs, **carried)
-        progress.battery_kwh = np.minimum(progress.battery_kwh, new.batteries.capacity_kwh)
+        site_state = replace(fresh, step=was.step, cars=was.cars, tabs=was.tabs, **carried)
+        site_state.battery_kwh = np.minimum(site_state.battery_kwh, new.batteries.capacity_kwh)
         removed = np.isin(new.runs.device, new.removed_devices)
-        progress.run_start[removed & (progress.run_start == WAITING)] = SKIPPED
-        return replace(self._fresh, progress=progress)
+        site_state.run_start[removed & (site_state.run_start == WAITING)] = SKIPPED
+        return replace(self._fresh, site_state=site_state)
 
     def _carried(self, name: str, was: Any, fresh: Any) -> Any:
         """A field belongs to the part that it is named after: `battery_kwh` has a row for each of the `batteries`."""

@@ -49,7 +49,7 @@ class Schedule:
         return whole.device_kw.T, whole.warnings
 
     def _planned(self, state: State) -> State:
-        request = PlanRequest(state.controller, state.progress)
+        request = PlanRequest(state.controller, state.site_state)
         return state if state.plan else replace(state, plan=make_plan(self._inputs, self._forecasts, request))
 
     def _run(self, state: State, until_step: int) -> tuple[State, list[Steps]]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from gridhood.control.external import outlook_for
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
 from gridhood.forecasting.issues import ForecastBatch, batch_of
@@ -40,11 +40,11 @@ class Turn:
     run_id: str
     spec: ControllerSpec
     inputs: Inputs
-    outlook: Outlook
+    planning: PlanningInputs
 
     @property
     def step(self) -> int:
-        return self.outlook.horizon.first
+        return self.planning.horizon.first
 
 
 class ControllerAdapter(Adapter):
@@ -124,5 +124,5 @@ class Desk:
                 question.forecasts, json.loads(await peers.blob("forecast", question.forecasts))
             )
         batch = await peers.load("forecast", batches[batch_of(inputs.timeline, request.step)], ForecastBatch)
-        outlook = await self._service.threads.run(outlook_for, inputs, lambda _: batch, request)
-        return Turn(question.run_id, request.controller, inputs, outlook)
+        planning = await self._service.threads.run(outlook_for, inputs, lambda _: batch, request)
+        return Turn(question.run_id, request.controller, inputs, planning)

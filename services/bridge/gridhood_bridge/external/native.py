@@ -65,11 +65,11 @@ class Native(ControllerAdapter):
 
     async def plan(self, turn: Turn) -> Plan:
         timeout_s, ask = seconds(turn.spec.timeout), self._post if turn.spec.url else self._publish
-        snapshot = await self.service.threads.run(snapshot_json, turn.outlook)
+        snapshot = await self.service.threads.run(snapshot_json, turn.planning)
         try:
             async with asyncio.timeout(timeout_s):
                 answer = await ask(turn, snapshot)
-            plan = plan_of(turn.outlook, *read_answer(answer, turn.inputs.devices.paths))
+            plan = plan_of(turn.planning, *read_answer(answer, turn.inputs.devices.paths))
         except TimeoutError:
             plan = plan_without(turn.step, late(timeout_s))
         except NoAnswer as reason:

@@ -48,7 +48,7 @@ class Conversation:
         """After a restart the clock asks again for steps that were told already. Their orders still stand."""
         self._step = turn.step
         if turn.step > self._told:
-            self._untold += await asyncio.to_thread(self._script.at, turn.outlook)
+            self._untold += await asyncio.to_thread(self._script.at, turn.planning)
             self._told = turn.step
         has_news = bool(self._untold)
         while self._untold:
@@ -56,15 +56,15 @@ class Conversation:
         if has_news and not self.is_xmpp:
             # A scheduler that asks for more has reacted to all that it was told.
             await wait_for_event(self._is_idle, self._timeout_s)
-        power_kw = self._orders.power_kw(turn.outlook)
+        power_kw = self._orders.power_kw(turn.planning)
         self._step += 1
         if self._step == self._timeline.steps:
             with suppress(TimeoutError):
-                for notice in self._script.closing(turn.outlook):
+                for notice in self._script.closing(turn.planning):
                     await asyncio.wait_for(self._tell(notice), self._timeout_s)
         await self.transcript.save()
         warnings, self._warnings = self._warnings, []
-        return plan_of(turn.outlook, power_kw, warnings)
+        return plan_of(turn.planning, power_kw, warnings)
 
     async def _tell(self, notice: Notice) -> None:
         self._waiting = notice

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.errors import InputError
 from gridhood.devices.appliance.model import WAITING
 from gridhood.scenario.inputs import Inputs
@@ -67,11 +67,11 @@ class Orders:
             None if self._starts[run] == wanted else "The start was outside the load's window, and was moved into it."
         )
 
-    def power_kw(self, outlook: Outlook) -> dict[str, float]:
-        inputs, step = self._inputs, outlook.horizon.first
+    def power_kw(self, planning: PlanningInputs) -> dict[str, float]:
+        inputs, step = self._inputs, planning.horizon.first
         timeline, runs, paths = inputs.timeline, inputs.runs, inputs.devices.paths
         power_kw: dict[str, float] = defaultdict(float)
-        is_open = (outlook.progress.run_start == WAITING) & (runs.first <= step) & (step <= runs.last)
+        is_open = (planning.site_state.run_start == WAITING) & (runs.first <= step) & (step <= runs.last)
         for run in np.flatnonzero(is_open).tolist():
             is_due = self._starts.get(run, step) <= step
             power_kw[paths[runs.device[run]]] += max(runs.profile_kw(run)[0], _START_KW) if is_due else 0

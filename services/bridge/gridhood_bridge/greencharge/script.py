@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.thermal.forecast import forecast_thermals
 from gridhood.forecasting.issues import issue_steps
@@ -66,26 +66,26 @@ class Script:
         self._day = inputs.timeline.windows("day")[0]
         self._told_runs: set[int] = set()
 
-    def at(self, outlook: Outlook) -> list[Notice]:
+    def at(self, planning: PlanningInputs) -> list[Notice]:
         """The events from this step's start up to the next's, in order."""
-        step, timeline = outlook.horizon.first, self._timeline
+        step, timeline = planning.horizon.first, self._timeline
         is_first = step == self._first
         is_new_day = is_first or self._day[step] != self._day[step - 1]
         notices = list(self._groups()) if is_first else []
         if is_new_day or (self._inputs.has_prices and publication(timeline, step - 1)[1] == step):
-            notices += self._costs(outlook)
+            notices += self._costs(planning)
         if is_first:
-            notices += self._equipment(outlook)
+            notices += self._equipment(planning)
         if is_first or step % issue_steps(timeline) == 0:
-            notices += self._forecasts("PREDICTION_UPDATE", outlook)
-        notices += self._finished_runs(outlook, step)
+            notices += self._forecasts("PREDICTION_UPDATE", planning)
+        notices += self._finished_runs(planning, step)
         if is_new_day:
-            notices += [*self._forecasts("BG", outlook), *self._thermals(step), *self._runs(outlook)]
+            notices += [*self._forecasts("BG", planning), *self._thermals(step), *self._runs(planning)]
         return sorted([*notices, *self._unkept_bookings(step), *self._stays(step)], key=lambda notice: notice.time_s)
 
-    def closing(self, outlook: Outlook) -> list[Notice]:
+    def closing(self, planning: PlanningInputs) -> list[Notice]:
         steps, end_s = self._timeline.steps, self._timeline.end_s
-        return [*self._finished_runs(outlook, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
+        return [*self._finished_runs(planning, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
 
     def _s(self, step: float) -> int:
         return round(self._timeline.start_s + step * self._timeline.step_s)
@@ -113,19 +113,19 @@ class Script:
                 told += [told[-1] | {"numcp": points[group]}] if points[group] else []
             yield from (Notice("CREATE_ENERGY_GROUP", time_s, fields, tree.paths[group]) for fields in told)
 
-    def _costs(self, outlook: Outlook) -> Iterator[Notice]:
-        horizon, inputs = outlook.horizon, self._inputs
+    def _costs(self, planning: PlanningInputs) -> Iterator[Notice]:
+        horizon, inputs = planning.horizon, self._inputs
         times_s = self._timeline.edges_s()[horizon.first : horizon.stop]
-        if len(outlook.meter_groups):
-            per_kwh = horizon.buy_per_kwh[horizon.tariff[outlook.meter_groups[0]]]
+        if len(planning.meter_groups):
+            per_kwh = horizon.buy_per_kwh[horizon.tariff[planning.meter_groups[0]]]
             yield Notice("ENERGY_COST", int(times_s[0]), {"id": "[0]"}, profile=_table(times_s, per_kwh))
         if inputs.green_share is not None:
             green = inputs.period(inputs.green_share)[horizon.first : horizon.stop]
             yield Notice("ENERGY_MIX", int(times_s[0]), profile=_table(times_s, 0 * green, 1 - green, green))
 
-    def _equipment(self, outlook: Outlook) -> Iterator[Notice]:
+    def _equipment(self, planning: PlanningInputs) -> Iterator[Notice]:
         b, paths, time_s = self._inputs.batteries, self._inputs.devices.paths, self._s(self._first)
-        for device in outlook.generators.device:
+        for device in planning.generators.device:
             yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
         for row, device in enumerate(b.device):
             capacity_kwh = b.capacity_kwh[row]
@@ -133,7 +133,7 @@ class Script:
                 "id": self._id(device),
                 **_store(capacity_kwh, b.max_charge_kw[row], b.max_discharge_kw[row], b.low_kwh[row], b.high_kwh[row]),
                 **_taper(b.taper_top[row], b.taper_bottom[row], b.taper_end_share[row]),
-                "soc_at_arrival": 100 * outlook.progress.battery_kwh[row] / capacity_kwh,
+                "soc_at_arrival": 100 * planning.site_state.battery_kwh[row] / capacity_kwh,
                 "target_soc": 100 * b.final_kwh[row] / capacity_kwh,
                 "start_time": time_s,
                 "end_time": self._timeline.end_s,
@@ -141,12 +141,12 @@ class Script:
             target = ("BATTERY_PROFILE", row)
             yield Notice("CREATE_BATTERY", time_s, fields, paths[device], None, target, self._is_paper)
 
-    def _forecasts(self, subject: str, outlook: Outlook) -> Iterator[Notice]:
-        part, step = outlook.loads if subject == "BG" else outlook.generators, outlook.horizon.first
+    def _forecasts(self, subject: str, planning: PlanningInputs) -> Iterator[Notice]:
+        part, step = planning.loads if subject == "BG" else planning.generators, planning.horizon.first
         for device, power_kw in zip(part.device, part.power_kw, strict=True):
             fields: Fields = {"id": self._id(device), **({} if subject == "BG" else {"type": "PV"})}
             yield Notice(
-                subject, self._s(step), fields, outlook.devices.paths[device], self._cumulative(step, power_kw)
+                subject, self._s(step), fields, planning.devices.paths[device], self._cumulative(step, power_kw)
             )
 
     def _thermals(self, step: int) -> Iterator[Notice]:
@@ -165,9 +165,9 @@ class Script:
         number = int(np.sum(runs.device[: run + 1] == runs.device[run]))
         return {"id": self._id(runs.device[run]) + f":[{number}]" * self._is_paper, "sequence": number}
 
-    def _runs(self, outlook: Outlook) -> Iterator[Notice]:
-        runs, step = self._inputs.runs, outlook.horizon.first
-        is_due = (outlook.progress.run_start < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
+    def _runs(self, planning: PlanningInputs) -> Iterator[Notice]:
+        runs, step = self._inputs.runs, planning.horizon.first
+        is_due = (planning.site_state.run_start < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
         for run in np.flatnonzero(is_due & (runs.last >= runs.first)).tolist():
             if run not in self._told_runs:
                 self._told_runs.add(run)
@@ -179,8 +179,8 @@ class Script:
                 path = self._inputs.devices.paths[runs.device[run]]
                 yield Notice("LOAD", self._s(step), fields, path, profile, ("ASSIGNED_START_TIME", run), True)
 
-    def _finished_runs(self, outlook: Outlook, step: int) -> Iterator[Notice]:
-        runs, started = self._inputs.runs, outlook.progress.run_start
+    def _finished_runs(self, planning: PlanningInputs, step: int) -> Iterator[Notice]:
+        runs, started = self._inputs.runs, planning.site_state.run_start
         for run in np.flatnonzero((started >= 0) & (started + runs.length == step)).tolist():
             energy_kwh = float(runs.profile_kw(run).sum()) * self._timeline.step_h
             fields: Fields = {"id": self._run_fields(run)["id"], "energy": energy_kwh, "producer": "[0]"}
@@ -227,7 +227,7 @@ class Script:
 
     def _car(self, s: Sessions, stay: int, id: int, arrival_s: int) -> tuple[Fields, Fields]:
         """A stay with only an energy is told as an empty battery of that size."""
-        traits, has_soc = Traits(*s.traits[stay]), not math.isnan(s.stored_kwh[stay])
+        parameters, has_soc = CarParameters(*s.parameters[stay]), not math.isnan(s.stored_kwh[stay])
         capacity_kwh = s.capacity_kwh[stay] if has_soc else max(s.need_kwh[stay], 1e-6)
         arrival_kwh, efficiency = (s.stored_kwh[stay], s.efficiency[stay]) if has_soc else (0, 1)
         low_kwh, high_kwh, target_kwh = (
@@ -243,4 +243,6 @@ class Script:
             "charging_point": self._id(s.device[stay]),
             "target_soc": 100 * target_kwh / capacity_kwh,
         } | ({"priority": s.priority[stay]} if self._is_paper else {})
-        return both | car | _taper(traits.taper_top, traits.taper_bottom, traits.taper_end_share), both | visit
+        return both | car | _taper(
+            parameters.taper_top, parameters.taper_bottom, parameters.taper_end_share
+        ), both | visit

@@ -37,7 +37,7 @@ class Performance:
         self._bookings = _bookings_of(plant.inputs)
         self._chargers = {one.device: one for one in stage.chargers}
 
-    async def play(self, progress: Callable[[float], None]) -> Observed:
+    async def play(self, site_state: Callable[[float], None]) -> Observed:
         plant, stage, timeline = self._plant, self._stage, self._plant.inputs.timeline
         # Meters are as slow as they may safely be, and are read just before each step's loads change.
         meter_every_s = max(math.floor(self._timing.meter_timeout_s * 2 / 3), 1)
@@ -63,7 +63,7 @@ class Performance:
                     tick_s = now_s + TICK_S if site.keeper.books.version != version else self._next_tick_s(site)
             if now_s >= step_s:
                 step_s += timeline.step_s
-                progress(plant.step / timeline.steps)
+                site_state(plant.step / timeline.steps)
             edges_s = [time_s for fault in self._faults for time_s in (fault.start_s, fault.end_s)]
             next_s = min(plant.next_change_s(), *(time_s for time_s in (meter_s, tick_s, *edges_s) if time_s > now_s))
             self.fuses.watch(next_s - now_s, bool(self._active & {"restart", "dropped-connection"}))
@@ -126,7 +126,7 @@ class Performance:
         known = account(self._plant.inputs, site.keeper.observed(self._plant.step))
         if live := site.keeper.plan and site.keeper.plan.kept(known):
             live = live if await self._optimiser.is_alive() else None
-        elif plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.progress)):
+        elif plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.site_state)):
             live, self.plans = LivePlan.of(plan, self._spec, known), self.plans + 1
         if live:
             site.keeper.adopt(live)

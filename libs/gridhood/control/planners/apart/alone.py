@@ -9,7 +9,7 @@ from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.apart.quotas import Quota, first_quotas
 from gridhood.control.planners.apart.stand_ins import Sketch
 from gridhood.core.arrays import Floats
-from gridhood.devices.battery.dispatch import Course, cheapest_course
+from gridhood.devices.battery.dispatch import Dispatch, cheapest_course
 
 _TIE_PER_STEP = 1e-6  # large enough for single precision
 _CRUMB = 0.5  # of a car's minimum power
@@ -19,13 +19,13 @@ _CRUMB = 0.5  # of a car's minimum power
 class Alone:
     """[home, step]."""
 
-    course: Course
+    course: Dispatch
     export_kw: Floats  # beside what the cars are to take
     crumbs_kw: Floats  # left for a car, but so little that it would start mostly on the grid's power
 
 
 def plan_alone(homes: Homes, sketch: Sketch) -> Alone:
-    o, b, home_kw = sketch.site.outlook, homes.batteries, sketch.home_kw
+    o, b, home_kw = sketch.site.planning, homes.batteries, sketch.home_kw
     limit_per_kwh = np.maximum(sketch.limit_per_kwh, 0)  # the quota sees to an export limit
     late = _TIE_PER_STEP * np.arange(o.horizon.steps)  # among equals, the grid is used as late as possible
     buy = homes.buy_per_kwh + limit_per_kwh - late
@@ -38,7 +38,7 @@ def plan_alone(homes: Homes, sketch: Sketch) -> Alone:
     curtails = (o.tree.totals_of(o.generators.group, 1.0 * o.curtailable)[homes.meter, None] > 0) & (sell < 0)
     ends = homes.energy_kwh, homes.end_kwh, homes.left_per_kwh
 
-    def within(charging: Quota, exporting: Quota) -> Course:
+    def within(charging: Quota, exporting: Quota) -> Dispatch:
         edges_kw = [even_kw - np.where(curtails, 0, exporting.kw), even_kw, -home_kw]
         range_kw = np.clip(edges_kw[0], -b.max_discharge_kw[:, None], 0), own_kw + charging.kw
         return cheapest_course(b, o.horizon.step_h, range_kw, edges_kw, prices, *ends)

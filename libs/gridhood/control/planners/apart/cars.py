@@ -20,7 +20,7 @@ class CarDemand:
     @classmethod
     def of(cls, homes: Homes, sketch: Sketch, buy_per_kwh: Floats) -> "CarDemand":
         """A car's need is laid first on the home's surplus, and then on the earliest steps, at the battery's power."""
-        o, rows, shape = sketch.site.outlook, sketch.site.cars, buy_per_kwh.shape
+        o, rows, shape = sketch.site.planning, sketch.site.cars, buy_per_kwh.shape
         e, stays = rows.entries, o.cars.stays
         inside = homes.home_of[stays.group[e.owner]] >= 0
         car, step, most_kw = e.owner[inside], e.step[inside], rows.timely_kw[inside]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats, Ints, classes, sum_by
 from gridhood.devices.battery.constraints import value_left_per_kwh
 from gridhood.devices.battery.model import Batteries
@@ -35,9 +35,9 @@ class Homes:
     first: Ints  # each pool's first home
 
     @classmethod
-    def of(cls, o: Outlook) -> "Homes | None":
+    def of(cls, o: PlanningInputs) -> "Homes | None":
         """None where the whole program is small, or where more than prices and hard limits tie the homes together."""
-        tree, horizon, b, energy_kwh = o.tree, o.horizon, o.batteries, o.progress.battery_kwh
+        tree, horizon, b, energy_kwh = o.tree, o.horizon, o.batteries, o.site_state.battery_kwh
         if min(len(b.device), len(o.meter_groups)) < APART_FROM or horizon.exact or o.bills_have_rows:
             return None
         if horizon.steps > _MOST_STEPS:

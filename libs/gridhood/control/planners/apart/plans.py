@@ -15,9 +15,9 @@ from gridhood.control.planners.apart.alone import plan_alone
 from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.apart.stand_ins import sketch
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import Outlook, Profiles
+from gridhood.control.planning_inputs import PlanningInputs, Profiles
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.battery.constraints import BatteryPlan, following
+from gridhood.devices.battery.constraints import BatterySchedule, following
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 
@@ -25,21 +25,21 @@ _MOST_CUT = 0.02  # of the batteries' charging
 _CHARGING_WORTH = 0.5  # of the dearest price, so that it gives way to needs and to expected cars, but not to thrift
 
 
-def plan_apart(outlook: Outlook) -> Plan | None:
+def plan_apart(planning: PlanningInputs) -> Plan | None:
     """The cheapest plan, nearly. None where the site does not suit this, or where a need would be short."""
-    if (homes := Homes.of(outlook)) is None:
+    if (homes := Homes.of(planning)) is None:
         return None
-    others, b, loads = ~homes.chosen, homes.batteries, outlook.loads
-    progress = replace(outlook.progress, battery_kwh=outlook.progress.battery_kwh[others])
-    outlook = replace(outlook, batteries=outlook.batteries.take(others), progress=progress)
-    if (sketched := sketch(outlook, homes)) is None:
+    others, b, loads = ~homes.chosen, homes.batteries, planning.loads
+    site_state = replace(planning.site_state, battery_kwh=planning.site_state.battery_kwh[others])
+    planning = replace(planning, batteries=planning.batteries.take(others), site_state=site_state)
+    if (sketched := sketch(planning, homes)) is None:
         return None
     alone = plan_alone(homes, sketched)
 
     feeding_kw, charging = np.minimum(alone.course.power_kw, 0), _Charging(homes, alone.course.power_kw)
     load_kw = np.vstack([loads.power_kw, feeding_kw + alone.crumbs_kw])
     loads = Profiles(np.append(loads.device, b.device), np.append(loads.group, b.group), load_kw)
-    site = SiteProgram(replace(outlook, loads=loads), more=charging.add_to)
+    site = SiteProgram(replace(planning, loads=loads), more=charging.add_to)
     solution = site.solve()
     if solution is None or site.program.is_short(solution.x) or charging.is_cut(solution.x):
         return None
@@ -48,7 +48,7 @@ def plan_apart(outlook: Outlook) -> Plan | None:
     # What was meant for a device that now runs at another time is not to be exported.
     net_kw[homes.meter] = np.maximum(net_kw[homes.meter], -alone.export_kw)
     own = following(b, site.network, net_kw, homes.meter, replace(alone.course, power_kw=power_kw))
-    plan = site.plan(solution, outlook.horizon.stop)
+    plan = site.plan(solution, planning.horizon.stop)
     return replace(plan, batteries=_joined(homes.chosen, own, plan.batteries))
 
 
@@ -75,7 +75,7 @@ class _Charging:
         return power_kw
 
 
-def _joined(chosen: Bools, own: BatteryPlan, others: BatteryPlan | None) -> BatteryPlan:
+def _joined(chosen: Bools, own: BatterySchedule, others: BatterySchedule | None) -> BatterySchedule:
     if others is None:
         return own
     place = np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)).argsort()

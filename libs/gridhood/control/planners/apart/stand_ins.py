@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
 from gridhood.devices.battery.constraints import add_final
 from gridhood.devices.storage import Flows, add_storage
@@ -27,11 +27,11 @@ class Sketch:
     pool_kw: Floats  # [pool, step]: what its stand-in draws
 
 
-def sketch(outlook: Outlook, homes: Homes) -> Sketch | None:
-    """`outlook` lacks the homes' batteries. None if a need is short, which calls for the whole program."""
+def sketch(planning: PlanningInputs, homes: Homes) -> Sketch | None:
+    """`planning` lacks the homes' batteries. None if a need is short, which calls for the whole program."""
     stand_ins = _StandIns(homes)
-    site = SiteProgram(outlook, more=stand_ins.add_to)
-    highs = Highs(site.program, weighted_cost(site.program, outlook.horizon.dearest_per_kwh)[0])
+    site = SiteProgram(planning, more=stand_ins.add_to)
+    highs = Highs(site.program, weighted_cost(site.program, planning.horizon.dearest_per_kwh)[0])
     x, network = highs.run(), site.network
     if x is None or site.program.is_short(x):
         return None

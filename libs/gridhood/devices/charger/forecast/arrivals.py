@@ -5,7 +5,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, sum_by
 from gridhood.devices.charger.constraints import Cars, Expected
 from gridhood.devices.charger.headroom import Comers, FreeChargers
-from gridhood.devices.charger.parameters import Traits, fit
+from gridhood.devices.charger.parameters import CarParameters, fit
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.inputs import Inputs
 
@@ -40,7 +40,7 @@ def expected_cars(inputs: Inputs, known: Cars, step: int, steps: int) -> Expecte
     # A day that was seen only in part would pass for a quiet one.
     age = np.round((moved + step) / day).astype(np.int64)
     whole = kept[(age[kept] >= 1) & (age[kept] <= days)]
-    socket = shared + inputs.tree.size * Traits(*recent.traits.T).wiring.astype(np.int64)
+    socket = shared + inputs.tree.size * CarParameters(*recent.parameters.T).wiring.astype(np.int64)
     times = arrival[whole], departure[whole]
     comers = Comers(int(days), age[whole] - 1, socket[whole], *times, need_kwh[whole], max_kw[whole])
     first, stop, max_kw = first[kept], stop[kept], max_kw[kept] / days
@@ -81,7 +81,7 @@ def _free_chargers(inputs: Inputs, taken_until: Floats, step: int) -> FreeCharge
     sharing = [one for one in chargers.chargers if doubt and chargers.pooled_at[one.group] >= 0]
     cars = [fit(one) for one in sharing]
     shared = chargers.pooled_at[[one.group for one in sharing]]
-    socket = shared + inputs.tree.size * np.array([car.traits.wiring for car in cars], np.int64)
+    socket = shared + inputs.tree.size * np.array([car.parameters.wiring for car in cars], np.int64)
     return FreeChargers(
         doubt, socket, taken_until[[one.device for one in sharing]], np.array([c.rate_kw for c in cars])
     )

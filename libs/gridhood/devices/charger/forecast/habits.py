@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.clocks import to_utc, to_wall
 from gridhood.core.timeline import DAY_S
-from gridhood.data.sessions import Stays
+from gridhood.data.sessions import RecordedSessions
 
 _STAYS_BACK = 80
 _FEWEST_STAYS = 3
@@ -24,7 +24,7 @@ class Habit(NamedTuple):
     energy_kwh: float
 
 
-def habit(earlier: Stays, arrival_s: float, timezone: str) -> Habit:
+def habit(earlier: RecordedSessions, arrival_s: float, timezone: str) -> Habit:
     """A cautious guess for the stay that begins at `arrival_s`. Only stays that had ended by then count.
 
     With fewer than three of them, the car is expected to leave at once, so it charges as if uncontrolled.
@@ -33,7 +33,7 @@ def habit(earlier: Stays, arrival_s: float, timezone: str) -> Habit:
     return Habit(float(departure_s[0]), float(energy_kwh[0]))
 
 
-def habits(stays: Stays, arrival_s: Floats, timezone: str) -> tuple[Floats, Floats]:
+def habits(stays: RecordedSessions, arrival_s: Floats, timezone: str) -> tuple[Floats, Floats]:
     """The same for many arrivals of one driver."""
     ended = stays.departure_s.searchsorted(arrival_s, "right")
     if not (ended >= _FEWEST_STAYS).any():

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.control.planning_inputs import Outlook
+from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.constraints import Cars, Risks
 from gridhood.devices.charger.forecast.chances import Grid, chances
@@ -29,12 +29,12 @@ _LIKELY = 0.5  # a block that the car wants with a lower chance is left to a lat
 _SAFE = 0.98  # the program may put charging off beyond the course for as long as the car is this sure to be there
 
 
-def with_risks(inputs: Inputs, outlook: Outlook) -> Outlook:
+def with_risks(inputs: Inputs, planning: PlanningInputs) -> PlanningInputs:
     """`inputs` are as the controller knows them. For plans that minimise money."""
-    if outlook.horizon.exact or inputs.is_measured or not len(outlook.cars.stays):
-        return outlook
-    cars = replace(outlook.cars, reserve_h=inputs.history.reserve_h(outlook.horizon.first))
-    return replace(outlook, cars=_weighed(inputs, cars, outlook.horizon))
+    if planning.horizon.exact or inputs.is_measured or not len(planning.cars.stays):
+        return planning
+    cars = replace(planning.cars, reserve_h=inputs.history.reserve_h(planning.horizon.first))
+    return replace(planning, cars=_weighed(inputs, cars, planning.horizon))
 
 
 def _weighed(inputs: Inputs, cars: Cars, horizon: Horizon) -> Cars:

@@ -8,7 +8,7 @@ from gridhood.core.arrays import Floats, sum_by
 from gridhood.core.clocks import to_utc, to_wall
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.synthetic.calendar import public_holidays, weekday
-from gridhood.devices.charger.parameters import Traits
+from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.inputs import Inputs
 
@@ -66,7 +66,7 @@ def _laid(stays: Sessions, arrival: Floats, departure: Floats, scale: float, sto
         stays, arrival=arrival, departure=departure, actual_departure=departure, known_from=zero, need_kwh=need_kwh,
         low_kwh=zero, high_kwh=need_kwh, stored_kwh=zero + np.nan, capacity_kwh=zero + np.nan, max_discharge_kw=zero,
         guessed_kwh=zero + np.nan, by_habit=np.ones(len(stays), bool), label=np.full(len(stays), -1),
-        traits=np.column_stack(Traits(*stays.traits.T)._replace(taper_top=zero, taper_bottom=zero)),
+        parameters=np.column_stack(CarParameters(*stays.parameters.T)._replace(taper_top=zero, taper_bottom=zero)),
     )  # fmt: skip
 
 
