@@ -18,6 +18,8 @@ from gridhood.control.planners.apart import homes
 from gridhood.control.site_state import SiteState
 from gridhood.core.memory_mapping import mapped
 from gridhood.core.stored import unpack
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
@@ -37,7 +39,9 @@ def _timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def fingerprint(plan: Plan) -> int:
-    return zlib.crc32(b"".join(part.power_kw.tobytes() for part in (plan.cars, plan.batteries) if part))
+    return zlib.crc32(
+        b"".join(part.power_kw.tobytes() for part in (plan.schedules[CHARGER], plan.schedules[BATTERY]) if part)
+    )
 
 
 def _plan(inputs: Inputs, controller: ControllerSpec, expected: Figures) -> Work:

@@ -7,15 +7,15 @@ from gridhood.core.errors import InputError
 
 if TYPE_CHECKING:
     from gridhood.api.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
+    from gridhood.api.explanations import explain
     from gridhood.api.plugins import register
     from gridhood.api.result import Result
     from gridhood.api.simulation import plan, simulate
+    from gridhood.api.studies import capacity, home, size, sweep
     from gridhood.api.tradeoff import pareto
     from gridhood.control.snapshot import Snapshot
-    from gridhood.explaining.api import explain
     from gridhood.forecasting.backtesting import backtest
     from gridhood.scenario.loading import Scenario, load_scenario
-    from gridhood.studies.api import capacity, home, size, sweep
     from gridhood.studies.findings import Study
 
 __all__ = [
@@ -48,11 +48,11 @@ _HOMES = {
     "Snapshot": "control.snapshot",
     "Study": "studies.findings",
     "backtest": "forecasting.backtesting",
-    "capacity": "studies.api",
-    "explain": "explaining.api",
+    "capacity": "api.studies",
+    "explain": "api.explanations",
     "check_open_data": "api.exchange",
     "export_greencharge": "api.exchange",
-    "home": "studies.api",
+    "home": "api.studies",
     "import_greencharge": "api.exchange",
     "load_measured": "api.exchange",
     "load_scenario": "scenario.loading",
@@ -60,8 +60,8 @@ _HOMES = {
     "plan": "api.simulation",
     "register": "core.plugins",
     "simulate": "api.simulation",
-    "size": "studies.api",
-    "sweep": "studies.api",
+    "size": "api.studies",
+    "sweep": "api.studies",
 }
 
 

@@ -9,12 +9,12 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from gridhood.api.studies import study_locally
 from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood.core.words import duration
 from gridhood.results.folder import check_folder, result_folder
 from gridhood.scenario.loading import Scenario, load_scenario
-from gridhood.studies.api import study_locally
 from gridhood.studies.findings import View, view_of
 from gridhood.studies.kinds import check_question
 from gridhood.studies.questions import Question

@@ -14,6 +14,7 @@ from gridhood.control.planners.apart import homes
 from gridhood.control.planners.apart.plans import plan_apart
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.site_state import SiteState
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -83,9 +84,9 @@ def test_other_batteries_keep_their_place_in_the_plan():
     site["grid"]["devices"] = [shared]
     planning = first_outlook(site)
     assert np.flatnonzero(~homes.Homes.of(planning).chosen).tolist() == [0, 6]
-    plan = plan_apart(planning).batteries
-    assert plan.watches.tolist() == planning.batteries.group.tolist()
-    assert plan.energy_kwh[:, 0] == pytest.approx(planning.site_state.battery_kwh, abs=5)
+    plan = plan_apart(planning).schedules[BATTERY]
+    assert plan.watches.tolist() == planning.known[BATTERY].group.tolist()
+    assert plan.energy_kwh[:, 0] == pytest.approx(planning.states[BATTERY], abs=5)
 
 
 def test_a_shortage_is_left_to_the_whole_program():

@@ -8,7 +8,7 @@ from pytest import approx
 
 import gridhood
 from gridhood.control.planners.markov import Visits, plug_chances
-from gridhood.devices.charger.forecast.risks import _regrets
+from gridhood.devices.charger.risks import _regrets
 from tests.forecasting.sites import site
 
 NIGHT = {"per_kwh": 0.35, "bands": [{"hours": ["00:00-06:00"], "per_kwh": 0.20}]}

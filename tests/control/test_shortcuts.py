@@ -9,6 +9,7 @@ import pytest
 import gridhood
 from benchmarks.sites import street
 from gridhood.control.planners import pooling
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger import fleet
 from gridhood.tariffs.charge import Charge
 from infra.processes import ROOT
@@ -58,7 +59,9 @@ def test_batteries_that_all_differ_are_pooled_by_class_and_cost_little_more(tmp_
     site = street(feeders=1, homes=26, batteries=True, unlike=True)
     pools, split = [], pooling.BatteryPools.split
     monkeypatch.setattr(
-        pooling.BatteryPools, "split", lambda own, plan: pools.append(len(plan.batteries.watches)) or split(own, plan)
+        pooling.BatteryPools,
+        "split",
+        lambda own, plan: pools.append(len(plan.schedules[BATTERY].watches)) or split(own, plan),
     )
     pooled = kpis(site, "smart", tmp_path)
     assert max(pools) < 13
@@ -80,7 +83,9 @@ def test_full_and_empty_batteries_share_a_pool_only_if_they_do_not_taper(taper, 
     ]
     pools, split = [], pooling.BatteryPools.split
     monkeypatch.setattr(
-        pooling.BatteryPools, "split", lambda own, plan: pools.append(len(plan.batteries.watches)) or split(own, plan)
+        pooling.BatteryPools,
+        "split",
+        lambda own, plan: pools.append(len(plan.schedules[BATTERY].watches)) or split(own, plan),
     )
     assert kpis(site, "smart", tmp_path)["overload_kwh"] == 0
     assert pools[0] == count

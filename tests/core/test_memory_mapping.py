@@ -13,6 +13,8 @@ from benchmarks.sites import street
 from gridhood.core import memory_mapping as spooling
 from gridhood.core.files import UploadedFiles
 from gridhood.core.timeline import Timeline
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.forecasting import daily
 from gridhood.results import series, writing
 from gridhood.scenario.loading import parse_scenario
@@ -54,8 +56,8 @@ def test_a_run_writes_the_same_when_it_holds_little_at_a_time(monkeypatch, tmp_p
     monkeypatch.setattr(series, "_ROWS_PER_ROW_GROUP", 100)
     lean = gridhood.simulate(scenario, ["smart", "bound"])
     lean.save(tmp_path / "lean")
-    assert spooling._mapping_of(lean._inputs.loads.power_kw)
-    assert spooling._mapping_of(lean._inputs.generators.available_kw)
+    assert spooling._mapping_of(lean._inputs.models[LOAD].power_kw)
+    assert spooling._mapping_of(lean._inputs.models[GENERATOR].available_kw)
     assert lean.series.equals(whole.series)
     assert lean.kpis.equals(whole.kpis)
     assert len(lean.sessions) > 8

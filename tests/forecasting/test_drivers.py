@@ -9,7 +9,8 @@ from pytest import approx
 
 import gridhood
 from gridhood.data.sessions import RecordedSessions
-from gridhood.devices.charger.forecast.habits import habit
+from gridhood.devices.charger.forecast_habits import habit
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.inputs import prepare
 from tests.forecasting.sites import ZONE, site, stays_csv
 
@@ -73,7 +74,7 @@ def fleet(count, start="2026-03-23", end="2026-04-06", **keys):
             **keys,
         )
     )
-    s = inputs.chargers.sessions
+    s = inputs.models[CHARGER].sessions
     came = [inputs.timeline.time(step) for step in s.arrival]
     return pd.DataFrame({"path": np.array(inputs.devices.paths)[s.device], "came": came, "week": s.need_kwh})
 

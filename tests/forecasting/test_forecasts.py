@@ -10,6 +10,9 @@ import gridhood
 from benchmarks.forecasts import error_sites, load
 from gridhood.core.stored import pack, unpack
 from gridhood.data.weather import WeatherIssue
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.issues import forecast_kw, issue_batch
 from gridhood.forecasting.subjects import Forecaster, subjects_of
@@ -70,13 +73,13 @@ def test_no_forecast_or_quantile_depends_on_the_future():
     def changed(series, first):
         return np.concatenate([series[..., :first], series[..., first:] + 3], axis=-1)
 
-    sessions = inputs.chargers.sessions
-    other = replace(
-        inputs,
-        loads=replace(inputs.loads, power_kw=changed(inputs.loads.power_kw, now)),
-        generators=replace(inputs.generators, available_kw=changed(inputs.generators.available_kw, now)),
-        spot_per_kwh=changed(inputs.spot_per_kwh, now + 15),  # at 09:00, only today's prices are out
-        chargers=replace(inputs.chargers, sessions=sessions.take(sessions.arrival < step)),
+    sessions = inputs.models[CHARGER].sessions
+    loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
+    other = (
+        replace(inputs, spot_per_kwh=changed(inputs.spot_per_kwh, now + 15))  # at 09:00, only today's prices are out
+        .with_model(LOAD, replace(loads, power_kw=changed(loads.power_kw, now)))
+        .with_model(GENERATOR, replace(generators, available_kw=changed(generators.available_kw, now)))
+        .with_model(CHARGER, replace(inputs.models[CHARGER], sessions=sessions.take(sessions.arrival < step)))
     )
     ours, theirs = (Bands(Forecaster(one, subjects_of(inputs)), 48) for one in (inputs, other))
     band = ours.quantiles(step, (0.1, 0.9))
@@ -106,7 +109,7 @@ def day_ahead_error(inputs, row):
     """The mean absolute error as a share of the mean output."""
     batch, steps = issue_batch(inputs, 0), range(24, 7 * 24, 24)
     said_kw = np.concatenate([forecast_kw(inputs, batch, step, 24)[1][row] for step in steps])
-    true_kw = inputs.period(inputs.generators.available_kw)[row, 24 : 7 * 24]
+    true_kw = inputs.period(inputs.models[GENERATOR].available_kw)[row, 24 : 7 * 24]
     return np.abs(said_kw - true_kw).mean() / true_kw.mean()
 
 
@@ -120,7 +123,7 @@ def test_weather_forecasts_are_used_and_their_bias_is_learnt():
     assert day_ahead_error(with_weather_forecasts(scenario, 0.7), 0) < 0.06
 
     whole = observed_only.timeline.with_history()
-    files = {"roof.csv": csv(whole.index(), 4 * observed_only.generators.available_kw[0])}
+    files = {"roof.csv": csv(whole.index(), 4 * observed_only.models[GENERATOR].available_kw[0])}
     measured = site([metered("roof", "pv")], files, end="2024-06-27")
     assert day_ahead_error(with_weather_forecasts(measured, 1, pin_weather(scenario)), 0) < 0.02
 

@@ -5,7 +5,8 @@ from pytest import approx
 
 from gridhood.core.timeline import Timeline
 from gridhood.data.weather import Weather, WeatherIssue
-from gridhood.devices.thermal.forecast import HeatDemand, _forecast_kw, heat_predictions
+from gridhood.devices.thermal.forecast import _forecast_kw, heat_predictions
+from gridhood.devices.thermal.model import HeatDemand
 
 TIMELINE = Timeline(1_735_689_600, 3600, 48, "UTC", 72)
 NIGHT_AND_DAY = [3.0] * 12 + [1.0] * 12

@@ -5,6 +5,7 @@ import pytest
 
 from gridhood.control.plan import PlanRequest
 from gridhood.control.planners.path import make_plan
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.live.observed import account, newest_forecasts
 from gridhood.live.status import ChargerStatus
 from gridhood.scenario.controllers import ControllerSpec
@@ -64,11 +65,11 @@ def test_a_plan_also_serves_such_a_need_first():
     bench.keeper.arrive(B, bench.now_s, 0.0)
     known = account(prepare(scenario(PRICED)), bench.keeper.observed(1))
     asked = PlanRequest(ControllerSpec(name="smart", type="optimal"), known.site_state)
-    cars = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), asked).cars
+    cars = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), asked).schedules[CHARGER]
     assert cars.power_kw[cars.first[list(cars.session).index(0)]] == pytest.approx(11.04, abs=0.01)
 
 
 def test_no_room_is_planned_for_a_car_that_was_turned_away():
     bench = Bench()
     bench.keeper.arrive(A, bench.now_s, 0.0).is_allowed = False
-    assert not len(account(prepare(scenario(SITE)), bench.keeper.observed(1)).inputs.chargers.sessions)
+    assert not len(account(prepare(scenario(SITE)), bench.keeper.observed(1)).inputs.models[CHARGER].sessions)

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import gridhood
+from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import load_scenario
 from tests.devices.tiny import Outcome, at, battery, charger, stay, write
@@ -30,7 +31,7 @@ def test_the_default_is_three_times_the_usual_price(tmp_path):
 
 def test_the_usual_price_is_from_what_is_published_at_the_start(tmp_path):
     site = write(tmp_path, [0.1] * 23 + [5.0] * 25, [HOME])  # the market's day ends at 23:00 UTC
-    assert prepare(load_scenario(site)).unmet_per_kwh == approx(0.3)
+    assert unmet_per_kwh(prepare(load_scenario(site))) == approx(0.3)
 
 
 def test_a_stay_in_a_price_spike_is_priced_at_the_spike(tmp_path):

@@ -10,26 +10,19 @@ from os import PathLike
 from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO, cast
 
-from pydantic import ValidationError
-
 from gridhood.api.result import Result
-from gridhood.control.custom import Controller, ask
+from gridhood.control.custom import Controller
 from gridhood.control.external import ask_at_url
-from gridhood.control.planners.path import make_plan
-from gridhood.core.document import key_name
-from gridhood.core.errors import InputError
-from gridhood.core.faults import faults
 from gridhood.core.memory_mapping import IN_MEMORY_BYTES
 from gridhood.plans.daily import plan_day
 from gridhood.plans.single import PlanAnswer, PlanQuery, plan_once
 from gridhood.results.recording import RunRecord, record_run
-from gridhood.scenario.controllers import ControllerSpec, type_of
+from gridhood.scenario.controllers import type_of
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
-from gridhood.simulation.driver import Planner, run_days
+from gridhood.simulation.choosing import Choice, chosen_controllers
+from gridhood.simulation.driver import run_days
 from gridhood.simulation.steps import Steps
-
-Choice = str | Mapping[str, Any] | Controller
 
 
 def simulate(
@@ -101,38 +94,3 @@ def plan(
     if scenario.day and not (start or horizon):
         return plan_day(prepare(scenario), scenario.day, query, own=own)[0]
     return plan_once(prepare(scenario), query, own)
-
-
-def chosen_controllers(scenario: Scenario, controllers: Any) -> list[tuple[ControllerSpec, Planner]]:
-    if controllers is None:
-        return [(spec, make_plan) for spec in scenario.controllers()]
-    if isinstance(controllers, Mapping) and "type" not in controllers:
-        chosen = [_one(scenario, choice, name) for name, choice in controllers.items()]
-    else:
-        several = isinstance(controllers, Sequence) and not isinstance(controllers, str)
-        chosen = [_one(scenario, choice, None) for choice in (controllers if several else [controllers])]
-    names = [spec.name.lower() for spec, _ in chosen]
-    if not names or len(set(names)) < len(names):
-        cause = "two controllers have the same name" if names else "no controller is given"
-        raise InputError(cause, "Give at least one, each with a name of its own", key="controllers")
-    return chosen
-
-
-def _one(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerSpec, Planner]:
-    planner: Planner = make_plan
-    if isinstance(choice, str):
-        keys = scenario.controllers([choice])[0].model_dump(exclude_unset=True, by_alias=True)
-    elif isinstance(choice, Mapping) and choice.get("type") != "custom":
-        keys = dict(choice)
-    elif isinstance(choice, Controller) and not isinstance(choice, type):
-        keys = {"name": getattr(choice, "name", type(choice).__name__), "type": "custom"}
-        planner = partial(ask, choice)
-    else:
-        remedy = "Give a name, a mapping such as {name, type}, or an object (not a class) with plan(snapshot)"
-        raise InputError(f"{choice!r:.60} is not a controller", remedy, key="controllers")
-    keys |= {"name": name} if name else {}
-    try:
-        return ControllerSpec.model_validate(keys), planner
-    except ValidationError as error:
-        path, cause, remedy = next(faults(error, ControllerSpec, keys))
-        raise InputError(cause, remedy, key=key_name(("controllers", *path))) from None

@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planning_inputs import PlanningInputs, look_ahead
+from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.snapshot import Snapshot
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
+from gridhood.devices.planning import PlanningInputs
 from gridhood.forecasting.issues import Forecasts
 from gridhood.scenario.inputs import Inputs
 

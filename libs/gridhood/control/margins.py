@@ -5,19 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.control.site_state import SiteState
-from gridhood.core.arrays import Floats
+from gridhood.devices.parts import Profiles
 from gridhood.lp.horizon import Horizon
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.charge import MeterFlows
 
 
-def with_margins(
-    horizon: Horizon, inputs: Inputs, site_state: SiteState, load_kw: Floats, output_kw: Floats
-) -> Horizon:
+def with_margins(horizon: Horizon, inputs: Inputs, site_state: SiteState, loads: Profiles, output: Profiles) -> Horizon:
     """Meters on one tariff get rows of prices of their own, as far as their tiers or their net metering differ."""
     tree, pairs = inputs.tree, zip(inputs.meters, site_state.meter_memory, strict=True)
     for meters, memories in [pair for pair in pairs if pair[0].tariff.has_margins and len(pair[0].outer)]:
-        net_kw = tree.totals_of(inputs.loads.group, load_kw) - tree.totals_of(inputs.generators.group, output_kw)
+        net_kw = tree.totals_of(loads.group, loads.power_kw) - tree.totals_of(output.group, output.power_kw)
         group, rows = meters.outer, len(horizon.buy_per_kwh)
         expected = MeterFlows(horizon.first, np.maximum(net_kw[group], 0), np.maximum(-net_kw[group], 0))
         buy, sell = horizon.buy_per_kwh[horizon.tariff[group]], horizon.sell_per_kwh[horizon.tariff[group]]

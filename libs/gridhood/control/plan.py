@@ -1,16 +1,12 @@
 """A request for a plan, and the answer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance.constraints import ApplianceSchedule
-from gridhood.devices.battery.constraints import BatterySchedule
-from gridhood.devices.charger.constraints import CarSchedule
-from gridhood.devices.load.shifting import ShiftSchedule
-from gridhood.devices.load.turn_down import TurnDownSchedule
-from gridhood.devices.thermal.constraints import ThermalSchedule
+from gridhood.devices.by_kind import Key, Schedule, Schedules
 from gridhood.scenario.controllers import ControllerSpec
 
 
@@ -38,21 +34,18 @@ class MeterCaps:
 @stored_as("plan")
 @dataclass(frozen=True)
 class Plan:
-    """From step `first` on. A kind of device without a part follows its habit, within the limits."""
+    """From step `first` on. A kind of device without a schedule follows its habit, within the limits."""
 
     first: int
     expires: int
     exact: bool = False
-    cars: CarSchedule | None = None
-    batteries: BatterySchedule | None = None
-    generator_cap_kw: Floats | None = None
-    thermals: ThermalSchedule | None = None
-    shifts: ShiftSchedule | None = None
-    appliances: ApplianceSchedule | None = None
+    schedules: Schedules = field(default_factory=Schedules)  # empty unless an optimiser made the plan
     caps: MeterCaps | None = None
     asked_kw: Floats | None = None  # by device, for one step, from a user's own controller
     solve_seconds: float = 0.0
     fallback: bool = False
     gap: float = 0.0
     warnings: list[str] = field(default_factory=list)
-    turn_downs: TurnDownSchedule | None = None
+
+    def with_schedule(self, kind: Key[Any, Any, Any, Schedule], schedule: Schedule) -> "Plan":
+        return replace(self, schedules=self.schedules.replaced(kind, schedule))

@@ -1,56 +1,32 @@
-"""How far a run has come: all that a plan must know of the past."""
+"""The state of a site at the start of a step: all that a plan must know of the past."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
-from gridhood.devices.appliance.model import SKIPPED, WAITING
-from gridhood.devices.charger.session_costs import SessionCosts
-from gridhood.devices.charger.stepper import CarState
-from gridhood.devices.load.shifting import ShiftState
+from gridhood.devices.by_kind import States
+from gridhood.devices.kind import copy_of
+from gridhood.devices.registry import kinds_in
 from gridhood.scenario.inputs import Inputs
 
 
 @stored_as("site_state")
 @dataclass
 class SiteState:
+    """The simulator changes it in place, so a caller that needs the old one takes a copy."""
+
     step: int
-    battery_kwh: Floats
-    cars: CarState
-    thermal_ahead_kwh: Floats
-    shifts: ShiftState
-    run_start: Ints
+    states: States
     meter_memory: list[list[Floats]]  # by tariff and charge, for the outermost meters
-    tabs: SessionCosts = field(default_factory=SessionCosts)
 
     @classmethod
     def at(cls, inputs: Inputs, step: int = 0) -> "SiteState":
-        """A fresh start. A car that came before `step` is taken to have charged at full power since."""
-        s, shifts = inputs.chargers.sessions, len(inputs.shifts.load)
-        admitted = int(s.arrival.searchsorted(step)) if step else 0
-        here = np.flatnonzero(s.actual_departure[:admitted] > step)
-        hours = (step - np.maximum(s.arrival[here], 0)) * inputs.timeline.step_h
-        gained_kwh = np.minimum(hours * s.max_kw[here], np.maximum(s.need_kwh[here], 0))
-        return cls(
-            step,
-            inputs.batteries.initial_kwh.copy(),
-            CarState(admitted, here, gained_kwh, gained_kwh.copy(), 1.0 * (gained_kwh > 0)),
-            np.zeros(len(inputs.thermals.device)),
-            ShiftState(np.zeros(shifts), np.zeros(shifts)),
-            np.where((inputs.runs.last < step) & (inputs.runs.first < step), SKIPPED, WAITING),
-            [[charge.blank_memory(len(one.outer)) for charge in one.tariff.charges] for one in inputs.meters],
-        )
+        """A fresh start."""
+        models, timeline = inputs.models, inputs.timeline
+        states = States({kind.name: kind.initial_state(models[kind], step, timeline) for kind in kinds_in(models)})
+        memory = [[charge.blank_memory(len(one.outer)) for charge in one.tariff.charges] for one in inputs.meters]
+        return cls(step, states, memory)
 
     def copy(self) -> "SiteState":
-        return SiteState(
-            self.step,
-            self.battery_kwh.copy(),
-            self.cars.copy(),
-            self.thermal_ahead_kwh.copy(),
-            ShiftState(self.shifts.owed_kwh.copy(), self.shifts.used.copy()),
-            self.run_start.copy(),
-            [[memory.copy() for memory in charges] for charges in self.meter_memory],
-            self.tabs,
-        )
+        states = States({name: copy_of(state) for name, state in self.states.by_name.items()})
+        return SiteState(self.step, states, [[memory.copy() for memory in charges] for charges in self.meter_memory])

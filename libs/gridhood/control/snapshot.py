@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.thermal.kind import THERMAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,7 +113,10 @@ class Snapshot:
         o, phases = self._planning, self._planning.tree.phases
         if phases is None:
             return {}
-        wiring, plugged = phases.wiring.copy(), o.cars.stays.take(o.cars.stays.arrival <= self._horizon.first)
+        wiring, plugged = (
+            phases.wiring.copy(),
+            o.known[CHARGER].stays.take(o.known[CHARGER].stays.arrival <= self._horizon.first),
+        )
         wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
         return dict(zip(self._paths, phases.a_per_kw(o.devices.group, wiring).tolist(), strict=True))
 
@@ -133,7 +140,7 @@ class Snapshot:
 
     @cached_property
     def batteries(self) -> dict[str, BatteryView]:
-        b, energy_kwh = self._planning.batteries, self._planning.site_state.battery_kwh
+        b, energy_kwh = self._planning.known[BATTERY], self._planning.states[BATTERY]
         table = np.column_stack(
             [energy_kwh, energy_kwh / b.capacity_kwh, b.capacity_kwh, b.max_charge_kw, b.max_discharge_kw]
         )
@@ -142,7 +149,7 @@ class Snapshot:
     @cached_property
     def sessions(self) -> list[SessionView]:
         """The cars that are plugged in or booked, with their stated departures."""
-        cars, time = self._planning.cars, self._horizon.timeline.time
+        cars, time = self._planning.known[CHARGER], self._horizon.timeline.time
         s = cars.stays
         return [
             SessionView(
@@ -156,7 +163,7 @@ class Snapshot:
     @cached_property
     def appliance_runs(self) -> list[RunView]:
         """Those that have not started yet."""
-        runs, time = self._planning.runs, self._horizon.timeline.time
+        runs, time = self._planning.known[APPLIANCE].cycles, self._horizon.timeline.time
         return [
             RunView(
                 self._paths[runs.device[run]],
@@ -164,12 +171,12 @@ class Snapshot:
                 time(runs.last[run]),
                 runs.profile_kw(run).tolist(),
             )
-            for run in self._planning.waiting_runs
+            for run in self._planning.known[APPLIANCE].waiting
         ]
 
     @cached_property
     def thermals(self) -> dict[str, ThermalView]:
-        thermals, ahead_kwh = self._planning.thermals, self._planning.site_state.thermal_ahead_kwh
+        thermals, ahead_kwh = self._planning.known[THERMAL], self._planning.states[THERMAL]
         nominal_kw = thermals.nominal_kw.between(self._horizon.first, self._horizon.stop)
         return {
             self._paths[device]: ThermalView(float(ahead_kwh[row]), nominal_kw[row], float(thermals.max_kw[row]))

@@ -100,6 +100,7 @@ _RENAMED_FIELDS = {
     "PlanRequest": {"progress": "site_state"},
     "Saved": {"progress": "site_state"},
     "Sessions": {"traits": "parameters"},
+    "Steps": {"stored_kwh": "channel_values"},
 }
 _USERS_OWN = ("labels", "part_labels")  # their keys are the user's text
 
@@ -145,10 +146,10 @@ def _added() -> dict[str, Fields]:
         "BatteryPlan": {"thresholds": None, "makes_up": False, "relieved_kw": None},
         "Billing": {"spells": []},
         "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
-        "Chargers": {"older": None, "is_as_known": False},
+        "Chargers": {"older": None},
         "EnergyCharge": {"is_fee": False, "none_when_negative": False},
         "Handover": {"expected_until_s": {}},
-        "Inputs": {"stated_unmet_per_kwh": None, "heat_demands": []},
+        "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False},
         "Links": {"is_open": True, "programmes": {}},
         "LivePlan": {"requests": None},
         "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
@@ -165,7 +166,7 @@ def _added() -> dict[str, Fields]:
         "Stay": {"transaction_s": None, "is_allowed": True, "is_paused": False, "tag_name": None},
         "Steps": {"surges": no_surges, "counterflow_kw": np.empty((0, 0))},
         "Stores": {"charge_efficiency": None, "low_kwh": None, "from_grid_share": None},
-        "Thermals": {"highest_so_far_kw": None},
+        "Thermals": {"highest_so_far_kw": None, "demands": []},
         "Tree": {"rating_kw": None},
         "Weather": {"light_shift_s": 0},
     }
@@ -187,8 +188,66 @@ def _sessions(old: Fields) -> Fields:
     return old | {"by_habit": ~np.isnan(old["guessed_kwh"]), "driver": np.zeros(len(old["device"]), np.int64)}
 
 
+def _devices(old: Fields) -> Fields:
+    roles = {"pv": "generation", "wind": "generation", "battery": "storage"}
+    return old | {"roles": [roles.get(one, "consumption") for one in old["types"]]}
+
+
+def _by_kind(old: Fields, record: str, field_of_kind: dict[str, str]) -> Fields:
+    """Takes the fields that were named after a kind of device out of `old`, as a mapping by kind."""
+    return {"$record": record, "by_name": {kind: old.pop(field, None) for kind, field in field_of_kind.items()}}
+
+
+def _site(old: Fields) -> Fields:
+    fields = {
+        "load": "loads",
+        "shift": "shifts",
+        "turn_down": "turn_downs",
+        "generator": "generators",
+        "battery": "batteries",
+        "charger": "chargers",
+        "appliance": "runs",
+        "thermal": "thermals",
+    }
+    old["models"] = _by_kind(old, "models", fields)
+    return old
+
+
+def _site_state(old: Fields) -> Fields:
+    old["cars"]["costs"] = old.pop("tabs")
+    fields = {
+        "load": "",
+        "shift": "shifts",
+        "turn_down": "",
+        "generator": "",
+        "battery": "battery_kwh",
+        "charger": "cars",
+        "appliance": "run_start",
+        "thermal": "thermal_ahead_kwh",
+    }
+    old["states"] = _by_kind(old, "states", fields)
+    return old
+
+
+def _plan(old: Fields) -> Fields:
+    fields = {
+        "shift": "shifts",
+        "turn_down": "turn_downs",
+        "generator": "generator_cap_kw",
+        "battery": "batteries",
+        "charger": "cars",
+        "appliance": "appliances",
+        "thermal": "thermals",
+    }
+    old["schedules"] = schedules = _by_kind(old, "schedules", fields)
+    schedules["by_name"] = {kind: schedule for kind, schedule in schedules["by_name"].items() if schedule is not None}
+    return old
+
+
 def _steps(old: Fields) -> Fields:
-    return old | {"rescued_kwh": np.zeros(len(old["device_kw"]))}
+    events = {f"charger.{name}": old.pop(name) for name in ("session", "gained_kwh", "delivered_kwh")}
+    events["appliance.skipped"] = old.pop("skipped_runs")
+    return old | {"events": events, "rescued_kwh": np.zeros(len(old["device_kw"]))}
 
 
 def _sums(old: Fields) -> Fields:
@@ -198,7 +257,12 @@ def _sums(old: Fields) -> Fields:
 
 _CHANGES: dict[str, Callable[[Fields], Fields]] = {
     "Batteries": _batteries,
+    "Devices": _devices,
+    "Inputs": _site,
+    "Plan": _plan,
+    "Progress": _site_state,
     "Sessions": _sessions,
+    "Site": _site,
     "Steps": _steps,
     "Sums": _sums,
 }

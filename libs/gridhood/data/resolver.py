@@ -2,23 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.document import KeyPath, key_name
 from gridhood.core.errors import InputError
+from gridhood.core.files import Files
 from gridhood.core.notes import Notes
-from gridhood.core.timeline import to_epoch_s
+from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.data.formats.sources import Quantity, SeriesFile
 from gridhood.data.values import Series
-from gridhood.scenario.loading import Scenario
-from gridhood.scenario.spec import MAX_SEED
 
 if TYPE_CHECKING:
     from gridhood.data.formats.reader import Reader
@@ -26,13 +25,33 @@ if TYPE_CHECKING:
 _IN_PERIOD = re.compile(r", \d+ in the period")
 
 
+T = TypeVar("T")
+
+
+class ScenarioFile(Protocol):
+    """What resolving a value needs of the scenario that holds it."""
+
+    files: Files
+    timeline: Timeline
+
+    @property
+    def currency(self) -> str: ...
+
+    @property
+    def has_prices(self) -> bool: ...
+
+    @property
+    def has_weather(self) -> bool: ...
+
+    def error(self, path: KeyPath, cause: str, remedy: str) -> InputError: ...
+
+
 class Resolver:
-    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
-        if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed <= MAX_SEED):
-            raise InputError(f"{seed!r} cannot be a seed", "Use a whole number from 0 up", key="seed")
-        self.scenario = scenario
-        self.timeline = scenario.timeline
-        self.seed = scenario.spec.seed if seed is None else int(seed)
+    """Reads each key's file or list once, as a series on the scenario's timeline."""
+
+    def __init__(self, scenario: ScenarioFile, seed: int) -> None:
+        self.scenario, self.timeline, self.seed = scenario, scenario.timeline, seed
+        self._shared: dict[object, Any] = {}
         self.notes = Notes()
         self._series: dict[KeyPath, Floats] = {}
         self.keeps_date: dict[KeyPath, bool] = {}  # by device: whether its files do, when laid on the period
@@ -45,6 +64,12 @@ class Resolver:
         )
 
         return Reader(self, self.scenario.files if isinstance(self.scenario.files, KeptFiles) else None)
+
+    def shared(self, make: Callable[["Resolver"], T]) -> T:
+        """The one object of this class for the whole site, such as a cache of files."""
+        if make not in self._shared:
+            self._shared[make] = make(self)
+        return self._shared[make]
 
     def read(self, name: str) -> bytes:
         content = self.scenario.files.read(name)
@@ -102,8 +127,8 @@ class Resolver:
                 remedy = "Remove `forecast`; it is for `prices` and for the power_kw of loads, PV and wind"
                 raise InputError("this series is known throughout, so it has no forecast", remedy)
             read = self.reader.series(value, quantity, timeline, sun, self.keeps_date.get(key[:-1]))
-            if read.currency not in (None, self.scenario.spec.currency):
-                cause = f"'{value.file}' is in {read.currency}, but the scenario is in {self.scenario.spec.currency}"
+            if read.currency not in (None, self.scenario.currency):
+                cause = f"'{value.file}' is in {read.currency}, but the scenario is in {self.scenario.currency}"
                 raise InputError(cause, f"Set currency: {read.currency}, or convert the prices")
             self.note_reading(key, read.summary, read.warnings)
             return read.values

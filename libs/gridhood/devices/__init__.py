@@ -1,1 +1,1 @@
-"""One module per kind of device: its arrays, its rows of the program and its simulation step."""
+"""The kinds of device, a folder each. `kind.py` has the interface that they share, and `registry.py` lists them."""

@@ -1,14 +1,72 @@
 """Keys that several kinds of device share."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, get_args
 
 from gridhood.core.keys import Efficiency, Fraction, Keys, Text, invalid
-from gridhood.devices.parts import Part
+from gridhood.devices.parts import Part, Role
+
+
+class Footprint(NamedTuple):
+    """What one device adds to a run's size, by which its memory is estimated before anything is built."""
+
+    series: int = 0  # tables with a value for each step
+    has_events: bool = False  # about one a day, such as a charging session
+    columns_per_step: float = 0  # of a plan's linear program
 
 
 class DeviceKeys(Part):
+    """The keys that every device has, and what follows from a device's keys before it is built.
+
+    A subclass adds `type: Literal["NAME"]`. A docstring below a key is its help in the editor.
+    """
+
+    role: ClassVar[Role] = Role.CONSUMPTION
+    is_shed: ClassVar[bool] = False  # an island that cannot balance sheds this demand, or dumps this generation
+    has_known_habit: ClassVar[bool] = False  # what it does unsteered is known, so a meter file can include it
+    fits_behind_inverter: ClassVar[bool] = False
+
+    if TYPE_CHECKING:
+        type: str
+
     model: Text | None = None
     """Take default settings from this entry of `models`."""
+
+    @classmethod
+    def type_name(cls) -> str:
+        return get_args(cls.model_fields["type"].annotation)[0]
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(series=1, columns_per_step=3)
+
+    @property
+    def needs_weather(self) -> bool:
+        return False
+
+    @property
+    def needs_degree_days(self) -> bool:
+        """Whether it needs a year of the place's temperatures."""
+        return False
+
+    @property
+    def keeps_dates(self) -> bool:
+        """Whether its files follow the weather, so that a copy must not read other days of them."""
+        return False
+
+    @property
+    def keeps_weekdays(self) -> bool:
+        """Whether its files are moved by whole weeks, so that a meter which includes it must be too."""
+        return False
+
+    @property
+    def is_one_phase_if_unstated(self) -> bool:
+        """Under a limit in amps. Such devices take the phases in turn."""
+        return False
+
+    @property
+    def can_feed_back(self) -> bool:
+        """Whether it can give back energy that it drew."""
+        return False
 
 
 class TaperSpec(Keys):

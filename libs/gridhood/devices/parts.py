@@ -1,15 +1,16 @@
 """A group or a device: the keys that all share, and its place in a site."""
 
 from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
-from gridhood.core.arrays import Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.document import KeyPath
 from gridhood.core.stored import stored_as
-from gridhood.data.sessions import RecordedSessions
 from gridhood.data.values import Id, Labelled, Place
 from gridhood.devices.connect_keys import ConnectSpec
 from gridhood.network.keys import PhasesSpec
@@ -43,6 +44,8 @@ S = TypeVar("S", bound=Part)
 
 @dataclass
 class Placed(Generic[S]):
+    """One copy of a group or device, with its keys and all that it inherits from the groups above it."""
+
     spec: S
     key: KeyPath
     path: str
@@ -51,7 +54,6 @@ class Placed(Generic[S]):
     group: int = -1  # the group it is in
     number: int = -1  # among the groups, or among the devices
     metered: bool = False  # a meter lies above it
-    stays: RecordedSessions | None = None  # of a charger that comes from a file
     meter: int = -1  # the nearest group above it that is a meter, an island or the root
     is_it: bool = False  # on an IT network
     lines: tuple[int, ...] = (0, 1, 2)
@@ -61,6 +63,8 @@ class Placed(Generic[S]):
     whole: str = ""  # its path without the ending that a pool or `split_by` adds
     copy: int = 0  # which copy of a meter or session file it reads; 0 is the file itself
     has_identical_copies: bool = False
+    ending: str = ""  # what `whole` lacks, as the kind gave it
+    inverter_efficiency: float | None = None  # of the hybrid inverter that it is behind
 
     @property
     def wiring(self) -> int:
@@ -78,7 +82,38 @@ def groups_of(placed: list[Placed[Any]]) -> Ints:
 @stored_as("devices")
 @dataclass(frozen=True)
 class Devices:
+    """Every device of a site, in the order of their numbers."""
+
     paths: list[str]
     types: list[str]
     members: list[str | None]
     group: Ints
+    roles: list[str]  # each a `Role`
+
+    def have_role(self, role: "Role") -> Bools:
+        return self._roles == role.value
+
+    @cached_property
+    def _roles(self) -> np.ndarray:
+        return np.array(self.roles, str)
+
+
+class Role(StrEnum):
+    """How a device's energy counts in KPIs and bills."""
+
+    CONSUMPTION = "consumption"
+    GENERATION = "generation"
+    STORAGE = "storage"
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The power of some devices over some steps."""
+
+    device: Ints
+    group: Ints
+    power_kw: Floats  # [device, step]
+
+    def negated(self, chosen: Bools) -> "Profiles":
+        """The chosen devices' output, as power that is drawn."""
+        return Profiles(self.device[chosen], self.group[chosen], -self.power_kw[chosen])

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.lp.one_of import OneOf
-from gridhood.lp.program import NOISE, Program, Values
+from gridhood.lp.program import Program
+from gridhood.lp.values import NOISE, Values
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.program import Program, Values
+from gridhood.lp.program import Program
+from gridhood.lp.values import Values
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.timeline import to_epoch_s
 from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.state import EndedSessions
 from gridhood.explaining import moments
 from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.cars import CarStory
@@ -90,20 +92,21 @@ def _step(inputs: Inputs, question: Question) -> int | None:
 
 
 def _stays_at(inputs: Inputs, group: int | None, device: int, step: int | None) -> Bools:
-    s = inputs.chargers.sessions
+    s = inputs.models[CHARGER].sessions
     here = s.device == device if group is None else (s.group >= group) & (s.group < inputs.tree.stop[group])
     return here if step is None else here & (s.arrival < step + 1) & (s.actual_departure > step)
 
 
 def _stay(replay: Replay, among: Bools) -> tuple[int | None, bool]:
     """The one that ended shortest, or else the largest; and whether it was short."""
-    s = replay.inputs.chargers.sessions
+    s = replay.inputs.models[CHARGER].sessions
     among = among & (np.maximum(s.arrival, 0) >= replay.earliest_step)
     if not among.any():
         return None, False
     lack_kwh, last = np.zeros(len(s)), s.actual_departure[among].max()
     for steps in replay.history():
-        lack_kwh[steps.session] = s.need_kwh[steps.session] - steps.gained_kwh
+        ended = EndedSessions.of(steps.events)
+        lack_kwh[ended.session] = s.need_kwh[ended.session] - ended.gained_kwh
         if steps.first + steps.count > last:
             break
     is_short = bool(lack_kwh[among].max() >= NOTICEABLE_KWH)

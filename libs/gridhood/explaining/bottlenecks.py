@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.explaining.limits import Limit, limits_of
 from gridhood.explaining.replay import Trace
@@ -29,7 +30,7 @@ class Bottleneck:
 
 def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> list[Bottleneck]:
     """The limits that held a car back, the tightest first. Room below the car's smallest step is no room."""
-    inputs, s = trace.inputs, trace.inputs.chargers.sessions
+    inputs, s = trace.inputs, trace.inputs.models[CHARGER].sessions
     tree, parameters, found = inputs.tree, CarParameters(*s.parameters[stay]), []
     step_kw = np.where(power_kw > DRAWS_KW, parameters.amp_kw, s.min_kw[stay])
     for limit in limits_of(tree, tree.lineages[s.group[stay]]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
@@ -22,7 +23,7 @@ _MOST_RIVALS = 20
 class CarStory:
     def __init__(self, replay: Replay, stay: int) -> None:
         self._replay, self._inputs, self._stay = replay, replay.as_known, stay
-        self._s = s = self._inputs.chargers.sessions
+        self._s = s = self._inputs.models[CHARGER].sessions
         self._timeline = timeline = replay.inputs.timeline
         first = max(math.floor(s.arrival[stay]), 0)
         self._trace = replay.between(first, min(max(math.ceil(s.actual_departure[stay]), first + 1), timeline.steps))
@@ -142,7 +143,7 @@ class CarStory:
         """Whether the plans knew."""
         stay, expected = self._stay, []
         for decision in self._trace.decisions:
-            if (cars := decision.plan.cars) and stay in cars.session:
+            if (cars := decision.plan.schedules[CHARGER]) and stay in cars.session:
                 expected.append((decision.plan.first, bool(cars.short[cars.session == stay][0])))
         if not expected:
             return []

@@ -3,8 +3,14 @@
 import numpy as np
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, percent
+from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.appliance.model import SKIPPED, WAITING
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import presence
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
 from gridhood.explaining.scene import Scene
 from gridhood.explaining.words import spans, when
@@ -39,13 +45,13 @@ def pressures(scene: Scene, group: int) -> str:
 
 
 def _battery(scene: Scene, device: int) -> str:
-    b, power_kw = scene.inputs.batteries, scene.device_kw[device]
+    b, power_kw = scene.inputs.models[BATTERY], scene.device_kw[device]
     row = int(np.flatnonzero(b.device == device)[0])
-    stored_kwh, group = scene.trace.steps.stored_kwh[scene.at, row], int(b.group[row])
+    stored_kwh, group = scene.trace.steps.channels_of(BATTERY, scene.inputs)[scene.at, row], int(b.group[row])
     state = f"it ended the step at {percent(stored_kwh / b.capacity_kwh[row])}"
     if stored_kwh <= b.low_kwh[row] + NOTICEABLE_KWH or stored_kwh >= b.high_kwh[row] - NOTICEABLE_KWH:
         state += f", its {'lowest' if stored_kwh <= b.low_kwh[row] + NOTICEABLE_KWH else 'highest'} level"
-    plan = scene.decision and scene.decision.plan.batteries
+    plan = scene.decision and scene.decision.plan.schedules[BATTERY]
     watched = int(plan.watches[row]) if plan else group
     rest_kw, path = scene.trace.net_kw[watched, scene.at] - power_kw, scene.inputs.tree.paths[watched]
     balance = f"the rest of {path} {'drew' if rest_kw >= 0 else 'had a surplus of'} {amount(abs(rest_kw), 'kW')}"
@@ -56,12 +62,12 @@ def _battery(scene: Scene, device: int) -> str:
 
 
 def _charger(scene: Scene, device: int) -> str:
-    s, step, trace = scene.inputs.chargers.sessions, scene.step, scene.trace
+    s, step, trace = scene.inputs.models[CHARGER].sessions, scene.step, scene.trace
     here = np.flatnonzero((s.device == device) & (presence(s.arrival, s.actual_departure, step) > 0) & (s.max_kw > 0))
     if not len(here):
         return "no car was plugged in"
     stay, power_kw = int(here[-1]), trace.steps.device_kw[:, device]
-    after = scene.replay.state_at(step + 1).site_state.cars
+    after = scene.replay.state_at(step + 1).site_state.states[CHARGER]
     gained_kwh = after.gained_kwh[after.session == stay][0] if stay in after.session else trace.gained_kwh(stay)
     lacks_kwh = s.need_kwh[stay] - gained_kwh
     if lacks_kwh < NOTICEABLE_KWH and power_kw[scene.at] > -DRAWS_KW and s.high_kwh[stay] - gained_kwh < NOTICEABLE_KWH:
@@ -81,7 +87,7 @@ def _charger(scene: Scene, device: int) -> str:
 
 
 def _generator(scene: Scene, device: int) -> str:
-    generators = scene.inputs.generators
+    generators = scene.inputs.models[GENERATOR]
     row = int(np.flatnonzero(generators.device == device)[0])
     available_kw, group = scene.inputs.period(generators.available_kw)[row, scene.step], int(generators.group[row])
     if (lost_kw := available_kw + scene.device_kw[device]) < DRAWS_KW:
@@ -100,13 +106,13 @@ def _generator(scene: Scene, device: int) -> str:
 
 
 def _appliance(scene: Scene, device: int) -> str:
-    runs, timeline, step = scene.inputs.runs, scene.timeline, scene.step
+    runs, timeline, step = scene.inputs.models[APPLIANCE], scene.timeline, scene.step
     due = np.flatnonzero((runs.device == device) & (runs.first <= step) & (step < runs.last + runs.length))
     if not len(due):
         return "no run was due"
     run, group = int(due[0]), int(runs.group[due[0]])
     window = f"it could start from {when(timeline, runs.first[run])} to {when(timeline, runs.last[run])}"
-    start = scene.replay.state_at(min(int(runs.last[run]) + 1, timeline.steps)).site_state.run_start[run]
+    start = scene.replay.state_at(min(int(runs.last[run]) + 1, timeline.steps)).site_state.states[APPLIANCE][run]
     if start in (SKIPPED, WAITING):
         return f"{window}, and was skipped because it fitted nowhere"
     started = f"{window}, and started on {when(timeline, start)}"
@@ -118,12 +124,12 @@ def _appliance(scene: Scene, device: int) -> str:
 
 
 def _thermal(scene: Scene, device: int) -> str:
-    thermals = scene.inputs.thermals
+    thermals = scene.inputs.models[THERMAL]
     row = int(np.flatnonzero(thermals.device == device)[0])
     nominal_kw = thermals.nominal_kw.at(scene.step)[row]
     if abs(nominal_kw - scene.device_kw[device]) < DRAWS_KW:
         return "that is what its thermostat asked for"
-    ahead_kwh = scene.replay.state_at(scene.step + 1).site_state.thermal_ahead_kwh[row]
+    ahead_kwh = scene.replay.state_at(scene.step + 1).site_state.states[THERMAL][row]
     lead = f"it ended the step {amount(abs(ahead_kwh), 'kWh')} {'ahead of' if ahead_kwh >= 0 else 'behind'} that"
     return (
         f"{pressures(scene, int(thermals.group[row]))}; its thermostat asked for {amount(nominal_kw, 'kW')}, and {lead}"
@@ -131,7 +137,7 @@ def _thermal(scene: Scene, device: int) -> str:
 
 
 def _load(scene: Scene, device: int) -> str:
-    loads, trace = scene.inputs.loads, scene.trace
+    loads, trace = scene.inputs.models[LOAD], scene.trace
     row = int(np.flatnonzero(loads.device == device)[0])
     moved_kw = trace.steps.device_kw[:, device] - scene.inputs.period(loads.power_kw)[row, trace.first : trace.stop]
     if abs(now_kw := moved_kw[scene.at]) < DRAWS_KW:

@@ -13,7 +13,7 @@ from gridhood.explaining.limits import Limit, raised
 from gridhood.explaining.replay import Replay
 from gridhood.lp.highs import Highs
 from gridhood.lp.program import Order, Program
-from gridhood.lp.repair import repaired
+from gridhood.lp.solving import repaired
 from gridhood.lp.stages import Stages
 from gridhood.scenario.size import MAX_COLUMNS
 

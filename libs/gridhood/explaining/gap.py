@@ -9,6 +9,9 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.words import NOTICEABLE_KWH, amount, listing
 from gridhood.data.predictions import Predictions
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.explaining.explanation import Explanation, ExplanationTable, Row
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.worth import Outcome
@@ -83,10 +86,10 @@ def split_gap(replay: Replay, progress: Callable[[float], None]) -> Explanation:
 
 def _present(inputs: Inputs) -> list[str]:
     has = {
-        "load": len(inputs.loads.device),
-        "pv": len(inputs.generators.device),
+        "load": len(inputs.models[LOAD].device),
+        "pv": len(inputs.models[GENERATOR].device),
         "prices": inputs.has_prices,
-        "arrivals": len(inputs.chargers.chargers),
+        "arrivals": len(inputs.models[CHARGER].chargers),
     }
     return [cause for cause, is_there in has.items() if is_there]
 
@@ -97,16 +100,18 @@ def _revealed(inputs: Inputs, known: frozenset[str]) -> Inputs:
     def truth(target: Ints, series: Floats) -> Predictions:
         return Predictions.of(target, np.arange(len(target)), [(0, 0, inputs.period(series))], final=True)
 
-    loads, predictions = len(inputs.loads.device), list(inputs.predictions)
+    loads, predictions = len(inputs.models[LOAD].device), list(inputs.predictions)
     if "load" in known:
-        predictions.append(truth(np.arange(loads), inputs.loads.power_kw))
+        predictions.append(truth(np.arange(loads), inputs.models[LOAD].power_kw))
     if "pv" in known:
-        predictions.append(truth(loads + np.arange(len(inputs.generators.device)), inputs.generators.available_kw))
+        predictions.append(
+            truth(loads + np.arange(len(inputs.models[GENERATOR].device)), inputs.models[GENERATOR].available_kw)
+        )
     inputs = replace(inputs, predictions=predictions)
     if "prices" in known:
         inputs = replace(inputs, price_predictions=truth(np.array([0]), inputs.spot_per_kwh[None]))
     if "arrivals" in known:
-        chargers, s = inputs.chargers, inputs.chargers.sessions
+        chargers, s = inputs.models[CHARGER], inputs.models[CHARGER].sessions
         told = replace(
             s,
             known_from=np.where(s.max_kw > 0, np.minimum(s.known_from, 0), s.known_from),
@@ -119,9 +124,8 @@ def _revealed(inputs: Inputs, known: frozenset[str]) -> Inputs:
             pooled_at=np.full_like(chargers.pooled_at, -1),  # no other cars are expected
             bookings=chargers.bookings.take(np.empty(0, np.int64)),
             booked_until=np.empty(0),
-            is_as_known=True,
         )
-        inputs = replace(inputs, chargers=chargers)
+        inputs = replace(inputs, is_as_known=True).with_model(CHARGER, chargers)
     return inputs
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.series_set import SeriesSet
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.network.tree import Tree
@@ -98,7 +99,9 @@ def raised(inputs: Inputs, more: Mapping[Limit, float]) -> Inputs:
             tree = replace(tree, phases=phases)
         series = getattr(tree, power.key).with_series(group, np.minimum(values, _fuse_kw(tree, power)))
         tree = replace(tree, export_limit_kw=series) if limit.is_export else replace(tree, import_limit_kw=series)
-    return replace(inputs, tree=tree, chargers=replace(inputs.chargers, sessions=_rated(inputs, tree)))
+    return replace(inputs, tree=tree).with_model(
+        CHARGER, replace(inputs.models[CHARGER], sessions=_rated(inputs, tree))
+    )
 
 
 def _fuse_kw(tree: Tree, power: Limit) -> Floats | float:
@@ -113,7 +116,7 @@ def _set_by_fuse(tree: Tree, power: Limit) -> Bools:
 
 def _rated(inputs: Inputs, tree: Tree) -> Sessions:
     """The power that a car can count on follows the lowest limit above it."""
-    s = inputs.chargers.sessions
+    s = inputs.models[CHARGER].sessions
     old_kw, new_kw = (
         one.lowest_above(np.where(one.islanded, np.inf, one.import_limit_kw.highest()))[s.group]
         for one in (inputs.tree, tree)

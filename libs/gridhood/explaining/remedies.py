@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.words import NOTICEABLE_KWH, listing
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.explaining.explanation import Change, Remedy
 from gridhood.explaining.limits import Limit, limits_of, raised
 from gridhood.explaining.replay import Replay, Trace
@@ -33,12 +34,12 @@ class Fix:
 
 
 def is_misstated(inputs: Inputs, stay: int) -> bool:
-    s = inputs.chargers.sessions
+    s = inputs.models[CHARGER].sessions
     return bool(s.actual_departure[stay] < s.departure[stay] - 1e-6 or s.guessed_kwh[stay] < s.need_kwh[stay])
 
 
 def plugged_h(inputs: Inputs, stay: int) -> float:
-    s, timeline = inputs.chargers.sessions, inputs.timeline
+    s, timeline = inputs.models[CHARGER].sessions, inputs.timeline
     return float(min(s.actual_departure[stay], timeline.steps) - max(s.arrival[stay], 0)) * timeline.step_h
 
 
@@ -48,7 +49,7 @@ class RemedySearch:
     def __init__(self, replay: Replay, trace: Trace, stay: int, tightest: list[Limit]) -> None:
         self._replay, self._trace, self._stay, self._inputs = replay, trace, stay, replay.as_known
         self._arrival = replay.state_at(trace.first)
-        lineage = replay.inputs.tree.lineages[replay.inputs.chargers.sessions.group[stay]]
+        lineage = replay.inputs.tree.lineages[replay.inputs.models[CHARGER].sessions.group[stay]]
         above = [one for one in limits_of(replay.inputs.tree, lineage) if not one.is_export]
         self._limits = [one for one in above if one not in tightest] + tightest[::-1]
 
@@ -102,7 +103,7 @@ class RemedySearch:
         return varied.taking_over(self._arrival, self._trace.stop).unmet_kwh(self._stay)
 
     def _applied(self, fix: Fix) -> Inputs:
-        s, stay = self._inputs.chargers.sessions, self._stay
+        s, stay = self._inputs.models[CHARGER].sessions, self._stay
         changed: dict[str, Any] = {}
         if fix.max_kw:
             own = (s.device == s.device[stay]) & (s.max_kw == s.max_kw[stay])
@@ -114,13 +115,13 @@ class RemedySearch:
             own = np.arange(len(s)) == stay
             changed["departure"] = np.where(own, s.actual_departure, s.departure)
             changed["guessed_kwh"] = np.where(own, np.nan, s.guessed_kwh)
-        chargers = replace(self._inputs.chargers, sessions=replace(s, **changed))
-        return raised(replace(self._inputs, chargers=chargers), fix.more)
+        chargers = replace(self._inputs.models[CHARGER], sessions=replace(s, **changed))
+        return raised(self._inputs.with_model(CHARGER, chargers), fix.more)
 
     def _faster_kw(self) -> float | None:
         """Only where the charger is too slow, and not the car."""
-        s, stay = self._inputs.chargers.sessions, self._stay
-        charger = next(one for one in self._inputs.chargers.chargers if one.device == s.device[stay])
+        s, stay = self._inputs.models[CHARGER].sessions, self._stay
+        charger = next(one for one in self._inputs.models[CHARGER].chargers if one.device == s.device[stay])
         needed_kw = math.ceil(10 * s.need_kwh[stay] / plugged_h(self._inputs, stay) - 1e-6) / 10
         is_plain = s.max_kw[stay] == charger.max_kw and not (charger.on_off or charger.whole_amps)
         return needed_kw if needed_kw > s.max_kw[stay] and is_plain else None
@@ -133,7 +134,7 @@ class RemedySearch:
 
     def _ample(self, limit: Limit, faster_kw: float) -> float:
         """Room for the highest load that there was and for every car at full power, even on one phase."""
-        s, trace, tree = self._inputs.chargers.sessions, self._trace, self._inputs.tree
+        s, trace, tree = self._inputs.models[CHARGER].sessions, self._trace, self._inputs.tree
         here = (s.arrival < trace.stop) & (s.actual_departure > trace.first)
         cars_kw = s.max_kw[here & (s.group >= limit.group) & (s.group < tree.stop[limit.group])].sum() + faster_kw
         load = max(limit.load(self._inputs, trace.steps, trace.net_kw).max(), 0)
@@ -141,7 +142,7 @@ class RemedySearch:
         return float(math.ceil((load + cars_kw * (1000 / VOLTS if limit.in_amps else 1)) / max(usable, 0.01)))
 
     def _described(self, fix: Fix) -> tuple[list[Change], str]:
-        inputs, s, stay = self._inputs, self._inputs.chargers.sessions, self._stay
+        inputs, s, stay = self._inputs, self._inputs.models[CHARGER].sessions, self._stay
         charger, time = inputs.devices.paths[s.device[stay]], inputs.timeline.time
         changes, words = [], []
         for limit, extra in fix.more.items():

@@ -11,6 +11,8 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners.path import make_plan
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.state import EndedSessions
 from gridhood.forecasting.issues import Forecasts
 from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.kpis.catalogue import Kpis
@@ -62,10 +64,11 @@ class Trace:
 
     def gained_kwh(self, stay: int) -> float:
         """Of a stay that ended in these steps."""
-        return float(self.steps.gained_kwh[self.steps.session == stay][0])
+        ended = EndedSessions.of(self.steps.events)
+        return float(ended.gained_kwh[ended.session == stay][0])
 
     def unmet_kwh(self, stay: int) -> float:
-        return float(unmet_kwh(self.inputs.chargers.sessions.need_kwh[stay], np.array(self.gained_kwh(stay))))
+        return float(unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh[stay], np.array(self.gained_kwh(stay))))
 
 
 @dataclass

@@ -4,9 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs, look_ahead
+from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import amount, percent
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.load.kind import SHIFT, TURN_DOWN
+from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.explaining.limits import Limit, limits_of
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import import_per_kwh, phases, plain, price, when
@@ -46,17 +51,23 @@ class Scene:
         plan, index = self.decision.plan, self.step - self.decision.plan.first
         expected_kw[planning.loads.device] = planning.loads.power_kw[:, index]
         expected_kw[planning.generators.device] = -planning.generators.power_kw[:, index]
-        for devices, whole in ((inputs.batteries, plan.batteries), (inputs.thermals, plan.thermals)):
+        for devices, whole in (
+            (inputs.models[BATTERY], plan.schedules[BATTERY]),
+            (inputs.models[THERMAL], plan.schedules[THERMAL]),
+        ):
             if whole:
                 expected_kw[devices.device] = whole.power_kw[:, index]
-        for loads, added in ((inputs.shifts, plan.shifts), (inputs.turn_downs, plan.turn_downs)):
+        for loads, added in (
+            (inputs.models[SHIFT], plan.schedules[SHIFT]),
+            (inputs.models[TURN_DOWN], plan.schedules[TURN_DOWN]),
+        ):
             if added:
                 expected_kw[loads.device] += added.power_kw[:, index]
-        if cars := plan.cars:
-            expected_kw[[charger.device for charger in inputs.chargers.chargers]] = 0
+        if cars := plan.schedules[CHARGER]:
+            expected_kw[[charger.device for charger in inputs.models[CHARGER].chargers]] = 0
             entry = cars.first[:-1] + self.step - cars.start
             now = (self.step >= cars.start) & (entry < cars.first[1:]) & (cars.session >= 0)
-            np.add.at(expected_kw, inputs.chargers.sessions.device[cars.session[now]], cars.power_kw[entry[now]])
+            np.add.at(expected_kw, inputs.models[CHARGER].sessions.device[cars.session[now]], cars.power_kw[entry[now]])
         return expected_kw if plan.asked_kw is None else np.where(np.isnan(plan.asked_kw), expected_kw, plan.asked_kw)
 
     def below(self, group: int) -> Bools:
@@ -125,7 +136,7 @@ class Scene:
         if first == 0 or self.replay.controller.replan != "events" or plan.asked_kw is not None:
             return [f"{made}."]
         if first in inputs.news:
-            return [f"{made}, on news of {'a car' if first in inputs.chargers.news else 'an outage'}."]
+            return [f"{made}, on news of {'a car' if first in inputs.models[CHARGER].news else 'an outage'}."]
         if inputs.has_prices and publication(self.timeline, first - 1)[1] == first:
             return [f"{made}, when new prices came."]
         return [f"{made}, on a new forecast." if first % issue_steps(self.timeline) == 0 else f"{made}."]

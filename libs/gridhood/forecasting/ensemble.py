@@ -6,6 +6,8 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.history import past
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.inputs import Inputs
 
 DAYS_BACK = 21
@@ -26,9 +28,9 @@ def ensemble(inputs: Inputs, chosen: Bools, step: int, forecast_kw: Floats) -> E
 
     None until a few whole days are known.
     """
-    timeline, loads = inputs.timeline, len(inputs.loads.device)
+    timeline, loads = inputs.timeline, len(inputs.models[LOAD].device)
     day = timeline.steps_per_day
-    series = inputs.loads.power_kw, inputs.generators.available_kw
+    series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
     seen_kw = np.concatenate([past(timeline, one, step, DAYS_BACK * day) for one in series]).reshape(-1, DAYS_BACK, day)
     days = np.flatnonzero(~np.isnan(seen_kw[chosen]).any(axis=(0, 2)))
     if len(days) < _FEWEST_DAYS:

@@ -9,6 +9,9 @@ from gridhood.core.arrays import Floats
 from gridhood.core.history import past
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.parts import Profiles
 from gridhood.forecasting.daily import Pattern
 from gridhood.forecasting.sun_from_prices import lay_sun_over
 from gridhood.scenario.inputs import Inputs
@@ -49,8 +52,11 @@ class Issuer:
 
     def __init__(self, inputs: Inputs) -> None:
         self._timeline = timeline = inputs.timeline
-        output_kw, self._is_wind = inputs.generators.available_kw, ~inputs.generators.is_pv
-        self._loads, self._pv = Pattern(timeline, inputs.loads.power_kw, "load"), Pattern(timeline, output_kw, "pv")
+        output_kw, self._is_wind = inputs.models[GENERATOR].available_kw, ~inputs.models[GENERATOR].is_pv
+        self._loads, self._pv = (
+            Pattern(timeline, inputs.models[LOAD].power_kw, "load"),
+            Pattern(timeline, output_kw, "pv"),
+        )
         self._wind = Pattern(timeline, output_kw[self._is_wind], "wind")
 
     def issue(self, step: int) -> np.ndarray:
@@ -66,7 +72,10 @@ class Issuer:
 def issue_batch(inputs: Inputs, number: int) -> ForecastBatch:
     timeline, issuer = inputs.timeline, Issuer(inputs)
     steps = range(0, timeline.steps, issue_steps(timeline))[number * ISSUES_PER_BATCH :][:ISSUES_PER_BATCH]
-    shape = len(inputs.loads.device) + len(inputs.generators.device), _recent_steps(timeline) + _ahead_steps(timeline)
+    shape = (
+        len(inputs.models[LOAD].device) + len(inputs.models[GENERATOR].device),
+        _recent_steps(timeline) + _ahead_steps(timeline),
+    )
     power_kw = np.empty((len(steps), *shape), np.float32)
     for row, step in enumerate(steps):
         power_kw[row] = issuer.issue(step)
@@ -85,16 +94,26 @@ def issued_on_demand(inputs: Inputs) -> Forecasts:
     return batch
 
 
+def profiles_ahead(inputs: Inputs, forecasts: Forecasts | None, first: int, stop: int) -> tuple[Profiles, Profiles]:
+    """Demand, and the output that the weather allows: as forecast at step `first`, or without forecasts the truth."""
+    loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
+    if forecasts is None:
+        load_kw, output_kw = (inputs.between(one, first, stop) for one in (loads.power_kw, generators.available_kw))
+    else:
+        load_kw, output_kw = forecast_kw(inputs, forecasts(batch_of(inputs.timeline, first)), first, stop - first)
+    return Profiles(loads.device, loads.group, load_kw), Profiles(generators.device, generators.group, output_kw)
+
+
 def forecast_kw(inputs: Inputs, batch: ForecastBatch, step: int, steps: int) -> tuple[Floats, Floats]:
     """Loads and generators from `step` on."""
     issue = batch.power_kw[step // issue_steps(inputs.timeline) % ISSUES_PER_BATCH]
-    power_kw, loads = corrected_kw(inputs, issue, step, steps), len(inputs.loads.device)
+    power_kw, loads = corrected_kw(inputs, issue, step, steps), len(inputs.models[LOAD].device)
     return power_kw[:loads], power_kw[loads:]
 
 
 def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Floats:
     """The newest issue with the predictions from outside laid over it, drawn toward the latest measurements."""
-    timeline, loads, is_pv = inputs.timeline, len(inputs.loads.device), inputs.generators.is_pv
+    timeline, loads, is_pv = inputs.timeline, len(inputs.models[LOAD].device), inputs.models[GENERATOR].is_pv
     recent, day, length = _recent_steps(timeline), timeline.steps_per_day, issue.shape[1]
     lead = step % issue_steps(timeline) + np.arange(recent + steps)
     both_kw = issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
@@ -103,7 +122,7 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
         if not predictions.final:
             predictions.lay_over(both_kw, step, step - recent)
     said_kw, power_kw = both_kw[:, :recent].mean(axis=1), both_kw[:, recent:]
-    series = inputs.loads.power_kw, inputs.generators.available_kw
+    series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
     seen_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
     error_kw = np.where(np.isnan(seen_kw), 0, seen_kw - said_kw)[:, None]
     lead_h = (np.arange(steps) + (recent + 1) / 2) * timeline.step_h

@@ -9,6 +9,9 @@ import numpy as np
 from gridhood.core.arrays import Floats, sum_by
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.forecasting.daily import Pattern
 from gridhood.forecasting.issues import Issuer, corrected_kw
 from gridhood.forecasting.prices import publication, unpublished_per_kwh
@@ -25,7 +28,7 @@ class Subject:
 
 def subjects_of(inputs: Inputs) -> list[Subject]:
     """The site's totals, and then each device."""
-    devices = [*inputs.loads.device, *inputs.generators.device]
+    devices = [*inputs.models[LOAD].device, *inputs.models[GENERATOR].device]
     each = [Subject(inputs.devices.paths[d], inputs.devices.types[d], "kW", (row,)) for row, d in enumerate(devices)]
     totals = [
         Subject(kind, kind, "kW", rows)
@@ -34,7 +37,7 @@ def subjects_of(inputs: Inputs) -> list[Subject]:
     ]
     if inputs.has_prices:
         totals.append(Subject("price", "price", f"{inputs.currency}/kWh"))
-    if len(inputs.chargers.sessions):
+    if len(inputs.models[CHARGER].sessions):
         totals += [Subject("cars", "cars", "kWh/h"), Subject("arrivals", "cars", "cars/h")]
     return totals + each
 
@@ -84,11 +87,11 @@ class Forecaster:
         if subject.kind == "price":
             return inputs.spot_per_kwh
         if subject.kind == "load":
-            return sum((inputs.loads.power_kw[row] for row in subject.rows), np.zeros(1))
+            return sum((inputs.models[LOAD].power_kw[row] for row in subject.rows), np.zeros(1))
         if subject.rows:
-            loads = len(inputs.loads.device)
-            return sum((inputs.generators.available_kw[row - loads] for row in subject.rows), np.zeros(1))
-        earlier, within = inputs.chargers.earlier, inputs.chargers.sessions
+            loads = len(inputs.models[LOAD].device)
+            return sum((inputs.models[GENERATOR].available_kw[row - loads] for row in subject.rows), np.zeros(1))
+        earlier, within = inputs.models[CHARGER].earlier, inputs.models[CHARGER].sessions
         within = within.take(within.arrival >= 0)
         at = np.floor(np.append(earlier.arrival, within.arrival)).astype(np.int64) + timeline.history_steps
         amount = np.maximum(np.append(earlier.need_kwh, within.need_kwh), 0)

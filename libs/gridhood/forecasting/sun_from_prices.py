@@ -12,6 +12,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.history import past
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.forecasting.prices import publication
 from gridhood.scenario.inputs import Inputs
 
@@ -25,7 +26,7 @@ _BEGUN_SHARE, _OVER_SHARE = 0.1, 0.97  # of a usual day's energy
 
 def lay_sun_over(output_kw: Floats, inputs: Inputs, step: int, first: int) -> None:
     """Rewrite PV in `output_kw`, [generator, step from `first`], on the published days whose sun is still to come."""
-    timeline, is_pv, day = inputs.timeline, inputs.generators.is_pv, inputs.timeline.steps_per_day
+    timeline, is_pv, day = inputs.timeline, inputs.models[GENERATOR].is_pv, inputs.timeline.steps_per_day
     if not inputs.has_prices or not is_pv.any() or timeline.history_steps + step < _FEWEST_DAYS * day:
         return
     now = timeline.time(step)
@@ -34,7 +35,7 @@ def lay_sun_over(output_kw: Floats, inputs: Inputs, step: int, first: int) -> No
     today = _DAYS + 2
     opens = step - since_midnight - today * day
     seen_kw = np.full((int(is_pv.sum()), (today + 1) * day), np.nan)
-    seen_kw[:, : step - opens] = past(timeline, inputs.generators.available_kw, step, step - opens)[is_pv]
+    seen_kw[:, : step - opens] = past(timeline, inputs.models[GENERATOR].available_kw, step, step - opens)[is_pv]
     days_kw = seen_kw.reshape(len(seen_kw), -1, day)
     total_kw = days_kw.sum(axis=0)
     whole = np.flatnonzero(~np.isnan(total_kw).any(axis=1))[-_DAYS:]

@@ -4,7 +4,6 @@ import numpy as np
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import some
-from gridhood.data.resolver import Resolver
 from gridhood.live.equipment import Equipment
 from gridhood.live.links import Links, connections
 from gridhood.scenario.inputs import Inputs
@@ -14,7 +13,7 @@ from gridhood.scenario.loading import Scenario
 
 def live_lines(scenario: Scenario, inputs: Inputs) -> list[str]:
     """A block that does not fit its part is an error. A site that is only partly connected can still be studied."""
-    if not connections(scenario, Layout(Resolver(scenario))):
+    if not connections(scenario, Layout(scenario)):
         return []
     try:
         links = Links.of(scenario)

@@ -6,9 +6,11 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.appliance.model import SKIPPED, WAITING
 from gridhood.devices.appliance.stepper import start_cycles
 from gridhood.devices.stepping import Orders
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.devices.thermal.stepper import ThermalStepper
 from gridhood.live.equipment import Equipment
 from gridhood.live.wishes import CarWishes
@@ -25,7 +27,7 @@ def heaters_ahead(inputs: Inputs, device_kw: Floats) -> tuple[Floats, Floats]:
 
     ahead' = clip(ahead + (measured - nominal) * step_h, floor, ceiling). `device_kw` is NaN where nothing was measured.
     """
-    thermals, step_h, steps = inputs.thermals, inputs.timeline.step_h, len(device_kw)
+    thermals, step_h, steps = inputs.models[THERMAL], inputs.timeline.step_h, len(device_kw)
     ahead_kwh, short_kwh = np.zeros(len(thermals.device)), np.zeros(steps)
     nominal_kw, floor_kwh, ceiling_kwh = (
         one.between(0, steps).T for one in (thermals.nominal_kw, thermals.floor_kwh, thermals.ceiling_kwh)
@@ -40,7 +42,7 @@ def heaters_ahead(inputs: Inputs, device_kw: Floats) -> tuple[Floats, Floats]:
 
 def run_starts(inputs: Inputs, device_kw: Floats) -> Ints:
     """The step in which each run began, whoever started it; or WAITING, or SKIPPED."""
-    runs, steps = inputs.runs, len(device_kw)
+    runs, steps = inputs.models[APPLIANCE], len(device_kw)
     starts = np.where((runs.last < steps) & (runs.first < steps), SKIPPED, WAITING)
     free_from: dict[int, int] = {}
     for run in np.lexsort((runs.first, runs.last)).tolist():
@@ -59,18 +61,18 @@ def with_loads(
 
     `running_kw` is by row: the limit of an appliance that is drawing power now, and otherwise 0.
     """
-    step, thermals, runs = len(device_kw), inputs.thermals, inputs.runs
+    step, thermals, runs = len(device_kw), inputs.models[THERMAL], inputs.models[APPLIANCE]
     orders = Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None)
     setpoint_kw, ranges = wishes.setpoint_kw.copy(), wishes.ranges.copy()
     levels_kw = np.full((len(e.device), max(thermals.levels_kw.shape[1], 2)), np.nan)
     if len(thermals.device):
         ahead_kwh, part = heaters_ahead(inputs, device_kw)[0], e.heaters
-        stepper = ThermalStepper(thermals, ahead_kwh, plan.thermals if plan else None, inputs.timeline.step_h)
+        stepper = ThermalStepper(thermals, ahead_kwh, plan.schedules[THERMAL] if plan else None, inputs.timeline.step_h)
         setpoint_kw[part], levels_kw[part, : thermals.levels_kw.shape[1]] = stepper.setpoint(orders), thermals.levels_kw
         ranges[:, part] = range_table([stepper.flexibility(setpoint_kw[part])], [slice(0, len(thermals.device))])
     # An appliance is granted its programme's peak or nothing, and goes before all else, since it cannot pause.
     starts, part = run_starts(inputs, device_kw), e.appliances
-    start_cycles(runs, starts, plan.appliances if plan else None, orders, lambda run: True)
+    start_cycles(runs, starts, plan.schedules[APPLIANCE] if plan else None, orders, lambda run: True)
     peak_kw = running_kw[part].copy()
     for run in np.flatnonzero((starts >= 0) & (step < starts + runs.length)).tolist():
         row = int(np.flatnonzero(e.device[part] == runs.device[run])[0])

@@ -10,7 +10,12 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.core.errors import InputError
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import fit
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.live.feed_in import safe_output_shares
 from gridhood.live.links import Links, amp_kw
 from gridhood.live.safe_limits import Deal
@@ -60,11 +65,17 @@ class Equipment:
     @classmethod
     def of(cls, inputs: Inputs, links: Links) -> "Equipment":
         """`inputs` are those of `links.applied_to`."""
-        tree, devices, chargers = inputs.tree.working, inputs.devices, inputs.chargers.chargers
-        steered, batteries = inputs.generators.curtailable, inputs.batteries
+        tree, devices, chargers = inputs.tree.working, inputs.devices, inputs.models[CHARGER].chargers
+        steered, batteries = inputs.models[GENERATOR].curtailable, inputs.models[BATTERY]
         at_chargers = np.array([one.device for one in chargers], np.int64)
         appliances = np.array([devices.paths.index(path) for path in links.programmes], np.int64)
-        kinds = inputs.generators.device[steered], at_chargers, batteries.device, inputs.thermals.device, appliances
+        kinds = (
+            inputs.models[GENERATOR].device[steered],
+            at_chargers,
+            batteries.device,
+            inputs.models[THERMAL].device,
+            appliances,
+        )
         device, edges = np.concatenate(kinds), accumulate(map(len, kinds), initial=0)
         outputs, cars, stores, heaters, machines = (slice(*pair) for pair in pairwise(edges))
         fits, table = [fit(one) for one in chargers], np.zeros((4, len(device)))
@@ -74,7 +85,7 @@ class Equipment:
                 -rated_output_kw(inputs)[steered],
                 [one.max_kw for one in fits],
                 batteries.max_charge_kw,
-                inputs.thermals.max_kw,
+                inputs.models[THERMAL].max_kw,
                 peaks_kw,
             ]
         )
@@ -87,7 +98,7 @@ class Equipment:
         for kw in (rated_kw, min_kw):
             kw[cars] = np.ceil(kw[cars] / step_kw[cars] - 1e-3) * step_kw[cars]
         per_kw = cells_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
-        fixed = peak_cells(inputs, per_kw, np.arange(len(inputs.loads.device)), with_subgroups=True)
+        fixed = peak_cells(inputs, per_kw, np.arange(len(inputs.models[LOAD].device)), with_subgroups=True)
         fixed += tree.totals_of(devices.group[device], per_kw[device] * safe_kw[:, None])
         room = np.maximum(limit_cells(tree, 0, inputs.timeline.steps) - fixed, 0)
         parts = [links.parts[devices.paths[one]] for one in device]
@@ -109,13 +120,13 @@ class Equipment:
 
 def rated_output_kw(inputs: Inputs) -> Floats:
     """By generator: twice the most that the scenario has it give in these weeks, which a clear day may well reach."""
-    return 2 * np.nanmax(inputs.generators.available_kw, axis=1, initial=0.5)
+    return 2 * np.nanmax(inputs.models[GENERATOR].available_kw, axis=1, initial=0.5)
 
 
 def peak_cells(inputs: Inputs, per_kw: Floats, loads: np.ndarray, with_subgroups: bool) -> Floats:
     """[group, cell]: the most that the chosen loads draw together in any step of the history and the period."""
-    tree, device = inputs.tree, inputs.loads.device[loads]
-    power_kw, peaks = np.nan_to_num(inputs.loads.power_kw[loads]), np.zeros((tree.size, 4))
+    tree, device = inputs.tree, inputs.models[LOAD].device[loads]
+    power_kw, peaks = np.nan_to_num(inputs.models[LOAD].power_kw[loads]), np.zeros((tree.size, 4))
     for cell in range(4 if tree.phases else 1):
         own = sum_by(inputs.devices.group[device], power_kw * per_kw[device, cell, None], tree.size)
         peaks[:, cell] = (tree.totals(own) if with_subgroups else own).max(axis=1, initial=0)
@@ -142,7 +153,7 @@ def _safe_for_chargers(inputs: Inputs, links: Links, equipment: Equipment) -> Fl
 
 def _safe_for_generators(inputs: Inputs, equipment: Equipment) -> Floats:
     """Equal shares of their ratings, within each export limit even with no load at all."""
-    tree, generators, part = inputs.tree.working, inputs.generators, equipment.generators
+    tree, generators, part = inputs.tree.working, inputs.models[GENERATOR], equipment.generators
     firm = ~generators.curtailable
     most_kw = np.nanmax(generators.available_kw[firm], axis=1, initial=0)
     fed = tree.totals_of(generators.group[firm], most_kw[:, None] * equipment.per_kw[generators.device[firm]])

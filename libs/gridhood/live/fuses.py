@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.live.equipment import limit_cells
 from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.links import Timing
@@ -36,7 +37,7 @@ class Fuses:
         """The plant stays as it is for this long. `is_cut_off`: the bridge is down, or cannot reach some chargers."""
         plant, tree, timing = self._plant, self._plant.inputs.tree, self._timing
         limit = np.hstack([cells(tree, plant.step, plant.step + 1) for cells in (limit_cells, export_limit_cells)])
-        generators, drawn, firm_kw = plant.inputs.generators, plant.cells(plant.power_kw), plant.fixed_kw.copy()
+        generators, drawn, firm_kw = plant.inputs.models[GENERATOR], plant.cells(plant.power_kw), plant.fixed_kw.copy()
         firm_kw[generators.device[generators.curtailable]] = 0  # what can be curtailed is no excuse for an export
         flowing, fixed = np.hstack([drawn, -drawn]), np.hstack([plant.cells(plant.fixed_kw), -plant.cells(firm_kw)])
         self.fixed_over_s += seconds * bool((fixed > limit + _NOTICEABLE).any())

@@ -8,6 +8,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.live.links import Links
 from gridhood.scenario.inputs import Inputs
 
@@ -22,10 +24,10 @@ class Channels:
     """Numbers the quantities that are measured. Chargers are not among them: their energy is booked to stays."""
 
     def __init__(self, inputs: Inputs, links: Links) -> None:
-        chargers = {inputs.devices.paths[one.device] for one in inputs.chargers.chargers}
+        chargers = {inputs.devices.paths[one.device] for one in inputs.models[CHARGER].chargers}
         names = [(path, name) for path, link in links.parts.items() if path not in chargers for name in link.inputs]
         # Not read but worked out: 1 while a generator gives as much as its cap allows, and otherwise 0.
-        outputs = [inputs.devices.paths[one] for one in inputs.generators.device]
+        outputs = [inputs.devices.paths[one] for one in inputs.models[GENERATOR].device]
         names += [(path, "held") for path in outputs if (link := links.parts.get(path)) and link.set_point]
         self.number = {name: number for number, name in enumerate(names)}
         # What is not measured has the number of one more channel, which is always unknown.

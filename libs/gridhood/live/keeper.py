@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.live.alerts import Alert, carried_on, faults, troubles, without_fallback
 from gridhood.live.commanded import RUNNING_KW, run_starts, with_loads
 from gridhood.live.equipment import Equipment
@@ -57,7 +59,7 @@ class Keeper:
         self.statuses: dict[
             str, ChargerStatus
         ] = {}  # by path, of the OCPP chargers that have said since they connected
-        self._outputs = {inputs.devices.paths[device] for device in inputs.generators.device}
+        self._outputs = {inputs.devices.paths[device] for device in inputs.models[GENERATOR].device}
         self._currents_a: dict[str, dict[str, float]] = {}
         self._idle_since_s: dict[int, float] = {}
         self._ranges = Offers()
@@ -230,7 +232,7 @@ class Keeper:
 
     def _stored_kwh(self, step: int) -> Floats:
         if self._stored[0] != step or np.isnan(self._stored[1]).any():
-            batteries = self.inputs.batteries
+            batteries = self.inputs.models[BATTERY]
             self._stored = step, self.journal.value[self.channels.soc[batteries.device]] * batteries.capacity_kwh
         return self._stored[1]
 

@@ -10,9 +10,10 @@ from gridhood.core.arrays import Ints
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.stored import stored_as
-from gridhood.data.resolver import Resolver
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import MIN_A, Charger
 from gridhood.devices.connect_keys import ConnectSpec, LiveSpec
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.parts import Placed
 from gridhood.live.requests import Programme
 from gridhood.live.unsteered import as_loads
@@ -77,7 +78,7 @@ class Links:
     @classmethod
     def of(cls, scenario: Scenario) -> "Links":
         """Raises `InputError` unless the site can run live."""
-        layout = Layout(Resolver(scenario))
+        layout = Layout(scenario)
         check_kinds(scenario, layout)
         parts = connections(scenario, layout)
         for one in layout.of_type("charger", "battery"):
@@ -114,14 +115,12 @@ class Links:
 
     def applied_to(self, inputs: Inputs, at_full_power: bool = False) -> Inputs:
         """The site as far as it can really be steered. For `at_full_power`, see `as_loads`."""
-        paths, generators = inputs.devices.paths, inputs.generators
+        paths, generators = inputs.devices.paths, inputs.models[GENERATOR]
         commanded = self.commanded(inputs)
-        chargers = [self._as_steered(paths[one.device], one) for one in inputs.chargers.chargers]
-        return replace(
-            as_loads(inputs, commanded, at_full_power),
-            generators=replace(generators, curtailable=generators.curtailable & np.isin(generators.device, commanded)),
-            chargers=replace(inputs.chargers, chargers=chargers),
-        )
+        chargers = [self._as_steered(paths[one.device], one) for one in inputs.models[CHARGER].chargers]
+        generators = replace(generators, curtailable=generators.curtailable & np.isin(generators.device, commanded))
+        steered = as_loads(inputs, commanded, at_full_power).with_model(GENERATOR, generators)
+        return steered.with_model(CHARGER, replace(inputs.models[CHARGER], chargers=chargers))
 
     def _as_steered(self, path: str, charger: Charger) -> Charger:
         link = self.parts[path]

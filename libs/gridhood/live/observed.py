@@ -11,9 +11,16 @@ from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.core.words import some
+from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.appliance.model import SKIPPED
+from gridhood.devices.appliance.stepper import SKIPPED_CYCLES
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.charger.stepper import CarState
+from gridhood.devices.charger.state import CarState, EndedSessions
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.forecasting.issues import ISSUES_PER_BATCH, ForecastBatch, Issuer, batch_of, issue_steps
 from gridhood.live.commanded import heaters_ahead, run_starts
 from gridhood.live.equipment import cells_per_kw
@@ -23,6 +30,7 @@ from gridhood.live.payers import with_payers
 from gridhood.live.requests import Booking, Cycle, with_cycles
 from gridhood.live.sessions import StayTable
 from gridhood.live.stays import Stay
+from gridhood.network.surges import no_surges
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.meter_memory import remember
 from gridhood.simulation.steps import Steps
@@ -57,7 +65,7 @@ class Account:
     def readings_kw(self, first: int) -> dict[int, list[float | None]]:
         """Of the loads and generators from that step on, by device, with None for what is not known."""
         values = np.where(self.is_known[first:], self.steps.device_kw[first:].round(4), np.array(None))
-        devices = np.append(self.inputs.loads.device, self.inputs.generators.device).tolist()
+        devices = np.append(self.inputs.models[LOAD].device, self.inputs.models[GENERATOR].device).tolist()
         devices = [one for one in devices if self.inputs.devices.types[one] not in ("appliance", "thermal")]
         return {device: values[:, device].tolist() for device in devices if self.is_known[first:, device].any()}
 
@@ -71,7 +79,7 @@ def account(base: Inputs, seen: Observed) -> Account:
     delivered_kwh = stay_kwh.sum(axis=1)
     sessions = table.sessions(seen.stays, delivered_kwh, edges_s[-1], has_ended)
     device_kw, warnings = _device_kw(inputs, channels, seen.means[:-1], sessions, stay_kwh)
-    stored_kwh = _stored_kwh(inputs, seen.means[:, channels.soc[inputs.batteries.device]])
+    stored_kwh = _stored_kwh(inputs, seen.means[:, channels.soc[inputs.models[BATTERY].device]])
     held = np.nan_to_num(seen.means[:-1, channels.held])
     curtailed_kw = _curtailed_kw(inputs, device_kw, held)
     warnings += [_CURTAILED] * bool(curtailed_kw.any())
@@ -80,21 +88,42 @@ def account(base: Inputs, seen: Observed) -> Account:
     read_kw = seen.means[:-1, channels.power]
     (ahead_kwh, short_kwh), run_start = heaters_ahead(inputs, read_kw), run_starts(inputs, read_kw)
     for run in (skipped := np.flatnonzero(run_start == SKIPPED)).tolist():
-        short_kwh[max(inputs.runs.last[run], inputs.runs.first[run])] += (
-            inputs.runs.profile_kw(run).sum() * timeline.step_h
+        short_kwh[max(inputs.models[APPLIANCE].last[run], inputs.models[APPLIANCE].first[run])] += (
+            inputs.models[APPLIANCE].profile_kw(run).sum() * timeline.step_h
         )
 
     is_gone = np.array([has_ended or (stay.left_s or np.inf) <= edges_s[-1] for stay in seen.stays], bool)
     gone, here, zeros, none = np.flatnonzero(is_gone), np.flatnonzero(~is_gone), np.zeros(count), np.empty(0)
     steps = Steps(
-        0, device_kw, stored_kwh[1:], curtailed_kw.sum(axis=0), zeros, short_kwh, zeros, zeros, zeros,
-        _line_a(inputs, channels, seen.means[:-1], device_kw), gone, delivered_kwh[gone], delivered_kwh[gone],
-        skipped, none, none.astype(np.int64), none, warnings, zeros,
-    )  # fmt: skip
+        first=0,
+        device_kw=device_kw,
+        channel_values=stored_kwh[1:],
+        curtailed_kw=curtailed_kw.sum(axis=0),
+        unserved_kw=zeros,
+        flex_unmet_kwh=short_kwh,
+        clipped_kwh=zeros,
+        rescued_kwh=zeros,
+        wear_cost=zeros,
+        device_cost=zeros,
+        line_a=_line_a(inputs, channels, seen.means[:-1], device_kw),
+        counterflow_kw=np.empty((0, 0)),
+        surges=no_surges(),
+        events=EndedSessions(gone, delivered_kwh[gone], delivered_kwh[gone]).as_events() | {SKIPPED_CYCLES: skipped},
+        solve_seconds=none,
+        fallback=none.astype(np.int64),
+        gap=none,
+        warnings=warnings,
+    )
     starts = np.array([seen.stays[stay].starts for stay in here], float)
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
-    site_state = replace(SiteState.at(inputs), step=count, battery_kwh=stored_kwh[-1].copy(), cars=cars)
-    site_state.thermal_ahead_kwh, site_state.run_start = ahead_kwh, run_start
+    site_state = replace(SiteState.at(inputs), step=count)
+    measured = {
+        BATTERY.name: stored_kwh[-1].copy(),
+        CHARGER.name: cars,
+        THERMAL.name: ahead_kwh,
+        APPLIANCE.name: run_start,
+    }
+    site_state.states.by_name.update(measured)
     remember(inputs, site_state, steps)
     is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
     # A capped generator's reading says nothing of the weather, so later forecasts must not learn from it.
@@ -114,7 +143,7 @@ def _with_bookings(inputs: Inputs, table: StayTable, bookings: list[Booking], st
     bookings = [one for one in bookings if table.steps(one.arrival_s) < inputs.timeline.steps]
     stays = Sessions.joined([table.booked(one, step) for one in bookings])
     until = np.array([table.steps(one.until_s) for one in bookings])
-    return replace(inputs, chargers=replace(inputs.chargers, bookings=stays, booked_until=until))
+    return inputs.with_model(CHARGER, replace(inputs.models[CHARGER], bookings=stays, booked_until=until))
 
 
 def _by_step(stay: Stay, edges_s: Floats, links: Links) -> Floats:
@@ -129,7 +158,7 @@ def _device_kw(
 ) -> tuple[Floats, list[str]]:
     """[step, device]. What a meter shows beyond the measured devices goes to the loads below it that have none."""
     tree, devices, count = inputs.tree, inputs.devices, len(means)
-    loads, generators = inputs.loads, inputs.generators
+    loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
     stated_kw = np.zeros((count, len(devices.paths)))
     stated_kw[:, loads.device] = np.nan_to_num(inputs.period(loads.power_kw)[:, :count].T)
     stated_kw[:, generators.device] = -np.nan_to_num(inputs.period(generators.available_kw)[:, :count].T)
@@ -164,7 +193,7 @@ def _device_kw(
 
 def _stored_kwh(inputs: Inputs, soc: Floats) -> Floats:
     """[edge of a step, battery]. A gap has the last value before it."""
-    batteries, stored_kwh = inputs.batteries, soc * inputs.batteries.capacity_kwh
+    batteries, stored_kwh = inputs.models[BATTERY], soc * inputs.models[BATTERY].capacity_kwh
     for battery, column in enumerate(stored_kwh.T):
         known = np.flatnonzero(~np.isnan(column))
         last = known[np.maximum(known.searchsorted(np.arange(len(column)), "right") - 1, 0)] if len(known) else None
@@ -184,14 +213,17 @@ def _line_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Floats
 
 def _curtailed_kw(inputs: Inputs, device_kw: Floats, held: Floats) -> Floats:
     """[generator, step]. No meter shows what could have been given, so the scenario's model stands in for that."""
-    device, modelled_kw = inputs.generators.device, inputs.period(inputs.generators.available_kw)[:, : len(device_kw)]
+    device, modelled_kw = (
+        inputs.models[GENERATOR].device,
+        inputs.period(inputs.models[GENERATOR].available_kw)[:, : len(device_kw)],
+    )
     return np.fmax(modelled_kw + np.minimum(device_kw[:, device].T, 0), 0) * held[:, device].T
 
 
 def _with_past(
     inputs: Inputs, device_kw: Floats, curtailed_kw: Floats, sessions: Sessions, stored_kwh: Floats
 ) -> Inputs:
-    loads, generators, first = inputs.loads, inputs.generators, inputs.timeline.history_steps
+    loads, generators, first = inputs.models[LOAD], inputs.models[GENERATOR], inputs.timeline.history_steps
     load_kw, output_kw, past = (
         loads.power_kw.copy(),
         generators.available_kw.copy(),
@@ -203,12 +235,10 @@ def _with_past(
     )
     replaced = ("sessions", "resampled", "loads", "copies")
     made_up = {kind: words for kind, words in inputs.notes.made_up.items() if kind not in replaced}
-    return replace(
-        inputs,
-        loads=replace(loads, power_kw=load_kw),
-        generators=replace(generators, available_kw=output_kw),
-        batteries=replace(inputs.batteries, initial_kwh=stored_kwh),
-        chargers=replace(inputs.chargers, sessions=sessions),
-        notes=replace(inputs.notes, made_up=made_up),
-        is_measured=True,
+    return (
+        replace(inputs, notes=replace(inputs.notes, made_up=made_up), is_measured=True)
+        .with_model(LOAD, replace(loads, power_kw=load_kw))
+        .with_model(GENERATOR, replace(generators, available_kw=output_kw))
+        .with_model(BATTERY, replace(inputs.models[BATTERY], initial_kwh=stored_kwh))
+        .with_model(CHARGER, replace(inputs.models[CHARGER], sessions=sessions))
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.listing import SessionLabel
 from gridhood.live.stays import Stay
 from gridhood.scenario.inputs import Inputs
@@ -24,8 +25,8 @@ def payer(inputs: Inputs, stay: Stay) -> str | None:
 
 def with_payers(inputs: Inputs, stays: list[Stay]) -> Inputs:
     """The sessions of `inputs` are those stays, in their order."""
-    chargers, names = inputs.chargers, [payer(inputs, stay) if stay.tag_name else None for stay in stays]
+    chargers, names = inputs.models[CHARGER], [payer(inputs, stay) if stay.tag_name else None for stay in stays]
     numbers = {name: len(chargers.session_labels) + at for at, name in enumerate(dict.fromkeys(filter(None, names)))}
     sessions = replace(chargers.sessions, label=np.array([numbers[name] if name else -1 for name in names], np.int64))
     labels = chargers.session_labels + [SessionLabel(name, {}) for name in numbers]
-    return replace(inputs, chargers=replace(chargers, sessions=sessions, session_labels=labels))
+    return inputs.with_model(CHARGER, replace(chargers, sessions=sessions, session_labels=labels))

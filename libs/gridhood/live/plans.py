@@ -5,11 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.devices.charger.stepper import CarState, CarStepper
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.battery.stepper import are_far_off
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.state import CarState, EndedSessions
+from gridhood.devices.charger.stepper import CarStepper, are_far_behind
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.live.observed import Account
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -46,20 +52,20 @@ class LivePlan:
     def holds_at(self, step: int, step_s: int) -> bool:
         """It is replaced or renewed at every step. One that is not expires, at the latest where its set-points end."""
         plan = self.plan
-        batteries_kw = plan.batteries.power_kw if plan.batteries else None
-        heaters_kw = plan.thermals.power_kw if plan.thermals else None
-        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.generator_cap_kw, heaters_kw
+        batteries_kw = battery.power_kw if (battery := plan.schedules[BATTERY]) else None
+        heaters_kw = thermal.power_kw if (thermal := plan.schedules[THERMAL]) else None
+        tables = batteries_kw, plan.caps.import_kw if plan.caps else None, plan.schedules[GENERATOR], heaters_kw
         ends = [plan.first + table.shape[1] for table in tables if table is not None]
         return plan.first <= step < min([self.as_of + max(PLAN_LIFE_S // step_s, 2), *ends])
 
     def for_stays(self, ids: list[int]) -> Plan:
         """With its sessions numbered as these stays are."""
-        if (cars := self.plan.cars) is None:
+        if (cars := self.plan.schedules[CHARGER]) is None:
             return self.plan
         rows = {id: row for row, id in enumerate(ids)}
         planned = [*self.stay_ids.tolist(), -1]  # the last stands for a car that has not come
         session = [rows.get(planned[one], -1) for one in cars.session.tolist()]
-        return replace(self.plan, cars=replace(cars, session=np.array(session, np.int64)))
+        return self.plan.with_schedule(CHARGER, replace(cars, session=np.array(session, np.int64)))
 
     def kept(self, known: Account) -> Self | None:
         """Renewed for the account's step, or None if a new plan is due.
@@ -81,7 +87,7 @@ class LivePlan:
     def _has_other_terms(self, known: Account) -> bool:
         """A driver has stated something else, or more has been learned of a car."""
         assert self.terms is not None
-        here, terms = known.site_state.cars.session, _terms(known)
+        here, terms = known.site_state.states[CHARGER].session, _terms(known)
         if terms.shape[1] != self.terms.shape[1]:  # it was stored by another version
             return True
         _, now, then = np.intersect1d(known.stay_ids[here], self.stay_ids, return_indices=True)
@@ -89,31 +95,32 @@ class LivePlan:
 
     def _has_strayed(self, known: Account) -> bool:
         """In the step that has just ended."""
-        plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.site_state.cars
-        if (index := known.site_state.step - 1 - plan.first) < 0 or (cars := plan.cars) is None:
+        plan, inputs, state = self.for_stays(known.stay_ids.tolist()), known.inputs, known.site_state.states[CHARGER]
+        if (index := known.site_state.step - 1 - plan.first) < 0 or (cars := plan.schedules[CHARGER]) is None:
             return False
-        if batteries_are_far_off(plan, index, known.site_state.battery_kwh, inputs.batteries.capacity_kwh):
+        if are_far_off(inputs.models[BATTERY], plan.schedules[BATTERY], index, known.site_state.states[BATTERY]):
             return True
-        s, step, gained_kwh = inputs.chargers.sessions, known.site_state.step, np.zeros(len(known.stay_ids))
-        gained_kwh[state.session], gained_kwh[known.steps.session] = state.gained_kwh, known.steps.gained_kwh
+        s, step, gained_kwh = inputs.models[CHARGER].sessions, known.site_state.step, np.zeros(len(known.stay_ids))
+        ended = EndedSessions.of(known.steps.events)
+        gained_kwh[state.session], gained_kwh[ended.session] = state.gained_kwh, ended.gained_kwh
         were_here = np.flatnonzero(s.actual_departure > step - 1)
         then = CarState(len(s), were_here, gained_kwh[were_here], *np.zeros((2, len(were_here))))
         stepper = CarStepper(s, then, cars, inputs.tree.working, inputs.timeline, self.waits)
         stepper.look_back(step - 1, _NOTICEABLE)
         lack_kwh = np.maximum(s.need_kwh - gained_kwh, 0)[were_here]
-        return stepper.surprised or cars_are_far_behind(stepper.behind_kwh, lack_kwh.sum)
+        return stepper.surprised or are_far_behind(stepper.behind_kwh, lack_kwh.sum)
 
 
 def _terms(known: Account) -> Floats:
     """[stay, term]."""
-    s = known.inputs.chargers.sessions
+    s = known.inputs.models[CHARGER].sessions
     need_kwh = np.where(np.isnan(s.guessed_kwh), s.need_kwh, s.guessed_kwh)
     return np.column_stack([s.departure, need_kwh, s.max_kw, s.priority])
 
 
 def _requests(known: Account) -> Floats:
     """The bookings and the appliances' runs, as one row of numbers."""
-    told, runs = known.inputs.chargers.bookings, known.inputs.runs
+    told, runs = known.inputs.models[CHARGER].bookings, known.inputs.models[APPLIANCE]
     return np.concatenate(
         [told.device, told.arrival, told.departure, told.need_kwh, runs.device, runs.first, runs.last]
     )

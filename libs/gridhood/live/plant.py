@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.live.equipment import cells_per_kw
 from gridhood.live.links import amp_kw
 from gridhood.network.phases import A_PER_KW, kw_per_a
@@ -23,20 +29,20 @@ class Plant:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, timeline, count = inputs, inputs.timeline, len(inputs.devices.paths)
-        self.now_s, s = float(timeline.start_s), inputs.chargers.sessions
-        self.chargers = {one.device: one for one in inputs.chargers.chargers}
+        self.now_s, s = float(timeline.start_s), inputs.models[CHARGER].sessions
+        self.chargers = {one.device: one for one in inputs.models[CHARGER].chargers}
         self.arrival_s = np.ceil(timeline.start_s + np.maximum(s.arrival, 0) * timeline.step_s - 1e-6)
         self.departure_s = np.floor(timeline.start_s + s.actual_departure * timeline.step_s + 1e-6)
         self._changes_s = np.unique(np.concatenate([self.arrival_s, self.departure_s, timeline.edges_s(), [np.inf]]))
         self.stay = np.full(count, -1)  # the session at each charger
         self.delivered_kwh = np.zeros(len(s))
         self.counter_kwh = _COUNTER_KWH + np.arange(count)
-        self.stored_kwh = inputs.batteries.initial_kwh.copy()
+        self.stored_kwh = inputs.models[BATTERY].initial_kwh.copy()
         self.is_ignoring, self.is_blocked = np.zeros((2, count), bool)  # a blocked charger has no transaction
         self.limit_kw = np.full(count, np.inf)
-        self.limit_kw[inputs.batteries.device], self.limit_kw[inputs.generators.device] = 0, -np.inf
-        self.limit_kw[inputs.runs.device] = 0
-        self.started_s = np.full(len(inputs.runs.device), np.nan)  # of each appliance's run
+        self.limit_kw[inputs.models[BATTERY].device], self.limit_kw[inputs.models[GENERATOR].device] = 0, -np.inf
+        self.limit_kw[inputs.models[APPLIANCE].device] = 0
+        self.started_s = np.full(len(inputs.models[APPLIANCE].device), np.nan)  # of each appliance's run
         self._schedules: dict[int, Schedule] = {}
         self._wiring = CarParameters(*s.parameters.T).wiring.astype(np.int64)
         networks = [self.chargers[device] for device in s.device.tolist()]
@@ -60,7 +66,7 @@ class Plant:
                 *(self.started_s[run] + (at + 1) * self.inputs.timeline.step_s for run, at in self._running()),
             ]
         )
-        at, b = np.flatnonzero((self.stay >= 0) & (self.power_kw > 0)), self.inputs.batteries
+        at, b = np.flatnonzero((self.stay >= 0) & (self.power_kw > 0)), self.inputs.models[BATTERY]
         flow_kw = self._flow_kw()
         room_kwh = np.where(flow_kw > 0, b.high_kwh, b.low_kwh) - self.stored_kwh
         hours = np.append(
@@ -96,11 +102,11 @@ class Plant:
     def _running(self) -> list[tuple[int, int]]:
         """The appliances' runs that are under way, each with the step of its programme."""
         at = (self.now_s - self.started_s + 1e-6) // self.inputs.timeline.step_s
-        return [(run, int(at[run])) for run in np.flatnonzero(at < self.inputs.runs.length).tolist()]
+        return [(run, int(at[run])) for run in np.flatnonzero(at < self.inputs.models[APPLIANCE].length).tolist()]
 
     def _run_appliances(self) -> None:
         """One that is loaded starts when it is let, and then runs to its end."""
-        runs = self.inputs.runs
+        runs = self.inputs.models[APPLIANCE]
         is_loaded = np.isnan(self.started_s) & (runs.first <= self.step) & (self.step <= runs.last)
         for run in np.flatnonzero(is_loaded).tolist():
             is_busy = any(runs.device[other] == runs.device[run] for other, _ in self._running())
@@ -110,28 +116,28 @@ class Plant:
             self.power_kw[runs.device[run]] = runs.profile_kw(run)[at]
 
     def _lack_kwh(self, stay: np.ndarray) -> Floats:
-        return self.inputs.chargers.sessions.need_kwh[stay] - self.delivered_kwh[stay]
+        return self.inputs.models[CHARGER].sessions.need_kwh[stay] - self.delivered_kwh[stay]
 
     def _flow_kw(self) -> Floats:
-        b = self.inputs.batteries
+        b = self.inputs.models[BATTERY]
         power_kw = self.power_kw[b.device]
         return np.where(power_kw > 0, power_kw * b.charge_efficiency, power_kw / b.discharge_efficiency)
 
     def _update(self) -> None:
-        inputs, now_s, s, b = self.inputs, self.now_s, self.inputs.chargers.sessions, self.inputs.batteries
+        inputs, now_s, s, b = self.inputs, self.now_s, self.inputs.models[CHARGER].sessions, self.inputs.models[BATTERY]
         for device, schedule in self._schedules.items():
             while schedule and schedule[0][0] <= now_s:
                 self.limit_kw[device] = schedule.pop(0)[1]
-        generators, column = inputs.generators, inputs.timeline.history_steps + self.step
+        generators, column = inputs.models[GENERATOR], inputs.timeline.history_steps + self.step
         self.power_kw[:] = 0
-        self.power_kw[inputs.loads.device] = inputs.loads.power_kw[:, column]
+        self.power_kw[inputs.models[LOAD].device] = inputs.models[LOAD].power_kw[:, column]
         self.power_kw[generators.device] = np.maximum(
             -generators.available_kw[:, column], self.limit_kw[generators.device]
         )
         self._run_appliances()
         self.fixed_kw[:] = self.power_kw
-        heaters, told_kw = inputs.thermals.device, self.limit_kw[inputs.thermals.device]
-        self.power_kw[heaters] = np.where(np.isinf(told_kw), inputs.thermals.nominal_kw.at(self.step), told_kw)
+        heaters, told_kw = inputs.models[THERMAL].device, self.limit_kw[inputs.models[THERMAL].device]
+        self.power_kw[heaters] = np.where(np.isinf(told_kw), inputs.models[THERMAL].nominal_kw.at(self.step), told_kw)
         low_kw, high_kw = (
             -b.max_discharge_kw * (self.stored_kwh > b.low_kwh),
             b.max_charge_kw * (self.stored_kwh < b.high_kwh),

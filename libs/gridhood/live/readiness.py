@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.live.keeper import Keeper
 from gridhood.live.stay_cost import price_per_kwh
 from gridhood.live.stays import IDLE_KW, Stay
@@ -104,7 +105,7 @@ def _planned(keeper: Keeper, stay: Stay, now_s: float) -> Planned | None:
     """None unless the plan was made for the need as it is now."""
     timeline, live, step = keeper.inputs.timeline, keeper.plan_at(now_s), keeper.step_at(now_s)
     is_known = live and stay.need.stated_s <= timeline.start_s + live.as_of * timeline.step_s
-    cars = live.for_stays([stay.id]).cars if live and is_known and keeper.sends else None
+    cars = live.for_stays([stay.id]).schedules[CHARGER] if live and is_known and keeper.sends else None
     if cars is None or not len(rows := np.flatnonzero(cars.session == 0)):
         return None
     start = int(cars.start[row := rows[0]])

@@ -1,12 +1,13 @@
 """What is asked of a live site ahead of time: bookings of chargers, and appliances that have been loaded."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
+from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.appliance.model import Cycles
 from gridhood.devices.charger.bookings import HOLD_H
 from gridhood.scenario.inputs import Inputs
@@ -60,7 +61,7 @@ class Cycle:
 
 def with_cycles(inputs: Inputs, cycles: list[Cycle]) -> Inputs:
     """The scenario's runs, and after them those that were asked for. A programme starts on a step."""
-    runs, timeline, devices = inputs.runs, inputs.timeline, inputs.devices
+    runs, timeline, devices = inputs.models[APPLIANCE], inputs.timeline, inputs.devices
     rows, profiles_kw = [], runs.profiles_kw.tolist()
     for cycle in cycles:
         first, last = ((time_s - timeline.start_s) / timeline.step_s for time_s in (cycle.earliest_s, cycle.latest_s))
@@ -73,4 +74,6 @@ def with_cycles(inputs: Inputs, cycles: list[Cycle]) -> Inputs:
         return inputs
     columns = runs.device, runs.group, runs.first, runs.last, runs.length, runs.offset
     device, group, first_step, last_step, length, offset = np.hstack([columns, np.array(rows, np.int64).T])
-    return replace(inputs, runs=Cycles(device, group, first_step, last_step, length, offset, np.array(profiles_kw)))
+    return inputs.with_model(
+        APPLIANCE, Cycles(device, group, first_step, last_step, length, offset, np.array(profiles_kw))
+    )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.live.equipment import Equipment, peak_cells, rated_output_kw
 from gridhood.live.journal import Channels, Journal
 from gridhood.scenario.inputs import Inputs
@@ -45,7 +47,7 @@ class Metered:
 class Meters:
     def __init__(self, inputs: Inputs, equipment: Equipment, channels: Channels) -> None:
         self._tree, self._channels, self._equipment = inputs.tree, channels, equipment
-        loads, generators, per_kw = inputs.loads, inputs.generators, equipment.per_kw
+        loads, generators, per_kw = inputs.models[LOAD], inputs.models[GENERATOR], equipment.per_kw
         is_read, firm = channels.has(channels.power[loads.device]), ~generators.curtailable
         self._unread = peak_cells(inputs, per_kw, ~is_read, with_subgroups=False)
         self._device = np.append(loads.device[is_read], generators.device[firm])

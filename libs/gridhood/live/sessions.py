@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.devices.charger.guessing import as_believed
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import Charger, car_keys
 from gridhood.devices.charger.sessions import Sessions, reserve_steps
 from gridhood.live.requests import Booking
@@ -18,8 +19,8 @@ _RESTING_KW = 1e-4  # not zero, since times to finish are divided by it
 
 class StayTable:
     def __init__(self, inputs: Inputs) -> None:
-        self._timeline, planned = inputs.timeline, inputs.chargers.sessions
-        self.chargers = {inputs.devices.paths[one.device]: one for one in inputs.chargers.chargers}
+        self._timeline, planned = inputs.timeline, inputs.models[CHARGER].sessions
+        self.chargers = {inputs.devices.paths[one.device]: one for one in inputs.models[CHARGER].chargers}
         # A real driver has the priority that the scenario gives the stays at that charger.
         self._priority = dict(zip(planned.device.tolist(), planned.priority.tolist(), strict=True))
 

@@ -7,8 +7,11 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.stepper import BatteryStepper
-from gridhood.devices.stepping import Orders
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.stepping import Orders, StepContext
 from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
 from gridhood.live.feed_in import export_limit_cells
 from gridhood.live.wishes import CarWishes
@@ -41,7 +44,8 @@ class Sharing:
         self._tree = tree = inputs.tree.working
         self._orders = Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None)
         self._is_charger = e.mask(e.chargers)
-        self.is_short = bool(plan and plan.cars and plan.cars.short.any())  # the plan leaves some car short
+        self._car_schedule = plan.schedules[CHARGER] if plan else None
+        self.is_short = bool(self._car_schedule and self._car_schedule.short.any())  # the plan leaves some car short
         self.limit = limit_cells(tree, step, ahead + 1)
         self._export_limit = export_limit_cells(tree, step, ahead + 1)
         self._limits = Limits(self.limit[:, 0], self._export_limit[:, 0])
@@ -50,7 +54,7 @@ class Sharing:
             self._wanted = Limits(*(own_kw.copy() for own_kw in self._limits))
             for own_kw, cap_kw in zip(self._wanted, (caps.import_kw, caps.export_kw), strict=True):
                 own_kw[caps.group] = np.minimum(own_kw[caps.group], cap_kw[:, self._orders.index])
-        if tree.soft_limits and not (plan and plan.cars):
+        if tree.soft_limits and not (plan and plan.schedules[CHARGER]):
             self._wanted = Limits(*tree.soft_limits.narrowed(*(self._wanted or self._limits), step))
 
     def targets(self, now: Situation) -> tuple[Floats, Floats, Floats]:
@@ -75,10 +79,11 @@ class Sharing:
         inputs, plan, part = self._inputs, self._plan, e.batteries
         timeline, batteries = inputs.timeline, None
         if part.stop > part.start:
-            own_plan = plan.batteries if plan else None
-            batteries = BatteryStepper(
-                inputs.batteries, now.stored_kwh, own_plan, self._tree, timeline.step_h, timeline.steps
+            own_plan = plan.schedules[BATTERY] if plan else None
+            steps = StepContext(
+                timeline, self._orders.step, self._orders.step + 1, self._tree, inputs.devices, inputs.models
             )
+            batteries = BatteryStepper(inputs.models[BATTERY], now.stored_kwh, own_plan, steps)
             setpoint_kw[part] = batteries.setpoint(self._orders)
             ranges[:, part] = range_table(
                 [batteries.flexibility(setpoint_kw[part])], [slice(0, part.stop - part.start)]
@@ -99,7 +104,7 @@ class Sharing:
         def follow(stepper: BatteryStepper, power_kw: Floats, free: Bools | bool) -> Floats:
             net_kw, power_kw = own_kw + np.bincount(e.group, power_kw, len(own_kw)), power_kw.copy()
             followed_kw = stepper.follow(net_kw, power_kw[part], now.is_free[part] & ~now.is_blind[part] & free)
-            if len(inputs.batteries.off_grid) or len(inputs.batteries.no_export):
+            if len(inputs.models[BATTERY].off_grid) or len(inputs.models[BATTERY].no_export):
                 net_kw += np.bincount(e.group[part], followed_kw - power_kw[part], len(net_kw))
                 followed_kw = stepper.keep_off_grid(net_kw, followed_kw)
                 ranges[0, part] = np.maximum(ranges[0, part], stepper.flexibility(followed_kw).low)
@@ -171,7 +176,7 @@ class Sharing:
     def _with_surplus(self, own_kw: Floats, setpoint_kw: Floats, is_free: Bools) -> Floats:
         """Waiting cars take generation that no forecast saw coming."""
         cars, group = self.cars, self._e.group
-        if not (self._plan and self._plan.cars and (surplus := self._plan.cars.surplus) and cars.more_kw.any()):
+        if not (self._car_schedule and (surplus := self._car_schedule.surplus) and cars.more_kw.any()):
             return setpoint_kw
         net_kw = self._tree.totals(own_kw + np.bincount(group, setpoint_kw, len(own_kw)))
         more_kw = surplus.shares_kw(self._orders.index, net_kw, group, cars.more_kw * is_free, cars.due)
@@ -180,8 +185,10 @@ class Sharing:
     def _wish_of_generators(self, now: Situation, setpoint_kw: Floats, ranges: Floats) -> None:
         if (part := self._e.generators).stop:
             low_kw = setpoint_kw[part] = -now.available_kw
-            if self._plan and (cap_kw := self._plan.generator_cap_kw) is not None:
-                setpoint_kw[part] = np.maximum(low_kw, -cap_kw[self._inputs.generators.curtailable, self._orders.index])
+            if self._plan and (cap_kw := self._plan.schedules[GENERATOR]) is not None:
+                setpoint_kw[part] = np.maximum(
+                    low_kw, -cap_kw[self._inputs.models[GENERATOR].curtailable, self._orders.index]
+                )
             if (asked_kw := self._orders.asked_kw) is not None:
                 setpoint_kw[part] = np.fmax(low_kw, -np.abs(asked_kw[self._e.device[part]]))
             flexibility = FlexibilityRange(

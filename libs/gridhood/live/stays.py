@@ -8,7 +8,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.sessions import RecordedSessions
-from gridhood.devices.charger.forecast.habits import habit
+from gridhood.devices.charger.forecast_habits import habit
 from gridhood.live.dialect import Dialect
 from gridhood.live.requests import Booking, Cycle
 

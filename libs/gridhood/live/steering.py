@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, sum_by
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.live.doubt import Doubt
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.fallback import Fallback
@@ -98,11 +99,13 @@ class Steering:
         per_kw = np.where(grants.is_linked[:, None], sharing.cars.per_kw, e.per_kw[e.device])
         limit_kw = grants.limit_kw * share
         stored_now_kwh = (
-            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.batteries.capacity_kwh
+            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.models[BATTERY].capacity_kwh
         )
         if sends:
             is_able = in_force.copy()  # a battery that has run empty is not disobeying
-            is_able[e.batteries] &= (limit_kw[e.batteries] >= 0) | (stored_now_kwh > self._inputs.batteries.low_kwh)
+            is_able[e.batteries] &= (limit_kw[e.batteries] >= 0) | (
+                stored_now_kwh > self._inputs.models[BATTERY].low_kwh
+            )
             self._watch(limit_kw, is_able, now_s)
         can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
         span = self._range(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force, sends)
@@ -220,7 +223,7 @@ class Steering:
         return for_cars | ((tree.nearest(seen.is_silent[:, 0])[group] >= 0) & ~self._is_charger)
 
     def _lasting_kw(self, stored_kwh: Floats) -> Floats:
-        b, hours = self._inputs.batteries, (self._timing.meter_timeout_s + self._timing.follow_s) / 3600
+        b, hours = self._inputs.models[BATTERY], (self._timing.meter_timeout_s + self._timing.follow_s) / 3600
         out_kw = np.fmax(stored_kwh - b.low_kwh, 0) * b.discharge_efficiency / hours
         in_kw = np.fmax(b.high_kwh - stored_kwh, 0) / b.charge_efficiency / hours
         return np.array([-np.minimum(out_kw, b.max_discharge_kw), np.minimum(in_kw, b.max_charge_kw)])

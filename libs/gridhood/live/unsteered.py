@@ -9,7 +9,11 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.notes import Notes
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.words import some
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.forking import stacked
+from gridhood.devices.load.kind import LOAD, SHIFT, TURN_DOWN
 from gridhood.devices.load.model import Loads
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
 
 Table = TypeVar("Table")
@@ -21,11 +25,11 @@ def as_loads(inputs: Inputs, commanded: Ints, at_full_power: bool = False) -> In
     A safe limit must reckon with them `at_full_power`, since a thermostat or a resident may switch one on at any time.
     """
     own = np.flatnonzero(np.isin(inputs.devices.types, ["appliance", "thermal"]))
-    own = np.setdiff1d(own, np.append(inputs.loads.device, commanded))
-    moved = np.unique(np.concatenate([own, inputs.shifts.device, inputs.turn_downs.device]))
+    own = np.setdiff1d(own, np.append(inputs.models[LOAD].device, commanded))
+    moved = np.unique(np.concatenate([own, inputs.models[SHIFT].device, inputs.models[TURN_DOWN].device]))
     if not len(moved):
         return inputs
-    loads, timeline = inputs.loads, inputs.timeline
+    loads, timeline = inputs.models[LOAD], inputs.timeline
     alone = _with_only(inputs, own)
     period_kw = _full_kw(alone, own) if at_full_power else _usual_kw(alone, own)
     # They have no history of their own, so each earlier day is like the first.
@@ -35,44 +39,37 @@ def as_loads(inputs: Inputs, commanded: Ints, at_full_power: bool = False) -> In
         f"A live run cannot command {some([inputs.devices.paths[one] for one in moved])}. They count as plain loads, "
         "so what a study saves by moving them is not saved. A heater or an appliance takes commands by a set_point."
     )
-    return replace(
-        _with_only(inputs, commanded),
-        loads=Loads(np.append(loads.device, own), np.append(loads.group, inputs.devices.group[own]), power_kw),
-        shifts=_emptied(inputs.shifts),
-        turn_downs=_emptied(inputs.turn_downs),
-        # The generators' rows come after the loads'.
-        predictions=[
-            replace(one, target=one.target + len(own) * (one.target >= len(loads.device))) for one in inputs.predictions
-        ],
-        notes=inputs.notes | Notes([warning]),
+    # The generators' rows come after the loads'.
+    predictions = [
+        replace(one, target=one.target + len(own) * (one.target >= len(loads.device))) for one in inputs.predictions
+    ]
+    return (
+        replace(_with_only(inputs, commanded), predictions=predictions, notes=inputs.notes | Notes([warning]))
+        .with_model(
+            LOAD, Loads(np.append(loads.device, own), np.append(loads.group, inputs.devices.group[own]), power_kw)
+        )
+        .with_model(SHIFT, _emptied(inputs.models[SHIFT]))
+        .with_model(TURN_DOWN, _emptied(inputs.models[TURN_DOWN]))
     )
 
 
 def _with_only(inputs: Inputs, devices: Ints) -> Inputs:
     """Without the other heaters and appliances."""
-
-    def rows_of(table: Any, whole: str) -> Any:
-        is_kept, columns = np.isin(table.device, devices), {}
-        for name in (one.name for one in fields(table) if one.name != whole):
-            if (column := getattr(table, name)) is None:
-                continue
-            is_set = isinstance(column, SeriesSet)
-            columns[name] = SeriesSet(column.table, column.row[is_kept]) if is_set else column[is_kept]
-        return replace(table, **columns)
-
-    return replace(inputs, runs=rows_of(inputs.runs, "profiles_kw"), thermals=rows_of(inputs.thermals, "heat_pumps"))
+    cycles, thermals = inputs.models[APPLIANCE], inputs.models[THERMAL]
+    inputs = inputs.with_model(APPLIANCE, stacked((cycles, np.isin(cycles.device, devices)), but=("profiles_kw",)))
+    return inputs.with_model(THERMAL, thermals.take(np.isin(thermals.device, devices)))
 
 
 def _usual_kw(inputs: Inputs, own: Ints) -> Floats:
     """[device, step]: a thermostat's power, and each programme from its earliest start."""
-    runs, thermals, steps = inputs.runs, inputs.thermals, inputs.timeline.steps
+    runs, thermals, steps = inputs.models[APPLIANCE], inputs.models[THERMAL], inputs.timeline.steps
     power_kw = runs.power_kw(runs.first, own.searchsorted(runs.device), len(own), 0, steps).astype(float)
     power_kw[own.searchsorted(thermals.device)] = thermals.nominal_kw.between(0, steps)
     return power_kw
 
 
 def _full_kw(inputs: Inputs, own: Ints) -> Floats:
-    runs, thermals, full_kw = inputs.runs, inputs.thermals, np.zeros(len(own))
+    runs, thermals, full_kw = inputs.models[APPLIANCE], inputs.models[THERMAL], np.zeros(len(own))
     peaks_kw = [runs.profile_kw(run).max() for run in range(len(runs.device))]
     np.maximum.at(full_kw, own.searchsorted(runs.device), peaks_kw)
     full_kw[own.searchsorted(thermals.device)] = thermals.max_kw

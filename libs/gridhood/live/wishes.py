@@ -6,9 +6,11 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
-from gridhood.devices.charger.stepper import CarState, CarStepper
+from gridhood.devices.charger.state import CarState
+from gridhood.devices.charger.stepper import CarStepper
 from gridhood.devices.stepping import Orders
 from gridhood.live.equipment import ROUNDING, Equipment, cells_per_kw
 from gridhood.live.links import amp_kw
@@ -57,7 +59,7 @@ def car_wishes(
     s = table.sessions(stays, gained_kwh, now_s)
     starts = np.array([stay.starts for stay in stays], float)
     state = CarState(len(s), np.arange(len(s)), gained_kwh, gained_kwh.copy(), starts)
-    stepper = CarStepper(s, state, plan.cars if plan else None, tree, timeline, waits)
+    stepper = CarStepper(s, state, plan.schedules[CHARGER] if plan else None, tree, timeline, waits)
     stepper.admit(step)
     mean_kw = stepper.setpoint(Orders(step, step - plan.first if plan else 0, False, plan.asked_kw if plan else None))
     flexibility = range_table([stepper.flexibility(mean_kw)], [slice(0, len(s))])
@@ -103,8 +105,8 @@ def car_wishes(
     has_need = np.zeros(count, bool)
     has_need[rows] = ((s.need_kwh > gained_kwh + 1e-3) & ~resting) | asked
     more_kw, due = np.zeros((2, count))
-    if plan and plan.cars and plan.cars.surplus:
-        most_kw = stepper.most_with_surplus(plan.cars.surplus, step - plan.first, mean_kw)
+    if plan and (schedule := plan.schedules[CHARGER]) and schedule.surplus:
+        most_kw = stepper.most_with_surplus(schedule.surplus, step - plan.first, mean_kw)
         more_kw[rows], due[rows] = np.maximum(settable(most_kw) - setpoint_kw[rows], 0) * ~resting, s.departure
     return CarWishes(setpoint_kw, ranges, share, per_kw, min_kw, has_need, more_kw, due)
 

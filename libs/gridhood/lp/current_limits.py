@@ -1,17 +1,15 @@
 """The rows for limits in amps: one for each group, line, direction and step in which the devices could pass it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.lp.program import NOISE, Order, Program
+from gridhood.lp.draws import Draw
+from gridhood.lp.program import Order, Program
+from gridhood.lp.values import NOISE
 from gridhood.network.phases import Phases
 from gridhood.network.tree import Tree
-
-if TYPE_CHECKING:
-    from gridhood.lp.network import Draw
 
 
 class CurrentLimits:
@@ -35,7 +33,7 @@ class CurrentLimits:
         wiring, group = np.divmod([socket], self._tree.size)
         return self._phases.a_per_kw(group, wiring)[0]
 
-    def current_a(self, draws: Sequence["Draw"], values: Sequence[Floats | float]) -> Floats:
+    def current_a(self, draws: Sequence[Draw], values: Sequence[Floats | float]) -> Floats:
         """With each draw's columns at the given values."""
         size, own_a = self._tree.size * self._steps, np.zeros((3, self._tree.size * self._steps))
         for draw, x in zip(draws, values, strict=True):
@@ -43,11 +41,11 @@ class CurrentLimits:
                 own_a[line] += np.bincount(draw.cell, a_per_unit * x, size)
         return self._base_a + self._tree.totals(own_a.reshape(3, -1, self._steps).transpose(1, 0, 2))
 
-    def export_may_bind(self, draws: Sequence["Draw"]) -> Bools:
+    def export_may_bind(self, draws: Sequence[Draw]) -> Bools:
         """[group, step]: whether a line could be fed beyond its limit."""
         return np.asarray(self._may_pass(draws, -1).any(axis=1))
 
-    def connect(self, program: Program, draws: Sequence["Draw"], over_kw: Ints, step_h: float) -> None:
+    def connect(self, program: Program, draws: Sequence[Draw], over_kw: Ints, step_h: float) -> None:
         """`over_kw` is [import or export, group, step]: the column for power above the limit in kW, or -1."""
         ways = [self._add_rows(program, draws, sign) for sign in (1, -1)]
         cell, over_a = map(np.concatenate, zip(*ways, strict=True))
@@ -61,15 +59,15 @@ class CurrentLimits:
         program.put(sums[number], over_a, -kw_per_a)
         program.need(Order.LIMITS, more_kw, step_h)
 
-    def extreme_a(self, draws: Sequence["Draw"], sign: int) -> Floats:
+    def extreme_a(self, draws: Sequence[Draw], sign: int) -> Floats:
         """With a `sign` of 1 the highest currents that the devices can bring, and with -1 the lowest."""
         own = [draw for draw in draws if (np.max(draw.kw_per_unit) > 0) == (sign > 0)]
         return self.current_a(own, [draw.upper for draw in own])
 
-    def _may_pass(self, draws: Sequence["Draw"], sign: int) -> Bools:
+    def _may_pass(self, draws: Sequence[Draw], sign: int) -> Bools:
         return sign * self.extreme_a(draws, sign) > self._limits_a[sign]
 
-    def _add_rows(self, program: Program, draws: Sequence["Draw"], sign: int) -> tuple[Ints, Ints]:
+    def _add_rows(self, program: Program, draws: Sequence[Draw], sign: int) -> tuple[Ints, Ints]:
         """Gives the cells (group x steps + step) in which a line may be overloaded, and the columns for that."""
         tree, steps = self._tree, self._steps
         group, _, step = cells = np.nonzero(self._may_pass(draws, sign))
@@ -91,6 +89,6 @@ class CurrentLimits:
         program.put(rows[passed], over_a, -1)
         return group[passed] * steps + step[passed], over_a
 
-    def _a_per_unit(self, draw: "Draw") -> Floats:
+    def _a_per_unit(self, draw: Draw) -> Floats:
         """[line, column]."""
         return self._phases.a_per_kw(draw.cell // self._steps, draw.wiring).T * draw.kw_per_unit

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 
 _GAP = 5e-4  # the share of a group's own costs that is not worth another round
 _ROUNDS_TO_FIT = 50

@@ -12,23 +12,15 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.lp.current_limits import CurrentLimits
+from gridhood.lp.draws import Draw
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.one_of import OneOf
-from gridhood.lp.program import NOISE, TIE_CURTAIL, Order, Program, Values
+from gridhood.lp.program import TIE_CURTAIL, Order, Program
+from gridhood.lp.repair import PhaseRoom, Room
+from gridhood.lp.values import NOISE, Values
 from gridhood.network.timed import SoftLimits
 from gridhood.network.tree import Tree
-
-
-@dataclass(frozen=True)
-class Draw:
-    """Columns that draw `kw_per_unit` in a group and step; a negative one feeds in."""
-
-    cell: Ints  # group x steps + step
-    column: Ints
-    kw_per_unit: Values
-    upper: Values
-    wiring: Ints  # empty on a site with no limit in amps
 
 
 @dataclass(frozen=True)
@@ -113,8 +105,13 @@ class Network:
         """[group, step] under a solution, before any load on an island is shed."""
         return self._with(x, x)
 
-    def spare_kw(self, drawing: Floats, feeding: Floats) -> Floats:
-        return self.import_limit_kw - self._with(drawing, feeding)
+    def room(self, drawing: Floats, feeding: Floats, is_open: bool) -> Room:
+        """What the limits leave, given the values of the columns that draw and of those that feed in."""
+        spare_kw = self.import_limit_kw - self._with(drawing, feeding)
+        spare_kw = spare_kw if is_open else np.zeros_like(spare_kw)
+        if limits := self.fuses:
+            return PhaseRoom(self.tree.lineages, spare_kw, limits.a_per_kw, self.spare_a(limits, drawing, feeding))
+        return Room(self.tree.lineages, spare_kw)
 
     def spare_a(self, fuses: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
         """[group, line, step]."""

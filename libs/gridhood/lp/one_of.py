@@ -1,15 +1,13 @@
 """The plainest either-or rule: charge or discharge, import or export."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.program import NOISE, Program
-
-if TYPE_CHECKING:
-    from gridhood.lp.repair import Repair
+from gridhood.lp.program import Program
+from gridhood.lp.repair import Repair
+from gridhood.lp.values import NOISE
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class OneOf:
     def broken(self, x: Floats) -> bool:
         return bool((np.minimum(x[self.first], x[self.second]) > NOISE).any())
 
-    def repair(self, x: Floats, repair: "Repair") -> None:
+    def repair(self, x: Floats, repair: Repair) -> None:
         first, second = x[self.first], x[self.second]
         both = np.minimum(first, second) > NOISE
         keep_second = second > (NOISE if self.drop_first else first)

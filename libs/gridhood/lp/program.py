@@ -2,19 +2,13 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from gridhood.lp.repair import Repair
-
-Values = np.ndarray | float
-
-# A solver's answer within this of a bound counts as on it.
-NOISE = 1e-6
+from gridhood.lp.repair import Repair
+from gridhood.lp.values import NOISE, Values
 
 # Costs per kWh that only break ties. Cycling costs more than curtailing, so that storage never burns energy for fun.
 TIE_LATE_PER_STEP = 1e-7
@@ -68,7 +62,7 @@ class Rule(Protocol):
 
     def broken(self, x: Floats) -> bool: ...
 
-    def repair(self, x: Floats, repair: "Repair") -> None:
+    def repair(self, x: Floats, repair: Repair) -> None:
         """Tighten bounds so that the next solution keeps the rule."""
 
     def make_exact(self, program: "Program") -> None: ...

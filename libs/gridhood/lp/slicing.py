@@ -13,7 +13,8 @@ from gridhood.core.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.lp.highs import Highs
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
+from gridhood.lp.values import NOISE
 
 FROM_DAYS = 90
 _KEPT_DAYS = 28

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.lp.highs import Highs, SolverFor
+from gridhood.lp.highs import Highs, Solver, SolverFor
 from gridhood.lp.network import Network
-from gridhood.lp.program import Order, Program
-from gridhood.lp.repair import repaired
+from gridhood.lp.program import Order, Program, Rule
+from gridhood.lp.repair import Repair
 from gridhood.lp.slicing import in_slices, is_long
 from gridhood.lp.stages import Stages, weighted_cost
+
+_GENTLE_ROUNDS = 8
+_ROUNDS = 120  # many batteries that are kept from the grid settle only a few steps in each
 
 
 @dataclass(frozen=True)
@@ -107,3 +110,24 @@ def _turns_might_help(program: Program, x: Floats, relaxed: Floats) -> bool:
     cars = [need for (order, _), need in program.needs.items() if order == Order.CARS]
     is_shorter = any(need.shortfall_kwh(x) > need.shortfall_kwh(relaxed) + 1e-3 for need in cars)
     return is_shorter and sum(len(need.columns) for need in cars) > 1
+
+
+def repaired(highs: Solver, network: Network, rules: list[Rule], x: Floats, gentle: bool) -> Floats | None:
+    """Repair one rule at a time, in the order of needs, and solve again from where the solver stands."""
+    loosest = highs.lower.copy()
+    for attempt in range(_ROUNDS):
+        rule = next((rule for rule in rules if rule.broken(x)), None)
+        if rule is None:
+            return x
+        lower, upper = highs.lower, highs.upper
+        thorough = not gentle or attempt >= _GENTLE_ROUNDS
+        for caution in range(3):
+            repair = Repair(network.room, (lower if caution < 2 else loosest).copy(), upper.copy(), thorough, caution)
+            rule.repair(x, repair)
+            highs.set_bounds(repair.lower, repair.upper)
+            if (solution := highs.run()) is not None:
+                x = solution
+                break
+        else:
+            return None
+    return None

@@ -8,7 +8,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.lp.highs import Highs, SolverFor
-from gridhood.lp.program import NOISE, Need, Program, Shares
+from gridhood.lp.program import Need, Program, Shares
+from gridhood.lp.values import NOISE
 
 _FAIR_ROUNDS = 5
 _HOLD = 1e-7

@@ -11,14 +11,12 @@ from gridhood.network.tree import Tree
 class Currents:
     def __init__(self, tree: Tree, phases: Phases, group: Ints, steps: int) -> None:
         self._tree, self._phases, self._group = tree, phases, group
+        self.wiring = phases.wiring
         self._own_a_per_kw = phases.a_per_kw(group, phases.wiring)
         self.line_a = np.zeros((steps, 3 * len(phases.fused)))
 
-    def plug(self, device: Ints, cars: slice, car_wiring: Ints | None) -> None:
-        """Name the devices that are steered from now on. A car may use fewer lines than its charger has."""
-        wiring = self._phases.wiring[device]
-        if car_wiring is not None:
-            wiring[cars] = car_wiring
+    def plug(self, device: Ints, wiring: Ints) -> None:
+        """Name the devices that are steered from now on. A car may use fewer phases than its charger has."""
         self._device, self._a_per_kw = device, self._phases.a_per_kw(self._group[device], wiring)
 
     def lines(self, fixed_kw: Floats, step: int) -> PhaseLimits:

@@ -12,7 +12,12 @@ from gridhood.core.arrays import Floats
 from gridhood.core.clocks import day_span
 from gridhood.core.stored import stored_as
 from gridhood.data.formats.curve import Curve
-from gridhood.plans.expected_cars import is_expected, with_carried, with_expected
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.sessions import is_expected
+from gridhood.devices.thermal.kind import THERMAL
+from gridhood.plans.expected_cars import with_carried, with_expected
 from gridhood.plans.query import PlanQuery, moment_of
 from gridhood.plans.single import PlanAnswer, Solved, solve_from
 from gridhood.plans.state_estimation import PEAK_MARK, car_gain_kwh, recall_peaks
@@ -66,10 +71,10 @@ def plan_day(
 def _with_cars(inputs: Inputs, controller: ControllerSpec, first: int, before: Handover | None) -> Inputs:
     """A day is planned before its cars arrive. So each stated stay counts as booked, and the others are expected."""
     inputs = known_to(controller, inputs)
-    s = inputs.chargers.sessions
+    s = inputs.models[CHARGER].sessions
     is_booked = np.isnan(s.guessed_kwh)
     booked = replace(s, known_from=np.where(is_booked, 0, s.known_from))
-    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=booked))
+    inputs = inputs.with_model(CHARGER, replace(inputs.models[CHARGER], sessions=booked))
     if controller.foresight == "perfect":
         return inputs
     closed = {inputs.devices.paths[device] for device in s.device[is_booked & (s.arrival >= 0)]}
@@ -87,22 +92,30 @@ def _name(inputs: Inputs, device: int, step: float) -> str:
 def _take_over(
     inputs: Inputs, site_state: SiteState, before: Handover, measured: Measurements | None, stated: set[str]
 ) -> None:
-    timeline, paths, sessions, runs = inputs.timeline, inputs.devices.paths, inputs.chargers.sessions, inputs.runs
-    for row, device in enumerate(inputs.batteries.device):
+    timeline, paths, sessions, runs = (
+        inputs.timeline,
+        inputs.devices.paths,
+        inputs.models[CHARGER].sessions,
+        inputs.models[APPLIANCE],
+    )
+    for row, device in enumerate(inputs.models[BATTERY].device):
         if paths[device] in stated:
             continue
-        capacity_kwh, planned_kwh = inputs.batteries.capacity_kwh[row], before.battery_kwh.get(paths[device])
-        energy_kwh = site_state.battery_kwh[row] if planned_kwh is None else planned_kwh[-1]
+        capacity_kwh, planned_kwh = inputs.models[BATTERY].capacity_kwh[row], before.battery_kwh.get(paths[device])
+        energy_kwh = site_state.states[BATTERY][row] if planned_kwh is None else planned_kwh[-1]
         if (reading := measured and measured.last_soc(paths[device])) and reading[0] >= timeline.start_s:
             to_come_kwh = 0 if planned_kwh is None else energy_kwh - np.interp(reading[0], before.edges_s, planned_kwh)
-            read_kwh, band = reading[1] * capacity_kwh, (inputs.batteries.low_kwh[row], inputs.batteries.high_kwh[row])
+            read_kwh, band = (
+                reading[1] * capacity_kwh,
+                (inputs.models[BATTERY].low_kwh[row], inputs.models[BATTERY].high_kwh[row]),
+            )
             energy_kwh = np.clip(read_kwh + to_come_kwh, min(band[0], read_kwh), max(band[1], read_kwh))
-        site_state.battery_kwh[row] = min(energy_kwh, capacity_kwh)
-    for row, stay in enumerate(site_state.cars.session):
+        site_state.states[BATTERY][row] = min(energy_kwh, capacity_kwh)
+    for row, stay in enumerate(site_state.states[CHARGER].session):
         name = _name(inputs, sessions.device[stay], sessions.arrival[stay])
         if (path := paths[sessions.device[stay]]) in stated:
             continue
-        gained_kwh, planned = site_state.cars.gained_kwh[row], None
+        gained_kwh, planned = site_state.states[CHARGER].gained_kwh[row], None
         if name in before.car_need_kwh:
             # The need of a car that came before these inputs begin is already less by an assumed charge.
             gained_kwh = sessions.need_kwh[stay] - before.car_need_kwh[name]
@@ -110,40 +123,43 @@ def _take_over(
             planned = before.power_kw.get(path)
         if measured:
             gained_kwh = car_gain_kwh(inputs, stay, site_state.step, gained_kwh, measured, planned)
-        site_state.cars.gained_kwh[row] = site_state.cars.delivered_kwh[row] = gained_kwh
-    for row, device in enumerate(inputs.thermals.device):
-        site_state.thermal_ahead_kwh[row] = before.thermal_ahead_kwh.get(paths[device], 0)
+        site_state.states[CHARGER].gained_kwh[row] = site_state.states[CHARGER].delivered_kwh[row] = gained_kwh
+    for row, device in enumerate(inputs.models[THERMAL].device):
+        site_state.states[THERMAL][row] = before.thermal_ahead_kwh.get(paths[device], 0)
     for run, device in enumerate(runs.device):
         if (start_s := before.run_start_s.get(_name(inputs, device, runs.first[run]))) is not None:
-            site_state.run_start[run] = max((start_s - timeline.start_s) // timeline.step_s, 0)
+            site_state.states[APPLIANCE][run] = max((start_s - timeline.start_s) // timeline.step_s, 0)
 
 
 def _hand_over(inputs: Inputs, site_state: SiteState, solved: Solved, stop: int) -> Handover:
     timeline, paths, plan, first = inputs.timeline, inputs.devices.paths, solved.plan, site_state.step
     handover = Handover(timeline.edges_s()[first : stop + 1].astype(float))
-    for row, device in enumerate(inputs.batteries.device):
-        assert plan.batteries
-        energy_kwh = plan.batteries.energy_kwh[row, : stop - first]
-        handover.battery_kwh[paths[device]] = np.append(site_state.battery_kwh[row], energy_kwh)
-    cars = solved.planning.cars
+    for row, device in enumerate(inputs.models[BATTERY].device):
+        batteries = plan.schedules[BATTERY]
+        assert batteries
+        energy_kwh = batteries.energy_kwh[row, : stop - first]
+        handover.battery_kwh[paths[device]] = np.append(site_state.states[BATTERY][row], energy_kwh)
+    cars = solved.planning.known[CHARGER]
     gained_kwh = cars.gained_kwh.copy()
-    if plan.cars:
-        entries = np.clip(stop - plan.cars.start, 0, np.diff(plan.cars.first))
+    if schedule := plan.schedules[CHARGER]:
+        entries = np.clip(stop - schedule.start, 0, np.diff(schedule.first))
         gained_kwh = np.where(
-            entries > 0, np.append(0, plan.cars.gained_kwh)[plan.cars.first[:-1] + entries], gained_kwh
+            entries > 0,
+            np.append(0, schedule.gained_kwh)[schedule.first[:-1] + entries],
+            gained_kwh,
         )
     for car in np.flatnonzero((cars.stays.arrival < stop) & (cars.stays.actual_departure > stop)):
         name = _name(inputs, cars.stays.device[car], cars.stays.arrival[car])
         handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
         if is_expected(cars.stays)[car] and not plan.exact:
             handover.expected_until_s[name] = float(timeline.start_s + cars.stays.departure[car] * timeline.step_s)
-    thermals = solved.planning.thermals
+    thermals = solved.planning.known[THERMAL]
     extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
-    ahead_kwh = site_state.thermal_ahead_kwh + extra_kw.sum(axis=1) * timeline.step_h
+    ahead_kwh = site_state.states[THERMAL] + extra_kw.sum(axis=1) * timeline.step_h
     handover.thermal_ahead_kwh.update(
         zip((paths[device] for device in thermals.device), ahead_kwh.tolist(), strict=True)
     )
     for run in np.flatnonzero((solved.run_start >= 0) & (solved.run_start < stop)):
-        name = _name(inputs, inputs.runs.device[run], inputs.runs.first[run])
+        name = _name(inputs, inputs.models[APPLIANCE].device[run], inputs.models[APPLIANCE].first[run])
         handover.run_start_s[name] = int(timeline.start_s + solved.run_start[run] * timeline.step_s)
     return handover

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.core.arrays import Bools
-from gridhood.devices.charger.forecast.usual_day import expected_stays
-from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.charger.forecast_usual_day import expected_stays
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.sessions import Sessions, is_expected
 from gridhood.scenario.inputs import Inputs
 
 _OVERDUE_H = 2  # a car that is this much later than on the usual day is still awaited
@@ -19,15 +20,15 @@ def with_expected(inputs: Inputs, now: int, stop: int, closed: Collection[str]) 
 
     No car is expected at the chargers in `closed`. Afterwards `by_habit` marks each stay that is not certain.
     """
-    s, per_hour = inputs.chargers.sessions, 1 / inputs.timeline.step_h
+    s, per_hour = inputs.models[CHARGER].sessions, 1 / inputs.timeline.step_h
     known = s.take((s.known_from <= now) | (s.arrival <= now))
     known = replace(known, by_habit=~np.isnan(known.guessed_kwh))
-    coming = expected_stays(inputs, now, stop)
+    coming = expected_stays(inputs.models[CHARGER], inputs.timeline, now, stop)
     coming = coming.take((coming.arrival >= now - _OVERDUE_H * per_hour) & (coming.departure > now + 1))
     coming = replace(coming, arrival=np.maximum(coming.arrival, now))
     is_open = ~np.isin(np.array(inputs.devices.paths, str)[coming.device], list(closed))
-    told = inputs.chargers.bookings
-    told = told.take((told.known_from <= now) & (now < inputs.chargers.booked_until))
+    told = inputs.models[CHARGER].bookings
+    told = told.take((told.known_from <= now) & (now < inputs.models[CHARGER].booked_until))
     coming = coming.take(is_open & _has_room(coming, Sessions.chained([known, told]), now, per_hour))
     return _with_stays(inputs, [known, coming])
 
@@ -37,8 +38,8 @@ def with_carried(inputs: Inputs, first: int, carried: Mapping[str, tuple[float, 
 
     `carried` gives the departure in epoch seconds and the energy still needed, by `PATH@ARRIVAL`.
     """
-    s, timeline = inputs.chargers.sessions, inputs.timeline
-    chargers = {inputs.devices.paths[one.device]: one for one in inputs.chargers.chargers}
+    s, timeline = inputs.models[CHARGER].sessions, inputs.timeline
+    chargers = {inputs.devices.paths[one.device]: one for one in inputs.models[CHARGER].chargers}
     parts = [kept := s.take(~(is_expected(s) & (s.arrival < first)))]
     for name, (departure_s, need_kwh) in carried.items():
         path, _, arrival_s = name.rpartition("@")
@@ -50,11 +51,6 @@ def with_carried(inputs: Inputs, first: int, carried: Mapping[str, tuple[float, 
                 stay = Sessions.at(charger, arrival, departure, np.array([max(need_kwh, 0.0)]))
                 parts.append(replace(stay, by_habit=np.array([True])))
     return _with_stays(inputs, parts)
-
-
-def is_expected(stays: Sessions) -> Bools:
-    """After `with_expected`: the stays of cars that have not really come."""
-    return stays.by_habit & np.isnan(stays.guessed_kwh)
 
 
 def _has_room(coming: Sessions, known: Sessions, now: int, per_hour: float) -> Bools:
@@ -71,4 +67,4 @@ def _has_room(coming: Sessions, known: Sessions, now: int, per_hour: float) -> B
 
 
 def _with_stays(inputs: Inputs, parts: list[Sessions]) -> Inputs:
-    return replace(inputs, chargers=replace(inputs.chargers, sessions=Sessions.joined(parts)))
+    return inputs.with_model(CHARGER, replace(inputs.models[CHARGER], sessions=Sessions.joined(parts)))

@@ -13,8 +13,10 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from, faults
 from gridhood.core.keys import Fraction, Keys, Moment, NonNegative
 from gridhood.core.timeline import to_epoch_s
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.bookings import as_it_happens
 from gridhood.devices.charger.keys import SessionSpec
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.listing import listed_sessions, refuse_overlaps
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.controllers import ControllerSpec, Horizon
@@ -64,8 +66,8 @@ def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[In
         period = f"{timeline.time(0).isoformat()} to {timeline.time(timeline.steps).isoformat()}"
         raise _fault(("start",), f"the start is outside the scenario's period, {period}", "Change one of the two")
     paths = [*inputs.tree.paths, *inputs.devices.paths]
-    chargers = {inputs.devices.paths[charger.device]: charger for charger in inputs.chargers.chargers}
-    sessions, labels = inputs.chargers.sessions, list(inputs.chargers.session_labels)
+    chargers = {inputs.devices.paths[charger.device]: charger for charger in inputs.models[CHARGER].chargers}
+    sessions, labels = inputs.models[CHARGER].sessions, list(inputs.models[CHARGER].session_labels)
     for path, state in query.state.items():
         if path not in paths:
             raise _fault(("state", path), f"there is no '{path}'", choose_from(path, paths, "paths"))
@@ -79,7 +81,7 @@ def moment_of(inputs: Inputs, query: PlanQuery, warnings: list[str]) -> tuple[In
             own = replace(own, arrival=np.maximum(own.arrival, step), known_from=np.zeros(len(own)))
             own = own.take(own.actual_departure > step).within(timeline)
             sessions = Sessions.joined([sessions.take(sessions.device != chargers[path].device), own])
-    inputs = replace(inputs, chargers=replace(inputs.chargers, sessions=sessions, session_labels=labels))
+    inputs = inputs.with_model(CHARGER, replace(inputs.models[CHARGER], sessions=sessions, session_labels=labels))
     site_state = SiteState.at(inputs, step)
     for path, state in query.state.items():
         if state.soc is not None:
@@ -94,10 +96,10 @@ def _inside(key: KeyPath) -> Any:
 
 
 def _set_soc(inputs: Inputs, site_state: SiteState, path: str, soc: float) -> None:
-    paths, s, cars = inputs.devices.paths, inputs.chargers.sessions, site_state.cars
-    for row, device in enumerate(inputs.batteries.device):
+    paths, s, cars = inputs.devices.paths, inputs.models[CHARGER].sessions, site_state.states[CHARGER]
+    for row, device in enumerate(inputs.models[BATTERY].device):
         if paths[device] == path:
-            site_state.battery_kwh[row] = soc * inputs.batteries.capacity_kwh[row]
+            site_state.states[BATTERY][row] = soc * inputs.models[BATTERY].capacity_kwh[row]
             return
     cars.admit(int(s.arrival.searchsorted(site_state.step, "right")))
     for row, stay in enumerate(cars.session):

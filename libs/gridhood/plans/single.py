@@ -11,16 +11,20 @@ from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
 from gridhood.control.planners.optimal import Task, run_planner
 from gridhood.control.planners.path import columns_per_step
-from gridhood.control.planning_inputs import PlanningInputs, look_ahead
+from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.words import count
-from gridhood.devices.charger.forecast.risks import with_risks
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.registry import kinds_in
 from gridhood.forecasting.issues import issued_on_demand
-from gridhood.plans.expected_cars import is_expected, with_expected
+from gridhood.plans.expected_cars import with_expected
 from gridhood.plans.query import PlanQuery, moment_of
 from gridhood.plans.rehearsal import rehearse
 from gridhood.results.accounts.facts import unmet_kwh
@@ -64,7 +68,7 @@ class Solved:
 
     def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
         """The steps before `stop`, and the cars that have arrived by then."""
-        planning, stays, timeline = self.planning, self.planning.cars.stays, inputs.timeline
+        planning, stays, timeline = self.planning, self.planning.known[CHARGER].stays, inputs.timeline
         device_kw = self.device_kw[:, : stop - planning.horizon.first]
         net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
         lack_kwh = _lack_kwh(planning, self.plan) * (stays.arrival < stop)
@@ -104,10 +108,10 @@ def solve_from(inputs: Inputs, site_state: SiteState, query: PlanQuery, own: Con
         raise InputError(
             "the horizon is too long for one plan of this site", "Shorten it, or start a run", key="horizon"
         )
-    planning = look_ahead(inputs, issued_on_demand(inputs), site_state, steps, query.controller.foresight == "perfect")
-    if is_expected(planning.cars.stays).any():  # they have their own place in the plan
-        planning = replace(planning, expected=None)
-    planning = with_risks(inputs, planning) if controller.weighs_risks else planning
+    exact = controller.foresight == "perfect"
+    planning = look_ahead(
+        inputs, issued_on_demand(inputs), site_state, steps, exact, weighs_risks=controller.weighs_risks
+    )
     if type_of(controller.type).planner is None:
         return Solved(planning, *rehearse(inputs, planning, controller, own))
     planned = run_planner(Task(inputs, planning, controller))
@@ -115,13 +119,12 @@ def solve_from(inputs: Inputs, site_state: SiteState, query: PlanQuery, own: Con
         plan, run_start, device_kw = rehearse(inputs, planning, ControllerSpec.model_validate("earliest"))
         warning = "The solver found no plan within its work limit, so this is the safe plan of `earliest`."
         return Solved(planning, replace(plan, warnings=[warning]), run_start, device_kw)
-    plan, run_start = (
+    plan, started = (
         replace(planned.plan, warnings=planned.plan.warnings + planned.remarks),
-        site_state.run_start.copy(),
+        site_state.states[APPLIANCE],
     )
-    if plan.appliances:
-        run_start[plan.appliances.run] = plan.appliances.start
-    return Solved(planning, plan, run_start, _device_kw(planning, plan, run_start, planned.output_kw))
+    run_start = schedule.applied_to(started) if (schedule := plan.schedules[APPLIANCE]) else started
+    return Solved(planning, plan, run_start, _device_kw(planning, plan, planned.output_kw))
 
 
 def _steps(inputs: Inputs, site_state: SiteState, query: PlanQuery) -> int:
@@ -131,8 +134,8 @@ def _steps(inputs: Inputs, site_state: SiteState, query: PlanQuery) -> int:
 
 def _expected_cars(planning: PlanningInputs, stop: int) -> list[dict[str, Any]]:
     """Those that have not come, and those whose need is a guess. The energy is what each is still to get."""
-    s, time = planning.cars.stays, planning.horizon.timeline.time
-    lack_kwh = s.need_kwh - planning.cars.gained_kwh
+    s, time = planning.known[CHARGER].stays, planning.horizon.timeline.time
+    lack_kwh = s.need_kwh - planning.known[CHARGER].gained_kwh
     return [
         {
             "path": planning.devices.paths[s.device[car]],
@@ -145,28 +148,26 @@ def _expected_cars(planning: PlanningInputs, stop: int) -> list[dict[str, Any]]:
     ]
 
 
-def _device_kw(planning: PlanningInputs, plan: Plan, started: Ints, output_kw: Floats) -> Floats:
-    o, first, stop = planning, planning.horizon.first, planning.horizon.stop
-    device_kw = o.runs.power_kw(started, o.runs.device, len(o.devices.paths), first, stop)
-    device_kw[o.loads.device], device_kw[o.generators.device] = o.loads.power_kw, -output_kw
-    parts = (o.batteries, plan.batteries), (o.thermals, plan.thermals), (o.shifts, plan.shifts)
-    for devices, part in (*parts, (o.turn_downs, plan.turn_downs)):
-        if part:
-            device_kw[devices.device] += part.power_kw
-    if plan.cars:
-        car, step = spans(plan.cars.start, plan.cars.start + np.diff(plan.cars.first))
-        np.add.at(device_kw, (o.cars.stays.device[car], step - first), plan.cars.power_kw)
+def _device_kw(planning: PlanningInputs, plan: Plan, output_kw: Floats) -> Floats:
+    """[device, step of the horizon]."""
+    device_kw = np.zeros((len(planning.devices.paths), planning.horizon.steps))
+    for kind in kinds_in(planning.known):
+        if fixed := kind.fixed_kw(planning):
+            device_kw[fixed.device] += fixed.power_kw
+        if (schedule := plan.schedules[kind]) is not None:
+            kind.add_planned_kw(planning, schedule, device_kw)
+    device_kw[planning.generators.device] = -output_kw
     return device_kw
 
 
 def _lack_kwh(planning: PlanningInputs, plan: Plan) -> Floats:
-    cars = planning.cars
-    return unmet_kwh(cars.stays.need_kwh, plan.cars.final_kwh(cars.gained_kwh) if plan.cars else cars.gained_kwh)
+    cars, schedule = planning.known[CHARGER], plan.schedules[CHARGER]
+    return unmet_kwh(cars.stays.need_kwh, schedule.final_kwh(cars.gained_kwh) if schedule else cars.gained_kwh)
 
 
 def _over_lines_kw(planning: PlanningInputs, device_kw: Floats) -> Floats:
     """[group with a limit in amps, step]: what the lines carry beyond it."""
-    tree, group, stays = planning.tree, planning.devices.group, planning.cars.stays
+    tree, group, stays = planning.tree, planning.devices.group, planning.known[CHARGER].stays
     phases, first, steps = tree.phases, planning.horizon.first, device_kw.shape[1]
     assert phases
     wiring = np.repeat(phases.wiring[:, None], steps, axis=1)
@@ -196,14 +197,14 @@ def _expected(planning: PlanningInputs, net_kw: Floats, device_kw: Floats, lack_
     if tree.phases:
         fused = tree.phases.fused
         over_kw[fused] = np.maximum(over_kw[fused], _over_lines_kw(planning, device_kw))
-    batteries = planning.batteries
+    batteries = planning.known[BATTERY]
     figures = {
         "cost": cost,
         "wear_cost": (np.maximum(-device_kw[batteries.device], 0).sum(axis=1) * batteries.wear_per_kwh).sum() * step_h,
         "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
         "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
         "peak_import_kw": max(flow_kw[0].max(), 0),
-        "ev_energy_kwh": device_kw[np.unique(planning.cars.stays.device)].sum() * step_h,
+        "ev_energy_kwh": device_kw[np.unique(planning.known[CHARGER].stays.device)].sum() * step_h,
         "ev_unmet_kwh": lack_kwh.sum(),
         "overload_kwh": over_kw.sum() * step_h,
         "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,

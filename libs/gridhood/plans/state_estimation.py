@@ -7,6 +7,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.clocks import day_span, local_day
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.formats.curve import Curve
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.measurements import LOOK_BACK_DAYS, Measurements
 from gridhood.tariffs.peak import PeakCharge
@@ -19,7 +20,7 @@ def car_gain_kwh(
     inputs: Inputs, stay: int, step: int, assumed_kwh: float, measured: Measurements, planned: Curve | None
 ) -> float:
     """What a car has gained by `step`. Where readings end, its charger follows the plan, or else gives full power."""
-    timeline, s = inputs.timeline, inputs.chargers.sessions
+    timeline, s = inputs.timeline, inputs.models[CHARGER].sessions
     path, first = inputs.devices.paths[s.device[stay]], max(int(s.arrival[stay]), 0)
 
     def per_step_kwh(curve: Curve | None) -> Floats:

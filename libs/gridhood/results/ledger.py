@@ -3,12 +3,17 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.devices.appliance.stepper import skipped_cycles
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.state import EndedSessions
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import no_surges
 from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.accounts.premises import Logbook
 from gridhood.scenario.inputs import Inputs
-from gridhood.simulation.steps import Steps, stores
+from gridhood.simulation.steps import Steps
 
 KINDS = ("load", "appliance", "thermal", "charger", "battery", "pv", "wind")
 TOTALS = (
@@ -32,7 +37,7 @@ class Ledger:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        steps, sessions = inputs.timeline.steps, len(inputs.chargers.sessions)
+        steps, sessions = inputs.timeline.steps, len(inputs.models[CHARGER].sessions)
         self.totals = {name: np.full(steps, np.nan) for name in TOTALS}
         self._site_wide = {name: np.zeros(steps) for name in ("flex_unmet_kwh", "car_wear_cost", "device_cost")}
         self.gained_kwh, self.delivered_kwh = np.zeros((2, sessions))
@@ -45,23 +50,31 @@ class Ledger:
         self._of_kind = {kind: np.flatnonzero(types == kind) for kind in KINDS}
 
     def add(self, steps: Steps, net_kw: Floats) -> None:
-        inputs, totals, batteries, step_h = self.inputs, self.totals, self.inputs.batteries, self.inputs.timeline.step_h
+        inputs, totals, batteries, step_h = (
+            self.inputs,
+            self.totals,
+            self.inputs.models[BATTERY],
+            self.inputs.timeline.step_h,
+        )
         window = slice(steps.first, steps.first + steps.count)
         totals["grid_kw"][window] = net_kw[0]
         for kind, devices in self._of_kind.items():
             totals[f"{kind}_kw"][window] = steps.device_kw[:, devices].sum(axis=1)
         totals["curtailed_kw"][window], totals["unserved_kw"][window] = steps.curtailed_kw, steps.unserved_kw
-        output_kw, generators = -steps.device_kw[:, inputs.generators.device], inputs.generators
+        output_kw, generators = -steps.device_kw[:, inputs.models[GENERATOR].device], inputs.models[GENERATOR]
         self._site_wide["device_cost"][window] = (
             steps.device_cost + (output_kw * generators.cost_per_kwh).sum(axis=1) * step_h
         )
         self._site_wide["car_wear_cost"][window] = steps.wear_cost
         self._site_wide["flex_unmet_kwh"][window] = steps.flex_unmet_kwh
-        if count := len(batteries.device):
-            totals["battery_soc"][window] = steps.stored_kwh[:, :count].sum(axis=1) / batteries.capacity_kwh.sum()
-        if steps.stored_kwh.shape[1] > count:
+        if len(batteries.device):
+            totals["battery_soc"][window] = (
+                steps.channels_of(BATTERY, inputs).sum(axis=1) / batteries.capacity_kwh.sum()
+            )
+        if steps.channels_of(CHARGER, inputs).size:
             self._add_car_soc(steps, window)
-        self.gained_kwh[steps.session], self.delivered_kwh[steps.session] = steps.gained_kwh, steps.delivered_kwh
+        ended = EndedSessions.of(steps.events)
+        self.gained_kwh[ended.session], self.delivered_kwh[ended.session] = ended.gained_kwh, ended.delivered_kwh
         self.clipped_kwh += float(steps.clipped_kwh.sum())
         self.rescued_kwh += float(steps.rescued_kwh.sum())
         self._surges.append(steps.surges)
@@ -69,27 +82,27 @@ class Ledger:
         self.gap += float(steps.gap.sum())
         self.plans += len(steps.fallback)
         self.fallback_plans += int(steps.fallback.sum())
-        self.skipped_runs += steps.skipped_runs.tolist()
+        self.skipped_runs += skipped_cycles(steps.events).tolist()
         self.warnings |= dict.fromkeys(steps.warnings)
 
     def logbook(self, is_baseline: bool) -> Logbook:
         losses = {
             f"{name}h": self.totals[name] * self.inputs.timeline.step_h for name in ("curtailed_kw", "unserved_kw")
         }
-        lack_kwh = unmet_kwh(self.inputs.chargers.sessions.need_kwh, self.gained_kwh)
+        lack_kwh = unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh, self.gained_kwh)
         return Logbook(
             self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges)
         )
 
     def _add_car_soc(self, steps: Steps, window: slice) -> None:
-        s, batteries = self.inputs.chargers.sessions, len(self.inputs.batteries.device)
-        chargers = stores(self.inputs)[batteries:]
+        s = self.inputs.models[CHARGER].sessions
+        chargers = s.soc_devices
         capacity_kwh = np.full((steps.count, len(chargers)), np.nan)
         here = ~np.isnan(s.stored_kwh) & (s.arrival < window.stop) & (s.actual_departure > window.start)
         for stay in np.flatnonzero(here):
             capacity_kwh[max(int(s.arrival[stay]) - window.start, 0) :, chargers.searchsorted(s.device[stay])] = (
                 s.capacity_kwh[stay]
             )
-        soc = steps.stored_kwh[:, batteries:] / capacity_kwh
+        soc = steps.channels_of(CHARGER, self.inputs) / capacity_kwh
         plugged = (~np.isnan(soc)).sum(axis=1)
         self.totals["car_soc"][window] = np.where(plugged > 0, np.nansum(soc, axis=1) / np.maximum(plugged, 1), np.nan)

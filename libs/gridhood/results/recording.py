@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,6 +10,8 @@ from gridhood.control.knowledge import drivers_known
 from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
 from gridhood.core.words import some
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.accounts.premises import Logbook, Premises
 from gridhood.results.accounts.tally import Sums
@@ -100,32 +102,14 @@ def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
     for part in slices:
         waiting.append(part)
         while waiting and (count := min(day, end - waiting[0].first)) <= sum(one.count for one in waiting):
-            whole, rest = _split(waiting[0] if len(waiting) == 1 else join_steps(waiting), count)
+            whole, rest = (waiting[0] if len(waiting) == 1 else join_steps(waiting)).split(count)
             yield whole
             waiting = [rest] if rest.count else []
 
 
-def _split(steps: Steps, count: int) -> tuple[Steps, Steps]:
-    """What is not tied to a step goes with the first part."""
-    per_step: tuple[str, ...] = (
-        "device_kw",
-        "stored_kwh",
-        "curtailed_kw",
-        "unserved_kw",
-        "flex_unmet_kwh",
-        "clipped_kwh",
-    )
-    per_step += ("wear_cost", "device_cost", "line_a", "counterflow_kw", "rescued_kwh")
-    rest: dict[str, Any] = {field.name: getattr(steps, field.name)[:0] for field in fields(Steps)[1:]}
-    rest |= {name: getattr(steps, name)[count:] for name in per_step}
-    return replace(steps, **{name: getattr(steps, name)[:count] for name in per_step}), Steps(
-        steps.first + count, **rest
-    )
-
-
 def _warnings(ledger: Ledger) -> list[str]:
     inputs, warnings = ledger.inputs, list(ledger.warnings)
-    paths, timeline, sessions = inputs.devices.paths, inputs.timeline, inputs.chargers.sessions
+    paths, timeline, sessions = inputs.devices.paths, inputs.timeline, inputs.models[CHARGER].sessions
     lack_kwh = unmet_kwh(sessions.need_kwh, ledger.gained_kwh)
     if (short := lack_kwh > 1e-3).any():
         worst = int(lack_kwh.argmax())
@@ -135,8 +119,9 @@ def _warnings(ledger: Ledger) -> list[str]:
             f"by {lack_kwh[worst]:.2f} kWh."
         )
     if ledger.skipped_runs:
+        cycles = inputs.models[APPLIANCE]
         runs = [
-            f"{paths[inputs.runs.device[run]]} from {timeline.time(inputs.runs.first[run]):%Y-%m-%d %H:%M}"
+            f"{paths[cycles.device[run]]} from {timeline.time(cycles.first[run]):%Y-%m-%d %H:%M}"
             for run in ledger.skipped_runs
         ]
         warnings.append(f"Appliance runs that fitted nowhere were skipped: {some(runs)}.")

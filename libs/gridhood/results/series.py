@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from gridhood.core.arrays import Floats
 from gridhood.results.exports import Exports
 from gridhood.scenario.inputs import Inputs
-from gridhood.simulation.steps import Steps, stores
+from gridhood.simulation.steps import Steps
 
 _CELLS_PER_ROW_GROUP = 500_000
 _ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column until the file is closed
@@ -22,12 +22,12 @@ def column_names(inputs: Inputs) -> list[str]:
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
     fused = inputs.tree.phases.fused.tolist() if inputs.tree.phases else []
     currents = [f"{inputs.tree.paths[group]}.l{line}_a" for group in fused for line in (1, 2, 3)]
-    return power + [f"{paths[device]}.energy_kwh" for device in stores(inputs)] + currents + Exports(inputs).names
+    return power + inputs.channel_names + currents + Exports(inputs).names
 
 
 def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
     """[column, step], with floating-point dust rounded off."""
-    tables = net_kw, steps.device_kw.T, steps.stored_kwh.T, steps.line_a.T, exports.table(steps, net_kw)
+    tables = net_kw, steps.device_kw.T, steps.channel_values.T, steps.line_a.T, exports.table(steps, net_kw)
     return np.concatenate(tables).round(9) + 0.0
 
 

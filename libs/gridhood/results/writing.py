@@ -15,6 +15,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from gridhood.core.timeline import local_times
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.results.accounts.premises import Premises
 from gridhood.results.kpis.query import Evidence
 from gridhood.results.parameters import parameters
@@ -44,7 +46,7 @@ def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, A
         "currency": inputs.currency,
         "seed": inputs.seed,
         "islanded": bool(inputs.tree.islanded[0]),
-        "unmet_per_kwh": round(inputs.unmet_per_kwh, 8),
+        "unmet_per_kwh": round(unmet_per_kwh(inputs), 8),
         "period": {
             "start": timeline.time(0).isoformat(),
             "end": timeline.time(timeline.steps).isoformat(),
@@ -65,7 +67,7 @@ def evidence_of(inputs: Inputs, records: Sequence[RunRecord]) -> Evidence:
 
 def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
     """A row for each controller and stay. What is wanted is the part of the need that falls inside the period."""
-    s, timeline, labels = inputs.chargers.sessions, inputs.timeline, inputs.chargers.session_labels
+    s, timeline, labels = inputs.models[CHARGER].sessions, inputs.timeline, inputs.models[CHARGER].session_labels
     members = [
         (labels[label].member if label >= 0 else None) or inputs.devices.members[device]
         for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)

@@ -6,8 +6,9 @@ from fnmatch import fnmatchcase
 from gridhood.core.document import KeyPath
 from gridhood.core.faults import choose_from
 from gridhood.core.stored import stored_as
-from gridhood.data.resolver import Resolver
+from gridhood.devices.parts import Devices
 from gridhood.scenario.billing_keys import BillingSpec
+from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.tariffs.building import energy_charge
 from gridhood.tariffs.tariff import Tariff
 
@@ -47,7 +48,7 @@ class Billing:
     spells: list[Spell] = field(default_factory=list)  # of an edited fork; see `Premises.spells`
 
     @classmethod
-    def of(cls, resolver: Resolver, paths: list[str], members: set[str | None]) -> "Billing":
+    def of(cls, resolver: ScenarioResolver, paths: list[str], members: set[str | None]) -> "Billing":
         """`paths` are those of all groups and devices, and `members` all that own a device or a stay."""
         scenario = resolver.scenario
         spec, tariffs = scenario.spec.billing, scenario.spec.tariffs
@@ -76,6 +77,12 @@ class Billing:
             for number, model in enumerate(spec.charging)
         ]
         return cls(spec, charging, None if alone is None else Tariff.of(alone, tariffs[alone], resolver))
+
+
+def spells_of(billing: Billing, devices: Devices, wear_per_kwh: dict[str, float], steps: int) -> list[Spell]:
+    """In order, and covering the period. Only a fork has more than one."""
+    members = dict(zip(devices.paths, devices.members, strict=True))
+    return billing.spells or [Spell(0, steps, billing.spec, billing.charging, members, wear_per_kwh)]
 
 
 def matching(pattern: str, path: str) -> str | None:

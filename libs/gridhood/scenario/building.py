@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,17 +13,10 @@ from gridhood.core.notes import Notes
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.predictions import Predictions
-from gridhood.data.resolver import Resolver
-from gridhood.devices.appliance.model import Cycles
-from gridhood.devices.battery.model import Batteries
-from gridhood.devices.charger.copies import copy_sessions
-from gridhood.devices.charger.model import Chargers
-from gridhood.devices.generator.model import Generators
-from gridhood.devices.load.model import Loads
-from gridhood.devices.load.shifting import Shifts
-from gridhood.devices.load.turn_down import TurnDowns
+from gridhood.devices.building import BuildContext
+from gridhood.devices.by_kind import Key, Model, Models
 from gridhood.devices.parts import Devices, groups_of, numbers
-from gridhood.devices.thermal.model import Thermals
+from gridhood.devices.registry import BUILT_IN, kinds_in
 from gridhood.network.tree import Tree
 from gridhood.scenario.advice import advice
 from gridhood.scenario.billing import Billing, member_at
@@ -39,6 +32,8 @@ from gridhood.tariffs.tariff import Meters, Tariff
 @stored_as("site")
 @dataclass(frozen=True)
 class Site:
+    """A site's groups, devices and terms over a period."""
+
     name: str
     currency: str
     seed: int
@@ -47,55 +42,47 @@ class Site:
     timeline: Timeline
     tree: Tree
     devices: Devices
-    loads: Loads
-    shifts: Shifts
-    turn_downs: TurnDowns
-    generators: Generators
-    batteries: Batteries
-    chargers: Chargers
-    runs: Cycles
-    thermals: Thermals
+    models: Models
     meters: list[Meters]
     billing: Billing
     includes: list[Included]
     predictions: list[Predictions]  # of loads and generators: the user's own, and those from weather forecasts
     price_predictions: Predictions | None
     notes: Notes
-    target_files: dict[str, Floats] = field(default_factory=dict, kw_only=True)  # what controllers track
-    stated_unmet_per_kwh: float | None = field(default=None, kw_only=True)
+    target_files: dict[str, Floats]  # what controllers track
+    stated_unmet_per_kwh: float | None
+
+    def with_model(self, kind: Key[Model, Any, Any, Any], model: Model) -> Self:
+        """A copy in which the devices of one kind are others."""
+        return replace(self, models=self.models.replaced(kind, model))
 
     @cached_property
     def news(self) -> frozenset[int]:
-        """The steps at whose start a controller learns of a car, a booking or an outage."""
-        outages = self.tree.outages
-        return self.chargers.news.union(outages.news() if outages else ())
+        """The steps at whose start a controller learns of an outage, or of something about a device."""
+        of_devices = (kind.news(self.models[kind]) for kind in kinds_in(self.models))
+        return frozenset(self.tree.outages.news() if self.tree.outages else ()).union(*of_devices)
 
 
 def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False) -> Site:
-    spec, resolver = scenario.spec, Resolver(scenario, seed)
-    layout = Layout(resolver)
+    """Read and check the scenario's own files. With `spool`, large tables are kept in temporary files."""
+    spec, layout = scenario.spec, Layout(scenario, seed)
+    resolver, placed = layout.resolver, layout.devices
     includes = find_included(layout, resolver)
     keep_together(layout, includes, resolver)
-    copy_sessions(layout, resolver)
-    tree, placed = tree_of(layout, resolver), layout.devices
-    loads = Loads.of(layout.of_type("load"), resolver, spool)
-    has_storage = any(getattr(one.spec, "max_discharge_kw", 0) for one in placed)
-    meters = []
-    for name, tariff in spec.tariffs.items():
-        groups = [group for group in layout.groups if group.spec.tariff == name]
-        outermost = np.array([not group.metered for group in groups], bool)
-        meters.append(Meters(Tariff.of(name, tariff, resolver, has_storage), numbers(groups), outermost))
-    shifts = Shifts.of(layout.of_type("load"), loads, resolver)
-    generators = Generators.of(layout.of_type("pv", "wind"), layout.groups, resolver)
-    batteries = Batteries.of(layout.of_type("battery"), layout.groups, scenario.timeline.step_h)
-    chargers = Chargers.of(layout, resolver, tree)
-    runs = Cycles.of(layout.of_type("appliance"), resolver)
-    thermals = Thermals.of(layout.of_type("thermal"), resolver)
-    members = [one.member or member_at(one.path, spec.billing) for one in placed]
-    paths = [*tree.paths, *(one.path for one in placed)]
-    billing = Billing.of(resolver, paths, {*members, *(label.member for label in chargers.session_labels)})
+    tree = tree_of(layout, resolver)
+    models, warnings = _build_models(BuildContext(resolver, tree, placed, Models(), spool))
+    meters = _meters(layout)
+    devices = Devices(
+        paths=[one.path for one in placed],
+        types=[one.spec.type for one in placed],
+        members=[one.member or member_at(one.path, spec.billing) for one in placed],
+        group=groups_of(placed),
+        roles=[one.spec.role.value for one in placed],
+    )
+    members = set(devices.members).union(*(kind.members(models[kind]) for kind in kinds_in(models)))
+    billing = Billing.of(resolver, [*tree.paths, *devices.paths], members)
     content = json.dumps(scenario.document, sort_keys=True).encode()
-    own = Notes(scenario.warnings + advice(layout, tree), hashes={"scenario": hashlib.sha256(content).hexdigest()})
+    own = Notes(scenario.warnings + advice(layout) + warnings, hashes={"scenario": hashlib.sha256(content).hexdigest()})
     return Site(
         name=spec.name,
         currency=spec.currency,
@@ -104,21 +91,9 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
         part_labels={one.path: dict(one.spec.labels) for one in [*layout.groups, *placed] if one.spec.labels},
         timeline=scenario.timeline,
         tree=tree,
-        devices=Devices(
-            [one.path for one in placed],
-            [one.spec.type for one in placed],
-            members,
-            groups_of(placed),
-        ),
-        loads=loads,
-        shifts=shifts,
-        turn_downs=TurnDowns.of(layout.of_type("load"), loads),
-        generators=generators,
-        batteries=batteries,
-        chargers=chargers,
-        runs=runs,
-        thermals=thermals,
-        meters=[one for one in meters if len(one.group)],
+        devices=devices,
+        models=models,
+        meters=meters,
         includes=includes,
         predictions=given_power(layout, resolver),
         price_predictions=given_prices(resolver),
@@ -127,3 +102,20 @@ def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False)
         stated_unmet_per_kwh=spec.unmet_per_kwh,
         notes=own | resolver.notes,
     )
+
+
+def _build_models(site: BuildContext) -> tuple[Models, list[str]]:
+    """Also gives the kinds' advice."""
+    for kind in BUILT_IN:
+        site.models.by_name[kind.name] = kind.build(site)
+    return site.models, [line for kind in kinds_in(site.models) for line in kind.advice(site)]
+
+
+def _meters(layout: Layout) -> list[Meters]:
+    """For each tariff that is in use. The others are checked too."""
+    has_storage, meters = any(one.spec.can_feed_back for one in layout.devices), []
+    for name, tariff in layout.resolver.scenario.spec.tariffs.items():
+        groups = [group for group in layout.groups if group.spec.tariff == name]
+        outermost = np.array([not group.metered for group in groups], bool)
+        meters.append(Meters(Tariff.of(name, tariff, layout.resolver, has_storage), numbers(groups), outermost))
+    return [one for one in meters if len(one.group)]

@@ -4,11 +4,11 @@ from gridhood.core.notes import Notes
 from gridhood.data.formats.sources import WeatherFile
 from gridhood.data.pinned import PinnedPrices
 from gridhood.data.providers.zones import ZONES
-from gridhood.data.resolver import Resolver
 from gridhood.scenario.building import build_site
 from gridhood.scenario.inputs import assemble
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.pinning import exchange_rate, fetches_weather, file_weather, own_mix, own_prices, pin_weather
+from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.sources import ZoneCarbon, ZonePrices
 
 
@@ -19,7 +19,7 @@ def uses_providers(scenario: Scenario) -> bool:
 
 def check_offline(scenario: Scenario) -> Notes:
     """Raises what `prepare` would for the document and its files, and gives their notes."""
-    site, resolver = build_site(scenario), Resolver(scenario)
+    site, resolver = build_site(scenario), ScenarioResolver(scenario)
     if isinstance(source := scenario.spec.prices, ZonePrices):
         # A zone outside the euro is quoted in its own currency or in euros, depending on the provider.
         currency = ZONES[source.zone].currency

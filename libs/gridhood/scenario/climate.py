@@ -12,12 +12,12 @@ from gridhood.core.errors import InputError
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.formats.sources import WeatherFile
 from gridhood.data.formats.typical import HOURS, lay_typical_year
-from gridhood.data.resolver import Resolver
 from gridhood.data.synthetic.typical_year import has_reference_year, reference_weather
 from gridhood.data.synthetic.weather import synthetic_year
 from gridhood.data.values import Place
 from gridhood.data.weather import Weather
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.sources import SyntheticWeather
 from gridhood.scenario.spec import GroupSpec
 
@@ -42,17 +42,13 @@ def _devices(group: GroupSpec, outer: Place) -> Iterator[tuple[Any, Place]]:
 
 
 def uses_weather(scenario: Scenario) -> bool:
-    return any(
-        (device.type in ("pv", "wind") and device.power_kw is None) or getattr(device, "heat_pump", None)
-        for device, _ in _devices(scenario.spec.grid, scenario.spec.location)
-    )
+    return any(device.needs_weather for device, _ in _devices(scenario.spec.grid, scenario.spec.location))
 
 
 def needs_degree_days(scenario: Scenario) -> bool:
-    """Whether a heat pump states none, and the period is too short to give them."""
-    timeline = scenario.timeline
-    pumps = (getattr(device, "heat_pump", None) for device, _ in _devices(scenario.spec.grid, scenario.spec.location))
-    return timeline.end_s - timeline.start_s < 365 * DAY_S and any(pump and pump.degree_days is None for pump in pumps)
+    """Whether a device states none, and the period is too short to give them."""
+    timeline, devices = scenario.timeline, _devices(scenario.spec.grid, scenario.spec.location)
+    return timeline.end_s - timeline.start_s < 365 * DAY_S and any(device.needs_degree_days for device, _ in devices)
 
 
 def usual_weather(
@@ -75,7 +71,7 @@ def usual_weather(
 
 
 def year_of_temperatures_c(
-    resolver: Resolver, latitude: float, longitude: float, collector: "Collector | None"
+    resolver: ScenarioResolver, latitude: float, longitude: float, collector: "Collector | None"
 ) -> Floats:
     """From the scenario's weather file if that has every season, or else from the place's usual weather."""
     source, timeline = resolver.scenario.spec.weather, resolver.timeline

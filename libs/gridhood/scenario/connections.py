@@ -8,16 +8,16 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.document import KeyPath
 from gridhood.core.series_set import SeriesSet
-from gridhood.data.resolver import Resolver
 from gridhood.devices.parts import Placed, groups_of
 from gridhood.network.phases import ALL, Phases, kw_per_a
 from gridhood.network.timed import Outages, SoftLimits
 from gridhood.network.tree import Tree
 from gridhood.scenario.layout import Layout
+from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.spec import GroupSpec
 
 
-def tree_of(layout: Layout, resolver: Resolver) -> Tree:
+def tree_of(layout: Layout, resolver: ScenarioResolver) -> Tree:
     groups = layout.groups
     usable = np.array([1 - group.spec.reserve_percent / 100 for group in groups])
     rating_kw = np.array([group.spec.inverter.max_kw if group.spec.inverter else np.inf for group in groups])
@@ -35,7 +35,7 @@ def tree_of(layout: Layout, resolver: Resolver) -> Tree:
     )
 
 
-def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) -> SeriesSet:
+def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: ScenarioResolver) -> SeriesSet:
     steps = resolver.timeline.steps
     none, zero = np.full(steps, np.inf), np.zeros(steps)
 
@@ -60,7 +60,7 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: Resolver) ->
     return SeriesSet.of([by_key[group.key] for group in groups], steps)
 
 
-def _limit_a(group: Placed[GroupSpec], way: str, resolver: Resolver) -> Floats | None:
+def _limit_a(group: Placed[GroupSpec], way: str, resolver: ScenarioResolver) -> Floats | None:
     """A fuse holds in both directions, unless export has a limit of its own."""
     name = "import_limit_a" if way == "import" or group.spec.export_limit_a is None else "export_limit_a"
     stated = getattr(group.spec, name)
@@ -69,7 +69,7 @@ def _limit_a(group: Placed[GroupSpec], way: str, resolver: Resolver) -> Floats |
     )
 
 
-def _phases(layout: Layout, resolver: Resolver) -> Phases | None:
+def _phases(layout: Layout, resolver: ScenarioResolver) -> Phases | None:
     groups, steps = layout.groups, resolver.timeline.steps
     has_fuse = [group.spec.has_fuse for group in groups]
     if not any(has_fuse):
@@ -97,7 +97,7 @@ def _phases(layout: Layout, resolver: Resolver) -> Phases | None:
     )
 
 
-def _soft_limits(groups: list[Placed[GroupSpec]], resolver: Resolver) -> SoftLimits | None:
+def _soft_limits(groups: list[Placed[GroupSpec]], resolver: ScenarioResolver) -> SoftLimits | None:
     rows = []
     for group in groups:
         for index, timed in enumerate(group.spec.timed_limits):
@@ -111,7 +111,7 @@ def _soft_limits(groups: list[Placed[GroupSpec]], resolver: Resolver) -> SoftLim
     return SoftLimits(*table[:3].astype(np.int64), *table[3:])
 
 
-def _outages(resolver: Resolver) -> Outages | None:
+def _outages(resolver: ScenarioResolver) -> Outages | None:
     outages = resolver.scenario.spec.grid.outages
     if outages is None:
         return None
@@ -121,7 +121,7 @@ def _outages(resolver: Resolver) -> Outages | None:
     return Outages(first, stop, np.array(announced, float), math.ceil(2 / resolver.timeline.step_h))
 
 
-def _steps(start: datetime, end: datetime, key: KeyPath, resolver: Resolver) -> tuple[int, int]:
+def _steps(start: datetime, end: datetime, key: KeyPath, resolver: ScenarioResolver) -> tuple[int, int]:
     """The steps of the period that the time touches."""
     first, stop, steps = resolver.step_of(start), resolver.step_of(end), resolver.timeline.steps
     if stop <= first:

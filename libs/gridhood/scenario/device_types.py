@@ -7,11 +7,12 @@ from gridhood.core import plugins
 from gridhood.core.document import KeyPath
 from gridhood.core.errors import InputError
 from gridhood.devices.parts import Part
+from gridhood.devices.registry import SPECS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-BUILT_IN = ("load", "pv", "wind", "battery", "charger", "appliance", "thermal")
+BUILT_IN = tuple(SPECS)
 _COMMON = (*Part.model_fields, "model")
 Fault = Callable[[KeyPath, str, str], InputError]
 

@@ -1,14 +1,11 @@
 """The rules for the keys of an `external` controller."""
 
 import re
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
 from gridhood.core.keys import Text, invalid, seconds
-
-if TYPE_CHECKING:
-    from gridhood.scenario.controllers import ControllerSpec
 
 MAX_TIMEOUT_S = 3600
 
@@ -39,7 +36,8 @@ def _url(url: str) -> str:
 Url = Annotated[Text, AfterValidator(_url)]
 
 
-def check_external(spec: "ControllerSpec") -> None:
+def check_external(spec: Any) -> None:
+    """Given the keys of a controller of any type."""
     given = [name for name, field in type(spec).model_fields.items() if getattr(spec, name) != field.default]
     if spec.type != "external":
         for name in given:

@@ -6,11 +6,11 @@ from gridhood.core.document import KeyPath
 from gridhood.core.errors import InputError
 from gridhood.data.formats.sources import ForecastFile, Quantity
 from gridhood.data.predictions import Predictions
-from gridhood.data.resolver import Resolver
 from gridhood.scenario.layout import Layout
+from gridhood.scenario.resolving import ScenarioResolver
 
 
-def given_power(layout: Layout, resolver: Resolver) -> list[Predictions]:
+def given_power(layout: Layout, resolver: ScenarioResolver) -> list[Predictions]:
     named: dict[KeyPath, tuple[ForecastFile, list[int]]] = {}
     for row, one in enumerate([*layout.of_type("load"), *layout.of_type("pv", "wind")]):
         if source := getattr(one.spec.power_kw, "forecast", None):
@@ -19,7 +19,7 @@ def given_power(layout: Layout, resolver: Resolver) -> list[Predictions]:
     return [_read(resolver, key, source, "power", rows, rows[0] >= loads) for key, (source, rows) in named.items()]
 
 
-def given_prices(resolver: Resolver) -> Predictions | None:
+def given_prices(resolver: ScenarioResolver) -> Predictions | None:
     prices = resolver.scenario.spec.prices
     for key, series in ((("prices",), prices), (("prices", "per_kwh"), getattr(prices, "per_kwh", None))):
         if source := getattr(series, "forecast", None):
@@ -28,7 +28,7 @@ def given_prices(resolver: Resolver) -> Predictions | None:
 
 
 def _read(
-    resolver: Resolver, key: KeyPath, source: ForecastFile, quantity: Quantity, rows: list[int], output: bool
+    resolver: ScenarioResolver, key: KeyPath, source: ForecastFile, quantity: Quantity, rows: list[int], output: bool
 ) -> Predictions:
     with resolver.at(key):
         read, currency = resolver.reader.forecast(source, quantity, resolver.timeline), resolver.scenario.spec.currency

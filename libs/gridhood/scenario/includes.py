@@ -1,31 +1,15 @@
-"""A meter file that already holds other devices: take out what they drew, so that nothing counts twice."""
+"""Which devices a meter file already holds, by its key `includes`."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from gridhood.core.arrays import TINY, Bools, Floats, spans, sum_by
 from gridhood.core.faults import choose_from
-from gridhood.core.notes import Notes
 from gridhood.core.stored import stored_as
-from gridhood.data.formats.sources import SeriesFile, SessionsFile
-from gridhood.data.resolver import Resolver
-from gridhood.devices.appliance.model import SKIPPED
-from gridhood.devices.load.model import Loads
+from gridhood.data.formats.sources import SeriesFile
 from gridhood.devices.parts import Placed
-from gridhood.scenario.behind_meter import estimated_kw
 from gridhood.scenario.layout import Layout
-
-_FOLLOW_THE_WEATHER = ("pv", "wind", "thermal")
-
-
-if TYPE_CHECKING:
-    from gridhood.scenario.building import Site
-
-_NOTABLE_SHARE = 0.01
-_MISFIT = 1.05
+from gridhood.scenario.resolving import ScenarioResolver
 
 
 @stored_as("load.included")
@@ -35,7 +19,7 @@ class Included:
     devices: list[int]
 
 
-def find_included(layout: Layout, resolver: Resolver) -> list[Included]:
+def find_included(layout: Layout, resolver: ScenarioResolver) -> list[Included]:
     meters = [(row, one) for row, one in enumerate(layout.of_type("load")) if one.spec.includes]
     if not meters:
         return []
@@ -76,9 +60,9 @@ def _by_name(layout: Layout) -> dict[str, dict[int, Placed[Any]]]:
 
 
 def _fault(device: Placed[Any], holder: dict[int, str]) -> tuple[str, str] | None:
-    if device.spec.type == "battery":
+    if not device.spec.has_known_habit:
         remedy = "Subtract its measured power with `minus`, or add that as a load with power_kw and include it"
-        return f"what the battery '{device.path}' did is not known", remedy
+        return f"what the {device.spec.type} '{device.path}' did is not known", remedy
     if getattr(device.spec, "includes", None):
         return f"'{device.path}' includes other devices itself", "Subtract one meter from the other with `minus`"
     if device.number in holder:
@@ -87,150 +71,16 @@ def _fault(device: Placed[Any], holder: dict[int, str]) -> tuple[str, str] | Non
     return None
 
 
-def without_included(site: "Site", available_kw: Floats) -> tuple[Loads, Notes]:
-    """The loads that are left. Modelled output behind a meter is fitted to it, in `available_kw` itself.
-
-    The devices are taken to have run as under `uncontrolled`, as far as the meter has room for that.
-    """
-    if not site.includes:
-        return site.loads, Notes()
-    power_kw, notes, timeline = site.loads.power_kw.copy(), Notes(), site.timeline
-    feeding = set(site.loads.feeding.tolist())
-    for meter in site.includes:
-        device = int(site.loads.device[meter.load])
-        path = site.devices.paths[device]
-        notes |= _fit_generation(site, meter, available_kw)
-        others_kw, (cars_kw, plugged) = _drawn_kw(site, available_kw, meter.devices), _cars_kw(site, meter.devices)
-        others_kw += _clipped_kw(site, available_kw, meter.devices)
-        held_kw, with_cars_kw = others_kw + cars_kw, power_kw[meter.load] - others_kw
-        power_kw[meter.load] -= held_kw
-        notable_kwh = max(_NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6)
-        # A meter that runs backwards even with the cars in it holds generation, so below zero is no fault of theirs.
-        if -with_cars_kw[with_cars_kw < 0].sum() * timeline.step_h <= notable_kwh:
-            later_kw = _charged_later(power_kw[meter.load], np.minimum(with_cars_kw, 0), plugged)
-            added_kwh = np.nansum((later_kw - power_kw[meter.load])[timeline.history_steps :]) * timeline.step_h
-            power_kw[meter.load] = later_kw
-            if added_kwh > notable_kwh:
-                notes.warnings.append(
-                    f"The meter of {path} shows {added_kwh:,.1f} kWh less than the cars that it includes took during "
-                    "their stays, so the site uses that much more than was metered. Check their power and clock, "
-                    "and that the file has no cars of other meters."
-                )
-        rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
-        notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
-        below_kwh = -rest_kwh[rest_kwh < 0].sum()
-        if below_kwh > TINY:
-            feeding.add(device)
-        elif np.isin(site.generators.device, meter.devices).any():
-            feeding.discard(device)
-        if below_kwh > notable_kwh:
-            notes.warnings.append(
-                f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
-                f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
-            )
-    return replace(site.loads, power_kw=power_kw, feeding=np.array(sorted(feeding), np.int64)), notes
-
-
-def _fit_generation(site: "Site", meter: Included, available_kw: Floats) -> Notes:
-    """Estimate, in `available_kw`, what the modelled generators behind a meter gave."""
-    rows = [one.row for one in site.generators.modelled if site.generators.device[one.row] in meter.devices]
-    if not rows:
-        return Notes()
-    timeline, device = site.timeline, site.loads.device[meter.load]
-    modelled_kw, metered_kw = available_kw[rows].sum(axis=0), site.loads.power_kw[meter.load]
-    # What other devices drew has hidden export, but only while there was anything to export.
-    net_kw = metered_kw - _drawn_kw(site, available_kw, meter.devices) - modelled_kw
-    export_kw = np.maximum(-np.where(modelled_kw > 0, net_kw, np.maximum(net_kw, metered_kw)), 0)
-    if site.loads.counterflow:
-        export_kw[timeline.history_steps :] += site.loads.counterflow.of_devices(device[None], 0, timeline.steps)[0]
-    output_kw = estimated_kw(modelled_kw, net_kw, export_kw, timeline.with_history().windows("month")[0])
-    size_kw = np.nansum(available_kw[rows], axis=1, keepdims=True) + TINY
-    shares = np.where(modelled_kw > 0, available_kw[rows] / np.maximum(modelled_kw, TINY**2), size_kw / size_kw.sum())
-    available_kw[rows] = shares * output_kw
-
-    path = site.devices.paths[device]
-    output_kwh, modelled_kwh = (kw[timeline.history_steps :].sum() * timeline.step_h for kw in (output_kw, modelled_kw))
-    notes = Notes(readings=[f"{path}: the generation behind it is estimated at {output_kwh:,.1f} kWh"])
-    notes.made_up["behind_meter"] = (
-        "Generation and consumption behind a meter are estimated from the plant's size, the weather and the "
-        "meter's export. Only import and export were measured."
-    )
-    if output_kwh > _MISFIT * modelled_kwh + TINY:
-        notes.warnings.append(
-            f"The export of {path} takes at least {output_kwh:,.1f} kWh of generation, but the size and the weather "
-            f"give {modelled_kwh:,.1f} kWh. The estimate follows the meter. Check the plant's size and the clock."
-        )
-    return notes
-
-
-def _charged_later(rest_kw: Floats, floor_kw: Floats, plugged: Bools) -> Floats:
-    """Where the meter shows less than full power, the cars took less, and made up for it while they were still there.
-
-    Left below zero, the rest would pass for generation, and so for room on the fuse.
-    """
-    rest, owed_kw = rest_kw.tolist(), 0.0
-    for step, (floor, is_plugged) in enumerate(zip(floor_kw.tolist(), plugged.tolist(), strict=True)):
-        left_kw = rest[step] - owed_kw * is_plugged
-        rest[step], owed_kw = (floor, floor - left_kw) if left_kw < floor else (left_kw, 0.0)
-    return np.array(rest)
-
-
-def _drawn_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
-    """All but the cars, over history and period. Where a device's history is not known, neither is the sum's."""
-    timeline, runs, thermals = site.timeline, site.runs, site.thermals
-    total_kw = site.loads.power_kw[np.isin(site.loads.device, devices)].sum(axis=0)
-    total_kw -= available_kw[np.isin(site.generators.device, devices)].sum(axis=0)
-    history_kw, period_kw = total_kw[: timeline.history_steps], total_kw[timeline.history_steps :]
-    if (heating := np.isin(thermals.device, devices)).any():
-        period_kw += thermals.nominal_kw.table[thermals.nominal_kw.row[heating]].sum(axis=0)
-        history_kw[:] = np.nan
-    started = np.where(np.isin(runs.device, devices) & (runs.last >= runs.first), runs.first, SKIPPED)
-    period_kw += runs.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
-    return total_kw
-
-
-def _clipped_kw(site: "Site", available_kw: Floats, devices: list[int]) -> Floats:
-    """The output that hybrid inverters held back, and that the meter therefore never saw."""
-    if site.tree.rating_kw is None:
-        return np.zeros(available_kw.shape[1])
-    own = np.isin(site.generators.device, devices) & np.isfinite(site.tree.rating_kw[site.generators.group])
-    groups, bus = np.unique(site.generators.group[own], return_inverse=True)
-    bus_kw = np.zeros((len(groups), available_kw.shape[1]))
-    np.add.at(bus_kw, bus, available_kw[own])
-    return np.maximum(bus_kw - site.tree.rating_kw[groups, None], 0).sum(axis=0)
-
-
-def _cars_kw(site: "Site", devices: list[int]) -> tuple[Floats, Bools]:
-    """At full power from arrival, and the steps in which any is there."""
-    timeline, past = site.timeline, site.timeline.history_steps
-    total_kw, plugged = np.zeros(past + timeline.steps), np.zeros(past + timeline.steps, bool)
-    for stays, first, part_kw in (
-        (site.chargers.earlier, -past, total_kw[:past]),
-        (site.chargers.sessions, 0, total_kw[past:]),
-    ):
-        stays = stays.take(np.isin(stays.device, devices))
-        begins = np.maximum(stays.arrival, first)
-        full = begins + np.maximum(stays.need_kwh, 0) / stays.max_kw / timeline.step_h
-        ends = np.minimum(np.minimum(full, stays.actual_departure), first + len(part_kw))
-        stay, step = spans(np.floor(begins).astype(np.int64), np.ceil(ends).astype(np.int64))
-        share = np.minimum(ends[stay], step + 1) - np.maximum(begins[stay], step)
-        part_kw += sum_by(step - first, stays.max_kw[stay] * share, len(part_kw))
-        leaves = np.minimum(stays.actual_departure, first + len(part_kw))
-        plugged[past + spans(np.floor(begins).astype(np.int64), np.ceil(leaves).astype(np.int64))[1]] = True
-    return total_kw, plugged
-
-
-def keep_together(layout: Layout, includes: list["Included"], resolver: Resolver) -> None:
+def keep_together(layout: Layout, includes: list["Included"], resolver: ScenarioResolver) -> None:
     """What follows the weather keeps its dates, and a meter and the devices that it includes keep the same days."""
     for one in layout.devices:
-        follows = one.spec.type in _FOLLOW_THE_WEATHER or getattr(one.spec, "follows_weather", None)
-        resolver.keeps_date[one.key] = bool(follows)
+        resolver.keeps_date[one.key] = one.spec.keeps_dates
     loads, alike = layout.of_type("load"), defaultdict[str, int](int)
     for included in includes:
         meter = loads[included.load]
         together = [meter, *(layout.devices[number] for number in included.devices)]
-        has_stays = any(isinstance(getattr(one.spec, "sessions", None), SessionsFile) for one in together)
-        keeps_date = not has_stays and any(resolver.keeps_date[one.key] for one in together)
+        moves_by_weeks = any(one.spec.keeps_weekdays for one in together)
+        keeps_date = not moves_by_weeks and any(resolver.keeps_date[one.key] for one in together)
         if meter.copy and isinstance(meter.spec.power_kw, SeriesFile):
             alike[meter.spec.power_kw.file] += 1
         for one in together:

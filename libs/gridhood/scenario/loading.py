@@ -86,6 +86,18 @@ class Scenario:
     def document(self) -> dict[str, Any]:
         return self._source.data
 
+    @property
+    def currency(self) -> str:
+        return self.spec.currency
+
+    @property
+    def has_prices(self) -> bool:
+        return self.spec.prices is not None
+
+    @property
+    def has_weather(self) -> bool:
+        return self.spec.weather is not None
+
     def error(self, path: KeyPath, cause: str, remedy: str) -> InputError:
         for length in range(len(path), 0, -1):
             if path[:length] in self._origins:

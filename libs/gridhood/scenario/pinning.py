@@ -11,12 +11,12 @@ from gridhood.core.errors import InputError
 from gridhood.data.formats.sources import Quantity, SeriesFile, WeatherFile
 from gridhood.data.pinned import PinnedPrices, PinnedWeather
 from gridhood.data.providers.zones import MARKET
-from gridhood.data.resolver import Resolver
 from gridhood.data.synthetic.prices import synthetic_prices_per_kwh
 from gridhood.data.synthetic.typical_year import has_reference_year
 from gridhood.data.values import Place, Series
 from gridhood.scenario.climate import needs_degree_days, uses_weather, usual_weather, year_of_temperatures_c
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.sources import (
     Convertible,
     GivenCarbon,
@@ -41,7 +41,7 @@ def pin_weather(scenario: Scenario, collector: "Collector | None" = None) -> Pin
 
     Without a `collector`, what is fetched goes to the local cache.
     """
-    source, resolver = scenario.spec.weather, Resolver(scenario)
+    source, resolver = scenario.spec.weather, ScenarioResolver(scenario)
     if source is None:
         return PinnedWeather([], [], resolver.notes)
     with resolver.at(("weather",)):
@@ -62,7 +62,7 @@ def fetches_weather(scenario: Scenario) -> bool:
     return source.provider != "typical-year" or (uses_weather(scenario) and _is_abroad(scenario))
 
 
-def file_weather(resolver: Resolver, source: WeatherFile) -> PinnedWeather:
+def file_weather(resolver: ScenarioResolver, source: WeatherFile) -> PinnedWeather:
     home = resolver.scenario.spec.location
     with resolver.at(("weather",)):
         read = resolver.reader.weather(source, resolver.timeline, (home.latitude, home.longitude))
@@ -72,7 +72,7 @@ def file_weather(resolver: Resolver, source: WeatherFile) -> PinnedWeather:
     return PinnedWeather([read.weather], [[home.latitude, home.longitude]], resolver.notes)
 
 
-def _by_place(resolver: Resolver, collector: "Collector | None") -> PinnedWeather:
+def _by_place(resolver: ScenarioResolver, collector: "Collector | None") -> PinnedWeather:
     scenario, cells = resolver.scenario, _cells(resolver.scenario)
     provider = source.provider if isinstance(source := scenario.spec.weather, ProvidedWeather) else None
     if len(cells) > MAX_FETCHED_PLACES and fetches_weather(scenario):
@@ -104,7 +104,7 @@ def _is_abroad(scenario: Scenario) -> bool:
 
 
 def pin_prices(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> PinnedPrices:
-    resolver, source, mix = Resolver(scenario, seed), scenario.spec.prices, scenario.spec.carbon
+    resolver, source, mix = ScenarioResolver(scenario, seed), scenario.spec.prices, scenario.spec.carbon
     is_provisional = False
     if isinstance(source, ZonePrices):
         with resolver.at(("prices", "zone")):
@@ -117,7 +117,7 @@ def pin_prices(scenario: Scenario, seed: int | None = None, collector: "Collecto
     return PinnedPrices(spot, carbon, resolver.notes, green, is_provisional)
 
 
-def own_prices(resolver: Resolver) -> Floats | None:
+def own_prices(resolver: ScenarioResolver) -> Floats | None:
     """The prices of a scenario that names no zone."""
     source = resolver.scenario.spec.prices
     if isinstance(source, SyntheticPrices):
@@ -134,7 +134,7 @@ def own_prices(resolver: Resolver) -> Floats | None:
     return read.values * exchange_rate(resolver, source, read.currency)
 
 
-def exchange_rate(resolver: Resolver, source: Convertible, currency: str | None) -> Floats | float:
+def exchange_rate(resolver: ScenarioResolver, source: Convertible, currency: str | None) -> Floats | float:
     """For history and period. `currency` is None for prices that state none."""
     scenario, key = resolver.scenario, ("prices", "exchange_rate")
     own = scenario.spec.currency
@@ -149,7 +149,7 @@ def exchange_rate(resolver: Resolver, source: Convertible, currency: str | None)
     return np.nan_to_num(resolver.measured(source.exchange_rate, key, "number"), nan=first)
 
 
-def own_mix(resolver: Resolver) -> tuple[Floats | None, Floats | None]:
+def own_mix(resolver: ScenarioResolver) -> tuple[Floats | None, Floats | None]:
     """The carbon intensity and the green share of a scenario that names no zone."""
 
     def within(value: Series | None, name: str, quantity: Quantity, high: float) -> Floats | None:
@@ -163,7 +163,9 @@ def own_mix(resolver: Resolver) -> tuple[Floats | None, Floats | None]:
     return within(mix.g_per_kwh, "g_per_kwh", "carbon", np.inf), within(mix.green_share, "green_share", "fraction", 1)
 
 
-def _zone_mix(resolver: Resolver, zone: str, collector: "Collector | None") -> tuple[Floats | None, Floats | None]:
+def _zone_mix(
+    resolver: ScenarioResolver, zone: str, collector: "Collector | None"
+) -> tuple[Floats | None, Floats | None]:
     try:
         with resolver.at(("carbon", "zone")):
             values = _run_data(resolver, collector).mix(zone).values
@@ -175,7 +177,7 @@ def _zone_mix(resolver: Resolver, zone: str, collector: "Collector | None") -> t
     return values["carbon_g_per_kwh"], values["green_share"]
 
 
-def _run_data(resolver: Resolver, collector: "Collector | None") -> "RunData":
+def _run_data(resolver: ScenarioResolver, collector: "Collector | None") -> "RunData":
     from gridhood.data.providers.runs import RunData, local_collector
 
     timeline, day = resolver.timeline, resolver.scenario.day

@@ -6,7 +6,7 @@ The factors are peaks as `benchmarks/memory.py` measures them, rounded up.
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -50,17 +50,16 @@ class Size:
 
     @classmethod
     def of(cls, scenario: Scenario, controllers: int = 1, reading_mb: float = 0) -> Self:
-        kinds, timeline = _count(scenario.spec.grid), scenario.timeline
+        counts, timeline = _count(scenario.spec.grid), scenario.timeline
         steps, day = timeline.history_steps + timeline.steps, timeline.steps_per_day
-        series = sum(kinds[kind] for kind in ("load", "pv", "wind", "thermal", "shift"))
+        series = int(counts["series"])
         site_bytes = (
             series * max(steps * _BYTES_PER_VALUE, steps * 8 + _FORECAST_DAYS * day * _BYTES_PER_FORECAST_VALUE)
-            + (kinds["charger"] + kinds["appliance"]) * steps / day * _BYTES_PER_CHARGER_DAY * max(controllers, 1)
-            + kinds.total() * _BYTES_PER_PART
+            + counts["has_events"] * steps / day * _BYTES_PER_CHARGER_DAY * max(controllers, 1)
+            + counts["parts"] * _BYTES_PER_PART
             + steps * _BYTES_PER_STEP
         )
-        stores = kinds["battery"] + kinds["thermal"] + kinds["shift"]
-        columns = 3 * stores + 2 * max(kinds["meter"], 1) + (kinds["charger"] + kinds["appliance"]) / 2
+        columns = counts["columns_per_step"] + 2 * max(counts["meters"], 1)
         return cls(round(site_bytes / _MB, 1), round(reading_mb, 1), series, columns)
 
     @property
@@ -89,12 +88,15 @@ class Size:
         return self.plan_mb(max(plans)) if plans else 0
 
 
-def _count(group: GroupSpec) -> Counter[str]:
-    """Groups, meters and devices by kind, with every `count` applied. A load that shifts also counts as a `shift`."""
-    inside = Counter(group=1, meter=int(group.tariff is not None))
+def _count(group: GroupSpec) -> dict[str, float]:
+    """The parts, the meters and the devices' footprints in a group, with every `count` applied."""
+    is_meter = group.tariff is not None
+    inside = defaultdict[str, float](float, parts=1 + is_meter, meters=is_meter)
     for device in group.devices:
-        for kind in [device.type, *["shift"] * bool(getattr(device, "shift", None))]:
-            inside[kind] += 1 if device.count is None else device.count
+        for name, amount in (device.footprint._asdict() | {"parts": max(device.footprint.series, 1)}).items():
+            inside[name] += amount * (1 if device.count is None else device.count)
     for other in group.groups:
-        inside.update(_count(other))
-    return Counter({kind: count * (1 if group.count is None else group.count) for kind, count in inside.items()})
+        for name, amount in _count(other).items():
+            inside[name] += amount
+    copies = 1 if group.count is None else group.count
+    return defaultdict(float, {name: amount * copies for name, amount in inside.items()})

@@ -1,6 +1,6 @@
 """The keys of a scenario and its groups."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
 from pydantic import Field, model_validator
 
@@ -8,16 +8,23 @@ from gridhood.core.keys import Duration, Efficiency, Keys, Moment, NonNegative, 
 from gridhood.core.timeline import DAY_S
 from gridhood.data.values import Id, Labelled, Location, Series
 from gridhood.devices.connect_keys import LiveSpec
+from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.parts import Part
+from gridhood.devices.registry import SPECS
 from gridhood.network.keys import Network, Outage, TimedLimit
 from gridhood.scenario.billing_keys import BillingSpec
 from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
-from gridhood.scenario.devices import DeviceSpec
 from gridhood.scenario.schedule import ScheduleSpec
 from gridhood.scenario.sources import CarbonSpec, PricesSpec, WeatherSpec
 from gridhood.tariffs.spec import TariffSpec
 
 MAX_SEED = 2**63 - 1
+
+
+if TYPE_CHECKING:
+    DeviceSpec = DeviceKeys
+else:
+    DeviceSpec = Annotated[Union[*SPECS.values()], Field(discriminator="type")]
 
 
 class Period(Keys):
@@ -75,11 +82,11 @@ class GroupSpec(Part):
     def _check_inverter(self) -> Self:
         if not self.inverter:
             return self
-        others = [one.id for one in self.devices if one.type not in ("pv", "battery")] + [one.id for one in self.groups]
+        others = [one.id for one in self.devices if not one.fits_behind_inverter] + [one.id for one in self.groups]
         if others:
             cause = f"only PV and batteries can be behind an inverter, and '{others[0]}' is neither"
             raise invalid(cause, "Move it to the group above", "inverter")
-        if firm := [one.id for one in self.devices if one.type == "pv" and not one.curtailable]:
+        if firm := [one.id for one in self.devices if not getattr(one, "curtailable", True)]:
             cause = f"an inverter clips what it cannot pass, so '{firm[0]}' is curtailable"
             raise invalid(cause, "Remove its `curtailable`", "inverter")
         return self

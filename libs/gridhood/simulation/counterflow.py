@@ -8,33 +8,43 @@ the step. The rest it both charges and discharges, with the losses of a round tr
 import numpy as np
 
 from gridhood.control.plan import Plan
+from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import TINY, Floats, Ints, sum_by
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.load.counterflow import Counterflow, Swing
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.inputs import Inputs
 
 
 class CounterflowSteps:
     """The steps from `first` up to `stop`, under one plan."""
 
-    def __init__(self, inputs: Inputs, counterflow: Counterflow, plan: Plan, first: int, stop: int) -> None:
+    def __init__(self, inputs: Inputs, counterflow: Counterflow, plan: Plan, site_state: SiteState, stop: int) -> None:
+        first, self._battery_kwh = site_state.step, site_state.states[BATTERY]
         self._inputs, self._first, self._tree = inputs, first, inputs.tree.working
-        tree, b = self._tree, inputs.batteries
+        tree, b = self._tree, inputs.models[BATTERY]
         most_kw, import_share = counterflow.swing(tree, first, stop)
         self._swing = Swing(most_kw * (tree.nearest(tree.islands(first, stop, True)) < 0), import_share)
-        self._watches = plan.batteries.watches if plan.batteries else b.serves
+        self._watches = schedule.watches if (schedule := plan.schedules[BATTERY]) else b.serves
         self._most_relieved_kw = _most_relieved_kw(inputs, plan, first, stop)
         self._most_cycled_kw = np.minimum(
             counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[:, None], _worth_cycling_kw(inputs, plan, first, stop)
         )
         self.counterflow_kw = np.zeros((stop - first, tree.size + len(b.device)))  # of groups, and then batteries
 
-    def add(self, step: int, device_kw: Floats, battery_kwh: Floats) -> None:
+    @classmethod
+    def of(cls, inputs: Inputs, plan: Plan, site_state: SiteState, stop: int) -> "CounterflowSteps | None":
+        """None unless some load's meter counted both ways within a step."""
+        counterflow = inputs.models[LOAD].counterflow
+        return cls(inputs, counterflow, plan, site_state, stop) if counterflow else None
+
+    def add(self, step: int, device_kw: Floats) -> None:
         """Call once the step's mean powers have flowed. Changes the batteries' power and energy in place."""
         row, tree, inputs = step - self._first, self._tree, self._inputs
         swing = Swing(self._swing.most_kw[:, row], self._swing.import_share[:, row])
         if not swing.most_kw.any():
             return
-        b, depth = inputs.batteries, tree.depth[self._watches]
+        b, depth = inputs.models[BATTERY], tree.depth[self._watches]
         relieved_kw = np.zeros(tree.size)
         for level in np.unique(depth)[::-1]:
             net_kw = tree.totals_of(inputs.devices.group, device_kw)
@@ -42,7 +52,7 @@ class CounterflowSteps:
             room_kw = np.maximum(tree.lowest_above(tree.import_limit_kw.at(step) - net_kw), 0)[b.group] / len(b.device)
             room_kw *= b.from_grid_share == 1  # an inverter's loss is booked already
             share = swing.import_share[self._watches]
-            own_kw, cycled_kw = self._relieve(row, device_kw, battery_kwh, share, left_kw, room_kw)
+            own_kw, cycled_kw = self._relieve(row, device_kw, self._battery_kwh, share, left_kw, room_kw)
             relieved_kw += tree.totals_of(b.group, own_kw)
             self.counterflow_kw[row, tree.size :] += cycled_kw
         net_kw = tree.totals_of(inputs.devices.group, device_kw)
@@ -52,7 +62,7 @@ class CounterflowSteps:
         self, row: int, device_kw: Floats, energy_kwh: Floats, share: Floats, left_kw: Floats, room_kw: Floats
     ) -> tuple[Floats, Floats]:
         """What each battery takes off `left_kw`, and how much it both charges and discharges for that."""
-        b, step_h = self._inputs.batteries, self._inputs.timeline.step_h
+        b, step_h = self._inputs.models[BATTERY], self._inputs.timeline.step_h
         power_kw, spent = device_kw[b.device], step_h / b.discharge_efficiency
         lost = spent - b.charge_efficiency * b.from_grid_share * step_h  # kWh for each kW that is cycled
         spare_kwh = np.maximum(energy_kwh - b.low_kwh, 0)
@@ -80,18 +90,18 @@ def _of_all(watches: Ints, values: Floats) -> Floats:
 
 def _most_relieved_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
     """[battery, step]. One that has a least power, or whose power a user's controller sets, runs steadily."""
-    b = inputs.batteries
-    if plan.exact and plan.batteries and plan.batteries.relieved_kw is not None:
-        return plan.batteries.relieved_kw[:, first - plan.first : stop - plan.first]
+    b = inputs.models[BATTERY]
+    if plan.exact and (schedule := plan.schedules[BATTERY]) and schedule.relieved_kw is not None:
+        return schedule.relieved_kw[:, first - plan.first : stop - plan.first]
     is_steady = (b.min_kw > 0) | (plan.asked_kw is not None and ~np.isnan(plan.asked_kw[b.device]))
     return np.where(is_steady, 0, np.inf)[:, None].repeat(stop - first, axis=1)
 
 
 def _worth_cycling_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
     """[battery, step]: none or any. A plan on forecasts cycles only where that pays."""
-    b, tree = inputs.batteries, inputs.tree
+    b, tree = inputs.models[BATTERY], inputs.tree
     wanted_kw = np.full((len(b.device), stop - first), np.inf)
-    if plan.batteries is None or plan.exact:
+    if plan.schedules[BATTERY] is None or plan.exact:
         return wanted_kw
     spot_per_kwh = inputs.period(inputs.spot_per_kwh)
     round_trip = (b.charge_efficiency * b.from_grid_share * b.discharge_efficiency)[:, None]

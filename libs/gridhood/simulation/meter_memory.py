@@ -4,6 +4,7 @@ import numpy as np
 
 from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 from gridhood.tariffs.charge import MeterFlows
@@ -27,7 +28,9 @@ def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
 
 
 def _storage_flows(inputs: Inputs, meters: Ints, net_kw: Floats, steps: Steps) -> StorageFlows:
-    b, devices = inputs.batteries, inputs.devices
+    b, devices = inputs.models[BATTERY], inputs.devices
     figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
     storage = Storage(inputs.tree, devices.group, np.array(devices.types), b.device, *figures)
-    return storage.flows(meters, net_kw, steps.device_kw.T, steps.stored_kwh.T[: len(b.device)], inputs.timeline.step_h)
+    return storage.flows(
+        meters, net_kw, steps.device_kw.T, steps.channels_of(BATTERY, inputs).T, inputs.timeline.step_h
+    )

@@ -1,61 +1,76 @@
 """What happened in a run of steps."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
-from gridhood.network.surges import no_surges
+from gridhood.devices.kind import AnyKind
+from gridhood.devices.stepping import Events
 from gridhood.scenario.inputs import Inputs
+
+_BY_STEP = (
+    "device_kw", "channel_values", "curtailed_kw", "unserved_kw", "flex_unmet_kwh", "clipped_kwh", "rescued_kwh",
+    "wear_cost", "device_cost", "line_a", "counterflow_kw",
+)  # fmt: skip
 
 
 @stored_as("steps")
 @dataclass(frozen=True)
 class Steps:
+    """The steps from `first` on. Figures with one value a step are for the whole site."""
+
     first: int
     device_kw: Floats  # [step, device]
-    stored_kwh: Floats  # [step, store] at the step's end, for the devices that `stores` lists
+    channel_values: Floats  # [step, column of `Inputs.channel_names`]; a state is that at the step's end
     curtailed_kw: Floats
     unserved_kw: Floats
     flex_unmet_kwh: Floats
-    clipped_kwh: Floats
+    clipped_kwh: Floats  # what the guard took off the set-points
+    rescued_kwh: Floats  # what it gave beyond them
     wear_cost: Floats  # of cars
     device_cost: Floats  # of loads turned down
-    line_a: Floats  # [step, fused group x line]
-    # The stays that ended:
-    session: Ints
-    gained_kwh: Floats
-    delivered_kwh: Floats
-    skipped_runs: Ints
+    line_a: Floats  # [step, fused group x phase]
+    # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
+    counterflow_kw: Floats
+    surges: Floats  # [row, field of Surges]
+    events: Events
     # The plans that began:
     solve_seconds: Floats
     fallback: Ints
     gap: Floats
     warnings: list[str]
-    rescued_kwh: Floats
-    surges: Floats = field(default_factory=no_surges, kw_only=True)  # [row, field of Surges]
-    # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
-    counterflow_kw: Floats = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
 
     @property
     def count(self) -> int:
         return len(self.device_kw)
 
+    def channels_of(self, kind: AnyKind, inputs: Inputs) -> Floats:
+        """[step, column]: one kind's part of `channel_values`."""
+        return self.channel_values[:, inputs.channel_columns(kind)]
 
-def stores(inputs: Inputs) -> Ints:
-    """The devices whose stored energy is recorded: batteries, and then chargers with state-of-charge sessions."""
-    sessions = inputs.chargers.sessions
-    return np.append(inputs.batteries.device, sessions.soc_devices)
+    def split(self, count: int) -> tuple["Steps", "Steps"]:
+        """The first steps, with all that is not tied to a step, and the rest."""
+        rest: dict[str, Any] = {name: getattr(self, name)[:0] for name in _names() if name != "events"}
+        rest |= {name: getattr(self, name)[count:] for name in _BY_STEP}
+        rest["events"] = {name: column[:0] for name, column in self.events.items()}
+        head = replace(self, **{name: getattr(self, name)[:count] for name in _BY_STEP})
+        return head, Steps(self.first + count, **rest)
 
 
 def join_steps(parts: list[Steps]) -> Steps:
-    joined: dict[str, Any] = {
-        one.name: np.concatenate([getattr(part, one.name) for part in parts])
-        for one in fields(Steps)
-        if one.name not in ("first", "warnings")
+    """Of runs of steps that follow each other."""
+    tables = [name for name in _names() if name not in ("events", "warnings")]
+    joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in tables}
+    kinds_of_event = dict.fromkeys(name for part in parts for name in part.events)
+    events = {
+        name: np.concatenate([one.events[name] for one in parts if name in one.events]) for name in kinds_of_event
     }
-    return Steps(
-        parts[0].first, warnings=list(dict.fromkeys(line for part in parts for line in part.warnings)), **joined
-    )
+    warnings = list(dict.fromkeys(line for part in parts for line in part.warnings))
+    return Steps(parts[0].first, events=events, warnings=warnings, **joined)
+
+
+def _names() -> list[str]:
+    return [field.name for field in fields(Steps) if field.name != "first"]

@@ -1,29 +1,53 @@
-"""Carrying a site through steps under one plan: wishes, the guard, and then the physics."""
+"""Carries a site through steps under one plan: set-points, the guard, and then the physics."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
-from gridhood.control.deviation import batteries_are_far_off, cars_are_far_behind
 from gridhood.control.plan import Plan
 from gridhood.control.site_state import SiteState
+from gridhood.core import plugins
 from gridhood.core.arrays import Floats, sum_by
-from gridhood.devices.appliance.admission import fits
-from gridhood.devices.appliance.stepper import book_missed, start_cycles
-from gridhood.devices.battery.inverter import book_conversion
-from gridhood.devices.charger.intervals import Intervals
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.parts import Role
+from gridhood.devices.registry import kinds_in
+from gridhood.devices.stepping import Intervals, Losses, Orders, StepContext, Stepper, Switch
 from gridhood.network.currents import Currents
-from gridhood.network.guard import Limits
+from gridhood.network.guard import SLACK_KW, Limits
 from gridhood.network.surges import find_surges, no_surges
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.counterflow import CounterflowSteps
-from gridhood.simulation.dispatch import Flexible
+from gridhood.simulation.dispatch import SteeredDevices
+from gridhood.simulation.guarding import GuardedStep, StepLimits
 from gridhood.simulation.island import balance, stranded_kw
+from gridhood.simulation.limits import StretchLimits
 from gridhood.simulation.meter_memory import remember
 from gridhood.simulation.session_billing import SessionBilling
-from gridhood.simulation.steps import Steps, stores
+from gridhood.simulation.steps import Steps
+
+_OFF_GRID_ROUNDS = 20
+
+
+@dataclass(slots=True)
+class _Switching:
+    """The site as the devices that switch see it. What they add goes into the step's rows of the two tables."""
+
+    orders: Orders
+    limits: Limits
+    steered: SteeredDevices
+    setpoint_kw: Floats
+    device_group: np.ndarray
+    device_kw: Floats
+    fixed_kw: Floats
+
+    def lowest_kw(self) -> Floats:
+        low_kw = self.steered.ranges(self.setpoint_kw)[0]
+        return self.device_kw + np.bincount(self.steered.device, low_kw, len(self.device_kw))
+
+    def add_fixed(self, device_kw: Floats) -> None:
+        self.device_kw += device_kw
+        self.fixed_kw += np.bincount(self.device_group, device_kw, len(self.fixed_kw))
 
 
 class Stretch:
@@ -34,164 +58,198 @@ class Stretch:
     ) -> None:
         self._inputs, self._site_state, self._plan, self._first = inputs, site_state, plan, site_state.step
         self._tree = tree = inputs.tree.working
-        self._ignores_limits = controller.type == "uncontrolled"
-        timeline, generators, count = inputs.timeline, inputs.generators, stop - site_state.step
-        self._step_h = timeline.step_h
-
-        firm = ~generators.curtailable
-        load_kw = inputs.between(inputs.loads.power_kw, site_state.step, stop)
-        firm_kw = -inputs.between(generators.available_kw, site_state.step, stop)[firm]
-        self._device_kw = np.zeros((count, len(inputs.devices.paths)))
-        self._device_kw[:, inputs.loads.device], self._device_kw[:, generators.device[firm]] = load_kw.T, firm_kw.T
-        fixed_group = np.append(inputs.loads.group, generators.group[firm])
-        self._fixed_kw = sum_by(fixed_group, np.concatenate([load_kw, firm_kw]), tree.size).T.copy()
-        limits_kw = np.array(tree.limits_kw(site_state.step, stop, True)).transpose(0, 2, 1)
-        self._islands = tree.islands(site_state.step, stop, True).T
+        self._step_h, self._remembers, count = inputs.timeline.step_h, controller.plans, stop - site_state.step
+        context = _context(inputs, controller, plan, self._first, stop)
+        self._limits = StretchLimits(context, plan)
+        self._device_kw, self._fixed_kw = _unsteered_kw(context)
+        self._add_steppers(context)
         self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
-        rating_kw = np.inf if tree.rating_kw is None else tree.rating_kw
-        self._limits_kw = np.where(self._islands, limits_kw, rating_kw) if self._ignores_limits else limits_kw
-        self._real_limits_kw = limits_kw
-        has_limits, self._has_islands = bool(np.isfinite(limits_kw).any()), bool(self._islands.any())
-        self._flexible = Flexible(inputs, controller, site_state, plan, stop, has_limits)
-        self._cars = self._flexible.cars
-        self._till = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
-        self._stores = stores(inputs)
-        self._stored_kwh = np.full((count, len(self._stores)), np.nan)
-        self._losses: list[tuple[float, ...]] = []
-        self._skipped: list[int] = []
-        self._rescued_kwh, self._surges = np.zeros(count), [no_surges()]
-        self._remembers, self._converts = controller.plans, bool((inputs.batteries.from_grid_share < 1).any())
-        counterflow = inputs.loads.counterflow
-        self._two_way = CounterflowSteps(inputs, counterflow, plan, site_state.step, stop) if counterflow else None
+        self._billing = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
+        self._counterflow = CounterflowSteps.of(inputs, plan, site_state, stop)
+        self._channel_values = np.full((count, len(inputs.channel_names)), np.nan)
+        self._losses: list[Losses] = []
+        self._clipped_kwh, self._rescued_kwh = np.zeros((2, count))
+        self._surges = [no_surges()]
+
+    def _add_steppers(self, context: StepContext) -> None:
+        inputs, states, schedules = self._inputs, self._site_state.states, self._plan.schedules
+        self._steppers: list[Stepper] = []
+        self._recorders: list[tuple[Stepper, slice]] = []
+        for kind in sorted(kinds_in(inputs.models), key=attrgetter("step_order")):
+            if stepper := kind.stepper(inputs.models[kind], states[kind], schedules[kind], context):
+                self._steppers.append(stepper)
+                if (columns := inputs.channel_columns(kind)).stop > columns.start:
+                    self._recorders.append((stepper, columns))
+        self._switches = [stepper for stepper in self._steppers if isinstance(stepper, Switch)]
+        self._steered = SteeredDevices(self._steppers, context)
 
     def step(self) -> bool:
         """Run one step. Says whether the site has strayed far from the plan."""
-        inputs, plan, site_state, flexible = self._inputs, self._plan, self._site_state, self._flexible
-        step, row = site_state.step, site_state.step - self._first
-        orders, losses = Orders(step, step - plan.first, plan.exact, plan.asked_kw), Losses()
-        if flexible.admit(step) and self._currents:
-            self._currents.plug(flexible.device, flexible.of_cars, self._cars.wiring)
-        setpoint_kw = flexible.setpoint(orders)
-        limits = Limits(self._limits_kw[0, row], self._limits_kw[1, row])
-        slipped = bool(len(inputs.runs.device)) and self._run_appliances(orders, setpoint_kw, losses)
-        flexible.limits = Limits(self._real_limits_kw[0, row], self._real_limits_kw[1, row])
-        if self._currents:
-            flexible.lines = self._currents.lines(self._device_kw[row], step)
+        plan, steered, step = self._plan, self._steered, self._site_state.step
+        row, orders, losses = step - self._first, Orders(step, step - plan.first, plan.exact, plan.asked_kw), Losses()
+        if steered.admit(step) and self._currents:
+            self._currents.plug(steered.device, steered.wiring(self._currents.wiring))
+        setpoint_kw = steered.setpoints(orders)
+        switched_kw = self._switch(row, orders, setpoint_kw, losses)
 
-        fixed_kw = self._fixed_kw[row]
-        power_kw, clipped_kw = flexible.guarded(fixed_kw, setpoint_kw, limits, orders)
-        if self._has_islands and not orders.exact:
-            lost_kw = stranded_kw(self._tree, self._islands[row], flexible.own_kw(fixed_kw, power_kw), limits)
-            if lost_kw.any():  # no flexible device may count on it
-                fixed_kw = fixed_kw + lost_kw
-                power_kw, more_kw = flexible.guarded(fixed_kw, power_kw, limits, orders)
-                clipped_kw += more_kw
-        power_kw = flexible.kept_off_grid(fixed_kw, power_kw, limits, orders)
-        if self._till:
-            self._till.add(power_kw[flexible.of_cars])
-        self._rescued_kwh[row] = flexible.rescued_kw(power_kw) * self._step_h
-        flexible.apply(power_kw, losses)
-        device_kw = self._device_kw[row]
-        flexible_kw = sum_by(flexible.device, power_kw, len(device_kw))
-        if flexible.asked_kw is not None:
-            clipped_kw = _not_granted_kw(inputs, flexible.asked_kw, device_kw, flexible_kw)
-        device_kw += flexible_kw
-        if self._has_islands:
-            balance(self._tree, self._islands[row], inputs.devices, device_kw, limits, losses)
-        if self._converts:
-            book_conversion(inputs.batteries, inputs.devices.group, device_kw, site_state.battery_kwh, self._step_h)
-        if self._two_way:
-            self._two_way.add(step, device_kw, site_state.battery_kwh)
-        if self._currents:
-            self._currents.record(row, device_kw, power_kw)
-        if flexible.intervals:
-            self._note_surges(flexible.intervals, row)
-        self._record(row, losses, clipped_kw)
-        self._cars.release()
-        site_state.step += 1
-        return plan.cars is not None and not plan.exact and (slipped or self._strayed(orders.index))
+        limits = self._limits.at(
+            row, orders, self._currents.lines(self._device_kw[row], step) if self._currents else None
+        )
+        power_kw, clipped_kw = self._within_limits(row, orders, setpoint_kw, limits)
+        if self._billing:
+            self._billing.add(steered.device, power_kw)
+        self._rescued_kwh[row] = steered.rescued_kw(power_kw) * self._step_h
+        steered.apply(power_kw, losses)
+
+        steered_kw = sum_by(steered.device, power_kw, self._device_kw.shape[1])
+        if orders.asked_kw is not None:
+            clipped_kw = self._not_granted_kw(orders.asked_kw, steered_kw + switched_kw)
+        self._device_kw[row] += steered_kw
+        self._settle(row, limits, losses)
+        self._record(row, power_kw, clipped_kw, losses)
+        self._site_state.step += 1
+        return bool(plan.schedules) and not plan.exact and any(one.has_strayed(orders.index) for one in self._steppers)
 
     def finish(self, began: list[Plan]) -> Steps:
-        """Call once, after the last step. The meters' memories learn of the steps only now."""
-        steps = self._steps(began)
-        if self._two_way:
-            steps = replace(steps, counterflow_kw=self._two_way.counterflow_kw[: steps.count].copy())
+        """Call once, after the last step, with the plans that began. The meters learn of the steps only now."""
+        count, losses = self._site_state.step - self._first, self._losses
+        steps = Steps(
+            first=self._first,
+            device_kw=self._device_kw[:count].copy(),
+            channel_values=self._channel_values[:count].copy(),
+            curtailed_kw=np.array([one.curtailed_kw for one in losses], float),
+            unserved_kw=np.array([one.unserved_kw for one in losses], float),
+            flex_unmet_kwh=np.array([one.flex_unmet_kwh for one in losses], float),
+            clipped_kwh=self._clipped_kwh[:count].copy(),
+            rescued_kwh=self._rescued_kwh[:count].copy(),
+            wear_cost=np.array([one.wear_cost for one in losses], float),
+            device_cost=np.array([one.device_cost for one in losses], float),
+            line_a=self._currents.line_a[:count].copy() if self._currents else np.empty((count, 0)),
+            counterflow_kw=self._counterflow.counterflow_kw[:count].copy() if self._counterflow else np.empty((0, 0)),
+            surges=np.concatenate(self._surges),
+            events={name: column for stepper in self._steppers for name, column in stepper.events().items()},
+            solve_seconds=np.array([plan.solve_seconds for plan in began], float),
+            fallback=np.array([plan.fallback for plan in began], np.int64),
+            gap=np.array([plan.gap for plan in began], float),
+            warnings=[line for plan in began for line in plan.warnings]
+            + (self._billing.warnings if self._billing else []),
+        )
         if self._remembers:
             remember(self._inputs, self._site_state, steps)
         return steps
 
-    def _steps(self, began: list[Plan]) -> Steps:
-        count = self._site_state.step - self._first
-        left = [(np.empty(0, np.int64), np.empty(0), np.empty(0)), *self._cars.left]
-        session, gained_kwh, delivered_kwh = map(np.concatenate, zip(*left, strict=True))
-        losses = np.array(self._losses, float).reshape(count, 6).T.copy()
-        curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost = losses
-        line_a = self._currents.line_a[:count].copy() if self._currents else np.empty((count, 0))
-        return Steps(
-            self._first, self._device_kw[:count].copy(), self._stored_kwh[:count].copy(),
-            curtailed_kw, unserved_kw, flex_unmet_kwh, clipped_kwh, wear_cost, device_cost, line_a,
-            session, gained_kwh, delivered_kwh, np.array(self._skipped, np.int64),
-            np.array([plan.solve_seconds for plan in began], float),
-            np.array([plan.fallback for plan in began], np.int64),
-            np.array([plan.gap for plan in began], float),
-            [line for plan in began for line in plan.warnings] + (self._till.warnings if self._till else []),
-            rescued_kwh=self._rescued_kwh[:count].copy(), surges=np.concatenate(self._surges),
-        )  # fmt: skip
+    def _switch(self, row: int, orders: Orders, setpoint_kw: Floats, losses: Losses) -> Floats | float:
+        """Let the devices start that cannot be stopped within the step. Gives their power, by device."""
+        if not self._switches:
+            return 0.0
+        device_kw, group = self._device_kw[row], self._inputs.devices.group
+        before_kw = device_kw.copy()
+        site = _Switching(
+            orders, self._limits.held(row), self._steered, setpoint_kw, group, device_kw, self._fixed_kw[row]
+        )
+        for stepper in self._switches:
+            stepper.switch(site, losses)
+        return device_kw - before_kw
 
-    def _run_appliances(self, orders: Orders, setpoint_kw: Floats, losses: Losses) -> bool:
-        """Start those that are due, and add all that run to the fixed loads. Says whether a planned start slipped."""
-        inputs, tree, started, step = self._inputs, self._tree, self._site_state.run_start, orders.step
-        runs, row = inputs.runs, step - self._first
+    def _within_limits(self, row: int, orders: Orders, setpoint_kw: Floats, limits: StepLimits) -> tuple[Floats, float]:
+        """The mean power that flows, and how much the guard took off the set-points."""
+        fixed_kw = self._fixed_kw[row]
+        power_kw, clipped_kw = self._guarded(orders, fixed_kw, setpoint_kw, limits)
+        if self._limits.has_islands and not orders.exact:
+            own_kw = self._steered.own_kw(fixed_kw, power_kw)
+            lost_kw = stranded_kw(self._tree, self._limits.islands[row], own_kw, limits.held)
+            if lost_kw.any():  # no steered device may count on it
+                fixed_kw = fixed_kw + lost_kw
+                power_kw, more_kw = self._guarded(orders, fixed_kw, power_kw, limits)
+                clipped_kw += more_kw
+        return self._kept_off_grid(orders, fixed_kw, power_kw, limits), clipped_kw
 
-        def has_room(run: int) -> bool:
-            if self._ignores_limits:
-                return True
-            loads_kw = self._device_kw[row] + np.bincount(
-                self._flexible.device, self._flexible.ranges(setpoint_kw)[0], len(inputs.devices.group)
-            )
-            return fits(tree, inputs.devices.group, runs, started, run, step, loads_kw)
+    def _guarded(
+        self, orders: Orders, fixed_kw: Floats, setpoint_kw: Floats, limits: StepLimits
+    ) -> tuple[Floats, float]:
+        self._intervals: Intervals | None = None
+        if not orders.exact:
+            self._steered.follow_meters(fixed_kw, setpoint_kw)
+        self._steered.take_surplus(fixed_kw, setpoint_kw, orders)
+        if limits.physical is None and limits.wanted is None:
+            return setpoint_kw, 0.0
+        guarded = GuardedStep(self._steered, self._tree, limits, orders, fixed_kw, setpoint_kw)
+        power_kw = guarded.mean_kw()
+        self._intervals = guarded.intervals
+        return power_kw, self._steered.held_back_kw(setpoint_kw, power_kw)
 
-        missed, slipped = start_cycles(runs, started, self._plan.appliances, orders, has_room)
-        book_missed(runs, missed, self._step_h, losses)
-        self._skipped += missed
-        running_kw = runs.power_kw(started, runs.device, len(inputs.devices.paths), step, step + 1)[:, 0]
-        self._device_kw[row] += running_kw
-        self._fixed_kw[row] += np.bincount(inputs.devices.group, running_kw, tree.size)
-        return slipped
+    def _kept_off_grid(self, orders: Orders, fixed_kw: Floats, power_kw: Floats, limits: StepLimits) -> Floats:
+        """A device that is kept from the grid may leave export behind, so the guard has another say."""
+        for follower, part in self._steered.followers:
+            for _ in range(_OFF_GRID_ROUNDS if follower.is_kept_off_grid else 0):
+                lowered_kw = follower.keep_off_grid(self._steered.own_kw(fixed_kw, power_kw), power_kw[part])
+                if np.abs(lowered_kw - power_kw[part]).max() <= SLACK_KW:
+                    break
+                power_kw[part] = lowered_kw
+                power_kw = self._guarded(orders, fixed_kw, power_kw, limits)[0]
+        return power_kw
+
+    def _settle(self, row: int, limits: StepLimits, losses: Losses) -> None:
+        """What follows from the power of all devices together. It may correct the step's row of that power."""
+        device_kw = self._device_kw[row]
+        if self._limits.has_islands:
+            balance(self._tree, self._limits.islands[row], self._inputs.devices, device_kw, limits.held, losses)
+        for stepper in self._steppers:
+            stepper.settle(device_kw)
+        if self._counterflow:
+            self._counterflow.add(self._first + row, device_kw)
+
+    def _record(self, row: int, power_kw: Floats, clipped_kw: float, losses: Losses) -> None:
+        if self._currents:
+            self._currents.record(row, self._device_kw[row], power_kw)
+        if self._intervals:
+            self._note_surges(self._intervals, row)
+        self._losses.append(losses)
+        self._clipped_kwh[row] = clipped_kw * self._step_h
+        for stepper, columns in self._recorders:
+            stepper.record(self._channel_values[row, columns])
+        for stepper in self._steppers:
+            stepper.release()
 
     def _note_surges(self, intervals: Intervals, row: int) -> None:
         inputs, off_mean_kw = self._inputs, (intervals.power_kw - intervals.mean_kw).T
         mean_kw = inputs.tree.totals_of(inputs.devices.group, self._device_kw[row])
-        net_kw = mean_kw[:, None] + inputs.tree.totals_of(self._flexible.group, off_mean_kw)
+        net_kw = mean_kw[:, None] + inputs.tree.totals_of(self._steered.group, off_mean_kw)
         line_a = self._currents.within(row, off_mean_kw) if self._currents else None
         self._surges.append(find_surges(inputs.tree, self._first + row, intervals.share, net_kw, line_a))
 
-    def _record(self, row: int, losses: Losses, clipped_kw: float) -> None:
-        self._losses.append((
-            losses.curtailed_kw, losses.unserved_kw, losses.flex_unmet_kwh, clipped_kw * self._step_h,
-            losses.wear_cost, losses.device_cost,
-        ))  # fmt: skip
-        batteries = len(self._site_state.battery_kwh)
-        self._stored_kwh[row, :batteries] = self._site_state.battery_kwh
-        if len(self._stores) > batteries:
-            stored_kwh = self._cars.stored_kwh()
-            known = ~np.isnan(stored_kwh)
-            self._stored_kwh[row, batteries + self._stores[batteries:].searchsorted(self._cars.device[known])] = (
-                stored_kwh[known]
-            )
-
-    def _strayed(self, index: int) -> bool:
-        cars = self._cars
-        return (
-            batteries_are_far_off(self._plan, index, self._site_state.battery_kwh, self._inputs.batteries.capacity_kwh)
-            or cars.surprised
-            or cars_are_far_behind(cars.behind_kwh, cars.lacking_kwh)
-        )
+    def _not_granted_kw(self, asked_kw: Floats, moved_kw: Floats) -> float:
+        """Of what a user's own controller asked for, by device. For generation it asks only for a cap."""
+        lack_kw = np.maximum(np.abs(asked_kw) - moved_kw * np.sign(asked_kw), 0)
+        return float(np.nansum(lack_kw * ~self._inputs.devices.have_role(Role.GENERATION)))
 
 
-def _not_granted_kw(inputs: Inputs, asked_kw: Floats, fixed_kw: Floats, flexible_kw: Floats) -> float:
-    """Of what a user's own controller asked for, by device. For a generator it asks only for a cap."""
-    types = inputs.devices.types
-    moved_kw = flexible_kw + fixed_kw * np.isin(types, "appliance")
-    lack_kw = np.maximum(np.abs(asked_kw) - moved_kw * np.sign(asked_kw), 0)
-    return float(np.nansum(lack_kw * ~np.isin(types, ("pv", "wind"))))
+def _context(inputs: Inputs, controller: ControllerSpec, plan: Plan, first: int, stop: int) -> StepContext:
+    is_rule = controller.type in plugins.BASELINES and plan.asked_kw is not None
+    return StepContext(
+        inputs.timeline,
+        first,
+        stop,
+        inputs.tree.working,
+        inputs.devices,
+        inputs.models,
+        ignores_limits=controller.type == "uncontrolled",
+        is_optimised=bool(plan.schedules),
+        replans_on_arrival=controller.replan == "events" or plan.expires == plan.first + 1,
+        energy_margin=controller.alpha,
+        sharing_rule=plugins.find("controllers", controller.type)() if is_rule else None,
+    )
+
+
+def _unsteered_kw(steps: StepContext) -> tuple[Floats, Floats]:
+    """The power of the devices that nothing steers, as [step, device] and as [step, group]."""
+    found = (
+        kind.unsteered_kw(steps.models[kind], steps.first, steps.stop, steps.timeline)
+        for kind in kinds_in(steps.models)
+    )
+    parts = [profiles for profiles in found if profiles]
+    device_kw = np.zeros((steps.stop - steps.first, len(steps.devices.paths)))
+    for profiles in parts:
+        device_kw[:, profiles.device] = profiles.power_kw.T
+    group, power_kw = np.concatenate([one.group for one in parts]), np.concatenate([one.power_kw for one in parts])
+    return device_kw, sum_by(group, power_kw, steps.tree.size).T.copy()

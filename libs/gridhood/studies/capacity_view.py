@@ -9,6 +9,9 @@ import numpy as np
 from gridhood.control.knowledge import drivers_known
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import MISSING, amount, count, duration, listing, number
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import devices, editable
@@ -244,12 +247,14 @@ def _fixes(wanted: str, fixes: list[Fix], currency: str) -> Section:
 
 def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, inputs: Inputs, seeds: int) -> list[str]:
     timeline, level = scenario.timeline, ["no overload"]
-    if len(inputs.chargers.sessions):
+    if len(inputs.models[CHARGER].sessions):
         level.append(
             f"{100 * question.sessions_share:g}% of the stays get {100 * question.energy_share:g}% of their energy "
             "(or of what their charger can give in that time)"
         )
-    level += ["all heat and appliance runs are delivered"] * bool(len(inputs.thermals.device) + len(inputs.runs.device))
+    level += ["all heat and appliance runs are delivered"] * bool(
+        len(inputs.models[THERMAL].device) + len(inputs.models[APPLIANCE].device)
+    )
     level += [f"at most {100 * question.curtailed_share:g}% of the generation is curtailed"] * grown.generates
     length = duration(timeline.steps * timeline.step_s)
     tried = f"the whole period of {length} from {timeline.time(0):%Y-%m-%d}"
@@ -259,7 +264,7 @@ def _assumptions(scenario: Scenario, question: CapacityQuestion, grown: Grown, i
         f"The service level, in every run: {listing(level)}.",
         f"Tried with {count(seeds, 'seed')}: {tried}. A number above one that fails is taken to fail too.",
     ]
-    if (inputs.chargers.sessions.actual_departure > timeline.steps).any():
+    if (inputs.models[CHARGER].sessions.actual_departure > timeline.steps).any():
         lines.append("A car that is still there when a run ends is not short if it can catch up under the limits.")
     network, path = "tn-400", ""
     for group in grown.above:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies import drivers
 from gridhood.studies.demand import Demand
@@ -72,7 +73,7 @@ class Characteristics:
                 _do_without(document, path, chain)
             return
         inputs = self._survey(document)
-        now_kw = inputs.period(inputs.generators.available_kw)[inputs.generators.is_pv].sum(axis=0).mean()
+        now_kw = inputs.period(inputs.models[GENERATOR].available_kw)[inputs.models[GENERATOR].is_pv].sum(axis=0).mean()
         if now_kw <= 0:
             raise InputError("the panels give nothing in this period", "Give them a size, or choose sunnier days")
         for path, chain in panels:

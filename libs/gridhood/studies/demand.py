@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 
@@ -26,8 +31,13 @@ class Demand:
     def of(cls, inputs: Inputs, group: int | None = None, line: int | None = None) -> "Demand":
         """Of a group, or else of the whole site. On one `line`, it is the power with as much on the other two."""
         steps, step_h, tree, devices = inputs.timeline.steps, inputs.timeline.step_h, inputs.tree, inputs.devices
-        loads, heat, runs, generators = inputs.loads, inputs.thermals, inputs.runs, inputs.generators
-        stays = inputs.chargers.sessions
+        loads, heat, runs, generators = (
+            inputs.models[LOAD],
+            inputs.models[THERMAL],
+            inputs.models[APPLIANCE],
+            inputs.models[GENERATOR],
+        )
+        stays = inputs.models[CHARGER].sessions
         share = np.ones(len(devices.group))
         if group is not None:
             share *= (group <= devices.group) & (devices.group < tree.stop[group])
@@ -77,7 +87,7 @@ class Demand:
 
 def stay_shares(inputs: Inputs, group: int | None, line: int | None) -> Floats:
     """How much each stay's kW counts in that demand."""
-    stays, tree = inputs.chargers.sessions, inputs.tree
+    stays, tree = inputs.models[CHARGER].sessions, inputs.tree
     if group is None:
         return np.ones(len(stays))
     own = inputs.devices.group[stays.device]

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from gridhood.core.errors import InputError
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.network.phases import LINES
 from gridhood.scenario.inputs import Inputs
@@ -151,11 +152,11 @@ def _list_stays(document: Node, survey: Survey) -> list[str]:
 
 def _stays_by_path(inputs: Inputs) -> dict[str, list[Node]]:
     """With those before the period, which forecasts learn from. A stay that the period's end cuts is left cut."""
-    timeline, now, earlier = inputs.timeline, inputs.chargers.sessions, inputs.chargers.earlier
+    timeline, now, earlier = inputs.timeline, inputs.models[CHARGER].sessions, inputs.models[CHARGER].earlier
     s = Sessions.chained([earlier, now.take(now.arrival >= 0)])
     leaves = np.where((s.arrival >= 0) & (s.departure > timeline.steps), timeline.steps, s.departure)
     stays: dict[str, list[Node]] = defaultdict(
-        list, {inputs.devices.paths[one.device]: [] for one in inputs.chargers.chargers}
+        list, {inputs.devices.paths[one.device]: [] for one in inputs.models[CHARGER].chargers}
     )
     for row in range(len(s)):
         stay = {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand, stay_shares
@@ -14,7 +15,7 @@ def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
     What follows the period is unknown, so the other loads are taken to stay at the last day's highest, with no
     generation, and each limit at that day's lowest. All the cars that are still there must fit beside that.
     """
-    stays, timeline, tree, phases = inputs.chargers.sessions, inputs.timeline, inputs.tree, inputs.tree.phases
+    stays, timeline, tree, phases = inputs.models[CHARGER].sessions, inputs.timeline, inputs.tree, inputs.tree.phases
     due = np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure)  # what the need was cut by
     rest = np.minimum(due, stays.actual_departure) - timeline.steps
     stays_on = rest > 0

@@ -11,6 +11,7 @@ import pandas as pd
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.timeline import DAY_S
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery
 from gridhood.studies.editing import Node, add_device, cut, editable, parts
@@ -87,7 +88,7 @@ def _metered_kwh(site: Node, seed: int, bench: Bench) -> tuple[float, float] | N
         return None
     keys |= {"fill": "zero", "max_gap": "0s"}
     inputs = bench.runner.inputs(Job(site, "uncontrolled", seed))
-    net_kw, both = inputs.loads.power_kw[0, inputs.timeline.history_steps :], inputs.loads.counterflow
+    net_kw, both = inputs.models[LOAD].power_kw[0, inputs.timeline.history_steps :], inputs.models[LOAD].counterflow
     both_kw = np.minimum(both.import_kw, both.export_kw).sum() if both else 0
     taken, given = (float(((way * net_kw).clip(0).sum() + both_kw) * inputs.timeline.step_h) for way in (1, -1))
     return taken, given

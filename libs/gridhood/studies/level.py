@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.devices.charger.state import EndedSessions
 from gridhood.results.accounts.premises import Premises
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
@@ -37,7 +38,8 @@ class Level:
         premises, short, steps = Premises.of(inputs), 0, inputs.timeline.steps
         due_kwh = np.minimum(premises.stays.wanted_kwh, reach_kwh(premises))
         for day in days:
-            got_kwh, own_kwh = day.gained_kwh, due_kwh[day.session]
+            ended = EndedSessions.of(day.events)
+            got_kwh, own_kwh = ended.gained_kwh, due_kwh[ended.session]
             is_short = (own_kwh - got_kwh > NOTICEABLE_KWH) & (own_kwh > NOTICEABLE_KWH)
             short += self.short_stays((got_kwh[is_short] / own_kwh[is_short]).round(6).tolist())
             if day.first + day.count < steps and not self.allows(short, int((due_kwh > NOTICEABLE_KWH).sum())):

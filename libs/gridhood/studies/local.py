@@ -17,7 +17,6 @@ import cloudpickle
 import loky
 import numpy as np
 
-from gridhood.api.simulation import chosen_controllers
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
@@ -30,6 +29,7 @@ from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.pinning import pin_prices, pin_weather
+from gridhood.simulation.choosing import chosen_controllers
 from gridhood.simulation.driver import run_days
 from gridhood.studies.editing import opened
 from gridhood.studies.fingerprints import fingerprint, own_code

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.phases import LINES
 from gridhood.network.surges import IN_KW, Surges
@@ -95,7 +96,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
             *["Some plans failed; the site ran as under `earliest` meanwhile."] * bool(summary["fallback_plans"]),
         ],
         made_up=made_up,
-        unmet_per_kwh=inputs.unmet_per_kwh,
+        unmet_per_kwh=unmet_per_kwh(inputs),
         stays=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
         beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),

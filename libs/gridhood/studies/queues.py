@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.words import count
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.pool import assign
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.inputs import Inputs
@@ -39,7 +40,7 @@ class Arrivals:
     def __init__(self, path: str, seeds: list[Inputs]) -> None:
         self._pools: list[Sessions] = []
         for inputs in seeds:
-            sessions, pools = inputs.chargers.sessions, defaultdict[str, list[int]](list)
+            sessions, pools = inputs.models[CHARGER].sessions, defaultdict[str, list[int]](list)
             for device in np.unique(sessions.device).tolist():
                 if _is_in(own := inputs.devices.paths[device], path):
                     pools[own.rpartition("-")[0]].append(device)

@@ -10,6 +10,8 @@ import pandas as pd
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.words import NOTICEABLE_KWH, amount
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
@@ -89,7 +91,7 @@ class _Search:
             if offer and not offer.most:
                 most[at] = max(_ROOM * usual[at], per_kw * limit_kw if math.isfinite(limit_kw) else 0)
         self.most = np.floor(np.array(most) / self._step + 1e-9) * self._step
-        steered = len(inputs.devices.paths) - len(inputs.loads.device)
+        steered = len(inputs.devices.paths) - len(inputs.models[LOAD].device)
         self._budget = question.candidates or min(max(_WORK // (timeline.steps * (steered + 20)), 3), 60)
         self._programs: dict[int | None, SizingProgram] = {}
         self.verdicts: dict[Design, Verdict] = {}
@@ -99,10 +101,10 @@ class _Search:
         inputs, path = self._inputs, self.catalogue.paths.get("pv")
         rows = [
             at
-            for at, device in enumerate(inputs.generators.device)
+            for at, device in enumerate(inputs.models[GENERATOR].device)
             if inputs.devices.paths[device] in (path, f"{path}-1")
         ]
-        return inputs.period(inputs.generators.available_kw)[rows].sum(axis=0)
+        return inputs.period(inputs.models[GENERATOR].available_kw)[rows].sum(axis=0)
 
     def job(self, design: Design, controller: str | None = None) -> Job:
         return Job(self.catalogue.site(design), controller or self._question.controller, self._seed)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.load.kind import LOAD
 from gridhood.lp.highs import Highs
 from gridhood.lp.program import Program
 from gridhood.scenario.inputs import Inputs
@@ -35,7 +37,7 @@ class Unit:
 def mean_use_kw(inputs: Inputs) -> float:
     """What the site draws on average, without setting off what a load's meter exports."""
     use_kw = np.maximum(Demand.of(inputs).consumption_kw, 0).mean()
-    if both := inputs.loads.counterflow:
+    if both := inputs.models[LOAD].counterflow:
         use_kw += np.minimum(both.import_kw, both.export_kw).sum() / inputs.timeline.steps
     return float(use_kw)
 
@@ -94,7 +96,7 @@ class SizingProgram:
             "generation", (1, made), (-sample(pv_kw), pv), upper=sample(np.maximum(demand.generation_kw - pv_kw, 0))
         )
 
-        own = inputs.batteries
+        own = inputs.models[BATTERY]
         charge, discharge = program.columns(count), program.columns(count, cost=(unit.wear_per_kwh + 1e-5) * weight_h)
         stored = program.columns(count)
         program.pointwise(
@@ -116,7 +118,9 @@ class SizingProgram:
 
         supply = [(1, one) for one in (bought, above, made, discharge)] + [(-1, one) for one in (sold, charge, cars)]
         program.pointwise("balance", *supply, lower=sample(demand.fixed_kw), upper=sample(demand.fixed_kw))
-        if counterflow := inputs.loads.counterflow:  # as in planning/two_way.py, with the battery's flows for its y
+        if counterflow := inputs.models[
+            LOAD
+        ].counterflow:  # as in planning/two_way.py, with the battery's flows for its y
             most_kw, share = (one[0] for one in counterflow.swing(inputs.tree, 0, timeline.steps))
             share, most_kw = sample(share * most_kw) / np.maximum(sample(most_kw), 1e-12), sample(most_kw)
             flows_kw = (1 - share, bought), (1 - share, discharge), (share, sold), (share, charge), (1.0, above)

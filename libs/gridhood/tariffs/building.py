@@ -202,7 +202,7 @@ class _Stretch:
         )
 
     def _needs_prices(self, key: KeyPath) -> None:
-        if self._resolver.scenario.spec.prices is None:
+        if not self._resolver.scenario.has_prices:
             remedy = "Add `prices` with a file, per_kwh or `synthetic: true`"
             raise self._resolver.scenario.error(key, "there are no day-ahead prices", remedy)
 

@@ -7,7 +7,8 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.lp.meters import MeterColumns
-from gridhood.lp.program import Program, Values
+from gridhood.lp.program import Program
+from gridhood.lp.values import Values
 from gridhood.tariffs.charge import closes
 
 

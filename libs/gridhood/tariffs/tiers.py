@@ -8,8 +8,9 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.meters import MeterColumns
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.values import NOISE
 from gridhood.tariffs.charge import BillLine, MeterFlows, Usage
 from gridhood.tariffs.energy import EnergyCharge
 from gridhood.tariffs.volumes import Overlap, Volumes

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from gridhood.devices.charger.kind import CHARGER
+
 
 def register(app: typer.Typer) -> None:
     app.command()(check)
@@ -27,7 +29,8 @@ def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML
         f"Site: {inputs.name}",
         f"Period: {timeline.time(0).isoformat()} to {timeline.time(timeline.steps).isoformat()}, "
         f"{timeline.steps} steps of {timeline.step_s / 60:g} min",
-        f"Groups: {inputs.tree.size}. Devices: {devices or 'none'}. Stays of cars: {len(inputs.chargers.sessions)}",
+        f"Groups: {inputs.tree.size}. Devices: {devices or 'none'}. "
+        f"Stays of cars: {len(inputs.models[CHARGER].sessions)}",
         f"Controllers: {', '.join(controller.name for controller in site.controllers())}",
         *(f"Read {reading}" for reading in notes.readings),
         *(f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]),

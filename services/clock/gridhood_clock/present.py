@@ -9,6 +9,8 @@ from pydantic import Field
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, sum_by
 from gridhood.core.words import NOTICEABLE_KWH, amount
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.ledger import KINDS, group_kw
 from gridhood.results.views.digest import beyond_limits_kw
 from gridhood.scenario.inputs import Inputs
@@ -87,7 +89,7 @@ class RunState(Answer):
 
 def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str]) -> RunState:
     """`steps` are the last ones that were simulated."""
-    devices, batteries, plan = inputs.devices, inputs.batteries, saved.plan or saved.last_plan
+    devices, batteries, plan = inputs.devices, inputs.models[BATTERY], saved.plan or saved.last_plan
     device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
     planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
@@ -103,7 +105,7 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
         batteries=[
             BatteryState(path=devices.paths[device], power_kw=device_kw[device], energy_kwh=kwh, soc=kwh / capacity_kwh)
             for device, kwh, capacity_kwh in zip(
-                batteries.device, saved.site_state.battery_kwh, batteries.capacity_kwh, strict=True
+                batteries.device, saved.site_state.states[BATTERY], batteries.capacity_kwh, strict=True
             )
             if device not in inputs.removed_devices
         ],
@@ -138,8 +140,8 @@ def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, s
 
 
 def _cars(inputs: Inputs, saved: Saved, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
-    state, time = saved.site_state.cars, inputs.timeline.time
-    s = inputs.chargers.sessions.take(state.session)
+    state, time = saved.site_state.states[CHARGER], inputs.timeline.time
+    s = inputs.models[CHARGER].sessions.take(state.session)
     soc = listed((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
     cars = []
     for car, device in enumerate(s.device.tolist()):

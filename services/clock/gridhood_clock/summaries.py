@@ -4,6 +4,9 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, spans
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.events.internal import Frozen
 from gridhood_kit.events.public import PlanMade, about, fitting
@@ -12,13 +15,16 @@ from gridhood_kit.events.public import PlanMade, about, fitting
 def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
     """By device, from the plan's first step: for batteries, thermal loads and the chargers that have a car."""
     power_kw: dict[int, Floats] = {}
-    for devices, part in ((inputs.batteries.device, plan.batteries), (inputs.thermals.device, plan.thermals)):
+    for devices, part in (
+        (inputs.models[BATTERY].device, plan.schedules[BATTERY]),
+        (inputs.models[THERMAL].device, plan.schedules[THERMAL]),
+    ):
         if part is not None:
             power_kw |= zip(devices.tolist(), part.power_kw, strict=True)
     steps = max(map(len, power_kw.values()), default=0)
-    if (cars := plan.cars) is not None and len(cars.power_kw):
+    if (cars := plan.schedules[CHARGER]) is not None and len(cars.power_kw):
         car, step = spans(cars.start, cars.start + np.diff(cars.first))
-        chargers, row = np.unique(inputs.chargers.sessions.device[cars.session[car]], return_inverse=True)
+        chargers, row = np.unique(inputs.models[CHARGER].sessions.device[cars.session[car]], return_inverse=True)
         table_kw = np.zeros((len(chargers), max(steps, int(step.max()) + 1 - plan.first)))
         np.add.at(table_kw, (row, step - plan.first), cars.power_kw)
         power_kw |= zip(chargers.tolist(), table_kw, strict=True)

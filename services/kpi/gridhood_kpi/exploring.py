@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.views.story import Story
 from gridhood.results.views.thinning import day_by_hour, duration_curve
 from gridhood.results.writing import sessions_table
@@ -109,7 +110,7 @@ def explore_routes(library: Library) -> APIRouter:
     ) -> Page[Stay]:
         """The stays that touch a window, in order of arrival. `short` keeps those that left with too little."""
         run = await library.open(run_id, controller)
-        s, devices = run.inputs.chargers.sessions, run.inputs.devices
+        s, devices = run.inputs.models[CHARGER].sessions, run.inputs.devices
         first, stop = window.steps(run.inputs.timeline)
         table = await threads.run(sessions_table, run.inputs, [run.record])
         chosen = (s.arrival < stop) & (s.actual_departure > first) & (first < stop)

@@ -10,7 +10,6 @@ from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import Cast
 from gridhood.results.views.verdict import Verdict, verdict
 from gridhood.scenario.inputs import Inputs
-from gridhood.simulation.steps import stores
 from gridhood_kit.http.fields import Answer
 
 
@@ -46,7 +45,10 @@ class Outline(Answer):
 def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
     cast, timeline, islanded = Cast.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
     words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
-    storing, devices = set(stores(inputs).tolist()), zip(inputs.devices.paths, inputs.devices.types, strict=True)
+    storing, devices = (
+        {int(device) for one in inputs.channels if one.quantity == "energy_kwh" for device in one.device},
+        zip(inputs.devices.paths, inputs.devices.types, strict=True),
+    )
     fused = set(inputs.tree.phases.fused.tolist() if inputs.tree.phases else [])
     limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
     return Outline(

@@ -18,7 +18,6 @@ from gridhood.data.formats.curve import Curve
 from gridhood.data.formats.opening import open_table
 from gridhood.data.formats.readings import read_series
 from gridhood.data.formats.sources import SeriesFile
-from gridhood.data.resolver import Resolver
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
 from gridhood_kit.bundles import open_bundle
@@ -88,7 +87,7 @@ class _Parts:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "_Parts":
-        layout = Layout(Resolver(scenario))
+        layout = Layout(scenario)
         types = {one.path: "group" for one in layout.groups} | {one.path: one.spec.type for one in layout.devices}
         return cls(types, scenario.timeline.timezone, scenario.timeline.step_s)
 

@@ -9,6 +9,10 @@ import pytest
 from pytest import approx
 
 from gridhood.core.files import UploadedFiles
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.studies.editing import editable, write_out
@@ -25,7 +29,7 @@ def scenario(files, *devices, start="2024-02-05", end="2024-02-12", **grid):
 
 
 def loads_kw(inputs):
-    return inputs.period(inputs.loads.power_kw)
+    return inputs.period(inputs.models[LOAD].power_kw)
 
 
 def meter(power_kw, days=70):
@@ -116,14 +120,17 @@ def test_generation_and_heat_keep_their_dates_in_copies_and_in_another_year(star
     devices.append({"id": "heat", "type": "thermal", "count": 2, "nominal_kw": laid, "tolerance_kwh": 0})
     devices.append(FLAT | {"power_kw": laid, "includes": ["wind-1"]})
     inputs = prepare(scenario(meter(day_number), *devices, start=start, end=end))
-    assert inputs.period(inputs.generators.available_kw)[:, 12].tolist() == [36] * 4
-    assert (inputs.thermals.nominal_kw.at(12).tolist(), loads_kw(inputs)[0, 12]) == ([36, 36], 72)
+    assert inputs.period(inputs.models[GENERATOR].available_kw)[:, 12].tolist() == [36] * 4
+    assert (inputs.models[THERMAL].nominal_kw.at(12).tolist(), loads_kw(inputs)[0, 12]) == ([36, 36], 72)
 
 
 def test_a_meter_and_the_cars_that_it_includes_stay_together():
     homes = {"id": "home", "count": 3, "devices": [FLAT | {"includes": ["bay"]}, BAY]}
     inputs = prepare(scenario(meter(day_number) | stays(), groups=[homes]))
-    assert (len(np.unique(loads_kw(inputs), axis=0)), inputs.chargers.sessions.need_kwh.tolist()) == (1, [6, 6, 6])
+    assert (len(np.unique(loads_kw(inputs), axis=0)), inputs.models[CHARGER].sessions.need_kwh.tolist()) == (
+        1,
+        [6, 6, 6],
+    )
     assert any("identical and peak together" in line for line in inputs.notes.warnings)
 
 
@@ -138,14 +145,16 @@ def test_a_meter_and_the_cars_that_it_includes_stay_together():
 )
 def test_each_copy_of_a_session_file_has_another_week(keys, week, each):
     inputs = prepare(scenario(stays(drivers="ab"[:each]), BAY | keys | {"count": 7}, **week))
-    sessions = inputs.chargers.sessions
+    sessions = inputs.models[CHARGER].sessions
     assert sorted(sessions.need_kwh) == sorted([3, 4, 5, 6, 7, 8, 9] * each)
     assert set(sessions.arrival) == {2 * 24 + 18}
     assert f"Together they take {42 * each} kWh" in inputs.notes.made_up["copies"]
 
 
 def test_copies_of_one_stay_do_not_arrive_together():
-    sessions = prepare(scenario(stays(1), BAY | {"count": 5}, start="2024-01-03", end="2024-01-05")).chargers.sessions
+    sessions = (
+        prepare(scenario(stays(1), BAY | {"count": 5}, start="2024-01-03", end="2024-01-05")).models[CHARGER].sessions
+    )
     assert (len(set(sessions.arrival)), sessions.need_kwh.tolist()) == (5, [1] * 5)
 
 
@@ -153,4 +162,4 @@ def test_a_driver_who_joined_late_is_in_every_copy():
     rows = stays(drivers="ab")["s.csv"].decode().splitlines(keepends=True)
     files = {"s.csv": "".join(row for row in rows if not (row.endswith("b\n") and row < "2024-01-30")).encode()}
     bays = BAY | {"count": 7, "sessions": {"file": "s.csv", "split_by": "User"}}
-    assert len(prepare(scenario(files, bays)).chargers.sessions) == 14
+    assert len(prepare(scenario(files, bays)).models[CHARGER].sessions) == 14

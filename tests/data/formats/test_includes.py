@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 import gridhood
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.inputs import prepare
 from tests.forecasting.sites import site
 
@@ -31,26 +32,26 @@ def test_the_rest_is_the_base_load_and_uncontrolled_gives_the_meter_back():
 
 def test_a_group_stands_for_its_devices():
     inputs = prepare(site([house("grid/shed")], end=END, grid={"groups": [{"id": "shed", "devices": DEVICES}]}))
-    assert inputs.period(inputs.loads.power_kw)[0] == approx([1] * 4)
+    assert inputs.period(inputs.models[LOAD].power_kw)[0] == approx([1] * 4)
 
 
 def test_a_car_that_charged_more_slowly_leaves_nothing_below_zero():
     # At full power it takes 2 and 3 kWh. The meter lacks 1.5 of those, which come out of the third hour.
     inputs = prepare(site([house("box", power_kw=[1.5, 2, 2, 1]), DEVICES[1]], end=END))
-    assert inputs.period(inputs.loads.power_kw)[0] == approx([0, 0, 0.5, 1])
+    assert inputs.period(inputs.models[LOAD].power_kw)[0] == approx([0, 0, 0.5, 1])
     assert not any("includes" in warning for warning in inputs.notes.warnings)
 
 
 def test_a_meter_that_cannot_hold_the_car_is_flagged():
     early = DEVICES[1] | {"sessions": [STAY | {"departure": "2024-06-17 03:00"}]}
     inputs = prepare(site([house("box", power_kw=1), early], end=END))
-    assert inputs.period(inputs.loads.power_kw)[0] == approx([0, 0, 0, 1])
+    assert inputs.period(inputs.models[LOAD].power_kw)[0] == approx([0, 0, 0, 1])
     assert any("shows 2.0 kWh less than the cars" in warning for warning in inputs.notes.warnings)
 
 
 def test_a_meter_that_holds_generation_stays_below_zero():
     inputs = prepare(site([house("box", power_kw=[1, 1, -2, 1]), DEVICES[1]], end=END))
-    assert inputs.period(inputs.loads.power_kw)[0] == approx([-1, -2, -2, 1])
+    assert inputs.period(inputs.models[LOAD].power_kw)[0] == approx([-1, -2, -2, 1])
     assert any("below zero in 3 steps (5.0 kWh)" in warning for warning in inputs.notes.warnings)
 
 

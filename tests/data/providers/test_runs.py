@@ -5,6 +5,7 @@ import pytest
 from gridhood import InputError, simulate
 from gridhood.core.files import UploadedFiles
 from gridhood.data.providers.settings import ProviderSettings
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.scenario.checking import check_offline
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
@@ -87,8 +88,8 @@ def test_fetched_weather_gives_what_its_saved_answer_does_and_brings_its_forecas
     keys |= period("2024-06-20", "2024-06-22")
     fetched = inputs_of(site(ROOF, weather={"provider": "open-meteo"}, **keys))
     saved = inputs_of(site(ROOF, weather={"file": "w"}, **keys), w=answer)
-    assert fetched.generators.available_kw == pytest.approx(saved.generators.available_kw)
-    assert fetched.period(fetched.generators.available_kw).max() > 2
+    assert fetched.models[GENERATOR].available_kw == pytest.approx(saved.models[GENERATOR].available_kw)
+    assert fetched.period(fetched.models[GENERATOR].available_kw).max() > 2
     (predictions,) = fetched.predictions
     assert predictions.known_from[-2:].tolist() == [44, 140]  # 11:00 local on both days
     assert (saved.predictions, fetched.notes.made_up) == ([], {})

@@ -8,6 +8,8 @@ from pytest import approx
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.data.providers import runs
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.checking import check_offline
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
@@ -31,7 +33,7 @@ def prepared(text, files=None):
 
 
 def output_kwh(inputs):
-    return inputs.period(inputs.generators.available_kw).sum(axis=1)
+    return inputs.period(inputs.models[GENERATOR].available_kw).sum(axis=1)
 
 
 @pytest.fixture
@@ -59,8 +61,8 @@ def test_a_downloaded_year_gives_the_same(pvgis, recorded, saved):
     from_file = prepared(site(ROOF, PUMP, weather={"file": "year"}), {"year": recorded(saved)})
     assert not pvgis.requests
     fetched = prepared(site(ROOF, PUMP))
-    assert from_file.generators.available_kw == approx(fetched.generators.available_kw)
-    assert from_file.thermals.nominal_kw.table == approx(fetched.thermals.nominal_kw.table)
+    assert from_file.models[GENERATOR].available_kw == approx(fetched.models[GENERATOR].available_kw)
+    assert from_file.models[THERMAL].nominal_kw.table == approx(fetched.models[THERMAL].nominal_kw.table)
 
 
 @pytest.mark.slow
@@ -80,7 +82,7 @@ def test_degree_days_are_the_place_s_own(pvgis, weather):
     rows = "".join(f"2025-01-{1 + hour // 24:02}T{hour % 24:02}:00+01:00,{hour % 5}\n" for hour in range(48))
     stated = PUMP | {"id": "stated", "heat_pump": PUMP["heat_pump"] | {"degree_days": degree_days}}
     inputs = prepared(site(PUMP, stated, weather=weather), {"days.csv": f"time,temperature_c\n{rows}".encode()})
-    found_kw, stated_kw = inputs.thermals.nominal_kw.between(0, 48)
+    found_kw, stated_kw = inputs.models[THERMAL].nominal_kw.between(0, 48)
     assert found_kw == approx(stated_kw)
 
 
@@ -128,7 +130,7 @@ def test_made_up_weather_has_the_polar_night_and_says_what_it_is(replay):
 
     night, summer = in_tromso("2025-12-08", "2025-12-22"), in_tromso("2025-06-20", "2025-06-22")
     assert output_kwh(night) == 0
-    assert summer.generators.available_kw[0, [-23, -1]].min() > 0  # the midnight sun
+    assert summer.models[GENERATOR].available_kw[0, [-23, -1]].min() > 0  # the midnight sun
     assert "synthetic" in night.notes.made_up["weather"]
     assert not replay.requests
 

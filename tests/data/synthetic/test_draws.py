@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridhood.data.synthetic.draws import Draws
+from gridhood.data.draws import Draws
 
 DAYS = np.arange(-500, 500)
 

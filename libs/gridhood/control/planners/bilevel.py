@@ -5,19 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.control.planners import cheapest_bills as bills
+from gridhood.control.planners.device_columns import cars_in
 from gridhood.control.planners.objectives import reach_kw
 from gridhood.control.planners.optimal import Planned, Task, optimise
 from gridhood.control.planners.ranking import Goal, piecewise
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, sum_by
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.sessions import with_margin
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.planning import PlanningInputs
 
 
 def bilevel(task: Task) -> Planned | None:
     inputs, controller, o = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
     site = SiteProgram(o, np.array([0]))
-    program, e, s = site.program, site.cars.entries, o.cars.stays
+    program, e, s = site.program, cars_in(site.constraints).entries, o.known[CHARGER].stays
     per_kw = per_kwh[s.group[e.owner], e.step] * e.step_h
     # Where a bound cannot be kept, its rise is made as small as it can be before anything is flattened.
     rise = program.columns(len(s))
@@ -25,18 +30,18 @@ def bilevel(task: Task) -> Planned | None:
     program.put(rows[e.owner], e.charge, per_kw)
     rises = Goal(((rise, 1.0),), max(float(np.abs(per_kwh).max()), 1e-3))
     planned = optimise(task, site, [rises, _variance(site)])
-    if planned is None or planned.plan.cars is None:
+    if planned is None or (schedule := planned.plan.schedules[CHARGER]) is None:
         return planned
-    bill = paid + sum_by(e.owner, np.maximum(planned.plan.cars.power_kw, 0) * per_kw, len(s))
+    bill = paid + sum_by(e.owner, np.maximum(schedule.power_kw, 0) * per_kw, len(s))
     return replace(planned, remarks=bills.risen(inputs, controller, s, bill, least, "will be"))
 
 
 def _with_margin(o: PlanningInputs, alpha: float) -> PlanningInputs:
     """A car with a state of charge could go on to its max_soc, but it too is held to the margin."""
-    s = bills.with_margin(o.cars.stays, alpha)
-    most_kwh = np.minimum(s.high_kwh, np.maximum(s.need_kwh * (1 + alpha), np.maximum(o.cars.gained_kwh, 0)))
+    s = with_margin(o.known[CHARGER].stays, alpha)
+    most_kwh = np.minimum(s.high_kwh, np.maximum(s.need_kwh * (1 + alpha), np.maximum(o.known[CHARGER].gained_kwh, 0)))
     stays = replace(s, high_kwh=np.where(s.max_discharge_kw > 0, s.high_kwh, most_kwh))
-    return replace(o, cars=replace(o.cars, stays=stays))
+    return replace(o, known=o.known.replaced(CHARGER, replace(o.known[CHARGER], stays=stays)))
 
 
 def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
@@ -45,16 +50,16 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
     The bound is on the whole stay, so that each new plan cannot add another delta.
     """
     inputs, o = task.inputs, task.planning
-    now, s = o.horizon.first, o.cars.stays
-    tabs = o.site_state.tabs.of(o.cars.session, now, o.cars.gained_kwh)
+    now, s = o.horizon.first, o.known[CHARGER].stays
+    tabs = o.states[CHARGER].costs.of(o.known[CHARGER].session, now, o.known[CHARGER].gained_kwh)
     first = int(tabs.since.min(initial=now))
 
     def with_past(truth: Floats, ahead: Floats) -> Floats:
         return np.concatenate([inputs.period(truth)[..., first:now], ahead], axis=-1)
 
     per_kwh = bills.driver_prices(inputs, first, with_past(inputs.spot_per_kwh, o.spot_per_kwh))
-    load_kw = with_past(inputs.loads.power_kw, o.loads.power_kw)
-    base_kw = bills.given_kw(inputs, load_kw, with_past(inputs.generators.available_kw, o.generators.power_kw))
+    load_kw = with_past(inputs.models[LOAD].power_kw, o.loads.power_kw)
+    base_kw = bills.given_kw(inputs, load_kw, with_past(inputs.models[GENERATOR].available_kw, o.generators.power_kw))
     least = bills.cheapest(inputs, s, s.need_kwh - tabs.gained_kwh, tabs.since, per_kwh, base_kw, o.horizon.exact)
     return least, tabs.paid, per_kwh[:, now - first :]
 

@@ -1,11 +1,12 @@
 """What a driver's energy costs, and the least that it could: the lower level of `bilevel`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridhood.core.arrays import Floats, spans, sum_by
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 
@@ -25,7 +26,9 @@ def driver_prices(inputs: Inputs, first: int, spot_per_kwh: Floats) -> Floats:
 def given_kw(inputs: Inputs, load_kw: Floats, output_kw: Floats) -> Floats:
     """[group, step]: loads less generation, with the groups below."""
     tree = inputs.tree
-    return tree.totals_of(inputs.loads.group, load_kw) - tree.totals_of(inputs.generators.group, output_kw)
+    return tree.totals_of(inputs.models[LOAD].group, load_kw) - tree.totals_of(
+        inputs.models[GENERATOR].group, output_kw
+    )
 
 
 def cheapest(
@@ -40,7 +43,7 @@ def cheapest(
         return np.empty(0)
     first = int(since.min())
     tree, stop, step_h = inputs.tree.working, first + per_kwh.shape[1], inputs.timeline.step_h
-    private = inputs.chargers.pooled_at != np.arange(tree.size)
+    private = inputs.models[CHARGER].pooled_at != np.arange(tree.size)
     room_kw = np.where(private[:, None], tree.import_limit_kw.between(first, stop) - base_kw, np.inf)
     leaves = np.minimum(np.minimum(s.departure, s.actual_departure), stop)
     begin = np.clip(np.maximum(np.floor(s.arrival), since).astype(np.int64), first, stop - 1)
@@ -60,11 +63,6 @@ def cheapest(
 def allowed(controller: ControllerSpec, least: Floats) -> Floats:
     delta = controller.delta
     return least + (np.abs(least) * float(delta.rstrip("%")) / 100 if isinstance(delta, str) else delta)
-
-
-def with_margin(s: Sessions, alpha: float) -> Sessions:
-    """Stays that state an energy may take the share `alpha` more."""
-    return replace(s, high_kwh=np.where(np.isnan(s.stored_kwh), s.high_kwh * (1 + alpha), s.high_kwh)) if alpha else s
 
 
 def risen(inputs: Inputs, controller: ControllerSpec, s: Sessions, bill: Floats, least: Floats, verb: str) -> list[str]:

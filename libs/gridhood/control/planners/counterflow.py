@@ -7,23 +7,29 @@ In the terms of `devices/counterflow.py` and `simulation/two_way.py`, a meter ke
 Where a tariff rewards flowing both ways, a rule makes that an equation unless import or export is zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhood.control.planners.device_columns import ByKind, batteries_in
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.battery.columns import BatteryColumns
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
+from gridhood.devices.by_kind import Schedules
 from gridhood.devices.load.counterflow import Counterflow
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, TIE_CYCLE, Program
+from gridhood.lp.program import TIE_CYCLE, Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.values import NOISE
 
 
 class CounterflowConstraints:
-    def __init__(self, network: Network, counterflow: Counterflow, meters: np.ndarray) -> None:
-        """Make it before the network is connected."""
+    def __init__(self, network: Network, counterflow: Counterflow, planning: PlanningInputs) -> None:
+        self._planning, meters = planning, planning.meter_groups
         self._network, self._counterflow, horizon, tree = network, counterflow, network.horizon, network.tree
         most_kw, share = counterflow.swing(tree, horizon.first, horizon.stop)
         connected = ~tree.islands(horizon.first, horizon.stop, True)[meters]
@@ -32,14 +38,14 @@ class CounterflowConstraints:
         self._batteries = 0
         network.flow_both_ways(meters, self._most_kw)
 
-    def add_to(
-        self,
-        program: Program,
-        meters: MeterColumns,
-        batteries: Batteries,
-        rows: BatteryColumns | None,
-        bills_have_rows: bool,
-    ) -> None:
+    @classmethod
+    def of(cls, network: Network, planning: PlanningInputs) -> "CounterflowConstraints | None":
+        """Make it before the network is connected. None if no meter is known to run both ways."""
+        counterflow = planning.known[LOAD]
+        return cls(network, counterflow, planning) if counterflow else None
+
+    def add_to(self, program: Program, meters: MeterColumns, constraints: ByKind) -> None:
+        batteries, bills_have_rows = self._planning.known[BATTERY], self._planning.bills_have_rows
         horizon, both = self._network.horizon, self._most_kw > 0
         row = np.full(both.shape, -1)
         # A limit may leave the meter's own columns no room for the counterflow.
@@ -56,8 +62,8 @@ class CounterflowConstraints:
             for columns in way:
                 there = both & (columns >= 0)
                 program.put(row[there], columns[there], weight[there])
-        if rows:
-            self._add_batteries(program, meters, row, batteries, rows)
+        if stores := batteries_in(constraints):
+            self._add_batteries(program, meters, row, batteries, stores.columns)
 
     def _add_batteries(
         self, program: Program, meters: MeterColumns, row: np.ndarray, b: Batteries, rows: BatteryColumns
@@ -90,11 +96,13 @@ class CounterflowConstraints:
             mean = (-sign * part, charge), (sign * part, discharge)
             program.pointwise("battery.cycled", (1, relieved), *mean, upper=part * max_kw[battery])
 
-    def read(self, x: Floats) -> Floats:
-        """[battery, step]: each one's y."""
+    def with_relief(self, schedules: Schedules, x: Floats) -> Schedules:
+        """With each battery's y in its schedule."""
+        if (schedule := schedules[BATTERY]) is None:
+            return schedules
         relieved_kw = np.zeros((self._batteries, self._network.horizon.steps))
         relieved_kw.flat[self._cells] = x[self._relieved]
-        return relieved_kw
+        return schedules.replaced(BATTERY, replace(schedule, relieved_kw=relieved_kw))
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhood.control.planners.device_columns import battery_draws, cars_in
 from gridhood.control.planners.ranking import Goal, piecewise
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import PlanningInputs, carbon_g_per_kwh
+from gridhood.control.planners.targets import targets_kw
+from gridhood.control.planning_inputs import carbon_g_per_kwh
 from gridhood.control.snapshot import Snapshot
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.errors import InputError
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.network import Excess
-from gridhood.lp.program import Values
+from gridhood.lp.values import Values
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.objectives import OBJECTIVES, Penalties, Weights
-from gridhood.scenario.targets import NO_CARBON, targets_kw
+from gridhood.scenario.targets import NO_CARBON
 
 
 def watched_groups(inputs: Inputs, controller: ControllerSpec, groups: Ints) -> Ints:
@@ -95,12 +101,12 @@ class Terms:
         return self._energy(self._imports, np.tile(per_kwh, len(self._groups)))
 
     def _curtailment(self) -> Goal:
-        return sum((self._energy(draw.column) for draw in self._site.curtailment_draws), Goal())
+        return sum((self._energy(draw.column) for draw in self._site.draws[GENERATOR.name]), Goal())
 
     def _curtailment_squared(self) -> Goal:
-        if not self._site.curtailment_draws:
+        if not self._site.draws[GENERATOR.name]:
             return Goal()
-        (draw,), program = self._site.curtailment_draws, self._program
+        (draw,), program = self._site.draws[GENERATOR.name], self._program
         total, step = program.columns(self._steps), draw.cell % self._steps
         program.put(program.pointwise("goal.curtailed", (-1, total), lower=0, upper=0)[step], draw.column)
         most_kw = float(np.bincount(step, np.asarray(draw.upper)).max())
@@ -135,22 +141,22 @@ class Terms:
         return Goal(sum((goal.parts for goal in goals), ()), sum(goal.most_per_kwh for goal in goals) / len(goals))
 
     def _track(self) -> Goal:
-        goal, site, b = Goal(), self._site, self._site.planning.batteries
+        goal, site, b = Goal(), self._site, self._site.planning.known[BATTERY]
         for is_group, row, period_kw in targets_kw(self._inputs, self._controller):
             target_kw = period_kw[self._horizon.first : self._horizon.stop]
             if is_group:
                 goal += self._of_net([row], target_kw, np.square)
                 continue
-            charge, discharge = (draw.column.reshape(-1, self._steps)[row] for draw in site.battery_draws)
+            charge, discharge = (draw.column.reshape(-1, self._steps)[row] for draw in battery_draws(site.constraints))
             reach = max(b.max_discharge_kw[row] + target_kw.max(), 0), max(b.max_charge_kw[row] - target_kw.min(), 0)
             goal += piecewise(self._program, [(charge, 1), (discharge, -1)], target_kw, reach, np.square, self._step_h)
         return goal
 
     def _delay(self) -> Goal:
         """Counted from the plan's start, which adds the same amount to every plan that meets the needs."""
-        entries, hours = self._site.cars.entries, self._step_h**2
+        entries, hours = cars_in(self._site.constraints).entries, self._step_h**2
         parts: list[tuple[Ints, Values]] = [(entries.charge, entries.step * hours)]
-        parts += [(d.column, d.cell % self._steps * hours * d.kw_per_unit) for d in self._site.appliance_draws]
+        parts += [(d.column, d.cell % self._steps * hours * d.kw_per_unit) for d in self._site.draws[APPLIANCE.name]]
         return Goal(tuple(parts), self._steps * self._step_h)
 
     def _soft_limits(self) -> Goal:

@@ -9,9 +9,10 @@ from gridhood.control.plan import Plan
 from gridhood.control.planners.objectives import Terms, watched_groups
 from gridhood.control.planners.ranking import Goal, impose
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.highs import Highs, SolverFor
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.controllers import ControllerSpec, type_of
@@ -77,17 +78,19 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
         return None
     plan, output_kw = site.plan(solution, task.planning.horizon.stop), site.output_kw(solution)
     if not goals:
-        return Planned(plan, output_kw, flows=_flows(site, solution.x) if plan.batteries and not plan.exact else None)
+        return Planned(
+            plan, output_kw, flows=_flows(site, solution.x) if plan.schedules[BATTERY] and not plan.exact else None
+        )
     # The solver's costs are no longer money, so neither its gap nor its value of stored energy is.
     unproven = plan.exact and plan.gap > 1e-3
     warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if unproven else []
-    if (batteries := plan.batteries) and not plan.exact:
+    if (batteries := plan.schedules[BATTERY]) and not plan.exact:
         low_kw = high_kw = power_kw = batteries.power_kw
         if not task.controller.track:  # forecast error goes to the battery where the plan has the meter at zero
             meter_kw = site.network.net_kw(solution.x)[batteries.watches]
             low_kw = np.where(meter_kw > 1e-4, power_kw, -np.inf)
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
-        plan = replace(plan, batteries=replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
+        plan = plan.with_schedule(BATTERY, replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
     return Planned(replace(plan, gap=0.0, caps=plan.caps if goals[0].money else None, warnings=warnings), output_kw)
 
 

@@ -15,7 +15,7 @@ from gridhood.control.planners.pooling import BatteryPools
 from gridhood.control.planners.uncertain_storage import with_thresholds
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.keys import seconds
-from gridhood.devices.charger.forecast.risks import with_risks
+from gridhood.devices.registry import kinds_in
 from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.scenario.controllers import type_of
@@ -30,8 +30,8 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
         return ask_plugin(inputs, forecasts, request)
     inputs = known_to(controller, inputs)
     steps, expires, warnings = _reach(inputs, request)
-    planning = look_ahead(inputs, forecasts, request.site_state, steps, controller.foresight == "perfect")
-    planning = with_risks(inputs, planning) if controller.weighs_risks else planning
+    exact = controller.foresight == "perfect"
+    planning = look_ahead(inputs, forecasts, request.site_state, steps, exact, weighs_risks=controller.weighs_risks)
     pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(planning)
     plan = _planned(Task(inputs, pools.planning if pools else planning, controller))
     if plan is None:
@@ -76,7 +76,6 @@ def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:
 
 
 def columns_per_step(inputs: Inputs) -> float:
-    """An estimate from what is known throughout: a car is taken to be plugged in for half of the time."""
-    stores = len(inputs.batteries.device) + len(inputs.thermals.device) + len(inputs.shifts.load)
-    meters = sum(int(np.sum(one.outermost)) for one in inputs.meters)
-    return 3 * stores + 2 * max(meters, 1) + len(inputs.chargers.chargers) / 2
+    """An estimate from what is known throughout."""
+    of_devices = sum(kind.columns_per_step(inputs.models[kind]) for kind in kinds_in(inputs.models))
+    return of_devices + 2 * max(sum(int(np.sum(one.outermost)) for one in inputs.meters), 1)

@@ -4,16 +4,17 @@ It is the same problem while they are of one make, equally full, and no home's o
 is a little hopeful, and the guard takes off what does not fit. So only plans on forecasts are pooled.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from gridhood.control.plan import Plan
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, classes, sum_by
 from gridhood.devices.battery.constraints import BatterySchedule
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
+from gridhood.devices.planning import PlanningInputs
 
 POOL_FROM = 8
 _PLACES = ("device", "group", "serves")
@@ -34,7 +35,7 @@ class BatteryPools:
 
     @classmethod
     def of(cls, planning: PlanningInputs) -> "BatteryPools | None":
-        b, energy_kwh = planning.batteries, planning.site_state.battery_kwh
+        b, energy_kwh = planning.known[BATTERY], planning.states[BATTERY]
         if len(b.device) < POOL_FROM or planning.horizon.exact:
             return None
         settings = {field.name: getattr(b, field.name) for field in fields(b) if field.name not in _PLACES}
@@ -62,16 +63,16 @@ class BatteryPools:
         pooled |= {name: sum_by(pool, values, len(first)) for name, values in settings.items() if _adds_up(name)}
         for name in _AVERAGED:
             pooled[name] = sum_by(pool, settings[name] * b.capacity_kwh, len(first)) / size_kwh
-        site_state = replace(planning.site_state, battery_kwh=sum_by(pool, energy_kwh, len(first)))
+        pooled_kwh = sum_by(pool, energy_kwh, len(first))
         serves = np.where(b.is_plain, group, b.serves)[first]
         batteries = Batteries(device=b.device[first], group=group[first], serves=serves, **pooled)
-        return cls(replace(planning, batteries=batteries, site_state=site_state), b, energy_kwh, pool)
+        return cls(planning.with_devices(BATTERY, batteries, pooled_kwh), b, energy_kwh, pool)
 
     def split(self, plan: Plan) -> Plan:
         """Charging is shared by the room that each battery has left, and discharging by what it holds."""
-        assert plan.batteries
-        own, pools, pool, whole = self._batteries, self.planning.batteries, self._pool, plan.batteries
-        energy_kwh = np.column_stack([self.planning.site_state.battery_kwh, whole.energy_kwh])
+        own, pools, pool, whole = self._batteries, self.planning.known[BATTERY], self._pool, plan.schedules[BATTERY]
+        assert whole
+        energy_kwh = np.column_stack([self.planning.states[BATTERY], whole.energy_kwh])
         full = _fullness(pools, energy_kwh)
         before, after = full[:, :-1], full[:, 1:]
         evening_out = np.minimum((1 - after + 1e-9) / (1 - before + 1e-9), (after + 1e-9) / (before + 1e-9))
@@ -90,7 +91,7 @@ class BatteryPools:
         power_kw, low_kw, high_kw = each(whole.power_kw), each(whole.low_kw), each(whole.high_kw)
         thresholds = whole.thresholds and whole.thresholds.take(pool)
         split = BatterySchedule(power_kw, own_kwh, low_kw, high_kw, whole.watches[pool], thresholds, whole.makes_up)
-        return replace(plan, batteries=split)
+        return plan.with_schedule(BATTERY, split)
 
 
 def _roughly(name: str, values: np.ndarray) -> np.ndarray:
@@ -112,7 +113,7 @@ def _fullness(batteries: Batteries, energy_kwh: Floats) -> Floats:
 
 def _pooling_groups(o: PlanningInputs) -> Ints:
     """A battery moves up out of a home that is no meter, and whose limits leave room for its full power."""
-    tree, b = o.tree, o.batteries
+    tree, b = o.tree, o.known[BATTERY]
     import_kw, export_kw = tree.working.limits_kw(o.horizon.first, o.horizon.stop, False)
     load_kw = sum_by(o.loads.group, o.loads.power_kw, tree.size)
     output_kw = sum_by(o.generators.group, o.generators.power_kw, tree.size)

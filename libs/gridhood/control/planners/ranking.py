@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhood.control.planners.device_columns import cars_in
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import presence, reserve_steps
-from gridhood.lp.program import TIE_CYCLE, Order, Program, Values
+from gridhood.lp.program import TIE_CYCLE, Order, Program
+from gridhood.lp.values import Values
 
 _SEGMENTS = 40  # on each side of zero
 # The most that moving a kWh counts: for the last goal, and for money, which then only breaks ties.
@@ -34,14 +38,14 @@ class Goal:
 
 def impose(site: SiteProgram, goals: list[Goal]) -> float:
     """Make every goal but the last a need, and the last the cost. Gives the most that a kWh can now be worth."""
-    program, horizon, cars = site.program, site.planning.horizon, site.cars
+    program, horizon, cars = site.program, site.planning.horizon, cars_in(site.constraints)
     cost = program.column_table()[2]
     money = np.where(np.abs(cost) > 1.01 * TIE_CYCLE * horizon.step_h, cost, 0)
-    for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in site.appliance_draws)):
+    for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in site.draws[APPLIANCE.name])):
         money[columns] = 0
     ties = np.minimum(cost - money, 1e-3 * horizon.step_h)
     if not horizon.exact:
-        e, s = cars.entries, site.planning.cars.stays
+        e, s = cars.entries, site.planning.known[CHARGER].stays
         reserved_from = (s.departure - reserve_steps(s, horizon.step_h))[e.owner]
         late = presence(reserved_from, s.actual_departure[e.owner], e.step + horizon.first)
         program.need(Order.RESERVE, e.charge[late > 0], late[late > 0] * horizon.step_h)

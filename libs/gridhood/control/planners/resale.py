@@ -13,22 +13,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
+from gridhood.control.planners.device_columns import ByKind, batteries_in, battery_draws
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.devices.battery.columns import BatteryColumns
-from gridhood.lp.network import Draw, Excess, Network
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.planning import PlanningInputs
+from gridhood.lp.draws import Draw
+from gridhood.lp.network import Excess, Network
 from gridhood.lp.one_of import OneOf
-from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Program
+from gridhood.lp.program import TIE_LATE_PER_STEP, Program
+from gridhood.lp.values import NOISE
 from gridhood.tariffs.grid_energy import GridEnergy
 
 # Energy that is left at a horizon's end is worth about this share of the lowest import price, or more.
 _KEPT_WORTH = 0.6
 
 
-def add_resale(
-    network: Network, o: PlanningInputs, rows: BatteryColumns | None, batteries: list[Draw], cars: list[Draw]
-) -> None:
-    """Given the draws of the batteries and of the cars. Where selling is no temptation, it adds nothing."""
+def add_resale(network: Network, o: PlanningInputs, constraints: ByKind, draws: dict[str, list[Draw]]) -> None:
+    """Given each kind's constraints and draws. Where selling is no temptation, it adds nothing."""
+    stores = batteries_in(constraints)
+    rows, batteries, cars = stores.columns if stores else None, battery_draws(constraints), draws[CHARGER.name]
     horizon, tree = o.horizon, o.tree
     feeding = [draw for draw in cars if np.max(draw.kw_per_unit) < 0]
     if not (rows or feeding) or not any(meters.tariff.tracks_storage for meters in o.meters):
@@ -37,7 +42,7 @@ def add_resale(
     has_cars = np.zeros(tree.size + 1, bool)
     for draw in feeding:
         has_cars[meter_above[draw.cell // horizon.steps]] = True
-    for meters, memories in zip(o.meters, o.site_state.meter_memory, strict=True):
+    for meters, memories in zip(o.meters, o.meter_memory, strict=True):
         charges = [
             (charge, memory)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True)
@@ -50,7 +55,7 @@ def add_resale(
         cheapest_per_kwh = horizon.buy_per_kwh[horizon.tariff[group]].min(axis=1)
         would_sell = horizon.ends_period | (pay_per_kwh.max() > _KEPT_WORTH * cheapest_per_kwh)
         tempted = (pay_per_kwh.max() > cheapest_per_kwh) | ((held_kwh > NOISE) & would_sell)
-        chosen = ((tempted & np.isin(group, meter_above[o.batteries.group])) | has_cars[group]) & pay_per_kwh.any()
+        chosen = ((tempted & np.isin(group, meter_above[o.known[BATTERY].group])) | has_cars[group]) & pay_per_kwh.any()
         if chosen.any():
             resale = _Resale(network, o, rows, batteries, feeding, group[chosen], pay_per_kwh, held_kwh[chosen])
             steps = np.arange(horizon.steps)
@@ -124,7 +129,7 @@ class _Resale:
 
     def _add_held(self, program: Program, rows: BatteryColumns, surplus: Ints, used: Ints, unpaid: Ints) -> None:
         o, count, meters = self.planning, len(used), len(self.group)
-        b, steps, step_h = o.batteries, o.horizon.steps, o.horizon.step_h
+        b, steps, step_h = o.known[BATTERY], o.horizon.steps, o.horizon.step_h
         meter = self._meter_of(b.group)
         own = np.repeat(meter >= 0, steps)
         row = (meter[:, None] * steps + np.arange(steps)).ravel()[own]
@@ -143,8 +148,8 @@ class _Resale:
         def given_kwh(stored_kwh: Floats) -> Floats:
             return sum_by(meter + 1, stored_kwh * b.discharge_efficiency, meters + 1)[1:]
 
-        floor_kwh, goes_on = np.minimum(b.low_kwh, o.site_state.battery_kwh), np.arange(count) % steps > 0
-        start_kwh = np.minimum(self.held_kwh, given_kwh(o.site_state.battery_kwh - floor_kwh)).repeat(steps)
+        floor_kwh, goes_on = np.minimum(b.low_kwh, o.states[BATTERY]), np.arange(count) % steps > 0
+        start_kwh = np.minimum(self.held_kwh, given_kwh(o.states[BATTERY] - floor_kwh)).repeat(steps)
         flows = (-round_trip * step_h, bought), (step_h, used), (step_h, unpaid)
         carried = program.pointwise("meter.resale", (1, held), *flows, lower=kept * start_kwh * ~goes_on)
         program.put(carried[goes_on], held[goes_on] - 1, -kept[goes_on])

@@ -6,10 +6,12 @@ import numpy as np
 
 from gridhood.control.planners.objectives import carbon_kg_per_kwh, own_objective
 from gridhood.control.planners.optimal import Task
+from gridhood.control.planners.targets import targets_kw
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.scenario.objectives import OBJECTIVES, ranks
-from gridhood.scenario.targets import targets_kw
 
 _OVERLOAD = 1000  # times what a kWh can be worth
 _TIE = 1e-3
@@ -24,10 +26,10 @@ class StepCosts:
         self._import_kw, self._export_kw = (
             one[0] for one in o.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
         )
-        self._curtailable_kw = o.generators.power_kw[o.curtailable].sum(axis=0)
+        self._curtailable_kw = o.generators.power_kw[o.known[GENERATOR].curtailable].sum(axis=0)
         tariff = horizon.tariff[o.meter_groups[0] if len(o.meter_groups) else 0]
         self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
-        self._wear = float(o.batteries.wear_per_kwh.mean()) if len(o.batteries.device) else 0.0
+        self._wear = float(o.known[BATTERY].wear_per_kwh.mean()) if len(o.known[BATTERY].device) else 0.0
         self._carbon = carbon_kg_per_kwh(inputs, o) if "carbon" in self.weights else np.zeros(horizon.steps)
         self._targets_kw: dict[bool, Floats] = {}  # of the root, and of the batteries together
         for is_group, row, period_kw in targets_kw(inputs, task.controller):

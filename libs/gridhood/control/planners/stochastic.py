@@ -9,16 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhood.control.planners.device_columns import battery_draws, cars_in
 from gridhood.control.planners.dynamic import Fleet, Policy, Problem, Store
 from gridhood.control.planners.markov import Visits, plug_chances
 from gridhood.control.planners.optimal import Planned, Task, optimise, site_for
 from gridhood.control.planners.ranking import Goal
-from gridhood.control.planners.site_program import SiteProgram
+from gridhood.control.planners.site_program import SiteProgram, own_kw
 from gridhood.control.planners.step_costs import StepCosts
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.core.clocks import to_wall
 from gridhood.devices.battery.constraints import value_left_per_kwh
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.registry import kinds_in
 
 _DAYS_BACK = 28
 _TRIP_KWH = 8.0  # until a car has been seen
@@ -30,20 +34,21 @@ _URGENCY = 1e-3
 
 def stochastic(task: Task) -> Planned | None:
     # The Markov model stands in for the cars that are expected.
-    task = replace(task, planning=replace(task.planning, expected=None))
+    known = task.planning.known.replaced(CHARGER, replace(task.planning.known[CHARGER], expected=None))
+    task = replace(task, planning=replace(task.planning, known=known))
     problem = _problem(task)
     if problem.end.size * (problem.fleet.cars + 1) * task.planning.horizon.steps > _MAX_WORK:
         return None
     site, goals = site_for(task)
     objective = goals[0] if goals else Goal(money=1.0)
     worth_per_kwh = objective.most_per_kwh + objective.money * task.planning.horizon.dearest_per_kwh
-    following = _following(site, *_course(site, problem, len(task.inputs.chargers.chargers)))
+    following = _following(site, *_course(site, problem, len(task.inputs.models[CHARGER].chargers)))
     return optimise(task, site, [following, objective + _urgency(site) * (_URGENCY * worth_per_kwh or 1.0)])
 
 
 def _problem(task: Task) -> Problem:
-    o, controller, chargers = task.planning, task.controller, task.inputs.chargers.chargers
-    horizon, b, tree = o.horizon, o.batteries, o.tree.working
+    o, controller, chargers = task.planning, task.controller, task.inputs.models[CHARGER].chargers
+    horizon, b, tree = o.horizon, o.known[BATTERY], o.tree.working
     base_kw = _base_kw(o)
     group, max_kw = np.array([one.group for one in chargers], np.int64), np.array([one.max_kw for one in chargers])
     costs = StepCosts(task, base_kw[0], float(max_kw.sum() + np.maximum(b.max_charge_kw, b.max_discharge_kw).sum()))
@@ -74,19 +79,17 @@ def _problem(task: Task) -> Problem:
 
 
 def _base_kw(o: PlanningInputs) -> Floats:
-    """[group, step]: loads, thermal loads at their nominal power and appliances under way, less generation."""
-    first, stop, size = o.horizon.first, o.horizon.stop, o.tree.size
-    own_kw = sum_by(o.loads.group, o.loads.power_kw, size) - sum_by(o.generators.group, o.generators.power_kw, size)
-    own_kw += o.runs.power_kw(o.site_state.run_start, o.runs.group, size, first, stop)
-    return o.tree.totals(own_kw + sum_by(o.thermals.group, o.thermals.nominal_kw.between(first, stop), size))
+    """[group, step]: all but the cars and the batteries, as it usually runs."""
+    parts = [part(o) for kind in kinds_in(o.known) for part in (kind.fixed_kw, kind.curtailable_kw, kind.nominal_kw)]
+    return o.tree.totals(own_kw(o, [profiles for profiles in parts if profiles]))
 
 
 def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
     controller, chargers, horizon, known = (
         task.controller,
-        task.inputs.chargers,
+        task.inputs.models[CHARGER],
         task.planning.horizon,
-        task.planning.cars,
+        task.planning.known[CHARGER],
     )
     count, timeline = len(chargers.chargers), horizon.timeline
     seen, needs_kwh = _visits(task)
@@ -109,7 +112,7 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 def _visits(task: Task) -> tuple[Visits, Floats]:
     """The stays that ended in the last weeks and those that are known now, and what each needed."""
-    past, known, timeline = task.inputs.chargers.past, task.planning.cars.stays, task.inputs.timeline
+    past, known, timeline = task.inputs.models[CHARGER].past, task.planning.known[CHARGER].stays, task.inputs.timeline
     now, day = task.planning.horizon.first, timeline.steps_per_day
     past = past.take((past.actual_departure <= now) & (past.arrival >= now - _DAYS_BACK * day))
     arrival, departure = (
@@ -118,7 +121,7 @@ def _visits(task: Task) -> tuple[Visits, Floats]:
     )
     comes_h = to_wall(timeline.start_s + arrival * timeline.step_s, timeline.timezone) / 3600 % 24
     days = max(np.ceil((arrival.max(initial=now) - arrival.min(initial=now)) / day), 1)
-    per_day = len(arrival) / days / max(len(task.inputs.chargers.chargers), 1)
+    per_day = len(arrival) / days / max(len(task.inputs.models[CHARGER].chargers), 1)
     return Visits(comes_h, (departure - arrival) * timeline.step_h, per_day), np.append(
         past.need_kwh, known.need_kwh
     ).clip(0)
@@ -126,22 +129,22 @@ def _visits(task: Task) -> tuple[Visits, Floats]:
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
-    o, e = site.planning, site.cars.entries
-    if not len(e.owner) and not site.battery_draws:
+    o, e = site.planning, cars_in(site.constraints).entries
+    if not len(e.owner) and not battery_draws(site.constraints):
         return np.zeros(o.horizon.steps), np.zeros(o.horizon.steps)
     policy = Policy(problem)
-    steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.cars.stays)
+    steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.known[CHARGER].stays)
     max_kw = np.zeros((count, steps))
     max_kw[e.owner, e.step] = e.max_kw
     later_kwh = (max_kw[:, ::-1].cumsum(axis=1)[:, ::-1] - max_kw) * step_h
-    lack_kwh = np.maximum(o.cars.stays.need_kwh - o.cars.gained_kwh, 0)
-    stored_kwh, course_kw = float(o.site_state.battery_kwh.sum()), np.zeros((2, steps))
+    lack_kwh = np.maximum(o.known[CHARGER].stays.need_kwh - o.known[CHARGER].gained_kwh, 0)
+    stored_kwh, course_kw = float(o.states[BATTERY].sum()), np.zeros((2, steps))
     for step in range(steps):
-        here = (o.cars.stays.arrival < o.horizon.first + step + 1) & (
-            o.cars.stays.actual_departure > o.horizon.first + step
+        here = (o.known[CHARGER].stays.arrival < o.horizon.first + step + 1) & (
+            o.known[CHARGER].stays.actual_departure > o.horizon.first + step
         )
         most_kw = np.minimum(max_kw[:, step], lack_kwh / step_h)
-        if not site.battery_draws and not most_kw.any():
+        if not battery_draws(site.constraints) and not most_kw.any():
             continue
         must_kw = np.clip((lack_kwh - later_kwh[:, step]) / step_h, 0, most_kw)
         cars = min(math.ceil(here.sum() * problem.fleet.cars / max(chargers, 1)), problem.fleet.cars)
@@ -158,10 +161,12 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
 
 def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
     """How far the energy so far lies from the course, in every step. So what a limit holds back is made up soon."""
-    program, e, horizon = site.program, site.cars.entries, site.planning.horizon
+    program, e, horizon = site.program, cars_in(site.constraints).entries, site.planning.horizon
     steps, goal = horizon.steps, Goal(most_per_kwh=horizon.steps * horizon.step_h)
     cars: list[tuple[Ints, Ints, float]] = [(e.step, e.charge, 1.0), (e.step[e.feeding], e.discharge, -1.0)]
-    batteries = [(draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in site.battery_draws]
+    batteries = [
+        (draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in battery_draws(site.constraints)
+    ]
     for course_kw, parts in ((fleet_kw, cars), (battery_kw, batteries)):
         if not parts:
             continue
@@ -178,7 +183,7 @@ def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
 
 def _urgency(site: SiteProgram) -> Goal:
     """Waiting counts most for the car that needs the largest share of its time to charge."""
-    e, cars = site.cars.entries, site.planning.cars
+    e, cars = cars_in(site.constraints).entries, site.planning.known[CHARGER]
     reach_kwh = sum_by(e.owner, e.max_kw, len(cars.stays)) * e.step_h
     urgency = np.clip((cars.stays.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
     return Goal(((e.charge, urgency[e.owner] * e.step / site.planning.horizon.steps * e.step_h),), 1.0)

@@ -11,15 +11,17 @@ import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.control.planners.optimal import Planned, Task
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.battery.constraints import BatterySchedule, value_left_per_kwh
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.refilling import refill_per_kwh
 from gridhood.devices.battery.thresholds import Thresholds
 from gridhood.devices.battery.valuation import LEVELS, StepCosts, level_worth, marginal_values
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.planning import PlanningInputs
 from gridhood.forecasting.ensemble import Ensemble, ensemble
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 
 MOST_METERS = 8
 _TIE_PER_KWH = 1e-4
@@ -34,9 +36,10 @@ _LASTS_BY_NIGHT_H = 2.0
 def with_thresholds(task: Task, planned: Planned) -> Plan:
     """The plan, with thresholds for the batteries that suit them and the course that these are expected to give."""
     o, plan = task.planning, planned.plan
-    if plan.batteries is None or planned.flows is None or o.bills_have_rows or o.tree.outages is not None:
+    course = plan.schedules[BATTERY]
+    if course is None or planned.flows is None or o.bills_have_rows or o.tree.outages is not None:
         return plan
-    meter_of = o.tree.nearest_of(o.meter_groups)[o.batteries.group]
+    meter_of = o.tree.nearest_of(o.meter_groups)[o.known[BATTERY].group]
     meters = np.unique(meter_of[meter_of >= 0])
     horizon, timeline = o.horizon, o.horizon.timeline
     is_too_short = horizon.steps < timeline.steps_per_day // 2 and horizon.stop < timeline.steps
@@ -45,12 +48,11 @@ def with_thresholds(task: Task, planned: Planned) -> Plan:
     # Meters share the room under a limit above them equally.
     sharing = np.maximum(o.tree.totals(np.bincount(meters, minlength=o.tree.size).astype(float)), 1)[:, None]
     spare_kw = [o.tree.lowest_above(np.maximum(one, 0) / sharing) for one in planned.flows[1:]]
-    course = plan.batteries
     for meter in meters.tolist():
         own = meter_of == meter
         if store := _Store.of(task, planned, meter, own, spare_kw):
             course = store.run_by_thresholds(course, own)
-    return replace(plan, batteries=course)
+    return plan.with_schedule(BATTERY, course)
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,10 @@ class _Store:
 
     @classmethod
     def of(cls, task: Task, planned: Planned, meter: int, own: Bools, spare_kw: list[Floats]) -> "_Store | None":
-        o, b, horizon = task.planning, task.planning.batteries.take(own), task.planning.horizon
-        assert planned.plan.batteries and planned.flows
+        o, b, horizon = task.planning, task.planning.known[BATTERY].take(own), task.planning.horizon
+        assert planned.plan.schedules[BATTERY] and planned.flows
         buy, sell = (prices[horizon.tariff[meter]] for prices in (horizon.buy_per_kwh, horizon.sell_per_kwh))
-        if (
-            not _act_as_one(b, o.site_state.battery_kwh[own])
-            or o.tree.islanded[meter]
-            or (sell > np.maximum(buy, 0)).any()
-        ):
+        if not _act_as_one(b, o.states[BATTERY][own]) or o.tree.islanded[meter] or (sell > np.maximum(buy, 0)).any():
             return None
         group = np.append(o.loads.group, o.generators.group)
         chosen, loads = (group >= meter) & (group < o.tree.stop[meter]), len(o.loads.group)
@@ -88,9 +86,11 @@ class _Store:
         errors_kw = members.load_kw - members.output_kw - (o.loads.power_kw[chosen[:loads]].sum(axis=0) - available_kw)
         if np.abs(errors_kw).mean() * 24 < _CERTAIN_SHARE * (b.high_kwh - b.low_kwh).sum():
             return None
-        net_kw, power_kw = planned.flows.net_kw[meter], planned.plan.batteries.power_kw[own].sum(axis=0)
+        schedule = planned.plan.schedules[BATTERY]
+        assert schedule
+        net_kw, power_kw = planned.flows.net_kw[meter], schedule.power_kw[own].sum(axis=0)
         curtailed_kw = available_kw - planned.output_kw[chosen[loads:]].sum(axis=0)
-        can_curtail = o.curtailable[chosen[loads:]].any()
+        can_curtail = o.known[GENERATOR].curtailable[chosen[loads:]].any()
         return cls(
             o,
             b,
@@ -101,7 +101,7 @@ class _Store:
             spare_kw[1][meter] - net_kw,
             buy,
             np.minimum(np.maximum(sell, 0) if can_curtail else sell, buy),
-            float(refill_per_kwh(o)[own].min()),
+            float(refill_per_kwh(o, o.known[BATTERY])[own].min()),
         )
 
     def run_by_thresholds(self, course: BatterySchedule, own: Bools) -> BatterySchedule:
@@ -117,7 +117,7 @@ class _Store:
         most_bought = np.clip(self.most_kw / max(self.batteries.max_charge_kw.sum(), NOISE), 0, 1)
         tables = buy_below, keep, store_below, sell_above, most_bought
         power_kw, energy_kwh = course.power_kw.copy(), course.energy_kwh.copy()
-        power_kw[own], energy_kwh[own] = self._expected_course(tables, self.planning.site_state.battery_kwh[own])
+        power_kw[own], energy_kwh[own] = self._expected_course(tables, self.planning.states[BATTERY][own])
         thresholds = Thresholds.for_some(own, tables, course.thresholds)
         return replace(course, power_kw=power_kw, energy_kwh=energy_kwh, thresholds=thresholds)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.data.synthetic.draws import Draws
+from gridhood.data.draws import Draws
 
 _YEAR_DAYS = 365.2425
 _NEAR_DAYS = 21

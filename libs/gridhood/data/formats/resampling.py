@@ -6,9 +6,9 @@ from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.clocks import to_utc, to_wall
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.data.draws import Draws
 from gridhood.data.formats.wording import counted, moment
 from gridhood.data.sessions import RecordedSessions
-from gridhood.data.synthetic.draws import Draws
 
 _WEEK_S = 7 * DAY_S
 _MONDAY_S = 4 * DAY_S  # the epoch's first

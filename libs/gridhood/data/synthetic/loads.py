@@ -8,9 +8,9 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.keys import Keys, NonNegative, Positive, invalid
 from gridhood.core.timeline import Timeline
+from gridhood.data.draws import Draws
 from gridhood.data.synthetic.bdew import Profile, profile_kw
 from gridhood.data.synthetic.calendar import QUARTERS, WallClock
-from gridhood.data.synthetic.draws import Draws
 
 # Appliance uses: mean kW over a quarter-hour, quarter-hours, and share of all uses.
 _USE_KW, _USE_QUARTERS, _USE_SHARE = np.transpose(

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.keys import Fraction, Keys, Known, NonNegative, Number, Positive, invalid
 from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.data.draws import Draws
 from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import weekday
-from gridhood.data.synthetic.draws import Draws
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Hour = Annotated[Number, Field(ge=0, le=24)]

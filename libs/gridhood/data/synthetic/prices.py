@@ -4,8 +4,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.timeline import Timeline
+from gridhood.data.draws import Draws
 from gridhood.data.synthetic.calendar import WallClock, day_of_year, season_days, weekday
-from gridhood.data.synthetic.draws import Draws
 
 _HOUR = np.arange(24) + 0.5
 _MEMORY_DAYS = 8

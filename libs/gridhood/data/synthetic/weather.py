@@ -6,7 +6,7 @@ The year is the same for every seed, and neighbouring places share their cloudy 
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.data.synthetic.draws import Draws
+from gridhood.data.draws import Draws
 
 _SOLAR_CONSTANT_W_M2 = 1361
 _DAYS, _SLICES = 365, 6  # the sun is placed this many times an hour

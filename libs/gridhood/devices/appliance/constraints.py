@@ -1,4 +1,8 @@
-"""x"""
+"""Appliances in the linear program. With on[c, s] = 1 if cycle c starts in step s:
+
+sum over s of on[c, s] + skipped[c] = 1      appliance.once
+power[t] = sum over c and s of on[c, s] x profile[c, t - s]
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +11,12 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.stored import stored_as
 from gridhood.devices.appliance.model import SKIPPED, Cycles
+from gridhood.devices.planning import Constraints
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Order, Program
+from gridhood.lp.program import TIE_LATE_PER_STEP, Order, Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.solving import Solution
+from gridhood.lp.values import NOISE
 
 
 @stored_as("appliance.schedule")
@@ -18,8 +25,14 @@ class ApplianceSchedule:
     run: Ints
     start: Ints  # a step of the period, or SKIPPED
 
+    def applied_to(self, started: Ints) -> Ints:
+        """Each cycle's start once the schedule is carried out."""
+        started = started.copy()
+        started[self.run] = self.start
+        return started
 
-class ApplianceConstraints:
+
+class ApplianceConstraints(Constraints[ApplianceSchedule]):
     """A column for each run and start. It is also the rule that one of them is taken whole."""
 
     def __init__(self, program: Program, network: Network, runs: Cycles, waiting: Ints) -> None:
@@ -62,8 +75,8 @@ class ApplianceConstraints:
     def make_exact(self, program: Program) -> None:
         program.integers.append(self._on)
 
-    def read(self, x: Floats) -> ApplianceSchedule:
+    def read(self, solution: Solution) -> ApplianceSchedule:
         start = np.full(len(self._waiting), SKIPPED)
-        chosen = x[self._on] > 0.5
+        chosen = solution.x[self._on] > 0.5
         start[self._owner[chosen]] = self._start[chosen]
         return ApplianceSchedule(self._waiting, start)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from gridhood.core.keys import Duration, Moment, NonNegative, invalid, seconds
 from gridhood.data.values import Labelled
-from gridhood.devices.keys import DeviceKeys
+from gridhood.devices.keys import DeviceKeys, Footprint
 
 
 class RunSpec(Labelled):
@@ -27,5 +27,12 @@ class RunSpec(Labelled):
 class ApplianceSpec(DeviceKeys):
     """A machine whose programme can start later but not be interrupted."""
 
+    is_shed = True
+    has_known_habit = True
+
     type: Literal["appliance"]
     runs: list[RunSpec]
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(has_events=True, columns_per_step=0.5)

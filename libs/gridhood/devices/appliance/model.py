@@ -48,6 +48,10 @@ class Cycles:
         device, group, first_step, last_step, length, offset = np.array(rows, np.int64).reshape(-1, 6).T.copy()
         return cls(device, group, first_step, last_step, length, offset, np.array(profiles_kw, float))
 
+    def waiting(self, started: Ints, stop: int) -> Ints:
+        """The cycles that have not started, and may before `stop`."""
+        return np.flatnonzero((started == WAITING) & (self.first < stop) & (self.last >= self.first))
+
     def profile_kw(self, run: int) -> Floats:
         return self.profiles_kw[self.offset[run] : self.offset[run] + self.length[run]]
 
@@ -60,6 +64,14 @@ class Cycles:
         return sum_by(by[run] * (stop - first) + step - first, values, size * (stop - first)).reshape(
             size, stop - first
         )
+
+
+@dataclass(frozen=True)
+class KnownCycles:
+    """All cycles, and those of them that a plan has to place."""
+
+    cycles: Cycles
+    waiting: Ints
 
 
 def _by_step(run: RunSpec, timeline: Timeline) -> list[float]:

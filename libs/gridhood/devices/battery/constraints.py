@@ -13,10 +13,13 @@ from gridhood.devices.battery.inverter import ConversionConstraints
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.restrictions import NotWhileMeterRuns, add_restrictions
 from gridhood.devices.battery.thresholds import Thresholds
+from gridhood.devices.planning import Constraints
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Excess, Network
-from gridhood.lp.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program
+from gridhood.lp.program import TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program
+from gridhood.lp.solving import Solution
+from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
 _ISLAND_VALUE_PER_KWH = 1e-3
@@ -38,7 +41,7 @@ class BatterySchedule:
     relieved_kw: Floats | None = None  # of an exact plan: what it takes off both registers of its meter
 
 
-class BatteryConstraints:
+class BatteryConstraints(Constraints[BatterySchedule]):
     def __init__(
         self,
         program: Program,
@@ -46,7 +49,9 @@ class BatteryConstraints:
         batteries: Batteries,
         energy_kwh: Floats,
         refill_per_kwh: Floats,
+        meter_groups: Ints,
     ) -> None:
+        self._meter_groups = meter_groups
         self._batteries = b = batteries
         self._network, horizon = network, network.horizon
         count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
@@ -62,6 +67,7 @@ class BatteryConstraints:
         socket = network.sockets(b.device, b.group)[owner]
         network.draw(socket, step, self._charge, max_charge_kw)
         network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
+        self.draws = network.draws[-2:]  # charging and discharging
         stored, spent = b.charge_efficiency[owner] * step_h, step_h / b.discharge_efficiency[owner]
         flows = Flows(
             owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent, b.kept[owner]
@@ -89,7 +95,11 @@ class BatteryConstraints:
             short = program.columns(int(owes.sum()), cost=(refill_per_kwh - left_per_kwh)[owes])
             program.pointwise("battery.refill", (1, at_end[owes]), (1, short), lower=b.final_kwh[owes])
 
-    def read(self, x: Floats, row_duals: Floats, watches: Ints) -> BatterySchedule:
+    def read(self, solution: Solution) -> BatterySchedule:
+        x, row_duals, tree = solution.x, solution.row_duals, self._network.tree
+        is_watched = tree.parent < 0
+        is_watched[self._meter_groups] = True
+        watches = tree.nearest(is_watched)[self._batteries.group]
         shape = (-1, self._network.horizon.steps)
         power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
         if self._conversion:

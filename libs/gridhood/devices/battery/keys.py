@@ -5,11 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gridhood.core.keys import Efficiency, Fraction, NonNegative, Positive, invalid
-from gridhood.devices.keys import DeviceKeys, TaperSpec, check_band
+from gridhood.devices.keys import DeviceKeys, Footprint, TaperSpec, check_band
+from gridhood.devices.parts import Role
 
 
 class BatterySpec(DeviceKeys):
     """A stationary battery."""
+
+    role = Role.STORAGE
+    fits_behind_inverter = True
 
     type: Literal["battery"]
     capacity_kwh: Positive
@@ -47,3 +51,11 @@ class BatterySpec(DeviceKeys):
         if self.final_soc is not None and self.final_soc > max(self.max_soc, self.initial_soc):
             raise invalid("final_soc is above max_soc", "Lower final_soc or raise max_soc", "final_soc")
         return self
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(columns_per_step=3)
+
+    @property
+    def can_feed_back(self) -> bool:
+        return self.max_discharge_kw > 0

@@ -11,7 +11,7 @@ from gridhood.core.stored import stored_as
 from gridhood.devices.battery.keys import BatterySpec
 from gridhood.devices.parts import Placed, groups_of, numbers
 from gridhood.devices.taper import Taper
-from gridhood.scenario.spec import GroupSpec
+from gridhood.network.tree import Tree
 
 
 @stored_as("battery.model")
@@ -42,7 +42,7 @@ class Batteries:
     from_grid_share: Floats  # what its inverter leaves of the power that it draws; 1 without one
 
     @classmethod
-    def of(cls, placed: list[Placed[BatterySpec]], groups: list[Placed[GroupSpec]], step_h: float) -> "Batteries":
+    def of(cls, placed: list[Placed[BatterySpec]], tree: Tree, step_h: float) -> "Batteries":
         rows = [
             (s.capacity_kwh, s.max_charge_kw, s.max_discharge_kw, s.charge_efficiency, s.discharge_efficiency,
              s.min_soc, s.max_soc, s.initial_soc, s.initial_soc if s.final_soc is None else s.final_soc,
@@ -66,12 +66,13 @@ class Batteries:
             np.ones(len(placed)),
         ]
         batteries = cls(*columns)
-        return batteries._behind_inverters([groups[one.group] for one in placed])
+        return batteries._behind_inverters([one.inverter_efficiency for one in placed], tree)
 
-    def _behind_inverters(self, groups: list[Placed[GroupSpec]]) -> "Batteries":
-        """Given each battery's group."""
-        kept = np.array([one.spec.inverter.efficiency if one.spec.inverter else 1.0 for one in groups])
-        around = [one.group if one.spec.inverter and one.group >= 0 else one.number for one in groups]
+    def _behind_inverters(self, efficiencies: list[float | None], tree: Tree) -> "Batteries":
+        """Given that of each battery's hybrid inverter, if it has one."""
+        kept = np.array([efficiency or 1.0 for efficiency in efficiencies])
+        above, has_inverter = tree.parent[self.group], np.array([one is not None for one in efficiencies], bool)
+        around = np.where(has_inverter & (above >= 0), above, self.group)
         return replace(
             self,
             max_charge_kw=self.max_charge_kw * kept,

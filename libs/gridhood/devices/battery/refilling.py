@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
-from gridhood.lp.program import NOISE, TIE_CYCLE
+from gridhood.devices.battery.model import Batteries
+from gridhood.devices.planning import PlanningInputs
+from gridhood.lp.program import TIE_CYCLE
+from gridhood.lp.values import NOISE
 
 
-def refill_per_kwh(o: PlanningInputs) -> Floats:
+def refill_per_kwh(o: PlanningInputs, b: Batteries) -> Floats:
     """By battery: what a kWh below `final_soc` at the horizon's end costs to buy back, in the cheapest step of a day.
 
     It is zero where a surplus may refill the battery, as it may from generation that was not yet seen for a day.
     At the period's end, zero stands for a need. Under a peak charge, a plan on forecasts refills only at up to the
     dearest step's price: a last forecast that was too sunny must not make it set a new peak.
     """
-    horizon, tree, b = o.horizon, o.tree, o.batteries
+    horizon, tree = o.horizon, o.tree
     timeline = horizon.timeline
     if horizon.ends_period:
         dearest_per_kwh = horizon.buy_per_kwh.max(axis=1)[horizon.tariff[b.group]] / b.charge_efficiency

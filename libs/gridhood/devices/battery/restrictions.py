@@ -10,8 +10,9 @@ from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.devices.battery.model import Batteries
 from gridhood.lp.network import Excess, Network
 from gridhood.lp.one_of import OneOf
-from gridhood.lp.program import NOISE, TIE_LATE_PER_STEP, Program
+from gridhood.lp.program import TIE_LATE_PER_STEP, Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.values import NOISE
 
 
 def add_restrictions(program: Program, network: Network, b: Batteries, columns: BatteryColumns) -> None:

@@ -4,24 +4,22 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.battery.constraints import BatterySchedule
-from gridhood.devices.battery.inverter import with_conversion_kw
+from gridhood.devices.battery.inverter import book_conversion, with_conversion_kw
 from gridhood.devices.battery.model import Batteries
-from gridhood.devices.stepping import Losses, Orders
-from gridhood.lp.program import NOISE
+from gridhood.devices.deviation import LARGE_SHARE
+from gridhood.devices.stepping import Losses, MeterFollower, Orders, StepContext
+from gridhood.lp.values import NOISE
 from gridhood.network.guard import Cut, FlexibilityRange, Lift
-from gridhood.network.tree import Tree
 
 
-class BatteryStepper:
-    def __init__(
-        self,
-        batteries: Batteries,
-        energy_kwh: Floats,
-        plan: BatterySchedule | None,
-        tree: Tree,
-        step_h: float,
-        steps: int,
-    ) -> None:
+class BatteryStepper(MeterFollower):
+    """energy' = rested(energy) + step_h x (charge x charge_efficiency - discharge / discharge_efficiency)."""
+
+    def __init__(self, batteries: Batteries, energy_kwh: Floats, plan: BatterySchedule | None, at: StepContext) -> None:
+        tree, step_h, steps = at.tree, at.timeline.step_h, at.timeline.steps
+        self.looks_back = bool((batteries.from_grid_share < 1).any())  # at the PV on their inverters
+        self.is_kept_off_grid = bool(len(batteries.off_grid) + len(batteries.no_export))
+        self._device_group = at.devices.group
         self.device, self.group = batteries.device, batteries.group
         self._batteries, self._energy_kwh, self._plan, self._tree = batteries, energy_kwh, plan, tree
         self._steps, self._step_h, self._leaks = steps, step_h, bool((batteries.kept < 1).any())
@@ -34,7 +32,6 @@ class BatteryStepper:
         self._least, self._most = power_kw[:2], power_kw[1:]
         self._watches = batteries.serves if plan is None else plan.watches
         self._has_minimum = bool(batteries.min_kw.any())
-        self.pv_kw: Floats | None = None  # on each battery's inverter in this step, where some inverter has losses
         depth = tree.depth[self._watches]
         self._rounds = [depth == level for level in sorted(set(depth.tolist()), reverse=True)]
 
@@ -50,8 +47,8 @@ class BatteryStepper:
         if b.tapers:
             in_kw, out_kw = (taper.limit_kw(self._energy_kwh, 1.0, self._step_h) for taper in b.tapers)
             low, high = np.maximum(low, -out_kw), np.minimum(high, in_kw)
-        if self.pv_kw is not None:
-            high = with_conversion_kw(b, high, self.pv_kw)
+        if self.looks_back and orders.earlier_kw is not None:
+            high = with_conversion_kw(b, high, -orders.earlier_kw[self.group])
         self._low, self._high = low, high
         if plan is None and orders.asked_kw is None:
             self._range = low, high
@@ -124,11 +121,28 @@ class BatteryStepper:
             self._energy_kwh[:] = self._batteries.rested_kwh(self._energy_kwh)
         self._energy_kwh += power_kw * np.where(power_kw > 0.0, self._stored_per_kw, self._spent_per_kw)
 
+    def settle(self, device_kw: Floats) -> None:
+        if self.looks_back:
+            book_conversion(self._batteries, self._device_group, device_kw, self._energy_kwh, self._step_h)
+
+    def record(self, values: Floats) -> None:
+        values[:] = self._energy_kwh
+
+    def has_strayed(self, index: int) -> bool:
+        return are_far_off(self._batteries, self._plan, index, self._energy_kwh)
+
     def _to_end_full(self, step: int) -> Floats:
         """The least power now that still lets a battery reach its final state by the period's end."""
         b = self._batteries
         lack_kwh = b.final_kwh - self._energy_kwh - (self._steps - step - 1) * b.max_charge_kw * self._stored_per_kw
         return lack_kwh / np.where(lack_kwh > 0, self._stored_per_kw, self._spent_per_kw)
+
+
+def are_far_off(batteries: Batteries, schedule: BatterySchedule | None, index: int, stored_kwh: Floats) -> bool:
+    """Whether a new plan is due, at the end of the schedule's step number `index`."""
+    if schedule is None:
+        return False
+    return bool(np.abs(stored_kwh - schedule.energy_kwh[:, index]).sum() > LARGE_SHARE * batteries.capacity_kwh.sum())
 
 
 def _toward_zero_kw(meter: Ints, battery_kw: Floats, meter_kw: Floats) -> Floats:

@@ -10,11 +10,12 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.timeline import Timeline
-from gridhood.devices.charger.intervals import Intervals, Quantise, Settle, StepInParts
+from gridhood.devices.charger.intervals import Settle, StepInParts
 from gridhood.devices.charger.rules import RuleInStep
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.charger.stepper import CarState, CarStepper
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.charger.state import CarState
+from gridhood.devices.charger.stepper import CarStepper
+from gridhood.devices.stepping import Intervals, Losses, Orders, Quantise
 from gridhood.network.guard import range_table
 from gridhood.network.tree import Tree
 

@@ -6,7 +6,7 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.taper import Taper
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 
 ON_KW = 10 * NOISE  # a car above this is charging
 

@@ -9,52 +9,24 @@ from gridhood.core.stored import stored_as
 from gridhood.devices.charger.charging_model import tapers
 from gridhood.devices.charger.current_steps import Setpoints
 from gridhood.devices.charger.fleet import ease_fleet
-from gridhood.devices.charger.headroom import Comers, FreeChargers, leave_headroom
+from gridhood.devices.charger.headroom import leave_headroom
+from gridhood.devices.charger.interval_constraints import hold_limits_within_steps
+from gridhood.devices.charger.known import Cars, Expected
 from gridhood.devices.charger.minimum import Entries, MinimumPower
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.preferences import add_at_once, add_greenest, add_taper
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions, presence, reserve_steps
 from gridhood.devices.charger.spreading import spread
 from gridhood.devices.charger.surplus import Surplus
+from gridhood.devices.planning import Constraints, ProgramContext
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Rule, Shares
+from gridhood.lp.program import TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program, Rule, Shares
+from gridhood.lp.solving import Solution
+from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
 _Charging = tuple[Ints, Ints, Ints, Floats]  # for each column: its group, its step, itself and its most
-
-
-@dataclass(frozen=True)
-class Risks:
-    """For cars whose drivers state nothing, from `planning.unasked`. It takes the place of their reserve of time."""
-
-    is_weighed: Bools
-    per_kwh: Floats  # [car, step of the horizon], on top of the price
-
-
-@dataclass(frozen=True)
-class Cars:
-    """The stays that a controller knows of. `actual_departure` is the stated one unless it knows the future."""
-
-    session: Ints  # the rows in the site's sessions; -1 for a booking that is not one of them
-    stays: Sessions
-    gained_kwh: Floats
-    starts: Floats
-    stays_on: Bools  # after the period's end, at which its stay is cut
-    carbon_g_per_kwh: Floats | None = None  # over the horizon, if a driver wants the greenest energy
-    risks: Risks | None = None
-    reserve_h: float = RESERVE_H
-
-
-@dataclass(frozen=True)
-class Expected:
-    """Demand of cars that have not yet come, pooled by group and time of departure."""
-
-    group: Ints
-    energy_kwh: Floats
-    max_kw: Floats  # [pool, step]
-    comers: Comers  # the stays that it is the mean of
-    free: FreeChargers
 
 
 @stored_as("charger.schedule")
@@ -93,8 +65,11 @@ def may_dip(tree: Tree, stays: Sessions) -> Bools:
     return (tree.nearest(~unlimited)[stays.group] < 0) & (CarParameters(*stays.parameters.T).taper_top == 0)
 
 
-class CarConstraints:
-    def __init__(self, program: Program, network: Network, cars: Cars, expected: Expected | None) -> None:
+class CarConstraints(Constraints[CarSchedule]):
+    """For each car: step_h x sum over t of (charge[t] - discharge[t] / efficiency^2) + short >= need      car.need"""
+
+    def __init__(self, site: ProgramContext, cars: Cars) -> None:
+        self._site, program, network, expected = site, site.program, site.network, cars.expected
         horizon, s = network.horizon, cars.stays
         self._cars, step_h = cars, horizon.step_h
         need_kwh, room_kwh = s.need_kwh - cars.gained_kwh, s.high_kwh - cars.gained_kwh
@@ -150,13 +125,14 @@ class CarConstraints:
             same = ranks == rank
             shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
             program.need(Order.CARS, short[same], rank=rank, shares=shares)
-        # The site adds these rules last, since cars come after other needs when a solution is repaired.
-        self.rules: list[Rule] = []
+        self._rules: list[Rule] = []
         stepped = (parameters.amp_kw > 0) | (parameters.max_starts > 0)
         if s.min_kw[~stepped].any():
             low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
             min_kw = (s.min_kw * ~stepped)[owner] * present
-            self.rules.append(MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh))
+            self._rules.append(
+                MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh)
+            )
         if s.has_parameters:
             self._add_parameters(program, network, present, np.flatnonzero(stepped))
         parts = [(s.group[owner], step - horizon.first, charge, max_kw)]
@@ -169,20 +145,33 @@ class CarConstraints:
             on_grid = network.tree.ancestor[0][group] == 0
             fixed_kw = network.net_kw(np.zeros(program.column_count))[0]
             spread(program, fixed_kw, at[on_grid], columns[on_grid], most_kw[on_grid], float(s.max_kw.max()))
-        self.is_tight = expected is not None and leave_headroom(
+        self._is_tight = expected is not None and leave_headroom(
             program, network, self.entries, self._socket, need_kwh, expected.comers, expected.free
         )
 
-    def read(self, x: Floats) -> CarSchedule:
-        e, cars = self.entries, self._cars
+    def finish(self) -> None:
+        """The cars' rules come last, since cars come after other needs when a solution is repaired."""
+        program, network = self._site.program, self._site.network
+        program.rules += self._rules
+        if network.horizon.exact:  # under any other plan, the guard sees to this
+            hold_limits_within_steps(program, network, self._cars, self.entries, soft=bool(program.rules))
+
+    def read(self, solution: Solution) -> CarSchedule:
+        e, cars, x = self.entries, self._cars, solution.x
         power_kw = x[e.charge]
         power_kw[e.feeding] -= x[e.discharge]
         gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
+        scarce |= self._is_tight and self._site.minimises_bills  # an unplanned start could spoil another objective
         plan = CarSchedule(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
         likely_kwh = np.where(cars.risks.is_weighed, cars.stays.need_kwh, np.nan) if cars.risks else None
         short = plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3
-        return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h)
+        return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h, surplus=self._surplus())
+
+    def _surplus(self) -> Surplus | None:
+        planning = self._site.planning
+        may_come = len(planning.generators.device) and self._site.minimises_bills and not planning.horizon.exact
+        return Surplus.of(planning.horizon, self._site.network.meter_above) if may_come else None
 
     def _add_parameters(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
         e, cars, s, horizon = self.entries, self._cars, self._cars.stays, network.horizon
@@ -194,7 +183,7 @@ class CarConstraints:
         if parameters.greenest.any():
             add_greenest(program, network, e, s, cars.carbon_g_per_kwh)
         if len(stepped):
-            self.rules.append(
+            self._rules.append(
                 Setpoints(
                     e,
                     stepped[np.lexsort((s.departure[stepped], -s.priority[stepped]))],

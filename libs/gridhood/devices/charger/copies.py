@@ -6,23 +6,23 @@ from typing import Any
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions
+from gridhood.devices.charger.files import SessionFiles
 from gridhood.devices.copies import note_copies, shared_remark
 from gridhood.devices.parts import Placed
-from gridhood.scenario.layout import Layout
 
 
-def copy_sessions(layout: Layout, resolver: Resolver) -> None:
+def copy_sessions(chargers: list[Placed[Any]], resolver: Resolver) -> None:
     """Give the chargers that are copies their own stays."""
     by_file: defaultdict[str, defaultdict[str, list[Placed[Any]]]] = defaultdict(lambda: defaultdict(list))
-    for one in layout.of_type("charger"):
+    for one in chargers:
         if isinstance(source := one.spec.sessions, SessionsFile) and not source.resample:
             by_file[source.model_dump_json()][one.whole].append(one)
     for wholes in by_file.values():
-        if any(chargers[0].copy for chargers in wholes.values()):
-            _copy_file(wholes, layout, resolver)
+        if any(alike[0].copy for alike in wholes.values()):
+            _copy_file(wholes, resolver)
 
 
-def _copy_file(wholes: dict[str, list[Placed[Any]]], layout: Layout, resolver: Resolver) -> None:
+def _copy_file(wholes: dict[str, list[Placed[Any]]], resolver: Resolver) -> None:
     """`wholes` has, for each copy, the chargers that its file or pool makes."""
     from gridhood.devices.charger.session_copies import SessionCopies
 
@@ -34,15 +34,12 @@ def _copy_file(wholes: dict[str, list[Placed[Any]]], layout: Layout, resolver: R
 
     first = next(iter(wholes.values()))[0]
     source = first.spec.sessions
-    layout.drivers(first.spec, first.key, first.whole)  # a pool's file has not been read yet
-    original = layout.recorded(first.key)
+    files = resolver.shared(SessionFiles)
+    original = files.recorded(first.spec, first.key)
     copies, total_kwh = SessionCopies(source, original, resolver), 0.0
     for path, chargers in wholes.items():
-        layout.copied[path] = stays = copies.stays(chargers[0].copy)
+        files.copied[path] = stays = copies.stays(chargers[0].copy)
         total_kwh += kwh(stays)
-        if not chargers[0].spec.pool:
-            for charger, own in zip(chargers, stays.values(), strict=True):
-                charger.stays = own
     how = "are different weeks of those drivers, from around the same season"
     note_copies(
         resolver,

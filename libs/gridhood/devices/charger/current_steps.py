@@ -9,8 +9,9 @@ from gridhood.devices.charger.charging_model import ON_KW, whole_amps_kw
 from gridhood.devices.charger.minimum import Entries
 from gridhood.devices.charger.preferences import add_gains
 from gridhood.devices.taper import Taper
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
 from gridhood.lp.repair import Repair, Room
+from gridhood.lp.values import NOISE
 
 _SHORT_KWH = 1e-4  # a car this close to its target has not yet reached it
 

@@ -13,7 +13,8 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans, sum_by
 from gridhood.devices.charger.minimum import Entries
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
+from gridhood.lp.values import NOISE
 from gridhood.network.phases import VOLTS
 
 # A busy day lies this many standard deviations above the mean one. A year's worst is far out, and a week shows

@@ -13,11 +13,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.devices.charger.constraints import Cars
+from gridhood.devices.charger.known import Cars
 from gridhood.devices.charger.minimum import Entries
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, Order, Program
+from gridhood.lp.program import Order, Program
+from gridhood.lp.values import NOISE
 
 _AFTER_OVERLOAD = 0.5
 _MOST_CARS = 100  # where more can charge at once, the rows are many and long, and one car hardly counts

@@ -5,32 +5,18 @@ the other ten, and the power of a car that is full passes at once to one that wa
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.devices.charger.presence import CarsInStep
+from gridhood.devices.stepping import Intervals, Quantise, Ranges
 from gridhood.network.guard import SLACK_KW
 
-Ranges = Callable[[Floats], Floats]  # from the devices' power to the guard's table of offers
-Quantise = Callable[[Floats], Floats]
 Settle = Callable[[Floats, Ranges, Quantise], Floats]  # from the wishes of one moment to the power that flows
 
 _INSTANT = 1e-9  # of a step
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """The parts of a step in each of which no device changes its power."""
-
-    share: Floats
-    power_kw: Floats  # [interval, device]
-
-    @property
-    def mean_kw(self) -> Floats:
-        return (self.share[:, None] * self.power_kw).sum(axis=0)
 
 
 class StepInParts:

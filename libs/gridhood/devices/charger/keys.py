@@ -8,7 +8,9 @@ from gridhood.core.keys import Efficiency, Fraction, Keys, Known, Moment, NonNeg
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.synthetic.patterns import SessionPattern
 from gridhood.data.values import Labelled
-from gridhood.devices.keys import DeviceKeys, TaperSpec, check_band
+from gridhood.devices.keys import DeviceKeys, Footprint, TaperSpec, check_band
+
+_ONE_PHASE_UP_TO_KW = 7.4  # how 32 A on one phase is sold
 
 
 class CarKeys(Keys):
@@ -128,6 +130,8 @@ def _sessions_form(value: Any) -> str:
 class ChargerSpec(DeviceKeys):
     """A charge point for one car at a time."""
 
+    has_known_habit = True
+
     type: Literal["charger"]
     max_kw: Positive
     min_kw: NonNegative = 0
@@ -161,3 +165,23 @@ class ChargerSpec(DeviceKeys):
         if self.min_kw and self.min_a is not None:
             raise invalid("the minimum is given twice", "Keep min_kw or min_a", "min_a")
         return self
+
+    @property
+    def file(self) -> SessionsFile | None:
+        return self.sessions if isinstance(self.sessions, SessionsFile) else None
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(has_events=True, columns_per_step=0.5)
+
+    @property
+    def keeps_weekdays(self) -> bool:
+        return self.file is not None
+
+    @property
+    def is_one_phase_if_unstated(self) -> bool:
+        return self.max_kw <= _ONE_PHASE_UP_TO_KW
+
+    @property
+    def can_feed_back(self) -> bool:
+        return self.max_discharge_kw > 0

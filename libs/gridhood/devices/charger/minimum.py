@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
 from gridhood.lp.repair import Repair, Room
+from gridhood.lp.values import NOISE
 
 _SHORT_KWH = 1e-4  # a car this close to its target has not yet reached it
 

@@ -12,11 +12,14 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.document import KeyPath
 from gridhood.core.errors import InputError
 from gridhood.core.stored import stored_as
+from gridhood.core.timeline import Timeline
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.patterns import SessionPattern, draw_stays
 from gridhood.devices.charger import pool
 from gridhood.devices.charger.bookings import Fault, as_it_happens, is_kept_as_made, versions
+from gridhood.devices.charger.files import SessionFiles
+from gridhood.devices.charger.forecast_chances import History
 from gridhood.devices.charger.keys import ChargerSpec, SessionSpec
 from gridhood.devices.charger.listing import Numbered, SessionLabel, listed_sessions, refuse_overlaps
 from gridhood.devices.charger.parameters import Charger, fit
@@ -24,7 +27,6 @@ from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.parts import Placed, groups_of
 from gridhood.network.phases import kw_per_a
 from gridhood.network.tree import Tree
-from gridhood.scenario.layout import Layout
 
 _HABIT_DAYS = 180  # how far before the period drivers' habits are learnt from
 
@@ -39,12 +41,11 @@ class Chargers:
     pooled_at: Ints  # for each group, the nearest one at or above it with two chargers or more, or -1
     bookings: Sessions  # as a controller is told, where that is not one of `sessions`
     booked_until: Floats  # when each of those is changed, cancelled, taken up or given up
-    older: Sessions | None = None  # from before the history: only for drivers' habits
-    is_as_known: bool = False  # the stays hold a controller's guesses already; see `control.knowledge`
+    older: Sessions | None  # from before the history: only for drivers' habits
 
     @classmethod
-    def of(cls, layout: Layout, resolver: Resolver, tree: Tree) -> "Chargers":
-        placed, timeline, sources = layout.of_type("charger"), resolver.timeline, _Sources(layout, resolver)
+    def of(cls, placed: list[Placed[ChargerSpec]], resolver: Resolver, tree: Tree) -> "Chargers":
+        timeline, sources = resolver.timeline, _Sources(resolver)
         limit_kw = tree.lowest_above(np.where(tree.islanded, np.inf, tree.import_limit_kw.highest()))
         limit_a = tree.lowest_above(tree.phases.limit_a.highest()) if tree.phases else np.full(tree.size, np.inf)
         chargers = {one.number: _charger(one, float(limit_kw[one.group]), float(limit_a[one.group])) for one in placed}
@@ -72,6 +73,16 @@ class Chargers:
         order = np.lexsort((every.arrival, every.actual_departure))
         return every.take(order[every.max_kw[order] > 0])
 
+    def history(self, timeline: Timeline) -> History:
+        """For a planner, which takes from it only what has ended."""
+        if timeline not in self._histories:
+            self._histories[timeline] = History.of(self.past, timeline)
+        return self._histories[timeline]
+
+    @cached_property
+    def _histories(self) -> dict[Timeline, History]:
+        return {}
+
     @cached_property
     def news(self) -> frozenset[int]:
         """The steps at whose start a controller first knows of an arrival, a booking, or a change to one."""
@@ -95,8 +106,8 @@ def _number(pool_driver: str) -> int:
 
 
 class _Sources:
-    def __init__(self, layout: Layout, resolver: Resolver) -> None:
-        self._layout, self._resolver = layout, resolver
+    def __init__(self, resolver: Resolver) -> None:
+        self._files, self._resolver = resolver.shared(SessionFiles), resolver
         self.labels: list[SessionLabel] = []
         self.bookings: list[tuple[Sessions, float]] = []
 
@@ -123,13 +134,12 @@ class _Sources:
             with resolver.at((*one.key, "sessions")):
                 max_kw = fit(charger).max_kw
                 return {own: draw_stays(source, max_kw, resolver.timeline, resolver.seed, own) for own in paths}
-        if one.stays is not None:
-            return {path: one.stays}
+        if not shared:
+            return {path: self._files.drivers(one.spec, one.key, one.whole)[one.ending]}
         return {
             f"{own}/{name}": stays
             for own in (paths if source.resample else [path])
-            for name, stays in self._layout.drivers(one.spec, one.key, own).items()
-            if stays is not None
+            for name, stays in self._files.drivers(one.spec, one.key, own).items()
         }
 
     def _timed(

@@ -8,7 +8,8 @@ from gridhood.devices.charger.minimum import Entries
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, Order, Program
+from gridhood.lp.program import Order, Program
+from gridhood.lp.values import NOISE
 
 # Among the cars' needs, these come after the energy of every priority.
 _AT_ONCE_RANK, _GREEN_RANK = 2000, 2001

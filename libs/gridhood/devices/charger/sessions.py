@@ -127,3 +127,13 @@ def reserve_steps(sessions: Sessions, step_h: float, most_h: float = RESERVE_H) 
 def presence(arrival: Floats, departure: Floats, step: Ints | int) -> Floats:
     """The share of the step that each car is there for."""
     return np.maximum(np.minimum(departure, step + 1) - np.maximum(arrival, step), 0)
+
+
+def with_margin(s: Sessions, alpha: float) -> Sessions:
+    """Stays that state an energy may take the share `alpha` more."""
+    return replace(s, high_kwh=np.where(np.isnan(s.stored_kwh), s.high_kwh * (1 + alpha), s.high_kwh)) if alpha else s
+
+
+def is_expected(stays: Sessions) -> Bools:
+    """The sessions of cars that a plan counts on, but that have not really come."""
+    return stays.by_habit & np.isnan(stays.guessed_kwh)

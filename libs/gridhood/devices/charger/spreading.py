@@ -1,7 +1,8 @@
 """Among equal prices, cars take turns, and do not all start as a cheap period begins."""
 
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.lp.program import NOISE, Program
+from gridhood.lp.program import Program
+from gridhood.lp.values import NOISE
 
 # It outweighs the ties that favour charging early, and no price that differs by a tenth of a cent for an hour.
 _PEAK_PER_KW = 1e-3

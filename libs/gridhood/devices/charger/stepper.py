@@ -1,11 +1,10 @@
 """The cars that are plugged in, step by step."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.charging_model import ChargingModel
 from gridhood.devices.charger.constraints import CarSchedule, may_dip
@@ -13,9 +12,11 @@ from gridhood.devices.charger.guessing import as_believed
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.presence import CarsInStep
 from gridhood.devices.charger.sessions import Sessions, presence, reserve_steps
+from gridhood.devices.charger.state import CarState, EndedSessions
 from gridhood.devices.charger.surplus import Surplus
-from gridhood.devices.stepping import Losses, Orders
-from gridhood.lp.program import NOISE
+from gridhood.devices.deviation import LARGE_KWH, LARGE_SHARE
+from gridhood.devices.stepping import Events, Losses, Orders, Stepper
+from gridhood.lp.values import NOISE
 from gridhood.network.guard import Cut, FlexibilityRange
 from gridhood.network.tree import Tree
 
@@ -23,38 +24,16 @@ _RESERVE_RANKS = 0.05  # the lowest ranks among cars at risk
 _STAYING_RANKS = 0.04  # the next ones
 
 
-@stored_as("charger.state")
-@dataclass
-class CarState:
-    admitted: int  # sessions before this one have arrived
-    session: Ints  # those still plugged in, rising
-    gained_kwh: Floats
-    delivered_kwh: Floats  # net, at the meter
-    starts: Floats  # how often charging has begun, where that is capped; negative while the car rests
+class CarStepper(Stepper):
+    """gained' = gained + step_h x (charge - discharge / efficiency^2), for each car while it is plugged in."""
 
-    def copy(self) -> "CarState":
-        return CarState(
-            self.admitted, self.session.copy(), self.gained_kwh.copy(), self.delivered_kwh.copy(), self.starts.copy()
-        )
-
-    def admit(self, stop: int) -> None:
-        """Plug in the sessions before number `stop`."""
-        new = np.arange(self.admitted, stop)
-        self.admitted += len(new)
-        self.session = np.concatenate([self.session, new])
-        self.gained_kwh = np.concatenate([self.gained_kwh, np.zeros(len(new))])
-        self.delivered_kwh = np.concatenate([self.delivered_kwh, np.zeros(len(new))])
-        self.starts = np.concatenate([self.starts, np.zeros(len(new))])
-
-
-class CarStepper:
     def __init__(
         self, sessions: Sessions, state: CarState, plan: CarSchedule | None, tree: Tree, timeline: Timeline, waits: bool
     ) -> None:
         """`waits`: a car that the plan does not know may wait for the next plan, which comes within a step."""
         self._sessions, self._state, self._plan, self._tree, self._waits = sessions, state, plan, tree, waits
         self._step_h, self._steps = timeline.step_h, timeline.steps
-        self.left: list[tuple[Ints, Floats, Floats]] = []  # sessions that ended, with their gained and delivered kWh
+        self._ended = [EndedSessions(np.empty(0, np.int64), np.empty(0), np.empty(0))]
         self.behind_kwh = 0.0  # how far the cars are behind the plan
         self.surprised = False  # a car left early or stays late
         self._stale, self._next_arrival = True, -np.inf
@@ -181,7 +160,7 @@ class CarStepper:
             begin, end, max_kw, np.minimum(s.min_kw, max_kw), CarParameters(*s.parameters.T).amp_kw, self._hurry
         )
 
-    def take_surplus(self, surplus: Surplus, index: int, net_kw: Floats, setpoint_kw: Floats) -> Floats:
+    def with_surplus(self, surplus: Surplus, index: int, net_kw: Floats, setpoint_kw: Floats) -> Floats:
         """Raise the wishes by what the groups would otherwise export."""
         more_kw = surplus.shares_kw(index, net_kw, self.group, self._room_kw(setpoint_kw), self._due)
         return self._raised(setpoint_kw, more_kw)
@@ -279,21 +258,30 @@ class CarStepper:
             newly = np.where(self._is_weighed, is_over, newly)
         self.surprised = bool((newly & (gained_kwh < s.need_kwh - noticeable_kwh)).any())
 
-    def lacking_kwh(self) -> float:
+    def has_strayed(self, index: int) -> bool:
+        return self.surprised or are_far_behind(self.behind_kwh, self._lacking_kwh)
+
+    def _lacking_kwh(self) -> float:
         """What the cars that are plugged in are believed to need still."""
         gained_kwh = self._state.gained_kwh
         stays = as_believed(self._sessions.take(self._state.session), gained_kwh)
         return float(np.maximum(stays.need_kwh - gained_kwh, 0).sum())
 
-    def stored_kwh(self) -> Floats:
-        return self._stays.stored_kwh + self._state.gained_kwh * self._stays.efficiency
+    def record(self, values: Floats) -> None:
+        """The energy in each car whose state of charge is known, at its charger."""
+        stored_kwh = self._stays.stored_kwh + self._state.gained_kwh * self._stays.efficiency
+        is_known = ~np.isnan(stored_kwh)
+        values[self._sessions.soc_devices.searchsorted(self.device[is_known])] = stored_kwh[is_known]
+
+    def events(self) -> Events:
+        return EndedSessions(*map(np.concatenate, zip(*self._ended, strict=True))).as_events()
 
     def release(self) -> None:
         """Unplug those that leave by the end of the step."""
         state = self._state
         if self._step + 1 >= self._next_to_leave:
             gone = np.minimum(self._stays.actual_departure, self._steps) <= self._step + 1
-            self.left.append((state.session[gone], state.gained_kwh[gone], state.delivered_kwh[gone]))
+            self._ended.append(EndedSessions(state.session[gone], state.gained_kwh[gone], state.delivered_kwh[gone]))
             state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
             state.delivered_kwh, state.starts, self._stale = state.delivered_kwh[~gone], state.starts[~gone], True
 
@@ -343,3 +331,8 @@ class CarStepper:
         must_kw = np.where(is_weighed, 0, self._must_kw(steps_after))
         setpoint_kw = np.maximum(setpoint_kw, np.where(must_kw > 10 * NOISE, must_kw, self._lowest_kw(steps_after)))
         return self.quantise(np.minimum(setpoint_kw, self._high))
+
+
+def are_far_behind(behind_kwh: float, lacking_kwh: Callable[[], float]) -> bool:
+    """Whether a new plan is due. What the cars lack is slow to work out, and in most steps it is not needed."""
+    return bool(behind_kwh > LARGE_KWH and behind_kwh > LARGE_SHARE * lacking_kwh())

@@ -12,7 +12,6 @@ from gridhood.data.physics.wind import WindModel
 from gridhood.data.resolver import Resolver
 from gridhood.devices.generator.keys import PvSpec, WindSpec
 from gridhood.devices.parts import Placed, groups_of, numbers
-from gridhood.scenario.spec import GroupSpec
 
 # A meter shows an inverter's standby use as a little negative output.
 _STANDBY_SHARE = 0.05
@@ -43,9 +42,7 @@ class Generators:
     cost_per_kwh: Floats
 
     @classmethod
-    def of(
-        cls, placed: list[Placed[PvSpec | WindSpec]], groups: list[Placed[GroupSpec]], resolver: Resolver
-    ) -> "Generators":
+    def of(cls, placed: list[Placed[PvSpec | WindSpec]], resolver: Resolver) -> "Generators":
         timeline = resolver.timeline
         available_kw = np.zeros((len(placed), timeline.history_steps + timeline.steps))
         modelled = []
@@ -58,9 +55,9 @@ class Generators:
                 if period.min() < -_STANDBY_SHARE * max(period.max(), 0):
                     cause = f"the output goes down to {period.min():g} kW"
                     raise resolver.scenario.error(key, cause, "Give output as a positive number")
-                inverter = groups[one.group].spec.inverter  # a model's system_loss holds its loss already
-                available_kw[row] = np.maximum(values, 0) * (inverter.efficiency if inverter else 1)
-            elif resolver.scenario.spec.weather is None:
+                # A model's system_loss holds the loss of a hybrid inverter already.
+                available_kw[row] = np.maximum(values, 0) * (one.inverter_efficiency or 1)
+            elif not resolver.scenario.has_weather:
                 remedy = "Add `weather: {provider: typical-year}` or a weather file, or give it power_kw"
                 raise resolver.scenario.error(one.key, f"'{one.path}' needs weather, but there is none", remedy)
             else:
@@ -72,3 +69,11 @@ class Generators:
         is_pv = np.array([one.spec.type == "pv" for one in placed], bool)
         cost_per_kwh = np.array([one.spec.cost_per_kwh for one in placed], float)
         return cls(numbers(placed), groups_of(placed), curtailable, is_pv, available_kw, modelled, cost_per_kwh)
+
+
+@dataclass(frozen=True)
+class KnownGenerators:
+    """What a controller knows of them beside their forecast."""
+
+    curtailable: Bools
+    cost_per_kwh: Floats

@@ -1,15 +1,15 @@
-"""x"""
+"""PV and wind, step by step: each gives what the weather allows, unless it is capped or the guard curtails it."""
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.model import Generators
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.network.guard import Cut, FlexibilityRange, Lift
 
 
-class GeneratorStepper:
+class GeneratorStepper(Stepper):
     """The curtailable ones. The others count as fixed."""
 
     def __init__(self, generators: Generators, cap_kw: Floats | None, timeline: Timeline, steps: slice) -> None:
@@ -28,9 +28,6 @@ class GeneratorStepper:
 
     def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         return FlexibilityRange(self._low, 0.0, self._low, Cut.CURTAILMENT, Cut.CURTAILMENT, feed_rank=Lift.GENERATION)
-
-    def quantise(self, power_kw: Floats) -> Floats:
-        return power_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         if np.count_nonzero(lost_kw := power_kw - self._low):

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gridhood.core.keys import Keys, NonNegative, Positive, Text, invalid
 from gridhood.data.synthetic.loads import LoadProfile
 from gridhood.data.values import Series
-from gridhood.devices.keys import DeviceKeys, check_measured_or_modelled
+from gridhood.devices.keys import DeviceKeys, Footprint, check_measured_or_modelled
 
 
 class ShiftSpec(Keys):
@@ -30,6 +30,9 @@ class TurnDownStep(Keys):
 
 class LoadSpec(LoadProfile, DeviceKeys):
     """Demand that is always served."""
+
+    is_shed = True
+    has_known_habit = True
 
     type: Literal["load"]
     power_kw: Series | None = None
@@ -58,3 +61,11 @@ class LoadSpec(LoadProfile, DeviceKeys):
             cause = "a forecast of the meter would count the included devices twice"
             raise invalid(cause, "Remove includes or forecast", "includes")
         return self
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(series=2, columns_per_step=3) if self.shift else Footprint(series=1)
+
+    @property
+    def keeps_dates(self) -> bool:
+        return bool(self.follows_weather)

@@ -12,10 +12,14 @@ from gridhood.data.resolver import Resolver
 from gridhood.devices.load.keys import LoadSpec
 from gridhood.devices.load.model import Loads
 from gridhood.devices.parts import Placed
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.planning import Constraints
+from gridhood.devices.stepping import Losses, Orders, Stepper
+from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, TIE_CYCLE, Order, Program
+from gridhood.lp.program import TIE_CYCLE, Order, Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.solving import Solution
+from gridhood.lp.values import NOISE
 from gridhood.network.guard import Cut, FlexibilityRange
 
 
@@ -56,6 +60,29 @@ class Shifts:
     def cap_kw(self, load_kw: Floats) -> Floats:
         """The most that one step may receive, given the day's load."""
         return np.where(np.isnan(self.max_added_kw), load_kw.max(axis=1, initial=0), self.max_added_kw)
+
+
+@dataclass(frozen=True)
+class KnownShifts:
+    """The loads that shift, and the most that each step of a horizon may receive."""
+
+    shifts: Shifts
+    cap_kw: Floats  # [load, step]
+
+    @classmethod
+    def of(cls, shifts: Shifts, loads: Loads, forecast_kw: Floats, horizon: Horizon) -> "KnownShifts":
+        """By default a step receives at most the day's peak. On forecasts, that is the peak up to that step."""
+        cap_kw, first, step = np.empty((len(shifts.load), horizon.steps)), horizon.first, horizon.first
+        true_kw = loads.power_kw[:, horizon.timeline.history_steps :]
+        while len(shifts.load) and step < horizon.stop:
+            opens, closes = shifts.day_bounds(step)
+            day = slice(step - first, closes - first)
+            cap_kw[:, day] = shifts.cap_kw(true_kw[shifts.load, opens : closes if horizon.exact else first])[:, None]
+            if not horizon.exact:
+                rising_kw = np.maximum.accumulate(forecast_kw[shifts.load, day], axis=1)
+                cap_kw[:, day] = np.maximum(cap_kw[:, day], rising_kw * np.isnan(shifts.max_added_kw)[:, None])
+            step = closes
+        return cls(shifts, cap_kw)
 
 
 @stored_as("shift.state")
@@ -104,7 +131,7 @@ class _Choices:
         program.integers.append(self.gives)
 
 
-class ShiftConstraints:
+class ShiftConstraints(Constraints[ShiftSchedule]):
     """On forecasts, load is only put off: bringing it forward would use energy that may never have been wanted."""
 
     def __init__(
@@ -146,12 +173,12 @@ class ShiftConstraints:
             program.put(program.rows("shift.count", len(first), upper=left[first])[number], gives)
             program.rules.append(_Choices(gives, give[lumpy], receive[lumpy], number, left, blocks))
 
-    def read(self, x: Floats) -> ShiftSchedule:
-        shape = (-1, self._steps)
+    def read(self, solution: Solution) -> ShiftSchedule:
+        x, shape = solution.x, (-1, self._steps)
         return ShiftSchedule((x[self._receive] - x[self._give]).reshape(shape), x[self._owed].reshape(shape))
 
 
-class ShiftStepper:
+class ShiftStepper(Stepper):
     def __init__(
         self, shifts: Shifts, state: ShiftState, plan: ShiftSchedule | None, loads: Loads, timeline: Timeline
     ) -> None:

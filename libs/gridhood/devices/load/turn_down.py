@@ -10,9 +10,11 @@ from gridhood.core.timeline import Timeline
 from gridhood.devices.load.keys import LoadSpec
 from gridhood.devices.load.model import Loads
 from gridhood.devices.parts import Placed
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.planning import Constraints
+from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.lp.network import Network
 from gridhood.lp.program import TIE_CYCLE, Program
+from gridhood.lp.solving import Solution
 from gridhood.network.guard import Cut, FlexibilityRange
 
 
@@ -40,7 +42,13 @@ class TurnDowns:
         return np.clip(power_kw[:, :, None] - below_kw[:, None], 0, self.size_kw[:, None])
 
 
-class TurnDownConstraints:
+@stored_as("turn_down.schedule")
+@dataclass(frozen=True)
+class TurnDownSchedule:
+    power_kw: Floats  # [load, step]: added to the load, so zero or less
+
+
+class TurnDownConstraints(Constraints[TurnDownSchedule]):
     def __init__(self, program: Program, network: Network, turn_downs: TurnDowns, load_kw: Floats) -> None:
         most_kw = turn_downs.by_level_kw(load_kw)
         self._shape, self._cells = most_kw.shape, np.nonzero(most_kw)
@@ -50,19 +58,13 @@ class TurnDownConstraints:
         socket = network.sockets(turn_downs.device, turn_downs.group)
         network.draw(socket[owner], step, self._less, most_kw[self._cells], -1.0)
 
-    def read(self, x: Floats) -> "TurnDownSchedule":
+    def read(self, solution: Solution) -> TurnDownSchedule:
         less_kw = np.zeros(self._shape)
-        less_kw[self._cells] = x[self._less]
+        less_kw[self._cells] = solution.x[self._less]
         return TurnDownSchedule(-less_kw.sum(axis=2))
 
 
-@stored_as("turn_down.schedule")
-@dataclass(frozen=True)
-class TurnDownSchedule:
-    power_kw: Floats  # [load, step]: added to the load, so zero or less
-
-
-class TurnDownStepper:
+class TurnDownStepper(Stepper):
     def __init__(self, turn_downs: TurnDowns, plan: TurnDownSchedule | None, loads: Loads, timeline: Timeline) -> None:
         self.device, self.group = turn_downs.device, turn_downs.group
         self._turn_downs, self._plan, self._step_h = turn_downs, plan, timeline.step_h
@@ -82,9 +84,6 @@ class TurnDownStepper:
         first_cost = self._turn_downs.cost_per_kwh[:, 0]
         rank = Cut.CARS_AT_RISK + 1e-6 * first_cost / (1 + first_cost)
         return FlexibilityRange(self._low, 0.0, setpoint_kw, rank, rank)
-
-    def quantise(self, power_kw: Floats) -> Floats:
-        return power_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         less_kw = self._turn_downs.by_level_kw(-power_kw[:, None])[:, 0]

@@ -1,4 +1,10 @@
-"""x"""
+"""Thermal loads in the linear program. For each device and step t, with `ahead` in kWh:
+
+    ahead[t] = ahead[t - 1] + (power[t] - nominal[t]) x step_h + short[t]      thermal.corridor
+    floor[t] <= ahead[t] <= ceiling[t],   0 <= power[t] <= most[t]
+
+`short` is heat that is not delivered, and is slack of the same priority as an appliance's cycle.
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +12,13 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
+from gridhood.devices.planning import Constraints
 from gridhood.devices.thermal.model import Thermals, level_for
 from gridhood.lp.network import Network
-from gridhood.lp.program import NOISE, Order, Program
+from gridhood.lp.program import Order, Program
 from gridhood.lp.repair import Repair
+from gridhood.lp.solving import Solution
+from gridhood.lp.values import NOISE
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,14 @@ class _Levels:
         program.put(program.rows("thermal.one_level", len(power), upper=1)[cell], on)
 
 
-class ThermalConstraints:
+@stored_as("thermal.schedule")
+@dataclass(frozen=True)
+class ThermalSchedule:
+    power_kw: Floats  # [device, step]
+    ahead_kwh: Floats
+
+
+class ThermalConstraints(Constraints[ThermalSchedule]):
     def __init__(self, program: Program, network: Network, thermals: Thermals, ahead_kwh: Floats) -> None:
         horizon = network.horizon
         count, steps, step_h = len(thermals.device), horizon.steps, horizon.step_h
@@ -89,12 +105,5 @@ class ThermalConstraints:
                 _Levels(self._power[stepped], socket[stepped], thermals.levels_kw[stepped], *corridor, step_h)
             )
 
-    def read(self, x: Floats) -> "ThermalSchedule":
-        return ThermalSchedule(x[self._power], x[self._ahead])
-
-
-@stored_as("thermal.schedule")
-@dataclass(frozen=True)
-class ThermalSchedule:
-    power_kw: Floats  # [device, step]
-    ahead_kwh: Floats
+    def read(self, solution: Solution) -> ThermalSchedule:
+        return ThermalSchedule(solution.x[self._power], solution.x[self._ahead])

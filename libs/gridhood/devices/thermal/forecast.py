@@ -1,32 +1,21 @@
 """Forecasts of what heat pumps' thermostats will ask for. It follows the weather, which nobody knows in advance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats
 from gridhood.core.history import past
 from gridhood.core.series_set import SeriesSet
-from gridhood.core.stored import stored_as
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.predictions import Predictions
 from gridhood.data.weather import WeatherIssue
-from gridhood.devices.thermal.model import Thermals
+from gridhood.devices.thermal.model import HeatDemand, Thermals
 
 _DAYS_BACK = 7
 _REACH_S = 3 * DAY_S  # of a weather forecast
 _FADES_H = 8  # the time in which the latest error fades to a third
-
-
-@stored_as("thermal.heat_demand")
-@dataclass(frozen=True)
-class HeatDemand:
-    """Of heat pumps that are alike."""
-
-    rows: Ints  # among the thermal loads
-    power_kw: Floats  # history and period; NaN where the weather is unknown
-    predictions: Predictions | None  # from weather forecasts
 
 
 def heat_predictions(
@@ -46,23 +35,21 @@ def heat_predictions(
     return Predictions.of(np.array([0]), np.array([0]), found, final=False) if found else None
 
 
-def forecast_thermals(
-    thermals: Thermals, demands: list[HeatDemand], timeline: Timeline, step: int, stop: int
-) -> Thermals:
+def forecast_thermals(thermals: Thermals, timeline: Timeline, step: int, stop: int) -> Thermals:
     """With the nominal power from `step` up to `stop` as it is expected at `step`. Other steps must not be read."""
-    if not demands:
+    if not thermals.demands:
         return thermals
     table = np.zeros((len(thermals.nominal_kw.table), stop))
     table[:, step:] = thermals.nominal_kw.table[:, step:stop]
     max_kw, so_far = thermals.max_kw.copy(), thermals.highest_so_far_kw
-    for demand in demands:
+    for demand in thermals.demands:
         row, expected_kw = demand.rows[0], _forecast_kw(demand, timeline, step, stop).clip(0)
         if so_far and np.isfinite(so_far.at(step)[row]):
             seen_kw = demand.power_kw[: timeline.history_steps + step]
             max_kw[demand.rows] = np.nanmax(seen_kw, initial=expected_kw.max())
         table[thermals.nominal_kw.row[row], step:] = np.minimum(expected_kw, max_kw[row])
     nominal_kw = SeriesSet(table, thermals.nominal_kw.row)
-    return replace(thermals, nominal_kw=nominal_kw, max_kw=max_kw, highest_so_far_kw=None)
+    return replace(thermals, nominal_kw=nominal_kw, max_kw=max_kw, highest_so_far_kw=None, demands=[])
 
 
 def _forecast_kw(demand: HeatDemand, timeline: Timeline, step: int, stop: int) -> Floats:

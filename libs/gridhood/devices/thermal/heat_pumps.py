@@ -11,18 +11,16 @@ from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.physics.heat_pump import degree_days, heat_pump_kw
 from gridhood.data.pinned import PinnedWeather
 from gridhood.data.synthetic.typical_year import reference_weather
-from gridhood.devices.thermal.forecast import HeatDemand, heat_predictions
-from gridhood.devices.thermal.model import HeatPump, Thermals
+from gridhood.devices.thermal.forecast import heat_predictions
+from gridhood.devices.thermal.model import HeatDemand, HeatPump, Thermals
 
 _ANY_YEAR = Timeline(1_672_531_200, 3600, 8760, "UTC")
 
 
-def with_heat_pumps(
-    thermals: Thermals, pinned: PinnedWeather, timeline: Timeline
-) -> tuple[Thermals, list[HeatDemand], Notes]:
+def with_heat_pumps(thermals: Thermals, pinned: PinnedWeather, timeline: Timeline) -> tuple[Thermals, Notes]:
     notes = Notes()
     demands = [_demand(pump, pinned, timeline, notes) for pump in thermals.heat_pumps]
-    return thermals.with_nominal([demand.power_kw for demand in demands], timeline), demands, notes
+    return thermals.with_demands(demands, timeline), notes
 
 
 def _demand(pump: HeatPump, pinned: PinnedWeather, timeline: Timeline, notes: Notes) -> HeatDemand:

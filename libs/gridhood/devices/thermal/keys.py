@@ -13,6 +13,8 @@ from gridhood.devices.keys import DeviceKeys
 class ThermalSpec(DeviceKeys):
     """Heating or cooling that may run ahead of or behind its thermostat."""
 
+    has_known_habit = True
+
     type: Literal["thermal"]
     nominal_kw: Series | None = None
     """What the thermostat would draw."""
@@ -32,3 +34,15 @@ class ThermalSpec(DeviceKeys):
         if self.levels_kw and self.max_kw and max(self.levels_kw) > self.max_kw:
             raise invalid("a level is above max_kw", "Remove that level or raise max_kw", "levels_kw")
         return self
+
+    @property
+    def needs_weather(self) -> bool:
+        return self.heat_pump is not None
+
+    @property
+    def needs_degree_days(self) -> bool:
+        return self.heat_pump is not None and self.heat_pump.degree_days is None
+
+    @property
+    def keeps_dates(self) -> bool:
+        return True

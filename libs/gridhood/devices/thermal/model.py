@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.document import key_name
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.physics.heat_pump import HeatPumpModel
+from gridhood.data.predictions import Predictions
 from gridhood.data.resolver import Resolver
 from gridhood.devices.parts import Placed, groups_of, numbers
 from gridhood.devices.thermal.keys import ThermalSpec
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 
 
 @stored_as("thermal.heat_pump")
@@ -27,6 +28,16 @@ class HeatPump:
     longitude: float
     model: HeatPumpModel
     tolerance_kwh: Floats
+
+
+@stored_as("thermal.heat_demand")
+@dataclass(frozen=True)
+class HeatDemand:
+    """Of heat pumps that are alike."""
+
+    rows: Ints  # among the thermal loads
+    power_kw: Floats  # history and period; NaN where the weather is unknown
+    predictions: Predictions | None  # from weather forecasts
 
 
 @stored_as("thermal.model")
@@ -44,7 +55,8 @@ class Thermals:
     heat_pumps: list[HeatPump]
     # A heat pump with no stated rating draws no more than its thermostat has asked for up to each step, since the
     # period's highest demand would tell of the weather to come. The others have infinity here.
-    highest_so_far_kw: SeriesSet | None = None
+    highest_so_far_kw: SeriesSet | None
+    demands: list[HeatDemand]  # of the heat pumps, once the weather is known
 
     @classmethod
     def of(cls, placed: list[Placed[ThermalSpec]], resolver: Resolver) -> "Thermals":
@@ -55,7 +67,7 @@ class Thermals:
             tolerance_kwh = resolver.known(one.spec.tolerance_kwh, (*key, "tolerance_kwh"), "energy", low=0)
             corridors[key] = _corridor(nominal_kw, tolerance_kwh, timeline.step_h)
             if model := one.spec.heat_pump:
-                if resolver.scenario.spec.weather is None:
+                if not resolver.scenario.has_weather:
                     remedy = "Add `weather: {provider: typical-year}` or a weather file, or give it nominal_kw"
                     raise resolver.scenario.error(key, f"'{one.path}' needs weather, but there is none", remedy)
                 rows, place = np.flatnonzero([other.key == key for other in placed]), one.place
@@ -78,21 +90,44 @@ class Thermals:
             np.array(max_kw, float),
             levels_kw,
             pumps,
+            highest_so_far_kw=None,
+            demands=[],
         )
 
-    def with_nominal(self, nominal_kw: list[Floats], timeline: Timeline) -> "Thermals":
-        """With a series over history and period for each of `heat_pumps`."""
+    def with_demands(self, demands: list[HeatDemand], timeline: Timeline) -> "Thermals":
+        """Given one for each of `heat_pumps`."""
         sets, max_kw = [self.nominal_kw, self.floor_kwh, self.ceiling_kwh], self.max_kw.copy()
         so_far = SeriesSet.of([np.full(timeline.steps, np.inf)] * len(max_kw), timeline.steps)
         period = slice(timeline.history_steps, None)
-        for pump, own_kw in zip(self.heat_pumps, nominal_kw, strict=True):
+        for pump, own_kw in zip(self.heat_pumps, (demand.power_kw for demand in demands), strict=True):
             corridor = _corridor(own_kw[period], pump.tolerance_kwh, timeline.step_h)
             sets = [one.with_series(pump.rows, series) for one, series in zip(sets, corridor, strict=True)]
             if not max_kw[pump.rows].any():
                 max_kw[pump.rows] = np.nanmax(own_kw)
                 so_far = so_far.with_series(pump.rows, np.fmax.accumulate(own_kw)[period])
-        rated = replace(self, max_kw=max_kw, highest_so_far_kw=so_far, heat_pumps=[])
+        rated = replace(self, max_kw=max_kw, highest_so_far_kw=so_far, heat_pumps=[], demands=demands)
         return replace(rated, nominal_kw=sets[0], floor_kwh=sets[1], ceiling_kwh=sets[2])
+
+    def take(self, is_kept: Bools) -> "Thermals":
+        """Some of the devices, once the weather is known."""
+
+        def kept(series: SeriesSet) -> SeriesSet:
+            return SeriesSet(series.table, series.row[is_kept])
+
+        new_row = is_kept.cumsum() - 1
+        demands = [replace(one, rows=new_row[one.rows[is_kept[one.rows]]]) for one in self.demands]
+        return Thermals(
+            device=self.device[is_kept],
+            group=self.group[is_kept],
+            nominal_kw=kept(self.nominal_kw),
+            floor_kwh=kept(self.floor_kwh),
+            ceiling_kwh=kept(self.ceiling_kwh),
+            max_kw=self.max_kw[is_kept],
+            levels_kw=self.levels_kw[is_kept],
+            heat_pumps=[],
+            highest_so_far_kw=self.highest_so_far_kw and kept(self.highest_so_far_kw),
+            demands=[one for one in demands if len(one.rows)],
+        )
 
     def most_kw(self, first: int, stop: int) -> Floats:
         """[device, step]: the highest power that each can draw."""

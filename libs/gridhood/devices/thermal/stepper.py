@@ -1,16 +1,16 @@
-"""x"""
+"""Thermal loads, step by step: each keeps as far ahead of its thermostat as its schedule says, or level with it."""
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.devices.stepping import Losses, Orders
+from gridhood.devices.stepping import Losses, Orders, Stepper
 from gridhood.devices.thermal.constraints import ThermalSchedule
 from gridhood.devices.thermal.model import Thermals, level_below, level_for
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 from gridhood.network.guard import Cut, FlexibilityRange
 
 
-class ThermalStepper:
+class ThermalStepper(Stepper):
     def __init__(self, thermals: Thermals, ahead_kwh: Floats, plan: ThermalSchedule | None, step_h: float) -> None:
         self.device, self.group = thermals.device, thermals.group
         self._thermals, self._ahead_kwh, self._plan, self._step_h = thermals, ahead_kwh, plan, step_h

@@ -14,6 +14,12 @@ from gridhood.core.errors import InputError
 from gridhood.core.options import Options
 from gridhood.core.timeline import DAY_S
 from gridhood.data.formats.folders import Contents, Export
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.interop.greencharge.importing import NO_LIMIT_W, Day
 from gridhood.interop.greencharge.losses import losses
 from gridhood.interop.greencharge.profiles import write_profile
@@ -114,29 +120,37 @@ class _Exporter:
     def _profiled(self, user: Pair, device: int, name: str) -> None:
         inputs, id, kind = self.inputs, next(self.ids), self.inputs.devices.types[device]
         if kind == "load":
-            power_kw = self._of_day(inputs.period(inputs.loads.power_kw[inputs.loads.device == device][0]))
+            power_kw = self._of_day(
+                inputs.period(inputs.models[LOAD].power_kw[inputs.models[LOAD].device == device][0])
+            )
             if power_kw.min() < 0:
                 self.warnings.append(f"The format cannot hold a load below zero ({inputs.devices.paths[device]}).")
             _entry(user[0], "backgroundload", id=id, name=name, type="NS-Consumer")
             _entry(user[1], "backgroundload", id=id, profile=self._cumulative(f"{id}_bg", np.maximum(power_kw, 0)))
         elif kind == "thermal":
-            row = inputs.thermals.device.tolist().index(device)
-            series = inputs.thermals.nominal_kw, inputs.thermals.floor_kwh, inputs.thermals.ceiling_kwh
+            row = inputs.models[THERMAL].device.tolist().index(device)
+            series = (
+                inputs.models[THERMAL].nominal_kw,
+                inputs.models[THERMAL].floor_kwh,
+                inputs.models[THERMAL].ceiling_kwh,
+            )
             nominal_kw, floor_kwh, ceiling_kwh = (one.table[one.row[row]] for one in series)
             ahead_kwh = self._of_day(np.maximum(-floor_kwh, ceiling_kwh), "edge")
             profile = self._cumulative(f"{id}_hc", self._of_day(nominal_kw), np.append(ahead_kwh[0], ahead_kwh))
             _entry(user[0], "heatercooler", id=id, name=name, type="NS-Consumer")
             _entry(user[1], "heatercooler", id=id, profile=profile)
         else:
-            row = inputs.generators.device.tolist().index(device)
-            profile = self._cumulative(f"{id}_pv", self._of_day(inputs.period(inputs.generators.available_kw[row])))
-            cost = self._held(f"{id}_cost", np.full(self.steps, inputs.generators.cost_per_kwh[row]))
+            row = inputs.models[GENERATOR].device.tolist().index(device)
+            profile = self._cumulative(
+                f"{id}_pv", self._of_day(inputs.period(inputs.models[GENERATOR].available_kw[row]))
+            )
+            cost = self._held(f"{id}_cost", np.full(self.steps, inputs.models[GENERATOR].cost_per_kwh[row]))
             _entry(user[0], "device", id=id, name=name, type="Producer")
             _entry(user[1], "device", id=id, est=0, lst=0, type="load", creation_time=0, energy_cost=cost,
                    profile=profile)  # fmt: skip
 
     def _appliance(self, user: Pair, device: int, name: str) -> None:
-        runs, id = self.inputs.runs, next(self.ids)
+        runs, id = self.inputs.models[APPLIANCE], next(self.ids)
         _entry(user[0], "device", id=id, name=name, type="Consumer")
         today = (runs.first >= self.first) & (runs.first < self.first + self.steps) & (runs.last >= runs.first)
         for run in np.flatnonzero((runs.device == device) & today).tolist():
@@ -145,7 +159,7 @@ class _Exporter:
             _entry(user[1], "device", id=id, est=est, lst=lst, type="load", creation_time=0, profile=profile)
 
     def _battery(self, user: Pair, device: int, name: str) -> None:
-        b, id = self.inputs.batteries, next(self.ids)
+        b, id = self.inputs.models[BATTERY], next(self.ids)
         row = b.device.tolist().index(device)
         capacity, power = b.capacity_kwh[row], b.max_charge_kw[row]
         _entry(
@@ -159,8 +173,8 @@ class _Exporter:
         )  # fmt: skip
 
     def _charger(self, user: Pair, device: int, name: str) -> None:
-        s, stop = self.inputs.chargers.sessions, self.first + self.steps
-        max_kw = next(one.max_kw for one in self.inputs.chargers.chargers if one.device == device)
+        s, stop = self.inputs.models[CHARGER].sessions, self.first + self.steps
+        max_kw = next(one.max_kw for one in self.inputs.models[CHARGER].chargers if one.device == device)
         point = _both(user, "ChargingPoint", id=next(self.ids), peakLoad=max_kw * 1000, ConnectorsType="AC", name=name)
         cars: dict[tuple[Any, ...], int] = {}
         here = (s.device == device) & (s.arrival < stop) & (s.actual_departure > self.first)

@@ -5,7 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from gridhood.core.words import some
-from gridhood.data.resolver import Resolver
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
@@ -21,7 +23,7 @@ _LOST_KEYS = (
 
 
 def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
-    layout, lost = Layout(Resolver(scenario)), defaultdict[str, list[str]](list)
+    layout, lost = Layout(scenario), defaultdict[str, list[str]](list)
     for one in [*layout.groups, *layout.devices]:
         fields = type(one.spec).model_fields
         for key in _LOST_KEYS:
@@ -39,7 +41,7 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
             lost["wind, which becomes PV"].append(one.path)
         if one.spec.type == "thermal" and one.spec.max_kw:
             lost["the `max_kw` of heating"].append(one.path)
-    paths, stays, batteries = np.array(inputs.devices.paths), inputs.chargers.sessions, inputs.batteries
+    paths, stays, batteries = np.array(inputs.devices.paths), inputs.models[CHARGER].sessions, inputs.models[BATTERY]
     has_soc = ~np.isnan(stays.stored_kwh)
     for what, devices in {
         "battery losses": batteries.device[batteries.charge_efficiency * batteries.discharge_efficiency < 1],
@@ -47,7 +49,7 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
         "a stay with only `energy_kwh`, which becomes an empty battery of that size": stays.device[~has_soc],
         "a priority below 0": stays.device[stays.priority < 0],
         "cars' tapers, preferences or interruptions": stays.device[stays.parameters[:, 1:].any(axis=1)],
-        "bookings that are changed or not kept": inputs.chargers.bookings.device,
+        "bookings that are changed or not kept": inputs.models[CHARGER].bookings.device,
         "departures that are guessed from habit": stays.device[stays.by_habit],
     }.items():
         lost[what] += paths[np.unique(devices)].tolist()
@@ -57,7 +59,7 @@ def losses(scenario: Scenario, inputs: Inputs) -> list[str]:
     lost["a tariff's `tiers`"] += [
         one.tariff.name for one in inputs.meters if any(isinstance(each, TieredCharge) for each in one.tariff.charges)
     ]
-    if counterflow := inputs.loads.counterflow:
+    if counterflow := inputs.models[LOAD].counterflow:
         lost["import and export within one step"] += paths[np.unique(counterflow.device)].tolist()
     spec = scenario.spec
     whole = {

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridhood.core.cents import in_cents
 from gridhood.core.files import UploadedFiles
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.interop.findings import Finding
 from gridhood.interop.logs import Logs
 from gridhood.interop.measured.alignment import counterflow_kw, lay, timeline_of
@@ -158,7 +159,7 @@ class Measured:
 
     @cached_property
     def _evidence(self) -> Evidence:
-        premises, chargers, timeline = Premises.of(self._inputs), self._inputs.chargers, self._timeline
+        premises, chargers, timeline = Premises.of(self._inputs), self._inputs.models[CHARGER], self._timeline
         numbers: list[Any] = [chargers.session_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
         stays, flows_kwh = [self._logs.stays[number] for number in numbers], np.zeros((2, len(numbers)))
         for row, stay in enumerate(stays):

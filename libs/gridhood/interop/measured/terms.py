@@ -8,7 +8,6 @@ import numpy as np
 from gridhood.core.document import Document
 from gridhood.core.files import Files
 from gridhood.data.formats.curve import Curve
-from gridhood.data.resolver import Resolver
 from gridhood.interop.logs import Keys, Logs
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
@@ -29,7 +28,7 @@ class Terms:
             own.data = {"grid": {}, "period": {"start": "2020-01-01", "end": "2020-01-02"}} | own.data
         self.scenario = Scenario(own, files)
         self.timezone = self.scenario.spec.location.timezone
-        self.layout = Layout(Resolver(self.scenario))
+        self.layout = Layout(self.scenario)
 
     @property
     def names_members(self) -> bool:

@@ -10,8 +10,8 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.paths import lies_in
 from gridhood.results.accounts.drivers import Fee
 from gridhood.results.accounts.premises import Logbook
+from gridhood.results.accounts.shortfall import Shortfall
 from gridhood.results.accounts.tally import Tally
-from gridhood.results.kpis.shortfall import Shortfall
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.charge import BillLine
 from gridhood.tariffs.tariff import Tariff

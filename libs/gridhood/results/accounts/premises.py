@@ -12,10 +12,13 @@ from gridhood.core.faults import choose_from
 from gridhood.core.paths import lies_in
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Devices
+from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.network.surges import no_surges
 from gridhood.network.tree import Tree
-from gridhood.scenario.billing import Billing, Spell
+from gridhood.scenario.billing import Billing, Spell, spells_of
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.tariff import Meters
 
@@ -86,7 +89,7 @@ class Premises:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Premises":
-        s, labels, devices = inputs.chargers.sessions, inputs.chargers.session_labels, inputs.devices
+        s, labels, devices = inputs.models[CHARGER].sessions, inputs.models[CHARGER].session_labels, inputs.devices
         members = [
             (labels[label].member if label >= 0 else None) or devices.members[device]
             for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
@@ -100,7 +103,7 @@ class Premises:
         carbon, green = (
             None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
         )
-        b = inputs.batteries
+        b = inputs.models[BATTERY]
         batteries = Stores(
             b.device,
             b.capacity_kwh,
@@ -114,16 +117,15 @@ class Premises:
         return cls(
             inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, batteries, inputs.meters,
             inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
-            inputs.unmet_per_kwh, inputs.stated_unmet_per_kwh is not None,
+            unmet_per_kwh(inputs), inputs.stated_unmet_per_kwh is not None,
         )  # fmt: skip
 
     @cached_property
     def spells(self) -> list[Spell]:
         """In order, and covering the period."""
-        billing, paths, b = self.billing, self.devices.paths, self.batteries
-        members = dict(zip(paths, self.devices.members, strict=True))
+        paths, b = self.devices.paths, self.batteries
         wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
-        return billing.spells or [Spell(0, self.timeline.steps, billing.spec, billing.charging, members, wear_per_kwh)]
+        return spells_of(self.billing, self.devices, wear_per_kwh, self.timeline.steps)
 
     @cached_property
     def types(self) -> np.ndarray:

@@ -6,6 +6,11 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, spans
 from gridhood.devices.battery.inverter import conversion_kw
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.state import EndedSessions
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -23,8 +28,8 @@ class Checks:
     def __init__(self, inputs: Inputs, holds_limits: bool) -> None:
         self._inputs = inputs
         self._worst = {name: 0.0 for name in _CHECKS if holds_limits or name != "limits"}
-        self._battery_kwh = inputs.batteries.initial_kwh
-        self._chargers = np.array([charger.device for charger in inputs.chargers.chargers], np.int64)
+        self._battery_kwh = inputs.models[BATTERY].initial_kwh
+        self._chargers = np.array([charger.device for charger in inputs.models[CHARGER].chargers], np.int64)
         self._unbooked_kwh = np.zeros(len(inputs.devices.paths))
 
     def add(self, steps: Steps, net_kw: Floats) -> None:
@@ -52,17 +57,21 @@ class Checks:
     def _pass_over(self, steps: Steps) -> None:
         """Before a fork the devices were others, so only their energy is followed."""
         inputs = self._inputs
-        self._battery_kwh = np.minimum(steps.stored_kwh[-1, : len(self._battery_kwh)], inputs.batteries.capacity_kwh)
+        self._battery_kwh = np.minimum(steps.channels_of(BATTERY, inputs)[-1], inputs.models[BATTERY].capacity_kwh)
         charged_kw = steps.device_kw.sum(axis=0) * np.isin(inputs.devices.types, "charger")
         self._unbooked_kwh += charged_kw * inputs.timeline.step_h
-        np.subtract.at(self._unbooked_kwh, inputs.chargers.sessions.device[steps.session], steps.delivered_kwh)
+        self._book_ended(steps)
+
+    def _book_ended(self, steps: Steps) -> None:
+        ended, sessions = EndedSessions.of(steps.events), self._inputs.models[CHARGER].sessions
+        np.subtract.at(self._unbooked_kwh, sessions.device[ended.session], ended.delivered_kwh)
 
     def _note(self, name: str, excess: Floats) -> None:
         self._worst[name] = float(excess.max(initial=self._worst[name]))
 
     def _check_batteries(self, steps: Steps) -> None:
-        b = self._inputs.batteries
-        power_kw, after_kwh = steps.device_kw[:, b.device], steps.stored_kwh[:, : len(b.device)]
+        b = self._inputs.models[BATTERY]
+        power_kw, after_kwh = steps.device_kw[:, b.device], steps.channels_of(BATTERY, self._inputs)
         before_kwh = np.vstack([self._battery_kwh, after_kwh[:-1]])
         if (b.from_grid_share < 1).any():
             power_kw = power_kw - conversion_kw(b, self._inputs.devices.group, steps.device_kw.T).T
@@ -79,7 +88,7 @@ class Checks:
         self._battery_kwh = after_kwh[-1]
 
     def _check_chargers(self, steps: Steps) -> None:
-        s, first, stop = self._inputs.chargers.sessions, steps.first, steps.first + steps.count
+        s, first, stop = self._inputs.models[CHARGER].sessions, steps.first, steps.first + steps.count
         here = np.flatnonzero((s.arrival < stop) & (s.actual_departure > first))
         begin, end = np.maximum(s.arrival[here], first), np.minimum(s.actual_departure[here], stop)
         which, step = spans(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
@@ -92,17 +101,17 @@ class Checks:
                 sign * power_kw.ravel() - np.bincount(cell, share * limit_kw[here][which], power_kw.size),
             )
         self._unbooked_kwh[self._chargers] += power_kw.sum(axis=0) * self._inputs.timeline.step_h
-        np.subtract.at(self._unbooked_kwh, s.device[steps.session], steps.delivered_kwh)
+        self._book_ended(steps)
 
     def _check_limits(self, steps: Steps, net_kw: Floats) -> None:
         inputs, first, stop = self._inputs, steps.first, steps.first + steps.count
-        tree, generators = inputs.tree, inputs.generators
+        tree, generators = inputs.tree, inputs.models[GENERATOR]
         import_kw, export_kw = tree.import_limit_kw.between(first, stop), tree.export_limit_kw.between(first, stop)
         phases = tree.phases
         if not phases and np.maximum(net_kw - import_kw, -net_kw - export_kw).max() <= _TOLERANCE:
             return
         fixed_kw = steps.device_kw.T * np.isin(inputs.devices.types, "appliance")[:, None]
-        fixed_kw[inputs.loads.device] = inputs.between(inputs.loads.power_kw, first, stop)
+        fixed_kw[inputs.models[LOAD].device] = inputs.between(inputs.models[LOAD].power_kw, first, stop)
         fixed_kw[generators.device] = (
             -inputs.between(generators.available_kw, first, stop) * ~generators.curtailable[:, None]
         )

@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.appliance.stepper import skipped_cycles
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.results.kpis.coherence import verdict
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
@@ -13,15 +16,15 @@ from gridhood.simulation.steps import Steps
 class ScheduleChecks:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._appliances = np.unique(inputs.runs.device)
+        self._appliances = np.unique(inputs.models[APPLIANCE].device)
         self._appliance_kw = np.zeros((len(self._appliances), inputs.timeline.steps))
         self._skipped: set[int] = set()
         self._generation_kw = 0.0
 
     def add(self, steps: Steps) -> None:
-        window, generators = slice(steps.first, steps.first + steps.count), self._inputs.generators
+        window, generators = slice(steps.first, steps.first + steps.count), self._inputs.models[GENERATOR]
         self._appliance_kw[:, window] = steps.device_kw[:, self._appliances].T
-        self._skipped |= set(steps.skipped_runs.tolist())
+        self._skipped |= set(skipped_cycles(steps.events).tolist())
         if steps.first >= self._inputs.fork_step:
             output_kw = -steps.device_kw[:, generators.device].T
             available_kw = self._inputs.period(generators.available_kw)[:, window]
@@ -39,7 +42,7 @@ class ScheduleChecks:
 
     def _misfit_kw(self, device: int, power_kw: Floats) -> float:
         """Runs whose windows overlap cannot be told apart, so only their energy is compared."""
-        runs, worst_kw = self._inputs.runs, 0.0
+        runs, worst_kw = self._inputs.models[APPLIANCE], 0.0
         own = [run for run in np.flatnonzero(runs.device == device).tolist() if run not in self._skipped]
         windows = np.zeros(len(power_kw), np.int64)
         for run in own:

@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.appliance.stepper import skipped_cycles
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.state import EndedSessions
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import Surges
 from gridhood.results.ledger import KINDS, group_kw
@@ -32,8 +35,9 @@ class Digest:
             f"{kind}_kw": steps.device_kw[:, types == kind].sum(axis=1) for kind in KINDS
         }
         totals["overload_kw"], totals["unserved_kw"] = over_kw.sum(axis=0), steps.unserved_kw.copy()
-        totals["battery_kwh"] = steps.stored_kwh[:, : len(inputs.batteries.device)].sum(axis=1)
-        ended = steps.session.copy(), steps.gained_kwh.copy(), steps.skipped_runs.copy()
+        totals["battery_kwh"] = steps.channels_of(BATTERY, inputs).sum(axis=1)
+        session, gained_kwh, _ = EndedSessions.of(steps.events)
+        ended = session.copy(), gained_kwh.copy(), skipped_cycles(steps.events).copy()
         return cls(totals, over_kw.argmax(axis=0), over_kw.max(axis=0), *ended)
 
     @classmethod

@@ -8,6 +8,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.words import NOTICEABLE_KWH, amount, duration
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.views.digest import Digest
 from gridhood.scenario.inputs import Inputs
 
@@ -63,7 +65,7 @@ def _spells(power_kw: Floats) -> tuple[Ints, Ints]:
 
 
 def _troubles(inputs: Inputs, digest: Digest) -> list[_Kind]:
-    timeline, runs, unserved_kw = inputs.timeline, inputs.runs, digest.totals["unserved_kw"]
+    timeline, runs, unserved_kw = inputs.timeline, inputs.models[APPLIANCE], digest.totals["unserved_kw"]
     over, short = _spells(digest.worst_kw), _spells(unserved_kw)
 
     def overload(row: int) -> tuple[str, str]:
@@ -91,7 +93,7 @@ def _troubles(inputs: Inputs, digest: Digest) -> list[_Kind]:
 
 
 def _cars(inputs: Inputs, digest: Digest) -> list[_Kind]:
-    s, timeline, paths = inputs.chargers.sessions, inputs.timeline, inputs.devices.paths
+    s, timeline, paths = inputs.models[CHARGER].sessions, inputs.timeline, inputs.devices.paths
     lack_kwh = s.need_kwh[digest.session] - digest.gained_kwh
     left_at = np.minimum(s.actual_departure[digest.session], timeline.steps)
     served, short = np.flatnonzero(lack_kwh < NOTICEABLE_KWH), np.flatnonzero(lack_kwh >= NOTICEABLE_KWH)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.words import amount, listing, percent
+from gridhood.devices.load.kind import LOAD, SHIFT
 from gridhood.results.views.catalogue import Catalogue
 
 # Less than this share of the window's highest power is not worth a sentence.
@@ -32,9 +33,9 @@ class Story:
         self._kw = {name: series[name] for name in (*(f"{one}_kw" for one in names), *_TROUBLES)}
         self._buy, self._sell, self._soc = series["import_per_kwh"], series["export_per_kwh"], series["battery_soc"]
         shifted_kw = self._kw["shifted_kw"] = np.zeros(inputs.timeline.steps)
-        if len(inputs.shifts.load):
+        if len(inputs.models[SHIFT].load):
             own = slice(max(first, inputs.fork_step), stop)
-            moved_kw = self._kw["load_kw"][own] - inputs.period(inputs.loads.power_kw)[:, own].sum(axis=0)
+            moved_kw = self._kw["load_kw"][own] - inputs.period(inputs.models[LOAD].power_kw)[:, own].sum(axis=0)
             shifted_kw[own] = np.where(self._kw["unserved_kw"][own] > 0, 0, moved_kw)
         highest_kw = max(float(np.abs(self._kw[name][first:stop]).max()) for name in (*_DEEDS, "load_kw"))
         self._small_kw = max(_NOTICEABLE * highest_kw, _NOISE_KW)

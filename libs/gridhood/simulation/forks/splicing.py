@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.notes import Notes
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.words import some
-from gridhood.devices.appliance.model import Cycles
-from gridhood.devices.battery.model import Batteries
-from gridhood.devices.charger.model import Chargers
-from gridhood.devices.charger.parameters import fit
-from gridhood.devices.matching import places, stacked
+from gridhood.devices.by_kind import Models
+from gridhood.devices.forking import Fork, places, stacked
 from gridhood.devices.parts import Devices
+from gridhood.devices.registry import kinds_in
 from gridhood.network.timed import Outages, SoftLimits
 from gridhood.network.tree import Tree
 from gridhood.scenario.inputs import Inputs
@@ -29,7 +27,7 @@ from gridhood.simulation.forks.tariffs import spliced_billing, spliced_meters
 def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
     _refuse_what_has_no_past(old, new)
     devices = _devices(old, new)
-    device = places(old.devices.paths, devices.paths)
+    fork = Fork(step, devices, places(old.devices.paths, devices.paths), len(new.devices.paths))
     series: dict[str, Any] = {
         name: _series(old, new, getattr(old, name), getattr(new, name), step)
         for name in ["carbon_g_per_kwh", "green_share", *["spot_per_kwh"] * old.has_prices]
@@ -41,9 +39,7 @@ def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
         removed_devices=list(range(len(new.devices.paths), len(devices.paths))),
         devices=devices,
         tree=_tree(old.tree, new.tree, step, len(devices.paths)),
-        batteries=_batteries(old, new, device, devices),
-        chargers=_chargers(old, new, device, devices, step),
-        runs=_runs(old.runs, new.runs, device, devices, step),
+        models=_models(old.models, new.models, fork),
         meters=spliced_meters(old, new, step),
         billing=spliced_billing(old, new, step),
         **series,
@@ -151,46 +147,7 @@ def _soft_limits(old: Tree, new: Tree, step: int) -> SoftLimits | None:
     return stacked(*parts) if any(rows.any() for _, rows in parts) else None
 
 
-def _batteries(old: Inputs, new: Inputs, device: Ints, devices: Devices) -> Batteries:
-    """A removed battery rests, and owes nothing at the end."""
-    own, zero = device[old.batteries.device], np.zeros(len(old.batteries.device))
-    resting = replace(
-        old.batteries, device=own, group=devices.group[own], max_charge_kw=zero, max_discharge_kw=zero, final_kwh=zero
+def _models(old: Models, new: Models, fork: Fork) -> Models:
+    return Models(
+        {kind.name: kind.spliced(old[kind], new[kind], fork) if kind in old else new[kind] for kind in kinds_in(new)}
     )
-    resting = replace(resting, serves=resting.group, min_kw=zero, from_grid_share=zero + 1)
-    return stacked((new.batteries, np.arange(len(new.batteries.device))), (resting, own >= len(new.devices.paths)))
-
-
-def _chargers(old: Inputs, new: Inputs, device: Ints, devices: Devices, step: int) -> Chargers:
-    """Stays that began before the fork keep their numbers and needs. Later ones are the edited site's."""
-    s, later = old.chargers.sessions, new.chargers.sessions
-    begun = s.take(np.flatnonzero(s.arrival < step))
-    own, labels = device[begun.device], len(new.chargers.session_labels)
-    begun = replace(begun, device=own, group=devices.group[own], label=begun.label + labels * (begun.label >= 0))
-    chargers = {charger.device: charger for charger in new.chargers.chargers}
-    before = {charger.device: charger for charger in old.chargers.chargers}
-    for stay in np.flatnonzero(begun.actual_departure > step):
-        if charger := chargers.get(int(own[stay])):
-            if replace(charger, device=0, group=0) != replace(before[int(s.device[stay])], device=0, group=0):
-                car = fit(charger)
-                begun.max_kw[stay], begun.min_kw[stay], begun.rate_kw[stay] = car.max_kw, car.min_kw, car.rate_kw
-                begun.parameters[stay, :2] = car.parameters[:2]
-            begun.max_discharge_kw[stay] = min(begun.max_discharge_kw[stay], charger.max_discharge_kw)
-        else:
-            begun.departure[stay] = begun.actual_departure[stay] = step
-            begun.max_kw[stay] = begun.min_kw[stay] = begun.max_discharge_kw[stay] = 0
-    free_from = np.full(len(devices.paths), float(step))
-    np.maximum.at(free_from, own, begun.actual_departure)
-    return replace(
-        new.chargers,
-        sessions=stacked((begun, np.arange(len(begun))), (later, later.arrival >= free_from[later.device])),
-        session_labels=new.chargers.session_labels + old.chargers.session_labels,
-    )
-
-
-def _runs(old: Cycles, new: Cycles, device: Ints, devices: Devices, step: int) -> Cycles:
-    """Runs that could start before the fork are the original's, and come first."""
-    own = device[old.device]
-    was = replace(old, device=own, group=devices.group[own], offset=old.offset + len(new.profiles_kw))
-    joined = stacked((was, old.first < step), (new, new.first >= step), but=("profiles_kw",))
-    return replace(joined, profiles_kw=np.append(new.profiles_kw, old.profiles_kw))

@@ -10,8 +10,8 @@ from gridhood.core.errors import InputError
 from gridhood.core.paths import lies_in
 from gridhood.core.stored import pack
 from gridhood.core.timeline import Timeline
-from gridhood.results.accounts.premises import Premises
-from gridhood.scenario.billing import Billing
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.scenario.billing import Billing, Spell, spells_of
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.building import AnyCharge
 from gridhood.tariffs.charge import starts_of
@@ -56,8 +56,8 @@ def spliced_meters(old: Inputs, new: Inputs, step: int) -> list[Meters]:
 
 def spliced_billing(old: Inputs, new: Inputs, step: int) -> Billing:
     """The original's terms until the fork, and the tariff of being alone."""
-    earlier = [replace(spell, stop=min(spell.stop, step)) for spell in Premises.of(old).spells if spell.first < step]
-    [later] = Premises.of(new).spells
+    earlier = [replace(spell, stop=min(spell.stop, step)) for spell in _spells(old) if spell.first < step]
+    [later] = _spells(new)
     for path, member in later.members.items():
         if was := [spell.members[path] for spell in earlier if spell.members.get(path, member) != member]:
             cause = f"'{path}' belonged to {was[0] or 'no member'} before the fork, so its bill until then would move"
@@ -154,3 +154,9 @@ def _peak_parts(charge: PeakCharge, own: slice) -> dict[str, Any]:
         "covered": covered * (days > 0),
         "days": np.clip(days, 1, charge.highest_days),
     }
+
+
+def _spells(inputs: Inputs) -> list[Spell]:
+    paths, b = inputs.devices.paths, inputs.models[BATTERY]
+    wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
+    return spells_of(inputs.billing, inputs.devices, wear_per_kwh, inputs.timeline.steps)

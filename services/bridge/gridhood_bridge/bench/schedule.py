@@ -8,6 +8,7 @@ from gridhood.control.plan import PlanRequest
 from gridhood.control.planners.path import make_plan
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
@@ -27,8 +28,8 @@ def step_of(slot: int, timeline: Timeline) -> int:
 class Schedule:
     def __init__(self, inputs: Inputs, controller: ControllerSpec) -> None:
         none = Sessions.joined([])
-        chargers = replace(inputs.chargers, sessions=none, bookings=none, booked_until=np.empty(0))
-        self._inputs, self._forecasts = replace(inputs, chargers=chargers), issued_on_demand(inputs)
+        chargers = replace(inputs.models[CHARGER], sessions=none, bookings=none, booked_until=np.empty(0))
+        self._inputs, self._forecasts = inputs.with_model(CHARGER, chargers), issued_on_demand(inputs)
         self._chargers = {inputs.devices.paths[charger.device]: charger for charger in chargers.chargers}
         self._state = start(self._inputs, controller)
         self._past: list[Steps] = []
@@ -36,14 +37,16 @@ class Schedule:
     def update(self, requests: list[Accepted]) -> tuple[Floats, list[str]]:
         """kW as [device, step] and the planner's warnings, given all requests so far in the order of their slots."""
         timeline = self._inputs.timeline
-        for request in requests[len(self._inputs.chargers.sessions) :]:
+        for request in requests[len(self._inputs.models[CHARGER].sessions) :]:
             first, stop = step_of(request.start_slot, timeline), step_of(request.end_slot, timeline)
             self._state, parts = self._run(self._state, first)
             self._past += parts
             arrival, departure = np.array([[max(first, 0)], [stop]], float)
             stay = Sessions.at(self._chargers[request.path], arrival, departure, np.array([request.energy_kwh], float))
-            chargers = replace(self._inputs.chargers, sessions=Sessions.joined([self._inputs.chargers.sessions, stay]))
-            self._inputs, self._state = replace(self._inputs, chargers=chargers), replace(self._state, plan=None)
+            chargers = replace(
+                self._inputs.models[CHARGER], sessions=Sessions.joined([self._inputs.models[CHARGER].sessions, stay])
+            )
+            self._inputs, self._state = self._inputs.with_model(CHARGER, chargers), replace(self._state, plan=None)
         self._state = self._planned(self._state)
         whole = join_steps([*self._past, *self._run(self._state, timeline.steps)[1]])
         return whole.device_kw.T, whole.warnings

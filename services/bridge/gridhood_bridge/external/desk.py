@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from gridhood.control.external import outlook_for
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
+from gridhood.devices.planning import PlanningInputs
 from gridhood.forecasting.issues import ForecastBatch, batch_of
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs

@@ -4,9 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.errors import InputError
+from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.appliance.model import WAITING
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.greencharge.notices import Notice, Target
 from gridhood_bridge.greencharge.replies import Profile, Reply, read_id
@@ -47,18 +51,18 @@ class Orders:
     def take(self, reply: Reply, target: Target, step: int) -> str | None:
         """Says what had to be changed, if anything."""
         timeline = self._inputs.timeline
-        if target[0] == "EV_PROFILE" and target[1] >= len(self._inputs.chargers.sessions):
+        if target[0] == "EV_PROFILE" and target[1] >= len(self._inputs.models[CHARGER].sessions):
             return None  # for a booking that will not be kept, which the scheduler cannot know yet
         if reply.profile:
             # A stay may pass the period's end, and all its charging with it.
-            leaves = self._inputs.chargers.sessions.departure[target[1]] if target[0] == "EV_PROFILE" else 0
+            leaves = self._inputs.models[CHARGER].sessions.departure[target[1]] if target[0] == "EV_PROFILE" else 0
             end_s = round(timeline.start_s + max(leaves, timeline.steps) * timeline.step_s)
             if reply.profile.time_s[-1] <= timeline.start_s or reply.profile.time_s[0] >= end_s:
                 remedy = f"Use epoch seconds from {timeline.start_s} to {end_s}"
                 raise InputError("the profile lies outside the simulated period", remedy)
             self._profiles[target] = reply.profile
             return None
-        runs, run = self._inputs.runs, target[1]
+        runs, run = self._inputs.models[APPLIANCE], target[1]
         if self._starts.get(run, runs.last[run]) < step:
             raise InputError("this load's start has passed", "Reschedule a load before it starts")
         wanted = round((reply.start_s - timeline.start_s) / timeline.step_s)
@@ -69,9 +73,9 @@ class Orders:
 
     def power_kw(self, planning: PlanningInputs) -> dict[str, float]:
         inputs, step = self._inputs, planning.horizon.first
-        timeline, runs, paths = inputs.timeline, inputs.runs, inputs.devices.paths
+        timeline, runs, paths = inputs.timeline, inputs.models[APPLIANCE], inputs.devices.paths
         power_kw: dict[str, float] = defaultdict(float)
-        is_open = (planning.site_state.run_start == WAITING) & (runs.first <= step) & (step <= runs.last)
+        is_open = (planning.states[APPLIANCE] == WAITING) & (runs.first <= step) & (step <= runs.last)
         for run in np.flatnonzero(is_open).tolist():
             is_due = self._starts.get(run, step) <= step
             power_kw[paths[runs.device[run]]] += max(runs.profile_kw(run)[0], _START_KW) if is_due else 0
@@ -87,11 +91,11 @@ class Orders:
         kwh = profile.between(first_s, first_s + step_s)
         if kind == "HC_PROFILE":
             is_covered = profile.time_s[0] < first_s + step_s and first_s < profile.time_s[-1]
-            return (inputs.thermals.device[row], kwh) if is_covered else None
+            return (inputs.models[THERMAL].device[row], kwh) if is_covered else None
         if kind == "BATTERY_PROFILE":
-            b = inputs.batteries
+            b = inputs.models[BATTERY]
             return b.device[row], kwh / b.charge_efficiency[row] if kwh > 0 else kwh * b.discharge_efficiency[row]
-        s = inputs.chargers.sessions
+        s = inputs.models[CHARGER].sessions
         if s.actual_departure[row] <= step or s.arrival[row] >= step + 1:
             return None
         efficiency = 1 if np.isnan(s.stored_kwh[row]) else s.efficiency[row]

@@ -9,11 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.thermal.forecast import forecast_thermals
+from gridhood.devices.thermal.kind import THERMAL
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.scenario.inputs import Inputs
@@ -124,7 +128,7 @@ class Script:
             yield Notice("ENERGY_MIX", int(times_s[0]), profile=_table(times_s, 0 * green, 1 - green, green))
 
     def _equipment(self, planning: PlanningInputs) -> Iterator[Notice]:
-        b, paths, time_s = self._inputs.batteries, self._inputs.devices.paths, self._s(self._first)
+        b, paths, time_s = self._inputs.models[BATTERY], self._inputs.devices.paths, self._s(self._first)
         for device in planning.generators.device:
             yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
         for row, device in enumerate(b.device):
@@ -133,7 +137,7 @@ class Script:
                 "id": self._id(device),
                 **_store(capacity_kwh, b.max_charge_kw[row], b.max_discharge_kw[row], b.low_kwh[row], b.high_kwh[row]),
                 **_taper(b.taper_top[row], b.taper_bottom[row], b.taper_end_share[row]),
-                "soc_at_arrival": 100 * planning.site_state.battery_kwh[row] / capacity_kwh,
+                "soc_at_arrival": 100 * planning.states[BATTERY][row] / capacity_kwh,
                 "target_soc": 100 * b.final_kwh[row] / capacity_kwh,
                 "start_time": time_s,
                 "end_time": self._timeline.end_s,
@@ -151,7 +155,7 @@ class Script:
 
     def _thermals(self, step: int) -> Iterator[Notice]:
         inputs, stop = self._inputs, int(self._day.searchsorted(self._day[step], "right"))
-        thermals = forecast_thermals(inputs.thermals, inputs.heat_demands, self._timeline, step, stop)
+        thermals = forecast_thermals(inputs.models[THERMAL], self._timeline, step, stop)
         nominal_kw, tolerance_kwh = thermals.nominal_kw.between(step, stop), thermals.ceiling_kwh.between(step, stop)
         for row, device in enumerate(thermals.device):
             levels_kw = [kw for kw in thermals.levels_kw[row] if kw > 0] or [thermals.max_kw[row]]
@@ -161,13 +165,13 @@ class Script:
             yield Notice("HC", self._s(step), fields, path, profile, ("HC_PROFILE", row), True)
 
     def _run_fields(self, run: int) -> Fields:
-        runs = self._inputs.runs
+        runs = self._inputs.models[APPLIANCE]
         number = int(np.sum(runs.device[: run + 1] == runs.device[run]))
         return {"id": self._id(runs.device[run]) + f":[{number}]" * self._is_paper, "sequence": number}
 
     def _runs(self, planning: PlanningInputs) -> Iterator[Notice]:
-        runs, step = self._inputs.runs, planning.horizon.first
-        is_due = (planning.site_state.run_start < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
+        runs, step = self._inputs.models[APPLIANCE], planning.horizon.first
+        is_due = (planning.states[APPLIANCE] < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
         for run in np.flatnonzero(is_due & (runs.last >= runs.first)).tolist():
             if run not in self._told_runs:
                 self._told_runs.add(run)
@@ -180,7 +184,7 @@ class Script:
                 yield Notice("LOAD", self._s(step), fields, path, profile, ("ASSIGNED_START_TIME", run), True)
 
     def _finished_runs(self, planning: PlanningInputs, step: int) -> Iterator[Notice]:
-        runs, started = self._inputs.runs, planning.site_state.run_start
+        runs, started = self._inputs.models[APPLIANCE], planning.states[APPLIANCE]
         for run in np.flatnonzero((started >= 0) & (started + runs.length == step)).tolist():
             energy_kwh = float(runs.profile_kw(run).sum()) * self._timeline.step_h
             fields: Fields = {"id": self._run_fields(run)["id"], "energy": energy_kwh, "producer": "[0]"}
@@ -188,7 +192,7 @@ class Script:
 
     def _stays(self, step: int) -> Iterator[Notice]:
         """Each stay is a car of its own, which is created when it books or arrives."""
-        s = self._inputs.chargers.sessions
+        s = self._inputs.models[CHARGER].sessions
         arrival = np.maximum(s.arrival, self._first)
         known, departure = np.clip(s.known_from, self._first, arrival), s.actual_departure
         is_now = np.floor([known, arrival, departure]) == step
@@ -209,7 +213,7 @@ class Script:
 
     def _unkept_bookings(self, step: int) -> Iterator[Notice]:
         """The protocol cannot change or cancel a booking. So each version is a car that books, and leaves uncharged."""
-        chargers, b = self._inputs.chargers, self._inputs.chargers.bookings
+        chargers, b = self._inputs.models[CHARGER], self._inputs.models[CHARGER].bookings
         known, until = np.maximum(b.known_from, self._first), chargers.booked_until
         is_told = (known < until) & (known < b.arrival)
         for moment, is_over in ((until, True), (known, False)):

@@ -9,7 +9,6 @@ from pydantic import Field
 
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
-from gridhood.data.resolver import Resolver
 from gridhood.live.dialect import HABITS, Dialect
 from gridhood.live.links import Links, Timing, connections
 from gridhood.network.phases import kw_per_a, wiring_of
@@ -158,7 +157,7 @@ def operating_routes(service: "BridgeService") -> APIRouter:
 
 def _wiring_of(scenario: Scenario, path: str) -> tuple[Links, float]:
     """The site's links, and the power of one amp at that charger. The rest of the site need not be connected yet."""
-    layout = Layout(Resolver(scenario))
+    layout = Layout(scenario)
     links = Links(connections(scenario, layout), Timing.of(scenario.spec.live))
     chargers = {one.path: one for one in layout.of_type("charger") if one.spec.connect and one.spec.connect.ocpp}
     if not (one := chargers.get(path)):

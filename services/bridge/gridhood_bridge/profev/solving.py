@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.scenario.loading import parse_scenario
@@ -51,8 +52,8 @@ def solve(site: Translation) -> Result:
         most_kw = np.where(out_kw > 0, site.battery["max_discharge_kw"], site.battery["max_charge_kw"])
         outputs["P_ESS_Output_Pct"] = 100 * out_kw / np.maximum(most_kw, 1e-9)
         outputs["SoC_copy"] = np.array([100 * site.battery["initial_soc"]])
-    if inputs.chargers.chargers:
-        cars_kw = device_kw[[charger.device for charger in inputs.chargers.chargers]].sum(axis=0)
+    if inputs.models[CHARGER].chargers:
+        cars_kw = device_kw[[charger.device for charger in inputs.models[CHARGER].chargers]].sum(axis=0)
         outputs |= {"P_VAC_Output": cars_kw, "feasible_ev_charging_power": cars_kw}
     for car in site.cars:
         outputs |= {f"{car.name}/p_ev": power_kw[car.path], f"{car.name}/SoC": np.array([car.soc])}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.inputs import Inputs
 
 _SHARE = 0.02
@@ -27,7 +28,7 @@ def differences(pairs: dict[str, dict[str, Any]], simulated: dict[str, Any], inp
     ]
     if not apart:
         return []
-    sessions = inputs.chargers.sessions
+    sessions = inputs.models[CHARGER].sessions
     causes = [_FULL_LIMIT] * bool(simulated["hours_at_limit"] and len(sessions))
     causes += [_PEAK_CHARGE] * bool(simulated["peak_cost"] and sessions.min_kw.any())
     return [

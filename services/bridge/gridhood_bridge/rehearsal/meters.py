@@ -7,6 +7,8 @@ from typing import Any
 
 import aiomqtt
 
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.live.journal import CELLS
 from gridhood.live.links import Links, amp_kw
 from gridhood.live.plant import Plant
@@ -18,7 +20,7 @@ class MqttDevices:
         self._parts = {path: link for path, link in links.parts.items() if link.mqtt}
         self._devices = {path: device for device, path in enumerate(plant.inputs.devices.paths)}
         self._groups = {path: group for group, path in enumerate(plant.inputs.tree.paths)}
-        self._outputs = set(plant.inputs.generators.device.tolist())
+        self._outputs = set(plant.inputs.models[GENERATOR].device.tolist())
         self._steered = {
             link.set_point.topic: self._devices[path] for path, link in self._parts.items() if link.set_point
         }
@@ -50,7 +52,7 @@ class MqttDevices:
         return count
 
     def _of(self, path: str) -> dict[str, Any]:
-        plant, device, batteries = self._plant, self._devices[path], self._plant.inputs.batteries
+        plant, device, batteries = self._plant, self._devices[path], self._plant.inputs.models[BATTERY]
         values: dict[str, Any] = {"power": plant.power_kw[device] * (-1 if device in self._outputs else 1)}
         if device in plant.chargers:
             values |= zip(CELLS[1:], [*plant.car_currents_a(device), 0, 0], strict=False)

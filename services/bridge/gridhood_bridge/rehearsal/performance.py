@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhood.control.plan import PlanRequest
 from gridhood.core.stored import pack
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.live.fuses import Fuses
 from gridhood.live.links import TICK_S
 from gridhood.live.observed import Observed, account
@@ -89,7 +90,7 @@ class Performance:
 
     def _state_needs(self, site: LiveSite) -> None:
         """Each driver says on arrival what the scenario has them state."""
-        plant, s, timeline = self._plant, self._plant.inputs.chargers.sessions, self._plant.inputs.timeline
+        plant, s, timeline = self._plant, self._plant.inputs.models[CHARGER].sessions, self._plant.inputs.timeline
         for stay in set(plant.stay[plant.stay >= 0].tolist()) - self._stated:
             path = plant.inputs.devices.paths[s.device[stay]]
             books, charger = site.keeper.books, self._chargers.get(int(s.device[stay]))
@@ -142,7 +143,7 @@ class Performance:
         if "ignoring-charger" in began | ended:
             plant.is_ignoring[:] = False
             if "ignoring-charger" in began and len(plant.delivered_kwh):
-                lack_kwh = np.append(plant.inputs.chargers.sessions.need_kwh - plant.delivered_kwh, -np.inf)
+                lack_kwh = np.append(plant.inputs.models[CHARGER].sessions.need_kwh - plant.delivered_kwh, -np.inf)
                 plant.is_ignoring[lack_kwh[plant.stay].argmax()] = True
             plant.advance(plant.now_s)
         if "lost-optimiser" in began:
@@ -162,7 +163,7 @@ class Performance:
 
 def _bookings_of(inputs: Inputs) -> list[tuple[Booking, float, float]]:
     """Each with the steps from and until which it stands."""
-    chargers, timeline, found = inputs.chargers, inputs.timeline, list[tuple[Booking, float, float]]()
+    chargers, timeline, found = inputs.models[CHARGER], inputs.timeline, list[tuple[Booking, float, float]]()
     kept = chargers.sessions.take(
         (chargers.sessions.known_from < chargers.sessions.arrival) & ~chargers.sessions.by_habit
     )

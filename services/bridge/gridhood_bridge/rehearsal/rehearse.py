@@ -12,6 +12,7 @@ import numpy as np
 
 from gridhood.api.result import Result
 from gridhood.core.errors import InputError
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.live.equipment import Equipment
 from gridhood.live.journal import MAX_RUN_STEPS
 from gridhood.live.links import live_controller
@@ -165,7 +166,7 @@ def assignment(inputs: Inputs, spec: ControllerSpec) -> Assignment:
 
 
 def _energy(plant: Plant, site: Inputs, device_kw: np.ndarray) -> dict[str, Any]:
-    s, chargers = plant.inputs.chargers.sessions, list(plant.chargers)
+    s, chargers = plant.inputs.models[CHARGER].sessions, list(plant.chargers)
     delivered_kwh = np.bincount(s.device, plant.delivered_kwh, device_kw.shape[1])[chargers]
     booked_kwh, stays = (
         device_kw.sum(axis=0)[chargers] * site.timeline.step_h,

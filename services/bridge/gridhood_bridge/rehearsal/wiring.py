@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from gridhood.data.resolver import Resolver
 from gridhood.devices.connect_keys import ConnectSpec
 from gridhood.devices.parts import Placed
 from gridhood.live.links import Links, check_kinds, connections, needing_meters
@@ -15,7 +14,7 @@ _LINES = ("l1", "l2", "l3")
 
 def emulated_links(scenario: Scenario) -> Links:
     """With no block at all, chargers speak OCPP, all else that can be steered is, and loaded limits have meters."""
-    layout = Layout(Resolver(scenario))
+    layout = Layout(scenario)
     check_kinds(scenario, layout)
     given, parts = connections(scenario, layout), {}
     needed = {one.path for one in [*needing_meters(layout), *layout.of_type("charger", "battery")]}

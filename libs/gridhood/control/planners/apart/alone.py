@@ -10,6 +10,7 @@ from gridhood.control.planners.apart.quotas import Quota, first_quotas
 from gridhood.control.planners.apart.stand_ins import Sketch
 from gridhood.core.arrays import Floats
 from gridhood.devices.battery.dispatch import Dispatch, cheapest_course
+from gridhood.devices.generator.kind import GENERATOR
 
 _TIE_PER_STEP = 1e-6  # large enough for single precision
 _CRUMB = 0.5  # of a car's minimum power
@@ -35,7 +36,9 @@ def plan_alone(homes: Homes, sketch: Sketch) -> Alone:
     prices = [np.minimum(sell, 0), sell, np.clip(cars.per_kwh - late, sell, buy), buy]
     car_kw = cars.kw * (cars.per_kwh > sell)  # or else the cars wait, and the export is what pays
     even_kw, own_kw = -home_kw - car_kw, np.clip(-home_kw, 0, b.max_charge_kw[:, None])
-    curtails = (o.tree.totals_of(o.generators.group, 1.0 * o.curtailable)[homes.meter, None] > 0) & (sell < 0)
+    curtails = (
+        o.tree.totals_of(o.generators.group, o.known[GENERATOR].curtailable.astype(float))[homes.meter, None] > 0
+    ) & (sell < 0)
     ends = homes.energy_kwh, homes.end_kwh, homes.left_per_kwh
 
     def within(charging: Quota, exporting: Quota) -> Dispatch:

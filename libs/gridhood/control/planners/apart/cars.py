@@ -6,7 +6,9 @@ import numpy as np
 
 from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.apart.stand_ins import Sketch
+from gridhood.control.planners.device_columns import cars_in
 from gridhood.core.arrays import Floats, first_come, sum_by
+from gridhood.devices.charger.kind import CHARGER
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,12 @@ class CarDemand:
     @classmethod
     def of(cls, homes: Homes, sketch: Sketch, buy_per_kwh: Floats) -> "CarDemand":
         """A car's need is laid first on the home's surplus, and then on the earliest steps, at the battery's power."""
-        o, rows, shape = sketch.site.planning, sketch.site.cars, buy_per_kwh.shape
-        e, stays = rows.entries, o.cars.stays
+        o, rows, shape = sketch.site.planning, cars_in(sketch.site.constraints), buy_per_kwh.shape
+        e, stays = rows.entries, o.known[CHARGER].stays
         inside = homes.home_of[stays.group[e.owner]] >= 0
         car, step, most_kw = e.owner[inside], e.step[inside], rows.timely_kw[inside]
         home = homes.home_of[stays.group[car]]
-        need_kw = np.maximum(stays.need_kwh - o.cars.gained_kwh, 0) / e.step_h
+        need_kw = np.maximum(stays.need_kwh - o.known[CHARGER].gained_kwh, 0) / e.step_h
 
         price = buy_per_kwh[home, step]
         order = price.argsort(kind="stable")

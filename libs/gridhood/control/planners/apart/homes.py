@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats, Ints, classes, sum_by
 from gridhood.devices.battery.constraints import value_left_per_kwh
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.refilling import refill_per_kwh
-from gridhood.lp.program import NOISE
+from gridhood.devices.planning import PlanningInputs
+from gridhood.lp.values import NOISE
 
 APART_FROM = 16
 _MOST_STEPS = 1500  # a course's time grows with their square
@@ -37,7 +38,7 @@ class Homes:
     @classmethod
     def of(cls, o: PlanningInputs) -> "Homes | None":
         """None where the whole program is small, or where more than prices and hard limits tie the homes together."""
-        tree, horizon, b, energy_kwh = o.tree, o.horizon, o.batteries, o.site_state.battery_kwh
+        tree, horizon, b, energy_kwh = o.tree, o.horizon, o.known[BATTERY], o.states[BATTERY]
         if min(len(b.device), len(o.meter_groups)) < APART_FROM or horizon.exact or o.bills_have_rows:
             return None
         if horizon.steps > _MOST_STEPS:
@@ -64,7 +65,9 @@ class Homes:
         number[meter] = np.arange(len(meter))
         start_kwh, final_kwh = (np.clip(one, b.low_kwh, b.high_kwh) for one in (energy_kwh[chosen], b.final_kwh))
         saves_per_kwh = (buy_per_kwh.max(axis=1) - b.wear_per_kwh) * b.discharge_efficiency
-        kept_kwh = np.where(refill_per_kwh(o)[chosen] > saves_per_kwh, np.minimum(start_kwh, final_kwh), b.low_kwh)
+        kept_kwh = np.where(
+            refill_per_kwh(o, o.known[BATTERY])[chosen] > saves_per_kwh, np.minimum(start_kwh, final_kwh), b.low_kwh
+        )
         return cls(
             chosen,
             b,

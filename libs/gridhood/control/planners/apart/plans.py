@@ -15,9 +15,11 @@ from gridhood.control.planners.apart.alone import plan_alone
 from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.apart.stand_ins import sketch
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import PlanningInputs, Profiles
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.battery.constraints import BatterySchedule, following
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.parts import Profiles
+from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 
@@ -30,8 +32,7 @@ def plan_apart(planning: PlanningInputs) -> Plan | None:
     if (homes := Homes.of(planning)) is None:
         return None
     others, b, loads = ~homes.chosen, homes.batteries, planning.loads
-    site_state = replace(planning.site_state, battery_kwh=planning.site_state.battery_kwh[others])
-    planning = replace(planning, batteries=planning.batteries.take(others), site_state=site_state)
+    planning = planning.with_devices(BATTERY, planning.known[BATTERY].take(others), planning.states[BATTERY][others])
     if (sketched := sketch(planning, homes)) is None:
         return None
     alone = plan_alone(homes, sketched)
@@ -49,7 +50,7 @@ def plan_apart(planning: PlanningInputs) -> Plan | None:
     net_kw[homes.meter] = np.maximum(net_kw[homes.meter], -alone.export_kw)
     own = following(b, site.network, net_kw, homes.meter, replace(alone.course, power_kw=power_kw))
     plan = site.plan(solution, planning.horizon.stop)
-    return replace(plan, batteries=_joined(homes.chosen, own, plan.batteries))
+    return plan.with_schedule(BATTERY, _joined(homes.chosen, own, plan.schedules[BATTERY]))
 
 
 class _Charging:

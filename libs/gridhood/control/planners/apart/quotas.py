@@ -10,7 +10,7 @@ import numpy as np
 from gridhood.control.planners.apart.homes import Homes
 from gridhood.control.planners.apart.stand_ins import Sketch
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.program import NOISE
+from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
 _SLIGHT_KW = 1e-3

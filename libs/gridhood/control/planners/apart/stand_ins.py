@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.control.planners.apart.homes import Homes
+from gridhood.control.planners.device_columns import cars_in
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Floats
 from gridhood.devices.battery.constraints import add_final
+from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.lp.highs import Highs
 from gridhood.lp.network import Network
@@ -36,9 +38,9 @@ def sketch(planning: PlanningInputs, homes: Homes) -> Sketch | None:
     if x is None or site.program.is_short(x):
         return None
     given = x.copy()
-    given[site.cars.entries.charge] = 0
+    given[cars_in(site.constraints).entries.charge] = 0
     curtailed_kw = network.net_kw(given)[homes.meter]
-    for draw in site.curtailment_draws:
+    for draw in site.draws[GENERATOR.name]:
         given[draw.column] = 0
     home_kw = np.where(homes.buy_per_kwh < 0, curtailed_kw, network.net_kw(given)[homes.meter])
     limit_per_kwh = network.prices_per_kwh(highs.row_duals())[homes.shared]

@@ -12,6 +12,9 @@ import pyarrow.parquet as pq
 from gridhood.core.arrays import Floats
 from gridhood.data.formats.curve import runs
 from gridhood.data.formats.folders import Export
+from gridhood.devices.appliance.kind import APPLIANCE
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.kind import CHARGER
 from gridhood.interop.greencharge.opendata.coding import Entry, composite, stamp, write_entries
 from gridhood.interop.greencharge.opendata.entries import KINDS, in_file_name
 from gridhood.interop.greencharge.opendata.reading import MEMBER_COMMENT, SIMULATED
@@ -33,8 +36,8 @@ def open_data(inputs: Inputs, logbook: Logbook, parquet: BinaryIO | Path) -> Exp
 
 def open_data_mb(inputs: Inputs) -> float:
     """The memory that writing it takes. A charger has rows only while a car is there."""
-    s, steps = inputs.chargers.sessions, inputs.timeline.steps
-    logs = inputs.tree.size + len(inputs.devices.paths) - len(inputs.chargers.chargers)
+    s, steps = inputs.models[CHARGER].sessions, inputs.timeline.steps
+    logs = inputs.tree.size + len(inputs.devices.paths) - len(inputs.models[CHARGER].chargers)
     rows = logs * steps + float((np.clip(s.actual_departure, 0, steps) - np.clip(s.arrival, 0, steps)).sum())
     return (rows * _BYTES_PER_ROW + len(s) * _BYTES_PER_STAY) / 2**20
 
@@ -117,7 +120,7 @@ class _Writer:
             {"battery": self._battery, "appliance": self._appliance}.get(kind, self._charger)(device, path, location)
 
     def _battery(self, device: int, path: str, location: str) -> None:
-        b, row = self.inputs.batteries, self.inputs.batteries.device.tolist().index(device)
+        b, row = self.inputs.models[BATTERY], self.inputs.models[BATTERY].device.tolist().index(device)
         self._list("BAT", BatID=path, LOC=location, MakeM=path)
         self._list(
             "MODEL-BAT", MakeM=path, Type="other", Capacity=b.capacity_kwh[row], MaxCPower=b.max_charge_kw[row],
@@ -128,7 +131,7 @@ class _Writer:
         self._counter("ENERGY-BAT", path, self.edges_s, self._kwh(path), LOC=location, **ends)
 
     def _appliance(self, device: int, path: str, location: str) -> None:
-        planned, rise_kwh = self.inputs.runs, self._kwh(path)
+        planned, rise_kwh = self.inputs.models[APPLIANCE], self._kwh(path)
         self._list("WASH", WashID=path, LOC=location)
         for first, stop in zip(*runs(rise_kwh > 0), strict=True):
             fits = (planned.device == device) & (planned.first <= first) & (planned.last >= first)
@@ -138,8 +141,8 @@ class _Writer:
             self._counter("ENERGY-WASH", path, self.edges_s[first : stop + 1], rise_kwh[first:stop], **window)
 
     def _charger(self, device: int, path: str, location: str) -> None:
-        s, timeline, left_kwh = self.inputs.chargers.sessions, self.timeline, self._kwh(path)
-        max_kw = next(one.max_kw for one in self.inputs.chargers.chargers if one.device == device)
+        s, timeline, left_kwh = self.inputs.models[CHARGER].sessions, self.timeline, self._kwh(path)
+        max_kw = next(one.max_kw for one in self.inputs.models[CHARGER].chargers if one.device == device)
         member = self.inputs.devices.members[device]
         self._list(
             "CP", CPID=path, LOC=location, CPName=path, ChrgCap=max_kw, Com=member and MEMBER_COMMENT + member,
@@ -168,7 +171,7 @@ class _Writer:
             self._request(stay, came_s, stated_s, ids)
 
     def _car(self, stay: int) -> str:
-        s, driver = self.inputs.chargers.sessions, str(self.drivers[stay])
+        s, driver = self.inputs.models[CHARGER].sessions, str(self.drivers[stay])
         capacity_kwh = 0 if math.isnan(s.stored_kwh[stay]) else s.capacity_kwh[stay]
         if driver not in self.cars:
             self.cars[driver] = capacity_kwh, s.efficiency[stay]
@@ -179,7 +182,7 @@ class _Writer:
         return driver
 
     def _request(self, stay: int, came_s: float, stated_s: float, ids: dict[str, str]) -> None:
-        s, timeline = self.inputs.chargers.sessions, self.timeline
+        s, timeline = self.inputs.models[CHARGER].sessions, self.timeline
         wish = {"EST": came_s, "LFT": stated_s, "V2G": int(s.max_discharge_kw[stay] > 0)}
         wish["Priority"] = max(s.priority[stay], 0) / 1000
         if math.isnan(stored_kwh := s.stored_kwh[stay]) or not self.cars[ids["EVID"]][0]:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from datetime import datetime
 from os import PathLike
 
-from gridhood.api.simulation import Choice, chosen_controllers
 from gridhood.explaining.asking import answer
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.question import About, Question, usual_controller
@@ -12,6 +11,7 @@ from gridhood.explaining.replay import Replay
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
+from gridhood.simulation.choosing import Choice, chosen_controllers
 
 
 def explain(

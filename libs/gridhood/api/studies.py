@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridhood.api.simulation import chosen_controllers
 from gridhood.control.custom import Controller
 from gridhood.core.errors import InputError
 from gridhood.data.providers.settings import ProviderSettings
 from gridhood.scenario.loading import Scenario, load_scenario, parse_scenario
+from gridhood.simulation.choosing import chosen_controllers
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study
 from gridhood.studies.home_site import home_scenario

@@ -13,13 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.control.planning_inputs import PlanningInputs
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.constraints import Cars, Risks
-from gridhood.devices.charger.forecast.chances import Grid, chances
+from gridhood.devices.charger.forecast_chances import Grid, History, chances
+from gridhood.devices.charger.known import Cars, Risks
 from gridhood.lp.horizon import Horizon
-from gridhood.lp.program import NOISE
-from gridhood.scenario.inputs import Inputs
+from gridhood.lp.values import NOISE
 
 _SLOT_H = 0.5
 _MOST_H = 36
@@ -29,15 +27,9 @@ _LIKELY = 0.5  # a block that the car wants with a lower chance is left to a lat
 _SAFE = 0.98  # the program may put charging off beyond the course for as long as the car is this sure to be there
 
 
-def with_risks(inputs: Inputs, planning: PlanningInputs) -> PlanningInputs:
-    """`inputs` are as the controller knows them. For plans that minimise money."""
-    if planning.horizon.exact or inputs.is_measured or not len(planning.cars.stays):
-        return planning
-    cars = replace(planning.cars, reserve_h=inputs.history.reserve_h(planning.horizon.first))
-    return replace(planning, cars=_weighed(inputs, cars, planning.horizon))
-
-
-def _weighed(inputs: Inputs, cars: Cars, horizon: Horizon) -> Cars:
+def with_risks(cars: Cars, history: History, horizon: Horizon, least_unmet_per_kwh: float) -> Cars:
+    """For a plan on forecasts that minimises money."""
+    cars = replace(cars, reserve_h=history.reserve_h(horizon.first))
     s = cars.stays
     is_guessed = ~np.isnan(s.guessed_kwh) & (s.need_kwh > cars.gained_kwh + NOISE) & (s.max_kw > 0)
     if not is_guessed.any():
@@ -51,11 +43,11 @@ def _weighed(inputs: Inputs, cars: Cars, horizon: Horizon) -> Cars:
     blocks = int(np.clip(np.ceil(_MOST_KWH / block_kwh.min()), 1, min(_MOST_BLOCKS, len(edges))))
     grid = Grid(len(edges), slot_h, blocks, block_kwh)
     before_kwh = np.maximum(-stays.arrival, 0) * horizon.step_h * stays.max_kw
-    there, wanted = chances(inputs.history, stays, gained_kwh + before_kwh, horizon.first, horizon.timeline, grid)
+    there, wanted = chances(history, stays, gained_kwh + before_kwh, horizon.first, horizon.timeline, grid)
 
     buy = horizon.buy_per_kwh[horizon.tariff[stays.group], :steps]
     price = np.add.reduceat(buy, edges, axis=1) / np.diff(edges, append=steps)
-    unmet_per_kwh = max(inputs.unmet_per_kwh, 1.25 * float(buy.max()) + 0.01)
+    unmet_per_kwh = max(least_unmet_per_kwh, 1.25 * float(buy.max()) + 0.01)
     is_likely = wanted[:, 0] >= _LIKELY * wanted[:, 0, :1]
     regret, course_stop = _regrets((unmet_per_kwh - price)[:, :, None] * wanted, is_likely)
     regret /= ((wanted[:, 0] * is_likely).sum(axis=1) / is_likely.sum(axis=1))[:, None]  # per kWh that is taken

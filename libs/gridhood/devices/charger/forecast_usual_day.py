@@ -8,20 +8,20 @@ from gridhood.core.arrays import Floats, sum_by
 from gridhood.core.clocks import to_utc, to_wall
 from gridhood.core.timeline import DAY_S, Timeline
 from gridhood.data.synthetic.calendar import public_holidays, weekday
+from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.scenario.inputs import Inputs
 
 _DAYS_BACK = 28
 
 
-def expected_stays(inputs: Inputs, now: int, stop: int) -> Sessions:
+def expected_stays(chargers: Chargers, timeline: Timeline, now: int, stop: int) -> Sessions:
     """From the start of the day of step `now` up to `stop`, going by the stays that had ended by `now`.
 
     Each local day gets the stays of the earlier day of its kind, working day or weekend, whose energy was nearest to
     the mean of such days. Their energy is scaled to that mean, and a stay that passes `stop` keeps its share.
     """
-    timeline, past = inputs.timeline, inputs.chargers.past
+    past = chargers.past
     today, last_day = (_wall_s(np.array([now, stop - 1]), timeline) // DAY_S).astype(int)
     since = _steps(np.array([float(today - _DAYS_BACK) * DAY_S]), timeline)[0]
     past = past.take((past.actual_departure <= now) & (past.arrival >= since) & (past.need_kwh > 0))
@@ -32,7 +32,7 @@ def expected_stays(inputs: Inputs, now: int, stop: int) -> Sessions:
     days = np.arange(came_on.min(), today + 1)
     energy_kwh = sum_by(came_on - days[0], past.need_kwh, len(days))
     # A day whose cars are still there would pass for a quiet one.
-    is_over = days < min(today, _earliest_open_day(inputs, now))
+    is_over = days < min(today, _earliest_open_day(chargers.past, timeline, now))
     is_over = is_over if is_over.any() else energy_kwh > 0
     is_working, parts = _is_working(days, timeline), [past.take(np.empty(0, np.int64))]
     for day in range(today, last_day + 1):
@@ -49,9 +49,8 @@ def expected_stays(inputs: Inputs, now: int, stop: int) -> Sessions:
     return stays.take(stays.arrival < stop)
 
 
-def _earliest_open_day(inputs: Inputs, now: int) -> float:
+def _earliest_open_day(past: Sessions, timeline: Timeline, now: int) -> float:
     """The local day on which the first car came that is still there, within the last two days."""
-    past, timeline = inputs.chargers.past, inputs.timeline
     is_there = (past.actual_departure > now) & (past.arrival < now) & (past.arrival > now - 2 * timeline.steps_per_day)
     return float((_wall_s(np.append(past.arrival[is_there], now), timeline) // DAY_S).min())
 

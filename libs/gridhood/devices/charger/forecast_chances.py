@@ -11,7 +11,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.core.clocks import to_wall
 from gridhood.core.timeline import DAY_S, Timeline
-from gridhood.devices.charger.forecast.habits import weekend_follows
+from gridhood.devices.charger.forecast_habits import weekend_follows
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions
 
 _OWN_STAYS, _SITE_STAYS = 150, 300

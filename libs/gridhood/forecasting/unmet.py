@@ -2,17 +2,30 @@
 
 import numpy as np
 
+from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.generator.kind import GENERATOR
 from gridhood.forecasting.prices import publication
 from gridhood.scenario.inputs import Inputs
 
 TIMES_THE_USUAL_PRICE = 3
 
 
-def default_unmet_per_kwh(inputs: Inputs) -> float:
+def unmet_per_kwh(inputs: Inputs) -> float:
+    """What a kWh that is not delivered costs at least. It is known at the start, and 0 where energy is free."""
+    if inputs.stated_unmet_per_kwh is not None:
+        return inputs.stated_unmet_per_kwh
+    if unmet_per_kwh not in inputs.derived:
+        inputs.derived[unmet_per_kwh] = _default_per_kwh(inputs)
+    return inputs.derived[unmet_per_kwh]
+
+
+def _default_per_kwh(inputs: Inputs) -> float:
     """Three times the usual price of a kWh: that of import, or on a site with no tariff that of its own supply."""
     meters = [one for one in inputs.meters if len(one.outer)]
     if not meters:
-        own_supply = inputs.generators.cost_per_kwh.max(initial=0) + inputs.batteries.wear_per_kwh.max(initial=0)
+        own_supply = inputs.models[GENERATOR].cost_per_kwh.max(initial=0) + inputs.models[BATTERY].wear_per_kwh.max(
+            initial=0
+        )
         return TIMES_THE_USUAL_PRICE * float(own_supply)
     steps = inputs.timeline.steps
     spot_per_kwh = np.full(steps, _usual_spot_per_kwh(inputs))

@@ -1,0 +1,95 @@
+"""Appliances as a kind of device."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.timeline import Timeline
+from gridhood.devices.appliance.constraints import ApplianceConstraints, ApplianceSchedule
+from gridhood.devices.appliance.keys import ApplianceSpec
+from gridhood.devices.appliance.model import SKIPPED, WAITING, Cycles, KnownCycles
+from gridhood.devices.appliance.stepper import SKIPPED_CYCLES, ApplianceStepper
+from gridhood.devices.building import BuildContext
+from gridhood.devices.forking import Fork, stacked
+from gridhood.devices.kind import DeviceKind
+from gridhood.devices.parts import Profiles
+from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.stepping import Events, StepContext
+
+
+class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
+    """The model has a row for each cycle. The state is the step in which each started, or WAITING, or SKIPPED."""
+
+    name = "appliance"
+    specs = (ApplianceSpec,)
+    program_order = 10
+
+    def build(self, site: BuildContext) -> Cycles:
+        return Cycles.of(site.of_type("appliance"), site.resolver)
+
+    def habit_kw(self, model: Cycles, devices: list[int], timeline: Timeline) -> Floats:
+        """Each cycle starts as early as it may."""
+        started = np.where(np.isin(model.device, devices) & (model.last >= model.first), model.first, SKIPPED)
+        period_kw = model.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
+        return np.append(np.zeros(timeline.history_steps), period_kw)
+
+    def initial_state(self, model: Cycles, step: int, timeline: Timeline) -> Ints:
+        return np.where((model.last < step) & (model.first < step), SKIPPED, WAITING)
+
+    def horizon_end(self, model: Cycles, state: Ints, first: int, stop: int, exact: bool) -> int:
+        if not len(model.device):
+            return stop
+        return int((model.last + model.length)[model.waiting(state, stop)].max(initial=stop))
+
+    def observe(self, model: Cycles, state: Ints, at: ObserveContext) -> KnownCycles:
+        return KnownCycles(model, model.waiting(state, at.due_before))
+
+    def fixed_kw(self, planning: PlanningInputs) -> Profiles | None:
+        """The cycles that are under way."""
+        cycles, horizon = planning.known[self].cycles, planning.horizon
+        if not len(cycles.device):
+            return None
+        device, row = np.unique(cycles.device, return_inverse=True)
+        power_kw = cycles.power_kw(planning.states[self], row, len(device), horizon.first, horizon.stop)
+        return Profiles(device, planning.devices.group[device], power_kw)
+
+    def add_to(self, site: ProgramContext) -> ApplianceConstraints | None:
+        known = site.planning.known[self]
+        if not len(known.waiting):
+            return None
+        return ApplianceConstraints(site.program, site.network, known.cycles, known.waiting)
+
+    def add_planned_kw(self, planning: PlanningInputs, schedule: ApplianceSchedule, device_kw: Floats) -> None:
+        cycles, horizon = planning.known[self].cycles, planning.horizon
+        started = schedule.applied_to(np.full(len(cycles.device), WAITING))
+        device_kw += cycles.power_kw(started, cycles.device, len(device_kw), horizon.first, horizon.stop)
+
+    def stepper(
+        self, model: Cycles, state: Ints, schedule: ApplianceSchedule | None, steps: StepContext
+    ) -> ApplianceStepper | None:
+        return ApplianceStepper(model, state, schedule, steps) if len(model.device) else None
+
+    def spliced(self, old: Cycles, new: Cycles, fork: Fork) -> Cycles:
+        """Cycles that could start before the fork are the original's, and come first."""
+        device = fork.device[old.device]
+        moved = replace(old, device=device, group=fork.devices.group[device], offset=old.offset + len(new.profiles_kw))
+        joined = stacked((moved, old.first < fork.step), (new, new.first >= fork.step), but=("profiles_kw",))
+        return replace(joined, profiles_kw=np.append(new.profiles_kw, old.profiles_kw))
+
+    def carried(self, old: Cycles, new: Cycles, state: Ints, fresh: Ints, fork: Fork) -> Ints:
+        """What a removed appliance has not started is skipped."""
+        started, is_kept = fresh.copy(), old.first < fork.step
+        started[: is_kept.sum()] = state[is_kept]
+        started[(new.device >= fork.first_removed) & (started == WAITING)] = SKIPPED
+        return started
+
+    def carried_events(self, old: Cycles, events: Events, fork: Fork) -> Events:
+        if SKIPPED_CYCLES not in events:
+            return events
+        is_kept = old.first < fork.step
+        return events | {SKIPPED_CYCLES: np.where(is_kept, is_kept.cumsum() - 1, -1)[events[SKIPPED_CYCLES]]}
+
+
+APPLIANCE = ApplianceKind()
+KINDS = (APPLIANCE,)

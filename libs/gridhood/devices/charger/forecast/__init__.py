@@ -1,1 +1,0 @@
-"""What drivers are expected to do, judged by earlier charging sessions."""

@@ -1,0 +1,97 @@
+"""Chargers, with the cars that come to them, as a kind of device."""
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, spans
+from gridhood.core.document import KeyPath
+from gridhood.core.keys import Known
+from gridhood.core.timeline import Timeline
+from gridhood.data.resolver import Resolver
+from gridhood.devices.building import BuildContext
+from gridhood.devices.charger.advice import stuck_below_minimum
+from gridhood.devices.charger.constraints import CarConstraints, CarSchedule
+from gridhood.devices.charger.copies import copy_sessions
+from gridhood.devices.charger.files import SessionFiles
+from gridhood.devices.charger.forking import spliced_chargers
+from gridhood.devices.charger.keys import ChargerSpec
+from gridhood.devices.charger.knowledge import known_cars, last_departure, with_guesses
+from gridhood.devices.charger.known import Cars
+from gridhood.devices.charger.model import Chargers
+from gridhood.devices.charger.state import CarState
+from gridhood.devices.charger.within_step import ChargerStepper
+from gridhood.devices.forking import Fork
+from gridhood.devices.kind import Channel, DeviceKind
+from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.stepping import StepContext
+
+
+class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
+    """What is steered and planned is a charging session, so states and schedules have a row for each car."""
+
+    name = "charger"
+    specs = (ChargerSpec,)
+    program_order = 50
+    step_order = 50
+
+    def split(self, spec: ChargerSpec, key: KeyPath, path: str, resolver: Resolver) -> list[str]:
+        """A pool makes several chargers, and so does an operator's export with `split_by`."""
+        if spec.pool:
+            return [str(number + 1) for number in range(spec.pool.chargers)]
+        return list(resolver.shared(SessionFiles).drivers(spec, key, path)) if spec.file else [""]
+
+    def build(self, site: BuildContext) -> Chargers:
+        placed = site.of_type("charger")
+        copy_sessions(placed, site.resolver)
+        return Chargers.of(placed, site.resolver, site.tree)
+
+    def advice(self, site: BuildContext) -> list[str]:
+        return stuck_below_minimum(site.of_type("charger"), site.tree)
+
+    def members(self, model: Chargers) -> set[str | None]:
+        return {label.member for label in model.session_labels}
+
+    def initial_state(self, model: Chargers, step: int, timeline: Timeline) -> CarState:
+        return CarState.at(model.sessions, step, timeline.step_h)
+
+    def as_known(self, model: Chargers, known: Known | None, timeline: Timeline) -> Chargers:
+        return with_guesses(model, known, timeline)
+
+    def news(self, model: Chargers) -> frozenset[int]:
+        return model.news
+
+    def horizon_end(self, model: Chargers, state: CarState, first: int, stop: int, exact: bool) -> int:
+        return last_departure(model, state, first, stop, exact)
+
+    def observe(self, model: Chargers, state: CarState, at: ObserveContext) -> Cars:
+        return known_cars(model, state, at)
+
+    def columns_per_step(self, model: Chargers) -> float:
+        """A car is taken to be plugged in for half of the time."""
+        return len(model.chargers) / 2
+
+    def add_to(self, site: ProgramContext) -> CarConstraints:
+        return CarConstraints(site, site.planning.known[self])
+
+    def add_planned_kw(self, planning: PlanningInputs, schedule: CarSchedule, device_kw: Floats) -> None:
+        car, step = spans(schedule.start, schedule.start + np.diff(schedule.first))
+        cells = planning.known[self].stays.device[car], step - planning.horizon.first
+        np.add.at(device_kw, cells, schedule.power_kw)
+
+    def stepper(
+        self, model: Chargers, state: CarState, schedule: CarSchedule | None, steps: StepContext
+    ) -> ChargerStepper:
+        return ChargerStepper(model.sessions, state, schedule, steps)
+
+    def channels(self, model: Chargers) -> list[Channel]:
+        return [Channel("energy_kwh", model.sessions.soc_devices)]
+
+    def spliced(self, old: Chargers, new: Chargers, fork: Fork) -> Chargers:
+        return spliced_chargers(old, new, fork)
+
+    def carried(self, old: Chargers, new: Chargers, state: CarState, fresh: CarState, fork: Fork) -> CarState:
+        """Sessions keep their numbers in a fork."""
+        return state
+
+
+CHARGER = ChargerKind()
+KINDS = (CHARGER,)

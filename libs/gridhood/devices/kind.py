@@ -1,0 +1,178 @@
+"""The interface of a kind of device. The rest of Gridhood knows a device only through it.
+
+A kind has four sorts of data, each for all its devices at once:
+
+    Model     its parameters and series, with the whole truth of the period
+    State     what it carries from one step to the next; None if there is nothing
+    Known     what a controller may know of the model at one moment
+    Schedule  its part of a plan
+
+Models, states and schedules are stored, so they are arrays, or dataclasses with `@stored_as`. Only `build` has to be
+written: every other method has a default.
+"""
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.document import KeyPath
+from gridhood.core.keys import Known as DriversKnown
+from gridhood.core.notes import Notes
+from gridhood.core.timeline import Timeline
+from gridhood.data.pinned import PinnedWeather
+from gridhood.data.resolver import Resolver
+from gridhood.devices.building import BuildContext
+from gridhood.devices.by_kind import Key, Known, Model, Schedule, State
+from gridhood.devices.forking import Fork
+from gridhood.devices.keys import DeviceKeys
+from gridhood.devices.parts import Profiles
+from gridhood.devices.planning import Constraints, ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.stepping import Events, StepContext, Stepper
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A series `PATH.QUANTITY` that some devices have beside their power."""
+
+    quantity: str  # with its unit, such as energy_kwh
+    device: Ints
+    before: Floats | float = np.nan  # its value in the steps before a fork added the device
+
+
+class DeviceKind(Key[Model, State, Known, Schedule]):
+    """All that Gridhood needs to simulate and plan one kind of device."""
+
+    specs: tuple[type[DeviceKeys], ...] = ()  # its keys in a scenario, a class for each `type`
+    # Lower numbers come first. In a program, that is the order in which either-or rules are repaired. In a step, it is
+    # the order in which set-points are made, and in which the guard takes devices of equal rank.
+    program_order = 35
+    step_order = 45
+
+    # From keys to arrays
+
+    def split(self, spec: Any, key: KeyPath, path: str, resolver: Resolver) -> list[str]:
+        """The endings of the paths, where one entry of a scenario stands for several devices."""
+        return [""]
+
+    def build(self, site: BuildContext) -> Model:
+        """The devices of this kind. There may be none."""
+        raise NotImplementedError
+
+    def advice(self, site: BuildContext) -> list[str]:
+        """Warnings about keys that are valid, but probably not what their author meant."""
+        return []
+
+    def members(self, model: Model) -> set[str | None]:
+        """Those who are billed for its use, beside the devices' owners."""
+        return set()
+
+    def with_weather(self, model: Model, weather: PinnedWeather, timeline: Timeline) -> tuple[Model, Notes]:
+        """The weather is fetched after the site is built. Add here what follows from it."""
+        return model, Notes()
+
+    def habit_kw(self, model: Model, devices: list[int], timeline: Timeline) -> Floats | float:
+        """What these devices draw together if nothing steers them, over history and period. NaN is unknown.
+
+        It is taken out of a meter file that `includes` them, where their keys have `has_known_habit`.
+        """
+        return 0.0
+
+    def initial_state(self, model: Model, step: int, timeline: Timeline) -> State:
+        """For a start at this step."""
+        return None  # type: ignore[return-value]
+
+    # What a controller knows
+
+    def as_known(self, model: Model, known: DriversKnown | None, timeline: Timeline) -> Model:
+        """With guesses in place of what nobody states. A controller without foresight is run on this."""
+        return model
+
+    def news(self, model: Model) -> frozenset[int]:
+        """The steps at whose start a controller learns of something that calls for a new plan."""
+        return frozenset()
+
+    def horizon_end(self, model: Model, state: State, first: int, stop: int, exact: bool) -> int:
+        """The step up to which a plan must reach, to finish what falls due from `first` up to `stop`."""
+        return stop
+
+    def observe(self, model: Model, state: State, at: ObserveContext) -> Known:
+        """What a controller may know. A model that holds the future, such as the weather, must forecast it here."""
+        return model  # type: ignore[return-value]
+
+    # In a plan
+
+    def columns_per_step(self, model: Model) -> float:
+        """About how many columns it adds to a program, to judge whether a period can be planned at once."""
+        return 0
+
+    def fixed_kw(self, planning: PlanningInputs) -> Profiles | None:
+        """Power over the horizon that no plan can change."""
+        return None
+
+    def curtailable_kw(self, planning: PlanningInputs) -> Profiles | None:
+        """Power that flows unless the kind's columns turn it down. It is negative."""
+        return None
+
+    def nominal_kw(self, planning: PlanningInputs) -> Profiles | None:
+        """What its steered devices usually draw, for a planner that takes them as given."""
+        return None
+
+    def add_to(self, site: ProgramContext) -> Constraints[Schedule] | None:
+        """Add its columns and rows, from `site.planning.known[self]` and `site.planning.states[self]`."""
+        return None
+
+    def add_planned_kw(self, planning: PlanningInputs, schedule: Schedule, device_kw: Floats) -> None:
+        """Add the schedule's power to a table [device, step of the horizon]."""
+
+    # In a step
+
+    def unsteered_kw(self, model: Model, first: int, stop: int, timeline: Timeline) -> Profiles | None:
+        """The true power, in these steps, of the devices that nothing steers."""
+        return None
+
+    def stepper(self, model: Model, state: State, schedule: Schedule | None, steps: StepContext) -> Stepper | None:
+        """None if there is nothing to steer."""
+        return None
+
+    def channels(self, model: Model) -> list[Channel]:
+        """The series that `Stepper.record` fills in."""
+        return []
+
+    # In a fork
+
+    def spliced(self, old: Model, new: Model, fork: Fork) -> Model:
+        """A model for the original's past and the edited site's future."""
+        return new
+
+    def carried(self, old: Model, new: Model, state: State, fresh: State, fork: Fork) -> State:
+        """The original's state on the spliced model. By default each array has a row for each of `model.device`."""
+        if state is None:
+            return fresh
+        return _with_rows(fresh, state, fork.rows(old.device, new.device))  # type: ignore[attr-defined]
+
+    def carried_events(self, old: Model, events: Events, fork: Fork) -> Events:
+        """The events of the original's steps, where they name rows of its model."""
+        return events
+
+
+AnyKind = DeviceKind[Any, Any, Any, Any]
+
+
+def copy_of(state: Any) -> Any:
+    """A state that can be changed without changing this one."""
+    if hasattr(state, "copy"):
+        return state.copy()
+    if is_dataclass(state) and not isinstance(state, type):
+        return replace(state, **{field.name: copy_of(getattr(state, field.name)) for field in fields(state)})
+    return state
+
+
+def _with_rows(fresh: Any, old: Any, row: Ints) -> Any:
+    if isinstance(fresh, np.ndarray):
+        values = fresh.copy()
+        values[row[row >= 0]] = old[row >= 0]
+        return values
+    names = [field.name for field in fields(fresh)]
+    return replace(fresh, **{name: _with_rows(getattr(fresh, name), getattr(old, name), row) for name in names})

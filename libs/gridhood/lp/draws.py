@@ -1,0 +1,17 @@
+"""Columns of a program that are power at a place in the site."""
+
+from dataclasses import dataclass
+
+from gridhood.core.arrays import Ints
+from gridhood.lp.values import Values
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Columns that draw `kw_per_unit` in a group and step; a negative one feeds in."""
+
+    cell: Ints  # group x steps + step
+    column: Ints
+    kw_per_unit: Values
+    upper: Values
+    wiring: Ints  # empty on a site with no limit in amps
