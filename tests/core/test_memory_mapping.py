@@ -10,7 +10,7 @@ import pytest
 
 import gridhood
 from benchmarks.sites import street
-from gridhood.core import memory_mapping as spooling
+from gridhood.core import memory_mapping
 from gridhood.core.files import UploadedFiles
 from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.kind import GENERATOR
@@ -23,16 +23,16 @@ TABLE = np.arange(40 * 30_000.0).reshape(40, -1)  # 9.6 MB
 
 
 def test_a_window_is_the_slice_in_any_order_of_asking():
-    table = spooling.spooled(TABLE)
-    assert spooling.spooled(table) is table is not TABLE
+    table = memory_mapping.memory_mapped(TABLE)
+    assert memory_mapping.memory_mapped(table) is table is not TABLE
     for first, stop in [(0, 1), (5, 100), (190, 200), (900, 990), (800, 801), (7, 7), (50, 9000), (29_990, 30_050)]:
         for rows in (slice(None), slice(8), slice(8, 16)):
-            assert np.array_equal(spooling.window(table[rows], first, stop), TABLE[rows, first:stop])
+            assert np.array_equal(memory_mapping.window(table[rows], first, stop), TABLE[rows, first:stop])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_a_walk_through_the_period_leaves_nothing_in_memory():
-    table = spooling.spooled(TABLE)
+    table = memory_mapping.memory_mapped(TABLE)
 
     def resident_kb():
         maps = Path("/proc/self/smaps").read_text()
@@ -40,7 +40,7 @@ def test_a_walk_through_the_period_leaves_nothing_in_memory():
 
     assert table.sum() == TABLE.sum()
     assert resident_kb() > 9000
-    assert sum(spooling.window(table, first, first + 96).sum() for first in range(0, 30_000, 96)) == TABLE.sum()
+    assert sum(memory_mapping.window(table, first, first + 96).sum() for first in range(0, 30_000, 96)) == TABLE.sum()
     assert resident_kb() == 0
 
 
@@ -50,14 +50,14 @@ def test_a_run_writes_the_same_when_it_holds_little_at_a_time(monkeypatch, tmp_p
     scenario = parse_scenario(json.dumps(site), UploadedFiles({}))
     whole = gridhood.simulate(scenario, ["smart", "bound"])
     whole.save(tmp_path / "whole")
-    monkeypatch.setattr(spooling, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(memory_mapping, "IN_MEMORY_BYTES", 0)
     monkeypatch.setattr(writing, "_ROWS_AT_ONCE", 4)
     monkeypatch.setattr(series, "_CELLS_PER_ROW_GROUP", 1)
     monkeypatch.setattr(series, "_ROWS_PER_ROW_GROUP", 100)
     lean = gridhood.simulate(scenario, ["smart", "bound"])
     lean.save(tmp_path / "lean")
-    assert spooling._mapping_of(lean._inputs.models[LOAD].power_kw)
-    assert spooling._mapping_of(lean._inputs.models[GENERATOR].available_kw)
+    assert memory_mapping._mapping_of(lean._inputs.models[LOAD].power_kw)
+    assert memory_mapping._mapping_of(lean._inputs.models[GENERATOR].available_kw)
     assert lean.series.equals(whole.series)
     assert lean.kpis.equals(whole.kpis)
     assert len(lean.sessions) > 8

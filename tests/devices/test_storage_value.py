@@ -11,6 +11,7 @@ from benchmarks.sites import home
 from gridhood.control.plan import PlanRequest
 from gridhood.control.planners import path as answer
 from gridhood.control.site_state import SiteState
+from gridhood.devices.battery import kind
 from gridhood.devices.battery.valuation import LEVELS, StepCosts, level_worth, marginal_values
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
@@ -71,7 +72,7 @@ def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_t
     site["grid"] |= {"export_limit_kw": 1.5, "devices": [load, roof | {"peak_kw": 12}, battery | {"initial_soc": 1}]}
     inputs = inputs_of(site)
     request = PlanRequest(ControllerSpec.model_validate("smart"), SiteState.at(inputs))
-    stored_kwh = answer.make_plan(inputs, issued_on_demand(inputs), request).schedules[BATTERY].energy_kwh[0]
+    stored_kwh = answer.make_plan(inputs, issued_on_demand(inputs), request).schedules[kind.BATTERY].energy_kwh[0]
     # The load takes under 3 kWh until 23:00, and 1.5 kW of export empties the battery in the six hours after that.
     assert stored_kwh[19] > 7
     assert stored_kwh.min() < 2

@@ -105,7 +105,7 @@ class Result:
 
         for record, file in zip(self._records, self._series, strict=True):
             if record.name == controller:
-                return open_data(self._inputs, record.logbook, _rewound(file))
+                return open_data(self._inputs, record.run_log, _rewound(file))
         raise InputError(f"there is no controller '{controller}'", f"Choose among {', '.join(self.kpis.index)}")
 
     @cached_property

@@ -46,7 +46,7 @@ def simulate(
         from gridhood.control.http_client import post
 
         chosen = [(spec, partial(ask_at_url, post) if spec.type == "external" else own) for spec, own in chosen]
-    inputs = prepare(scenario, seed, spool=True)
+    inputs = prepare(scenario, seed, maps_memory=True)
     files = [cast(BinaryIO, SpooledTemporaryFile(IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
     done, abandoned = [0] * len(chosen), threading.Event()
     # A controller that plans as it goes takes most of the time.

@@ -115,7 +115,7 @@ class Snapshot:
             return {}
         wiring, plugged = (
             phases.wiring.copy(),
-            o.known[CHARGER].stays.take(o.known[CHARGER].stays.arrival <= self._horizon.first),
+            o.known[CHARGER].sessions.take(o.known[CHARGER].sessions.arrival <= self._horizon.first),
         )
         wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
         return dict(zip(self._paths, phases.a_per_kw(o.devices.group, wiring).tolist(), strict=True))
@@ -150,7 +150,7 @@ class Snapshot:
     def sessions(self) -> list[SessionView]:
         """The cars that are plugged in or booked, with their stated departures."""
         cars, time = self._planning.known[CHARGER], self._horizon.timeline.time
-        s = cars.stays
+        s = cars.sessions
         return [
             SessionView(
                 self._paths[s.device[car]], time(s.arrival[car]), time(s.departure[car]),

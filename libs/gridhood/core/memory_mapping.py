@@ -32,9 +32,9 @@ def mapped(file: BinaryIO) -> memoryview:
     return memoryview(mapping)
 
 
-def table_of(rows: Iterable[Floats], shape: tuple[int, ...], spool: bool) -> Floats:
-    """With `spool`, a large table goes to a temporary file, and is never in memory as a whole."""
-    if not spool or shape[0] * shape[1] * 8 <= IN_MEMORY_BYTES:
+def table_of(rows: Iterable[Floats], shape: tuple[int, ...], maps_memory: bool) -> Floats:
+    """With `maps_memory`, a large table goes to a temporary file, and is never in memory as a whole."""
+    if not maps_memory or shape[0] * shape[1] * 8 <= IN_MEMORY_BYTES:
         table = np.empty(shape)
         for number, row in enumerate(rows):
             table[number] = row
@@ -49,7 +49,7 @@ def table_of(rows: Iterable[Floats], shape: tuple[int, ...], spool: bool) -> Flo
         return np.frombuffer(mapped(file)).reshape(shape)
 
 
-def spooled(table: Floats) -> Floats:
+def memory_mapped(table: Floats) -> Floats:
     return table if table.nbytes <= IN_MEMORY_BYTES or _mapping_of(table) else table_of(table, table.shape, True)
 
 

@@ -97,10 +97,13 @@ _RECORDS = {
 }
 _RENAMED_FIELDS = {
     "Chargers": {"stay_labels": "session_labels"},
+    "Evidence": {"premises": "terms", "logbooks": "run_logs"},
+    "Premises": {"stays": "sessions"},
+    "RunRecord": {"logbook": "run_log"},
     "PlanRequest": {"progress": "site_state"},
     "Saved": {"progress": "site_state"},
     "Sessions": {"traits": "parameters"},
-    "Steps": {"stored_kwh": "channel_values"},
+    "Steps": {"stored_kwh": "channel_values", "line_a": "phase_a"},
 }
 _USERS_OWN = ("labels", "part_labels")  # their keys are the user's text
 
@@ -144,7 +147,7 @@ def _added() -> dict[str, Fields]:
     }
     return {
         "BatteryPlan": {"thresholds": None, "makes_up": False, "relieved_kw": None},
-        "Billing": {"spells": []},
+        "Billing": {"billing_periods": []},
         "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
         "Chargers": {"older": None},
         "EnergyCharge": {"is_fee": False, "none_when_negative": False},

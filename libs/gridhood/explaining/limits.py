@@ -59,7 +59,7 @@ class Limit:
     def load(self, inputs: Inputs, steps: Steps, net_kw: Floats | None = None) -> Floats:
         """[line, step] in the limit's unit. A limit in kW has one line."""
         if self.in_amps and (phases := inputs.tree.phases):
-            drawn = steps.line_a.reshape(steps.count, -1, 3)[:, phases.fused.searchsorted(self.group)].T
+            drawn = steps.phase_a.reshape(steps.count, -1, 3)[:, phases.fused.searchsorted(self.group)].T
         else:
             drawn = (group_kw(inputs, steps) if net_kw is None else net_kw)[self.group, None]
         return -drawn if self.is_export else drawn

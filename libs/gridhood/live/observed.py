@@ -105,7 +105,7 @@ def account(base: Inputs, seen: Observed) -> Account:
         rescued_kwh=zeros,
         wear_cost=zeros,
         device_cost=zeros,
-        line_a=_line_a(inputs, channels, seen.means[:-1], device_kw),
+        phase_a=_phase_a(inputs, channels, seen.means[:-1], device_kw),
         counterflow_kw=np.empty((0, 0)),
         surges=no_surges(),
         events=EndedSessions(gone, delivered_kwh[gone], delivered_kwh[gone]).as_events() | {SKIPPED_CYCLES: skipped},
@@ -201,7 +201,7 @@ def _stored_kwh(inputs: Inputs, soc: Floats) -> Floats:
     return stored_kwh
 
 
-def _line_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Floats) -> Floats:
+def _phase_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Floats) -> Floats:
     tree, group = inputs.tree, inputs.devices.group
     if not (phases := tree.phases):
         return np.empty((len(means), 0))

@@ -47,7 +47,7 @@ class Network:
         self.tree = tree = tree.working
         self.horizon = horizon
         self.import_limit_kw, self.export_limit_kw = tree.limits_kw(horizon.first, horizon.stop, horizon.exact)
-        self.fuses = CurrentLimits(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
+        self.current_limits = CurrentLimits(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self._base_kw = tree.totals(self._own_kw)
@@ -75,7 +75,7 @@ class Network:
     def draw(self, socket: Ints, step: Ints, column: Ints, upper: Values, kw_per_unit: Values = 1.0) -> None:
         """Add columns that run from 0 to `upper`. Those of one call all draw, or all feed in."""
         if len(column):
-            wiring, group = np.divmod(socket, self.tree.size) if self.fuses else (socket[:0], socket)
+            wiring, group = np.divmod(socket, self.tree.size) if self.current_limits else (socket[:0], socket)
             cell = group * self.horizon.steps + step
             self.draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
@@ -97,26 +97,29 @@ class Network:
         if np.isinf(self.export_limit_kw).all():
             return np.zeros(self._own_kw.shape, bool)
         binds = self.least_kw() < -self.export_limit_kw
-        if self.fuses:
-            binds |= self.fuses.export_may_bind(self.draws)
+        if self.current_limits:
+            binds |= self.current_limits.export_may_bind(self.draws)
         return self.tree.nearest(binds) >= 0
 
     def net_kw(self, x: Floats) -> Floats:
         """[group, step] under a solution, before any load on an island is shed."""
         return self._with(x, x)
 
+    def spare_kw(self, drawing: Floats, feeding: Floats) -> Floats:
+        return self.import_limit_kw - self._with(drawing, feeding)
+
     def room(self, drawing: Floats, feeding: Floats, is_open: bool) -> Room:
         """What the limits leave, given the values of the columns that draw and of those that feed in."""
-        spare_kw = self.import_limit_kw - self._with(drawing, feeding)
+        spare_kw = self.spare_kw(drawing, feeding)
         spare_kw = spare_kw if is_open else np.zeros_like(spare_kw)
-        if limits := self.fuses:
+        if limits := self.current_limits:
             return PhaseRoom(self.tree.lineages, spare_kw, limits.a_per_kw, self.spare_a(limits, drawing, feeding))
         return Room(self.tree.lineages, spare_kw)
 
-    def spare_a(self, fuses: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
+    def spare_a(self, current_limits: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
         """[group, line, step]."""
         values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self.draws]
-        return fuses.limit_a - fuses.current_a(self.draws, values)
+        return current_limits.limit_a - current_limits.current_a(self.draws, values)
 
     def connect(self, program: Program, meters: Ints, plain: bool = False) -> MeterColumns:
         """Call once, after every device has added its draws.
@@ -208,10 +211,10 @@ class Network:
             dumped = program.columns(len(inner), upper=over_out_kw[inner], cost=TIE_CURTAIL * horizon.step_h)
             program.put(rows[inner], dumped)
         over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
-        if self.fuses:
+        if self.current_limits:
             over_kw = np.full((2, is_node.size), -1)
             over_kw[:, cells] = over_in, over_out
-            self.fuses.connect(program, self.draws, over_kw, horizon.step_h)
+            self.current_limits.connect(program, self.draws, over_kw, horizon.step_h)
         for watched, then in self._watches:
             node = number[watched]
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)

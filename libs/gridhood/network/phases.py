@@ -67,21 +67,21 @@ class Phases:
         """For each fused group, the power that one amp on one line stands for."""
         return 1 / (3 * A_PER_KW[self.is_it[self.fused].astype(np.int64), ALL, 0])
 
-    def limit_for(self, line_a: Floats, first: int) -> Floats:
-        """The limit in the direction of each current. `line_a` is [fused group, line, step], from step `first` on."""
-        stop = first + line_a.shape[2]
+    def limit_for(self, phase_a: Floats, first: int) -> Floats:
+        """The limit in the direction of each current. `phase_a` is [fused group, line, step], from step `first` on."""
+        stop = first + phase_a.shape[2]
         drawn_a, fed_a = (one.between(first, stop)[self.fused, None] for one in (self.limit_a, self.feed_limit_a))
-        return np.where(line_a >= 0, drawn_a, fed_a)
+        return np.where(phase_a >= 0, drawn_a, fed_a)
 
-    def overload_kw(self, line_a: Floats, first: int) -> Floats:
+    def overload_kw(self, phase_a: Floats, first: int) -> Floats:
         """[fused group, step]: the current above the limit, over all lines, as power."""
-        over_a = np.maximum(np.abs(line_a) - self.limit_for(line_a, first), 0)
+        over_a = np.maximum(np.abs(phase_a) - self.limit_for(phase_a, first), 0)
         return over_a.sum(axis=1) * self.line_kw_per_a[:, None]
 
-    def loading(self, line_a: Floats, first: int) -> Floats:
+    def loading(self, phase_a: Floats, first: int) -> Floats:
         """[fused group, step]: the current of the fullest line as a share of its limit."""
-        limit_a = self.limit_for(line_a, first)
-        return (np.abs(line_a) / np.where(limit_a > 0, limit_a, np.inf)).max(axis=1)
+        limit_a = self.limit_for(phase_a, first)
+        return (np.abs(phase_a) / np.where(limit_a > 0, limit_a, np.inf)).max(axis=1)
 
     def times(self, factor: Floats) -> "Phases":
         """With each group's limits times its factor."""

@@ -36,9 +36,9 @@ def surges_in(table: Floats, groups: Ints) -> Surges:
     return Surges.of(table[np.isin(Surges.of(table).group, groups)])
 
 
-def find_surges(tree: Tree, step: int, share: Floats, net_kw: Floats, line_a: Floats | None) -> Floats:
-    """The rows of one step. `net_kw` is [group, interval], and `line_a` is [group, line, interval]."""
-    flow = net_kw[:, None] if line_a is None else np.concatenate([line_a, net_kw[:, None]], axis=1)
+def find_surges(tree: Tree, step: int, share: Floats, net_kw: Floats, phase_a: Floats | None) -> Floats:
+    """The rows of one step. `net_kw` is [group, interval], and `phase_a` is [group, line, interval]."""
+    flow = net_kw[:, None] if phase_a is None else np.concatenate([phase_a, net_kw[:, None]], axis=1)
     flow = np.concatenate([flow, (flow * share).sum(axis=2, keepdims=True)], axis=2)  # the last is the mean
     limit = np.where(flow > 0, *_limits(tree, step)[..., None])
     over = np.maximum(np.abs(flow) - limit, 0)

@@ -148,11 +148,11 @@ def _hand_over(inputs: Inputs, site_state: SiteState, solved: Solved, stop: int)
             np.append(0, schedule.gained_kwh)[schedule.first[:-1] + entries],
             gained_kwh,
         )
-    for car in np.flatnonzero((cars.stays.arrival < stop) & (cars.stays.actual_departure > stop)):
-        name = _name(inputs, cars.stays.device[car], cars.stays.arrival[car])
-        handover.car_need_kwh[name] = float(cars.stays.need_kwh[car] - gained_kwh[car])
-        if is_expected(cars.stays)[car] and not plan.exact:
-            handover.expected_until_s[name] = float(timeline.start_s + cars.stays.departure[car] * timeline.step_s)
+    for car in np.flatnonzero((cars.sessions.arrival < stop) & (cars.sessions.actual_departure > stop)):
+        name = _name(inputs, cars.sessions.device[car], cars.sessions.arrival[car])
+        handover.car_need_kwh[name] = float(cars.sessions.need_kwh[car] - gained_kwh[car])
+        if is_expected(cars.sessions)[car] and not plan.exact:
+            handover.expected_until_s[name] = float(timeline.start_s + cars.sessions.departure[car] * timeline.step_s)
     thermals = solved.planning.known[THERMAL]
     extra_kw = solved.device_kw[thermals.device, : stop - first] - thermals.nominal_kw.between(first, stop)
     ahead_kwh = site_state.states[THERMAL] + extra_kw.sum(axis=1) * timeline.step_h

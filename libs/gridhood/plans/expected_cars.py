@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.core.arrays import Bools
-from gridhood.devices.charger.forecast_usual_day import expected_stays
+from gridhood.devices.charger.forecast_usual_day import expected_sessions
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions, is_expected
 from gridhood.scenario.inputs import Inputs
@@ -23,7 +23,7 @@ def with_expected(inputs: Inputs, now: int, stop: int, closed: Collection[str]) 
     s, per_hour = inputs.models[CHARGER].sessions, 1 / inputs.timeline.step_h
     known = s.take((s.known_from <= now) | (s.arrival <= now))
     known = replace(known, by_habit=~np.isnan(known.guessed_kwh))
-    coming = expected_stays(inputs.models[CHARGER], inputs.timeline, now, stop)
+    coming = expected_sessions(inputs.models[CHARGER], inputs.timeline, now, stop)
     coming = coming.take((coming.arrival >= now - _OVERDUE_H * per_hour) & (coming.departure > now + 1))
     coming = replace(coming, arrival=np.maximum(coming.arrival, now))
     is_open = ~np.isin(np.array(inputs.devices.paths, str)[coming.device], list(closed))

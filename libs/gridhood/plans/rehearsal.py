@@ -60,9 +60,9 @@ def _believed(inputs: Inputs, o: PlanningInputs) -> tuple[Inputs, SiteState]:
         return np.concatenate([truth[..., :first], ahead[..., days]], axis=-1)
 
     here, state = len(o.states[CHARGER].session), o.states[CHARGER]
-    order = np.append(np.arange(here), here + o.known[CHARGER].stays.arrival[here:].argsort(kind="stable"))
+    order = np.append(np.arange(here), here + o.known[CHARGER].sessions.arrival[here:].argsort(kind="stable"))
     stays = replace(
-        o.known[CHARGER].stays.take(order), known_from=np.zeros(len(order)), guessed_kwh=np.full(len(order), np.nan)
+        o.known[CHARGER].sessions.take(order), known_from=np.zeros(len(order)), guessed_kwh=np.full(len(order), np.nan)
     )
     loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
     output_kw = forecast(generators.available_kw, o.generators.power_kw)
@@ -84,7 +84,7 @@ def _thermals(inputs: Inputs, o: PlanningInputs) -> Thermals:
 
 def _car_plan(o: PlanningInputs, device_kw: Floats) -> CarSchedule:
     """Two stays that share a step at one charger share its power by their time there."""
-    s, first, stop = o.known[CHARGER].stays, o.horizon.first, o.horizon.stop
+    s, first, stop = o.known[CHARGER].sessions, o.horizon.first, o.horizon.stop
     begin = np.maximum(np.floor(s.arrival).astype(np.int64), first)
     owner, step = spans(begin, np.minimum(np.ceil(s.actual_departure).astype(np.int64), stop))
     present, cell = presence(s.arrival[owner], s.actual_departure[owner], step), (s.device[owner], step - first)

@@ -68,7 +68,7 @@ class Solved:
 
     def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
         """The steps before `stop`, and the cars that have arrived by then."""
-        planning, stays, timeline = self.planning, self.planning.known[CHARGER].stays, inputs.timeline
+        planning, stays, timeline = self.planning, self.planning.known[CHARGER].sessions, inputs.timeline
         device_kw = self.device_kw[:, : stop - planning.horizon.first]
         net_kw = inputs.tree.totals_of(inputs.devices.group, device_kw)
         lack_kwh = _lack_kwh(planning, self.plan) * (stays.arrival < stop)
@@ -134,7 +134,7 @@ def _steps(inputs: Inputs, site_state: SiteState, query: PlanQuery) -> int:
 
 def _expected_cars(planning: PlanningInputs, stop: int) -> list[dict[str, Any]]:
     """Those that have not come, and those whose need is a guess. The energy is what each is still to get."""
-    s, time = planning.known[CHARGER].stays, planning.horizon.timeline.time
+    s, time = planning.known[CHARGER].sessions, planning.horizon.timeline.time
     lack_kwh = s.need_kwh - planning.known[CHARGER].gained_kwh
     return [
         {
@@ -162,12 +162,12 @@ def _device_kw(planning: PlanningInputs, plan: Plan, output_kw: Floats) -> Float
 
 def _lack_kwh(planning: PlanningInputs, plan: Plan) -> Floats:
     cars, schedule = planning.known[CHARGER], plan.schedules[CHARGER]
-    return unmet_kwh(cars.stays.need_kwh, schedule.final_kwh(cars.gained_kwh) if schedule else cars.gained_kwh)
+    return unmet_kwh(cars.sessions.need_kwh, schedule.final_kwh(cars.gained_kwh) if schedule else cars.gained_kwh)
 
 
 def _over_lines_kw(planning: PlanningInputs, device_kw: Floats) -> Floats:
     """[group with a limit in amps, step]: what the lines carry beyond it."""
-    tree, group, stays = planning.tree, planning.devices.group, planning.known[CHARGER].stays
+    tree, group, stays = planning.tree, planning.devices.group, planning.known[CHARGER].sessions
     phases, first, steps = tree.phases, planning.horizon.first, device_kw.shape[1]
     assert phases
     wiring = np.repeat(phases.wiring[:, None], steps, axis=1)
@@ -175,8 +175,8 @@ def _over_lines_kw(planning: PlanningInputs, device_kw: Floats) -> Floats:
     car, step = car[step < first + steps], step[step < first + steps]
     wiring[stays.device[car], step - first] = CarParameters(*stays.parameters.T).wiring[car]
     a_per_kw = phases.a_per_kw(np.repeat(group, steps), wiring.ravel()).T.reshape(3, -1, steps)
-    line_a = np.stack([tree.totals_of(group, device_kw * line)[phases.fused] for line in a_per_kw], axis=1)
-    return phases.overload_kw(line_a, first)
+    phase_a = np.stack([tree.totals_of(group, device_kw * line)[phases.fused] for line in a_per_kw], axis=1)
+    return phases.overload_kw(phase_a, first)
 
 
 def _expected(planning: PlanningInputs, net_kw: Floats, device_kw: Floats, lack_kwh: Floats) -> Kpis:
@@ -204,7 +204,7 @@ def _expected(planning: PlanningInputs, net_kw: Floats, device_kw: Floats, lack_
         "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
         "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
         "peak_import_kw": max(flow_kw[0].max(), 0),
-        "ev_energy_kwh": device_kw[np.unique(planning.known[CHARGER].stays.device)].sum() * step_h,
+        "ev_energy_kwh": device_kw[np.unique(planning.known[CHARGER].sessions.device)].sum() * step_h,
         "ev_unmet_kwh": lack_kwh.sum(),
         "overload_kwh": over_kw.sum() * step_h,
         "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,

@@ -11,7 +11,7 @@ from gridhood.devices.generator.kind import GENERATOR
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import no_surges
 from gridhood.results.accounts.facts import unmet_kwh
-from gridhood.results.accounts.premises import Logbook
+from gridhood.results.accounts.terms import RunLog
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -85,14 +85,12 @@ class Ledger:
         self.skipped_runs += skipped_cycles(steps.events).tolist()
         self.warnings |= dict.fromkeys(steps.warnings)
 
-    def logbook(self, is_baseline: bool) -> Logbook:
+    def run_log(self, is_baseline: bool) -> RunLog:
         losses = {
             f"{name}h": self.totals[name] * self.inputs.timeline.step_h for name in ("curtailed_kw", "unserved_kw")
         }
         lack_kwh = unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh, self.gained_kwh)
-        return Logbook(
-            self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges)
-        )
+        return RunLog(self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges))
 
     def _add_car_soc(self, steps: Steps, window: slice) -> None:
         s = self.inputs.models[CHARGER].sessions

@@ -13,8 +13,8 @@ from gridhood.core.words import some
 from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.accounts.facts import unmet_kwh
-from gridhood.results.accounts.premises import Logbook, Premises
 from gridhood.results.accounts.tally import Sums
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.results.exports import Exports
 from gridhood.results.floor import floor_cost, proof_warnings
 from gridhood.results.kpis.assessment import Assessment
@@ -33,7 +33,7 @@ class RunRecord:
     name: str
     summary: dict[str, Any]  # its entry under `runs` in result.json
     totals: dict[str, Floats]
-    logbook: Logbook
+    run_log: RunLog
 
 
 def record_run(
@@ -56,7 +56,7 @@ def fold_run(
 ) -> RunRecord:
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
-    assessment = Assessment(Premises.of(inputs), column_names(inputs), ledger.delivered_kwh)
+    assessment = Assessment(SiteTerms.of(inputs), column_names(inputs), ledger.delivered_kwh)
     schedules, exports = ScheduleChecks(inputs), Exports(inputs)
     for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
         net_kw = group_kw(inputs, day)
@@ -68,12 +68,12 @@ def fold_run(
         keep(table)
     if keep_sums:
         keep_sums(assessment.tally.sums())
-    logbook = ledger.logbook(is_baseline=controller.type == "uncontrolled")
-    found = assessment.conclude(logbook)
+    run_log = ledger.run_log(is_baseline=controller.type == "uncontrolled")
+    found = assessment.conclude(run_log)
     # A stay across a fork had a charger of another power before it, and real chargers do not keep to theirs exactly.
     if inputs.fork_step or inputs.is_measured:
         found["checks"] = [check for check in found["checks"] if check["name"] != "car_time"]
-    of_models = [*checks.results(), *schedules.results(logbook.site_wide["unserved_kwh"])]
+    of_models = [*checks.results(), *schedules.results(run_log.site_wide["unserved_kwh"])]
     floor = floor_cost(ledger, assessment.tally, controller, found["kpis"]["adjusted_cost"])
     warnings = [*_warnings(ledger), *proof_warnings(ledger, assessment.tally, controller, floor)]
     summary = {
@@ -92,8 +92,8 @@ def fold_run(
         "clipped_kwh": ledger.clipped_kwh,
         "rescued_kwh": ledger.rescued_kwh,
     }
-    totals = ledger.totals | {"overload_kw": assessment.tally.limits.flowing_overload_kw(logbook.surges)}
-    return RunRecord(controller.name, _rounded(summary), totals, logbook)
+    totals = ledger.totals | {"overload_kw": assessment.tally.limits.flowing_overload_kw(run_log.surges)}
+    return RunRecord(controller.name, _rounded(summary), totals, run_log)
 
 
 def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:

@@ -27,7 +27,7 @@ def column_names(inputs: Inputs) -> list[str]:
 
 def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
     """[column, step], with floating-point dust rounded off."""
-    tables = net_kw, steps.device_kw.T, steps.channel_values.T, steps.line_a.T, exports.table(steps, net_kw)
+    tables = net_kw, steps.device_kw.T, steps.channel_values.T, steps.phase_a.T, exports.table(steps, net_kw)
     return np.concatenate(tables).round(9) + 0.0
 
 

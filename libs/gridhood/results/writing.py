@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from gridhood.core.timeline import local_times
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.forecasting.unmet import unmet_per_kwh
-from gridhood.results.accounts.premises import Premises
+from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.kpis.query import Evidence
 from gridhood.results.parameters import parameters
 from gridhood.results.rates import outer_rates
@@ -62,7 +62,7 @@ def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, A
 
 
 def evidence_of(inputs: Inputs, records: Sequence[RunRecord]) -> Evidence:
-    return Evidence(Premises.of(inputs), {record.name: record.logbook for record in records})
+    return Evidence(SiteTerms.of(inputs), {record.name: record.run_log for record in records})
 
 
 def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
@@ -90,8 +90,8 @@ def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame
         pd.DataFrame({
             "controller": record.name,
             **stays,
-            "delivered_kwh": record.logbook.delivered_kwh.round(6),
-            "unmet_kwh": record.logbook.unmet_kwh.round(6),
+            "delivered_kwh": record.run_log.delivered_kwh.round(6),
+            "unmet_kwh": record.run_log.unmet_kwh.round(6),
             **extra,
         })
         for record in records

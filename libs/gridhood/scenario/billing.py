@@ -18,7 +18,7 @@ SITE = "(the site)"
 
 @stored_as("billing.period")
 @dataclass(frozen=True)
-class Spell:
+class BillingPeriod:
     """The terms from step `first` up to `stop`. A run has one spell, and an edited fork one more than its original."""
 
     first: int
@@ -45,7 +45,9 @@ class Billing:
     spec: BillingSpec = field(default_factory=BillingSpec)
     charging: list[Tariff] = field(default_factory=list)  # the energy price of each price model
     alone: Tariff | None = None
-    spells: list[Spell] = field(default_factory=list)  # of an edited fork; see `Premises.spells`
+    billing_periods: list[BillingPeriod] = field(
+        default_factory=list
+    )  # of an edited fork; see `Premises.billing_periods`
 
     @classmethod
     def of(cls, resolver: ScenarioResolver, paths: list[str], members: set[str | None]) -> "Billing":
@@ -79,10 +81,12 @@ class Billing:
         return cls(spec, charging, None if alone is None else Tariff.of(alone, tariffs[alone], resolver))
 
 
-def spells_of(billing: Billing, devices: Devices, wear_per_kwh: dict[str, float], steps: int) -> list[Spell]:
+def billing_periods(
+    billing: Billing, devices: Devices, wear_per_kwh: dict[str, float], steps: int
+) -> list[BillingPeriod]:
     """In order, and covering the period. Only a fork has more than one."""
     members = dict(zip(devices.paths, devices.members, strict=True))
-    return billing.spells or [Spell(0, steps, billing.spec, billing.charging, members, wear_per_kwh)]
+    return billing.billing_periods or [BillingPeriod(0, steps, billing.spec, billing.charging, members, wear_per_kwh)]
 
 
 def matching(pattern: str, path: str) -> str | None:

@@ -63,14 +63,14 @@ class Site:
         return frozenset(self.tree.outages.news() if self.tree.outages else ()).union(*of_devices)
 
 
-def build_site(scenario: Scenario, seed: int | None = None, spool: bool = False) -> Site:
-    """Read and check the scenario's own files. With `spool`, large tables are kept in temporary files."""
+def build_site(scenario: Scenario, seed: int | None = None, maps_memory: bool = False) -> Site:
+    """Read and check the scenario's own files. With `maps_memory`, large tables are kept in temporary files."""
     spec, layout = scenario.spec, Layout(scenario, seed)
     resolver, placed = layout.resolver, layout.devices
     includes = find_included(layout, resolver)
     keep_together(layout, includes, resolver)
     tree = tree_of(layout, resolver)
-    models, warnings = _build_models(BuildContext(resolver, tree, placed, Models(), spool))
+    models, warnings = _build_models(BuildContext(resolver, tree, placed, Models(), maps_memory))
     meters = _meters(layout)
     devices = Devices(
         paths=[one.path for one in placed],

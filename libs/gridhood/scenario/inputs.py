@@ -91,12 +91,12 @@ def assemble(site: Site, weather: PinnedWeather, prices: PinnedPrices, measured:
 
 
 def prepare(
-    scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None, spool: bool = False
+    scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None, maps_memory: bool = False
 ) -> Inputs:
     """Read and check everything that a run needs. Without a `collector`, this process asks the providers.
 
-    With `spool`, large tables of loads and generation are kept in temporary files.
+    With `maps_memory`, large tables of loads and generation are kept in temporary files.
     """
-    site = build_site(scenario, seed, spool)
+    site = build_site(scenario, seed, maps_memory)
     inputs = assemble(site, pin_weather(scenario, collector), pin_prices(scenario, seed, collector))
-    return replace(inputs, models=with_profiles_on_disk(inputs.models)) if spool else inputs
+    return replace(inputs, models=with_profiles_on_disk(inputs.models)) if maps_memory else inputs

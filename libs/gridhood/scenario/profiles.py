@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gridhood.core.memory_mapping import spooled
+from gridhood.core.memory_mapping import memory_mapped
 from gridhood.data.pinned import PinnedWeather
 from gridhood.devices.by_kind import Models
 from gridhood.devices.generator.forecast import weather_predictions
@@ -26,8 +26,8 @@ def with_final_profiles(site: Site, weather: PinnedWeather, measured: Measuremen
 def with_profiles_on_disk(models: Models) -> Models:
     """Large tables go to temporary files, so that a long run holds only the days that it is at."""
     loads, generators = models[LOAD], models[GENERATOR]
-    models = models.replaced(LOAD, replace(loads, power_kw=spooled(loads.power_kw)))
-    return models.replaced(GENERATOR, replace(generators, available_kw=spooled(generators.available_kw)))
+    models = models.replaced(LOAD, replace(loads, power_kw=memory_mapped(loads.power_kw)))
+    return models.replaced(GENERATOR, replace(generators, available_kw=memory_mapped(generators.available_kw)))
 
 
 def _with_measured_past(site: Site, measured: Measurements) -> Site:

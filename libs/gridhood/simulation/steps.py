@@ -13,7 +13,7 @@ from gridhood.scenario.inputs import Inputs
 
 _BY_STEP = (
     "device_kw", "channel_values", "curtailed_kw", "unserved_kw", "flex_unmet_kwh", "clipped_kwh", "rescued_kwh",
-    "wear_cost", "device_cost", "line_a", "counterflow_kw",
+    "wear_cost", "device_cost", "phase_a", "counterflow_kw",
 )  # fmt: skip
 
 
@@ -32,7 +32,7 @@ class Steps:
     rescued_kwh: Floats  # what it gave beyond them
     wear_cost: Floats  # of cars
     device_cost: Floats  # of loads turned down
-    line_a: Floats  # [step, fused group x phase]
+    phase_a: Floats  # [step, fused group x phase]
     # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
     counterflow_kw: Floats
     surges: Floats  # [row, field of Surges]

@@ -124,7 +124,7 @@ class Stretch:
             rescued_kwh=self._rescued_kwh[:count].copy(),
             wear_cost=np.array([one.wear_cost for one in losses], float),
             device_cost=np.array([one.device_cost for one in losses], float),
-            line_a=self._currents.line_a[:count].copy() if self._currents else np.empty((count, 0)),
+            phase_a=self._currents.phase_a[:count].copy() if self._currents else np.empty((count, 0)),
             counterflow_kw=self._counterflow.counterflow_kw[:count].copy() if self._counterflow else np.empty((0, 0)),
             surges=np.concatenate(self._surges),
             events={name: column for stepper in self._steppers for name, column in stepper.events().items()},
@@ -215,8 +215,8 @@ class Stretch:
         inputs, off_mean_kw = self._inputs, (intervals.power_kw - intervals.mean_kw).T
         mean_kw = inputs.tree.totals_of(inputs.devices.group, self._device_kw[row])
         net_kw = mean_kw[:, None] + inputs.tree.totals_of(self._steered.group, off_mean_kw)
-        line_a = self._currents.within(row, off_mean_kw) if self._currents else None
-        self._surges.append(find_surges(inputs.tree, self._first + row, intervals.share, net_kw, line_a))
+        phase_a = self._currents.within(row, off_mean_kw) if self._currents else None
+        self._surges.append(find_surges(inputs.tree, self._first + row, intervals.share, net_kw, phase_a))
 
     def _not_granted_kw(self, asked_kw: Floats, moved_kw: Floats) -> float:
         """Of what a user's own controller asked for, by device. For generation it asks only for a cap."""

@@ -18,13 +18,13 @@ def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
     stays, timeline, tree, phases = inputs.models[CHARGER].sessions, inputs.timeline, inputs.tree, inputs.tree.phases
     due = np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure)  # what the need was cut by
     rest = np.minimum(due, stays.actual_departure) - timeline.steps
-    stays_on = rest > 0
-    if not (unmet_kwh[stays_on] > 0).any():
+    outlasts_period = rest > 0
+    if not (unmet_kwh[outlasts_period] > 0).any():
         return np.zeros(len(stays), bool)
     inside = np.maximum(timeline.steps - np.maximum(stays.arrival, 0), 1e-9)
     left_kwh = unmet_kwh + np.maximum(stays.need_kwh, 0) * (due - timeline.steps) / inside
-    even_kw = stays_on * left_kwh / np.maximum(rest * timeline.step_h, 1e-9)
-    able, even_kw = stays_on & (even_kw <= stays.max_kw), np.minimum(even_kw, stays.max_kw)
+    even_kw = outlasts_period * left_kwh / np.maximum(rest * timeline.step_h, 1e-9)
+    able, even_kw = outlasts_period & (even_kw <= stays.max_kw), np.minimum(even_kw, stays.max_kw)
     last_day = slice(-timeline.steps_per_day, None)
     for group in range(tree.size):
         limit_kw = 0 if tree.islanded[group] else tree.import_limit_kw.table[tree.import_limit_kw.row[group]][last_day]

@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.devices.charger.state import EndedSessions
-from gridhood.results.accounts.premises import Premises
+from gridhood.results.accounts.terms import SiteTerms
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -17,9 +17,9 @@ class LevelLost(Exception):
     pass
 
 
-def reach_kwh(premises: Premises) -> Floats:
+def reach_kwh(terms: SiteTerms) -> Floats:
     """What each stay's charger can give in that time. A car that found no charger still counts in full."""
-    return np.where(premises.stays.max_kw > 0, premises.plugged_h * premises.stays.max_kw, np.inf)
+    return np.where(terms.sessions.max_kw > 0, terms.plugged_h * terms.sessions.max_kw, np.inf)
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Level:
 
     def watched(self, inputs: Inputs, days: Iterable[Steps]) -> Iterator[Steps]:
         """Raises LevelLost once so many cars have left short that the days to come cannot make up for it."""
-        premises, short, steps = Premises.of(inputs), 0, inputs.timeline.steps
-        due_kwh = np.minimum(premises.stays.wanted_kwh, reach_kwh(premises))
+        terms, short, steps = SiteTerms.of(inputs), 0, inputs.timeline.steps
+        due_kwh = np.minimum(terms.sessions.wanted_kwh, reach_kwh(terms))
         for day in days:
             ended = EndedSessions.of(day.events)
             got_kwh, own_kwh = ended.gained_kwh, due_kwh[ended.session]

@@ -12,7 +12,7 @@ from gridhood.network.guard import SLACK_KW
 from gridhood.network.phases import LINES
 from gridhood.network.surges import IN_KW, Surges
 from gridhood.results.accounts.limit_use import AT_LIMIT
-from gridhood.results.accounts.premises import Premises
+from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.recording import RunRecord
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.ending import can_catch_up
@@ -78,12 +78,12 @@ class Outcome(BaseModel):
 
 def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     """`column` gives a group's recorded series by name."""
-    premises, summary = Premises.of(inputs), record.summary
-    stays = premises.stays
-    most_kwh = reach_kwh(premises)
+    terms, summary = SiteTerms.of(inputs), record.summary
+    stays = terms.sessions
+    most_kwh = reach_kwh(terms)
     due_kwh = np.minimum(stays.wanted_kwh, most_kwh)
-    got_kwh = stays.wanted_kwh - record.logbook.unmet_kwh
-    is_short = (due_kwh - got_kwh > NOTICEABLE_KWH) & ~can_catch_up(inputs, record.logbook.unmet_kwh)
+    got_kwh = stays.wanted_kwh - record.run_log.unmet_kwh
+    is_short = (due_kwh - got_kwh > NOTICEABLE_KWH) & ~can_catch_up(inputs, record.run_log.unmet_kwh)
     waiting = np.zeros(inputs.timeline.steps, bool)
     for arrival, departure in zip(stays.arrival[is_short], stays.actual_departure[is_short], strict=True):
         waiting[max(int(arrival), 0) : int(np.ceil(departure))] = True
@@ -101,7 +101,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
         beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
         turned_away=int((is_short & (stays.max_kw == 0)).sum()),
-        strains=_strains(inputs, column, Surges.of(record.logbook.surges), waiting),
+        strains=_strains(inputs, column, Surges.of(record.run_log.surges), waiting),
     )
 
 

@@ -46,7 +46,7 @@ async def save_checkpoint(
     if step > before:
         rows = {
             name: getattr(known.steps, name)[before:]
-            for name in ("device_kw", "stored_kwh", "curtailed_kw", "unserved_kw", "line_a")
+            for name in ("device_kw", "channel_values", "curtailed_kw", "unserved_kw", "phase_a")
         }
         news = telemetry(known.inputs, replace(known.steps, first=before, **rows))
         times = {"start": run.frozen.time(before), "end": run.frozen.time(step)}

@@ -94,8 +94,8 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
     planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
     phases = inputs.tree.phases
-    line_a = steps.line_a[-1:] if steps else np.zeros((1, 3 * len(phases.fused) if phases else 0))
-    groups = _groups(inputs, net_kw, line_a, device_kw, max(saved.step - 1, 0))
+    phase_a = steps.phase_a[-1:] if steps else np.zeros((1, 3 * len(phases.fused) if phases else 0))
+    groups = _groups(inputs, net_kw, phase_a, device_kw, max(saved.step - 1, 0))
     return RunState(
         controller=saved.controller.name,
         time=inputs.timeline.time(saved.step),
@@ -115,7 +115,7 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
     )
 
 
-def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, step: int) -> list[GroupState]:
+def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, step: int) -> list[GroupState]:
     tree, devices = inputs.tree, inputs.devices
     of_kind = np.array(devices.types, str)[:, None] == np.array(KINDS)
     count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
@@ -125,8 +125,8 @@ def _groups(inputs: Inputs, net_kw: Floats, line_a: Floats, device_kw: Floats, s
     limit_a = tree.phases.limit_a.at(step) if tree.phases else np.full(tree.size, np.inf)
     if tree.phases:
         fused = tree.phases.fused
-        loading[fused] = np.fmax(loading[fused], tree.phases.loading(line_a.reshape(-1, 3, 1), step)[:, 0])
-    over_kw = beyond_limits_kw(inputs, net_kw[:, None], line_a, step)[:, 0]
+        loading[fused] = np.fmax(loading[fused], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
+    over_kw = beyond_limits_kw(inputs, net_kw[:, None], phase_a, step)[:, 0]
     figures = listed(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [
         GroupState(

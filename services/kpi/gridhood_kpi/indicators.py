@@ -81,12 +81,12 @@ def kpi_routes(database: Database, threads: Threads) -> APIRouter:
             return threads.wait_for(blobs.read(database, blob))
 
         def facts(controller: str) -> Facts:
-            record, premises = threads.wait_for(record_of(database, run_id, controller)), evidence.premises
-            group = None if query.group == premises.tree.paths[0] else query.group
+            record, terms = threads.wait_for(record_of(database, run_id, controller)), evidence.terms
+            group = None if query.group == terms.tree.paths[0] else query.group
             if (known := tallied.get(key := (name, record["series"], controller, group))) is not None:
                 return known
-            if not group and record["sums"] and (tally := Tally.restored(premises, unpack(Sums, read(record["sums"])))):
-                made = Facts(tally, evidence.logbooks[controller])
+            if not group and record["sums"] and (tally := Tally.restored(terms, unpack(Sums, read(record["sums"])))):
+                made = Facts(tally, evidence.run_logs[controller])
             else:
                 made = facts_of(evidence, controller, group, io.BytesIO(read(record["series"])))
             arrays = [*made.by_step.values(), made.tally.meter_kw, made.tally.limits.at_limit]

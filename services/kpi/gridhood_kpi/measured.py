@@ -85,11 +85,11 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
     ) -> Response:
         """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
         opened = await library.open(run_id, controller)
-        inputs, logbook = opened.inputs, opened.record.logbook
+        inputs, run_log = opened.inputs, opened.record.run_log
         heavy.check(memory_mb := open_data_mb(inputs), "this run as open data", "Export a run of a shorter period")
         parquet = await blobs.read(database, (await record_of(database, run_id, opened.record.name))["series"])
         content = await heavy.run(
-            memory_mb, lambda: open_data(inputs, logbook, io.BytesIO(parquet)).zipped(), site=run_id
+            memory_mb, lambda: open_data(inputs, run_log, io.BytesIO(parquet)).zipped(), site=run_id
         )
         return Response(content, media_type="application/zip", headers=attachment("open-data.zip"))
 

@@ -99,9 +99,9 @@ def _whose(caller: Caller, asked: str | None) -> str:
 
 
 def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSession]:
-    premises, logbook = evidence.premises, evidence.logbooks[controller]
-    stays, timeline = premises.stays, premises.timeline
-    own = np.flatnonzero(premises.drivers == member)
+    terms, run_log = evidence.terms, evidence.run_logs[controller]
+    stays, timeline = terms.sessions, terms.timeline
+    own = np.flatnonzero(terms.drivers == member)
     own = own[np.argsort(stays.arrival[own], kind="stable")]
     arrivals, departures = (
         local_times(timeline.start_s + steps[own] * timeline.step_s, timeline.timezone).to_pydatetime()
@@ -109,12 +109,12 @@ def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSessi
     )
     return [
         OwnSession(
-            charger=premises.devices.paths[stays.device[stay]],
+            charger=terms.devices.paths[stays.device[stay]],
             arrival=arrival,
             departure=departure,
             wanted_kwh=round(stays.wanted_kwh[stay], 3),
-            delivered_kwh=round(logbook.delivered_kwh[stay], 3),
-            unmet_kwh=round(logbook.unmet_kwh[stay], 3),
+            delivered_kwh=round(run_log.delivered_kwh[stay], 3),
+            unmet_kwh=round(run_log.unmet_kwh[stay], 3),
         )
         for stay, arrival, departure in zip(own, arrivals, departures, strict=True)
     ]
@@ -122,14 +122,14 @@ def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSessi
 
 def _statement(row: Row, document: dict[str, Any], evidence: Evidence, member: str) -> Statement:
     """Fields are picked one by one, since the sentences of a result may name the neighbours' devices."""
-    controller, shares = Cast.of(document).subject.name, evidence.premises.spells[-1].shares
+    controller, shares = Cast.of(document).subject.name, evidence.terms.billing_periods[-1].shares
     bills = {bill["member"]: bill for bill in document["runs"][controller]["members"]}
     return Statement(
         **dict(_summary(row)),
         member=member,
         start=document["period"]["start"],
         end=document["period"]["end"],
-        timezone=evidence.premises.timeline.timezone,
+        timezone=evidence.terms.timeline.timezone,
         currency=document["currency"],
         controller=controller,
         made_up=bool(document["made_up"]),

@@ -21,8 +21,8 @@ import pytest
 from gridhood import InputError, simulate
 from gridhood.core.stored import pack, unpack
 from gridhood.results.accounts.facts import Facts
-from gridhood.results.accounts.premises import Logbook, Premises
 from gridhood.results.accounts.tally import Sums, Tally
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.results.kpis.assessment import Assessment
 from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.results.kpis.catalogue.manual import manual
@@ -202,10 +202,10 @@ def test_kept_sums_give_every_kpi_of_a_range_without_the_series():
     [spec, *_] = scenario.controllers()
     evidence = evidence_of(inputs, [record_run(inputs, spec, run_days(inputs, spec), parquet, kept.append)])
     sums = unpack(Sums, pack(kept[0]))
-    facts = Facts(Tally.restored(evidence.premises, sums), evidence.logbooks[spec.name])
+    facts = Facts(Tally.restored(evidence.terms, sums), evidence.run_logs[spec.name])
     query = KpiQuery(start="2023-12-31T23:00", by="day")
     assert answer(evidence, query, lambda _: facts) == answer_from(evidence, query, lambda _: parquet)
-    assert Tally.restored(evidence.premises, replace(sums, arrays={})) is None
+    assert Tally.restored(evidence.terms, replace(sums, arrays={})) is None
 
 
 def test_flexibility():
@@ -230,11 +230,11 @@ def measured(delivered_kwh=(10, 4), grid_kw=(-4, 5, 9, 6), **changes):
         "grid/garage/own": [0, 5, 5, 0],
         "grid/garage/shared": [0, 0, 0, 4],
     }
-    premises = Premises.of(prepare(scenario_of(*PERIOD, **SITE)))
-    premises = replace(premises, green_share=np.full(4, 0.25), stays=replace(premises.stays, **changes))
-    assessment = Assessment(premises, [f"{path}.power_kw" for path in series])
+    terms = SiteTerms.of(prepare(scenario_of(*PERIOD, **SITE)))
+    terms = replace(terms, green_share=np.full(4, 0.25), sessions=replace(terms.sessions, **changes))
+    assessment = Assessment(terms, [f"{path}.power_kw" for path in series])
     assessment.add(0, np.array(list(series.values()), float))
-    return assessment.conclude(Logbook(np.array(delivered_kwh, float), np.array([0.0, 4])))
+    return assessment.conclude(RunLog(np.array(delivered_kwh, float), np.array([0.0, 4])))
 
 
 def test_measurements_alone_give_the_kpis():

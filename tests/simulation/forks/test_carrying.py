@@ -5,6 +5,7 @@ import pytest
 from gridhood.control.planners.path import make_plan
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
+from gridhood.devices.battery import kind
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.results.recording import fold_run
 from gridhood.scenario.inputs import prepare
@@ -73,9 +74,9 @@ def test_a_limit_counts_from_the_fork_on():
 def test_a_battery_keeps_its_energy_by_path():
     # It gave 0.1 kW for 24 h. The new one in front of it starts half full.
     other = "{id: first, type: battery, capacity_kwh: 4, max_charge_kw: 1, max_discharge_kw: 1}"
-    assert fork(site(HOUSE, BATTERY), site(other, HOUSE, BATTERY))[1].states[BATTERY] == pytest.approx([2, 7.6])
+    assert fork(site(HOUSE, BATTERY), site(other, HOUSE, BATTERY))[1].states[kind.BATTERY] == pytest.approx([2, 7.6])
     smaller = BATTERY.replace("capacity_kwh: 10", "capacity_kwh: 5")
-    assert fork(site(HOUSE, BATTERY), site(HOUSE, smaller))[1].states[BATTERY] == pytest.approx([5])
+    assert fork(site(HOUSE, BATTERY), site(HOUSE, smaller))[1].states[kind.BATTERY] == pytest.approx([5])
 
 
 def test_a_car_that_is_plugged_in_goes_on_at_the_new_power():

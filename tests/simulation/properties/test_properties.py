@@ -107,7 +107,7 @@ def test_a_stored_site_runs_alike(number, tmp_path):
     stored = run_days(unpack(Inputs, pack(inputs)), smart, lambda *request: unpack(Plan, pack(make_plan(*request))))
     for one, other in zip(run_days(inputs, smart), stored, strict=True):
         assert np.array_equal(one.device_kw, other.device_kw)
-        assert np.array_equal(one.line_a, other.line_a)
+        assert np.array_equal(one.phase_a, other.phase_a)
 
 
 def test_the_checker_notices_any_changed_column(tmp_path):

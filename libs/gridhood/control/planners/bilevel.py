@@ -22,7 +22,7 @@ def bilevel(task: Task) -> Planned | None:
     inputs, controller, o = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
     site = SiteProgram(o, np.array([0]))
-    program, e, s = site.program, cars_in(site.constraints).entries, o.known[CHARGER].stays
+    program, e, s = site.program, cars_in(site.constraints).entries, o.known[CHARGER].sessions
     per_kw = per_kwh[s.group[e.owner], e.step] * e.step_h
     # Where a bound cannot be kept, its rise is made as small as it can be before anything is flattened.
     rise = program.columns(len(s))
@@ -38,10 +38,10 @@ def bilevel(task: Task) -> Planned | None:
 
 def _with_margin(o: PlanningInputs, alpha: float) -> PlanningInputs:
     """A car with a state of charge could go on to its max_soc, but it too is held to the margin."""
-    s = with_margin(o.known[CHARGER].stays, alpha)
+    s = with_margin(o.known[CHARGER].sessions, alpha)
     most_kwh = np.minimum(s.high_kwh, np.maximum(s.need_kwh * (1 + alpha), np.maximum(o.known[CHARGER].gained_kwh, 0)))
     stays = replace(s, high_kwh=np.where(s.max_discharge_kw > 0, s.high_kwh, most_kwh))
-    return replace(o, known=o.known.replaced(CHARGER, replace(o.known[CHARGER], stays=stays)))
+    return replace(o, known=o.known.replaced(CHARGER, replace(o.known[CHARGER], sessions=stays)))
 
 
 def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
@@ -50,7 +50,7 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
     The bound is on the whole stay, so that each new plan cannot add another delta.
     """
     inputs, o = task.inputs, task.planning
-    now, s = o.horizon.first, o.known[CHARGER].stays
+    now, s = o.horizon.first, o.known[CHARGER].sessions
     tabs = o.states[CHARGER].costs.of(o.known[CHARGER].session, now, o.known[CHARGER].gained_kwh)
     first = int(tabs.since.min(initial=now))
 

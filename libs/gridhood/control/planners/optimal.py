@@ -98,6 +98,8 @@ def _flows(site: SiteProgram, x: Floats) -> Flows:
     network = site.network
     net_kw = network.net_kw(x)
     spare_kw = network.import_limit_kw - net_kw
-    if network.fuses:  # as if a battery drew on three lines
-        spare_kw = np.minimum(spare_kw, network.spare_a(network.fuses, x, x).min(axis=1) * kw_per_a(ALL, is_it=False))
+    if network.current_limits:  # as if a battery drew on three lines
+        spare_kw = np.minimum(
+            spare_kw, network.spare_a(network.current_limits, x, x).min(axis=1) * kw_per_a(ALL, is_it=False)
+        )
     return Flows(net_kw, spare_kw, network.export_limit_kw + net_kw)

@@ -128,7 +128,7 @@ def _network(planning: PlanningInputs, kinds: list[AnyKind]) -> Network:
     fixed = [profiles for kind in kinds_in(planning.known) if (profiles := kind.fixed_kw(planning))]
     curtailable = [profiles for kind in kinds if (profiles := kind.curtailable_kw(planning))]
     network = Network(planning.tree, planning.horizon, own_kw(planning, fixed), -own_kw(planning, curtailable))
-    if limits := network.fuses:
+    if limits := network.current_limits:
         device_kw = np.zeros((len(planning.devices.paths), planning.horizon.steps))
         for profiles in fixed:
             device_kw[profiles.device] += profiles.power_kw

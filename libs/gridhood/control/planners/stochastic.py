@@ -94,7 +94,7 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
     count, timeline = len(chargers.chargers), horizon.timeline
     seen, needs_kwh = _visits(task)
     trip_kwh = controller.trip_kwh or (float(needs_kwh.mean()) if needs_kwh.any() else _TRIP_KWH)
-    lack_kwh = np.maximum(known.stays.need_kwh - known.gained_kwh, 0)
+    lack_kwh = np.maximum(known.sessions.need_kwh - known.gained_kwh, 0)
     most_kwh = max(lack_kwh.sum() + max(count - len(lack_kwh), 0) * trip_kwh, count * trip_kwh)
     times = [timeline.time(step) for step in range(horizon.first, horizon.stop + 2)]
     chances = plug_chances(
@@ -112,7 +112,11 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
 
 def _visits(task: Task) -> tuple[Visits, Floats]:
     """The stays that ended in the last weeks and those that are known now, and what each needed."""
-    past, known, timeline = task.inputs.models[CHARGER].past, task.planning.known[CHARGER].stays, task.inputs.timeline
+    past, known, timeline = (
+        task.inputs.models[CHARGER].past,
+        task.planning.known[CHARGER].sessions,
+        task.inputs.timeline,
+    )
     now, day = task.planning.horizon.first, timeline.steps_per_day
     past = past.take((past.actual_departure <= now) & (past.arrival >= now - _DAYS_BACK * day))
     arrival, departure = (
@@ -133,15 +137,15 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
     if not len(e.owner) and not battery_draws(site.constraints):
         return np.zeros(o.horizon.steps), np.zeros(o.horizon.steps)
     policy = Policy(problem)
-    steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.known[CHARGER].stays)
+    steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.known[CHARGER].sessions)
     max_kw = np.zeros((count, steps))
     max_kw[e.owner, e.step] = e.max_kw
     later_kwh = (max_kw[:, ::-1].cumsum(axis=1)[:, ::-1] - max_kw) * step_h
-    lack_kwh = np.maximum(o.known[CHARGER].stays.need_kwh - o.known[CHARGER].gained_kwh, 0)
+    lack_kwh = np.maximum(o.known[CHARGER].sessions.need_kwh - o.known[CHARGER].gained_kwh, 0)
     stored_kwh, course_kw = float(o.states[BATTERY].sum()), np.zeros((2, steps))
     for step in range(steps):
-        here = (o.known[CHARGER].stays.arrival < o.horizon.first + step + 1) & (
-            o.known[CHARGER].stays.actual_departure > o.horizon.first + step
+        here = (o.known[CHARGER].sessions.arrival < o.horizon.first + step + 1) & (
+            o.known[CHARGER].sessions.actual_departure > o.horizon.first + step
         )
         most_kw = np.minimum(max_kw[:, step], lack_kwh / step_h)
         if not battery_draws(site.constraints) and not most_kw.any():
@@ -184,6 +188,6 @@ def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
 def _urgency(site: SiteProgram) -> Goal:
     """Waiting counts most for the car that needs the largest share of its time to charge."""
     e, cars = cars_in(site.constraints).entries, site.planning.known[CHARGER]
-    reach_kwh = sum_by(e.owner, e.max_kw, len(cars.stays)) * e.step_h
-    urgency = np.clip((cars.stays.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
+    reach_kwh = sum_by(e.owner, e.max_kw, len(cars.sessions)) * e.step_h
+    urgency = np.clip((cars.sessions.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
     return Goal(((e.charge, urgency[e.owner] * e.step / site.planning.horizon.steps * e.step_h),), 1.0)

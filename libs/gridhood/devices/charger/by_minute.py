@@ -51,7 +51,7 @@ class StepByMinute:
         fine = replace(timeline, step_s=60, steps=timeline.steps * minutes)
         self._cars = CarStepper(stays, plugged, None, tree, fine, waits=False)
         self._cars.admit(self._first)
-        self._rule, self._stays, self._plugged, self.asked_kw = rule, stays, plugged, np.zeros(len(stays))
+        self._rule, self._sessions, self._plugged, self.asked_kw = rule, stays, plugged, np.zeros(len(stays))
 
     def play(
         self, of_cars: slice, setpoint_kw: Floats, ranges: Floats, quantise: Quantise, settle: Settle
@@ -80,6 +80,6 @@ class StepByMinute:
         """The rule's answer, by device."""
         if self._rule is None:
             return None
-        power_kw = self._rule.power_kw(self._stays, self._plugged.gained_kwh, minute)
+        power_kw = self._rule.power_kw(self._sessions, self._plugged.gained_kwh, minute)
         self.asked_kw += power_kw / self._minutes
-        return np.bincount(self._stays.device, power_kw).astype(float)
+        return np.bincount(self._sessions.device, power_kw).astype(float)

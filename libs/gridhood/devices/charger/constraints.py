@@ -70,7 +70,7 @@ class CarConstraints(Constraints[CarSchedule]):
 
     def __init__(self, site: ProgramContext, cars: Cars) -> None:
         self._site, program, network, expected = site, site.program, site.network, cars.expected
-        horizon, s = network.horizon, cars.stays
+        horizon, s = network.horizon, cars.sessions
         self._cars, step_h = cars, horizon.step_h
         need_kwh, room_kwh = s.need_kwh - cars.gained_kwh, s.high_kwh - cars.gained_kwh
         two_way = s.max_discharge_kw > 0
@@ -120,7 +120,7 @@ class CarConstraints(Constraints[CarSchedule]):
         cluster = np.empty(len(s), np.int64)
         cluster[by_start] = np.cumsum(start[by_start] >= np.append(-1, np.maximum.accumulate(stop[by_start])[:-1]))
         # Within a priority, a car that leaves comes before one that can go on charging after the period.
-        ranks = 0.5 * cars.stays_on - s.priority
+        ranks = 0.5 * cars.outlasts_period - s.priority
         for rank in sorted(set(ranks.tolist())):
             same = ranks == rank
             shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
@@ -164,8 +164,8 @@ class CarConstraints(Constraints[CarSchedule]):
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         scarce |= self._is_tight and self._site.minimises_bills  # an unplanned start could spoil another objective
         plan = CarSchedule(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
-        likely_kwh = np.where(cars.risks.is_weighed, cars.stays.need_kwh, np.nan) if cars.risks else None
-        short = plan.final_kwh(cars.gained_kwh) < cars.stays.need_kwh - 1e-3
+        likely_kwh = np.where(cars.risks.is_weighed, cars.sessions.need_kwh, np.nan) if cars.risks else None
+        short = plan.final_kwh(cars.gained_kwh) < cars.sessions.need_kwh - 1e-3
         return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h, surplus=self._surplus())
 
     def _surplus(self) -> Surplus | None:
@@ -174,7 +174,7 @@ class CarConstraints(Constraints[CarSchedule]):
         return Surplus.of(planning.horizon, self._site.network.meter_above) if may_come else None
 
     def _add_parameters(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
-        e, cars, s, horizon = self.entries, self._cars, self._cars.stays, network.horizon
+        e, cars, s, horizon = self.entries, self._cars, self._cars.sessions, network.horizon
         parameters = CarParameters(*s.parameters.T)
         if parameters.taper_top.any() or parameters.taper_bottom.any():
             add_taper(program, e, s, cars.gained_kwh, present)
@@ -203,7 +203,7 @@ class CarConstraints(Constraints[CarSchedule]):
             )
 
     def _add_two_way(self, program: Program, network: Network, max_discharge_kw: Floats) -> None:
-        e, s, gained_kwh, horizon = self.entries, self._cars.stays, self._cars.gained_kwh, network.horizon
+        e, s, gained_kwh, horizon = self.entries, self._cars.sessions, self._cars.gained_kwh, network.horizon
         owner, step = e.owner[e.feeding], e.step[e.feeding]
         network.draw(self._socket[owner], step, e.discharge, max_discharge_kw, -1.0)
         floor_kwh = np.minimum(s.need_kwh, 0)

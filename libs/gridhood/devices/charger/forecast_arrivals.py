@@ -27,7 +27,7 @@ def expected_cars(chargers: Chargers, known: Cars, at: ObserveContext) -> Expect
     arrival, max_kw = recent.arrival, recent.max_kw
     days = min(max((step - arrival.min(initial=step)) / day, 1), _DAYS_BACK)
     taken_until = np.zeros(len(at.devices.paths))
-    np.maximum.at(taken_until, known.stays.device, known.stays.departure - step)
+    np.maximum.at(taken_until, known.sessions.device, known.sessions.departure - step)
     free = _free_chargers(chargers, at, taken_until)
     # Lay each stay on the coming 24 hours, in steps from now.
     overdue = _OVERDUE_H * per_hour

@@ -15,7 +15,7 @@ from gridhood.devices.charger.sessions import Sessions
 _DAYS_BACK = 28
 
 
-def expected_stays(chargers: Chargers, timeline: Timeline, now: int, stop: int) -> Sessions:
+def expected_sessions(chargers: Chargers, timeline: Timeline, now: int, stop: int) -> Sessions:
     """From the start of the day of step `now` up to `stop`, going by the stays that had ended by `now`.
 
     Each local day gets the stays of the earlier day of its kind, working day or weekend, whose energy was nearest to

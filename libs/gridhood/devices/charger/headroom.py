@@ -112,9 +112,9 @@ class _Limits:
         self._line, spare_kw = np.full(len(self._group), -1), []
         if len(self._group):
             spare_kw.append(network.spare_kw(idle, idle)[self._group])
-        if network.fuses and tree.phases:
+        if network.current_limits and tree.phases:
             fused = tree.phases.fused[is_above[tree.phases.fused]]
-            spare_kw += list(network.spare_a(network.fuses, idle, idle)[fused] * _KW_PER_A)
+            spare_kw += list(network.spare_a(network.current_limits, idle, idle)[fused] * _KW_PER_A)
             self._group = np.append(self._group, fused.repeat(3))
             self._line = np.append(self._line, np.tile(np.arange(3), len(fused)))
         # Finite, so that it can be added up where a limit holds only at times.

@@ -26,7 +26,7 @@ _MOST_CARS = 100  # where more can charge at once, the rows are many and long, a
 
 def hold_limits_within_steps(program: Program, network: Network, cars: Cars, entries: Entries, soft: bool) -> None:
     """For a plan that is carried out as it is. With `soft`, they are a need, since a repair knows nothing of them."""
-    s, tree, horizon, owner = cars.stays, network.tree, network.horizon, entries.owner
+    s, tree, horizon, owner = cars.sessions, network.tree, network.horizon, entries.owner
     step = entries.step + horizon.first
     begin, end = np.maximum(s.arrival[owner] - step, 0), np.minimum(s.actual_departure[owner] - step, 1)
     is_partial = end - begin < 1
@@ -65,10 +65,12 @@ def hold_limits_within_steps(program: Program, network: Network, cars: Cars, ent
 
 def _limits(network: Network, cars: Cars) -> Iterator[tuple[Floats, Floats]]:
     """For the limit in kW and for each line: what a kW of each car counts, and the room as [group, step]."""
-    yield np.ones(len(cars.stays)), network.import_limit_kw - network.least_kw()
-    if (fuses := network.fuses) and (phases := network.tree.phases):
-        a_per_kw = phases.a_per_kw(cars.stays.group, CarParameters(*cars.stays.parameters.T).wiring.astype(np.int64))
-        room_a = fuses.limit_a - fuses.extreme_a(network.draws, -1)
+    yield np.ones(len(cars.sessions)), network.import_limit_kw - network.least_kw()
+    if (current_limits := network.current_limits) and (phases := network.tree.phases):
+        a_per_kw = phases.a_per_kw(
+            cars.sessions.group, CarParameters(*cars.sessions.parameters.T).wiring.astype(np.int64)
+        )
+        room_a = current_limits.limit_a - current_limits.extreme_a(network.draws, -1)
         for line in range(3):
             yield a_per_kw[:, line], room_a[:, line]
 

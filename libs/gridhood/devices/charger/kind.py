@@ -74,7 +74,7 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
 
     def add_planned_kw(self, planning: PlanningInputs, schedule: CarSchedule, device_kw: Floats) -> None:
         car, step = spans(schedule.start, schedule.start + np.diff(schedule.first))
-        cells = planning.known[self].stays.device[car], step - planning.horizon.first
+        cells = planning.known[self].sessions.device[car], step - planning.horizon.first
         np.add.at(device_kw, cells, schedule.power_kw)
 
     def stepper(

@@ -77,13 +77,13 @@ def known_cars(chargers: Chargers, state: CarState, at: ObserveContext) -> Cars:
     """Those that are plugged in or booked, with what is expected of the others."""
     horizon = at.horizon
     cars = _plugged_or_booked(chargers, state, horizon.first, at.due_before, horizon.timeline.steps, horizon.exact)
-    if cars.stays.has_parameters:
+    if cars.sessions.has_parameters:
         cars = replace(cars, carbon_g_per_kwh=at.carbon_g_per_kwh())
     if horizon.exact:
         return cars
-    if not is_expected(cars.stays).any():  # otherwise they have their own place in the plan
+    if not is_expected(cars.sessions).any():  # otherwise they have their own place in the plan
         cars = replace(cars, expected=expected_cars(chargers, cars, at))
-    if at.unmet_per_kwh is None or not len(cars.stays):
+    if at.unmet_per_kwh is None or not len(cars.sessions):
         return cars
     return with_risks(cars, chargers.history(horizon.timeline), horizon, at.unmet_per_kwh)
 
@@ -108,12 +108,12 @@ def _plugged_or_booked(chargers: Chargers, state: CarState, now: int, stop: int,
         stays = replace(stays, departure=np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure))
     # A car that is still there after its stated departure may leave at any moment.
     leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
-    stays_on = stays.departure > end
+    outlasts_period = stays.departure > end
     stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
     none = np.zeros(len(session) - len(state.session))
     gained_kwh = np.append(state.gained_kwh, none)
     stays = stays if exact else as_believed(stays, gained_kwh)
-    return Cars(session, stays, gained_kwh, np.append(state.starts, none), stays_on)
+    return Cars(session, stays, gained_kwh, np.append(state.starts, none), outlasts_period)
 
 
 def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, stop: int) -> tuple[Ints, Sessions]:

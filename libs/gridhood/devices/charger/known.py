@@ -31,10 +31,10 @@ class Cars:
     """The stays that a controller knows of. `actual_departure` is the stated one unless it knows the future."""
 
     session: Ints  # the rows in the site's sessions; -1 for a booking that is not one of them
-    stays: Sessions
+    sessions: Sessions
     gained_kwh: Floats
     starts: Floats
-    stays_on: Bools  # after the period's end, at which its stay is cut
+    outlasts_period: Bools  # after the period's end, at which its stay is cut
     carbon_g_per_kwh: Floats | None = None  # over the horizon, if a driver wants the greenest energy
     risks: Risks | None = None
     reserve_h: float = RESERVE_H

@@ -30,7 +30,7 @@ _SAFE = 0.98  # the program may put charging off beyond the course for as long a
 def with_risks(cars: Cars, history: History, horizon: Horizon, least_unmet_per_kwh: float) -> Cars:
     """For a plan on forecasts that minimises money."""
     cars = replace(cars, reserve_h=history.reserve_h(horizon.first))
-    s = cars.stays
+    s = cars.sessions
     is_guessed = ~np.isnan(s.guessed_kwh) & (s.need_kwh > cars.gained_kwh + NOISE) & (s.max_kw > 0)
     if not is_guessed.any():
         return cars
@@ -68,7 +68,7 @@ def with_risks(cars: Cars, history: History, horizon: Horizon, least_unmet_per_k
         need_kwh=need_kwh,
         high_kwh=np.where(is_guessed, need_kwh, s.high_kwh),
     )
-    return replace(cars, stays=believed, risks=Risks(is_guessed, premium))
+    return replace(cars, sessions=believed, risks=Risks(is_guessed, premium))
 
 
 def _regrets(worth: Floats, is_likely: Bools) -> tuple[Floats, np.ndarray]:

@@ -54,7 +54,7 @@ class CarStepper(Stepper):
 
     def _look_up(self) -> None:
         plan, session = self._plan, self._state.session
-        self._stays = s = self._sessions.take(session)
+        self._plugged = s = self._sessions.take(session)
         self.device, self.group = s.device, s.group
         self._two_way, self._has_minimum = bool(s.max_discharge_kw.any()), bool(s.min_kw.any())
         self._guessed, self._wanted_kwh = not np.isnan(s.guessed_kwh).all(), s.need_kwh
@@ -64,7 +64,7 @@ class CarStepper(Stepper):
         self._last_arrival, self._whole = float(s.arrival.max(initial=0)), np.ones(len(session))
         self._idle = False
         self._due = np.minimum(s.departure, self._steps)
-        self._stays_on = s.departure > self._steps
+        self._outlasts_period = s.departure > self._steps
         self._tier: np.ndarray | float | None = None
         if plan is not None:
             self._reserve = reserve_steps(s, self._step_h, plan.reserve_h)
@@ -80,10 +80,10 @@ class CarStepper(Stepper):
 
     @property
     def wiring(self) -> Ints:
-        return CarParameters(*self._stays.parameters.T).wiring.astype(np.int64)
+        return CarParameters(*self._plugged.parameters.T).wiring.astype(np.int64)
 
     def setpoint(self, orders: Orders) -> Floats:
-        s, gained_kwh, step = self._stays, self._state.gained_kwh, orders.step
+        s, gained_kwh, step = self._plugged, self._state.gained_kwh, orders.step
         self._step, self.ordered_kw = step, None
         if self._idle:
             return gained_kwh
@@ -142,7 +142,7 @@ class CarStepper(Stepper):
         """The last of a guessed need may be less than the charger can run at, and the car would never get beyond it."""
         if not (self._guessed and self._has_minimum):
             return asked_kw
-        is_last = ~np.isnan(self._stays.guessed_kwh) & (asked_kw > 0) & (asked_kw >= self._need_kw - 10 * NOISE)
+        is_last = ~np.isnan(self._plugged.guessed_kwh) & (asked_kw > 0) & (asked_kw >= self._need_kw - 10 * NOISE)
         least_kw = np.maximum(asked_kw, self._min_kw)
         return np.where(is_last, self._charging.rounded_up(least_kw) if self._charging else least_kw, asked_kw)
 
@@ -152,7 +152,7 @@ class CarStepper(Stepper):
         return bool(len(self.device)) and self._present is not self._whole
 
     def in_step(self) -> CarsInStep:
-        s, max_kw = self._stays, self._stays.max_kw
+        s, max_kw = self._plugged, self._plugged.max_kw
         if self._taper_kw is not None:
             max_kw = np.minimum(max_kw, self._taper_kw / np.maximum(self._present, 1e-12))
         begin, end = np.maximum(s.arrival - self._step, 0), np.minimum(s.actual_departure - self._step, 1)
@@ -172,7 +172,7 @@ class CarStepper(Stepper):
     def _room_kw(self, setpoint_kw: Floats) -> Floats:
         room_kw = np.maximum(np.minimum(self._high, self._need_kw) - setpoint_kw, 0) * (setpoint_kw >= 0)
         if self._charging:  # a start may be one of few that the car has
-            room_kw *= (setpoint_kw > 0) | (CarParameters(*self._stays.parameters.T).max_starts == 0)
+            room_kw *= (setpoint_kw > 0) | (CarParameters(*self._plugged.parameters.T).max_starts == 0)
         return room_kw
 
     def _raised(self, setpoint_kw: Floats, more_kw: Floats) -> Floats:
@@ -180,15 +180,15 @@ class CarStepper(Stepper):
 
     def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         """Cars with the most time to spare give way first; among cars at risk, those with the largest share served."""
-        s, gained_kwh = self._stays, self._state.gained_kwh
+        s, gained_kwh = self._plugged, self._state.gained_kwh
         spare_steps = np.maximum(self._due - self._step - self._need_kw / self._rate_kw, 0)
         if self._tier is None:
             self._tier = 2.0 * np.unique(s.priority, return_inverse=True)[1] if s.priority.any() else 0.0
         tier = self._tier
         spare_rank = np.where(tier > 0, Cut.CARS_AT_RISK + tier - 1, Cut.CARS_WITH_TIME) + 0.5 / (1 + spare_steps)
         lacking = 0.9 - 0.9 * np.minimum(np.maximum(gained_kwh, 0) / np.maximum(self._wanted_kwh, NOISE), 1)
-        if self._stays_on.any():  # a car that outlasts the period gives way to one that leaves
-            lacking = np.where(self._stays_on, lacking * _STAYING_RANKS, lacking + _STAYING_RANKS)
+        if self._outlasts_period.any():  # a car that outlasts the period gives way to one that leaves
+            lacking = np.where(self._outlasts_period, lacking * _STAYING_RANKS, lacking + _STAYING_RANKS)
         need_rank = Cut.CARS_AT_RISK + tier + lacking
         keep_kw = self._must_kw(self._steps_after())
         if self._keeps_reserve:
@@ -226,7 +226,7 @@ class CarStepper(Stepper):
         return np.where(power_kw < self._min_kw - 10 * NOISE, np.minimum(power_kw, 0), power_kw)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
-        s, state = self._stays, self._state
+        s, state = self._plugged, self._state
         if not len(power_kw):
             self.behind_kwh, self.surprised = 0.0, False
             return
@@ -249,7 +249,7 @@ class CarStepper(Stepper):
         self._compare(self._planned_kwh(self._plan), noticeable_kwh)
 
     def _compare(self, aim_kwh: Floats, noticeable_kwh: float) -> None:
-        s, gained_kwh = self._stays, self._state.gained_kwh
+        s, gained_kwh = self._plugged, self._state.gained_kwh
         self.behind_kwh = float(np.maximum(aim_kwh - gained_kwh, 0)[self._planned].sum())
         off_time = (s.actual_departure <= self._step + 1) != (s.departure <= self._step + 1)
         newly = (np.minimum(s.departure, s.actual_departure) > self._step) & off_time
@@ -269,7 +269,7 @@ class CarStepper(Stepper):
 
     def record(self, values: Floats) -> None:
         """The energy in each car whose state of charge is known, at its charger."""
-        stored_kwh = self._stays.stored_kwh + self._state.gained_kwh * self._stays.efficiency
+        stored_kwh = self._plugged.stored_kwh + self._state.gained_kwh * self._plugged.efficiency
         is_known = ~np.isnan(stored_kwh)
         values[self._sessions.soc_devices.searchsorted(self.device[is_known])] = stored_kwh[is_known]
 
@@ -280,7 +280,7 @@ class CarStepper(Stepper):
         """Unplug those that leave by the end of the step."""
         state = self._state
         if self._step + 1 >= self._next_to_leave:
-            gone = np.minimum(self._stays.actual_departure, self._steps) <= self._step + 1
+            gone = np.minimum(self._plugged.actual_departure, self._steps) <= self._step + 1
             self._ended.append(EndedSessions(state.session[gone], state.gained_kwh[gone], state.delivered_kwh[gone]))
             state.session, state.gained_kwh = state.session[~gone], state.gained_kwh[~gone]
             state.delivered_kwh, state.starts, self._stale = state.delivered_kwh[~gone], state.starts[~gone], True
@@ -316,7 +316,7 @@ class CarStepper(Stepper):
         """The deepest discharge, given the steps left to recover in, or None if a plan has seen to that."""
         if not self._two_way:
             return 0.0
-        s, low_kwh = self._stays, self._stays.low_kwh
+        s, low_kwh = self._plugged, self._plugged.low_kwh
         if steps_after is not None:
             recoverable_kwh = steps_after * s.max_kw * self._step_h * may_dip(self._tree, s)
             low_kwh = np.maximum(low_kwh, np.minimum(s.need_kwh, 0) - recoverable_kwh)

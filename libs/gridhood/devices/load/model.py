@@ -27,9 +27,9 @@ class Loads:
     counterflow: Counterflow | None = None
 
     @classmethod
-    def of(cls, placed: list[Placed[LoadSpec]], resolver: Resolver, spool: bool = False) -> "Loads":
+    def of(cls, placed: list[Placed[LoadSpec]], resolver: Resolver, maps_memory: bool = False) -> "Loads":
         shape = len(placed), resolver.timeline.history_steps + resolver.timeline.steps
-        power_kw = table_of(_rows_kw(placed, resolver), shape, spool)
+        power_kw = table_of(_rows_kw(placed, resolver), shape, maps_memory)
         return cls(numbers(placed), groups_of(placed), power_kw, *_exports(placed, resolver))
 
 

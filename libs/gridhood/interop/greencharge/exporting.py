@@ -23,7 +23,7 @@ from gridhood.devices.thermal.kind import THERMAL
 from gridhood.interop.greencharge.importing import NO_LIMIT_W, Day
 from gridhood.interop.greencharge.losses import losses
 from gridhood.interop.greencharge.profiles import write_profile
-from gridhood.results.accounts.premises import Premises
+from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.rates import outer_rates
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
@@ -62,7 +62,7 @@ def _both(parents: Pair, tag: str, **attributes: Any) -> Pair:
 class _Exporter:
     def __init__(self, inputs: Inputs, day: date) -> None:
         self.inputs, self.timeline, self.ids = inputs, inputs.timeline, itertools.count(1)
-        self.drivers, self.steps = Premises.of(inputs).drivers, inputs.timeline.steps_per_day
+        self.drivers, self.steps = SiteTerms.of(inputs).drivers, inputs.timeline.steps_per_day
         self.first = round((day_span(day, self.timeline.timezone)[0] - self.timeline.start_s) / self.timeline.step_s)
         if not -self.steps < self.first < self.timeline.steps:
             raise InputError(f"{day} is outside the scenario's period", "Choose a day inside it", key="day")

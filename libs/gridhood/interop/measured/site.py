@@ -18,8 +18,8 @@ from gridhood.interop.measured.drafting import STAY_LABEL, SeriesTable, document
 from gridhood.interop.measured.options import MeasuredOptions, no_zone
 from gridhood.interop.measured.terms import Terms
 from gridhood.results.accounts.facts import Facts, unmet_kwh
-from gridhood.results.accounts.premises import GENERATORS, Logbook, Premises
 from gridhood.results.accounts.tally import Tally
+from gridhood.results.accounts.terms import GENERATORS, RunLog, SiteTerms
 from gridhood.results.kpis.assessment import Assessment
 from gridhood.results.kpis.frames import kpi_frame
 from gridhood.results.kpis.query import Evidence, KpiQuery, answer
@@ -91,18 +91,18 @@ class Measured:
     def answer(self, query: KpiQuery) -> dict[str, Any]:
         """As `GET /results/{id}/kpis` gives it, with one run."""
         self._refuse_local_times(query.start, query.end, by=query.by)
-        premises, logbook = self._evidence.premises, self._evidence.logbooks[RUN]
+        terms, run_log = self._evidence.terms, self._evidence.run_logs[RUN]
         names, table = self._table
-        tally = Tally(premises, query.group or premises.tree.paths[0], names, logbook.delivered_kwh)
+        tally = Tally(terms, query.group or terms.tree.paths[0], names, run_log.delivered_kwh)
         tally.add(0, table)
-        return answer(self._evidence, query, lambda _: Facts(tally, logbook))
+        return answer(self._evidence, query, lambda _: Facts(tally, run_log))
 
     def report(self, query: KpiQuery) -> dict[str, Any]:
         """The answer, with the whole period's bills and checks, and the findings."""
         names, table = self._table
-        assessment = Assessment(self._evidence.premises, names, self._evidence.logbooks[RUN].delivered_kwh)
+        assessment = Assessment(self._evidence.terms, names, self._evidence.run_logs[RUN].delivered_kwh)
         assessment.add(0, table)
-        found = assessment.conclude(self._evidence.logbooks[RUN])
+        found = assessment.conclude(self._evidence.run_logs[RUN])
         return self.answer(query) | {
             "timezone": self._timeline.timezone,
             "paths": sorted(self._power_kw),
@@ -159,7 +159,7 @@ class Measured:
 
     @cached_property
     def _evidence(self) -> Evidence:
-        premises, chargers, timeline = Premises.of(self._inputs), self._inputs.models[CHARGER], self._timeline
+        terms, chargers, timeline = SiteTerms.of(self._inputs), self._inputs.models[CHARGER], self._timeline
         numbers: list[Any] = [chargers.session_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
         stays, flows_kwh = [self._logs.stays[number] for number in numbers], np.zeros((2, len(numbers)))
         for row, stay in enumerate(stays):
@@ -173,6 +173,6 @@ class Measured:
         need_kwh = np.where(is_cut, np.minimum(need_kwh, gained_kwh), need_kwh)
         booked_s = np.array([stay.booked_arrival_s or np.nan for stay in stays], float)
         booked = (booked_s - timeline.start_s) / timeline.step_s
-        log = replace(premises.stays, booked_arrival=booked, wanted_kwh=np.maximum(need_kwh, 0))
-        logbook = Logbook(flows_kwh[0] - flows_kwh[1], unmet_kwh(need_kwh, gained_kwh))
-        return Evidence(replace(premises, stays=log), {RUN: logbook})
+        log = replace(terms.sessions, booked_arrival=booked, wanted_kwh=np.maximum(need_kwh, 0))
+        run_log = RunLog(flows_kwh[0] - flows_kwh[1], unmet_kwh(need_kwh, gained_kwh))
+        return Evidence(replace(terms, sessions=log), {RUN: run_log})

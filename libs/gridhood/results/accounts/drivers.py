@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.keys import seconds
-from gridhood.results.accounts.premises import Premises, flexibility
+from gridhood.results.accounts.terms import SiteTerms, flexibility
 from gridhood.scenario.billing import matching
 from gridhood.scenario.billing_keys import ChargingSpec
 from gridhood.tariffs.calendar import Calendar
@@ -29,32 +29,32 @@ class Fee:
 class PriceModels:
     """Those of every spell. A stay keeps the model under which it began."""
 
-    def __init__(self, premises: Premises) -> None:
-        self._premises, self._calendar = premises, Calendar(premises.timeline)
-        self._spells = [spell for spell in premises.spells for _ in spell.spec.charging]
-        self.specs = [spec for spell in premises.spells for spec in spell.spec.charging]
-        paths, steps, stays = premises.devices.paths, premises.timeline.steps, premises.stays
+    def __init__(self, terms: SiteTerms) -> None:
+        self._terms, self._calendar = terms, Calendar(terms.timeline)
+        self._billing_periods = [period for period in terms.billing_periods for _ in period.spec.charging]
+        self.specs = [spec for period in terms.billing_periods for spec in period.spec.charging]
+        paths, steps, stays = terms.devices.paths, terms.timeline.steps, terms.sessions
         self.of_stay = np.full(len(stays.device), -1)
         self._chargers: list[list[int]] = []
         self._subscribers: list[Ints] = []  # each driver's first stay that the model would match, whenever it is
-        for spell in premises.spells:
+        for period in terms.billing_periods:
             is_free = np.ones(len(stays.device), bool)
-            has_begun = stays.arrival >= spell.first if spell.first else is_free.copy()
+            has_begun = stays.arrival >= period.first if period.first else is_free.copy()
             self.of_stay[has_begun] = -1
-            for spec in spell.spec.charging:
+            for spec in period.spec.charging:
                 chargers = [
                     device
-                    for device in np.flatnonzero(premises.types == "charger").tolist()
-                    if paths[device] in spell.members
+                    for device in np.flatnonzero(terms.types == "charger").tolist()
+                    if paths[device] in period.members
                     and (not spec.chargers or any(matching(pattern, paths[device]) for pattern in spec.chargers))
                 ]
                 fits = np.isin(stays.device, chargers) & is_free
-                fits = fits & np.isin(premises.drivers, spec.drivers) if spec.drivers else fits
+                fits = fits & np.isin(terms.drivers, spec.drivers) if spec.drivers else fits
                 self.of_stay[fits & has_begun], is_free[fits] = len(self._chargers), False
                 self._chargers.append(chargers)
-                self._subscribers.append(np.flatnonzero(fits)[np.unique(premises.drivers[fits], return_index=True)[1]])
-        tariffs = [tariff for spell in premises.spells for tariff in spell.charging]
-        prices = [tariff.rates(premises.spot_per_kwh, 0, steps)[0] for tariff in tariffs]
+                self._subscribers.append(np.flatnonzero(fits)[np.unique(terms.drivers[fits], return_index=True)[1]])
+        tariffs = [tariff for period in terms.billing_periods for tariff in period.charging]
+        prices = [tariff.rates(terms.spot_per_kwh, 0, steps)[0] for tariff in tariffs]
         self._per_kwh = np.array([*prices, np.zeros(steps)])
 
     def per_kwh(self, stay: Ints, step: Ints) -> Floats:
@@ -62,7 +62,7 @@ class PriceModels:
 
     def fees(self, stays: Ints, delivered_kwh: Floats, charging_h: Floats, energy_amount: Floats) -> Iterator[Fee]:
         """Of these stays. The other arrays are by stay, for the whole site."""
-        log = self._premises.stays
+        log = self._terms.sessions
         for number, spec in enumerate(self.specs):
             own = stays[self.of_stay[stays] == number]
             prefix = f"{spec.name}: " if spec.name else ""
@@ -81,14 +81,14 @@ class PriceModels:
     def _priced(
         self, spec: ChargingSpec, own: Ints, kwh: Floats, charging_h: Floats
     ) -> list[tuple[str, str, Floats, float]]:
-        premises, log, timeline = self._premises, self._premises.stays, self._premises.timeline
+        terms, log, timeline = self._terms, self._terms.sessions, self._terms.timeline
         due = np.maximum(log.departure[own] + seconds(spec.blocking_grace) / timeline.step_s, 0)
         late_h = np.maximum(np.minimum(log.actual_departure[own], timeline.steps) - due, 0) * timeline.step_h
-        offered = flexibility(log.wanted_kwh[own], log.max_kw[own], premises.stated_h[own])
+        offered = flexibility(log.wanted_kwh[own], log.max_kw[own], terms.stated_h[own])
         begun = (log.arrival[own] >= 0).astype(float)  # one from before the period has paid on the bill before
         return [
             ("Sessions", "stay", begun, spec.per_session),
-            ("Time plugged in", "h", premises.plugged_h[own], spec.per_hour),
+            ("Time plugged in", "h", terms.plugged_h[own], spec.per_hour),
             ("Time charging", "h", charging_h[own], spec.per_charging_hour),
             ("Rental, by energy", "kWh", kwh, spec.rental_per_kwh),
             ("Rental, by stay", "stay", begun, spec.rental_per_session),
@@ -99,10 +99,10 @@ class PriceModels:
 
     def to_operator(self, stays: Ints, chargers: Ints, delivered_kwh: Floats) -> Floats:
         """By step, for these stays and chargers."""
-        premises, amounts = self._premises, np.zeros(self._premises.timeline.steps)
+        terms, amounts = self._terms, np.zeros(self._terms.timeline.steps)
         for number, spec in enumerate(self.specs):
             own = stays[self.of_stay[stays] == number]
-            np.add.at(amounts, premises.last_step[own], np.maximum(delivered_kwh[own], 0) * spec.operator_per_kwh)
+            np.add.at(amounts, terms.last_step[own], np.maximum(delivered_kwh[own], 0) * spec.operator_per_kwh)
             fee: FixedSpec | None = spec.operator_fee
             if fee:
                 amounts += np.isin(chargers, self._chargers[number]).sum() * fee.amount * self._share_of(fee, number)
@@ -110,6 +110,6 @@ class PriceModels:
 
     def _share_of(self, fee: FixedSpec, number: int) -> Floats:
         """How much of a model's fee falls in each step."""
-        share, during = np.zeros(self._premises.timeline.steps), self._spells[number].steps
+        share, during = np.zeros(self._terms.timeline.steps), self._billing_periods[number].steps
         share[during] = self._calendar.share_of(fee.per)[during]
         return share

@@ -9,9 +9,9 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.paths import lies_in
 from gridhood.results.accounts.drivers import Fee
-from gridhood.results.accounts.premises import Logbook
 from gridhood.results.accounts.shortfall import Shortfall
 from gridhood.results.accounts.tally import Tally
+from gridhood.results.accounts.terms import RunLog
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.charge import BillLine
 from gridhood.tariffs.tariff import Tariff
@@ -28,10 +28,10 @@ def unmet_kwh(need_kwh: Floats, gained_kwh: Floats) -> Floats:
 class Facts:
     """`by_step` holds what adds up over time. What is not known for this group is not in it."""
 
-    def __init__(self, tally: Tally, logbook: Logbook) -> None:
-        self.tally, self.logbook, self.premises = tally, logbook, tally.premises
-        premises, power_kw, step_h = self.premises, tally.power_kw, tally.premises.timeline.step_h
-        self._is_site = tally.path == premises.tree.paths[0]
+    def __init__(self, tally: Tally, run_log: RunLog) -> None:
+        self.tally, self.run_log, self.terms = tally, run_log, tally.terms
+        terms, power_kw, step_h = self.terms, tally.power_kw, tally.terms.timeline.step_h
+        self._is_site = tally.path == terms.tree.paths[0]
         self._meter_paths = {path for path, _ in tally.meters}
         both_kw, unmetered_kw = tally.registers.counterflow_kw, tally.registers.unmetered_kw
         self.import_kw = np.maximum(power_kw["net"], 0) + both_kw
@@ -44,22 +44,22 @@ class Facts:
             "ev_energy_kwh": power_kw["chargers"],
             "battery_net_kwh": power_kw["batteries"],
             "drained_kwh": tally.drained_kw,
-            "overload_kwh": tally.limits.flowing_overload_kw(logbook.surges),
+            "overload_kwh": tally.limits.flowing_overload_kw(run_log.surges),
             "penalty_cost": tally.limits.penalty_per_h,
             "wear_cost": tally.wear_per_h,
             "plugged_h": tally.plugged,
             "charging_h": tally.charging,
-            "at_limit_h": tally.limits.full(logbook.surges).max(axis=0, initial=False),
+            "at_limit_h": tally.limits.full(run_log.surges).max(axis=0, initial=False),
         }
-        if premises.carbon_g_per_kwh is not None:
-            rates["co2_kg"] = self.import_kw * premises.carbon_g_per_kwh / 1000
-        if premises.green_share is not None:
-            rates["green_import_kwh"] = self.import_kw * premises.green_share
+        if terms.carbon_g_per_kwh is not None:
+            rates["co2_kg"] = self.import_kw * terms.carbon_g_per_kwh / 1000
+        if terms.green_share is not None:
+            rates["green_import_kwh"] = self.import_kw * terms.green_share
         self.by_step: dict[str, Floats] = {name: values * step_h for name, values in rates.items()}
-        self.by_step |= logbook.site_wide if self._is_site else {}
+        self.by_step |= run_log.site_wide if self._is_site else {}
         self.by_step["wear_cost"] += self.by_step.pop("car_wear_cost", 0)
-        self.by_step["battery_shortfall_kwh"] = np.zeros(premises.timeline.steps)
-        battery_lack_kwh = unmet_kwh(premises.batteries.final_kwh[tally.batteries], tally.battery_end_kwh)
+        self.by_step["battery_shortfall_kwh"] = np.zeros(terms.timeline.steps)
+        battery_lack_kwh = unmet_kwh(terms.batteries.final_kwh[tally.batteries], tally.battery_end_kwh)
         self.by_step["battery_shortfall_kwh"][-1] = battery_lack_kwh.sum()
         self._add_bills()
         self._add_unmet_cost(battery_lack_kwh)
@@ -78,23 +78,23 @@ class Facts:
     @cached_property
     def fees(self) -> list[Fee]:
         tally = self.tally
-        return list(tally.models.fees(tally.stays, self.logbook.delivered_kwh, tally.charging_h, tally.energy_amount))
+        return list(tally.models.fees(tally.stays, self.run_log.delivered_kwh, tally.charging_h, tally.energy_amount))
 
     @cached_property
     def driver(self) -> Ints:
         """A number for each stay's driver."""
         numbers: dict[str, int] = {}
-        return np.array([numbers.setdefault(name, len(numbers)) for name in self.premises.drivers], np.int64)
+        return np.array([numbers.setdefault(name, len(numbers)) for name in self.terms.drivers], np.int64)
 
     def _add_bills(self) -> None:
-        premises, steps = self.premises, self.premises.timeline.steps
+        terms, steps = self.terms, self.terms.timeline.steps
         if not self.tally.meters and not self._is_site:
             return
         parts, prices, used = {name: np.zeros(steps) for name in _BILL_PARTS}, {}, list[str]()
         for _, tariff, lines in self.bills():
             used.append(tariff.name)
             if tariff.name not in prices:
-                prices[tariff.name] = tariff.rates(premises.spot_per_kwh, 0, steps)[0]
+                prices[tariff.name] = tariff.rates(terms.spot_per_kwh, 0, steps)[0]
             for line in lines:
                 parts["cost"][line.steps] += line.by_step
                 if line.kind == "export":
@@ -108,21 +108,21 @@ class Facts:
         if "cost" not in self.by_step:
             return
         meters = [number for number, (path, _) in enumerate(self.tally.meters) if self.is_outermost(path)]
-        none = np.zeros(self.premises.timeline.steps)
+        none = np.zeros(self.terms.timeline.steps)
         other_kwh, shed_kwh = (self.by_step.get(name, none) for name in ("flex_unmet_kwh", "unserved_kwh"))
         self.by_step["unmet_cost"] = Shortfall(self.tally, meters, self.by_step["import_per_kwh"]).cost_by_step(
-            self.logbook.unmet_kwh, other_kwh, shed_kwh, battery_lack_kwh
+            self.run_log.unmet_kwh, other_kwh, shed_kwh, battery_lack_kwh
         )
 
     def _add_business(self) -> None:
-        premises, tally, steps = self.premises, self.tally, self.premises.timeline.steps
+        terms, tally, steps = self.terms, self.tally, self.terms.timeline.steps
         money: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
-        calendar = Calendar(premises.timeline)
+        calendar = Calendar(terms.timeline)
         used_kwh = np.maximum(self.by_step["generation_kwh"] - self.by_step["export_kwh"], 0)
-        for spell in premises.spells:
-            during, self.investment = spell.steps, 0.0
-            for cost in spell.spec.costs:
-                if not lies_in(cost.path or premises.tree.paths[0], tally.path):
+        for period in terms.billing_periods:
+            during, self.investment = period.steps, 0.0
+            for cost in period.spec.costs:
+                if not lies_in(cost.path or terms.tree.paths[0], tally.path):
                     continue
                 if cost.lifetime_years is None:
                     money[cost.kind][during] += cost.amount * calendar.share_of(cost.per)[during]
@@ -131,14 +131,14 @@ class Facts:
                 annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
                 money["capital"][during] += cost.amount * annuity * calendar.share_of("year")[during]
                 self.investment += cost.amount
-            money["local_energy"][during] = used_kwh[during] * spell.spec.local_energy_per_kwh
+            money["local_energy"][during] = used_kwh[during] * period.spec.local_energy_per_kwh
         money["drivers"] = np.zeros(steps)
         for fee in self.fees:
             if fee.spread is None:
-                np.add.at(money["drivers"], premises.last_step[fee.stay], fee.amount)
+                np.add.at(money["drivers"], terms.last_step[fee.stay], fee.amount)
             else:
                 money["drivers"] += fee.amount.sum() * fee.spread
-        money["operator"] = tally.models.to_operator(tally.stays, tally.chargers, self.logbook.delivered_kwh)
+        money["operator"] = tally.models.to_operator(tally.stays, tally.chargers, self.run_log.delivered_kwh)
         self.by_step |= money
 
 
@@ -146,12 +146,12 @@ class Span:
     """The steps from `first` up to `stop`, and the stays that end in them."""
 
     def __init__(self, facts: Facts, first: int, stop: int) -> None:
-        self.facts, self.tally, self.premises, self.log = facts, facts.tally, facts.premises, facts.premises.stays
-        self.steps, self.step_h = slice(first, stop), facts.premises.timeline.step_h
+        self.facts, self.tally, self.terms, self.log = facts, facts.tally, facts.terms, facts.terms.sessions
+        self.steps, self.step_h = slice(first, stop), facts.terms.timeline.step_h
         self.hours = (stop - first) * self.step_h
-        last_step = facts.premises.last_step[facts.tally.stays]
+        last_step = facts.terms.last_step[facts.tally.stays]
         self.stays = facts.tally.stays[(last_step >= first) & (last_step < stop)]
-        self.wanted_kwh, self.unmet_kwh = self.log.wanted_kwh[self.stays], facts.logbook.unmet_kwh[self.stays]
+        self.wanted_kwh, self.unmet_kwh = self.log.wanted_kwh[self.stays], facts.run_log.unmet_kwh[self.stays]
 
     def known(self, name: str) -> float | None:
         return self.sum(name) if name in self.facts.by_step else None

@@ -7,20 +7,20 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import surges_in
-from gridhood.results.accounts.premises import Columns, Premises
+from gridhood.results.accounts.terms import Columns, SiteTerms
 
 AT_LIMIT = 0.99
 
 
 class LimitUse:
-    def __init__(self, premises: Premises, groups: Ints, columns: Columns) -> None:
-        self._tree, self._step_h, self._groups = premises.tree, premises.timeline.step_h, groups
+    def __init__(self, terms: SiteTerms, groups: Ints, columns: Columns) -> None:
+        self._tree, self._step_h, self._groups = terms.tree, terms.timeline.step_h, groups
         self._rows = columns.rows(self._tree.paths, groups)
         fused = self._tree.phases.fused if self._tree.phases else groups[:0]
         self._fuses = np.flatnonzero(np.isin(fused, groups))
         self._line_rows = np.array([columns.rows(self._tree.paths, fused[self._fuses], f"l{n}_a") for n in (1, 2, 3)]).T
-        self.overload_kw, self.penalty_per_h = np.zeros((2, premises.timeline.steps))
-        self.at_limit = np.zeros((len(groups), premises.timeline.steps), bool)
+        self.overload_kw, self.penalty_per_h = np.zeros((2, terms.timeline.steps))
+        self.at_limit = np.zeros((len(groups), terms.timeline.steps), bool)
         self.peak_import_kw, self.peak_export_kw, self.peak_loading = np.zeros((3, len(groups)))
         self.overload_kwh, self.overload_hours = np.zeros((2, len(groups)))
 
@@ -31,11 +31,11 @@ class LimitUse:
         over_kw = np.abs(net_kw) - limit_kw
         loading = np.abs(net_kw) / np.where(limit_kw > 0, limit_kw, np.inf)
         if phases := tree.phases:
-            line_a = np.zeros((len(phases.fused), 3, stop - first))
-            line_a[self._fuses] = table[self._line_rows]
+            phase_a = np.zeros((len(phases.fused), 3, stop - first))
+            phase_a[self._fuses] = table[self._line_rows]
             rows = groups.searchsorted(phases.fused[self._fuses])
-            over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(line_a, first)[self._fuses])
-            loading[rows] = np.maximum(loading[rows], phases.loading(line_a, first)[self._fuses])
+            over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(phase_a, first)[self._fuses])
+            loading[rows] = np.maximum(loading[rows], phases.loading(phase_a, first)[self._fuses])
         if tree.soft_limits:
             every_kw = np.zeros((tree.size, stop - first))
             every_kw[groups] = net_kw

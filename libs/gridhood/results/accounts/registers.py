@@ -3,20 +3,20 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.results.accounts.premises import Columns, Premises
+from gridhood.results.accounts.terms import Columns, SiteTerms
 from gridhood.tariffs.charge import Usage
 from gridhood.tariffs.storage_flows import Storage
 
 
 class Registers:
     def __init__(
-        self, premises: Premises, path: str, meters: list[str], devices: Ints, columns: Columns, batteries: Ints
+        self, terms: SiteTerms, path: str, meters: list[str], devices: Ints, columns: Columns, batteries: Ints
     ) -> None:
         """`meters` are the paths of those inside `path`, and `devices` and `batteries` the numbers of those inside."""
-        self._premises, self._columns, paths = premises, columns, premises.devices.paths
-        steps, b = premises.timeline.steps, premises.batteries
+        self._terms, self._columns, paths = terms, columns, terms.devices.paths
+        steps, b = terms.timeline.steps, terms.batteries
         self._own, self._meters = [path], meters
-        loads = devices[premises.types[devices] == "load"]
+        loads = devices[terms.types[devices] == "load"]
         self.loads = loads[[columns.row(paths[one], "export_kw") is not None for one in loads]]  # those that feed in
         self._loads = [paths[one] for one in self.loads]
         self._batteries = [paths[one] for one in b.device[batteries]]
@@ -26,11 +26,11 @@ class Registers:
 
         self._storage, self._devices = None, devices
         self._bought_kwh, self._bought_kw = np.zeros(len(meters)), np.zeros((len(meters), 0))
-        if meters and any(one.tariff.tracks_storage for one in premises.meters):
+        if meters and any(one.tariff.tracks_storage for one in terms.meters):
             assert b.charge_efficiency is not None and b.low_kwh is not None and b.from_grid_share is not None
-            self._groups = np.array([premises.tree.paths.index(one) for one in meters])
+            self._groups = np.array([terms.tree.paths.index(one) for one in meters])
             figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
-            self._storage = Storage(premises.tree, premises.devices.group, premises.types, b.device, *figures)
+            self._storage = Storage(terms.tree, terms.devices.group, terms.types, b.device, *figures)
             self._bought_kw = np.zeros((len(meters), steps))
 
     def sums(self) -> dict[str, np.ndarray]:
@@ -47,7 +47,7 @@ class Registers:
             self._meter_counterflow_kw[:, window] = self._counterflow_kw(self._meters, table)
             self.unmetered_kw[window] = self._series(self._loads, "export_kw", table).sum(axis=0)
         if self._storage:
-            paths, timeline = self._premises.devices.paths, self._premises.timeline
+            paths, timeline = self._terms.devices.paths, self._terms.timeline
             device_kw = np.zeros((len(paths), table.shape[1]))
             device_kw[self._devices] = table[self._columns.rows(paths, self._devices)]
             stored_kwh = self._series([paths[one] for one in self._storage.device], "energy_kwh", table, np.nan)
@@ -67,8 +67,8 @@ class Registers:
         return Usage(
             np.maximum(net_kw, 0) + both_kw,
             np.maximum(-net_kw, 0) + both_kw,
-            self._premises.spot_per_kwh,
-            self._premises.timeline,
+            self._terms.spot_per_kwh,
+            self._terms.timeline,
             bought_kw=self._bought_kw[meter] if self._storage else 0.0,
         )
 

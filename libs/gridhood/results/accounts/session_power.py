@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.results.accounts.premises import SessionLog
+from gridhood.results.accounts.terms import SessionLog
 
 Cells = tuple[Ints, Ints, Floats, Floats]  # stay, step, share of the step, and mean power
 

@@ -13,22 +13,22 @@ class Shortfall:
     """Prices the shortfalls of one group. `meters` are the numbers of its outermost meters in the tally."""
 
     def __init__(self, tally: Tally, meters: list[int], import_per_kwh: Floats) -> None:
-        self._tally, self._premises, self._meters = tally, tally.premises, meters
+        self._tally, self._terms, self._meters = tally, tally.terms, meters
         self._import_per_kwh = import_per_kwh
 
     def cost_by_step(self, car_kwh: Floats, other_kwh: Floats, shed_kwh: Floats, battery_kwh: Floats) -> Floats:
         """`car_kwh` is by stay and `battery_kwh` by battery. Appliances, heating and shed demand are by step."""
-        premises, stays = self._premises, self._tally.stays
+        terms, stays = self._terms, self._tally.stays
         short = stays[car_kwh[stays] > 0]
-        last_step, day = premises.last_step[short], premises.timeline.steps_per_day
-        cost = np.zeros(premises.timeline.steps)
-        if premises.unmet_per_kwh is None:  # a result that was saved with the mean import price in its place
+        last_step, day = terms.last_step[short], terms.timeline.steps_per_day
+        cost = np.zeros(terms.timeline.steps)
+        if terms.unmet_per_kwh is None:  # a result that was saved with the mean import price in its place
             np.add.at(cost, last_step, car_kwh[short])
             cost[-1] += battery_kwh.sum()
             return (cost + other_kwh) * max(float(self._import_per_kwh.mean()), 0)
 
-        per_kwh = np.full(len(cost), premises.unmet_per_kwh)
-        if not premises.unmet_is_stated:
+        per_kwh = np.full(len(cost), terms.unmet_per_kwh)
+        if not terms.unmet_is_stated:
             per_kwh = np.maximum(per_kwh, self._dearest_per_kwh())
         cost += shed_kwh * per_kwh
         if other_kwh.any():  # it could have been drawn at any time in the day before it was missed
@@ -39,12 +39,12 @@ class Shortfall:
 
     def _dearest_per_kwh(self) -> Floats:
         """By step: the most that a kWh costs at any meter, as import or as export forgone, with a limit's penalty."""
-        premises, steps = self._premises, self._premises.timeline.steps
+        terms, steps = self._terms, self._terms.timeline.steps
         tariffs = {tariff.name: tariff for _, tariff in (self._tally.meters[meter] for meter in self._meters)}
         dearest = np.zeros(steps)
         for tariff in tariffs.values():
-            dearest = np.maximum(dearest, np.maximum(*tariff.rates(premises.spot_per_kwh, 0, steps)))
-        if soft := premises.tree.soft_limits:
+            dearest = np.maximum(dearest, np.maximum(*tariff.rates(terms.spot_per_kwh, 0, steps)))
+        if soft := terms.tree.soft_limits:
             limit, step = soft.cells(0, steps)
             penalty = np.zeros(steps)
             np.maximum.at(penalty, step, soft.penalty_per_kwh[limit] * (soft.sign[limit] > 0))
@@ -53,15 +53,15 @@ class Shortfall:
 
     def _car_costs(self, short: Ints, unmet_kwh: Floats, per_kwh: Floats) -> Floats:
         """Each stay's unmet energy at the highest price of its steps, or else its part of what the bill was spared."""
-        premises, stays = self._premises, self._premises.stays
-        last = premises.last_step[short]
+        terms, stays = self._terms, self._terms.sessions
+        last = terms.last_step[short]
         which, step = spans(np.clip(np.floor(stays.arrival[short]).astype(np.int64), 0, last), last + 1)
         price = np.zeros(len(short))
         np.maximum.at(price, which, per_kwh[step])
         costs = unmet_kwh * price
-        if premises.unmet_is_stated or not len(short):
+        if terms.unmet_is_stated or not len(short):
             return costs
-        paths = [premises.devices.paths[device] for device in stays.device[short]]
+        paths = [terms.devices.paths[device] for device in stays.device[short]]
         for meter in self._meters:
             path, tariff = self._tally.meters[meter]
             if not any(charge.has_rows for charge in tariff.charges):
@@ -77,9 +77,9 @@ class Shortfall:
 
         That is at the times from arrival that full power would take. What a stay is too brief for adds nothing.
         """
-        premises, stays, timeline = self._premises, self._premises.stays, self._premises.timeline
+        terms, stays, timeline = self._terms, self._terms.sessions, self._terms.timeline
         max_kw, wanted_kwh = stays.max_kw[short], stays.wanted_kwh[short]
-        possible_kwh = np.minimum(wanted_kwh, max_kw * premises.plugged_h[short])
+        possible_kwh = np.minimum(wanted_kwh, max_kw * terms.plugged_h[short])
         missing_kwh = np.maximum(unmet_kwh - (wanted_kwh - possible_kwh), 0)
         begin = np.maximum(stays.arrival[short], 0)
         end = np.minimum(begin + possible_kwh / np.maximum(max_kw, 1e-9) / timeline.step_h, timeline.steps)
@@ -90,16 +90,16 @@ class Shortfall:
         return self._bill(tariff, net_kw + more_kw) - self._bill(tariff, net_kw)
 
     def _bill(self, tariff: Tariff, net_kw: Floats) -> float:
-        return sum(line.amount for line in tariff.bill(net_kw, self._premises.spot_per_kwh, self._premises.timeline))
+        return sum(line.amount for line in tariff.bill(net_kw, self._terms.spot_per_kwh, self._terms.timeline))
 
     def _refilling_cost(self, battery_kwh: Floats) -> float:
         """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more."""
-        premises, efficiency = self._premises, self._premises.batteries.charge_efficiency
+        terms, efficiency = self._terms, self._terms.batteries.charge_efficiency
         assert efficiency is not None
-        per_kwh = max(float(self._import_per_kwh[-premises.timeline.steps_per_day :].mean()), 0)
+        per_kwh = max(float(self._import_per_kwh[-terms.timeline.steps_per_day :].mean()), 0)
         bought_kwh = battery_kwh / efficiency[self._tally.batteries]
         cost = float(bought_kwh.sum()) * per_kwh
-        paths = [premises.devices.paths[device] for device in premises.batteries.device[self._tally.batteries]]
+        paths = [terms.devices.paths[device] for device in terms.batteries.device[self._tally.batteries]]
         for meter in self._meters if bought_kwh.any() else ():
             path, tariff = self._tally.meters[meter]
             own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
@@ -109,7 +109,7 @@ class Shortfall:
 
     def _refill_spared(self, tariff: Tariff, net_kw: Floats, bought_kwh: float) -> float:
         """What it adds to the bill in the last 24 hours: the less of drawn evenly, and where the load is lowest."""
-        timeline = self._premises.timeline
+        timeline = self._terms.timeline
         earlier_kw, day_kw = net_kw[: -timeline.steps_per_day], net_kw[-timeline.steps_per_day :]
         sum_kw = bought_kwh / timeline.step_h
         level_kw = ((np.sort(day_kw).cumsum() + sum_kw) / np.arange(1, len(day_kw) + 1)).min()

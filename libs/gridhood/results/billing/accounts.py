@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, sum_by
-from gridhood.results.accounts.premises import GENERATORS
 from gridhood.results.accounts.tally import Tally
+from gridhood.results.accounts.terms import GENERATORS
 
 # What belongs to no member. Charging that is sold under a price model is the site's own use.
 _SHARED = COMMON, SOLD, GENERATION, BATTERY = range(4)
@@ -23,10 +23,10 @@ class MeterUse:
 class Accounts:
     def __init__(self, tally: Tally) -> None:
         """`tally` is the whole site's."""
-        self._tally, premises = tally, tally.premises
-        tree, devices, stays = premises.tree, premises.devices, premises.stays
+        self._tally, terms = tally, tally.terms
+        tree, devices, stays = terms.tree, terms.devices, terms.sessions
         is_outer = np.zeros(tree.size, bool)
-        for meters in premises.meters:
+        for meters in terms.meters:
             is_outer[meters.outer] = True
         meter_of = tree.nearest(is_outer)[devices.group].tolist()
         self._rows: dict[int, dict[str | int, int]] = {}
@@ -51,9 +51,9 @@ class Accounts:
         self._series = tally.columns.rows(devices.paths, np.arange(len(devices.paths)))
         self._moves = self._of_stay != self._of_device[stays.device]
         self.members = list(dict.fromkeys(one for own in self._rows.values() for one in own if isinstance(one, str)))
-        has_shares = any(spell.spec.sharing.shares for spell in premises.spells)
+        has_shares = any(period.spec.sharing.shares for period in terms.billing_periods)
         self.needed = bool(self.members or tally.models.specs or has_shares)
-        self._power_kw = np.zeros((self._count, premises.timeline.steps * self.needed))
+        self._power_kw = np.zeros((self._count, terms.timeline.steps * self.needed))
         self._feeding = self._of_device[tally.registers.loads]
         self._counterflow_kw = np.zeros((self._count * bool(len(self._feeding)), self._power_kw.shape[1]))
 
@@ -65,14 +65,14 @@ class Accounts:
             stay, step, _, stay_kw = self._tally.stay_kw(first, table)
             stay, step, stay_kw = (one[self._moves[stay]] for one in (stay, step, stay_kw))
             np.add.at(power_kw, (self._of_stay[stay], step), stay_kw)
-            np.subtract.at(power_kw, (self._of_device[self._tally.premises.stays.device[stay]], step), stay_kw)
+            np.subtract.at(power_kw, (self._of_device[self._tally.terms.sessions.device[stay]], step), stay_kw)
         self._power_kw[:, first : first + table.shape[1]] = power_kw
         if len(self._feeding):
             both_kw = sum_by(self._feeding, self._tally.registers.of_loads_kw(table), self._count)
             self._counterflow_kw[:, first : first + table.shape[1]] = both_kw
 
     def at(self, meter: str) -> MeterUse:
-        rows = self._rows.get(self._tally.premises.tree.paths.index(meter), {})
+        rows = self._rows.get(self._tally.terms.tree.paths.index(meter), {})
         members = [one for one in rows if isinstance(one, str)]
         none = np.zeros(self._power_kw.shape[1])
         shared_kw = np.array([self._power_kw[rows[one]] if one in rows else none for one in _SHARED])

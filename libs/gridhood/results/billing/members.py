@@ -9,10 +9,10 @@ import numpy as np
 
 from gridhood.core.cents import apportion, to_cents
 from gridhood.results.accounts.facts import Facts
-from gridhood.results.accounts.premises import Premises
+from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.billing.accounts import Accounts, MeterUse
 from gridhood.results.billing.sharing import Part, split
-from gridhood.scenario.billing import SITE, Spell
+from gridhood.scenario.billing import SITE, BillingPeriod
 from gridhood.tariffs.charge import BillLine, Usage
 from gridhood.tariffs.tariff import Tariff
 
@@ -43,23 +43,23 @@ class _Bill:
         return sum(line.amount for line in self.lines.values())
 
 
-def _sharing_spells(premises: Premises) -> list[Spell]:
+def _sharing_spells(terms: SiteTerms) -> list[BillingPeriod]:
     """Those that share alike count as one."""
-    spells = premises.spells[:1]
-    for spell in premises.spells[1:]:
-        if (spell.spec.sharing, spell.shares) == (spells[-1].spec.sharing, spells[-1].shares):
-            spells[-1] = replace(spells[-1], stop=spell.stop)
+    billing_periods = terms.billing_periods[:1]
+    for period in terms.billing_periods[1:]:
+        if (period.spec.sharing, period.shares) == (billing_periods[-1].spec.sharing, billing_periods[-1].shares):
+            billing_periods[-1] = replace(billing_periods[-1], stop=period.stop)
         else:
-            spells.append(spell)
-    return spells
+            billing_periods.append(period)
+    return billing_periods
 
 
 class MemberBills:
     """`owed_cents` is what leaves the site: the outermost meters' bills, and the payments to the operator."""
 
     def __init__(self, facts: Facts, accounts: Accounts) -> None:
-        self._facts, self._accounts, self._spells = facts, accounts, _sharing_spells(facts.premises)
-        names = [*accounts.members, *(name for spell in self._spells for name in spell.shares)]
+        self._facts, self._accounts, self._billing_periods = facts, accounts, _sharing_spells(facts.terms)
+        names = [*accounts.members, *(name for period in self._billing_periods for name in period.shares)]
         self._bills: dict[str, _Bill] = defaultdict(_Bill, {name: _Bill() for name in names})
         # What members pay apart from their own energy, they would pay alone too.
         self._anyway: dict[str, float] = defaultdict(float)
@@ -71,8 +71,8 @@ class MemberBills:
             self._add_meter(path, tariff, lines)
         self._add_drivers()
         for name, amounts in ((_FROM_DRIVERS, -facts.by_step["drivers"]), (_TO_OPERATOR, operator)):
-            for spell in self._spells:
-                self._hand_out(name, float(amounts[spell.steps].sum()), spell.shares, anyway=True)
+            for period in self._billing_periods:
+                self._hand_out(name, float(amounts[period.steps].sum()), period.shares, anyway=True)
 
     @property
     def unrounded_total(self) -> float:
@@ -85,12 +85,12 @@ class MemberBills:
             self._anyway[member] += amount * share / whole * anyway
 
     def _add_meter(self, path: str, tariff: Tariff, lines: list[BillLine]) -> None:
-        premises, use = self._facts.premises, self._accounts.at(path)
-        buy, sell = tariff.rates(premises.spot_per_kwh, 0, premises.timeline.steps)
-        for spell in self._spells:
-            self._add_parts(split(use, lines, buy, sell, premises.timeline.step_h, spell), use, spell.shares)
+        terms, use = self._facts.terms, self._accounts.at(path)
+        buy, sell = tariff.rates(terms.spot_per_kwh, 0, terms.timeline.steps)
+        for period in self._billing_periods:
+            self._add_parts(split(use, lines, buy, sell, terms.timeline.step_h, period), use, period.shares)
         for row, member in enumerate(use.members):
-            alone = (premises.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
+            alone = (terms.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
             self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
 
     def _add_parts(self, parts: Iterable[Part], use: MeterUse, all_shares: dict[str, float]) -> None:
@@ -111,18 +111,18 @@ class MemberBills:
 
     def _usage_alone(self, path: str, use: MeterUse, row: int) -> Usage:
         """What a meter of one member's own would count. If they have this one to themselves, that is known."""
-        tally, premises = self._facts.tally, self._facts.premises
+        tally, terms = self._facts.tally, self._facts.terms
         if len(use.members) == 1 and not use.shared_kw.any():
             return tally.registers.usage([meter for meter, _ in tally.meters].index(path), use.own_kw[row])
         import_kw, export_kw = (np.maximum(way * use.own_kw[row], 0) + use.counterflow_kw[row] for way in (1, -1))
-        return Usage(import_kw, export_kw, premises.spot_per_kwh, premises.timeline)
+        return Usage(import_kw, export_kw, terms.spot_per_kwh, terms.timeline)
 
     def _add_drivers(self) -> None:
         facts = self._facts
         for fee in facts.fees:
             _, firsts, driver = np.unique(facts.driver[fee.stay], return_index=True, return_inverse=True)
             sums = (np.bincount(driver, values).tolist() for values in (fee.amount, fee.quantity))
-            for name, amount, quantity in zip(facts.premises.drivers[fee.stay[firsts]], *sums, strict=True):
+            for name, amount, quantity in zip(facts.terms.drivers[fee.stay[firsts]], *sums, strict=True):
                 self._bills[name].add(fee.name, amount, quantity, fee.unit)
                 self._anyway[name] += amount
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.results.billing.accounts import BATTERY, COMMON, GENERATION, SOLD, MeterUse
-from gridhood.scenario.billing import Spell
+from gridhood.scenario.billing import BillingPeriod
 from gridhood.scenario.billing_keys import PlantRule
 from gridhood.tariffs.charge import BillLine
 
@@ -27,11 +27,11 @@ class Part:
 
 
 def split(
-    use: MeterUse, lines: list[BillLine], buy: Floats, sell: Floats, step_h: float, spell: Spell
+    use: MeterUse, lines: list[BillLine], buy: Floats, sell: Floats, step_h: float, period: BillingPeriod
 ) -> Iterator[Part]:
     """What falls in the spell."""
-    rules, within = spell.spec.sharing, np.zeros(len(buy))
-    within[spell.steps] = 1
+    rules, within = period.spec.sharing, np.zeros(len(buy))
+    within[period.steps] = 1
     net_kwh = np.vstack([use.own_kw, use.shared_kw[[COMMON, SOLD]]]) * (step_h * within)
     in_kwh, out_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
     all_in_kwh, all_out_kwh = in_kwh.sum(axis=0), out_kwh.sum(axis=0)

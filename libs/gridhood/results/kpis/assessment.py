@@ -5,8 +5,8 @@ from typing import Any
 
 from gridhood.core.arrays import Floats
 from gridhood.results.accounts.facts import Facts, Span
-from gridhood.results.accounts.premises import Logbook, Premises
 from gridhood.results.accounts.tally import Tally
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.results.billing.accounts import Accounts
 from gridhood.results.billing.members import MemberBills
 from gridhood.results.kpis.catalogue import kpis_of
@@ -14,9 +14,9 @@ from gridhood.results.kpis.coherence import coherence
 
 
 class Assessment:
-    def __init__(self, premises: Premises, names: Sequence[str], delivered_kwh: Floats | None = None) -> None:
+    def __init__(self, terms: SiteTerms, names: Sequence[str], delivered_kwh: Floats | None = None) -> None:
         """`names` are the series' columns, such as grid/roof.power_kw, in the order of the tables' rows."""
-        self.tally = Tally(premises, premises.tree.paths[0], names, delivered_kwh)
+        self.tally = Tally(terms, terms.tree.paths[0], names, delivered_kwh)
         self._accounts = Accounts(self.tally)
 
     def add(self, first: int, table: Floats) -> None:
@@ -24,10 +24,10 @@ class Assessment:
         self.tally.add(first, table)
         self._accounts.add(first, table)
 
-    def conclude(self, logbook: Logbook) -> dict[str, Any]:
+    def conclude(self, run_log: RunLog) -> dict[str, Any]:
         """The entries `kpis`, `checks`, `bills`, `members` and `limits` of a run in result.json."""
-        facts = Facts(self.tally, logbook)
-        kpis = kpis_of(Span(facts, 0, facts.premises.timeline.steps))
+        facts = Facts(self.tally, run_log)
+        kpis = kpis_of(Span(facts, 0, facts.terms.timeline.steps))
         bills = [
             {
                 "meter": path,
@@ -44,5 +44,5 @@ class Assessment:
             "checks": coherence(facts, bills, members),
             "bills": bills,
             "members": members.to_json() if members else [],
-            "limits": self.tally.limits.to_json(logbook.surges),
+            "limits": self.tally.limits.to_json(run_log.surges),
         }

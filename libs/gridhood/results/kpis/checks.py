@@ -124,6 +124,6 @@ class Checks:
             group, dumps = inputs.devices.group, tree.islands(first, stop, True).any(axis=0) & (steps.curtailed_kw > 0)
             for line, a_per_kw in enumerate(phases.a_per_kw(group, phases.wiring).T):
                 alone_a = tree.totals_of(group, fixed_kw * a_per_kw[:, None])[phases.fused]
-                line_a, served = steps.line_a[:, line::3].T, steps.unserved_kw <= _TOLERANCE
-                self._note("limits", (line_a - np.maximum(limit_a, alone_a))[:, served])
-                self._note("limits", (np.minimum(-fed_a, alone_a) - line_a)[:, served & ~dumps])
+                phase_a, served = steps.phase_a[:, line::3].T, steps.unserved_kw <= _TOLERANCE
+                self._note("limits", (phase_a - np.maximum(limit_a, alone_a))[:, served])
+                self._note("limits", (np.minimum(-fed_a, alone_a) - phase_a)[:, served & ~dumps])

@@ -20,8 +20,8 @@ def verdict(name: str, claim: str, excess: np.ndarray | float) -> dict[str, Any]
 
 
 def coherence(facts: Facts, bills: list[dict[str, Any]], members: MemberBills | None) -> list[dict[str, Any]]:
-    premises, kwh, delivered_kwh = facts.premises, facts.by_step, facts.logbook.delivered_kwh
-    stays, cost = premises.stays, float(kwh["cost"].sum())
+    terms, kwh, delivered_kwh = facts.terms, facts.by_step, facts.run_log.delivered_kwh
+    stays, cost = terms.sessions, float(kwh["cost"].sum())
     supplied_kwh = kwh["import_kwh"] + kwh["generation_kwh"] - kwh["battery_net_kwh"]
     # At the meter a full battery takes more than its capacity, by the charger's losses and what V2G gave back.
     filled_kwh = np.where(stays.max_discharge_kw > 0, 0, delivered_kwh * stays.efficiency)
@@ -40,7 +40,7 @@ def coherence(facts: Facts, bills: list[dict[str, Any]], members: MemberBills | 
         verdict(
             "car_time",
             "No car took more than its charger can give in the time that it was there",
-            delivered_kwh - stays.max_kw * premises.plugged_h,
+            delivered_kwh - stays.max_kw * terms.plugged_h,
         ),
         verdict("bills", "Each bill's lines add up, and the outermost bills to the site's cost", np.abs(bill_errors)),
     ]

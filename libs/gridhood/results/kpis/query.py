@@ -21,8 +21,8 @@ from gridhood.core.paths import lies_in
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.results.accounts.facts import Facts, Span
-from gridhood.results.accounts.premises import Logbook, Premises
 from gridhood.results.accounts.tally import Tally
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.results.kpis.catalogue import Kpis, against, kpis_of
 from gridhood.tariffs.charge import starts_of
 
@@ -36,8 +36,8 @@ MAX_PERIODS = 1500
 class Evidence:
     """With each run's series, this is all that KPIs are computed from."""
 
-    premises: Premises
-    logbooks: dict[str, Logbook]  # by controller
+    terms: SiteTerms
+    run_logs: dict[str, RunLog]  # by controller
 
 
 class KpiQuery(Keys):
@@ -63,26 +63,26 @@ class KpiQuery(Keys):
 
 def needed_runs(evidence: Evidence, query: KpiQuery) -> list[str]:
     """The runs whose series the answer reads: those asked for, and the baseline."""
-    logbooks = evidence.logbooks
-    if query.controller is not None and query.controller not in logbooks:
-        remedy = choose_from(query.controller, logbooks, "controllers")
+    run_logs = evidence.run_logs
+    if query.controller is not None and query.controller not in run_logs:
+        remedy = choose_from(query.controller, run_logs, "controllers")
         raise InputError(f"there is no controller '{query.controller}'", remedy, key="controller")
-    return [name for name in logbooks if query.controller in (None, name) or name == _baseline(logbooks)]
+    return [name for name in run_logs if query.controller in (None, name) or name == _baseline(run_logs)]
 
 
 def facts_of(evidence: Evidence, controller: str, group: str | None, parquet: BinaryIO | Path) -> Facts:
-    premises, source = evidence.premises, pq.ParquetFile(parquet)
-    path = group or premises.tree.paths[0]
-    batteries = {f"{premises.devices.paths[device]}.energy_kwh" for device in premises.batteries.device}
+    terms, source = evidence.terms, pq.ParquetFile(parquet)
+    path = group or terms.tree.paths[0]
+    batteries = {f"{terms.devices.paths[device]}.energy_kwh" for device in terms.batteries.device}
     names = [
         name
         for name in source.schema_arrow.names
         if lies_in(name.rpartition(".")[0], path) and (not name.endswith(".energy_kwh") or name in batteries)
     ]
-    tally = Tally(premises, path, names, evidence.logbooks[controller].delivered_kwh)
+    tally = Tally(terms, path, names, evidence.run_logs[controller].delivered_kwh)
     for first, table in tables_of(source, names):
         tally.add(first, table)
-    return Facts(tally, evidence.logbooks[controller])
+    return Facts(tally, evidence.run_logs[controller])
 
 
 def tables_of(source: pq.ParquetFile, names: list[str]) -> Iterator[tuple[int, Floats]]:
@@ -96,14 +96,14 @@ def tables_of(source: pq.ParquetFile, names: list[str]) -> Iterator[tuple[int, F
 
 def answer(evidence: Evidence, query: KpiQuery, facts: Callable[[str], Facts]) -> dict[str, Any]:
     """`facts` gives a controller's facts for the query's group."""
-    premises, timeline = evidence.premises, evidence.premises.timeline
+    terms, timeline = evidence.terms, evidence.terms.timeline
     first, stop = _range(timeline, query)
     ranges = [(first, stop), *(_periods(timeline, first, stop, query.by) if query.by else [])]
     values: dict[str, list[Kpis]] = {}
     for name in needed_runs(evidence, query):
         own = facts(name)
         values[name] = [kpis_of(Span(own, *one)) for one in ranges]
-    baseline = values.get(_baseline(evidence.logbooks) or "")
+    baseline = values.get(_baseline(evidence.run_logs) or "")
     times = [{"start": timeline.time(low).isoformat(), "end": timeline.time(high).isoformat()} for low, high in ranges]
     runs = {}
     for name in [query.controller] if query.controller else values:
@@ -112,8 +112,8 @@ def answer(evidence: Evidence, query: KpiQuery, facts: Callable[[str], Facts]) -
             "kpis": whole,
             "periods": [time | {"kpis": one} for time, one in zip(times[1:], parts, strict=True)],
         }
-    group = query.group or premises.tree.paths[0]
-    return {"group": group, "currency": premises.currency, **times[0], "by": query.by, "runs": runs}
+    group = query.group or terms.tree.paths[0]
+    return {"group": group, "currency": terms.currency, **times[0], "by": query.by, "runs": runs}
 
 
 def answer_from(evidence: Evidence, query: KpiQuery, series: Series) -> dict[str, Any]:
@@ -121,8 +121,8 @@ def answer_from(evidence: Evidence, query: KpiQuery, series: Series) -> dict[str
     return answer(evidence, query, lambda name: facts_of(evidence, name, query.group, series(name)))
 
 
-def _baseline(logbooks: Mapping[str, Logbook]) -> str | None:
-    return next((name for name, logbook in logbooks.items() if logbook.is_baseline), None)
+def _baseline(run_logs: Mapping[str, RunLog]) -> str | None:
+    return next((name for name, run_log in run_logs.items() if run_log.is_baseline), None)
 
 
 def _range(timeline: Timeline, query: KpiQuery) -> tuple[int, int]:

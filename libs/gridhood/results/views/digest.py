@@ -28,7 +28,7 @@ class Digest:
     @classmethod
     def of(cls, inputs: Inputs, steps: Steps) -> "Digest":
         net_kw, types = group_kw(inputs, steps), np.array(inputs.devices.types, str)
-        over_kw = beyond_limits_kw(inputs, net_kw, steps.line_a, steps.first)
+        over_kw = beyond_limits_kw(inputs, net_kw, steps.phase_a, steps.first)
         surges = Surges.of(steps.surges)
         over_kw[surges.group, surges.step - steps.first] += surges.more_kw
         totals = {"grid_kw": net_kw[0]} | {
@@ -46,12 +46,12 @@ class Digest:
         return cls(totals, *(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)[1:]))
 
 
-def beyond_limits_kw(inputs: Inputs, net_kw: Floats, line_a: Floats, first: int) -> Floats:
-    """[group, step], with rounding noise dropped. `line_a` is as in Steps."""
+def beyond_limits_kw(inputs: Inputs, net_kw: Floats, phase_a: Floats, first: int) -> Floats:
+    """[group, step], with rounding noise dropped. `phase_a` is as in Steps."""
     tree, stop = inputs.tree, first + net_kw.shape[1]
     import_kw, export_kw = tree.import_limit_kw.between(first, stop), tree.export_limit_kw.between(first, stop)
     over_kw = np.maximum(net_kw - import_kw, -net_kw - export_kw)
     if phases := tree.phases:
-        by_line_a = line_a.T.reshape(len(phases.fused), 3, -1)
+        by_line_a = phase_a.T.reshape(len(phases.fused), 3, -1)
         over_kw[phases.fused] = np.maximum(over_kw[phases.fused], phases.overload_kw(by_line_a, first))
     return np.where(over_kw > 10 * SLACK_KW, over_kw, 0)

@@ -58,7 +58,7 @@ class Log:
         return entries
 
 
-def _spells(power_kw: Floats) -> tuple[Ints, Ints]:
+def _billing_periods(power_kw: Floats) -> tuple[Ints, Ints]:
     """The first steps and the stops of the stretches in which it is above zero."""
     edges = np.flatnonzero(np.diff(power_kw > NOTICEABLE_KWH, prepend=False, append=False))
     return edges[::2], edges[1::2]
@@ -66,7 +66,7 @@ def _spells(power_kw: Floats) -> tuple[Ints, Ints]:
 
 def _troubles(inputs: Inputs, digest: Digest) -> list[_Kind]:
     timeline, runs, unserved_kw = inputs.timeline, inputs.models[APPLIANCE], digest.totals["unserved_kw"]
-    over, short = _spells(digest.worst_kw), _spells(unserved_kw)
+    over, short = _billing_periods(digest.worst_kw), _billing_periods(unserved_kw)
 
     def overload(row: int) -> tuple[str, str]:
         first, stop = int(over[0][row]), int(over[1][row])

@@ -43,7 +43,7 @@ class StateTransfer:
             device_kw=device_kw,
             channel_values=self._channel_values(steps),
             events=events,
-            line_a=self._line_a(steps.line_a, device_kw),
+            phase_a=self._phase_a(steps.phase_a, device_kw),
             surges=self._surges(steps.surges),
             counterflow_kw=self._counterflow_kw(steps),
         )
@@ -64,11 +64,11 @@ class StateTransfer:
         group = places(self._old.tree.paths, self._new.tree.paths)[was.group]
         return np.column_stack(was._replace(group=group))[group >= 0]
 
-    def _line_a(self, line_a: Floats, device_kw: Floats) -> Floats:
+    def _phase_a(self, phase_a: Floats, device_kw: Floats) -> Floats:
         """As recorded. For a group that had no limit in amps then, they follow from the devices' power."""
         old, new, phases = self._old.tree, self._new.tree, self._new.tree.phases
         if phases is None:
-            return line_a[:, :0]
+            return phase_a[:, :0]
         group = self._new.devices.group
         lines = [
             new.totals_of(group, (device_kw * one).T)[phases.fused] for one in phases.a_per_kw(group, phases.wiring).T
@@ -76,8 +76,8 @@ class StateTransfer:
         current_a = np.array(lines).T.copy()
         if old.phases:
             was = places([new.paths[one] for one in phases.fused], [old.paths[one] for one in old.phases.fused])
-            current_a[:, was >= 0] = line_a.reshape(len(line_a), -1, 3)[:, was[was >= 0]]
-        return current_a.reshape(len(line_a), -1)
+            current_a[:, was >= 0] = phase_a.reshape(len(phase_a), -1, 3)[:, was[was >= 0]]
+        return current_a.reshape(len(phase_a), -1)
 
     def _counterflow_kw(self, steps: Steps) -> Floats:
         """Of the groups and batteries that are still there."""

@@ -11,7 +11,7 @@ from gridhood.core.paths import lies_in
 from gridhood.core.stored import pack
 from gridhood.core.timeline import Timeline
 from gridhood.devices.battery.kind import BATTERY
-from gridhood.scenario.billing import Billing, Spell, spells_of
+from gridhood.scenario.billing import Billing, BillingPeriod, billing_periods
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.building import AnyCharge
 from gridhood.tariffs.charge import starts_of
@@ -56,13 +56,13 @@ def spliced_meters(old: Inputs, new: Inputs, step: int) -> list[Meters]:
 
 def spliced_billing(old: Inputs, new: Inputs, step: int) -> Billing:
     """The original's terms until the fork, and the tariff of being alone."""
-    earlier = [replace(spell, stop=min(spell.stop, step)) for spell in _spells(old) if spell.first < step]
-    [later] = _spells(new)
+    earlier = [replace(period, stop=min(period.stop, step)) for period in _billing_periods(old) if period.first < step]
+    [later] = _billing_periods(new)
     for path, member in later.members.items():
-        if was := [spell.members[path] for spell in earlier if spell.members.get(path, member) != member]:
+        if was := [period.members[path] for period in earlier if period.members.get(path, member) != member]:
             cause = f"'{path}' belonged to {was[0] or 'no member'} before the fork, so its bill until then would move"
             raise InputError(cause, "Give the device a new id for its new member, or start a new run")
-    before, after = old.billing, replace(new.billing, spells=[*earlier, replace(later, first=step)])
+    before, after = old.billing, replace(new.billing, billing_periods=[*earlier, replace(later, first=step)])
     if before.alone and after.alone:
         after = replace(after, alone=spliced(before.alone, after.alone, step, new.timeline))
     return after
@@ -156,7 +156,7 @@ def _peak_parts(charge: PeakCharge, own: slice) -> dict[str, Any]:
     }
 
 
-def _spells(inputs: Inputs) -> list[Spell]:
+def _billing_periods(inputs: Inputs) -> list[BillingPeriod]:
     paths, b = inputs.devices.paths, inputs.models[BATTERY]
     wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
-    return spells_of(inputs.billing, inputs.devices, wear_per_kwh, inputs.timeline.steps)
+    return billing_periods(inputs.billing, inputs.devices, wear_per_kwh, inputs.timeline.steps)

@@ -23,7 +23,7 @@ class CarDemand:
     def of(cls, homes: Homes, sketch: Sketch, buy_per_kwh: Floats) -> "CarDemand":
         """A car's need is laid first on the home's surplus, and then on the earliest steps, at the battery's power."""
         o, rows, shape = sketch.site.planning, cars_in(sketch.site.constraints), buy_per_kwh.shape
-        e, stays = rows.entries, o.known[CHARGER].stays
+        e, stays = rows.entries, o.known[CHARGER].sessions
         inside = homes.home_of[stays.group[e.owner]] >= 0
         car, step, most_kw = e.owner[inside], e.step[inside], rows.timely_kw[inside]
         home = homes.home_of[stays.group[car]]

@@ -18,7 +18,7 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.interop.greencharge.opendata.coding import Entry, composite, stamp, write_entries
 from gridhood.interop.greencharge.opendata.entries import KINDS, in_file_name
 from gridhood.interop.greencharge.opendata.reading import MEMBER_COMMENT, SIMULATED
-from gridhood.results.accounts.premises import Logbook, Premises
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.charge import Charge
 from gridhood.tariffs.energy import EnergyCharge
@@ -30,8 +30,8 @@ _DEMO = "SIM"
 _BYTES_PER_ROW, _BYTES_PER_STAY = 300, 5000
 
 
-def open_data(inputs: Inputs, logbook: Logbook, parquet: BinaryIO | Path) -> Export:
-    return _Writer(inputs, logbook, parquet).write()
+def open_data(inputs: Inputs, run_log: RunLog, parquet: BinaryIO | Path) -> Export:
+    return _Writer(inputs, run_log, parquet).write()
 
 
 def open_data_mb(inputs: Inputs) -> float:
@@ -43,9 +43,9 @@ def open_data_mb(inputs: Inputs) -> float:
 
 
 class _Writer:
-    def __init__(self, inputs: Inputs, logbook: Logbook, parquet: BinaryIO | Path) -> None:
-        self.inputs, self.logbook, self.series = inputs, logbook, pq.ParquetFile(parquet)
-        self.timeline, self.drivers = inputs.timeline, Premises.of(inputs).drivers
+    def __init__(self, inputs: Inputs, run_log: RunLog, parquet: BinaryIO | Path) -> None:
+        self.inputs, self.run_log, self.series = inputs, run_log, pq.ParquetFile(parquet)
+        self.timeline, self.drivers = inputs.timeline, SiteTerms.of(inputs).drivers
         self.edges_s = self.timeline.edges_s().astype(float)
         self.common = {"EntryTime": self.edges_s[0], "Time": self.edges_s[0], "Demo": _DEMO}
         self.common |= {"SwID": f"Gridhood {version('gridhood')} {SIMULATED}"}
@@ -157,7 +157,7 @@ class _Writer:
             first, stop = self.edges_s.searchsorted(came_s, "right") - 1, self.edges_s.searchsorted(left_s)
             # The last step may be shared with the next car.
             rise_kwh = left_kwh[first:stop].copy()
-            rise_kwh[-1] = self.logbook.delivered_kwh[stay] - rise_kwh[:-1].sum()
+            rise_kwh[-1] = self.run_log.delivered_kwh[stay] - rise_kwh[:-1].sum()
             left_kwh[first:stop] -= rise_kwh
             times_s = self.edges_s[first : stop + 1].clip(came_s, left_s)
             ids = {"CPID": path, "LOC": location, "ChrgSessID": f"S{stay + 1}", "EVID": self._car(stay)}

@@ -92,4 +92,4 @@ def total_cost_per_kwh(span: Span) -> float | None:
 @kpi("Drivers' price per kWh", PRICE, "charging_revenue / the energy of the stays under a price model.", gc="5.11")
 def charging_price_per_kwh(span: Span) -> float | None:
     priced = span.stays[span.tally.models.of_stay[span.stays] >= 0]
-    return ratio(span.sum("drivers"), float(span.facts.logbook.delivered_kwh[priced].sum()))
+    return ratio(span.sum("drivers"), float(span.facts.run_log.delivered_kwh[priced].sum()))

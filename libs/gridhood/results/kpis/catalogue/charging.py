@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.results.accounts.facts import Span
-from gridhood.results.accounts.premises import flexibility
+from gridhood.results.accounts.terms import flexibility
 from gridhood.results.kpis.catalogue.entry import Topic, mean, ratio, rest
 
 TOPIC = Topic("Charging")
@@ -26,12 +26,12 @@ def charge_points(span: Span) -> float:
 
 @kpi("Private charge points", "", "Chargers that have a member.", gc="5.2")
 def private_charge_points(span: Span) -> float:
-    return sum(span.premises.devices.members[device] is not None for device in span.tally.chargers.tolist())
+    return sum(span.terms.devices.members[device] is not None for device in span.tally.chargers.tolist())
 
 
 @kpi("Shared charge points", "", "Chargers that have no member.", gc="5.2")
 def shared_charge_points(span: Span) -> float:
-    return sum(span.premises.devices.members[device] is None for device in span.tally.chargers.tolist())
+    return sum(span.terms.devices.members[device] is None for device in span.tally.chargers.tolist())
 
 
 @kpi("Stays", "", "The number of charging sessions.", gc="5.3.4")
@@ -70,7 +70,7 @@ def sessions_met_share(span: Span) -> float | None:
 @kpi("Bookings not used", "share", "Booked stays in which no energy flowed / booked stays.", "lower", "5.5.3")
 def unused_booking_share(span: Span) -> float | None:
     booked = span.stays[~np.isnan(span.log.booked_arrival[span.stays])]
-    return mean(np.abs(span.facts.logbook.delivered_kwh[booked]) < _MET_KWH)
+    return mean(np.abs(span.facts.run_log.delivered_kwh[booked]) < _MET_KWH)
 
 
 @kpi(
@@ -123,7 +123,7 @@ def fairness(span: Span) -> float | None:
     "5.13.1",
 )
 def offered_flexibility(span: Span) -> float | None:
-    return mean(flexibility(span.wanted_kwh, span.log.max_kw[span.stays], span.premises.stated_h[span.stays]))
+    return mean(flexibility(span.wanted_kwh, span.log.max_kw[span.stays], span.terms.stated_h[span.stays]))
 
 
 @kpi(
@@ -135,7 +135,7 @@ def offered_flexibility(span: Span) -> float | None:
 def actual_flexibility(span: Span) -> float | None:
     log, own = span.log, span.stays[span.tally.charging_h[span.stays] > 0]
     steps = np.minimum(span.tally.charged_until[own], log.actual_departure[own]) - np.maximum(log.arrival[own], 0)
-    return mean(flexibility(span.facts.logbook.delivered_kwh[own], log.max_kw[own], steps * span.step_h))
+    return mean(flexibility(span.facts.run_log.delivered_kwh[own], log.max_kw[own], steps * span.step_h))
 
 
 @kpi(
@@ -147,7 +147,7 @@ def actual_flexibility(span: Span) -> float | None:
 )
 def v2g_flexibility(span: Span) -> float | None:
     log, own = span.log, span.stays[span.log.max_discharge_kw[span.stays] > 0]
-    return mean(flexibility(log.wanted_kwh[own], log.max_discharge_kw[own], span.premises.stated_h[own]))
+    return mean(flexibility(log.wanted_kwh[own], log.max_discharge_kw[own], span.terms.stated_h[own]))
 
 
 @kpi(
@@ -161,6 +161,6 @@ def v2g_flexibility(span: Span) -> float | None:
 def v2g_capacity_share(span: Span) -> float | None:
     log, own = span.log, span.stays[~np.isnan(span.log.capacity_kwh[span.stays])]
     in_kw, out_kw = np.maximum(log.max_kw[own], 1e-9), log.max_discharge_kw[own]
-    spare_h = np.maximum(span.premises.stated_h[own] - log.wanted_kwh[own] / in_kw, 0)
+    spare_h = np.maximum(span.terms.stated_h[own] - log.wanted_kwh[own] / in_kw, 0)
     lent_kwh = np.minimum(spare_h * in_kw * out_kw / (in_kw + out_kw), log.spare_kwh[own])
     return ratio(float(lent_kwh.sum()), float(log.capacity_kwh[own].sum()))

@@ -83,7 +83,7 @@ def green_share(span: Span) -> float | None:
 
 @kpi("Battery cycles", "", "Energy taken out of the batteries' cells / their capacity.")
 def battery_cycles(span: Span) -> float | None:
-    return ratio(span.sum("drained_kwh"), float(span.premises.batteries.capacity_kwh[span.tally.batteries].sum()))
+    return ratio(span.sum("drained_kwh"), float(span.terms.batteries.capacity_kwh[span.tally.batteries].sum()))
 
 
 total("overload_kwh", "Overload", "kWh", "Energy above a limit, summed over the group and all below it.", "lower")

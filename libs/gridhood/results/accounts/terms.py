@@ -18,7 +18,7 @@ from gridhood.devices.parts import Devices
 from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.network.surges import no_surges
 from gridhood.network.tree import Tree
-from gridhood.scenario.billing import Billing, Spell, spells_of
+from gridhood.scenario.billing import Billing, BillingPeriod, billing_periods
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.tariff import Meters
 
@@ -54,7 +54,7 @@ class SessionLog:
 
 @stored_as("result.batteries")
 @dataclass(frozen=True)
-class Stores:
+class BatteryTerms:
     """The batteries, as far as KPIs need them. Results keep this, so it must not follow the simulator's model."""
 
     device: Ints
@@ -69,7 +69,7 @@ class Stores:
 
 @stored_as("result.site")
 @dataclass(frozen=True)
-class Premises:
+class SiteTerms:
     """The site and its terms. Series cover the period alone."""
 
     name: str
@@ -77,10 +77,10 @@ class Premises:
     timeline: Timeline
     tree: Tree
     devices: Devices
-    batteries: Stores
+    batteries: BatteryTerms
     meters: list[Meters]
     billing: Billing
-    stays: SessionLog
+    sessions: SessionLog
     spot_per_kwh: Floats
     carbon_g_per_kwh: Floats | None = None
     green_share: Floats | None = None
@@ -88,7 +88,7 @@ class Premises:
     unmet_is_stated: bool = False  # otherwise it is raised to what delivering could have cost
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "Premises":
+    def of(cls, inputs: Inputs) -> "SiteTerms":
         s, labels, devices = inputs.models[CHARGER].sessions, inputs.models[CHARGER].session_labels, inputs.devices
         members = [
             (labels[label].member if label >= 0 else None) or devices.members[device]
@@ -104,7 +104,7 @@ class Premises:
             None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
         )
         b = inputs.models[BATTERY]
-        batteries = Stores(
+        batteries = BatteryTerms(
             b.device,
             b.capacity_kwh,
             b.discharge_efficiency,
@@ -121,11 +121,11 @@ class Premises:
         )  # fmt: skip
 
     @cached_property
-    def spells(self) -> list[Spell]:
+    def billing_periods(self) -> list[BillingPeriod]:
         """In order, and covering the period."""
         paths, b = self.devices.paths, self.batteries
         wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
-        return spells_of(self.billing, self.devices, wear_per_kwh, self.timeline.steps)
+        return billing_periods(self.billing, self.devices, wear_per_kwh, self.timeline.steps)
 
     @cached_property
     def types(self) -> np.ndarray:
@@ -134,24 +134,24 @@ class Premises:
     @cached_property
     def drivers(self) -> np.ndarray:
         """Who each stay is of: its member, or else whoever uses that charger."""
-        stays, paths = self.stays, self.devices.paths
+        stays, paths = self.sessions, self.devices.paths
         return np.array([one or paths[at] for one, at in zip(stays.member, stays.device.tolist(), strict=True)], object)
 
     @cached_property
     def plugged_h(self) -> Floats:
         """Each stay's hours inside the period."""
-        stays, timeline = self.stays, self.timeline
+        stays, timeline = self.sessions, self.timeline
         return (np.minimum(stays.actual_departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
 
     @cached_property
     def stated_h(self) -> Floats:
-        stays, timeline = self.stays, self.timeline
+        stays, timeline = self.sessions, self.timeline
         return (np.minimum(stays.departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
 
     @cached_property
     def last_step(self) -> Ints:
         """The step that each stay counts in."""
-        return np.clip(np.ceil(self.stays.actual_departure).astype(np.int64), 1, self.timeline.steps) - 1
+        return np.clip(np.ceil(self.sessions.actual_departure).astype(np.int64), 1, self.timeline.steps) - 1
 
     def inside(self, path: str) -> tuple[Ints, Ints]:
         """The groups and the devices at or below a path."""
@@ -165,7 +165,7 @@ class Premises:
 
 @stored_as("run_log")
 @dataclass(frozen=True)
-class Logbook:
+class RunLog:
     """What was noted beside one run's series."""
 
     delivered_kwh: Floats  # per stay
