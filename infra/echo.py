@@ -8,7 +8,7 @@ from typing import Self
 
 from gridhood_kit.bus import make_bus, topics
 from gridhood_kit.bus.base import Message
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import with_retries
 from gridhood_kit.settings import Settings
 from gridhood_kit.tasks import Tasks
 
@@ -40,7 +40,7 @@ class Echo:
 
         async def repeat(message: Message) -> None:
             await asyncio.sleep(self._draws.uniform(0, MAX_DELAY_S))
-            confirmation = await patiently(partial(bus.publish, message))
+            confirmation = await with_retries(partial(bus.publish, message))
             (outcome,) = await asyncio.gather(confirmation, return_exceptions=True)
             self.repeated += not isinstance(outcome, BaseException)
 

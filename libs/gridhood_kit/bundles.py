@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood_kit.peers import Peers
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 
 class Bundle(BaseModel):
@@ -25,7 +25,7 @@ class _FetchedFiles:
 
     hashes: dict[str, str]
     peers: Peers
-    threads: Threads
+    threads: ThreadPool
 
     def read(self, name: str) -> bytes:
         if name not in self.hashes:
@@ -33,7 +33,7 @@ class _FetchedFiles:
         return self.threads.wait_for(self.peers.blob("scenario", self.hashes[name]))
 
 
-async def open_bundle(peers: Peers, threads: Threads, name: str) -> Scenario:
+async def open_bundle(peers: Peers, threads: ThreadPool, name: str) -> Scenario:
     """The scenario in the bundle with this hash. Its files can be read only on `threads`."""
     bundle = Bundle.model_validate_json(await peers.blob("scenario", name))
     files = _FetchedFiles(bundle.files, peers, threads)

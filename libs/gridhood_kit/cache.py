@@ -9,7 +9,7 @@ V = TypeVar("V")
 ALWAYS_KEPT = 3
 
 
-class Recent(Generic[K, V]):
+class LruCache(Generic[K, V]):
     """Keeps the values that were used last, up to a total weight. The last few stay whatever they weigh."""
 
     def __init__(self, budget: int) -> None:

@@ -20,14 +20,14 @@ from gridhood.data.providers.records import Record, merged
 from gridhood.data.providers.settings import ProviderSettings
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.base import Event
-from gridhood_kit.http.fields import Answer, moment
+from gridhood_kit.http.fields import ResponseBody, moment
 from gridhood_kit.peer_collector import collector_routes
 from gridhood_kit.peers import Peers
 from gridhood_kit.pinning import PinningService
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.database import Row
-from gridhood_kit.tasks import keep_doing
-from gridhood_kit.threads import Threads
+from gridhood_kit.tasks import run_periodically
+from gridhood_kit.threads import ThreadPool
 
 T = TypeVar("T", bound=PinnedWeather | PinnedPrices)
 
@@ -38,7 +38,7 @@ Start = Annotated[Moment | None, Query(description="A date or a time; UTC unless
 End = Annotated[Moment | None, Query(description=f"Exclusive, and at most {MAX_SPAN_DAYS} days after the start")]
 
 
-class State(Answer):
+class State(ResponseBody):
     checked_at: datetime | None
     """When the provider was last asked."""
     updated_at: datetime | None
@@ -111,7 +111,7 @@ class CollectingService(PinningService[T]):
         super().__init__(settings, bus, peers)
         self.providers = ProviderSettings.read()
         self.collector = Collector(self.providers, _FromThreads(self))
-        self.threads = Threads(self.name, 12, favours_requests=True)  # most of them wait for a provider
+        self.threads = ThreadPool(self.name, 12, favours_requests=True)  # most of them wait for a provider
         self._refreshing: dict[tuple[Any, ...], asyncio.Task[Any]] = {}
 
     def news(self, series: str, record: Record) -> Sequence[Event]:
@@ -129,7 +129,7 @@ class CollectingService(PinningService[T]):
 
     async def begin(self) -> None:
         await super().begin()
-        self.tasks.spawn(keep_doing(self.collect, self.providers.poll_s))
+        self.tasks.spawn(run_periodically(self.collect, self.providers.poll_s))
 
     async def refresh(self, work: Callable[..., Any], *arguments: Any) -> None:
         """Give a slow provider a moment. After that a request is served from the store, while the work goes on."""

@@ -32,7 +32,7 @@ class Gone(Exception):
     """Data that was referred to has been deleted."""
 
 
-async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
+async def with_retries(attempt: Callable[[], Awaitable[T]]) -> T:
     """Repeat `attempt` for as long as something that it needs is unavailable."""
     tries = 0
     while True:

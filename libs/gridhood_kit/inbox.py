@@ -10,7 +10,7 @@ from gridhood_kit import metrics
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.base import Event, decode
 from gridhood_kit.events.internal import DeadLetter, PlanReady, PlanRequested, RunEvent, WorkFailed
-from gridhood_kit.faults import Gone, patiently
+from gridhood_kit.faults import Gone, with_retries
 from gridhood_kit.logs import log, traced
 from gridhood_kit.payloads import inline
 from gridhood_kit.secrecy import hide_secrets
@@ -57,7 +57,7 @@ class Inbox:
             if attempt:
                 await asyncio.sleep(0.1 * attempt)
             try:
-                work = partial(patiently, partial(self._handlers[type(event)], event))
+                work = partial(with_retries, partial(self._handlers[type(event)], event))
                 await (self._stopper.unless_stopped(event, work) if isinstance(event, STOPPABLE) else work())
                 # A run has thousands of plans, and a handful of other events.
                 is_frequent = isinstance(event, PlanRequested | PlanReady) and event.step > 0
@@ -94,7 +94,7 @@ class Inbox:
             async with self._database.transaction() as transaction:
                 transaction.emit(*events)
 
-        await patiently(save)
+        await with_retries(save)
 
 
 def _failure(event: Event | None, reason: str) -> list[Event]:

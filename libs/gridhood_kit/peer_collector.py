@@ -12,7 +12,7 @@ from gridhood.data.providers.collector import Collector
 from gridhood.data.providers.records import Record
 from gridhood.data.providers.skies import Spot
 from gridhood_kit.peers import Peers
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 _OF_PRICES = ("prices", "mix")
 
@@ -42,7 +42,7 @@ class _Stored:
     records: list[Record]
 
 
-def collector_routes(collector: Collector, threads: Threads) -> APIRouter:
+def collector_routes(collector: Collector, threads: ThreadPool) -> APIRouter:
     """What a `PeerCollector` calls."""
     router = APIRouter(prefix="/internal/collector", include_in_schema=False)
 
@@ -69,7 +69,7 @@ def _service_of(kind: str) -> str:
 class PeerCollector(Collector):
     """For work that runs on `threads`."""
 
-    def __init__(self, peers: Peers, threads: Threads) -> None:
+    def __init__(self, peers: Peers, threads: ThreadPool) -> None:
         self._peers, self._threads, self.archive = peers, threads, _PeerArchive(peers, threads)
 
     def _fetch(self, asked: _Fetch) -> str | None:
@@ -93,7 +93,7 @@ class PeerCollector(Collector):
 
 
 class _PeerArchive:
-    def __init__(self, peers: Peers, threads: Threads) -> None:
+    def __init__(self, peers: Peers, threads: ThreadPool) -> None:
         self._peers, self._threads = peers, threads
 
     def read(self, series: str, from_s: int, to_s: int) -> dict[int, Record]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from starlette.types import ASGIApp
 
 from gridhood.core.stored import unpack
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.faults import Gone, StoreFault, Unavailable
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import FROM_PEER_KEY, SERVICE_CHALLENGE
@@ -25,7 +25,7 @@ class Peers:
         self._settings = settings
         self.local: dict[str, ASGIApp] = {}
         self._clients: dict[str, httpx.AsyncClient] = {}
-        self._loaded: Recent[str, Any] = Recent(128 * 2**20)
+        self._loaded: LruCache[str, Any] = LruCache(128 * 2**20)
 
     def _client(self, service: str) -> httpx.AsyncClient:
         if service in self._clients:

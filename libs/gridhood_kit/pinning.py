@@ -17,14 +17,14 @@ from gridhood.data.pinned import PinnedPrices, PinnedWeather
 from gridhood.data.providers.collector import Collector
 from gridhood.scenario.loading import Scenario, file_names
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.events.internal import Frozen, PinSeries, SeriesPinned
-from gridhood_kit.events.public import Pinned, about
-from gridhood_kit.heavy import SMALL_MB
-from gridhood_kit.http.fields import Answer, moment
+from gridhood_kit.events.internal import FrozenScenario, PinSeries, SeriesPinned
+from gridhood_kit.events.public import Pinned, site_fields
+from gridhood_kit.http.fields import ResponseBody, moment
 from gridhood_kit.http.paging import Page, Pager
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
+from gridhood_kit.job_runner import SMALL_MB
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -44,7 +44,7 @@ class Columns:
     def times_s(self) -> Floats:
         return self.start_s + self.step_s * np.arange(max(map(len, self.values.values()), default=0), dtype=float)
 
-    def statistics(self, frozen: Frozen) -> dict[str, dict[str, float]]:
+    def statistics(self, frozen: FrozenScenario) -> dict[str, dict[str, float]]:
         times_s, end_s = self.times_s(), frozen.start_s + frozen.steps * frozen.step_s
         inside = (times_s + self.step_s > frozen.start_s) & (times_s < end_s)
         known = {name: values[inside & np.isfinite(values)] for name, values in self.values.items()}
@@ -55,7 +55,7 @@ class Columns:
         }
 
 
-class PinSummary(Answer):
+class PinSummary(ResponseBody):
     run_id: str
     scenario_id: str
     source: str
@@ -113,7 +113,7 @@ class PinningService(Service, Generic[T]):
         router = APIRouter()
 
         @router.post("/internal/series", include_in_schema=False)
-        async def series(frozen: Frozen) -> str:
+        async def series(frozen: FrozenScenario) -> str:
             content, _ = await self._pin(frozen)
             async with self.database.transaction() as transaction:
                 return await blobs.keep(transaction, frozen.owner, content)
@@ -124,12 +124,12 @@ class PinningService(Service, Generic[T]):
         if kind == "run":
             await transaction.execute(self.pins.delete().where(self.pins.c.run_id == id))
 
-    async def _pin(self, frozen: Frozen) -> tuple[bytes, dict[str, Any]]:
+    async def _pin(self, frozen: FrozenScenario) -> tuple[bytes, dict[str, Any]]:
         scenario = await open_bundle(self.peers, self.threads, frozen.bundle)
         memory_mb = frozen.size.reading_mb if any(file_names([getattr(scenario.spec, key) for key in self.keys])) else 0
         # In a worker, which has no store, the collector asks this service.
         collector = self.collector if memory_mb <= SMALL_MB else PeerCollector(self.peers, self.threads)
-        pinned = await self.heavy.run_for(frozen, memory_mb, self.pin, scenario, frozen.seed, collector)
+        pinned = await self.job_runner.run_for(frozen, memory_mb, self.pin, scenario, frozen.seed, collector)
         source, places = self.source(scenario, pinned), self.columns(pinned, frozen.step_s, scenario.timeline.end_s)
         return pack(pinned), {
             "source": source,
@@ -152,7 +152,7 @@ class PinningService(Service, Generic[T]):
             stored = summary | {"timezone": frozen.timezone, "step_s": frozen.step_s}
             if await transaction.insert_new(self.pins, **row, series=series, summary=stored):
                 transaction.emit(
-                    self.announcement(**about(frozen), run_id=run_id, **summary),
+                    self.announcement(**site_fields(frozen), run_id=run_id, **summary),
                     SeriesPinned(run_id=run_id, service=command.service, series=series),
                 )
 

@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from gridhood.scenario.spec import MAX_SEED
-from gridhood_kit.events.internal import Choice, Frozen
+from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.fields import ID_PATTERN, MAX_VERSION, Answer, Question
+from gridhood_kit.http.fields import ID_PATTERN, MAX_VERSION, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database
@@ -21,7 +21,7 @@ Speed = Annotated[float, Field(ge=0.001, le=1e9)]
 ControllerNames = Annotated[list[Annotated[str, Field(max_length=60)]], Field(min_length=1, max_length=24)]
 
 
-class RunRequest(Question):
+class RunRequest(RequestBody):
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
@@ -34,25 +34,25 @@ class RunRequest(Question):
     paused: bool = False
     """Prepare the run, and wait before its first step."""
 
-    def choice(self) -> Choice:
-        return Choice(
+    def choice(self) -> ScenarioChoice:
+        return ScenarioChoice(
             scenario_id=self.scenario_id, version=self.scenario_version, controllers=self.controllers, seed=self.seed
         )
 
 
-class ControllerProgress(Answer):
+class ControllerProgress(ResponseBody):
     progress: float
     time: datetime
 
 
-class Origin(Answer):
+class Origin(ResponseBody):
     run_id: str
     time: datetime
     """Up to this simulated time, the fork is the same as that run."""
     edited: bool
 
 
-class Run(Answer):
+class Run(ResponseBody):
     id: str
     status: Status
     mode: Literal["simulation", "shadow", "live"] = "simulation"
@@ -86,14 +86,16 @@ class Accepted(BaseModel):
     """A run as it was accepted."""
 
     request: RunRequest
-    frozen: Frozen | None
+    frozen: FrozenScenario | None
     created_s: float
     traceparent: str
 
 
-async def freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen:
+async def freeze(peers: Peers, run_id: str, request: RunRequest) -> FrozenScenario:
     """Have the scenario checked and kept for this run."""
-    return Frozen(**await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10))
+    return FrozenScenario(
+        **await peers.ask("scenario", f"/internal/runs/{run_id}/freeze", request.choice(), timeout=10)
+    )
 
 
 async def check_room(database: Database, open_runs: sa.Select[Any], limit: int) -> None:
@@ -103,7 +105,7 @@ async def check_room(database: Database, open_runs: sa.Select[Any], limit: int) 
         raise Problem(429, f"The server has {limit:,} runs that have not ended, which is its limit. {remedy}.")
 
 
-async def try_to_freeze(peers: Peers, run_id: str, request: RunRequest) -> Frozen | None:
+async def try_to_freeze(peers: Peers, run_id: str, request: RunRequest) -> FrozenScenario | None:
     """If the scenario service is down, the run is accepted unchecked."""
     try:
         return await freeze(peers, run_id, request)

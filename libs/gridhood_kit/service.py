@@ -15,12 +15,12 @@ from gridhood_kit.bus.base import Bus, OnAssigned
 from gridhood_kit.bus.topics import INBOX, Topic
 from gridhood_kit.events.base import Event, encode
 from gridhood_kit.events.internal import Forget
-from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.idempotency import Idempotency
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.http.turns import LargeBodiesTakeTurns
 from gridhood_kit.inbox import Handlers, Inbox
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.logs import log, traced
 from gridhood_kit.peers import Peers
 from gridhood_kit.settings import Settings
@@ -28,9 +28,9 @@ from gridhood_kit.stopping import ASK_EVERY_S, Stopper
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Transaction
 from gridhood_kit.store.outbox import Relay
-from gridhood_kit.tasks import Tasks, keep_doing
-from gridhood_kit.threads import Threads
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.tasks import Tasks, run_periodically
+from gridhood_kit.threads import ThreadPool
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 
 _WATCH_EVERY_S = 5
 
@@ -45,7 +45,7 @@ class Service:
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         self.settings, self.bus, self.peers = settings, bus, peers
         self.database = Database(settings, self.name, self.revisions())
-        self.tasks, self.threads = Tasks(), Threads(self.name, 2, favours_requests=True)
+        self.tasks, self.threads = Tasks(), ThreadPool(self.name, 2, favours_requests=True)
         self._stopper = Stopper(peers)
         self.on_stop = AsyncExitStack()
         self.is_started = False
@@ -70,8 +70,8 @@ class Service:
         return {}
 
     @cached_property
-    def heavy(self) -> Heavy:
-        return Heavy(self.threads, self.settings.worker_memory_mb)
+    def job_runner(self) -> JobRunner:
+        return JobRunner(self.threads, self.settings.worker_memory_mb)
 
     def routes(self) -> APIRouter:
         return APIRouter()
@@ -108,7 +108,7 @@ class Service:
         self.on_stop.push_async_callback(self.tasks.close)
 
     async def _on_forget(self, event: Forget) -> None:
-        with marked(MAKES_ROOM):
+        with in_context(FREES_DISK_SPACE):
             async with self.database.transaction() as transaction:
                 await self.forget(transaction, event.kind, event.id)
                 await blobs.release(transaction, blobs.owner_of(event.kind, event.id))
@@ -128,9 +128,9 @@ class Service:
             relay = Relay(self.database, self.bus)
             self.on_stop.push_async_callback(relay.close)
             await relay.start()
-            self.close_after_tasks(self.heavy.close)
-            self.tasks.spawn(keep_doing(self._stopper.look, ASK_EVERY_S))
-            self.tasks.spawn(keep_doing(self.database.fault, _WATCH_EVERY_S))
+            self.close_after_tasks(self.job_runner.close)
+            self.tasks.spawn(run_periodically(self._stopper.look, ASK_EVERY_S))
+            self.tasks.spawn(run_periodically(self.database.fault, _WATCH_EVERY_S))
             await self.begin()
             self.is_started = True
             log.info("started")

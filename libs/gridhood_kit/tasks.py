@@ -32,7 +32,7 @@ class Tasks:
             await asyncio.wait(others, timeout=2)
 
 
-async def keep_doing(work: Callable[[], Awaitable[object]], every_s: float) -> None:
+async def run_periodically(work: Callable[[], Awaitable[object]], every_s: float) -> None:
     """A round that fails, as while the database is down, does not end the rounds."""
     while True:
         try:

@@ -6,13 +6,13 @@ import threading
 from collections.abc import Callable, Coroutine
 from typing import Any, ParamSpec, TypeVar
 
-from gridhood_kit.urgency import IS_FOR_REQUEST
+from gridhood_kit.work_context import IS_FOR_REQUEST
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class Threads:
+class ThreadPool:
     """A pool apart from the loop's own, so that work here can wait for the loop without starving it.
 
     With `favours_requests`, requests and live runs have as many threads again, and never queue behind other runs.

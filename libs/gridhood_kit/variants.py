@@ -2,11 +2,11 @@
 
 from pydantic import BaseModel
 
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.internal import FrozenScenario
 
 
 class Variant(BaseModel):
-    of: Frozen
+    of: FrozenScenario
     """Whose data files it uses."""
     text: str
     controller: str

@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ class Fetching:
 
     def __init__(self, fetch: Callable[[Any], Any]) -> None:
         self.fetch = fetch
-        self._known: Recent[str, Any] = Recent(CACHE_BYTES)
+        self._known: LruCache[str, Any] = LruCache(CACHE_BYTES)
 
     def load(self, name: str, read: Callable[[bytes], T]) -> T:
         if (known := self._known.get(name)) is not None:

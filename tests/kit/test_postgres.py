@@ -17,7 +17,7 @@ from gridhood_kit.events.internal import forget_run
 from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 from infra.chaos_work import databases_on_a_small_disk
 from infra.database import Database as Postgres
 from infra.database import execute
@@ -175,7 +175,7 @@ async def test_deleting_works_on_a_full_disk_and_gives_its_room_back(tmp_path, s
             await blobs.keep(transaction, owner, random.randbytes(2**22))
 
     async def delete(owner):
-        with marked(MAKES_ROOM):
+        with in_context(FREES_DISK_SPACE):
             async with database.transaction() as transaction:
                 await blobs.release(transaction, owner)
                 transaction.emit(*forget_run(owner))

@@ -20,7 +20,7 @@ from gridhood_kit.events.internal import DeadLetter, ResultReady, WorkFailed
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.host import Host
 from gridhood_kit.http import turns
-from gridhood_kit.http.fields import Question
+from gridhood_kit.http.fields import RequestBody
 from gridhood_kit.http.idempotency import fingerprint, new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.logs import traced
@@ -32,7 +32,7 @@ from tests.kit.backends import settings_in, until
 TRACE = "0af7651916cd43dd8448eb211c80319c"
 
 
-class Thing(Question):
+class Thing(RequestBody):
     size: int
 
 

@@ -19,7 +19,7 @@ from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import make_engine
 from gridhood_kit.store.outbox import Relay
-from gridhood_kit.urgency import IS_FOR_REQUEST
+from gridhood_kit.work_context import IS_FOR_REQUEST
 from infra.processes import free_port
 from tests.kit.backends import settings_in, until
 

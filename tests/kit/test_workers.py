@@ -10,8 +10,8 @@ import pytest
 
 from gridhood.core.errors import InputError
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.heavy import Apart
-from gridhood_kit.threads import Threads
+from gridhood_kit.job_runner import ProcessJobRunner
+from gridhood_kit.threads import ThreadPool
 from gridhood_kit.workers import NICENESS, TookTooLong, Workers
 
 JOBS = """
@@ -96,7 +96,7 @@ async def test_what_one_heavy_job_has_left_behind_does_not_count_against_the_nex
         sys.held = getattr(sys, "held", b"") + b"x" * size_mb * 2**20
         time.sleep(0.3)  # for it to be weighed
 
-    apart, threads = Apart(limit_mb=600), Threads("test", 1)
+    apart, threads = ProcessJobRunner(limit_mb=600), ThreadPool("test", 1)
     try:
         await apart.run(threads, hold, 280)
         await apart.run(threads, hold, 400)

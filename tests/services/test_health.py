@@ -15,7 +15,7 @@ from gridhood.core.errors import InputError
 from gridhood_cli.serving import Server
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 from infra.disk import SmallDisk
 from infra.processes import MissingProgram, run_async
 from tests.kit.backends import settings_in
@@ -126,7 +126,7 @@ async def test_room_that_a_reader_held_during_a_deletion_is_given_back_after_it(
         return sum(file.stat().st_size for file in tmp_path.glob("clock.sqlite*"))
 
     database, _ = await filled(tmp_path, 4 * MB)
-    with closing(sqlite3.connect(tmp_path / "clock.sqlite")) as reader, marked(MAKES_ROOM):
+    with closing(sqlite3.connect(tmp_path / "clock.sqlite")) as reader, in_context(FREES_DISK_SPACE):
         reader.executescript("BEGIN; SELECT count(*) FROM blob_chunks")
         async with database.transaction() as transaction:
             await blobs.release(transaction, "run:1")

@@ -14,7 +14,7 @@ import pytest
 
 from gridhood.interop.greencharge.opendata import writing
 from gridhood_clock import driver
-from gridhood_kit import heavy
+from gridhood_kit import job_runner
 from gridhood_kit.workers import Workers
 from gridhood_optimiser import solvers
 from gridhood_optimiser.solvers import Order, Solvers
@@ -89,8 +89,8 @@ def test_a_stopped_run_s_preparation_is_broken_off(api, monkeypatch):
             states.append("ended")
 
     site, states = api.store(GARAGE), []
-    monkeypatch.setattr(heavy, "SMALL_MB", 0)
-    monkeypatch.setattr(heavy.Apart, "run", without_end)
+    monkeypatch.setattr(job_runner, "SMALL_MB", 0)
+    monkeypatch.setattr(job_runner.Apart, "run", without_end)
     run = api.start(site)
     until(lambda: states)
     api.order(run, "stop")
@@ -98,7 +98,7 @@ def test_a_stopped_run_s_preparation_is_broken_off(api, monkeypatch):
 
 
 def test_work_in_worker_processes_gives_the_library_s_result(api, monkeypatch, undisturbed):
-    monkeypatch.setattr(heavy, "SMALL_MB", 0)
+    monkeypatch.setattr(job_runner, "SMALL_MB", 0)
     assert api.kpis(api.start(api.store(HOMES), controllers=["earliest"])) == {"earliest": undisturbed["earliest"]}
 
 
@@ -146,7 +146,7 @@ def test_exports_and_the_kpis_of_readings_keep_to_the_budget(api, garage, monkey
     post(garage, "grid", "2024-06-03")
     api.wait(run := api.start(garage, controllers=["uncontrolled"]), status="done")
     on_a_thread = api.get(export := f"/results/{run}/open-data.zip").content
-    monkeypatch.setattr(heavy, "SMALL_MB", 0)
+    monkeypatch.setattr(job_runner, "SMALL_MB", 0)
     assert api.get(export).content == on_a_thread
     assert kpis_of(api.read(f"/scenarios/{garage}/measurements/kpis", end="2024-06-04"))["measured"]["import_kwh"] == 9
     monkeypatch.setattr(writing, "_BYTES_PER_ROW", 2**30)

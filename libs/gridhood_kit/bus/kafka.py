@@ -16,7 +16,7 @@ from gridhood_kit.bus.base import Handler, Message, OnAssigned, Subscription
 from gridhood_kit.bus.kafka_lag import read_lags
 from gridhood_kit.bus.kafka_readers import GroupMember, Tail
 from gridhood_kit.bus.topics import Topic
-from gridhood_kit.faults import Unavailable, patiently
+from gridhood_kit.faults import Unavailable, with_retries
 from gridhood_kit.settings import Settings
 
 _HEADERS = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
@@ -62,8 +62,8 @@ class KafkaBus:
         self._producer: Any = None
 
     async def start(self) -> None:
-        await patiently(self._create_topics)
-        self._producer = await patiently(self._start_producer)
+        await with_retries(self._create_topics)
+        self._producer = await with_retries(self._start_producer)
 
     async def _create_topics(self) -> None:
         admin = AIOKafkaAdminClient(**self._options)

@@ -13,7 +13,7 @@ from gridhood_kit.bus.topics import INBOX, Topic
 from gridhood_kit.events.base import Event
 
 
-class Frozen(BaseModel):
+class FrozenScenario(BaseModel):
     """A scenario at one version, with the choices made for one use of it."""
 
     scenario_id: str
@@ -47,7 +47,7 @@ class Frozen(BaseModel):
 class Parts(BaseModel):
     """The blobs of the scenario, weather and prices services that a site's inputs are assembled from."""
 
-    frozen: Frozen
+    frozen: FrozenScenario
     site: str
     weather: str
     prices: str
@@ -62,7 +62,7 @@ class Past(BaseModel):
     """None if the fork goes on with the same site."""
 
 
-class Choice(BaseModel):
+class ScenarioChoice(BaseModel):
     """What to freeze. Whatever is None is as the scenario's newest version has it."""
 
     scenario_id: str
@@ -91,15 +91,15 @@ class RunEvent(Event):
 class BuildSite(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.build-site"
     topic: ClassVar[Topic] = INBOX["scenario"]
-    choice: Choice
-    frozen: Frozen | None
+    choice: ScenarioChoice
+    frozen: FrozenScenario | None
     """None if the scenario service was down when the run was accepted."""
 
 
 class PinSeries(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.pin-series"
     service: Literal["weather", "prices"]
-    frozen: Frozen
+    frozen: FrozenScenario
 
     @property
     def destination(self) -> Topic:
@@ -145,7 +145,7 @@ class PlanRequested(RunEvent):
 class RecordController(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.record-controller"
     topic: ClassVar[Topic] = INBOX["kpi"]
-    frozen: Frozen
+    frozen: FrozenScenario
     controller: str
     spec: dict[str, Any]
     inputs: str
@@ -180,7 +180,7 @@ class ToClock(RunEvent):
 
 class SiteBuilt(ToClock):
     event_type: ClassVar[str] = "gridhood.internal.site-built"
-    frozen: Frozen
+    frozen: FrozenScenario
     site: str
     specs: list[dict[str, Any]]
 

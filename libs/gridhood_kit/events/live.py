@@ -5,34 +5,34 @@ from typing import Any, ClassVar
 from pydantic import BaseModel
 
 from gridhood_kit.bus.topics import INBOX, Topic
-from gridhood_kit.events.internal import Frozen, RunEvent
+from gridhood_kit.events.internal import FrozenScenario, RunEvent
 
 
 class Respan(BaseModel):
     """Asks for a frozen scenario over another time."""
 
-    frozen: Frozen
+    frozen: FrozenScenario
     start_s: int
     end_s: int
     holder: str
 
 
-class Candidate(BaseModel):
+class LiveCandidate(BaseModel):
     """Asks whether a site could run live on this server, and under which controller."""
 
-    frozen: Frozen
+    frozen: FrozenScenario
     controller: str | None
     may_read_topics: bool = True
     """False for an account that is kept to its own sites."""
 
 
-class Assignment(BaseModel):
+class LiveAssignment(BaseModel):
     """Has the bridge keep a site for a run."""
 
     run_id: str
     follows: str | None = None
     """The run that it takes over from."""
-    frozen: Frozen
+    frozen: FrozenScenario
     inputs: str
     spec: dict[str, Any]
     sends: bool
@@ -43,7 +43,7 @@ class RecordSoFar(RunEvent):
 
     event_type: ClassVar[str] = "gridhood.internal.record-so-far"
     topic: ClassVar[Topic] = INBOX["kpi"]
-    frozen: Frozen
+    frozen: FrozenScenario
     spec: dict[str, Any]
     inputs: str
     steps: str

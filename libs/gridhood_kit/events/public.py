@@ -10,7 +10,7 @@ from gridhood.core.arrays import Floats
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.topics import Topic
 from gridhood_kit.events.base import Event
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.internal import FrozenScenario
 
 MAX_PLAN_STEPS = 1440
 MAX_PLAN_BYTES = 180_000
@@ -27,7 +27,7 @@ class SiteEvent(Event):
         return self.scenario_id
 
 
-def about(frozen: Frozen) -> dict[str, Any]:
+def site_fields(frozen: FrozenScenario) -> dict[str, Any]:
     """The fields that every event about this site has."""
     return {"scenario_id": frozen.scenario_id, "labels": frozen.labels} | ({"mode": "live"} if frozen.is_live else {})
 
@@ -141,7 +141,7 @@ class PlanMade(SiteEvent):
     """False if paths or later steps were left out to fit the event."""
 
 
-def fitting(power_kw: Mapping[str, Sequence[float] | Floats]) -> dict[str, Any]:
+def fit_to_event(power_kw: Mapping[str, Sequence[float] | Floats]) -> dict[str, Any]:
     """The `power_kw` and `complete` of a plan's event: as many paths from the front as fit, to the watt."""
     kept, room = {}, MAX_PLAN_BYTES
     for path, values in power_kw.items():

@@ -15,7 +15,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.problems import Problem, unavailable
 from gridhood_kit.http.roles import CALLER_KEY
 from gridhood_kit.logs import log, traced, traceparent
-from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, UNTIL_CALLER_LEAVES, CallerLeft, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST, UNTIL_CALLER_LEAVES, CallerLeft, in_context
 
 _STARTING = "Gridhood is starting. This page opens by itself when it is ready."
 ALWAYS_OPEN = ("/healthz", "/readyz", "/metrics")
@@ -81,9 +81,9 @@ class Edge:
                     raise Unavailable(self._service)
                 self._check_size(stated_bytes, scope)
                 with (
-                    marked(IS_FOR_REQUEST),
-                    marked(MAKES_ROOM, _makes_room(scope)),
-                    marked(UNTIL_CALLER_LEAVES, until_caller_leaves),
+                    in_context(IS_FOR_REQUEST),
+                    in_context(FREES_DISK_SPACE, _makes_room(scope)),
+                    in_context(UNTIL_CALLER_LEAVES, until_caller_leaves),
                 ):
                     return await self._app(scope, receive_within_limit, send_and_count)
             except (ClientDisconnect, CallerLeft):

@@ -9,10 +9,10 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.middleware import Middleware
 
+from gridhood_kit.http.auth import Admit, Gate, admit_peers
 from gridhood_kit.http.docs import PAGE_HEADERS, describe, docs_page
 from gridhood_kit.http.edge import Edge
 from gridhood_kit.http.fields import blob_response
-from gridhood_kit.http.gate import Admit, Gate, admit_peers
 from gridhood_kit.http.problems import Problem, answer_errors_with_problems
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import SiteGuard, SiteKeys, check_site_in_body

@@ -121,4 +121,4 @@ async def _caller(request: Request) -> Caller:
     return request.scope[CALLER_KEY]
 
 
-Calling = Annotated[Caller, Depends(_caller)]
+CurrentCaller = Annotated[Caller, Depends(_caller)]

@@ -14,7 +14,7 @@ from fastapi.routing import RouteContext
 
 from gridhood_kit.http.fields import API, ID_PATTERN
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import MAX_SITES, Caller, Calling
+from gridhood_kit.http.roles import MAX_SITES, Caller, CurrentCaller
 from gridhood_kit.store.database import Database
 
 T = TypeVar("T")
@@ -101,7 +101,7 @@ class SiteGuard:
         return row["scenario_id"] if row else None
 
 
-async def check_site_in_body(request: Request, caller: Calling) -> None:
+async def check_site_in_body(request: Request, caller: CurrentCaller) -> None:
     """Every route depends on this, so no JSON body can name a scenario that its caller does not see."""
     body = getattr(request.scope["route"], "body_field", None)
     if caller.sees_all or body is None or isinstance(body.field_info, params.Form):

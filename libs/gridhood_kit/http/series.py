@@ -14,7 +14,7 @@ from gridhood.core.keys import Moment
 from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.results.views.catalogue import Catalogue
 from gridhood.results.views.thinning import Buckets
-from gridhood_kit.http.fields import Answer
+from gridhood_kit.http.fields import ResponseBody
 
 Values = list[float | None]
 Controller = Annotated[str | None, Query(max_length=60, description="Default: the first")]
@@ -55,14 +55,14 @@ async def _span(
 Window = Annotated[Span, Depends(_span)]
 
 
-class Thinned(Answer):
+class Thinned(ResponseBody):
     mean: Values
     min: Values | None = None
     """Null where each value is a single step's, and likewise `max`."""
     max: Values | None = None
 
 
-class SeriesAnswer(Answer):
+class SeriesAnswer(ResponseBody):
     controller: str
     time: list[datetime]
     """Each value holds from its time to the next."""
@@ -72,16 +72,18 @@ class SeriesAnswer(Answer):
     series: dict[str, Thinned]
 
 
-def listed(values: Floats) -> Any:
+def json_values(values: Floats) -> Any:
     """For JSON: rounded, with null for what is unknown or unlimited."""
     return np.where(np.isfinite(values), values.round(5) + 0.0, np.array(None)).tolist()
 
 
-def thinned(series: Catalogue, controller: str, names: list[str], first: int, stop: int, points: int) -> SeriesAnswer:
+def downsampled(
+    series: Catalogue, controller: str, names: list[str], first: int, stop: int, points: int
+) -> SeriesAnswer:
     timeline = series.inputs.timeline
     buckets, answers = Buckets.of(first, stop, points, timeline.step_s), {}
     for name in names:
-        mean, low, high = map(listed, buckets.thin(series[name]))
+        mean, low, high = map(json_values, buckets.thin(series[name]))
         answers[name] = Thinned(mean=mean, min=low, max=high) if buckets.size > 1 else Thinned(mean=mean)
     return SeriesAnswer(
         controller=controller,

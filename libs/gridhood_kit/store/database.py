@@ -11,14 +11,14 @@ import sqlalchemy as sa
 
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.base import Event, encode
-from gridhood_kit.faults import StoreFault, Unavailable, patiently
+from gridhood_kit.faults import StoreFault, Unavailable, with_retries
 from gridhood_kit.logs import log
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.engines import database_faults, disk_is_full
 from gridhood_kit.store.links import Execute, Postgres, Row, Sqlite
 from gridhood_kit.store.migrate import migrate
 from gridhood_kit.store.tables import outbox
-from gridhood_kit.urgency import MAKES_ROOM
+from gridhood_kit.work_context import FREES_DISK_SPACE
 
 __all__ = ["Database", "Row", "Transaction"]
 
@@ -82,12 +82,12 @@ class Database:
             with database_faults(self._link.place):
                 await self._link.hold()
 
-        await patiently(attempt)
+        await with_retries(attempt)
 
     async def open(self) -> None:
         """Raises `InputError` if the store is damaged or has been emptied."""
         await self._link.before_migration()
-        await patiently(lambda: migrate(self._settings, self.service, self._revisions))
+        await with_retries(lambda: migrate(self._settings, self.service, self._revisions))
         await self._link.after_migration()
         self._damage = None
 
@@ -137,7 +137,7 @@ class Database:
             saved = await transaction.save_messages()
         for entry in saved:
             self.committed.put_nowait(entry)
-        if transaction.has_deleted and MAKES_ROOM.get():
+        if transaction.has_deleted and FREES_DISK_SPACE.get():
             with suppress(Unavailable), database_faults():
                 await self._link.give_room_back(is_needed=time.monotonic() < self._full_until_s)
 

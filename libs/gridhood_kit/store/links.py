@@ -17,7 +17,7 @@ from gridhood_kit.store import upkeep
 from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file
 from gridhood_kit.store.folder import Reserve, Seal
 from gridhood_kit.store.postgres_reserve import PostgresReserve
-from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM
+from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST
 
 Row = sa.RowMapping
 Values = Sequence[dict[str, Any]] | None
@@ -104,7 +104,7 @@ class Postgres:
                     return Outcome.of(await connection.execute(statement, values))
 
             async def execute(statement: sa.Executable, values: Values) -> Outcome:
-                if MAKES_ROOM.get() and isinstance(statement, sa.Insert | sa.Update):
+                if FREES_DISK_SPACE.get() and isinstance(statement, sa.Insert | sa.Update):
                     return await self._reserve.with_room(partial(attempt, statement, values))
                 return Outcome.of(await connection.execute(statement, values))
 
@@ -188,7 +188,7 @@ class Sqlite:
     async def transaction(self) -> AsyncIterator[Execute]:
         async with nullcontext() if IS_FOR_REQUEST.get() else self._background, self._turn:
             if not self._reserve.has_room():
-                if not MAKES_ROOM.get():
+                if not FREES_DISK_SPACE.get():
                     raise disk_is_full(self.place)
                 self._reserve.give_up()
             try:

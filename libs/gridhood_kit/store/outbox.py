@@ -9,11 +9,11 @@ from typing import Any
 from gridhood_kit import metrics
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus, Message
-from gridhood_kit.faults import Unavailable, patiently
+from gridhood_kit.faults import Unavailable, with_retries
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.tables import outbox
 from gridhood_kit.tasks import Tasks
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 
 TIDY_EVERY_S = 1.0
 # A row this old was left behind by a replica that died, or by a send that failed.
@@ -28,7 +28,7 @@ class Relay:
         self._tasks = Tasks()
 
     async def start(self) -> None:
-        await patiently(partial(self._sweep, min_age_s=0))
+        await with_retries(partial(self._sweep, min_age_s=0))
         self._tasks.spawn(self._send_committed())
         self._tasks.spawn(self._keep_tidy())
 
@@ -45,7 +45,7 @@ class Relay:
         if number in self._under_way:
             return
         self._under_way.add(number)
-        confirmation = await patiently(partial(self._bus.publish, message))
+        confirmation = await with_retries(partial(self._bus.publish, message))
         confirmation.add_done_callback(partial(self._on_confirmation, number))
         metrics.EVENTS_PUBLISHED.labels(self._database.service, message.topic.subject).inc()
 
@@ -59,17 +59,17 @@ class Relay:
         swept_s = time.monotonic()
         while True:
             await asyncio.sleep(TIDY_EVERY_S)
-            await patiently(self._delete_confirmed)
+            await with_retries(self._delete_confirmed)
             metrics.OUTBOX_PENDING.labels(self._database.service).set(
                 len(self._under_way) + self._database.committed.qsize()
             )
             if time.monotonic() - swept_s > ABANDONED_AFTER_S / 2 and self._database.committed.empty():
-                await patiently(partial(self._sweep, ABANDONED_AFTER_S))
+                await with_retries(partial(self._sweep, ABANDONED_AFTER_S))
                 swept_s = time.monotonic()
 
     async def _delete_confirmed(self) -> None:
         while numbers := self._confirmed[:1000]:
-            with marked(MAKES_ROOM):
+            with in_context(FREES_DISK_SPACE):
                 async with self._database.transaction() as transaction:
                     await transaction.execute(outbox.delete().where(outbox.c.id.in_(numbers)))
             del self._confirmed[: len(numbers)]

@@ -16,7 +16,7 @@ from gridhood_bridge.live.sites import Sites
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import PlanRequested
 from gridhood_kit.events.live import LiveRunEnded
-from gridhood_kit.http.fields import API, Answer
+from gridhood_kit.http.fields import API, ResponseBody
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
@@ -25,7 +25,7 @@ from gridhood_kit.settings import Settings
 from gridhood_kit.store.database import Transaction
 
 
-class AdapterState(Answer):
+class AdapterState(ResponseBody):
     enabled: bool
 
 

@@ -13,8 +13,8 @@ from gridhood_clock.pace import Pace
 from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
 from gridhood_clock.simulators import Simulators
 from gridhood_clock.track import CHECKPOINT_EVERY_S, Overtaken, Track
-from gridhood_kit.faults import Gone, patiently
-from gridhood_kit.heavy import SMALL_MB
+from gridhood_kit.faults import Gone, with_retries
+from gridhood_kit.job_runner import SMALL_MB
 from gridhood_kit.logs import log, traced
 from gridhood_kit.service import Service
 
@@ -53,13 +53,13 @@ class Driver:
         with traced(self._traceparent, service=self._service.name, run_id=self._id):
             try:
                 while reason := await self._attempt():
-                    await patiently(partial(self._fail, reason))
+                    await with_retries(partial(self._fail, reason))
             except NoSuchRun:
                 pass
 
     async def _attempt(self) -> str | None:
         """Simulate to the end, starting over from the checkpoints when overtaken. Returns why that failed."""
-        while (run := await patiently(partial(read_run, self._service.database, self._id))).phase == "running":
+        while (run := await with_retries(partial(read_run, self._service.database, self._id))).phase == "running":
             try:
                 async with self._memory(run):
                     await self._simulate(run)
@@ -80,13 +80,13 @@ class Driver:
             yield
             return
         await self._pace.allows(run.step)
-        await patiently(partial(self._note, waits_for_memory=True))
+        await with_retries(partial(self._note, waits_for_memory=True))
         async with self._simulators.large_runs.one(self._site, self._site_mb * _INPUTS_SHARE):
-            await patiently(partial(self._note, waits_for_memory=False))
+            await with_retries(partial(self._note, waits_for_memory=False))
             yield
 
     async def _simulate(self, run: RunRecord) -> None:
-        inputs = await patiently(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
+        inputs = await with_retries(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
         specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
         self.tracks = {
             spec.name: Track(self._service, run, spec, inputs, self._pace, self._simulators) for spec in specs
@@ -115,7 +115,7 @@ class Driver:
                 raise Overtaken
             is_late = any(track.plans.waited_s > LATE_AFTER_S for track in self.tracks.values())
             if is_late != was_late:
-                await patiently(partial(self._note, plan_is_late=(was_late := is_late)))
+                await with_retries(partial(self._note, plan_is_late=(was_late := is_late)))
 
     async def _note(self, **facts: bool) -> None:
         async with changing(self._service.database, self._id) as (_, run):

@@ -18,7 +18,7 @@ from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database
-from gridhood_kit.urgency import while_caller_waits
+from gridhood_kit.work_context import while_caller_waits
 
 
 class RunQuestion(Question):

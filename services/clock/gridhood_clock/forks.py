@@ -11,18 +11,18 @@ from gridhood.core.errors import InputError
 from gridhood.core.keys import Moment
 from gridhood.core.timeline import to_epoch_s
 from gridhood_clock.record import Fork, RunRecord, read_run
-from gridhood_kit.events.internal import Frozen, forget_run
-from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, Question
+from gridhood_kit.events.internal import FrozenScenario, forget_run
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, RequestBody
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.logs import traceparent
 from gridhood_kit.peers import Peers
 from gridhood_kit.runs import ControllerNames, Run, RunRequest, Speed, freeze
 from gridhood_kit.store.database import Database
 
 
-class ForkRequest(Question):
+class ForkRequest(RequestBody):
     time: Moment
     """Local to the site unless it has an offset. A time inside a step means that step's start."""
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)] | None = None
@@ -40,7 +40,7 @@ def fork_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     router = APIRouter()
 
     @router.post(f"{API}/runs/{{id}}/fork", status_code=202)
-    async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response, caller: Calling) -> Run:
+    async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response, caller: CurrentCaller) -> Run:
         """Start a new run that shares this one's past. Its result covers the whole period."""
         original, fork_id = await read_run(database, id), new_id(request)
         if original.live:
@@ -91,7 +91,7 @@ def fork_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     return router
 
 
-def _step(original: RunRecord, was: Frozen, wanted: ForkRequest) -> int:
+def _step(original: RunRecord, was: FrozenScenario, wanted: ForkRequest) -> int:
     names = wanted.controllers or was.controllers
     if unknown := [name for name in names if name not in was.controllers]:
         remedy = f"Choose among {', '.join(was.controllers)}"

@@ -24,13 +24,13 @@ from gridhood_clock.plans import PlanChannel
 from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
 from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import runs
-from gridhood_kit.events.internal import BuildSite, Frozen, forget_run
-from gridhood_kit.events.live import Assignment
-from gridhood_kit.faults import Gone, Unavailable, patiently
-from gridhood_kit.gathering import gather_inputs, measurements_until
+from gridhood_kit.events.internal import BuildSite, FrozenScenario, forget_run
+from gridhood_kit.events.live import LiveAssignment
+from gridhood_kit.faults import Gone, Unavailable, with_retries
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log, traced
 from gridhood_kit.service import Service
+from gridhood_kit.site_inputs import gather_inputs, measurements_until
 from gridhood_kit.store import blobs
 
 _POLL_S = 0.25
@@ -68,9 +68,9 @@ class LiveDriver:
             try:
                 while not self._is_over:
                     await self._for_one_step(self._step)
-                await patiently(self._conclude)
+                await with_retries(self._conclude)
             except (InputError, Problem, Gone) as error:
-                await patiently(partial(self._fail, error.detail if isinstance(error, Problem) else str(error)))
+                await with_retries(partial(self._fail, error.detail if isinstance(error, Problem) else str(error)))
 
     async def _for_one_step(self, step: int) -> None:
         work = asyncio.create_task(self._keep_trying(step))
@@ -154,7 +154,7 @@ class LiveDriver:
             run.live.spanned, run.live.refreshed_s = frozen, wallclock.now_s()
         self._run = run
 
-    async def _gather(self, steps: int | None, holder: str) -> tuple[Frozen, str]:
+    async def _gather(self, steps: int | None, holder: str) -> tuple[FrozenScenario, str]:
         peers, start_s = self._service.peers, self._frozen.start_s
         frozen = await respan(peers, self._frozen, start_s, holder, steps)
         return frozen, await gather_inputs(peers, frozen, await measurements_until(peers, frozen, start_s))
@@ -163,7 +163,7 @@ class LiveDriver:
         run = self._run
         assert run.live and run.live.spanned
         keys: dict[str, Any] = {"follows": run.live.follows, "sends": run.live.sends, "spec": run.specs[0]}
-        wanted = Assignment(run_id=run.id, frozen=run.live.spanned, inputs=run.parts["base"], **keys)
+        wanted = LiveAssignment(run_id=run.id, frozen=run.live.spanned, inputs=run.parts["base"], **keys)
         await self._service.peers.ask("bridge", "/internal/live/assign", wanted)
         if "assigned" not in run.parts:
             async with changing(self._service.database, run.id) as (_, self._run):

@@ -12,9 +12,9 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood_clock.record import RunRecord, changing
 from gridhood_clock.saved import Saved
 from gridhood_clock.tables import checkpoints
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.events.live import RecordSoFar
-from gridhood_kit.events.public import StepsSimulated, about
+from gridhood_kit.events.public import StepsSimulated, site_fields
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API
 from gridhood_kit.http.problems import Problem
@@ -52,12 +52,17 @@ async def save_checkpoint(
         times = {"start": run.frozen.time(before), "end": run.frozen.time(step)}
         transaction.emit(
             StepsSimulated(
-                **about(run.frozen), run_id=run.id, controller=spec.name, **times, progress=run.progress, telemetry=news
+                **site_fields(run.frozen),
+                run_id=run.id,
+                controller=spec.name,
+                **times,
+                progress=run.progress,
+                telemetry=news,
             )
         )
 
 
-async def hand_over_so_far(service: Service, run_id: str, frozen: Frozen, known: Account) -> None:
+async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario, known: Account) -> None:
     """Has the KPI service make a result of these steps, as if the run ended with them."""
     end = f"{frozen.time(frozen.steps):%Y-%m-%d %H:%M}"
     notes = known.inputs.notes | Notes([f"This is the result so far, up to {end}, of a live run that had not ended."])
@@ -70,7 +75,7 @@ async def hand_over_so_far(service: Service, run_id: str, frozen: Frozen, known:
             transaction.emit(RecordSoFar(run_id=run_id, frozen=frozen, spec=run.specs[0], **names))
 
 
-async def post_readings(peers: Peers, frozen: Frozen, known: Account, first: int) -> None:
+async def post_readings(peers: Peers, frozen: FrozenScenario, known: Account, first: int) -> None:
     """Later runs and the daily schedule forecast from these. The run does without if they cannot be stored."""
     paths, start = known.inputs.devices.paths, frozen.time(first).isoformat()
     readings = [

@@ -12,11 +12,11 @@ from gridhood_clock.live_terms import respan
 from gridhood_clock.record import Live, RunRecord
 from gridhood_clock.tables import runs
 from gridhood_kit.events.internal import forget_run
-from gridhood_kit.events.live import Candidate
-from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, Question
+from gridhood_kit.events.live import LiveCandidate
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, RequestBody
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Caller, Calling
+from gridhood_kit.http.roles import Caller, CurrentCaller
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import traceparent
 from gridhood_kit.peers import Peers
@@ -24,7 +24,7 @@ from gridhood_kit.runs import ENDED, Run, RunRequest, freeze
 from gridhood_kit.store.database import Database
 
 
-class LiveRequest(Question):
+class LiveRequest(RequestBody):
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
@@ -39,7 +39,7 @@ def live_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
 
     @router.post(f"{API}/runs/live", status_code=202)
     @scoped
-    async def start_live_run(wanted: LiveRequest, caller: Calling, request: Request, response: Response) -> Run:
+    async def start_live_run(wanted: LiveRequest, caller: CurrentCaller, request: Request, response: Response) -> Run:
         """Run a scenario on its real devices from now on, until it is stopped."""
         if wanted.send_commands:
             caller.check("operator")
@@ -53,7 +53,7 @@ def live_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
         asked = RunRequest(scenario_id=wanted.scenario_id, scenario_version=wanted.scenario_version)
         try:
             frozen = await freeze(peers, id, asked)
-            candidate = Candidate(frozen=frozen, controller=wanted.controller, may_read_topics=caller.sees_all)
+            candidate = LiveCandidate(frozen=frozen, controller=wanted.controller, may_read_topics=caller.sees_all)
             asked.controllers = frozen.controllers = [await peers.ask("bridge", "/internal/live/check", candidate)]
             frozen = await respan(peers, frozen, int(wallclock.now_s()) // frozen.step_s * frozen.step_s, id)
         except Exception:

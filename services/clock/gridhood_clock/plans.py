@@ -9,7 +9,7 @@ from gridhood.core.stored import pack, unpack
 from gridhood_clock.record import RunRecord
 from gridhood_kit import payloads
 from gridhood_kit.events.internal import PlanReady, PlanRequested, request_digest
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import with_retries
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -53,11 +53,11 @@ class PlanChannel:
             is_flat_out=is_flat_out,
             inputs=parts["inputs"],
             forecasts=parts["forecasts"],
-            request=await patiently(partial(payloads.wrap, self._service.database, owner, content)),
+            request=await with_retries(partial(payloads.wrap, self._service.database, owner, content)),
         )
         self._asked_s = time.monotonic()
         self._answered.clear()
-        await patiently(partial(self._service.send, self._question))
+        await with_retries(partial(self._service.send, self._question))
 
     def take(self, answer: PlanReady) -> None:
         """An answer to an earlier question is a repeat, and is dropped."""
@@ -75,9 +75,9 @@ class PlanChannel:
         factor = 1
         while not await wait_for_event(self._answered, self._service.settings.plan_retry_s * factor):
             log.info("asking again for a plan", controller=self._controller, step=self._question.step)
-            await patiently(partial(self._service.send, self._question))
+            await with_retries(partial(self._service.send, self._question))
             factor = min(2 * factor, MAX_RETRY_FACTOR)
         sender = "bridge" if self._question.is_external else "optimiser"
-        content = await patiently(partial(payloads.unwrap, self._service.peers, sender, self._answer.plan))
+        content = await with_retries(partial(payloads.unwrap, self._service.peers, sender, self._answer.plan))
         self._question = None
         return unpack(dict[str, Plan], content) if self._answer.is_batch else {self._wanted: unpack(Plan, content)}

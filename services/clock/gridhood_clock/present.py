@@ -17,13 +17,13 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 from gridhood_clock.saved import Saved
 from gridhood_clock.summaries import set_points_kw
-from gridhood_kit.http.fields import Answer
-from gridhood_kit.http.series import Values, listed
+from gridhood_kit.http.fields import ResponseBody
+from gridhood_kit.http.series import Values, json_values
 
 MAX_DAYS_AHEAD = 2
 
 
-class GroupState(Answer):
+class GroupState(ResponseBody):
     path: str
     islanded: bool
     power_kw: float
@@ -38,14 +38,14 @@ class GroupState(Answer):
     """The power of each type of device that the group has, subgroups included."""
 
 
-class BatteryState(Answer):
+class BatteryState(ResponseBody):
     path: str
     power_kw: float
     energy_kwh: float
     soc: float
 
 
-class CarState(Answer):
+class CarState(ResponseBody):
     path: str
     power_kw: float
     departure: datetime
@@ -57,7 +57,7 @@ class CarState(Answer):
     """When the plan next has it charge."""
 
 
-class PlanAhead(Answer):
+class PlanAhead(ResponseBody):
     made_at: datetime
     time: list[datetime]
     end: datetime
@@ -67,14 +67,14 @@ class PlanAhead(Answer):
     """The set-points of the devices that `path` asks for."""
 
 
-class Alert(Answer):
+class Alert(ResponseBody):
     kind: Literal["overload", "shortfall"]
     path: str | None
     power_kw: float
     message: str
 
 
-class RunState(Answer):
+class RunState(ResponseBody):
     controller: str
     time: datetime
     """How far this controller has come. Powers are the means of the step that ends then, and 0 before the first."""
@@ -127,7 +127,7 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
         fused = tree.phases.fused
         loading[fused] = np.fmax(loading[fused], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
     over_kw = beyond_limits_kw(inputs, net_kw[:, None], phase_a, step)[:, 0]
-    figures = listed(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
+    figures = json_values(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [
         GroupState(
             path=tree.paths[group],
@@ -135,14 +135,14 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
             **dict(zip(("power_kw", "limit_kw", "limit_a", "loading", "overload_kw"), figures[group], strict=True)),
             kinds_kw={kind: kw for kind, kw, some in zip(KINDS, kinds, count[group], strict=True) if some},
         )
-        for group, kinds in enumerate(listed(kind_kw))
+        for group, kinds in enumerate(json_values(kind_kw))
     ]
 
 
 def _cars(inputs: Inputs, saved: Saved, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
     state, time = saved.site_state.states[CHARGER], inputs.timeline.time
     s = inputs.models[CHARGER].sessions.take(state.session)
-    soc = listed((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
+    soc = json_values((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
     cars = []
     for car, device in enumerate(s.device.tolist()):
         charging = np.flatnonzero(planned_kw.get(device, np.empty(0)) > NOTICEABLE_KWH) + saved.step
@@ -175,8 +175,8 @@ def _ahead(inputs: Inputs, plan: Plan, now: int, planned_kw: dict[int, Floats], 
         made_at=time(plan.first),
         time=[time(now + step) for step in range(count)],
         end=time(now + count),
-        kinds_kw=dict(zip(kinds.tolist(), listed(sum_by(kind, table_kw, len(kinds))), strict=True)),
-        power_kw={path: listed(kw) for path, kw in by_path if path in paths},
+        kinds_kw=dict(zip(kinds.tolist(), json_values(sum_by(kind, table_kw, len(kinds))), strict=True)),
+        power_kw={path: json_values(kw) for path, kw in by_path if path in paths},
     )
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from gridhood_clock.tables import runs
 from gridhood_kit.events.base import Event
-from gridhood_kit.events.internal import Frozen, forget_run
+from gridhood_kit.events.internal import FrozenScenario, forget_run
 from gridhood_kit.events.live import LiveRunEnded
 from gridhood_kit.events.public import AlertRaised, RunUpdated
 from gridhood_kit.faults import Gone
@@ -45,7 +45,7 @@ class Live(BaseModel):
     follows: str | None = None
     successor: str | None = None
     stop_step: int | None = None
-    spanned: Frozen | None = None
+    spanned: FrozenScenario | None = None
     """The scenario as it was last prepared, at `refreshed_s`."""
     refreshed_s: float = 0
     waiting_for: str | None = None

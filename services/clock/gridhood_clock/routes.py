@@ -18,11 +18,11 @@ from gridhood_clock.live_routes import live_routes, stop_live
 from gridhood_clock.record import RunRecord, changing, read_run
 from gridhood_clock.tables import checkpoints, runs
 from gridhood_kit.events.internal import BuildSite, RunChanged, forget_run
-from gridhood_kit.http.fields import API, Id, IdFilter, Question
+from gridhood_kit.http.fields import API, Id, IdFilter, RequestBody
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
@@ -33,16 +33,16 @@ from gridhood_kit.store.database import Database
 PAUSE_WAIT_S = 5
 
 
-class StepRequest(Question):
+class StepRequest(RequestBody):
     steps: Annotated[int, Field(ge=1, le=10_000_000)] = 1
 
 
-class RunToRequest(Question):
+class RunToRequest(RequestBody):
     time: Moment
     """Local to the site unless it has an offset. A time inside a step means that step's end."""
 
 
-class SpeedRequest(Question):
+class SpeedRequest(RequestBody):
     speed: Speed | None
     """Simulated seconds per second, or null for flat out."""
 
@@ -178,7 +178,7 @@ def _control_routes(database: Database) -> APIRouter:
         return (await control(id, lambda run: setattr(run, "speed", wanted.speed))).view()
 
     @router.post("/stop")
-    async def stop_run(id: Id, caller: Calling) -> Run:
+    async def stop_run(id: Id, caller: CurrentCaller) -> Run:
         """End the run for good. A simulation then has no result, and a live run has one up to its last whole step."""
         if (run := await read_run(database, id)).phase != "stopped":
             run = await control(id, lambda run: stop_live(run, caller) if run.live else run.end("stopped"), True)

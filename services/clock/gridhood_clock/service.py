@@ -22,16 +22,16 @@ from gridhood_clock.watching import watch_routes
 from gridhood_kit.bus.base import Bus, Owns
 from gridhood_kit.bus.topics import INBOX
 from gridhood_kit.events import internal
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import with_retries
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
 from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
-from gridhood_kit.store.answers import forget_answers
 from gridhood_kit.store.database import Transaction
-from gridhood_kit.urgency import IS_FOR_REQUEST, MAKES_ROOM, marked
+from gridhood_kit.store.idempotency import forget_responses
+from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST, in_context
 
 RUNS_DRIVEN = Gauge("gridhood_runs_driven", "Runs that this replica of the clock is driving")
 
@@ -80,18 +80,18 @@ class ClockService(Service):
         await ask_again(transaction)
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
-        await forget_answers(transaction, id)
+        await forget_responses(transaction, id)
 
     def _on_assigned(self, owns: Owns) -> None:
         self._owns = owns
         for id in [id for id in self._drivers if not owns(id)]:
             self._drop(id)
-        self.tasks.spawn(patiently(self._resume))
+        self.tasks.spawn(with_retries(self._resume))
 
     async def _resume(self) -> None:
         for row in await self.database.rows(sa.select(runs.c.id).where(runs.c.status.in_(["running", "paused"]))):
             if self._owns(row["id"]):
-                await patiently(partial(self._update, row["id"]))
+                await with_retries(partial(self._update, row["id"]))
 
     async def _on_plan(self, answer: internal.PlanReady) -> None:
         if answer.run_id in self._drivers and (track := self._drivers[answer.run_id][0].tracks.get(answer.controller)):
@@ -101,9 +101,9 @@ class ClockService(Service):
         await self._update(fact.run_id, fact)
 
     async def _on_change(self, change: internal.RunChanged) -> None:
-        with marked(MAKES_ROOM):  # it may be a stop
+        with in_context(FREES_DISK_SPACE):  # it may be a stop
             await self._update(change.run_id)
-        with suppress(NoSuchRun), marked(MAKES_ROOM):
+        with suppress(NoSuchRun), in_context(FREES_DISK_SPACE):
             async with changing(self.database, change.run_id) as (_, run):
                 run.orders_obeyed = max(run.orders_obeyed, change.order)
 
@@ -131,7 +131,7 @@ class ClockService(Service):
             await self._drivers[run.id][0].apply(run)
         elif not run.is_simulated:
             driver = LiveDriver(self, run) if run.live else Driver(self, run, self.simulators)
-            with marked(IS_FOR_REQUEST, bool(run.live)), marked(MAKES_ROOM, False):
+            with in_context(IS_FOR_REQUEST, bool(run.live)), in_context(FREES_DISK_SPACE, False):
                 task = self.tasks.spawn(driver.run())
             self._drivers[run.id] = (driver, task)
             task.add_done_callback(partial(self._on_driver_ended, run.id))

@@ -4,8 +4,8 @@ from functools import partial
 
 from gridhood.control.plan import Plan
 from gridhood.simulation.simulator import Outputs, State
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.faults import patiently
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.faults import with_retries
 from gridhood_kit.peers import Peers
 from gridhood_kit.places import Places
 from gridhood_kit.workers import Workers
@@ -20,8 +20,8 @@ class Simulators(Workers):
         self.large_runs = Places(_MOST_LARGE_RUNS, limit_mb)  # whose inputs this process holds
 
     async def advance(
-        self, frozen: Frozen, inputs: str, state: State, plan: Plan | None, until_step: int
+        self, frozen: FrozenScenario, inputs: str, state: State, plan: Plan | None, until_step: int
     ) -> tuple[State, Outputs]:
         async with self._places.one(frozen.scenario_id, frozen.size.site_mb / 2):
             fetch = partial(self._peers.blob, "forecast")
-            return await patiently(partial(self.call, fetch, "advance", inputs, state, plan, until_step))
+            return await with_retries(partial(self.call, fetch, "advance", inputs, state, plan, until_step))

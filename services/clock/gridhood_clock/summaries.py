@@ -8,8 +8,8 @@ from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.events.public import PlanMade, about, fitting
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.events.public import PlanMade, fit_to_event, site_fields
 
 
 def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
@@ -31,13 +31,13 @@ def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
     return power_kw
 
 
-def plan_in_force(frozen: Frozen, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:
+def plan_in_force(frozen: FrozenScenario, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:
     power_kw = set_points_kw(inputs, plan)
     return PlanMade(
-        **about(frozen),
+        **site_fields(frozen),
         run_id=run_id,
         controller=controller,
         start=frozen.time(plan.first),
         step_s=frozen.step_s,
-        **fitting({inputs.devices.paths[device]: values for device, values in power_kw.items()}),
+        **fit_to_event({inputs.devices.paths[device]: values for device, values in power_kw.items()}),
     )

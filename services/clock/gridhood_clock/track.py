@@ -21,8 +21,8 @@ from gridhood_clock.simulators import Simulators
 from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.base import Event
-from gridhood_kit.events.public import StepsSimulated, about
-from gridhood_kit.faults import patiently
+from gridhood_kit.events.public import StepsSimulated, site_fields
+from gridhood_kit.faults import with_retries
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 
@@ -63,8 +63,8 @@ class Track:
 
     async def run(self) -> None:
         if self._fork and self.step < self._fork.step:
-            await patiently(partial(self._inherit, self._fork))
-        self._state = await patiently(self._restore)
+            await with_retries(partial(self._inherit, self._fork))
+        self._state = await with_retries(self._restore)
         try:
             await self._advance_to_end()
             await self._written()
@@ -147,13 +147,13 @@ class Track:
 
     async def _write(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> None:
         packed = await self._service.threads.run(self._pack, parts, saved, plan)
-        await patiently(partial(self._save, parts[0].first, saved.step, *packed))
+        await with_retries(partial(self._save, parts[0].first, saved.step, *packed))
 
     def _pack(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> tuple[bytes, bytes, list[Event]]:
         steps, frozen = join_steps(parts), self._frozen
         events: list[Event] = [
             StepsSimulated(
-                **about(frozen),
+                **site_fields(frozen),
                 run_id=self._run_id,
                 controller=self._spec.name,
                 start=frozen.time(steps.first),

@@ -18,15 +18,15 @@ from gridhood_clock.present import RunState, present
 from gridhood_clock.record import RunRecord, read_run
 from gridhood_clock.saved import Saved, saved_at
 from gridhood_clock.tables import checkpoints
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Window, thinned
+from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Window, downsampled
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 DIGESTED_STEPS_KEPT = 300_000
 _STATUS_WORDS = {
@@ -51,8 +51,8 @@ class _Watched:
 def watch_routes(database: Database, peers: Peers) -> APIRouter:
     router = APIRouter(prefix=f"{API}/runs/{{id}}", tags=["runs"])
     # The service's own threads are busy simulating.
-    threads = Threads("watch", 1)
-    digests: Recent[tuple[str, str], Digest] = Recent(DIGESTED_STEPS_KEPT)
+    threads = ThreadPool("watch", 1)
+    digests: LruCache[tuple[str, str], Digest] = LruCache(DIGESTED_STEPS_KEPT)
 
     async def watched(id: str, controller: str | None) -> _Watched:
         run = await read_run(database, id)
@@ -95,10 +95,10 @@ def watch_routes(database: Database, peers: Peers) -> APIRouter:
         """The site's totals so far, and its limits and prices."""
         seen = await watched(id, controller)
         if not (digest := await digest_of(seen)):
-            return thinned(Catalogue(seen.inputs, {}), seen.spec.name, [], 0, 0, points)
+            return downsampled(Catalogue(seen.inputs, {}), seen.spec.name, [], 0, 0, points)
         first, stop = window.steps(seen.inputs.timeline, len(digest.worst_kw))
         catalogue, names = Catalogue(seen.inputs, digest.totals), series or list(digest.totals)
-        return await threads.run(thinned, catalogue, seen.spec.name, names, first, stop, points)
+        return await threads.run(downsampled, catalogue, seen.spec.name, names, first, stop, points)
 
     @router.get("/log")
     async def get_run_log(id: Id, pager: Paging, controller: Controller = None, alerts: bool = False) -> Page[Entry]:

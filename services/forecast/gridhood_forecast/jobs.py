@@ -1,4 +1,4 @@
-"""The forecast service's heavy work. See `gridhood_kit.heavy`."""
+"""The forecast service's heavy work. See `gridhood_kit.job_runner`."""
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ from gridhood.scenario.inputs import Inputs, assemble
 from gridhood.scenario.measurements import Measurements
 from gridhood.simulation.forks.splicing import splice
 from gridhood_kit.events.internal import Parts, Past
-from gridhood_kit.events.public import fitting
+from gridhood_kit.events.public import fit_to_event
 from gridhood_kit.peers import Peers
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ class Issued:
 
 @dataclass(frozen=True)
 class Preparer:
-    threads: Threads
+    threads: ThreadPool
     peers: Peers
     keep: Callable[[bytes], Coroutine[Any, Any, str]]
 
@@ -61,4 +61,4 @@ class Preparer:
 
 def _first_issue(inputs: Inputs) -> dict[str, Any]:
     power_kw = forecast_tables(inputs, [one for one in subjects_of(inputs) if "/" in one.name], 0)["power_kw"]
-    return {"issued_at": inputs.timeline.time(0), "step_s": inputs.timeline.step_s, **fitting(power_kw)}
+    return {"issued_at": inputs.timeline.time(0), "step_s": inputs.timeline.step_s, **fit_to_event(power_kw)}

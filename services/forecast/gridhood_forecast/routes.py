@@ -16,13 +16,13 @@ from gridhood.forecasting.subjects import choose, subjects_of
 from gridhood.forecasting.tables import forecast_tables
 from gridhood.scenario.inputs import Inputs
 from gridhood_forecast.tables import issues
-from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment
+from gridhood_kit.http.fields import API, Id, IdFilter, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 At = Annotated[Moment | None, Query(description="Local to the site unless it has an offset. Default: the start")]
 Paths = Annotated[list[str] | None, Query(description="Repeat it for several. Default: all")]
@@ -35,7 +35,7 @@ _MOST_DAYS = 31
 _MOST_BANDS = 50
 
 
-class ForecastSummary(Answer):
+class ForecastSummary(ResponseBody):
     run_id: str
     scenario_id: str
     start: datetime
@@ -54,19 +54,19 @@ class Forecast(ForecastSummary):
     p90_kw: dict[str, Values] | None = None
 
 
-class SeriesName(Answer):
+class SeriesName(ResponseBody):
     name: str
     kind: str
     unit: str
 
 
-class Errors(Answer):
+class Errors(ResponseBody):
     mae: float
     rmse: float
     bias: float
 
 
-class AgainstActual(Answer):
+class AgainstActual(ResponseBody):
     run_id: str
     series: str
     unit: str
@@ -107,7 +107,7 @@ def _summary(row: Row) -> ForecastSummary:
     return ForecastSummary(**row, **row["summary"], created_at=moment(row["created_s"]))
 
 
-def forecast_routes(database: Database, peers: Peers, threads: Threads) -> APIRouter:
+def forecast_routes(database: Database, peers: Peers, threads: ThreadPool) -> APIRouter:
     router = APIRouter(tags=["forecasts"])
 
     @router.get(f"{API}/forecasts")

@@ -11,7 +11,7 @@ from gridhood_forecast.live import live_owner, live_routes
 from gridhood_forecast.routes import forecast_routes
 from gridhood_forecast.tables import issues
 from gridhood_kit.events.internal import ForecastsReady, IssueForecasts, Parts
-from gridhood_kit.events.public import ForecastsIssued, about
+from gridhood_kit.events.public import ForecastsIssued, site_fields
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
@@ -36,7 +36,9 @@ class ForecastService(Service):
         @router.post("/internal/inputs", include_in_schema=False)
         async def inputs(parts: Parts) -> str:
             frozen = parts.frozen
-            return await self.heavy.run_for(frozen, frozen.size.site_mb, self._preparer(frozen.owner).inputs, parts)
+            return await self.job_runner.run_for(
+                frozen, frozen.size.site_mb, self._preparer(frozen.owner).inputs, parts
+            )
 
         return router
 
@@ -56,7 +58,7 @@ class ForecastService(Service):
         frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
-        issued = await self.heavy.run_for(
+        issued = await self.job_runner.run_for(
             frozen, frozen.size.site_mb, self._preparer(owner).issue, command.parts, command.past
         )
         period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
@@ -65,6 +67,6 @@ class ForecastService(Service):
             batches = await blobs.keep(transaction, owner, json.dumps(issued.batches).encode())
             if await transaction.insert_new(issues, **row, inputs=issued.inputs, batches=batches):
                 transaction.emit(
-                    ForecastsIssued(**about(frozen), run_id=run_id, **period, **issued.first_issue),
+                    ForecastsIssued(**site_fields(frozen), run_id=run_id, **period, **issued.first_issue),
                     ForecastsReady(run_id=run_id, inputs=issued.inputs, forecasts=batches),
                 )

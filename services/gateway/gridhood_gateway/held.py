@@ -14,7 +14,7 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http import idempotency
 from gridhood_kit.http.fields import API, Id, moment
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import CALLER_HEADER, Calling, needs
+from gridhood_kit.http.roles import CALLER_HEADER, CurrentCaller, needs
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import log, traceparent
 from gridhood_kit.peers import Peers
@@ -50,7 +50,7 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
 
     @router.get("/{id}")
     @scoped
-    async def get_run(id: Id, caller: Calling, request: Request) -> Response:
+    async def get_run(id: Id, caller: CurrentCaller, request: Request) -> Response:
         # Clients poll this, and hardly any run is held, so the clock is asked first.
         with suppress(Unavailable):
             answer = await peers.send("clock", "GET", f"{API}/runs/{id}", headers={CALLER_HEADER: caller.header()})

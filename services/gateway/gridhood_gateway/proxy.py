@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import CALLER_HEADER, CALLER_KEY, FROM_PEER_KEY
 from gridhood_kit.peers import Peers
-from gridhood_kit.urgency import while_caller_waits
+from gridhood_kit.work_context import while_caller_waits
 
 # By the first part of the path below /api/v1.
 OWNERS = {

@@ -16,7 +16,7 @@ from gridhood_kit.compression import decompress
 from gridhood_kit.events.base import encode
 from gridhood_kit.events.internal import DeadLetter, RunReopened
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, IdFilter, moment
+from gridhood_kit.http.fields import API, ID_PATTERN, Id, IdFilter, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
@@ -30,14 +30,14 @@ MAX_DEAD_LETTERS = 10_000
 BUS_TIMEOUT_S = 20
 
 
-class Queue(Answer):
+class Queue(ResponseBody):
     service: str
     topic: str
     lag: int
     """Messages that the service has not finished with. On Kafka this trails by about a second."""
 
 
-class Letter(Answer):
+class Letter(ResponseBody):
     id: str
     service: str
     """The service that gave up on the message."""

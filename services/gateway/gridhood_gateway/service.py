@@ -24,7 +24,7 @@ from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import DeadLetter
 from gridhood_kit.faults import StoreFault, Unavailable
-from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, Answer
+from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, ResponseBody
 from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
@@ -36,7 +36,7 @@ from gridhood_kit.settings import BEHIND_GATEWAY, Settings
 from gridhood_kit.store.database import Transaction
 
 
-class ServiceHealth(Answer):
+class ServiceHealth(ResponseBody):
     ready: bool
     reason: str | None = None
     """For a full disk or a damaged store: what is wrong, and what to do."""

@@ -10,15 +10,15 @@ from gridhood.core.cents import in_cents
 from gridhood.core.document import Document
 from gridhood.core.files import MAX_FILE_BYTES, UploadedFiles
 from gridhood.results.bills import bills_csv, bills_xlsx, statements_html
-from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import API, Id, attachment, file_answer
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import siteless
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.routes import REPORT_HEADERS, result_of
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -26,8 +26,8 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 Name = Annotated[str | None, Query(max_length=2000)]
 
 
-def bill_routes(database: Database, peers: Peers, threads: Threads, heavy: Heavy) -> APIRouter:
-    router, collector = APIRouter(prefix=API, tags=["bills"]), PeerCollector(peers, heavy.threads)
+def bill_routes(database: Database, peers: Peers, threads: ThreadPool, job_runner: JobRunner) -> APIRouter:
+    router, collector = APIRouter(prefix=API, tags=["bills"]), PeerCollector(peers, job_runner.threads)
 
     async def document_of(run_id: str) -> dict[str, Any]:
         return await threads.run(
@@ -82,6 +82,8 @@ def bill_routes(database: Database, peers: Peers, threads: Threads, heavy: Heavy
         query = InvoiceQuery.checked(options or {"meter": {"file": next(iter(contents))}})
         text, uploaded = await tariffs.read(), UploadedFiles(contents)
         name = tariffs.filename or "tariffs"
-        return await heavy.read(contents, lambda: invoices(Document(text, name), uploaded, query, uploaded, collector))
+        return await job_runner.read(
+            contents, lambda: invoices(Document(text, name), uploaded, query, uploaded, collector)
+        )
 
     return router

@@ -11,9 +11,19 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.views.story import Story
 from gridhood.results.views.thinning import day_by_hour, duration_curve
 from gridhood.results.writing import sessions_table
-from gridhood_kit.http.fields import API, Answer, Id
+from gridhood_kit.http.fields import API, Id, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
-from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Span, Values, Window, listed, thinned
+from gridhood_kit.http.series import (
+    Controller,
+    Names,
+    Points,
+    SeriesAnswer,
+    Span,
+    Values,
+    Window,
+    downsampled,
+    json_values,
+)
 from gridhood_kpi.library import Library, Opened
 from gridhood_kpi.outline import Outline, outline
 
@@ -23,14 +33,14 @@ Name = Annotated[str, Query(max_length=2000, description="PATH.QUANTITY, or the 
 Below = Annotated[str | None, Query(max_length=2000, description="A charger, or a group for all those below it")]
 
 
-class DurationCurve(Answer):
+class DurationCurve(ResponseBody):
     controller: str
     hours: list[float]
     values: Values
     """Each is reached or passed for that many hours."""
 
 
-class HeatMap(Answer):
+class HeatMap(ResponseBody):
     controller: str
     dates: list[date]
     mean: list[Values]
@@ -38,7 +48,7 @@ class HeatMap(Answer):
     max: list[Values]
 
 
-class Stay(Answer):
+class Stay(ResponseBody):
     charger: str
     member: str | None
     arrival: datetime
@@ -49,14 +59,14 @@ class Stay(Answer):
     unmet_kwh: float
 
 
-class Passage(Answer):
+class Passage(ResponseBody):
     start: datetime
     end: datetime
     text: str
     alert: bool
 
 
-class Account(Answer):
+class Account(ResponseBody):
     controller: str
     passages: list[Passage]
     summary: str
@@ -77,7 +87,7 @@ def explore_routes(library: Library) -> APIRouter:
         """Series over a window. Where it has more steps than `points`, each value's lowest and highest come too."""
         run = await library.open(run_id, controller)
         names, steps = series or list(run.record.totals), window.steps(run.inputs.timeline)
-        return await threads.run(thinned, run.series, run.record.name, names, *steps, points)
+        return await threads.run(downsampled, run.series, run.record.name, names, *steps, points)
 
     @router.get("/duration-curve")
     async def get_duration_curve(
@@ -87,7 +97,7 @@ def explore_routes(library: Library) -> APIRouter:
         run = await library.open(run_id, controller)
         timeline, span = run.inputs.timeline, slice(*window.steps(run.inputs.timeline))
         hours, values = await threads.run(lambda: duration_curve(run.series[series][span], timeline.step_h, points))
-        return DurationCurve(controller=run.record.name, hours=listed(hours), values=listed(values))
+        return DurationCurve(controller=run.record.name, hours=json_values(hours), values=json_values(values))
 
     @router.get("/heat-map")
     async def get_heat_map(
@@ -97,7 +107,7 @@ def explore_routes(library: Library) -> APIRouter:
         run = await library.open(run_id, controller)
         timeline, steps = run.inputs.timeline, _some_steps(run, window)
         dates, mean, highest = await threads.run(lambda: day_by_hour(run.series[series], timeline, *steps))
-        return HeatMap(controller=run.record.name, dates=dates, mean=listed(mean), max=listed(highest))
+        return HeatMap(controller=run.record.name, dates=dates, mean=json_values(mean), max=json_values(highest))
 
     @router.get("/stays")
     async def list_stays(

@@ -9,7 +9,7 @@ from gridhood.core.stored import pack
 from gridhood.results.recording import RunRecord
 from gridhood.results.writing import evidence_of, report_html, result_document, sessions_csv
 from gridhood.scenario.inputs import Inputs
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
 from gridhood_kpi.tables import results
@@ -33,7 +33,9 @@ class ResultFiles:
             {name: run["kpis"] for name, run in document["runs"].items()}, texts, pack(evidence_of(inputs, runs))
         )
 
-    async def store(self, transaction: Transaction, owner: str, run_id: str, frozen: Frozen, **summary: Any) -> bool:
+    async def store(
+        self, transaction: Transaction, owner: str, run_id: str, frozen: FrozenScenario, **summary: Any
+    ) -> bool:
         """Says whether the run had no result yet."""
         names = {column: await blobs.keep(transaction, owner, text.encode()) for column, text in self.texts.items()}
         summary |= {

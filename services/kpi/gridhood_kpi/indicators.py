@@ -12,12 +12,12 @@ from gridhood.results.accounts.tally import Sums, Tally
 from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.results.kpis.query import Evidence, KpiQuery, answer, facts_of
 from gridhood.results.writing import EVIDENCE_FILE
-from gridhood_kit.cache import Recent
-from gridhood_kit.http.fields import API, Answer, Id, attachment, blob_response, file_answer
+from gridhood_kit.cache import LruCache
+from gridhood_kit.http.fields import API, Id, ResponseBody, attachment, blob_response, file_answer
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.routes import record_of, result_of
 
 _CACHE_BYTES = 64 * 2**20
@@ -25,7 +25,7 @@ _CACHE_BYTES = 64 * 2**20
 Words = Annotated[str | None, Query(max_length=1000)]
 
 
-class Definition(Answer):
+class Definition(ResponseBody):
     key: str
     label: str
     unit: str
@@ -38,24 +38,24 @@ class Definition(Answer):
     """Its number in the GreenCharge project."""
 
 
-class Definitions(Answer):
+class Definitions(ResponseBody):
     kpis: list[Definition]
 
 
-class PeriodKpis(Answer):
+class PeriodKpis(ResponseBody):
     start: datetime
     end: datetime
     kpis: dict[str, float | None]
 
 
-class RunKpis(Answer):
+class RunKpis(ResponseBody):
     kpis: dict[str, float | None]
     """Of the whole range."""
     periods: list[PeriodKpis]
     """Empty without `by`."""
 
 
-class RangeKpis(Answer):
+class RangeKpis(ResponseBody):
     group: str
     currency: str
     start: datetime
@@ -65,12 +65,12 @@ class RangeKpis(Answer):
     """By controller."""
 
 
-def kpi_routes(database: Database, threads: Threads) -> APIRouter:
+def kpi_routes(database: Database, threads: ThreadPool) -> APIRouter:
     """`threads` has one thread, which keeps the caches safe."""
     router = APIRouter(prefix=API, tags=["results"])
     # A page asks again at each change of dates, and reading the series is most of the work.
-    evidences: Recent[str, Evidence] = Recent(_CACHE_BYTES)
-    tallied: Recent[tuple[str, str, str, str | None], Facts] = Recent(_CACHE_BYTES)
+    evidences: LruCache[str, Evidence] = LruCache(_CACHE_BYTES)
+    tallied: LruCache[tuple[str, str, str, str | None], Facts] = LruCache(_CACHE_BYTES)
 
     def compute(run_id: str, name: str, query: KpiQuery) -> dict[str, Any]:
         if (evidence := evidences.get(name)) is None:

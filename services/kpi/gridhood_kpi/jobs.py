@@ -1,4 +1,4 @@
-"""The KPI service's heavy work. See `gridhood_kit.heavy`."""
+"""The KPI service's heavy work. See `gridhood_kit.job_runner`."""
 
 import json
 from pathlib import Path
@@ -11,11 +11,11 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 from gridhood_kit.events.internal import RecordController
 from gridhood_kit.peers import Peers
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.files import ResultFiles
 
 
-def record(threads: Threads, peers: Peers, command: RecordController, series: Path) -> tuple[bytes, bytes]:
+def record(threads: ThreadPool, peers: Peers, command: RecordController, series: Path) -> tuple[bytes, bytes]:
     """One controller's packed record and sums. Its series go to that file."""
     inputs = unpack(Inputs, threads.wait_for(peers.blob("forecast", command.inputs)))
     names = json.loads(threads.wait_for(peers.blob("clock", command.steps)))
@@ -27,6 +27,6 @@ def record(threads: Threads, peers: Peers, command: RecordController, series: Pa
         )
 
 
-def conclude(threads: Threads, peers: Peers, inputs: str, records: list[bytes]) -> ResultFiles:
+def conclude(threads: ThreadPool, peers: Peers, inputs: str, records: list[bytes]) -> ResultFiles:
     site = unpack(Inputs, threads.wait_for(peers.blob("forecast", inputs)))
     return ResultFiles.of(site, [unpack(RunRecord, content) for content in records])

@@ -15,12 +15,12 @@ from gridhood.core.stored import unpack
 from gridhood.results.recording import RunRecord
 from gridhood.results.views.catalogue import Catalogue
 from gridhood.scenario.inputs import Inputs
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.tables import records, results
 
 MEGABYTE = 2**20
@@ -39,10 +39,10 @@ class Library:
     def __init__(self, database: Database, peers: Peers) -> None:
         self._database, self._peers = database, peers
         # The service's own threads may be busy recording a long run. One thread also keeps the caches safe.
-        self.threads = Threads("library", 1)
-        self._records: Recent[str, RunRecord] = Recent(32 * MEGABYTE)
-        self._own_inputs: Recent[str, Inputs] = Recent(32 * MEGABYTE)
-        self._sums: Recent[tuple[str, ...], Floats] = Recent(32 * MEGABYTE)
+        self.threads = ThreadPool("library", 1)
+        self._records: LruCache[str, RunRecord] = LruCache(32 * MEGABYTE)
+        self._own_inputs: LruCache[str, Inputs] = LruCache(32 * MEGABYTE)
+        self._sums: LruCache[tuple[str, ...], Floats] = LruCache(32 * MEGABYTE)
         self._table: tuple[str, Any] | None = None
 
     async def document(self, run_id: str) -> tuple[Inputs, dict[str, Any]]:

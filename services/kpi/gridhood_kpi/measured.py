@@ -10,10 +10,10 @@ from gridhood.data.formats.folders import unzipped
 from gridhood.interop.greencharge.opendata.writing import open_data, open_data_mb
 from gridhood.interop.measured.sources import findings_in, from_upload
 from gridhood.results.kpis.query import KpiQuery
-from gridhood_kit.heavy import Heavy
-from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
+from gridhood_kit.http.fields import API, Id, ResponseBody, attachment, file_answer
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
@@ -23,7 +23,7 @@ from gridhood_kpi.library import Library
 from gridhood_kpi.routes import record_of
 
 
-class DataFinding(Answer):
+class DataFinding(ResponseBody):
     file: str
     line: int | None
     kind: str
@@ -31,7 +31,7 @@ class DataFinding(Answer):
     text: str
 
 
-class DataFindings(Answer):
+class DataFindings(ResponseBody):
     findings: list[DataFinding]
 
 
@@ -46,8 +46,8 @@ class MeasuredKpis(RangeKpis, DataFindings):
     warnings: list[str]
 
 
-def measured_routes(database: Database, peers: Peers, library: Library, heavy: Heavy) -> APIRouter:
-    router, threads = APIRouter(prefix=API, tags=["results"]), heavy.threads
+def measured_routes(database: Database, peers: Peers, library: Library, job_runner: JobRunner) -> APIRouter:
+    router, threads = APIRouter(prefix=API, tags=["results"]), job_runner.threads
     collector = PeerCollector(peers, threads)
 
     @router.post("/kpis/measured")
@@ -68,7 +68,7 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
         contents, text = await by_name(files), await terms.read() if terms else None
         return MeasuredKpis.model_validate(
-            await heavy.read(contents, lambda: from_upload(contents, options, text, collector).report(query))
+            await job_runner.read(contents, lambda: from_upload(contents, options, text, collector).report(query))
         )
 
     @router.post("/kpis/measured/findings")
@@ -76,7 +76,7 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
     async def check_open_data(files: Files) -> DataFindings:
         """The faults of GreenCharge open data, even if none of it is usable."""
         contents = await by_name(files)
-        findings = await heavy.read(contents, lambda: findings_in(unzipped(contents)))
+        findings = await job_runner.read(contents, lambda: findings_in(unzipped(contents)))
         return DataFindings(findings=[DataFinding(**asdict(one)) for one in findings])
 
     @router.get("/results/{run_id}/open-data.zip", **file_answer("application/zip"))
@@ -86,9 +86,9 @@ def measured_routes(database: Database, peers: Peers, library: Library, heavy: H
         """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
         opened = await library.open(run_id, controller)
         inputs, run_log = opened.inputs, opened.record.run_log
-        heavy.check(memory_mb := open_data_mb(inputs), "this run as open data", "Export a run of a shorter period")
+        job_runner.check(memory_mb := open_data_mb(inputs), "this run as open data", "Export a run of a shorter period")
         parquet = await blobs.read(database, (await record_of(database, run_id, opened.record.name))["series"])
-        content = await heavy.run(
+        content = await job_runner.run(
             memory_mb, lambda: open_data(inputs, run_log, io.BytesIO(parquet)).zipped(), site=run_id
         )
         return Response(content, media_type="application/zip", headers=attachment("open-data.zip"))

@@ -10,10 +10,10 @@ from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import Cast
 from gridhood.results.views.verdict import Verdict, verdict
 from gridhood.scenario.inputs import Inputs
-from gridhood_kit.http.fields import Answer
+from gridhood_kit.http.fields import ResponseBody
 
 
-class Part(Answer):
+class Part(ResponseBody):
     path: str
     type: str
     """`group`, or the device's type."""
@@ -21,7 +21,7 @@ class Part(Answer):
     has_limit_a: bool = False
 
 
-class Outline(Answer):
+class Outline(ResponseBody):
     sentence: str
     """The answer, as the report has it."""
     verdict: Verdict | None = None

@@ -10,13 +10,13 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from gridhood.results.writing import parquet_to_csv
-from gridhood_kit.http.fields import API, Answer, Id, IdFilter, attachment, blob_response, file_answer, moment
+from gridhood_kit.http.fields import API, Id, IdFilter, ResponseBody, attachment, blob_response, file_answer, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.tables import records, results
 
 PARQUET = "application/vnd.apache.parquet"
@@ -24,7 +24,7 @@ PARQUET = "application/vnd.apache.parquet"
 REPORT_HEADERS = {"content-security-policy": "sandbox allow-scripts allow-downloads allow-modals"}
 
 
-class ResultSummary(Answer):
+class ResultSummary(ResponseBody):
     run_id: str
     scenario_id: str
     name: str
@@ -52,7 +52,7 @@ async def record_of(database: Database, run_id: str, controller: str) -> Row:
     return named[controller]
 
 
-def result_routes(database: Database, threads: Threads) -> APIRouter:
+def result_routes(database: Database, threads: ThreadPool) -> APIRouter:
     router = APIRouter(prefix=API, tags=["results"])
 
     @router.get("/results")

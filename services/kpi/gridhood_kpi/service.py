@@ -11,14 +11,14 @@ from starlette.middleware import Middleware
 
 from gridhood_kit.events.internal import RecordController, ResultReady
 from gridhood_kit.events.live import RecordSoFar
-from gridhood_kit.events.public import AlertRaised, KpisComputed, about
+from gridhood_kit.events.public import AlertRaised, KpisComputed, site_fields
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi import jobs
 from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.exploring import explore_routes
@@ -64,12 +64,12 @@ class KpiService(Service):
         return {"results": results.c.run_id, "statements": results.c.run_id, "studies": studies.c.id}
 
     def routes(self) -> APIRouter:
-        router, threads = APIRouter(), Threads("figures", 1)
+        router, threads = APIRouter(), ThreadPool("figures", 1)
         library = Library(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
-        router.include_router(bill_routes(self.database, self.peers, threads, self.heavy))
+        router.include_router(bill_routes(self.database, self.peers, threads, self.job_runner))
         router.include_router(kpi_routes(self.database, threads))
-        router.include_router(measured_routes(self.database, self.peers, library, self.heavy))
+        router.include_router(measured_routes(self.database, self.peers, library, self.job_runner))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(library))
         router.include_router(statement_routes(self.database, threads))
@@ -103,7 +103,7 @@ class KpiService(Service):
         frozen, owner = command.frozen, blobs.owner_of("run", command.run_id)
         with tempfile.NamedTemporaryFile(prefix="gridhood-series-") as series:
             arguments = self.threads, self.peers, command, Path(series.name)
-            record, sums = await self.heavy.run_for(frozen, frozen.size.site_mb, jobs.record, *arguments)
+            record, sums = await self.job_runner.run_for(frozen, frozen.size.site_mb, jobs.record, *arguments)
             async with self.database.transaction() as transaction:
                 await transaction.insert_new(
                     records,
@@ -116,12 +116,12 @@ class KpiService(Service):
 
     async def _conclude(self, command: RecordController, contents: list[bytes]) -> None:
         frozen, run_id = command.frozen, command.run_id
-        files = await self.heavy.run_for(
+        files = await self.job_runner.run_for(
             frozen, frozen.size.site_mb, jobs.conclude, self.threads, self.peers, command.inputs, contents
         )
         async with self.database.transaction() as transaction:
             if await files.store(transaction, blobs.owner_of("run", run_id), run_id, frozen, inputs=command.inputs):
-                transaction.emit(KpisComputed(**about(frozen), run_id=run_id, name=frozen.name, kpis=files.kpis))
+                transaction.emit(KpisComputed(**site_fields(frozen), run_id=run_id, name=frozen.name, kpis=files.kpis))
                 transaction.emit(*_alerts(command, files.kpis), ResultReady(run_id=run_id))
 
 
@@ -130,7 +130,7 @@ def _alerts(command: RecordController, kpis: dict[str, dict[str, Any]]) -> Itera
         for kind, words in ALERTS.items():
             if (energy_kwh := values[kind]) >= ALERT_FROM_KWH:
                 yield AlertRaised(
-                    **about(command.frozen),
+                    **site_fields(command.frozen),
                     run_id=command.run_id,
                     kind=kind,
                     controller=controller,

@@ -2,9 +2,9 @@
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from gridhood_kit.http.auth import MAX_BODY_BYTES
 from gridhood_kit.http.edge import MAX_BYTES_KEY
 from gridhood_kit.http.fields import API
-from gridhood_kit.http.gate import MAX_BODY_BYTES
 
 UPLOADS = {f"{API}/bills", f"{API}/kpis/measured", f"{API}/kpis/measured/findings"}
 

@@ -12,21 +12,21 @@ from gridhood.core.stored import unpack
 from gridhood.core.timeline import local_times
 from gridhood.results.kpis.query import Evidence
 from gridhood.results.report.runs import Cast
-from gridhood_kit.http.fields import API, Answer, Id, IdFilter, moment
+from gridhood_kit.http.fields import API, Id, IdFilter, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Caller, Calling, needs
+from gridhood_kit.http.roles import Caller, CurrentCaller, needs
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_kpi.routes import result_of
 from gridhood_kpi.tables import results
 
 Member = Annotated[str | None, Query(max_length=1000, description="For roles above `member`: whose statement")]
 
 
-class StatementSummary(Answer):
+class StatementSummary(ResponseBody):
     run_id: str
     scenario_id: str
     name: str
@@ -38,14 +38,14 @@ class StatementSummary(Answer):
     """True while that live run goes on."""
 
 
-class StatementLine(Answer):
+class StatementLine(ResponseBody):
     name: str
     quantity: float | None
     unit: str
     amount: float
 
 
-class MemberBill(Answer):
+class MemberBill(ResponseBody):
     total: float
     alone: float | None
     """What the same use would have cost on a meter of one's own."""
@@ -53,7 +53,7 @@ class MemberBill(Answer):
     lines: list[StatementLine]
 
 
-class OwnSession(Answer):
+class OwnSession(ResponseBody):
     charger: str
     arrival: datetime
     departure: datetime
@@ -139,7 +139,7 @@ def _statement(row: Row, document: dict[str, Any], evidence: Evidence, member: s
     )
 
 
-def statement_routes(database: Database, threads: Threads) -> APIRouter:
+def statement_routes(database: Database, threads: ThreadPool) -> APIRouter:
     router = APIRouter(prefix=f"{API}/statements", tags=["bills"])
 
     @router.get("")
@@ -153,7 +153,7 @@ def statement_routes(database: Database, threads: Threads) -> APIRouter:
 
     @router.get("/{run_id}")
     @needs("member")
-    async def get_statement(run_id: Id, caller: Calling, member: Member = None) -> Statement:
+    async def get_statement(run_id: Id, caller: CurrentCaller, member: Member = None) -> Statement:
         """One member's bill, charging sessions and share in a run."""
         name, row = _whose(caller, member), await result_of(database, run_id)
         document, evidence = [

@@ -16,17 +16,17 @@ from gridhood.core.clocks import day_span
 from gridhood.core.errors import InputError
 from gridhood.data.pinned import PinnedPrices
 from gridhood_kit.events.daily import DayNotPlanned, DayPlanned, DueDay, PlanDay
-from gridhood_kit.events.internal import Choice, Forget, Frozen
-from gridhood_kit.events.public import fitting
+from gridhood_kit.events.internal import Forget, FrozenScenario, ScenarioChoice
+from gridhood_kit.events.public import fit_to_event
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.gathering import gather_inputs, measurements_until, pin
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log
 from gridhood_kit.peers import Peers
+from gridhood_kit.site_inputs import gather_inputs, measurements_until, pin
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 from gridhood_optimiser.routes import SinglePlan
 from gridhood_optimiser.solvers import Order, Solvers
 from gridhood_optimiser.tables import days, plans
@@ -38,7 +38,7 @@ _WHEN_UNAVAILABLE_S = 20
 
 @dataclass(frozen=True)
 class _Made:
-    frozen: Frozen
+    frozen: FrozenScenario
     answer: dict[str, Any]
     handover: bytes
     is_provisional: bool
@@ -67,7 +67,7 @@ class DailyPlans:
 
     async def resume(self) -> None:
         """Commands on the in-process bus end with the process."""
-        with marked(MAKES_ROOM):  # a server must start on a full disk, or nothing could be deleted
+        with in_context(FREES_DISK_SPACE):  # a server must start on a full disk, or nothing could be deleted
             async with self._database.transaction() as transaction:
                 await transaction.execute(days.update().where(days.c.retry_s.is_not(None)).values(retry_s=0))
 
@@ -117,8 +117,8 @@ class DailyPlans:
             return error
 
     async def _make(self, row: Row, due: DueDay, holder: str) -> _Made | None:
-        peers, choice = self._peers, Choice(scenario_id=due.scenario_id, day=due.day, holder=holder)
-        frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", choice))
+        peers, choice = self._peers, ScenarioChoice(scenario_id=due.scenario_id, day=due.day, holder=holder)
+        frozen = FrozenScenario(**await peers.ask("scenario", "/internal/freeze", choice))
         prices = await pin(peers, "prices", frozen)
         is_provisional = (await peers.load("prices", prices, PinnedPrices)).is_provisional
         if is_provisional and row["revision"]:
@@ -182,7 +182,7 @@ class DailyPlans:
                 step_s=made.frozen.step_s,
                 expected_kpis=plan.expected_kpis,
                 warnings=[warning[:400] for warning in plan.warnings[:20]],
-                **fitting(plan.power_kw),
+                **fit_to_event(plan.power_kw),
             )
         )
         status = "provisional" if made.is_provisional else "final"

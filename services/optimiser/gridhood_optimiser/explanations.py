@@ -6,10 +6,10 @@ import hashlib
 from fastapi import APIRouter, Response
 
 from gridhood.core.errors import InputError
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.explanations import ExplanationOrder
 from gridhood_kit.peers import Peers
-from gridhood_kit.urgency import while_caller_waits
+from gridhood_kit.work_context import while_caller_waits
 from gridhood_optimiser.jobs import OF_CLOCK
 from gridhood_optimiser.solvers import Order, Solvers
 
@@ -20,7 +20,7 @@ _KEPT_BYTES = 16 * 2**20
 
 def explanation_routes(peers: Peers, solvers: Solvers) -> APIRouter:
     router = APIRouter()
-    known: Recent[bytes, bytes] = Recent(_KEPT_BYTES)
+    known: LruCache[bytes, bytes] = LruCache(_KEPT_BYTES)
 
     async def fetch(name: str) -> bytes:
         return await peers.blob("clock" if name.startswith(OF_CLOCK) else "forecast", name.removeprefix(OF_CLOCK))

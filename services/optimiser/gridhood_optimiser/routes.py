@@ -13,20 +13,20 @@ from pydantic import ConfigDict, Field
 from gridhood.core.clocks import day_span
 from gridhood.core.timeline import to_epoch_s
 from gridhood.plans.single import PlanQuery
-from gridhood_kit.cache import Recent
-from gridhood_kit.events.internal import Choice, Frozen
-from gridhood_kit.events.public import PlanMade, about, fitting
+from gridhood_kit.cache import LruCache
+from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
+from gridhood_kit.events.public import PlanMade, fit_to_event, site_fields
 from gridhood_kit.faults import Gone
-from gridhood_kit.gathering import gather_inputs, measurements_until
-from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, IdFilter, blob_response, moment
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, IdFilter, ResponseBody, blob_response, moment
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
+from gridhood_kit.site_inputs import gather_inputs, measurements_until
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kit.urgency import while_caller_waits
+from gridhood_kit.work_context import while_caller_waits
 from gridhood_optimiser.solvers import Order, Solvers
 from gridhood_optimiser.tables import plans
 
@@ -39,7 +39,7 @@ class PlanQuestion(PlanQuery):
     """Default: the newest."""
 
 
-class PlanSummary(Answer):
+class PlanSummary(ResponseBody):
     id: str
     scenario_id: str
     created_at: datetime
@@ -59,9 +59,9 @@ class SinglePlan(PlanSummary):
 
 def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter:
     router = APIRouter(prefix=API, tags=["plans"])
-    known_inputs: Recent[str, str] = Recent(1000)
+    known_inputs: LruCache[str, str] = LruCache(1000)
 
-    async def solve(frozen: Frozen, question: PlanQuestion) -> dict[str, Any]:
+    async def solve(frozen: FrozenScenario, question: PlanQuestion) -> dict[str, Any]:
         query = question.model_dump(mode="json", exclude_unset=True, exclude={"scenario_id", "scenario_version"})
         job = partial(
             solvers.solve,
@@ -88,8 +88,8 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
     @scoped
     async def make_plan(question: PlanQuestion, request: Request) -> Response:
         """One plan for a stored scenario, from a given time and state."""
-        choice = Choice(scenario_id=question.scenario_id, version=question.scenario_version)
-        frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", choice))
+        choice = ScenarioChoice(scenario_id=question.scenario_id, version=question.scenario_version)
+        frozen = FrozenScenario(**await peers.ask("scenario", "/internal/freeze", choice))
         async with while_caller_waits():
             answer = await solve(frozen, question)
         id, created_s = new_id(request), time.time()
@@ -101,7 +101,11 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
             await transaction.insert_new(plans, **known, answer=name, created_s=created_s)
             transaction.emit(
                 PlanMade(
-                    **about(frozen), plan_id=id, start=plan.time[0], step_s=frozen.step_s, **fitting(plan.power_kw)
+                    **site_fields(frozen),
+                    plan_id=id,
+                    start=plan.time[0],
+                    step_s=frozen.step_s,
+                    **fit_to_event(plan.power_kw),
                 )
             )
         return Response(content, 201, {"location": f"{API}/plans/{id}"}, "application/json")

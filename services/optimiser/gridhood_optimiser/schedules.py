@@ -6,7 +6,7 @@ from typing import Literal
 from fastapi import APIRouter
 
 from gridhood_kit.events.daily import DueDays
-from gridhood_kit.http.fields import API, Answer, IdFilter
+from gridhood_kit.http.fields import API, IdFilter, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.store.database import Database
@@ -16,7 +16,7 @@ from gridhood_optimiser.tables import days
 Status = Literal["waiting", "provisional", "final", "failed", "missed", "cancelled"]
 
 
-class ScheduledDay(Answer):
+class ScheduledDay(ResponseBody):
     scenario_id: str
     day: date
     status: Status

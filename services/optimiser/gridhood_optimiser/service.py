@@ -10,7 +10,7 @@ from gridhood.data.providers.settings import ProviderSettings
 from gridhood_kit import payloads
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus, Message
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.events.base import decode
 from gridhood_kit.events.daily import PlanDay
 from gridhood_kit.events.internal import PlanReady, PlanRequested
@@ -23,7 +23,7 @@ from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
-from gridhood_kit.tasks import keep_doing
+from gridhood_kit.tasks import run_periodically
 from gridhood_optimiser.daily import DailyPlans
 from gridhood_optimiser.explanations import explanation_routes
 from gridhood_optimiser.routes import plan_routes
@@ -39,9 +39,9 @@ class OptimiserService(Service):
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
         self._solvers = Solvers(settings.solvers, settings.worker_memory_mb)
-        self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(100)
-        self._streaks: Recent[tuple[str, str, str], Streak]
-        self._has_ended: Recent[str, bool] = Recent(10_000)
+        self._last: LruCache[str, tuple[PlanRequested, PlanReady]] = LruCache(100)
+        self._streaks: LruCache[tuple[str, str, str], Streak]
+        self._has_ended: LruCache[str, bool] = LruCache(10_000)
         self._solving: dict[asyncio.Timeout, str] = {}
         self._timing = ProviderSettings.read()
         self._daily = DailyPlans(self.database, peers, self._solvers, self._timing.provider_retry_s)
@@ -60,7 +60,7 @@ class OptimiserService(Service):
         return {PlanRequested: self._on_request, PlanDay: self._daily.attempt}
 
     async def begin(self) -> None:
-        self._streaks = Recent(32)  # their tasks end when the service stops
+        self._streaks = LruCache(32)  # their tasks end when the service stops
         self.close_after_tasks(self._solvers.close)
         await self._solvers.warm_up()
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
@@ -68,7 +68,7 @@ class OptimiserService(Service):
         await self.listen(topics.LONG_SOLVES, "optimiser-long")
         await self.listen(topics.LIVE_SOLVES, "optimiser-live")
         await self._daily.resume()
-        self.tasks.spawn(keep_doing(self._daily.ask_for_attempts, self._timing.poll_s))
+        self.tasks.spawn(run_periodically(self._daily.ask_for_attempts, self._timing.poll_s))
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         if kind == "scenario":

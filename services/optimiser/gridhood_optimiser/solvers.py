@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 
 from prometheus_client import Histogram
 
-from gridhood_kit.cache import Recent
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.cache import LruCache
+from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.memory import PROCESS_MB
 from gridhood_kit.metrics import SECONDS
 from gridhood_kit.places import Places
@@ -34,7 +34,7 @@ class Order:
     """Names the jobs that are alike, such as a controller's plans in one run."""
 
     @classmethod
-    def for_plan(cls, frozen: Frozen, horizon: str, controller_type: str = "optimal") -> Self:
+    def for_plan(cls, frozen: FrozenScenario, horizon: str, controller_type: str = "optimal") -> Self:
         steps = frozen.size.plan_steps(horizon, frozen.steps, frozen.step_s)
         kind: Kind = "long" if frozen.size.is_long(steps, controller_type) else "short"
         return cls(kind, frozen.scenario_id, frozen.size.plan_mb(steps))
@@ -57,7 +57,7 @@ class Solvers:
             "long": Places(2 * size, 1.5 * limit_mb, keeps_one_free=True),
             "explain": Places(max(2, size // 2)),
         }
-        self._were_slow: Recent[str, bool] = Recent(10_000)
+        self._were_slow: LruCache[str, bool] = LruCache(10_000)
 
     async def warm_up(self) -> None:
         await self._workers["short"].warm_up()

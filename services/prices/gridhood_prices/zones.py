@@ -21,7 +21,7 @@ from gridhood.data.providers.runs import CREDITS, price_credit
 from gridhood.data.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
 from gridhood_kit.collecting import CollectingService, End, State, epoch_s, listed, span_of, state_of, times
-from gridhood_kit.http.fields import API, Answer, Question, moment
+from gridhood_kit.http.fields import API, RequestBody, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.scope import siteless
@@ -50,12 +50,12 @@ LastHour = Annotated[Moment | None, Query(alias="endDate", description="The last
 ZoneFilter = Annotated[BiddingZone | None, Query(description="Default: the setting GRIDHOOD_PRICE_ZONE")]
 
 
-class Collection(Question):
+class Collection(RequestBody):
     backfill_from: Annotated[date, Field(ge=_FIRST_DAY)] | None = None
     """Also fetch every day since this one."""
 
 
-class ZoneSummary(Answer):
+class ZoneSummary(ResponseBody):
     zone: str
     timezone: str
     collecting: bool
@@ -64,7 +64,7 @@ class ZoneSummary(Answer):
     state: State
 
 
-class ZoneSeries(Answer):
+class ZoneSeries(ResponseBody):
     zone: str
     step_s: int
     time: list[datetime]
@@ -88,7 +88,7 @@ class ZoneMixSeries(ZoneSeries):
     """The share of the supply that came from other zones."""
 
 
-class PlainPrice(Answer):
+class PlainPrice(ResponseBody):
     time: str
     priceInEuroPerMWh: float
     oldValue: bool

@@ -8,7 +8,7 @@ from fastapi import Depends, Header, Query
 
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import LOCAL, Caller, Calling
+from gridhood_kit.http.roles import LOCAL, Caller, CurrentCaller
 
 # By name: `sha256` and `size`, and the upload's `by` and `at_s`, which 0.1.0 did not note.
 FileList = dict[str, dict[str, Any]]
@@ -77,7 +77,7 @@ _REPLACE = "The SHA-256 of a stored file that may be replaced or deleted, or `an
 
 
 async def _conditions(
-    caller: Calling,
+    caller: CurrentCaller,
     if_match: Annotated[str | None, Header(description="Go ahead only if the scenario is at this ETag")] = None,
     if_none_match: Annotated[str | None, Header(description="`*`: go ahead only if it is new")] = None,
     replace: Annotated[list[str] | None, Query(description=_REPLACE)] = None,

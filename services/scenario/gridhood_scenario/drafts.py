@@ -13,11 +13,11 @@ from gridhood.data.formats.describe import describe_file
 from gridhood.scenario.building import build_site
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.outline import Outline, scenario_text
-from gridhood_kit.heavy import Heavy
-from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Answer, Id, Question
+from gridhood_kit.http.fields import API, ID_PATTERN, MAX_VERSION, Id, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Fault, Problem, bad_input
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import scoped, siteless
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
@@ -30,7 +30,7 @@ _MAX_CHECKED_STEPS = 6000
 Version = Annotated[int, Field(ge=1, le=MAX_VERSION)]
 
 
-class DraftRequest(Question):
+class DraftRequest(RequestBody):
     text: Annotated[str, Field(max_length=MAX_JSON_BYTES)] = ""
     """YAML or JSON."""
     document: dict[str, Any] | None = None
@@ -41,7 +41,7 @@ class DraftRequest(Question):
     """An earlier version of that scenario, whose data files to take."""
 
 
-class Draft(Answer):
+class Draft(ResponseBody):
     text: str
     document: dict[str, Any] | None
     """Null if the text cannot be read."""
@@ -49,7 +49,7 @@ class Draft(Answer):
     warnings: list[str] = Field(default_factory=list)
 
 
-class Reading(Question):
+class Reading(RequestBody):
     keys: dict[str, Any]
     """As a scenario gives them, with `file`."""
     use: Literal["series", "sessions", "weather"] | None = None
@@ -60,8 +60,8 @@ class Reading(Question):
     """An earlier version, whose data files to take."""
 
 
-def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
-    threads = heavy.threads
+def draft_routes(database: Database, job_runner: JobRunner, shelf: Shelf) -> APIRouter:
+    threads = job_runner.threads
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     async def read_files(id: str, names: list[str], version: int | None) -> dict[str, bytes]:
@@ -80,12 +80,14 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
             source = await threads.run(Document, text, "scenario")
             document = source.data if isinstance(source.data, dict) else None
             scenario = await threads.run(Scenario, source, UploadedFiles(contents))
-            size_within(scenario, [], 0, heavy.limit_mb)
+            size_within(scenario, [], 0, job_runner.limit_mb)
             if not request.scenario_id or scenario.timeline.steps > _MAX_CHECKED_STEPS:
                 return Draft(text=text, document=document)
             contents |= await read_files(request.scenario_id, scenario.file_names(), request.files_from)
-            size = size_within(scenario, [], reading_mb(contents), heavy.limit_mb)
-            notes = await heavy.run(size.preparing_mb, lambda: build_site(scenario).notes, site=request.scenario_id)
+            size = size_within(scenario, [], reading_mb(contents), job_runner.limit_mb)
+            notes = await job_runner.run(
+                size.preparing_mb, lambda: build_site(scenario).notes, site=request.scenario_id
+            )
             copies = [notes.made_up["copies"]] if "copies" in notes.made_up else []
             return Draft(text=text, document=document, warnings=[*copies, *notes.warnings])
         except InputError as error:
@@ -104,7 +106,7 @@ def draft_routes(database: Database, heavy: Heavy, shelf: Shelf) -> APIRouter:
         names = [str(reading.keys[key]) for key in ("file", "export_file") if key in reading.keys]
         if not (contents := await read_files(id, names, reading.files_from)):
             raise Problem(404, f"The scenario '{id}' has no such file.")
-        return await heavy.run(
+        return await job_runner.run(
             reading_mb(contents),
             describe_file,
             UploadedFiles(contents),

@@ -10,12 +10,12 @@ from fastapi import APIRouter, Request, Response
 
 from gridhood.scenario.loading import Scenario, load_scenario
 from gridhood.scenario.spec import GroupSpec
-from gridhood_kit.http.fields import API, Answer, Id
+from gridhood_kit.http.fields import API, Id, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import MADE_HEADER, makes_site, siteless
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_scenario.conditions import Conditions
 from gridhood_scenario.making import save_as_new
 from gridhood_scenario.rewriting import rewrite
@@ -23,7 +23,7 @@ from gridhood_scenario.shelf import Shelf
 from gridhood_scenario.uploads import Upload
 
 
-class Example(Answer):
+class Example(ResponseBody):
     id: str
     name: str
     description: str
@@ -31,7 +31,7 @@ class Example(Answer):
     """How many of each type."""
 
 
-class Copy(Answer):
+class Copy(ResponseBody):
     id: str
     name: str
 
@@ -64,7 +64,7 @@ def _describe(id: str, scenario: Scenario) -> Example:
     return Example(id=id, name=scenario.spec.name, description=description, devices=_devices(scenario.spec.grid))
 
 
-def example_routes(threads: Threads, shelf: Shelf) -> APIRouter:
+def example_routes(threads: ThreadPool, shelf: Shelf) -> APIRouter:
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     @router.get("/examples")
@@ -81,7 +81,7 @@ def example_routes(threads: Threads, shelf: Shelf) -> APIRouter:
 
     @router.post("/examples/{id}/copy", status_code=201)
     @makes_site
-    async def copy_example(id: Id, caller: Calling, request: Request, response: Response) -> Copy:
+    async def copy_example(id: Id, caller: CurrentCaller, request: Request, response: Response) -> Copy:
         """Store a copy of the example, with its files, as a new scenario. A name that you have gets a number."""
         (scenario, files), names = await read(id), await shelf.names(caller)
         name, text = scenario.spec.name, scenario.text
@@ -92,7 +92,7 @@ def example_routes(threads: Threads, shelf: Shelf) -> APIRouter:
         return Copy(id=saved.id, name=name)
 
     @router.post("/examples/{id}/store", status_code=204)
-    async def store_example(id: Id, caller: Calling, response: Response) -> None:
+    async def store_example(id: Id, caller: CurrentCaller, response: Response) -> None:
         """Store the example, with its files, as the scenario of the same id. One that exists is left as it is."""
         scenario, files = await read(id)
         upload = Upload(scenario.text.encode(), f"{id}.yaml", files)

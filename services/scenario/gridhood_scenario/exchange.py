@@ -18,7 +18,7 @@ from gridhood.results.kpis.query import KpiQuery
 from gridhood.scenario.drafts import Draft
 from gridhood.scenario.inputs import prepare
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.http.fields import API, Answer, Id, attachment, file_answer
+from gridhood_kit.http.fields import API, Id, ResponseBody, attachment, file_answer
 from gridhood_kit.http.scope import makes_site
 from gridhood_kit.http.uploads import Files, JsonOptions, TermsFile, by_name
 from gridhood_kit.memory import size_within
@@ -36,13 +36,13 @@ Words = Annotated[str | None, Query(max_length=1000)]
 _COPIES_OF_READINGS, _BYTES_PER_MEASURED_VALUE = 4, 110
 
 
-class Converted(Answer):
+class Converted(ResponseBody):
     id: str
     warnings: list[str]
     """What was assumed or left out."""
 
 
-class Exported(Answer):
+class Exported(ResponseBody):
     files: list[str]
     warnings: list[str]
     """What the format cannot hold."""
@@ -60,8 +60,8 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     async def export(id: str, day: str | None) -> Export:
         options = ExportOptions.checked({"day": day})
         scenario = await open_bundle(service.peers, threads, (version := await shelf.find(id))["bundle"])
-        size = size_within(scenario, [], files_mb(version), service.heavy.limit_mb)
-        return await service.heavy.run(
+        size = size_within(scenario, [], files_mb(version), service.job_runner.limit_mb)
+        return await service.job_runner.run(
             size.preparing_mb,
             lambda: export_scenario(scenario, prepare(scenario, collector=collector), options),
             site=id,
@@ -75,7 +75,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         """Store a GreenCharge scenario as one of ours. Options: name, day, timezone, step, unit."""
         contents, chosen = await by_name(files), ImportOptions.checked(options)
         return await store(
-            await service.heavy.read(contents, lambda: import_scenario(unzipped(contents), chosen)),
+            await service.job_runner.read(contents, lambda: import_scenario(unzipped(contents), chosen)),
             request,
             response,
         )
@@ -88,7 +88,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         """Store what `POST /kpis/measured` takes as a scenario, to ask what a controller would have done."""
         contents, text = await by_name(files), await terms.read() if terms else None
         return await store(
-            await service.heavy.read(contents, lambda: from_upload(contents, options, text).draft()),
+            await service.job_runner.read(contents, lambda: from_upload(contents, options, text).draft()),
             request,
             response,
         )
@@ -129,9 +129,9 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
         size, span_s = await readings.extent(service.database, id, start_s, end_s)
         values = (len(layout.groups) + len(layout.devices)) * span_s / scenario.timeline.step_s
         memory_mb = (size * _COPIES_OF_READINGS + values * _BYTES_PER_MEASURED_VALUE) / 2**20
-        service.heavy.check(memory_mb, "the KPIs of these readings", "Give a `start` and an `end` that are closer")
+        service.job_runner.check(memory_mb, "the KPIs of these readings", "Give a `start` and an `end` that are closer")
         stored = await readings.load(service.database, id, start_s, end_s)
-        return await service.heavy.run(
+        return await service.job_runner.run(
             memory_mb, lambda: from_readings(terms(), stored, MeasuredOptions(), collector).report(query), site=id
         )
 

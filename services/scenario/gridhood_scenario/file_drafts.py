@@ -14,26 +14,26 @@ from gridhood.data.formats.sources import SeriesFile
 from gridhood.data.formats.table import Choice
 from gridhood.studies.home_site import home_document
 from gridhood.studies.questions import HomeFacts, checked
-from gridhood_kit.heavy import Heavy
-from gridhood_kit.http.fields import API, Answer
+from gridhood_kit.http.fields import API, ResponseBody
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import siteless
+from gridhood_kit.job_runner import JobRunner
 from gridhood_scenario.rewriting import as_yaml
 from gridhood_scenario.uploads import check_file, file_name_of
 
 
-class Text(Answer):
+class Text(ResponseBody):
     text: str
 
 
-class SeriesChoice(Answer):
+class SeriesChoice(ResponseBody):
     part: Literal["meter", "prices"]
     options: list[dict[str, Any]]
     """Each holds the keys that choose one series. Add one to that part of the facts, and ask again."""
 
 
-class HomeDraft(Answer):
+class HomeDraft(ResponseBody):
     text: str | None = None
     """The scenario. Store it with the same files, and start a study of the kind `home`."""
     choice: SeriesChoice | None = None
@@ -58,7 +58,7 @@ def _home_draft(facts_text: str, tariffs: bytes, name: str, files: UploadedFiles
     return HomeDraft(text=as_yaml(document))
 
 
-def file_draft_routes(heavy: Heavy) -> APIRouter:
+def file_draft_routes(job_runner: JobRunner) -> APIRouter:
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     @router.post("/drafts/text")
@@ -68,7 +68,7 @@ def file_draft_routes(heavy: Heavy) -> APIRouter:
         """A file's text, as every reader of Gridhood takes it."""
         if (file.size or 0) > MAX_JSON_BYTES:
             raise Problem(413, f"The file is over {MAX_JSON_BYTES >> 20} MB, so it is no scenario.")
-        return Text(text=await heavy.threads.run(decode, await file.read(), file_name_of(file) or "the file"))
+        return Text(text=await job_runner.threads.run(decode, await file.read(), file_name_of(file) or "the file"))
 
     @router.post("/drafts/home")
     @siteless
@@ -84,6 +84,6 @@ def file_draft_routes(heavy: Heavy) -> APIRouter:
         for name, content in contents.items():
             check_file(name, content)
         terms, name = await tariffs.read(), file_name_of(tariffs) or "tariffs"
-        return await heavy.read(contents, lambda: _home_draft(facts, terms, name, UploadedFiles(contents)))
+        return await job_runner.read(contents, lambda: _home_draft(facts, terms, name, UploadedFiles(contents)))
 
     return router

@@ -21,10 +21,10 @@ from gridhood.data.formats.sources import SeriesFile
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.cache import Recent
-from gridhood_kit.http.fields import API, Answer, Id, Question, file_answer, moment
+from gridhood_kit.cache import LruCache
+from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody, file_answer, moment
 from gridhood_kit.http.paging import Page, SeriesPaging
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
 from gridhood_scenario.live_sites import check_may_measure
@@ -61,17 +61,17 @@ class Reading(Keys):
         return self
 
 
-class Readings(Question):
+class Readings(RequestBody):
     readings: Annotated[list[Reading], Field(min_length=1, max_length=MAX_READINGS)]
 
 
-class Stored(Answer):
+class Stored(ResponseBody):
     values: int
     """How many were stored."""
     warnings: list[str]
 
 
-class StoredReading(Answer):
+class StoredReading(ResponseBody):
     path: str
     time: datetime
     step_s: float | None = None
@@ -151,7 +151,7 @@ def _page(curves: list[tuple[str, str, Curve]], offset: int, limit: int) -> tupl
 
 def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
     router, threads = APIRouter(prefix=f"{API}/scenarios/{{id}}/measurements", tags=["scenarios"]), service.threads
-    known: Recent[str, _Parts] = Recent(200_000)
+    known: LruCache[str, _Parts] = LruCache(200_000)
 
     async def parts_of(id: str) -> _Parts:
         bundle = (await shelf.find(id))["bundle"]
@@ -171,7 +171,7 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
         return Stored(values=count, warnings=list(dict.fromkeys(warnings))[:20])
 
     @router.post("", status_code=201)
-    async def add_measurements(id: Id, batch: Readings, caller: Calling) -> Stored:
+    async def add_measurements(id: Id, batch: Readings, caller: CurrentCaller) -> Stored:
         """Store readings for forecasts, schedules and KPIs. One for a time that has a reading replaces it."""
         await check_may_measure(service.peers, id, caller)
         parts, warnings = await parts_of(id), list[str]()
@@ -184,7 +184,7 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
         id: Id,
         path: PathName,
         request: Request,
-        caller: Calling,
+        caller: CurrentCaller,
         column: Annotated[str | None, Query(max_length=1000)] = None,
         unit: Annotated[str | None, Query(max_length=100)] = None,
         timezone: Zone | None = None,
@@ -201,7 +201,7 @@ def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
             warnings = reading.remarks(table, lambda start_s, _: np.ones(np.shape(start_s), bool))
             return Curve(reading.curve.edges_s, sign * reading.curve.values), warnings
 
-        curve, warnings = await service.heavy.read({"the file": content}, read)
+        curve, warnings = await service.job_runner.read({"the file": content}, read)
         _check({(path, "power_kw"): curve}, parts, "body")
         return await keep(id, {(path, "power_kw"): curve}, warnings)
 

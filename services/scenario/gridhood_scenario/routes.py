@@ -15,8 +15,8 @@ from gridhood_kit.http.fields import (
     API,
     ID_PATTERN,
     MAX_VERSION,
-    Answer,
     Id,
+    ResponseBody,
     attachment,
     blob_response,
     file_answer,
@@ -24,7 +24,7 @@ from gridhood_kit.http.fields import (
 )
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import makes_site, scoped, siteless
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -42,7 +42,7 @@ _ROOM_FOR_TEXT_BYTES = 40 * 2**20
 _FILE_BODY = {"requestBody": {"required": True, **file_answer("application/octet-stream")["responses"][200]}}
 
 
-class ScenarioFile(Answer):
+class ScenarioFile(ResponseBody):
     name: str
     size: int
     sha256: str
@@ -61,7 +61,7 @@ class UploadedFile(HeldFile):
     """The version that this upload saved, if the document uses the file."""
 
 
-class ScenarioSummary(Answer):
+class ScenarioSummary(ResponseBody):
     id: str
     version: int
     """Counts the saves under this id, from 1, also across a deletion. It is also the ETag."""
@@ -82,7 +82,7 @@ class StoredScenario(ScenarioSummary):
     """After a save: the files whose names now stand for other content."""
 
 
-class DeletedScenario(Answer):
+class DeletedScenario(ResponseBody):
     id: str
     version: int
     """Its newest."""
@@ -196,19 +196,21 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
     @router.get("/deleted-scenarios")
     @scoped
     async def list_deleted_scenarios(
-        caller: Calling, pager: Paging, scenario_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None
+        caller: CurrentCaller, pager: Paging, scenario_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None
     ) -> Page[DeletedScenario]:
         """Those that can be brought back. The last deleted comes first."""
         return await pager.page(database, deleting.deleted_for(caller, scenario_id), _deleted)
 
     @router.post("/scenarios/{id}/undelete")
-    async def undelete_scenario(id: Id, caller: Calling, response: Response, version: Which = None) -> StoredScenario:
+    async def undelete_scenario(
+        id: Id, caller: CurrentCaller, response: Response, version: Which = None
+    ) -> StoredScenario:
         """Bring back a deleted scenario with its versions, files, measurements and schedule."""
         await deleting.undelete(database, id, version, caller)
         return await show(id, None, response)
 
     @router.delete("/scenarios/{id}/deleted", status_code=204)
-    async def erase_deleted_scenario(id: Id, caller: Calling, version: Which = None) -> None:
+    async def erase_deleted_scenario(id: Id, caller: CurrentCaller, version: Which = None) -> None:
         """Erase a deleted scenario before its time is up. One that has its id now is left alone."""
         await deleting.erase_deleted(database, id, version, caller)
 

@@ -14,14 +14,14 @@ from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.measurements import LOOK_BACK_DAYS
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.events.internal import BuildSite, Choice, Frozen, SiteBuilt
+from gridhood_kit.events.internal import BuildSite, FrozenScenario, ScenarioChoice, SiteBuilt
 from gridhood_kit.http.fields import MAX_UPLOAD_BYTES, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.memory import size_within
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
-from gridhood_kit.tasks import keep_doing
+from gridhood_kit.tasks import run_periodically
 from gridhood_scenario import readings
 from gridhood_scenario.deleting import erase_expired
 from gridhood_scenario.drafts import draft_routes
@@ -44,7 +44,7 @@ class ScenarioService(Service):
 
     @property
     def shelf(self) -> Shelf:
-        return Shelf(self.database, self.heavy)
+        return Shelf(self.database, self.job_runner)
 
     def handlers(self) -> Handlers:
         return {BuildSite: self._on_build_site}
@@ -52,8 +52,8 @@ class ScenarioService(Service):
     async def begin(self) -> None:
         await super().begin()
         hand_over = partial(hand_over_due_days, self.database, self.peers)
-        self.tasks.spawn(keep_doing(hand_over, ProviderSettings.read().poll_s))
-        self.tasks.spawn(keep_doing(partial(erase_expired, self.database), _ERASE_EVERY_S))
+        self.tasks.spawn(run_periodically(hand_over, ProviderSettings.read().poll_s))
+        self.tasks.spawn(run_periodically(partial(erase_expired, self.database), _ERASE_EVERY_S))
 
     def routes(self) -> APIRouter:
         router = APIRouter()
@@ -62,28 +62,28 @@ class ScenarioService(Service):
         router.include_router(span_routes(self.database))
         router.include_router(measurement_routes(self, self.shelf))
         router.include_router(exchange_routes(self, self.shelf))
-        router.include_router(draft_routes(self.database, self.heavy, self.shelf))
-        router.include_router(file_draft_routes(self.heavy))
-        router.include_router(variant_routes(self.database, self.heavy))
+        router.include_router(draft_routes(self.database, self.job_runner, self.shelf))
+        router.include_router(file_draft_routes(self.job_runner))
+        router.include_router(variant_routes(self.database, self.job_runner))
         router.include_router(example_routes(self.threads, self.shelf))
 
         @router.post("/internal/runs/{id}/freeze", include_in_schema=False)
-        async def freeze_for_run(id: Id, choice: Choice) -> Frozen:
+        async def freeze_for_run(id: Id, choice: ScenarioChoice) -> FrozenScenario:
             return await self._freeze(choice, blobs.owner_of("run", id))
 
         @router.post("/internal/freeze", include_in_schema=False)
-        async def freeze(choice: Choice) -> Frozen:
+        async def freeze(choice: ScenarioChoice) -> FrozenScenario:
             owner = ("run", choice.holder) if choice.holder else ("scenario", choice.scenario_id)
             return await self._freeze(choice, blobs.owner_of(*owner))
 
         @router.post("/internal/site", include_in_schema=False)
-        async def site(frozen: Frozen) -> str:
+        async def site(frozen: FrozenScenario) -> str:
             content = await self._build(frozen, await open_bundle(self.peers, self.threads, frozen.bundle))
             async with self.database.transaction() as transaction:
                 return await blobs.keep(transaction, frozen.owner, content)
 
         @router.post("/internal/measurements", include_in_schema=False)
-        async def measurements(frozen: Frozen, until_s: int) -> str | None:
+        async def measurements(frozen: FrozenScenario, until_s: int) -> str | None:
             start_s = frozen.start_s - LOOK_BACK_DAYS * DAY_S
             measured = await readings.load(self.database, frozen.scenario_id, start_s, max(until_s, frozen.start_s))
             if not measured.power_kw and not measured.soc:
@@ -93,7 +93,7 @@ class ScenarioService(Service):
 
         return router
 
-    async def _freeze(self, choice: Choice, owner: str) -> Frozen:
+    async def _freeze(self, choice: ScenarioChoice, owner: str) -> FrozenScenario:
         """From here on `owner` keeps that version's text and files, whatever becomes of the scenario."""
         try:
             row = await self.shelf.find(choice.scenario_id, choice.version)
@@ -107,14 +107,14 @@ class ScenarioService(Service):
         if choice.day and not scenario.day:
             raise Problem(410, "The scenario no longer has a schedule.")
         controllers = scenario.controllers(choice.controllers)
-        size = size_within(scenario, controllers, files_mb(row), self.heavy.limit_mb)
+        size = size_within(scenario, controllers, files_mb(row), self.job_runner.limit_mb)
         timeline, name = scenario.timeline, row["bundle"]
         async with self.database.transaction() as transaction:
             await blobs.share(transaction, owner, {name, *bundle.files.values()})
             if scenario.day:
                 dated = bundle.model_copy(update={"day": scenario.day})
                 name = await blobs.keep(transaction, owner, dated.model_dump_json().encode())
-        return Frozen(
+        return FrozenScenario(
             scenario_id=choice.scenario_id,
             version=row["version"],
             name=scenario.spec.name,
@@ -132,8 +132,8 @@ class ScenarioService(Service):
             holder=choice.holder,
         )
 
-    async def _build(self, frozen: Frozen, scenario: Scenario) -> bytes:
-        return await self.heavy.run_for(
+    async def _build(self, frozen: FrozenScenario, scenario: Scenario) -> bytes:
+        return await self.job_runner.run_for(
             frozen, frozen.size.preparing_mb, lambda: pack(build_site(scenario, frozen.seed))
         )
 

@@ -11,11 +11,11 @@ from gridhood.scenario.checking import check_offline
 from gridhood.scenario.loading import parse_scenario
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.public import ScenarioSaved
-from gridhood_kit.heavy import Heavy
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller
 from gridhood_kit.http.scope import taken
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.memory import BYTES_PER_FILE_BYTE, reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
@@ -50,8 +50,8 @@ class _Checked:
 
 
 class Shelf:
-    def __init__(self, database: Database, heavy: Heavy) -> None:
-        self._database, self._threads, self._heavy = database, heavy.threads, heavy
+    def __init__(self, database: Database, job_runner: JobRunner) -> None:
+        self._database, self._threads, self._job_runner = database, job_runner.threads, job_runner
 
     async def find(self, id: str, version: int | None = None) -> Row:
         query = versions.select().where(versions.c.scenario_id == id).order_by(versions.c.version.desc()).limit(1)
@@ -126,8 +126,8 @@ class Shelf:
             raise scenario.error(("labels",), cause, "Shorten them, since every event repeats them")
         for name in contents.keys() - used.keys():
             del contents[name]  # the scenario holds these, and may go to a worker
-        size = size_within(scenario, [], await self._threads.run(reading_mb, contents), self._heavy.limit_mb)
-        notes = await self._heavy.run(size.preparing_mb, check_offline, scenario, site=scenario.spec.name)
+        size = size_within(scenario, [], await self._threads.run(reading_mb, contents), self._job_runner.limit_mb)
+        notes = await self._job_runner.run(size.preparing_mb, check_offline, scenario, site=scenario.spec.name)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
         return _Checked(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, terms_of(scenario))

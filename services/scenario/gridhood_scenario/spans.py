@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.events.internal import Frozen
+from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.events.live import Respan
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
@@ -13,7 +13,7 @@ def span_routes(database: Database) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.post("/internal/respan")
-    async def respan(wanted: Respan) -> Frozen:
+    async def respan(wanted: Respan) -> FrozenScenario:
         bundle = Bundle.model_validate_json(await blobs.read(database, wanted.frozen.bundle))
         bundle.day, bundle.span, owner = None, (wanted.start_s, wanted.end_s), blobs.owner_of("run", wanted.holder)
         async with database.transaction() as transaction:

@@ -10,7 +10,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.files import MAX_FILE_BYTES
 from gridhood_kit.http.fields import MAX_VERSION
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 from gridhood_scenario.archives import is_archive, read_archive
 
 MAX_FILES = 1000
@@ -42,7 +42,7 @@ class Upload:
     files_from: int | None = None  # an earlier version, whose files come back
 
 
-async def read_upload(request: Request, threads: Threads) -> Upload:
+async def read_upload(request: Request, threads: ThreadPool) -> Upload:
     upload = await _read_request(request)
     if upload.document and is_archive(upload.document):
         if upload.files:

@@ -6,26 +6,26 @@ from gridhood.core.files import UploadedFiles
 from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.loading import parse_scenario
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.heavy import Heavy
+from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.http.fields import Id
+from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.memory import size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.variants import Variant
 
 
-def variant_routes(database: Database, heavy: Heavy) -> APIRouter:
+def variant_routes(database: Database, job_runner: JobRunner) -> APIRouter:
     router = APIRouter()
 
     @router.post("/internal/runs/{id}/variant", include_in_schema=False)
-    async def freeze_variant(id: Id, variant: Variant) -> Frozen:
+    async def freeze_variant(id: Id, variant: Variant) -> FrozenScenario:
         """The label `study` tells listeners that the run's events are not about the site as it is."""
         original = Bundle.model_validate_json(await blobs.read(database, variant.of.bundle))
         bundle = Bundle(file_name=original.file_name, text=variant.text, files=original.files)
-        scenario = await heavy.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
+        scenario = await job_runner.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
         controllers = scenario.controllers([variant.controller])
-        size = size_within(scenario, controllers, variant.of.size.reading_mb, heavy.limit_mb)
+        size = size_within(scenario, controllers, variant.of.size.reading_mb, job_runner.limit_mb)
         owner, timeline = blobs.owner_of("run", id), scenario.timeline
         async with database.transaction() as transaction:
             await blobs.share(transaction, owner, set(bundle.files.values()))

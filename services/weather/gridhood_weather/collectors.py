@@ -14,11 +14,11 @@ from gridhood.core.errors import InputError
 from gridhood.core.keys import Number, Text
 from gridhood.data.providers.skies import Provider, Spot
 from gridhood_kit.collecting import CollectingService, State, state_of
-from gridhood_kit.http.fields import API, ID_PATTERN, Answer, Id, Question, moment
+from gridhood_kit.http.fields import API, ID_PATTERN, Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.idempotency import new_id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem, bad_input, refused_request
-from gridhood_kit.http.roles import Calling
+from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import MADE_HEADER, makes_site, scoped
 from gridhood_kit.store.database import Row
 from gridhood_weather.tables import collectors
@@ -29,17 +29,17 @@ MAX_COLLECTORS = 1000
 Weather = CollectingService[Any]
 
 
-class NewCollector(Question):
+class NewCollector(RequestBody):
     lat: Annotated[Number, Field(ge=-90, le=90)]
     lon: Annotated[Number, Field(ge=-180, le=180)]
     provider: Provider = "open-meteo"
 
 
-class WhichCollector(Question):
+class WhichCollector(RequestBody):
     id: Annotated[Text, Field(pattern=ID_PATTERN)]
 
 
-class WeatherCollector(Answer):
+class WeatherCollector(ResponseBody):
     lat: float
     lon: float
     id: str
@@ -109,7 +109,7 @@ def collector_routes(service: Weather) -> APIRouter:
 
     @router.get("")
     @scoped
-    async def list_weather_collectors(pager: Paging, caller: Calling) -> Page[WeatherCollector]:
+    async def list_weather_collectors(pager: Paging, caller: CurrentCaller) -> Page[WeatherCollector]:
         """Oldest first. A collector gives a place away, so it is granted as a site is."""
         query = collectors.select().order_by(collectors.c.created_s, collectors.c.id)
         query = query if caller.sees_all else query.where(collectors.c.id.in_(caller.sites))
@@ -118,7 +118,7 @@ def collector_routes(service: Weather) -> APIRouter:
 
     @router.delete("")
     @scoped
-    async def delete_weather_collector_by_body(which: WhichCollector, caller: Calling) -> WhichCollector:
+    async def delete_weather_collector_by_body(which: WhichCollector, caller: CurrentCaller) -> WhichCollector:
         """Like deleting by path, but an unknown id is a 400."""
         if not caller.sees(which.id) or not await delete(which.id):
             raise InputError(f"there is no weather collector '{which.id}'", f"GET {PATH} lists them", key="id")

@@ -13,7 +13,7 @@ from gridhood.data.providers.records import Record, joined
 from gridhood.data.providers.runs import CREDITS
 from gridhood.data.providers.skies import ARCHIVE, FORECAST, HOUR_S, RECENT, Spot
 from gridhood_kit.collecting import End, Start, State, epoch_s, listed, span_of, times
-from gridhood_kit.http.fields import Answer, Id, moment
+from gridhood_kit.http.fields import Id, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_weather.collectors import PATH, Weather, find, spot_of, spot_state
@@ -25,11 +25,11 @@ HISTORY_DAYS = 5
 At = Annotated[Moment | None, Query(description="The newest forecast that was known at this time. Default: now")]
 
 
-class Issue(Answer):
+class Issue(ResponseBody):
     issued_at: datetime
 
 
-class CollectedWeather(Answer):
+class CollectedWeather(ResponseBody):
     step_s: int
     time: list[datetime]
     """The start of each hour."""

@@ -15,12 +15,12 @@ from gridhood_bridge.bench.coordinator import Coordinator
 from gridhood_bridge.bench.payloads import SLOT_S
 from gridhood_bridge.bench.records import Bench, BenchQuestion, BenchRecord
 from gridhood_bridge.documents import Documents
-from gridhood_kit.events.internal import Choice, Frozen
-from gridhood_kit.gathering import gather_inputs
+from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log
+from gridhood_kit.site_inputs import gather_inputs
 
 if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
@@ -79,7 +79,9 @@ class Benches(Adapter):
         if question.port not in self._ports:
             raise InputError("this server may not open this port", f"Add it to {PORTS_VARIABLE}", key="port")
         peers = self.service.peers
-        frozen = Frozen(**await peers.ask("scenario", "/internal/freeze", Choice(scenario_id=question.scenario_id)))
+        frozen = FrozenScenario(
+            **await peers.ask("scenario", "/internal/freeze", ScenarioChoice(scenario_id=question.scenario_id))
+        )
         if SLOT_S % frozen.step_s or frozen.steps * frozen.step_s > MAX_DAYS * 86_400:
             remedy = f"Use a step of 15min and a period of up to {MAX_DAYS} days"
             raise InputError("the scenario's period does not fit the bench's slots", remedy, key="scenario_id")

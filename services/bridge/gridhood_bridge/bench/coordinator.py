@@ -14,9 +14,9 @@ from gridhood_bridge.bench.payloads import CarRequest, read_requests, wants_rece
 from gridhood_bridge.bench.radio import Radio
 from gridhood_bridge.bench.records import Accepted, Bench, BenchPlan, BenchRecord
 from gridhood_bridge.bench.schedule import Schedule, step_of
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import with_retries
 from gridhood_kit.logs import log
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 REOPEN_S = 2
 REFUSALS_KEPT = 100
@@ -26,7 +26,7 @@ class Coordinator:
     def __init__(self, id: str, record: BenchRecord, save: Callable[[str, BenchRecord], Awaitable[None]]) -> None:
         self.id, self.record, self._save = id, record, save
         self._radio: Radio | None = None
-        self._port_thread, self._planner = Threads("radio", 1), Threads("bench", 1)
+        self._port_thread, self._planner = ThreadPool("radio", 1), ThreadPool("bench", 1)
         self._plan, self._has_news = BenchPlan(), asyncio.Event()
         self._duplicates = self._damaged = 0
         self._refusals: list[str] = []
@@ -57,7 +57,7 @@ class Coordinator:
 
     async def run(self, load: Callable[[], Awaitable[Inputs]]) -> None:
         try:
-            inputs = await patiently(load)
+            inputs = await with_retries(load)
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._keep_planning(inputs))
                 await self._keep_listening(inputs.timeline)
@@ -118,7 +118,7 @@ class Coordinator:
                 )
                 self.record.requests.append(accepted)
         if len(self.record.requests) > before:
-            await patiently(partial(self._save, self.id, self.record))
+            await with_retries(partial(self._save, self.id, self.record))
             self._has_news.set()
         return receipt
 

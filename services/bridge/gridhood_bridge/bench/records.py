@@ -8,12 +8,12 @@ from pydantic import BaseModel, Field, StringConstraints
 from gridhood.core.keys import Fraction
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.planner_keys import Delta
-from gridhood_kit.http.fields import ID_PATTERN, Answer, Question
+from gridhood_kit.http.fields import ID_PATTERN, RequestBody, ResponseBody
 
 Address = Annotated[str, StringConstraints(pattern=r"^([0-9A-Fa-f]{4}|[0-9A-Fa-f]{16})$", to_upper=True)]
 
 
-class BenchQuestion(Question):
+class BenchQuestion(RequestBody):
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     """The site. Its chargers' own sessions are left out."""
     port: Annotated[str, Field(max_length=200)]
@@ -35,7 +35,7 @@ class BenchQuestion(Question):
         return ControllerSpec.model_validate({"name": "bilevel", "type": "bilevel", **keys})
 
 
-class Accepted(Answer):
+class Accepted(ResponseBody):
     aggregator: str
     car: int
     path: str
@@ -58,7 +58,7 @@ class BenchRecord(BaseModel):
     requests: list[Accepted] = []
 
 
-class BenchPlan(Answer):
+class BenchPlan(ResponseBody):
     requests: int = 0
     """How many of the requests it covers. Planning may be a moment behind."""
     time: list[datetime] = Field(default_factory=list)
@@ -67,7 +67,7 @@ class BenchPlan(Answer):
     warnings: list[str] = Field(default_factory=list)
 
 
-class Bench(Answer):
+class Bench(ResponseBody):
     id: str
     scenario_id: str
     port: str

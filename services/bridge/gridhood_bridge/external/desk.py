@@ -21,7 +21,7 @@ from gridhood_bridge.tables import messages
 from gridhood_kit import payloads
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Message
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.events.base import decode
 from gridhood_kit.events.internal import PlanReady, PlanRequested
 from gridhood_kit.events.public import RunUpdated
@@ -65,9 +65,9 @@ class Desk:
     def __init__(self, service: "BridgeService") -> None:
         self._service = service
         self._adapters = {name: one for name, one in service.adapters.items() if isinstance(one, ControllerAdapter)}
-        self._last: Recent[str, tuple[PlanRequested, PlanReady]] = Recent(1000)
-        self._batches: Recent[str, list[str]] = Recent(100)
-        self._has_ended: Recent[str, bool] = Recent(10_000)
+        self._last: LruCache[str, tuple[PlanRequested, PlanReady]] = LruCache(1000)
+        self._batches: LruCache[str, list[str]] = LruCache(100)
+        self._has_ended: LruCache[str, bool] = LruCache(10_000)
         self._asking: dict[asyncio.Timeout, str] = {}
 
     async def begin(self) -> None:

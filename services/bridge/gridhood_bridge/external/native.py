@@ -20,7 +20,7 @@ from gridhood_kit.events.control import SnapshotTaken
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
@@ -45,7 +45,7 @@ class Native(ControllerAdapter):
     def __init__(self, service: "BridgeService") -> None:
         super().__init__(service)
         self._allowed = allowed_places(os.environ.get(URLS_VARIABLE, ""))
-        self._callers = Threads("controllers", MAX_CALLS_AT_ONCE)
+        self._callers = ThreadPool("controllers", MAX_CALLS_AT_ONCE)
         self._open: dict[str, tuple[dict[str, Any], asyncio.Future[Any]]] = {}
 
     async def begin(self) -> None:

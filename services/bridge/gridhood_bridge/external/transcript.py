@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query
 
 from gridhood_bridge.tables import messages
-from gridhood_kit.http.fields import API, ID_PATTERN, Answer
+from gridhood_kit.http.fields import API, ID_PATTERN, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
-from gridhood_kit.http.roles import CALLER_HEADER, Calling
+from gridhood_kit.http.roles import CALLER_HEADER, CurrentCaller
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.peers import Peers
 from gridhood_kit.store.database import Database
@@ -19,7 +19,7 @@ MAX_TEXT_LENGTH = 1000
 Direction = Literal["sent", "received"]
 
 
-class ControllerMessage(Answer):
+class ControllerMessage(ResponseBody):
     controller: str
     time: datetime
     """Simulated time."""
@@ -67,7 +67,7 @@ def transcript_routes(database: Database, peers: Peers) -> APIRouter:
     async def list_messages(
         run_id: Annotated[str, Query(pattern=ID_PATTERN)],
         pager: Paging,
-        caller: Calling,
+        caller: CurrentCaller,
         controller: Annotated[str | None, Query(pattern=r"^[\w .+-]{1,60}$")] = None,
     ) -> Page[ControllerMessage]:
         """A run's messages to and from external controllers, oldest first. Of the native protocol, only the faults."""

@@ -14,7 +14,7 @@ from gridhood.core.errors import InputError
 from gridhood_bridge.adapters import require
 from gridhood_bridge.external.desk import ControllerAdapter, Turn
 from gridhood_bridge.greencharge.conversation import Conversation
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.http.fields import Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
@@ -35,7 +35,7 @@ class GreenCharge(ControllerAdapter):
         self._current: Conversation | None = None
         self._changed = asyncio.Event()
         self._clock = {"sim_id": "", "time": "0"}
-        self._profiles: Recent[str, str] = Recent(PROFILE_BYTES)
+        self._profiles: LruCache[str, str] = LruCache(PROFILE_BYTES)
         self._xmpp = None
         if os.environ.get("GRIDHOOD_XMPP_JID"):
             require("xmpp", "the GreenCharge protocol over XMPP")

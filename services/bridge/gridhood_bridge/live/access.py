@@ -16,8 +16,8 @@ from gridhood_bridge.live import keys
 from gridhood_bridge.live.internal import links_of
 from gridhood_bridge.live.operating import operating_routes
 from gridhood_bridge.live.routes import NO_NUL, Name
-from gridhood_kit.events.internal import Choice, Frozen
-from gridhood_kit.http.fields import API, Answer, Id, Question
+from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
+from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.secrecy import new_secret
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
 
 
-class ChargerAccess(Answer):
+class ChargerAccess(ResponseBody):
     path: str
     ocpp: str | None
     """Its identity. Null for a charger on MQTT, which has no password here."""
@@ -37,11 +37,11 @@ class ChargerAccess(Answer):
     has_link: bool
 
 
-class Chargers(Answer):
+class Chargers(ResponseBody):
     chargers: list[ChargerAccess]
 
 
-class KeyRequest(Question):
+class KeyRequest(RequestBody):
     name: Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)]
     """For a password the charger's OCPP identity, and for a link its path."""
 
@@ -51,26 +51,26 @@ class LinkRequest(KeyRequest):
     """The address by which drivers reach this server, such as https://energy.example.org. It gives a `qr_code`."""
 
 
-class TagRequest(Question):
+class TagRequest(RequestBody):
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=NO_NUL)]
     """Whose it is, as on the bill. For a tag that a charger sends by itself, begin with `auto:`."""
     tag: Annotated[str, Field(pattern=r"^\s*[!-~]{1,100}\s*$")]
     """As the charger sends it, in either case."""
 
 
-class RefusedTag(Answer):
+class RefusedTag(ResponseBody):
     tag: str
     identity: str
     """Of the charger that read it."""
 
 
-class TagList(Answer):
+class TagList(ResponseBody):
     names: list[str]
     refused: list[RefusedTag]
     """The last unknown ones since the bridge started, newest first."""
 
 
-class Key(Answer):
+class Key(ResponseBody):
     name: str
     secret: str
     """Shown only now. A link is this after the server's address."""
@@ -92,7 +92,9 @@ def access_routes(service: "BridgeService") -> APIRouter:
         if site := service.sites.get(id):
             links = site.keeper.links
         else:
-            frozen = Frozen(**await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id)))
+            frozen = FrozenScenario(
+                **await service.peers.ask("scenario", "/internal/freeze", ScenarioChoice(scenario_id=id))
+            )
             links = await links_of(service, frozen)
         return {path: link for path, link in links.parts.items() if link.ocpp or link.plugged}
 

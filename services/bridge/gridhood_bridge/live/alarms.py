@@ -9,16 +9,16 @@ from pydantic import Field
 
 from gridhood.live.alerts import STANDING, Alert
 from gridhood_bridge.live.notifying import Allowed, check_address
-from gridhood_kit.events.internal import Choice
-from gridhood_kit.http.fields import API, Answer, Id, Question, moment
-from gridhood_kit.http.roles import Calling, needs
+from gridhood_kit.events.internal import ScenarioChoice
+from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody, moment
+from gridhood_kit.http.roles import CurrentCaller, needs
 from gridhood_kit.http.scope import scoped
 
 if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
 
 
-class Alarm(Answer):
+class Alarm(ResponseBody):
     scenario_id: str
     run_id: str
     alerts: int
@@ -28,22 +28,22 @@ class Alarm(Answer):
     """Of the oldest."""
 
 
-class Alarms(Answer):
+class Alarms(ResponseBody):
     alarms: list[Alarm]
 
 
-class RecipientsRequest(Question):
+class RecipientsRequest(RequestBody):
     addresses: Annotated[list[Annotated[str, Field(max_length=2000, pattern=r"^[ -~]+$")]], Field(max_length=20)]
     """E-mail addresses, and the URLs of webhooks."""
 
 
-class Recipient(Answer):
+class Recipient(ResponseBody):
     address: str
     failure: str | None
     """Why the last message did not go out."""
 
 
-class Recipients(Answer):
+class Recipients(ResponseBody):
     recipients: list[Recipient]
 
 
@@ -52,7 +52,7 @@ def alarm_routes(service: "BridgeService") -> APIRouter:
 
     @router.get("")
     @scoped
-    async def list_alarms(caller: Calling) -> Alarms:
+    async def list_alarms(caller: CurrentCaller) -> Alarms:
         """The live sites at which something is wrong now."""
         alarms = []
         for site in (one for one in service.sites.owned.values() if caller.sees(one.id)):
@@ -77,7 +77,7 @@ def alarm_routes(service: "BridgeService") -> APIRouter:
         addresses = list(dict.fromkeys(one.strip() for one in wanted.addresses))
         for address in addresses:
             check_address(address)
-        await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id))  # the site must exist
+        await service.peers.ask("scenario", "/internal/freeze", ScenarioChoice(scenario_id=id))  # the site must exist
         await notifier.allowed.save(id, Allowed(addresses=addresses))
         return await list_recipients(id)
 

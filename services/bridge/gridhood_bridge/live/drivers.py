@@ -16,7 +16,7 @@ from gridhood.live.stays import IDLE_KW, Need
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.routes import site_of
 from gridhood_bridge.live.site import LiveSite
-from gridhood_kit.http.fields import API, Answer, Question, moment
+from gridhood_kit.http.fields import API, RequestBody, ResponseBody, moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 
@@ -28,20 +28,20 @@ Source = Literal["driver", "car", "habit"]
 Link = Annotated[str, Header(alias="Gridhood-Link", description="What follows # in the driver's link")]
 
 
-class Wish(Question):
+class Wish(RequestBody):
     departure: Moment
     """Local to the site unless it has an offset."""
     energy_kwh: Annotated[float, Field(gt=0, le=1000, strict=True)]
     """Over the whole stay, at the charger's meter."""
 
 
-class Spell(Answer):
+class Spell(ResponseBody):
     start: datetime
     end: datetime
     energy_kwh: float
 
 
-class DriverView(Answer):
+class DriverView(ResponseBody):
     site: str
     charger: str
     timezone: str

@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Literal
 
-from gridhood_kit.http.fields import Answer
+from gridhood_kit.http.fields import ResponseBody
 
 Verdict = Literal["yes", "no", "not_tried"]
 
 
-class Finding(Answer):
+class Finding(ResponseBody):
     name: str
     question: str
     verdict: Verdict
@@ -16,12 +16,12 @@ class Finding(Answer):
     """What follows from a no, or why it was not tried."""
 
 
-class Report(Answer):
+class Report(ResponseBody):
     time: datetime
     findings: list[Finding]
 
 
-class Reports(Answer):
+class Reports(ResponseBody):
     """A site's, as they are stored."""
 
     by_path: dict[str, Report]

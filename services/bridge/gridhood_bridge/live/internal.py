@@ -11,8 +11,8 @@ from gridhood.scenario.inputs import Inputs
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.events.live import Assignment, Candidate
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.events.live import LiveAssignment, LiveCandidate
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import Id
 from gridhood_kit.http.problems import Problem
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
 
 
-async def links_of(service: "BridgeService", frozen: Frozen) -> Links:
+async def links_of(service: "BridgeService", frozen: FrozenScenario) -> Links:
     return await service.threads.run(Links.of, await open_bundle(service.peers, service.threads, frozen.bundle))
 
 
@@ -34,7 +34,7 @@ def clock_routes(service: "BridgeService") -> APIRouter:
         return site
 
     @router.post("/check")
-    async def check(wanted: Candidate) -> str:
+    async def check(wanted: LiveCandidate) -> str:
         scenario = await open_bundle(service.peers, service.threads, wanted.frozen.bundle)
         sites.check(links := await service.threads.run(Links.of, scenario))
         if not wanted.may_read_topics and any(part.mqtt for part in links.parts.values()):
@@ -43,7 +43,7 @@ def clock_routes(service: "BridgeService") -> APIRouter:
         return live_controller(scenario, wanted.controller).name
 
     @router.post("/assign")
-    async def assign(wanted: Assignment) -> None:
+    async def assign(wanted: LiveAssignment) -> None:
         site = sites.get(wanted.frozen.scenario_id, wanted.run_id)
         if not site or site.assignment != wanted:
             links = site.keeper.links if site else await links_of(service, wanted.frozen)

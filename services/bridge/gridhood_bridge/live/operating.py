@@ -19,8 +19,8 @@ from gridhood_bridge.live import store
 from gridhood_bridge.live.findings import Report, Reports
 from gridhood_bridge.live.routes import NO_NUL
 from gridhood_kit.bundles import open_bundle
-from gridhood_kit.events.internal import Choice, Frozen
-from gridhood_kit.http.fields import Answer, Id, Question, moment
+from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
+from gridhood_kit.http.fields import Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from gridhood_bridge.service import BridgeService
 
 
-class RefusedConnection(Answer):
+class RefusedConnection(ResponseBody):
     identity: str
     """Empty if it did not get as far as giving one."""
     address: str
@@ -38,7 +38,7 @@ class RefusedConnection(Answer):
     attempts: int
 
 
-class ChargerFindings(Answer):
+class ChargerFindings(ResponseBody):
     path: str
     habits: list[str]
     """What live runs have found it to do otherwise than the standard says."""
@@ -47,7 +47,7 @@ class ChargerFindings(Answer):
     is_being_checked: bool
 
 
-class Connections(Answer):
+class Connections(ResponseBody):
     connected: list[str]
     """The identities of the chargers that are connected now."""
     refused: list[RefusedConnection]
@@ -57,11 +57,11 @@ class Connections(Answer):
     is_live: bool
 
 
-class CheckRequest(Question):
+class CheckRequest(RequestBody):
     path: Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)]
 
 
-class Released(Answer):
+class Released(ResponseBody):
     cleared: list[str]
     """The identities of the chargers that have answered. The others are cleared when they next connect."""
 
@@ -119,7 +119,9 @@ def operating_routes(service: "BridgeService") -> APIRouter:
         from gridhood_bridge.live.profiles import Outlet
         from gridhood_bridge.live.unmanaged import Unmanaged
 
-        frozen = Frozen(**await service.peers.ask("scenario", "/internal/freeze", Choice(scenario_id=id)))
+        frozen = FrozenScenario(
+            **await service.peers.ask("scenario", "/internal/freeze", ScenarioChoice(scenario_id=id))
+        )
         scenario = await open_bundle(service.peers, service.threads, frozen.bundle)
         links, amp_kw = await service.threads.run(_wiring_of, scenario, wanted.path)
         link, key = links.parts[wanted.path], (id, wanted.path)

@@ -16,7 +16,7 @@ from gridhood_bridge.live import keys
 from gridhood_bridge.live.drivers import MAX_DAYS_AHEAD, Link
 from gridhood_bridge.live.routes import NO_NUL, site_of
 from gridhood_bridge.live.site import LiveSite
-from gridhood_kit.http.fields import API, Answer, Id, Question, moment
+from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 
@@ -29,7 +29,7 @@ DevicePath = Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)
 RequestId = Annotated[str, Path(pattern=r"^[0-9a-f]{12}$")]
 
 
-class OwnBookingRequest(Question):
+class OwnBookingRequest(RequestBody):
     arrival: Moment
     """Local to the site unless it has an offset."""
     departure: Moment
@@ -41,7 +41,7 @@ class BookingRequest(OwnBookingRequest):
     """A charger, or a group or pool of them, of which the first that is free is taken."""
 
 
-class BookingView(Answer):
+class BookingView(ResponseBody):
     id: str
     path: str
     arrival: datetime
@@ -49,7 +49,7 @@ class BookingView(Answer):
     energy_kwh: float
 
 
-class CycleRequest(Question):
+class CycleRequest(RequestBody):
     path: DevicePath
     earliest_start: Moment | None = None
     """Default: now. A programme starts on a step."""
@@ -62,14 +62,14 @@ class CycleRequest(Question):
     """How long each value lasts. Default: the scenario's step."""
 
 
-class CycleView(Answer):
+class CycleView(ResponseBody):
     id: str
     path: str
     earliest_start: datetime
     latest_start: datetime
 
 
-class Bookings(Answer):
+class Bookings(ResponseBody):
     bookings: list[BookingView]
     """Those whose car has yet to come."""
 

@@ -11,10 +11,10 @@ from gridhood.live.equipment import limit_cells
 from gridhood_bridge import tables
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.fields import API, Answer, Id, moment
+from gridhood_kit.http.fields import API, Id, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.series import listed
+from gridhood_kit.http.series import json_values
 from gridhood_kit.store.database import Row
 
 if TYPE_CHECKING:
@@ -24,14 +24,14 @@ NO_NUL = r"^[^\x00]*$"
 Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=NO_NUL)]
 
 
-class LiveAlert(Answer):
+class LiveAlert(ResponseBody):
     kind: str
     path: str
     message: str
     since: datetime
 
 
-class LiveMeter(Answer):
+class LiveMeter(ResponseBody):
     path: str
     power_kw: float | None
     """Null while the meter is silent."""
@@ -41,7 +41,7 @@ class LiveMeter(Answer):
     limit_a: float | None
 
 
-class LiveDevice(Answer):
+class LiveDevice(ResponseBody):
     path: str
     type: str
     state: Literal["ok", "unreachable", "limit_refused", "limit_ignored", "no_readings", "faulty"]
@@ -52,7 +52,7 @@ class LiveDevice(Answer):
     has_car: bool
 
 
-class LiveState(Answer):
+class LiveState(ResponseBody):
     run_id: str
     send_commands: bool
     time: datetime
@@ -66,7 +66,7 @@ class LiveState(Answer):
     """The last refused messages and the like, newest first."""
 
 
-class LoggedCommand(Answer):
+class LoggedCommand(ResponseBody):
     time: datetime
     run_id: str
     path: str
@@ -124,15 +124,15 @@ def _state(site: LiveSite) -> LiveState:
     keeper, now_s = site.keeper, site.now()
     tree, steering, grants, step = keeper.inputs.tree, keeper.steering, keeper.grants, keeper.step_at(now_s)
     cells, limits = (
-        listed(keeper.journal.fresh(now_s)[keeper.channels.meters]),
-        listed(limit_cells(tree, step, step + 1)),
+        json_values(keeper.journal.fresh(now_s)[keeper.channels.meters]),
+        json_values(limit_cells(tree, step, step + 1)),
     )
     is_faulty = np.isin(keeper.paths, [path for path, status in keeper.statuses.items() if status.has_trouble])
     troubles = [~grants.is_linked, is_faulty, grants.has_failed, steering.is_ignoring, steering.is_blind]
     states = np.select(
         troubles, ["unreachable", "faulty", "limit_refused", "limit_ignored", "no_readings"], "ok"
     ).tolist()
-    power_kw = listed(np.where(steering.is_read(now_s), steering.draws.power_kw, np.nan))
+    power_kw = json_values(np.where(steering.is_read(now_s), steering.draws.power_kw, np.nan))
     return LiveState(
         run_id=site.run_id,
         send_commands=keeper.sends,

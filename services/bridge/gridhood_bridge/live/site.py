@@ -17,7 +17,7 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge import tables
 from gridhood_bridge.live import store
 from gridhood_bridge.live.store import Setup, State
-from gridhood_kit.events.public import AlertRaised, about
+from gridhood_kit.events.public import AlertRaised, site_fields
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.logs import log
 from gridhood_kit.store.database import Database
@@ -181,5 +181,5 @@ class LiveSite:
         return {"scenario_id": self.id, "run_id": self.run_id, "outcome": outcome, **values}
 
     def _event(self, alert: Alert) -> AlertRaised:
-        site = about(self.assignment.frozen)
+        site = site_fields(self.assignment.frozen)
         return AlertRaised(**site, run_id=self.run_id, kind=alert.kind, message=alert.message)

@@ -21,7 +21,7 @@ from gridhood_bridge.live.tags import Tags
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.logs import log
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.tasks import Tasks, keep_doing
+from gridhood_kit.tasks import Tasks, run_periodically
 
 _LOOK_EVERY_S = 3
 
@@ -40,9 +40,9 @@ class Sites:
     def start(self, tasks: Tasks) -> None:
         if not self.runs_itself:
             return
-        tasks.spawn(keep_doing(self.take_over, _LOOK_EVERY_S))
-        tasks.spawn(keep_doing(self._save_all, TICK_S))
-        tasks.spawn(keep_doing(self.notifier.send_due, _LOOK_EVERY_S))
+        tasks.spawn(run_periodically(self.take_over, _LOOK_EVERY_S))
+        tasks.spawn(run_periodically(self._save_all, TICK_S))
+        tasks.spawn(run_periodically(self.notifier.send_due, _LOOK_EVERY_S))
         tasks.spawn(self._keep_ticking())
 
     async def _keep_ticking(self) -> None:

@@ -15,7 +15,7 @@ from gridhood.live.requests import Booking, Cycle
 from gridhood.live.stays import Book, Socket, Stay
 from gridhood.scenario.inputs import Inputs
 from gridhood_bridge import tables
-from gridhood_kit.events.live import Assignment
+from gridhood_kit.events.live import LiveAssignment
 from gridhood_kit.store.database import Database, Row, Transaction
 
 CHUNK_STEPS = 24
@@ -29,7 +29,7 @@ _HABIT_DAYS = 120
 class Setup:
     """All that is needed to keep a site while every other service is down."""
 
-    assignment: Assignment
+    assignment: LiveAssignment
     links: Links
     inputs: Inputs
 

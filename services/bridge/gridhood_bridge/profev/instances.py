@@ -18,10 +18,10 @@ from gridhood_bridge.profev.models import BUILT_IN, Model
 from gridhood_bridge.profev.readings import Readings
 from gridhood_bridge.profev.solving import Result, is_output, prepared, solve
 from gridhood_bridge.profev.translation import SERIES, Translation, is_used
-from gridhood_kit.faults import patiently
+from gridhood_kit.faults import with_retries
 from gridhood_kit.logs import log
 from gridhood_kit.service import Service
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 # A charger with no car says nothing, so what the broker has retained for chargers cannot be waited for.
 RETAINED_WITHIN_S = 1
@@ -62,7 +62,7 @@ class Instance(BaseModel):
 
 class Instances:
     def __init__(self, service: Service) -> None:
-        self._service, self._threads = service, Threads("profev", 1)
+        self._service, self._threads = service, ThreadPool("profev", 1)
         self._timezone = os.environ.get("GRIDHOOD_PROFEV_TIMEZONE") or "UTC"
         self._stored = Documents(service.database, "profev-instance", Instance)
         self.stored_models = Documents(service.database, "profev-model", Model)
@@ -156,7 +156,7 @@ class Instances:
                 await self._round(instance, readings)
                 instance.rounds += 1
                 if instance.rounds != config.repetition:
-                    await patiently(partial(self.save, id))
+                    await with_retries(partial(self.save, id))
                     await asyncio.sleep(due_s - time.monotonic())
         except InputError as error:
             instance.report("inputs", str(error))
@@ -164,7 +164,7 @@ class Instances:
             for listener in listeners:
                 listener.cancel()
         instance.status = "stopped"
-        await patiently(partial(self.save, id))
+        await with_retries(partial(self.save, id))
 
     async def _round(self, instance: Instance, readings: Readings) -> None:
         """A round that fails sends nothing, and the next is tried all the same."""

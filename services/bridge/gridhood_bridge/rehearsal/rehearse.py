@@ -33,8 +33,8 @@ from gridhood_bridge.rehearsal.faults import Fault, fault_names, place
 from gridhood_bridge.rehearsal.mosquitto import HOST, mosquitto
 from gridhood_bridge.rehearsal.optimiser import Optimiser
 from gridhood_bridge.rehearsal.wiring import emulated_links
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.events.live import Assignment
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.events.live import LiveAssignment
 
 _COMPARED = ("cost", "adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh")
 _EMULATED = "This is a rehearsal: the devices are emulated, and no real one took part."
@@ -154,15 +154,15 @@ async def _perform(
     }
 
 
-def assignment(inputs: Inputs, spec: ControllerSpec) -> Assignment:
+def assignment(inputs: Inputs, spec: ControllerSpec) -> LiveAssignment:
     timeline = inputs.timeline
-    frozen = Frozen(
+    frozen = FrozenScenario(
         scenario_id="rehearsal", version=1, name=inputs.name, labels={}, bundle="", seed=inputs.seed, is_live=True,
         controllers=[spec.name], start_s=timeline.start_s, step_s=timeline.step_s, steps=timeline.steps,
         timezone=timeline.timezone,
     )  # fmt: skip
     keys = spec.model_dump(mode="json", exclude_unset=True)
-    return Assignment(run_id="rehearsal", frozen=frozen, inputs="", spec=keys, sends=True)
+    return LiveAssignment(run_id="rehearsal", frozen=frozen, inputs="", spec=keys, sends=True)
 
 
 def _energy(plant: Plant, site: Inputs, device_kw: np.ndarray) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from gridhood_gateway.tables import tokens, users
 from gridhood_kit.http.fields import API, moment
 from gridhood_kit.http.paging import Page, Pager, Paging
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.roles import Caller, Calling, needs
+from gridhood_kit.http.roles import Caller, CurrentCaller, needs
 from gridhood_kit.logs import log
 from gridhood_kit.secrecy import digest, new_secret
 from gridhood_kit.store.database import Database, Row, Transaction
@@ -117,7 +117,7 @@ def user_routes(credentials: Credentials) -> APIRouter:
 
     @router.post("", status_code=201)
     @needs("operator")
-    async def add_user(wanted: NewUser, caller: Calling) -> User:
+    async def add_user(wanted: NewUser, caller: CurrentCaller) -> User:
         hashed, now_s = await credentials.hashing.run(hash_password, wanted.password), time.time()
         async with database.transaction() as transaction:
             values = {"name": wanted.name, "role": wanted.role, "password_hash": hashed, "created_s": now_s}
@@ -129,7 +129,7 @@ def user_routes(credentials: Credentials) -> APIRouter:
 
     @router.patch("/{name}")
     @needs("operator")
-    async def change_user(name: NameInPath, wanted: UserChange, caller: Calling) -> User:
+    async def change_user(name: NameInPath, wanted: UserChange, caller: CurrentCaller) -> User:
         if wanted.role not in (None, "operator"):
             _keep_own_access(caller, name)
         hashed = wanted.password and await credentials.hashing.run(hash_password, wanted.password)
@@ -144,7 +144,7 @@ def user_routes(credentials: Credentials) -> APIRouter:
 
     @router.delete("/{name}", status_code=204)
     @needs("operator")
-    async def remove_user(name: NameInPath, caller: Calling) -> None:
+    async def remove_user(name: NameInPath, caller: CurrentCaller) -> None:
         """The tokens that they made end too."""
         _keep_own_access(caller, name)
         async with database.transaction() as transaction:
@@ -166,7 +166,7 @@ def token_routes(credentials: Credentials) -> APIRouter:
 
     @router.post("", status_code=201)
     @needs("operator")
-    async def create_token(wanted: NewToken, caller: Calling, response: Response) -> IssuedToken:
+    async def create_token(wanted: NewToken, caller: CurrentCaller, response: Response) -> IssuedToken:
         """A name is used once, so a repeated request gets a 409 and makes no second token."""
         secret, now_s = new_secret("token"), time.time()
         values = {"role": wanted.role, "hash": digest(secret), "created_s": now_s, "maker": caller.account or None}
@@ -181,7 +181,7 @@ def token_routes(credentials: Credentials) -> APIRouter:
 
     @router.patch("/{name}")
     @needs("operator")
-    async def change_token(name: NameInPath, wanted: RightsChange, caller: Calling) -> Token:
+    async def change_token(name: NameInPath, wanted: RightsChange, caller: CurrentCaller) -> Token:
         async with database.transaction() as transaction:
             token = _token(*await change_rights(transaction, "token", name, wanted))
         credentials.changed()
@@ -190,7 +190,7 @@ def token_routes(credentials: Credentials) -> APIRouter:
 
     @router.delete("/{name}", status_code=204)
     @needs("operator")
-    async def revoke_token(name: NameInPath, caller: Calling) -> None:
+    async def revoke_token(name: NameInPath, caller: CurrentCaller) -> None:
         """The tokens that it made end too."""
         if name == ADMIN:
             raise Problem(409, "That is the setting GRIDHOOD_ADMIN_TOKEN. Change or unset it, and restart the gateway.")

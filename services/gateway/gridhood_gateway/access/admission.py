@@ -3,8 +3,8 @@
 from starlette.requests import HTTPConnection
 
 from gridhood_gateway.access.credentials import Credentials
+from gridhood_kit.http.auth import bearer_token
 from gridhood_kit.http.edge import ALWAYS_OPEN
-from gridhood_kit.http.gate import bearer_token
 from gridhood_kit.http.origins import allowed_hosts, check_host, check_local, check_origin, needs_sign_in
 from gridhood_kit.http.rates import Allowance
 from gridhood_kit.http.roles import LOCAL, NOBODY, Caller

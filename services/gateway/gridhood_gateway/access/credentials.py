@@ -11,14 +11,14 @@ import sqlalchemy as sa
 from gridhood_gateway.access.grants import sites_of
 from gridhood_gateway.access.passwords import is_password
 from gridhood_gateway.tables import sessions, tokens, users
-from gridhood_kit.cache import Recent
+from gridhood_kit.cache import LruCache
 from gridhood_kit.faults import Unavailable
-from gridhood_kit.http.gate import is_same_secret
+from gridhood_kit.http.auth import is_same_secret
 from gridhood_kit.http.roles import NOBODY, Caller, Kind
 from gridhood_kit.secrecy import digest, new_secret
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.database import Database, Row
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 # The name that GRIDHOOD_ADMIN_TOKEN goes by.
 ADMIN = "admin-token"
@@ -48,9 +48,9 @@ class Credentials:
     def __init__(self, settings: Settings, database: Database) -> None:
         self.database = database
         # Apart from other work, so that a flood of sign-ins holds up nothing else.
-        self.hashing = Threads("passwords", 2)
+        self.hashing = ThreadPool("passwords", 2)
         self._admin_token = settings.admin_token and settings.admin_token.get_secret_value()
-        self._known: Recent[str, tuple[float, Caller]] = Recent(10_000)
+        self._known: LruCache[str, tuple[float, Caller]] = LruCache(10_000)
         self._used_s: dict[str, float] = {}
 
     async def keep_noting_use(self) -> None:
@@ -70,7 +70,7 @@ class Credentials:
                 )
 
     def changed(self) -> None:
-        self._known = Recent(10_000)
+        self._known = LruCache(10_000)
 
     async def token_holder(self, token: str, fresh_sites: bool) -> Caller:
         return await self._recall(f"token {digest(token)}", lambda: self.by_token(token), fresh_sites)

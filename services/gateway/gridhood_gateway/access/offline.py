@@ -11,8 +11,8 @@ from starlette.requests import HTTPConnection
 
 from gridhood_gateway.access.accounts import token_routes, user_routes
 from gridhood_gateway.access.credentials import Credentials
+from gridhood_kit.http.auth import Gate
 from gridhood_kit.http.fields import API
-from gridhood_kit.http.gate import Gate
 from gridhood_kit.http.problems import answer_errors_with_problems
 from gridhood_kit.http.roles import LOCAL, Caller
 from gridhood_kit.http.scope import SiteGuard

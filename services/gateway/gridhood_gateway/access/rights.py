@@ -8,7 +8,7 @@ from pydantic import Field
 from gridhood.core.errors import InputError
 from gridhood_gateway.access.grants import grant, sites_of, withdraw
 from gridhood_gateway.tables import grants, tokens, users
-from gridhood_kit.http.fields import ID_PATTERN, Answer, Question
+from gridhood_kit.http.fields import ID_PATTERN, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import MAX_SITES, Role
 from gridhood_kit.store.database import Row, Transaction
@@ -19,7 +19,7 @@ Sites = Annotated[list[Annotated[str, Field(pattern=ID_PATTERN)]], Field(max_len
 MemberName = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
 
-class NewRights(Question):
+class NewRights(RequestBody):
     role: Role
     sites: Sites = Field(default_factory=list)
     """The ids of the scenarios that it sees, beside those that it makes. They need not exist yet."""
@@ -29,7 +29,7 @@ class NewRights(Question):
     """For the role `member`: whose bill it sees, by the name on that bill."""
 
 
-class RightsChange(Question):
+class RightsChange(RequestBody):
     role: Role | None = None
     add_sites: Sites = Field(default_factory=list)
     remove_sites: Sites = Field(default_factory=list)
@@ -38,7 +38,7 @@ class RightsChange(Question):
     member: MemberName | None = None
 
 
-class Rights(Answer):
+class Rights(ResponseBody):
     name: str
     role: Role
     sites: list[str]

@@ -14,17 +14,17 @@ from gridhood_gateway.access.admission import COOKIE, Admission, address_of
 from gridhood_gateway.access.credentials import SESSION_S, Account, Credentials
 from gridhood_gateway.access.passwords import hash_password
 from gridhood_gateway.tables import users
-from gridhood_kit.http.fields import API, Answer, Question
+from gridhood_kit.http.fields import API, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.rates import Allowance
-from gridhood_kit.http.roles import Caller, Calling, Kind, Role, needs
+from gridhood_kit.http.roles import Caller, CurrentCaller, Kind, Role, needs
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.logs import log
 
 Typed = Annotated[str, Field(max_length=MAX_PASSWORD_LENGTH)]
 
 
-class SignIn(Question):
+class SignIn(RequestBody):
     """Either a name with its password, or a token."""
 
     name: Typed | None = None
@@ -32,12 +32,12 @@ class SignIn(Question):
     token: Typed | None = None
 
 
-class PasswordChange(Question):
+class PasswordChange(RequestBody):
     current: Typed
     new: Password
 
 
-class Session(Answer):
+class Session(ResponseBody):
     sign_in_needed: bool
     """False on a server that only its own machine can reach."""
     name: str | None
@@ -85,13 +85,13 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
 
     @router.get("")
     @needs("anyone")
-    async def get_session(caller: Calling, response: Response) -> Session:
+    async def get_session(caller: CurrentCaller, response: Response) -> Session:
         """Who the caller is, and whether this server needs sign-in."""
         return show(caller, response)
 
     @router.post("")
     @needs("anyone")
-    async def sign_in(given: SignIn, caller: Calling, request: Request, response: Response) -> Session:
+    async def sign_in(given: SignIn, caller: CurrentCaller, request: Request, response: Response) -> Session:
         """Sets a cookie that lasts 14 days."""
         if bool(given.token) == bool(given.name or given.password):
             raise InputError("a sign-in takes a name with its password, or a token", "Send one of them", key="body")
@@ -120,7 +120,9 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
     @router.put("/password", status_code=204)
     @needs("member")
     @siteless
-    async def change_own_password(given: PasswordChange, caller: Calling, request: Request, response: Response) -> None:
+    async def change_own_password(
+        given: PasswordChange, caller: CurrentCaller, request: Request, response: Response
+    ) -> None:
         """Signs the user out everywhere else."""
         if caller.kind != "user" or not caller.name:
             raise Problem(409, "Only a user has a password. Sign in with a name first.")

@@ -21,7 +21,7 @@ from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import Question
 from gridhood.studies.running import Bench, Job, Progress
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.threads import Threads
+from gridhood_kit.threads import ThreadPool
 
 _ASK_EVERY_S = 0.1
 
@@ -54,7 +54,7 @@ class _RunFailed(Exception):
     """Its argument is the run's key. The service knows why."""
 
 
-def conduct(threads: Threads, runs: Runs, study_id: str, bundle: Bundle, asked: Any) -> Answer | str:
+def conduct(threads: ThreadPool, runs: Runs, study_id: str, bundle: Bundle, asked: Any) -> Answer | str:
     """The answer, or the key of the run whose failure ended the study."""
     scenario = parse_scenario(bundle.text, UploadedFiles({}), bundle.file_name)
     question: Question = TypeAdapter(Question).validate_python(asked)
@@ -73,7 +73,7 @@ def conduct(threads: Threads, runs: Runs, study_id: str, bundle: Bundle, asked: 
 class _Runner:
     width = 2
 
-    def __init__(self, threads: Threads, runs: Runs, study_id: str, files: dict[str, str]) -> None:
+    def __init__(self, threads: ThreadPool, runs: Runs, study_id: str, files: dict[str, str]) -> None:
         self._threads, self._runs, self._id, self._files = threads, runs, study_id, files
         self._futures: dict[str, Future[Outcome]] = {}
         self._keys: dict[Future[Outcome], str] = {}

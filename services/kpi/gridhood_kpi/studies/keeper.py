@@ -10,17 +10,17 @@ from typing import Any
 
 from gridhood.core.errors import InputError
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.events.internal import Frozen, forget_run
-from gridhood_kit.faults import Gone, patiently
-from gridhood_kit.heavy import Apart
+from gridhood_kit.events.internal import FrozenScenario, forget_run
+from gridhood_kit.faults import Gone, with_retries
 from gridhood_kit.http.problems import Problem
+from gridhood_kit.job_runner import ProcessJobRunner
 from gridhood_kit.logs import log
 from gridhood_kit.secrecy import hide_secrets
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
 from gridhood_kit.tasks import wait_for_event
-from gridhood_kit.urgency import MAKES_ROOM, marked
+from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 from gridhood_kpi.studies.conductor import Answer, conduct
 from gridhood_kpi.studies.runner import RunFailed, ServiceRunner, remove_run
 from gridhood_kpi.studies.tables import OPEN, studies, study_runs
@@ -33,14 +33,14 @@ _HOLD_S, _BEAT_S, _LOOK_S = 15, 0.5, 5
 class Keeper:
     def __init__(self, service: Service) -> None:
         self._service, self._database = service, service.database
-        self._name, self._workers = secrets.token_hex(8), Apart(service.settings.worker_memory_mb)
+        self._name, self._workers = secrets.token_hex(8), ProcessJobRunner(service.settings.worker_memory_mb)
         self._held: dict[str, str] = {}  # each study's site
         self.news = asyncio.Event()
 
     async def keep(self) -> None:
         while True:
             self.news.clear()
-            await patiently(self._take_up)
+            await with_retries(self._take_up)
             await wait_for_event(self.news, _LOOK_S)
 
     async def close(self) -> None:
@@ -53,7 +53,7 @@ class Keeper:
             has_room = len(sites) < AT_ONCE and sites.count(row["scenario_id"]) < AT_ONCE_FOR_A_SITE
             if row["id"] not in self._held and (has_room or row["is_stopping"]):
                 mine = {"holder": self._name, "held_until_s": time.time() + _HOLD_S, "status": "running"}
-                with marked(MAKES_ROOM):  # it may be there to be stopped
+                with in_context(FREES_DISK_SPACE):  # it may be there to be stopped
                     async with self._database.transaction() as transaction:
                         is_mine = await transaction.execute(
                             studies.update().where(studies.c.id == row["id"], free).values(mine)
@@ -68,7 +68,7 @@ class Keeper:
         work = asyncio.create_task(self._carry(row, state, stopping))
         try:
             while not (await asyncio.wait([work], timeout=_BEAT_S))[0]:
-                if (is_stopping := await patiently(partial(self._beat, row["id"], state))) is None:
+                if (is_stopping := await with_retries(partial(self._beat, row["id"], state))) is None:
                     return
                 if is_stopping:
                     stopping.set()
@@ -83,7 +83,7 @@ class Keeper:
         """Whether the study is to stop, or None if it is no longer this replica's."""
         mine = (studies.c.id == id) & (studies.c.holder == self._name)
         beat = studies.update().where(mine).values(held_until_s=time.time() + _HOLD_S, state=dict(state))
-        with marked(MAKES_ROOM):
+        with in_context(FREES_DISK_SPACE):
             async with self._database.transaction() as transaction:
                 row = await transaction.row(beat.returning(studies.c.is_stopping))
         return row["is_stopping"] if row else None
@@ -107,14 +107,14 @@ class Keeper:
         except Exception as error:
             log.exception("a study failed", study_id=row["id"])
             status, ending = "failed", {"error": hide_secrets(f"{type(error).__name__}: {error}")}
-        with marked(MAKES_ROOM, status == "stopped"):
-            await patiently(partial(self._end, row["id"], status, state | ending | {"seconds_left": None}, files))
+        with in_context(FREES_DISK_SPACE, status == "stopped"):
+            await with_retries(partial(self._end, row["id"], status, state | ending | {"seconds_left": None}, files))
 
     async def _answer(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> Answer | None:
         """None if it was stopped."""
-        frozen = Frozen(**row["frozen"])
+        frozen = FrozenScenario(**row["frozen"])
         bundle = Bundle.model_validate_json(
-            await patiently(partial(self._service.peers.blob, "scenario", frozen.bundle))
+            await with_retries(partial(self._service.peers.blob, "scenario", frozen.bundle))
         )
         runner = ServiceRunner(self._service, row["id"], frozen, lambda progress: state.update(asdict(progress)))
         threads = self._service.threads

@@ -15,15 +15,15 @@ from gridhood.studies import questions
 from gridhood.studies.findings import View
 from gridhood.studies.kinds import check_question
 from gridhood_kit.bundles import Bundle
-from gridhood_kit.events.internal import Choice, Forget, Frozen
+from gridhood_kit.events.internal import Forget, FrozenScenario, ScenarioChoice
 from gridhood_kit.http.fields import (
     API,
     ID_PATTERN,
     MAX_VERSION,
-    Answer,
     Id,
     IdFilter,
-    Question,
+    RequestBody,
+    ResponseBody,
     attachment,
     blob_response,
     file_answer,
@@ -35,8 +35,8 @@ from gridhood_kit.http.problems import Fault, Problem
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
-from gridhood_kit.store.answers import forget_answers
 from gridhood_kit.store.database import Row
+from gridhood_kit.store.idempotency import forget_responses
 from gridhood_kpi.routes import REPORT_HEADERS
 from gridhood_kpi.studies.keeper import Keeper
 from gridhood_kpi.studies.tables import OPEN, studies, study_runs
@@ -45,14 +45,14 @@ MAX_OPEN_STUDIES = 100
 _MEDIA = {"json": "application/json", "html": "text/html", "csv": "text/csv"}
 
 
-class StudyRequest(Question):
+class StudyRequest(RequestBody):
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
     question: questions.Question
 
 
-class Study(Answer):
+class Study(ResponseBody):
     id: str
     kind: Literal["sweep", "capacity", "size", "home"]
     status: Literal["queued", "running", "done", "failed", "stopped"]
@@ -107,8 +107,8 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
         id, question = new_id(request), wanted.question
         if await database.row(sa.select(studies.c.id).where(studies.c.status.in_(OPEN)).offset(MAX_OPEN_STUDIES - 1)):
             raise Problem(429, f"The server has {MAX_OPEN_STUDIES} studies that have not ended. Wait, or stop some.")
-        choice = Choice(scenario_id=wanted.scenario_id, version=wanted.scenario_version)
-        frozen = Frozen(**await service.peers.ask("scenario", f"/internal/runs/{id}/freeze", choice))
+        choice = ScenarioChoice(scenario_id=wanted.scenario_id, version=wanted.scenario_version)
+        frozen = FrozenScenario(**await service.peers.ask("scenario", f"/internal/runs/{id}/freeze", choice))
         bundle = Bundle.model_validate_json(await service.peers.blob("scenario", frozen.bundle))
         try:
             scenario = await service.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
@@ -177,6 +177,6 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
             await transaction.execute(studies.delete().where(studies.c.id == id))
             await transaction.execute(study_runs.delete().where(study_runs.c.study_id == id))
             await blobs.release(transaction, blobs.owner_of("study", id))
-            await forget_answers(transaction, id)
+            await forget_responses(transaction, id)
 
     return router

@@ -16,15 +16,15 @@ from gridhood.results.recording import RunRecord
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.outcome import Outcome, outcome_of
 from gridhood.studies.running import Job, Progress
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.faults import patiently
-from gridhood_kit.gathering import gather_inputs
-from gridhood_kit.heavy import Lent
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.faults import with_retries
 from gridhood_kit.http.idempotency import id_for
 from gridhood_kit.http.problems import Fault, Problem
+from gridhood_kit.job_runner import Proxied
 from gridhood_kit.logs import traceparent
 from gridhood_kit.runs import ENDED, Accepted, RunRequest
 from gridhood_kit.service import Service
+from gridhood_kit.site_inputs import gather_inputs
 from gridhood_kit.store import blobs
 from gridhood_kit.tasks import Tasks
 from gridhood_kit.variants import Variant
@@ -42,10 +42,12 @@ class RunFailed(Exception):
     pass
 
 
-class ServiceRunner(Lent):
+class ServiceRunner(Proxied):
     """What the study's worker process asks of the service. Everything here is harmless when repeated."""
 
-    def __init__(self, service: Service, study_id: str, frozen: Frozen, tell: Callable[[Progress], None]) -> None:
+    def __init__(
+        self, service: Service, study_id: str, frozen: FrozenScenario, tell: Callable[[Progress], None]
+    ) -> None:
         self._service, self._database, self._peers = service, service.database, service.peers
         self._id, self._frozen, self._tell = study_id, frozen, tell
         self._room, self._tasks = asyncio.Semaphore(_AT_ONCE), Tasks()
@@ -56,7 +58,7 @@ class ServiceRunner(Lent):
     async def begin(self, key: str, job: Job) -> None:
         async def carry() -> None:
             try:
-                outcome = await patiently(partial(self._outcome, key, job))
+                outcome = await with_retries(partial(self._outcome, key, job))
             except Exception as error:  # it matters only if the study needs that run
                 outcome, self.failures[key] = None, error
             self._ended[key] = outcome
@@ -78,7 +80,7 @@ class ServiceRunner(Lent):
             return await self._peers.blob("forecast", name)
 
         try:
-            return await patiently(gather)
+            return await with_retries(gather)
         except Problem as problem:
             if not (faults := [Fault.model_validate(one) for one in problem.members.get("errors", [])]):
                 raise
@@ -90,11 +92,11 @@ class ServiceRunner(Lent):
         """The runs go on, for whoever takes the study over."""
         await self._tasks.close()
 
-    async def _freeze(self, run_id: str, job: Job, holder: str | None = None) -> Frozen:
+    async def _freeze(self, run_id: str, job: Job, holder: str | None = None) -> FrozenScenario:
         variant = Variant(
             of=self._frozen, text=job.text, controller=job.controller, seed=job.seed, study=self._id, holder=holder
         )
-        return Frozen(**await self._peers.ask("scenario", f"/internal/runs/{run_id}/variant", variant))
+        return FrozenScenario(**await self._peers.ask("scenario", f"/internal/runs/{run_id}/variant", variant))
 
     async def _outcome(self, key: str, job: Job) -> Outcome:
         own = (study_runs.c.study_id == self._id) & (study_runs.c.key == key)

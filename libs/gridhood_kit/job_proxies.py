@@ -1,4 +1,4 @@
-"""The worker's side of `heavy.py`."""
+"""The worker's side of `job_runner.py`."""
 
 import io
 import pickle

@@ -4,7 +4,7 @@ A small job runs on a thread, where it is over before a process could have start
 process, which has a memory limit and is killed when the job is cancelled.
 
 A job is a function that can be pickled with all that it refers to. It gets data by `threads.wait_for(...)`, with the
-service's `Threads`, its `Peers`, a `Lent` or any coroutine function. In a worker, those stand for the service's own.
+service's `ThreadPool`, its `Peers`, a `Proxied` or any coroutine function. In a worker, proxies stand for those.
 """
 
 import inspect
@@ -15,23 +15,23 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from gridhood.core.errors import InputError
-from gridhood_kit.events.internal import Frozen
-from gridhood_kit.heavy_jobs import Call
+from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.job_proxies import Call
 from gridhood_kit.memory import PROCESS_MB, RAISE_THE_LIMIT, reading_mb, too_much
 from gridhood_kit.peers import Peers
 from gridhood_kit.places import Places
-from gridhood_kit.threads import Threads
-from gridhood_kit.urgency import IS_FOR_REQUEST, marked, while_caller_waits
+from gridhood_kit.threads import ThreadPool
+from gridhood_kit.work_context import IS_FOR_REQUEST, in_context, while_caller_waits
 from gridhood_kit.workers import Workers
 
 T = TypeVar("T")
 
 # A job of this size takes about a second.
 SMALL_MB = 128
-_JOBS = "gridhood_kit.heavy_jobs"
+_JOBS = "gridhood_kit.job_proxies"
 
 
-class Lent:
+class Proxied:
     """The base of an object that stays in the service, and whose coroutine methods a job may wait for."""
 
 
@@ -43,7 +43,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(self.content)
 
     def persistent_id(self, value: Any) -> int | None:
-        if not isinstance(value, Threads | Peers | Lent) and not (
+        if not isinstance(value, ThreadPool | Peers | Proxied) and not (
             callable(value) and inspect.iscoroutinefunction(value)
         ):
             return None
@@ -51,14 +51,14 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return len(self.kept) - 1
 
 
-class Apart(Workers):
+class ProcessJobRunner(Workers):
     """Runs jobs in worker processes, whatever their size."""
 
     def __init__(self, limit_mb: int, gives_way: bool = True) -> None:
         super().__init__(_JOBS, gives_way, limit_mb, most_idle=1)
         self.most_idle_mb = PROCESS_MB  # the next job may need all the rest
 
-    async def run(self, threads: Threads, job: Callable[..., T], *arguments: Any) -> T:
+    async def run(self, threads: ThreadPool, job: Callable[..., T], *arguments: Any) -> T:
         async def answer(call: Call) -> Any:
             target = packer.kept[call.number]
             return await (getattr(target, call.method) if call.method else target)(*call.arguments, **call.options)
@@ -67,11 +67,11 @@ class Apart(Workers):
         return await self.call(answer, "run", packer.content.getvalue())
 
 
-class Heavy:
-    def __init__(self, threads: Threads, limit_mb: int) -> None:
+class JobRunner:
+    def __init__(self, threads: ThreadPool, limit_mb: int) -> None:
         self.threads, self.limit_mb = threads, limit_mb
-        self._apart, self._places = Apart(limit_mb), Places(3, limit_mb)
-        self._live_apart, self._live_places = Apart(limit_mb, gives_way=False), Places(1)
+        self._apart, self._places = ProcessJobRunner(limit_mb), Places(3, limit_mb)
+        self._live_apart, self._live_places = ProcessJobRunner(limit_mb, gives_way=False), Places(1)
 
     def check(self, memory_mb: float, subject: str, remedy: str) -> None:
         """Refuses a job that would not fit."""
@@ -83,14 +83,14 @@ class Heavy:
     ) -> T:
         """`memory_mb` is the job's estimate. Large jobs side by side stay within the limit of one."""
         if memory_mb <= SMALL_MB:
-            with marked(IS_FOR_REQUEST, is_live or IS_FOR_REQUEST.get()):
+            with in_context(IS_FOR_REQUEST, is_live or IS_FOR_REQUEST.get()):
                 return await self.threads.run(job, *arguments)
         self.check(memory_mb, "this", "Make it smaller")
         apart, places = (self._live_apart, self._live_places) if is_live else (self._apart, self._places)
         async with while_caller_waits(), places.one(site, PROCESS_MB + memory_mb):
             return await apart.run(self.threads, job, *arguments)
 
-    async def run_for(self, frozen: Frozen, memory_mb: float, job: Callable[..., T], *arguments: Any) -> T:
+    async def run_for(self, frozen: FrozenScenario, memory_mb: float, job: Callable[..., T], *arguments: Any) -> T:
         return await self.run(memory_mb, job, *arguments, site=frozen.scenario_id, is_live=frozen.is_live)
 
     async def read(self, contents: Mapping[str, bytes], job: Callable[[], T]) -> T:

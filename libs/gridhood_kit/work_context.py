@@ -9,7 +9,7 @@ from typing import Any
 # A caller is waiting for it, or a live site is.
 IS_FOR_REQUEST = ContextVar("is_for_request", default=False)
 # It deletes data or is a step on the way there, so it goes on when the disk is full.
-MAKES_ROOM = ContextVar("makes_room", default=False)
+FREES_DISK_SPACE = ContextVar("makes_room", default=False)
 # Returns when the request's caller has hung up without an answer.
 UNTIL_CALLER_LEAVES = ContextVar[Callable[[], Awaitable[None]] | None]("until_caller_leaves", default=None)
 
@@ -19,7 +19,7 @@ class CallerLeft(Exception):
 
 
 @contextmanager
-def marked(mark: ContextVar[Any], value: object = True) -> Iterator[None]:
+def in_context(mark: ContextVar[Any], value: object = True) -> Iterator[None]:
     before = mark.set(value)
     try:
         yield
