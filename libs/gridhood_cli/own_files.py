@@ -13,7 +13,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.files import FolderFiles
 from gridhood.data.formats.describe import describe_file
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.sessions import read_sessions
+from gridhood.data.formats.sessions.reading import read_sessions
 from gridhood.data.formats.sources import SessionsFile
 
 USES = {"meter": "series", "sessions": "sessions", "prices": "series", "weather": "weather"}

@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from gridhood.core import wallclock
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Moment
 from gridhood.core.stored import pack, unpack
-from gridhood.core.timeline import DAY_S
 from gridhood.data.pinned import PinnedPrices, PinnedWeather
 from gridhood.data.providers.collector import Collector
 from gridhood.data.providers.records import Record, merged

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from gridhood.core.errors import InputError
-from gridhood.data.formats.limits import check_size
+from gridhood.data.formats.size_limits import check_size
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.size import Size

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from gridhood.core.stored import pack, stored_as, unpack
 from gridhood.data.providers.collector import Collector
 from gridhood.data.providers.records import Record
-from gridhood.data.providers.skies import Spot
+from gridhood.data.providers.weather_clients import WeatherPoint
 from gridhood_kit.peers import Peers
 from gridhood_kit.threads import ThreadPool
 
@@ -19,7 +19,7 @@ _OF_PRICES = ("prices", "mix")
 
 class _Fetch(BaseModel):
     kind: Literal["prices", "mix", "weather", "earlier_runs"]
-    where: str | Spot
+    where: str | WeatherPoint
     start_s: int
     end_s: int
 
@@ -81,10 +81,10 @@ class PeerCollector(Collector):
     def mix(self, zone: str, start_s: int, end_s: int) -> str | None:
         return self._fetch(_Fetch(kind="mix", where=zone, start_s=start_s, end_s=end_s))
 
-    def weather(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+    def weather(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
         return self._fetch(_Fetch(kind="weather", where=spot, start_s=start_s, end_s=end_s))
 
-    def earlier_runs(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+    def earlier_runs(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
         return self._fetch(_Fetch(kind="earlier_runs", where=spot, start_s=start_s, end_s=end_s))
 
     def typical_year(self, latitude: float, longitude: float) -> str | None:

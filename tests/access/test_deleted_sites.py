@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from gridhood.core import wallclock
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood_cli.serving import Server
 from tests.access.neighbours import account, store_garage
 from tests.access.test_commands import gridhood as command  # noqa: F401

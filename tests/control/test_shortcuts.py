@@ -110,5 +110,5 @@ def test_homes_with_their_own_meters_cost_the_same_without_a_row_for_each(tmp_pa
     solar = home | {"id": "solar", "count": 1, "devices": [load, roof, store], "groups": [garage]}
     site["grid"]["groups"][0]["groups"] = [home | {"count": 2}, solar]
     lean = kpis(site, "bound", tmp_path)
-    monkeypatch.setattr(Charge, "has_rows", True)
+    monkeypatch.setattr(Charge, "has_constraints", True)
     assert lean["cost"] == pytest.approx(kpis(site, "bound", tmp_path)["cost"], abs=1e-4)

@@ -13,8 +13,8 @@ from gridhood.data.weather import WeatherIssue
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
-from gridhood.forecasting.bands import Bands
 from gridhood.forecasting.issues import forecast_kw, issue_batch
+from gridhood.forecasting.quantiles import Bands
 from gridhood.forecasting.subjects import Forecaster, subjects_of
 from gridhood.scenario.building import build_site
 from gridhood.scenario.inputs import Inputs, assemble, prepare

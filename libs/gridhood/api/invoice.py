@@ -17,10 +17,10 @@ from gridhood.core.faults import choose_from, faults
 from gridhood.core.files import Files
 from gridhood.core.keys import Keys, Moment, Text
 from gridhood.core.timeline import to_epoch_s
-from gridhood.data.formats.choosing import value_columns
 from gridhood.data.formats.meters import read_meter
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.readings import Reading
+from gridhood.data.formats.series.readings import Reading
+from gridhood.data.formats.series.selection import value_columns
 from gridhood.data.formats.sources import SeriesFile, as_list
 from gridhood.data.formats.wording import duration
 from gridhood.scenario.inputs import prepare

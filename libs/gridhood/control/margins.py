@@ -14,13 +14,13 @@ from gridhood.tariffs.charge import MeterFlows
 def with_margins(horizon: Horizon, inputs: Inputs, site_state: SiteState, loads: Profiles, output: Profiles) -> Horizon:
     """Meters on one tariff get rows of prices of their own, as far as their tiers or their net metering differ."""
     tree, pairs = inputs.tree, zip(inputs.meters, site_state.meter_memory, strict=True)
-    for meters, memories in [pair for pair in pairs if pair[0].tariff.has_margins and len(pair[0].outer)]:
+    for meters, memories in [pair for pair in pairs if pair[0].tariff.has_marginal_prices and len(pair[0].outer)]:
         net_kw = tree.totals_of(loads.group, loads.power_kw) - tree.totals_of(output.group, output.power_kw)
         group, rows = meters.outer, len(horizon.buy_per_kwh)
         expected = MeterFlows(horizon.first, np.maximum(net_kw[group], 0), np.maximum(-net_kw[group], 0))
         buy, sell = horizon.buy_per_kwh[horizon.tariff[group]], horizon.sell_per_kwh[horizon.tariff[group]]
         for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-            charge.add_margins(buy, sell, horizon, expected, memory)
+            charge.add_marginal_prices(buy, sell, horizon, expected, memory)
         _, first, kind = np.unique(np.hstack([buy, sell]), axis=0, return_index=True, return_inverse=True)
         # The new rows go before the last, which is for what lies under no meter.
         new_row = np.full(tree.size + 1, -1)

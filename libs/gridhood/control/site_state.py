@@ -24,7 +24,7 @@ class SiteState:
         """A fresh start."""
         models, timeline = inputs.models, inputs.timeline
         states = States({kind.name: kind.initial_state(models[kind], step, timeline) for kind in kinds_in(models)})
-        memory = [[charge.blank_memory(len(one.outer)) for charge in one.tariff.charges] for one in inputs.meters]
+        memory = [[charge.initial_memory(len(one.outer)) for charge in one.tariff.charges] for one in inputs.meters]
         return cls(step, states, memory)
 
     def copy(self) -> "SiteState":

@@ -18,7 +18,7 @@ def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
     return known
 
 
-def around(day: Floats, reach: int) -> Floats:
+def circular_moving_average(day: Floats, reach: int) -> Floats:
     """The mean from `reach` steps before to `reach` after, round the clock."""
     sums = np.concatenate([day[..., -reach - 1 :], day, day[..., :reach]], axis=-1).cumsum(axis=-1)
     return (sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]) / (2 * reach + 1)

@@ -9,8 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.core.clocks import DAY_S as DAY_S
-from gridhood.core.clocks import to_wall
+from gridhood.core.clocks import DAY_S, to_wall
 from gridhood.core.stored import stored_as
 
 if TYPE_CHECKING:

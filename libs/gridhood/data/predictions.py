@@ -32,7 +32,7 @@ class Predictions:
         bounds, values = np.append(0, length.cumsum()), np.concatenate(tables, axis=1)
         return cls(target, row, np.array(known_from), np.array(first), bounds, reach, values, final)
 
-    def lay_over(self, guess: Floats, step: int, first: int) -> None:
+    def overlay(self, guess: Floats, step: int, first: int) -> None:
         """Write the newest predictions known at `step` into `guess`, whose columns begin at `first`."""
         said = np.full((len(self.values), guess.shape[1]), np.nan)
         newest = int(self.known_from.searchsorted(step, "right")) - 1

@@ -55,7 +55,7 @@ class PlanningInputs:
     @property
     def bills_have_rows(self) -> bool:
         """Whether a plan needs more of the tariffs than their prices per kWh."""
-        return any(charge.needs_rows(self.horizon) for meters in self.meters for charge in meters.tariff.charges)
+        return any(charge.needs_constraints(self.horizon) for meters in self.meters for charge in meters.tariff.charges)
 
 
 @dataclass(frozen=True)

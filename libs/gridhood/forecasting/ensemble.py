@@ -40,7 +40,7 @@ def ensemble(inputs: Inputs, chosen: Bools, step: int, forecast_kw: Floats) -> E
     expected_kw[:loads] = _by_type_of_day(inputs, seen_kw[:loads], starts)
     for predictions in inputs.predictions:
         for number, start in enumerate(starts.tolist()):
-            predictions.lay_over(expected_kw[:, number], start, start)
+            predictions.overlay(expected_kw[:, number], start, start)
 
     time_of_day, is_load = np.arange(forecast_kw.shape[1]) % day, np.arange(len(chosen)) < loads
 

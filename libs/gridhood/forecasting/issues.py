@@ -12,8 +12,8 @@ from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.parts import Profiles
-from gridhood.forecasting.daily import Pattern
-from gridhood.forecasting.sun_from_prices import lay_sun_over
+from gridhood.forecasting.daily_profile import Pattern
+from gridhood.forecasting.pv_from_prices import lay_sun_over
 from gridhood.scenario.inputs import Inputs
 
 ISSUES_PER_BATCH = 28
@@ -120,7 +120,7 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
     lay_sun_over(both_kw[loads:], inputs, step, step - recent)
     for predictions in inputs.predictions:
         if not predictions.final:
-            predictions.lay_over(both_kw, step, step - recent)
+            predictions.overlay(both_kw, step, step - recent)
     said_kw, power_kw = both_kw[:, :recent].mean(axis=1), both_kw[:, recent:]
     series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
     seen_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
@@ -139,7 +139,7 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
         output_kw[~is_pv] = np.maximum(output_kw[~is_pv] + error_kw[loads:][~is_pv] * fade["wind"], 0)
     for predictions in inputs.predictions:
         if predictions.final:
-            predictions.lay_over(power_kw, step, step)
+            predictions.overlay(power_kw, step, step)
     return power_kw
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.history import past
 from gridhood.core.timeline import Timeline
-from gridhood.forecasting.daily import DAYS_BACK, Pattern
+from gridhood.forecasting.daily_profile import DAYS_BACK, Pattern
 from gridhood.scenario.inputs import Inputs
 
 _MARKET = ZoneInfo("Europe/Brussels")
@@ -49,7 +49,7 @@ def unpublished_per_kwh(inputs: Inputs, step: int, stop: int) -> Floats:
     )
     guess = _days_after(days, published.tobytes())[:, : stop - first].copy()
     if inputs.price_predictions:
-        inputs.price_predictions.lay_over(guess, step, first)
+        inputs.price_predictions.overlay(guess, step, first)
     return guess[0]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.forecasting.bands import Bands
+from gridhood.forecasting.quantiles import Bands
 from gridhood.forecasting.subjects import Forecaster, Subject
 from gridhood.scenario.inputs import Inputs
 

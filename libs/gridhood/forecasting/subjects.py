@@ -12,7 +12,7 @@ from gridhood.core.faults import choose_from
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
-from gridhood.forecasting.daily import Pattern
+from gridhood.forecasting.daily_profile import Pattern
 from gridhood.forecasting.issues import Issuer, corrected_kw
 from gridhood.forecasting.prices import publication, unpublished_per_kwh
 from gridhood.scenario.inputs import Inputs

@@ -6,7 +6,7 @@ Where not every charger's minimum fits, they share the room in turns, by schedul
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood.live.equipment import Equipment
 from gridhood.live.fallback import Fallback
 

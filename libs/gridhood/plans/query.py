@@ -115,6 +115,6 @@ def _set_peak(inputs: Inputs, site_state: SiteState, path: str, peak_kw: float) 
         for row, group in enumerate(meters.outer):
             if inputs.tree.paths[group] == path:
                 for charge, memory in zip(meters.tariff.charges, memories, strict=True):
-                    charge.recall_peak(memory[row], peak_kw)
+                    charge.restore_peak(memory[row], peak_kw)
                 return
     raise _fault(("state", path, "peak_so_far_kw"), f"'{path}' is not an outermost meter", "Remove peak_so_far_kw")

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats
-from gridhood.core.clocks import day_span, local_day
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S, day_span, local_day
+from gridhood.core.timeline import Timeline
 from gridhood.data.formats.curve import Curve
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.inputs import Inputs
@@ -81,5 +81,5 @@ def recall_peaks(
                     peaks_kw[day] = peak_kw if is_whole else max(peak_kw, peaks_kw.get(day, 0))
                 found[name] = {day: kw for day, kw in peaks_kw.items() if day.startswith(window) and day >= since}
                 if path not in stated:
-                    charge.recall_days(memory[row], list(found[name].values()))
+                    charge.restore_daily_peaks(memory[row], list(found[name].values()))
     return found

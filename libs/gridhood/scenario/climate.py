@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.timeline import Timeline
 from gridhood.data.formats.sources import WeatherFile
-from gridhood.data.formats.typical import HOURS, lay_typical_year
+from gridhood.data.formats.weather.typical_year import HOURS, align_typical_year
 from gridhood.data.synthetic.typical_year import has_reference_year, reference_weather
 from gridhood.data.synthetic.weather import synthetic_year
 from gridhood.data.values import Place
@@ -56,18 +57,18 @@ def usual_weather(
 ) -> tuple[Weather, str]:
     """The made-up year if the scenario asks for it, or else the typical one, and a sentence that says which it is."""
     if isinstance(scenario.spec.weather, SyntheticWeather):
-        return lay_typical_year(synthetic_year(latitude, longitude), 0, timeline), _SYNTHETIC
+        return align_typical_year(synthetic_year(latitude, longitude), 0, timeline), _SYNTHETIC
     if has_reference_year(latitude, longitude):
         return reference_weather(latitude, longitude, timeline)
     from gridhood.data.providers.pvgis import year_series
-    from gridhood.data.providers.runs import local_collector
+    from gridhood.data.providers.run_data import local_collector
 
     collector, place = collector or local_collector(), f"{latitude:g}, {longitude:g}"
     error = collector.typical_year(latitude, longitude)
     if not (year := collector.archive.read(year_series(latitude, longitude), 0, 1).get(0)):
         raise InputError(f"the typical year at {place} cannot be had. {error}", _NO_TYPICAL_YEAR)
     sentence = f"The weather is a typical year and not that of these dates: PVGIS's (European Union) for {place}."
-    return replace(lay_typical_year(year.values, 0, timeline), light_shift_s=year.start_s), sentence
+    return replace(align_typical_year(year.values, 0, timeline), light_shift_s=year.start_s), sentence
 
 
 def year_of_temperatures_c(

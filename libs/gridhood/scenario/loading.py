@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from pydantic import BaseModel, ValidationError
 
 from gridhood.core import wallclock
-from gridhood.core.clocks import day_span, local_day
+from gridhood.core.clocks import DAY_S, day_span, local_day
 from gridhood.core.document import Document, KeyPath
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from, faults
 from gridhood.core.files import Files, FolderFiles
 from gridhood.core.keys import seconds
-from gridhood.core.timeline import DAY_S, Timeline, to_epoch_s
+from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.data.formats.sources import DataFile
 from gridhood.scenario.controllers import ControllerSpec, is_preset, preset_names
 from gridhood.scenario.device_types import with_built_in_devices

@@ -31,7 +31,7 @@ from gridhood.scenario.spec import GroupSpec
 
 if TYPE_CHECKING:
     from gridhood.data.providers.collector import Collector
-    from gridhood.data.providers.runs import RunData
+    from gridhood.data.providers.run_data import RunData
 
 MAX_FETCHED_PLACES = 50
 
@@ -178,7 +178,7 @@ def _zone_mix(
 
 
 def _run_data(resolver: ScenarioResolver, collector: "Collector | None") -> "RunData":
-    from gridhood.data.providers.runs import RunData, local_collector
+    from gridhood.data.providers.run_data import RunData, local_collector
 
     timeline, day = resolver.timeline, resolver.scenario.day
     judged = timeline.start_s, timeline.end_s

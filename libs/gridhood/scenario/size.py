@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.keys import seconds
-from gridhood.core.timeline import DAY_S
 
 if TYPE_CHECKING:  # a solver process needs none of them
     from gridhood.scenario.controllers import ControllerSpec

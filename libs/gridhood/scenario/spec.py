@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
 from pydantic import Field, model_validator
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.keys import Duration, Efficiency, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
-from gridhood.core.timeline import DAY_S
 from gridhood.data.values import Id, Labelled, Location, Series
 from gridhood.devices.connect_keys import LiveSpec
 from gridhood.devices.keys import DeviceKeys

@@ -30,7 +30,7 @@ def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
 def _storage_flows(inputs: Inputs, meters: Ints, net_kw: Floats, steps: Steps) -> StorageFlows:
     b, devices = inputs.models[BATTERY], inputs.devices
     figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
-    storage = Storage(inputs.tree, devices.group, np.array(devices.types), b.device, *figures)
+    storage = Storage(inputs.tree, devices.group, np.array(devices.types) == "charger", b.device, *figures)
     return storage.flows(
         meters, net_kw, steps.device_kw.T, steps.channels_of(BATTERY, inputs).T, inputs.timeline.step_h
     )

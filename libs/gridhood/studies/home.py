@@ -8,9 +8,9 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
-from gridhood.core.timeline import DAY_S
 from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.characteristics import battery

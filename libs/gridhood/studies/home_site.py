@@ -11,13 +11,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood.core.files import Files, FolderFiles
-from gridhood.core.timeline import DAY_S
 from gridhood.data.formats.meters import read_meter
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.readings import Reading
+from gridhood.data.formats.series.readings import Reading
 from gridhood.data.formats.sources import SeriesFile
 from gridhood.data.formats.wording import duration
 from gridhood.data.providers.zones import ZONES

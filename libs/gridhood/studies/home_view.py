@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, number, percent
-from gridhood.data.formats.sums import DEAD
+from gridhood.data.formats.series.sums import DEAD
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.home_options import Option

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.timeline import Timeline
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.editing import Node, cut, editable, is_by_step, parts

@@ -106,7 +106,9 @@ class Charge:
     def add_rates(self, buy: Floats, sell: Floats, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> None:
         """Add its part, with VAT, to the prices of the steps from `first`. `earlier_per_kwh` is the past spot."""
 
-    def add_margins(self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats) -> None:
+    def add_marginal_prices(
+        self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats
+    ) -> None:
         """Change each meter's prices [meter, step] by what depends on its past and its future."""
 
     @property
@@ -115,15 +117,15 @@ class Charge:
         return 0.0
 
     @property
-    def has_rows(self) -> bool:
+    def has_constraints(self) -> bool:
         """Whether a plan needs more of it than its rates."""
         return type(self).plan is not Charge.plan
 
-    def needs_rows(self, horizon: Horizon) -> bool:
+    def needs_constraints(self, horizon: Horizon) -> bool:
         """The same for one plan."""
-        return self.has_rows
+        return self.has_constraints
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         """[meter, anything]: what a rolling plan must know of the past."""
         return np.empty((meters, 0))
 
@@ -135,7 +137,7 @@ class Charge:
     def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
         """The same for one step, where only import matters."""
 
-    def recall_peak(self, memory: Floats, peak_kw: float) -> None:
+    def restore_peak(self, memory: Floats, peak_kw: float) -> None:
         """Set one meter's memory from the peak that its user states."""
 
     def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:

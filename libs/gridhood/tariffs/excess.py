@@ -31,7 +31,7 @@ class ExcessCharge(Charge):
         amounts, steps = over_kwh * self.per_kwh, self.first + np.flatnonzero(over_kwh)
         return [BillLine(self.name, "peak", float(over_kwh.sum()), "kWh", self.first, amounts, self.vat_percent, steps)]
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         """What the running interval holds so far."""
         return np.zeros((meters, 1))
 

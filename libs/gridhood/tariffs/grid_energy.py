@@ -25,7 +25,7 @@ class GridEnergy(Charge):
         self.pay.add_rates(buy, sell, spot_per_kwh, first, np.empty(0))
         return np.maximum(sell, 0)
 
-    def needs_rows(self, horizon: Horizon) -> bool:
+    def needs_constraints(self, horizon: Horizon) -> bool:
         """Whether buying in order to sell would seem to pay, at the rates of any meter."""
         pay_per_kwh = self.pay_per_kwh(horizon.spot_per_kwh, horizon.first).max()
         return bool(pay_per_kwh > max(horizon.buy_per_kwh[:-1].min(initial=np.inf), 0))
@@ -40,7 +40,7 @@ class GridEnergy(Charge):
         energy_kwh = float(self._unpaid_kw(usage).sum()) * usage.timeline.step_h
         return [BillLine(self.name, "export", energy_kwh, "kWh", self.first, np.zeros(1))] * (energy_kwh > 0)
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         """The bought energy that the batteries hold."""
         return np.zeros((meters, 1))
 

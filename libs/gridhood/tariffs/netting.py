@@ -45,16 +45,18 @@ class NetMetering(Charge):
         """The credit stands beside each price that it cancels."""
         return []
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         return np.zeros((meters, 2))
 
     def record(self, memory: Floats, flows: MeterFlows) -> None:
         self.volumes.record(memory, flows)
 
-    def needs_rows(self, horizon: Horizon) -> bool:
+    def needs_constraints(self, horizon: Horizon) -> bool:
         return self.volumes.ends_within(horizon) and self.first < horizon.stop and horizon.first < self.stop
 
-    def add_margins(self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats) -> None:
+    def add_marginal_prices(
+        self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats
+    ) -> None:
         """Export is worth the import price, until there is more of it than the window can still be expected to import.
 
         From then on one more imported kWh only nets one more exported kWh, so it costs less by the gain of that.

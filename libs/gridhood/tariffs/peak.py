@@ -10,8 +10,8 @@ from gridhood.core.stored import stored_as
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.program import Program
+from gridhood.tariffs.capacity_steps import Ladder, step_of
 from gridhood.tariffs.charge import BillLine, Charge, ImportCap, Usage, closes, starts_of
-from gridhood.tariffs.ladder import Ladder, step_of
 from gridhood.tariffs.metering import MeteredSteps, Metering
 from gridhood.tariffs.peak_rule import PeakRule
 
@@ -85,7 +85,7 @@ class PeakCharge(Charge):
         weights[billed] = [each[number : number + self.mean_of].sum() for number in range(len(billed))]
         return weights
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         return np.zeros((meters, _PAST + self.highest_days + len(self.covered) * (self.highest_of > 1)))
 
     def _parts(self, memory: Floats) -> tuple[Floats, Floats]:
@@ -109,10 +109,10 @@ class PeakCharge(Charge):
                 ended_kw[:, self.window[at]] = days_kw[:, -self.days[self.window[at]] :].mean(axis=1)
             memory[:, _RUNNING] = days_kw[:] = 0
 
-    def recall_peak(self, memory: Floats, peak_kw: float) -> None:
+    def restore_peak(self, memory: Floats, peak_kw: float) -> None:
         self._parts(memory)[0][1:] = peak_kw
 
-    def recall_days(self, memory: Floats, peaks_kw: list[float]) -> None:
+    def restore_daily_peaks(self, memory: Floats, peaks_kw: list[float]) -> None:
         """Set one meter's memory, at a midnight, from the peaks of the window's days so far."""
         self._parts(memory)[0][1:] = sorted([0.0] * self.highest_days + peaks_kw)[-self.highest_days :]
 

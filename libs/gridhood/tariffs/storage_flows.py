@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.network.tree import Tree
 
 _NOISE_KW = 1e-5
@@ -49,7 +49,7 @@ class Storage:
 
     tree: Tree
     device_group: Ints
-    types: np.ndarray  # of the devices
+    feeds_back: Bools  # by device: whether all that it feeds in counts as bought, as a car's does
     device: Ints
     charge_efficiency: Floats  # from the grid
     discharge_efficiency: Floats
@@ -57,7 +57,7 @@ class Storage:
 
     def flows(self, meters: Ints, net_kw: Floats, device_kw: Floats, stored_kwh: Floats, step_h: float) -> StorageFlows:
         """Behind the groups `meters`, from tables [meter, step], [device, step] and [battery, step]. NaN is unknown."""
-        group, chargers = self.device_group[self.device], self.types == "charger"
+        group = self.device_group[self.device]
 
         def total(groups: Ints, values: Floats) -> Floats:
             return self.tree.totals_of(groups, values)[meters]
@@ -67,7 +67,7 @@ class Storage:
         return StorageFlows(
             net_kw,
             total(group, device_kw[self.device]),
-            total(self.device_group[chargers], np.maximum(-device_kw[chargers], 0)),
+            total(self.device_group[self.feeds_back], np.maximum(-device_kw[self.feeds_back], 0)),
             np.nan_to_num(held_kwh, nan=np.inf),
             total(group, self.charge_efficiency * self.discharge_efficiency) / np.maximum(count, 1),
             step_h,

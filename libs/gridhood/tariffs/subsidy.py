@@ -38,7 +38,7 @@ class SubsidyCharge(Charge):
         quantity = float(energy_kwh[refund > 0].sum())
         return [BillLine(self.name, "energy", quantity, "kWh", self.first, -energy_kwh * refund, self.vat_percent)]
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         """The month's import so far, if there is a most."""
         return np.zeros((meters, int(self.max_kwh is not None)))
 

@@ -32,7 +32,7 @@ class Tariff:
         return any(isinstance(charge, GridEnergy) for charge in self.charges)
 
     @property
-    def has_margins(self) -> bool:
+    def has_marginal_prices(self) -> bool:
         """Whether one more kWh may cost other than its rate, for the volume of a day, month or year."""
         return any(isinstance(charge, NetMetering | TieredCharge) for charge in self.charges)
 

@@ -54,20 +54,22 @@ class TieredCharge(EnergyCharge):
     def most_per_kw(self) -> float:
         return float(np.abs(self.extra_per_kwh).max()) * self.volumes.step_h
 
-    def blank_memory(self, meters: int) -> Floats:
+    def initial_memory(self, meters: int) -> Floats:
         return np.zeros((meters, 2))
 
     def record(self, memory: Floats, flows: MeterFlows) -> None:
         self.volumes.record(memory, flows)
 
-    def needs_rows(self, horizon: Horizon) -> bool:
+    def needs_constraints(self, horizon: Horizon) -> bool:
         return self.volumes.ends_within(horizon)
 
     def _in_force(self, horizon: Horizon, overlap: Overlap) -> slice:
         first = min(max(self.first - horizon.first, overlap.first), overlap.stop)
         return slice(first, max(min(self.stop - horizon.first, overlap.stop), first))
 
-    def add_margins(self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats) -> None:
+    def add_marginal_prices(
+        self, buy: Floats, sell: Floats, horizon: Horizon, expected: MeterFlows, memory: Floats
+    ) -> None:
         """One more kWh costs the price of the tier in which the window is expected to end."""
         for overlap in self.volumes.overlaps(horizon, memory):
             if overlap.unseen:

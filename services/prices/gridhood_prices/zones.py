@@ -10,14 +10,14 @@ from fastapi import APIRouter, Depends, Path, Query
 from pydantic import Field
 
 from gridhood.core import wallclock
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Moment
-from gridhood.core.timeline import DAY_S
-from gridhood.data.providers.filling import FILLED, filled, reach
-from gridhood.data.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
+from gridhood.data.providers.gap_filling import FILLED, filled, reach
+from gridhood.data.providers.market_clients import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
 from gridhood.data.providers.mix import COMPLETE, PARTIAL, PARTIAL_WITHOUT_IMPORTS, WITHOUT_IMPORTS
 from gridhood.data.providers.records import Record
-from gridhood.data.providers.runs import CREDITS, price_credit
+from gridhood.data.providers.run_data import CREDITS, price_credit
 from gridhood.data.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
 from gridhood_kit.collecting import CollectingService, End, State, epoch_s, listed, span_of, state_of, times

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from gridhood.core import wallclock
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood_kit.events.internal import Forget
 from gridhood_kit.events.public import ScenarioDeleted, ScenarioSaved
 from gridhood_kit.http.fields import moment

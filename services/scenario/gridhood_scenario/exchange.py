@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from gridhood.core import wallclock
+from gridhood.core.clocks import DAY_S
 from gridhood.core.document import Document
 from gridhood.core.errors import InputError
-from gridhood.core.timeline import DAY_S, to_epoch_s
+from gridhood.core.timeline import to_epoch_s
 from gridhood.data.formats.folders import Export, unzipped
 from gridhood.interop.greencharge.exporting import ExportOptions, export_scenario
 from gridhood.interop.greencharge.importing import ImportOptions, import_scenario

@@ -9,9 +9,9 @@ from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.core.text import decode
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.readings import read_series
+from gridhood.data.formats.series.readings import read_series
 from gridhood.data.formats.sources import SeriesFile
-from gridhood.data.formats.table import Choice
+from gridhood.data.formats.tables.table import AmbiguityError
 from gridhood.studies.home_site import home_document
 from gridhood.studies.questions import HomeFacts, checked
 from gridhood_kit.http.fields import API, ResponseBody
@@ -47,13 +47,13 @@ def _home_draft(facts_text: str, tariffs: bytes, name: str, files: UploadedFiles
     facts = checked(HomeFacts, **given)
     try:
         document = home_document(facts, Document(tariffs, name), files)
-    except Choice as choice:
+    except AmbiguityError as choice:
         return HomeDraft(choice=SeriesChoice(part="meter", options=choice.options))
     if "file" in (facts.prices or {}):
         prices = SeriesFile(**{key: one for key, one in document["prices"].items() if key in SeriesFile.model_fields})
         try:
             read_series(Reader(files).table(prices), prices, "price", document["location"]["timezone"])
-        except Choice as choice:
+        except AmbiguityError as choice:
             return HomeDraft(choice=SeriesChoice(part="prices", options=choice.options))
     return HomeDraft(text=as_yaml(document))
 

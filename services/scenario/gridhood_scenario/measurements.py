@@ -10,13 +10,14 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field, model_validator
 
 from gridhood.core import wallclock
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.keys import Duration, Fraction, Keys, Moment, Number, Text, Zone, invalid, seconds
-from gridhood.core.timeline import DAY_S, to_epoch_s
+from gridhood.core.timeline import to_epoch_s
 from gridhood.data.formats.curve import Curve
-from gridhood.data.formats.opening import open_table
-from gridhood.data.formats.readings import read_series
+from gridhood.data.formats.parsers.opening import open_table
+from gridhood.data.formats.series.readings import read_series
 from gridhood.data.formats.sources import SeriesFile
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import sqlalchemy as sa
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.stored import pack, unpack
-from gridhood.core.timeline import DAY_S
 from gridhood.data.formats.curve import Curve
 from gridhood.scenario.measurements import Measurements
 from gridhood_kit.http.problems import Problem

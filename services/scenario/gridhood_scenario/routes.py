@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse
 from pydantic import Field
 
 from gridhood.core.files import UploadedFiles
-from gridhood.data.formats.limits import MAX_UNPACKED_BYTES
+from gridhood.data.formats.size_limits import MAX_UNPACKED_BYTES
 from gridhood.scenario.loading import parse_scenario, scenario_schema
 from gridhood_kit.http.fields import (
     API,

@@ -4,10 +4,10 @@ from functools import partial
 
 from fastapi import APIRouter
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.core.stored import pack
-from gridhood.core.timeline import DAY_S
 from gridhood.data.providers.settings import ProviderSettings
 from gridhood.scenario.building import build_site
 from gridhood.scenario.checking import uses_providers

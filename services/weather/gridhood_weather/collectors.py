@@ -12,7 +12,7 @@ from pydantic import Field
 from gridhood.core import wallclock
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Number, Text
-from gridhood.data.providers.skies import Provider, Spot
+from gridhood.data.providers.weather_clients import Provider, WeatherPoint
 from gridhood_kit.collecting import CollectingService, State, state_of
 from gridhood_kit.http.fields import API, ID_PATTERN, Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.idempotency import new_id
@@ -65,8 +65,8 @@ class _RefusesWith400(APIRoute):
         return handler
 
 
-def spot_of(row: Row) -> Spot:
-    return Spot.near(row["provider"], row["lat"], row["lon"])
+def spot_of(row: Row) -> WeatherPoint:
+    return WeatherPoint.near(row["provider"], row["lat"], row["lon"])
 
 
 async def find(service: Weather, id: str) -> Row:
@@ -75,7 +75,7 @@ async def find(service: Weather, id: str) -> Row:
     return row
 
 
-async def spot_state(service: Weather, spot: Spot) -> State:
+async def spot_state(service: Weather, spot: WeatherPoint) -> State:
     feed = await service.feed(spot.series("weather"))
     age_s = wallclock.now_s() - (feed["updated_s"] or 0) if feed else 0
     return state_of(feed, age_s > 2 * service.providers.weather_every_s)

@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from gridhood.core import wallclock
+from gridhood.core.clocks import DAY_S
 from gridhood.core.keys import Moment
 from gridhood.core.stored import unpack
-from gridhood.core.timeline import DAY_S
 from gridhood.data.providers.records import Record, joined
-from gridhood.data.providers.runs import CREDITS
-from gridhood.data.providers.skies import ARCHIVE, FORECAST, HOUR_S, RECENT, Spot
+from gridhood.data.providers.run_data import CREDITS
+from gridhood.data.providers.weather_clients import ARCHIVE, FORECAST, HOUR_S, RECENT, WeatherPoint
 from gridhood_kit.collecting import End, Start, State, epoch_s, listed, span_of, times
 from gridhood_kit.http.fields import Id, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
@@ -52,7 +52,7 @@ def recent_span() -> tuple[int, int]:
 def reading_routes(service: Weather) -> APIRouter:
     router, database = APIRouter(prefix=PATH, tags=["weather"]), service.database
 
-    async def show(spot: Spot, record: Record, issued_s: int | None = None) -> CollectedWeather:
+    async def show(spot: WeatherPoint, record: Record, issued_s: int | None = None) -> CollectedWeather:
         return CollectedWeather(
             step_s=record.step_s,
             time=times(record),

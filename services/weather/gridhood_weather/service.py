@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query
 from gridhood.data.pinned import PinnedWeather
 from gridhood.data.providers.collector import Collector
 from gridhood.data.providers.records import Record
-from gridhood.data.providers.skies import FORECAST
+from gridhood.data.providers.weather_clients import FORECAST
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.pinning import pin_weather
 from gridhood.scenario.sources import ProvidedWeather, SyntheticWeather

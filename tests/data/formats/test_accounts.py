@@ -17,8 +17,8 @@ from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.core.text import decode
-from gridhood.data.formats import readings
 from gridhood.data.formats.describe import describe_file
+from gridhood.data.formats.series import readings
 
 KWH = [0.4, 1.2, 0.3, 2.0, 0.7, 0.9, 0.1, 1.5, 0.6, 0.8, 1.1, 0.4]  # 10 in all
 TIMES = [f"2025-05-13 {hour:02}:00" for hour in range(13)]
@@ -256,8 +256,8 @@ def test_small_files_that_would_fill_the_memory_are_refused(tmp_path):
         (tmp_path / name).write_bytes(content)
     program = """if True:
         import pathlib, sys, tracemalloc
-        from gridhood.data.formats.opening import open_table
-        from gridhood.data.formats.limits import TooLarge
+        from gridhood.data.formats.parsers.opening import open_table
+        from gridhood.data.formats.size_limits import TooLarge
         tracemalloc.start()
         for name in sys.argv[1:]:
             try:

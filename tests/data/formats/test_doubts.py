@@ -10,9 +10,9 @@ from pytest import approx
 
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
-from gridhood.data.formats import limits
-from gridhood.data.formats.answers import parse_open_meteo, parse_weatherbit
+from gridhood.data.formats import size_limits
 from gridhood.data.formats.describe import describe_file
+from gridhood.data.formats.responses import parse_open_meteo, parse_weatherbit
 
 HOURLY = [f"2024-02-01 {hour:02}:00" for hour in range(24)]
 
@@ -71,7 +71,7 @@ def test_limits(series, period, monkeypatch):
         series("1\n" * 6_100_000, hour)
     with pytest.raises(InputError, match="more than 2,000 columns"):
         series("2024-02-01" + ",1" * 2500, hour)
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(size_limits, "MAX_UNPACKED_BYTES", 2**20)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("[Content_Types].xml", " " * 2**21)
     with pytest.raises(InputError, match="unpacks to more than 1 MB"):

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from gridhood.core.errors import InputError
-from gridhood.data.formats.answers import parse_energy_charts
-from gridhood.data.formats.entsoe import parse_entsoe
+from gridhood.data.formats.parsers.entsoe import parse_entsoe
+from gridhood.data.formats.responses import parse_energy_charts
 from gridhood.data.formats.sources import SeriesFile
 
 SMARD = "prices/Gro_handelspreise_202401010000_202501010000_Stunde.csv"

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from gridhood.core.errors import InputError
-from gridhood.data.formats.answers import parse_open_meteo, parse_weatherbit
+from gridhood.data.formats.responses import parse_open_meteo, parse_weatherbit
 from gridhood.data.formats.sources import WeatherFile
 
 

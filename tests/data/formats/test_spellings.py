@@ -9,8 +9,8 @@ from pytest import approx
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.data.formats.describe import describe_file
-from gridhood.data.formats.forecast_files import read_forecast
-from gridhood.data.formats.opening import open_table
+from gridhood.data.formats.parsers.opening import open_table
+from gridhood.data.formats.series.predictions import read_forecast
 from gridhood.data.formats.sources import ForecastFile
 
 STAYS = [

@@ -1,7 +1,7 @@
 import pytest
 
 from gridhood.core import wallclock
-from gridhood.data.providers import web
+from gridhood.data.providers import http_client
 from tests.data.providers.replay import Replay, at_s
 
 
@@ -19,7 +19,7 @@ class Clock:
 def clock(monkeypatch):
     clock = Clock()
     monkeypatch.setattr(wallclock, "now_s", lambda: clock.now_s)
-    monkeypatch.setattr(web, "pause", clock.pauses.append)
+    monkeypatch.setattr(http_client, "pause", clock.pauses.append)
     return clock
 
 

@@ -6,15 +6,15 @@ import re
 import numpy as np
 import pytest
 
-from gridhood.data.providers.filling import FILLED, filled, reach
-from gridhood.data.providers.issues import from_earlier_runs
-from gridhood.data.providers.market import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
+from gridhood.data.providers.gap_filling import FILLED, filled, reach
+from gridhood.data.providers.market_clients import ENERGY_CHARTS, ENTSOE, SECOND_AUCTION
 from gridhood.data.providers.records import Record, joined, merged
-from gridhood.data.providers.runs import local_collector
-from gridhood.data.providers.skies import ARCHIVE, FORECAST, RECENT, Spot
+from gridhood.data.providers.run_data import local_collector
+from gridhood.data.providers.weather_clients import ARCHIVE, FORECAST, RECENT, WeatherPoint
+from gridhood.data.providers.weather_forecasts import from_earlier_runs
 from tests.data.providers.replay import FAULTS, TOKEN, a44, at_s, open_meteo
 
-SPOT = Spot.near("open-meteo", 50, 10)
+SPOT = WeatherPoint.near("open-meteo", 50, 10)
 FEBRUARY = at_s("2026-02-02T00:00+01:00"), at_s("2026-02-04T00:00+01:00")
 
 
@@ -236,7 +236,7 @@ def test_every_forecast_is_kept_and_the_archive_has_the_last_word(replay, clock)
 def test_weatherbit_gives_the_estimate_with_clouds_and_the_current_hour(replay, clock, recorded):
     clock.set("2019-03-30T14:20Z")
     spot, now = (
-        Spot.near("weatherbit", 51.05, 13.74),
+        WeatherPoint.near("weatherbit", 51.05, 13.74),
         {"ts": clock.now_s - 300, "solar_rad": 321, "ghi": 600, "temp": 17},
     )
     replay.answers["bit/current"] = json.dumps({"count": 1, "data": [now | {"wind_spd": None}]}).encode()

@@ -11,7 +11,7 @@ from gridhood.core.files import UploadedFiles
 from gridhood.data.providers.borders import neighbours
 from gridhood.data.providers.mix import COMPLETE, PARTIAL, WITHOUT_IMPORTS
 from gridhood.data.providers.records import Record, joined
-from gridhood.data.providers.runs import local_collector
+from gridhood.data.providers.run_data import local_collector
 from gridhood.data.providers.zones import ZONES
 from gridhood.scenario.loading import parse_scenario
 from gridhood.scenario.pinning import pin_prices

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridhood.data.providers import runs
+from gridhood.data.providers import run_data
 from tests.data.providers.replay import a44
 from tests.data.providers.sites import HOUSE, ROOF, period, put, running, site
 
@@ -12,7 +12,7 @@ METER = "time,power (kW)\n" + "".join(f"2026-02-02T{hour:02}:00+01:00,2\n" for h
 
 
 def test_zone_prices_and_weather_come_through_their_services(replay, clock, tmp_path, monkeypatch):
-    monkeypatch.setattr(runs, "local_collector", lambda: pytest.fail("the answering service asked a provider"))
+    monkeypatch.setattr(run_data, "local_collector", lambda: pytest.fail("the answering service asked a provider"))
     replay.answers["A44"] = a44({"2026-02-02T00:00+01:00": [100] * 24})
     day, meter = period("2026-02-02", "2026-02-03"), ("files", ("m.csv", METER))
     with running(tmp_path) as api:

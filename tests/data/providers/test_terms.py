@@ -6,10 +6,10 @@ import pytest
 
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
-from gridhood.data.providers import web
-from gridhood.data.providers.runs import local_collector
+from gridhood.data.providers import http_client
+from gridhood.data.providers.run_data import local_collector
 from gridhood.data.providers.settings import ProviderSettings
-from gridhood.data.providers.skies import OpenMeteo, Spot
+from gridhood.data.providers.weather_clients import OpenMeteo, WeatherPoint
 from gridhood.scenario.loading import parse_scenario
 from gridhood.scenario.pinning import pin_prices
 from tests.data.providers.replay import at_s
@@ -43,24 +43,24 @@ def test_a_zone_that_energy_charts_lacks_is_refused_without_asking(replay, monke
 
 def test_open_meteo_s_calls_are_counted_by_their_weight(replay, clock, monkeypatch):
     """Seven variables over 365 days are 18.25 calls: 27 such requests fit in a minute's 500, and 273 in an hour."""
-    monkeypatch.setattr(web.Web, "_download", lambda *_: (204, "", b""))
+    monkeypatch.setattr(http_client.Web, "_download", lambda *_: (204, "", b""))
     sky = OpenMeteo(ProviderSettings.read())
     for number in range(273):
-        list(sky.history(Spot.near("open-meteo", 50, 10), *YEAR))
+        list(sky.history(WeatherPoint.near("open-meteo", 50, 10), *YEAR))
         assert bool(clock.pauses) == (number >= 27)
-    with pytest.raises(web.ProviderError, match="5,000 free calls in 1 h are used up"):
-        list(sky.history(Spot.near("open-meteo", 50, 10), *YEAR))
+    with pytest.raises(http_client.ProviderError, match="5,000 free calls in 1 h are used up"):
+        list(sky.history(WeatherPoint.near("open-meteo", 50, 10), *YEAR))
 
 
 @pytest.mark.parametrize(("key", "prefix"), [("", ""), ("paid", "customer-")])
 def test_an_open_meteo_key_goes_to_the_customers_hosts(replay, monkeypatch, key, prefix):
     """Nothing is sent: the download is replaced."""
     asked = []
-    monkeypatch.setattr(web.Web, "_download", lambda _, url, *__: asked.append(url) or (204, "", b""))
+    monkeypatch.setattr(http_client.Web, "_download", lambda _, url, *__: asked.append(url) or (204, "", b""))
     monkeypatch.setenv("GRIDHOOD_OPEN_METEO_KEY", key)
     for name in ("ARCHIVE_", "PREVIOUS_RUNS_"):
         monkeypatch.delenv(f"GRIDHOOD_OPEN_METEO_{name}URL")
-    spot = Spot.near("open-meteo", 50, 10)
+    spot = WeatherPoint.near("open-meteo", 50, 10)
     local_collector().weather(spot, YEAR[0], YEAR[0] + 3600)
     local_collector().earlier_runs(spot, YEAR[0], YEAR[0] + 3600)
     hosts = [url.split("/")[2] for url in asked]

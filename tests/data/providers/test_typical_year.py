@@ -7,7 +7,7 @@ from pytest import approx
 
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
-from gridhood.data.providers import runs
+from gridhood.data.providers import run_data
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.checking import check_offline
@@ -138,7 +138,7 @@ def test_made_up_weather_has_the_polar_night_and_says_what_it_is(replay):
 @pytest.mark.slow
 def test_the_weather_service_fetches_it_for_all_services(pvgis, tmp_path, monkeypatch):
     expected = library_kpis(site(ROOF, PUMP))
-    monkeypatch.setattr(runs, "local_collector", lambda: pytest.fail("another service asked PVGIS"))
+    monkeypatch.setattr(run_data, "local_collector", lambda: pytest.fail("another service asked PVGIS"))
     with running(tmp_path / "data") as api:
         put(api, "turin", site(ROOF, PUMP))
         assert api.get("/scenarios/turin/greencharge").status_code == 200

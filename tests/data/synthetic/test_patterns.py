@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from gridhood.core.timeline import local_times
-from gridhood.data.synthetic.patterns import SessionPattern, draw_stays
+from gridhood.data.synthetic.patterns import SessionPattern, draw_sessions
 from tests.data.synthetic.timelines import between
 
 YEAR = between("2024-01-01", "2025-01-01")
@@ -13,7 +13,7 @@ CLOCK_CHANGES = [between("2024-03-28", "2024-04-03"), between("2024-10-24", "202
 
 
 def fleet(max_kw=11, **keys):
-    stays = [draw_stays(SessionPattern(**keys), max_kw, YEAR, 0, f"grid/car-{i}") for i in range(120)]
+    stays = [draw_sessions(SessionPattern(**keys), max_kw, YEAR, 0, f"grid/car-{i}") for i in range(120)]
     return [np.concatenate([getattr(s, key) for s in stays]) for key in ("arrival_s", "departure_s", "energy_kwh")]
 
 
@@ -54,7 +54,7 @@ def test_parameters_adjust_a_pattern():
 
 def test_a_commuter_is_already_there_at_midnight():
     week = between("2024-06-03", "2024-06-10")
-    stays = draw_stays(SessionPattern(pattern="commuter"), 11, week, 0, "grid/car")
+    stays = draw_sessions(SessionPattern(pattern="commuter"), 11, week, 0, "grid/car")
     assert len(stays.arrival_s) == 8
     assert stays.arrival_s[0] < week.start_s < stays.departure_s[0]
 
@@ -79,7 +79,7 @@ def test_a_key_of_another_pattern_is_refused():
     seed=st.integers(0, 1000),
 )
 def test_stays_fit_never_overlap_and_do_not_depend_on_the_period(pattern, max_kw, timeline, seed):
-    stays, year = (draw_stays(pattern, max_kw, steps, seed, "grid/car") for steps in (timeline, YEAR))
+    stays, year = (draw_sessions(pattern, max_kw, steps, seed, "grid/car") for steps in (timeline, YEAR))
     assert np.all(year.arrival_s[1:] >= year.departure_s[:-1])
     assert np.all(year.energy_kwh > 0)
     assert np.all(year.energy_kwh <= max_kw * (year.departure_s - year.arrival_s) / 3600)

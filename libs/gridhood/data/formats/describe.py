@@ -10,20 +10,20 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.core.errors import InputError
 from gridhood.core.files import Files
 from gridhood.core.timeline import local_times
-from gridhood.data.formats.choosing import KINDS, file_unit, select, value_columns
 from gridhood.data.formats.curve import Curve
-from gridhood.data.formats.intervals import NotLocalTime
 from gridhood.data.formats.meters import named_as_export
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.series import flags, registers_kwh, summarise, unit_name
-from gridhood.data.formats.session_columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
-from gridhood.data.formats.sessions import read_sessions
+from gridhood.data.formats.series.on_timeline import flags, registers_kwh, summarise, unit_name
+from gridhood.data.formats.series.selection import KINDS, file_unit, select, value_columns
+from gridhood.data.formats.sessions.columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
+from gridhood.data.formats.sessions.reading import read_sessions
 from gridhood.data.formats.sources import DataFile, Quantity, SeriesFile, SessionsFile, WeatherFile, as_list
-from gridhood.data.formats.table import Choice, Column, Table
-from gridhood.data.formats.time_columns import says
+from gridhood.data.formats.tables.table import AmbiguityError, Column, Table
+from gridhood.data.formats.times.columns import says
+from gridhood.data.formats.times.timestamps import NotLocalTime
 from gridhood.data.formats.units import stated_unit
-from gridhood.data.formats.weather_columns import find_columns
-from gridhood.data.formats.weather_files import fields_in_words, read_fields, typical_year, weather_flags
+from gridhood.data.formats.weather.columns import find_columns
+from gridhood.data.formats.weather.reading import fields_in_words, read_fields, typical_year, weather_flags
 from gridhood.data.formats.wording import printable
 
 _SOURCES: dict[str, type[DataFile]] = {"series": SeriesFile, "sessions": SessionsFile, "weather": WeatherFile}
@@ -50,7 +50,7 @@ def describe_file(
     shared = _source(DataFile, {key: value for key, value in keys.items() if key in DataFile.model_fields})
     try:
         table = reader.table(shared)
-    except Choice as choice:
+    except AmbiguityError as choice:
         if not choice.options:
             raise
         table = reader.table(shared.model_copy(update=choice.options[0]))
@@ -67,7 +67,7 @@ def describe_file(
             own = [chosen | option | _merged_where(chosen, option) for option in found.pop("registers", [])]
             readings.append({"keys": chosen, **found, "is_register": chosen in registers})
             registers, pending = registers + own, own + pending
-        except Choice as choice:
+        except AmbiguityError as choice:
             options = [chosen | option | _merged_where(chosen, option) for option in choice.options[:_MOST_READINGS]]
             pending = [option for option in options if option != chosen] + pending
             problem = problem or (None if options and chosen not in options else choice)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gridhood.core.errors import InputError
 from gridhood.core.files import FolderFiles
-from gridhood.data.formats.limits import check_size
+from gridhood.data.formats.size_limits import check_size
 
 MAX_FILES = 100_000
 NOTES_FILE = "NOTES.txt"

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.core.clocks import to_wall
+from gridhood.core.clocks import DAY_S, to_wall
 from gridhood.core.errors import InputError
-from gridhood.core.timeline import DAY_S
-from gridhood.data.formats.choosing import KINDS, Selection, select, value_columns
 from gridhood.data.formats.curve import Curve
-from gridhood.data.formats.directions import (
+from gridhood.data.formats.reader import Reader
+from gridhood.data.formats.series.directions import (
     are_siblings,
     column_registers,
     grid_registers,
@@ -20,14 +19,14 @@ from gridhood.data.formats.directions import (
     says_generation,
     says_other,
 )
-from gridhood.data.formats.intervals import file_times
-from gridhood.data.formats.numbers import read_numbers
-from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.readings import Reading
-from gridhood.data.formats.registers import take_turns
+from gridhood.data.formats.series.readings import Reading
+from gridhood.data.formats.series.registers import take_turns
+from gridhood.data.formats.series.selection import KINDS, Selection, select, value_columns
+from gridhood.data.formats.series.sums import add_up
 from gridhood.data.formats.sources import SeriesFile, Where, as_list
-from gridhood.data.formats.sums import add_up
-from gridhood.data.formats.table import Choice, Column, Table, distinct, label, names
+from gridhood.data.formats.tables.numbers import read_numbers
+from gridhood.data.formats.tables.table import AmbiguityError, Column, Table, distinct, label, names
+from gridhood.data.formats.times.timestamps import file_times
 from gridhood.data.formats.wording import as_keys, listed, quoted, words
 
 _FEW_COLUMNS = 4  # of one unit: more are several homes, and no meter's registers
@@ -110,7 +109,7 @@ def read_meter(reader: Reader, source: SeriesFile, zone: str, has_export: bool =
     try:
         source = source.model_copy(update=_export_beside(table, source))
         _chosen(table, source)
-    except Choice:  # of an inverter's many series, the meter is what goes to and from the grid
+    except AmbiguityError:  # of an inverter's many series, the meter is what goes to and from the grid
         if source.column or not (keys := grid_registers(value_columns(table, source))):
             raise
         source = source.model_copy(update=keys if source.minus is None else {"column": keys["column"]})

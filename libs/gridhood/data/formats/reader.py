@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from gridhood.core.files import Files
 from gridhood.core.timeline import Timeline
-from gridhood.data.formats.forecast_files import ForecastRead, read_forecast
-from gridhood.data.formats.opening import open_table
-from gridhood.data.formats.readings import Reading, read_series
-from gridhood.data.formats.series import SeriesRead, lay_series
-from gridhood.data.formats.sessions import SessionsRead, read_sessions
+from gridhood.data.formats.parsers.opening import open_table
+from gridhood.data.formats.series.on_timeline import SeriesRead, lay_series
+from gridhood.data.formats.series.predictions import ForecastRead, read_forecast
+from gridhood.data.formats.series.readings import Reading, read_series
+from gridhood.data.formats.sessions.reading import SessionsRead, read_sessions
 from gridhood.data.formats.sources import DataFile, ForecastFile, Quantity, SeriesFile, SessionsFile, WeatherFile
-from gridhood.data.formats.table import Table
-from gridhood.data.formats.weather_files import WeatherRead, lay_weather
+from gridhood.data.formats.tables.table import Table
+from gridhood.data.formats.weather.reading import WeatherRead, lay_weather
 
 __all__ = ["KeptFiles", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
 

@@ -7,14 +7,14 @@ from datetime import timedelta
 from functools import partial
 
 from gridhood.core import wallclock
-from gridhood.core.timeline import DAY_S
-from gridhood.data.providers.market import ENERGY_CHARTS, Market
+from gridhood.core.clocks import DAY_S
+from gridhood.data.providers.http_client import ProviderError
+from gridhood.data.providers.market_clients import ENERGY_CHARTS, Market
 from gridhood.data.providers.mix import COMPLETE
 from gridhood.data.providers.pvgis import Pvgis, year_series
 from gridhood.data.providers.records import Archive, Record, by_day
 from gridhood.data.providers.settings import ProviderSettings
-from gridhood.data.providers.skies import ARCHIVE, FORECAST, HOUR_S, OpenMeteo, Spot, Weatherbit
-from gridhood.data.providers.web import ProviderError
+from gridhood.data.providers.weather_clients import ARCHIVE, FORECAST, HOUR_S, OpenMeteo, Weatherbit, WeatherPoint
 from gridhood.data.providers.zones import market_day, market_days, midnight_s
 
 Span = tuple[int, int]
@@ -56,7 +56,7 @@ class Collector:
         span = start_s, min(end_s, round(wallclock.now_s()))
         return self._days(f"mix/{zone}", span, partial(self._market.mix, zone), 800, is_final, HOUR_S, skips=True)
 
-    def weather(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+    def weather(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
         sky, now_s = self._skies[spot.provider], round(wallclock.now_s())
         archived_s = midnight_s(market_day(now_s - sky.archive_delay_s)) if sky.archive_delay_s else now_s
         error = self._latest(spot) if end_s > archived_s else None
@@ -68,7 +68,7 @@ class Collector:
         every_s = self.settings.weather_every_s
         return self._days(spot.series("weather"), span, fetch, sky.days_a_request, is_final, every_s, error) or error
 
-    def earlier_runs(self, spot: Spot, start_s: int, end_s: int) -> str | None:
+    def earlier_runs(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
         span = max(start_s, EARLIER_RUNS_FROM_S), min(end_s, midnight_s(market_day(wallclock.now_s())))
         fetch = partial(self._open_meteo.earlier_runs, spot)
         return self._days(spot.series("earlier"), span, fetch, 370, lambda day: True, DAY_S)
@@ -89,7 +89,7 @@ class Collector:
                 return str(failure)
             return None
 
-    def _latest(self, spot: Spot) -> str | None:
+    def _latest(self, spot: WeatherPoint) -> str | None:
         series, issues, every_s = spot.series("weather"), spot.series("issues"), self.settings.weather_every_s
         with self._locks[series]:
             now_s = int(wallclock.now_s())

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
-from gridhood.data.formats.entsoe import Block
+from gridhood.data.formats.parsers.entsoe import Block
 from gridhood.data.providers.records import Record
 
 # Ranks. Release 0.1.0 stored only the first two, which leave imports out.

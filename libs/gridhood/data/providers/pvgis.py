@@ -1,10 +1,10 @@
 """The client of PVGIS, the European Commission's service, for the typical year of a place."""
 
 from gridhood.core import wallclock
-from gridhood.data.formats.answers import parse_pvgis
+from gridhood.data.formats.responses import parse_pvgis
+from gridhood.data.providers.http_client import HttpClient, ProviderError
 from gridhood.data.providers.records import Record
 from gridhood.data.providers.settings import ProviderSettings
-from gridhood.data.providers.web import ProviderError, Web
 
 
 def year_series(latitude: float, longitude: float) -> str:
@@ -14,7 +14,7 @@ def year_series(latitude: float, longitude: float) -> str:
 class Pvgis:
     def __init__(self, settings: ProviderSettings) -> None:
         self._url = f"{settings.pvgis_url.rstrip('/')}/tmy"
-        self._web = Web("PVGIS", {1: 25}, settings.provider_timeout_s)
+        self._web = HttpClient("PVGIS", {1: 25}, settings.provider_timeout_s)
 
     def typical_year(self, latitude: float, longitude: float) -> Record:
         """8,760 hours from 1 January at 00:00 UTC. `start_s` is how far the irradiance is shifted against them.

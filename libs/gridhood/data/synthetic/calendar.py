@@ -6,8 +6,8 @@ from importlib.resources import files
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.core.clocks import to_wall
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S, to_wall
+from gridhood.core.timeline import Timeline
 
 QUARTER_S = 900
 QUARTERS = DAY_S // QUARTER_S

@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.keys import Keys, NonNegative, Positive, invalid
 from gridhood.core.timeline import Timeline
-from gridhood.data.draws import Draws
+from gridhood.data.random_streams import RandomStream
 from gridhood.data.synthetic.bdew import Profile, profile_kw
 from gridhood.data.synthetic.calendar import QUARTERS, WallClock
 
@@ -103,21 +103,25 @@ class StandardLoads:
         if not model.variation:
             table = mean_kw * model.year_kwh
         elif profile == "office":
-            table = mean_kw * model.year_kwh * _wobble(Draws(seed, path, "office"), days, daily=0.12, quick=0.12)
+            table = mean_kw * model.year_kwh * _wobble(RandomStream(seed, path, "office"), days, daily=0.12, quick=0.12)
         else:
             self._habits = habits = self._habits or _Habits.of(mean_kw)
-            table = habits.steady_kw * model.year_kwh * _wobble(Draws(seed, path, "base"), days, daily=0.15, quick=0.4)
-            table += _uses_kw(habits, model.year_kwh, Draws(seed, path, "uses"), days)
+            table = (
+                habits.steady_kw
+                * model.year_kwh
+                * _wobble(RandomStream(seed, path, "base"), days, daily=0.15, quick=0.4)
+            )
+            table += _uses_kw(habits, model.year_kwh, RandomStream(seed, path, "uses"), days)
         return self._clock.series(table)
 
 
-def _wobble(draws: Draws, days: Ints, daily: float, quick: float) -> Floats:
+def _wobble(draws: RandomStream, days: Ints, daily: float, quick: float) -> Floats:
     """Factors with a mean of 1: up to `daily` off for a whole day, and up to `quick` for each quarter-hour."""
     drawn = draws.uniform(days, 1 + QUARTERS)
     return (1 - daily + 2 * daily * drawn[:, :1]) * (1 - quick + 2 * quick * drawn[:, 1:])
 
 
-def _uses_kw(habits: _Habits, year_kwh: float, draws: Draws, days: Ints) -> Floats:
+def _uses_kw(habits: _Habits, year_kwh: float, draws: RandomStream, days: Ints) -> Floats:
     """Appliance uses, each centred on a time drawn from the day's profile."""
     expected = habits.uses_kwh * year_kwh / _USE_KWH
     size = np.maximum(expected / _MOST_USES_A_DAY, 1)

@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.clocks import DAY_S
 from gridhood.core.keys import Fraction, Keys, Known, NonNegative, Number, Positive, invalid
-from gridhood.core.timeline import DAY_S, Timeline
-from gridhood.data.draws import Draws
+from gridhood.core.timeline import Timeline
+from gridhood.data.random_streams import RandomStream
 from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import weekday
 
@@ -98,12 +99,12 @@ class SessionPattern(Keys):
         return usual | {"energy_sd_kwh": scaled_kwh} | given
 
 
-def draw_stays(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed: int, path: str) -> RecordedSessions:
+def draw_sessions(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed: int, path: str) -> RecordedSessions:
     """Every stay that touches history or period, whole. Each fits its energy in at `max_kw`."""
     steps, habit = timeline.with_history(), pattern.settings()
     days, hours_s = _wall_clock(steps)
-    early, late, need = np.clip(Draws(seed, path, "stay").normal(days, 3), -3, 3).T
-    plugs, midday, extra = Draws(seed, path, "choice").uniform(days, 3).T
+    early, late, need = np.clip(RandomStream(seed, path, "stay").normal(days, 3), -3, 3).T
+    plugs, midday, extra = RandomStream(seed, path, "choice").uniform(days, 3).T
 
     def epoch_s(hour: Floats) -> Floats:
         return np.interp(24 * (days - days[0]) + hour, np.arange(len(hours_s)), hours_s)

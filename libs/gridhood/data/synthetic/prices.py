@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.timeline import Timeline
-from gridhood.data.draws import Draws
+from gridhood.data.random_streams import RandomStream
 from gridhood.data.synthetic.calendar import WallClock, day_of_year, season_days, weekday
 
 _HOUR = np.arange(24) + 0.5
@@ -19,14 +19,14 @@ def synthetic_prices_per_kwh(timeline: Timeline, seed: int) -> Floats:
     work = np.array([1, 1, 1, 1, 0.95, 0.45, 0.2])[weekday(days)][:, None]
 
     # The day's wind leads over to the next day's, so that midnight is no cliff.
-    today, tomorrow = (_spell(Draws(seed, "prices", "wind"), days + ahead) for ahead in (0, 1))
+    today, tomorrow = (_spell(RandomStream(seed, "prices", "wind"), days + ahead) for ahead in (0, 1))
     wind = (today + (tomorrow - today) * _HOUR / 24) * (1.25 - 0.65 * summer)
-    sun = np.clip(1 + 0.33 * _spell(Draws(seed, "prices", "sun"), days), 0.2, 1.7)
+    sun = np.clip(1 + 0.33 * _spell(RandomStream(seed, "prices", "sun"), days), 0.2, 1.7)
 
     demand = 0.5 * work * _bump(13, 7) + 0.55 * work * _bump(8.2 - 0.7 * summer, 1.4) - 0.15 * _bump(3.5, 2)
     demand += (0.45 + 0.4 * work + 0.35 * summer) * _bump(18 + 2.7 * summer, 1.8)
     solar = (0.35 + 1.4 * summer**0.7) * sun * _bump(12.6 + summer, 2 + 1.2 * summer)
-    scarcity = demand - solar - 0.75 * wind + 0.07 * Draws(seed, "prices", "hour").normal(days, 24)
+    scarcity = demand - solar - 0.75 * wind + 0.07 * RandomStream(seed, "prices", "hour").normal(days, 24)
 
     # The merit order: steep when plants run short, and flat below zero, where producers switch off.
     per_mwh = 69 + 46 * scarcity + 48 * np.maximum(scarcity - 1.2, 0) ** 2 - 14 * np.maximum(-scarcity - 0.6, 0)
@@ -38,7 +38,7 @@ def _bump(centre_h: Floats | float, width_h: Floats | float) -> Floats:
     return np.exp(-0.5 * ((_HOUR - centre_h) / width_h) ** 2)
 
 
-def _spell(draws: Draws, days: Ints) -> Floats:
+def _spell(draws: RandomStream, days: Ints) -> Floats:
     """A column of standard normal numbers that stay alike for a few days, as weather does."""
     weights = 0.6 ** np.arange(_MEMORY_DAYS)
     recent = draws.normal((days[:, None] - np.arange(_MEMORY_DAYS)).ravel(), 1).reshape(-1, _MEMORY_DAYS)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
-from gridhood.data.formats.typical import lay_typical_year
+from gridhood.data.formats.weather.typical_year import align_typical_year
 from gridhood.data.weather import Weather
 
 _FOLDER = "vdi/resources_weather"
@@ -71,7 +71,7 @@ def reference_weather(latitude: float, longitude: float, timeline: Timeline) -> 
     station = station_for(latitude, longitude)
     year = _read(station.region)
     year |= _centred_on_noon(year, 13 - longitude / 15)
-    return lay_typical_year(year, 1, timeline), (
+    return align_typical_year(year, 1, timeline), (
         f"The weather is a typical year and not that of these dates: the DWD test reference year 2010 of "
         f"{station.name} ({station.height_m} m above sea level, {station.distance_km(latitude, longitude):,.0f} km "
         "from the site)."

@@ -6,7 +6,7 @@ The year is the same for every seed, and neighbouring places share their cloudy 
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.data.draws import Draws
+from gridhood.data.random_streams import RandomStream
 
 _SOLAR_CONSTANT_W_M2 = 1361
 _DAYS, _SLICES = 365, 6  # the sun is placed this many times an hour
@@ -82,7 +82,7 @@ def _daily_clearness(mean: Floats) -> Floats:
 
 def _spells(purpose: str, persistence: float) -> Floats:
     """A standard normal number for each day, which stays alike for some days and evens out over a month."""
-    noise = Draws(0, "weather", purpose).normal(np.arange(_DAYS), 1).ravel()
+    noise = RandomStream(0, "weather", purpose).normal(np.arange(_DAYS), 1).ravel()
     spells = np.sum([persistence**back * np.roll(noise, back) for back in range(20)], axis=0)
     spells -= np.convolve(np.pad(spells, 15, mode="wrap"), np.full(31, 1 / 31), mode="valid")
     return spells / spells.std()

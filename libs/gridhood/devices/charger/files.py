@@ -1,7 +1,7 @@
 """The operators' exports that a site's chargers read their sessions from."""
 
 from gridhood.core.document import KeyPath
-from gridhood.data.formats.resampling import DriverWeeks
+from gridhood.data.formats.sessions.resampling import DriverWeeks
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.keys import ChargerSpec

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.core.clocks import to_wall
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S, to_wall
+from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.forecast_habits import weekend_follows
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions
 

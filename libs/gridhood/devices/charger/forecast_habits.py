@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.clocks import to_utc, to_wall
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S, to_utc, to_wall
 from gridhood.data.sessions import RecordedSessions
 
 _STAYS_BACK = 80

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.core.arrays import Floats, sum_by
-from gridhood.core.clocks import to_utc, to_wall
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.core.timeline import Timeline
 from gridhood.data.synthetic.calendar import public_holidays, weekday
 from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.parameters import CarParameters

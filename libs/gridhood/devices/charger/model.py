@@ -15,7 +15,7 @@ from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions
-from gridhood.data.synthetic.patterns import SessionPattern, draw_stays
+from gridhood.data.synthetic.patterns import SessionPattern, draw_sessions
 from gridhood.devices.charger import pool
 from gridhood.devices.charger.bookings import Fault, as_it_happens, is_kept_as_made, versions
 from gridhood.devices.charger.files import SessionFiles
@@ -133,7 +133,7 @@ class _Sources:
             resolver.notes.made_up["sessions"] = "Charging sessions with a `pattern` are made up, not recorded."
             with resolver.at((*one.key, "sessions")):
                 max_kw = fit(charger).max_kw
-                return {own: draw_stays(source, max_kw, resolver.timeline, resolver.seed, own) for own in paths}
+                return {own: draw_sessions(source, max_kw, resolver.timeline, resolver.seed, own) for own in paths}
         if not shared:
             return {path: self._files.drivers(one.spec, one.key, one.whole)[one.ending]}
         return {

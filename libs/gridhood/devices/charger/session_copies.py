@@ -3,9 +3,8 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, spans
-from gridhood.core.clocks import to_utc, to_wall
-from gridhood.core.timeline import DAY_S
-from gridhood.data.formats.donors import Donors, days_apart
+from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.data.formats.alignment.donors import Donors, days_apart
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions

@@ -7,8 +7,9 @@ from typing import get_args
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.history import around, past
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S
+from gridhood.core.history import circular_moving_average, past
+from gridhood.core.timeline import Timeline
 from gridhood.data.formats.sources import WeatherField
 from gridhood.data.physics.pv import PvModel, Sky
 from gridhood.data.physics.wind import WindModel, wind_kw
@@ -127,7 +128,7 @@ def _scaled(
     for known_from, first, values in issues:
         both = np.array([past(timeline, one, known_from or -1, _DAYS_BACK * day) for one in (true_kw, said_kw)])
         both = np.where(np.isnan(both).any(axis=0), 0, both).reshape(2, len(values), _DAYS_BACK, day)
-        seen, expected = around(both.sum(axis=2), day // 24)
+        seen, expected = circular_moving_average(both.sum(axis=2), day // 24)
         # A model of the right size starts with a day's worth of trust.
         trust = sized[:, None] * np.nansum(values, axis=1, keepdims=True) / max(values.shape[1], 1) + 1e-9
         overall = (seen.mean(axis=1, keepdims=True) + trust) / (expected.mean(axis=1, keepdims=True) + trust)

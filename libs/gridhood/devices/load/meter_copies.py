@@ -5,12 +5,11 @@ from typing import Literal
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.core.clocks import to_utc, to_wall
+from gridhood.core.clocks import DAY_S, to_utc, to_wall
 from gridhood.core.keys import seconds
-from gridhood.core.timeline import DAY_S
+from gridhood.data.formats.alignment.donors import Donors, moved_s
+from gridhood.data.formats.alignment.time_shift import TimeShift
 from gridhood.data.formats.curve import Curve
-from gridhood.data.formats.donors import Donors, moved_s
-from gridhood.data.formats.placement import Placement
 from gridhood.data.formats.sources import SeriesFile
 from gridhood.data.resolver import Resolver
 from gridhood.data.synthetic.calendar import day_of_year, public_holidays, weekday
@@ -45,7 +44,7 @@ class MeterCopies:
             self.nature = "seasons"
 
         starts_s = self._steps.edges_s()[:-1].astype(float)
-        placement = Placement.of(source, timeline, reading.curve, solar=False)
+        placement = TimeShift.of(source, timeline, reading.curve, solar=False)
         shifts_s = placement.shifts_s[np.searchsorted(placement.cuts_s, starts_s, "right") - 1]
         self._wall_s = to_wall(starts_s - np.nan_to_num(shifts_s), zone)  # where the original reads the file
         self._own, self._day = np.unique((self._wall_s // DAY_S).astype(np.int64), return_inverse=True)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.core.clocks import DAY_S
 from gridhood.core.history import past
 from gridhood.core.series_set import SeriesSet
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.timeline import Timeline
 from gridhood.data.predictions import Predictions
 from gridhood.data.weather import WeatherIssue
 from gridhood.devices.thermal.model import HeatDemand, Thermals
@@ -64,6 +65,6 @@ def _forecast_kw(demand: HeatDemand, timeline: Timeline, step: int, stop: int) -
     lead = np.arange(-1, stop - step)
     guess_kw = (np.nanmean(days_kw[-1]) + shape_kw[lead % day])[None]
     if demand.predictions:
-        demand.predictions.lay_over(guess_kw, step, step - 1)
+        demand.predictions.overlay(guess_kw, step, step - 1)
     error_kw = np.nan_to_num(days_kw[-1, -1] - guess_kw[0, 0])
     return guess_kw[0, 1:] + error_kw * np.exp(-(lead[1:] + 1) * timeline.step_h / _FADES_H)

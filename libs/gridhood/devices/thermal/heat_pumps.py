@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.notes import Notes
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.timeline import Timeline
 from gridhood.data.physics.heat_pump import degree_days, heat_pump_kw
 from gridhood.data.pinned import PinnedWeather
 from gridhood.data.synthetic.typical_year import reference_weather

@@ -9,10 +9,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.clocks import day_span
+from gridhood.core.clocks import DAY_S, day_span
 from gridhood.core.errors import InputError
 from gridhood.core.options import Options
-from gridhood.core.timeline import DAY_S
 from gridhood.data.formats.folders import Contents, Export
 from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.battery.kind import BATTERY

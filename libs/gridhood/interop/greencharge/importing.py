@@ -10,11 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from gridhood.core.arrays import Floats
-from gridhood.core.clocks import day_span
+from gridhood.core.clocks import DAY_S, day_span
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Text, Zone, seconds
 from gridhood.core.options import Options, Step, step_of
-from gridhood.core.timeline import DAY_S
 from gridhood.interop.greencharge.elements import Element
 from gridhood.interop.greencharge.profiles import Profile
 from gridhood.interop.greencharge.source import DEVICES, Source, Unit

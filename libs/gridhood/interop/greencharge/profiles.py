@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.text import decode
-from gridhood.core.timeline import DAY_S
-from gridhood.data.formats.limits import check_size
+from gridhood.data.formats.size_limits import check_size
 
 
 @dataclass(frozen=True)

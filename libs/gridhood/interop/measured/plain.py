@@ -11,8 +11,8 @@ from gridhood.data.formats.curve import Curve
 from gridhood.data.formats.describe import describe_file
 from gridhood.data.formats.meters import read_meter
 from gridhood.data.formats.reader import Reader
-from gridhood.data.formats.registers import misses_little
-from gridhood.data.formats.sessions import read_sessions
+from gridhood.data.formats.series.registers import misses_little
+from gridhood.data.formats.sessions.reading import read_sessions
 from gridhood.data.formats.sources import SeriesFile, SessionsFile
 from gridhood.data.sessions import RecordedSessions
 from gridhood.data.synthetic.calendar import country_of

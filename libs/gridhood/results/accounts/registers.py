@@ -30,7 +30,7 @@ class Registers:
             assert b.charge_efficiency is not None and b.low_kwh is not None and b.from_grid_share is not None
             self._groups = np.array([terms.tree.paths.index(one) for one in meters])
             figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
-            self._storage = Storage(terms.tree, terms.devices.group, terms.types, b.device, *figures)
+            self._storage = Storage(terms.tree, terms.devices.group, terms.types == "charger", b.device, *figures)
             self._bought_kw = np.zeros((len(meters), steps))
 
     def sums(self) -> dict[str, np.ndarray]:

@@ -64,7 +64,7 @@ class Shortfall:
         paths = [terms.devices.paths[device] for device in stays.device[short]]
         for meter in self._meters:
             path, tariff = self._tally.meters[meter]
-            if not any(charge.has_rows for charge in tariff.charges):
+            if not any(charge.has_constraints for charge in tariff.charges):
                 continue  # prices per kWh alone, which `price` covers
             own = np.flatnonzero([lies_in(one, path) for one in paths])
             if len(own):
@@ -103,7 +103,7 @@ class Shortfall:
         for meter in self._meters if bought_kwh.any() else ():
             path, tariff = self._tally.meters[meter]
             own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
-            if own_kwh and any(charge.has_rows for charge in tariff.charges):
+            if own_kwh and any(charge.has_constraints for charge in tariff.charges):
                 cost += max(self._refill_spared(tariff, self._tally.meter_kw[meter], own_kwh) - own_kwh * per_kwh, 0)
         return cost
 

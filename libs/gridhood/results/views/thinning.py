@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.core.timeline import DAY_S, Timeline
+from gridhood.core.clocks import DAY_S
+from gridhood.core.timeline import Timeline
 
 _ROUND_LENGTHS_S = [60 * minutes for minutes in (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 480, 720, 1440)]
 

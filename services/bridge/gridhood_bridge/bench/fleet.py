@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from gridhood.core.files import FolderFiles
-from gridhood.data.formats.numbers import read_numbers
-from gridhood.data.formats.opening import open_table
+from gridhood.data.formats.parsers.opening import open_table
+from gridhood.data.formats.tables.numbers import read_numbers
 from gridhood_bridge.bench.payloads import CarRequest
 
 # With the lowest value of each. All must fit a byte.

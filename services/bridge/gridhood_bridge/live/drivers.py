@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal, cast
 from fastapi import APIRouter, Header, Response
 from pydantic import Field
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Moment
-from gridhood.core.timeline import DAY_S, Timeline, to_epoch_s
+from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.live.readiness import Planned, State, charger_state, readiness
 from gridhood.live.stay_cost import cost_so_far
 from gridhood.live.stays import IDLE_KW, Need

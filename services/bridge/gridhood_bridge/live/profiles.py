@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood.live.dialect import Dialect
 from gridhood.live.plant import Schedule
 from gridhood.live.senml import finite

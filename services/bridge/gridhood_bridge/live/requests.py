@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from fastapi import APIRouter, Path
 from pydantic import Field
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.keys import Duration, Moment, seconds
-from gridhood.core.timeline import DAY_S, to_epoch_s
+from gridhood.core.timeline import to_epoch_s
 from gridhood.live.requests import Booking, Cycle, Programme
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.drivers import MAX_DAYS_AHEAD, Link

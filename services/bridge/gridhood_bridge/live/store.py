@@ -6,8 +6,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.stored import pack, stored_as, unpack
-from gridhood.core.timeline import DAY_S
 from gridhood.live.journal import Journal, Sums
 from gridhood.live.keeper import Memory
 from gridhood.live.links import Links

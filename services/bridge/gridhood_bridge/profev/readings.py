@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
-from gridhood.core.timeline import DAY_S
 from gridhood.live.senml import Malformed, Record, parse_json, resolve
 from gridhood_bridge.profev.bodies import Source, Start, Value, plain_name
 from gridhood_bridge.profev.translation import LOADS, SERIES, kw_per_unit

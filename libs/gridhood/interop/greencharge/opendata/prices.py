@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood.core.words import some
 from gridhood.data.formats.curve import Curve
 from gridhood.interop.greencharge.opendata.coding import Dataset, Entry, read_number, read_time

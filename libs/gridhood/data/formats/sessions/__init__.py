@@ -1,0 +1,1 @@
+"""Reads charging sessions from operators' exports, and resamples them for other chargers."""

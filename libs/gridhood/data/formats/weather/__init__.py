@@ -1,0 +1,1 @@
+"""Reads weather from tables: measured series and typical meteorological years."""
