@@ -83,11 +83,11 @@ def print_comparison(result: dict[str, Any]) -> None:
 def _answer(result: dict[str, Any]) -> list[str]:
     from gridhood.core.words import duration
     from gridhood.results.report.answer import answer
-    from gridhood.results.report.runs import Cast
+    from gridhood.results.report.runs import ComparedRuns
 
     start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
     length = duration((end - start).total_seconds())
-    told = answer(Cast.of(result), result["currency"], length, result.get("islanded", False))
+    told = answer(ComparedRuns.of(result), result["currency"], length, result.get("islanded", False))
     return [told.sentence, *told.remarks]
 
 

@@ -15,10 +15,11 @@ from gridhood.core.errors import InputError
 from gridhood.core.words import duration
 from gridhood.results.folder import check_folder, result_folder
 from gridhood.scenario.loading import Scenario, load_scenario
-from gridhood.studies.findings import View, view_of
-from gridhood.studies.kinds import check_question
+from gridhood.studies.answering import check_question
+from gridhood.studies.findings import view_of
+from gridhood.studies.jobs import Progress
 from gridhood.studies.questions import Question
-from gridhood.studies.running import Progress
+from gridhood.studies.view import View
 from gridhood_cli.connection import Connection, refusal
 from gridhood_cli.failure import Failure
 from gridhood_cli.remote import Remote

@@ -8,7 +8,7 @@ from pytest import approx
 
 import gridhood
 from gridhood.results.report.answer import answer
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from tests.forecasting.sites import ZONE, site, stays_csv
 
 NIGHTS = [(f"2024-06-{day:02} 18:00", f"2024-06-{day + 1:02} 07:00", 10, "a") for day in range(3, 16)]
@@ -98,7 +98,7 @@ def test_the_answer_is_about_the_site_as_it_is_and_says_what_asking_is_worth():
     scenario = garage({"file": "s.csv"}, [("2024-06-17 18:00", "2024-06-18 07:00", 10, "a")])
     result = gridhood.simulate(scenario, ["uncontrolled", "smart", "smart-asked"])
     assert [run["known"] for run in result.summary["runs"].values()] == [None, "habit", "stated"]
-    said = answer(Cast.of(result.summary), "EUR", "2 days", False)
+    said = answer(ComparedRuns.of(result.summary), "EUR", "2 days", False)
     assert "“smart” costs the same" in said.sentence
     assert any("is worth 1.95\N{NO-BREAK SPACE}EUR (“smart-asked” against “smart”)" in one for one in said.remarks)
 

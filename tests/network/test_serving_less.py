@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import gridhood
 from gridhood.results.report.answer import answer
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood_cli.main import build_app
 from tests.devices.tiny import charger, stay, write
 
@@ -18,7 +18,7 @@ PLAIN = str.maketrans({"“": "", "”": "", "\N{NO-BREAK SPACE}": " "})
 
 
 def said(result):
-    told = answer(Cast.of(result.summary), "EUR", "the period", False)
+    told = answer(ComparedRuns.of(result.summary), "EUR", "the period", False)
     return [text.translate(PLAIN) for text in (told.sentence, *told.remarks)]
 
 

@@ -4,13 +4,13 @@ import pytest
 
 import gridhood
 from gridhood.data.formats import reader
-from gridhood.studies.capacity import check_capacity
+from gridhood.studies.capacity.study import check_capacity
+from gridhood.studies.capacity.weeks import energy_bound
 from gridhood.studies.demand import Demand
-from gridhood.studies.level import Level
+from gridhood.studies.jobs import Job
 from gridhood.studies.local import LocalRunner
 from gridhood.studies.questions import CapacityQuestion
-from gridhood.studies.running import Job
-from gridhood.studies.weeks import energy_bound
+from gridhood.studies.service_level import ServiceLevel
 from tests.services.client import gridhood as command
 from tests.studies.sites import DAY, NIGHT, commuters, garage, opened
 
@@ -75,8 +75,8 @@ def test_the_energy_bound_is_the_paper_one():
 def test_a_run_stops_once_the_level_is_lost_and_is_not_taken_for_the_whole_one(tmp_path):
     site = garage({"count": 9}) | {"period": DAY | {"end": "2024-06-05"}}
     with LocalRunner(opened(site), tmp_path, 1) as runner:
-        assert runner.submit(Job(site, "smart", 0, Level(0.99, 0.95))).result().is_stopped
-        assert not runner.submit(Job(site, "smart", 0, Level(0.99, 0.85))).result().is_stopped
+        assert runner.submit(Job(site, "smart", 0, ServiceLevel(0.99, 0.95))).result().is_stopped
+        assert not runner.submit(Job(site, "smart", 0, ServiceLevel(0.99, 0.85))).result().is_stopped
         assert runner.submit(Job(site, "smart", 0)).result().kpi("ev_unmet_kwh") == pytest.approx(20, abs=0.01)
     summary = capacity(site, controllers=["earliest"]).summary
     assert summary["fits"] == {"earliest": 8}

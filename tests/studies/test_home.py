@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.studies.home_site import home_scenario
+from gridhood.studies.home.site import home_scenario
 from gridhood.studies.questions import HomeFacts
 
 TARIFFS = {

@@ -3,8 +3,8 @@ import time
 import pytest
 
 import gridhood
+from gridhood.studies.jobs import Job
 from gridhood.studies.local import LocalRunner
-from gridhood.studies.running import Job
 from tests.services.client import until
 from tests.studies.sites import DAY, garage, opened
 

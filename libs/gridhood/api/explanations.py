@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 from os import PathLike
 
-from gridhood.explaining.asking import answer
+from gridhood.explaining.answering import answer
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.question import About, Question, usual_controller
 from gridhood.explaining.replay import Replay

@@ -11,10 +11,11 @@ from gridhood.core.errors import InputError
 from gridhood.data.providers.settings import ProviderSettings
 from gridhood.scenario.loading import Scenario, load_scenario, parse_scenario
 from gridhood.simulation.choosing import chosen_controllers
+from gridhood.studies.answering import check_question, run_study
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study
-from gridhood.studies.home_site import home_scenario
-from gridhood.studies.kinds import check_question, run_study
+from gridhood.studies.home.site import home_scenario
+from gridhood.studies.jobs import Dispatcher, Progress
 from gridhood.studies.local import LocalRunner
 from gridhood.studies.questions import (
     CapacityQuestion,
@@ -25,7 +26,6 @@ from gridhood.studies.questions import (
     SweepQuestion,
     checked,
 )
-from gridhood.studies.running import Bench, Progress
 
 Source = Scenario | str | PathLike[str]
 Cache = bool | str | PathLike[str]
@@ -137,7 +137,7 @@ def study_locally(
     check_question(scenario, question, objects or {})
     folder = ProviderSettings.read().cache / "studies" if cache is True else Path(cache) if cache else None
     with LocalRunner(scenario, folder, workers, objects) as runner:
-        study = run_study(scenario, question, Bench(runner, progress))
+        study = run_study(scenario, question, Dispatcher(runner, progress))
     study._sources = scenario.source_paths()
     return study
 

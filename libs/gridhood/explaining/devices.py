@@ -12,7 +12,7 @@ from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
-from gridhood.explaining.scene import Scene
+from gridhood.explaining.replayed_step import Scene
 from gridhood.explaining.words import spans, when
 
 

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridhood.core.arrays import Floats
@@ -12,6 +13,12 @@ from gridhood.core.timeline import Timeline
 from gridhood.core.words import number
 from gridhood.explaining.question import About
 from gridhood.results.folder import result_folder
+from gridhood.results.pages.rendering import template
+from gridhood.results.report.chart import Chart, extent, time_ticks
+from gridhood.results.report.figures import Figure
+
+_STYLES = ("line run2", "line run1", "line run3", "line run4")
+
 
 Row = dict[str, str | float | None]
 
@@ -91,8 +98,22 @@ class Explanation(_Part):
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write explanation.json and explanation.html. They can lie beside the files of `gridhood run`."""
-        from gridhood.explaining.report import render
-
         with result_folder(Path(folder)) as draft:
             (draft / "explanation.json").write_bytes(self.model_dump_json(indent=2).encode() + b"\n")
             (draft / "explanation.html").write_bytes(render(self).encode())
+
+
+def render(explanation: Explanation) -> str:
+    figures = [_figure(chart, explanation.timezone) for chart in explanation.charts]
+    return template("explanation.html").render(explanation=explanation, figures=figures)
+
+
+def _figure(shown: ExplanationChart, timezone: str) -> Figure:
+    index = pd.DatetimeIndex(pd.to_datetime(shown.time, utc=True)).tz_convert(timezone)
+    series = {name: np.array(values) for name, values in shown.series.items()}
+    step_s = round(shown.end.timestamp() - shown.time[-1].timestamp())
+    chart, legend = Chart(shown.title, shown.unit, *extent(*series.values()), time_ticks(index, step_s)), []
+    for (name, values), style in zip(series.items(), _STYLES, strict=False):
+        legend.append(("line limit" if name.startswith("Limit") else style, name))
+        chart.line(legend[-1][0], values)
+    return Figure([chart], legend, "")

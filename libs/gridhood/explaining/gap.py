@@ -13,8 +13,8 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.explaining.explanation import Explanation, ExplanationTable, Row
+from gridhood.explaining.limit_value import Outcome
 from gridhood.explaining.replay import Replay
-from gridhood.explaining.worth import Outcome
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.inputs import Inputs
 

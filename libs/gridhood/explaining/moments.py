@@ -9,7 +9,7 @@ from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.charts import limit_chart, price_chart
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Row
 from gridhood.explaining.limits import Limit
-from gridhood.explaining.scene import Scene
+from gridhood.explaining.replayed_step import Scene
 from gridhood.explaining.words import capital, when
 
 _KINDS = {

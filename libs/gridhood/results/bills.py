@@ -11,8 +11,8 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.words import moment, number
 from gridhood.results.kpis.catalogue import CATALOGUE
-from gridhood.results.report.page import template
-from gridhood.results.report.runs import Cast
+from gridhood.results.pages.rendering import template
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.spreadsheets import as_text, workbook
 
 Document = dict[str, Any]
@@ -82,7 +82,7 @@ def bills_xlsx(result: Document) -> bytes:
 
 def statements_html(result: Document, controller: str | None = None, member: str | None = None) -> bytes:
     """A page for each member, or for each meter of a site without members. By default, of the report's subject."""
-    controller = controller or Cast.of(result).subject.name
+    controller = controller or ComparedRuns.of(result).subject.name
     if controller not in result["runs"]:
         remedy = choose_from(controller, result["runs"], "controllers")
         raise InputError(f"there is no controller '{controller}'", remedy, key="controller")

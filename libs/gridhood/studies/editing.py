@@ -16,6 +16,10 @@ from gridhood.network.phases import LINES
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.models import apply_models
 
+LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw", "export_limit_a")
+BATTERY_HOURS = 2
+
+
 Node = dict[str, Any]
 
 _NAME = "the study's variant of the scenario"
@@ -23,7 +27,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @contextmanager
-def opened(text: str, files: Files) -> Iterator[Scenario]:
+def parsed_variant(text: str, files: Files) -> Iterator[Scenario]:
     """An error in a variant has a key, but no line that the user could look at."""
     try:
         yield parse_scenario(text, files, _NAME)
@@ -232,3 +236,9 @@ def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
     part = inside(document, "")
     part["period"] |= {"start": timeline.time(first).isoformat(), "end": timeline.time(stop).isoformat()}
     return part
+
+
+def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:
+    power_kw = capacity_kwh / hours
+    sizes = {"capacity_kwh": capacity_kwh, "max_charge_kw": power_kw, "max_discharge_kw": power_kw}
+    return {"id": "battery", "type": "battery", **sizes}

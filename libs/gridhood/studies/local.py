@@ -31,11 +31,11 @@ from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.pinning import pin_prices, pin_weather
 from gridhood.simulation.choosing import chosen_controllers
 from gridhood.simulation.driver import run_days
-from gridhood.studies.editing import opened
+from gridhood.studies.editing import parsed_variant
 from gridhood.studies.fingerprints import fingerprint, own_code
-from gridhood.studies.level import LevelLost
+from gridhood.studies.jobs import Job
 from gridhood.studies.outcome import Outcome, outcome_of
-from gridhood.studies.running import Job
+from gridhood.studies.service_level import ServiceLevelMissed
 
 _IDLE_S = 120
 _FULL_GAUGE = 1000  # bytes: a file's size can be read while another process sets it
@@ -81,11 +81,11 @@ class LocalRunner:
         self._scratch.cleanup()
 
     def inputs(self, job: Job) -> Inputs:
-        with opened(job.text, self._files) as scenario:
+        with parsed_variant(job.text, self._files) as scenario:
             return prepare(scenario, job.seed)
 
     def submit(self, job: Job) -> Future[Outcome]:
-        with opened(job.text, self._files) as scenario:
+        with parsed_variant(job.text, self._files) as scenario:
             names = scenario.file_names()
             data = [*map(self._digest, names), self._fetched_data(scenario)]
         used = [print_ for name, print_ in self._plugin_prints.items() if name in job.text or name == job.controller]
@@ -203,7 +203,7 @@ def _kept(contents: tuple[tuple[str, bytes], ...]) -> KeptFiles:
 
 
 def _run(job: Job, files: Files, own: Any, gauge: Path, closed: threading.Event | None = None) -> Outcome:
-    with opened(job.text, files) as scenario:
+    with parsed_variant(job.text, files) as scenario:
         inputs = prepare(scenario, job.seed)
     choice = job.controller if own is None else own
     [(spec, planner)] = chosen_controllers(scenario, {job.controller: choice})
@@ -222,7 +222,7 @@ def _run(job: Job, files: Files, own: Any, gauge: Path, closed: threading.Event 
     steps = run_days(inputs, spec, planner)
     try:
         record = fold_run(inputs, spec, job.level.watched(inputs, steps) if job.level else steps, keep)
-    except LevelLost:
+    except ServiceLevelMissed:
         return Outcome.stopped()
     series = dict(zip(rows, np.concatenate(days, axis=1), strict=True))
     return outcome_of(inputs, record, series.__getitem__)

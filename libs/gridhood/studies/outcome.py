@@ -15,8 +15,8 @@ from gridhood.results.accounts.limit_use import AT_LIMIT
 from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.recording import RunRecord
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.ending import can_catch_up
-from gridhood.studies.level import reach_kwh
+from gridhood.studies.period_end import can_catch_up
+from gridhood.studies.service_level import reach_kwh
 
 Column = Callable[[str], Floats]
 

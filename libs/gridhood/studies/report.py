@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from gridhood.results.pages.rendering import template
 from gridhood.results.report.chart import Chart, extent
-from gridhood.results.report.page import template
-from gridhood.studies.findings import Plot, View
+from gridhood.studies.view import Plot, View
 
 _LABEL_CHARACTERS = 120  # that fit along the axis
 _COLOURS = 6

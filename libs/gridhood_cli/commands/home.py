@@ -54,7 +54,7 @@ def home(
 ) -> None:
     """From a home's meter file: which tariff is best, and does a battery pay?"""
     from gridhood.data.providers.zones import zone_named
-    from gridhood.studies.home_site import home_scenario
+    from gridhood.studies.home.site import home_scenario
     from gridhood.studies.questions import HomeFacts, HomeQuestion, checked
     from gridhood_cli.studying import answer
 

@@ -7,9 +7,8 @@ from pydantic import ConfigDict
 
 from gridhood.core.errors import InputError
 from gridhood.core.keys import Text
-from gridhood.explaining.explanation import Explanation
+from gridhood.explaining.explanation import Explanation, render
 from gridhood.explaining.question import Question, usual_controller
-from gridhood.explaining.report import render
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_clock.record import read_run
 from gridhood_clock.tables import checkpoints

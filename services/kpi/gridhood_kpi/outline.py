@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.words import duration
 from gridhood.results.report.answer import answer
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.views.verdict import Verdict, verdict
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.http.fields import ResponseBody
@@ -43,7 +43,7 @@ class Outline(ResponseBody):
 
 
 def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
-    cast, timeline, islanded = Cast.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
+    cast, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
     words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
     storing, devices = (
         {int(device) for one in inputs.channels if one.quantity == "energy_kwh" for device in one.device},

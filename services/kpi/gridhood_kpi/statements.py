@@ -11,7 +11,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
 from gridhood.core.timeline import local_times
 from gridhood.results.kpis.query import Evidence
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood_kit.http.fields import API, Id, IdFilter, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
@@ -122,7 +122,7 @@ def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSessi
 
 def _statement(row: Row, document: dict[str, Any], evidence: Evidence, member: str) -> Statement:
     """Fields are picked one by one, since the sentences of a result may name the neighbours' devices."""
-    controller, shares = Cast.of(document).subject.name, evidence.terms.billing_periods[-1].shares
+    controller, shares = ComparedRuns.of(document).subject.name, evidence.terms.billing_periods[-1].shares
     bills = {bill["member"]: bill for bill in document["runs"][controller]["members"]}
     return Statement(
         **dict(_summary(row)),

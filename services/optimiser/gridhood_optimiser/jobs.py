@@ -58,7 +58,7 @@ class Jobs(Fetching):
             asked, request = following, pack(following)
 
     def explain(self, text: str) -> bytes:
-        from gridhood.explaining.asking import answer
+        from gridhood.explaining.answering import answer
         from gridhood.explaining.replay import Checkpoint, Replay
 
         def stored(kind: type[T], name: str) -> Callable[[], T]:

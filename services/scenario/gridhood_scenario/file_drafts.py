@@ -12,7 +12,7 @@ from gridhood.data.formats.reader import Reader
 from gridhood.data.formats.series.readings import read_series
 from gridhood.data.formats.sources import SeriesFile
 from gridhood.data.formats.tables.table import AmbiguityError
-from gridhood.studies.home_site import home_document
+from gridhood.studies.home.site import home_document
 from gridhood.studies.questions import HomeFacts, checked
 from gridhood_kit.http.fields import API, ResponseBody
 from gridhood_kit.http.problems import Problem

@@ -9,7 +9,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import gridhood
-from gridhood.studies.home_site import home_scenario
+from gridhood.studies.home.site import home_scenario
 from gridhood.studies.questions import HomeFacts
 from gridhood_cli.main import build_app
 

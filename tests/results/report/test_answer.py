@@ -1,14 +1,14 @@
 import pytest
 
 from gridhood.results.report.answer import answer
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from tests.results.report.made_up import run
 
 FINE = "with no overload and no unmet demand."
 
 
 def said(islanded=False, **runs):
-    told = answer(Cast.of({"runs": runs}), "EUR", "7 days", islanded)
+    told = answer(ComparedRuns.of({"runs": runs}), "EUR", "7 days", islanded)
     plain = str.maketrans({"“": "", "”": "", "\N{NO-BREAK SPACE}": " "})
     return [text.translate(plain) for text in (told.sentence, *told.remarks, *told.alerts)]
 

@@ -1,12 +1,12 @@
 import pytest
 
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.views.verdict import verdict
 
 
 def judged(own, before=None, has_limits=True, islanded=False, **record):
     runs = {"today": {"type": "uncontrolled", "kpis": before}, "plan": {"type": "smart", "kpis": own, **record}}
-    return verdict(Cast.of({"runs": runs}), has_limits, islanded)
+    return verdict(ComparedRuns.of({"runs": runs}), has_limits, islanded)
 
 
 @pytest.mark.parametrize(

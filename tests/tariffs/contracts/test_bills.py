@@ -6,7 +6,7 @@ from pytest import approx
 
 from gridhood import InputError
 from gridhood.scenario.inputs import prepare
-from gridhood.studies.sizing_program import SizingProgram, Unit
+from gridhood.studies.size.program import SizingProgram, Unit
 from tests.tariffs.contracts.homes import FLAT, Run, battery, home, load, pv
 
 TAXED = {

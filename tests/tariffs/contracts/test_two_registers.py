@@ -16,7 +16,7 @@ from gridhood.scenario.inputs import prepare
 from gridhood.simulation.forks.splicing import splice
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import start
-from gridhood.studies.sizing_program import SizingProgram, Unit, mean_use_kw
+from gridhood.studies.size.program import SizingProgram, Unit, mean_use_kw
 from tests.simulation.forks.test_carrying import go
 from tests.tariffs.contracts.homes import EVERY_CONTROLLER, FLAT, REGISTERS, Run, battery, home, load, meter_file
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
-from gridhood.results.report.asking import asking_remarks
-from gridhood.results.report.runs import Cast, Run, asking_pairs
-from gridhood.results.report.service import guard_work, hidden_overload, higher_peak, serves_less, shortfall
+from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
+from gridhood.results.report.runs import ComparedRuns, Run, asking_pairs
+from gridhood.results.report.stated_needs import asking_remarks
 
 _CENT = 0.005
 
@@ -17,7 +17,7 @@ class Answer:
     alerts: list[str]
 
 
-def answer(cast: Cast, currency: str, period: str, islanded: bool) -> Answer:
+def answer(cast: ComparedRuns, currency: str, period: str, islanded: bool) -> Answer:
     subject, baseline = cast.subject, cast.baseline
     overload = _beside(cast, "overload", subject.total("overload_kwh"), baseline.total("overload_kwh"))
     if serves_less(subject, baseline):
@@ -36,7 +36,7 @@ def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _claim(cast: Cast, currency: str, islanded: bool) -> str:
+def _claim(cast: ComparedRuns, currency: str, islanded: bool) -> str:
     subject, baseline = cast.subject, cast.baseline
     if not cast.priced:
         return _unpriced(subject, baseline, islanded)
@@ -49,7 +49,7 @@ def _claim(cast: Cast, currency: str, islanded: bool) -> str:
     return claim + counted * (unbilled >= _CENT)
 
 
-def _compared(cast: Cast, run: Run, against: Run, currency: str) -> str:
+def _compared(cast: ComparedRuns, run: Run, against: Run, currency: str) -> str:
     """Where the run serves less, that comes first."""
     money = _money(cast, run, against, currency)
     if not serves_less(run, against):
@@ -59,7 +59,7 @@ def _compared(cast: Cast, run: Run, against: Run, currency: str) -> str:
     )
 
 
-def _money(cast: Cast, run: Run, against: Run, currency: str) -> str:
+def _money(cast: ComparedRuns, run: Run, against: Run, currency: str) -> str:
     saving, share = cast.saving(run, against), cast.saving_share(run, against)
     size = amount(abs(saving), currency, 2) + (f" ({percent(abs(share), 1)})" if share is not None else "")
     earning = max(run.total("adjusted_cost"), against.total("adjusted_cost")) <= -_CENT
@@ -85,7 +85,7 @@ def _some(what: str, energy_kwh: float) -> str:
     return f"{amount(energy_kwh, 'kWh')} of {what}" if energy_kwh >= NOTICEABLE_KWH else f"no {what}"
 
 
-def _beside(cast: Cast, what: str, own_kwh: float, baseline_kwh: float) -> str:
+def _beside(cast: ComparedRuns, what: str, own_kwh: float, baseline_kwh: float) -> str:
     own = _some(what, own_kwh)
     if cast.subject is cast.baseline or max(own_kwh, baseline_kwh) < NOTICEABLE_KWH:
         return own
@@ -95,7 +95,7 @@ def _beside(cast: Cast, what: str, own_kwh: float, baseline_kwh: float) -> str:
     return f"{own} ({'down' if own_kwh < baseline_kwh else 'up'} from {before})"
 
 
-def _remarks(cast: Cast, currency: str, islanded: bool) -> list[str]:
+def _remarks(cast: ComparedRuns, currency: str, islanded: bool) -> list[str]:
     subject, baseline, remarks = cast.subject, cast.baseline, []
     if subject.knows_future:
         remarks.append(f"{subject.quoted} knows the future, as no real controller does; expect less in practice.")
@@ -139,14 +139,14 @@ def _unmet_price(run: Run, currency: str) -> str:
     )
 
 
-def _of_service(cast: Cast) -> list[str]:
+def _of_service(cast: ComparedRuns) -> list[str]:
     """The answer's own sentences are about the subject."""
     others = [run for run in cast.runs if run is not cast.subject]
     peaks = [text for run in others if not run.knows_future for text in higher_peak(run, cast.baseline)]
     return [*peaks, *(text for run in others for text in guard_work(run)), *hidden_overload(cast)]
 
 
-def _alerts(cast: Cast) -> list[str]:
+def _alerts(cast: ComparedRuns) -> list[str]:
     alerts = []
     for run in cast.runs:
         if failed := [check["name"] for check in run.entries("checks") if not check["passed"]]:

@@ -9,7 +9,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, duration, listing, moment, percent
 from gridhood.results.report.chart import FULL_WIDTH, Chart, extent, time_ticks
 from gridhood.results.report.data import ReportData
-from gridhood.results.report.runs import Cast, Run
+from gridhood.results.report.runs import ComparedRuns, Run
 
 _NOISE_KW = 1e-4
 _LINE_STYLES = 6
@@ -41,7 +41,7 @@ class Figure:
 class Figures:
     """Each method gives one figure, or None where the site has nothing to show in it."""
 
-    def __init__(self, data: ReportData, cast: Cast) -> None:
+    def __init__(self, data: ReportData, cast: ComparedRuns) -> None:
         self._data, self._cast = data, cast
         self._index: pd.DatetimeIndex = data.context.index
         self._step_s = int(data.result["period"]["step_s"])

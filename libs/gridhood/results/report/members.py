@@ -3,11 +3,11 @@
 from typing import Any
 
 from gridhood.core.words import MISSING, count, number
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.report.tables import MOST_ROWS, Cell, Row, Table
 
 
-def members(cast: Cast, currency: str) -> Table:
+def members(cast: ComparedRuns, currency: str) -> Table:
     by_run = [{bill["member"]: bill for bill in run.entries("members")} for run in cast.runs]
     bills = cast.subject.entries("members")
     if not bills:

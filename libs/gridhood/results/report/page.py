@@ -1,26 +1,22 @@
 """Puts the page together."""
 
-import re
 from datetime import timedelta
-from functools import cache
-from typing import TYPE_CHECKING
 
 from gridhood.core.words import duration, listing, moment
-from gridhood.results.report import further, members, tables
+from gridhood.results.pages.rendering import template
+from gridhood.results.report import further_kpis as further
+from gridhood.results.report import members, tables
 from gridhood.results.report.answer import answer
-from gridhood.results.report.cars import cars
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import Figures
-from gridhood.results.report.runs import Cast
-
-if TYPE_CHECKING:
-    from jinja2 import Template
+from gridhood.results.report.runs import ComparedRuns
+from gridhood.results.report.sessions import cars
 
 
 def render_report(data: ReportData) -> str:
     """The whole of report.html. It holds no script and refers to no other file."""
     result, index = data.result, data.context.index
-    cast, currency, step_s = Cast.of(result), result["currency"], int(result["period"]["step_s"])
+    cast, currency, step_s = ComparedRuns.of(result), result["currency"], int(result["period"]["step_s"])
     length = duration(len(index) * step_s)
     return template("report.html").render(
         result=result,
@@ -44,7 +40,7 @@ def render_report(data: ReportData) -> str:
     )
 
 
-def _warnings(cast: Cast, made_up: list[str]) -> list[tuple[str, str]]:
+def _warnings(cast: ComparedRuns, made_up: list[str]) -> list[tuple[str, str]]:
     """Each warning once, with the controllers that it concerns unless that is all of them."""
     concerned: dict[str, list[str]] = {}
     for run in cast.runs:
@@ -52,18 +48,3 @@ def _warnings(cast: Cast, made_up: list[str]) -> list[tuple[str, str]]:
             if warning not in made_up:
                 concerned.setdefault(warning, []).append(run.name)
     return [(text, listing(names) if len(names) < len(cast.runs) else "") for text, names in concerned.items()]
-
-
-@cache
-def template(name: str) -> "Template":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-    from markupsafe import Markup, escape
-
-    def with_code(text: str) -> Markup:
-        """Sentences put keys between backticks."""
-        return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
-
-    loader = PackageLoader("gridhood.results.report")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters["with_code"] = with_code
-    return pages.get_template(name)

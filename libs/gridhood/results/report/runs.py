@@ -58,7 +58,7 @@ def asking_pairs(runs: list[Run]) -> list[tuple[Run, Run]]:
 
 
 @dataclass(frozen=True)
-class Cast:
+class ComparedRuns:
     """The runs, by what they are: a name says nothing, since users choose it."""
 
     runs: list[Run]
@@ -68,7 +68,7 @@ class Cast:
     priced: bool
 
     @staticmethod
-    def of(result: dict[str, Any]) -> "Cast":
+    def of(result: dict[str, Any]) -> "ComparedRuns":
         runs = [Run(name, record) for name, record in result["runs"].items()]
         baseline = min(runs, key=lambda run: (run.type != "uncontrolled", run.type != "earliest", run.knows_future))
         priced = all(run.kpi("adjusted_cost") is not None for run in runs) and any(
@@ -85,7 +85,7 @@ class Cast:
             return run.knows_future, simple, run in asked, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
 
         subject = min((run for run in runs if run is not baseline), key=rank, default=baseline)
-        return Cast(runs, baseline, subject, priced)
+        return ComparedRuns(runs, baseline, subject, priced)
 
     def saving(self, run: Run, against: Run | None = None) -> float:
         return (against or self.baseline).total("adjusted_cost") - run.total("adjusted_cost")

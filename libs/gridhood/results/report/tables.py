@@ -9,7 +9,7 @@ from gridhood.core.cents import in_cents
 from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import LAYERS
-from gridhood.results.report.runs import Cast, Run
+from gridhood.results.report.runs import ComparedRuns, Run
 
 MOST_ROWS = 15
 
@@ -39,7 +39,7 @@ class Table:
     footnote: str = ""
 
 
-def comparison(cast: Cast, currency: str, islanded: bool) -> Table:
+def comparison(cast: ComparedRuns, currency: str, islanded: bool) -> Table:
     def kpi(label: str, key: str, unit: str, always: bool = False, flag: bool = False) -> list[Row]:
         values = [run.kpi(key) for run in cast.runs]
         if not any(value is not None and (always or abs(value) >= NOTICEABLE_KWH) for value in values):
@@ -83,7 +83,7 @@ def comparison(cast: Cast, currency: str, islanded: bool) -> Table:
     return Table([row for title, rows in groups.items() if rows for row in (Row(title), *rows)])
 
 
-def _saving(cast: Cast, run: Run) -> Cell:
+def _saving(cast: ComparedRuns, run: Run) -> Cell:
     if run is cast.baseline:
         return Cell("baseline")
     share = cast.saving_share(run)
@@ -94,7 +94,7 @@ def _cells(values: Iterable[float | None], decimals: int | None = None) -> tuple
     return tuple(Cell(number(value, decimals)) for value in values)
 
 
-def limits(cast: Cast) -> Table:
+def limits(cast: ComparedRuns) -> Table:
     """Each group's highest loading, the most loaded first."""
     by_run = [{entry["path"]: entry for entry in run.entries("limits")} for run in cast.runs]
     groups = {path: entry for entries in by_run for path, entry in entries.items()}
@@ -131,7 +131,7 @@ def limits(cast: Cast) -> Table:
     return Table(rows)
 
 
-def energy(data: ReportData, cast: Cast) -> Table:
+def energy(data: ReportData, cast: ComparedRuns) -> Table:
     """What each kind of device took and gave over the whole period."""
     step_h, rows = data.result["period"]["step_s"] / 3600, []
     for heading, sign in (("Taken by", 1), ("Given by", -1)):
@@ -143,7 +143,7 @@ def energy(data: ReportData, cast: Cast) -> Table:
     return Table(rows if len(rows) > 2 else [])
 
 
-def bills(cast: Cast, currency: str) -> Table:
+def bills(cast: ComparedRuns, currency: str) -> Table:
     """The outermost meters' bills, added up line by line, and then each meter's total."""
     lines: dict[str, dict[str, list[dict[str, Any]]]] = {}
     meters: dict[tuple[bool, str], dict[str, float]] = {}
@@ -181,7 +181,7 @@ def bills(cast: Cast, currency: str) -> Table:
     return Table(rows, " ".join(notes))
 
 
-def checks(cast: Cast) -> Table:
+def checks(cast: ComparedRuns) -> Table:
     """The checks on each run, and how its planning went."""
     by_run = [{check["name"]: check for check in run.entries("checks")} for run in cast.runs]
 

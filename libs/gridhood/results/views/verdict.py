@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridhood.core.words import NOTICEABLE_KWH, listing
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 
 _SHORTFALLS = {
     "ev_unmet_kwh": "cars leave short of charge",
@@ -20,7 +20,7 @@ class Verdict:
     reason: str
 
 
-def verdict(cast: Cast, has_limits: bool, islanded: bool) -> Verdict | None:
+def verdict(cast: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | None:
     """None where there is nothing to fit in, or the figures cannot be relied on."""
     run, baseline = cast.subject, cast.baseline
     if not (has_limits or islanded) or not all(check["passed"] for check in run.entries("checks")):

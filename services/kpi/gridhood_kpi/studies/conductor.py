@@ -13,13 +13,13 @@ from gridhood.core.stored import unpack
 from gridhood.scenario.checking import uses_providers
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import parse_scenario
-from gridhood.studies.editing import opened
+from gridhood.studies.answering import run_study
+from gridhood.studies.editing import parsed_variant
 from gridhood.studies.findings import files_of, view_of
 from gridhood.studies.fingerprints import own_code
-from gridhood.studies.kinds import run_study
+from gridhood.studies.jobs import Dispatcher, Job, Progress
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import Question
-from gridhood.studies.running import Bench, Job, Progress
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.threads import ThreadPool
 
@@ -61,7 +61,7 @@ def conduct(threads: ThreadPool, runs: Runs, study_id: str, bundle: Bundle, aske
     runner = _Runner(threads, runs, study_id, bundle.files)
     (listening := threading.Thread(target=runner.listen)).start()
     try:
-        study = run_study(scenario, question, Bench(runner, runner.note))
+        study = run_study(scenario, question, Dispatcher(runner, runner.note))
     except _RunFailed as failure:
         return str(failure)
     finally:
@@ -82,7 +82,7 @@ class _Runner:
         self.is_over = threading.Event()
 
     def submit(self, job: Job) -> Future[Outcome]:
-        with opened(job.text, UploadedFiles({})) as scenario:
+        with parsed_variant(job.text, UploadedFiles({})) as scenario:
             # A provider's data and another program's code can change unseen, so no other study shares such a run.
             alone = self._id if uses_providers(scenario) or job.is_external else ""
             key = job.key(own_code(), alone, *(self._files.get(name, "") for name in scenario.file_names()))

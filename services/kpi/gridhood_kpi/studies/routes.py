@@ -12,8 +12,8 @@ from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.scenario.loading import parse_scenario
 from gridhood.studies import questions
-from gridhood.studies.findings import View
-from gridhood.studies.kinds import check_question
+from gridhood.studies.answering import check_question
+from gridhood.studies.view import View
 from gridhood_kit.bundles import Bundle
 from gridhood_kit.events.internal import Forget, FrozenScenario, ScenarioChoice
 from gridhood_kit.http.fields import (

@@ -14,8 +14,8 @@ from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
 from gridhood.results.recording import RunRecord
 from gridhood.scenario.inputs import Inputs
+from gridhood.studies.jobs import Job, Progress
 from gridhood.studies.outcome import Outcome, outcome_of
-from gridhood.studies.running import Job, Progress
 from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.faults import with_retries
 from gridhood_kit.http.idempotency import id_for

@@ -7,16 +7,16 @@ import pandas as pd
 
 from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.capacity_view import Edge, capacity_view
+from gridhood.studies.capacity.fixes import Fixes
+from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.queues import Pool
+from gridhood.studies.capacity.trials import Failure, Ladder, Trials
+from gridhood.studies.capacity.view import Edge, capacity_view
+from gridhood.studies.capacity.weeks import energy_bound
 from gridhood.studies.editing import Node, editable
 from gridhood.studies.findings import Study, conclude
-from gridhood.studies.fixes import Fixes
-from gridhood.studies.growing import Grown
+from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.questions import CapacityQuestion
-from gridhood.studies.queues import Pool
-from gridhood.studies.running import Bench, Job
-from gridhood.studies.trials import Failure, Ladder, Trials
-from gridhood.studies.weeks import energy_bound
 
 # The first guess is made with at least this many, so that one driver's holiday does not decide.
 _SURVEYED = 20
@@ -32,7 +32,7 @@ def check_capacity(scenario: Scenario, question: CapacityQuestion) -> tuple[Node
     return document, grown
 
 
-def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Bench) -> Study:
+def run_capacity(scenario: Scenario, question: CapacityQuestion, bench: Dispatcher) -> Study:
     document, grown = check_capacity(scenario, question)
     names = list(dict.fromkeys(question.controllers or [one.name for one in scenario.controllers()]))
     specs = {one.name: one for one in scenario.controllers(["uncontrolled", "bound"]) + scenario.controllers()}

@@ -8,13 +8,13 @@ from typing import Any
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.scenario.loading import Scenario
+from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.weeks import hardest_weeks, is_run_whole
 from gridhood.studies.editing import Node, cut
-from gridhood.studies.growing import Grown
-from gridhood.studies.level import Level
+from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import CapacityQuestion
-from gridhood.studies.running import Bench, Job
-from gridhood.studies.weeks import hardest_weeks, is_run_whole
+from gridhood.studies.service_level import ServiceLevel
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,10 @@ class Trials:
     """A site is tried in its own hardest weeks, and in those that have set an edge under a like controller."""
 
     def __init__(
-        self, scenario: Scenario, question: CapacityQuestion, grown: Grown, seeds: list[int], bench: Bench
+        self, scenario: Scenario, question: CapacityQuestion, grown: Grown, seeds: list[int], bench: Dispatcher
     ) -> None:
         self._scenario, self._question, self._grown, self._seeds, self._bench = scenario, question, grown, seeds, bench
-        self._level = Level(question.sessions_share, question.energy_share)
+        self._level = ServiceLevel(question.sessions_share, question.energy_share)
         # With too few chargers, cars go without whatever the limits allow. That does not count against more of them.
         self._counts_queue = grown.pool_grows != "chargers"
         self._stop_at = self._level if self._counts_queue else None
@@ -104,7 +104,7 @@ class Trials:
         """The first, in all the trials."""
         return self._first_failure(ladder, [(rung, trial, None) for trial in self._trials(ladder, rung)])
 
-    def _first_failure(self, ladder: Ladder, cases: Sequence[tuple[int, Trial, Level | None]]) -> Failure | None:
+    def _first_failure(self, ladder: Ladder, cases: Sequence[tuple[int, Trial, ServiceLevel | None]]) -> Failure | None:
         """A case with a level may be stopped once that is lost."""
         sites = {rung: ladder.site(rung) for rung in {rung for rung, _, _ in cases}}
         jobs = [
@@ -142,7 +142,7 @@ class Trials:
             low, failure = self._edge(ladder, lead, top, guess, stride, failure)
             others = [trial for trial in self._trials(ladder, low) if trial != lead] if low >= 0 else []
             others.sort(key=passed.__contains__)  # those that passed a harder rung are the least likely to fail
-            cases: list[tuple[int, Trial, Level | None]] = [(low, trial, self._stop_at) for trial in others]
+            cases: list[tuple[int, Trial, ServiceLevel | None]] = [(low, trial, self._stop_at) for trial in others]
             if failure and failure.outcome.is_stopped:
                 cases.append((failure.rung, failure.trial, None))  # to its end, to tell what binds
             found = self._first_failure(ladder, cases)

@@ -14,14 +14,14 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.state import EndedSessions
 from gridhood.explaining import moments
 from gridhood.explaining.bottlenecks import DRAWS_KW
-from gridhood.explaining.cars import CarStory
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.gap import split_gap
+from gridhood.explaining.limit_value import worth_of_limits
 from gridhood.explaining.limits import limits_of
 from gridhood.explaining.question import Question
 from gridhood.explaining.replay import Replay
-from gridhood.explaining.scene import Scene
-from gridhood.explaining.worth import worth_of_limits
+from gridhood.explaining.replayed_step import Scene
+from gridhood.explaining.sessions import CarStory
 from gridhood.network.phases import VOLTS
 from gridhood.results.ledger import group_kw
 from gridhood.scenario.inputs import Inputs

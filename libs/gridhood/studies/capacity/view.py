@@ -14,14 +14,14 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
+from gridhood.studies.capacity.fixes import Fix
+from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.trials import Failure
+from gridhood.studies.capacity.weeks import is_run_whole
 from gridhood.studies.editing import devices, editable
-from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
-from gridhood.studies.fixes import Fix
-from gridhood.studies.growing import Grown
 from gridhood.studies.outcome import Outcome, Strain
 from gridhood.studies.questions import CapacityQuestion, FixCosts
-from gridhood.studies.trials import Failure
-from gridhood.studies.weeks import is_run_whole
+from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 from gridhood.studies.whole_year import is_short
 
 _ROLES = {"uncontrolled": "no control", "earliest": "load management", "optimal": "planned control"}

@@ -8,9 +8,9 @@ from typing import Any
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, number, percent
 from gridhood.data.formats.series.sums import DEAD
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
-from gridhood.studies.home_options import Option
+from gridhood.studies.home.options import Option
 from gridhood.studies.questions import HomeQuestion
+from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 
 
 @dataclass(frozen=True)

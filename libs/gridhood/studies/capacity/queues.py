@@ -11,9 +11,9 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.pool import assign
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.inputs import Inputs
+from gridhood.studies.capacity.growing import Grown
 from gridhood.studies.editing import Node, find
-from gridhood.studies.growing import Grown
-from gridhood.studies.running import Bench, Job
+from gridhood.studies.jobs import Dispatcher, Job
 
 _MOST_CHARGERS, _MOST_DRIVERS = 2000, 5000  # that a pool may have
 _PLENTY = 200  # chargers, for recorded drivers whose number is not known
@@ -76,7 +76,7 @@ class Queueing:
 class Pool:
     """What a capacity study says of a pool besides the number that fits."""
 
-    def __init__(self, grown: Grown, document: Node, bench: Bench, seeds: list[int]) -> None:
+    def __init__(self, grown: Grown, document: Node, bench: Dispatcher, seeds: list[int]) -> None:
         self._grown, self._document, self._bench, self._seeds = grown, document, bench, seeds
         self.most = _MOST_DRIVERS if grown.pool_grows == "drivers" else _MOST_CHARGERS
         if grown.pool_grows == "chargers":

@@ -15,12 +15,12 @@ from gridhood.core.faults import choose_from
 from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.characteristics import Characteristics
-from gridhood.studies.editing import Node, editable, opened, set_key
+from gridhood.studies.editing import Node, editable, parsed_variant, set_key
 from gridhood.studies.findings import Study, conclude
+from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.questions import SweepQuestion
-from gridhood.studies.running import Bench, Job
-from gridhood.studies.sweep_view import sweep_view
+from gridhood.studies.sweep.characteristics import Characteristics
+from gridhood.studies.sweep.view import sweep_view
 
 MAX_RUNS = 10_000
 CONFIDENCE = 0.95
@@ -50,7 +50,7 @@ def check_sweep(scenario: Scenario, question: SweepQuestion) -> tuple[dict[str, 
     return vary, list(dict.fromkeys(names))
 
 
-def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Bench) -> Study:
+def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Dispatcher) -> Study:
     vary, names = check_sweep(scenario, question)
     written, seeds = editable(scenario), [scenario.spec.seed + number for number in range(question.seeds)]
     listed = {one["name"] for one in written["controllers"]}
@@ -89,7 +89,7 @@ def label(value: Any) -> Any:
 
 
 class _Variants:
-    def __init__(self, scenario: Scenario, written: Node, seed: int, bench: Bench) -> None:
+    def __init__(self, scenario: Scenario, written: Node, seed: int, bench: Dispatcher) -> None:
         self._scenario, self._written, self._seed, self._bench = scenario, written, seed, bench
         self._last: tuple[str, Inputs] | None = None
         self.characteristics = Characteristics(written, self._survey)
@@ -105,11 +105,11 @@ class _Variants:
         try:
             for key in (key for key in setting if key not in Characteristics.NAMES):
                 set_key(document, key, setting[key])
-            with opened(json.dumps(document), self._scenario.files) as edited:
+            with parsed_variant(json.dumps(document), self._scenario.files) as edited:
                 document = editable(edited)
             for name in (name for name in Characteristics.NAMES if name in setting):
                 self.characteristics.apply(document, name, setting[name])
-            with opened(json.dumps(document), self._scenario.files):
+            with parsed_variant(json.dumps(document), self._scenario.files):
                 return document
         except InputError as error:
             error.cause += " (with " + ", ".join(f"{key}={label(value)}" for key, value in setting.items())[:300] + ")"

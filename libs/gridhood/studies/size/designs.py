@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridhood.core.errors import InputError
-from gridhood.studies.characteristics import battery
-from gridhood.studies.editing import Node, add_device, copies, find, parts, refuse_if_metered, remove
+from gridhood.studies.editing import Node, add_device, battery, copies, find, parts, refuse_if_metered, remove
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import BatteryOffer, PvOffer, SizeQuestion

@@ -2,7 +2,7 @@
 
 from gridhood.core.words import number
 from gridhood.results.kpis.catalogue import CATALOGUE
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.report.tables import Cell, Row, Table
 
 _COMPARED = {
@@ -12,7 +12,7 @@ _COMPARED = {
 _BUSINESS = ("investment", "staff_cost", "maintenance_cost", "other_cost", "local_energy_cost", "charging_revenue")
 
 
-def further(cast: Cast, currency: str) -> Table:
+def further(cast: ComparedRuns, currency: str) -> Table:
     topics = ["Energy and grid", "Charging"]
     topics += ["Business"] * any(run.kpi(key) for run in cast.runs for key in _BUSINESS)
     rows = []

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, moment, number
 from gridhood.results.report.data import ReportData
-from gridhood.results.report.runs import Cast
+from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.report.tables import MOST_ROWS, Cell, Row, Table
 
 
@@ -29,7 +29,7 @@ class Cars:
     footnote: str
 
 
-def cars(data: ReportData, cast: Cast) -> Cars | None:
+def cars(data: ReportData, cast: ComparedRuns) -> Cars | None:
     if data.sessions.empty:
         return None
     stays = data.sessions.assign(

@@ -13,7 +13,7 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
 
-class LevelLost(Exception):
+class ServiceLevelMissed(Exception):
     pass
 
 
@@ -23,7 +23,7 @@ def reach_kwh(terms: SiteTerms) -> Floats:
 
 
 @dataclass(frozen=True)
-class Level:
+class ServiceLevel:
     sessions_share: float
     energy_share: float
 
@@ -43,5 +43,5 @@ class Level:
             is_short = (own_kwh - got_kwh > NOTICEABLE_KWH) & (own_kwh > NOTICEABLE_KWH)
             short += self.short_stays((got_kwh[is_short] / own_kwh[is_short]).round(6).tolist())
             if day.first + day.count < steps and not self.allows(short, int((due_kwh > NOTICEABLE_KWH).sum())):
-                raise LevelLost
+                raise ServiceLevelMissed
             yield day

@@ -1,12 +1,12 @@
 """What the answer says about drivers: what the controller was told, and what asking them is worth."""
 
 from gridhood.core.words import NOTICEABLE_KWH, amount
-from gridhood.results.report.runs import Cast, Run, asking_pairs
+from gridhood.results.report.runs import ComparedRuns, Run, asking_pairs
 
 _CENT = 0.005
 
 
-def asking_remarks(cast: Cast, currency: str) -> list[str]:
+def asking_remarks(cast: ComparedRuns, currency: str) -> list[str]:
     if pairs := asking_pairs(cast.runs):
         return [_worth(cast, unasked, asked, currency) for unasked, asked in pairs]
     subject = cast.subject
@@ -20,7 +20,7 @@ def asking_remarks(cast: Cast, currency: str) -> list[str]:
     ]
 
 
-def _worth(cast: Cast, unasked: Run, asked: Run, currency: str) -> str:
+def _worth(cast: ComparedRuns, unasked: Run, asked: Run, currency: str) -> str:
     opening = "Asking each driver for a departure and an energy"
     lacks_kwh = [run.total("ev_unmet_kwh") for run in (asked, unasked)]
     cars = "cars lack {} in place of {}".format(*(amount(kwh, "kWh") for kwh in lacks_kwh))

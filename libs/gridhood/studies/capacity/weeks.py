@@ -9,8 +9,8 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
+from gridhood.studies.capacity.growing import Grown
 from gridhood.studies.demand import Demand
-from gridhood.studies.growing import Grown
 
 _NIGHT_H, _RUSH_H = (8, 12, 16, 24), (1, 2, 4)
 

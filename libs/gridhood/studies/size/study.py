@@ -15,15 +15,15 @@ from gridhood.devices.load.kind import LOAD
 from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
 from gridhood.studies.editing import editable
 from gridhood.studies.findings import Study, conclude
+from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.money import Asset, present_value
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import SizeQuestion
-from gridhood.studies.running import Bench, Job
-from gridhood.studies.size_view import SizeFindings
-from gridhood.studies.sizing_program import YEAR_H, SizingProgram, Unit, mean_use_kw
+from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
+from gridhood.studies.size.program import YEAR_H, SizingProgram, Unit, mean_use_kw
+from gridhood.studies.size.view import SizeFindings
 from gridhood.studies.whole_year import over_whole_years, refuse_listed
 
 # Steps x devices that the default number of candidates may take: about ten minutes of one core.
@@ -40,7 +40,7 @@ def check_size(scenario: Scenario, question: SizeQuestion) -> Catalogue:
     return Catalogue(document, question)
 
 
-def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
+def run_size(scenario: Scenario, question: SizeQuestion, bench: Dispatcher) -> Study:
     def read(variant: Scenario) -> Inputs:
         site = check_size(variant, question).site(Design(1 if question.pv else 0))
         return bench.runner.inputs(Job(site, question.controller, variant.spec.seed))
@@ -70,7 +70,7 @@ def run_size(scenario: Scenario, question: SizeQuestion, bench: Bench) -> Study:
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, question: SizeQuestion, bench: Bench, inputs: Inputs) -> None:
+    def __init__(self, scenario: Scenario, question: SizeQuestion, bench: Dispatcher, inputs: Inputs) -> None:
         """`inputs` has one kW of the panels on offer."""
         self._question, self._bench, self._seed = question, bench, scenario.spec.seed
         self.catalogue, timeline = check_size(scenario, question), scenario.timeline

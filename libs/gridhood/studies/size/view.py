@@ -7,12 +7,12 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, duration, listing, number, percent
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict
 from gridhood.studies.editing import devices
-from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
-from gridhood.studies.sizing_program import YEAR_H
+from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict
+from gridhood.studies.size.program import YEAR_H
+from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 from gridhood.studies.whole_year import is_short
 
 _CASES: dict[str, dict[str, float]] = {

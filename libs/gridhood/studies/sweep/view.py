@@ -10,8 +10,8 @@ import pandas as pd
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, listing, number
 from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.findings import Curve, Plot, Section, View, notes_of
 from gridhood.studies.outcome import Outcome
+from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 
 _UNMET = ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
 _NEEDS = ("overload_kwh", *_UNMET)

@@ -23,7 +23,7 @@ from gridhood.data.formats.wording import duration
 from gridhood.data.providers.zones import ZONES
 from gridhood.scenario.drafts import unknown_place
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.editing import Node, opened
+from gridhood.studies.editing import Node, parsed_variant
 from gridhood.studies.questions import HomeFacts
 
 _KEPT = ("currency", "seed", "prices", "tariffs")
@@ -67,7 +67,7 @@ def home_scenario(facts: HomeFacts, tariffs: Mapping[str, Any] | str | PathLike[
     else:
         terms = Document(files.read(str(tariffs)), str(tariffs))
         terms.data = _seen_from_here(terms.data, Path(tariffs).parent)
-    with opened(json.dumps(home_document(facts, terms, files), indent=2), files) as scenario:
+    with parsed_variant(json.dumps(home_document(facts, terms, files), indent=2), files) as scenario:
         return scenario
 
 

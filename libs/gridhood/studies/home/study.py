@@ -13,14 +13,13 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.loading import Scenario, parse_scenario
-from gridhood.studies.characteristics import battery
-from gridhood.studies.editing import Node, add_device, cut, editable, parts
+from gridhood.studies.editing import Node, add_device, battery, cut, editable, parts
 from gridhood.studies.findings import Study, conclude
-from gridhood.studies.home_options import Option, Stage
-from gridhood.studies.home_terms import as_one_year, bought_at, in_force, stages_of
-from gridhood.studies.home_view import HomeFindings
+from gridhood.studies.home.options import Option, Stage
+from gridhood.studies.home.terms import as_one_year, bought_at, in_force, stages_of
+from gridhood.studies.home.view import HomeFindings
+from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.questions import HomeBattery, HomeQuestion
-from gridhood.studies.running import Bench, Job
 
 _LEAST_YEAR_DAYS = 363  # a day in December may cost several of the mean, so no more than two are made up
 _GUESSED_OFFER = HomeBattery(price=450, fixed_price=1000)  # in euros
@@ -79,7 +78,7 @@ def _last_year(scenario: Scenario) -> Scenario:
     return parse_scenario(json.dumps(year), scenario.files)
 
 
-def _metered_kwh(site: Node, seed: int, bench: Bench) -> tuple[float, float] | None:
+def _metered_kwh(site: Node, seed: int, bench: Dispatcher) -> tuple[float, float] | None:
     """Import and export without what fills the gaps, where the site is one meter whose gaps are filled."""
     site = copy.deepcopy(site)
     inside = [chain[-1] for _, chain in parts(site)[1:]]
@@ -95,7 +94,7 @@ def _metered_kwh(site: Node, seed: int, bench: Bench) -> tuple[float, float] | N
 
 
 def _options(
-    scenario: Scenario, question: HomeQuestion, choices: _Choices, to_year: float | None, bench: Bench
+    scenario: Scenario, question: HomeQuestion, choices: _Choices, to_year: float | None, bench: Dispatcher
 ) -> list[Option]:
     """A year is played through under each set of terms that the battery will live under, and a shorter period once."""
     bought, years = bought_at(scenario, question.bought), choices.offer.lifetime_years
@@ -127,7 +126,7 @@ def _options(
     ]
 
 
-def run_home(scenario: Scenario, question: HomeQuestion, bench: Bench) -> Study:
+def run_home(scenario: Scenario, question: HomeQuestion, bench: Dispatcher) -> Study:
     if scenario.timeline.end_s - scenario.timeline.start_s > 367 * DAY_S:
         scenario = _last_year(scenario)
     choices, timeline = check_home(scenario, question), scenario.timeline

@@ -8,11 +8,10 @@ from typing import Any
 
 from gridhood.core.words import amount, listing
 from gridhood.network.phases import ALL, kw_per_a
-from gridhood.studies.characteristics import battery
-from gridhood.studies.editing import Node, add_device, copies, find, makes_several, parts
-from gridhood.studies.growing import Grown
+from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.trials import Failure, Ladder, Trials
+from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, parts
 from gridhood.studies.questions import CapacityQuestion
-from gridhood.studies.trials import Failure, Ladder, Trials
 
 FUSES_A = (16, 20, 25, 32, 35, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000)
 BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)

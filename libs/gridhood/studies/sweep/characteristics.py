@@ -10,14 +10,21 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies import drivers
 from gridhood.studies.demand import Demand
-from gridhood.studies.editing import Node, add_device, copies, devices, parts, refuse_if_metered, remove
+from gridhood.studies.editing import (
+    LIMIT_KEYS,
+    Node,
+    add_device,
+    battery,
+    copies,
+    devices,
+    parts,
+    refuse_if_metered,
+    remove,
+)
+from gridhood.studies.sweep import drivers
 
 Survey = Callable[[Node], Inputs]
-
-LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw", "export_limit_a")
-BATTERY_HOURS = 2
 
 
 class Characteristics:
@@ -123,12 +130,6 @@ def _do_without(document: Node, path: str, chain: list[Node]) -> None:
     remove(chain)
     if costs := document.get("billing", {}).get("costs"):
         document["billing"]["costs"] = [cost for cost in costs if cost.get("path") != path]
-
-
-def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:
-    power_kw = capacity_kwh / hours
-    sizes = {"capacity_kwh": capacity_kwh, "max_charge_kw": power_kw, "max_discharge_kw": power_kw}
-    return {"id": "battery", "type": "battery", **sizes}
 
 
 def scale(part: Node, keys: tuple[str, ...], factor: float) -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Container
 
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.capacity import check_capacity, run_capacity
+from gridhood.studies.capacity.study import check_capacity, run_capacity
 from gridhood.studies.findings import Study
-from gridhood.studies.home import check_home, run_home
+from gridhood.studies.home.study import check_home, run_home
+from gridhood.studies.jobs import Dispatcher
 from gridhood.studies.questions import CapacityQuestion, HomeQuestion, Question, SweepQuestion
-from gridhood.studies.running import Bench
-from gridhood.studies.size import check_size, run_size
-from gridhood.studies.sweep import check_sweep, run_sweep
+from gridhood.studies.size.study import check_size, run_size
+from gridhood.studies.sweep.study import check_sweep, run_sweep
 
 
 def check_question(scenario: Scenario, question: Question, objects: Container[str] = ()) -> None:
@@ -28,7 +28,7 @@ def check_question(scenario: Scenario, question: Question, objects: Container[st
     scenario.controllers([name for name in names if name not in objects])
 
 
-def run_study(scenario: Scenario, question: Question, bench: Bench) -> Study:
+def run_study(scenario: Scenario, question: Question, bench: Dispatcher) -> Study:
     if isinstance(question, SweepQuestion):
         return run_sweep(scenario, question, bench)
     if isinstance(question, CapacityQuestion):

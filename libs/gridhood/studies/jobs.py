@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.level import Level
 from gridhood.studies.outcome import Outcome
+from gridhood.studies.service_level import ServiceLevel
 
 _TELL_S = 1
 _QUICK = 0.2  # of another run's time
@@ -26,7 +26,7 @@ class Job:
     document: dict[str, Any]
     controller: str
     seed: int
-    level: Level | None = None
+    level: ServiceLevel | None = None
     """A runner may stop the run once this is lost."""
 
     @cached_property
@@ -73,7 +73,7 @@ class Progress:
         return self.runs_done / max(self.runs_expected, 1)
 
 
-class Bench:
+class Dispatcher:
     """Outcomes come in the order of their jobs, so that no answer depends on which run ends first."""
 
     def __init__(self, runner: Runner, tell: Callable[[Progress], None] | None = None) -> None:

@@ -1,7 +1,7 @@
 """What an answer must say beside the money: less service, a higher peak, and work that the guard did."""
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, percent
-from gridhood.results.report.runs import Cast, Run
+from gridhood.results.report.runs import ComparedRuns, Run
 
 _RESCUED_SHARE = 0.05  # of the cars' energy
 _HIDDEN_SHARE = 0.1  # of the overload
@@ -35,7 +35,7 @@ def guard_work(run: Run) -> list[str]:
     return [f"The guard gave the cars {amount(rescued_kwh, 'kWh')}{share} that {run.quoted} did not ask for."]
 
 
-def hidden_overload(cast: Cast) -> list[str]:
+def hidden_overload(cast: ComparedRuns) -> list[str]:
     """Overload that a chart of the steps' means does not show."""
     for run in (cast.subject, cast.baseline):
         hidden = [one for one in run.entries("limits") if one.get("overload_within_steps_kwh", 0) >= NOTICEABLE_KWH]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import count
-from gridhood.studies.characteristics import LIMIT_KEYS
 from gridhood.studies.editing import (
+    LIMIT_KEYS,
     Node,
     copies,
     devices,

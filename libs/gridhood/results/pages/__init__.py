@@ -1,0 +1,1 @@
+"""The HTML templates and the style that all reports share."""
