@@ -67,7 +67,7 @@ def test_the_guard_runs_on_measured_currents():
     offer = FlexibilityRange(0.0, wish_kw, 0.0, Cut.CARS_WITH_TIME + np.array([0.2, 0.2, 0.1]), Cut.CARS_AT_RISK)
     power_kw = guard(
         tree, np.array([6.9]), np.zeros(3, int), wish_kw, range_table([offer], [slice(0, 3)]), lambda kw: kw,
-        Limits(none.at(0), none.at(0)), lines=PhaseLimits(np.array([[20.0, 5, 5]]), np.full((1, 3), 32.0), a_per_kw),
+        Limits(none.at(0), none.at(0)), phases=PhaseLimits(np.array([[20.0, 5, 5]]), np.full((1, 3), 32.0), a_per_kw),
     )  # fmt: skip
     assert power_kw == approx([12 * 0.23, 3.68, 0])
 

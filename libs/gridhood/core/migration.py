@@ -96,10 +96,13 @@ _RECORDS = {
     "Sums": "result.sums",
 }
 _RENAMED_FIELDS = {
+    "AppliancePlan": {"run": "cycle"},
+    "Charger": {"lines": "phases"},
     "Chargers": {"stay_labels": "session_labels"},
     "Evidence": {"premises": "terms", "logbooks": "run_logs"},
     "Premises": {"stays": "sessions"},
     "RunRecord": {"logbook": "run_log"},
+    "Phases": {"fused": "limited_groups"},
     "PlanRequest": {"progress": "site_state"},
     "Saved": {"progress": "site_state"},
     "Sessions": {"traits": "parameters"},

@@ -56,9 +56,9 @@ class Placed(Generic[S]):
     metered: bool = False  # a meter lies above it
     meter: int = -1  # the nearest group above it that is a meter, an island or the root
     is_it: bool = False  # on an IT network
-    lines: tuple[int, ...] = (0, 1, 2)
+    phases: tuple[int, ...] = (0, 1, 2)  # L1 is 0
     has_phases: bool = False  # it or a group above names its phases
-    behind_fuse: bool = False  # a limit in amps lies above it
+    has_current_limit_above: bool = False  # a limit in amps
     turn: int | None = None  # its place among its copies, or else its group's
     whole: str = ""  # its path without the ending that a pool or `split_by` adds
     copy: int = 0  # which copy of a meter or session file it reads; 0 is the file itself
@@ -68,7 +68,7 @@ class Placed(Generic[S]):
 
     @property
     def wiring(self) -> int:
-        return wiring_of(self.lines, self.is_it)
+        return wiring_of(self.phases, self.is_it)
 
 
 def numbers(placed: list[Placed[Any]]) -> Ints:

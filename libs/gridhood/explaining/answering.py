@@ -22,7 +22,7 @@ from gridhood.explaining.question import Question
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.replayed_step import Scene
 from gridhood.explaining.sessions import CarStory
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_kw
 from gridhood.results.ledger import group_kw
 from gridhood.scenario.inputs import Inputs
 
@@ -130,7 +130,9 @@ def _hardest(replay: Replay, group: int | None, device: int) -> tuple[int, int |
         net_kw = group_kw(inputs, steps)
         for limit in limits:
             size = limit.values(tree)[steps.first : steps.first + steps.count]
-            over_kw = (limit.load(inputs, steps, net_kw).max(axis=0) - size) * (VOLTS / 1000 if limit.in_amps else 1)
+            over_kw = (limit.load(inputs, steps, net_kw).max(axis=0) - size) * (
+                one_phase_kw(1.0) if limit.in_amps else 1
+            )
             if over_kw.max() > worst:
                 worst, found = over_kw.max(), (steps.first + int(over_kw.argmax()), limit.group)
         size_kw = np.abs(steps.device_kw[:, device] if group is None else net_kw[group]).round(4)

@@ -10,7 +10,7 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.core.series_set import SeriesSet
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.network.tree import Tree
 from gridhood.results.accounts.limit_use import AT_LIMIT
 from gridhood.results.ledger import group_kw
@@ -59,7 +59,7 @@ class Limit:
     def load(self, inputs: Inputs, steps: Steps, net_kw: Floats | None = None) -> Floats:
         """[line, step] in the limit's unit. A limit in kW has one line."""
         if self.in_amps and (phases := inputs.tree.phases):
-            drawn = steps.phase_a.reshape(steps.count, -1, 3)[:, phases.fused.searchsorted(self.group)].T
+            drawn = steps.phase_a.reshape(steps.count, -1, 3)[:, phases.limited_groups.searchsorted(self.group)].T
         else:
             drawn = (group_kw(inputs, steps) if net_kw is None else net_kw)[self.group, None]
         return -drawn if self.is_export else drawn
@@ -107,7 +107,7 @@ def raised(inputs: Inputs, more: Mapping[Limit, float]) -> Inputs:
 def _fuse_kw(tree: Tree, power: Limit) -> Floats | float:
     if not tree.phases:
         return np.inf
-    return power.as_current.values(tree) * kw_per_a(ALL, bool(tree.phases.is_it[power.group]))
+    return three_phase_kw(power.as_current.values(tree), tree.phases.is_it[power.group])
 
 
 def _set_by_fuse(tree: Tree, power: Limit) -> Bools:

@@ -13,7 +13,7 @@ from gridhood.explaining.explanation import Change, Remedy
 from gridhood.explaining.limits import Limit, limits_of, raised
 from gridhood.explaining.replay import Replay, Trace
 from gridhood.explaining.words import plain
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_a
 from gridhood.scenario.inputs import Inputs
 
 # A remedy for a stay that begins within this many days is checked from the period's start.
@@ -139,7 +139,7 @@ class RemedySearch:
         cars_kw = s.max_kw[here & (s.group >= limit.group) & (s.group < tree.stop[limit.group])].sum() + faster_kw
         load = max(limit.load(self._inputs, trace.steps, trace.net_kw).max(), 0)
         usable = 1 if tree.usable is None else tree.usable[limit.group]
-        return float(math.ceil((load + cars_kw * (1000 / VOLTS if limit.in_amps else 1)) / max(usable, 0.01)))
+        return float(math.ceil((load + (one_phase_a(cars_kw) if limit.in_amps else cars_kw)) / max(usable, 0.01)))
 
     def _described(self, fix: Fix) -> tuple[list[Change], str]:
         inputs, s, stay = self._inputs, self._inputs.models[CHARGER].sessions, self._stay

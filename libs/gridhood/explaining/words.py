@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import amount, listing
-from gridhood.network.phases import LINES
+from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.inputs import Inputs
 
 _MOST_SPANS = 3
@@ -48,7 +48,7 @@ def phases(lines: Bools) -> str:
     """Which lines of a fuse are meant; nothing for a limit in kW."""
     if len(lines) == 1:
         return ""
-    names = [LINES[line] for line in np.flatnonzero(lines)]
+    names = [PHASE_NAMES[line] for line in np.flatnonzero(lines)]
     return " on all phases" if lines.all() else f" on phase{'s' * (len(names) > 1)} {listing(names)}"
 
 

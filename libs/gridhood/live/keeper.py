@@ -247,7 +247,7 @@ class Keeper:
         is_settled &= grants.in_force(now_s) & ~steering.is_ignoring
         for path, stay in self.books.open.items():
             row, before = self.rows[path], (stay.phase_count, stay.max_kw, stay.is_full)
-            lines = len(self._table.chargers[path].lines)
+            lines = len(self._table.chargers[path].phases)
             loaded = sum(amps > _CURRENT_A for amps in self._currents_a.get(path, {}).values())
             if loaded and lines == 3:
                 stay.phase_count = max(

@@ -131,7 +131,7 @@ class Links:
 
 def amp_kw(charger: Charger) -> float:
     """The power of one amp on each of a charger's lines."""
-    return kw_per_a(wiring_of(charger.lines, charger.is_it), charger.is_it)
+    return kw_per_a(wiring_of(charger.phases, charger.is_it), charger.is_it)
 
 
 def needing_meters(layout: Layout) -> list[Placed[Any]]:

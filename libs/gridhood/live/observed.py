@@ -206,9 +206,11 @@ def _phase_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Float
     if not (phases := tree.phases):
         return np.empty((len(means), 0))
     a_per_kw = cells_per_kw(tree, group, phases.wiring)[:, 1:]
-    summed_a = np.array([tree.totals_of(group, device_kw.T * line[:, None])[phases.fused] for line in a_per_kw.T])
-    read_a = means[:, channels.meters[phases.fused, 1:]]
-    return np.where(np.isnan(read_a), summed_a.T, read_a).reshape(len(means), 3 * len(phases.fused))
+    summed_a = np.array(
+        [tree.totals_of(group, device_kw.T * line[:, None])[phases.limited_groups] for line in a_per_kw.T]
+    )
+    read_a = means[:, channels.meters[phases.limited_groups, 1:]]
+    return np.where(np.isnan(read_a), summed_a.T, read_a).reshape(len(means), 3 * len(phases.limited_groups))
 
 
 def _curtailed_kw(inputs: Inputs, device_kw: Floats, held: Floats) -> Floats:

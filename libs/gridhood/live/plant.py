@@ -92,7 +92,7 @@ class Plant:
         current_a = (
             A_PER_KW[int(charger.is_it), self._wiring[stay]] * self.power_kw[device] if stay >= 0 else np.zeros(3)
         )
-        return [float(current_a[line]) for line in charger.lines]
+        return [float(current_a[line]) for line in charger.phases]
 
     @property
     def step(self) -> int:

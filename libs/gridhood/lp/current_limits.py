@@ -23,11 +23,9 @@ class CurrentLimits:
 
     def add_given(self, device: Ints, group: Ints, power_kw: Floats, fixed: bool) -> None:
         """Power that flows with every column at zero, as [device, step]. It is `fixed` unless it can be curtailed."""
-        a_per_kw = self._phases.a_per_kw(group, self._phases.wiring[device])
-        for line in range(3):
-            current_a = self._tree.totals_of(group, power_kw * a_per_kw[:, line, None])
-            self._base_a[:, line] += current_a
-            self._alone_a[:, line] += current_a * fixed
+        current_a = self._tree.currents_a(group, self._phases.wiring[device], power_kw)
+        self._base_a += current_a
+        self._alone_a += current_a * fixed
 
     def a_per_kw(self, socket: int) -> Floats:
         wiring, group = np.divmod([socket], self._tree.size)
@@ -55,7 +53,7 @@ class CurrentLimits:
         sums = program.pointwise("group.line_overload", (1, more_kw), lower=0)
         for counted in over_kw.reshape(2, -1)[:, shared]:
             program.put(sums[counted >= 0], counted[counted >= 0])
-        kw_per_a = self._phases.line_kw_per_a[self._phases.fused.searchsorted(cell // self._steps)]
+        kw_per_a = self._phases.phase_kw_per_a[self._phases.limited_groups.searchsorted(cell // self._steps)]
         program.put(sums[number], over_a, -kw_per_a)
         program.need(Order.LIMITS, more_kw, step_h)
 

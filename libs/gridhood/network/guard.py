@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, first_come, sum_by
-from gridhood.network.phase_limits import SLACK_A, Moves, PhaseLimits, relieve_lines
+from gridhood.network.phase_limits import SLACK_A, Moves, PhaseLimits, relieve_phases
 from gridhood.network.tree import Tree
 
 SLACK_KW = 1e-6  # an excess this small is the solver's rounding
-_LINE_ROUNDS = 20
+_PHASE_ROUNDS = 20
 
 
 class Cut(IntEnum):
@@ -76,26 +76,26 @@ def guard(
     quantise: Callable[[Floats], Floats],
     limits: Limits,
     wanted: Limits | None = None,
-    lines: PhaseLimits | None = None,
+    phases: PhaseLimits | None = None,
 ) -> Floats:
     """The devices' power, as near to their wishes as the limits allow.
 
     `fixed_kw` is each group's own loads less its uncurtailable generation. No group ends further beyond a limit
     than those alone would take it. `quantise` moves each power toward zero, to one that its device can really run at.
-    `wanted` are limits that only save money, so no need gives way for them. `lines` adds the limits in amps.
+    `wanted` are limits that only save money, so no need gives way for them. `phases` adds the limits in amps.
     """
     setpoint_kw, ranges = setpoint_kw.copy(), ranges.copy()
     while True:
         state = _State(tree, fixed_kw, group, setpoint_kw.copy(), ranges)
-        if lines:
-            state.relieve_lines(lines, limits)
+        if phases:
+            state.relieve_phases(phases, limits)
         if wanted:
             state.hold(wanted, Cut.CARS_AT_RISK)
         if not state.hold(limits):
             # One group's excess may have been relieved at another's cost, which is not allowed.
             state.hold(limits.widened_to(tree.totals(fixed_kw)))
-        if lines:
-            state.hold_lines(lines, limits)
+        if phases:
+            state.hold_phases(phases, limits)
         quantised_kw = quantise(state.power_kw)
         freed_kw = np.abs(state.power_kw - quantised_kw)
         if freed_kw.max(initial=0) <= SLACK_KW:
@@ -133,27 +133,27 @@ class _State:
                 self.power_kw += self._lift(depth, under_kw, -over_kw)
             net_kw, deeper_than = self.net_kw(), depth
 
-    def relieve_lines(self, lines: PhaseLimits, limits: Limits) -> None:
+    def relieve_phases(self, phases: PhaseLimits, limits: Limits) -> None:
         """What is cut for a line is not raised again, and what is curtailed for one stays so."""
-        over, under = self._excess(lines, limits)
+        over, under = self._excess(phases, limits)
         if over[:, :3].max() > SLACK_A:
-            cut_kw = relieve_lines(self.tree, lines, self.group, self._cuts(), over, under)
+            cut_kw = relieve_phases(self.tree, phases, self.group, self._cuts(), over, under)
             self.power_kw, self.ranges = self.power_kw - cut_kw, self.ranges.copy()
             self.ranges[1] = np.where(cut_kw > SLACK_KW, self.power_kw, self.ranges[1])
-            over, under = self._excess(lines, limits)
+            over, under = self._excess(phases, limits)
         if under[:, :3].max() > SLACK_A:
-            lift_kw = relieve_lines(self.tree, lines, self.group, self._lifts(), under, over)
+            lift_kw = relieve_phases(self.tree, phases, self.group, self._lifts(), under, over)
             self.power_kw, self.ranges = self.power_kw + lift_kw, self.ranges.copy()
             self.ranges[0] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), self.ranges[0])
             self.ranges[2] = np.maximum(self.ranges[2], self.ranges[0])
 
-    def hold_lines(self, lines: PhaseLimits, limits: Limits) -> None:
+    def hold_phases(self, phases: PhaseLimits, limits: Limits) -> None:
         """A cut for one line may raise export, and what is done about that may load a line again."""
         tree, group, alone_kw = self.tree, self.group, self.tree.totals(self.fixed_kw)
-        limits, widened = limits.widened_to(alone_kw), lines.widened()
-        for _ in range(_LINE_ROUNDS):
+        limits, widened = limits.widened_to(alone_kw), phases.widened()
+        for _ in range(_PHASE_ROUNDS):
             before_kw = self.power_kw
-            self.relieve_lines(lines, limits)
+            self.relieve_phases(phases, limits)
             if limits.passed_by(self.net_kw()):
                 self.hold(limits)
             elif not widened.passed_by(tree, group, self.power_kw):
@@ -161,16 +161,16 @@ class _State:
             elif np.abs(self.power_kw - before_kw).max(initial=0) <= SLACK_KW:
                 break
         # With every device at zero the widened limits hold, so they hold on the way there too.
-        moved_kw, moved_a = self.net_kw() - alone_kw, (lines.current_a(tree, group, self.power_kw) - lines.fixed_a)
+        moved_kw, moved_a = self.net_kw() - alone_kw, (phases.current_a(tree, group, self.power_kw) - phases.fixed_a)
         moved = np.concatenate([moved_kw, -moved_kw, moved_a.flat, (-moved_a).flat])
-        room_a = widened.limit_a - lines.fixed_a, widened.export_limit_a + lines.fixed_a
+        room_a = widened.limit_a - phases.fixed_a, widened.export_limit_a + phases.fixed_a
         room = np.concatenate([limits.import_kw - alone_kw, limits.export_kw + alone_kw, *map(np.ravel, room_a)])
         passed = moved > room + SLACK_KW / 2
         self.power_kw *= (room[passed] / moved[passed]).min(initial=1)
 
-    def _excess(self, lines: PhaseLimits, limits: Limits) -> tuple[Floats, Floats]:
+    def _excess(self, phases: PhaseLimits, limits: Limits) -> tuple[Floats, Floats]:
         """[group, three lines and then kW]: above the limits of import, and above those of export."""
-        net_kw, (over_a, under_a) = self.net_kw(), lines.excess_a(self.tree, self.group, self.power_kw)
+        net_kw, (over_a, under_a) = self.net_kw(), phases.excess_a(self.tree, self.group, self.power_kw)
         over_kw, under_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
         return np.column_stack([over_a, over_kw]), np.column_stack([under_a, under_kw])
 

@@ -45,8 +45,8 @@ class Moves(NamedTuple):
     rank: Floats
 
 
-def relieve_lines(
-    tree: Tree, lines: PhaseLimits, group: Ints, moves: Moves, excess: Floats, opposite: Floats
+def relieve_phases(
+    tree: Tree, phases: PhaseLimits, group: Ints, moves: Moves, excess: Floats, opposite: Floats
 ) -> Floats:
     """How far to move each device, lowest rank first and only those on a line that is overloaded.
 
@@ -57,22 +57,22 @@ def relieve_lines(
     """
     count, groups = len(group), group.tolist()
     loads = [
-        [(line, per_kw) for line, per_kw in enumerate(device) if per_kw]
-        for device in np.column_stack([lines.a_per_kw, np.ones(count)]).tolist()
+        [(phase, per_kw) for phase, per_kw in enumerate(device) if per_kw]
+        for device in np.column_stack([phases.a_per_kw, np.ones(count)]).tolist()
     ]
     over, back = excess.tolist(), opposite.tolist()
     amount_kw, to_zero_kw = moves.amount_kw.tolist(), moves.to_zero_kw.tolist()
 
     def worst_kw(table: list[list[float]], device: int) -> float:
         above = tree.lineages[groups[device]]
-        return max(table[one][line] / per_kw for one in above for line, per_kw in loads[device])
+        return max(table[one][phase] / per_kw for one in above for phase, per_kw in loads[device])
 
     def move(device: int, kw: float) -> None:
         moved_kw[device] += kw
         for one in tree.lineages[groups[device]]:
-            for line, per_kw in loads[device]:
-                over[one][line] -= kw * per_kw
-                back[one][line] += kw * per_kw
+            for phase, per_kw in loads[device]:
+                over[one][phase] -= kw * per_kw
+                back[one][phase] += kw * per_kw
 
     moved_kw, taken, order = np.zeros(count), [], moves.rank.argsort(kind="stable")
     for part in order[moves.amount_kw[order] > 0].tolist():

@@ -19,13 +19,13 @@ class Surges(NamedTuple):
     more_kw: Any  # the mean of the overload that flows, less the overload of the step's mean
     more_share: Any  # the same for the share of the step that is in overload
     loading: Any  # the highest, as a share of the limit
-    line: Any  # where that is: 0 to 2, or IN_KW
+    phase: Any  # where that is: 0 to 2, or IN_KW
     peak: Any  # how high that is, in A or kW, and negative when feeding in
 
     @classmethod
     def of(cls, table: Floats) -> "Surges":
-        step, group, more_kw, more_share, loading, line, peak = table.T
-        return cls(step.astype(int), group.astype(int), more_kw, more_share, loading, line.astype(int), peak)
+        step, group, more_kw, more_share, loading, phase, peak = table.T
+        return cls(step.astype(int), group.astype(int), more_kw, more_share, loading, phase.astype(int), peak)
 
 
 def no_surges() -> Floats:
@@ -44,8 +44,8 @@ def find_surges(tree: Tree, step: int, share: Floats, net_kw: Floats, phase_a: F
     over = np.maximum(np.abs(flow) - limit, 0)
     over_kw = over[:, -1]
     if phases := tree.phases:
-        by_lines_kw = over[phases.fused, :3].sum(axis=1) * phases.line_kw_per_a[:, None]
-        over_kw[phases.fused] = np.maximum(over_kw[phases.fused], by_lines_kw)
+        by_lines_kw = over[phases.limited_groups, :3].sum(axis=1) * phases.phase_kw_per_a[:, None]
+        over_kw[phases.limited_groups] = np.maximum(over_kw[phases.limited_groups], by_lines_kw)
     over_kw = np.where((over_kw > _NOISE_KW) & ~tree.islanded[:, None], over_kw, 0)
     rows = []
     for group in np.flatnonzero(over_kw.any(axis=1)).tolist():
@@ -54,9 +54,9 @@ def find_surges(tree: Tree, step: int, share: Floats, net_kw: Floats, phase_a: F
         # Even phases fill the fuse and its equivalent in kW alike, and the line is then the one to name.
         way, interval = np.unravel_index((loading + 1e-6 * (over[group] > 0)).round(9).argmax(), loading.shape)
         more_kw, more_share = (flowing_kw * share).sum() - of_mean_kw, share[flowing_kw > 0].sum() - (of_mean_kw > 0)
-        line = IN_KW if way == len(loading) - 1 else way
+        phase = IN_KW if way == len(loading) - 1 else way
         rows.append(
-            (step, group, max(more_kw, 0), more_share, loading[way, interval], line, flow[group, way, interval])
+            (step, group, max(more_kw, 0), more_share, loading[way, interval], phase, flow[group, way, interval])
         )
     return np.array(rows, float) if rows else no_surges()
 

@@ -111,6 +111,15 @@ class Tree:
         """`totals` of values that belong to devices in the given groups."""
         return self.totals(sum_by(group, values, self.size))
 
+    def currents_a(self, group: Ints, wiring: Ints, power_kw: Floats) -> Floats:
+        """[group, phase, step]: the currents that devices in the given groups bring. The site must have `phases`.
+
+        `power_kw` is [device, step]. `wiring` is by device, or [device, step] where it changes with the car.
+        """
+        assert self.phases
+        a_per_kw = self.phases.a_per_kw(group[:, None], wiring if wiring.ndim == 2 else wiring[:, None])
+        return np.stack([self.totals_of(group, power_kw * a_per_kw[:, :, phase]) for phase in range(3)], axis=1)
+
     def nearest(self, marked: Bools) -> Ints:
         """For each group (and step), the nearest marked group at or above it, or -1."""
         own = np.arange(self.size).reshape(-1, *[1] * (marked.ndim - 1))

@@ -174,8 +174,7 @@ def _over_lines_kw(planning: PlanningInputs, device_kw: Floats) -> Floats:
     car, step = spans(np.maximum(stays.arrival // 1, first).astype(int), np.ceil(stays.actual_departure).astype(int))
     car, step = car[step < first + steps], step[step < first + steps]
     wiring[stays.device[car], step - first] = CarParameters(*stays.parameters.T).wiring[car]
-    a_per_kw = phases.a_per_kw(np.repeat(group, steps), wiring.ravel()).T.reshape(3, -1, steps)
-    phase_a = np.stack([tree.totals_of(group, device_kw * line)[phases.fused] for line in a_per_kw], axis=1)
+    phase_a = tree.currents_a(group, wiring, device_kw)[phases.limited_groups]
     return phases.overload_kw(phase_a, first)
 
 
@@ -195,7 +194,7 @@ def _expected(planning: PlanningInputs, net_kw: Floats, device_kw: Floats, lack_
     limits = (one.between(window.start, window.stop) for one in (tree.import_limit_kw, tree.export_limit_kw))
     over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, *limits), 0)
     if tree.phases:
-        fused = tree.phases.fused
+        fused = tree.phases.limited_groups
         over_kw[fused] = np.maximum(over_kw[fused], _over_lines_kw(planning, device_kw))
     batteries = planning.known[BATTERY]
     figures = {

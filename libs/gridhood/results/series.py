@@ -20,7 +20,7 @@ _ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column 
 def column_names(inputs: Inputs) -> list[str]:
     paths = inputs.devices.paths
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
-    fused = inputs.tree.phases.fused.tolist() if inputs.tree.phases else []
+    fused = inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else []
     currents = [f"{inputs.tree.paths[group]}.l{line}_a" for group in fused for line in (1, 2, 3)]
     return power + inputs.channel_names + currents + Exports(inputs).names
 

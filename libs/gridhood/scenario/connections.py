@@ -9,7 +9,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.document import KeyPath
 from gridhood.core.series_set import SeriesSet
 from gridhood.devices.parts import Placed, groups_of
-from gridhood.network.phases import ALL, Phases, kw_per_a
+from gridhood.network.phases import Phases, three_phase_kw
 from gridhood.network.timed import Outages, SoftLimits
 from gridhood.network.tree import Tree
 from gridhood.scenario.layout import Layout
@@ -46,7 +46,7 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: ScenarioReso
         own = getattr(spec, name)
         values = none if own is None else resolver.known(own, (*group.key, name), "power", low=0)
         if (limit_a := _limit_a(group, way, resolver)) is not None:
-            values = np.minimum(values, limit_a * kw_per_a(ALL, group.is_it))
+            values = np.minimum(values, three_phase_kw(limit_a, group.is_it))
         if spec.inverter:
             values = np.minimum(values, spec.inverter.max_kw)
         for index, timed in enumerate(spec.timed_limits):

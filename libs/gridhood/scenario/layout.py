@@ -7,7 +7,7 @@ from gridhood.core.faults import choose_from
 from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.parts import Part, Placed, S
 from gridhood.devices.registry import kind_of
-from gridhood.network.phases import LINES
+from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.spec import GroupSpec
@@ -18,7 +18,7 @@ _NESTED = 1009  # a prime, so that copies within copies spread over a file's day
 def is_one_phase_by_default(part: Placed[Any]) -> bool:
     """A small device under a limit in amps, whose phases are not given. Such devices take the phases in turn."""
     is_small = isinstance(part.spec, DeviceKeys) and part.spec.is_one_phase_if_unstated
-    return is_small and part.behind_fuse and not part.has_phases
+    return is_small and part.has_current_limit_above and not part.has_phases
 
 
 def _number_copy(part: Placed[Any], parent: Placed[GroupSpec], number: int) -> None:
@@ -90,8 +90,10 @@ class Layout:
                     spec, key, path, place, member, parent.number, metered=metered, meter=meter, ending=suffix
                 )
                 copy.inverter_efficiency = parent.spec.inverter.efficiency if parent.spec.inverter else None
-                copy.is_it, copy.lines, copy.has_phases = parent.is_it, parent.lines, parent.has_phases
-                copy.behind_fuse = parent.spec.has_fuse or (parent.behind_fuse and not parent.spec.islanded)
+                copy.is_it, copy.phases, copy.has_phases = parent.is_it, parent.phases, parent.has_phases
+                copy.has_current_limit_above = parent.spec.has_fuse or (
+                    parent.has_current_limit_above and not parent.spec.islanded
+                )
                 copy.turn = len(copies) if spec.count is not None or suffix else parent.turn
                 copy.whole = f"{parent.path}/{name}"
                 _number_copy(copy, parent, number)
@@ -104,14 +106,14 @@ class Layout:
         phases = part.spec.phases
         part.has_phases |= phases is not None
         if isinstance(phases, list):
-            part.lines = tuple(LINES.index(line) for line in phases)
+            part.phases = tuple(PHASE_NAMES.index(line) for line in phases)
         elif phases is not None:
             if part.turn is None:
                 remedy = "Add count to it or to a group above it, or name its phases, such as [L1]"
                 raise self.resolver.scenario.error((*part.key, "phases"), "there are no copies to rotate", remedy)
-            part.lines = tuple((part.turn + line) % 3 for line in range(1 if phases == "rotate" else 3))
+            part.phases = tuple((part.turn + line) % 3 for line in range(1 if phases == "rotate" else 3))
         elif is_one_phase_by_default(part):
-            part.lines = (self._one_phase_devices % 3,)
+            part.phases = (self._one_phase_devices % 3,)
             self._one_phase_devices += 1
 
     def _endings(self, spec: Part, key: KeyPath, path: str) -> list[str]:

@@ -7,11 +7,9 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
-from gridhood.network.phases import ALL, kw_per_a
 from gridhood.scenario.inputs import Inputs
 
 
@@ -43,8 +41,7 @@ class Demand:
             share *= (group <= devices.group) & (devices.group < tree.stop[group])
         stay_share = stay_shares(inputs, group, line)
         if line is not None and group is not None and (phases := tree.phases):
-            kw = kw_per_a(ALL, phases.is_it[group])
-            share *= phases.a_per_kw(devices.group, phases.wiring)[:, line] * kw
+            share *= phases.limit_share(group, line, devices.group, phases.wiring)
 
         def total_kw(device: Ints, power_kw: Floats) -> Floats:
             return np.einsum("d,ds->s", share[device], power_kw)
@@ -93,8 +90,7 @@ def stay_shares(inputs: Inputs, group: int | None, line: int | None) -> Floats:
     own = inputs.devices.group[stays.device]
     share = ((group <= own) & (own < tree.stop[group])).astype(float)
     if line is not None and (phases := tree.phases):
-        a_per_kw = phases.a_per_kw(stays.group, CarParameters(*stays.parameters.T).wiring.astype(np.int64))[:, line]
-        share *= a_per_kw * kw_per_a(ALL, phases.is_it[group])
+        share *= phases.limit_share(group, line, stays.group, stays.wiring)
     return share
 
 

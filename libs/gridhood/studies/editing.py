@@ -12,7 +12,7 @@ from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.files import Files
-from gridhood.network.phases import LINES
+from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.models import apply_models
 
@@ -102,7 +102,7 @@ def write_out(document: Node, kind: str, devices_too: bool = False) -> None:
 
     def turned(part: Node, turn: int) -> Node:
         if isinstance(phases := part.get("phases"), str):
-            part["phases"] = [LINES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
+            part["phases"] = [PHASE_NAMES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
         for inner in [*part.get("devices", []), *part.get("groups", [])]:
             if inner.get("count") is None and not makes_several(inner):
                 turned(inner, turn)

@@ -9,7 +9,7 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.forecasting.unmet import unmet_per_kwh
 from gridhood.network.guard import SLACK_KW
-from gridhood.network.phases import LINES
+from gridhood.network.phases import PHASE_NAMES, three_phase_kw
 from gridhood.network.surges import IN_KW, Surges
 from gridhood.results.accounts.limit_use import AT_LIMIT
 from gridhood.results.accounts.terms import SiteTerms
@@ -113,7 +113,7 @@ def _strains(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> 
     def judge(group: int, key: str, phase: str | None, load: Floats, limit: Floats) -> None:
         usable = limit * (1 if tree.usable is None else tree.usable[group])
         is_export = key.startswith("export")
-        own = (surges.group == group) & (surges.line == (LINES.index(phase) if phase else IN_KW))
+        own = (surges.group == group) & (surges.phase == (PHASE_NAMES.index(phase) if phase else IN_KW))
         load = -load if is_export else load.copy()
         np.maximum.at(load, surges.step[own], -surges.peak[own] if is_export else surges.peak[own])
         over = load > limit + 100 * SLACK_KW
@@ -135,12 +135,12 @@ def _strains(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> 
         path, phases = tree.paths[group], tree.phases
         for way, limits_kw in (("import", tree.import_limit_kw), ("export", tree.export_limit_kw)):
             limit_kw = limits_kw.table[limits_kw.row[group]]
-            if phases and group in phases.fused:
+            if phases and group in phases.limited_groups:
                 limits_a = phases.limit_a if way == "import" else phases.feed_limit_a
                 limit_a = limits_a.table[limits_a.row[group]]
-                for line in LINES:
+                for line in PHASE_NAMES:
                     judge(group, f"{way}_limit_a", line, column(f"{path}.{line.lower()}_a"), limit_a)
-                fuse_kw = limit_a * 3 * phases.line_kw_per_a[phases.fused.searchsorted(group)]
+                fuse_kw = three_phase_kw(limit_a, phases.is_it[group])
                 limit_kw = np.where(limit_kw < fuse_kw - SLACK_KW, limit_kw, np.inf)
             if np.isfinite(limit_kw).any():
                 judge(group, f"{way}_limit_kw", None, column(f"{path}.power_kw"), limit_kw)

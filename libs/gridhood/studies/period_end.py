@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand, stay_shares
 
@@ -29,9 +29,9 @@ def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
     for group in range(tree.size):
         limit_kw = 0 if tree.islanded[group] else tree.import_limit_kw.table[tree.import_limit_kw.row[group]][last_day]
         limits: list[tuple[int | None, float]] = [(None, float(np.min(limit_kw)))]
-        if phases and group in phases.fused:
+        if phases and group in phases.limited_groups:
             limit_a = phases.limit_a.table[phases.limit_a.row[group]][last_day].min()
-            limits += [(line, limit_a * kw_per_a(ALL, phases.is_it[group])) for line in range(3)]
+            limits += [(line, three_phase_kw(limit_a, phases.is_it[group])) for line in range(3)]
         for line, most_kw in limits:
             if np.isfinite(most_kw) and (share := stay_shares(inputs, group, line))[able].any():
                 usable_kw = most_kw * (1 if tree.usable is None else tree.usable[group])

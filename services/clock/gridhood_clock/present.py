@@ -94,7 +94,7 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
     planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
     phases = inputs.tree.phases
-    phase_a = steps.phase_a[-1:] if steps else np.zeros((1, 3 * len(phases.fused) if phases else 0))
+    phase_a = steps.phase_a[-1:] if steps else np.zeros((1, 3 * len(phases.limited_groups) if phases else 0))
     groups = _groups(inputs, net_kw, phase_a, device_kw, max(saved.step - 1, 0))
     return RunState(
         controller=saved.controller.name,
@@ -124,7 +124,7 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
     loading = np.abs(net_kw) / np.where(np.isfinite(limit_kw) & (limit_kw > 0), limit_kw, np.nan)
     limit_a = tree.phases.limit_a.at(step) if tree.phases else np.full(tree.size, np.inf)
     if tree.phases:
-        fused = tree.phases.fused
+        fused = tree.phases.limited_groups
         loading[fused] = np.fmax(loading[fused], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
     over_kw = beyond_limits_kw(inputs, net_kw[:, None], phase_a, step)[:, 0]
     figures = json_values(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))

@@ -49,7 +49,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
         {int(device) for one in inputs.channels if one.quantity == "energy_kwh" for device in one.device},
         zip(inputs.devices.paths, inputs.devices.types, strict=True),
     )
-    fused = set(inputs.tree.phases.fused.tolist() if inputs.tree.phases else [])
+    fused = set(inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else [])
     limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
     return Outline(
         sentence=words.sentence,

@@ -14,7 +14,7 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.highs import Highs, SolverFor
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.objectives import ranks
@@ -100,6 +100,6 @@ def _flows(site: SiteProgram, x: Floats) -> Flows:
     spare_kw = network.import_limit_kw - net_kw
     if network.current_limits:  # as if a battery drew on three lines
         spare_kw = np.minimum(
-            spare_kw, network.spare_a(network.current_limits, x, x).min(axis=1) * kw_per_a(ALL, is_it=False)
+            spare_kw, three_phase_kw(network.spare_a(network.current_limits, x, x).min(axis=1), is_it=False)
         )
     return Flows(net_kw, spare_kw, network.export_limit_kw + net_kw)

@@ -22,13 +22,13 @@ from gridhood.lp.values import NOISE
 @stored_as("appliance.schedule")
 @dataclass(frozen=True)
 class ApplianceSchedule:
-    run: Ints
+    cycle: Ints
     start: Ints  # a step of the period, or SKIPPED
 
     def applied_to(self, started: Ints) -> Ints:
         """Each cycle's start once the schedule is carried out."""
         started = started.copy()
-        started[self.run] = self.start
+        started[self.cycle] = self.start
         return started
 
 

@@ -22,7 +22,7 @@ def start_cycles(
     open_runs = np.flatnonzero((started == WAITING) & (runs.first <= step))
     if not len(open_runs):
         return [], False
-    planned = {} if plan is None else dict(zip(plan.run.tolist(), plan.start.tolist(), strict=True))
+    planned = {} if plan is None else dict(zip(plan.cycle.tolist(), plan.start.tolist(), strict=True))
     missed, slipped = [], False
     for run in open_runs[np.argsort(runs.last[open_runs], kind="stable")].tolist():
         last_chance = step >= runs.last[run]

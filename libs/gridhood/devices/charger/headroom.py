@@ -15,7 +15,7 @@ from gridhood.devices.charger.minimum import Entries
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 from gridhood.lp.values import NOISE
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_kw
 
 # A busy day lies this many standard deviations above the mean one. A year's worst is far out, and a week shows
 # little of the scatter.
@@ -23,7 +23,6 @@ _BUSY = 4
 _WORTH = 0.9  # of a kWh for the mean day's cars, which come first
 # The stretches, in hours from now. The first begins with the next step, and no plan is followed for over six hours.
 _FROM_H, _UNTIL_H = np.array([0, 1, 3, 6]), np.arange(2, 25, 2)
-_KW_PER_A = VOLTS / 1000
 
 
 @dataclass(frozen=True)
@@ -113,8 +112,8 @@ class _Limits:
         if len(self._group):
             spare_kw.append(network.spare_kw(idle, idle)[self._group])
         if network.current_limits and tree.phases:
-            fused = tree.phases.fused[is_above[tree.phases.fused]]
-            spare_kw += list(network.spare_a(network.current_limits, idle, idle)[fused] * _KW_PER_A)
+            fused = tree.phases.limited_groups[is_above[tree.phases.limited_groups]]
+            spare_kw += list(one_phase_kw(network.spare_a(network.current_limits, idle, idle)[fused]))
             self._group = np.append(self._group, fused.repeat(3))
             self._line = np.append(self._line, np.tile(np.arange(3), len(fused)))
         # Finite, so that it can be added up where a limit holds only at times.
@@ -130,7 +129,7 @@ class _Limits:
         below = (self._group[:, None] <= group) & (group < tree.stop[self._group, None])
         if tree.phases is None:
             return below.astype(float)
-        by_line = tree.phases.a_per_kw(group, wiring).T * _KW_PER_A
+        by_line = one_phase_kw(tree.phases.a_per_kw(group, wiring).T)
         return np.where(self._line[:, None] < 0, 1.0, by_line[self._line]) * below
 
 

@@ -96,7 +96,7 @@ def _charger(one: Placed[ChargerSpec], limit_kw: float, limit_a: float) -> Charg
     s, limit_kw = one.spec, min(limit_kw, limit_a * kw_per_a(one.wiring, one.is_it))
     return Charger(
         one.number, one.group, s.max_kw, s.min_kw, s.max_discharge_kw, s.efficiency, limit_kw,
-        list(one.lines), one.is_it, s.min_a, s.whole_amps, s.on_off, s.car,
+        list(one.phases), one.is_it, s.min_a, s.whole_amps, s.on_off, s.car,
     )  # fmt: skip
 
 
@@ -213,14 +213,14 @@ class _Sources:
         self, path: str, chargers: list[Charger], at: Callable[[Charger], Sessions], turn: Floats | None = None
     ) -> list[Sessions]:
         """`turn` is 0 for a car that has booked, 1 for one that has not, and infinite if its booking was refused."""
-        wired = {lines: at(charger) for lines, charger in {tuple(one.lines): one for one in chargers}.items()}
-        cars, timeline = wired[tuple(chargers[0].lines)], self._resolver.timeline
+        wired = {lines: at(charger) for lines, charger in {tuple(one.phases): one for one in chargers}.items()}
+        cars, timeline = wired[tuple(chargers[0].phases)], self._resolver.timeline
         turn = np.ones(len(cars)) if turn is None else turn
         leaves = np.where(np.isinf(turn), -np.inf, cars.actual_departure)
         place, plugs_in = pool.assign(cars.arrival, leaves, turn * 1e4 - cars.priority, len(chargers))
         parts = []
         for number, charger in enumerate(chargers):
-            own, since = wired[tuple(charger.lines)].take(place == number), plugs_in[place == number]
+            own, since = wired[tuple(charger.phases)].take(place == number), plugs_in[place == number]
             parts.append(replace(own, device=np.full(len(own), charger.device), arrival=since, known_from=since))
         inside = (cars.arrival >= 0) & (cars.arrival < timeline.steps) & np.isfinite(turn)
         waited_h, gave_up = (plugs_in - cars.arrival)[inside] * timeline.step_h, (place[inside] < 0).sum()

@@ -23,7 +23,7 @@ class Charger:
     max_discharge_kw: float
     efficiency: float
     limit_kw: float  # the lowest limit above it
-    lines: list[int] = field(default_factory=lambda: [0, 1, 2])
+    phases: list[int] = field(default_factory=lambda: [0, 1, 2])
     is_it: bool = False
     min_a: float | None = None
     whole_amps: bool = False
@@ -56,12 +56,12 @@ class Fit(NamedTuple):
 def fit(charger: Charger, own: CarKeys | None = None, at_once_kwh: float = 0.0) -> Fit:
     """`own` are a listed session's keys, which go before the charger's `car`."""
     car = car_keys(charger, own)
-    lines = charger.lines[: car.phase_count]
-    if charger.is_it and len(lines) < len(charger.lines):
-        lines = charger.lines[:2]  # a car with fewer phases sits between the first two lines
+    lines = charger.phases[: car.phase_count]
+    if charger.is_it and len(lines) < len(charger.phases):
+        lines = charger.phases[:2]  # a car with fewer phases sits between the first two lines
     wiring = wiring_of(lines, charger.is_it)
     amp_kw = kw_per_a(wiring, charger.is_it)
-    share = amp_kw / kw_per_a(wiring_of(charger.lines, charger.is_it), charger.is_it)
+    share = amp_kw / kw_per_a(wiring_of(charger.phases, charger.is_it), charger.is_it)
     max_kw, min_kw = min(charger.max_kw * share, car.max_kw or math.inf), charger.min_kw * share
     if charger.min_a is not None:
         min_kw = charger.min_a * amp_kw

@@ -87,6 +87,16 @@ class Sessions:
         return bool(self.parameters[:, 1:].any())
 
     @property
+    def car(self) -> CarParameters:
+        """The columns of `parameters`, by name."""
+        return CarParameters(*self.parameters.T)
+
+    @property
+    def wiring(self) -> Ints:
+        """The phases that each car uses."""
+        return self.parameters[:, 0].astype(np.int64)
+
+    @property
     def drivers(self) -> Ints:
         """A number for each driver: outside a pool, the charger stands for its driver."""
         return np.where(self.driver > 0, self.driver, -1 - self.device)

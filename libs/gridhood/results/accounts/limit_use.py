@@ -16,7 +16,7 @@ class LimitUse:
     def __init__(self, terms: SiteTerms, groups: Ints, columns: Columns) -> None:
         self._tree, self._step_h, self._groups = terms.tree, terms.timeline.step_h, groups
         self._rows = columns.rows(self._tree.paths, groups)
-        fused = self._tree.phases.fused if self._tree.phases else groups[:0]
+        fused = self._tree.phases.limited_groups if self._tree.phases else groups[:0]
         self._fuses = np.flatnonzero(np.isin(fused, groups))
         self._line_rows = np.array([columns.rows(self._tree.paths, fused[self._fuses], f"l{n}_a") for n in (1, 2, 3)]).T
         self.overload_kw, self.penalty_per_h = np.zeros((2, terms.timeline.steps))
@@ -31,9 +31,9 @@ class LimitUse:
         over_kw = np.abs(net_kw) - limit_kw
         loading = np.abs(net_kw) / np.where(limit_kw > 0, limit_kw, np.inf)
         if phases := tree.phases:
-            phase_a = np.zeros((len(phases.fused), 3, stop - first))
+            phase_a = np.zeros((len(phases.limited_groups), 3, stop - first))
             phase_a[self._fuses] = table[self._line_rows]
-            rows = groups.searchsorted(phases.fused[self._fuses])
+            rows = groups.searchsorted(phases.limited_groups[self._fuses])
             over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(phase_a, first)[self._fuses])
             loading[rows] = np.maximum(loading[rows], phases.loading(phase_a, first)[self._fuses])
         if tree.soft_limits:

@@ -120,10 +120,12 @@ class Checks:
         # An island that sheds load has no choice in what that does to the groups inside it.
         self._note("limits", beyond_kw[:, steps.unserved_kw <= _TOLERANCE])
         if phases:
-            limit_a, fed_a = (one.between(first, stop)[phases.fused] for one in (phases.limit_a, phases.feed_limit_a))
+            limit_a, fed_a = (
+                one.between(first, stop)[phases.limited_groups] for one in (phases.limit_a, phases.feed_limit_a)
+            )
             group, dumps = inputs.devices.group, tree.islands(first, stop, True).any(axis=0) & (steps.curtailed_kw > 0)
-            for line, a_per_kw in enumerate(phases.a_per_kw(group, phases.wiring).T):
-                alone_a = tree.totals_of(group, fixed_kw * a_per_kw[:, None])[phases.fused]
+            fixed_a = tree.currents_a(group, phases.wiring, fixed_kw)[phases.limited_groups]
+            for line, alone_a in enumerate(fixed_a.swapaxes(0, 1)):
                 phase_a, served = steps.phase_a[:, line::3].T, steps.unserved_kw <= _TOLERANCE
                 self._note("limits", (phase_a - np.maximum(limit_a, alone_a))[:, served])
                 self._note("limits", (np.minimum(-fed_a, alone_a) - phase_a)[:, served & ~dumps])

@@ -52,6 +52,8 @@ def beyond_limits_kw(inputs: Inputs, net_kw: Floats, phase_a: Floats, first: int
     import_kw, export_kw = tree.import_limit_kw.between(first, stop), tree.export_limit_kw.between(first, stop)
     over_kw = np.maximum(net_kw - import_kw, -net_kw - export_kw)
     if phases := tree.phases:
-        by_line_a = phase_a.T.reshape(len(phases.fused), 3, -1)
-        over_kw[phases.fused] = np.maximum(over_kw[phases.fused], phases.overload_kw(by_line_a, first))
+        by_line_a = phase_a.T.reshape(len(phases.limited_groups), 3, -1)
+        over_kw[phases.limited_groups] = np.maximum(
+            over_kw[phases.limited_groups], phases.overload_kw(by_line_a, first)
+        )
     return np.where(over_kw > 10 * SLACK_KW, over_kw, 0)

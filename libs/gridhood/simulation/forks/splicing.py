@@ -71,7 +71,10 @@ def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
     ]
     if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
         remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
-    fused = [{tree.paths[one] for one in tree.phases.fused} if tree.phases else set() for tree in (old.tree, new.tree)]
+    fused = [
+        {tree.paths[one] for one in tree.phases.limited_groups} if tree.phases else set()
+        for tree in (old.tree, new.tree)
+    ]
     if freed := sorted((fused[0] - fused[1]) & set(new.tree.paths)):
         remarks.append(
             f"The fork removed the limit in amps of {some(freed)}, so overload of a single phase until then is not "

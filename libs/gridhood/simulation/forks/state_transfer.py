@@ -69,13 +69,12 @@ class StateTransfer:
         old, new, phases = self._old.tree, self._new.tree, self._new.tree.phases
         if phases is None:
             return phase_a[:, :0]
-        group = self._new.devices.group
-        lines = [
-            new.totals_of(group, (device_kw * one).T)[phases.fused] for one in phases.a_per_kw(group, phases.wiring).T
-        ]
-        current_a = np.array(lines).T.copy()
+        by_group_a = new.currents_a(self._new.devices.group, phases.wiring, device_kw.T)[phases.limited_groups]
+        current_a = by_group_a.transpose(2, 0, 1).copy()
         if old.phases:
-            was = places([new.paths[one] for one in phases.fused], [old.paths[one] for one in old.phases.fused])
+            was = places(
+                [new.paths[one] for one in phases.limited_groups], [old.paths[one] for one in old.phases.limited_groups]
+            )
             current_a[:, was >= 0] = phase_a.reshape(len(phase_a), -1, 3)[:, was[was >= 0]]
         return current_a.reshape(len(phase_a), -1)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridhood.core.words import amount, listing
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.studies.capacity.growing import Grown
 from gridhood.studies.capacity.trials import Failure, Ladder, Trials
 from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, parts
@@ -156,7 +156,7 @@ class Fixes:
         raised, cost, words = {limit: size for limit, size in chosen.items() if size > now[limit]}, 0.0, []
         for (path, key), size in raised.items():
             is_it = next((one["network"] for one in reversed(groups[path]) if one.get("network")), "") == "it-230"
-            unit, kw = ("A", kw_per_a(ALL, is_it)) if key.endswith("_a") else ("kW", 1)
+            unit, kw = ("A", three_phase_kw(1.0, is_it)) if key.endswith("_a") else ("kW", 1)
             cost += self._costs.fuse + self._costs.fuse_per_kw * (size - now[path, key]) * kw
             words.append(f"raising {path} from {now[path, key]:g} to {size:g} {unit}")
         sizes_by_key = {f"{path}.{key}": size for (path, key), size in raised.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.capacity.growing import Grown
 from gridhood.studies.demand import Demand
@@ -76,9 +76,9 @@ def _limits(inputs: Inputs, grown: Grown) -> Iterator[tuple[Demand, Floats]]:
     above = [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]
     for group in [at for at in above if np.isfinite(limits.lowest()[at])] or above[:1]:
         yield Demand.of(inputs, group), _finite(limits.table[limits.row[group]])
-        if phases and group in phases.fused:
+        if phases and group in phases.limited_groups:
             limits_a = phases.feed_limit_a if grown.generates else phases.limit_a
-            limit_kw = limits_a.table[limits_a.row[group]] * kw_per_a(ALL, phases.is_it[group])
+            limit_kw = three_phase_kw(limits_a.table[limits_a.row[group]], phases.is_it[group])
             for line in range(3):
                 yield Demand.of(inputs, group, line), _finite(limit_kw)
 

@@ -12,7 +12,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.words import NOTICEABLE_KWH, amount
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
-from gridhood.network.phases import ALL, kw_per_a
+from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import editable
@@ -118,7 +118,7 @@ class _Search:
             limit_kw = tree.import_limit_kw.between(0, self._inputs.timeline.steps)[0]
             if connection is not None:
                 kw = (
-                    kw_per_a(ALL, tree.phases.is_it[0])
+                    three_phase_kw(1.0, tree.phases.is_it[0])
                     if tree.phases and self.catalogue.limit_key.endswith("_a")
                     else 1
                 )

@@ -11,7 +11,7 @@ import numpy as np
 from gridhood.core.errors import InputError
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
-from gridhood.network.phases import LINES
+from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.editing import (
     Node,
@@ -145,7 +145,7 @@ def _list_stays(document: Node, survey: Survey) -> list[str]:
         for turn, one in enumerate(one for one in own if one in stays):
             single = copy.deepcopy(charger) | {"id": one.rpartition("/")[2], "sessions": stays[one]}
             if isinstance(phases := single.get("phases"), str):
-                single["phases"] = [LINES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
+                single["phases"] = [PHASE_NAMES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
             chain[-2]["devices"].append(single)
     return [line for kind, line in inputs.notes.made_up.items() if kind in ("sessions", "resampled")]
 

@@ -165,4 +165,4 @@ def _wiring_of(scenario: Scenario, path: str) -> tuple[Links, float]:
     if not (one := chargers.get(path)):
         cause = f"the site has no OCPP charger '{path[:100]}'"
         raise InputError(cause, choose_from(path, chargers, "chargers"), key="path")
-    return links, kw_per_a(wiring_of(list(one.lines), one.is_it), one.is_it)
+    return links, kw_per_a(wiring_of(list(one.phases), one.is_it), one.is_it)
