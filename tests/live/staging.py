@@ -9,7 +9,7 @@ from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.mosquitto import HOST, mosquitto
 from gridhood_bridge.rehearsal.rehearse import assignment
-from gridhood_bridge.rehearsal.stage import Stage
+from gridhood_bridge.rehearsal.testbed import Testbed
 from gridhood_bridge.rehearsal.wiring import emulated_links
 from tests.live.sites import scenario
 
@@ -35,25 +35,25 @@ grid:
 
 
 class Staged:
-    def __init__(self, plant, stage):
-        self.plant, self.stage, self.site, self.id = plant, stage, stage.site, stage.site.id
+    def __init__(self, plant, testbed):
+        self.plant, self.testbed, self.site, self.id = plant, testbed, testbed.site, testbed.site.id
 
     async def run(self, seconds):
         for second in range(int(seconds)):
-            await self.stage.report(second % 5 == 0)
-            await self.stage.tick()
+            await self.testbed.report(second % 5 == 0)
+            await self.testbed.tick()
             self.plant.advance(self.plant.now_s + 1)
 
     async def sleep(self, seconds):
         """As `run`, for a site whose run has stopped."""
         for _ in range(int(seconds)):
             self.plant.advance(self.plant.now_s + 1)
-            await self.stage.report(False)
+            await self.testbed.report(False)
         await asyncio.sleep(0)
 
     async def stop(self):
-        await self.stage.bridge.sites.end(self.site.run_id)
-        self.stage.site = None
+        await self.testbed.bridge.sites.end(self.site.run_id)
+        self.testbed.site = None
 
     def alone(self, hours):
         """Without the bridge. Gives each stretch of time with its power, and the energy of each car."""
@@ -72,5 +72,5 @@ async def staged(folder, text, habits=()):
     inputs, links = prepare(site), emulated_links(site)
     plant, setup = Plant(inputs), Setup(assignment(inputs, site.controllers(None)[-1]), links, inputs)
     with mosquitto(folder) as port:
-        async with Stage(plant, setup, Broker(HOST, port), folder, habits) as stage:
-            yield Staged(plant, stage)
+        async with Testbed(plant, setup, Broker(HOST, port), folder, habits) as testbed:
+            yield Staged(plant, testbed)

@@ -9,7 +9,7 @@ from socketserver import StreamRequestHandler, TCPServer
 
 import pytest
 
-from tests.live.test_keeper import A, Bench
+from tests.live.test_site_controller import A, Bench
 from tests.live.world import ADMIN, TEXT, Charger, live_world, until
 
 
@@ -17,10 +17,10 @@ def test_an_alert_keeps_its_time_and_shows_the_present_figure():
     bench = Bench(sends=False)
     bench.house_kw = 20.0
     bench.run(70)
-    first = bench.keeper.alerts["overload", "grid"]
+    first = bench.controller.alerts["overload", "grid"]
     bench.house_kw = 16.0
     bench.run(10)
-    later = bench.keeper.alerts["overload", "grid"]
+    later = bench.controller.alerts["overload", "grid"]
     assert ("20.0 kW" in first.message, "16.0 kW" in later.message, later.since_s) == (True, True, first.since_s)
 
 

@@ -6,7 +6,7 @@ from gridhood.core.errors import InputError
 from gridhood.live.checking import live_lines
 from gridhood.scenario.inputs import prepare
 from tests.live.sites import HEATED, OCPP_DAY, scenario
-from tests.live.test_keeper import SITE
+from tests.live.test_site_controller import SITE
 
 
 def said(text):

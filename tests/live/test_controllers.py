@@ -23,8 +23,8 @@ grid:
 
 
 def car(id, arrival, departure, kwh, more=""):
-    stay = f"arrival: 2025-01-13T0{arrival}:00, departure: 2025-01-13T0{departure}:00, energy_kwh: {kwh}{more}"
-    return f"    - {{id: {id}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{{{stay}}}]}}\n"
+    session = f"arrival: 2025-01-13T0{arrival}:00, departure: 2025-01-13T0{departure}:00, energy_kwh: {kwh}{more}"
+    return f"    - {{id: {id}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{{{session}}}]}}\n"
 
 
 def hourly_kw(done, id):

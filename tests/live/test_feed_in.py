@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from gridhood.live.fuses import Fuses
+from gridhood.live.limit_monitor import LimitMonitor
 from gridhood.live.links import Timing
 from gridhood.live.plant import Plant
 from gridhood.scenario.inputs import prepare
@@ -35,10 +35,10 @@ grid:
 def test_the_judge_blames_the_control_for_a_roof_that_is_left_uncurtailed():
     plant = Plant(prepare(scenario(MQTT_DAY)))
     plant.advance(plant.now_s + 11 * 3600)
-    fuses = Fuses(plant, Timing(15, 30, 10, 120))
-    fuses.watch(60, is_cut_off=False)
-    assert [(one.limit, one.worst) for one in fuses.excesses] == [("export", approx(9 - 1.5 - 3))]
-    assert (fuses.held, fuses.fixed_over_s) == (False, 0)
+    monitor = LimitMonitor(plant, Timing(15, 30, 10, 120))
+    monitor.watch(60, is_cut_off=False)
+    assert [(one.limit, one.worst) for one in monitor.excesses] == [("export", approx(9 - 1.5 - 3))]
+    assert (monitor.held, monitor.fixed_over_s) == (False, 0)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_judge_blames_the_control_for_a_roof_that_is_left_uncurtailed():
     ids=["full", "empty"],
 )
 def test_no_limit_is_passed_when_a_battery_that_it_rests_on_comes_to_its_end(limit, soc, other):
-    stay = "{arrival: 2025-06-13T10:00, departure: 2025-06-13T10:30, energy_kwh: 9}"
+    session = "{arrival: 2025-06-13T10:00, departure: 2025-06-13T10:30, energy_kwh: 9}"
     text = f"""
 location: {{latitude: 52, longitude: 5, timezone: UTC}}
 period: {{start: 2025-06-13T10:00, end: 2025-06-13T10:30, step: 5min}}
@@ -60,7 +60,7 @@ grid:
     - {{id: house, type: load, power_kw: 0.5}}
     - {{id: store, type: battery, capacity_kwh: 10, max_charge_kw: 4, max_discharge_kw: 4,
         initial_soc: {soc}, min_soc: 0}}
-    - {other.replace("STAY", stay)}
+    - {other.replace("STAY", session)}
 """
     done = rehearse(scenario(text), controller="earliest")
     assert done.result.series["grid/store.energy_kwh"].iloc[-1] == approx(10 * round(soc), abs=0.05)

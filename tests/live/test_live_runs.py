@@ -67,10 +67,10 @@ def test_a_live_run_from_its_start_to_its_bill_and_its_successor(world):
 
         while not any(one[0]["limit"] == 16 for one in periods()):
             charger.listen()
-        wish = {"departure": "2025-02-01T07:00", "energy_kwh": 22.08}
-        assert own.put("/driver", json=wish).json()["energy_kwh"] == 22.08
+        need = {"departure": "2025-02-01T07:00", "energy_kwh": 22.08}
+        assert own.put("/driver", json=need).json()["energy_kwh"] == 22.08
         assert other.get("/driver").json() | {"has_car": False, "energy_kwh": None} == other.get("/driver").json()
-        assert other.put("/driver", json=wish | {"charger": "box-1"}).status_code == 422
+        assert other.put("/driver", json=need | {"charger": "box-1"}).status_code == 422
         other.delete("/driver").raise_for_status()
         assert own.get("/driver").json()["source"] == "driver"
         assert [own.get("/live/home").status_code, client().get("/driver").status_code] == [401, 404]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gridhood_bridge.rehearsal import stage
+from gridhood_bridge.rehearsal import testbed as testbed
 from gridhood_bridge.rehearsal.chargers import TAG
 from gridhood_bridge.rehearsal.rehearse import rehearse
 from tests.live.sites import OCPP_DAY, scenario
@@ -59,7 +59,7 @@ class ChargePoint:
             "power_w": round(1000 * plant.power_kw[device]),
             "counter_wh": int(1000 * plant.counter_kwh[device]),
         }
-        state = {"time_s": plant.now_s, "has_car": bool(plant.stay[device] >= 0), "tag": TAG, **measured}
+        state = {"time_s": plant.now_s, "has_car": bool(plant.session[device] >= 0), "tag": TAG, **measured}
         self.process.stdin.write(json.dumps(state).encode() + b"\n")
         answer = json.loads(await self.process.stdout.readline())
         assert answer["violations"] == []
@@ -71,7 +71,7 @@ class ChargePoint:
 
 def test_they_carry_a_day_in_watts_and_no_frame_breaks_the_standard_s_schemas(program, monkeypatch):
     monkeypatch.setattr(ChargePoint, "program", program)
-    monkeypatch.setattr(stage, "Charger", ChargePoint)
+    monkeypatch.setattr(testbed, "Charger", ChargePoint)
     verdict = rehearse(scenario(OCPP_DAY)).verdict
     assert (verdict["limits_held"], verdict["alerts"], verdict["energy"]["booked_once"]) == (True, [], True)
     assert verdict["energy"]["delivered_kwh"] == pytest.approx(2 * (14 + 9), abs=0.01)

@@ -4,13 +4,13 @@ import pytest
 
 from gridhood.control.plan import PlanRequest
 from gridhood.control.planners.path import make_plan
-from gridhood.live.observed import account, newest_forecasts
 from gridhood.live.plans import LivePlan
-from gridhood.live.stays import Need
+from gridhood.live.sessions import Need
+from gridhood.live.state_estimation import estimate_state, newest_forecasts
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import prepare
 from tests.live.sites import scenario
-from tests.live.test_keeper import SITE, A, B, Bench
+from tests.live.test_site_controller import SITE, A, B, Bench
 
 # Dear until three, so that a car with time waits. Without a past, it would charge in case a second car comes.
 LONG_AGO = "sessions: [{arrival: 2025-01-03T18:00, departure: 2025-01-03T20:00, energy_kwh: 1}]"
@@ -24,19 +24,19 @@ class Planned(Bench):
 
     def __init__(self, hours, text=PRICED, **keys):
         super().__init__(plans=True, text=text)
-        self.base, self.start_s = prepare(scenario(text)), self.keeper.inputs.timeline.start_s
+        self.base, self.start_s = prepare(scenario(text)), self.controller.inputs.timeline.start_s
         self.plug(A, hours)
         spec, known = ControllerSpec(name="smart", type="optimal", **keys), self.at(1)
         plan = make_plan(known.inputs, lambda _: newest_forecasts(known.inputs, 1), PlanRequest(spec, known.site_state))
-        self.keeper.adopt(LivePlan.of(plan, spec, known))
+        self.controller.adopt(LivePlan.of(plan, spec, known))
 
     def at(self, step):
         self.now_s = self.start_s + 900 * step
-        return account(self.base, self.keeper.observed(step))
+        return estimate_state(self.base, self.controller.observed(step))
 
     def is_kept_at(self, step):
-        if kept := self.keeper.plan.kept(self.at(step)):
-            self.keeper.adopt(kept)
+        if kept := self.controller.plan.kept(self.at(step)):
+            self.controller.adopt(kept)
         return bool(kept)
 
 
@@ -56,13 +56,13 @@ def test_an_arrival_brings_a_new_plan_if_the_controller_plans_on_events(replan, 
 @pytest.mark.parametrize("replan", ["events", "2h"])
 def test_a_driver_who_changes_their_mind_gets_a_new_plan(replan):
     bench = Planned(12, replan=replan)
-    bench.keeper.books.state(A, Need(bench.now_s + 7200, 20, "driver"))
+    bench.controller.tracker.state(A, Need(bench.now_s + 7200, 20, "driver"))
     assert not bench.is_kept_at(2)
 
 
 def test_a_car_that_leaves_early_brings_a_new_plan():
     bench = Planned(12)
-    bench.keeper.leave(A, bench.now_s + 60)
+    bench.controller.leave(A, bench.now_s + 60)
     assert not bench.is_kept_at(2)
 
 

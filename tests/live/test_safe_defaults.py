@@ -8,8 +8,8 @@ from gridhood.core.errors import InputError
 from gridhood.devices.connect_keys import OutputSpec
 from gridhood.live import messages
 from gridhood.live.grants import Command
-from gridhood.live.stays import Need
-from tests.live.test_keeper import SITE, A, B, Bench, keeper_of
+from gridhood.live.sessions import Need
+from tests.live.test_site_controller import SITE, A, B, Bench, controller_of
 
 ON_MQTT = """{mqtt: home, power: {topic: "{id}"}, plugged: {topic: "{id}/car"}, MORE
       set_point: {topic: "{id}/set", format: number, WATCHDOG}}"""
@@ -22,8 +22,8 @@ def on_mqtt(watchdog, more="safe_kw: 4.14,"):
 def test_without_a_plan_two_cars_take_turns_at_room_for_one():
     bench, charging = Bench(plans=True, text=SITE.replace("import_limit_kw: 14", "import_limit_kw: 8")), []
     for path in (A, B):
-        bench.keeper.arrive(path, bench.now_s, 0.0)
-        bench.keeper.books.state(path, Need(bench.now_s + 12 * 3600, 50, "driver"))
+        bench.controller.arrive(path, bench.now_s, 0.0)
+        bench.controller.tracker.state(path, Need(bench.now_s + 12 * 3600, 50, "driver"))
     for _ in range(3):
         assert bench.run(30) <= 8
         charging += [path for path in (A, B) if bench.limit_kw(path) == pytest.approx(8 * 0.69)]
@@ -43,7 +43,7 @@ def test_without_a_plan_two_cars_take_turns_at_room_for_one():
 )
 def test_a_site_that_could_not_fall_back_safely_is_refused(text, words):
     with pytest.raises(InputError, match=words):
-        keeper_of(text)
+        controller_of(text)
 
 
 def test_a_low_limit_too_is_renewed_before_the_watchdog_would_raise_it():

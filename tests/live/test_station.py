@@ -9,11 +9,11 @@ from ocpp.messages import Call, validate_payload
 from gridhood.live.dialect import Periods
 from gridhood.live.grants import Command
 from gridhood.live.readiness import charger_state
-from gridhood.live.stays import Need
+from gridhood.live.sessions import Need
+from gridhood_bridge.live.foreign_profiles import levels_up_to
 from gridhood_bridge.live.frames import Endpoint
-from gridhood_bridge.live.leftovers import levels_up_to
 from gridhood_bridge.live.station import Station
-from tests.live.test_keeper import SITE, A, keeper_of
+from tests.live.test_site_controller import SITE, A, controller_of
 
 
 class Scripted(Endpoint):
@@ -38,10 +38,10 @@ class Site:
     id = "home"
 
     def __init__(self, text=SITE):
-        self.keeper, self.notices, self.tasks, self.charger = keeper_of(text), [], [], Scripted()
-        self.now_s = self.start_s = float(self.keeper.inputs.timeline.start_s)
+        self.controller, self.notices, self.tasks, self.charger = controller_of(text), [], [], Scripted()
+        self.now_s = self.start_s = float(self.controller.inputs.timeline.start_s)
         self.station = Station(self.charger, self, self._names_tag)
-        self.limiter, self.read = self.station.connectors[1].limiter, self.keeper.read
+        self.limiter, self.read = self.station.connectors[1].limiter, self.controller.read
 
     async def _names_tag(self, tag):
         return "ann" if tag == "known" else None
@@ -75,19 +75,19 @@ class Site:
     async def run(self, seconds):
         for _ in range(seconds):
             self.now_s += 1
-            self.keeper.read("grid", "power", self.now_s, 2.0)
+            self.controller.read("grid", "power", self.now_s, 2.0)
             self.station.watch(self.now_s)
-            for command in self.keeper.tick(self.now_s):
-                self.keeper.grants.answer(command, await self.limiter.send(command) == "accepted")
+            for command in self.controller.tick(self.now_s):
+                self.controller.grants.answer(command, await self.limiter.send(command) == "accepted")
             await asyncio.gather(*self.tasks)
 
 
 ROOMY = SITE.replace("import_limit_kw: 14", "import_limit_kw: 30")
 
 
-async def test_a_safe_limit_that_falls_during_a_stay_also_binds_the_next_car():
+async def test_a_safe_limit_that_falls_during_a_session_also_binds_the_next_car():
     site = Site()
-    site.keeper.arrive(A, site.now_s, 0.0).transaction = 1
+    site.controller.arrive(A, site.now_s, 0.0).transaction = 1
     for safe_a in (9, 9, 7):
         await site.limiter.send(Command(0, A, site.now_s, 11.04, site.now_s + 120, safe_a * 0.69, 0.69, "renewal"))
     profiles = [one["csChargingProfiles"] for one in site.charger.sent("SetChargingProfile")]
@@ -123,11 +123,11 @@ async def test_only_a_known_tag_starts_a_charge_unless_the_site_is_open(is_open,
     # A charger may start without asking, and go on whatever the answer.
     assert (await site.say("StartTransaction", idTag=tag, meterStart=0))["idTagInfo"]["status"] == status
     await site.run(5)
-    assert site.keeper.grants.limit_kw[0] == pytest.approx(11.04 * (status == "Accepted"))
+    assert site.controller.grants.limit_kw[0] == pytest.approx(11.04 * (status == "Accepted"))
     assert (("unknown_tag", A) in site.notices) == (status == "Invalid")
-    site.keeper.books.allow(A, site.now_s)
+    site.controller.tracker.allow(A, site.now_s)
     await site.run(25)
-    assert site.keeper.grants.limit_kw[0] == pytest.approx(11.04)
+    assert site.controller.grants.limit_kw[0] == pytest.approx(11.04)
 
 
 async def test_a_waiting_charger_is_started_only_once_its_link_has_been_used():
@@ -135,7 +135,7 @@ async def test_a_waiting_charger_is_started_only_once_its_link_has_been_used():
     await site.say("StatusNotification", status="Preparing")
     await site.run(8)
     assert site.charger.sent("RemoteStartTransaction") == []
-    site.keeper.books.allow(A, site.now_s)
+    site.controller.tracker.allow(A, site.now_s)
     await site.run(3)
     (start,) = site.charger.sent("RemoteStartTransaction")
     assert (await site.say("StartTransaction", idTag=start["idTag"], meterStart=0))["idTagInfo"]["status"] == "Accepted"
@@ -148,8 +148,8 @@ async def test_the_operator_hears_of_a_fault_that_the_driver_is_shown_whatever_t
     await site.run(5)
     await site.say("StatusNotification", status="SuspendedEVSE", errorCode=error)
     await site.run(1)
-    assert (charger_state(site.keeper, A, site.now_s) == "faulty") == is_fault
-    alerts = [(one.kind, one.since_s - site.start_s) for one in site.keeper.alerts.values()]
+    assert (charger_state(site.controller, A, site.now_s) == "faulty") == is_fault
+    alerts = [(one.kind, one.since_s - site.start_s) for one in site.controller.alerts.values()]
     assert alerts == [("charger_fault", 5)] * is_fault
 
 
@@ -163,7 +163,7 @@ async def test_the_counter_is_asked_for_when_a_car_stops_so_that_its_energy_stay
     assert site.charger.sent("TriggerMessage") == [{"requestedMessage": "MeterValues", "connectorId": 1}]
 
 
-async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it():
+async def test_a_reboot_interrupts_a_session_and_the_next_car_does_not_inherit_it():
     site = Site(ROOMY)
     first = (await site.say("StartTransaction", idTag="known", meterStart=1000))["transactionId"]
     site.now_s += 600
@@ -176,14 +176,14 @@ async def test_a_reboot_interrupts_a_stay_and_the_next_car_does_not_inherit_it()
     await site.say("StopTransaction", transactionId=second, meterStop=500, reason="Other")
     await site.say("StatusNotification", status="Available")
     assert (await site.say("StartTransaction", idTag="x", meterStart=500))["idTagInfo"]["status"] == "Invalid"
-    assert [stay.kwh[-1] for stay in site.keeper.books.at(A)] == [1.5, 0]
+    assert [session.kwh[-1] for session in site.controller.tracker.at(A)] == [1.5, 0]
 
 
 async def after_a_power_cut():
     """600 Wh were reported. The charger is back, with the car still there and no word of its transaction."""
     site = Site(ROOMY)
     await site.say("StartTransaction", idTag="known", meterStart=1000)
-    site.keeper.books.state(A, Need(site.now_s + 7200, 20, "driver"))
+    site.controller.tracker.state(A, Need(site.now_s + 7200, 20, "driver"))
     site.now_s += 600
     await site.sample("1600", transactionId=1)
     await site.say("BootNotification")
@@ -197,19 +197,19 @@ async def test_a_transaction_that_a_power_cut_has_wiped_out_is_started_again_and
     site = await after_a_power_cut()
     (start,) = site.charger.sent("RemoteStartTransaction")
     assert (await site.say("StartTransaction", idTag=start["idTag"], meterStart=1700))["transactionId"] != 1
-    (stay,) = site.keeper.books.at(A)
-    assert (stay.kwh[-1], stay.need.energy_kwh, stay.tag_name) == (pytest.approx(0.7), 20, "ann")
+    (session,) = site.controller.tracker.at(A)
+    assert (session.kwh[-1], session.need.energy_kwh, session.tag_name) == (pytest.approx(0.7), 20, "ann")
 
 
 async def test_a_transaction_that_was_taken_for_lost_is_still_booked_if_it_turns_up():
     site = await after_a_power_cut()
     site.now_s += 5
     await site.sample("1650", transactionId=1)
-    (stay,) = site.keeper.books.at(A)
-    assert (stay.kwh[-1], stay.is_paused) == (pytest.approx(0.65), False)
+    (session,) = site.controller.tracker.at(A)
+    assert (session.kwh[-1], session.is_paused) == (pytest.approx(0.65), False)
     site = await after_a_power_cut()
     await site.say("StopTransaction", transactionId=1, meterStop=1700, reason="PowerLoss")
-    assert site.keeper.books.open[A].kwh[-1] == pytest.approx(0.7)
+    assert site.controller.tracker.open[A].kwh[-1] == pytest.approx(0.7)
 
 
 @pytest.mark.parametrize(("status", "starts"), [("Finishing", 1), ("SuspendedEVSE", 0)])
@@ -217,18 +217,18 @@ async def test_the_link_starts_a_car_whose_charge_was_ended_or_whose_charger_has
     site = Site(ROOMY)
     await site.say("StatusNotification", status=status)
     await site.run(30)
-    assert charger_state(site.keeper, A, site.now_s) == "needs_start"
-    site.keeper.books.allow(A, site.now_s)
+    assert charger_state(site.controller, A, site.now_s) == "needs_start"
+    site.controller.tracker.allow(A, site.now_s)
     await site.run(15)
     assert len(site.charger.sent("RemoteStartTransaction")) == starts
-    assert (charger_state(site.keeper, A, site.now_s), site.keeper.grants.limit_kw[0] >= 4.14) == (None, True)
+    assert (charger_state(site.controller, A, site.now_s), site.controller.grants.limit_kw[0] >= 4.14) == (None, True)
 
 
 async def test_an_open_site_does_not_start_again_what_a_driver_has_ended():
     site = Site(ROOMY.replace("live: {", "live: {open: true, "))
     await site.say("StatusNotification", status="Finishing")
     await site.run(30)
-    assert (site.charger.sent("RemoteStartTransaction"), site.keeper.books.open) == ([], {})
+    assert (site.charger.sent("RemoteStartTransaction"), site.controller.tracker.open) == ([], {})
 
 
 @pytest.mark.parametrize(
@@ -248,11 +248,11 @@ async def test_900_wh_are_booked_whichever_counters_report_them(start_wh, sample
         site.now_s += 100
         await site.sample(str(wh), transactionId=transaction)
     site.now_s += 100
-    site.keeper.read(A, "power", site.now_s, 0.0)
+    site.controller.read(A, "power", site.now_s, 0.0)
     await site.say("StopTransaction", transactionId=1, meterStop=stop_wh)
-    (stay,) = site.keeper.books.at(A)
+    (session,) = site.controller.tracker.at(A)
     # While a reset counter cannot be followed, the last power of 10.8 kW stands in for the 30 s that it counts.
-    assert stay.kwh[-1] == pytest.approx(0.9 + 0.09 * (stop_wh == 600))
+    assert session.kwh[-1] == pytest.approx(0.9 + 0.09 * (stop_wh == 600))
 
 
 async def test_a_queue_of_old_samples_is_not_taken_for_a_slow_clock_but_a_steady_lag_is():
@@ -279,6 +279,6 @@ async def test_a_charger_that_rejects_two_periods_gets_one_and_is_no_longer_reli
 
     site = Site()
     site.charger.answer, site.limiter.dialect.periods = answer, Periods.READ_BACK
-    command = site.keeper.grants.send(0, A, 11.04, 4.14, 0.69, "plan", site.now_s)
+    command = site.controller.grants.send(0, A, 11.04, 4.14, 0.69, "plan", site.now_s)
     assert await site.limiter.send(command) == "accepted"
-    assert (site.limiter.dialect.found(), site.keeper.grants.keeps_limit[0]) == (["ignores-periods"], True)
+    assert (site.limiter.dialect.found(), site.controller.grants.keeps_limit[0]) == (["ignores-periods"], True)

@@ -31,7 +31,7 @@ async def test_a_stopped_run_leaves_limits_that_fit_and_give_every_car_its_turns
         assert min(kwh) >= 12 * 4.14 * 58 / 60
         assert sum(kwh) >= 0.98 * 25 * 3 * 4.14
 
-        assert len(await one.stage.central.release(one.id)) == 4
+        assert len(await one.testbed.central.release(one.id)) == 4
         assert one.alone(hours=0.1)[0][-1][1] == pytest.approx(1 + 4 * 11.04)
 
 
@@ -47,12 +47,12 @@ async def test_chargers_that_cannot_take_turns_are_left_what_fits_and_the_one_at
 @pytest.mark.parametrize("habit", ["first-period-only", "ignores-periods", "ignores-absolute", "no-read-back"])
 async def test_when_the_bridge_is_lost_the_limits_hold_beside_a_charger_that_may_not_fall(tmp_path, habit):
     async with staged(tmp_path, garage(count=3, hours=3), [habit]) as one:
-        sound = one.stage.chargers[:-1]
+        sound = one.testbed.chargers[:-1]
         for charger in sound:
             charger.habits = charger.profiles.habits = frozenset()
         await one.run(130)
         assert one.plant.power_kw[3] > 8  # twice its share of the safe limits
-        await one.stage.kill_bridge()
+        await one.testbed.kill_bridge()
         assert seconds_over(one.alone(hours=2)[0], 14) == 0
 
 
@@ -72,7 +72,7 @@ async def test_a_commissioning_check_finds_just_what_the_charger_lacks_and_leave
     async with staged(tmp_path, garage(count=1, limit_kw=7, hours=1), [habit]) as one:
         await one.run(45)
         await one.stop()
-        (charger,) = one.stage.central.chargers_of(one.id)
+        (charger,) = one.testbed.central.chargers_of(one.id)
         findings = await Check(charger.handler, Outlet(1, 0.69), 10, 30, one.sleep).run()
         assert {found.name: found.verdict for found in findings if found.verdict != "yes"} == dict.fromkeys(
             failed, "no"
@@ -93,8 +93,8 @@ async def test_every_refused_connection_is_recorded_with_its_cause(tmp_path):
         return central.refusals.of(one.id)[0].cause
 
     async with staged(tmp_path, garage(count=1, hours=1)) as one:
-        central, own = one.stage.central, f"/ocpp/{one.stage.chargers[0].identity}"
-        await keys.keep(one.stage.bridge.database, "password", one.id, {own[6:]: "secret", "gone": "other"})
+        central, own = one.testbed.central, f"/ocpp/{one.testbed.chargers[0].identity}"
+        await keys.keep(one.testbed.bridge.database, "password", one.id, {own[6:]: "secret", "gone": "other"})
         assert "sent no password" in await refusal(own)
         assert "is wrong" in await refusal(own, b"guess")
         assert "hexadecimal" in await refusal(own, b"\xff\xfe")
@@ -109,8 +109,8 @@ async def test_every_refused_connection_is_recorded_with_its_cause(tmp_path):
 
 async def test_a_charger_that_answers_no_ping_stays_connected_until_it_answers_nothing(tmp_path):
     async with staged(tmp_path, garage(count=1, hours=1), ["no-pong"]) as one:
-        (charger,), (endpoint,) = one.stage.chargers, one.stage.central.chargers_of(one.id)
+        (charger,), (endpoint,) = one.testbed.chargers, one.testbed.central.chargers_of(one.id)
         assert await endpoint.is_alive(ping_within_s=0.05)
-        charger.wire.connection.transport.pause_reading()
+        charger.socket.connection.transport.pause_reading()
         endpoint.answer_within_s = 0.05
         assert not await endpoint.is_alive(ping_within_s=0.05)

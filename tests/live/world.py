@@ -17,7 +17,7 @@ from gridhood_bridge.rehearsal.mosquitto import mosquitto
 from gridhood_cli.serving import Server
 from infra.processes import eventually, free_port
 from tests.kit.backends import settings_in
-from tests.live.test_keeper import SITE
+from tests.live.test_site_controller import SITE
 
 ADMIN = "an-operator-s-token-for-tests"
 START_S = datetime(2025, 1, 31, 23, 30, tzinfo=UTC).timestamp()

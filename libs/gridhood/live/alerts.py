@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.live.dialect import HABITS, Dialect
-from gridhood.live.equipment import Equipment, limit_cells
-from gridhood.live.feed_in import export_limit_cells
+from gridhood.live.equipment import Equipment, import_limits
+from gridhood.live.flows import export_limits
 from gridhood.live.status import ChargerStatus
 from gridhood.live.steering import Steering
 from gridhood.scenario.inputs import Inputs
@@ -15,7 +15,7 @@ from gridhood.scenario.inputs import Inputs
 STANDING = ("no_fallback",)  # how a device is, and not something that has gone wrong: said once, and no alarm
 _GRAVEST = ("overload", "charger_fault")
 _MARGIN = 1.02
-_CELLS = ("kW", "A on L1", "A on L2", "A on L3")
+_UNITS = ("kW", "A on L1", "A on L2", "A on L3")
 
 
 @dataclass(frozen=True)
@@ -30,29 +30,29 @@ def troubles(
     inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
 ) -> Iterator[Alert]:
     groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
-    for group in np.flatnonzero(steering.doubt.is_doubted):
+    for group in np.flatnonzero(steering.plausibility.is_implausible):
         message = (
             f"The meter of {groups[group]} has shown less than is drawn below it, so safe limits apply for an hour. "
             "Check its topic, unit and sign, and that the scenario has every generator."
         )
         yield Alert("meter_implausible", groups[group], message, now_s)
-    for group in np.flatnonzero(seen.is_silent.any(axis=1) & ~steering.doubt.is_doubted):
+    for group in np.flatnonzero(seen.is_silent.any(axis=1) & ~steering.plausibility.is_implausible):
         message = f"The meter of {groups[group]} is silent. What depends on it keeps to its safe limit."
         yield Alert("meter_silent", groups[group], message, now_s)
-    limit = limit_cells(inputs.tree, step, step + 1)
+    limit = import_limits(inputs.tree, step, step + 1)
     safe = inputs.tree.totals_of(e.group, e.per_kw[e.device] * np.maximum(steering.safe_kw, 0)[:, None])
     # A generator is left a little room to rise, so feed-in counts only once the guard has done what it can.
     is_turning_down = (steering.is_moving & ~e.mask(e.chargers)).any()
     for verb, flow, most in (
-        ("draws", seen.cells, limit),
-        ("feeds in", -seen.cells, export_limit_cells(inputs.tree, step, step + 1)),
+        ("draws", seen.flows, limit),
+        ("feeds in", -seen.flows, export_limits(inputs.tree, step, step + 1)),
     ):
         over = np.nan_to_num(flow - _MARGIN * most - 0.1, nan=-1, neginf=-1)
         for group in np.flatnonzero((over.max(axis=1) > 0) & (verb == "draws" or not is_turning_down)):
-            cell = int(over[group].argmax())
-            figure = f"{flow[group, cell]:.1f} {_CELLS[cell]}, over its limit of {most[group, cell]:g}"
+            quantity = int(over[group].argmax())
+            figure = f"{flow[group, quantity]:.1f} {_UNITS[quantity]}, over its limit of {most[group, quantity]:g}"
             yield Alert("overload", groups[group], f"{groups[group]} {verb} {figure}.", now_s)
-    is_tight = (safe > 0) & ~np.isnan(seen.cells) & (steering.least_fixed + safe > _MARGIN * limit + 0.1)
+    is_tight = (safe > 0) & ~np.isnan(seen.flows) & (steering.least_fixed + safe > _MARGIN * limit + 0.1)
     for group in np.flatnonzero(is_tight.any(axis=1)):
         message = (
             f"The fixed loads of {groups[group]} are above the scenario's peak, so the safe limits would not hold now. "
@@ -68,7 +68,7 @@ def troubles(
     ):
         for row in np.flatnonzero(rows):
             path = inputs.devices.paths[e.device[row]]
-            power_kw, limit_kw = abs(steering.draws.power_kw[row]), abs(grants.limit_kw[row])
+            power_kw, limit_kw = abs(steering.readings.power_kw[row]), abs(grants.limit_kw[row])
             figure = f" It is at {power_kw:.1f} kW, and was told {limit_kw:.1f}." * (kind == "limit_ignored")
             yield Alert(kind, path, f"{path} {words}.{figure}", now_s)
 

@@ -13,7 +13,7 @@ from gridhood.devices.stepping import Orders
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.devices.thermal.stepper import ThermalStepper
 from gridhood.live.equipment import Equipment
-from gridhood.live.wishes import CarWishes
+from gridhood.live.setpoints import CarSetpoints
 from gridhood.network.guard import Cut, FlexibilityRange, range_table
 from gridhood.scenario.inputs import Inputs
 
@@ -55,8 +55,8 @@ def run_starts(inputs: Inputs, device_kw: Floats) -> Ints:
 
 
 def with_loads(
-    wishes: CarWishes, inputs: Inputs, e: Equipment, plan: Plan | None, device_kw: Floats, running_kw: Floats
-) -> CarWishes:
+    wishes: CarSetpoints, inputs: Inputs, e: Equipment, plan: Plan | None, device_kw: Floats, running_kw: Floats
+) -> CarSetpoints:
     """With the wishes of heaters and appliances for the step after `device_kw`.
 
     `running_kw` is by row: the limit of an appliance that is drawing power now, and otherwise 0.

@@ -16,9 +16,9 @@ from gridhood.devices.charger.parameters import fit
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
-from gridhood.live.feed_in import safe_output_shares
+from gridhood.live.allocation import Allocation
+from gridhood.live.flows import safe_output_shares
 from gridhood.live.links import Links, amp_kw
-from gridhood.live.safe_limits import Deal
 from gridhood.network.tree import Tree
 from gridhood.scenario.inputs import Inputs
 
@@ -26,14 +26,14 @@ ROUNDING = 1e-6
 _FINE_STEP_KW, _LEVEL_STEP_KW = 0.01, 1e-6
 
 
-def cells_per_kw(tree: Tree, group: Ints, wiring: Ints | None) -> Floats:
-    """[device, cell]."""
+def flow_per_kw(tree: Tree, group: Ints, wiring: Ints | None) -> Floats:
+    """[device, quantity]."""
     amps = tree.phases.a_per_kw(group, wiring) if tree.phases and wiring is not None else np.zeros((len(group), 3))
     return np.column_stack([np.ones(len(group)), amps])
 
 
-def limit_cells(tree: Tree, first: int, stop: int) -> Floats:
-    """[group, cell]: the lowest import limits in those steps."""
+def import_limits(tree: Tree, first: int, stop: int) -> Floats:
+    """[group, quantity]: the lowest import limits in those steps."""
     amps = tree.phases.limit_a.between(first, stop).min(axis=1) if tree.phases else np.full(tree.size, np.inf)
     return np.column_stack([tree.import_limit_kw.between(first, stop).min(axis=1), amps, amps, amps])
 
@@ -57,8 +57,8 @@ class Equipment:
     step_kw: Floats  # a charger's limit is a multiple of this
     amp_kw: Floats
     safe_kw: Floats
-    per_kw: Floats  # [device of the whole site, cell]
-    room: Floats  # [group, cell]: what the fixed loads leave at their peak
+    per_kw: Floats  # [device of the whole site, quantity]
+    room: Floats  # [group, quantity]: what the fixed loads leave at their peak
     is_safe_given: Bools  # the scenario states its safe limit
     watchdog_s: Floats  # where a set-point cannot expire: how long the device keeps it. NaN for the others
 
@@ -97,10 +97,10 @@ class Equipment:
         # A charger that is sold as 11 kW takes 16 A, which is a little more.
         for kw in (rated_kw, min_kw):
             kw[cars] = np.ceil(kw[cars] / step_kw[cars] - 1e-3) * step_kw[cars]
-        per_kw = cells_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
-        fixed = peak_cells(inputs, per_kw, np.arange(len(inputs.models[LOAD].device)), with_subgroups=True)
+        per_kw = flow_per_kw(tree, devices.group, tree.phases.wiring if tree.phases else None)
+        fixed = peak_flows(inputs, per_kw, np.arange(len(inputs.models[LOAD].device)), with_subgroups=True)
         fixed += tree.totals_of(devices.group[device], per_kw[device] * safe_kw[:, None])
-        room = np.maximum(limit_cells(tree, 0, inputs.timeline.steps) - fixed, 0)
+        room = np.maximum(import_limits(tree, 0, inputs.timeline.steps) - fixed, 0)
         parts = [links.parts[devices.paths[one]] for one in device]
         is_given = np.array([link.safe_kw is not None for link in parts], bool)
         equipment = cls(
@@ -123,20 +123,20 @@ def rated_output_kw(inputs: Inputs) -> Floats:
     return 2 * np.nanmax(inputs.models[GENERATOR].available_kw, axis=1, initial=0.5)
 
 
-def peak_cells(inputs: Inputs, per_kw: Floats, loads: np.ndarray, with_subgroups: bool) -> Floats:
-    """[group, cell]: the most that the chosen loads draw together in any step of the history and the period."""
+def peak_flows(inputs: Inputs, per_kw: Floats, loads: np.ndarray, with_subgroups: bool) -> Floats:
+    """[group, quantity]: the most that the chosen loads draw together in any step of the history and the period."""
     tree, device = inputs.tree, inputs.models[LOAD].device[loads]
     power_kw, peaks = np.nan_to_num(inputs.models[LOAD].power_kw[loads]), np.zeros((tree.size, 4))
-    for cell in range(4 if tree.phases else 1):
-        own = sum_by(inputs.devices.group[device], power_kw * per_kw[device, cell, None], tree.size)
-        peaks[:, cell] = (tree.totals(own) if with_subgroups else own).max(axis=1, initial=0)
+    for quantity in range(4 if tree.phases else 1):
+        own = sum_by(inputs.devices.group[device], power_kw * per_kw[device, quantity, None], tree.size)
+        peaks[:, quantity] = (tree.totals(own) if with_subgroups else own).max(axis=1, initial=0)
     return peaks
 
 
 def _safe_for_chargers(inputs: Inputs, links: Links, equipment: Equipment) -> Floats:
     """What the fixed loads leave at their peak, shared an amp at a time. Where not all can start, the first do."""
     e = equipment
-    deal = Deal(inputs.tree.working, e, e.room, np.zeros(len(e.device)))
+    allocation = Allocation(inputs.tree.working, e, e.room, np.zeros(len(e.device)))
     for row in np.flatnonzero(e.is_safe_given).tolist():
         path = inputs.devices.paths[e.device[row]]
         given_kw = links.parts[path].safe_kw or 0
@@ -144,11 +144,11 @@ def _safe_for_chargers(inputs: Inputs, links: Links, equipment: Equipment) -> Fl
         if given_kw > 0 and wanted_kw < e.min_kw[row] - ROUNDING:
             cause = f"the safe_kw of {path} is below its minimum of {e.min_kw[row]:.2f} kW"
             raise InputError(cause, "Raise it, or make it 0", key="safe_kw")
-        if not deal.raise_to(row, wanted_kw):
+        if not allocation.raise_to(row, wanted_kw):
             cause = f"with that of {path}, the safe limits and the fixed loads' peak together pass a limit"
             raise InputError(cause, "Lower or remove some safe_kw", key="safe_kw")
-    deal.share(np.flatnonzero(e.mask(e.chargers) & ~e.is_safe_given).tolist())
-    return deal.kw[e.chargers]
+    allocation.share(np.flatnonzero(e.mask(e.chargers) & ~e.is_safe_given).tolist())
+    return allocation.kw[e.chargers]
 
 
 def _safe_for_generators(inputs: Inputs, equipment: Equipment) -> Floats:

@@ -7,9 +7,9 @@ while it has a car to charge, the others' safe limits make room for it, and it i
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
+from gridhood.live.allocation import Allocation
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.grants import Grants
-from gridhood.live.safe_limits import Deal
 from gridhood.network.tree import Tree
 
 TURN_S = 900
@@ -31,9 +31,9 @@ class Fallback:
         self._tree, self._e, self.room = tree, e, np.minimum(self.room, e.room)
         is_less = ~self._is_charger & (np.abs(e.safe_kw) < np.abs(self.safe_kw))
         self.safe_kw = np.where(is_less, e.safe_kw, self.safe_kw)
-        empty, least_kw = self.deal(np.zeros(len(e.device))), np.maximum(e.min_kw, e.amp_kw)
+        empty, least_kw = self.allocation(np.zeros(len(e.device))), np.maximum(e.min_kw, e.amp_kw)
         self.has_no_room = np.array([not empty.fits(row, kw) for row, kw in enumerate(least_kw)], bool)
-        self._dealt: tuple[bytes, Floats] | None = None
+        self._allocated: tuple[bytes, Floats] | None = None
         self._turn: tuple[int, bytes, Floats] | None = None
 
     @property
@@ -46,21 +46,21 @@ class Fallback:
         """Deal the safe limits anew. They fall at once, and rise as the chargers that had the room give it back."""
         e, keeps = self._e, self._grants.keeps_limit
         needs_room = keeps & is_wanted
-        if self._dealt is None or self._dealt[0] != needs_room.tobytes():
-            deal = self.deal(e.safe_kw * e.is_safe_given)
-            deal.share(np.flatnonzero(needs_room).tolist())
-            deal.share(np.flatnonzero(self._is_charger & ~e.is_safe_given).tolist())
-            self._dealt = needs_room.tobytes(), np.where(self._is_charger, deal.kw, self.safe_kw)
-        dealt_kw = self._dealt[1]
-        self.safe_kw = np.where(keeps, dealt_kw, np.minimum(self.safe_kw, dealt_kw))
-        if len(rising := np.flatnonzero(dealt_kw > self.safe_kw + ROUNDING)):
-            deal = self.deal(self.left_kw)
+        if self._allocated is None or self._allocated[0] != needs_room.tobytes():
+            allocation = self.allocation(e.safe_kw * e.is_safe_given)
+            allocation.share(np.flatnonzero(needs_room).tolist())
+            allocation.share(np.flatnonzero(self._is_charger & ~e.is_safe_given).tolist())
+            self._allocated = needs_room.tobytes(), np.where(self._is_charger, allocation.kw, self.safe_kw)
+        allocated_kw = self._allocated[1]
+        self.safe_kw = np.where(keeps, allocated_kw, np.minimum(self.safe_kw, allocated_kw))
+        if len(rising := np.flatnonzero(allocated_kw > self.safe_kw + ROUNDING)):
+            allocation = self.allocation(self.left_kw)
             for row in rising.tolist():
-                if dealt_kw[row] <= deal.kw[row] or deal.raise_to(row, dealt_kw[row]):
-                    self.safe_kw[row] = dealt_kw[row]
+                if allocated_kw[row] <= allocation.kw[row] or allocation.raise_to(row, allocated_kw[row]):
+                    self.safe_kw[row] = allocated_kw[row]
 
-    def deal(self, from_kw: Floats) -> Deal:
-        return Deal(self._tree, self._e, self.room, from_kw)
+    def allocation(self, from_kw: Floats) -> Allocation:
+        return Allocation(self._tree, self._e, self.room, from_kw)
 
     def fitted(self, is_free: Bools, wanted_kw: Floats, needed_kw: Floats, ranks: Floats) -> Floats:
         """The wanted limits, with those that would not expire cut to the room that the safe limits leave.
@@ -68,13 +68,13 @@ class Fallback:
         `ranks` is the guard's: a row for the power above `needed_kw`, and one for the rest.
         """
         keeps = self._grants.keeps_limit
-        deal = self.deal(np.where(keeps, self.left_kw * ~is_free, self.safe_kw))
+        allocation = self.allocation(np.where(keeps, self.left_kw * ~is_free, self.safe_kw))
         rows = np.flatnonzero(keeps & is_free & (wanted_kw > 0)).tolist()
         claims = [(ranks[1, row], row, min(needed_kw[row], wanted_kw[row])) for row in rows]
         claims += [(min(ranks[:, row]), row, wanted_kw[row]) for row in rows]
         for _, row, kw in sorted(claims, key=lambda claim: -claim[0]):
-            deal.raise_towards(row, kw)
-        return np.where(keeps & is_free, deal.kw, wanted_kw)
+            allocation.raise_towards(row, kw)
+        return np.where(keeps & is_free, allocation.kw, wanted_kw)
 
     def allowed(self, limit_kw: Floats) -> Floats:
         """A limit that would not expire rises only once the others that had the room have accepted less."""
@@ -82,10 +82,10 @@ class Fallback:
             return limit_kw
         left_kw, allowed_kw = self.left_kw, limit_kw.copy()
         if len(rising := np.flatnonzero(self._grants.keeps_limit & (limit_kw > left_kw + ROUNDING))):
-            deal = self.deal(left_kw)
+            allocation = self.allocation(left_kw)
             for row in rising.tolist():
-                deal.raise_towards(row, limit_kw[row])
-            allowed_kw[rising] = deal.kw[rising]
+                allocation.raise_towards(row, limit_kw[row])
+            allowed_kw[rising] = allocation.kw[rising]
         return allowed_kw
 
     def in_turns(self, is_waiting: Bools, is_free: Bools, now_s: float) -> Floats:
@@ -102,7 +102,7 @@ class Fallback:
         if self._turn is None or self._turn[:2] != (turn, key):
             if self._turn and self._turn[0] != turn:
                 self._last_turn[self._turn[2] > 0] = self._turn[0]
-            deal = self.deal(np.where(e.is_safe_given, e.safe_kw, self.left_kw * ~self._grants.is_linked))
-            deal.share(sorted(np.flatnonzero(takes_turns).tolist(), key=lambda row: self._last_turn[row]))
-            self._turn = turn, key, deal.kw
+            allocation = self.allocation(np.where(e.is_safe_given, e.safe_kw, self.left_kw * ~self._grants.is_linked))
+            allocation.share(sorted(np.flatnonzero(takes_turns).tolist(), key=lambda row: self._last_turn[row]))
+            self._turn = turn, key, allocation.kw
         return np.where(self._is_charger, self._turn[2], self.safe_kw)

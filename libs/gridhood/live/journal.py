@@ -14,14 +14,14 @@ from gridhood.live.links import Links
 from gridhood.scenario.inputs import Inputs
 
 MAX_RUN_STEPS = 3000  # a month of quarter hours
-CELLS = ("power", "l1", "l2", "l3")
+QUANTITIES = ("power", "l1", "l2", "l3")
 # Chargers count a whole step, so a meter's mean over a part of it would bill their swings to the loads.
 _METER_COVERED_SHARE = 0.95
 _COVERED_SHARE = 0.5
 
 
 class Channels:
-    """Numbers the quantities that are measured. Chargers are not among them: their energy is booked to stays."""
+    """Numbers the quantities that are measured. Chargers are not among them: their energy is booked to sessions."""
 
     def __init__(self, inputs: Inputs, links: Links) -> None:
         chargers = {inputs.devices.paths[one.device] for one in inputs.models[CHARGER].chargers}
@@ -32,7 +32,7 @@ class Channels:
         self.number = {name: number for number, name in enumerate(names)}
         # What is not measured has the number of one more channel, which is always unknown.
         self.size = len(names) + 1
-        self.meters = np.column_stack([self._of(inputs.tree.paths, cell) for cell in CELLS])
+        self.meters = np.column_stack([self._of(inputs.tree.paths, quantity) for quantity in QUANTITIES])
         self.power, self.soc, self.held = (self._of(inputs.devices.paths, name) for name in ("power", "soc", "held"))
 
     def _of(self, paths: list[str], quantity: str) -> Ints:

@@ -13,7 +13,7 @@ _MEASURANDS = {
     "Current.Import": ("current", {"A": 1.0}),
     "SoC": ("soc", {"Percent": 0.01}),
 }
-_LINES = {"L1": "l1", "L2": "l2", "L3": "l3", "L1-N": "l1", "L2-N": "l2", "L3-N": "l3"}
+_PHASES = {"L1": "l1", "L2": "l2", "L3": "l3", "L1-N": "l1", "L2-N": "l2", "L3-N": "l3"}
 _MOST = {"energy": 1e10, "power": 1e4, "current": 1e4, "soc": 1}
 
 
@@ -41,7 +41,7 @@ def is_of_use(sample: Any) -> bool:
     return (
         isinstance(sample, dict)
         and (sample.get("measurand") or _ENERGY) in tuple(_MEASURANDS)
-        and (sample.get("phase") or None) in (None, *_LINES)
+        and (sample.get("phase") or None) in (None, *_PHASES)
         and sample.get("format") != "SignedData"
     )
 
@@ -52,14 +52,14 @@ def readings(samples: Sequence[Any]) -> dict[str, float]:
     A sample that cannot be read is left out, and so is a sum that would lack it.
     """
     totals: dict[str, float] = {}
-    by_line: dict[str, dict[str, float]] = {}
+    by_phase: dict[str, dict[str, float]] = {}
     for sample in filter(is_of_use, samples):
         quantity, value = _MEASURANDS[sample.get("measurand") or _ENERGY][0], value_of(sample)
         if phase := sample.get("phase"):
-            by_line.setdefault(quantity, {})[_LINES[phase]] = math.nan if value is None else value
+            by_phase.setdefault(quantity, {})[_PHASES[phase]] = math.nan if value is None else value
         elif value is not None:
             totals[quantity] = value
     totals.pop("current", None)
-    sums = {name: sum(by_line[name].values()) for name in ("energy", "power") if name in by_line}
-    found = by_line.get("current", {}) | sums | totals
+    sums = {name: sum(by_phase[name].values()) for name in ("energy", "power") if name in by_phase}
+    found = by_phase.get("current", {}) | sums | totals
     return {name: value for name, value in found.items() if not math.isnan(value)}

@@ -12,7 +12,7 @@ from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
-from gridhood.live.equipment import cells_per_kw
+from gridhood.live.equipment import flow_per_kw
 from gridhood.live.links import amp_kw
 from gridhood.network.phases import A_PER_KW, kw_per_a
 from gridhood.scenario.inputs import Inputs
@@ -34,7 +34,7 @@ class Plant:
         self.arrival_s = np.ceil(timeline.start_s + np.maximum(s.arrival, 0) * timeline.step_s - 1e-6)
         self.departure_s = np.floor(timeline.start_s + s.actual_departure * timeline.step_s + 1e-6)
         self._changes_s = np.unique(np.concatenate([self.arrival_s, self.departure_s, timeline.edges_s(), [np.inf]]))
-        self.stay = np.full(count, -1)  # the session at each charger
+        self.session = np.full(count, -1)  # the session at each charger
         self.delivered_kwh = np.zeros(len(s))
         self.counter_kwh = _COUNTER_KWH + np.arange(count)
         self.stored_kwh = inputs.models[BATTERY].initial_kwh.copy()
@@ -66,31 +66,31 @@ class Plant:
                 *(self.started_s[run] + (at + 1) * self.inputs.timeline.step_s for run, at in self._running()),
             ]
         )
-        at, b = np.flatnonzero((self.stay >= 0) & (self.power_kw > 0)), self.inputs.models[BATTERY]
+        at, b = np.flatnonzero((self.session >= 0) & (self.power_kw > 0)), self.inputs.models[BATTERY]
         flow_kw = self._flow_kw()
         room_kwh = np.where(flow_kw > 0, b.high_kwh, b.low_kwh) - self.stored_kwh
         hours = np.append(
-            self._lack_kwh(self.stay[at]) / self.power_kw[at], room_kwh[flow_kw != 0] / flow_kw[flow_kw != 0]
+            self._lack_kwh(self.session[at]) / self.power_kw[at], room_kwh[flow_kw != 0] / flow_kw[flow_kw != 0]
         )
         return float(min(next_s, self.now_s + 3600 * hours.min(initial=np.inf) + 1e-3))
 
     def advance(self, to_s: float) -> None:
-        hours, at = (to_s - self.now_s) / 3600, np.flatnonzero(self.stay >= 0)
-        self.delivered_kwh[self.stay[at]] += self.power_kw[at] * hours
+        hours, at = (to_s - self.now_s) / 3600, np.flatnonzero(self.session >= 0)
+        self.delivered_kwh[self.session[at]] += self.power_kw[at] * hours
         self.counter_kwh[at] += self.power_kw[at] * hours
         self.stored_kwh += self._flow_kw() * hours
         self.now_s = to_s
         self._update()
 
-    def cells(self, power_kw: Floats) -> Floats:
-        """[group, cell]: what a meter on each group shows."""
+    def flows(self, power_kw: Floats) -> Floats:
+        """[group, quantity]: what a meter on each group shows."""
         return self.inputs.tree.totals_of(self.inputs.devices.group, self.per_kw * power_kw[:, None])
 
     def car_currents_a(self, device: int) -> list[float]:
         """On the charger's own first, second and third phase."""
-        charger, stay = self.chargers[device], self.stay[device]
+        charger, session = self.chargers[device], self.session[device]
         current_a = (
-            A_PER_KW[int(charger.is_it), self._wiring[stay]] * self.power_kw[device] if stay >= 0 else np.zeros(3)
+            A_PER_KW[int(charger.is_it), self._wiring[session]] * self.power_kw[device] if session >= 0 else np.zeros(3)
         )
         return [float(current_a[line]) for line in charger.phases]
 
@@ -115,8 +115,8 @@ class Plant:
         for run, at in self._running():
             self.power_kw[runs.device[run]] = runs.profile_kw(run)[at]
 
-    def _lack_kwh(self, stay: np.ndarray) -> Floats:
-        return self.inputs.models[CHARGER].sessions.need_kwh[stay] - self.delivered_kwh[stay]
+    def _lack_kwh(self, session: np.ndarray) -> Floats:
+        return self.inputs.models[CHARGER].sessions.need_kwh[session] - self.delivered_kwh[session]
 
     def _flow_kw(self) -> Floats:
         b = self.inputs.models[BATTERY]
@@ -145,12 +145,12 @@ class Plant:
         self.power_kw[b.device] = np.clip(self.limit_kw[b.device], low_kw, high_kw)
 
         here = np.flatnonzero((self.arrival_s <= now_s) & (now_s < self.departure_s))
-        at, self.stay[:] = s.device[here], -1
-        self.stay[at] = here
+        at, self.session[:] = s.device[here], -1
+        self.session[at] = here
         offered_kw = np.where(self.is_ignoring[at], np.inf, self.limit_kw[at]) * self._share[here]
         takes = (offered_kw >= s.min_kw[here] - 1e-3) & (self._lack_kwh(here) > _FULL_KWH) & ~self.is_blocked[at]
         self.power_kw[at] = np.minimum(offered_kw, s.max_kw[here]) * takes
         wiring = inputs.tree.phases.wiring.copy() if inputs.tree.phases else None
         if wiring is not None:
             wiring[at] = self._wiring[here]
-        self.per_kw = cells_per_kw(inputs.tree, inputs.devices.group, wiring)
+        self.per_kw = flow_per_kw(inputs.tree, inputs.devices.group, wiring)

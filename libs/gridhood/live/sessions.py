@@ -1,85 +1,244 @@
-"""Real stays in the form that the planner, the simulator's cars and the KPIs take."""
+"""Real cars' sessions: who is plugged in, what they need, and each kWh booked once."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.devices.charger.guessing import as_believed
-from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import Charger, car_keys
-from gridhood.devices.charger.sessions import Sessions, reserve_steps
-from gridhood.live.requests import Booking
-from gridhood.live.stays import Stay
-from gridhood.scenario.inputs import Inputs
+from gridhood.core.stored import stored_as
+from gridhood.core.timeline import Timeline
+from gridhood.data.sessions import RecordedSessions
+from gridhood.devices.charger.forecast_habits import habit
+from gridhood.live.dialect import Dialect
+from gridhood.live.requests import Booking, Cycle
 
-_BOUNDLESS_KWH = 1e6
-_RESTING_KW = 1e-4  # not zero, since times to finish are divided by it
+IDLE_KW = 0.2
+# A counter that runs faster than its charger can has jumped. The margin is for voltage and for late stamps.
+_SPEED_MARGIN, _LATE_S = 1.25, 120
+_ALLOWED_S = 900
+_BEFORE_STOPPED_KWH = 0.1  # what a car may take before a limit of zero reaches its charger
 
 
-class StayTable:
-    def __init__(self, inputs: Inputs) -> None:
-        self._timeline, planned = inputs.timeline, inputs.models[CHARGER].sessions
-        self.chargers = {inputs.devices.paths[one.device]: one for one in inputs.models[CHARGER].chargers}
-        # A real driver has the priority that the scenario gives the stays at that charger.
-        self._priority = dict(zip(planned.device.tolist(), planned.priority.tolist(), strict=True))
+@stored_as("live.need")
+@dataclass
+class Need:
+    departure_s: float
+    energy_kwh: float  # over the whole session
+    source: str  # driver, car or habit
+    stated_s: float = 0.0
 
-    def steps(self, time_s: float) -> float:
-        return (time_s - self._timeline.start_s) / self._timeline.step_s
 
-    def charger_for(self, stay: Stay) -> Charger:
-        """With what has been learned of the car."""
-        charger = self.chargers[stay.path]
-        learned = {name: value for name in ("phase_count", "max_kw") if (value := getattr(stay, name))}
-        return replace(charger, car=car_keys(charger, None).model_copy(update=learned)) if learned else charger
+@stored_as("live.session")
+@dataclass
+class LiveSession:
+    id: int
+    path: str
+    need: Need
+    # The energy so far, as a curve with at most two points in a step. It starts at the arrival.
+    times_s: list[float]
+    kwh: list[float]
+    left_s: float | None = None
+    transaction: int | None = None
+    began_with: str = ""  # tells a repeat of the message that began it
+    power_kw: float = 0.0
+    power_s: float = 0.0
+    starts: float = 0.0  # as in CarState
+    # Learned from the car's readings:
+    phase_count: int | None = None
+    max_kw: float | None = None
+    is_full: bool = False
+    transaction_s: float | None = None  # when its present transaction began, if that was seen
+    is_allowed: bool = True  # a known tag or a link has started it, or the site is open
+    is_paused: bool = False  # its transaction has ended with the car still there, and another is to follow
+    tag_name: str | None = None  # whose tag began it
 
-    def sessions(self, stays: list[Stay], gained_kwh: Floats, now_s: float, has_ended: bool = False) -> Sessions:
-        """In the order given. Energy counts from the run's start. `has_ended`: the run has, so no car gets more."""
-        rows = [self._session(stay, kwh, now_s, has_ended) for stay, kwh in zip(stays, gained_kwh, strict=True)]
-        sessions = Sessions.chained([Sessions.joined([]), *rows])
-        return sessions if has_ended else self._stated_first(sessions, stays, gained_kwh, now_s)
+    @property
+    def arrival_s(self) -> float:
+        return self.times_s[0]
 
-    def booked(self, booking: Booking, step: int) -> Sessions:
-        """As a plan at that step knows it."""
-        charger = self.chargers[booking.path]
-        arrival, departure = (np.array([self.steps(one)]) for one in (booking.arrival_s, booking.departure_s))
-        priority = self._priority.get(charger.device, 0)
-        one = Sessions.at(charger, arrival, departure, np.array([booking.energy_kwh]), priority)
-        return replace(one, known_from=np.array([min(self.steps(booking.made_s), step)], float))
+    @property
+    def is_turned_away(self) -> bool:
+        """Nobody has let it charge, so it is neither planned for nor billed."""
+        return not self.is_allowed and self.kwh[-1] < _BEFORE_STOPPED_KWH
 
-    def _stated_first(self, s: Sessions, stays: list[Stay], gained_kwh: Floats, now_s: float) -> Sessions:
-        """A guess is cautious and so looks urgent. A stated need with no time to spare goes before it."""
-        wants = np.array([(stay.left_s or np.inf) > now_s and stay.is_allowed and not stay.is_full for stay in stays])
-        is_stated = np.array([stay.need.source == "driver" for stay in stays])
-        if not stays or not (wants & ~is_stated).any():
-            return s
-        step_h, left = self._timeline.step_h, s.departure - self.steps(now_s)
-        spare = left - (s.need_kwh - gained_kwh) / s.max_kw / step_h
-        is_pressed = wants & is_stated & (left > 0) & (spare <= reserve_steps(s, step_h) + 1)
-        return replace(s, priority=s.priority + (is_pressed & np.isin(s.priority, s.priority[wants & ~is_stated])))
+    def booked_until(self, times_s: Floats) -> Floats:
+        return np.interp(times_s, self.times_s, self.kwh)
 
-    def _session(self, stay: Stay, gained_kwh: float, now_s: float, has_ended: bool) -> Sessions:
-        timeline, need = self._timeline, stay.need
-        is_there = stay.left_s is None or stay.left_s > now_s
-        charger = self.charger_for(stay) if is_there and not has_ended else self.chargers[stay.path]
-        arrival, departure = self.steps(stay.arrival_s), self.steps(need.departure_s)
-        need_kwh = max(need.energy_kwh - float(stay.booked_until(np.array(timeline.start_s))), 0)
-        is_guess = need.source == "habit"
-        # Nothing is known to be lacking in a car that stated nothing and stops or leaves, or that stays beyond the run.
-        if (stay.is_full and need.source != "driver") or (is_guess and not is_there) or (is_there and has_ended):
-            need_kwh, is_guess = gained_kwh, False
-        leaves = (
-            (departure if need.departure_s > now_s else timeline.steps) if is_there else self.steps(stay.left_s or 0)
-        )
-        if need.source != "driver" and (has_ended or not is_there):
-            departure = timeline.steps if is_there else leaves  # nobody has overstayed a time that was only guessed
-            leaves = departure
-        times = np.array([arrival]), np.array([max(departure, arrival + 1e-3)])
-        one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
-        if (stay.is_full or not stay.is_allowed) and is_there and not has_ended:
-            # Its need stands, but no room is planned for it until it takes power again.
-            one = replace(one, max_kw=np.array([_RESTING_KW]), min_kw=np.zeros(1))
-        if is_guess:
-            guess = replace(one, guessed_kwh=one.need_kwh, need_kwh=np.array([_BOUNDLESS_KWH]))
-            one = replace(as_believed(guess, np.array([gained_kwh])), guessed_kwh=one.guessed_kwh)
-        return replace(one, actual_departure=np.array([max(leaves, arrival + 1e-3)]))
+    def energy_kwh(self, now_s: float, timeout_s: float) -> float:
+        """What is booked, and what the last power reading says has flowed since."""
+        since_s = min(now_s, self.power_s + timeout_s) - self.times_s[-1] if self.left_s is None else 0
+        return self.kwh[-1] + self.power_kw * max(since_s, 0) / 3600
+
+
+@stored_as("live.socket")
+@dataclass
+class Socket:
+    """What is remembered of one charger."""
+
+    counter_kwh: float | None = None
+    counter_s: float = 0.0
+    next_need: Need | None = None  # stated before the car came
+    start_kwh: float = 0.0  # the counter at the start of its transaction
+    allowed_until_s: float = 0.0  # a driver's link has asked for the next car to be charged
+    dialect: Dialect = field(default_factory=Dialect)
+
+
+@dataclass
+class Ledger:
+    sessions: dict[int, LiveSession] = field(default_factory=dict)  # by id, rising
+    sockets: dict[str, Socket] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)  # until their cars come
+    cycles: list[Cycle] = field(default_factory=list)
+
+
+class SessionTracker:
+    def __init__(self, ledger: Ledger, timeline: Timeline, max_kw: dict[str, float], timeout_s: float) -> None:
+        self.ledger, self._timeline, self._max_kw, self._timeout_s = ledger, timeline, max_kw, timeout_s
+        self.changed: set[int] = set()  # the sessions to save
+        self.version = 0  # grows whenever the cars' wishes may have changed
+        self.open: dict[str, LiveSession] = {}
+        ledger.bookings = [one for one in ledger.bookings if one.path in max_kw and one.until_s > timeline.start_s]
+        ledger.cycles = [one for one in ledger.cycles if one.latest_s >= timeline.start_s]
+        for path in max_kw:
+            ledger.sockets.setdefault(path, Socket())
+        self.resume(set())
+
+    def resume(self, changed: set[int]) -> None:
+        """Go on from the book as it is now. `changed` are the sessions in it that have not been saved."""
+        self.changed |= changed
+        self.open = {session.path: session for session in self.ledger.sessions.values() if session.left_s is None}
+        for path in self.open.keys() - self._max_kw.keys():
+            self.leave(path, self.open[path].times_s[-1])
+
+    def at(self, path: str) -> list[LiveSession]:
+        return [session for session in self.ledger.sessions.values() if session.path == path]
+
+    def arrive(self, path: str, time_s: float, counter_kwh: float | None = None) -> LiveSession:
+        """Ends the session before it, if that was never reported. What the counter shows now is nobody's energy."""
+        socket, earlier = self.ledger.sockets[path], self.at(path)
+        self.leave(path, time_s, counter_kwh)
+        time_s = max([time_s, *(session.left_s or 0 for session in earlier[-1:])])
+        need, socket.next_need, socket.allowed_until_s = socket.next_need, None, 0.0
+        if booking := self._booking_due(path, time_s):
+            self.ledger.bookings.remove(booking)
+            if need is None or need.departure_s <= time_s or need.stated_s < booking.made_s:
+                need = Need(booking.departure_s, booking.energy_kwh, "driver", booking.made_s)
+        if need is None or need.departure_s <= time_s:
+            need = self._habit(path, time_s)
+        session = LiveSession(max(self.ledger.sessions, default=0) + 1, path, need, [time_s], [0.0], power_s=time_s)
+        self.ledger.sessions[session.id] = self.open[path] = session
+        if counter_kwh is not None or time_s - socket.counter_s > self._timeout_s:
+            socket.counter_kwh = counter_kwh
+        socket.counter_s = time_s
+        self.touch(session)
+        return session
+
+    def leave(self, path: str, time_s: float, counter_kwh: float | None = None) -> None:
+        if not (session := self.open.get(path)):
+            return
+        if counter_kwh is not None:
+            self.count(path, max(time_s, self.ledger.sockets[path].counter_s), counter_kwh)
+        else:
+            self._book(session, time_s, session.energy_kwh(time_s, self._timeout_s) - session.kwh[-1])
+        session.left_s, session.power_kw = max(time_s, session.times_s[-1]), 0.0
+        del self.open[path]
+        self.touch(session)
+
+    def count(self, path: str, time_s: float, counter_kwh: float) -> bool:
+        """Book what a counter has risen by. Says whether it has been reset or has jumped, which books an estimate."""
+        socket, session = self.ledger.sockets[path], self.open.get(path)
+        if time_s < socket.counter_s:
+            return False
+        before_kwh, is_sound = socket.counter_kwh, self.follows(path, time_s, counter_kwh)
+        socket.counter_kwh, socket.counter_s = counter_kwh, time_s
+        if session is None or before_kwh is None:
+            return False
+        estimate_kwh = session.energy_kwh(time_s, self._timeout_s) - session.kwh[-1]
+        self._book(session, time_s, counter_kwh - before_kwh if is_sound else estimate_kwh)
+        return not is_sound
+
+    def follows(self, path: str, time_s: float, counter_kwh: float) -> bool:
+        """Whether the counter that was last read can have come to this."""
+        socket = self.ledger.sockets[path]
+        if socket.counter_kwh is None:
+            return True
+        return 0 <= counter_kwh - socket.counter_kwh <= self.most_kwh(path, time_s - socket.counter_s)
+
+    def draw(self, path: str, time_s: float, power_kw: float, has_counter: bool) -> None:
+        if not (session := self.open.get(path)) or time_s < session.power_s:
+            return
+        if not has_counter:
+            self._book(session, time_s, session.energy_kwh(time_s, self._timeout_s) - session.kwh[-1])
+        session.power_kw, session.power_s = max(power_kw, 0), time_s
+        if (power_kw > IDLE_KW) != (session.starts > 0):
+            session.starts = -session.starts + (power_kw > IDLE_KW)
+
+    def state(self, path: str, need: Need | None) -> None:
+        """For the session under way, or else the next. None takes a statement back."""
+        if not (session := self.open.get(path)):
+            self.ledger.sockets[path].next_need = need
+            return
+        session.need = need or self._habit(path, session.arrival_s)
+        session.is_allowed |= need is not None
+        self.touch(session)
+
+    def allow(self, path: str, now_s: float) -> None:
+        """A driver's link starts a charge without stating a need: for the car that is there, or one that comes soon."""
+        if session := self.open.get(path):
+            session.is_allowed = True
+            self.touch(session)
+        else:
+            self.ledger.sockets[path].allowed_until_s = now_s + _ALLOWED_S
+
+    def is_expected(self, path: str, time_s: float) -> bool:
+        """A driver's link or a booking has asked for a charge here."""
+        socket = self.ledger.sockets[path]
+        if session := self.open.get(path):
+            return session.is_paused and session.is_allowed
+        until_s = max(socket.allowed_until_s, socket.next_need.departure_s if socket.next_need else 0)
+        return time_s < until_s or self._booking_due(path, time_s) is not None
+
+    def standing(self, now_s: float) -> list[Booking]:
+        """The bookings whose car may still come, the soonest first."""
+        return sorted((one for one in self.ledger.bookings if now_s < one.until_s), key=lambda one: one.arrival_s)
+
+    def ask(self, request: Booking | Cycle) -> None:
+        if isinstance(request, Booking):
+            self.ledger.bookings.append(request)
+        else:
+            self.ledger.cycles.append(request)
+        self.version += 1
+
+    def cancel(self, id: str, paths: list[str]) -> bool:
+        """Says whether one of those devices had such a booking or cycle."""
+        ledger, count = self.ledger, len(self.ledger.bookings) + len(self.ledger.cycles)
+        ledger.bookings = [one for one in ledger.bookings if one.id != id or one.path not in paths]
+        ledger.cycles = [one for one in ledger.cycles if one.id != id or one.path not in paths]
+        self.version += 1
+        return len(ledger.bookings) + len(ledger.cycles) < count
+
+    def _booking_due(self, path: str, time_s: float) -> Booking | None:
+        return next((one for one in self.standing(time_s) if one.path == path and one.is_due(time_s)), None)
+
+    def touch(self, session: LiveSession) -> None:
+        self.changed.add(session.id)
+        self.version += 1
+
+    def _habit(self, path: str, arrival_s: float) -> Need:
+        ended = [session for session in self.at(path) if session.left_s is not None and not session.is_turned_away]
+        past = [(session.arrival_s, session.left_s, session.kwh[-1]) for session in ended]
+        sessions = RecordedSessions(*np.array(past, float).reshape(-1, 3).T)
+        return Need(*habit(sessions, arrival_s, self._timeline.timezone), "habit")
+
+    def most_kwh(self, path: str, seconds: float) -> float:
+        return _SPEED_MARGIN * self._max_kw[path] * (seconds + _LATE_S) / 3600
+
+    def _book(self, session: LiveSession, time_s: float, energy_kwh: float) -> None:
+        times_s, step_s, total_kwh = session.times_s, self._timeline.step_s, session.kwh[-1] + energy_kwh
+        time_s = max(time_s, times_s[-1] + 1e-3)
+        steps = {(one_s - self._timeline.start_s) // step_s for one_s in (*times_s[-2:], time_s)}
+        if len(times_s) > 1 and (len(steps) == 1 or session.kwh[-2] == total_kwh):
+            del times_s[-1], session.kwh[-1]
+        times_s.append(time_s)
+        session.kwh.append(total_kwh)
+        self.changed.add(session.id)

@@ -12,9 +12,9 @@ from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.stepping import Orders, StepContext
-from gridhood.live.equipment import ROUNDING, Equipment, limit_cells
-from gridhood.live.feed_in import export_limit_cells
-from gridhood.live.wishes import CarWishes
+from gridhood.live.equipment import ROUNDING, Equipment, import_limits
+from gridhood.live.flows import export_limits
+from gridhood.live.setpoints import CarSetpoints
 from gridhood.network.guard import SLACK_KW, Cut, FlexibilityRange, Lift, Limits, guard, range_table
 from gridhood.network.phase_limits import PhaseLimits
 from gridhood.scenario.inputs import Inputs
@@ -24,7 +24,7 @@ from gridhood.scenario.inputs import Inputs
 class Situation:
     """By row of the equipment, unless it says otherwise."""
 
-    fixed: Floats  # [group, cell]: all below a group that cannot be steered now
+    fixed: Floats  # [group, quantity]: all below a group that cannot be steered now
     unsure_kw: Floats  # by group: the part of that which is only room kept for a device, and may not be drawn
     is_free: Bools  # can be steered now, and has a use for power
     is_blind: Bools  # a reading or the plan that it depends on has expired, so its safe limit is the most
@@ -32,13 +32,15 @@ class Situation:
     available_kw: Floats  # by generator
     stored_kwh: Floats  # by battery, at the step's start
     lasting_kw: Floats  # [2, battery]: the lowest and highest power that it can keep up until the guard could react
-    unsure_a: Floats | float = 0.0  # [group, line]: like `unsure_kw`
+    unsure_a: Floats | float = 0.0  # [group, phase]: like `unsure_kw`
 
 
 class Sharing:
     """For one step and one set of cars."""
 
-    def __init__(self, inputs: Inputs, e: Equipment, cars: CarWishes, plan: Plan | None, step: int, ahead: int) -> None:
+    def __init__(
+        self, inputs: Inputs, e: Equipment, cars: CarSetpoints, plan: Plan | None, step: int, ahead: int
+    ) -> None:
         """A limit that begins by step `ahead` is kept already."""
         self._inputs, self._e, self.cars, self._plan = inputs, e, cars, plan
         self._tree = tree = inputs.tree.working
@@ -46,8 +48,8 @@ class Sharing:
         self._is_charger = e.mask(e.chargers)
         self._car_schedule = plan.schedules[CHARGER] if plan else None
         self.is_short = bool(self._car_schedule and self._car_schedule.short.any())  # the plan leaves some car short
-        self.limit = limit_cells(tree, step, ahead + 1)
-        self._export_limit = export_limit_cells(tree, step, ahead + 1)
+        self.limit = import_limits(tree, step, ahead + 1)
+        self._export_limit = export_limits(tree, step, ahead + 1)
         self._limits = Limits(self.limit[:, 0], self._export_limit[:, 0])
         self._wanted: Limits | None = None
         if plan and (caps := plan.caps):

@@ -6,13 +6,13 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, sum_by
 from gridhood.devices.battery.kind import BATTERY
-from gridhood.live.doubt import Doubt
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.fallback import Fallback
 from gridhood.live.grants import Command, Grants
 from gridhood.live.journal import Channels, Journal
 from gridhood.live.links import Timing
-from gridhood.live.sensing import Draws, Metered, Meters
+from gridhood.live.metering import DeviceReadings, MeterReadings, Meters
+from gridhood.live.plausibility import PlausibilityCheck
 from gridhood.live.sharing import Sharing, Situation
 from gridhood.scenario.inputs import Inputs
 
@@ -40,7 +40,7 @@ class Steering:
         self.rebase(inputs, e)
         self._is_charger, self._is_generator = e.mask(e.chargers), e.mask(e.generators)
         self._timeout_s = np.where(self._is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
-        self.draws, self.doubt = Draws(count), Doubt(inputs.tree.size, timing)
+        self.readings, self.plausibility = DeviceReadings(count), PlausibilityCheck(inputs.tree.size, timing)
         self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
         self.ignored_s = np.full(count, -np.inf)  # when a reading last showed it beyond its limit
         self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
@@ -52,7 +52,7 @@ class Steering:
         # The time of the meters' newest reading, and the least that each device drew at it.
         self._metered_kw: tuple[float, Floats] = -np.inf, np.zeros(count)
         self.lacks_plan = False  # the controller plans, and no plan holds
-        self.metered: Metered
+        self.metered: MeterReadings
 
     def rebase(self, inputs: Inputs, e: Equipment) -> None:
         """Newer inputs for the same site."""
@@ -74,12 +74,12 @@ class Steering:
         self.grants.forget(row)
 
     def is_read(self, now_s: float) -> Bools:
-        return now_s - self.draws.time_s <= self._timeout_s
+        return now_s - self.readings.time_s <= self._timeout_s
 
     def is_at_cap(self, row: int, now_s: float) -> bool:
         """A generator that could perhaps give more. One that is left room to rise is not."""
         cap_kw = self.grants.limit_kw[row] if now_s < self.grants.until_s[row] else self.grants.told_safe_kw[row]
-        return bool(self.draws.power_kw[row] <= cap_kw - _PROBE_SHARE / 2 * self._e.rated_kw[row])
+        return bool(self.readings.power_kw[row] <= cap_kw - _PROBE_SHARE / 2 * self._e.rated_kw[row])
 
     def tolerance_kw(self, limit_kw: Floats) -> Floats:
         """Mains voltage is up to 10% above the nominal one, and a car may pass its limit by an amp."""
@@ -89,10 +89,10 @@ class Steering:
         self, journal: Journal, sharing: Sharing, is_wanted: Bools, stored_kwh: Floats, sends: bool, now_s: float
     ) -> list[Command]:
         """`is_wanted` is false for chargers with no car, or one that has all it asked for."""
-        e, grants, tree, draws = self._e, self.grants, self._inputs.tree, self.draws
+        e, grants, tree, readings = self._e, self.grants, self._inputs.tree, self.readings
         self.metered = seen = self._meters.look(journal, now_s)
         grants.expire(now_s)
-        draws.narrow(seen.oldest_s[e.group])
+        readings.narrow(seen.oldest_s[e.group])
         is_read = self.is_read(now_s)
         in_force = grants.in_force(now_s)
         share = np.where(grants.is_linked, sharing.cars.share, 1)
@@ -117,10 +117,10 @@ class Steering:
             return sum_by(e.group, per_kw * power_kw[:, None], tree.size)
 
         drawn_kw = np.where(is_read | self._is_charger, span.low, _ANY_FEED_KW)
-        self.metered = seen = self.doubt.sifted(seen, tree.totals_of(e.group, drawn_kw), now_s)
+        self.metered = seen = self.plausibility.checked(seen, tree.totals_of(e.group, drawn_kw), now_s)
 
         # What is not steered: the meter less the steered devices, kept as it was while that is consistent.
-        least, most = (np.maximum(seen.cells - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))
+        least, most = (np.maximum(seen.flows - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))
         estimate, self.least_fixed = np.clip(self.fixed, least, most), least
         self._seen_fixed = np.where(np.isnan(estimate), self._seen_fixed, estimate)
         self.fixed = self._meters.filled(estimate, seen.others, self._seen_fixed)
@@ -168,11 +168,11 @@ class Steering:
             has_settled = self._is_charger & can_steer & in_force & is_read & ~self.is_moving
             is_sure = has_settled & sharing.is_short
             then_kw = np.where(is_sure, np.maximum(self._metered_kw[1], span.low), span.low)
-            now_kw = np.where(is_sure, np.maximum(np.minimum(draws.power_kw, limit_kw), span.low), span.low)
-            on_meters = np.maximum(seen.cells - tree.totals(own(then_kw)), seen.least)
+            now_kw = np.where(is_sure, np.maximum(np.minimum(readings.power_kw, limit_kw), span.low), span.low)
+            on_meters = np.maximum(seen.flows - tree.totals(own(then_kw)), seen.least)
             on_meters += tree.totals(own(np.maximum(span.reserved, now_kw)))
             # For a group without a meter there is no other reading to wait for.
-            granted = own(np.maximum(span.reserved, np.where(has_settled, draws.power_kw, span.high)))
+            granted = own(np.maximum(span.reserved, np.where(has_settled, readings.power_kw, span.high)))
             bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
             next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), ranges, bound)
         next_kw[e.generators] = self._caps_kw(target_kw, situation)
@@ -181,13 +181,15 @@ class Steering:
 
     def _watch(self, limit_kw: Floats, in_force: Bools, now_s: float) -> None:
         """Compare each device's reading with its limit."""
-        draws, changed_s, tolerance_kw = self.draws, self.grants.changed_s, self.tolerance_kw(limit_kw)
-        is_late = draws.time_s >= changed_s + self._timing.follow_s
-        is_near = np.abs(draws.power_kw - limit_kw) <= tolerance_kw
-        has_settled = self.is_moving & (is_late | (is_near & (draws.time_s > changed_s)))
+        readings, changed_s, tolerance_kw = self.readings, self.grants.changed_s, self.tolerance_kw(limit_kw)
+        is_late = readings.time_s >= changed_s + self._timing.follow_s
+        is_near = np.abs(readings.power_kw - limit_kw) <= tolerance_kw
+        has_settled = self.is_moving & (is_late | (is_near & (readings.time_s > changed_s)))
         self.is_moving &= ~has_settled
-        self._settled_s[has_settled] = draws.time_s[has_settled]
-        is_beyond = np.where(self._is_generator, limit_kw - draws.power_kw, draws.power_kw - limit_kw) > tolerance_kw
+        self._settled_s[has_settled] = readings.time_s[has_settled]
+        is_beyond = (
+            np.where(self._is_generator, limit_kw - readings.power_kw, readings.power_kw - limit_kw) > tolerance_kw
+        )
         self.ignored_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
         # It is told to stop, and trusted again once it has obeyed for a while.
         self.is_ignoring = (now_s - self.ignored_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
@@ -200,7 +202,7 @@ class Steering:
         return self.is_moving | (self.metered.oldest_s[self._e.group] < self._settled_s)
 
     def _range(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools, sends: bool) -> Range:
-        low, high = self.draws.low_kw * is_read, self.draws.high_kw * is_read
+        low, high = self.readings.low_kw * is_read, self.readings.high_kw * is_read
         if not sends:
             # Room is kept for an unreachable device as if commands were sent, or shadow would promise too much.
             is_away = ~self.grants.is_linked & ~self._is_generator
@@ -216,7 +218,7 @@ class Steering:
         likely = np.where(obeys & is_due & ~self._is_generator, np.clip(limit_kw, low, high), high)
         return Range(low, likely, high, np.where(obeys, promised_kw, np.maximum(promised_kw, high)))
 
-    def _blind(self, seen: Metered, limit: Floats) -> Bools:
+    def _blind(self, seen: MeterReadings, limit: Floats) -> Bools:
         """Below a silent meter that guards a limit. Batteries and generators need every meter above them."""
         tree, group = self._inputs.tree, self._e.group
         for_cars = tree.nearest(np.count_nonzero(seen.is_silent & np.isfinite(limit), axis=1) > 0)[group] >= 0
@@ -229,7 +231,7 @@ class Steering:
         return np.array([-np.minimum(out_kw, b.max_discharge_kw), np.minimum(in_kw, b.max_charge_kw)])
 
     def _available_kw(self, limit_kw: Floats, is_read: Bools, in_force: Bools) -> Floats:
-        part, power_kw = self._e.generators, self.draws.power_kw * is_read
+        part, power_kw = self._e.generators, self.readings.power_kw * is_read
         at_cap = in_force & (power_kw <= limit_kw + _NOTICEABLE)
         return np.maximum(-(power_kw + at_cap * _PROBE_SHARE * self._e.rated_kw), 0)[part]
 

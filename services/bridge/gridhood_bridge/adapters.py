@@ -2,14 +2,12 @@
 
 import importlib
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from fastapi import APIRouter
 
 from gridhood.core.errors import InputError
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
+from gridhood_kit.service import Service
 
 # The modules that each optional extra of the package installs.
 EXTRAS = {"mqtt": ("aiomqtt",), "ocpp": ("ocpp", "websockets"), "xmpp": ("slixmpp",), "xbee": ("digi", "serial")}
@@ -18,7 +16,7 @@ EXTRAS = {"mqtt": ("aiomqtt",), "ocpp": ("ocpp", "websockets"), "xmpp": ("slixmp
 class Adapter:
     """One protocol. Its module is imported only once it is enabled."""
 
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service) -> None:
         self.service = service
 
     def routes(self) -> APIRouter:

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from gridhood_bridge.adapters import ADAPTERS, adapter_classes
-from gridhood_bridge.external.desk import Desk
+from gridhood_bridge.external.dispatcher import Dispatcher
 from gridhood_bridge.external.transcript import transcript_routes
 from gridhood_bridge.live import store
 from gridhood_bridge.live.access import access_routes
@@ -12,7 +12,7 @@ from gridhood_bridge.live.drivers import driver_routes
 from gridhood_bridge.live.internal import clock_routes
 from gridhood_bridge.live.requests import request_routes
 from gridhood_bridge.live.routes import live_routes
-from gridhood_bridge.live.sites import Sites
+from gridhood_bridge.live.service import LiveService
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import PlanRequested
 from gridhood_kit.events.live import LiveRunEnded
@@ -20,7 +20,6 @@ from gridhood_kit.http.fields import API, ResponseBody
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.inbox import Handlers
 from gridhood_kit.peers import Peers
-from gridhood_kit.service import Service
 from gridhood_kit.settings import Settings
 from gridhood_kit.store.database import Transaction
 
@@ -29,26 +28,25 @@ class AdapterState(ResponseBody):
     enabled: bool
 
 
-class BridgeService(Service):
+class BridgeService(LiveService):
     name = "bridge"
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
-        self.sites = Sites(self.database)
         self.adapters = {name: kind(self) for name, kind in adapter_classes(settings.enabled).items()}
-        self._desk = Desk(self)
+        self._dispatcher = Dispatcher(self, self.adapters)
 
     def handlers(self) -> Handlers:
-        return {PlanRequested: self._desk.on_request, LiveRunEnded: lambda ended: self.sites.end(ended.run_id)}
+        return {PlanRequested: self._dispatcher.on_request, LiveRunEnded: lambda ended: self.sites.end(ended.run_id)}
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
-        await self._desk.forget(transaction, kind, id)
+        await self._dispatcher.forget(transaction, kind, id)
         await store.forget(transaction, kind, id)
 
     async def begin(self) -> None:
         for adapter in self.adapters.values():
             await adapter.begin()
-        await self._desk.begin()
+        await self._dispatcher.begin()
         self.sites.start(self.tasks)
         self.on_stop.push_async_callback(self.sites.close)
         await super().begin()

@@ -39,7 +39,7 @@ sites = sa.Table(
 )
 
 # Those that have ended. The others are in their site's state.
-stays = sa.Table(
+sessions = sa.Table(
     "live_stays",
     metadata,
     sa.Column("scenario_id", sa.Text, primary_key=True),

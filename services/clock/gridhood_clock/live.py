@@ -13,8 +13,8 @@ from gridhood.control.plan import PlanRequest
 from gridhood.core import wallclock
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
-from gridhood.live.observed import Account, Observed, account
 from gridhood.live.plans import LivePlan
+from gridhood.live.state_estimation import Observed, StateEstimate, estimate_state
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood_clock.handing_over import hand_over
@@ -115,7 +115,7 @@ class LiveDriver:
             await self._plan_for(known, parts)
         await self._note(waiting_for=None)
 
-    async def _plan_for(self, known: Account, parts: dict[str, str]) -> None:
+    async def _plan_for(self, known: StateEstimate, parts: dict[str, str]) -> None:
         """A new plan, or the one in force again. Neither comes without the optimiser, so its loss shows in time."""
         peers = self._service.peers
         if kept := self._plan and self._plan.kept(known):
@@ -174,11 +174,11 @@ class LiveDriver:
             await self._service.peers.call("bridge", "GET", f"{self._bridge}/observed", params={"steps": steps})
         ).content
 
-    async def _account(self, base: str, observed: bytes) -> Account:
+    async def _account(self, base: str, observed: bytes) -> StateEstimate:
         inputs = await self._service.peers.load("forecast", base, Inputs)
-        return await self._service.threads.run(account, inputs, unpack(Observed, observed))
+        return await self._service.threads.run(estimate_state, inputs, unpack(Observed, observed))
 
-    async def _share(self, known: Account) -> dict[str, str]:
+    async def _share(self, known: StateEstimate) -> dict[str, str]:
         """The hashes of the inputs with their measured past, and of forecasts from them, at the forecast service."""
         service, owner = self._service, blobs.owner_of("plans", self._run.id)
         content = await service.threads.run(pack, known.inputs)
@@ -188,9 +188,9 @@ class LiveDriver:
         query = {"inputs": name, "step": known.site_state.step, "in_use": self._run.parts["inputs"]}
         return (await service.peers.call("forecast", "POST", f"/internal/live/{self._run.id}", params=query)).json()
 
-    async def _record(self, known: Account, parts: dict[str, str], is_plan_new: bool = False) -> None:
+    async def _record(self, known: StateEstimate, parts: dict[str, str], is_plan_new: bool = False) -> None:
         await post_readings(self._service.peers, self._frozen, known, self._run.step)
-        plan = self._plan.for_stays(known.stay_ids.tolist()) if self._plan else None
+        plan = self._plan.for_sessions(known.session_ids.tolist()) if self._plan else None
         async with changing(self._service.database, self._run.id) as (transaction, run):
             await save_checkpoint(transaction, run, self._spec, known, plan)
             run.parts |= parts

@@ -6,7 +6,7 @@ from dataclasses import replace
 from gridhood.control.plan import Plan
 from gridhood.core.notes import Notes
 from gridhood.core.stored import pack
-from gridhood.live.observed import Account
+from gridhood.live.state_estimation import StateEstimate
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_clock.record import RunRecord, changing
@@ -25,7 +25,7 @@ from gridhood_kit.store.database import Transaction
 
 
 async def save_checkpoint(
-    transaction: Transaction, run: RunRecord, spec: ControllerSpec, known: Account, plan: Plan | None
+    transaction: Transaction, run: RunRecord, spec: ControllerSpec, known: StateEstimate, plan: Plan | None
 ) -> None:
     """A live run has one, which is replaced, since a charger that was offline corrects earlier steps."""
     assert run.frozen and run.live
@@ -62,7 +62,7 @@ async def save_checkpoint(
         )
 
 
-async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario, known: Account) -> None:
+async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario, known: StateEstimate) -> None:
     """Has the KPI service make a result of these steps, as if the run ended with them."""
     end = f"{frozen.time(frozen.steps):%Y-%m-%d %H:%M}"
     notes = known.inputs.notes | Notes([f"This is the result so far, up to {end}, of a live run that had not ended."])
@@ -75,7 +75,7 @@ async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario
             transaction.emit(RecordSoFar(run_id=run_id, frozen=frozen, spec=run.specs[0], **names))
 
 
-async def post_readings(peers: Peers, frozen: FrozenScenario, known: Account, first: int) -> None:
+async def post_readings(peers: Peers, frozen: FrozenScenario, known: StateEstimate, first: int) -> None:
     """Later runs and the daily schedule forecast from these. The run does without if they cannot be stored."""
     paths, start = known.inputs.devices.paths, frozen.time(first).isoformat()
     readings = [

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter
 
 from gridhood.core.stored import pack, unpack
-from gridhood.live.observed import newest_forecasts
+from gridhood.live.state_estimation import newest_forecasts
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.http.fields import Id
 from gridhood_kit.service import Service

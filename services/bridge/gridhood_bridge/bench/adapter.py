@@ -3,7 +3,6 @@
 import asyncio
 import os
 from functools import partial
-from typing import TYPE_CHECKING
 
 from fastapi import APIRouter
 
@@ -20,10 +19,8 @@ from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log
+from gridhood_kit.service import Service
 from gridhood_kit.site_inputs import gather_inputs
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 PORTS_VARIABLE = "GRIDHOOD_XBEE_PORTS"
 # Each request has the whole period planned again.
@@ -51,7 +48,7 @@ def _fleets(inputs: Inputs, groups: dict[str, str] | None) -> dict[str, list[str
 
 
 class Benches(Adapter):
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._ports = os.environ.get(PORTS_VARIABLE, "").replace(",", " ").split()
         self._stored = Documents(service.database, "bench", BenchRecord)

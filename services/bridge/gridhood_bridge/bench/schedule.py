@@ -42,9 +42,11 @@ class Schedule:
             self._state, parts = self._run(self._state, first)
             self._past += parts
             arrival, departure = np.array([[max(first, 0)], [stop]], float)
-            stay = Sessions.at(self._chargers[request.path], arrival, departure, np.array([request.energy_kwh], float))
+            session = Sessions.at(
+                self._chargers[request.path], arrival, departure, np.array([request.energy_kwh], float)
+            )
             chargers = replace(
-                self._inputs.models[CHARGER], sessions=Sessions.joined([self._inputs.models[CHARGER].sessions, stay])
+                self._inputs.models[CHARGER], sessions=Sessions.joined([self._inputs.models[CHARGER].sessions, session])
             )
             self._inputs, self._state = self._inputs.with_model(CHARGER, chargers), replace(self._state, plan=None)
         self._state = self._planned(self._state)

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import secrets
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastapi import APIRouter
 
@@ -13,17 +13,15 @@ from gridhood.control.plan import Plan
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.scenario.external import place_of
-from gridhood_bridge.external.desk import ControllerAdapter, Turn
+from gridhood_bridge.external.dispatcher import ControllerAdapter, Turn
 from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Message
 from gridhood_kit.events.control import SnapshotTaken
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.logs import log
+from gridhood_kit.service import Service
 from gridhood_kit.threads import ThreadPool
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 URLS_VARIABLE = "GRIDHOOD_CONTROLLER_URLS"
 MAX_CALLS_AT_ONCE = 32
@@ -42,7 +40,7 @@ def is_allowed(url: str, places: list[tuple[str, ...]]) -> bool:
 
 
 class Native(ControllerAdapter):
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._allowed = allowed_places(os.environ.get(URLS_VARIABLE, ""))
         self._callers = ThreadPool("controllers", MAX_CALLS_AT_ONCE)

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import os
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse, Response
@@ -12,16 +12,14 @@ from fastapi.responses import PlainTextResponse, Response
 from gridhood.control.plan import Plan
 from gridhood.core.errors import InputError
 from gridhood_bridge.adapters import require
-from gridhood_bridge.external.desk import ControllerAdapter, Turn
+from gridhood_bridge.external.dispatcher import ControllerAdapter, Turn
 from gridhood_bridge.greencharge.conversation import Conversation
 from gridhood_kit.cache import LruCache
 from gridhood_kit.http.fields import Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.logs import log
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
+from gridhood_kit.service import Service
 
 URL_VARIABLE = "GRIDHOOD_GREENCHARGE_URL"
 PROFILE_BYTES = 128 * 2**20
@@ -29,7 +27,7 @@ MAX_FIELD_BYTES = 4 * 2**20
 
 
 class GreenCharge(ControllerAdapter):
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._url = os.environ.get(URL_VARIABLE, "").rstrip("/")
         self._current: Conversation | None = None

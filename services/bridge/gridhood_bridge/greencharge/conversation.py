@@ -12,7 +12,7 @@ from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
-from gridhood_bridge.external.desk import Turn
+from gridhood_bridge.external.dispatcher import Turn
 from gridhood_bridge.external.transcript import Transcript
 from gridhood_bridge.greencharge.notices import TIMELESS, Notice, as_body, as_json
 from gridhood_bridge.greencharge.orders import Orders

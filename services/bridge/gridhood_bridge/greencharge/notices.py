@@ -36,7 +36,7 @@ _PAPER_BODIES = _CODE_BODIES | {
     "SIMULATION_END": "SIMULATION_END time",
 }
 
-# A kind of answer, and the number of the device, stay or appliance run that it is for.
+# A kind of answer, and the number of the device, session or appliance run that it is for.
 Target = tuple[str, int]
 
 

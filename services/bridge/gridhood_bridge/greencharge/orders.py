@@ -54,7 +54,7 @@ class Orders:
         if target[0] == "EV_PROFILE" and target[1] >= len(self._inputs.models[CHARGER].sessions):
             return None  # for a booking that will not be kept, which the scheduler cannot know yet
         if reply.profile:
-            # A stay may pass the period's end, and all its charging with it.
+            # A session may pass the period's end, and all its charging with it.
             leaves = self._inputs.models[CHARGER].sessions.departure[target[1]] if target[0] == "EV_PROFILE" else 0
             end_s = round(timeline.start_s + max(leaves, timeline.steps) * timeline.step_s)
             if reply.profile.time_s[-1] <= timeline.start_s or reply.profile.time_s[0] >= end_s:
@@ -62,23 +62,23 @@ class Orders:
                 raise InputError("the profile lies outside the simulated period", remedy)
             self._profiles[target] = reply.profile
             return None
-        runs, run = self._inputs.models[APPLIANCE], target[1]
-        if self._starts.get(run, runs.last[run]) < step:
+        cycles, cycle = self._inputs.models[APPLIANCE], target[1]
+        if self._starts.get(cycle, cycles.last[cycle]) < step:
             raise InputError("this load's start has passed", "Reschedule a load before it starts")
         wanted = round((reply.start_s - timeline.start_s) / timeline.step_s)
-        self._starts[run] = int(np.clip(wanted, max(runs.first[run], step), runs.last[run]))
+        self._starts[cycle] = int(np.clip(wanted, max(cycles.first[cycle], step), cycles.last[cycle]))
         return (
-            None if self._starts[run] == wanted else "The start was outside the load's window, and was moved into it."
+            None if self._starts[cycle] == wanted else "The start was outside the load's window, and was moved into it."
         )
 
     def power_kw(self, planning: PlanningInputs) -> dict[str, float]:
         inputs, step = self._inputs, planning.horizon.first
-        timeline, runs, paths = inputs.timeline, inputs.models[APPLIANCE], inputs.devices.paths
+        timeline, cycles, paths = inputs.timeline, inputs.models[APPLIANCE], inputs.devices.paths
         power_kw: dict[str, float] = defaultdict(float)
-        is_open = (planning.states[APPLIANCE] == WAITING) & (runs.first <= step) & (step <= runs.last)
-        for run in np.flatnonzero(is_open).tolist():
-            is_due = self._starts.get(run, step) <= step
-            power_kw[paths[runs.device[run]]] += max(runs.profile_kw(run)[0], _START_KW) if is_due else 0
+        is_open = (planning.states[APPLIANCE] == WAITING) & (cycles.first <= step) & (step <= cycles.last)
+        for cycle in np.flatnonzero(is_open).tolist():
+            is_due = self._starts.get(cycle, step) <= step
+            power_kw[paths[cycles.device[cycle]]] += max(cycles.profile_kw(cycle)[0], _START_KW) if is_due else 0
         for target, profile in list(self._profiles.items()):
             if asked := self._asked_kwh(target, profile, step):
                 power_kw[paths[asked[0]]] += asked[1] / timeline.step_h
@@ -95,8 +95,8 @@ class Orders:
         if kind == "BATTERY_PROFILE":
             b = inputs.models[BATTERY]
             return b.device[row], kwh / b.charge_efficiency[row] if kwh > 0 else kwh * b.discharge_efficiency[row]
-        s = inputs.models[CHARGER].sessions
-        if s.actual_departure[row] <= step or s.arrival[row] >= step + 1:
+        sessions = inputs.models[CHARGER].sessions
+        if sessions.actual_departure[row] <= step or sessions.arrival[row] >= step + 1:
             return None
-        efficiency = 1 if np.isnan(s.stored_kwh[row]) else s.efficiency[row]
-        return s.device[row], kwh / efficiency if kwh > 0 else kwh * efficiency
+        efficiency = 1 if np.isnan(sessions.stored_kwh[row]) else sessions.efficiency[row]
+        return sessions.device[row], kwh / efficiency if kwh > 0 else kwh * efficiency

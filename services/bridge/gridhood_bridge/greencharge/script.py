@@ -51,13 +51,13 @@ def _taper(top: float, bottom: float, end_share: float) -> Fields:
     return {"sb_ch": 100 * (1 - top), "sb_dis": 100 * bottom, **derating}
 
 
-def _as_told(stay: Sessions) -> Sessions:
+def _as_told(session: Sessions) -> Sessions:
     """Of a driver who states nothing, the scheduler hears the guess."""
-    if np.isnan(stay.guessed_kwh[0]):
-        return stay
-    guess_kwh, unknown = stay.guessed_kwh, np.array([np.nan])
+    if np.isnan(session.guessed_kwh[0]):
+        return session
+    guess_kwh, unknown = session.guessed_kwh, np.array([np.nan])
     return replace(
-        stay, actual_departure=stay.departure, need_kwh=guess_kwh, high_kwh=guess_kwh, low_kwh=np.zeros(1),
+        session, actual_departure=session.departure, need_kwh=guess_kwh, high_kwh=guess_kwh, low_kwh=np.zeros(1),
         stored_kwh=unknown,
     )  # fmt: skip
 
@@ -68,7 +68,7 @@ class Script:
     def __init__(self, inputs: Inputs, spelling: str, first: int) -> None:
         self._inputs, self._timeline, self._is_paper, self._first = inputs, inputs.timeline, spelling == "paper", first
         self._day = inputs.timeline.windows("day")[0]
-        self._told_runs: set[int] = set()
+        self._told_cycles: set[int] = set()
 
     def at(self, planning: PlanningInputs) -> list[Notice]:
         """The events from this step's start up to the next's, in order."""
@@ -91,7 +91,7 @@ class Script:
         steps, end_s = self._timeline.steps, self._timeline.end_s
         return [*self._finished_runs(planning, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
 
-    def _s(self, step: float) -> int:
+    def _time_s(self, step: float) -> int:
         return round(self._timeline.start_s + step * self._timeline.step_s)
 
     def _house(self, group: int) -> int:
@@ -101,11 +101,11 @@ class Script:
         return f"[{self._house(int(self._inputs.devices.group[device]))}]:[{device + 1}]"
 
     def _cumulative(self, first: int, power_kw: Floats, *more: Floats) -> str:
-        times_s = self._s(first) + self._timeline.step_s * np.arange(len(power_kw) + 1)
+        times_s = self._time_s(first) + self._timeline.step_s * np.arange(len(power_kw) + 1)
         return _table(times_s, np.append(0, np.cumsum(power_kw) * self._timeline.step_h), *more)
 
     def _groups(self) -> Iterator[Notice]:
-        tree, devices, time_s = self._inputs.tree.working, self._inputs.devices, self._s(self._first)
+        tree, devices, time_s = self._inputs.tree.working, self._inputs.devices, self._time_s(self._first)
         points = np.bincount(devices.group[np.isin(devices.types, "charger")], minlength=tree.size)
         for group, limit_kw in enumerate(tree.import_limit_kw.lowest()):
             peak: Fields = {"powerpeak": min(1000 * limit_kw, NO_LIMIT_W)}
@@ -128,7 +128,7 @@ class Script:
             yield Notice("ENERGY_MIX", int(times_s[0]), profile=_table(times_s, 0 * green, 1 - green, green))
 
     def _equipment(self, planning: PlanningInputs) -> Iterator[Notice]:
-        b, paths, time_s = self._inputs.models[BATTERY], self._inputs.devices.paths, self._s(self._first)
+        b, paths, time_s = self._inputs.models[BATTERY], self._inputs.devices.paths, self._time_s(self._first)
         for device in planning.generators.device:
             yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
         for row, device in enumerate(b.device):
@@ -150,7 +150,7 @@ class Script:
         for device, power_kw in zip(part.device, part.power_kw, strict=True):
             fields: Fields = {"id": self._id(device), **({} if subject == "BG" else {"type": "PV"})}
             yield Notice(
-                subject, self._s(step), fields, planning.devices.paths[device], self._cumulative(step, power_kw)
+                subject, self._time_s(step), fields, planning.devices.paths[device], self._cumulative(step, power_kw)
             )
 
     def _thermals(self, step: int) -> Iterator[Notice]:
@@ -162,54 +162,61 @@ class Script:
             fields: Fields = {"id": self._id(device), "nominal_power": str([round(1000 * kw) for kw in levels_kw])}
             profile = self._cumulative(step, nominal_kw[row], np.append(tolerance_kwh[row, 0], tolerance_kwh[row]))
             path = self._inputs.devices.paths[device]
-            yield Notice("HC", self._s(step), fields, path, profile, ("HC_PROFILE", row), True)
+            yield Notice("HC", self._time_s(step), fields, path, profile, ("HC_PROFILE", row), True)
 
-    def _run_fields(self, run: int) -> Fields:
-        runs = self._inputs.models[APPLIANCE]
-        number = int(np.sum(runs.device[: run + 1] == runs.device[run]))
-        return {"id": self._id(runs.device[run]) + f":[{number}]" * self._is_paper, "sequence": number}
+    def _cycle_fields(self, cycle: int) -> Fields:
+        cycles = self._inputs.models[APPLIANCE]
+        number = int(np.sum(cycles.device[: cycle + 1] == cycles.device[cycle]))
+        return {"id": self._id(cycles.device[cycle]) + f":[{number}]" * self._is_paper, "sequence": number}
 
     def _runs(self, planning: PlanningInputs) -> Iterator[Notice]:
-        runs, step = self._inputs.models[APPLIANCE], planning.horizon.first
-        is_due = (planning.states[APPLIANCE] < 0) & (self._day[runs.first] <= self._day[step]) & (runs.last >= step)
-        for run in np.flatnonzero(is_due & (runs.last >= runs.first)).tolist():
-            if run not in self._told_runs:
-                self._told_runs.add(run)
-                first, power_kw = max(int(runs.first[run]), step), runs.profile_kw(run)
-                fields = self._run_fields(run) | {"est": self._s(first), "lst": self._s(runs.last[run])}
+        cycles, step = self._inputs.models[APPLIANCE], planning.horizon.first
+        is_due = (planning.states[APPLIANCE] < 0) & (self._day[cycles.first] <= self._day[step]) & (cycles.last >= step)
+        for cycle in np.flatnonzero(is_due & (cycles.last >= cycles.first)).tolist():
+            if cycle not in self._told_cycles:
+                self._told_cycles.add(cycle)
+                first, power_kw = max(int(cycles.first[cycle]), step), cycles.profile_kw(cycle)
+                fields = self._cycle_fields(cycle) | {
+                    "est": self._time_s(first),
+                    "lst": self._time_s(cycles.last[cycle]),
+                }
                 # The paper counts a programme's seconds from 0, and the code dates them.
-                times_s = self._timeline.step_s * np.arange(len(power_kw) + 1) + self._s(first) * (not self._is_paper)
+                times_s = self._timeline.step_s * np.arange(len(power_kw) + 1) + self._time_s(first) * (
+                    not self._is_paper
+                )
                 profile = _table(times_s, np.append(0, np.cumsum(power_kw) * self._timeline.step_h))
-                path = self._inputs.devices.paths[runs.device[run]]
-                yield Notice("LOAD", self._s(step), fields, path, profile, ("ASSIGNED_START_TIME", run), True)
+                path = self._inputs.devices.paths[cycles.device[cycle]]
+                yield Notice("LOAD", self._time_s(step), fields, path, profile, ("ASSIGNED_START_TIME", cycle), True)
 
     def _finished_runs(self, planning: PlanningInputs, step: int) -> Iterator[Notice]:
-        runs, started = self._inputs.models[APPLIANCE], planning.states[APPLIANCE]
-        for run in np.flatnonzero((started >= 0) & (started + runs.length == step)).tolist():
-            energy_kwh = float(runs.profile_kw(run).sum()) * self._timeline.step_h
-            fields: Fields = {"id": self._run_fields(run)["id"], "energy": energy_kwh, "producer": "[0]"}
-            yield Notice("DELETE_LOAD", self._s(step), fields, self._inputs.devices.paths[runs.device[run]])
+        cycles, started = self._inputs.models[APPLIANCE], planning.states[APPLIANCE]
+        for cycle in np.flatnonzero((started >= 0) & (started + cycles.length == step)).tolist():
+            energy_kwh = float(cycles.profile_kw(cycle).sum()) * self._timeline.step_h
+            fields: Fields = {"id": self._cycle_fields(cycle)["id"], "energy": energy_kwh, "producer": "[0]"}
+            yield Notice("DELETE_LOAD", self._time_s(step), fields, self._inputs.devices.paths[cycles.device[cycle]])
 
     def _stays(self, step: int) -> Iterator[Notice]:
-        """Each stay is a car of its own, which is created when it books or arrives."""
-        s = self._inputs.models[CHARGER].sessions
-        arrival = np.maximum(s.arrival, self._first)
-        known, departure = np.clip(s.known_from, self._first, arrival), s.actual_departure
+        """Each session is a car of its own, which is created when it books or arrives."""
+        sessions = self._inputs.models[CHARGER].sessions
+        arrival = np.maximum(sessions.arrival, self._first)
+        known, departure = np.clip(sessions.known_from, self._first, arrival), sessions.actual_departure
         is_now = np.floor([known, arrival, departure]) == step
         is_now[2] |= (departure == step + 1) & (step + 1 == self._timeline.steps)
-        for stay in np.flatnonzero(is_now.any(axis=0) & (departure > self._first)).tolist():
-            car, visit = self._car(_as_told(s.take(np.array([stay]))), 0, stay + 1, self._s(arrival[stay]))
-            path, target = self._inputs.devices.paths[s.device[stay]], ("EV_PROFILE", stay)
-            if is_now[0, stay]:
-                yield Notice("CREATE_EV", self._s(known[stay]), car, path)
-                if known[stay] < arrival[stay]:
-                    yield Notice("EV", self._s(known[stay]), visit, path, None, target)
-            if is_now[1, stay]:
-                yield Notice("EV", self._s(arrival[stay]), visit, path, None, target, True)
-            if is_now[2, stay]:
-                if not np.isnan(s.guessed_kwh[stay]):
-                    visit = visit | {"actual_departure_time": self._s(departure[stay])}
-                yield Notice("EV", self._s(departure[stay]), visit, path, None, target)
+        for session in np.flatnonzero(is_now.any(axis=0) & (departure > self._first)).tolist():
+            car, visit = self._car(
+                _as_told(sessions.take(np.array([session]))), 0, session + 1, self._time_s(arrival[session])
+            )
+            path, target = self._inputs.devices.paths[sessions.device[session]], ("EV_PROFILE", session)
+            if is_now[0, session]:
+                yield Notice("CREATE_EV", self._time_s(known[session]), car, path)
+                if known[session] < arrival[session]:
+                    yield Notice("EV", self._time_s(known[session]), visit, path, None, target)
+            if is_now[1, session]:
+                yield Notice("EV", self._time_s(arrival[session]), visit, path, None, target, True)
+            if is_now[2, session]:
+                if not np.isnan(sessions.guessed_kwh[session]):
+                    visit = visit | {"actual_departure_time": self._time_s(departure[session])}
+                yield Notice("EV", self._time_s(departure[session]), visit, path, None, target)
 
     def _unkept_bookings(self, step: int) -> Iterator[Notice]:
         """The protocol cannot change or cancel a booking. So each version is a car that books, and leaves uncharged."""
@@ -218,35 +225,43 @@ class Script:
         is_told = (known < until) & (known < b.arrival)
         for moment, is_over in ((until, True), (known, False)):
             for row in np.flatnonzero(is_told & (np.floor(moment) == step)).tolist():
-                number, time_s = len(chargers.sessions) + row, self._s(moment[row])
-                car, visit = self._car(b, row, number + 1, self._s(b.arrival[row]))
+                number, time_s = len(chargers.sessions) + row, self._time_s(moment[row])
+                car, visit = self._car(b, row, number + 1, self._time_s(b.arrival[row]))
                 path = self._inputs.devices.paths[b.device[row]]
                 if is_over:
                     # Only the times tell a departure from an arrival or a booking.
-                    visit |= {"arrival_time": min(self._s(b.arrival[row]), time_s - 1), "actual_departure_time": time_s}
+                    visit |= {
+                        "arrival_time": min(self._time_s(b.arrival[row]), time_s - 1),
+                        "actual_departure_time": time_s,
+                    }
                     visit["target_soc"] = visit["soc_at_arrival"]
                 else:
                     yield Notice("CREATE_EV", time_s, car, path)
                 yield Notice("EV", time_s, visit, path, None, ("EV_PROFILE", number))
 
-    def _car(self, s: Sessions, stay: int, id: int, arrival_s: int) -> tuple[Fields, Fields]:
-        """A stay with only an energy is told as an empty battery of that size."""
-        parameters, has_soc = CarParameters(*s.parameters[stay]), not math.isnan(s.stored_kwh[stay])
-        capacity_kwh = s.capacity_kwh[stay] if has_soc else max(s.need_kwh[stay], 1e-6)
-        arrival_kwh, efficiency = (s.stored_kwh[stay], s.efficiency[stay]) if has_soc else (0, 1)
+    def _car(self, sessions: Sessions, session: int, id: int, arrival_s: int) -> tuple[Fields, Fields]:
+        """A session with only an energy is told as an empty battery of that size."""
+        parameters, has_soc = CarParameters(*sessions.parameters[session]), not math.isnan(sessions.stored_kwh[session])
+        capacity_kwh = sessions.capacity_kwh[session] if has_soc else max(sessions.need_kwh[session], 1e-6)
+        arrival_kwh, efficiency = (sessions.stored_kwh[session], sessions.efficiency[session]) if has_soc else (0, 1)
         low_kwh, high_kwh, target_kwh = (
-            arrival_kwh + efficiency * gained_kwh[stay] for gained_kwh in (s.low_kwh, s.high_kwh, s.need_kwh)
+            arrival_kwh + efficiency * gained_kwh[session]
+            for gained_kwh in (sessions.low_kwh, sessions.high_kwh, sessions.need_kwh)
         )
-        both: Fields = {"id": f"[{id}]", "v2g": int(s.max_discharge_kw[stay] > 0)}
+        both: Fields = {"id": f"[{id}]", "v2g": int(sessions.max_discharge_kw[session] > 0)}
         # The original has no losses, so the power is that which reaches the battery.
-        car = _store(capacity_kwh, s.max_kw[stay] * efficiency, s.max_discharge_kw[stay], low_kwh, high_kwh)
+        car = _store(
+            capacity_kwh, sessions.max_kw[session] * efficiency, sessions.max_discharge_kw[session], low_kwh, high_kwh
+        )
         visit: Fields = {
             "soc_at_arrival": 100 * arrival_kwh / capacity_kwh,
-            "actual_departure_time": self._s((s.departure if self._is_paper else s.actual_departure)[stay]),
+            "actual_departure_time": self._time_s(
+                (sessions.departure if self._is_paper else sessions.actual_departure)[session]
+            ),
             "arrival_time": arrival_s,
-            "charging_point": self._id(s.device[stay]),
+            "charging_point": self._id(sessions.device[session]),
             "target_soc": 100 * target_kwh / capacity_kwh,
-        } | ({"priority": s.priority[stay]} if self._is_paper else {})
+        } | ({"priority": sessions.priority[session]} if self._is_paper else {})
         return both | car | _taper(
             parameters.taper_top, parameters.taper_bottom, parameters.taper_end_share
         ), both | visit

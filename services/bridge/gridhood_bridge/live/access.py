@@ -16,6 +16,7 @@ from gridhood_bridge.live import keys
 from gridhood_bridge.live.internal import links_of
 from gridhood_bridge.live.operating import operating_routes
 from gridhood_bridge.live.routes import NO_NUL, Name
+from gridhood_bridge.live.service import LiveService
 from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
 from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
@@ -24,7 +25,6 @@ from gridhood_kit.secrecy import new_secret
 
 if TYPE_CHECKING:
     from gridhood_bridge.live.central import Central
-    from gridhood_bridge.service import BridgeService
 
 _PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
 
@@ -84,13 +84,13 @@ def new_password() -> str:
     return "".join(secrets.choice(string.ascii_letters + string.digits) for _ in range(_PASSWORD_LENGTH))
 
 
-def access_routes(service: "BridgeService") -> APIRouter:
+def access_routes(service: LiveService) -> APIRouter:
     router, database = APIRouter(prefix=f"{API}/live/{{id}}", tags=["live"]), service.database
 
     async def chargers_of(id: str) -> dict[str, ConnectSpec]:
         """By path: those of the live run, or else of the scenario's newest version."""
         if site := service.sites.get(id):
-            links = site.keeper.links
+            links = site.controller.links
         else:
             frozen = FrozenScenario(
                 **await service.peers.ask("scenario", "/internal/freeze", ScenarioChoice(scenario_id=id))
@@ -128,7 +128,7 @@ def access_routes(service: "BridgeService") -> APIRouter:
         await keys.keep(database, kind, id, {name: secret})
 
     def disconnect(id: str, identity: str) -> None:
-        if central := service.sites.carriers.get("ocpp"):
+        if central := service.sites.transports.get("ocpp"):
             cast("Central", central).disconnect(id, identity)
 
     async def revoke(id: str, kind: keys.Kind, name: str) -> None:
@@ -171,7 +171,7 @@ def access_routes(service: "BridgeService") -> APIRouter:
     async def list_tags(id: Id) -> TagList:
         """Whose RFID tags may start a charge. The tags themselves are not kept."""
         rows = await database.rows(tables.keys.select().filter_by(scenario_id=id, kind="tag").order_by("name"))
-        refused = reversed(service.sites.tags.strangers.get(id, {}).values())
+        refused = reversed(service.sites.tags.unknown.get(id, {}).values())
         return TagList(
             names=[row["name"] for row in rows],
             refused=[RefusedTag(tag=one.tag, identity=one.identity) for one in refused],

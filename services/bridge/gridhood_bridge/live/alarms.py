@@ -2,20 +2,18 @@
 
 import asyncio
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import APIRouter
 from pydantic import Field
 
 from gridhood.live.alerts import STANDING, Alert
 from gridhood_bridge.live.notifying import Allowed, check_address
+from gridhood_bridge.live.service import LiveService
 from gridhood_kit.events.internal import ScenarioChoice
 from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.roles import CurrentCaller, needs
 from gridhood_kit.http.scope import scoped
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 
 class Alarm(ResponseBody):
@@ -47,7 +45,7 @@ class Recipients(ResponseBody):
     recipients: list[Recipient]
 
 
-def alarm_routes(service: "BridgeService") -> APIRouter:
+def alarm_routes(service: LiveService) -> APIRouter:
     router, notifier = APIRouter(prefix=f"{API}/live", tags=["live"]), service.sites.notifier
 
     @router.get("")
@@ -56,7 +54,7 @@ def alarm_routes(service: "BridgeService") -> APIRouter:
         """The live sites at which something is wrong now."""
         alarms = []
         for site in (one for one in service.sites.owned.values() if caller.sees(one.id)):
-            if alerts := [one for one in site.keeper.alerts.values() if one.kind not in STANDING]:
+            if alerts := [one for one in site.controller.alerts.values() if one.kind not in STANDING]:
                 about = {"scenario_id": site.id, "run_id": site.run_id, "message": alerts[0].message}
                 alarms.append(Alarm(**about, alerts=len(alerts), since=moment(min(one.since_s for one in alerts))))
         return Alarms(alarms=alarms)

@@ -4,7 +4,7 @@ import asyncio
 import ssl
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 from weakref import WeakKeyDictionary
 
 from pydantic import Field, ValidationError
@@ -30,15 +30,13 @@ from gridhood_bridge.live.admission import (
 )
 from gridhood_bridge.live.connector import Connector
 from gridhood_bridge.live.frames import MAX_FRAME_BYTES, QUIET, Endpoint, Handler
-from gridhood_bridge.live.parting import Parting
+from gridhood_bridge.live.offline_limits import OfflineLimits
+from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.station import Station
-from gridhood_bridge.live.unmanaged import Left, Unmanaged
+from gridhood_bridge.live.unmanaged import OfflineState, Unmanaged
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.logs import log
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 # A charger that reconnects may say nothing until its next heartbeat.
 _SPEAK_FIRST_AFTER_S = 5
@@ -54,7 +52,9 @@ class OcppSettings(BaseSettings):
 
 
 class Central(Adapter):
-    def __init__(self, service: "BridgeService") -> None:
+    service: LiveService
+
+    def __init__(self, service: LiveService) -> None:
         super().__init__(service)
         try:
             self.settings = OcppSettings()
@@ -63,10 +63,10 @@ class Central(Adapter):
         self.port = 0
         self.chargers: dict[tuple[str, str], Endpoint] = {}  # by site and identity
         self.refusals = Refusals(lambda: service.sites.now())
-        self.left = Documents(service.database, store.LEFT, Left)
-        self._admitted: WeakKeyDictionary[ServerConnection, tuple[str, Left]] = WeakKeyDictionary()
-        self._leaving: dict[str, Left] = {}
-        service.sites.carriers["ocpp"] = self
+        self.left = Documents(service.database, store.LEFT, OfflineState)
+        self._admitted: WeakKeyDictionary[ServerConnection, tuple[str, OfflineState]] = WeakKeyDictionary()
+        self._leaving: dict[str, OfflineState] = {}
+        service.sites.transports["ocpp"] = self
 
     async def begin(self) -> None:
         settings, tls = self.settings, None
@@ -98,7 +98,7 @@ class Central(Adapter):
             if not site and await store.is_live(database, id):
                 raise Refused(503, "The site is being handed over, or another bridge has it.", [id])
             cast(Admitting, connection).sites = [id]
-            self._admitted[connection] = id, (None if site else await self.left.get(id)) or Left()
+            self._admitted[connection] = id, (None if site else await self.left.get(id)) or OfflineState()
             return None
         except Unavailable:
             refused = Refused(503, "The database does not answer.")
@@ -126,7 +126,7 @@ class Central(Adapter):
             if self.chargers.get((id, identity)) is charger:
                 self.disconnect(id, identity)
 
-    def _handler(self, id: str, charger: Endpoint, site: LiveSite | None, left: Left) -> Handler:
+    def _handler(self, id: str, charger: Endpoint, site: LiveSite | None, left: OfflineState) -> Handler:
         names_tag = partial(self.service.sites.tags.name_of, id, charger.id)
         if site and _has(site, charger.id):
             return Station(charger, site, names_tag)
@@ -148,24 +148,26 @@ class Central(Adapter):
         for charger in self.chargers_of(site.id):
             if _has(site, charger.id):
                 charger.handler.close()
-                charger.handler = self._handler(site.id, charger, site, Left())
+                charger.handler = self._handler(site.id, charger, site, OfflineState())
                 charger.handler.handled()
             else:
                 self.disconnect(site.id, charger.id)
 
-    async def part(self, site: LiveSite) -> None:
+    async def stop_run(self, site: LiveSite) -> None:
         """Leave limits in all the site's chargers, those on MQTT too."""
-        left = (await self.left.get(site.id) or Left()).model_copy(update={"is_open": site.keeper.links.is_open})
-        if site.keeper.sends:
-            connectors = (self._connector(site, path) for path in site.keeper.paths)
-            schedules = await Parting(site, {one.path: one.limiter for one in connectors if one}).leave()
-            left = Left.of(site.keeper, schedules)
+        left = (await self.left.get(site.id) or OfflineState()).model_copy(
+            update={"is_open": site.controller.links.is_open}
+        )
+        if site.controller.sends:
+            connectors = (self._connector(site, path) for path in site.controller.paths)
+            schedules = await OfflineLimits(site, {one.path: one.limiter for one in connectors if one}).leave()
+            left = OfflineState.of(site.controller, schedules)
         self._leaving[site.id] = left
         await self.left.save(site.id, left)
 
     async def release(self, scenario_id: str) -> list[str]:
         """Remove the limits from a site that has no run. Gives the chargers that have answered."""
-        left = Left(is_open=(await self.left.get(scenario_id) or Left()).is_open, is_released=True)
+        left = OfflineState(is_open=(await self.left.get(scenario_id) or OfflineState()).is_open, is_released=True)
         await store.forget_limits(self.service.database, scenario_id)
         await self.left.save(scenario_id, left)
         handlers = [one.handler for one in self.chargers_of(scenario_id) if isinstance(one.handler, Unmanaged)]
@@ -189,7 +191,7 @@ class Central(Adapter):
                 charger.handler.watch(site.now())
 
     def _connector(self, site: LiveSite, path: str) -> Connector | None:
-        link = site.keeper.links.parts[path]
+        link = site.controller.links.parts[path]
         charger = self.chargers.get((site.id, link.ocpp or ""))
         return charger.handler.connectors[link.connector] if charger and isinstance(charger.handler, Station) else None
 
@@ -202,4 +204,4 @@ class Central(Adapter):
 
 
 def _has(site: LiveSite, identity: str) -> bool:
-    return any(link.ocpp == identity for link in site.keeper.links.parts.values())
+    return any(link.ocpp == identity for link in site.controller.links.parts.values())

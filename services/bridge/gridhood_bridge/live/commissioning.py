@@ -11,8 +11,8 @@ from gridhood.live.meter_values import readings, stamp_s
 from gridhood.live.plant import Schedule
 from gridhood.network.phases import VOLTS
 from gridhood_bridge.live.findings import Finding, Verdict
+from gridhood_bridge.live.foreign_profiles import clear_foreign_profiles
 from gridhood_bridge.live.frames import items
-from gridhood_bridge.live.leftovers import clear_leftovers
 from gridhood_bridge.live.profiles import Outlet
 from gridhood_bridge.live.station import ask_form, set_sampling
 from gridhood_bridge.live.unmanaged import Unmanaged
@@ -118,7 +118,7 @@ class Check:
             self._why_not = "It needs a charger that accepts a profile."
             return False
         await self._clear(is_for_transaction=True)
-        await clear_leftovers(self._charger)
+        await clear_foreign_profiles(self._charger)
         after_s = 12 * self._follow_s
         is_sent = await self._put(_LOW_A, 0, after_s=after_s)
         shows_fall = is_sent and await self._outlet.reads_back(self._charger, self._dialect.unit, after_s, True)
@@ -139,7 +139,7 @@ class Check:
         """On the fullest phase, once the car has had time to follow."""
         await self._sleep(self._follow_s)
         self._note_measurands(values := await self._sample())
-        if currents_a := [amps for line, amps in (values or {}).items() if line in ("l1", "l2", "l3")]:
+        if currents_a := [amps for phase, amps in (values or {}).items() if phase in ("l1", "l2", "l3")]:
             return max(currents_a)
         if not values or "power" not in values:
             return None

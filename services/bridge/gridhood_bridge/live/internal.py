@@ -1,6 +1,6 @@
 """The routes by which the clock runs a live site."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -8,6 +8,7 @@ from gridhood.core.stored import pack, unpack
 from gridhood.live.links import Links, live_controller
 from gridhood.live.plans import LivePlan
 from gridhood.scenario.inputs import Inputs
+from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_kit.bundles import open_bundle
@@ -17,15 +18,12 @@ from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import Id
 from gridhood_kit.http.problems import Problem
 
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
-
-async def links_of(service: "BridgeService", frozen: FrozenScenario) -> Links:
+async def links_of(service: LiveService, frozen: FrozenScenario) -> Links:
     return await service.threads.run(Links.of, await open_bundle(service.peers, service.threads, frozen.bundle))
 
 
-def clock_routes(service: "BridgeService") -> APIRouter:
+def clock_routes(service: LiveService) -> APIRouter:
     router, sites = APIRouter(prefix="/internal/live", include_in_schema=False), service.sites
 
     def kept(id: str, run_id: str) -> LiveSite:
@@ -46,18 +44,18 @@ def clock_routes(service: "BridgeService") -> APIRouter:
     async def assign(wanted: LiveAssignment) -> None:
         site = sites.get(wanted.frozen.scenario_id, wanted.run_id)
         if not site or site.assignment != wanted:
-            links = site.keeper.links if site else await links_of(service, wanted.frozen)
+            links = site.controller.links if site else await links_of(service, wanted.frozen)
             inputs = unpack(Inputs, await service.peers.blob("forecast", wanted.inputs))
             await sites.assign(Setup(wanted, links, inputs))
 
     @router.get("/{id}/{run_id}/observed")
     async def observed(id: Id, run_id: Id, steps: Annotated[int, Query(ge=0)]) -> Response:
-        return Response(pack(kept(id, run_id).keeper.observed(steps)), media_type="application/octet-stream")
+        return Response(pack(kept(id, run_id).controller.observed(steps)), media_type="application/octet-stream")
 
     @router.put("/{id}/{run_id}/plan")
     async def plan(id: Id, run_id: Id, request: Request) -> None:
         site, content = kept(id, run_id), await request.body()
-        site.keeper.adopt(unpack(LivePlan, content))
+        site.controller.adopt(unpack(LivePlan, content))
         await site.save(plan=content)
 
     return router

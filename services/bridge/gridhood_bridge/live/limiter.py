@@ -19,9 +19,15 @@ _FORM = ("unit", "is_relative", "sets_both", "periods")
 
 class Limiter:
     def __init__(self, charger: Endpoint, site: LiveSite, path: str) -> None:
-        keeper = site.keeper
-        self._charger, self._site, self._keeper, self._path, self._row = charger, site, keeper, path, keeper.rows[path]
-        self.outlet = Outlet(keeper.links.parts[path].connector, float(keeper.equipment.amp_kw[self._row]))
+        controller = site.controller
+        self._charger, self._site, self._controller, self._path, self._row = (
+            charger,
+            site,
+            controller,
+            path,
+            controller.rows[path],
+        )
+        self.outlet = Outlet(controller.links.parts[path].connector, float(controller.equipment.amp_kw[self._row]))
         self._turn = asyncio.Lock()
         self.newest: Command | None = None
         self._default_kw: float | None = None  # what its TxDefaultProfile ends with
@@ -32,16 +38,16 @@ class Limiter:
 
     @property
     def dialect(self) -> Dialect:
-        return self._keeper.books.book.sockets[self._path].dialect
+        return self._controller.tracker.ledger.sockets[self._path].dialect
 
     def begin_transaction(self) -> None:
         self._to_try = self._to_try or None
 
     def tell_guard(self) -> None:
         """A Relative schedule's end is known only if the start of the transaction is."""
-        stay, dialect = self._keeper.books.open.get(self._path), self.dialect
-        is_adrift = dialect.is_relative and stay and not stay.is_paused and stay.transaction_s is None
-        self._keeper.grants.rely(self._row, dialect.falls_back and not is_adrift)
+        session, dialect = self._controller.tracker.open.get(self._path), self.dialect
+        is_adrift = dialect.is_relative and session and not session.is_paused and session.transaction_s is None
+        self._controller.grants.rely(self._row, dialect.falls_back and not is_adrift)
 
     async def send(self, command: Command) -> str:
         self.newest = command
@@ -70,14 +76,14 @@ class Limiter:
         if self.dialect.periods != Periods.UNKNOWN or self.dialect.is_relative:
             return
         async with self._turn:
-            keeper, now_s, after_s = self._keeper, self._site.now(), self._keeper.timing.lease_s
+            controller, now_s, after_s = self._controller, self._site.now(), self._controller.timing.lease_s
             limit_kw = self.newest.limit_kw if self.newest else 0.0
-            then_kw = 0.0 if limit_kw else float(keeper.equipment.min_kw[self._row])
+            then_kw = 0.0 if limit_kw else float(controller.equipment.min_kw[self._row])
             if await self._apply([(now_s, limit_kw), (now_s + after_s, then_kw)], limit_kw) == "accepted":
                 follows = await self.outlet.reads_back(self._charger, self.dialect.unit, after_s, is_fall=limit_kw > 0)
                 # A car that does not charge yet, or a limit that is not ours, can make a sound charger show no change.
                 self.dialect.periods = Periods.READ_BACK if follows else Periods.UNKNOWN
-            keeper.grants.forget(self._row)
+            controller.grants.forget(self._row)
             self.tell_guard()
 
     def watch(self) -> None:
@@ -86,7 +92,7 @@ class Limiter:
         if self._read_back_at not in (None, dialect.clock_offset_s):
             self._read_back_at = dialect.clock_offset_s
             self._site.exchange(self.read_back())
-        if self._keeper.steering.ignored_s[self._row] > -math.inf and dialect.periods != Periods.SEEN:
+        if self._controller.steering.ignored_s[self._row] > -math.inf and dialect.periods != Periods.SEEN:
             if self._to_try is None:
                 periods = Periods.UNKNOWN if dialect.falls_back else dialect.periods
                 plain = replace(dialect, sets_both=True, periods=periods)
@@ -94,7 +100,7 @@ class Limiter:
                 self._to_try = [*([plain] if plain != dialect else []), other, replace(dialect)]
             if self._to_try:
                 self._take_form(self._to_try.pop(0))
-                self._keeper.steering.try_again(self._row)
+                self._controller.steering.try_again(self._row)
         self.tell_guard()
 
     def _take_form(self, form: Dialect) -> None:
@@ -124,9 +130,9 @@ class Limiter:
         return "rejected"
 
     def _transaction(self) -> int | None:
-        stay = self._keeper.books.open.get(self._path)
-        is_running = stay and not stay.is_paused and stay.transaction != self._refused_for
-        return stay.transaction if stay and is_running else None
+        session = self._controller.tracker.open.get(self._path)
+        is_running = session and not session.is_paused and session.transaction != self._refused_for
+        return session.transaction if session and is_running else None
 
     async def _apply(self, schedule: Schedule, next_car_kw: float | None = None) -> str:
         """A TxProfile ends with its transaction, so the next car must find its limit in the TxDefaultProfile."""
@@ -150,8 +156,8 @@ class Limiter:
         return outcome
 
     async def _put(self, schedule: Schedule, transaction: int | None, is_daily: bool = False) -> str:
-        stay = self._keeper.books.open.get(self._path)
-        began_s = stay.transaction_s if stay and not stay.is_paused else None
+        session = self._controller.tracker.open.get(self._path)
+        began_s = session.transaction_s if session and not session.is_paused else None
         payload = self.outlet.profile(schedule, self.dialect, transaction, began_s, is_daily)
         outcome = await self._charger.outcome("SetChargingProfile", **payload)
         if transaction is None:

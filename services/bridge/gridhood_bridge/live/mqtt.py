@@ -4,7 +4,6 @@ import asyncio
 import socket
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import aiomqtt
 
@@ -15,15 +14,13 @@ from gridhood.live.links import Links
 from gridhood.live.senml import Malformed
 from gridhood_bridge.adapters import Adapter
 from gridhood_bridge.live.brokers import Broker
-from gridhood_bridge.live.parting import Parting
+from gridhood_bridge.live.offline_limits import OfflineLimits
+from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.secrecy import hide_secrets
 
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
-
 _LONGEST_PAUSE_S = 10
-# Where one message has several quantities: a stay begins before its energy, and currents come before their power.
+# Where one message has several quantities: a session begins before its energy, and currents come before their power.
 _ORDER = ("plugged", "energy", "soc", "l1", "l2", "l3", "power")
 
 
@@ -42,7 +39,7 @@ def client_for(broker: Broker, timeout_s: float) -> aiomqtt.Client:
     return client
 
 
-class Line:
+class BrokerConnection:
     """A site's connection to one broker."""
 
     def __init__(self, site: LiveSite, name: str, broker: Broker, timeout_s: float) -> None:
@@ -50,7 +47,7 @@ class Line:
         self.client: aiomqtt.Client | None = None
         self.received, self.changed = 0, asyncio.Event()
         self._sources: defaultdict[str, list[tuple[str, str, InputSpec]]] = defaultdict(list)
-        for path, link in site.keeper.links.parts.items():
+        for path, link in site.controller.links.parts.items():
             for quantity in _ORDER if link.mqtt == name else ():
                 if source := link.inputs.get(quantity):
                     self._sources[source.topic].append((path, quantity, source))
@@ -69,7 +66,7 @@ class Line:
                         self.changed.set()
             except aiomqtt.MqttError as error:
                 words = f"The MQTT broker '{self._name}' cannot be reached: {hide_secrets(str(error))}."
-                self._site.notice("broker_lost", self._site.keeper.inputs.tree.paths[0], words)
+                self._site.notice("broker_lost", self._site.controller.inputs.tree.paths[0], words)
             finally:
                 self.client = None
             await asyncio.sleep(pause_s)
@@ -82,7 +79,7 @@ class Line:
                 continue
             try:
                 if reading := messages.read(payload, source, quantity, site.now()):
-                    site.read(path, quantity, *reading, has_counter=bool(site.keeper.links.parts[path].energy))
+                    site.read(path, quantity, *reading, has_counter=bool(site.controller.links.parts[path].energy))
             except Malformed as error:
                 reasons[path] = f"for {quantity} on {topic}, {error}"
         for path, reason in reasons.items():  # once, however many quantities the message should have had
@@ -90,11 +87,13 @@ class Line:
 
 
 class Mqtt(Adapter):
-    def __init__(self, service: "BridgeService") -> None:
+    service: LiveService
+
+    def __init__(self, service: LiveService) -> None:
         super().__init__(service)
         self.broker: Callable[[str], Broker] = Broker.named
-        self.lines: dict[LiveSite, dict[str, Line]] = {}
-        service.sites.carriers["mqtt"] = self
+        self.connections: dict[LiveSite, dict[str, BrokerConnection]] = {}
+        service.sites.transports["mqtt"] = self
 
     def _brokers(self, links: Links) -> dict[str, Broker]:
         return {name: self.broker(name) for name in {link.mqtt for link in links.parts.values()} if name}
@@ -103,34 +102,36 @@ class Mqtt(Adapter):
         self._brokers(links)
 
     def attach(self, site: LiveSite) -> None:
-        brokers, timeout_s = self._brokers(site.keeper.links), self.service.sites.answer_within_s
-        self.lines[site] = {name: Line(site, name, broker, timeout_s) for name, broker in brokers.items()}
-        for line in self.lines[site].values():
-            site.tasks.spawn(line.run())
+        brokers, timeout_s = self._brokers(site.controller.links), self.service.sites.answer_within_s
+        self.connections[site] = {
+            name: BrokerConnection(site, name, broker, timeout_s) for name, broker in brokers.items()
+        }
+        for connection in self.connections[site].values():
+            site.tasks.spawn(connection.run())
 
-    async def part(self, site: LiveSite) -> None:
-        """Set-points expire into the safe limits. Where some chargers speak OCPP, that carrier sees to all of them."""
-        if site.keeper.sends and len(site.carriers) == 1:
-            await Parting(site, {}).leave()
+    async def stop_run(self, site: LiveSite) -> None:
+        """Set-points expire into the safe limits. If any charger speaks OCPP, that transport sees to all of them."""
+        if site.controller.sends and len(site.transports) == 1:
+            await OfflineLimits(site, {}).leave()
 
     def detach(self, site: LiveSite, is_replaced: bool) -> None:
-        del self.lines[site]
+        del self.connections[site]
 
     def before_tick(self, site: LiveSite) -> None:
         """A broker takes a message whether or not anyone listens, so only a device's own readings show it is there."""
-        keeper, is_read = site.keeper, site.keeper.steering.is_read(site.now())
-        for row, path in enumerate(keeper.paths):
-            if name := keeper.links.parts[path].mqtt:
-                is_linked = bool(self.lines[site][name].client and is_read[row])
-                if is_linked != keeper.grants.is_linked[row]:
-                    keeper.grants.link(row, is_linked)
+        controller, is_read = site.controller, site.controller.steering.is_read(site.now())
+        for row, path in enumerate(controller.paths):
+            if name := controller.links.parts[path].mqtt:
+                is_linked = bool(self.connections[site][name].client and is_read[row])
+                if is_linked != controller.grants.is_linked[row]:
+                    controller.grants.link(row, is_linked)
 
     async def send(self, site: LiveSite, command: Command) -> str:
-        link = site.keeper.links.parts[command.path]
+        link = site.controller.links.parts[command.path]
         assert link.mqtt and link.set_point
-        if not (client := self.lines[site][link.mqtt].client):
+        if not (client := self.connections[site][link.mqtt].client):
             return "unanswered"
-        e = site.keeper.equipment
+        e = site.controller.equipment
         payload = messages.write(
             command, link.set_point, command.row < e.generators.stop, command.row >= e.heaters.start
         )

@@ -18,6 +18,7 @@ from gridhood_bridge.documents import Documents
 from gridhood_bridge.live import store
 from gridhood_bridge.live.findings import Report, Reports
 from gridhood_bridge.live.routes import NO_NUL
+from gridhood_bridge.live.service import LiveService
 from gridhood_kit.bundles import open_bundle
 from gridhood_kit.events.internal import FrozenScenario, ScenarioChoice
 from gridhood_kit.http.fields import Id, RequestBody, ResponseBody, moment
@@ -26,7 +27,6 @@ from gridhood_kit.http.roles import needs
 
 if TYPE_CHECKING:
     from gridhood_bridge.live.central import Central
-    from gridhood_bridge.service import BridgeService
 
 
 class RefusedConnection(ResponseBody):
@@ -66,23 +66,23 @@ class Released(ResponseBody):
     """The identities of the chargers that have answered. The others are cleared when they next connect."""
 
 
-def operating_routes(service: "BridgeService") -> APIRouter:
+def operating_routes(service: LiveService) -> APIRouter:
     router, database = APIRouter(), service.database
     reports, saving, running = Documents(database, store.CHECK, Reports), asyncio.Lock(), set[tuple[str, str]]()
 
     async def idle_central(id: str) -> "Central":
         if await store.is_live(database, id):
             raise Problem(409, "The site has a live run. Stop that first.")
-        if "ocpp" not in service.sites.carriers:
+        if "ocpp" not in service.sites.transports:
             raise Problem(409, "OCPP is turned off on this server. Have it started with: gridhood serve --enable ocpp")
-        return cast("Central", service.sites.carriers["ocpp"])
+        return cast("Central", service.sites.transports["ocpp"])
 
     @router.get("/connections")
     @needs("operator")
     async def list_connections(id: Id) -> Connections:
         """Which chargers are connected or were refused, and what is known of them. The site need not be live."""
-        central, site = cast("Central | None", service.sites.carriers.get("ocpp")), service.sites.get(id)
-        sockets = site.keeper.books.book.sockets if site else (await store.state_of(database, id)).sockets
+        central, site = cast("Central | None", service.sites.transports.get("ocpp")), service.sites.get(id)
+        sockets = site.controller.tracker.ledger.sockets if site else (await store.state_of(database, id)).sockets
         checks = (await reports.get(id) or Reports(by_path={})).by_path
         habits = {path: found for path, socket in sockets.items() if (found := socket.dialect.found())}
         return Connections(

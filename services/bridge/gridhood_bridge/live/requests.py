@@ -2,7 +2,7 @@
 
 import secrets
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import APIRouter, Path
 from pydantic import Field
@@ -16,13 +16,11 @@ from gridhood.live.requests import Booking, Cycle, Programme
 from gridhood_bridge.live import keys
 from gridhood_bridge.live.drivers import MAX_DAYS_AHEAD, Link
 from gridhood_bridge.live.routes import NO_NUL, site_of
+from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.http.fields import API, Id, RequestBody, ResponseBody, moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 _MOST_OPEN = 30  # for one device
 _CYCLE_WITHIN_S = DAY_S  # a run's inputs reach further than this and a programme's length
@@ -83,7 +81,7 @@ class Requests(Bookings):
     """The paths that can be asked for."""
 
 
-def request_routes(service: "BridgeService") -> APIRouter:
+def request_routes(service: LiveService) -> APIRouter:
     router = APIRouter(prefix=API, tags=["live"])
 
     async def live(id: str) -> LiveSite:
@@ -103,12 +101,12 @@ def request_routes(service: "BridgeService") -> APIRouter:
     async def list_requests(id: Id) -> Requests:
         """The bookings of chargers, and the appliances that are waiting to run."""
         site = await live(id)
-        cycles = [one for one in site.keeper.books.book.cycles if one.latest_s > site.now()]
+        cycles = [one for one in site.controller.tracker.ledger.cycles if one.latest_s > site.now()]
         return Requests(
             bookings=_bookings(site, _chargers(site)),
             cycles=list(map(_cycle_view, cycles)),
             chargers=_chargers(site),
-            appliances=list(site.keeper.links.programmes),
+            appliances=list(site.controller.links.programmes),
         )
 
     @router.post("/live/{id}/bookings", status_code=201)
@@ -127,7 +125,7 @@ def request_routes(service: "BridgeService") -> APIRouter:
     async def load_appliance(id: Id, wanted: CycleRequest) -> CycleView:
         """Say that an appliance is ready to run, and by when it must start."""
         site = await live(id)
-        site.keeper.books.ask(cycle := _cycle(site, wanted))
+        site.controller.tracker.ask(cycle := _cycle(site, wanted))
         await site.save()
         return _cycle_view(cycle)
 
@@ -136,7 +134,7 @@ def request_routes(service: "BridgeService") -> APIRouter:
     async def cancel_request(id: Id, request_id: RequestId) -> None:
         """Cancel a booking or a cycle."""
         site = await live(id)
-        await _cancel(site, request_id, site.keeper.paths)
+        await _cancel(site, request_id, site.controller.paths)
 
     @router.get("/driver/bookings")
     @needs("anyone")
@@ -160,7 +158,7 @@ def request_routes(service: "BridgeService") -> APIRouter:
 
 
 def _chargers(site: LiveSite) -> list[str]:
-    return site.keeper.paths[site.keeper.equipment.chargers]
+    return site.controller.paths[site.controller.equipment.chargers]
 
 
 def _is_among(charger: str, path: str) -> bool:
@@ -168,24 +166,24 @@ def _is_among(charger: str, path: str) -> bool:
 
 
 def _time_s(site: LiveSite, given: datetime, key: str, within_s: float) -> float:
-    time_s = to_epoch_s(given, site.keeper.inputs.timeline.timezone, [])
+    time_s = to_epoch_s(given, site.controller.inputs.timeline.timezone, [])
     if not 0 <= time_s - site.now() <= within_s:
         raise InputError(f"that time is not within the next {within_s / 3600:g} hours", "Choose another", key=key)
     return time_s
 
 
 async def _book(site: LiveSite, paths: list[str], wanted: OwnBookingRequest) -> BookingView:
-    books, ahead_s = site.keeper.books, MAX_DAYS_AHEAD * DAY_S
+    tracker, ahead_s = site.controller.tracker, MAX_DAYS_AHEAD * DAY_S
     arrival_s, departure_s = (_time_s(site, getattr(wanted, key), key, ahead_s) for key in ("arrival", "departure"))
     if departure_s <= arrival_s:
         raise InputError("the departure is not after the arrival", "Give a later one", key="departure")
     for path in paths:
-        others = [one for one in books.standing(site.now()) if one.path == path]
-        stay = books.open.get(path)
-        is_taken = stay and stay.need.source == "driver" and stay.need.departure_s > arrival_s
+        others = [one for one in tracker.standing(site.now()) if one.path == path]
+        session = tracker.open.get(path)
+        is_taken = session and session.need.source == "driver" and session.need.departure_s > arrival_s
         is_booked = any(one.arrival_s < departure_s and arrival_s < one.departure_s for one in others)
         if not (is_taken or is_booked or len(others) >= _MOST_OPEN):
-            books.ask(booking := Booking(_new_id(), path, arrival_s, departure_s, wanted.energy_kwh, site.now()))
+            tracker.ask(booking := Booking(_new_id(), path, arrival_s, departure_s, wanted.energy_kwh, site.now()))
             await site.save()
             return _booking_view(booking)
     raise Problem(
@@ -194,11 +192,11 @@ async def _book(site: LiveSite, paths: list[str], wanted: OwnBookingRequest) -> 
 
 
 def _cycle(site: LiveSite, wanted: CycleRequest) -> Cycle:
-    keeper, path = site.keeper, wanted.path
-    if not (usual := keeper.links.programmes.get(path)):
-        remedy = choose_from(path, keeper.links.programmes, "appliances with a set_point")
+    controller, path = site.controller, wanted.path
+    if not (usual := controller.links.programmes.get(path)):
+        remedy = choose_from(path, controller.links.programmes, "appliances with a set_point")
         raise InputError(f"the site commands no appliance '{path[:100]}'", remedy, key="path")
-    step_s = seconds(wanted.profile_step) if wanted.profile_step else keeper.inputs.timeline.step_s
+    step_s = seconds(wanted.profile_step) if wanted.profile_step else controller.inputs.timeline.step_s
     programme = Programme(wanted.profile_kw, step_s) if wanted.profile_kw else usual
     if not 0 < max(programme.profile_kw) <= max(usual.profile_kw):
         cause = f"its peak is not within the {max(usual.profile_kw):g} kW that the safe limits reckon with"
@@ -206,18 +204,22 @@ def _cycle(site: LiveSite, wanted: CycleRequest) -> Cycle:
     if not 0 < len(programme.profile_kw) * programme.step_s <= _CYCLE_WITHIN_S / 2:
         raise InputError("the programme must last from 1s to 12h", "Correct profile_step", key="profile_step")
     latest_s = _time_s(site, wanted.latest_start, "latest_start", _CYCLE_WITHIN_S)
-    zone = keeper.inputs.timeline.timezone
+    zone = controller.inputs.timeline.timezone
     earliest_s = max(to_epoch_s(wanted.earliest_start, zone, []) if wanted.earliest_start else 0, site.now())
     if latest_s < earliest_s:
         raise InputError("latest_start is before earliest_start", "Set a later one", key="latest_start")
-    for other in (one for one in keeper.books.book.cycles if one.path == path):
-        if other.earliest_s <= latest_s and earliest_s <= other.latest_s and not keeper.has_begun(other, site.now()):
+    for other in (one for one in controller.tracker.ledger.cycles if one.path == path):
+        if (
+            other.earliest_s <= latest_s
+            and earliest_s <= other.latest_s
+            and not controller.has_begun(other, site.now())
+        ):
             raise Problem(409, f"The appliance is waiting to run the cycle {other.id} in that time. Cancel that first.")
     return Cycle(_new_id(), path, earliest_s, latest_s, programme)
 
 
 async def _cancel(site: LiveSite, id: str, paths: list[str]) -> None:
-    if not site.keeper.books.cancel(id, paths):
+    if not site.controller.tracker.cancel(id, paths):
         raise Problem(404, "There is no such booking or cycle.")
     await site.save()
 
@@ -227,7 +229,7 @@ def _new_id() -> str:
 
 
 def _bookings(site: LiveSite, paths: list[str]) -> list[BookingView]:
-    return [_booking_view(one) for one in site.keeper.books.standing(site.now()) if one.path in paths]
+    return [_booking_view(one) for one in site.controller.tracker.standing(site.now()) if one.path in paths]
 
 
 def _booking_view(one: Booking) -> BookingView:

@@ -1,14 +1,15 @@
 """The routes that show a live site."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from fastapi import APIRouter, Query
 
 from gridhood.live.alerts import Alert
-from gridhood.live.equipment import limit_cells
+from gridhood.live.equipment import import_limits
 from gridhood_bridge import tables
+from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, Id, ResponseBody, moment
@@ -16,9 +17,6 @@ from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.series import json_values
 from gridhood_kit.store.database import Row
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 NO_NUL = r"^[^\x00]*$"
 Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=NO_NUL)]
@@ -80,7 +78,7 @@ class LoggedCommand(ResponseBody):
     """shadow, sent, accepted, rejected, unanswered or superseded."""
 
 
-async def site_of(service: "BridgeService", id: str) -> LiveSite | None:
+async def site_of(service: LiveService, id: str) -> LiveSite | None:
     """None if the site is not live. One that another bridge is about to hand over is waited for."""
     if site := service.sites.get(id):
         return site
@@ -91,7 +89,7 @@ async def site_of(service: "BridgeService", id: str) -> LiveSite | None:
     return None
 
 
-def live_routes(service: "BridgeService") -> APIRouter:
+def live_routes(service: LiveService) -> APIRouter:
     router, database = APIRouter(prefix=f"{API}/live/{{id}}", tags=["live"]), service.database
 
     @router.get("")
@@ -121,41 +119,46 @@ def _alert(alert: Alert) -> LiveAlert:
 
 
 def _state(site: LiveSite) -> LiveState:
-    keeper, now_s = site.keeper, site.now()
-    tree, steering, grants, step = keeper.inputs.tree, keeper.steering, keeper.grants, keeper.step_at(now_s)
-    cells, limits = (
-        json_values(keeper.journal.fresh(now_s)[keeper.channels.meters]),
-        json_values(limit_cells(tree, step, step + 1)),
+    controller, now_s = site.controller, site.now()
+    tree, steering, grants, step = (
+        controller.inputs.tree,
+        controller.steering,
+        controller.grants,
+        controller.step_at(now_s),
     )
-    is_faulty = np.isin(keeper.paths, [path for path, status in keeper.statuses.items() if status.has_trouble])
+    flows, limits = (
+        json_values(controller.journal.fresh(now_s)[controller.channels.meters]),
+        json_values(import_limits(tree, step, step + 1)),
+    )
+    is_faulty = np.isin(controller.paths, [path for path, status in controller.statuses.items() if status.has_trouble])
     troubles = [~grants.is_linked, is_faulty, grants.has_failed, steering.is_ignoring, steering.is_blind]
     states = np.select(
         troubles, ["unreachable", "faulty", "limit_refused", "limit_ignored", "no_readings"], "ok"
     ).tolist()
-    power_kw = json_values(np.where(steering.is_read(now_s), steering.draws.power_kw, np.nan))
+    power_kw = json_values(np.where(steering.is_read(now_s), steering.readings.power_kw, np.nan))
     return LiveState(
         run_id=site.run_id,
-        send_commands=keeper.sends,
+        send_commands=controller.sends,
         time=moment(now_s),
-        reaction_s=keeper.timing.reaction_s,
-        has_plan=keeper.plan_at(now_s) is not None,
+        reaction_s=controller.timing.reaction_s,
+        has_plan=controller.plan_at(now_s) is not None,
         meters=[
             LiveMeter(path=path, power_kw=read[0], limit_kw=limit[0], current_a=read[1:], limit_a=limit[1])
-            for path, read, limit in zip(tree.paths, cells, limits, strict=True)
-            if path in keeper.links.parts
+            for path, read, limit in zip(tree.paths, flows, limits, strict=True)
+            if path in controller.links.parts
         ],
         devices=[
             LiveDevice(
                 path=path,
-                type=keeper.inputs.devices.types[keeper.equipment.device[row]],
+                type=controller.inputs.devices.types[controller.equipment.device[row]],
                 state=states[row],
                 power_kw=power_kw[row],
                 limit_kw=round(grants.limit_kw[row], 3),
                 safe_kw=round(steering.safe_kw[row], 3),
-                has_car=path in keeper.books.open,
+                has_car=path in controller.tracker.open,
             )
-            for path, row in keeper.rows.items()
+            for path, row in controller.rows.items()
         ],
-        alerts=list(map(_alert, keeper.alerts.values())),
+        alerts=list(map(_alert, controller.alerts.values())),
         notices=list(map(_alert, site.notices)),
     )

@@ -15,7 +15,7 @@ _BEGIN = "Transaction.Begin"
 
 class Samples:
     def __init__(self, site: LiveSite, path: str) -> None:
-        self._site, self._keeper, self._path = site, site.keeper, path
+        self._site, self._controller, self._path = site, site.controller, path
         self.arrived_s = -math.inf  # of the last message
         self._last_stamp: tuple[float, float] | None = None  # as the charger gave it, and how far that was ahead
         self.begin_transaction()
@@ -26,7 +26,7 @@ class Samples:
 
     @property
     def _dialect(self) -> Dialect:
-        return self._keeper.books.book.sockets[self._path].dialect
+        return self._controller.tracker.ledger.sockets[self._path].dialect
 
     def time_of(self, stamp: Any) -> float:
         """Nothing has happened later than now, and what has no time has happened now."""
@@ -48,7 +48,7 @@ class Samples:
             dialect.clock_offset_s = round(offset_s) if abs(offset_s) > CLOCK_SLACK_S else 0
             if abs(offset_s) > 10 * CLOCK_SLACK_S:
                 dialect.note("wrong-clock")
-            self._keeper.grants.forget(self._keeper.rows[self._path])
+            self._controller.grants.forget(self._controller.rows[self._path])
 
     def read(self, payload: Payload) -> list[tuple[float, dict[str, float]]]:
         """The readings in a MeterValues message, in order of time."""
@@ -71,16 +71,16 @@ class Samples:
 
     def take(self, time_s: float, values: dict[str, float], names_transaction: bool) -> None:
         """Some chargers give no power, which then follows from the currents or from the counter."""
-        keeper, socket = self._keeper, self._keeper.books.book.sockets[self._path]
+        controller, socket = self._controller, self._controller.tracker.ledger.sockets[self._path]
         given_kwh, is_new = values.pop("energy", None), time_s >= socket.counter_s
         if is_new and given_kwh is not None and (kwh := self.counter(time_s, given_kwh, names_transaction)) is not None:
             values["energy"] = kwh
-        if "power" not in values and (currents_a := [values[line] for line in ("l1", "l2", "l3") if line in values]):
+        if "power" not in values and (currents_a := [values[phase] for phase in ("l1", "l2", "l3") if phase in values]):
             values["power"] = sum(currents_a) * VOLTS / 1000
         since_s = time_s - socket.counter_s
         if "power" not in values and "energy" in values and socket.counter_kwh is not None and since_s > 0:
             power_kw = (values["energy"] - socket.counter_kwh) * 3600 / since_s
-            if 0 <= power_kw <= 2 * keeper.equipment.rated_kw[keeper.rows[self._path]]:
+            if 0 <= power_kw <= 2 * controller.equipment.rated_kw[controller.rows[self._path]]:
                 values["power"] = power_kw
         for quantity in ("energy", "soc", "l1", "l2", "l3", "power"):
             if quantity in values:
@@ -91,11 +91,11 @@ class Samples:
 
         One that does not fit is taken for a reset only when the next carries on from it.
         """
-        books, path = self._keeper.books, self._path
-        socket, stray, self._stray = books.book.sockets[path], self._stray, None
-        carries_on = stray and 0 <= given_kwh - stray[1] <= books.most_kwh(path, time_s - stray[0])
+        tracker, path = self._controller.tracker, self._path
+        socket, stray, self._stray = tracker.ledger.sockets[path], self._stray, None
+        carries_on = stray and 0 <= given_kwh - stray[1] <= tracker.most_kwh(path, time_s - stray[0])
         for counter_kwh in [given_kwh] if carries_on else [given_kwh, given_kwh + socket.start_kwh]:
-            if books.follows(path, time_s, counter_kwh):
+            if tracker.follows(path, time_s, counter_kwh):
                 self._has_own_counter |= names_transaction
                 if counter_kwh != given_kwh:
                     self._dialect.note("mixed-counters")

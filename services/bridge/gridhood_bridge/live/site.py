@@ -1,4 +1,4 @@
-"""One live site in this process: its keeper, the protocols that reach its devices, and its saving."""
+"""One live site in this process: its site controller, the protocols that reach its devices, and its saving."""
 
 import asyncio
 import math
@@ -11,8 +11,8 @@ from prometheus_client import Counter
 from gridhood.core.stored import pack
 from gridhood.live.alerts import STANDING, Alert
 from gridhood.live.grants import Command
-from gridhood.live.keeper import Keeper, Memory
 from gridhood.live.links import Links
+from gridhood.live.site_controller import Memory, SiteController
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_bridge import tables
 from gridhood_bridge.live import store
@@ -30,7 +30,7 @@ _ALERT_AGAIN_S = 3600
 _MOST_UNSAVED = 50_000
 
 
-class Carrier(Protocol):
+class Transport(Protocol):
     """A protocol, as live sites use it."""
 
     def check(self, links: Links) -> None:
@@ -38,7 +38,7 @@ class Carrier(Protocol):
 
     def attach(self, site: "LiveSite") -> None: ...
 
-    async def part(self, site: "LiveSite") -> None:
+    async def stop_run(self, site: "LiveSite") -> None:
         """The run stops, and the devices are to do without the bridge."""
 
     def detach(self, site: "LiveSite", is_replaced: bool) -> None: ...
@@ -62,7 +62,7 @@ class LiveSite:
         memory: Memory,
         database: Database,
         owner: str,
-        carriers: dict[str, Carrier],
+        transports: dict[str, Transport],
         now: Callable[[], float],
         notify: Callable[[str, str, Alert], None],
     ) -> None:
@@ -70,18 +70,18 @@ class LiveSite:
         self.assignment, self.now, self._database, self._owner = setup.assignment, now, database, owner
         self.id, self.run_id = setup.assignment.frozen.scenario_id, setup.assignment.run_id
         plans = ControllerSpec.model_validate(setup.assignment.spec).plans
-        self.keeper = Keeper(setup.inputs, setup.links, setup.assignment.sends, plans, memory, now())
-        self._carrier = {path: carriers[name] for path, name in protocols_of(setup.links).items()}
-        self.carriers = list(dict.fromkeys(self._carrier.values()))
+        self.controller = SiteController(setup.inputs, setup.links, setup.assignment.sends, plans, memory, now())
+        self._transport = {path: transports[name] for path, name in protocols_of(setup.links).items()}
+        self.transports = list(dict.fromkeys(self._transport.values()))
         self.tasks, self.exchanges = Tasks(), set[asyncio.Task[object]]()
         self.notices: deque[Alert] = deque(maxlen=50)  # of single events, such as a message that was refused
         self.is_lost = False  # to another bridge, or to the end of its run
-        self.is_parting = False
+        self.is_stopping = False
         self.saved_s, self.ownership_s = -math.inf, setup.links.timing.lease_s / 2
         self.unsaved_commands: dict[Command, str] = {}
         self._to_announce: list[Alert] = []
         self._announced_s: dict[tuple[str, str], float] = {}
-        self._saved_step, self._saving = self.keeper.step_at(now()), asyncio.Lock()
+        self._saved_step, self._saving = self.controller.step_at(now()), asyncio.Lock()
 
     @property
     def is_due(self) -> bool:
@@ -90,11 +90,11 @@ class LiveSite:
     def tick(self) -> list[Command]:
         """It waits for nothing. A bridge that cannot prove its ownership falls silent before another may take over."""
         now_s = self.now()
-        if self.is_lost or self.is_parting or now_s - self.saved_s > 0.8 * self.ownership_s:
+        if self.is_lost or self.is_stopping or now_s - self.saved_s > 0.8 * self.ownership_s:
             return []
-        for carrier in self.carriers:
-            carrier.before_tick(self)
-        commands = self.keeper.tick(now_s)
+        for transport in self.transports:
+            transport.before_tick(self)
+        commands = self.controller.tick(now_s)
         for command in commands:
             COMMANDS.labels(command.reason).inc()
             log.info(
@@ -103,16 +103,16 @@ class LiveSite:
                 path=command.path,
                 limit_kw=round(command.limit_kw, 3),
                 reason=command.reason,
-                sent=self.keeper.sends,
+                sent=self.controller.sends,
             )
             if len(self.unsaved_commands) < _MOST_UNSAVED:
-                self.unsaved_commands[command] = "sent" if self.keeper.sends else "shadow"
-            if self.keeper.sends:
+                self.unsaved_commands[command] = "sent" if self.controller.sends else "shadow"
+            if self.controller.sends:
                 self.exchange(self.send(command))
-        for path in self.keeper.unconfirmed(now_s):
-            self.exchange(self._carrier[path].ask_for_reading(self, path))
-        for alert in self.keeper.alerts.values():
-            if now_s - alert.since_s >= (self.keeper.timing.reaction_s if alert.kind == "overload" else 0):
+        for path in self.controller.unconfirmed(now_s):
+            self.exchange(self._transport[path].ask_for_reading(self, path))
+        for alert in self.controller.alerts.values():
+            if now_s - alert.since_s >= (self.controller.timing.reaction_s if alert.kind == "overload" else 0):
                 self._announce(alert)
         return commands
 
@@ -122,8 +122,8 @@ class LiveSite:
         task.add_done_callback(self.exchanges.discard)
 
     async def send(self, command: Command) -> str:
-        outcome = self.unsaved_commands[command] = await self._carrier[command.path].send(self, command)
-        self.keeper.grants.answer(command, outcome == "accepted")
+        outcome = self.unsaved_commands[command] = await self._transport[command.path].send(self, command)
+        self.controller.grants.answer(command, outcome == "accepted")
         return outcome
 
     def notice(self, kind: str, path: str, message: str) -> None:
@@ -135,7 +135,7 @@ class LiveSite:
         self.notice("message_refused", path, f"A message from {path} was refused: {reason}.")
 
     def read(self, path: str, quantity: str, time_s: float, value: float, has_counter: bool = True) -> None:
-        if self.keeper.read(path, quantity, time_s, value, has_counter):
+        if self.controller.read(path, quantity, time_s, value, has_counter):
             self.notice("counter_reset", path, f"The counter of {path} was reset or jumped. That is not booked.")
 
     def _announce(self, alert: Alert) -> None:
@@ -143,33 +143,35 @@ class LiveSite:
         if self.now() - self._announced_s.get((alert.kind, alert.path), -math.inf) >= again_s:
             self._announced_s[alert.kind, alert.path] = self.now()
             self._to_announce.append(alert)
-            self._notify(self.id, self.keeper.inputs.name, alert)
+            self._notify(self.id, self.controller.inputs.name, alert)
             log.warning(alert.message, scenario_id=self.id, kind=alert.kind)
 
     async def save(self, **columns: Any) -> None:
         """Also renews the ownership. Raises `Unavailable` unless everything that was known before is now stored."""
         async with self._saving:
-            keeper, now_s, books = self.keeper, self.now(), self.keeper.books
-            changed, commands, alerts = books.changed, self.unsaved_commands, self._to_announce
-            books.changed, self.unsaved_commands, self._to_announce = set(), {}, []
-            ended = [stay for id in changed if (stay := books.book.stays[id]).left_s is not None]
-            stays = [{"scenario_id": self.id, "id": one.id, "left_s": one.left_s, "data": pack(one)} for one in ended]
-            step = keeper.step_at(now_s)
-            chunks = store.chunks(keeper.journal, max(self._saved_step - 1, 0), step)
-            columns |= {"state": pack(State.of(keeper.memory)), "owned_until_s": now_s + self.ownership_s}
+            controller, now_s, tracker = self.controller, self.now(), self.controller.tracker
+            changed, commands, alerts = tracker.changed, self.unsaved_commands, self._to_announce
+            tracker.changed, self.unsaved_commands, self._to_announce = set(), {}, []
+            ended = [session for id in changed if (session := tracker.ledger.sessions[id]).left_s is not None]
+            sessions = [
+                {"scenario_id": self.id, "id": one.id, "left_s": one.left_s, "data": pack(one)} for one in ended
+            ]
+            step = controller.step_at(now_s)
+            chunks = store.chunks(controller.journal, max(self._saved_step - 1, 0), step)
+            columns |= {"state": pack(State.of(controller.memory)), "owned_until_s": now_s + self.ownership_s}
             own = tables.sites.update().filter_by(scenario_id=self.id, run_id=self.run_id, owner=self._owner)
             try:
                 async with self._database.transaction() as transaction:
                     if not await transaction.execute(own.values(columns)):
                         self.is_lost = True
                         raise Unavailable("bridge", "the site has ended, or another bridge owns it")
-                    await store.put(transaction, tables.stays, stays)
+                    await store.put(transaction, tables.sessions, sessions)
                     rows = [{"run_id": self.run_id, "first_step": at, "data": data} for at, data in chunks.items()]
                     await store.put(transaction, tables.journal, rows)
                     await store.put(transaction, tables.commands, map(self._command_row, commands, commands.values()))
                     transaction.emit(*map(self._event, alerts))
             except BaseException:
-                books.changed |= changed
+                tracker.changed |= changed
                 self.unsaved_commands, self._to_announce = commands | self.unsaved_commands, alerts + self._to_announce
                 raise
             self.saved_s, self._saved_step = now_s, step

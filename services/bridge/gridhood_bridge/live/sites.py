@@ -15,7 +15,7 @@ from gridhood.live.plans import LivePlan
 from gridhood_bridge import tables
 from gridhood_bridge.live import store
 from gridhood_bridge.live.notifying import Notifier
-from gridhood_bridge.live.site import Carrier, LiveSite, protocols_of
+from gridhood_bridge.live.site import LiveSite, Transport, protocols_of
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.live.tags import Tags
 from gridhood_kit.faults import Unavailable
@@ -29,7 +29,7 @@ _LOOK_EVERY_S = 3
 class Sites:
     def __init__(self, database: Database) -> None:
         self._database, self._owner = database, secrets.token_hex(8)
-        self.carriers: dict[str, Carrier] = {}
+        self.transports: dict[str, Transport] = {}
         self.tags, self.notifier = Tags(database), Notifier(database)
         self.owned: dict[str, LiveSite] = {}
         self._changing = asyncio.Lock()
@@ -70,10 +70,10 @@ class Sites:
 
     def check(self, links: Links) -> None:
         for name in sorted(set(protocols_of(links).values())):
-            if name not in self.carriers:
+            if name not in self.transports:
                 cause = f"the site uses {name}, which is turned off on this server"
                 raise InputError(cause, f"Have it started with: gridhood serve --enable {name}", key="connect")
-            self.carriers[name].check(links)
+            self.transports[name].check(links)
 
     async def take_over(self) -> None:
         """Take the sites that no bridge is keeping."""
@@ -96,7 +96,7 @@ class Sites:
         self.check(setup.links)
         async with self._changing:
             if site := self.get(id, wanted.run_id):
-                site.keeper.rebase(setup.inputs)
+                site.controller.rebase(setup.inputs)
                 await site.save(setup=await asyncio.to_thread(pack, setup))
                 site.assignment = wanted
                 return
@@ -114,11 +114,11 @@ class Sites:
         memory, run_id = await store.recall(self._database, row, self.now()), setup.assignment.run_id
         before, is_new = self.owned.get(row["scenario_id"]), row["run_id"] != run_id
         if before and not before.is_lost:  # what its chargers have said since it was saved
-            memory = before.keeper.memory
-        site = LiveSite(setup, memory, self._database, self._owner, self.carriers, self.now, self.notifier.note)
-        await store.refill(self._database, run_id, site.keeper.journal)
+            memory = before.controller.memory
+        site = LiveSite(setup, memory, self._database, self._owner, self.transports, self.now, self.notifier.note)
+        await store.refill(self._database, run_id, site.controller.journal)
         if row["plan"] and not is_new:
-            site.keeper.adopt(unpack(LivePlan, row["plan"]))
+            site.controller.adopt(unpack(LivePlan, row["plan"]))
         content = await asyncio.to_thread(pack, setup)
         async with self._database.transaction() as transaction:
             if is_new and row["run_id"]:
@@ -127,11 +127,11 @@ class Sites:
             await transaction.execute(own.values(run_id=run_id, setup=content))
         if before:
             await self.drop(before, is_replaced=True)
-            if memory.book is before.keeper.books.book:
-                site.keeper.books.resume(before.keeper.books.changed)
+            if memory.ledger is before.controller.tracker.ledger:
+                site.controller.tracker.resume(before.controller.tracker.changed)
         self.owned[site.id] = site
-        for carrier in site.carriers:
-            carrier.attach(site)
+        for transport in site.transports:
+            transport.attach(site)
         await site.save()
 
     async def end(self, run_id: str) -> None:
@@ -139,9 +139,9 @@ class Sites:
         await self.take_over()
         async with self._changing:
             for site in [site for site in self.owned.values() if site.run_id == run_id]:
-                site.is_parting = True
-                for carrier in site.carriers:
-                    await carrier.part(site)
+                site.is_stopping = True
+                for transport in site.transports:
+                    await transport.stop_run(site)
                 with suppress(Unavailable):
                     await site.save(owner=None)
                 await self.drop(site)
@@ -152,8 +152,8 @@ class Sites:
         site.is_lost = True
         if self.owned.get(site.id) is site:
             del self.owned[site.id]
-            for carrier in site.carriers:
-                carrier.detach(site, is_replaced)
+            for transport in site.transports:
+                transport.detach(site, is_replaced)
         await site.tasks.close()
 
     async def close(self) -> None:

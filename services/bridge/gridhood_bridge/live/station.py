@@ -7,8 +7,8 @@ from gridhood.live.dialect import Dialect
 from gridhood.live.meter_values import readings
 from gridhood.live.senml import Malformed
 from gridhood_bridge.live.connector import Connector
+from gridhood_bridge.live.foreign_profiles import clear_foreign_profiles
 from gridhood_bridge.live.frames import Endpoint, Handler, Payload, whole
-from gridhood_bridge.live.leftovers import clear_leftovers
 from gridhood_bridge.live.profiles import stamp
 from gridhood_bridge.live.site import LiveSite
 
@@ -46,7 +46,7 @@ async def set_sampling(charger: Endpoint, interval_s: float) -> bool:
 
 class Station(Handler):
     def __init__(self, charger: Endpoint, site: LiveSite, names_tag: NamesTag) -> None:
-        self._charger, self.site, self._keeper, self._names_tag = charger, site, site.keeper, names_tag
+        self._charger, self.site, self._controller, self._names_tag = charger, site, site.controller, names_tag
         self._remote_tag, self._is_open = new_tag(), True
         self.calls = {
             "Authorize": self._authorize,
@@ -60,16 +60,16 @@ class Station(Handler):
         self._reset()
 
     def _reset(self) -> None:
-        charger, keeper = self._charger, self._keeper
+        charger, controller = self._charger, self._controller
         self._is_set_up = self._is_linked = False
         self.connectors = {
             link.connector: Connector(charger, self.site, path, self._remote_tag)
-            for path, link in keeper.links.parts.items()
+            for path, link in controller.links.parts.items()
             if link.ocpp == charger.id
         }
         for one in self.connectors.values():
             if charger.firmware and charger.firmware != one.limiter.dialect.firmware:
-                keeper.books.book.sockets[one.path].dialect = Dialect(charger.firmware)
+                controller.tracker.ledger.sockets[one.path].dialect = Dialect(charger.firmware)
 
     def handled(self) -> None:
         if not self._is_set_up:
@@ -90,28 +90,28 @@ class Station(Handler):
     def _link(self, is_linked: bool) -> None:
         self._is_linked = is_linked and self._is_open
         for one in self.connectors.values() if self._is_open else ():
-            self._keeper.grants.link(self._keeper.rows[one.path], is_linked)
+            self._controller.grants.link(self._controller.rows[one.path], is_linked)
             if not is_linked:
-                self._keeper.statuses.pop(one.path, None)
-            elif self._keeper.sends:
+                self._controller.statuses.pop(one.path, None)
+            elif self._controller.sends:
                 one.limiter.tell_guard()
 
     async def _set_up(self) -> None:
         """In shadow the charger is left as it is."""
-        if not self._keeper.sends:
+        if not self._controller.sends:
             self._link(True)
             return
         charger, connectors = self._charger, self.connectors
         for one in connectors.values():
             await one.ask_for_reading()  # which also shows its clock, and a transaction that is under way
-            if one.path not in self._keeper.statuses:
+            if one.path not in self._controller.statuses:
                 await one.ask_for_status()
             await ask_form(charger, one.limiter.dialect)
-        takes_interval = await set_sampling(charger, self._keeper.timing.charger_interval_s)
+        takes_interval = await set_sampling(charger, self._controller.timing.charger_interval_s)
         if connectors is not self.connectors:  # it has booted meanwhile
             return
         self._link(True)
-        if not await clear_leftovers(charger):
+        if not await clear_foreign_profiles(charger):
             path, risk = next(iter(connectors.values())).path, "One that another system left would override its limits"
             self.site.notice("profiles_not_cleared", path, f"{path} did not clear its charging profiles. {risk}.")
         for one in connectors.values():
@@ -124,7 +124,7 @@ class Station(Handler):
         return self.connectors.get(whole(payload.get("connectorId")) or 0)
 
     async def _is_allowed(self, tag: object) -> bool:
-        return self._keeper.links.is_open or str(tag).upper() == self._remote_tag or bool(await self._name_of(tag))
+        return self._controller.links.is_open or str(tag).upper() == self._remote_tag or bool(await self._name_of(tag))
 
     async def _name_of(self, tag: object) -> str | None:
         return None if str(tag).upper() == self._remote_tag else await self._names_tag(tag)
@@ -143,7 +143,7 @@ class Station(Handler):
 
     async def _authorize(self, payload: Payload) -> Payload:
         paths = [one.path for one in self.connectors.values()]
-        is_expected = any(self._keeper.books.is_expected(path, self.site.now()) for path in paths)
+        is_expected = any(self._controller.tracker.is_expected(path, self.site.now()) for path in paths)
         if not (is_allowed := is_expected or await self._is_allowed(payload.get("idTag"))):
             self._turn_away(paths[0])
         return tag_answer(is_allowed)
@@ -156,7 +156,9 @@ class Station(Handler):
             for one in self.connectors.values():
                 if name == "Faulted":
                     one.note_status(name, error)
-                elif (status := self._keeper.statuses.get(one.path)) and status.is_faulty and self._keeper.sends:
+                elif (
+                    (status := self._controller.statuses.get(one.path)) and status.is_faulty and self._controller.sends
+                ):
                     self.site.exchange(one.ask_for_status())
         return {}
 
@@ -164,20 +166,22 @@ class Station(Handler):
         if not (connector := self._connector(payload)):
             raise Malformed(f"the site has no connector {whole(payload.get('connectorId'))} on this charger"[:100])
         is_allowed, tag_name = await self._is_allowed(payload.get("idTag")), await self._name_of(payload.get("idTag"))
-        stay = connector.start(payload.get("timestamp"), _counter_kwh(payload.get("meterStart")), is_allowed)
-        stay.tag_name = stay.tag_name or tag_name
-        if not stay.is_allowed:
+        session = connector.start(payload.get("timestamp"), _counter_kwh(payload.get("meterStart")), is_allowed)
+        session.tag_name = session.tag_name or tag_name
+        if not session.is_allowed:
             self._turn_away(connector.path)
         await self.site.save()  # if this fails, the charger gets an error and sends the message again
-        return {"transactionId": stay.transaction, **tag_answer(stay.is_allowed)}
+        return {"transactionId": session.transaction, **tag_answer(session.is_allowed)}
 
     async def _stop(self, payload: Payload) -> Payload:
         transaction, counter_kwh = whole(payload.get("transactionId")), _counter_kwh(payload.get("meterStop"))
         for one in self.connectors.values():
-            stay = self._keeper.books.open.get(one.path)
+            session = self._controller.tracker.open.get(one.path)
             # One that never learned its transaction's id sends 0 or -1.
-            is_meant = stay and len(self.connectors) == 1 and ((transaction or 0) <= 0 or stay.transaction is None)
-            own = stay.transaction if stay and is_meant else transaction
+            is_meant = (
+                session and len(self.connectors) == 1 and ((transaction or 0) <= 0 or session.transaction is None)
+            )
+            own = session.transaction if session and is_meant else transaction
             one.stop(own, payload.get("timestamp"), counter_kwh, payload.get("reason"))
         await self.site.save()
         return tag_answer(True)

@@ -9,10 +9,10 @@ import sqlalchemy as sa
 from gridhood.core.clocks import DAY_S
 from gridhood.core.stored import pack, stored_as, unpack
 from gridhood.live.journal import Journal, Sums
-from gridhood.live.keeper import Memory
 from gridhood.live.links import Links
 from gridhood.live.requests import Booking, Cycle
-from gridhood.live.stays import Book, Socket, Stay
+from gridhood.live.sessions import Ledger, LiveSession, Socket
+from gridhood.live.site_controller import Memory
 from gridhood.scenario.inputs import Inputs
 from gridhood_bridge import tables
 from gridhood_kit.events.live import LiveAssignment
@@ -39,7 +39,7 @@ class Setup:
 class State:
     """Counters and the energy booked from them are saved together, so a restart neither loses nor doubles any."""
 
-    open_stays: list[Stay]
+    open_sessions: list[LiveSession]
     sockets: dict[str, Socket]
     told_safe_kw: dict[str, float]
     bookings: list[Booking] = field(default_factory=list)
@@ -47,8 +47,8 @@ class State:
 
     @classmethod
     def of(cls, memory: Memory) -> "State":
-        stays = [stay for stay in memory.book.stays.values() if stay.left_s is None]
-        return cls(stays, memory.book.sockets, memory.told_safe_kw, memory.book.bookings, memory.book.cycles)
+        sessions = [session for session in memory.ledger.sessions.values() if session.left_s is None]
+        return cls(sessions, memory.ledger.sockets, memory.told_safe_kw, memory.ledger.bookings, memory.ledger.cycles)
 
 
 async def claim(database: Database, scenario_id: str, owner: str, now_s: float, until_s: float) -> Row | None:
@@ -82,21 +82,25 @@ async def forget_limits(database: Database, scenario_id: str) -> None:
 
 async def recall(database: Database, row: Row, now_s: float) -> Memory:
     state = unpack(State, row["state"]) if row["state"] else State([], {}, {})
-    own = tables.stays.c.scenario_id == row["scenario_id"]
+    own = tables.sessions.c.scenario_id == row["scenario_id"]
     # The newest is needed whatever its age, since the next id follows from it.
-    newest = sa.select(sa.func.max(tables.stays.c.id)).where(own).correlate(None).scalar_subquery()
-    is_wanted = (tables.stays.c.left_s > now_s - _HABIT_DAYS * DAY_S) | (tables.stays.c.id == newest)
-    ended = [unpack(Stay, one["data"]) for one in await database.rows(tables.stays.select().where(own, is_wanted))]
-    stays = {stay.id: stay for stay in sorted([*ended, *state.open_stays], key=lambda stay: stay.id)}
-    return Memory(Book(stays, state.sockets, state.bookings, state.cycles), state.told_safe_kw)
+    newest = sa.select(sa.func.max(tables.sessions.c.id)).where(own).correlate(None).scalar_subquery()
+    is_wanted = (tables.sessions.c.left_s > now_s - _HABIT_DAYS * DAY_S) | (tables.sessions.c.id == newest)
+    ended = [
+        unpack(LiveSession, one["data"]) for one in await database.rows(tables.sessions.select().where(own, is_wanted))
+    ]
+    sessions = {
+        session.id: session for session in sorted([*ended, *state.open_sessions], key=lambda session: session.id)
+    }
+    return Memory(Ledger(sessions, state.sockets, state.bookings, state.cycles), state.told_safe_kw)
 
 
 async def refill(database: Database, run_id: str, journal: Journal) -> None:
     for row in await database.rows(tables.journal.select().filter_by(run_id=run_id)):
         sums = unpack(Sums, row["data"])
         steps, channels = sums.seconds.shape  # an earlier version had fewer channels, and new ones come last
-        cells = slice(row["first_step"], row["first_step"] + steps), slice(channels)
-        journal.sums.integral[cells], journal.sums.seconds[cells] = sums.integral, sums.seconds
+        flows = slice(row["first_step"], row["first_step"] + steps), slice(channels)
+        journal.sums.integral[flows], journal.sums.seconds[flows] = sums.integral, sums.seconds
 
 
 def chunks(journal: Journal, first: int, last: int) -> dict[int, bytes]:
@@ -116,7 +120,7 @@ async def put(transaction: Transaction, table: sa.Table, rows: Iterable[dict[str
 
 
 async def release(transaction: Transaction, run_id: str) -> None:
-    """The site's stays and counters remain, for its next run."""
+    """The site's sessions and counters remain, for its next run."""
     ending = tables.sites.update().filter_by(run_id=run_id)
     await transaction.execute(ending.values(run_id=None, setup=None, plan=None))
     await transaction.execute(tables.journal.delete().filter_by(run_id=run_id))
@@ -129,7 +133,7 @@ async def forget(transaction: Transaction, kind: str, id: str) -> None:
     elif not await transaction.row(
         tables.sites.select().filter_by(scenario_id=id).where(tables.sites.c.run_id.is_not(None))
     ):
-        for table in (tables.sites, tables.stays, tables.commands, tables.keys):
+        for table in (tables.sites, tables.sessions, tables.commands, tables.keys):
             await transaction.execute(table.delete().filter_by(scenario_id=id))
         for document in (LEFT, CHECK, RECIPIENTS):
             await transaction.execute(tables.documents.delete().filter_by(kind=document, id=id))

@@ -9,7 +9,7 @@ _MOST_STRANGERS = 20
 
 
 @dataclass(frozen=True)
-class Stranger:
+class UnknownTag:
     tag: str
     identity: str  # of the charger that read it
 
@@ -18,11 +18,11 @@ class Tags:
     def __init__(self, database: Database) -> None:
         self._database = database
         # By site, the newest last. A tag's number is seldom printed on it, so the operator takes it from here.
-        self.strangers: dict[str, dict[str, Stranger]] = {}
+        self.unknown: dict[str, dict[str, UnknownTag]] = {}
 
     async def add(self, scenario_id: str, name: str, tag: str) -> None:
         await keys.keep(self._database, "tag", scenario_id, {name: _secret(scenario_id, tag)})
-        self.strangers.get(scenario_id, {}).pop(tag.strip().upper(), None)
+        self.unknown.get(scenario_id, {}).pop(tag.strip().upper(), None)
 
     async def name_of(self, scenario_id: str, identity: str, given: object) -> str | None:
         """None for a tag that is not known."""
@@ -30,11 +30,11 @@ class Tags:
             return None
         if key := await keys.find(self._database, "tag", _secret(scenario_id, tag)):
             return str(key["name"])
-        strangers = self.strangers.setdefault(scenario_id, {})
-        strangers.pop(tag, None)
-        strangers[tag] = Stranger(tag, identity)
-        if len(strangers) > _MOST_STRANGERS:
-            del strangers[next(iter(strangers))]
+        unknown = self.unknown.setdefault(scenario_id, {})
+        unknown.pop(tag, None)
+        unknown[tag] = UnknownTag(tag, identity)
+        if len(unknown) > _MOST_STRANGERS:
+            del unknown[next(iter(unknown))]
         return None
 
 

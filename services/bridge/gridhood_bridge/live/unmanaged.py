@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gridhood.live.keeper import Keeper
 from gridhood.live.plant import Schedule
+from gridhood.live.site_controller import SiteController
 from gridhood_bridge.live.frames import Endpoint, Handler, Payload, whole
 from gridhood_bridge.live.profiles import Outlet, stamp
 from gridhood_bridge.live.station import HEARTBEAT_S, NamesTag, new_tag, tag_answer
@@ -17,7 +17,7 @@ from gridhood_kit.tasks import Tasks
 _OWN_START_S = 5  # a charger that starts by itself has this long
 
 
-class Left(BaseModel):
+class OfflineState(BaseModel):
     """What a site's last run left behind."""
 
     is_open: bool = False
@@ -27,12 +27,12 @@ class Left(BaseModel):
     """An operator has had the limits removed."""
 
     @classmethod
-    def of(cls, keeper: Keeper, schedules: dict[str, Schedule]) -> "Left":
-        left = cls(is_open=keeper.links.is_open)
+    def of(cls, controller: SiteController, schedules: dict[str, Schedule]) -> "OfflineState":
+        left = cls(is_open=controller.links.is_open)
         for path, schedule in schedules.items():
-            if (link := keeper.links.parts[path]).ocpp:
-                outlet = Outlet(link.connector, float(keeper.equipment.amp_kw[keeper.rows[path]]))
-                profile = outlet.profile(schedule, keeper.books.book.sockets[path].dialect, is_daily=True)
+            if (link := controller.links.parts[path]).ocpp:
+                outlet = Outlet(link.connector, float(controller.equipment.amp_kw[controller.rows[path]]))
+                profile = outlet.profile(schedule, controller.tracker.ledger.sockets[path].dialect, is_daily=True)
                 left.profiles.setdefault(link.ocpp, []).append(profile)
         return left
 
@@ -40,7 +40,9 @@ class Left(BaseModel):
 class Unmanaged(Handler):
     """Nothing is booked. What the charger says is kept for a commissioning check."""
 
-    def __init__(self, charger: Endpoint, left: Left, names_tag: NamesTag, now: Callable[[], float], tasks: Tasks):
+    def __init__(
+        self, charger: Endpoint, left: OfflineState, names_tag: NamesTag, now: Callable[[], float], tasks: Tasks
+    ):
         self.charger, self.left, self._names_tag, self.now, self._tasks = charger, left, names_tag, now, tasks
         self.remote_tag, self._is_set_up, self.is_being_checked = new_tag(), False, False
         self.checking: asyncio.Task[None] | None = None
@@ -106,7 +108,7 @@ class Unmanaged(Handler):
             await self.charger.ask("RemoteStartTransaction", connectorId=connector, idTag=self.remote_tag)
 
     async def _start(self, payload: Payload) -> Payload:
-        """The id is the time, which no stay's id comes near."""
+        """The id is the time, which no session's id comes near."""
         connector, is_allowed = _connector(payload), await self._is_allowed(payload.get("idTag"))
         self.began_s[connector] = self.now()
         self.transactions[connector] = transaction = (int(self.now()) + connector) % 2**31

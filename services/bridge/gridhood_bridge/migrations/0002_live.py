@@ -1,4 +1,4 @@
-"""Live sites, with their stays, readings, commands and keys."""
+"""Live sites, with their sessions, readings, commands and keys."""
 
 import sqlalchemy as sa
 from alembic import op

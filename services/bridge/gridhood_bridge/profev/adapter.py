@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable, Coroutine
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
@@ -17,9 +17,7 @@ from gridhood_bridge.profev.instances import Instance, Instances, Kind
 from gridhood_bridge.profev.models import BUILT_IN, read_model
 from gridhood_bridge.profev.mqtt import broker_name
 from gridhood_kit.http.roles import needs
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
+from gridhood_kit.service import Service
 
 NO_ID = "Id not existing"
 MAX_INSTANCES = 1000
@@ -60,7 +58,7 @@ async def _inputs(request: Request) -> dict[str, Any]:
 
 
 class Profev(Adapter):
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._instances = Instances(service)
 

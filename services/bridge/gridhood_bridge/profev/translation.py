@@ -133,9 +133,9 @@ class Translation:
             sessions = []
             if (car := self._values.get(f"{name}/Hosted_EV")) and self._values.get(f"{name}/SoC") is not None:
                 self.cars.append(Car(f"{name}/{car}", f"grid/charger{number}", self._number(f"{name}/SoC")))
-                stay = {"arrival": self._moment(self.start_s), "departure": self._moment(self._departure_s())}
+                session = {"arrival": self._moment(self.start_s), "departure": self._moment(self._departure_s())}
                 capacity_kwh = self._number(f"EV/{car}/Battery_Capacity_kWh")
-                sessions = [stay | {"capacity_kwh": capacity_kwh, "arrival_soc": self.cars[-1].soc, "target_soc": 1}]
+                sessions = [session | {"capacity_kwh": capacity_kwh, "arrival_soc": self.cars[-1].soc, "target_soc": 1}]
             max_kw = self._number(f"{name}/Max_Charging_Power_kW")
             chargers.append(
                 {"id": f"charger{number}", "type": "charger", "max_kw": max_kw, "efficiency": 1, "sessions": sessions}

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from gridhood.live.links import amp_kw
 from gridhood.live.plant import Plant, Schedule
+from gridhood_bridge.rehearsal.charger_socket import ChargerSocket, Payload
 from gridhood_bridge.rehearsal.profiles import Profiles, from_now
-from gridhood_bridge.rehearsal.wire import Payload, Wire
 
 TAG = "04A1B2C3D4E5F6"  # every emulated driver's
 _SETTINGS = {
@@ -23,7 +23,7 @@ _ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 class Charger:
     def __init__(self, plant: Plant, device: int, identity: str, password: str, habits: frozenset[str]) -> None:
         self._plant, self.device, self.identity, self._password, self.habits = plant, device, identity, password, habits
-        self.wire, self.profiles, self.tag = Wire(habits, self._obey), Profiles(habits), TAG
+        self.socket, self.profiles, self.tag = ChargerSocket(habits, self._obey), Profiles(habits), TAG
         # What concerns a transaction is kept while the charger is offline. The flag says that it needs the id.
         self._queue: deque[tuple[str, Payload, bool]] = deque()
         self._transaction: int | None = None
@@ -32,47 +32,47 @@ class Charger:
         self._asked: set[str] = set()
         self._remote_tag: str | None = None
         self._has_booted, self._said, self._start_wh, self._samples = False, "", 0, 0
-        self._stay, self._interval_s, self._sampled_s = -1, float(_OWN_INTERVAL_S), -math.inf
+        self._session, self._interval_s, self._sampled_s = -1, float(_OWN_INTERVAL_S), -math.inf
         self._block("waits-for-remote-start" in habits)
 
     @property
     def is_online(self) -> bool:
-        return self.wire.connection is not None
+        return self.socket.connection is not None
 
     @property
     def is_waiting(self) -> bool:
         """It has a car and no transaction."""
-        return self._stay >= 0 and self._began_s is None
+        return self._session >= 0 and self._began_s is None
 
     async def connect(self, port: int) -> None:
-        await self.wire.open(port, self.identity, self._password)
+        await self.socket.open(port, self.identity, self._password)
         if not self._has_booted:
             names = {"chargePointVendor": "Gridhood", "chargePointModel": "Emulated"}
             if "long-names" in self.habits:
                 names |= {"chargePointModel": "Emulated wall box 22 kW, type 2", "chargePointSerialNumber": "7" * 40}
-            await self.wire.call("BootNotification", names)
+            await self.socket.call("BootNotification", names)
         if "security-events" in self.habits:
-            await self.wire.call(
+            await self.socket.call(
                 "SecurityEventNotification", {"type": "StartupOfTheDevice", "timestamp": self._stamp()}
             )
         self._has_booted = True
         await self._say_status()
         await self.flush()
-        await self.wire.call("Heartbeat", {})
+        await self.socket.call("Heartbeat", {})
 
     async def disconnect(self) -> None:
-        await self.wire.close()
+        await self.socket.close()
 
     def observe(self, may_sample: bool) -> bool:
         """Note what has happened at the socket. Says whether there is something to send."""
-        plant, stay, habits = self._plant, int(self._plant.stay[self.device]), self.habits
-        if stay != self._stay:
+        plant, session, habits = self._plant, int(self._plant.session[self.device]), self.habits
+        if session != self._session:
             self._end("EVDisconnected")
-            if self._stay >= 0 and stay >= 0 and self.is_online:
+            if self._session >= 0 and session >= 0 and self.is_online:
                 self._queue.append(("StatusNotification", _status("Available"), False))
-            self._stay, self._remote_tag = stay, None
+            self._session, self._remote_tag = session, None
             self._block("waits-for-remote-start" in habits)
-            if stay >= 0 and "waits-for-remote-start" not in habits:
+            if session >= 0 and "waits-for-remote-start" not in habits:
                 self._begin(self.tag)
         if self._remote_tag and self.is_waiting:
             self._begin(self._remote_tag)
@@ -94,7 +94,9 @@ class Charger:
     async def flush(self) -> None:
         while self._queue:
             action, payload, needs_id = self._queue.popleft()
-            answer = await self.wire.call(action, ({"transactionId": self._transaction} if needs_id else {}) | payload)
+            answer = await self.socket.call(
+                action, ({"transactionId": self._transaction} if needs_id else {}) | payload
+            )
             if action in ("StartTransaction", "StopTransaction"):
                 self._transaction = answer.get("transactionId")
         if self._said != self._state():
@@ -127,13 +129,13 @@ class Charger:
 
     def _state(self) -> str:
         if self._began_s is None:
-            return "Available" if self._stay < 0 else "Preparing"
+            return "Available" if self._session < 0 else "Preparing"
         resting = "SuspendedEV" if self._plant.limit_kw[self.device] > 0 else "SuspendedEVSE"
         return "Charging" if self._power_kw else resting
 
     async def _say_status(self) -> None:
         self._said = self._state()
-        await self.wire.call("StatusNotification", _status(self._said))
+        await self.socket.call("StatusNotification", _status(self._said))
 
     def _sample(self, context: str) -> None:
         habits, is_running = self.habits, self._began_s is not None
@@ -142,8 +144,8 @@ class Charger:
             {"value": str(self._session_wh() if is_running else self._counter_wh())},
             {"value": f"{self._power_kw:.3f}", "measurand": "Power.Active.Import", "unit": "kW"},
             *(
-                {"value": f"{amps:.1f}", "measurand": "Current.Import", "phase": f"L{line}"}
-                for line, amps in enumerate(self._plant.car_currents_a(self.device), 1)
+                {"value": f"{amps:.1f}", "measurand": "Current.Import", "phase": f"L{phase}"}
+                for phase, amps in enumerate(self._plant.car_currents_a(self.device), 1)
                 if amps
             ),
         ]

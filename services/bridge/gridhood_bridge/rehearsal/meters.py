@@ -9,7 +9,7 @@ import aiomqtt
 
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.generator.kind import GENERATOR
-from gridhood.live.journal import CELLS
+from gridhood.live.journal import QUANTITIES
 from gridhood.live.links import Links, amp_kw
 from gridhood.live.plant import Plant
 
@@ -39,12 +39,14 @@ class MqttDevices:
 
     async def publish(self) -> int:
         """Says how many messages that took."""
-        cells, count = self._plant.cells(self._plant.power_kw), 0
+        flows, count = self._plant.flows(self._plant.power_kw), 0
         for path, link in self._parts.items():
             if path in self._groups and self.are_meters_silent:
                 continue
             values = (
-                dict(zip(CELLS, cells[self._groups[path]], strict=True)) if path in self._groups else self._of(path)
+                dict(zip(QUANTITIES, flows[self._groups[path]], strict=True))
+                if path in self._groups
+                else self._of(path)
             )
             assert link.power
             await self._client.publish(link.power.topic, json.dumps([_record(name, values) for name in link.inputs]))
@@ -55,8 +57,8 @@ class MqttDevices:
         plant, device, batteries = self._plant, self._devices[path], self._plant.inputs.models[BATTERY]
         values: dict[str, Any] = {"power": plant.power_kw[device] * (-1 if device in self._outputs else 1)}
         if device in plant.chargers:
-            values |= zip(CELLS[1:], [*plant.car_currents_a(device), 0, 0], strict=False)
-            values |= {"plugged": bool(plant.stay[device] >= 0), "energy": plant.counter_kwh[device]}
+            values |= zip(QUANTITIES[1:], [*plant.car_currents_a(device), 0, 0], strict=False)
+            values |= {"plugged": bool(plant.session[device] >= 0), "energy": plant.counter_kwh[device]}
         elif device in batteries.device:
             row = batteries.device.searchsorted(device)
             values["soc"] = min(max(plant.stored_kwh[row] / batteries.capacity_kwh[row], 0), 1)

@@ -10,7 +10,7 @@ import loky
 
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners.path import make_plan
-from gridhood.live.observed import newest_forecasts
+from gridhood.live.state_estimation import newest_forecasts
 from gridhood.scenario.inputs import Inputs
 
 T = TypeVar("T")

@@ -16,8 +16,8 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.live.equipment import Equipment
 from gridhood.live.journal import MAX_RUN_STEPS
 from gridhood.live.links import live_controller
-from gridhood.live.observed import Observed, account
 from gridhood.live.plant import Plant
+from gridhood.live.state_estimation import Observed, estimate_state
 from gridhood.live.unsteered import as_loads
 from gridhood.results.recording import fold_run, record_run
 from gridhood.scenario.controllers import ControllerSpec
@@ -38,7 +38,7 @@ from gridhood_kit.events.live import LiveAssignment
 
 _COMPARED = ("cost", "adjusted_cost", "import_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh")
 _EMULATED = "This is a rehearsal: the devices are emulated, and no real one took part."
-_COUNTER_KWH = 0.002  # a counter is read to the Wh, at each end of a stay
+_COUNTER_KWH = 0.002  # a counter is read to the Wh, at each end of a session
 _LONGEST_SHOWN = 20
 
 
@@ -71,9 +71,9 @@ def rehearse(
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
         plant, setup = Plant(as_loads(inputs, links.commanded(inputs))), Setup(assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(
-            _perform(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
+            _run(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
         )
-    measured, series = account(inputs, seen), io.BytesIO()
+    measured, series = estimate_state(inputs, seen), io.BytesIO()
     notes = replace(measured.inputs.notes, made_up=inputs.notes.made_up | {"rehearsal": _EMULATED})
     record = record_run(site := replace(measured.inputs, notes=notes), spec, [measured.steps], series)
     verdict["energy"] = _energy(plant, site, measured.steps.device_kw)
@@ -99,7 +99,7 @@ def rehearse(
     return Rehearsal(Result(site, [record], [series], scenario.source_paths()), verdict)
 
 
-async def _perform(
+async def _run(
     plant: Plant,
     setup: Setup,
     optimiser: Optimiser,
@@ -111,24 +111,24 @@ async def _perform(
     progress: Callable[[float], None],
 ) -> tuple[Observed, dict[str, Any]]:
     # These need the optional packages, which have been looked for by now.
-    from gridhood_bridge.rehearsal.performance import Performance
-    from gridhood_bridge.rehearsal.stage import Stage
+    from gridhood_bridge.rehearsal.event_loop import EventLoop
+    from gridhood_bridge.rehearsal.testbed import Testbed
 
     links, timeline = setup.links, plant.inputs.timeline
-    async with Stage(plant, setup, broker, folder, habits) as stage:
-        performance = Performance(plant, stage, optimiser, spec, faults)
-        seen = await performance.play(progress)
-        assert stage.site
-        sockets, paths = stage.site.keeper.books.book.sockets, plant.inputs.devices.paths
+    async with Testbed(plant, setup, broker, folder, habits) as testbed:
+        loop = EventLoop(plant, testbed, optimiser, spec, faults)
+        seen = await loop.play(progress)
+        assert testbed.site
+        sockets, paths = testbed.site.controller.tracker.ledger.sockets, plant.inputs.devices.paths
 
     def time(time_s: float) -> str:
         return timeline.time((time_s - timeline.start_s) / timeline.step_s).isoformat(timespec="seconds")
 
-    excesses = sorted(performance.fuses.excesses, key=lambda one: (one.seconds <= one.allowed_s, -one.seconds))
+    excesses = sorted(loop.monitor.excesses, key=lambda one: (one.seconds <= one.allowed_s, -one.seconds))
     return seen, {
         "version": 1,
         "controller": spec.name,
-        "limits_held": performance.fuses.held,
+        "limits_held": loop.monitor.held,
         "reaction_s": links.timing.reaction_s,
         "reaction_unreachable_s": links.timing.unreachable_s,
         "longest_excess_s": round(max((one.seconds for one in excesses), default=0), 3),
@@ -138,19 +138,17 @@ async def _perform(
             | {"seconds": round(one.seconds, 3), "worst": round(one.worst, 3)}
             for one in excesses[:_LONGEST_SHOWN]
         ],
-        "fixed_loads_over_s": performance.fuses.fixed_over_s,
+        "fixed_loads_over_s": loop.monitor.fixed_over_s,
         "faults": [{"name": one.name, "start": time(one.start_s), "end": time(one.end_s)} for one in faults],
         "habits": {
             paths[one.device]: {"emulated": sorted(one.habits), "found": sockets[paths[one.device]].dialect.found()}
-            for one in stage.chargers
+            for one in testbed.chargers
             if one.habits
         },
-        "alerts": [
-            {"kind": kind, "path": path, "first": time(at_s)} for (kind, path), at_s in performance.alerts.items()
-        ],
-        "commands": stage.commands,
-        "plans": performance.plans,
-        "plans_lost": performance.plans_lost,
+        "alerts": [{"kind": kind, "path": path, "first": time(at_s)} for (kind, path), at_s in loop.alerts.items()],
+        "commands": testbed.commands,
+        "plans": loop.plans,
+        "plans_lost": loop.plans_lost,
     }
 
 
@@ -168,12 +166,12 @@ def assignment(inputs: Inputs, spec: ControllerSpec) -> LiveAssignment:
 def _energy(plant: Plant, site: Inputs, device_kw: np.ndarray) -> dict[str, Any]:
     s, chargers = plant.inputs.models[CHARGER].sessions, list(plant.chargers)
     delivered_kwh = np.bincount(s.device, plant.delivered_kwh, device_kw.shape[1])[chargers]
-    booked_kwh, stays = (
+    booked_kwh, session_count = (
         device_kw.sum(axis=0)[chargers] * site.timeline.step_h,
         np.bincount(s.device, minlength=device_kw.shape[1]),
     )
     return {
         "delivered_kwh": round(float(delivered_kwh.sum()), 3),
         "booked_kwh": round(float(booked_kwh.sum()), 3),
-        "booked_once": bool((np.abs(booked_kwh - delivered_kwh) <= _COUNTER_KWH * stays[chargers]).all()),
+        "booked_once": bool((np.abs(booked_kwh - delivered_kwh) <= _COUNTER_KWH * session_count[chargers]).all()),
     }

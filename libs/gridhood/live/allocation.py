@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-6
 
 
-class Deal:
+class Allocation:
     """Limits that are raised one at a time, for as long as they fit together. `kw` is by row of the equipment."""
 
     def __init__(self, tree: Tree, e: "Equipment", room: Floats, kw: Floats) -> None:

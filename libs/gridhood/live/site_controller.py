@@ -12,18 +12,18 @@ from gridhood.live.alerts import Alert, carried_on, faults, troubles, without_fa
 from gridhood.live.commanded import RUNNING_KW, run_starts, with_loads
 from gridhood.live.equipment import Equipment
 from gridhood.live.grants import Command, Grants
+from gridhood.live.idle_cars import WakeUpOffers
 from gridhood.live.journal import MAX_RUN_STEPS, Channels, Journal
 from gridhood.live.links import Links
-from gridhood.live.observed import Observed
 from gridhood.live.plans import LivePlan
 from gridhood.live.requests import Cycle, with_cycles
-from gridhood.live.resting import Offers
-from gridhood.live.sessions import StayTable
+from gridhood.live.session_table import SessionTable
+from gridhood.live.sessions import IDLE_KW, Ledger, LiveSession, Need, SessionTracker
+from gridhood.live.setpoints import car_setpoints
 from gridhood.live.sharing import Sharing
+from gridhood.live.state_estimation import Observed
 from gridhood.live.status import ChargerStatus
-from gridhood.live.stays import IDLE_KW, Book, Bookkeeper, Need, Stay
 from gridhood.live.steering import Steering
-from gridhood.live.wishes import car_wishes
 from gridhood.scenario.inputs import Inputs
 
 _CURRENT_A = 1.0
@@ -32,13 +32,13 @@ _FULL_AFTER_S = 60
 
 @dataclass
 class Memory:
-    """What outlives a process and a run, beside the stays."""
+    """What outlives a process and a run, beside the sessions."""
 
-    book: Book = field(default_factory=Book)
+    ledger: Ledger = field(default_factory=Ledger)
     told_safe_kw: dict[str, float] = field(default_factory=dict)
 
 
-class Keeper:
+class SiteController:
     def __init__(self, inputs: Inputs, links: Links, sends: bool, expects_plans: bool, memory: Memory, now_s: float):
         self.links, self.sends, self.timing, self._expects_plans = links, sends, links.timing, expects_plans
         self._take(inputs)
@@ -48,8 +48,8 @@ class Keeper:
         self.channels = Channels(inputs, links)
         self.journal = Journal(self.channels, timeline.start_s, timeline.step_s, self.timing.meter_timeout_s)
         rated_kw = dict(zip(self.paths[e.chargers], e.rated_kw[e.chargers].tolist(), strict=True))
-        memory.book.cycles = [one for one in memory.book.cycles if one.path in links.programmes]
-        self.books = Bookkeeper(memory.book, timeline, rated_kw, self.timing.charger_timeout_s)
+        memory.ledger.cycles = [one for one in memory.ledger.cycles if one.path in links.programmes]
+        self.tracker = SessionTracker(memory.ledger, timeline, rated_kw, self.timing.charger_timeout_s)
         self._told_before = memory.told_safe_kw
         told_safe_kw = np.array([memory.told_safe_kw.get(path, np.nan) for path in self.paths], float)
         self.grants = Grants(e, self.timing, told_safe_kw, now_s)
@@ -62,15 +62,19 @@ class Keeper:
         self._outputs = {inputs.devices.paths[device] for device in inputs.models[GENERATOR].device}
         self._currents_a: dict[str, dict[str, float]] = {}
         self._idle_since_s: dict[int, float] = {}
-        self._ranges = Offers()
-        self._at_faulty: set[int] = set()  # the stays that rest because of their chargers
+        self._ranges = WakeUpOffers()
+        self._at_faulty: set[int] = set()  # the sessions that rest because of their chargers
         self._stored: tuple[int, Floats] = -1, np.empty(0)
         self._shared: tuple[tuple[object, ...], Sharing] | None = None
         self._asked_s = np.full(len(e.device), -np.inf)
 
     def _take(self, inputs: Inputs) -> None:
         connected = self.links.applied_to(inputs, at_full_power=True)
-        self.equipment, self.inputs, self._table = Equipment.of(connected, self.links), connected, StayTable(connected)
+        self.equipment, self.inputs, self._table = (
+            Equipment.of(connected, self.links),
+            connected,
+            SessionTable(connected),
+        )
 
     def rebase(self, inputs: Inputs) -> None:
         """The same site from the same start, reaching further ahead."""
@@ -83,7 +87,8 @@ class Keeper:
         """In shadow nothing is sent, so the devices still fall back to what they were told before."""
         told = zip(self.paths, self.grants.told_safe_kw.tolist(), strict=True)
         return Memory(
-            self.books.book, {path: kw for path, kw in told if not math.isnan(kw)} if self.sends else self._told_before
+            self.tracker.ledger,
+            {path: kw for path, kw in told if not math.isnan(kw)} if self.sends else self._told_before,
         )
 
     def step_at(self, time_s: float) -> int:
@@ -101,16 +106,16 @@ class Keeper:
             value = -value if path in self._outputs else value
             self.journal.note(self.channels.number[path, quantity], time_s, value)
             if quantity == "power" and path in self.rows:
-                self.steering.draws.note(self.rows[path], time_s, value)
+                self.steering.readings.note(self.rows[path], time_s, value)
                 if (held := self.channels.number.get((path, "held"))) is not None:
                     self.journal.note(held, time_s, self.sends and self.steering.is_at_cap(self.rows[path], time_s))
         elif quantity == "power":
             self._draw(self.rows[path], time_s, max(value, 0))
-            self.books.draw(path, time_s, value, has_counter)
+            self.tracker.draw(path, time_s, value, has_counter)
         elif quantity == "energy":
-            return self.books.count(path, time_s, value)
+            return self.tracker.count(path, time_s, value)
         elif quantity == "plugged":
-            if bool(value) != (path in self.books.open):
+            if bool(value) != (path in self.tracker.open):
                 (self.arrive if value else self.leave)(path, time_s)
         elif quantity == "soc":
             self._take_soc(path, time_s, value)
@@ -118,16 +123,16 @@ class Keeper:
             self._currents_a.setdefault(path, {})[quantity] = value
         return False
 
-    def arrive(self, path: str, time_s: float, counter_kwh: float | None = None) -> Stay:
+    def arrive(self, path: str, time_s: float, counter_kwh: float | None = None) -> LiveSession:
         self.leave(path, time_s, counter_kwh)
         self._unplugged(path, time_s)
-        return self.books.arrive(path, time_s, counter_kwh)
+        return self.tracker.arrive(path, time_s, counter_kwh)
 
     def leave(self, path: str, time_s: float, counter_kwh: float | None = None) -> None:
-        if path in self.books.open and self.links.parts[path].ocpp:
+        if path in self.tracker.open and self.links.parts[path].ocpp:
             self.grants.forget(self.rows[path])
         self._unplugged(path, time_s)
-        self.books.leave(path, time_s, counter_kwh)
+        self.tracker.leave(path, time_s, counter_kwh)
 
     def _unplugged(self, path: str, time_s: float) -> None:
         self._currents_a.pop(path, None)
@@ -135,46 +140,46 @@ class Keeper:
             self._draw(self.rows[path], time_s, 0.0)
 
     def _draw(self, row: int, time_s: float, power_kw: float) -> None:
-        draws = self.steering.draws
-        if time_s >= draws.time_s[row] and (more_kw := power_kw - draws.power_kw[row]):
+        readings = self.steering.readings
+        if time_s >= readings.time_s[row] and (more_kw := power_kw - readings.power_kw[row]):
             for channel in self.channels.meters[self.inputs.tree.lineages[self.equipment.group[row]], 0].tolist():
                 self.journal.switch(channel, time_s, more_kw)
-        draws.note(row, time_s, power_kw)
+        readings.note(row, time_s, power_kw)
 
     def _take_soc(self, path: str, time_s: float, soc: float) -> None:
-        link, stay = self.links.parts[path], self.books.open.get(path)
-        if stay and link.car_capacity_kwh and stay.need.source != "driver":
+        link, session = self.links.parts[path], self.tracker.open.get(path)
+        if session and link.car_capacity_kwh and session.need.source != "driver":
             lack_kwh = max(link.target_soc - soc, 0) * link.car_capacity_kwh / self._table.chargers[path].efficiency
-            need_kwh = stay.energy_kwh(time_s, self.timing.charger_timeout_s) + lack_kwh
-            if stay.need.source != "car" or abs(need_kwh - stay.need.energy_kwh) > 0.02 * link.car_capacity_kwh:
-                self.books.state(path, Need(stay.need.departure_s, need_kwh, "car", time_s))
+            need_kwh = session.energy_kwh(time_s, self.timing.charger_timeout_s) + lack_kwh
+            if session.need.source != "car" or abs(need_kwh - session.need.energy_kwh) > 0.02 * link.car_capacity_kwh:
+                self.tracker.state(path, Need(session.need.departure_s, need_kwh, "car", time_s))
 
     def tick(self, now_s: float) -> list[Command]:
-        e, step, plan, draws = self.equipment, self.step_at(now_s), self.plan_at(now_s), self.steering.draws
+        e, step, plan, readings = self.equipment, self.step_at(now_s), self.plan_at(now_s), self.steering.readings
         is_wanted, overdue = ~e.mask(e.chargers), 0
         start_s, step_s = self.inputs.timeline.start_s, self.inputs.timeline.step_s
         for row in range(e.chargers.start, e.chargers.stop):
-            if stay := self.books.open.get(self.paths[row]):
-                done_kwh = stay.energy_kwh(now_s, self.timing.charger_timeout_s)
-                is_wanted[row] = stay.need.source == "habit" or done_kwh < stay.need.energy_kwh - 1e-3
-                is_wanted[row] &= stay.is_allowed
-                overdue += stay.need.departure_s <= now_s
+            if session := self.tracker.open.get(self.paths[row]):
+                done_kwh = session.energy_kwh(now_s, self.timing.charger_timeout_s)
+                is_wanted[row] = session.need.source == "habit" or done_kwh < session.need.energy_kwh - 1e-3
+                is_wanted[row] &= session.is_allowed
+                overdue += session.need.departure_s <= now_s
             elif self.grants.is_linked[row] and self.links.parts[self.paths[row]].ocpp:
-                draws.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
+                readings.note(row, now_s - self.timing.meter_timeout_s, 0.0)  # with no transaction it reports nothing
         self._learn(now_s)
         offered = self._offers_due(now_s)
         ahead = self.step_at(now_s + self.timing.follow_s + 1)
         quarter = 4 * (now_s - start_s) // step_s  # a car that was kept waiting catches up
-        running_kw = self.grants.limit_kw * (e.mask(e.appliances) & (draws.power_kw > RUNNING_KW))
-        of_cars = self.books.version, overdue, offered, is_wanted.tobytes()
+        running_kw = self.grants.limit_kw * (e.mask(e.appliances) & (readings.power_kw > RUNNING_KW))
+        of_cars = self.tracker.version, overdue, offered, is_wanted.tobytes()
         key = step, ahead, id(plan), quarter, of_cars, running_kw.tobytes()
         if self._shared is None or self._shared[0] != key:
-            stays = sorted(self.books.open.values(), key=lambda stay: stay.arrival_s)
-            own_plan = plan.for_stays([stay.id for stay in stays]) if plan else None
+            sessions = sorted(self.tracker.open.values(), key=lambda session: session.arrival_s)
+            own_plan = plan.for_sessions([session.id for session in sessions]) if plan else None
             waits = not plan or plan.waits
-            cars = car_wishes(self.inputs, e, self._table, stays, own_plan, waits, offered, step, now_s)
+            cars = car_setpoints(self.inputs, e, self._table, sessions, own_plan, waits, offered, step, now_s)
             if e.heaters.start < len(e.device):
-                asked = with_cycles(self.inputs, self.books.book.cycles)
+                asked = with_cycles(self.inputs, self.tracker.ledger.cycles)
                 cars = with_loads(cars, asked, e, own_plan, self._measured_kw(step), running_kw)
             self._shared = key, Sharing(self.inputs, e, cars, own_plan, step, ahead)
         sharing, self.steering.lacks_plan = self._shared[1], self._expects_plans and not plan
@@ -186,7 +191,7 @@ class Keeper:
             lacks_plan = self.steering.lacks_plan and now_s - self._began_s > self.inputs.timeline.step_s
             found += troubles(self.inputs, e, self.steering, step, lacks_plan, now_s)
             for path in (self.paths[row] for row in np.flatnonzero(self.grants.keeps_limit)):
-                found.append(without_fallback(path, self.books.book.sockets[path].dialect, now_s))
+                found.append(without_fallback(path, self.tracker.ledger.sockets[path].dialect, now_s))
         self.alerts = carried_on(self.alerts, found)
         return commands
 
@@ -211,23 +216,23 @@ class Keeper:
         ask_s = changed_s + np.where(now_s >= changed_s + follow_s, follow_s, follow_s / 2)
         due = self.steering.is_moving & (self._asked_s < ask_s) & (now_s >= ask_s)
         self._asked_s[due] = now_s
-        return [self.paths[row] for row in np.flatnonzero(due) if self.sends and self.paths[row] in self.books.open]
+        return [self.paths[row] for row in np.flatnonzero(due) if self.sends and self.paths[row] in self.tracker.open]
 
     def observed(self, steps: int) -> Observed:
         """The run's first steps, as far as is known now."""
         steps, timeline = min(steps, MAX_RUN_STEPS), self.inputs.timeline
         end_s = timeline.start_s + steps * timeline.step_s
-        stays = [
-            stay
-            for stay in self.books.book.stays.values()
-            if stay.path in self._table.chargers
-            and not stay.is_turned_away
-            and stay.arrival_s <= end_s
-            and (stay.left_s or math.inf) > timeline.start_s
+        sessions = [
+            session
+            for session in self.tracker.ledger.sessions.values()
+            if session.path in self._table.chargers
+            and not session.is_turned_away
+            and session.arrival_s <= end_s
+            and (session.left_s or math.inf) > timeline.start_s
         ]
-        stays.sort(key=lambda stay: stay.arrival_s)
+        sessions.sort(key=lambda session: session.arrival_s)
         return Observed(
-            self.links, self.journal.means(steps), stays, self.books.standing(end_s), self.books.book.cycles
+            self.links, self.journal.means(steps), sessions, self.tracker.standing(end_s), self.tracker.ledger.cycles
         )
 
     def _stored_kwh(self, step: int) -> Floats:
@@ -237,38 +242,42 @@ class Keeper:
         return self._stored[1]
 
     def _offers_due(self, now_s: float) -> frozenset[int]:
-        resting = [stay for stay in self.books.open.values() if stay.is_full and stay.id not in self._at_faulty]
+        resting = [
+            session for session in self.tracker.open.values() if session.is_full and session.id not in self._at_faulty
+        ]
         return self._ranges.due([(one, self.grants.limit_kw[self.rows[one.path]] > IDLE_KW) for one in resting], now_s)
 
     def _learn(self, now_s: float) -> None:
         """What a car makes of its limit: how many phases it uses, whether it takes less, and whether it is full."""
         e, grants, steering = self.equipment, self.grants, self.steering
-        is_settled = steering.draws.time_s >= grants.changed_s + self.timing.follow_s
+        is_settled = steering.readings.time_s >= grants.changed_s + self.timing.follow_s
         is_settled &= grants.in_force(now_s) & ~steering.is_ignoring
-        for path, stay in self.books.open.items():
-            row, before = self.rows[path], (stay.phase_count, stay.max_kw, stay.is_full)
+        for path, session in self.tracker.open.items():
+            row, before = self.rows[path], (session.phase_count, session.max_kw, session.is_full)
             lines = len(self._table.chargers[path].phases)
             loaded = sum(amps > _CURRENT_A for amps in self._currents_a.get(path, {}).values())
             if loaded and lines == 3:
-                stay.phase_count = max(
-                    stay.phase_count or 0, 1 if loaded == 2 and self._table.chargers[path].is_it else loaded
+                session.phase_count = max(
+                    session.phase_count or 0, 1 if loaded == 2 and self._table.chargers[path].is_it else loaded
                 )
-            if stay.power_kw > IDLE_KW or stay.id in self._at_faulty:
-                stay.is_full = False
-                self._idle_since_s.pop(stay.id, None)
-                self._at_faulty.discard(stay.id)
-            if stay.power_kw <= IDLE_KW and (status := self.statuses.get(path)) and status.is_faulty:
-                stay.is_full = True
-                self._at_faulty.add(stay.id)
-            elif self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and not stay.is_paused:
+            if session.power_kw > IDLE_KW or session.id in self._at_faulty:
+                session.is_full = False
+                self._idle_since_s.pop(session.id, None)
+                self._at_faulty.discard(session.id)
+            if session.power_kw <= IDLE_KW and (status := self.statuses.get(path)) and status.is_faulty:
+                session.is_full = True
+                self._at_faulty.add(session.id)
+            elif self.sends and is_settled[row] and grants.limit_kw[row] > IDLE_KW and not session.is_paused:
                 share = self.share(row)
                 amp_kw, limit_kw = e.amp_kw[row] * share, grants.limit_kw[row] * share
-                if stay.power_kw <= IDLE_KW:
-                    stay.is_full = now_s - self._idle_since_s.setdefault(stay.id, now_s) >= _FULL_AFTER_S
-                elif stay.power_kw > limit_kw - amp_kw:
-                    stay.max_kw = None if limit_kw >= (stay.max_kw or 0) - amp_kw else stay.max_kw
+                if session.power_kw <= IDLE_KW:
+                    session.is_full = now_s - self._idle_since_s.setdefault(session.id, now_s) >= _FULL_AFTER_S
+                elif session.power_kw > limit_kw - amp_kw:
+                    session.max_kw = None if limit_kw >= (session.max_kw or 0) - amp_kw else session.max_kw
                 # Without currents, a car on one phase of three looks like one that takes less.
-                elif (loaded or lines < 3) and stay.power_kw + 3 * amp_kw < min(limit_kw, stay.max_kw or math.inf):
-                    stay.max_kw = stay.power_kw + 2 * amp_kw
-            if before != (stay.phase_count, stay.max_kw, stay.is_full):
-                self.books.touch(stay)
+                elif (loaded or lines < 3) and session.power_kw + 3 * amp_kw < min(
+                    limit_kw, session.max_kw or math.inf
+                ):
+                    session.max_kw = session.power_kw + 2 * amp_kw
+            if before != (session.phase_count, session.max_kw, session.is_full):
+                self.tracker.touch(session)

@@ -13,7 +13,7 @@ from websockets.frames import Opcode
 Payload = dict[str, Any]
 
 
-class Wire:
+class ChargerSocket:
     def __init__(self, habits: frozenset[str], obey: Callable[[str, Payload], Payload | None]) -> None:
         """`obey` answers a call, or gives None for one that the charger does not know."""
         self._habits, self._obey, self._calls = habits, obey, 0

@@ -7,12 +7,12 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
-from gridhood.live.equipment import Equipment, peak_cells, rated_output_kw
+from gridhood.live.equipment import Equipment, peak_flows, rated_output_kw
 from gridhood.live.journal import Channels, Journal
 from gridhood.scenario.inputs import Inputs
 
 
-class Draws:
+class DeviceReadings:
     """The steered devices' own readings, with the range that they have spanned since the meters were last read."""
 
     def __init__(self, count: int) -> None:
@@ -34,14 +34,14 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Metered:
+class MeterReadings:
     """One look at the meters."""
 
-    cells: Floats  # [group, cell], NaN where there is no fresh reading
-    is_silent: Bools  # [group, cell]: there should be one
+    flows: Floats  # [group, quantity], NaN where there is no fresh reading
+    is_silent: Bools  # [group, quantity]: there should be one
     oldest_s: Floats  # by group: of the fresh readings at and above it
-    others: Floats  # [group, cell]: its own devices that are not steered, as measured or else at their worst
-    least: Floats  # [group, cell]: the lowest that all such devices below it can come to
+    others: Floats  # [group, quantity]: its own devices that are not steered, as measured or else at their worst
+    least: Floats  # [group, quantity]: the lowest that all such devices below it can come to
 
 
 class Meters:
@@ -49,7 +49,7 @@ class Meters:
         self._tree, self._channels, self._equipment = inputs.tree, channels, equipment
         loads, generators, per_kw = inputs.models[LOAD], inputs.models[GENERATOR], equipment.per_kw
         is_read, firm = channels.has(channels.power[loads.device]), ~generators.curtailable
-        self._unread = peak_cells(inputs, per_kw, ~is_read, with_subgroups=False)
+        self._unread = peak_flows(inputs, per_kw, ~is_read, with_subgroups=False)
         self._device = np.append(loads.device[is_read], generators.device[firm])
         self._group = inputs.devices.group[self._device]
         self._worst_kw = np.append(np.nanmax(loads.power_kw[is_read], axis=1, initial=0), np.zeros(firm.sum()))
@@ -58,18 +58,18 @@ class Meters:
         least_kw[generators.device[firm]] = -rated_output_kw(inputs)[firm]
         self._least = self._tree.totals_of(inputs.devices.group, per_kw * least_kw[:, None])
 
-    def look(self, journal: Journal, now_s: float) -> Metered:
+    def look(self, journal: Journal, now_s: float) -> MeterReadings:
         fresh, numbers, tree = journal.fresh(now_s), self._channels.meters, self._tree
-        cells, read_kw = fresh[numbers], fresh[self._channels.power[self._device]]
-        oldest_s = tree.lowest_above(np.where(np.isnan(cells), np.inf, journal.time_s[numbers]).min(axis=1))
+        flows, read_kw = fresh[numbers], fresh[self._channels.power[self._device]]
+        oldest_s = tree.lowest_above(np.where(np.isnan(flows), np.inf, journal.time_s[numbers]).min(axis=1))
         others = self._unread.copy()
         worst_kw = np.where(np.isnan(read_kw), self._worst_kw, read_kw)
         np.add.at(others, self._group, self._equipment.per_kw[self._device] * worst_kw[:, None])
-        is_silent = np.isnan(cells) & self._channels.has(numbers)
-        return Metered(cells, is_silent, np.minimum(oldest_s, now_s), others, self._least)
+        is_silent = np.isnan(flows) & self._channels.has(numbers)
+        return MeterReadings(flows, is_silent, np.minimum(oldest_s, now_s), others, self._least)
 
     def filled(self, known: Floats, own: Floats, at_least: Floats | None = None) -> Floats:
-        """[group, cell]: `known` where that is a number, and elsewhere `own` plus the totals of the subgroups."""
+        """[group, quantity]: `known` where that is a number, and elsewhere `own` plus the totals of the subgroups."""
         tree, totals = self._tree, own.copy()
         for depth, level in reversed(list(enumerate(tree.levels))):
             summed = totals[level] if at_least is None else np.fmax(totals[level], at_least[level])

@@ -16,7 +16,7 @@ HANDOVER_S = 120  # a limit rises this long after another has fallen, since the 
 _SHORTEST_TURN_S = 3600
 
 
-def parting_limits(e: Equipment, fallback: Fallback, is_fixed: Bools, most_periods: Floats) -> dict[int, Day]:
+def offline_limits(e: Equipment, fallback: Fallback, is_fixed: Bools, most_periods: Floats) -> dict[int, Day]:
     """By row, for the chargers that are not `is_fixed` at what they hold. One with a single period takes no turns."""
     rows = np.flatnonzero(e.mask(e.chargers) & ~is_fixed).tolist()
     fixed_kw = np.where(is_fixed, fallback.left_kw, e.safe_kw * e.is_safe_given)
@@ -32,21 +32,21 @@ def parting_limits(e: Equipment, fallback: Fallback, is_fixed: Bools, most_perio
 
 def _turns(e: Equipment, fallback: Fallback, fixed_kw: Floats, rows: list[int], can_turn: Bools) -> list[Floats]:
     """Sets of limits that each fit together, and between them give each charger a turn if anything can."""
-    least_kw, deal = np.maximum(e.min_kw, e.amp_kw), fallback.deal(fixed_kw)
-    deal.share(rows)
-    if deal.kw[rows].all():
-        return [deal.kw]
-    deal = fallback.deal(fixed_kw)
-    waiting = takers = [row for row in rows if can_turn[row] and deal.fits(row, least_kw[row])]
+    least_kw, allocation = np.maximum(e.min_kw, e.amp_kw), fallback.allocation(fixed_kw)
+    allocation.share(rows)
+    if allocation.kw[rows].all():
+        return [allocation.kw]
+    allocation = fallback.allocation(fixed_kw)
+    waiting = takers = [row for row in rows if can_turn[row] and allocation.fits(row, least_kw[row])]
     for row in (row for row in rows if not can_turn[row]):  # its minimum for good, unless that leaves no turn to give
-        if deal.raise_to(row, least_kw[row]) and not all(deal.fits(one, least_kw[one]) for one in takers):
-            deal.raise_to(row, 0)
+        if allocation.raise_to(row, least_kw[row]) and not all(allocation.fits(one, least_kw[one]) for one in takers):
+            allocation.raise_to(row, 0)
     if not takers:
-        deal.share(rows)
-        return [deal.kw]
+        allocation.share(rows)
+        return [allocation.kw]
     turns = []
     while waiting:
-        turn = fallback.deal(deal.kw)
+        turn = fallback.allocation(allocation.kw)
         turn.share(waiting + [row for row in takers if row not in waiting])
         turns.append(turn.kw)
         waiting = [row for row in waiting if not turn.kw[row]]

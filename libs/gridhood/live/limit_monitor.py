@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.devices.generator.kind import GENERATOR
-from gridhood.live.equipment import limit_cells
-from gridhood.live.feed_in import export_limit_cells
+from gridhood.live.equipment import import_limits
+from gridhood.live.flows import export_limits
 from gridhood.live.links import Timing
 from gridhood.live.plant import Plant
 
@@ -26,7 +26,7 @@ class Excess:
     worst: float = 0.0  # in kW, or in A on a line
 
 
-class Fuses:
+class LimitMonitor:
     def __init__(self, plant: Plant, timing: Timing) -> None:
         self._plant, self._timing = plant, timing
         self.excesses: list[Excess] = []
@@ -36,10 +36,10 @@ class Fuses:
     def watch(self, seconds: float, is_cut_off: bool) -> None:
         """The plant stays as it is for this long. `is_cut_off`: the bridge is down, or cannot reach some chargers."""
         plant, tree, timing = self._plant, self._plant.inputs.tree, self._timing
-        limit = np.hstack([cells(tree, plant.step, plant.step + 1) for cells in (limit_cells, export_limit_cells)])
-        generators, drawn, firm_kw = plant.inputs.models[GENERATOR], plant.cells(plant.power_kw), plant.fixed_kw.copy()
+        limit = np.hstack([flows(tree, plant.step, plant.step + 1) for flows in (import_limits, export_limits)])
+        generators, drawn, firm_kw = plant.inputs.models[GENERATOR], plant.flows(plant.power_kw), plant.fixed_kw.copy()
         firm_kw[generators.device[generators.curtailable]] = 0  # what can be curtailed is no excuse for an export
-        flowing, fixed = np.hstack([drawn, -drawn]), np.hstack([plant.cells(plant.fixed_kw), -plant.cells(firm_kw)])
+        flowing, fixed = np.hstack([drawn, -drawn]), np.hstack([plant.flows(plant.fixed_kw), -plant.flows(firm_kw)])
         self.fixed_over_s += seconds * bool((fixed > limit + _NOTICEABLE).any())
         limit = np.maximum(limit, fixed)
         over, before, self._open = flowing - limit, self._open, {}

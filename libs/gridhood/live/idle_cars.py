@@ -1,27 +1,29 @@
 """Cars that take nothing. One that is held at zero cannot ask for power again, so it is offered some now and then."""
 
-from gridhood.live.stays import Stay
+from gridhood.live.sessions import LiveSession
 
 _OFFER_S, _EVERY_S = 60, 900
 _BARELY_KWH = 1.0
 
 
-class Offers:
+class WakeUpOffers:
     def __init__(self) -> None:
-        # By stay:
+        # By session:
         self._began_s: dict[int, float] = {}  # since when it has been offered power without a break
         self._declined_s: dict[int, float] = {}  # when it had last let a whole offer pass
 
-    def due(self, resting: list[tuple[Stay, bool]], now_s: float) -> frozenset[int]:
-        """The stays whose turn it is, of these that rest and are offered power or not.
+    def due(self, resting: list[tuple[LiveSession, bool]], now_s: float) -> frozenset[int]:
+        """The sessions whose turn it is, of these that rest and are offered power or not.
 
         A car that has charged without a stated need is taken to be full, and not to wait for a timer of its own.
         """
-        self._began_s = {stay.id: self._began_s.get(stay.id, now_s) for stay, is_offered in resting if is_offered}
+        self._began_s = {
+            session.id: self._began_s.get(session.id, now_s) for session, is_offered in resting if is_offered
+        }
         self._declined_s = {
-            stay.id: self._declined_s.get(stay.id, now_s)
-            for stay, _ in resting
-            if stay.need.source != "habit" or stay.kwh[-1] < _BARELY_KWH
+            session.id: self._declined_s.get(session.id, now_s)
+            for session, _ in resting
+            if session.need.source != "habit" or session.kwh[-1] < _BARELY_KWH
         }
         for id in self._declined_s.keys() & self._began_s.keys():
             if now_s - self._began_s[id] >= _OFFER_S:

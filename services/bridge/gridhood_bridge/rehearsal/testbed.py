@@ -11,7 +11,7 @@ from gridhood_bridge.live import keys
 from gridhood_bridge.live.access import new_password
 from gridhood_bridge.live.brokers import Broker
 from gridhood_bridge.live.central import Central, OcppSettings
-from gridhood_bridge.live.mqtt import Line, Mqtt, client_for
+from gridhood_bridge.live.mqtt import BrokerConnection, Mqtt, client_for
 from gridhood_bridge.live.site import LiveSite
 from gridhood_bridge.live.store import Setup
 from gridhood_bridge.rehearsal.chargers import TAG, Charger
@@ -26,7 +26,7 @@ from gridhood_kit.settings import Settings
 PATIENCE_S = 600.0  # of real time, which has no bearing on what happens
 
 
-class Stage:
+class Testbed:
     def __init__(self, plant: Plant, setup: Setup, broker: Broker, folder: Path, habits: Sequence[str] = ()) -> None:
         self._plant, self._setup, self._broker, paths = plant, setup, broker, plant.inputs.devices.paths
         identities = {path: link.ocpp for path, link in setup.links.parts.items() if link.ocpp}
@@ -43,7 +43,7 @@ class Stage:
         self.site: LiveSite | None = None
         self.commands = self._sent_by_mqtt = 0
 
-    async def __aenter__(self) -> "Stage":
+    async def __aenter__(self) -> "Testbed":
         try:
             client = await self._whole.enter_async_context(client_for(self._broker, PATIENCE_S))
             await client.subscribe("set/#")
@@ -79,8 +79,8 @@ class Stage:
         self.site = bridge.sites.owned[id]
         # Saving seldom is quicker, and leaves more to be made good after a crash.
         self.site.ownership_s = SHORTEST_S - 10
-        self._line: Line = mqtt.lines[self.site][BROKER]
-        await _until(lambda: self._line.client is not None, self._line.changed)
+        self._connection: BrokerConnection = mqtt.connections[self.site][BROKER]
+        await _until(lambda: self._connection.client is not None, self._connection.changed)
         await self.connect(self.chargers)
 
     async def kill_bridge(self) -> None:
@@ -116,9 +116,9 @@ class Stage:
             await self._settle()
             await self._hear(False)
         if is_meter_time and self.site:
-            expected = self._line.received
+            expected = self._connection.received
             expected += await self.devices.publish()
-            await _until(lambda: self._line.received >= expected, self._line.changed)
+            await _until(lambda: self._connection.received >= expected, self._connection.changed)
         return speaking or is_meter_time
 
     async def _hear(self, may_sample: bool) -> bool:
@@ -136,7 +136,7 @@ class Stage:
             await site.save()
         commands = site.tick()
         self.commands += len(commands)
-        self._sent_by_mqtt += sum(bool(site.keeper.links.parts[command.path].mqtt) for command in commands)
+        self._sent_by_mqtt += sum(bool(site.controller.links.parts[command.path].mqtt) for command in commands)
         if site.exchanges:
             await self._settle()
             await _until(lambda: self.devices.received >= self._sent_by_mqtt, self.devices.changed)

@@ -5,7 +5,6 @@ import json
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from gridhood.control.external import outlook_for
 from gridhood.control.plan import Plan, PlanRequest
@@ -26,11 +25,9 @@ from gridhood_kit.events.base import decode
 from gridhood_kit.events.internal import PlanReady, PlanRequested
 from gridhood_kit.events.public import RunUpdated
 from gridhood_kit.runs import ENDED
+from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Transaction
-
-if TYPE_CHECKING:
-    from gridhood_bridge.service import BridgeService
 
 
 @dataclass(frozen=True)
@@ -59,12 +56,12 @@ class ControllerAdapter(Adapter):
         return Transcript(self.service.database, turn.run_id, turn.spec.name)
 
 
-class Desk:
+class Dispatcher:
     """It is there even with every adapter off, so that a run which needs one fails with the reason."""
 
-    def __init__(self, service: "BridgeService") -> None:
+    def __init__(self, service: Service, adapters: dict[str, Adapter]) -> None:
         self._service = service
-        self._adapters = {name: one for name, one in service.adapters.items() if isinstance(one, ControllerAdapter)}
+        self._adapters = {name: one for name, one in adapters.items() if isinstance(one, ControllerAdapter)}
         self._last: LruCache[str, tuple[PlanRequested, PlanReady]] = LruCache(1000)
         self._batches: LruCache[str, list[str]] = LruCache(100)
         self._has_ended: LruCache[str, bool] = LruCache(10_000)

@@ -19,7 +19,7 @@ def levels_up_to(highest: str) -> list[int]:
     return sorted({*range(1, min(top, half) + 1), *range(max(top - half, 0) + 1, top + 1)}, reverse=True)
 
 
-async def clear_leftovers(charger: Endpoint) -> bool:
+async def clear_foreign_profiles(charger: Endpoint) -> bool:
     """Says whether the charger has answered for every level."""
     for level in levels_up_to(await charger.setting("ChargeProfileMaxStackLevel")):
         for purpose in _PURPOSES:

@@ -23,13 +23,13 @@ from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.forecasting.issues import ISSUES_PER_BATCH, ForecastBatch, Issuer, batch_of, issue_steps
 from gridhood.live.commanded import heaters_ahead, run_starts
-from gridhood.live.equipment import cells_per_kw
+from gridhood.live.equipment import flow_per_kw
 from gridhood.live.journal import Channels
 from gridhood.live.links import Links
 from gridhood.live.payers import with_payers
 from gridhood.live.requests import Booking, Cycle, with_cycles
-from gridhood.live.sessions import StayTable
-from gridhood.live.stays import Stay
+from gridhood.live.session_table import SessionTable
+from gridhood.live.sessions import LiveSession
 from gridhood.network.surges import no_surges
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.meter_memory import remember
@@ -45,7 +45,7 @@ _CURTAILED = "Curtailed energy is an estimate: the scenario's output less the me
 class Observed:
     links: Links
     means: Floats  # as Journal.means gives them
-    stays: list[Stay]  # in order of arrival
+    sessions: list[LiveSession]  # in order of arrival
     bookings: list[Booking] = field(default_factory=list)  # those that stand at the end of the steps
     cycles: list[Cycle] = field(default_factory=list)
 
@@ -55,11 +55,11 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Account:
-    inputs: Inputs  # with the measured past and the real stays
+class StateEstimate:
+    inputs: Inputs  # with the measured past and the real sessions
     steps: Steps
     site_state: SiteState
-    stay_ids: Ints
+    session_ids: Ints
     is_known: Bools  # [step, device]: measured, or a load's share of what a meter showed
 
     def readings_kw(self, first: int) -> dict[int, list[float | None]]:
@@ -70,20 +70,22 @@ class Account:
         return {device: values[:, device].tolist() for device in devices if self.is_known[first:, device].any()}
 
 
-def account(base: Inputs, seen: Observed) -> Account:
+def estimate_state(base: Inputs, seen: Observed) -> StateEstimate:
     """`base` is the scenario over the run's time. If that ends with the observed steps, so has the run."""
     inputs, timeline, count = with_cycles(seen.links.applied_to(base), seen.cycles), base.timeline, seen.steps
     channels, edges_s = Channels(inputs, seen.links), timeline.edges_s()[: count + 1].astype(float)
-    table, has_ended = StayTable(inputs), count == timeline.steps
-    stay_kwh = np.array([_by_step(stay, edges_s, seen.links) for stay in seen.stays]).reshape(len(seen.stays), count)
-    delivered_kwh = stay_kwh.sum(axis=1)
-    sessions = table.sessions(seen.stays, delivered_kwh, edges_s[-1], has_ended)
-    device_kw, warnings = _device_kw(inputs, channels, seen.means[:-1], sessions, stay_kwh)
+    table, has_ended = SessionTable(inputs), count == timeline.steps
+    session_kwh = np.array([_by_step(session, edges_s, seen.links) for session in seen.sessions]).reshape(
+        len(seen.sessions), count
+    )
+    delivered_kwh = session_kwh.sum(axis=1)
+    sessions = table.sessions(seen.sessions, delivered_kwh, edges_s[-1], has_ended)
+    device_kw, warnings = _device_kw(inputs, channels, seen.means[:-1], sessions, session_kwh)
     stored_kwh = _stored_kwh(inputs, seen.means[:, channels.soc[inputs.models[BATTERY].device]])
     held = np.nan_to_num(seen.means[:-1, channels.held])
     curtailed_kw = _curtailed_kw(inputs, device_kw, held)
     warnings += [_CURTAILED] * bool(curtailed_kw.any())
-    inputs = with_payers(_with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0]), seen.stays)
+    inputs = with_payers(_with_past(inputs, device_kw, curtailed_kw, sessions, stored_kwh[0]), seen.sessions)
     inputs = _with_bookings(inputs, table, [] if has_ended else seen.bookings, count)
     read_kw = seen.means[:-1, channels.power]
     (ahead_kwh, short_kwh), run_start = heaters_ahead(inputs, read_kw), run_starts(inputs, read_kw)
@@ -92,7 +94,7 @@ def account(base: Inputs, seen: Observed) -> Account:
             inputs.models[APPLIANCE].profile_kw(run).sum() * timeline.step_h
         )
 
-    is_gone = np.array([has_ended or (stay.left_s or np.inf) <= edges_s[-1] for stay in seen.stays], bool)
+    is_gone = np.array([has_ended or (session.left_s or np.inf) <= edges_s[-1] for session in seen.sessions], bool)
     gone, here, zeros, none = np.flatnonzero(is_gone), np.flatnonzero(~is_gone), np.zeros(count), np.empty(0)
     steps = Steps(
         first=0,
@@ -114,7 +116,7 @@ def account(base: Inputs, seen: Observed) -> Account:
         gap=none,
         warnings=warnings,
     )
-    starts = np.array([seen.stays[stay].starts for stay in here], float)
+    starts = np.array([seen.sessions[session].starts for session in here], float)
     cars = CarState(len(sessions), here, delivered_kwh[here], delivered_kwh[here], starts)
     site_state = replace(SiteState.at(inputs), step=count)
     measured = {
@@ -128,7 +130,9 @@ def account(base: Inputs, seen: Observed) -> Account:
     is_metered = ~np.isnan(seen.means[:-1, channels.meters[0, :1]]) & np.isin(inputs.devices.types, "load")
     # A capped generator's reading says nothing of the weather, so later forecasts must not learn from it.
     is_known = (is_metered | ~np.isnan(seen.means[:-1, channels.power])) & (held <= _BRIEFLY_SHARE)
-    return Account(inputs, steps, site_state, np.array([stay.id for stay in seen.stays], np.int64), is_known)
+    return StateEstimate(
+        inputs, steps, site_state, np.array([session.id for session in seen.sessions], np.int64), is_known
+    )
 
 
 def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:
@@ -138,23 +142,23 @@ def newest_forecasts(inputs: Inputs, step: int) -> ForecastBatch:
     return ForecastBatch(batch_of(timeline, step), np.broadcast_to(issue, (count, *issue.shape)))
 
 
-def _with_bookings(inputs: Inputs, table: StayTable, bookings: list[Booking], step: int) -> Inputs:
+def _with_bookings(inputs: Inputs, table: SessionTable, bookings: list[Booking], step: int) -> Inputs:
     """In place of the scenario's own, for a plan at that step."""
     bookings = [one for one in bookings if table.steps(one.arrival_s) < inputs.timeline.steps]
-    stays = Sessions.joined([table.booked(one, step) for one in bookings])
+    sessions = Sessions.joined([table.booked(one, step) for one in bookings])
     until = np.array([table.steps(one.until_s) for one in bookings])
-    return inputs.with_model(CHARGER, replace(inputs.models[CHARGER], bookings=stays, booked_until=until))
+    return inputs.with_model(CHARGER, replace(inputs.models[CHARGER], bookings=sessions, booked_until=until))
 
 
-def _by_step(stay: Stay, edges_s: Floats, links: Links) -> Floats:
-    booked_kwh = stay.booked_until(edges_s)
-    for edge in np.flatnonzero(edges_s > stay.times_s[-1]) if stay.left_s is None else ():
-        booked_kwh[edge] = stay.energy_kwh(edges_s[edge], links.timing.charger_timeout_s)
+def _by_step(session: LiveSession, edges_s: Floats, links: Links) -> Floats:
+    booked_kwh = session.booked_until(edges_s)
+    for edge in np.flatnonzero(edges_s > session.times_s[-1]) if session.left_s is None else ():
+        booked_kwh[edge] = session.energy_kwh(edges_s[edge], links.timing.charger_timeout_s)
     return np.diff(booked_kwh)
 
 
 def _device_kw(
-    inputs: Inputs, channels: Channels, means: Floats, sessions: Sessions, stay_kwh: Floats
+    inputs: Inputs, channels: Channels, means: Floats, sessions: Sessions, session_kwh: Floats
 ) -> tuple[Floats, list[str]]:
     """[step, device]. What a meter shows beyond the measured devices goes to the loads below it that have none."""
     tree, devices, count = inputs.tree, inputs.devices, len(means)
@@ -162,7 +166,7 @@ def _device_kw(
     stated_kw = np.zeros((count, len(devices.paths)))
     stated_kw[:, loads.device] = np.nan_to_num(inputs.period(loads.power_kw)[:, :count].T)
     stated_kw[:, generators.device] = -np.nan_to_num(inputs.period(generators.available_kw)[:, :count].T)
-    np.add.at(stated_kw.T, sessions.device, stay_kwh / inputs.timeline.step_h)
+    np.add.at(stated_kw.T, sessions.device, session_kwh / inputs.timeline.step_h)
     read_kw = means[:, channels.power]
     device_kw = np.where(np.isnan(read_kw), stated_kw, read_kw)
     is_open = np.isnan(read_kw) & np.isin(np.arange(len(devices.paths)), loads.device)
@@ -205,7 +209,7 @@ def _phase_a(inputs: Inputs, channels: Channels, means: Floats, device_kw: Float
     tree, group = inputs.tree, inputs.devices.group
     if not (phases := tree.phases):
         return np.empty((len(means), 0))
-    a_per_kw = cells_per_kw(tree, group, phases.wiring)[:, 1:]
+    a_per_kw = flow_per_kw(tree, group, phases.wiring)[:, 1:]
     summed_a = np.array(
         [tree.totals_of(group, device_kw.T * line[:, None])[phases.limited_groups] for line in a_per_kw.T]
     )
