@@ -1,5 +1,6 @@
 """A request for a plan, and the answer."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from gridhood.scenario.controllers import ControllerSpec
 @stored_as("plan_request")
 @dataclass(frozen=True)
 class PlanRequest:
+    """Asks a controller for a plan that starts from this state of the site."""
+
     controller: ControllerSpec
     site_state: SiteState
 
@@ -44,8 +47,15 @@ class Plan:
     asked_kw: Floats | None = None  # by device, for one step, from a user's own controller
     solve_seconds: float = 0.0
     fallback: bool = False
-    gap: float = 0.0
+    # Its cost in the whole program less a lower bound of that program. None where no bound in money is known, and
+    # infinite where another plan might meet more of a need.
+    gap: float | None = 0.0
+    methods: list[str] = field(default_factory=list)  # of `approximation.py`; none for the whole program's optimum
     warnings: list[str] = field(default_factory=list)
 
     def with_schedule(self, kind: Key[Any, Any, Any, Schedule], schedule: Schedule) -> "Plan":
         return replace(self, schedules=self.schedules.replaced(kind, schedule))
+
+    def approximated(self, method: str, gap: float | None) -> "Plan":
+        """A copy that names one more method. An infinite gap stays so."""
+        return replace(self, methods=[*self.methods, method], gap=self.gap if self.gap == math.inf else gap)

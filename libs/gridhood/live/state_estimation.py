@@ -114,6 +114,7 @@ def estimate_state(base: Inputs, seen: Observed) -> StateEstimate:
         solve_seconds=none,
         fallback=none.astype(np.int64),
         gap=none,
+        methods=[],
         warnings=warnings,
     )
     starts = np.array([seen.sessions[session].starts for session in here], float)

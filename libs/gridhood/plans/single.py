@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridhood.control.approximation import Approximations
 from gridhood.control.custom import Controller
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
-from gridhood.control.planners.optimal import Task, run_planner
-from gridhood.control.planners.path import columns_per_step
+from gridhood.control.planners.optimal import Task
+from gridhood.control.planners.path import columns_per_step, plan_horizon
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.site_state import SiteState
 from gridhood.core.arrays import Floats, Ints, spans
@@ -48,6 +49,7 @@ class PlanAnswer:
     expected_kpis: Kpis
     warnings: list[str]
     expected_cars: list[dict[str, Any]] = field(default_factory=list)  # those in the plan that nobody has stated
+    approximation: dict[str, Any] | None = None  # the methods and the gap, unless it is the whole program's optimum
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -55,6 +57,7 @@ class PlanAnswer:
             "power_kw": {path: values.tolist() for path, values in self.power_kw.items()},
             "expected_kpis": self.expected_kpis,
             "expected_cars": self.expected_cars,
+            "approximation": self.approximation,
             "warnings": self.warnings,
         }
 
@@ -83,7 +86,10 @@ class Solved:
         if cars := _expected_cars(planning, stop):
             wanted = f"{count(len(cars), 'expected car')} that need {sum(car['energy_kwh'] for car in cars):.1f} kWh"
             warnings.insert(0, f"The plan includes {wanted}, going by earlier days. No driver has stated that.")
-        return PlanAnswer(timeline.index(planning.horizon.first, stop), power_kw, expected, warnings, cars)
+        approximation = Approximations().add(self.plan.methods, [self.plan.gap]).to_json()
+        return PlanAnswer(
+            timeline.index(planning.horizon.first, stop), power_kw, expected, warnings, cars, approximation
+        )
 
 
 def plan_once(inputs: Inputs, query: PlanQuery, own: Controller | None = None) -> PlanAnswer:
@@ -114,7 +120,7 @@ def solve_from(inputs: Inputs, site_state: SiteState, query: PlanQuery, own: Con
     )
     if type_of(controller.type).planner is None:
         return Solved(planning, *rehearse(inputs, planning, controller, own))
-    planned = run_planner(Task(inputs, planning, controller))
+    planned = plan_horizon(Task(inputs, planning, controller, is_handed_out=True))
     if planned is None:
         plan, run_start, device_kw = rehearse(inputs, planning, ControllerSpec.model_validate("earliest"))
         warning = "The solver found no plan within its work limit, so this is the safe plan of `earliest`."

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridhood.control.approximation import Approximations
 from gridhood.core.arrays import Floats
 from gridhood.devices.appliance.stepper import skipped_cycles
 from gridhood.devices.battery.kind import BATTERY
@@ -45,6 +46,7 @@ class Ledger:
         self.plans = self.fallback_plans = 0
         self.skipped_runs: list[int] = []
         self._surges = [no_surges()]
+        self.approximations = Approximations()
         self.warnings: dict[str, None] = {}
         types = np.array(inputs.devices.types, str)
         self._of_kind = {kind: np.flatnonzero(types == kind) for kind in KINDS}
@@ -79,7 +81,8 @@ class Ledger:
         self.rescued_kwh += float(steps.rescued_kwh.sum())
         self._surges.append(steps.surges)
         self.solve_seconds += float(steps.solve_seconds.sum())
-        self.gap += float(steps.gap.sum())
+        self.gap += float(np.nansum(steps.gap))
+        self.approximations.add(steps.methods, steps.gap)
         self.plans += len(steps.fallback)
         self.fallback_plans += int(steps.fallback.sum())
         self.skipped_runs += skipped_cycles(steps.events).tolist()

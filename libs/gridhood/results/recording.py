@@ -86,6 +86,7 @@ def fold_run(
         "checks": [*found["checks"], *([] if inputs.is_measured else of_models)],
         "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *warnings],
         "floor_cost": floor,
+        "approximation": ledger.approximations.to_json(),
         "plans": ledger.plans,
         "solve_seconds": ledger.solve_seconds,
         "fallback_plans": ledger.fallback_plans,

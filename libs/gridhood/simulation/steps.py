@@ -40,7 +40,8 @@ class Steps:
     # The plans that began:
     solve_seconds: Floats
     fallback: Ints
-    gap: Floats
+    gap: Floats  # NaN where none is known
+    methods: list[str]  # each approximation, once for every plan that used it
     warnings: list[str]
 
     @property
@@ -62,14 +63,15 @@ class Steps:
 
 def join_steps(parts: list[Steps]) -> Steps:
     """Of runs of steps that follow each other."""
-    tables = [name for name in _names() if name not in ("events", "warnings")]
+    tables = [name for name in _names() if name not in ("events", "methods", "warnings")]
     joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in tables}
     kinds_of_event = dict.fromkeys(name for part in parts for name in part.events)
     events = {
         name: np.concatenate([one.events[name] for one in parts if name in one.events]) for name in kinds_of_event
     }
     warnings = list(dict.fromkeys(line for part in parts for line in part.warnings))
-    return Steps(parts[0].first, events=events, warnings=warnings, **joined)
+    methods = [method for part in parts for method in part.methods]
+    return Steps(parts[0].first, events=events, methods=methods, warnings=warnings, **joined)
 
 
 def _names() -> list[str]:

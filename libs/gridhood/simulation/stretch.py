@@ -131,6 +131,7 @@ class Stretch:
             solve_seconds=np.array([plan.solve_seconds for plan in began], float),
             fallback=np.array([plan.fallback for plan in began], np.int64),
             gap=np.array([plan.gap for plan in began], float),
+            methods=[method for plan in began for method in plan.methods],
             warnings=[line for plan in began for line in plan.warnings]
             + (self._billing.warnings if self._billing else []),
         )

@@ -53,6 +53,7 @@ class SinglePlan(PlanSummary):
     """By path."""
     expected_kpis: dict[str, Any]
     expected_cars: list[dict[str, Any]] = Field(default_factory=list)
+    approximation: dict[str, Any] | None = None
     """The cars in the plan that no driver has stated, each with `path`, `arrival`, `departure` and `energy_kwh`."""
     warnings: list[str]
 

@@ -25,6 +25,7 @@ class Task:
     inputs: Inputs  # only for the past, and for what is known throughout
     planning: PlanningInputs
     controller: ControllerSpec
+    is_handed_out: bool = False  # as a table of power, which no guard will correct
 
     @property
     def wants_plain_cost(self) -> bool:
@@ -82,7 +83,7 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
             plan, output_kw, flows=_flows(site, solution.x) if plan.schedules[BATTERY] and not plan.exact else None
         )
     # The solver's costs are no longer money, so neither its gap nor its value of stored energy is.
-    unproven = plan.exact and plan.gap > 1e-3
+    unproven = plan.exact and solution.gap > 1e-3
     warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if unproven else []
     if (batteries := plan.schedules[BATTERY]) and not plan.exact:
         low_kw = high_kw = power_kw = batteries.power_kw

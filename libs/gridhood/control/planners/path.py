@@ -10,7 +10,7 @@ from gridhood.control.custom import ask_plugin
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners.apart.plans import plan_apart
-from gridhood.control.planners.optimal import Task, run_planner
+from gridhood.control.planners.optimal import Planned, Task, run_planner
 from gridhood.control.planners.pooling import BatteryPools
 from gridhood.control.planners.uncertain_storage import with_thresholds
 from gridhood.control.planning_inputs import look_ahead
@@ -32,13 +32,22 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     steps, expires, warnings = _reach(inputs, request)
     exact = controller.foresight == "perfect"
     planning = look_ahead(inputs, forecasts, request.site_state, steps, exact, weighs_risks=controller.weighs_risks)
-    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(planning)
-    plan = _planned(Task(inputs, pools.planning if pools else planning, controller))
-    if plan is None:
+    planned = plan_horizon(Task(inputs, planning, controller))
+    if planned is None:
         plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
-        plan = replace(pools.split(plan) if pools else plan, expires=expires)
+        plan = replace(planned.plan, expires=expires)
     return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings + plan.warnings)
+
+
+def plan_horizon(task: Task) -> Planned | None:
+    """The one way from what a controller knows to its plan. None if the solver finds no plan."""
+    controller, planning = task.controller, task.planning
+    if task.is_handed_out:
+        return run_planner(task)
+    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(planning)
+    plan = _planned(replace(task, planning=pools.planning) if pools else task)
+    return plan and Planned(pools.split(plan) if pools else plan, planning.generators.power_kw)
 
 
 def _planned(task: Task) -> Plan | None:

@@ -204,4 +204,23 @@ def checks(cast: ComparedRuns) -> Table:
         ("Given to cars by the guard, beyond those wishes", "rescued_kwh", "kWh", None),
     ):
         rows.append(Row(label, unit, _cells((run.record.get(key) for run in cast.runs), decimals)))
-    return Table(rows)
+    return Table(rows + _approximation_rows([run.record.get("approximation") or {} for run in cast.runs]))
+
+
+def _approximation_rows(by_run: list[dict[str, Any]]) -> list[Row]:
+    """The methods that took the place of the whole program's optimum, and how much they can have cost."""
+    if not any(by_run):
+        return []
+
+    def methods(found: dict[str, Any]) -> Cell:
+        return Cell(", ".join(name.replace("_", " ") for name in found["methods"]) if found else "none")
+
+    def gap(found: dict[str, Any]) -> Cell:
+        if not found:
+            return Cell(MISSING)
+        return Cell("not proven") if found["plans_without_gap"] else Cell(f"{found['largest_gap']:,.2f}")
+
+    return [
+        Row("Approximations in the plans", "", tuple(map(methods, by_run))),
+        Row("Most money that they can have cost in one plan", "", tuple(map(gap, by_run))),
+    ]
