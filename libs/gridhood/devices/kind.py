@@ -27,6 +27,7 @@ from gridhood.devices.building import BuildContext
 from gridhood.devices.by_kind import Key, Known, Model, Schedule, State
 from gridhood.devices.forking import Fork
 from gridhood.devices.keys import DeviceKeys
+from gridhood.devices.live import LiveModel
 from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import Constraints, ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.stepping import Events, StepContext, Stepper
@@ -49,6 +50,7 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
     # the order in which set-points are made, and in which the guard takes devices of equal rank.
     program_order = 35
     step_order = 45
+    live: LiveModel[Model, State, Schedule] | None = None  # without one, a site with such a device cannot run live
 
     # From keys to arrays
 

@@ -8,6 +8,7 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.timeline import Timeline
 from gridhood.devices.appliance.constraints import ApplianceConstraints, ApplianceSchedule
 from gridhood.devices.appliance.keys import ApplianceSpec
+from gridhood.devices.appliance.live import LiveAppliances
 from gridhood.devices.appliance.model import SKIPPED, WAITING, Cycles, KnownCycles
 from gridhood.devices.appliance.stepper import SKIPPED_CYCLES, ApplianceStepper
 from gridhood.devices.building import BuildContext
@@ -22,6 +23,7 @@ class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
     """The model has a row for each cycle. The state is the step in which each started, or WAITING, or SKIPPED."""
 
     name = "appliance"
+    live = LiveAppliances()
     specs = (ApplianceSpec,)
     program_order = 10
 

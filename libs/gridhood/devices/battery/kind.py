@@ -8,6 +8,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.devices.battery.constraints import BatteryConstraints, BatterySchedule
 from gridhood.devices.battery.keys import BatterySpec
+from gridhood.devices.battery.live import LiveBatteries
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.refilling import refill_per_kwh
 from gridhood.devices.battery.stepper import BatteryStepper
@@ -22,6 +23,7 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
     """The state is the energy that each holds, in kWh."""
 
     name = "battery"
+    live = LiveBatteries()
     specs = (BatterySpec,)
     program_order = 40
     step_order = 60  # they follow their meters, so they come after all that they make up for

@@ -16,6 +16,7 @@ from gridhood.devices.charger.forking import spliced_chargers
 from gridhood.devices.charger.keys import ChargerSpec
 from gridhood.devices.charger.knowledge import known_cars, last_departure, with_guesses
 from gridhood.devices.charger.known import Cars
+from gridhood.devices.charger.live import LiveChargers
 from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.state import CarState
 from gridhood.devices.charger.within_step import ChargerStepper
@@ -29,6 +30,7 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
     """What is steered and planned is a charging session, so states and schedules have a row for each car."""
 
     name = "charger"
+    live = LiveChargers()
     specs = (ChargerSpec,)
     program_order = 50
     step_order = 50

@@ -12,6 +12,7 @@ from gridhood.data.pinned import PinnedWeather
 from gridhood.devices.building import BuildContext
 from gridhood.devices.generator.constraints import GeneratorConstraints
 from gridhood.devices.generator.keys import PvSpec, WindSpec
+from gridhood.devices.generator.live import LiveGenerators
 from gridhood.devices.generator.model import Generators, KnownGenerators
 from gridhood.devices.generator.output import available_kw
 from gridhood.devices.generator.stepper import GeneratorStepper
@@ -25,6 +26,7 @@ class GeneratorKind(DeviceKind[Generators, None, KnownGenerators, Floats]):
     """Planners know the output by its forecast, `PlanningInputs.generators`. A schedule caps it, as [device, step]."""
 
     name = "generator"
+    live = LiveGenerators()
     specs = (PvSpec, WindSpec)
     program_order = 90  # output gets a column only where an export limit could bind, which depends on all the others
     step_order = 10

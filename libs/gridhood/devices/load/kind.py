@@ -9,6 +9,7 @@ from gridhood.devices.building import BuildContext
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.load.counterflow import Counterflow
 from gridhood.devices.load.keys import LoadSpec
+from gridhood.devices.load.live import LiveLoadFlexibility, LiveLoads
 from gridhood.devices.load.model import Loads
 from gridhood.devices.load.shifting import (
     KnownShifts,
@@ -28,6 +29,7 @@ class LoadKind(DeviceKind[Loads, None, Counterflow | None, None]):
     """Demand that is always served. Planners know it by its forecast, `PlanningInputs.loads`."""
 
     name = "load"
+    live = LiveLoads()
     specs = (LoadSpec,)
     program_order = 0
 
@@ -56,6 +58,7 @@ class ShiftKind(DeviceKind[Shifts, ShiftState, KnownShifts, ShiftSchedule]):
     """Demand that may move to other steps of the same day. Its power is added to the load's."""
 
     name = "shift"
+    live = LiveLoadFlexibility()
     program_order = 30
     step_order = 20
 
@@ -91,6 +94,7 @@ class TurnDownKind(DeviceKind[TurnDowns, None, TurnDowns, TurnDownSchedule]):
     """Demand that may be left undrawn, at a cost. Its power is added to the load's."""
 
     name = "turn_down"
+    live = LiveLoadFlexibility()
     program_order = 31
     step_order = 30
 

@@ -15,6 +15,7 @@ from gridhood.devices.thermal.constraints import ThermalConstraints, ThermalSche
 from gridhood.devices.thermal.forecast import forecast_thermals
 from gridhood.devices.thermal.heat_pumps import with_heat_pumps
 from gridhood.devices.thermal.keys import ThermalSpec
+from gridhood.devices.thermal.live import LiveThermals
 from gridhood.devices.thermal.model import Thermals
 from gridhood.devices.thermal.stepper import ThermalStepper
 
@@ -23,6 +24,7 @@ class ThermalKind(DeviceKind[Thermals, Floats, Thermals, ThermalSchedule]):
     """The state is how far each device is ahead of its thermostat, in kWh."""
 
     name = "thermal"
+    live = LiveThermals()
     specs = (ThermalSpec,)
     program_order = 20
     step_order = 40
