@@ -8,7 +8,7 @@ from gridhood.core.errors import InputError
 if TYPE_CHECKING:
     from gridhood.api.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
     from gridhood.api.explanations import explain
-    from gridhood.api.plugins import register
+    from gridhood.api.registration import register
     from gridhood.api.result import Result
     from gridhood.api.simulation import plan, simulate
     from gridhood.api.studies import capacity, home, size, sweep
@@ -58,7 +58,7 @@ _HOMES = {
     "load_scenario": "scenario.loading",
     "pareto": "api.tradeoff",
     "plan": "api.simulation",
-    "register": "core.plugins",
+    "register": "api.registration",
     "simulate": "api.simulation",
     "size": "api.studies",
     "sweep": "api.studies",

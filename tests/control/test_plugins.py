@@ -1,10 +1,8 @@
 """The examples of docs/plugins.md and docs/controllers.md, run as they are printed."""
 
 import os
-import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -12,22 +10,17 @@ import pytest
 
 import gridhood
 from gridhood.core import plugins
+from tests.plugin_package import ROOT, blocks, install_examples
 
 pytestmark = pytest.mark.slow
-
-ROOT = Path(__file__).parents[2]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins._registered})
+    monkeypatch.setattr(plugins, "REGISTERED", {group: {} for group in plugins.REGISTERED})
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "site.yaml").write_text(*blocks("plugins.md", "yaml"))
-    names = {}
+    (tmp_path / "site.yaml").write_text(blocks("plugins.md", "yaml")[-1])
+    names = {"__name__": "__main__"}
     exec("\n".join(blocks("plugins.md", "python")), names)
     return names["result"]
 
@@ -41,14 +34,9 @@ def test_registered_in_python(site):
 
 
 def test_installed_by_entry_point(site, tmp_path):
-    (tmp_path / "my_plugins.py").write_text("\n".join(blocks("plugins.md", "python")[:3]))
-    (info := tmp_path / "my_plugins-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my-plugins\nVersion: 1\n")
-    groups = tomllib.loads(*blocks("plugins.md", "toml"))["project"]["entry-points"]
-    lines = [f"[{group}]\n{name} = {to}\n" for group, points in groups.items() for name, to in points.items()]
-    (info / "entry_points.txt").write_text("".join(lines))
+    target = install_examples(tmp_path)
     command = [sys.executable, "-m", "gridhood_cli", "run", "site.yaml", "--out", "out"]
-    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True)
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": str(target)}, capture_output=True)
     for name in ("thrifty", "quiet"):
         expected = site.series[site.series.controller == name]["grid.power_kw"].tolist()
         assert pd.read_parquet(f"out/{name}.parquet")["grid.power_kw"].tolist() == expected

@@ -270,7 +270,7 @@ class Sauna:
 
 
 def test_a_developers_own_supplier_and_consumer_are_edited_and_run(page, api, monkeypatch):
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins._registered})
+    monkeypatch.setattr(plugins, "REGISTERED", {group: {} for group in plugins.REGISTERED})
     gridhood.register("waterwheel", Waterwheel)
     gridhood.register("sauna", Sauna)
     devices = """power_kw: 2}

@@ -1,64 +1,56 @@
-"""Users' own controllers, objectives and device types, by name."""
+"""Users' own controllers, objectives and types of device, by name: those registered in Python and those installed."""
 
-from functools import cache
-from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from gridhood.core.errors import InputError
+from gridhood.core import stored
+from gridhood.core.entry_points import installed, load, load_installed
 
-Kind = Literal["controllers", "objectives", "devices"]
+Group = Literal["controllers", "objectives", "devices"]
 
-METHODS: dict[Kind, str] = {"controllers": "plan", "objectives": "cost", "devices": "device"}
 BASELINES = {
     "equal_share": "gridhood.control.baselines:EqualShare",
     "earliest_deadline": "gridhood.control.baselines:EarliestDeadline",
     "least_laxity": "gridhood.control.baselines:LeastLaxity",
 }
-REGISTERED: dict[Kind, dict[str, type]] = {kind: {} for kind in METHODS}
+REGISTERED: dict[Group, dict[str, type]] = {"controllers": {}, "objectives": {}, "devices": {}}
 
 
-def registered() -> dict[str, list[type]]:
+class Registration(NamedTuple):
+    """What was registered under one name, in a form that can be sent to another process."""
+
+    classes: dict[Group, type]
+    records: dict[str, type]  # a class that is pickled by value arrives without its `@stored_as` having run
+
+
+def registered() -> dict[str, Registration]:
     """What another process must register to run the same scenarios."""
-    names = {name for own in REGISTERED.values() for name in own}
-    return {name: [own[name] for own in REGISTERED.values() if name in own] for name in sorted(names)}
+    return {
+        name: Registration(
+            {group: classes[name] for group, classes in REGISTERED.items() if name in classes},
+            {record: own for record, own in stored.RECORDS.items() if record.startswith(f"{name}.")},
+        )
+        for name in sorted(set().union(*REGISTERED.values()))
+    }
 
 
-def restore(classes: dict[str, list[type]]) -> None:
+def restore(registrations: dict[str, Registration]) -> None:
     """Take over what `registered` gave in another process."""
-    for name, own in classes.items():
-        for plugin in own:
-            REGISTERED[kinds_of(plugin)[0]][name] = plugin
+    for name, registration in registrations.items():
+        for group, plugin in registration.classes.items():
+            REGISTERED[group][name] = plugin
+        for record, own in registration.records.items():
+            stored.stored_as(record)(own)
 
 
-def kinds_of(plugin: type) -> list[Kind]:
-    """What a class could be, going by its methods."""
-    return [kind for kind, method in METHODS.items() if callable(getattr(plugin, method, None))]
+def names(group: Group) -> list[str]:
+    built_in = BASELINES if group == "controllers" else {}
+    return sorted({*built_in, *installed(group), *REGISTERED[group]})
 
 
-def names(kind: Kind) -> list[str]:
-    return sorted({*_installed(kind), *REGISTERED[kind]})
-
-
-def find(kind: Kind, name: str) -> Any:
+def find(group: Group, name: str) -> Any:
     """The class. A scenario can only name one that was registered or installed, so it never runs code of its own."""
-    if name in REGISTERED[kind]:
-        return REGISTERED[kind][name]
-    try:
-        return load(_installed(kind)[name])
-    except Exception as error:
-        remedy = f"Repair or install the package that offers it in the entry-point group gridhood.{kind}"
-        raise InputError(f"the plug-in '{name}' cannot be loaded: {error!r:.200}", remedy) from error
-
-
-def load(reference: str) -> Any:
-    """What `module:name` stands for."""
-    module, _, name = reference.partition(":")
-    return getattr(import_module(module), name)
-
-
-@cache
-def _installed(kind: Kind) -> dict[str, str]:
-    from importlib.metadata import entry_points
-
-    found = {point.name: point.value for point in entry_points(group=f"gridhood.{kind}")}
-    return found | (BASELINES if kind == "controllers" else {})
+    if name in REGISTERED[group]:
+        return REGISTERED[group][name]
+    if group == "controllers" and name in BASELINES:
+        return load(BASELINES[name])
+    return load_installed(group, name)

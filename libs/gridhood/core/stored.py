@@ -22,6 +22,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gridhood.core import migration
+from gridhood.core.entry_points import import_device_plugins
 from gridhood.core.errors import InputError
 
 T = TypeVar("T")
@@ -117,7 +118,7 @@ def _decode(kind: Any, item: Any, arrays: memoryview) -> Any:
 
 def _decode_record(expected: type, item: dict[str, Any], arrays: memoryview) -> Any:
     name = item.get("$record", "")
-    kind = RECORDS.get(name)
+    kind = RECORDS.get(name) or _plugin_record(name, expected)
     if kind is None or not issubclass(kind, expected):
         raise FormatError(f"has a record '{name}' where this version knows of none")
     annotations = _annotations(kind)
@@ -125,6 +126,17 @@ def _decode_record(expected: type, item: dict[str, Any], arrays: memoryview) -> 
         fault = "lacks the" if differing[0] in annotations else "has an unknown"
         raise FormatError(f"{fault} field '{differing[0]}' in its record '{name}'")
     return kind(**{field: _decode(annotation, item[field], arrays) for field, annotation in annotations.items()})
+
+
+def _plugin_record(name: str, expected: type) -> Any:
+    """The class of a record `PLUGIN.PART` whose plug-in is not imported yet. Only a kind's own data can be one."""
+    if expected is not object:
+        return None
+    plugin = name.partition(".")[0]
+    import_device_plugins(needed=plugin)
+    if name not in RECORDS:
+        raise FormatError(f"has a record '{name}' of the plug-in '{plugin}', which is not installed or is too old")
+    return RECORDS[name]
 
 
 def _member_of(union: tuple[Any, ...], item: Any) -> Any:

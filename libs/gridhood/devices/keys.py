@@ -1,6 +1,9 @@
-"""Keys that several kinds of device share."""
+"""The base class of every device's keys, and the keys and checks that several kinds share."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, get_args
+
+from pydantic import ConfigDict
 
 from gridhood.core.keys import Efficiency, Fraction, Keys, Text, invalid
 from gridhood.devices.parts import Part, Role
@@ -14,12 +17,32 @@ class Footprint(NamedTuple):
     columns_per_step: float = 0  # of a plan's linear program
 
 
+class Appearance(NamedTuple):
+    """How the web app shows a type of device. It is the schema's `x-device`, and what is left empty has a default."""
+
+    title: str = ""  # of one device, in the editor
+    layer: str = ""  # of all of them together, in a chart
+    counted: tuple[str, ...] = ()  # the singular and the plural after a number
+    icon: str = ""  # an SVG path, drawn as a line on a grid of 24 by 24
+    colours: tuple[str, ...] = ()  # in the light theme and in the dark one
+    order: int = 45  # in lists, and in a chart's stack from zero outward
+    size_keys: tuple[str, ...] = ()  # the first of these that is a number sums a device up in the editor's tree
+    starters: Mapping[str, Mapping[str, Any]] = {}  # what the editor offers to add: by title, the keys to start with
+
+
+def _add_appearance(schema: dict[str, Any], keys: type[Any]) -> None:
+    schema["x-device"] = {name: value for name, value in keys.appearance._asdict().items() if value or name == "order"}
+
+
 class DeviceKeys(Part):
     """The keys that every device has, and what follows from a device's keys before it is built.
 
     A subclass adds `type: Literal["NAME"]`. A docstring below a key is its help in the editor.
     """
 
+    model_config = ConfigDict(json_schema_extra=_add_appearance)
+
+    appearance: ClassVar[Appearance] = Appearance()
     role: ClassVar[Role] = Role.CONSUMPTION
     is_shed: ClassVar[bool] = False  # an island that cannot balance sheds this demand, or dumps this generation
     has_known_habit: ClassVar[bool] = False  # what it does unsteered is known, so a meter file can include it
@@ -33,6 +56,7 @@ class DeviceKeys(Part):
 
     @classmethod
     def type_name(cls) -> str:
+        """The `type` that chooses these keys in a scenario."""
         return get_args(cls.model_fields["type"].annotation)[0]
 
     @property
@@ -81,6 +105,7 @@ class TaperSpec(Keys):
 
 
 def check_band(min_soc: float, max_soc: float) -> None:
+    """Refuse an empty range of the state of charge."""
     if min_soc > max_soc:
         raise invalid(f"min_soc {min_soc:g} is above max_soc {max_soc:g}", "Swap or correct them", "min_soc")
 

@@ -16,7 +16,7 @@ from gridhood.data.predictions import Predictions
 from gridhood.devices.building import BuildContext
 from gridhood.devices.by_kind import Key, Model, Models
 from gridhood.devices.parts import Devices, groups_of, numbers
-from gridhood.devices.registry import BUILT_IN, kinds_in
+from gridhood.devices.registry import kinds_for, kinds_in
 from gridhood.network.tree import Tree
 from gridhood.scenario.advice import advice
 from gridhood.scenario.billing import Billing, member_at
@@ -106,7 +106,7 @@ def build_site(scenario: Scenario, seed: int | None = None, maps_memory: bool = 
 
 def _build_models(site: BuildContext) -> tuple[Models, list[str]]:
     """Also gives the kinds' advice."""
-    for kind in BUILT_IN:
+    for kind in kinds_for(device.spec.type for device in site.devices):
         site.models.by_name[kind.name] = kind.build(site)
     return site.models, [line for kind in kinds_in(site.models) for line in kind.advice(site)]
 

@@ -18,10 +18,10 @@ from gridhood.core.keys import seconds
 from gridhood.core.timeline import Timeline, to_epoch_s
 from gridhood.data.formats.sources import DataFile
 from gridhood.scenario.controllers import ControllerSpec, is_preset, preset_names
-from gridhood.scenario.device_types import with_built_in_devices
+from gridhood.scenario.device_types import DevicePlugins
 from gridhood.scenario.models import apply_models
 from gridhood.scenario.schema import scenario_schema
-from gridhood.scenario.spec import GroupSpec, ScenarioSpec
+from gridhood.scenario.spec import GroupSpec, ScenarioSpec, scenario_spec_with
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,29 +51,40 @@ class Scenario:
             raise source.error((), "this is not a scenario", "Give a mapping with location, period and grid")
         data, self._origins = apply_models(source)
 
-        def time() -> "pd.DatetimeIndex":
+        def step_starts() -> "pd.DatetimeIndex":
             """A plug-in's device may need the steps, which do not depend on any device."""
             if not hasattr(self, "timeline"):
-                self._validate(data | {"grid": {}}, day, span)
+                self._validate(ScenarioSpec, data | {"grid": {}})
+                self._set_timeline(day, span)
             return self.timeline.index()
 
+        device_plugins = DevicePlugins(step_starts, self.error)
         if "grid" in data:
-            data = data | {"grid": with_built_in_devices(data["grid"], ("grid",), time, self.error)}
+            data = data | {"grid": device_plugins.resolved(data["grid"], ("grid",))}
         self.warnings.clear()
-        self._validate(data, day, span)
+        self._validate(scenario_spec_with(device_plugins.specs), data)
+        self._set_timeline(day, span)
         self.check_size(_count_parts(self.spec.grid))
 
-    def _validate(self, data: dict[str, Any], day: date | None, span: Span | None) -> None:
+    def _validate(self, keys: type[ScenarioSpec], data: dict[str, Any]) -> None:
         try:
-            self.spec = ScenarioSpec.model_validate(data)
+            self.spec = keys.model_validate(data)
         except ValidationError as error:
-            first, *others = (self.error(*fault) for fault in faults(error, ScenarioSpec, data))
+            first, *others = (self.error(*fault) for fault in faults(error, keys, data))
             first.others = others
             raise first from None
-        self.day, self.span = day if self.spec.schedule else None, span
+
+    def _set_timeline(self, day: date | None, span: Span | None) -> None:
+        self.day = day if self.spec.schedule else None
+        self.span = span
         if not self.day and not self.spec.period and not span:
             self.day = local_day(wallclock.now_s(), self.spec.location.timezone) + timedelta(1)
-        self.timeline = self._over(span) if span else self._around(self.day) if self.day else self._timeline()
+        if span:
+            self.timeline = self._timeline_over(span)
+        elif self.day:
+            self.timeline = self._timeline_around(self.day)
+        else:
+            self.timeline = self._timeline_of_period()
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}: {self.timeline.steps} steps from {self.timeline.time(0).isoformat()}>"
@@ -132,20 +143,20 @@ class Scenario:
             cause = f"{parts:,} groups and devices x {steps:,} steps (history included) is over {MAX_PART_STEPS:,}"
             raise self.error(("period",), cause, "Shorten the period, lengthen the step or lower a `count`")
 
-    def _over(self, span: Span) -> Timeline:
+    def _timeline_over(self, span: Span) -> Timeline:
         steps = self.spec.period or self.spec.schedule
         assert steps
         step_s, zone = seconds(steps.step), self.spec.location.timezone
         return Timeline(span[0], step_s, (span[1] - span[0]) // step_s, zone, HISTORY_DAYS * DAY_S // step_s)
 
-    def _around(self, day: date) -> Timeline:
+    def _timeline_around(self, day: date) -> Timeline:
         """With the day before and the day after, so that a night's charging is planned as a whole."""
         assert self.spec.schedule
         zone, step_s = self.spec.location.timezone, seconds(self.spec.schedule.step)
         start_s, end_s = day_span(day - timedelta(1), zone)[0], day_span(day + timedelta(1), zone)[1]
         return Timeline(start_s, step_s, (end_s - start_s) // step_s, zone, HISTORY_DAYS * DAY_S // step_s)
 
-    def _timeline(self) -> Timeline:
+    def _timeline_of_period(self) -> Timeline:
         assert self.spec.period
         period, zone = self.spec.period, self.spec.location.timezone
         start_s, end_s = (round(to_epoch_s(moment, zone, self.warnings)) for moment in (period.start, period.end))

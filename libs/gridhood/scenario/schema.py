@@ -1,23 +1,33 @@
 """The JSON Schema of the scenario file."""
 
+import json
+from functools import lru_cache
 from typing import Any
 
+from gridhood.devices.registry import plugin_specs
 from gridhood.scenario.controllers import BY_NAME, PRESETS
-from gridhood.scenario.spec import ScenarioSpec
+from gridhood.scenario.spec import ScenarioSpec, scenario_spec_with
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
 def scenario_schema() -> dict[str, Any]:
+    """With the keys of every kind of device that is registered or installed."""
+    return json.loads(_schema_text(scenario_spec_with(plugin_specs())))
+
+
+@lru_cache(maxsize=1)
+def _schema_text(keys: type[ScenarioSpec]) -> str:
     """What pydantic derives, widened by the short forms that the reader expands before it validates."""
-    schema = ScenarioSpec.model_json_schema()
+    schema = keys.model_json_schema()
     for definition in schema["$defs"].values():
         if "model" in definition.get("properties", {}):
             definition["anyOf"] = [{"required": definition.pop("required")}, {"required": ["model"]}]
     controllers = schema["properties"]["controllers"]
     controllers["items"] = {"anyOf": [{"enum": [*PRESETS, *BY_NAME]}, controllers["items"]]}
     _widen(schema)
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "Gridhood scenario"}
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return json.dumps({"$schema": dialect, **schema, "title": "Gridhood scenario"})
 
 
 def _widen(node: Any) -> None:

@@ -1,8 +1,9 @@
 """The keys of a scenario and its groups."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Union
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from gridhood.core.clocks import DAY_S
 from gridhood.core.keys import Duration, Efficiency, Keys, Moment, NonNegative, Positive, Text, invalid, seconds
@@ -10,7 +11,7 @@ from gridhood.data.values import Id, Labelled, Location, Series
 from gridhood.devices.connect_keys import LiveSpec
 from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.parts import Part
-from gridhood.devices.registry import SPECS
+from gridhood.devices.registry import BUILT_IN_SPECS
 from gridhood.network.keys import Network, Outage, TimedLimit
 from gridhood.scenario.billing_keys import BillingSpec
 from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
@@ -21,10 +22,15 @@ from gridhood.tariffs.spec import TariffSpec
 MAX_SEED = 2**63 - 1
 
 
+def _any_device(*plugin_specs: type[DeviceKeys]) -> Any:
+    """The annotation of a device, whose `type` chooses among the built-in keys and these."""
+    return Annotated[Union[*BUILT_IN_SPECS.values(), *plugin_specs], Field(discriminator="type")]
+
+
 if TYPE_CHECKING:
     DeviceSpec = DeviceKeys
 else:
-    DeviceSpec = Annotated[Union[*SPECS.values()], Field(discriminator="type")]
+    DeviceSpec = _any_device()
 
 
 class Period(Keys):
@@ -149,3 +155,21 @@ class ScenarioSpec(Labelled):
                 remedy = "Pass the object to gridhood.simulate(controllers=...)"
                 raise invalid("a file cannot define a custom controller", remedy, "controllers")
         return self
+
+
+@lru_cache(maxsize=32)
+def scenario_spec_with(plugin_specs: tuple[type[DeviceKeys], ...]) -> type[ScenarioSpec]:
+    """The keys of a scenario whose devices may also be of these plug-ins' types."""
+    if not plugin_specs:
+        return ScenarioSpec
+
+    def subclass(base: Any, **fields: Any) -> Any:
+        return create_model(base.__name__, __base__=base, __doc__=base.__doc__, __module__=__name__, **fields)
+
+    def list_of(item: Any) -> Any:
+        return list[item], Field(default_factory=list)
+
+    device = _any_device(*plugin_specs)
+    group = subclass(GroupSpec, devices=list_of(device), groups=list_of("GroupSpec"))  # the new class itself
+    root = subclass(RootSpec, devices=list_of(device), groups=list_of(group))
+    return subclass(ScenarioSpec, grid=root)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.devices.parts import Devices
-from gridhood.devices.registry import SPECS
+from gridhood.devices.registry import spec_of
 from gridhood.devices.stepping import Losses
 from gridhood.network.guard import SLACK_KW, Limits
 from gridhood.network.tree import Tree
@@ -15,7 +15,7 @@ def balance(tree: Tree, islanded: Bools, devices: Devices, device_kw: Floats, li
     net_kw, group = tree.totals_of(devices.group, device_kw), devices.group
     if np.abs(net_kw[islanded]).max(initial=0) <= SLACK_KW:
         return
-    fixed_kw = device_kw * np.array([SPECS[one].is_shed for one in devices.types])
+    fixed_kw = device_kw * np.array([spec_of(one).is_shed for one in devices.types])
     unserved_kw = _shed_kw(tree, islanded, group, np.maximum(fixed_kw, 0), net_kw, net_kw + limits.export_kw)
     dumped_kw = _dumped_kw(tree, islanded, group, np.maximum(-fixed_kw, 0), net_kw, limits)
     device_kw += dumped_kw - unserved_kw

@@ -9,8 +9,8 @@ from gridhood.control.plan import Plan
 from gridhood.control.planners.objectives import Terms, watched_groups
 from gridhood.control.planners.ranking import Goal, impose
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.entry_points import load
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.highs import Highs, SolverFor
@@ -51,7 +51,7 @@ class Planned:
 def run_planner(task: Task) -> Planned | None:
     reference = type_of(task.controller.type).planner
     assert reference
-    return plugins.load(reference)(task)
+    return load(reference)(task)
 
 
 def optimal(task: Task) -> Planned | None:

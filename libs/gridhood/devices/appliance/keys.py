@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from gridhood.core.keys import Duration, Moment, NonNegative, invalid, seconds
 from gridhood.data.values import Labelled
-from gridhood.devices.keys import DeviceKeys, Footprint
+from gridhood.devices.keys import Appearance, DeviceKeys, Footprint
 
 
 class RunSpec(Labelled):
@@ -29,6 +29,15 @@ class ApplianceSpec(DeviceKeys):
 
     is_shed = True
     has_known_habit = True
+    appearance = Appearance(
+        title="Appliance",
+        layer="Appliances",
+        counted=("appliance", "appliances"),
+        icon="M5 3h14v18H5zM12 10a4 4 0 1 0 0 8a4 4 0 0 0 0-8M8 6.5h2",
+        colours=("#a15bb0", "#c38ad0"),
+        order=20,
+        starters={"Appliance": {"runs": []}},
+    )
 
     type: Literal["appliance"]
     runs: list[RunSpec]

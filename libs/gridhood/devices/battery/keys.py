@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gridhood.core.keys import Efficiency, Fraction, NonNegative, Positive, invalid
-from gridhood.devices.keys import DeviceKeys, Footprint, TaperSpec, check_band
+from gridhood.devices.keys import Appearance, DeviceKeys, Footprint, TaperSpec, check_band
 from gridhood.devices.parts import Role
 
 
@@ -14,6 +14,18 @@ class BatterySpec(DeviceKeys):
 
     role = Role.STORAGE
     fits_behind_inverter = True
+    appearance = Appearance(
+        title="Battery",
+        layer="Batteries",
+        counted=("battery", "batteries"),
+        icon="M3 7h16v10H3zM22 11v2M7 10v4M11 10v4",
+        colours=("#1a9478", "#43bd9f"),
+        order=50,
+        size_keys=("capacity_kwh",),
+        starters={
+            "Battery": {"capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5, "wear_cost_per_kwh": 0.05}
+        },
+    )
 
     type: Literal["battery"]
     capacity_kwh: Positive

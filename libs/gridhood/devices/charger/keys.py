@@ -8,7 +8,7 @@ from gridhood.core.keys import Efficiency, Fraction, Keys, Known, Moment, NonNeg
 from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.synthetic.patterns import SessionPattern
 from gridhood.data.values import Labelled
-from gridhood.devices.keys import DeviceKeys, Footprint, TaperSpec, check_band
+from gridhood.devices.keys import Appearance, DeviceKeys, Footprint, TaperSpec, check_band
 
 _ONE_PHASE_UP_TO_KW = 7.4  # how 32 A on one phase is sold
 
@@ -131,6 +131,16 @@ class ChargerSpec(DeviceKeys):
     """A charge point for one car at a time."""
 
     has_known_habit = True
+    appearance = Appearance(
+        title="Car charger",
+        layer="Cars",
+        counted=("charger", "chargers"),
+        icon="M3 17v-5l3-6h12l3 6v5zM3 12h18M6 17v2M18 17v2M7 14.5h1M16 14.5h1",
+        colours=("#2a74b8", "#5fa3e0"),
+        order=40,
+        size_keys=("max_kw",),
+        starters={"Car charger": {"max_kw": 11, "min_a": 6, "sessions": {"pattern": "commuter"}}},
+    )
 
     type: Literal["charger"]
     max_kw: Positive

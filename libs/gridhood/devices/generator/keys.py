@@ -8,7 +8,7 @@ from gridhood.core.keys import NonNegative
 from gridhood.data.physics.pv import PvModel
 from gridhood.data.physics.wind import WindModel
 from gridhood.data.values import Series
-from gridhood.devices.keys import DeviceKeys, Footprint, check_measured_or_modelled
+from gridhood.devices.keys import Appearance, DeviceKeys, Footprint, check_measured_or_modelled
 from gridhood.devices.parts import Role
 
 
@@ -41,6 +41,19 @@ class PvSpec(PvModel, GeneratorKeys):
     """Solar panels."""
 
     fits_behind_inverter = True
+    appearance = Appearance(
+        title="Solar panels",
+        layer="Solar",
+        counted=("solar array", "solar arrays"),
+        icon=(
+            "M12 8a4 4 0 1 0 0 8a4 4 0 0 0 0-8M12 2v2M12 20v2M2 12h2M20 12h2"
+            "M5 5l1.5 1.5M17.5 17.5L19 19M5 19l1.5-1.5M17.5 6.5L19 5"
+        ),
+        colours=("#e5ac2b", "#e8bb52"),
+        order=60,
+        size_keys=("peak_kw", "power_kw"),
+        starters={"Solar panels": {"id": "solar", "peak_kw": 6, "tilt_deg": 30}},
+    )
 
     type: Literal["pv"]
 
@@ -52,6 +65,17 @@ class PvSpec(PvModel, GeneratorKeys):
 
 class WindSpec(WindModel, GeneratorKeys):
     """A wind turbine."""
+
+    appearance = Appearance(
+        title="Wind turbine",
+        layer="Wind",
+        counted=("turbine", "turbines"),
+        icon="M3 9h10a3 3 0 1 0-3-3M3 13h15a3 3 0 1 1-3 3M3 17h7",
+        colours=("#4aa8c9", "#76c6e0"),
+        order=70,
+        size_keys=("rated_kw", "power_kw"),
+        starters={"Wind turbine": {"id": "turbine", "rotor_radius_m": 3, "hub_height_m": 18, "rated_kw": 6}},
+    )
 
     type: Literal["wind"]
 

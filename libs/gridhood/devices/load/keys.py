@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gridhood.core.keys import Keys, NonNegative, Positive, Text, invalid
 from gridhood.data.synthetic.loads import LoadProfile
 from gridhood.data.values import Series
-from gridhood.devices.keys import DeviceKeys, Footprint, check_measured_or_modelled
+from gridhood.devices.keys import Appearance, DeviceKeys, Footprint, check_measured_or_modelled
 
 
 class ShiftSpec(Keys):
@@ -33,6 +33,19 @@ class LoadSpec(LoadProfile, DeviceKeys):
 
     is_shed = True
     has_known_habit = True
+    appearance = Appearance(
+        title="Load",
+        layer="Homes and buildings",
+        counted=("load", "loads"),
+        icon="M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v3",
+        colours=("#7a8590", "#8f9aa5"),
+        order=10,
+        size_keys=("annual_kwh", "power_kw"),
+        starters={
+            "Home": {"id": "home", "profile": "household", "annual_kwh": 3200},
+            "Commercial building": {"id": "office", "profile": "office", "annual_kwh": 20000},
+        },
+    )
 
     type: Literal["load"]
     power_kw: Series | None = None

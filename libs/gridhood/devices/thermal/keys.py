@@ -7,13 +7,23 @@ from pydantic import Field, model_validator
 from gridhood.core.keys import NonNegative, Positive, invalid
 from gridhood.data.physics.heat_pump import HeatPumpModel
 from gridhood.data.values import Series
-from gridhood.devices.keys import DeviceKeys
+from gridhood.devices.keys import Appearance, DeviceKeys
 
 
 class ThermalSpec(DeviceKeys):
     """Heating or cooling that may run ahead of or behind its thermostat."""
 
     has_known_habit = True
+    appearance = Appearance(
+        title="Heating or cooling",
+        layer="Heating and cooling",
+        counted=("thermal load", "thermal loads"),
+        icon="M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0M12 11v6",
+        colours=("#c8504a", "#e57f79"),
+        order=30,
+        size_keys=("max_kw",),
+        starters={"Heating or cooling": {"id": "heater", "nominal_kw": 0.5, "tolerance_kwh": 3, "max_kw": 2}},
+    )
 
     type: Literal["thermal"]
     nominal_kw: Series | None = None
