@@ -43,7 +43,7 @@ class Inheritance:
             for row in rows:
                 steps = await threads.run(carrier.steps, unpack(Steps, await blobs.read(database, row["steps"])))
                 row |= {"steps": await self._keep(steps), "state": NO_STATE}
-            rows[-1]["state"] = await self._keep(await threads.run(carrier.state, state))
+            rows[-1]["state"] = await self._keep(Saved.of(await threads.run(carrier.state, state), None))
         async with database.transaction() as transaction:
             held = {row[column] for row in rows for column in ("steps", "state")}
             await blobs.share(transaction, self._owner, held - {NO_STATE})
