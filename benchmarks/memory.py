@@ -24,10 +24,10 @@ from benchmarks.findings import Finding
 from benchmarks.sites import Document, street
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
+from gridhood.core.process_pool import resident_mb
 from gridhood.scenario.loading import parse_scenario
 from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.settings import Settings
-from gridhood_kit.workers import resident_mb
 from infra.processes import ROOT
 from infra.servers import Servers
 from infra.stack import SERVICES, Stack

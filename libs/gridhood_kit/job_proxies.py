@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gridhood_kit.worker import Fetching
+from gridhood_kit.worker_jobs import CachingJobs
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _StandIn:
         return self._fetch(call)
 
 
-class Jobs(Fetching):
+class Jobs(CachingJobs):
     def run(self, packed: bytes) -> Any:
         fetch = self.fetch
 

@@ -22,7 +22,7 @@ from gridhood_kit.peers import Peers
 from gridhood_kit.places import Places
 from gridhood_kit.threads import ThreadPool
 from gridhood_kit.work_context import IS_FOR_REQUEST, in_context, while_caller_waits
-from gridhood_kit.workers import Workers
+from gridhood_kit.workers import WorkerPool
 
 T = TypeVar("T")
 
@@ -51,12 +51,12 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return len(self.kept) - 1
 
 
-class ProcessJobRunner(Workers):
+class ProcessJobRunner(WorkerPool):
     """Runs jobs in worker processes, whatever their size."""
 
-    def __init__(self, limit_mb: int, gives_way: bool = True) -> None:
-        super().__init__(_JOBS, gives_way, limit_mb, most_idle=1)
-        self.most_idle_mb = PROCESS_MB  # the next job may need all the rest
+    def __init__(self, limit_mb: int, low_priority: bool = True) -> None:
+        # An idle process keeps no data, since the next job may need all the rest of the limit.
+        super().__init__(_JOBS, limit_mb, low_priority=low_priority, most_idle=1, most_idle_mb=PROCESS_MB)
 
     async def run(self, threads: ThreadPool, job: Callable[..., T], *arguments: Any) -> T:
         async def answer(call: Call) -> Any:
@@ -71,7 +71,7 @@ class JobRunner:
     def __init__(self, threads: ThreadPool, limit_mb: int) -> None:
         self.threads, self.limit_mb = threads, limit_mb
         self._apart, self._places = ProcessJobRunner(limit_mb), Places(3, limit_mb)
-        self._live_apart, self._live_places = ProcessJobRunner(limit_mb, gives_way=False), Places(1)
+        self._live_apart, self._live_places = ProcessJobRunner(limit_mb, low_priority=False), Places(1)
 
     def check(self, memory_mb: float, subject: str, remedy: str) -> None:
         """Refuses a job that would not fit."""

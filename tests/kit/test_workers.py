@@ -9,17 +9,18 @@ import time
 import pytest
 
 from gridhood.core.errors import InputError
+from gridhood.core.process_pool import CpuLimitExceeded
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.job_runner import ProcessJobRunner
 from gridhood_kit.threads import ThreadPool
-from gridhood_kit.workers import NICENESS, TookTooLong, Workers
+from gridhood_kit.workers import NICENESS, WorkerPool
 
 JOBS = """
 import os, time
 from gridhood.core.errors import InputError
-from gridhood_kit.worker import Fetching
+from gridhood_kit.worker_jobs import CachingJobs
 
-class Jobs(Fetching):
+class Jobs(CachingJobs):
     def read(self, name):
         return self.load(name, bytes.decode), os.getpid(), os.nice(0)
 
@@ -54,7 +55,7 @@ async def test_a_worker_keeps_its_data_and_is_replaced_only_when_it_dies_or_is_b
 
     (tmp_path / "some_jobs.py").write_text(JOBS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    workers, fetched = Workers("some_jobs", gives_way=True), []
+    workers, fetched = WorkerPool("some_jobs", 1200, low_priority=True), []
     try:
         text, pid, niceness = first = await workers.call(fetch, "read", "a")
         assert (text, niceness) == ("A", min(os.nice(0) + NICENESS, 19))
@@ -78,14 +79,14 @@ async def test_a_worker_keeps_its_data_and_is_replaced_only_when_it_dies_or_is_b
 async def limited(tmp_path, monkeypatch):
     (tmp_path / "some_jobs.py").write_text(JOBS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    yield (workers := Workers("some_jobs", limit_mb=300))
+    yield (workers := WorkerPool("some_jobs", limit_mb=300))
     await workers.close()
 
 
 async def test_a_job_that_outgrows_its_memory_or_its_time_is_ended_and_the_next_goes_on(limited):
     with pytest.raises(InputError, match=r"more than the 300 MB .* GRIDHOOD_WORKER_MEMORY_MB"):
         await limited.call(None, "grow")
-    with pytest.raises(TookTooLong):
+    with pytest.raises(CpuLimitExceeded):
         await limited.call(None, "spin", cpu_limit_s=0.1)
     content = bytes(range(256)) * 40_000  # several pieces each way
     assert await limited.call(None, "reverse", content) == content[::-1]

@@ -15,7 +15,7 @@ import pytest
 from gridhood.interop.greencharge.opendata import writing
 from gridhood_clock import driver
 from gridhood_kit import job_runner
-from gridhood_kit.workers import Workers
+from gridhood_kit.workers import WorkerPool
 from gridhood_optimiser import solvers
 from gridhood_optimiser.solvers import Order, Solvers
 from tests.kit.backends import until as until_async
@@ -56,8 +56,8 @@ def jobs(monkeypatch):
         finally:
             under_way.remove(job)
 
-    original, under_way = Workers.call, []
-    monkeypatch.setattr(Workers, "call", call)
+    original, under_way = WorkerPool.call, []
+    monkeypatch.setattr(WorkerPool, "call", call)
     return under_way
 
 

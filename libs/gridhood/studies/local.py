@@ -4,14 +4,14 @@ import copy
 import hashlib
 import json
 import queue
-import signal
 import tempfile
 import threading
+import traceback
 from collections.abc import Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import cloudpickle
 import loky
@@ -21,6 +21,7 @@ from gridhood.core import plugins
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.files import Files, UploadedFiles
+from gridhood.core.process_pool import ProcessPoolThread
 from gridhood.core.stored import pack
 from gridhood.data.formats.reader import KeptFiles
 from gridhood.results.recording import fold_run
@@ -37,12 +38,22 @@ from gridhood.studies.jobs import Job
 from gridhood.studies.outcome import Outcome, outcome_of
 from gridhood.studies.service_level import ServiceLevelMissed
 
-_IDLE_S = 120
-_FULL_GAUGE = 1000  # bytes: a file's size can be read while another process sets it
+_FULL_PROGRESS_BYTES = 1000  # a run's progress is a file's size, which can be read while another process sets it
+# Parsing it makes a new worker import and build what every run needs.
+_EMPTY_SITE = {
+    "location": {"latitude": 0, "longitude": 0, "timezone": "UTC"},
+    "period": {"start": "2024-01-01", "end": "2024-01-02"},
+    "grid": {},
+}
+
+Slot = Literal["this process", "worker"]
 
 
 class LocalRunner:
-    """This process is one of the workers. The others join once they have started, so a small study waits for none."""
+    """Runs a study's jobs in this process and in a pool of workers, and reuses the outcomes that it already has.
+
+    The workers join once they have started, so a small study waits for none.
+    """
 
     def __init__(
         self, scenario: Scenario, folder: Path | None, workers: int | None, objects: Mapping[str, Any] | None = None
@@ -51,23 +62,28 @@ class LocalRunner:
         if workers is not None and not 1 <= workers <= 1024:
             raise InputError(f"{workers} workers cannot run a study", "Use 1 to 1024", key="workers")
         self.width: int = workers or loky.cpu_count()
-        self._folder, self._files = folder, KeptFiles(scenario.files)
+        self._folder = folder
+        self._files = KeptFiles(scenario.files)
         self._digests: dict[str, str] = {}
-        self._whole: dict[str, Outcome] = {}
-        self._objects = dict(objects or {})
-        self._pickles = {name: _pickled(name, one) for name, one in self._objects.items()}
-        self._plugins = plugins.registered()
-        self._plugin_prints = {name: fingerprint(classes) for name, classes in self._plugins.items()}
-        self._prints = {name: fingerprint(one) for name, one in (objects or {}).items()}
-        self._threads, self._closed = ThreadPoolExecutor(self.width), threading.Event()
-        self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._free.put(None)
-        self._helpers: list[Any] = []
-        self._futures: dict[str, Future[Outcome]] = {}
         self._fetched: dict[str, str] = {}
-        # Each run notes in a file how far it is, which works the same in this process and in the others.
+        self._complete: dict[str, Outcome] = {}
+        self._futures: dict[str, Future[Outcome]] = {}
+
+        self._objects = dict(objects or {})
+        self._pickles = {name: _pickled(name, controller) for name, controller in self._objects.items()}
+        self._fingerprints = {name: fingerprint(controller) for name, controller in self._objects.items()}
+        self._plugins = plugins.registered()
+        self._plugin_fingerprints = {name: fingerprint(classes) for name, classes in self._plugins.items()}
+        self._pickled_plugins = b""
+
+        # A thread for each run under way. It takes a slot, and then does the run itself or waits for a worker.
+        self._threads = ThreadPoolExecutor(self.width)
+        self._free_slots: queue.SimpleQueue[Slot] = queue.SimpleQueue()
+        self._free_slots.put("this process")
+        self._pool: ProcessPoolThread | None = None
+        self._closed = threading.Event()
         self._scratch = tempfile.TemporaryDirectory(prefix="gridhood-study-")
-        self._gauges: dict[Future[Outcome], Path] = {}
+        self._progress_files: dict[Future[Outcome], Path] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -75,8 +91,8 @@ class LocalRunner:
     def __exit__(self, *_: object) -> None:
         self._closed.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for helper in self._helpers:
-            helper.shutdown(kill_workers=True)
+        if self._pool:
+            self._pool.close()
         self._threads.shutdown()
         self._scratch.cleanup()
 
@@ -88,25 +104,30 @@ class LocalRunner:
         with parsed_variant(job.text, self._files) as scenario:
             names = scenario.file_names()
             data = [*map(self._digest, names), self._fetched_data(scenario)]
-        used = [print_ for name, print_ in self._plugin_prints.items() if name in job.text or name == job.controller]
-        key = job.key(own_code(), self._prints.get(job.controller, ""), *used, *data)
-        own_key = job.key(key, repr(job.level)) if job.level else key
-        if own_key not in self._futures:
-            stored = None if job.is_external else self._stored(key) or self._stored(own_key)
-            if known := self._whole.get(key) or stored:
-                self._futures[own_key] = Future()
-                self._futures[own_key].set_result(known)
-            else:
-                self._start_helpers()
-                contents = {name: self._files.read(name) for name in names}
-                gauge = Path(self._scratch.name, own_key)
-                self._futures[own_key] = self._threads.submit(self._run, key, own_key, job, contents, gauge)
-                self._gauges[self._futures[own_key]] = gauge
-        return self._futures[own_key]
+        used_plugins = [
+            digest for name, digest in self._plugin_fingerprints.items() if name in job.text or name == job.controller
+        ]
+        key = job.key(own_code(), self._fingerprints.get(job.controller, ""), *used_plugins, *data)
+        # A run that is stopped early, for missing its service level, says nothing about another level.
+        level_key = job.key(key, repr(job.level)) if job.level else key
+        if level_key in self._futures:
+            return self._futures[level_key]
+        stored = None if job.is_external else self._stored(key) or self._stored(level_key)
+        if known := self._complete.get(key) or stored:
+            future: Future[Outcome] = Future()
+            future.set_result(known)
+        else:
+            self._start_workers()
+            contents = {name: self._files.read(name) for name in names}
+            progress_file = Path(self._scratch.name, level_key)
+            future = self._threads.submit(self._run, key, level_key, job, contents, progress_file)
+            self._progress_files[future] = progress_file
+        self._futures[level_key] = future
+        return future
 
     def share_done(self, future: Future[Outcome]) -> float:
-        gauge = self._gauges[future]
-        return gauge.stat().st_size / _FULL_GAUGE if gauge.exists() else 0.0
+        progress_file = self._progress_files[future]
+        return progress_file.stat().st_size / _FULL_PROGRESS_BYTES if progress_file.exists() else 0.0
 
     def _digest(self, name: str) -> str:
         if name not in self._digests:
@@ -128,31 +149,40 @@ class LocalRunner:
             self._fetched[asked] = hashlib.sha256(b"".join(content)).hexdigest()
         return self._fetched[asked]
 
-    def _start_helpers(self) -> None:
-        if len(self._helpers) == self.width - 1:
+    def _start_workers(self) -> None:
+        if self._pool or self.width == 1:
             return
-        setup = {"initializer": _set_up, "initargs": (_pickled("plug-in", self._plugins),)}
-        for _ in range(self.width - 1 - len(self._helpers)):
-            self._helpers.append(helper := loky.ProcessPoolExecutor(1, timeout=_IDLE_S, **setup))
-            helper.submit(int).add_done_callback(lambda _, helper=helper: self._free.put(helper))
+        self._pickled_plugins = _pickled("plug-in", self._plugins)
+        self._pool = ProcessPoolThread(__name__)
+        for _ in range(self.width - 1):
+            self._pool.submit("warm_up").add_done_callback(lambda _: self._free_slots.put("worker"))
 
-    def _run(self, key: str, stopped_key: str, job: Job, contents: dict[str, bytes], gauge: Path) -> Outcome:
+    def _run(self, key: str, level_key: str, job: Job, contents: dict[str, bytes], progress_file: Path) -> Outcome:
         """A run that reached its end is good for any service level."""
-        helper, name = self._free.get(), job.controller
+        slot = self._free_slots.get()
         try:
             if self._closed.is_set():
                 raise CancelledError
-            if helper:
-                outcome: Outcome = helper.submit(_run_in_worker, job, contents, self._pickles.get(name), gauge).result()
+            if slot == "worker":
+                outcome = self._run_in_worker(job, contents, progress_file)
             else:
                 # Unpickling here would rebind the user's own class to the values that its code names today.
-                outcome = _run(job, self._files, copy.deepcopy(self._objects.get(name)), gauge, self._closed)
+                controller = copy.deepcopy(self._objects.get(job.controller))
+                outcome = _simulate(job, self._files, controller, progress_file, self._closed)
         finally:
-            self._free.put(helper)
+            self._free_slots.put(slot)
         if not outcome.is_stopped:
-            self._whole[key] = outcome
-        self._store(stopped_key if outcome.is_stopped else key, outcome)
+            self._complete[key] = outcome
+        self._store(level_key if outcome.is_stopped else key, outcome)
         return outcome
+
+    def _run_in_worker(self, job: Job, contents: dict[str, bytes], progress_file: Path) -> Outcome:
+        assert self._pool
+        controller = self._pickles.get(job.controller)
+        result = self._pool.submit("run", job, contents, self._pickled_plugins, controller, progress_file).result()
+        if isinstance(result, bytes):
+            raise cloudpickle.loads(result)
+        return result
 
     def _stored(self, key: str) -> Outcome | None:
         if not self._folder:
@@ -179,22 +209,26 @@ def _pickled(name: str, controller: Any) -> bytes:
         raise InputError(f"the controller '{name}' cannot be copied ({error})", remedy, key="controllers") from None
 
 
-def _set_up(registered: bytes) -> None:
-    """In a new worker. Ctrl-C is for the study's own process to deal with."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    plugins.restore(cloudpickle.loads(registered))
-    parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
+class Jobs:
+    """What a study's worker processes can be asked to do."""
 
+    def __init__(self, fetch: object) -> None:
+        """A run comes with all its data, so nothing is fetched."""
 
-_EMPTY_SITE = {
-    "location": {"latitude": 0, "longitude": 0, "timezone": "UTC"},
-    "period": {"start": "2024-01-01", "end": "2024-01-02"},
-    "grid": {},
-}
+    def warm_up(self) -> None:
+        parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
 
-
-def _run_in_worker(job: Job, contents: dict[str, bytes], own: bytes | None, gauge: Path) -> Outcome:
-    return _run(job, _kept(tuple(contents.items())), cloudpickle.loads(own) if own else None, gauge)
+    def run(
+        self, job: Job, contents: dict[str, bytes], registered: bytes, controller: bytes | None, progress_file: Path
+    ) -> Outcome | bytes:
+        """The outcome, or the pickled error: a user's own exception must be the same wherever the run took place."""
+        try:
+            plugins.restore(cloudpickle.loads(registered))
+            own = cloudpickle.loads(controller) if controller else None
+            return _simulate(job, _kept(tuple(contents.items())), own, progress_file)
+        except Exception as error:
+            error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+            return cloudpickle.dumps(error)
 
 
 @lru_cache(maxsize=2)
@@ -202,7 +236,7 @@ def _kept(contents: tuple[tuple[str, bytes], ...]) -> KeptFiles:
     return KeptFiles(UploadedFiles(dict(contents)))
 
 
-def _run(job: Job, files: Files, own: Any, gauge: Path, closed: threading.Event | None = None) -> Outcome:
+def _simulate(job: Job, files: Files, own: Any, progress_file: Path, closed: threading.Event | None = None) -> Outcome:
     with parsed_variant(job.text, files) as scenario:
         inputs = prepare(scenario, job.seed)
     choice = job.controller if own is None else own
@@ -216,8 +250,8 @@ def _run(job: Job, files: Files, own: Any, gauge: Path, closed: threading.Event 
             raise CancelledError
         days.append(table[list(rows.values())])
         share = min(len(days) * inputs.timeline.steps_per_day / inputs.timeline.steps, 1)
-        with gauge.open("ab") as file:
-            file.truncate(round(share * _FULL_GAUGE))
+        with progress_file.open("ab") as file:
+            file.truncate(round(share * _FULL_PROGRESS_BYTES))
 
     steps = run_days(inputs, spec, planner)
     try:

@@ -8,14 +8,14 @@ from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.faults import with_retries
 from gridhood_kit.peers import Peers
 from gridhood_kit.places import Places
-from gridhood_kit.workers import Workers
+from gridhood_kit.workers import WorkerPool
 
 _MOST_LARGE_RUNS = 32
 
 
-class Simulators(Workers):
+class Simulators(WorkerPool):
     def __init__(self, peers: Peers, size: int, limit_mb: int) -> None:
-        super().__init__("gridhood_clock.jobs", gives_way=True, limit_mb=limit_mb)
+        super().__init__("gridhood_clock.jobs", low_priority=True, limit_mb=limit_mb)
         self._peers, self._places = peers, Places(size, limit_mb)
         self.large_runs = Places(_MOST_LARGE_RUNS, limit_mb)  # whose inputs this process holds
 

@@ -21,7 +21,7 @@ from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
 from gridhood_kit.events.internal import request_digest
 from gridhood_kit.explanations import ExplanationOrder
-from gridhood_kit.worker import Fetching
+from gridhood_kit.worker_jobs import CachingJobs
 from gridhood_optimiser.streaks import Batch
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ BATCH_PLANS = 16
 OF_CLOCK = "clock:"
 
 
-class Jobs(Fetching):
+class Jobs(CachingJobs):
     def _inputs(self, name: str) -> Inputs:
         return self.load(name, lambda content: unpack(Inputs, content))
 

@@ -6,12 +6,13 @@ from typing import Any, Literal, Self
 
 from prometheus_client import Histogram
 
+from gridhood.core.process_pool import CpuLimitExceeded, Fetch
 from gridhood_kit.cache import LruCache
 from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.memory import PROCESS_MB
 from gridhood_kit.metrics import SECONDS
 from gridhood_kit.places import Places
-from gridhood_kit.workers import Fetch, TookTooLong, Workers
+from gridhood_kit.workers import WorkerPool
 from gridhood_optimiser.streaks import Batch
 
 PLAN_SECONDS = Histogram("gridhood_plan_seconds", "Time to make a plan", ["kind"], buckets=SECONDS)
@@ -44,11 +45,11 @@ class Solvers:
     """Each kind of job has places of its own, which sites share fairly. Long jobs get the time that others leave."""
 
     def __init__(self, size: int, limit_mb: int) -> None:
-        self._workers: dict[Kind, Workers] = {
-            "live": Workers(_JOBS, limit_mb=limit_mb),
-            "short": Workers(_JOBS, limit_mb=limit_mb),
-            "long": Workers(_JOBS, gives_way=True, limit_mb=limit_mb, most_idle=size),
-            "explain": Workers(_JOBS, gives_way=True, limit_mb=limit_mb, most_idle=1),
+        self._workers: dict[Kind, WorkerPool] = {
+            "live": WorkerPool(_JOBS, limit_mb=limit_mb),
+            "short": WorkerPool(_JOBS, limit_mb=limit_mb),
+            "long": WorkerPool(_JOBS, low_priority=True, limit_mb=limit_mb, most_idle=size),
+            "explain": WorkerPool(_JOBS, low_priority=True, limit_mb=limit_mb, most_idle=1),
         }
         self._places: dict[Kind, Places] = {
             "live": Places(max(2, size)),
@@ -75,7 +76,7 @@ class Solvers:
         if not (order.series and self._were_slow.get(order.series)):
             try:
                 return await self._solve("short", order, fetch, job, arguments)
-            except TookTooLong:
+            except CpuLimitExceeded:
                 self._were_slow.put(order.series or "", True)
         return await self._solve("long", order, fetch, job, arguments)
 
