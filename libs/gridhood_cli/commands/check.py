@@ -7,8 +7,6 @@ from typing import Annotated
 
 import typer
 
-from gridhood.devices.charger.kind import CHARGER
-
 
 def register(app: typer.Typer) -> None:
     app.command()(check)
@@ -18,6 +16,7 @@ def register(app: typer.Typer) -> None:
 def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML or JSON.")]) -> None:
     """Read and validate a scenario and its data files, and run nothing."""
     from gridhood import load_scenario
+    from gridhood.devices.charger.kind import CHARGER
     from gridhood.live.checking import live_lines
     from gridhood.scenario.inputs import prepare
 
