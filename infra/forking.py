@@ -1,6 +1,5 @@
 """Starts `gridhood` as a fork of a process that has imported the services, which saves 3 CPU-seconds each time."""
 
-import gc
 import multiprocessing
 import os
 import sys
@@ -44,8 +43,6 @@ def _run(arguments: Sequence[str], environment: Mapping[str, str], folder: Path,
     from gridhood_cli.main import main
 
     os.setsid()
-    # A collection would touch, and so copy, every page that is shared with the parent.
-    gc.freeze()
     for number, path in ((1, out), (2, err)):
         with path.open("ab") as file:
             os.dup2(file.fileno(), number)

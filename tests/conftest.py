@@ -1,6 +1,5 @@
 """What every test shares: the public data folder, the order, and the rule that a skip fails in CI."""
 
-import gc
 import os
 from pathlib import Path
 
@@ -16,14 +15,6 @@ _FIRST = ("deploy", "live", "services", "studies", "data/providers", "web", "acc
 def pytest_collection_modifyitems(items):
     rank = {Path(__file__).parent / folder: number for number, folder in enumerate(_FIRST)}
     items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))
-
-
-def pytest_collection():
-    gc.set_threshold(20_000)  # as in the command
-
-
-def pytest_collection_finish():
-    gc.freeze()  # every search for garbage would go through all the imported libraries again
 
 
 @pytest.fixture(scope="session")

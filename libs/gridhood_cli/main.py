@@ -1,7 +1,5 @@
 """The gridhood command. Each subcommand imports its heavy parts when it runs, so that --help answers at once."""
 
-import atexit
-import gc
 import importlib
 import pkgutil
 import sys
@@ -23,9 +21,6 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # Searching the imported libraries for garbage, as they load and again at exit, takes a sixth of a small run.
-    gc.set_threshold(20_000)
-    atexit.register(gc.freeze)
     try:
         build_app()()
     except InputError as error:

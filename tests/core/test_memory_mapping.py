@@ -30,6 +30,13 @@ def test_a_window_is_the_slice_in_any_order_of_asking():
             assert np.array_equal(memory_mapping.window(table[rows], first, stop), TABLE[rows, first:stop])
 
 
+def test_what_was_read_ahead_goes_with_its_table():
+    before = set(memory_mapping._last_blocks)
+    for factor in (1, 2, 3):  # a new table may get the id of the one before
+        assert memory_mapping.window(memory_mapping.memory_mapped(factor * TABLE), 5, 6)[0, 0] == 5 * factor
+    assert set(memory_mapping._last_blocks) <= before
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_a_walk_through_the_period_leaves_nothing_in_memory():
     table = memory_mapping.memory_mapped(TABLE)

@@ -1,35 +1,40 @@
-"""Large tables [series, step] in a file, so that a long run holds only the steps that it is at.
+"""Large tables [series, step] in memory-mapped files, so that a long run holds only the steps that it is at.
 
-A spooled table is an ordinary read-only array. Whatever is read of it directly stays in memory, so code that walks
-through the period takes its steps with `window`.
+A mapped table is an ordinary read-only array. Whatever is read of it directly stays in memory, so code that walks
+through the period takes its steps with `window`, which copies them and gives the file's pages back to the system.
 """
 
 import mmap
 import threading
+import weakref
 from collections.abc import Iterable
 from tempfile import TemporaryFile, gettempdir
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.lib.array_utils import byte_bounds
 
 from gridhood.core.arrays import Floats
 
 IN_MEMORY_BYTES = 4 * 2**20
 _BYTES_AT_ONCE = 2**20
-_MARGIN_STEPS = 192
+_READ_AHEAD_STEPS = 192
 
 
-class _Mapping(mmap.mmap):
-    # By table, the steps around a thread's last short window. Controllers that run side by side are at different steps.
-    nearby: threading.local
+class _Block(NamedTuple):
+    """A copy of a table's steps from `first` up to `stop`."""
+
+    first: int
+    stop: int
+    values: Floats
+
+
+# The block that was read last, by the ids of table and thread. Controllers side by side are at different steps.
+_last_blocks: dict[tuple[int, int], _Block] = {}
 
 
 def mapped(file: BinaryIO) -> memoryview:
-    """The file's content, which outlasts its closing. Tables that are views of it count as spooled."""
-    mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_READ)
-    mapping.nearby = threading.local()
-    return memoryview(mapping)
+    """The file's content, which outlasts its closing. Arrays that are views of it count as mapped tables."""
+    return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
 
 
 def table_of(rows: Iterable[Floats], shape: tuple[int, ...], maps_memory: bool) -> Floats:
@@ -50,42 +55,48 @@ def table_of(rows: Iterable[Floats], shape: tuple[int, ...], maps_memory: bool) 
 
 
 def memory_mapped(table: Floats) -> Floats:
-    return table if table.nbytes <= IN_MEMORY_BYTES or _mapping_of(table) else table_of(table, table.shape, True)
+    """The same table in a temporary file, unless it is small or mapped already."""
+    if table.nbytes <= IN_MEMORY_BYTES or _mapping_of(table):
+        return table
+    return table_of(table, table.shape, maps_memory=True)
 
 
 def window(table: Floats, first: int, stop: int) -> Floats:
     """The same as `table[:, first:stop]`, for steps from 0 on. Do not write to it."""
     if not (mapping := _mapping_of(table)):
         return table[:, first:stop]
-    if stop - first > _MARGIN_STEPS:
-        return _read(mapping, table, first, stop)
-    nearby, key = vars(mapping.nearby), f"{table.ctypes.data} {table.shape} {table.strides}"
-    begin, end, part = nearby.get(key, (0, -1, None))
-    if first < begin or stop > end:
-        begin, end = max(first - _MARGIN_STEPS, 0), stop + _MARGIN_STEPS
-        part = _read(mapping, table, begin, end)
-        nearby[key] = begin, end, part
-    return part[:, first - begin : stop - begin]
+    if stop - first > _READ_AHEAD_STEPS:
+        return _copy_steps(mapping, table, first, stop).values
+    # A read costs about the same for one step as for some days, and short windows follow one another closely.
+    key = id(table), threading.get_ident()
+    block = _last_blocks.get(key)
+    if block is None:
+        weakref.finalize(table, _last_blocks.pop, key, None)
+    if block is None or first < block.first or stop > block.stop:
+        block = _copy_steps(mapping, table, max(first - _READ_AHEAD_STEPS, 0), stop + _READ_AHEAD_STEPS)
+        _last_blocks[key] = block
+    return block.values[:, first - block.first : stop - block.first]
 
 
-def _mapping_of(table: Floats) -> _Mapping | None:
-    """Of a spooled table, or of some of its rows. A small table may as well stay in memory."""
+def _mapping_of(table: Floats) -> mmap.mmap | None:
+    """The map behind a mapped table, or behind some of its rows. A small table may as well stay in memory."""
     whole = table.base
-    if not isinstance(whole, np.ndarray) or whole.nbytes <= IN_MEMORY_BYTES or not isinstance(whole.base, memoryview):
+    if not isinstance(whole, np.ndarray) or whole.nbytes <= IN_MEMORY_BYTES:
         return None
-    return whole.base.obj if isinstance(whole.base.obj, _Mapping) else None
+    view = whole.base
+    if isinstance(view, memoryview) and view.readonly and isinstance(view.obj, mmap.mmap):
+        return view.obj
+    return None
 
 
-def _read(mapping: _Mapping, table: Floats, first: int, stop: int) -> Floats:
+def _copy_steps(mapping: mmap.mmap, table: Floats, first: int, stop: int) -> _Block:
     """A few rows at a time, since the system brings in far more of the file than is asked for."""
-    source, count = table[:, first:stop], max(_BYTES_AT_ONCE // table.strides[0], 1)
-    assert table.base is not None
-    low, high = (address - np.frombuffer(mapping, np.uint8).ctypes.data for address in byte_bounds(table.base))
-    low -= low % mmap.PAGESIZE
-    part = np.empty(source.shape)
-    for row in range(0, len(table), count):
-        part[row : row + count] = source[row : row + count]
+    source = table[:, first:stop]
+    values = np.empty(source.shape)
+    rows_at_once = max(_BYTES_AT_ONCE // table.strides[0], 1)
+    for row in range(0, len(table), rows_at_once):
+        values[row : row + rows_at_once] = source[row : row + rows_at_once]
         if hasattr(mmap, "MADV_DONTNEED"):  # Windows lacks it
-            mapping.madvise(mmap.MADV_DONTNEED, low, high - low)
-    part.flags.writeable = False
-    return part
+            mapping.madvise(mmap.MADV_DONTNEED)
+    values.flags.writeable = False
+    return _Block(first, stop, values)

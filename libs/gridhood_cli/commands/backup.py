@@ -104,9 +104,9 @@ def _is_backup(path: Path) -> bool:
 def _reading(path: Path) -> Iterator[IO[bytes]]:
     if path == STREAM:
         # A zip is read from its end, which a pipe does not allow.
-        with tempfile.TemporaryFile() as maps_memory:
-            shutil.copyfileobj(sys.stdin.buffer, maps_memory)
-            yield maps_memory
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+            yield copy
     elif path.is_file():
         with path.open("rb") as source:
             yield source

@@ -29,14 +29,11 @@ def run(
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from gridhood import load_scenario, simulate
     from gridhood.results.folder import check_folder
-    from gridhood_cli.deferring import NOT_FOR_SUNLIGHT, import_without
     from gridhood_cli.display import print_comparison, progress
 
     site = load_scenario(scenario)
     names = [spec.name for spec in site.controllers(controller)]
     check_folder(out)
-    if site.spec.weather and not server:
-        import_without("pvlib", NOT_FOR_SUNLIGHT)
     with progress() as update:
         if server:
             from gridhood_cli.remote import run_remote
