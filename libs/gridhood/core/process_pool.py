@@ -116,11 +116,8 @@ class ProcessPool:
                 return process.kill()
 
     async def _spawn(self) -> Process:
-        # A worker must find every module that this process can, such as the one with a user's controller.
-        path = [*(str(Path(folder).absolute()) for folder in sys.path), os.environ.get("PYTHONPATH")]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, path))}
         return await asyncio.create_subprocess_exec(
-            *self._command, stdin=PIPE, stdout=PIPE, limit=_CHUNK_BYTES, env=environment
+            *self._command, stdin=PIPE, stdout=PIPE, limit=_CHUNK_BYTES, env=_environment()
         )
 
 
@@ -171,6 +168,12 @@ def resident_mb(pid: int) -> float:
         return int(Path(f"/proc/{pid}/statm").read_bytes().split()[1]) * mmap.PAGESIZE / 2**20
     except OSError:
         return 0
+
+
+def _environment() -> dict[str, str]:
+    """A worker must find every module that this process can, such as the one with a user's controller."""
+    folders = [*(str(Path(folder).absolute()) for folder in sys.path), os.environ.get("PYTHONPATH")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
 
 
 async def _fetch_nothing(wanted: Any) -> Any:
