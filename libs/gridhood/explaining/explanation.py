@@ -12,13 +12,10 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import number
 from gridhood.explaining.question import About
+from gridhood.results.charts import styles
+from gridhood.results.charts.description import Chart, Figure, Series, StepLine, TimeAxis
 from gridhood.results.folder import result_folder
 from gridhood.results.pages.rendering import template
-from gridhood.results.report.chart import Chart, extent, time_ticks
-from gridhood.results.report.figures import Figure
-
-_STYLES = ("line run2", "line run1", "line run3", "line run4")
-
 
 Row = dict[str, str | float | None]
 
@@ -104,16 +101,18 @@ class Explanation(_Part):
 
 
 def render(explanation: Explanation) -> str:
-    figures = [_figure(chart, explanation.timezone) for chart in explanation.charts]
+    """The explanation as a page that holds no script and refers to no other file."""
+    figures = [figure_of(chart, explanation.timezone) for chart in explanation.charts]
     return template("explanation.html").render(explanation=explanation, figures=figures)
 
 
-def _figure(shown: ExplanationChart, timezone: str) -> Figure:
-    index = pd.DatetimeIndex(pd.to_datetime(shown.time, utc=True)).tz_convert(timezone)
-    series = {name: np.array(values) for name, values in shown.series.items()}
-    step_s = round(shown.end.timestamp() - shown.time[-1].timestamp())
-    chart, legend = Chart(shown.title, shown.unit, *extent(*series.values()), time_ticks(index, step_s)), []
-    for (name, values), style in zip(series.items(), _STYLES, strict=False):
-        legend.append(("line limit" if name.startswith("Limit") else style, name))
-        chart.line(legend[-1][0], values)
-    return Figure([chart], legend, "")
+def figure_of(chart: ExplanationChart, timezone: str) -> Figure:
+    starts = pd.DatetimeIndex(pd.to_datetime(chart.time, utc=True)).tz_convert(timezone)
+    step_s = round(chart.end.timestamp() - chart.time[-1].timestamp())
+    lines: list[Series] = [
+        StepLine(
+            np.array(values), style=styles.LIMIT if name.startswith("Limit") else styles.of_series(place), label=name
+        )
+        for place, (name, values) in enumerate(chart.series.items())
+    ]
+    return Figure([Chart(chart.title, chart.unit, TimeAxis(starts, step_s), lines)])

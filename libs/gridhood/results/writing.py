@@ -165,6 +165,7 @@ def report_html(inputs: Inputs, records: Sequence[RunRecord]) -> str:
         totals={record.name: pd.DataFrame(record.totals, index) for record in records},
         sessions=sessions_table(inputs, records),
         islanded=bool(tree.islanded[0]),
+        roles=dict(zip(inputs.devices.types, inputs.devices.roles, strict=True)),
         parameters=parameters(inputs),
     )
     return render_report(data)

@@ -6,7 +6,9 @@ import pandas as pd
 from gridhood.results.report import ReportData
 
 ZONE = "Europe/Berlin"
-POWERS = ["load", "appliance", "thermal", "charger", "battery", "pv", "wind", "curtailed", "unserved", "overload"]
+ROLES = dict.fromkeys(["load", "appliance", "thermal", "charger"], "consumption")
+ROLES |= {"battery": "storage", "pv": "generation", "wind": "generation"}
+POWERS = [*ROLES, "curtailed", "unserved", "overload"]
 
 
 def run(type="optimal", foresight=None, cost=100.0, **kpis):
@@ -78,4 +80,4 @@ def report_data(runs, steps=672, start="2024-06-03", step_s=900, stays=(), islan
     period = {"start": index[0].isoformat(), "end": index[-1].isoformat(), "step_s": step_s, "timezone": ZONE}
     record = {"version": 1, "scenario": "Linden Street", "currency": "EUR", "seed": 0, "period": period, "runs": runs}
     record |= {"made_up": [], "made_up_inputs": [], "versions": {"numpy": "2.0"}, "inputs": {"street.yaml": "ab" * 32}}
-    return ReportData(record | result, context, totals, pd.DataFrame(list(stays)), islanded)
+    return ReportData(record | result, context, totals, pd.DataFrame(list(stays)), islanded, ROLES)

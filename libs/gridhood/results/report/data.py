@@ -8,6 +8,8 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class ReportData:
+    """A result as tables, so that the report needs nothing of the simulation."""
+
     result: dict[str, Any]
     """The content of result.json."""
     context: pd.DataFrame
@@ -16,13 +18,15 @@ class ReportData:
     NaN where there is none.
     """
     totals: dict[str, pd.DataFrame]
-    """Per controller, on the same index: load_kw, appliance_kw, thermal_kw, charger_kw, battery_kw, pv_kw and wind_kw,
-    which add up to grid_kw; curtailed_kw, unserved_kw, overload_kw; battery_soc and car_soc (NaN where there is none).
+    """Per controller, on the same index: TYPE_kw for each type of device, which add up to grid_kw; unserved_kw;
+    battery_soc and car_soc (NaN where there is none).
     """
     sessions: pd.DataFrame
     """controller, charger, member, arrival, departure, actual_departure, priority, wanted_kwh, delivered_kwh,
-    unmet_kwh, and reachable_kwh: the most that the charger's own power allows in that stay.
+    unmet_kwh, and reachable_kwh: the most that the charger's own power allows in that session.
     """
     islanded: bool
+    roles: dict[str, str]
+    """The `Role` of each type of device that the site has."""
     parameters: list[tuple[str, str]] = field(default_factory=list)
     """What was simulated, in words."""

@@ -1,51 +1,50 @@
-"""The report's figures. Panels of one figure share their scales, so controllers compare at a glance."""
-
-from dataclasses import dataclass
+"""Describes the report's figures. The panels of one figure share their scale, so controllers compare at a glance."""
 
 import numpy as np
 import pandas as pd
 
 from gridhood.core.arrays import Floats
+from gridhood.core.timeline import DAY_S
 from gridhood.core.words import NOTICEABLE_KWH, amount, duration, listing, moment, percent
-from gridhood.results.report.chart import FULL_WIDTH, Chart, extent, time_ticks
+from gridhood.devices.parts import Role
+from gridhood.results.charts import styles
+from gridhood.results.charts.description import (
+    Band,
+    Chart,
+    Figure,
+    NumberAxis,
+    Series,
+    StepLine,
+    TimeAxis,
+    extent,
+    on_one_scale,
+)
 from gridhood.results.report.data import ReportData
+from gridhood.results.report.device_types import shown_types
 from gridhood.results.report.runs import ComparedRuns, Run
 
 _NOISE_KW = 1e-4
-_LINE_STYLES = 6
-_WHOLE_UP_TO_S = 4 * 86_400 + 3600
+_WHOLE_UP_TO_S = 4 * DAY_S + 3600
 _CLOSE_UP_DAYS = 3
-_EVERY_PRICE_UP_TO_S = 45 * 86_400
-_INPUTS = {"prices": "prices", "weather": "weather", "loads": "loads", "sessions": "car sessions"}
-_PRICES = {"import_per_kwh": "Import price", "export_per_kwh": "Export pay", "spot_per_kwh": "Day-ahead price"}
-LAYERS = {
-    "load": "Loads",
-    "thermal": "Heating and cooling",
-    "appliance": "Appliances",
-    "pv": "PV",
-    "wind": "Wind",
-    "charger": "Cars",
-    "battery": "Batteries",
+_EVERY_PRICE_UP_TO_S = 45 * DAY_S
+_INPUTS = {"sessions": "car sessions"}  # made-up inputs whose key is not their name
+_PRICES = {
+    "import_per_kwh": ("Import price", styles.IMPORT_PRICE),
+    "export_per_kwh": ("Export pay", styles.EXPORT_PRICE),
+    "spot_per_kwh": ("Day-ahead price", styles.SPOT_PRICE),
 }
-
-
-@dataclass(frozen=True)
-class Figure:
-    charts: list[Chart]
-    legend: list[tuple[str, str]]
-    """Each entry's CSS class and label."""
-    made_up: str
-    """The made-up inputs that feed it."""
+_STATES_OF_CHARGE = {"battery_soc": ("Batteries", "all together"), "car_soc": ("Cars", "mean of those plugged in")}
 
 
 class Figures:
-    """Each method gives one figure, or None where the site has nothing to show in it."""
+    """The figures of one result. Each method gives one, or None where the site has nothing to show in it."""
 
-    def __init__(self, data: ReportData, cast: ComparedRuns) -> None:
-        self._data, self._cast = data, cast
+    def __init__(self, data: ReportData, compared: ComparedRuns) -> None:
+        self._data = data
+        self._baseline = compared.baseline
+        self._runs = [run for run in compared.runs if run.name in data.totals]
         self._index: pd.DatetimeIndex = data.context.index
         self._step_s = int(data.result["period"]["step_s"])
-        self._runs = [run for run in cast.runs if run.name in data.totals]
         self._whole = slice(0, len(self._index))
         self._import_limit_kw = self._context("import_limit_kw")
         self._export_limit_kw = -self._context("export_limit_kw")
@@ -57,161 +56,199 @@ class Figures:
         if self.close_up == self._whole:
             return ""
         index = self._index[self.close_up]
-        event = "shortage" if self._data.islanded and self._series(self._cast.baseline, "unserved_kw").any() else "load"
+        event = "shortage" if self._data.islanded and self._total(self._baseline, "unserved_kw").any() else "load"
         return (
             f"These charts show {duration(len(index) * self._step_s)} from {moment(index[0])}, around the highest "
-            f"{event} under \N{LEFT DOUBLE QUOTATION MARK}{self._cast.baseline.name}\N{RIGHT DOUBLE QUOTATION MARK}."
+            f"{event} under {self._baseline.quoted}."
         )
 
     def connection(self) -> Figure | None:
+        """The power at the grid connection under each controller, against its limits."""
         if self._data.islanded:
             return None
-        grids = [self._series(run, "grid_kw") for run in self._runs]
-        limits = self._limits_in_sight(grids)
-        low, high = extent(*grids, *limits)
-        charts = []
-        for run, grid_kw in zip(self._runs, grids, strict=True):
-            over, under = grid_kw > self._import_limit_kw + _NOISE_KW, grid_kw < self._export_limit_kw - _NOISE_KW
-            peak = int(np.argmax(grid_kw))
+        limits_kw = self._limits_in_sight([self._total(run, "grid_kw") for run in self._runs])
+        return self._figure(on_one_scale([self._connection_chart(run, limits_kw) for run in self._runs]))
+
+    def _connection_chart(self, run: Run, limits_kw: list[Floats]) -> Chart:
+        grid_kw = self._total(run, "grid_kw")
+        is_over = grid_kw > self._import_limit_kw + _NOISE_KW
+        is_under = grid_kw < self._export_limit_kw - _NOISE_KW
+        peak = int(np.argmax(grid_kw))
+        note = "no import"
+        if grid_kw[peak] > _NOISE_KW:
             note = f"peak {amount(grid_kw[peak], 'kW')} on {moment(self._index[peak])}"
-            note = note if grid_kw[peak] > _NOISE_KW else "no import"
-            if (over | under).any():
-                note += f"; beyond the limit for {duration(int((over | under).sum()) * self._step_s)}"
-            chart = self._timed(run.name, "kW", low, high, self._whole, note, 150)
-            chart.area("area flow", np.minimum(grid_kw, 0), np.maximum(grid_kw, 0))
-            chart.area("area excess", *np.where(over, [self._import_limit_kw, grid_kw], np.nan))
-            chart.area("area excess", *np.where(under, [grid_kw, self._export_limit_kw], np.nan))
-            for limit_kw in limits:
-                chart.line("line limit", limit_kw)
-            charts.append(chart)
-        legend = [("area flow", "Import (above zero) and export (below)"), ("area excess", "Beyond the limit")]
-        return self._figure(charts, [*legend, ("line limit", self._limit_label())])
+        if steps_beyond := int((is_over | is_under).sum()):
+            note += f"; beyond the limit for {duration(steps_beyond * self._step_s)}"
+        flow_label = "Import (above zero) and export (below)"
+        series: list[Series] = [
+            Band(np.minimum(grid_kw, 0), np.maximum(grid_kw, 0), style=styles.FLOW, label=flow_label),
+            _excess(np.where(is_over, self._import_limit_kw, np.nan), grid_kw, "Beyond the limit"),
+            _excess(np.where(is_under, grid_kw, np.nan), self._export_limit_kw, "Beyond the limit"),
+            *_limit_lines(limits_kw, self._limit_label()),
+        ]
+        return Chart(run.name, "kW", self._time_axis(self._whole), series, note, height=150)
 
-    def shapes(self) -> Figure | None:
+    def load_shapes(self) -> Figure | None:
         """The load duration curve and the mean day."""
-        if self._data.islanded or len(self._index) * self._step_s < 2 * 86_400:
+        if self._data.islanded or len(self._index) * self._step_s < 2 * DAY_S:
             return None
-        grids = [self._series(run, "grid_kw") for run in self._runs]
-        steady = [limit for limit in self._limits_in_sight(grids) if np.ptp(limit) == 0]
-        shares = [(share / 4, percent(share / 4)) for share in range(5)]
-        size = (230, FULL_WIDTH // 2)
-        note = "share of the time at or above a power"
-        ranked = Chart("Duration curve", "kW", *extent(*grids, *steady), shares, note, *size)
-        hour = self._index.hour.to_numpy()
-        days = [np.bincount(hour, grid_kw, 24) / np.bincount(hour, minlength=24) for grid_kw in grids]
-        hours = [(h / 24, f"{h:02}:00") for h in range(0, 25, 6)]
-        mean_day = Chart("Mean day", "kW", *extent(*days), hours, "by local hour", *size)
-        for limit_kw in steady:
-            ranked.line("line limit", limit_kw)
-        for run, grid_kw, day_kw in zip(self._runs, grids, days, strict=True):
-            ranked.line(self._style(run), np.sort(grid_kw)[::-1])
-            mean_day.line(self._style(run), day_kw)
-        return self._figure([ranked, mean_day], [*self._run_legend(), ("line limit", "Limit")])
+        grids_kw = [self._total(run, "grid_kw") for run in self._runs]
+        steady_kw = [limit_kw for limit_kw in self._limits_in_sight(grids_kw) if np.ptp(limit_kw) == 0]
+        duration_curve = Chart(
+            "Duration curve",
+            "kW",
+            NumberAxis(0, 1, ticks={quarter / 4: percent(quarter / 4) for quarter in range(5)}),
+            [*self._run_lines([np.sort(grid_kw)[::-1] for grid_kw in grids_kw]), *_limit_lines(steady_kw, layer=-1)],
+            "share of the time at or above a power",
+            height=230,
+        )
+        hours = self._index.hour.to_numpy()
+        steps_by_hour = np.bincount(hours, minlength=24)
+        mean_day = Chart(
+            "Mean day",
+            "kW",
+            NumberAxis(0, 24, ticks={hour: f"{hour:02}:00" for hour in range(0, 25, 6)}),
+            self._run_lines([np.bincount(hours, grid_kw, 24) / steps_by_hour for grid_kw in grids_kw]),
+            "by local hour",
+            height=230,
+        )
+        return Figure([duration_curve, mean_day], is_side_by_side=True, made_up=self._made_up())
 
-    def stacks(self) -> Figure | None:
-        part = self.close_up
-        layers = [{kind: self._series(run, f"{kind}_kw")[part] for kind in LAYERS} for run in self._runs]
-        sums = [side(list(own.values()), 0).sum(axis=0) for own in layers for side in (np.minimum, np.maximum)]
-        shed = [self._series(run, "unserved_kw")[part] for run in self._runs]
-        tops = [top + shed_kw for top, shed_kw in zip(sums[1::2], shed, strict=True)]
-        limits = [limit[part] for limit in self._limits_in_sight(sums)]
-        low, high = extent(*sums, *tops, *limits)
+    def power_by_type(self) -> Figure | None:
+        """The power of each type of device in the close-up, stacked up and down from zero."""
+        stacks = [self._stack(run) for run in self._runs]
+        edges_kw = [edge_kw for stack in stacks for band in stack for edge_kw in band.bounds]
+        limits_kw = [limit_kw[self.close_up] for limit_kw in self._limits_in_sight(edges_kw)]
         charts = []
-        for run, own, shed_kw in zip(self._runs, layers, shed, strict=True):
-            chart = self._timed(run.name, "kW", low, high, part, run.role, 190)
-            above = below = np.zeros(len(shed_kw))
-            for kind, power_kw in own.items():
-                power_kw = np.where(np.abs(power_kw) > _NOISE_KW, power_kw, 0)
-                chart.area(f"area {kind}", above, above := above + np.maximum(power_kw, 0), peaks=False)
-                chart.area(f"area {kind}", below + np.minimum(power_kw, 0), below, peaks=False)
-                below = below + np.minimum(power_kw, 0)
-            chart.area("area excess", *np.where(shed_kw > _NOISE_KW, [above, above + shed_kw], np.nan))
-            for limit_kw in limits:
-                chart.line("line limit", limit_kw)
+        for run, stack in zip(self._runs, stacks, strict=True):
+            shed_kw = self._total(run, "unserved_kw")[self.close_up]
+            top_kw = np.max([np.zeros(len(shed_kw)), *(band.upper for band in stack)], axis=0)
+            series: list[Series] = [*stack]
+            series.append(_excess(np.where(shed_kw > _NOISE_KW, top_kw, np.nan), top_kw + shed_kw, "Demand shed"))
             if not self._data.islanded:
-                chart.line("line net", self._series(run, "grid_kw")[part])
-            charts.append(chart)
-        legend = [(f"area {kind}", label) for kind, label in LAYERS.items()]
-        legend += [("area excess", "Demand shed"), ("line net", "At the grid connection"), ("line limit", "Limit")]
-        return self._figure(charts, legend)
+                grid_kw = self._total(run, "grid_kw")[self.close_up]
+                series.append(StepLine(grid_kw, style=styles.NET_POWER, label="At the grid connection", layer=1))
+            series += _limit_lines(limits_kw)
+            charts.append(Chart(run.name, "kW", self._time_axis(self.close_up), series, run.role, height=190))
+        return self._figure(on_one_scale(charts))
 
-    def prices(self, part: slice | None = None) -> Figure | None:
-        part = part or self._whole
-        prices = {key: self._context(key)[part] for key in _PRICES}
-        if not any(np.isfinite(values).any() for values in prices.values()):
+    def _stack(self, run: Run) -> list[Band]:
+        """Two bands for each type: what it draws, on top of the others', and what it gives, below the others'."""
+        bands = []
+        top_kw = bottom_kw = np.zeros(len(self._index[self.close_up]))
+        for shown in shown_types(self._data.roles):
+            power_kw = self._total(run, shown.column)[self.close_up]
+            power_kw = np.where(np.abs(power_kw) > _NOISE_KW, power_kw, 0)
+            new_top_kw = top_kw + np.maximum(power_kw, 0)
+            new_bottom_kw = bottom_kw + np.minimum(power_kw, 0)
+            for lower_kw, upper_kw in ((top_kw, new_top_kw), (new_bottom_kw, bottom_kw)):
+                bands.append(Band(lower_kw, upper_kw, is_stacked=True, style=shown.style, label=shown.label))
+            top_kw, bottom_kw = new_top_kw, new_bottom_kw
+        return bands
+
+    def prices(self, steps: slice | None = None) -> Figure | None:
+        """In these steps, or else in the whole period. A long time is shown by the day."""
+        steps = steps or self._whole
+        prices = {key: self._context(key)[steps] for key in _PRICES}
+        main = next((key for key, values in prices.items() if np.isfinite(values).any()), None)
+        if main is None:
             return None
         unit = f"{self._data.result['currency']}/kWh"
-        key, shown = next((key, values) for key, values in prices.items() if np.isfinite(values).any())
-        least, mean, most = (amount(float(of(shown)), unit, 3) for of in (np.nanmin, np.nanmean, np.nanmax))
-        note = f"{_PRICES[key].lower()} " + (mean if least == most else f"from {least} to {most}, mean {mean}")
-        chart = self._timed("Prices", unit, *extent(*prices.values()), part, note, 170)
-        by_day = len(shown) * self._step_s > _EVERY_PRICE_UP_TO_S
-        if by_day:
-            days = pd.DataFrame(prices).groupby(self._index[part].tz_localize(None).normalize().to_numpy())
-            chart.area("area spread", *(days[key].transform(end).to_numpy() for end in ("min", "max")))
-            prices = {key: days[key].transform("mean").to_numpy() for key in prices}
-        for name in reversed(prices):
-            chart.line(f"line {name}", prices[name])
-        legend = [(f"line {name}", label + ", daily mean" * by_day) for name, label in _PRICES.items()]
-        return self._figure([chart], [*legend, ("area spread", f"{_PRICES[key]}, daily range")], only="prices")
+        name = _PRICES[main][0]
+        least, mean, most = (amount(float(of(prices[main])), unit, 3) for of in (np.nanmin, np.nanmean, np.nanmax))
+        note = f"{name.lower()} " + (mean if least == most else f"from {least} to {most}, mean {mean}")
+        if len(prices[main]) * self._step_s > _EVERY_PRICE_UP_TO_S:
+            days = pd.DataFrame(prices).groupby(self._index[steps].tz_localize(None).normalize().to_numpy())
+            series = _price_lines({key: days[key].transform("mean").to_numpy() for key in prices}, ", daily mean")
+            lowest, highest = (days[main].transform(end).to_numpy() for end in ("min", "max"))
+            series.append(Band(lowest, highest, style=styles.RANGE, label=f"{name}, daily range", layer=-1))
+        else:
+            series = _price_lines(prices)
+        return Figure([Chart("Prices", unit, self._time_axis(steps), series, note)], made_up=self._made_up("prices"))
 
-    def charge(self) -> Figure | None:
+    def states_of_charge(self) -> Figure | None:
         charts = []
-        for key, title, note in (
-            ("battery_soc", "Batteries", "all together"),
-            ("car_soc", "Cars", "mean of those plugged in"),
-        ):
-            chart = self._timed(title, "%", 0, 100, self.close_up, f"state of charge, {note}", 180)
-            for run in self._runs:
-                chart.line(self._style(run), 100 * self._series(run, key)[self.close_up])
-            charts.append(chart)
-        return self._figure([chart for chart in charts if chart.paths], self._run_legend())
+        for column, (title, note) in _STATES_OF_CHARGE.items():
+            if all(column in self._data.totals[run.name] for run in self._runs):
+                lines = self._run_lines([100 * self._total(run, column)[self.close_up] for run in self._runs])
+                axis = self._time_axis(self.close_up)
+                charts.append(Chart(title, "%", axis, lines, f"state of charge, {note}", y_range=(0, 100), height=180))
+        return self._figure([chart for chart in charts if chart.shown])
 
     def _close_up(self) -> slice:
         """The whole of a short period, or else three local days around the baseline's hardest moment."""
         if len(self._index) * self._step_s <= _WHOLE_UP_TO_S:
             return self._whole
-        baseline = self._cast.baseline
-        strain_kw = self._series(baseline, "unserved_kw" if self._data.islanded else "grid_kw")
-        if self._data.islanded and strain_kw.sum() < NOTICEABLE_KWH:
-            strain_kw = self._series(baseline, "load_kw") + self._series(baseline, "charger_kw")
         day = self._index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-        first = np.clip(day[np.argmax(strain_kw)] - 1, day[0], day[-1] + 1 - _CLOSE_UP_DAYS)
+        first = np.clip(day[np.argmax(self._strain_kw())] - 1, day[0], day[-1] + 1 - _CLOSE_UP_DAYS)
         return slice(*np.searchsorted(day, [first, first + _CLOSE_UP_DAYS]).tolist())
 
-    def _limits_in_sight(self, series: list[Floats]) -> list[Floats]:
+    def _strain_kw(self) -> Floats:
+        """The baseline's import. For an island it is the demand that was shed or, if none was, the consumption."""
+        if not self._data.islanded:
+            return self._total(self._baseline, "grid_kw")
+        shed_kw = self._total(self._baseline, "unserved_kw")
+        if shed_kw.sum() >= NOTICEABLE_KWH:
+            return shed_kw
+        consumers = [f"{name}_kw" for name, role in self._data.roles.items() if role == Role.CONSUMPTION]
+        return self._data.totals[self._baseline.name][consumers].to_numpy(float).sum(axis=1)
+
+    def _limits_in_sight(self, powers_kw: list[Floats]) -> list[Floats]:
         """The root's limits, but for any so far off that drawing it would flatten the rest."""
-        low, high = extent(*series)
-        reach_kw = 3 * max(high, -low)
-        limits = [np.where(np.abs(kw) <= reach_kw, kw, np.nan) for kw in (self._import_limit_kw, self._export_limit_kw)]
-        return [] if self._data.islanded else [limit for limit in limits if np.isfinite(limit).any()]
+        if self._data.islanded:
+            return []
+        low_kw, high_kw = extent(*powers_kw)
+        reach_kw = 3 * max(high_kw, -low_kw)
+        limits_kw = [
+            np.where(np.abs(limit_kw) <= reach_kw, limit_kw, np.nan)
+            for limit_kw in (self._import_limit_kw, self._export_limit_kw)
+        ]
+        return [limit_kw for limit_kw in limits_kw if np.isfinite(limit_kw).any()]
 
     def _limit_label(self) -> str:
         parts = []
-        for way in ("import", "export"):
-            limit_kw = self._context(f"{way}_limit_kw")
-            if len(known := limit_kw[np.isfinite(limit_kw)]):
-                sizes = dict.fromkeys(amount(size, "kW") for size in (known.min(), known.max()))
-                parts.append(f"{way} {' to '.join(sizes)}")
+        for direction in ("import", "export"):
+            limit_kw = self._context(f"{direction}_limit_kw")
+            if len(known_kw := limit_kw[np.isfinite(limit_kw)]):
+                sizes = dict.fromkeys(amount(size_kw, "kW") for size_kw in (known_kw.min(), known_kw.max()))
+                parts.append(f"{direction} {' to '.join(sizes)}")
         return f"Limit: {', '.join(parts)}"
 
-    def _timed(self, title: str, unit: str, low: float, high: float, part: slice, note: str, height: int) -> Chart:
-        return Chart(title, unit, low, high, time_ticks(self._index[part], self._step_s), note, height)
+    def _run_lines(self, values_by_run: list[Floats]) -> list[Series]:
+        return [
+            StepLine(values, style=styles.of_run(number), label=run.name)
+            for number, (run, values) in enumerate(zip(self._runs, values_by_run, strict=True))
+        ]
 
-    def _figure(self, charts: list[Chart], legend: list[tuple[str, str]], only: str | None = None) -> Figure | None:
-        drawn = {style for chart in charts for style, _ in chart.paths}
-        made_up = [key for key in self._data.result.get("made_up_inputs", []) if only in (None, key)]
-        label = listing([_INPUTS.get(key, key) for key in made_up])
-        return Figure(charts, [entry for entry in legend if entry[0] in drawn], label) if charts else None
+    def _time_axis(self, steps: slice) -> TimeAxis:
+        return TimeAxis(self._index[steps], self._step_s)
 
-    def _style(self, run: Run) -> str:
-        return f"line run{self._runs.index(run) % _LINE_STYLES}"
+    def _figure(self, charts: list[Chart]) -> Figure | None:
+        return Figure(charts, made_up=self._made_up()) if charts else None
 
-    def _run_legend(self) -> list[tuple[str, str]]:
-        return [(self._style(run), run.name) for run in self._runs]
+    def _made_up(self, only: str | None = None) -> str:
+        keys = [key for key in self._data.result.get("made_up_inputs", []) if only in (None, key)]
+        return listing([_INPUTS.get(key, key) for key in keys])
 
-    def _series(self, run: Run, column: str) -> Floats:
+    def _total(self, run: Run, column: str) -> Floats:
         return self._data.totals[run.name][column].to_numpy(float)
 
     def _context(self, column: str) -> Floats:
         return self._data.context[column].to_numpy(float)
+
+
+def _excess(lower_kw: Floats, upper_kw: Floats, label: str) -> Band:
+    """Only in the steps in which `lower_kw` is a number."""
+    return Band(lower_kw, np.where(np.isnan(lower_kw), np.nan, upper_kw), style=styles.EXCESS, label=label)
+
+
+def _limit_lines(limits_kw: list[Floats], label: str = "Limit", layer: int = 0) -> list[Series]:
+    return [StepLine(limit_kw, style=styles.LIMIT, label=label, layer=layer) for limit_kw in limits_kw]
+
+
+def _price_lines(prices: dict[str, Floats], suffix: str = "") -> list[Series]:
+    """The first price lies on top."""
+    return [
+        StepLine(prices[key], style=style, label=label + suffix, layer=len(_PRICES) - place)
+        for place, (key, (label, style)) in enumerate(_PRICES.items())
+    ]

@@ -8,7 +8,7 @@ from typing import Any
 from gridhood.core.cents import in_cents
 from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
 from gridhood.results.report.data import ReportData
-from gridhood.results.report.figures import LAYERS
+from gridhood.results.report.device_types import shown_types
 from gridhood.results.report.runs import ComparedRuns, Run
 
 MOST_ROWS = 15
@@ -132,15 +132,19 @@ def limits(cast: ComparedRuns) -> Table:
 
 
 def energy(data: ReportData, cast: ComparedRuns) -> Table:
-    """What each kind of device took and gave over the whole period."""
-    step_h, rows = data.result["period"]["step_s"] / 3600, []
+    """What each type of device, and the grid, took and gave over the whole period."""
+    step_h = data.result["period"]["step_s"] / 3600
+    totals = [data.totals[run.name] for run in cast.runs]
+    taken_kw = [(shown.label, [run[shown.column] for run in totals]) for shown in shown_types(data.roles)]
+    taken_kw.append(("The grid", [-run["grid_kw"] for run in totals]))
+    rows = []
     for heading, sign in (("Taken by", 1), ("Given by", -1)):
         rows.append(Row(heading))
-        for kind, label, way in [*((kind, label, sign) for kind, label in LAYERS.items()), ("grid", "The grid", -sign)]:
-            sums = [(way * data.totals[run.name][f"{kind}_kw"]).clip(lower=0).sum() * step_h for run in cast.runs]
-            if max(sums) >= NOTICEABLE_KWH:
-                rows.append(Row(label, "kWh", _cells(sums)))
-    return Table(rows if len(rows) > 2 else [])
+        for label, by_run_kw in taken_kw:
+            sums_kwh = [(sign * power_kw).clip(lower=0).sum() * step_h for power_kw in by_run_kw]
+            if max(sums_kwh) >= NOTICEABLE_KWH:
+                rows.append(Row(label, "kWh", _cells(sums_kwh)))
+    return Table(rows if any(row.cells for row in rows) else [])
 
 
 def bills(cast: ComparedRuns, currency: str) -> Table:
