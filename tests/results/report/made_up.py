@@ -45,7 +45,9 @@ def limit(path, peak_kw, limit_kw=20.0):
     }
 
 
-def stay(controller, charger="grid/box", wanted=20.0, unmet=0.0, reachable=50.0, member=None, left="2024-06-04T05:00Z"):
+def session(
+    controller, charger="grid/box", wanted=20.0, unmet=0.0, reachable=50.0, member=None, left="2024-06-04T05:00Z"
+):
     return {
         "controller": controller,
         "charger": charger,
@@ -61,7 +63,7 @@ def stay(controller, charger="grid/box", wanted=20.0, unmet=0.0, reachable=50.0,
     }
 
 
-def report_data(runs, steps=672, start="2024-06-03", step_s=900, stays=(), islanded=False, **result):
+def report_data(runs, steps=672, start="2024-06-03", step_s=900, sessions=(), islanded=False, **result):
     index = pd.date_range(start, periods=steps, freq=f"{step_s}s", tz=ZONE)
     hour = index.hour.to_numpy() + index.minute.to_numpy() / 60
     noise = np.random.default_rng(0).random(steps)
@@ -80,4 +82,4 @@ def report_data(runs, steps=672, start="2024-06-03", step_s=900, stays=(), islan
     period = {"start": index[0].isoformat(), "end": index[-1].isoformat(), "step_s": step_s, "timezone": ZONE}
     record = {"version": 1, "scenario": "Linden Street", "currency": "EUR", "seed": 0, "period": period, "runs": runs}
     record |= {"made_up": [], "made_up_inputs": [], "versions": {"numpy": "2.0"}, "inputs": {"street.yaml": "ab" * 32}}
-    return ReportData(record | result, context, totals, pd.DataFrame(list(stays)), islanded, ROLES)
+    return ReportData(record | result, context, totals, pd.DataFrame(list(sessions)), islanded, ROLES)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gridhood.results.report import render_report
-from tests.results.report.made_up import limit, report_data, run, stay
+from tests.results.report.made_up import limit, report_data, run, session
 
 ATTACK = '"><img src=x onerror=alert(1)>'
 
@@ -28,9 +28,9 @@ def hostile():
     record["bills"] = [
         {"meter": m, "tariff": ATTACK, "outermost": True, "total": 1, "lines": [line]} for m in (ATTACK, "b")
     ]
-    stays = [stay(ATTACK, ATTACK, unmet=1, member=ATTACK)]
+    sessions = [session(ATTACK, ATTACK, unmet=1, member=ATTACK)]
     texts = {"scenario": ATTACK, "currency": ATTACK, "made_up": [ATTACK + "."], "inputs": {ATTACK: ATTACK}}
-    return report_data({ATTACK: record, "other": run("uncontrolled")}, stays=stays, **texts)
+    return report_data({ATTACK: record, "other": run("uncontrolled")}, sessions=sessions, **texts)
 
 
 def test_users_text_stays_text():
@@ -62,15 +62,15 @@ def test_made_up_data_is_named_at_the_top_and_on_the_charts_it_feeds():
 
 
 def test_cars_that_left_short_are_listed_with_the_reason():
-    stays = [
-        stay("smart", "grid/slow", wanted=30, unmet=8, reachable=22),
-        stay("smart", "grid/early", unmet=3, left="2024-06-03T20:00Z"),
-        stay("smart", "grid/full"),
+    sessions = [
+        session("smart", "grid/slow", wanted=30, unmet=8, reachable=22),
+        session("smart", "grid/early", unmet=3, left="2024-06-03T20:00Z"),
+        session("smart", "grid/full"),
     ]
-    cars = text(render_report(report_data({"smart": run()}, stays=stays)), "cars")
-    assert "Stays 3 Stays that ended short ▲ 2 Energy wanted kWh 70.0 Energy unmet kWh ▲ 11.0" in cars
+    cars = text(render_report(report_data({"smart": run()}, sessions=sessions)), "cars")
+    assert "Sessions 3 Sessions that ended short ▲ 2 Energy wanted kWh 70.0 Energy unmet kWh ▲ 11.0" in cars
     assert "grid/early Mon 3 Jun 2024, 18:00 Mon 3 Jun 2024, 22:00 20.0 3.0 Left before the stated Tue 07:00" in cars
-    assert cars.endswith("30.0 8.0 The charger can give only 22.0 kWh in this stay")
+    assert cars.endswith("30.0 8.0 The charger can give only 22.0 kWh in this session")
     assert "grid/full" not in cars
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood.core.words import number
 from gridhood.results.charts.description import Axis, CategoryAxis, NumberAxis, TimeAxis
 

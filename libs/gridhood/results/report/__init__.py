@@ -1,4 +1,4 @@
-"""report.html: one self-contained page about a result."""
+"""Writes report.html, one self-contained page about a result."""
 
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.page import render_report

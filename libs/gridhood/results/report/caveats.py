@@ -35,16 +35,19 @@ def guard_work(run: Run) -> list[str]:
     return [f"The guard gave the cars {amount(rescued_kwh, 'kWh')}{share} that {run.quoted} did not ask for."]
 
 
-def hidden_overload(cast: ComparedRuns) -> list[str]:
+def hidden_overload(compared: ComparedRuns) -> list[str]:
     """Overload that a chart of the steps' means does not show."""
-    for run in (cast.subject, cast.baseline):
-        hidden = [one for one in run.entries("limits") if one.get("overload_within_steps_kwh", 0) >= NOTICEABLE_KWH]
-        hidden_kwh = sum(one["overload_within_steps_kwh"] for one in hidden)
+    key = "overload_within_steps_kwh"
+    for run in (compared.subject, compared.baseline):
+        limits = [limit for limit in run.entries("limits") if limit.get(key, 0) >= NOTICEABLE_KWH]
+        hidden_kwh = sum(limit[key] for limit in limits)
         if hidden_kwh > _HIDDEN_SHARE * run.total("overload_kwh"):
-            worst, energy = max(hidden, key=lambda one: one["peak_loading"]), amount(hidden_kwh, "kWh")
-            reach = f" {worst['path']} reaches {percent(worst['peak_loading'])} of its limit."
-            return [
-                f"Under {run.quoted}, {energy} of the overload flows while cars come, go or finish, and shows in no "
-                "step's mean." + reach * (worst["peak_loading"] > 1)
-            ]
+            text = (
+                f"Under {run.quoted}, {amount(hidden_kwh, 'kWh')} of the overload flows while cars come, go or finish, "
+                "and shows in no step's mean."
+            )
+            worst = max(limits, key=lambda limit: limit["peak_loading"])
+            if worst["peak_loading"] > 1:
+                text += f" {worst['path']} reaches {percent(worst['peak_loading'])} of its limit."
+            return [text]
     return []

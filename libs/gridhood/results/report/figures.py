@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridhood.core.arrays import Floats
-from gridhood.core.timeline import DAY_S
+from gridhood.core.clocks import DAY_S
 from gridhood.core.words import NOTICEABLE_KWH, amount, duration, listing, moment, percent
 from gridhood.devices.parts import Role
 from gridhood.results.charts import styles

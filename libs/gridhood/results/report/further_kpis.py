@@ -12,19 +12,21 @@ _COMPARED = {
 _BUSINESS = ("investment", "staff_cost", "maintenance_cost", "other_cost", "local_energy_cost", "charging_revenue")
 
 
-def further(cast: ComparedRuns, currency: str) -> Table:
+def further_kpis(compared: ComparedRuns, currency: str) -> Table:
     topics = ["Energy and grid", "Charging"]
-    topics += ["Business"] * any(run.kpi(key) for run in cast.runs for key in _BUSINESS)
+    if any(run.kpi(key) for run in compared.runs for key in _BUSINESS):
+        topics.append("Business")
     rows = []
     for topic in topics:
-        own = []
-        for kpi in CATALOGUE:
-            values = [run.kpi(kpi.key) for run in cast.runs]
-            if kpi.topic == topic and kpi.key not in _COMPARED and any(values):
-                scale, unit = (100, "%") if kpi.unit == "share" else (1, kpi.unit.format(currency=currency))
-                whole = not unit and all(value is None or value == round(value) for value in values)
-                decimals = 0 if whole else {currency: 2, f"{currency}/kWh": 3, "": 2, "%": 1}.get(unit)
-                cells = (Cell(number(None if value is None else value * scale, decimals)) for value in values)
-                own.append(Row(kpi.label, unit, tuple(cells)))
-        rows += [Row(topic), *own] if own else []
+        kpis = [kpi for kpi in CATALOGUE if kpi.topic == topic and kpi.key not in _COMPARED]
+        by_kpi = [(kpi, [run.kpi(kpi.key) for run in compared.runs]) for kpi in kpis]
+        if topic_rows := [_row(kpi.label, kpi.unit, values, currency) for kpi, values in by_kpi if any(values)]:
+            rows += [Row(topic), *topic_rows]
     return Table(rows, "Indicators that are zero or unknown under every controller are left out.")
+
+
+def _row(label: str, unit: str, values: list[float | None], currency: str) -> Row:
+    scale, unit = (100, "%") if unit == "share" else (1, unit.format(currency=currency))
+    is_count = not unit and all(value is None or value == round(value) for value in values)
+    decimals = 0 if is_count else {currency: 2, f"{currency}/kWh": 3, "": 2, "%": 1}.get(unit)
+    return Row(label, unit, tuple(Cell(number(None if value is None else value * scale, decimals)) for value in values))

@@ -7,9 +7,9 @@ from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.report.tables import MOST_ROWS, Cell, Row, Table
 
 
-def members(cast: ComparedRuns, currency: str) -> Table:
-    by_run = [{bill["member"]: bill for bill in run.entries("members")} for run in cast.runs]
-    bills = cast.subject.entries("members")
+def members(compared: ComparedRuns, currency: str) -> Table:
+    by_run = [{bill["member"]: bill for bill in run.entries("members")} for run in compared.runs]
+    bills = compared.subject.entries("members")
     if not bills:
         return Table([])
 
@@ -28,6 +28,9 @@ def members(cast: ComparedRuns, currency: str) -> Table:
     rows.append(Row("All members", currency, tuple(Cell(number(total, 2)) for total in totals), strong=True))
     worse = (sum(bill["worse_off"] for bill in own.values()) for own in by_run)
     rows.append(Row("Members who pay more than alone", "", tuple(Cell(str(one), flagged=one > 0) for one in worse)))
-    hidden = f"Not shown: {count(len(bills) - MOST_ROWS, 'more member')}. " * (len(bills) > MOST_ROWS)
-    operator = "The sum includes the payments to the operator. " * bool(cast.subject.kpi("operator_cost"))
-    return Table(rows, f"{hidden}{operator}Every line is in bills.csv, bills.xlsx and statements.html.")
+    notes = []
+    if len(bills) > MOST_ROWS:
+        notes.append(f"Not shown: {count(len(bills) - MOST_ROWS, 'more member')}.")
+    if compared.subject.kpi("operator_cost"):
+        notes.append("The sum includes the payments to the operator.")
+    return Table(rows, " ".join([*notes, "Every line is in bills.csv, bills.xlsx and statements.html."]))

@@ -6,9 +6,13 @@ from typing import Any
 from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.scenario.controllers import type_of
 
+HALF_CENT = 0.005  # less money than this is shown as none
+
 
 @dataclass(frozen=True)
 class Run:
+    """One controller's part of result.json."""
+
     name: str
     record: dict[str, Any]
 
@@ -59,7 +63,10 @@ def asking_pairs(runs: list[Run]) -> list[tuple[Run, Run]]:
 
 @dataclass(frozen=True)
 class ComparedRuns:
-    """The runs, by what they are: a name says nothing, since users choose it."""
+    """A result's runs, with the baseline and the one that is compared with it.
+
+    They are chosen by what they are. A name says nothing, since users choose it.
+    """
 
     runs: list[Run]
     baseline: Run
@@ -71,18 +78,16 @@ class ComparedRuns:
     def of(result: dict[str, Any]) -> "ComparedRuns":
         runs = [Run(name, record) for name, record in result["runs"].items()]
         baseline = min(runs, key=lambda run: (run.type != "uncontrolled", run.type != "earliest", run.knows_future))
-        priced = all(run.kpi("adjusted_cost") is not None for run in runs) and any(
-            run.entries("bills") or run.total("cost") for run in runs
-        )
-
+        has_costs = all(run.kpi("adjusted_cost") is not None for run in runs)
+        priced = has_costs and any(run.entries("bills") or run.total("cost") for run in runs)
         asked = [run for _, run in asking_pairs(runs)]
 
         def rank(run: Run) -> tuple[float, ...]:
             # What could be installed comes before hindsight, and keeping the limits and the lights on before money.
             harm_kwh = run.total("overload_kwh", "unserved_kwh")
             goal = run.total("adjusted_cost") if priced else run.unmet_kwh
-            simple = run.type in ("uncontrolled", "earliest")
-            return run.knows_future, simple, run in asked, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
+            is_simple = run.type in ("uncontrolled", "earliest")
+            return run.knows_future, is_simple, run in asked, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
 
         subject = min((run for run in runs if run is not baseline), key=rank, default=baseline)
         return ComparedRuns(runs, baseline, subject, priced)

@@ -9,13 +9,15 @@ from gridhood.core.cents import in_cents
 from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, number, percent
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.device_types import shown_types
-from gridhood.results.report.runs import ComparedRuns, Run
+from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run
 
 MOST_ROWS = 15
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One controller's figure in a row, with small print below it."""
+
     text: str
     detail: str = ""
     flagged: bool = False
@@ -25,7 +27,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
-    """With no cells, a heading."""
+    """A labelled row with a cell for each controller. With no cells, it is a heading."""
 
     label: str
     unit: str = ""
@@ -35,13 +37,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows under a header that names the controllers."""
+
     rows: list[Row]
     footnote: str = ""
 
 
-def comparison(cast: ComparedRuns, currency: str, islanded: bool) -> Table:
+def comparison(compared: ComparedRuns, currency: str, islanded: bool) -> Table:
     def kpi(label: str, key: str, unit: str, always: bool = False, flag: bool = False) -> list[Row]:
-        values = [run.kpi(key) for run in cast.runs]
+        values = [run.kpi(key) for run in compared.runs]
         if not any(value is not None and (always or abs(value) >= NOTICEABLE_KWH) for value in values):
             return []
         write: Callable[[float | None], str] = partial(number, decimals=2 if unit in (currency, "") else None)
@@ -50,21 +54,23 @@ def comparison(cast: ComparedRuns, currency: str, islanded: bool) -> Table:
         cells = tuple(Cell(write(value), flagged=flag and (value or 0) >= NOTICEABLE_KWH) for value in values)
         return [Row(label, unit, cells, strong=key == "adjusted_cost")]
 
-    money = kpi("Bill, less export pay", "cost", currency, always=True) + kpi("Battery wear", "wear_cost", currency)
-    money += kpi("Devices' running cost", "device_cost", currency) + kpi("Penalties", "penalty_cost", currency)
-    paid = "cost", "wear_cost", "device_cost", "penalty_cost"
-    valued = [run.total("adjusted_cost") - run.total(*paid) for run in cast.runs]
-    if any(abs(value) >= 0.005 for value in valued):
-        money.append(Row("Energy that was not delivered", currency, _cells(valued, 2)))
-    money += kpi("Adjusted cost", "adjusted_cost", currency, always=True)
-    if len(cast.runs) > 1:
-        money.append(Row("Saving", currency, tuple(_saving(cast, run) for run in cast.runs), strong=True))
+    money = [
+        *kpi("Bill, less export pay", "cost", currency, always=True),
+        *kpi("Battery wear", "wear_cost", currency),
+        *kpi("Devices' running cost", "device_cost", currency),
+        *kpi("Penalties", "penalty_cost", currency),
+        *_undelivered_cost(compared, currency),
+        *kpi("Adjusted cost", "adjusted_cost", currency, always=True),
+    ]
+    if len(compared.runs) > 1:
+        money.append(Row("Saving", currency, tuple(_saving(compared, run) for run in compared.runs), strong=True))
+    has_cars = any(run.total("ev_energy_kwh") for run in compared.runs)
     groups = {
-        "Money": money if cast.priced else [],
+        "Money": money if compared.priced else [],
         "Limits and needs": [
             *kpi("Overload, all groups", "overload_kwh", "kWh", always=True, flag=True),
             *kpi("Demand shed", "unserved_kwh", "kWh", always=islanded, flag=True),
-            *kpi("Cars' energy unmet", "ev_unmet_kwh", "kWh", any(r.total("ev_energy_kwh") for r in cast.runs), True),
+            *kpi("Cars' energy unmet", "ev_unmet_kwh", "kWh", always=has_cars, flag=True),
             *kpi("Appliances and heating unmet", "flex_unmet_kwh", "kWh", flag=True),
             *kpi("Batteries short at the end", "battery_shortfall_kwh", "kWh"),
             *kpi("Peak import", "peak_import_kw", "kW", always=not islanded),
@@ -83,20 +89,29 @@ def comparison(cast: ComparedRuns, currency: str, islanded: bool) -> Table:
     return Table([row for title, rows in groups.items() if rows for row in (Row(title), *rows)])
 
 
-def _saving(cast: ComparedRuns, run: Run) -> Cell:
-    if run is cast.baseline:
+def _undelivered_cost(compared: ComparedRuns, currency: str) -> list[Row]:
+    """The part of the adjusted cost that nobody pays."""
+    paid = "cost", "wear_cost", "device_cost", "penalty_cost"
+    costs = [run.total("adjusted_cost") - run.total(*paid) for run in compared.runs]
+    if all(abs(cost) < HALF_CENT for cost in costs):
+        return []
+    return [Row("Energy that was not delivered", currency, _cells(costs, 2))]
+
+
+def _saving(compared: ComparedRuns, run: Run) -> Cell:
+    if run is compared.baseline:
         return Cell("baseline")
-    share = cast.saving_share(run)
-    return Cell(number(cast.saving(run), 2), "" if share is None else percent(share, 1))
+    share = compared.saving_share(run)
+    return Cell(number(compared.saving(run), 2), "" if share is None else percent(share, 1))
 
 
 def _cells(values: Iterable[float | None], decimals: int | None = None) -> tuple[Cell, ...]:
     return tuple(Cell(number(value, decimals)) for value in values)
 
 
-def limits(cast: ComparedRuns) -> Table:
+def limits(compared: ComparedRuns) -> Table:
     """Each group's highest loading, the most loaded first."""
-    by_run = [{entry["path"]: entry for entry in run.entries("limits")} for run in cast.runs]
+    by_run = [{entry["path"]: entry for entry in run.entries("limits")} for run in compared.runs]
     groups = {path: entry for entries in by_run for path, entry in entries.items()}
 
     def worst(path: str, key: str) -> float:
@@ -131,10 +146,10 @@ def limits(cast: ComparedRuns) -> Table:
     return Table(rows)
 
 
-def energy(data: ReportData, cast: ComparedRuns) -> Table:
+def energy(data: ReportData, compared: ComparedRuns) -> Table:
     """What each type of device, and the grid, took and gave over the whole period."""
     step_h = data.result["period"]["step_s"] / 3600
-    totals = [data.totals[run.name] for run in cast.runs]
+    totals = [data.totals[run.name] for run in compared.runs]
     taken_kw = [(shown.label, [run[shown.column] for run in totals]) for shown in shown_types(data.roles)]
     taken_kw.append(("The grid", [-run["grid_kw"] for run in totals]))
     rows = []
@@ -147,17 +162,19 @@ def energy(data: ReportData, cast: ComparedRuns) -> Table:
     return Table(rows if any(row.cells for row in rows) else [])
 
 
-def bills(cast: ComparedRuns, currency: str) -> Table:
+def bills(compared: ComparedRuns, currency: str) -> Table:
     """The outermost meters' bills, added up line by line, and then each meter's total."""
     lines: dict[str, dict[str, list[dict[str, Any]]]] = {}
     meters: dict[tuple[bool, str], dict[str, float]] = {}
-    owed = dict.fromkeys((run.name for run in cast.runs), 0.0)
-    for run in cast.runs:
+    owed = dict.fromkeys((run.name for run in compared.runs), 0.0)
+    for run in compared.runs:
         for bill in map(in_cents, run.entries("bills")):
-            owed[run.name] += bill["total"] * bill["outermost"]
             label = f"{bill['meter']} ({bill['tariff']})"
             meters.setdefault((not bill["outermost"], label), {})[run.name] = bill["total"]
-            for line in bill["lines"] if bill["outermost"] else []:
+            if not bill["outermost"]:
+                continue
+            owed[run.name] += bill["total"]
+            for line in bill["lines"]:
                 lines.setdefault(line["name"], {}).setdefault(run.name, []).append(line)
     if not meters:
         return Table([])
@@ -169,7 +186,7 @@ def bills(cast: ComparedRuns, currency: str) -> Table:
         return Cell(number(sum(line["amount"] for line in own), 2), detail)
 
     rows = [
-        Row(name[:1].upper() + name[1:], currency, tuple(cell(by_run.get(run.name, [])) for run in cast.runs))
+        Row(name[:1].upper() + name[1:], currency, tuple(cell(by_run.get(run.name, [])) for run in compared.runs))
         for name, by_run in lines.items()
     ]
     rows.append(Row("Total", currency, _cells(owed.values(), 2), strong=True))
@@ -177,17 +194,19 @@ def bills(cast: ComparedRuns, currency: str) -> Table:
         return Table(rows)
     rows.append(Row("By meter"))
     for inner, label in sorted(meters, key=lambda meter: meter[0])[:MOST_ROWS]:
-        totals = _cells((meters[inner, label].get(run.name) for run in cast.runs), 2)
-        rows.append(Row(label + ", inner meter" * inner, currency, totals))
-    notes = ["Inner meters are billed but are not part of the total."] * any(inner for inner, _ in meters)
+        totals = _cells((meters[inner, label].get(run.name) for run in compared.runs), 2)
+        rows.append(Row(f"{label}, inner meter" if inner else label, currency, totals))
+    notes = []
+    if any(inner for inner, _ in meters):
+        notes.append("Inner meters are billed but are not part of the total.")
     if len(meters) > MOST_ROWS:
         notes.append(f"Not shown: {count(len(meters) - MOST_ROWS, 'more meter')}. All are in result.json.")
     return Table(rows, " ".join(notes))
 
 
-def checks(cast: ComparedRuns) -> Table:
+def checks(compared: ComparedRuns) -> Table:
     """The checks on each run, and how its planning went."""
-    by_run = [{check["name"]: check for check in run.entries("checks")} for run in cast.runs]
+    by_run = [{check["name"]: check for check in run.entries("checks")} for run in compared.runs]
 
     def cell(check: dict[str, Any] | None) -> Cell:
         if check is None:
@@ -204,11 +223,11 @@ def checks(cast: ComparedRuns) -> Table:
         ("Plans made", "plans", "", 0),
         ("Plans that fell back to a simpler method", "fallback_plans", "", 0),
         ("Time spent solving", "solve_seconds", "s", 1),
-        ("Taken off the controller's wishes by guard and physics", "clipped_kwh", "kWh", None),
-        ("Given to cars by the guard, beyond those wishes", "rescued_kwh", "kWh", None),
+        ("Taken off the controller's set-points by guard and physics", "clipped_kwh", "kWh", None),
+        ("Given to cars by the guard, beyond those set-points", "rescued_kwh", "kWh", None),
     ):
-        rows.append(Row(label, unit, _cells((run.record.get(key) for run in cast.runs), decimals)))
-    return Table(rows + _approximation_rows([run.record.get("approximation") or {} for run in cast.runs]))
+        rows.append(Row(label, unit, _cells((run.record.get(key) for run in compared.runs), decimals)))
+    return Table(rows + _approximation_rows([run.record.get("approximation") or {} for run in compared.runs]))
 
 
 def _approximation_rows(by_run: list[dict[str, Any]]) -> list[Row]:
