@@ -12,7 +12,7 @@ prices: {per_kwh: [0.40, 0.40, 0.10, 0.10, 0.30, 0.30]}
 tariffs:
   spot: {import: {spot_factor: 1}}
 """
-STAY = "arrival: 2024-06-03T01:00, departure: 2024-06-03T05:00"
+TIMES = "arrival: 2024-06-03T01:00, departure: 2024-06-03T05:00"
 
 # 16 A on L2 are 3.68 kW, or 14.72 kWh in the four hours. Two priority cars take 9.2, which leaves 5.52 of the 12.88
 # that `late` wants: it is 7.36 kWh short, which is 8 A for four hours. The car on L1 competes with nobody.
@@ -26,18 +26,18 @@ grid:
     - id: garage
       import_limit_a: 16
       devices:
-        - {{id: nurse, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{STAY}, energy_kwh: 4.6, priority: 1}}]}}
-        - {{id: vet, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{STAY}, energy_kwh: 4.6, priority: 1}}]}}
-        - {{id: late, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{STAY}, energy_kwh: 12.88}}]}}
-        - {{id: apart, type: charger, max_kw: 3, phases: [L1], sessions: [{{{STAY}, energy_kwh: 3}}]}}
+        - {{id: nurse, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{TIMES}, energy_kwh: 4.6, priority: 1}}]}}
+        - {{id: vet, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{TIMES}, energy_kwh: 4.6, priority: 1}}]}}
+        - {{id: late, type: charger, max_kw: 7.4, phases: [L2], sessions: [{{{TIMES}, energy_kwh: 12.88}}]}}
+        - {{id: apart, type: charger, max_kw: 3, phases: [L1], sessions: [{{{TIMES}, energy_kwh: 3}}]}}
 """
 )
 
 
-def one_car(stay, limit="", others="", max_kw=5):
+def one_car(session, limit="", others="", max_kw=5):
     return (
         f"{HEAD}grid:\n  tariff: spot\n  {limit}\n  devices:\n{others}"
-        f"    - {{id: box, type: charger, max_kw: {max_kw}, sessions: [{{{stay}}}]}}\n"
+        f"    - {{id: box, type: charger, max_kw: {max_kw}, sessions: [{{{session}}}]}}\n"
     )
 
 

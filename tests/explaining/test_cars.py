@@ -5,7 +5,7 @@ import json
 import pytest
 
 import gridhood
-from tests.explaining.sites import PHASES, STAY, one_car, site
+from tests.explaining.sites import PHASES, TIMES, one_car, site
 
 HOUSE = "    - {id: house, type: load, power_kw: 2}\n"
 
@@ -56,7 +56,7 @@ def test_a_full_phase_is_named_and_eight_amps_remove_the_shortfall(controller):
 
 def test_a_limit_that_would_bind_next_is_raised_too():
     # The garage must carry 16 / 4 = 4 kW, and the site 2 kW more.
-    text = one_car(f"{STAY}, energy_kwh: 16", "import_limit_kw: 5", HOUSE).replace(
+    text = one_car(f"{TIMES}, energy_kwh: 16", "import_limit_kw: 5", HOUSE).replace(
         "    - {id: box", "  groups:\n  - id: garage\n    import_limit_kw: 2\n    devices:\n    - {id: box"
     )
     found = gridhood.explain(site(text), controller="earliest")
@@ -65,7 +65,7 @@ def test_a_limit_that_would_bind_next_is_raised_too():
 
 
 def test_room_below_the_minimum_current_is_no_room():
-    text = one_car(f"{STAY}, energy_kwh: 8", "import_limit_kw: 5", HOUSE, "11, min_kw: 4")
+    text = one_car(f"{TIMES}, energy_kwh: 8", "import_limit_kw: 5", HOUSE, "11, min_kw: 4")
     found = gridhood.explain(site(text), controller="earliest")
     assert "full from 01:00 to 05:00, and other loads took 2.0 kW of it; 1 kW more" in words(found)
     assert_remedy_works(site(text), found)
@@ -73,21 +73,21 @@ def test_room_below_the_minimum_current_is_no_room():
 
 @pytest.mark.parametrize("controller", ["uncontrolled", "smart"])
 def test_a_slow_charger_is_not_blamed_on_a_limit(controller):
-    scenario = site(one_car(f"{STAY}, energy_kwh: 26", "import_limit_kw: 20"))
+    scenario = site(one_car(f"{TIMES}, energy_kwh: 26", "import_limit_kw: 20"))
     found = gridhood.explain(scenario, controller=controller)
     assert "6.0 kWh short on Mon 3 Jun 05:00: 4 h at 5 kW give only 20.0 kWh; a charger of 6.5 kW" in words(found)
     assert_remedy_works(scenario, found)
 
 
 def test_leaving_early_is_mended_by_saying_so():
-    scenario = site(one_car(f"{STAY}, actual_departure: 2024-06-03T02:00, energy_kwh: 5"))
+    scenario = site(one_car(f"{TIMES}, actual_departure: 2024-06-03T02:00, energy_kwh: 5"))
     found = gridhood.explain(scenario)
     assert "it left 3 h earlier than the driver had stated; stating the true departure" in words(found)
     assert_remedy_works(scenario, found)
 
 
 def test_on_an_island_there_is_no_remedy_to_give():
-    text = one_car(f"{STAY}, energy_kwh: 10", "islanded: true", "    - {id: sun, type: pv, power_kw: 1}\n")
+    text = one_car(f"{TIMES}, energy_kwh: 10", "islanded: true", "    - {id: sun, type: pv, power_kw: 1}\n")
     found = gridhood.explain(site(text.replace("  tariff: spot\n", "")), controller="earliest")
     assert "6.0 kWh short" in words(found) and "grid had no grid from 01:00 to 05:00" in words(found)
     assert found.remedy is None
@@ -95,9 +95,9 @@ def test_on_an_island_there_is_no_remedy_to_give():
 
 def test_a_full_car_says_when_it_charged_and_what_that_saved():
     # At once it would take 5 kWh at 0.40 and 5 at 0.10.
-    scenario = site(one_car(f"{STAY}, energy_kwh: 10", "import_limit_kw: 6", HOUSE.replace("2", "1")))
+    scenario = site(one_car(f"{TIMES}, energy_kwh: 10", "import_limit_kw: 6", HOUSE.replace("2", "1")))
     assert "from 02:00 to 04:00, at a mean 0.100 EUR/kWh against 0.250" in words(gridhood.explain(scenario, "grid/box"))
-    scenario = site(one_car(f"{STAY}, energy_kwh: 10", "import_limit_kw: 6", HOUSE))
+    scenario = site(one_car(f"{TIMES}, energy_kwh: 10", "import_limit_kw: 6", HOUSE))
     habit = gridhood.explain(scenario, "grid/box", controller="uncontrolled")
     assert "from 01:00 to 03:00, at full power from its arrival" in words(habit)
     assert "the limit of grid was passed by up to 1.0\N{NO-BREAK SPACE}kW" in str(habit)
@@ -127,7 +127,7 @@ def test_the_remedy_holds_on_a_site_too_tangled_for_paper(controller):
 
 
 def test_a_car_that_outlasts_the_period_is_not_said_to_have_left():
-    # Half of the stay and of its 20 kWh lie inside, and 2 kW give 8 kWh in those four hours.
-    stay = "arrival: 2024-06-03T02:00, departure: 2024-06-03T10:00, energy_kwh: 20"
-    found = gridhood.explain(site(one_car(stay, "import_limit_kw: 2")))
+    # Half of the session and of its 20 kWh lie inside, and 2 kW give 8 kWh in those four hours.
+    session = "arrival: 2024-06-03T02:00, departure: 2024-06-03T10:00, energy_kwh: 20"
+    found = gridhood.explain(site(one_car(session, "import_limit_kw: 2")))
     assert "was still plugged in, and 2.0 kWh behind, when the period ended on Mon 3 Jun 06:00" in words(found)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gridhood
-from tests.explaining.sites import HEAD, PHASES, STAY, one_car, site
+from tests.explaining.sites import HEAD, PHASES, TIMES, one_car, site
 from tests.services.client import gridhood as command
 
 CASES = sorted((Path(__file__).parents[1] / "simulation" / "cases").glob("*.yaml"))
@@ -38,7 +38,7 @@ def test_a_moment_under_each_controller():
 
 
 def test_a_wrong_forecast_is_shown():
-    text = one_car(f"{STAY}, energy_kwh: 1", others="    - {id: house, type: load, power_kw: [1, 1, 7, 1, 1, 1]}\n")
+    text = one_car(f"{TIMES}, energy_kwh: 1", others="    - {id: house, type: load, power_kw: [1, 1, 7, 1, 1, 1]}\n")
     assert "reckoned with 1.0 kW of loads and met 7.0 kW" in said(text, "grid", 2, "smart")
 
 
@@ -47,7 +47,7 @@ def test_your_own_controller_is_explained():
         def plan(self, snapshot):
             return {"grid/box": [2.5] * snapshot.steps}
 
-    assert "grid/box drew 2.5 kW" in said(one_car(f"{STAY}, energy_kwh: 10"), "grid/box", 1, Half())
+    assert "grid/box drew 2.5 kW" in said(one_car(f"{TIMES}, energy_kwh: 10"), "grid/box", 1, Half())
 
 
 @pytest.mark.slow

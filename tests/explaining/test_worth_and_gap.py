@@ -3,7 +3,7 @@
 import pytest
 
 import gridhood
-from tests.explaining.sites import HEAD, PHASES, STAY, one_car, site
+from tests.explaining.sites import HEAD, PHASES, TIMES, one_car, site
 
 
 def rows(text, about, by, **options):
@@ -12,7 +12,7 @@ def rows(text, about, by, **options):
 
 def test_a_kw_moves_energy_into_the_cheap_hours():
     # 3 kW fit. One more moves a kWh in each of two hours, one from 0.30 and one from 0.40, to 0.10.
-    text = one_car(f"{STAY}, energy_kwh: 10", "import_limit_kw: 3")
+    text = one_car(f"{TIMES}, energy_kwh: 10", "import_limit_kw: 3")
     row = rows(text, "limits", "path", controller="bound")["grid"]
     by_hand = [gridhood.simulate(site(text.replace("limit_kw: 3", f"limit_kw: {kw}")), "bound") for kw in (3, 4)]
     assert row["saving"] == pytest.approx(0.5, abs=1e-4)
@@ -22,7 +22,7 @@ def test_a_kw_moves_energy_into_the_cheap_hours():
 
 
 def test_the_dual_is_what_a_rerun_finds_where_no_corner_lies_between():
-    row = rows(one_car(f"{STAY}, energy_kwh: 18", "import_limit_kw: 3"), "limits", "path", controller="bound")["grid"]
+    row = rows(one_car(f"{TIMES}, energy_kwh: 18", "import_limit_kw: 3"), "limits", "path", controller="bound")["grid"]
     assert (row["unmet_kwh"], row["hindsight_unmet_kwh"]) == pytest.approx((4, 4), abs=1e-3)
     assert row["hindsight_saving"] == pytest.approx(-(0.4 + 0.1 + 0.1 + 0.3), abs=1e-3)
 
@@ -34,8 +34,8 @@ def test_an_amp_on_one_phase_is_230_w():
 
 def test_the_dual_holds_with_a_minimum_current():
     # 6 kW are too little for both cars at once, so the choice of who runs stays, and each hour gains a kWh.
-    other = f"    - {{id: other, type: charger, max_kw: 11, min_kw: 4, sessions: [{{{STAY}, energy_kwh: 30}}]}}\n"
-    text = one_car(f"{STAY}, energy_kwh: 30", "import_limit_kw: 6", other, "11, min_kw: 4")
+    other = f"    - {{id: other, type: charger, max_kw: 11, min_kw: 4, sessions: [{{{TIMES}, energy_kwh: 30}}]}}\n"
+    text = one_car(f"{TIMES}, energy_kwh: 30", "import_limit_kw: 6", other, "11, min_kw: 4")
     row = rows(text, "limits", "path", controller="bound")["grid"]
     assert (row["unmet_kwh"], row["hindsight_unmet_kwh"]) == pytest.approx((4, 4), abs=1e-2)
 
@@ -52,12 +52,12 @@ def test_overload_and_export_limits_have_their_worth():
 
 @pytest.mark.parametrize(("limit", "said"), [("", "There is no limit"), ("import_limit_kw: 50", "reached 10%")])
 def test_a_site_with_room_says_so(limit, said):
-    assert said in gridhood.explain(site(one_car(f"{STAY}, energy_kwh: 10", limit)), about="limits").sentence
+    assert said in gridhood.explain(site(one_car(f"{TIMES}, energy_kwh: 10", limit)), about="limits").sentence
 
 
 def test_the_gap_of_a_habit_is_its_lack_of_a_plan():
     # At once: 5 x 0.40 + 5 x 0.10. Planned: 10 x 0.10.
-    found = rows(one_car(f"{STAY}, energy_kwh: 10"), "gap", "cause", controller="earliest")
+    found = rows(one_car(f"{TIMES}, energy_kwh: 10"), "gap", "cause", controller="earliest")
     costs = {cause: row["adjusted_cost"] for cause, row in found.items()}
     assert costs == pytest.approx({"control": 1.5, "prices": 0, "arrivals": 0, "rest": 0, "total": 1.5}, abs=1e-4)
 
@@ -74,8 +74,8 @@ SURPRISES = {
 @pytest.mark.parametrize("cause", SURPRISES)
 def test_the_one_surprise_gets_the_blame(cause):
     others, limit, more = SURPRISES[cause]
-    stay = STAY.replace("05:00", "06:00" if cause == "pv" else "04:00")
-    found = rows(one_car(f"{stay}, energy_kwh: 5{more}", limit, others), "gap", "cause")
+    session = TIMES.replace("05:00", "06:00" if cause == "pv" else "04:00")
+    found = rows(one_car(f"{session}, energy_kwh: 5{more}", limit, others), "gap", "cause")
     key, size = ("adjusted_cost", 0.5) if cause == "pv" else ("unmet_kwh", 5)
     blamed = {name: row[key] for name, row in found.items() if abs(row[key]) > 1e-3}
     assert blamed == pytest.approx({cause: size, "total": size}, abs=1e-3)

@@ -1,1 +1,1 @@
-"""Why a run went as it did, found by running parts of it again."""
+"""Explains why a run went as it did, by running parts of it again."""

@@ -1,7 +1,8 @@
-"""From a question to what it is about, and on to its answer."""
+"""Works out what a question is about, and hands it to the module that answers it."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,15 +14,14 @@ from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.state import EndedSessions
 from gridhood.explaining import moments
-from gridhood.explaining.bottlenecks import DRAWS_KW
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.gap import split_gap
 from gridhood.explaining.limit_value import worth_of_limits
-from gridhood.explaining.limits import limits_of
+from gridhood.explaining.limits import DRAWS_KW, lies_within, limits_of
 from gridhood.explaining.question import Question
 from gridhood.explaining.replay import Replay
-from gridhood.explaining.replayed_step import Scene
-from gridhood.explaining.sessions import CarStory
+from gridhood.explaining.replayed_step import ReplayedStep
+from gridhood.explaining.sessions import SessionExplainer
 from gridhood.network.phases import one_phase_kw
 from gridhood.results.ledger import group_kw
 from gridhood.scenario.inputs import Inputs
@@ -40,34 +40,62 @@ def answer(replay: Replay, question: Question, progress: Callable[[float], None]
 
 
 def _answer(replay: Replay, question: Question, progress: Callable[[float], None]) -> Explanation:
-    inputs, about, path = replay.inputs, question.about, question.path or replay.inputs.tree.paths[0]
-    if path not in inputs.tree.paths and path not in inputs.devices.paths:
+    subject = _Subject.at(replay.inputs, question.path)
+    if question.about == "gap":
+        _check_whole_period(replay, question, subject.group)
+        return split_gap(replay, progress)
+    if question.about == "limits":
+        _check_whole_period(replay, question, subject.group)
+        return worth_of_limits(replay, subject.group if question.path else None, progress)
+    step = _step(replay.inputs, question)
+    if (session := _session_meant(replay, question, subject, step)) is not None:
+        return SessionExplainer(replay, session).explain()
+    return _of_moment(replay, subject, step)
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """The group or the device that a question names."""
+
+    path: str
+    group: int | None  # None for a device
+    device: int  # -1 for a group
+
+    @classmethod
+    def at(cls, inputs: Inputs, path: str | None) -> "_Subject":
+        path = path or inputs.tree.paths[0]
+        if path in inputs.tree.paths:
+            return cls(path, inputs.tree.paths.index(path), -1)
+        if path in inputs.devices.paths:
+            return cls(path, None, inputs.devices.paths.index(path))
         remedy = choose_from(path, [*inputs.tree.paths, *inputs.devices.paths], "paths")
         raise InputError(f"the site has no '{path[:200]}'", remedy, key="path")
-    group = inputs.tree.paths.index(path) if path in inputs.tree.paths else None
-    device = inputs.devices.paths.index(path) if group is None else -1
-    if about in ("limits", "gap"):
-        _check_whole_period(replay, question, group)
-        if about == "gap":
-            return split_gap(replay, progress)
-        return worth_of_limits(replay, group if question.path else None, progress)
 
-    step = _step(inputs, question)
-    is_charger = group is None and inputs.devices.types[device] == "charger"
-    seeks_worst = about is None and group is not None and step is None
-    if about == "car" or (about is None and is_charger) or (seeks_worst and (group or not _overload_is_worse(replay))):
-        stay, is_short = _stay(replay, _stays_at(inputs, group, device, step))
-        if stay is not None and (is_short or is_charger or about):
-            return CarStory(replay, stay).explain()
-        if about:
-            cause = f"no car was at {path}" + " at that time" * (step is not None)
-            raise InputError(cause, "Name another charger or time, or ask about the moment", key="path")
-    if step is not None and not 0 <= step < inputs.timeline.steps:
-        first, last = (inputs.timeline.time(edge).isoformat() for edge in (0, inputs.timeline.steps - 1))
+
+def _session_meant(replay: Replay, question: Question, subject: _Subject, step: int | None) -> int | None:
+    """The charging session to explain, or None if the question is about a moment."""
+    is_charger = subject.group is None and replay.inputs.devices.types[subject.device] == "charger"
+    asks_for_car = question.about == "car" or (question.about is None and is_charger)
+    asks_for_worst = question.about is None and subject.group is not None and step is None
+    if asks_for_worst and subject.group == 0 and _overload_is_worse(replay):
+        return None
+    if not asks_for_car and not asks_for_worst:
+        return None
+    session, is_short = _worst_session(replay, _sessions_at(replay.inputs, subject, step))
+    if session is None and question.about:
+        cause = f"no car was at {subject.path}" if step is None else f"no car was at {subject.path} at that time"
+        raise InputError(cause, "Name another charger or time, or ask about the moment", key="path")
+    return session if asks_for_car or is_short else None
+
+
+def _of_moment(replay: Replay, subject: _Subject, step: int | None) -> Explanation:
+    timeline = replay.inputs.timeline
+    if step is not None and not 0 <= step < timeline.steps:
+        first, last = (timeline.time(edge).isoformat() for edge in (0, timeline.steps - 1))
         raise InputError("that time is not in the period", f"Give a time from {first} to {last}", key="time")
-    chosen, group = _hardest(replay, group, device) if step is None else (step, group)
-    scene = Scene(replay, chosen)
-    found = moments.of_device(scene, device) if group is None else moments.of_group(scene, group)
+    chosen, group = _hardest(replay, subject.group, subject.device) if step is None else (step, subject.group)
+    replayed = ReplayedStep(replay, chosen)
+    found = moments.of_device(replayed, subject.device) if group is None else moments.of_group(replayed, group)
     if step is None:
         found.details.append("No time was given, so this is the moment of the largest overload, or else of the peak.")
     return found
@@ -77,7 +105,7 @@ def _check_whole_period(replay: Replay, question: Question, group: int | None) -
     if question.time:
         raise InputError(f"'{question.about}' is about the whole period", "Leave out the time", key="time")
     if group is None or (question.about == "gap" and group):
-        remedy = "Leave out the path" + ", or name a group" * (question.about == "limits")
+        remedy = "Leave out the path, or name a group" if question.about == "limits" else "Leave out the path"
         raise InputError(f"'{question.about}' cannot be asked of {question.path}", remedy, key="path")
     if replay.earliest_step:
         cause = "this fork's site was edited on the way, so its whole period cannot be run again"
@@ -91,26 +119,30 @@ def _step(inputs: Inputs, question: Question) -> int | None:
     return math.floor((to_epoch_s(question.time, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
 
 
-def _stays_at(inputs: Inputs, group: int | None, device: int, step: int | None) -> Bools:
-    s = inputs.models[CHARGER].sessions
-    here = s.device == device if group is None else (s.group >= group) & (s.group < inputs.tree.stop[group])
-    return here if step is None else here & (s.arrival < step + 1) & (s.actual_departure > step)
+def _sessions_at(inputs: Inputs, subject: _Subject, step: int | None) -> Bools:
+    sessions = inputs.models[CHARGER].sessions
+    if subject.group is None:
+        here = sessions.device == subject.device
+    else:
+        here = lies_within(inputs.tree, subject.group, sessions.group)
+    return here if step is None else here & (sessions.arrival < step + 1) & (sessions.actual_departure > step)
 
 
-def _stay(replay: Replay, among: Bools) -> tuple[int | None, bool]:
+def _worst_session(replay: Replay, among: Bools) -> tuple[int | None, bool]:
     """The one that ended shortest, or else the largest; and whether it was short."""
-    s = replay.inputs.models[CHARGER].sessions
-    among = among & (np.maximum(s.arrival, 0) >= replay.earliest_step)
+    sessions = replay.inputs.models[CHARGER].sessions
+    among = among & (np.maximum(sessions.arrival, 0) >= replay.earliest_step)
     if not among.any():
         return None, False
-    lack_kwh, last = np.zeros(len(s)), s.actual_departure[among].max()
+    lack_kwh = np.zeros(len(sessions))
+    last_departure = sessions.actual_departure[among].max()
     for steps in replay.history():
         ended = EndedSessions.of(steps.events)
-        lack_kwh[ended.session] = s.need_kwh[ended.session] - ended.gained_kwh
-        if steps.first + steps.count > last:
+        lack_kwh[ended.session] = sessions.need_kwh[ended.session] - ended.gained_kwh
+        if steps.first + steps.count > last_departure:
             break
     is_short = bool(lack_kwh[among].max() >= NOTICEABLE_KWH)
-    return int(np.where(among, lack_kwh.round(6) if is_short else s.need_kwh, -np.inf).argmax()), is_short
+    return int(np.where(among, lack_kwh.round(6) if is_short else sessions.need_kwh, -np.inf).argmax()), is_short
 
 
 def _overload_is_worse(replay: Replay) -> bool:
@@ -124,18 +156,17 @@ def _hardest(replay: Replay, group: int | None, device: int) -> tuple[int, int |
     """The step and group in which a limit at or below the group was passed the most; else the highest power."""
     inputs, tree = replay.inputs, replay.inputs.tree
     limits = [] if group is None else limits_of(tree, list(range(group, tree.stop[group])))
-    worst, found = DRAWS_KW, None
-    highest, peak_step = -1.0, replay.earliest_step
-    for steps in (one for one in replay.history() if one.first >= replay.earliest_step):
+    worst_kw, worst = DRAWS_KW, None
+    highest_kw, peak_step = -1.0, replay.earliest_step
+    for steps in (steps for steps in replay.history() if steps.first >= replay.earliest_step):
         net_kw = group_kw(inputs, steps)
         for limit in limits:
             size = limit.values(tree)[steps.first : steps.first + steps.count]
-            over_kw = (limit.load(inputs, steps, net_kw).max(axis=0) - size) * (
-                one_phase_kw(1.0) if limit.in_amps else 1
-            )
-            if over_kw.max() > worst:
-                worst, found = over_kw.max(), (steps.first + int(over_kw.argmax()), limit.group)
+            excess = limit.load(inputs, steps, net_kw).max(axis=0) - size
+            excess_kw = one_phase_kw(excess) if limit.in_amps else excess
+            if excess_kw.max() > worst_kw:
+                worst_kw, worst = excess_kw.max(), (steps.first + int(excess_kw.argmax()), limit.group)
         size_kw = np.abs(steps.device_kw[:, device] if group is None else net_kw[group]).round(4)
-        if size_kw.max() > highest:
-            highest, peak_step = size_kw.max(), steps.first + int(size_kw.argmax())
-    return found or (peak_step, group)
+        if size_kw.max() > highest_kw:
+            highest_kw, peak_step = size_kw.max(), steps.first + int(size_kw.argmax())
+    return worst or (peak_step, group)

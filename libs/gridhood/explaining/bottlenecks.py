@@ -1,4 +1,4 @@
-"""The limits that held a car back."""
+"""Finds the limits that held a car back."""
 
 from dataclasses import dataclass
 
@@ -6,18 +6,17 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import CarParameters
-from gridhood.explaining.limits import Limit, limits_of
+from gridhood.explaining.limits import DRAWS_KW, Limit, limits_of
 from gridhood.explaining.replay import Trace
 from gridhood.explaining.words import phases, spans
-
-DRAWS_KW = 0.01  # less than this is standing still
 
 
 @dataclass(frozen=True)
 class Bottleneck:
+    """A limit that kept a car below its full power, and when it did."""
+
     limit: Limit
-    full: Bools  # [line, step]: the car could have taken more, and this had no room for it
+    full: Bools  # [phase, step]: the car could have taken more, and this had no room for it
 
     @property
     def steps(self) -> Bools:
@@ -28,17 +27,21 @@ class Bottleneck:
         return f"{self.limit.name(trace.inputs.tree)} was full{phases(np.asarray(self.full.any(axis=1)))} {times}"
 
 
-def bottlenecks(trace: Trace, stay: int, power_kw: Floats, held_back: Bools) -> list[Bottleneck]:
+def bottlenecks(trace: Trace, session: int, power_kw: Floats, held_back: Bools) -> list[Bottleneck]:
     """The limits that held a car back, the tightest first. Room below the car's smallest step is no room."""
-    inputs, s = trace.inputs, trace.inputs.models[CHARGER].sessions
-    tree, parameters, found = inputs.tree, CarParameters(*s.parameters[stay]), []
-    step_kw = np.where(power_kw > DRAWS_KW, parameters.amp_kw, s.min_kw[stay])
-    for limit in limits_of(tree, tree.lineages[s.group[stay]]):
-        if not limit.is_export:
-            per_kw = np.ones((1, 1))
-            if limit.in_amps and tree.phases:
-                per_kw = tree.phases.a_per_kw(s.group[[stay]], np.array([int(parameters.wiring)])).T
-            load = limit.load(inputs, trace.steps, trace.net_kw)
-            full = limit.is_full(tree, trace.steps, load) | (load + step_kw * per_kw > limit.usable(tree, trace.steps))
-            found.append(Bottleneck(limit, full & held_back & (per_kw > 0)))
-    return sorted((one for one in found if one.full.any()), key=lambda one: -one.steps.sum())
+    tree, steps, sessions = trace.inputs.tree, trace.steps, trace.inputs.models[CHARGER].sessions
+    least_more_kw = np.where(power_kw > DRAWS_KW, sessions.car.amp_kw[session], sessions.min_kw[session])
+    found = []
+    for limit in limits_of(tree, tree.lineages[sessions.group[session]]):
+        if limit.is_export:
+            continue
+        load_per_kw = np.ones((1, 1))  # [phase, 1]: what a kW of this car adds to the limit's load
+        if limit.in_amps and tree.phases:
+            load_per_kw = tree.phases.a_per_kw(sessions.group[[session]], sessions.wiring[[session]]).T
+        load = limit.load(trace.inputs, steps, trace.net_kw)
+        has_no_room = limit.is_full(tree, steps, load) | (
+            load + least_more_kw * load_per_kw > limit.usable(tree, steps)
+        )
+        if (full := has_no_room & held_back & (load_per_kw > 0)).any():
+            found.append(Bottleneck(limit, full))
+    return sorted(found, key=lambda bottleneck: -bottleneck.steps.sum())

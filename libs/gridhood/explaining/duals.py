@@ -1,4 +1,8 @@
-"""What a little more of a limit is worth with hindsight: the duals of the whole period's program."""
+"""Finds what a little more of a limit is worth with hindsight, from the duals of the whole period's program.
+
+With row duals y, reduced costs r = c - A'y, and bounds that move by db (rows) and dl (columns) for each unit of the
+limit, the objective falls by -(y.db + r.dl).
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +28,7 @@ _NUDGES = (0.003, 0.0171)
 
 @dataclass(frozen=True)
 class Margin:
-    """How much less there would be of each, for each kW or A more."""
+    """How much less cost, unmet demand and overload there would be, for each kW or A more."""
 
     cost: float
     unmet_kwh: float
@@ -77,10 +81,8 @@ def _margin(site: SiteProgram, wider: Program, nudge: float) -> Margin | None:
 
     unmet, overload = 10 * dearest, 100 * dearest
     mixed = gain(unmet, overload)
-    unmet_kwh, overload_kwh = (
-        (gain(2 * unmet, overload) - mixed) / unmet,
-        (gain(unmet, 2 * overload) - mixed) / overload,
-    )
+    unmet_kwh = (gain(2 * unmet, overload) - mixed) / unmet
+    overload_kwh = (gain(unmet, 2 * overload) - mixed) / overload
     cost = mixed - unmet * unmet_kwh - overload * overload_kwh
     return None if np.isnan(cost) else Margin(*(round(one, 4) + 0.0 for one in (cost, unmet_kwh, overload_kwh)))
 

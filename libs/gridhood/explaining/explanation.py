@@ -21,18 +21,24 @@ Row = dict[str, str | float | None]
 
 
 class _Part(BaseModel):
+    """A part of an explanation. The docstrings of its fields describe them in the API."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 class Change(_Part):
+    """One key of the scenario that a remedy changes."""
+
     path: str
     key: str
-    """The scenario key. `departure` and `energy_kwh` are those that the driver states for this stay."""
+    """The scenario key. `departure` and `energy_kwh` are those that the driver states for this session."""
     before: float | datetime
     after: float | datetime
 
 
 class Remedy(_Part):
+    """The least changes that would have given a car more of its energy."""
+
     changes: list[Change]
     unmet_kwh: float
     """What the car still lacked when the run was repeated with all of the changes."""
@@ -41,6 +47,8 @@ class Remedy(_Part):
 
 
 class ExplanationTable(_Part):
+    """The figures behind an explanation."""
+
     title: str
     columns: dict[str, str]
     """The heading for each key of a row."""
@@ -52,6 +60,8 @@ class ExplanationTable(_Part):
 
 
 class ExplanationChart(_Part):
+    """Series over time, in one unit. Each value holds from its `time` to the next, and the last until `end`."""
+
     title: str
     unit: str
     time: list[datetime]
@@ -71,6 +81,8 @@ class ExplanationChart(_Part):
 
 
 class Explanation(_Part):
+    """The answer to a question about a run: a sentence, with the details, table and charts behind it."""
+
     about: About
     sentence: str
     """The answer."""

@@ -1,4 +1,4 @@
-"""Why a controller falls short of `bound`: it is told the truth about one thing after another, and run again."""
+"""Splits the gap between a controller and `bound` by cause, by running it again with one truth after another."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,8 +12,10 @@ from gridhood.data.predictions import Predictions
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
+from gridhood.devices.registry import kind_of
+from gridhood.explaining.explainers import has_own_explainer
 from gridhood.explaining.explanation import Explanation, ExplanationTable, Row
-from gridhood.explaining.limit_value import Outcome
+from gridhood.explaining.limit_value import Performance
 from gridhood.explaining.replay import Replay
 from gridhood.scenario.controllers import PRESETS, ControllerSpec
 from gridhood.scenario.inputs import Inputs
@@ -38,20 +40,21 @@ def split_gap(replay: Replay, progress: Callable[[float], None]) -> Explanation:
     causes = _present(inputs)
     runs, done = max(2 * len(causes), 1) + 2, 0
 
-    def outcome(run: Replay) -> Outcome:
+    def outcome(run: Replay) -> Performance:
         nonlocal done
         progress(done / runs)
         done += 1
         # Whatever the controller was told, it is judged on the site as it is.
         for _ in run.history():
             pass
-        return Outcome.of(replace(run, inputs=inputs))
+        return Performance.of(replace(run, inputs=inputs))
 
     @cache
-    def knowing(known: frozenset[str]) -> Outcome:
+    def knowing(known: frozenset[str]) -> Performance:
         return outcome(learner.varied(_revealed(inputs, known)) if known else learner)
 
-    real, best = knowing(frozenset()) if is_like_smart else outcome(replay), outcome(replay.varied(controller=bound))
+    real = knowing(frozenset()) if is_like_smart else outcome(replay)
+    best = outcome(replay.varied(controller=bound))
     parts = {} if is_like_smart else {"control": real.above(knowing(frozenset()))}
     for at, cause in enumerate(causes):
         # Causes overlap, so each is the mean of its effect when they are lifted in this order and in the reverse.
@@ -70,6 +73,8 @@ def split_gap(replay: Replay, progress: Callable[[float], None]) -> Explanation:
         "Each share is what running again with the truth about that cause gave back. A negative one means that the "
         "error happened to help."
     ]
+    if others := [other for other in dict.fromkeys(inputs.devices.types) if not has_own_explainer(kind_of(other))]:
+        details.append(f"Whatever {name} could not foresee of the {listing(others)} is in the last share.")
     if real.adjusted_cost is not None:
         costs = (amount(one.adjusted_cost, inputs.currency, 2) for one in (real, best))
         details.insert(0, "The adjusted cost is {} under {name} and {} under bound.".format(*costs, name=name))
@@ -85,6 +90,7 @@ def split_gap(replay: Replay, progress: Callable[[float], None]) -> Explanation:
 
 
 def _present(inputs: Inputs) -> list[str]:
+    """The causes that this site has."""
     has = {
         "load": len(inputs.models[LOAD].device),
         "pv": len(inputs.models[GENERATOR].device),
@@ -95,56 +101,62 @@ def _present(inputs: Inputs) -> list[str]:
 
 
 def _revealed(inputs: Inputs, known: frozenset[str]) -> Inputs:
-    """The truth is handed over as a user's own predictions are, and every stay as a booking that is kept."""
+    """The truth is handed over as a user's own predictions are."""
 
     def truth(target: Ints, series: Floats) -> Predictions:
         return Predictions.of(target, np.arange(len(target)), [(0, 0, inputs.period(series))], final=True)
 
-    loads, predictions = len(inputs.models[LOAD].device), list(inputs.predictions)
+    loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
+    predictions = list(inputs.predictions)
     if "load" in known:
-        predictions.append(truth(np.arange(loads), inputs.models[LOAD].power_kw))
+        predictions.append(truth(np.arange(len(loads.device)), loads.power_kw))
     if "pv" in known:
-        predictions.append(
-            truth(loads + np.arange(len(inputs.models[GENERATOR].device)), inputs.models[GENERATOR].available_kw)
-        )
+        predictions.append(truth(len(loads.device) + np.arange(len(generators.device)), generators.available_kw))
     inputs = replace(inputs, predictions=predictions)
     if "prices" in known:
         inputs = replace(inputs, price_predictions=truth(np.array([0]), inputs.spot_per_kwh[None]))
-    if "arrivals" in known:
-        chargers, s = inputs.models[CHARGER], inputs.models[CHARGER].sessions
-        told = replace(
-            s,
-            known_from=np.where(s.max_kw > 0, np.minimum(s.known_from, 0), s.known_from),
-            departure=s.actual_departure,
-            guessed_kwh=np.full(len(s), np.nan),
-        )
-        chargers = replace(
-            chargers,
-            sessions=told,
-            pooled_at=np.full_like(chargers.pooled_at, -1),  # no other cars are expected
-            bookings=chargers.bookings.take(np.empty(0, np.int64)),
-            booked_until=np.empty(0),
-        )
-        inputs = replace(inputs, is_as_known=True).with_model(CHARGER, chargers)
-    return inputs
+    return _with_sessions_booked(inputs) if "arrivals" in known else inputs
 
 
-def _mean(one: Outcome, other: Outcome) -> Outcome:
+def _with_sessions_booked(inputs: Inputs) -> Inputs:
+    """Every session becomes a booking that is kept."""
+    chargers = inputs.models[CHARGER]
+    sessions = chargers.sessions
+    booked = replace(
+        sessions,
+        known_from=np.where(sessions.max_kw > 0, np.minimum(sessions.known_from, 0), sessions.known_from),
+        departure=sessions.actual_departure,
+        guessed_kwh=np.full(len(sessions), np.nan),
+    )
+    chargers = replace(
+        chargers,
+        sessions=booked,
+        pooled_at=np.full_like(chargers.pooled_at, -1),  # no other cars are expected
+        bookings=chargers.bookings.take(np.empty(0, np.int64)),
+        booked_until=np.empty(0),
+    )
+    return replace(inputs, is_as_known=True).with_model(CHARGER, chargers)
+
+
+def _mean(one: Performance, other: Performance) -> Performance:
     cost = None if one.adjusted_cost is None else (one.adjusted_cost + (other.adjusted_cost or 0)) / 2
-    return Outcome(cost, (one.unmet_kwh + other.unmet_kwh) / 2, (one.overload_kwh + other.overload_kwh) / 2)
+    return Performance(cost, (one.unmet_kwh + other.unmet_kwh) / 2, (one.overload_kwh + other.overload_kwh) / 2)
 
 
-def _row(cause: str, label: str, part: Outcome) -> Row:
+def _row(cause: str, label: str, part: Performance) -> Row:
     return {"cause": cause, "label": label, **vars(part)}
 
 
-def _sentence(name: str, gap: Outcome, parts: dict[str, Outcome], currency: str) -> str:
+def _sentence(name: str, gap: Performance, parts: dict[str, Performance], currency: str) -> str:
     by_money = gap.adjusted_cost is not None and abs(gap.adjusted_cost) >= NOTICEABLE_KWH
     key, unit = ("adjusted_cost", currency) if by_money else ("unmet_kwh", "kWh")
     total, shares = getattr(gap, key), {cause: getattr(part, key) for cause, part in parts.items()}
-    besides = [f"overloads the limits by {amount(gap.overload_kwh, 'kWh')} more"] * (gap.overload_kwh >= NOTICEABLE_KWH)
-    besides += [f"leaves {amount(gap.unmet_kwh, 'kWh')} more unmet"] * (by_money and gap.unmet_kwh >= NOTICEABLE_KWH)
-    also = f" It {listing(besides)}." * bool(besides)
+    besides = []
+    if gap.overload_kwh >= NOTICEABLE_KWH:
+        besides.append(f"overloads the limits by {amount(gap.overload_kwh, 'kWh')} more")
+    if by_money and gap.unmet_kwh >= NOTICEABLE_KWH:
+        besides.append(f"leaves {amount(gap.unmet_kwh, 'kWh')} more unmet")
+    also = f" It {listing(besides)}." if besides else ""
     if abs(total) < NOTICEABLE_KWH:
         measure = "serves as much as" if gap.adjusted_cost is None else "costs the same and serves as much as"
         return f"{name} {measure} bound, which knows the future.{also}"
@@ -152,4 +164,5 @@ def _sentence(name: str, gap: Outcome, parts: dict[str, Outcome], currency: str)
     named = sorted((cause for cause in shares if abs(shares[cause]) >= NOTICEABLE_KWH), key=lambda one: -shares[one])
     split = listing([f"{amount(shares[cause], unit, 2)} from {_CAUSES[cause]}" for cause in named])
     lead = f"{name} costs {size}" if by_money else f"{name} leaves {size} unmet"
-    return f"{lead} than bound, which knows the future" + f": {split}" * bool(split) + f".{also}"
+    claim = f"{lead} than bound, which knows the future"
+    return f"{claim}: {split}.{also}" if split else f"{claim}.{also}"

@@ -1,4 +1,4 @@
-"""What one more kW or amp on each limit is worth."""
+"""Finds the marginal value of each limit: what one more kW or amp on it is worth."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,42 +18,47 @@ _UNMET = ("ev_unmet_kwh", "flex_unmet_kwh", "battery_shortfall_kwh")
 
 @dataclass
 class _Use:
+    """How long a limit was full, and the highest share of it that was used."""
+
     limit: Limit
     full_h: float = 0
     loading: float = 0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Performance:
+    """The cost, unmet demand and overload of a run, or the difference between two runs."""
+
     adjusted_cost: float | None  # None on a site with no tariff
     unmet_kwh: float
     overload_kwh: float
 
     @classmethod
-    def of(cls, replay: Replay) -> "Outcome":
+    def of(cls, replay: Replay) -> "Performance":
         kpis = replay.kpis()
         return cls(kpis["adjusted_cost"], sum(kpis[key] or 0 for key in _UNMET), kpis["overload_kwh"] or 0)
 
-    def above(self, other: "Outcome") -> "Outcome":
+    def above(self, other: "Performance") -> "Performance":
         cost = None if self.adjusted_cost is None else self.adjusted_cost - (other.adjusted_cost or 0)
-        return Outcome(cost, self.unmet_kwh - other.unmet_kwh, self.overload_kwh - other.overload_kwh)
+        return Performance(cost, self.unmet_kwh - other.unmet_kwh, self.overload_kwh - other.overload_kwh)
 
 
 def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float], None]) -> Explanation:
     """Of the group's own limits, or else of all."""
     inputs, tree = replay.inputs, replay.inputs.tree
     uses = _uses(replay, limits_of(tree, None if group is None else [group]))
-    path, tried = None if group is None else tree.paths[group], [one for one in uses if one.loading >= _TRIED_FROM]
+    path = None if group is None else tree.paths[group]
+    tried = [use for use in uses if use.loading >= _TRIED_FROM][:MOST_LIMITS]
     if not uses:
         return Explanation(about="limits", path=path, sentence=f"There is no limit at {path or 'this site'} to raise.")
     if not tried:
         fullest = f"the fullest, {uses[0].limit.name(tree)}, reached {percent(uses[0].loading)}"
         return Explanation(about="limits", path=path, sentence=f"No limit was in the way: {fullest}.")
-    tried, now = tried[:MOST_LIMITS], Outcome.of(replay)
-    gains, rows = list[Outcome](), list[Row]()
+    now = Performance.of(replay)
+    gains, rows = list[Performance](), list[Row]()
     for use in tried:
         progress(len(rows) / len(tried))
-        gains.append(now.above(Outcome.of(replay.varied(raised(inputs, {use.limit: 1})))))
+        gains.append(now.above(Performance.of(replay.varied(raised(inputs, {use.limit: 1})))))
         rows.append(_row(replay, use, gains[-1]))
     best = max(
         range(len(tried)),
@@ -102,12 +107,12 @@ def _uses(replay: Replay, limits: list[Limit]) -> list[_Use]:
     return sorted(uses, key=lambda use: (-use.full_h, -use.loading))
 
 
-def _row(replay: Replay, use: _Use, gain: Outcome) -> Row:
+def _row(replay: Replay, use: _Use, gain: Performance) -> Row:
     dual, path = margin(replay, use.limit), replay.inputs.tree.paths[use.limit.group]
     return {
         "path": path,
         "key": use.limit.key,
-        "limit": f"{path} ({'export, ' * use.limit.is_export}{use.limit.unit})",
+        "limit": f"{path} (export, {use.limit.unit})" if use.limit.is_export else f"{path} ({use.limit.unit})",
         "hours_full": use.full_h,
         "saving": gain.adjusted_cost,
         "unmet_kwh": gain.unmet_kwh,
@@ -122,7 +127,7 @@ def _size(value: float) -> float:
     return value if abs(value) >= NOTICEABLE_KWH else 0
 
 
-def _effects(gain: Outcome, currency: str) -> str:
+def _effects(gain: Performance, currency: str) -> str:
     effects = []
     if kwh := _size(gain.unmet_kwh):
         effects.append(f"serve {amount(abs(kwh), 'kWh')} {'more' if kwh > 0 else 'less'}")

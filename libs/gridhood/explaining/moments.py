@@ -1,74 +1,83 @@
-"""Why a group or a device drew what it did at one moment."""
+"""Explains why a group or a device drew what it did at one moment."""
 
 import numpy as np
 
-from gridhood.core.arrays import Bools
-from gridhood.core.words import amount, count, listing
-from gridhood.explaining import devices
-from gridhood.explaining.bottlenecks import DRAWS_KW
+from gridhood.core.arrays import Bools, Floats
+from gridhood.core.words import amount, listing
+from gridhood.devices.parts import Role
+from gridhood.devices.registry import kind_of, kinds_in
 from gridhood.explaining.charts import limit_chart, price_chart
+from gridhood.explaining.explainers import explainer_of
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Row
-from gridhood.explaining.limits import Limit
-from gridhood.explaining.replayed_step import Scene
+from gridhood.explaining.limits import DRAWS_KW
+from gridhood.explaining.replayed_step import ReplayedStep
 from gridhood.explaining.words import capital, when
+from gridhood.forecasting.issues import issue_steps
+from gridhood.forecasting.prices import publication
+from gridhood.results.report.device_types import shown_types
 
-_KINDS = {
-    "load": "loads",
-    "charger": "cars",
-    "thermal": "heating and cooling",
-    "appliance": "appliances",
-    "battery": "batteries",
-    "pv": "PV",
-    "wind": "wind",
-}
 _MOST_DEVICES = 12
+_SURPRISE_SHARE, _SURPRISE_KW = 0.1, 0.1
 
 
-def of_device(scene: Scene, device: int) -> Explanation:
-    inputs, power_kw, expected_kw = scene.inputs, float(scene.device_kw[device]), scene.expected_kw[device]
-    path, group, details = inputs.devices.paths[device], int(inputs.devices.group[device]), scene.plan_words()
-    if not np.isnan(expected_kw):
-        is_forecast = inputs.devices.types[device] in ("load", "pv", "wind")
-        details.append(f"It {'expected' if is_forecast else 'had planned'} that {path} {_flow(expected_kw)}.")
-    series = {path: scene.trace.steps.device_kw[:, device]}
-    charts = [ExplanationChart.of("Power", "kW", scene.timeline, scene.trace.first, series)]
-    charts += [limit_chart(scene.trace, limit) for limit in scene.full(group)[:1]]
+def of_device(replayed: ReplayedStep, device: int) -> Explanation:
+    devices, trace = replayed.inputs.devices, replayed.trace
+    path, group = devices.paths[device], int(devices.group[device])
+    explainer = explainer_of(kind_of(devices.types[device]))
+    expected_kw = _expected_kw(replayed)
+    figures = {"power_kw": float(replayed.device_kw[device])}
+    details = _plan_words(replayed)
+    if not np.isnan(expected_kw[device]):
+        figures["expected_kw"] = float(expected_kw[device])
+        verb = "expected" if explainer.is_forecast else "had planned"
+        details.append(f"It {verb} that {path} {_flow(expected_kw[device])}.")
+    what = f"On {when(replayed.timeline, replayed.step)} {path} {_flow(figures['power_kw'])}"
     return Explanation(
         about="moment",
-        sentence=f"On {when(scene.timeline, scene.step)} {path} {_flow(power_kw)}: {devices.reason(scene, device)}.",
-        details=details + _surprises(scene, np.arange(len(scene.device_kw)) != device),
+        sentence=f"{what}: {explainer.reason(replayed, device)}.",
+        details=details + _surprises(replayed, expected_kw, np.arange(len(devices.paths)) != device),
         path=path,
-        time=scene.timeline.time(scene.step),
-        figures={"power_kw": power_kw} | ({} if np.isnan(expected_kw) else {"expected_kw": float(expected_kw)}),
-        charts=charts + price_chart(scene.trace, scene.prices(group)),
+        time=replayed.timeline.time(replayed.step),
+        figures=figures,
+        charts=[
+            ExplanationChart.of(
+                "Power", "kW", replayed.timeline, trace.first, {path: trace.steps.device_kw[:, device]}
+            ),
+            *(limit_chart(trace, limit) for limit in replayed.full(group)[:1]),
+            *price_chart(trace, replayed.prices(group)),
+        ],
     )
 
 
-def of_group(scene: Scene, group: int) -> Explanation:
-    inputs, trace, below = scene.inputs, scene.trace, scene.below(group)
-    path, power_kw = inputs.tree.paths[group], float(trace.net_kw[group, scene.at])
-    kinds = {name: float(scene.device_kw[own].sum()) for name, own in _by_kind(scene, below).items()}
-    drawn = [f"{amount(kw, 'kW')} for {name}" for name, kw in kinds.items() if kw >= DRAWS_KW]
-    given = [f"{amount(-kw, 'kW')} from {name}" for name, kw in kinds.items() if kw <= -DRAWS_KW]
-    parts = ", less ".join(filter(None, [listing(drawn), listing(given)]))
-    sentence = f"On {when(scene.timeline, scene.step)} {path} {_flow(power_kw)}" + f" ({parts})" * bool(parts)
-    limits = [one for one in scene.limits_above(group) if one.is_export == (power_kw < 0)]
-    details = [f"{capital(scene.limit_words(one))}." for one in limits if one not in _pressed(scene, group)[:1]]
-    if (unserved_kw := trace.steps.unserved_kw[scene.at]) >= DRAWS_KW:
+def of_group(replayed: ReplayedStep, group: int) -> Explanation:
+    trace, below = replayed.trace, replayed.below(group)
+    path = replayed.inputs.tree.paths[group]
+    power_kw = float(trace.net_kw[group, replayed.index])
+    expected_kw = _expected_kw(replayed)
+    binding = replayed.binding(group)
+    limits = [limit for limit in replayed.limits_above(group) if limit.is_export == (power_kw < 0)]
+
+    details = [f"{capital(replayed.limit_words(limit))}." for limit in limits if limit not in binding[:1]]
+    if (unserved_kw := trace.steps.unserved_kw[replayed.index]) >= DRAWS_KW:
         details.append(f"{amount(unserved_kw, 'kW')} of the site's demand went unserved.")
-    series = {path: trace.net_kw[group]}
-    charts = [limit_chart(trace, limit) for limit in (_pressed(scene, group) or limits)[:1]]
-    if not any(limit.group == group and not limit.in_amps for limit in (_pressed(scene, group) or limits)[:1]):
-        charts.insert(0, ExplanationChart.of("Power", "kW", scene.timeline, trace.first, series))
+
+    charted = (binding or limits)[:1]
+    charts = [limit_chart(trace, limit) for limit in charted]
+    if not any(limit.group == group and not limit.in_amps for limit in charted):  # which shows the power already
+        charts.insert(
+            0, ExplanationChart.of("Power", "kW", replayed.timeline, trace.first, {path: trace.net_kw[group]})
+        )
+
+    what = f"On {when(replayed.timeline, replayed.step)} {path} {_flow(power_kw)}{_breakdown(replayed, below)}"
     return Explanation(
         about="moment",
-        sentence=f"{sentence}: {_why(scene, group)}.",
-        details=details + scene.plan_words() + _surprises(scene, below),
+        sentence=f"{what}: {_group_reason(replayed, group)}.",
+        details=details + _plan_words(replayed) + _surprises(replayed, expected_kw, below),
         path=path,
-        time=scene.timeline.time(scene.step),
+        time=replayed.timeline.time(replayed.step),
         figures={"power_kw": power_kw},
-        table=_largest(scene, below),
-        charts=charts + price_chart(trace, scene.prices(group)),
+        table=_largest_devices(replayed, expected_kw, below),
+        charts=charts + price_chart(trace, replayed.prices(group)),
     )
 
 
@@ -78,53 +87,112 @@ def _flow(power_kw: float) -> str:
     return f"{'drew' if power_kw > 0 else 'gave'} {amount(abs(power_kw), 'kW')}"
 
 
-def _by_kind(scene: Scene, among: Bools) -> dict[str, Bools]:
-    types = np.array(scene.inputs.devices.types, str)
-    return {_KINDS.get(kind, kind): among & (types == kind) for kind in dict.fromkeys(types[among].tolist())}
+def _expected_kw(replayed: ReplayedStep) -> Floats:
+    """By device, what the plan in force had for this step. NaN where that is not known."""
+    expected_kw = np.full(len(replayed.device_kw), np.nan)
+    if not replayed.decision or not replayed.planning:
+        return expected_kw
+    plan = replayed.decision.plan
+    for kind in kinds_in(replayed.inputs.models):
+        explainer_of(kind).fill_expected_kw(replayed, replayed.planning, plan, expected_kw)
+    return expected_kw if plan.asked_kw is None else np.where(np.isnan(plan.asked_kw), expected_kw, plan.asked_kw)
 
 
-def _pressed(scene: Scene, group: int) -> list[Limit]:
-    """The full limits at or above the group, those that were passed first."""
-    return sorted(scene.full(group) + scene.full(group, export=True), key=lambda one: scene.excess(one) <= DRAWS_KW)
+def _by_type(replayed: ReplayedStep, among: Bools) -> dict[str, Bools]:
+    """These devices by their type."""
+    types = np.array(replayed.inputs.devices.types, str)
+    return {name: among & (types == name) for name in dict.fromkeys(types[among].tolist())}
 
 
-def _why(scene: Scene, group: int) -> str:
-    pressed, types = _pressed(scene, group), np.array(scene.inputs.devices.types, str)
-    cars = int(((types == "charger") & scene.below(group) & (scene.device_kw > DRAWS_KW)).sum())
-    habit = f"{count(cars, 'car')} charged as soon as {'it' if cars == 1 else 'they'} could"
-    if pressed and scene.excess(pressed[0]) > DRAWS_KW:
-        cause = "control cannot turn the rest down" if scene.holds_limits else f"{scene.name} ignores limits"
-        return f"{scene.limit_words(pressed[0])}, since {cause}" + f", and {habit}" * (cars and not scene.holds_limits)
-    if scene.plans or scene.is_cut_off(group):
-        return devices.pressures(scene, group)
-    if pressed and scene.holds_limits:
-        return f"{scene.limit_words(pressed[0])}, so whatever could wait was held back"
-    return (habit if cars else "every device followed its own demand") + f", since {scene.name} does not heed prices"
+def _noun(device_type: str) -> str:
+    label = shown_types([device_type])[0].label
+    return label if label.isupper() else label.lower()
 
 
-def _surprises(scene: Scene, among: Bools) -> list[str]:
-    """Where the loads, the weather or the cars were not as the plan had them."""
+def _breakdown(replayed: ReplayedStep, among: Bools) -> str:
+    """Such as " (3 kW for loads, less 1 kW from PV)"."""
+    totals_kw = {_noun(name): replayed.device_kw[own].sum() for name, own in _by_type(replayed, among).items()}
+    drawn = [f"{amount(power_kw, 'kW')} for {noun}" for noun, power_kw in totals_kw.items() if power_kw >= DRAWS_KW]
+    given = [f"{amount(-power_kw, 'kW')} from {noun}" for noun, power_kw in totals_kw.items() if power_kw <= -DRAWS_KW]
+    words = ", less ".join(filter(None, [listing(drawn), listing(given)]))
+    return f" ({words})" if words else ""
+
+
+def _group_reason(replayed: ReplayedStep, group: int) -> str:
+    binding, name = replayed.binding(group), replayed.controller_name
+    habits = _habits(replayed, group)
+    if binding and replayed.excess(binding[0]) > DRAWS_KW:
+        passed = replayed.limit_words(binding[0])
+        if replayed.holds_limits:
+            return f"{passed}, since control cannot turn the rest down"
+        return ", and ".join([f"{passed}, since {name} ignores limits", *habits])
+    if replayed.has_plans or replayed.is_cut_off(group):
+        return replayed.pressures(group)
+    if binding and replayed.holds_limits:
+        return f"{replayed.limit_words(binding[0])}, so whatever could wait was held back"
+    return f"{listing(habits) or 'every device followed its own demand'}, since {name} does not heed prices"
+
+
+def _habits(replayed: ReplayedStep, group: int) -> list[str]:
+    """What the devices that drew power in the group do when no plan steers them."""
+    drawing = _by_type(replayed, replayed.below(group) & (replayed.device_kw > DRAWS_KW))
+    habits = (explainer_of(kind_of(name)).habit_words(int(own.sum())) for name, own in drawing.items())
+    return [words for words in habits if words]
+
+
+def _plan_words(replayed: ReplayedStep) -> list[str]:
+    """When the plan in force was made, and why then."""
+    if not replayed.decision:
+        return []
+    plan, controller = replayed.decision.plan, replayed.replay.controller
+    made = f"The plan in force was made on {when(replayed.timeline, plan.first)}"
+    if plan.fallback:
+        return [f"{made}. It failed, so the site ran as under earliest."]
+    if controller.foresight == "perfect":
+        return [f"{made}, knowing the future."]
+    follows_an_event = plan.first > 0 and controller.replan == "events" and plan.asked_kw is None
+    occasion = _occasion(replayed, plan.first) if follows_an_event else None
+    return [f"{made}, {occasion}." if occasion else f"{made}."]
+
+
+def _occasion(replayed: ReplayedStep, step: int) -> str | None:
+    """The event that called for a new plan in that step."""
+    inputs = replayed.inputs
+    if step in inputs.news:
+        kinds = [kind for kind in kinds_in(inputs.models) if step in kind.news(inputs.models[kind])]
+        return f"on news of {explainer_of(kinds[0]).news if kinds else 'an outage'}"
+    if inputs.has_prices and publication(inputs.timeline, step - 1)[1] == step:
+        return "when new prices came"
+    return "on a new forecast" if step % issue_steps(inputs.timeline) == 0 else None
+
+
+def _surprises(replayed: ReplayedStep, expected_kw: Floats, among: Bools) -> list[str]:
+    """The types of device that were not as the plan had them. Storage is left out, since it follows the others."""
     found = []
-    for name, own in _by_kind(scene, among).items():
-        expected_kw, actual_kw = abs(scene.expected_kw[own].sum()), abs(scene.device_kw[own].sum())
-        if name != "batteries" and abs(expected_kw - actual_kw) > max(0.1 * expected_kw, 0.1):
-            found.append(f"{amount(expected_kw, 'kW')} of {name} and met {amount(actual_kw, 'kW')}")
+    for name, own in _by_type(replayed, among & ~replayed.inputs.devices.have_role(Role.STORAGE)).items():
+        planned_kw, actual_kw = abs(expected_kw[own].sum()), abs(replayed.device_kw[own].sum())
+        if abs(planned_kw - actual_kw) > max(_SURPRISE_SHARE * planned_kw, _SURPRISE_KW):
+            found.append(f"{amount(planned_kw, 'kW')} of {_noun(name)} and met {amount(actual_kw, 'kW')}")
     return [f"The plan reckoned with {', with '.join(found)}."] if found else []
 
 
-def _largest(scene: Scene, below: Bools) -> ExplanationTable | None:
-    moving = np.flatnonzero(below & (np.abs(scene.device_kw) >= DRAWS_KW))
-    order = moving[np.argsort(-np.abs(scene.device_kw[moving]), kind="stable")][:_MOST_DEVICES]
+def _largest_devices(replayed: ReplayedStep, expected_kw: Floats, among: Bools) -> ExplanationTable | None:
+    active = np.flatnonzero(among & (np.abs(replayed.device_kw) >= DRAWS_KW))
+    if not len(active):
+        return None
+    largest = active[np.argsort(-np.abs(replayed.device_kw[active]), kind="stable")][:_MOST_DEVICES]
     rows: list[Row] = [
         {
-            "path": scene.inputs.devices.paths[device],
-            "power_kw": float(scene.device_kw[device]),
-            "expected_kw": None if np.isnan(scene.expected_kw[device]) else float(scene.expected_kw[device]),
+            "path": replayed.inputs.devices.paths[device],
+            "power_kw": float(replayed.device_kw[device]),
+            "expected_kw": None if np.isnan(expected_kw[device]) else float(expected_kw[device]),
         }
-        for device in order
+        for device in largest
     ]
-    columns = {"path": "Device", "power_kw": "Power (kW)"} | (
-        {"expected_kw": "In the plan (kW)"} if scene.plans else {}
-    )
-    title = "What drew and gave power" + f" (the largest {len(rows)} of {len(moving)})" * (len(moving) > len(rows))
-    return ExplanationTable(title=title, columns=columns, rows=rows) if rows else None
+    columns = {"path": "Device", "power_kw": "Power (kW)"}
+    if replayed.has_plans:
+        columns["expected_kw"] = "In the plan (kW)"
+    title = "What drew and gave power"
+    if len(active) > len(rows):
+        title += f" (the largest {len(rows)} of {len(active)})"
+    return ExplanationTable(title=title, columns=columns, rows=rows)

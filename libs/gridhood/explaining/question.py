@@ -15,12 +15,14 @@ About = Literal["car", "moment", "limits", "gap"]
 
 
 class Question(Keys):
+    """What a user wants explained about a run."""
+
     about: About | None = None
     """Default: `car` for a charger, `moment` for another path or a time, and else whatever went worst."""
     path: Text | None = None
     """A group or a device. Default: the whole site."""
     time: Moment | None = None
-    """Local to the site unless it has an offset. Default: the worst stay, or the moment of the highest load."""
+    """Local to the site unless it has an offset. Default: the worst session, or the moment of the highest load."""
 
     @classmethod
     def checked(cls, **given: Any) -> "Question":

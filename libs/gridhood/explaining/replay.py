@@ -1,4 +1,4 @@
-"""Going over a part of a run again. A plan is a pure function of its request, so this gives what happened."""
+"""Simulates a part of a run again. A plan is a pure function of its request, so this gives what happened."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -36,6 +36,8 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Decision:
+    """A plan, with the request that it answered."""
+
     request: PlanRequest
     plan: Plan
 
@@ -62,13 +64,15 @@ class Trace:
         """[group, step]."""
         return group_kw(self.inputs, self.steps)
 
-    def gained_kwh(self, stay: int) -> float:
-        """Of a stay that ended in these steps."""
+    def gained_kwh(self, session: int) -> float:
+        """Of a session that ended in these steps."""
         ended = EndedSessions.of(self.steps.events)
-        return float(ended.gained_kwh[ended.session == stay][0])
+        return float(ended.gained_kwh[ended.session == session][0])
 
-    def unmet_kwh(self, stay: int) -> float:
-        return float(unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh[stay], np.array(self.gained_kwh(stay))))
+    def unmet_kwh(self, session: int) -> float:
+        return float(
+            unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh[session], np.array(self.gained_kwh(session)))
+        )
 
 
 @dataclass
@@ -96,7 +100,8 @@ class Replay:
         plan, parts, decisions = None, [], []
         while state.step < stop:
             state, outputs = advance(self.inputs, state, plan, stop)
-            parts += [outputs.steps] if outputs.steps else []
+            if outputs.steps:
+                parts.append(outputs.steps)
             plan = None
             if outputs.request:
                 plan = self.planner(self.inputs, self.forecasts, outputs.request)

@@ -1,4 +1,4 @@
-"""Why a car got what it got, and when."""
+"""Explains a charging session: why the car got what it got, and when."""
 
 import math
 
@@ -7,12 +7,11 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
-from gridhood.explaining.bottlenecks import DRAWS_KW, bottlenecks
+from gridhood.explaining.bottlenecks import bottlenecks
 from gridhood.explaining.charts import limit_chart, price_chart
-from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Row
-from gridhood.explaining.limits import limits_of
+from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Remedy, Row
+from gridhood.explaining.limits import DRAWS_KW, lies_within, limits_of
 from gridhood.explaining.remedies import RemedySearch, is_misstated, plugged_h
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import hours, import_per_kwh, plain, price, said, spans, when
@@ -20,131 +19,168 @@ from gridhood.explaining.words import hours, import_per_kwh, plain, price, said,
 _MOST_RIVALS = 20
 
 
-class CarStory:
-    def __init__(self, replay: Replay, stay: int) -> None:
-        self._replay, self._inputs, self._stay = replay, replay.as_known, stay
-        self._s = s = self._inputs.models[CHARGER].sessions
+class SessionExplainer:
+    """Replays one session, and finds what held the car back and what would have helped."""
+
+    def __init__(self, replay: Replay, session: int) -> None:
+        self._replay = replay
+        self._inputs = replay.as_known
+        self._session = session
+        self._sessions = sessions = self._inputs.models[CHARGER].sessions
         self._timeline = timeline = replay.inputs.timeline
-        first = max(math.floor(s.arrival[stay]), 0)
-        self._trace = replay.between(first, min(max(math.ceil(s.actual_departure[stay]), first + 1), timeline.steps))
+        arrival, departure = sessions.arrival[session], sessions.actual_departure[session]
+        first = max(math.floor(arrival), 0)
+        self._trace = replay.between(first, min(max(math.ceil(departure), first + 1), timeline.steps))
         self._steps = np.arange(first, self._trace.stop)
-        self._power_kw = self._power_of(stay)
-        self._most_kw = s.max_kw[stay] * presence(s.arrival[stay], s.actual_departure[stay], self._steps)
-        lacks = s.need_kwh[stay] - self._power_kw.cumsum() * timeline.step_h > NOTICEABLE_KWH
-        self._held_back = lacks & (self._power_kw < self._most_kw - DRAWS_KW)
-        self._bottlenecks = bottlenecks(self._trace, stay, self._power_kw, self._held_back)
-        self._prices = import_per_kwh(replay.inputs, int(s.group[stay]), first, self._trace.stop)
+        self._power_kw = self._power_of(session)
+        self._most_kw = sessions.max_kw[session] * self._presence(session)
+        still_lacks = sessions.need_kwh[session] - self._power_kw.cumsum() * timeline.step_h > NOTICEABLE_KWH
+        self._held_back = still_lacks & (self._power_kw < self._most_kw - DRAWS_KW)
+        self._bottlenecks = bottlenecks(self._trace, session, self._power_kw, self._held_back)
+        self._prices = import_per_kwh(replay.inputs, int(sessions.group[session]), first, self._trace.stop)
 
     def explain(self) -> Explanation:
-        s, stay, timeline, unmet_kwh = self._s, self._stay, self._timeline, self._trace.unmet_kwh(self._stay)
-        path, wanted_kwh = self._inputs.devices.paths[s.device[stay]], max(float(s.need_kwh[stay]), 0)
-        leaves = when(timeline, min(s.actual_departure[stay], timeline.steps))
-        details = [f"It came on {when(timeline, s.arrival[stay])} and wanted {amount(wanted_kwh, 'kWh')} by {leaves}."]
-        if s.arrival[stay] < 0 or s.actual_departure[stay] > timeline.steps:
-            details.append("The stay reaches beyond the period, so only a part of its need counts.")
+        sessions, session, timeline = self._sessions, self._session, self._timeline
+        arrival = sessions.arrival[session]
+        outlasts_period = sessions.actual_departure[session] > timeline.steps
+        path = self._inputs.devices.paths[sessions.device[session]]
+        wanted_kwh = max(float(sessions.need_kwh[session]), 0)
+        unmet_kwh = self._trace.unmet_kwh(session)
+        leaves = when(timeline, min(sessions.actual_departure[session], timeline.steps))
+        details = [f"It came on {when(timeline, arrival)} and wanted {amount(wanted_kwh, 'kWh')} by {leaves}."]
+        if arrival < 0 or outlasts_period:
+            details.append("The session reaches beyond the period, so only a part of its need counts.")
         remedy = None
         if unmet_kwh < NOTICEABLE_KWH:
             sentence = f"The car at {path} got all that it wanted: {self._timing()}."
             details += self._overloads()
         else:
             lack = f"left {amount(unmet_kwh, 'kWh')} short"
-            if s.actual_departure[stay] > timeline.steps:
+            if outlasts_period:
                 lack = f"was still plugged in, and {amount(unmet_kwh, 'kWh')} behind, when the period ended"
-            sentence = f"The car at {path} {lack} on {leaves}: {self._causes()}"
-            search = RemedySearch(self._replay, self._trace, stay, [one.limit for one in self._bottlenecks])
-            if s.max_kw[stay] and (found := search.find()):
-                remedy, words = found
-                is_enough = remedy.unmet_kwh < NOTICEABLE_KWH
-                effect = "been enough" if is_enough else f"cut that to {amount(remedy.unmet_kwh, 'kWh')}"
-                sentence += f"; {words} would have {effect}"
-                since = said(remedy.checked_from)
-                details.append(f"That was checked by running again from {since}. Other cars may need more.")
-            elif s.max_kw[stay]:
-                details.append("Neither higher limits nor anything that the driver states would have changed that.")
-            sentence += "."
-            details += self._foreseen() + self._room_unused()
+            remedy, would_help, remarks = self._remedy()
+            sentence = f"The car at {path} {lack} on {leaves}: {self._causes()}{would_help}."
+            details += remarks + self._foreseen() + self._room_unused()
         return Explanation(
             about="car",
             sentence=sentence,
             details=details,
             path=path,
-            time=timeline.time(max(s.arrival[stay], 0)),
+            time=timeline.time(max(arrival, 0)),
             figures={"wanted_kwh": wanted_kwh, "unmet_kwh": unmet_kwh},
             remedy=remedy,
             table=self._rivals_table(),
             charts=self._charts(),
         )
 
-    def _power_of(self, stay: int) -> Floats:
+    def _remedy(self) -> tuple[Remedy | None, str, list[str]]:
+        """The least change that helps, the end of the sentence that names it, and remarks on it."""
+        if not self._sessions.max_kw[self._session]:
+            return None, "", []
+        tightest = [bottleneck.limit for bottleneck in self._bottlenecks]
+        if not (found := RemedySearch(self._replay, self._trace, self._session, tightest).find()):
+            return None, "", ["Neither higher limits nor anything that the driver states would have changed that."]
+        remedy, changes = found
+        is_enough = remedy.unmet_kwh < NOTICEABLE_KWH
+        effect = "been enough" if is_enough else f"cut that to {amount(remedy.unmet_kwh, 'kWh')}"
+        checked = f"That was checked by running again from {said(remedy.checked_from)}. Other cars may need more."
+        return remedy, f"; {changes} would have {effect}", [checked]
+
+    def _presence(self, session: int) -> Floats:
+        """The share of each replayed step for which that car was there."""
+        return presence(self._sessions.arrival[session], self._sessions.actual_departure[session], self._steps)
+
+    def _power_of(self, session: int) -> Floats:
         """Two cars that use one charger in a step share its power by their time there."""
-        s = self._s
-        mates = np.flatnonzero((s.device == s.device[stay]) & self._overlapping())
-        used = sum(presence(s.arrival[one], s.actual_departure[one], self._steps) for one in mates)
-        own = presence(s.arrival[stay], s.actual_departure[stay], self._steps) * (s.max_kw[stay] > 0)
-        return self._trace.steps.device_kw[:, s.device[stay]] * own / np.maximum(used, 1e-12)
+        sessions = self._sessions
+        charger = sessions.device[session]
+        in_use = sum(map(self._presence, np.flatnonzero((sessions.device == charger) & self._overlapping()).tolist()))
+        own = self._presence(session) * (sessions.max_kw[session] > 0)
+        return self._trace.steps.device_kw[:, charger] * own / np.maximum(in_use, 1e-12)
 
     def _overlapping(self) -> Bools:
-        return (self._s.arrival < self._trace.stop) & (self._s.actual_departure > self._trace.first)
+        return (self._sessions.arrival < self._trace.stop) & (self._sessions.actual_departure > self._trace.first)
 
     def _causes(self) -> str:
-        s, stay, timeline, tree = self._s, self._stay, self._timeline, self._inputs.tree
-        if not s.max_kw[stay]:
+        if not self._sessions.max_kw[self._session]:
             return "it found no charger free, or its booking was refused"
-        causes, length_h = [], plugged_h(self._inputs, stay)
-        if (most_kwh := s.max_kw[stay] * length_h) < s.need_kwh[stay] - NOTICEABLE_KWH:
-            causes.append(f"{hours(length_h)} at {plain(s.max_kw[stay], 'kW')} give only {amount(most_kwh, 'kWh')}")
-        if is_misstated(self._inputs, stay) and self._replay.controller.plans and self._held_back.any():
-            source = "the driver had stated" if np.isnan(s.guessed_kwh[stay]) else "its habits suggested"
-            if (early_h := (s.departure[stay] - s.actual_departure[stay]) * timeline.step_h) > 0:
-                causes.append(f"it left {hours(early_h)} earlier than {source}")
-            if s.guessed_kwh[stay] < s.need_kwh[stay]:
-                causes.append(f"it needed more than the {amount(s.guessed_kwh[stay], 'kWh')} that {source}")
-        if self._replay.controller.type != "uncontrolled" and self._bottlenecks:
-            causes.append(", and ".join([self._bottlenecks[0].words(self._trace), *self._who_took_it()]))
-        top = tree.lineages[s.group[stay]][0]
-        if (cut_off := tree.islands(self._trace.first, self._trace.stop, True)[top] & self._held_back).any():
-            times = spans(timeline, self._trace.first, cut_off)
-            causes.append(f"{tree.paths[top]} had no grid {times}, and too little supply of its own")
-        parameters = CarParameters(*s.parameters[stay])
-        if not causes and parameters.taper_top:
-            causes.append("the car charges more slowly as its battery fills")
-        if not causes and self._held_back.any():
-            times = spans(timeline, self._trace.first, self._held_back)
-            causes.append(f"{self._replay.controller.name} kept it below full power {times}, though no limit was full")
-        return "; ".join(causes) or "it charged at full power throughout"
+        causes = [*self._too_little_time(), *self._misstated(), *self._full_limit(), *self._outage()]
+        if causes:
+            return "; ".join(causes)
+        if self._sessions.car.taper_top[self._session]:
+            return "the car charges more slowly as its battery fills"
+        if self._held_back.any():
+            times = spans(self._timeline, self._trace.first, self._held_back)
+            return f"{self._replay.controller.name} kept it below full power {times}, though no limit was full"
+        return "it charged at full power throughout"
+
+    def _too_little_time(self) -> list[str]:
+        max_kw = self._sessions.max_kw[self._session]
+        length_h = plugged_h(self._inputs, self._session)
+        if max_kw * length_h >= self._sessions.need_kwh[self._session] - NOTICEABLE_KWH:
+            return []
+        return [f"{hours(length_h)} at {plain(max_kw, 'kW')} give only {amount(max_kw * length_h, 'kWh')}"]
+
+    def _misstated(self) -> list[str]:
+        """Where a planner counted on a later departure or a smaller need."""
+        sessions, session = self._sessions, self._session
+        if not (is_misstated(self._inputs, session) and self._replay.controller.plans and self._held_back.any()):
+            return []
+        guessed_kwh = sessions.guessed_kwh[session]
+        source = "the driver had stated" if np.isnan(guessed_kwh) else "its habits suggested"
+        causes = []
+        if (early_h := (sessions.departure[session] - sessions.actual_departure[session]) * self._timeline.step_h) > 0:
+            causes.append(f"it left {hours(early_h)} earlier than {source}")
+        if guessed_kwh < sessions.need_kwh[session]:
+            causes.append(f"it needed more than the {amount(guessed_kwh, 'kWh')} that {source}")
+        return causes
+
+    def _full_limit(self) -> list[str]:
+        if self._replay.controller.type == "uncontrolled" or not self._bottlenecks:
+            return []
+        return [", and ".join([self._bottlenecks[0].words(self._trace), *self._who_took_it()])]
+
+    def _outage(self) -> list[str]:
+        tree, trace = self._inputs.tree, self._trace
+        top = tree.lineages[self._sessions.group[self._session]][0]
+        is_cut_off = tree.islands(trace.first, trace.stop, True)[top] & self._held_back
+        if not is_cut_off.any():
+            return []
+        times = spans(self._timeline, trace.first, is_cut_off)
+        return [f"{tree.paths[top]} had no grid {times}, and too little supply of its own"]
 
     def _rivals(self) -> dict[int, float]:
         """The kWh that each other car drew through the tightest limit while that held this one back."""
         if not self._bottlenecks:
             return {}
-        s, tree, tightest = self._s, self._inputs.tree, self._bottlenecks[0]
-        group, drawn = tightest.limit.group, {}
-        for other in np.flatnonzero(self._overlapping() & (s.group >= group) & (s.group < tree.stop[group])).tolist():
+        sessions, tree, tightest = self._sessions, self._inputs.tree, self._bottlenecks[0]
+        shares_limit = self._overlapping() & lies_within(tree, tightest.limit.group, sessions.group)
+        drawn_kwh = {}
+        for other in np.flatnonzero(shares_limit).tolist():
             full = tightest.full
             if tightest.limit.in_amps and tree.phases:
-                wiring = np.array([int(CarParameters(*s.parameters[other]).wiring)])
-                full = full[tree.phases.a_per_kw(s.group[[other]], wiring)[0] > 0]
-            drawn[other] = float(self._power_of(other)[full.any(axis=0)].sum() * self._timeline.step_h)
-        return {other: kwh for other, kwh in drawn.items() if other != self._stay and kwh >= NOTICEABLE_KWH}
+                full = full[tree.phases.a_per_kw(sessions.group[[other]], sessions.wiring[[other]])[0] > 0]
+            drawn_kwh[other] = float(self._power_of(other)[full.any(axis=0)].sum() * self._timeline.step_h)
+        return {other: kwh for other, kwh in drawn_kwh.items() if other != self._session and kwh >= NOTICEABLE_KWH}
 
     def _who_took_it(self) -> list[str]:
-        priority, rivals = self._s.priority, self._rivals()
-        if ahead := sum(priority[other] > priority[self._stay] for other in rivals):
+        priority, rivals = self._sessions.priority, self._rivals()
+        if ahead := sum(priority[other] > priority[self._session] for other in rivals):
             return [f"{count(int(ahead), 'priority car')} went first"]
         if rivals:
             return [f"{count(len(rivals), 'other car')} shared it"]
         tree, devices, tightest = self._inputs.tree, self._inputs.devices, self._bottlenecks[0]
-        others = (devices.group >= tightest.limit.group) & (devices.group < tree.stop[tightest.limit.group])
-        others[self._s.device[self._stay]] = False
+        others = lies_within(tree, tightest.limit.group, devices.group)
+        others[self._sessions.device[self._session]] = False
         mean_kw = self._trace.steps.device_kw[tightest.steps][:, others].sum(axis=1).mean()
-        return [f"other loads took {amount(mean_kw, 'kW')} of it"] * bool(mean_kw > DRAWS_KW)
+        return [f"other loads took {amount(mean_kw, 'kW')} of it"] if mean_kw > DRAWS_KW else []
 
     def _foreseen(self) -> list[str]:
-        """Whether the plans knew."""
-        stay, expected = self._stay, []
+        """Whether the plans saw the shortfall coming."""
+        session, expected = self._session, []
         for decision in self._trace.decisions:
-            if (cars := decision.plan.schedules[CHARGER]) and stay in cars.session:
-                expected.append((decision.plan.first, bool(cars.short[cars.session == stay][0])))
+            if (cars := decision.plan.schedules[CHARGER]) and session in cars.session:
+                expected.append((decision.plan.first, bool(cars.short[cars.session == session][0])))
         if not expected:
             return []
         short = [step for step, is_short in expected if is_short]
@@ -182,7 +218,7 @@ class CarStory:
 
     def _overloads(self) -> list[str]:
         tree, trace, passed = self._inputs.tree, self._trace, []
-        for limit in limits_of(tree, tree.lineages[self._s.group[self._stay]]):
+        for limit in limits_of(tree, tree.lineages[self._sessions.group[self._session]]):
             load = limit.load(self._inputs, trace.steps, trace.net_kw).max(axis=0)
             excess = (load - limit.values(tree)[trace.first : trace.stop])[self._power_kw > DRAWS_KW].max(initial=0)
             if excess > DRAWS_KW and not limit.is_export:
@@ -190,19 +226,20 @@ class CarStory:
         return [f"While it charged, {listing(passed)}."] if passed else []
 
     def _rivals_table(self) -> ExplanationTable | None:
-        s, rivals = self._s, self._rivals()
+        sessions, rivals = self._sessions, self._rivals()
         rows: list[Row] = [
             {
-                "path": self._inputs.devices.paths[s.device[other]],
-                "priority": str(s.priority[other]),
-                "departure": when(self._timeline, s.actual_departure[other]),
+                "path": self._inputs.devices.paths[sessions.device[other]],
+                "priority": str(sessions.priority[other]),
+                "departure": when(self._timeline, sessions.actual_departure[other]),
                 "energy_kwh": rivals[other],
             }
-            for other in sorted(rivals, key=lambda other: (-s.priority[other], -rivals[other]))[:_MOST_RIVALS]
+            for other in sorted(rivals, key=lambda other: (-sessions.priority[other], -rivals[other]))[:_MOST_RIVALS]
         ]
         columns = {"path": "Charger", "priority": "Priority", "departure": "Left", "energy_kwh": "Drew then (kWh)"}
         title = "Cars that charged while this one was held back"
-        title += f" (the first {len(rows)} of {len(rivals)})" * (len(rivals) > len(rows))
+        if len(rivals) > len(rows):
+            title += f" (the first {len(rows)} of {len(rivals)})"
         return ExplanationTable(title=title, columns=columns, rows=rows) if rows else None
 
     def _charts(self) -> list[ExplanationChart]:

@@ -44,12 +44,14 @@ def price(inputs: Inputs, per_kwh: float) -> str:
     return amount(per_kwh, f"{inputs.currency}/kWh", 3)
 
 
-def phases(lines: Bools) -> str:
-    """Which lines of a fuse are meant; nothing for a limit in kW."""
-    if len(lines) == 1:
+def phases(is_meant: Bools) -> str:
+    """Which phases of a limit in amps are meant; nothing for a limit in kW."""
+    if len(is_meant) == 1:
         return ""
-    names = [PHASE_NAMES[line] for line in np.flatnonzero(lines)]
-    return " on all phases" if lines.all() else f" on phase{'s' * (len(names) > 1)} {listing(names)}"
+    if is_meant.all():
+        return " on all phases"
+    names = [PHASE_NAMES[phase] for phase in np.flatnonzero(is_meant)]
+    return f" on {'phases' if len(names) > 1 else 'phase'} {listing(names)}"
 
 
 def capital(text: str) -> str:
