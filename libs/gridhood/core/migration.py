@@ -168,14 +168,13 @@ def _added() -> dict[str, Fields]:
         "Phases": {"export_limit_a": None},
         "PinnedWeather": {"year_c": []},
         "Plan": {"methods": []},
-        "Premises": {"unmet_per_kwh": None, "unmet_is_stated": False},
+        "Premises": {"unmet_per_kwh": 0.0, "unmet_rule": "mean_import_price"},
         "Record": {"licence": ""},
         "Site": {"stated_unmet_per_kwh": None},
         "Socket": {"start_kwh": 0.0, "allowed_until_s": 0.0, "dialect": dialect},
         "State": {"bookings": [], "cycles": []},
         "Stay": {"transaction_s": None, "is_allowed": True, "is_paused": False, "tag_name": None},
         "Steps": {"methods": [], "surges": no_surges, "counterflow_kw": np.empty((0, 0))},
-        "Stores": {"charge_efficiency": None, "low_kwh": None, "from_grid_share": None},
         "Thermals": {"highest_so_far_kw": None, "demands": []},
         "Tree": {"rating_kw": None},
         "Weather": {"light_shift_s": 0},
@@ -191,6 +190,12 @@ def _batteries(old: Fields) -> Fields:
         "serves": old["group"],
         "from_grid_share": np.ones(count),
     }
+
+
+def _battery_terms(old: Fields) -> Fields:
+    """Its tariffs and its price of shortfalls read none of these, so any values keep its figures."""
+    ones = np.ones(len(old["device"]))
+    return old | {"charge_efficiency": ones, "low_kwh": 0 * ones, "from_grid_share": ones}
 
 
 def _sessions(old: Fields) -> Fields:
@@ -262,7 +267,10 @@ def _steps(old: Fields) -> Fields:
 
 def _sums(old: Fields) -> Fields:
     """Two classes had this name."""
-    return old | {"$record": "live.sums"} if "integral" in old else old
+    if "integral" in old:
+        return old | {"$record": "live.sums"}
+    renamed = {"generators": "generation", "batteries": "storage"}
+    return old | {"arrays": {renamed.get(name, name): array for name, array in old["arrays"].items()}}
 
 
 _CHANGES: dict[str, Callable[[Fields], Fields]] = {
@@ -274,5 +282,6 @@ _CHANGES: dict[str, Callable[[Fields], Fields]] = {
     "Sessions": _sessions,
     "Site": _site,
     "Steps": _steps,
+    "Stores": _battery_terms,
     "Sums": _sums,
 }

@@ -30,7 +30,12 @@ from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.live import LiveModel
 from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import Constraints, ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.recorded import Checker, LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext, Stepper
+
+# Channels with a fixed meaning. Each value is the amount of one step, and KPIs and bills add it up over the devices.
+RUNNING_COST = "running_cost"  # money that is paid outside the meter's bill, such as for fuel and starts
+DIRECT_CO2 = "direct_co2_kg"  # a generator with this channel burns fuel, so its output never counts as green
 
 
 @dataclass(frozen=True)
@@ -140,6 +145,41 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
 
     def channels(self, model: Model) -> list[Channel]:
         """The series that `Stepper.record` fills in."""
+        return []
+
+    # In a result
+
+    total_names: tuple[str, ...] = ()  # of the site's series that `totals` can give
+
+    def checker(self, model: Model, run: RunContext) -> Checker | None:
+        """Tests what the devices did against their physics."""
+        return None
+
+    def inflexible_kw(self, model: Model, steps: RecordedSteps) -> Profiles | None:
+        """The power that the guard could not move, which the check of the limits excuses.
+
+        A kind whose stepper is a `Switch` gives here what it added as fixed, such as an engine's least power.
+        """
+        return self.unsteered_kw(model, steps.first, steps.stop, steps.timeline)
+
+    def totals(self, model: Model, steps: RecordedSteps) -> dict[str, Floats]:
+        """Series for the whole site's charts, beside the power of each type."""
+        return {}
+
+    def energy_cost(self, model: Model, steps: RecordedSteps) -> Floats | float:
+        """By step and for the whole site, of devices with a price per kWh and no channel `RUNNING_COST`."""
+        return 0.0
+
+    def log_entries(self, model: Model, events: Events, run: RunContext, stop: int) -> list[LogEntries]:
+        """What happened before step `stop`, for the run's log."""
+        return []
+
+    def warnings(self, model: Model, events: Events, run: RunContext) -> list[str]:
+        """Of a finished run."""
+        return []
+
+    def parameters(self, model: Model, timeline: Timeline) -> list[tuple[str, str]]:
+        """Rows for the report's table of what was simulated, each a heading and its text."""
         return []
 
     # In a fork

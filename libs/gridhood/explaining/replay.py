@@ -13,8 +13,8 @@ from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.state import EndedSessions
+from gridhood.devices.recorded import unmet_kwh
 from gridhood.forecasting.issues import Forecasts
-from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.kpis.catalogue import Kpis
 from gridhood.results.ledger import group_kw
 from gridhood.results.recording import fold_run

@@ -23,12 +23,12 @@ from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.recorded import unmet_kwh
 from gridhood.devices.registry import kinds_in
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.plans.expected_cars import with_expected
 from gridhood.plans.query import PlanQuery, moment_of
 from gridhood.plans.rehearsal import rehearse
-from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.kpis.catalogue import Kpis
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.inputs import Inputs

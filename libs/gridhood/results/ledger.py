@@ -1,30 +1,37 @@
 """Notes what a simulation knows beyond its series, and the site's totals for the charts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridhood.control.approximation import Approximations
 from gridhood.core.arrays import Floats
-from gridhood.devices.appliance.stepper import skipped_cycles
-from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.reporting import session_energy
 from gridhood.devices.charger.state import EndedSessions
-from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.parts import Devices
+from gridhood.devices.registry import kinds_in
+from gridhood.devices.stepping import Events
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import no_surges
-from gridhood.results.accounts.facts import unmet_kwh
 from gridhood.results.accounts.terms import RunLog
+from gridhood.results.by_kind import recorded_for
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
-KINDS = ("load", "appliance", "thermal", "charger", "battery", "pv", "wind")
-TOTALS = (
-    "grid_kw",
-    *(f"{kind}_kw" for kind in KINDS),
-    "curtailed_kw",
-    "unserved_kw",
-    "battery_soc",
-    "car_soc",
-)
+# The API promises `TYPE_kw` of these for every run, also where the site has no such device.
+_ALWAYS_LISTED = ("load", "appliance", "thermal", "charger", "battery", "pv", "wind")
+
+
+def listed_types(devices: Devices) -> list[str]:
+    """The types of device that have a total `TYPE_kw`."""
+    return list(dict.fromkeys([*_ALWAYS_LISTED, *devices.types]))
+
+
+def totals_by_type(devices: Devices, device_kw: Floats) -> dict[str, Floats]:
+    """`TYPE_kw` by step, from [step, device]."""
+    types = np.array(devices.types, str)
+    return {f"{name}_kw": device_kw[:, types == name].sum(axis=1) for name in listed_types(devices)}
 
 
 def group_kw(inputs: Inputs, steps: Steps) -> Floats:
@@ -33,50 +40,36 @@ def group_kw(inputs: Inputs, steps: Steps) -> Floats:
     return np.where(inputs.tree.islanded[:, None] & (np.abs(net_kw) <= 2 * SLACK_KW), 0, net_kw)
 
 
+def joined_events(parts: Sequence[Events]) -> Events:
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
+
+
 class Ledger:
-    """Feed it the same slices, and it gives the same figures to the last digit."""
+    """Collects a run's totals, events and solver statistics. Equal slices give equal figures, to the last digit."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.inputs = inputs
-        steps, sessions = inputs.timeline.steps, len(inputs.models[CHARGER].sessions)
-        self.totals = {name: np.full(steps, np.nan) for name in TOTALS}
+        self.inputs, self._kinds = inputs, kinds_in(inputs.models)
+        steps = inputs.timeline.steps
+        of_types = [f"{name}_kw" for name in listed_types(inputs.devices)]
+        of_kinds = [name for kind in self._kinds for name in kind.total_names]
+        names = ["grid_kw", *of_types, "curtailed_kw", "unserved_kw", *of_kinds]
+        self.totals = {name: np.full(steps, np.nan) for name in names}
         self._site_wide = {name: np.zeros(steps) for name in ("flex_unmet_kwh", "car_wear_cost", "device_cost")}
-        self.gained_kwh, self.delivered_kwh = np.zeros((2, sessions))
+        self.delivered_kwh = np.zeros(len(inputs.models[CHARGER].sessions))  # filled in as each session ends
         self.clipped_kwh = self.rescued_kwh = self.solve_seconds = self.gap = 0.0
         self.plans = self.fallback_plans = 0
-        self.skipped_runs: list[int] = []
+        self._events: list[Events] = []
         self._surges = [no_surges()]
         self.approximations = Approximations()
         self.warnings: dict[str, None] = {}
-        types = np.array(inputs.devices.types, str)
-        self._of_kind = {kind: np.flatnonzero(types == kind) for kind in KINDS}
 
     def add(self, steps: Steps, net_kw: Floats) -> None:
-        inputs, totals, batteries, step_h = (
-            self.inputs,
-            self.totals,
-            self.inputs.models[BATTERY],
-            self.inputs.timeline.step_h,
-        )
-        window = slice(steps.first, steps.first + steps.count)
-        totals["grid_kw"][window] = net_kw[0]
-        for kind, devices in self._of_kind.items():
-            totals[f"{kind}_kw"][window] = steps.device_kw[:, devices].sum(axis=1)
-        totals["curtailed_kw"][window], totals["unserved_kw"][window] = steps.curtailed_kw, steps.unserved_kw
-        output_kw, generators = -steps.device_kw[:, inputs.models[GENERATOR].device], inputs.models[GENERATOR]
-        self._site_wide["device_cost"][window] = (
-            steps.device_cost + (output_kw * generators.cost_per_kwh).sum(axis=1) * step_h
-        )
-        self._site_wide["car_wear_cost"][window] = steps.wear_cost
-        self._site_wide["flex_unmet_kwh"][window] = steps.flex_unmet_kwh
-        if len(batteries.device):
-            totals["battery_soc"][window] = (
-                steps.channels_of(BATTERY, inputs).sum(axis=1) / batteries.capacity_kwh.sum()
-            )
-        if steps.channels_of(CHARGER, inputs).size:
-            self._add_car_soc(steps, window)
+        """`net_kw` is [group, step]."""
+        self._add_series(steps, net_kw)
         ended = EndedSessions.of(steps.events)
-        self.gained_kwh[ended.session], self.delivered_kwh[ended.session] = ended.gained_kwh, ended.delivered_kwh
+        self.delivered_kwh[ended.session] = ended.delivered_kwh
+        self._events.append({name: column.copy() for name, column in steps.events.items()})
         self.clipped_kwh += float(steps.clipped_kwh.sum())
         self.rescued_kwh += float(steps.rescued_kwh.sum())
         self._surges.append(steps.surges)
@@ -85,25 +78,31 @@ class Ledger:
         self.approximations.add(steps.methods, steps.gap)
         self.plans += len(steps.fallback)
         self.fallback_plans += int(steps.fallback.sum())
-        self.skipped_runs += skipped_cycles(steps.events).tolist()
         self.warnings |= dict.fromkeys(steps.warnings)
 
-    def run_log(self, is_baseline: bool) -> RunLog:
-        losses = {
-            f"{name}h": self.totals[name] * self.inputs.timeline.step_h for name in ("curtailed_kw", "unserved_kw")
-        }
-        lack_kwh = unmet_kwh(self.inputs.models[CHARGER].sessions.need_kwh, self.gained_kwh)
-        return RunLog(self.delivered_kwh, lack_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges))
+    @property
+    def events(self) -> Events:
+        return joined_events(self._events)
 
-    def _add_car_soc(self, steps: Steps, window: slice) -> None:
-        s = self.inputs.models[CHARGER].sessions
-        chargers = s.soc_devices
-        capacity_kwh = np.full((steps.count, len(chargers)), np.nan)
-        here = ~np.isnan(s.stored_kwh) & (s.arrival < window.stop) & (s.actual_departure > window.start)
-        for stay in np.flatnonzero(here):
-            capacity_kwh[max(int(s.arrival[stay]) - window.start, 0) :, chargers.searchsorted(s.device[stay])] = (
-                s.capacity_kwh[stay]
-            )
-        soc = steps.channels_of(CHARGER, self.inputs) / capacity_kwh
-        plugged = (~np.isnan(soc)).sum(axis=1)
-        self.totals["car_soc"][window] = np.where(plugged > 0, np.nansum(soc, axis=1) / np.maximum(plugged, 1), np.nan)
+    def run_log(self, is_baseline: bool) -> RunLog:
+        step_h = self.inputs.timeline.step_h
+        losses = {f"{name}_kwh": self.totals[f"{name}_kw"] * step_h for name in ("curtailed", "unserved")}
+        unmet_kwh = session_energy(self.inputs.models[CHARGER].sessions, self.events)[1]
+        return RunLog(
+            self.delivered_kwh, unmet_kwh, self._site_wide | losses, is_baseline, np.concatenate(self._surges)
+        )
+
+    def _add_series(self, steps: Steps, net_kw: Floats) -> None:
+        inputs, window = self.inputs, slice(steps.first, steps.first + steps.count)
+        totals = {"grid_kw": net_kw[0], "curtailed_kw": steps.curtailed_kw, "unserved_kw": steps.unserved_kw}
+        totals |= totals_by_type(inputs.devices, steps.device_kw)
+        device_cost = steps.device_cost
+        for kind in self._kinds:
+            model, recorded = inputs.models[kind], recorded_for(kind, inputs, steps)
+            totals |= kind.totals(model, recorded)
+            device_cost = device_cost + kind.energy_cost(model, recorded)
+        for name, values in totals.items():
+            self.totals[name][window] = values
+        self._site_wide["device_cost"][window] = device_cost
+        self._site_wide["car_wear_cost"][window] = steps.wear_cost
+        self._site_wide["flex_unmet_kwh"][window] = steps.flex_unmet_kwh

@@ -9,17 +9,14 @@ from typing import Any, BinaryIO
 from gridhood.control.knowledge import drivers_known
 from gridhood.core.arrays import Floats
 from gridhood.core.stored import stored_as
-from gridhood.core.words import some
-from gridhood.devices.appliance.kind import APPLIANCE
-from gridhood.devices.charger.kind import CHARGER
-from gridhood.results.accounts.facts import unmet_kwh
+from gridhood.devices.registry import kinds_in
 from gridhood.results.accounts.tally import Sums
 from gridhood.results.accounts.terms import RunLog, SiteTerms
+from gridhood.results.by_kind import run_context
 from gridhood.results.exports import Exports
 from gridhood.results.floor import floor_cost, proof_warnings
 from gridhood.results.kpis.assessment import Assessment
 from gridhood.results.kpis.checks import Checks
-from gridhood.results.kpis.schedules import ScheduleChecks
 from gridhood.results.ledger import Ledger, group_kw
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
@@ -30,6 +27,8 @@ from gridhood.simulation.steps import Steps, join_steps
 @stored_as("run")
 @dataclass(frozen=True)
 class RunRecord:
+    """All that a result keeps of one controller's run, beside its series."""
+
     name: str
     summary: dict[str, Any]  # its entry under `runs` in result.json
     totals: dict[str, Floats]
@@ -57,12 +56,11 @@ def fold_run(
     """`keep` gets the series as [column, step], a day at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
     assessment = Assessment(SiteTerms.of(inputs), column_names(inputs), ledger.delivered_kwh)
-    schedules, exports = ScheduleChecks(inputs), Exports(inputs)
+    exports = Exports(inputs)
     for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
         net_kw = group_kw(inputs, day)
         ledger.add(day, net_kw)
         checks.add(day, net_kw)
-        schedules.add(day)
         table = columns(day, net_kw, exports)
         assessment.add(day.first, table)
         keep(table)
@@ -70,10 +68,6 @@ def fold_run(
         keep_sums(assessment.tally.sums())
     run_log = ledger.run_log(is_baseline=controller.type == "uncontrolled")
     found = assessment.conclude(run_log)
-    # A stay across a fork had a charger of another power before it, and real chargers do not keep to theirs exactly.
-    if inputs.fork_step or inputs.is_measured:
-        found["checks"] = [check for check in found["checks"] if check["name"] != "car_time"]
-    of_models = [*checks.results(), *schedules.results(run_log.site_wide["unserved_kwh"])]
     floor = floor_cost(ledger, assessment.tally, controller, found["kpis"]["adjusted_cost"])
     warnings = [*_warnings(ledger), *proof_warnings(ledger, assessment.tally, controller, floor)]
     summary = {
@@ -83,7 +77,7 @@ def fold_run(
         "settings_hash": controller.settings_hash,
         "labels": controller.labels,
         **found,
-        "checks": [*found["checks"], *([] if inputs.is_measured else of_models)],
+        "checks": _applicable(inputs, found["checks"], checks),
         "warnings": [*inputs.notes.made_up.values(), *inputs.notes.warnings, *warnings],
         "floor_cost": floor,
         "approximation": ledger.approximations.to_json(),
@@ -95,6 +89,14 @@ def fold_run(
     }
     totals = ledger.totals | {"overload_kw": assessment.tally.limits.flowing_overload_kw(run_log.surges)}
     return RunRecord(controller.name, _rounded(summary), totals, run_log)
+
+
+def _applicable(inputs: Inputs, of_record: list[dict[str, Any]], of_models: Checks) -> list[dict[str, Any]]:
+    """The checks that must hold for this run. Real devices need not follow the models."""
+    # A session across a fork had a charger of another power before it, and real chargers do not keep to theirs exactly.
+    if inputs.fork_step or inputs.is_measured:
+        of_record = [check for check in of_record if check["name"] != "car_time"]
+    return of_record if inputs.is_measured else [*of_record, *of_models.results()]
 
 
 def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
@@ -110,22 +112,9 @@ def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
 
 def _warnings(ledger: Ledger) -> list[str]:
     inputs, warnings = ledger.inputs, list(ledger.warnings)
-    paths, timeline, sessions = inputs.devices.paths, inputs.timeline, inputs.models[CHARGER].sessions
-    lack_kwh = unmet_kwh(sessions.need_kwh, ledger.gained_kwh)
-    if (short := lack_kwh > 1e-3).any():
-        worst = int(lack_kwh.argmax())
-        warnings.append(
-            f"{short.sum()} of {len(sessions)} stays ended short, by {lack_kwh.sum():.2f} kWh in all. The worst was at "
-            f"{paths[sessions.device[worst]]} from {timeline.time(sessions.arrival[worst]):%Y-%m-%d %H:%M}, "
-            f"by {lack_kwh[worst]:.2f} kWh."
-        )
-    if ledger.skipped_runs:
-        cycles = inputs.models[APPLIANCE]
-        runs = [
-            f"{paths[cycles.device[run]]} from {timeline.time(cycles.first[run]):%Y-%m-%d %H:%M}"
-            for run in ledger.skipped_runs
-        ]
-        warnings.append(f"Appliance runs that fitted nowhere were skipped: {some(runs)}.")
+    run, events = run_context(inputs), ledger.events
+    for kind in kinds_in(inputs.models):
+        warnings += kind.warnings(inputs.models[kind], events, run)
     if ledger.fallback_plans:
         warnings.append(
             f"{ledger.fallback_plans} of {ledger.plans} plans failed; the site ran as under `earliest` meanwhile."

@@ -20,8 +20,8 @@ _ROWS_PER_ROW_GROUP = 288  # at least: each group costs memory for every column 
 def column_names(inputs: Inputs) -> list[str]:
     paths = inputs.devices.paths
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
-    fused = inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else []
-    currents = [f"{inputs.tree.paths[group]}.l{line}_a" for group in fused for line in (1, 2, 3)]
+    limited = inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else []
+    currents = [f"{inputs.tree.paths[group]}.l{phase}_a" for group in limited for phase in (1, 2, 3)]
     return power + inputs.channel_names + currents + Exports(inputs).names
 
 
@@ -32,6 +32,8 @@ def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
 
 
 class SeriesWriter:
+    """Writes a run's series to a Parquet file as they come, a row group of whole days at a time."""
+
     def __init__(self, inputs: Inputs, target: BinaryIO | Path) -> None:
         self._timeline = inputs.timeline
         time = pa.field("time", pa.timestamp("us", inputs.timeline.timezone))

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from gridhood.core.timeline import local_times
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.forecasting.unmet import unmet_per_kwh
-from gridhood.results.accounts.terms import SiteTerms
+from gridhood.results.accounts.terms import SessionLog, SiteTerms
 from gridhood.results.kpis.query import Evidence
 from gridhood.results.parameters import parameters
 from gridhood.results.rates import outer_rates
@@ -66,30 +66,30 @@ def evidence_of(inputs: Inputs, records: Sequence[RunRecord]) -> Evidence:
 
 
 def sessions_table(inputs: Inputs, records: Sequence[RunRecord]) -> pd.DataFrame:
-    """A row for each controller and stay. What is wanted is the part of the need that falls inside the period."""
-    s, timeline, labels = inputs.models[CHARGER].sessions, inputs.timeline, inputs.models[CHARGER].session_labels
-    members = [
-        (labels[label].member if label >= 0 else None) or inputs.devices.members[device]
-        for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
-    ]
-    hours = (np.minimum(s.actual_departure, timeline.steps) - np.maximum(s.arrival, 0)) * timeline.step_h
-    stays = {
-        "charger": np.array(inputs.devices.paths, object)[s.device],
-        "member": pd.array(members, object),
+    """A row for each controller and session. What is wanted is the part of the need that falls inside the period."""
+    log, timeline, chargers = SessionLog.of(inputs), inputs.timeline, inputs.models[CHARGER]
+    hours = (np.minimum(log.actual_departure, timeline.steps) - np.maximum(log.arrival, 0)) * timeline.step_h
+    times = {"arrival": log.arrival, "departure": log.departure, "actual_departure": log.actual_departure}
+    sessions = {
+        "charger": np.array(inputs.devices.paths, object)[log.device],
+        "member": pd.array(log.member, object),
         **{
-            name: local_times(timeline.start_s + getattr(s, name) * timeline.step_s, timeline.timezone)
-            for name in ("arrival", "departure", "actual_departure")
+            name: local_times(timeline.start_s + steps * timeline.step_s, timeline.timezone)
+            for name, steps in times.items()
         },
-        "priority": s.priority,
-        "wanted_kwh": np.maximum(s.need_kwh, 0).round(6),
+        "priority": log.priority,
+        "wanted_kwh": log.wanted_kwh.round(6),
     }
-    extra: dict[str, Any] = {"reachable_kwh": (hours * s.max_kw).round(6)}
+    extra: dict[str, Any] = {"reachable_kwh": (hours * log.max_kw).round(6)}
+    labels = chargers.session_labels
     for name in dict.fromkeys(name for label in labels for name in label.labels):
-        extra[f"labels.{name}"] = [labels[label].labels.get(name) if label >= 0 else None for label in s.label]
+        extra[f"labels.{name}"] = [
+            labels[row].labels.get(name) if row >= 0 else None for row in chargers.sessions.label
+        ]
     tables = [
         pd.DataFrame({
             "controller": record.name,
-            **stays,
+            **sessions,
             "delivered_kwh": record.run_log.delivered_kwh.round(6),
             "unmet_kwh": record.run_log.unmet_kwh.round(6),
             **extra,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from fastapi import Depends, Query
+from pydantic import Field
 
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
@@ -70,6 +71,8 @@ class SeriesAnswer(ResponseBody):
     step_s: int
     """The length of time that one value stands for."""
     series: dict[str, Thinned]
+    units: dict[str, str] = Field(default_factory=dict)
+    """Of each series. A `share` runs from 0 to 1."""
 
 
 def json_values(values: Floats) -> Any:
@@ -91,4 +94,5 @@ def downsampled(
         end=timeline.time(stop),
         step_s=buckets.size * timeline.step_s,
         series=answers,
+        units={name: series.unit(name) for name in names},
     )

@@ -11,7 +11,7 @@ from gridhood.core.arrays import Floats, sum_by
 from gridhood.core.words import NOTICEABLE_KWH, amount
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.results.ledger import KINDS, group_kw
+from gridhood.results.ledger import group_kw, listed_types
 from gridhood.results.views.digest import beyond_limits_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
@@ -117,7 +117,8 @@ def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str])
 
 def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, step: int) -> list[GroupState]:
     tree, devices = inputs.tree, inputs.devices
-    of_kind = np.array(devices.types, str)[:, None] == np.array(KINDS)
+    types = listed_types(devices)
+    of_kind = np.array(devices.types, str)[:, None] == np.array(types)
     count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
     limit_kw = np.where(net_kw >= 0, tree.import_limit_kw.at(step), tree.export_limit_kw.at(step))
     limit_kw[tree.islanded] = np.inf
@@ -133,7 +134,7 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
             path=tree.paths[group],
             islanded=bool(tree.islanded[group]),
             **dict(zip(("power_kw", "limit_kw", "limit_a", "loading", "overload_kw"), figures[group], strict=True)),
-            kinds_kw={kind: kw for kind, kw, some in zip(KINDS, kinds, count[group], strict=True) if some},
+            kinds_kw={kind: kw for kind, kw, some in zip(types, kinds, count[group], strict=True) if some},
         )
         for group, kinds in enumerate(json_values(kind_kw))
     ]

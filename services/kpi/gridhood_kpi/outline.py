@@ -4,24 +4,35 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from gridhood.core.words import duration
+from gridhood.devices.parts import Role
 from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import ComparedRuns
+from gridhood.results.views.units import unit_of
 from gridhood.results.views.verdict import Verdict, verdict
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.http.fields import ResponseBody
 
 
 class Part(ResponseBody):
+    """A group or device that has series."""
+
     path: str
     type: str
     """`group`, or the device's type."""
     stores_energy: bool = False
     has_limit_a: bool = False
+    role: Role | None = None
+    """How a device's energy counts. Null for a group."""
+    channels: dict[str, str] = Field(default_factory=dict)
+    """The unit of each series `PATH.QUANTITY` that a device has beside its power, by quantity."""
 
 
 class Outline(ResponseBody):
+    """A result's answer in words, and the parts of its site."""
+
     sentence: str
     """The answer, as the report has it."""
     verdict: Verdict | None = None
@@ -45,11 +56,6 @@ class Outline(ResponseBody):
 def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
     cast, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
     words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
-    storing, devices = (
-        {int(device) for one in inputs.channels if one.quantity == "energy_kwh" for device in one.device},
-        zip(inputs.devices.paths, inputs.devices.types, strict=True),
-    )
-    fused = set(inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else [])
     limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
     return Outline(
         sentence=words.sentence,
@@ -63,8 +69,19 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
         priced=cast.priced,
         islanded=islanded,
         end=timeline.time(timeline.steps),
-        parts=[
-            *(Part(path=path, type="group", has_limit_a=row in fused) for row, path in enumerate(inputs.tree.paths)),
-            *(Part(path=path, type=kind, stores_energy=row in storing) for row, (path, kind) in enumerate(devices)),
-        ],
+        parts=_parts(inputs),
     )
+
+
+def _parts(inputs: Inputs) -> list[Part]:
+    tree, devices = inputs.tree, inputs.devices
+    fused = set(tree.phases.limited_groups.tolist() if tree.phases else [])
+    channels: list[dict[str, str]] = [{} for _ in devices.paths]
+    for channel in inputs.channels:
+        for device in channel.device.tolist():
+            channels[device][channel.quantity] = unit_of(channel.quantity, inputs.currency)
+    groups = [Part(path=path, type="group", has_limit_a=group in fused) for group, path in enumerate(tree.paths)]
+    return groups + [
+        Part(path=path, type=type_name, role=Role(role), stores_energy="energy_kwh" in units, channels=units)
+        for path, type_name, role, units in zip(devices.paths, devices.types, devices.roles, channels, strict=True)
+    ]

@@ -83,6 +83,7 @@ ON_PAPER = {
     "cost": 8,  # 20 x 0.30 - 4 x 0.10 + (5 + 9) x 1.2 / 12 + 6 / 6
     "wear_cost": 0.1,
     "device_cost": 0,
+    "running_cost": np.nan,
     "penalty_cost": 0,
     "unmet_cost": 3.9,  # 4 x 3 x 0.30 for the car, and 1 x 0.30 to refill the battery
     "adjusted_cost": 12,
@@ -97,6 +98,7 @@ ON_PAPER = {
     "export_kwh": 4,
     "consumption_kwh": 24,
     "generation_kwh": 8,
+    "fuel_generation_kwh": np.nan,
     "peak_import_kw": 9,
     "peak_to_average": 9 / 5,
     "consumption_peak_to_average": 9 / 6,
@@ -104,6 +106,7 @@ ON_PAPER = {
     "self_sufficiency": 4 / 24,
     "curtailed_kwh": 0,
     "co2_kg": 4.1,
+    "direct_co2_kg": np.nan,
     "co2_g_per_kwh": 4100 / 24,
     "local_share": 4 / 24,
     "green_share": np.nan,

@@ -6,16 +6,19 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.timeline import Timeline
+from gridhood.core.words import count, some
+from gridhood.devices.appliance.checks import ApplianceChecker
 from gridhood.devices.appliance.constraints import ApplianceConstraints, ApplianceSchedule
 from gridhood.devices.appliance.keys import ApplianceSpec
 from gridhood.devices.appliance.live import LiveAppliances
 from gridhood.devices.appliance.model import SKIPPED, WAITING, Cycles, KnownCycles
-from gridhood.devices.appliance.stepper import SKIPPED_CYCLES, ApplianceStepper
+from gridhood.devices.appliance.stepper import SKIPPED_CYCLES, ApplianceStepper, skipped_cycles
 from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork, stacked
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.recorded import LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext
 
 
@@ -71,6 +74,33 @@ class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
         self, model: Cycles, state: Ints, schedule: ApplianceSchedule | None, steps: StepContext
     ) -> ApplianceStepper | None:
         return ApplianceStepper(model, state, schedule, steps) if len(model.device) else None
+
+    def checker(self, model: Cycles, run: RunContext) -> ApplianceChecker:
+        return ApplianceChecker(model, run.timeline.steps)
+
+    def inflexible_kw(self, model: Cycles, steps: RecordedSteps) -> Profiles:
+        """A cycle cannot pause, so that is all their power."""
+        device, row = np.unique(model.device, return_index=True)
+        return Profiles(device, model.group[row], steps.device_kw[:, device].T)
+
+    def log_entries(self, model: Cycles, events: Events, run: RunContext, stop: int) -> list[LogEntries]:
+        skipped = skipped_cycles(events)
+
+        def describe(row: int) -> tuple[str, str]:
+            return run.devices.paths[model.device[skipped[row]]], "An appliance run fits nowhere, and is skipped."
+
+        last_chance = np.maximum(model.first, model.last)[skipped]
+        return [LogEntries("appliance_skipped", np.minimum(last_chance, stop), describe, is_alert=True)]
+
+    def warnings(self, model: Cycles, events: Events, run: RunContext) -> list[str]:
+        skipped = [
+            f"{run.devices.paths[model.device[cycle]]} from {run.timeline.time(model.first[cycle]):%Y-%m-%d %H:%M}"
+            for cycle in skipped_cycles(events).tolist()
+        ]
+        return [f"Appliance runs that fitted nowhere were skipped: {some(skipped)}."] if skipped else []
+
+    def parameters(self, model: Cycles, timeline: Timeline) -> list[tuple[str, str]]:
+        return [("Appliances", count(len(model.device), "run"))] if len(model.device) else []
 
     def spliced(self, old: Cycles, new: Cycles, fork: Fork) -> Cycles:
         """Cycles that could start before the fork are the original's, and come first."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
+from gridhood.core.words import amount
+from gridhood.devices.battery.checks import BatteryChecker
 from gridhood.devices.battery.constraints import BatteryConstraints, BatterySchedule
 from gridhood.devices.battery.keys import BatterySpec
 from gridhood.devices.battery.live import LiveBatteries
@@ -16,6 +18,7 @@ from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork, stacked
 from gridhood.devices.kind import Channel, DeviceKind
 from gridhood.devices.planning import PlanningInputs, ProgramContext
+from gridhood.devices.recorded import RecordedSteps, RunContext
 from gridhood.devices.stepping import StepContext
 
 
@@ -27,6 +30,7 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
     specs = (BatterySpec,)
     program_order = 40
     step_order = 60  # they follow their meters, so they come after all that they make up for
+    total_names = ("battery_soc",)
 
     def build(self, site: BuildContext) -> Batteries:
         return Batteries.of(site.of_type("battery"), site.tree, site.resolver.timeline.step_h)
@@ -55,6 +59,19 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
 
     def channels(self, model: Batteries) -> list[Channel]:
         return [Channel("energy_kwh", model.device, before=model.initial_kwh)]
+
+    def checker(self, model: Batteries, run: RunContext) -> BatteryChecker:
+        return BatteryChecker(model, run.devices.group)
+
+    def totals(self, model: Batteries, steps: RecordedSteps) -> dict[str, Floats]:
+        return {"battery_soc": steps.channel_values.sum(axis=1) / model.capacity_kwh.sum()} if len(model.device) else {}
+
+    def parameters(self, model: Batteries, timeline: Timeline) -> list[tuple[str, str]]:
+        if not len(model.device):
+            return []
+        return [
+            ("Batteries", f"{amount(model.capacity_kwh.sum(), 'kWh')}, {amount(model.max_discharge_kw.sum(), 'kW')}")
+        ]
 
     def spliced(self, old: Batteries, new: Batteries, fork: Fork) -> Batteries:
         """A removed battery rests, and owes nothing at the end."""

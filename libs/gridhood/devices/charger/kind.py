@@ -6,9 +6,11 @@ from gridhood.core.arrays import Floats, spans
 from gridhood.core.document import KeyPath
 from gridhood.core.keys import Known
 from gridhood.core.timeline import Timeline
+from gridhood.core.words import amount, count
 from gridhood.data.resolver import Resolver
 from gridhood.devices.building import BuildContext
 from gridhood.devices.charger.advice import stuck_below_minimum
+from gridhood.devices.charger.checks import ChargerChecker
 from gridhood.devices.charger.constraints import CarConstraints, CarSchedule
 from gridhood.devices.charger.copies import copy_sessions
 from gridhood.devices.charger.files import SessionFiles
@@ -18,12 +20,14 @@ from gridhood.devices.charger.knowledge import known_cars, last_departure, with_
 from gridhood.devices.charger.known import Cars
 from gridhood.devices.charger.live import LiveChargers
 from gridhood.devices.charger.model import Chargers
+from gridhood.devices.charger.reporting import comings_and_goings, mean_soc, shortfall_warnings
 from gridhood.devices.charger.state import CarState
 from gridhood.devices.charger.within_step import ChargerStepper
 from gridhood.devices.forking import Fork
 from gridhood.devices.kind import Channel, DeviceKind
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
-from gridhood.devices.stepping import StepContext
+from gridhood.devices.recorded import LogEntries, RecordedSteps, RunContext
+from gridhood.devices.stepping import Events, StepContext
 
 
 class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
@@ -34,6 +38,7 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
     specs = (ChargerSpec,)
     program_order = 50
     step_order = 50
+    total_names = ("car_soc",)
 
     def split(self, spec: ChargerSpec, key: KeyPath, path: str, resolver: Resolver) -> list[str]:
         """A pool makes several chargers, and so does an operator's export with `split_by`."""
@@ -86,6 +91,24 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
 
     def channels(self, model: Chargers) -> list[Channel]:
         return [Channel("energy_kwh", model.sessions.soc_devices)]
+
+    def checker(self, model: Chargers, run: RunContext) -> ChargerChecker:
+        return ChargerChecker(model, len(run.devices.paths))
+
+    def totals(self, model: Chargers, steps: RecordedSteps) -> dict[str, Floats]:
+        return {"car_soc": mean_soc(model.sessions, steps)} if steps.channel_values.size else {}
+
+    def log_entries(self, model: Chargers, events: Events, run: RunContext, stop: int) -> list[LogEntries]:
+        return comings_and_goings(model.sessions, events, run, stop)
+
+    def warnings(self, model: Chargers, events: Events, run: RunContext) -> list[str]:
+        return shortfall_warnings(model.sessions, events, run)
+
+    def parameters(self, model: Chargers, timeline: Timeline) -> list[tuple[str, str]]:
+        if not len(model.sessions):
+            return []
+        wanted = amount(np.maximum(model.sessions.need_kwh, 0).sum(), "kWh")
+        return [("Cars", f"{count(len(model.sessions), 'session')} that want {wanted}")]
 
     def spliced(self, old: Chargers, new: Chargers, fork: Fork) -> Chargers:
         return spliced_chargers(old, new, fork)

@@ -10,6 +10,8 @@ from gridhood.core.notes import Notes
 from gridhood.core.timeline import Timeline
 from gridhood.data.pinned import PinnedWeather
 from gridhood.devices.building import BuildContext
+from gridhood.devices.describing import energy_and_peak
+from gridhood.devices.generator.checks import GeneratorChecker
 from gridhood.devices.generator.constraints import GeneratorConstraints
 from gridhood.devices.generator.keys import PvSpec, WindSpec
 from gridhood.devices.generator.live import LiveGenerators
@@ -19,6 +21,7 @@ from gridhood.devices.generator.stepper import GeneratorStepper
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.recorded import RecordedSteps, RunContext
 from gridhood.devices.stepping import StepContext
 
 
@@ -65,6 +68,15 @@ class GeneratorKind(DeviceKind[Generators, None, KnownGenerators, Floats]):
         if not model.curtailable.any():
             return None
         return GeneratorStepper(model, schedule, steps.timeline, slice(steps.first, steps.stop))
+
+    def checker(self, model: Generators, run: RunContext) -> GeneratorChecker:
+        return GeneratorChecker(model)
+
+    def energy_cost(self, model: Generators, steps: RecordedSteps) -> Floats:
+        return (-steps.device_kw[:, model.device] * model.cost_per_kwh).sum(axis=1) * steps.timeline.step_h
+
+    def parameters(self, model: Generators, timeline: Timeline) -> list[tuple[str, str]]:
+        return [("Generation on offer", energy_and_peak(model.available_kw, timeline))] if len(model.device) else []
 
 
 GENERATOR = GeneratorKind()

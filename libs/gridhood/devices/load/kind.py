@@ -6,6 +6,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.memory_mapping import window
 from gridhood.core.timeline import Timeline
 from gridhood.devices.building import BuildContext
+from gridhood.devices.describing import energy_and_peak
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.load.counterflow import Counterflow
 from gridhood.devices.load.keys import LoadSpec
@@ -49,6 +50,9 @@ class LoadKind(DeviceKind[Loads, None, Counterflow | None, None]):
     def unsteered_kw(self, model: Loads, first: int, stop: int, timeline: Timeline) -> Profiles:
         past = timeline.history_steps
         return Profiles(model.device, model.group, window(model.power_kw, past + first, past + stop))
+
+    def parameters(self, model: Loads, timeline: Timeline) -> list[tuple[str, str]]:
+        return [("Fixed loads", energy_and_peak(model.power_kw, timeline))] if len(model.device) else []
 
 
 LOAD = LoadKind()

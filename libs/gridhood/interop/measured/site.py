@@ -11,15 +11,17 @@ import pandas as pd
 from gridhood.core.cents import in_cents
 from gridhood.core.files import UploadedFiles
 from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.parts import Role
+from gridhood.devices.recorded import unmet_kwh
 from gridhood.interop.findings import Finding
 from gridhood.interop.logs import Logs
 from gridhood.interop.measured.alignment import counterflow_kw, lay, timeline_of
 from gridhood.interop.measured.drafting import STAY_LABEL, SeriesTable, document_of, keep_registers
 from gridhood.interop.measured.options import MeasuredOptions, no_zone
 from gridhood.interop.measured.terms import Terms
-from gridhood.results.accounts.facts import Facts, unmet_kwh
+from gridhood.results.accounts.facts import Facts
 from gridhood.results.accounts.tally import Tally
-from gridhood.results.accounts.terms import GENERATORS, RunLog, SiteTerms
+from gridhood.results.accounts.terms import RunLog, SiteTerms
 from gridhood.results.kpis.assessment import Assessment
 from gridhood.results.kpis.frames import kpi_frame
 from gridhood.results.kpis.query import Evidence, KpiQuery, answer
@@ -150,7 +152,7 @@ class Measured:
         """The root's register and, where no generator is measured, the export that each load accounts for."""
         logs, power_kw = self._logs, self._power_kw
         columns = {logs.root: np.maximum(-power_kw[logs.root], 0) + self._both_kw} if self._both_kw.any() else {}
-        generates = any(keys["type"] in GENERATORS for keys in logs.devices.values())
+        generates = self._inputs.devices.have_role(Role.GENERATION).any()
         for path in (path for path, keys in logs.devices.items() if keys["type"] == "load" and not generates):
             fed_kw = np.maximum(-np.maximum(power_kw[path], power_kw[path.rpartition("/")[0]]), 0)
             if (fed_kw := fed_kw + self._both_kw).any():

@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.keys import seconds
 from gridhood.results.accounts.terms import SiteTerms, flexibility
-from gridhood.scenario.billing import matching
+from gridhood.scenario.billing import BillingPeriod, matching
 from gridhood.scenario.billing_keys import ChargingSpec
 from gridhood.tariffs.calendar import Calendar
 from gridhood.tariffs.spec import FixedSpec
@@ -16,64 +16,75 @@ from gridhood.tariffs.spec import FixedSpec
 
 @dataclass(frozen=True)
 class Fee:
-    """One price, for the stays that it concerns."""
+    """One price, for the sessions that it concerns."""
 
     name: str
     unit: str
-    stay: Ints
+    session: Ints
     quantity: Floats
     amount: Floats
-    spread: Floats | None = None  # the share of it that falls in each step, if it is not due when the stay ends
+    spread: Floats | None = None  # the share of it that falls in each step, if it is not due when the session ends
 
 
 class PriceModels:
-    """Those of every spell. A stay keeps the model under which it began."""
+    """The price models for drivers, of every billing period. A session keeps the model under which it began."""
 
     def __init__(self, terms: SiteTerms) -> None:
         self._terms, self._calendar = terms, Calendar(terms.timeline)
         self._billing_periods = [period for period in terms.billing_periods for _ in period.spec.charging]
         self.specs = [spec for period in terms.billing_periods for spec in period.spec.charging]
-        paths, steps, stays = terms.devices.paths, terms.timeline.steps, terms.sessions
-        self.of_stay = np.full(len(stays.device), -1)
+        self.of_session = np.full(len(terms.sessions.device), -1)  # each session's model, or -1
         self._chargers: list[list[int]] = []
-        self._subscribers: list[Ints] = []  # each driver's first stay that the model would match, whenever it is
+        self._subscribers: list[Ints] = []  # each driver's first session that the model would match, whenever it is
         for period in terms.billing_periods:
-            is_free = np.ones(len(stays.device), bool)
-            has_begun = stays.arrival >= period.first if period.first else is_free.copy()
-            self.of_stay[has_begun] = -1
-            for spec in period.spec.charging:
-                chargers = [
-                    device
-                    for device in np.flatnonzero(terms.types == "charger").tolist()
-                    if paths[device] in period.members
-                    and (not spec.chargers or any(matching(pattern, paths[device]) for pattern in spec.chargers))
-                ]
-                fits = np.isin(stays.device, chargers) & is_free
-                fits = fits & np.isin(terms.drivers, spec.drivers) if spec.drivers else fits
-                self.of_stay[fits & has_begun], is_free[fits] = len(self._chargers), False
-                self._chargers.append(chargers)
-                self._subscribers.append(np.flatnonzero(fits)[np.unique(terms.drivers[fits], return_index=True)[1]])
+            self._match_sessions(period)
+        steps = terms.timeline.steps
         tariffs = [tariff for period in terms.billing_periods for tariff in period.charging]
         prices = [tariff.rates(terms.spot_per_kwh, 0, steps)[0] for tariff in tariffs]
         self._per_kwh = np.array([*prices, np.zeros(steps)])
 
-    def per_kwh(self, stay: Ints, step: Ints) -> Floats:
-        return self._per_kwh[self.of_stay[stay], step]
+    def _match_sessions(self, period: BillingPeriod) -> None:
+        """Give each session that begins in the period, or later, the first of its models that fits."""
+        terms, sessions = self._terms, self._terms.sessions
+        is_free = np.ones(len(sessions.device), bool)
+        has_begun = sessions.arrival >= (period.first or -np.inf)
+        self.of_session[has_begun] = -1
+        for spec in period.spec.charging:
+            chargers = self._chargers_under(spec, period)
+            fits = np.isin(sessions.device, chargers) & is_free
+            if spec.drivers:
+                fits &= np.isin(terms.drivers, spec.drivers)
+            self.of_session[fits & has_begun] = len(self._chargers)
+            is_free[fits] = False
+            self._chargers.append(chargers)
+            self._subscribers.append(np.flatnonzero(fits)[np.unique(terms.drivers[fits], return_index=True)[1]])
 
-    def fees(self, stays: Ints, delivered_kwh: Floats, charging_h: Floats, energy_amount: Floats) -> Iterator[Fee]:
-        """Of these stays. The other arrays are by stay, for the whole site."""
+    def _chargers_under(self, spec: ChargingSpec, period: BillingPeriod) -> list[int]:
+        paths = self._terms.devices.paths
+        return [
+            device
+            for device in np.flatnonzero(self._terms.types == "charger").tolist()
+            if paths[device] in period.members
+            and (not spec.chargers or any(matching(pattern, paths[device]) for pattern in spec.chargers))
+        ]
+
+    def per_kwh(self, session: Ints, step: Ints) -> Floats:
+        return self._per_kwh[self.of_session[session], step]
+
+    def fees(self, sessions: Ints, delivered_kwh: Floats, charging_h: Floats, energy_amount: Floats) -> Iterator[Fee]:
+        """Of these sessions. The other arrays are by session, for the whole site."""
         log = self._terms.sessions
         for number, spec in enumerate(self.specs):
-            own = stays[self.of_stay[stays] == number]
+            own = sessions[self.of_session[sessions] == number]
             prefix = f"{spec.name}: " if spec.name else ""
             yield Fee(f"{prefix}Charged energy", "kWh", own, delivered_kwh[own], energy_amount[own])
             for name, unit, quantity, price in self._priced(spec, own, np.maximum(delivered_kwh[own], 0), charging_h):
                 if price:
                     yield Fee(prefix + name, unit, own, quantity, quantity * price)
             if fee := spec.subscription:
-                # It is booked on each driver's first stay, so that groups never count it twice.
+                # It is booked on each driver's first session, so that groups never count it twice.
                 firsts, share = self._subscribers[number], self._share_of(fee, number)
-                firsts = firsts[np.isin(log.device[firsts], log.device[stays])]
+                firsts = firsts[np.isin(log.device[firsts], log.device[sessions])]
                 name = prefix + (fee.name if "name" in fee.model_fields_set else "Subscription")
                 count = np.full(len(firsts), share.sum())
                 yield Fee(name, fee.per, firsts, count, count * fee.amount, share / share.sum())
@@ -97,11 +108,11 @@ class PriceModels:
             ("Flexibility reward", "kWh", kwh * (offered >= spec.min_flexibility), -spec.flexibility_reward_per_kwh),
         ]
 
-    def to_operator(self, stays: Ints, chargers: Ints, delivered_kwh: Floats) -> Floats:
-        """By step, for these stays and chargers."""
+    def to_operator(self, sessions: Ints, chargers: Ints, delivered_kwh: Floats) -> Floats:
+        """By step, for these sessions and chargers."""
         terms, amounts = self._terms, np.zeros(self._terms.timeline.steps)
         for number, spec in enumerate(self.specs):
-            own = stays[self.of_stay[stays] == number]
+            own = sessions[self.of_session[sessions] == number]
             np.add.at(amounts, terms.last_step[own], np.maximum(delivered_kwh[own], 0) * spec.operator_per_kwh)
             fee: FixedSpec | None = spec.operator_fee
             if fee:

@@ -13,29 +13,33 @@ AT_LIMIT = 0.99
 
 
 class LimitUse:
+    """Adds up each group's peaks, overload and time at a limit, whether that is in kW or in amps on a phase."""
+
     def __init__(self, terms: SiteTerms, groups: Ints, columns: Columns) -> None:
         self._tree, self._step_h, self._groups = terms.tree, terms.timeline.step_h, groups
         self._rows = columns.rows(self._tree.paths, groups)
-        fused = self._tree.phases.limited_groups if self._tree.phases else groups[:0]
-        self._fuses = np.flatnonzero(np.isin(fused, groups))
-        self._line_rows = np.array([columns.rows(self._tree.paths, fused[self._fuses], f"l{n}_a") for n in (1, 2, 3)]).T
+        limited = self._tree.phases.limited_groups if self._tree.phases else groups[:0]
+        self._own_limited = np.flatnonzero(np.isin(limited, groups))
+        by_phase = [columns.rows(self._tree.paths, limited[self._own_limited], f"l{phase}_a") for phase in (1, 2, 3)]
+        self._phase_rows = np.array(by_phase).T
         self.overload_kw, self.penalty_per_h = np.zeros((2, terms.timeline.steps))
         self.at_limit = np.zeros((len(groups), terms.timeline.steps), bool)
         self.peak_import_kw, self.peak_export_kw, self.peak_loading = np.zeros((3, len(groups)))
         self.overload_kwh, self.overload_hours = np.zeros((2, len(groups)))
 
     def add(self, first: int, table: Floats) -> None:
-        tree, groups, net_kw, stop = self._tree, self._groups, table[self._rows], first + table.shape[1]
+        tree, groups = self._tree, self._groups
+        net_kw, stop = table[self._rows], first + table.shape[1]
         limits_kw = (one.between(first, stop)[groups] for one in (tree.import_limit_kw, tree.export_limit_kw))
         limit_kw = np.where(net_kw > 0, *limits_kw)
         over_kw = np.abs(net_kw) - limit_kw
         loading = np.abs(net_kw) / np.where(limit_kw > 0, limit_kw, np.inf)
         if phases := tree.phases:
             phase_a = np.zeros((len(phases.limited_groups), 3, stop - first))
-            phase_a[self._fuses] = table[self._line_rows]
-            rows = groups.searchsorted(phases.limited_groups[self._fuses])
-            over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(phase_a, first)[self._fuses])
-            loading[rows] = np.maximum(loading[rows], phases.loading(phase_a, first)[self._fuses])
+            phase_a[self._own_limited] = table[self._phase_rows]
+            rows = groups.searchsorted(phases.limited_groups[self._own_limited])
+            over_kw[rows] = np.maximum(over_kw[rows], phases.overload_kw(phase_a, first)[self._own_limited])
+            loading[rows] = np.maximum(loading[rows], phases.loading(phase_a, first)[self._own_limited])
         if tree.soft_limits:
             every_kw = np.zeros((tree.size, stop - first))
             every_kw[groups] = net_kw

@@ -3,38 +3,51 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.parts import Role
 from gridhood.results.accounts.terms import Columns, SiteTerms
 from gridhood.tariffs.charge import Usage
 from gridhood.tariffs.storage_flows import Storage
 
 
+def _storage_of(terms: SiteTerms) -> Storage:
+    batteries = terms.batteries
+    return Storage(
+        terms.tree,
+        terms.devices.group,
+        terms.types == "charger",
+        batteries.device,
+        charge_efficiency=batteries.charge_efficiency * batteries.from_grid_share,
+        discharge_efficiency=batteries.discharge_efficiency,
+        low_kwh=batteries.low_kwh,
+    )
+
+
 class Registers:
+    """Adds up what flowed both ways within steps, what loads fed in, and the export of energy that had been bought."""
+
     def __init__(
         self, terms: SiteTerms, path: str, meters: list[str], devices: Ints, columns: Columns, batteries: Ints
     ) -> None:
         """`meters` are the paths of those inside `path`, and `devices` and `batteries` the numbers of those inside."""
-        self._terms, self._columns, paths = terms, columns, terms.devices.paths
-        steps, b = terms.timeline.steps, terms.batteries
+        self._terms, self._columns, self._devices = terms, columns, devices
+        steps, paths = terms.timeline.steps, terms.devices.paths
         self._own, self._meters = [path], meters
-        loads = devices[terms.types[devices] == "load"]
-        self.loads = loads[[columns.row(paths[one], "export_kw") is not None for one in loads]]  # those that feed in
-        self._loads = [paths[one] for one in self.loads]
-        self._batteries = [paths[one] for one in b.device[batteries]]
+        consumers = devices[terms.devices.have_role(Role.CONSUMPTION)[devices]]
+        self.loads = columns.having(paths, consumers, "export_kw")  # those that feed in
+        self._loads = [paths[device] for device in self.loads]
+        self._batteries = [paths[device] for device in terms.batteries.device[batteries]]
         self._is_used = any(columns.row(one, "export_kw") is not None for one in [path, *meters, *self._loads])
         self.counterflow_kw, self.unmetered_kw = np.zeros((2, steps))
-        self._meter_counterflow_kw = np.zeros((len(meters), steps * self._is_used))
+        self._meter_counterflow_kw = np.zeros((len(meters), steps if self._is_used else 0))
 
-        self._storage, self._devices = None, devices
-        self._bought_kwh, self._bought_kw = np.zeros(len(meters)), np.zeros((len(meters), 0))
-        if meters and any(one.tariff.tracks_storage for one in terms.meters):
-            assert b.charge_efficiency is not None and b.low_kwh is not None and b.from_grid_share is not None
-            self._groups = np.array([terms.tree.paths.index(one) for one in meters])
-            figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
-            self._storage = Storage(terms.tree, terms.devices.group, terms.types == "charger", b.device, *figures)
-            self._bought_kw = np.zeros((len(meters), steps))
+        tracks_storage = bool(meters) and any(one.tariff.tracks_storage for one in terms.meters)
+        self._storage = _storage_of(terms) if tracks_storage else None
+        self._groups = np.array([terms.tree.paths.index(meter) for meter in meters if tracks_storage], np.int64)
+        self._bought_kwh = np.zeros(len(meters))
+        self._bought_kw = np.zeros((len(meters), steps if tracks_storage else 0))
 
     def sums(self) -> dict[str, np.ndarray]:
-        """Only what this site has, so that sums which were stored without it still serve."""
+        """Only those that this site has."""
         sums = {"bought_kw": self._bought_kw} if self._storage else {}
         if self._is_used:
             sums |= {"counterflow_kw": self.counterflow_kw, "unmetered_kw": self.unmetered_kw}

@@ -17,18 +17,18 @@ class Shortfall:
         self._import_per_kwh = import_per_kwh
 
     def cost_by_step(self, car_kwh: Floats, other_kwh: Floats, shed_kwh: Floats, battery_kwh: Floats) -> Floats:
-        """`car_kwh` is by stay and `battery_kwh` by battery. Appliances, heating and shed demand are by step."""
-        terms, stays = self._terms, self._tally.stays
-        short = stays[car_kwh[stays] > 0]
+        """`car_kwh` is by session and `battery_kwh` by battery. Appliances, heating and shed demand are by step."""
+        terms, sessions = self._terms, self._tally.sessions
+        short = sessions[car_kwh[sessions] > 0]
         last_step, day = terms.last_step[short], terms.timeline.steps_per_day
         cost = np.zeros(terms.timeline.steps)
-        if terms.unmet_per_kwh is None:  # a result that was saved with the mean import price in its place
+        if terms.unmet_rule == "mean_import_price":
             np.add.at(cost, last_step, car_kwh[short])
             cost[-1] += battery_kwh.sum()
             return (cost + other_kwh) * max(float(self._import_per_kwh.mean()), 0)
 
         per_kwh = np.full(len(cost), terms.unmet_per_kwh)
-        if not terms.unmet_is_stated:
+        if terms.unmet_rule == "at_least":
             per_kwh = np.maximum(per_kwh, self._dearest_per_kwh())
         cost += shed_kwh * per_kwh
         if other_kwh.any():  # it could have been drawn at any time in the day before it was missed
@@ -52,16 +52,16 @@ class Shortfall:
         return dearest
 
     def _car_costs(self, short: Ints, unmet_kwh: Floats, per_kwh: Floats) -> Floats:
-        """Each stay's unmet energy at the highest price of its steps, or else its part of what the bill was spared."""
-        terms, stays = self._terms, self._terms.sessions
+        """Each session's unmet energy at the highest price of its steps, or its part of what the bill was spared."""
+        terms, sessions = self._terms, self._terms.sessions
         last = terms.last_step[short]
-        which, step = spans(np.clip(np.floor(stays.arrival[short]).astype(np.int64), 0, last), last + 1)
+        which, step = spans(np.clip(np.floor(sessions.arrival[short]).astype(np.int64), 0, last), last + 1)
         price = np.zeros(len(short))
         np.maximum.at(price, which, per_kwh[step])
         costs = unmet_kwh * price
-        if terms.unmet_is_stated or not len(short):
+        if terms.unmet_rule == "stated" or not len(short):
             return costs
-        paths = [terms.devices.paths[device] for device in stays.device[short]]
+        paths = [terms.devices.paths[device] for device in sessions.device[short]]
         for meter in self._meters:
             path, tariff = self._tally.meters[meter]
             if not any(charge.has_constraints for charge in tariff.charges):
@@ -75,13 +75,13 @@ class Shortfall:
     def _spared(self, tariff: Tariff, net_kw: Floats, short: Ints, unmet_kwh: Floats) -> float:
         """How much higher the bill would be, peak charges included, had the missing energy been charged uncontrolled.
 
-        That is at the times from arrival that full power would take. What a stay is too brief for adds nothing.
+        That is at the times from arrival that full power would take. What a session is too brief for adds nothing.
         """
-        terms, stays, timeline = self._terms, self._terms.sessions, self._terms.timeline
-        max_kw, wanted_kwh = stays.max_kw[short], stays.wanted_kwh[short]
+        terms, sessions, timeline = self._terms, self._terms.sessions, self._terms.timeline
+        max_kw, wanted_kwh = sessions.max_kw[short], sessions.wanted_kwh[short]
         possible_kwh = np.minimum(wanted_kwh, max_kw * terms.plugged_h[short])
         missing_kwh = np.maximum(unmet_kwh - (wanted_kwh - possible_kwh), 0)
-        begin = np.maximum(stays.arrival[short], 0)
+        begin = np.maximum(sessions.arrival[short], 0)
         end = np.minimum(begin + possible_kwh / np.maximum(max_kw, 1e-9) / timeline.step_h, timeline.steps)
         which, step = spans(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
         share = np.minimum(end[which], step + 1) - np.maximum(begin[which], step)
@@ -95,12 +95,13 @@ class Shortfall:
     def _refilling_cost(self, battery_kwh: Floats) -> float:
         """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more."""
         terms, efficiency = self._terms, self._terms.batteries.charge_efficiency
-        assert efficiency is not None
         per_kwh = max(float(self._import_per_kwh[-terms.timeline.steps_per_day :].mean()), 0)
         bought_kwh = battery_kwh / efficiency[self._tally.batteries]
         cost = float(bought_kwh.sum()) * per_kwh
         paths = [terms.devices.paths[device] for device in terms.batteries.device[self._tally.batteries]]
-        for meter in self._meters if bought_kwh.any() else ():
+        if not bought_kwh.any():
+            return cost
+        for meter in self._meters:
             path, tariff = self._tally.meters[meter]
             own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
             if own_kwh and any(charge.has_constraints for charge in tariff.charges):

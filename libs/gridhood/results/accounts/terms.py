@@ -1,8 +1,9 @@
 """All that KPIs and bills need besides the recorded series. Nothing here depends on a simulation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -22,16 +23,14 @@ from gridhood.scenario.billing import Billing, BillingPeriod, billing_periods
 from gridhood.scenario.inputs import Inputs
 from gridhood.tariffs.tariff import Meters
 
-GENERATORS = ("pv", "wind")
-
 
 @stored_as("result.sessions")
 @dataclass(frozen=True)
 class SessionLog:
-    """The stays at the chargers. Times are in steps from the period's start."""
+    """The charging sessions, as far as KPIs need them. Times are in steps from the period's start."""
 
     device: Ints
-    member: list[str | None]  # the stay's own, or else its charger's
+    member: list[str | None]  # the session's own, or else its charger's
     priority: Ints
     booked_arrival: Floats  # NaN without a booking
     arrival: Floats
@@ -44,8 +43,32 @@ class SessionLog:
     capacity_kwh: Floats  # NaN where it is not known
     spare_kwh: Floats  # how far below its target the driver lets the car be discharged
 
+    @classmethod
+    def of(cls, inputs: Inputs) -> "SessionLog":
+        sessions, labels = inputs.models[CHARGER].sessions, inputs.models[CHARGER].session_labels
+        members = [
+            (labels[label].member if label >= 0 else None) or inputs.devices.members[device]
+            for device, label in zip(sessions.device.tolist(), sessions.label.tolist(), strict=True)
+        ]
+        spare_kwh = np.maximum(sessions.need_kwh - sessions.low_kwh, 0) * sessions.efficiency
+        return cls(
+            device=sessions.device,
+            member=members,
+            priority=sessions.priority,
+            booked_arrival=np.where(sessions.known_from < sessions.arrival, sessions.arrival, np.nan),
+            arrival=sessions.arrival,
+            departure=sessions.departure,
+            actual_departure=sessions.actual_departure,
+            wanted_kwh=np.maximum(sessions.need_kwh, 0),
+            max_kw=sessions.max_kw,
+            max_discharge_kw=sessions.max_discharge_kw,
+            efficiency=sessions.efficiency,
+            capacity_kwh=sessions.capacity_kwh,
+            spare_kwh=np.where(sessions.max_discharge_kw > 0, spare_kwh, 0),
+        )
+
     def cells(self, first: int, stop: int) -> tuple[Ints, Ints, Floats]:
-        """Each stay and step (counted from `first`) in which a car is there, and for what share of the step."""
+        """Each session and step (counted from `first`) in which a car is there, and for what share of the step."""
         here = np.flatnonzero((self.arrival < stop) & (self.actual_departure > first))
         begin, end = np.maximum(self.arrival[here], first), np.minimum(self.actual_departure[here], stop)
         which, step = spans(np.floor(begin).astype(np.int64), np.ceil(end).astype(np.int64))
@@ -62,15 +85,27 @@ class BatteryTerms:
     discharge_efficiency: Floats
     final_kwh: Floats
     wear_per_kwh: Floats
-    charge_efficiency: Floats | None = None
-    low_kwh: Floats | None = None
-    from_grid_share: Floats | None = None
+    charge_efficiency: Floats
+    low_kwh: Floats
+    from_grid_share: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "BatteryTerms":
+        batteries = inputs.models[BATTERY]
+        return cls(**{own.name: getattr(batteries, own.name) for own in fields(cls)})
+
+
+# How a result prices the energy that was not delivered. It keeps its rule, so that its figures never change.
+#   stated: `unmet_per_kwh` as it is
+#   at_least: `unmet_per_kwh`, raised to what delivering could have cost
+#   mean_import_price: the period's mean import price, with shed demand free
+UnmetRule = Literal["stated", "at_least", "mean_import_price"]
 
 
 @stored_as("result.site")
 @dataclass(frozen=True)
 class SiteTerms:
-    """The site and its terms. Series cover the period alone."""
+    """The site with its tariffs, billing rules and charging sessions. Series cover the period alone."""
 
     name: str
     currency: str
@@ -82,49 +117,35 @@ class SiteTerms:
     billing: Billing
     sessions: SessionLog
     spot_per_kwh: Floats
-    carbon_g_per_kwh: Floats | None = None
-    green_share: Floats | None = None
-    unmet_per_kwh: float | None = None  # None: shortfalls count at the mean import price, and shed demand is free
-    unmet_is_stated: bool = False  # otherwise it is raised to what delivering could have cost
+    carbon_g_per_kwh: Floats | None
+    green_share: Floats | None
+    unmet_per_kwh: float
+    unmet_rule: UnmetRule
 
     @classmethod
     def of(cls, inputs: Inputs) -> "SiteTerms":
-        s, labels, devices = inputs.models[CHARGER].sessions, inputs.models[CHARGER].session_labels, inputs.devices
-        members = [
-            (labels[label].member if label >= 0 else None) or devices.members[device]
-            for device, label in zip(s.device.tolist(), s.label.tolist(), strict=True)
-        ]
-        stays = SessionLog(
-            s.device, members, s.priority, np.where(s.known_from < s.arrival, s.arrival, np.nan),
-            s.arrival, s.departure, s.actual_departure, np.maximum(s.need_kwh, 0), s.max_kw, s.max_discharge_kw,
-            s.efficiency, s.capacity_kwh,
-            np.where(s.max_discharge_kw > 0, np.maximum(s.need_kwh - s.low_kwh, 0) * s.efficiency, 0),
-        )  # fmt: skip
-        carbon, green = (
-            None if one is None else inputs.period(one) for one in (inputs.carbon_g_per_kwh, inputs.green_share)
-        )
-        b = inputs.models[BATTERY]
-        batteries = BatteryTerms(
-            b.device,
-            b.capacity_kwh,
-            b.discharge_efficiency,
-            b.final_kwh,
-            b.wear_per_kwh,
-            b.charge_efficiency,
-            b.low_kwh,
-            b.from_grid_share,
-        )
         return cls(
-            inputs.name, inputs.currency, inputs.timeline, inputs.tree, devices, batteries, inputs.meters,
-            inputs.billing, stays, inputs.period(inputs.spot_per_kwh), carbon, green,
-            unmet_per_kwh(inputs), inputs.stated_unmet_per_kwh is not None,
-        )  # fmt: skip
+            name=inputs.name,
+            currency=inputs.currency,
+            timeline=inputs.timeline,
+            tree=inputs.tree,
+            devices=inputs.devices,
+            batteries=BatteryTerms.of(inputs),
+            meters=inputs.meters,
+            billing=inputs.billing,
+            sessions=SessionLog.of(inputs),
+            spot_per_kwh=inputs.period(inputs.spot_per_kwh),
+            carbon_g_per_kwh=None if inputs.carbon_g_per_kwh is None else inputs.period(inputs.carbon_g_per_kwh),
+            green_share=None if inputs.green_share is None else inputs.period(inputs.green_share),
+            unmet_per_kwh=unmet_per_kwh(inputs),
+            unmet_rule="at_least" if inputs.stated_unmet_per_kwh is None else "stated",
+        )
 
     @cached_property
     def billing_periods(self) -> list[BillingPeriod]:
         """In order, and covering the period."""
-        paths, b = self.devices.paths, self.batteries
-        wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
+        prices = zip(self.batteries.device, self.batteries.wear_per_kwh, strict=True)
+        wear_per_kwh = {self.devices.paths[device]: float(price) for device, price in prices}
         return billing_periods(self.billing, self.devices, wear_per_kwh, self.timeline.steps)
 
     @cached_property
@@ -133,34 +154,35 @@ class SiteTerms:
 
     @cached_property
     def drivers(self) -> np.ndarray:
-        """Who each stay is of: its member, or else whoever uses that charger."""
-        stays, paths = self.sessions, self.devices.paths
-        return np.array([one or paths[at] for one, at in zip(stays.member, stays.device.tolist(), strict=True)], object)
+        """Who each session is of: its member, or else whoever uses that charger."""
+        pairs = zip(self.sessions.member, self.sessions.device.tolist(), strict=True)
+        return np.array([member or self.devices.paths[charger] for member, charger in pairs], object)
 
     @cached_property
     def plugged_h(self) -> Floats:
-        """Each stay's hours inside the period."""
-        stays, timeline = self.sessions, self.timeline
-        return (np.minimum(stays.actual_departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
+        """Each session's hours inside the period."""
+        return self._hours_until(self.sessions.actual_departure)
 
     @cached_property
     def stated_h(self) -> Floats:
-        stays, timeline = self.sessions, self.timeline
-        return (np.minimum(stays.departure, timeline.steps) - np.maximum(stays.arrival, 0)) * timeline.step_h
+        """The same, up to the stated departure."""
+        return self._hours_until(self.sessions.departure)
 
     @cached_property
     def last_step(self) -> Ints:
-        """The step that each stay counts in."""
+        """The step that each session counts in."""
         return np.clip(np.ceil(self.sessions.actual_departure).astype(np.int64), 1, self.timeline.steps) - 1
 
     def inside(self, path: str) -> tuple[Ints, Ints]:
         """The groups and the devices at or below a path."""
         if path not in (known := [*self.tree.paths, *self.devices.paths]):
             raise InputError(f"there is no group or device '{path}'", choose_from(path, known, "paths"), key="group")
-        groups, devices = (
-            np.flatnonzero([lies_in(one, path) for one in paths]) for paths in (self.tree.paths, self.devices.paths)
-        )
-        return groups, devices
+        groups = np.flatnonzero([lies_in(group, path) for group in self.tree.paths])
+        return groups, np.flatnonzero([lies_in(device, path) for device in self.devices.paths])
+
+    def _hours_until(self, departure: Floats) -> Floats:
+        steps = np.minimum(departure, self.timeline.steps) - np.maximum(self.sessions.arrival, 0)
+        return steps * self.timeline.step_h
 
 
 @stored_as("run_log")
@@ -168,7 +190,7 @@ class SiteTerms:
 class RunLog:
     """What was noted beside one run's series."""
 
-    delivered_kwh: Floats  # per stay
+    delivered_kwh: Floats  # per session
     unmet_kwh: Floats
     # By step and for the whole site, where they are known: curtailed_kwh, unserved_kwh, flex_unmet_kwh,
     # device_cost and car_wear_cost.
@@ -188,6 +210,10 @@ class Columns:
 
     def row(self, path: str, quantity: str = "power_kw") -> int | None:
         return self._row.get(f"{path}.{quantity}")
+
+    def having(self, paths: Sequence[str], which: Ints, quantity: str) -> Ints:
+        """Those of `which` that have a series of this quantity."""
+        return which[np.array([f"{paths[one]}.{quantity}" in self._row for one in which.tolist()], bool)]
 
 
 def flexibility(energy_kwh: Floats, power_kw: Floats, hours: Floats) -> Floats:

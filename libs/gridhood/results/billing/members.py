@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.cents import apportion, to_cents
+from gridhood.devices.kind import RUNNING_COST
 from gridhood.results.accounts.facts import Facts
 from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.billing.accounts import Accounts, MeterUse
@@ -17,11 +18,14 @@ from gridhood.tariffs.charge import BillLine, Usage
 from gridhood.tariffs.tariff import Tariff
 
 _COMMON, _SOLD = "Share of common use", "Share of the charging service's energy"
+_OWN_RUNNING_COST, _SHARED_RUNNING_COST = "Running cost of own devices", "Share of devices' running cost"
 _FROM_DRIVERS, _TO_OPERATOR = "Share of what drivers paid", "Share of payments to the operator"
 
 
 @dataclass
 class _Line:
+    """One line of a member's bill, before rounding."""
+
     amount: float = 0.0
     quantity: float | None = None
     unit: str = ""
@@ -29,6 +33,8 @@ class _Line:
 
 @dataclass
 class _Bill:
+    """One member's lines by name, and what their own energy would cost on a meter of their own."""
+
     lines: dict[str, _Line] = field(default_factory=dict)
     alone: float | None = None
 
@@ -43,8 +49,8 @@ class _Bill:
         return sum(line.amount for line in self.lines.values())
 
 
-def _sharing_spells(terms: SiteTerms) -> list[BillingPeriod]:
-    """Those that share alike count as one."""
+def _sharing_periods(terms: SiteTerms) -> list[BillingPeriod]:
+    """The billing periods, of which those that share alike count as one."""
     billing_periods = terms.billing_periods[:1]
     for period in terms.billing_periods[1:]:
         if (period.spec.sharing, period.shares) == (billing_periods[-1].spec.sharing, billing_periods[-1].shares):
@@ -55,10 +61,13 @@ def _sharing_spells(terms: SiteTerms) -> list[BillingPeriod]:
 
 
 class MemberBills:
-    """`owed_cents` is what leaves the site: the outermost meters' bills, and the payments to the operator."""
+    """Splits all that the site pays among its members and drivers.
+
+    That is `owed_cents`: the outermost meters' bills, the payments to the operator, and the devices' running cost.
+    """
 
     def __init__(self, facts: Facts, accounts: Accounts) -> None:
-        self._facts, self._accounts, self._billing_periods = facts, accounts, _sharing_spells(facts.terms)
+        self._facts, self._accounts, self._billing_periods = facts, accounts, _sharing_periods(facts.terms)
         names = [*accounts.members, *(name for period in self._billing_periods for name in period.shares)]
         self._bills: dict[str, _Bill] = defaultdict(_Bill, {name: _Bill() for name in names})
         # What members pay apart from their own energy, they would pay alone too.
@@ -66,9 +75,12 @@ class MemberBills:
         self._with_devices = set(accounts.members)
         operator = facts.by_step["operator"]
         self.owed_cents = to_cents(float(operator.sum()))
+        billed = set()
         for path, tariff, lines in facts.bills():
+            billed.add(path)
             self.owed_cents += to_cents(sum(line.amount for line in lines))
             self._add_meter(path, tariff, lines)
+        self._add_running_costs(billed)
         self._add_drivers()
         for name, amounts in ((_FROM_DRIVERS, -facts.by_step["drivers"]), (_TO_OPERATOR, operator)):
             for period in self._billing_periods:
@@ -82,7 +94,8 @@ class MemberBills:
         whole = sum(shares.values())
         for member, share in shares.items():
             self._bills[member].add(name, amount * share / whole)
-            self._anyway[member] += amount * share / whole * anyway
+            if anyway:
+                self._anyway[member] += amount * share / whole
 
     def _add_meter(self, path: str, tariff: Tariff, lines: list[BillLine]) -> None:
         terms, use = self._facts.terms, self._accounts.at(path)
@@ -104,7 +117,7 @@ class MemberBills:
                 energy_kwh = None if part.energy_kwh is None else float(part.energy_kwh[row])
                 self._bills[member].add(part.name, own[row], energy_kwh)
             if part.by_shares:
-                name = part.name + ", owner's part" * (part.energy_kwh is not None)
+                name = part.name if part.energy_kwh is None else f"{part.name}, owner's part"
                 self._hand_out(name, part.by_shares, shares, anyway=not here)
         self._hand_out(_COMMON, common, shares, anyway=True)
         self._hand_out(_SOLD, sold, all_shares, anyway=True)
@@ -117,12 +130,23 @@ class MemberBills:
         import_kw, export_kw = (np.maximum(way * use.own_kw[row], 0) + use.counterflow_kw[row] for way in (1, -1))
         return Usage(import_kw, export_kw, terms.spot_per_kwh, terms.timeline)
 
+    def _add_running_costs(self, billed: set[str]) -> None:
+        """Members pay for their own devices. The generation behind the `billed` meters is in those meters' parts."""
+        self.owed_cents += to_cents(float(np.sum(self._facts.by_step.get(RUNNING_COST, 0))))
+        for member, cost in self._accounts.other_running_costs(billed):
+            if member:
+                self._bills[member].add(_OWN_RUNNING_COST, float(cost.sum()))
+                self._anyway[member] += float(cost.sum())
+                continue
+            for period in self._billing_periods:
+                self._hand_out(_SHARED_RUNNING_COST, float(cost[period.steps].sum()), period.shares, anyway=True)
+
     def _add_drivers(self) -> None:
         facts = self._facts
         for fee in facts.fees:
-            _, firsts, driver = np.unique(facts.driver[fee.stay], return_index=True, return_inverse=True)
+            _, firsts, driver = np.unique(facts.driver[fee.session], return_index=True, return_inverse=True)
             sums = (np.bincount(driver, values).tolist() for values in (fee.amount, fee.quantity))
-            for name, amount, quantity in zip(facts.terms.drivers[fee.stay[firsts]], *sums, strict=True):
+            for name, amount, quantity in zip(facts.terms.drivers[fee.session[firsts]], *sums, strict=True):
                 self._bills[name].add(fee.name, amount, quantity, fee.unit)
                 self._anyway[name] += amount
 
@@ -131,7 +155,8 @@ class MemberBills:
         result = []
         for (member, bill), total in zip(self._bills.items(), totals, strict=True):
             shown = {name: line for name, line in bill.lines.items() if abs(line.amount) >= 5e-4}
-            shown = shown or ({"Rounding": _Line()} if total else {})
+            if total and not shown:
+                shown = {"Rounding": _Line()}
             if member == SITE and not shown:
                 continue
             cents = apportion([line.amount for line in shown.values()], total)

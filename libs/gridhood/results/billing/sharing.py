@@ -6,11 +6,12 @@ shared battery then take off the meter's bill, in that order, is handed out, so 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.results.billing.accounts import BATTERY, COMMON, GENERATION, SOLD, MeterUse
+from gridhood.results.billing.accounts import COMMON, GENERATION, SOLD, STORAGE, MeterUse
 from gridhood.scenario.billing import BillingPeriod
 from gridhood.scenario.billing_keys import PlantRule
 from gridhood.tariffs.charge import BillLine
@@ -18,7 +19,10 @@ from gridhood.tariffs.charge import BillLine
 
 @dataclass(frozen=True)
 class Part:
-    """By user: the meter's members, then common use, then sold charging. `by_shares` is for the owners to split."""
+    """One line of the members' bills for one meter.
+
+    Arrays are by user: the meter's members, then common use, then sold charging. The owners split `by_shares`.
+    """
 
     name: str
     by_user: Floats
@@ -29,56 +33,103 @@ class Part:
 def split(
     use: MeterUse, lines: list[BillLine], buy: Floats, sell: Floats, step_h: float, period: BillingPeriod
 ) -> Iterator[Part]:
-    """What falls in the spell."""
-    rules, within = period.spec.sharing, np.zeros(len(buy))
-    within[period.steps] = 1
-    net_kwh = np.vstack([use.own_kw, use.shared_kw[[COMMON, SOLD]]]) * (step_h * within)
-    in_kwh, out_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
-    all_in_kwh, all_out_kwh = in_kwh.sum(axis=0), out_kwh.sum(axis=0)
-    in_share, out_share = in_kwh / np.maximum(all_in_kwh, 1e-12), out_kwh / np.maximum(all_out_kwh, 1e-12)
-    internal = sell + rules.internal_price * (buy - sell)
+    """What falls in the billing period, of the meter's bill and of the running cost of its shared generation."""
+    return _Split(use, buy, sell, step_h, period).parts(lines)
 
-    def cost(kwh: Floats) -> float:
-        return float((kwh * np.where(kwh > 0, buy, sell)).sum())
 
-    def by(name: str, amount: float, weights: Floats, energy_kwh: Floats | None = None) -> Part:
-        if weights.sum() <= 1e-9:
-            return Part(name, np.zeros(len(net_kwh)), amount)
-        return Part(name, amount * weights / weights.sum(), energy_kwh=energy_kwh)
+class _Split:
+    """The users' energy behind one meter in one billing period. Tables are [user, step], and zero outside it."""
 
-    def plant(name: str, rule: PlantRule, before_kwh: Floats, kwh: Floats, stores: bool) -> Part:
-        change = cost(before_kwh + kwh) - cost(before_kwh)
-        used_kwh = np.clip(-kwh, 0, np.maximum(before_kwh, 0))
-        energy_kwh = in_share @ used_kwh
+    def __init__(self, use: MeterUse, buy: Floats, sell: Floats, step_h: float, period: BillingPeriod) -> None:
+        self._use, self._buy, self._sell, self._step_h = use, buy, sell, step_h
+        self._rules = period.spec.sharing
+        self._internal = sell + self._rules.internal_price * (buy - sell)
+        self._within = np.zeros(len(buy))
+        self._within[period.steps] = 1
+        net_kwh = self._users_kw(slice(None)) * (step_h * self._within)
+        self._in_kwh, self._out_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
+        self._in_share = self._in_kwh / np.maximum(self._in_kwh.sum(axis=0), 1e-12)
+
+    def parts(self, lines: list[BillLine]) -> Iterator[Part]:
+        yield from self._own_energy()
+        users_kwh = self._in_kwh.sum(axis=0) - self._out_kwh.sum(axis=0)
+        generated_kwh, stored_kwh = self._use.shared_kw[[GENERATION, STORAGE]] * (self._step_h * self._within)
+        yield self._plant("Shared generation", self._rules.generation, users_kwh, generated_kwh, stores=False)
+        if self._use.generation_cost.any():
+            yield self._generation_cost(users_kwh, generated_kwh)
+        yield self._plant("Shared battery", self._rules.battery, users_kwh + generated_kwh, stored_kwh, stores=True)
+
+        unexplained = -self._cost(users_kwh + generated_kwh + stored_kwh)
+        for line in lines:
+            amount = float((line.by_step * self._within[line.steps]).sum()) * (1 + line.vat_percent / 100)
+            if line.kind in ("energy", "export"):
+                unexplained += amount
+            elif line.kind != "vat":
+                yield self._peak_or_fee(line, amount)
+        # Beyond a subsidy's allowance, or where devices' readings do not add up to the meter's.
+        yield self._weighted("Rest of the meter's energy bill", unexplained, self._in_kwh.sum(axis=1))
+
+    def _own_energy(self) -> Iterator[Part]:
+        """At the meter's prices, less the gain on what users exchange at the internal price."""
+        in_kwh, out_kwh, buy, sell = self._in_kwh, self._out_kwh, self._buy, self._sell
+        yield Part("Own use at the import price", in_kwh @ buy, energy_kwh=in_kwh.sum(axis=1))
+        yield Part("Own surplus at the export price", -(out_kwh @ sell), energy_kwh=out_kwh.sum(axis=1))
+        traded_kwh = np.minimum(in_kwh.sum(axis=0), out_kwh.sum(axis=0))
+        out_share = out_kwh / np.maximum(out_kwh.sum(axis=0), 1e-12)
+        for way, share, gain in (
+            ("from", self._in_share, buy - self._internal),
+            ("to", out_share, self._internal - sell),
+        ):
+            yield Part(
+                f"Gain on energy {way} neighbours", -(share @ (traded_kwh * gain)), energy_kwh=share @ traded_kwh
+            )
+
+    def _plant(self, name: str, rule: PlantRule, before_kwh: Floats, plant_kwh: Floats, stores: bool) -> Part:
+        """What a shared plant changes in the bill of the net energy `before_kwh`."""
+        change = self._cost(before_kwh + plant_kwh) - self._cost(before_kwh)
+        used_kwh = _used_kwh(before_kwh, plant_kwh)
+        energy_kwh = self._in_share @ used_kwh
         if rule == "shares":
-            return Part(name, np.zeros(len(net_kwh)), change)
+            return self._by_shares(name, change)
         if rule == "use" and stores:  # those who get its energy also pay for filling it
-            return by(name, change, energy_kwh, energy_kwh)
-        gain = in_share @ (used_kwh * (buy - internal if rule == "internal_price" else buy))
+            return self._weighted(name, change, energy_kwh, energy_kwh)
+        gain_per_kwh = self._buy - self._internal if rule == "internal_price" else self._buy
+        gain = self._in_share @ (used_kwh * gain_per_kwh)
         return Part(name, -gain, change + float(gain.sum()), energy_kwh)
 
-    yield Part("Own use at the import price", in_kwh @ buy, energy_kwh=in_kwh.sum(axis=1))
-    yield Part("Own surplus at the export price", -(out_kwh @ sell), energy_kwh=out_kwh.sum(axis=1))
-    traded_kwh = np.minimum(all_in_kwh, all_out_kwh)
-    for name, share, gain in (("from", in_share, buy - internal), ("to", out_share, internal - sell)):
-        yield Part(f"Gain on energy {name} neighbours", -(share @ (traded_kwh * gain)), energy_kwh=share @ traded_kwh)
-    users_kwh = all_in_kwh - all_out_kwh
-    generated_kwh, stored_kwh = use.shared_kw[[GENERATION, BATTERY]] * (step_h * within)
-    yield plant("Shared generation", rules.generation, users_kwh, generated_kwh, stores=False)
-    yield plant("Shared battery", rules.battery, users_kwh + generated_kwh, stored_kwh, stores=True)
+    def _generation_cost(self, users_kwh: Floats, generated_kwh: Floats) -> Part:
+        """Users who get the energy for nothing pay for its fuel. All else falls to the owners, who earn from it."""
+        name, cost = "Running cost of shared generation", self._use.generation_cost * self._within
+        if self._rules.generation != "use":
+            return self._by_shares(name, float(cost.sum()))
+        used_kwh = _used_kwh(users_kwh, generated_kwh)
+        by_user = self._in_share @ (cost * used_kwh / np.maximum(-generated_kwh, 1e-12))
+        return Part(name, by_user, float(cost.sum() - by_user.sum()), self._in_share @ used_kwh)
 
-    unexplained = -cost(users_kwh + generated_kwh + stored_kwh)
-    for line in lines:
-        amount = float((line.by_step * within[line.steps]).sum()) * (1 + line.vat_percent / 100)
-        if line.kind in ("energy", "export"):
-            unexplained += amount
-        elif line.kind != "vat":
-            rule = rules.peak if line.kind == "peak" else rules.fixed
-            if rule == "contribution":  # to a peak that another spell may have set
-                then_kw = np.vstack([use.own_kw[:, line.peak_steps], use.shared_kw[[COMMON, SOLD]][:, line.peak_steps]])
-                weights = np.maximum(then_kw * step_h, 0).sum(axis=1)
-            else:
-                weights = in_kwh[:, line.steps].sum(axis=1) * (rule != "shares")
-            yield by("Peak charges" if line.kind == "peak" else "Fixed fees", amount, weights)
-    # Beyond a subsidy's allowance, or where devices' readings do not add up to the meter's.
-    yield by("Rest of the meter's energy bill", unexplained, in_kwh.sum(axis=1))
+    def _peak_or_fee(self, line: BillLine, amount: float) -> Part:
+        name, rule = ("Peak charges", self._rules.peak) if line.kind == "peak" else ("Fixed fees", self._rules.fixed)
+        if rule == "shares":
+            return self._by_shares(name, amount)
+        if rule == "contribution":  # to a peak that another billing period may have set
+            at_peak_kwh = np.maximum(self._users_kw(line.peak_steps) * self._step_h, 0)
+            return self._weighted(name, amount, at_peak_kwh.sum(axis=1))
+        return self._weighted(name, amount, self._in_kwh[:, line.steps].sum(axis=1))
+
+    def _users_kw(self, steps: Any) -> Floats:
+        return np.vstack([self._use.own_kw[:, steps], self._use.shared_kw[[COMMON, SOLD]][:, steps]])
+
+    def _cost(self, net_kwh: Floats) -> float:
+        return float((net_kwh * np.where(net_kwh > 0, self._buy, self._sell)).sum())
+
+    def _by_shares(self, name: str, amount: float) -> Part:
+        return Part(name, np.zeros(len(self._in_kwh)), amount)
+
+    def _weighted(self, name: str, amount: float, weights: Floats, energy_kwh: Floats | None = None) -> Part:
+        if weights.sum() <= 1e-9:
+            return self._by_shares(name, amount)
+        return Part(name, amount * weights / weights.sum(), energy_kwh=energy_kwh)
+
+
+def _used_kwh(demand_kwh: Floats, plant_kwh: Floats) -> Floats:
+    """What the users take of a plant's output in each step."""
+    return np.clip(-plant_kwh, 0, np.maximum(demand_kwh, 0))

@@ -14,6 +14,8 @@ from gridhood.results.kpis.coherence import coherence
 
 
 class Assessment:
+    """Takes a run's series a stretch at a time, and then gives its part of result.json."""
+
     def __init__(self, terms: SiteTerms, names: Sequence[str], delivered_kwh: Floats | None = None) -> None:
         """`names` are the series' columns, such as grid/roof.power_kw, in the order of the tables' rows."""
         self.tally = Tally(terms, terms.tree.paths[0], names, delivered_kwh)

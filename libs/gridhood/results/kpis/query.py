@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
@@ -41,6 +42,8 @@ class Evidence:
 
 
 class KpiQuery(Keys):
+    """Which part of a result, and which dates, to compute KPIs for."""
+
     group: Text | None = None
     """The path of a group or device. Default: the whole site."""
     start: Moment | None = None
@@ -127,12 +130,12 @@ def _baseline(run_logs: Mapping[str, RunLog]) -> str | None:
 
 def _range(timeline: Timeline, query: KpiQuery) -> tuple[int, int]:
     """The steps that start in it."""
-    first, stop = (
-        default
-        if moment is None
-        else math.ceil((to_epoch_s(moment, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
-        for moment, default in ((query.start, 0), (query.end, timeline.steps))
-    )
+
+    def step_from(moment: datetime) -> int:
+        return math.ceil((to_epoch_s(moment, timeline.timezone, []) - timeline.start_s) / timeline.step_s)
+
+    first = 0 if query.start is None else step_from(query.start)
+    stop = timeline.steps if query.end is None else step_from(query.end)
     if max(first, 0) >= min(stop, timeline.steps):
         period = " to ".join(f"{timeline.time(step):%Y-%m-%d %H:%M}" for step in (0, timeline.steps))
         remedy = f"Choose a start and a later end within {period}; the end is exclusive"

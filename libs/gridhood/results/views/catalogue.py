@@ -6,8 +6,11 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
-from gridhood.results.ledger import KINDS
+from gridhood.core.paths import lies_in
+from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST
+from gridhood.results.ledger import listed_types
 from gridhood.results.rates import outer_rates
+from gridhood.results.views.units import unit_of
 from gridhood.scenario.inputs import Inputs
 
 _LIMITS = ("import_limit_kw", "export_limit_kw")
@@ -15,6 +18,8 @@ _PRICES = ("import_per_kwh", "export_per_kwh", "spot_per_kwh")
 
 
 class Catalogue:
+    """Looks a series up among a run's totals, the site's prices and limits, and the recorded columns."""
+
     def __init__(
         self, inputs: Inputs, totals: Mapping[str, Floats], sum_of: Callable[[list[str]], Floats | None] | None = None
     ) -> None:
@@ -22,22 +27,27 @@ class Catalogue:
         self.inputs, self._totals, self._sum_of = inputs, totals, sum_of
 
     def __getitem__(self, name: str) -> Floats:
-        tree = self.inputs.tree
+        root = self.inputs.tree.paths[0]
         path, _, quantity = name.rpartition(".")
-        path = path or tree.paths[0]
-        values = self._of_site(quantity) if path == tree.paths[0] else None
-        if values is None and quantity in _LIMITS and path in tree.paths:
-            limits = getattr(tree, quantity)
-            values = limits.table[limits.row[tree.paths.index(path)]]
-        if quantity == "import_limit_a" and tree.phases and path in tree.paths:
-            values = tree.phases.limit_a.table[tree.phases.limit_a.row[tree.paths.index(path)]]
+        path = path or root
+        values = self._of_site(quantity) if path == root else None
+        if values is None:
+            values = self._limit(path, quantity)
         if values is None and self._sum_of:
             values = self._sum_of(self._columns(path, quantity))
         if values is None:
-            own = "; or a path, a dot and power_kw, energy_kwh, a limit or a kind" if self._sum_of else ""
-            remedy = f"Give one of {', '.join([*self._totals, *_LIMITS, *_PRICES])}{own}"
-            raise InputError(f"the run has no series {name!r}", remedy, key="series")
+            raise InputError(f"the run has no series {name!r}", self._choices(), key="series")
         return values
+
+    def unit(self, name: str) -> str:
+        return unit_of(name, self.inputs.currency)
+
+    def _choices(self) -> str:
+        remedy = f"Give one of {', '.join([*self._totals, *_LIMITS, *_PRICES])}"
+        if not self._sum_of:
+            return remedy
+        quantities = dict.fromkeys(["power_kw", "energy_kwh", *(channel.quantity for channel in self.inputs.channels)])
+        return f"{remedy}; or a path, a dot and {', '.join(quantities)}, a limit or a kind"
 
     def _of_site(self, quantity: str) -> Floats | None:
         inputs = self.inputs
@@ -48,9 +58,24 @@ class Catalogue:
             return inputs.period(inputs.spot_per_kwh) if inputs.has_prices else unknown
         return (outer_rates(inputs) or (unknown, unknown))[_PRICES.index(quantity)]
 
+    def _limit(self, path: str, quantity: str) -> Floats | None:
+        tree = self.inputs.tree
+        limits = {"import_limit_kw": tree.import_limit_kw, "export_limit_kw": tree.export_limit_kw}
+        if tree.phases:
+            limits["import_limit_a"] = tree.phases.limit_a
+        if quantity not in limits or path not in tree.paths:
+            return None
+        return limits[quantity].table[limits[quantity].row[tree.paths.index(path)]]
+
     def _columns(self, path: str, quantity: str) -> list[str]:
-        devices, kind = self.inputs.devices, quantity.removesuffix("_kw")
-        if kind not in KINDS or path not in self.inputs.tree.paths:
+        """Those that add up to the series. A group has the sums by type, and of cost and emissions, of its devices."""
+        devices = self.inputs.devices
+        if path not in self.inputs.tree.paths:
             return [f"{path}.{quantity}"]
-        pairs = zip(devices.paths, devices.types, strict=True)
-        return [f"{own}.power_kw" for own, own_kind in pairs if own_kind == kind and own.startswith(f"{path}/")]
+        if quantity in (RUNNING_COST, DIRECT_CO2):
+            columns = (name.rpartition(".") for name in self.inputs.channel_names)
+            return [f"{device}.{own}" for device, _, own in columns if own == quantity and lies_in(device, path)]
+        if (wanted := quantity.removesuffix("_kw")) in listed_types(devices):
+            pairs = zip(devices.paths, devices.types, strict=True)
+            return [f"{device}.power_kw" for device, own in pairs if own == wanted and lies_in(device, path)]
+        return [f"{path}.{quantity}"]

@@ -14,7 +14,7 @@ _ROUND_LENGTHS_S = [60 * minutes for minutes in (1, 2, 5, 10, 15, 30, 60, 120, 1
 
 @dataclass(frozen=True)
 class Buckets:
-    """Runs of steps, counted from the period's start so that they stay put while a window moves."""
+    """Stretches of steps, counted from the period's start so that they stay put while a window moves."""
 
     edges: Ints
     size: int

@@ -15,6 +15,8 @@ _SHORTFALLS = {
 
 @dataclass(frozen=True)
 class Verdict:
+    """A headline on whether the site fits, with its reason."""
+
     tone: Literal["good", "warn", "bad"]
     title: str
     reason: str
@@ -31,7 +33,7 @@ def verdict(cast: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | N
         return Verdict("bad", "It does not fit", f"{under}, {listing(['a limit is passed', *short])}.")
     if run.total("unserved_kwh") >= NOTICEABLE_KWH:
         return Verdict("bad", "Supply falls short", f"{under}, {listing(short)}.")
-    # A stay that is too brief leaves a car short on any connection, so this is not put down to the limits.
+    # A session that is too brief leaves a car short on any connection, so this is not put down to the limits.
     if short:
         return Verdict("warn", "Not all demand is met", f"{under}, no limit is passed, but {listing(short)}.")
     reason = f"{under}, {'no limit is passed and ' if has_limits else ''}all demand is met in this period."

@@ -6,7 +6,7 @@ from gridhood.results.kpis.catalogue.entry import MONEY, PRICE, Topic, ratio
 TOPIC = Topic("Business")
 kpi = TOPIC.kpi
 
-_RUNNING = ("cost", "export_pay", "local_energy", "operator", "staff", "maintenance", "other")
+_RUNNING = ("cost", "export_pay", "local_energy", "running_cost", "operator", "staff", "maintenance", "other")
 _REVENUE = ("drivers", "export_pay", "revenue")
 
 
@@ -45,7 +45,9 @@ def grid_energy_cost(span: Span) -> float | None:
     return None if span.known("cost") is None else span.sum("cost", "export_pay")
 
 
-@kpi("Paid for local energy", MONEY, "Generation not exported, step by step, x local_energy_per_kwh.", "lower", "5.6")
+@kpi(
+    "Paid for local energy", MONEY, "generation_kwh not exported, step by step, x local_energy_per_kwh.", "lower", "5.6"
+)
 def local_energy_cost(span: Span) -> float:
     return span.sum("local_energy")
 
@@ -59,7 +61,13 @@ def operator_cost(span: Span) -> float:
     return span.sum("operator")
 
 
-@kpi("Operating cost", MONEY, "Grid and local energy + operator + staff + maintenance + other costs.", "lower", "5.6")
+@kpi(
+    "Operating cost",
+    MONEY,
+    "Grid and local energy + running_cost + operator + staff + maintenance + other costs.",
+    "lower",
+    "5.6",
+)
 def operating_cost(span: Span) -> float | None:
     return None if span.known("cost") is None else span.sum(*_RUNNING)
 
@@ -89,7 +97,7 @@ def total_cost_per_kwh(span: Span) -> float | None:
     return None if span.known("cost") is None else ratio(span.sum(*_RUNNING, "capital"), span.sum("consumption_kwh"))
 
 
-@kpi("Drivers' price per kWh", PRICE, "charging_revenue / the energy of the stays under a price model.", gc="5.11")
+@kpi("Drivers' price per kWh", PRICE, "charging_revenue / the energy of the sessions under a price model.", gc="5.11")
 def charging_price_per_kwh(span: Span) -> float | None:
-    priced = span.stays[span.tally.models.of_stay[span.stays] >= 0]
+    priced = span.sessions[span.tally.price_models.of_session[span.sessions] >= 0]
     return ratio(span.sum("drivers"), float(span.facts.run_log.delivered_kwh[priced].sum()))

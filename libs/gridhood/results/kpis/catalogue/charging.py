@@ -14,9 +14,11 @@ kpi, total = TOPIC.kpi, TOPIC.total
 _MET_KWH = 0.001
 
 
-@kpi("Cars", "", "Drivers with a stay. The stays without a member count as one driver for each charger.", gc="5.1")
+@kpi(
+    "Cars", "", "Drivers with a session. The sessions without a member count as one driver for each charger.", gc="5.1"
+)
 def cars(span: Span) -> float:
-    return len(np.unique(span.facts.driver[span.stays]))
+    return len(np.unique(span.facts.driver[span.sessions]))
 
 
 @kpi("Charge points", "", "The number of chargers.", gc="5.2")
@@ -34,9 +36,9 @@ def shared_charge_points(span: Span) -> float:
     return sum(span.terms.devices.members[device] is None for device in span.tally.chargers.tolist())
 
 
-@kpi("Stays", "", "The number of charging sessions.", gc="5.3.4")
+@kpi("Sessions", "", "The number of charging sessions.", gc="5.3.4")
 def sessions(span: Span) -> float:
-    return len(span.stays)
+    return len(span.sessions)
 
 
 total("ev_energy_kwh", "Energy to cars", "kWh", "The chargers' net energy.")
@@ -62,39 +64,39 @@ def demand_met_share(span: Span) -> float | None:
     return rest(float(span.unmet_kwh.sum()), float(span.wanted_kwh.sum()))
 
 
-@kpi("Stays fully served", "share", "Stays that lacked less than 1 Wh / stays.", "higher", "5.5.2")
+@kpi("Sessions fully served", "share", "Sessions that lacked less than 1 Wh / sessions.", "higher", "5.5.2")
 def sessions_met_share(span: Span) -> float | None:
     return mean(span.unmet_kwh < _MET_KWH)
 
 
-@kpi("Bookings not used", "share", "Booked stays in which no energy flowed / booked stays.", "lower", "5.5.3")
+@kpi("Bookings not used", "share", "Booked sessions in which no energy flowed / booked sessions.", "lower", "5.5.3")
 def unused_booking_share(span: Span) -> float | None:
-    booked = span.stays[~np.isnan(span.log.booked_arrival[span.stays])]
+    booked = span.sessions[~np.isnan(span.log.booked_arrival[span.sessions])]
     return mean(np.abs(span.facts.run_log.delivered_kwh[booked]) < _MET_KWH)
 
 
 @kpi(
     "Plug-in delay",
     "h",
-    "The mean time from the booked arrival to a later real one, of booked stays.",
+    "The mean time from the booked arrival to a later real one, of booked sessions.",
     "lower",
     "5.5.4",
 )
 def plug_in_delay_h(span: Span) -> float | None:
-    delay = span.log.arrival[span.stays] - span.log.booked_arrival[span.stays]
+    delay = span.log.arrival[span.sessions] - span.log.booked_arrival[span.sessions]
     return mean(np.maximum(delay[~np.isnan(delay)], 0) * span.step_h)
 
 
 def _overstay_h(span: Span) -> Floats:
-    return np.maximum(span.log.actual_departure[span.stays] - span.log.departure[span.stays], 0) * span.step_h
+    return np.maximum(span.log.actual_departure[span.sessions] - span.log.departure[span.sessions], 0) * span.step_h
 
 
-@kpi("Late departures", "share", "Stays that ended after the stated departure / stays.", "lower", "5.5.5")
+@kpi("Late departures", "share", "Sessions that ended after the stated departure / sessions.", "lower", "5.5.5")
 def late_departure_share(span: Span) -> float | None:
     return mean(_overstay_h(span) > 0)
 
 
-@kpi("Plug-out delay", "h", "The mean time past the stated departure, over all stays.", "lower", "5.5.6")
+@kpi("Plug-out delay", "h", "The mean time past the stated departure, over all sessions.", "lower", "5.5.6")
 def plug_out_delay_h(span: Span) -> float | None:
     return mean(_overstay_h(span))
 
@@ -118,22 +120,22 @@ def fairness(span: Span) -> float | None:
 @kpi(
     "Offered flexibility",
     "share",
-    "The mean over the stays of 1 - (wanted energy / full power) / stated length, each at least 0.",
+    "The mean over the sessions of 1 - (wanted energy / full power) / stated length, each at least 0.",
     "higher",
     "5.13.1",
 )
 def offered_flexibility(span: Span) -> float | None:
-    return mean(flexibility(span.wanted_kwh, span.log.max_kw[span.stays], span.terms.stated_h[span.stays]))
+    return mean(flexibility(span.wanted_kwh, span.log.max_kw[span.sessions], span.terms.stated_h[span.sessions]))
 
 
 @kpi(
     "Actual flexibility",
     "share",
-    "The mean over the stays that charged of 1 - (delivered energy / full power) / time until charging ended.",
+    "The mean over the sessions that charged of 1 - (delivered energy / full power) / time until charging ended.",
     gc="5.13.2",
 )
 def actual_flexibility(span: Span) -> float | None:
-    log, own = span.log, span.stays[span.tally.charging_h[span.stays] > 0]
+    log, own = span.log, span.sessions[span.tally.charging_h[span.sessions] > 0]
     steps = np.minimum(span.tally.charged_until[own], log.actual_departure[own]) - np.maximum(log.arrival[own], 0)
     return mean(flexibility(span.facts.run_log.delivered_kwh[own], log.max_kw[own], steps * span.step_h))
 
@@ -141,12 +143,12 @@ def actual_flexibility(span: Span) -> float | None:
 @kpi(
     "V2G flexibility",
     "share",
-    "offered_flexibility at the discharging power, of stays that allow V2G.",
+    "offered_flexibility at the discharging power, of sessions that allow V2G.",
     "higher",
     "5.13.3",
 )
 def v2g_flexibility(span: Span) -> float | None:
-    log, own = span.log, span.stays[span.log.max_discharge_kw[span.stays] > 0]
+    log, own = span.log, span.sessions[span.log.max_discharge_kw[span.sessions] > 0]
     return mean(flexibility(log.wanted_kwh[own], log.max_discharge_kw[own], span.terms.stated_h[own]))
 
 
@@ -159,7 +161,7 @@ def v2g_flexibility(span: Span) -> float | None:
     "5.4",
 )
 def v2g_capacity_share(span: Span) -> float | None:
-    log, own = span.log, span.stays[~np.isnan(span.log.capacity_kwh[span.stays])]
+    log, own = span.log, span.sessions[~np.isnan(span.log.capacity_kwh[span.sessions])]
     in_kw, out_kw = np.maximum(log.max_kw[own], 1e-9), log.max_discharge_kw[own]
     spare_h = np.maximum(span.terms.stated_h[own] - log.wanted_kwh[own] / in_kw, 0)
     lent_kwh = np.minimum(spare_h * in_kw * out_kw / (in_kw + out_kw), log.spare_kwh[own])

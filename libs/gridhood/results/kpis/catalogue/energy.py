@@ -12,11 +12,16 @@ total(
     "consumption_kwh",
     "Consumption",
     "kWh",
-    "The net energy of all devices but generators and batteries. What a load feeds in counts as generation.",
+    "The net energy of all devices but generators and storage. What a load feeds in counts as generation.",
 )
 total(
-    "generation_kwh", "Generation", "kWh", "What PV and wind gave, after curtailment, and what loads fed in.", "higher"
+    "generation_kwh",
+    "Generation",
+    "kWh",
+    "What generators that burn no fuel gave, such as PV and wind, after curtailment, and what loads fed in.",
+    "higher",
 )
+total("fuel_generation_kwh", "Generation from fuel", "kWh", "What generators that burn fuel gave.", "lower")
 
 
 @kpi("Peak import", "kW", "The highest mean import of one step.", "lower")
@@ -40,9 +45,15 @@ def _knows_generation(span: Span) -> bool:
     return span.sum("unmetered_kwh") <= 0.05 * span.sum("generation_kwh")
 
 
-@kpi("Self-consumption", "share", "1 - export_kwh / generation_kwh, kept within 0 to 1.", "higher", "5.14.1")
+@kpi(
+    "Self-consumption",
+    "share",
+    "1 - export_kwh / generation_kwh, kept within 0 to 1. Export from fuel is left out.",
+    "higher",
+    "5.14.1",
+)
 def self_consumption(span: Span) -> float | None:
-    return rest(span.sum("export_kwh"), span.sum("generation_kwh")) if _knows_generation(span) else None
+    return rest(span.sum("generation_export_kwh"), span.sum("generation_kwh")) if _knows_generation(span) else None
 
 
 @kpi("Self-sufficiency", "share", "1 - import_kwh / consumption_kwh, kept within 0 to 1.", "higher", "5.14.2")
@@ -51,7 +62,15 @@ def self_sufficiency(span: Span) -> float | None:
 
 
 total("curtailed_kwh", "Curtailed", "kWh", "Generation that was turned down. For the whole site only.", "lower")
-total("co2_kg", "CO2", "kg", "Import x the grid's carbon intensity, step by step. Needs `carbon`.", "lower", "5.12")
+total(
+    "co2_kg",
+    "CO2",
+    "kg",
+    "Import x the grid's carbon intensity, step by step, + direct_co2_kg. Import needs `carbon`.",
+    "lower",
+    "5.12",
+)
+total("direct_co2_kg", "Direct CO2", "kg", "What the devices themselves emitted, by burning fuel.", "lower")
 
 
 @kpi("CO2 per kWh", "g/kWh", "co2_kg / consumption_kwh.", "lower", "5.12")
@@ -59,11 +78,21 @@ def co2_g_per_kwh(span: Span) -> float | None:
     return ratio(span.known("co2_kg"), span.sum("consumption_kwh") / 1000)
 
 
+def _own_green_kwh(span: Span) -> float:
+    return max(span.sum("generation_kwh") - span.sum("generation_export_kwh"), 0)
+
+
 def _local_kwh(span: Span) -> float:
-    return max(span.sum("generation_kwh") - span.sum("export_kwh"), 0)
+    return _own_green_kwh(span) + span.sum("fuel_used_kwh")
 
 
-@kpi("Local share of the mix", "share", "Generation not exported / (that + import_kwh).", "higher", "5.9")
+@kpi(
+    "Local share of the mix",
+    "share",
+    "Generation not exported, also from fuel, / (that + import_kwh).",
+    "higher",
+    "5.9",
+)
 def local_share(span: Span) -> float | None:
     return ratio(_local_kwh(span), _local_kwh(span) + span.sum("import_kwh"))
 
@@ -72,13 +101,14 @@ def local_share(span: Span) -> float | None:
     "Green share of the mix",
     "share",
     "(Generation not exported + import x the grid's green share) / (that generation + import_kwh). "
-    "Needs the grid's green share.",
+    "Generation from fuel counts only in the divisor. Needs the grid's green share.",
     "higher",
     "5.9",
 )
 def green_share(span: Span) -> float | None:
-    green_kwh = span.known("green_import_kwh")
-    return None if green_kwh is None else ratio(_local_kwh(span) + green_kwh, _local_kwh(span) + span.sum("import_kwh"))
+    if (imported_kwh := span.known("green_import_kwh")) is None:
+        return None
+    return ratio(_own_green_kwh(span) + imported_kwh, _local_kwh(span) + span.sum("import_kwh"))
 
 
 @kpi("Battery cycles", "", "Energy taken out of the batteries' cells / their capacity.")

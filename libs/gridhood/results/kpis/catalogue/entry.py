@@ -18,6 +18,8 @@ PRICE = "{currency}/kWh"
 
 @dataclass(frozen=True)
 class Kpi:
+    """One key performance indicator: how it is named, explained and computed."""
+
     key: str
     label: str
     unit: str
@@ -35,6 +37,8 @@ class Kpi:
 
 @dataclass(frozen=True)
 class Topic:
+    """A section of the catalogue, whose methods enter KPIs in the order in which they are shown."""
+
     name: str
     entries: list[Kpi] = field(default_factory=list)
 
@@ -61,10 +65,12 @@ class Topic:
 
 
 def ratio(part: float | None, whole: float) -> float | None:
+    """None where there is nothing to divide by."""
     return part / whole if part is not None and whole > 1e-6 else None
 
 
 def rest(part: float, whole: float) -> float | None:
+    """1 - part / whole, kept within 0 to 1."""
     return min(max(1 - part / whole, 0.0), 1.0) if whole > 1e-6 else None
 
 

@@ -18,9 +18,10 @@ total(
     "device_cost",
     "Devices' running cost",
     MONEY,
-    "Generation that has a price, and loads that were turned down. For the whole site only.",
+    "running_cost and, for the whole site only, generation that has a price and loads that were turned down.",
     "lower",
 )
+total("running_cost", "Fuel and starts", MONEY, "What devices record as their own series `running_cost`.", "lower")
 total("penalty_cost", "Penalties", MONEY, "Energy above a timed limit x its penalty_per_kwh.", "lower")
 total(
     "unmet_cost",
@@ -53,7 +54,7 @@ total(
     "flex_unmet_kwh",
     "Other unmet energy",
     "kWh",
-    "Skipped appliance runs, and heating or cooling that fell short. For the whole site only.",
+    "Skipped appliance cycles, and heating or cooling that fell short. For the whole site only.",
     "lower",
 )
 total("battery_shortfall_kwh", "Battery shortfall", "kWh", "Stored energy below final_soc at the run's end.", "lower")
