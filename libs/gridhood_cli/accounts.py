@@ -60,15 +60,15 @@ class Accounts:
     data: Path | None
 
     def call(self, method: str, path: str, body: object = None) -> Any:
-        from gridhood_cli.connection import Connection, Refused
+        from gridhood_cli.api_client import ApiClient, Refused
 
         if self.server and self.data:
             raise InputError("--server and --data name two different places", "Give one of them")
         try:
             if not self.server:
                 return self._call_offline(method, path, body)
-            with closing(Connection(self.server, lambda text: None)) as connection:
-                return connection.call(method, path, json=body)
+            with closing(ApiClient(self.server, lambda text: None)) as client:
+                return client.call(method, path, json=body)
         except Refused as refused:
             if refused.status not in (404, 409):
                 raise
@@ -86,7 +86,7 @@ class Accounts:
     def _call_offline(self, method: str, path: str, body: object) -> Any:
         import asyncio
 
-        from gridhood_cli.connection import refusal
+        from gridhood_cli.api_client import refusal
         from gridhood_gateway.access.offline import call_offline
         from gridhood_kit.logs import configure_logs
         from gridhood_kit.settings import read_settings

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
-from gridhood_cli.connection import Connection, Refused
+from gridhood_cli.api_client import ApiClient, Refused
 from gridhood_cli.failure import Failure
 
 Progress = Callable[[float, str], None]
@@ -36,13 +36,13 @@ SUSPECT_AFTER_S = 2
 class Remote:
     def __init__(self, server: str, progress: Progress, token: str | None = None) -> None:
         self._progress, self._share = progress, 0.0
-        self._connection = Connection(server, lambda text: progress(self._share, text), token)
+        self._client = ApiClient(server, lambda text: progress(self._share, text), token)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._connection.close()
+        self._client.close()
 
     def store(self, scenario: Scenario) -> str:
         """Returns the id of a site with just this content. Whatever the server holds stays as it is.
@@ -50,15 +50,15 @@ class Remote:
         The id follows from the content and the account, so that the same scenario is stored only once.
         """
         parts = upload_parts(scenario)
-        id = _id_from_content(scenario, parts, self._connection.call("GET", "/session"))
+        id = _id_from_content(scenario, parts, self._client.call("GET", "/session"))
         if self.store_if_new(id, parts) or self._holds(id, parts):
             return id
-        new_id: str = self._connection.call("POST", "/scenarios", files=parts)["id"]
+        new_id: str = self._client.call("POST", "/scenarios", files=parts)["id"]
         return new_id
 
     def store_if_new(self, id: str, parts: Parts) -> bool:
         try:
-            self._connection.call("PUT", f"/scenarios/{id}", files=parts, headers={"If-None-Match": "*"})
+            self._client.call("PUT", f"/scenarios/{id}", files=parts, headers={"If-None-Match": "*"})
         except Refused as refusal:
             if refusal.status not in (403, 409, 412):
                 raise
@@ -68,8 +68,8 @@ class Remote:
     def _holds(self, id: str, parts: Parts) -> bool:
         """Someone may have edited it since it was stored."""
         with suppress(Refused), tempfile.TemporaryDirectory() as folder:
-            stored = self._connection.call("GET", f"/scenarios/{id}")
-            self._connection.call("GET", f"/scenarios/{id}/text", save_as=(text := Path(folder, "text")))
+            stored = self._client.call("GET", f"/scenarios/{id}")
+            self._client.call("GET", f"/scenarios/{id}/text", save_as=(text := Path(folder, "text")))
             (_, document), *files = (content for _, content in parts)
             hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files}
             return text.read_bytes() == document and hashes == {one["name"]: one["sha256"] for one in stored["files"]}
@@ -78,11 +78,11 @@ class Remote:
     def run(self, scenario_id: str, controllers: list[str] | None = None, seed: int | None = None) -> str:
         """Start a run, and return its id once it is done. Ctrl-C stops it."""
         wanted = {"scenario_id": scenario_id, "controllers": controllers or None, "seed": seed}
-        id: str = self._connection.call("POST", "/runs", json=wanted)["id"]
+        id: str = self._client.call("POST", "/runs", json=wanted)["id"]
         try:
             self._follow(id)
         except KeyboardInterrupt:
-            self._connection.try_once("POST", f"/runs/{id}/stop")
+            self._client.try_once("POST", f"/runs/{id}/stop")
             raise
         return id
 
@@ -90,18 +90,18 @@ class Remote:
         waited_for: list[str] = []
         down: list[str] = []
         since_s = time.monotonic()
-        while (run := self._connection.call("GET", f"/runs/{id}"))["status"] != "done":
+        while (run := self._client.call("GET", f"/runs/{id}"))["status"] != "done":
             if run["status"] in ("failed", "stopped"):
                 raise Failure(f"The run failed: {run['error']}" if run["error"] else "The run was stopped.")
             self._share = run["progress"]
             if run["waiting_for"] != waited_for:
                 waited_for, down, since_s = run["waiting_for"], [], time.monotonic()
             elif waited_for and time.monotonic() - since_s > SUSPECT_AFTER_S:
-                services = self._connection.call("GET", "/services")
+                services = self._client.call("GET", "/services")
                 down = [name for name in (*waited_for, *services) if not services[name]["ready"]]
                 since_s = time.monotonic()
             if down:
-                self._connection.say_waiting(down[0], services[down[0]].get("reason"))
+                self._client.say_waiting(down[0], services[down[0]].get("reason"))
             else:
                 self._progress(self._share, run["status"].capitalize())
             time.sleep(POLL_S)
@@ -109,7 +109,7 @@ class Remote:
         self._progress(1, "Done")
 
     def result(self, run_id: str) -> dict[str, Any]:
-        return self._connection.call("GET", f"/results/{run_id}")
+        return self._client.call("GET", f"/results/{run_id}")
 
     def download(self, run_id: str, out: Path, csv: bool) -> dict[str, Any]:
         """Nothing in `out` is replaced until every file has arrived."""
@@ -122,7 +122,7 @@ class Remote:
             names = [*series, *RESULT_FILES]
             for name in names:
                 below = "" if name == "result.json" else f"/{quote(name)}"
-                self._connection.call("GET", f"/results/{run_id}{below}", save_as=Path(folder, name))
+                self._client.call("GET", f"/results/{run_id}{below}", save_as=Path(folder, name))
             for name in names:
                 Path(folder, name).replace(out / name)
         return result

@@ -23,9 +23,9 @@ from gridhood_kit.settings import GATEWAY, Settings
 from gridhood_kit.store.copying import count_rows, has_rows, replace_rows, revisions_in
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import application_name, database_faults, make_engine, sqlite_file
-from gridhood_kit.store.folder import Seal
 from gridhood_kit.store.migrate import migrate
-from gridhood_kit.store.upkeep import Inspector
+from gridhood_kit.store.sqlite_files import LockFile
+from gridhood_kit.store.sqlite_maintenance import IntegrityChecker
 
 FORMAT = 1
 MANIFEST = "gridhood-backup.json"
@@ -77,7 +77,7 @@ async def back_up(settings: Settings, kinds: Sequence[type[Service]], file: IO[b
 
 def _has_sound_data(store: Path) -> bool:
     """A backup that lacked a service unnoticed would take the place of the last good one."""
-    if Seal(store).had_tables and (damage := Inspector(store).damage(is_suspect=True)):
+    if LockFile(store).had_tables and (damage := IntegrityChecker(store).damage(is_suspect=True)):
         raise InputError(f"{store} {damage}", "Keep your last backup, and restore it into a new folder")
     return store.exists()
 
@@ -113,7 +113,7 @@ async def restore(
                     async with _transaction(copies, kind.name) as source:
                         rows[kind.name] = await replace_rows(source, target)
     for kind in () if settings.database_url else kinds:
-        Seal(sqlite_file(settings, kind.name)).note_tables()
+        LockFile(sqlite_file(settings, kind.name)).note_tables()
     return rows
 
 

@@ -79,7 +79,7 @@ def span_of(start: datetime | None, end: datetime | None, default: tuple[int, in
     return start_s, end_s
 
 
-def listed(record: Record) -> dict[str, list[float | None]]:
+def json_columns(record: Record) -> dict[str, list[float | None]]:
     return {
         name: [None if np.isnan(value) else value for value in series.round(8).tolist()]
         for name, series in record.values.items()
@@ -90,12 +90,12 @@ def times(record: Record) -> list[datetime]:
     return [moment(start_s) for start_s in record.edges_s[:-1].tolist()]
 
 
-def collected(record: Record, sources: Mapping[int, str]) -> dict[str, Any]:
+def event_fields(record: Record, sources: Mapping[int, str]) -> dict[str, Any]:
     """The fields that every collector's event has."""
     return {
         "start": moment(record.start_s),
         "step_s": record.step_s,
-        "values": listed(record),
+        "values": json_columns(record),
         "sources": [name for rank, name in sources.items() if rank in record.rank],
         "collected_at": moment(record.fetched_s),
     }
@@ -110,11 +110,11 @@ class CollectingService(PinningService[T]):
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
         super().__init__(settings, bus, peers)
         self.providers = ProviderSettings.read()
-        self.collector = Collector(self.providers, _FromThreads(self))
+        self.collector = Collector(self.providers, _BlockingArchive(self))
         self.threads = ThreadPool(self.name, 12, favours_requests=True)  # most of them wait for a provider
         self._refreshing: dict[tuple[Any, ...], asyncio.Task[Any]] = {}
 
-    def news(self, series: str, record: Record) -> Sequence[Event]:
+    def events_for(self, series: str, record: Record) -> Sequence[Event]:
         """The events for a record that is new or has changed."""
         raise NotImplementedError
 
@@ -165,7 +165,7 @@ class CollectingService(PinningService[T]):
                 else:
                     await transaction.insert_new(self.records, series=series, at_s=at_s, data=pack(best))
                 if not old or not best.says_the_same(old):
-                    transaction.emit(*self.news(series, best))
+                    transaction.emit(*self.events_for(series, best))
 
     async def note(self, series: str, error: str | None) -> None:
         now_s = wallclock.now_s()
@@ -175,7 +175,7 @@ class CollectingService(PinningService[T]):
                 await transaction.execute(self.feeds.update().where(self.feeds.c.series == series).values(outcome))
 
 
-class _FromThreads:
+class _BlockingArchive:
     """The service's archive, for the collector on the service's threads."""
 
     def __init__(self, service: CollectingService[Any]) -> None:

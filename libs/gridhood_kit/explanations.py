@@ -13,7 +13,7 @@ class StoredCheckpoint(BaseModel):
     state: str
 
 
-class ExplanationOrder(BaseModel):
+class ExplanationRequest(BaseModel):
     """`inputs` and `forecasts` name the forecast service's blobs, and the checkpoints name the clock's."""
 
     question: Question

@@ -8,13 +8,13 @@ from typing import Any
 from gridhood.core.errors import InputError
 from gridhood_kit import metrics
 from gridhood_kit.bus.base import Message
+from gridhood_kit.cancellation import STOPPABLE, RunCanceller
 from gridhood_kit.events.base import Event, decode
 from gridhood_kit.events.internal import DeadLetter, PlanReady, PlanRequested, RunEvent, WorkFailed
 from gridhood_kit.faults import Gone, with_retries
 from gridhood_kit.logs import log, traced
 from gridhood_kit.payloads import inline
 from gridhood_kit.secrecy import hide_secrets
-from gridhood_kit.stopping import STOPPABLE, Stopper
 from gridhood_kit.store.database import Database
 
 Handlers = Mapping[type[Event], Callable[[Any], Awaitable[None]]]
@@ -27,9 +27,9 @@ class Inbox:
     """Something unavailable is waited for, and bad input fails the run. Any other error is tried again, and then
     the message becomes a dead letter and its run fails."""
 
-    def __init__(self, database: Database, handlers: Handlers, stopper: Stopper) -> None:
+    def __init__(self, database: Database, handlers: Handlers, canceller: RunCanceller) -> None:
         self._database, self._service, self._handlers = database, database.service, handlers
-        self._stopper = stopper
+        self._canceller = canceller
 
     async def __call__(self, message: Message) -> None:
         labels = (self._service, message.topic.subject)
@@ -58,7 +58,7 @@ class Inbox:
                 await asyncio.sleep(0.1 * attempt)
             try:
                 work = partial(with_retries, partial(self._handlers[type(event)], event))
-                await (self._stopper.unless_stopped(event, work) if isinstance(event, STOPPABLE) else work())
+                await (self._canceller.unless_stopped(event, work) if isinstance(event, STOPPABLE) else work())
                 # A run has thousands of plans, and a handful of other events.
                 is_frequent = isinstance(event, PlanRequested | PlanReady) and event.step > 0
                 (log.debug if is_frequent else log.info)("handled", event_type=event.event_type)

@@ -20,14 +20,14 @@ class Call:
 
 
 @dataclass(frozen=True)
-class _StandIn:
+class _Proxy:
     """Calling it, or a method of it, only describes the call. `wait_for` has the service make it, as on a thread."""
 
     _fetch: Callable[[Call], Any]
     _number: int
     _method: str | None = None
 
-    def __getattr__(self, method: str) -> "_StandIn":
+    def __getattr__(self, method: str) -> "_Proxy":
         if method.startswith("_"):
             raise AttributeError(method)
         return replace(self, _method=method)
@@ -44,8 +44,8 @@ class Jobs(CachingJobs):
         fetch = self.fetch
 
         class Unpacker(pickle.Unpickler):
-            def persistent_load(self, number: int) -> _StandIn:
-                return _StandIn(fetch, number)
+            def persistent_load(self, number: int) -> _Proxy:
+                return _Proxy(fetch, number)
 
         job, arguments = Unpacker(io.BytesIO(packed)).load()
         return job(*arguments)

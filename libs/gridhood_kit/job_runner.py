@@ -16,10 +16,10 @@ import cloudpickle
 
 from gridhood.core.errors import InputError
 from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.fair_semaphore import FairSemaphore
 from gridhood_kit.job_proxies import Call
 from gridhood_kit.memory import PROCESS_MB, RAISE_THE_LIMIT, reading_mb, too_much
 from gridhood_kit.peers import Peers
-from gridhood_kit.places import Places
 from gridhood_kit.threads import ThreadPool
 from gridhood_kit.work_context import IS_FOR_REQUEST, in_context, while_caller_waits
 from gridhood_kit.workers import WorkerPool
@@ -35,7 +35,7 @@ class Proxied:
     """The base of an object that stays in the service, and whose coroutine methods a job may wait for."""
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+class _JobPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Keeps back what must stay in the service, and packs its number."""
 
     def __init__(self) -> None:
@@ -60,18 +60,18 @@ class ProcessJobRunner(WorkerPool):
 
     async def run(self, threads: ThreadPool, job: Callable[..., T], *arguments: Any) -> T:
         async def answer(call: Call) -> Any:
-            target = packer.kept[call.number]
+            target = pickler.kept[call.number]
             return await (getattr(target, call.method) if call.method else target)(*call.arguments, **call.options)
 
-        await threads.run((packer := _Packer()).dump, (job, arguments))
-        return await self.call(answer, "run", packer.content.getvalue())
+        await threads.run((pickler := _JobPickler()).dump, (job, arguments))
+        return await self.call(answer, "run", pickler.content.getvalue())
 
 
 class JobRunner:
     def __init__(self, threads: ThreadPool, limit_mb: int) -> None:
         self.threads, self.limit_mb = threads, limit_mb
-        self._apart, self._places = ProcessJobRunner(limit_mb), Places(3, limit_mb)
-        self._live_apart, self._live_places = ProcessJobRunner(limit_mb, low_priority=False), Places(1)
+        self._processes, self._slots = ProcessJobRunner(limit_mb), FairSemaphore(3, limit_mb)
+        self._live_processes, self._live_slots = ProcessJobRunner(limit_mb, low_priority=False), FairSemaphore(1)
 
     def check(self, memory_mb: float, subject: str, remedy: str) -> None:
         """Refuses a job that would not fit."""
@@ -86,9 +86,9 @@ class JobRunner:
             with in_context(IS_FOR_REQUEST, is_live or IS_FOR_REQUEST.get()):
                 return await self.threads.run(job, *arguments)
         self.check(memory_mb, "this", "Make it smaller")
-        apart, places = (self._live_apart, self._live_places) if is_live else (self._apart, self._places)
-        async with while_caller_waits(), places.one(site, PROCESS_MB + memory_mb):
-            return await apart.run(self.threads, job, *arguments)
+        processes, slots = (self._live_processes, self._live_slots) if is_live else (self._processes, self._slots)
+        async with while_caller_waits(), slots.acquire(site, PROCESS_MB + memory_mb):
+            return await processes.run(self.threads, job, *arguments)
 
     async def run_for(self, frozen: FrozenScenario, memory_mb: float, job: Callable[..., T], *arguments: Any) -> T:
         return await self.run(memory_mb, job, *arguments, site=frozen.scenario_id, is_live=frozen.is_live)
@@ -98,5 +98,5 @@ class JobRunner:
         return await self.run(await self.threads.run(reading_mb, contents), job)
 
     async def close(self) -> None:
-        await self._apart.close()
-        await self._live_apart.close()
+        await self._processes.close()
+        await self._live_processes.close()

@@ -82,7 +82,7 @@ class Run(ResponseBody):
     ended_at: datetime | None = None
 
 
-class Accepted(BaseModel):
+class AcceptedRun(BaseModel):
     """A run as it was accepted."""
 
     request: RunRequest

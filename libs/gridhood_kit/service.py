@@ -13,21 +13,21 @@ from starlette.middleware import Middleware
 from gridhood_kit import metrics
 from gridhood_kit.bus.base import Bus, OnAssigned
 from gridhood_kit.bus.topics import INBOX, Topic
+from gridhood_kit.cancellation import ASK_EVERY_S, RunCanceller
 from gridhood_kit.events.base import Event, encode
 from gridhood_kit.events.internal import Forget
-from gridhood_kit.http.frame import build_app
+from gridhood_kit.http.app import build_app
 from gridhood_kit.http.idempotency import Idempotency
 from gridhood_kit.http.scope import SiteKeys
-from gridhood_kit.http.turns import LargeBodiesTakeTurns
+from gridhood_kit.http.upload_queue import UploadQueueMiddleware
 from gridhood_kit.inbox import Handlers, Inbox
 from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.logs import log, traced
 from gridhood_kit.peers import Peers
 from gridhood_kit.settings import Settings
-from gridhood_kit.stopping import ASK_EVERY_S, Stopper
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Transaction
-from gridhood_kit.store.outbox import Relay
+from gridhood_kit.store.outbox import OutboxRelay
 from gridhood_kit.tasks import Tasks, run_periodically
 from gridhood_kit.threads import ThreadPool
 from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
@@ -46,7 +46,7 @@ class Service:
         self.settings, self.bus, self.peers = settings, bus, peers
         self.database = Database(settings, self.name, self.revisions())
         self.tasks, self.threads = Tasks(), ThreadPool(self.name, 2, favours_requests=True)
-        self._stopper = Stopper(peers)
+        self._canceller = RunCanceller(peers)
         self.on_stop = AsyncExitStack()
         self.is_started = False
         self.answers_for: list[Service] = [self]  # the services whose stores count for this one's readiness
@@ -79,7 +79,7 @@ class Service:
     def middleware(self) -> list[Middleware]:
         """Outermost first. A check of the caller belongs at the front of this list."""
         return [
-            Middleware(LargeBodiesTakeTurns, self.max_body_bytes),
+            Middleware(UploadQueueMiddleware, self.max_body_bytes),
             Middleware(Idempotency, self.database, self.pure_paths),
         ]
 
@@ -98,7 +98,7 @@ class Service:
         """Delete this service's rows about a run or a scenario. Its blobs are released by the caller."""
 
     async def listen(self, topic: Topic, group: str, on_assigned: OnAssigned | None = None) -> None:
-        inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()}, self._stopper)
+        inbox = Inbox(self.database, {Forget: self._on_forget, **self.handlers()}, self._canceller)
         subscription = await self.bus.subscribe(topic, group, inbox, on_assigned)
         self.on_stop.push_async_callback(subscription.close)
 
@@ -125,11 +125,11 @@ class Service:
             self.on_stop.push_async_callback(self.database.close)
             await self.database.hold()
             await self.database.open()
-            relay = Relay(self.database, self.bus)
+            relay = OutboxRelay(self.database, self.bus)
             self.on_stop.push_async_callback(relay.close)
             await relay.start()
             self.close_after_tasks(self.job_runner.close)
-            self.tasks.spawn(run_periodically(self._stopper.look, ASK_EVERY_S))
+            self.tasks.spawn(run_periodically(self._canceller.look, ASK_EVERY_S))
             self.tasks.spawn(run_periodically(self.database.fault, _WATCH_EVERY_S))
             await self.begin()
             self.is_started = True

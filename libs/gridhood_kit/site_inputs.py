@@ -2,7 +2,7 @@
 
 import asyncio
 
-from gridhood_kit.events.internal import FrozenScenario, Parts
+from gridhood_kit.events.internal import FrozenScenario, InputParts
 from gridhood_kit.peers import Peers
 
 
@@ -28,5 +28,5 @@ async def gather_inputs(
         raise site
     if isinstance(weather, BaseException):
         raise weather
-    parts = Parts(frozen=frozen, site=site, weather=weather, prices=prices, measurements=measurements)
+    parts = InputParts(frozen=frozen, site=site, weather=weather, prices=prices, measurements=measurements)
     return await peers.ask("forecast", "/internal/inputs", parts)

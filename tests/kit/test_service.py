@@ -19,7 +19,7 @@ from gridhood_kit.events.base import decode, encode
 from gridhood_kit.events.internal import DeadLetter, ResultReady, WorkFailed
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.host import Host
-from gridhood_kit.http import turns
+from gridhood_kit.http import upload_queue
 from gridhood_kit.http.fields import RequestBody
 from gridhood_kit.http.idempotency import fingerprint, new_id
 from gridhood_kit.http.paging import Page, Paging
@@ -138,7 +138,7 @@ def test_an_upload_s_fingerprint_is_blind_to_its_boundary_however_it_is_cut(size
 
 
 async def test_large_bodies_take_turns_and_a_silent_sender_loses_theirs(client, monkeypatch):
-    monkeypatch.setattr(turns, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(upload_queue, "LARGE_BYTES", 1000)
     content, steps, has_begun = b'{"size": 1}'.ljust(700_000), [], asyncio.Event()
 
     async def falling_silent():
@@ -157,7 +157,7 @@ async def test_large_bodies_take_turns_and_a_silent_sender_loses_theirs(client, 
         headers = {"content-length": str(len(content)), "content-type": "application/json"}
         return asyncio.create_task(client.post("/things", content=body, headers=headers))
 
-    monkeypatch.setattr(turns, "SILENCE_S", 0.3)
+    monkeypatch.setattr(upload_queue, "SILENCE_S", 0.3)
     first = post(falling_silent())
     await has_begun.wait()
     answers = await asyncio.gather(first, post(whole()))

@@ -18,7 +18,7 @@ from gridhood_kit.faults import Gone, Unavailable
 from gridhood_kit.store import blobs, tables
 from gridhood_kit.store.database import Database
 from gridhood_kit.store.engines import make_engine
-from gridhood_kit.store.outbox import Relay
+from gridhood_kit.store.outbox import OutboxRelay
 from gridhood_kit.work_context import IS_FOR_REQUEST
 from infra.processes import free_port
 from tests.kit.backends import settings_in, until
@@ -111,7 +111,7 @@ async def test_one_of_many_racing_writers_wins_and_locked_updates_all_count(data
 
 async def test_events_outlive_a_process_that_dies_before_they_are_handled(database, store_settings, monkeypatch):
     monkeypatch.setattr("gridhood_kit.store.outbox.TIDY_EVERY_S", 0.01)
-    relay = Relay(database, MemoryBus())
+    relay = OutboxRelay(database, MemoryBus())
     await relay.start()
     async with database.transaction() as transaction:
         transaction.emit(ResultReady(run_id="1"), ResultReady(run_id="2"))
@@ -127,7 +127,7 @@ async def test_events_outlive_a_process_that_dies_before_they_are_handled(databa
         return not await reopened.rows(tables.outbox.select())
 
     await bus.subscribe(INBOX["clock"], "clock", note)
-    relay = Relay(reopened, bus)
+    relay = OutboxRelay(reopened, bus)
     await relay.start()
     await until(outbox_is_empty)
     await relay.close()

@@ -123,8 +123,8 @@ async def test_a_run_flat_out_has_its_plans_solved_ahead_and_each_once(system, u
 
 async def test_a_long_run_is_simulated_in_worker_processes_with_the_same_result(system, undisturbed, monkeypatch):
     await system.store(HOMES)
-    monkeypatch.setattr("gridhood_clock.track.LONG_RUN_STEPS", 192)
-    monkeypatch.setattr("gridhood_clock.track.advance", lambda *arguments: 1 / 0)  # in this process only
+    monkeypatch.setattr("gridhood_clock.controller_run.LONG_RUN_STEPS", 192)
+    monkeypatch.setattr("gridhood_clock.controller_run.advance", lambda *arguments: 1 / 0)  # in this process only
     names = ["uncontrolled", "earliest", "bound"]
     assert await system.kpis(await system.start(controllers=names)) == {name: undisturbed[name] for name in names}
 
@@ -155,7 +155,7 @@ async def test_two_replicas_that_both_drive_a_run_save_each_step_once(system, un
     await system.store(HOMES)
     id = await system.start(controllers=["uncontrolled", "earliest"], paused=True)
     await system.wait(id, waiting_for=[])
-    monkeypatch.setattr("gridhood_clock.track.MAX_UNSAVED_STEPS", 10)
+    monkeypatch.setattr("gridhood_clock.controller_run.MAX_UNSAVED_STEPS", 10)
     clock, seen = system.services["clock"], []
     await system.bus.tail([topics.TELEMETRY], seen.append)
     await system.client.post(f"/runs/{id}/resume")
@@ -165,7 +165,7 @@ async def test_two_replicas_that_both_drive_a_run_save_each_step_once(system, un
 
 
 async def test_a_fault_in_the_simulation_fails_the_run_with_the_reason(system, monkeypatch):
-    monkeypatch.setattr("gridhood_clock.track.advance", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("gridhood_clock.controller_run.advance", lambda *arguments: 1 / 0)
     await system.store(GARAGE)
     failed = await system.wait(await system.start(), status="failed")
     assert failed["error"] == "The clock service failed: ZeroDivisionError: division by zero"

@@ -17,7 +17,7 @@ from gridhood_clock import driver
 from gridhood_kit import job_runner
 from gridhood_kit.workers import WorkerPool
 from gridhood_optimiser import solvers
-from gridhood_optimiser.solvers import Order, Solvers
+from gridhood_optimiser.solvers import SolveRequest, Solvers
 from tests.kit.backends import until as until_async
 from tests.services.client import Api, kpis_of, serving, until
 from tests.services.sites import COSTS, GARAGE, HOMES
@@ -105,7 +105,7 @@ def test_work_in_worker_processes_gives_the_library_s_result(api, monkeypatch, u
 def test_large_runs_take_turns_in_the_clock_and_a_paused_one_gives_way(api, garage, monkeypatch):
     monkeypatch.setattr(driver, "SMALL_MB", 0)
     monkeypatch.setattr(driver, "_INPUTS_SHARE", 1e6)
-    monkeypatch.setattr(driver, "LET_GO_AFTER_S", 0)
+    monkeypatch.setattr(driver, "UNLOAD_AFTER_S", 0)
     first = api.start(garage, speed=3600)
     until(lambda: api.read(f"/runs/{first}")["progress"])
     second = api.start(garage)
@@ -202,12 +202,12 @@ async def test_a_live_plan_waits_for_nobody_and_a_misjudged_plan_gives_up_its_sh
     monkeypatch.setattr(solvers, "_JOBS", "some_jobs")
     monkeypatch.setattr(solvers, "SHORT_CPU_S", 0.05)
     pool, own_niceness = Solvers(1, 1200), os.nice(0)
-    assert await pool.solve(Order("short", "a", series="run/x"), None, "spin", 0.2) > own_niceness
-    assert await pool.solve(Order("short", "a", series="run/x"), None, "spin", 0) > own_niceness
+    assert await pool.solve(SolveRequest("short", "a", series="run/x"), None, "spin", 0.2) > own_niceness
+    assert await pool.solve(SolveRequest("short", "a", series="run/x"), None, "spin", 0) > own_niceness
     kinds = [("short", "a"), ("long", "a"), ("long", "b")]
-    others = [asyncio.create_task(pool.solve(Order(*kind), None, "wait")) for kind in kinds]
+    others = [asyncio.create_task(pool.solve(SolveRequest(*kind), None, "wait")) for kind in kinds]
     await until_async(lambda: not pool.has_room("short") and not pool.has_room("long"))
-    assert await pool.solve(Order("live", "c"), None, "spin", 0.1) == own_niceness
+    assert await pool.solve(SolveRequest("live", "c"), None, "spin", 0.1) == own_niceness
     for task in others:
         task.cancel()
     await asyncio.wait(others)

@@ -10,7 +10,7 @@ from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood_gateway.web import APP, web_routes
 from gridhood_scenario.examples import example_files
-from gridhood_scenario.rewriting import rewrite
+from gridhood_scenario.yaml_editing import rewrite
 from tests.web.sites import YARD
 
 slow = pytest.mark.slow

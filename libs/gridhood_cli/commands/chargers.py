@@ -9,7 +9,7 @@ from urllib.parse import quote
 import typer
 
 if TYPE_CHECKING:
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
 chargers = typer.Typer(no_args_is_help=True, help="Look after a site's OCPP chargers on a server.")
 
@@ -22,18 +22,18 @@ _POLL_S = 1
 
 
 @contextmanager
-def _site(server: str, site: str) -> Iterator[tuple["Connection", str]]:
-    from gridhood_cli.connection import Connection
+def _site(server: str, site: str) -> Iterator[tuple["ApiClient", str]]:
+    from gridhood_cli.api_client import ApiClient
 
-    with closing(Connection(server, lambda text: None)) as connection:
-        yield connection, f"/live/{quote(site, safe='')}"
+    with closing(ApiClient(server, lambda text: None)) as client:
+        yield client, f"/live/{quote(site, safe='')}"
 
 
 @chargers.command("list")
 def list_chargers(site: Site, server: Server = _LOCAL) -> None:
     """Which chargers are connected, their habits, and the connections that were refused."""
-    with _site(server, site) as (connection, path):
-        known, now = connection.call("GET", f"{path}/chargers"), connection.call("GET", f"{path}/connections")
+    with _site(server, site) as (client, path):
+        known, now = client.call("GET", f"{path}/chargers"), client.call("GET", f"{path}/connections")
     habits = {one["path"]: one["habits"] for one in now["chargers"]}
     for one in (one for one in known["chargers"] if one["ocpp"]):
         print(f"{one['path']}: {'connected' if one['ocpp'] in now['connected'] else 'not connected'}")
@@ -51,14 +51,14 @@ def check(
     """Try one charger, best with a car at it, and report what it supports. Exits with 1 if it cannot be steered."""
     from gridhood_cli.failure import Failure
 
-    with _site(server, site) as (connection, path):
+    with _site(server, site) as (client, path):
 
         def state() -> dict[str, Any]:
-            found = connection.call("GET", f"{path}/connections")["chargers"]
+            found = client.call("GET", f"{path}/connections")["chargers"]
             return next((one for one in found if one["path"] == charger), {})
 
         before = state().get("check")
-        connection.call("POST", f"{path}/checks", json={"path": charger})
+        client.call("POST", f"{path}/checks", json={"path": charger})
         typer.echo(f"Trying {charger}. With a car, that takes about two minutes.", err=True)
         while (now := state()).get("is_being_checked"):
             time.sleep(_POLL_S)
@@ -81,11 +81,11 @@ def tag(
     """Let an RFID tag start a charge."""
     if revoke == bool(number):
         raise typer.BadParameter("give either a tag or --revoke", param_hint="TAG")
-    with _site(server, site) as (connection, path):
+    with _site(server, site) as (client, path):
         if revoke:
-            connection.call("DELETE", f"{path}/tags", params={"name": name})
+            client.call("DELETE", f"{path}/tags", params={"name": name})
         else:
-            connection.call("PUT", f"{path}/tags", json={"name": name, "tag": number})
+            client.call("PUT", f"{path}/tags", json={"name": name, "tag": number})
     print(f"The tag of {name} {'no longer starts' if revoke else 'now starts'} a charge.")
 
 
@@ -98,8 +98,8 @@ def release(
     """Remove the limits that a stopped run left in the chargers."""
     if not yes:
         typer.confirm("The chargers may then all draw their full power at once. Remove the limits?", abort=True)
-    with _site(server, site) as (connection, path):
-        cleared = connection.call("DELETE", f"{path}/limits")["cleared"]
+    with _site(server, site) as (client, path):
+        cleared = client.call("DELETE", f"{path}/limits")["cleared"]
     print(f"Cleared {', '.join(cleared) or 'none yet'}. Any other is cleared when it next connects.")
 
 

@@ -12,7 +12,7 @@ from gridhood.core.errors import InputError
 from gridhood_cli.commands.events import LOCAL_SERVER, ServerOption
 
 if TYPE_CHECKING:
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
 letters = typer.Typer(no_args_is_help=True, help="List and replay the messages that a server's services gave up on.")
 
@@ -21,22 +21,22 @@ AllOption = Annotated[bool, typer.Option("--all", help="Every dead letter.")]
 
 
 @contextmanager
-def _connected(server: str) -> Iterator["Connection"]:
-    from gridhood_cli.connection import Connection, Refused
+def _connected(server: str) -> Iterator["ApiClient"]:
+    from gridhood_cli.api_client import ApiClient, Refused
 
-    with closing(Connection(server, lambda text: None)) as connection:
+    with closing(ApiClient(server, lambda text: None)) as client:
         try:
-            yield connection
+            yield client
         except Refused as refusal:
             if refusal.status != 404:
                 raise
             raise InputError(str(refusal).rstrip("."), "`gridhood dead-letters list` shows those there are") from None
 
 
-def _oldest_first(connection: "Connection") -> list[dict[str, Any]]:
+def _oldest_first(client: "ApiClient") -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = []
     while True:
-        page = connection.call("GET", "/dead-letters", params={"limit": 500, "offset": len(found)})
+        page = client.call("GET", "/dead-letters", params={"limit": 500, "offset": len(found)})
         found += page["items"]
         if not page["next"]:
             return found[::-1]
@@ -54,8 +54,8 @@ def _path(id: str) -> str:
 @letters.command("list")
 def list_letters(server: ServerOption = LOCAL_SERVER) -> None:
     """One line a letter, oldest first: id, time, service, run and reason."""
-    with _connected(server) as connection:
-        found = _oldest_first(connection)
+    with _connected(server) as client:
+        found = _oldest_first(client)
     for letter in found:
         reason = "".join(sign if sign.isprintable() else " " for sign in letter["reason"][:160])
         print(letter["id"], letter["created_at"], f"{letter['service']:9}", f"{letter['run_id'] or '-':16}", reason)
@@ -66,20 +66,20 @@ def list_letters(server: ServerOption = LOCAL_SERVER) -> None:
 @letters.command()
 def show(id: str, server: ServerOption = LOCAL_SERVER) -> None:
     """A letter with its whole reason and message, as JSON."""
-    with _connected(server) as connection:
-        print(json.dumps(connection.call("GET", _path(id)), indent=2))
+    with _connected(server) as client:
+        print(json.dumps(client.call("GET", _path(id)), indent=2))
 
 
 @letters.command()
 def replay(ids: IdsArgument = None, every: AllOption = False, server: ServerOption = LOCAL_SERVER) -> None:
     """Deliver the messages again. The runs that they failed go on."""
     _check_choice(ids, every)
-    with _connected(server) as connection:
-        ids = ids or [letter["id"] for letter in _oldest_first(connection) if letter["can_replay"]]
+    with _connected(server) as client:
+        ids = ids or [letter["id"] for letter in _oldest_first(client) if letter["can_replay"]]
         if not ids:
             typer.echo("There are no dead letters that can be replayed.", err=True)
         for id in ids:
-            letter = connection.call("POST", f"{_path(id)}/replay")
+            letter = client.call("POST", f"{_path(id)}/replay")
             print(f"Replayed {id} to the {letter['service']} service.")
 
 
@@ -87,9 +87,9 @@ def replay(ids: IdsArgument = None, every: AllOption = False, server: ServerOpti
 def delete(ids: IdsArgument = None, every: AllOption = False, server: ServerOption = LOCAL_SERVER) -> None:
     """Drop the messages for good."""
     _check_choice(ids, every)
-    with _connected(server) as connection:
-        for id in ids or [letter["id"] for letter in _oldest_first(connection)]:
-            connection.call("DELETE", _path(id))
+    with _connected(server) as client:
+        for id in ids or [letter["id"] for letter in _oldest_first(client)]:
+            client.call("DELETE", _path(id))
             print(f"Deleted {id}.")
 
 

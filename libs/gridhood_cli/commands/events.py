@@ -20,11 +20,11 @@ def events(
     from contextlib import closing, suppress
     from itertools import islice
 
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
     filters = {"topic": topics, "scenario_id": scenario, "run_id": run}
-    with closing(Connection(server, lambda text: None)) as connection, suppress(KeyboardInterrupt):
-        for event in islice(connection.events({name: value for name, value in filters.items() if value}), count):
+    with closing(ApiClient(server, lambda text: None)) as client, suppress(KeyboardInterrupt):
+        for event in islice(client.events({name: value for name, value in filters.items() if value}), count):
             print(event, flush=True)
 
 

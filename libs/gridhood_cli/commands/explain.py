@@ -71,10 +71,10 @@ def _from_server(server: str, token: str | None, run_id: str, asked: dict[str, s
     from urllib.parse import quote
 
     from gridhood.explaining.explanation import Explanation
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
-    with closing(Connection(server, lambda _: None, token)) as connection:
-        found = connection.call("GET", f"/runs/{quote(run_id, safe='')}/explanation", params=asked)
+    with closing(ApiClient(server, lambda _: None, token)) as client:
+        found = client.call("GET", f"/runs/{quote(run_id, safe='')}/explanation", params=asked)
     return Explanation.model_validate(found)
 
 

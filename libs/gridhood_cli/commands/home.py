@@ -56,7 +56,7 @@ def home(
     from gridhood.data.providers.zones import zone_named
     from gridhood.studies.home.site import home_scenario
     from gridhood.studies.questions import HomeFacts, HomeQuestion, checked
-    from gridhood_cli.studying import answer
+    from gridhood_cli.study_runner import run_study
 
     is_zone = prices and zone_named(prices) and not Path(prices).exists()
     price_file = flags.price_keys(None if is_zone else prices, prices_column, prices_keys)
@@ -81,4 +81,4 @@ def home(
         discount_percent=discount_percent,
         bought=bought,
     )
-    answer(home_scenario(facts, tariffs), question, out, server, workers, fresh)
+    run_study(home_scenario(facts, tariffs), question, out, server, workers, fresh)

@@ -49,7 +49,7 @@ def init(
     force: Annotated[bool, _option("Replace the file if it exists.", "--force")] = False,
 ) -> None:
     """Write a commented scenario from a few answers or flags, with your own meter and session files."""
-    from gridhood_cli.starting import Start
+    from gridhood_cli.init_wizard import InitWizard
 
     if file.is_dir() or not file.absolute().parent.is_dir():
         raise InputError(f"'{file}' cannot be written", "Name a file in a folder that exists")
@@ -62,6 +62,6 @@ def init(
     }  # fmt: skip
     files = {"meter": meter, "sessions": sessions, "prices": prices, "weather": weather}
     asks = sys.stdin.isatty() and timezone is None if ask is None else ask
-    text, notes = Start(file, answers, files, keys or [], meter_includes_cars, asks).scenario()
+    text, notes = InitWizard(file, answers, files, keys or [], meter_includes_cars, asks).scenario()
     file.write_text(text, encoding="utf-8")
     typer.echo("\n".join([*notes, f"Wrote {file}. Look it over, and then: gridhood run {file} --out results"]))

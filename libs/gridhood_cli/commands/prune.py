@@ -9,15 +9,15 @@ import typer
 from gridhood_cli.commands.events import LOCAL_SERVER, ServerOption
 
 if TYPE_CHECKING:
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
 
-def _ended_before(connection: "Connection", moment: datetime, scenario: str | None) -> list[dict[str, Any]]:
+def _ended_before(client: "ApiClient", moment: datetime, scenario: str | None) -> list[dict[str, Any]]:
     filters: dict[str, Any] = {"limit": 500}
     filters |= {"scenario_id": scenario} if scenario else {}
     runs: list[dict[str, Any]] = []
     while True:
-        page = connection.call("GET", "/runs", params=filters | {"offset": len(runs)})
+        page = client.call("GET", "/runs", params=filters | {"offset": len(runs)})
         runs += page["items"]
         if not page["next"]:
             break
@@ -33,14 +33,14 @@ def prune(
     server: ServerOption = LOCAL_SERVER,
 ) -> None:
     """Delete a server's old runs, with all that the services hold about them."""
-    from gridhood_cli.connection import Connection, Refused
+    from gridhood_cli.api_client import ApiClient, Refused
 
     count = 0
-    with closing(Connection(server, lambda text: None)) as connection:
-        for run in _ended_before(connection, datetime.now(UTC) - timedelta(days=days), scenario):
+    with closing(ApiClient(server, lambda text: None)) as client:
+        for run in _ended_before(client, datetime.now(UTC) - timedelta(days=days), scenario):
             try:
                 if not dry_run:
-                    connection.call("DELETE", f"/runs/{run['id']}")
+                    client.call("DELETE", f"/runs/{run['id']}")
             except Refused as refused:
                 if refused.status not in (404, 409):
                     raise

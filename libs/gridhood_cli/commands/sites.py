@@ -18,10 +18,10 @@ _REPLACE_HELP = "If --id exists, save this as its newest version, in place of it
 
 
 def _call(server: str, method: str, path: str, **options: Any) -> Any:
-    from gridhood_cli.connection import Connection
+    from gridhood_cli.api_client import ApiClient
 
-    with closing(Connection(server, lambda text: None)) as connection:
-        return connection.call(method, path, **options)
+    with closing(ApiClient(server, lambda text: None)) as client:
+        return client.call(method, path, **options)
 
 
 def _path(id: str) -> str:
@@ -74,7 +74,7 @@ def import_site(
 ) -> None:
     """Store a site with its data files, and print its id."""
     from gridhood.scenario.loading import load_scenario
-    from gridhood_cli.connection import Refused
+    from gridhood_cli.api_client import Refused
     from gridhood_cli.remote import upload_parts
 
     if replace and not id:

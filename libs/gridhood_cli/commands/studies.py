@@ -47,13 +47,13 @@ def sweep(
 ) -> None:
     """Run every combination of some values over several seeds, and compare them."""
     from gridhood.studies.questions import SweepQuestion, checked
-    from gridhood_cli.studying import answer, values_of
+    from gridhood_cli.study_runner import run_study, values_of
 
     values = dict(values_of(one, "--vary") for one in vary or [])
     if len(values) < len(vary or []):
         raise InputError("a key is varied twice", "Give all its values at once, with commas", key="--vary")
     question = checked(SweepQuestion, vary=values, controllers=controller or None, seeds=seeds, kpis=kpi or None)
-    answer(scenario, question, out, server, workers, fresh)
+    run_study(scenario, question, out, server, workers, fresh)
 
 
 def capacity(
@@ -81,14 +81,14 @@ def capacity(
 ) -> None:
     """Find how many chargers or heat pumps, or how much PV, fit under each controller."""
     from gridhood.studies.questions import CapacityQuestion, checked
-    from gridhood_cli.studying import answer
+    from gridhood_cli.study_runner import run_study
 
     question = checked(
         CapacityQuestion, grow=grow, controllers=controller or None, sessions_share=sessions_share,
         energy_share=energy_share, curtailed_share=curtailed_share, seeds=seeds, weeks=weeks, most=most, want=want,
         costs=terms_of(",".join(cost), "--cost") if cost else None, pool_grows=pool_grows,
     )  # fmt: skip
-    answer(scenario, question, out, server, workers, fresh)
+    run_study(scenario, question, out, server, workers, fresh)
 
 
 def size(
@@ -104,7 +104,7 @@ def size(
     battery: Annotated[
         str | None, typer.Option(help="The price of a kWh, with the same terms and hours, as in 450,lifetime_years=12.")
     ] = None,
-    connection: Annotated[
+    client: Annotated[
         list[str] | None,
         typer.Option(help="Another size, and what it costs more than today's: 80,per_year=300,price=2000. Repeatable."),
     ] = None,
@@ -123,22 +123,22 @@ def size(
 ) -> None:
     """Choose the PV, battery and connection that pay best under the real controller."""
     from gridhood.studies.questions import SizeQuestion, checked
-    from gridhood_cli.studying import answer
+    from gridhood_cli.study_runner import run_study
 
-    if not (pv or battery or connection):
+    if not (pv or battery or client):
         raise InputError("there is nothing to choose", "Give --pv PRICE, --battery PRICE or --connection SIZE")
     question = checked(
         SizeQuestion,
         pv=terms_of(pv, "--pv", "price") if pv else None,
         battery=terms_of(battery, "--battery", "price") if battery else None,
-        connections=[terms_of(one, "--connection", "size") for one in connection or []],
+        connections=[terms_of(one, "--connection", "size") for one in client or []],
         controller=controller,
         years=years,
         discount_percent=discount_percent,
         candidates=candidates,
         repeat_period=repeat_period,
     )
-    answer(scenario, question, out, server, workers, fresh)
+    run_study(scenario, question, out, server, workers, fresh)
 
 
 def naming_flags(command: Callable[..., None]) -> Callable[..., None]:

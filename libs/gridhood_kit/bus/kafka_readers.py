@@ -12,7 +12,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.partitioner import DefaultPartitioner
 
 from gridhood_kit.bus.base import Handler, Message, OnAssigned
-from gridhood_kit.bus.lanes import Lanes
+from gridhood_kit.bus.keyed_queues import KeyedQueues
 from gridhood_kit.bus.topics import Topic
 from gridhood_kit.logs import log
 from gridhood_kit.tasks import Tasks
@@ -74,7 +74,7 @@ class _Reader:
 
 @dataclass
 class _Partition:
-    lanes: Lanes
+    queues: KeyedQueues
     open_offsets: set[int] = field(default_factory=set)
     next_offset: int = -1
     committed: int = -1
@@ -126,7 +126,7 @@ class GroupMember(_Reader, ConsumerRebalanceListener):  # type: ignore[misc]
             if record.offset >= state.next_offset:
                 state.next_offset = record.offset + 1
                 state.open_offsets.add(record.offset)
-                state.lanes.add(_message(self._topic, record), partial(self._handled, partition, record.offset))
+                state.queues.add(_message(self._topic, record), partial(self._handled, partition, record.offset))
         if len(state.open_offsets) >= MAX_OPEN_PER_PARTITION:
             self._consumer.pause(partition)
 
@@ -157,18 +157,20 @@ class GroupMember(_Reader, ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def on_partitions_assigned(self, assigned: Any) -> None:
         lost = [state for key, state in self._partitions.items() if key not in assigned]
-        self._partitions = {key: self._partitions.get(key) or _Partition(Lanes(self._handler)) for key in assigned}
+        self._partitions = {
+            key: self._partitions.get(key) or _Partition(KeyedQueues(self._handler)) for key in assigned
+        }
         if self._on_assigned:
             mine = {key.partition for key in assigned}
             every = sorted(self._consumer.partitions_for_topic(self._name) or range(self._topic.partitions))
             self._on_assigned(lambda key: DefaultPartitioner()(key.encode(), every, every) in mine)
         for state in lost:
-            await state.lanes.close()
+            await state.queues.close()
 
     async def close(self) -> None:
         await self._tasks.close()
         for state in self._partitions.values():
-            await state.lanes.close()
+            await state.queues.close()
         await self._commit()
         await self._disconnect()
 

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridhood_kit.bus.base import Handler, Message, OnAssigned, Subscription
-from gridhood_kit.bus.lanes import Lanes
+from gridhood_kit.bus.keyed_queues import KeyedQueues
 from gridhood_kit.bus.topics import Topic
 
 
 @dataclass
 class _Group:
     unhandled: dict[asyncio.Future[None], Message] = field(default_factory=dict)
-    lanes: Lanes | None = None
+    queues: KeyedQueues | None = None
 
     def deliver(self, message: Message, handled: asyncio.Future[None]) -> None:
         def on_handled() -> None:
@@ -27,8 +27,8 @@ class _Group:
                 handled.set_result(None)
 
         self.unhandled[handled] = message
-        if self.lanes:
-            self.lanes.add(message, on_handled)
+        if self.queues:
+            self.queues.add(message, on_handled)
 
 
 @dataclass
@@ -70,17 +70,17 @@ class MemoryBus:
     ) -> Subscription:
         groups = self._groups[topic]
         joined = groups.setdefault(group, groups.pop("", _Group()))
-        if joined.lanes:
+        if joined.queues:
             raise RuntimeError(f"{group} already reads {topic.subject}; replicas need Kafka")
-        lanes = joined.lanes = Lanes(handler)
+        queues = joined.queues = KeyedQueues(handler)
         if on_assigned:
             on_assigned(lambda key: True)
         for handled, message in list(joined.unhandled.items()):
             joined.deliver(message, handled)
 
         async def close() -> None:
-            joined.lanes = None
-            await lanes.close()
+            joined.queues = None
+            await queues.close()
 
         return _Closer(close)
 

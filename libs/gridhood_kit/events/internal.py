@@ -44,7 +44,7 @@ class FrozenScenario(BaseModel):
         return datetime.fromtimestamp(self.start_s + step * self.step_s, ZoneInfo(self.timezone))
 
 
-class Parts(BaseModel):
+class InputParts(BaseModel):
     """The blobs of the scenario, weather and prices services that a site's inputs are assembled from."""
 
     frozen: FrozenScenario
@@ -54,7 +54,7 @@ class Parts(BaseModel):
     measurements: str | None = None
 
 
-class Past(BaseModel):
+class ForkedInputs(BaseModel):
     """The inputs of the run that a fork came from."""
 
     inputs: str
@@ -109,8 +109,8 @@ class PinSeries(RunEvent):
 class IssueForecasts(RunEvent):
     event_type: ClassVar[str] = "gridhood.internal.issue-forecasts"
     topic: ClassVar[Topic] = INBOX["forecast"]
-    parts: Parts
-    past: Past | None = None
+    parts: InputParts
+    past: ForkedInputs | None = None
 
 
 class PlanRequested(RunEvent):

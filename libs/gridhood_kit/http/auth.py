@@ -60,7 +60,7 @@ def _on_behalf_of(request: HTTPConnection) -> Caller:
     return Caller.from_header(request.headers[CALLER_HEADER]) if CALLER_HEADER in request.headers else SERVICE
 
 
-class Gate:
+class AuthMiddleware:
     def __init__(self, app: ASGIApp, admit: Admit, guard: SiteGuard, is_gateway: bool = False) -> None:
         self._app, self._admit, self._guard, self._is_gateway = app, admit, guard, is_gateway
         self._routes: list[RouteContext] = []

@@ -24,12 +24,12 @@ MAX_BYTES_KEY = "gridhood.max_body_bytes"
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
 
 
-def _makes_room(scope: Scope) -> bool:
+def _frees_disk_space(scope: Scope) -> bool:
     """To delete a run, one must be able to sign in and to stop it."""
     return scope["method"] == "DELETE" or scope["path"].endswith(("/stop", "/api/v1/session"))
 
 
-class Edge:
+class EdgeMiddleware:
     def __init__(self, app: ASGIApp, service: str, is_started: Callable[[], bool], max_body_bytes: int) -> None:
         self._app, self._service, self._is_started, self._max_bytes = app, service, is_started, max_body_bytes
 
@@ -82,7 +82,7 @@ class Edge:
                 self._check_size(stated_bytes, scope)
                 with (
                     in_context(IS_FOR_REQUEST),
-                    in_context(FREES_DISK_SPACE, _makes_room(scope)),
+                    in_context(FREES_DISK_SPACE, _frees_disk_space(scope)),
                     in_context(UNTIL_CALLER_LEAVES, until_caller_leaves),
                 ):
                     return await self._app(scope, receive_within_limit, send_and_count)

@@ -61,13 +61,13 @@ def makes_site(endpoint: T) -> T:
     return _declare(endpoint, "makes_site")
 
 
-def unseen(kind: str, id: str) -> Problem:
+def not_found(kind: str, id: str) -> Problem:
     """The same for what does not exist as for what belongs to others."""
     later = " It is there once that run is done." * (kind == "results")
     return Problem(404, f"There is no {_NOUNS.get(kind, 'data for the run')} '{id[:100]}' that you may see.{later}")
 
 
-def taken(id: str) -> Problem:
+def id_is_taken(id: str) -> Problem:
     return Problem(403, f"The id '{id}' is taken. Choose another, or ask an operator for access to that site.")
 
 
@@ -87,7 +87,7 @@ class SiteGuard:
         if named and (named[1] in _GRANTED_BY_ID or named[1] in self._keys):
             kind, id = named[1], path_params[named[2]]
             if not re.fullmatch(ID_PATTERN, id) or not caller.sees(await self._site_of(kind, id)):
-                raise unseen(kind, id)
+                raise not_found(kind, id)
         elif not declared:
             raise Problem(
                 403, f"This is for accounts that see all sites, and '{caller.name}' does not. Ask an operator."
@@ -109,4 +109,4 @@ async def check_site_in_body(request: Request, caller: CurrentCaller) -> None:
     # FastAPI refuses a body that is no JSON object.
     with suppress(ValueError, AttributeError, RecursionError):
         if isinstance(id := (await request.json()).get("scenario_id"), str) and not caller.sees(id):
-            raise unseen("scenarios", id)
+            raise not_found("scenarios", id)

@@ -14,8 +14,8 @@ from gridhood_kit.events.base import Event, encode
 from gridhood_kit.faults import StoreFault, Unavailable, with_retries
 from gridhood_kit.logs import log
 from gridhood_kit.settings import Settings
+from gridhood_kit.store.backends import Execute, PostgresBackend, Row, SqliteBackend
 from gridhood_kit.store.engines import database_faults, disk_is_full
-from gridhood_kit.store.links import Execute, Postgres, Row, Sqlite
 from gridhood_kit.store.migrate import migrate
 from gridhood_kit.store.tables import outbox
 from gridhood_kit.work_context import FREES_DISK_SPACE
@@ -27,8 +27,8 @@ FULL_FOR_S = 5
 
 
 class Transaction:
-    def __init__(self, link: Postgres | Sqlite, execute: Execute, service: str) -> None:
-        self._insert, self._execute, self._service = link.insert, execute, service
+    def __init__(self, backend: PostgresBackend | SqliteBackend, execute: Execute, service: str) -> None:
+        self._insert, self._execute, self._service = backend.insert, execute, service
         self.messages: list[Message] = []
         self.has_deleted = False
 
@@ -68,7 +68,7 @@ class Transaction:
 class Database:
     def __init__(self, settings: Settings, service: str, revisions: Path | None = None) -> None:
         self.service, self._settings, self._revisions = service, settings, revisions
-        self._link = (Postgres if settings.database_url else Sqlite)(settings, service)
+        self._backend = (PostgresBackend if settings.database_url else SqliteBackend)(settings, service)
         self.committed: asyncio.Queue[tuple[int, Message]] = asyncio.Queue()
         self._damage: str | None = None
         self._lost_data: str | None = None
@@ -79,20 +79,20 @@ class Database:
         """For a server, until `close`. Raises `InputError` if another has the store."""
 
         async def attempt() -> None:
-            with database_faults(self._link.place):
-                await self._link.hold()
+            with database_faults(self._backend.place):
+                await self._backend.hold()
 
         await with_retries(attempt)
 
     async def open(self) -> None:
         """Raises `InputError` if the store is damaged or has been emptied."""
-        await self._link.before_migration()
+        await self._backend.before_migration()
         await with_retries(lambda: migrate(self._settings, self.service, self._revisions))
-        await self._link.after_migration()
+        await self._backend.after_migration()
         self._damage = None
 
     async def close(self) -> None:
-        await self._link.close()
+        await self._backend.close()
 
     async def is_ready(self) -> bool:
         try:
@@ -103,12 +103,12 @@ class Database:
     async def fault(self) -> StoreFault | None:
         """Looks for damage and for a full disk. Each finding is logged once, and so is its end."""
         with suppress(Unavailable), database_faults():
-            self._damage = await self._link.damage()
+            self._damage = await self._backend.damage()
         fault = None
         if damage := self._damage or self._lost_data:
             fault = StoreFault("store", damage)
-        elif time.monotonic() < self._full_until_s or not await self._link.has_room():
-            fault = disk_is_full(self._link.place)
+        elif time.monotonic() < self._full_until_s or not await self._backend.has_room():
+            fault = disk_is_full(self._backend.place)
         if (line := str(fault) if fault else None) != self._logged:
             (log.error if line else log.warning)(line or "the store works again")
             self._logged = line
@@ -121,7 +121,7 @@ class Database:
 
     async def rows(self, statement: sa.Executable) -> Sequence[Row]:
         async with self._noting_faults():
-            return await self._link.read(statement)
+            return await self._backend.read(statement)
 
     async def row(self, statement: sa.Executable) -> Row | None:
         return next(iter(await self.rows(statement)), None)
@@ -131,20 +131,20 @@ class Database:
         """To read a row and then change it, select it `with_for_update()`."""
         if self._damage:
             raise StoreFault("store", self._damage)
-        async with self._noting_faults(), self._link.transaction() as execute:
-            transaction = Transaction(self._link, execute, self.service)
+        async with self._noting_faults(), self._backend.transaction() as execute:
+            transaction = Transaction(self._backend, execute, self.service)
             yield transaction
             saved = await transaction.save_messages()
         for entry in saved:
             self.committed.put_nowait(entry)
         if transaction.has_deleted and FREES_DISK_SPACE.get():
             with suppress(Unavailable), database_faults():
-                await self._link.give_room_back(is_needed=time.monotonic() < self._full_until_s)
+                await self._backend.reclaim_space(is_needed=time.monotonic() < self._full_until_s)
 
     @asynccontextmanager
     async def _noting_faults(self) -> AsyncIterator[None]:
         try:
-            with database_faults(self._link.place):
+            with database_faults(self._backend.place):
                 yield
         except (Unavailable, sa.exc.DBAPIError) as error:
             failed = error if isinstance(error, sa.exc.DBAPIError) else error.__cause__
@@ -152,7 +152,7 @@ class Database:
                 self._full_until_s = time.monotonic() + FULL_FOR_S
             elif isinstance(failed, sa.exc.DBAPIError) and "locked" not in str(failed):
                 with suppress(Unavailable), database_faults():
-                    self._damage = await self._link.damage(is_suspect=True)
+                    self._damage = await self._backend.damage(is_suspect=True)
                 if self._damage:
                     raise StoreFault("store", self._damage) from error
             raise

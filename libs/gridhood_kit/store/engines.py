@@ -13,8 +13,8 @@ from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 from gridhood.core.errors import InputError
 from gridhood_kit.faults import StoreFault, Unavailable
 from gridhood_kit.settings import Settings
-from gridhood_kit.store.folder import Seal
 from gridhood_kit.store.postgres_url import read_url
+from gridhood_kit.store.sqlite_files import LockFile
 
 # Connection lost, sign-in refused, no such database, deadlock, out of resources, shutting down.
 _PASSING_STATES = ("08", "28", "3D", "40", "53", "57")
@@ -49,7 +49,7 @@ def blocking_sqlite(settings: Settings, service: str) -> sa.Engine:
 def _sqlite_url(driver: str, settings: Settings, service: str) -> sa.URL:
     try:
         settings.data.mkdir(0o700, parents=True, exist_ok=True)
-        Seal(sqlite_file(settings, service)).expect_new_store()
+        LockFile(sqlite_file(settings, service)).expect_new_store()
         (path := sqlite_file(settings, service)).touch(0o600)
         # SQLite gives its other files the mode of this one. An older version left them all readable to everyone.
         for file in (path, Path(f"{path}-wal"), Path(f"{path}-shm")):

@@ -20,7 +20,7 @@ TIDY_EVERY_S = 1.0
 ABANDONED_AFTER_S = 10.0
 
 
-class Relay:
+class OutboxRelay:
     def __init__(self, database: Database, bus: Bus) -> None:
         self._database, self._bus = database, bus
         self._under_way: set[int] = set()

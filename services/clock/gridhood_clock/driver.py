@@ -9,10 +9,10 @@ from functools import partial
 from gridhood.core.errors import InputError
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
+from gridhood_clock.controller_run import CHECKPOINT_EVERY_S, ControllerRun, Superseded
 from gridhood_clock.pace import Pace
-from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
+from gridhood_clock.record import NoSuchRun, RunRecord, locked_run, read_run
 from gridhood_clock.simulators import Simulators
-from gridhood_clock.track import CHECKPOINT_EVERY_S, Overtaken, Track
 from gridhood_kit.faults import Gone, with_retries
 from gridhood_kit.job_runner import SMALL_MB
 from gridhood_kit.logs import log, traced
@@ -20,7 +20,7 @@ from gridhood_kit.service import Service
 
 LATE_AFTER_S = 1.5
 # A large run that has been paused this long gives its memory to others, and goes on from its checkpoints.
-LET_GO_AFTER_S = 5
+UNLOAD_AFTER_S = 5
 _INPUTS_SHARE = 1 / 3  # of a site's estimate
 
 
@@ -31,22 +31,22 @@ class Driver:
         self._pace = Pace(run.frozen.steps, run.frozen.step_s)
         self._simulators, self._order = simulators, -1
         self._site, self._site_mb = run.frozen.scenario_id, run.frozen.size.site_mb
-        self.tracks: dict[str, Track] = {}
+        self.controllers: dict[str, ControllerRun] = {}
         self._set_pace(run)
 
     def _set_pace(self, run: RunRecord) -> None:
         if run.orders_given > self._order:
             self._order = run.orders_given
-            step = min((track.step for track in self.tracks.values()), default=run.step)
+            step = min((controller_run.step for controller_run in self.controllers.values()), default=run.step)
             self._pace.set(run.hold_step, run.speed, max(step, run.fork.step if run.fork else 0))
 
     async def apply(self, run: RunRecord) -> None:
         """Take up a pause, a step or a new speed. When this returns, a paused run is at rest and saved."""
         self._set_pace(run)
-        for track in list(self.tracks.values()):
+        for controller_run in list(self.controllers.values()):
             try:
-                await track.save_if_due()
-            except Overtaken:
+                await controller_run.save_if_due()
+            except Superseded:
                 return
 
     async def run(self) -> None:
@@ -63,7 +63,7 @@ class Driver:
             try:
                 async with self._memory(run):
                     await self._simulate(run)
-            except (Overtaken, NoSuchRun):
+            except (Superseded, NoSuchRun):
                 continue
             except (InputError, Gone) as error:
                 return str(error)
@@ -81,47 +81,51 @@ class Driver:
             return
         await self._pace.allows(run.step)
         await with_retries(partial(self._note, waits_for_memory=True))
-        async with self._simulators.large_runs.one(self._site, self._site_mb * _INPUTS_SHARE):
+        async with self._simulators.large_runs.acquire(self._site, self._site_mb * _INPUTS_SHARE):
             await with_retries(partial(self._note, waits_for_memory=False))
             yield
 
     async def _simulate(self, run: RunRecord) -> None:
         inputs = await with_retries(partial(self._service.peers.load, "forecast", run.parts["inputs"], Inputs))
         specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
-        self.tracks = {
-            spec.name: Track(self._service, run, spec, inputs, self._pace, self._simulators) for spec in specs
+        self.controllers = {
+            spec.name: ControllerRun(self._service, run, spec, inputs, self._pace, self._simulators) for spec in specs
         }
         try:
             async with asyncio.TaskGroup() as group:
                 watch = group.create_task(self._watch(run.plan_is_late))
-                await asyncio.wait([group.create_task(track.run()) for track in self.tracks.values()])
+                await asyncio.wait(
+                    [group.create_task(controller_run.run()) for controller_run in self.controllers.values()]
+                )
                 watch.cancel()
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
         finally:
-            self.tracks = {}
+            self.controllers = {}
 
     async def _watch(self, was_late: bool) -> None:
         """Keeps the stored run true while the tracks wait."""
         moved_s = time.monotonic()
         while True:
             await asyncio.sleep(CHECKPOINT_EVERY_S / 2)
-            for track in self.tracks.values():
-                await track.save_if_due()
+            for controller_run in self.controllers.values():
+                await controller_run.save_if_due()
             hold_step = self._pace.hold_step
-            if hold_step is None or any(track.step < hold_step for track in self.tracks.values()):
+            if hold_step is None or any(
+                controller_run.step < hold_step for controller_run in self.controllers.values()
+            ):
                 moved_s = time.monotonic()
-            elif self._site_mb > SMALL_MB and time.monotonic() - moved_s > LET_GO_AFTER_S:
-                raise Overtaken
-            is_late = any(track.plans.waited_s > LATE_AFTER_S for track in self.tracks.values())
+            elif self._site_mb > SMALL_MB and time.monotonic() - moved_s > UNLOAD_AFTER_S:
+                raise Superseded
+            is_late = any(controller_run.plans.waited_s > LATE_AFTER_S for controller_run in self.controllers.values())
             if is_late != was_late:
                 await with_retries(partial(self._note, plan_is_late=(was_late := is_late)))
 
     async def _note(self, **facts: bool) -> None:
-        async with changing(self._service.database, self._id) as (_, run):
+        async with locked_run(self._service.database, self._id) as (_, run):
             for name, value in facts.items():
                 setattr(run, name, value)
 
     async def _fail(self, reason: str) -> None:
-        async with changing(self._service.database, self._id) as (_, run):
+        async with locked_run(self._service.database, self._id) as (_, run):
             run.end("failed", reason[:3000])

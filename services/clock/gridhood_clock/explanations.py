@@ -12,7 +12,7 @@ from gridhood.explaining.question import Question, usual_controller
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood_clock.record import read_run
 from gridhood_clock.tables import checkpoints
-from gridhood_kit.explanations import ExplanationOrder, StoredCheckpoint
+from gridhood_kit.explanations import ExplanationRequest, StoredCheckpoint
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.peers import Peers
@@ -41,7 +41,7 @@ def explanation_routes(database: Database, peers: Peers) -> APIRouter:
         if name not in names:
             raise InputError("the run has no such controller", f"Choose among {', '.join(names)}", key="controller")
         rows = await database.rows(checkpoints.select().filter_by(run_id=id, controller=name).order_by("first_step"))
-        order = ExplanationOrder(
+        order = ExplanationRequest(
             question=Question(about=asked.about, path=asked.path, time=asked.time),
             controller=run.specs[names.index(name)],
             inputs=run.parts["inputs"],

@@ -17,12 +17,12 @@ from gridhood.live.plans import LivePlan
 from gridhood.live.state_estimation import Observed, StateEstimate, estimate_state
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
-from gridhood_clock.handing_over import hand_over
+from gridhood_clock.handover import hand_over
+from gridhood_clock.live_period import REFRESH_S, last_step, respan, successor_of
 from gridhood_clock.live_records import hand_over_so_far, post_readings, save_checkpoint
-from gridhood_clock.live_terms import REFRESH_S, last_step, respan, successor_of
-from gridhood_clock.plans import PlanChannel
-from gridhood_clock.record import NoSuchRun, RunRecord, changing, read_run
-from gridhood_clock.summaries import plan_in_force
+from gridhood_clock.plan_client import PlanClient
+from gridhood_clock.record import NoSuchRun, RunRecord, locked_run, read_run
+from gridhood_clock.set_points import plan_in_force
 from gridhood_clock.tables import runs
 from gridhood_kit.events.internal import BuildSite, FrozenScenario, forget_run
 from gridhood_kit.events.live import LiveAssignment
@@ -43,8 +43,8 @@ class LiveDriver:
         assert run.frozen and run.live
         self._service, self._run, self._frozen = service, run, run.frozen
         self._spec = ControllerSpec.model_validate(run.specs[0])
-        self.plans = PlanChannel(service, run, self._spec.name)
-        self.tracks = {self._spec.name: self}
+        self.plans = PlanClient(service, run, self._spec.name)
+        self.controllers = {self._spec.name: self}
         self._bridge = f"/internal/live/{run.frozen.scenario_id}/{run.id}"
         self._stop_step, self._end_step = run.live.stop_step, last_step(run.frozen)
         self._plan: LivePlan | None = None
@@ -146,7 +146,7 @@ class LiveDriver:
     async def _refresh(self, step: int) -> None:
         """The scenario from the run's start to well ahead, with the collectors' newest prices and weather."""
         frozen, base = await self._gather(None, f"{self._run.id}.{step}")
-        async with changing(self._service.database, self._run.id) as (transaction, run):
+        async with locked_run(self._service.database, self._run.id) as (transaction, run):
             assert run.live and run.frozen
             if run.live.spanned and run.live.spanned.holder not in (None, frozen.holder):
                 transaction.emit(*forget_run(run.live.spanned.holder or ""))
@@ -166,7 +166,7 @@ class LiveDriver:
         wanted = LiveAssignment(run_id=run.id, frozen=run.live.spanned, inputs=run.parts["base"], **keys)
         await self._service.peers.ask("bridge", "/internal/live/assign", wanted)
         if "assigned" not in run.parts:
-            async with changing(self._service.database, run.id) as (_, self._run):
+            async with locked_run(self._service.database, run.id) as (_, self._run):
                 self._run.parts["assigned"] = run.parts["base"]
 
     async def _observed(self, steps: int) -> bytes:
@@ -191,7 +191,7 @@ class LiveDriver:
     async def _record(self, known: StateEstimate, parts: dict[str, str], is_plan_new: bool = False) -> None:
         await post_readings(self._service.peers, self._frozen, known, self._run.step)
         plan = self._plan.for_sessions(known.session_ids.tolist()) if self._plan else None
-        async with changing(self._service.database, self._run.id) as (transaction, run):
+        async with locked_run(self._service.database, self._run.id) as (transaction, run):
             await save_checkpoint(transaction, run, self._spec, known, plan)
             run.parts |= parts
             if plan and is_plan_new:
@@ -207,7 +207,7 @@ class LiveDriver:
         if "observed" not in run.parts:
             content = await self._observed(steps) if "assigned" in run.parts else b""
             successor = await successor_of(service.peers, run, steps) if run.live.stop_step is None else None
-            async with changing(database, run.id) as (transaction, run):
+            async with locked_run(database, run.id) as (transaction, run):
                 assert run.live
                 run.parts["observed"] = await blobs.keep(transaction, blobs.owner_of("run", run.id), content)
                 if successor and run.live.stop_step is None:
@@ -217,26 +217,26 @@ class LiveDriver:
                     transaction.emit(
                         BuildSite(run_id=successor.id, choice=successor.request.choice(), frozen=successor.frozen)
                     )
-                transaction.emit(*run.live.letting_go(run.id))
+                transaction.emit(*run.live.release_events(run.id))
         if not steps or "assigned" not in run.parts:
-            async with changing(database, run.id) as (_, run):
+            async with locked_run(database, run.id) as (_, run):
                 run.end("stopped")
             return
         base = (await self._gather(steps, run.id))[1]
         known = await self._account(base, await blobs.read(database, run.parts["observed"]))
         parts = await self._share(known)
         await post_readings(service.peers, self._frozen, known, run.step)
-        async with changing(database, run.id) as (transaction, run):
+        async with locked_run(database, run.id) as (transaction, run):
             assert run.frozen
             run.frozen.steps, run.parts = steps, run.parts | parts
             await save_checkpoint(transaction, run, self._spec, known, None)
             await hand_over(transaction, run, self._spec.name)
 
     async def _note(self, waiting_for: str | None) -> None:
-        async with changing(self._service.database, self._run.id) as (_, run):
+        async with locked_run(self._service.database, self._run.id) as (_, run):
             assert run.live
             run.live.waiting_for = waiting_for
 
     async def _fail(self, reason: str) -> None:
-        async with changing(self._service.database, self._run.id) as (_, run):
+        async with locked_run(self._service.database, self._run.id) as (_, run):
             run.end("failed", reason[:3000])

@@ -9,8 +9,8 @@ from gridhood.core.stored import pack
 from gridhood.live.state_estimation import StateEstimate
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood_clock.record import RunRecord, changing
-from gridhood_clock.saved import Saved
+from gridhood_clock.checkpoint_state import CheckpointState
+from gridhood_clock.record import RunRecord, locked_run
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.events.live import RecordSoFar
@@ -34,7 +34,7 @@ async def save_checkpoint(
         return
     own = checkpoints.c.run_id == run.id
     old = {row[name] for row in await transaction.rows(checkpoints.select().where(own)) for name in ("steps", "state")}
-    contents = {"steps": pack(known.steps), "state": pack(Saved(spec, known.site_state, plan))}
+    contents = {"steps": pack(known.steps), "state": pack(CheckpointState(spec, known.site_state, plan))}
     names = {column: await blobs.keep(transaction, owner, content) for column, content in contents.items()}
     await transaction.execute(checkpoints.delete().where(own))
     await transaction.insert_new(
@@ -68,7 +68,7 @@ async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario
     notes = known.inputs.notes | Notes([f"This is the result so far, up to {end}, of a live run that had not ended."])
     contents = {"inputs": replace(known.inputs, notes=notes), "steps": known.steps}
     packed = {key: await service.threads.run(pack, one) for key, one in contents.items()}
-    async with changing(service.database, run_id) as (transaction, run):
+    async with locked_run(service.database, run_id) as (transaction, run):
         if not run.has_ended:
             owner = blobs.owner_of("plans", run_id)
             names = {key: await blobs.keep(transaction, owner, content) for key, content in packed.items()}

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from gridhood.core import wallclock
-from gridhood_clock.live_terms import respan
+from gridhood_clock.live_period import respan
 from gridhood_clock.record import Live, RunRecord
 from gridhood_clock.tables import runs
 from gridhood_kit.events.internal import forget_run

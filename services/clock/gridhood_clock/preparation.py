@@ -6,9 +6,9 @@ from gridhood_clock.record import RunRecord
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.internal import (
     ForecastsReady,
+    ForkedInputs,
+    InputParts,
     IssueForecasts,
-    Parts,
-    Past,
     PinSeries,
     ResultReady,
     RunReopened,
@@ -21,26 +21,26 @@ from gridhood_kit.events.internal import (
 _PINNED: Final = ("weather", "prices")
 
 
-def take_fact(run: RunRecord, fact: ToClock) -> list[Event]:
-    match fact:
+def apply_event(run: RunRecord, event: ToClock) -> list[Event]:
+    match event:
         case SiteBuilt() if run.phase == "queued":
-            run.phase, run.frozen, run.specs, run.parts = "preparing", fact.frozen, fact.specs, {"site": fact.site}
-            run.steps_done = dict.fromkeys(fact.frozen.controllers, 0)
+            run.phase, run.frozen, run.specs, run.parts = "preparing", event.frozen, event.specs, {"site": event.site}
+            run.steps_done = dict.fromkeys(event.frozen.controllers, 0)
             return open_commands(run)
         # A failed run keeps it too, since it may be reopened and a series is announced only once.
-        case SeriesPinned() if run.phase in ("preparing", "failed") and fact.service not in run.parts:
-            run.parts[fact.service] = fact.series
+        case SeriesPinned() if run.phase in ("preparing", "failed") and event.service not in run.parts:
+            run.parts[event.service] = event.series
             if {"weather", "prices"} <= run.parts.keys():
                 return open_commands(run)
         case ForecastsReady() if run.phase == "preparing":
             run.phase = "running"
-            run.parts |= {"inputs": fact.inputs, "forecasts": fact.forecasts}
+            run.parts |= {"inputs": event.inputs, "forecasts": event.forecasts}
         case ResultReady() if run.is_simulated:
             run.end("done")
         case WorkFailed() if run.live and run.phase == "running" and not run.is_simulated:
             pass  # a plan that cannot be made must not end the control of a real site
         case WorkFailed():
-            run.end("failed", fact.reason)
+            run.end("failed", event.reason)
         case RunReopened() if run.phase == "failed" and (run.is_simulated or not run.live):
             run.phase = "running" if "forecasts" in run.parts else "preparing" if "site" in run.parts else "queued"
             run.error = run.ended_s = None
@@ -56,5 +56,5 @@ def open_commands(run: RunRecord) -> list[Event]:
     past = None
     # An edit at the very start leaves nothing of the original.
     if (fork := run.fork) and (fork.step or not fork.is_edited):
-        past = Past(inputs=fork.parts["inputs"], edited_at_step=fork.step if fork.is_edited else None)
-    return [*pins] or [IssueForecasts(run_id=run.id, parts=Parts(frozen=frozen, **run.parts), past=past)]
+        past = ForkedInputs(inputs=fork.parts["inputs"], edited_at_step=fork.step if fork.is_edited else None)
+    return [*pins] or [IssueForecasts(run_id=run.id, parts=InputParts(frozen=frozen, **run.parts), past=past)]

@@ -14,7 +14,7 @@ from gridhood_kit.events.live import LiveRunEnded
 from gridhood_kit.events.public import AlertRaised, RunUpdated
 from gridhood_kit.faults import Gone
 from gridhood_kit.http.fields import moment
-from gridhood_kit.runs import ENDED, Accepted, ControllerProgress, Origin, Run, Status
+from gridhood_kit.runs import ENDED, AcceptedRun, ControllerProgress, Origin, Run, Status
 from gridhood_kit.store.database import Database, Transaction
 
 
@@ -52,13 +52,13 @@ class Live(BaseModel):
     superseded: list[str] = Field(default_factory=list)
     """The blobs of the checkpoint before the last, which a request may still be reading."""
 
-    def letting_go(self, run_id: str) -> list[Event]:
+    def release_events(self, run_id: str) -> list[Event]:
         """The bridge keeps the site until a successor has taken it, and gives it up if that ends first."""
         ended = [] if self.successor else [LiveRunEnded(run_id=id) for id in (run_id, self.follows) if id]
         return [*ended, *(forget_run(self.spanned.holder) if self.spanned and self.spanned.holder else ())]
 
 
-class RunRecord(Accepted):
+class RunRecord(AcceptedRun):
     """Stored as JSON, so a field that is added later needs a default."""
 
     id: str
@@ -170,7 +170,7 @@ class RunRecord(Accepted):
         about: dict[str, Any] = {"scenario_id": run.scenario_id, "labels": run.labels, "run_id": self.id}
         if self.live:
             about["mode"] = "live"
-            transaction.emit(*self.live.letting_go(self.id) if self.has_ended else ())
+            transaction.emit(*self.live.release_events(self.id) if self.has_ended else ())
         transaction.emit(
             RunUpdated(
                 **about, status=status, revision=self.revision, progress=run.progress, time=run.time, error=run.error
@@ -191,7 +191,7 @@ async def read_run(database: Database, id: str) -> RunRecord:
 
 
 @asynccontextmanager
-async def changing(database: Database, id: str) -> AsyncIterator[tuple[Transaction, RunRecord]]:
+async def locked_run(database: Database, id: str) -> AsyncIterator[tuple[Transaction, RunRecord]]:
     """Lock a run, and save what the block makes of it. A new status is announced."""
     async with database.transaction() as transaction:
         if not (row := await transaction.row(runs.select().where(runs.c.id == id).with_for_update())):

@@ -15,7 +15,7 @@ from gridhood.core.keys import Moment
 from gridhood.core.timeline import to_epoch_s
 from gridhood_clock.forks import fork_routes
 from gridhood_clock.live_routes import live_routes, stop_live
-from gridhood_clock.record import RunRecord, changing, read_run
+from gridhood_clock.record import RunRecord, locked_run, read_run
 from gridhood_clock.tables import checkpoints, runs
 from gridhood_kit.events.internal import BuildSite, RunChanged, forget_run
 from gridhood_kit.http.fields import API, Id, IdFilter, RequestBody
@@ -26,7 +26,7 @@ from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import traced, traceparent
 from gridhood_kit.peers import Peers
-from gridhood_kit.runs import ENDED, Accepted, Run, RunRequest, Speed, Status, check_room, try_to_freeze
+from gridhood_kit.runs import ENDED, AcceptedRun, Run, RunRequest, Speed, Status, check_room, try_to_freeze
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 
@@ -64,11 +64,11 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
         frozen = await try_to_freeze(peers, id, wanted)
         response.headers["location"] = f"{API}/runs/{id}"
         return await accept(
-            id, Accepted(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
+            id, AcceptedRun(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
         )
 
     @router.put("/internal/runs/{id}", include_in_schema=False)
-    async def accept(id: Id, accepted: Accepted) -> Run:
+    async def accept(id: Id, accepted: AcceptedRun) -> Run:
         wanted = accepted.request
         return await admit(
             RunRecord(id=id, **dict(accepted), speed=wanted.speed, hold_step=0 if wanted.paused else None)
@@ -99,7 +99,7 @@ def run_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRoute
     @router.delete(f"{API}/runs/{{id}}", status_code=204)
     async def delete_run(id: Id) -> None:
         """Delete a run that has ended, with all that the services hold about it."""
-        async with changing(database, id) as (transaction, run):
+        async with locked_run(database, id) as (transaction, run):
             if not run.has_ended:
                 raise Problem(409, f"The run is {run.status}. Stop it first.")
             run.announce(transaction, "deleted")
@@ -124,7 +124,7 @@ def _control_routes(database: Database) -> APIRouter:
     router = APIRouter(prefix=f"{API}/runs/{{id}}")
 
     async def control(id: str, change: Callable[[RunRecord], None], is_stop: bool = False) -> RunRecord:
-        async with changing(database, id) as (transaction, run):
+        async with locked_run(database, id) as (transaction, run):
             if run.has_ended:
                 raise Problem(409, f"The run has ended: it is {run.status}. Start a new one.")
             if run.live and not is_stop:

@@ -11,14 +11,14 @@ from prometheus_client import Gauge
 from gridhood_clock.driver import Driver
 from gridhood_clock.explanations import explanation_routes
 from gridhood_clock.live import LiveDriver
-from gridhood_clock.preparation import take_fact
-from gridhood_clock.record import NoSuchRun, RunRecord, changing
-from gridhood_clock.restoring import ask_again
+from gridhood_clock.monitoring import monitoring_routes
+from gridhood_clock.preparation import apply_event
+from gridhood_clock.record import NoSuchRun, RunRecord, locked_run
+from gridhood_clock.restore import resend_commands
 from gridhood_clock.routes import run_routes
 from gridhood_clock.simulators import Simulators
-from gridhood_clock.stopped import stopped_routes
+from gridhood_clock.stopped_runs import stopped_routes
 from gridhood_clock.tables import runs
-from gridhood_clock.watching import watch_routes
 from gridhood_kit.bus.base import Bus, Owns
 from gridhood_kit.bus.topics import INBOX
 from gridhood_kit.events import internal
@@ -35,7 +35,7 @@ from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST, in_conte
 
 RUNS_DRIVEN = Gauge("gridhood_runs_driven", "Runs that this replica of the clock is driving")
 
-_FACTS = (
+_PROGRESS_EVENTS = (
     internal.RunReopened,
     internal.SiteBuilt,
     internal.SeriesPinned,
@@ -59,7 +59,7 @@ class ClockService(Service):
 
     def routes(self) -> APIRouter:
         router = run_routes(self.database, self.peers, self.settings.max_open_runs)
-        router.include_router(watch_routes(self.database, self.peers))
+        router.include_router(monitoring_routes(self.database, self.peers))
         router.include_router(explanation_routes(self.database, self.peers))
         router.include_router(stopped_routes(self.database))
         return router
@@ -68,7 +68,7 @@ class ClockService(Service):
         return {
             internal.PlanReady: self._on_plan,
             internal.RunChanged: self._on_change,
-            **dict.fromkeys(_FACTS, self._on_fact),
+            **dict.fromkeys(_PROGRESS_EVENTS, self._on_progress),
         }
 
     async def begin(self) -> None:
@@ -77,7 +77,7 @@ class ClockService(Service):
 
     @classmethod
     async def after_restore(cls, transaction: Transaction) -> None:
-        await ask_again(transaction)
+        await resend_commands(transaction)
 
     async def forget(self, transaction: Transaction, kind: str, id: str) -> None:
         await forget_responses(transaction, id)
@@ -94,32 +94,34 @@ class ClockService(Service):
                 await with_retries(partial(self._update, row["id"]))
 
     async def _on_plan(self, answer: internal.PlanReady) -> None:
-        if answer.run_id in self._drivers and (track := self._drivers[answer.run_id][0].tracks.get(answer.controller)):
-            track.plans.take(answer)
+        if answer.run_id in self._drivers and (
+            controller_run := self._drivers[answer.run_id][0].controllers.get(answer.controller)
+        ):
+            controller_run.plans.take(answer)
 
-    async def _on_fact(self, fact: internal.ToClock) -> None:
-        await self._update(fact.run_id, fact)
+    async def _on_progress(self, event: internal.ToClock) -> None:
+        await self._update(event.run_id, event)
 
     async def _on_change(self, change: internal.RunChanged) -> None:
         with in_context(FREES_DISK_SPACE):  # it may be a stop
             await self._update(change.run_id)
         with suppress(NoSuchRun), in_context(FREES_DISK_SPACE):
-            async with changing(self.database, change.run_id) as (_, run):
+            async with locked_run(self.database, change.run_id) as (_, run):
                 run.orders_obeyed = max(run.orders_obeyed, change.order)
 
-    async def _update(self, id: str, fact: internal.ToClock | None = None) -> None:
+    async def _update(self, id: str, event: internal.ToClock | None = None) -> None:
         """Store the fact, and bring this replica's work into line with the stored run."""
         try:
-            async with changing(self.database, id) as (transaction, run):
-                if fact:
-                    transaction.emit(*take_fact(run, fact))
+            async with locked_run(self.database, id) as (transaction, run):
+                if event:
+                    transaction.emit(*apply_event(run, event))
                 if run.has_ended:
                     await blobs.release(transaction, blobs.owner_of("plans", id))
                     transaction.emit(internal.Forget(service="optimiser", kind="run", id=id))
             await self._drive(run)
         except NoSuchRun:
             self._drop(id)
-            if fact:
+            if event:
                 # A late or repeated command made a service work for a deleted run, and keep data for it.
                 async with self.database.transaction() as transaction:
                     transaction.emit(*internal.forget_run(id))

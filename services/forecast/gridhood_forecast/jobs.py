@@ -13,7 +13,7 @@ from gridhood.scenario.building import Site
 from gridhood.scenario.inputs import Inputs, assemble
 from gridhood.scenario.measurements import Measurements
 from gridhood.simulation.forks.splicing import splice
-from gridhood_kit.events.internal import Parts, Past
+from gridhood_kit.events.internal import ForkedInputs, InputParts
 from gridhood_kit.events.public import fit_to_event
 from gridhood_kit.peers import Peers
 from gridhood_kit.threads import ThreadPool
@@ -29,22 +29,22 @@ class Issued:
 
 
 @dataclass(frozen=True)
-class Preparer:
+class ForecastJobs:
     threads: ThreadPool
     peers: Peers
     keep: Callable[[bytes], Coroutine[Any, Any, str]]
 
-    def inputs(self, parts: Parts) -> str:
+    def inputs(self, parts: InputParts) -> str:
         return self._keep(self._assemble(parts))
 
-    def issue(self, parts: Parts, past: Past | None) -> Issued:
+    def issue(self, parts: InputParts, past: ForkedInputs | None) -> Issued:
         inputs = self._load(Inputs, "forecast", past.inputs) if past else self._assemble(parts)
         if past and past.edited_at_step is not None:
             inputs = splice(inputs, self._assemble(parts), past.edited_at_step)
         batches = [self._keep(issue_batch(inputs, number)) for number in range(batch_count(inputs))]
         return Issued(self._keep(inputs), batches, _first_issue(inputs))
 
-    def _assemble(self, parts: Parts) -> Inputs:
+    def _assemble(self, parts: InputParts) -> Inputs:
         return assemble(
             self._load(Site, "scenario", parts.site),
             self._load(PinnedWeather, "weather", parts.weather),

@@ -6,11 +6,11 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from gridhood_forecast.jobs import Preparer
+from gridhood_forecast.jobs import ForecastJobs
 from gridhood_forecast.live import live_owner, live_routes
 from gridhood_forecast.routes import forecast_routes
 from gridhood_forecast.tables import issues
-from gridhood_kit.events.internal import ForecastsReady, IssueForecasts, Parts
+from gridhood_kit.events.internal import ForecastsReady, InputParts, IssueForecasts
 from gridhood_kit.events.public import ForecastsIssued, site_fields
 from gridhood_kit.http.scope import SiteKeys
 from gridhood_kit.inbox import Handlers
@@ -34,11 +34,9 @@ class ForecastService(Service):
         router.include_router(live_routes(self))
 
         @router.post("/internal/inputs", include_in_schema=False)
-        async def inputs(parts: Parts) -> str:
+        async def inputs(parts: InputParts) -> str:
             frozen = parts.frozen
-            return await self.job_runner.run_for(
-                frozen, frozen.size.site_mb, self._preparer(frozen.owner).inputs, parts
-            )
+            return await self.job_runner.run_for(frozen, frozen.size.site_mb, self._jobs(frozen.owner).inputs, parts)
 
         return router
 
@@ -47,19 +45,19 @@ class ForecastService(Service):
             await transaction.execute(issues.delete().where(issues.c.run_id == id))
             await blobs.release(transaction, live_owner(id))
 
-    def _preparer(self, owner: str) -> Preparer:
+    def _jobs(self, owner: str) -> ForecastJobs:
         async def keep(content: bytes) -> str:
             async with self.database.transaction() as transaction:
                 return await blobs.keep(transaction, owner, content)
 
-        return Preparer(self.threads, self.peers, keep)
+        return ForecastJobs(self.threads, self.peers, keep)
 
     async def _on_issue(self, command: IssueForecasts) -> None:
         frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
         issued = await self.job_runner.run_for(
-            frozen, frozen.size.site_mb, self._preparer(owner).issue, command.parts, command.past
+            frozen, frozen.size.site_mb, self._jobs(owner).issue, command.parts, command.past
         )
         period: dict[str, Any] = {"start": frozen.time(0).isoformat(), "end": frozen.time(frozen.steps).isoformat()}
         row = {"run_id": run_id, "scenario_id": frozen.scenario_id, "summary": period, "created_s": time.time()}

@@ -55,7 +55,7 @@ _ENDS_HERE = {b"authorization", b"cookie", b"origin", b"sec-fetch-site", b"forwa
 _PLAIN_SCOPE = ("type", "asgi", "http_version", "method", "scheme", "path", "raw_path", "query_string")
 
 
-class _HandOver(Response):
+class _InProcessResponse(Response):
     """Lets a service in this process answer the request itself."""
 
     def __init__(self, app: ASGIApp, headers: list[tuple[bytes, bytes]]) -> None:
@@ -83,7 +83,7 @@ async def forward(peers: Peers, request: Request, service: str | None = None) ->
     if not (service := service or OWNERS.get(parts[3])) or {".", ".."} & set(parts):
         raise Problem(404, "There is no such route; /docs lists them.")
     if service in peers.local:
-        return _HandOver(peers.local[service], _for_the_service(request))
+        return _InProcessResponse(peers.local[service], _for_the_service(request))
     has_body = "content-length" in request.headers or "transfer-encoding" in request.headers
     async with while_caller_waits():
         answer = await peers.send(

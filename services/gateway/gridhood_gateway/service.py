@@ -9,12 +9,12 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from starlette.middleware import Middleware
 
 from gridhood_gateway.access.accounts import token_routes, user_routes
-from gridhood_gateway.access.admission import Admission
+from gridhood_gateway.access.authentication import Authenticator
 from gridhood_gateway.access.credentials import Credentials
 from gridhood_gateway.access.grants import GrantToMakers
 from gridhood_gateway.access.scheduler_pages import SchedulerPages, scheduler_origins
 from gridhood_gateway.access.sign_in import sign_in_routes
-from gridhood_gateway.held import held_routes, keep_handing_over
+from gridhood_gateway.held_runs import held_routes, keep_handing_over
 from gridhood_gateway.protocols import protocol_routes
 from gridhood_gateway.proxy import forward
 from gridhood_gateway.queues import forget_letters, keep_letter, queue_routes
@@ -24,8 +24,8 @@ from gridhood_kit.bus import topics
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.events.internal import DeadLetter
 from gridhood_kit.faults import StoreFault, Unavailable
+from gridhood_kit.http.app import build_app
 from gridhood_kit.http.fields import API, MAX_UPLOAD_BYTES, ResponseBody
-from gridhood_kit.http.frame import build_app
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import siteless
@@ -51,11 +51,11 @@ class GatewayService(Service):
         self._stream = EventStream()
         self._descriptions: dict[str, dict[str, Any]] = {}
         self.credentials = Credentials(settings, self.database)
-        self._admission = Admission(settings, self.credentials)
+        self._authenticator = Authenticator(settings, self.credentials)
 
     @cached_property
     def app(self) -> FastAPI:
-        app = build_app(self, self._admission.admit)
+        app = build_app(self, self._authenticator.admit)
         app.add_middleware(SchedulerPages, scheduler_origins(self.settings))
         return app
 
@@ -80,8 +80,8 @@ class GatewayService(Service):
 
     def routes(self) -> APIRouter:
         router = APIRouter()
-        router.include_router(stream_routes(lambda: self._stream, self._admission))
-        router.include_router(sign_in_routes(self.credentials, self._admission))
+        router.include_router(stream_routes(lambda: self._stream, self._authenticator))
+        router.include_router(sign_in_routes(self.credentials, self._authenticator))
         router.include_router(user_routes(self.credentials))
         router.include_router(token_routes(self.credentials))
         router.include_router(queue_routes(self))

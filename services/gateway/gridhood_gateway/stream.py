@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from gridhood_gateway.access.admission import Admission
+from gridhood_gateway.access.authentication import Authenticator
 from gridhood_kit.bus.base import Message
 from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, IdFilter, file_answer
@@ -84,7 +84,7 @@ class EventStream:
             yield entries
 
 
-def stream_routes(stream: Callable[[], EventStream], admission: Admission) -> APIRouter:
+def stream_routes(stream: Callable[[], EventStream], authenticator: Authenticator) -> APIRouter:
     router = APIRouter(prefix=API, tags=["events"])
 
     @router.get("/events", **file_answer("text/event-stream"))
@@ -103,11 +103,11 @@ def stream_routes(stream: Callable[[], EventStream], admission: Admission) -> AP
             return matches and (not topic or entry.subject in topic)
 
         async def listener(entries: list[Entry]) -> Caller:
-            caller = await admission.identify(request, fresh_sites=False)
+            caller = await authenticator.identify(request, fresh_sites=False)
             if all(entry.is_for(caller) for entry in entries if entry.subject == "scenarios"):
                 return caller
             await asyncio.sleep(GRANT_WAIT_S)
-            return await admission.identify(request)
+            return await authenticator.identify(request)
 
         async def while_signed_in() -> AsyncIterator[bytes]:
             news = stream().follow(last_event_id)

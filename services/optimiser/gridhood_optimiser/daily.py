@@ -28,7 +28,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
 from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
 from gridhood_optimiser.routes import SinglePlan
-from gridhood_optimiser.solvers import Order, Solvers
+from gridhood_optimiser.solvers import SolveRequest, Solvers
 from gridhood_optimiser.tables import days, plans
 
 _AT_ONCE = 500
@@ -37,7 +37,7 @@ _WHEN_UNAVAILABLE_S = 20
 
 
 @dataclass(frozen=True)
-class _Made:
+class _DayPlan:
     frozen: FrozenScenario
     answer: dict[str, Any]
     handover: bytes
@@ -55,7 +55,7 @@ def _about(due: DueDay) -> dict[str, Any]:
 class DailyPlans:
     def __init__(self, database: Database, peers: Peers, solvers: Solvers, retry_s: float) -> None:
         self._database, self._peers, self._solvers, self._retry_s = database, peers, solvers, retry_s
-        self._places = asyncio.Semaphore(_SIDE_BY_SIDE)
+        self._slots = asyncio.Semaphore(_SIDE_BY_SIDE)
 
     async def accept(self, due_days: list[DueDay]) -> None:
         async with self._database.transaction() as transaction:
@@ -87,7 +87,7 @@ class DailyPlans:
 
     async def attempt(self, command: PlanDay) -> None:
         """The bus hands over every site's command at once, which would swamp the other services."""
-        async with self._places:
+        async with self._slots:
             await self._attempt(command)
 
     async def _attempt(self, command: PlanDay) -> None:
@@ -104,7 +104,7 @@ class DailyPlans:
             for service in ("scenario", "weather", "prices", "forecast"):
                 transaction.emit(Forget(service=service, kind="run", id=holder))
 
-    async def _outcome(self, row: Row, due: DueDay, holder: str) -> _Made | Exception | None:
+    async def _outcome(self, row: Row, due: DueDay, holder: str) -> _DayPlan | Exception | None:
         """None if there is nothing new to publish."""
         if wallclock.now_s() >= due.end_s:
             return None
@@ -116,7 +116,7 @@ class DailyPlans:
             log.exception("a daily plan failed", scenario_id=due.scenario_id)
             return error
 
-    async def _make(self, row: Row, due: DueDay, holder: str) -> _Made | None:
+    async def _make(self, row: Row, due: DueDay, holder: str) -> _DayPlan | None:
         peers, choice = self._peers, ScenarioChoice(scenario_id=due.scenario_id, day=due.day, holder=holder)
         frozen = FrozenScenario(**await peers.ask("scenario", "/internal/freeze", choice))
         prices = await pin(peers, "prices", frozen)
@@ -126,7 +126,7 @@ class DailyPlans:
         measured = await measurements_until(peers, frozen, day_span(due.day, frozen.timezone)[0])
         before = await self._database.row(days.select().where(_own(due.scenario_id, due.day - timedelta(1))))
         both = await self._solvers.solve(
-            Order.for_plan(frozen, "all"),
+            SolveRequest.for_plan(frozen, "all"),
             partial(peers.blob, "forecast"),
             "daily_plan",
             await gather_inputs(peers, frozen, measured, prices),
@@ -136,15 +136,15 @@ class DailyPlans:
             before and before["handover"],
         )
         answer, _, handover = both.partition(b"\n")
-        return _Made(frozen, json.loads(answer), handover, is_provisional)
+        return _DayPlan(frozen, json.loads(answer), handover, is_provisional)
 
     async def _changes(
-        self, transaction: Transaction, row: Row, due: DueDay, outcome: _Made | Exception | None
+        self, transaction: Transaction, row: Row, due: DueDay, outcome: _DayPlan | Exception | None
     ) -> dict[str, Any]:
         now_s = wallclock.now_s()
         again = {"retry_s": self._later_s(now_s)}
         match outcome:
-            case _Made():
+            case _DayPlan():
                 published = await self._publish(transaction, row["revision"] + 1, due, outcome)
                 return published | (again if outcome.is_provisional else {"retry_s": None})
             case Unavailable():
@@ -164,7 +164,7 @@ class DailyPlans:
         transaction.emit(DayNotPlanned(**_about(due), kind="plan_missed", message=message))
         return {"retry_s": None, "status": "missed", "error": message}
 
-    async def _publish(self, transaction: Transaction, revision: int, due: DueDay, made: _Made) -> dict[str, Any]:
+    async def _publish(self, transaction: Transaction, revision: int, due: DueDay, made: _DayPlan) -> dict[str, Any]:
         id, created_s = hashlib.sha256(f"{due.scenario_id}/{due.day}/{revision}".encode()).hexdigest()[:16], time.time()
         known = {"id": id, "scenario_id": due.scenario_id}
         plan = SinglePlan(**known, scenario_version=made.frozen.version, created_at=moment(created_s), **made.answer)

@@ -20,9 +20,9 @@ from gridhood.scenario.measurements import Measurements
 from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
 from gridhood_kit.events.internal import request_digest
-from gridhood_kit.explanations import ExplanationOrder
+from gridhood_kit.explanations import ExplanationRequest
 from gridhood_kit.worker_jobs import CachingJobs
-from gridhood_optimiser.streaks import Batch
+from gridhood_optimiser.prefetch import Batch
 
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ class Jobs(CachingJobs):
             # Unpacked arrays are read-only, and the simulator works in place.
             return lambda: copy.deepcopy(self.load(OF_CLOCK + name, partial(unpack, kind)))
 
-        order = ExplanationOrder.model_validate_json(text)
+        order = ExplanationRequest.model_validate_json(text)
         replay = Replay(
             self._inputs(order.inputs),
             ControllerSpec.model_validate(order.controller),

@@ -27,7 +27,7 @@ from gridhood_kit.site_inputs import gather_inputs, measurements_until
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
 from gridhood_kit.work_context import while_caller_waits
-from gridhood_optimiser.solvers import Order, Solvers
+from gridhood_optimiser.solvers import SolveRequest, Solvers
 from gridhood_optimiser.tables import plans
 
 
@@ -66,7 +66,7 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         query = question.model_dump(mode="json", exclude_unset=True, exclude={"scenario_id", "scenario_version"})
         job = partial(
             solvers.solve,
-            Order.for_plan(frozen, question.horizon or question.controller.horizon, question.controller.type),
+            SolveRequest.for_plan(frozen, question.horizon or question.controller.horizon, question.controller.type),
             partial(peers.blob, "forecast"),
         )
         if frozen.day and not (question.start or question.horizon):

@@ -26,10 +26,10 @@ from gridhood_kit.store.database import Transaction
 from gridhood_kit.tasks import run_periodically
 from gridhood_optimiser.daily import DailyPlans
 from gridhood_optimiser.explanations import explanation_routes
+from gridhood_optimiser.prefetch import Batch, PlanPrefetch
 from gridhood_optimiser.routes import plan_routes
 from gridhood_optimiser.schedules import schedule_routes
-from gridhood_optimiser.solvers import Kind, Order, Solvers
-from gridhood_optimiser.streaks import Batch, Streak
+from gridhood_optimiser.solvers import Kind, SolveRequest, Solvers
 from gridhood_optimiser.tables import days, plans
 
 
@@ -40,7 +40,7 @@ class OptimiserService(Service):
         super().__init__(settings, bus, peers)
         self._solvers = Solvers(settings.solvers, settings.worker_memory_mb)
         self._last: LruCache[str, tuple[PlanRequested, PlanReady]] = LruCache(100)
-        self._streaks: LruCache[tuple[str, str, str], Streak]
+        self._prefetches: LruCache[tuple[str, str, str], PlanPrefetch]
         self._has_ended: LruCache[str, bool] = LruCache(10_000)
         self._solving: dict[asyncio.Timeout, str] = {}
         self._timing = ProviderSettings.read()
@@ -60,7 +60,7 @@ class OptimiserService(Service):
         return {PlanRequested: self._on_request, PlanDay: self._daily.attempt}
 
     async def begin(self) -> None:
-        self._streaks = LruCache(32)  # their tasks end when the service stops
+        self._prefetches = LruCache(32)  # their tasks end when the service stops
         self.close_after_tasks(self._solvers.close)
         await self._solvers.warm_up()
         self.on_stop.push_async_callback((await self.bus.tail([topics.RUNS], self._on_run_updated)).close)
@@ -96,7 +96,7 @@ class OptimiserService(Service):
 
     async def _answer(self, question: PlanRequested) -> PlanReady | None:
         request = await payloads.unwrap(self.peers, "clock", question.request)
-        if not (batch := await self._streak_for(question, request).batch(question.step, request)):
+        if not (batch := await self._prefetch_for(question, request).batch(question.step, request)):
             return None
         return PlanReady(
             run_id=question.run_id,
@@ -106,23 +106,23 @@ class OptimiserService(Service):
             is_batch=batch.plans > 1,
         )
 
-    def _streak_for(self, question: PlanRequested, request: bytes) -> Streak:
-        known = self._streaks.get(key := (question.key, question.inputs, question.forecasts))
+    def _prefetch_for(self, question: PlanRequested, request: bytes) -> PlanPrefetch:
+        known = self._prefetches.get(key := (question.key, question.inputs, question.forecasts))
         if known and known.expects(request):
             return known
         # A late repeat leaves the plans that are solved ahead as they are.
-        goes_on = question.is_flat_out and not question.is_long and not (known and question.step <= known.step)
-        streak = Streak(self.tasks, partial(self._solve, question, goes_on), request)
-        return self._streaks.put(key, streak) if goes_on else streak
+        prefetches = question.is_flat_out and not question.is_long and not (known and question.step <= known.step)
+        prefetch = PlanPrefetch(self.tasks, partial(self._solve, question, prefetches), request)
+        return self._prefetches.put(key, prefetch) if prefetches else prefetch
 
-    async def _solve(self, question: PlanRequested, goes_on: bool, request: bytes) -> Batch | None:
+    async def _solve(self, question: PlanRequested, prefetches: bool, request: bytes) -> Batch | None:
         if self._has_ended.get(question.run_id):
             return None
         # Where plans queue for a solver, none is idle while an answer travels, so looking ahead would only add work.
-        looks_ahead = goes_on and self._solvers.has_room("short")
+        looks_ahead = prefetches and self._solvers.has_room("short")
         kind: Kind = "live" if question.live_step_s else "long" if question.is_long else "short"
         order, fetch = (
-            Order(kind, question.site, question.memory_mb, question.key),
+            SolveRequest(kind, question.site, question.memory_mb, question.key),
             partial(self.peers.blob, "forecast"),
         )
         try:

@@ -9,11 +9,11 @@ from prometheus_client import Histogram
 from gridhood.core.process_pool import CpuLimitExceeded, Fetch
 from gridhood_kit.cache import LruCache
 from gridhood_kit.events.internal import FrozenScenario
+from gridhood_kit.fair_semaphore import FairSemaphore
 from gridhood_kit.memory import PROCESS_MB
 from gridhood_kit.metrics import SECONDS
-from gridhood_kit.places import Places
 from gridhood_kit.workers import WorkerPool
-from gridhood_optimiser.streaks import Batch
+from gridhood_optimiser.prefetch import Batch
 
 PLAN_SECONDS = Histogram("gridhood_plan_seconds", "Time to make a plan", ["kind"], buckets=SECONDS)
 
@@ -25,7 +25,7 @@ Kind = Literal["live", "short", "long", "explain"]
 
 
 @dataclass(frozen=True)
-class Order:
+class SolveRequest:
     """Who wants a job done, and what it is expected to take."""
 
     kind: Kind
@@ -51,12 +51,12 @@ class Solvers:
             "long": WorkerPool(_JOBS, low_priority=True, limit_mb=limit_mb, most_idle=size),
             "explain": WorkerPool(_JOBS, low_priority=True, limit_mb=limit_mb, most_idle=1),
         }
-        self._places: dict[Kind, Places] = {
-            "live": Places(max(2, size)),
-            "short": Places(size, limit_mb),
+        self._slots: dict[Kind, FairSemaphore] = {
+            "live": FairSemaphore(max(2, size)),
+            "short": FairSemaphore(size, limit_mb),
             # More than there are cores: the system shares those out, so that no site waits for another's long plan.
-            "long": Places(2 * size, 1.5 * limit_mb, keeps_one_free=True),
-            "explain": Places(max(2, size // 2)),
+            "long": FairSemaphore(2 * size, 1.5 * limit_mb, keeps_one_free=True),
+            "explain": FairSemaphore(max(2, size // 2)),
         }
         self._were_slow: LruCache[str, bool] = LruCache(10_000)
 
@@ -68,9 +68,9 @@ class Solvers:
             await workers.close()
 
     def has_room(self, kind: Kind) -> bool:
-        return self._places[kind].has_room
+        return self._slots[kind].has_room
 
-    async def solve(self, order: Order, fetch: Fetch, job: str, *arguments: Any) -> Any:
+    async def solve(self, order: SolveRequest, fetch: Fetch, job: str, *arguments: Any) -> Any:
         if order.kind != "short":
             return await self._solve(order.kind, order, fetch, job, arguments)
         if not (order.series and self._were_slow.get(order.series)):
@@ -80,10 +80,10 @@ class Solvers:
                 self._were_slow.put(order.series or "", True)
         return await self._solve("long", order, fetch, job, arguments)
 
-    async def _solve(self, kind: Kind, order: Order, fetch: Fetch, job: str, arguments: tuple[Any, ...]) -> Any:
+    async def _solve(self, kind: Kind, order: SolveRequest, fetch: Fetch, job: str, arguments: tuple[Any, ...]) -> Any:
         is_short = kind == "short"
         # The processes for short jobs are there anyway.
-        async with self._places[kind].one(order.site, order.memory_mb + (0 if is_short else PROCESS_MB)):
+        async with self._slots[kind].acquire(order.site, order.memory_mb + (0 if is_short else PROCESS_MB)):
             began_s = time.monotonic()
             answer = await self._workers[kind].call(fetch, job, *arguments, cpu_limit_s=SHORT_CPU_S if is_short else 0)
         took_s, count = time.monotonic() - began_s, answer.plans if isinstance(answer, Batch) else 1

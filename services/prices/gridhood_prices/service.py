@@ -11,7 +11,7 @@ from gridhood.data.providers.records import Record
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.pinning import pin_prices
 from gridhood.scenario.sources import GivenPrices, SyntheticPrices, ZonePrices
-from gridhood_kit.collecting import CollectingService, End, Start, collected
+from gridhood_kit.collecting import CollectingService, End, Start, event_fields
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.collected import MixCollected, PricesCollected
 from gridhood_kit.events.public import PricesPinned
@@ -46,11 +46,11 @@ class PricesService(CollectingService[PinnedPrices]):
     def pin(scenario: Scenario, seed: int, collector: Collector) -> PinnedPrices:
         return pin_prices(scenario, seed, collector)
 
-    def news(self, series: str, record: Record) -> Sequence[Event]:
+    def events_for(self, series: str, record: Record) -> Sequence[Event]:
         kind, zone = series.split("/")
         if kind == "mix":
-            return [MixCollected(zone=zone, **collected(record, MIX_SOURCES))]
-        return [PricesCollected(zone=zone, currency=record.currency, **collected(record, PRICE_SOURCES))]
+            return [MixCollected(zone=zone, **event_fields(record, MIX_SOURCES))]
+        return [PricesCollected(zone=zone, currency=record.currency, **event_fields(record, PRICE_SOURCES))]
 
     async def collect(self) -> None:
         await asyncio.gather(*map(self._collect_zone, await self.database.rows(tables.zones.select())))

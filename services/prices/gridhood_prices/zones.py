@@ -20,7 +20,7 @@ from gridhood.data.providers.records import Record
 from gridhood.data.providers.run_data import CREDITS, price_credit
 from gridhood.data.providers.zones import ZONES, market_day, midnight_s, zone_fault, zone_named
 from gridhood.scenario.sources import BiddingZone
-from gridhood_kit.collecting import CollectingService, End, State, epoch_s, listed, span_of, state_of, times
+from gridhood_kit.collecting import CollectingService, End, State, epoch_s, json_columns, span_of, state_of, times
 from gridhood_kit.http.fields import API, RequestBody, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
@@ -147,7 +147,7 @@ async def plain_prices(service: Prices, zone: str, start: datetime | None, end: 
 
 
 def _column(record: Record, name: str) -> list[float | None]:
-    return listed(record).get(name, [None] * len(record.rank))
+    return json_columns(record).get(name, [None] * len(record.rank))
 
 
 def _series(zone: str, record: Record, sources: dict[int, str], *names: str) -> dict[str, Any]:

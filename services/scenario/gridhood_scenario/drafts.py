@@ -21,8 +21,8 @@ from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.memory import reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_scenario.rewriting import rewrite
-from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.repository import ScenarioRepository
+from gridhood_scenario.yaml_editing import rewrite
 
 # An editor asks after every change. The data of a longer period is checked when it is saved.
 _MAX_CHECKED_STEPS = 6000
@@ -60,12 +60,12 @@ class Reading(RequestBody):
     """An earlier version, whose data files to take."""
 
 
-def draft_routes(database: Database, job_runner: JobRunner, shelf: Shelf) -> APIRouter:
+def draft_routes(database: Database, job_runner: JobRunner, repository: ScenarioRepository) -> APIRouter:
     threads = job_runner.threads
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     async def read_files(id: str, names: list[str], version: int | None) -> dict[str, bytes]:
-        files = await shelf.files(id, version)
+        files = await repository.files(id, version)
         return {name: await blobs.read(database, files[name]["sha256"]) for name in names if name in files}
 
     @router.post("/drafts")

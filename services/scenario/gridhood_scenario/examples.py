@@ -16,11 +16,11 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.http.scope import MADE_HEADER, makes_site, siteless
 from gridhood_kit.threads import ThreadPool
-from gridhood_scenario.conditions import Conditions
-from gridhood_scenario.making import save_as_new
-from gridhood_scenario.rewriting import rewrite
-from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.creation import save_as_new
+from gridhood_scenario.preconditions import Preconditions
+from gridhood_scenario.repository import ScenarioRepository
 from gridhood_scenario.uploads import Upload
+from gridhood_scenario.yaml_editing import rewrite
 
 
 class Example(ResponseBody):
@@ -64,7 +64,7 @@ def _describe(id: str, scenario: Scenario) -> Example:
     return Example(id=id, name=scenario.spec.name, description=description, devices=_devices(scenario.spec.grid))
 
 
-def example_routes(threads: ThreadPool, shelf: Shelf) -> APIRouter:
+def example_routes(threads: ThreadPool, repository: ScenarioRepository) -> APIRouter:
     router = APIRouter(prefix=API, tags=["scenarios"])
 
     @router.get("/examples")
@@ -83,12 +83,12 @@ def example_routes(threads: ThreadPool, shelf: Shelf) -> APIRouter:
     @makes_site
     async def copy_example(id: Id, caller: CurrentCaller, request: Request, response: Response) -> Copy:
         """Store a copy of the example, with its files, as a new scenario. A name that you have gets a number."""
-        (scenario, files), names = await read(id), await shelf.names(caller)
+        (scenario, files), names = await read(id), await repository.names(caller)
         name, text = scenario.spec.name, scenario.text
         if name in names:
             name = next(one for number in count(2) if (one := f"{scenario.spec.name} ({number})") not in names)
             text = await threads.run(rewrite, text, scenario.document | {"name": name})
-        saved = await save_as_new(shelf, Upload(text.encode(), f"{id}.yaml", files), request, response)
+        saved = await save_as_new(repository, Upload(text.encode(), f"{id}.yaml", files), request, response)
         return Copy(id=saved.id, name=name)
 
     @router.post("/examples/{id}/store", status_code=204)
@@ -97,7 +97,7 @@ def example_routes(threads: ThreadPool, shelf: Shelf) -> APIRouter:
         scenario, files = await read(id)
         upload = Upload(scenario.text.encode(), f"{id}.yaml", files)
         try:
-            if (await shelf.save(id, upload, Conditions(caller, none_match="*"))).is_new:
+            if (await repository.save(id, upload, Preconditions(caller, none_match="*"))).is_new:
                 response.headers[MADE_HEADER] = id
         except Problem as problem:
             if problem.status != 412:

@@ -26,9 +26,9 @@ from gridhood_kit.memory import size_within
 from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
-from gridhood_scenario.making import save_as_new
+from gridhood_scenario.creation import save_as_new
 from gridhood_scenario.measurements import MAX_SPAN_DAYS
-from gridhood_scenario.shelf import Shelf, files_mb
+from gridhood_scenario.repository import ScenarioRepository, files_mb
 from gridhood_scenario.uploads import Upload
 
 Words = Annotated[str | None, Query(max_length=1000)]
@@ -49,18 +49,18 @@ class Exported(ResponseBody):
     """What the format cannot hold."""
 
 
-def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
+def exchange_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
     router, threads = APIRouter(prefix=f"{API}/scenarios", tags=["scenarios"]), service.threads
     collector = PeerCollector(service.peers, threads)
 
     async def store(draft: Draft, request: Request, response: Response) -> Converted:
         text = await threads.run(lambda: draft.text)
-        saved = await save_as_new(shelf, Upload(text.encode(), files=draft.files), request, response)
+        saved = await save_as_new(repository, Upload(text.encode(), files=draft.files), request, response)
         return Converted(id=saved.id, warnings=draft.warnings)
 
     async def export(id: str, day: str | None) -> Export:
         options = ExportOptions.checked({"day": day})
-        scenario = await open_bundle(service.peers, threads, (version := await shelf.find(id))["bundle"])
+        scenario = await open_bundle(service.peers, threads, (version := await repository.find(id))["bundle"])
         size = size_within(scenario, [], files_mb(version), service.job_runner.limit_mb)
         return await service.job_runner.run(
             size.preparing_mb,
@@ -116,7 +116,7 @@ def exchange_routes(service: Service, shelf: Shelf) -> APIRouter:
     ) -> dict[str, Any]:
         """The KPIs of the stored readings, as `POST /kpis/measured` gives them. By default, of the last 800 days."""
         query = KpiQuery.checked(group=group, start=start, end=end, by=by)
-        scenario = await open_bundle(service.peers, threads, (await shelf.find(id))["bundle"])
+        scenario = await open_bundle(service.peers, threads, (await repository.find(id))["bundle"])
         zone = scenario.timeline.timezone
         end_s = round(to_epoch_s(query.end, zone, []) if query.end else wallclock.now_s() + DAY_S)
         start_s = round(to_epoch_s(query.start, zone, []) if query.start else end_s - MAX_SPAN_DAYS * DAY_S)

@@ -19,8 +19,8 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import needs
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.job_runner import JobRunner
-from gridhood_scenario.rewriting import as_yaml
 from gridhood_scenario.uploads import check_file, file_name_of
+from gridhood_scenario.yaml_editing import as_yaml
 
 
 class Text(ResponseBody):

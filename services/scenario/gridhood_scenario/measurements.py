@@ -29,7 +29,7 @@ from gridhood_kit.http.roles import CurrentCaller
 from gridhood_kit.service import Service
 from gridhood_scenario import readings
 from gridhood_scenario.live_sites import check_may_measure
-from gridhood_scenario.shelf import Shelf
+from gridhood_scenario.repository import ScenarioRepository
 
 MAX_READINGS = 100_000
 MAX_SERIES_DAYS = 20_000  # paths times days, in one request
@@ -81,13 +81,13 @@ class StoredReading(ResponseBody):
 
 
 @dataclass(frozen=True)
-class _Parts:
+class _SitePaths:
     types: dict[str, str]  # by path
     timezone: str
     step_s: int
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "_Parts":
+    def of(cls, scenario: Scenario) -> "_SitePaths":
         layout = Layout(scenario)
         types = {one.path: "group" for one in layout.groups} | {one.path: one.spec.type for one in layout.devices}
         return cls(types, scenario.timeline.timezone, scenario.timeline.step_s)
@@ -98,7 +98,7 @@ class _Parts:
         return self.types[path]
 
 
-def _curves(batch: Readings, parts: _Parts, warnings: list[str]) -> readings.Curves:
+def _curves(batch: Readings, parts: _SitePaths, warnings: list[str]) -> readings.Curves:
     spans: defaultdict[tuple[str, str], list[tuple[Any, Any, Any]]] = defaultdict(list)
     for number, reading in enumerate(batch.readings):
         key, path = f"readings[{number}]", reading.path
@@ -125,7 +125,7 @@ def _joined(path: str, spans: list[tuple[Any, Any, Any]]) -> Curve:
     return Curve.of_spans(start_s, end_s, values)
 
 
-def _check(curves: readings.Curves, parts: _Parts, key: str) -> None:
+def _check(curves: readings.Curves, parts: _SitePaths, key: str) -> None:
     for (path, quantity), curve in curves.items():
         if (last_s := curve.edges_s[:-1][~np.isnan(curve.values)][-1]) > wallclock.now_s() + _CLOCK_SLACK_S:
             cause = f"a reading of '{path}' lies in the future, {(last_s - wallclock.now_s()) / 3600:.0f} h from now"
@@ -150,15 +150,15 @@ def _page(curves: list[tuple[str, str, Curve]], offset: int, limit: int) -> tupl
     return items, total
 
 
-def measurement_routes(service: Service, shelf: Shelf) -> APIRouter:
+def measurement_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
     router, threads = APIRouter(prefix=f"{API}/scenarios/{{id}}/measurements", tags=["scenarios"]), service.threads
-    known: LruCache[str, _Parts] = LruCache(200_000)
+    known: LruCache[str, _SitePaths] = LruCache(200_000)
 
-    async def parts_of(id: str) -> _Parts:
-        bundle = (await shelf.find(id))["bundle"]
+    async def parts_of(id: str) -> _SitePaths:
+        bundle = (await repository.find(id))["bundle"]
         if parts := known.get(bundle):
             return parts
-        parts = await threads.run(_Parts.of, await open_bundle(service.peers, threads, bundle))
+        parts = await threads.run(_SitePaths.of, await open_bundle(service.peers, threads, bundle))
         return known.put(bundle, parts, len(parts.types))
 
     async def keep(id: str, curves: readings.Curves, warnings: list[str]) -> Stored:

@@ -29,12 +29,12 @@ from gridhood_kit.http.scope import makes_site, scoped, siteless
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
-from gridhood_scenario import deleting
+from gridhood_scenario import deletion
 from gridhood_scenario.archives import write_archive
-from gridhood_scenario.conditions import FileList, IfUnchanged
+from gridhood_scenario.creation import save_as, save_as_new
 from gridhood_scenario.live_sites import refuse_if_live
-from gridhood_scenario.making import save_as, save_as_new
-from gridhood_scenario.shelf import NEWEST, Shelf
+from gridhood_scenario.preconditions import FileList, IfUnchanged
+from gridhood_scenario.repository import NEWEST, ScenarioRepository
 from gridhood_scenario.tables import scenarios, versions
 from gridhood_scenario.uploads import MAX_NAME_LENGTH, OPENAPI_BODY, Upload, check_file, read_upload
 
@@ -113,7 +113,7 @@ def _deleted(row: Row) -> DeletedScenario:
         name=row["summary"]["name"],
         deleted_by=row["summary"]["by"],
         deleted_at=moment(row["deleted_s"]),
-        kept_until=moment(row["deleted_s"] + deleting.KEPT_S),
+        kept_until=moment(row["deleted_s"] + deletion.KEPT_S),
     )
 
 
@@ -124,12 +124,12 @@ def _files(files: FileList) -> list[HeldFile]:
     ]
 
 
-def document_routes(service: Service, shelf: Shelf) -> APIRouter:
+def document_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
     router, database, threads = APIRouter(prefix=API, tags=["scenarios"]), service.database, service.threads
 
     async def show(id: str, version: int | None, response: Response) -> StoredScenario:
-        row = await shelf.find(id, version)
-        scenario = await threads.run(parse_scenario, (await shelf.bundle(row)).text, UploadedFiles({}))
+        row = await repository.find(id, version)
+        scenario = await threads.run(parse_scenario, (await repository.bundle(row)).text, UploadedFiles({}))
         response.headers["etag"] = f'"{row["version"]}"'
         files = [ScenarioFile(name=name, **entry) for name, entry in sorted(row["summary"]["files"].items())]
         more = {"warnings": row["summary"]["warnings"], "files": files}
@@ -139,7 +139,7 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
     @makes_site
     async def create_scenario(request: Request, response: Response) -> StoredScenario:
         """Check and store a scenario: JSON or YAML, multipart with its data files, or an exported archive."""
-        saved = await save_as_new(shelf, await read_upload(request, threads), request, response)
+        saved = await save_as_new(repository, await read_upload(request, threads), request, response)
         return await show(saved.id, saved.version, response)
 
     @router.put("/scenarios/{id}", openapi_extra=OPENAPI_BODY, responses={201: {"model": StoredScenario}})
@@ -150,7 +150,7 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
         """Create the scenario under this id, or save a new version of it."""
         upload = await read_upload(request, threads)
         upload = replace(upload, files_from=files_from or upload.files_from)
-        saved = await save_as(shelf, service.peers, id, upload, conditions, response)
+        saved = await save_as(repository, service.peers, id, upload, conditions, response)
         response.status_code = 200 if saved.before else 201
         return (await show(id, saved.version, response)).model_copy(update={"replaced": _files(saved.replaced)})
 
@@ -159,8 +159,10 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
         id: Id, version: Annotated[int, Path(ge=1, le=MAX_VERSION)], conditions: IfUnchanged, response: Response
     ) -> StoredScenario:
         """Save an earlier version as the newest, with the data files that it had."""
-        bundle = await shelf.bundle(await shelf.find(id, version))
-        saved = await shelf.save(id, Upload(bundle.text.encode(), bundle.file_name, files_from=version), conditions)
+        bundle = await repository.bundle(await repository.find(id, version))
+        saved = await repository.save(
+            id, Upload(bundle.text.encode(), bundle.file_name, files_from=version), conditions
+        )
         return (await show(id, saved.version, response)).model_copy(update={"replaced": _files(saved.replaced)})
 
     @router.get("/scenarios")
@@ -172,18 +174,18 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
     @router.get("/scenarios/{id}")
     async def get_scenario(id: Id, response: Response, version: Version = None) -> StoredScenario:
         stored = await show(id, version, response)
-        is_earlier = version and version < (await shelf.find(id))["version"]
+        is_earlier = version and version < (await repository.find(id))["version"]
         return stored.model_copy(update={"files_from": version}) if is_earlier else stored
 
     @router.get("/scenarios/{id}/text", response_class=PlainTextResponse)
     async def get_scenario_text(id: Id, version: Version = None) -> Response:
         """The document as it was written, with its comments."""
-        row = await shelf.find(id, version)
-        return PlainTextResponse((await shelf.bundle(row)).text, headers={"etag": f'"{row["version"]}"'})
+        row = await repository.find(id, version)
+        return PlainTextResponse((await repository.bundle(row)).text, headers={"etag": f'"{row["version"]}"'})
 
     @router.get("/scenarios/{id}/versions")
     async def list_scenario_versions(id: Id, pager: Paging) -> Page[ScenarioSummary]:
-        await shelf.find(id)
+        await repository.find(id)
         query = versions.select().where(versions.c.scenario_id == id).order_by(versions.c.version.desc())
         return await pager.page(database, query, _summary)
 
@@ -191,7 +193,7 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
     async def delete_scenario(id: Id, conditions: IfUnchanged, erase: Erase = False) -> None:
         """For 30 days it can be brought back. Runs keep what they use. A site with a live run cannot be deleted."""
         await refuse_if_live(service.peers, id)
-        await deleting.delete(database, id, conditions, for_good=erase)
+        await deletion.delete(database, id, conditions, for_good=erase)
 
     @router.get("/deleted-scenarios")
     @scoped
@@ -199,20 +201,20 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
         caller: CurrentCaller, pager: Paging, scenario_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None
     ) -> Page[DeletedScenario]:
         """Those that can be brought back. The last deleted comes first."""
-        return await pager.page(database, deleting.deleted_for(caller, scenario_id), _deleted)
+        return await pager.page(database, deletion.deleted_for(caller, scenario_id), _deleted)
 
     @router.post("/scenarios/{id}/undelete")
     async def undelete_scenario(
         id: Id, caller: CurrentCaller, response: Response, version: Which = None
     ) -> StoredScenario:
         """Bring back a deleted scenario with its versions, files, measurements and schedule."""
-        await deleting.undelete(database, id, version, caller)
+        await deletion.undelete(database, id, version, caller)
         return await show(id, None, response)
 
     @router.delete("/scenarios/{id}/deleted", status_code=204)
     async def erase_deleted_scenario(id: Id, caller: CurrentCaller, version: Which = None) -> None:
         """Erase a deleted scenario before its time is up. One that has its id now is left alone."""
-        await deleting.erase_deleted(database, id, version, caller)
+        await deletion.erase_deleted(database, id, version, caller)
 
     @router.get("/schemas/scenario")
     @siteless
@@ -223,7 +225,7 @@ def document_routes(service: Service, shelf: Shelf) -> APIRouter:
     return router
 
 
-def file_routes(service: Service, shelf: Shelf) -> APIRouter:
+def file_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
     router, database = APIRouter(prefix=API, tags=["scenarios"]), service.database
 
     @router.put("/scenarios/{id}/files", openapi_extra=_FILE_BODY)
@@ -237,7 +239,7 @@ def file_routes(service: Service, shelf: Shelf) -> APIRouter:
         """
         check_file(name, content := await request.body())
         conditions = replace(conditions, none_match=None, only_new_files=conditions.none_match is not None)
-        saved = await save_as(shelf, service.peers, id, Upload(None, files={name: content}), conditions, response)
+        saved = await save_as(repository, service.peers, id, Upload(None, files={name: content}), conditions, response)
         if saved.version:
             response.headers["etag"] = f'"{saved.version}"'
         (file,) = _files({name: await file_entry(id, name, None)})
@@ -246,20 +248,20 @@ def file_routes(service: Service, shelf: Shelf) -> APIRouter:
 
     @router.get("/scenarios/{id}/files")
     async def list_files(id: Id, pager: Paging, files_from: FilesFrom = None) -> Page[HeldFile]:
-        files = _files(await shelf.files(id, files_from))
+        files = _files(await repository.files(id, files_from))
         items = files[pager.offset : pager.offset + pager.limit]
         return Page(items=items, total=len(files), next=pager.next_url(len(files)))
 
     @router.get("/scenarios/{id}/site.zip", **file_answer("application/zip"))
     async def export_scenario(id: Id, version: Version = None) -> Response:
         """The scenario with its data files, as `POST /scenarios` takes it. With `version`, only those that it uses."""
-        row = await shelf.find(id, version)
-        files = row["summary"]["files"] if version else await shelf.files(id, row["version"])
+        row = await repository.find(id, version)
+        files = row["summary"]["files"] if version else await repository.files(id, row["version"])
         if sum(entry["size"] for entry in files.values()) > MAX_UNPACKED_BYTES - _ROOM_FOR_TEXT_BYTES:
             cause = f"The files take over {(MAX_UNPACKED_BYTES - _ROOM_FOR_TEXT_BYTES) >> 20} MB, too much to import"
             raise Problem(409, f"{cause}. Delete those that it does not use, or download them one by one.")
         contents = {name: await blobs.read(database, entry["sha256"]) for name, entry in files.items()}
-        archive = await service.threads.run(write_archive, id, (await shelf.bundle(row)).text, contents)
+        archive = await service.threads.run(write_archive, id, (await repository.bundle(row)).text, contents)
         return Response(archive, media_type="application/zip", headers=attachment(f"{id}.zip"))
 
     @router.get("/scenarios/{id}/files/content", **file_answer("application/octet-stream"))
@@ -270,10 +272,10 @@ def file_routes(service: Service, shelf: Shelf) -> APIRouter:
     @router.delete("/scenarios/{id}/files", status_code=204)
     async def delete_file(id: Id, name: FileName, conditions: IfUnchanged) -> None:
         """Delete a file that the newest version does not use. Someone else's takes `replace`."""
-        await shelf.delete_file(id, name, conditions)
+        await repository.delete_file(id, name, conditions)
 
     async def file_entry(id: str, name: str, version: int | None) -> dict[str, Any]:
-        files = (await shelf.find(id, version))["summary"]["files"] if version else await shelf.files(id)
+        files = (await repository.find(id, version))["summary"]["files"] if version else await repository.files(id)
         if name not in files:
             raise Problem(404, f"The scenario '{id}' has no such file.")
         return files[name]

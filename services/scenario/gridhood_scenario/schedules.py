@@ -15,10 +15,10 @@ from gridhood_scenario.tables import schedules
 
 _DAYS_AT_ONCE = 100
 
-Terms = dict[str, Any]
+ScheduleSettings = dict[str, Any]
 
 
-def terms_of(scenario: Scenario) -> Terms | None:
+def schedule_of(scenario: Scenario) -> ScheduleSettings | None:
     """The plan is made by the scenario's first controller that plans on forecasts, or else by `smart`."""
     spec = scenario.spec
     if not spec.schedule:
@@ -33,11 +33,11 @@ def terms_of(scenario: Scenario) -> Terms | None:
     }
 
 
-def _next(day: date, terms: Terms) -> dict[str, Any]:
+def _next(day: date, terms: ScheduleSettings) -> dict[str, Any]:
     return {"next_day": day.isoformat(), "due_s": due_s(day, terms["daily_at"], terms["timezone"])}
 
 
-async def set_schedule(transaction: Transaction, id: str, terms: Terms | None) -> None:
+async def set_schedule(transaction: Transaction, id: str, terms: ScheduleSettings | None) -> None:
     """A new schedule begins with tomorrow. A changed one keeps its place."""
     own = schedules.c.scenario_id == id
     if not terms:

@@ -23,15 +23,15 @@ from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 from gridhood_kit.tasks import run_periodically
 from gridhood_scenario import readings
-from gridhood_scenario.deleting import erase_expired
+from gridhood_scenario.deletion import erase_expired
 from gridhood_scenario.drafts import draft_routes
 from gridhood_scenario.examples import example_routes
 from gridhood_scenario.exchange import exchange_routes
 from gridhood_scenario.file_drafts import file_draft_routes
 from gridhood_scenario.measurements import measurement_routes
+from gridhood_scenario.repository import ScenarioRepository, files_mb
 from gridhood_scenario.routes import document_routes, file_routes
 from gridhood_scenario.schedules import hand_over_due_days
-from gridhood_scenario.shelf import Shelf, files_mb
 from gridhood_scenario.spans import span_routes
 from gridhood_scenario.variants import variant_routes
 
@@ -43,8 +43,8 @@ class ScenarioService(Service):
     max_body_bytes = MAX_UPLOAD_BYTES
 
     @property
-    def shelf(self) -> Shelf:
-        return Shelf(self.database, self.job_runner)
+    def repository(self) -> ScenarioRepository:
+        return ScenarioRepository(self.database, self.job_runner)
 
     def handlers(self) -> Handlers:
         return {BuildSite: self._on_build_site}
@@ -57,15 +57,15 @@ class ScenarioService(Service):
 
     def routes(self) -> APIRouter:
         router = APIRouter()
-        router.include_router(document_routes(self, self.shelf))
-        router.include_router(file_routes(self, self.shelf))
+        router.include_router(document_routes(self, self.repository))
+        router.include_router(file_routes(self, self.repository))
         router.include_router(span_routes(self.database))
-        router.include_router(measurement_routes(self, self.shelf))
-        router.include_router(exchange_routes(self, self.shelf))
-        router.include_router(draft_routes(self.database, self.job_runner, self.shelf))
+        router.include_router(measurement_routes(self, self.repository))
+        router.include_router(exchange_routes(self, self.repository))
+        router.include_router(draft_routes(self.database, self.job_runner, self.repository))
         router.include_router(file_draft_routes(self.job_runner))
         router.include_router(variant_routes(self.database, self.job_runner))
-        router.include_router(example_routes(self.threads, self.shelf))
+        router.include_router(example_routes(self.threads, self.repository))
 
         @router.post("/internal/runs/{id}/freeze", include_in_schema=False)
         async def freeze_for_run(id: Id, choice: ScenarioChoice) -> FrozenScenario:
@@ -96,13 +96,13 @@ class ScenarioService(Service):
     async def _freeze(self, choice: ScenarioChoice, owner: str) -> FrozenScenario:
         """From here on `owner` keeps that version's text and files, whatever becomes of the scenario."""
         try:
-            row = await self.shelf.find(choice.scenario_id, choice.version)
+            row = await self.repository.find(choice.scenario_id, choice.version)
         except Problem as missing:
             if choice.day:
                 raise Problem(410, missing.detail) from None
             remedy = "Store it first; GET /api/v1/scenarios lists those there are"
             raise InputError("t" + missing.detail[1:], remedy, key="scenario_id") from None
-        bundle = await self.shelf.bundle(row)
+        bundle = await self.repository.bundle(row)
         scenario = await self.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name, choice.day)
         if choice.day and not scenario.day:
             raise Problem(410, "The scenario no longer has a schedule.")

@@ -12,7 +12,7 @@ from gridhood.core.stored import unpack
 from gridhood.data.providers.records import Record, joined
 from gridhood.data.providers.run_data import CREDITS
 from gridhood.data.providers.weather_clients import ARCHIVE, FORECAST, HOUR_S, RECENT, WeatherPoint
-from gridhood_kit.collecting import End, Start, State, epoch_s, listed, span_of, times
+from gridhood_kit.collecting import End, Start, State, epoch_s, json_columns, span_of, times
 from gridhood_kit.http.fields import Id, ResponseBody, moment
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
@@ -56,7 +56,7 @@ def reading_routes(service: Weather) -> APIRouter:
         return CollectedWeather(
             step_s=record.step_s,
             time=times(record),
-            values=listed(record),
+            values=json_columns(record),
             source=[SOURCES.get(rank) for rank in record.rank.tolist()],
             issued_at=moment(issued_s) if issued_s else None,
             credit=CREDITS[spot.provider],

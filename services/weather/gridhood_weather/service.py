@@ -13,7 +13,7 @@ from gridhood.data.providers.weather_clients import FORECAST
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.pinning import pin_weather
 from gridhood.scenario.sources import ProvidedWeather, SyntheticWeather
-from gridhood_kit.collecting import CollectingService, collected
+from gridhood_kit.collecting import CollectingService, event_fields
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.collected import WeatherCollected, WeatherForecastCollected
 from gridhood_kit.events.public import WeatherPinned
@@ -39,12 +39,12 @@ class WeatherService(CollectingService[PinnedWeather]):
     def pin(scenario: Scenario, seed: int, collector: Collector) -> PinnedWeather:
         return pin_weather(scenario, collector)
 
-    def news(self, series: str, record: Record) -> Sequence[Event]:
+    def events_for(self, series: str, record: Record) -> Sequence[Event]:
         kind, provider, lat, lon = series.split("/")
         if kind in ("earlier", "typical") or (kind == "weather" and record.rank.max() <= FORECAST):
             return []
         event = WeatherForecastCollected if kind == "issues" else WeatherCollected
-        return [event(provider=provider, lat=float(lat), lon=float(lon), **collected(record, SOURCES))]
+        return [event(provider=provider, lat=float(lat), lon=float(lon), **event_fields(record, SOURCES))]
 
     async def collect(self) -> None:
         """One place at a time, as the providers ask of a client."""

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from gridhood_gateway.tables import grants
 from gridhood_kit.http.fields import API
 from gridhood_kit.http.roles import CALLER_KEY, Caller
-from gridhood_kit.http.scope import MADE_HEADER, taken
+from gridhood_kit.http.scope import MADE_HEADER, id_is_taken
 from gridhood_kit.store.database import Database, Transaction
 
 _CHOSEN_ID = re.compile(rf"{API}/scenarios/([\w.-]+)(/files)?")
@@ -48,7 +48,7 @@ class GrantToMakers:
         # Someone may hold the id of a site that is deleted or still to come, and would see this one.
         is_foreign = chosen and caller.may("editor") and not caller.sees(chosen[1])
         if chosen and is_foreign and await self._database.row(grants.select().filter_by(site=chosen[1]).limit(1)):
-            return await taken(chosen[1]).response()(scope, receive, send)
+            return await id_is_taken(chosen[1]).response()(scope, receive, send)
 
         async def send_after_granting(message: Message) -> None:
             if message["type"] == "http.response.start" and MADE_HEADER in (headers := MutableHeaders(scope=message)):

@@ -11,7 +11,7 @@ from starlette.requests import HTTPConnection
 
 from gridhood_gateway.access.accounts import token_routes, user_routes
 from gridhood_gateway.access.credentials import Credentials
-from gridhood_kit.http.auth import Gate
+from gridhood_kit.http.auth import AuthMiddleware
 from gridhood_kit.http.fields import API
 from gridhood_kit.http.problems import answer_errors_with_problems
 from gridhood_kit.http.roles import LOCAL, Caller
@@ -38,7 +38,7 @@ async def call_offline(settings: Settings, method: str, path: str, body: object 
 
     async with open_accounts(settings) as database:
         credentials = Credentials(settings, database)
-        app = FastAPI(middleware=[Middleware(Gate, admit, SiteGuard(database, {}))])
+        app = FastAPI(middleware=[Middleware(AuthMiddleware, admit, SiteGuard(database, {}))])
         answer_errors_with_problems(app)
         app.include_router(user_routes(credentials))
         app.include_router(token_routes(credentials))

@@ -10,13 +10,13 @@ from pydantic import Field
 
 from gridhood.core.errors import InputError
 from gridhood_gateway.access.accounts import MAX_PASSWORD_LENGTH, NAME_PATTERN, Password
-from gridhood_gateway.access.admission import COOKIE, Admission, address_of
+from gridhood_gateway.access.authentication import COOKIE, Authenticator, address_of
 from gridhood_gateway.access.credentials import SESSION_S, Account, Credentials
 from gridhood_gateway.access.passwords import hash_password
 from gridhood_gateway.tables import users
 from gridhood_kit.http.fields import API, RequestBody, ResponseBody
 from gridhood_kit.http.problems import Problem
-from gridhood_kit.http.rates import Allowance
+from gridhood_kit.http.rate_limiting import TokenBucket
 from gridhood_kit.http.roles import Caller, CurrentCaller, Kind, Role, needs
 from gridhood_kit.http.scope import siteless
 from gridhood_kit.logs import log
@@ -50,12 +50,12 @@ class Session(ResponseBody):
     """For the role `member`: the name on their bill."""
 
 
-class Guesses:
+class SignInThrottle:
     """Counted by address, so that guessing at a user's password from elsewhere does not lock that user out."""
 
     def __init__(self) -> None:
-        self._at_one_name = Allowance(1 / 30, 10, "There have been too many wrong passwords for this name")
-        self._at_any_name = Allowance(1, 60, "There have been too many failed sign-ins from your address")
+        self._at_one_name = TokenBucket(1 / 30, 10, "There have been too many wrong passwords for this name")
+        self._at_any_name = TokenBucket(1, 60, "There have been too many failed sign-ins from your address")
 
     @contextmanager
     def attempt(self, address: str, name: str) -> Iterator[None]:
@@ -67,12 +67,12 @@ class Guesses:
         self._at_one_name.refund(f"{address} {name}")
 
 
-def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
-    router, guesses = APIRouter(prefix=f"{API}/session", tags=["access"]), Guesses()
+def sign_in_routes(credentials: Credentials, authenticator: Authenticator) -> APIRouter:
+    router, throttle = APIRouter(prefix=f"{API}/session", tags=["access"]), SignInThrottle()
 
     def show(caller: Caller, response: Response) -> Session:
         response.headers["cache-control"] = "no-store"
-        known = vars(caller) | {"sign_in_needed": admission.needs_sign_in, "all_sites": caller.sees_all}
+        known = vars(caller) | {"sign_in_needed": authenticator.needs_sign_in, "all_sites": caller.sees_all}
         return Session.model_validate(known)
 
     async def open_session(account: Account, request: Request, response: Response) -> None:
@@ -97,7 +97,7 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
             raise InputError("a sign-in takes a name with its password, or a token", "Send one of them", key="body")
         name = (given.name or "").strip().lower()
         name = name if re.fullmatch(NAME_PATTERN, name) else "?"
-        with guesses.attempt(address_of(request), name):
+        with throttle.attempt(address_of(request), name):
             if given.token:
                 account = await credentials.by_token(given.token.strip())
             else:
@@ -108,7 +108,7 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
                 raise Problem(401, "The token is not valid." if given.token else "The name or the password is wrong.")
         await open_session(account, request, response)
         log.info("signed in", name=account.caller.name, address=address_of(request))
-        return show(account.caller if admission.needs_sign_in else caller, response)
+        return show(account.caller if authenticator.needs_sign_in else caller, response)
 
     @router.delete("", status_code=204)
     @needs("anyone")
@@ -126,7 +126,7 @@ def sign_in_routes(credentials: Credentials, admission: Admission) -> APIRouter:
         """Signs the user out everywhere else."""
         if caller.kind != "user" or not caller.name:
             raise Problem(409, "Only a user has a password. Sign in with a name first.")
-        with guesses.attempt(address_of(request), caller.name):
+        with throttle.attempt(address_of(request), caller.name):
             if not await credentials.by_password(caller.name, given.current):
                 raise InputError("that is not your password", "Type it again", key="current")
         hashed = await credentials.hashing.run(hash_password, given.new)

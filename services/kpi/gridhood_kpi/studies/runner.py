@@ -22,7 +22,7 @@ from gridhood_kit.http.idempotency import id_for
 from gridhood_kit.http.problems import Fault, Problem
 from gridhood_kit.job_runner import Proxied
 from gridhood_kit.logs import traceparent
-from gridhood_kit.runs import ENDED, Accepted, RunRequest
+from gridhood_kit.runs import ENDED, AcceptedRun, RunRequest
 from gridhood_kit.service import Service
 from gridhood_kit.site_inputs import gather_inputs
 from gridhood_kit.store import blobs
@@ -125,7 +125,7 @@ class ServiceRunner(Proxied):
                 raise
             frozen = await self._freeze(run_id, job)
             request = RunRequest(scenario_id=frozen.scenario_id, controllers=[job.controller], seed=job.seed)
-            accepted = Accepted(request=request, frozen=frozen, created_s=time.time(), traceparent=traceparent())
+            accepted = AcceptedRun(request=request, frozen=frozen, created_s=time.time(), traceparent=traceparent())
             await self._peers.call("clock", "PUT", f"/internal/runs/{run_id}", json=accepted.model_dump(mode="json"))
         run: dict[str, Any] = {"status": "queued"}
         while run["status"] not in ENDED:

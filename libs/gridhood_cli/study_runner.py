@@ -20,7 +20,7 @@ from gridhood.studies.findings import view_of
 from gridhood.studies.jobs import Progress
 from gridhood.studies.questions import Question
 from gridhood.studies.view import View
-from gridhood_cli.connection import Connection, refusal
+from gridhood_cli.api_client import ApiClient, refusal
 from gridhood_cli.failure import Failure
 from gridhood_cli.remote import Remote
 
@@ -28,25 +28,25 @@ _POLL_S, _QUIET_S = 0.5, 5
 _ROWS_SHOWN = 24
 
 
-def answer(
+def run_study(
     file: Path | Scenario, question: Question, out: Path, server: str | None, workers: int | None, fresh: bool
 ) -> None:
-    scenario, tell = file if isinstance(file, Scenario) else load_scenario(file), _Teller()
+    scenario, show_progress = file if isinstance(file, Scenario) else load_scenario(file), _ProgressPrinter()
     check_question(scenario, question)
     check_folder(out)
     if server and (workers or fresh):
         raise InputError("--workers and --fresh are for this machine", "Leave them out with --server", key="--server")
     try:
         if server:
-            view, runs = _on_server(scenario, question, out, server, tell)
+            view, runs = _on_server(scenario, question, out, server, show_progress)
         else:
-            study = study_locally(scenario, question, workers, not fresh, tell)
+            study = study_locally(scenario, question, workers, not fresh, show_progress)
             study.save(out)
             view, runs = view_of(study), study.summary["runs"]
     except KeyboardInterrupt:
         print("\nStopped." + " The same command goes on from the runs that are done." * (not fresh), file=sys.stderr)
         sys.exit(130)
-    tell.clear()
+    show_progress.clear()
     _show(view)
     reused = f", {runs['reused']} of them reused" * bool(runs["reused"])
     print(f"\nIt took {runs['total']} runs{reused}. Wrote the results to {out}; the report is {out / 'report.html'}")
@@ -63,7 +63,7 @@ def values_of(text: str, flag: str) -> tuple[str, list[Any]]:
         raise InputError(f"the values of {key} cannot be read", "Separate them by commas", key=flag) from error
 
 
-class _Teller:
+class _ProgressPrinter:
     """One line that is rewritten on a terminal; elsewhere a line for each stage, and one every few seconds."""
 
     def __init__(self) -> None:
@@ -85,21 +85,23 @@ class _Teller:
 
 
 def _on_server(
-    scenario: Scenario, question: Question, out: Path, server: str, tell: Callable[[Progress], None]
+    scenario: Scenario, question: Question, out: Path, server: str, show_progress: Callable[[Progress], None]
 ) -> tuple[View, dict[str, int]]:
     with Remote(server, lambda *_: None) as remote:
         scenario_id = remote.store(scenario)
-    connection = Connection(server, lambda _: None)
+    client = ApiClient(server, lambda _: None)
     try:
         asked = question.model_dump(mode="json", exclude_unset=True) | {"kind": question.kind}
-        study = connection.call("POST", "/studies", json={"scenario_id": scenario_id, "question": asked})
+        study = client.call("POST", "/studies", json={"scenario_id": scenario_id, "question": asked})
         address = f"/studies/{study['id']}"
         try:
-            while (study := connection.call("GET", address))["status"] in ("queued", "running"):
-                tell(Progress(study["stage"], study["runs_done"], study["runs_expected"], study["seconds_left"]))
+            while (study := client.call("GET", address))["status"] in ("queued", "running"):
+                show_progress(
+                    Progress(study["stage"], study["runs_done"], study["runs_expected"], study["seconds_left"])
+                )
                 time.sleep(_POLL_S)
         except KeyboardInterrupt:
-            connection.try_once("POST", f"{address}/stop")
+            client.try_once("POST", f"{address}/stop")
             raise
         if study["errors"]:
             raise refusal(422, study)
@@ -107,11 +109,11 @@ def _on_server(
             raise Failure(f"The study failed: {study['error']}" if study["error"] else "The study was stopped.")
         with result_folder(out, scenario.source_paths()) as draft:
             for name in study["files"]:
-                connection.call("GET", f"{address}/files/{name}", save_as=draft / Path(name).name)
-        runs = connection.call("GET", f"{address}/files/result.json")["runs"]
-        return View.model_validate(connection.call("GET", f"{address}/view")), runs
+                client.call("GET", f"{address}/files/{name}", save_as=draft / Path(name).name)
+        runs = client.call("GET", f"{address}/files/result.json")["runs"]
+        return View.model_validate(client.call("GET", f"{address}/view")), runs
     finally:
-        connection.close()
+        client.close()
 
 
 def _show(view: View) -> None:

@@ -8,28 +8,28 @@ from gridhood_kit.logs import log
 from gridhood_kit.tasks import Tasks
 
 
-class Lanes:
+class KeyedQueues:
     def __init__(self, handler: Handler) -> None:
         self._handler = handler
-        self._lanes: dict[str, deque[tuple[Message, Callable[[], None]]]] = {}
+        self._queues: dict[str, deque[tuple[Message, Callable[[], None]]]] = {}
         self._tasks = Tasks()
 
     def add(self, message: Message, on_handled: Callable[[], None]) -> None:
-        if message.key not in self._lanes:
-            self._lanes[message.key] = deque()
-            self._tasks.spawn(self._work_off(message.key))
-        self._lanes[message.key].append((message, on_handled))
+        if message.key not in self._queues:
+            self._queues[message.key] = deque()
+            self._tasks.spawn(self._drain(message.key))
+        self._queues[message.key].append((message, on_handled))
 
-    async def _work_off(self, key: str) -> None:
-        lane = self._lanes[key]
-        while lane:
-            message, on_handled = lane.popleft()
+    async def _drain(self, key: str) -> None:
+        queue = self._queues[key]
+        while queue:
+            message, on_handled = queue.popleft()
             try:
                 await self._handler(message)
             except Exception:
                 log.exception("message skipped", topic=message.topic.subject)
             on_handled()
-        del self._lanes[key]
+        del self._queues[key]
 
     async def close(self) -> None:
         await self._tasks.close()

@@ -15,17 +15,17 @@ from gridhood.core.files import FolderFiles
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.scenario.outline import Outline, OwnData, scenario_text
-from gridhood_cli.own_files import OwnFile, keys_for, nested, period_of, read_own
+from gridhood_cli.data_files import DataFile, keys_by_file, keys_for, period_of, read_data_file
 
 # Stand-ins, so that each answer can be checked as soon as it is given.
-_UNSAID = {"latitude": 0, "longitude": 0, "timezone": "UTC", "start": date(2000, 1, 1), "homes": 0}
+_PLACEHOLDERS = {"latitude": 0, "longitude": 0, "timezone": "UTC", "start": date(2000, 1, 1), "homes": 0}
 _NO_LIMIT = (
     "Warning: the site has no limit. So `smart` is free to put all charging into the cheapest hours, which can raise "
     "the peak, and `capacity` has nothing to go by. Give --import-limit-a or --import-limit-kw."
 )
 
 
-class Start:
+class InitWizard:
     def __init__(
         self,
         file: Path,
@@ -35,7 +35,7 @@ class Start:
         meter_includes_cars: bool | None,
         asks: bool,
     ) -> None:
-        self._file, self._keys, self._includes, self._asks = file, nested(keys), meter_includes_cars, asks
+        self._file, self._keys, self._includes, self._asks = file, keys_by_file(keys), meter_includes_cars, asks
         self._answers = {key: value for key, value in answers.items() if value is not None}
         self._files = {role: path for role, path in files.items() if path}
         self._notes: list[str] = []
@@ -71,7 +71,7 @@ class Start:
         return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, period]
 
     def _outline(self, **more: Any) -> Outline:
-        given = _UNSAID | self._answers | more
+        given = _PLACEHOLDERS | self._answers | more
         try:
             return Outline.model_validate(given)
         except ValidationError as error:
@@ -126,7 +126,7 @@ class Start:
         self._answers |= {"latitude": city[0], "longitude": city[1]}
         self._notes.append(f"The place is that of the city of {zone}. For PV, put in your own.")
 
-    def _read_files(self) -> dict[str, OwnFile]:
+    def _read_files(self) -> dict[str, DataFile]:
         if stray := [role for role, keys in self._keys.items() if keys and role not in self._files]:
             raise InputError(
                 f"there are keys for a {stray[0]} file, but no such file", f"Add --{stray[0]}", key="--set"
@@ -135,7 +135,7 @@ class Start:
         if any(self._file.resolve() == path.resolve() for path in self._files.values()):
             raise InputError(f"'{self._file}' is one of the data files", "Name another file for the scenario")
         roles = [role for role in self._keys if role in self._files]
-        return {role: read_own(role, self._files[role], self._keys[role], folder, zone, choose) for role in roles}
+        return {role: read_data_file(role, self._files[role], self._keys[role], folder, zone, choose) for role in roles}
 
     def _meter_includes_cars(self) -> bool:
         """A wrong guess would count the cars twice or not at all, so there is no default."""

@@ -13,10 +13,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gridhood.core.errors import InputError
 from gridhood_kit.settings import Settings
-from gridhood_kit.store import upkeep
+from gridhood_kit.store import sqlite_maintenance
 from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file
-from gridhood_kit.store.folder import Reserve, Seal
 from gridhood_kit.store.postgres_reserve import PostgresReserve
+from gridhood_kit.store.sqlite_files import DiskReserve, LockFile
 from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST
 
 Row = sa.RowMapping
@@ -25,19 +25,19 @@ Values = Sequence[dict[str, Any]] | None
 _READERS = 4
 
 
-class Outcome(NamedTuple):
+class StatementResult(NamedTuple):
     changed: int
     rows: Sequence[Row]
 
     @classmethod
-    def of(cls, result: sa.CursorResult[Any]) -> "Outcome":
+    def of(cls, result: sa.CursorResult[Any]) -> "StatementResult":
         return cls(result.rowcount, result.mappings().all() if result.returns_rows else [])
 
 
-Execute = Callable[[sa.Executable, Values], Awaitable[Outcome]]
+Execute = Callable[[sa.Executable, Values], Awaitable[StatementResult]]
 
 
-class Postgres:
+class PostgresBackend:
     insert = staticmethod(postgresql.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
@@ -81,7 +81,7 @@ class Postgres:
         """Only a write can tell."""
         return await self._reserve.has_room()
 
-    async def give_room_back(self, is_needed: bool) -> None:
+    async def reclaim_space(self, is_needed: bool) -> None:
         """Otherwise autovacuum does it, within a minute or so."""
         if is_needed or not self._reserve.is_whole:
             vacuum = sa.DDL(f'VACUUM "{self._service}".blob_chunks')  # type: ignore[no-untyped-call]
@@ -90,7 +90,7 @@ class Postgres:
     async def read(self, statement: sa.Executable) -> Sequence[Row]:
         async def read() -> Sequence[Row]:
             async with (self._engine if isinstance(statement, sa.TextClause) else self._reader).connect() as connection:
-                return Outcome.of(await connection.execute(statement)).rows
+                return StatementResult.of(await connection.execute(statement)).rows
 
         # A download that is broken off cancels its reader again and again, which would leak the connection.
         return await asyncio.shield(read())
@@ -99,14 +99,14 @@ class Postgres:
     async def transaction(self) -> AsyncIterator[Execute]:
         async with self._engine.begin() as connection:
 
-            async def attempt(statement: sa.Executable, values: Values) -> Outcome:
+            async def attempt(statement: sa.Executable, values: Values) -> StatementResult:
                 async with connection.begin_nested():
-                    return Outcome.of(await connection.execute(statement, values))
+                    return StatementResult.of(await connection.execute(statement, values))
 
-            async def execute(statement: sa.Executable, values: Values) -> Outcome:
+            async def execute(statement: sa.Executable, values: Values) -> StatementResult:
                 if FREES_DISK_SPACE.get() and isinstance(statement, sa.Insert | sa.Update):
                     return await self._reserve.with_room(partial(attempt, statement, values))
-                return Outcome.of(await connection.execute(statement, values))
+                return StatementResult.of(await connection.execute(statement, values))
 
             yield execute
 
@@ -116,7 +116,7 @@ class Postgres:
         await self._engine.dispose()
 
 
-class Sqlite:
+class SqliteBackend:
     """A statement goes to a thread whole. The asynchronous driver takes four turns of the event loop for each, and on
     a busy server all other writers would wait for those."""
 
@@ -128,20 +128,20 @@ class Sqlite:
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
         self._background = asyncio.Lock()  # such work queues one at a time, so a request passes most of it
         self._writing: sa.Connection | None = None
-        self._owes_room = False
+        self._has_space_to_reclaim = False
         self._path, self.place = sqlite_file(settings, service), str(settings.data)
-        self._seal, self._reserve, self._inspector = (
-            Seal(self._path),
-            Reserve(settings.data),
-            upkeep.Inspector(self._path),
+        self._lock_file, self._reserve, self._integrity = (
+            LockFile(self._path),
+            DiskReserve(settings.data),
+            sqlite_maintenance.IntegrityChecker(self._path),
         )
         self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
 
     async def hold(self) -> None:
         """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
-        if self._seal.had_tables:
-            self._seal.note_tables()  # locking makes the seal, and an empty one stands for a new store
-        if not (lock := self._seal.lock(is_shared=self._has_replicas)):
+        if self._lock_file.had_tables:
+            self._lock_file.note_tables()  # locking makes the seal, and an empty one stands for a new store
+        if not (lock := self._lock_file.lock(is_shared=self._has_replicas)):
             raise InputError(f"another Gridhood server is using {self.place}", "Stop it, or name another --data")
         self._held.enter_context(lock)
 
@@ -149,33 +149,33 @@ class Sqlite:
         """A migration would take a store that has lost its content for a new one."""
         if not self._reserve.has_room():
             self._reserve.give_up()
-        self._inspector = upkeep.Inspector(self._path)
-        if self._seal.had_tables and (damage := await asyncio.to_thread(self._inspector.damage, True)):
+        self._integrity = sqlite_maintenance.IntegrityChecker(self._path)
+        if self._lock_file.had_tables and (damage := await asyncio.to_thread(self._integrity.damage, True)):
             remedy = f"Restore a backup into a new folder, or move {self._service}.* away to start without that data"
             raise InputError(f"{self._path} {damage}", remedy)
 
     async def after_migration(self) -> None:
-        self._seal.note_tables()
+        self._lock_file.note_tables()
         if self._reserve.has_room():
-            await asyncio.wrap_future(self._writer.submit(upkeep.make_shrinkable, self._path))
+            await asyncio.wrap_future(self._writer.submit(sqlite_maintenance.make_shrinkable, self._path))
 
     async def damage(self, is_suspect: bool = False) -> str | None:
-        found = await asyncio.wrap_future(self._readers.submit(self._inspector.damage, is_suspect))
+        found = await asyncio.wrap_future(self._readers.submit(self._integrity.damage, is_suspect))
         return found and f"{self._path} {found}. Stop Gridhood, and restore a backup into a new folder"
 
     async def has_room(self) -> bool:
         """Asked every few seconds, so this is also when room that a reader has held is given back."""
-        if self._owes_room:
-            await self.give_room_back(is_needed=True)
+        if self._has_space_to_reclaim:
+            await self.reclaim_space(is_needed=True)
         return self._reserve.has_room()
 
-    async def give_room_back(self, is_needed: bool) -> None:
+    async def reclaim_space(self, is_needed: bool) -> None:
         """In small steps, between which others may write."""
-        self._owes_room, shrunk = False, "partly"
+        self._has_space_to_reclaim, shrunk = False, "partly"
         while shrunk == "partly":
             async with self._turn:
-                shrunk = await asyncio.wrap_future(self._writer.submit(upkeep.shrink, self._path))
-        self._owes_room |= shrunk == "held up"
+                shrunk = await asyncio.wrap_future(self._writer.submit(sqlite_maintenance.shrink, self._path))
+        self._has_space_to_reclaim |= shrunk == "held up"
 
     def _pools(self) -> tuple[ThreadPoolExecutor, ThreadPoolExecutor]:
         # With one writer, a rollback comes after whatever a cancelled transaction left running, and before the next.
@@ -197,8 +197,8 @@ class Sqlite:
             except BaseException as error:
                 self._writer.submit(self._end, commits=False)
                 if isinstance(error, sa.exc.OperationalError):
-                    self._writer.submit(upkeep.empty_log, self._path)
-                    self._owes_room = True
+                    self._writer.submit(sqlite_maintenance.empty_log, self._path)
+                    self._has_space_to_reclaim = True
                 raise
 
     async def close(self) -> None:
@@ -212,13 +212,13 @@ class Sqlite:
 
     def _read(self, statement: sa.Executable) -> Sequence[Row]:
         with self._engine.connect() as connection:
-            return Outcome.of(connection.execute(statement)).rows
+            return StatementResult.of(connection.execute(statement)).rows
 
-    def _write(self, statement: sa.Executable, values: Values) -> Outcome:
+    def _write(self, statement: sa.Executable, values: Values) -> StatementResult:
         if self._writing is None:
             self._writing = self._engine.connect()
             self._writing.exec_driver_sql("BEGIN IMMEDIATE")
-        return Outcome.of(self._writing.execute(statement, values))
+        return StatementResult.of(self._writing.execute(statement, values))
 
     def _end(self, commits: bool) -> None:
         if connection := self._writing:

@@ -16,7 +16,7 @@ STOPPABLE = (BuildSite, PinSeries, IssueForecasts, PlanRequested, RecordControll
 _IDS_AT_ONCE = 200
 
 
-class Stopper:
+class RunCanceller:
     """It asks the clock, where an announcement could be missed: by a service that was down, or before the command."""
 
     def __init__(self, peers: Peers) -> None:

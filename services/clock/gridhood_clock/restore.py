@@ -1,6 +1,6 @@
 """A backup holds no message that was on its way, so unfinished runs ask again for the work that they wait for."""
 
-from gridhood_clock.handing_over import hand_over
+from gridhood_clock.handover import hand_over
 from gridhood_clock.preparation import open_commands
 from gridhood_clock.record import RunRecord
 from gridhood_clock.tables import runs
@@ -9,7 +9,7 @@ from gridhood_kit.runs import ENDED
 from gridhood_kit.store.database import Transaction
 
 
-async def ask_again(transaction: Transaction) -> None:
+async def resend_commands(transaction: Transaction) -> None:
     """A service answers only once for a run, and that answer may be the lost message. So it first forgets the run."""
     for row in await transaction.rows(runs.select().where(runs.c.status.not_in(ENDED))):
         run = RunRecord.model_validate(row["record"])

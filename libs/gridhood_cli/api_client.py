@@ -24,7 +24,7 @@ class Refused(Failure):
         self.status = status
 
 
-class Connection:
+class ApiClient:
     def __init__(self, server: str, on_waiting: Callable[[str], None], token: str | None = None) -> None:
         """Without a token, GRIDHOOD_TOKEN is sent if it is set."""
         try:

@@ -6,7 +6,7 @@ from gridhood_gateway.access.credentials import Credentials
 from gridhood_kit.http.auth import bearer_token
 from gridhood_kit.http.edge import ALWAYS_OPEN
 from gridhood_kit.http.origins import allowed_hosts, check_host, check_local, check_origin, needs_sign_in
-from gridhood_kit.http.rates import Allowance
+from gridhood_kit.http.rate_limiting import TokenBucket
 from gridhood_kit.http.roles import LOCAL, NOBODY, Caller
 from gridhood_kit.settings import Settings
 
@@ -18,12 +18,12 @@ def address_of(request: HTTPConnection) -> str:
     return request.client.host if request.client else ""
 
 
-class Admission:
+class Authenticator:
     def __init__(self, settings: Settings, credentials: Credentials) -> None:
         self.needs_sign_in = needs_sign_in(settings)
         self._hosts, self._credentials = allowed_hosts(settings), credentials
         per_s = settings.requests_per_s
-        self._requests = Allowance(per_s, per_s * BURST_S, f"You have sent over {per_s:g} requests a second")
+        self._requests = TokenBucket(per_s, per_s * BURST_S, f"You have sent over {per_s:g} requests a second")
 
     async def admit(self, request: HTTPConnection) -> Caller:
         # Probes and Prometheus call a pod by its address, and must get through while the database is down.

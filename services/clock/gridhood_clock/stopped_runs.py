@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from gridhood_clock.tables import runs
-from gridhood_kit.stopping import STOPPED_RUNS
+from gridhood_kit.cancellation import STOPPED_RUNS
 from gridhood_kit.store.database import Database
 
 

@@ -14,7 +14,7 @@ def _open(path: Path) -> IO[bytes]:
     return os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0)
 
 
-class Reserve:
+class DiskReserve:
     """A file that only takes up room. Deleting rows must first write, so on a full disk it gets this room."""
 
     def __init__(self, folder: Path) -> None:
@@ -41,7 +41,7 @@ class Reserve:
             os.truncate(self._path, 0)
 
 
-class Seal:
+class LockFile:
     """`NAME.lock`. A server locks it, and it tells a store that has lost its content from a new one."""
 
     def __init__(self, store: Path) -> None:

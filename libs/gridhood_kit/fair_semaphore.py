@@ -16,7 +16,7 @@ class _Claim:
     since_s: float = 0
 
 
-class Places:
+class FairSemaphore:
     """A site with 24 controllers or a study's 12 runs thus gets the same share as a site with one.
 
     Jobs side by side stay within `memory_mb`, by their estimates. With `keeps_one_free`, a site that has a place
@@ -36,7 +36,7 @@ class Places:
         return len(self._holding) < self._count
 
     @asynccontextmanager
-    async def one(self, site: str, memory_mb: float = 0) -> AsyncIterator[None]:
+    async def acquire(self, site: str, memory_mb: float = 0) -> AsyncIterator[None]:
         self._waiting.append(claim := _Claim(site, memory_mb))
         try:
             self._grant()

@@ -12,14 +12,14 @@ from gridhood_kit.store.database import Database
 
 @stored_as("saved_run")
 @dataclass(frozen=True)
-class Saved(State):
+class CheckpointState(State):
     last_plan: Plan | None = None  # while the simulator waits for a new plan, the one before it, for people to see
 
     @classmethod
-    def of(cls, state: State, last_plan: Plan | None) -> "Saved":
+    def of(cls, state: State, last_plan: Plan | None) -> "CheckpointState":
         return cls(state.controller, state.site_state, state.plan, None if state.plan else last_plan)
 
 
-async def saved_at(database: Database, name: str) -> Saved:
+async def load_state(database: Database, name: str) -> CheckpointState:
     # Unpacked arrays are read-only, and the simulator works in place.
-    return copy.deepcopy(unpack(Saved, await blobs.read(database, name)))
+    return copy.deepcopy(unpack(CheckpointState, await blobs.read(database, name)))

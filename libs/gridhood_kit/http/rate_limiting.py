@@ -9,7 +9,7 @@ from gridhood_kit.http.problems import Problem
 REMEMBERED_CALLERS = 50_000
 
 
-class Allowance:
+class TokenBucket:
     """Each key may spend `burst` at once, and earns `per_s` back."""
 
     def __init__(self, per_s: float, burst: float, refusal: str) -> None:

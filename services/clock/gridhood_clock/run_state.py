@@ -15,8 +15,8 @@ from gridhood.results.ledger import group_kw, listed_types
 from gridhood.results.views.digest import beyond_limits_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood_clock.saved import Saved
-from gridhood_clock.summaries import set_points_kw
+from gridhood_clock.checkpoint_state import CheckpointState
+from gridhood_clock.set_points import set_points_kw
 from gridhood_kit.http.fields import ResponseBody
 from gridhood_kit.http.series import Values, json_values
 
@@ -87,7 +87,7 @@ class RunState(ResponseBody):
     alerts: list[Alert] = Field(default_factory=list)
 
 
-def present(inputs: Inputs, saved: Saved, steps: Steps | None, paths: list[str]) -> RunState:
+def run_state(inputs: Inputs, saved: CheckpointState, steps: Steps | None, paths: list[str]) -> RunState:
     """`steps` are the last ones that were simulated."""
     devices, batteries, plan = inputs.devices, inputs.models[BATTERY], saved.plan or saved.last_plan
     device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
@@ -140,7 +140,7 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
     ]
 
 
-def _cars(inputs: Inputs, saved: Saved, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
+def _cars(inputs: Inputs, saved: CheckpointState, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
     state, time = saved.site_state.states[CHARGER], inputs.timeline.time
     s = inputs.models[CHARGER].sessions.take(state.session)
     soc = json_values((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)

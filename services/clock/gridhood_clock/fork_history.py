@@ -8,9 +8,9 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood_clock.plans import PlanChannel
+from gridhood_clock.checkpoint_state import CheckpointState, load_state
+from gridhood_clock.plan_client import PlanClient
 from gridhood_clock.record import Fork
-from gridhood_clock.saved import Saved, saved_at
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
@@ -19,8 +19,8 @@ from gridhood_kit.store import blobs
 NO_STATE = ""
 
 
-class Inheritance:
-    def __init__(self, service: Service, owner: str, fork: Fork, spec: ControllerSpec, plans: PlanChannel) -> None:
+class ForkHistory:
+    def __init__(self, service: Service, owner: str, fork: Fork, spec: ControllerSpec, plans: PlanClient) -> None:
         self._service, self._owner, self._fork, self._spec, self._plans = service, owner, fork, spec, plans
 
     async def checkpoints(self, inputs: Inputs) -> list[dict[str, Any]]:
@@ -31,19 +31,19 @@ class Inheritance:
         found = await database.rows(earlier.where(checkpoints.c.stop_step <= fork.step).order_by("first_step"))
         rows = [{name: row[name] for name in ("first_step", "stop_step", "steps", "state")} for row in found]
         if rows:
-            state = await saved_at(database, rows[-1]["state"])
+            state = await load_state(database, rows[-1]["state"])
         else:
-            state = Saved.of(await threads.run(start, old, self._own_spec()), None)
+            state = CheckpointState.of(await threads.run(start, old, self._own_spec()), None)
         if (first := state.step) < fork.step:
             state, steps = await self._replay(old, state)
             names = {"steps": await self._keep(steps), "state": await self._keep(state)}
             rows.append({"first_step": first, "stop_step": fork.step, **names})
         if fork.is_edited:
-            carrier = await threads.run(StateTransfer, old, inputs, self._spec)
+            transfer = await threads.run(StateTransfer, old, inputs, self._spec)
             for row in rows:
-                steps = await threads.run(carrier.steps, unpack(Steps, await blobs.read(database, row["steps"])))
+                steps = await threads.run(transfer.steps, unpack(Steps, await blobs.read(database, row["steps"])))
                 row |= {"steps": await self._keep(steps), "state": NO_STATE}
-            rows[-1]["state"] = await self._keep(Saved.of(await threads.run(carrier.state, state), None))
+            rows[-1]["state"] = await self._keep(CheckpointState.of(await threads.run(transfer.state, state), None))
         async with database.transaction() as transaction:
             held = {row[column] for row in rows for column in ("steps", "state")}
             await blobs.share(transaction, self._owner, held - {NO_STATE})
@@ -53,7 +53,7 @@ class Inheritance:
         specs = map(ControllerSpec.model_validate, self._fork.specs)
         return next(spec for spec in specs if spec.name == self._spec.name)
 
-    async def _replay(self, old: Inputs, saved: Saved) -> tuple[Saved, Steps]:
+    async def _replay(self, old: Inputs, saved: CheckpointState) -> tuple[CheckpointState, Steps]:
         """From the original's last checkpoint to the fork. That gives the same steps as it did the first time."""
         state: State = saved
         plan, last_plan, parts = None, saved.plan or saved.last_plan, []
@@ -63,7 +63,7 @@ class Inheritance:
             if outputs.request:
                 await self._plans.ask(outputs.request, self._fork.parts)
                 plan = last_plan = await self._plans.plan()
-        return Saved.of(state, last_plan), join_steps(parts)
+        return CheckpointState.of(state, last_plan), join_steps(parts)
 
     async def _keep(self, value: Steps | State) -> str:
         content = await self._service.threads.run(pack, value)

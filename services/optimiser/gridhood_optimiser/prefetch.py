@@ -15,30 +15,30 @@ class Batch(NamedTuple):
     following: bytes | None  # the packed request that is expected after those
 
 
-class Streak:
+class PlanPrefetch:
     """The batches for a request and for those that follow from it. `solve` gives None if it is broken off."""
 
     def __init__(self, tasks: Tasks, solve: Callable[[bytes], Awaitable[Batch | None]], request: bytes) -> None:
         self._tasks, self._solve = tasks, solve
-        self._coming: dict[bytes, asyncio.Task[Batch | Exception | None]] = {}
+        self._pending: dict[bytes, asyncio.Task[Batch | Exception | None]] = {}
         self._following: bytes | None = request
         self.step = -1  # the last that was asked for
-        self._go_on()
+        self._solve_next()
 
     def expects(self, request: bytes) -> bool:
-        return request in self._coming
+        return request in self._pending
 
     async def batch(self, step: int, request: bytes) -> Batch | None:
-        self.step, task = step, self._coming.pop(request)
-        self._go_on()
+        self.step, task = step, self._pending.pop(request)
+        self._solve_next()
         if isinstance(outcome := await task, Exception):
             raise outcome
         return outcome
 
-    def _go_on(self) -> None:
-        if self._following and len(self._coming) < MAX_BATCHES_AHEAD:
+    def _solve_next(self) -> None:
+        if self._following and len(self._pending) < MAX_BATCHES_AHEAD:
             request, self._following = self._following, None
-            self._coming[request] = self._tasks.spawn(self._make(request))
+            self._pending[request] = self._tasks.spawn(self._make(request))
 
     async def _make(self, request: bytes) -> Batch | Exception | None:
         try:
@@ -46,5 +46,5 @@ class Streak:
         except Exception as error:  # it matters only if that batch is asked for
             return error
         self._following = batch.following if batch else None
-        self._go_on()
+        self._solve_next()
         return batch

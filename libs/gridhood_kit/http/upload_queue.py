@@ -7,20 +7,20 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gridhood_kit.fair_semaphore import FairSemaphore
 from gridhood_kit.http.roles import CALLER_KEY
-from gridhood_kit.places import Places
 
 LARGE_BYTES = 16 * 2**20
 # A sender who falls silent must not keep the others waiting.
 SILENCE_S = 60
 
 
-class LargeBodiesTakeTurns:
+class UploadQueueMiddleware:
     """Side by side they stay within the size of the largest that is allowed. Accounts share the turns fairly."""
 
     def __init__(self, app: ASGIApp, max_body_bytes: int) -> None:
         self._app, self._max_bytes = app, max_body_bytes
-        self._places = Places(max(max_body_bytes // LARGE_BYTES, 1), max_body_bytes / 2**20)
+        self._slots = FairSemaphore(max(max_body_bytes // LARGE_BYTES, 1), max_body_bytes / 2**20)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -32,7 +32,7 @@ class LargeBodiesTakeTurns:
             nonlocal received_bytes, has_turn, is_read
             if not has_turn and not is_read and max(stated_bytes, received_bytes) > LARGE_BYTES:
                 size_mb = (stated_bytes or self._max_bytes) / 2**20
-                await turn.enter_async_context(self._places.one(scope[CALLER_KEY].name, size_mb))
+                await turn.enter_async_context(self._slots.acquire(scope[CALLER_KEY].name, size_mb))
                 has_turn = True
             try:
                 async with asyncio.timeout(SILENCE_S if has_turn and not is_read else None):

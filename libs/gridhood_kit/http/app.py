@@ -9,9 +9,9 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.middleware import Middleware
 
-from gridhood_kit.http.auth import Admit, Gate, admit_peers
+from gridhood_kit.http.auth import Admit, AuthMiddleware, admit_peers
 from gridhood_kit.http.docs import PAGE_HEADERS, describe, docs_page
-from gridhood_kit.http.edge import Edge
+from gridhood_kit.http.edge import EdgeMiddleware
 from gridhood_kit.http.fields import blob_response
 from gridhood_kit.http.problems import Problem, answer_errors_with_problems
 from gridhood_kit.http.roles import needs
@@ -21,7 +21,7 @@ from gridhood_kit.store.blobs import HASH_PATTERN
 from gridhood_kit.store.database import Database
 
 
-class Framed(Protocol):
+class HttpService(Protocol):
     settings: Settings
     database: Database
     is_started: bool
@@ -43,10 +43,10 @@ class Framed(Protocol):
     async def openapi(self, own: dict[str, Any]) -> dict[str, Any]: ...
 
 
-def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
+def build_app(service: HttpService, admit: Admit | None = None) -> FastAPI:
     guard = SiteGuard(service.database, service.site_keys())
-    gate = Middleware(Gate, admit or admit_peers(service.settings), guard, service.name == "gateway")
-    edge = Middleware(Edge, service.name, lambda: service.is_started, service.max_body_bytes)
+    gate = Middleware(AuthMiddleware, admit or admit_peers(service.settings), guard, service.name == "gateway")
+    edge = Middleware(EdgeMiddleware, service.name, lambda: service.is_started, service.max_body_bytes)
     app = FastAPI(
         title=f"Gridhood {service.name}",
         version=version("gridhood"),
@@ -62,7 +62,7 @@ def build_app(service: Framed, admit: Admit | None = None) -> FastAPI:
     return app
 
 
-def _common_routes(service: Framed, openapi: Callable[[], Awaitable[dict[str, Any]]]) -> APIRouter:
+def _common_routes(service: HttpService, openapi: Callable[[], Awaitable[dict[str, Any]]]) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.get("/healthz")

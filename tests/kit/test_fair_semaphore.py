@@ -5,25 +5,25 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridhood_kit import places
-from gridhood_kit.places import Places
+from gridhood_kit import fair_semaphore
+from gridhood_kit.fair_semaphore import FairSemaphore
 
 
 @pytest.fixture
 def clock(monkeypatch):
     now = SimpleNamespace(s=0)
-    monkeypatch.setattr(places, "time", SimpleNamespace(monotonic=lambda: now.s))
+    monkeypatch.setattr(fair_semaphore, "time", SimpleNamespace(monotonic=lambda: now.s))
     return now
 
 
 async def order_of(jobs, clock):
     async def job(site, seconds):
-        async with shared.one(site):
+        async with shared.acquire(site):
             order.append(site)
             await asyncio.sleep(0)
             clock.s += seconds
 
-    shared, order = Places(1), []
+    shared, order = FairSemaphore(1), []
     await asyncio.gather(*(job(*one) for one in jobs))
     return "".join(order)
 
@@ -38,7 +38,7 @@ async def test_it_is_time_that_is_shared_and_not_turns(clock):
 
 async def holders(shared, jobs):
     async def job(site, memory_mb):
-        async with shared.one(site, memory_mb):
+        async with shared.acquire(site, memory_mb):
             held.append(site)
             await asyncio.Future()
 
@@ -57,8 +57,8 @@ async def holders(shared, jobs):
 
 
 async def test_the_last_place_is_kept_for_another_site(clock):
-    assert await holders(Places(3, keeps_one_free=True), [("a", 0)] * 3 + [("b", 0)]) == ("aab", "aab")
+    assert await holders(FairSemaphore(3, keeps_one_free=True), [("a", 0)] * 3 + [("b", 0)]) == ("aab", "aab")
 
 
 async def test_jobs_side_by_side_stay_within_the_memory_and_a_large_one_is_not_passed(clock):
-    assert await holders(Places(9, 1000), [("a", 600), ("b", 600), ("c", 100)]) == ("a", "abc")
+    assert await holders(FairSemaphore(9, 1000), [("a", 600), ("b", 600), ("c", 100)]) == ("a", "abc")

@@ -18,30 +18,30 @@ from gridhood_kit.tasks import wait_for_event
 MAX_RETRY_FACTOR = 6
 
 
-class PlanChannel:
+class PlanClient:
     def __init__(self, service: Service, run: RunRecord, controller: str) -> None:
         self._service, self._run, self._controller = service, run, controller
-        self._question: PlanRequested | None = None
+        self._request: PlanRequested | None = None
         self._answer: PlanReady
         self._answered = asyncio.Event()
         self._wanted = ""
-        self._at_hand: dict[str, Plan] = {}
+        self._prefetched: dict[str, Plan] = {}
         self._asked_s = 0.0
 
     @property
     def waited_s(self) -> float:
-        return time.monotonic() - self._asked_s if self._question else 0
+        return time.monotonic() - self._asked_s if self._request else 0
 
     async def ask(self, request: PlanRequest, parts: dict[str, str] | None = None, is_flat_out: bool = False) -> None:
         """`parts` are another run's, for a plan on that run's site."""
         self._wanted = request_digest(content := pack(request))
-        if self._wanted in self._at_hand:
+        if self._wanted in self._prefetched:
             return
         owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
         frozen, spec = self._run.frozen, request.controller
         assert frozen
         steps = frozen.size.plan_steps(spec.horizon, frozen.steps, frozen.step_s)
-        self._question = PlanRequested(
+        self._request = PlanRequested(
             run_id=self._run.id,
             controller=self._controller,
             step=request.step,
@@ -57,27 +57,27 @@ class PlanChannel:
         )
         self._asked_s = time.monotonic()
         self._answered.clear()
-        await with_retries(partial(self._service.send, self._question))
+        await with_retries(partial(self._service.send, self._request))
 
     def take(self, answer: PlanReady) -> None:
         """An answer to an earlier question is a repeat, and is dropped."""
-        if self._question and answer.step == self._question.step:
+        if self._request and answer.step == self._request.step:
             self._answer = answer
             self._answered.set()
 
     async def plan(self) -> Plan:
-        if self._wanted not in self._at_hand:
-            self._at_hand = await self._plans_in_answer()
-        return self._at_hand.pop(self._wanted)
+        if self._wanted not in self._prefetched:
+            self._prefetched = await self._plans_in_answer()
+        return self._prefetched.pop(self._wanted)
 
     async def _plans_in_answer(self) -> dict[str, Plan]:
-        assert self._question
+        assert self._request
         factor = 1
         while not await wait_for_event(self._answered, self._service.settings.plan_retry_s * factor):
-            log.info("asking again for a plan", controller=self._controller, step=self._question.step)
-            await with_retries(partial(self._service.send, self._question))
+            log.info("asking again for a plan", controller=self._controller, step=self._request.step)
+            await with_retries(partial(self._service.send, self._request))
             factor = min(2 * factor, MAX_RETRY_FACTOR)
-        sender = "bridge" if self._question.is_external else "optimiser"
+        sender = "bridge" if self._request.is_external else "optimiser"
         content = await with_retries(partial(payloads.unwrap, self._service.peers, sender, self._answer.plan))
-        self._question = None
+        self._request = None
         return unpack(dict[str, Plan], content) if self._answer.is_batch else {self._wanted: unpack(Plan, content)}

@@ -11,14 +11,14 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import Outputs, State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood_clock.handing_over import hand_over
-from gridhood_clock.inheritance import Inheritance
+from gridhood_clock.checkpoint_state import CheckpointState, load_state
+from gridhood_clock.fork_history import ForkHistory
+from gridhood_clock.handover import hand_over
 from gridhood_clock.pace import Pace
-from gridhood_clock.plans import PlanChannel
-from gridhood_clock.record import Fork, RunRecord, changing
-from gridhood_clock.saved import Saved, saved_at
+from gridhood_clock.plan_client import PlanClient
+from gridhood_clock.record import Fork, RunRecord, locked_run
+from gridhood_clock.set_points import plan_in_force
 from gridhood_clock.simulators import Simulators
-from gridhood_clock.summaries import plan_in_force
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.public import StepsSimulated, site_fields
@@ -36,11 +36,11 @@ MAX_SLICE_STEPS = 96
 LONG_RUN_STEPS = 1000
 
 
-class Overtaken(Exception):
+class Superseded(Exception):
     """The stored run is no longer where this replica thought: it has ended, or another replica went on with it."""
 
 
-class Track:
+class ControllerRun:
     def __init__(
         self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace, simulators: Simulators
     ) -> None:
@@ -48,8 +48,8 @@ class Track:
         self._service, self._run_id, self._frozen = service, run.id, run.frozen
         self._spec, self._inputs, self._pace = spec, inputs, pace
         self._simulators, self._inputs_name = simulators, run.parts["inputs"]
-        self._goes_far = run.frozen.steps >= LONG_RUN_STEPS and (not spec.plans or spec.horizon == "all")
-        self.plans = PlanChannel(service, run, spec.name)
+        self._uses_worker = run.frozen.steps >= LONG_RUN_STEPS and (not spec.plans or spec.horizon == "all")
+        self.plans = PlanClient(service, run, spec.name)
         self.step = self._saved_step = run.steps_done[spec.name]
         self._saved_s = time.monotonic()
         self._unsaved: list[Steps] = []
@@ -92,7 +92,7 @@ class Track:
                 plan = await self.plans.plan()
 
     async def _advance(self, plan: Plan | None, until: int) -> tuple[State, Outputs]:
-        if self._goes_far and until - self.step > MAX_SLICE_STEPS:
+        if self._uses_worker and until - self.step > MAX_SLICE_STEPS:
             return await self._simulators.advance(self._frozen, self._inputs_name, self._state, plan, until)
         until = min(until, self.step + MAX_SLICE_STEPS)
         return await self._service.threads.run(advance, self._inputs, self._state, plan, until)
@@ -102,17 +102,17 @@ class Track:
             return await self._service.threads.run(start, self._inputs, self._spec)
         database = self._service.database
         if not (row := await database.row(checkpoints.select().where(self._own, checkpoints.c.stop_step == self.step))):
-            raise Overtaken
-        saved = await saved_at(database, row["state"])
+            raise Superseded
+        saved = await load_state(database, row["state"])
         self._last_plan = saved.plan or saved.last_plan
         return saved
 
     async def _inherit(self, fork: Fork) -> None:
         name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
-        rows = await Inheritance(self._service, owner, fork, self._spec, self.plans).checkpoints(self._inputs)
-        async with changing(self._service.database, self._run_id) as (transaction, run):
+        rows = await ForkHistory(self._service, owner, fork, self._spec, self.plans).checkpoints(self._inputs)
+        async with locked_run(self._service.database, self._run_id) as (transaction, run):
             if run.phase != "running" or run.steps_done[name]:
-                raise Overtaken
+                raise Superseded
             run.steps_done[name] = fork.step
             for row in rows:
                 await transaction.insert_new(checkpoints, run_id=run.id, controller=name, **row)
@@ -133,7 +133,7 @@ class Track:
                 or time.monotonic() - self._saved_s >= CHECKPOINT_EVERY_S
             ):
                 await self._written()
-                saved = Saved.of(self._state, self._last_plan)
+                saved = CheckpointState.of(self._state, self._last_plan)
                 self._writing = asyncio.create_task(self._write(self._unsaved, saved, self._unannounced))
                 self._unsaved, self._unannounced = [], None
                 self._saved_step, self._saved_s = self.step, time.monotonic()
@@ -142,14 +142,14 @@ class Track:
         if writing := self._writing:
             await asyncio.wait([writing])  # so that a caller who is cancelled does not cancel it
             if writing.cancelled():
-                raise Overtaken
+                raise Superseded
             writing.result()
 
-    async def _write(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> None:
+    async def _write(self, parts: list[Steps], saved: CheckpointState, plan: Plan | None) -> None:
         packed = await self._service.threads.run(self._pack, parts, saved, plan)
         await with_retries(partial(self._save, parts[0].first, saved.step, *packed))
 
-    def _pack(self, parts: list[Steps], saved: Saved, plan: Plan | None) -> tuple[bytes, bytes, list[Event]]:
+    def _pack(self, parts: list[Steps], saved: CheckpointState, plan: Plan | None) -> tuple[bytes, bytes, list[Event]]:
         steps, frozen = join_steps(parts), self._frozen
         events: list[Event] = [
             StepsSimulated(
@@ -169,9 +169,9 @@ class Track:
     async def _save(self, first: int, stop: int, steps: bytes, state: bytes, events: list[Event]) -> None:
         """A compare-and-set: it holds only if the last checkpoint is still the one that this track went on from."""
         name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
-        async with changing(self._service.database, self._run_id) as (transaction, run):
+        async with locked_run(self._service.database, self._run_id) as (transaction, run):
             if run.phase != "running" or run.steps_done[name] != first:
-                raise Overtaken
+                raise Superseded
             run.steps_done[name] = stop
             await transaction.insert_new(
                 checkpoints,

@@ -19,7 +19,7 @@ def _connect(path: Path) -> closing[sqlite3.Connection]:
     return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", timeout=0.2, uri=True, isolation_level=None))
 
 
-class Inspector:
+class IntegrityChecker:
     """Remembers which file it first saw, and when it last read all of it."""
 
     def __init__(self, path: Path) -> None:

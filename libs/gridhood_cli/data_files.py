@@ -25,12 +25,12 @@ Choose = Callable[[str, list[str]], int]
 
 
 @dataclass(frozen=True)
-class OwnFile:
+class DataFile:
     keys: dict[str, Any]
     days: tuple[date, date] | None  # the first whole day, and the one after the last; None for weather
 
 
-def nested(pairs: list[str]) -> dict[str, dict[str, Any]]:
+def keys_by_file(pairs: list[str]) -> dict[str, dict[str, Any]]:
     """From such as `sessions.where.Garage=A` to the keys of each file. A key that is repeated takes a list."""
     found: dict[str, dict[str, Any]] = {role: {} for role in USES}
     for pair in pairs:
@@ -48,7 +48,9 @@ def nested(pairs: list[str]) -> dict[str, dict[str, Any]]:
     return found
 
 
-def read_own(role: str, file: Path, keys: dict[str, Any], folder: Path, zone: str, choose: Choose | None) -> OwnFile:
+def read_data_file(
+    role: str, file: Path, keys: dict[str, Any], folder: Path, zone: str, choose: Choose | None
+) -> DataFile:
     """Where the file can be read in several ways, `choose` picks one."""
     if not file.is_file():
         raise InputError(f"there is no file '{file}'", "Check the name", key=f"--{role}")
@@ -74,10 +76,10 @@ def read_own(role: str, file: Path, keys: dict[str, Any], folder: Path, zone: st
             raise InputError("the file holds several series", f"{remedy}. `gridhood inspect` describes each", str(file))
         reading = readings[choose(f"Which of those in {file} is meant?", options)]
     name = Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    return OwnFile(reading["keys"] | {"file": name}, _whole_days(role, reading, files, zone))
+    return DataFile(reading["keys"] | {"file": name}, _whole_days(role, reading, files, zone))
 
 
-def period_of(own: dict[str, OwnFile], start: date | None, days: int | None) -> tuple[date | None, int | None]:
+def period_of(own: dict[str, DataFile], start: date | None, days: int | None) -> tuple[date | None, int | None]:
     """By default the last four weeks of the meter file, or of the part of it that the other files cover too."""
     spans = [one.days for one in own.values() if one.days]
     if not spans:
@@ -92,7 +94,7 @@ def period_of(own: dict[str, OwnFile], start: date | None, days: int | None) -> 
     return start or max(stop - timedelta(days=min(days, 366)), first), days
 
 
-def keys_for(file: OwnFile, start: date, days: int) -> dict[str, Any]:
+def keys_for(file: DataFile, start: date, days: int) -> dict[str, Any]:
     """Data from another time is laid onto the period."""
     is_placed = {"move_by", "lay_on_period", "resample"} & set(file.keys)
     is_apart = file.days and (file.days[1] <= start or file.days[0] >= start + timedelta(days=days))
@@ -104,8 +106,10 @@ def _whole_days(role: str, reading: dict[str, Any], files: FolderFiles, zone: st
         return None
     if role == "sessions":
         source = SessionsFile.model_validate(reading["keys"])
-        stays = read_sessions(Reader(files).table(source), source, zone, None).chargers.values()
-        arrivals = [datetime.fromtimestamp(moment, ZoneInfo(zone)).date() for one in stays for moment in one.arrival_s]
+        sessions = read_sessions(Reader(files).table(source), source, zone, None).chargers.values()
+        arrivals = [
+            datetime.fromtimestamp(moment, ZoneInfo(zone)).date() for one in sessions for moment in one.arrival_s
+        ]
         return min(arrivals), max(arrivals) + timedelta(days=1)
     begins, ends = (datetime.fromisoformat(reading[edge]) for edge in ("start", "end"))
     return begins.date() + timedelta(days=begins.time() != time()), ends.date()

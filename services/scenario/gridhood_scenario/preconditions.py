@@ -15,7 +15,7 @@ FileList = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Conditions:
+class Preconditions:
     """The request's caller, If-Match, If-None-Match and `replace`."""
 
     caller: Caller
@@ -81,8 +81,8 @@ async def _conditions(
     if_match: Annotated[str | None, Header(description="Go ahead only if the scenario is at this ETag")] = None,
     if_none_match: Annotated[str | None, Header(description="`*`: go ahead only if it is new")] = None,
     replace: Annotated[list[str] | None, Query(description=_REPLACE)] = None,
-) -> Conditions:
-    return Conditions(caller, if_match, if_none_match, replace or ())
+) -> Preconditions:
+    return Preconditions(caller, if_match, if_none_match, replace or ())
 
 
-IfUnchanged = Annotated[Conditions, Depends(_conditions)]
+IfUnchanged = Annotated[Preconditions, Depends(_conditions)]

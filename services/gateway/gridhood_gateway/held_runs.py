@@ -18,7 +18,7 @@ from gridhood_kit.http.roles import CALLER_HEADER, CurrentCaller, needs
 from gridhood_kit.http.scope import scoped
 from gridhood_kit.logs import log, traceparent
 from gridhood_kit.peers import Peers
-from gridhood_kit.runs import Accepted, Run, RunRequest, check_room, try_to_freeze
+from gridhood_kit.runs import AcceptedRun, Run, RunRequest, check_room, try_to_freeze
 from gridhood_kit.store.database import Database
 
 HAND_OVER_EVERY_S = 1.0
@@ -41,7 +41,7 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
         except Unavailable:
             await check_room(database, held_runs.select().where(held_runs.c.id != id), max_open_runs)
             frozen = await try_to_freeze(peers, id, wanted)
-            accepted = Accepted(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
+            accepted = AcceptedRun(request=wanted, frozen=frozen, created_s=time.time(), traceparent=traceparent())
             async with database.transaction() as transaction:
                 stored = accepted.model_dump(mode="json")
                 await transaction.insert_new(held_runs, id=id, accepted=stored, created_s=accepted.created_s)
@@ -57,7 +57,7 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
             if answer.is_success:
                 return Response(answer.content, media_type="application/json")
         row = await database.row(held_runs.select().where(held_runs.c.id == id))
-        if row and caller.sees((accepted := Accepted.model_validate(row["accepted"])).request.scenario_id):
+        if row and caller.sees((accepted := AcceptedRun.model_validate(row["accepted"])).request.scenario_id):
             return JSONResponse(_view(id, accepted))
         return await forward(peers, request)
 
@@ -71,7 +71,7 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
     return router
 
 
-def _view(id: str, accepted: Accepted) -> dict[str, object]:
+def _view(id: str, accepted: AcceptedRun) -> dict[str, object]:
     wanted, frozen = accepted.request, accepted.frozen
     return Run(
         id=id,

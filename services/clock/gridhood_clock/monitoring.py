@@ -14,9 +14,9 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import Steps
-from gridhood_clock.present import RunState, present
+from gridhood_clock.checkpoint_state import CheckpointState, load_state
 from gridhood_clock.record import RunRecord, read_run
-from gridhood_clock.saved import Saved, saved_at
+from gridhood_clock.run_state import RunState, run_state
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.cache import LruCache
 from gridhood_kit.http.fields import API, Id
@@ -41,20 +41,20 @@ Paths = Annotated[list[str] | None, Query(description="Devices whose own set-poi
 
 
 @dataclass(frozen=True)
-class _Watched:
+class _ControllerHistory:
     run: RunRecord
     spec: ControllerSpec
     inputs: Inputs
     checkpoints: list[Row]
 
 
-def watch_routes(database: Database, peers: Peers) -> APIRouter:
+def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
     router = APIRouter(prefix=f"{API}/runs/{{id}}", tags=["runs"])
     # The service's own threads are busy simulating.
     threads = ThreadPool("watch", 1)
     digests: LruCache[tuple[str, str], Digest] = LruCache(DIGESTED_STEPS_KEPT)
 
-    async def watched(id: str, controller: str | None) -> _Watched:
+    async def history_of(id: str, controller: str | None) -> _ControllerHistory:
         run = await read_run(database, id)
         if "inputs" not in run.parts:
             raise Problem(409, f"The run has not begun: it is {run.status}.")
@@ -64,16 +64,16 @@ def watch_routes(database: Database, peers: Peers) -> APIRouter:
         rows = await database.rows(
             checkpoints.select().filter_by(run_id=id, controller=spec.name).order_by("first_step")
         )
-        return _Watched(run, spec, await peers.load("forecast", run.parts["inputs"], Inputs), list(rows))
+        return _ControllerHistory(run, spec, await peers.load("forecast", run.parts["inputs"], Inputs), list(rows))
 
     async def steps_of(row: Row) -> Steps:
         return unpack(Steps, await blobs.read(database, row["steps"]))
 
-    async def digest_of(seen: _Watched) -> Digest | None:
+    async def digest_of(history: _ControllerHistory) -> Digest | None:
         parts = []
-        for row in seen.checkpoints:
-            if not (part := digests.get(key := (seen.run.parts["inputs"], row["steps"]))):
-                part = await threads.run(Digest.of, seen.inputs, await steps_of(row))
+        for row in history.checkpoints:
+            if not (part := digests.get(key := (history.run.parts["inputs"], row["steps"]))):
+                part = await threads.run(Digest.of, history.inputs, await steps_of(row))
                 digests.put(key, part, len(part.worst_kw) + 20)
             parts.append(part)
         return await threads.run(Digest.joined, parts) if parts else None
@@ -81,30 +81,33 @@ def watch_routes(database: Database, peers: Peers) -> APIRouter:
     @router.get("/state")
     async def get_run_state(id: Id, controller: Controller = None, path: Paths = None) -> RunState:
         """The site as one controller has it now: power and loading, batteries, cars, the plan ahead, and alerts."""
-        seen = await watched(id, controller)
-        if seen.checkpoints:
-            saved, steps = await saved_at(database, seen.checkpoints[-1]["state"]), await steps_of(seen.checkpoints[-1])
+        history = await history_of(id, controller)
+        if history.checkpoints:
+            saved, steps = (
+                await load_state(database, history.checkpoints[-1]["state"]),
+                await steps_of(history.checkpoints[-1]),
+            )
         else:
-            saved, steps = Saved.of(await threads.run(start, seen.inputs, seen.spec), None), None
-        return await threads.run(present, seen.inputs, saved, steps, path or [])
+            saved, steps = CheckpointState.of(await threads.run(start, history.inputs, history.spec), None), None
+        return await threads.run(run_state, history.inputs, saved, steps, path or [])
 
     @router.get("/series")
     async def get_run_series(
         id: Id, window: Window, controller: Controller = None, series: Names = None, points: Points = 1000
     ) -> SeriesAnswer:
         """The site's totals so far, and its limits and prices."""
-        seen = await watched(id, controller)
-        if not (digest := await digest_of(seen)):
-            return downsampled(Catalogue(seen.inputs, {}), seen.spec.name, [], 0, 0, points)
-        first, stop = window.steps(seen.inputs.timeline, len(digest.worst_kw))
-        catalogue, names = Catalogue(seen.inputs, digest.totals), series or list(digest.totals)
-        return await threads.run(downsampled, catalogue, seen.spec.name, names, first, stop, points)
+        history = await history_of(id, controller)
+        if not (digest := await digest_of(history)):
+            return downsampled(Catalogue(history.inputs, {}), history.spec.name, [], 0, 0, points)
+        first, stop = window.steps(history.inputs.timeline, len(digest.worst_kw))
+        catalogue, names = Catalogue(history.inputs, digest.totals), series or list(digest.totals)
+        return await threads.run(downsampled, catalogue, history.spec.name, names, first, stop, points)
 
     @router.get("/log")
     async def get_run_log(id: Id, pager: Paging, controller: Controller = None, alerts: bool = False) -> Page[Entry]:
         """What has happened, in simulated time. The newest comes first. `alerts` keeps only what went wrong."""
-        seen = await watched(id, controller)
-        log = await threads.run(Log, seen.inputs, await digest_of(seen), _notes(seen.run), alerts)
+        history = await history_of(id, controller)
+        log = await threads.run(Log, history.inputs, await digest_of(history), _notes(history.run), alerts)
         return Page(items=log.entries(pager.offset, pager.limit), total=len(log), next=pager.next_url(len(log)))
 
     return router

@@ -14,16 +14,16 @@ from gridhood_kit.events.public import ScenarioSaved
 from gridhood_kit.http.fields import moment
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller
-from gridhood_kit.http.scope import taken
+from gridhood_kit.http.scope import id_is_taken
 from gridhood_kit.job_runner import JobRunner
 from gridhood_kit.memory import BYTES_PER_FILE_BYTE, reading_mb, size_within
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
-from gridhood_scenario.conditions import Conditions, FileList
-from gridhood_scenario.rewriting import rewrite
-from gridhood_scenario.schedules import Terms, set_schedule, terms_of
+from gridhood_scenario.preconditions import FileList, Preconditions
+from gridhood_scenario.schedules import ScheduleSettings, schedule_of, set_schedule
 from gridhood_scenario.tables import deleted, scenarios, spent_versions, versions
 from gridhood_scenario.uploads import MAX_FILES, Upload
+from gridhood_scenario.yaml_editing import rewrite
 
 # Labels and controllers travel in every event about the site.
 MAX_ECHOED_BYTES = 32_000
@@ -34,7 +34,7 @@ NEWEST = versions.select().join(
 
 
 @dataclass(frozen=True)
-class Saved:
+class SaveResult:
     id: str
     is_new: bool  # nothing was stored under this id before, not even a file
     before: int
@@ -43,13 +43,13 @@ class Saved:
 
 
 @dataclass(frozen=True)
-class _Checked:
+class _CheckedVersion:
     bundle: bytes
     summary: dict[str, Any]
-    schedule: Terms | None
+    schedule: ScheduleSettings | None
 
 
-class Shelf:
+class ScenarioRepository:
     def __init__(self, database: Database, job_runner: JobRunner) -> None:
         self._database, self._threads, self._job_runner = database, job_runner.threads, job_runner
 
@@ -74,13 +74,13 @@ class Shelf:
         rows = await self._database.rows(query if caller.sees_all else query.where(scenarios.c.id.in_(caller.sites)))
         return {row["name"] for row in rows}
 
-    async def save(self, id: str, upload: Upload, conditions: Conditions) -> Saved:
+    async def save(self, id: str, upload: Upload, conditions: Preconditions) -> SaveResult:
         """The check runs outside the transaction, so a race starts over."""
         sent = await self._threads.run(_list_files, upload.files)
         while True:
             before = await self._database.row(scenarios.select().where(scenarios.c.id == id))
             if not conditions.caller.sees(id) and (before or await self._is_kept(id)):
-                raise taken(id)
+                raise id_is_taken(id)
             version, held = (before["version"], before["files"]) if before else (0, {})
             conditions.check(version)
             current = await self.find(id, version) if version else None
@@ -91,13 +91,17 @@ class Shelf:
                 is_new = before is None and await transaction.insert_new(scenarios, id=id, version=0, files={})
                 now = await lock(transaction, id)
                 if now and (is_new or before) and (now["version"], now["files"]) == (version, held):
-                    return Saved(id, is_new, version, await _store(transaction, now, upload, files, checked), replaced)
+                    return SaveResult(
+                        id, is_new, version, await _store(transaction, now, upload, files, checked), replaced
+                    )
 
     async def _is_kept(self, id: str) -> bool:
         """Whether a deleted scenario of this id can still come back."""
         return await self._database.row(deleted.select().filter_by(scenario_id=id).limit(1)) is not None
 
-    async def _check(self, current: Row | None, edited: Row | None, upload: Upload, files: FileList) -> _Checked | None:
+    async def _check(
+        self, current: Row | None, edited: Row | None, upload: Upload, files: FileList
+    ) -> _CheckedVersion | None:
         """The version that this upload makes, or None if it makes no new one."""
         document: bytes | str
         if upload.document is not None:
@@ -130,9 +134,9 @@ class Shelf:
         notes = await self._job_runner.run(size.preparing_mb, check_offline, scenario, site=scenario.spec.name)
         warnings = [*notes.made_up.values(), *notes.warnings]
         summary = {"name": scenario.spec.name, "labels": scenario.spec.labels, "warnings": warnings}
-        return _Checked(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, terms_of(scenario))
+        return _CheckedVersion(bundle, summary | {"files": used, "reading_mb": size.reading_mb}, schedule_of(scenario))
 
-    async def delete_file(self, id: str, name: str, conditions: Conditions) -> None:
+    async def delete_file(self, id: str, name: str, conditions: Preconditions) -> None:
         async with self._database.transaction() as transaction:
             if not (row := await lock(transaction, id)) or name not in row["files"]:
                 raise Problem(404, f"The scenario '{id}' has no such file.")
@@ -155,7 +159,7 @@ def _list_files(contents: dict[str, bytes]) -> FileList:
 
 
 def _merge_files(
-    held: FileList, sent: FileList, current: Row | None, earlier: Row | None, conditions: Conditions
+    held: FileList, sent: FileList, current: Row | None, earlier: Row | None, conditions: Preconditions
 ) -> tuple[FileList, FileList]:
     """The files after an upload, and those that it replaces. `earlier` is a version whose files come back."""
     in_use = current["summary"]["files"] if current else {}
@@ -183,7 +187,9 @@ async def _set_files(transaction: Transaction, row: Row, files: FileList) -> Non
     await transaction.execute(scenarios.update().where(scenarios.c.id == row["id"]).values(files=files))
 
 
-async def _store(transaction: Transaction, row: Row, upload: Upload, files: FileList, checked: _Checked | None) -> int:
+async def _store(
+    transaction: Transaction, row: Row, upload: Upload, files: FileList, checked: _CheckedVersion | None
+) -> int:
     id, saved_s = row["id"], time.time()
     for content in upload.files.values():
         await blobs.keep(transaction, blobs.owner_of("files", id), content)

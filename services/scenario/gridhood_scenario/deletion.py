@@ -14,9 +14,9 @@ from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.roles import Caller
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database, Row, Transaction
-from gridhood_scenario.conditions import Conditions, FileList
+from gridhood_scenario.preconditions import FileList, Preconditions
+from gridhood_scenario.repository import lock
 from gridhood_scenario.schedules import set_schedule
-from gridhood_scenario.shelf import lock
 from gridhood_scenario.tables import deleted, measurements, scenarios, schedules, spent_versions, versions
 
 KEPT_S = 30 * DAY_S
@@ -29,12 +29,12 @@ def deleted_for(caller: Caller, id: str | None = None) -> sa.Select[Any]:
     return query if caller.sees_all else query.where(deleted.c.is_reused == sa.false())
 
 
-async def delete(database: Database, id: str, conditions: Conditions, for_good: bool) -> None:
+async def delete(database: Database, id: str, conditions: Preconditions, for_good: bool) -> None:
     async with database.transaction() as transaction:
         if not (row := await lock(transaction, id)):
             raise Problem(404, f"There is no scenario '{id}'.")
         conditions.check(row["version"])
-        await _take_away(transaction, row, None if for_good else conditions.caller)
+        await _remove(transaction, row, None if for_good else conditions.caller)
 
 
 async def erase_deleted(database: Database, id: str, version: int | None, caller: Caller) -> None:
@@ -98,7 +98,7 @@ async def _of_versions(transaction: Transaction, id: str) -> set[str]:
     return {name for row in rows for name in (row["bundle"], *_hashes(row["summary"]["files"]))}
 
 
-async def _take_away(transaction: Transaction, row: Row, kept_by: Caller | None) -> None:
+async def _remove(transaction: Transaction, row: Row, kept_by: Caller | None) -> None:
     id, version = row["id"], row["version"]
     if last := await transaction.row(versions.select().filter_by(scenario_id=id, version=version)):
         about = {"name": last["summary"]["name"], "labels": last["summary"]["labels"]}
