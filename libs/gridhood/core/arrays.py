@@ -28,7 +28,7 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
 
 
 def classes(parameters: list[np.ndarray]) -> tuple[Ints, Ints]:
-    """Sort things into classes of equal traits. Gives the first of each class, and each thing's class."""
+    """Group items whose parameters are all equal. Returns the first item of each class, and each item's class."""
     table = np.nan_to_num(np.column_stack(parameters).round(9))
     return np.unique(table, axis=0, return_index=True, return_inverse=True)[1:]
 

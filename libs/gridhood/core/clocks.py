@@ -1,4 +1,4 @@
-"""Between a zone's wall clock and UTC. Both are seconds since 1970, and NaN stays NaN."""
+"""Converts between a zone's wall-clock time and UTC. Both are seconds since 1970, and NaN stays NaN."""
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
@@ -10,6 +10,8 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 
 DAY_S = 86_400
+WEEK_S = 7 * DAY_S
+YEAR_DAYS = 365.2425  # the mean Gregorian year
 Clock = str | int  # an IANA name, or fixed seconds ahead of UTC
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GRAIN_S = 900  # clocks change on a quarter-hour
@@ -18,7 +20,10 @@ _GRAIN_S = 900  # clocks change on a quarter-hour
 def clock_name(zone: Clock) -> str:
     if isinstance(zone, str):
         return zone
-    return f"UTC{'-' if zone < 0 else '+'}{abs(zone) // 3600:02}:{abs(zone) // 60 % 60:02}" if zone else "UTC"
+    if not zone:
+        return "UTC"
+    hours, minutes = divmod(abs(zone) // 60, 60)
+    return f"UTC{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def _offsets_s(times_s: Floats, offset_at: Callable[[datetime], timedelta | None]) -> Floats:
@@ -31,7 +36,9 @@ def _offsets_s(times_s: Floats, offset_at: Callable[[datetime], timedelta | None
     times_s = np.nan_to_num(times_s)
     days, day = np.unique(times_s // DAY_S, return_inverse=True)
     first = ask(days * DAY_S)
-    offsets_s, changing = first[day], (first != ask((days + 1) * DAY_S - 1))[day]
+    last = ask((days + 1) * DAY_S - 1)
+    offsets_s = first[day]
+    changing = (first != last)[day]
     grains, grain = np.unique(times_s[changing] // _GRAIN_S, return_inverse=True)
     offsets_s[changing] = ask(grains * _GRAIN_S)[grain]
     return offsets_s
@@ -53,7 +60,10 @@ def to_utc(wall_s: Floats, zone: Clock, fold: int = 0) -> Floats:
 
 
 def in_row_order(wall_s: Floats, zone: Clock) -> tuple[Floats, Bools]:
-    """UTC for rows that run forward in time, whose order tells the repeated hour apart, and the skipped times."""
+    """Convert wall-clock times that run forward to UTC, using their order to tell the repeated autumn hour apart.
+
+    Also returns which of the times do not exist, because the clock skips them in spring.
+    """
     early_s, late_s = to_utc(wall_s, zone), to_utc(wall_s, zone, 1)
     repeated = np.flatnonzero(late_s > early_s)
     nights = wall_s[repeated] // DAY_S

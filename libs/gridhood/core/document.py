@@ -1,4 +1,4 @@
-"""YAML 1.2 or JSON text as plain data, with the line of every key."""
+"""Parses YAML 1.2 or JSON text into plain data, and finds the line of any key for error messages."""
 
 import json
 import re
@@ -30,6 +30,8 @@ def key_name(path: KeyPath) -> str:
 
 
 class Document:
+    """A parsed YAML or JSON file. `data` is its content; a file that is too large or too deeply nested is refused."""
+
     def __init__(self, content: bytes | str, name: str) -> None:
         self.name = name
         if len(content) > MAX_JSON_BYTES:
@@ -114,9 +116,12 @@ class Document:
             return text
         if _INTEGER.fullmatch(text):
             return int(text)
-        return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.lower(), text)
+        if _DECIMAL.fullmatch(text):
+            return float(text)
+        return _WORDS.get(text.lower(), text)
 
     def _pairs(self, node: MappingNode) -> dict[Any, tuple[Node, Node]]:
+        """A mapping's key and value nodes by name, with YAML's merge keys (`<<`) applied."""
         merged: dict[Any, tuple[Node, Node]] = {}
         own: dict[Any, tuple[Node, Node]] = {}
         for key, value in node.value:

@@ -1,4 +1,4 @@
-"""The one error for bad input."""
+"""The exception that every part of Gridhood raises for a user's bad input."""
 
 from collections.abc import Sequence
 
@@ -30,5 +30,5 @@ class InputError(ValueError):
         return ": ".join(part for part in (place, self.key) if part)
 
     def __str__(self) -> str:
-        first = f"{self.where}: " * bool(self.where) + f"{self.cause}. {self.remedy}."
-        return "\n".join([first, *map(str, self.others)])
+        prefix = f"{self.where}: " if self.where else ""
+        return "\n".join([f"{prefix}{self.cause}. {self.remedy}.", *map(str, self.others)])

@@ -1,4 +1,4 @@
-"""Validation errors in the user's words: the key, the cause and the remedy."""
+"""Turns pydantic's validation errors into messages for users: the key, the cause and the remedy."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -44,11 +44,8 @@ def faults(error: ValidationError, model: type[BaseModel], data: Any) -> Iterato
     seen: set[KeyPath] = set()
     for detail in details:
         path = _path(detail, data)
-        if (
-            path not in seen
-            and len(seen) < MAX_FAULTS
-            and not (detail["type"] == "missing" and detail["loc"][:-1] in misspelt)
-        ):
+        is_only_misspelt = detail["type"] == "missing" and detail["loc"][:-1] in misspelt
+        if path not in seen and len(seen) < MAX_FAULTS and not is_only_misspelt:
             seen.add(path)
             yield (path, *_explain(detail, model))
 
@@ -57,10 +54,9 @@ def _path(detail: ErrorDetails, data: Any) -> KeyPath:
     """The error's location without the names of union members that pydantic puts in it."""
     path: list[str | int] = []
     for part in detail["loc"]:
-        is_tag = isinstance(data, dict) and data.get("type") == part and part not in data
-        if not is_tag and (
-            (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int))
-        ):
+        is_key = isinstance(data, dict) and part in data
+        is_index = isinstance(data, list) and isinstance(part, int)
+        if is_key or is_index:
             path.append(part)
             data = cast(Any, data)[part]
     if detail["type"] == "missing":
@@ -99,6 +95,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
 
 
 def _keys_at(model: type[BaseModel], location: KeyPath) -> set[str]:
+    """The keys that are allowed in the mapping at `location`."""
     models = [model]
     for part in location:
         typed = [

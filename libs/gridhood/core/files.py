@@ -11,6 +11,8 @@ MAX_FILE_BYTES = 200 * 2**20
 
 
 class Files(Protocol):
+    """A source of data files by name: a folder on disk, or uploads held in memory."""
+
     def read(self, name: str) -> bytes:
         """The content of the file that a scenario calls `name`."""
 

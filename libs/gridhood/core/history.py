@@ -1,4 +1,4 @@
-"""The recent past of a series, which forecasts learn from."""
+"""Takes the recent past out of a series and smooths it, for the forecasts that learn from it."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from gridhood.core.timeline import Timeline
 
 
 def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
-    """The `steps` before `step`. With no history, the period's first step counts as measured."""
+    """The `steps` columns of `values`, [series, history and period], before `step`. NaN is before the history.
+
+    With no history, the period's first step counts as measured.
+    """
     now = timeline.history_steps + step
     known = np.full((len(values), steps), np.nan)
     if now > 0:
@@ -19,6 +22,6 @@ def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
 
 
 def circular_moving_average(day: Floats, reach: int) -> Floats:
-    """The mean from `reach` steps before to `reach` after, round the clock."""
+    """The mean from `reach` steps before each step to `reach` steps after it, wrapping round midnight."""
     sums = np.concatenate([day[..., -reach - 1 :], day, day[..., :reach]], axis=-1).cumsum(axis=-1)
     return (sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]) / (2 * reach + 1)

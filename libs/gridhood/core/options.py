@@ -30,6 +30,8 @@ def step_of(times_s: Floats, otherwise_s: int) -> int:
 
 
 class Options(Keys):
+    """The base class of a command's or a request's options, whose faults are reported as an InputError."""
+
     @classmethod
     def checked(cls, given: Mapping[str, Any] | str | None) -> Self:
         """From a mapping or JSON text. What is None counts as not given."""

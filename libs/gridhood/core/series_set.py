@@ -1,4 +1,4 @@
-"""Many series of which few differ."""
+"""Stores many time series compactly, by keeping identical ones only once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,8 +1,10 @@
-"""Numbers and times as the report writes them."""
+"""Formats numbers, durations, times and lists for reports and messages."""
 
 import math
 from collections.abc import Sequence
 from datetime import datetime
+
+from gridhood.core.clocks import DAY_S
 
 MISSING = "\N{EN DASH}"
 # Energy below this is the solver's rounding, not a shortfall.
@@ -14,8 +16,14 @@ def number(value: float | None, decimals: int | None = None) -> str:
     if value is None or not math.isfinite(value):
         return MISSING
     if decimals is None:
-        decimals = 0 if abs(value) >= 1000 or abs(value) < NOTICEABLE_KWH else 1 if abs(value) >= 1 else 2
+        decimals = _decimals_for(abs(value))
     return f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def _decimals_for(size: float) -> int:
+    if size >= 1000 or size < NOTICEABLE_KWH:
+        return 0
+    return 1 if size >= 1 else 2
 
 
 def amount(value: float | None, unit: str, decimals: int | None = None) -> str:
@@ -28,17 +36,20 @@ def percent(share: float | None, decimals: int = 0) -> str:
 
 
 def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
     # A period of whole local days may be an hour longer or shorter.
-    days = round(seconds / 86_400)
-    if days >= 1 and abs(seconds - days * 86_400) <= 3600 * (days > 1):
+    days = round(seconds / DAY_S)
+    tolerance_s = 3600 if days > 1 else 0
+    if days >= 1 and abs(seconds - days * DAY_S) <= tolerance_s:
         return count(days, "day")
-    if seconds >= 3 * 86_400:
-        return f"{seconds / 86_400:.1f} days"
-    return f"{round(seconds / 3600, 2):g} hour{'s' * (seconds != 3600)}" if seconds >= 3600 else f"{seconds / 60:g} min"
+    if seconds >= 3 * DAY_S:
+        return f"{seconds / DAY_S:.1f} days"
+    if seconds >= 3600:
+        return f"{round(seconds / 3600, 2):g} {'hour' if seconds == 3600 else 'hours'}"
+    return f"{seconds / 60:g} min"
 
 
 def moment(time: datetime) -> str:
@@ -46,8 +57,11 @@ def moment(time: datetime) -> str:
 
 
 def listing(items: Sequence[str]) -> str:
+    """All the items, as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+def some(names: Sequence[str], most: int = 3) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown

@@ -1,1 +1,1 @@
-"""Forecasts made from the past alone."""
+"""Forecasts of load, generation, prices and car arrivals, each made only from what was known at its time."""

@@ -1,4 +1,4 @@
-"""How good a scenario's day-ahead forecasts would have been."""
+"""Backtests a scenario: how good its day-ahead forecasts would have been."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridhood.core.errors import InputError
-from gridhood.forecasting.review import DAY_AHEAD_H, MAX_LEAD_H, RIVALS, review
+from gridhood.forecasting.review import DAY_AHEAD_H, MAX_LEAD_H, METHODS, Review, review
 from gridhood.forecasting.subjects import choose, subjects_of
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
@@ -19,6 +19,8 @@ _MOST_DEVICES = 12
 
 @dataclass(frozen=True)
 class Backtest:
+    """The result of a backtest: error figures, the forecasts beside the actual values, and warnings on the inputs."""
+
     scores: pd.DataFrame  # a row for each series
     series: pd.DataFrame  # a row for each series and step
     warnings: list[str]
@@ -43,14 +45,21 @@ def backtest(
         subjects = [one for one in every if "/" not in one.name or one.kind in several]
     if not subjects:
         raise InputError("the scenario has nothing to forecast", "Add a load, PV, wind, prices or charging sessions")
-    time, rows, frames = inputs.timeline.index(), [], []
-    for one in review(inputs, subjects, 0, inputs.timeline.steps, lead_h):
-        scores = one.scores()
-        row: dict[str, Any] = {"series": one.subject.name, "unit": one.subject.unit, "steps": scores["steps"]}
-        row |= {name: np.nan if scores[name] is None else scores[name] for name in ("mean", "band_share")}
-        for figure in ("mae", "rmse", "bias"):
-            row |= {f"{name}_{figure}": (scores["errors"][name] or {}).get(figure, np.nan) for name in RIVALS}
-        rows.append(row)
-        frames.append(pd.DataFrame({"time": time, "series": one.subject.name, **one.curves}))
+    reviews = review(inputs, subjects, 0, inputs.timeline.steps, lead_h)
+    time = inputs.timeline.index()
+    frames = [pd.DataFrame({"time": time, "series": one.subject.name, **one.curves}) for one in reviews]
     warnings = [*inputs.notes.made_up.values(), *inputs.notes.warnings]
-    return Backtest(pd.DataFrame(rows), pd.concat(frames, ignore_index=True), list(dict.fromkeys(warnings)))
+    return Backtest(
+        scores=pd.DataFrame([_score_row(one) for one in reviews]),
+        series=pd.concat(frames, ignore_index=True),
+        warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+def _score_row(reviewed: Review) -> dict[str, Any]:
+    scores = reviewed.scores()
+    row: dict[str, Any] = {"series": reviewed.subject.name, "unit": reviewed.subject.unit, "steps": scores["steps"]}
+    row |= {name: np.nan if scores[name] is None else scores[name] for name in ("mean", "band_share")}
+    for figure in ("mae", "rmse", "bias"):
+        row |= {f"{name}_{figure}": (scores["errors"][name] or {}).get(figure, np.nan) for name in METHODS}
+    return row

@@ -1,10 +1,18 @@
-"""Ways in which the coming day may differ from its forecast, taken from how the last days differed from theirs."""
+"""Builds an ensemble of scenarios for the coming day, by applying the forecast errors of the last three weeks.
+
+Member d takes its errors from day d. What was expected on that day is the mean at the same time of day (for loads, of
+working days or of weekends), or an outside prediction where there was one:
+
+    load[d, t]   = forecast[t] + actual[d, t] - expected[d, t]
+    output[d, t] = forecast[t] x actual[d, t] / expected[d, t]
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
+from gridhood.core.clocks import DAY_S
 from gridhood.core.history import past
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
@@ -17,7 +25,7 @@ _WEEKEND = (2, 3)  # day 0 of the epoch is a Thursday
 
 @dataclass(frozen=True)
 class Ensemble:
-    """[member, step]. Each member is the forecast with the errors of one earlier day."""
+    """Equally likely scenarios, [member, step]. Each is the forecast with the errors of one earlier day."""
 
     load_kw: Floats
     output_kw: Floats
@@ -63,7 +71,7 @@ def _by_type_of_day(inputs: Inputs, seen_kw: Floats, starts: np.ndarray) -> Floa
     steps = starts[:, None] + np.arange(timeline.steps_per_day)
     offset = timeline.time(int(starts[-1])).utcoffset()
     wall_s = timeline.start_s + steps * timeline.step_s + (offset.total_seconds() if offset else 0)
-    is_weekend = np.isin(wall_s // 86400 % 7, _WEEKEND)
+    is_weekend = np.isin(wall_s // DAY_S % 7, _WEEKEND)
     weekend_kw, working_kw = (
         (seen_kw * which).sum(axis=1, keepdims=True) / np.maximum(which.sum(axis=0), 1)
         for which in (is_weekend, ~is_weekend)

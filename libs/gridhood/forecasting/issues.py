@@ -1,32 +1,39 @@
-"""Forecasts of load and generation: issued every six hours from earlier data only, and corrected at each plan."""
+"""Issues forecasts of load and generation every six hours, and corrects the newest by the latest measurements.
+
+An issue comes from `ProfileForecaster`. With e the mean of measured less forecast power over the last half hour, and
+fade[t] = persistence x exp(-lead_h / decay_h), a plan gets
+
+    load, wind:   forecast[t] + e x fade[t]
+    PV:           forecast[t] x (1 + clip(e / (the half hour's forecast + 0.1 x the issue's peak), -1, 1) x fade[t])
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.core.history import past
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.parts import Profiles
-from gridhood.forecasting.daily_profile import Pattern
-from gridhood.forecasting.pv_from_prices import lay_sun_over
+from gridhood.forecasting.daily_profile import ProfileForecaster
+from gridhood.forecasting.pv_from_prices import overlay_pv_from_prices
 from gridhood.scenario.inputs import Inputs
 
 ISSUES_PER_BATCH = 28
 _ISSUE_H = 36
 _RECENT_H = 0.5
-# How much of the latest error carries over, and the hours in which that fades to a third.
-_CARRIES = {"load": (0.7, 1.2), "pv": (1.0, 4.0), "wind": (1.0, 10.0)}
+# The persistence of the latest error, and the time constant in hours with which it decays.
+_ERROR_DECAY = {"load": (0.7, 1.2), "pv": (1.0, 4.0), "wind": (1.0, 10.0)}
 
 
 @stored_as("forecast_batch")
 @dataclass(frozen=True)
 class ForecastBatch:
-    """A week of issues. Each begins half an hour before its time. Beyond its end, its last day repeats."""
+    """A week of issued forecasts. Each begins half an hour before its time. Beyond its end, its last day repeats."""
 
     number: int
     power_kw: np.ndarray  # [issue, loads and then generators, step]
@@ -48,16 +55,15 @@ def batch_count(inputs: Inputs) -> int:
 
 
 class Issuer:
-    """Makes issues, fastest when they are asked for in order."""
+    """Issues a site's forecasts of load and generation. It is fastest when they are asked for in order."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._timeline = timeline = inputs.timeline
-        output_kw, self._is_wind = inputs.models[GENERATOR].available_kw, ~inputs.models[GENERATOR].is_pv
-        self._loads, self._pv = (
-            Pattern(timeline, inputs.models[LOAD].power_kw, "load"),
-            Pattern(timeline, output_kw, "pv"),
-        )
-        self._wind = Pattern(timeline, output_kw[self._is_wind], "wind")
+        generators = inputs.models[GENERATOR]
+        self._is_wind = ~generators.is_pv
+        self._loads = ProfileForecaster(timeline, inputs.models[LOAD].power_kw, "load")
+        self._pv = ProfileForecaster(timeline, generators.available_kw, "pv")
+        self._wind = ProfileForecaster(timeline, generators.available_kw[self._is_wind], "wind")
 
     def issue(self, step: int) -> np.ndarray:
         """The newest issue at `step`."""
@@ -83,6 +89,7 @@ def issue_batch(inputs: Inputs, number: int) -> ForecastBatch:
 
 
 def issued_on_demand(inputs: Inputs) -> Forecasts:
+    """A source of forecasts that issues each batch when it is first asked for, and keeps only the newest."""
     newest: dict[int, ForecastBatch] = {}
 
     def batch(number: int) -> ForecastBatch:
@@ -112,35 +119,56 @@ def forecast_kw(inputs: Inputs, batch: ForecastBatch, step: int, steps: int) -> 
 
 
 def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Floats:
-    """The newest issue with the predictions from outside laid over it, drawn toward the latest measurements."""
-    timeline, loads, is_pv = inputs.timeline, len(inputs.models[LOAD].device), inputs.models[GENERATOR].is_pv
-    recent, day, length = _recent_steps(timeline), timeline.steps_per_day, issue.shape[1]
-    lead = step % issue_steps(timeline) + np.arange(recent + steps)
-    both_kw = issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
-    lay_sun_over(both_kw[loads:], inputs, step, step - recent)
+    """The newest issue, overlaid with outside predictions and corrected by the latest measurements."""
+    timeline, loads, generators = inputs.timeline, inputs.models[LOAD], inputs.models[GENERATOR]
+    recent = _recent_steps(timeline)
+    with_recent_kw = _extended(issue, timeline, step, recent + steps)
+    overlay_pv_from_prices(with_recent_kw[len(loads.device) :], inputs, step, step - recent)
     for predictions in inputs.predictions:
         if not predictions.final:
-            predictions.overlay(both_kw, step, step - recent)
-    said_kw, power_kw = both_kw[:, :recent].mean(axis=1), both_kw[:, recent:]
-    series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
-    seen_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
-    error_kw = np.where(np.isnan(seen_kw), 0, seen_kw - said_kw)[:, None]
-    lead_h = (np.arange(steps) + (recent + 1) / 2) * timeline.step_h
-    fade = {kind: share * np.exp(-lead_h / hours) for kind, (share, hours) in _CARRIES.items()}
+            predictions.overlay(with_recent_kw, step, step - recent)
 
-    load_kw, output_kw = power_kw[:loads], power_kw[loads:]
-    # A load that has never fed in is not expected to.
-    lowest_kw = np.minimum(load_kw, np.fmin(seen_kw[:loads, None], 0))
-    np.maximum(load_kw + error_kw[:loads] * fade["load"], lowest_kw, out=load_kw)
-    # Clouds scale the sun's curve, whereas a change in the wind just lasts.
-    scale_kw = said_kw[loads:, None] + 0.1 * issue[loads:].max(axis=1, keepdims=True) + 1e-9
-    output_kw *= 1 + np.clip(error_kw[loads:] / scale_kw, -1, 1) * is_pv[:, None] * fade["pv"]
-    if not is_pv.all():
-        output_kw[~is_pv] = np.maximum(output_kw[~is_pv] + error_kw[loads:][~is_pv] * fade["wind"], 0)
+    expected_kw = with_recent_kw[:, :recent].mean(axis=1)
+    series = loads.power_kw, generators.available_kw
+    measured_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
+    error_kw = np.where(np.isnan(measured_kw), 0, measured_kw - expected_kw)[:, None]
+    lead_h = (np.arange(steps) + (recent + 1) / 2) * timeline.step_h
+
+    power_kw = with_recent_kw[:, recent:]
+    of_loads, of_generators = slice(len(loads.device)), slice(len(loads.device), None)
+    _correct_loads(power_kw[of_loads], error_kw[of_loads], measured_kw[of_loads], lead_h)
+    scale_kw = expected_kw[of_generators, None] + 0.1 * issue[of_generators].max(axis=1, keepdims=True) + 1e-9
+    _correct_generators(power_kw[of_generators], error_kw[of_generators], scale_kw, generators.is_pv, lead_h)
+
     for predictions in inputs.predictions:
         if predictions.final:
             predictions.overlay(power_kw, step, step)
     return power_kw
+
+
+def _extended(issue: np.ndarray, timeline: Timeline, step: int, columns: int) -> Floats:
+    """The issue from half an hour before `step`, with its last day repeated as far as needed."""
+    day, length = timeline.steps_per_day, issue.shape[1]
+    lead = step % issue_steps(timeline) + np.arange(columns)
+    return issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
+
+
+def _fade(kind: str, lead_h: Floats) -> Floats:
+    persistence, decay_h = _ERROR_DECAY[kind]
+    return persistence * np.exp(-lead_h / decay_h)
+
+
+def _correct_loads(load_kw: Floats, error_kw: Floats, measured_kw: Floats, lead_h: Floats) -> None:
+    """In place. A load that has never fed in is not expected to."""
+    lowest_kw = np.minimum(load_kw, np.fmin(measured_kw[:, None], 0))
+    np.maximum(load_kw + error_kw * _fade("load", lead_h), lowest_kw, out=load_kw)
+
+
+def _correct_generators(output_kw: Floats, error_kw: Floats, scale_kw: Floats, is_pv: Bools, lead_h: Floats) -> None:
+    """In place. Clouds scale the sun's curve, whereas a change in the wind just lasts."""
+    output_kw *= 1 + np.clip(error_kw / scale_kw, -1, 1) * is_pv[:, None] * _fade("pv", lead_h)
+    if not is_pv.all():
+        output_kw[~is_pv] = np.maximum(output_kw[~is_pv] + error_kw[~is_pv] * _fade("wind", lead_h), 0)
 
 
 def _ahead_steps(timeline: Timeline) -> int:

@@ -1,27 +1,27 @@
 """Day-ahead prices as they are known at a moment: published up to a day's end, and forecast beyond it."""
 
+import math
 from datetime import datetime, time, timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.history import past
 from gridhood.core.timeline import Timeline
-from gridhood.forecasting.daily_profile import DAYS_BACK, Pattern
+from gridhood.data.providers.zones import MARKET
+from gridhood.forecasting.daily_profile import DAYS_BACK, ProfileForecaster
 from gridhood.scenario.inputs import Inputs
 
-_MARKET = ZoneInfo("Europe/Brussels")
 _PUBLISHED_AT = time(13)
 
 
 def publication(timeline: Timeline, step: int) -> tuple[int, int]:
     """The first step whose price is not yet known at `step`, and the step at which more becomes known."""
-    now = timeline.time(step).astimezone(_MARKET)
+    now = timeline.time(step).astimezone(MARKET)
     day = now.date() + timedelta(days=now.time() >= _PUBLISHED_AT)
-    known_s = datetime.combine(day + timedelta(days=1), time(), _MARKET).timestamp() - timeline.start_s
-    next_s = datetime.combine(day, _PUBLISHED_AT, _MARKET).timestamp() - timeline.start_s
+    known_s = datetime.combine(day + timedelta(days=1), time(), MARKET).timestamp() - timeline.start_s
+    next_s = datetime.combine(day, _PUBLISHED_AT, MARKET).timestamp() - timeline.start_s
     return int(known_s // timeline.step_s), int(-(-next_s // timeline.step_s))
 
 
@@ -41,20 +41,20 @@ def unpublished_per_kwh(inputs: Inputs, step: int, stop: int) -> Floats:
     first = min(publication(timeline, step)[0], timeline.steps)
     published = past(timeline, inputs.spot_per_kwh[None], first, (DAYS_BACK + 2) * day)
     days = Timeline(
-        timeline.start_s + first * timeline.step_s,
-        timeline.step_s,
-        -((first - stop) // day) * day,
-        timeline.timezone,
-        published.size,
+        start_s=timeline.start_s + first * timeline.step_s,
+        step_s=timeline.step_s,
+        steps=math.ceil((stop - first) / day) * day,
+        timezone=timeline.timezone,
+        history_steps=published.size,
     )
-    guess = _days_after(days, published.tobytes())[:, : stop - first].copy()
+    forecast = _days_after(days, published.tobytes())[:, : stop - first].copy()
     if inputs.price_predictions:
-        inputs.price_predictions.overlay(guess, step, first)
-    return guess[0]
+        inputs.price_predictions.overlay(forecast, step, first)
+    return forecast[0]
 
 
 @lru_cache(maxsize=8)
 def _days_after(days: Timeline, published: bytes) -> Floats:
     """Kept, since every plan up to the next auction asks the same."""
     values = np.append(np.frombuffer(published), np.nan)
-    return Pattern(days, values[None], "price").forecast(0, 0, days.steps)
+    return ProfileForecaster(days, values[None], "price").forecast(0, 0, days.steps)

@@ -1,4 +1,9 @@
-"""Quantiles, from the errors of the forecasts made at the same time on earlier days. Worked out only when asked."""
+"""Quantile forecasts: the point forecast plus the empirical quantiles of its own recent errors.
+
+    quantile[p, t] = forecast[t] + Q_p(actual - forecast, of the forecasts made at this time on the last 28 days)
+
+The errors are those of the same lead time, pooled with their neighbours. Nothing is worked out until it is asked for.
+"""
 
 from collections.abc import Sequence
 
@@ -13,8 +18,11 @@ _FEWEST_DAYS = 4
 _POOL_H = {"load": 1, "pv": 0, "wind": 2, "price": 1, "cars": 1}
 
 
-class Bands:
-    """Forecasts of `steps` steps. It keeps four weeks of them, so a walk from day to day makes each only once."""
+class QuantileForecaster:
+    """Makes point and quantile forecasts of `steps` steps.
+
+    It keeps four weeks of point forecasts, so that going from day to day makes each only once.
+    """
 
     def __init__(self, forecaster: Forecaster, steps: int) -> None:
         self._forecaster, self._steps = forecaster, steps
@@ -30,6 +38,19 @@ class Bands:
     def quantiles(self, step: int, levels: Sequence[float], skip: int = 0) -> Floats:
         """[level, subject, step from `step + skip` on]. NaN until a few days of errors are known."""
         forecaster, timeline = self._forecaster, self._forecaster.timeline
+        errors = self._past_errors(step)[:, :, skip:]
+        point = self.forecast(step)[:, skip:]
+        seen = forecaster.happened(step - _DAYS_BACK * timeline.steps_per_day, step)
+        result = np.empty((len(levels), *point.shape))
+        for row, subject in enumerate(forecaster.subjects):
+            spread = _pooled_quantiles(errors[:, row], levels, _POOL_H[subject.kind], timeline.step_h)
+            may_be_negative = subject.kind == "price" or (seen[row] < 0).any()
+            result[:, row] = np.maximum(point[row] + spread, -np.inf if may_be_negative else 0)
+        return result
+
+    def _past_errors(self, step: int) -> Floats:
+        """[day, subject, lead]: actual less forecast on each earlier day, as far as it is known at `step`."""
+        forecaster, timeline = self._forecaster, self._forecaster.timeline
         day = timeline.steps_per_day
         errors = np.full((_DAYS_BACK, len(forecaster.subjects), self._steps), np.nan)
         for row, then in enumerate(range(step - _DAYS_BACK * day, step, day)):
@@ -38,17 +59,16 @@ class Bands:
                 informed = ~np.isnan(forecaster.happened(then - day, then)).any(axis=1)
                 errors[row, informed] = (forecaster.happened(then, then + self._steps) - self.forecast(then))[informed]
                 errors[row, :, step - then :] = np.nan
-        guess, seen = self.forecast(step)[:, skip:], forecaster.happened(step - _DAYS_BACK * day, step)
-        result = np.empty((len(levels), *guess.shape))
-        for row, subject in enumerate(forecaster.subjects):
-            own, hours = errors[:, row, skip:], _POOL_H[subject.kind]
-            shifts = np.unique(np.round(np.linspace(-hours, hours, 5) / timeline.step_h)).astype(np.int64)
-            near = np.clip(np.arange(own.shape[1]) + shifts[:, None], 0, own.shape[1] - 1)
-            enough = (~np.isnan(own)).sum(axis=0) >= _FEWEST_DAYS
-            spread = np.where(enough, _quantiles(own[:, near].reshape(-1, own.shape[1]), levels), np.nan)
-            lowest = -np.inf if subject.kind == "price" or (seen[row] < 0).any() else 0
-            result[:, row] = np.maximum(guess[row] + spread, lowest)
-        return result
+        return errors
+
+
+def _pooled_quantiles(errors: Floats, levels: Sequence[float], pool_h: float, step_h: float) -> Floats:
+    """[level, lead] from errors [day, lead], each pooled with those up to `pool_h` earlier and later."""
+    leads = errors.shape[1]
+    shifts = np.unique(np.round(np.linspace(-pool_h, pool_h, 5) / step_h)).astype(np.int64)
+    near = np.clip(np.arange(leads) + shifts[:, None], 0, leads - 1)
+    enough = (~np.isnan(errors)).sum(axis=0) >= _FEWEST_DAYS
+    return np.where(enough, _quantiles(errors[:, near].reshape(-1, leads), levels), np.nan)
 
 
 def _quantiles(samples: Floats, levels: Sequence[float]) -> Floats:

@@ -1,4 +1,4 @@
-"""Forecasts beside what happened, and beside the two naive ones: the same time yesterday and last week."""
+"""Scores forecasts against what happened, beside two persistence forecasts: the same time yesterday and last week."""
 
 import math
 from collections.abc import Sequence
@@ -8,18 +8,24 @@ from typing import Any
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.forecasting.quantiles import Bands
+from gridhood.forecasting.quantiles import QuantileForecaster
 from gridhood.forecasting.subjects import Forecaster, Subject
 from gridhood.scenario.inputs import Inputs
 
 CURVES = ("actual", "forecast", "p10", "p90", "yesterday", "last_week")
-RIVALS = ("forecast", "yesterday", "last_week")
+METHODS = ("forecast", "yesterday", "last_week")
 MAX_LEAD_H = 48
 DAY_AHEAD_H = 12  # a day is forecast at noon on the day before, ahead of the auction
 
 
 @dataclass(frozen=True)
 class Review:
+    """One series' actual values and forecasts over some steps. With error = forecast - actual, its scores are
+
+    mae = mean(|error|),   rmse = sqrt(mean(error^2)),   bias = mean(error)
+    band_share = the share of steps with p10 <= actual <= p90
+    """
+
     subject: Subject
     curves: dict[str, Floats]  # one value a step; NaN where there is none
 
@@ -29,10 +35,10 @@ class Review:
         counts = ~np.isnan(actual + self.curves["forecast"])
         if self.subject.kind == "pv":
             counts &= np.maximum(actual, self.curves["forecast"]) > 0.01 * np.nanmax(actual, initial=0)
-        rivals = [name for name in RIVALS if not np.isnan(self.curves[name][counts]).all()]
-        compared = counts & ~np.isnan(sum(self.curves[name] for name in rivals))
-        errors: dict[str, dict[str, float] | None] = dict.fromkeys(RIVALS)
-        for name in rivals if compared.any() else ():
+        methods = [name for name in METHODS if not np.isnan(self.curves[name][counts]).all()]
+        compared = counts & ~np.isnan(sum(self.curves[name] for name in methods))
+        errors: dict[str, dict[str, float] | None] = dict.fromkeys(METHODS)
+        for name in methods if compared.any() else ():
             error = (self.curves[name] - actual)[compared]
             errors[name] = {
                 "mae": float(np.abs(error).mean()),
@@ -56,16 +62,18 @@ def review(
 
     The midnight is that of the period's first day, so summer time moves it by an hour.
     """
-    timeline, forecaster = inputs.timeline, Forecaster(inputs, subjects)
-    day, lead, start = timeline.steps_per_day, math.ceil(lead_h / timeline.step_h), timeline.time(0)
+    timeline, start = inputs.timeline, inputs.timeline.time(0)
+    forecaster = Forecaster(inputs, subjects)
+    day = timeline.steps_per_day
+    lead = math.ceil(lead_h / timeline.step_h)
     origin = first - (first + (start.hour * 3600 + start.minute * 60) // timeline.step_s) % day
-    bands = Bands(forecaster, lead + day)
+    with_quantiles = QuantileForecaster(forecaster, lead + day)
     table = np.full((3, len(subjects), stop - origin + day), np.nan)
     for opens in range(origin, stop, day):
         made = opens - lead
-        band = bands.quantiles(made, (0.1, 0.9), lead)
+        band = with_quantiles.quantiles(made, (0.1, 0.9), lead)
         informed = ~np.isnan(forecaster.happened(made - day, made + (made == 0))).all(axis=1)
-        days = np.array([bands.forecast(made)[:, lead:], *band])
+        days = np.array([with_quantiles.forecast(made)[:, lead:], *band])
         table[:, informed, opens - origin : opens - origin + day] = days[:, informed]
     actual, yesterday, last_week = (forecaster.happened(first - days * day, stop - days * day) for days in (0, 1, 7))
     curves = np.array([actual, *table[:, :, first - origin : stop - origin], yesterday, last_week])

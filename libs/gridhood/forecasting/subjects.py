@@ -1,4 +1,4 @@
-"""Everything that is forecast for a site, by name, with what really happened."""
+"""Names the series of a site that can be forecast, and gives their forecasts beside their actual values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from gridhood.core.faults import choose_from
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
-from gridhood.forecasting.daily_profile import Pattern
+from gridhood.forecasting.daily_profile import ProfileForecaster
 from gridhood.forecasting.issues import Issuer, corrected_kw
 from gridhood.forecasting.prices import publication, unpublished_per_kwh
 from gridhood.scenario.inputs import Inputs
@@ -20,6 +20,8 @@ from gridhood.scenario.inputs import Inputs
 
 @dataclass(frozen=True)
 class Subject:
+    """A series that is forecast: one device's power, a total of the site, the price, or the arriving cars."""
+
     name: str
     kind: str  # load, pv, wind, price or cars
     unit: str
@@ -29,7 +31,10 @@ class Subject:
 def subjects_of(inputs: Inputs) -> list[Subject]:
     """The site's totals, and then each device."""
     devices = [*inputs.models[LOAD].device, *inputs.models[GENERATOR].device]
-    each = [Subject(inputs.devices.paths[d], inputs.devices.types[d], "kW", (row,)) for row, d in enumerate(devices)]
+    each = [
+        Subject(inputs.devices.paths[device], inputs.devices.types[device], "kW", (row,))
+        for row, device in enumerate(devices)
+    ]
     totals = [
         Subject(kind, kind, "kW", rows)
         for kind in ("load", "pv", "wind")
@@ -51,7 +56,10 @@ def choose(inputs: Inputs, names: Sequence[str], key: str) -> list[Subject]:
 
 
 class Forecaster:
-    """Some subjects as tables [subject, step]. Generation is positive. A step may lie in the history."""
+    """Gives the forecasts and the actual values of some subjects, as tables [subject, step].
+
+    Generation is positive. A step may lie in the history.
+    """
 
     def __init__(self, inputs: Inputs, subjects: Sequence[Subject]) -> None:
         self.timeline, self.subjects = inputs.timeline, subjects
@@ -79,11 +87,11 @@ class Forecaster:
         at = np.arange(first, stop) + self.timeline.history_steps
         return np.where((at >= 0) & (at < self.actual.shape[1]), self.actual.take(at, axis=1, mode="clip"), np.nan)
 
-    def _cars(self, subject: Subject) -> Pattern:
-        return Pattern(self.timeline, self.actual[[self.subjects.index(subject)]], "cars")
+    def _cars(self, subject: Subject) -> ProfileForecaster:
+        return ProfileForecaster(self.timeline, self.actual[[self.subjects.index(subject)]], "cars")
 
     def _actual(self, subject: Subject) -> Floats:
-        inputs, timeline = self._inputs, self.timeline
+        inputs = self._inputs
         if subject.kind == "price":
             return inputs.spot_per_kwh
         if subject.kind == "load":
@@ -91,12 +99,17 @@ class Forecaster:
         if subject.rows:
             loads = len(inputs.models[LOAD].device)
             return sum((inputs.models[GENERATOR].available_kw[row - loads] for row in subject.rows), np.zeros(1))
-        earlier, within = inputs.models[CHARGER].earlier, inputs.models[CHARGER].sessions
+        return self._arrivals_per_h(in_kwh=subject.name == "cars")
+
+    def _arrivals_per_h(self, in_kwh: bool) -> Floats:
+        """The rate at which cars arrive, or the energy that they want, over history and period."""
+        inputs, timeline, chargers = self._inputs, self.timeline, self._inputs.models[CHARGER]
+        earlier, within = chargers.earlier, chargers.sessions
         within = within.take(within.arrival >= 0)
         at = np.floor(np.append(earlier.arrival, within.arrival)).astype(np.int64) + timeline.history_steps
         amount = np.maximum(np.append(earlier.need_kwh, within.need_kwh), 0)
-        per_step = sum_by(at, amount if subject.name == "cars" else np.ones(len(at)), len(inputs.spot_per_kwh))
+        per_step = sum_by(at, amount if in_kwh else np.ones(len(at)), len(inputs.spot_per_kwh))
         rate = per_step / timeline.step_h
-        # Before the first known stay there may be no record, which is not the same as no cars.
+        # Before the first known session there may be no record, which is not the same as no cars.
         rate[: at.min(initial=timeline.history_steps)] = np.nan
         return rate

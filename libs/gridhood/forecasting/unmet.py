@@ -1,4 +1,4 @@
-"""The default price of a kWh that was not delivered. It is set at the start, so a controller may know it."""
+"""The price of a kWh that was not delivered (the value of lost load), which is fixed at a run's start."""
 
 import numpy as np
 
@@ -23,10 +23,9 @@ def _default_per_kwh(inputs: Inputs) -> float:
     """Three times the usual price of a kWh: that of import, or on a site with no tariff that of its own supply."""
     meters = [one for one in inputs.meters if len(one.outer)]
     if not meters:
-        own_supply = inputs.models[GENERATOR].cost_per_kwh.max(initial=0) + inputs.models[BATTERY].wear_per_kwh.max(
-            initial=0
-        )
-        return TIMES_THE_USUAL_PRICE * float(own_supply)
+        generation_per_kwh = inputs.models[GENERATOR].cost_per_kwh.max(initial=0)
+        wear_per_kwh = inputs.models[BATTERY].wear_per_kwh.max(initial=0)
+        return TIMES_THE_USUAL_PRICE * float(generation_per_kwh + wear_per_kwh)
     steps = inputs.timeline.steps
     spot_per_kwh = np.full(steps, _usual_spot_per_kwh(inputs))
     means = [one.tariff.rates(spot_per_kwh, 0, steps)[0].mean() for one in meters]

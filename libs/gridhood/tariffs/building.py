@@ -1,10 +1,10 @@
-"""From a tariff's keys to its charges."""
+"""Builds a tariff's charges from its keys in the scenario file."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,57 +51,95 @@ _ENERGY_NAMES = {
     "export_charges": "Charge on export",
 }
 
+_CHARGE_FIELDS = ("import_", "surcharges", "subsidy", "export", "export_charges", "peak", "subscribed", "fixed")
 _QUARTER_HOUR_S = 900
 _CALENDAR = Starts()
+
+
+class _Version(NamedTuple):
+    """The tariff itself or one of its dated changes, with the step from which it holds."""
+
+    first: int
+    terms: Terms
+    key: KeyPath
+
+
+class _Versions:
+    """A tariff's terms over time: which version sets each field in each step."""
+
+    def __init__(self, spec: TariffSpec, key: KeyPath, resolver: Resolver) -> None:
+        self._steps = resolver.timeline.steps
+        self._original = _Version(0, spec, key)
+        dated = sorted((resolver.step_of(change.from_), index) for index, change in enumerate(spec.changes))
+        self._changes = [
+            _Version(min(max(math.ceil(step), 0), self._steps), spec.changes[index], (*key, "changes", index))
+            for step, index in dated
+        ]
+
+    def _setting(self, field: str) -> list[_Version]:
+        return [self._original, *(change for change in self._changes if field in change.terms.model_fields_set)]
+
+    def in_force(self, field: str, step: int) -> tuple[Any, KeyPath]:
+        """The field's value in this step, and the key that gives it."""
+        version = [version for version in self._setting(field) if version.first <= step][-1]
+        return getattr(version.terms, field), (*version.key, field.rstrip("_"))
+
+    def stretches(self, field: str) -> list[tuple[int, int]]:
+        """The first step and the stop of each stretch in which nothing changes that this field's charges depend on."""
+        depends_on = [field, "vat_percent", "net_metering"] if field == "export" else [field, "vat_percent"]
+        cuts = {version.first for name in depends_on for version in self._setting(name)}
+        return list(pairwise(sorted({*cuts, self._steps})))
+
+    def netting(self) -> np.ndarray:
+        """Each step's window of net metering: "month", "year", or "" for none."""
+        windows = np.full(self._steps, "", object)
+        for version in self._setting("net_metering"):
+            windows[version.first :] = version.terms.net_metering or ""
+        return windows
 
 
 def charges_of(name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> list[AnyCharge]:
     """An entry makes one charge for each stretch in which neither it nor the VAT changes."""
     key: KeyPath = ("tariffs", name)
-    steps = resolver.timeline.steps
-    calendar = Calendar(resolver.timeline, holiday_region(spec.holidays, resolver.timeline.timezone), spec.timezone)
+    timeline = resolver.timeline
+    calendar = Calendar(timeline, holiday_region(spec.holidays, timeline.timezone), spec.timezone)
     if spec.holidays:
         with resolver.at((*key, "holidays")):
-            _ = calendar.is_holiday
-    dated = sorted((resolver.step_of(change.from_), index) for index, change in enumerate(spec.changes))
-    versions: list[tuple[int, Terms, KeyPath]] = [(0, spec, key)]
-    versions += [(min(max(math.ceil(at), 0), steps), spec.changes[i], (*key, "changes", i)) for at, i in dated]
-
-    def setting(field: str) -> list[tuple[int, Terms, KeyPath]]:
-        return [one for one in versions if one[1] is spec or field in one[1].model_fields_set]
-
-    def in_force(field: str, step: int) -> tuple[Any, KeyPath]:
-        _, terms, at = [one for one in setting(field) if one[0] <= step][-1]
-        return getattr(terms, field), (*at, field.rstrip("_"))
-
-    netting = np.full(steps, "", object)  # the window of each step, or nothing
-    for first, terms, _ in setting("net_metering"):
-        netting[first:] = terms.net_metering or ""
+            _ = calendar.is_holiday  # refuses an unknown region
+    versions = _Versions(spec, key, resolver)
+    netting = versions.netting()
     is_netted = netting != ""
+    starts = Starts(spec.year_starts, spec.month_starts)
 
-    entries: list[tuple[_Stretch, str, Any, KeyPath]] = []
-    spans, starts = PeakSpans(), Starts(spec.year_starts, spec.month_starts)
-    for field in ("import_", "surcharges", "subsidy", "export", "export_charges", "peak", "subscribed", "fixed"):
-        changing = setting(field) + setting("vat_percent") + setting("net_metering") * (field == "export")
-        cuts = sorted({steps, *(one[0] for one in changing)})
-        for first, stop in pairwise(cuts):
-            value, at = in_force(field, first)
-            since = f" from {resolver.timeline.time(first):%Y-%m-%d}" * (len(cuts) > 2)
-            vat_percent = in_force("vat_percent", first)[0]
-            stretch = _Stretch(resolver, calendar, first, stop, vat_percent, since, starts, is_netted)
-            value = _named_apart(value) if field == "peak" and isinstance(value, list) else value
-            listed = [(one, (*at, i)) for i, one in enumerate(value)] if isinstance(value, list) else [(value, at)]
-            for entry, where in listed:
-                is_peak = isinstance(entry, PeakSpec)
-                entries.append((stretch, field, (entry, spans.add(entry, first, stop)) if is_peak else entry, where))
+    # A peak's span is known only once all its versions are, so the entries are collected before any is built.
+    entries: list[tuple[_ChargeBuilder, str, Any, KeyPath]] = []
+    spans = PeakSpans()
+    for field in _CHARGE_FIELDS:
+        stretches = versions.stretches(field)
+        for first, stop in stretches:
+            since = f" from {timeline.time(first):%Y-%m-%d}" if len(stretches) > 1 else ""
+            vat_percent, _ = versions.in_force("vat_percent", first)
+            builder = _ChargeBuilder(resolver, calendar, first, stop, vat_percent, since, starts, is_netted)
+            for entry, entry_key in _entries(field, *versions.in_force(field, first)):
+                if isinstance(entry, PeakSpec):
+                    entry = entry, spans.add(entry, first, stop)
+                entries.append((builder, field, entry, entry_key))
 
     charges: list[AnyCharge] = []
-    for stretch, field, entry, where in entries:
-        with resolver.at(where):
-            charges += stretch.charges(field, entry, where)
+    for builder, field, entry, entry_key in entries:
+        with resolver.at(entry_key):
+            charges += builder.charges(field, entry, entry_key)
         if isinstance(entry, ExportSpec) and has_storage and not is_netted[charges[-1].first]:
-            charges += _grid_energy(entry, charges[-1], stretch.since)
+            charges += _grid_energy(entry, charges[-1], builder.since)
     return charges + list(_net_metering(netting, charges, starts, resolver))
+
+
+def _entries(field: str, value: Any, key: KeyPath) -> list[tuple[Any, KeyPath]]:
+    """A field's one entry, or each of its list, with its key."""
+    if not isinstance(value, list):
+        return [(value, key)]
+    listed = _named_apart(value) if field == "peak" else value
+    return [(entry, (*key, index)) for index, entry in enumerate(listed)]
 
 
 def _named_apart(peaks: list[PeakSpec]) -> list[PeakSpec]:
@@ -130,19 +168,24 @@ def _net_metering(
         if netting[first]:
             volumes = Volumes.of(resolver.timeline, netting[first], starts, (step >= first) & (step < stop))
             window = np.clip(volumes.window, volumes.window[first], volumes.window[stop - 1]) - volumes.window[first]
-            window += (step >= first) * (first > 0) + 1 * (step >= stop)
+            # The steps before and after it is in force are windows of their own.
+            if first > 0:
+                window[first:] += 1
+            window[stop:] += 1
             yield NetMetering("Net metering", first, stop, 0, prices, replace(volumes, window=window))
 
 
 def energy_charge(spec: EnergyPriceSpec, key: KeyPath, resolver: Resolver) -> EnergyCharge:
     """A price per kWh by itself, for the whole period and with no VAT."""
     calendar = Calendar(resolver.timeline, holiday_region(None, resolver.timeline.timezone))
-    stretch = _Stretch(resolver, calendar, 0, resolver.timeline.steps, 0, "")
+    builder = _ChargeBuilder(resolver, calendar, 0, resolver.timeline.steps, 0, "")
     with resolver.at(key):
-        return stretch.energy(spec, "", False, key)
+        return builder.energy(spec, "", False, key)
 
 
-class _Stretch:
+class _ChargeBuilder:
+    """Builds the charges of one stretch of steps, in which the terms and the VAT stay the same."""
+
     def __init__(
         self,
         resolver: Resolver,
@@ -156,11 +199,10 @@ class _Stretch:
     ) -> None:
         self._resolver, self._calendar, self._timeline = resolver, calendar, resolver.timeline
         self._steps, self.since = slice(first, stop), since
-        self._terms = first, stop, vat_percent
+        self._first, self._stop, self._vat_percent = first, stop, vat_percent
         self._starts, self._is_netted = starts, is_netted
 
     def charges(self, field: str, spec: Any, key: KeyPath) -> Iterator[AnyCharge]:
-        step_h = self._timeline.step_h
         match spec:
             case MeterPriceSpec():
                 yield self._meter_price(field, spec, key)
@@ -172,16 +214,33 @@ class _Stretch:
                 if spec.per_kw:
                     name = f"Subscribed power, {spec.kw:g} kW"
                     yield self._fixed(FixedSpec.model_construct(name=name, amount=spec.kw * spec.per_kw, per=spec.per))
-                name, metering = (
-                    f"Energy above {spec.kw:g} kW{self.since}",
-                    self._metering(spec.interval, key, self._steps),
-                )
-                yield ExcessCharge(name, *self._terms, spec.kw, spec.penalty_per_kwh, metering, step_h)
+                yield self._excess(spec, key)
             case SubsidySpec():
-                self._needs_prices(key)
-                rule = spec.above_per_kwh, spec.share, spec.max_kwh_per_month
-                month = self._timeline.windows("month")[0]
-                yield SubsidyCharge(spec.name + self.since, *self._terms, *rule, month, step_h)
+                yield self._subsidy(spec, key)
+
+    def _heading(self, name: str) -> tuple[str, int, int, float]:
+        """The fields that every charge starts with."""
+        return name + self.since, self._first, self._stop, self._vat_percent
+
+    def _excess(self, spec: SubscribedSpec, key: KeyPath) -> ExcessCharge:
+        return ExcessCharge(
+            *self._heading(f"Energy above {spec.kw:g} kW"),
+            kw=spec.kw,
+            per_kwh=spec.penalty_per_kwh,
+            metering=self._metering(spec.interval, key, self._steps),
+            step_h=self._timeline.step_h,
+        )
+
+    def _subsidy(self, spec: SubsidySpec, key: KeyPath) -> SubsidyCharge:
+        self._needs_prices(key)
+        return SubsidyCharge(
+            *self._heading(spec.name),
+            above_per_kwh=spec.above_per_kwh,
+            share=spec.share,
+            max_kwh=spec.max_kwh_per_month,
+            month=self._timeline.windows("month")[0],
+            step_h=self._timeline.step_h,
+        )
 
     def _meter_price(self, field: str, spec: MeterPriceSpec, key: KeyPath) -> EnergyCharge:
         charge = self.energy(spec, spec.name or _ENERGY_NAMES[field], field == "export", key)
@@ -208,7 +267,7 @@ class _Stretch:
 
     def _fixed(self, spec: FixedSpec) -> FixedCharge:
         share = self._calendar.share_of(spec.per)[self._steps]
-        return FixedCharge(spec.name + self.since, *self._terms, spec.amount, spec.per, share)
+        return FixedCharge(*self._heading(spec.name), spec.amount, spec.per, share)
 
     def energy(self, spec: EnergyPriceSpec, name: str, exports: bool, key: KeyPath) -> EnergyCharge:
         if spec.spot_factor:
@@ -222,15 +281,24 @@ class _Stretch:
         if bands:
             bands = [band for band in [*bands, Band("other times", left, per_kwh)] if band.share.max() > 1e-9]
             per_kwh = np.sum([band.share * band.per_kwh for band in bands], axis=0)
-        first, stop, vat_percent = self._terms
-        terms = name + self.since, first, stop, 0 if exports else vat_percent
-        block = self._calendar.blocks(spec.spot_blocks) if spec.spot_blocks else None
-        return EnergyCharge(*terms, exports, spec.spot_factor, per_kwh, bands, block)
+        return EnergyCharge(
+            name=name + self.since,
+            first=self._first,
+            stop=self._stop,
+            vat_percent=0 if exports else self._vat_percent,
+            exports=exports,
+            spot_factor=spec.spot_factor,
+            per_kwh=per_kwh,
+            bands=bands,
+            block=self._calendar.blocks(spec.spot_blocks) if spec.spot_blocks else None,
+        )
 
     def _interval_s(self, interval: str | None) -> int:
         """Meters record quarter hours, so steps that are shorter do not make the peak higher."""
+        if interval:
+            return seconds(interval)
         step_s = self._timeline.step_s
-        return seconds(interval) if interval else step_s if _QUARTER_HOUR_S % step_s else _QUARTER_HOUR_S
+        return step_s if _QUARTER_HOUR_S % step_s else _QUARTER_HOUR_S
 
     def _metering(self, interval: str | None, key: KeyPath, steps: slice) -> Metering:
         step_s = self._timeline.step_s
@@ -261,7 +329,7 @@ class _Stretch:
             spec.name,
             span.first,
             span.stop,
-            self._terms[2],
+            self._vat_percent,
             per_kw=spec.per_kw or 0,
             tops_kw=np.array([step.up_to_kw for step in spec.steps[:-1]], float),
             amounts=np.array([step.amount for step in spec.steps], float),
@@ -284,5 +352,5 @@ class _Stretch:
 
 
 def _times(when: When) -> str:
-    months = [f"months {', '.join(map(str, when.months))}"] * bool(when.months)
+    months = [f"months {', '.join(map(str, when.months))}"] if when.months else []
     return " ".join([*when.days, *when.hours, *months]) or "at all times"

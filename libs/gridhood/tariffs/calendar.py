@@ -1,4 +1,4 @@
-"""Where each step falls on the local wall clock and calendar, as tariffs ask for it."""
+"""Places a run's steps in a tariff's calendar: time-of-use bands, public holidays, blocks and metering intervals."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline, Window
-from gridhood.data.synthetic.calendar import country_of
+from gridhood.data.synthetic.calendar import country_of, weekday
 from gridhood.tariffs.spec import When, minute_of_day, minutes_of
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -23,6 +23,8 @@ def holiday_region(stated: str | None, timezone: str) -> str | None:
 
 
 class Calendar:
+    """The local time, weekday and holiday of each step of a timeline."""
+
     def __init__(self, timeline: Timeline, holidays: str | None = None, timezone: str | None = None) -> None:
         """Hours, days and months are read on the clock of `timezone`. Billing windows stay the site's."""
         self.timeline, self.region, self.timezone = timeline, holidays, timezone
@@ -72,14 +74,14 @@ class Calendar:
         return share
 
     def _is(self, day: str) -> Bools:
-        weekday = (self._dates.astype(np.int64) + 3) % 7  # 1970 began on a Thursday
         if day == "holiday":
             if self.region is None:
                 raise InputError("no public holidays are named", "Give the tariff `holidays`, such as NO or DE-BW")
             return self.is_holiday
+        number = weekday(self._dates.astype(np.int64))
         if day == "workday":
-            return (weekday < 5) & ~self.is_holiday
-        return weekday >= 5 if day == "weekend" else weekday == _WEEKDAYS.index(day)
+            return (number < 5) & ~self.is_holiday
+        return number >= 5 if day == "weekend" else number == _WEEKDAYS.index(day)
 
     def share_of(self, window: Window) -> Floats:
         """Each step's share of its day, month or year. Days count alike, also those of 23 or 25 hours."""

@@ -1,4 +1,4 @@
-"""What every kind of charge offers: it bills, and it puts the same cost into a plan."""
+"""The interface of a charge, which bills a meter and puts the same cost into a plan, and the data that it works on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ LineKind = Literal["energy", "export", "peak", "fixed", "vat"]
 
 @dataclass(frozen=True)
 class Usage:
-    """What a meter recorded in each step of the period. A real one may record both directions in a step."""
+    """What a meter recorded in each step of the period: a bill's input. It may count both directions in one step."""
 
     import_kw: Floats
     export_kw: Floats
@@ -38,7 +38,7 @@ class Usage:
 
 @dataclass(frozen=True)
 class MeterFlows:
-    """[meter, step] of a tariff's outermost meters, from step `first` on."""
+    """The import and export, [meter, step], of a tariff's outermost meters from step `first` on."""
 
     first: int
     import_kw: Floats
@@ -48,6 +48,8 @@ class MeterFlows:
 
 @dataclass(frozen=True)
 class BillLine:
+    """One line of a bill: a quantity, and its amount before VAT. A negative amount is a credit."""
+
     name: str
     kind: LineKind
     quantity: float
@@ -71,9 +73,15 @@ class BillLine:
 
 @dataclass(frozen=True)
 class Charge:
-    """In force from step `first` up to `stop`; its own arrays cover just those steps. Its prices are before VAT.
+    """The base class of one component of a tariff, such as a price per kWh or a demand charge.
 
-    A kind of charge overrides what concerns it.
+    It is in force from step `first` up to `stop`, and its own arrays cover just those steps. Its prices are before VAT.
+    A subclass overrides the methods that concern it:
+
+    - to bill: `settled`, then `bill`;
+    - to plan: `add_rates` for a price per kWh, `add_marginal_prices` where that depends on a meter's volume, and `plan`
+      for variables and constraints of its own;
+    - to carry state between the plans of a rolling horizon: `initial_memory`, and `record` or `record_step`.
     """
 
     name: str
@@ -95,12 +103,17 @@ class Charge:
         count = max(min(stop, self.stop) - low, 0)
         return slice(low - self.first, low - self.first + count), slice(low - first, low - first + count)
 
+    def steps_in(self, horizon: Horizon) -> tuple[Ints, Ints]:
+        """The steps of a plan in which it is in force: as indices into its own arrays, and into the horizon."""
+        own, in_horizon = self.overlap(horizon.first, horizon.stop)
+        return np.arange(own.start, own.stop), np.arange(in_horizon.start, in_horizon.stop)
+
     def settled(self, usage: Usage) -> Usage:
-        """With what it changes for the other charges. This comes before any of them bills."""
+        """The usage with what this charge changes for the others, such as netted energy. Runs before any bills."""
         return usage
 
     def bill(self, usage: Usage) -> list[BillLine]:
-        """One meter over the whole period."""
+        """This charge's lines on one meter's bill for the whole period."""
         raise NotImplementedError
 
     def add_rates(self, buy: Floats, sell: Floats, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> None:
@@ -122,26 +135,26 @@ class Charge:
         return type(self).plan is not Charge.plan
 
     def needs_constraints(self, horizon: Horizon) -> bool:
-        """The same for one plan."""
+        """Whether this one plan needs more of it than its rates."""
         return self.has_constraints
 
     def initial_memory(self, meters: int) -> Floats:
-        """[meter, anything]: what a rolling plan must know of the past."""
+        """The state, [meter, any], that a rolling plan needs of the past, as it is at the period's start."""
         return np.empty((meters, 0))
 
     def record(self, memory: Floats, flows: MeterFlows) -> None:
         """Update the memory with steps that have just ended."""
         for step, import_kw in enumerate(flows.import_kw.T, flows.first):
-            self.remember(memory, import_kw, step)
+            self.record_step(memory, import_kw, step)
 
-    def remember(self, memory: Floats, import_kw: Floats, step: int) -> None:
-        """The same for one step, where only import matters."""
+    def record_step(self, memory: Floats, import_kw: Floats, step: int) -> None:
+        """Update the memory with one step, for a charge to which only import matters."""
 
     def restore_peak(self, memory: Floats, peak_kw: float) -> None:
         """Set one meter's memory from the peak that its user states."""
 
     def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
-        """Add whatever `add_rates` does not cover."""
+        """Add the variables and constraints for the cost that `add_rates` does not cover."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""A price per kWh, imported or exported."""
+"""The energy charge: a price per imported or exported kWh, which may follow the time of use or the day-ahead market."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ from gridhood.tariffs.charge import BillLine, Charge, LineKind, Usage
 @stored_as("tariff.band")
 @dataclass(frozen=True)
 class Band:
+    """A time-of-use band: a price, and the share of each step in which it applies."""
+
     name: str
     share: Floats  # of each step
     per_kwh: Floats  # one value, or one a step
@@ -20,6 +22,17 @@ class Band:
 @stored_as("tariff.energy")
 @dataclass(frozen=True)
 class EnergyCharge(Charge):
+    """A price on each kWh that passes the meter in one direction.
+
+        price[t] = spot_factor x s[t] + sum over bands of share[t] x per_kwh
+        import:       bill =  sum of price[t] x (I[t] - netted[t]) x dt
+        export pay:   bill = -sum of price[t] x (X[t] - netted[t] - unpaid[t])+ x dt
+        export fee:   bill =  sum of price[t] x X[t] x dt
+
+    With `block`, s[t] is the mean over the step's block of the day. `netted` comes from `NetMetering`, and `unpaid`
+    from `GridEnergy`. In a plan the price is the cost coefficient of I[t] or X[t]; it needs no constraints.
+    """
+
     exports: bool
     spot_factor: float
     per_kwh: Floats  # of all bands together
@@ -33,13 +46,15 @@ class EnergyCharge(Charge):
         return self.exports and not self.is_fee
 
     def add_rates(self, buy: Floats, sell: Floats, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> None:
-        own, there = self.overlap(first, first + len(spot_per_kwh))
-        price = self.spot_factor * self._spot(spot_per_kwh, first, earlier_per_kwh)[there] + self.per_kwh[own]
+        own, in_horizon = self.overlap(first, first + len(spot_per_kwh))
+        price = self.spot_factor * self._spot(spot_per_kwh, first, earlier_per_kwh)[in_horizon] + self.per_kwh[own]
         if self.none_when_negative:
-            price = price * (spot_per_kwh[there] >= 0)
-        (sell if self.exports else buy)[there] += price * self.vat_factor * (-1 if self.is_fee else 1)
+            price = price * (spot_per_kwh[in_horizon] >= 0)
+        rates = sell if self.exports else buy
+        rates[in_horizon] += price * self.vat_factor * (-1 if self.is_fee else 1)
 
     def _spot(self, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> Floats:
+        """The day-ahead prices from step `first`, as the means of their blocks where the tariff has blocks."""
         if self.block is None:
             return spot_per_kwh
         past = min(first - int(self.block.searchsorted(self.block[first])), len(earlier_per_kwh))
@@ -52,20 +67,24 @@ class EnergyCharge(Charge):
         power_kw = usage.export_kw if self.exports else usage.import_kw
         if self.is_pay:
             power_kw = np.maximum(power_kw - usage.netted_kw - usage.unpaid_kw, 0)
-        energy_kwh, more = power_kw[self.steps] * step_h, []
+        energy_kwh = power_kw[self.steps] * step_h
+        further_lines = []
         if self.none_when_negative and (unpaid_kwh := energy_kwh * (usage.spot_per_kwh[self.steps] < 0)).any():
-            name, energy_kwh = f"{self.name}, none at negative prices", energy_kwh - unpaid_kwh
-            more.append(BillLine(name, "export", float(unpaid_kwh.sum()), "kWh", self.first, np.zeros(1)))
+            energy_kwh = energy_kwh - unpaid_kwh
+            name = f"{self.name}, none at negative prices"
+            further_lines.append(BillLine(name, "export", float(unpaid_kwh.sum()), "kWh", self.first, np.zeros(1)))
         if not self.exports and np.ndim(usage.netted_kw):
             netted_kwh = np.asarray(usage.netted_kw)[self.steps] * step_h
             if netted_kwh.any():
-                more.append(self._line(usage, f"{self.name}, netted", -netted_kwh, self.per_kwh))
-        return self._lines(usage, energy_kwh) + more
+                further_lines.append(self._line(usage, f"{self.name}, netted", -netted_kwh, self.per_kwh))
+        return self._lines(usage, energy_kwh) + further_lines
 
     def _lines(self, usage: Usage, energy_kwh: Floats) -> list[BillLine]:
         if not self.bands:
             return [self._line(usage, self.name, energy_kwh, self.per_kwh)]
-        return [self._line(usage, f"{self.name}, {b.name}", energy_kwh * b.share, b.per_kwh) for b in self.bands]
+        return [
+            self._line(usage, f"{self.name}, {band.name}", energy_kwh * band.share, band.per_kwh) for band in self.bands
+        ]
 
     def _line(self, usage: Usage, name: str, energy_kwh: Floats, per_kwh: Floats) -> BillLine:
         spot_part = self.spot_factor * self._spot(usage.spot_per_kwh, 0, np.empty(0))[self.steps]

@@ -10,6 +10,11 @@ from gridhood.tariffs.charge import BillLine, Charge, Usage
 @stored_as("tariff.fixed")
 @dataclass(frozen=True)
 class FixedCharge(Charge):
+    """A standing charge for each day, month or year, billed pro rata. It has no effect on a plan.
+
+    bill = amount x sum of share[t]
+    """
+
     amount: float
     per: str
     share: Floats  # each step's share of its day, month or year

@@ -1,4 +1,4 @@
-"""Energy that storage bought from the grid earns no fixed feed-in price."""
+"""Withholds the feed-in price from exported energy that storage had bought from the grid."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,13 @@ from gridhood.tariffs.tiers import TieredCharge
 @stored_as("tariff.grid_energy")
 @dataclass(frozen=True)
 class GridEnergy(Charge):
-    """`tariffs/storage_flows.py` says which export that is, and `planning/resale.py` has the plan's rows."""
+    """The rule that bought energy earns no feed-in pay when it is exported again.
+
+        unpaid[t] = bought_export[t] where the export price is above 0, and 0 elsewhere
+
+    `EnergyCharge` takes that off the paid export, and this charge lists it at an amount of 0. `storage_flows.py` works
+    out bought_export. Its constraints involve the batteries' variables, so the planner adds them.
+    """
 
     pay: EnergyCharge | TieredCharge
 
@@ -38,7 +44,9 @@ class GridEnergy(Charge):
 
     def bill(self, usage: Usage) -> list[BillLine]:
         energy_kwh = float(self._unpaid_kw(usage).sum()) * usage.timeline.step_h
-        return [BillLine(self.name, "export", energy_kwh, "kWh", self.first, np.zeros(1))] * (energy_kwh > 0)
+        if energy_kwh > 0:
+            return [BillLine(self.name, "export", energy_kwh, "kWh", self.first, np.zeros(1))]
+        return []
 
     def initial_memory(self, meters: int) -> Floats:
         """The bought energy that the batteries hold."""

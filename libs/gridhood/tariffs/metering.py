@@ -1,4 +1,4 @@
-"""Import averaged over metering intervals, which may be longer than a step."""
+"""Averages import over metering intervals, which may be longer than a step, for bills and for plans."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ from gridhood.tariffs.charge import closes
 @stored_as("tariff.metering")
 @dataclass(frozen=True)
 class Metering:
+    """Which steps make up each metering interval. An interval i of n[i] steps has mean[i] = sum of I[t] / n[i]."""
+
     interval: Ints  # of each step, from 0
     length: Ints  # of each interval, in steps
 
@@ -30,22 +32,30 @@ class Metering:
         so_far_kw += import_kw / self.length[self.interval[at]]
         if not closes(self.interval, at):
             return None
-        mean_kw, so_far_kw[:] = so_far_kw.copy(), 0
+        mean_kw = so_far_kw.copy()
+        so_far_kw[:] = 0
         return mean_kw
 
 
 class MeteredSteps:
-    """Some steps of a plan, with what the running interval already holds."""
+    """The interval means of some steps of a plan, as linear expressions that a charge can bound.
 
-    def __init__(self, metering: Metering, own: Ints, there: Ints, meters: MeterColumns, so_far_kw: Floats) -> None:
-        """`own` counts the steps as the metering does, and `there` as the plan does."""
+        mean[i] = past[i] + sum of I[t] / n[i] over the interval's steps in the plan
+
+    past[i] is what the running interval already holds, and 0 for the later ones.
+    """
+
+    def __init__(
+        self, metering: Metering, own: Ints, in_horizon: Ints, meters: MeterColumns, so_far_kw: Floats
+    ) -> None:
+        """`own` counts the steps as the metering does, and `in_horizon` as the plan does."""
         intervals, self.starts, self._of_step = np.unique(
             metering.interval[own], return_index=True, return_inverse=True
         )
         self._weight = 1 / metering.length[intervals][self._of_step]
-        self._there, self._shape = there, meters.within.shape
-        self._within, self._above = meters.within[:, there], meters.above[:, there]
-        self._past_kw = so_far_kw[:, None] * (there[self.starts] == 0)
+        self._in_horizon, self._shape = in_horizon, meters.within.shape
+        self._within, self._above = meters.within[:, in_horizon], meters.above[:, in_horizon]
+        self._past_kw = so_far_kw[:, None] * (in_horizon[self.starts] == 0)
         self._cell = np.arange(len(so_far_kw))[:, None] * len(intervals) + self._of_step
 
     def at_most(self, program: Program, name: str, columns: Ints, plus_kw: Values = 0.0) -> None:
@@ -61,5 +71,5 @@ class MeteredSteps:
         mean_kw = self._past_kw + np.add.reduceat(import_kw * self._weight, self.starts, axis=1)
         left = np.add.reduceat(self._weight, self.starts)
         caps_kw = np.full(self._shape, np.inf)
-        caps_kw[:, self._there] = import_kw + (np.maximum(level_kw - mean_kw, 0) / left)[:, self._of_step]
+        caps_kw[:, self._in_horizon] = import_kw + (np.maximum(level_kw - mean_kw, 0) / left)[:, self._of_step]
         return caps_kw

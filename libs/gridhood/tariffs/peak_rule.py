@@ -1,4 +1,4 @@
-"""The daily peaks of a meter's readings, also from before the period."""
+"""Measures daily peaks in a meter's readings as a demand charge would, also for days before the period."""
 
 from dataclasses import dataclass
 from typing import Any

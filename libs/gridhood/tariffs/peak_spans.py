@@ -1,4 +1,4 @@
-"""A peak is measured across dated changes of its price or of the VAT, so that a month still has one."""
+"""Joins a demand charge's dated versions, so that a change of its price or of the VAT leaves a window with one peak."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ class PeakSpan:
 
 
 class PeakSpans:
-    """Tell it every peak of every stretch, in order, before a span's `stop` is read."""
+    """Collects the spans of a tariff's demand charges. Add every version, in order, before reading a span's `stop`."""
 
     def __init__(self) -> None:
         self._spans: list[PeakSpan] = []

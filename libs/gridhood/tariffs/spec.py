@@ -1,4 +1,4 @@
-"""The keys of a tariff."""
+"""The keys of a tariff in the scenario file, and their checks."""
 
 import re
 from itertools import pairwise
@@ -60,6 +60,8 @@ Interval = Annotated[Duration, AfterValidator(_interval)]
 
 
 class When(Keys):
+    """Certain hours, days and months."""
+
     hours: Annotated[list[Annotated[Text, AfterValidator(_hours)]], Field(max_length=24)] = Field(default_factory=list)
     """Ranges on the local wall clock, such as 06:00-22:00 or 22:00-06:00. Default: all day."""
     days: list[Day] = Field(default_factory=list)
@@ -131,6 +133,8 @@ class ExportSpec(MeterPriceSpec):
 
 
 class PeakStepSpec(Keys):
+    """One step of a capacity tariff."""
+
     up_to_kw: Positive | None = None
     """The highest peak in this step, inclusive. The last step has none."""
     amount: NonNegative
@@ -231,6 +235,8 @@ Peaks = Annotated[
 
 
 class Terms(Keys):
+    """The charges of a tariff, or those that a dated change replaces."""
+
     import_: MeterPriceSpec | None = Field(default=None, alias="import")
     """What imported energy costs."""
     surcharges: Annotated[list[MeterPriceSpec], Field(max_length=20)] = Field(default_factory=list)
@@ -261,6 +267,8 @@ class ChangeSpec(Terms):
 
 
 class TariffSpec(Terms, Labelled):
+    """What a meter pays and earns: its charges, its calendar and its dated changes."""
+
     holidays: Text | None = None
     """Whose public holidays count: a country such as NO, a region such as DE-BW, or none. Default: the site's."""
     timezone: Zone | None = None

@@ -1,4 +1,4 @@
-"""A tariff, the meters that it applies to, and the one bill."""
+"""A tariff with its rates and its bill, and the meters that it applies to."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ from gridhood.tariffs.tiers import TieredCharge
 @stored_as("tariff")
 @dataclass(frozen=True)
 class Tariff:
+    """A named list of charges, which together give the rates of a plan and the lines of a bill."""
+
     name: str
     charges: list[AnyCharge]
 
@@ -54,10 +56,10 @@ class Tariff:
         A price that is a mean over a block of the day also needs the spot prices that came before.
         """
         buy, sell = np.zeros((2, stop - first))
+        if earlier_per_kwh is None:
+            earlier_per_kwh = np.empty(0)
         for charge in self.charges:
-            charge.add_rates(
-                buy, sell, spot_per_kwh, first, np.empty(0) if earlier_per_kwh is None else earlier_per_kwh
-            )
+            charge.add_rates(buy, sell, spot_per_kwh, first, earlier_per_kwh)
         return buy, sell
 
     def bill(self, net_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> list[BillLine]:
@@ -67,12 +69,19 @@ class Tariff:
         for charge in self.charges:
             usage = charge.settled(usage)
         lines = [line for charge in self.charges for line in charge.bill(usage)]
-        vat = {line.vat_percent: np.zeros(usage.timeline.steps) for line in lines if line.vat_percent}
-        for line in lines:
-            if line.vat_percent:
-                vat[line.vat_percent][line.steps] += line.by_step * line.vat_percent / 100
-        names = {percent: "VAT" + f" at {percent:g}%" * (len(vat) > 1) for percent in vat}
-        return lines + [BillLine(names[percent], "vat", percent, "%", 0, amounts) for percent, amounts in vat.items()]
+        return lines + _vat_lines(lines, usage.timeline.steps)
+
+
+def _vat_lines(lines: list[BillLine], steps: int) -> list[BillLine]:
+    """One line for each rate of VAT: that percentage of the amounts of the lines which bear it."""
+    vat = {line.vat_percent: np.zeros(steps) for line in lines if line.vat_percent}
+    for line in lines:
+        if line.vat_percent:
+            vat[line.vat_percent][line.steps] += line.by_step * line.vat_percent / 100
+    return [
+        BillLine(f"VAT at {percent:g}%" if len(vat) > 1 else "VAT", "vat", percent, "%", 0, amounts)
+        for percent, amounts in vat.items()
+    ]
 
 
 @stored_as("tariff.meters")

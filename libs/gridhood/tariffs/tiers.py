@@ -1,4 +1,4 @@
-"""A price per kWh that depends on how many kWh the meter has counted in the day, month or year."""
+"""The tiered (block) rate: a price per kWh that depends on the meter's volume so far in the day, month or year."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,20 @@ from gridhood.tariffs.volumes import Overlap, Volumes
 @stored_as("tariff.tiers")
 @dataclass(frozen=True, kw_only=True)
 class TieredCharge(EnergyCharge):
-    """`per_kwh` is the price above the last tier. Under net metering, the tiers of import count import less export."""
+    """An energy charge with other prices for the first kWh of each window. `per_kwh` is the price above the last tier.
+
+    The volume V is the window's import (less its export, under net metering), or for export its export:
+
+        F(V) = sum over tiers k of extra_per_kwh[k] x (the part of V between top[k - 1] and top[k])
+        bill = that of `EnergyCharge` + F(V at the end) - F(V at the start)
+
+    A plan that sees a window's end splits V into one piece for each tier, which costs extra_per_kwh[k]:
+
+        the lowest V that is possible + sum of piece[k] = V so far + the planned volume        [meter.tier]
+
+    Where F is not convex, `TiersInOrder` keeps the pieces in order. A window that goes on past the horizon gets
+    marginal prices instead.
+    """
 
     tops_kwh: Floats
     extra_per_kwh: Floats  # each tier's price less the ordinary one
@@ -55,7 +68,7 @@ class TieredCharge(EnergyCharge):
         return float(np.abs(self.extra_per_kwh).max()) * self.volumes.step_h
 
     def initial_memory(self, meters: int) -> Floats:
-        return np.zeros((meters, 2))
+        return self.volumes.initial_memory(meters)
 
     def record(self, memory: Floats, flows: MeterFlows) -> None:
         self.volumes.record(memory, flows)
@@ -75,7 +88,8 @@ class TieredCharge(EnergyCharge):
             if overlap.unseen:
                 final_kwh = np.add(*self.volumes.expected_kwh(overlap, expected, memory)) @ self._weights
                 cost = self.cost_per_kwh[np.append(0, self.tops_kwh).searchsorted(final_kwh, "right"), None]
-                steps, (of_import, of_export) = self._in_force(horizon, overlap), self._weights
+                steps = self._in_force(horizon, overlap)
+                of_import, of_export = self._weights
                 buy[:, steps] += cost * of_import
                 sell[:, steps] -= cost * of_export * self.volumes.exported[horizon.first : horizon.stop][steps]
 
@@ -95,13 +109,13 @@ class TieredCharge(EnergyCharge):
     def _add_cost(
         self, program: Program, horizon: Horizon, meters: MeterColumns, steps: slice, so_far_kwh: Floats, sign: int
     ) -> None:
+        """Add sign x F(the volume at the end of `steps`) to the objective."""
         of_import, of_export = self._weights * horizon.step_h
         exported = self.volumes.exported[horizon.first : horizon.stop]
         meter, column, kwh_per_kw = meters.sum_terms(steps, of_import, of_export * exported)
         reach_kwh = program.column_table()[1][column] * kwh_per_kw
-        low_kwh, high_kwh = (
-            so_far_kwh + np.bincount(meter, side(reach_kwh, 0), len(so_far_kwh)) for side in (np.minimum, np.maximum)
-        )
+        low_kwh = so_far_kwh + np.bincount(meter, np.minimum(reach_kwh, 0), len(so_far_kwh))
+        high_kwh = so_far_kwh + np.bincount(meter, np.maximum(reach_kwh, 0), len(so_far_kwh))
         edges_kwh = np.concatenate([[-np.inf, 0], self.tops_kwh, [np.inf]])
         widths_kwh = np.diff(edges_kwh.clip(low_kwh[:, None], high_kwh[:, None]))
         cost = np.tile(sign * self.cost_per_kwh, len(so_far_kwh))
@@ -110,12 +124,17 @@ class TieredCharge(EnergyCharge):
         rows = program.pointwise("meter.tier", *((1, one) for one in pieces.T), lower=rest_kwh, upper=rest_kwh)
         program.put(rows[meter], column, -kwh_per_kw)
         if (np.diff(sign * self.cost_per_kwh[widths_kwh.any(axis=0)]) < 0).any():
-            program.rules.append(InOrder(pieces, widths_kwh))
+            program.rules.append(TiersInOrder(pieces, widths_kwh))
 
 
 @dataclass(frozen=True)
-class InOrder:
-    """The rule that a tier is used only once those before it are full, which matters where a later one is cheaper."""
+class TiersInOrder:
+    """The integer rule that a tier is used only once those before it are full. It matters where a later one is cheaper.
+
+    Made exact, with a binary full[k]:
+
+        piece[k] >= width[k] x full[k],   piece[k + 1] <= width[k + 1] x full[k]        [meter.tier]
+    """
 
     pieces: Ints  # [meter, tier]
     widths_kwh: Floats
@@ -140,9 +159,7 @@ class InOrder:
 
     def make_exact(self, program: Program) -> None:
         is_full = program.binaries(self.size)
-        earlier, later = ((self.pieces[:, part].ravel(), self.widths_kwh[:, part].ravel()) for part in _NEIGHBOURS)
-        program.pointwise("meter.tier", (1, earlier[0]), (-earlier[1], is_full), lower=0)
-        program.pointwise("meter.tier", (1, later[0]), (-later[1], is_full), upper=0)
-
-
-_NEIGHBOURS = slice(None, -1), slice(1, None)
+        earlier, earlier_kwh = self.pieces[:, :-1].ravel(), self.widths_kwh[:, :-1].ravel()
+        later, later_kwh = self.pieces[:, 1:].ravel(), self.widths_kwh[:, 1:].ravel()
+        program.pointwise("meter.tier", (1, earlier), (-earlier_kwh, is_full), lower=0)
+        program.pointwise("meter.tier", (1, later), (-later_kwh, is_full), upper=0)

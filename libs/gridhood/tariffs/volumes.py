@@ -1,4 +1,4 @@
-"""The energy that a meter counts in each day, month or year, for the charges that depend on it."""
+"""Counts a meter's energy in each day, month or year, for tiers and net metering."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,7 +37,10 @@ class Overlap:
 @stored_as("tariff.volumes")
 @dataclass(frozen=True)
 class Volumes:
-    """A meter's memory is the import and the export of the running window. The period's first starts from zero."""
+    """The billing window of each step, and the energy that a meter has counted in it.
+
+    A meter's memory is the import and the export of the running window. The period's first starts from zero.
+    """
 
     window: Ints  # of each step of the whole period
     exported: Bools  # the steps whose export is counted
@@ -60,6 +63,9 @@ class Volumes:
         energy_kwh = power_kw * self.step_h
         total_kwh = energy_kwh.cumsum()
         return total_kwh - (total_kwh - energy_kwh)[starts_of(self.window)][self.window]
+
+    def initial_memory(self, meters: int) -> Floats:
+        return np.zeros((meters, 2))
 
     def record(self, memory: Floats, flows: MeterFlows) -> None:
         last = flows.first + flows.import_kw.shape[1] - 1

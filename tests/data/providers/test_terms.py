@@ -43,7 +43,7 @@ def test_a_zone_that_energy_charts_lacks_is_refused_without_asking(replay, monke
 
 def test_open_meteo_s_calls_are_counted_by_their_weight(replay, clock, monkeypatch):
     """Seven variables over 365 days are 18.25 calls: 27 such requests fit in a minute's 500, and 273 in an hour."""
-    monkeypatch.setattr(http_client.Web, "_download", lambda *_: (204, "", b""))
+    monkeypatch.setattr(http_client.HttpClient, "_download", lambda *_: (204, "", b""))
     sky = OpenMeteo(ProviderSettings.read())
     for number in range(273):
         list(sky.history(WeatherPoint.near("open-meteo", 50, 10), *YEAR))
@@ -56,7 +56,7 @@ def test_open_meteo_s_calls_are_counted_by_their_weight(replay, clock, monkeypat
 def test_an_open_meteo_key_goes_to_the_customers_hosts(replay, monkeypatch, key, prefix):
     """Nothing is sent: the download is replaced."""
     asked = []
-    monkeypatch.setattr(http_client.Web, "_download", lambda _, url, *__: asked.append(url) or (204, "", b""))
+    monkeypatch.setattr(http_client.HttpClient, "_download", lambda _, url, *__: asked.append(url) or (204, "", b""))
     monkeypatch.setenv("GRIDHOOD_OPEN_METEO_KEY", key)
     for name in ("ARCHIVE_", "PREVIOUS_RUNS_"):
         monkeypatch.delenv(f"GRIDHOOD_OPEN_METEO_{name}URL")
