@@ -76,8 +76,8 @@ def test_series_are_learnt_a_few_at_a_time_as_they_are_together(monkeypatch, ste
     timeline = Timeline(1_741_604_400, 900, 3000, "Europe/Berlin")
     values = np.random.default_rng(0).gamma(1, size=(70, 3000))
     values[60, 300:350] = np.nan
-    apart = daily_profile.Pattern(timeline, values, "load").forecast(step, step, step + 96)
+    apart = daily_profile.ProfileForecaster(timeline, values, "load").forecast(step, step, step + 96)
     monkeypatch.setattr(daily_profile, "_SERIES_AT_ONCE", 70)
     assert apart == pytest.approx(
-        daily_profile.Pattern(timeline, values, "load").forecast(step, step, step + 96), rel=1e-12
+        daily_profile.ProfileForecaster(timeline, values, "load").forecast(step, step, step + 96), rel=1e-12
     )

@@ -18,7 +18,7 @@ def csv(times, values, header="power (kW)"):
     return f"time,{header}\n" + "".join(f"{t.isoformat()},{v}\n" for t, v in zip(times, values, strict=True))
 
 
-def stays_csv(rows):
+def sessions_csv(rows):
     return "arrival,departure,energy (kWh),user\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 

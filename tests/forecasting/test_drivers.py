@@ -12,7 +12,7 @@ from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.forecast_habits import habit
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.scenario.inputs import prepare
-from tests.forecasting.sites import ZONE, site, stays_csv
+from tests.forecasting.sites import ZONE, sessions_csv, site
 
 NIGHTS = [(f"2024-06-{day:02} 18:00", f"2024-06-{day + 1:02} 07:00", 10, "a") for day in range(3, 17)]
 # Cheapest from 03:00 to 05:00.
@@ -23,16 +23,16 @@ def epoch_s(text):
     return pd.Timestamp(text, tz=ZONE).timestamp()
 
 
-def test_a_habit_is_a_time_of_day_and_only_ended_stays_count():
+def test_a_habit_is_a_time_of_day_and_only_ended_sessions_count():
     rows = [*NIGHTS, ("2024-06-17 18:00", "2024-06-25 07:00", 60, "a")]
-    stays = RecordedSessions(*np.array([(epoch_s(came), epoch_s(left), kwh) for came, left, kwh, _ in rows]).T)
-    assert habit(stays, epoch_s("2024-06-17 20:30"), ZONE) == (epoch_s("2024-06-18 07:00"), 10)
-    assert habit(stays, epoch_s("2024-06-04 18:00"), ZONE).departure_s == epoch_s("2024-06-04 18:15")
+    recorded = RecordedSessions(*np.array([(epoch_s(came), epoch_s(left), kwh) for came, left, kwh, _ in rows]).T)
+    assert habit(recorded, epoch_s("2024-06-17 20:30"), ZONE) == (epoch_s("2024-06-18 07:00"), 10)
+    assert habit(recorded, epoch_s("2024-06-04 18:00"), ZONE).departure_s == epoch_s("2024-06-04 18:15")
 
 
 def night(departure, energy_kwh, known="habit", controllers=("smart",)):
     box = {"id": "box", "type": "charger", "max_kw": 5, "min_kw": 1.4, "sessions": {"file": "s.csv", "known": known}}
-    files = {"s.csv": stays_csv([*NIGHTS[:-1], ("2024-06-17 18:00", departure, energy_kwh, "a")])}
+    files = {"s.csv": sessions_csv([*NIGHTS[:-1], ("2024-06-17 18:00", departure, energy_kwh, "a")])}
     tariffs = {"t": {"import": {"per_kwh": PRICES}}}
     result = gridhood.simulate(site([box], files, grid={"tariff": "t"}, tariffs=tariffs), controllers)
     assert all(check["passed"] for run in result.summary["runs"].values() for check in run["checks"])
@@ -63,7 +63,7 @@ def fleet(count, start="2026-03-23", end="2026-04-06", **keys):
     arrivals = [
         (monday + timedelta(7 * week + day), week, user) for week in range(26) for day, user in ((0, "a"), (5, "b"))
     ]
-    files = {"s.csv": stays_csv((came, came + timedelta(hours=12), week + 1, user) for came, week, user in arrivals)}
+    files = {"s.csv": sessions_csv((came, came + timedelta(hours=12), week + 1, user) for came, week, user in arrivals)}
     sessions = {"file": "s.csv", "split_by": "user", "resample": True}
     inputs = prepare(
         site(
@@ -80,13 +80,13 @@ def fleet(count, start="2026-03-23", end="2026-04-06", **keys):
 
 
 def test_resampled_weeks_keep_weekday_clock_season_and_driver():
-    stays = fleet(60)
-    assert stays.groupby("path").size().tolist() == [2] * 60
-    assert set(stays.came.dt.strftime("%a %H:%M")) == {"Mon 18:00", "Sat 18:00"}
-    assert (stays.groupby("path").came.agg(lambda came: came.dt.day_of_week.nunique()) == 1).all()
+    recorded = fleet(60)
+    assert recorded.groupby("path").size().tolist() == [2] * 60
+    assert set(recorded.came.dt.strftime("%a %H:%M")) == {"Mon 18:00", "Sat 18:00"}
+    assert (recorded.groupby("path").came.agg(lambda came: came.dt.day_of_week.nunique()) == 1).all()
     # 23 March is in week 12 or 13 of 2023, and the period has two weeks.
-    assert stays.week.between(12 - 3, 14 + 3).all()
-    assert stays.week.nunique() >= 7
+    assert recorded.week.between(12 - 3, 14 + 3).all()
+    assert recorded.week.nunique() >= 7
 
 
 def test_one_more_charger_changes_no_other_but_the_seed_does():

@@ -14,7 +14,7 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.forecasting.issues import forecast_kw, issue_batch
-from gridhood.forecasting.quantiles import Bands
+from gridhood.forecasting.quantiles import QuantileForecaster
 from gridhood.forecasting.subjects import Forecaster, subjects_of
 from gridhood.scenario.building import build_site
 from gridhood.scenario.inputs import Inputs, assemble, prepare
@@ -81,7 +81,7 @@ def test_no_forecast_or_quantile_depends_on_the_future():
         .with_model(GENERATOR, replace(generators, available_kw=changed(generators.available_kw, now)))
         .with_model(CHARGER, replace(inputs.models[CHARGER], sessions=sessions.take(sessions.arrival < step)))
     )
-    ours, theirs = (Bands(Forecaster(one, subjects_of(inputs)), 48) for one in (inputs, other))
+    ours, theirs = (QuantileForecaster(Forecaster(one, subjects_of(inputs)), 48) for one in (inputs, other))
     band = ours.quantiles(step, (0.1, 0.9))
     assert not np.isnan(band[:, :, 15:]).any()
     np.testing.assert_array_equal(band, theirs.quantiles(step, (0.1, 0.9)))

@@ -9,7 +9,7 @@ from pytest import approx
 import gridhood
 from gridhood.results.report.answer import answer
 from gridhood.results.report.runs import ComparedRuns
-from tests.forecasting.sites import ZONE, site, stays_csv
+from tests.forecasting.sites import ZONE, sessions_csv, site
 
 NIGHTS = [(f"2024-06-{day:02} 18:00", f"2024-06-{day + 1:02} 07:00", 10, "a") for day in range(3, 16)]
 TONIGHT = ("2024-06-17 18:00", "2024-06-18 01:00", 4, "a")
@@ -29,7 +29,7 @@ class Watcher:
 
 def garage(sessions, rows=(*NIGHTS, TONIGHT), **keys):
     box = {"id": "box", "type": "charger", "max_kw": 5, "sessions": sessions} | keys
-    return site([box], {"s.csv": stays_csv(rows)}, grid={"tariff": "t"}, tariffs=TARIFFS)
+    return site([box], {"s.csv": sessions_csv(rows)}, grid={"tariff": "t"}, tariffs=TARIFFS)
 
 
 def first_told(scenario):
@@ -44,7 +44,7 @@ def first_told(scenario):
         ({"file": "s.csv"}, USUAL),
         ({"file": "s.csv", "known": "stated"}, TRUE),
         (LISTED, TRUE),
-        ([stay | {"known": "habit"} for stay in LISTED], USUAL),
+        ([session | {"known": "habit"} for session in LISTED], USUAL),
     ],
 )
 def test_a_snapshot_shows_the_habit_unless_the_driver_states(sessions, told, pool):
@@ -88,8 +88,8 @@ def test_drivers_who_are_not_asked_book_nothing():
 def test_results_and_bills_go_by_what_happened_and_not_by_the_guess():
     late = ("2024-06-17 18:00", "2024-06-18 11:00", 4, "a")
     result = gridhood.simulate(garage({"file": "s.csv"}, [*NIGHTS, late]), "smart")
-    stay = result.sessions.iloc[0]
-    assert pd.Timestamp(stay.departure) - pd.Timestamp(stay.arrival) == timedelta(hours=17)
+    session = result.sessions.iloc[0]
+    assert pd.Timestamp(session.departure) - pd.Timestamp(session.arrival) == timedelta(hours=17)
     assert result.summary["runs"]["smart"]["kpis"]["late_departure_share"] == 0
 
 
@@ -104,16 +104,16 @@ def test_the_answer_is_about_the_site_as_it_is_and_says_what_asking_is_worth():
 
 
 @pytest.mark.parametrize(
-    ("stay", "controller", "words"),
+    ("session", "controller", "words"),
     [
         ({"known": "habit", "booked_at": "2024-06-16 12:00"}, "smart", "needs a driver who states"),
         ({}, {"name": "x", "type": "optimal", "foresight": "perfect", "known": "habit"}, "perfect foresight"),
         ({}, {"name": "x", "type": "uncontrolled", "known": "habit"}, "no effect"),
     ],
 )
-def test_known_is_refused_where_it_cannot_hold(stay, controller, words):
+def test_known_is_refused_where_it_cannot_hold(session, controller, words):
     with pytest.raises(gridhood.InputError, match=words):
-        gridhood.simulate(garage([LISTED[-1] | stay]), controller)
+        gridhood.simulate(garage([LISTED[-1] | session]), controller)
 
 
 @pytest.mark.slow

@@ -29,8 +29,8 @@ TERMS = {
 
 
 def car(arrival, departure, energy_kwh, max_kw):
-    stay = {"arrival": arrival, "departure": departure, "energy_kwh": energy_kwh}
-    return {"id": "car", "type": "charger", "max_kw": max_kw, "sessions": [stay]}
+    session = {"arrival": arrival, "departure": departure, "energy_kwh": energy_kwh}
+    return {"id": "car", "type": "charger", "max_kw": max_kw, "sessions": [session]}
 
 
 @pytest.mark.slow
@@ -53,10 +53,10 @@ def test_no_schedule_beats_the_plan(terms, seed):
     assert kpis["cost"] <= cheapest + 1e-4
 
 
-def rolling(terms, load_kw, spot, stay, end, step="1h", horizon="24h"):
+def rolling(terms, load_kw, spot, session, end, step="1h", horizon="24h"):
     controller = {"name": "c", "type": "optimal", "foresight": "perfect", "horizon": horizon, "replan": step}
     result = simulate(
-        site({"import": {"spot_factor": 1}} | terms, "2024-03-29", end, load_kw, step, spot, [stay]), controller
+        site({"import": {"spot_factor": 1}} | terms, "2024-03-29", end, load_kw, step, spot, [session]), controller
     )
     return result.series["grid.power_kw"].to_numpy()
 
@@ -64,38 +64,38 @@ def rolling(terms, load_kw, spot, stay, end, step="1h", horizon="24h"):
 def test_a_step_that_is_paid_for_is_used_until_the_month_ends():
     terms = {"peak": {"steps": [{"up_to_kw": 5, "amount": 0}, {"up_to_kw": 10, "amount": 1e4}, {"amount": 1e5}]}}
     # The cheap hours are 22:00 on 31 March and 01:00 on 1 April. 29 March has set a peak of 6 kW.
-    spot, stay = series(75, 1, _69=0.1, _72=0.1), car("2024-03-31T20:00", "2024-04-01T04:00", 20, 20)
-    grid_kw = rolling(terms, series(75, 0, _3=6), spot, stay, "2024-04-01T04:00", horizon="6h")
+    spot, session = series(75, 1, _69=0.1, _72=0.1), car("2024-03-31T20:00", "2024-04-01T04:00", 20, 20)
+    grid_kw = rolling(terms, series(75, 0, _3=6), spot, session, "2024-04-01T04:00", horizon="6h")
     assert grid_kw[[69, 72]] == pytest.approx([10, 5])
 
 
 def test_a_peak_that_later_bills_repeat_is_free_to_use_until_it_expires():
     terms = {"peak": {"per_kw": 1000, "window": "day", "highest_of_windows": 3}}
     # 29 March sets 6 kW, which the 30th and the 31st are billed for too, but not 1 April.
-    spot, stay = series(95, 1, _60=0.1), car("2024-03-31T10:00", "2024-03-31T20:00", 10, 20)
-    assert rolling(terms, series(71, 0, _3=6), spot[:71], stay, "2024-04-01", horizon="12h")[60] == pytest.approx(6)
-    assert rolling(terms, series(95, 0, _3=6), spot, stay, "2024-04-02", horizon="12h")[60] == pytest.approx(1)
+    spot, session = series(95, 1, _60=0.1), car("2024-03-31T10:00", "2024-03-31T20:00", 10, 20)
+    assert rolling(terms, series(71, 0, _3=6), spot[:71], session, "2024-04-01", horizon="12h")[60] == pytest.approx(6)
+    assert rolling(terms, series(95, 0, _3=6), spot, session, "2024-04-02", horizon="12h")[60] == pytest.approx(1)
 
 
 def test_the_highest_past_days_leave_room_for_today():
     terms = {"peak": {"steps": [{"up_to_kw": 5, "amount": 0}, {"amount": 1e4}], "highest_days": 3}}
-    spot, stay = series(71, 1, _60=0.1), car("2024-03-31T10:00", "2024-03-31T20:00", 20, 20)
-    grid_kw = rolling(terms, series(71, 0, _3=6, _4=5, _30=2), spot, stay, "2024-04-01", horizon="6h")
+    spot, session = series(71, 1, _60=0.1), car("2024-03-31T10:00", "2024-03-31T20:00", 20, 20)
+    grid_kw = rolling(terms, series(71, 0, _3=6, _4=5, _30=2), spot, session, "2024-04-01", horizon="6h")
     assert grid_kw[60] == pytest.approx(3 * 5 - 6 - 2)
 
 
 def test_a_plan_in_mid_interval_knows_what_the_interval_holds():
     terms = {"subscribed": {"kw": 4, "penalty_per_kwh": 9, "interval": "1h"}}
-    stay = car("2024-03-29T00:30", "2024-03-29T02:00", 4, 20)
-    assert rolling(terms, [6, 0, 0, 0], [1, 0.1, 1, 1], stay, "2024-03-29T02:00", "30min")[1] == pytest.approx(2)
+    session = car("2024-03-29T00:30", "2024-03-29T02:00", 4, 20)
+    assert rolling(terms, [6, 0, 0, 0], [1, 0.1, 1, 1], session, "2024-03-29T02:00", "30min")[1] == pytest.approx(2)
 
 
 def test_a_spent_allowance_no_longer_draws_the_car_to_subsidised_hours():
     def chosen(max_kwh):
         subsidy = {"above_per_kwh": 0, "share": 1, "max_kwh_per_month": max_kwh}
         terms = {"subsidy": subsidy, "surcharges": [{"per_kwh": [0, 0, 0, 0.1]}]}
-        stay = car("2024-03-29T02:00", "2024-03-29T04:00", 4, 20)
-        return rolling(terms, [9, 0, 0, 0], [1, 1, 2, 1], stay, "2024-03-29T04:00")[2:].tolist()
+        session = car("2024-03-29T02:00", "2024-03-29T04:00", 4, 20)
+        return rolling(terms, [9, 0, 0, 0], [1, 1, 2, 1], session, "2024-03-29T04:00")[2:].tolist()
 
     assert chosen(99) == pytest.approx([4, 0])
     assert chosen(8) == pytest.approx([0, 4])
@@ -103,8 +103,8 @@ def test_a_spent_allowance_no_longer_draws_the_car_to_subsidised_hours():
 
 def test_a_block_that_has_begun_keeps_its_price():
     terms = {"import": {"spot_factor": 1, "spot_blocks": ["02:00"]}}
-    stay = car("2024-03-29T01:00", "2024-03-29T03:00", 4, 20)
-    assert rolling(terms, 0, [9, 1, 2], stay, "2024-03-29T03:00").tolist() == pytest.approx([0, 0, 4])
+    session = car("2024-03-29T01:00", "2024-03-29T03:00", 4, 20)
+    assert rolling(terms, 0, [9, 1, 2], session, "2024-03-29T03:00").tolist() == pytest.approx([0, 0, 4])
 
 
 @pytest.mark.slow

@@ -11,6 +11,8 @@ from gridhood.data.weather import Weather, WeatherIssue
 @stored_as("run_weather")
 @dataclass(frozen=True)
 class PinnedWeather:
+    """The weather at each place of a site and the forecasts of it, fixed so that a run can be repeated."""
+
     places: list[Weather]  # the site's own comes first
     coordinates: list[list[float]]  # latitude and longitude of each
     notes: Notes
@@ -21,6 +23,8 @@ class PinnedWeather:
 @stored_as("run_prices")
 @dataclass(frozen=True)
 class PinnedPrices:
+    """The day-ahead prices and the grid's carbon intensity on a run's steps, fixed so that the run can be repeated."""
+
     spot_per_kwh: Floats | None  # history and period
     carbon_g_per_kwh: Floats | None
     notes: Notes

@@ -12,7 +12,10 @@ from gridhood.core.stored import stored_as
 @stored_as("predictions")
 @dataclass(frozen=True)
 class Predictions:
-    """Issues in the order in which they became known. Times are steps from the period's start."""
+    """Forecasts from a user's file or a weather model, in the order of their issue.
+
+    Times are steps from the period's start.
+    """
 
     target: Ints  # the series that it predicts: rows among the loads and then the generators
     row: Ints  # each target's row in `values`
@@ -32,17 +35,17 @@ class Predictions:
         bounds, values = np.append(0, length.cumsum()), np.concatenate(tables, axis=1)
         return cls(target, row, np.array(known_from), np.array(first), bounds, reach, values, final)
 
-    def overlay(self, guess: Floats, step: int, first: int) -> None:
-        """Write the newest predictions known at `step` into `guess`, whose columns begin at `first`."""
-        said = np.full((len(self.values), guess.shape[1]), np.nan)
+    def overlay(self, forecast: Floats, step: int, first: int) -> None:
+        """Write the newest predictions known at `step` into `forecast`, whose columns begin at `first`."""
+        predicted = np.full((len(self.values), forecast.shape[1]), np.nan)
         newest = int(self.known_from.searchsorted(step, "right")) - 1
         for issue in range(newest, int(self.reach.searchsorted(first, "right")) - 1, -1):
             values = self.values[:, self.bounds[issue] : self.bounds[issue + 1]]
             offset = int(self.first[issue]) - first
-            values = values[:, max(-offset, 0) : max(said.shape[1] - offset, 0)]
-            part = said[:, max(offset, 0) :][:, : values.shape[1]]
+            values = values[:, max(-offset, 0) : max(predicted.shape[1] - offset, 0)]
+            part = predicted[:, max(offset, 0) :][:, : values.shape[1]]
             np.copyto(part, values, where=np.isnan(part))
-            if not np.isnan(said[:, : self.reach[newest] - first]).any():
+            if not np.isnan(predicted[:, : self.reach[newest] - first]).any():
                 break
-        said = said[self.row]
-        guess[self.target] = np.where(np.isnan(said), guess[self.target], said)
+        predicted = predicted[self.row]
+        forecast[self.target] = np.where(np.isnan(predicted), forecast[self.target], predicted)

@@ -13,7 +13,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class RandomStream:
-    """One stream. `purpose` keeps the streams of one path apart."""
+    """A counter-based stream of random numbers for one seed and path. `purpose` keeps a path's streams apart."""
 
     def __init__(self, seed: int, path: str, purpose: str) -> None:
         digest = hashlib.blake2b(f"{seed}\0{path}\0{purpose}".encode(), digest_size=8).digest()

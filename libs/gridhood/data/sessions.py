@@ -1,4 +1,4 @@
-"""Cars' stays at one charger, as a file or a pattern gives them."""
+"""The charging sessions at one charger, as a file or a pattern gives them."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from gridhood.core.arrays import Floats
 
 @dataclass(frozen=True)
 class RecordedSessions:
-    """In order of arrival and never overlapping. Energy is measured at the meter."""
+    """One charger's sessions, in order of arrival and never overlapping. Energy is measured at the meter."""
 
     arrival_s: Floats
     departure_s: Floats

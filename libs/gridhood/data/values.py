@@ -9,7 +9,9 @@ from gridhood.data.formats.sources import SeriesFile
 
 
 def _series_form(value: Any) -> str:
-    return "<file>" if isinstance(value, dict | SeriesFile) else "<list>" if isinstance(value, list) else "<number>"
+    if isinstance(value, dict | SeriesFile):
+        return "<file>"
+    return "<list>" if isinstance(value, list) else "<number>"
 
 
 def _id(name: str) -> str:
@@ -27,6 +29,8 @@ Id = Annotated[Text, AfterValidator(_id)]
 
 
 class Labelled(Keys):
+    """A part of a scenario that can carry labels and belong to a member."""
+
     labels: dict[Text, str | bool | int | float | list[Text] | None] = Field(default_factory=dict)
     """Free labels, echoed in results and events."""
     member: Text | None = None
@@ -34,6 +38,8 @@ class Labelled(Keys):
 
 
 class Place(Keys):
+    """A position on the earth."""
+
     latitude: Annotated[Number, Field(ge=-90, le=90)]
     """Degrees north."""
     longitude: Annotated[Number, Field(ge=-180, le=180)]
@@ -43,5 +49,7 @@ class Place(Keys):
 
 
 class Location(Place):
+    """The site's position and time zone."""
+
     timezone: Zone
     """The zone of times without an offset, such as Europe/Berlin."""

@@ -9,7 +9,7 @@ from gridhood.core.stored import stored_as
 @stored_as("weather")
 @dataclass(frozen=True)
 class Weather:
-    """Means over equal intervals from `start_s`, at the source's own resolution.
+    """The weather at one place, as means over equal intervals from `start_s` at the source's own resolution.
 
     A quantity that the source lacks is None. NaN marks intervals without data, which occur only before the period.
     """

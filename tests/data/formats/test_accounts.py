@@ -99,8 +99,8 @@ def test_sessions_with_a_false_z(sessions, day):
     content = "arrival,departure,kWh\n2025-05-13T08:10Z,2025-05-13T09:40Z,5"
     with pytest.raises(InputError, match="ignore_offsets"):
         sessions(content, day, timezone="Europe/Berlin")
-    (stays,) = sessions(content, day, timezone="Europe/Berlin", ignore_offsets=True).chargers.values()
-    assert stays.arrival_s[0] - day.start_s == 8 * 3600 + 600
+    (recorded,) = sessions(content, day, timezone="Europe/Berlin", ignore_offsets=True).chargers.values()
+    assert recorded.arrival_s[0] - day.start_s == 8 * 3600 + 600
 
 
 def test_the_remedy_for_several_series_can_be_pasted(series, day):

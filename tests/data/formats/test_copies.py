@@ -42,7 +42,7 @@ def day_number(time):
     return (time + timedelta(hours=1)).timetuple().tm_yday
 
 
-def stays(weeks=10, drivers="a"):
+def session_file(weeks=10, drivers="a"):
     """Each Wednesday evening, as many kWh as the week's number."""
     days = [
         (week, datetime.fromisoformat("2024-01-03T18:00") + timedelta(weeks=week - 1)) for week in range(1, weeks + 1)
@@ -126,7 +126,7 @@ def test_generation_and_heat_keep_their_dates_in_copies_and_in_another_year(star
 
 def test_a_meter_and_the_cars_that_it_includes_stay_together():
     homes = {"id": "home", "count": 3, "devices": [FLAT | {"includes": ["bay"]}, BAY]}
-    inputs = prepare(scenario(meter(day_number) | stays(), groups=[homes]))
+    inputs = prepare(scenario(meter(day_number) | session_file(), groups=[homes]))
     assert (len(np.unique(loads_kw(inputs), axis=0)), inputs.models[CHARGER].sessions.need_kwh.tolist()) == (
         1,
         [6, 6, 6],
@@ -144,22 +144,24 @@ def test_a_meter_and_the_cars_that_it_includes_stay_together():
     ],
 )
 def test_each_copy_of_a_session_file_has_another_week(keys, week, each):
-    inputs = prepare(scenario(stays(drivers="ab"[:each]), BAY | keys | {"count": 7}, **week))
+    inputs = prepare(scenario(session_file(drivers="ab"[:each]), BAY | keys | {"count": 7}, **week))
     sessions = inputs.models[CHARGER].sessions
     assert sorted(sessions.need_kwh) == sorted([3, 4, 5, 6, 7, 8, 9] * each)
     assert set(sessions.arrival) == {2 * 24 + 18}
     assert f"Together they take {42 * each} kWh" in inputs.notes.made_up["copies"]
 
 
-def test_copies_of_one_stay_do_not_arrive_together():
+def test_copies_of_one_session_do_not_arrive_together():
     sessions = (
-        prepare(scenario(stays(1), BAY | {"count": 5}, start="2024-01-03", end="2024-01-05")).models[CHARGER].sessions
+        prepare(scenario(session_file(1), BAY | {"count": 5}, start="2024-01-03", end="2024-01-05"))
+        .models[CHARGER]
+        .sessions
     )
     assert (len(set(sessions.arrival)), sessions.need_kwh.tolist()) == (5, [1] * 5)
 
 
 def test_a_driver_who_joined_late_is_in_every_copy():
-    rows = stays(drivers="ab")["s.csv"].decode().splitlines(keepends=True)
+    rows = session_file(drivers="ab")["s.csv"].decode().splitlines(keepends=True)
     files = {"s.csv": "".join(row for row in rows if not (row.endswith("b\n") and row < "2024-01-30")).encode()}
     bays = BAY | {"count": 7, "sessions": {"file": "s.csv", "split_by": "User"}}
     assert len(prepare(scenario(files, bays)).models[CHARGER].sessions) == 14

@@ -96,9 +96,9 @@ def damaged(data, chance):
 def samples():
     times = pd.date_range("2024-10-26 22:00", periods=8, freq="h")
     meter = pd.DataFrame({"time": times, "kWh": [1.5, 2, 3, 2, 1, 0, 4, 2]})
-    stays = pd.DataFrame({"start": times, "end": times + pd.Timedelta("37min"), "kWh": 3.5})
+    recorded = pd.DataFrame({"start": times, "end": times + pd.Timedelta("37min"), "kWh": 3.5})
     weather = pd.DataFrame({"date": times.date, "hour": times.hour + 1, "ghi": 0, "temp": 7.5})
-    texts = [frame.to_csv(index=False) for frame in (meter, stays, weather)]
+    texts = [frame.to_csv(index=False) for frame in (meter, recorded, weather)]
     texts += [meter.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"), meter.to_json(date_format="iso")]
     return [*(text.encode() for text in texts), meter.to_parquet()]
 

@@ -14,11 +14,11 @@ TRONDHEIM = "ev/Dataset 1_EV charging reports.csv"
 
 def accounted_kwh(read):
     skipped = [float(kwh.replace(",", "")) for w in read.warnings for kwh in re.findall(r"skipped.*\(([\d,.]+) kWh", w)]
-    return sum(stays.energy_kwh.sum() for stays in read.chargers.values()) + sum(skipped)
+    return sum(recorded.energy_kwh.sum() for recorded in read.chargers.values()) + sum(skipped)
 
 
 def never_overlap(read):
-    return all((stays.arrival_s[1:] >= stays.departure_s[:-1]).all() for stays in read.chargers.values())
+    return all((recorded.arrival_s[1:] >= recorded.departure_s[:-1]).all() for recorded in read.chargers.values())
 
 
 def test_every_kwh_is_used_or_reported(public, period):
@@ -37,16 +37,19 @@ def test_moved_by_weeks(public, period):
     weeks = period("2025-10-13", "2025-11-10")
     chargers = public.sessions(source, weeks).chargers.values()
     assert (
-        sum(np.sum((stays.departure_s > weeks.start_s) & (stays.arrival_s < weeks.end_s)) for stays in chargers) == 283
+        sum(
+            np.sum((recorded.departure_s > weeks.start_s) & (recorded.arrival_s < weeks.end_s)) for recorded in chargers
+        )
+        == 283
     )
 
 
 def test_acn_json(public, period):
     april = period("2019-04-01", "2019-05-01", zone="America/Los_Angeles")
     read = public.sessions(SessionsFile(file="ev/acndata_office001.json", split_by="stationID"), april)
-    assert (len(read.chargers), sum(len(stays.arrival_s) for stays in read.chargers.values())) == (8, 1481)
+    assert (len(read.chargers), sum(len(recorded.arrival_s) for recorded in read.chargers.values())) == (8, 1481)
     assert accounted_kwh(read) == approx(25099.697)
-    first = min(read.chargers.values(), key=lambda stays: stays.arrival_s[0])
+    first = min(read.chargers.values(), key=lambda recorded: recorded.arrival_s[0])
     assert (first.arrival_s[0], first.energy_kwh[0]) == (period("2019-03-25T16:24:42Z", "2020-01-01").start_s, 6.146)
 
 

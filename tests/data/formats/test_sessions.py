@@ -9,13 +9,13 @@ def day(period):
     return period("2024-06-13", "2024-06-15")
 
 
-def in_hours(stays, timeline):
-    rows = zip(stays.arrival_s, stays.departure_s, stays.energy_kwh, strict=True)
+def in_hours(recorded, timeline):
+    rows = zip(recorded.arrival_s, recorded.departure_s, recorded.energy_kwh, strict=True)
     return [((came - timeline.start_s) / 3600, (left - timeline.start_s) / 3600, kwh) for came, left, kwh in rows]
 
 
-def export(*stays):
-    lines = [f"{box},2024-06-13 {came}:00,2024-06-13 {left}:00,{kwh}" for box, came, left, kwh in stays]
+def export(*recorded):
+    lines = [f"{box},2024-06-13 {came}:00,2024-06-13 {left}:00,{kwh}" for box, came, left, kwh in recorded]
     return "\n".join(["charger,arrival,departure,kWh", *lines])
 
 
@@ -39,7 +39,7 @@ def test_layouts(sessions, day, content):
 def test_chargers_are_sorted_as_people_count(sessions, day):
     content = export(("P10", 8, 9, 1), ("P2", 8, 9, 2), ("p2", 10, 11, 3), ("P3", 9, 8, 4))
     read = sessions(content, day, split_by="charger")
-    assert {name: list(stays.energy_kwh) for name, stays in read.chargers.items()} == {
+    assert {name: list(recorded.energy_kwh) for name, recorded in read.chargers.items()} == {
         "P2": [2, 3],
         "P3": [],
         "P10": [1],
@@ -61,15 +61,15 @@ def test_overlaps_never_double_a_charger(sessions, day):
 
 def test_a_garage_needs_splitting_or_dealing(sessions, day):
     content = export(*[("ab"[hour % 2], hour, hour + 2, 1) for hour in range(8, 18)])
-    with pytest.raises(InputError, match=r"9 of 10 stays overlap.*split_by.*'charger'"):
+    with pytest.raises(InputError, match=r"9 of 10 sessions overlap.*split_by.*'charger'"):
         sessions(content, day)
     dealt = sessions(content, day, assign_chargers=True).chargers
-    assert {name: in_hours(stays, day)[0] for name, stays in dealt.items()} == {"1": (8, 10, 1), "2": (9, 11, 1)}
+    assert {name: in_hours(recorded, day)[0] for name, recorded in dealt.items()} == {"1": (8, 10, 1), "2": (9, 11, 1)}
 
 
 def test_other_years(sessions, period):
     winter = period("2024-12-12", "2024-12-13")
-    with pytest.raises(InputError, match="the stays run from 2024-06-13 08:00"):
+    with pytest.raises(InputError, match="the sessions run from 2024-06-13 08:00"):
         sessions(export(("a", 8, 9, 1)), winter)
     assert in_hours(sessions(export(("a", 8, 9, 1)), winter, move_by="26w").chargers[""], winter) == [(8, 9, 1)]
     thursday = period("2027-06-10", "2027-06-11")
@@ -77,11 +77,11 @@ def test_other_years(sessions, period):
     assert in_hours(laid.chargers[""], thursday) == [(8, 9, 1)]
 
 
-def test_a_stay_within_the_repeated_hour(sessions, period):
-    stays = sessions("start,end,kWh\n2024-10-27 02:45,2024-10-27 02:15,3", period("2024-10-27", "2024-10-28")).chargers[
-        ""
-    ]
-    assert stays.departure_s - stays.arrival_s == approx([1800])
+def test_a_session_within_the_repeated_hour(sessions, period):
+    recorded = sessions(
+        "start,end,kWh\n2024-10-27 02:45,2024-10-27 02:15,3", period("2024-10-27", "2024-10-28")
+    ).chargers[""]
+    assert recorded.departure_s - recorded.arrival_s == approx([1800])
 
 
 def test_watt_hours_called_kilowatt_hours(sessions, day):

@@ -1,4 +1,4 @@
-"""Less usual spellings of times, units and stays."""
+"""Less usual spellings of times, units and sessions."""
 
 import io
 
@@ -31,12 +31,12 @@ def described(content, **keys):
 
 
 @pytest.mark.parametrize("content", STAYS)
-def test_stays(sessions, period, content):
+def test_sessions(sessions, period, content):
     days = period("2024-06-13", "2024-06-16")
-    (stays,) = sessions(content, days).chargers.values()
-    assert (stays.arrival_s - days.start_s) / 3600 == approx([18, 42])
-    assert (stays.departure_s - days.start_s) / 3600 == approx([30, 67.5])
-    assert (stays.energy_kwh.tolist(), described(content)["use"]) == ([10, 12], "sessions")
+    (recorded,) = sessions(content, days).chargers.values()
+    assert (recorded.arrival_s - days.start_s) / 3600 == approx([18, 42])
+    assert (recorded.departure_s - days.start_s) / 3600 == approx([30, 67.5])
+    assert (recorded.energy_kwh.tolist(), described(content)["use"]) == ([10, 12], "sessions")
 
 
 def test_predictions_with_spreadsheet_dates(period):

@@ -13,8 +13,8 @@ CLOCK_CHANGES = [between("2024-03-28", "2024-04-03"), between("2024-10-24", "202
 
 
 def fleet(max_kw=11, **keys):
-    stays = [draw_sessions(SessionPattern(**keys), max_kw, YEAR, 0, f"grid/car-{i}") for i in range(120)]
-    return [np.concatenate([getattr(s, key) for s in stays]) for key in ("arrival_s", "departure_s", "energy_kwh")]
+    sessions = [draw_sessions(SessionPattern(**keys), max_kw, YEAR, 0, f"grid/car-{i}") for i in range(120)]
+    return [np.concatenate([getattr(s, key) for s in sessions]) for key in ("arrival_s", "departure_s", "energy_kwh")]
 
 
 def hours(epoch_s):
@@ -54,9 +54,9 @@ def test_parameters_adjust_a_pattern():
 
 def test_a_commuter_is_already_there_at_midnight():
     week = between("2024-06-03", "2024-06-10")
-    stays = draw_sessions(SessionPattern(pattern="commuter"), 11, week, 0, "grid/car")
-    assert len(stays.arrival_s) == 8
-    assert stays.arrival_s[0] < week.start_s < stays.departure_s[0]
+    sessions = draw_sessions(SessionPattern(pattern="commuter"), 11, week, 0, "grid/car")
+    assert len(sessions.arrival_s) == 8
+    assert sessions.arrival_s[0] < week.start_s < sessions.departure_s[0]
 
 
 def test_a_key_of_another_pattern_is_refused():
@@ -78,11 +78,11 @@ def test_a_key_of_another_pattern_is_refused():
     timeline=st.sampled_from(CLOCK_CHANGES),
     seed=st.integers(0, 1000),
 )
-def test_stays_fit_never_overlap_and_do_not_depend_on_the_period(pattern, max_kw, timeline, seed):
-    stays, year = (draw_sessions(pattern, max_kw, steps, seed, "grid/car") for steps in (timeline, YEAR))
+def test_sessions_fit_never_overlap_and_do_not_depend_on_the_period(pattern, max_kw, timeline, seed):
+    sessions, year = (draw_sessions(pattern, max_kw, steps, seed, "grid/car") for steps in (timeline, YEAR))
     assert np.all(year.arrival_s[1:] >= year.departure_s[:-1])
     assert np.all(year.energy_kwh > 0)
     assert np.all(year.energy_kwh <= max_kw * (year.departure_s - year.arrival_s) / 3600)
     touching = (year.departure_s > timeline.with_history().start_s) & (year.arrival_s < timeline.end_s)
     for key in ("arrival_s", "departure_s", "energy_kwh"):
-        assert getattr(stays, key) == pytest.approx(getattr(year, key)[touching], abs=1e-3, rel=0)
+        assert getattr(sessions, key) == pytest.approx(getattr(year, key)[touching], abs=1e-3, rel=0)

@@ -67,3 +67,5 @@ def test_the_running_sum_is_scipy_s_monotone_cubic():
     values, time_h = np.pad(np.maximum(draw.normal(100, 200, 96), 0), 2), np.append(draw.uniform(0, 100, 500), [0, 100])
     expected = PchipInterpolator(np.arange(101), np.append(0, values.cumsum()))(time_h)
     assert sum_until(values, time_h) == pytest.approx(expected, abs=1e-9)
+    # One hour of 6 between nights has flat ends, so its sum is 6 x (3 t^2 - 2 t^3).
+    assert sum_until(np.array([0, 0, 6.0, 0, 0]), np.array([2, 2.25, 2.5, 3])) == pytest.approx([0, 0.9375, 3, 6])

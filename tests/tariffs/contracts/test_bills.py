@@ -193,9 +193,9 @@ def test_a_window_keeps_its_one_peak_across_a_change_of_price(peak, change, cost
 
 @pytest.mark.parametrize(("keys", "sold_kwh"), [({}, 0), ({"pays_grid_energy": True}, 4)])
 def test_a_car_does_not_buy_at_night_for_the_feed_in_price(keys, sold_kwh):
-    stay = {"arrival": "2025-06-10T10:00", "departure": "2025-06-10T12:00", "capacity_kwh": 40}
-    stay |= {"arrival_soc": 0.5, "target_soc": 0.5, "v2g": True}
-    car = {"id": "car", "type": "charger", "max_kw": 5, "max_discharge_kw": 5, "efficiency": 1, "sessions": [stay]}
+    session = {"arrival": "2025-06-10T10:00", "departure": "2025-06-10T12:00", "capacity_kwh": 40}
+    session |= {"arrival_soc": 0.5, "target_soc": 0.5, "v2g": True}
+    car = {"id": "car", "type": "charger", "max_kw": 5, "max_discharge_kw": 5, "efficiency": 1, "sessions": [session]}
     found = Run(home({"import": {"per_kwh": [0.1, 0.4]}, "export": {"per_kwh": 0.3} | keys}, 2, load(1), car), "bound")
     assert found.kpis["export_kwh"] == approx(sold_kwh, abs=1e-5)
     assert found.cost == approx(0.1 * (2 + sold_kwh) - 0.3 * sold_kwh)

@@ -59,8 +59,8 @@ class Home:
         return battery(*size, initial_soc=self._number(0.1, 1), final_soc=0, **keys)
 
     def _cars(self):
-        stay = {"arrival": START, "departure": "2025-07-01T04:00", "energy_kwh": self._number(1, 6)}
-        return [{"id": "car", "type": "charger", "max_kw": 4, "sessions": [stay]}] * self._may(0.3)
+        session = {"arrival": START, "departure": "2025-07-01T04:00", "energy_kwh": self._number(1, 6)}
+        return [{"id": "car", "type": "charger", "max_kw": 4, "sessions": [session]}] * self._may(0.3)
 
     def _tiers(self):
         tiers = [{"up_to_kwh": self._number(1, 5), "per_kwh": self._number(0, 0.2)}]

@@ -1,4 +1,4 @@
-"""A quantity that is constant between edges in time."""
+"""A piecewise-constant time series with steps of any length, in which files' values are held."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from gridhood.core.stored import stored_as
 @stored_as("curve")
 @dataclass(frozen=True)
 class Curve:
-    """values[i] holds from edges_s[i] to edges_s[i + 1]. NaN is a gap."""
+    """A step function of time: values[i] holds from edges_s[i] to edges_s[i + 1]. NaN is a gap."""
 
     edges_s: Floats
     values: Floats
@@ -53,6 +53,7 @@ class Curve:
         return Curve(self.edges_s[first : stop + 1], self.values[first:stop])
 
     def patched(self, patch: "Curve") -> "Curve":
+        """With its gaps filled from `patch`."""
         edges_s = np.union1d(self.edges_s, patch.edges_s)
         own = self.at(edges_s[:-1])
         return Curve(edges_s, np.where(np.isnan(own), patch.at(edges_s[:-1]), own))
@@ -77,5 +78,6 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
 
 
 def equal_runs(values: Floats) -> tuple[Ints, Ints]:
+    """Where each run of equal values starts and stops."""
     first = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
     return first, np.append(first[1:], len(values))

@@ -1,4 +1,4 @@
-"""How a data file is understood, before any scenario uses it."""
+"""Describes how a data file is understood, for `gridhood inspect` and the editor, before any scenario uses it."""
 
 import re
 from typing import Any
@@ -15,7 +15,12 @@ from gridhood.data.formats.meters import named_as_export
 from gridhood.data.formats.reader import Reader
 from gridhood.data.formats.series.on_timeline import flags, registers_kwh, summarise, unit_name
 from gridhood.data.formats.series.selection import KINDS, file_unit, select, value_columns
-from gridhood.data.formats.sessions.columns import ARRIVAL_WORDS, DEPARTURE_WORDS, read_session_rows, stay_columns
+from gridhood.data.formats.sessions.columns import (
+    ARRIVAL_WORDS,
+    DEPARTURE_WORDS,
+    read_session_rows,
+    session_time_columns,
+)
 from gridhood.data.formats.sessions.reading import read_sessions
 from gridhood.data.formats.sources import DataFile, Quantity, SeriesFile, SessionsFile, WeatherFile, as_list
 from gridhood.data.formats.tables.table import AmbiguityError, Column, Table
@@ -56,23 +61,7 @@ def describe_file(
         table = reader.table(shared.model_copy(update=choice.options[0]))
     use = use or _guess_use(table, keys)
     _source(_SOURCES[use], keys)
-    readings: list[dict[str, Any]] = []
-    problem: InputError | None = None
-    pending = [dict(keys)]
-    registers: list[dict[str, Any]] = []  # the keys of one direction of a reading that is listed before them
-    while pending and len(readings) < _MOST_READINGS:
-        chosen = pending.pop(0)
-        try:
-            found = _read(reader, _source(_SOURCES[use], chosen), site_zone, sun)
-            own = [chosen | option | _merged_where(chosen, option) for option in found.pop("registers", [])]
-            readings.append({"keys": chosen, **found, "is_register": chosen in registers})
-            registers, pending = registers + own, own + pending
-        except AmbiguityError as choice:
-            options = [chosen | option | _merged_where(chosen, option) for option in choice.options[:_MOST_READINGS]]
-            pending = [option for option in options if option != chosen] + pending
-            problem = problem or (None if options and chosen not in options else choice)
-        except InputError as error:
-            problem = problem or error
+    readings, problem, has_more = _readings(reader, _SOURCES[use], keys, site_zone, sun)
     return {
         "file": table.file,
         "format": table.format,
@@ -80,16 +69,47 @@ def describe_file(
         "rows": len(table.lines),
         "columns": [_column(column) for column in table.columns],
         "preview": [
-            [printable(c.cell(row)) for c in table.columns] for row in range(min(len(table.lines), _PREVIEW_ROWS))
+            [printable(column.cell(row)) for column in table.columns]
+            for row in range(min(len(table.lines), _PREVIEW_ROWS))
         ],
         "readings": readings,
-        "more_readings": bool(pending),
+        "more_readings": has_more,
         "problem": problem and {"cause": problem.cause, "remedy": problem.remedy, "line": problem.line},
     }
 
 
-def _merged_where(keys: dict[str, Any], option: dict[str, Any]) -> dict[str, Any]:
-    return {"where": keys.get("where", {}) | option["where"]} if "where" in option else {}
+def _readings(
+    reader: Reader, kind: type[DataFile], keys: dict[str, Any], site_zone: str | None, sun: tuple[float, float] | None
+) -> tuple[list[dict[str, Any]], InputError | None, bool]:
+    """Each way to read the file, the first fault that was met, and whether there are more ways than are listed."""
+    readings: list[dict[str, Any]] = []
+    problem: InputError | None = None
+    pending = [dict(keys)]
+    registers: list[dict[str, Any]] = []  # the keys of one direction of a reading that is listed before them
+    while pending and len(readings) < _MOST_READINGS:
+        chosen = pending.pop(0)
+        try:
+            found = _read(reader, _source(kind, chosen), site_zone, sun)
+        except AmbiguityError as ambiguity:
+            options = [_with_option(chosen, option) for option in ambiguity.options[:_MOST_READINGS]]
+            pending = [option for option in options if option != chosen] + pending
+            if not options or chosen in options:
+                problem = problem or ambiguity
+        except InputError as error:
+            problem = problem or error
+        else:
+            own = [_with_option(chosen, option) for option in found.pop("registers", [])]
+            readings.append({"keys": chosen, **found, "is_register": chosen in registers})
+            registers += own
+            pending = own + pending
+    return readings, problem, bool(pending)
+
+
+def _with_option(keys: dict[str, Any], option: dict[str, Any]) -> dict[str, Any]:
+    """The option's keys replace the others, but its `where` adds to theirs."""
+    if "where" in option:
+        return keys | option | {"where": keys.get("where", {}) | option["where"]}
+    return keys | option
 
 
 def _source(kind: type[DataFile], keys: dict[str, Any]) -> DataFile:
@@ -115,31 +135,41 @@ def _column(column: Column) -> dict[str, Any]:
 
 
 def _guess_use(table: Table, keys: dict[str, Any]) -> str:
-    if {"split_by", "assign_chargers"} & set(keys) or {"arrival", "departure", "energy_kwh"} & set(
-        keys.get("columns", ())
-    ):
+    """Whether the file is a series, sessions or weather: by the keys if they tell, and else by its columns."""
+    names_session_columns = {"arrival", "departure", "energy_kwh"} & set(keys.get("columns", ()))
+    if names_session_columns or {"split_by", "assign_chargers"} & set(keys):
         return "sessions"
     if {"column", "counter", "minus", "minus_where", "export_file", "positive"} & set(keys):
         return "series"
-    if not any(column.unit and column.unit.kind in ("power", "energy", "price") for column in table.columns):
-        try:
-            if "columns" in keys or find_columns(table, WeatherFile(file=table.file)):
-                return "weather"
-        except InputError:
-            return "weather"
-    timed = [*stay_columns(table), *(column for column in table.columns if column.kind == "clock")]
-    came = [column for column in timed if says(column, "|".join(ARRIVAL_WORDS))]
-    ends = any(says(c, "|".join(DEPARTURE_WORDS)) for c in timed) or any(
-        says(c, "duration|dauer") for c in table.columns
-    )
+    if _looks_like_weather(table, keys):
+        return "weather"
+    return "sessions" if _looks_like_sessions(table) else "series"
+
+
+def _looks_like_weather(table: Table, keys: dict[str, Any]) -> bool:
+    if any(column.unit and column.unit.kind in ("power", "energy", "price") for column in table.columns):
+        return False
+    try:
+        return "columns" in keys or bool(find_columns(table, WeatherFile(file=table.file)))
+    except InputError:  # several columns are named like one quantity
+        return True
+
+
+def _looks_like_sessions(table: Table) -> bool:
+    timed = [*session_time_columns(table), *(column for column in table.columns if column.kind == "clock")]
+    arrivals = [column for column in timed if says(column, "|".join(ARRIVAL_WORDS))]
+    has_departures = any(says(column, "|".join(DEPARTURE_WORDS)) for column in timed)
+    has_durations = any(says(column, "duration|dauer") for column in table.columns)
+    if not arrivals or not (has_departures or has_durations):
+        return False
     # A series' rows start on round minutes, and cars come when they like.
-    uneven = any(not re.search(r"\d:\d[05](:00)?(?![\d:])|^[^:]*$", cell) for column in came for cell in column.sample)
-    is_plain = uneven or any(says(column, ARRIVAL_WORDS[0]) for column in came)
-    return "sessions" if came and ends and (is_plain or _stand_apart(table)) else "series"
+    cells = [cell for column in arrivals for cell in column.sample]
+    is_uneven = any(not re.search(r"\d:\d[05](:00)?(?![\d:])|^[^:]*$", cell) for cell in cells)
+    return is_uneven or any(says(column, ARRIVAL_WORDS[0]) for column in arrivals) or _stand_apart(table)
 
 
 def _stand_apart(table: Table) -> bool:
-    """A series' rows end where others start, or are equally long. Stays are neither."""
+    """A series' rows end where others start, or are equally long. Sessions are neither."""
     try:
         rows = read_session_rows(table, SessionsFile(file=table.file), "UTC")
     except InputError:
@@ -183,7 +213,7 @@ def _quantity(table: Table, source: SeriesFile) -> Quantity:
     units = (
         [stated_unit(source.unit, table.file)]
         if source.unit
-        else [file_unit(table, c, rows, source.decimal) for c in columns]
+        else [file_unit(table, column, rows, source.decimal) for column in columns]
     )
     kinds = {unit.kind for unit in units if unit}
     quantities: tuple[Quantity, ...] = ("power", "price", "carbon", "fraction")
@@ -211,9 +241,9 @@ def _series(reader: Reader, source: SeriesFile, zone: str, sun: tuple[float, flo
             f"{table.file} gives {reading.name} in no unit of power, energy or price. If it is one, set `unit`."
         )
     imported_kwh, exported_kwh = registers_kwh(reading) if quantity == "power" else (None, None)
-    if quantity == "power" and not source.positive and named_as_export(table, source):
+    if quantity == "power" and not source.positive and named_as_export(table, source) and imported_kwh:
         # Its total stays as written, since the same file may serve as a generator's output.
-        imported_kwh, exported_kwh = (exported_kwh, imported_kwh) if imported_kwh else (imported_kwh, exported_kwh)
+        imported_kwh, exported_kwh = exported_kwh, imported_kwh
     start, end = _iso(curve.edges_s[[0, -1]], zone)
     return {
         "summary": summarise(reading, quantity, zone),
@@ -250,7 +280,7 @@ def _registers(table: Table, source: SeriesFile, quantity: Quantity) -> list[dic
     if not chosen.is_export or "minus" in table.defaults:
         return []
     if chosen.minus:
-        return [{"column": _one_or_more([c.name for c in side])} for side in (chosen.plus, chosen.minus)]
+        return [{"column": _one_or_more([column.name for column in side])} for side in (chosen.plus, chosen.minus)]
     sides = (chosen.where, chosen.minus_where)
     return [{"where": {name: _one_or_more(as_list(side[name]))}} for name in chosen.minus_where for side in sides]
 
@@ -265,8 +295,8 @@ def _sessions(table: Table, source: SessionsFile, zone: str) -> dict[str, Any]:
         "summary": read.summary.removeprefix(f"{table.file}: "),
         "warnings": read.warnings,
         "chargers": len(read.chargers),
-        "stays": sum(len(stays.energy_kwh) for stays in read.chargers.values()),
-        "total_kwh": float(sum(stays.energy_kwh.sum() for stays in read.chargers.values())),
+        "stays": sum(len(sessions.energy_kwh) for sessions in read.chargers.values()),
+        "total_kwh": float(sum(sessions.energy_kwh.sum() for sessions in read.chargers.values())),
     }
 
 

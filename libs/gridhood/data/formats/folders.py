@@ -1,4 +1,4 @@
-"""Sets of files that belong together, as a folder or a zip archive."""
+"""Reads and writes sets of files that belong together, as a folder or a zip archive."""
 
 import io
 import re
@@ -39,8 +39,11 @@ class Export:
         path = Path(folder)
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise InputError(f"'{path}' already exists and is not empty", "Name a new one", key="--out")
-        files = {path: self.zipped()} if path.suffix.lower() == ".zip" else {}
-        for file, content in (files or {path / name: one for name, one in self._with_notes().items()}).items():
+        if path.suffix.lower() == ".zip":
+            files = {path: self.zipped()}
+        else:
+            files = {path / name: content for name, content in self._with_notes().items()}
+        for file, content in files.items():
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(content)
 

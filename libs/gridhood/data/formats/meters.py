@@ -1,4 +1,4 @@
-"""A file as the meter of a grid connection, which must give both directions and give them the right way round."""
+"""Reads a file as the meter of a grid connection, and checks that it gives both directions the right way round."""
 
 import re
 from typing import Any
@@ -144,7 +144,7 @@ def _refuse_unread_columns(table: Table, source: SeriesFile, reading: Reading) -
     """Another column may be a register if it is named as export, or runs only by day or while the chosen ones rest."""
     chosen, times = _chosen(table, source), file_times(table, source)
     used, rows = chosen.plus + chosen.minus, table.select(chosen.where)
-    others = [c for c in value_columns(table, source) if c not in used and _may_be_flow(c)]
+    others = [other for other in value_columns(table, source) if other not in used and _may_be_flow(other)]
     if chosen.minus or chosen.minus_where or not others:
         return
 
@@ -166,7 +166,7 @@ def _refuse_unread_columns(table: Table, source: SeriesFile, reading: Reading) -
         alternates = column.unit and column.unit == used[0].unit and take_turns(read, own)
         return bool(alternates or (_rests_at_night(own, at_night) and not _rests_at_night(read, at_night)))
 
-    if found := [c for c in others if says_export(c.name) or (is_few and is_register(c))]:
+    if found := [other for other in others if says_export(other.name) or (is_few and is_register(other))]:
         remedy = (
             "Name an export with `minus`, add an import to `column`, or leave it out with `minus: []`. The output of "
             "PV beside the whole consumption goes in `minus`, with `minus_is: part`"

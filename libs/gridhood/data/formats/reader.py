@@ -1,25 +1,23 @@
-"""The one reader of users' series, session and weather files."""
+"""The entry point for reading users' series, forecast, session and weather files."""
 
 from dataclasses import replace
 
 from gridhood.core.files import Files
 from gridhood.core.timeline import Timeline
 from gridhood.data.formats.parsers.opening import open_table
-from gridhood.data.formats.series.on_timeline import SeriesRead, lay_series
+from gridhood.data.formats.series.on_timeline import SeriesRead, align_series
 from gridhood.data.formats.series.predictions import ForecastRead, read_forecast
 from gridhood.data.formats.series.readings import Reading, read_series
 from gridhood.data.formats.sessions.reading import SessionsRead, read_sessions
 from gridhood.data.formats.sources import DataFile, ForecastFile, Quantity, SeriesFile, SessionsFile, WeatherFile
 from gridhood.data.formats.tables.table import Table
-from gridhood.data.formats.weather.reading import WeatherRead, lay_weather
-
-__all__ = ["KeptFiles", "Reader", "SeriesRead", "SessionsRead", "WeatherRead"]
+from gridhood.data.formats.weather.reading import WeatherRead, align_weather
 
 Place = tuple[float, float]  # latitude and longitude
 
 
 class KeptFiles:
-    """Files that do not change, so that their tables are parsed once for all the scenarios that use them."""
+    """A cache of files that do not change, so that each is parsed once for all the scenarios that use it."""
 
     def __init__(self, files: Files) -> None:
         self._files, self._contents = files, dict[str, bytes]()
@@ -32,7 +30,7 @@ class KeptFiles:
 
 
 class Reader:
-    """Parses each file once, however many devices name it."""
+    """Reads a scenario's data files, and parses each once however many devices name it."""
 
     def __init__(self, files: Files, kept: KeptFiles | None = None) -> None:
         """`kept` are the same files, with the tables that other readers have parsed."""
@@ -44,7 +42,9 @@ class Reader:
         key = (source.file, source.sheet)
         if key not in self._tables:
             content = self._files.read(source.file)  # also if it is parsed already, since a run notes what it read
-            self._tables[key] = self._kept[key] = self._kept[key] if key in self._kept else open_table(content, *key)
+            if key not in self._kept:
+                self._kept[key] = open_table(content, *key)
+            self._tables[key] = self._kept[key]
         return self._tables[key]
 
     def reading(self, source: SeriesFile, quantity: Quantity, zone: str, as_meter: bool = True) -> Reading:
@@ -69,7 +69,7 @@ class Reader:
         key = (source.model_dump_json(), quantity, timeline, sun, keeps_date)
         if key not in self._series:
             reading = self.reading(source, quantity, timeline.timezone, as_meter=sun is None)
-            self._series[key] = lay_series(self.table(source), reading, source, quantity, timeline, sun, keeps_date)
+            self._series[key] = align_series(self.table(source), reading, source, quantity, timeline, sun, keeps_date)
         read = self._series[key]
         return replace(read, values=read.values.copy(), warnings=list(read.warnings))
 
@@ -77,9 +77,9 @@ class Reader:
         return read_forecast(self.table(source), source, quantity, timeline)
 
     def sessions(self, source: SessionsFile, timeline: Timeline) -> SessionsRead:
-        """Every usable stay, also outside the period, by charger."""
+        """Every usable session, also outside the period, by charger."""
         return read_sessions(self.table(source), source, timeline.timezone, None if source.resample else timeline)
 
     def weather(self, source: WeatherFile, timeline: Timeline, sun: Place | None = None) -> WeatherRead:
         """Weather at the file's own step. `sun` is the site, to flag a file from far away or with sunshine at night."""
-        return lay_weather(self.table(source), source, timeline, sun)
+        return align_weather(self.table(source), source, timeline, sun)

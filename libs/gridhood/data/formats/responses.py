@@ -1,4 +1,4 @@
-"""The JSON answers of Energy-Charts, Open-Meteo, PVGIS and Weatherbit, read by the same rules as a saved file."""
+"""Parses the JSON responses of Energy-Charts, Open-Meteo, PVGIS and Weatherbit, by the same rules as a saved file."""
 
 from typing import Any
 

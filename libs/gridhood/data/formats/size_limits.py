@@ -34,4 +34,4 @@ def check_unpacked(file: str, packed_bytes: int, unpacked_bytes: int) -> None:
 
 
 class TooLarge(InputError):
-    pass
+    """The file is beyond one of the size limits."""

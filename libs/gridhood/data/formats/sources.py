@@ -37,6 +37,8 @@ def as_list(names: str | list[str] | None) -> list[str]:
 
 
 class DataFile(Keys):
+    """A data file, and how its rows and times are read."""
+
     file: Text
     """The file's name, relative to the scenario."""
     timezone: Zone | None = None
@@ -68,6 +70,8 @@ class DataFile(Keys):
 
 
 class TimedFile(DataFile):
+    """A file with a value for each interval of time."""
+
     column: Text | list[Text] | None = None
     """The column with the values, or several that are added up."""
     unit: Text | None = None
@@ -98,6 +102,8 @@ class TimedFile(DataFile):
 
 
 class ForecastFile(TimedFile):
+    """A file of your own predictions of a series."""
+
     issued: Text | None = None
     """The column with each row's issue time, or a time such as 12:00: each day is known from then on the day before."""
 
@@ -110,6 +116,8 @@ class ForecastFile(TimedFile):
 
 
 class SeriesFile(TimedFile):
+    """A series from a file, such as a meter's readings or prices."""
+
     counter: bool | None = None
     """Whether the values are readings of a running counter, not amounts per interval."""
     minus: Text | list[Text] | None = None
@@ -141,6 +149,8 @@ class SeriesFile(TimedFile):
 
 
 class WeatherFile(TimedFile):
+    """Weather from a file: measurements, or a typical year."""
+
     column: Text | None = None
     """The column with the global horizontal irradiance."""
     unit: Text | None = None
@@ -154,6 +164,8 @@ class WeatherFile(TimedFile):
 
 
 class SessionColumns(Keys):
+    """The columns of a file of charging sessions, where their names are not recognised."""
+
     arrival: Text | list[Text] | None = None
     """The column with the plug-in time, or the two with its date and time of day."""
     departure: Text | list[Text] | None = None
@@ -165,14 +177,16 @@ class SessionColumns(Keys):
 
 
 class SessionsFile(DataFile):
+    """Charging sessions from a file, such as an operator's export."""
+
     columns: SessionColumns = Field(default_factory=SessionColumns)
-    """The columns that hold each stay's times and energy."""
+    """The columns that hold each session's times and energy."""
     unit: Text | None = None
     """The energy's unit, such as kWh or Wh."""
     split_by: Text | None = None
     """Make one charger, ID-VALUE, for each value in this column."""
     assign_chargers: bool = False
-    """Deal the stays onto as few chargers as they need, ID-1, ID-2 and so on."""
+    """Deal the sessions onto as few chargers as they need, ID-1, ID-2 and so on."""
     known: Known = "habit"
     """What a controller knows on arrival: the recorded departure and energy, or a guess from that driver's past."""
     resample: bool = False
@@ -182,5 +196,5 @@ class SessionsFile(DataFile):
     def _resampled_alone(self) -> Self:
         for key in ("move_by", "lay_on_period", "assign_chargers"):
             if self.resample and getattr(self, key):
-                raise invalid(f"{key} does not go with resample, which places the stays itself", "Remove one", key)
+                raise invalid(f"{key} does not go with resample, which places the sessions itself", "Remove one", key)
         return self

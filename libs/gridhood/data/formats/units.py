@@ -1,4 +1,4 @@
-"""Units as files and users spell them."""
+"""Recognises units as files and users spell them, and gives their factors to Gridhood's own."""
 
 import re
 import unicodedata
@@ -10,7 +10,10 @@ from gridhood.data.formats.wording import quoted
 
 @dataclass(frozen=True)
 class Unit:
-    """value * factor + offset is in kW, kWh, currency per kWh, g/kWh, W/m2, Wh/m2, degC, m/s, hPa or 0 to 1."""
+    """A file's unit, with its conversion to Gridhood's.
+
+    value * factor + offset is in kW, kWh, currency per kWh, g/kWh, W/m2, Wh/m2, degC, m/s, hPa or 0 to 1.
+    """
 
     name: str
     kind: str
@@ -73,7 +76,8 @@ def parse_unit(text: str) -> Unit | None:
         return Unit(name, "price", factor / _UNITS[energy].factor, currency=currency)
     if re.fullmatch(r"[km]?wh/(\d+min|interval)", key):
         return _UNITS[money]
-    return Unit(text.strip(" ()[]"), "money") if (key in _MONEY and len(key) > 1) or key in ("€", "£", "$") else None
+    is_money = (key in _MONEY and len(key) > 1) or key in ("€", "£", "$")
+    return Unit(text.strip(" ()[]"), "money") if is_money else None
 
 
 def stated_unit(text: str, file: str) -> Unit:

@@ -1,4 +1,4 @@
-"""Small pieces of messages."""
+"""Normalises names from files, and formats them, times and durations for the readers' messages."""
 
 import json
 import re
@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
+
+from gridhood.core.words import some
 
 
 def words(name: str) -> str:
@@ -17,7 +19,7 @@ def words(name: str) -> str:
 def printable(text: str, most: int = 60) -> str:
     """A file's text made fit for one line of a terminal."""
     shown = "".join(char if char.isprintable() else " " for char in text[:most])
-    return shown + "..." * (len(text) > most)
+    return f"{shown}..." if len(text) > most else shown
 
 
 def quoted(text: str) -> str:
@@ -26,12 +28,9 @@ def quoted(text: str) -> str:
 
 def as_text(text: str) -> str:
     """A name or label as it has to be typed in a scenario."""
-    is_plain = re.fullmatch(r"[^\W\d][\w .()/-]*|[1-9]\d{0,8}", text) and text.casefold() not in (
-        "true",
-        "false",
-        "null",
-    )
-    return text if is_plain and text == text.strip() else json.dumps(text[:200], ensure_ascii=False)
+    is_plain = re.fullmatch(r"[^\W\d][\w .()/-]*|[1-9]\d{0,8}", text) and text == text.strip()
+    is_keyword = text.casefold() in ("true", "false", "null")
+    return text if is_plain and not is_keyword else json.dumps(text[:200], ensure_ascii=False)
 
 
 def as_keys(name: str, value: str) -> str:
@@ -39,12 +38,11 @@ def as_keys(name: str, value: str) -> str:
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:
-    items = list(items)
-    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+    return some(list(items), most)
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" + "s" * (number != 1)
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def duration(length_s: float) -> str:

@@ -1,1 +1,1 @@
-"""Power from weather."""
+"""Physical models that turn weather into power: PV, wind turbines and heat pumps."""

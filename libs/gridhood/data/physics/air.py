@@ -1,4 +1,4 @@
-"""The state of the air."""
+"""The vapour pressure and the density of moist air."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ def filled(values: Floats | None, default: float, intervals: int) -> Floats:
 
 
 def saturation_hpa(temperature_c: Floats) -> Floats:
-    """The vapour pressure of saturated air over water, by the Magnus formula (-40 to 50 degrees C)."""
+    """The vapour pressure of saturated air over water, by the Magnus formula. It holds from -40 to 50 degrees C.
+
+    e = 6.1094 hPa x exp(17.625 T / (T + 243.04)),  with T in degrees C
+    """
     return 6.1094 * np.exp(17.625 * temperature_c / (temperature_c + 243.04))
 
 

@@ -15,6 +15,8 @@ _LEAST_LIFT_K = 15.0  # a compressor gains nothing more from a smaller lift
 
 
 class HeatPumpModel(Keys):
+    """An air-source heat pump, and the yearly heat demand that it serves."""
+
     annual_heat_kwh: Positive
     """The heat that the building needs in a year, hot water included."""
     hot_water_share: Fraction = 0.15
@@ -31,11 +33,19 @@ class HeatPumpModel(Keys):
 
 
 def degree_days(model: HeatPumpModel, temperature_c: Floats) -> float:
-    """Of temperatures that stand for whole years."""
+    """The heating degree days of a year, 365 x mean(max(heating limit - T, 0)). The temperatures cover whole years."""
     return float(np.nanmean(np.maximum(model.heating_limit_c - temperature_c, 0))) * 365
 
 
 def heat_pump_kw(model: HeatPumpModel, temperature_c: Floats, degree_days: float) -> Floats:
+    """The electric power that meets the heat demand at each outdoor temperature T, by the degree-day method.
+
+        water = annual heat x hot water share / 8760 h
+        space = annual heat x (1 - hot water share) / (24 h x degree days) x max(heating limit - T, 0)
+        P     = space / COP(flow temperature) + water / COP(55 degrees C)
+
+    It is a steady-state model: the building stores no heat, and there are no solar gains or defrosting.
+    """
     water_kw = model.annual_heat_kwh * model.hot_water_share / _HOURS_A_YEAR
     kw_per_k = model.annual_heat_kwh * (1 - model.hot_water_share) / (max(degree_days, 10) * 24)
     space_kw = kw_per_k * np.maximum(model.heating_limit_c - temperature_c, 0)
@@ -43,4 +53,8 @@ def heat_pump_kw(model: HeatPumpModel, temperature_c: Floats, degree_days: float
 
 
 def _cop(model: HeatPumpModel, hot_c: float, outdoor_c: Floats) -> Floats:
+    """The coefficient of performance as a share of Carnot's, and no lower than a heating rod's.
+
+    COP = max(carnot_share x (T_hot + 273.15) / max(T_hot - T_outdoor, 15 K), 1)
+    """
     return np.maximum(model.carnot_share * (hot_c + _KELVIN) / np.maximum(hot_c - outdoor_c, _LEAST_LIFT_K), 1)

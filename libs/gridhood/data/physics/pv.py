@@ -54,7 +54,7 @@ class PvModel(Keys):
 
 
 class Sky:
-    """The sun and the weather at one place, shared by all arrays there."""
+    """Computes PV output at one place. It keeps the sun's path and the weather, which all arrays there share."""
 
     def __init__(self, weather: Weather, latitude: float, longitude: float, timeline: Timeline) -> None:
         self._steps = timeline.with_history()
@@ -80,7 +80,15 @@ class Sky:
 
 
 def cell_state(absorbed_w_m2: Floats, air_c: Floats, wind_m_s: Floats) -> tuple[Floats, Floats]:
-    """Output per rated power at 25 degrees C (Huld's low-light curve), and cell temperature (Faiman's model)."""
+    """The output per rated power at 25 degrees C, and the cell temperature, under the absorbed irradiance G.
+
+        per_rated = g x (1 + k1 ln(g) + k2 ln(g)^2),  g = G / 1000 W/m2
+        T_cell    = T_air + G / (25 + 6.84 x wind speed)
+
+    The first is the model of Huld et al. (2011, doi:10.1016/j.solmat.2011.07.026), with pvlib's coefficients for
+    crystalline silicon. The second is Faiman's (2008, doi:10.1002/pip.813), with pvlib's defaults for free-standing
+    modules; modules that lie close on a roof run warmer.
+    """
     from pvlib import pvarray, temperature
 
     at_25_c = pvarray.huld(np.nan_to_num(absorbed_w_m2), 25.0, 1.0, cell_type="csi")
@@ -88,6 +96,9 @@ def cell_state(absorbed_w_m2: Floats, air_c: Floats, wind_m_s: Floats) -> tuple[
 
 
 def array_kw(model: PvModel, per_rated: Floats, cell_c: Floats) -> Floats:
-    """P = rated power x light x (1 - temperature loss x (T - 25)) x (1 - system loss), up to the inverter's limit."""
+    """The array's output after all losses, between 0 and the inverter's limit.
+
+    P = rated power x per_rated x (1 - temperature_loss_per_k x (T_cell - 25)) x (1 - system_loss)
+    """
     kept = (1 - model.temperature_loss_per_k * (cell_c - 25)) * (1 - model.system_loss)
     return np.clip(model.rated_kw * per_rated * kept, 0, model.inverter_limit_kw)

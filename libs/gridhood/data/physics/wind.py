@@ -83,21 +83,32 @@ def wind_kw(model: WindModel, weather: Weather, timeline: Timeline) -> Floats:
         )
     intervals = len(weather.wind_speed_m_s)
     hub_m = model.hub_height_m or weather.wind_height_m
-    speed_m_s = weather.wind_speed_m_s * _speed_up(model, weather.wind_height_m, hub_m)
-    # The standard atmosphere fills in for what the source lacks, and thins the air up to the hub.
-    density = density_kg_m3(
-        filled(weather.temperature_c, 15.0, intervals) - 0.0065 * hub_m,
-        filled(weather.pressure_hpa, 1013.25, intervals) * math.exp(-hub_m / 8434),
-        filled(weather.relative_humidity, 0.0, intervals),
-    )
+    speed_m_s = weather.wind_speed_m_s * _shear_factor(model, weather.wind_height_m, hub_m)
+    density = _hub_density_kg_m3(weather, hub_m, intervals)
     edges_s = weather.start_s + weather.step_s * np.arange(intervals + 1)
     return timeline.with_history().resample(edges_s, turbine_kw(model, speed_m_s, density))
 
 
-def turbine_kw(model: WindModel, speed_m_s: Floats, density: Floats) -> Floats:
-    """P = rho A v^3 Cp / 2 from cut-in to cut-out, up to rated power.
+def _hub_density_kg_m3(weather: Weather, hub_m: float, intervals: int) -> Floats:
+    """The standard atmosphere fills in for what the weather lacks, and thins the air up to the hub's height h.
 
-    A power curve is read at the speed that carries the same power in standard air, v (rho / 1.225)^(1/3).
+    T(h) = T - 0.0065 K/m x h, and p(h) = p x exp(-h / 8434 m).
+    """
+    return density_kg_m3(
+        filled(weather.temperature_c, 15.0, intervals) - 0.0065 * hub_m,
+        filled(weather.pressure_hpa, 1013.25, intervals) * math.exp(-hub_m / 8434),
+        filled(weather.relative_humidity, 0.0, intervals),
+    )
+
+
+def turbine_kw(model: WindModel, speed_m_s: Floats, density: Floats) -> Floats:
+    """The output at wind speed v and air density rho at the hub. It is 0 above the cut-out speed.
+
+        by the rotor:       P = min(rho x pi r^2 x v^3 x Cp / 2, rated power), and 0 below the cut-in speed
+        by a power curve:   P = curve(v x (rho / 1.225)^(1/3))
+
+    The curve is thus read at the speed that carries the same power in standard air. v is an interval's mean, so gusts
+    and wakes are left out.
     """
     if model.power_curve is not None:
         speeds, powers = np.transpose(model.power_curve)
@@ -110,7 +121,14 @@ def turbine_kw(model: WindModel, speed_m_s: Floats, density: Floats) -> Floats:
     return np.where(speed_m_s > model.stop_m_s, 0, power_kw)
 
 
-def _speed_up(model: WindModel, measured_m: float, hub_m: float) -> float:
+def _shear_factor(model: WindModel, measured_m: float, hub_m: float) -> float:
+    """The wind speed at the hub's height h over that at the measured height h0.
+
+        power law:             (h / h0)^shear_exponent
+        logarithmic profile:   ln(h / z0) / ln(h0 / z0), with z0 the roughness length
+
+    Both are for a neutral atmosphere over flat, even ground.
+    """
     if model.roughness_length_m is not None:
         return math.log(hub_m / model.roughness_length_m) / math.log(measured_m / model.roughness_length_m)
     return (hub_m / measured_m) ** (1 / 7 if model.shear_exponent is None else model.shear_exponent)

@@ -13,6 +13,8 @@ _TABLE = "CREATE TABLE IF NOT EXISTS records (series TEXT, at_s INTEGER, data BL
 
 
 class LocalCache:
+    """An `Archive` in a SQLite file, which several processes can share."""
+
     def __init__(self, folder: Path) -> None:
         self._file = folder / "providers.sqlite"
 

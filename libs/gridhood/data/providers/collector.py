@@ -1,4 +1,4 @@
-"""Brings an archive up to date: asks only for the days that it lacks or could have better, and not too often."""
+"""Fetches what an archive lacks, or could have better, from the providers, without asking them too often."""
 
 import threading
 from collections import defaultdict
@@ -26,12 +26,15 @@ _YEAR_RETRY_S = 10  # short, since no run starts without it and its user is told
 
 
 class Collector:
-    """Each method returns the reason why the provider failed, or None. What did arrive is stored either way."""
+    """Keeps an archive of prices, grid mix and weather up to date.
+
+    Each method returns the reason why the provider failed, or None. What did arrive is stored either way.
+    """
 
     def __init__(self, settings: ProviderSettings, archive: Archive) -> None:
         self.settings, self.archive = settings, archive
         self._market, self._open_meteo, self._pvgis = Market(settings), OpenMeteo(settings), Pvgis(settings)
-        self._skies: dict[str, OpenMeteo | Weatherbit] = {
+        self._weather_clients: dict[str, OpenMeteo | Weatherbit] = {
             "open-meteo": self._open_meteo,
             "weatherbit": Weatherbit(settings),
         }
@@ -44,34 +47,40 @@ class Collector:
         span = start_s, min(end_s, midnight_s(last_day + timedelta(1)))
         fetch = partial(self._market.prices, zone)
         days_a_request = 360 if self.settings.entsoe_token else 400
-        return self._days(f"prices/{zone}", span, fetch, days_a_request, lambda day: day.rank.min() >= ENERGY_CHARTS)
+        return self._fetch_days(
+            f"prices/{zone}", span, fetch, days_a_request, lambda day: day.rank.min() >= ENERGY_CHARTS
+        )
 
     def mix(self, zone: str, start_s: int, end_s: int) -> str | None:
         def is_final(day: Record) -> bool:
             waited_s = day.fetched_s - day.end_s
-            return "import_share" in day.values and waited_s > _MIX_SETTLES_S * (
-                1 if day.rank.min() == COMPLETE else 15
-            )
+            settles_s = _MIX_SETTLES_S if day.rank.min() == COMPLETE else 15 * _MIX_SETTLES_S
+            return "import_share" in day.values and waited_s > settles_s
 
         span = start_s, min(end_s, round(wallclock.now_s()))
-        return self._days(f"mix/{zone}", span, partial(self._market.mix, zone), 800, is_final, HOUR_S, skips=True)
+        return self._fetch_days(
+            f"mix/{zone}", span, partial(self._market.mix, zone), 800, is_final, every_s=HOUR_S, skips=True
+        )
 
-    def weather(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
-        sky, now_s = self._skies[spot.provider], round(wallclock.now_s())
-        archived_s = midnight_s(market_day(now_s - sky.archive_delay_s)) if sky.archive_delay_s else now_s
-        error = self._latest(spot) if end_s > archived_s else None
-        span, fetch = (start_s, min(end_s, archived_s)), partial(sky.history, spot)
+    def weather(self, point: WeatherPoint, start_s: int, end_s: int) -> str | None:
+        client, now_s = self._weather_clients[point.provider], round(wallclock.now_s())
+        archived_s = midnight_s(market_day(now_s - client.archive_delay_s)) if client.archive_delay_s else now_s
+        error = self._fetch_latest(point) if end_s > archived_s else None
+        span, fetch = (start_s, min(end_s, archived_s)), partial(client.history, point)
 
         def is_final(day: Record) -> bool:
             return day.rank.min() == ARCHIVE
 
         every_s = self.settings.weather_every_s
-        return self._days(spot.series("weather"), span, fetch, sky.days_a_request, is_final, every_s, error) or error
+        return (
+            self._fetch_days(point.series("weather"), span, fetch, client.days_a_request, is_final, every_s, error)
+            or error
+        )
 
-    def earlier_runs(self, spot: WeatherPoint, start_s: int, end_s: int) -> str | None:
+    def earlier_runs(self, point: WeatherPoint, start_s: int, end_s: int) -> str | None:
         span = max(start_s, EARLIER_RUNS_FROM_S), min(end_s, midnight_s(market_day(wallclock.now_s())))
-        fetch = partial(self._open_meteo.earlier_runs, spot)
-        return self._days(spot.series("earlier"), span, fetch, 370, lambda day: True, DAY_S)
+        fetch = partial(self._open_meteo.earlier_runs, point)
+        return self._fetch_days(point.series("earlier"), span, fetch, 370, lambda day: True, DAY_S)
 
     def typical_year(self, latitude: float, longitude: float) -> str | None:
         """It is stored at the time 0, and asked for only once."""
@@ -89,8 +98,9 @@ class Collector:
                 return str(failure)
             return None
 
-    def _latest(self, spot: WeatherPoint) -> str | None:
-        series, issues, every_s = spot.series("weather"), spot.series("issues"), self.settings.weather_every_s
+    def _fetch_latest(self, point: WeatherPoint) -> str | None:
+        """Fetch the recent weather and the forecast, and keep the forecast under the time of its issue."""
+        series, issues, every_s = point.series("weather"), point.series("issues"), self.settings.weather_every_s
         with self._locks[series]:
             now_s = int(wallclock.now_s())
             again_s, error = self._asked.get(issues, {}).get(0, (0, None))
@@ -98,8 +108,8 @@ class Collector:
                 return error
             if self.archive.read(issues, now_s - round(every_s) + 1, now_s + 1):
                 return None
-            records, error = _gather(self._skies[spot.provider].latest(spot))
-            self._keep(series, records)
+            records, error = _gather(self._weather_clients[point.provider].latest(point))
+            self._store(series, records)
             for record in records:
                 if (record.rank == FORECAST).any():
                     issued_s = int(record.fetched_s)
@@ -109,7 +119,7 @@ class Collector:
             self.archive.note(series, error)
             return error
 
-    def _days(
+    def _fetch_days(
         self,
         series: str,
         span: Span,
@@ -120,7 +130,11 @@ class Collector:
         earlier_error: str | None = None,
         skips: bool = False,
     ) -> str | None:
-        """With `skips`, no day is fetched only because it lies between two that are wanted."""
+        """Fetch the days of `span` that are missing or not final, and return the provider's error if there was one.
+
+        A day is asked for at most once in `every_s`. With `skips`, no day is fetched only because it lies between two
+        that are wanted.
+        """
         if span[1] <= span[0]:
             return None
         days = market_days(*span)
@@ -137,13 +151,13 @@ class Collector:
             for batch in _batches(due, days_a_request, skips):
                 if not failure:
                     records, failure = _gather(fetch(batch[0][0], batch[-1][1]))
-                    self._keep(series, records)
+                    self._store(series, records)
                 wait_s = max(self.settings.provider_retry_s, 0 if failure else every_s)
                 asked.update({day_s: (now_s + wait_s, failure) for day_s, _ in batch})
             self.archive.note(series, failure or earlier_error)
             return failure or error
 
-    def _keep(self, series: str, records: list[Record]) -> None:
+    def _store(self, series: str, records: list[Record]) -> None:
         if days := by_day(records):
             self.archive.merge(series, days)
 

@@ -1,4 +1,4 @@
-"""Stand-ins for missing days. They are made when data is read and never stored, so the real day replaces them."""
+"""Fills missing days from earlier ones. This is done on reading and never stored, so the real day replaces them."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""One GET from a provider: within its rate limit, with retries, and never with a key in an error."""
+"""Sends GET requests to a provider: within its rate limit, with retries, and never with a key in an error."""
 
 import math
 import re
@@ -27,8 +27,8 @@ class ProviderError(Exception):
     """A provider gave nothing usable. The text is a whole sentence without its full stop."""
 
 
-class _Passing(ProviderError):
-    """Worth another attempt."""
+class _TransientError(ProviderError):
+    """A transient failure, which is worth another attempt after `wait_s`."""
 
     wait_s = 0.0
 
@@ -38,7 +38,7 @@ def pause(seconds: float) -> None:
 
 
 class HttpClient:
-    """`limits` has the most calls in any so many seconds, such as {60: 300}."""
+    """The HTTP client of one provider. `limits` has the most calls in any so many seconds, such as {60: 300}."""
 
     def __init__(self, name: str, limits: Mapping[int, int], timeout_s: float, key_setting: str = "") -> None:
         self.name, self._limits, self._timeout_s, self._key_setting = name, limits, timeout_s, key_setting
@@ -57,10 +57,10 @@ class HttpClient:
         """None if the provider says that it has no such data. An answer that `parse` refuses is asked for again."""
         secrets = [*(headers or {}).values(), *(query[name] for name in ("key", "apikey") if query.get(name))]
         for attempt in range(1, ATTEMPTS + 1):
-            self._take_turn(calls)
+            self._wait_for_rate_limit(calls)
             try:
                 return self._attempt(url, query, parse, headers, secrets)
-            except _Passing as error:
+            except _TransientError as error:
                 if attempt == ATTEMPTS:
                     raise ProviderError(str(error)) from None
                 pause(error.wait_s or 2.0 ** (attempt - 1))
@@ -84,12 +84,15 @@ class HttpClient:
         try:
             return parse(body)
         except InputError as error:
-            cause = "it is a web page" if b"<html" in body[:500].lower() else error.cause if body else "it is empty"
+            cause = error.cause if body else "it is empty"
+            if b"<html" in body[:500].lower():
+                cause = "it is a web page"
             for secret in secrets:
                 cause = cause.replace(secret, "***")
-            raise _Passing(f"{self.name} sent an answer that cannot be read: {cause}") from None
+            raise _TransientError(f"{self.name} sent an answer that cannot be read: {cause}") from None
 
-    def _take_turn(self, calls: float) -> None:
+    def _wait_for_rate_limit(self, calls: float) -> None:
+        """Book `calls` in each sliding window of the limits, and sleep until they fit."""
         if (left_s := self._banned_until_s - wallclock.now_s()) > 0:
             raise ProviderError(f"{self.name} had too many requests (429), and is left alone for {left_s:.0f} s more")
         with self._lock:
@@ -132,13 +135,13 @@ class HttpClient:
                         raise ProviderError(f"{self.name} sent more than {MAX_ANSWER_BYTES >> 20} MB")
                 return got.status_code, got.headers.get("retry-after", ""), bytes(body)
         except (requests.Timeout, urllib3.exceptions.TimeoutError):
-            raise _Passing(f"{self.name} did not answer within {self._timeout_s:g} s") from None
+            raise _TransientError(f"{self.name} did not answer within {self._timeout_s:g} s") from None
         except ValueError:
             raise ProviderError(f"{self.name} cannot be asked, as its URL or key setting is not valid") from None
         except requests.RequestException:
-            raise _Passing(f"{self.name} cannot be reached") from None
+            raise _TransientError(f"{self.name} cannot be reached") from None
         except urllib3.exceptions.HTTPError:
-            raise _Passing(f"{self.name} broke off its answer") from None
+            raise _TransientError(f"{self.name} broke off its answer") from None
 
     def _refusal(self, status: int, retry_after: str, body: bytes) -> ProviderError:
         text = body[:5000].decode(errors="replace")
@@ -149,7 +152,7 @@ class HttpClient:
             self._banned_until_s = wallclock.now_s() + (wait_s or BAN_S)
             return ProviderError(f"{said}: too many requests")
         if status in (408, 429) or status >= 500:
-            error = _Passing(said)
+            error = _TransientError(said)
             error.wait_s = min(wait_s or 0, LONGEST_WAIT_S)
             return error
         if status in (401, 403) and self._key_setting:

@@ -41,6 +41,8 @@ _ENERGY_CHARTS_NAMES = {
 
 
 class Market:
+    """Fetches a bidding zone's day-ahead prices and grid mix: from ENTSO-E with a token, else from Energy-Charts."""
+
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings, timeout_s = settings, settings.provider_timeout_s
         self._entsoe = HttpClient("ENTSO-E", {60: 300}, timeout_s, "GRIDHOOD_ENTSOE_TOKEN")

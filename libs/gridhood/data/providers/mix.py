@@ -95,9 +95,12 @@ def imported(zone: str, flow_mw: Floats, there: Supply) -> Supply:
 
 
 def grid_mix(own: Supply, imports: list[Supply] | None, steps: Timeline, fetched_s: float) -> Record:
-    """The mean over the zone's generation and its imports, weighted by power. Exports take the same mix away.
+    """The mix that the zone's customers use. Exports take the same mix away, so they do not change it.
 
-    `imports` has the borders that reported a flow, and is None if the flows could not be fetched.
+        carbon[t] = sum of P[source, t] x carbon[source, t] / sum of P[source, t]
+
+    The sources are the zone's generation and its imports, and the green share is weighted likewise. `imports` has the
+    borders that reported a flow, and is None if the flows could not be fetched.
     """
     power, carbon, green, reported = np.array([own, *(imports or [])]).transpose(1, 0, 2)
     counted_mw = np.where(np.isnan(carbon), 0, np.nan_to_num(power))

@@ -1,4 +1,4 @@
-"""What is kept of providers' answers, and the rule that a value gives way only to one that is no worse."""
+"""The records in which providers' data is archived, and how they merge: a value gives way only to one no worse."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from gridhood.data.providers.zones import market_days
 @stored_as("provider_record")
 @dataclass(frozen=True)
 class Record:
-    """Values on equal steps. `rank` says how good each step's source is; 0 is no data, and its values are NaN."""
+    """A provider's values on equal steps. `rank` says how good each step's source is; 0 is no data, and gives NaN."""
 
     start_s: int
     step_s: int
@@ -122,7 +122,7 @@ def joined(days: Mapping[int, Record], start_s: int, end_s: int) -> Record:
 
 
 class Archive(Protocol):
-    """Records by the name of their series and a time: the start of a day, or the issue of a forecast."""
+    """A store of records, by the name of their series and a time: the start of a day, or the issue of a forecast."""
 
     def read(self, series: str, from_s: int, to_s: int) -> dict[int, Record]:
         """Those from `from_s` up to, but not including, `to_s`."""

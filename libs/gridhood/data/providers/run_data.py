@@ -1,4 +1,4 @@
-"""Collected data on the steps of a run, with a sentence for whatever stands in for the real thing."""
+"""Gives a run the providers' data on its own steps, with a warning for whatever stands in for missing data."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -45,7 +45,9 @@ def _collector(_settings: object) -> Collector:
 
 
 def price_credit(rank: np.ndarray, licence: str = "") -> str:
-    credits = [CREDITS["entsoe"]] * bool(np.isin(rank, (ENTSOE, SECOND_AUCTION)).any())
+    credits = []
+    if np.isin(rank, (ENTSOE, SECOND_AUCTION)).any():
+        credits.append(CREDITS["entsoe"])
     if ENERGY_CHARTS in rank:
         credits.append(f"{CREDITS['energy-charts']} ({licence or 'see there for the licence of this zone'})")
     return "; ".join(credits)
@@ -53,6 +55,8 @@ def price_credit(rank: np.ndarray, licence: str = "") -> str:
 
 @dataclass(frozen=True)
 class ZoneSeries:
+    """A bidding zone's prices or grid mix on a run's steps."""
+
     values: dict[str, Floats]  # history and period
     currency: str
     has_stand_ins: bool
@@ -60,7 +64,10 @@ class ZoneSeries:
 
 @dataclass(frozen=True)
 class RunData:
-    """`judged` is the part of the period that the result rests on: all of it, or the day of a daily plan."""
+    """Collects the prices, grid mix and weather of one run, and notes their sources and gaps.
+
+    `judged` is the part of the period that the result rests on: all of it, or the day of a daily plan.
+    """
 
     collector: Collector
     timeline: Timeline
@@ -72,33 +79,36 @@ class RunData:
         return self.timeline.with_history().start_s, self.timeline.end_s
 
     def prices(self, zone: str) -> ZoneSeries:
-        what, error = f"the day-ahead prices of {zone}", self.collector.prices(zone, *self._span)
+        what = f"the day-ahead prices of {zone}"
+        error = self.collector.prices(zone, *self._span)
         record = self._filled(f"prices/{zone}", what, error)
         if second := self._when(record, record.rank == SECOND_AUCTION):
             self.notes.warnings.append(f"For {second}, {what} are those of a second auction, not the coupled one.")
         self.notes.readings.append(f"prices: {zone} from {price_credit(record.rank, record.licence)}")
         if ENERGY_CHARTS in record.rank and record.licence and not record.licence.startswith("CC BY"):
             self.notes.warnings.append(f"Energy-Charts restricts the use of {what}: {record.licence}")
-        return self._laid(record, bool(second or self._when(record, record.rank == FILLED)))
+        return self._resampled(record, bool(second or self._when(record, record.rank == FILLED)))
 
     def mix(self, zone: str) -> ZoneSeries:
         record = self._filled(f"mix/{zone}", f"the grid mix figures of {zone}", self.collector.mix(zone, *self._span))
         if alone := self._when(record, (record.rank > 0) & (record.rank <= WITHOUT_IMPORTS)):
             self.notes.warnings.append(f"For {alone}, the imports of {zone} are not known, and count as its own mix.")
         self.notes.readings.append(f"carbon: generation and imports of {zone} from {CREDITS['entsoe']}")
-        return self._laid(record, FILLED in record.rank)
+        return self._resampled(record, FILLED in record.rank)
 
     def weather(self, provider: Provider, latitude: float, longitude: float) -> tuple[Weather, list[WeatherIssue]]:
-        spot = WeatherPoint.near(provider, latitude, longitude)
-        (start_s, end_s), series = self._span, spot.series("weather")
-        error, what = self.collector.weather(spot, start_s, end_s), f"the weather at {spot.latitude}, {spot.longitude}"
+        point = WeatherPoint.near(provider, latitude, longitude)
+        start_s, end_s = self._span
+        series = point.series("weather")
+        what = f"the weather at {point.latitude}, {point.longitude}"
+        error = self.collector.weather(point, start_s, end_s)
         record = joined(self.collector.archive.read(series, start_s - 2 * DAY_S, end_s), start_s, end_s)
         record = record.on(start_s - start_s % HOUR_S, end_s)
         in_period = record.edges_s[1:] > self.timeline.start_s
         whole = {}
         for name, values in record.values.items():
-            if not np.isnan((bridged := _bridged(values))[in_period]).any():
-                whole[name] = bridged
+            if not np.isnan((interpolated := _interpolated(values))[in_period]).any():
+                whole[name] = interpolated
         for name in ("ghi_w_m2", "temperature_c"):
             if name not in whole:
                 lacking = np.isnan(record.values.get(name, np.full(len(in_period), np.nan)))
@@ -108,21 +118,23 @@ class RunData:
         if ahead := self._when(record, record.rank == FORECAST):
             self.notes.warnings.append(f"For {ahead}, {what} is a forecast.")
         self._note_failure(record, what, error)
-        self.notes.readings.append(f"weather: {spot.latitude}, {spot.longitude}; {CREDITS[spot.provider]}")
-        return as_weather(replace(record, values=whole)), self._issues(spot)
+        self.notes.readings.append(f"weather: {point.latitude}, {point.longitude}; {CREDITS[point.provider]}")
+        return as_weather(replace(record, values=whole)), self._issues(point)
 
-    def _issues(self, spot: WeatherPoint) -> list[WeatherIssue]:
+    def _issues(self, point: WeatherPoint) -> list[WeatherIssue]:
         """For the past, Open-Meteo's own record of its forecasts comes first, as it is the same on every machine."""
-        (start_s, end_s), archive, issues = self._span, self.collector.archive, []
+        start_s, end_s = self._span
+        archive = self.collector.archive
+        issues = []
         is_past = self.judged[1] < wallclock.now_s()
-        if spot.provider == "open-meteo" and is_past and end_s > EARLIER_RUNS_FROM_S:
-            if error := self.collector.earlier_runs(spot, start_s, end_s + 3 * DAY_S):
+        if point.provider == "open-meteo" and is_past and end_s > EARLIER_RUNS_FROM_S:
+            if error := self.collector.earlier_runs(point, start_s, end_s + 3 * DAY_S):
                 self.notes.warnings.append(f"{error}, so controllers may lack the weather forecasts of those days.")
-            runs = archive.read(spot.series("earlier"), start_s - 2 * DAY_S, end_s + 3 * DAY_S)
+            runs = archive.read(point.series("earlier"), start_s - 2 * DAY_S, end_s + 3 * DAY_S)
             issues = from_earlier_runs(joined(runs, start_s, end_s + 3 * DAY_S))
         issues = [issue for issue in issues if issue.issued_s < end_s]
         covered = {issue.issued_s // DAY_S for issue in issues}
-        collected = from_collected(archive.read(spot.series("issues"), start_s, end_s))
+        collected = from_collected(archive.read(point.series("issues"), start_s, end_s))
         issues += [issue for issue in collected if issue.issued_s // DAY_S not in covered]
         return sorted(issues, key=lambda issue: issue.issued_s)
 
@@ -135,7 +147,7 @@ class RunData:
         self._note_failure(record, what, error)
         return record
 
-    def _laid(self, record: Record, has_stand_ins: bool) -> ZoneSeries:
+    def _resampled(self, record: Record, has_stand_ins: bool) -> ZoneSeries:
         whole = self.timeline.with_history()
         values = {name: whole.resample(record.edges_s, series) for name, series in record.values.items()}
         return ZoneSeries(values, record.currency, has_stand_ins)
@@ -160,7 +172,7 @@ class RunData:
             self.notes.warnings.append(f"{error}. For {what}, what was stored by {stored} is used.")
 
 
-def _bridged(values: Floats) -> Floats:
+def _interpolated(values: Floats) -> Floats:
     """With its short inner gaps interpolated."""
     known = np.flatnonzero(~np.isnan(values))
     result = values.copy()

@@ -15,6 +15,8 @@ def _default_cache() -> Path:
 
 
 class ProviderSettings(BaseSettings):
+    """The providers' addresses and keys, the cache's folder, and how often and how long to ask."""
+
     model_config = SettingsConfigDict(env_prefix="GRIDHOOD_", env_ignore_empty=True, extra="ignore")
 
     entsoe_url: str = "https://web-api.tp.entsoe.eu/api"

@@ -49,40 +49,46 @@ class WeatherPoint(NamedTuple):
 
 
 class OpenMeteo:
+    """Fetches past weather, forecasts and the forecasts of earlier days from Open-Meteo."""
+
     name = "Open-Meteo"
     archive_delay_s = 6 * DAY_S
     days_a_request = 370
 
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings = settings
-        self._web = HttpClient(
+        self._http = HttpClient(
             self.name,
             {} if settings.open_meteo_key else _FREE_CALLS,
             settings.provider_timeout_s,
             "GRIDHOOD_OPEN_METEO_KEY",
         )
 
-    def latest(self, spot: WeatherPoint) -> Iterator[Record]:
+    def latest(self, point: WeatherPoint) -> Iterator[Record]:
         """The days that the archive lacks, the present hour and the forecast."""
         query = {"hourly": _VARIABLES, "past_days": 8, "forecast_days": 8}
-        if weather := self._get(self._settings.open_meteo_url, "forecast", spot, query, _with_sun(parse_open_meteo)):
+        if weather := self._get(
+            self._settings.open_meteo_url, "forecast", point, query, _requiring_irradiance(parse_open_meteo)
+        ):
             yield _hourly(weather, RECENT)
 
-    def history(self, spot: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
+    def history(self, point: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
         query = {"hourly": _VARIABLES, "start_date": _date(start_s), "end_date": _date(end_s + DAY_S)}
         url = self._settings.open_meteo_archive_url
-        if weather := self._get(url, "archive", spot, query, _with_sun(parse_open_meteo)):
+        if weather := self._get(url, "archive", point, query, _requiring_irradiance(parse_open_meteo)):
             yield _hourly(weather, ARCHIVE)
 
-    def earlier_runs(self, spot: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
+    def earlier_runs(self, point: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
         """What was predicted for each hour one, two and three days before it, as `NAME@DAYS`."""
 
         def parse(answer: bytes) -> list[Weather]:
-            return [_with_sun(parse_open_meteo, suffix=f"_previous_day{days}")(answer) for days in EARLIER_DAYS]
+            return [
+                _requiring_irradiance(parse_open_meteo, suffix=f"_previous_day{days}")(answer) for days in EARLIER_DAYS
+            ]
 
         hourly = ",".join(f"{name}_previous_day{days}" for days in EARLIER_DAYS for name in _EARLIER_VARIABLES)
         query = {"hourly": hourly, "start_date": _date(start_s), "end_date": _date(end_s + DAY_S)}
-        if runs := self._get(self._settings.open_meteo_previous_runs_url, "forecast", spot, query, parse):
+        if runs := self._get(self._settings.open_meteo_previous_runs_url, "forecast", point, query, parse):
             records = [_hourly(weather, FORECAST).on(start_s, end_s) for weather in runs]
             values = {
                 f"{name}@{days}": series
@@ -92,56 +98,61 @@ class OpenMeteo:
             yield Record.of(start_s, HOUR_S, values, FORECAST, wallclock.now_s())
 
     def _get(
-        self, url: str, path: str, spot: WeatherPoint, query: dict[str, Any], parse: Callable[[bytes], T]
+        self, url: str, path: str, point: WeatherPoint, query: dict[str, Any], parse: Callable[[bytes], T]
     ) -> T | None:
         key = self._settings.open_meteo_key
-        query = query | {"latitude": spot.latitude, "longitude": spot.longitude, "timeformat": "unixtime"}
+        query = query | {"latitude": point.latitude, "longitude": point.longitude, "timeformat": "unixtime"}
         query |= {"wind_speed_unit": "ms", "apikey": key and key.get_secret_value().strip()}
         if key:  # paying users have hosts of their own
             url = re.sub(r"^https://(?!customer-)(?=[\w-]+\.open-meteo\.com(/|$))", "https://customer-", url)
-        return self._web.get(f"{url.rstrip('/')}/v1/{path}", query, parse, calls=_calls(query))
+        return self._http.get(f"{url.rstrip('/')}/v1/{path}", query, parse, calls=_calls(query))
 
 
 def _calls(query: dict[str, Any]) -> float:
     """Open-Meteo counts ten variables over two weeks as one call, and more of either in proportion."""
-    days = (
-        query.get("past_days", 0) + query.get("forecast_days", 0) or (query["end_date"] - query["start_date"]).days + 1
-    )
+    if "start_date" in query:
+        days = (query["end_date"] - query["start_date"]).days + 1
+    else:
+        days = query["past_days"] + query["forecast_days"]
     return max(1, len(query["hourly"].split(",")) / 10 * max(1, days / 14))
 
 
 class Weatherbit:
+    """Fetches past and current weather and forecasts from Weatherbit, which needs a key."""
+
     name = "Weatherbit"
     archive_delay_s = 0
     days_a_request = 10
 
     def __init__(self, settings: ProviderSettings) -> None:
         self._settings = settings
-        self._web = HttpClient(self.name, {1: 1}, settings.provider_timeout_s, "GRIDHOOD_WEATHERBIT_KEY")
+        self._http = HttpClient(self.name, {1: 1}, settings.provider_timeout_s, "GRIDHOOD_WEATHERBIT_KEY")
 
-    def latest(self, spot: WeatherPoint) -> Iterator[Record]:
+    def latest(self, point: WeatherPoint) -> Iterator[Record]:
         """The current weather comes first, since the free plan has nothing else."""
-        if now := self._get("current", spot, {}):
+        if now := self._get("current", point, {}):
             hour_s = now.start_s // HOUR_S * HOUR_S
             values = {name: series[~np.isnan(series)][:1] for name, series in _fields(now).items()}
             yield Record.of(hour_s, HOUR_S, values, RECENT, wallclock.now_s())
-        if forecast := self._get("forecast/hourly", spot, {"hours": 120}):
+        if forecast := self._get("forecast/hourly", point, {"hours": 120}):
             yield _hourly(forecast, FORECAST)
 
-    def history(self, spot: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
+    def history(self, point: WeatherPoint, start_s: int, end_s: int) -> Iterator[Record]:
         edges_s = {"start_date": start_s - HOUR_S, "end_date": min(end_s + 2 * HOUR_S, wallclock.now_s())}
         query = {name: f"{datetime.fromtimestamp(edge_s, UTC):%Y-%m-%d:%H}" for name, edge_s in edges_s.items()}
-        if weather := self._get("history/hourly", spot, query):
+        if weather := self._get("history/hourly", point, query):
             yield _hourly(weather, ARCHIVE)
 
-    def _get(self, path: str, spot: WeatherPoint, query: dict[str, Any]) -> Weather | None:
+    def _get(self, path: str, point: WeatherPoint, query: dict[str, Any]) -> Weather | None:
         if not (key := self._settings.weatherbit_key):
             raise ProviderError("Weatherbit needs a key in GRIDHOOD_WEATHERBIT_KEY")
-        query = query | {"lat": spot.latitude, "lon": spot.longitude, "key": key.get_secret_value().strip()}
-        return self._web.get(f"{self._settings.weatherbit_url.rstrip('/')}/{path}", query, _with_sun(parse_weatherbit))
+        query = query | {"lat": point.latitude, "lon": point.longitude, "key": key.get_secret_value().strip()}
+        return self._http.get(
+            f"{self._settings.weatherbit_url.rstrip('/')}/{path}", query, _requiring_irradiance(parse_weatherbit)
+        )
 
 
-def _with_sun(parse: Callable[..., Weather], **options: str) -> Callable[[bytes], Weather]:
+def _requiring_irradiance(parse: Callable[..., Weather], **options: str) -> Callable[[bytes], Weather]:
     def checked(answer: bytes) -> Weather:
         if (weather := parse(answer, **options)).ghi_w_m2 is None:
             raise InputError("it holds no irradiance", "Try again later")

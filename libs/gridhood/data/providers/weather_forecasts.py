@@ -1,4 +1,4 @@
-"""The weather forecasts that a run may know, each from the moment it was issued."""
+"""Builds the weather forecasts that a run may know, each from the moment it was issued."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,15 +1,18 @@
 """The bidding zones, and the market's calendar."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from gridhood.core.clocks import day_span
+from gridhood.core.clocks import day_span, local_day
 
 MARKET = ZoneInfo("Europe/Brussels")
 
 
 class BiddingZone(NamedTuple):
+    """A zone of the day-ahead market: its EIC code, the city that names its time zone, and its currency."""
+
     eic: str
     city: str
     currency: str = "EUR"
@@ -85,14 +88,14 @@ def zone_fault(text: str) -> tuple[str, str]:
 
 
 def market_day(epoch_s: float) -> date:
-    return datetime.fromtimestamp(epoch_s, MARKET).date()
+    return local_day(epoch_s, MARKET.key)
 
 
 def market_days(start_s: float, end_s: float) -> list[tuple[int, int]]:
     """The start and end of each delivery day that the span touches."""
     first, last = market_day(start_s), market_day(end_s - 1)
     edges_s = [midnight_s(first + timedelta(days)) for days in range((last - first).days + 2)]
-    return [(edges_s[number], edges_s[number + 1]) for number in range(len(edges_s) - 1)]
+    return list(pairwise(edges_s))
 
 
 def midnight_s(day: date) -> int:

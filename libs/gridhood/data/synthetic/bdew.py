@@ -30,6 +30,14 @@ def _new_year(year: int) -> int:
 
 @lru_cache(maxsize=16)
 def _year_kw(profile: Profile, year: int, timezone: str) -> Floats:
+    """A calendar year's profile, [day, quarter-hour], scaled to 1 kWh.
+
+    H25 is a table by month and type of day, times BDEW's dynamisation factor for day d of the year:
+
+        -3.92e-10 d^4 + 3.2e-7 d^3 - 7.02e-5 d^2 + 2.1e-3 d + 1.24
+
+    G1 is a table by season and type of day.
+    """
     days = np.arange(_new_year(year), _new_year(year + 1))
     kind = np.select([weekday(days) == 5, weekday(days) == 6], [_SATURDAY, _SUNDAY], _WORKDAY)
     # The method counts Christmas Eve and New Year's Eve as Saturdays, and holidays as Sundays.

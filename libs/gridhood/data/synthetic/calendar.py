@@ -1,4 +1,4 @@
-"""The local calendar that habits follow. A day is a local date, counted from 1970-01-01."""
+"""Local days, weekdays, seasons and public holidays. A day is a local date, counted from 1970-01-01."""
 
 from functools import cache
 from importlib.resources import files
@@ -14,7 +14,7 @@ QUARTERS = DAY_S // QUARTER_S
 
 
 class WallClock:
-    """Lays a table of local days by quarter-hours onto history and period.
+    """Maps a table of local days by quarter-hours onto the steps of history and period.
 
     When the clocks change, an hour of the table is used twice or not at all.
     """

@@ -1,4 +1,12 @@
-"""Made-up demand of homes and offices: a standard profile, and each customer's own variation around it."""
+"""Made-up demand of homes and offices: a standard profile, and each customer's own variation around it.
+
+With p[t] the standard profile for the customer's yearly energy, and noise a random factor with a mean of 1:
+
+    office:   P[t] = p[t] x noise[t]
+    home:     P[t] = (p[t] - u[t]) x noise[t] + appliance uses,   u[t] = 0.75 x (p[t] - 0.85 x the day's lowest p)
+
+The number of a day's appliance uses and their times are drawn so that their expected power is about u[t].
+"""
 
 import math
 from dataclasses import dataclass
@@ -80,13 +88,12 @@ class _Habits:
     def of(mean_kw: Floats) -> "_Habits":
         uses_kw = 0.75 * (mean_kw - 0.85 * mean_kw.min(axis=1, keepdims=True))
         so_far = np.cumsum(uses_kw, axis=1)
-        return _Habits(
-            mean_kw - uses_kw, so_far[:, -1] / 4, (so_far / so_far[:, -1:] + np.arange(len(so_far))[:, None]).ravel()
-        )
+        uses_so_far = so_far / so_far[:, -1:] + np.arange(len(so_far))[:, None]
+        return _Habits(steady_kw=mean_kw - uses_kw, uses_kwh=so_far[:, -1] / 4, uses_so_far=uses_so_far.ravel())
 
 
 class StandardLoads:
-    """The standard profiles on one timeline, shared by all its customers."""
+    """Generates the demand of any number of customers on one timeline, who share its standard profiles."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._clock = WallClock(timeline)
@@ -103,32 +110,32 @@ class StandardLoads:
         if not model.variation:
             table = mean_kw * model.year_kwh
         elif profile == "office":
-            table = mean_kw * model.year_kwh * _wobble(RandomStream(seed, path, "office"), days, daily=0.12, quick=0.12)
+            table = mean_kw * model.year_kwh * _noise(RandomStream(seed, path, "office"), days, daily=0.12, quick=0.12)
         else:
             self._habits = habits = self._habits or _Habits.of(mean_kw)
             table = (
                 habits.steady_kw
                 * model.year_kwh
-                * _wobble(RandomStream(seed, path, "base"), days, daily=0.15, quick=0.4)
+                * _noise(RandomStream(seed, path, "base"), days, daily=0.15, quick=0.4)
             )
             table += _uses_kw(habits, model.year_kwh, RandomStream(seed, path, "uses"), days)
         return self._clock.series(table)
 
 
-def _wobble(draws: RandomStream, days: Ints, daily: float, quick: float) -> Floats:
+def _noise(stream: RandomStream, days: Ints, daily: float, quick: float) -> Floats:
     """Factors with a mean of 1: up to `daily` off for a whole day, and up to `quick` for each quarter-hour."""
-    drawn = draws.uniform(days, 1 + QUARTERS)
+    drawn = stream.uniform(days, 1 + QUARTERS)
     return (1 - daily + 2 * daily * drawn[:, :1]) * (1 - quick + 2 * quick * drawn[:, 1:])
 
 
-def _uses_kw(habits: _Habits, year_kwh: float, draws: RandomStream, days: Ints) -> Floats:
+def _uses_kw(habits: _Habits, year_kwh: float, stream: RandomStream, days: Ints) -> Floats:
     """Appliance uses, each centred on a time drawn from the day's profile."""
     expected = habits.uses_kwh * year_kwh / _USE_KWH
     size = np.maximum(expected / _MOST_USES_A_DAY, 1)
-    busy, rounding = draws.uniform(days, 2).T
+    busy, rounding = stream.uniform(days, 2).T
     count = (expected / size * (0.4 + 1.2 * busy) + rounding).astype(np.int64)
     day, use = spans(np.zeros_like(count), count)
-    drawn = draws.uniform(days, 2 + 3 * count.max())[:, 2:].reshape(len(days), -1, 3)
+    drawn = stream.uniform(days, 2 + 3 * count.max())[:, 2:].reshape(len(days), -1, 3)
     what, when, strength = drawn[day, use].T
     kind = np.searchsorted(_USE_CUTS, what)
     length = _USE_QUARTERS[kind].astype(np.int64)

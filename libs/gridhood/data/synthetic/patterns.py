@@ -1,4 +1,4 @@
-"""Made-up car stays from a driver's habits."""
+"""Made-up charging sessions, drawn from a driver's habits."""
 
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -20,7 +20,7 @@ Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Hour = Annotated[Number, Field(ge=0, le=24)]
 Spread = Annotated[Number, Field(ge=0, le=4)]
 
-_SHORTEST_STAY_H = 0.25
+_SHORTEST_SESSION_H = 0.25
 _DEFAULTS: dict[str, dict[str, float]] = {
     "commuter": {
         "arrival_h": 18.76,
@@ -51,7 +51,7 @@ _DEFAULTS: dict[str, dict[str, float]] = {
 
 
 class SessionPattern(Keys):
-    """At most one stay a day, drawn from normal distributions. Hours are local: 18.5 is 18:30."""
+    """At most one session a day, drawn from normal distributions. Hours are local: 18.5 is 18:30."""
 
     pattern: Literal["commuter", "workplace", "thesis"]
     """commuter: at home overnight. workplace: office hours. thesis: noon or evening, and up to 10 hours to spare."""
@@ -64,7 +64,7 @@ class SessionPattern(Keys):
     departure_sd_h: Spread | None = None
     """Its standard deviation. Default: commuter 0.78, workplace 1.1."""
     energy_kwh: Positive | None = None
-    """The mean energy wanted in a stay, at the meter. Default: commuter 8, workplace 9, thesis 6.5."""
+    """The mean energy wanted in a session, at the meter. Default: commuter 8, workplace 9, thesis 6.5."""
     energy_sd_kwh: NonNegative | None = None
     """Its standard deviation. Default: the same share of energy_kwh as 3 of 8, 3.5 of 9 and 3 of 6.5."""
     weekdays: Annotated[list[Weekday], Field(min_length=1, max_length=7)] | None = None
@@ -100,10 +100,20 @@ class SessionPattern(Keys):
 
 
 def draw_sessions(pattern: SessionPattern, max_kw: float, timeline: Timeline, seed: int, path: str) -> RecordedSessions:
-    """Every stay that touches history or period, whole. Each fits its energy in at `max_kw`."""
+    """Every session that touches history or period, whole. Each fits its energy in at `max_kw`.
+
+    Each day has three standard normal numbers z, held within 3:
+
+        arrival   = arrival_h + arrival_sd_h x z1
+        departure = departure_h + departure_sd_h x z2
+        energy    = energy_kwh + energy_sd_kwh x z3, within 5% to 195% of energy_kwh
+
+    For `thesis`, departure = arrival + energy / max_kw + a uniform share of max_extra_h.
+    """
     steps, habit = timeline.with_history(), pattern.settings()
     days, hours_s = _wall_clock(steps)
-    early, late, need = np.clip(RandomStream(seed, path, "stay").normal(days, 3), -3, 3).T
+    # A stream's purpose is part of its seed, so renaming one changes every draw.
+    arrival_z, departure_z, energy_z = np.clip(RandomStream(seed, path, "stay").normal(days, 3), -3, 3).T
     plugs, midday, extra = RandomStream(seed, path, "choice").uniform(days, 3).T
 
     def epoch_s(hour: Floats) -> Floats:
@@ -111,17 +121,17 @@ def draw_sessions(pattern: SessionPattern, max_kw: float, timeline: Timeline, se
 
     # Cutting both tails alike keeps the mean.
     reach_kwh = 0.95 * habit["energy_kwh"]
-    energy_kwh = habit["energy_kwh"] + np.clip(habit["energy_sd_kwh"] * need, -reach_kwh, reach_kwh)
-    off_h = habit["arrival_sd_h"] * early
+    energy_kwh = habit["energy_kwh"] + np.clip(habit["energy_sd_kwh"] * energy_z, -reach_kwh, reach_kwh)
+    off_h = habit["arrival_sd_h"] * arrival_z
     if pattern.pattern == "thesis":
         usual_h = np.where(midday < habit["midday_share"], habit["midday_arrival_h"], habit["arrival_h"])
         arrival_s = epoch_s(usual_h + off_h).round()
         departure_s = arrival_s + 3600 * (energy_kwh / max(max_kw, 1e-9) + extra * habit["max_extra_h"])
     else:
         arrival_s = epoch_s(habit["arrival_h"] + off_h).round()
-        overnight_h = 24 * (habit["departure_h"] <= habit["arrival_h"])
-        departure_s = epoch_s(habit["departure_h"] + overnight_h + habit["departure_sd_h"] * late)
-    departure_s = np.ceil(np.maximum(departure_s, arrival_s + 3600 * _SHORTEST_STAY_H))
+        overnight_h = 24 if habit["departure_h"] <= habit["arrival_h"] else 0
+        departure_s = epoch_s(habit["departure_h"] + overnight_h + habit["departure_sd_h"] * departure_z)
+    departure_s = np.ceil(np.maximum(departure_s, arrival_s + 3600 * _SHORTEST_SESSION_H))
     # A car has left by the time it would come back, whether or not it plugs in then.
     departure_s[:-1] = np.minimum(departure_s[:-1], np.minimum.accumulate(arrival_s[::-1])[::-1][1:])
 
@@ -135,7 +145,7 @@ def draw_sessions(pattern: SessionPattern, max_kw: float, timeline: Timeline, se
 
 @lru_cache(maxsize=8)
 def _wall_clock(steps: Timeline) -> tuple[Ints, Floats]:
-    """The days whose stays can touch the steps or cut one that does, and when each of their local hours begins."""
+    """The days whose sessions can touch the steps or cut one that does, and when each of their local hours begins."""
     days = np.arange(steps.start_s // DAY_S - 4, steps.end_s // DAY_S + 5)
     zone = ZoneInfo(steps.timezone)
     walls = (datetime.fromtimestamp(int(days[0]) * DAY_S + 3600 * hour, UTC) for hour in range(24 * len(days)))

@@ -11,6 +11,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.data.formats.weather.typical_year import align_typical_year
+from gridhood.data.physics.solar_geometry import equation_of_time_min
 from gridhood.data.weather import Weather
 
 _FOLDER = "vdi/resources_weather"
@@ -22,6 +23,8 @@ _KM_PER_DEG = 111.2
 
 @dataclass(frozen=True)
 class Station:
+    """The weather station that stands for one of the DWD's 15 climate regions."""
+
     region: int
     name: str
     latitude: float
@@ -29,10 +32,10 @@ class Station:
     height_m: int
 
     def distance_km(self, latitude: float, longitude: float) -> float:
-        a, b, apart = map(math.radians, (self.latitude, latitude, longitude - self.longitude))
-        return 6371 * math.acos(
-            max(-1, min(1, math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(apart)))
-        )
+        """The great-circle distance, by the spherical law of cosines."""
+        own, other, apart = map(math.radians, (self.latitude, latitude, longitude - self.longitude))
+        cosine = math.sin(own) * math.sin(other) + math.cos(own) * math.cos(other) * math.cos(apart)
+        return 6371 * math.acos(max(-1, min(1, cosine)))
 
 
 _STATIONS = (
@@ -141,7 +144,7 @@ def _centred_on_noon(year: dict[str, Floats], mean_noon_h: float) -> dict[str, F
 
     centre_h = over_a_month(ghi @ (hours[:-1] + 0.5)) / over_a_month(ghi.sum(axis=1))
     angle = 2 * np.pi * (np.arange(365) - 80) / 365
-    equation_of_time_h = (9.87 * np.sin(2 * angle) - 7.53 * np.cos(angle) - 1.5 * np.sin(angle)) / 60
+    equation_of_time_h = equation_of_time_min(angle) / 60
     delay_h = mean_noon_h - equation_of_time_h - centre_h
     source_h = np.clip(np.append(np.arange(8760) - np.repeat(delay_h, 24), 8760), 0, 8760)
 
@@ -153,13 +156,7 @@ def _centred_on_noon(year: dict[str, Floats], mean_noon_h: float) -> dict[str, F
 
 
 def sum_until(values: Floats, time_h: Floats) -> Floats:
-    """The running sum of hourly values that begin and end with a night, as Fritsch and Butland's monotone cubic.
+    """The running sum of hourly values at any time, by a monotone cubic through the sums at whole hours."""
+    from scipy.interpolate import PchipInterpolator
 
-    SciPy has it as PchipInterpolator, but importing that takes a quarter of a small run.
-    """
-    before, after = np.append(0, values), np.append(values, 0)
-    slope = 2 * before * after / np.maximum(before + after, 1e-300)
-    hour = np.minimum(time_h.astype(np.int64), len(values) - 1)
-    part, mean, first, last = time_h - hour, values[hour], slope[hour], slope[hour + 1]
-    within = first + part * (3 * mean - 2 * first - last + part * (first + last - 2 * mean))
-    return np.cumsum(before)[hour] + part * within
+    return PchipInterpolator(np.arange(len(values) + 1), np.append(0, values.cumsum()))(time_h)

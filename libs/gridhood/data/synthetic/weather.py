@@ -6,6 +6,7 @@ The year is the same for every seed, and neighbouring places share their cloudy 
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.data.physics.solar_geometry import equation_of_time_min, sine_of_elevation
 from gridhood.data.random_streams import RandomStream
 
 _SOLAR_CONSTANT_W_M2 = 1361
@@ -24,7 +25,14 @@ _MEAN_WIND_M_S = 3.7
 
 
 def synthetic_year(latitude: float, longitude: float) -> dict[str, Floats]:
-    """Fields of Weather for the 8,760 hours from 1 January at 00:00 UTC."""
+    """Fields of Weather for the 8,760 hours from 1 January at 00:00 UTC.
+
+        a day's irradiation = its clearness index x its irradiation above the atmosphere
+        temperature         = mean + swing x season + spell + the day's range / 2 x cos(hour from 15:00)
+        wind speed          ~ exp(0.45 x spell - 0.12 x season) x (1 + 0.15 x cos(hour from 14:00))
+
+    A spell is a random number that stays alike for some days. The figures are for lowlands, and know no coast.
+    """
 
     def usual(by_latitude: tuple[float, ...]) -> float:
         return float(np.interp(abs(latitude), _LATITUDE_DEG, by_latitude))
@@ -62,13 +70,15 @@ def synthetic_year(latitude: float, longitude: float) -> dict[str, Floats]:
 
 
 def _above_the_atmosphere_w_m2(latitude: float, longitude: float) -> Floats:
-    """Each hour's mean on the horizontal, with Cooper's declination and the equation of time."""
+    """Each hour's mean extraterrestrial irradiance on the horizontal, with Cooper's declination.
+
+    G0 = 1361 W/m2 x (1 + 0.033 cos(2 pi day / 365)) x max(sin(the sun's elevation), 0)
+    """
     days = (np.arange(_DAYS * 24 * _SLICES) + 0.5) / (24 * _SLICES)
     angle = 2 * np.pi * (days - 79.5) / _DAYS  # from the spring equinox
-    declination, place = np.radians(23.45) * np.sin(angle), np.radians(latitude)
-    equation_of_time_min = 9.87 * np.sin(2 * angle) - 7.53 * np.cos(angle) - 1.5 * np.sin(angle)
-    hour_angle = 2 * np.pi * (days + longitude / 360 + equation_of_time_min / 1440 - 0.5)
-    height = np.sin(place) * np.sin(declination) + np.cos(place) * np.cos(declination) * np.cos(hour_angle)
+    declination = np.radians(23.45) * np.sin(angle)
+    hour_angle = 2 * np.pi * (days + longitude / 360 + equation_of_time_min(angle) / 1440 - 0.5)
+    height = sine_of_elevation(latitude, declination, hour_angle)
     normal_w_m2 = _SOLAR_CONSTANT_W_M2 * (1 + 0.033 * np.cos(2 * np.pi * days / _DAYS))
     return (normal_w_m2 * np.maximum(height, 0)).reshape(-1, _SLICES).mean(axis=1)
 

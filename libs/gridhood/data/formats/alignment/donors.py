@@ -1,13 +1,13 @@
-"""Which recorded day or week each copy reads in place of the original's."""
+"""Picks the donor days or weeks: those of a recording that each copy of a device reads in place of the original's."""
 
 import math
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.clocks import YEAR_DAYS
 from gridhood.data.random_streams import RandomStream
 
-_YEAR_DAYS = 365.2425
 _NEAR_DAYS = 21
 _MOST_MOVED_MIN = 60
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -15,7 +15,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def days_apart(days: Ints, others: Ints) -> Floats:
     """[day, other]: how far apart they are in the year, whichever years they are of."""
-    return np.abs((others - days[:, None] + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
+    return np.abs((others - days[:, None] + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
 
 
 def moved_s(turn: Ints) -> Floats:
@@ -24,10 +24,11 @@ def moved_s(turn: Ints) -> Floats:
 
 
 class Donors:
-    """Each of the original's days has a queue: itself, and then the recorded days that could stand in for it.
+    """Assigns each copy a donor for each of the original's days, so that copies differ.
 
-    Those within three weeks of its time of year come first, in random order, and then those of the next three weeks.
-    Copy n takes the nth, so no two share a day until the queue is used up. It then starts again, moved in time.
+    Each day has a queue: itself, and then the recorded days that could stand in for it. Those within three weeks of its
+    time of year come first, in random order, and then those of the next three weeks. Copy n takes the nth, so no two
+    share a day until the queue is used up. It then starts again, moved in time.
     """
 
     def __init__(self, own: Ints, recorded: Ints, alike: Bools, reach_days: int, seed: int) -> None:
@@ -35,8 +36,8 @@ class Donors:
         apart = days_apart(own, recorded)
         usable = alike & (apart <= reach_days) & (recorded != own[:, None])
         pairs = (own[:, None] * 1_000_000 + recorded).ravel()
-        luck = RandomStream(seed, "copies", "donors").uniform(pairs, 1).reshape(apart.shape)
-        order = np.where(usable, np.ceil(np.maximum(apart.round(), 1) / _NEAR_DAYS) + luck, np.inf).argsort(axis=1)
+        tie_break = RandomStream(seed, "copies", "donors").uniform(pairs, 1).reshape(apart.shape)
+        order = np.where(usable, np.ceil(np.maximum(apart.round(), 1) / _NEAR_DAYS) + tie_break, np.inf).argsort(axis=1)
         self._queues = np.column_stack([own, recorded[order]])
         self.lengths: Ints = usable.sum(axis=1) + 1
 

@@ -1,9 +1,9 @@
-"""Making a curve whole over the period: what it must cover, and how its gaps are filled."""
+"""Checks that a curve covers the period, and fills its gaps."""
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, spans
-from gridhood.core.clocks import DAY_S
+from gridhood.core.clocks import DAY_S, WEEK_S
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.timeline import Timeline
@@ -12,7 +12,6 @@ from gridhood.data.formats.curve import Curve
 from gridhood.data.formats.sources import TimedFile
 from gridhood.data.formats.wording import counted, duration, moment
 
-_WEEK_S = 7 * DAY_S
 _FILLS = "`fill`: interpolate, day_before, week_before or zero"
 _FILLED = {
     "interpolate": "by interpolation",
@@ -22,11 +21,13 @@ _FILLED = {
 }
 
 
-def _cover(curve: Curve, source: TimedFile, placement: TimeShift, timeline: Timeline, name: str) -> Curve:
-    (first_s, last_s), (start_s, end_s), zone = curve.edges_s[[0, -1]], placement.needed(), timeline.timezone
+def _cover(curve: Curve, source: TimedFile, time_shift: TimeShift, timeline: Timeline, name: str) -> Curve:
+    first_s, last_s = curve.edges_s[[0, -1]]
+    start_s, end_s = time_shift.needed()
+    zone = timeline.timezone
     if first_s <= start_s and end_s <= last_s:
         return curve
-    nearly = max(first_s - start_s, end_s - last_s) <= _WEEK_S and start_s < last_s and first_s < end_s
+    nearly = max(first_s - start_s, end_s - last_s) <= WEEK_S and start_s < last_s and first_s < end_s
     if nearly and source.fill:
         return curve.cut(min(first_s, start_s), max(last_s, end_s))
     covers = f"{name} covers {moment(first_s, zone)} to {moment(last_s, zone)}"
@@ -64,6 +65,15 @@ def _copied(curve: Curve, start_s: Floats, end_s: Floats, lag_s: int) -> Curve |
     return Curve.of_spans(*(np.concatenate(part) for part in zip(*pieces, strict=True))) if pieces else None
 
 
+def _patch(curve: Curve, method: str, start_s: Floats, end_s: Floats, step_s: float) -> Curve | None:
+    """The values that `method` gives these gaps."""
+    if method == "interpolate":
+        return _interpolated(curve, start_s, end_s, step_s)
+    if method == "zero":
+        return Curve.of_spans(start_s, end_s, np.zeros(len(start_s)))
+    return _copied(curve, start_s, end_s, DAY_S if method == "day_before" else WEEK_S)
+
+
 def _in_words(start_s: Floats, end_s: Floats, zone: str) -> str:
     longest = np.argmax(end_s - start_s)
     where = f"{duration(end_s[longest] - start_s[longest])} from {moment(start_s[longest], zone)}"
@@ -72,32 +82,29 @@ def _in_words(start_s: Floats, end_s: Floats, zone: str) -> str:
     return f"{counted(len(start_s), 'gap')} of {duration(np.sum(end_s - start_s))} in all (the longest: {where})"
 
 
-def make_whole(
-    curve: Curve, step_s: float, source: TimedFile, placement: TimeShift, timeline: Timeline, name: str
+def fill_gaps(
+    curve: Curve, step_s: float, source: TimedFile, time_shift: TimeShift, timeline: Timeline, name: str
 ) -> tuple[Curve, list[str]]:
     """The curve without a gap in the period, and warnings on what was filled there. `name` says what it is."""
     own_start_s, own_end_s = curve.edges_s[[0, -1]]
-    curve, zone, warnings = _cover(curve, source, placement, timeline, name), timeline.timezone, []
-    low_s, high_s = placement.reach()
+    curve = _cover(curve, source, time_shift, timeline, name)
+    zone = timeline.timezone
+    warnings = []
+    low_s, high_s = time_shift.reach()
     start_s, end_s = curve.gaps()
     near = (end_s > low_s) & (start_s < high_s)
     short = (end_s - start_s <= seconds(source.max_gap)) & (start_s >= own_start_s) & (end_s <= own_end_s)
     for method, chosen in (("interpolate", near & short), (source.fill, near & ~short)):
         if not method or not chosen.any():
             continue
-        first_s, last_s = np.maximum(start_s[chosen], low_s - _WEEK_S), np.minimum(end_s[chosen], high_s + _WEEK_S)
-        if method == "interpolate":
-            patch: Curve | None = _interpolated(curve, first_s, last_s, step_s)
-        elif method == "zero":
-            patch = Curve.of_spans(first_s, last_s, np.zeros(len(first_s)))
-        else:
-            patch = _copied(curve, first_s, last_s, DAY_S if method == "day_before" else _WEEK_S)
-        curve = curve.patched(patch) if patch else curve
-        if (told := chosen & placement.touches(start_s, end_s)).any():
+        first_s, last_s = np.maximum(start_s[chosen], low_s - WEEK_S), np.minimum(end_s[chosen], high_s + WEEK_S)
+        if patch := _patch(curve, method, first_s, last_s, step_s):
+            curve = curve.patched(patch)
+        if (told := chosen & time_shift.touches(start_s, end_s)).any():
             gaps = _in_words(start_s[told], end_s[told], zone)
             warnings.append(f"In {source.file}, {name} has {gaps}, filled {_FILLED[method]}.")
     start_s, end_s = curve.gaps()
-    if (left := placement.touches(start_s, end_s)).any():
+    if (left := time_shift.touches(start_s, end_s)).any():
         remedy = f"Say how to fill gaps over {duration(seconds(source.max_gap))} with {_FILLS}"
         if source.fill:
             remedy = "The file has no whole stretch nearby to copy, so use `fill: interpolate` or `fill: zero`"

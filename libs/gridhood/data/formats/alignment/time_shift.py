@@ -1,17 +1,16 @@
-"""Which of a file's times each moment of a run reads: its own, a moved one, or one from another year."""
+"""Maps a run's time to a file's: unchanged, moved by `move_by`, or from the same season of another year."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.core.clocks import DAY_S, YEAR_DAYS, to_utc, to_wall
 from gridhood.core.keys import seconds
 from gridhood.core.timeline import Timeline
 from gridhood.data.formats.curve import Curve, equal_runs
 from gridhood.data.formats.sources import DataFile
 
-_YEAR_DAYS = 365.2425
 _GRAIN_S = 900
 _SEASON_DAYS = 21
 
@@ -22,14 +21,13 @@ def shifts_in_days(days: Ints, first_day: int, last_day: int, period_day: int, w
     A day before `period_day` never reads what a day of the period reads, or forecasts would see the future.
     """
     grain = 7 if weekdays else 1
-    years = np.arange((days[0] - last_day) // _YEAR_DAYS - 1, (days[-1] - first_day) // _YEAR_DAYS + 2)
+    years = np.arange((days[0] - last_day) // YEAR_DAYS - 1, (days[-1] - first_day) // YEAR_DAYS + 2)
     shifts = np.full(len(days), np.nan)
     for nudge in sorted(range(-_SEASON_DAYS, _SEASON_DAYS + 1, grain), key=abs):
         for year in sorted(years, key=abs):
-            shift = (round(year * _YEAR_DAYS / 7) * 7 if weekdays else days - _years_before(days, int(year))) + nudge
-            shifts = np.where(
-                np.isnan(shifts) & (days - shift >= first_day) & (days - shift <= last_day), shift, shifts
-            )
+            shift = (round(year * YEAR_DAYS / 7) * 7 if weekdays else days - _years_before(days, int(year))) + nudge
+            is_in_file = (days - shift >= first_day) & (days - shift <= last_day)
+            shifts = np.where(np.isnan(shifts) & is_in_file, shift, shifts)
     history = days < period_day
     shifts[history & np.isin(days - shifts, (days - shifts)[~history])] = np.nan
     return shifts
@@ -44,7 +42,10 @@ def _years_before(days: Ints, years: int) -> Ints:
 
 @dataclass(frozen=True)
 class TimeShift:
-    """From cuts_s[i] to cuts_s[i + 1], the run reads the file shifts_s[i] earlier. NaN reads nothing."""
+    """A piecewise shift in time: from cuts_s[i] to cuts_s[i + 1], the run reads the file shifts_s[i] earlier.
+
+    Where the shift is NaN, it reads nothing.
+    """
 
     cuts_s: Floats
     shifts_s: Floats
@@ -92,7 +93,8 @@ class TimeShift:
             found |= (start_s < last_s) & (end_s > first_s)
         return found
 
-    def lay(self, curve: Curve, timeline: Timeline) -> Floats:
+    def resample(self, curve: Curve, timeline: Timeline) -> Floats:
+        """The curve's mean in each step of the timeline, after the shift."""
         pieces = [
             Curve(np.array([start_s, end_s]), np.array([np.nan]))
             if np.isnan(shift_s)
@@ -105,8 +107,8 @@ class TimeShift:
 
 def move_hint(first_s: float, last_s: float, timeline: Timeline) -> str:
     """The remedy for a file that lies elsewhere in time."""
-    years = round(((timeline.start_s + timeline.end_s) - (first_s + last_s)) / 2 / DAY_S / _YEAR_DAYS)
+    years = round(((timeline.start_s + timeline.end_s) - (first_s + last_s)) / 2 / DAY_S / YEAR_DAYS)
     if not years:
         return "Use a file that covers the period, or change the period"
-    weeks = round(years * _YEAR_DAYS / 7)
+    weeks = round(years * YEAR_DAYS / 7)
     return f"Change the period, or use this data for it with `lay_on_period: true` or `move_by: {weeks}w`"

@@ -1,4 +1,4 @@
-"""Files with one row a day, and a column for each hour or quarter-hour."""
+"""Reshapes files with one row a day, and a column for each hour or quarter-hour, into one row for each reading."""
 
 import re
 from dataclasses import replace
@@ -23,7 +23,9 @@ def _slots(table: Table) -> tuple[str, dict[Column, str]]:
     clocks = {column: name for column, name in bare.items() if kind_of(name) == "clock"}
     if len(clocks) >= 12:
         return "time of day", clocks
-    numbered = {c: m for c, name in bare.items() if (m := re.fullmatch(r"(\D{0,12}?)(\d{1,3})([abAB]?)", name))}
+    numbered = {
+        column: m for column, name in bare.items() if (m := re.fullmatch(r"(\D{0,12}?)(\d{1,3})([abAB]?)", name))
+    }
     numbers = sorted({int(match[2]) for match in numbered.values()})
     whole_day = (
         len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers)

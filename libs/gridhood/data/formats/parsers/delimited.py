@@ -1,4 +1,4 @@
-"""Text files: their separator and their rows."""
+"""Parses CSV and other delimited text, and finds its separator."""
 
 import csv
 import io

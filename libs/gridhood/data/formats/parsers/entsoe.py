@@ -1,18 +1,17 @@
-"""Answers of the ENTSO-E Transparency Platform: day-ahead prices (A44), generation (A75) and acknowledgements."""
+"""Parses the ENTSO-E Transparency Platform's XML: day-ahead prices (A44), generation (A75) and acknowledgements."""
 
 import math
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, Literal
-from xml.parsers.expat import ExpatError
 
 import numpy as np
 import pyarrow as pa
-import xmltodict
 
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
+from gridhood.data.formats.parsers.xml_tree import parse_xml
 from gridhood.data.formats.size_limits import check_size
 from gridhood.data.formats.tables.table import Column, Table, text_cells
 from gridhood.data.formats.units import parse_unit
@@ -44,6 +43,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Document:
+    """One response of ENTSO-E: its kind, and its blocks of values or its reason for having none."""
+
     kind: Literal["prices", "generation", "acknowledgement"]
     blocks: list[Block]
     series_count: int = 0  # a full page of prices has 100
@@ -55,17 +56,7 @@ class Document:
 
 
 def parse_entsoe(data: bytes, file: str = "ENTSO-E") -> Document:
-    try:
-        tree = xmltodict.parse(
-            data.lstrip(),
-            disable_entities=True,
-            xml_attribs=False,
-            force_list=("TimeSeries", "Period", "Point", "Reason"),
-            postprocessor=lambda _, key, value: (key.rpartition(":")[2], value),
-        )
-    except (ExpatError, ValueError, LookupError) as error:
-        line = getattr(error, "lineno", None)
-        raise InputError(f"the XML is broken or cut short ({error})", _AGAIN, file, line) from None
+    tree = parse_xml(data, file, lists=("TimeSeries", "Period", "Point", "Reason"), attributes=False)
     root, body = next(iter(tree.items()))
     if root not in ("Acknowledgement_MarketDocument", "Publication_MarketDocument", "GL_MarketDocument"):
         cause = f"the XML is not an answer of ENTSO-E (its root is {quoted(root)})"
@@ -104,10 +95,8 @@ def _block(series: dict[str, Any], period: dict[str, Any], file: str) -> Block:
     check_size(file, rows=slots)
     values = np.full(slots, np.nan)
     for point in period.get("Point", []):
-        position, value = (
-            int(point["position"]),
-            float(point["price.amount" if "price.amount" in point else "quantity"]),
-        )
+        position = int(point["position"])
+        value = float(point["price.amount" if "price.amount" in point else "quantity"])
         if not 1 <= position <= slots or not math.isfinite(value):
             raise ValueError(f"position {position} of {slots} with the value {value}")
         values[position - 1] = value
@@ -120,22 +109,26 @@ def _block(series: dict[str, Any], period: dict[str, Any], file: str) -> Block:
         raise ValueError("an unknown unit")
     areas = (series.get(f"{name}_Domain.mRID") for name in ("in", "inBiddingZone", "outBiddingZone"))
     return Block(
-        start_s,
-        step_s,
-        values,
-        unit.name,
-        str(next(filter(None, areas), "")),
-        currency,
-        int(series.get("classificationSequence_AttributeInstanceComponent.position", 1)),
-        series.get("contract_MarketAgreement.type", "A01") == "A01",
-        str(series.get("MktPSRType", {}).get("psrType", "")),
-        "outBiddingZone_Domain.mRID" in series and "MktPSRType" in series,
+        start_s=start_s,
+        step_s=step_s,
+        values=values,
+        unit=unit.name,
+        area=str(next(filter(None, areas), "")),
+        currency=currency,
+        sequence=int(series.get("classificationSequence_AttributeInstanceComponent.position", 1)),
+        day_ahead=series.get("contract_MarketAgreement.type", "A01") == "A01",
+        psr_type=str(series.get("MktPSRType", {}).get("psrType", "")),
+        consumption="outBiddingZone_Domain.mRID" in series and "MktPSRType" in series,
     )
 
 
 def _rank_auctions(blocks: list[Block]) -> list[Block]:
     """Older answers number no sequence. Where they hold a day twice, the hourly one is the coupled auction."""
-    hourly = {(b.area, b.start_s) for b in blocks if b.step_s == 3600 and b.sequence == 1 and b.day_ahead}
+    hourly = {
+        (block.area, block.start_s)
+        for block in blocks
+        if block.step_s == 3600 and block.sequence == 1 and block.day_ahead
+    }
     return [
         replace(block, sequence=2)
         if block.sequence == 1 and block.step_s < 3600 and (block.area, block.start_s) in hourly
@@ -156,19 +149,23 @@ def entsoe_table(data: bytes, file: str) -> Table:
         return Column(name, text_cells(np.repeat([str(text) for text in labels], sizes).tolist()))
 
     def times(name: str, steps_later: int) -> Column:
-        epoch_s = np.concatenate([b.start_s + b.step_s * (np.arange(len(b.values)) + steps_later) for b in blocks])
+        epoch_s = np.concatenate(
+            [block.start_s + block.step_s * (np.arange(len(block.values)) + steps_later) for block in blocks]
+        )
         return Column(name, text_cells(np.datetime_as_string(epoch_s.astype("datetime64[s]"), "m", "UTC").tolist()))
 
     values = pa.array(np.concatenate([block.values for block in blocks])).cast(pa.string())
     name = "price" if document.kind == "prices" and blocks[0].currency else "quantity"
     columns = [times("start", 0), times("end", 1), Column(name, text_cells(values), np.ones(sum(sizes), bool))]
-    columns += [repeated("unit", [b.unit for b in blocks]), repeated("area", [b.area for b in blocks])]
+    columns += [repeated("unit", [block.unit for block in blocks]), repeated("area", [block.area for block in blocks])]
     table = Table(file, "ENTSO-E XML", columns, np.arange(1, sum(sizes) + 1), "slot", defaults={"column": name})
     if document.kind == "prices":
         columns.append(repeated("sequence", [block.sequence for block in blocks]))
     else:
         columns.append(repeated("type", [block.psr_type for block in blocks]))
-        columns.append(repeated("direction", ["consumption" if b.consumption else "generation" for b in blocks]))
+        columns.append(
+            repeated("direction", ["consumption" if block.consumption else "generation" for block in blocks])
+        )
         table.defaults["where"] = {"direction": "generation"}
     return table
 

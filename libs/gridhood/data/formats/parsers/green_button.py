@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
-from xml.parsers.expat import ExpatError
 
 import numpy as np
-import xmltodict
 
 from gridhood.core.errors import InputError
+from gridhood.data.formats.parsers.xml_tree import parse_xml
 from gridhood.data.formats.size_limits import check_size
 from gridhood.data.formats.tables.table import Column, Table, text_cells
 
@@ -20,6 +19,8 @@ _AGAIN = "Download it again"
 
 
 class _Entry(NamedTuple):
+    """One entry of the Atom feed: its links by relation, and its content."""
+
     links: dict[str, list[str]]
     content: dict[str, Any]
 
@@ -28,17 +29,7 @@ class _Entry(NamedTuple):
 
 
 def _entries(text: str, file: str) -> list[_Entry]:
-    try:
-        tree = xmltodict.parse(
-            text.lstrip(),
-            disable_entities=True,
-            force_list=_LISTS,
-            postprocessor=lambda _, key, value: None if "xmlns" in key else (key.rpartition(":")[2], value),
-        )
-    except (ExpatError, ValueError, LookupError) as error:
-        raise InputError(
-            f"the XML is broken or cut short ({error})", _AGAIN, file, getattr(error, "lineno", None)
-        ) from None
+    tree = parse_xml(text, file, _LISTS, attributes=True)
     entries = []
     for entry in filter(None, (tree.get("feed") or tree).get("entry", ())):
         links: dict[str, list[str]] = {}
@@ -80,7 +71,7 @@ def _rows(entries: list[_Entry], file: str) -> Iterator[tuple[str, ...]]:
             length_s = int(period.get("duration") or kind.get("intervalLength") or 0)
             estimated = any(one and one.get("quality") in _ESTIMATED for one in reading.get("ReadingQuality", ()))
             value = f"{reading['value']}e{power}" if reading.get("value") else ""
-            yield period["start"], value, unit, f"{length_s}s", "estimated" * estimated, flow, meter
+            yield period["start"], value, unit, f"{length_s}s", "estimated" if estimated else "", flow, meter
 
 
 def green_button_table(text: str, file: str) -> Table:

@@ -19,6 +19,8 @@ _DEPTH = 6
 
 
 class _Found(NamedTuple):
+    """A candidate for the table: its path in the document, its columns, and the values that stand around it."""
+
     path: str
     columns: dict[str, list[Any]]
     facts: dict[str, Any]
@@ -170,7 +172,8 @@ def json_table(document: Any, file: str, path: str | None = None) -> Table:
     facts = found.facts | (place if isinstance(place, dict) else {})
     table.facts = {words(key): _text(value) for key, value in facts.items() if _text(value)}
     units = found.facts.get(f"{found.path.rsplit('.', 1)[-1]}_units", found.facts.get("units"))
-    for column in columns if isinstance(units, dict) else ():
-        column.notes += [_text(units[column.name])] if units and column.name in units else []
+    for column in columns:
+        if isinstance(units, dict) and column.name in units:
+            column.notes.append(_text(units[column.name]))
     table.facts["sheet"] = _text(found.path)
     return table

@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Reads a Parquet file as a table."""
 
 import numpy as np
 import pyarrow as pa

@@ -10,6 +10,8 @@ from gridhood.data.formats.wording import words
 
 
 class _Layout(NamedTuple):
+    """How one portal's export is recognised, and what it leaves unsaid."""
+
     portal: str
     shown_by: tuple[str, ...]  # columns
     in_kwh: str = ""  # a pattern for the columns whose unit is not stated
@@ -46,7 +48,9 @@ _LAYOUTS = (
 
 def _apply(layout: _Layout, table: Table) -> None:
     table.format += f" of {layout.portal}"
-    table.set_units({c.name: "kWh" for c in table.columns if not c.unit and re.fullmatch(layout.in_kwh, c.name)})
+    table.set_units(
+        {other.name: "kWh" for other in table.columns if not other.unit and re.fullmatch(layout.in_kwh, other.name)}
+    )
     table.defaults |= dict(zip(("column", "minus"), layout.keys, strict=False))
     for column in table.columns:
         column.stamp = layout.stamp
@@ -63,7 +67,9 @@ def _apply(layout: _Layout, table: Table) -> None:
 
 def _dsmr_reader(table: Table) -> None:
     """A Dutch smart meter has two registers for each direction. Their balance is the exchange with the grid."""
-    registers = [c.name for c in table.columns if re.match(r"Electricity [12] (Returned )?\(Dutch Users", c.name)]
+    registers = [
+        column.name for column in table.columns if re.match(r"Electricity [12] (Returned )?\(Dutch Users", column.name)
+    ]
     if len(registers) == 4:
         table.format += " of DSMR-reader"
         table.set_units(dict.fromkeys(registers, "kWh") | {"Gas": "m3"})

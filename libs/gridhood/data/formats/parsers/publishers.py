@@ -20,8 +20,10 @@ def _open_meteo(table: Table) -> None:
     table.format += " of Open-Meteo"
     table.zone = int(float(table.facts["utc offset seconds"]))
     for column in table.columns:
-        radiation = re.search("radiation|irradiance", column.name)
-        column.stamp = "start" if not radiation else "instant" if "instant" in column.name else "end"
+        if not re.search("radiation|irradiance", column.name):
+            column.stamp = "start"
+        else:
+            column.stamp = "instant" if "instant" in column.name else "end"
 
 
 def _weatherbit(table: Table) -> None:
@@ -67,7 +69,9 @@ def _pvgis(table: Table) -> None:
 
 def _nord_pool(table: Table) -> None:
     currency = table.facts.get("currency")
-    table.set_units({c.name: f"{currency}/MWh" for c in table.columns if c.name.startswith("entryPerArea.")})
+    table.set_units(
+        {column.name: f"{currency}/MWh" for column in table.columns if column.name.startswith("entryPerArea.")}
+    )
 
 
 def add_conventions(table: Table) -> Table:

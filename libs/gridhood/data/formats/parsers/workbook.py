@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Reads the sheet of an Excel workbook that holds the data as a table."""
 
 import io
 import warnings

@@ -1,4 +1,4 @@
-"""Which numbers of a column are readings, by the cells themselves and by the flags beside them."""
+"""Decides which numbers of a column are valid readings, by the cells themselves and by the flags beside them."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from gridhood.data.formats.wording import quoted
 
 
 class Mark(NamedTuple):
+    """A remark on some cells, such as that they are estimates. With `skipped_as`, their numbers are not used."""
+
     what: str
     cells: Bools
     quote: Column | None = None
@@ -19,7 +21,7 @@ class Mark(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Each array has an entry for every row of the table."""
+    """A column's numbers, as written and as used. Each array has an entry for every row of the table."""
 
     written: Floats
     values: Floats  # NaN where the number is no reading

@@ -1,4 +1,4 @@
-"""Readings of a running counter, as a meter shows them."""
+"""Recognises the readings of a cumulative counter, and turns them into power despite spikes and resets."""
 
 import re
 
@@ -90,7 +90,8 @@ def counter_power(table: Table, source: TimedFile, stamps: Stamps, readings_kwh:
         key = "step" if source.step else "stamp"
         cause = f"`{key}` has no effect on a counter, whose readings are those of a moment"
         raise table.error(cause, "Remove it. `move_by` moves the readings, and `counter: false` reads amounts")
-    stamps.warnings, max_gap_s = [], seconds(source.max_gap)  # a reading is neither a start nor an end
+    stamps.warnings = []  # a reading is neither a start nor an end
+    max_gap_s = seconds(source.max_gap)
     known = ~np.isnan(readings_kwh)
     rows, time_s, readings_kwh = stamps.rows[known], stamps.utc_s[known], readings_kwh[known]
     empty = np.arange(len(rows)) < _empty_start(time_s, readings_kwh)

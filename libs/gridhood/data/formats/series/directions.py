@@ -78,9 +78,10 @@ def _flows(names: Iterable[str]) -> dict[str, str]:
         is_register = re.search(_IMPORT, text) or (tariff and re.search(r"stand|tari[ef]f?|register|index", text))
         if tariff:  # a meter counts by tariff, and PV does not
             text = re.sub(r"\bproduction\b", "export", text)
-        flow = "export" if re.search(EXPORT, text) else "import" if is_register else None
-        if not flow or re.search(_NOT_THE_GRID, text):
+        is_export = re.search(EXPORT, text)
+        if not (is_export or is_register) or re.search(_NOT_THE_GRID, text):
             return {}
+        flow = "export" if is_export else "import"
         flows[name] = flow
         tariffs[flow].append(tariff)
     distinct_tariffs = all(len(own) < 2 or (all(own) and len(set(own)) == len(own)) for own in tariffs.values())
@@ -114,9 +115,9 @@ def row_registers(table: Table) -> tuple[Column, list[str], list[str]] | None:
     """The column that names each row's register, with its labels of import and of export."""
     if table.flows:
         name, flows = table.flows
-        return (
-            (table.find(name), _named(flows, "import"), _named(flows, "export")) if "import" in flows.values() else None
-        )
+        if "import" not in flows.values():
+            return None
+        return table.find(name), _named(flows, "import"), _named(flows, "export")
     for column in table.columns[:100]:
         if column.kind == "text" and len(set(column.sample)) <= 12:
             texts = [text for text in distinct(column.cells)[0][:100] if text and text != column.title]

@@ -1,4 +1,4 @@
-"""A series file on the steps of a run."""
+"""Aligns a series that was read from a file with the steps of a run, and describes it in words."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
-from gridhood.data.formats.alignment.gaps import make_whole
+from gridhood.data.formats.alignment.gaps import fill_gaps
 from gridhood.data.formats.alignment.time_shift import TimeShift
 from gridhood.data.formats.curve import Curve, equal_runs
 from gridhood.data.formats.series import plausibility
@@ -20,6 +20,8 @@ from gridhood.data.formats.wording import counted, duration, moment
 
 @dataclass(frozen=True)
 class SeriesRead:
+    """A file's series on the steps of history and period, with warnings and a summary of how it was read."""
+
     values: Floats
     warnings: list[str]
     summary: str
@@ -78,7 +80,11 @@ def registers_kwh(reading: Reading) -> tuple[float, float]:
 
 
 def summarise(reading: Reading, quantity: Quantity, zone: str) -> str:
-    form = " on a counter" if reading.counter else " a row" * (quantity == "power" and reading.unit.kind == "energy")
+    form = ""
+    if reading.counter:
+        form = " on a counter"
+    elif quantity == "power" and reading.unit.kind == "energy":
+        form = " a row"
     unit = f"in {reading.unit.name}{form}" if reading.unit.name else "as written"
     size = f"mean {reading.curve.mean():.6g} {unit_name(reading, quantity)}".strip()
     if quantity == "power":
@@ -89,38 +95,42 @@ def summarise(reading: Reading, quantity: Quantity, zone: str) -> str:
 
 
 def moved_in_words(source: DataFile) -> str:
-    return f"; moved by {source.move_by}" if source.move_by else "; laid onto the period" * source.lay_on_period
+    if source.move_by:
+        return f"; moved by {source.move_by}"
+    return "; laid onto the period" if source.lay_on_period else ""
 
 
-def laid_on_warning(source: DataFile, placement: TimeShift, zone: str) -> list[str]:
-    if not source.lay_on_period or not np.nan_to_num(placement.shifts_s).any():
+def laid_on_warning(source: DataFile, time_shift: TimeShift, zone: str) -> list[str]:
+    if not source.lay_on_period or not np.nan_to_num(time_shift.shifts_s).any():
         return []
-    first, last = (moment(edge_s, zone)[:10] for edge_s in placement.needed())
+    first, last = (moment(edge_s, zone)[:10] for edge_s in time_shift.needed())
     return [f"{source.file} is not from the period: its data of {first} to {last} is laid onto it."]
 
 
 def _without_gaps(
-    reading: Reading, source: SeriesFile, placement: TimeShift, timeline: Timeline
+    reading: Reading, source: SeriesFile, time_shift: TimeShift, timeline: Timeline
 ) -> tuple[Curve, Curve | None, list[str]]:
     """The curve, its counterflow, and warnings. A gap in one term is filled in that term, so that the others count."""
 
     def whole(curve: Curve, step_s: float, name: str) -> tuple[Curve, list[str]]:
-        keys = as_metered(source, curve, placement) if reading.counterflow else source
-        return make_whole(curve, step_s, keys, placement, timeline, name)
+        keys = as_metered(source, curve, time_shift) if reading.counterflow else source
+        return fill_gaps(curve, step_s, keys, time_shift, timeline, name)
 
     if not reading.lacking:
         curve, warnings = whole(reading.curve, reading.step_s, reading.name)
-        return curve, reading.counterflow and whole(reading.counterflow, reading.step_s, reading.name)[0], warnings
+        counterflow = whole(reading.counterflow, reading.step_s, reading.name)[0] if reading.counterflow else None
+        return curve, counterflow, warnings
     terms, warnings = [], []
     for term in reading.terms:
         curve, filled = whole(term.curve.cut(*reading.curve.edges_s[[0, -1]]), term.step_s, term.name)
         terms.append(replace(term, curve=curve))
         warnings += filled
     curve = Curve.total([Curve(term.curve.edges_s, term.sign * term.curve.values + 0.0) for term in terms])
-    return curve, reading.counterflow and counterflow_of(curve, add_up(terms, -1)), warnings
+    counterflow = counterflow_of(curve, add_up(terms, -1)) if reading.counterflow else None
+    return curve, counterflow, warnings
 
 
-def lay_series(
+def align_series(
     table: Table,
     reading: Reading,
     source: SeriesFile,
@@ -130,28 +140,30 @@ def lay_series(
     keeps_date: bool | None = None,
 ) -> SeriesRead:
     zone = timeline.timezone
-    placement = TimeShift.of(
-        source, timeline, reading.curve, solar=sun is not None if keeps_date is None else keeps_date
-    )
+    if keeps_date is None:
+        keeps_date = sun is not None
+    time_shift = TimeShift.of(source, timeline, reading.curve, solar=keeps_date)
     if source.unit and quantity == "number":
         raise table.error("`unit` has no effect, as these values are taken as written", "Remove it")
-    warnings = replace(reading, lacking=[]).remarks(table, placement.touches)
-    curve, counterflow, filled = _without_gaps(reading, source, placement, timeline)
-    warnings += filled + laid_on_warning(source, placement, zone)
-    warnings += flags(table.file, reading, quantity, placement.touches, zone, sun)
-    values = placement.lay(curve, timeline.with_history())
+    warnings = replace(reading, lacking=[]).remarks(table, time_shift.touches)
+    curve, counterflow, filled = _without_gaps(reading, source, time_shift, timeline)
+    warnings += filled + laid_on_warning(source, time_shift, zone)
+    warnings += flags(table.file, reading, quantity, time_shift.touches, zone, sun)
+    values = time_shift.resample(curve, timeline.with_history())
     period = values[timeline.history_steps :]
     if quantity == "fraction" and (period.min() < -1e-9 or period.max() > 1 + 1e-9):
         cause = f"{reading.name} runs from {period.min():g} to {period.max():g}, but a share lies between 0 and 1"
         raise table.error(cause, "Set `unit: '%'` if it is in percent")
     size = f"{period.sum() * timeline.step_h:,.3f} kWh" if quantity == "power" else f"mean {period.mean():.6g}"
     summary = f"{table.file}: {summarise(reading, quantity, zone)}{moved_in_words(source)}; in the period {size}"
-    used_s = np.sort(curve.lengths_s[placement.touches(curve.edges_s[:-1], curve.edges_s[1:])])
+    used_s = np.sort(curve.lengths_s[time_shift.touches(curve.edges_s[:-1], curve.edges_s[1:])])
     step_s = max(round(used_s[len(used_s) // 2]), 1)
     counterflow_kw = None
     if quantity == "power" and (reading.counterflow or (curve.values < 0).any()):
         export = Curve(curve.edges_s, np.maximum(-curve.values, 0))
         if counterflow:
             export = Curve.total([export, counterflow])
-        counterflow_kw = (placement.lay(export, timeline.with_history()) - np.maximum(-values, 0)).round(12).clip(0)
+        counterflow_kw = (
+            (time_shift.resample(export, timeline.with_history()) - np.maximum(-values, 0)).round(12).clip(0)
+        )
     return SeriesRead(values, warnings, summary, reading.unit.currency, step_s, counterflow_kw)

@@ -1,26 +1,26 @@
-"""Values that can be read but are hard to believe."""
+"""Plausibility checks on a series: sunshine at night, stuck values, and sizes that suggest a wrong unit."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.core.clocks import DAY_S
+from gridhood.core.clocks import DAY_S, YEAR_DAYS
 from gridhood.data.formats.curve import Curve, equal_runs
 from gridhood.data.formats.wording import duration, moment
+from gridhood.data.physics.solar_geometry import equation_of_time_min, sine_of_elevation
 
 Touches = Callable[[Floats, Floats], Bools]
 _DUSK = np.sin(np.radians(-6))
+_DEAREST_PER_KWH = {"EUR": 3, "GBP": 3, "USD": 3, "CHF": 3, None: 30}
 
 
 def _sine_of_sun_height(utc_s: Floats, latitude: float, longitude: float) -> Floats:
     """Good to a degree or two, which tells night from day without loading pvlib."""
-    angle = 2 * np.pi * (utc_s / DAY_S % 365.2425 - 80) / 365.2425
+    angle = 2 * np.pi * (utc_s / DAY_S % YEAR_DAYS - 80) / YEAR_DAYS
     declination = np.radians(23.44) * np.sin(angle)
-    ahead_min = 9.87 * np.sin(2 * angle) - 7.53 * np.cos(angle) - 1.5 * np.sin(angle)
-    hour_angle = np.radians((utc_s % DAY_S + ahead_min * 60) / 240 + longitude - 180)
-    north = np.radians(latitude)
-    return np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+    hour_angle = np.radians((utc_s % DAY_S + equation_of_time_min(angle) * 60) / 240 + longitude - 180)
+    return sine_of_elevation(latitude, declination, hour_angle)
 
 
 def sunshine_at_night(curve: Curve, sun: tuple[float, float], touches: Touches, zone: str) -> list[str]:
@@ -46,7 +46,7 @@ def stuck(curve: Curve, unit: str, touches: Touches, zone: str, zero_too: bool =
     if not found.any() or len(np.unique(value)) < 12 or np.median(stop - first) > 3:
         return []
     worst = np.argmax(np.where(found, end_s - start_s, 0))
-    others = f", and {found.sum() - 1} more times" * bool(found.sum() > 1)
+    others = f", and {found.sum() - 1} more times" if found.sum() > 1 else ""
     return [
         f"is stuck at {value[worst]:.6g} {unit} for {duration(end_s[worst] - start_s[worst])} from "
         f"{moment(start_s[worst], zone)}{others}. Check whether the meter or the export failed"
@@ -57,7 +57,7 @@ def implausible(curve: Curve, quantity: str, unit: str, currency: str | None, to
     sizes = np.abs(curve.values[np.nan_to_num(curve.values) != 0])
     if not len(sizes):
         return []
-    dearest = 3 if currency in ("EUR", "GBP", "USD", "CHF") else 30 if currency is None else 500
+    dearest = _DEAREST_PER_KWH.get(currency, 500)
     low, high = {"power": (0.002, 5000), "price": (0.001, dearest), "carbon": (2, 1500)}.get(quantity, (0, np.inf))
     usual, flags = np.median(sizes), []
     if usual > high or np.percentile(sizes, 90) < low:

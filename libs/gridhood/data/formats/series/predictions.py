@@ -1,4 +1,4 @@
-"""A user's own predictions, each with the time at which it was issued."""
+"""Reads a file of a user's own predictions, each with the time at which it was issued."""
 
 import re
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ _ISSUED_WORD = r"issue|creat|publish|belief|\bmade\b|\brun\b|\binit|erstellt|aan
 
 @dataclass(frozen=True)
 class ForecastRead:
+    """A file's predictions on a run's steps, with warnings and a summary of how it was read."""
+
     issues: list[tuple[int, int, Floats]]  # the step from which it is known, its first step, and its values
     warnings: list[str]
     summary: str
@@ -29,7 +31,8 @@ class ForecastRead:
 
 
 def read_forecast(table: Table, source: ForecastFile, quantity: Quantity, timeline: Timeline) -> ForecastRead:
-    zone, clock = timeline.timezone, re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", source.issued or "")
+    zone = timeline.timezone
+    clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", source.issued or "")
     series = SeriesFile(**source.model_dump(exclude={"issued"}, exclude_unset=True))
     if clock:
         readings = [read_series(table, series, quantity, zone)]
@@ -40,8 +43,8 @@ def read_forecast(table: Table, source: ForecastFile, quantity: Quantity, timeli
         times_s, readings = _by_issue(table, series, column, quantity, timeline)
         curves = [(issued_s, reading.curve) for issued_s, reading in zip(times_s, readings, strict=True)]
         issued = f"as {quoted(column.name)} says"
-    laid = (_lay(issued_s, curve, source, timeline) for issued_s, curve in curves)
-    issues = [issue for issue in laid if issue]
+    aligned = (_aligned(issued_s, curve, source, timeline) for issued_s, curve in curves)
+    issues = [issue for issue in aligned if issue]
     covered = np.zeros(timeline.steps, bool)
     for known_from, first, values in issues:
         steps = first + np.flatnonzero(~np.isnan(values))
@@ -106,7 +109,7 @@ def _by_day(curve: Curve, clock_s: int, zone: str) -> list[tuple[float, Curve]]:
     return [(issued_s[day], curve.cut(edges_s[day], edges_s[day + 1])) for day in range(len(edges_s) - 1)]
 
 
-def _lay(issued_s: float, curve: Curve, source: ForecastFile, timeline: Timeline) -> tuple[int, int, Floats] | None:
+def _aligned(issued_s: float, curve: Curve, source: ForecastFile, timeline: Timeline) -> tuple[int, int, Floats] | None:
     times_s, zone = np.append(issued_s, curve.edges_s), timeline.timezone
     if source.move_by:
         times_s = to_utc(to_wall(times_s, zone) + seconds(source.move_by), zone)

@@ -1,4 +1,4 @@
-"""From a table's columns to one curve in Gridhood's units."""
+"""Reads a table's chosen columns as one curve in Gridhood's units, over all of the file's time."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from gridhood.data.formats.series.selection import Selection, choose_unit, meter
 from gridhood.data.formats.series.sums import Remark, Term, add_up, dead_months, from_the_start, lacking
 from gridhood.data.formats.series.totals import check_day_totals, check_totals, find_summaries
 from gridhood.data.formats.sources import Quantity, SeriesFile, TimedFile, as_list
-from gridhood.data.formats.tables.accounting import Account, Finding, settle
+from gridhood.data.formats.tables.accounting import Account, Finding, account_for
 from gridhood.data.formats.tables.blocks import BLOCK, own_table, under_own_header
 from gridhood.data.formats.tables.companion_columns import counter_disagrees
 from gridhood.data.formats.tables.numbers import read_numbers
@@ -78,12 +78,15 @@ def read_column(
     values: Floats | None = None,
 ) -> Reading:
     """`amounts` are energy per interval or a counter, and come back as power. `values` replace the column's own."""
-    cells, times = read_cells(table, column, rows, source.decimal, values), file_times(table, source)
-    written, values, name = cells.written, cells.values, quoted(column.name)
+    cells = read_cells(table, column, rows, source.decimal, values)
+    written, values = cells.written, cells.values
+    times = file_times(table, source)
+    name = quoted(column.name)
     summaries = find_summaries(table, times, rows, written, amounts)
-    is_whole, rows = len(rows) == len(table.lines), rows[~np.isin(rows, summaries.rows)]
+    is_whole = len(rows) == len(table.lines)
+    rows = rows[~np.isin(rows, summaries.rows)]
     if np.isnan(values[rows]).all():
-        marked = " that are not marked as invalid" * bool(cells.numeric[rows].any())
+        marked = " that are not marked as invalid" if cells.numeric[rows].any() else ""
         raise table.error(f"the column {name} holds no numbers{marked}", "Choose another `column`")
     stamps = read_stamps(table, source, rows, column, values, site_zone, unit, amounts)
     raw = values[stamps.rows]
@@ -92,12 +95,9 @@ def read_column(
     skipped = [("total", summaries.totals), ("mean or extreme", summaries.others), ("below the table", stamps.footer)]
     for mark in cells.marks:
         stamps.note(mark.what, mark.cells, mark.quote)
-        skipped += [(mark.skipped_as, np.flatnonzero(mark.cells))] if mark.skipped_as else []
-
-    counter = source.counter if isinstance(source, SeriesFile) else False
-    if counter and not amounts:
-        raise table.error("`counter` is for energy readings that give a power", "Set `unit` to kWh or Wh, or remove it")
-    counter = amounts and (is_counter(table, column, raw[~np.isnan(raw)]) if counter is None else counter)
+        if mark.skipped_as:
+            skipped.append((mark.skipped_as, np.flatnonzero(mark.cells)))
+    counter = _reads_a_counter(table, source, column, raw, amounts)
     scaled = values * unit.factor + unit.offset
     if counter:
         curve, step_s, used = counter_power(table, source, stamps, scaled[stamps.rows])
@@ -111,10 +111,31 @@ def read_column(
     if np.isnan(curve.values).all():
         raise table.error(f"the counter {name} only falls", "Check `counter` and `column`")
     skipped += [(finding.skipped_as, finding.rows) for finding in stamps.findings if finding.skipped_as]
-    account = settle(table, column, cells.numeric, used, skipped)
-    curve, count = curve.trimmed(seconds(source.max_gap)), int(np.sum(~np.isnan(raw)))
-    told = (stamps.stamp, stamps.zone, stamps.time_name)
-    return Reading(curve, name, unit, step_s, *told, count, counter, stamps.findings, stamps.warnings, account=account)
+    account = account_for(table, column, cells.numeric, used, skipped)
+    return Reading(
+        curve=curve.trimmed(seconds(source.max_gap)),
+        name=name,
+        unit=unit,
+        step_s=step_s,
+        stamp=stamps.stamp,
+        zone=stamps.zone,
+        time_name=stamps.time_name,
+        rows=int(np.sum(~np.isnan(raw))),
+        counter=counter,
+        findings=stamps.findings,
+        warnings=stamps.warnings,
+        account=account,
+    )
+
+
+def _reads_a_counter(table: Table, source: TimedFile, column: Column, values: Floats, amounts: bool) -> bool:
+    """As the key `counter` says, or else as the values, in order of time, show."""
+    stated = source.counter if isinstance(source, SeriesFile) else False
+    if stated and not amounts:
+        raise table.error("`counter` is for energy readings that give a power", "Set `unit` to kWh or Wh, or remove it")
+    if stated is not None:
+        return stated
+    return amounts and is_counter(table, column, values[~np.isnan(values)])
 
 
 def _spans(
@@ -193,7 +214,8 @@ def _parts(
         keys = source.model_copy(update={"counter": True}) if counters and amounts else source
         values = _shared_rows(table, keys, chosen, rows)[column]
         part = read_column(side, keys, column, rows, unit, zone, amounts, values)
-        part.name += f" of {rows_in_words(where)}" * bool(where)
+        if where:
+            part.name += f" of {rows_in_words(where)}"
         part.warnings += warnings
         parts.append((sign, part))
     return parts
@@ -259,16 +281,22 @@ def read_series(
     reading.terms, late = from_the_start(terms, table.file, site_zone)
     reading.curve = add_up(reading.terms).trimmed(seconds(source.max_gap))
     reading.notes, reading.lacking = dead + late, lacking(reading.terms, reading.curve, table.file, site_zone)
-    if subtracted := [term.name for term in terms if term.sign < 0]:
-        imported, exported = add_up(reading.terms, 1), add_up(reading.terms, -1)
-        is_export: bool | None = chosen.is_export or bool(export)
-        if not is_export and not source.minus_is:
-            is_export = are_registers(imported, exported, " ".join(subtracted), bool(chosen.minus_where))
-        if is_export is None:
-            cause = f"{listed(subtracted)} may be the meter's export, or the output of a generator"
-            raise table.error(cause, "Say which with `minus_is: export` or `minus_is: part`")
-        reading.counterflow = counterflow_of(reading.curve, exported) if is_export else None
+    if any(term.sign < 0 for term in terms):
+        reading.counterflow = _counterflow(table, source, chosen, reading)
     return reading
+
+
+def _counterflow(table: Table, source: SeriesFile, chosen: Selection, reading: Reading) -> Curve | None:
+    """The power that went both ways within a reading, if what is subtracted is the meter's export register."""
+    imported, exported = add_up(reading.terms, 1), add_up(reading.terms, -1)
+    subtracted = [term.name for term in reading.terms if term.sign < 0]
+    is_export: bool | None = chosen.is_export or bool(reading.export)
+    if not is_export and not source.minus_is:
+        is_export = are_registers(imported, exported, " ".join(subtracted), bool(chosen.minus_where))
+    if is_export is None:
+        cause = f"{listed(subtracted)} may be the meter's export, or the output of a generator"
+        raise table.error(cause, "Say which with `minus_is: export` or `minus_is: part`")
+    return counterflow_of(reading.curve, exported) if is_export else None
 
 
 def _read_export(table: Table, source: SeriesFile, zone: str) -> Reading:
@@ -297,8 +325,9 @@ def _beside_balanced(table: Table, chosen: Selection) -> list[str]:
     labels = [column.name for column in table.columns]
     labels += [text for name in chosen.minus_where for text in distinct(table.find(name).cells)[0][:12]]
     found = [quoted(text) for text in labels if re.search(BALANCED, words(text))]
-    warning = (
+    if not found or not chosen.is_export or re.search(BALANCED, words(chosen.name)):
+        return []
+    return [
         f"In {table.file}, the registers are read as metered. If the invoice goes by each hour's balance, choose "
         f"{listed(found)} instead."
-    )
-    return [warning] * bool(found and chosen.is_export and not re.search(BALANCED, words(chosen.name)))
+    ]

@@ -52,14 +52,14 @@ def misses_little(net: Curve) -> bool:
     return bool(np.sum(end_s - start_s) <= _MISSING_SHARE * np.ptp(net.edges_s))
 
 
-def as_metered(source: SeriesFile, net: Curve, placement: TimeShift) -> SeriesFile:
+def as_metered(source: SeriesFile, net: Curve, time_shift: TimeShift) -> SeriesFile:
     """A few missing readings add nothing to the registers, so that a run agrees with the file's totals."""
     start_s, end_s = net.gaps()
-    missing_s = np.sum((end_s - start_s)[placement.touches(start_s, end_s)])
+    missing_s = np.sum((end_s - start_s)[time_shift.touches(start_s, end_s)])
     is_stated = source.fill not in (None, "zero") or "max_gap" in source.model_fields_set
-    if is_stated or not 0 < missing_s <= _MISSING_SHARE * (placement.period[1] - placement.period[0]):
+    if is_stated or not 0 < missing_s <= _MISSING_SHARE * (time_shift.period[1] - time_shift.period[0]):
         return source
-    first_s, last_s = placement.needed()
+    first_s, last_s = time_shift.needed()
     if source.fill is None and not net.edges_s[0] <= first_s <= last_s <= net.edges_s[-1]:
         return source  # `fill` would also stretch a file that is too short
     return source.model_copy(update={"fill": "zero", "max_gap": "0s"})

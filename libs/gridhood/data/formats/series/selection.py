@@ -1,7 +1,7 @@
-"""Which columns and rows a series is read from, and in which unit."""
+"""Selects the columns and rows that a series is read from, and its unit."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,9 +44,12 @@ class Selection(NamedTuple):
 
     @property
     def name(self) -> str:
-        name = " + ".join(quoted(c.name) for c in self.plus) + "".join(f" - {quoted(c.name)}" for c in self.minus)
+        name = " + ".join(quoted(column.name) for column in self.plus) + "".join(
+            f" - {quoted(column.name)}" for column in self.minus
+        )
         for joint, where in ((" of ", self.where), (" less that of ", self.minus_where)):
-            name += joint * bool(where) + rows_in_words(where)
+            if where:
+                name += joint + rows_in_words(where)
         return name
 
 
@@ -70,9 +73,15 @@ def value_columns(table: Table, source: TimedFile) -> list[Column]:
     times = file_times(table, source)
     taken = [*times.columns, *dated_columns(table)] if times else []
     calendar = {part for column in taken for part in column.name.split("-")}
-    found = [c for c in table.columns if c.kind == "number" and c not in taken and c.name not in calendar]
+    found = [
+        column
+        for column in table.columns
+        if column.kind == "number" and column not in taken and column.name not in calendar
+    ]
     return [
-        c for c in found if not (re.search(_NOT_A_VALUE, words(c.name)) or _is_identifier(c) or _is_length(c))
+        column
+        for column in found
+        if not (re.search(_NOT_A_VALUE, words(column.name)) or _is_identifier(column) or _is_length(column))
     ] or found
 
 
@@ -95,28 +104,36 @@ def _choose_column(table: Table, source: SeriesFile, quantity: Quantity) -> Colu
     fitting = [column for column in found if column.unit and column.unit.kind in KINDS.get(quantity, ())]
     found = fitting or [column for column in found if not column.unit and quantity != "number"] or found
     if len(found) > 1 and len(found := _finest_of_one_series(table, source, found)) > 1:
-        remedy = "Name one with `column`" + _SEVERAL * (quantity == "power")
+        remedy = "Name one with `column`"
+        if quantity == "power":
+            remedy += _SEVERAL
         options = [{"column": column.name} for column in found]
         raise AmbiguityError(f"several columns may be meant: {names(found)}", remedy, table.file, options)
     return found[0]
 
 
-def select(table: Table, source: SeriesFile, quantity: Quantity, as_meter: bool = True) -> Selection:
-    """`as_meter` lets a file whose registers are recognised stand for import less export, without keys."""
-    as_meter = as_meter and quantity == "power" and not source.minus_where
+def _default_columns(table: Table, source: SeriesFile, as_meter: bool) -> dict[str, Any]:
+    """The keys `column` and `minus` as the file's publisher or its registers' names suggest them."""
     defaults = {} if source.column else table.defaults
     if as_meter and not source.column and "column" not in defaults:
         defaults = column_registers(value_columns(table, source))
-    if source.minus is not None:
-        is_import = not {*map(table.find, as_list(source.minus))} & {*map(table.find, as_list(defaults.get("column")))}
-        defaults = {"column": defaults.get("column")} if is_import else {}
+    if source.minus is None:
+        return defaults
+    is_import = not {*map(table.find, as_list(source.minus))} & {*map(table.find, as_list(defaults.get("column")))}
+    return {"column": defaults.get("column")} if is_import else {}
+
+
+def select(table: Table, source: SeriesFile, quantity: Quantity, as_meter: bool = True) -> Selection:
+    """`as_meter` lets a file whose registers are recognised stand for import less export, without keys."""
+    as_meter = as_meter and quantity == "power" and not source.minus_where
+    defaults = _default_columns(table, source, as_meter)
     plus = [table.find(name) for name in as_list(source.column or defaults.get("column"))]
     plus = plus or [_choose_column(table, source, quantity)]
     minus = [table.find(name) for name in as_list(source.minus or defaults.get("minus"))]
     if twice := [column for at, column in enumerate(plus + minus) if column in (plus + minus)[:at]]:
         raise table.error(f"`column` and `minus` name {names(twice)} twice", "Name each column once")
     asked = {table.find(name) for name in source.where}
-    where = {name: v for name, v in table.defaults.get("where", {}).items() if table.find(name) not in asked}
+    where = {name: value for name, value in table.defaults.get("where", {}).items() if table.find(name) not in asked}
     where, minus_where = where | source.where, source.minus_where
     if as_meter and not minus and (registers := row_registers(table)) and registers[0] not in asked:
         present = set(map(label, registers[0].cells.take(table.select(where)).unique().to_pylist()))

@@ -16,6 +16,8 @@ DEAD = "counts nothing in"  # marks the warning on a dead register
 
 @dataclass(frozen=True)
 class Term:
+    """One column or meter of a sum, which is added (sign 1) or subtracted (-1)."""
+
     name: str
     sign: int
     curve: Curve

@@ -1,4 +1,4 @@
-"""Rows that sum up other rows. They are no readings, and the readings must agree with them."""
+"""Finds the rows that sum up other rows, and checks that the readings agree with them."""
 
 import re
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ _MOST_LABELS = 5000
 
 @dataclass(frozen=True)
 class Summaries:
+    """The rows of a table that are no readings, but totals or statistics of them."""
+
     totals: Ints
     others: Ints  # means, extremes and counts
 
@@ -110,19 +112,26 @@ def check_totals(
         choices = [part for part in choices if len(part)]
         if choices and not any(_agrees(values[total], own[part], digit) for part in choices for own in (values, valid)):
             raise _disagreement(table, column, column.cell(total), values[choices[0]].sum(), total)
-    is_alone = sum(other.kind == "number" and other.unit == column.unit for other in table.columns) == 1
-    for key, text in table.facts.items() if is_whole and is_alone and not len(totals) else ():
+    if is_whole and not len(totals):
+        _check_total_in_notes(table, column, values[rows], digit)
+
+
+def _check_total_in_notes(table: Table, column: Column, values: Floats, digit: float) -> None:
+    """A total of energy in the text around the table is the column's, if no other column has that unit."""
+    if sum(other.kind == "number" and other.unit == column.unit for other in table.columns) != 1:
+        return
+    for key, text in table.facts.items():
         if re.search(_TOTAL, key) and re.search(_OF_ENERGY, key) and kind_of(text) == "number":
             digits = re.sub(r"[^\d.,-]", "", text)
             spellings = (digits.replace(",", ""), digits.replace(".", "").replace(",", "."))
             stated = [float(one) for one in spellings if re.fullmatch(r"-?\d+\.?\d*", one)]
-            if stated and not any(_agrees(one, values[rows], digit) for one in stated):
-                raise _disagreement(table, column, text, values[rows].sum(), None)
+            if stated and not any(_agrees(one, values, digit) for one in stated):
+                raise _disagreement(table, column, text, values.sum(), None)
 
 
 def check_day_totals(table: Table, column: Column, rows: Ints, values: Floats, decimal: str | None) -> None:
     """Where the file has a row for each day, hold the day's total against its readings."""
-    found = [c for c in table.columns if c.kind == "number" and re.search(_TOTAL, words(c.name))]
+    found = [other for other in table.columns if other.kind == "number" and re.search(_TOTAL, words(other.name))]
     if not table.format.endswith("one row a day") or len(found) != 1 or column.name != "value":
         return
     rows = rows[~np.isnan(values[rows])]

@@ -1,4 +1,4 @@
-"""The times and energy of each row of a charging export."""
+"""Finds and reads the arrival, departure and energy of each row of a file of charging sessions."""
 
 import re
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ _DURATIONS = (
 
 @dataclass(frozen=True)
 class SessionRows:
-    """One entry for each row of the table. NaN is what cannot be read."""
+    """The session that each row of the table states, before any check. NaN is what cannot be read."""
 
     arrival_s: Floats
     departure_s: Floats
@@ -50,7 +50,7 @@ class SessionRows:
     warnings: list[str]
 
 
-def stay_columns(table: Table) -> list[Column]:
+def session_time_columns(table: Table) -> list[Column]:
     """The columns with dates."""
     return dated_columns(table, "|".join(ARRIVAL_WORDS + DEPARTURE_WORDS))
 
@@ -75,7 +75,7 @@ def _by_words(table: Table, columns: list[Column], key: str, patterns: tuple[str
 def _time_columns(table: Table, source: SessionsFile, key: str, patterns: tuple[str, ...]) -> list[Column]:
     """A column of times, or one of dates and one of clocks, or clocks alone. Empty if none is found."""
     found = [table.find(name) for name in as_list(getattr(source.columns, key))[:2]]
-    dated, clocks = stay_columns(table), [column for column in table.columns if column.kind == "clock"]
+    dated, clocks = session_time_columns(table), [column for column in table.columns if column.kind == "clock"]
     if not found:
         named = _by_words(table, dated, key, patterns) or _by_words(table, clocks, key, patterns)
         found = [named] if named else []
@@ -92,27 +92,29 @@ def _energy(table: Table, source: SessionsFile, taken: list[Column]) -> tuple[Co
     else:
         numeric = [column for column in table.columns if column.kind == "number" and column not in taken]
         found = [column for column in numeric if column.unit and column.unit.kind == "energy"]
-        named = [c for c in found or numeric if says(c, _ENERGY_WORD) and (found or not c.unit)]
+        named = [other for other in found or numeric if says(other, _ENERGY_WORD) and (found or not other.unit)]
         if len(found := named or found) != 1:
             raise _ask(table, "energy_kwh", found)
         column = found[0]
     values = read_numbers(table, column, source.decimal).values
     usual = np.median(values[values > 0]) if (values > 0).any() else 0
     own = file_unit(table, column, np.arange(len(values)), source.decimal)
-    unit, name, warnings = stated_unit(source.unit, table.file) if source.unit else own, quoted(column.name), []
+    unit = stated_unit(source.unit, table.file) if source.unit else own
+    name = quoted(column.name)
+    warnings = []
     if unit is None:
         if 150 < usual < 1000:
             raise table.error(f"{name} is usually about {usual:g}, which may be kWh or Wh", "Set `unit`")
         unit = stated_unit("Wh" if usual > 150 else "kWh", table.file)
         if usual > 150 or not source.columns.energy_kwh:
             warnings.append(
-                f"{table.file} states no unit for {name}; it is read as {unit.name}, since a usual stay has "
+                f"{table.file} states no unit for {name}; it is read as {unit.name}, since a usual session has "
                 f"{usual:g}. Set `unit` to confirm or change this."
             )
     if unit.kind != "energy":
         raise table.error(f"{name} is in {unit.name}, which is no energy", "Choose another column, or set `unit`")
     if usual and not 0.1 <= usual * unit.factor <= 1000:
-        raise table.error(f"read in {unit.name}, a usual stay takes {usual * unit.factor:g} kWh", "Correct `unit`")
+        raise table.error(f"read in {unit.name}, a usual session takes {usual * unit.factor:g} kWh", "Correct `unit`")
     return column, unit, warnings
 
 
@@ -139,8 +141,8 @@ def read_session_rows(table: Table, source: SessionsFile, site_zone: str) -> Ses
     departure = [] if source.columns.duration else _time_columns(table, source, "departure", DEPARTURE_WORDS)
     if not arrival:
         raise _ask(table, "arrival", [])
-    lasting = table.find(source.columns.duration) if source.columns.duration else None
-    if not departure and not (lasting := lasting or _by_words(table, table.columns, "duration", (_DURATION_WORD,))):
+    duration = table.find(source.columns.duration) if source.columns.duration else None
+    if not departure and not (duration := duration or _by_words(table, table.columns, "duration", (_DURATION_WORD,))):
         raise _ask(table, "departure", [])
     if not any(has_clock(column) or column.kind == "clock" for column in arrival) and len(arrival[0].sample) > 3:
         remedy = "Name the columns of date and time with `columns: {arrival: [DATE, TIME]}`"
@@ -159,8 +161,8 @@ def read_session_rows(table: Table, source: SessionsFile, site_zone: str) -> Ses
 
     came_s = came[0].day_s + came[-1].clock_s
     arrival_s = utc(came_s, came[-1].offset_s)
-    if lasting:
-        departure_s = arrival_s + _duration_s(table, lasting, source.decimal)
+    if duration:
+        departure_s = arrival_s + _duration_s(table, duration, source.decimal)
     else:
         left_s = left[0].day_s + left[-1].clock_s
         if departure[0].kind == "clock":  # a clock alone: the first such time after the arrival
@@ -168,16 +170,20 @@ def read_session_rows(table: Table, source: SessionsFile, site_zone: str) -> Ses
         departure_s = utc(left_s, left[-1].offset_s)
         departure_s = np.where(departure_s <= arrival_s, utc(left_s, left[-1].offset_s, 1), departure_s)
 
-    ending = departure or list(filter(None, [lasting]))
+    ending = departure or list(filter(None, [duration]))
     energy, unit, warnings = _energy(table, source, arrival + ending)
     energy_kwh = read_numbers(table, energy, source.decimal).values * unit.factor
-    undated = np.isnan(arrival_s) & np.isnan(departure_s)
-    wordy = ~mask(pc.match_substring_regex(arrival[0].cells, r"\d.*\d.*\d.*\d.*\d"))
-    below = np.arange(len(undated)) > np.max(np.flatnonzero(~undated), initial=-1)
-    footer = undated & wordy & (below | np.isnan(energy_kwh))
+    footer = _footer(arrival[0], np.isnan(arrival_s) & np.isnan(departure_s), energy_kwh)
     zoned = not np.isnan(came[-1].offset_s[~np.isnan(arrival_s)]).any()
     summary = (
-        f"from {names(arrival)} {'for' if lasting else 'to'} {names(ending)} "
+        f"from {names(arrival)} {'for' if duration else 'to'} {names(ending)} "
         f"{'with their own offsets' if zoned else f'in {zone_text}'}; energy {quoted(energy.name)} in {unit.name}"
     )
     return SessionRows(arrival_s, departure_s, energy_kwh, footer, summary, warnings)
+
+
+def _footer(arrival: Column, undated: Bools, energy_kwh: Floats) -> Bools:
+    """The rows that are no faulty sessions, but totals or notes: text in place of a time, at the end or alone."""
+    is_text = ~mask(pc.match_substring_regex(arrival.cells, r"\d.*\d.*\d.*\d.*\d"))
+    is_below = np.arange(len(undated)) > np.max(np.flatnonzero(~undated), initial=-1)
+    return undated & is_text & (is_below | np.isnan(energy_kwh))

@@ -1,4 +1,4 @@
-"""An operator's export as stays at chargers."""
+"""Reads an operator's export as charging sessions by charger, without faulty rows, repeats and overlaps."""
 
 import heapq
 import re
@@ -28,12 +28,16 @@ _CHARGER_WORD = r"station|charger|point|connector|evse|socket|user|card|rfid|wal
 
 @dataclass(frozen=True)
 class SessionsRead:
+    """A file's sessions by the name of their charger, with warnings and a summary of how it was read."""
+
     chargers: dict[str, RecordedSessions]
     warnings: list[str]
     summary: str
 
 
 class _Rows(NamedTuple):
+    """Sessions while they are being checked, each with its row in the table and the number of its charger."""
+
     row: Ints
     charger: Ints
     arrival_s: Floats
@@ -43,7 +47,7 @@ class _Rows(NamedTuple):
     def take(self, which: Ints | Bools) -> "_Rows":
         return _Rows(*(array[which] for array in self))  # type: ignore[arg-type]
 
-    def touching(self, timeline: Timeline | None) -> str:
+    def count_in_period(self, timeline: Timeline | None) -> str:
         if timeline is None:
             return ""
         first_s, last_s = np.fmin(self.arrival_s, self.departure_s), np.fmax(self.arrival_s, self.departure_s)
@@ -73,9 +77,9 @@ def _labels(table: Table, source: SessionsFile, rows: Ints) -> tuple[list[str], 
     return labels, np.array([number.get(text, -1) for text in texts], np.int64)[codes]
 
 
-def _move(stays: _Rows, all_rows: SessionRows, source: SessionsFile, timeline: Timeline | None, zone: str) -> _Rows:
+def _move(sessions: _Rows, all_rows: SessionRows, source: SessionsFile, timeline: Timeline | None, zone: str) -> _Rows:
     if source.move_by:
-        shift_s = np.full(len(stays.row), float(seconds(source.move_by)))
+        shift_s = np.full(len(sessions.row), float(seconds(source.move_by)))
     elif source.lay_on_period and timeline:
         edges_s: list[float] = [timeline.with_history().start_s - 7 * DAY_S, timeline.start_s, timeline.end_s - 1]
         edges_s += [np.nanmin(all_rows.arrival_s), np.nanmax(all_rows.arrival_s)]
@@ -83,93 +87,101 @@ def _move(stays: _Rows, all_rows: SessionRows, source: SessionsFile, timeline: T
         days = np.arange(earliest, latest + 1)
         shifts = shifts_in_days(days, first, last, now)
         days, shifts = days[~np.isnan(shifts)], shifts[~np.isnan(shifts)]
-        stays = stays.take(np.argsort(stays.arrival_s))
-        arrival_day = to_wall(stays.arrival_s, zone) // DAY_S
+        sessions = sessions.take(np.argsort(sessions.arrival_s))
+        arrival_day = to_wall(sessions.arrival_s, zone) // DAY_S
         day, picked = spans(*(np.searchsorted(arrival_day, days - shifts + extra) for extra in (0, 1)))
-        stays, shift_s = stays.take(picked), shifts[day] * DAY_S
+        sessions, shift_s = sessions.take(picked), shifts[day] * DAY_S
     else:
-        return stays
-    arrival_s, departure_s = (to_utc(to_wall(time_s, zone) + shift_s, zone) for time_s in stays[2:4])
-    # Around a clock change, the moved ends of a short stay can swap.
-    length_s = stays.departure_s - stays.arrival_s
+        return sessions
+    arrival_s, departure_s = (to_utc(to_wall(time_s, zone) + shift_s, zone) for time_s in sessions[2:4])
+    # Around a clock change, the moved ends of a short session can swap.
+    length_s = sessions.departure_s - sessions.arrival_s
     departure_s = np.where((departure_s > arrival_s) == (length_s > 0), departure_s, arrival_s + length_s)
-    return stays._replace(arrival_s=arrival_s, departure_s=departure_s)
+    return sessions._replace(arrival_s=arrival_s, departure_s=departure_s)
 
 
-def _usable(table: Table, stays: _Rows, timeline: Timeline | None, warnings: list[str]) -> _Rows:
+def _usable(table: Table, sessions: _Rows, timeline: Timeline | None, warnings: list[str]) -> _Rows:
     faults = {
-        "no readable arrival": np.isnan(stays.arrival_s),
-        "no readable departure": np.isnan(stays.departure_s),
-        "a departure that is not after the arrival": stays.departure_s <= stays.arrival_s,
-        "no readable energy": np.isnan(stays.energy_kwh),
-        f"an energy below 0 or above {_MOST_KWH} kWh": (stays.energy_kwh < 0) | (stays.energy_kwh > _MOST_KWH),
-        "nothing in the `split_by` column": stays.charger < 0,
+        "no readable arrival": np.isnan(sessions.arrival_s),
+        "no readable departure": np.isnan(sessions.departure_s),
+        "a departure that is not after the arrival": sessions.departure_s <= sessions.arrival_s,
+        "no readable energy": np.isnan(sessions.energy_kwh),
+        f"an energy below 0 or above {_MOST_KWH} kWh": (sessions.energy_kwh < 0) | (sessions.energy_kwh > _MOST_KWH),
+        "nothing in the `split_by` column": sessions.charger < 0,
     }
-    usable = np.ones(len(stays.row), bool)
+    usable = np.ones(len(sessions.row), bool)
     for fault, found in faults.items():
         if (found & usable).any():
-            warnings.append(_skipped(table, stays.take(found & usable), f"with {fault}", timeline))
+            warnings.append(_skipped(table, sessions.take(found & usable), f"with {fault}", timeline))
         usable &= ~found
-    return stays.take(usable)
+    return sessions.take(usable)
 
 
-def _skipped(table: Table, stays: _Rows, why: str, timeline: Timeline | None) -> str:
+def _skipped(table: Table, sessions: _Rows, why: str, timeline: Timeline | None) -> str:
     return (
-        f"{table.file}: skipped {counted(len(stays.row), 'row')} {why} "
-        f"({np.nansum(stays.energy_kwh):,.2f} kWh{stays.touching(timeline)}): {table.place(stays.row)}."
+        f"{table.file}: skipped {counted(len(sessions.row), 'row')} {why} "
+        f"({np.nansum(sessions.energy_kwh):,.2f} kWh{sessions.count_in_period(timeline)}): {table.place(sessions.row)}."
     )
 
 
-def _deal(stays: _Rows, labels: list[str]) -> tuple[_Rows, list[str]]:
-    """Give each stay, in order of arrival, the free charger with the lowest number. That needs the fewest."""
-    charger, names = np.zeros(len(stays.row), np.int64), list[str]()
-    for group in np.split(np.arange(len(charger)), np.flatnonzero(np.diff(stays.charger)) + 1):
-        owner, first = labels[stays.charger[group[0]]], len(names)
+def _assign_chargers(sessions: _Rows, labels: list[str]) -> tuple[_Rows, list[str]]:
+    """Give each session, in order of arrival, the free charger with the lowest number. That needs the fewest."""
+    charger, names = np.zeros(len(sessions.row), np.int64), list[str]()
+    for group in np.split(np.arange(len(charger)), np.flatnonzero(np.diff(sessions.charger)) + 1):
+        owner = labels[sessions.charger[group[0]]]
+        prefix = f"{owner}-" if owner else ""
+        first = len(names)
         busy: list[tuple[float, int]] = []
         free: list[int] = []
-        for stay in group:
-            while busy and busy[0][0] <= stays.arrival_s[stay]:
+        for session in group:
+            while busy and busy[0][0] <= sessions.arrival_s[session]:
                 heapq.heappush(free, heapq.heappop(busy)[1])
             if not free:
                 free.append(len(names))
-                names.append(f"{owner}-" * bool(owner) + str(len(names) - first + 1))
-            charger[stay] = number = heapq.heappop(free)
-            heapq.heappush(busy, (stays.departure_s[stay], number))
-    return stays._replace(charger=charger).take(np.lexsort((stays.arrival_s, charger))), names
+                names.append(f"{prefix}{len(names) - first + 1}")
+            charger[session] = number = heapq.heappop(free)
+            heapq.heappush(busy, (sessions.departure_s[session], number))
+    return sessions._replace(charger=charger).take(np.lexsort((sessions.arrival_s, charger))), names
 
 
-def _part(table: Table, source: SessionsFile, stays: _Rows, timeline: Timeline | None, warnings: list[str]) -> _Rows:
-    """End each stay no later than the next one at its charger begins."""
-    overlaps = np.append((np.diff(stays.charger) == 0) & (stays.departure_s[:-1] > stays.arrival_s[1:]), False)
+def _trim_overlaps(
+    table: Table, source: SessionsFile, sessions: _Rows, timeline: Timeline | None, warnings: list[str]
+) -> _Rows:
+    """End each session no later than the next one at its charger begins."""
+    overlaps = np.append((np.diff(sessions.charger) == 0) & (sessions.departure_s[:-1] > sessions.arrival_s[1:]), False)
     if not overlaps.any():
-        return stays
+        return sessions
     first = np.flatnonzero(overlaps)
-    lines = listed((f"{table.lines[stays.row[at]]} and {table.lines[stays.row[at + 1]]}" for at in first), 5)
+    lines = listed((f"{table.lines[sessions.row[at]]} and {table.lines[sessions.row[at + 1]]}" for at in first), 5)
     many = len(first) >= 5 and len(first) > 0.15 * len(overlaps)
     if many and not source.split_by:
         likely = [column.name for column in table.columns if says(column, _CHARGER_WORD) and not column.unit]
         likely = [name for name in likely if 1 < len(table.find(name).cells.unique()) < len(table.lines) / 2]
-        column = f"the charger's or driver's column{f' ({listed(map(quoted, likely))})' * bool(likely)}"
+        column = "the charger's or driver's column"
+        if likely:
+            column += f" ({listed(map(quoted, likely))})"
         remedy = f"Set `split_by` to {column}, or deal them onto chargers with `assign_chargers: true`"
-        cause = f"{len(first)} of {len(overlaps)} stays overlap, so they are not from one charger"
+        cause = f"{len(first)} of {len(overlaps)} sessions overlap, so they are not from one charger"
         cause += f" ({table.row_word}s {lines})"
         raise AmbiguityError(cause, remedy, table.file, [{"assign_chargers": True}])
-    warnings.append(
-        f"{table.file}: {counted(len(first), 'stay')}{stays.take(first).touching(timeline)}, overlapped the next at "
+    in_period = sessions.take(first).count_in_period(timeline)
+    warning = (
+        f"{table.file}: {counted(len(first), 'session')}{in_period}, overlapped the next at "
         f"the same charger and now end at its arrival: {table.row_word}s {lines}."
-        + " So many suggest that `split_by` names more than one charger; see `assign_chargers`."
-        * many
     )
-    stays = stays._replace(departure_s=np.where(overlaps, np.roll(stays.arrival_s, -1), stays.departure_s))
-    if (empty := stays.departure_s <= stays.arrival_s).any():
-        warnings.append(_skipped(table, stays.take(empty), "with the same arrival as a larger stay", timeline))
-    return stays.take(~empty)
+    if many:
+        warning += " So many suggest that `split_by` names more than one charger; see `assign_chargers`."
+    warnings.append(warning)
+    sessions = sessions._replace(departure_s=np.where(overlaps, np.roll(sessions.arrival_s, -1), sessions.departure_s))
+    if (empty := sessions.departure_s <= sessions.arrival_s).any():
+        warnings.append(_skipped(table, sessions.take(empty), "with the same arrival as a larger session", timeline))
+    return sessions.take(~empty)
 
 
 def _check_cover(table: Table, source: SessionsFile, read: SessionRows, timeline: Timeline) -> list[str]:
     zone, known = timeline.timezone, read.departure_s > read.arrival_s
     first_s, last_s = read.arrival_s[known].min(), read.departure_s[known].max()
-    covers = f"the stays run from {moment(first_s, zone)} to {moment(last_s, zone)}"
+    covers = f"the sessions run from {moment(first_s, zone)} to {moment(last_s, zone)}"
     period = f"the period is {moment(timeline.start_s, zone)} to {moment(timeline.end_s, zone)}"
     if source.lay_on_period:
         edges = to_wall(np.array([timeline.start_s, timeline.end_s - 1, first_s, read.arrival_s[known].max()]), zone)
@@ -179,7 +191,8 @@ def _check_cover(table: Table, source: SessionsFile, read: SessionRows, timeline
             raise table.error(f"{covers}, which lacks days of the period's season", remedy)
         return [f"{table.file} is laid onto the period, keeping weekdays and seasons; {covers}."]
     shift_s = seconds(source.move_by) if source.move_by else 0
-    covers += f" before `move_by: {source.move_by}`" * bool(source.move_by)
+    if source.move_by:
+        covers += f" before `move_by: {source.move_by}`"
     if last_s + shift_s <= timeline.start_s or first_s + shift_s >= timeline.end_s:
         raise table.error(f"{covers}, but {period}", move_hint(first_s, last_s, timeline))
     if max(first_s + shift_s - timeline.start_s, timeline.end_s - last_s - shift_s) > 3 * DAY_S:
@@ -192,35 +205,41 @@ def read_sessions(table: Table, source: SessionsFile, zone: str, timeline: Timel
     rows = table.select(source.where)
     rows = rows[~read.footer[rows]]
     labels, charger = _labels(table, source, rows)
-    stays = _Rows(rows, charger, read.arrival_s[rows], read.departure_s[rows], read.energy_kwh[rows])
+    sessions = _Rows(rows, charger, read.arrival_s[rows], read.departure_s[rows], read.energy_kwh[rows])
     reasons: list[str] = []
-    if not len(_usable(table, stays, None, reasons).row):
+    if not len(_usable(table, sessions, None, reasons).row):
         why = reasons[0].removeprefix(table.file) if reasons else ""
-        raise table.error(f"no row is a usable stay{why}", "Check `columns`, `date_order` and `where`")
+        raise table.error(f"no row is a usable session{why}", "Check `columns`, `date_order` and `where`")
     warnings = read.warnings + (_check_cover(table, source, read, timeline) if timeline else [])
-    stays = _usable(table, _move(stays, read, source, timeline, zone), timeline, warnings)
+    sessions = _usable(table, _move(sessions, read, source, timeline, zone), timeline, warnings)
 
-    stays = stays.take(np.lexsort((stays.departure_s, stays.energy_kwh, stays.arrival_s, stays.charger)))
-    repeated = np.all([np.diff(array, prepend=np.nan) == 0 for array in stays[1:]], axis=0)
+    sessions = sessions.take(
+        np.lexsort((sessions.departure_s, sessions.energy_kwh, sessions.arrival_s, sessions.charger))
+    )
+    repeated = np.all([np.diff(array, prepend=np.nan) == 0 for array in sessions[1:]], axis=0)
     if repeated.any():
-        warnings.append(_skipped(table, stays.take(repeated), "as exact repeats of others", timeline))
-    stays = stays.take(~repeated)
-    if source.assign_chargers and len(stays.row):
-        stays, labels = _deal(stays, labels)
-    elif len(stays.row):
-        stays = _part(table, source, stays, timeline, warnings)
+        warnings.append(_skipped(table, sessions.take(repeated), "as exact repeats of others", timeline))
+    sessions = sessions.take(~repeated)
+    if source.assign_chargers and len(sessions.row):
+        sessions, labels = _assign_chargers(sessions, labels)
+    elif len(sessions.row):
+        sessions = _trim_overlaps(table, source, sessions, timeline, warnings)
 
-    bounds = np.searchsorted(stays.charger, np.arange(len(labels) + 1))
+    bounds = np.searchsorted(sessions.charger, np.arange(len(labels) + 1))
     chargers = {
-        name: RecordedSessions(stays.arrival_s[first:stop], stays.departure_s[first:stop], stays.energy_kwh[first:stop])
+        name: RecordedSessions(
+            sessions.arrival_s[first:stop], sessions.departure_s[first:stop], sessions.energy_kwh[first:stop]
+        )
         for name, first, stop in zip(labels, bounds[:-1], bounds[1:], strict=True)
     }
     span = (
-        f"; {moment(stays.arrival_s.min(), zone)} to {moment(stays.departure_s.max(), zone)}" if len(stays.row) else ""
+        f"; {moment(sessions.arrival_s.min(), zone)} to {moment(sessions.departure_s.max(), zone)}"
+        if len(sessions.row)
+        else ""
     )
     summary = (
-        f"{table.file}: {counted(len(stays.row), 'stay')} at {counted(len(chargers), 'charger')}"
-        f"{stays.touching(timeline)}; {read.summary}{moved_in_words(source)}{span}; "
-        f"total {stays.energy_kwh.sum():,.3f} kWh"
+        f"{table.file}: {counted(len(sessions.row), 'session')} at {counted(len(chargers), 'charger')}"
+        f"{sessions.count_in_period(timeline)}; {read.summary}{moved_in_words(source)}{span}; "
+        f"total {sessions.energy_kwh.sum():,.3f} kWh"
     )
     return SessionsRead(chargers, warnings, summary)

@@ -1,40 +1,38 @@
-"""Real drivers' weeks, dealt to any number of chargers."""
+"""Bootstraps charging sessions: draws real drivers' weeks for any number of chargers."""
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, spans
-from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.core.clocks import DAY_S, WEEK_S, YEAR_DAYS, to_utc, to_wall
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline
 from gridhood.data.formats.wording import counted, moment
 from gridhood.data.random_streams import RandomStream
 from gridhood.data.sessions import RecordedSessions
 
-_WEEK_S = 7 * DAY_S
 _MONDAY_S = 4 * DAY_S  # the epoch's first
-_YEAR_WEEKS = 365.2425 / 7
+_YEAR_WEEKS = YEAR_DAYS / 7
 _SEASON_WEEKS = 3
 
 
 class DriverWeeks:
-    """The weeks, Monday to Sunday, from each driver's first stay to the last. A week without a stay is one too."""
+    """The recorded weeks that can be drawn: Monday to Sunday, from each driver's first session to the last.
+
+    A week without a session is one too.
+    """
 
     def __init__(self, file: str, drivers: list[RecordedSessions], timeline: Timeline) -> None:
         self._file, self._zone = file, timeline.timezone
-        drivers = [stays for stays in drivers if len(stays.arrival_s)]
-        self._arrival_s = to_wall(np.concatenate([stays.arrival_s for stays in drivers]), self._zone)
-        self._departure_s = to_wall(np.concatenate([stays.departure_s for stays in drivers]), self._zone)
-        self._length_s = np.concatenate([stays.departure_s - stays.arrival_s for stays in drivers])
-        self._energy_kwh = np.concatenate([stays.energy_kwh for stays in drivers])
-        counts = np.array([len(stays.arrival_s) for stays in drivers])
+        drivers = [sessions for sessions in drivers if len(sessions.arrival_s)]
+        self._arrival_s = to_wall(np.concatenate([sessions.arrival_s for sessions in drivers]), self._zone)
+        self._departure_s = to_wall(np.concatenate([sessions.departure_s for sessions in drivers]), self._zone)
+        self._length_s = np.concatenate([sessions.departure_s - sessions.arrival_s for sessions in drivers])
+        self._energy_kwh = np.concatenate([sessions.energy_kwh for sessions in drivers])
+        counts = np.array([len(sessions.arrival_s) for sessions in drivers])
         week = _week(self._arrival_s)
         self._low, self._width = week.min(), week.max() - week.min() + 2
         self._cell = np.repeat(np.arange(len(drivers)), counts) * self._width + week - self._low
-        # A week that the file covers only in part would look quiet.
-        first_day_s, last_day_s = (pick(self._arrival_s) // DAY_S * DAY_S for pick in (np.min, np.max))
-        whole = _week(np.array([first_day_s + 6 * DAY_S, last_day_s - 6 * DAY_S]))
-        first = np.maximum(week[counts.cumsum() - counts], whole[0])
-        last = np.minimum(week[counts.cumsum() - 1], whole[1])
+        first, last = _recorded_weeks(self._arrival_s, counts)
 
         edges_s = np.array([timeline.with_history().start_s, timeline.start_s, timeline.end_s - 1], float)
         earliest, now, latest = _week(to_wall(edges_s, self._zone))
@@ -46,13 +44,13 @@ class DriverWeeks:
         self._usable = (source >= first) & (source <= last)  # [week, shift, driver]
         self._choices = self._usable.sum(axis=(1, 2))[self._weeks >= now]
         if not self._choices.all():
-            monday_s = (now + self._choices.argmin()) * _WEEK_S + _MONDAY_S
+            monday_s = (now + self._choices.argmin()) * WEEK_S + _MONDAY_S
             cause = f"the file has no whole week of the season of {moment(monday_s, 'UTC')[:10]}"
             raise InputError(cause, "Use a file that covers that season, or change the period", file)
 
     def warning(self) -> str:
         return (
-            f"The stays are real drivers' weeks from {self._file}, drawn at random within the season. Each week is "
+            f"The sessions are real drivers' weeks from {self._file}, drawn at random within the season. Each week is "
             f"drawn from at least {counted(int(self._choices.min()), 'recorded week')}; where the chargers "
             "outnumber them, many share one, which exaggerates peaks."
         )
@@ -60,24 +58,40 @@ class DriverWeeks:
     def draw(self, seed: int, path: str) -> RecordedSessions:
         """A charger follows one driver for as long as the file does, so that habits last."""
         _, _, drivers = self._usable.shape
-        liking = RandomStream(seed, path, "resample").uniform(self._shifts, drivers)
+        random_rank = RandomStream(seed, path, "resample").uniform(self._shifts, drivers)
         some = self._usable.any(axis=(1, 2))
-        best = (self._usable[some] * liking).reshape(some.sum(), -1).argmax(axis=1)
+        best = (self._usable[some] * random_rank).reshape(some.sum(), -1).argmax(axis=1)
         shift, driver = self._shifts[best // drivers], best % drivers
         cell = driver * self._width + self._weeks[some] - shift - self._low
-        week, stay = spans(self._cell.searchsorted(cell), self._cell.searchsorted(cell, "right"))
+        week, session = spans(self._cell.searchsorted(cell), self._cell.searchsorted(cell, "right"))
         arrival_s, departure_s = (
-            to_utc(wall_s[stay] + shift[week] * _WEEK_S, self._zone) for wall_s in (self._arrival_s, self._departure_s)
+            to_utc(wall_s[session] + shift[week] * WEEK_S, self._zone)
+            for wall_s in (self._arrival_s, self._departure_s)
         )
-        departure_s = np.where(departure_s > arrival_s, departure_s, arrival_s + self._length_s[stay])
-        # Where the driver changes, the new one's stays are dropped until the last car has left.
-        kept, free_s = [], -np.inf
-        for number, (came_s, left_s) in enumerate(zip(arrival_s.tolist(), departure_s.tolist(), strict=True)):
-            if came_s >= free_s:
-                kept.append(number)
-                free_s = left_s
-        return RecordedSessions(arrival_s[kept], departure_s[kept], self._energy_kwh[stay][kept])
+        departure_s = np.where(departure_s > arrival_s, departure_s, arrival_s + self._length_s[session])
+        # Where the driver changes, the new one's sessions are dropped until the last car has left.
+        kept = _without_overlaps(arrival_s, departure_s)
+        return RecordedSessions(arrival_s[kept], departure_s[kept], self._energy_kwh[session][kept])
+
+
+def _recorded_weeks(arrival_s: Floats, counts: Ints) -> tuple[Ints, Ints]:
+    """Each driver's first and last week. One that the file covers only in part would look quiet, and is left out."""
+    week = _week(arrival_s)
+    first_day_s, last_day_s = arrival_s.min() // DAY_S * DAY_S, arrival_s.max() // DAY_S * DAY_S
+    first_whole, last_whole = _week(np.array([first_day_s + 6 * DAY_S, last_day_s - 6 * DAY_S]))
+    return np.maximum(week[counts.cumsum() - counts], first_whole), np.minimum(week[counts.cumsum() - 1], last_whole)
+
+
+def _without_overlaps(arrival_s: Floats, departure_s: Floats) -> list[int]:
+    """The sessions that find the charger free."""
+    kept = []
+    free_s = -np.inf
+    for number, (came_s, left_s) in enumerate(zip(arrival_s.tolist(), departure_s.tolist(), strict=True)):
+        if came_s >= free_s:
+            kept.append(number)
+            free_s = left_s
+    return kept
 
 
 def _week(wall_s: Floats) -> Ints:
-    return ((wall_s - _MONDAY_S) // _WEEK_S).astype(np.int64)
+    return ((wall_s - _MONDAY_S) // WEEK_S).astype(np.int64)

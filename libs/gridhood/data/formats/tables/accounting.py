@@ -1,4 +1,4 @@
-"""What became of each number in a column: it is used, or skipped for a reason. Anything else is refused."""
+"""Accounts for each number in a column: it is used, or skipped for a stated reason. Anything else is refused."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.words import count
 from gridhood.data.formats.tables.table import Column, Table
 from gridhood.data.formats.wording import counted, quoted
 
@@ -25,7 +26,7 @@ class Finding:
 
 @dataclass
 class Account:
-    """The numeric cells of the chosen columns."""
+    """How many numeric cells of the chosen columns were used, and how many were skipped for each reason."""
 
     used: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
@@ -34,12 +35,12 @@ class Account:
         return Account(self.used + other.used, self.skipped + other.skipped)
 
     def __str__(self) -> str:
-        skipped = "".join(f", {count:,} skipped ({reason})" for reason, count in self.skipped.items())
-        return f"{self.used:,} number{'s' * (self.used != 1)} used{skipped or ', none skipped'}"
+        skipped = "".join(f", {cells:,} skipped ({reason})" for reason, cells in self.skipped.items())
+        return f"{count(self.used, 'number')} used{skipped or ', none skipped'}"
 
 
-def settle(table: Table, column: Column, numeric: Bools, used: Ints, skipped: list[tuple[str, Ints]]) -> Account:
-    """`numeric` marks the cells to account for. A cell that is neither used nor skipped would be lost in silence."""
+def account_for(table: Table, column: Column, numeric: Bools, used: Ints, skipped: list[tuple[str, Ints]]) -> Account:
+    """Count the `numeric` cells by what became of them, and refuse any that is neither used nor skipped."""
     left = numeric.copy()
     account = Account(int(left[used].sum()))
     left[used] = False

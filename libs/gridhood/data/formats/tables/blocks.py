@@ -1,4 +1,4 @@
-"""Several tables in one sheet or file: side by side, or one below the other."""
+"""Separates several tables in one sheet or file, which stand side by side or one below the other."""
 
 import re
 from dataclasses import replace
@@ -36,9 +36,11 @@ def _sides(table: Table) -> list[list[Column]]:
         is_again = column.title == dated[0].title
         is_ragged = abs(column.blank.mean() - dated[0].blank.mean()) > 0.1 and _ends_with_next(table, at)
         between, after = table.columns[starts[-1] : at], table.columns[at:]
-        if (is_again or is_ragged) and all(any(c.kind == "number" for c in part) for part in (between, after)):
+        if (is_again or is_ragged) and all(any(other.kind == "number" for other in part) for part in (between, after)):
             starts.append(at)
-    return [table.columns[first:stop] for first, stop in pairwise([*starts, len(table.columns)])] * (len(starts) > 1)
+    if len(starts) == 1:
+        return []
+    return [table.columns[first:stop] for first, stop in pairwise([*starts, len(table.columns)])]
 
 
 def _ends_with_next(table: Table, at: int) -> bool:

@@ -1,4 +1,4 @@
-"""How one cell spells a date, a time of day, a zone or a number."""
+"""Recognises what one cell holds, and parses its date, time of day or zone."""
 
 import re
 import unicodedata
@@ -92,7 +92,7 @@ def read_clock_s(text: str) -> float:
 
 
 class Suffix(NamedTuple):
-    """What follows the time of day. NaN stands for "not stated"."""
+    """What follows a time of day: its offset from UTC, and whether it is p.m. NaN stands for "not stated"."""
 
     offset_s: float
     afternoon: float

@@ -1,4 +1,4 @@
-"""What the columns beside a reading say about it: its quality, the length of its interval, and a running counter."""
+"""Reads what the columns beside a value say about it: its quality, its interval's length, and a running counter."""
 
 import re
 from typing import NamedTuple
@@ -32,6 +32,8 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 class Quality(NamedTuple):
+    """A column of quality flags, and the rows that it marks as invalid, as estimated or as having no consumption."""
+
     column: Column
     invalid: Bools
     estimated: Bools
@@ -39,7 +41,7 @@ class Quality(NamedTuple):
 
 
 def read_quality(table: Table, column: Column) -> Quality | None:
-    flags = [c for c in table.columns if c.kind == "text" and re.search(_QUALITY_WORD, words(c.name))]
+    flags = [other for other in table.columns if other.kind == "text" and re.search(_QUALITY_WORD, words(other.name))]
     marked = [quality for flag in flags[:50] if (quality := _quality(flag))]
     own = table.beside(column, flags, several=True)
     return next((quality for quality in marked if quality.column in own), None)
@@ -62,8 +64,16 @@ def _quality(flag: Column) -> Quality | None:
 
 def read_substitutes(table: Table, column: Column, decimal: str | None) -> Floats | None:
     """The operator's estimates, where they have a column of their own that is filled only in place of readings."""
-    others = [c for c in table.columns if c.kind == "number" and c.unit in (None, column.unit) and c is not column]
-    found = [c for c in others if re.search(_ESTIMATED, words(c.name)) and not (~c.blank & ~column.blank).any()]
+    others = [
+        other
+        for other in table.columns
+        if other.kind == "number" and other.unit in (None, column.unit) and other is not column
+    ]
+    found = [
+        other
+        for other in others
+        if re.search(_ESTIMATED, words(other.name)) and not (~other.blank & ~column.blank).any()
+    ]
     return read_numbers(table, found[0], decimal).values if len(found) == 1 else None
 
 
@@ -112,34 +122,42 @@ def find_counter(
     apart_s = np.diff(wall_s)
     if len(rows) < 4 or np.mean(np.diff(values) < 0) < 0.02 < np.mean(np.diff(values) > 0):
         return None
-    follows, digit = (apart_s > 0) & (apart_s < 1.5 * np.median(apart_s)), last_digit(values / factor) * factor
+    follows = (apart_s > 0) & (apart_s < 1.5 * np.median(apart_s))
+    digit = last_digit(values / factor) * factor
     best = None
     for other, unit in _counters(table, column, rows):
         readings = read_numbers(table, other).values[rows] * unit.factor
         rises = np.where(follows & (readings[:-1] > 0), np.diff(readings), np.nan)
-        (as_end, end_ratio), (as_start, start_ratio) = _fit(rises, values[1:], digit), _fit(rises, values[:-1], digit)
-        is_end, fit = as_end > as_start, max(as_end, as_start)
-        if fit >= 0.6 and (best is None or fit > best.fit):
-            stamp: Stamp | None = None if abs(as_end - as_start) < 0.3 else "end" if is_end else "start"
-            best = CounterBeside(
-                other, stamp, rows[1:] if is_end else rows[:-1], rises, end_ratio if is_end else start_ratio, fit
-            )
+        as_end, end_ratio = _fit(rises, values[1:], digit)
+        as_start, start_ratio = _fit(rises, values[:-1], digit)
+        if as_end > as_start:
+            counter = CounterBeside(other, "end", rows[1:], rises, end_ratio, as_end)
+        else:
+            counter = CounterBeside(other, "start", rows[:-1], rises, start_ratio, as_start)
+        if abs(as_end - as_start) < 0.3:
+            counter = counter._replace(stamp=None)
+        if counter.fit >= 0.6 and (best is None or counter.fit > best.fit):
+            best = counter
     return best
 
 
 def _counters(table: Table, column: Column, rows: Ints) -> list[tuple[Column, Unit]]:
     found = []
-    for other in [c for c in table.columns if c.kind == "number" and c is not column][:12]:
+    for other in [candidate for candidate in table.columns if candidate.kind == "number" and candidate is not column][
+        :12
+    ]:
         try:
             if (unit := table.unit_of(other, rows)) and unit.kind == "energy":
                 changes = np.diff(read_numbers(table, other).values[rows])
-                found += [(other, unit)] * bool(np.sum(changes < 0) * 20 < np.sum(changes > 0))
+                if np.sum(changes < 0) * 20 < np.sum(changes > 0):
+                    found.append((other, unit))
         except InputError:  # a column that is not read need not be readable
             continue
     return found
 
 
 def _fit(rises: Floats, values: Floats, digit: float) -> tuple[float, float]:
+    """The share of rows in which the counter's rise is one same multiple of the value, and that multiple."""
     both = (rises > 0) & (values > 0)
     if both.sum() < 3:
         return 0, 1
@@ -151,7 +169,9 @@ def counter_disagrees(table: Table, column: Column, counter: CounterBeside, ener
     """How the column's amounts differ from their counter, and in which rows. No rows if they agree."""
     own_kwh, rises_kwh = energy_kwh[counter.rows], counter.rises_kwh
     both = (rises_kwh >= 0) & ~np.isnan(own_kwh)
-    energies = sum(c.kind == "number" and c.unit is not None and c.unit.kind == "energy" for c in table.columns)
+    energies = sum(
+        other.kind == "number" and other.unit is not None and other.unit.kind == "energy" for other in table.columns
+    )
     # A counter beside several columns of amounts may count their sum.
     is_pair = energies <= 2 * len(_counters(table, column, counter.rows))
     is_same = counter.fit >= 0.8 and (counter.stamp is not None or abs(counter.ratio - 1) < 0.02)

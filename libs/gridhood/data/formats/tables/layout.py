@@ -1,4 +1,4 @@
-"""Where the table is among a sheet's or a text file's rows: title, header, unit row, data and legend."""
+"""Finds the table among a sheet's or a text file's rows: its title, header, unit row, data and legend."""
 
 import re
 from collections import Counter
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from gridhood.core.arrays import Ints
 from gridhood.core.errors import InputError
 from gridhood.data.formats.size_limits import check_size
 from gridhood.data.formats.tables.cell_syntax import Kind, kind_of
@@ -26,6 +27,8 @@ TIME_WORD = (
 
 
 class Header(NamedTuple):
+    """Which of a file's first rows names the columns (None if none does), and at which the data starts."""
+
     row: int | None
     first_data: int
 
@@ -127,8 +130,9 @@ def _names(head: list[Row], header: Header, width: int) -> list[tuple[str, str, 
         seen[title] += 1
         repeat = f" #{seen[title]}" if seen[title] > 1 and kind_of(title) != "clock" else ""
         # A merged cell is written only above its first column.
-        spans = any(groups[1 : position + 1])
-        result.append((title + repeat, titles[position], notes + [group] * spans))
+        if any(groups[1 : position + 1]):
+            notes.append(group)
+        result.append((title + repeat, titles[position], notes))
     return result
 
 
@@ -139,17 +143,39 @@ def build_table(file: str, form: str, rows: Iterator[Row]) -> Table:
     if not (header := _find_header(head)):
         cause = "the file has no rows of data" if head else "the file is empty"
         raise InputError(cause, "Export it again, as a table with times and values", file)
-    body = head[header.first_data :]
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
-    if header.row is not None:
-        named = len(head[header.row][1])
-        spills = any(cell.strip().isdigit() for _, cells in body for cell in cells[named:])
-        width = named if spills and form == "CSV" else max(width, named)
+    width = _width(head, header, form)
+    cells, lines, tail = _read_body(file, form, chain(head[header.first_data :], rows), width)
+    columns = []
+    for (name, title, notes), own in zip(_names(head, header, width), cells, strict=True):
+        unit = find_unit(name) or next(filter(None, (parse_unit(note) or find_unit(note) for note in notes)), None)
+        columns.append(Column(name, own, notes=notes, unit=unit, title=title))
+    table = Table(file, form, columns, lines)
+    legend = [row for row in tail if not any(kind_of(cell) in ("time", "date", "number") for cell in row[1][:40])]
+    legend = [row for row in legend if header.row is None or row[1] != head[header.row][1]]  # not a page's header
+    above = head[: header.first_data if header.row is None else header.row]
+    _read_notes(table, above + legend)
+    _warn_of_rows_above(table, above)
+    return table
 
+
+def _width(head: list[Row], header: Header, form: str) -> int:
+    """The number of columns: that of most rows, or the header's if it has more or if numbers spill past it."""
+    body = head[header.first_data :]
+    usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    if header.row is None:
+        return usual
+    named = len(head[header.row][1])
+    spills = any(cell.strip().isdigit() for _, cells in body for cell in cells[named:])
+    return named if spills and form == "CSV" else max(usual, named)
+
+
+def _read_body(file: str, form: str, rows: Iterator[Row], width: int) -> tuple[list[pa.Array], Ints, list[Row]]:
+    """Each column's cells, each row's line, and the last rows, which may hold a legend. It reads in chunks."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines, tail, count = [], body, 0
-    remaining = chain(body, rows)
-    while chunk := list(islice(remaining, _CHUNK_CELLS // max(width, 10))):
+    lines = []
+    tail: list[Row] = []
+    count = 0
+    while chunk := list(islice(rows, _CHUNK_CELLS // max(width, 10))):
         count += len(chunk)
         check_size(file, rows=count, columns=width)
         cells = [row[1] for row in chunk]
@@ -158,19 +184,8 @@ def build_table(file: str, form: str, rows: Iterator[Row]) -> Table:
         for parts, column in zip_longest(chunks, islice(zip_longest(*cells, fillvalue=""), width)):
             parts.append(pa.array(column or [""] * len(chunk), pa.string()))
         lines.append(np.array([row[0] for row in chunk]))
-        tail = tail[-30:] + chunk[-30:] if len(lines) > 1 else chunk[-30:]
-
-    columns = []
-    for (name, title, notes), parts in zip(_names(head, header, width), chunks, strict=True):
-        unit = find_unit(name) or next(filter(None, (parse_unit(note) or find_unit(note) for note in notes)), None)
-        columns.append(Column(name, text_cells(pa.chunked_array(parts)), notes=notes, unit=unit, title=title))
-    table = Table(file, form, columns, np.concatenate(lines))
-    legend = [row for row in tail if not any(kind_of(cell) in ("time", "date", "number") for cell in row[1][:40])]
-    legend = [row for row in legend if header.row is None or row[1] != head[header.row][1]]  # not a page's header
-    above = head[: header.first_data if header.row is None else header.row]
-    _read_notes(table, above + legend)
-    _warn_of_rows_above(table, above)
-    return table
+        tail = tail[-30:] + chunk[-30:]
+    return [text_cells(pa.chunked_array(parts)) for parts in chunks], np.concatenate(lines), tail
 
 
 def _warn_of_rows_above(table: Table, above: list[Row]) -> None:

@@ -1,4 +1,4 @@
-"""A column of text as numbers."""
+"""Parses a column of text as numbers, with either decimal mark, thousands separators and units."""
 
 import unicodedata
 from typing import NamedTuple
@@ -19,6 +19,8 @@ _LARGEST = 1e19  # nanoseconds since 1970 still fit
 
 
 class Numbers(NamedTuple):
+    """A column's values, and which of its filled cells are no numbers."""
+
     values: Floats  # NaN where blank or unreadable
     unreadable: Bools
     unit: Unit | None  # written in the cells
@@ -54,12 +56,15 @@ def _tidy(table: Table, column: Column) -> tuple[pa.Array, Unit | None]:
 
 
 def _mark_elsewhere(table: Table) -> str | None:
+    """The decimal mark that the table's other numbers prove."""
     cells = pa.array(
         [cell for column in table.columns if column.kind == "number" for cell in column.sample], pa.string()
     )
     point, comma = _matches(cells, _POINT), _matches(cells, _COMMA)
     has_point, has_comma = (point & ~comma).any(), (comma & ~point).any()
-    return None if has_point == has_comma or table.format.startswith("xlsx") else "point" if has_point else "comma"
+    if has_point == has_comma or table.format.startswith("xlsx"):
+        return None
+    return "point" if has_point else "comma"
 
 
 def _decimal_mark(table: Table, column: Column, cells: pa.Array, point: Bools, comma: Bools, typed: Bools) -> str:

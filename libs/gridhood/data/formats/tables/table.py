@@ -49,6 +49,8 @@ def text_cells(cells: Any) -> pa.Array:
 
 @dataclass(eq=False)
 class Column:
+    """One column of a file: its cells as text, and what its header says about them."""
+
     name: str
     cells: pa.Array
     native: Bools | None = None  # cells that the format stores as numbers, so that their decimal mark is a point
@@ -77,7 +79,9 @@ class Column:
         if kinds["time"]:  # spreadsheets leave the time of day out at midnight
             kinds["time"] += kinds.pop("date", 0)
         kinds["text"] //= 2  # legends and totals stand below the data
-        return kinds.most_common(1)[0][0] if any(kinds.values()) else "text" if self.sample else "empty"
+        if any(kinds.values()):
+            return kinds.most_common(1)[0][0]
+        return "text" if self.sample else "empty"
 
     def cell(self, row: int | np.integer) -> str:
         return self.cells[int(row)].as_py()
@@ -85,6 +89,8 @@ class Column:
 
 @dataclass(eq=False)
 class Table:
+    """A parsed file: its columns, the line of each row, and what the text around them and its publisher say."""
+
     file: str
     format: str
     columns: list[Column]
@@ -106,9 +112,10 @@ class Table:
         return InputError(cause, remedy, self.file, int(self.lines[row]))
 
     def place(self, rows: Sequence[int | np.integer] | Ints) -> str:
+        """Where these rows are, for a message: "lines 3, 7"."""
         lines = np.unique(self.lines[np.asarray(rows, np.int64)])
-        more = f" and {len(lines) - 8} more" * (len(lines) > 8)
-        return f"{self.row_word}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+        word = f"{self.row_word}s" if len(lines) > 1 else self.row_word
+        return f"{word} {listed(map(str, lines.tolist()))}"
 
     def has(self, *names: str) -> bool:
         return set(names) <= {column.name for column in self.columns}
@@ -116,7 +123,8 @@ class Table:
     def set_units(self, units: Mapping[str, str], scale: float = 1) -> None:
         for column in self.columns:
             if column.name in units and (unit := parse_unit(units[column.name])):
-                column.unit = replace(unit, name=f"{scale:g} " * (scale != 1) + unit.name, factor=unit.factor * scale)
+                name = unit.name if scale == 1 else f"{scale:g} {unit.name}"
+                column.unit = replace(unit, name=name, factor=unit.factor * scale)
 
     def named(self, name: str) -> list[Column]:
         """The columns that `name` fits best: as written, in any case, without its unit, or by its last part."""
@@ -125,7 +133,9 @@ class Table:
             if wanted and (found := [column for column in self.columns if form(column.name) == wanted]):
                 return found
         bare, unit = _before_bracket(name), find_unit(name)
-        return [c for c in self.columns if _before_bracket(c.name) == bare and c.unit == unit and bare]
+        return [
+            column for column in self.columns if _before_bracket(column.name) == bare and column.unit == unit and bare
+        ]
 
     def find(self, name: str) -> Column:
         found = self.named(name)
@@ -133,7 +143,7 @@ class Table:
             return found[0]
         if found:
             raise self.error(f"{quoted(name)} fits the columns {names(found)}", "Write the whole name")
-        raise self.error(f"there is no column {quoted(name)}", _suggest(name, [c.name for c in self.columns]))
+        raise self.error(f"there is no column {quoted(name)}", _suggest(name, [column.name for column in self.columns]))
 
     def select(self, where: Mapping[str, str | list[str]]) -> Ints:
         """The rows that `where` keeps."""
@@ -158,15 +168,19 @@ class Table:
         They carry its name, or follow it before the next column of values, or else serve all columns.
         """
         column = column.stands_for or column
-        values = [c for c in self.columns if c.kind == "number" and c not in others]
-        owners = {other: [c for c in values if _shares_name(c, other)] for other in others}
+        values = [other for other in self.columns if other.kind == "number" and other not in others]
+        owners = {other: [candidate for candidate in values if _shares_name(candidate, other)] for other in others}
         if named := [other for other in others if column in owners[other]]:
             return named
         free, at = [other for other in others if not owners[other]], self.columns.index(column)
-        stop = next((self.columns.index(c) for c in values if self.columns.index(c) > at), len(self.columns))
+        stop = next(
+            (self.columns.index(other) for other in values if self.columns.index(other) > at), len(self.columns)
+        )
         following = [other for other in free if at < self.columns.index(other) < stop]
         is_repeated = len({other.title for other in free}) < len(free)
-        return following if is_repeated or (following and not several) else free if several else free[:1]
+        if is_repeated or (following and not several):
+            return following
+        return free if several else free[:1]
 
     def unit_of(self, column: Column, rows: Ints) -> Unit | None:
         """The unit that the column states, or a column beside it, or the text around the table."""
@@ -174,7 +188,10 @@ class Table:
             return column.unit
         texts = [other for other in self.columns[:200] if other.kind == "text"]
         plain = [other for other in texts if re.search(_UNIT_WORD, words(other.name)) or _holds(other, parse_unit)]
-        for others, read in ((plain, parse_unit), ([c for c in texts if _holds(c, _in_brackets)], _in_brackets)):
+        for others, read in (
+            (plain, parse_unit),
+            ([candidate for candidate in texts if _holds(candidate, _in_brackets)], _in_brackets),
+        ):
             for other in self.beside(column, others, several=True):
                 labels = distinct(other.cells.take(rows[~other.blank[rows] & ~column.blank[rows]]))[0][:50]
                 units = {text: unit for text in labels if (unit := read(text))}

@@ -1,4 +1,4 @@
-"""Which columns hold a row's time, and what they say."""
+"""Finds the columns that hold each row's time, and reads them as wall-clock times."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from gridhood.data.formats.tables.cell_syntax import clock_of, read_suffix
 from gridhood.data.formats.tables.layout import TIME_WORD
 from gridhood.data.formats.tables.numbers import read_numbers
 from gridhood.data.formats.tables.table import Column, Table, names, text_cells
-from gridhood.data.formats.times.dates import numeric_form, read_written, split_range
+from gridhood.data.formats.times.dates import Written, numeric_form, read_written, split_range
 from gridhood.data.formats.wording import quoted, words
 
 START_WORD = r"\b(start\w*|begin\w*|from|von|ab|van|vanaf|fra|från|alku\w*|od|début|debut|desde|anfang|\w+beginn)\b"
@@ -50,7 +50,11 @@ class Times:
 def dated_columns(table: Table, also_named: str | None = None) -> list[Column]:
     """Times written as numbers count by their name: a word for time, or one that `also_named` matches."""
     found = [column for column in table.columns if column.kind in ("time", "date")]
-    numeric = [c for c in table.columns if (not c.unit or c.unit.kind == "duration") and numeric_form(c)]
+    numeric = [
+        column
+        for column in table.columns
+        if (not column.unit or column.unit.kind == "duration") and numeric_form(column)
+    ]
     named = [column for column in numeric if re.search(TIME_WORD, words(column.name))]
     if also_named and (own := [column for column in numeric if says(column, also_named)]):
         return [column for column in table.columns if column in (*found, *named, *own)]
@@ -72,7 +76,9 @@ def _best(columns: list[Column]) -> Column:
     """Starts before ends, UTC before local time, and a row's own time before the day of the export."""
 
     def rank(column: Column) -> tuple[bool, ...]:
-        exact = says(column, r"\b(utc|gmt)\b") or any(re.search(r"(Z|[-+]\d\d:\d\d)$", c) for c in column.sample[:1])
+        exact = says(column, r"\b(utc|gmt)\b") or any(
+            re.search(r"(Z|[-+]\d\d:\d\d)$", cell) for cell in column.sample[:1]
+        )
         varies = len(set(column.sample)) > 1
         is_timed = has_clock(column) or (column.kind == "time" and says(column, START_WORD))
         return varies, is_timed, not says(column, END_WORD), says(column, START_WORD), exact
@@ -81,7 +87,10 @@ def _best(columns: list[Column]) -> Column:
 
 
 def _joined_date(table: Table) -> Column | None:
-    parts = [next((c for c in table.columns if re.fullmatch(pattern, words(c.name))), None) for pattern in _CALENDAR]
+    parts = [
+        next((column for column in table.columns if re.fullmatch(pattern, words(column.name))), None)
+        for pattern in _CALENDAR
+    ]
     if not all(parts):
         return None
     cells = pc.binary_join_element_wise(*(part.cells for part in parts if part), "-")
@@ -101,7 +110,11 @@ def _find(table: Table) -> tuple[list[Column], Column | None]:
         alike = [column for column in ends if _zone([column]) == _zone([main])]
         return [main], alike[0] if alike and not says(main, END_WORD) else None
     clocks = [column for column in table.columns if column.kind == "clock"]
-    slots = [c for c in table.columns if c.kind == "number" and c is not main and says(c, _SLOT_WORD)]
+    slots = [
+        column
+        for column in table.columns
+        if column.kind == "number" and column is not main and says(column, _SLOT_WORD)
+    ]
     if clocks:
         # A start's date goes with the start's time of day, even where that is the same in every row.
         alike = [column for column in clocks if says(column, END_WORD) == says(main, END_WORD)]
@@ -201,16 +214,30 @@ def _read_times(table: Table, named: list[str], order: str | None) -> Times:
         example = " ".join(column.sample[0] for column in columns if column.sample)
         remedy = "Name the column with `time`, check `date_order`, or write times as 2024-06-03 18:00"
         raise table.error(f"{quoted(example)} in the column {quoted(columns[0].name)} is not a time", remedy)
-    end_wall_s = None
-    if end:
-        end_wall_s = np.where(np.isnan(written[-1].day_s), day.day_s, written[-1].day_s) + written[-1].clock_s
-        if not np.nansum(end_wall_s % DAY_S) and not np.nansum(wall_s % DAY_S) and not halves:
-            # From 1 to 31 January: the last day belongs to the interval.
-            next_day, same_day = (np.isin(end_wall_s + days * DAY_S, wall_s).sum() for days in (1, 0))
-            end_wall_s = end_wall_s + DAY_S * (next_day > same_day or bool((end_wall_s == wall_s).any()))
+    end_wall_s = _end_times_s(written[-1], day.day_s, wall_s, is_range=bool(halves)) if end else None
     to_24 = (clock.clock_s == DAY_S).any() and not (clock.clock_s[~np.isnan(wall_s)] == 0).any()
     at_end = not halves and (says(columns[-1], END_WORD) or bool(to_24))
     zone = stated_zone(table, columns)
     if zone is None and _has_unix_twin(table, columns, wall_s):
         zone = "UTC"
-    return Times(columns, wall_s, clock.offset_s, end_wall_s, slot, per_day, at_end and slot is None, zone)
+    return Times(
+        columns=columns,
+        wall_s=wall_s,
+        offset_s=clock.offset_s,
+        end_wall_s=end_wall_s,
+        slot=slot,
+        slots_per_day=per_day,
+        at_end=at_end and slot is None,
+        zone=zone,
+    )
+
+
+def _end_times_s(end: Written, start_day_s: Floats, start_s: Floats, is_range: bool) -> Floats:
+    """The wall times of the rows' ends. An end without a date is on its start's day."""
+    end_s = np.where(np.isnan(end.day_s), start_day_s, end.day_s) + end.clock_s
+    if is_range or np.nansum(end_s % DAY_S) or np.nansum(start_s % DAY_S):
+        return end_s
+    # From 1 to 31 January: the last day belongs to the interval.
+    next_day, same_day = (np.isin(end_s + days * DAY_S, start_s).sum() for days in (1, 0))
+    includes_last_day = next_day > same_day or (end_s == start_s).any()
+    return end_s + DAY_S if includes_last_day else end_s

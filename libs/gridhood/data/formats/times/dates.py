@@ -1,4 +1,4 @@
-"""Columns of text as times on the file's own clock. Each different date and time of day is parsed only once."""
+"""Parses columns of text as times on the file's own clock. Each different date and time of day is parsed only once."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _LAST_S = 7_258_118_400  # the year 2200
 
 
 class Written(NamedTuple):
-    """NaN marks a part that a cell lacks or that cannot be read."""
+    """Each cell's date, time of day and UTC offset, in seconds. NaN marks a part that is lacking or unreadable."""
 
     day_s: Floats
     clock_s: Floats
@@ -84,7 +84,7 @@ def _parts(column: Column) -> list[pa.Array]:
 
 def _order(days: list[Day]) -> str | None:
     """The order that the dates themselves prove. With dots, the day comes first everywhere."""
-    if all(day.third < 100 for day in days) and len({d.first for d in days}) < len({d.third for d in days}):
+    if all(day.third < 100 for day in days) and len({day.first for day in days}) < len({day.third for day in days}):
         return None
     day_first = sum(12 < day.first <= 31 and day.second <= 12 for day in days)
     month_first = sum(12 < day.second <= 31 and day.first <= 12 for day in days)
@@ -134,7 +134,7 @@ def read_written(table: Table, columns: Sequence[Column], order: str | None) -> 
         raise table.error(f"`date_order` has no effect on dates such as {example}", "Remove it")
     if open_days and not (order := order or _order(list(open_days))):
         for column, (days, codes, *_) in texts.items():
-            doubtful = [at for at, d in enumerate(days) if d in open_days and d and d.first != d.second]
+            doubtful = [at for at, day in enumerate(days) if day in open_days and day and day.first != day.second]
             if doubtful or column is list(texts)[-1]:
                 row = np.argmax(np.isin(codes, doubtful))
                 cause = f"the dates, such as {quoted(column.cell(row))}, do not show whether day or month comes first"

@@ -1,4 +1,4 @@
-"""Rows that share a time: copies, a logger's two samples in one second, or several series in one column."""
+"""Resolves rows that share a time: copies, a logger's two samples in one second, or several series in one column."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.clocks import DAY_S
 from gridhood.data.formats.tables.accounting import Finding
 from gridhood.data.formats.tables.blocks import BLOCK
-from gridhood.data.formats.tables.table import AmbiguityError, Table, distinct
+from gridhood.data.formats.tables.table import AmbiguityError, Column, Table, distinct
 from gridhood.data.formats.wording import as_keys, listed, quoted
 
 _SUNDAY_S = 3 * DAY_S  # the epoch's first
@@ -59,17 +59,23 @@ def _ask_for_series(table: Table, rows: Ints, leader: Ints, differs: Bools) -> N
     """Where times repeat throughout and a column tells the rows apart, the file holds several series."""
     is_rare = np.sum(rows != leader) * 10 < len(rows)
     for column in sorted(table.columns, key=lambda column: (column.name == BLOCK, column.kind != "text")):
-        if column.kind in ("text", "number") and not (column.unit and column.kind == "number"):
-            labels, codes = distinct(column.cells)
-            used = np.unique(codes[rows])
-            if len(used) * 2 <= len(rows) and (codes[rows] != codes[leader])[differs].mean() > 0.9:
-                found = [labels[code] for code in used]
-                is_label = column.kind == "text" or column.name == BLOCK
-                if len(found) <= 3 * np.unique(leader, return_counts=True)[1].max() and (
-                    not is_rare or (is_label and differs.sum() > 12)
-                ):
-                    cause = f"the column {quoted(column.name)} names several series: {listed(map(quoted, found), 20)}"
-                    if column.name == BLOCK:
-                        cause = f"the file has {len(found)} blocks for the same times, one below the other"
-                    remedy = f"Choose with `where: {as_keys(column.name, found[0])}`"
-                    raise AmbiguityError(cause, remedy, table.file, [{"where": {column.name: text}} for text in found])
+        found = _series_named_by(column, rows, leader, differs)
+        is_label = column.kind == "text" or column.name == BLOCK
+        if found and (not is_rare or (is_label and differs.sum() > 12)):
+            cause = f"the column {quoted(column.name)} names several series: {listed(map(quoted, found), 20)}"
+            if column.name == BLOCK:
+                cause = f"the file has {len(found)} blocks for the same times, one below the other"
+            remedy = f"Choose with `where: {as_keys(column.name, found[0])}`"
+            raise AmbiguityError(cause, remedy, table.file, [{"where": {column.name: text}} for text in found])
+
+
+def _series_named_by(column: Column, rows: Ints, leader: Ints, differs: Bools) -> list[str]:
+    """The column's labels, if they are few and tell the rows of one time apart. `leader` is each time's first row."""
+    if column.kind not in ("text", "number") or (column.unit and column.kind == "number"):
+        return []
+    labels, codes = distinct(column.cells)
+    used = np.unique(codes[rows])
+    if len(used) * 2 > len(rows) or (codes[rows] != codes[leader])[differs].mean() <= 0.9:
+        return []
+    most_rows_of_a_time = np.unique(leader, return_counts=True)[1].max()
+    return [labels[code] for code in used] if len(used) <= 3 * most_rows_of_a_time else []

@@ -1,4 +1,4 @@
-"""How long each row's value holds."""
+"""Works out the interval that each row's value holds for."""
 
 import numpy as np
 
@@ -50,19 +50,7 @@ def intervals(table: Table, source: TimedFile, stamps: Stamps, amounts: bool, zo
     time_s = -stamps.utc_s[order] if backwards else stamps.utc_s
     stated_s = None if stamps.stated_s is None or source.step else stamps.stated_s[order]
     apart_s = np.diff(time_s, append=np.inf)
-    if source.step:
-        step_s = np.full(len(time_s), float(seconds(source.step)))
-        if isinstance(source, SeriesFile) and len(time_s) > 2 and apart_s[:-1].max() * 1.5 < step_s[0]:
-            cause = (
-                f"`step` is {source.step}, but every row is followed by another within {duration(apart_s[:-1].max())}"
-            )
-            raise table.error(cause, "Remove it: a run resamples the file to the step of its `period`")
-    elif len(time_s) > 1:
-        step_s = _local_steps_s(time_s)
-    elif stated_s is not None and stated_s[0] > 0:
-        step_s = stated_s
-    else:
-        raise table.error("one row does not show how long its value holds", "Add rows, or set `step`", stamps.rows[0])
+    step_s = _steps_s(table, source, stamps, time_s, stated_s)
     length_s = np.where(apart_s <= 1.5 * step_s, apart_s, step_s)
     if len(time_s) > 1 and not (amounts or source.step or usual_step_s(time_s)[1]):
         # A logger that writes only on change: the value holds until the next one.
@@ -77,6 +65,21 @@ def intervals(table: Table, source: TimedFile, stamps: Stamps, amounts: bool, zo
             _check_stated(stamps, np.where(meets, apart_s, stated_s)[order], apart_s[order])
     end_s = np.where(length_s == apart_s, np.append(time_s[1:], np.nan), time_s + length_s)
     return (-end_s[::-1], stamps.utc_s) if backwards else (time_s, end_s)
+
+
+def _steps_s(table: Table, source: TimedFile, stamps: Stamps, time_s: Floats, stated_s: Floats | None) -> Floats:
+    """Each row's nominal step: the key `step`, else what the times show, else what a single row states."""
+    if source.step:
+        step_s = float(seconds(source.step))
+        if isinstance(source, SeriesFile) and len(time_s) > 2 and (widest_s := np.diff(time_s).max()) * 1.5 < step_s:
+            cause = f"`step` is {source.step}, but every row is followed by another within {duration(widest_s)}"
+            raise table.error(cause, "Remove it: a run resamples the file to the step of its `period`")
+        return np.full(len(time_s), step_s)
+    if len(time_s) > 1:
+        return _local_steps_s(time_s)
+    if stated_s is not None and stated_s[0] > 0:
+        return stated_s
+    raise table.error("one row does not show how long its value holds", "Add rows, or set `step`", stamps.rows[0])
 
 
 def _check_stated(stamps: Stamps, stated_s: Floats, apart_s: Floats) -> None:

@@ -1,4 +1,4 @@
-"""Each row's time in UTC: zone, clock changes, row order, and whether it is a start or an end."""
+"""Converts each row's time to UTC: by its zone, clock changes, row order, and whether it is a start or an end."""
 
 from dataclasses import dataclass, field
 
@@ -27,7 +27,7 @@ class NotLocalTime(InputError):
 
 @dataclass
 class Stamps:
-    """Rows in order of time, each time once."""
+    """The rows to be read with their UTC timestamps, in order and each time once, and what was noticed about them."""
 
     rows: Ints
     utc_s: Floats
@@ -92,7 +92,7 @@ def read_stamps(
     unit: Unit,
     amounts: bool,
 ) -> Stamps:
-    """`values` has one entry for each row of the table."""
+    """The timestamps of these rows. `values` has an entry for each row of the table, and is energy if `amounts`."""
     times = file_times(table, source)
     if times is None:
         return _count_rows(table, source, rows, site_zone)
@@ -109,30 +109,21 @@ def read_stamps(
     counter = None
     if isinstance(source, SeriesFile) and unit.kind in ("energy", "power") and not source.counter:
         counter = find_counter(table, column, rows, wall_s, values[rows] * unit.factor, unit.factor)
-    if isinstance(source, SeriesFile) and source.stamp and column.stamp not in (None, source.stamp):
-        raise table.error(f"`stamp` has no effect on a file of {table.format.rpartition(' of ')[2]}", "Remove it")
-    stamp: Stamp = column.stamp or source.stamp or ("end" if times.at_end else "start")
-    short_s = 0 if column.stamp or source.stamp == "start" else _short_of_the_end_s(times, wall_s)
-    if short_s:
-        stamp = "end"
-    elif not (source.stamp or column.stamp or times.at_end) and times.end_wall_s is None and times.slot is None:
-        is_usage = amounts and not getattr(source, "counter", False) and bool((np.diff(values[rows]) < 0).any())
-        stamp = _shown_stamp(table, times, wall_s, counter, is_usage, warnings)
+    is_usage = amounts and not getattr(source, "counter", False) and bool((np.diff(values[rows]) < 0).any())
+    stamp, short_s = _choose_stamp(table, source, column, times, wall_s, counter, is_usage, warnings)
     written_s = offsets_to_use(table, source, wall_s, times.offset_s[rows])
     offset_s = mend_offsets(wall_s, written_s)
     naive = np.isnan(offset_s)
     utc_s, skipped = _localise(times, rows, wall_s, zone, stamp) if naive.any() else (wall_s, naive)
-    utc_s, skipped = np.where(naive, utc_s, wall_s - offset_s) + short_s, skipped & naive
+    utc_s = np.where(naive, utc_s, wall_s - offset_s) + short_s
+    skipped = skipped & naive
 
     def finding(what: str, found: Bools) -> Finding:
         return Finding(what, rows[found], utc_s[found], utc_s[found] + 1)
 
     lost = skipped & (np.nan_to_num(values[rows]) != 0)
     if lost.any() and not source.timezone:
-        cause = f"the file has a value at a time that the clock skips in {clock_name(zone)}, so its clock is another"
-        remedy = "Set `timezone`, such as UTC, or Etc/GMT-1 for Central European winter time all year"
-        error = table.error(cause, remedy, rows[lost][0])
-        raise NotLocalTime(error.cause, error.remedy, error.file, error.line)
+        raise _not_local_time(table, zone, rows[lost][0])
     stamps = Stamps(rows, utc_s, stamp, zone_text if naive.any() else "with their own offsets", times.name)
     stamps.warnings = warnings
     if naive.all() and times.slot is None and (lost.any() or (not source.timezone and _lacks_repeat(wall_s, zone))):
@@ -155,22 +146,64 @@ def read_stamps(
     if not len(order):
         raise table.error(f"the file's times do not exist in {clock_name(zone)}", "Check `timezone`", rows[0])
     order = order[np.lexsort((np.isnan(values[rows[order]]), utc_s[order]))]
-    local = "Set `timezone` to the zone whose clock went back that night" + (
-        "" if naive.all() else ", with `ignore_offsets: true`, as the offsets then cannot be right"
-    )
-    first, repeats = first_of_each_time(
-        table, rows[order], utc_s[order], values, amounts, f"{local}. Otherwise remove one of them"
-    )
-    order, stamps.counter = order[first], counter
+    remedy = _repeated_hour_remedy(has_offsets=not naive.all())
+    first, repeats = first_of_each_time(table, rows[order], utc_s[order], values, amounts, remedy)
+    order = order[first]
+    stamps.counter = counter
     stamps.findings += repeats
     stamps.keep(order)
-    if times.end_wall_s is not None and stamp == "start":
-        end_s = times.end_wall_s[stamps.rows]
-        meets_next = np.abs(np.append(wall_s[order][1:], np.nan) - end_s) <= 60  # ends are written as 00:14 too
-        stamps.stated_s = np.where(meets_next, np.inf, np.ceil((end_s - wall_s[order]) / 60) * 60)
-    elif lengths := read_lengths(table, column):
-        stamps.stated_s = lengths[1][stamps.rows]
+    stamps.stated_s = _stated_lengths_s(table, column, times, stamps, wall_s[order])
     return stamps
+
+
+def _choose_stamp(
+    table: Table,
+    source: TimedFile,
+    column: Column,
+    times: Times,
+    wall_s: Floats,
+    counter: CounterBeside | None,
+    is_usage: bool,
+    warnings: list[str],
+) -> tuple[Stamp, int]:
+    """Whether the times are starts, ends or instants, and the seconds by which ends such as 00:59 fall short."""
+    if isinstance(source, SeriesFile) and source.stamp and column.stamp not in (None, source.stamp):
+        raise table.error(f"`stamp` has no effect on a file of {table.format.rpartition(' of ')[2]}", "Remove it")
+    if column.stamp:
+        return column.stamp, 0
+    if source.stamp == "start":
+        return "start", 0
+    short_s = _short_of_the_end_s(times, wall_s)
+    if short_s or source.stamp == "end" or times.at_end:
+        return "end", short_s
+    if times.end_wall_s is not None or times.slot is not None:
+        return "start", 0
+    return _shown_stamp(table, times, wall_s, counter, is_usage, warnings), 0
+
+
+def _not_local_time(table: Table, zone: Clock, row: int) -> NotLocalTime:
+    cause = f"the file has a value at a time that the clock skips in {clock_name(zone)}, so its clock is another"
+    remedy = "Set `timezone`, such as UTC, or Etc/GMT-1 for Central European winter time all year"
+    error = table.error(cause, remedy, row)
+    return NotLocalTime(error.cause, error.remedy, error.file, error.line)
+
+
+def _repeated_hour_remedy(has_offsets: bool) -> str:
+    remedy = "Set `timezone` to the zone whose clock went back that night"
+    if has_offsets:
+        remedy += ", with `ignore_offsets: true`, as the offsets then cannot be right"
+    return f"{remedy}. Otherwise remove one of them"
+
+
+def _stated_lengths_s(table: Table, column: Column, times: Times, stamps: Stamps, wall_s: Floats) -> Floats | None:
+    """Each row's interval, from a column of ends or of lengths. Infinity is one that ends where the next starts."""
+    if times.end_wall_s is not None and stamps.stamp == "start":
+        end_s = times.end_wall_s[stamps.rows]
+        meets_next = np.abs(np.append(wall_s[1:], np.nan) - end_s) <= 60  # ends are written as 00:14 too
+        return np.where(meets_next, np.inf, np.ceil((end_s - wall_s) / 60) * 60)
+    if lengths := read_lengths(table, column):
+        return lengths[1][stamps.rows]
+    return None
 
 
 def _count_rows(table: Table, source: TimedFile, rows: Ints, site_zone: str) -> Stamps:
@@ -188,7 +221,7 @@ def _count_rows(table: Table, source: TimedFile, rows: Ints, site_zone: str) -> 
 def _short_of_the_end_s(times: Times, wall_s: Floats) -> int:
     """Times such as 00:59 or 00:14:59 name their interval's last minute or second. This gives what they lack."""
     apart_s = np.diff(np.unique(wall_s))
-    if times.end_wall_s is not None or not len(apart_s) or any(says(c, START_WORD) for c in times.columns):
+    if times.end_wall_s is not None or not len(apart_s) or any(says(column, START_WORD) for column in times.columns):
         return 0
     step_s = min(float(np.median(apart_s)), DAY_S)
     return next((s for s in (1, 60) if step_s >= 300 and not ((wall_s + s) % min(step_s, 900)).any()), 0)

@@ -17,6 +17,8 @@ DIRECT = "direct_w_m2"  # on the horizontal plane; it serves only to find the di
 
 
 class Field(NamedTuple):
+    """One weather quantity: how its column is recognised, its kinds of unit, and the range of its possible values."""
+
     title: str
     patterns: tuple[str, ...]  # the best first
     kinds: tuple[str, ...]
@@ -60,7 +62,9 @@ def height_m(column: Column) -> float | None:
 
 
 def _recognise(table: Table, name: str) -> Column | None:
-    numeric = [c for c in table.columns if c.kind == "number" and not re.search(_OTHER, words(c.name))]
+    numeric = [
+        column for column in table.columns if column.kind == "number" and not re.search(_OTHER, words(column.name))
+    ]
     for pattern in FIELDS[name].patterns:
         found = [column for column in numeric if re.search(pattern, words(column.name))]
         found = [column for column in found if "instant" not in column.name] or found
@@ -86,9 +90,14 @@ def empty_columns(table: Table) -> list[str]:
 
 def find_columns(table: Table, source: WeatherFile) -> dict[str, Column]:
     if known := table.defaults.get("columns"):
-        found = {name: c for name, title in known.items() for c in table.columns if c.name == title and c.sample}
+        found = {
+            name: other
+            for name, title in known.items()
+            for other in table.columns
+            if other.name == title and other.sample
+        }
     else:
-        named = {*source.columns, *["ghi_w_m2"] * bool(source.column)}
+        named = {*source.columns, "ghi_w_m2"} if source.column else {*source.columns}
         found = {name: column for name in FIELDS if name not in named and (column := _recognise(table, name))}
     found |= {name: table.find(title) for name, title in source.columns.items()}
     found |= {"ghi_w_m2": table.find(source.column)} if source.column else {}
@@ -103,10 +112,17 @@ def read_field(table: Table, source: WeatherFile, name: str, column: Column, row
     stated = stated or (source.unit if field.kinds == _SUN else None)
     unit = stated_unit(stated, table.file) if stated else file_unit(table, column, rows, source.decimal)
     if unit is None and field.default_unit:
-        as_share = name == "relative_humidity" and not (values > 1.1).any()
-        in_pascal = name == "pressure_hpa" and (values > 10_000).any()
-        unit = stated_unit("fraction" if as_share else "Pa" if in_pascal else field.default_unit, table.file)
+        unit = stated_unit(_likely_unit(name, values) or field.default_unit, table.file)
     if unit is None or unit.kind not in field.kinds:
         cause = f"{quoted(column.name)} is in {unit.name}, which is no" if unit else "the file states no unit for the"
         raise table.error(f"{cause} {field.title}", f"Set it with `units: {{{name}: UNIT}}`")
     return unit, values
+
+
+def _likely_unit(name: str, values: Floats) -> str | None:
+    """The unit that the values' size shows, where that is not the quantity's default."""
+    if name == "relative_humidity" and not (values > 1.1).any():
+        return "fraction"
+    if name == "pressure_hpa" and (values > 10_000).any():
+        return "Pa"
+    return None

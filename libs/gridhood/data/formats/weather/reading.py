@@ -1,4 +1,4 @@
-"""A weather file over the history and the period of a run."""
+"""Reads a weather file, and aligns it with the history and the period of a run."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from gridhood.core.clocks import DAY_S
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.timeline import Timeline
-from gridhood.data.formats.alignment.gaps import make_whole
+from gridhood.data.formats.alignment.gaps import fill_gaps
 from gridhood.data.formats.alignment.time_shift import TimeShift
 from gridhood.data.formats.curve import Curve, runs
 from gridhood.data.formats.series import plausibility
@@ -32,6 +32,8 @@ _NEAR_KM = 200
 
 @dataclass(frozen=True)
 class WeatherRead:
+    """A file's weather over history and period, with warnings and a summary of how it was read."""
+
     weather: Weather
     warnings: list[str]
     summary: str
@@ -65,7 +67,7 @@ def _check_range(table: Table, name: str, column_name: str, values: Floats) -> N
 
 
 def _finish(fields: dict[str, Floats]) -> dict[str, Floats]:
-    fields = {name: np.maximum(v, 0) if name.endswith("w_m2") else v for name, v in fields.items()}
+    fields = {name: np.maximum(values, 0) if name.endswith("w_m2") else values for name, values in fields.items()}
     if (direct := fields.pop(DIRECT, None)) is not None:
         if "ghi_w_m2" in fields:
             fields.setdefault("dhi_w_m2", np.maximum(fields["ghi_w_m2"] - direct, 0))
@@ -100,12 +102,17 @@ def whole_weather(table: Table, source: WeatherFile) -> Weather:
     for name, reading in readings.items():
         _check_range(table, name, reading.name, reading.curve.values)
     return _weather(
-        table, source, grid, {n: grid.resample(r.curve.edges_s, r.curve.values) for n, r in readings.items()}
+        table,
+        source,
+        grid,
+        {name: grid.resample(reading.curve.edges_s, reading.curve.values) for name, reading in readings.items()},
     )
 
 
 def fields_in_words(readings: dict[str, Reading], zone: str) -> str:
-    columns = ", ".join(f"{FIELDS[name].title} {r.name} in {r.unit.name}" for name, r in readings.items())
+    columns = ", ".join(
+        f"{FIELDS[name].title} {reading.name} in {reading.unit.name}" for name, reading in readings.items()
+    )
     sun = f"; {readings['ghi_w_m2'].curve.sum_h() / 1000:,.3f} kWh/m2" if "ghi_w_m2" in readings else ""
     return f"{columns}; {times_in_words(next(iter(readings.values())), zone)}{sun}"
 
@@ -147,7 +154,9 @@ def _far_away(table: Table, sun: tuple[float, float] | None) -> list[str]:
         return []
     east = (place[1] - sun[1] + 180) % 360 - 180
     distance_km = 111.2 * math.hypot(place[0] - sun[0], east * math.cos(math.radians(sun[0])))
-    return [f"{table.file} is for a place about {distance_km:.0f} km from the site."] * (distance_km > _NEAR_KM)
+    if distance_km > _NEAR_KM:
+        return [f"{table.file} is for a place about {distance_km:.0f} km from the site."]
+    return []
 
 
 def _only_tilted(table: Table, readings: dict[str, Reading]) -> list[str]:
@@ -175,14 +184,15 @@ def typical_year(table: Table, source: WeatherFile) -> tuple[dict[str, Floats], 
         counts = np.bincount(hour[known], minlength=HOURS)
         first, stop = runs(counts == 0)
         lacks = f"the {FIELDS[name].title} lacks {counted(int(np.sum(counts == 0)), 'hour')} of the typical year"
-        if np.max(stop - first, initial=0) * 3600 > seconds(source.max_gap) and not (
-            source.fill == "interpolate" and known.sum() > HOURS / 2
-        ):
+        has_long_gap = np.max(stop - first, initial=0) * 3600 > seconds(source.max_gap)
+        may_interpolate = source.fill == "interpolate" and known.sum() > HOURS / 2
+        if has_long_gap and not may_interpolate:
             if name in _ESSENTIAL:
                 raise table.error(lacks, "Download the file again, or set `fill: interpolate`")
             warnings.append(f"In {table.file}, {lacks}, so it is not used.")
             continue
-        warnings += [f"In {table.file}, {lacks}, filled by interpolation."] * bool(len(first))
+        if len(first):
+            warnings.append(f"In {table.file}, {lacks}, filled by interpolation.")
         present = np.flatnonzero(counts)
         means = np.bincount(hour[known], values[rows][known], HOURS)[present] / counts[present]
         year[name] = np.interp(np.arange(HOURS), present, means * unit.factor + unit.offset, period=HOURS)
@@ -201,14 +211,23 @@ def light_shift_s(table: Table) -> int:
     return round((float(offset[0].replace(",", ".")) - 0.5) * 3600) if offset else 0
 
 
-def lay_weather(table: Table, source: WeatherFile, timeline: Timeline, sun: tuple[float, float] | None) -> WeatherRead:
+def align_weather(
+    table: Table, source: WeatherFile, timeline: Timeline, sun: tuple[float, float] | None
+) -> WeatherRead:
     if (distant := _far_away(table, sun)) and not source.elsewhere:
         remedy = "Check `location`, use a file of that place or `provider: typical-year`, or set `elsewhere: true`"
         raise InputError(distant[0].removesuffix("."), remedy)
     if table.typical:
         year, offset_s, warnings, summary = typical_year(table, source)
         weather = replace(align_typical_year(year, offset_s / 3600, timeline), light_shift_s=light_shift_s(table))
-        return WeatherRead(weather, warnings + distant, f"{table.file}: {summary}", True)
+        return WeatherRead(weather, warnings + distant, f"{table.file}: {summary}", typical=True)
+    return _align_measured(table, source, timeline, sun)
+
+
+def _align_measured(
+    table: Table, source: WeatherFile, timeline: Timeline, sun: tuple[float, float] | None
+) -> WeatherRead:
+    """Weather with dates of its own. A quantity that is not essential is dropped if its gaps cannot be filled."""
 
     zone, whole = timeline.timezone, timeline.with_history()
     readings = read_fields(table, source, zone)
@@ -219,25 +238,27 @@ def lay_weather(table: Table, source: WeatherFile, timeline: Timeline, sun: tupl
     period = replace(period, timezone=zone, history_steps=grid.steps - period.steps)
     edges_s = np.array([reading.curve.edges_s[[0, -1]] for name, reading in readings.items() if name in _ESSENTIAL])
     common_s = np.array([edges_s[:, 0].max(), edges_s[:, 1].min()]) if len(edges_s) else lead.curve.edges_s
-    placement = TimeShift.of(source, period, Curve(common_s, np.zeros(1)), solar=True)
+    time_shift = TimeShift.of(source, period, Curve(common_s, np.zeros(1)), solar=True)
     fields, warnings = {}, []
     for name, reading in readings.items():
-        warnings += reading.remarks(table, placement.touches)
+        warnings += reading.remarks(table, time_shift.touches)
         try:
-            curve, filled = make_whole(
-                reading.curve, reading.step_s, _fill_for(name, source), placement, period, reading.name
+            curve, filled = fill_gaps(
+                reading.curve, reading.step_s, _fill_for(name, source), time_shift, period, reading.name
             )
         except InputError as error:
             if name in _ESSENTIAL or reading is lead:
                 raise
             warnings.append(f"In {table.file}, {error.cause}, so the {FIELDS[name].title} is not used.")
             continue
-        fields[name] = placement.lay(curve, grid)
+        fields[name] = time_shift.resample(curve, grid)
         _check_range(table, name, reading.name, fields[name][period.history_steps :])
         warnings += filled
-    warnings += laid_on_warning(source, placement, zone) + weather_flags(table, readings, placement.touches, zone, sun)
+    warnings += laid_on_warning(source, time_shift, zone) + weather_flags(
+        table, readings, time_shift.touches, zone, sun
+    )
     summary = f"{table.file}: {fields_in_words(readings, zone)}{moved_in_words(source)}"
-    return WeatherRead(_weather(table, source, grid, fields), list(dict.fromkeys(warnings)), summary, False)
+    return WeatherRead(_weather(table, source, grid, fields), list(dict.fromkeys(warnings)), summary, typical=False)
 
 
 def _fill_for(name: str, source: WeatherFile) -> WeatherFile:

@@ -1,4 +1,4 @@
-"""A typical year, laid on the calendar."""
+"""Repeats a typical year of 8,760 hours over the dates of a run."""
 
 import math
 
