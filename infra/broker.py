@@ -39,7 +39,7 @@ log.index.size.max.bytes=1048576
 
 
 class Broker:
-    """Keeps its data and its port in `folder`, so that both survive a restart."""
+    """Starts and stops one Kafka node. It keeps its data and its port in `folder`, so that both survive a restart."""
 
     def __init__(self, folder: Path, template: str = PROPERTIES) -> None:
         self._template = template

@@ -39,6 +39,8 @@ FILL_EVERY = 10  # rounds
 
 @dataclass
 class Fault:
+    """A part of the system that can be brought down and started again."""
+
     name: str
     strike: Callable[[], None]
     mend: Callable[[], None]
@@ -46,6 +48,8 @@ class Fault:
 
 @dataclass
 class Outcome:
+    """What a chaos run did, and the problems that it found."""
+
     runs: int = 0
     studies: int = 0
     full_disks: int = 0

@@ -1,4 +1,4 @@
-"""The user in `make chaos`."""
+"""The API client of `make chaos`."""
 
 import secrets
 import time
@@ -14,7 +14,7 @@ PATIENCE_S = 600
 
 
 class Client:
-    """A user who tries again until there is an answer."""
+    """Calls the API, and tries again until there is an answer."""
 
     def __init__(self, url: str) -> None:
         self._http = httpx.Client(base_url=f"{url}/api/v1", timeout=60, trust_env=False)

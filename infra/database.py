@@ -25,7 +25,7 @@ INSTALL_FOLDERS = [
 
 
 class Database:
-    """Keeps its data, its port and its password in `folder`, so that they survive a restart."""
+    """Starts and stops one PostgreSQL server. Its data, port and password are in `folder`, and survive a restart."""
 
     def __init__(self, folder: Path, durable: bool = True) -> None:
         """Unless `durable`, it never waits for the disk. Its data then survive its own crash, but not the machine's."""

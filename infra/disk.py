@@ -13,7 +13,7 @@ _MOUNT = 'mount -t tmpfs -o size="$0",mode=700 gridhood "$1" && echo mounted && 
 
 
 class SmallDisk:
-    """Needs Linux, but no privileges. `account` holds the options of subprocess for the user who is to own it."""
+    """A mounted tmpfs. It needs Linux, but no privileges. `account` holds subprocess's options for its owner."""
 
     def __init__(self, mount_point: Path, size_mb: int, account: Mapping[str, Any] | None = None) -> None:
         self.mount_point, self._size_mb, self._account = mount_point.resolve(), size_mb, dict(account or {})

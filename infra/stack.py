@@ -26,6 +26,8 @@ SERVICES = ("weather", "prices", "forecast", "scenario", "clock", "optimiser", "
 
 @dataclass
 class Replica:
+    """One process of a service, with its port and its log."""
+
     service: str
     port: int
     log: Path

@@ -18,6 +18,8 @@ ServerOption = Annotated[str | None, typer.Option(metavar="URL", help=_SERVER_HE
 
 
 class Role(StrEnum):
+    """The choices of --role."""
+
     member = "member"
     viewer = "viewer"
     editor = "editor"
@@ -56,6 +58,8 @@ def what_it_sees(account: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Accounts:
+    """Calls the routes for users and tokens: on a server, or else on the gateway's database in the folder `data`."""
+
     server: str | None
     data: Path | None
 

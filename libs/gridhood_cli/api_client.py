@@ -1,4 +1,4 @@
-"""Calls to a Gridhood server that outlast a service, or the server itself, being restarted."""
+"""The HTTP client for a Gridhood server. Its calls outlast a restart of a service, or of the whole server."""
 
 import os
 import re
@@ -19,12 +19,16 @@ RETRY_S = 0.5
 
 
 class Refused(Failure):
+    """The server answered with an error status that names no fault in the input."""
+
     def __init__(self, status: int, detail: str) -> None:
         super().__init__(detail)
         self.status = status
 
 
 class ApiClient:
+    """Calls the REST API, and tries again for as long as a part of the server is down."""
+
     def __init__(self, server: str, on_waiting: Callable[[str], None], token: str | None = None) -> None:
         """Without a token, GRIDHOOD_TOKEN is sent if it is set."""
         try:

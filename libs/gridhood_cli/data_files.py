@@ -26,6 +26,8 @@ Choose = Callable[[str, list[str]], int]
 
 @dataclass(frozen=True)
 class DataFile:
+    """A user's file: the scenario keys that read it, and the days that it covers."""
+
     keys: dict[str, Any]
     days: tuple[date, date] | None  # the first whole day, and the one after the last; None for weather
 

@@ -2,4 +2,4 @@
 
 
 class Failure(Exception):
-    """Printed without a traceback; the command exits with 1."""
+    """A command could not do its work. It is printed without a traceback, and the command exits with 1."""

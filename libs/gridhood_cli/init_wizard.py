@@ -1,4 +1,4 @@
-"""From the flags of `gridhood init`, and answers to what they leave open, to a scenario that is known to load."""
+"""Writes the scenario of `gridhood init` from its flags and from answers to questions, and checks that it loads."""
 
 import re
 from datetime import UTC, date, datetime
@@ -26,6 +26,8 @@ _NO_LIMIT = (
 
 
 class InitWizard:
+    """Collects the answers for a new scenario. With `asks`, it prompts for those that the flags leave open."""
+
     def __init__(
         self,
         file: Path,

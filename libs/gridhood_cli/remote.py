@@ -34,6 +34,8 @@ SUSPECT_AFTER_S = 2
 
 
 class Remote:
+    """Stores scenarios on a server, runs them there and downloads their results."""
+
     def __init__(self, server: str, progress: Progress, token: str | None = None) -> None:
         self._progress, self._share = progress, 0.0
         self._client = ApiClient(server, lambda text: progress(self._share, text), token)

@@ -67,7 +67,7 @@ async def _has_accounts(settings: Settings) -> bool:
 
 
 class Server:
-    """`with Server(...) as server:` enters once every service is ready, and stops them all on leaving."""
+    """Runs services on a thread. `with Server(...)` enters once all are ready, and stops them on leaving."""
 
     def __init__(self, settings: Settings, names: Sequence[str], host: str, port: int) -> None:
         self._kinds = service_classes(names)

@@ -64,7 +64,7 @@ def values_of(text: str, flag: str) -> tuple[str, list[Any]]:
 
 
 class _ProgressPrinter:
-    """One line that is rewritten on a terminal; elsewhere a line for each stage, and one every few seconds."""
+    """Shows a study's progress: on a terminal as one line, elsewhere as a line for each stage and every few seconds."""
 
     def __init__(self) -> None:
         self._stage, self._said_s = "", 0.0

@@ -1,1 +1,1 @@
-"""The chassis that the services share: bus, events, store, HTTP frame, logs, metrics and settings."""
+"""The code that the services share: bus, events, database, HTTP middleware, logs, metrics and settings."""

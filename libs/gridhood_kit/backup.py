@@ -1,4 +1,4 @@
-"""A backup is a zip of one SQLite file for each service, whichever kind of database it was taken from."""
+"""Backing up and restoring. A backup is a zip of one SQLite file for each service, also of data in PostgreSQL."""
 
 import json
 import shutil

@@ -12,6 +12,8 @@ from gridhood_kit.threads import ThreadPool
 
 
 class Bundle(BaseModel):
+    """One version of a scenario: its text, and the hashes of its data files by name."""
+
     file_name: str
     text: str
     files: dict[str, str]

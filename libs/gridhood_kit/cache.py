@@ -1,4 +1,4 @@
-"""A small cache for values that never change."""
+"""A least-recently-used cache for values that never change."""
 
 from collections import OrderedDict
 from typing import Generic, TypeVar

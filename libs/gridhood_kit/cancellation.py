@@ -1,4 +1,4 @@
-"""Breaks off a service's work for runs that have been stopped or deleted."""
+"""Cancels a service's work for runs that have been stopped or deleted."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -17,7 +17,10 @@ _IDS_AT_ONCE = 200
 
 
 class RunCanceller:
-    """It asks the clock, where an announcement could be missed: by a service that was down, or before the command."""
+    """Polls the clock about the runs that handlers are working for, and cancels the handlers of stopped ones.
+
+    An event would not do: a service could miss it while it was down, or get it before the command.
+    """
 
     def __init__(self, peers: Peers) -> None:
         self._peers = peers

@@ -39,6 +39,8 @@ End = Annotated[Moment | None, Query(description=f"Exclusive, and at most {MAX_S
 
 
 class State(ResponseBody):
+    """How up to date the data from a provider is."""
+
     checked_at: datetime | None
     """When the provider was last asked."""
     updated_at: datetime | None
@@ -102,7 +104,7 @@ def event_fields(record: Record, sources: Mapping[int, str]) -> dict[str, Any]:
 
 
 class CollectingService(PinningService[T]):
-    """Its tables are those of `collector_tables`."""
+    """A service that fetches providers' data and archives it, in the tables of `collector_tables`."""
 
     records: ClassVar[sa.Table]
     feeds: ClassVar[sa.Table]

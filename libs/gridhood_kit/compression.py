@@ -1,4 +1,4 @@
-"""Zstandard, with the plain size in front. It is fast enough to use on every plan."""
+"""Zstandard compression, with the plain size in front. It is fast enough to use on every plan."""
 
 import pyarrow
 

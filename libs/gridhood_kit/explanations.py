@@ -8,13 +8,18 @@ from gridhood.explaining.question import Question
 
 
 class StoredCheckpoint(BaseModel):
+    """The hashes of the steps that end at `stop_step`, and of the simulator's state after them."""
+
     stop_step: int
     steps: str
     state: str
 
 
 class ExplanationRequest(BaseModel):
-    """`inputs` and `forecasts` name the forecast service's blobs, and the checkpoints name the clock's."""
+    """A question about a finished run, with all that is needed to replay it.
+
+    `inputs` and `forecasts` name the forecast service's blobs, and the checkpoints name the clock's.
+    """
 
     question: Question
     controller: dict[str, Any]

@@ -1,4 +1,4 @@
-"""A semaphore that is fair to sites: the next place goes to the site that has had the least time."""
+"""A semaphore with fair queueing: the next slot goes to the site that has had the least time."""
 
 import asyncio
 import math
@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 
 @dataclass(eq=False)
 class _Claim:
+    """One job's request for a slot, and the time since which it has held one."""
+
     site: str
     memory_mb: float
     granted: asyncio.Event = field(default_factory=asyncio.Event)
@@ -17,9 +19,9 @@ class _Claim:
 
 
 class FairSemaphore:
-    """A site with 24 controllers or a study's 12 runs thus gets the same share as a site with one.
+    """Shares slots among sites, so that one with 24 controllers or a study gets the same as one with a single run.
 
-    Jobs side by side stay within `memory_mb`, by their estimates. With `keeps_one_free`, a site that has a place
+    Jobs side by side stay within `memory_mb`, by their estimates. With `keeps_one_free`, a site that has a slot
     does not get the last one, which matters where a job may take minutes.
     """
 

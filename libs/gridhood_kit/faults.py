@@ -1,4 +1,4 @@
-"""Failures that are not the input's fault, and how to outlast them."""
+"""The errors for failures that are not the input's fault, and retrying until they have passed."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

@@ -16,6 +16,8 @@ from gridhood_kit.settings import GATEWAY, Settings
 
 
 class Host:
+    """The services of this process, with the bus and the HTTP clients that they share."""
+
     def __init__(self, settings: Settings, kinds: Sequence[type[Service]]) -> None:
         self.bus, self.peers = make_bus(settings), Peers(settings)
         self.services = {kind.name: kind(settings, self.bus, self.peers) for kind in kinds}
@@ -37,6 +39,8 @@ class Host:
 
 
 class _Server(uvicorn.Server):
+    """Uvicorn's server without its signal handlers."""
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Signals are left to the caller, who has the services to stop as well."""

@@ -24,8 +24,11 @@ MAX_REASON_LENGTH = 3000
 
 
 class Inbox:
-    """Something unavailable is waited for, and bad input fails the run. Any other error is tried again, and then
-    the message becomes a dead letter and its run fails."""
+    """Calls the handler of each message that a service receives.
+
+    Something unavailable is waited for, and bad input fails the run. Any other error is tried again, and then
+    the message becomes a dead letter and its run fails.
+    """
 
     def __init__(self, database: Database, handlers: Handlers, canceller: RunCanceller) -> None:
         self._database, self._service, self._handlers = database, database.service, handlers

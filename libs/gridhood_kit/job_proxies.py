@@ -1,4 +1,4 @@
-"""The worker's side of `job_runner.py`."""
+"""The worker's side of `job_runner`: it unpickles a job, with proxies for the objects that stay in the service."""
 
 import io
 import pickle
@@ -11,7 +11,7 @@ from gridhood_kit.worker_jobs import CachingJobs
 
 @dataclass(frozen=True)
 class Call:
-    """What the service is to await: something that it kept back, or a method of that."""
+    """A call that the service is to await: of an object that stayed there, or of one of its methods."""
 
     number: int
     method: str | None
@@ -21,7 +21,7 @@ class Call:
 
 @dataclass(frozen=True)
 class _Proxy:
-    """Calling it, or a method of it, only describes the call. `wait_for` has the service make it, as on a thread."""
+    """Stands for an object in the service. Calling it only describes a `Call`; `wait_for` has the service make it."""
 
     _fetch: Callable[[Call], Any]
     _number: int
@@ -40,10 +40,14 @@ class _Proxy:
 
 
 class Jobs(CachingJobs):
+    """Runs any pickled function."""
+
     def run(self, packed: bytes) -> Any:
         fetch = self.fetch
 
         class Unpacker(pickle.Unpickler):
+            """Puts a proxy in the place of each object that stayed in the service."""
+
             def persistent_load(self, number: int) -> _Proxy:
                 return _Proxy(fetch, number)
 

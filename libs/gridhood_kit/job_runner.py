@@ -36,7 +36,7 @@ class Proxied:
 
 
 class _JobPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Keeps back what must stay in the service, and packs its number."""
+    """Pickles a job. What must stay in the service is kept in a list, and pickled as its number there."""
 
     def __init__(self) -> None:
         self.content, self.kept = io.BytesIO(), list[Any]()
@@ -68,6 +68,8 @@ class ProcessJobRunner(WorkerPool):
 
 
 class JobRunner:
+    """Runs a job on a thread or in a worker process, by its estimated memory."""
+
     def __init__(self, threads: ThreadPool, limit_mb: int) -> None:
         self.threads, self.limit_mb = threads, limit_mb
         self._processes, self._slots = ProcessJobRunner(limit_mb), FairSemaphore(3, limit_mb)

@@ -1,4 +1,4 @@
-"""Bytes inside an event where they fit, and by reference where they do not."""
+"""Bytes travel inside an event where they fit, and else as a reference to a blob (the claim-check pattern)."""
 
 import base64
 

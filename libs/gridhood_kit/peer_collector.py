@@ -18,6 +18,8 @@ _OF_PRICES = ("prices", "mix")
 
 
 class _Fetch(BaseModel):
+    """Asks for one kind of data to be fetched from its provider, for a zone or a place."""
+
     kind: Literal["prices", "mix", "weather", "earlier_runs"]
     where: str | WeatherPoint
     start_s: int
@@ -25,11 +27,15 @@ class _Fetch(BaseModel):
 
 
 class _Place(BaseModel):
+    """Asks for the typical year at these coordinates."""
+
     latitude: float
     longitude: float
 
 
 class _Read(BaseModel):
+    """Asks for the archived records of one series."""
+
     series: str
     from_s: int
     to_s: int
@@ -38,6 +44,8 @@ class _Read(BaseModel):
 @stored_as("provider_records")
 @dataclass(frozen=True)
 class _Stored:
+    """The answer to a `_Read`: the records, and the time of each."""
+
     at_s: list[int]
     records: list[Record]
 
@@ -67,7 +75,7 @@ def _service_of(kind: str) -> str:
 
 
 class PeerCollector(Collector):
-    """For work that runs on `threads`."""
+    """A `Collector` that has the weather and prices services do its work. Call it on `threads`."""
 
     def __init__(self, peers: Peers, threads: ThreadPool) -> None:
         self._peers, self._threads, self.archive = peers, threads, _PeerArchive(peers, threads)
@@ -93,6 +101,8 @@ class PeerCollector(Collector):
 
 
 class _PeerArchive:
+    """Reads the archive of the weather or the prices service over HTTP."""
+
     def __init__(self, peers: Peers, threads: ThreadPool) -> None:
         self._peers, self._threads = peers, threads
 

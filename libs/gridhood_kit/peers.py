@@ -21,6 +21,8 @@ _TIMEOUT = httpx.Timeout(600, connect=3)
 
 
 class Peers:
+    """The HTTP client for the other services. It turns their refusals and outages into exceptions here."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.local: dict[str, ASGIApp] = {}

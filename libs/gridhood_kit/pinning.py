@@ -56,6 +56,8 @@ class Columns:
 
 
 class PinSummary(ResponseBody):
+    """The weather or the prices that one run used: their source, period and statistics."""
+
     run_id: str
     scenario_id: str
     source: str
@@ -71,6 +73,8 @@ class PinSummary(ResponseBody):
 
 
 class PinnedSeries(PinSummary):
+    """One page of the series that a run used, with their summary."""
+
     time: list[datetime]
     """The start of each interval. Those before `start` are history for the forecasts."""
     values: dict[str, list[float | None]]
@@ -84,7 +88,10 @@ def _summary(row: Row) -> PinSummary:
 
 
 class PinningService(Service, Generic[T]):
-    """`pins` has the columns run_id, scenario_id, series, summary and created_s."""
+    """A service that pins series: it stores those that a run begins with, so that later data never changes the run.
+
+    `pins` has the columns run_id, scenario_id, series, summary and created_s.
+    """
 
     pins: ClassVar[sa.Table]
     keys: ClassVar[tuple[str, ...]]  # of a scenario, which this service reads

@@ -22,6 +22,8 @@ ControllerNames = Annotated[list[Annotated[str, Field(max_length=60)]], Field(mi
 
 
 class RunRequest(RequestBody):
+    """Which stored scenario to simulate, under which controllers and how fast."""
+
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
@@ -41,11 +43,15 @@ class RunRequest(RequestBody):
 
 
 class ControllerProgress(ResponseBody):
+    """How far one controller of a run has come, from 0 to 1 and in simulated time."""
+
     progress: float
     time: datetime
 
 
 class Origin(ResponseBody):
+    """The run that a fork came from."""
+
     run_id: str
     time: datetime
     """Up to this simulated time, the fork is the same as that run."""
@@ -53,6 +59,8 @@ class Origin(ResponseBody):
 
 
 class Run(ResponseBody):
+    """A simulation or a live run, with its status and progress."""
+
     id: str
     status: Status
     mode: Literal["simulation", "shadow", "live"] = "simulation"
@@ -83,7 +91,7 @@ class Run(ResponseBody):
 
 
 class AcceptedRun(BaseModel):
-    """A run as it was accepted."""
+    """A request for a run that has been accepted, as the gateway hands it to the clock."""
 
     request: RunRequest
     frozen: FrozenScenario | None

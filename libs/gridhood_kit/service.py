@@ -36,7 +36,10 @@ _WATCH_EVERY_S = 5
 
 
 class Service:
-    """A subclass gives its routes and handlers, and keeps its Alembic revisions in `migrations/` beside it."""
+    """A service's database, bus subscription, HTTP application and background tasks, from its start to its stop.
+
+    A subclass gives its routes and handlers, and keeps its Alembic revisions in `migrations/` beside it.
+    """
 
     name: ClassVar[str]
     max_body_bytes: ClassVar[int] = 4 * 2**20

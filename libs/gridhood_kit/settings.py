@@ -21,6 +21,8 @@ def _default_data() -> Path:
 
 
 class Settings(BaseSettings):
+    """The settings that all services share. docs/services.md describes each."""
+
     model_config = SettingsConfigDict(env_prefix="GRIDHOOD_", env_ignore_empty=True, extra="ignore")
 
     data: Path = Field(default_factory=_default_data)

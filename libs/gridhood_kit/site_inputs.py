@@ -1,4 +1,4 @@
-"""A site's inputs for one plan. The services do the same parts as for a run, but at once and on request."""
+"""Assembles a site's inputs for one plan. The services do the same parts as for a run, but at once and on request."""
 
 import asyncio
 

@@ -10,6 +10,8 @@ T = TypeVar("T")
 
 
 class Tasks:
+    """A set of asyncio tasks whose failures are logged, and which are cancelled together."""
+
     def __init__(self) -> None:
         self._running: set[asyncio.Task[Any]] = set()
 

@@ -1,4 +1,4 @@
-"""Domain work off the event loop, which must stay free for heartbeats and requests."""
+"""Runs domain code on threads, since the event loop must stay free for heartbeats and requests."""
 
 import asyncio
 import concurrent.futures

@@ -6,6 +6,8 @@ from gridhood_kit.events.internal import FrozenScenario
 
 
 class Variant(BaseModel):
+    """Asks the scenario service to freeze an edited text for one run of a study."""
+
     of: FrozenScenario
     """Whose data files it uses."""
     text: str

@@ -1,4 +1,4 @@
-"""Says what the work in hand is for, to the parts that let some work go first."""
+"""Context variables that say what the current work is for, so that pools and databases can let some go first."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -15,7 +15,7 @@ UNTIL_CALLER_LEAVES = ContextVar[Callable[[], Awaitable[None]] | None]("until_ca
 
 
 class CallerLeft(Exception):
-    pass
+    """The client hung up before its answer was ready, so the work for it was cancelled."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""gridhood aggregator"""
+"""`gridhood aggregator` sends a fleet's charging requests to a test bench by radio."""
 
 import re
 from contextlib import closing

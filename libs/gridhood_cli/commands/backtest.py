@@ -1,4 +1,4 @@
-"""gridhood backtest"""
+"""`gridhood backtest` scores a scenario's forecasts against two naive ones."""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""gridhood backup and gridhood restore"""
+"""`gridhood backup` saves the services' databases as one zip, and `gridhood restore` loads it."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""gridhood bill"""
+"""`gridhood bill` prices a meter's file under one or more tariffs."""
 
 import json
 from pathlib import Path

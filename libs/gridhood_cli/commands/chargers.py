@@ -1,4 +1,4 @@
-"""gridhood chargers"""
+"""`gridhood chargers` lists, tests and releases a site's OCPP chargers on a server, and manages RFID tags."""
 
 import time
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""gridhood check and gridhood schema"""
+"""`gridhood check` validates a scenario, and `gridhood schema` prints the JSON Schema of one."""
 
 import json
 from collections import Counter
@@ -29,7 +29,7 @@ def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML
         f"Period: {timeline.time(0).isoformat()} to {timeline.time(timeline.steps).isoformat()}, "
         f"{timeline.steps} steps of {timeline.step_s / 60:g} min",
         f"Groups: {inputs.tree.size}. Devices: {devices or 'none'}. "
-        f"Stays of cars: {len(inputs.models[CHARGER].sessions)}",
+        f"Charging sessions: {len(inputs.models[CHARGER].sessions)}",
         f"Controllers: {', '.join(controller.name for controller in site.controllers())}",
         *(f"Read {reading}" for reading in notes.readings),
         *(f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]),

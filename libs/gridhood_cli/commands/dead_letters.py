@@ -1,4 +1,4 @@
-"""gridhood dead-letters"""
+"""`gridhood dead-letters` lists, replays and deletes the messages that a server's services gave up on."""
 
 import json
 from collections.abc import Iterator

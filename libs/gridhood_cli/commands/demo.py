@@ -1,4 +1,4 @@
-"""gridhood demo"""
+"""`gridhood demo` starts a server with the examples loaded, and runs the street."""
 
 import typer
 

@@ -1,4 +1,4 @@
-"""gridhood events"""
+"""`gridhood events` prints a server's event stream."""
 
 from typing import Annotated
 

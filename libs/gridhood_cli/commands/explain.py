@@ -1,4 +1,4 @@
-"""gridhood explain"""
+"""`gridhood explain` says why a run went as it did, here or on a server."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""gridhood import, export and check-data"""
+"""`gridhood import`, `export` and `check-data` read, write and check GreenCharge's formats."""
 
 import json
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""gridhood home"""
+"""`gridhood home` compares tariffs and batteries on a home's meter file."""
 
 from pathlib import Path
 from typing import Annotated, Any

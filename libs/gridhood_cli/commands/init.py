@@ -1,4 +1,4 @@
-"""gridhood init"""
+"""`gridhood init` writes a first scenario from flags or answers."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""gridhood inspect: how a data file is understood."""
+"""`gridhood inspect` shows how a data file is understood."""
 
 import json
 import sys
@@ -62,8 +62,8 @@ def inspect(
         list[str] | None, _text("A column of sessions or weather, as arrival=Start.", "KEY=NAME")
     ] = None,
     units: Annotated[list[str] | None, _text("A weather unit, as wind_speed_m_s=km/h.", "KEY=UNIT")] = None,
-    split_by: Annotated[str | None, _text("The column that names each stay's charger.")] = None,
-    assign_chargers: Annotated[bool, typer.Option("--assign-chargers", help="Deal the stays onto chargers.")] = False,
+    split_by: Annotated[str | None, _text("The column that names each session's charger.")] = None,
+    assign_chargers: Annotated[bool, typer.Option("--assign-chargers", help="Assign sessions to chargers.")] = False,
     sun: Annotated[str | None, _text("Where PV was measured, to flag output at night.", "LAT,LON")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the description as JSON.")] = False,
 ) -> None:

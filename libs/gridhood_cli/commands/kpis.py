@@ -1,4 +1,4 @@
-"""gridhood kpis"""
+"""`gridhood kpis` shows a saved result's KPIs for any group and range of dates."""
 
 import csv
 import json

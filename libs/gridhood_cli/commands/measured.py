@@ -1,4 +1,4 @@
-"""gridhood measured"""
+"""`gridhood measured` shows the KPIs of measured data, and turns it into a scenario."""
 
 import json
 from pathlib import Path
@@ -21,7 +21,7 @@ def measured(
     export: Annotated[str | None, typer.Option(help="Its export, if that has a register of its own.")] = None,
     generation: Annotated[str | None, typer.Option(help="The output of PV behind the meter.")] = None,
     sessions: Annotated[str | None, typer.Option(help="Charging sessions behind the meter.")] = None,
-    charger_kw: Annotated[float | None, typer.Option(help="Their chargers' power. Default: from the stays.")] = None,
+    charger_kw: Annotated[float | None, typer.Option(help="Their chargers' power. Default: estimated.")] = None,
     terms: Annotated[Path | None, typer.Option(help="A scenario file with location, tariffs and billing.")] = None,
     timezone: Annotated[str | None, typer.Option(help="Such as Europe/Oslo. Default: that of the terms.")] = None,
     step: Annotated[str | None, typer.Option(help="Default: the readings' own, or else 15min.")] = None,

@@ -1,4 +1,4 @@
-"""gridhood pareto"""
+"""`gridhood pareto` finds the Pareto front between two objectives."""
 
 from pathlib import Path
 from typing import Annotated

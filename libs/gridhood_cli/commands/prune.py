@@ -1,4 +1,4 @@
-"""gridhood prune"""
+"""`gridhood prune` deletes a server's old runs."""
 
 from contextlib import closing
 from datetime import UTC, datetime, timedelta

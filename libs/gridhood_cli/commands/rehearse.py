@@ -1,4 +1,4 @@
-"""gridhood rehearse"""
+"""`gridhood rehearse` runs live control against emulated chargers and meters."""
 
 import json
 from collections import Counter

@@ -1,4 +1,4 @@
-"""gridhood run"""
+"""`gridhood run` simulates a scenario, here or on a server, and compares its controllers."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""gridhood serve"""
+"""`gridhood serve` runs some or all of the services."""
 
 from pathlib import Path
 from typing import Annotated

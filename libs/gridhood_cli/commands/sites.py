@@ -1,4 +1,4 @@
-"""gridhood sites"""
+"""`gridhood sites` lists, exports, imports and restores the scenarios on a server."""
 
 import tempfile
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""gridhood sweep, capacity and size"""
+"""`gridhood sweep`, `capacity` and `size` turn their flags into a study's question."""
 
 import inspect
 import re
@@ -62,8 +62,8 @@ def capacity(
     out: Out,
     controller: Controllers = None,
     pool_grows: Annotated[str | None, typer.Option(help="Of a pool: chargers (default), drivers or both.")] = None,
-    sessions_share: Annotated[float, typer.Option(help="This share of the stays must get --energy-share.")] = 0.99,
-    energy_share: Annotated[float, typer.Option(help="The share of its energy that a stay must get.")] = 0.95,
+    sessions_share: Annotated[float, typer.Option(help="This share of sessions must get --energy-share.")] = 0.99,
+    energy_share: Annotated[float, typer.Option(help="The share of its energy that a session must get.")] = 0.95,
     curtailed_share: Annotated[float, typer.Option(help="For generation: the most that may be curtailed.")] = 0.03,
     seeds: Annotated[int, typer.Option(help="How many seeds.")] = 2,
     weeks: Annotated[int, typer.Option(help="How many of the hardest weeks, for each seed.")] = 3,

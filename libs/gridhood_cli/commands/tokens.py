@@ -1,4 +1,4 @@
-"""gridhood tokens"""
+"""`gridhood tokens` manages the API tokens of a server."""
 
 from typing import Annotated
 from urllib.parse import quote

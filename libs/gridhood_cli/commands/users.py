@@ -1,4 +1,4 @@
-"""gridhood users"""
+"""`gridhood users` manages the people who can sign in to a server."""
 
 import sys
 from urllib.parse import quote

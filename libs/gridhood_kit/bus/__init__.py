@@ -1,4 +1,4 @@
-"""The bus: Kafka, or a stand-in for one process."""
+"""The message bus: Kafka, or one in memory for a single process."""
 
 from gridhood_kit.bus.base import Bus
 from gridhood_kit.settings import Settings

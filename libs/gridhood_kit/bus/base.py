@@ -1,4 +1,4 @@
-"""What both buses promise: delivery at least once, and in order within a key."""
+"""The interface of a message bus. Delivery is at least once, and in order within a key."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -10,6 +10,8 @@ from gridhood_kit.bus.topics import Topic
 
 @dataclass(frozen=True)
 class Message:
+    """An encoded event, with the topic that it travels on and the key that orders it."""
+
     topic: Topic
     key: str
     value: bytes
@@ -21,11 +23,15 @@ OnAssigned = Callable[[Owns], None]
 
 
 class Subscription(Protocol):
+    """A reader of the bus that can be closed."""
+
     async def close(self) -> None:
         """Stop. A message whose handler has not returned goes to the group's next member."""
 
 
 class Bus(Protocol):
+    """Publishes messages, and delivers them to consumer groups and to listeners."""
+
     async def start(self) -> None:
         """Connect and create the topics, waiting for the broker if need be."""
 

@@ -56,6 +56,8 @@ def _broker_faults() -> Iterator[None]:
 
 
 class KafkaBus:
+    """A `Bus` on a Kafka cluster. It creates the topics, and has one idempotent producer."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings, self._prefix = settings, settings.topic_prefix
         self._options = client_options(settings)

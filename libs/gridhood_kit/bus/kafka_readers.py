@@ -74,6 +74,8 @@ class _Reader:
 
 @dataclass
 class _Partition:
+    """The offsets of one assigned partition: being handled, next to come, and committed."""
+
     queues: KeyedQueues
     open_offsets: set[int] = field(default_factory=set)
     next_offset: int = -1
@@ -85,7 +87,7 @@ class _Partition:
 
 
 class GroupMember(_Reader, ConsumerRebalanceListener):  # type: ignore[misc]
-    """Commits, for each partition, the offset of the oldest message that is not yet handled."""
+    """Reads a topic in a consumer group. For each partition it commits the offset of the oldest unhandled message."""
 
     def __init__(
         self,
@@ -176,6 +178,8 @@ class GroupMember(_Reader, ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class Tail(_Reader):
+    """Passes every new message of some topics to a listener, with no group and no commits."""
+
     def __init__(
         self, options: dict[str, Any], prefix: str, topics: Sequence[Topic], listener: Callable[[Message], None]
     ) -> None:

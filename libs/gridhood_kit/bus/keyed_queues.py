@@ -9,6 +9,8 @@ from gridhood_kit.tasks import Tasks
 
 
 class KeyedQueues:
+    """A queue and a task for each key that has messages waiting."""
+
     def __init__(self, handler: Handler) -> None:
         self._handler = handler
         self._queues: dict[str, deque[tuple[Message, Callable[[], None]]]] = {}

@@ -17,6 +17,8 @@ from gridhood_kit.bus.topics import Topic
 
 @dataclass
 class _Group:
+    """A consumer group: the messages that it has yet to handle, and its one member's queues."""
+
     unhandled: dict[asyncio.Future[None], Message] = field(default_factory=dict)
     queues: KeyedQueues | None = None
 
@@ -33,6 +35,8 @@ class _Group:
 
 @dataclass
 class _Closer:
+    """A `Subscription` made from the function that ends it."""
+
     action: Callable[[], Awaitable[None]]
 
     async def close(self) -> None:
@@ -40,6 +44,8 @@ class _Closer:
 
 
 class MemoryBus:
+    """A `Bus` within one process, with at most one member in each consumer group."""
+
     def __init__(self) -> None:
         self._groups: dict[Topic, dict[str, _Group]] = defaultdict(dict)
         self._listeners: list[tuple[Sequence[Topic], Callable[[Message], None]]] = []

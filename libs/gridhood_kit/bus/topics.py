@@ -7,6 +7,8 @@ from gridhood_kit.settings import BEHIND_GATEWAY, GATEWAY
 
 @dataclass(frozen=True)
 class Topic:
+    """A Kafka topic. Its full name is the deployment's prefix, its subject and its version."""
+
     subject: str
     partitions: int
     retention_days: int

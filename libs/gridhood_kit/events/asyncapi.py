@@ -37,6 +37,8 @@ _ENVELOPE = {
 
 
 class _WithoutFieldTitles(GenerateJsonSchema):
+    """Leaves out the titles that pydantic makes from field names, since they add nothing."""
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

@@ -18,7 +18,7 @@ EVENT_TYPES: dict[str, type["Event"]] = {}
 
 
 class Event(BaseModel):
-    """A subclass that sets `event_type` is an event; its fields are the CloudEvent's `data`."""
+    """The base of events. A subclass that sets `event_type` is one; its fields are the CloudEvent's `data`."""
 
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, defer_build=True)
 
@@ -41,6 +41,8 @@ class Event(BaseModel):
 
 @dataclass(frozen=True)
 class Received:
+    """A decoded event, with the trace that it continues."""
+
     event: Event
     traceparent: str | None
 

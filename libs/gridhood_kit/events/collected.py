@@ -9,6 +9,8 @@ from gridhood_kit.events.base import Event
 
 
 class Collected(Event):
+    """The base of the events that carry series from a provider."""
+
     start: datetime
     step_s: int
     values: dict[str, list[float | None]]

@@ -1,4 +1,4 @@
-"""The question to a controller that listens on Kafka."""
+"""The event that asks an external controller on Kafka for its set-points."""
 
 from typing import Any, ClassVar
 

@@ -22,10 +22,14 @@ class DueDay(BaseModel):
 
 
 class DueDays(BaseModel):
+    """The days that have fallen due, as one request to the optimiser."""
+
     days: list[DueDay]
 
 
 class PlanDay(Event):
+    """Has the optimiser make one attempt at a site's daily plan."""
+
     event_type: ClassVar[str] = "gridhood.internal.plan-day"
     topic: ClassVar[Topic] = INBOX["optimiser"]
     scenario_id: str

@@ -1,4 +1,4 @@
-"""The commands and facts that carry a run from service to service. Bulk data appears in them by its hash."""
+"""The commands and events that carry a run from service to service. Bulk data appears in them by its hash."""
 
 import hashlib
 from datetime import date, datetime
@@ -63,7 +63,7 @@ class ForkedInputs(BaseModel):
 
 
 class ScenarioChoice(BaseModel):
-    """What to freeze. Whatever is None is as the scenario's newest version has it."""
+    """Which version, controllers and seed to freeze. Whatever is None is as the scenario's newest version has it."""
 
     scenario_id: str
     version: int | None = None
@@ -81,6 +81,8 @@ class Payload(BaseModel):
 
 
 class RunEvent(Event):
+    """The base of the events about one run. Its id is their key, so they arrive in order."""
+
     run_id: str
 
     @property
@@ -89,6 +91,8 @@ class RunEvent(Event):
 
 
 class BuildSite(RunEvent):
+    """Has the scenario service build a run's site from its frozen scenario."""
+
     event_type: ClassVar[str] = "gridhood.internal.build-site"
     topic: ClassVar[Topic] = INBOX["scenario"]
     choice: ScenarioChoice
@@ -97,6 +101,8 @@ class BuildSite(RunEvent):
 
 
 class PinSeries(RunEvent):
+    """Has the weather or the prices service fix the series that a run will use."""
+
     event_type: ClassVar[str] = "gridhood.internal.pin-series"
     service: Literal["weather", "prices"]
     frozen: FrozenScenario
@@ -107,6 +113,8 @@ class PinSeries(RunEvent):
 
 
 class IssueForecasts(RunEvent):
+    """Has the forecast service assemble a run's inputs, and issue the forecasts for its period."""
+
     event_type: ClassVar[str] = "gridhood.internal.issue-forecasts"
     topic: ClassVar[Topic] = INBOX["forecast"]
     parts: InputParts
@@ -114,6 +122,8 @@ class IssueForecasts(RunEvent):
 
 
 class PlanRequested(RunEvent):
+    """Asks the optimiser, or the bridge for an external controller, for one controller's plan at a step."""
+
     event_type: ClassVar[str] = "gridhood.internal.plan-requested"
     controller: str
     step: int
@@ -143,6 +153,8 @@ class PlanRequested(RunEvent):
 
 
 class RecordController(RunEvent):
+    """Has the KPI service record a controller that has reached the end of its run."""
+
     event_type: ClassVar[str] = "gridhood.internal.record-controller"
     topic: ClassVar[Topic] = INBOX["kpi"]
     frozen: FrozenScenario
@@ -154,7 +166,7 @@ class RecordController(RunEvent):
 
 
 class Forget(Event):
-    """Drop all that is held for a run or a scenario."""
+    """Has a service delete all that it holds for a run or a scenario."""
 
     event_type: ClassVar[str] = "gridhood.internal.forget"
     service: str
@@ -175,10 +187,14 @@ def forget_run(id: str) -> list[Forget]:
 
 
 class ToClock(RunEvent):
+    """The base of the events that go to the clock's inbox."""
+
     topic: ClassVar[Topic] = INBOX["clock"]
 
 
 class SiteBuilt(ToClock):
+    """The scenario service has built a run's site. `site` is the hash of its blob."""
+
     event_type: ClassVar[str] = "gridhood.internal.site-built"
     frozen: FrozenScenario
     site: str
@@ -186,12 +202,16 @@ class SiteBuilt(ToClock):
 
 
 class SeriesPinned(ToClock):
+    """The weather or the prices service has fixed a run's series. `series` is the hash of its blob."""
+
     event_type: ClassVar[str] = "gridhood.internal.series-pinned"
     service: Literal["weather", "prices"]
     series: str
 
 
 class ForecastsReady(ToClock):
+    """The forecast service has stored a run's inputs and forecasts, so its simulation can begin."""
+
     event_type: ClassVar[str] = "gridhood.internal.forecasts-ready"
     inputs: str
     forecasts: str
@@ -206,6 +226,8 @@ class RunChanged(ToClock):
 
 
 class PlanReady(ToClock):
+    """The answer to a `PlanRequested`."""
+
     event_type: ClassVar[str] = "gridhood.internal.plan-ready"
     controller: str
     step: int
@@ -219,10 +241,14 @@ def request_digest(packed: bytes) -> str:
 
 
 class ResultReady(ToClock):
+    """The KPI service has written a run's result."""
+
     event_type: ClassVar[str] = "gridhood.internal.result-ready"
 
 
 class WorkFailed(ToClock):
+    """A service could not do its part, so the run fails."""
+
     event_type: ClassVar[str] = "gridhood.internal.work-failed"
     reason: str
 

@@ -27,7 +27,7 @@ class LiveCandidate(BaseModel):
 
 
 class LiveAssignment(BaseModel):
-    """Has the bridge keep a site for a run."""
+    """Has the bridge control a site for a run."""
 
     run_id: str
     follows: str | None = None
@@ -51,5 +51,7 @@ class RecordSoFar(RunEvent):
 
 
 class LiveRunEnded(RunEvent):
+    """Has the bridge stop controlling the site of this run."""
+
     event_type: ClassVar[str] = "gridhood.internal.live-run-ended"
     topic: ClassVar[Topic] = INBOX["bridge"]

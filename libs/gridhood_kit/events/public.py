@@ -17,6 +17,8 @@ MAX_PLAN_BYTES = 180_000
 
 
 class SiteEvent(Event):
+    """The base of the public events about one site. Its id is their key."""
+
     scenario_id: str
     labels: dict[str, Any]
     """The scenario's labels."""
@@ -52,6 +54,8 @@ class ScenarioDeleted(SiteEvent):
 
 
 class Pinned(SiteEvent):
+    """The base of the events that say which weather or prices a run uses."""
+
     run_id: str
     source: str
     """Where the series come from, or `none` if the scenario needs none."""

@@ -1,1 +1,1 @@
-"""The HTTP frame of every service."""
+"""The middleware, errors, paging and field types of every service's REST API."""

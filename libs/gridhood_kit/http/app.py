@@ -22,6 +22,8 @@ from gridhood_kit.store.database import Database
 
 
 class HttpService(Protocol):
+    """What `build_app` needs of a service."""
+
     settings: Settings
     database: Database
     is_started: bool

@@ -61,6 +61,8 @@ def _on_behalf_of(request: HTTPConnection) -> Caller:
 
 
 class AuthMiddleware:
+    """Authenticates a request, and checks the caller's role and sites against its route."""
+
     def __init__(self, app: ASGIApp, admit: Admit, guard: SiteGuard, is_gateway: bool = False) -> None:
         self._app, self._admit, self._guard, self._is_gateway = app, admit, guard, is_gateway
         self._routes: list[RouteContext] = []

@@ -23,7 +23,7 @@ _IDEMPOTENCY_KEY = {
 
 
 def describe(app: FastAPI) -> dict[str, Any]:
-    """FastAPI's document, with what the frame adds to every route."""
+    """FastAPI's document, with what the middleware adds to every route."""
     document = copy.deepcopy(app.openapi())
     schemas = document.setdefault("components", {}).setdefault("schemas", {})
     problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")

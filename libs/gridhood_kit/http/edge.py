@@ -1,4 +1,4 @@
-"""The outermost layer of every service: trace id, readiness, size limit, metrics, and the answer of last resort."""
+"""The outermost middleware of every service: trace id, readiness, size limit, metrics and unhandled errors."""
 
 import asyncio
 import time
@@ -30,6 +30,8 @@ def _frees_disk_space(scope: Scope) -> bool:
 
 
 class EdgeMiddleware:
+    """Wraps each request in a trace, limits its size, counts it, and answers any unhandled error with a problem."""
+
     def __init__(self, app: ASGIApp, service: str, is_started: Callable[[], bool], max_body_bytes: int) -> None:
         self._app, self._service, self._is_started, self._max_bytes = app, service, is_started, max_body_bytes
 

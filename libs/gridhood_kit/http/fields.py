@@ -1,4 +1,4 @@
-"""Field types and answers that several services use."""
+"""Field types, base models and file responses that several services use."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -21,13 +21,13 @@ IdFilter = Annotated[str | None, Query(pattern=ID_PATTERN)]
 
 
 class ResponseBody(BaseModel):
-    """A response body. A docstring below a field is its description in OpenAPI."""
+    """The base of the models that routes answer with. A docstring below a field is its description in OpenAPI."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 class RequestBody(BaseModel):
-    """A request body."""
+    """The base of the models that routes take. Unknown fields, NaN and infinity are refused."""
 
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=False)
 

@@ -54,7 +54,10 @@ def new_id(request: Request) -> str:
 
 
 class Idempotency:
-    """`pure_paths` change nothing, so they can be done again, and their answers are not kept."""
+    """Middleware that stores the response to a POST under its key, and replays it for a repeat.
+
+    `pure_paths` change nothing, so they can be done again, and their responses are not kept.
+    """
 
     def __init__(self, app: ASGIApp, database: Database, pure_paths: Container[str] = ()) -> None:
         self._app, self._database, self._pure_paths = app, database, pure_paths

@@ -1,4 +1,4 @@
-"""Keeps other web pages, open in a user's browser, away from the API."""
+"""Checks of the Host and Origin headers, against DNS rebinding and cross-site request forgery."""
 
 import ipaddress
 import re

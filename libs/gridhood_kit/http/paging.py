@@ -1,4 +1,4 @@
-"""Paged lists."""
+"""Pagination of lists by limit and offset."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class Page(BaseModel, Generic[T]):
-    """`next` is the address of the following page, or null on the last."""
+    """One page of a list. `next` is the address of the following page, or null on the last."""
 
     items: list[T]
     total: int
@@ -24,6 +24,8 @@ class Page(BaseModel, Generic[T]):
 
 @dataclass
 class Pager:
+    """The page that a request asks for, which it can cut from a query."""
+
     request: Request
     limit: int
     offset: int

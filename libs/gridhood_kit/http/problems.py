@@ -27,6 +27,8 @@ class Fault(BaseModel):
 
 
 class ProblemDocument(BaseModel):
+    """Why a request failed, as RFC 9457 problem details."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     type: str = "about:blank"

@@ -1,4 +1,4 @@
-"""How often one caller may do something."""
+"""Limits on how often one caller may do something."""
 
 import math
 import time
@@ -10,7 +10,7 @@ REMEMBERED_CALLERS = 50_000
 
 
 class TokenBucket:
-    """Each key may spend `burst` at once, and earns `per_s` back."""
+    """A token bucket for each key: it may spend `burst` at once, and earns `per_s` back."""
 
     def __init__(self, per_s: float, burst: float, refusal: str) -> None:
         self._per_s, self._burst, self._refusal = per_s, burst, refusal

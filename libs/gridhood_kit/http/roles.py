@@ -36,6 +36,8 @@ _RANKS: dict[str | None, int] = {None: 0, "member": 1, "viewer": 2, "editor": 3,
 
 @dataclass(frozen=True)
 class Caller:
+    """Who sent a request: their role, and the sites that they may see."""
+
     name: str | None = None
     role: Role | Literal["service"] | None = None
     kind: Kind | None = None

@@ -72,6 +72,8 @@ def id_is_taken(id: str) -> Problem:
 
 
 class SiteGuard:
+    """Finds the site that a request's path refers to, and refuses a caller who may not see it."""
+
     def __init__(self, database: Database, keys: SiteKeys) -> None:
         self._database, self._keys = database, keys
 

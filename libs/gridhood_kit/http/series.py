@@ -1,4 +1,4 @@
-"""Asking for series over a window of simulated time, and the answer at the size of a screen."""
+"""Query parameters for series over a window of simulated time, and the downsampled response."""
 
 import math
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ Names = Annotated[
 
 @dataclass(frozen=True)
 class Span:
+    """The window of simulated time that a request asks for. An edge that is None is the period's own."""
+
     start: datetime | None
     end: datetime | None
 
@@ -57,6 +59,8 @@ Window = Annotated[Span, Depends(_span)]
 
 
 class Thinned(ResponseBody):
+    """One downsampled series: the mean, lowest and highest value in each interval."""
+
     mean: Values
     min: Values | None = None
     """Null where each value is a single step's, and likewise `max`."""
@@ -64,6 +68,8 @@ class Thinned(ResponseBody):
 
 
 class SeriesAnswer(ResponseBody):
+    """Series of one controller, downsampled to at most `points` values each."""
+
     controller: str
     time: list[datetime]
     """Each value holds from its time to the next."""

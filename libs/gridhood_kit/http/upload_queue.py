@@ -1,4 +1,4 @@
-"""A request's body is held in memory, so large ones take turns."""
+"""Queues large uploads, since a request's body is held in memory."""
 
 import asyncio
 from contextlib import AsyncExitStack
@@ -16,7 +16,7 @@ SILENCE_S = 60
 
 
 class UploadQueueMiddleware:
-    """Side by side they stay within the size of the largest that is allowed. Accounts share the turns fairly."""
+    """Admits large bodies while together they stay within the size limit of one. Accounts share the turns fairly."""
 
     def __init__(self, app: ASGIApp, max_body_bytes: int) -> None:
         self._app, self._max_bytes = app, max_body_bytes

@@ -1,4 +1,4 @@
-"""How a running service's statements reach PostgreSQL and SQLite."""
+"""The two database backends of a running service: PostgreSQL and SQLite."""
 
 import asyncio
 import zlib
@@ -26,6 +26,8 @@ _READERS = 4
 
 
 class StatementResult(NamedTuple):
+    """How many rows a statement changed, and those that it returned."""
+
     changed: int
     rows: Sequence[Row]
 
@@ -38,6 +40,8 @@ Execute = Callable[[sa.Executable, Values], Awaitable[StatementResult]]
 
 
 class PostgresBackend:
+    """Runs statements in the service's own schema, on a pool of asynchronous connections."""
+
     insert = staticmethod(postgresql.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
@@ -117,8 +121,11 @@ class PostgresBackend:
 
 
 class SqliteBackend:
-    """A statement goes to a thread whole. The asynchronous driver takes four turns of the event loop for each, and on
-    a busy server all other writers would wait for those."""
+    """Runs statements on the service's own file, with a few threads that read and one that writes.
+
+    A statement goes to a thread whole. The asynchronous driver takes four turns of the event loop for each, and on
+    a busy server all other writers would wait for those.
+    """
 
     insert = staticmethod(sqlite.insert)
 
@@ -140,7 +147,7 @@ class SqliteBackend:
     async def hold(self) -> None:
         """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
         if self._lock_file.had_tables:
-            self._lock_file.note_tables()  # locking makes the seal, and an empty one stands for a new store
+            self._lock_file.note_tables()  # locking makes that file, and an empty one stands for a new store
         if not (lock := self._lock_file.lock(is_shared=self._has_replicas)):
             raise InputError(f"another Gridhood server is using {self.place}", "Stop it, or name another --data")
         self._held.enter_context(lock)

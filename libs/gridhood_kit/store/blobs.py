@@ -84,7 +84,7 @@ async def size_and_content(database: Database, name: str) -> tuple[int, bytes | 
 
 
 class _Checker:
-    """Neither database notices a changed byte within a value, but the hash does."""
+    """Decompresses a blob's chunks and checks its hash, since neither database notices a changed byte in a value."""
 
     def __init__(self, database: Database, name: str) -> None:
         self._database, self._name, self._digest = database, name, hashlib.sha256()

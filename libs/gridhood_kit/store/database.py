@@ -27,6 +27,8 @@ FULL_FOR_S = 5
 
 
 class Transaction:
+    """The statements and the outgoing events of one transaction."""
+
     def __init__(self, backend: PostgresBackend | SqliteBackend, execute: Execute, service: str) -> None:
         self._insert, self._execute, self._service = backend.insert, execute, service
         self.messages: list[Message] = []
@@ -66,6 +68,8 @@ class Transaction:
 
 
 class Database:
+    """A service's own database. It also watches for damage and for a full disk."""
+
     def __init__(self, settings: Settings, service: str, revisions: Path | None = None) -> None:
         self.service, self._settings, self._revisions = service, settings, revisions
         self._backend = (PostgresBackend if settings.database_url else SqliteBackend)(settings, service)

@@ -1,4 +1,4 @@
-"""The answers remembered for `Idempotency-Key` describe what they made, so they go when that is deleted."""
+"""Deletes the responses stored for `Idempotency-Key`, when what they describe is deleted."""
 
 import sqlalchemy as sa
 

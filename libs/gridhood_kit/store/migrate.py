@@ -32,7 +32,7 @@ _alembic_lock = threading.Lock()
 async def migrate(
     settings: Settings, service: str, revisions: Path | None, up_to: Mapping[str, str] | None = None
 ) -> None:
-    """Apply the chassis's revisions and the service's own, in one transaction that holds a lock.
+    """Apply the kit's revisions and the service's own, in one transaction that holds a lock.
 
     `up_to` gives the revision to stop at, by version table.
     """

@@ -1,4 +1,4 @@
-"""Moves saved events to the bus, and deletes them once the bus has them safe."""
+"""The relay of the transactional outbox: it publishes saved events, and deletes them once the bus has them safe."""
 
 import asyncio
 import time
@@ -21,6 +21,8 @@ ABANDONED_AFTER_S = 10.0
 
 
 class OutboxRelay:
+    """Publishes each event after its commit, and sweeps up those that a crash left in the outbox table."""
+
     def __init__(self, database: Database, bus: Bus) -> None:
         self._database, self._bus = database, bus
         self._under_way: set[int] = set()

@@ -19,6 +19,8 @@ _ROWS = 3600  # 128 kB
 
 
 class PostgresReserve:
+    """Filler that is dropped piece by piece when a deletion finds the disk full, and made again afterwards."""
+
     def __init__(self, engine: AsyncEngine) -> None:
         self._engine = engine
         self.is_whole = False

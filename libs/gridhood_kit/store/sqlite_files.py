@@ -1,4 +1,4 @@
-"""The files that stand beside the SQLite stores in a data folder."""
+"""The files beside the SQLite databases in a data folder: the reserve of disk space, and the lock files."""
 
 import fcntl
 import os
@@ -42,7 +42,7 @@ class DiskReserve:
 
 
 class LockFile:
-    """`NAME.lock`. A server locks it, and it tells a store that has lost its content from a new one."""
+    """The file `NAME.lock`. A server locks it, and it tells a database that has lost its content from a new one."""
 
     def __init__(self, store: Path) -> None:
         self._store, self.path = store, store.with_suffix(".lock")
@@ -59,7 +59,7 @@ class LockFile:
 
     @property
     def had_tables(self) -> bool:
-        """A store without a seal was copied here, or made by a version that wrote none."""
+        """A store without a lock file was copied here, or made by a version that wrote none."""
         return self.path.stat().st_size > 0 if self.path.exists() else self._store.exists()
 
     def lock(self, is_shared: bool) -> IO[bytes] | None:

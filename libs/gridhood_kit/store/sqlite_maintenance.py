@@ -20,7 +20,7 @@ def _connect(path: Path) -> closing[sqlite3.Connection]:
 
 
 class IntegrityChecker:
-    """Remembers which file it first saw, and when it last read all of it."""
+    """Finds out whether a SQLite file has been damaged, emptied or replaced. It reads the whole only now and then."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

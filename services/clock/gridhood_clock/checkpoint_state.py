@@ -13,6 +13,8 @@ from gridhood_kit.store.database import Database
 @stored_as("saved_run")
 @dataclass(frozen=True)
 class CheckpointState(State):
+    """The simulator's state after a checkpoint's last step."""
+
     last_plan: Plan | None = None  # while the simulator waits for a new plan, the one before it, for people to see
 
     @classmethod

@@ -1,4 +1,4 @@
-"""One controller's way through a run: advance, ask for plans, and save checkpoints."""
+"""Simulates one controller of a run: it advances, asks for plans and saves checkpoints."""
 
 import asyncio
 import time
@@ -41,6 +41,8 @@ class Superseded(Exception):
 
 
 class ControllerRun:
+    """The loop of one controller, from its last checkpoint to the end of the period."""
+
     def __init__(
         self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace, simulators: Simulators
     ) -> None:
@@ -123,7 +125,7 @@ class ControllerRun:
         await self._written()
 
     async def _begin_save_if_due(self) -> None:
-        """The steps go on while a checkpoint is written. It counts as saved, since its failure ends this track."""
+        """The steps go on while a checkpoint is written. It counts as saved, since its failure ends this loop."""
         async with self._lock:
             hold_step = self._pace.hold_step
             if self._unsaved and (
@@ -167,7 +169,7 @@ class ControllerRun:
         return pack(steps), pack(saved), events
 
     async def _save(self, first: int, stop: int, steps: bytes, state: bytes, events: list[Event]) -> None:
-        """A compare-and-set: it holds only if the last checkpoint is still the one that this track went on from."""
+        """A compare-and-set: it holds only if the last checkpoint is still the one that this loop went on from."""
         name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
         async with locked_run(self._service.database, self._run_id) as (transaction, run):
             if run.phase != "running" or run.steps_done[name] != first:

@@ -25,6 +25,8 @@ _INPUTS_SHARE = 1 / 3  # of a site's estimate
 
 
 class Driver:
+    """Simulates one run from its checkpoints to its end, and applies pauses and changes of speed."""
+
     def __init__(self, service: Service, run: RunRecord, simulators: Simulators) -> None:
         assert run.frozen
         self._service, self._id, self._traceparent = service, run.id, run.traceparent
@@ -58,7 +60,7 @@ class Driver:
                 pass
 
     async def _attempt(self) -> str | None:
-        """Simulate to the end, starting over from the checkpoints when overtaken. Returns why that failed."""
+        """Simulate to the end, starting over from the checkpoints when superseded. Returns why that failed."""
         while (run := await with_retries(partial(read_run, self._service.database, self._id))).phase == "running":
             try:
                 async with self._memory(run):
@@ -104,7 +106,7 @@ class Driver:
             self.controllers = {}
 
     async def _watch(self, was_late: bool) -> None:
-        """Keeps the stored run true while the tracks wait."""
+        """Keeps the stored run true while the controllers wait."""
         moved_s = time.monotonic()
         while True:
             await asyncio.sleep(CHECKPOINT_EVERY_S / 2)

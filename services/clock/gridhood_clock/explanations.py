@@ -1,4 +1,4 @@
-"""The route that asks why. The clock has the checkpoints, and the optimiser makes the plans again."""
+"""The routes that explain a finished run. The clock has the checkpoints, and the optimiser makes the plans again."""
 
 from typing import Annotated
 
@@ -21,6 +21,8 @@ from gridhood_kit.work_context import while_caller_waits
 
 
 class RunQuestion(Question):
+    """What to explain about a run, and for which of its controllers."""
+
     model_config = ConfigDict(defer_build=False)
 
     controller: Text | None = None

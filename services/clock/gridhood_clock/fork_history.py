@@ -20,6 +20,8 @@ NO_STATE = ""
 
 
 class ForkHistory:
+    """Makes a fork's first checkpoints: it shares the original's, replays up to the fork, and transfers the state."""
+
     def __init__(self, service: Service, owner: str, fork: Fork, spec: ControllerSpec, plans: PlanClient) -> None:
         self._service, self._owner, self._fork, self._spec, self._plans = service, owner, fork, spec, plans
 

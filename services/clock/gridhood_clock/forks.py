@@ -23,6 +23,8 @@ from gridhood_kit.store.database import Database
 
 
 class ForkRequest(RequestBody):
+    """The time at which a new run leaves this one, and the version of the site that it goes on with."""
+
     time: Moment
     """Local to the site unless it has an offset. A time inside a step means that step's start."""
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)] | None = None

@@ -10,5 +10,7 @@ from gridhood_kit.worker_jobs import CachingJobs
 
 
 class Jobs(CachingJobs):
+    """Simulates a stretch of steps in a worker process."""
+
     def advance(self, inputs: str, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
         return advance(self.load(inputs, partial(unpack, Inputs)), state, plan, until_step)

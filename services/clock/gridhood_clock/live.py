@@ -39,6 +39,8 @@ _RESULT_EVERY_S = 900
 
 
 class LiveDriver:
+    """Follows the real clock for one live run, until it is stopped or its month ends."""
+
     def __init__(self, service: Service, run: RunRecord) -> None:
         assert run.frozen and run.live
         self._service, self._run, self._frozen = service, run, run.frozen

@@ -1,4 +1,4 @@
-"""Starting a live run."""
+"""The routes that start a live run and find a site's, and the rules for stopping one."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -25,6 +25,8 @@ from gridhood_kit.store.database import Database
 
 
 class LiveRequest(RequestBody):
+    """Which stored scenario to run on its real devices, and whether to steer them."""
+
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""

@@ -42,6 +42,8 @@ Paths = Annotated[list[str] | None, Query(description="Devices whose own set-poi
 
 @dataclass(frozen=True)
 class _ControllerHistory:
+    """One controller of a run, with the inputs and the checkpoints so far."""
+
     run: RunRecord
     spec: ControllerSpec
     inputs: Inputs

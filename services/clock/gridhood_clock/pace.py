@@ -9,6 +9,8 @@ from gridhood_kit.tasks import wait_for_event
 
 
 class Pace:
+    """Holds a run's controllers back to its speed, or at the step where it is paused."""
+
     def __init__(self, steps: int, step_s: int, now: Callable[[], float] = time.monotonic) -> None:
         self._steps, self._step_s, self._now = steps, step_s, now
         self.hold_step: int | None = 0

@@ -1,4 +1,4 @@
-"""Asks the optimiser for one controller's plans. Neither question nor answer is stored: a lost one is asked again."""
+"""Asks the optimiser for one controller's plans. Neither request nor answer is stored: a lost one is asked again."""
 
 import asyncio
 import time
@@ -19,6 +19,8 @@ MAX_RETRY_FACTOR = 6
 
 
 class PlanClient:
+    """Sends one plan request at a time, repeats it until it is answered, and keeps the plans that were prefetched."""
+
     def __init__(self, service: Service, run: RunRecord, controller: str) -> None:
         self._service, self._run, self._controller = service, run, controller
         self._request: PlanRequested | None = None

@@ -1,4 +1,4 @@
-"""The way of a run outside the simulation. Each fact gives the next commands, and a repeated fact gives none."""
+"""The state machine of a run outside its simulation. Each event gives the next commands, and a repeat gives none."""
 
 from typing import Final
 

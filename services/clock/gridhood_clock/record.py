@@ -19,6 +19,8 @@ from gridhood_kit.store.database import Database, Transaction
 
 
 class NoSuchRun(Gone):
+    """The run was deleted, or never existed."""
+
     def __init__(self, id: str) -> None:
         super().__init__(f"there is no run '{id}'")
 
@@ -59,7 +61,7 @@ class Live(BaseModel):
 
 
 class RunRecord(AcceptedRun):
-    """Stored as JSON, so a field that is added later needs a default."""
+    """All that the clock stores about a run. It is stored as JSON, so a field that is added later needs a default."""
 
     id: str
     phase: Literal["queued", "preparing", "running", "done", "failed", "stopped"] = "queued"

@@ -1,4 +1,4 @@
-"""A backup holds no message that was on its way, so unfinished runs ask again for the work that they wait for."""
+"""Resends the commands that unfinished runs wait for, since a backup holds no message that was on its way."""
 
 from gridhood_clock.handover import hand_over
 from gridhood_clock.preparation import open_commands

@@ -34,15 +34,21 @@ PAUSE_WAIT_S = 5
 
 
 class StepRequest(RequestBody):
+    """How many steps to go on before pausing."""
+
     steps: Annotated[int, Field(ge=1, le=10_000_000)] = 1
 
 
 class RunToRequest(RequestBody):
+    """The simulated time at which to pause."""
+
     time: Moment
     """Local to the site unless it has an offset. A time inside a step means that step's end."""
 
 
 class SpeedRequest(RequestBody):
+    """How fast the run is to go from now on."""
+
     speed: Speed | None
     """Simulated seconds per second, or null for flat out."""
 

@@ -1,4 +1,4 @@
-"""A site at one moment of a run."""
+"""Describes a site at one moment of a run, for `GET /runs/{id}/state`."""
 
 from datetime import datetime
 from typing import Literal
@@ -24,6 +24,8 @@ MAX_DAYS_AHEAD = 2
 
 
 class GroupState(ResponseBody):
+    """The power and the loading of one group, such as a feeder or a home."""
+
     path: str
     islanded: bool
     power_kw: float
@@ -39,6 +41,8 @@ class GroupState(ResponseBody):
 
 
 class BatteryState(ResponseBody):
+    """The power of one battery, and the energy that it holds."""
+
     path: str
     power_kw: float
     energy_kwh: float
@@ -46,6 +50,8 @@ class BatteryState(ResponseBody):
 
 
 class CarState(ResponseBody):
+    """A car that is plugged in, and how far its charging session has come."""
+
     path: str
     power_kw: float
     departure: datetime
@@ -58,6 +64,8 @@ class CarState(ResponseBody):
 
 
 class PlanAhead(ResponseBody):
+    """The rest of the plan in force, for up to two days."""
+
     made_at: datetime
     time: list[datetime]
     end: datetime
@@ -68,6 +76,8 @@ class PlanAhead(ResponseBody):
 
 
 class Alert(ResponseBody):
+    """A limit that is passed, or demand that is not served, at this moment."""
+
     kind: Literal["overload", "shortfall"]
     path: str | None
     power_kw: float
@@ -75,6 +85,8 @@ class Alert(ResponseBody):
 
 
 class RunState(ResponseBody):
+    """The site as one controller of a run has it now."""
+
     controller: str
     time: datetime
     """How far this controller has come. Powers are the means of the step that ends then, and 0 before the first."""

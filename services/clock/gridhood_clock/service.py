@@ -46,6 +46,8 @@ _PROGRESS_EVENTS = (
 
 
 class ClockService(Service):
+    """Stores runs, and drives those whose partition of the inbox this replica has been assigned."""
+
     name = "clock"
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
@@ -110,7 +112,7 @@ class ClockService(Service):
                 run.orders_obeyed = max(run.orders_obeyed, change.order)
 
     async def _update(self, id: str, event: internal.ToClock | None = None) -> None:
-        """Store the fact, and bring this replica's work into line with the stored run."""
+        """Apply the event, and bring this replica's work into line with the stored run."""
         try:
             async with locked_run(self.database, id) as (transaction, run):
                 if event:

@@ -14,6 +14,8 @@ _MOST_LARGE_RUNS = 32
 
 
 class Simulators(WorkerPool):
+    """The clock's worker processes, shared fairly among sites and within the memory limit."""
+
     def __init__(self, peers: Peers, size: int, limit_mb: int) -> None:
         super().__init__("gridhood_clock.jobs", low_priority=True, limit_mb=limit_mb)
         self._peers, self._slots = peers, FairSemaphore(size, limit_mb)

@@ -1,4 +1,4 @@
-"""The forecast service's heavy work. See `gridhood_kit.job_runner`."""
+"""The forecast service's jobs for `gridhood_kit.job_runner`: assembling inputs and issuing forecasts."""
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Issued:
+    """The hashes of a run's inputs and of its batches of forecasts, and the first issue for the public event."""
+
     inputs: str
     batches: list[str]
     first_issue: dict[str, Any]
@@ -30,6 +32,8 @@ class Issued:
 
 @dataclass(frozen=True)
 class ForecastJobs:
+    """Assembles a site's inputs from the other services' blobs, issues its forecasts, and stores both with `keep`."""
+
     threads: ThreadPool
     peers: Peers
     keep: Callable[[bytes], Coroutine[Any, Any, str]]

@@ -1,4 +1,4 @@
-"""The forecasts that a run's controllers were given."""
+"""The routes that show the forecasts which a run's controllers were given."""
 
 from datetime import datetime
 from typing import Annotated
@@ -36,6 +36,8 @@ _MOST_BANDS = 50
 
 
 class ForecastSummary(ResponseBody):
+    """A run that forecasts were issued for, and its period."""
+
     run_id: str
     scenario_id: str
     start: datetime
@@ -44,6 +46,8 @@ class ForecastSummary(ResponseBody):
 
 
 class Forecast(ForecastSummary):
+    """One issue of the forecasts for a site's devices, for two days."""
+
     issued_at: datetime
     """In simulated time. The forecast uses only data from before it."""
     time: list[datetime]
@@ -55,18 +59,24 @@ class Forecast(ForecastSummary):
 
 
 class SeriesName(ResponseBody):
+    """A series that is forecast for this site."""
+
     name: str
     kind: str
     unit: str
 
 
 class Errors(ResponseBody):
+    """A forecast's mean absolute error, root mean square error and bias, in the series' unit."""
+
     mae: float
     rmse: float
     bias: float
 
 
 class AgainstActual(ResponseBody):
+    """One series' day-ahead forecasts beside what happened, and beside the same time a day and a week earlier."""
+
     run_id: str
     series: str
     unit: str

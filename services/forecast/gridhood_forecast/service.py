@@ -20,6 +20,8 @@ from gridhood_kit.store.database import Transaction
 
 
 class ForecastService(Service):
+    """Stores each run's inputs and forecasts, for the clock, the optimiser and the KPI service to fetch."""
+
     name = "forecast"
 
     def handlers(self) -> Handlers:

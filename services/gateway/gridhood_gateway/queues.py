@@ -31,6 +31,8 @@ BUS_TIMEOUT_S = 20
 
 
 class Queue(ResponseBody):
+    """A service's queue on the bus, and how much waits in it."""
+
     service: str
     topic: str
     lag: int
@@ -38,6 +40,8 @@ class Queue(ResponseBody):
 
 
 class Letter(ResponseBody):
+    """A dead letter: a message that a service could not read, or kept failing on."""
+
     id: str
     service: str
     """The service that gave up on the message."""
@@ -52,6 +56,8 @@ class Letter(ResponseBody):
 
 
 class OpenedLetter(Letter):
+    """A dead letter with the message that it holds."""
+
     message: str
     """Bytes that are not UTF-8 are shown as escapes."""
 

@@ -1,4 +1,4 @@
-"""The gateway service."""
+"""Puts the gateway together: sign-in, the event stream, the proxy to the other services, and the web app."""
 
 import asyncio
 from contextlib import suppress
@@ -37,12 +37,16 @@ from gridhood_kit.store.database import Transaction
 
 
 class ServiceHealth(ResponseBody):
+    """Whether a service is ready for work."""
+
     ready: bool
     reason: str | None = None
     """For a full disk or a damaged store: what is wrong, and what to do."""
 
 
 class GatewayService(Service):
+    """The one service that clients talk to. It also joins all services' routes into one OpenAPI document."""
+
     name = "gateway"
     max_body_bytes = MAX_UPLOAD_BYTES
 

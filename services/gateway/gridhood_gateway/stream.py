@@ -30,6 +30,8 @@ Subject = Literal["weather", "prices", "forecasts", "scenarios", "runs", "teleme
 
 @dataclass(frozen=True)
 class Entry:
+    """One event in the backlog: its text for the stream, and the fields that clients filter by."""
+
     number: int
     id: str
     subject: str

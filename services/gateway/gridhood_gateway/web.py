@@ -26,6 +26,8 @@ _COMPILE_EARLY = b"//# allFunctionsCalledOnLoad\n"
 
 
 class MapSettings(BaseSettings):
+    """The tile server behind the web app's map, and its credit, from GRIDHOOD_MAP_* variables."""
+
     model_config = SettingsConfigDict(env_prefix="GRIDHOOD_MAP_", env_ignore_empty=True, extra="ignore")
 
     tiles: str = ""
@@ -44,6 +46,8 @@ class MapSettings(BaseSettings):
 
 @dataclass(frozen=True)
 class _Asset:
+    """A static file, plain and compressed, with its ETag."""
+
     content: bytes
     zipped: bytes
     etag: str

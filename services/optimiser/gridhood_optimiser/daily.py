@@ -1,4 +1,4 @@
-"""Daily plans. A day's row is the truth: it asks for attempts until it is final or the day is over."""
+"""Makes the daily plans. Each day has a row, and attempts are repeated until its plan is final or the day is over."""
 
 import asyncio
 import hashlib
@@ -38,6 +38,8 @@ _WHEN_UNAVAILABLE_S = 20
 
 @dataclass(frozen=True)
 class _DayPlan:
+    """A day's plan before it is published, with the state that it hands over to the next day."""
+
     frozen: FrozenScenario
     answer: dict[str, Any]
     handover: bytes
@@ -53,6 +55,8 @@ def _about(due: DueDay) -> dict[str, Any]:
 
 
 class DailyPlans:
+    """Stores the days that fall due, sends a command for each attempt, and publishes what comes of it."""
+
     def __init__(self, database: Database, peers: Peers, solvers: Solvers, retry_s: float) -> None:
         self._database, self._peers, self._solvers, self._retry_s = database, peers, solvers, retry_s
         self._slots = asyncio.Semaphore(_SIDE_BY_SIDE)

@@ -35,6 +35,8 @@ OF_CLOCK = "clock:"
 
 
 class Jobs(CachingJobs):
+    """Makes plans and explanations in a solver process. Inputs and forecasts are named by their hashes."""
+
     def _inputs(self, name: str) -> Inputs:
         return self.load(name, lambda content: unpack(Inputs, content))
 

@@ -1,4 +1,4 @@
-"""Solving a controller's next plans while the clock follows its last ones."""
+"""Prefetches plans: it solves a controller's next plans while the clock follows its last ones."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -10,13 +10,15 @@ MAX_BATCHES_AHEAD = 4
 
 
 class Batch(NamedTuple):
+    """The consecutive plans that one job has made."""
+
     content: bytes  # as in PlanReady
     plans: int
     following: bytes | None  # the packed request that is expected after those
 
 
 class PlanPrefetch:
-    """The batches for a request and for those that follow from it. `solve` gives None if it is broken off."""
+    """Solves the batch for a request, and then those expected after it. `solve` gives None if it is cancelled."""
 
     def __init__(self, tasks: Tasks, solve: Callable[[bytes], Awaitable[Batch | None]], request: bytes) -> None:
         self._tasks, self._solve = tasks, solve

@@ -1,4 +1,4 @@
-"""Single plans, with no simulation."""
+"""The routes that make and show single plans, with no simulation."""
 
 import json
 import time
@@ -32,6 +32,8 @@ from gridhood_optimiser.tables import plans
 
 
 class PlanQuestion(PlanQuery):
+    """The stored scenario to plan for, with the time, horizon and state to start from."""
+
     model_config = ConfigDict(defer_build=False)
 
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
@@ -40,12 +42,16 @@ class PlanQuestion(PlanQuery):
 
 
 class PlanSummary(ResponseBody):
+    """A stored plan, without its set-points."""
+
     id: str
     scenario_id: str
     created_at: datetime
 
 
 class SinglePlan(PlanSummary):
+    """The planned power of each device and group, and what is expected to come of it."""
+
     scenario_version: int
     time: list[datetime]
     """The start of each step."""

@@ -17,6 +17,8 @@ Status = Literal["waiting", "provisional", "final", "failed", "missed", "cancell
 
 
 class ScheduledDay(ResponseBody):
+    """One day of a site's schedule, and whether its plan has been made."""
+
     scenario_id: str
     day: date
     status: Status

@@ -34,6 +34,8 @@ from gridhood_optimiser.tables import days, plans
 
 
 class OptimiserService(Service):
+    """Answers plan requests from the bus, and makes single and daily plans."""
+
     name = "optimiser"
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:

@@ -42,7 +42,7 @@ class SolveRequest:
 
 
 class Solvers:
-    """Each kind of job has places of its own, which sites share fairly. Long jobs get the time that others leave."""
+    """A process pool for each kind of job, which sites share fairly. Long jobs get the time that others leave."""
 
     def __init__(self, size: int, limit_mb: int) -> None:
         self._workers: dict[Kind, WorkerPool] = {

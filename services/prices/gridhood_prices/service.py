@@ -1,4 +1,4 @@
-"""The prices service."""
+"""Collects day-ahead prices and the grid mix by bidding zone, and pins those of each run."""
 
 import asyncio
 from collections.abc import Sequence
@@ -36,6 +36,8 @@ from gridhood_prices.zones import (
 
 
 class PricesService(CollectingService[PinnedPrices]):
+    """The `CollectingService` for prices, carbon intensity and green share."""
+
     name = "prices"
     pins, records, feeds = tables.pins, tables.records, tables.feeds
     announcement = PricesPinned

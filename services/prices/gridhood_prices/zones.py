@@ -51,11 +51,15 @@ ZoneFilter = Annotated[BiddingZone | None, Query(description="Default: the setti
 
 
 class Collection(RequestBody):
+    """Options for collecting a zone's prices."""
+
     backfill_from: Annotated[date, Field(ge=_FIRST_DAY)] | None = None
     """Also fetch every day since this one."""
 
 
 class ZoneSummary(ResponseBody):
+    """A bidding zone, and whether its prices are being collected."""
+
     zone: str
     timezone: str
     collecting: bool
@@ -65,6 +69,8 @@ class ZoneSummary(ResponseBody):
 
 
 class ZoneSeries(ResponseBody):
+    """The times and the sources of a zone's series."""
+
     zone: str
     step_s: int
     time: list[datetime]
@@ -77,11 +83,15 @@ class ZoneSeries(ResponseBody):
 
 
 class ZonePriceSeries(ZoneSeries):
+    """A bidding zone's day-ahead prices, one value a step."""
+
     currency: str
     spot_per_kwh: list[float | None]
 
 
 class ZoneMixSeries(ZoneSeries):
+    """A bidding zone's carbon intensity, green share and share of imports, one value a step."""
+
     carbon_g_per_kwh: list[float | None]
     green_share: list[float | None]
     import_share: list[float | None]
@@ -89,6 +99,8 @@ class ZoneMixSeries(ZoneSeries):
 
 
 class PlainPrice(ResponseBody):
+    """One price, in the form that clients of a stand-alone price collector expect."""
+
     time: str
     priceInEuroPerMWh: float
     oldValue: bool

@@ -21,7 +21,7 @@ _PLAIN_PART = re.compile(r'[^\x00-\x1f<>:"|?*.~_][^\x00-\x1f<>:"|?*]{0,99}')
 
 
 class Manifest(BaseModel):
-    """Paths are from the manifest's own folder."""
+    """Says which file of an archive is the scenario, and which are its data. Paths are from the manifest's folder."""
 
     format: Literal[1] = 1
     scenario: str

@@ -31,6 +31,8 @@ Version = Annotated[int, Field(ge=1, le=MAX_VERSION)]
 
 
 class DraftRequest(RequestBody):
+    """A scenario to check without storing it: a text, or an edited document to write into that text."""
+
     text: Annotated[str, Field(max_length=MAX_JSON_BYTES)] = ""
     """YAML or JSON."""
     document: dict[str, Any] | None = None
@@ -42,6 +44,8 @@ class DraftRequest(RequestBody):
 
 
 class Draft(ResponseBody):
+    """A scenario both as text and as a document, with what is wrong in it."""
+
     text: str
     document: dict[str, Any] | None
     """Null if the text cannot be read."""
@@ -50,6 +54,8 @@ class Draft(ResponseBody):
 
 
 class Reading(RequestBody):
+    """Which uploaded file to describe, and the keys to read it with."""
+
     keys: dict[str, Any]
     """As a scenario gives them, with `file`."""
     use: Literal["series", "sessions", "weather"] | None = None

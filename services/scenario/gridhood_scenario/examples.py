@@ -24,6 +24,8 @@ from gridhood_scenario.yaml_editing import rewrite
 
 
 class Example(ResponseBody):
+    """A scenario that comes with Gridhood."""
+
     id: str
     name: str
     description: str
@@ -32,6 +34,8 @@ class Example(ResponseBody):
 
 
 class Copy(ResponseBody):
+    """The new scenario that was made from an example."""
+
     id: str
     name: str
 

@@ -38,12 +38,16 @@ _COPIES_OF_READINGS, _BYTES_PER_MEASURED_VALUE = 4, 110
 
 
 class Converted(ResponseBody):
+    """The scenario that was made from the uploaded files."""
+
     id: str
     warnings: list[str]
     """What was assumed or left out."""
 
 
 class Exported(ResponseBody):
+    """The files that an export in GreenCharge's format holds."""
+
     files: list[str]
     warnings: list[str]
     """What the format cannot hold."""

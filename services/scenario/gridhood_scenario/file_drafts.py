@@ -24,16 +24,22 @@ from gridhood_scenario.yaml_editing import as_yaml
 
 
 class Text(ResponseBody):
+    """A file's content, decoded from whichever encoding it had."""
+
     text: str
 
 
 class SeriesChoice(ResponseBody):
+    """The series that a file holds, of which one must be chosen."""
+
     part: Literal["meter", "prices"]
     options: list[dict[str, Any]]
     """Each holds the keys that choose one series. Add one to that part of the facts, and ask again."""
 
 
 class HomeDraft(ResponseBody):
+    """A home's scenario, or the choice that must be made before it can be written."""
+
     text: str | None = None
     """The scenario. Store it with the same files, and start a study of the kind `home`."""
     choice: SeriesChoice | None = None

@@ -7,7 +7,7 @@ from gridhood_kit.peers import Peers
 
 
 async def refuse_if_live(peers: Peers, id: str) -> None:
-    """Its passwords, links and stays would go with it."""
+    """Its passwords, links and charging sessions would go with it."""
     if run := await _live_run(peers, id):
         raise Problem(409, f"The site has the live run {run['id']}. Stop that first: POST {API}/runs/{run['id']}/stop")
 

@@ -42,6 +42,8 @@ PathName = Annotated[str, Query(min_length=1, max_length=1000, pattern=r"^[^\x00
 
 
 class Reading(Keys):
+    """The measured power or state of charge of one group or device."""
+
     path: Text
     """A group or a device, such as grid/house."""
     time: Moment
@@ -63,16 +65,22 @@ class Reading(Keys):
 
 
 class Readings(RequestBody):
+    """Readings to store. If one is refused, none is stored."""
+
     readings: Annotated[list[Reading], Field(min_length=1, max_length=MAX_READINGS)]
 
 
 class Stored(ResponseBody):
+    """What came of storing readings."""
+
     values: int
     """How many were stored."""
     warnings: list[str]
 
 
 class StoredReading(ResponseBody):
+    """One stored value: the mean power over `step_s` from `time`, or the state of charge at `time`."""
+
     path: str
     time: datetime
     step_s: float | None = None
@@ -82,6 +90,8 @@ class StoredReading(ResponseBody):
 
 @dataclass(frozen=True)
 class _SitePaths:
+    """What readings are checked against: the site's groups and devices, its time zone and its step."""
+
     types: dict[str, str]  # by path
     timezone: str
     step_s: int

@@ -1,4 +1,4 @@
-"""What a request must know of before it may change a scenario or replace one of its files."""
+"""The preconditions of a request that changes a scenario or replaces one of its files, against lost updates."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -35,6 +35,8 @@ NEWEST = versions.select().join(
 
 @dataclass(frozen=True)
 class SaveResult:
+    """What a save did: the version `before` it, the version after it, and the files that it replaced."""
+
     id: str
     is_new: bool  # nothing was stored under this id before, not even a file
     before: int
@@ -44,12 +46,16 @@ class SaveResult:
 
 @dataclass(frozen=True)
 class _CheckedVersion:
+    """A new version that has passed every check, ready to be stored."""
+
     bundle: bytes
     summary: dict[str, Any]
     schedule: ScheduleSettings | None
 
 
 class ScenarioRepository:
+    """The stored scenarios, with their versions and their data files."""
+
     def __init__(self, database: Database, job_runner: JobRunner) -> None:
         self._database, self._threads, self._job_runner = database, job_runner.threads, job_runner
 

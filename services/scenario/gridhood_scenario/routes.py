@@ -43,18 +43,24 @@ _FILE_BODY = {"requestBody": {"required": True, **file_answer("application/octet
 
 
 class ScenarioFile(ResponseBody):
+    """A data file, with its size in bytes and the hash of its content."""
+
     name: str
     size: int
     sha256: str
 
 
 class HeldFile(ScenarioFile):
+    """A data file that is stored beside a scenario, and who uploaded it."""
+
     uploaded_by: str | None = None
     """An account, as `user:NAME` or `token:NAME`."""
     uploaded_at: datetime | None = None
 
 
 class UploadedFile(HeldFile):
+    """The file that was just uploaded, and what the upload changed."""
+
     replaced: list[HeldFile]
     """The file that had this name, if its content was another."""
     new_version: int | None
@@ -62,6 +68,8 @@ class UploadedFile(HeldFile):
 
 
 class ScenarioSummary(ResponseBody):
+    """One version of a stored scenario, without its content."""
+
     id: str
     version: int
     """Counts the saves under this id, from 1, also across a deletion. It is also the ETag."""
@@ -71,6 +79,8 @@ class ScenarioSummary(ResponseBody):
 
 
 class StoredScenario(ScenarioSummary):
+    """One version of a stored scenario, with its document and its data files."""
+
     warnings: list[str]
     files: list[ScenarioFile]
     """The data files that this version uses."""
@@ -83,6 +93,8 @@ class StoredScenario(ScenarioSummary):
 
 
 class DeletedScenario(ResponseBody):
+    """A deleted scenario that can be brought back until `kept_until`."""
+
     id: str
     version: int
     """Its newest."""

@@ -39,6 +39,8 @@ _ERASE_EVERY_S = 3600
 
 
 class ScenarioService(Service):
+    """Stores scenarios with their files and measurements, builds their sites, and says when a daily plan is due."""
+
     name = "scenario"
     max_body_bytes = MAX_UPLOAD_BYTES
 

@@ -33,7 +33,10 @@ OPENAPI_BODY = {
 
 @dataclass(frozen=True)
 class Upload:
-    """`document` is None when only files are sent. `is_edit` marks an answer of GET that has been sent back."""
+    """A scenario and data files, as a request has sent them.
+
+    `document` is None when only files are sent. `is_edit` marks an answer of GET that has been sent back.
+    """
 
     document: bytes | None
     file_name: str = "scenario"

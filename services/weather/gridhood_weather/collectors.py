@@ -30,16 +30,22 @@ Weather = CollectingService[Any]
 
 
 class NewCollector(RequestBody):
+    """The place to collect the weather for, in degrees, and the provider to ask."""
+
     lat: Annotated[Number, Field(ge=-90, le=90)]
     lon: Annotated[Number, Field(ge=-180, le=180)]
     provider: Provider = "open-meteo"
 
 
 class WhichCollector(RequestBody):
+    """A weather collector, by its id."""
+
     id: Annotated[Text, Field(pattern=ID_PATTERN)]
 
 
 class WeatherCollector(ResponseBody):
+    """A place whose weather is collected every hour."""
+
     lat: float
     lon: float
     id: str

@@ -26,10 +26,14 @@ At = Annotated[Moment | None, Query(description="The newest forecast that was kn
 
 
 class Issue(ResponseBody):
+    """A stored weather forecast, by the time at which it became known."""
+
     issued_at: datetime
 
 
 class CollectedWeather(ResponseBody):
+    """Hourly weather at a collector's place, past or forecast."""
+
     step_s: int
     time: list[datetime]
     """The start of each hour."""

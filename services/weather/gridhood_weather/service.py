@@ -1,4 +1,4 @@
-"""The weather service."""
+"""Collects weather and its forecasts by place, and pins the weather of each run."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -29,6 +29,8 @@ Place = Annotated[int, Query(ge=0, description="For a site with weather at sever
 
 
 class WeatherService(CollectingService[PinnedWeather]):
+    """The `CollectingService` for weather."""
+
     name = "weather"
     pins, records, feeds = tables.pins, tables.records, tables.feeds
     announcement = WeatherPinned

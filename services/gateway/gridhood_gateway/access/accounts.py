@@ -42,21 +42,29 @@ Password = Annotated[str, Field(min_length=12, max_length=MAX_PASSWORD_LENGTH)]
 
 
 class NewUser(NewRights):
+    """A person who is to sign in with a name and a password, and their rights."""
+
     name: Name
     """Letters, digits and `._@+-`, so an e-mail address will do. Case does not count."""
     password: Password
 
 
 class UserChange(RightsChange):
+    """Changes to a user. What is left out stays as it is."""
+
     password: Password | None = None
     """A new password signs the user out everywhere."""
 
 
 class User(Rights):
+    """A person who can sign in, and their rights."""
+
     created_at: datetime
 
 
 class NewToken(NewRights):
+    """A token for a program to call the API with, and its rights."""
+
     name: Name
     """What it is for, such as `dashboard`."""
     days: Annotated[float, Field(gt=0, le=36_500)] | None = None
@@ -64,6 +72,8 @@ class NewToken(NewRights):
 
 
 class Token(Rights):
+    """An API token and its rights, without its secret."""
+
     maker: str | None
     """The account that it ends with, as `user:NAME` or `token:NAME`. Null if it was made on the server itself."""
     created_at: datetime
@@ -73,6 +83,8 @@ class Token(Rights):
 
 
 class IssuedToken(Token):
+    """A new API token, with its secret."""
+
     token: str
     """Shown only this once: the server keeps just its hash."""
 

@@ -1,4 +1,4 @@
-"""What the gateway asks of every request from the network."""
+"""Authenticates every request that reaches the gateway from the network."""
 
 from starlette.requests import HTTPConnection
 
@@ -19,6 +19,8 @@ def address_of(request: HTTPConnection) -> str:
 
 
 class Authenticator:
+    """Checks a request's host and origin, finds its caller by token or cookie, and limits that caller's rate."""
+
     def __init__(self, settings: Settings, credentials: Credentials) -> None:
         self.needs_sign_in = needs_sign_in(settings)
         self._hosts, self._credentials = allowed_hosts(settings), credentials

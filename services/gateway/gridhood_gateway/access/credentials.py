@@ -30,7 +30,7 @@ NOTE_USE_EVERY_S = 30
 
 @dataclass(frozen=True)
 class Account:
-    """`version` changes with the password or token."""
+    """A caller whose credential has been verified. `version` changes with the password or token."""
 
     caller: Caller
     version: str
@@ -45,6 +45,8 @@ async def has_any(database: Database) -> bool:
 
 
 class Credentials:
+    """Looks up tokens, passwords and sign-in sessions, and caches the answers for a moment."""
+
     def __init__(self, settings: Settings, database: Database) -> None:
         self.database = database
         # Apart from other work, so that a flood of sign-ins holds up nothing else.

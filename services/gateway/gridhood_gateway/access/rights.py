@@ -20,6 +20,8 @@ MemberName = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x
 
 
 class NewRights(RequestBody):
+    """The role and the sites of a new user or token."""
+
     role: Role
     sites: Sites = Field(default_factory=list)
     """The ids of the scenarios that it sees, beside those that it makes. They need not exist yet."""
@@ -30,6 +32,8 @@ class NewRights(RequestBody):
 
 
 class RightsChange(RequestBody):
+    """Changes to a role and its sites. What is left out stays as it is."""
+
     role: Role | None = None
     add_sites: Sites = Field(default_factory=list)
     remove_sites: Sites = Field(default_factory=list)
@@ -39,6 +43,8 @@ class RightsChange(RequestBody):
 
 
 class Rights(ResponseBody):
+    """The role of a user or a token, and the sites that it sees."""
+
     name: str
     role: Role
     sites: list[str]

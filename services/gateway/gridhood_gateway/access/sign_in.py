@@ -1,4 +1,4 @@
-"""A browser's way in and out. The session is a cookie, so event streams and downloads carry it too."""
+"""The routes for signing in and out. The session is a cookie, so event streams and downloads carry it too."""
 
 import re
 from collections.abc import Iterator
@@ -33,11 +33,15 @@ class SignIn(RequestBody):
 
 
 class PasswordChange(RequestBody):
+    """The caller's current password, and a new one of at least 12 characters."""
+
     current: Typed
     new: Password
 
 
 class Session(ResponseBody):
+    """Who the caller is, and whether this server needs sign-in."""
+
     sign_in_needed: bool
     """False on a server that only its own machine can reach."""
     name: str | None
@@ -51,7 +55,7 @@ class Session(ResponseBody):
 
 
 class SignInThrottle:
-    """Counted by address, so that guessing at a user's password from elsewhere does not lock that user out."""
+    """Limits failed sign-ins. They count by address, so that guessing from elsewhere does not lock a user out."""
 
     def __init__(self) -> None:
         self._at_one_name = TokenBucket(1 / 30, 10, "There have been too many wrong passwords for this name")
