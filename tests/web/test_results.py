@@ -117,7 +117,7 @@ def test_limits_stays_the_plan_and_the_forecast(page, results):
     assert columns(page, "Duration curve")["Power (kW)"][:6] == list("661110")
     assert columns(page, "Day by hour")["02:00 (kW)"] == ["6"]
     show("Cars")
-    stays = columns(page, "Stays")
+    stays = columns(page, "Sessions")
     assert (stays["Member"], stays["Delivered (kWh)"]) == (["'=1+1"], ["10"])
     show("Plan")
     expect(page.get_by_role("listitem").filter(has_text="cars take")).to_contain_text("12.0 kWh at 0.100 EUR")

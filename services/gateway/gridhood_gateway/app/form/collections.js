@@ -1,4 +1,4 @@
-// Lists, and mappings whose keys the user chooses.
+// The form controls for lists, and for mappings whose keys the user chooses.
 
 import { h } from "../lib/dom.js";
 import { dialog } from "../ui/dialog.js";

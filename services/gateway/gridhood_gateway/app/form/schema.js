@@ -153,6 +153,7 @@ const FORM_NAMES = {
 /** What to call one form of a union. @param {Schema} form */
 export function formName(form) {
   if (form.properties?.file) return "File";
+  if (form["x-device"]?.title) return form["x-device"].title;
   if (form.properties?.type?.const) return words(form.properties.type.const).label;
   if (form.properties?.zone) return "Bidding zone";
   if (FORM_NAMES[form.name]) return FORM_NAMES[form.name];

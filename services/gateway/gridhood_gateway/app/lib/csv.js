@@ -1,4 +1,4 @@
-// Downloads made in the browser.
+// Writes a table as CSV in the browser, and offers it as a download.
 
 import { h } from "./dom.js";
 

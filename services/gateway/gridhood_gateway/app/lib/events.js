@@ -1,4 +1,4 @@
-// The event stream.
+// Subscribes pages to the server's stream of events, so that they refresh when something changes.
 
 import { apiUrl } from "./api.js";
 import { checkConnection } from "./connection.js";

@@ -8,13 +8,13 @@ import { table } from "../ui/table.js";
 /** @type {Record<string, string>} */
 const SOURCES = {
   driver: "As you stated.",
-  car: "The energy follows from your car's charge, and the time from your earlier stays.",
+  car: "The energy follows from your car's charge, and the time from your earlier sessions.",
 };
 /** Tone, heading and advice. @type {Record<string, [import("../ui/parts.js").Tone, string, string?]>} */
 const STATES = {
   unreachable: ["bad", "The charger cannot be reached", "Whether it is charging is not known. Check the car itself."],
   faulty: ["bad", "The charger has a fault", "It is not charging. Tell whoever runs the chargers."],
-  no_car: ["info", "No car is plugged in", "What you state counts for the next stay."],
+  no_car: ["info", "No car is plugged in", "What you state counts for the next session."],
   needs_start: ["warn", "Charging has not been started", "Hold your tag to the charger, or start it here."],
   ready: ["good", "Your car is ready"],
   charging: ["info", "Charging"],

@@ -1,3 +1,5 @@
+// The page on which a user signs in, and is then sent on to the page that they asked for.
+
 import { h } from "../lib/dom.js";
 import { localAddress, navigate } from "../lib/router.js";
 import { readSession, signInFields } from "../ui/account.js";

@@ -16,7 +16,7 @@ import { table } from "./table.js";
  * @property {(number | null)[]} values
  * @property {"step" | "line" | "area" | "bar" | "points"} [kind] Default: step
  * @property {string} [stack] Areas or bars with the same name are stacked
- * @property {string} [color] A name from base.css, such as "pv"
+ * @property {string} [color] A name from base.css, such as "accent", or a device type's colour
  * @property {string} [dash]
  * @property {number} [width]
  * @property {string} [unit]

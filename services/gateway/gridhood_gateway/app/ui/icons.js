@@ -8,13 +8,6 @@ const RING = "M12 3a9 9 0 1 0 0 18a9 9 0 0 0 0-18";
 const PATHS = {
   grid: "M8 21l3-18h2l3 18M5 7h14M4 12h16M9.5 12l6 6M14.5 12l-6 6",
   group: "M3 11l9-8 9 8M5 9.5V20h14V9.5M10 20v-6h4v6",
-  load: "M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v3",
-  pv: "M12 8a4 4 0 1 0 0 8a4 4 0 0 0 0-8M12 2v2M12 20v2M2 12h2M20 12h2M5 5l1.5 1.5M17.5 17.5L19 19M5 19l1.5-1.5M17.5 6.5L19 5",
-  wind: "M3 9h10a3 3 0 1 0-3-3M3 13h15a3 3 0 1 1-3 3M3 17h7",
-  battery: "M3 7h16v10H3zM22 11v2M7 10v4M11 10v4",
-  charger: "M3 17v-5l3-6h12l3 6v5zM3 12h18M6 17v2M18 17v2M7 14.5h1M16 14.5h1",
-  appliance: "M5 3h14v18H5zM12 10a4 4 0 1 0 0 8a4 4 0 0 0 0-8M8 6.5h2",
-  thermal: "M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0M12 11v6",
   bolt: "M13 3L5 14h6l-1 7 9-11h-6z",
   play: "M7 4l13 8-13 8z",
   pause: "M8 5v14M16 5v14",
@@ -46,8 +39,9 @@ const PATHS = {
   theme: "M20 14.5A8.5 8.5 0 1 1 9.5 4a7 7 0 0 0 10.5 10.5",
 };
 
-/** A device's type is also its icon's name. An unknown name gives a bolt. @param {string} name */
-export function icon(name) {
-  const d = Object.hasOwn(PATHS, name) ? PATHS[name] : PATHS.bolt;
-  return svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d }));
-}
+/** An unknown name gives a bolt. @param {string} name */
+export const icon = (name) => lineIcon(Object.hasOwn(PATHS, name) ? PATHS[name] : PATHS.bolt);
+
+/** @param {string} d An SVG path */
+export const lineIcon = (d) =>
+  svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d }));

@@ -2,7 +2,7 @@
 
 import { fill, h } from "../lib/dom.js";
 import { quantity } from "../lib/format.js";
-import { icon } from "./icons.js";
+import { partColour, partIcon } from "./device-types.js";
 import { button } from "./parts.js";
 
 /** @typedef {{latitude: number, longitude: number}} Place */
@@ -123,11 +123,11 @@ export function map({ onSelect, onPlace }, signal) {
   /** @param {Marker} marker */
   function pin({ key, label, kind, place, isCurrent }) {
     let point = project(place);
-    const style = { ...position(point), "--kind": `var(--${kind}, var(--grid))` };
+    const style = { ...position(point), "--kind": partColour(kind) };
     const own = h(
       "button",
       { type: "button", class: "pin", style, "data-key": key, "aria-pressed": isCurrent },
-      icon(kind),
+      partIcon(kind),
       h("span", null, label),
     );
     const follow = (/** @type {Point} */ by) => {

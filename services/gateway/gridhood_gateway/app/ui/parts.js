@@ -1,4 +1,4 @@
-// The small parts that pages are made of.
+// The small widgets that pages are made of: buttons, fields, cards, notices and tabs.
 
 import { h, newId, withCode } from "../lib/dom.js";
 import { percent } from "../lib/format.js";

@@ -1,4 +1,4 @@
-// What a viewer is not offered, since the server would refuse it.
+// Hides or locks the controls that a viewer may not use.
 
 import { h } from "../lib/dom.js";
 import { session } from "./account.js";

@@ -1,4 +1,4 @@
-// What stands in for content that is on its way, absent or out of reach.
+// Placeholders for content that is loading, empty or failed, and regions that load and refresh themselves.
 
 import { ApiError } from "../lib/api.js";
 import { fill, h, withCode } from "../lib/dom.js";

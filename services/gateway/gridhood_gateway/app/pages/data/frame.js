@@ -1,4 +1,4 @@
-// What the data pages share.
+// The heading, tabs and helpers that the data pages share.
 
 import { h } from "../../lib/dom.js";
 import { ago, wallMs } from "../../lib/format.js";

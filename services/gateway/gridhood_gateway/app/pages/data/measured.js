@@ -47,7 +47,13 @@ export default async function measured(page) {
   const here = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const zones = [["", `As in the terms, or ${here}`], "UTC", ...Intl.supportedValuesOf("timeZone")];
   const zone = select(zones, "", assess);
-  const power = h("input", { type: "number", placeholder: "From the stays", min: 0.1, step: "any", onchange: assess });
+  const power = h("input", {
+    type: "number",
+    placeholder: "From the sessions",
+    min: 0.1,
+    step: "any",
+    onchange: assess,
+  });
   const stored = select([["", "None"], ...sites.map(({ id, name }) => [id, name])], page.query.get("site"), (site) => {
     page.setQuery({ site: site || null });
     take([]);
@@ -168,7 +174,7 @@ export default async function measured(page) {
       files.length > 0 &&
         card({
           title: "What would smart control have done?",
-          note: "Make a site with this demand and these stays, and run it under each controller.",
+          note: "Make a site with this demand and these sessions, and run it under each controller.",
           actions: forEditors(button("Turn into a site", convert, { kind: "primary" })),
         }),
     ];

@@ -20,7 +20,7 @@ export { frame };
 
 const ROUTE = "/weathercollectors";
 /** @type {Record<string, string>} */
-const COLOURS = { ghi_w_m2: "pv", temperature_c: "thermal", wind_speed_m_s: "wind" };
+const COLOURS = { ghi_w_m2: "sun", temperature_c: "series-5", wind_speed_m_s: "series-6" };
 
 const placeName = (/** @type {any} */ { lat, lon }) =>
   `${number(Math.abs(lat), 2)}° ${lat < 0 ? "S" : "N"}, ${number(Math.abs(lon), 2)}° ${lon < 0 ? "W" : "E"}`;

@@ -1,4 +1,4 @@
-// Whether the site fits, and the answer in a sentence.
+// The box that opens a result: whether the site fits, and the outcome in a sentence.
 
 import { h } from "../../lib/dom.js";
 import { notice } from "../../ui/parts.js";

@@ -1,7 +1,8 @@
-// Each car's stay on a timeline.
+// Each charging session on a timeline.
 
 import { h } from "../../lib/dom.js";
 import { count, dateTime, isoTime, kwh, wallClock, wallMs } from "../../lib/format.js";
+import { deviceType } from "../../ui/device-types.js";
 import { card, checkbox } from "../../ui/parts.js";
 import { colour, plain } from "../../ui/plot.js";
 import { empty } from "../../ui/states.js";
@@ -28,7 +29,7 @@ export default resultPage((view) => {
   return [
     toolbar(view.windowChoice(), view.controllerChoice()),
     toolbar(h("div", { class: "row fields" }, view.partChoice(parts), onlyShort)),
-    followingChart(view, { title: "Stays" }, () => timeline(view, view.partAmong(parts).path)),
+    followingChart(view, { title: "Sessions" }, () => timeline(view, view.partAmong(parts).path)),
   ];
 });
 
@@ -42,23 +43,23 @@ async function timeline(view, path) {
     (_, page) => (page + 1) * PAGE,
   );
   /** @type {any[]} */
-  const stays = [first, ...(await Promise.all(offsets.map((offset) => read({ offset }))))].flatMap(
+  const sessions = [first, ...(await Promise.all(offsets.map((offset) => read({ offset }))))].flatMap(
     ({ items }) => items,
   );
-  const chargers = [...new Set(stays.map(({ charger }) => charger))].sort((a, b) =>
+  const chargers = [...new Set(sessions.map(({ charger }) => charger))].sort((a, b) =>
     a.localeCompare(b, "en", { numeric: true }),
   );
-  const isShort = (/** @type {any} */ stay) => stay.unmet_kwh >= NOTICEABLE_KWH;
-  const isCut = stays.length < first.total;
+  const isShort = (/** @type {any} */ session) => session.unmet_kwh >= NOTICEABLE_KWH;
+  const isCut = sessions.length < first.total;
   const rowHeight = chargers.length > 40 ? 5 : 22;
   const traces = () => [
     bars(
       "Got all it wanted",
-      stays.filter((stay) => !isShort(stay)),
-      "charger",
+      sessions.filter((session) => !isShort(session)),
+      deviceType("charger").colour,
       "",
     ),
-    bars("Left short", stays.filter(isShort), "bad", "x"),
+    bars("Left short", sessions.filter(isShort), "bad", "x"),
   ];
   const yaxis = {
     type: "category",
@@ -70,15 +71,15 @@ async function timeline(view, path) {
   };
   return {
     note: [
-      `${count(first.total, "stay")}, of which ${short.total || "none"} ended short. Click one to see why. `,
+      `${count(first.total, "session")}, of which ${short.total || "none"} ended short. Click one to see why. `,
       isCut &&
-        `The first ${count(stays.length, "stay")} are shown; choose a shorter time or a part of the site for others.`,
+        `The first ${count(sessions.length, "session")} are shown; choose a shorter time or a part of the site for others.`,
     ],
     height: 90 + rowHeight * Math.min(Math.max(chargers.length, 2), 300),
-    range: isCut ? [view.range[0], wallClock(stays[stays.length - 1].departure)] : view.range,
+    range: isCut ? [view.range[0], wallClock(sessions[sessions.length - 1].departure)] : view.range,
     onZoom: (/** @type {string[] | null} */ range) => view.zoom(range),
     about: { run_id: view.run.id, controller: view.controller },
-    traces: stays.length ? traces : undefined,
+    traces: sessions.length ? traces : undefined,
     layout: () => ({
       barmode: "overlay",
       bargap: 0.3,
@@ -89,40 +90,40 @@ async function timeline(view, path) {
     }),
     rows: () => [
       ["Charger", "Member", "Arrival", "Departure", "Wanted (kWh)", "Delivered (kWh)", "Missing (kWh)"],
-      ...stays.map((stay) => [
-        stay.charger,
-        stay.member ?? "",
-        isoTime(stay.arrival),
-        isoTime(stay.actual_departure),
-        stay.wanted_kwh,
-        stay.delivered_kwh,
-        stay.unmet_kwh,
+      ...sessions.map((session) => [
+        session.charger,
+        session.member ?? "",
+        isoTime(session.arrival),
+        isoTime(session.actual_departure),
+        session.wanted_kwh,
+        session.delivered_kwh,
+        session.unmet_kwh,
       ]),
     ],
   };
 }
 
-/** A time at which no other car is at that charger. @param {any} stay */
-const middle = (stay) => wallClock((wallMs(stay.arrival) + wallMs(stay.actual_departure)) / 2);
+/** A time at which no other car is at that charger. @param {any} session */
+const middle = (session) => wallClock((wallMs(session.arrival) + wallMs(session.actual_departure)) / 2);
 
 const label = (/** @type {string} */ path) => plain(shortPath(path));
 
-/** @param {string} name @param {any[]} stays @param {string} color @param {string} shape */
-function bars(name, stays, color, shape) {
-  const words = (/** @type {any} */ stay) => [
-    shortPath(stay.charger),
-    `${dateTime(stay.arrival)} to ${dateTime(stay.actual_departure)}`,
-    `${kwh(stay.delivered_kwh)} of ${kwh(stay.wanted_kwh)}`,
+/** @param {string} name @param {any[]} sessions @param {string} color @param {string} shape */
+function bars(name, sessions, color, shape) {
+  const words = (/** @type {any} */ session) => [
+    shortPath(session.charger),
+    `${dateTime(session.arrival)} to ${dateTime(session.actual_departure)}`,
+    `${kwh(session.delivered_kwh)} of ${kwh(session.wanted_kwh)}`,
   ];
   return {
     type: "bar",
     orientation: "h",
     name,
-    y: stays.map(({ charger }) => label(charger)),
-    base: stays.map(({ arrival }) => wallClock(arrival)),
-    x: stays.map((stay) => wallMs(stay.actual_departure) - wallMs(stay.arrival)),
-    hovertext: stays.map((stay) => words(stay).map(plain).join("<br>")),
-    customdata: stays.map((stay) => ({ path: stay.charger, time: middle(stay) })),
+    y: sessions.map(({ charger }) => label(charger)),
+    base: sessions.map(({ arrival }) => wallClock(arrival)),
+    x: sessions.map((session) => wallMs(session.actual_departure) - wallMs(session.arrival)),
+    hovertext: sessions.map((session) => words(session).map(plain).join("<br>")),
+    customdata: sessions.map((session) => ({ path: session.charger, time: middle(session) })),
     hoverinfo: "text",
     marker: { color: colour(color), pattern: { shape, size: 5, bgcolor: colour(color), fgcolor: colour("surface") } },
   };

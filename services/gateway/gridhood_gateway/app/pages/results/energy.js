@@ -1,15 +1,18 @@
-// Supply and demand of the site, a group or one device, with the prices and the stored energy beneath.
+// Supply and demand of the site, a group or one device, with stored energy, the devices' own series and prices beneath.
 
+import { words } from "../../form/schema.js";
 import { fill, h } from "../../lib/dom.js";
+import { deviceType } from "../../ui/device-types.js";
 import { checkbox, segmented } from "../../ui/parts.js";
-import { kindSources, peaks, stacked } from "../run/sources.js";
-import { isWithin, nameOf, parentOf } from "../run/words.js";
+import { peaks, sourcesByType, stacked } from "../run/sources.js";
+import { isWithin, nameOf, parentOf, shortPath } from "../run/words.js";
 import { followingChart, points, thinningNote, timeAxis } from "./charts.js";
 import { resultPage, toolbar } from "./view.js";
 
 /** @import { View } from "./view.js" @import { Source } from "../run/sources.js" @import { Series } from "../../ui/chart.js" */
 
 const MOST_PARTS = 16;
+const MOST_CHANNEL_LINES = 8;
 const SPLITS = [
   ["type", "By type"],
   ["part", "By part"],
@@ -44,6 +47,9 @@ export default resultPage((view) => {
       () => supplyAndDemand(view),
     ),
     followingChart(view, { title: "Stored energy", height: 200 }, () => stored(view)),
+    channelsOf(view).map((quantity) =>
+      followingChart(view, { title: words(quantity).label, height: 200 }, () => channel(view, quantity)),
+    ),
     followingChart(view, { title: "Prices", height: 200 }, () => prices(view)),
   ];
 });
@@ -51,9 +57,9 @@ export default resultPage((view) => {
 /** @param {View} view @returns {Source[]} */
 function sourcesOf(view) {
   const { path, type } = view.partAmong(view.parts);
-  if (type !== "group") return [{ key: `${path}.power_kw`, name: nameOf(path), color: type }];
+  if (type !== "group") return [{ key: `${path}.power_kw`, name: nameOf(path), color: deviceType(type).colour }];
   if (view.get("split") !== "part")
-    return kindSources(
+    return sourcesByType(
       view.parts.filter((part) => isWithin(part.path, path)).map((part) => part.type),
       path,
     );
@@ -134,9 +140,9 @@ async function stored(view) {
     : [[`${part.path}.energy_kwh`, nameOf(part.path), part.type]];
   const data = await view.read("series", { series: lines.map(([key]) => key), points: points(view) });
   const series = lines
-    .map(([key, name, color]) => ({
+    .map(([key, name, type]) => ({
       name,
-      color,
+      color: deviceType(type).colour,
       values: data.series[key].mean.map((/** @type {number | null} */ value) => value && value * (isSite ? 100 : 1)),
     }))
     .filter(({ values }) => values.some((/** @type {number | null} */ value) => value !== null));
@@ -148,6 +154,37 @@ async function stored(view) {
         note: `${series.length > 1 ? "At" : `${series[0].name}, at`} the end of each step.`,
       }
     : null;
+}
+
+/** The quantities that the site's devices record beside power and stored energy. @param {View} view @returns {string[]} */
+const channelsOf = (view) =>
+  [...new Set(view.parts.flatMap((part) => Object.keys(part.channels ?? {})))].filter(
+    (quantity) => quantity !== "energy_kwh",
+  );
+
+/** A line for each device in the chosen part that records it. @param {View} view @param {string} quantity */
+async function channel(view, quantity) {
+  const chosen = view.partAmong(view.parts);
+  const all = view.parts.filter((part) => quantity in (part.channels ?? {}) && isWithin(part.path, chosen.path));
+  if (!all.length) return null;
+  const devices = all.slice(0, MOST_CHANNEL_LINES);
+  const keys = devices.map(({ path }) => `${path}.${quantity}`);
+  const data = await view.read("series", { series: keys, points: points(view) });
+  const series = devices.map(({ path, type }, index) => ({
+    name: shortPath(path),
+    color: devices.length === 1 ? deviceType(type).colour : undefined,
+    values: data.series[keys[index]].mean,
+  }));
+  return {
+    ...timeAxis(view, data),
+    series,
+    unit: devices[0].channels[quantity],
+    note: [
+      series.length === 1 && `Of ${series[0].name}.`,
+      all.length > devices.length &&
+        `The first ${devices.length} are shown; choose any other under “Part of the site”.`,
+    ],
+  };
 }
 
 /** @param {View} view */

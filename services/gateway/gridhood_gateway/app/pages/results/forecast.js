@@ -3,9 +3,10 @@
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { dateTime, wallClock } from "../../lib/format.js";
+import { deviceType } from "../../ui/device-types.js";
 import { card, field } from "../../ui/parts.js";
 import { empty } from "../../ui/states.js";
-import { isWithin, KINDS, parentOf } from "../run/words.js";
+import { isWithin, parentOf } from "../run/words.js";
 import { followingChart } from "./charts.js";
 import { DAY_MS, wall } from "./choices.js";
 import { resultPage, toolbar } from "./view.js";
@@ -76,6 +77,7 @@ async function beside(view, part, all, at) {
     forecast.time.map((/** @type {string} */ time, /** @type {number} */ row) => [Date.parse(time), row]),
   );
   const series = kinds.flatMap((kind, index) => {
+    const { layer, colour } = deviceType(kind);
     const sign = kind === "load" ? 1 : -1;
     const own = devices.filter(({ type }) => type === kind).map(({ path }) => forecast.power_kw[path] ?? []);
     const said = (/** @type {string} */ time) => {
@@ -84,13 +86,13 @@ async function beside(view, part, all, at) {
     };
     return [
       {
-        name: KINDS[kind],
-        color: kind,
+        name: layer,
+        color: colour,
         dash: "solid",
         values: actual.series[keys[index]].mean.map((/** @type {number} */ kw) => sign * kw + 0),
       },
       {
-        name: `${KINDS[kind]}, forecast`,
+        name: `${layer}, forecast`,
         color: kind === "load" ? "text" : "series-5",
         dash: kind === "wind" ? "dashdot" : "dot",
         values: actual.time.map(said),

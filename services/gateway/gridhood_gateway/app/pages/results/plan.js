@@ -3,7 +3,7 @@
 import { h } from "../../lib/dom.js";
 import { clock, date, wallClock } from "../../lib/format.js";
 import { badge, button, card, field } from "../../ui/parts.js";
-import { kindSources, peaks, stacked } from "../run/sources.js";
+import { peaks, sourcesByType, stacked } from "../run/sources.js";
 import { followingChart, points } from "./charts.js";
 import { DAY_MS, wall } from "./choices.js";
 import { resultPage, toolbar } from "./view.js";
@@ -61,7 +61,7 @@ function storyCard({ controller, passages, summary }) {
 
 /** @param {View} view */
 async function dayChart(view) {
-  const sources = kindSources(
+  const sources = sourcesByType(
     view.parts.map(({ type }) => type),
     view.root,
   );

@@ -105,7 +105,7 @@ function notes(view, { runs, made_up: madeUp }) {
       return concerned.length < names.length ? `Under ${concerned.join(", ")}: ${text}` : text;
     });
   const files = [
-    ["Stays (CSV)", "sessions.csv"],
+    ["Sessions (CSV)", "sessions.csv"],
     ...names.map((name) => [`Every step of ${name} (CSV)`, `${encodeURIComponent(name)}.csv`]),
   ];
   return card(

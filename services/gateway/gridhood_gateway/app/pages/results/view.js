@@ -4,6 +4,7 @@ import { api } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { dateTime } from "../../lib/format.js";
 import { loadPlotly } from "../../lib/plotly.js";
+import { loadDeviceTypes } from "../../ui/device-types.js";
 import { card, field, linkButton, notice, segmented, select } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
@@ -82,7 +83,7 @@ export class View extends Choices {
 /** Makes a page of one view. @param {(view: View) => Child | Promise<Child>} content */
 export const resultPage = (content) => async (/** @type {Page} */ page) => {
   const { signal, params } = page;
-  const [run] = await Promise.all([api.get(`/runs/${params.id}`, { signal }), runStyles()]);
+  const [run] = await Promise.all([api.get(`/runs/${params.id}`, { signal }), runStyles(), loadDeviceTypes()]);
   // Plotly takes longer than the data, so the two load side by side. A chart reports a failure.
   if (hasResult(run)) loadPlotly().catch(() => {});
   const isDone = run.status === "done";

@@ -2,9 +2,9 @@
 
 import { h } from "../../lib/dom.js";
 import { count, kw, quantity } from "../../lib/format.js";
-import { icon } from "../../ui/icons.js";
+import { deviceTypes, partColour, partIcon } from "../../ui/device-types.js";
 import { badge, button, meter } from "../../ui/parts.js";
-import { isWithin, KINDS, nameOf, parentOf } from "./words.js";
+import { isWithin, nameOf, parentOf } from "./words.js";
 
 const GROUPS_AT_FIRST = 12;
 const NEARLY_FULL = 0.9;
@@ -18,7 +18,7 @@ export function diagram(groups, shown, show) {
   const group = groups.find(({ path }) => path === shown.path) ?? groups[0];
   const open = (/** @type {string} */ path) => show({ path, all: false });
   const inner = groups.filter(({ path }) => parentOf(path) === group.path);
-  const ownKinds = Object.keys(group.kinds_kw);
+  const types = deviceTypes(Object.keys(group.kinds_kw));
   const most = Math.max(...[group.power_kw, ...Object.values(group.kinds_kw)].map(Math.abs), NOISE_KW);
   const isCut = !shown.all && inner.length > GROUPS_AT_FIRST;
   const listed = isCut
@@ -50,8 +50,8 @@ export function diagram(groups, shown, show) {
     h(
       "ul",
       { class: "bus", "aria-label": `Devices in ${nameOf(group.path)}` },
-      ownKinds.map((kind) =>
-        branch(group.kinds_kw[kind], most, kind, node(kind, KINDS[kind] ?? kind, direction(group.kinds_kw[kind]))),
+      types.map(({ type, layer }) =>
+        branch(group.kinds_kw[type], most, type, node(type, layer, direction(group.kinds_kw[type]))),
       ),
     ),
     inner.length > 0 && [
@@ -92,10 +92,10 @@ function loading(group) {
   return [bar, h("small", null, `of ${limits.join(", ")}`), group.overload_kw > 0 && badge("Over limit", "bad")];
 }
 
-/** @param {string} kind @param {string} name @param {string} figure @param {any} [more] */
-function node(kind, name, figure, more) {
-  const style = { "--own": `var(--${kind})` };
-  return h("div", { class: "node", style }, icon(kind), h("span", null, name), h("strong", null, figure), more);
+/** @param {string} type @param {string} name @param {string} figure @param {any} [more] */
+function node(type, name, figure, more) {
+  const style = { "--own": partColour(type) };
+  return h("div", { class: "node", style }, partIcon(type), h("span", null, name), h("strong", null, figure), more);
 }
 
 /** @param {any} group @param {any[]} groups @param {(path: string) => void} open */
@@ -111,12 +111,12 @@ function tile(group, groups, open) {
   );
 }
 
-/** @param {number} power @param {number} most @param {string} colour @param {Node} end */
-const branch = (power, most, colour, end) => h("li", null, wire(power, most, colour), end);
+/** @param {number} power @param {number} most @param {string} type @param {Node} end */
+const branch = (power, most, type, end) => h("li", null, wire(power, most, type), end);
 
-/** Its width shows how much flows, and its arrow which way. @param {number} power @param {number} most @param {string} colour */
-function wire(power, most, colour) {
+/** Its width shows how much flows, and its arrow which way. @param {number} power @param {number} most @param {string} type */
+function wire(power, most, type) {
   const way = Math.abs(power) < NOISE_KW ? null : power > 0 ? "down" : "up";
-  const style = { "--own": `var(--${colour})`, "--width": `${2 + 6 * Math.min(Math.abs(power) / most, 1)}px` };
+  const style = { "--own": partColour(type), "--width": `${2 + 6 * Math.min(Math.abs(power) / most, 1)}px` };
   return h("span", { class: ["wire", way], style });
 }

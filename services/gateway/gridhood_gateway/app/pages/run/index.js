@@ -1,8 +1,9 @@
-// A run as it goes.
+// The page of one run while it is under way: its clock, its controls and the site's state.
 
 import { ApiError, api } from "../../lib/api.js";
 import { fill, h, withCode } from "../../lib/dom.js";
 import { wallClock } from "../../lib/format.js";
+import { loadDeviceTypes } from "../../ui/device-types.js";
 import { linkButton, notice } from "../../ui/parts.js";
 import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
@@ -19,7 +20,7 @@ const POLL_MS = 3000;
 /** @param {import("../../lib/router.js").Page} page */
 export default async function (page) {
   const read = () => api.get(`/runs/${page.params.id}`, { signal: page.signal });
-  const [first] = await Promise.all([read(), runStyles()]);
+  const [first] = await Promise.all([read(), runStyles(), loadDeviceTypes()]);
   const head = h("div", { class: "stack" }, runHeader(first), runTabs(first, page.query));
   const clock = controls(first, () => body.refresh());
   /** @type {ReturnType<typeof siteNow> | null} */

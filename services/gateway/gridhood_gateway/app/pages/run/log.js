@@ -1,4 +1,4 @@
-// The run's event log.
+// The list of events that have happened in a run.
 
 import { api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";

@@ -2,15 +2,15 @@
 
 import { api } from "../../lib/api.js";
 import { dateTime } from "../../lib/format.js";
-import { goesBelowZero, kindSources, limitKeys, limitLines, peaks, stacked } from "./sources.js";
-import { KINDS } from "./words.js";
+import { deviceType } from "../../ui/device-types.js";
+import { goesBelowZero, limitKeys, limitLines, peaks, sourcesByType, stacked } from "./sources.js";
 
 const PAST_MS = 2 * 86_400_000;
 
 /** @param {any} run @param {any} state @param {AbortSignal} signal @returns {Promise<Partial<import("../../ui/chart.js").ChartSpec>>} */
 export async function powerSoFar(run, state, signal) {
   const [root] = state.groups;
-  const sources = kindSources(Object.keys(root.kinds_kw), root.path);
+  const sources = sourcesByType(Object.keys(root.kinds_kw), root.path);
   const query = {
     controller: state.controller,
     start: new Date(Date.parse(state.time) - PAST_MS).toISOString(),
@@ -30,10 +30,10 @@ export async function powerSoFar(run, state, signal) {
     values: [...series.values, ...blank(plan?.time ?? [])],
     trace: { y: [...series.values, series.values.at(-1)] },
   }));
-  const planned = Object.entries(plan?.kinds_kw ?? {}).map(([kind, values]) => ({
-    name: `${KINDS[kind] ?? kind}, planned`,
+  const planned = Object.entries(plan?.kinds_kw ?? {}).map(([type, values]) => ({
+    name: `${deviceType(type).layer}, planned`,
     values: [...blank(past.time), ...values],
-    color: kind,
+    color: deviceType(type).colour,
     dash: "dot",
   }));
   return {

@@ -60,7 +60,7 @@ export function siteNow(page, run, onChoice) {
     draw();
     const hasChargers = "charger" in state.groups[0].kinds_kw;
     fill(batteries, state.batteries.length > 0 && batteryCard(state.batteries, places.batteries));
-    // Every stay ends with the run, which would leave "no car" beside the last step's charging.
+    // Every session ends with the run, which would leave "no car" beside the last step's charging.
     const isOver = Date.parse(state.time) >= Date.parse(run.end);
     fill(cars, hasChargers && !isOver && carCard(state.cars, places.cars));
   }

@@ -1,17 +1,19 @@
 // Turns the API's series into a chart's: demand above zero and supply below it.
 
-import { KINDS } from "./words.js";
+import { deviceTypes } from "../../ui/device-types.js";
 
 /** @import { Series } from "../../ui/chart.js" */
 /** @typedef {{key: string, name: string, color?: string}} Source */
 
 const NOISE_KW = 0.001;
 
-/** One for each of these types of device, below a group. @param {string[]} kinds @param {string} path @returns {Source[]} */
-export const kindSources = (kinds, path) =>
-  Object.keys(KINDS)
-    .filter((kind) => kinds.includes(kind))
-    .map((kind) => ({ key: `${path}.${kind}_kw`, name: KINDS[kind], color: kind }));
+/** One for each of these types of device, below a group. @param {string[]} types @param {string} path @returns {Source[]} */
+export const sourcesByType = (types, path) =>
+  deviceTypes(types.filter((type) => type !== "group")).map(({ type, layer, colour }) => ({
+    key: `${path}.${type}_kw`,
+    name: layer,
+    color: colour,
+  }));
 
 /** A source that both takes and gives is in both stacks. @param {Source[]} sources @param {any} data @returns {Series[]} */
 export function stacked(sources, data) {

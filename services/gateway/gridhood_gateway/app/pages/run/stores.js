@@ -1,4 +1,4 @@
-// The batteries, and the cars that are plugged in.
+// The tables of a running site's batteries, and of the cars that are plugged in.
 
 import { h } from "../../lib/dom.js";
 import { clock, count, date, kw, kwh, percent } from "../../lib/format.js";

@@ -1,15 +1,4 @@
-// How types of device, paths and speeds are named.
-
-/** @type {Record<string, string>} */
-export const KINDS = {
-  load: "Homes and buildings",
-  appliance: "Appliances",
-  thermal: "Heating and cooling",
-  charger: "Cars",
-  battery: "Batteries",
-  pv: "Solar",
-  wind: "Wind",
-};
+// Names the speeds of a run, and takes the paths of groups and devices apart.
 
 export const SPEEDS = [
   ["", "As fast as possible"],

@@ -1,33 +1,23 @@
 // Add, duplicate, move and delete a group or device.
 
-import { blank, forms } from "../../form/schema.js";
 import { h } from "../../lib/dom.js";
+import { deviceTypes, partColour, partIcon } from "../../ui/device-types.js";
 import { dialog } from "../../ui/dialog.js";
-import { icon } from "../../ui/icons.js";
 import { button, field, select, toast } from "../../ui/parts.js";
-import { allParts, insert, kindName, STARTERS, takeOut } from "./parts.js";
+import { allParts, insert, takeOut } from "./parts.js";
 
-/** @import { Schema } from "../../form/schema.js" */
 /** @import { Draft } from "./draft.js" */
 /** @import { Part } from "./parts.js" */
 /** @typedef {(value: any) => void} Reveal Selects the part that has this value */
 
-/** @param {Schema} root */
-export const deviceForms = (root) => forms(root, root.$defs.GroupSpec.properties.devices.items);
-
-/** @param {Draft} draft @param {Schema} root @param {Part} group @param {Reveal} reveal */
-export function askWhatToAdd(draft, root, group, reveal) {
-  const listed = Object.values(STARTERS).map((starter) => starter.type);
-  const others = deviceForms(root)
-    .map((form) => blank(root, form))
-    .filter((value) => !listed.includes(value.type));
-  const starters = [
-    ...Object.entries(STARTERS),
-    ...others.map((value) => [kindName(value.type), { ...value, id: value.type }]),
-  ];
-  const choices = starters.map(([name, starter]) => {
-    const choice = h("button", { type: "button", class: "button" }, icon(starter.type ?? "group"), name);
-    choice.style.setProperty("--kind", `var(--${starter.type}, var(--muted))`);
+/** @param {Draft} draft @param {Part} group @param {Reveal} reveal */
+export function askWhatToAdd(draft, group, reveal) {
+  const starters = deviceTypes().flatMap((type) => type.starters);
+  starters.push(["Group", { id: "group" }]);
+  const choices = starters.map(([title, starter]) => {
+    const type = starter.type ?? "group";
+    const choice = h("button", { type: "button", class: "button" }, partIcon(type), title);
+    choice.style.setProperty("--kind", partColour(type));
     choice.addEventListener("click", () => {
       const value = structuredClone(starter);
       draft.edit("", () => insert(group, value, !value.type));

@@ -4,11 +4,12 @@ import { isWithin, markFaults } from "../../form/faults.js";
 import { mappingFields, valueField } from "../../form/form.js";
 import { forms, isMapping, keyName, pick, words } from "../../form/schema.js";
 import { fill, h } from "../../lib/dom.js";
+import { deviceForms, deviceType } from "../../ui/device-types.js";
 import { button, card } from "../../ui/parts.js";
 import { forEditors, lockedForViewers } from "../../ui/roles.js";
-import { askWhatToAdd, deviceForms, partActions } from "./actions.js";
+import { askWhatToAdd, partActions } from "./actions.js";
 import { partAtFault, sectionEntry, tree } from "./outline.js";
-import { allParts, kindName, STARTERS } from "./parts.js";
+import { allParts, titleOf } from "./parts.js";
 import { filePicker } from "./picker.js";
 
 /** @import { Schema } from "../../form/schema.js" */
@@ -105,10 +106,10 @@ export function buildView(editor, signal) {
     const isPlugIn =
       !part.isGroup && part.settings.type && !choices.some((one) => one.properties.type.const === part.kind);
     const form = isPlugIn ? plugInForm(root, part.kind) : choices[pick(choices, part.settings)];
-    const starter = Object.values(STARTERS).find(({ type }) => type === part.kind) ?? {};
+    const starter = deviceType(part.kind).starters[0]?.[1] ?? {};
     const isMeasured = part.settings.power_kw !== undefined;
     const first = ["id", "count", ...(part.isGroup ? GROUP_KEYS : isMeasured ? [] : Object.keys(starter)), "power_kw"];
-    const note = [kindName(part.kind), part.parent && ` in ${part.parent.address}`];
+    const note = [titleOf(part), part.parent && ` in ${part.parent.address}`];
     return card(
       { title: part.id, note, actions: part.parent && partActions(draft, current, reveal) },
       mappingFields(editing, form, part.path, { first, without: ["devices", "groups"] }),
@@ -118,7 +119,7 @@ export function buildView(editor, signal) {
   function add() {
     if (!isMapping(draft.document.grid)) draft.set(["grid"], {});
     const part = current();
-    return askWhatToAdd(draft, root, part.isGroup ? part : (part.parent ?? part), reveal);
+    return askWhatToAdd(draft, part.isGroup ? part : (part.parent ?? part), reveal);
   }
 
   /** @param {import("../../lib/api.js").Fault} fault */
@@ -142,7 +143,7 @@ export function buildView(editor, signal) {
   return Object.assign(h("div", { class: "builder" }, side, pane), { showFault });
 }
 
-/** The schema does not know a plug-in's own keys, so they show as they are written. @param {Schema} root @param {string} type */
+/** A plug-in that stands for a built-in device has no schema, so its keys show as they are written. @param {Schema} root @param {string} type */
 function plugInForm(root, type) {
   const { id, count, location, member, labels, phases } = root.$defs.GroupSpec.properties;
   return {

@@ -6,6 +6,7 @@ import { fill, h, useStyles } from "../../lib/dom.js";
 import { listen } from "../../lib/events.js";
 import { count } from "../../lib/format.js";
 import { localAddress, navigate } from "../../lib/router.js";
+import { learnDeviceTypes } from "../../ui/device-types.js";
 import { badge, button, noteList, notice, pageHeader, tabs } from "../../ui/parts.js";
 import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty } from "../../ui/states.js";
@@ -41,6 +42,7 @@ export default async function siteEditor(page) {
     api.get("/schemas/scenario", { signal }),
     useStyles("site.css"),
   ]);
+  learnDeviceTypes(root);
   const asked = { signal, query: { version: query.get("version") ?? newest.version } };
   const [opened, text] = await Promise.all([
     query.has("version") ? api.get(route, asked) : newest,

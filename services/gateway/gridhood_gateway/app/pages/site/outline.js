@@ -4,9 +4,10 @@ import { isWithin } from "../../form/faults.js";
 import { keyName } from "../../form/schema.js";
 import { fill, h } from "../../lib/dom.js";
 import { number } from "../../lib/format.js";
+import { partColour, partIcon } from "../../ui/device-types.js";
 import { icon } from "../../ui/icons.js";
 import { button } from "../../ui/parts.js";
-import { kindName, size } from "./parts.js";
+import { size, titleOf } from "./parts.js";
 
 /** @import { Fault } from "../../lib/api.js" */
 /** @import { Part } from "./parts.js" */
@@ -57,14 +58,10 @@ export function tree(onSelect) {
         class: "entry",
         "aria-current": part === state.current,
         "data-key": keyName(part.path),
-        title: `${kindName(part.kind)} ${part.id}`,
+        title: `${titleOf(part)} ${part.id}`,
         onclick: () => onSelect(part),
       },
-      h(
-        "span",
-        { style: { color: part.isGroup ? "var(--muted)" : `var(--${part.kind}, var(--muted))` } },
-        icon(part.kind),
-      ),
+      h("span", { style: { color: part.isGroup ? "var(--muted)" : partColour(part.kind) } }, partIcon(part.kind)),
       h("span", { class: "entry-name" }, text),
       copies,
       state.faulty.has(part) ? faultMark() : h("small", null, size(part)),

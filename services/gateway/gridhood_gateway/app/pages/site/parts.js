@@ -2,6 +2,7 @@
 
 import { isMapping, words } from "../../form/schema.js";
 import { quantity } from "../../lib/format.js";
+import { deviceType } from "../../ui/device-types.js";
 
 /** @import { Path } from "../../form/schema.js" */
 /**
@@ -17,49 +18,22 @@ import { quantity } from "../../lib/format.js";
  * @property {Part[]} children
  */
 
-/**
- * What a new part starts with. A type that is not listed starts with its required keys.
- * @type {Record<string, {id: string} & Record<string, any>>}
- */
-export const STARTERS = {
-  Home: { id: "home", type: "load", profile: "household", annual_kwh: 3200 },
-  "Commercial building": { id: "office", type: "load", profile: "office", annual_kwh: 20000 },
-  "Car charger": { id: "charger", type: "charger", max_kw: 11, min_a: 6, sessions: { pattern: "commuter" } },
-  "Solar panels": { id: "solar", type: "pv", peak_kw: 6, tilt_deg: 30 },
-  "Wind turbine": { id: "turbine", type: "wind", rotor_radius_m: 3, hub_height_m: 18, rated_kw: 6 },
-  Battery: {
-    id: "battery",
-    type: "battery",
-    capacity_kwh: 10,
-    max_charge_kw: 5,
-    max_discharge_kw: 5,
-    wear_cost_per_kwh: 0.05,
-  },
-  Appliance: { id: "appliance", type: "appliance", runs: [] },
-  "Heating or cooling": { id: "heater", type: "thermal", nominal_kw: 0.5, tolerance_kwh: 3, max_kw: 2 },
-  Group: { id: "group" },
-};
+/** @type {Map<string, string>} */
+const GROUP_TITLES = new Map([
+  ["grid", "Grid connection"],
+  ["group", "Group"],
+]);
+const GROUP_SIZE_KEYS = ["import_limit_kw", "import_limit_a"];
 
-/** @type {Record<string, string>} */
-const KINDS = { grid: "Grid connection", charger: "Car charger", wind: "Wind turbine", thermal: "Heating or cooling" };
-const SIZES = [
-  "import_limit_kw",
-  "import_limit_a",
-  "capacity_kwh",
-  "peak_kw",
-  "rated_kw",
-  "max_kw",
-  "annual_kwh",
-  "power_kw",
-];
-
-export const kindName = (/** @type {string} */ kind) => (Object.hasOwn(KINDS, kind) ? KINDS[kind] : words(kind).label);
+/** What sort of thing it is, in words. @param {Part} part */
+export const titleOf = ({ kind }) => GROUP_TITLES.get(kind) ?? deviceType(kind).title;
 
 /** Its one telling figure. @param {Part} part */
-export function size({ settings }) {
-  const key = SIZES.find((name) => typeof settings[name] === "number");
-  if (key === "annual_kwh") return quantity(settings[key], "kWh/year");
-  return key ? quantity(settings[key], words(key).unit) : settings.islanded ? "island" : "";
+export function size({ settings, isGroup, kind }) {
+  const keys = isGroup ? GROUP_SIZE_KEYS : deviceType(kind).sizeKeys;
+  const key = keys.find((name) => typeof settings[name] === "number");
+  if (!key) return settings.islanded ? "island" : "";
+  return quantity(settings[key], words(key).unit + (key.startsWith("annual_") ? "/year" : ""));
 }
 
 /** Every part, each before those inside it. A draft may be malformed. @param {any} document @returns {Part[]} */

@@ -5,7 +5,7 @@ import { h, useStyles } from "../../lib/dom.js";
 import { ago, count, period } from "../../lib/format.js";
 import { navigate } from "../../lib/router.js";
 import { alarmBadge, runsWithAlarms } from "../../ui/alarms.js";
-import { icon } from "../../ui/icons.js";
+import { deviceTypes, loadDeviceTypes, partColour, partIcon } from "../../ui/device-types.js";
 import { button, card, linkButton, meter, statusBadge } from "../../ui/parts.js";
 import { forEditors, isViewer, viewerNotice } from "../../ui/roles.js";
 import { empty, region } from "../../ui/states.js";
@@ -15,18 +15,10 @@ const RECENT = 6;
 // The everyday sites come before those that repeat a study.
 const FIRST_EXAMPLES = ["street", "garage", "flats", "home", "oslo-garage", "island"];
 const rank = (/** @type {{id: string}} */ { id }) => FIRST_EXAMPLES.toReversed().indexOf(id);
-/** @type {Record<string, [string, string?]>} */
-const DEVICES = {
-  load: ["load"],
-  charger: ["charger"],
-  pv: ["solar array"],
-  wind: ["turbine"],
-  battery: ["battery", "batteries"],
-};
 
 /** @param {import("../../lib/router.js").Page} page */
 export default async function start({ signal }) {
-  await useStyles("start.css");
+  await Promise.all([useStyles("start.css"), loadDeviceTypes()]);
   const runs = region(
     { signal, events: { topic: ["runs"] }, everyMs: 3000 },
     async () => runsWithAlarms((await api.get("/runs", { signal, query: { limit: RECENT } })).items, signal),
@@ -86,9 +78,9 @@ function example({ id, name, description, devices }) {
   const copy = async () => (await api.post(`/examples/${id}/copy`)).id;
   const open = async () => navigate(`/sites/${await copy()}`);
   const run = async () => navigate(`/runs/${(await api.post("/runs", { scenario_id: await copy() })).id}`);
-  const present = Object.entries(DEVICES).filter(([type]) => devices[type]);
-  const facts = present.map(([type, names]) =>
-    h("li", { style: { "--kind": `var(--${type})` } }, icon(type), count(devices[type], ...names)),
+  const present = deviceTypes(Object.keys(devices).filter((type) => devices[type]));
+  const facts = present.map(({ type, counted }) =>
+    h("li", { style: { "--kind": partColour(type) } }, partIcon(type), count(devices[type], ...counted)),
   );
   const buttons = [button("Run", run, { icon: "play" }), button("Open", open, { kind: "quiet" })];
   for (const one of buttons) one.ariaLabel = `${one.textContent} ${name}`;

@@ -1,4 +1,4 @@
-// A running site from a few figures.
+// The form that makes a site from a few figures and runs it.
 
 import { markFaults } from "../../form/faults.js";
 import { parseNumber, zoneList } from "../../form/inputs.js";

@@ -15,7 +15,7 @@ const CHARACTERISTICS = {
   connection_share: "Connection as a multiple of mean consumption",
   bottlenecks: "Factor on the inner limits, or none",
   price_model: "One of the site's tariffs",
-  booked_share: "Share of the stays that are booked",
+  booked_share: "Share of the sessions that are booked",
   v2g_share: "Share of the cars that feed back",
 };
 
@@ -128,7 +128,7 @@ export const FORMS = {
     const level = numbers(
       "Service level, besides no overload",
       [
-        ["sessions_share", "Stays that are served (%)", "99", 100],
+        ["sessions_share", "Sessions that are served (%)", "99", 100],
         ["energy_share", "Energy that each gets (%)", "95", 100],
         ["curtailed_share", "Most curtailed, for PV (%)", "3", 100],
       ],

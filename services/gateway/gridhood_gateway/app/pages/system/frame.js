@@ -1,3 +1,5 @@
+// The heading and the tabs that the system pages share.
+
 import { pageHeader, tabs } from "../../ui/parts.js";
 
 export const frame = () => [
