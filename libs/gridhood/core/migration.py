@@ -160,7 +160,6 @@ def _added() -> dict[str, Fields]:
         "Handover": {"expected_until_s": {}},
         "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False},
         "Links": {"is_open": True, "programmes": {}},
-        "LivePlan": {"requests": None},
         "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
         "Logbook": {"surges": no_surges},
         "Observed": {"bookings": [], "cycles": []},
@@ -265,6 +264,11 @@ def _steps(old: Fields) -> Fields:
     return old | {"events": events, "rescued_kwh": np.zeros(len(old["device_kw"]))}
 
 
+def _live_plan(old: Fields) -> Fields:
+    """What it was made on lacked the cars' priorities. So it holds until it expires, and is not renewed."""
+    return {name: value for name, value in old.items() if name not in ("terms", "spot_per_kwh")} | {"basis": None}
+
+
 def _sums(old: Fields) -> Fields:
     """Two classes had this name."""
     if "integral" in old:
@@ -277,6 +281,7 @@ _CHANGES: dict[str, Callable[[Fields], Fields]] = {
     "Batteries": _batteries,
     "Devices": _devices,
     "Inputs": _site,
+    "LivePlan": _live_plan,
     "Plan": _plan,
     "Progress": _site_state,
     "Sessions": _sessions,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhood.live.dialect import HABITS, Dialect
-from gridhood.live.equipment import Equipment, import_limits
-from gridhood.live.flows import export_limits
+from gridhood.live.equipment import Equipment
+from gridhood.live.flows import export_limits, import_limits
 from gridhood.live.status import ChargerStatus
 from gridhood.live.steering import Steering
 from gridhood.scenario.inputs import Inputs
@@ -20,6 +20,8 @@ _UNITS = ("kW", "A on L1", "A on L2", "A on L3")
 
 @dataclass(frozen=True)
 class Alert:
+    """One thing that is wrong with a group or a device, and since when."""
+
     kind: str
     path: str
     message: str
@@ -27,22 +29,37 @@ class Alert:
 
 
 def troubles(
-    inputs: Inputs, e: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
+    inputs: Inputs, equipment: Equipment, steering: Steering, step: int, lacks_plan: bool, now_s: float
 ) -> Iterator[Alert]:
-    groups, seen, grants = inputs.tree.paths, steering.metered, steering.grants
+    """The alerts that follow from the control loop's last second."""
+    yield from _of_meters(inputs.tree.paths, steering, now_s)
+    yield from _of_limits(inputs, equipment, steering, step, now_s)
+    if lacks_plan:
+        message = "There is no valid plan. Every device keeps to its safe limit."
+        yield Alert("no_plan", inputs.tree.paths[0], message, now_s)
+    yield from _of_devices(inputs, equipment, steering, now_s)
+
+
+def _of_meters(groups: list[str], steering: Steering, now_s: float) -> Iterator[Alert]:
     for group in np.flatnonzero(steering.plausibility.is_implausible):
         message = (
             f"The meter of {groups[group]} has shown less than is drawn below it, so safe limits apply for an hour. "
             "Check its topic, unit and sign, and that the scenario has every generator."
         )
         yield Alert("meter_implausible", groups[group], message, now_s)
-    for group in np.flatnonzero(seen.is_silent.any(axis=1) & ~steering.plausibility.is_implausible):
+    for group in np.flatnonzero(steering.metered.is_silent.any(axis=1) & ~steering.plausibility.is_implausible):
         message = f"The meter of {groups[group]} is silent. What depends on it keeps to its safe limit."
         yield Alert("meter_silent", groups[group], message, now_s)
+
+
+def _of_limits(inputs: Inputs, equipment: Equipment, steering: Steering, step: int, now_s: float) -> Iterator[Alert]:
+    groups, seen = inputs.tree.paths, steering.metered
     limit = import_limits(inputs.tree, step, step + 1)
-    safe = inputs.tree.totals_of(e.group, e.per_kw[e.device] * np.maximum(steering.safe_kw, 0)[:, None])
+    safe = inputs.tree.totals_of(
+        equipment.group, equipment.per_kw[equipment.device] * np.maximum(steering.safe_kw, 0)[:, None]
+    )
     # A generator is left a little room to rise, so feed-in counts only once the guard has done what it can.
-    is_turning_down = (steering.is_moving & ~e.mask(e.chargers)).any()
+    is_turning_down = (steering.is_moving & ~equipment.is_charger).any()
     for verb, flow, most in (
         ("draws", seen.flows, limit),
         ("feeds in", -seen.flows, export_limits(inputs.tree, step, step + 1)),
@@ -59,17 +76,19 @@ def troubles(
             "Raise those loads in the scenario, or its reserve_percent."
         )
         yield Alert("safe_limits_too_high", groups[group], message, now_s)
-    if lacks_plan:
-        yield Alert("no_plan", groups[0], "There is no valid plan. Every device keeps to its safe limit.", now_s)
+
+
+def _of_devices(inputs: Inputs, equipment: Equipment, steering: Steering, now_s: float) -> Iterator[Alert]:
+    grants = steering.grants
     for kind, rows, words in (
         ("limit_ignored", steering.is_ignoring, "does not keep to its limit, and counts as a fixed load"),
         ("limit_refused", grants.has_failed, "has not accepted its limit. Room is kept for the most that it may draw"),
         ("unreachable", ~grants.is_linked, "cannot be reached. Room is kept for the most that it may draw"),
     ):
         for row in np.flatnonzero(rows):
-            path = inputs.devices.paths[e.device[row]]
+            path = inputs.devices.paths[equipment.device[row]]
             power_kw, limit_kw = abs(steering.readings.power_kw[row]), abs(grants.limit_kw[row])
-            figure = f" It is at {power_kw:.1f} kW, and was told {limit_kw:.1f}." * (kind == "limit_ignored")
+            figure = f" It is at {power_kw:.1f} kW, and was told {limit_kw:.1f}." if kind == "limit_ignored" else ""
             yield Alert(kind, path, f"{path} {words}.{figure}", now_s)
 
 
@@ -77,9 +96,8 @@ def faults(statuses: dict[str, ChargerStatus]) -> Iterator[Alert]:
     for path, status in statuses.items():
         if status.has_trouble:
             words = "is out of service" if status.name == "Unavailable" else "reports a fault"
-            yield Alert(
-                "charger_fault", path, f"{path} {words}{f': {status.error}' * bool(status.error)}.", status.since_s
-            )
+            error = f": {status.error}" if status.error else ""
+            yield Alert("charger_fault", path, f"{path} {words}{error}.", status.since_s)
 
 
 def carried_on(before: dict[tuple[str, str], Alert], found: Iterable[Alert]) -> dict[tuple[str, str], Alert]:

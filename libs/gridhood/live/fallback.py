@@ -16,22 +16,28 @@ TURN_S = 900
 
 
 class Fallback:
-    """Arrays are by row of the equipment, and limits are the chargers' own, whatever a car takes of them."""
+    """Allocates the safe limits as chargers come and go.
 
-    def __init__(self, tree: Tree, e: Equipment, grants: Grants) -> None:
-        self._grants, self._is_charger = grants, e.mask(e.chargers)
-        self.room, self.safe_kw = e.room, e.safe_kw.copy()
+    Arrays are by row of the equipment, and limits are the chargers' own, whatever a car takes of them.
+    """
+
+    def __init__(self, tree: Tree, equipment: Equipment, grants: Grants) -> None:
+        self._grants, self._is_charger = grants, equipment.is_charger
+        self.room, self.safe_kw = equipment.room, equipment.safe_kw.copy()
         # One that was told less, perhaps to make room for another, rises only when that is seen to fit.
-        self.safe_kw[e.chargers] = np.fmin(e.safe_kw, grants.told_safe_kw)[e.chargers]
-        self._last_turn = np.full(len(e.device), -1)
-        self.rebase(tree, e)
+        self.safe_kw[equipment.chargers] = np.fmin(equipment.safe_kw, grants.told_safe_kw)[equipment.chargers]
+        self._last_turn = np.full(len(equipment.device), -1)
+        self.rebase(tree, equipment)
 
-    def rebase(self, tree: Tree, e: Equipment) -> None:
+    def rebase(self, tree: Tree, equipment: Equipment) -> None:
         """Newer inputs for the same site. The room only ever shrinks, so old and new limits are safe side by side."""
-        self._tree, self._e, self.room = tree, e, np.minimum(self.room, e.room)
-        is_less = ~self._is_charger & (np.abs(e.safe_kw) < np.abs(self.safe_kw))
-        self.safe_kw = np.where(is_less, e.safe_kw, self.safe_kw)
-        empty, least_kw = self.allocation(np.zeros(len(e.device))), np.maximum(e.min_kw, e.amp_kw)
+        self._tree, self._equipment, self.room = tree, equipment, np.minimum(self.room, equipment.room)
+        is_less = ~self._is_charger & (np.abs(equipment.safe_kw) < np.abs(self.safe_kw))
+        self.safe_kw = np.where(is_less, equipment.safe_kw, self.safe_kw)
+        empty, least_kw = (
+            self.allocation(np.zeros(len(equipment.device))),
+            np.maximum(equipment.min_kw, equipment.amp_kw),
+        )
         self.has_no_room = np.array([not empty.fits(row, kw) for row, kw in enumerate(least_kw)], bool)
         self._allocated: tuple[bytes, Floats] | None = None
         self._turn: tuple[int, bytes, Floats] | None = None
@@ -43,13 +49,13 @@ class Fallback:
         return np.where(np.isnan(told_kw), self.safe_kw, np.where(keeps, told_kw, np.maximum(told_kw, self.safe_kw)))
 
     def update(self, is_wanted: Bools) -> None:
-        """Deal the safe limits anew. They fall at once, and rise as the chargers that had the room give it back."""
-        e, keeps = self._e, self._grants.keeps_limit
+        """Allocate the safe limits anew. They fall at once, and rise as the chargers that had the room give it back."""
+        equipment, keeps = self._equipment, self._grants.keeps_limit
         needs_room = keeps & is_wanted
         if self._allocated is None or self._allocated[0] != needs_room.tobytes():
-            allocation = self.allocation(e.safe_kw * e.is_safe_given)
+            allocation = self.allocation(equipment.safe_kw * equipment.is_safe_given)
             allocation.share(np.flatnonzero(needs_room).tolist())
-            allocation.share(np.flatnonzero(self._is_charger & ~e.is_safe_given).tolist())
+            allocation.share(np.flatnonzero(self._is_charger & ~equipment.is_safe_given).tolist())
             self._allocated = needs_room.tobytes(), np.where(self._is_charger, allocation.kw, self.safe_kw)
         allocated_kw = self._allocated[1]
         self.safe_kw = np.where(keeps, allocated_kw, np.minimum(self.safe_kw, allocated_kw))
@@ -60,7 +66,7 @@ class Fallback:
                     self.safe_kw[row] = allocated_kw[row]
 
     def allocation(self, from_kw: Floats) -> Allocation:
-        return Allocation(self._tree, self._e, self.room, from_kw)
+        return Allocation(self._tree, self._equipment, self.room, from_kw)
 
     def fitted(self, is_free: Bools, wanted_kw: Floats, needed_kw: Floats, ranks: Floats) -> Floats:
         """The wanted limits, with those that would not expire cut to the room that the safe limits leave.
@@ -94,15 +100,17 @@ class Fallback:
         They are the safe ones, unless that leaves a waiting car with nothing. Then the waiting cars share the room,
         and where not all can start, those that have waited longest go first.
         """
-        e, turn = self._e, int(now_s // TURN_S)
-        takes_turns = self._is_charger & is_waiting & is_free & ~e.is_safe_given
+        equipment, turn = self._equipment, int(now_s // TURN_S)
+        takes_turns = self._is_charger & is_waiting & is_free & ~equipment.is_safe_given
         if (self.safe_kw[takes_turns] > 0).all():
             return self.safe_kw
         key = takes_turns.tobytes() + is_free.tobytes()
         if self._turn is None or self._turn[:2] != (turn, key):
             if self._turn and self._turn[0] != turn:
                 self._last_turn[self._turn[2] > 0] = self._turn[0]
-            allocation = self.allocation(np.where(e.is_safe_given, e.safe_kw, self.left_kw * ~self._grants.is_linked))
+            allocation = self.allocation(
+                np.where(equipment.is_safe_given, equipment.safe_kw, self.left_kw * ~self._grants.is_linked)
+            )
             allocation.share(sorted(np.flatnonzero(takes_turns).tolist(), key=lambda row: self._last_turn[row]))
             self._turn = turn, key, allocation.kw
         return np.where(self._is_charger, self._turn[2], self.safe_kw)

@@ -14,6 +14,8 @@ from gridhood.live.links import Timing
 
 _HOLD_S = 1800
 
+LimitSchedule = list[tuple[float, float]]  # from when, and the limit in kW
+
 
 @dataclass(frozen=True)
 class Command:
@@ -33,7 +35,7 @@ class Grants:
     def __init__(self, equipment: Equipment, timing: Timing, told_safe_kw: Floats, now_s: float) -> None:
         """`told_safe_kw` is what each device falls back to, as told earlier; NaN if it never was."""
         self._timing, count = timing, len(equipment.device)
-        self._most_kw, self._is_charger = np.maximum(equipment.rated_kw, 0), equipment.mask(equipment.chargers)
+        self._most_kw, self._is_charger = np.maximum(equipment.rated_kw, 0), equipment.is_charger
         self.told_safe_kw, self._watchdog_s = told_safe_kw, equipment.watchdog_s
         self.keeps_limit = np.zeros(count, bool)  # chargers that cannot be relied on to fall to a safe limit
         self.limit_kw = np.zeros(count)  # the last one sent

@@ -12,17 +12,15 @@ class WakeUpOffers:
         self._began_s: dict[int, float] = {}  # since when it has been offered power without a break
         self._declined_s: dict[int, float] = {}  # when it had last let a whole offer pass
 
-    def due(self, resting: list[tuple[LiveSession, bool]], now_s: float) -> frozenset[int]:
+    def due(self, idle: list[tuple[LiveSession, bool]], now_s: float) -> frozenset[int]:
         """The sessions whose turn it is, of these that rest and are offered power or not.
 
         A car that has charged without a stated need is taken to be full, and not to wait for a timer of its own.
         """
-        self._began_s = {
-            session.id: self._began_s.get(session.id, now_s) for session, is_offered in resting if is_offered
-        }
+        self._began_s = {session.id: self._began_s.get(session.id, now_s) for session, is_offered in idle if is_offered}
         self._declined_s = {
             session.id: self._declined_s.get(session.id, now_s)
-            for session, _ in resting
+            for session, _ in idle
             if session.need.source != "habit" or session.kwh[-1] < _BARELY_KWH
         }
         for id in self._declined_s.keys() & self._began_s.keys():

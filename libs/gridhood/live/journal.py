@@ -1,4 +1,4 @@
-"""The newest reading of each meter, battery and generator, and each step's mean of them."""
+"""The newest reading of each meter and device other than a charger, and each step's mean of them."""
 
 import math
 from collections.abc import Iterator
@@ -8,13 +8,15 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
+from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.live import History
+from gridhood.devices.parts import Role
+from gridhood.live.flows import QUANTITIES
 from gridhood.live.links import Links
 from gridhood.scenario.inputs import Inputs
 
 MAX_RUN_STEPS = 3000  # a month of quarter hours
-QUANTITIES = ("power", "l1", "l2", "l3")
 # Chargers count a whole step, so a meter's mean over a part of it would bill their swings to the loads.
 _METER_COVERED_SHARE = 0.95
 _COVERED_SHARE = 0.5
@@ -27,13 +29,15 @@ class Channels:
         chargers = {inputs.devices.paths[one.device] for one in inputs.models[CHARGER].chargers}
         names = [(path, name) for path, link in links.parts.items() if path not in chargers for name in link.inputs]
         # Not read but worked out: 1 while a generator gives as much as its cap allows, and otherwise 0.
-        outputs = [inputs.devices.paths[one] for one in inputs.models[GENERATOR].device]
-        names += [(path, "held") for path in outputs if (link := links.parts.get(path)) and link.set_point]
+        outputs = [inputs.devices.paths[one] for one in np.flatnonzero(inputs.devices.have_role(Role.GENERATION))]
+        names += [(path, "at_cap") for path in outputs if (link := links.parts.get(path)) and link.set_point]
         self.number = {name: number for number, name in enumerate(names)}
         # What is not measured has the number of one more channel, which is always unknown.
         self.size = len(names) + 1
         self.meters = np.column_stack([self._of(inputs.tree.paths, quantity) for quantity in QUANTITIES])
-        self.power, self.soc, self.held = (self._of(inputs.devices.paths, name) for name in ("power", "soc", "held"))
+        self.power, self.soc, self.at_cap = (
+            self._of(inputs.devices.paths, name) for name in ("power", "soc", "at_cap")
+        )
 
     def _of(self, paths: list[str], quantity: str) -> Ints:
         return np.array([self.number.get((path, quantity), self.size - 1) for path in paths], np.int64)
@@ -41,17 +45,26 @@ class Channels:
     def has(self, numbers: Ints) -> np.ndarray:
         return numbers < self.size - 1
 
+    def history(self, means: Floats, timeline: Timeline) -> History:
+        """By device, from what `Journal.means` gives."""
+        return History(timeline, means[:-1, self.power], means[:, self.soc], np.nan_to_num(means[:-1, self.at_cap]))
+
 
 @stored_as("live.sums")
 @dataclass
 class Sums:
-    """[step, channel] from a run's start. A state of charge is noted at each step's first reading."""
+    """The integral of the readings, and the seconds that they cover, as [step, channel].
+
+    A state of charge is noted at each step's first reading.
+    """
 
     integral: Floats
     seconds: Floats
 
 
 class Journal:
+    """Integrates each channel's readings over the steps of a run, and keeps the newest."""
+
     def __init__(self, channels: Channels, start_s: int, step_s: int, timeout_s: float) -> None:
         self._start_s, self._step_s, self._timeout_s = start_s, step_s, timeout_s
         self._is_level = np.isin(np.arange(channels.size), channels.soc)

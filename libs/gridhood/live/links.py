@@ -1,23 +1,19 @@
 """A site's `connect:` blocks by path, and what a site must have to run live."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from gridhood.core.arrays import Ints
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.stored import stored_as
-from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import MIN_A, Charger
 from gridhood.devices.connect_keys import ConnectSpec, LiveSpec
-from gridhood.devices.generator.kind import GENERATOR
+from gridhood.devices.live import Connections
 from gridhood.devices.parts import Placed
-from gridhood.live.requests import Programme
+from gridhood.live.kinds import live_kinds, live_model, unsupported
+from gridhood.live.requests import Programme, usual_programmes
 from gridhood.live.unsteered import as_loads
-from gridhood.network.phases import kw_per_a, wiring_of
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.layout import Layout, is_one_phase_by_default
@@ -25,23 +21,14 @@ from gridhood.scenario.loading import Scenario
 
 TICK_S = 1.0
 _OCPP_ID = r"[A-Za-z0-9*_=+|@.-]{1,48}"
-_LINES = {"l1", "l2", "l3"}
-# The keys that each kind of part must have over MQTT beside `power`, and those that it may have.
-_KEYS: dict[str, tuple[set[str], set[str]]] = {
-    "group": (set(), _LINES),
-    "load": (set(), set()),
-    "appliance": (set(), {"set_point"}),
-    "thermal": (set(), {"set_point"}),
-    "pv": (set(), {"set_point"}),
-    "wind": (set(), {"set_point"}),
-    "battery": ({"soc", "set_point"}, set()),
-    "charger": ({"plugged", "set_point"}, {*_LINES, "energy", "soc", "safe_kw", "car_capacity_kwh", "target_soc"}),
-}
+_METER_KEYS = frozenset({"l1", "l2", "l3"})  # that a group's meter may have beside `power`
 
 
 @stored_as("live.timing")
 @dataclass(frozen=True)
 class Timing:
+    """The times that a live run goes by, from the scenario's `live:` keys, and the reaction times that follow."""
+
     meter_timeout_s: float
     charger_interval_s: float
     follow_s: float
@@ -69,11 +56,13 @@ class Timing:
 @stored_as("live.links")
 @dataclass(frozen=True)
 class Links:
+    """How a live run reaches each part of a site."""
+
     parts: dict[str, ConnectSpec]  # by path, with {id} and {path} filled in
     timing: Timing
-    is_open: bool = True  # any tag may start a charge
-    # By path, for each appliance that takes commands: the one with the highest peak among its runs in the scenario.
-    programmes: dict[str, Programme] = field(default_factory=dict)
+    is_open: bool  # any tag may start a charge
+    # By path, for each appliance that takes commands: the one with the highest peak among its cycles in the scenario.
+    programmes: dict[str, Programme]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Links":
@@ -81,7 +70,7 @@ class Links:
         layout = Layout(scenario)
         check_kinds(scenario, layout)
         parts = connections(scenario, layout)
-        for one in layout.of_type("charger", "battery"):
+        for one in needing_commands(layout):
             if one.path not in parts:
                 raise scenario.error(one.key, f"a live run cannot steer {one.path}", "Give it a connect block")
             if is_one_phase_by_default(one):
@@ -98,49 +87,42 @@ class Links:
 
     @classmethod
     def with_parts(cls, scenario: Scenario, layout: Layout, parts: dict[str, ConnectSpec]) -> "Links":
-        programmes = {}
-        for one in layout.of_type("appliance"):
-            if one.path in parts and parts[one.path].set_point:
-                if not (run := max(one.spec.runs, key=lambda run: max(run.profile_kw), default=None)):
-                    cause = f"the power of {one.path} is not known, since it has no run"
-                    raise scenario.error((*one.key, "runs"), cause, "Give it one with its usual programme")
-                step_s = seconds(run.profile_step) if run.profile_step else scenario.timeline.step_s
-                programmes[one.path] = Programme(run.profile_kw, step_s)
+        programmes = usual_programmes(scenario, layout, parts)
         return cls(parts, Timing.of(scenario.spec.live), scenario.spec.live.open, programmes)
+
+    def connections(self, inputs: Inputs) -> Connections:
+        """By device number, as the kinds take them."""
+        numbers = {path: device for device, path in enumerate(inputs.devices.paths)}
+        return Connections(
+            links={device: self.parts[path] for path, device in numbers.items() if path in self.parts},
+            programme_peak_kw={numbers[path]: max(one.profile_kw) for path, one in self.programmes.items()},
+        )
 
     def commanded(self, inputs: Inputs) -> Ints:
         """The devices that have a set-point."""
-        links = map(self.parts.get, inputs.devices.paths)
-        return np.flatnonzero([bool(link and link.set_point) for link in links])
+        return self.connections(inputs).commanded
 
     def applied_to(self, inputs: Inputs, at_full_power: bool = False) -> Inputs:
         """The site as far as it can really be steered. For `at_full_power`, see `as_loads`."""
-        paths, generators = inputs.devices.paths, inputs.models[GENERATOR]
-        commanded = self.commanded(inputs)
-        chargers = [self._as_steered(paths[one.device], one) for one in inputs.models[CHARGER].chargers]
-        generators = replace(generators, curtailable=generators.curtailable & np.isin(generators.device, commanded))
-        steered = as_loads(inputs, commanded, at_full_power).with_model(GENERATOR, generators)
-        return steered.with_model(CHARGER, replace(inputs.models[CHARGER], chargers=chargers))
-
-    def _as_steered(self, path: str, charger: Charger) -> Charger:
-        link = self.parts[path]
-        in_amps = not link.set_point or link.set_point.unit == "A"
-        least_a = max(charger.min_a or 0, charger.min_kw / amp_kw(charger))
-        return replace(charger, min_kw=0, min_a=MIN_A) if in_amps and least_a < MIN_A else charger
+        connections = self.connections(inputs)
+        steered = as_loads(inputs, connections.commanded, at_full_power)
+        for kind, live in live_kinds(steered):
+            steered = steered.with_model(kind, live.as_steered(steered.models[kind], connections))
+        return steered
 
 
-def amp_kw(charger: Charger) -> float:
-    """The power of one amp on each of a charger's lines."""
-    return kw_per_a(wiring_of(charger.phases, charger.is_it), charger.is_it)
+def needing_commands(layout: Layout) -> list[Placed[Any]]:
+    """The devices that cannot safely be left alone."""
+    return [one for one in layout.devices if (live := live_model(one.spec.type)) and live.must_be_connected]
 
 
 def needing_meters(layout: Layout) -> list[Placed[Any]]:
-    """The root, and the groups whose net power a battery follows or whose export is limited."""
-    stores = {one.group for one in layout.of_type("battery")}
+    """The root, and the groups whose net power a device follows or whose export is limited."""
+    followed = {one.group for one in layout.devices if (live := live_model(one.spec.type)) and live.needs_group_meter}
     return [
         group
         for group in layout.groups
-        if group.number == 0 or group.number in stores or group.spec.export_limit_kw is not None
+        if group.number == 0 or group.number in followed or group.spec.export_limit_kw is not None
     ]
 
 
@@ -164,6 +146,10 @@ def live_controller(scenario: Scenario, name: str | None) -> ControllerSpec:
 
 
 def check_kinds(scenario: Scenario, layout: Layout) -> None:
+    """Refuse the devices and groups that the safety argument does not cover."""
+    for device in layout.devices:
+        if live_model(device.spec.type) is None:
+            raise scenario.error((*device.key, "type"), *unsupported(device.path, device.spec.type))
     for one in layout.groups:
         for key in ("islanded", "outages"):
             if getattr(one.spec, key, None):
@@ -192,13 +178,17 @@ def connections(scenario: Scenario, layout: Layout) -> dict[str, ConnectSpec]:
 
 
 def _fault(link: ConnectSpec, kind: str) -> tuple[str, str] | None:
-    if kind not in _KEYS or (link.ocpp and kind != "charger"):
+    """The cause and the remedy, if a block does not fit a part of that type."""
+    live = None if kind == "group" else live_model(kind)
+    if kind != "group" and live is None:
+        return f"a part of type {kind} cannot be connected, since a live run does not support it", "Remove the block"
+    if link.ocpp and kind != "charger":
         return f"a part of type {kind} cannot be connected this way", "Use ocpp for chargers, and mqtt for the rest"
     if link.ocpp:
         if re.fullmatch(_OCPP_ID, link.ocpp):
             return None
         return f"{link.ocpp[:60]!r} cannot be an OCPP identity", "Use up to 48 letters, digits, '-', '_' and '.'"
-    needed, optional = _KEYS[kind]
+    needed, optional = (live.required_keys, live.optional_keys) if live else (frozenset[str](), _METER_KEYS)
     given = {name for name in link.model_fields_set if getattr(link, name) is not None} - {"mqtt", "power"}
     if missing := needed - given:
         return f"a {kind} needs {' and '.join(sorted(missing))}", "Add that"
@@ -210,9 +200,9 @@ def _fault(link: ConnectSpec, kind: str) -> tuple[str, str] | None:
 
 
 def _switch_fault(link: ConnectSpec, spec: Any) -> tuple[str, str] | None:
-    if not link.set_point or link.set_point.unit != "on_off" or spec.type == "appliance":
+    if not link.set_point or link.set_point.unit != "on_off":
         return None
-    if spec.type == "thermal" and len(set(spec.levels_kw or ()) - {0}) == 1:
+    if (live := live_model(spec.type)) and live.takes_on_off(spec):
         return None
     return "on_off is for an appliance, or a thermal load with one level", "Give levels_kw one value, or use W or kW"
 

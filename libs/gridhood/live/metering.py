@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.generator.kind import GENERATOR
-from gridhood.devices.load.kind import LOAD
-from gridhood.live.equipment import Equipment, peak_flows, rated_output_kw
+from gridhood.live.equipment import Equipment
+from gridhood.live.flows import peak_flows
 from gridhood.live.journal import Channels, Journal
+from gridhood.live.unsteered import envelope_of
 from gridhood.scenario.inputs import Inputs
 
 
@@ -35,7 +35,7 @@ class DeviceReadings:
 
 @dataclass(frozen=True)
 class MeterReadings:
-    """One look at the meters."""
+    """What the groups' meters show in one second, and what stands in for those that show nothing."""
 
     flows: Floats  # [group, quantity], NaN where there is no fresh reading
     is_silent: Bools  # [group, quantity]: there should be one
@@ -45,18 +45,18 @@ class MeterReadings:
 
 
 class Meters:
+    """Reads the groups' meters, and bounds the devices that are not steered where no reading shows them."""
+
     def __init__(self, inputs: Inputs, equipment: Equipment, channels: Channels) -> None:
         self._tree, self._channels, self._equipment = inputs.tree, channels, equipment
-        loads, generators, per_kw = inputs.models[LOAD], inputs.models[GENERATOR], equipment.per_kw
-        is_read, firm = channels.has(channels.power[loads.device]), ~generators.curtailable
-        self._unread = peak_flows(inputs, per_kw, ~is_read, with_subgroups=False)
-        self._device = np.append(loads.device[is_read], generators.device[firm])
-        self._group = inputs.devices.group[self._device]
-        self._worst_kw = np.append(np.nanmax(loads.power_kw[is_read], axis=1, initial=0), np.zeros(firm.sum()))
-        least_kw = np.zeros(len(per_kw))
-        least_kw[loads.device] = 2 * np.nanmin(loads.power_kw, axis=1, initial=0)
-        least_kw[generators.device[firm]] = -rated_output_kw(inputs)[firm]
-        self._least = self._tree.totals_of(inputs.devices.group, per_kw * least_kw[:, None])
+        envelope = envelope_of(inputs)
+        group, per_kw = inputs.devices.group[envelope.device], equipment.per_kw[envelope.device]
+        is_read = channels.has(channels.power[envelope.device])
+        unread_kw = envelope.draw_kw[~is_read]
+        self._unread = peak_flows(inputs.tree, group[~is_read], unread_kw, per_kw[~is_read], with_subgroups=False)
+        self._device, self._group = envelope.device[is_read], group[is_read]
+        self._worst_kw = np.nanmax(envelope.draw_kw[is_read], axis=1, initial=0)
+        self._least = self._tree.totals_of(group, per_kw * envelope.lowest_kw[:, None])
 
     def look(self, journal: Journal, now_s: float) -> MeterReadings:
         fresh, numbers, tree = journal.fresh(now_s), self._channels.meters, self._tree

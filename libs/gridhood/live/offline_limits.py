@@ -16,13 +16,13 @@ HANDOVER_S = 120  # a limit rises this long after another has fallen, since the 
 _SHORTEST_TURN_S = 3600
 
 
-def offline_limits(e: Equipment, fallback: Fallback, is_fixed: Bools, most_periods: Floats) -> dict[int, Day]:
+def offline_limits(equipment: Equipment, fallback: Fallback, is_fixed: Bools, most_periods: Floats) -> dict[int, Day]:
     """By row, for the chargers that are not `is_fixed` at what they hold. One with a single period takes no turns."""
-    rows = np.flatnonzero(e.mask(e.chargers) & ~is_fixed).tolist()
-    fixed_kw = np.where(is_fixed, fallback.left_kw, e.safe_kw * e.is_safe_given)
-    sharing, most_periods = [row for row in rows if not e.is_safe_given[row]], most_periods.copy()
+    rows = np.flatnonzero(equipment.is_charger & ~is_fixed).tolist()
+    fixed_kw = np.where(is_fixed, fallback.left_kw, equipment.safe_kw * equipment.is_safe_given)
+    sharing, most_periods = [row for row in rows if not equipment.is_safe_given[row]], most_periods.copy()
     while True:
-        turns = _turns(e, fallback, fixed_kw, sharing, most_periods > 1)
+        turns = _turns(equipment, fallback, fixed_kw, sharing, most_periods > 1)
         for rounds in range(max(DAY_S // _SHORTEST_TURN_S // len(turns), 1), 0, -1):
             days = {row: _day([float(turn[row]) for turn in turns] * rounds) for row in rows}
             if not (too_long := [row for row in rows if len(days[row]) > most_periods[row]]):
@@ -30,9 +30,11 @@ def offline_limits(e: Equipment, fallback: Fallback, is_fixed: Bools, most_perio
         most_periods[too_long] = 1
 
 
-def _turns(e: Equipment, fallback: Fallback, fixed_kw: Floats, rows: list[int], can_turn: Bools) -> list[Floats]:
+def _turns(
+    equipment: Equipment, fallback: Fallback, fixed_kw: Floats, rows: list[int], can_turn: Bools
+) -> list[Floats]:
     """Sets of limits that each fit together, and between them give each charger a turn if anything can."""
-    least_kw, allocation = np.maximum(e.min_kw, e.amp_kw), fallback.allocation(fixed_kw)
+    least_kw, allocation = np.maximum(equipment.min_kw, equipment.amp_kw), fallback.allocation(fixed_kw)
     allocation.share(rows)
     if allocation.kw[rows].all():
         return [allocation.kw]

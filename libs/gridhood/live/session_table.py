@@ -14,7 +14,7 @@ from gridhood.live.sessions import LiveSession
 from gridhood.scenario.inputs import Inputs
 
 _BOUNDLESS_KWH = 1e6
-_RESTING_KW = 1e-4  # not zero, since times to finish are divided by it
+_IDLE_KW = 1e-4  # not zero, since times to finish are divided by it
 
 
 class SessionTable:
@@ -51,18 +51,20 @@ class SessionTable:
         one = Sessions.at(charger, arrival, departure, np.array([booking.energy_kwh]), priority)
         return replace(one, known_from=np.array([min(self.steps(booking.made_s), step)], float))
 
-    def _stated_first(self, s: Sessions, sessions: list[LiveSession], gained_kwh: Floats, now_s: float) -> Sessions:
+    def _stated_first(self, table: Sessions, sessions: list[LiveSession], gained_kwh: Floats, now_s: float) -> Sessions:
         """A guess is cautious and so looks urgent. A stated need with no time to spare goes before it."""
         wants = np.array(
             [(session.left_s or np.inf) > now_s and session.is_allowed and not session.is_full for session in sessions]
         )
         is_stated = np.array([session.need.source == "driver" for session in sessions])
         if not sessions or not (wants & ~is_stated).any():
-            return s
-        step_h, left = self._timeline.step_h, s.departure - self.steps(now_s)
-        spare = left - (s.need_kwh - gained_kwh) / s.max_kw / step_h
-        is_pressed = wants & is_stated & (left > 0) & (spare <= reserve_steps(s, step_h) + 1)
-        return replace(s, priority=s.priority + (is_pressed & np.isin(s.priority, s.priority[wants & ~is_stated])))
+            return table
+        step_h, left = self._timeline.step_h, table.departure - self.steps(now_s)
+        spare = left - (table.need_kwh - gained_kwh) / table.max_kw / step_h
+        is_pressed = wants & is_stated & (left > 0) & (spare <= reserve_steps(table, step_h) + 1)
+        return replace(
+            table, priority=table.priority + (is_pressed & np.isin(table.priority, table.priority[wants & ~is_stated]))
+        )
 
     def _session(self, session: LiveSession, gained_kwh: float, now_s: float, has_ended: bool) -> Sessions:
         timeline, need = self._timeline, session.need
@@ -84,7 +86,7 @@ class SessionTable:
         one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
         if (session.is_full or not session.is_allowed) and is_there and not has_ended:
             # Its need stands, but no room is planned for it until it takes power again.
-            one = replace(one, max_kw=np.array([_RESTING_KW]), min_kw=np.zeros(1))
+            one = replace(one, max_kw=np.array([_IDLE_KW]), min_kw=np.zeros(1))
         if is_guess:
             guess = replace(one, guessed_kwh=one.need_kwh, need_kwh=np.array([_BOUNDLESS_KWH]))
             one = replace(as_believed(guess, np.array([gained_kwh])), guessed_kwh=one.guessed_kwh)

@@ -69,6 +69,12 @@ class LiveSession:
         since_s = min(now_s, self.power_s + timeout_s) - self.times_s[-1] if self.left_s is None else 0
         return self.kwh[-1] + self.power_kw * max(since_s, 0) / 3600
 
+    def energy_at(self, time_s: float) -> float:
+        """As booked, or after the last booking as if the last power reading still held."""
+        if time_s <= self.times_s[-1]:
+            return float(self.booked_until(np.array(time_s)))
+        return self.energy_kwh(time_s, np.inf)
+
 
 @stored_as("live.socket")
 @dataclass

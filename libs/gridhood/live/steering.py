@@ -1,11 +1,14 @@
-"""Turns readings into commands, once a second. docs/live.md gives the argument that this follows."""
+"""Turns readings into commands, once a second. docs/live.md gives the safety argument that this follows.
+
+Each second it compares the devices with their limits, estimates the load that is not steered, has the guard share what
+is left, lowers limits at once, and raises them as far as the meters show room.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, sum_by
-from gridhood.devices.battery.kind import BATTERY
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.fallback import Fallback
 from gridhood.live.grants import Command, Grants
@@ -13,7 +16,8 @@ from gridhood.live.journal import Channels, Journal
 from gridhood.live.links import Timing
 from gridhood.live.metering import DeviceReadings, MeterReadings, Meters
 from gridhood.live.plausibility import PlausibilityCheck
-from gridhood.live.sharing import Sharing, Situation
+from gridhood.live.setpoints import KEEP, NEED_RANK, SPARE_RANK
+from gridhood.live.sharing import Sharing, Situation, Targets
 from gridhood.scenario.inputs import Inputs
 
 _NOTICEABLE = 0.02  # kW or A
@@ -23,8 +27,8 @@ _PROBE_SHARE = 0.05  # of its rating: how much more a generator at its cap is th
 
 
 @dataclass(frozen=True)
-class Range:
-    """What each steered device contributes to the meters' readings, in kW."""
+class Contribution:
+    """Bounds on what each steered device adds to the meters' readings, in kW."""
 
     low: Floats
     likely_high: Floats  # less what it was told to give up long enough ago: if that still shows, it is a fixed load
@@ -32,32 +36,61 @@ class Range:
     reserved: Floats  # the most that it may draw from now on, if it is told nothing more
 
 
+@dataclass(frozen=True)
+class _Assessment:
+    """How each steered device stands in this second. Power is real: a car's share of its charger's limit."""
+
+    now_s: float
+    is_read: Bools
+    in_force: Bools  # its last limit holds
+    can_steer: Bools
+    share: Floats
+    per_kw: Floats
+    limit_kw: Floats
+    soc: Floats
+    lasting_kw: Floats  # as in `Situation`
+    on_meters: Contribution
+
+
 class Steering:
-    def __init__(self, inputs: Inputs, e: Equipment, channels: Channels, timing: Timing, grants: Grants) -> None:
-        self._timing, self._channels, self.grants, count = timing, channels, grants, len(e.device)
-        self.fallback = Fallback(inputs.tree.working, e, grants)
+    """The control loop of one site. Arrays are by row of the equipment, unless they say otherwise."""
+
+    metered: MeterReadings
+
+    def __init__(
+        self, inputs: Inputs, equipment: Equipment, channels: Channels, timing: Timing, grants: Grants, sends: bool
+    ) -> None:
+        self._channels, self._timing, self.grants, self._sends = channels, timing, grants, sends
+        count = len(equipment.device)
+        self.fallback = Fallback(inputs.tree.working, equipment, grants)
         self.held_kw = self.safe_kw  # the most for a device that lacks a plan or a reading
-        self.rebase(inputs, e)
-        self._is_charger, self._is_generator = e.mask(e.chargers), e.mask(e.generators)
-        self._timeout_s = np.where(self._is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
-        self.readings, self.plausibility = DeviceReadings(count), PlausibilityCheck(inputs.tree.size, timing)
+        self.rebase(inputs, equipment)
+        self.readings = DeviceReadings(count)
+        self.plausibility = PlausibilityCheck(inputs.tree.size, timing)
+        self.lacks_plan = False  # the controller plans, and no plan holds
+        self._timeout_s = np.where(equipment.is_charger, timing.charger_timeout_s, timing.meter_timeout_s)
+        self._soc_channel = channels.soc[equipment.device]
+        self._has_soc = channels.has(self._soc_channel)
+        self._start_soc: tuple[int, Floats] = -1, np.empty(0)  # a step, and what was first read in it
+
         self.is_ignoring, self.is_blind, self.is_moving = np.zeros((3, count), bool)
         self.ignored_s = np.full(count, -np.inf)  # when a reading last showed it beyond its limit
         self._least_kw, self._most_kw = np.zeros((2, count))  # of the limits since a reading last confirmed one
         self._settled_s = np.full(count, -np.inf)  # the time of that reading
-        self.fixed = np.full((inputs.tree.size, 4), np.inf)
-        self._seen_fixed = np.full_like(self.fixed, np.nan)
-        self.least_fixed = self._seen_fixed  # if each device that is not read draws all that it may
-        self._shared: tuple[tuple[object, ...], Situation, tuple[Floats, Floats, Floats]] | None = None
-        # The time of the meters' newest reading, and the least that each device drew at it.
-        self._metered_kw: tuple[float, Floats] = -np.inf, np.zeros(count)
-        self.lacks_plan = False  # the controller plans, and no plan holds
-        self.metered: MeterReadings
+        self._newest_meter_s = -np.inf
+        self._at_newest_meter_kw = np.zeros(count)  # the least that each device drew at that reading
 
-    def rebase(self, inputs: Inputs, e: Equipment) -> None:
+        # [group, quantity]: the load that is not steered.
+        self.fixed = np.full((inputs.tree.size, 4), np.inf)
+        self._seen_fixed = np.full_like(self.fixed, np.nan)  # as a meter last showed it
+        self.least_fixed = self._seen_fixed  # if each device that is not read draws all that it may
+        self._last_shared: tuple[tuple[object, ...], Situation, Targets] | None = None
+
+    def rebase(self, inputs: Inputs, equipment: Equipment) -> None:
         """Newer inputs for the same site."""
-        self._inputs, self._e, self._meters = inputs, e, Meters(inputs, e, self._channels)
-        self.fallback.rebase(inputs.tree.working, e)
+        self._inputs, self._equipment = inputs, equipment
+        self._meters = Meters(inputs, equipment, self._channels)
+        self.fallback.rebase(inputs.tree.working, equipment)
 
     @property
     def safe_kw(self) -> Floats:
@@ -79,118 +112,85 @@ class Steering:
     def is_at_cap(self, row: int, now_s: float) -> bool:
         """A generator that could perhaps give more. One that is left room to rise is not."""
         cap_kw = self.grants.limit_kw[row] if now_s < self.grants.until_s[row] else self.grants.told_safe_kw[row]
-        return bool(self.readings.power_kw[row] <= cap_kw - _PROBE_SHARE / 2 * self._e.rated_kw[row])
+        return bool(self.readings.power_kw[row] <= cap_kw - _PROBE_SHARE / 2 * self._equipment.rated_kw[row])
 
     def tolerance_kw(self, limit_kw: Floats) -> Floats:
         """Mains voltage is up to 10% above the nominal one, and a car may pass its limit by an amp."""
-        return np.maximum(0.1 * np.abs(limit_kw), np.where(self._is_charger, self._e.amp_kw, 0.3))
+        return np.maximum(0.1 * np.abs(limit_kw), np.where(self._equipment.is_charger, self._equipment.amp_kw, 0.3))
 
-    def tick(
-        self, journal: Journal, sharing: Sharing, is_wanted: Bools, stored_kwh: Floats, sends: bool, now_s: float
-    ) -> list[Command]:
+    def tick(self, journal: Journal, sharing: Sharing, is_wanted: Bools, step: int, now_s: float) -> list[Command]:
         """`is_wanted` is false for chargers with no car, or one that has all it asked for."""
-        e, grants, tree, readings = self._e, self.grants, self._inputs.tree, self.readings
-        self.metered = seen = self._meters.look(journal, now_s)
-        grants.expire(now_s)
-        readings.narrow(seen.oldest_s[e.group])
-        is_read = self.is_read(now_s)
-        in_force = grants.in_force(now_s)
-        share = np.where(grants.is_linked, sharing.cars.share, 1)
-        per_kw = np.where(grants.is_linked[:, None], sharing.cars.per_kw, e.per_kw[e.device])
-        limit_kw = grants.limit_kw * share
-        stored_now_kwh = (
-            journal.fresh(now_s)[self._channels.soc[e.device[e.batteries]]] * self._inputs.models[BATTERY].capacity_kwh
-        )
-        if sends:
-            is_able = in_force.copy()  # a battery that has run empty is not disobeying
-            is_able[e.batteries] &= (limit_kw[e.batteries] >= 0) | (
-                stored_now_kwh > self._inputs.models[BATTERY].low_kwh
-            )
-            self._watch(limit_kw, is_able, now_s)
-        can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
-        span = self._range(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force, sends)
+        is_capped = self._equipment.is_capped
+        self.metered = self._meters.look(journal, now_s)
+        self.grants.expire(now_s)
+        self.readings.narrow(self.metered.oldest_s[self._equipment.group])
+        devices = self._assess(journal, sharing, now_s)
+        self._check_meters(journal, devices)
+        is_measured = self._estimate_fixed(devices)
 
-        if (newest_s := journal.time_s[self._channels.meters].max()) != self._metered_kw[0]:
-            self._metered_kw = newest_s, span.low
-
-        def own(power_kw: Floats) -> Floats:
-            return sum_by(e.group, per_kw * power_kw[:, None], tree.size)
-
-        drawn_kw = np.where(is_read | self._is_charger, span.low, _ANY_FEED_KW)
-        self.metered = seen = self.plausibility.checked(seen, tree.totals_of(e.group, drawn_kw), now_s)
-
-        # What is not steered: the meter less the steered devices, kept as it was while that is consistent.
-        least, most = (np.maximum(seen.flows - tree.totals(own(kw)), seen.least) for kw in (span.likely_high, span.low))
-        estimate, self.least_fixed = np.clip(self.fixed, least, most), least
-        self._seen_fixed = np.where(np.isnan(estimate), self._seen_fixed, estimate)
-        self.fixed = self._meters.filled(estimate, seen.others, self._seen_fixed)
-
-        self.is_blind = self._blind(seen, sharing.limit) | ~is_read
-        self.is_blind[e.batteries] |= np.isnan(stored_now_kwh)
+        self.is_blind = self._below_silent_meter(sharing.limit) | ~devices.is_read
+        self.is_blind |= self._has_soc & np.isnan(devices.soc)
         self.fallback.update(is_wanted)
-        is_held, self.held_kw = self.is_blind | self.lacks_plan, self.safe_kw
-        if (is_held & can_steer & is_wanted & self._is_charger).any():
-            self.held_kw = self.fallback.in_turns(sharing.cars.has_need, can_steer & is_wanted, now_s)
-            # With a meter but no room at the loads' peak, no turn would ever come.
-            is_held = self.is_blind | (is_held & ~(self._is_charger & self.fallback.has_no_room))
-        # Generation cannot count on room that is only kept, nor on a load that no meter shows.
-        unsure = tree.totals(own(np.maximum(span.reserved - np.maximum(span.low, 0), 0) * ~can_steer))
-        unsure += np.maximum(self.fixed - seen.least, 0) * np.isnan(estimate)
+        is_held = self._hold(devices, sharing, is_wanted)
         situation = Situation(
-            self.fixed + tree.totals(own(span.reserved * ~can_steer)),
-            unsure[:, 0],
-            can_steer & is_wanted,
-            is_held,
-            self.held_kw,
-            self._available_kw(limit_kw, is_read, in_force & sends),
-            np.nan_to_num(stored_kwh),
-            self._lasting_kw(stored_now_kwh),
-            unsure[:, 1:],
+            fixed=self.fixed + self._totals(devices, devices.on_meters.reserved * ~devices.can_steer),
+            unsure=self._unsure(devices, is_measured),
+            is_free=devices.can_steer & is_wanted,
+            is_blind=is_held,
+            safe_kw=self.held_kw,
+            available_kw=self._available_kw(devices),
+            start_soc=self._soc_at_start(journal, step),
+            lasting_kw=devices.lasting_kw,
         )
-        target_kw, setpoint_kw, ranges = self._targets(sharing, situation)
+        targets = self._targets(sharing, situation)
 
-        # Lowering goes out at once. Raising waits until the meters show the room for it.
-        held_kw = np.where(
-            in_force, limit_kw, sharing.quantise(span.low + 0.1 * e.amp_kw * self._is_charger * (span.low > 0))
-        )
-        next_kw = np.minimum(held_kw, target_kw)
-        may_rise = can_steer & (target_kw > next_kw + ROUNDING) & ~self._is_generator
-        may_rise &= (
-            ~self._is_charger
-            | (next_kw == 0)
-            | (target_kw >= setpoint_kw - ROUNDING)
-            | self._has_rested(next_kw, target_kw, now_s)
-        )
-        if not sends:
-            next_kw = np.where(may_rise, target_kw, next_kw)
-        elif (may_rise := may_rise & (in_force | ~self._is_charger) & ~grants.is_pending).any():
-            # Where every second unused costs a car energy, a charger's own meter may show that it has come down.
-            has_settled = self._is_charger & can_steer & in_force & is_read & ~self.is_moving
-            is_sure = has_settled & sharing.is_short
-            then_kw = np.where(is_sure, np.maximum(self._metered_kw[1], span.low), span.low)
-            now_kw = np.where(is_sure, np.maximum(np.minimum(readings.power_kw, limit_kw), span.low), span.low)
-            on_meters = np.maximum(seen.flows - tree.totals(own(then_kw)), seen.least)
-            on_meters += tree.totals(own(np.maximum(span.reserved, now_kw)))
-            # For a group without a meter there is no other reading to wait for.
-            granted = own(np.maximum(span.reserved, np.where(has_settled, readings.power_kw, span.high)))
-            bound = self._meters.filled(on_meters, seen.others + granted, self._seen_fixed + tree.totals(granted))
-            next_kw = sharing.raised(next_kw, np.where(may_rise, target_kw, next_kw), ranges, bound)
-        next_kw[e.generators] = self._caps_kw(target_kw, situation)
-        next_kw = self.fallback.allowed(np.where(can_steer | self._is_generator, next_kw / share, 0))
-        return self._commands(next_kw, setpoint_kw / share, now_s)
+        next_kw = self._toward_targets(devices, sharing, targets)
+        next_kw = np.where(is_capped, self._caps_kw(targets.power_kw, situation), next_kw)
+        next_kw = self.fallback.allowed(np.where(devices.can_steer | is_capped, next_kw / devices.share, 0))
+        return self._commands(next_kw, targets.setpoint_kw / devices.share, now_s)
 
-    def _watch(self, limit_kw: Floats, in_force: Bools, now_s: float) -> None:
+    # What the devices do
+
+    def _assess(self, journal: Journal, sharing: Sharing, now_s: float) -> _Assessment:
+        equipment, grants = self._equipment, self.grants
+        is_read, in_force = self.is_read(now_s), grants.in_force(now_s)
+        # Any car may be at a charger that cannot be reached.
+        share = np.where(grants.is_linked, sharing.cars.share, 1)
+        per_kw = np.where(grants.is_linked[:, None], sharing.cars.per_kw, equipment.per_kw[equipment.device])
+        limit_kw = grants.limit_kw * share
+        soc = journal.fresh(now_s)[self._soc_channel]
+        lasting_kw = self._lasting_kw(soc)
+        if self._sends:
+            has_run_empty = (limit_kw < 0) & (lasting_kw[0] == 0)  # which is no disobedience
+            self._watch(limit_kw, in_force & ~has_run_empty, now_s)
+        can_steer = grants.is_linked & ~grants.has_failed & ~self.is_ignoring
+        on_meters = self._contribution(limit_kw, grants.promised_kw(now_s) * share, is_read, can_steer & in_force)
+        return _Assessment(now_s, is_read, in_force, can_steer, share, per_kw, limit_kw, soc, lasting_kw, on_meters)
+
+    def _lasting_kw(self, soc: Floats) -> Floats:
+        hours = (self._timing.meter_timeout_s + self._timing.follow_s) / 3600
+        lasting_kw = np.full((2, len(soc)), [[-np.inf], [np.inf]])
+        for kind, live, rows in self._equipment.kinds:
+            if (own_kw := live.lasting_kw(self._inputs.models[kind], soc[rows], hours)) is not None:
+                lasting_kw[:, rows] = own_kw
+        return lasting_kw
+
+    def _soc_at_start(self, journal: Journal, step: int) -> Floats:
+        if self._start_soc[0] != step or np.isnan(self._start_soc[1][self._has_soc]).any():
+            self._start_soc = step, journal.value[self._soc_channel]
+        return np.nan_to_num(self._start_soc[1])
+
+    def _watch(self, limit_kw: Floats, must_obey: Bools, now_s: float) -> None:
         """Compare each device's reading with its limit."""
         readings, changed_s, tolerance_kw = self.readings, self.grants.changed_s, self.tolerance_kw(limit_kw)
+        over_kw = readings.power_kw - limit_kw
         is_late = readings.time_s >= changed_s + self._timing.follow_s
-        is_near = np.abs(readings.power_kw - limit_kw) <= tolerance_kw
+        is_near = np.abs(over_kw) <= tolerance_kw
         has_settled = self.is_moving & (is_late | (is_near & (readings.time_s > changed_s)))
         self.is_moving &= ~has_settled
         self._settled_s[has_settled] = readings.time_s[has_settled]
-        is_beyond = (
-            np.where(self._is_generator, limit_kw - readings.power_kw, readings.power_kw - limit_kw) > tolerance_kw
-        )
-        self.ignored_s[in_force & is_late & is_beyond & ~self.grants.is_pending] = now_s
+        is_beyond = np.where(self._equipment.is_capped, -over_kw, over_kw) > tolerance_kw
+        self.ignored_s[must_obey & is_late & is_beyond & ~self.grants.is_pending] = now_s
         # It is told to stop, and trusted again once it has obeyed for a while.
         self.is_ignoring = (now_s - self.ignored_s < self._timing.lease_s) | (self.is_ignoring & is_beyond)
         self._least_kw = np.where(self._is_in_passing, np.minimum(self._least_kw, limit_kw), limit_kw)
@@ -199,111 +199,187 @@ class Steering:
     @property
     def _is_in_passing(self) -> Bools:
         """The meters may have caught it on its way, in a dip that its own readings never showed."""
-        return self.is_moving | (self.metered.oldest_s[self._e.group] < self._settled_s)
+        return self.is_moving | (self.metered.oldest_s[self._equipment.group] < self._settled_s)
 
-    def _range(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools, sends: bool) -> Range:
+    def _contribution(self, limit_kw: Floats, promised_kw: Floats, is_read: Bools, obeys: Bools) -> Contribution:
+        is_charger, is_capped, is_linked = self._equipment.is_charger, self._equipment.is_capped, self.grants.is_linked
         low, high = self.readings.low_kw * is_read, self.readings.high_kw * is_read
-        if not sends:
+        if not self._sends:
             # Room is kept for an unreachable device as if commands were sent, or shadow would promise too much.
-            is_away = ~self.grants.is_linked & ~self._is_generator
-            return Range(low, high, high, np.where(is_away, np.maximum(high, promised_kw), high))
-        low = np.where(self._is_in_passing & ~self._is_generator, np.minimum(low, self._least_kw), low)
-        high = np.where(self.is_moving & ~self._is_generator, np.maximum(high, self._most_kw), high)
+            reserved = np.where(~is_linked & ~is_capped, np.maximum(high, promised_kw), high)
+            return Contribution(low, high, high, reserved)
+        low = np.where(self._is_in_passing & ~is_capped, np.minimum(low, self._least_kw), low)
+        high = np.where(self.is_moving & ~is_capped, np.maximum(high, self._most_kw), high)
         # What a charger draws beyond its limit, as it does at a high voltage, counts as a fixed load.
-        low = np.where(obeys & self._is_charger, np.minimum(low, limit_kw), low)
-        low = np.where(self._is_charger & ~self.grants.is_linked, 0, low)
-        promised_kw = np.where(self._is_generator, high, promised_kw)
-        high = np.where(is_read & self.grants.is_linked, high, np.maximum(high, promised_kw))
-        is_due = self.metered.oldest_s[self._e.group] >= self.grants.changed_s + self._timing.follow_s
-        likely = np.where(obeys & is_due & ~self._is_generator, np.clip(limit_kw, low, high), high)
-        return Range(low, likely, high, np.where(obeys, promised_kw, np.maximum(promised_kw, high)))
+        low = np.where(obeys & is_charger, np.minimum(low, limit_kw), low)
+        low = np.where(is_charger & ~is_linked, 0, low)
+        promised_kw = np.where(is_capped, high, promised_kw)
+        high = np.where(is_read & is_linked, high, np.maximum(high, promised_kw))
+        is_due = self.metered.oldest_s[self._equipment.group] >= self.grants.changed_s + self._timing.follow_s
+        likely_high = np.where(obeys & is_due & ~is_capped, np.clip(limit_kw, low, high), high)
+        return Contribution(low, likely_high, high, np.where(obeys, promised_kw, np.maximum(promised_kw, high)))
 
-    def _blind(self, seen: MeterReadings, limit: Floats) -> Bools:
-        """Below a silent meter that guards a limit. Batteries and generators need every meter above them."""
-        tree, group = self._inputs.tree, self._e.group
-        for_cars = tree.nearest(np.count_nonzero(seen.is_silent & np.isfinite(limit), axis=1) > 0)[group] >= 0
-        return for_cars | ((tree.nearest(seen.is_silent[:, 0])[group] >= 0) & ~self._is_charger)
+    def _available_kw(self, devices: _Assessment) -> Floats:
+        """What each generator gives, and a little more if it is at its cap."""
+        equipment, power_kw = self._equipment, self.readings.power_kw * devices.is_read
+        at_cap = devices.in_force & self._sends & (power_kw <= devices.limit_kw + _NOTICEABLE)
+        return np.maximum(-(power_kw + at_cap * _PROBE_SHARE * equipment.rated_kw), 0) * equipment.is_capped
 
-    def _lasting_kw(self, stored_kwh: Floats) -> Floats:
-        b, hours = self._inputs.models[BATTERY], (self._timing.meter_timeout_s + self._timing.follow_s) / 3600
-        out_kw = np.fmax(stored_kwh - b.low_kwh, 0) * b.discharge_efficiency / hours
-        in_kw = np.fmax(b.high_kwh - stored_kwh, 0) / b.charge_efficiency / hours
-        return np.array([-np.minimum(out_kw, b.max_discharge_kw), np.minimum(in_kw, b.max_charge_kw)])
+    # What the meters show
 
-    def _available_kw(self, limit_kw: Floats, is_read: Bools, in_force: Bools) -> Floats:
-        part, power_kw = self._e.generators, self.readings.power_kw * is_read
-        at_cap = in_force & (power_kw <= limit_kw + _NOTICEABLE)
-        return np.maximum(-(power_kw + at_cap * _PROBE_SHARE * self._e.rated_kw), 0)[part]
+    def _own(self, devices: _Assessment, power_kw: Floats) -> Floats:
+        """[group, quantity]: what this power of the devices adds to their own groups."""
+        return sum_by(self._equipment.group, devices.per_kw * power_kw[:, None], self._inputs.tree.size)
+
+    def _totals(self, devices: _Assessment, power_kw: Floats) -> Floats:
+        """And to all groups above them."""
+        return self._inputs.tree.totals(self._own(devices, power_kw))
+
+    def _rest_of_meters(self, devices: _Assessment, power_kw: Floats) -> Floats:
+        """[group, quantity]: what the meters show beside this power of the devices. NaN without a reading."""
+        return np.maximum(self.metered.flows - self._totals(devices, power_kw), self.metered.least)
+
+    def _check_meters(self, journal: Journal, devices: _Assessment) -> None:
+        """Note a new reading, and drop those that cannot be right."""
+        equipment, low_kw = self._equipment, devices.on_meters.low
+        if (newest_s := journal.time_s[self._channels.meters].max()) != self._newest_meter_s:
+            self._newest_meter_s, self._at_newest_meter_kw = newest_s, low_kw
+        drawn_kw = np.where(devices.is_read | equipment.is_charger, low_kw, _ANY_FEED_KW)
+        below_kw = self._inputs.tree.totals_of(equipment.group, drawn_kw)
+        self.metered = self.plausibility.checked(self.metered, below_kw, devices.now_s)
+
+    def _estimate_fixed(self, devices: _Assessment) -> Bools:
+        """fixed = meter - steered devices, kept as it was while that is consistent. Says where a meter shows it."""
+        self.least_fixed = self._rest_of_meters(devices, devices.on_meters.likely_high)
+        estimate = np.clip(self.fixed, self.least_fixed, self._rest_of_meters(devices, devices.on_meters.low))
+        is_measured = ~np.isnan(estimate)
+        self._seen_fixed = np.where(is_measured, estimate, self._seen_fixed)
+        self.fixed = self._meters.filled(estimate, self.metered.others, self._seen_fixed)
+        return is_measured
+
+    def _unsure(self, devices: _Assessment, is_measured: Bools) -> Floats:
+        """Generation cannot count on room that is only kept, nor on a load that no meter shows."""
+        kept_kw = np.maximum(devices.on_meters.reserved - np.maximum(devices.on_meters.low, 0), 0) * ~devices.can_steer
+        return self._totals(devices, kept_kw) + np.maximum(self.fixed - self.metered.least, 0) * ~is_measured
+
+    def _below_silent_meter(self, limit: Floats) -> Bools:
+        """Chargers need only the meters that guard a limit. Other devices need every meter above them."""
+        tree, group, is_silent = self._inputs.tree, self._equipment.group, self.metered.is_silent
+        at_limit = tree.nearest(np.count_nonzero(is_silent & np.isfinite(limit), axis=1) > 0)[group] >= 0
+        return at_limit | ((tree.nearest(is_silent[:, 0])[group] >= 0) & ~self._equipment.is_charger)
+
+    # What the devices should get
+
+    def _hold(self, devices: _Assessment, sharing: Sharing, is_wanted: Bools) -> Bools:
+        """Set `held_kw`, and say which devices keep to it for lack of a plan or a reading."""
+        is_charger, is_free = self._equipment.is_charger, devices.can_steer & is_wanted
+        is_held = self.is_blind | self.lacks_plan
+        if not (is_held & is_free & is_charger).any():
+            self.held_kw = self.safe_kw
+            return is_held
+        self.held_kw = self.fallback.in_turns(sharing.cars.has_need, is_free, devices.now_s)
+        # With a meter but no room at the loads' peak, no turn would ever come.
+        return self.is_blind | (is_held & ~(is_charger & self.fallback.has_no_room))
+
+    def _targets(self, sharing: Sharing, now: Situation) -> Targets:
+        """Shared out again only when something has changed, since on most seconds nothing has."""
+        basis, last = (sharing, self.grants.keeps_limit.tobytes(), self.safe_kw.tobytes()), self._last_shared
+        if last is None or last[0] != basis or not _is_alike(last[1], now):
+            last = self._last_shared = basis, now, self._within_fallback(sharing, now)
+        return last[2]
+
+    def _within_fallback(self, sharing: Sharing, now: Situation) -> Targets:
+        """What chargers whose limits do not expire cannot be given goes to the others."""
+        targets, keeps, share = sharing.targets(now), self.grants.keeps_limit, sharing.cars.share
+        if not (keeps & now.is_free).any():
+            return targets
+        is_free = now.is_free | (self.grants.is_linked & (self.grants.limit_kw == 0))
+        wanted_kw, ranks = targets.power_kw / share, targets.ranges[[SPARE_RANK, NEED_RANK]]
+        fitted_kw = self.fallback.fitted(is_free, wanted_kw, targets.ranges[KEEP] / share, ranks)
+        if not (fitted_kw < wanted_kw - ROUNDING).any():
+            return targets
+        held = replace(now, is_blind=now.is_blind | keeps, safe_kw=np.where(keeps, fitted_kw, now.safe_kw))
+        return replace(sharing.targets(held), setpoint_kw=targets.setpoint_kw)
+
+    # What they are told
+
+    def _toward_targets(self, devices: _Assessment, sharing: Sharing, targets: Targets) -> Floats:
+        """Lowering goes out at once. Raising waits until the meters show the room for it."""
+        equipment, low_kw, target_kw = self._equipment, devices.on_meters.low, targets.power_kw
+        # A device with no limit in force starts from what it draws.
+        drawn_kw = targets.quantise(low_kw + 0.1 * equipment.amp_kw * equipment.is_charger * (low_kw > 0))
+        lowered_kw = np.minimum(np.where(devices.in_force, devices.limit_kw, drawn_kw), target_kw)
+        may_rise = devices.can_steer & (target_kw > lowered_kw + ROUNDING) & ~equipment.is_capped
+        may_rise &= ~equipment.is_charger | self._is_worth_raising(lowered_kw, targets, devices.now_s)
+        if not self._sends:
+            return np.where(may_rise, target_kw, lowered_kw)
+        may_rise &= (devices.in_force | ~equipment.is_charger) & ~self.grants.is_pending
+        if not may_rise.any():
+            return lowered_kw
+        bound = self._granted_bound(devices, sharing.is_short)
+        return sharing.raised(lowered_kw, np.where(may_rise, target_kw, lowered_kw), targets, bound)
+
+    def _is_worth_raising(self, from_kw: Floats, targets: Targets, now_s: float) -> Bools:
+        """Chargers are not raised for every flicker of the meter: many write each profile to flash."""
+        is_large = targets.power_kw - from_kw >= _SMALLEST_RAISE_A * self._equipment.amp_kw
+        has_rested = now_s - self.grants.changed_s >= 2 * self._timing.follow_s
+        reaches_setpoint = targets.power_kw >= targets.setpoint_kw - ROUNDING
+        return (from_kw == 0) | reaches_setpoint | (is_large & has_rested)
+
+    def _granted_bound(self, devices: _Assessment, is_short: bool) -> Floats:
+        """[group, quantity]: the meter's reading, plus all that has been granted and was not being drawn at it."""
+        span, power_kw = devices.on_meters, self.readings.power_kw
+        has_settled = self._equipment.is_charger & devices.can_steer & devices.in_force
+        has_settled &= devices.is_read & ~self.is_moving
+        # Where every second unused costs a car energy, a charger's own meter may show that it has come down.
+        is_sure = has_settled & is_short
+        then_kw = np.where(is_sure, np.maximum(self._at_newest_meter_kw, span.low), span.low)
+        now_kw = np.where(is_sure, np.maximum(np.minimum(power_kw, devices.limit_kw), span.low), span.low)
+        on_meters = self._rest_of_meters(devices, then_kw) + self._totals(devices, np.maximum(span.reserved, now_kw))
+        # For a group without a meter there is no other reading to wait for.
+        granted = self._own(devices, np.maximum(span.reserved, np.where(has_settled, power_kw, span.high)))
+        at_least = self._seen_fixed + self._inputs.tree.totals(granted)
+        return self._meters.filled(on_meters, self.metered.others + granted, at_least)
 
     def _caps_kw(self, target_kw: Floats, now: Situation) -> Floats:
         """A generator that need not be curtailed is left free, or under an export limit a little room to rise."""
-        part, e = self._e.generators, self._e
-        safe_kw, rated_kw = self.safe_kw[part], e.rated_kw[part]
-        is_curtailed = target_kw[part] > -now.available_kw + _NOTICEABLE
-        free_kw = np.where(safe_kw > rated_kw, np.minimum(target_kw[part] + _PROBE_SHARE * rated_kw, safe_kw), rated_kw)
-        caps_kw = np.where(is_curtailed, target_kw[part], free_kw)
-        return np.where((now.is_blind | ~now.is_free)[part], safe_kw, caps_kw)
-
-    def _targets(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
-        """Shared out again only when something has changed, since on most seconds nothing has."""
-        basis = sharing, self.grants.keeps_limit.tobytes(), self.safe_kw.tobytes()
-        if self._shared is None or self._shared[0] != basis or not _is_alike(self._shared[1], now):
-            self._shared = basis, now, self._within_fallback(sharing, now)
-        return self._shared[2]
-
-    def _within_fallback(self, sharing: Sharing, now: Situation) -> tuple[Floats, Floats, Floats]:
-        """What chargers whose limits do not expire cannot be given goes to the others."""
-        (target_kw, setpoint_kw, ranges), keeps, share = (
-            sharing.targets(now),
-            self.grants.keeps_limit,
-            sharing.cars.share,
-        )
-        if (keeps & now.is_free).any():
-            is_free = now.is_free | (self.grants.is_linked & (self.grants.limit_kw == 0))
-            fitted_kw = self.fallback.fitted(is_free, target_kw / share, ranges[2] / share, ranges[3:5])
-            if (fitted_kw < target_kw / share - ROUNDING).any():
-                held = replace(now, is_blind=now.is_blind | keeps, safe_kw=np.where(keeps, fitted_kw, now.safe_kw))
-                target_kw, _, ranges = sharing.targets(held)
-        return target_kw, setpoint_kw, ranges
-
-    def _has_rested(self, from_kw: Floats, to_kw: Floats, now_s: float) -> Bools:
-        """Chargers are not raised for every flicker of the meter: many write each profile to flash."""
-        is_worth = to_kw - from_kw >= _SMALLEST_RAISE_A * self._e.amp_kw
-        return is_worth & (now_s - self.grants.changed_s >= 2 * self._timing.follow_s)
+        safe_kw, rated_kw = self.safe_kw, self._equipment.rated_kw
+        is_curtailed = target_kw > -now.available_kw + _NOTICEABLE
+        free_kw = np.where(safe_kw > rated_kw, np.minimum(target_kw + _PROBE_SHARE * rated_kw, safe_kw), rated_kw)
+        return np.where(now.is_blind | ~now.is_free, safe_kw, np.where(is_curtailed, target_kw, free_kw))
 
     def _commands(self, limit_kw: Floats, setpoint_kw: Floats, now_s: float) -> list[Command]:
-        e, grants, commands = self._e, self.grants, []
-        is_slight = ~self._is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
-        is_slight &= ~self._is_generator | (limit_kw < grants.limit_kw)  # or it would stay just over an export limit
-        limit_kw = np.where(is_slight, grants.limit_kw, np.round(limit_kw / e.step_kw) * e.step_kw + 0.0)
+        equipment, grants, commands = self._equipment, self.grants, []
+        is_slight = ~equipment.is_charger & (np.abs(limit_kw - grants.limit_kw) < _NOTICEABLE) & (limit_kw != 0)
+        is_slight &= ~equipment.is_capped | (limit_kw < grants.limit_kw)  # or it would stay just over an export limit
+        rounded_kw = np.round(limit_kw / equipment.step_kw) * equipment.step_kw + 0.0
+        limit_kw = np.where(is_slight, grants.limit_kw, rounded_kw)
         then_kw = np.where(grants.keeps_limit, limit_kw, self.safe_kw)
         for row in np.flatnonzero(grants.due(limit_kw, then_kw, now_s)).tolist():
-            if self.is_ignoring[row] or grants.has_failed[row]:
-                reason = "not_following"
-            elif self.is_blind[row]:
-                reason = "no_readings"
-            elif self.lacks_plan:
-                reason = "no_plan"
-            elif abs(limit_kw[row] - grants.limit_kw[row]) <= ROUNDING and now_s < grants.until_s[row]:
-                reason = "renewal"
-            else:
-                reason = (
-                    "limit"
-                    if limit_kw[row] < setpoint_kw[row] - e.step_kw[row] and not self._is_generator[row]
-                    else "plan"
-                )
-            path = self._inputs.devices.paths[e.device[row]]
-            values = float(limit_kw[row]), float(then_kw[row]), float(e.amp_kw[row])
+            path = self._inputs.devices.paths[equipment.device[row]]
+            reason = self._reason(row, limit_kw[row], setpoint_kw[row], now_s)
+            values = float(limit_kw[row]), float(then_kw[row]), float(equipment.amp_kw[row])
             commands.append(grants.send(row, path, *values, reason, now_s))
             self.is_moving[row] |= grants.changed_s[row] == now_s
         return commands
+
+    def _reason(self, row: int, limit_kw: float, setpoint_kw: float, now_s: float) -> str:
+        if self.is_ignoring[row] or self.grants.has_failed[row]:
+            return "not_following"
+        if self.is_blind[row]:
+            return "no_readings"
+        if self.lacks_plan:
+            return "no_plan"
+        if abs(limit_kw - self.grants.limit_kw[row]) <= ROUNDING and now_s < self.grants.until_s[row]:
+            return "renewal"
+        is_cut = limit_kw < setpoint_kw - self._equipment.step_kw[row] and not self._equipment.is_capped[row]
+        return "limit" if is_cut else "plan"
 
 
 def _is_alike(before: Situation, now: Situation) -> bool:
     return (
         np.abs(before.fixed - now.fixed).max() < _NOTICEABLE
-        and np.abs(before.unsure_kw - now.unsure_kw).max() < _NOTICEABLE
-        and np.abs(np.subtract(before.unsure_a, now.unsure_a)).max() < _NOTICEABLE
+        and np.abs(before.unsure - now.unsure).max() < _NOTICEABLE
         and np.array_equal(before.is_free, now.is_free)
         and np.array_equal(before.is_blind, now.is_blind)
         and np.array_equal(before.safe_kw, now.safe_kw)

@@ -7,9 +7,9 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from gridhood.live.dialect import Dialect
+from gridhood.live.grants import LimitSchedule
 from gridhood.live.meter_values import readings, stamp_s
-from gridhood.live.plant import Schedule
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_kw
 from gridhood_bridge.live.findings import Finding, Verdict
 from gridhood_bridge.live.foreign_profiles import clear_foreign_profiles
 from gridhood_bridge.live.frames import items
@@ -102,7 +102,7 @@ class Check:
     async def _put(self, *amps: float, transaction: int | None = None, after_s: float = 0) -> bool:
         """A period for each of the currents, `after_s` apart."""
         now_s, outlet = self._seen.now(), self._outlet
-        schedule: Schedule = [(now_s + number * after_s, one * outlet.amp_kw) for number, one in enumerate(amps)]
+        schedule: LimitSchedule = [(now_s + number * after_s, one * outlet.amp_kw) for number, one in enumerate(amps)]
         began_s = self._seen.began_s.get(self._number)
         payload = outlet.profile(schedule, self._dialect, transaction, began_s)
         return await self._charger.outcome("SetChargingProfile", **payload) == "accepted"
@@ -145,7 +145,7 @@ class Check:
             return None
         # A car on one phase of three draws less than three phases can at the lowest limit.
         is_one_phase = values["power"] < (_LOW_A - _SLACK_A) * self._outlet.amp_kw
-        return values["power"] / (VOLTS / 1000 if is_one_phase else self._outlet.amp_kw)
+        return values["power"] / (one_phase_kw(1.0) if is_one_phase else self._outlet.amp_kw)
 
     async def _draws(self, amps: float) -> bool:
         return (drawn_a := await self._drawn_a()) is not None and abs(drawn_a - amps) <= _SLACK_A

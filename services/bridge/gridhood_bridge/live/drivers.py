@@ -81,7 +81,7 @@ def driver_routes(service: LiveService) -> APIRouter:
         if not (key := await keys.find(service.database, "link", link)):
             raise Problem(404, "This link is not valid. Ask whoever runs the chargers for a new one.")
         site = await site_of(service, key["scenario_id"])
-        if not site or key["name"] not in site.controller.paths[site.controller.equipment.chargers]:
+        if not site or key["name"] not in site.controller.charger_paths:
             raise Problem(409, "This charger is not being run by Gridhood at the moment.")
         return site, key["name"]
 

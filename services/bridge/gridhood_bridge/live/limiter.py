@@ -8,8 +8,7 @@ import math
 from dataclasses import replace
 
 from gridhood.live.dialect import Dialect, Periods
-from gridhood.live.grants import Command
-from gridhood.live.plant import Schedule
+from gridhood.live.grants import Command, LimitSchedule
 from gridhood_bridge.live.frames import Endpoint
 from gridhood_bridge.live.profiles import Outlet
 from gridhood_bridge.live.site import LiveSite
@@ -57,12 +56,12 @@ class Limiter:
             outcome = await self._apply(schedule_of(command))
             return await self._negotiate(command) if outcome == "rejected" else outcome
 
-    async def vary(self, command: Command, schedule: Schedule) -> str:
+    async def vary(self, command: Command, schedule: LimitSchedule) -> str:
         """Send another schedule in place of the command in force."""
         async with self._turn:
             return await self._apply(schedule, command.safe_kw) if self.newest is command else "superseded"
 
-    async def leave(self, schedule: Schedule) -> str:
+    async def leave(self, schedule: LimitSchedule) -> str:
         """A schedule that repeats each day, for the car that is there and for all later ones."""
         async with self._turn:
             self.newest, outcome = None, await self._put(schedule, None, is_daily=True)
@@ -134,7 +133,7 @@ class Limiter:
         is_running = session and not session.is_paused and session.transaction != self._refused_for
         return session.transaction if session and is_running else None
 
-    async def _apply(self, schedule: Schedule, next_car_kw: float | None = None) -> str:
+    async def _apply(self, schedule: LimitSchedule, next_car_kw: float | None = None) -> str:
         """A TxProfile ends with its transaction, so the next car must find its limit in the TxDefaultProfile."""
         transaction, dialect = self._transaction(), self.dialect
         outcome = "rejected" if transaction is None else await self._put(schedule, transaction)
@@ -155,7 +154,7 @@ class Limiter:
                 await self._charger.ask("ClearChargingProfile", id=self.outlet.profile_id(True))
         return outcome
 
-    async def _put(self, schedule: Schedule, transaction: int | None, is_daily: bool = False) -> str:
+    async def _put(self, schedule: LimitSchedule, transaction: int | None, is_daily: bool = False) -> str:
         session = self._controller.tracker.open.get(self._path)
         began_s = session.transaction_s if session and not session.is_paused else None
         payload = self.outlet.profile(schedule, self.dialect, transaction, began_s, is_daily)
@@ -165,5 +164,5 @@ class Limiter:
         return outcome
 
 
-def schedule_of(command: Command) -> Schedule:
+def schedule_of(command: Command) -> LimitSchedule:
     return [(command.time_s, command.limit_kw), (command.until_s, command.safe_kw)]

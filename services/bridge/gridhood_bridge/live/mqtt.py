@@ -131,10 +131,8 @@ class Mqtt(Adapter):
         assert link.mqtt and link.set_point
         if not (client := self.connections[site][link.mqtt].client):
             return "unanswered"
-        e = site.controller.equipment
-        payload = messages.write(
-            command, link.set_point, command.row < e.generators.stop, command.row >= e.heaters.start
-        )
+        equipment, row = site.controller.equipment, command.row
+        payload = messages.write(command, link.set_point, equipment.is_capped[row], equipment.runs_by_itself[row])
         try:
             await client.publish(link.set_point.topic, payload, qos=1)
         except aiomqtt.MqttError:

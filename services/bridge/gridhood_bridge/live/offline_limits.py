@@ -7,9 +7,8 @@ import numpy as np
 
 from gridhood.core.words import some
 from gridhood.live.dialect import Periods
-from gridhood.live.grants import Command
+from gridhood.live.grants import Command, LimitSchedule
 from gridhood.live.offline_limits import HANDOVER_S, Day, offline_limits
-from gridhood.live.plant import Schedule
 from gridhood_bridge.live.site import LiveSite
 
 if TYPE_CHECKING:  # a site without OCPP does without its packages
@@ -25,8 +24,8 @@ class OfflineLimits:
     def __init__(self, site: LiveSite, limiters: dict[str, "Limiter"]) -> None:
         """`limiters` are by path, for the OCPP chargers that are connected."""
         self._site, self._controller, self._limiters = site, site.controller, limiters
-        controller, e = site.controller, site.controller.equipment
-        self._start_s, self._most_periods = site.now() - HANDOVER_S, np.ones(len(e.device))
+        controller, equipment = site.controller, site.controller.equipment
+        self._start_s, self._most_periods = site.now() - HANDOVER_S, np.ones(len(equipment.device))
         is_ocpp = np.array([bool(controller.links.parts[path].ocpp) for path in controller.paths], bool)
         # One that is away with nothing can safely be given its share whenever it comes back.
         self._is_fixed = ~controller.grants.is_linked & ~(is_ocpp & (controller.grants.told_safe_kw == 0))
@@ -35,7 +34,7 @@ class OfflineLimits:
             if not (dialect.is_relative or dialect.periods == Periods.IGNORED or "stops-at-zero" in dialect.habits):
                 self._most_periods[row] = dialect.most_periods or _USUAL_PERIODS
 
-    async def leave(self) -> dict[str, Schedule]:
+    async def leave(self) -> dict[str, LimitSchedule]:
         """Gives what is left for each charger, by its path."""
         controller, grants = self._controller, self._controller.grants
         for _ in range(_ROUNDS):
@@ -86,5 +85,5 @@ class OfflineLimits:
         )
         return await self._site.send(command) == "accepted"
 
-    def _schedule(self, day: Day) -> Schedule:
+    def _schedule(self, day: Day) -> LimitSchedule:
         return [(self._start_s + after_s, kw) for after_s, kw in day]

@@ -160,7 +160,7 @@ def operating_routes(service: LiveService) -> APIRouter:
 def _wiring_of(scenario: Scenario, path: str) -> tuple[Links, float]:
     """The site's links, and the power of one amp at that charger. The rest of the site need not be connected yet."""
     layout = Layout(scenario)
-    links = Links(connections(scenario, layout), Timing.of(scenario.spec.live))
+    links = Links(connections(scenario, layout), Timing.of(scenario.spec.live), scenario.spec.live.open, programmes={})
     chargers = {one.path: one for one in layout.of_type("charger") if one.spec.connect and one.spec.connect.ocpp}
     if not (one := chargers.get(path)):
         cause = f"the site has no OCPP charger '{path[:100]}'"

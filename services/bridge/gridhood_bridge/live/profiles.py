@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 from gridhood.core.clocks import DAY_S
 from gridhood.live.dialect import Dialect
-from gridhood.live.plant import Schedule
+from gridhood.live.grants import LimitSchedule
 from gridhood.live.senml import finite
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_kw
 from gridhood_bridge.live.frames import Endpoint, Payload, fields, items, whole
 
 # A schedule that began earlier is in force also on a charger whose clock is behind.
@@ -32,7 +32,7 @@ class Outlet:
 
     def profile(
         self,
-        schedule: Schedule,
+        schedule: LimitSchedule,
         dialect: Dialect,
         transaction: int | None = None,
         began_s: float | None = None,
@@ -54,7 +54,7 @@ class Outlet:
             times = {"startSchedule": stamp(origin_s + dialect.clock_offset_s)}
         periods: list[Payload] = []
         for from_s, limit_kw in schedule:
-            limit, phases = self.limit(limit_kw, dialect.unit), 3 if self.amp_kw > 1.5 * VOLTS / 1000 else 1
+            limit, phases = self.limit(limit_kw, dialect.unit), 3 if self.amp_kw > one_phase_kw(1.5) else 1
             if not periods or limit != periods[-1]["limit"]:
                 start = int(from_s - origin_s) if periods else 0
                 periods.append({"startPeriod": start, "limit": limit, "numberPhases": phases})

@@ -158,7 +158,7 @@ def request_routes(service: LiveService) -> APIRouter:
 
 
 def _chargers(site: LiveSite) -> list[str]:
-    return site.controller.paths[site.controller.equipment.chargers]
+    return site.controller.charger_paths
 
 
 def _is_among(charger: str, path: str) -> bool:

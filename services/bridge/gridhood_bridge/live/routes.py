@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Query
 
 from gridhood.live.alerts import Alert
-from gridhood.live.equipment import import_limits
+from gridhood.live.flows import import_limits
 from gridhood_bridge import tables
 from gridhood_bridge.live.service import LiveService
 from gridhood_bridge.live.site import LiveSite

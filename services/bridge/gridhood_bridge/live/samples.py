@@ -5,7 +5,7 @@ from typing import Any
 
 from gridhood.live.dialect import Dialect
 from gridhood.live.meter_values import is_of_use, readings, stamp_s, value_of
-from gridhood.network.phases import VOLTS
+from gridhood.network.phases import one_phase_kw
 from gridhood_bridge.live.frames import Payload, items
 from gridhood_bridge.live.site import LiveSite
 
@@ -76,7 +76,7 @@ class Samples:
         if is_new and given_kwh is not None and (kwh := self.counter(time_s, given_kwh, names_transaction)) is not None:
             values["energy"] = kwh
         if "power" not in values and (currents_a := [values[phase] for phase in ("l1", "l2", "l3") if phase in values]):
-            values["power"] = sum(currents_a) * VOLTS / 1000
+            values["power"] = one_phase_kw(sum(currents_a))
         since_s = time_s - socket.counter_s
         if "power" not in values and "energy" in values and socket.counter_kwh is not None and since_s > 0:
             power_kw = (values["energy"] - socket.counter_kwh) * 3600 / since_s

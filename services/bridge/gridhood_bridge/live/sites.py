@@ -116,7 +116,7 @@ class Sites:
         if before and not before.is_lost:  # what its chargers have said since it was saved
             memory = before.controller.memory
         site = LiveSite(setup, memory, self._database, self._owner, self.transports, self.now, self.notifier.note)
-        await store.refill(self._database, run_id, site.controller.journal)
+        await store.restore_journal(self._database, run_id, site.controller.journal)
         if row["plan"] and not is_new:
             site.controller.adopt(unpack(LivePlan, row["plan"]))
         content = await asyncio.to_thread(pack, setup)

@@ -1,7 +1,7 @@
 """What the bridge keeps of a live site, so that a restart, or another replica, carries on from there."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -42,8 +42,8 @@ class State:
     open_sessions: list[LiveSession]
     sockets: dict[str, Socket]
     told_safe_kw: dict[str, float]
-    bookings: list[Booking] = field(default_factory=list)
-    cycles: list[Cycle] = field(default_factory=list)
+    bookings: list[Booking]
+    cycles: list[Cycle]
 
     @classmethod
     def of(cls, memory: Memory) -> "State":
@@ -70,7 +70,7 @@ async def is_live(database: Database, scenario_id: str) -> bool:
 
 async def state_of(database: Database, scenario_id: str) -> State:
     row = await database.row(sa.select(tables.sites.c.state).filter_by(scenario_id=scenario_id))
-    return unpack(State, row["state"]) if row and row["state"] else State([], {}, {})
+    return unpack(State, row["state"]) if row and row["state"] else State.of(Memory())
 
 
 async def forget_limits(database: Database, scenario_id: str) -> None:
@@ -81,7 +81,7 @@ async def forget_limits(database: Database, scenario_id: str) -> None:
 
 
 async def recall(database: Database, row: Row, now_s: float) -> Memory:
-    state = unpack(State, row["state"]) if row["state"] else State([], {}, {})
+    state = unpack(State, row["state"]) if row["state"] else State.of(Memory())
     own = tables.sessions.c.scenario_id == row["scenario_id"]
     # The newest is needed whatever its age, since the next id follows from it.
     newest = sa.select(sa.func.max(tables.sessions.c.id)).where(own).correlate(None).scalar_subquery()
@@ -95,12 +95,11 @@ async def recall(database: Database, row: Row, now_s: float) -> Memory:
     return Memory(Ledger(sessions, state.sockets, state.bookings, state.cycles), state.told_safe_kw)
 
 
-async def refill(database: Database, run_id: str, journal: Journal) -> None:
+async def restore_journal(database: Database, run_id: str, journal: Journal) -> None:
     for row in await database.rows(tables.journal.select().filter_by(run_id=run_id)):
         sums = unpack(Sums, row["data"])
-        steps, channels = sums.seconds.shape  # an earlier version had fewer channels, and new ones come last
-        flows = slice(row["first_step"], row["first_step"] + steps), slice(channels)
-        journal.sums.integral[flows], journal.sums.seconds[flows] = sums.integral, sums.seconds
+        steps = slice(row["first_step"], row["first_step"] + len(sums.seconds))
+        journal.sums.integral[steps], journal.sums.seconds[steps] = sums.integral, sums.seconds
 
 
 def chunks(journal: Journal, first: int, last: int) -> dict[int, bytes]:

@@ -7,8 +7,7 @@ than its limit is sent that limit as a single period, in case the charger has be
 from dataclasses import dataclass
 
 from gridhood.live.dialect import Periods
-from gridhood.live.grants import Command
-from gridhood.live.plant import Schedule
+from gridhood.live.grants import Command, LimitSchedule
 from gridhood.live.sessions import IDLE_KW, LiveSession
 from gridhood_bridge.live.limiter import Limiter, schedule_of
 from gridhood_bridge.live.samples import CLOCK_SLACK_S
@@ -83,6 +82,6 @@ class Trials:
         self._send(trial.command, schedule_of(trial.command), now_s, session.power_kw)
         self._limiter.tell_guard()
 
-    def _send(self, command: Command, schedule: Schedule, at_s: float, least_kw: float) -> None:
+    def _send(self, command: Command, schedule: LimitSchedule, at_s: float, least_kw: float) -> None:
         self._controller.steering.expect_change(self._row, at_s, least_kw)
         self._site.exchange(self._limiter.vary(command, schedule))

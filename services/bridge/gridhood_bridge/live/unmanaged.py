@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gridhood.live.plant import Schedule
+from gridhood.live.grants import LimitSchedule
 from gridhood.live.site_controller import SiteController
 from gridhood_bridge.live.frames import Endpoint, Handler, Payload, whole
 from gridhood_bridge.live.profiles import Outlet, stamp
@@ -27,7 +27,7 @@ class OfflineState(BaseModel):
     """An operator has had the limits removed."""
 
     @classmethod
-    def of(cls, controller: SiteController, schedules: dict[str, Schedule]) -> "OfflineState":
+    def of(cls, controller: SiteController, schedules: dict[str, LimitSchedule]) -> "OfflineState":
         left = cls(is_open=controller.links.is_open)
         for path, schedule in schedules.items():
             if (link := controller.links.parts[path]).ocpp:

@@ -4,8 +4,9 @@ import math
 from collections import deque
 from datetime import UTC, datetime
 
-from gridhood.live.links import amp_kw
-from gridhood.live.plant import Plant, Schedule
+from gridhood.devices.charger.live import amp_kw
+from gridhood.live.grants import LimitSchedule
+from gridhood.live.plant import Plant
 from gridhood_bridge.rehearsal.charger_socket import ChargerSocket, Payload
 from gridhood_bridge.rehearsal.profiles import Profiles, from_now
 
@@ -28,7 +29,7 @@ class Charger:
         self._queue: deque[tuple[str, Payload, bool]] = deque()
         self._transaction: int | None = None
         self._began_s: float | None = None  # of the transaction, on its own clock
-        self._limits: Schedule = [(-math.inf, math.inf)]
+        self._limits: LimitSchedule = [(-math.inf, math.inf)]
         self._asked: set[str] = set()
         self._remote_tag: str | None = None
         self._has_booted, self._said, self._start_wh, self._samples = False, "", 0, 0

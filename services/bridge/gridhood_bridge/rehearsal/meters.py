@@ -7,10 +7,10 @@ from typing import Any
 
 import aiomqtt
 
-from gridhood.devices.battery.kind import BATTERY
-from gridhood.devices.generator.kind import GENERATOR
-from gridhood.live.journal import QUANTITIES
-from gridhood.live.links import Links, amp_kw
+from gridhood.devices.charger.live import amp_kw
+from gridhood.devices.parts import Role
+from gridhood.live.flows import QUANTITIES
+from gridhood.live.links import Links
 from gridhood.live.plant import Plant
 
 
@@ -20,7 +20,7 @@ class MqttDevices:
         self._parts = {path: link for path, link in links.parts.items() if link.mqtt}
         self._devices = {path: device for device, path in enumerate(plant.inputs.devices.paths)}
         self._groups = {path: group for group, path in enumerate(plant.inputs.tree.paths)}
-        self._outputs = set(plant.inputs.models[GENERATOR].device.tolist())
+        self._generates = plant.inputs.devices.have_role(Role.GENERATION)
         self._steered = {
             link.set_point.topic: self._devices[path] for path, link in self._parts.items() if link.set_point
         }
@@ -32,7 +32,7 @@ class MqttDevices:
             device, pack = self._steered[message.topic.value], json.loads(bytes(message.payload))
             unit = pack[0]["bu"]
             factor = amp_kw(self._plant.chargers[device]) if unit == "A" else {"W": 1e-3, "kW": 1}[unit]
-            factor *= -1 if device in self._outputs else 1
+            factor *= -1 if self._generates[device] else 1
             self._plant.follow(device, [(record["t"], record.get("v", math.inf) * factor) for record in pack])
             self.received += 1
             self.changed.set()
@@ -54,14 +54,13 @@ class MqttDevices:
         return count
 
     def _of(self, path: str) -> dict[str, Any]:
-        plant, device, batteries = self._plant, self._devices[path], self._plant.inputs.models[BATTERY]
-        values: dict[str, Any] = {"power": plant.power_kw[device] * (-1 if device in self._outputs else 1)}
+        plant, device = self._plant, self._devices[path]
+        values: dict[str, Any] = {"power": plant.power_kw[device] * (-1 if self._generates[device] else 1)}
         if device in plant.chargers:
             values |= zip(QUANTITIES[1:], [*plant.car_currents_a(device), 0, 0], strict=False)
             values |= {"plugged": bool(plant.session[device] >= 0), "energy": plant.counter_kwh[device]}
-        elif device in batteries.device:
-            row = batteries.device.searchsorted(device)
-            values["soc"] = min(max(plant.stored_kwh[row] / batteries.capacity_kwh[row], 0), 1)
+        else:
+            values["soc"] = plant.soc()[device]
         return values
 
 

@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from typing import Any
 
-from gridhood.live.plant import Schedule
+from gridhood.live.grants import LimitSchedule
 
 _DAY_S, _DAYS_AHEAD = 86400, 40
 # An earlier operator has left one that allows everything.
@@ -49,7 +49,7 @@ class Profiles:
                     del store[key]
         return len(self._reported) < before
 
-    def limits(self, began_s: float | None, as_reported: bool = False) -> Schedule:
+    def limits(self, began_s: float | None, as_reported: bool = False) -> LimitSchedule:
         """`began_s` is the start of the transaction, from which a Relative schedule counts."""
         store = self._reported if as_reported else self._applied
         if not store:
@@ -65,6 +65,6 @@ class Profiles:
         return [(-math.inf, math.inf), *((at_s + after_s, limit) for at_s in starts_s for after_s, limit in periods)]
 
 
-def from_now(limits: Schedule, now_s: float) -> Schedule:
+def from_now(limits: LimitSchedule, now_s: float) -> LimitSchedule:
     present = [limit for from_s, limit in limits if from_s <= now_s][-1]
     return [(now_s, present), *(one for one in limits if one[0] > now_s)]

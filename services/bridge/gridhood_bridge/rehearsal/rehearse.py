@@ -13,10 +13,10 @@ import numpy as np
 from gridhood.api.result import Result
 from gridhood.core.errors import InputError
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.live.equipment import Equipment
 from gridhood.live.journal import MAX_RUN_STEPS
 from gridhood.live.links import live_controller
 from gridhood.live.plant import Plant
+from gridhood.live.safe_limits import equipment_of
 from gridhood.live.state_estimation import Observed, estimate_state
 from gridhood.live.unsteered import as_loads
 from gridhood.results.recording import fold_run, record_run
@@ -61,7 +61,8 @@ def rehearse(
     if scenario.timeline.steps > MAX_RUN_STEPS:
         raise InputError(f"a rehearsal can have {MAX_RUN_STEPS:,} steps", "Shorten the period", key="period")
     inputs = prepare(scenario)
-    Equipment.of(links.applied_to(inputs, at_full_power=True), links)
+    equipment_of(links.applied_to(inputs, at_full_power=True), links)
+    plant = Plant(as_loads(inputs, links.commanded(inputs)))
     with TemporaryDirectory(prefix="gridhood-") as folder, mosquitto(Path(folder)) as port, Optimiser() as optimiser:
         if spec.plans:
             optimiser.start()
@@ -69,7 +70,7 @@ def rehearse(
         steered = links.applied_to(inputs)
         simulated = fold_run(steered, spec, [join_steps(list(run_days(steered, spec)))], lambda table: None)
         placed = place(names, inputs.timeline, links.timing, simulated.totals["charger_kw"])
-        plant, setup = Plant(as_loads(inputs, links.commanded(inputs))), Setup(assignment(inputs, spec), links, inputs)
+        setup = Setup(assignment(inputs, spec), links, inputs)
         seen, verdict = asyncio.run(
             _run(plant, setup, optimiser, spec, placed, faults, Broker(HOST, port), Path(folder), progress)
         )
