@@ -21,7 +21,7 @@ Window = Literal["day", "month", "year"]
 @stored_as("timeline")
 @dataclass(frozen=True)
 class Timeline:
-    """`steps` steps from `start_s`, with `history_steps` more before them that only forecasts read."""
+    """A run's equal steps: `steps` from `start_s`, with `history_steps` more before them that only forecasts read."""
 
     start_s: int
     step_s: int

@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 
 class ScenarioFile(Protocol):
-    """What resolving a value needs of the scenario that holds it."""
+    """The parts of a scenario that are needed to resolve its values: its files, its timeline and its error places."""
 
     files: Files
     timeline: Timeline

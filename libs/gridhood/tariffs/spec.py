@@ -177,7 +177,8 @@ class PeakSpec(When):
         if self.earlier_peaks_kw and not looking_back:
             remedy = "Add mean_of_windows or highest_of_windows"
             raise invalid("earlier peaks count only in a mean or a highest of windows", remedy, "earlier_peaks_kw")
-        if self.steps and [step.up_to_kw is None for step in self.steps] != [False] * (len(self.steps) - 1) + [True]:
+        without_top = [number for number, step in enumerate(self.steps, 1) if step.up_to_kw is None]
+        if self.steps and without_top != [len(self.steps)]:
             raise invalid("the steps do not cover every peak", "Give up_to_kw to each step but the last", "steps")
         for low, high in pairwise(self.steps):
             if high.amount < low.amount or (high.up_to_kw and high.up_to_kw <= (low.up_to_kw or 0)):

@@ -1,4 +1,4 @@
-"""The table in a JSON document: a list of records, parallel lists, rows as lists, or values by their time."""
+"""Finds the table in a JSON document: a list of records, parallel lists, rows as lists, or values by their time."""
 
 import io
 import json

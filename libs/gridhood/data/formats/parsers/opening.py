@@ -1,4 +1,4 @@
-"""From a file's bytes to its table. The content decides the format, not the name."""
+"""Opens a file's bytes as a table: unpacks archives, and picks the parser by the content and not by the name."""
 
 import gzip
 import io

@@ -1,4 +1,4 @@
-"""What the files of some grid operators and suppliers leave unsaid: units, directions, and which end a time is."""
+"""Adds what grid operators' and suppliers' exports leave unsaid: units, directions, and which end a time is."""
 
 import re
 from typing import NamedTuple

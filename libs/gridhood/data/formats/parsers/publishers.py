@@ -1,4 +1,4 @@
-"""What some publishers' files leave unsaid. Everything else about them is read by the general rules."""
+"""Adds the units, zones and conventions that weather and price publishers leave unsaid, and parses EPW files."""
 
 import re
 

@@ -32,7 +32,7 @@ _METER_KEYS = ("minus_is", "export_file", "positive")
 
 @dataclass
 class Reading:
-    """A curve over all of the file's time, and how it was understood."""
+    """A series as it was read: a curve over all of the file's time, and how the file was understood."""
 
     curve: Curve
     name: str

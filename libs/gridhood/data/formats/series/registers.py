@@ -1,4 +1,4 @@
-"""Meters that count import and export apart, so that both may have flowed within one reading."""
+"""Tells a meter's export register from a sub-meter, and finds the power that went both ways within one reading."""
 
 import re
 

@@ -13,7 +13,7 @@ from gridhood.data.formats.wording import counted, quoted
 
 @dataclass(frozen=True)
 class Finding:
-    """Something odd about some rows. It matters only where they touch the period."""
+    """A warning or an error about some rows, which is reported only if they touch the period."""
 
     what: str
     rows: Ints

@@ -31,7 +31,7 @@ _CALENDAR = (r"year|yyyy|yr|jahr|jaar", r"month|mm|mo|monat|maand", r"day|dd|dy|
 
 @dataclass(frozen=True)
 class Times:
-    """One time for each row of the table, as written."""
+    """The wall-clock time of each row of a table, as written, and what the file says of its zone and its ends."""
 
     columns: list[Column]
     wall_s: Floats
