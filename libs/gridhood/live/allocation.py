@@ -10,7 +10,7 @@ from gridhood.network.tree import Tree
 
 
 class Allocation:
-    """Limits that are raised one at a time, for as long as they fit together. `kw` is by row of the equipment."""
+    """Chargers' limits that are raised one at a time, while they fit together. `kw` is by row of the equipment."""
 
     def __init__(self, tree: Tree, equipment: Equipment, room: Floats, kw: Floats) -> None:
         self._tree, self._equipment, self.kw = tree, equipment, kw * equipment.is_charger

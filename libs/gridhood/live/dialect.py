@@ -23,7 +23,7 @@ HABITS = {
 
 
 class Periods(StrEnum):
-    """Whether it goes on to a schedule's next period by itself. The fall to the safe limit rests on that."""
+    """Whether a charger goes on to a schedule's next period by itself. The fall to the safe limit rests on that."""
 
     UNKNOWN = "unknown"
     READ_BACK = "read_back"  # its composite schedule says that it will
@@ -34,6 +34,8 @@ class Periods(StrEnum):
 @stored_as("live.dialect")
 @dataclass
 class Dialect:
+    """The form of profile that one charger obeys, and the ways in which it departs from the standard."""
+
     firmware: str = ""  # with its maker and model
     unit: str = "A"
     is_relative: bool = False

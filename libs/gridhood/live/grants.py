@@ -19,7 +19,7 @@ LimitSchedule = list[tuple[float, float]]  # from when, and the limit in kW
 
 @dataclass(frozen=True)
 class Command:
-    """`limit_kw` until `until_s`, and `safe_kw` from then on."""
+    """One device's limit with its lease: `limit_kw` until `until_s`, and `safe_kw` from then on."""
 
     row: int
     path: str
@@ -32,6 +32,8 @@ class Command:
 
 
 class Grants:
+    """The leases of a site's limits: what was sent to each row of the equipment, accepted, and until when."""
+
     def __init__(self, equipment: Equipment, timing: Timing, told_safe_kw: Floats, now_s: float) -> None:
         """`told_safe_kw` is what each device falls back to, as told earlier; NaN if it never was."""
         self._timing, count = timing, len(equipment.device)
@@ -88,9 +90,10 @@ class Grants:
         """The devices that need a command if these are to be their limits."""
         timing, left_s = self._timing, self.until_s - now_s
         is_held_low = self._is_charger & (self.limit_kw <= safe_kw + ROUNDING)
-        renew = left_s <= np.where(is_held_low, 2 * timing.lease_s, timing.lease_s / 2)
-        renew |= np.where(self._is_charger | (self.limit_kw >= 0), False, left_s <= 1.5 * timing.lease_s)
-        renew = np.where(np.isnan(self._watchdog_s), renew, left_s <= self._watchdog_s / 2)
+        is_feeding = ~self._is_charger & (self.limit_kw < 0)
+        # What others may be counting on is renewed while more than a lease of it is left.
+        renew_at_s = np.where(is_held_low, 2.0, np.where(is_feeding, 1.5, 0.5)) * timing.lease_s
+        renew = left_s <= np.where(np.isnan(self._watchdog_s), renew_at_s, self._watchdog_s / 2)
         renew |= ~self.is_pending & ~(np.abs(self.told_safe_kw - safe_kw) < ROUNDING)
         is_new = np.abs(limit_kw - self.limit_kw) > ROUNDING
         retry = now_s - self.sent_s > 3 * timing.follow_s

@@ -1,4 +1,4 @@
-"""Cars that take nothing. One that is held at zero cannot ask for power again, so it is offered some now and then."""
+"""Wakes idle cars. One that is held at zero cannot ask for power again, so it is offered some now and then."""
 
 from gridhood.live.sessions import LiveSession
 
@@ -7,13 +7,15 @@ _BARELY_KWH = 1.0
 
 
 class WakeUpOffers:
+    """Times the offers of power to idle cars: one minute in every fifteen."""
+
     def __init__(self) -> None:
         # By session:
         self._began_s: dict[int, float] = {}  # since when it has been offered power without a break
         self._declined_s: dict[int, float] = {}  # when it had last let a whole offer pass
 
     def due(self, idle: list[tuple[LiveSession, bool]], now_s: float) -> frozenset[int]:
-        """The sessions whose turn it is, of these that rest and are offered power or not.
+        """The sessions whose turn it is, of these idle ones, each with whether it is being offered power.
 
         A car that has charged without a stated need is taken to be full, and not to wait for a timer of its own.
         """

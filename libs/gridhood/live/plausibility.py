@@ -1,4 +1,4 @@
-"""Meters that report on time and cannot be right: a wrong sign, unit or topic, or a value that has frozen."""
+"""Finds meters that report on time and cannot be right: a wrong sign, unit or topic, or a value that has frozen."""
 
 from dataclasses import replace
 
@@ -13,7 +13,10 @@ _TOLERANCE_KW, _TOLERANCE_SHARE = 1.0, 0.1
 
 
 class PlausibilityCheck:
-    """A meter that keeps showing less than is drawn below it would hide an overload, so it counts as silent."""
+    """A meter that keeps showing less than is drawn below it would hide an overload, so it counts as silent.
+
+    A reading is too low if  meter < steered devices + lowest of the others - 1 kW - 10% of the steered devices.
+    """
 
     def __init__(self, groups: int, timing: Timing) -> None:
         # For this long the readings may disagree only because they were not taken together.

@@ -36,6 +36,8 @@ class Planned(NamedTuple):
 
 
 class Readiness(NamedTuple):
+    """How one session stands, and when its car will have what it needs."""
+
     state: State
     delivered_kwh: float
     ready_s: float | None  # None if it will not be by the departure, or if nobody can say

@@ -23,6 +23,8 @@ class Malformed(ValueError):
 
 @dataclass(frozen=True)
 class Record:
+    """One value of a pack, with its base fields applied."""
+
     base_name: str
     own_name: str
     time_s: float

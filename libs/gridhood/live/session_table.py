@@ -18,11 +18,13 @@ _IDLE_KW = 1e-4  # not zero, since times to finish are divided by it
 
 
 class SessionTable:
+    """Turns live sessions and bookings into rows of `Sessions`, on a run's timeline."""
+
     def __init__(self, inputs: Inputs) -> None:
-        self._timeline, planned = inputs.timeline, inputs.models[CHARGER].sessions
-        self.chargers = {inputs.devices.paths[one.device]: one for one in inputs.models[CHARGER].chargers}
+        self._timeline, model = inputs.timeline, inputs.models[CHARGER]
+        self.chargers = {inputs.devices.paths[one.device]: one for one in model.chargers}
         # A real driver has the priority that the scenario gives the sessions at that charger.
-        self._priority = dict(zip(planned.device.tolist(), planned.priority.tolist(), strict=True))
+        self._priority = dict(zip(model.sessions.device.tolist(), model.sessions.priority.tolist(), strict=True))
 
     def steps(self, time_s: float) -> float:
         return (time_s - self._timeline.start_s) / self._timeline.step_s
@@ -76,12 +78,13 @@ class SessionTable:
         # Nothing is known to be lacking in a car that stated nothing and stops or leaves, or that stays beyond the run.
         if (session.is_full and need.source != "driver") or (is_guess and not is_there) or (is_there and has_ended):
             need_kwh, is_guess = gained_kwh, False
-        leaves = (
-            (departure if need.departure_s > now_s else timeline.steps) if is_there else self.steps(session.left_s or 0)
-        )
+        if not is_there:
+            leaves = self.steps(session.left_s or 0)
+        else:  # a car that is overdue may stay for good
+            leaves = departure if need.departure_s > now_s else timeline.steps
         if need.source != "driver" and (has_ended or not is_there):
-            departure = timeline.steps if is_there else leaves  # nobody has overstayed a time that was only guessed
-            leaves = departure
+            # Nobody has overstayed a time that was only guessed.
+            departure = leaves = timeline.steps if is_there else leaves
         times = np.array([arrival]), np.array([max(departure, arrival + 1e-3)])
         one = Sessions.at(charger, *times, np.array([need_kwh]), self._priority.get(charger.device, 0))
         if (session.is_full or not session.is_allowed) and is_there and not has_ended:

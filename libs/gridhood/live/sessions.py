@@ -1,4 +1,4 @@
-"""Real cars' sessions: who is plugged in, what they need, and each kWh booked once."""
+"""Real charging sessions: who is plugged in, what they need, and each kWh booked once."""
 
 from dataclasses import dataclass, field
 
@@ -22,6 +22,8 @@ _BEFORE_STOPPED_KWH = 0.1  # what a car may take before a limit of zero reaches 
 @stored_as("live.need")
 @dataclass
 class Need:
+    """The energy that a car is to have by its departure, and who says so."""
+
     departure_s: float
     energy_kwh: float  # over the whole session
     source: str  # driver, car or habit
@@ -31,6 +33,8 @@ class Need:
 @stored_as("live.session")
 @dataclass
 class LiveSession:
+    """One car's time at a real charger, which may span several OCPP transactions."""
+
     id: int
     path: str
     need: Need
@@ -91,6 +95,8 @@ class Socket:
 
 @dataclass
 class Ledger:
+    """A site's sessions, counters and requests. It outlives each run."""
+
     sessions: dict[int, LiveSession] = field(default_factory=dict)  # by id, rising
     sockets: dict[str, Socket] = field(default_factory=dict)
     bookings: list[Booking] = field(default_factory=list)  # until their cars come
@@ -98,10 +104,12 @@ class Ledger:
 
 
 class SessionTracker:
+    """Keeps the ledger up to date as cars come, charge and go, and as drivers state their needs."""
+
     def __init__(self, ledger: Ledger, timeline: Timeline, max_kw: dict[str, float], timeout_s: float) -> None:
         self.ledger, self._timeline, self._max_kw, self._timeout_s = ledger, timeline, max_kw, timeout_s
         self.changed: set[int] = set()  # the sessions to save
-        self.version = 0  # grows whenever the cars' wishes may have changed
+        self.version = 0  # grows whenever the cars' set-points may have changed
         self.open: dict[str, LiveSession] = {}
         ledger.bookings = [one for one in ledger.bookings if one.path in max_kw and one.until_s > timeline.start_s]
         ledger.cycles = [one for one in ledger.cycles if one.latest_s >= timeline.start_s]
@@ -110,7 +118,7 @@ class SessionTracker:
         self.resume(set())
 
     def resume(self, changed: set[int]) -> None:
-        """Go on from the book as it is now. `changed` are the sessions in it that have not been saved."""
+        """Go on from the ledger as it is now. `changed` are the sessions in it that have not been saved."""
         self.changed |= changed
         self.open = {session.path: session for session in self.ledger.sessions.values() if session.left_s is None}
         for path in self.open.keys() - self._max_kw.keys():

@@ -10,6 +10,8 @@ _HARMLESS_ERRORS = ("", "LocalListConflict", "ReaderFailure", "WeakSignal", "Oth
 
 @dataclass(frozen=True)
 class ChargerStatus:
+    """The last StatusNotification of a connector, and what it implies."""
+
     name: str  # as in OCPP 1.6. SuspendedEV: the car takes nothing. SuspendedEVSE: the charger offers nothing
     error: str  # OCPP's error code, such as GroundFailure, or empty
     since_s: float

@@ -27,6 +27,8 @@ class Adapter:
 
 
 class Entry(NamedTuple):
+    """Where an adapter's class is, and the optional extra that it needs."""
+
     place: str  # MODULE:CLASS, below this package
     extra: str | None = None
 

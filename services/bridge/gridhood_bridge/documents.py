@@ -11,6 +11,8 @@ T = TypeVar("T", bound=BaseModel)
 
 
 class Documents(Generic[T]):
+    """A repository of the documents of one kind, each a pydantic model under an id."""
+
     def __init__(self, database: Database, kind: str, model: type[T]) -> None:
         self._database, self._kind, self._model = database, kind, model
         self._own = documents.c.kind == kind

@@ -1,4 +1,4 @@
-"""The bridge service."""
+"""Assembles the bridge from its live sites, adapters and routes."""
 
 from fastapi import APIRouter
 
@@ -25,10 +25,14 @@ from gridhood_kit.store.database import Transaction
 
 
 class AdapterState(ResponseBody):
+    """Whether a protocol is turned on."""
+
     enabled: bool
 
 
 class BridgeService(LiveService):
+    """Connects Gridhood to real devices and to other programs, through the adapters that are enabled."""
+
     name = "bridge"
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:

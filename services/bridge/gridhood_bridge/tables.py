@@ -1,4 +1,4 @@
-"""The bridge's tables."""
+"""The bridge's database tables: transcripts, adapters' documents, and all that a live site must not lose."""
 
 import sqlalchemy as sa
 

@@ -48,6 +48,8 @@ def _fleets(inputs: Inputs, groups: dict[str, str] | None) -> dict[str, list[str
 
 
 class Benches(Adapter):
+    """Starts, stores and stops the test benches, one on each serial port."""
+
     def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._ports = os.environ.get(PORTS_VARIABLE, "").replace(",", " ").split()

@@ -23,6 +23,8 @@ REFUSALS_KEPT = 100
 
 
 class Coordinator:
+    """One running bench: its radio, the requests that it has accepted, and their plan."""
+
     def __init__(self, id: str, record: BenchRecord, save: Callable[[str, BenchRecord], Awaitable[None]]) -> None:
         self.id, self.record, self._save = id, record, save
         self._radio: Radio | None = None

@@ -13,6 +13,8 @@ _ADDRESS_BYTES = {0x80: 8, 0x81: 2}
 
 
 class Packet(NamedTuple):
+    """The data of a received frame, with its sender's address."""
+
     source: str  # 4 or 16 hexadecimal digits
     payload: bytes
 
@@ -28,6 +30,8 @@ def _unescaped(raw: bytes) -> bytes:
 
 
 class FrameReader:
+    """Finds whole frames in a stream of bytes, and skips what is damaged."""
+
     def __init__(self, api_mode: int) -> None:
         self._is_escaped, self._rest = api_mode == 2, b""
         self.damaged = 0

@@ -10,6 +10,8 @@ _RECEIPT = b"\x00"  # no car has this number
 
 
 class CarRequest(NamedTuple):
+    """A car's request for energy within some slots of the day."""
+
     car: int  # counted from 1 within its fleet
     start_slot: int  # the quarter hour in which it may begin; the first after midnight is 1
     slots: int

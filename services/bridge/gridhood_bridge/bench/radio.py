@@ -8,6 +8,8 @@ PAUSE_S = 0.1
 
 
 class Radio:
+    """Sends and receives packets through one module."""
+
     def __init__(self, port: str, baud: int, api_mode: int) -> None:
         self._serial = serial.Serial(port, baud, timeout=PAUSE_S, write_timeout=2, exclusive=True)
         self._api_mode, self.reader = api_mode, FrameReader(api_mode)

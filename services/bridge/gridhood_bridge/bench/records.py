@@ -14,6 +14,8 @@ Address = Annotated[str, StringConstraints(pattern=r"^([0-9A-Fa-f]{4}|[0-9A-Fa-f
 
 
 class BenchQuestion(RequestBody):
+    """The scenario, radio and pace of a bench that is to be started."""
+
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     """The site. Its chargers' own sessions are left out."""
     port: Annotated[str, Field(max_length=200)]
@@ -36,6 +38,8 @@ class BenchQuestion(RequestBody):
 
 
 class Accepted(ResponseBody):
+    """A charging request that the coordinator has taken on."""
+
     aggregator: str
     car: int
     path: str
@@ -52,6 +56,8 @@ class Accepted(ResponseBody):
 
 
 class BenchRecord(BaseModel):
+    """What is stored of a bench, so that it goes on after a restart."""
+
     question: BenchQuestion
     inputs: str
     fleets: dict[str, list[str]]  # the chargers' paths, by address
@@ -59,6 +65,8 @@ class BenchRecord(BaseModel):
 
 
 class BenchPlan(ResponseBody):
+    """The power that is planned for the requests so far."""
+
     requests: int = 0
     """How many of the requests it covers. Planning may be a moment behind."""
     time: list[datetime] = Field(default_factory=list)
@@ -68,6 +76,8 @@ class BenchPlan(ResponseBody):
 
 
 class Bench(ResponseBody):
+    """How a running bench stands."""
+
     id: str
     scenario_id: str
     port: str

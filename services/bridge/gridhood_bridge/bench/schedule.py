@@ -26,6 +26,8 @@ def step_of(slot: int, timeline: Timeline) -> int:
 
 
 class Schedule:
+    """Simulates a bench's day up to each new request, and plans the rest of it anew."""
+
     def __init__(self, inputs: Inputs, controller: ControllerSpec) -> None:
         none = Sessions.joined([])
         chargers = replace(inputs.models[CHARGER], sessions=none, bookings=none, booked_until=np.empty(0))

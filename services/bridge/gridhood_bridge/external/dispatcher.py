@@ -45,6 +45,8 @@ class Turn:
 
 
 class ControllerAdapter(Adapter):
+    """A protocol by which another program makes a run's plans."""
+
     async def plan(self, turn: Turn) -> Plan:
         """An InputError fails the run. The call is cancelled if the run ends."""
         raise NotImplementedError
@@ -57,7 +59,10 @@ class ControllerAdapter(Adapter):
 
 
 class Dispatcher:
-    """It is there even with every adapter off, so that a run which needs one fails with the reason."""
+    """Answers the clock's requests for plans through the controllers' adapters.
+
+    It is there even with every adapter off, so that a run which needs one fails with the reason.
+    """
 
     def __init__(self, service: Service, adapters: dict[str, Adapter]) -> None:
         self._service = service

@@ -40,6 +40,8 @@ def is_allowed(url: str, places: list[tuple[str, ...]]) -> bool:
 
 
 class Native(ControllerAdapter):
+    """Sends a controller the snapshot of each step, and turns its answer into a plan."""
+
     def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._allowed = allowed_places(os.environ.get(URLS_VARIABLE, ""))

@@ -20,6 +20,8 @@ Direction = Literal["sent", "received"]
 
 
 class ControllerMessage(ResponseBody):
+    """One message to or from an external controller."""
+
     controller: str
     time: datetime
     """Simulated time."""
@@ -37,7 +39,10 @@ def _printable(text: str) -> str:
 
 
 class Transcript:
-    """`add` fixes a message's place at once, and `save` stores what was added."""
+    """Records one controller's messages in a run.
+
+    `add` fixes a message's place at once, and `save` stores what was added.
+    """
 
     def __init__(self, database: Database, run_id: str, controller: str) -> None:
         self._database, self._about = database, {"run_id": run_id, "controller": controller}

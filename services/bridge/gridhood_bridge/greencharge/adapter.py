@@ -27,6 +27,8 @@ MAX_FIELD_BYTES = 4 * 2**20
 
 
 class GreenCharge(ControllerAdapter):
+    """Carries a conversation's messages to and from a scheduler, over REST or XMPP."""
+
     def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._url = os.environ.get(URL_VARIABLE, "").rstrip("/")

@@ -29,6 +29,8 @@ Publish = Callable[[str], str]
 
 
 class Conversation:
+    """Tells a scheduler each step's events, waits for its answers, and makes the step's plan of them."""
+
     def __init__(self, turn: Turn, transcript: Transcript) -> None:
         self.run_id, self.spec, self.transcript = turn.run_id, turn.spec, transcript
         self.is_xmpp = turn.spec.protocol == "greencharge-xmpp"

@@ -36,12 +36,14 @@ _PAPER_BODIES = _CODE_BODIES | {
     "SIMULATION_END": "SIMULATION_END time",
 }
 
-# A kind of answer, and the number of the device, session or appliance run that it is for.
+# A kind of answer, and the number of the device, session or cycle that it is for.
 Target = tuple[str, int]
 
 
 @dataclass(frozen=True)
 class Notice:
+    """One event for the scheduler, and the answer that it may bring."""
+
     subject: str
     time_s: int
     fields: dict[str, str | float] = field(default_factory=dict)

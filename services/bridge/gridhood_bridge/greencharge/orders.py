@@ -20,6 +20,8 @@ _START_KW = 1e-9
 
 
 class Orders:
+    """Matches a scheduler's answers to the events that it was told of, and keeps the latest for each."""
+
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
         self._offered: dict[tuple[str, tuple[int, ...]], list[Notice]] = defaultdict(list)
@@ -39,13 +41,16 @@ class Orders:
         notices = self._offered.get((reply.subject, id), [])
         if not notices and len(id) == 1:  # the device's number alone
             notices = [
-                n for (kind, own), part in self._offered.items() for n in part if (kind, own[1:]) == (reply.subject, id)
+                notice
+                for (kind, own), part in self._offered.items()
+                for notice in part
+                if (kind, own[1:]) == (reply.subject, id)
             ]
         if not notices:
             raise InputError(f"no event with this id asks for {reply.subject}", "Repeat the id of the event")
         number = reply.id[2] if len(reply.id) == 3 else reply.sequence
         named = [notice for notice in notices if notice.fields.get("sequence") == number]
-        # The original's sequence is always 1, so a scheduler may send that for whichever run it was told of last.
+        # The original's sequence is always 1, so a scheduler may send that for whichever cycle it heard of last.
         return named[-1] if named and (number != 1 or len(reply.id) == 3) else notices[-1]
 
     def take(self, reply: Reply, target: Target, step: int) -> str | None:
@@ -93,8 +98,10 @@ class Orders:
             is_covered = profile.time_s[0] < first_s + step_s and first_s < profile.time_s[-1]
             return (inputs.models[THERMAL].device[row], kwh) if is_covered else None
         if kind == "BATTERY_PROFILE":
-            b = inputs.models[BATTERY]
-            return b.device[row], kwh / b.charge_efficiency[row] if kwh > 0 else kwh * b.discharge_efficiency[row]
+            batteries = inputs.models[BATTERY]
+            return batteries.device[row], kwh / batteries.charge_efficiency[
+                row
+            ] if kwh > 0 else kwh * batteries.discharge_efficiency[row]
         sessions = inputs.models[CHARGER].sessions
         if sessions.actual_departure[row] <= step or sessions.arrival[row] >= step + 1:
             return None

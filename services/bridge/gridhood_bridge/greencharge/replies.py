@@ -27,6 +27,8 @@ _PART = r"(?:\[\d{1,9}\]|\d{1,9})"
 
 @dataclass(frozen=True)
 class Profile:
+    """A scheduler's curve of cumulative energy over time."""
+
     time_s: Floats
     energy_kwh: Floats
 
@@ -37,6 +39,8 @@ class Profile:
 
 @dataclass(frozen=True)
 class Reply:
+    """A scheduler's answer: a start time or a profile, for one event."""
+
     subject: str
     id: tuple[int, ...] = ()
     sequence: int | None = None

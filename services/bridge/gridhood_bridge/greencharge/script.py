@@ -63,7 +63,10 @@ def _as_told(session: Sessions) -> Sessions:
 
 
 class Script:
-    """A scheduler that joins at step `first` is told of all that exists by then."""
+    """Makes the events of each step, in the protocol's own types of device.
+
+    A scheduler that joins at step `first` is told of all that exists by then.
+    """
 
     def __init__(self, inputs: Inputs, spelling: str, first: int) -> None:
         self._inputs, self._timeline, self._is_paper, self._first = inputs, inputs.timeline, spelling == "paper", first
@@ -82,14 +85,14 @@ class Script:
             notices += self._equipment(planning)
         if is_first or step % issue_steps(timeline) == 0:
             notices += self._forecasts("PREDICTION_UPDATE", planning)
-        notices += self._finished_runs(planning, step)
+        notices += self._finished_cycles(planning, step)
         if is_new_day:
-            notices += [*self._forecasts("BG", planning), *self._thermals(step), *self._runs(planning)]
-        return sorted([*notices, *self._unkept_bookings(step), *self._stays(step)], key=lambda notice: notice.time_s)
+            notices += [*self._forecasts("BG", planning), *self._thermals(step), *self._due_cycles(planning)]
+        return sorted([*notices, *self._unkept_bookings(step), *self._sessions(step)], key=lambda notice: notice.time_s)
 
     def closing(self, planning: PlanningInputs) -> list[Notice]:
         steps, end_s = self._timeline.steps, self._timeline.end_s
-        return [*self._finished_runs(planning, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
+        return [*self._finished_cycles(planning, steps), Notice("SIMULATION_END", end_s, {"simulation_time": end_s})]
 
     def _time_s(self, step: float) -> int:
         return round(self._timeline.start_s + step * self._timeline.step_s)
@@ -128,17 +131,23 @@ class Script:
             yield Notice("ENERGY_MIX", int(times_s[0]), profile=_table(times_s, 0 * green, 1 - green, green))
 
     def _equipment(self, planning: PlanningInputs) -> Iterator[Notice]:
-        b, paths, time_s = self._inputs.models[BATTERY], self._inputs.devices.paths, self._time_s(self._first)
+        batteries, paths, time_s = self._inputs.models[BATTERY], self._inputs.devices.paths, self._time_s(self._first)
         for device in planning.generators.device:
             yield Notice("CREATE_PRODUCER", time_s, {"type": "PV", "id": self._id(device)}, paths[device])
-        for row, device in enumerate(b.device):
-            capacity_kwh = b.capacity_kwh[row]
+        for row, device in enumerate(batteries.device):
+            capacity_kwh = batteries.capacity_kwh[row]
             fields: Fields = {
                 "id": self._id(device),
-                **_store(capacity_kwh, b.max_charge_kw[row], b.max_discharge_kw[row], b.low_kwh[row], b.high_kwh[row]),
-                **_taper(b.taper_top[row], b.taper_bottom[row], b.taper_end_share[row]),
+                **_store(
+                    capacity_kwh,
+                    batteries.max_charge_kw[row],
+                    batteries.max_discharge_kw[row],
+                    batteries.low_kwh[row],
+                    batteries.high_kwh[row],
+                ),
+                **_taper(batteries.taper_top[row], batteries.taper_bottom[row], batteries.taper_end_share[row]),
                 "soc_at_arrival": 100 * planning.states[BATTERY][row] / capacity_kwh,
-                "target_soc": 100 * b.final_kwh[row] / capacity_kwh,
+                "target_soc": 100 * batteries.final_kwh[row] / capacity_kwh,
                 "start_time": time_s,
                 "end_time": self._timeline.end_s,
             }
@@ -167,9 +176,10 @@ class Script:
     def _cycle_fields(self, cycle: int) -> Fields:
         cycles = self._inputs.models[APPLIANCE]
         number = int(np.sum(cycles.device[: cycle + 1] == cycles.device[cycle]))
-        return {"id": self._id(cycles.device[cycle]) + f":[{number}]" * self._is_paper, "sequence": number}
+        ending = f":[{number}]" if self._is_paper else ""
+        return {"id": self._id(cycles.device[cycle]) + ending, "sequence": number}
 
-    def _runs(self, planning: PlanningInputs) -> Iterator[Notice]:
+    def _due_cycles(self, planning: PlanningInputs) -> Iterator[Notice]:
         cycles, step = self._inputs.models[APPLIANCE], planning.horizon.first
         is_due = (planning.states[APPLIANCE] < 0) & (self._day[cycles.first] <= self._day[step]) & (cycles.last >= step)
         for cycle in np.flatnonzero(is_due & (cycles.last >= cycles.first)).tolist():
@@ -181,21 +191,20 @@ class Script:
                     "lst": self._time_s(cycles.last[cycle]),
                 }
                 # The paper counts a programme's seconds from 0, and the code dates them.
-                times_s = self._timeline.step_s * np.arange(len(power_kw) + 1) + self._time_s(first) * (
-                    not self._is_paper
-                )
+                origin_s = 0 if self._is_paper else self._time_s(first)
+                times_s = origin_s + self._timeline.step_s * np.arange(len(power_kw) + 1)
                 profile = _table(times_s, np.append(0, np.cumsum(power_kw) * self._timeline.step_h))
                 path = self._inputs.devices.paths[cycles.device[cycle]]
                 yield Notice("LOAD", self._time_s(step), fields, path, profile, ("ASSIGNED_START_TIME", cycle), True)
 
-    def _finished_runs(self, planning: PlanningInputs, step: int) -> Iterator[Notice]:
+    def _finished_cycles(self, planning: PlanningInputs, step: int) -> Iterator[Notice]:
         cycles, started = self._inputs.models[APPLIANCE], planning.states[APPLIANCE]
         for cycle in np.flatnonzero((started >= 0) & (started + cycles.length == step)).tolist():
             energy_kwh = float(cycles.profile_kw(cycle).sum()) * self._timeline.step_h
             fields: Fields = {"id": self._cycle_fields(cycle)["id"], "energy": energy_kwh, "producer": "[0]"}
             yield Notice("DELETE_LOAD", self._time_s(step), fields, self._inputs.devices.paths[cycles.device[cycle]])
 
-    def _stays(self, step: int) -> Iterator[Notice]:
+    def _sessions(self, step: int) -> Iterator[Notice]:
         """Each session is a car of its own, which is created when it books or arrives."""
         sessions = self._inputs.models[CHARGER].sessions
         arrival = np.maximum(sessions.arrival, self._first)
@@ -220,18 +229,19 @@ class Script:
 
     def _unkept_bookings(self, step: int) -> Iterator[Notice]:
         """The protocol cannot change or cancel a booking. So each version is a car that books, and leaves uncharged."""
-        chargers, b = self._inputs.models[CHARGER], self._inputs.models[CHARGER].bookings
-        known, until = np.maximum(b.known_from, self._first), chargers.booked_until
-        is_told = (known < until) & (known < b.arrival)
+        chargers = self._inputs.models[CHARGER]
+        bookings = chargers.bookings
+        known, until = np.maximum(bookings.known_from, self._first), chargers.booked_until
+        is_told = (known < until) & (known < bookings.arrival)
         for moment, is_over in ((until, True), (known, False)):
             for row in np.flatnonzero(is_told & (np.floor(moment) == step)).tolist():
                 number, time_s = len(chargers.sessions) + row, self._time_s(moment[row])
-                car, visit = self._car(b, row, number + 1, self._time_s(b.arrival[row]))
-                path = self._inputs.devices.paths[b.device[row]]
+                car, visit = self._car(bookings, row, number + 1, self._time_s(bookings.arrival[row]))
+                path = self._inputs.devices.paths[bookings.device[row]]
                 if is_over:
                     # Only the times tell a departure from an arrival or a booking.
                     visit |= {
-                        "arrival_time": min(self._time_s(b.arrival[row]), time_s - 1),
+                        "arrival_time": min(self._time_s(bookings.arrival[row]), time_s - 1),
                         "actual_departure_time": time_s,
                     }
                     visit["target_soc"] = visit["soc_at_arrival"]
@@ -262,6 +272,5 @@ class Script:
             "charging_point": self._id(sessions.device[session]),
             "target_soc": 100 * target_kwh / capacity_kwh,
         } | ({"priority": sessions.priority[session]} if self._is_paper else {})
-        return both | car | _taper(
-            parameters.taper_top, parameters.taper_bottom, parameters.taper_end_share
-        ), both | visit
+        taper = _taper(parameters.taper_top, parameters.taper_bottom, parameters.taper_end_share)
+        return both | car | taper, both | visit

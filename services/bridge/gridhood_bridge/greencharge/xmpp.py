@@ -24,6 +24,8 @@ def _server(jid: Any) -> tuple[str, int]:
 
 
 class Xmpp:
+    """Keeps the connection to the XMPP server, and exchanges message bodies with the scheduler."""
+
     def __init__(self, hear: Callable[[str], None]) -> None:
         try:
             self._jid = slixmpp.JID(os.environ["GRIDHOOD_XMPP_JID"])

@@ -30,6 +30,8 @@ _PASSWORD_LENGTH = 20  # the most that OCPP 1.6 obliges a charger to take
 
 
 class ChargerAccess(ResponseBody):
+    """Whether one charger has a password and a driver's link."""
+
     path: str
     ocpp: str | None
     """Its identity. Null for a charger on MQTT, which has no password here."""
@@ -38,20 +40,28 @@ class ChargerAccess(ResponseBody):
 
 
 class Chargers(ResponseBody):
+    """The chargers of a site, with their means of access."""
+
     chargers: list[ChargerAccess]
 
 
 class KeyRequest(RequestBody):
+    """Names the charger that a new secret is for."""
+
     name: Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)]
     """For a password the charger's OCPP identity, and for a link its path."""
 
 
 class LinkRequest(KeyRequest):
+    """Asks for a driver's link, and for its QR code if the server's address is given."""
+
     origin: Annotated[str, Field(max_length=300, pattern=r"^https?://[\w.:\[\]-]+$")] | None = None
     """The address by which drivers reach this server, such as https://energy.example.org. It gives a `qr_code`."""
 
 
 class TagRequest(RequestBody):
+    """Makes an RFID tag known under a name."""
+
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=NO_NUL)]
     """Whose it is, as on the bill. For a tag that a charger sends by itself, begin with `auto:`."""
     tag: Annotated[str, Field(pattern=r"^\s*[!-~]{1,100}\s*$")]
@@ -59,18 +69,24 @@ class TagRequest(RequestBody):
 
 
 class RefusedTag(ResponseBody):
+    """An unknown tag that was shown at a charger."""
+
     tag: str
     identity: str
     """Of the charger that read it."""
 
 
 class TagList(ResponseBody):
+    """The names of a site's known tags, and the tags that were refused lately."""
+
     names: list[str]
     refused: list[RefusedTag]
     """The last unknown ones since the bridge started, newest first."""
 
 
 class Key(ResponseBody):
+    """A new password or link. It is shown only this once."""
+
     name: str
     secret: str
     """Shown only now. A link is this after the server's address."""

@@ -21,12 +21,16 @@ _LOG_AGAIN_S = 60
 
 
 class Refused(Exception):
+    """A connection is not admitted, for a cause that the operator is shown."""
+
     def __init__(self, status: int, cause: str, sites: Sequence[str] = ()) -> None:
         self.status, self.cause, self.sites = status, cause, sites
 
 
 @dataclass
 class Refusal:
+    """One identity's refused attempts from one address, for one cause."""
+
     identity: str
     address: str
     cause: str
@@ -37,7 +41,10 @@ class Refusal:
 
 
 class Refusals:
-    """The newest of each identity, address and cause. Chargers try again every few seconds, so repeats are counted."""
+    """A bounded log of refused connections.
+
+    The newest of each identity, address and cause. Chargers try again every few seconds, so repeats are counted.
+    """
 
     def __init__(self, now: Callable[[], float]) -> None:
         self._now, self._kept = now, dict[tuple[str, str, str], Refusal]()
@@ -136,6 +143,8 @@ def report_tls_failures(tls: ssl.SSLContext, refusals: Refusals) -> None:
     """The event loop drops such a connection without a word."""
 
     class Reporting(ssl.SSLObject):
+        """A TLS connection that reports a failed handshake."""
+
         def do_handshake(self) -> None:
             try:
                 super().do_handshake()

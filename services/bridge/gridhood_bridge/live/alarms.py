@@ -17,6 +17,8 @@ from gridhood_kit.http.scope import scoped
 
 
 class Alarm(ResponseBody):
+    """A live site at which something is wrong now."""
+
     scenario_id: str
     run_id: str
     alerts: int
@@ -27,21 +29,29 @@ class Alarm(ResponseBody):
 
 
 class Alarms(ResponseBody):
+    """The live sites that are in alarm."""
+
     alarms: list[Alarm]
 
 
 class RecipientsRequest(RequestBody):
+    """The webhooks and e-mail addresses that a site's alerts are to go to."""
+
     addresses: Annotated[list[Annotated[str, Field(max_length=2000, pattern=r"^[ -~]+$")]], Field(max_length=20)]
     """E-mail addresses, and the URLs of webhooks."""
 
 
 class Recipient(ResponseBody):
+    """An address for alerts, and why sending to it last failed, if it did."""
+
     address: str
     failure: str | None
     """Why the last message did not go out."""
 
 
 class Recipients(ResponseBody):
+    """Where a site's alerts go."""
+
     recipients: list[Recipient]
 
 

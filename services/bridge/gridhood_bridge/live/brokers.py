@@ -12,6 +12,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class Broker:
+    """The address and credentials of one MQTT broker."""
+
     host: str
     port: int
     username: str | None = None

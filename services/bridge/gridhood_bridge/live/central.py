@@ -43,6 +43,8 @@ _SPEAK_FIRST_AFTER_S = 5
 
 
 class OcppSettings(BaseSettings):
+    """Where the central system listens, and its TLS certificate."""
+
     model_config = SettingsConfigDict(env_prefix="GRIDHOOD_OCPP_", env_ignore_empty=True, extra="ignore")
 
     host: str = "127.0.0.1"
@@ -52,6 +54,8 @@ class OcppSettings(BaseSettings):
 
 
 class Central(Adapter):
+    """Serves chargers' WebSockets, and carries each live site's commands to them."""
+
     service: LiveService
 
     def __init__(self, service: LiveService) -> None:

@@ -37,6 +37,8 @@ QUESTIONS = {
 
 
 class Check:
+    """One commissioning check of one connector, from its configuration to a limit that shows on its meter."""
+
     def __init__(
         self,
         charger: Unmanaged,

@@ -20,6 +20,8 @@ _QUICK_STARTS = 3
 
 
 class Connector:
+    """Maps one connector's OCPP transactions and statuses to charging sessions."""
+
     def __init__(self, charger: Endpoint, site: LiveSite, path: str, remote_tag: str) -> None:
         self._charger, self._site, self._controller, self.path = charger, site, site.controller, path
         self._row, self._remote_tag = site.controller.rows[path], remote_tag

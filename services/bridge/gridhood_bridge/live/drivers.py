@@ -28,6 +28,8 @@ Link = Annotated[str, Header(alias="Gridhood-Link", description="What follows # 
 
 
 class NeedRequest(RequestBody):
+    """A driver's departure, and the energy that the car needs by then."""
+
     departure: Moment
     """Local to the site unless it has an offset."""
     energy_kwh: Annotated[float, Field(gt=0, le=1000, strict=True)]
@@ -35,12 +37,16 @@ class NeedRequest(RequestBody):
 
 
 class ChargingPeriod(ResponseBody):
+    """An unbroken time in which the plan charges a car."""
+
     start: datetime
     end: datetime
     energy_kwh: float
 
 
 class DriverView(ResponseBody):
+    """What a driver is shown of one charger and the car at it."""
+
     site: str
     charger: str
     timezone: str

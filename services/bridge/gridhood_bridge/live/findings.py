@@ -9,6 +9,8 @@ Verdict = Literal["yes", "no", "not_tried"]
 
 
 class Finding(ResponseBody):
+    """The answer to one question about a charger."""
+
     name: str
     question: str
     verdict: Verdict
@@ -17,11 +19,13 @@ class Finding(ResponseBody):
 
 
 class Report(ResponseBody):
+    """The findings of one check."""
+
     time: datetime
     findings: list[Finding]
 
 
 class Reports(ResponseBody):
-    """A site's, as they are stored."""
+    """The last report on each of a site's chargers, as it is stored."""
 
     by_path: dict[str, Report]

@@ -79,6 +79,8 @@ class Handler:
 
 
 class Endpoint:
+    """One charger's connection: it passes calls to a handler, and matches answers to the bridge's own calls."""
+
     def __init__(self, identity: str, connection: Connection, answer_within_s: float) -> None:
         self.id, self.connection, self.answer_within_s = identity, connection, answer_within_s
         self.handler: Handler

@@ -17,6 +17,8 @@ _FORM = ("unit", "is_relative", "sets_both", "periods")
 
 
 class Limiter:
+    """Sends one connector's commands as charging profiles, one at a time."""
+
     def __init__(self, charger: Endpoint, site: LiveSite, path: str) -> None:
         controller = site.controller
         self._charger, self._site, self._controller, self._path, self._row = (

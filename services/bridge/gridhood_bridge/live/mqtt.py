@@ -87,6 +87,8 @@ class BrokerConnection:
 
 
 class Mqtt(Adapter):
+    """The transport of the meters and devices that speak MQTT."""
+
     service: LiveService
 
     def __init__(self, service: LiveService) -> None:

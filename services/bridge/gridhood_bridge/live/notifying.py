@@ -29,6 +29,8 @@ _MAIL = r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9.-]+"
 
 
 class MailSettings(BaseSettings):
+    """The SMTP server through which alerts are mailed."""
+
     model_config = SettingsConfigDict(env_prefix="GRIDHOOD_SMTP_", env_ignore_empty=True, extra="ignore")
 
     url: str = ""
@@ -37,6 +39,8 @@ class MailSettings(BaseSettings):
 
 
 class Allowed(BaseModel):
+    """The addresses that an operator has allowed for one site, as they are stored."""
+
     addresses: list[str] = []
 
 
@@ -57,6 +61,8 @@ def check_address(address: str) -> None:
 
 
 class Notifier:
+    """Gathers each site's new alerts, and sends them in batches with retries."""
+
     def __init__(self, database: Database) -> None:
         self.allowed = Documents(database, store.RECIPIENTS, Allowed)
         self.failures: dict[tuple[str, str], str] = {}  # by site and address: why the last message did not go out

@@ -19,7 +19,10 @@ _ROUNDS = 3
 
 
 class OfflineLimits:
-    """All come down before any goes up. If one refuses, the room is shared again around it."""
+    """Installs the limits that stay behind.
+
+    All come down before any goes up. If one refuses, the room is shared again around it.
+    """
 
     def __init__(self, site: LiveSite, limiters: dict[str, "Limiter"]) -> None:
         """`limiters` are by path, for the OCPP chargers that are connected."""

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 
 class RefusedConnection(ResponseBody):
+    """A charger's attempts to connect that were refused, and why."""
+
     identity: str
     """Empty if it did not get as far as giving one."""
     address: str
@@ -39,6 +41,8 @@ class RefusedConnection(ResponseBody):
 
 
 class ChargerFindings(ResponseBody):
+    """What has been found out about one charger."""
+
     path: str
     habits: list[str]
     """What live runs have found it to do otherwise than the standard says."""
@@ -48,6 +52,8 @@ class ChargerFindings(ResponseBody):
 
 
 class Connections(ResponseBody):
+    """How a site's OCPP chargers stand with the central system."""
+
     connected: list[str]
     """The identities of the chargers that are connected now."""
     refused: list[RefusedConnection]
@@ -58,10 +64,14 @@ class Connections(ResponseBody):
 
 
 class CheckRequest(RequestBody):
+    """Names the charger that is to be checked."""
+
     path: Annotated[str, Field(min_length=1, max_length=1000, pattern=NO_NUL)]
 
 
 class Released(ResponseBody):
+    """The chargers that have answered the order to remove their limits."""
+
     cleared: list[str]
     """The identities of the chargers that have answered. The others are cleared when they next connect."""
 

@@ -29,6 +29,8 @@ RequestId = Annotated[str, Path(pattern=r"^[0-9a-f]{12}$")]
 
 
 class OwnBookingRequest(RequestBody):
+    """When a car will come and go, and what it needs."""
+
     arrival: Moment
     """Local to the site unless it has an offset."""
     departure: Moment
@@ -36,11 +38,15 @@ class OwnBookingRequest(RequestBody):
 
 
 class BookingRequest(OwnBookingRequest):
+    """A booking of a given charger, or of any in a group."""
+
     path: DevicePath
     """A charger, or a group or pool of them, of which the first that is free is taken."""
 
 
 class BookingView(ResponseBody):
+    """A booking that stands."""
+
     id: str
     path: str
     arrival: datetime
@@ -49,6 +55,8 @@ class BookingView(ResponseBody):
 
 
 class CycleRequest(RequestBody):
+    """Says that an appliance is loaded, and when its programme may start."""
+
     path: DevicePath
     earliest_start: Moment | None = None
     """Default: now. A programme starts on a step."""
@@ -62,6 +70,8 @@ class CycleRequest(RequestBody):
 
 
 class CycleView(ResponseBody):
+    """An appliance's cycle that is waiting to start."""
+
     id: str
     path: str
     earliest_start: datetime
@@ -69,11 +79,15 @@ class CycleView(ResponseBody):
 
 
 class Bookings(ResponseBody):
+    """The bookings of some chargers."""
+
     bookings: list[BookingView]
     """Those whose car has yet to come."""
 
 
 class Requests(Bookings):
+    """All that a live site has been asked for, and the devices that can be asked."""
+
     cycles: list[CycleView]
     """Those whose latest start has not passed."""
     chargers: list[str]

@@ -23,6 +23,8 @@ Name = Annotated[str, Query(min_length=1, max_length=1000, pattern=NO_NUL)]
 
 
 class LiveAlert(ResponseBody):
+    """Something that is or was wrong with a group or a device."""
+
     kind: str
     path: str
     message: str
@@ -30,6 +32,8 @@ class LiveAlert(ResponseBody):
 
 
 class LiveMeter(ResponseBody):
+    """A group's newest reading, beside its limits."""
+
     path: str
     power_kw: float | None
     """Null while the meter is silent."""
@@ -40,6 +44,8 @@ class LiveMeter(ResponseBody):
 
 
 class LiveDevice(ResponseBody):
+    """A commanded device's power, limit and condition."""
+
     path: str
     type: str
     state: Literal["ok", "unreachable", "limit_refused", "limit_ignored", "no_readings", "faulty"]
@@ -51,6 +57,8 @@ class LiveDevice(ResponseBody):
 
 
 class LiveState(ResponseBody):
+    """A live site in this second."""
+
     run_id: str
     send_commands: bool
     time: datetime
@@ -65,6 +73,8 @@ class LiveState(ResponseBody):
 
 
 class LoggedCommand(ResponseBody):
+    """A limit that was decided for a device, with its reason and outcome."""
+
     time: datetime
     run_id: str
     path: str

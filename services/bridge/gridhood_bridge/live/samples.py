@@ -14,6 +14,8 @@ _BEGIN = "Transaction.Begin"
 
 
 class Samples:
+    """Corrects one connector's MeterValues for a wrong clock and for mixed counters, and passes them on."""
+
     def __init__(self, site: LiveSite, path: str) -> None:
         self._site, self._controller, self._path = site, site.controller, path
         self.arrived_s = -math.inf  # of the last message

@@ -31,7 +31,7 @@ _MOST_UNSAVED = 50_000
 
 
 class Transport(Protocol):
-    """A protocol, as live sites use it."""
+    """A protocol that carries a live site's readings and commands."""
 
     def check(self, links: Links) -> None:
         """Raise `InputError` if this server could not reach the devices."""
@@ -56,6 +56,8 @@ def protocols_of(links: Links) -> dict[str, str]:
 
 
 class LiveSite:
+    """Runs a site controller: sends its commands, announces its alerts, and saves its state."""
+
     def __init__(
         self,
         setup: Setup,

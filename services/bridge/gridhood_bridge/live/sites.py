@@ -27,6 +27,8 @@ _LOOK_EVERY_S = 3
 
 
 class Sites:
+    """Claims, ticks, saves and hands over live sites, so that each has one owner at a time."""
+
     def __init__(self, database: Database) -> None:
         self._database, self._owner = database, secrets.token_hex(8)
         self.transports: dict[str, Transport] = {}

@@ -45,6 +45,8 @@ async def set_sampling(charger: Endpoint, interval_s: float) -> bool:
 
 
 class Station(Handler):
+    """Answers the calls of a charge point while its site has a live run."""
+
     def __init__(self, charger: Endpoint, site: LiveSite, names_tag: NamesTag) -> None:
         self._charger, self.site, self._controller, self._names_tag = charger, site, site.controller, names_tag
         self._remote_tag, self._is_open = new_tag(), True

@@ -37,7 +37,10 @@ class Setup:
 @stored_as("live.state")
 @dataclass(frozen=True)
 class State:
-    """Counters and the energy booked from them are saved together, so a restart neither loses nor doubles any."""
+    """What changes while a site runs, apart from its journal and its ended sessions.
+
+    Counters and the energy booked from them are saved together, so a restart neither loses nor doubles any.
+    """
 
     open_sessions: list[LiveSession]
     sockets: dict[str, Socket]

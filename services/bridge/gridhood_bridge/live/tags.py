@@ -10,11 +10,15 @@ _MOST_STRANGERS = 20
 
 @dataclass(frozen=True)
 class UnknownTag:
+    """A tag that was refused, and the charger at which it was shown."""
+
     tag: str
     identity: str  # of the charger that read it
 
 
 class Tags:
+    """Stores the known tags, and says whose a tag is."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         # By site, the newest last. A tag's number is seldom printed on it, so the operator takes it from here.

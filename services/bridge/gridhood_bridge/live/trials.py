@@ -20,6 +20,8 @@ _MOST_FALLS = 3  # that are tried in one transaction
 
 @dataclass(frozen=True)
 class Trial:
+    """A test schedule that is under way, and what the meter should show of it."""
+
     command: Command
     is_fall: bool
     due_s: float
@@ -27,6 +29,8 @@ class Trial:
 
 
 class Trials:
+    """Begins and judges the trials of one connector."""
+
     def __init__(self, site: LiveSite, path: str, limiter: Limiter) -> None:
         self._site, self._controller, self._path, self._limiter = site, site.controller, path, limiter
         self._row = site.controller.rows[path]

@@ -38,7 +38,10 @@ class OfflineState(BaseModel):
 
 
 class Unmanaged(Handler):
-    """Nothing is booked. What the charger says is kept for a commissioning check."""
+    """Answers the calls of a charge point while its site has no live run.
+
+    Nothing is booked. What the charger says is kept for a commissioning check.
+    """
 
     def __init__(
         self, charger: Endpoint, left: OfflineState, names_tag: NamesTag, now: Callable[[], float], tasks: Tasks

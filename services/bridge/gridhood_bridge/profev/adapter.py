@@ -27,6 +27,8 @@ changes = needs("operator")
 
 
 class _Route(APIRoute):
+    """A route that answers errors in PROFEV's form."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
@@ -58,6 +60,8 @@ async def _inputs(request: Request) -> dict[str, Any]:
 
 
 class Profev(Adapter):
+    """Serves PROFEV's API for models, inputs, outputs and optimisation."""
+
     def __init__(self, service: Service) -> None:
         super().__init__(service)
         self._instances = Instances(service)

@@ -19,6 +19,8 @@ _MAX_DEPTH = 6
 
 
 class Mqtt(BaseModel):
+    """A topic at a broker, as PROFEV names one."""
+
     host: str = Field(validation_alias=AliasChoices("host", "url"))
     topic: Annotated[str, Field(pattern=r"^[^\x00-\x1f+#]{1,500}$")]
     port: int | None = None
@@ -28,11 +30,15 @@ class Mqtt(BaseModel):
 
 
 class Source(BaseModel):
+    """An input whose values come over MQTT."""
+
     mqtt: Mqtt
     option: Literal["predict", "pv_predict", "pv_predict_lstm", "preprocess", "event", "sampling"] | None = None
 
 
 class Sink(BaseModel):
+    """Where and how an output is published."""
+
     mqtt: Mqtt
     unit: Annotated[str, Field(max_length=40)] | None = None
     horizon_values: bool = Field(True, validation_alias=AliasChoices("horizon_values", "horizon_steps"))
@@ -40,6 +46,8 @@ class Sink(BaseModel):
 
 
 class Start(BaseModel):
+    """The settings with which an optimisation is started."""
+
     control_frequency: Annotated[float, Field(ge=1, le=1e7)]
     horizon_in_steps: Annotated[int, Field(ge=1, le=1440)]
     dT_in_seconds: Annotated[int, Field(ge=60, le=3600)]

@@ -30,6 +30,8 @@ Kind = Literal["dataset", "mqtt"]
 
 
 class Instance(BaseModel):
+    """One optimisation with its inputs, outputs and last result, as it is stored."""
+
     inputs: dict[Kind, dict[str, Any]] = Field(default_factory=dict)
     outputs: dict[str, Any] = Field(default_factory=dict)
     config: Start | None = None
@@ -61,6 +63,8 @@ class Instance(BaseModel):
 
 
 class Instances:
+    """Stores the instances, and repeats the rounds of those that are started."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._threads = service, ThreadPool("profev", 1)
         self._timezone = os.environ.get("GRIDHOOD_PROFEV_TIMEZONE") or "UTC"

@@ -11,6 +11,8 @@ MAX_MODEL_BYTES = 10_000
 
 
 class Model(BaseModel):
+    """The objective that a model's name stands for."""
+
     model_config = ConfigDict(extra="forbid")
 
     objective: Objective

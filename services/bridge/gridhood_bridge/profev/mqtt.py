@@ -26,7 +26,8 @@ def broker_name(mqtt: Mqtt) -> str:
             broker = Broker.named(name := match[1].lower())
             if mqtt.host.lower() == name or (mqtt.host.lower(), mqtt.port or broker.port) == (broker.host, broker.port):
                 return name
-    cause = f"this server may not connect to the broker {mqtt.host[:100]!a}" + f", port {mqtt.port}" * bool(mqtt.port)
+    port = f", port {mqtt.port}" if mqtt.port else ""
+    cause = f"this server may not connect to the broker {mqtt.host[:100]!a}{port}"
     raise InputError(cause, "Ask its operator to name it in GRIDHOOD_MQTT_NAME_URL")
 
 

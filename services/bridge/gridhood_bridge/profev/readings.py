@@ -17,6 +17,8 @@ _PLUGGED = 0
 
 
 class Readings:
+    """The newest values of one instance's MQTT inputs."""
+
     def __init__(self, sources: dict[str, Source], start: Start) -> None:
         self._sources, self._start = sources, start
         self._series: dict[str, dict[float, float]] = {}

@@ -45,13 +45,18 @@ def kw_per_unit(name: str, start: Start) -> float:
 
 @dataclass(frozen=True)
 class Car:
+    """One of PROFEV's cars, and the charger that stands for it in the scenario."""
+
     name: str  # chargers/CHARGER/EV
     path: str
     soc: float
 
 
 class Translation:
-    """Each list in `values` begins with the step that starts at `start_s`, and repeats if it is too short."""
+    """Builds the scenario of one round.
+
+    Each list in `values` begins with the step that starts at `start_s`, and repeats if it is too short.
+    """
 
     def __init__(self, values: dict[str, Value], start: Start, model: Model, start_s: int, timezone: str) -> None:
         self._values, self._start, self.start_s, self._timezone = values, start, start_s, timezone

@@ -14,6 +14,8 @@ Payload = dict[str, Any]
 
 
 class ChargerSocket:
+    """The charge point's end of an OCPP-J connection."""
+
     def __init__(self, habits: frozenset[str], obey: Callable[[str, Payload], Payload | None]) -> None:
         """`obey` answers a call, or gives None for one that the charger does not know."""
         self._habits, self._obey, self._calls = habits, obey, 0

@@ -22,6 +22,8 @@ _ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 
 
 class Charger:
+    """Reports one of the plant's chargers over OCPP, and sets its limit from the profiles that it is sent."""
+
     def __init__(self, plant: Plant, device: int, identity: str, password: str, habits: frozenset[str]) -> None:
         self._plant, self.device, self.identity, self._password, self.habits = plant, device, identity, password, habits
         self.socket, self.profiles, self.tag = ChargerSocket(habits, self._obey), Profiles(habits), TAG

@@ -29,8 +29,11 @@ def differences(pairs: dict[str, dict[str, Any]], simulated: dict[str, Any], inp
     if not apart:
         return []
     sessions = inputs.models[CHARGER].sessions
-    causes = [_FULL_LIMIT] * bool(simulated["hours_at_limit"] and len(sessions))
-    causes += [_PEAK_CHARGE] * bool(simulated["peak_cost"] and sessions.min_kw.any())
+    causes = []
+    if simulated["hours_at_limit"] and len(sessions):
+        causes.append(_FULL_LIMIT)
+    if simulated["peak_cost"] and sessions.min_kw.any():
+        causes.append(_PEAK_CHARGE)
     return [
         f"The rehearsal is more than {_SHARE:.0%} from the simulation in {', '.join(apart)}.",
         *(causes or [_UNKNOWN]),

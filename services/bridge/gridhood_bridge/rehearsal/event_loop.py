@@ -1,4 +1,4 @@
-"""A rehearsal's time. It jumps from one event to the next, and stands still while messages are on their way."""
+"""A rehearsal as a discrete-event simulation. Time jumps to each event, and stands still while messages travel."""
 
 import math
 from collections.abc import Callable
@@ -24,6 +24,8 @@ from gridhood_bridge.rehearsal.testbed import Testbed
 
 
 class EventLoop:
+    """Takes a rehearsal through its period, and plays the clock service, the drivers and the faults."""
+
     def __init__(
         self, plant: Plant, testbed: Testbed, optimiser: Optimiser, spec: ControllerSpec, faults: list[Fault]
     ) -> None:
@@ -38,7 +40,7 @@ class EventLoop:
         self._bookings = _bookings_of(plant.inputs)
         self._chargers = {one.device: one for one in testbed.chargers}
 
-    async def play(self, site_state: Callable[[float], None]) -> Observed:
+    async def play(self, progress: Callable[[float], None]) -> Observed:
         plant, testbed, timeline = self._plant, self._testbed, self._plant.inputs.timeline
         # Meters are as slow as they may safely be, and are read just before each step's loads change.
         meter_every_s = max(math.floor(self._timing.meter_timeout_s * 2 / 3), 1)
@@ -64,7 +66,7 @@ class EventLoop:
                     tick_s = now_s + TICK_S if site.controller.tracker.version != version else self._next_tick_s(site)
             if now_s >= step_s:
                 step_s += timeline.step_s
-                site_state(plant.step / timeline.steps)
+                progress(plant.step / timeline.steps)
             edges_s = [time_s for fault in self._faults for time_s in (fault.start_s, fault.end_s)]
             next_s = min(plant.next_change_s(), *(time_s for time_s in (meter_s, tick_s, *edges_s) if time_s > now_s))
             self.monitor.watch(next_s - now_s, bool(self._active & {"restart", "dropped-connection"}))
@@ -90,10 +92,14 @@ class EventLoop:
 
     def _state_needs(self, site: LiveSite) -> None:
         """Each driver says on arrival what the scenario has them state."""
-        plant, s, timeline = self._plant, self._plant.inputs.models[CHARGER].sessions, self._plant.inputs.timeline
+        plant, sessions, timeline = (
+            self._plant,
+            self._plant.inputs.models[CHARGER].sessions,
+            self._plant.inputs.timeline,
+        )
         for session in set(plant.session[plant.session >= 0].tolist()) - self._stated:
-            path = plant.inputs.devices.paths[s.device[session]]
-            tracker, charger = site.controller.tracker, self._chargers.get(int(s.device[session]))
+            path = plant.inputs.devices.paths[sessions.device[session]]
+            tracker, charger = site.controller.tracker, self._chargers.get(int(sessions.device[session]))
             known = tracker.open.get(path)
             if charger:
                 is_seen = charger.is_online and (known is not None or charger.is_waiting)
@@ -102,9 +108,9 @@ class EventLoop:
             if not is_seen:
                 continue
             self._stated.add(session)
-            if not s.by_habit[session]:
-                departure_s = timeline.start_s + float(s.departure[session]) * timeline.step_s
-                tracker.state(path, Need(departure_s, max(float(s.need_kwh[session]), 0), "driver", plant.now_s))
+            if not sessions.by_habit[session]:
+                departure_s = timeline.start_s + float(sessions.departure[session]) * timeline.step_s
+                tracker.state(path, Need(departure_s, max(float(sessions.need_kwh[session]), 0), "driver", plant.now_s))
             elif not known:  # where a tag does not start the charger, the link does
                 tracker.allow(path, plant.now_s)
             site.saved_s -= site.ownership_s / 4  # as the driver's route saves at once

@@ -18,6 +18,8 @@ SHORTEST_S = 600.0
 
 @dataclass(frozen=True)
 class Fault:
+    """One fault, and the time for which it is injected."""
+
     name: str
     start_s: float
     end_s: float

@@ -15,6 +15,8 @@ from gridhood.live.plant import Plant
 
 
 class MqttDevices:
+    """Publishes the plant's readings, and passes set-points on to it."""
+
     def __init__(self, plant: Plant, links: Links, client: aiomqtt.Client) -> None:
         self._plant, self._client = plant, client
         self._parts = {path: link for path, link in links.parts.items() if link.mqtt}

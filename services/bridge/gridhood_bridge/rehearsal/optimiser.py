@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 
 class Optimiser:
+    """Makes plans in a worker process, which a fault can kill and start again."""
+
     def __init__(self) -> None:
         self._pool: loky.ProcessPoolExecutor | None = None
 

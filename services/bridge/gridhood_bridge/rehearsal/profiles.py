@@ -17,7 +17,10 @@ Profile = dict[str, Any]
 
 
 class Profiles:
-    """Times are the charger's own, and limits are in A."""
+    """The profiles that one emulated charger holds.
+
+    Times are the charger's own, and limits are in A.
+    """
 
     def __init__(self, habits: frozenset[str]) -> None:
         self.habits = habits

@@ -44,6 +44,8 @@ _LONGEST_SHOWN = 20
 
 @dataclass(frozen=True)
 class Rehearsal:
+    """What a rehearsal measured, and whether the limits held."""
+
     result: Result
     verdict: dict[str, Any]  # the content of rehearsal.json
 
@@ -165,11 +167,11 @@ def assignment(inputs: Inputs, spec: ControllerSpec) -> LiveAssignment:
 
 
 def _energy(plant: Plant, site: Inputs, device_kw: np.ndarray) -> dict[str, Any]:
-    s, chargers = plant.inputs.models[CHARGER].sessions, list(plant.chargers)
-    delivered_kwh = np.bincount(s.device, plant.delivered_kwh, device_kw.shape[1])[chargers]
+    sessions, chargers = plant.inputs.models[CHARGER].sessions, list(plant.chargers)
+    delivered_kwh = np.bincount(sessions.device, plant.delivered_kwh, device_kw.shape[1])[chargers]
     booked_kwh, session_count = (
         device_kw.sum(axis=0)[chargers] * site.timeline.step_h,
-        np.bincount(s.device, minlength=device_kw.shape[1]),
+        np.bincount(sessions.device, minlength=device_kw.shape[1]),
     )
     return {
         "delivered_kwh": round(float(delivered_kwh.sum()), 3),

@@ -27,6 +27,8 @@ PATIENCE_S = 600.0  # of real time, which has no bearing on what happens
 
 
 class Testbed:
+    """Starts and kills a real bridge, and connects the emulated devices to it."""
+
     def __init__(self, plant: Plant, setup: Setup, broker: Broker, folder: Path, habits: Sequence[str] = ()) -> None:
         self._plant, self._setup, self._broker, paths = plant, setup, broker, plant.inputs.devices.paths
         identities = {path: link.ocpp for path, link in setup.links.parts.items() if link.ocpp}
@@ -37,7 +39,7 @@ class Testbed:
             for (path, one), own in zip(identities.items(), dealt, strict=True)
         ]
         self._settings = Settings(
-            data=folder, database_url=None, kafka_bootstrap=None, enable="mqtt" + ",ocpp" * bool(identities)
+            data=folder, database_url=None, kafka_bootstrap=None, enable="mqtt,ocpp" if identities else "mqtt"
         )
         self._whole, self._running = AsyncExitStack(), AsyncExitStack()
         self.site: LiveSite | None = None
