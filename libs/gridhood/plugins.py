@@ -20,21 +20,29 @@ from gridhood.data.values import Series
 from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork
 from gridhood.devices.keys import Appearance, DeviceKeys, Footprint
-from gridhood.devices.kind import Channel, DeviceKind
+from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST, Channel, DeviceKind
 from gridhood.devices.parts import Placed, Profiles, Role, groups_of, numbers
+from gridhood.devices.planned import Carried, DayStart, PlannedSteps
 from gridhood.devices.planning import Constraints, ObserveContext, PlanningInputs, ProgramContext
+from gridhood.devices.recorded import Checker, Claim, LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Losses, Orders, StepContext, Stepper, Switch, Switching
 from gridhood.lp.program import Order
 from gridhood.lp.solving import Solution
 from gridhood.network.guard import Cut, FlexibilityRange, Lift
 
 __all__ = [
+    "DIRECT_CO2",
+    "RUNNING_COST",
     "Appearance",
     "Bools",
     "BuildContext",
+    "Carried",
     "Channel",
+    "Checker",
+    "Claim",
     "Constraints",
     "Cut",
+    "DayStart",
     "DeviceKeys",
     "DeviceKind",
     "Duration",
@@ -48,6 +56,7 @@ __all__ = [
     "Ints",
     "Keys",
     "Lift",
+    "LogEntries",
     "Losses",
     "Moment",
     "NonNegative",
@@ -56,11 +65,14 @@ __all__ = [
     "Order",
     "Orders",
     "Placed",
+    "PlannedSteps",
     "PlanningInputs",
     "Positive",
     "Profiles",
     "ProgramContext",
+    "RecordedSteps",
     "Role",
+    "RunContext",
     "Series",
     "Solution",
     "StepContext",

@@ -81,5 +81,7 @@ def test_a_daily_plan_hands_its_expected_cars_on_to_the_next():
     second, _ = day(17, handover)
     # The evening's cars wait for 02:00 in the next day's plan, but for what three hours cannot hold.
     assert first.power_kw["grid"][12:].sum() - 60 < 10
-    assert second.power_kw["grid"][:12].sum() - 60 == approx(sum(handover.car_need_kwh.values()), abs=0.01)
-    assert sum(handover.car_need_kwh.values()) == approx(200, rel=0.05)
+    assert second.power_kw["grid"][:12].sum() - 60 == approx(
+        sum(handover.carried["charger"]["need_kwh"].values()), abs=0.01
+    )
+    assert sum(handover.carried["charger"]["need_kwh"].values()) == approx(200, rel=0.05)

@@ -83,8 +83,9 @@ def plan(
     state: Mapping[str, Mapping[str, Any]] | None = None,
     controller: Choice = "smart",
 ) -> PlanAnswer:
-    """One plan from `start`, with no simulation. `state` maps a path to its `soc`, `sessions` or `peak_so_far_kw`.
+    """One plan from `start`, with no simulation.
 
+    `state` maps a path to its `soc`, `sessions`, `peak_so_far_kw` or `values`.
     For a scenario with a schedule and no period, leave out `start` and `horizon` to plan tomorrow.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)

@@ -29,15 +29,15 @@ MAX_POWER_KW = 1e9
 _NAMED_FAULTS = 5
 _FIELDS = (
     "time", "steps", "step_h", "devices", "spot_per_kwh", "import_per_kwh", "export_per_kwh", "import_limit_kw",
-    "export_limit_kw", "forecast_kw", "batteries", "sessions", "appliance_runs", "thermals",
+    "export_limit_kw", "forecast_kw", "batteries", "sessions", "appliance_runs", "thermals", "states",
 )  # fmt: skip
 
 
 class NoAnswer(Exception):
-    """Says why, in words that follow "The controller"."""
+    """An external controller gave no usable answer. It says why, in words that follow "The controller"."""
 
 
-def outlook_for(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> PlanningInputs:
+def planning_inputs_for(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> PlanningInputs:
     return look_ahead(
         inputs, forecasts, request.site_state, inputs.timeline.steps_per_day, False, request.controller.known
     )
@@ -109,7 +109,7 @@ def ask_at_url(
     if spec.url is None:
         cause = f"'{spec.name}' speaks {spec.protocol}, which only a server does"
         raise InputError(cause, "Run it with --server", key="controllers")
-    planning = outlook_for(inputs, forecasts, request)
+    planning = planning_inputs_for(inputs, forecasts, request)
     try:
         answer = post(spec.url, snapshot_json(planning), seconds(spec.timeout))
         plan = plan_of(planning, *read_answer(answer, inputs.devices.paths))

@@ -1,9 +1,9 @@
-"""What a user's own controller is shown: the outlook of `smart`, by path and in plain types."""
+"""What a user's own controller is shown: the planning inputs of `smart`, by path and in plain types."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.planning import PlanningInputs
+from gridhood.devices.registry import kinds_in
 from gridhood.devices.thermal.kind import THERMAL
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BatteryView:
+    """A battery's present energy and its ratings."""
+
     energy_kwh: float
     soc: float
     capacity_kwh: float
@@ -30,6 +33,8 @@ class BatteryView:
 
 @dataclass(frozen=True)
 class SessionView:
+    """A charging session as its driver states it, with the energy that it still needs."""
+
     path: str
     arrival: datetime
     departure: datetime
@@ -41,7 +46,9 @@ class SessionView:
 
 
 @dataclass(frozen=True)
-class RunView:
+class CycleView:
+    """An appliance's cycle that has not started: when it may, and its power in each step."""
+
     path: str
     earliest_start: datetime
     latest_start: datetime
@@ -50,6 +57,8 @@ class RunView:
 
 @dataclass(frozen=True)
 class ThermalView:
+    """A thermal load: how far it is ahead of its thermostat, and what that would draw in each step."""
+
     ahead_kwh: float
     nominal_kw: Floats
     max_kw: float
@@ -110,15 +119,13 @@ class Snapshot:
     @cached_property
     def a_per_kw(self) -> dict[str, list[float]]:
         """On a site with limits in amps: each device's current on L1, L2 and L3 for a kW. A charger has its car's."""
-        o, phases = self._planning, self._planning.tree.phases
+        phases = self._planning.tree.phases
         if phases is None:
             return {}
-        wiring, plugged = (
-            phases.wiring.copy(),
-            o.known[CHARGER].sessions.take(o.known[CHARGER].sessions.arrival <= self._horizon.first),
-        )
+        sessions, wiring = self._planning.known[CHARGER].sessions, phases.wiring.copy()
+        plugged = sessions.take(sessions.arrival <= self._horizon.first)
         wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
-        return dict(zip(self._paths, phases.a_per_kw(o.devices.group, wiring).tolist(), strict=True))
+        return dict(zip(self._paths, phases.a_per_kw(self._planning.devices.group, wiring).tolist(), strict=True))
 
     @cached_property
     def parent(self) -> dict[str, str | None]:
@@ -140,39 +147,56 @@ class Snapshot:
 
     @cached_property
     def batteries(self) -> dict[str, BatteryView]:
-        b, energy_kwh = self._planning.known[BATTERY], self._planning.states[BATTERY]
-        table = np.column_stack(
-            [energy_kwh, energy_kwh / b.capacity_kwh, b.capacity_kwh, b.max_charge_kw, b.max_discharge_kw]
-        )
-        return {self._paths[device]: BatteryView(*row) for device, row in zip(b.device, table.tolist(), strict=True)}
+        batteries, energy_kwh = self._planning.known[BATTERY], self._planning.states[BATTERY]
+        ratings = batteries.capacity_kwh, batteries.max_charge_kw, batteries.max_discharge_kw
+        rows = np.column_stack([energy_kwh, energy_kwh / batteries.capacity_kwh, *ratings]).tolist()
+        return {self._paths[device]: BatteryView(*row) for device, row in zip(batteries.device, rows, strict=True)}
 
     @cached_property
     def sessions(self) -> list[SessionView]:
         """The cars that are plugged in or booked, with their stated departures."""
         cars, time = self._planning.known[CHARGER], self._horizon.timeline.time
-        s = cars.sessions
+        sessions = cars.sessions
         return [
             SessionView(
-                self._paths[s.device[car]], time(s.arrival[car]), time(s.departure[car]),
-                max(float(s.need_kwh[car] - cars.gained_kwh[car]), 0.0),
-                float(s.max_kw[car]), float(s.min_kw[car]), float(s.max_discharge_kw[car]), int(s.priority[car]),
+                path=self._paths[sessions.device[car]],
+                arrival=time(sessions.arrival[car]),
+                departure=time(sessions.departure[car]),
+                remaining_kwh=max(float(sessions.need_kwh[car] - cars.gained_kwh[car]), 0.0),
+                max_kw=float(sessions.max_kw[car]),
+                min_kw=float(sessions.min_kw[car]),
+                max_discharge_kw=float(sessions.max_discharge_kw[car]),
+                priority=int(sessions.priority[car]),
             )
-            for car in range(len(s))
-        ]  # fmt: skip
+            for car in range(len(sessions))
+        ]
 
     @cached_property
-    def appliance_runs(self) -> list[RunView]:
-        """Those that have not started yet."""
-        runs, time = self._planning.known[APPLIANCE].cycles, self._horizon.timeline.time
+    def appliance_runs(self) -> list[CycleView]:
+        """The cycles that have not started yet."""
+        cycles, time = self._planning.known[APPLIANCE].cycles, self._horizon.timeline.time
         return [
-            RunView(
-                self._paths[runs.device[run]],
-                time(runs.first[run]),
-                time(runs.last[run]),
-                runs.profile_kw(run).tolist(),
+            CycleView(
+                path=self._paths[cycles.device[cycle]],
+                earliest_start=time(cycles.first[cycle]),
+                latest_start=time(cycles.last[cycle]),
+                profile_kw=cycles.profile_kw(cycle).tolist(),
             )
-            for run in self._planning.known[APPLIANCE].waiting
+            for cycle in self._planning.known[APPLIANCE].waiting
         ]
+
+    @cached_property
+    def states(self) -> dict[str, dict[str, Any]]:
+        """For each device that has a state of its own, of whatever kind: its values by name."""
+        planning = self._planning
+        states: dict[str, dict[str, Any]] = {}
+        for kind in kinds_in(planning.states):
+            for name, values in kind.state_table(planning.states[kind]).items():
+                # In a fork, the devices that the edit removed come last, and may have no row.
+                devices = kind.state_devices(planning.known[kind], planning.devices)
+                for device, value in zip(devices, values.tolist(), strict=False):
+                    states.setdefault(self._paths[device], {})[name] = value
+        return states
 
     @cached_property
     def thermals(self) -> dict[str, ThermalView]:

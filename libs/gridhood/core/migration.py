@@ -157,7 +157,6 @@ def _added() -> dict[str, Fields]:
         "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
         "Chargers": {"older": None},
         "EnergyCharge": {"is_fee": False, "none_when_negative": False},
-        "Handover": {"expected_until_s": {}},
         "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False},
         "Links": {"is_open": True, "programmes": {}},
         "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
@@ -258,6 +257,20 @@ def _plan(old: Fields) -> Fields:
     return old
 
 
+def _handover(old: Fields) -> Fields:
+    """The planned power of chargers lay among that of the meters. No plan held expected cars."""
+    need_kwh = old.pop("car_need_kwh")
+    chargers = dict.fromkeys(name.rpartition("@")[0] for name in need_kwh)
+    power_kw = {path: old["power_kw"].pop(path)["values"] for path in chargers}
+    old["carried"] = {
+        "battery": {"energy_kwh": old.pop("battery_kwh")},
+        "charger": {"need_kwh": need_kwh, "power_kw": power_kw, "expected_until_s": {}},
+        "thermal": {"ahead_kwh": old.pop("thermal_ahead_kwh")},
+        "appliance": {"start_s": old.pop("run_start_s")},
+    }
+    return old
+
+
 def _steps(old: Fields) -> Fields:
     events = {f"charger.{name}": old.pop(name) for name in ("session", "gained_kwh", "delivered_kwh")}
     events["appliance.skipped"] = old.pop("skipped_runs")
@@ -280,6 +293,7 @@ def _sums(old: Fields) -> Fields:
 _CHANGES: dict[str, Callable[[Fields], Fields]] = {
     "Batteries": _batteries,
     "Devices": _devices,
+    "Handover": _handover,
     "Inputs": _site,
     "LivePlan": _live_plan,
     "Plan": _plan,

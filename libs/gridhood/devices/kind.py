@@ -28,7 +28,8 @@ from gridhood.devices.by_kind import Key, Known, Model, Schedule, State
 from gridhood.devices.forking import Fork
 from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.live import LiveModel
-from gridhood.devices.parts import Profiles
+from gridhood.devices.parts import Devices, Profiles
+from gridhood.devices.planned import Carried, DayStart, PlannedSteps
 from gridhood.devices.planning import Constraints, ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.recorded import Checker, LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext, Stepper
@@ -36,6 +37,8 @@ from gridhood.devices.stepping import Events, StepContext, Stepper
 # Channels with a fixed meaning. Each value is the amount of one step, and KPIs and bills add it up over the devices.
 RUNNING_COST = "running_cost"  # money that is paid outside the meter's bill, such as for fuel and starts
 DIRECT_CO2 = "direct_co2_kg"  # a generator with this channel burns fuel, so its output never counts as green
+
+_UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -182,6 +185,72 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
         """Rows for the report's table of what was simulated, each a heading and its text."""
         return []
 
+    # Its state by device, for a user's controller, for the `state` of a request for a plan, and for the next day
+
+    state_name = "state"  # of a state that is one array, with its unit, such as temperature_c
+
+    def state_table(self, state: State) -> dict[str, np.ndarray]:
+        """The state's own arrays by name, each with a row for each of `state_devices`. By default, all of them.
+
+        A value must keep its meaning from day to day, which a step's number does not.
+        """
+        return {self.state_name: state} if isinstance(state, np.ndarray) else _arrays_of(state)
+
+    def state_devices(self, model: Model | Known, devices: Devices) -> Ints:
+        """`model.device`, or else the site's devices of this kind."""
+        if (device := getattr(model, "device", None)) is not None:
+            return device
+        return np.flatnonzero(np.isin(devices.types, [spec.type_name() for spec in self.specs]))
+
+    def state_bounds(self, model: Model) -> dict[str, tuple[Floats | float, Floats | float]]:
+        """The least and the most that a user may state, for entries of `state_table`."""
+        return {}
+
+    def set_soc(self, model: Model, state: State, device: int, soc: float, step: int) -> bool:
+        """Change the state to a stated state of charge. False if that is no device of this kind, or it has none."""
+        return False
+
+    # In a plan that is handed out
+
+    def as_forecast(self, model: Model, planning: PlanningInputs) -> tuple[Model, State]:
+        """A model in which the forecasts come true, and its state. The simulator is run on it to make such a plan.
+
+        By default that is what `observe` gave, if it gave a model. That must then cover the rest of the period.
+        """
+        known = planning.known[self]
+        return known if isinstance(known, type(model)) else model, planning.states[self]
+
+    def schedule_from(self, planning: PlanningInputs, steps: RecordedSteps, final_state: State) -> Schedule | None:
+        """What the devices did in that simulation, for a kind whose `expected_kpis` or `hand_over` reads a schedule."""
+        return None
+
+    def expected_kpis(self, schedule: Schedule | None, planned: PlannedSteps) -> dict[str, float]:
+        """What it adds to the plan's KPIs. The channels `RUNNING_COST` and `DIRECT_CO2` count without this."""
+        return {}
+
+    def hand_over(self, schedule: Schedule | None, planned: PlannedSteps) -> Carried:
+        """What a day's plan leaves to the next. By default, `state_table` at the day's end."""
+        planning = planned.planning
+        if not self.state_table(planning.states[self]):
+            return {}
+        paths = [
+            planning.devices.paths[device] for device in self.state_devices(planning.known[self], planning.devices)
+        ]
+        table = self.state_table(planned.final_state())
+        return {name: dict(zip(paths, values, strict=True)) for name, values in table.items()}
+
+    def take_over(self, model: Model, state: State, carried: Carried, day: DayStart) -> None:
+        """Change a fresh state to what the day before left. A device that is new, or has other sizes, stays fresh."""
+        for name, values in self.state_table(state).items():
+            low, high = (
+                np.broadcast_to(bound, len(values)) for bound in self.state_bounds(model).get(name, _UNBOUNDED)
+            )
+            for row, device in enumerate(self.state_devices(model, day.devices)):
+                path = day.devices.paths[device]
+                value = carried.get(name, {}).get(path)
+                if value is not None and np.shape(value) == values[row].shape and name not in day.stated.get(path, ()):
+                    values[row] = np.clip(value, low[row], high[row])
+
     # In a fork
 
     def spliced(self, old: Model, new: Model, fork: Fork) -> Model:
@@ -209,6 +278,15 @@ def copy_of(state: Any) -> Any:
     if is_dataclass(state) and not isinstance(state, type):
         return replace(state, **{field.name: copy_of(getattr(state, field.name)) for field in fields(state)})
     return state
+
+
+def _arrays_of(state: Any, prefix: str = "") -> dict[str, np.ndarray]:
+    """The arrays in a dataclass. Those of an inner one are named OUTER.INNER."""
+    arrays: dict[str, np.ndarray] = {}
+    for field in fields(state) if is_dataclass(state) else ():
+        value, name = getattr(state, field.name), prefix + field.name
+        arrays |= {name: value} if isinstance(value, np.ndarray) else _arrays_of(value, f"{name}.")
+    return arrays
 
 
 def _with_rows(fresh: Any, old: Any, row: Ints) -> Any:

@@ -17,6 +17,7 @@ from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork, stacked
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.parts import Profiles
+from gridhood.devices.planned import Carried, DayStart, PlannedSteps, event_name
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.recorded import LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext
@@ -101,6 +102,31 @@ class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
 
     def parameters(self, model: Cycles, timeline: Timeline) -> list[tuple[str, str]]:
         return [("Appliances", count(len(model.device), "run"))] if len(model.device) else []
+
+    def state_table(self, state: Ints) -> dict[str, np.ndarray]:
+        """Its state is by cycle, and not by device."""
+        return {}
+
+    def schedule_from(self, planning: PlanningInputs, steps: RecordedSteps, final_state: Ints) -> ApplianceSchedule:
+        return ApplianceSchedule(np.arange(len(final_state)), final_state)
+
+    def hand_over(self, schedule: ApplianceSchedule | None, planned: PlannedSteps) -> Carried:
+        """When each cycle began, in epoch seconds."""
+        planning, timeline = planned.planning, planned.planning.horizon.timeline
+        cycles, started = planning.known[self].cycles, planning.states[self]
+        if schedule:
+            started = schedule.applied_to(started)
+        start_s = {}
+        for cycle in np.flatnonzero((started >= 0) & (started < planned.stop)):
+            name = event_name(planning.devices.paths[cycles.device[cycle]], cycles.first[cycle], timeline)
+            start_s[name] = int(timeline.start_s + started[cycle] * timeline.step_s)
+        return {"start_s": start_s}
+
+    def take_over(self, model: Cycles, state: Ints, carried: Carried, day: DayStart) -> None:
+        for cycle, device in enumerate(model.device):
+            name = event_name(day.devices.paths[device], model.first[cycle], day.timeline)
+            if (start_s := carried.get("start_s", {}).get(name)) is not None:
+                state[cycle] = max((start_s - day.timeline.start_s) // day.timeline.step_s, 0)
 
     def spliced(self, old: Cycles, new: Cycles, fork: Fork) -> Cycles:
         """Cycles that could start before the fork are the original's, and come first."""

@@ -9,6 +9,7 @@ from gridhood.core.timeline import Timeline
 from gridhood.core.words import amount
 from gridhood.devices.battery.checks import BatteryChecker
 from gridhood.devices.battery.constraints import BatteryConstraints, BatterySchedule
+from gridhood.devices.battery.handover import take_over_energy
 from gridhood.devices.battery.keys import BatterySpec
 from gridhood.devices.battery.live import LiveBatteries
 from gridhood.devices.battery.model import Batteries
@@ -17,6 +18,7 @@ from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork, stacked
 from gridhood.devices.kind import Channel, DeviceKind
+from gridhood.devices.planned import Carried, DayStart, PlannedSteps
 from gridhood.devices.planning import PlanningInputs, ProgramContext
 from gridhood.devices.recorded import RecordedSteps, RunContext
 from gridhood.devices.stepping import StepContext
@@ -30,6 +32,7 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
     specs = (BatterySpec,)
     program_order = 40
     step_order = 60  # they follow their meters, so they come after all that they make up for
+    state_name = "energy_kwh"
     total_names = ("battery_soc",)
 
     def build(self, site: BuildContext) -> Batteries:
@@ -72,6 +75,36 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
         return [
             ("Batteries", f"{amount(model.capacity_kwh.sum(), 'kWh')}, {amount(model.max_discharge_kw.sum(), 'kW')}")
         ]
+
+    def state_bounds(self, model: Batteries) -> dict[str, tuple[Floats | float, Floats | float]]:
+        return {self.state_name: (0, model.capacity_kwh)}
+
+    def set_soc(self, model: Batteries, state: Floats, device: int, soc: float, step: int) -> bool:
+        is_chosen = model.device == device
+        state[is_chosen] = soc * model.capacity_kwh[is_chosen]
+        return bool(is_chosen.any())
+
+    def schedule_from(self, planning: PlanningInputs, steps: RecordedSteps, final_state: Floats) -> BatterySchedule:
+        batteries = planning.known[self]
+        power_kw = steps.device_kw.T[batteries.device]
+        return BatterySchedule(power_kw, steps.channel_values.T, power_kw, power_kw, batteries.group)
+
+    def expected_kpis(self, schedule: BatterySchedule | None, planned: PlannedSteps) -> dict[str, float]:
+        batteries, step_h = planned.planning.known[self], planned.planning.horizon.step_h
+        discharged_kwh = np.maximum(-planned.device_kw[batteries.device], 0).sum(axis=1) * step_h
+        return {"wear_cost": float(discharged_kwh @ batteries.wear_per_kwh)}
+
+    def hand_over(self, schedule: BatterySchedule | None, planned: PlannedSteps) -> Carried:
+        """The energy at each step's edge, so that a reading from any time of the day can correct the last."""
+        if schedule is None:
+            return {}
+        planning = planned.planning
+        energy_kwh = np.column_stack([planning.states[self], schedule.energy_kwh[:, : planned.device_kw.shape[1]]])
+        paths = [planning.devices.paths[device] for device in planning.known[self].device]
+        return {"energy_kwh": dict(zip(paths, energy_kwh, strict=True))}
+
+    def take_over(self, model: Batteries, state: Floats, carried: Carried, day: DayStart) -> None:
+        take_over_energy(model, state, carried.get("energy_kwh", {}), day)
 
     def spliced(self, old: Batteries, new: Batteries, fork: Fork) -> Batteries:
         """A removed battery rests, and owes nothing at the end."""

@@ -1,5 +1,7 @@
 """Chargers, with the cars that come to them, as a kind of device."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhood.core.arrays import Floats, spans
@@ -15,16 +17,19 @@ from gridhood.devices.charger.constraints import CarConstraints, CarSchedule
 from gridhood.devices.charger.copies import copy_sessions
 from gridhood.devices.charger.files import SessionFiles
 from gridhood.devices.charger.forking import spliced_chargers
+from gridhood.devices.charger.handover import hand_over_cars, take_over_cars
 from gridhood.devices.charger.keys import ChargerSpec
 from gridhood.devices.charger.knowledge import known_cars, last_departure, with_guesses
 from gridhood.devices.charger.known import Cars
 from gridhood.devices.charger.live import LiveChargers
 from gridhood.devices.charger.model import Chargers
+from gridhood.devices.charger.rehearsal import only_known_cars, planned_lack_kwh, schedule_from_power
 from gridhood.devices.charger.reporting import comings_and_goings, mean_soc, shortfall_warnings
 from gridhood.devices.charger.state import CarState
 from gridhood.devices.charger.within_step import ChargerStepper
 from gridhood.devices.forking import Fork
 from gridhood.devices.kind import Channel, DeviceKind
+from gridhood.devices.planned import Carried, DayStart, PlannedSteps
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.recorded import LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext
@@ -109,6 +114,43 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
             return []
         wanted = amount(np.maximum(model.sessions.need_kwh, 0).sum(), "kWh")
         return [("Cars", f"{count(len(model.sessions), 'session')} that want {wanted}")]
+
+    def state_table(self, state: CarState) -> dict[str, np.ndarray]:
+        """Its state is by session, and not by device."""
+        return {}
+
+    def set_soc(self, model: Chargers, state: CarState, device: int, soc: float, step: int) -> bool:
+        """Of the car that is there at this step, if its session states a state of charge."""
+        sessions = model.sessions
+        if device not in sessions.device:
+            return False
+        state.admit(int(sessions.arrival.searchsorted(step, "right")))
+        for row, session in enumerate(state.session):
+            if sessions.device[session] == device and not np.isnan(sessions.stored_kwh[session]):
+                stored_kwh = soc * sessions.capacity_kwh[session] - sessions.stored_kwh[session]
+                state.gained_kwh[row] = stored_kwh / sessions.efficiency[session]
+                return True
+        return False
+
+    def as_forecast(self, model: Chargers, planning: PlanningInputs) -> tuple[Chargers, CarState]:
+        sessions, state = only_known_cars(planning.known[self], planning.states[self])
+        return replace(model, sessions=sessions), state
+
+    def schedule_from(self, planning: PlanningInputs, steps: RecordedSteps, final_state: CarState) -> CarSchedule:
+        return schedule_from_power(planning.known[self], steps.device_kw.T, planning.horizon)
+
+    def expected_kpis(self, schedule: CarSchedule | None, planned: PlannedSteps) -> dict[str, float]:
+        cars, step_h = planned.planning.known[self], planned.planning.horizon.step_h
+        return {
+            "ev_energy_kwh": float(planned.device_kw[np.unique(cars.sessions.device)].sum()) * step_h,
+            "ev_unmet_kwh": float(planned_lack_kwh(cars, schedule, planned.stop).sum()),
+        }
+
+    def hand_over(self, schedule: CarSchedule | None, planned: PlannedSteps) -> Carried:
+        return hand_over_cars(planned.planning.known[self], schedule, planned)
+
+    def take_over(self, model: Chargers, state: CarState, carried: Carried, day: DayStart) -> None:
+        take_over_cars(model.sessions, state, carried, day)
 
     def spliced(self, old: Chargers, new: Chargers, fork: Fork) -> Chargers:
         return spliced_chargers(old, new, fork)

@@ -20,6 +20,7 @@ from gridhood.devices.generator.output import available_kw
 from gridhood.devices.generator.stepper import GeneratorStepper
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.parts import Profiles
+from gridhood.devices.planned import with_forecast
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.recorded import RecordedSteps, RunContext
 from gridhood.devices.stepping import StepContext
@@ -77,6 +78,10 @@ class GeneratorKind(DeviceKind[Generators, None, KnownGenerators, Floats]):
 
     def parameters(self, model: Generators, timeline: Timeline) -> list[tuple[str, str]]:
         return [("Generation on offer", energy_and_peak(model.available_kw, timeline))] if len(model.device) else []
+
+    def as_forecast(self, model: Generators, planning: PlanningInputs) -> tuple[Generators, None]:
+        output_kw = with_forecast(model.available_kw, planning.generators.power_kw, planning.horizon)
+        return replace(model, available_kw=output_kw), None
 
 
 GENERATOR = GeneratorKind()

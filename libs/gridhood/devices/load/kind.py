@@ -1,5 +1,7 @@
 """A load is three kinds: its demand, the part of it that may be shifted, and the part that may be turned down."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhood.core.arrays import Floats
@@ -22,6 +24,7 @@ from gridhood.devices.load.shifting import (
 )
 from gridhood.devices.load.turn_down import TurnDownConstraints, TurnDowns, TurnDownSchedule, TurnDownStepper
 from gridhood.devices.parts import Profiles
+from gridhood.devices.planned import with_forecast
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.stepping import StepContext
 
@@ -53,6 +56,9 @@ class LoadKind(DeviceKind[Loads, None, Counterflow | None, None]):
 
     def parameters(self, model: Loads, timeline: Timeline) -> list[tuple[str, str]]:
         return [("Fixed loads", energy_and_peak(model.power_kw, timeline))] if len(model.device) else []
+
+    def as_forecast(self, model: Loads, planning: PlanningInputs) -> tuple[Loads, None]:
+        return replace(model, power_kw=with_forecast(model.power_kw, planning.loads.power_kw, planning.horizon)), None
 
 
 LOAD = LoadKind()
@@ -92,6 +98,10 @@ class ShiftKind(DeviceKind[Shifts, ShiftState, KnownShifts, ShiftSchedule]):
         self, model: Shifts, state: ShiftState, schedule: ShiftSchedule | None, steps: StepContext
     ) -> ShiftStepper | None:
         return ShiftStepper(model, state, schedule, steps.models[LOAD], steps.timeline) if len(model.load) else None
+
+    def state_table(self, state: ShiftState) -> dict[str, np.ndarray]:
+        """Each day's shifts cancel out, so nothing is left for the next."""
+        return {}
 
 
 class TurnDownKind(DeviceKind[TurnDowns, None, TurnDowns, TurnDownSchedule]):

@@ -9,6 +9,7 @@ from gridhood.data.pinned import PinnedWeather
 from gridhood.devices.building import BuildContext
 from gridhood.devices.kind import DeviceKind
 from gridhood.devices.parts import Profiles
+from gridhood.devices.planned import Carried, PlannedSteps
 from gridhood.devices.planning import ObserveContext, PlanningInputs, ProgramContext
 from gridhood.devices.stepping import StepContext
 from gridhood.devices.thermal.constraints import ThermalConstraints, ThermalSchedule
@@ -28,6 +29,7 @@ class ThermalKind(DeviceKind[Thermals, Floats, Thermals, ThermalSchedule]):
     specs = (ThermalSpec,)
     program_order = 20
     step_order = 40
+    state_name = "ahead_kwh"
 
     def build(self, site: BuildContext) -> Thermals:
         return Thermals.of(site.of_type("thermal"), site.resolver)
@@ -66,6 +68,21 @@ class ThermalKind(DeviceKind[Thermals, Floats, Thermals, ThermalSchedule]):
         self, model: Thermals, state: Floats, schedule: ThermalSchedule | None, steps: StepContext
     ) -> ThermalStepper | None:
         return ThermalStepper(model, state, schedule, steps.timeline.step_h) if len(model.device) else None
+
+    def as_forecast(self, model: Thermals, planning: PlanningInputs) -> tuple[Thermals, Floats]:
+        horizon, timeline = planning.horizon, planning.horizon.timeline
+        believed = model if horizon.exact else forecast_thermals(model, timeline, horizon.first, timeline.steps)
+        return believed, planning.states[self]
+
+    def hand_over(self, schedule: ThermalSchedule | None, planned: PlannedSteps) -> Carried:
+        """ahead[stop] = ahead[first] + sum(power - nominal) * step_h"""
+        planning, thermals = planned.planning, planned.planning.known[self]
+        extra_kw = planned.device_kw[thermals.device] - thermals.nominal_kw.between(
+            planning.horizon.first, planned.stop
+        )
+        ahead_kwh = planning.states[self] + extra_kw.sum(axis=1) * planning.horizon.step_h
+        paths = [planning.devices.paths[device] for device in thermals.device]
+        return {self.state_name: dict(zip(paths, ahead_kwh.tolist(), strict=True))}
 
 
 THERMAL = ThermalKind()

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from gridhood.control.external import outlook_for
+from gridhood.control.external import planning_inputs_for
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
@@ -126,5 +126,5 @@ class Dispatcher:
                 question.forecasts, json.loads(await peers.blob("forecast", question.forecasts))
             )
         batch = await peers.load("forecast", batches[batch_of(inputs.timeline, request.step)], ForecastBatch)
-        planning = await self._service.threads.run(outlook_for, inputs, lambda _: batch, request)
+        planning = await self._service.threads.run(planning_inputs_for, inputs, lambda _: batch, request)
         return Turn(question.run_id, request.controller, inputs, planning)

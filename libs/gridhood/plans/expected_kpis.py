@@ -1,0 +1,78 @@
+"""The KPIs that a plan would give if its forecasts came true."""
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints, spans
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST, Channel
+from gridhood.devices.planning import PlanningInputs
+
+# Every plan has these. The kinds of device add to them, and may bring more.
+KEYS = (
+    "cost", "wear_cost", "import_kwh", "export_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh",
+    "unserved_kwh",
+)  # fmt: skip
+AMOUNTS = (RUNNING_COST, DIRECT_CO2)
+
+
+def network_kpis(planning: PlanningInputs, device_kw: Floats) -> dict[str, float]:
+    """Those that follow from the power alone, as [device, step] from the horizon's start on."""
+    horizon, tree, step_h = planning.horizon, planning.tree, planning.horizon.step_h
+    net_kw = tree.totals_of(planning.devices.group, device_kw)
+    cut_off = tree.islands(horizon.first, horizon.first + net_kw.shape[1], horizon.exact)
+    flow_kw = net_kw * ~cut_off
+    return {
+        "cost": _added_cost(planning, flow_kw),
+        "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
+        "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
+        "peak_import_kw": max(flow_kw[0].max(), 0),
+        "overload_kwh": _overload_kw(planning, flow_kw, device_kw).sum() * step_h,
+        "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,
+    }
+
+
+def amounts_in(channels: list[Channel], values: Floats) -> dict[str, float]:
+    """The running cost and direct emissions among one kind's channels, from their [step, column]."""
+    quantities = np.repeat([channel.quantity for channel in channels], [len(channel.device) for channel in channels])
+    return {name: float(np.nansum(values[:, quantities == name])) for name in AMOUNTS if name in quantities}
+
+
+def _added_cost(planning: PlanningInputs, flow_kw: Floats) -> float:
+    """What these steps would add to the bill of an otherwise idle period."""
+    timeline, first, count = planning.horizon.timeline, planning.horizon.first, flow_kw.shape[1]
+    idle_kw, spot_per_kwh, meter_kw = np.zeros((3, timeline.steps))
+    spot_per_kwh[first : first + count] = planning.spot_per_kwh[:count]
+    cost = 0.0
+    for meters in planning.meters:
+        for group in meters.outer:
+            meter_kw[first : first + count] = flow_kw[group]
+            cost += sum(line.amount for line in meters.tariff.bill(meter_kw, spot_per_kwh, timeline))
+            cost -= sum(line.amount for line in meters.tariff.bill(idle_kw, spot_per_kwh, timeline))
+    return cost
+
+
+def _overload_kw(planning: PlanningInputs, flow_kw: Floats, device_kw: Floats) -> Floats:
+    """[group, step]: beyond a limit in kW, or in amps on a phase."""
+    tree, first, count = planning.tree, planning.horizon.first, flow_kw.shape[1]
+    import_kw, export_kw = (
+        limit.between(first, first + count) for limit in (tree.import_limit_kw, tree.export_limit_kw)
+    )
+    over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, import_kw, export_kw), 0)
+    if phases := tree.phases:
+        wiring, limited = _wiring_by_step(planning, phases.wiring, count), phases.limited_groups
+        phase_a = tree.currents_a(planning.devices.group, wiring, device_kw)[limited]
+        over_kw[limited] = np.maximum(over_kw[limited], phases.overload_kw(phase_a, first))
+    return over_kw
+
+
+def _wiring_by_step(planning: PlanningInputs, of_devices: Ints, count: int) -> Ints:
+    """[device, step]: the phases in use. At a charger, those are its car's."""
+    sessions, first = planning.known[CHARGER].sessions, planning.horizon.first
+    wiring = np.repeat(of_devices[:, None], count, axis=1)
+    car, step = spans(
+        np.maximum(sessions.arrival // 1, first).astype(int), np.ceil(sessions.actual_departure).astype(int)
+    )
+    car, step = car[step < first + count], step[step < first + count]
+    wiring[sessions.device[car], step - first] = CarParameters(*sessions.parameters.T).wiring[car]
+    return wiring
