@@ -7,6 +7,7 @@ from functools import partial
 
 from benchmarks import commands, live, scaling, studies
 from benchmarks.findings import Finding, Options
+from benchmarks.fleet_sizes import end_of_thresholds, fleet_sizes
 from benchmarks.peers import contests
 
 Benchmark = Callable[[Options], Iterator[Finding]]
@@ -21,6 +22,10 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "batteries-unlike": partial(scaling.batteries, unlike=True),
         "batteries-meters": partial(scaling.batteries, own_meters=True),
         "batteries-roofs": partial(scaling.batteries, unlike=True, own_meters=True, roofs=True),
+        "sizes-one-meter": partial(fleet_sizes, own_meters=False),
+        "sizes-unlike": partial(fleet_sizes, own_meters=False, unlike=True),
+        "sizes-meters": partial(fleet_sizes, own_meters=True, unlike=True),
+        "sizes-thresholds": end_of_thresholds,
         "more-days": scaling.more_days,
         "more-cars": scaling.more_cars,
         "street-year": scaling.year,

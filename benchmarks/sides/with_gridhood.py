@@ -12,9 +12,9 @@ import highspy
 
 from benchmarks.sides.serving import Figures, Work, serve
 from gridhood.control.plan import Plan, PlanRequest
+from gridhood.control.planners import aggregation
 from gridhood.control.planners import path as answer
-from gridhood.control.planners import pooling
-from gridhood.control.planners.apart import homes
+from gridhood.control.planners.decomposition import homes
 from gridhood.control.site_state import SiteState
 from gridhood.core.memory_mapping import mapped
 from gridhood.core.stored import unpack
@@ -76,7 +76,7 @@ def set_up(task: dict[str, Any]) -> Work:
     highspy.Highs.run = _timed("solving", highspy.Highs.run)
     driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
     if task.get("as_one_program"):
-        pooling.POOL_FROM = homes.APART_FROM = 10**9
+        aggregation.AGGREGATE_FROM = homes.DECOMPOSE_FROM = 10**9
     with Path(task["inputs"]).open("rb") as file:
         inputs = unpack(Inputs, mapped(file))
     controller = ControllerSpec.model_validate(task["controller"])

@@ -11,14 +11,19 @@ from benchmarks import __main__ as bench
 from benchmarks import timing
 from benchmarks.sides import with_gridhood
 from benchmarks.sides.serving import measured
-from gridhood.control.planners import pooling
-from gridhood.control.planners.apart import homes
+from gridhood.control.planners import aggregation
+from gridhood.control.planners.decomposition import homes
 from gridhood.simulation import driver
 
 pytestmark = pytest.mark.slow
 
 AS_A_COMMAND = ["street-plan", "more-days"]  # one that plans, and one that simulates and repeats
-CHANGED_BY_A_SIDE = (highspy.Highs, "run"), (driver, "advance"), (pooling, "POOL_FROM"), (homes, "APART_FROM")
+CHANGED_BY_A_SIDE = (
+    (highspy.Highs, "run"),
+    (driver, "advance"),
+    (aggregation, "AGGREGATE_FROM"),
+    (homes, "DECOMPOSE_FROM"),
+)
 
 
 def test_the_command_runs_its_sides_in_processes_of_their_own():

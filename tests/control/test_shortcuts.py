@@ -8,7 +8,7 @@ import pytest
 
 import gridhood
 from benchmarks.sites import street
-from gridhood.control.planners import pooling
+from gridhood.control.planners import aggregation
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger import fleet
 from gridhood.tariffs.charge import Charge
@@ -46,10 +46,10 @@ def test_pooled_batteries_of_unlike_size_and_charge_cost_what_separate_ones_do(t
     *others, battery = home["devices"]
     small = battery | {"capacity_kwh": 6, "max_charge_kw": 3, "max_discharge_kw": 3, "initial_soc": 0.1}
     feeder["groups"] = [home | {"count": 2}, home | {"id": "cottage", "count": 2, "devices": [*others, small]}]
-    splits, split = [], pooling.BatteryPools.split
-    monkeypatch.setattr(pooling.BatteryPools, "split", lambda *given: splits.append(1) or split(*given))
+    splits, split = [], aggregation.Aggregation.disaggregate
+    monkeypatch.setattr(aggregation.Aggregation, "disaggregate", lambda *given: splits.append(1) or split(*given))
     pooled = kpis(site, "smart", tmp_path)
-    monkeypatch.setattr(pooling, "POOL_FROM", 10**9)
+    monkeypatch.setattr(aggregation, "AGGREGATE_FROM", 10**9)
     assert splits
     assert pooled["adjusted_cost"] == pytest.approx(kpis(site, "smart", tmp_path)["adjusted_cost"], rel=5e-3)
     assert pooled["overload_kwh"] == 0
@@ -57,15 +57,15 @@ def test_pooled_batteries_of_unlike_size_and_charge_cost_what_separate_ones_do(t
 
 def test_batteries_that_all_differ_are_pooled_by_class_and_cost_little_more(tmp_path, monkeypatch):
     site = street(feeders=1, homes=26, batteries=True, unlike=True)
-    pools, split = [], pooling.BatteryPools.split
+    pools, split = [], aggregation.Aggregation.disaggregate
     monkeypatch.setattr(
-        pooling.BatteryPools,
-        "split",
+        aggregation.Aggregation,
+        "disaggregate",
         lambda own, plan: pools.append(len(plan.schedules[BATTERY].watches)) or split(own, plan),
     )
     pooled = kpis(site, "smart", tmp_path)
     assert max(pools) < 13
-    monkeypatch.setattr(pooling, "POOL_FROM", 10**9)
+    monkeypatch.setattr(aggregation, "AGGREGATE_FROM", 10**9)
     assert pooled["adjusted_cost"] == pytest.approx(kpis(site, "smart", tmp_path)["adjusted_cost"], rel=5e-3)
     assert pooled["overload_kwh"] == pooled["ev_unmet_kwh"] == 0
 
@@ -81,10 +81,10 @@ def test_full_and_empty_batteries_share_a_pool_only_if_they_do_not_taper(taper, 
         home | {"id": name, "count": 4, "devices": [*others, battery | {"initial_soc": soc}]}
         for name, soc in (("empty", 0.05), ("full", 0.95))
     ]
-    pools, split = [], pooling.BatteryPools.split
+    pools, split = [], aggregation.Aggregation.disaggregate
     monkeypatch.setattr(
-        pooling.BatteryPools,
-        "split",
+        aggregation.Aggregation,
+        "disaggregate",
         lambda own, plan: pools.append(len(plan.schedules[BATTERY].watches)) or split(own, plan),
     )
     assert kpis(site, "smart", tmp_path)["overload_kwh"] == 0
@@ -94,7 +94,7 @@ def test_full_and_empty_batteries_share_a_pool_only_if_they_do_not_taper(taper, 
 def test_plans_come_when_another_library_has_started_the_solver_with_more_threads():
     program = (
         "import highspy, gridhood; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3); h.run();"
-        "print(gridhood.simulate('tests/domain/cases/battery-arbitrage.yaml', 'bound').kpis.cost['bound'])"
+        "print(gridhood.simulate('tests/simulation/cases/battery-arbitrage.yaml', 'bound').kpis.cost['bound'])"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)
     assert float(done.stdout) == pytest.approx(1.104)

@@ -18,7 +18,8 @@ class CurrentLimits:
     def __init__(self, tree: Tree, phases: Phases, first: int, stop: int) -> None:
         self._tree, self._phases, self._steps = tree, phases, stop - first
         self.limit_a = phases.limit_a.between(first, stop)[:, None]
-        self._limits_a = {1: self.limit_a, -1: phases.feed_limit_a.between(first, stop)[:, None]}
+        self.limits_a = {1: self.limit_a, -1: phases.feed_limit_a.between(first, stop)[:, None]}
+        self._row_of: dict[int, Ints] = {}  # by direction, once connected: [group, phase, step], or -1
         self._alone_a, self._base_a = np.zeros((2, tree.size, 3, self._steps))
 
     def add_given(self, device: Ints, group: Ints, power_kw: Floats, fixed: bool) -> None:
@@ -35,8 +36,8 @@ class CurrentLimits:
         """With each draw's columns at the given values."""
         size, own_a = self._tree.size * self._steps, np.zeros((3, self._tree.size * self._steps))
         for draw, x in zip(draws, values, strict=True):
-            for line, a_per_unit in enumerate(self._a_per_unit(draw)):
-                own_a[line] += np.bincount(draw.cell, a_per_unit * x, size)
+            for phase, a_per_unit in enumerate(self._a_per_unit(draw)):
+                own_a[phase] += np.bincount(draw.cell, a_per_unit * x, size)
         return self._base_a + self._tree.totals(own_a.reshape(3, -1, self._steps).transpose(1, 0, 2))
 
     def export_may_bind(self, draws: Sequence[Draw]) -> Bools:
@@ -57,21 +58,28 @@ class CurrentLimits:
         program.put(sums[number], over_a, -kw_per_a)
         program.need(Order.LIMITS, more_kw, step_h)
 
+    def prices_per_kw(self, row_duals: Floats, device: Ints, group: Ints) -> Floats:
+        """[device, step], once connected: what these rows make one more kW cost, for devices in the given groups."""
+        duals = np.append(row_duals, 0)
+        per_a = duals[self._row_of[-1]] - duals[self._row_of[1]]
+        above_per_a = per_a[self._tree.ancestor[:, group]].sum(axis=0)
+        return np.einsum("dp,dps->ds", self._phases.a_per_kw(group, self._phases.wiring[device]), above_per_a)
+
     def extreme_a(self, draws: Sequence[Draw], sign: int) -> Floats:
         """With a `sign` of 1 the highest currents that the devices can bring, and with -1 the lowest."""
         own = [draw for draw in draws if (np.max(draw.kw_per_unit) > 0) == (sign > 0)]
         return self.current_a(own, [draw.upper for draw in own])
 
     def _may_pass(self, draws: Sequence[Draw], sign: int) -> Bools:
-        return sign * self.extreme_a(draws, sign) > self._limits_a[sign]
+        return sign * self.extreme_a(draws, sign) > self.limits_a[sign]
 
     def _add_rows(self, program: Program, draws: Sequence[Draw], sign: int) -> tuple[Ints, Ints]:
         """Gives the cells (group x steps + step) in which a line may be overloaded, and the columns for that."""
         tree, steps = self._tree, self._steps
         group, _, step = cells = np.nonzero(self._may_pass(draws, sign))
-        limit_a = self._limits_a[sign][group, 0, step]
+        limit_a = self.limits_a[sign][group, 0, step]
         rows = program.rows("group.line", len(group), upper=limit_a - sign * self._base_a[cells])
-        row_of = np.full((tree.size + 1, 3, steps), -1)
+        self._row_of[sign] = row_of = np.full((tree.size + 1, 3, steps), -1)
         row_of[cells] = rows
         for draw in draws if len(rows) else ():
             own, when = np.divmod(draw.cell, steps)

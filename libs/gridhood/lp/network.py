@@ -54,6 +54,7 @@ class Network:
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
         self.both_kw = np.zeros(self._own_kw.shape)
+        self.fixed_cost = 0.0  # once connected: the part of the bills that no column bears
         self.draws: list[Draw] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
@@ -80,6 +81,17 @@ class Network:
             self.draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
+
+    def add_fixed(self, device: Ints, group: Ints, power_kw: Floats) -> None:
+        """Add power [device, step] that no column changes. The devices that were added before have not seen it."""
+        own_kw = sum_by(group, power_kw, self.tree.size)
+        for table_kw in (self._own_kw, self._most_kw, self._least_kw):
+            table_kw += own_kw
+        total_kw = self.tree.totals(own_kw)
+        self._alone_kw += total_kw
+        self._base_kw += total_kw
+        if self.current_limits:
+            self.current_limits.add_given(device, group, power_kw, fixed=True)
 
     def least_kw(self) -> Floats:
         """[group, step]: the lowest net power that the devices added so far can bring."""
@@ -144,7 +156,9 @@ class Network:
         number[cells] = np.arange(len(cells))
         node_of_cell = number[(nearest * steps + np.arange(steps)).ravel()]
         parent = number[above * steps + step]
-        unseen = self._unseen_prices(nearest, least_kw) if plain else None
+        self._unseen = unseen = self._unseen_prices(nearest, least_kw) if plain else None
+        if unseen is not None:
+            self.fixed_cost = float((unseen * self._own_kw).sum())
 
         # Row: what the node's own columns and the nodes below draw, less its flow, makes up for the rest.
         base_kw = self._base_kw.ravel()[cells]
@@ -224,8 +238,19 @@ class Network:
         return MeterColumns(meters, flows[0], flows[1], flows[2], flows[3], self.both_kw[meters] > 0)
 
     def prices_per_kwh(self, row_duals: Floats) -> Floats:
-        """[group, step], once connected: what the limits make one more kWh cost in a group that is under no meter."""
-        return -np.append(row_duals, 0)[self._row_of_cell].reshape(self._own_kw.shape) / self.horizon.step_h
+        """[group, step], once connected: what one more kWh costs there, by its meter and the limits in kW."""
+        per_kw = -np.append(row_duals, 0)[self._row_of_cell].reshape(self._own_kw.shape)
+        return (per_kw if self._unseen is None else per_kw + self._unseen) / self.horizon.step_h
+
+    def phase_prices_per_kwh(self, row_duals: Floats, device: Ints, group: Ints) -> Floats | float:
+        """[device, step]: what the limits in amps add to that, for devices in these groups."""
+        if not self.current_limits:
+            return 0.0
+        return self.current_limits.prices_per_kw(row_duals, device, group) / self.horizon.step_h
+
+    def device_prices_per_kwh(self, row_duals: Floats, device: Ints, group: Ints) -> Floats:
+        """[device, step]: both together."""
+        return self.prices_per_kwh(row_duals)[group] + self.phase_prices_per_kwh(row_duals, device, group)
 
     def _unseen_prices(self, nearest_node: Ints, least_kw: Floats) -> Floats:
         """[group, step]: what a kW costs where no row lies between the group and its meter, and zero elsewhere."""

@@ -14,6 +14,7 @@ from gridhood.lp.values import NOISE, Values
 TIE_LATE_PER_STEP = 1e-7
 TIE_CURTAIL = 1e-5
 TIE_CYCLE = 2e-5
+_NO_PRICE = 1e-8  # the solver's tolerance, with room for rounding
 
 
 class Order(IntEnum):
@@ -138,6 +139,18 @@ class Program:
         """Of a limit, an appliance or a car."""
         return not all(need.is_met(x) for (order, _), need in self.needs.items() if order <= Order.CARS)
 
+    def rows_named(self, name: str) -> Ints:
+        stops = [first for _, first in self.blocks[1:]] + [self.row_count]
+        rows = [np.arange(first, stop) for (own, first), stop in zip(self.blocks, stops, strict=False) if own == name]
+        return np.concatenate([np.empty(0, np.int64), *rows])
+
+    def reduced_cost(self, cost: Floats, row_duals: Floats) -> Floats:
+        """By column: cost - the sum over its rows of coefficient x dual."""
+        reduced = cost.copy()
+        for rows, columns, values in self._entries:
+            np.subtract.at(reduced, columns, values * row_duals[rows])
+        return reduced
+
     def column_table(self) -> Floats:
         """[lower, upper, cost] x column."""
         return np.concatenate([np.empty((3, 0)), *self._columns], axis=1)
@@ -152,3 +165,9 @@ class Program:
         order = np.argsort(columns, kind="stable")
         counts = np.bincount(columns, minlength=self.column_count)
         return np.cumsum(counts) - counts, rows[order], values[order]
+
+
+def forgone(price: Floats, value: Floats, bounds: Floats) -> float:
+    """What moving each value to its cheaper bound would gain. `bounds` is [lower or upper, value]."""
+    priced = np.abs(price) > _NO_PRICE
+    return float((price[priced] * (value - np.where(price > 0, *bounds))[priced]).sum())

@@ -13,14 +13,13 @@ from gridhood.core.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.lp.highs import Highs
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Network
-from gridhood.lp.program import Program
+from gridhood.lp.program import Program, forgone
 from gridhood.lp.values import NOISE
 
 FROM_DAYS = 90
 _KEPT_DAYS = 28
 _OVERLAP_DAYS = 3
 _LONGEST_ROW_DAYS = 10
-_NO_PRICE = 1e-8  # the solver's tolerance, with room for rounding
 _NO_GAP = 1e-4
 
 
@@ -115,10 +114,4 @@ class _Whole:
         activity = sum_by(self._row, self._value * self.x[self._column], len(self.duals))
         if np.maximum(self._sides[0] - activity, activity - self._sides[1]).max(initial=0) > NOISE:
             return np.inf
-        return _forgone(self._reduced, self.x, self._bounds) + _forgone(self.duals, activity, self._sides)
-
-
-def _forgone(price: Floats, value: Floats, bounds: Floats) -> float:
-    """What moving each value to its cheaper bound would gain."""
-    priced = np.abs(price) > _NO_PRICE
-    return float((price[priced] * (value - np.where(price > 0, *bounds))[priced]).sum())
+        return forgone(self._reduced, self.x, self._bounds) + forgone(self.duals, activity, self._sides)

@@ -12,14 +12,17 @@ from gridhood.lp.repair import Repair
 from gridhood.lp.slicing import in_slices, is_long
 from gridhood.lp.stages import Stages, weighted_cost
 
+NO_GAP = 1e-4  # of money
 _GENTLE_ROUNDS = 8
 _ROUNDS = 120  # many batteries that are kept from the grid settle only a few steps in each
 
 
 @dataclass(frozen=True)
 class Effort:
-    gap: float  # the share of the cost that is not worth a second, gentler repair
-    exact_gap: float  # the share that is not worth integers
+    """How much work goes into closing the gap that either-or rules leave. Gaps are shares of the program's turnover."""
+
+    gap: float  # not worth a second, gentler repair
+    exact_gap: float  # not worth integers
     max_integers: int
     max_integers_for_gain: float = np.inf  # where repair has cost only the objective something, and no need
     is_final: bool = False
@@ -28,81 +31,120 @@ class Effort:
 # A plan on forecasts is soon replaced, and its forecasts are off by more than this.
 ROLLING = Effort(gap=2e-3, exact_gap=2e-2, max_integers=60)
 THOROUGH = Effort(gap=2e-4, exact_gap=0.0, max_integers=1500, is_final=True)
-_NO_GAP = 1e-4
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The values of a program's columns, and how far from its optimum they can be."""
+
     x: Floats
     row_duals: Floats
-    gap: float  # at most this much money could still be saved; infinite if more of a need might be met
+    gap: float = 0.0  # at most this much money could still be saved; infinite if more of a need might be met
+    relaxed: "Solution | None" = None  # the optimum without the either-or rules, where it breaks one
+    above_relaxation: float = 0.0  # the gap to that, whatever integers have proven
+
+    @property
+    def relaxation(self) -> "Solution":
+        return self.relaxed or self
 
 
 def solve(
     program: Program, network: Network, dearest_per_kwh: float, effort: Effort, solver: SolverFor = Highs
 ) -> Solution | None:
+    """None if the solver's work limits leave no solution that keeps every rule."""
     if not program.column_count:
-        return Solution(np.empty(0), np.zeros(program.row_count), 0.0)
+        return Solution(np.empty(0), np.zeros(program.row_count))
+
+    def breaks_a_rule(x: Floats) -> bool:
+        return any(rule.broken(x) for rule in program.rules)
 
     def is_final(x: Floats) -> bool:
-        met = all(need.is_met(x) for need in program.needs.values())
-        return met and not any(rule.broken(x) for rule in program.rules)
+        return all(need.is_met(x) for need in program.needs.values()) and not breaks_a_rule(x)
 
     if solver is Highs and is_long(network.horizon):
         sliced = in_slices(program, weighted_cost(program, dearest_per_kwh)[0], network, is_final)
         if sliced:
-            return Solution(*sliced, 0.0)
+            return Solution(*sliced)
     stages = Stages(program, dearest_per_kwh, solver)
-    relaxed = stages.solve()
-    if relaxed is None:
+    if (x := stages.solve()) is None:
         return None
-    highs = stages.highs
-    duals = highs.row_duals()
-    if not any(rule.broken(relaxed) for rule in program.rules):
-        return Solution(relaxed, duals, 0.0)
+    relaxed = Solution(x, stages.highs.row_duals())
+    if not breaks_a_rule(x):
+        return relaxed
+    search = _Search(program, relaxed, effort)
+    search.by_repair(stages, network)
+    if search.is_worth_integers():
+        search.with_integers(dearest_per_kwh)
+    return search.solution()
 
-    cost = program.column_table()[2]
-    turnover = float(np.abs(cost * relaxed[: len(cost)]).sum())
-    stages.relax()
-    loose = highs.lower, highs.upper
 
-    def standing(x: Floats) -> list[float]:
-        """Smaller is better."""
-        shortfalls = [round(need.shortfall_kwh(x), 4) for need in program.ordered_needs()]
-        return [*shortfalls, float((cost * x[: len(cost)]).sum())]
+class _Search:
+    """Looks for the best solution that keeps the either-or rules, starting from a relaxation that breaks some."""
 
-    best, gap = None, np.inf
-    for gentle in (False, True):
-        if gentle:
-            highs.set_bounds(*loose)
-        x = repaired(highs, network, program.rules, relaxed, gentle)
-        if x is not None and (excess := stages.objective(x) - stages.objective(relaxed)) < gap:
-            best, gap, duals = x, excess, highs.row_duals()
-        # A plan on forecasts has the guard and later plans to make up a little shortfall; a final one has not.
-        loses_needs = effort.is_final and best is not None and standing(best)[:-1] > standing(relaxed)[:-1]
-        if gap <= _NO_GAP + effort.gap * turnover and not loses_needs:
-            break
+    def __init__(self, program: Program, relaxed: Solution, effort: Effort) -> None:
+        self._program, self._relaxed, self._effort = program, relaxed, effort
+        self._cost = program.column_table()[2]
+        self._turnover = float(np.abs(self._cost * relaxed.x[: len(self._cost)]).sum())
+        self._best: Floats | None = None
+        self._row_duals = relaxed.row_duals
+        self._excess = np.inf  # of the best repair's objective, with the needs' weights
+        self._is_proven = False
 
-    def worth_integers() -> bool:
-        size = sum(rule.size for rule in program.rules)
-        if size > effort.max_integers or size <= effort.max_integers_for_gain or best is None:
-            return size <= effort.max_integers
-        needs = [need for (order, _), need in program.needs.items() if order < Order.RESERVE]
-        return any(need.shortfall_kwh(best) > need.shortfall_kwh(relaxed) + 1e-4 for need in needs)
+    def by_repair(self, stages: Stages, network: Network) -> None:
+        """Decide all of a rule's choices at once, and if that costs too much, try again a few at a time."""
+        highs, relaxed = stages.highs, self._relaxed.x
+        stages.relax()
+        loose_bounds = highs.lower, highs.upper
+        for gentle in (False, True):
+            if gentle:
+                highs.set_bounds(*loose_bounds)
+            x = repaired(highs, network, self._program.rules, relaxed, gentle)
+            if x is not None and (excess := stages.objective(x) - stages.objective(relaxed)) < self._excess:
+                self._best, self._excess, self._row_duals = x, excess, highs.row_duals()
+            # A plan on forecasts has the guard and later plans to make up a little shortfall; a final one has not.
+            if self._is_within(self._effort.gap) and not (self._effort.is_final and self._loses_needs()):
+                return
 
-    if gap > _NO_GAP + effort.exact_gap * turnover and worth_integers():
-        for rule in program.rules:
-            rule.make_exact(program)
-        exact = Stages(program, dearest_per_kwh)
-        x = exact.solve()
-        if x is not None and exact.highs.proven:
-            return Solution(x, duals, np.inf if effort.is_final and _turns_might_help(program, x, relaxed) else 0.0)
-        if x is not None and (best is None or standing(x) < standing(best)):
-            best = x
-    if best is None:
-        return None
-    *shortfalls, money = np.subtract(standing(best), standing(relaxed))
-    return Solution(best, duals, np.inf if max(shortfalls, default=0) > 1e-3 else max(money, 0.0))
+    def is_worth_integers(self) -> bool:
+        effort, best = self._effort, self._best
+        size = sum(rule.size for rule in self._program.rules)
+        if self._is_within(effort.exact_gap) or size > effort.max_integers:
+            return False
+        if best is None or size <= effort.max_integers_for_gain:
+            return True
+        needs = [need for (order, _), need in self._program.needs.items() if order < Order.RESERVE]
+        return any(need.shortfall_kwh(best) > need.shortfall_kwh(self._relaxed.x) + 1e-4 for need in needs)
+
+    def with_integers(self, dearest_per_kwh: float) -> None:
+        for rule in self._program.rules:
+            rule.make_exact(self._program)
+        exact = Stages(self._program, dearest_per_kwh)
+        if (x := exact.solve()) is None:
+            return
+        self._is_proven = exact.highs.proven
+        if self._is_proven or self._best is None or self._standing(x) < self._standing(self._best):
+            self._best = x
+
+    def solution(self) -> Solution | None:
+        if self._best is None:
+            return None
+        *shortfalls, money = np.subtract(self._standing(self._best), self._standing(self._relaxed.x))
+        gap = above_relaxation = np.inf if max(shortfalls, default=0) > 1e-3 else max(float(money), 0.0)
+        if self._is_proven:
+            might_serve_more = self._effort.is_final and _turns_might_help(self._program, self._best, self._relaxed.x)
+            gap = np.inf if might_serve_more else 0.0
+        return Solution(self._best, self._row_duals, gap, self._relaxed, above_relaxation)
+
+    def _is_within(self, share: float) -> bool:
+        return self._excess <= NO_GAP + share * self._turnover
+
+    def _loses_needs(self) -> bool:
+        return self._best is not None and self._standing(self._best)[:-1] > self._standing(self._relaxed.x)[:-1]
+
+    def _standing(self, x: Floats) -> list[float]:
+        """Each need's shortfall in their order, and then the cost. Smaller is better."""
+        shortfalls = [round(need.shortfall_kwh(x), 4) for need in self._program.ordered_needs()]
+        return [*shortfalls, float((self._cost * x[: len(self._cost)]).sum())]
 
 
 def _turns_might_help(program: Program, x: Floats, relaxed: Floats) -> bool:

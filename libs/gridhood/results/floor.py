@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from gridhood.lp.solving import NO_GAP
 from gridhood.results.accounts.tally import Tally
 from gridhood.results.ledger import Ledger
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.tariffs.subsidy import SubsidyCharge
-
-_NO_GAP = 1e-4  # of money
 
 
 def floor_cost(ledger: Ledger, tally: Tally, controller: ControllerSpec, adjusted_cost: float | None) -> float | None:
@@ -19,7 +18,7 @@ def floor_cost(ledger: Ledger, tally: Tally, controller: ControllerSpec, adjuste
         return None
     if ledger.plans != 1 or ledger.fallback_plans or np.isinf(ledger.gap) or _passes_a_subsidy_cap(tally):
         return None
-    return adjusted_cost - ledger.gap * (ledger.gap > _NO_GAP)
+    return adjusted_cost - ledger.gap if ledger.gap > NO_GAP else adjusted_cost
 
 
 def proof_warnings(ledger: Ledger, tally: Tally, controller: ControllerSpec, floor: float | None) -> list[str]:
@@ -31,7 +30,7 @@ def proof_warnings(ledger: Ledger, tally: Tally, controller: ControllerSpec, flo
         return [f"{opening}: the best plan might meet a little more of the needs."]
     if _passes_a_subsidy_cap(tally):
         return [f"{opening}: a month's subsidy ran out, which the plan does not foresee."]
-    if ledger.gap <= _NO_GAP:
+    if ledger.gap <= NO_GAP:
         return []
     proven = "" if floor is None else f" No run that serves as much can cost less than {floor:,.2f} {currency}."
     return [f"{opening}: the best plan could be up to {ledger.gap:.4f} {currency} cheaper.{proven}"]

@@ -1,11 +1,11 @@
-"""Random streets whose batteries plan alone. GRIDHOOD_SEEDS=0:500 runs more seeds than the quick set."""
+"""Random streets that are planned by decomposition. GRIDHOOD_SEEDS=0:500 runs more seeds than the quick set."""
 
 import os
 
 import pytest
 
 from gridhood.control.planners import path as answer
-from gridhood.control.planners.apart import homes
+from gridhood.control.planners.decomposition import homes
 from tests.simulation.properties import site_rules
 from tests.simulation.properties.equipment import equip
 from tests.simulation.properties.futures import another_future
@@ -40,10 +40,12 @@ def random_street(seed):
 
 @pytest.fixture
 def plans(monkeypatch):
-    """Those that were made apart, with None for each that needed the whole program."""
-    made, plan_apart = [], answer.plan_apart
-    monkeypatch.setattr(homes, "APART_FROM", 2)
-    monkeypatch.setattr(answer, "plan_apart", lambda planning: made.append(plan_apart(planning)) or made[-1])
+    """Those that were made by decomposition, with None for each that needed the whole program."""
+    made, plan_by_decomposition = [], answer.plan_by_decomposition
+    monkeypatch.setattr(homes, "DECOMPOSE_FROM", 2)
+    monkeypatch.setattr(
+        answer, "plan_by_decomposition", lambda task: made.append(plan_by_decomposition(task)) or made[-1]
+    )
     return made
 
 

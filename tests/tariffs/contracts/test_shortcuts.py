@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from gridhood.control.planners.apart import homes
-from gridhood.control.planners.pooling import BatteryPools
+from gridhood.control.planners.aggregation import Aggregation
+from gridhood.control.planners.decomposition import homes
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.site_state import SiteState
 from gridhood.forecasting.issues import issued_on_demand
@@ -47,14 +47,14 @@ def test_only_homes_whose_costs_are_plain_prices_plan_apart(tariff, keys, apart)
     ("keys", "pooled"), [({}, True), ({"min_kw": 0.5}, False), ({"discharge_to_grid": False}, False)]
 )
 def test_only_plain_batteries_are_pooled(keys, pooled):
-    assert (BatteryPools.of(outlook_of(street(FLAT, own_meters=False, **keys))) is not None) == pooled
+    assert (Aggregation.of(outlook_of(street(FLAT, own_meters=False, **keys))) is not None) == pooled
 
 
 @pytest.mark.slow
 def test_netted_homes_cost_apart_what_they_cost_in_one_program(monkeypatch):
     site = street({"import": NIGHT, "export": {"per_kwh": 0.05}, "net_metering": "year"})
     apart = Run(site, "smart").kpis["adjusted_cost"]
-    monkeypatch.setattr(homes, "APART_FROM", 1000)
+    monkeypatch.setattr(homes, "DECOMPOSE_FROM", 1000)
     assert apart == approx(Run(site, "smart").kpis["adjusted_cost"], abs=0.1 * 16)
 
 

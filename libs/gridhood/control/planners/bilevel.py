@@ -19,29 +19,32 @@ from gridhood.devices.planning import PlanningInputs
 
 
 def bilevel(task: Task) -> Planned | None:
-    inputs, controller, o = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
+    inputs, controller, planning = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
-    site = SiteProgram(o, np.array([0]))
-    program, e, s = site.program, cars_in(site.constraints).entries, o.known[CHARGER].sessions
-    per_kw = per_kwh[s.group[e.owner], e.step] * e.step_h
+    site = SiteProgram(planning, np.array([0]))
+    program, entries, sessions = site.program, cars_in(site.constraints).entries, planning.known[CHARGER].sessions
+    per_kw = per_kwh[sessions.group[entries.owner], entries.step] * entries.step_h
     # Where a bound cannot be kept, its rise is made as small as it can be before anything is flattened.
-    rise = program.columns(len(s))
+    rise = program.columns(len(sessions))
     rows = program.pointwise("car.bill", (-1, rise), upper=bills.allowed(controller, least) - paid)
-    program.put(rows[e.owner], e.charge, per_kw)
+    program.put(rows[entries.owner], entries.charge, per_kw)
     rises = Goal(((rise, 1.0),), max(float(np.abs(per_kwh).max()), 1e-3))
     planned = optimise(task, site, [rises, _variance(site)])
     if planned is None or (schedule := planned.plan.schedules[CHARGER]) is None:
         return planned
-    bill = paid + sum_by(e.owner, np.maximum(schedule.power_kw, 0) * per_kw, len(s))
-    return replace(planned, remarks=bills.risen(inputs, controller, s, bill, least, "will be"))
+    bill = paid + sum_by(entries.owner, np.maximum(schedule.power_kw, 0) * per_kw, len(sessions))
+    return replace(planned, remarks=bills.risen(inputs, controller, sessions, bill, least, "will be"))
 
 
-def _with_margin(o: PlanningInputs, alpha: float) -> PlanningInputs:
+def _with_margin(planning: PlanningInputs, alpha: float) -> PlanningInputs:
     """A car with a state of charge could go on to its max_soc, but it too is held to the margin."""
-    s = with_margin(o.known[CHARGER].sessions, alpha)
-    most_kwh = np.minimum(s.high_kwh, np.maximum(s.need_kwh * (1 + alpha), np.maximum(o.known[CHARGER].gained_kwh, 0)))
-    stays = replace(s, high_kwh=np.where(s.max_discharge_kw > 0, s.high_kwh, most_kwh))
-    return replace(o, known=o.known.replaced(CHARGER, replace(o.known[CHARGER], sessions=stays)))
+    sessions = with_margin(planning.known[CHARGER].sessions, alpha)
+    most_kwh = np.minimum(
+        sessions.high_kwh,
+        np.maximum(sessions.need_kwh * (1 + alpha), np.maximum(planning.known[CHARGER].gained_kwh, 0)),
+    )
+    stays = replace(sessions, high_kwh=np.where(sessions.max_discharge_kw > 0, sessions.high_kwh, most_kwh))
+    return replace(planning, known=planning.known.replaced(CHARGER, replace(planning.known[CHARGER], sessions=stays)))
 
 
 def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
@@ -49,18 +52,22 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
 
     The bound is on the whole stay, so that each new plan cannot add another delta.
     """
-    inputs, o = task.inputs, task.planning
-    now, s = o.horizon.first, o.known[CHARGER].sessions
-    tabs = o.states[CHARGER].costs.of(o.known[CHARGER].session, now, o.known[CHARGER].gained_kwh)
+    inputs, planning = task.inputs, task.planning
+    now, sessions = planning.horizon.first, planning.known[CHARGER].sessions
+    tabs = planning.states[CHARGER].costs.of(planning.known[CHARGER].session, now, planning.known[CHARGER].gained_kwh)
     first = int(tabs.since.min(initial=now))
 
     def with_past(truth: Floats, ahead: Floats) -> Floats:
         return np.concatenate([inputs.period(truth)[..., first:now], ahead], axis=-1)
 
-    per_kwh = bills.driver_prices(inputs, first, with_past(inputs.spot_per_kwh, o.spot_per_kwh))
-    load_kw = with_past(inputs.models[LOAD].power_kw, o.loads.power_kw)
-    base_kw = bills.given_kw(inputs, load_kw, with_past(inputs.models[GENERATOR].available_kw, o.generators.power_kw))
-    least = bills.cheapest(inputs, s, s.need_kwh - tabs.gained_kwh, tabs.since, per_kwh, base_kw, o.horizon.exact)
+    per_kwh = bills.driver_prices(inputs, first, with_past(inputs.spot_per_kwh, planning.spot_per_kwh))
+    load_kw = with_past(inputs.models[LOAD].power_kw, planning.loads.power_kw)
+    base_kw = bills.given_kw(
+        inputs, load_kw, with_past(inputs.models[GENERATOR].available_kw, planning.generators.power_kw)
+    )
+    least = bills.cheapest(
+        inputs, sessions, sessions.need_kwh - tabs.gained_kwh, tabs.since, per_kwh, base_kw, planning.horizon.exact
+    )
     return least, tabs.paid, per_kwh[:, now - first :]
 
 

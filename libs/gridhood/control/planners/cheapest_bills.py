@@ -32,32 +32,34 @@ def given_kw(inputs: Inputs, load_kw: Floats, output_kw: Floats) -> Floats:
 
 
 def cheapest(
-    inputs: Inputs, s: Sessions, energy_kwh: Floats, since: Floats, per_kwh: Floats, base_kw: Floats, exact: bool
+    inputs: Inputs, sessions: Sessions, energy_kwh: Floats, since: Floats, per_kwh: Floats, base_kw: Floats, exact: bool
 ) -> Floats:
     """Each stay's bill if it were alone: the cheapest steps, within its charger and its unshared limits.
 
     Each counts from its step in `since`. `per_kwh` and `base_kw` are [group, step from the earliest of those]. Without
     foresight, the time before a plan knows of the car and the reserve before it leaves are used last, as a plan would.
     """
-    if not len(s):
+    if not len(sessions):
         return np.empty(0)
     first = int(since.min())
     tree, stop, step_h = inputs.tree.working, first + per_kwh.shape[1], inputs.timeline.step_h
     private = inputs.models[CHARGER].pooled_at != np.arange(tree.size)
     room_kw = np.where(private[:, None], tree.import_limit_kw.between(first, stop) - base_kw, np.inf)
-    leaves = np.minimum(np.minimum(s.departure, s.actual_departure), stop)
-    begin = np.clip(np.maximum(np.floor(s.arrival), since).astype(np.int64), first, stop - 1)
+    leaves = np.minimum(np.minimum(sessions.departure, sessions.actual_departure), stop)
+    begin = np.clip(np.maximum(np.floor(sessions.arrival), since).astype(np.int64), first, stop - 1)
     car, step = spans(begin, np.maximum(np.ceil(leaves).astype(np.int64), begin + 1))
-    cell = s.group[car], step - first
-    most_kw = np.clip(tree.lowest_above(room_kw)[cell], 0, s.max_kw[car] * presence(s.arrival[car], leaves[car], step))
-    reserved_from = np.minimum(s.departure, inputs.timeline.steps) - reserve_steps(s, step_h)
-    tier = 0 * step if exact else (step < s.known_from[car]) + 2 * (step + 1 > reserved_from[car] + 1e-9)
+    cell = sessions.group[car], step - first
+    most_kw = np.clip(
+        tree.lowest_above(room_kw)[cell], 0, sessions.max_kw[car] * presence(sessions.arrival[car], leaves[car], step)
+    )
+    reserved_from = np.minimum(sessions.departure, inputs.timeline.steps) - reserve_steps(sessions, step_h)
+    tier = 0 * step if exact else (step < sessions.known_from[car]) + 2 * (step + 1 > reserved_from[car] + 1e-9)
     order = np.lexsort((per_kwh[cell], np.where(tier > 1, step + 2, tier), car))
     price, most_kwh = per_kwh[cell][order], most_kw[order] * step_h
     before_kwh = np.cumsum(most_kwh) - most_kwh
     before_kwh -= before_kwh[car.searchsorted(car)]
-    most_kwh[np.diff(car, append=len(s)) > 0] = np.inf  # what does not fit counts at the last price
-    return sum_by(car, np.clip(energy_kwh[car] - before_kwh, 0, most_kwh) * price, len(s))
+    most_kwh[np.diff(car, append=len(sessions)) > 0] = np.inf  # what does not fit counts at the last price
+    return sum_by(car, np.clip(energy_kwh[car] - before_kwh, 0, most_kwh) * price, len(sessions))
 
 
 def allowed(controller: ControllerSpec, least: Floats) -> Floats:
@@ -65,12 +67,14 @@ def allowed(controller: ControllerSpec, least: Floats) -> Floats:
     return least + (np.abs(least) * float(delta.rstrip("%")) / 100 if isinstance(delta, str) else delta)
 
 
-def risen(inputs: Inputs, controller: ControllerSpec, s: Sessions, bill: Floats, least: Floats, verb: str) -> list[str]:
+def risen(
+    inputs: Inputs, controller: ControllerSpec, sessions: Sessions, bill: Floats, least: Floats, verb: str
+) -> list[str]:
     """A sentence for each bill that passes its bound."""
     bound = allowed(controller, least)
     return [
-        f"The bill at {inputs.devices.paths[s.device[car]]} for the stay until "
-        f"{inputs.timeline.time(s.departure[car]):%Y-%m-%d %H:%M} {verb} {bill[car]:.3f} {inputs.currency}: "
+        f"The bill at {inputs.devices.paths[sessions.device[car]]} for the stay until "
+        f"{inputs.timeline.time(sessions.departure[car]):%Y-%m-%d %H:%M} {verb} {bill[car]:.3f} {inputs.currency}: "
         f"{bill[car] - bound[car]:.3f} more than delta allows above the cheapest, {least[car]:.3f}."
         for car in np.flatnonzero(bill > bound + NOTICEABLE)
     ]

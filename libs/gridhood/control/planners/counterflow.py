@@ -66,13 +66,13 @@ class CounterflowConstraints:
             self._add_batteries(program, meters, row, batteries, stores.columns)
 
     def _add_batteries(
-        self, program: Program, meters: MeterColumns, row: np.ndarray, b: Batteries, rows: BatteryColumns
+        self, program: Program, meters: MeterColumns, row: np.ndarray, batteries: Batteries, rows: BatteryColumns
     ) -> None:
         tree, step_h = self._network.tree, self._network.horizon.step_h
         number = np.full(tree.size + 1, -1)
         number[meters.group] = np.arange(len(meters.group))
-        meter = number[tree.nearest_of(meters.group)[b.group]]
-        takes_part = (meter >= 0) & (b.min_kw == 0)
+        meter = number[tree.nearest_of(meters.group)[batteries.group]]
+        takes_part = (meter >= 0) & (batteries.min_kw == 0)
         self._batteries = len(meter)
         battery, step = np.nonzero((row[meter] >= 0) & takes_part[:, None])
         cell = meter[battery], step
@@ -80,10 +80,14 @@ class CounterflowConstraints:
         self._cells = own
         charge, discharge = rows.charge[own], rows.discharge[own]
 
-        most_kw = np.minimum(self._counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[battery], self._most_kw[cell])
-        cost = (b.wear_per_kwh[battery] + TIE_CYCLE / 2) * step_h
+        most_kw = np.minimum(
+            self._counterflow.most_cycled_kw(batteries.high_kwh - batteries.low_kwh)[battery], self._most_kw[cell]
+        )
+        cost = (batteries.wear_per_kwh[battery] + TIE_CYCLE / 2) * step_h
         cycled = program.columns(len(own), upper=most_kw, cost=cost)
-        lost = (1 / b.discharge_efficiency - b.charge_efficiency * b.from_grid_share)[battery] * step_h
+        lost = (1 / batteries.discharge_efficiency - batteries.charge_efficiency * batteries.from_grid_share)[
+            battery
+        ] * step_h
         program.put(rows.balance[own], cycled, lost)
         full_kwh = program.column_table()[1][rows.energy[own]]
         program.pointwise("battery.cycled", (1, rows.energy[own]), (lost, cycled), upper=full_kwh)
@@ -92,7 +96,7 @@ class CounterflowConstraints:
         program.put(row[cell], relieved)
         moved = (-share, charge), (share - 1, discharge)
         program.pointwise("battery.cycled", (1, relieved), (-1, cycled), *moved, upper=0)
-        for part, sign, max_kw in ((share, 1, b.max_discharge_kw), (1 - share, -1, b.max_charge_kw)):
+        for part, sign, max_kw in ((share, 1, batteries.max_discharge_kw), (1 - share, -1, batteries.max_charge_kw)):
             mean = (-sign * part, charge), (sign * part, discharge)
             program.pointwise("battery.cycled", (1, relieved), *mean, upper=part * max_kw[battery])
 

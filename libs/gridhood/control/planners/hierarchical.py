@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridhood.control.approximation import DANTZIG_WOLFE
 from gridhood.control.planners.optimal import Planned, Task, optimise, site_for
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.core.arrays import Floats, Ints
@@ -26,7 +27,10 @@ def hierarchical(task: Task) -> Planned | None:
         return made[-1]
 
     planned = optimise(task, site, goals, solver)
-    if planned is None or all(one.proven for one in made):
+    if planned is None:
+        return None
+    planned = replace(planned, plan=planned.plan.approximated(DANTZIG_WOLFE, None))
+    if all(coordination.proven for coordination in made):
         return planned
     warning = (
         f"Some plans were settled at the limit of {controller.rounds} rounds of prices. They keep every limit, but "

@@ -141,14 +141,17 @@ class Terms:
         return Goal(sum((goal.parts for goal in goals), ()), sum(goal.most_per_kwh for goal in goals) / len(goals))
 
     def _track(self) -> Goal:
-        goal, site, b = Goal(), self._site, self._site.planning.known[BATTERY]
+        goal, site, batteries = Goal(), self._site, self._site.planning.known[BATTERY]
         for is_group, row, period_kw in targets_kw(self._inputs, self._controller):
             target_kw = period_kw[self._horizon.first : self._horizon.stop]
             if is_group:
                 goal += self._of_net([row], target_kw, np.square)
                 continue
             charge, discharge = (draw.column.reshape(-1, self._steps)[row] for draw in battery_draws(site.constraints))
-            reach = max(b.max_discharge_kw[row] + target_kw.max(), 0), max(b.max_charge_kw[row] - target_kw.min(), 0)
+            reach = (
+                max(batteries.max_discharge_kw[row] + target_kw.max(), 0),
+                max(batteries.max_charge_kw[row] - target_kw.min(), 0),
+            )
             goal += piecewise(self._program, [(charge, 1), (discharge, -1)], target_kw, reach, np.square, self._step_h)
         return goal
 

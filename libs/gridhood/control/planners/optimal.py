@@ -1,7 +1,7 @@
 """What every planner is given and gives back, and the `optimal` one. `scenario.controllers.TYPES` lists them."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gridhood.core.entry_points import load
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.highs import Highs, SolverFor
-from gridhood.network.phases import three_phase_kw
+from gridhood.lp.solving import Solution
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.objectives import ranks
@@ -22,6 +22,8 @@ from gridhood.scenario.objectives import ranks
 
 @dataclass(frozen=True)
 class Task:
+    """What a planner is asked to plan."""
+
     inputs: Inputs  # only for the past, and for what is known throughout
     planning: PlanningInputs
     controller: ControllerSpec
@@ -32,20 +34,25 @@ class Task:
         return self.controller.aims == {"cost"} and not self.controller.penalties
 
 
-class Flows(NamedTuple):
-    """[group, step] under a plan: the net power, and how much more the limits let a group import and export."""
-
-    net_kw: Floats
-    spare_import_kw: Floats
-    spare_export_kw: Floats
-
-
 @dataclass(frozen=True)
 class Planned:
+    """A plan, with the solved program that it was read from."""
+
     plan: Plan
     output_kw: Floats  # [generator, step]
+    site: SiteProgram
+    solution: Solution
+    minimises_bills: bool = True  # so that the program's costs and duals are money
     remarks: list[str] = field(default_factory=list)  # for a plan that is not carried out; a run reports what happened
-    flows: Flows | None = None  # of a plan for the least cost that has batteries
+
+    @classmethod
+    def of(cls, site: SiteProgram, solution: Solution) -> "Planned":
+        return cls(site.plan(solution, site.planning.horizon.stop), site.output_kw(solution), site, solution)
+
+    @cached_property
+    def net_kw(self) -> Floats:
+        """[group, step] in the solved program."""
+        return self.site.network.net_kw(self.solution.x)
 
 
 def run_planner(task: Task) -> Planned | None:
@@ -77,30 +84,22 @@ def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor
     solution = site.solve(impose(site, goals) if goals else None, solver)
     if solution is None:
         return None
-    plan, output_kw = site.plan(solution, task.planning.horizon.stop), site.output_kw(solution)
-    if not goals:
-        return Planned(
-            plan, output_kw, flows=_flows(site, solution.x) if plan.schedules[BATTERY] and not plan.exact else None
-        )
-    # The solver's costs are no longer money, so neither its gap nor its value of stored energy is.
-    unproven = plan.exact and solution.gap > 1e-3
-    warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if unproven else []
+    planned = Planned.of(site, solution)
+    return _for_goals(task, planned, goals) if goals else planned
+
+
+def _for_goals(task: Task, planned: Planned, goals: list[Goal]) -> Planned:
+    """The solver's costs are no longer money, so neither its gap nor its value of stored energy is."""
+    plan = planned.plan
+    is_unproven = plan.exact and planned.solution.gap > 1e-3
+    warnings = ["Not solved to proven optimality: a slightly better plan might exist."] if is_unproven else []
     if (batteries := plan.schedules[BATTERY]) and not plan.exact:
         low_kw = high_kw = power_kw = batteries.power_kw
         if not task.controller.track:  # forecast error goes to the battery where the plan has the meter at zero
-            meter_kw = site.network.net_kw(solution.x)[batteries.watches]
+            meter_kw = planned.net_kw[batteries.watches]
             low_kw = np.where(meter_kw > 1e-4, power_kw, -np.inf)
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
         plan = plan.with_schedule(BATTERY, replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
-    return Planned(replace(plan, gap=0.0, caps=plan.caps if goals[0].money else None, warnings=warnings), output_kw)
-
-
-def _flows(site: SiteProgram, x: Floats) -> Flows:
-    network = site.network
-    net_kw = network.net_kw(x)
-    spare_kw = network.import_limit_kw - net_kw
-    if network.current_limits:  # as if a battery drew on three lines
-        spare_kw = np.minimum(
-            spare_kw, three_phase_kw(network.spare_a(network.current_limits, x, x).min(axis=1), is_it=False)
-        )
-    return Flows(net_kw, spare_kw, network.export_limit_kw + net_kw)
+    caps = plan.caps if goals[0].money else None
+    plan = replace(plan, gap=None if plan.methods else 0.0, caps=caps, warnings=warnings)
+    return replace(planned, plan=plan, minimises_bills=False)

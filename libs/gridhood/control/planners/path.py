@@ -1,20 +1,23 @@
-"""Answering a request for a plan: how far to look, and how long the plan holds."""
+"""Answers a request for a plan: how far to look, by which method, and how long the plan holds."""
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhood.control.approximation import AGGREGATION, WINDOWS
 from gridhood.control.custom import ask_plugin
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planners.apart.plans import plan_apart
+from gridhood.control.planners.aggregation import Aggregation
+from gridhood.control.planners.decomposition.planner import plan_by_decomposition
+from gridhood.control.planners.evaluation import Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task, run_planner
-from gridhood.control.planners.pooling import BatteryPools
 from gridhood.control.planners.uncertain_storage import with_thresholds
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.keys import seconds
+from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.registry import kinds_in
 from gridhood.forecasting.issues import Forecasts, issue_steps
 from gridhood.forecasting.prices import publication
@@ -29,59 +32,117 @@ def make_plan(inputs: Inputs, forecasts: Forecasts, request: PlanRequest) -> Pla
     if type_of(controller.type).planner is None:
         return ask_plugin(inputs, forecasts, request)
     inputs = known_to(controller, inputs)
-    steps, expires, warnings = _reach(inputs, request)
+    reach = _reach(inputs, request)
     exact = controller.foresight == "perfect"
-    planning = look_ahead(inputs, forecasts, request.site_state, steps, exact, weighs_risks=controller.weighs_risks)
+    planning = look_ahead(
+        inputs, forecasts, request.site_state, reach.steps, exact, weighs_risks=controller.weighs_risks
+    )
     planned = plan_horizon(Task(inputs, planning, controller))
     if planned is None:
-        plan = Plan(request.step, min(expires, request.step + issue_steps(inputs.timeline)), fallback=True)
+        plan = Plan(request.step, min(reach.expires, request.step + issue_steps(inputs.timeline)), fallback=True)
     else:
-        plan = replace(planned.plan, expires=expires)
-    return replace(plan, solve_seconds=time.perf_counter() - began, warnings=warnings + plan.warnings)
+        plan = replace(planned.plan, expires=reach.expires)
+    if reach.window_warning:  # a window's own bound says nothing of the whole period
+        plan = replace(plan.approximated(WINDOWS, None), warnings=[reach.window_warning, *plan.warnings])
+    return replace(plan, solve_seconds=time.perf_counter() - began)
 
 
 def plan_horizon(task: Task) -> Planned | None:
-    """The one way from what a controller knows to its plan. None if the solver finds no plan."""
-    controller, planning = task.controller, task.planning
-    if task.is_handed_out:
-        return run_planner(task)
-    pools = None if controller.track or controller.type == "hierarchical" else BatteryPools.of(planning)
-    plan = _planned(replace(task, planning=pools.planning) if pools else task)
-    return plan and Planned(pools.split(plan) if pools else plan, planning.generators.power_kw)
+    """The one way from what a controller knows to its plan. None if the solver finds no plan.
+
+    Each approximation is tried where the site suits it. A plan that is handed out does without one that would pass a
+    limit or miss a need.
+    """
+    controller = task.controller
+    if controller.type == "optimal" and task.wants_plain_cost and (planned := plan_by_decomposition(task)):
+        return planned
+    aggregation = None if controller.track or controller.type == "hierarchical" else Aggregation.of(task.planning)
+    if aggregation:
+        planned = _plan_with(task, aggregation)
+        if planned or not task.is_handed_out:
+            return planned
+    return _plan_with(task, None)
 
 
-def _planned(task: Task) -> Plan | None:
-    if task.controller.type == "optimal" and task.wants_plain_cost and (plan := plan_apart(task.planning)):
-        return plan
-    planned = run_planner(task)
-    return with_thresholds(task, planned) if planned else None
+def _plan_with(task: Task, aggregation: Aggregation | None) -> Planned | None:
+    """Solves one program, and runs the batteries that suit it by thresholds."""
+    solved_task = replace(task, planning=aggregation.planning) if aggregation else task
+    if (solved := run_planner(solved_task)) is None:
+        return None
+    if (plan := with_thresholds(solved_task, solved)) and (planned := _completed(task, solved, plan, aggregation)):
+        return planned
+    return _completed(task, solved, solved.plan, aggregation) if aggregation else solved
 
 
-def _reach(inputs: Inputs, request: PlanRequest) -> tuple[int, int, list[str]]:
-    """The steps to plan, the step at which the next plan is due at the latest, and what to say about that."""
+def _completed(task: Task, solved: Planned, plan: Plan, aggregation: Aggregation | None) -> Planned | None:
+    """A plan whose batteries' schedule is not the solved program's, with a row for each battery and with its gap.
+
+    gap = (the solution - its relaxation) + (the new schedule - the solved one) + (that relaxation - the whole's bound)
+    """
+    solved_schedule, schedule = solved.plan.schedules[BATTERY], plan.schedules[BATTERY]
+    assert solved_schedule
+    assert schedule
+    changed = schedule.thresholds.applies if schedule.thresholds else np.zeros(len(schedule.watches), bool)
+    if aggregation:
+        changed = changed | aggregation.is_shared
+        plan = aggregation.disaggregate(plan).approximated(AGGREGATION, plan.gap)
+    if not (solved.minimises_bills or task.is_handed_out):
+        return replace(solved, plan=replace(plan, gap=None))
+
+    before = Fleet.of(solved.site.planning, changed)
+    fleet = Fleet.of(task.planning, changed[aggregation.pool]) if aggregation else before
+    before_kw, wanted = solved_schedule.power_kw[changed], plan.schedules[BATTERY]
+    assert wanted
+    evaluation = evaluate(solved, before.drawing(before_kw), fleet, wanted.power_kw[fleet.chosen])
+    gap = None
+    if evaluation and solved.minimises_bills and plan.gap is not None:
+        added_cost = evaluation.cost - before.own_cost(before_kw, solved_schedule.energy_kwh[changed, -1])
+        gain = aggregation.gain_of_the_whole(solved) if aggregation else 0.0
+        gap = None if gain is None else max(solved.solution.above_relaxation + added_cost + gain, 0.0)
+    planned = replace(solved, plan=replace(plan, gap=gap))
+    if not task.is_handed_out:
+        return planned
+    return evaluation.handed_out(planned) if evaluation else None
+
+
+@dataclass(frozen=True)
+class _Reach:
+    """How far a plan looks, and how long it holds."""
+
+    steps: int
+    expires: int  # the step at which the next plan is due at the latest
+    window_warning: str | None = None  # where the whole period was asked for, and is too large
+
+
+def _reach(inputs: Inputs, request: PlanRequest) -> _Reach:
     timeline, controller, now = inputs.timeline, request.controller, request.step
-    day, warnings = timeline.steps_per_day, []
-    if controller.horizon != "all":
-        steps = math.ceil(seconds(controller.horizon) / timeline.step_s)
-        expires = now + (max(steps // 2, 1) if controller.replan == "events" else steps)
-    elif (columns := columns_per_step(inputs)) * timeline.steps <= MAX_COLUMNS or timeline.steps <= 3 * day:
-        steps = expires = timeline.steps
+    if controller.horizon == "all":
+        reach = _whole_period(inputs, now)
     else:
-        days = max(round(WINDOW_COLUMNS / columns / day), 3)
-        kept = days - max(days // 8, 1)
-        steps = days * day
-        expires = now + kept * day if now + steps < timeline.steps else timeline.steps
-        warnings.append(
-            f"The period is too large to solve at once, so it was solved in windows of {days} days, of which the "
-            f"first {kept} were kept. The result can lie a little above the true optimum."
-        )
+        steps = math.ceil(seconds(controller.horizon) / timeline.step_s)
+        reach = _Reach(steps, now + (max(steps // 2, 1) if controller.replan == "events" else steps))
+    due = [reach.expires]
     if controller.replan != "events":
-        expires = min(expires, now + math.ceil(seconds(controller.replan) / timeline.step_s))
+        due.append(now + math.ceil(seconds(controller.replan) / timeline.step_s))
     elif controller.foresight == "forecast" or controller.horizon != "all":
-        expires = min(expires, now - now % issue_steps(timeline) + issue_steps(timeline))
+        due.append(now - now % issue_steps(timeline) + issue_steps(timeline))
         if inputs.has_prices and controller.foresight == "forecast":
-            expires = min(expires, publication(timeline, now)[1])
-    return steps, expires, warnings
+            due.append(publication(timeline, now)[1])
+    return replace(reach, expires=min(due))
+
+
+def _whole_period(inputs: Inputs, now: int) -> _Reach:
+    """All of it, or the next of some overlapping windows."""
+    steps, day, columns = inputs.timeline.steps, inputs.timeline.steps_per_day, columns_per_step(inputs)
+    if columns * steps <= MAX_COLUMNS or steps <= 3 * day:
+        return _Reach(steps, steps)
+    days = max(round(WINDOW_COLUMNS / columns / day), 3)
+    kept_days = days - max(days // 8, 1)
+    warning = (
+        f"The period is too large to solve at once, so it was solved in windows of {days} days, of which the "
+        f"first {kept_days} were kept. The result can lie a little above the true optimum."
+    )
+    return _Reach(days * day, now + kept_days * day if now + days * day < steps else steps, warning)
 
 
 def columns_per_step(inputs: Inputs) -> float:

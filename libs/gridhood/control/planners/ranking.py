@@ -45,10 +45,10 @@ def impose(site: SiteProgram, goals: list[Goal]) -> float:
         money[columns] = 0
     ties = np.minimum(cost - money, 1e-3 * horizon.step_h)
     if not horizon.exact:
-        e, s = cars.entries, site.planning.known[CHARGER].sessions
-        reserved_from = (s.departure - reserve_steps(s, horizon.step_h))[e.owner]
-        late = presence(reserved_from, s.actual_departure[e.owner], e.step + horizon.first)
-        program.need(Order.RESERVE, e.charge[late > 0], late[late > 0] * horizon.step_h)
+        entries, sessions = cars.entries, site.planning.known[CHARGER].sessions
+        reserved_from = (sessions.departure - reserve_steps(sessions, horizon.step_h))[entries.owner]
+        late = presence(reserved_from, sessions.actual_departure[entries.owner], entries.step + horizon.first)
+        program.need(Order.RESERVE, entries.charge[late > 0], late[late > 0] * horizon.step_h)
         program.need(Order.RESERVE, cars.unfitted, rank=1)
 
     def scaled(goal: Goal) -> Floats:

@@ -30,19 +30,19 @@ from gridhood.tariffs.grid_energy import GridEnergy
 _KEPT_WORTH = 0.6
 
 
-def add_resale(network: Network, o: PlanningInputs, constraints: ByKind, draws: dict[str, list[Draw]]) -> None:
+def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, draws: dict[str, list[Draw]]) -> None:
     """Given each kind's constraints and draws. Where selling is no temptation, it adds nothing."""
     stores = batteries_in(constraints)
     rows, batteries, cars = stores.columns if stores else None, battery_draws(constraints), draws[CHARGER.name]
-    horizon, tree = o.horizon, o.tree
+    horizon, tree = planning.horizon, planning.tree
     feeding = [draw for draw in cars if np.max(draw.kw_per_unit) < 0]
-    if not (rows or feeding) or not any(meters.tariff.tracks_storage for meters in o.meters):
+    if not (rows or feeding) or not any(meters.tariff.tracks_storage for meters in planning.meters):
         return
-    meter_above = tree.nearest_of(o.meter_groups)
+    meter_above = tree.nearest_of(planning.meter_groups)
     has_cars = np.zeros(tree.size + 1, bool)
     for draw in feeding:
         has_cars[meter_above[draw.cell // horizon.steps]] = True
-    for meters, memories in zip(o.meters, o.meter_memory, strict=True):
+    for meters, memories in zip(planning.meters, planning.meter_memory, strict=True):
         charges = [
             (charge, memory)
             for charge, memory in zip(meters.tariff.charges, memories, strict=True)
@@ -55,9 +55,11 @@ def add_resale(network: Network, o: PlanningInputs, constraints: ByKind, draws: 
         cheapest_per_kwh = horizon.buy_per_kwh[horizon.tariff[group]].min(axis=1)
         would_sell = horizon.ends_period | (pay_per_kwh.max() > _KEPT_WORTH * cheapest_per_kwh)
         tempted = (pay_per_kwh.max() > cheapest_per_kwh) | ((held_kwh > NOISE) & would_sell)
-        chosen = ((tempted & np.isin(group, meter_above[o.known[BATTERY].group])) | has_cars[group]) & pay_per_kwh.any()
+        chosen = (
+            (tempted & np.isin(group, meter_above[planning.known[BATTERY].group])) | has_cars[group]
+        ) & pay_per_kwh.any()
         if chosen.any():
-            resale = _Resale(network, o, rows, batteries, feeding, group[chosen], pay_per_kwh, held_kwh[chosen])
+            resale = _Resale(network, planning, rows, batteries, feeding, group[chosen], pay_per_kwh, held_kwh[chosen])
             steps = np.arange(horizon.steps)
             network.watch(group[chosen].repeat(horizon.steps), np.tile(steps, chosen.sum()), resale.add_rows)
 
@@ -128,15 +130,15 @@ class _Resale:
             self._add_held(program, self.batteries, surplus, used, program.columns(count, cost=cost * ~cut_off))
 
     def _add_held(self, program: Program, rows: BatteryColumns, surplus: Ints, used: Ints, unpaid: Ints) -> None:
-        o, count, meters = self.planning, len(used), len(self.group)
-        b, steps, step_h = o.known[BATTERY], o.horizon.steps, o.horizon.step_h
-        meter = self._meter_of(b.group)
+        planning, count, meters = self.planning, len(used), len(self.group)
+        batteries, steps, step_h = planning.known[BATTERY], planning.horizon.steps, planning.horizon.step_h
+        meter = self._meter_of(batteries.group)
         own = np.repeat(meter >= 0, steps)
         row = (meter[:, None] * steps + np.arange(steps)).ravel()[own]
         # The worst battery's figures never leave more bought energy than there is.
         round_trip, kept = np.ones((2, meters + 1))
-        np.minimum.at(round_trip, meter, b.charge_efficiency * b.discharge_efficiency)
-        np.minimum.at(kept, meter, b.kept)
+        np.minimum.at(round_trip, meter, batteries.charge_efficiency * batteries.discharge_efficiency)
+        np.minimum.at(kept, meter, batteries.kept)
         round_trip, kept = round_trip[:-1].repeat(steps), kept[:-1].repeat(steps)
 
         bought, held = program.columns(count), program.columns(count)
@@ -146,12 +148,12 @@ class _Resale:
         program.put(discharging[row], rows.discharge[own], -1)
 
         def given_kwh(stored_kwh: Floats) -> Floats:
-            return sum_by(meter + 1, stored_kwh * b.discharge_efficiency, meters + 1)[1:]
+            return sum_by(meter + 1, stored_kwh * batteries.discharge_efficiency, meters + 1)[1:]
 
-        floor_kwh, goes_on = np.minimum(b.low_kwh, o.states[BATTERY]), np.arange(count) % steps > 0
-        start_kwh = np.minimum(self.held_kwh, given_kwh(o.states[BATTERY] - floor_kwh)).repeat(steps)
+        floor_kwh, goes_on = np.minimum(batteries.low_kwh, planning.states[BATTERY]), np.arange(count) % steps > 0
+        start_kwh = np.minimum(self.held_kwh, given_kwh(planning.states[BATTERY] - floor_kwh)).repeat(steps)
         flows = (-round_trip * step_h, bought), (step_h, used), (step_h, unpaid)
         carried = program.pointwise("meter.resale", (1, held), *flows, lower=kept * start_kwh * ~goes_on)
         program.put(carried[goes_on], held[goes_on] - 1, -kept[goes_on])
         holding = program.pointwise("meter.resale", (1, held), upper=-given_kwh(floor_kwh).repeat(steps))
-        program.put(holding[row], rows.energy[own], -b.discharge_efficiency.repeat(steps)[own])
+        program.put(holding[row], rows.energy[own], -batteries.discharge_efficiency.repeat(steps)[own])

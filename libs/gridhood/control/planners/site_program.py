@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhood.control.approximation import REPAIR
 from gridhood.control.plan import MeterCaps, Plan
 from gridhood.control.planners.counterflow import CounterflowConstraints
 from gridhood.control.planners.resale import add_resale
@@ -21,7 +22,7 @@ from gridhood.lp.highs import Highs, SolverFor
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.network import Excess, Network
 from gridhood.lp.program import Program
-from gridhood.lp.solving import ROLLING, THOROUGH, Solution, solve
+from gridhood.lp.solving import NO_GAP, ROLLING, THOROUGH, Solution, solve
 
 
 class SiteProgram:
@@ -103,7 +104,8 @@ class SiteProgram:
         if self._counterflow:
             schedules = self._counterflow.with_relief(schedules, solution.x)
         caps = None if horizon.exact else self._caps(solution.x)
-        return Plan(horizon.first, expires, horizon.exact, schedules, caps, gap=solution.gap)
+        methods = [REPAIR] if solution.gap > NO_GAP else []
+        return Plan(horizon.first, expires, horizon.exact, schedules, caps, gap=solution.gap, methods=methods)
 
     def output_kw(self, solution: Solution) -> Floats:
         """[generator, step]: the forecast less what is curtailed."""

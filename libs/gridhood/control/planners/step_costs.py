@@ -21,25 +21,25 @@ class StepCosts:
     """The site is one node here, at the root. `base_kw` is its power without cars and batteries."""
 
     def __init__(self, task: Task, base_kw: Floats, reach_kw: float) -> None:
-        o, inputs, horizon = task.planning, task.inputs, task.planning.horizon
+        planning, inputs, horizon = task.planning, task.inputs, task.planning.horizon
         self._base_kw, (self.weights,) = base_kw, ranks(task.controller.objective)
         self._import_kw, self._export_kw = (
-            one[0] for one in o.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
+            one[0] for one in planning.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
         )
-        self._curtailable_kw = o.generators.power_kw[o.known[GENERATOR].curtailable].sum(axis=0)
-        tariff = horizon.tariff[o.meter_groups[0] if len(o.meter_groups) else 0]
+        self._curtailable_kw = planning.generators.power_kw[planning.known[GENERATOR].curtailable].sum(axis=0)
+        tariff = horizon.tariff[planning.meter_groups[0] if len(planning.meter_groups) else 0]
         self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
-        self._wear = float(o.known[BATTERY].wear_per_kwh.mean()) if len(o.known[BATTERY].device) else 0.0
-        self._carbon = carbon_kg_per_kwh(inputs, o) if "carbon" in self.weights else np.zeros(horizon.steps)
+        self._wear = float(planning.known[BATTERY].wear_per_kwh.mean()) if len(planning.known[BATTERY].device) else 0.0
+        self._carbon = carbon_kg_per_kwh(inputs, planning) if "carbon" in self.weights else np.zeros(horizon.steps)
         self._targets_kw: dict[bool, Floats] = {}  # of the root, and of the batteries together
         for is_group, row, period_kw in targets_kw(inputs, task.controller):
             if is_group and row:
-                cause = f"stochastic sees the site as one node, so it cannot steer '{o.tree.paths[row]}'"
+                cause = f"stochastic sees the site as one node, so it cannot steer '{planning.tree.paths[row]}'"
                 raise InputError(cause, "Track the root or a battery, or use type: optimal", key="track")
             self._targets_kw[is_group] = self._targets_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
         self._points_kw = np.linspace(base_kw.min() - reach_kw - 1, base_kw.max() + reach_kw + 1, 401)
         points_kw = np.repeat(self._points_kw[:, None], horizon.steps, axis=1)
-        self._own = {name: own_objective(name, o)(points_kw) for name in self.weights if name not in OBJECTIVES}
+        self._own = {name: own_objective(name, planning)(points_kw) for name in self.weights if name not in OBJECTIVES}
 
         # The most that one kWh can change the objective by. Needs are priced as multiples of it.
         steps, ends_kw = range(horizon.steps), np.array([[-reach_kw], [-reach_kw + 1], [reach_kw], [reach_kw + 1]])

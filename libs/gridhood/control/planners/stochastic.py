@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhood.control.approximation import DYNAMIC_PROGRAMMING
 from gridhood.control.planners.device_columns import battery_draws, cars_in
 from gridhood.control.planners.dynamic import Fleet, Policy, Problem, Store
 from gridhood.control.planners.markov import Visits, plug_chances
@@ -43,45 +44,56 @@ def stochastic(task: Task) -> Planned | None:
     objective = goals[0] if goals else Goal(money=1.0)
     worth_per_kwh = objective.most_per_kwh + objective.money * task.planning.horizon.dearest_per_kwh
     following = _following(site, *_course(site, problem, len(task.inputs.models[CHARGER].chargers)))
-    return optimise(task, site, [following, objective + _urgency(site) * (_URGENCY * worth_per_kwh or 1.0)])
+    planned = optimise(task, site, [following, objective + _urgency(site) * (_URGENCY * worth_per_kwh or 1.0)])
+    return replace(planned, plan=planned.plan.approximated(DYNAMIC_PROGRAMMING, None)) if planned else None
 
 
 def _problem(task: Task) -> Problem:
-    o, controller, chargers = task.planning, task.controller, task.inputs.models[CHARGER].chargers
-    horizon, b, tree = o.horizon, o.known[BATTERY], o.tree.working
-    base_kw = _base_kw(o)
+    planning, controller, chargers = task.planning, task.controller, task.inputs.models[CHARGER].chargers
+    horizon, batteries, tree = planning.horizon, planning.known[BATTERY], planning.tree.working
+    base_kw = _base_kw(planning)
     group, max_kw = np.array([one.group for one in chargers], np.int64), np.array([one.max_kw for one in chargers])
-    costs = StepCosts(task, base_kw[0], float(max_kw.sum() + np.maximum(b.max_charge_kw, b.max_discharge_kw).sum()))
+    costs = StepCosts(
+        task, base_kw[0], float(max_kw.sum() + np.maximum(batteries.max_charge_kw, batteries.max_discharge_kw).sum())
+    )
     room_kw = np.repeat(sum_by(group, max_kw, tree.size)[:, None], horizon.steps, axis=1)
     left_kw = tree.limits_kw(horizon.first, horizon.stop, False)[0] - base_kw
     for level in tree.levels[:0:-1]:
         np.add.at(room_kw, tree.parent[level], np.clip(left_kw[level], 0, room_kw[level]))
 
     store = Store(np.zeros(1))
-    if (b.high_kwh > b.low_kwh).any():
+    if (batteries.high_kwh > batteries.low_kwh).any():
         # States blur the energy between them, so they lie closer where a step moves little.
         battery_step = controller.battery_step or (0.1 if horizon.step_h >= 0.25 else 0.025)
         store = Store(
-            np.linspace(b.low_kwh.sum(), b.high_kwh.sum(), round(1 / battery_step) + 1),
-            float(b.max_charge_kw.sum()),
-            float(b.max_discharge_kw.sum()),
-            float(np.average(b.charge_efficiency, weights=b.capacity_kwh)),
-            float(np.average(b.discharge_efficiency, weights=b.capacity_kwh)),
+            np.linspace(batteries.low_kwh.sum(), batteries.high_kwh.sum(), round(1 / battery_step) + 1),
+            float(batteries.max_charge_kw.sum()),
+            float(batteries.max_discharge_kw.sum()),
+            float(np.average(batteries.charge_efficiency, weights=batteries.capacity_kwh)),
+            float(np.average(batteries.discharge_efficiency, weights=batteries.capacity_kwh)),
         )
     fleet = _fleet(task, float(max_kw.sum()), _UNMET * costs.worth_per_kwh)
     end = np.zeros(len(store.states_kwh))
     if horizon.ends_period:
-        end += np.maximum(b.final_kwh.sum() - store.states_kwh, 0) * _FINAL_SOC * costs.worth_per_kwh
-    elif len(b.device):
-        end -= store.states_kwh * value_left_per_kwh(b, horizon, o.tree).mean() * costs.weights.get("cost", 0)
+        end += np.maximum(batteries.final_kwh.sum() - store.states_kwh, 0) * _FINAL_SOC * costs.worth_per_kwh
+    elif len(batteries.device):
+        end -= (
+            store.states_kwh
+            * value_left_per_kwh(batteries, horizon, planning.tree).mean()
+            * costs.weights.get("cost", 0)
+        )
     ends = end[:, None] + fleet.states_kwh * 2 * costs.worth_per_kwh
     return Problem(horizon.step_h, store, fleet, costs, -base_kw[0], np.minimum(room_kw[0], left_kw[0]), ends)
 
 
-def _base_kw(o: PlanningInputs) -> Floats:
+def _base_kw(planning: PlanningInputs) -> Floats:
     """[group, step]: all but the cars and the batteries, as it usually runs."""
-    parts = [part(o) for kind in kinds_in(o.known) for part in (kind.fixed_kw, kind.curtailable_kw, kind.nominal_kw)]
-    return o.tree.totals(own_kw(o, [profiles for profiles in parts if profiles]))
+    parts = [
+        part(planning)
+        for kind in kinds_in(planning.known)
+        for part in (kind.fixed_kw, kind.curtailable_kw, kind.nominal_kw)
+    ]
+    return planning.tree.totals(own_kw(planning, [profiles for profiles in parts if profiles]))
 
 
 def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
@@ -133,19 +145,19 @@ def _visits(task: Task) -> tuple[Visits, Floats]:
 
 def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
-    o, e = site.planning, cars_in(site.constraints).entries
-    if not len(e.owner) and not battery_draws(site.constraints):
-        return np.zeros(o.horizon.steps), np.zeros(o.horizon.steps)
+    planning, entries = site.planning, cars_in(site.constraints).entries
+    if not len(entries.owner) and not battery_draws(site.constraints):
+        return np.zeros(planning.horizon.steps), np.zeros(planning.horizon.steps)
     policy = Policy(problem)
-    steps, step_h, count = o.horizon.steps, o.horizon.step_h, len(o.known[CHARGER].sessions)
+    steps, step_h, count = planning.horizon.steps, planning.horizon.step_h, len(planning.known[CHARGER].sessions)
     max_kw = np.zeros((count, steps))
-    max_kw[e.owner, e.step] = e.max_kw
+    max_kw[entries.owner, entries.step] = entries.max_kw
     later_kwh = (max_kw[:, ::-1].cumsum(axis=1)[:, ::-1] - max_kw) * step_h
-    lack_kwh = np.maximum(o.known[CHARGER].sessions.need_kwh - o.known[CHARGER].gained_kwh, 0)
-    stored_kwh, course_kw = float(o.states[BATTERY].sum()), np.zeros((2, steps))
+    lack_kwh = np.maximum(planning.known[CHARGER].sessions.need_kwh - planning.known[CHARGER].gained_kwh, 0)
+    stored_kwh, course_kw = float(planning.states[BATTERY].sum()), np.zeros((2, steps))
     for step in range(steps):
-        here = (o.known[CHARGER].sessions.arrival < o.horizon.first + step + 1) & (
-            o.known[CHARGER].sessions.actual_departure > o.horizon.first + step
+        here = (planning.known[CHARGER].sessions.arrival < planning.horizon.first + step + 1) & (
+            planning.known[CHARGER].sessions.actual_departure > planning.horizon.first + step
         )
         most_kw = np.minimum(max_kw[:, step], lack_kwh / step_h)
         if not battery_draws(site.constraints) and not most_kw.any():
@@ -165,9 +177,12 @@ def _course(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats,
 
 def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
     """How far the energy so far lies from the course, in every step. So what a limit holds back is made up soon."""
-    program, e, horizon = site.program, cars_in(site.constraints).entries, site.planning.horizon
+    program, entries, horizon = site.program, cars_in(site.constraints).entries, site.planning.horizon
     steps, goal = horizon.steps, Goal(most_per_kwh=horizon.steps * horizon.step_h)
-    cars: list[tuple[Ints, Ints, float]] = [(e.step, e.charge, 1.0), (e.step[e.feeding], e.discharge, -1.0)]
+    cars: list[tuple[Ints, Ints, float]] = [
+        (entries.step, entries.charge, 1.0),
+        (entries.step[entries.feeding], entries.discharge, -1.0),
+    ]
     batteries = [
         (draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in battery_draws(site.constraints)
     ]
@@ -187,7 +202,9 @@ def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
 
 def _urgency(site: SiteProgram) -> Goal:
     """Waiting counts most for the car that needs the largest share of its time to charge."""
-    e, cars = cars_in(site.constraints).entries, site.planning.known[CHARGER]
-    reach_kwh = sum_by(e.owner, e.max_kw, len(cars.sessions)) * e.step_h
+    entries, cars = cars_in(site.constraints).entries, site.planning.known[CHARGER]
+    reach_kwh = sum_by(entries.owner, entries.max_kw, len(cars.sessions)) * entries.step_h
     urgency = np.clip((cars.sessions.need_kwh - cars.gained_kwh) / np.maximum(reach_kwh, 1e-9), 0, 1)
-    return Goal(((e.charge, urgency[e.owner] * e.step / site.planning.horizon.steps * e.step_h),), 1.0)
+    return Goal(
+        ((entries.charge, urgency[entries.owner] * entries.step / site.planning.horizon.steps * entries.step_h),), 1.0
+    )

@@ -36,13 +36,21 @@ class Thresholds:
     def take(self, rows: Ints) -> "Thresholds":
         return Thresholds(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def range_kw(self, b: Batteries, energy_kwh: Floats, index: int, step_h: float) -> tuple[Floats, Floats]:
+    def range_kw(self, batteries: Batteries, energy_kwh: Floats, index: int, step_h: float) -> tuple[Floats, Floats]:
         """The least and the most power in step number `index`, before the battery's own limits."""
 
         def toward_kw(low: Floats, high: Floats) -> Floats:
-            low_kwh, high_kwh = (b.low_kwh + share[:, index] * (b.high_kwh - b.low_kwh) for share in (low, high))
+            low_kwh, high_kwh = (
+                batteries.low_kwh + share[:, index] * (batteries.high_kwh - batteries.low_kwh) for share in (low, high)
+            )
             change_kwh = np.minimum(np.maximum(energy_kwh, low_kwh), high_kwh) - energy_kwh
-            return change_kwh * np.where(change_kwh > 0, 1 / b.charge_efficiency, b.discharge_efficiency) / step_h
+            return (
+                change_kwh
+                * np.where(change_kwh > 0, 1 / batteries.charge_efficiency, batteries.discharge_efficiency)
+                / step_h
+            )
 
-        least_kw = np.minimum(toward_kw(self.buy_below, self.keep), self.most_bought[:, index] * b.max_charge_kw)
+        least_kw = np.minimum(
+            toward_kw(self.buy_below, self.keep), self.most_bought[:, index] * batteries.max_charge_kw
+        )
         return least_kw, toward_kw(self.store_below, self.sell_above)

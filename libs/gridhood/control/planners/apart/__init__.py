@@ -1,1 +1,0 @@
-"""Plans many homes that each have a battery and a meter, without a program of them all. `plans` gives the outline."""
