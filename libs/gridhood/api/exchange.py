@@ -54,7 +54,9 @@ def load_measured(folder: Place | None = None, *, terms: Place | None = None, **
     for role in ("meter", "export", "generation", "sessions"):
         if isinstance(options.get(role), str | PathLike):
             options[role] = {"file": str(options[role])}
-    chosen, here, own = MeasuredOptions.checked(options), FolderFiles(Path.cwd()), None
+    chosen = MeasuredOptions.checked(options)
+    here = FolderFiles(Path.cwd())
+    own = None
     if terms:
         own = Terms(
             Document(here.read(str(terms)), str(terms)), FolderFiles(Path(terms).expanduser().absolute().parent)

@@ -1,4 +1,4 @@
-"""gridhood.explain"""
+"""`gridhood.explain`, which says why a run went as it did."""
 
 from collections.abc import Callable
 from datetime import datetime

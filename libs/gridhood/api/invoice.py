@@ -39,6 +39,8 @@ _STEPS_S = (3600, 1800, 900, 600, 300, 60)
 
 
 class InvoiceQuery(Keys):
+    """Which meter file to bill, over which dates and under which tariffs."""
+
     meter: SeriesFile
     """The meter's import, or its net power with export below zero."""
     export: SeriesFile | None = None
@@ -70,46 +72,25 @@ def invoices(
     document: Document, files: Files, query: InvoiceQuery, meter_files: Files, collector: "Collector | None" = None
 ) -> dict[str, Any]:
     """`document` is a scenario, of which only the location, currency, prices and tariffs are read."""
-    given = document.data if isinstance(document.data, dict) else {}
-    if not isinstance(given.get("tariffs"), dict) or not given["tariffs"]:
-        raise document.error(("tariffs",), "there are no tariffs", "Give a file with `location` and `tariffs`")
-    for name in [*query.tariffs, *filter(None, [query.neutral_to])]:
-        if name not in given["tariffs"]:
-            raise InputError(
-                f"there is no tariff '{name}'", choose_from(name, given["tariffs"], "tariffs"), key="tariffs"
-            )
-    names = list(dict.fromkeys([*(query.tariffs or given["tariffs"]), *filter(None, [query.neutral_to])]))
-    document.data = {key: given[key] for key in _KEPT if key in given} | {
-        "tariffs": {name: given["tariffs"][name] for name in names},
-        "period": {"start": "2000-01-01", "end": "2000-01-02"},
-        "grid": {"groups": [{"id": str(number), "tariff": name} for number, name in enumerate(names)]},
-    }
-    reader, zone = Reader(meter_files), Scenario(document, files).spec.location.timezone
+    document.data = _site_of_meters(document, query)
+    reader = Reader(meter_files)
+    zone = Scenario(document, files).spec.location.timezone
     meter, reading = read_meter(reader, _import_beside(reader, query.meter, query.export), zone, bool(query.export))
     document.data["period"] = _period(reading, query, zone)
     if query.prices:
         document.data["prices"] = query.prices.model_dump(mode="json", exclude_unset=True)
         files = _Either(query.prices.file, meter_files, files)
     inputs = prepare(Scenario(document, files), collector=collector)
-    timeline, reads = inputs.timeline, []
-    for source in filter(None, (meter, query.export)):
-        reads.append(reader.series(source, "power", timeline))
+    timeline = inputs.timeline
+
+    reads = [reader.series(source, "power", timeline) for source in (meter, query.export) if source]
     net_kw, *exports_kw = (inputs.period(read.values) for read in reads)
     both_kw = 0.0 if reads[0].counterflow_kw is None else inputs.period(reads[0].counterflow_kw)
     export_kw = np.maximum(-net_kw, 0) + both_kw + np.abs(exports_kw).sum(axis=0)
     usage = Usage(np.maximum(net_kw, 0) + both_kw, export_kw, inputs.period(inputs.spot_per_kwh), timeline)
+
     tariffs = {meters.tariff.name: meters.tariff for meters in inputs.meters}
-    bills = []
-    for name, tariff in tariffs.items():
-        lines = tariff.bill_usage(usage)
-        bill: dict[str, Any] = {
-            "tariff": name,
-            "total": sum(one.amount for one in lines),
-            "lines": [one.to_json() for one in lines],
-        }
-        if query.neutral_to:
-            bill["neutral_spot_factor"] = _neutral_factor(tariff, tariffs[query.neutral_to], usage)
-        bills.append(in_cents(bill))
+    reference = tariffs[query.neutral_to] if query.neutral_to else None
     return {
         "currency": inputs.currency,
         "start": timeline.time(0).isoformat(),
@@ -119,14 +100,46 @@ def invoices(
         "warnings": [
             *inputs.notes.made_up.values(),
             *inputs.notes.warnings,
-            *dict.fromkeys(one for read in reads for one in read.warnings),
+            *dict.fromkeys(warning for read in reads for warning in read.warnings),
             *_too_coarse(reading, tariffs.values()),
         ],
-        "bills": bills,
+        "bills": [_bill(tariff, usage, reference) for tariff in tariffs.values()],
     }
 
 
+def _site_of_meters(document: Document, query: InvoiceQuery) -> dict[str, Any]:
+    """A scenario with an empty meter for each tariff that is asked for. Its period is a placeholder."""
+    given = document.data if isinstance(document.data, dict) else {}
+    tariffs = given.get("tariffs")
+    if not isinstance(tariffs, dict) or not tariffs:
+        raise document.error(("tariffs",), "there are no tariffs", "Give a file with `location` and `tariffs`")
+    reference = [query.neutral_to] if query.neutral_to else []
+    names = list(dict.fromkeys([*(query.tariffs or tariffs), *reference]))
+    for name in names:
+        if name not in tariffs:
+            raise InputError(f"there is no tariff '{name}'", choose_from(name, tariffs, "tariffs"), key="tariffs")
+    return {key: given[key] for key in _KEPT if key in given} | {
+        "tariffs": {name: tariffs[name] for name in names},
+        "period": {"start": "2000-01-01", "end": "2000-01-02"},
+        "grid": {"groups": [{"id": str(number), "tariff": name} for number, name in enumerate(names)]},
+    }
+
+
+def _bill(tariff: Tariff, usage: Usage, reference: Tariff | None) -> dict[str, Any]:
+    lines = tariff.bill_usage(usage)
+    bill: dict[str, Any] = {
+        "tariff": tariff.name,
+        "total": sum(line.amount for line in lines),
+        "lines": [line.to_json() for line in lines],
+    }
+    if reference:
+        bill["neutral_spot_factor"] = _neutral_factor(tariff, reference, usage)
+    return in_cents(bill)
+
+
 class _Either:
+    """Reads one named file from one place, and all others from another."""
+
     def __init__(self, name: str, its: Files, others: Files) -> None:
         self._name, self._its, self._others = name, its, others
 
@@ -139,7 +152,11 @@ def _import_beside(reader: Reader, meter: SeriesFile, export: SeriesFile | None)
     if meter.column or not (export and export.column) or (export.file, export.where) != (meter.file, meter.where):
         return meter
     taken = [reader.table(meter).find(name) for name in as_list(export.column)]
-    left = [c.name for c in value_columns(reader.table(meter), meter) if c not in taken and c.unit == taken[0].unit]
+    left = [
+        column.name
+        for column in value_columns(reader.table(meter), meter)
+        if column not in taken and column.unit == taken[0].unit
+    ]
     return meter.model_copy(update={"column": left[0]}) if len(left) == 1 else meter
 
 
@@ -150,7 +167,7 @@ def _too_coarse(reading: Reading, tariffs: Iterable[Tariff]) -> list[str]:
         f"The meter's readings are {duration(reading.step_s)} apart, and their energy is spread evenly. "
         "Peaks and prices by the hour will differ from the invoice's; export the meter's load profile."
     )
-    return [warning] * (by_time and reading.step_s > _STEPS_S[0])
+    return [warning] if by_time and reading.step_s > _STEPS_S[0] else []
 
 
 def _varies(charge: Charge) -> bool:
@@ -196,5 +213,6 @@ def _neutral_factor(tariff: Tariff, reference: Tariff, usage: Usage) -> float | 
         ]
         return Tariff(tariff.name, charges)
 
-    base, slope = total(with_factor(0)), total(with_factor(1)) - total(with_factor(0))
+    base = total(with_factor(0))
+    slope = total(with_factor(1)) - base
     return round((total(reference) - base) / slope, 6) if abs(slope) > 1e-9 else None

@@ -32,10 +32,15 @@ from gridhood.scenario.inputs import Inputs
 
 
 class Result:
+    """The outcome of a simulation under each of its controllers: tables to read, and files to save."""
+
     def __init__(
         self, inputs: Inputs, records: list[RunRecord], series: list[BinaryIO], sources: Iterable[Path]
     ) -> None:
-        self._inputs, self._records, self._series, self._sources = inputs, records, series, list(sources)
+        self._inputs = inputs
+        self._records = records
+        self._series = series  # a Parquet file for each record
+        self._sources = list(sources)
 
     def __del__(self) -> None:
         for file in self._series:
@@ -69,7 +74,7 @@ class Result:
 
     @cached_property
     def sessions(self) -> pd.DataFrame:
-        """A row for each controller and stay."""
+        """A row for each controller and charging session."""
         return sessions_table(self._inputs, self._records)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The functions of the Python API."""
+"""`gridhood.simulate` and `gridhood.plan`, which run a scenario or make one plan for it."""
 
 import os
 import threading
@@ -48,7 +48,8 @@ def simulate(
         chosen = [(spec, partial(ask_at_url, post) if spec.type == "external" else own) for spec, own in chosen]
     inputs = prepare(scenario, seed, maps_memory=True)
     files = [cast(BinaryIO, SpooledTemporaryFile(IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
-    done, abandoned = [0] * len(chosen), threading.Event()
+    done = [0] * len(chosen)  # weighted steps, by controller
+    abandoned = threading.Event()
     # A controller that plans as it goes takes most of the time.
     weights = [20 if spec.plans and spec.horizon != "all" else 1 for spec, _ in chosen]
 

@@ -90,7 +90,7 @@ def size(
     and repeat_period.
     """
     site, names, objects = _with_controllers(scenario, [controller])
-    question = checked(SizeQuestion, controller=names and names[0], **terms)
+    question = checked(SizeQuestion, controller=names[0] if names else None, **terms)
     return study_locally(site, question, workers, cache, progress, objects)
 
 
@@ -115,9 +115,9 @@ def home(
     sizes_kwh, discount_percent and bought.
     """
     place = {"timezone": timezone, "latitude": latitude, "longitude": longitude}
-    facts = checked(HomeFacts, meter=_file_keys(meter), prices=prices and _file_keys(prices), **place)
+    facts = checked(HomeFacts, meter=_file_keys(meter), prices=_file_keys(prices) if prices else None, **place)
     site, names, objects = _with_controllers(home_scenario(facts, tariffs), [controller])
-    question = checked(HomeQuestion, controller=names and names[0], **terms)
+    question = checked(HomeQuestion, controller=names[0] if names else None, **terms)
     return study_locally(site, question, workers, cache, progress, objects)
 
 
@@ -134,12 +134,18 @@ def study_locally(
     progress: Tell,
     objects: Mapping[str, Any] | None = None,
 ) -> Study:
+    """Answer a study's question on this machine. `objects` are the user's own controllers, by name."""
     check_question(scenario, question, objects or {})
-    folder = ProviderSettings.read().cache / "studies" if cache is True else Path(cache) if cache else None
-    with LocalRunner(scenario, folder, workers, objects) as runner:
+    with LocalRunner(scenario, _cache_folder(cache), workers, objects) as runner:
         study = run_study(scenario, question, Dispatcher(runner, progress))
     study._sources = scenario.source_paths()
     return study
+
+
+def _cache_folder(cache: Cache) -> Path | None:
+    if cache is True:
+        return ProviderSettings.read().cache / "studies"
+    return Path(cache) if cache else None
 
 
 def _plain(key: str, values: Any) -> list[Any]:

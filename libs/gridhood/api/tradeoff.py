@@ -17,12 +17,14 @@ from gridhood.scenario.loading import Scenario, load_scenario
 MAX_POINTS = 50
 _UNITS = {"carbon": "kg", "import": "kWh", "self_consumption": "kWh not used", "peak": "kW", "flatten": "kW²h"}
 _UNITS |= {"curtailment": "kWh"}
-_NEW = 1e-3  # a point must gain this share of the front's span
+_LEAST_GAIN = 1e-3  # a point must gain this share of the front's span
 _SHORTFALLS = ("overload_kwh", "ev_unmet_kwh", "flex_unmet_kwh")
 
 
 @dataclass(frozen=True)
 class Front:
+    """The Pareto front of two objectives, as the corners that were found."""
+
     points: pd.DataFrame  # the two objectives, what fell short, and the `objective` that gives the point
     units: dict[str, str]
     warnings: list[str]
@@ -49,7 +51,8 @@ def pareto(
     def run(objective: Any) -> dict[str, Any]:
         bound = {"name": "point", "type": "optimal", "foresight": "perfect", "horizon": "all", "objective": objective}
         result = simulate(scenario, bound)
-        record, grid_kw = result.summary["runs"]["point"], result.series[f"{scenario.spec.grid.id}.power_kw"]
+        record = result.summary["runs"]["point"]
+        grid_kw = result.series[f"{scenario.spec.grid.id}.power_kw"]
         warnings.update(dict.fromkeys(record["warnings"]))
         values = _values(record["kpis"], float((grid_kw**2).sum()) * scenario.timeline.step_h)
         return {name: values[name] for name in (first, second, *_SHORTFALLS)} | {"objective": objective}
@@ -59,6 +62,7 @@ def pareto(
 
 
 def _values(kpis: dict[str, Any], squares: float) -> dict[str, float]:
+    """The KPIs, and each objective under its own name."""
     return kpis | {
         "cost": sum(kpis[name] or 0 for name in ("cost", "wear_cost", "device_cost", "penalty_cost")),
         "carbon": kpis["co2_kg"],
@@ -71,6 +75,8 @@ def _values(kpis: dict[str, Any], squares: float) -> dict[str, float]:
 
 
 def _corners(run: Callable[[Any], dict[str, Any]], first: str, second: str, most: int) -> list[dict[str, Any]]:
+    """Dichotomic search: minimise the weighted sum whose level line joins two neighbouring corners."""
+
     def place(point: dict[str, Any]) -> np.ndarray:
         return np.array([point[first], point[second]])
 
@@ -80,15 +86,15 @@ def _corners(run: Callable[[Any], dict[str, Any]], first: str, second: str, most
         return [min(found, key=lambda point: float(place(point).sum()))]
     straight: set[tuple[float, float]] = set()
     while len(found) < most:
-        gaps = [(a, b) for a, b in pairwise(found) if (a[first], b[first]) not in straight]
+        gaps = [(left, right) for left, right in pairwise(found) if (left[first], right[first]) not in straight]
         if not gaps:
             break
-        a, b = max(gaps, key=lambda gap: float(np.hypot(*(place(gap[1]) - place(gap[0])) / span)))
-        weights = np.array([a[second] - b[second], b[first] - a[first]])
+        left, right = max(gaps, key=lambda gap: float(np.hypot(*(place(gap[1]) - place(gap[0])) / span)))
+        weights = np.array([left[second] - right[second], right[first] - left[first]])
         point = run({first: 1, second: float(f"{weights[1] / weights[0]:.6g}")})
-        between = a[first] < point[first] < b[first] and a[second] > point[second] > b[second]
-        if between and weights @ (place(a) - place(point)) > _NEW * weights @ span:
-            found.insert(found.index(b), point)
+        between = left[first] < point[first] < right[first] and left[second] > point[second] > right[second]
+        if between and weights @ (place(left) - place(point)) > _LEAST_GAIN * weights @ span:
+            found.insert(found.index(right), point)
         else:
-            straight.add((a[first], b[first]))
+            straight.add((left[first], right[first]))
     return found

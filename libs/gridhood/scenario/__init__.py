@@ -1,1 +1,1 @@
-"""The scenario file: its keys, its reading and its errors."""
+"""The scenario file: its keys and schema, its reading and errors, and how it becomes a run's inputs."""

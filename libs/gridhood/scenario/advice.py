@@ -5,6 +5,7 @@ from gridhood.scenario.layout import Layout
 
 
 def advice(layout: Layout) -> list[str]:
+    """Those about the site as a whole. Each kind of device gives its own."""
     warnings = []
     unmetered = [device.path for device in layout.devices if not device.metered]
     if unmetered and any(group.spec.tariff is not None for group in layout.groups):

@@ -39,27 +39,27 @@ class ChargingSpec(EnergyPriceSpec):
     drivers: list[Text] = Field(default_factory=list)
     """The members that it is for. Default: everyone."""
     per_session: Number = 0
-    """A fee for each stay; negative for a discount."""
+    """A fee for each session; negative for a discount."""
     per_hour: NonNegative = 0
     """For each hour plugged in."""
     per_charging_hour: NonNegative = 0
     """For each hour in which the car draws power."""
     subscription: FixedSpec | None = None
-    """Paid by each driver who has a stay in the period."""
+    """Paid by each driver who has a session in the period."""
     rental_per_kwh: NonNegative = 0
     """For the use of a shared car, by the energy that it takes."""
     rental_per_session: Number = 0
-    """For the use of a shared car, by the stay."""
+    """For the use of a shared car, by the session."""
     priority_per_kwh: NonNegative = 0
-    """Added for stays with a priority above 0."""
+    """Added for sessions with a priority above 0."""
     blocking_per_hour: NonNegative = 0
     """For each hour past the stated departure and the grace time."""
     blocking_grace: Duration = "0min"
     """How late a car may leave for free."""
     flexibility_reward_per_kwh: NonNegative = 0
-    """Paid back for stays that offer at least min_flexibility."""
+    """Paid back for sessions that offer at least min_flexibility."""
     min_flexibility: Fraction = 0.5
-    """The share of the stated stay that is not needed for charging at full power."""
+    """The share of the stated time plugged in that is not needed for charging at full power."""
     operator_per_kwh: NonNegative = 0
     """What the site pays the charge point operator for each kWh."""
     operator_fee: FixedSpec | None = None
@@ -106,7 +106,7 @@ class BillingSpec(Keys):
     sharing: SharingSpec = Field(default_factory=SharingSpec)
     """How the members split the meters' bills."""
     charging: Annotated[list[ChargingSpec], Field(max_length=50)] = Field(default_factory=list)
-    """Price models for drivers. The first that matches a stay applies."""
+    """Price models for drivers. The first that matches a session applies."""
     costs: Annotated[list[CostSpec], Field(max_length=200)] = Field(default_factory=list)
     """Investments, running costs and other revenue."""
     local_energy_per_kwh: NonNegative = 0

@@ -1,4 +1,4 @@
-"""A scenario as arrays: everything but the weather and the prices."""
+"""Builds a site from its scenario: everything as arrays, apart from the weather and the prices."""
 
 import hashlib
 import json
@@ -65,8 +65,10 @@ class Site:
 
 def build_site(scenario: Scenario, seed: int | None = None, maps_memory: bool = False) -> Site:
     """Read and check the scenario's own files. With `maps_memory`, large tables are kept in temporary files."""
-    spec, layout = scenario.spec, Layout(scenario, seed)
-    resolver, placed = layout.resolver, layout.devices
+    spec = scenario.spec
+    layout = Layout(scenario, seed)
+    resolver = layout.resolver
+    placed = layout.devices
     includes = find_included(layout, resolver)
     keep_together(layout, includes, resolver)
     tree = tree_of(layout, resolver)
@@ -113,9 +115,11 @@ def _build_models(site: BuildContext) -> tuple[Models, list[str]]:
 
 def _meters(layout: Layout) -> list[Meters]:
     """For each tariff that is in use. The others are checked too."""
-    has_storage, meters = any(one.spec.can_feed_back for one in layout.devices), []
-    for name, tariff in layout.resolver.scenario.spec.tariffs.items():
-        groups = [group for group in layout.groups if group.spec.tariff == name]
-        outermost = np.array([not group.metered for group in groups], bool)
-        meters.append(Meters(Tariff.of(name, tariff, layout.resolver, has_storage), numbers(groups), outermost))
-    return [one for one in meters if len(one.group)]
+    has_storage = any(device.spec.can_feed_back for device in layout.devices)
+    in_use = []
+    for name, keys in layout.resolver.scenario.spec.tariffs.items():
+        tariff = Tariff.of(name, keys, layout.resolver, has_storage)
+        if groups := [group for group in layout.groups if group.spec.tariff == name]:
+            is_outermost = np.array([not group.metered for group in groups], bool)
+            in_use.append(Meters(tariff, numbers(groups), is_outermost))
+    return in_use

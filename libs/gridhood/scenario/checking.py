@@ -13,18 +13,21 @@ from gridhood.scenario.sources import ZoneCarbon, ZonePrices
 
 
 def uses_providers(scenario: Scenario) -> bool:
+    """Whether preparing it may ask for weather, prices or carbon intensity over the network."""
     spec = scenario.spec
     return fetches_weather(scenario) or isinstance(spec.prices, ZonePrices) or isinstance(spec.carbon, ZoneCarbon)
 
 
 def check_offline(scenario: Scenario) -> Notes:
     """Raises what `prepare` would for the document and its files, and gives their notes."""
-    site, resolver = build_site(scenario), ScenarioResolver(scenario)
+    site = build_site(scenario)
+    resolver = ScenarioResolver(scenario)
     if isinstance(source := scenario.spec.prices, ZonePrices):
         # A zone outside the euro is quoted in its own currency or in euros, depending on the provider.
         currency = ZONES[source.zone].currency
         exchange_rate(resolver, source, currency if currency == "EUR" else None)
-    spot, (carbon, green) = own_prices(resolver), own_mix(resolver)
+    spot = own_prices(resolver)
+    carbon, green = own_mix(resolver)
     if fetches_weather(scenario):
         if isinstance(scenario.spec.weather, WeatherFile):
             file_weather(resolver, scenario.spec.weather)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from gridhood.data.formats.sources import WeatherFile
 from gridhood.data.formats.weather.typical_year import HOURS, align_typical_year
 from gridhood.data.synthetic.typical_year import has_reference_year, reference_weather
 from gridhood.data.synthetic.weather import synthetic_year
-from gridhood.data.values import Place
 from gridhood.data.weather import Weather
+from gridhood.devices.keys import DeviceKeys
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.sources import SyntheticWeather
@@ -35,21 +35,21 @@ _NO_TYPICAL_YEAR = (
 )
 
 
-def _devices(group: GroupSpec, outer: Place) -> Iterator[tuple[Any, Place]]:
-    place = group.location or outer
-    yield from ((device, device.location or place) for device in group.devices)
+def _devices(group: GroupSpec) -> Iterator[DeviceKeys]:
+    yield from group.devices
     for inner in group.groups:
-        yield from _devices(inner, place)
+        yield from _devices(inner)
 
 
 def uses_weather(scenario: Scenario) -> bool:
-    return any(device.needs_weather for device, _ in _devices(scenario.spec.grid, scenario.spec.location))
+    """Whether any device's power follows from it."""
+    return any(device.needs_weather for device in _devices(scenario.spec.grid))
 
 
 def needs_degree_days(scenario: Scenario) -> bool:
     """Whether a device states none, and the period is too short to give them."""
-    timeline, devices = scenario.timeline, _devices(scenario.spec.grid, scenario.spec.location)
-    return timeline.end_s - timeline.start_s < 365 * DAY_S and any(device.needs_degree_days for device, _ in devices)
+    is_short = scenario.timeline.end_s - scenario.timeline.start_s < 365 * DAY_S
+    return is_short and any(device.needs_degree_days for device in _devices(scenario.spec.grid))
 
 
 def usual_weather(
@@ -63,7 +63,8 @@ def usual_weather(
     from gridhood.data.providers.pvgis import year_series
     from gridhood.data.providers.run_data import local_collector
 
-    collector, place = collector or local_collector(), f"{latitude:g}, {longitude:g}"
+    collector = collector or local_collector()
+    place = f"{latitude:g}, {longitude:g}"
     error = collector.typical_year(latitude, longitude)
     if not (year := collector.archive.read(year_series(latitude, longitude), 0, 1).get(0)):
         raise InputError(f"the typical year at {place} cannot be had. {error}", _NO_TYPICAL_YEAR)

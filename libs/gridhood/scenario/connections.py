@@ -1,4 +1,4 @@
-"""The groups' limits, from their keys to the tree."""
+"""Builds the tree of groups from their keys, with its limits in kW and in amps, soft limits and outages."""
 
 import math
 from datetime import datetime
@@ -35,22 +35,24 @@ def tree_of(layout: Layout, resolver: ScenarioResolver) -> Tree:
     )
 
 
-def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: ScenarioResolver) -> SeriesSet:
+def _limits_kw(groups: list[Placed[GroupSpec]], direction: str, resolver: ScenarioResolver) -> SeriesSet:
+    """For each group and step, the lowest of its limit in kW, its fuse, its inverter and its hard timed limits."""
     steps = resolver.timeline.steps
-    none, zero = np.full(steps, np.inf), np.zeros(steps)
+    unlimited = np.full(steps, np.inf)
+    zero = np.zeros(steps)
 
     def limit_kw(group: Placed[GroupSpec]) -> Floats:
-        spec, name = group.spec, f"{way}_limit_kw"
+        spec, name = group.spec, f"{direction}_limit_kw"
         if spec.islanded:
             return zero
         own = getattr(spec, name)
-        values = none if own is None else resolver.known(own, (*group.key, name), "power", low=0)
-        if (limit_a := _limit_a(group, way, resolver)) is not None:
+        values = unlimited if own is None else resolver.known(own, (*group.key, name), "power", low=0)
+        if (limit_a := _limit_a(group, direction, resolver)) is not None:
             values = np.minimum(values, three_phase_kw(limit_a, group.is_it))
         if spec.inverter:
             values = np.minimum(values, spec.inverter.max_kw)
         for index, timed in enumerate(spec.timed_limits):
-            if timed.penalty_per_kwh is None and (timed_kw := getattr(timed, f"{way}_kw")) is not None:
+            if timed.penalty_per_kwh is None and (timed_kw := getattr(timed, f"{direction}_kw")) is not None:
                 window = slice(*_steps(timed.start, timed.end, (*group.key, "timed_limits", index), resolver))
                 values = values.copy()
                 values[window] = np.minimum(values[window], timed_kw)
@@ -60,33 +62,27 @@ def _limits_kw(groups: list[Placed[GroupSpec]], way: str, resolver: ScenarioReso
     return SeriesSet.of([by_key[group.key] for group in groups], steps)
 
 
-def _limit_a(group: Placed[GroupSpec], way: str, resolver: ScenarioResolver) -> Floats | None:
+def _limit_a(group: Placed[GroupSpec], direction: str, resolver: ScenarioResolver) -> Floats | None:
     """A fuse holds in both directions, unless export has a limit of its own."""
-    name = "import_limit_a" if way == "import" or group.spec.export_limit_a is None else "export_limit_a"
+    name = "import_limit_a" if direction == "import" or group.spec.export_limit_a is None else "export_limit_a"
     stated = getattr(group.spec, name)
-    return (
-        None if stated is None or group.spec.islanded else resolver.known(stated, (*group.key, name), "number", low=0)
-    )
+    if stated is None or group.spec.islanded:
+        return None
+    return resolver.known(stated, (*group.key, name), "number", low=0)
 
 
 def _phases(layout: Layout, resolver: ScenarioResolver) -> Phases | None:
+    """The limits in amps and the devices' wiring. None for a site with no such limit."""
     groups, steps = layout.groups, resolver.timeline.steps
     has_fuse = [group.spec.has_fuse for group in groups]
     if not any(has_fuse):
         return None
-    behind_fuse = list(has_fuse)
-    for group in groups:
-        if group.group >= 0 and behind_fuse[group.group]:
-            behind_fuse[group.number] = True
-            if group.is_it != groups[group.group].is_it:
-                remedy = "Set network on the outermost group with a limit in amps, or give the limit above in kW"
-                cause = "the network differs from that of a limit in amps above it"
-                raise resolver.scenario.error((*group.key, "network"), cause, remedy)
-    none = np.full(steps, np.inf)
+    _check_one_network(groups, resolver)
+    unlimited = np.full(steps, np.inf)
 
-    def limits_a(way: str) -> SeriesSet:
-        own = (_limit_a(group, way, resolver) for group in groups)
-        return SeriesSet.of([none if limit_a is None else limit_a for limit_a in own], steps)
+    def limits_a(direction: str) -> SeriesSet:
+        own = (_limit_a(group, direction, resolver) for group in groups)
+        return SeriesSet.of([unlimited if limit_a is None else limit_a for limit_a in own], steps)
 
     return Phases(
         np.flatnonzero(has_fuse),
@@ -97,7 +93,20 @@ def _phases(layout: Layout, resolver: ScenarioResolver) -> Phases | None:
     )
 
 
+def _check_one_network(groups: list[Placed[GroupSpec]], resolver: ScenarioResolver) -> None:
+    """Currents add up only within one sort of network, so all below a limit in amps must share its own."""
+    is_current_limited = [group.spec.has_fuse for group in groups]
+    for group in groups:
+        if group.group >= 0 and is_current_limited[group.group]:
+            is_current_limited[group.number] = True
+            if group.is_it != groups[group.group].is_it:
+                remedy = "Set network on the outermost group with a limit in amps, or give the limit above in kW"
+                cause = "the network differs from that of a limit in amps above it"
+                raise resolver.scenario.error((*group.key, "network"), cause, remedy)
+
+
 def _soft_limits(groups: list[Placed[GroupSpec]], resolver: ScenarioResolver) -> SoftLimits | None:
+    """The timed limits that may be passed at a penalty."""
     rows = []
     for group in groups:
         for index, timed in enumerate(group.spec.timed_limits):
@@ -123,7 +132,8 @@ def _outages(resolver: ScenarioResolver) -> Outages | None:
 
 def _steps(start: datetime, end: datetime, key: KeyPath, resolver: ScenarioResolver) -> tuple[int, int]:
     """The steps of the period that the time touches."""
-    first, stop, steps = resolver.step_of(start), resolver.step_of(end), resolver.timeline.steps
+    first, stop = resolver.step_of(start), resolver.step_of(end)
+    steps = resolver.timeline.steps
     if stop <= first:
         raise resolver.scenario.error((*key, "end"), "the end is not after the start", "Set a later end")
     return min(max(math.floor(first), 0), steps), min(max(math.ceil(stop), 0), steps)

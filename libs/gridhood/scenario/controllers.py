@@ -18,31 +18,33 @@ from gridhood.scenario.planner_keys import Delta, PlugTime
 
 @dataclass(frozen=True)
 class ControllerType:
+    """What a controller's `type` stands for: its name in reports, the keys that it heeds, and its planner."""
+
     role: str  # what reports call it
     keys: tuple[str, ...] = ()  # the fields of ControllerSpec that it heeds
     planner: str | None = None  # `module:function`, from a Task to a Planned, or None if it found no plan
 
 
-_TIMING = ("known", "foresight", "horizon", "replan")
-_AIMS = ("objective", "penalties", "track")
-_CHANCE = ("plug_in", "unplug", "trip_kwh", "samples", "battery_step", "fleet_step")
+_TIMING_KEYS = ("known", "foresight", "horizon", "replan")
+_OBJECTIVE_KEYS = ("objective", "penalties", "track")
+_STOCHASTIC_KEYS = ("plug_in", "unplug", "trip_kwh", "samples", "battery_step", "fleet_step")
 TYPES = {
     "uncontrolled": ControllerType("no control"),
     "earliest": ControllerType("limits only", ("known",)),
     "optimal": ControllerType(
-        "optimised on forecasts", (*_TIMING, *_AIMS), "gridhood.control.planners.optimal:optimal"
+        "optimised on forecasts", (*_TIMING_KEYS, *_OBJECTIVE_KEYS), "gridhood.control.planners.optimal:optimal"
     ),
     "bilevel": ControllerType(
-        "cheap bills, then a flat load", (*_TIMING, "delta", "alpha"), "gridhood.control.planners.bilevel:bilevel"
+        "cheap bills, then a flat load", (*_TIMING_KEYS, "delta", "alpha"), "gridhood.control.planners.bilevel:bilevel"
     ),
     "hierarchical": ControllerType(
         "each group plans for itself",
-        (*_TIMING, *_AIMS, "depth", "rounds"),
+        (*_TIMING_KEYS, *_OBJECTIVE_KEYS, "depth", "rounds"),
         "gridhood.control.planners.hierarchical:hierarchical",
     ),
     "stochastic": ControllerType(
         "planned for uncertain plug times",
-        ("known", "horizon", "replan", "objective", "track", *_CHANCE),
+        ("known", "horizon", "replan", "objective", "track", *_STOCHASTIC_KEYS),
         "gridhood.control.planners.stochastic:stochastic",
     ),
     "external": ControllerType("another program", ("known", "protocol", "url", "timeout", "spelling")),
@@ -107,6 +109,8 @@ Horizon = Annotated[str, _duration_or("all")]
 
 
 class ControllerSpec(Labelled):
+    """A controller to run the site under. The name of a preset may stand in its place."""
+
     name: Annotated[Text, AfterValidator(_name)]
     """Names its results."""
     type: Annotated[
@@ -130,7 +134,7 @@ class ControllerSpec(Labelled):
     replan: Annotated[str, _duration_or("events")] = "events"
     """`events` (an arrival, new prices, a new forecast, a large deviation) or a duration."""
     delta: Delta = "5%"
-    """bilevel: how far a stay's bill may lie above its cheapest, as an amount or as a percentage such as 5%."""
+    """bilevel: how far a session's bill may lie above its cheapest, as an amount or as a percentage such as 5%."""
     alpha: Fraction = 0
     """bilevel: the share by which a car may get more energy than it asked for, where that flattens the load."""
     depth: Annotated[int, Field(ge=1, le=10)] = 1
@@ -173,12 +177,19 @@ class ControllerSpec(Labelled):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_external(self)
+        self._check_keys_are_heeded()
+        self._check_keys_go_together()
+        return self
+
+    def _check_keys_are_heeded(self) -> None:
         for name, field in ControllerSpec.model_fields.items():
             heeded = name in ("name", "type", *Labelled.model_fields, *type_of(self.type).keys)
             if not heeded and getattr(self, name) != field.get_default(call_default_factory=True):
                 types = " or ".join(one for one, kind in TYPES.items() if name in kind.keys)
                 remedy = f"Remove it, or use type: {types}" if types else "Remove it"
                 raise invalid(f"{name} has no effect on type {self.type}", remedy, name)
+
+    def _check_keys_go_together(self) -> None:
         if self.known and self.foresight == "perfect":
             raise invalid("known has no effect with perfect foresight", "Remove one of the two", "known")
         if ("track" in self.aims) != bool(self.track):
@@ -187,7 +198,6 @@ class ControllerSpec(Labelled):
         if self.type == "stochastic" and (len(ranks(self.objective)) > 1 or "peak" in self.aims):
             remedy = "Use one name or weights, and flatten in place of peak"
             raise invalid("dynamic programming needs an objective that adds up over the steps", remedy, "objective")
-        return self
 
     @property
     def aims(self) -> set[str]:
@@ -207,4 +217,5 @@ class ControllerSpec(Labelled):
 
     @property
     def plans(self) -> bool:
+        """Whether it is asked for plans, unlike the two rules that need none."""
         return self.type not in ("uncontrolled", "earliest")

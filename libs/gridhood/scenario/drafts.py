@@ -23,7 +23,7 @@ _MOST_YAML_CHARACTERS = 300_000
 
 @dataclass(frozen=True)
 class Draft:
-    """`warnings` say what was assumed or left out."""
+    """A scenario's document with its data files. `warnings` say what was assumed or left out."""
 
     document: dict[str, Any]
     warnings: list[str]
@@ -38,8 +38,11 @@ class Draft:
         """The scenario file, with the warnings as comments."""
         if len(compact := json.dumps(self.document)) > _MOST_YAML_CHARACTERS:
             return compact + "\n"
-        yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-        yaml.default_flow_style, yaml.width, yaml.representer.sort_base_mapping_type_on_output = None, 120, False
+        yaml = YAML(typ="safe", pure=True)
+        yaml.default_flow_style = None
+        yaml.width = 120
+        yaml.representer.sort_base_mapping_type_on_output = False
+        text = io.StringIO()
         yaml.dump(json.loads(compact), text)
         comments = ["".join(letter if letter.isprintable() else " " for letter in line) for line in self.warnings]
         return "".join(f"# {line}\n" for line in comments) + text.getvalue()
@@ -71,6 +74,7 @@ def new_id(name: str, taken: Container[str]) -> str:
 
 
 def typed_time(epoch_s: float, timezone: str) -> str:
+    """As it is written in a scenario, with its offset."""
     return datetime.fromtimestamp(round(epoch_s), ZoneInfo(timezone)).isoformat()
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.core.arrays import TINY, Bools, Floats, spans, sum_by
+from gridhood.core.arrays import TINY, Bools, Floats, Ints, spans, sum_by
 from gridhood.core.notes import Notes
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.generator.kind import GENERATOR
@@ -24,67 +24,90 @@ def without_included(site: Site) -> tuple[Loads, Notes]:
 
     The devices are taken to have run as under `uncontrolled`, as far as the meter has room for that.
     """
+    loads, generators = site.models[LOAD], site.models[GENERATOR]
     if not site.includes:
-        return site.models[LOAD], Notes()
-    power_kw, notes, timeline = site.models[LOAD].power_kw.copy(), Notes(), site.timeline
-    available_kw = site.models[GENERATOR].available_kw
-    feeding = set(site.models[LOAD].feeding.tolist())
+        return loads, Notes()
+    power_kw = loads.power_kw.copy()
+    feeding = set(loads.feeding.tolist())
+    notes = Notes()
     for meter in site.includes:
-        device = int(site.models[LOAD].device[meter.load])
-        path = site.devices.paths[device]
-        notes |= _fit_generation(site, meter, available_kw)
-        others_kw, (cars_kw, plugged) = _drawn_kw(site, meter.devices), _cars_kw(site, meter.devices)
-        others_kw += _clipped_kw(site, available_kw, meter.devices)
-        held_kw, with_cars_kw = others_kw + cars_kw, power_kw[meter.load] - others_kw
-        power_kw[meter.load] -= held_kw
-        notable_kwh = max(_NOTABLE_SHARE * np.nansum(np.abs(held_kw[timeline.history_steps :])) * timeline.step_h, 1e-6)
-        # A meter that runs backwards even with the cars in it holds generation, so below zero is no fault of theirs.
-        if -with_cars_kw[with_cars_kw < 0].sum() * timeline.step_h <= notable_kwh:
-            later_kw = _charged_later(power_kw[meter.load], np.minimum(with_cars_kw, 0), plugged)
-            added_kwh = np.nansum((later_kw - power_kw[meter.load])[timeline.history_steps :]) * timeline.step_h
-            power_kw[meter.load] = later_kw
-            if added_kwh > notable_kwh:
-                notes.warnings.append(
-                    f"The meter of {path} shows {added_kwh:,.1f} kWh less than the cars that it includes took during "
-                    "their stays, so the site uses that much more than was metered. Check their power and clock, "
-                    "and that the file has no cars of other meters."
-                )
-        rest_kwh = power_kw[meter.load, timeline.history_steps :] * timeline.step_h
-        notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
-        below_kwh = -rest_kwh[rest_kwh < 0].sum()
-        if below_kwh > TINY:
+        device = int(loads.device[meter.load])
+        notes |= _fit_generation(site, meter, generators.available_kw)
+        power_kw[meter.load] = _remainder_kw(site, meter, notes)
+        if _below_zero_kwh(site, power_kw[meter.load]) > TINY:
             feeding.add(device)
-        elif np.isin(site.models[GENERATOR].device, meter.devices).any():
+        elif np.isin(generators.device, meter.devices).any():
             feeding.discard(device)
-        if below_kwh > notable_kwh:
+    return replace(loads, power_kw=power_kw, feeding=np.array(sorted(feeding), np.int64)), notes
+
+
+def _remainder_kw(site: Site, meter: Included, notes: Notes) -> Floats:
+    """One meter's power without its devices', over history and period. Adds to `notes` what does not fit."""
+    loads, timeline = site.models[LOAD], site.timeline
+    period = slice(timeline.history_steps, None)
+    path = site.devices.paths[loads.device[meter.load]]
+    metered_kw = loads.power_kw[meter.load]
+    others_kw = _drawn_kw(site, meter.devices) + _clipped_kw(site, meter.devices)
+    cars_kw, is_plugged = _cars_kw(site, meter.devices)
+    included_kw = others_kw + cars_kw
+    rest_kw = metered_kw - included_kw
+    notable_kwh = max(_NOTABLE_SHARE * np.nansum(np.abs(included_kw[period])) * timeline.step_h, 1e-6)
+
+    # A meter that runs backwards even with the cars in it holds generation, so below zero is no fault of theirs.
+    with_cars_kw = metered_kw - others_kw
+    if -with_cars_kw[with_cars_kw < 0].sum() * timeline.step_h <= notable_kwh:
+        later_kw = _charged_later(rest_kw, np.minimum(with_cars_kw, 0), is_plugged)
+        added_kwh = np.nansum((later_kw - rest_kw)[period]) * timeline.step_h
+        rest_kw = later_kw
+        if added_kwh > notable_kwh:
             notes.warnings.append(
-                f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
-                f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
+                f"The meter of {path} shows {added_kwh:,.1f} kWh less than the cars that it includes took during "
+                "their sessions, so the site uses that much more than was metered. Check their power and clock, "
+                "and that the file has no cars of other meters."
             )
-    return replace(site.models[LOAD], power_kw=power_kw, feeding=np.array(sorted(feeding), np.int64)), notes
+
+    rest_kwh = rest_kw[period] * timeline.step_h
+    notes.readings.append(f"{path}: {np.nansum(rest_kwh):,.3f} kWh are left without the devices that it includes")
+    if (below_kwh := _below_zero_kwh(site, rest_kw)) > notable_kwh:
+        notes.warnings.append(
+            f"Without the devices that it includes, {path} is below zero in {np.sum(rest_kwh < 0):,} steps "
+            f"({below_kwh:,.1f} kWh), which counts as generation. Check their power, size and clock."
+        )
+    return rest_kw
+
+
+def _below_zero_kwh(site: Site, power_kw: Floats) -> float:
+    """The energy that a series of history and period feeds in during the period."""
+    energy_kwh = power_kw[site.timeline.history_steps :] * site.timeline.step_h
+    return float(-energy_kwh[energy_kwh < 0].sum())
 
 
 def _fit_generation(site: Site, meter: Included, available_kw: Floats) -> Notes:
     """Estimate, in `available_kw`, what the modelled generators behind a meter gave."""
-    rows = [
-        one.row for one in site.models[GENERATOR].modelled if site.models[GENERATOR].device[one.row] in meter.devices
-    ]
+    loads, generators, timeline = site.models[LOAD], site.models[GENERATOR], site.timeline
+    rows = [plant.row for plant in generators.modelled if generators.device[plant.row] in meter.devices]
     if not rows:
         return Notes()
-    timeline, device = site.timeline, site.models[LOAD].device[meter.load]
-    modelled_kw, metered_kw = available_kw[rows].sum(axis=0), site.models[LOAD].power_kw[meter.load]
+    device = loads.device[meter.load]
+    modelled_kw = available_kw[rows].sum(axis=0)
+    metered_kw = loads.power_kw[meter.load]
     # What other devices drew has hidden export, but only while there was anything to export.
     net_kw = metered_kw - _drawn_kw(site, meter.devices) - modelled_kw
     export_kw = np.maximum(-np.where(modelled_kw > 0, net_kw, np.maximum(net_kw, metered_kw)), 0)
-    if counterflow := site.models[LOAD].counterflow:
-        export_kw[timeline.history_steps :] += counterflow.of_devices(device[None], 0, timeline.steps)[0]
+    if loads.counterflow:
+        export_kw[timeline.history_steps :] += loads.counterflow.of_devices(device[None], 0, timeline.steps)[0]
     output_kw = estimated_kw(modelled_kw, net_kw, export_kw, timeline.with_history().windows("month")[0])
+
+    # The plants share the output as their models do, and by their size where those give nothing.
     size_kw = np.nansum(available_kw[rows], axis=1, keepdims=True) + TINY
     shares = np.where(modelled_kw > 0, available_kw[rows] / np.maximum(modelled_kw, TINY**2), size_kw / size_kw.sum())
     available_kw[rows] = shares * output_kw
 
-    path = site.devices.paths[device]
     output_kwh, modelled_kwh = (kw[timeline.history_steps :].sum() * timeline.step_h for kw in (output_kw, modelled_kw))
+    return _generation_notes(site.devices.paths[device], output_kwh, modelled_kwh)
+
+
+def _generation_notes(path: str, output_kwh: float, modelled_kwh: float) -> Notes:
     notes = Notes(readings=[f"{path}: the generation behind it is estimated at {output_kwh:,.1f} kWh"])
     notes.made_up["behind_meter"] = (
         "Generation and consumption behind a meter are estimated from the plant's size, the weather and the "
@@ -118,33 +141,35 @@ def _drawn_kw(site: Site, devices: list[int]) -> Floats:
     return total_kw
 
 
-def _clipped_kw(site: Site, available_kw: Floats, devices: list[int]) -> Floats:
+def _clipped_kw(site: Site, devices: list[int]) -> Floats:
     """The output that hybrid inverters held back, and that the meter therefore never saw."""
-    if site.tree.rating_kw is None:
-        return np.zeros(available_kw.shape[1])
-    own = np.isin(site.models[GENERATOR].device, devices) & np.isfinite(
-        site.tree.rating_kw[site.models[GENERATOR].group]
-    )
-    groups, bus = np.unique(site.models[GENERATOR].group[own], return_inverse=True)
-    bus_kw = sum_by(bus, available_kw[own], len(groups))
-    return np.maximum(bus_kw - site.tree.rating_kw[groups, None], 0).sum(axis=0)
+    generators, rating_kw = site.models[GENERATOR], site.tree.rating_kw
+    if rating_kw is None:
+        return np.zeros(generators.available_kw.shape[1])
+    is_behind_inverter = np.isin(generators.device, devices) & np.isfinite(rating_kw[generators.group])
+    groups, inverter = np.unique(generators.group[is_behind_inverter], return_inverse=True)
+    output_kw = sum_by(inverter, generators.available_kw[is_behind_inverter], len(groups))
+    return np.maximum(output_kw - rating_kw[groups, None], 0).sum(axis=0)
 
 
 def _cars_kw(site: Site, devices: list[int]) -> tuple[Floats, Bools]:
-    """At full power from arrival, and the steps in which any is there."""
-    timeline, past = site.timeline, site.timeline.history_steps
-    total_kw, plugged = np.zeros(past + timeline.steps), np.zeros(past + timeline.steps, bool)
-    for stays, first, part_kw in (
-        (site.models[CHARGER].earlier, -past, total_kw[:past]),
-        (site.models[CHARGER].sessions, 0, total_kw[past:]),
-    ):
-        stays = stays.take(np.isin(stays.device, devices))
-        begins = np.maximum(stays.arrival, first)
-        full = begins + np.maximum(stays.need_kwh, 0) / stays.max_kw / timeline.step_h
-        ends = np.minimum(np.minimum(full, stays.actual_departure), first + len(part_kw))
-        stay, step = spans(np.floor(begins).astype(np.int64), np.ceil(ends).astype(np.int64))
-        share = np.minimum(ends[stay], step + 1) - np.maximum(begins[stay], step)
-        part_kw += sum_by(step - first, stays.max_kw[stay] * share, len(part_kw))
-        leaves = np.minimum(stays.actual_departure, first + len(part_kw))
-        plugged[past + spans(np.floor(begins).astype(np.int64), np.ceil(leaves).astype(np.int64))[1]] = True
-    return total_kw, plugged
+    """The cars' power if each charges at full power from arrival, and the steps in which any is plugged in."""
+    chargers, timeline = site.models[CHARGER], site.timeline
+    past = timeline.history_steps
+    total_kw = np.zeros(past + timeline.steps)
+    is_plugged = np.zeros(past + timeline.steps, bool)
+    for all_sessions, first, stop in ((chargers.earlier, -past, 0), (chargers.sessions, 0, timeline.steps)):
+        sessions = all_sessions.take(np.isin(all_sessions.device, devices))
+        begins = np.maximum(sessions.arrival, first)
+        leaves = np.minimum(sessions.actual_departure, stop)
+        ends = np.minimum(begins + np.maximum(sessions.need_kwh, 0) / sessions.max_kw / timeline.step_h, leaves)
+        session, step = _steps_touched(begins, ends)
+        share = np.minimum(ends[session], step + 1) - np.maximum(begins[session], step)
+        total_kw[past + first : past + stop] += sum_by(step - first, sessions.max_kw[session] * share, stop - first)
+        is_plugged[past + _steps_touched(begins, leaves)[1]] = True
+    return total_kw, is_plugged
+
+
+def _steps_touched(begins: Floats, ends: Floats) -> tuple[Ints, Ints]:
+    """Each pair of a span's number and a step that it overlaps."""
+    return spans(np.floor(begins).astype(np.int64), np.ceil(ends).astype(np.int64))

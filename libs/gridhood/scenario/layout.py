@@ -21,7 +21,32 @@ def is_one_phase_by_default(part: Placed[Any]) -> bool:
     return is_small and part.has_current_limit_above and not part.has_phases
 
 
+def _placed_in(parent: Placed[GroupSpec], spec: S, key: KeyPath, whole: str, ending: str) -> Placed[S]:
+    """A part with all that it inherits from its group."""
+    group = parent.spec
+    is_meter = group.tariff is not None
+    return Placed(
+        spec=spec,
+        key=key,
+        path=f"{whole}-{ending.replace('/', '_')}" if ending else whole,
+        place=spec.location or parent.place,
+        member=spec.member or parent.member,
+        group=parent.number,
+        metered=parent.metered or is_meter,
+        meter=parent.number if is_meter or parent.group < 0 else parent.meter,
+        is_it=parent.is_it,
+        phases=parent.phases,
+        has_phases=parent.has_phases,
+        has_current_limit_above=group.has_fuse or (parent.has_current_limit_above and not group.islanded),
+        turn=parent.turn,
+        whole=whole,
+        ending=ending,
+        inverter_efficiency=group.inverter.efficiency if group.inverter else None,
+    )
+
+
 def _number_copy(part: Placed[Any], parent: Placed[GroupSpec], number: int) -> None:
+    """Choose which copy of a meter or session file the part reads."""
     spec: Part = part.spec
     part.has_identical_copies = spec.copies == "identical" if spec.copies else parent.has_identical_copies
     if part.has_identical_copies:
@@ -44,7 +69,7 @@ class Layout:
         spec = resolver.scenario.spec
         root: GroupSpec = spec.grid
         self._roots = [Placed(root, ("grid",), root.id, root.location or spec.location, root.member or spec.member)]
-        self._wire(self._roots[0])
+        self._assign_phases(self._roots[0])
         self._roots[0].has_identical_copies = root.copies == "identical"
         while self._roots:
             self._add_group(self._roots.pop(0))
@@ -75,43 +100,35 @@ class Layout:
                     self._add_group(child)
 
     def _copies(self, parent: Placed[GroupSpec], spec: S, key: KeyPath) -> list[Placed[S]]:
+        """All that one entry stands for: its `count`, times the devices that its kind splits it into."""
         names = [spec.id] if spec.count is None else [f"{spec.id}-{number + 1}" for number in range(spec.count)]
-        metered = parent.metered or parent.spec.tariff is not None
-        place, member = spec.location or parent.place, spec.member or parent.member
-        meter = parent.number if parent.spec.tariff is not None or parent.group < 0 else parent.meter
         copies: list[Placed[S]] = []
         for number, name in enumerate(names):
-            for suffix in self._endings(spec, key, f"{parent.path}/{name}"):
-                path = f"{parent.path}/{name}" + f"-{suffix.replace('/', '_')}" * bool(suffix)
-                if path in self._paths:
-                    raise self.resolver.scenario.error((*key, "id"), f"'{path}' exists twice", "Rename one")
-                self._paths.add(path)
-                copy = Placed(
-                    spec, key, path, place, member, parent.number, metered=metered, meter=meter, ending=suffix
-                )
-                copy.inverter_efficiency = parent.spec.inverter.efficiency if parent.spec.inverter else None
-                copy.is_it, copy.phases, copy.has_phases = parent.is_it, parent.phases, parent.has_phases
-                copy.has_current_limit_above = parent.spec.has_fuse or (
-                    parent.has_current_limit_above and not parent.spec.islanded
-                )
-                copy.turn = len(copies) if spec.count is not None or suffix else parent.turn
-                copy.whole = f"{parent.path}/{name}"
+            whole = f"{parent.path}/{name}"
+            for ending in self._endings(spec, key, whole):
+                copy = _placed_in(parent, spec, key, whole, ending)
+                if copy.path in self._paths:
+                    raise self.resolver.scenario.error((*key, "id"), f"'{copy.path}' exists twice", "Rename one")
+                self._paths.add(copy.path)
+                if spec.count is not None or ending:
+                    copy.turn = len(copies)
                 _number_copy(copy, parent, number)
-                self._wire(copy)
+                self._assign_phases(copy)
                 copies.append(copy)
             self.resolver.scenario.check_size(len(self._paths))
         return copies
 
-    def _wire(self, part: Placed[Any]) -> None:
-        phases = part.spec.phases
-        part.has_phases |= phases is not None
-        if isinstance(phases, list):
-            part.phases = tuple(PHASE_NAMES.index(line) for line in phases)
-        elif phases is not None:
+    def _assign_phases(self, part: Placed[Any]) -> None:
+        stated = part.spec.phases
+        part.has_phases |= stated is not None
+        if isinstance(stated, list):
+            part.phases = tuple(PHASE_NAMES.index(name) for name in stated)
+        elif stated is not None:
             if part.turn is None:
                 remedy = "Add count to it or to a group above it, or name its phases, such as [L1]"
                 raise self.resolver.scenario.error((*part.key, "phases"), "there are no copies to rotate", remedy)
-            part.phases = tuple((part.turn + line) % 3 for line in range(1 if phases == "rotate" else 3))
+            count = 1 if stated == "rotate" else 3
+            part.phases = tuple((part.turn + offset) % 3 for offset in range(count))
         elif is_one_phase_by_default(part):
             part.phases = (self._one_phase_devices % 3,)
             self._one_phase_devices += 1

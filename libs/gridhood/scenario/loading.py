@@ -20,13 +20,10 @@ from gridhood.data.formats.sources import DataFile
 from gridhood.scenario.controllers import ControllerSpec, is_preset, preset_names
 from gridhood.scenario.device_types import DevicePlugins
 from gridhood.scenario.models import apply_models
-from gridhood.scenario.schema import scenario_schema
 from gridhood.scenario.spec import GroupSpec, ScenarioSpec, scenario_spec_with
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Scenario", "load_scenario", "parse_scenario", "scenario_schema"]
 
 HISTORY_DAYS = 14
 MAX_STEPS = 1_100_000  # two years of minutes
@@ -110,6 +107,7 @@ class Scenario:
         return self.spec.weather is not None
 
     def error(self, path: KeyPath, cause: str, remedy: str) -> InputError:
+        """Names the line of this key, or of the entry of `models` that it came from."""
         for length in range(len(path), 0, -1):
             if path[:length] in self._origins:
                 path = self._origins[path[:length]] + path[length:]
@@ -135,6 +133,7 @@ class Scenario:
         return [own.get(name) or ControllerSpec.model_validate(name) for name in dict.fromkeys(names or own)]
 
     def check_size(self, parts: int) -> None:
+        """Refuse a site with so many groups and devices, if it would not fit in memory."""
         steps = self.timeline.history_steps + self.timeline.steps
         if parts > MAX_PARTS:
             cause = f"the site has {parts:,} groups and devices; the most is {MAX_PARTS:,}"
@@ -176,6 +175,7 @@ class Scenario:
 def parse_scenario(
     content: bytes | str, files: Files, name: str = "scenario", day: date | None = None, span: Span | None = None
 ) -> Scenario:
+    """As `load_scenario`, from a text. `name` is what its errors call the file."""
     return Scenario(Document(content, name), files, day, span)
 
 

@@ -15,7 +15,7 @@ LOOK_BACK_DAYS = 32  # a plan reads this far back, which holds its month's peak
 @stored_as("measurements")
 @dataclass(frozen=True)
 class Measurements:
-    """By path, up to `until_s`. Power is positive when drawn. A state of charge holds for one second."""
+    """Power and state of charge by path, up to `until_s`. Drawn power is positive. A state holds for one second."""
 
     until_s: int
     power_kw: dict[str, Curve]
@@ -32,7 +32,8 @@ class Measurements:
 
         What the scenario states fills the gaps until there is a day of readings. From then on gaps are unknown.
         """
-        whole, result = site.timeline.with_history(), stated_kw.copy()
+        whole = site.timeline.with_history()
+        result = stated_kw.copy()
         past = slice(max((self.until_s - whole.start_s) // whole.step_s, 0))
         for row, number in enumerate(device):
             if curve := self.power_kw.get(site.devices.paths[number]):

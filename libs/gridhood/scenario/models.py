@@ -1,4 +1,4 @@
-"""`model: NAME`: settings that devices and cars take from the scenario's `models`."""
+"""Fills in `model: NAME`: the settings that devices and cars take from the scenario's `models`."""
 
 from typing import Any
 

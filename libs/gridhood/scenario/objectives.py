@@ -1,4 +1,4 @@
-"""The keys that say what a planner aims at."""
+"""The keys of a planner's objective: what it minimises, with weights and ranks, and the penalties."""
 
 from typing import Annotated, Any
 
@@ -47,7 +47,7 @@ Objective = Annotated[Any, PlainValidator(_checked), WithJsonSchema({"anyOf": [_
 
 
 class Penalties(Keys):
-    """Added to the objective, in its unit. With ranked objectives, to the first."""
+    """Costs that are added to the objective, in its unit. With ranked objectives, to the first."""
 
     delay_per_kwh_h: NonNegative = 0
     """For each hour that a kWh for a car or an appliance waits."""

@@ -1,4 +1,4 @@
-"""A whole scenario, with comments, from a few answers. `gridhood init` and the web app's short form both use it."""
+"""Writes a whole scenario, with comments, from a few figures, for `gridhood init` and the web app's short form."""
 
 import json
 import re
@@ -28,12 +28,16 @@ _TARIFF_NOTES = {
 _ONE_PHASE_KW = 7.4
 _MIN_KW = {"tn-400": 4.14, "it-230": 2.39, "one phase": 1.38}
 _WEAR_PER_KWH = 0.05  # 300 a kWh of capacity, over 6,000 cycles
+_PLAIN_TEXT = re.compile(r"[A-Za-z][\w./-]*( [\w./-]+)*|\d+min")  # needs no quotes in YAML
 
 Size = Annotated[float, Field(ge=0, le=1e6)]
 Entry = tuple[str, Any, str]  # a key, its value and its comment
+_SYNTHETIC_PRICES: Entry = ("prices", {"synthetic": True}, "day-ahead; for real ones: {file: prices.csv}")
 
 
 class Outline(Keys):
+    """The few figures that a new site is made from."""
+
     model_config = ConfigDict(defer_build=False)
 
     name: Annotated[str, Field(min_length=1, max_length=200)] = "My neighbourhood"
@@ -65,70 +69,91 @@ class OwnData:
 
 
 def scenario_text(outline: Outline, own: OwnData | None = None) -> str:
-    o, own = outline, own or OwnData()
+    """The scenario as YAML. What `own` does not supply is made up."""
+    own = own or OwnData()
+    has_cars = bool(outline.chargers) or "sessions" in own.keys
+    sections = [_head(outline, own), _tariff(outline), _grid(outline, own), _controllers(has_cars)]
+    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+
+
+def _head(outline: Outline, own: OwnData) -> list[str]:
+    """The opening comments, the place, the period, the prices and the weather."""
     prices, weather = own.keys.get("prices"), own.keys.get("weather")
-    needs_weather = bool(weather or o.pv_kw or not own.keys)
+    needs_weather = bool(weather or outline.pv_kw or not own.keys)
     made_up = {
         "the prices": not prices,
         "the weather": needs_weather and not weather,
-        "the homes' loads": o.homes,
-        "the trips": o.chargers,
+        "the homes' loads": outline.homes,
+        "the trips": outline.chargers,
     }
-    named = ", ".join(name for name, is_used in made_up.items() if is_used)
-    period = {"start": o.start, "end": o.start + timedelta(days=o.days), "step": "15min"}
-    place = {"latitude": o.latitude, "longitude": o.longitude, "timezone": o.timezone}
-    lines = [f"# Made up, not measured: {named}."] * bool(named)
-    lines += ["# The tariff is illustrative. After a change, `gridhood check` reads everything and runs nothing."]
+    period = {"start": outline.start, "end": outline.start + timedelta(days=outline.days), "step": "15min"}
+    place = {"latitude": outline.latitude, "longitude": outline.longitude, "timezone": outline.timezone}
+    lines = []
+    if named := ", ".join(name for name, is_used in made_up.items() if is_used):
+        lines.append(f"# Made up, not measured: {named}.")
+    lines.append("# The tariff is illustrative. After a change, `gridhood check` reads everything and runs nothing.")
     lines += _block(
         0,
         ("version", 1, ""),
-        ("name", o.name, ""),
+        ("name", outline.name, ""),
         ("location", place, "times are local to this zone"),
         ("period", period, "the end is exclusive"),
         ("currency", "EUR", ""),
-        ("prices", prices or {"synthetic": True}, "day-ahead" + "; for real ones: {file: prices.csv}" * (not prices)),
-        ("weather", weather, "") if weather else _offline_weather(o),
+        ("prices", prices, "day-ahead") if prices else _SYNTHETIC_PRICES,
     )
     if not needs_weather:
-        lines[-1] = "# PV and heat pumps need weather: {file: weather.epw}, or {provider: typical-year}."
-    lines += ["", "tariffs:", f"  {o.tariff}:  # put in the figures from your contract"]
-    lines += _block(4, *((key, value, _TARIFF_NOTES[key]) for key, value in _TARIFFS[o.tariff].items()))
-    lines += ["", "grid:", *_block(2, ("tariff", o.tariff, "this makes the connection a meter"), *_limits(o))]
-    if o.import_limit_kw is None and o.import_limit_a is None:
-        lines.append(
-            "  # There is no limit, so smart may raise the peak in cheap hours. For a fuse: import_limit_a: 63"
-        )
-    devices = _devices(o, own)
+        return [*lines, "# PV and heat pumps need weather: {file: weather.epw}, or {provider: typical-year}."]
+    return lines + _block(0, ("weather", weather, "") if weather else _offline_weather(outline))
+
+
+def _tariff(outline: Outline) -> list[str]:
+    entries = [(key, value, _TARIFF_NOTES[key]) for key, value in _TARIFFS[outline.tariff].items()]
+    return ["tariffs:", f"  {outline.tariff}:  # put in the figures from your contract", *_block(4, *entries)]
+
+
+def _grid(outline: Outline, own: OwnData) -> list[str]:
+    lines = ["grid:", *_block(2, ("tariff", outline.tariff, "this makes the connection a meter"), *_limits(outline))]
+    if outline.import_limit_kw is None and outline.import_limit_a is None:
+        hint = "There is no limit, so smart may raise the peak in cheap hours. For a fuse: import_limit_a: 63"
+        lines.append(f"  # {hint}")
+    devices = _devices(outline, own)
     lines.append("  devices:" if devices else "  devices: []")
     for first, *others in (_block(6, *device) for device in devices):
         lines += [f"    - {first.lstrip()}", *others]
-    lines += ["", "# Each run compares uncontrolled (today's habits), earliest (load management), smart (plans on"]
-    if o.chargers or "sessions" in own.keys:
-        lines += ["# forecasts; drivers state nothing), smart-asked (each driver states a departure and an energy)"]
-        lines += ["# and bound (knows the future).", "controllers: [uncontrolled, earliest, smart, smart-asked, bound]"]
-    else:
-        lines += ["# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
-    return "\n".join(lines) + "\n"
+    return lines
 
 
-def _offline_weather(o: Outline) -> Entry:
-    if has_reference_year(o.latitude, o.longitude):
+def _controllers(has_cars: bool) -> list[str]:
+    opening = "# Each run compares uncontrolled (today's habits), earliest (load management), smart (plans on"
+    if not has_cars:
+        return [opening, "# forecasts) and bound (knows the future). For fewer: controllers: [uncontrolled, smart]"]
+    return [
+        opening,
+        "# forecasts; drivers state nothing), smart-asked (each driver states a departure and an energy)",
+        "# and bound (knows the future).",
+        "controllers: [uncontrolled, earliest, smart, smart-asked, bound]",
+    ]
+
+
+def _offline_weather(outline: Outline) -> Entry:
+    if has_reference_year(outline.latitude, outline.longitude):
         return "weather", {"provider": "typical-year"}, "the region's; or {file: weather.epw}"
     return "weather", {"synthetic": True}, "for the place's own climate, fetched from PVGIS: {provider: typical-year}"
 
 
-def _limits(o: Outline) -> list[Entry]:
+def _limits(outline: Outline) -> list[Entry]:
     entries: list[Entry] = [
-        ("import_limit_kw", o.import_limit_kw, "the most that the site may draw"),
-        ("import_limit_a", o.import_limit_a, "the main fuse, on each phase; reserve_percent: 10 keeps a margin"),
+        ("import_limit_kw", outline.import_limit_kw, "the most that the site may draw"),
+        ("import_limit_a", outline.import_limit_a, "the main fuse, on each phase; reserve_percent: 10 keeps a margin"),
     ]
-    if o.import_limit_a is not None or o.network != "tn-400":
-        entries.append(("network", o.network, "tn-400, or it-230 as is usual in Norway"))
+    if outline.import_limit_a is not None or outline.network != "tn-400":
+        entries.append(("network", outline.network, "tn-400, or it-230 as is usual in Norway"))
     return [entry for entry in entries if entry[1] is not None]
 
 
-def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
-    meter, sessions, devices = own.keys.get("meter"), own.keys.get("sessions"), list[list[Entry]]()
+def _devices(outline: Outline, own: OwnData) -> list[list[Entry]]:
+    meter, sessions = own.keys.get("meter"), own.keys.get("sessions")
+    devices: list[list[Entry]] = []
 
     def add(id: str, kind: str, *entries: Entry) -> None:
         devices.append([("id", id, ""), ("type", kind, ""), *entries])
@@ -137,44 +162,55 @@ def _devices(o: Outline, own: OwnData) -> list[list[Entry]]:
         add("meter", "load", ("power_kw", meter, ""))
         if own.meter_includes_cars:
             devices[-1].append(("includes", ["cars"], "their charging is taken out, so that it does not count twice"))
-    if o.homes:
+    if outline.homes:
         yearly: Entry = (
             "annual_kwh",
             3200,
             "each; for a meter file, replace these two keys with power_kw: {file: ...}",
         )
-        add("home", "load", ("count", o.homes, ""), ("profile", "household", ""), yearly)
+        add("home", "load", ("count", outline.homes, ""), ("profile", "household", ""), yearly)
     if sessions:
         is_several = "split_by" in sessions or "assign_chargers" in sessions
-        stays: Entry = ("sessions", sessions, "add known: stated if drivers state their departure and energy")
-        add("cars", "charger", *_charger(o, is_several), stays)
-    if o.chargers:
+        own_sessions: Entry = ("sessions", sessions, "add known: stated if drivers state their departure and energy")
+        add("cars", "charger", *_charger(outline, is_several), own_sessions)
+    if outline.chargers:
         pattern: Entry = ("sessions", {"pattern": "commuter"}, "or an operator's export: {file: ..., split_by: ...}")
         if sessions and "split_by" in sessions:
             drawn = {key: value for key, value in sessions.items() if key not in ("move_by", "lay_on_period")}
             pattern = ("sessions", drawn | {"resample": True}, "weeks drawn at random from your own drivers")
-        add("charger", "charger", ("count", o.chargers, ""), *_charger(o, True), pattern)
-    if o.pv_kw:
+        add("charger", "charger", ("count", outline.chargers, ""), *_charger(outline, True), pattern)
+    if outline.pv_kw:
         is_new = "new panels. If your meter has seen them, give it includes: [solar]" if meter else ""
-        add("solar", "pv", ("peak_kw", o.pv_kw, is_new), ("tilt_deg", 30, "facing south, unless you set azimuth_deg"))
-    if o.battery_kwh:
-        rates: list[Entry] = [("max_charge_kw", o.battery_kwh / 2, ""), ("max_discharge_kw", o.battery_kwh / 2, "")]
+        add(
+            "solar",
+            "pv",
+            ("peak_kw", outline.pv_kw, is_new),
+            ("tilt_deg", 30, "facing south, unless you set azimuth_deg"),
+        )
+    if outline.battery_kwh:
+        rates: list[Entry] = [
+            ("max_charge_kw", outline.battery_kwh / 2, ""),
+            ("max_discharge_kw", outline.battery_kwh / 2, ""),
+        ]
         wear: Entry = ("wear_cost_per_kwh", _WEAR_PER_KWH, "per kWh discharged: its price / (cycles x capacity)")
-        add("battery", "battery", ("capacity_kwh", o.battery_kwh, ""), *rates, wear)
+        add("battery", "battery", ("capacity_kwh", outline.battery_kwh, ""), *rates, wear)
     return devices
 
 
-def _charger(o: Outline, is_several: bool) -> list[Entry]:
-    on_one = o.charger_kw <= _ONE_PHASE_KW
-    min_kw = min(_MIN_KW["one phase" if on_one else o.network], o.charger_kw)
-    entries: list[Entry] = [("max_kw", o.charger_kw, ""), ("min_kw", min_kw, "6 A: a car takes nothing below that")]
+def _charger(outline: Outline, is_several: bool) -> list[Entry]:
+    on_one = outline.charger_kw <= _ONE_PHASE_KW
+    min_kw = min(_MIN_KW["one phase" if on_one else outline.network], outline.charger_kw)
+    entries: list[Entry] = [
+        ("max_kw", outline.charger_kw, ""),
+        ("min_kw", min_kw, "6 A: a car takes nothing below that"),
+    ]
     if on_one:
         entries.append(("phases", "rotate" if is_several else ["L1"], "one phase each; [L1, L2, L3] for three"))
     return entries
 
 
 def _block(indent: int, *entries: Entry) -> list[str]:
-    return [f"{' ' * indent}{key}: {_flow(value)}" + f"  # {note}" * bool(note) for key, value, note in entries]
+    return [f"{' ' * indent}{key}: {_flow(value)}" + (f"  # {note}" if note else "") for key, value, note in entries]
 
 
 def _flow(value: Any) -> str:
@@ -189,9 +225,5 @@ def _flow(value: Any) -> str:
         return str(int(value))
     if not isinstance(value, str):
         return json.dumps(value)
-    is_word = re.fullmatch(r"[A-Za-z][\w./-]*( [\w./-]+)*|\d+min", value) and value.lower() not in (
-        "true",
-        "false",
-        "null",
-    )
+    is_word = _PLAIN_TEXT.fullmatch(value) and value.lower() not in ("true", "false", "null")
     return value if is_word else json.dumps(value, ensure_ascii=not value.isprintable())

@@ -1,4 +1,4 @@
-"""The weather and the prices of one run, fixed before it starts."""
+"""Fixes the weather, prices and carbon intensity of one run before it starts, from files or providers."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -41,14 +41,18 @@ def pin_weather(scenario: Scenario, collector: "Collector | None" = None) -> Pin
 
     Without a `collector`, what is fetched goes to the local cache.
     """
-    source, resolver = scenario.spec.weather, ScenarioResolver(scenario)
+    source = scenario.spec.weather
+    resolver = ScenarioResolver(scenario)
     if source is None:
         return PinnedWeather([], [], resolver.notes)
     with resolver.at(("weather",)):
         pinned = file_weather(resolver, source) if isinstance(source, WeatherFile) else _by_place(resolver, collector)
         if not needs_degree_days(scenario):
             return pinned
-        years_c = [year_of_temperatures_c(resolver, one[0], one[1], collector) for one in pinned.coordinates]
+        years_c = [
+            year_of_temperatures_c(resolver, latitude, longitude, collector)
+            for latitude, longitude in pinned.coordinates
+        ]
         return replace(pinned, year_c=years_c)
 
 
@@ -73,7 +77,9 @@ def file_weather(resolver: ScenarioResolver, source: WeatherFile) -> PinnedWeath
 
 
 def _by_place(resolver: ScenarioResolver, collector: "Collector | None") -> PinnedWeather:
-    scenario, cells = resolver.scenario, _cells(resolver.scenario)
+    """Fetched, typical or made-up weather for each place of the site."""
+    scenario = resolver.scenario
+    cells = _cells(scenario)
     provider = source.provider if isinstance(source := scenario.spec.weather, ProvidedWeather) else None
     if len(cells) > MAX_FETCHED_PLACES and fetches_weather(scenario):
         cause = f"the site needs weather at {len(cells)} places; the most is {MAX_FETCHED_PLACES}"
@@ -85,7 +91,10 @@ def _by_place(resolver: ScenarioResolver, collector: "Collector | None") -> Pinn
         return PinnedWeather([weather for weather, _ in fetched], list(cells.values()), resolver.notes, issues)
     if provider and _is_abroad(scenario) and not uses_weather(scenario):
         return PinnedWeather([], [], resolver.notes)  # no run should fail for want of what nothing reads
-    usual = [usual_weather(scenario, one[0], one[1], resolver.timeline, collector) for one in cells.values()]
+    usual = [
+        usual_weather(scenario, latitude, longitude, resolver.timeline, collector)
+        for latitude, longitude in cells.values()
+    ]
     resolver.notes.made_up["weather"] = usual[0][1]
     return PinnedWeather([weather for weather, _ in usual], list(cells.values()), resolver.notes)
 
@@ -104,7 +113,9 @@ def _is_abroad(scenario: Scenario) -> bool:
 
 
 def pin_prices(scenario: Scenario, seed: int | None = None, collector: "Collector | None" = None) -> PinnedPrices:
-    resolver, source, mix = ScenarioResolver(scenario, seed), scenario.spec.prices, scenario.spec.carbon
+    """The day-ahead prices, the carbon intensity and the green share, over history and period."""
+    resolver = ScenarioResolver(scenario, seed)
+    source, mix = scenario.spec.prices, scenario.spec.carbon
     is_provisional = False
     if isinstance(source, ZonePrices):
         with resolver.at(("prices", "zone")):

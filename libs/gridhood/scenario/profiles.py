@@ -1,4 +1,4 @@
-"""The series of load and generation, which forecasts are made of, once the weather is known."""
+"""Completes the series of load and generation, which forecasts are made from, once the weather is known."""
 
 from dataclasses import replace
 

@@ -9,7 +9,7 @@ from gridhood.scenario.spec import MAX_SEED
 
 
 class ScenarioResolver(Resolver):
-    """`seed` takes the place of the scenario's."""
+    """A resolver whose `scenario` is the whole one. `seed`, if given, takes the place of the scenario's."""
 
     scenario: Scenario
 

@@ -28,6 +28,8 @@ ClockTime = Annotated[str, BeforeValidator(_clock_time), WithJsonSchema({"type":
 
 
 class ScheduleSpec(Keys):
+    """When the services plan each next day, and in which steps."""
+
     daily_at: ClockTime
     """The local time at which the services plan the next day. Prices appear at about 13:00 Central European time."""
     step: Annotated[Duration, AfterValidator(_step)] = "15min"

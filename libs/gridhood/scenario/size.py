@@ -38,7 +38,7 @@ _EFFORT = {"hierarchical": 20, "bilevel": 4, "stochastic": 4}
 
 @dataclass(frozen=True)
 class Size:
-    """Stored with a run, so a field that is added later needs a default."""
+    """A scenario's estimated need for memory and solving. It is stored with a run, so a new field needs a default."""
 
     site_mb: float = 0
     """To build the site, issue its forecasts and write its result."""
@@ -50,12 +50,14 @@ class Size:
 
     @classmethod
     def of(cls, scenario: Scenario, controllers: int = 1, reading_mb: float = 0) -> Self:
-        counts, timeline = _count(scenario.spec.grid), scenario.timeline
-        steps, day = timeline.history_steps + timeline.steps, timeline.steps_per_day
+        counts = _count(scenario.spec.grid)
+        steps = scenario.timeline.history_steps + scenario.timeline.steps
+        steps_per_day = scenario.timeline.steps_per_day
         series = int(counts["series"])
         site_bytes = (
-            series * max(steps * _BYTES_PER_VALUE, steps * 8 + _FORECAST_DAYS * day * _BYTES_PER_FORECAST_VALUE)
-            + counts["has_events"] * steps / day * _BYTES_PER_CHARGER_DAY * max(controllers, 1)
+            series
+            * max(steps * _BYTES_PER_VALUE, steps * 8 + _FORECAST_DAYS * steps_per_day * _BYTES_PER_FORECAST_VALUE)
+            + counts["has_events"] * steps / steps_per_day * _BYTES_PER_CHARGER_DAY * max(controllers, 1)
             + counts["parts"] * _BYTES_PER_PART
             + steps * _BYTES_PER_STEP
         )

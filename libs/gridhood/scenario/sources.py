@@ -20,41 +20,55 @@ BiddingZone = Annotated[str, BeforeValidator(_bidding_zone), Field(json_schema_e
 
 
 class Convertible(Keys):
+    """Prices that may be in another currency than the scenario's."""
+
     exchange_rate: Series | None = None
     """What one unit of the prices' currency costs in the scenario's. Required when the two differ."""
 
 
 class GivenPrices(Convertible):
+    """Day-ahead prices that are written in the scenario."""
+
     per_kwh: Series
     """Day-ahead prices, in the scenario's currency unless there is an exchange rate."""
 
 
 class ZonePrices(Convertible):
+    """Day-ahead prices that are fetched for a bidding zone."""
+
     zone: BiddingZone
     """A bidding zone, such as DE-LU or NO1. Its day-ahead prices are fetched from ENTSO-E or Energy-Charts."""
 
 
 class PriceFile(Convertible, SeriesFile):
-    pass
+    """Day-ahead prices from a file."""
 
 
 class SyntheticPrices(Keys):
+    """Day-ahead prices that are made up, and need no network."""
+
     synthetic: Literal[True]
     """Made-up prices with a realistic shape."""
 
 
 class ProvidedWeather(Keys):
+    """Weather from a provider, for the site's place."""
+
     provider: Literal["typical-year", "open-meteo", "weatherbit"]
     """A typical year is the place's own: built in for Germany, and fetched once from PVGIS elsewhere. The others give
     the real weather of those days, or its forecast."""
 
 
 class SyntheticWeather(Keys):
+    """Weather that is made up for the site's place."""
+
     synthetic: Literal[True]
     """Made-up weather, from the place's own sun and latitude. It needs no network."""
 
 
 class GivenCarbon(Keys):
+    """The grid's carbon intensity and green share, as the scenario gives them."""
+
     g_per_kwh: Series | None = None
     """The carbon intensity of imported energy."""
     green_share: Series | None = None
@@ -68,6 +82,8 @@ class GivenCarbon(Keys):
 
 
 class ZoneCarbon(Keys):
+    """The grid's carbon intensity and green share, fetched for a bidding zone."""
+
     zone: BiddingZone
     """A bidding zone. Carbon intensity and green share follow from its generation and imports, fetched from ENTSO-E."""
 

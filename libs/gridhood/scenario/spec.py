@@ -34,6 +34,8 @@ else:
 
 
 class Period(Keys):
+    """The time to simulate, and the length of its steps."""
+
     start: Moment
     end: Moment
     """Exclusive."""
@@ -113,6 +115,8 @@ class RootSpec(GroupSpec):
 
 
 class ScenarioSpec(Labelled):
+    """A site, a period and the controllers to compare on it."""
+
     version: Literal[1] = 1
     """The version of the file format."""
     name: Text = "Unnamed site"

@@ -1,4 +1,4 @@
-"""The profiles that controllers are told to follow."""
+"""Reads and checks the power profiles that controllers are told to track."""
 
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
@@ -12,7 +12,8 @@ NO_CARBON = "the objective `carbon` needs the grid's carbon intensity", "Add `ca
 
 def read_targets(layout: Layout, resolver: ScenarioResolver) -> dict[str, Floats]:
     """Check the scenario's controllers against its site. Gives the profiles that come from files."""
-    scenario, files = resolver.scenario, {}
+    scenario = resolver.scenario
+    files = {}
     for index, controller in enumerate(scenario.spec.controllers):
         if "carbon" in controller.aims and scenario.spec.carbon is None:
             raise scenario.error(("controllers", index, "objective"), *NO_CARBON)

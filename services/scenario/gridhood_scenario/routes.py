@@ -10,7 +10,8 @@ from pydantic import Field
 
 from gridhood.core.files import UploadedFiles
 from gridhood.data.formats.size_limits import MAX_UNPACKED_BYTES
-from gridhood.scenario.loading import parse_scenario, scenario_schema
+from gridhood.scenario.loading import parse_scenario
+from gridhood.scenario.schema import scenario_schema
 from gridhood_kit.http.fields import (
     API,
     ID_PATTERN,

@@ -9,7 +9,9 @@ from gridhood.data.values import Labelled
 from gridhood.devices.keys import Appearance, DeviceKeys, Footprint
 
 
-class RunSpec(Labelled):
+class CycleSpec(Labelled):
+    """One cycle of an appliance: its power profile, and the window in which it may start."""
+
     earliest_start: Moment
     latest_start: Moment
     profile_kw: Annotated[list[NonNegative], Field(min_length=1)]
@@ -40,7 +42,7 @@ class ApplianceSpec(DeviceKeys):
     )
 
     type: Literal["appliance"]
-    runs: list[RunSpec]
+    runs: list[CycleSpec]
 
     @property
     def footprint(self) -> Footprint:

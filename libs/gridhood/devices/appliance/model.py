@@ -10,7 +10,7 @@ from gridhood.core.keys import seconds
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.resolver import Resolver
-from gridhood.devices.appliance.keys import ApplianceSpec, RunSpec
+from gridhood.devices.appliance.keys import ApplianceSpec, CycleSpec
 from gridhood.devices.parts import Placed
 
 WAITING, SKIPPED = -1, -2
@@ -74,7 +74,7 @@ class KnownCycles:
     waiting: Ints
 
 
-def _by_step(run: RunSpec, timeline: Timeline) -> list[float]:
+def _by_step(run: CycleSpec, timeline: Timeline) -> list[float]:
     """The programme's mean power in each step, with its energy kept."""
     if run.profile_step is None:
         return run.profile_kw

@@ -1,4 +1,4 @@
-"""The keys of a charger, its cars and their stays."""
+"""The keys of a charger, its cars and their charging sessions."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,16 +14,16 @@ _ONE_PHASE_UP_TO_KW = 7.4  # how 32 A on one phase is sold
 
 
 class CarKeys(Keys):
-    """What a car and its driver bring to a stay."""
+    """The settings of a car and its driver, which hold for a charging session."""
 
     max_kw: Positive | None = None
     """The most that the car's own charger takes."""
     phase_count: Literal[1, 2, 3] | None = None
     """How many of the charger's phases the car uses, from the first on. Default: all."""
     max_interruptions: Annotated[int, Field(ge=0, le=1000)] | None = None
-    """How often charging may stop and resume in one stay."""
+    """How often charging may stop and resume in one session."""
     taper: TaperSpec | None = None
-    """Less power when nearly full or empty; for stays with a state of charge."""
+    """Less power when nearly full or empty; for sessions with a state of charge."""
     wear_cost_per_kwh: NonNegative = 0
     """Per kWh fed back with v2g."""
     prefer: Literal["cheapest", "greenest", "earliest"] = "cheapest"
@@ -33,6 +33,8 @@ class CarKeys(Keys):
 
 
 class BookingChange(Keys):
+    """A change that a driver makes to a booking before coming."""
+
     at: Moment
     """When the driver changes the booking, before the car comes. What is not given stays as it was."""
     arrival: Moment | None = None
@@ -42,6 +44,8 @@ class BookingChange(Keys):
 
 
 class PoolSpec(Keys):
+    """Several alike chargers, of which a car takes any that is free."""
+
     chargers: Annotated[int, Field(ge=1, le=2000)]
     """How many chargers the sessions share, named ID-1, ID-2 and so on. Cars queue when all are taken."""
     drivers: Annotated[int, Field(ge=1, le=5000)] | None = None
@@ -49,7 +53,7 @@ class PoolSpec(Keys):
 
 
 class SessionSpec(CarKeys, Labelled):
-    """One car's stay, with either energy_kwh or a state of charge."""
+    """One charging session, whose need is either energy_kwh or a state of charge."""
 
     model: Text | None = None
     """Take the car's settings from this entry of `models`."""
@@ -59,9 +63,9 @@ class SessionSpec(CarKeys, Labelled):
     actual_departure: Moment | None = None
     """When the car really leaves. Default: departure."""
     known: Known = "stated"
-    """With habit, the driver states nothing, and a controller goes by the earlier stays."""
+    """With habit, the driver states nothing, and a controller goes by the earlier sessions."""
     booked_at: Moment | None = None
-    """When the controller learns of the stay. Default: on arrival."""
+    """When the controller learns of the session. Default: on arrival."""
     actual_arrival: Moment | None = None
     """When a booked car really comes. Default: arrival."""
     changes: Annotated[list[BookingChange], Field(max_length=20)] = Field(default_factory=list)
@@ -89,12 +93,19 @@ class SessionSpec(CarKeys, Labelled):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_booking()
-        if self.energy_kwh is not None:
-            for name in ("arrival_soc", "target_soc", "at_once_soc", "v2g", "taper"):
-                if getattr(self, name):
-                    remedy = "Give energy_kwh, or else capacity_kwh, arrival_soc and target_soc"
-                    raise invalid(f"{name} does not go with energy_kwh", remedy, name)
-            return self
+        if self.energy_kwh is None:
+            self._check_need_as_soc()
+        else:
+            self._check_need_as_energy()
+        return self
+
+    def _check_need_as_energy(self) -> None:
+        for name in ("arrival_soc", "target_soc", "at_once_soc", "v2g", "taper"):
+            if getattr(self, name):
+                remedy = "Give energy_kwh, or else capacity_kwh, arrival_soc and target_soc"
+                raise invalid(f"{name} does not go with energy_kwh", remedy, name)
+
+    def _check_need_as_soc(self) -> None:
         for name in ("capacity_kwh", "arrival_soc", "target_soc"):
             if getattr(self, name) is None:
                 remedy = "Give energy_kwh, or all of capacity_kwh, arrival_soc and target_soc"
@@ -102,7 +113,6 @@ class SessionSpec(CarKeys, Labelled):
         check_band(self.min_soc, self.max_soc)
         if (self.target_soc or 0) > self.max_soc:
             raise invalid("target_soc is above max_soc", "Lower target_soc or raise max_soc", "target_soc")
-        return self
 
     def _check_booking(self) -> None:
         for name in ("booked_at", "v2g"):
@@ -122,9 +132,12 @@ class SessionSpec(CarKeys, Labelled):
 
 
 def _sessions_form(value: Any) -> str:
+    """Which of its three forms `sessions` has, as written or once validated."""
     if isinstance(value, dict):
         return "<file>" if value.keys() & {"file", "columns", "split_by"} else "<pattern>"
-    return "<file>" if isinstance(value, SessionsFile) else "<pattern>" if isinstance(value, Keys) else "<list>"
+    if isinstance(value, SessionsFile):
+        return "<file>"
+    return "<pattern>" if isinstance(value, Keys) else "<list>"
 
 
 class ChargerSpec(DeviceKeys):
@@ -166,7 +179,7 @@ class ChargerSpec(DeviceKeys):
         | Annotated[SessionsFile, Tag("<file>")],
         Discriminator(_sessions_form),
     ] = Field(default_factory=list)
-    """A list of stays, a pattern, or an operator's export."""
+    """A list of sessions, a pattern, or an operator's export."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

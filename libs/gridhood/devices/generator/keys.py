@@ -13,6 +13,8 @@ from gridhood.devices.parts import Role
 
 
 class GeneratorKeys(DeviceKeys):
+    """The keys that all generators whose output follows the weather share."""
+
     role = Role.GENERATION
     is_shed = True
     has_known_habit = True

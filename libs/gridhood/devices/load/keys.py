@@ -11,6 +11,8 @@ from gridhood.devices.keys import Appearance, DeviceKeys, Footprint, check_measu
 
 
 class ShiftSpec(Keys):
+    """Load shifting: a share of the demand that may be served at another time of the same day."""
+
     share: Series
     """The share of a step's power that may move to other steps of the same local day."""
     blocks: bool = False
@@ -22,6 +24,8 @@ class ShiftSpec(Keys):
 
 
 class TurnDownStep(Keys):
+    """One block of demand response: power that may be left undrawn, at a price."""
+
     kw: Positive
     """How much more may be left undrawn."""
     cost_per_kwh: NonNegative
