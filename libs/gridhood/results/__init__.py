@@ -1,1 +1,1 @@
-"""Result files and the report."""
+"""What is made of a run: its series, KPIs, bills, checks, result files and report."""

@@ -1,4 +1,4 @@
-"""Routes that look into a result: series at the size of a screen, the cars' stays, and what happened in words."""
+"""Routes that look into a result: series at the size of a screen, charging sessions, and what happened in words."""
 
 from datetime import date, datetime
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from gridhood.core.errors import InputError
+from gridhood.core.paths import lies_in
 from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.results.views.story import Story
@@ -24,8 +25,8 @@ from gridhood_kit.http.series import (
     downsampled,
     json_values,
 )
-from gridhood_kpi.library import Library, Opened
 from gridhood_kpi.outline import Outline, outline
+from gridhood_kpi.repository import OpenedRun, ResultRepository
 
 MAX_STORY_DAYS = 32
 
@@ -34,6 +35,8 @@ Below = Annotated[str | None, Query(max_length=2000, description="A charger, or 
 
 
 class DurationCurve(ResponseBody):
+    """A series sorted from its highest value to its lowest."""
+
     controller: str
     hours: list[float]
     values: Values
@@ -41,6 +44,8 @@ class DurationCurve(ResponseBody):
 
 
 class HeatMap(ResponseBody):
+    """A series by local date and hour of the day."""
+
     controller: str
     dates: list[date]
     mean: list[Values]
@@ -49,6 +54,8 @@ class HeatMap(ResponseBody):
 
 
 class Stay(ResponseBody):
+    """A charging session, with the energy that it wanted, got and lacked."""
+
     charger: str
     member: str | None
     arrival: datetime
@@ -60,6 +67,8 @@ class Stay(ResponseBody):
 
 
 class Passage(ResponseBody):
+    """The sentences about a stretch of time in which the site does much the same."""
+
     start: datetime
     end: datetime
     text: str
@@ -67,25 +76,27 @@ class Passage(ResponseBody):
 
 
 class Account(ResponseBody):
+    """What a controller did in a window, in sentences."""
+
     controller: str
     passages: list[Passage]
     summary: str
 
 
-def explore_routes(library: Library) -> APIRouter:
-    router, threads = APIRouter(prefix=f"{API}/results/{{run_id}}", tags=["results"]), library.threads
+def explore_routes(repository: ResultRepository) -> APIRouter:
+    router, threads = APIRouter(prefix=f"{API}/results/{{run_id}}", tags=["results"]), repository.threads
 
     @router.get("/outline")
     async def get_result_outline(run_id: Id) -> Outline:
         """The answer in a sentence, and the groups and devices that have series."""
-        return await threads.run(outline, *await library.document(run_id))
+        return await threads.run(outline, *await repository.document(run_id))
 
     @router.get("/series")
     async def get_result_series(
         run_id: Id, window: Window, controller: Controller = None, series: Names = None, points: Points = 1000
     ) -> SeriesAnswer:
         """Series over a window. Where it has more steps than `points`, each value's lowest and highest come too."""
-        run = await library.open(run_id, controller)
+        run = await repository.open(run_id, controller)
         names, steps = series or list(run.record.totals), window.steps(run.inputs.timeline)
         return await threads.run(downsampled, run.series, run.record.name, names, *steps, points)
 
@@ -94,7 +105,7 @@ def explore_routes(library: Library) -> APIRouter:
         run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw", points: Points = 400
     ) -> DurationCurve:
         """One series, sorted from its highest value to its lowest."""
-        run = await library.open(run_id, controller)
+        run = await repository.open(run_id, controller)
         timeline, span = run.inputs.timeline, slice(*window.steps(run.inputs.timeline))
         hours, values = await threads.run(lambda: duration_curve(run.series[series][span], timeline.step_h, points))
         return DurationCurve(controller=run.record.name, hours=json_values(hours), values=json_values(values))
@@ -104,7 +115,7 @@ def explore_routes(library: Library) -> APIRouter:
         run_id: Id, window: Window, controller: Controller = None, series: Name = "grid_kw"
     ) -> HeatMap:
         """One series by local date and hour."""
-        run = await library.open(run_id, controller)
+        run = await repository.open(run_id, controller)
         timeline, steps = run.inputs.timeline, _some_steps(run, window)
         dates, mean, highest = await threads.run(lambda: day_by_hour(run.series[series], timeline, *steps))
         return HeatMap(controller=run.record.name, dates=dates, mean=json_values(mean), max=json_values(highest))
@@ -118,17 +129,19 @@ def explore_routes(library: Library) -> APIRouter:
         path: Below = None,
         short: bool = False,
     ) -> Page[Stay]:
-        """The stays that touch a window, in order of arrival. `short` keeps those that left with too little."""
-        run = await library.open(run_id, controller)
-        s, devices = run.inputs.models[CHARGER].sessions, run.inputs.devices
+        """The sessions that touch a window, in order of arrival. `short` keeps those that left with too little."""
+        run = await repository.open(run_id, controller)
+        sessions, devices = run.inputs.models[CHARGER].sessions, run.inputs.devices
         first, stop = window.steps(run.inputs.timeline)
         table = await threads.run(sessions_table, run.inputs, [run.record])
-        chosen = (s.arrival < stop) & (s.actual_departure > first) & (first < stop)
+        chosen = (sessions.arrival < stop) & (sessions.actual_departure > first) & (first < stop)
         if path:
             if path not in [*run.inputs.tree.paths, *devices.paths]:
                 raise InputError(f"the site has no {path!r}", "The result's outline lists its paths", key="path")
-            chosen &= table["charger"].isin([own for own in devices.paths if f"{own}/".startswith(f"{path}/")])
-        table = table[chosen & (table["unmet_kwh"] >= NOTICEABLE_KWH * short)]
+            chosen &= table["charger"].isin([own for own in devices.paths if lies_in(own, path)])
+        if short:
+            chosen &= table["unmet_kwh"] >= NOTICEABLE_KWH
+        table = table[chosen]
         rows = table.iloc[pager.offset : pager.offset + pager.limit].to_dict("records")
         items = [Stay(**row | {"member": row["member"] if isinstance(row["member"], str) else None}) for row in rows]
         return Page(items=items, total=len(table), next=pager.next_url(len(table)))
@@ -136,7 +149,7 @@ def explore_routes(library: Library) -> APIRouter:
     @router.get("/story")
     async def get_story(run_id: Id, window: Window, controller: Controller = None) -> Account:
         """What the controller did, in sentences. Without an `end`, for 24 hours."""
-        run = await library.open(run_id, controller)
+        run = await repository.open(run_id, controller)
         timeline, (first, stop) = run.inputs.timeline, _some_steps(run, window)
         stop = stop if window.end else min(stop, first + timeline.steps_per_day)
         if stop - first > MAX_STORY_DAYS * timeline.steps_per_day:
@@ -151,7 +164,7 @@ def explore_routes(library: Library) -> APIRouter:
     return router
 
 
-def _some_steps(run: Opened, window: Span) -> tuple[int, int]:
+def _some_steps(run: OpenedRun, window: Span) -> tuple[int, int]:
     timeline = run.inputs.timeline
     first, stop = window.steps(timeline)
     if first == stop:

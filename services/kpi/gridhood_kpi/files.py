@@ -17,6 +17,8 @@ from gridhood_kpi.tables import results
 
 @dataclass(frozen=True)
 class ResultFiles:
+    """The content of a result's files, made in a worker process and then stored as blobs."""
+
     kpis: dict[str, dict[str, Any]]  # by controller
     texts: dict[str, str]  # by column
     evidence: bytes

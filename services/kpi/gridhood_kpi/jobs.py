@@ -22,9 +22,8 @@ def record(threads: ThreadPool, peers: Peers, command: RecordController, series:
     steps = (unpack(Steps, threads.wait_for(peers.blob("clock", name))) for name in names)
     sums: list[Sums] = []
     with series.open("r+b") as file:
-        return pack(record_run(inputs, ControllerSpec.model_validate(command.spec), steps, file, sums.append)), pack(
-            sums[0]
-        )
+        run = record_run(inputs, ControllerSpec.model_validate(command.spec), steps, file, sums.append)
+    return pack(run), pack(sums[0])
 
 
 def conclude(threads: ThreadPool, peers: Peers, inputs: str, records: list[bytes]) -> ResultFiles:

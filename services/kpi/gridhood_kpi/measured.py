@@ -18,12 +18,14 @@ from gridhood_kit.peer_collector import PeerCollector
 from gridhood_kit.peers import Peers
 from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Database
-from gridhood_kpi.indicators import RangeKpis, Words
-from gridhood_kpi.library import Library
+from gridhood_kpi.kpis import RangeKpis, Words
+from gridhood_kpi.repository import ResultRepository
 from gridhood_kpi.routes import record_of
 
 
 class DataFinding(ResponseBody):
+    """A fault in an uploaded file, or a remark on how it was read."""
+
     file: str
     line: int | None
     kind: str
@@ -32,10 +34,14 @@ class DataFinding(ResponseBody):
 
 
 class DataFindings(ResponseBody):
+    """All that was found in the uploaded files."""
+
     findings: list[DataFinding]
 
 
 class MeasuredKpis(RangeKpis, DataFindings):
+    """The KPIs, bills and checks of uploaded measurements."""
+
     timezone: str
     paths: list[str]
     """The groups and devices that `group` can name."""
@@ -46,7 +52,7 @@ class MeasuredKpis(RangeKpis, DataFindings):
     warnings: list[str]
 
 
-def measured_routes(database: Database, peers: Peers, library: Library, job_runner: JobRunner) -> APIRouter:
+def measured_routes(database: Database, peers: Peers, repository: ResultRepository, job_runner: JobRunner) -> APIRouter:
     router, threads = APIRouter(prefix=API, tags=["results"]), job_runner.threads
     collector = PeerCollector(peers, threads)
 
@@ -84,7 +90,7 @@ def measured_routes(database: Database, peers: Peers, library: Library, job_runn
         run_id: Id, controller: Annotated[str | None, Query(max_length=1000, pattern=r"^[^\x00]*$")] = None
     ) -> Response:
         """One controller's run, by default the first's. NOTES.txt says what the format cannot hold."""
-        opened = await library.open(run_id, controller)
+        opened = await repository.open(run_id, controller)
         inputs, run_log = opened.inputs, opened.record.run_log
         job_runner.check(memory_mb := open_data_mb(inputs), "this run as open data", "Export a run of a shorter period")
         parquet = await blobs.read(database, (await record_of(database, run_id, opened.record.name))["series"])

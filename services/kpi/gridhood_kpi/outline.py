@@ -54,19 +54,19 @@ class Outline(ResponseBody):
 
 
 def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
-    cast, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
-    words = answer(cast, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
+    runs, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
+    words = answer(runs, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
     limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
     return Outline(
         sentence=words.sentence,
-        verdict=verdict(cast, bool(np.isfinite(limits_kw).any()), islanded),
+        verdict=verdict(runs, bool(np.isfinite(limits_kw).any()), islanded),
         remarks=words.remarks,
         alerts=words.alerts,
-        subject=cast.subject.name,
-        baseline=cast.baseline.name,
-        roles={run.name: run.role for run in cast.runs},
+        subject=runs.subject.name,
+        baseline=runs.baseline.name,
+        roles={run.name: run.role for run in runs.runs},
         currency=inputs.currency,
-        priced=cast.priced,
+        priced=runs.priced,
         islanded=islanded,
         end=timeline.time(timeline.steps),
         parts=_parts(inputs),

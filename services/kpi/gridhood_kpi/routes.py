@@ -25,6 +25,8 @@ REPORT_HEADERS = {"content-security-policy": "sandbox allow-scripts allow-downlo
 
 
 class ResultSummary(ResponseBody):
+    """A result in a list, with the KPIs of its whole site and period."""
+
     run_id: str
     scenario_id: str
     name: str

@@ -21,16 +21,16 @@ from gridhood_kit.store.database import Transaction
 from gridhood_kit.threads import ThreadPool
 from gridhood_kpi import jobs
 from gridhood_kpi.bills import bill_routes
+from gridhood_kpi.body_limits import UPLOADS, BodyLimitMiddleware
 from gridhood_kpi.exploring import explore_routes
-from gridhood_kpi.indicators import kpi_routes
-from gridhood_kpi.library import Library
+from gridhood_kpi.kpis import kpi_routes
 from gridhood_kpi.measured import measured_routes
+from gridhood_kpi.repository import ResultRepository
 from gridhood_kpi.routes import result_routes
-from gridhood_kpi.sizes import UPLOADS, SmallUnlessUpload
 from gridhood_kpi.so_far import drop_result, record_so_far
 from gridhood_kpi.statements import statement_routes
-from gridhood_kpi.studies.keeper import Keeper
 from gridhood_kpi.studies.routes import study_routes
+from gridhood_kpi.studies.supervisor import StudySupervisor
 from gridhood_kpi.studies.tables import studies
 from gridhood_kpi.tables import records, results
 
@@ -44,36 +44,38 @@ ALERT_FROM_KWH = 0.01
 
 
 class KpiService(Service):
+    """Turns finished runs into results, serves those, and runs studies."""
+
     name = "kpi"
     max_body_bytes = MAX_UPLOAD_BYTES
     pure_paths = UPLOADS
 
     @cached_property
-    def keeper(self) -> Keeper:
-        return Keeper(self)
+    def supervisor(self) -> StudySupervisor:
+        return StudySupervisor(self)
 
     async def begin(self) -> None:
         await super().begin()
-        self.close_after_tasks(self.keeper.close)
-        self.tasks.spawn(self.keeper.keep())
+        self.close_after_tasks(self.supervisor.close)
+        self.tasks.spawn(self.supervisor.run())
 
     def middleware(self) -> list[Middleware]:
-        return [Middleware(SmallUnlessUpload), *super().middleware()]
+        return [Middleware(BodyLimitMiddleware), *super().middleware()]
 
     def site_keys(self) -> SiteKeys:
         return {"results": results.c.run_id, "statements": results.c.run_id, "studies": studies.c.id}
 
     def routes(self) -> APIRouter:
         router, threads = APIRouter(), ThreadPool("figures", 1)
-        library = Library(self.database, self.peers)
+        repository = ResultRepository(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
         router.include_router(bill_routes(self.database, self.peers, threads, self.job_runner))
         router.include_router(kpi_routes(self.database, threads))
-        router.include_router(measured_routes(self.database, self.peers, library, self.job_runner))
+        router.include_router(measured_routes(self.database, self.peers, repository, self.job_runner))
         router.include_router(result_routes(self.database, self.threads))
-        router.include_router(explore_routes(library))
+        router.include_router(explore_routes(repository))
         router.include_router(statement_routes(self.database, threads))
-        router.include_router(study_routes(self, self.keeper))
+        router.include_router(study_routes(self, self.supervisor))
         return router
 
     def handlers(self) -> Handlers:

@@ -47,11 +47,13 @@ async def record_so_far(service: Service, command: RecordSoFar) -> None:
         return
 
     def made() -> tuple[bytes, ResultFiles]:
-        record = record_run(inputs := unpack(Inputs, site), spec, [unpack(Steps, steps)], series)
+        inputs = unpack(Inputs, site)
+        record = record_run(inputs, spec, [unpack(Steps, steps)], series)
         return pack(record), ResultFiles.of(inputs, [record])
 
     record, files = await service.threads.run(made)
-    owner = _owner(run_id, number := before["summary"]["so_far"] + 1 if before else 1)
+    number = before["summary"]["so_far"] + 1 if before else 1
+    owner = _owner(run_id, number)
     async with service.database.transaction() as transaction:
         await _delete_rows(transaction, run_id)
         await blobs.release(transaction, owner)

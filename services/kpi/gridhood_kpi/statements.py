@@ -27,18 +27,22 @@ Member = Annotated[str | None, Query(max_length=1000, description="For roles abo
 
 
 class StatementSummary(ResponseBody):
+    """A result for which a member can ask for a statement."""
+
     run_id: str
     scenario_id: str
     name: str
     """The site's."""
     created_at: datetime
     measured: bool | None
-    """True for a live run, and false for a simulation. Null in an older result, which does not say."""
+    """True for a live run, and false for a simulation. Null where the stored result does not say."""
     so_far: bool
     """True while that live run goes on."""
 
 
 class StatementLine(ResponseBody):
+    """One line of a member's bill, in whole cents."""
+
     name: str
     quantity: float | None
     unit: str
@@ -46,6 +50,8 @@ class StatementLine(ResponseBody):
 
 
 class MemberBill(ResponseBody):
+    """What a member pays, beside what they would pay alone."""
+
     total: float
     alone: float | None
     """What the same use would have cost on a meter of one's own."""
@@ -54,6 +60,8 @@ class MemberBill(ResponseBody):
 
 
 class OwnSession(ResponseBody):
+    """One of the member's own charging sessions."""
+
     charger: str
     arrival: datetime
     departure: datetime
@@ -63,6 +71,8 @@ class OwnSession(ResponseBody):
 
 
 class Statement(StatementSummary):
+    """All that one member may see of a result."""
+
     member: str
     start: datetime
     end: datetime
@@ -100,23 +110,23 @@ def _whose(caller: Caller, asked: str | None) -> str:
 
 def _sessions(evidence: Evidence, controller: str, member: str) -> list[OwnSession]:
     terms, run_log = evidence.terms, evidence.run_logs[controller]
-    stays, timeline = terms.sessions, terms.timeline
+    sessions, timeline = terms.sessions, terms.timeline
     own = np.flatnonzero(terms.drivers == member)
-    own = own[np.argsort(stays.arrival[own], kind="stable")]
+    own = own[np.argsort(sessions.arrival[own], kind="stable")]
     arrivals, departures = (
         local_times(timeline.start_s + steps[own] * timeline.step_s, timeline.timezone).to_pydatetime()
-        for steps in (stays.arrival, stays.actual_departure)
+        for steps in (sessions.arrival, sessions.actual_departure)
     )
     return [
         OwnSession(
-            charger=terms.devices.paths[stays.device[stay]],
+            charger=terms.devices.paths[sessions.device[session]],
             arrival=arrival,
             departure=departure,
-            wanted_kwh=round(stays.wanted_kwh[stay], 3),
-            delivered_kwh=round(run_log.delivered_kwh[stay], 3),
-            unmet_kwh=round(run_log.unmet_kwh[stay], 3),
+            wanted_kwh=round(sessions.wanted_kwh[session], 3),
+            delivered_kwh=round(run_log.delivered_kwh[session], 3),
+            unmet_kwh=round(run_log.unmet_kwh[session], 3),
         )
-        for stay, arrival, departure in zip(own, arrivals, departures, strict=True)
+        for session, arrival, departure in zip(own, arrivals, departures, strict=True)
     ]
 
 

@@ -11,7 +11,7 @@ records = sa.Table(
     sa.Column("controller", sa.Text, primary_key=True),
     sa.Column("record", sa.Text, nullable=False),
     sa.Column("series", sa.Text, nullable=False),
-    sa.Column("sums", sa.Text),  # older results have none, and their series are added up again
+    sa.Column("sums", sa.Text),  # a cache: without it, the series are added up again
 )
 
 results = sa.Table(

@@ -22,9 +22,9 @@ class Verdict:
     reason: str
 
 
-def verdict(cast: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | None:
+def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | None:
     """None where there is nothing to fit in, or the figures cannot be relied on."""
-    run, baseline = cast.subject, cast.baseline
+    run, baseline = runs.subject, runs.baseline
     if not (has_limits or islanded) or not all(check["passed"] for check in run.entries("checks")):
         return None
     under = f"Under {run.quoted}"

@@ -1,1 +1,1 @@
-"""Studies that run on the services: their routes, their runs, and who carries each on."""
+"""Studies that run on the services: their routes, their runs, and the supervisor that sees each through."""

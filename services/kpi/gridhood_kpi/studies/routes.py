@@ -38,7 +38,7 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
 from gridhood_kit.store.idempotency import forget_responses
 from gridhood_kpi.routes import REPORT_HEADERS
-from gridhood_kpi.studies.keeper import Keeper
+from gridhood_kpi.studies.supervisor import StudySupervisor
 from gridhood_kpi.studies.tables import OPEN, studies, study_runs
 
 MAX_OPEN_STUDIES = 100
@@ -46,6 +46,8 @@ _MEDIA = {"json": "application/json", "html": "text/html", "csv": "text/csv"}
 
 
 class StudyRequest(RequestBody):
+    """A question to ask of a stored scenario."""
+
     scenario_id: Annotated[str, Field(pattern=ID_PATTERN)]
     scenario_version: Annotated[int, Field(ge=1, le=MAX_VERSION)] | None = None
     """Default: the newest."""
@@ -53,6 +55,8 @@ class StudyRequest(RequestBody):
 
 
 class Study(ResponseBody):
+    """A study's question, its progress and, once it is done, its answer."""
+
     id: str
     kind: Literal["sweep", "capacity", "size", "home"]
     status: Literal["queued", "running", "done", "failed", "stopped"]
@@ -87,7 +91,7 @@ def _shown(row: Row) -> Study:
     )
 
 
-def study_routes(service: Service, keeper: Keeper) -> APIRouter:
+def study_routes(service: Service, supervisor: StudySupervisor) -> APIRouter:
     router, database = APIRouter(prefix=API, tags=["studies"]), service.database
 
     async def find(id: str) -> Row:
@@ -129,7 +133,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
                 held_until_s=0,
                 created_s=time.time(),
             )
-        keeper.news.set()
+        supervisor.wake_up.set()
         response.headers["location"] = f"{API}/studies/{id}"
         return _shown(await find(id))
 
@@ -165,7 +169,7 @@ def study_routes(service: Service, keeper: Keeper) -> APIRouter:
             raise Problem(409, f"The study is {row['status']} already.")
         async with database.transaction() as transaction:
             await transaction.execute(studies.update().where(studies.c.id == id).values(is_stopping=True))
-        keeper.news.set()
+        supervisor.wake_up.set()
         return _shown(row)
 
     @router.delete("/studies/{id}", status_code=204)

@@ -29,8 +29,8 @@ from gridhood_kit.store import blobs
 from gridhood_kit.tasks import Tasks
 from gridhood_kit.variants import Variant
 from gridhood_kpi.routes import result_of
-from gridhood_kpi.studies.conductor import News
 from gridhood_kpi.studies.tables import study_runs
+from gridhood_kpi.studies.worker import RunUpdates
 from gridhood_kpi.tables import records
 
 # As many as the clock's topic has partitions.
@@ -39,11 +39,13 @@ _LONGEST_POLL_S = 2
 
 
 class RunFailed(Exception):
+    """One of a study's runs failed or was stopped. Its text is shown as the study's error."""
+
     pass
 
 
 class ServiceRunner(Proxied):
-    """What the study's worker process asks of the service. Everything here is harmless when repeated."""
+    """Starts and follows runs for a study's worker process. Everything here is harmless when repeated."""
 
     def __init__(
         self, service: Service, study_id: str, frozen: FrozenScenario, tell: Callable[[Progress], None]
@@ -66,11 +68,11 @@ class ServiceRunner(Proxied):
 
         self._tasks.spawn(carry())
 
-    async def news(self, progress: Progress | None) -> News:
+    async def updates(self, progress: Progress | None) -> RunUpdates:
         if progress:
             self._tell(progress)
         ended, self._ended = self._ended, {}
-        return News(ended, dict(self._shares))
+        return RunUpdates(ended, dict(self._shares))
 
     async def inputs(self, job: Job) -> bytes | InputError:
         """Bad input is handed over and not raised, since the study may go on with another variant."""

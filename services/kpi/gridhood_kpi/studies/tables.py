@@ -1,4 +1,4 @@
-"""A study's `state` is its progress, and in the end its answer and the hashes of its files."""
+"""The tables of studies and their runs. A study's `state` is its progress, and in the end its answer and files."""
 
 import sqlalchemy as sa
 

@@ -26,6 +26,8 @@ Words = Annotated[str | None, Query(max_length=1000)]
 
 
 class Definition(ResponseBody):
+    """What one KPI means, and how it is computed."""
+
     key: str
     label: str
     unit: str
@@ -39,16 +41,22 @@ class Definition(ResponseBody):
 
 
 class Definitions(ResponseBody):
+    """The catalogue of KPIs."""
+
     kpis: list[Definition]
 
 
 class PeriodKpis(ResponseBody):
+    """The KPIs of one day, week or month."""
+
     start: datetime
     end: datetime
     kpis: dict[str, float | None]
 
 
 class RunKpis(ResponseBody):
+    """One controller's KPIs over the range, and over each of its periods."""
+
     kpis: dict[str, float | None]
     """Of the whole range."""
     periods: list[PeriodKpis]
@@ -56,6 +64,8 @@ class RunKpis(ResponseBody):
 
 
 class RangeKpis(ResponseBody):
+    """The KPIs of one group or device over a range of dates."""
+
     group: str
     currency: str
     start: datetime

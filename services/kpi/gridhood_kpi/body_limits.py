@@ -9,7 +9,9 @@ from gridhood_kit.http.fields import API
 UPLOADS = {f"{API}/bills", f"{API}/kpis/measured", f"{API}/kpis/measured/findings"}
 
 
-class SmallUnlessUpload:
+class BodyLimitMiddleware:
+    """Lowers the limit on a request's body to the usual one, except on the routes for uploads."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

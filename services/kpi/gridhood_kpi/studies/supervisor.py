@@ -1,5 +1,8 @@
-"""Carries open studies on. One replica holds each for a few seconds at a time; if it dies, another starts the study
-again and finds the outcomes that are already there."""
+"""Runs the open studies.
+
+A replica holds a lease on each study that it runs, and keeps renewing it. If the replica dies, another starts the study
+again and finds the outcomes that are already there.
+"""
 
 import asyncio
 import secrets
@@ -21,38 +24,40 @@ from gridhood_kit.store import blobs
 from gridhood_kit.store.database import Row
 from gridhood_kit.tasks import wait_for_event
 from gridhood_kit.work_context import FREES_DISK_SPACE, in_context
-from gridhood_kpi.studies.conductor import Answer, conduct
 from gridhood_kpi.studies.runner import RunFailed, ServiceRunner, remove_run
 from gridhood_kpi.studies.tables import OPEN, studies, study_runs
+from gridhood_kpi.studies.worker import StudyFiles, answer_question
 
 # No site has all the places, since a study may take days.
 AT_ONCE, AT_ONCE_FOR_A_SITE = 4, 2
-_HOLD_S, _BEAT_S, _LOOK_S = 15, 0.5, 5
+_LEASE_S, _RENEW_S, _POLL_S = 15, 0.5, 5
 
 
-class Keeper:
+class StudySupervisor:
+    """Claims open studies, runs each in a worker process, and stores how it ended."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._database = service, service.database
         self._name, self._workers = secrets.token_hex(8), ProcessJobRunner(service.settings.worker_memory_mb)
         self._held: dict[str, str] = {}  # each study's site
-        self.news = asyncio.Event()
+        self.wake_up = asyncio.Event()
 
-    async def keep(self) -> None:
+    async def run(self) -> None:
         while True:
-            self.news.clear()
-            await with_retries(self._take_up)
-            await wait_for_event(self.news, _LOOK_S)
+            self.wake_up.clear()
+            await with_retries(self._claim_studies)
+            await wait_for_event(self.wake_up, _POLL_S)
 
     async def close(self) -> None:
         await self._workers.close()
 
-    async def _take_up(self) -> None:
+    async def _claim_studies(self) -> None:
         free = studies.c.status.in_(OPEN) & (studies.c.held_until_s < time.time())
         for row in await self._database.rows(studies.select().where(free).order_by(studies.c.created_s)):
             sites = list(self._held.values())
             has_room = len(sites) < AT_ONCE and sites.count(row["scenario_id"]) < AT_ONCE_FOR_A_SITE
             if row["id"] not in self._held and (has_room or row["is_stopping"]):
-                mine = {"holder": self._name, "held_until_s": time.time() + _HOLD_S, "status": "running"}
+                mine = {"holder": self._name, "held_until_s": time.time() + _LEASE_S, "status": "running"}
                 with in_context(FREES_DISK_SPACE):  # it may be there to be stopped
                     async with self._database.transaction() as transaction:
                         is_mine = await transaction.execute(
@@ -65,10 +70,10 @@ class Keeper:
     async def _hold(self, row: Row) -> None:
         state: dict[str, Any] = dict(row["state"])
         stopping = asyncio.Event()
-        work = asyncio.create_task(self._carry(row, state, stopping))
+        work = asyncio.create_task(self._run_study(row, state, stopping))
         try:
-            while not (await asyncio.wait([work], timeout=_BEAT_S))[0]:
-                if (is_stopping := await with_retries(partial(self._beat, row["id"], state))) is None:
+            while not (await asyncio.wait([work], timeout=_RENEW_S))[0]:
+                if (is_stopping := await with_retries(partial(self._renew_lease, row["id"], state))) is None:
                     return
                 if is_stopping:
                     stopping.set()
@@ -77,18 +82,18 @@ class Keeper:
             work.cancel()
             await asyncio.wait([work])
             del self._held[row["id"]]
-            self.news.set()
+            self.wake_up.set()
 
-    async def _beat(self, id: str, state: dict[str, Any]) -> bool | None:
+    async def _renew_lease(self, id: str, state: dict[str, Any]) -> bool | None:
         """Whether the study is to stop, or None if it is no longer this replica's."""
         mine = (studies.c.id == id) & (studies.c.holder == self._name)
-        beat = studies.update().where(mine).values(held_until_s=time.time() + _HOLD_S, state=dict(state))
+        renewal = studies.update().where(mine).values(held_until_s=time.time() + _LEASE_S, state=dict(state))
         with in_context(FREES_DISK_SPACE):
             async with self._database.transaction() as transaction:
-                row = await transaction.row(beat.returning(studies.c.is_stopping))
+                row = await transaction.row(renewal.returning(studies.c.is_stopping))
         return row["is_stopping"] if row else None
 
-    async def _carry(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> None:
+    async def _run_study(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> None:
         status, ending, files = "stopped", dict[str, Any](), dict[str, str]()
         try:
             if not row["is_stopping"] and (found := await self._answer(row, state, stopping)):
@@ -110,7 +115,7 @@ class Keeper:
         with in_context(FREES_DISK_SPACE, status == "stopped"):
             await with_retries(partial(self._end, row["id"], status, state | ending | {"seconds_left": None}, files))
 
-    async def _answer(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> Answer | None:
+    async def _answer(self, row: Row, state: dict[str, Any], stopping: asyncio.Event) -> StudyFiles | None:
         """None if it was stopped."""
         frozen = FrozenScenario(**row["frozen"])
         bundle = Bundle.model_validate_json(
@@ -118,7 +123,7 @@ class Keeper:
         )
         runner = ServiceRunner(self._service, row["id"], frozen, lambda progress: state.update(asdict(progress)))
         threads = self._service.threads
-        work = self._workers.run(threads, conduct, threads, runner, row["id"], bundle, row["question"])
+        work = self._workers.run(threads, answer_question, threads, runner, row["id"], bundle, row["question"])
         answering, stopped = asyncio.create_task(work), asyncio.create_task(stopping.wait())
         try:
             await asyncio.wait([answering, stopped], return_when=asyncio.FIRST_COMPLETED)

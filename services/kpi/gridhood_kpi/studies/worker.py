@@ -27,34 +27,36 @@ _ASK_EVERY_S = 0.1
 
 
 @dataclass(frozen=True)
-class News:
-    """By a run's key."""
+class RunUpdates:
+    """The runs that have ended since the worker last asked, and how far the others are. Both by a run's key."""
 
     ended: dict[str, Outcome | None]  # None if it failed
     shares: dict[str, float]
 
 
 @dataclass(frozen=True)
-class Answer:
+class StudyFiles:
+    """A finished study: its answer in a sentence, and the text of each of its files by name."""
+
     sentence: str
     files: dict[str, str]
 
 
 class Runs(Protocol):
-    """The service's side."""
+    """What the worker process asks of the service, which starts and follows the study's runs."""
 
     async def begin(self, key: str, job: Job) -> None: ...
 
-    async def news(self, progress: Progress | None) -> News: ...
+    async def updates(self, progress: Progress | None) -> RunUpdates: ...
 
     async def inputs(self, job: Job) -> bytes | InputError: ...
 
 
 class _RunFailed(Exception):
-    """Its argument is the run's key. The service knows why."""
+    """A run that the study needs has failed. Its argument is the run's key, and the service knows why."""
 
 
-def conduct(threads: ThreadPool, runs: Runs, study_id: str, bundle: Bundle, asked: Any) -> Answer | str:
+def answer_question(threads: ThreadPool, runs: Runs, study_id: str, bundle: Bundle, asked: Any) -> StudyFiles | str:
     """The answer, or the key of the run whose failure ended the study."""
     scenario = parse_scenario(bundle.text, UploadedFiles({}), bundle.file_name)
     question: Question = TypeAdapter(Question).validate_python(asked)
@@ -67,10 +69,12 @@ def conduct(threads: ThreadPool, runs: Runs, study_id: str, bundle: Bundle, aske
     finally:
         runner.is_over.set()
         listening.join()
-    return Answer(study.answer, files_of(study) | {"view": view_of(study).model_dump_json()})
+    return StudyFiles(study.answer, files_of(study) | {"view": view_of(study).model_dump_json()})
 
 
 class _Runner:
+    """Hands the study's jobs to the service, and resolves their futures as the runs end."""
+
     width = 2
 
     def __init__(self, threads: ThreadPool, runs: Runs, study_id: str, files: dict[str, str]) -> None:
@@ -108,9 +112,9 @@ class _Runner:
         is_over = False
         while not is_over:
             is_over = self.is_over.wait(_ASK_EVERY_S)
-            news = self._threads.wait_for(self._runs.news(self._progress))
-            self._shares = news.shares
-            for key, outcome in news.ended.items():
+            updates = self._threads.wait_for(self._runs.updates(self._progress))
+            self._shares = updates.shares
+            for key, outcome in updates.ended.items():
                 if outcome:
                     self._futures[key].set_result(outcome)
                 else:
