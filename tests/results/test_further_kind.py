@@ -29,8 +29,11 @@ from gridhood.results.views.digest import Digest
 from gridhood.results.views.story import Story
 from gridhood.results.views.units import unit_of
 from gridhood.results.writing import evidence_of, result_document
-from gridhood.scenario.inputs import prepare
+from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.simulation.driver import run_days
+from gridhood.simulation.forks.splicing import splice
+from gridhood.simulation.forks.state_transfer import StateTransfer
+from gridhood.simulation.simulator import advance, start
 from gridhood_kpi.outline import outline
 from tests.engine import Engine, engine  # noqa: F401
 from tests.tariffs.sites import scenario_of
@@ -153,6 +156,18 @@ def test_the_check_of_the_limits_excuses_only_what_a_kind_calls_inflexible(monke
     assert failed(*tight()) == []
     monkeypatch.delattr(Engine, "inflexible_kw")
     assert failed(*tight()) == ["limits"]
+
+
+def test_what_a_removed_engine_burnt_before_a_fork_still_counts():
+    old, controller, _ = tight()
+    state, past = advance(old, start(old, controller), None, 2)
+    grid = {"tariff": "t", "devices": [ANN | {"power_kw": 1}]}
+    new = unpack(Inputs, pack(splice(old, prepare(scenario_of(*PERIOD, tariffs=TARIFFS, grid=grid)), 2)))
+    transfer = StateTransfer(old, new, controller)
+    steps = [transfer.steps(past.steps), advance(new, transfer.state(state), None, 4)[1].steps]
+    kpis = fold_run(new, controller, steps, lambda table: None).summary["kpis"]
+    names = ("running_cost", "direct_co2_kg", "fuel_generation_kwh", "generation_kwh")
+    assert [kpis[name] for name in names] == [1.5, 3, 4, 0]
 
 
 def test_stored_sums_and_views_have_it():

@@ -157,7 +157,7 @@ def _added() -> dict[str, Fields]:
         "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
         "Chargers": {"older": None},
         "EnergyCharge": {"is_fee": False, "none_when_negative": False},
-        "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False},
+        "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False, "removed_channels": {}},
         "Links": {"is_open": True, "programmes": {}},
         "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
         "Logbook": {"surges": no_surges},

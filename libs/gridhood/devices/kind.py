@@ -37,6 +37,7 @@ from gridhood.devices.stepping import Events, StepContext, Stepper
 # Channels with a fixed meaning. Each value is the amount of one step, and KPIs and bills add it up over the devices.
 RUNNING_COST = "running_cost"  # money that is paid outside the meter's bill, such as for fuel and starts
 DIRECT_CO2 = "direct_co2_kg"  # a generator with this channel burns fuel, so its output never counts as green
+AMOUNTS = (RUNNING_COST, DIRECT_CO2)
 
 _UNBOUNDED = (-np.inf, np.inf)
 

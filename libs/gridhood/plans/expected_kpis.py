@@ -5,7 +5,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.parameters import CarParameters
-from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST, Channel
+from gridhood.devices.kind import AMOUNTS, Channel
 from gridhood.devices.planning import PlanningInputs
 
 # Every plan has these. The kinds of device add to them, and may bring more.
@@ -13,7 +13,6 @@ KEYS = (
     "cost", "wear_cost", "import_kwh", "export_kwh", "peak_import_kw", "ev_energy_kwh", "ev_unmet_kwh", "overload_kwh",
     "unserved_kwh",
 )  # fmt: skip
-AMOUNTS = (RUNNING_COST, DIRECT_CO2)
 
 
 def network_kpis(planning: PlanningInputs, device_kw: Floats) -> dict[str, float]:

@@ -18,7 +18,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.keys import seconds
 from gridhood.core.words import count
-from gridhood.devices.kind import AnyKind
+from gridhood.devices.kind import AMOUNTS, AnyKind
 from gridhood.devices.planned import PlannedSteps
 from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.registry import kinds_in
@@ -91,7 +91,7 @@ class Solved:
     def _amounts(self, stop: int, kind: AnyKind, inputs: Inputs) -> dict[str, float]:
         """The kind's running cost and direct emissions, if it has any."""
         channels = kind.channels(inputs.models[kind])
-        if not any(channel.quantity in expected.AMOUNTS and len(channel.device) for channel in channels):
+        if not any(channel.quantity in AMOUNTS and len(channel.device) for channel in channels):
             return {}
         if self.rehearsal:
             values = self.rehearsal.steps.channels_of(kind, self.rehearsal.inputs)[: stop - self.planning.horizon.first]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.memory_mapping import window
 from gridhood.core.stored import stored_as
 from gridhood.data.pinned import PinnedPrices, PinnedWeather
@@ -34,13 +34,15 @@ class Inputs(Site):
     green_share: Floats | None  # of imported energy, from 0 to 1
     fork_step: int = 0  # the steps before it happened on another version of the site
     removed_devices: list[int] = field(default_factory=list)  # those that only that version had
+    removed_channels: dict[str, Ints] = field(default_factory=dict)  # those of them whose past amounts still count
     is_measured: bool = False  # its past is a live run's
     is_as_known: bool = False  # its models hold a controller's guesses already; see `control.knowledge`
 
     @cached_property
     def channels(self) -> list[Channel]:
         """The devices' series beside their power, in the order of the columns of `Steps.channel_values`."""
-        return [channel for kind in kinds_in(self.models) for channel in kind.channels(self.models[kind])]
+        of_kinds = [channel for kind in kinds_in(self.models) for channel in kind.channels(self.models[kind])]
+        return of_kinds + [Channel(quantity, device) for quantity, device in self.removed_channels.items()]
 
     def channel_columns(self, kind: AnyKind) -> slice:
         """Where a kind's channels lie among those columns."""

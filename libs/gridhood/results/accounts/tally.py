@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.paths import lies_in
 from gridhood.core.stored import stored_as
-from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST
+from gridhood.devices.kind import AMOUNTS, DIRECT_CO2
 from gridhood.devices.parts import Role
 from gridhood.results.accounts.drivers import PriceModels
 from gridhood.results.accounts.limit_use import LimitUse
@@ -90,9 +90,7 @@ class Tally:
     def _rows_of_amounts(self) -> dict[str, Ints]:
         """The rows of the channels that add up over devices, where any device has them."""
         paths = self.terms.devices.paths
-        having = {
-            quantity: self.columns.having(paths, self.devices, quantity) for quantity in (RUNNING_COST, DIRECT_CO2)
-        }
+        having = {quantity: self.columns.having(paths, self.devices, quantity) for quantity in AMOUNTS}
         return {quantity: self.columns.rows(paths, own, quantity) for quantity, own in having.items() if len(own)}
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.paths import lies_in
-from gridhood.devices.kind import DIRECT_CO2, RUNNING_COST
+from gridhood.devices.kind import AMOUNTS
 from gridhood.results.ledger import listed_types
 from gridhood.results.rates import outer_rates
 from gridhood.results.views.units import unit_of
@@ -33,6 +33,8 @@ class Catalogue:
         values = self._of_site(quantity) if path == root else None
         if values is None:
             values = self._limit(path, quantity)
+        if values is None:
+            values = self._amount(path, quantity)
         if values is None and self._sum_of:
             values = self._sum_of(self._columns(path, quantity))
         if values is None:
@@ -67,14 +69,22 @@ class Catalogue:
             return None
         return limits[quantity].table[limits[quantity].row[tree.paths.index(path)]]
 
+    def _amount(self, path: str, quantity: str) -> Floats | None:
+        """A group's running cost or direct emissions. In a fork, a device has none while it is not there."""
+        if quantity not in AMOUNTS or path not in self.inputs.tree.paths or not self._sum_of:
+            return None
+        total = np.zeros(self.inputs.timeline.steps)
+        for name in self.inputs.channel_names:
+            device, _, own = name.rpartition(".")
+            if own == quantity and lies_in(device, path) and (values := self._sum_of([name])) is not None:
+                total += np.nan_to_num(values)
+        return total
+
     def _columns(self, path: str, quantity: str) -> list[str]:
-        """Those that add up to the series. A group has the sums by type, and of cost and emissions, of its devices."""
+        """Those that add up to the series. A group has the sum of its devices of each type."""
         devices = self.inputs.devices
         if path not in self.inputs.tree.paths:
             return [f"{path}.{quantity}"]
-        if quantity in (RUNNING_COST, DIRECT_CO2):
-            columns = (name.rpartition(".") for name in self.inputs.channel_names)
-            return [f"{device}.{own}" for device, _, own in columns if own == quantity and lies_in(device, path)]
         if (wanted := quantity.removesuffix("_kw")) in listed_types(devices):
             pairs = zip(devices.paths, devices.types, strict=True)
             return [f"{device}.power_kw" for device, own in pairs if own == wanted and lies_in(device, path)]

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.errors import InputError
 from gridhood.core.notes import Notes
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.words import some
 from gridhood.devices.by_kind import Models
 from gridhood.devices.forking import Fork, places, stacked
+from gridhood.devices.kind import AMOUNTS
 from gridhood.devices.parts import Devices
 from gridhood.devices.registry import kinds_in
 from gridhood.network.timed import Outages, SoftLimits
@@ -33,13 +34,15 @@ def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
         for name in ["carbon_g_per_kwh", "green_share", *["spot_per_kwh"] * old.has_prices]
         if getattr(old, name) is not None and getattr(new, name) is not None
     }
+    models = _models(old.models, new.models, fork)
     return replace(
         new,
         fork_step=step,
         removed_devices=list(range(len(new.devices.paths), len(devices.paths))),
         devices=devices,
         tree=_tree(old.tree, new.tree, step, len(devices.paths)),
-        models=_models(old.models, new.models, fork),
+        models=models,
+        removed_channels=_removed_channels(old, models, fork),
         meters=spliced_meters(old, new, step),
         billing=spliced_billing(old, new, step),
         **series,
@@ -154,3 +157,15 @@ def _models(old: Models, new: Models, fork: Fork) -> Models:
     return Models(
         {kind.name: kind.spliced(old[kind], new[kind], fork) if kind in old else new[kind] for kind in kinds_in(new)}
     )
+
+
+def _removed_channels(old: Inputs, models: Models, fork: Fork) -> dict[str, Ints]:
+    """By quantity: the devices whose running cost or emissions the original recorded, and no model does any more."""
+    channels = [channel for kind in kinds_in(models) for channel in kind.channels(models[kind])]
+    removed = {}
+    for quantity in AMOUNTS:
+        had = {int(fork.device[device]) for one in old.channels if one.quantity == quantity for device in one.device}
+        have = {int(device) for one in channels if one.quantity == quantity for device in one.device}
+        if had - have:
+            removed[quantity] = np.array(sorted(had - have), np.int64)
+    return removed
