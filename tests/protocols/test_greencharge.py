@@ -153,7 +153,7 @@ def test_a_scheduler_drives_a_day_over_xmpp(api, xmpp_port, spelling):
 
 
 @slow
-def test_a_profile_may_lie_after_the_period_if_the_stay_does(api):
+def test_a_profile_may_lie_after_the_period_if_the_session_does(api):
     stay = {"arrival": at("20:00"), "departure": "2024-06-04T07:00", "energy_kwh": 10}
     run_id, scheduler = start(api, [BOX | {"sessions": [stay]}], spelling="paper"), Scheduler(api.url, True)
     scheduler.over_rest()
