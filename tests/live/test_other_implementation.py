@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gridhood_bridge.rehearsal import testbed as testbed
+from gridhood_bridge.rehearsal import testbed
 from gridhood_bridge.rehearsal.chargers import TAG
 from gridhood_bridge.rehearsal.rehearse import rehearse
 from tests.live.sites import OCPP_DAY, scenario
