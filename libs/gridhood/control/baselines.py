@@ -4,19 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gridhood.control.snapshot import Snapshot
-from gridhood.devices.charger.rules import Claim, Limit
+from gridhood.devices.charger.rules import Claim, Limit, limits_loaded
 
 
 class Rule:
-    """Serves higher priorities first. Within one, cars take their turns in the order of `urgency`."""
+    """A way to divide the room among cars: higher priorities first, and within one in the order of `urgency`."""
 
-    shares = False
+    shares = False  # a car takes only its share of what is left, and not all that it can
 
     def urgency(self, car: Claim) -> float:
+        """The lowest comes first."""
         raise NotImplementedError
 
     def plan(self, snapshot: Snapshot) -> dict[str, float]:
-        now_s, room, claims = snapshot.time[0].to_pydatetime().timestamp(), _room(snapshot), {}
+        now_s = snapshot.time[0].to_pydatetime().timestamp()
+        room, claims = _room(snapshot), {}
         for car in snapshot.sessions:
             if car.arrival.timestamp() <= now_s and car.remaining_kwh > 1e-6:
                 claims[car.path] = Claim(
@@ -25,7 +27,7 @@ class Rule:
                     hours_left=(car.departure.timestamp() - now_s) / 3600,
                     hours_needed=car.remaining_kwh / max(car.max_kw, 1e-9),
                     priority=car.priority,
-                    loads=list(_loads(snapshot, car.path, room)),
+                    loads=_loads(snapshot, car.path, room),
                 )
         return dict(zip(claims, self.divide(list(claims.values()), room), strict=True))
 
@@ -74,8 +76,12 @@ class LeastLaxity(Rule):
 
 def _room(snapshot: Snapshot) -> dict[Limit, float]:
     """What each limit leaves for the cars in the coming step, going by the forecast."""
-    room: dict[Limit, float] = {(group, None): float(kw[0]) for group, kw in snapshot.import_limit_kw.items()}
-    room |= {(group, line): float(a[0]) for group, a in snapshot.import_limit_a.items() for line in range(3)}
+    room: dict[Limit, float] = {
+        (group, None): float(limit_kw[0]) for group, limit_kw in snapshot.import_limit_kw.items()
+    }
+    room |= {
+        (group, phase): float(limit_a[0]) for group, limit_a in snapshot.import_limit_a.items() for phase in range(3)
+    }
     heating_kw = {path: thermal.nominal_kw for path, thermal in snapshot.thermals.items()}
     for path, power_kw in (snapshot.forecast_kw | heating_kw).items():
         for limit, per_kw in _loads(snapshot, path, room):
@@ -83,8 +89,12 @@ def _room(snapshot: Snapshot) -> dict[Limit, float]:
     return room
 
 
-def _loads(snapshot: Snapshot, path: str, room: dict[Limit, float]) -> Iterator[tuple[Limit, float]]:
-    group, loads = snapshot.parent[path], [(None, 1.0), *enumerate(snapshot.a_per_kw.get(path, []))]
+def _loads(snapshot: Snapshot, path: str, room: dict[Limit, float]) -> list[tuple[Limit, float]]:
+    return limits_loaded(_groups_above(snapshot, path), snapshot.a_per_kw.get(path, []), room)
+
+
+def _groups_above(snapshot: Snapshot, path: str) -> Iterator[str]:
+    group = snapshot.parent[path]
     while group is not None:
-        yield from (((group, line), per_kw) for line, per_kw in loads if per_kw and (group, line) in room)
+        yield group
         group = snapshot.parent[group]

@@ -10,6 +10,7 @@ from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.snapshot import Snapshot
 from gridhood.core import plugins
+from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.forecasting.issues import Forecasts
@@ -18,6 +19,8 @@ from gridhood.scenario.inputs import Inputs
 
 @runtime_checkable
 class Controller(Protocol):
+    """What a user's own controller must have."""
+
     def plan(self, snapshot: Snapshot) -> Mapping[str, Any]:
         """kW per step from `snapshot.time[0]` on, by device path. A device left out follows its habit."""
 
@@ -53,9 +56,17 @@ def ask(
     )
     answer = controller.plan(Snapshot(planning))
     where = f"controller '{request.controller.name}' at {inputs.timeline.time(request.step).isoformat()}"
+    asked_kw = _asked_kw(answer, inputs.devices.paths, where)
+    # A load is steered by how far the answer departs from its forecast.
+    asked_kw[planning.loads.device] -= planning.loads.power_kw[:, 0]
+    return Plan(request.step, request.step + 1, asked_kw=asked_kw, solve_seconds=time.perf_counter() - began)
+
+
+def _asked_kw(answer: Any, paths: list[str], where: str) -> Floats:
+    """By device: the first step of a controller's answer, or NaN where it names none."""
     if not hasattr(answer, "items"):
         raise InputError(f"plan() returned {answer!r:.40}", "Return {PATH: kW per step}", key=where)
-    devices = {path: number for number, path in enumerate(inputs.devices.paths)}
+    devices = {path: number for number, path in enumerate(paths)}
     asked_kw = np.full(len(devices), np.nan)
     for path, power_kw in answer.items():
         if path not in devices:
@@ -66,6 +77,4 @@ def ask(
             asked_kw[devices[path]] = np.nan
         if not np.isfinite(asked_kw[devices[path]]):
             raise InputError(f"the power of '{path}' is not a number", "Give finite kW, one value a step", key=where)
-    # A load is steered by how far the answer departs from its forecast.
-    asked_kw[planning.loads.device] -= planning.loads.power_kw[:, 0]
-    return Plan(request.step, request.step + 1, asked_kw=asked_kw, solve_seconds=time.perf_counter() - began)
+    return asked_kw

@@ -36,7 +36,8 @@ def look_ahead(
     `known` and `weighs_risks` are the controller's.
     """
     inputs = inputs if exact else as_known(inputs, known)
-    models, states, kinds, first = inputs.models, site_state.states, kinds_in(inputs.models), site_state.step
+    models, kinds = inputs.models, kinds_in(inputs.models)
+    states, first = site_state.states, site_state.step
     due_before = min(first + steps, inputs.timeline.steps)
     last_end = max(kind.horizon_end(models[kind], states[kind], first, due_before, exact) for kind in kinds)
     stop = min(last_end, inputs.timeline.steps)
@@ -67,9 +68,11 @@ def look_ahead(
 
 def carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floats | None:
     """Without foresight, the last 24 hours are taken to repeat."""
-    carbon, now, day = inputs.carbon_g_per_kwh, inputs.timeline.history_steps + first, inputs.timeline.steps_per_day
-    if carbon is None or exact:
-        return None if carbon is None else inputs.period(carbon)[first:stop]
+    if (carbon := inputs.carbon_g_per_kwh) is None:
+        return None
+    if exact:
+        return inputs.period(carbon)[first:stop]
+    now, day = inputs.timeline.history_steps + first, inputs.timeline.steps_per_day
     last_day = np.append(np.full(day, np.nan), carbon[:now])[-day:]
     if np.isnan(last_day).all():
         return None
@@ -77,6 +80,7 @@ def carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floa
 
 
 def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:
+    """The horizon with a row of prices for each tariff, and the outermost meters. A last row is for what has none."""
     tree, meters = inputs.tree, inputs.meters
     outer = [one.outer for one in meters]
     rates = [one.tariff.rates(spot_per_kwh, first, stop, inputs.period(inputs.spot_per_kwh)[:first]) for one in meters]

@@ -13,7 +13,7 @@ from gridhood.scenario.inputs import Inputs
 @stored_as("site_state")
 @dataclass
 class SiteState:
-    """The simulator changes it in place, so a caller that needs the old one takes a copy."""
+    """The devices' states and the meters' memories. The simulator changes it in place, so copy it to keep it."""
 
     step: int
     states: States

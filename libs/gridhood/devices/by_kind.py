@@ -19,6 +19,8 @@ class Key(Generic[Model, State, Known, Schedule]):
 
 @dataclass(frozen=True)
 class _ByKind:
+    """An immutable mapping, keyed by the kind's name so that it can be stored."""
+
     by_name: dict[str, object] = field(default_factory=dict)
 
     def __contains__(self, kind: Key[Any, Any, Any, Any]) -> bool:

@@ -13,5 +13,7 @@ def note_copies(resolver: Resolver, file: str, number: int, how: str, kwh: float
 
 
 def shared_remark(number: int, fewest: int, unit: str) -> str:
-    lacking = f" (at times it has only {counted(fewest, f'such {unit}')}, which they share, moved by up to an hour)"
-    return lacking * (number > fewest)
+    """What to add to the note if `number` copies have only `fewest` days or weeks to choose from."""
+    if number <= fewest:
+        return ""
+    return f" (at times it has only {counted(fewest, f'such {unit}')}, which they share, moved by up to an hour)"

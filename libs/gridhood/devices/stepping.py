@@ -77,6 +77,7 @@ class Stepper:
     device: Ints
     group: Ints
     looks_back = False  # it needs `Orders.earlier_kw`
+    is_dormant = False  # it has no device in any of its steps, so it need only be asked for its `events`
 
     def admit(self, step: int) -> bool:
         """Says whether `device` has changed since the last step."""

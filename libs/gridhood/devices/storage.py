@@ -1,4 +1,13 @@
-"""The rows that batteries and cars with V2G share: stored energy follows the flows, inside a band."""
+"""The constraints that batteries and cars with V2G share: stored energy follows the flows, inside a band.
+
+For each store and step t, with floor = min(low, start):
+
+    energy[t] - floor = kept x (energy[t - 1] - floor)
+                        + stored_per_kw x charge[t] - spent_per_kw x discharge[t]      NAME.energy
+    min(low, start) <= energy[t] <= max(high, start)
+    charge[t] = 0 or discharge[t] = 0                                                  NAME.direction
+    no flow away from the band in a step that ends outside it                          NAME.band
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +21,7 @@ from gridhood.lp.values import NOISE, Values
 
 @dataclass(frozen=True)
 class Flows:
-    """One entry per store and step, ordered by store and then step."""
+    """The columns for charging and discharging some stores: an entry per store and step, by store and then step."""
 
     owner: Ints
     charge: Ints  # columns, in kW
@@ -33,23 +42,28 @@ def add_storage(
     """
     owner = flows.owner
     start, low, high = start_kwh[owner], low_kwh[owner], high_kwh[owner]
-    energy = program.columns(len(owner), np.minimum(low, start), np.maximum(high, start), cost)
-    goes_on = np.append(False, owner[1:] == owner[:-1])
+    floor = np.minimum(low, start)
+    energy = program.columns(len(owner), floor, np.maximum(high, start), cost)
+    has_previous = np.append(False, owner[1:] == owner[:-1])
     kept = np.full(len(owner), flows.kept)
-    carried_kwh = np.where(goes_on, 0, kept * start) + (1 - kept) * np.minimum(low, start)
+    carried_kwh = np.where(has_previous, 0, kept * start) + (1 - kept) * floor
     terms = (1.0, energy), (-flows.stored_per_kw, flows.charge), (flows.spent_per_kw, flows.discharge)
     rows = program.pointwise(f"{name}.energy", *terms, lower=carried_kwh, upper=carried_kwh)
-    program.put(rows[goes_on], energy[goes_on] - 1, -kept[goes_on])
-    for sign, edge, outward, upper_kw in (
-        (-1.0, low, flows.discharge, flows.max_discharge_kw),
-        (1.0, high, flows.charge, flows.max_charge_kw),
-    ):
-        out = np.flatnonzero(sign * (start - edge) > NOISE)
-        if len(out):
-            most_kwh = sign * (start - edge)[out]
-            beyond = program.columns(len(out), upper=most_kwh, cost=1e-7)
-            program.pointwise(f"{name}.band", (sign, energy[out]), (-1, beyond), upper=sign * edge[out])
-            program.rules.append(OneOf(f"{name}.band", outward[out], beyond, upper_kw[out], most_kwh, drop_first=True))
+    program.put(rows[has_previous], energy[has_previous] - 1, -kept[has_previous])
+
+    def add_band(sign: float, edge_kwh: Floats, outward: Ints, max_outward_kw: Floats) -> None:
+        """For the stores that start beyond this edge of their band. `sign` is -1 at the bottom and 1 at the top."""
+        outside = np.flatnonzero(sign * (start - edge_kwh) > NOISE)
+        if not len(outside):
+            return
+        most_kwh = sign * (start - edge_kwh)[outside]
+        beyond = program.columns(len(outside), upper=most_kwh, cost=1e-7)
+        program.pointwise(f"{name}.band", (sign, energy[outside]), (-1, beyond), upper=sign * edge_kwh[outside])
+        rule = OneOf(f"{name}.band", outward[outside], beyond, max_outward_kw[outside], most_kwh, drop_first=True)
+        program.rules.append(rule)
+
+    add_band(-1.0, low, flows.discharge, flows.max_discharge_kw)
+    add_band(1.0, high, flows.charge, flows.max_charge_kw)
     program.rules.append(
         OneOf(f"{name}.direction", flows.charge, flows.discharge, flows.max_charge_kw, flows.max_discharge_kw)
     )

@@ -1,7 +1,12 @@
 """Power that falls off as a store gets nearly full, or nearly empty.
 
 It falls in a straight line with the stored energy, so within a step it decays exponentially. Taking the mean of that
-decay keeps the limit linear in the energy at the step's start, and the result nearly free of the step's length.
+decay keeps the limit linear in the energy at the step's start, and the result nearly free of the step's length:
+
+    power[t] <= mean_share x (base_kw + kw_per_kwh x energy[t - 1])      store.taper
+    mean_share = (1 - exp(-k x present)) / k,  with k = |kw_per_kwh| x kwh_per_kwh x step_h
+
+`present` is the share of the step for which the store is connected.
 """
 
 from dataclasses import dataclass
@@ -56,9 +61,10 @@ class Taper:
     ) -> None:
         """One entry per store and step, ordered by store and then step. `energy` is at each step's end."""
         own = self.take(owner)
-        share, goes_on = own.mean_share(present, step_h), np.append(False, owner[1:] == owner[:-1])
-        upper_kw = share * (own.base_kw + own.kw_per_kwh * np.where(goes_on, 0, start_kwh[owner]))
+        share = own.mean_share(present, step_h)
+        has_previous = np.append(False, owner[1:] == owner[:-1])
+        upper_kw = share * (own.base_kw + own.kw_per_kwh * np.where(has_previous, 0, start_kwh[owner]))
         entry = np.flatnonzero(own.kw_per_kwh)
         rows = program.pointwise("store.taper", (1, power[entry]), upper=upper_kw[entry])
-        later = goes_on[entry]
+        later = has_previous[entry]
         program.put(rows[later], energy[entry[later] - 1], -(share * own.kw_per_kwh)[entry[later]])

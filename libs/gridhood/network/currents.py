@@ -1,4 +1,4 @@
-"""The current on each line, step by step, on a site with limits in amps."""
+"""The current on each phase, step by step, on a site with limits in amps."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from gridhood.network.tree import Tree
 
 
 class Currents:
+    """Follows the currents through some steps. `phase_a` is [step, limited group x phase], once recorded."""
+
     def __init__(self, tree: Tree, phases: Phases, group: Ints, steps: int) -> None:
         self._tree, self._phases, self._group = tree, phases, group
         self.wiring = phases.wiring
@@ -19,18 +21,19 @@ class Currents:
         """Name the devices that are steered from now on. A car may use fewer phases than its charger has."""
         self._device, self._a_per_kw = device, self._phases.a_per_kw(self._group[device], wiring)
 
-    def lines(self, fixed_kw: Floats, step: int) -> PhaseLimits:
-        """`fixed_kw` is by device."""
-        drawn_a, fed_a = (limit.at(step)[:, None] for limit in (self._phases.limit_a, self._phases.feed_limit_a))
-        return PhaseLimits(self._total_a(fixed_kw), drawn_a, self._a_per_kw, fed_a)
+    def limits(self, fixed_kw: Floats, step: int) -> PhaseLimits:
+        """What the guard holds in this step. `fixed_kw` is by device of the whole site."""
+        import_a, export_a = self._phases.limit_a.at(step)[:, None], self._phases.feed_limit_a.at(step)[:, None]
+        return PhaseLimits(self._total_a(fixed_kw), import_a, self._a_per_kw, export_a)
 
     def record(self, row: int, device_kw: Floats, steered_kw: Floats) -> None:
+        """Note a step's mean currents. `steered_kw` is the steered devices' part of `device_kw`."""
         moved_a = (self._a_per_kw - self._own_a_per_kw[self._device]) * steered_kw[:, None]
         current_a = self._total_a(device_kw) + self._tree.totals_of(self._group[self._device], moved_a)
         self.phase_a[row] = current_a[self._phases.limited_groups].ravel()
 
     def within(self, row: int, off_mean_kw: Floats) -> Floats:
-        """[group, line, interval] in a recorded step, given how far the steered devices are from their means."""
+        """[group, phase, interval] in a recorded step, given how far the steered devices are from their means."""
         moved_a = self._a_per_kw[:, :, None] * off_mean_kw[:, None]
         current_a = self._tree.totals_of(self._group[self._device], moved_a.reshape(len(moved_a), -1))
         current_a = current_a.reshape(self._tree.size, 3, -1)

@@ -9,17 +9,17 @@ from gridhood.core.keys import Keys, Moment, NonNegative, Positive, invalid
 Network = Literal["tn-400", "it-230"]
 
 
-def _upper(line: Any) -> Any:
-    return line.upper() if isinstance(line, str) else line
+def _upper(phase: Any) -> Any:
+    return phase.upper() if isinstance(phase, str) else phase
 
 
-def _distinct(lines: list[str]) -> list[str]:
-    if len(set(lines)) < len(lines):
+def _distinct(phases: list[str]) -> list[str]:
+    if len(set(phases)) < len(phases):
         raise invalid("a phase is named twice", "Name each of L1, L2 and L3 at most once")
-    return lines
+    return phases
 
 
-_Lines = Annotated[
+_PhaseList = Annotated[
     list[Annotated[Literal["L1", "L2", "L3"], BeforeValidator(_upper)]], Field(min_length=1), AfterValidator(_distinct)
 ]
 
@@ -31,7 +31,7 @@ def _listed(value: Any) -> Any:
 
 
 PhasesSpec = Annotated[
-    Annotated[_Lines, Tag("<list>")] | Annotated[Literal["rotate", "rotate-three"], Tag("<word>")],
+    Annotated[_PhaseList, Tag("<list>")] | Annotated[Literal["rotate", "rotate-three"], Tag("<word>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<word>"),
     BeforeValidator(_listed),
 ]

@@ -12,7 +12,10 @@ from gridhood.core.stored import stored_as
 @stored_as("network.soft_limits")
 @dataclass(frozen=True)
 class SoftLimits:
-    """Each holds on the steps from `first` up to `stop`. `sign` is 1 for import and -1 for export."""
+    """Timed limits that may be passed at a penalty. Each holds on the steps from `first` up to `stop`.
+
+    penalty per hour = penalty_per_kwh x max(sign x net_kw - limit_kw, 0),  with a `sign` of 1 for import, -1 for export
+    """
 
     group: Ints
     first: Ints
@@ -28,7 +31,8 @@ class SoftLimits:
 
     def narrowed(self, import_kw: Floats, export_kw: Floats, step: int) -> tuple[Floats, Floats]:
         """The groups' limits, lowered to those of these that hold in the step."""
-        limits_kw, now = np.array([import_kw, export_kw]), (self.first <= step) & (step < self.stop)
+        limits_kw = np.array([import_kw, export_kw])
+        now = (self.first <= step) & (step < self.stop)
         np.minimum.at(limits_kw, ((self.sign[now] < 0).astype(np.int64), self.group[now]), self.limit_kw[now])
         return limits_kw[0], limits_kw[1]
 
@@ -42,7 +46,7 @@ class SoftLimits:
 @stored_as("network.outages")
 @dataclass(frozen=True)
 class Outages:
-    """The root has no grid in the steps from `first` up to `stop`."""
+    """The times without a grid: the root is an island in the steps from `first` up to `stop`."""
 
     first: Ints
     stop: Ints

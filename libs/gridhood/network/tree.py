@@ -15,7 +15,7 @@ from gridhood.network.timed import Outages, SoftLimits
 @stored_as("network.tree")
 @dataclass(frozen=True)
 class Tree:
-    """Groups in depth-first order, with the root as 0.
+    """A site's groups with their limits, in depth-first order and with the root as 0.
 
     No power passes between an island and the group around it, so an island is the root of a tree of its own here,
     with both limits at zero. A missing limit is infinite.
@@ -39,7 +39,7 @@ class Tree:
             self,
             import_limit_kw=self.import_limit_kw.times(usable),
             export_limit_kw=self.export_limit_kw.times(usable),
-            phases=self.phases and self.phases.times(usable),
+            phases=self.phases.times(usable) if self.phases else None,
             usable=None,
         )
 

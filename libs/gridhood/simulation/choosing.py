@@ -22,10 +22,10 @@ def chosen_controllers(scenario: Scenario, controllers: Any) -> list[tuple[Contr
     if controllers is None:
         return [(spec, make_plan) for spec in scenario.controllers()]
     if isinstance(controllers, Mapping) and "type" not in controllers:
-        chosen = [_one(scenario, choice, name) for name, choice in controllers.items()]
+        chosen = [_chosen_controller(scenario, choice, name) for name, choice in controllers.items()]
     else:
         several = isinstance(controllers, Sequence) and not isinstance(controllers, str)
-        chosen = [_one(scenario, choice, None) for choice in (controllers if several else [controllers])]
+        chosen = [_chosen_controller(scenario, choice, None) for choice in (controllers if several else [controllers])]
     names = [spec.name.lower() for spec, _ in chosen]
     if not names or len(set(names)) < len(names):
         cause = "two controllers have the same name" if names else "no controller is given"
@@ -33,7 +33,7 @@ def chosen_controllers(scenario: Scenario, controllers: Any) -> list[tuple[Contr
     return chosen
 
 
-def _one(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerSpec, Planner]:
+def _chosen_controller(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerSpec, Planner]:
     planner: Planner = make_plan
     if isinstance(choice, str):
         keys = scenario.controllers([choice])[0].model_dump(exclude_unset=True, by_alias=True)
@@ -45,7 +45,8 @@ def _one(scenario: Scenario, choice: Any, name: str | None) -> tuple[ControllerS
     else:
         remedy = "Give a name, a mapping such as {name, type}, or an object (not a class) with plan(snapshot)"
         raise InputError(f"{choice!r:.60} is not a controller", remedy, key="controllers")
-    keys |= {"name": name} if name else {}
+    if name:
+        keys["name"] = name
     try:
         return ControllerSpec.model_validate(keys), planner
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""Batteries within a step in which their meter both imports and exports. `devices/counterflow.py` has the model.
+"""Batteries within a step in which their meter both imports and exports. The model is `devices/load/counterflow.py`.
 
 A battery with the mean power p relieves the meter of y by running at p - y / s while the meter would import, and at
 p + y / (1 - s) while it would export. Up to s x max(p, 0) + (1 - s) x max(-p, 0) that only moves its own flow within
@@ -17,20 +17,25 @@ from gridhood.scenario.inputs import Inputs
 
 
 class CounterflowSteps:
-    """The steps from `first` up to `stop`, under one plan."""
+    """Works out what flows both ways, and what batteries make of it, in the steps of one stretch."""
 
     def __init__(self, inputs: Inputs, counterflow: Counterflow, plan: Plan, site_state: SiteState, stop: int) -> None:
-        first, self._battery_kwh = site_state.step, site_state.states[BATTERY]
-        self._inputs, self._first, self._tree = inputs, first, inputs.tree.working
-        tree, b = self._tree, inputs.models[BATTERY]
+        self._inputs = inputs
+        self._first = first = site_state.step
+        self._tree = tree = inputs.tree.working
+        self._batteries = batteries = inputs.models[BATTERY]
+        self._battery_kwh = site_state.states[BATTERY]
         most_kw, import_share = counterflow.swing(tree, first, stop)
         self._swing = Swing(most_kw * (tree.nearest(tree.islands(first, stop, True)) < 0), import_share)
-        self._watches = schedule.watches if (schedule := plan.schedules[BATTERY]) else b.serves
+        self._watches = schedule.watches if (schedule := plan.schedules[BATTERY]) else batteries.serves
         self._most_relieved_kw = _most_relieved_kw(inputs, plan, first, stop)
         self._most_cycled_kw = np.minimum(
-            counterflow.most_cycled_kw(b.high_kwh - b.low_kwh)[:, None], _worth_cycling_kw(inputs, plan, first, stop)
+            counterflow.most_cycled_kw(batteries.high_kwh - batteries.low_kwh)[:, None],
+            _worth_cycling_kw(inputs, plan, first, stop),
         )
-        self.counterflow_kw = np.zeros((stop - first, tree.size + len(b.device)))  # of groups, and then batteries
+        self.counterflow_kw = np.zeros(
+            (stop - first, tree.size + len(batteries.device))
+        )  # of groups, and then batteries
 
     @classmethod
     def of(cls, inputs: Inputs, plan: Plan, site_state: SiteState, stop: int) -> "CounterflowSteps | None":
@@ -44,16 +49,18 @@ class CounterflowSteps:
         swing = Swing(self._swing.most_kw[:, row], self._swing.import_share[:, row])
         if not swing.most_kw.any():
             return
-        b, depth = inputs.models[BATTERY], tree.depth[self._watches]
+        batteries, depth = self._batteries, tree.depth[self._watches]
         relieved_kw = np.zeros(tree.size)
         for level in np.unique(depth)[::-1]:
             net_kw = tree.totals_of(inputs.devices.group, device_kw)
             left_kw = swing.counterflow_kw(net_kw, relieved_kw)[self._watches] * (depth == level)
-            room_kw = np.maximum(tree.lowest_above(tree.import_limit_kw.at(step) - net_kw), 0)[b.group] / len(b.device)
-            room_kw *= b.from_grid_share == 1  # an inverter's loss is booked already
+            room_kw = np.maximum(tree.lowest_above(tree.import_limit_kw.at(step) - net_kw), 0)[batteries.group] / len(
+                batteries.device
+            )
+            room_kw *= batteries.from_grid_share == 1  # an inverter's loss is booked already
             share = swing.import_share[self._watches]
             own_kw, cycled_kw = self._relieve(row, device_kw, self._battery_kwh, share, left_kw, room_kw)
-            relieved_kw += tree.totals_of(b.group, own_kw)
+            relieved_kw += tree.totals_of(batteries.group, own_kw)
             self.counterflow_kw[row, tree.size :] += cycled_kw
         net_kw = tree.totals_of(inputs.devices.group, device_kw)
         self.counterflow_kw[row, : tree.size] = swing.counterflow_kw(net_kw, relieved_kw)
@@ -62,16 +69,21 @@ class CounterflowSteps:
         self, row: int, device_kw: Floats, energy_kwh: Floats, share: Floats, left_kw: Floats, room_kw: Floats
     ) -> tuple[Floats, Floats]:
         """What each battery takes off `left_kw`, and how much it both charges and discharges for that."""
-        b, step_h = self._inputs.models[BATTERY], self._inputs.timeline.step_h
-        power_kw, spent = device_kw[b.device], step_h / b.discharge_efficiency
-        lost = spent - b.charge_efficiency * b.from_grid_share * step_h  # kWh for each kW that is cycled
-        spare_kwh = np.maximum(energy_kwh - b.low_kwh, 0)
+        batteries, step_h = self._batteries, self._inputs.timeline.step_h
+        power_kw = device_kw[batteries.device]
+        spent = step_h / batteries.discharge_efficiency  # kWh for each kW that is discharged
+        lost = (
+            spent - batteries.charge_efficiency * batteries.from_grid_share * step_h
+        )  # kWh for each kW that is cycled
+        spare_kwh = np.maximum(energy_kwh - batteries.low_kwh, 0)
 
         def moved_kw(mean_kw: Floats) -> Floats:
             return share * np.maximum(mean_kw, 0) + (1 - share) * np.maximum(-mean_kw, 0)
 
         most_cycled_kw = np.minimum(self._most_cycled_kw[:, row], (spare_kwh + room_kw * spent) / (lost + TINY**2))
-        by_power_kw = np.minimum(share * (b.max_discharge_kw + power_kw), (1 - share) * (b.max_charge_kw - power_kw))
+        by_power_kw = np.minimum(
+            share * (batteries.max_discharge_kw + power_kw), (1 - share) * (batteries.max_charge_kw - power_kw)
+        )
         can_kw = np.clip(by_power_kw, 0, moved_kw(power_kw) + most_cycled_kw)
         can_kw = np.minimum(can_kw, self._most_relieved_kw[:, row]) * (left_kw > 0)
         relieved_kw = can_kw * np.minimum(left_kw / np.maximum(_of_all(self._watches, can_kw), TINY**2), 1)
@@ -79,35 +91,38 @@ class CounterflowSteps:
         # An empty battery gives back only what is left of the energy that it has just taken.
         withheld_kw = np.maximum(cycled_kw * lost - spare_kwh, 0) / spent
         energy_kwh -= cycled_kw * lost - withheld_kw * spent
-        device_kw[b.device] = mean_kw = power_kw + withheld_kw
+        device_kw[batteries.device] = mean_kw = power_kw + withheld_kw
         cycled_kw += np.maximum(-power_kw, 0) - withheld_kw - np.maximum(-mean_kw, 0)
         return relieved_kw - (1 - share) * withheld_kw, cycled_kw
 
 
 def _of_all(watches: Ints, values: Floats) -> Floats:
+    """For each battery, the sum over all that follow the same meter."""
     return sum_by(watches, values, 0)[watches]
 
 
 def _most_relieved_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
     """[battery, step]. One that has a least power, or whose power a user's controller sets, runs steadily."""
-    b = inputs.models[BATTERY]
+    batteries = inputs.models[BATTERY]
     if plan.exact and (schedule := plan.schedules[BATTERY]) and schedule.relieved_kw is not None:
         return schedule.relieved_kw[:, first - plan.first : stop - plan.first]
-    is_steady = (b.min_kw > 0) | (plan.asked_kw is not None and ~np.isnan(plan.asked_kw[b.device]))
+    is_steady = batteries.min_kw > 0
+    if plan.asked_kw is not None:
+        is_steady |= ~np.isnan(plan.asked_kw[batteries.device])
     return np.where(is_steady, 0, np.inf)[:, None].repeat(stop - first, axis=1)
 
 
 def _worth_cycling_kw(inputs: Inputs, plan: Plan, first: int, stop: int) -> Floats:
     """[battery, step]: none or any. A plan on forecasts cycles only where that pays."""
-    b, tree = inputs.models[BATTERY], inputs.tree
-    wanted_kw = np.full((len(b.device), stop - first), np.inf)
+    batteries, tree = inputs.models[BATTERY], inputs.tree
+    wanted_kw = np.full((len(batteries.device), stop - first), np.inf)
     if plan.schedules[BATTERY] is None or plan.exact:
         return wanted_kw
     spot_per_kwh = inputs.period(inputs.spot_per_kwh)
-    round_trip = (b.charge_efficiency * b.from_grid_share * b.discharge_efficiency)[:, None]
+    round_trip = (batteries.charge_efficiency * batteries.from_grid_share * batteries.discharge_efficiency)[:, None]
     for meters in inputs.meters:
         buy, sell = meters.tariff.rates(spot_per_kwh[first:stop], first, stop, spot_per_kwh[:first])
-        behind = tree.nearest_of(meters.outer)[b.group] >= 0
+        behind = tree.nearest_of(meters.outer)[batteries.group] >= 0
         sell = sell + meters.tariff.netting_gain_per_kwh(spot_per_kwh[first:stop], first)
-        wanted_kw[behind[:, None] & ((buy - b.wear_per_kwh[:, None]) * round_trip <= sell)] = 0
+        wanted_kw[behind[:, None] & ((buy - batteries.wear_per_kwh[:, None]) * round_trip <= sell)] = 0
     return wanted_kw

@@ -14,7 +14,10 @@ Capability = TypeVar("Capability", bound=Stepper)
 
 
 class SteeredDevices:
-    """The steppers' devices, one stepper after another. `fixed_kw` is always each group's own power beside them."""
+    """Asks all steppers at once. Its arrays hold their devices, one stepper after another.
+
+    `fixed_kw` is always each group's own power beside those devices.
+    """
 
     device: Ints
     group: Ints
@@ -26,17 +29,22 @@ class SteeredDevices:
 
     def admit(self, step: int) -> bool:
         """Says whether the set of devices has changed since the last step."""
-        has_changed = [stepper.admit(step) for stepper in self._steppers]
-        if self._parts and not any(has_changed):
-            return False
+        has_changed = not self._parts
+        for stepper in self._steppers:
+            has_changed |= stepper.admit(step)
+        if has_changed:
+            self._lay_out()
+        return has_changed
+
+    def _lay_out(self) -> None:
         self.device = np.concatenate([stepper.device for stepper in self._steppers])
         self.group = np.concatenate([stepper.group for stepper in self._steppers])
         edges = accumulate((len(stepper.device) for stepper in self._steppers), initial=0)
         self._slices = [slice(*pair) for pair in pairwise(edges)]
         self._parts = list(zip(self._steppers, self._slices, strict=True))
-        self.followers, self.intermittent = self._that_are(MeterFollower), self._that_are(Intermittent)
+        self.followers = self._that_are(MeterFollower)
+        self.intermittent = self._that_are(Intermittent)
         self._surplus_takers = self._that_are(SurplusTaker)
-        return True
 
     def _that_are(self, capability: type[Capability]) -> list[tuple[Capability, slice]]:
         return [(stepper, part) for stepper, part in self._parts if isinstance(stepper, capability)]
@@ -89,7 +97,10 @@ class SteeredDevices:
         return float(np.maximum(np.abs(setpoint_kw) - np.abs(power_kw), 0)[~self._generates[self.device]].sum())
 
     def rescued_kw(self, power_kw: Floats) -> float:
-        return sum(stepper.rescued_kw(power_kw[part]) for stepper, part in self._parts)
+        rescued_kw = 0.0
+        for stepper, part in self._parts:
+            rescued_kw += stepper.rescued_kw(power_kw[part])
+        return rescued_kw
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         for stepper, part in self._parts:

@@ -15,11 +15,14 @@ Planner = Callable[[Inputs, Forecasts, PlanRequest], Plan]
 
 def run_days(inputs: Inputs, controller: ControllerSpec, planner: Planner = make_plan) -> Iterator[Steps]:
     """What happens, 24 hours at a time."""
-    timeline, forecasts, state = inputs.timeline, issued_on_demand(inputs), start(inputs, controller)
+    timeline, forecasts = inputs.timeline, issued_on_demand(inputs)
+    state = start(inputs, controller)
     while state.step < timeline.steps:
-        stop, plan, parts = min(state.step + timeline.steps_per_day, timeline.steps), None, []
+        stop = min(state.step + timeline.steps_per_day, timeline.steps)
+        plan, parts = None, []
         while state.step < stop:
             state, outputs = advance(inputs, state, plan, stop)
-            parts += [outputs.steps] if outputs.steps else []
+            if outputs.steps:
+                parts.append(outputs.steps)
             plan = planner(inputs, forecasts, outputs.request) if outputs.request else None
         yield join_steps(parts)

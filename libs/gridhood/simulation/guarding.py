@@ -12,7 +12,7 @@ from gridhood.network.tree import Tree
 from gridhood.simulation.dispatch import SteeredDevices
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class StepLimits:
     """The limits of one step."""
 
@@ -38,24 +38,29 @@ class GuardedStep:
         self._devices, self._tree, self._step_limits, self._fixed_kw = devices, tree, limits, fixed_kw
         self.orders, self.setpoint_kw = orders, setpoint_kw
         self.intervals: Intervals | None = None  # if the step was played in parts
-        self._limits, self._phases = limits.held, limits.phases if limits.holds_phases else None
+        self._limits = limits.held
+        self._phases = limits.phases if limits.holds_phases else None
         if orders.exact:  # such a plan may have good reason to bear an overload now
             self._limits = self._limits.widened_to(tree.totals(fixed_kw))
-            self._phases = self._phases and self._phases.widened()
-        self._wanted = limits.wanted and Limits(*np.minimum(limits.wanted, self._limits))
-        # A cap is on the step's mean, as the bill is.
-        self._is_capped = bool(limits.wanted and limits.wanted.passed_by(devices.net_kw(fixed_kw, setpoint_kw)))
+            self._phases = self._phases.widened() if self._phases else None
+        self._wanted: Limits | None = None
+        self._is_capped = False
+        if wanted := limits.wanted:
+            self._wanted = Limits(*np.minimum(wanted, self._limits))
+            self._is_capped = wanted.passed_by(devices.net_kw(fixed_kw, setpoint_kw))
 
     def mean_kw(self) -> Floats:
         """The power that flows, as its mean over the step."""
-        if self._is_capped:
-            capped_kw = self._held_for_the_step()
-            return played.mean_kw if (played := self._play_in_parts(capped_kw)) else capped_kw
+        if self._is_capped:  # a cap is on the step's mean, as the bill is, so it comes before any parts
+            power_kw = self._held_for_the_step()
+            played = self._play_in_parts(power_kw)
+            return played.mean_kw if played else power_kw
         if played := self._play_by_rule():
             return played.mean_kw
         played = self._play_in_parts(self.setpoint_kw)
         power_kw = played.mean_kw if played else self._held_for_the_step()
-        return played.mean_kw if (played := self._play_shortage(power_kw)) else power_kw
+        played = self._play_shortage(power_kw)
+        return played.mean_kw if played else power_kw
 
     def _play_by_rule(self) -> Intervals | None:
         for stepper, part in self._devices.intermittent:
@@ -73,7 +78,9 @@ class GuardedStep:
         return None
 
     def _play_shortage(self, power_kw: Floats) -> Intervals | None:
-        for stepper, part in self._devices.intermittent if power_kw is not self.setpoint_kw else ():
+        if power_kw is self.setpoint_kw:  # nothing was held back
+            return None
+        for stepper, part in self._devices.intermittent:
             if played := stepper.play_shortage(self, part, power_kw):
                 return self._keep(played)
         return None
@@ -98,7 +105,8 @@ class GuardedStep:
         return limits.physical is not None and self._passes(limits.physical, limits.phases, power_kw)
 
     def room_for(self, part: slice) -> tuple[Floats, PhaseLimits | None]:
-        devices, earlier_kw = self._devices, self.setpoint_kw.copy()
+        devices = self._devices
+        earlier_kw = self.setpoint_kw.copy()
         earlier_kw[part.start :] = 0
         room_kw = (self._wanted or self._limits).import_kw - devices.net_kw(self._fixed_kw, earlier_kw)
         if not (phases := self._phases):
@@ -120,8 +128,17 @@ class GuardedStep:
             return setpoint_kw
 
         def guarded(asked_kw: Floats) -> Floats:
-            site = self._tree, self._fixed_kw, self._devices.group
-            return guard(*site, asked_kw, ranges(asked_kw), quantise, self._limits, wanted, self._phases)
+            return guard(
+                self._tree,
+                self._fixed_kw,
+                self._devices.group,
+                asked_kw,
+                ranges(asked_kw),
+                quantise,
+                limits=self._limits,
+                wanted=wanted,
+                phases=self._phases,
+            )
 
         power_kw = guarded(setpoint_kw)
         if self.orders.exact or not self._devices.followers:

@@ -11,7 +11,7 @@ from gridhood.network.tree import Tree
 
 
 def balance(tree: Tree, islanded: Bools, devices: Devices, device_kw: Floats, limits: Limits, losses: Losses) -> None:
-    """Changes `device_kw` in place."""
+    """Bring each island's net power to zero, and book what that loses. Changes `device_kw` in place."""
     net_kw, group = tree.totals_of(devices.group, device_kw), devices.group
     if np.abs(net_kw[islanded]).max(initial=0) <= SLACK_KW:
         return
@@ -35,7 +35,8 @@ def stranded_kw(tree: Tree, islanded: Bools, own_kw: Floats, limits: Limits) -> 
 
 def _dumped_kw(tree: Tree, islanded: Bools, group: Ints, output_kw: Floats, net_kw: Floats, limits: Limits) -> Floats:
     """Generation that takes a group inside the island past its export limit goes first."""
-    first_kw, beyond_kw = np.zeros(len(group)), -net_kw - limits.export_kw
+    first_kw = np.zeros(len(group))
+    beyond_kw = -net_kw - limits.export_kw
     if (beyond_kw[~islanded] > SLACK_KW).any():
         for depth in range(len(tree.levels) - 1, 0, -1):
             left_kw = output_kw - first_kw

@@ -10,13 +10,15 @@ from gridhood.simulation.guarding import StepLimits
 
 
 class StretchLimits:
-    """Tables have a row for each step from `steps.first` on."""
+    """Gives the limits of each step of a stretch. Its tables have a row for each step from `steps.first` on."""
 
     def __init__(self, steps: StepContext, plan: Plan) -> None:
-        self._tree, self._caps, self._ignores_limits = (tree := steps.tree), plan.caps, steps.ignores_limits
-        self._physical_kw = np.array(tree.limits_kw(steps.first, steps.stop, True)).transpose(0, 2, 1)
+        self._tree = tree = steps.tree
+        self._caps, self._ignores_limits = plan.caps, steps.ignores_limits
+        # [import or export, step, group]
+        self._physical_kw = np.array(tree.limits_kw(steps.first, steps.stop, foresight=True)).transpose(0, 2, 1)
         self._has_limits = bool(np.isfinite(self._physical_kw).any())
-        self.islands = tree.islands(steps.first, steps.stop, True).T
+        self.islands = tree.islands(steps.first, steps.stop, foresight=True).T
         self.has_islands = bool(self.islands.any())
         self._held_kw = self._physical_kw
         if steps.ignores_limits:  # an island has to balance even so, and an inverter cannot pass its rating
@@ -29,10 +31,14 @@ class StretchLimits:
         return Limits(self._held_kw[0, row], self._held_kw[1, row])
 
     def at(self, row: int, orders: Orders, phases: PhaseLimits | None) -> StepLimits:
-        physical = Limits(self._physical_kw[0, row], self._physical_kw[1, row]) if self._has_limits else None
-        return StepLimits(physical, phases, self.held(row), not self._ignores_limits, self._wanted(orders))
+        held = self.held(row)
+        physical = held if self._has_limits else None
+        if physical and self._ignores_limits:
+            physical = Limits(self._physical_kw[0, row], self._physical_kw[1, row])
+        return StepLimits(physical, phases, held, not self._ignores_limits, self._wanted(orders))
 
     def _wanted(self, orders: Orders) -> Limits | None:
+        """The limits that only save money."""
         caps, soft = self._caps, self._soft
         if caps is None and soft is None:
             return None

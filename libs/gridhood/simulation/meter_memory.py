@@ -28,9 +28,9 @@ def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
 
 
 def _storage_flows(inputs: Inputs, meters: Ints, net_kw: Floats, steps: Steps) -> StorageFlows:
-    b, devices = inputs.models[BATTERY], inputs.devices
-    figures = b.charge_efficiency * b.from_grid_share, b.discharge_efficiency, b.low_kwh
-    storage = Storage(inputs.tree, devices.group, np.array(devices.types) == "charger", b.device, *figures)
+    batteries, devices = inputs.models[BATTERY], inputs.devices
+    figures = batteries.charge_efficiency * batteries.from_grid_share, batteries.discharge_efficiency, batteries.low_kwh
+    storage = Storage(inputs.tree, devices.group, np.array(devices.types) == "charger", batteries.device, *figures)
     return storage.flows(
         meters, net_kw, steps.device_kw.T, steps.channels_of(BATTERY, inputs).T, inputs.timeline.step_h
     )

@@ -13,6 +13,8 @@ from gridhood.simulation.stretch import Stretch
 
 @dataclass(frozen=True)
 class State:
+    """All that one controller's run carries from one call of `advance` to the next."""
+
     controller: ControllerSpec
     site_state: SiteState
     plan: Plan | None  # None when the next step needs a new one
@@ -24,6 +26,8 @@ class State:
 
 @dataclass(frozen=True)
 class Outputs:
+    """What one call of `advance` has done, and what it needs in order to go on."""
+
     steps: Steps | None  # these steps are done
     request: PlanRequest | None  # the next step needs this plan
 
@@ -38,24 +42,42 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
 
     `plan` answers the last request; one for another step is ignored. How a run is sliced never changes its result.
     """
-    controller, site_state, current = state.controller, state.site_state.copy(), state.plan
+    controller, site_state = state.controller, state.site_state.copy()
     inputs = known_to(controller, inputs)
     stop = min(until_step, inputs.timeline.steps)
+    current = state.plan
     if current is None and plan is not None and plan.first == site_state.step:
         current = plan
-    on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
-    news = inputs.news if on_events else frozenset()
     parts = []
     while current is not None and site_state.step < stop:
-        began = [current] if controller.plans and current.first == site_state.step else []
-        end = min(stop, current.expires, site_state.step + inputs.timeline.steps_per_day)
-        end = next((step for step in range(site_state.step + 1, end) if step in news), end)
-        stretch, strayed = Stretch(inputs, controller, site_state, current, end), False
-        while site_state.step < end and not strayed:
-            strayed = stretch.step() and on_events
-        parts.append(stretch.finish(began))
-        if strayed or site_state.step >= current.expires or site_state.step in news:
+        steps, is_plan_due = _follow(inputs, controller, site_state, current, stop)
+        parts.append(steps)
+        if is_plan_due:
             current = None
     request = PlanRequest(controller, site_state) if current is None and site_state.step < stop else None
-    steps = None if not parts else parts[0] if len(parts) == 1 else join_steps(parts)
-    return State(controller, site_state, current), Outputs(steps, request)
+    return State(controller, site_state, current), Outputs(_joined(parts), request)
+
+
+def _follow(
+    inputs: Inputs, controller: ControllerSpec, site_state: SiteState, plan: Plan, stop: int
+) -> tuple[Steps, bool]:
+    """Run under one plan for a day at most, and change `site_state` in place. Says too whether a new plan is due."""
+    first = site_state.step
+    replans_on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
+    news = inputs.news if replans_on_events else frozenset()
+    end = min(stop, plan.expires, first + inputs.timeline.steps_per_day)
+    end = next((step for step in range(first + 1, end) if step in news), end)
+
+    stretch = Stretch(inputs, controller, site_state, plan, end)
+    has_strayed = False
+    while site_state.step < end and not has_strayed:
+        stretch.step()
+        has_strayed = replans_on_events and stretch.has_strayed()
+    steps = stretch.finish(began=[plan] if controller.plans and plan.first == first else [])
+    return steps, has_strayed or site_state.step >= plan.expires or site_state.step in news
+
+
+def _joined(parts: list[Steps]) -> Steps | None:
+    if len(parts) > 1:
+        return join_steps(parts)
+    return parts[0] if parts else None

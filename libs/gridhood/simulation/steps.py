@@ -1,4 +1,4 @@
-"""What happened in a run of steps."""
+"""The record of what happened in consecutive steps."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -32,7 +32,7 @@ class Steps:
     rescued_kwh: Floats  # what it gave beyond them
     wear_cost: Floats  # of cars
     device_cost: Floats  # of loads turned down
-    phase_a: Floats  # [step, fused group x phase]
+    phase_a: Floats  # [step, limited group x phase]
     # [step, groups and then batteries]: what flowed both ways. It is empty unless some load's meter counted such.
     counterflow_kw: Floats
     surges: Floats  # [row, field of Surges]
@@ -62,7 +62,7 @@ class Steps:
 
 
 def join_steps(parts: list[Steps]) -> Steps:
-    """Of runs of steps that follow each other."""
+    """One record from several that follow each other."""
     tables = [name for name in _names() if name not in ("events", "methods", "warnings")]
     joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in tables}
     kinds_of_event = dict.fromkeys(name for part in parts for name in part.events)

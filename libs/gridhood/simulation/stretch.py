@@ -13,7 +13,7 @@ from gridhood.devices.parts import Role
 from gridhood.devices.registry import kinds_in
 from gridhood.devices.stepping import Intervals, Losses, Orders, StepContext, Stepper, Switch
 from gridhood.network.currents import Currents
-from gridhood.network.guard import SLACK_KW, Limits
+from gridhood.network.guard import LOW, SLACK_KW, Limits
 from gridhood.network.surges import find_surges, no_surges
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
@@ -42,7 +42,7 @@ class _Switching:
     fixed_kw: Floats
 
     def lowest_kw(self) -> Floats:
-        low_kw = self.steered.ranges(self.setpoint_kw)[0]
+        low_kw = self.steered.ranges(self.setpoint_kw)[LOW]
         return self.device_kw + np.bincount(self.steered.device, low_kw, len(self.device_kw))
 
     def add_fixed(self, device_kw: Floats) -> None:
@@ -51,25 +51,31 @@ class _Switching:
 
 
 class Stretch:
-    """The steps from `site_state.step` up to `stop` at most. It changes `site_state` in place."""
+    """Runs the steps from `site_state.step` up to `stop` at most, under one plan. It changes `site_state` in place.
+
+    Its tables have a row for each of those steps.
+    """
 
     def __init__(
         self, inputs: Inputs, controller: ControllerSpec, site_state: SiteState, plan: Plan, stop: int
     ) -> None:
-        self._inputs, self._site_state, self._plan, self._first = inputs, site_state, plan, site_state.step
+        self._inputs, self._site_state, self._plan = inputs, site_state, plan
+        self._first, count = site_state.step, stop - site_state.step
         self._tree = tree = inputs.tree.working
-        self._step_h, self._remembers, count = inputs.timeline.step_h, controller.plans, stop - site_state.step
+        self._step_h = inputs.timeline.step_h
+        self._remembers = controller.plans
         context = _context(inputs, controller, plan, self._first, stop)
         self._limits = StretchLimits(context, plan)
         self._device_kw, self._fixed_kw = _unsteered_kw(context)
         self._add_steppers(context)
-        self._currents = tree.phases and Currents(tree, tree.phases, inputs.devices.group, count)
+        self._currents = Currents(tree, tree.phases, inputs.devices.group, count) if tree.phases else None
         self._billing = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
         self._counterflow = CounterflowSteps.of(inputs, plan, site_state, stop)
         self._channel_values = np.full((count, len(inputs.channel_names)), np.nan)
         self._losses: list[Losses] = []
         self._clipped_kwh, self._rescued_kwh = np.zeros((2, count))
         self._surges = [no_surges()]
+        self._intervals: Intervals | None = None  # of the running step, if it was played in parts
 
     def _add_steppers(self, context: StepContext) -> None:
         inputs, states, schedules = self._inputs, self._site_state.states, self._plan.schedules
@@ -78,37 +84,50 @@ class Stretch:
         for kind in sorted(kinds_in(inputs.models), key=attrgetter("step_order")):
             if stepper := kind.stepper(inputs.models[kind], states[kind], schedules[kind], context):
                 self._steppers.append(stepper)
-                if (columns := inputs.channel_columns(kind)).stop > columns.start:
+                columns = inputs.channel_columns(kind)
+                if columns.stop > columns.start and not stepper.is_dormant:
                     self._recorders.append((stepper, columns))
-        self._switches = [stepper for stepper in self._steppers if isinstance(stepper, Switch)]
-        self._steered = SteeredDevices(self._steppers, context)
+        # The guard needs a stepper to ask, even if that has no devices.
+        self._active = [stepper for stepper in self._steppers if not stepper.is_dormant] or self._steppers
+        self._switches = [stepper for stepper in self._active if isinstance(stepper, Switch)]
+        self._steered = SteeredDevices(self._active, context)
 
-    def step(self) -> bool:
-        """Run one step. Says whether the site has strayed far from the plan."""
-        plan, steered, step = self._plan, self._steered, self._site_state.step
-        row, orders, losses = step - self._first, Orders(step, step - plan.first, plan.exact, plan.asked_kw), Losses()
-        if steered.admit(step) and self._currents:
-            self._currents.plug(steered.device, steered.wiring(self._currents.wiring))
+    def step(self) -> None:
+        """Run one step, in the order that `devices/stepping.py` gives."""
+        plan, steered, currents = self._plan, self._steered, self._currents
+        step = self._site_state.step
+        row = step - self._first
+        device_kw = self._device_kw[row]
+        orders = Orders(step, step - plan.first, plan.exact, plan.asked_kw)
+        losses = Losses()
+
+        if steered.admit(step) and currents:
+            currents.plug(steered.device, steered.wiring(currents.wiring))
         setpoint_kw = steered.setpoints(orders)
-        switched_kw = self._switch(row, orders, setpoint_kw, losses)
+        switched_kw = self._switch(row, orders, setpoint_kw, losses) if self._switches else 0.0
 
-        limits = self._limits.at(
-            row, orders, self._currents.lines(self._device_kw[row], step) if self._currents else None
-        )
+        limits = self._limits.at(row, orders, currents.limits(device_kw, step) if currents else None)
         power_kw, clipped_kw = self._within_limits(row, orders, setpoint_kw, limits)
         if self._billing:
             self._billing.add(steered.device, power_kw)
         self._rescued_kwh[row] = steered.rescued_kw(power_kw) * self._step_h
         steered.apply(power_kw, losses)
 
-        steered_kw = sum_by(steered.device, power_kw, self._device_kw.shape[1])
+        steered_kw = sum_by(steered.device, power_kw, len(device_kw))
         if orders.asked_kw is not None:
             clipped_kw = self._not_granted_kw(orders.asked_kw, steered_kw + switched_kw)
-        self._device_kw[row] += steered_kw
-        self._settle(row, limits, losses)
+        device_kw += steered_kw
+        self._settle(row, device_kw, limits, losses)
         self._record(row, power_kw, clipped_kw, losses)
         self._site_state.step += 1
-        return bool(plan.schedules) and not plan.exact and any(one.has_strayed(orders.index) for one in self._steppers)
+
+    def has_strayed(self) -> bool:
+        """Whether the last step has left the site so far from its schedules that a new plan is due."""
+        plan = self._plan
+        if plan.exact or not plan.schedules:
+            return False
+        index = self._site_state.step - 1 - plan.first
+        return any(stepper.has_strayed(index) for stepper in self._active)
 
     def finish(self, began: list[Plan]) -> Steps:
         """Call once, after the last step, with the plans that began. The meters learn of the steps only now."""
@@ -139,10 +158,8 @@ class Stretch:
             remember(self._inputs, self._site_state, steps)
         return steps
 
-    def _switch(self, row: int, orders: Orders, setpoint_kw: Floats, losses: Losses) -> Floats | float:
+    def _switch(self, row: int, orders: Orders, setpoint_kw: Floats, losses: Losses) -> Floats:
         """Let the devices start that cannot be stopped within the step. Gives their power, by device."""
-        if not self._switches:
-            return 0.0
         device_kw, group = self._device_kw[row], self._inputs.devices.group
         before_kw = device_kw.copy()
         site = _Switching(
@@ -168,7 +185,8 @@ class Stretch:
     def _guarded(
         self, orders: Orders, fixed_kw: Floats, setpoint_kw: Floats, limits: StepLimits
     ) -> tuple[Floats, float]:
-        self._intervals: Intervals | None = None
+        """Let devices follow their meters and take surplus, and then run the guard."""
+        self._intervals = None
         if not orders.exact:
             self._steered.follow_meters(fixed_kw, setpoint_kw)
         self._steered.take_surplus(fixed_kw, setpoint_kw, orders)
@@ -182,7 +200,9 @@ class Stretch:
     def _kept_off_grid(self, orders: Orders, fixed_kw: Floats, power_kw: Floats, limits: StepLimits) -> Floats:
         """A device that is kept from the grid may leave export behind, so the guard has another say."""
         for follower, part in self._steered.followers:
-            for _ in range(_OFF_GRID_ROUNDS if follower.is_kept_off_grid else 0):
+            if not follower.is_kept_off_grid:
+                continue
+            for _ in range(_OFF_GRID_ROUNDS):
                 lowered_kw = follower.keep_off_grid(self._steered.own_kw(fixed_kw, power_kw), power_kw[part])
                 if np.abs(lowered_kw - power_kw[part]).max() <= SLACK_KW:
                     break
@@ -190,12 +210,11 @@ class Stretch:
                 power_kw = self._guarded(orders, fixed_kw, power_kw, limits)[0]
         return power_kw
 
-    def _settle(self, row: int, limits: StepLimits, losses: Losses) -> None:
-        """What follows from the power of all devices together. It may correct the step's row of that power."""
-        device_kw = self._device_kw[row]
+    def _settle(self, row: int, device_kw: Floats, limits: StepLimits, losses: Losses) -> None:
+        """What follows from the power of all devices together. It may correct `device_kw` in place."""
         if self._limits.has_islands:
             balance(self._tree, self._limits.islands[row], self._inputs.devices, device_kw, limits.held, losses)
-        for stepper in self._steppers:
+        for stepper in self._active:
             stepper.settle(device_kw)
         if self._counterflow:
             self._counterflow.add(self._first + row, device_kw)
@@ -209,11 +228,12 @@ class Stretch:
         self._clipped_kwh[row] = clipped_kw * self._step_h
         for stepper, columns in self._recorders:
             stepper.record(self._channel_values[row, columns])
-        for stepper in self._steppers:
+        for stepper in self._active:
             stepper.release()
 
     def _note_surges(self, intervals: Intervals, row: int) -> None:
-        inputs, off_mean_kw = self._inputs, (intervals.power_kw - intervals.mean_kw).T
+        inputs = self._inputs
+        off_mean_kw = (intervals.power_kw - intervals.mean_kw).T
         mean_kw = inputs.tree.totals_of(inputs.devices.group, self._device_kw[row])
         net_kw = mean_kw[:, None] + inputs.tree.totals_of(self._steered.group, off_mean_kw)
         phase_a = self._currents.within(row, off_mean_kw) if self._currents else None
@@ -252,5 +272,6 @@ def _unsteered_kw(steps: StepContext) -> tuple[Floats, Floats]:
     device_kw = np.zeros((steps.stop - steps.first, len(steps.devices.paths)))
     for profiles in parts:
         device_kw[:, profiles.device] = profiles.power_kw.T
-    group, power_kw = np.concatenate([one.group for one in parts]), np.concatenate([one.power_kw for one in parts])
+    group = np.concatenate([profiles.group for profiles in parts])
+    power_kw = np.concatenate([profiles.power_kw for profiles in parts])
     return device_kw, sum_by(group, power_kw, steps.tree.size).T.copy()

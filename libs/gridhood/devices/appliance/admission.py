@@ -1,4 +1,4 @@
-"""Whether an appliance may start: its programme cannot be stopped once it runs."""
+"""Whether an appliance may start: its whole cycle must fit under the limits, since it cannot be stopped."""
 
 import numpy as np
 
@@ -9,20 +9,20 @@ from gridhood.network.phase_limits import SLACK_A
 from gridhood.network.tree import Tree
 
 
-def fits(tree: Tree, group: Ints, runs: Cycles, started: Ints, run: int, step: int, least_kw: Floats) -> bool:
-    """`least_kw` is by device: the fixed loads as they are now, and every flexible device giving way."""
-    lineage, profile_kw = tree.lineages[runs.group[run]], runs.profile_kw(run)
-    stop, running = step + len(profile_kw), profile_kw > 0
-    device_kw = runs.power_kw(started, runs.device, len(group), step, stop) + least_kw[:, None]
-    device_kw[runs.device[run]] += profile_kw
+def fits(tree: Tree, group: Ints, cycles: Cycles, started: Ints, cycle: int, step: int, least_kw: Floats) -> bool:
+    """`least_kw` is by device: the fixed loads as they are now, and every steered device giving way."""
+    lineage, profile_kw = tree.lineages[cycles.group[cycle]], cycles.profile_kw(cycle)
+    stop = step + len(profile_kw)
+    running = profile_kw > 0
+    device_kw = cycles.power_kw(started, cycles.device, len(group), step, stop) + least_kw[:, None]
+    device_kw[cycles.device[cycle]] += profile_kw
     if phases := tree.phases:
-        a_per_kw, limit_a = phases.a_per_kw(group, phases.wiring), phases.limit_a.between(step, stop)
-        for line in np.flatnonzero(a_per_kw[runs.device[run]]):
-            over_a = tree.totals_of(group, device_kw * a_per_kw[:, line, None]) - limit_a
-            if ((over_a[lineage] > SLACK_A) & running).any():
-                return False
+        is_on_phase = phases.a_per_kw(group, phases.wiring)[cycles.device[cycle]] > 0
+        over_a = tree.currents_a(group, phases.wiring, device_kw) - phases.limit_a.between(step, stop)[:, None]
+        if ((over_a[lineage][:, is_on_phase] > SLACK_A) & running).any():
+            return False
     import_kw, export_kw = tree.limits_kw(step, stop, foresight=False)
     net_kw = sum_by(group, device_kw, tree.size)
-    for level in tree.levels[:0:-1]:
+    for level in tree.levels[:0:-1]:  # a group helps the one above it by no more than it may export
         np.add.at(net_kw, tree.parent[level], np.maximum(net_kw[level], -export_kw[level]))
     return not ((net_kw[lineage] - import_kw[lineage] > SLACK_KW) & running).any()

@@ -22,6 +22,8 @@ from gridhood.lp.values import NOISE
 @stored_as("appliance.schedule")
 @dataclass(frozen=True)
 class ApplianceSchedule:
+    """The appliances' part of a plan: when each waiting cycle starts."""
+
     cycle: Ints
     start: Ints  # a step of the period, or SKIPPED
 
@@ -33,24 +35,29 @@ class ApplianceSchedule:
 
 
 class ApplianceConstraints(Constraints[ApplianceSchedule]):
-    """A column for each run and start. It is also the rule that one of them is taken whole."""
+    """Adds a column for each cycle and start. It is also the rule that one of them is taken whole."""
 
-    def __init__(self, program: Program, network: Network, runs: Cycles, waiting: Ints) -> None:
+    def __init__(self, program: Program, network: Network, cycles: Cycles, waiting: Ints) -> None:
         horizon = network.horizon
-        self._runs, self._waiting, self._first = runs, waiting, horizon.first
-        first = np.maximum(runs.first[waiting], horizon.first)
-        self._owner, self._start = spans(first, np.minimum(runs.last[waiting], horizon.stop - runs.length[waiting]) + 1)
-        run = waiting[self._owner]
-        self._on = program.columns(len(run), upper=1, cost=(self._start - first[self._owner]) * TIE_LATE_PER_STEP)
-        option, position = spans(np.zeros_like(run), runs.length[run])
-        power_kw = runs.profiles_kw[runs.offset[run[option]] + position]
-        option, position, power_kw = option[power_kw > 0], position[power_kw > 0], power_kw[power_kw > 0]
+        self._cycles, self._waiting, self._first = cycles, waiting, horizon.first
+        first = np.maximum(cycles.first[waiting], horizon.first)
+        self._owner, self._start = spans(
+            first, np.minimum(cycles.last[waiting], horizon.stop - cycles.length[waiting]) + 1
+        )
+        cycle = waiting[self._owner]
+        self._on = program.columns(len(cycle), upper=1, cost=(self._start - first[self._owner]) * TIE_LATE_PER_STEP)
+        option, position = spans(np.zeros_like(cycle), cycles.length[cycle])
+        power_kw = cycles.profiles_kw[cycles.offset[cycle[option]] + position]
+        draws = power_kw > 0
+        option, position, power_kw = option[draws], position[draws], power_kw[draws]
         step = self._start[option] + position - horizon.first
-        self._socket = network.sockets(runs.device, runs.group)
-        network.draw(self._socket[run[option]], step, self._on[option], 1.0, power_kw)
+        self._socket = network.sockets(cycles.device, cycles.group)
+        network.draw(self._socket[cycle[option]], step, self._on[option], 1.0, power_kw)
+
         skipped = program.columns(len(waiting), upper=1)
-        program.put(program.pointwise("appliance.once", (1, skipped), lower=1, upper=1)[self._owner], self._on)
-        energy_kwh = np.array([runs.profile_kw(one).sum() for one in waiting]) * horizon.step_h
+        rows = program.pointwise("appliance.once", (1, skipped), lower=1, upper=1)
+        program.put(rows[self._owner], self._on)
+        energy_kwh = np.array([cycles.profile_kw(one).sum() for one in waiting]) * horizon.step_h
         program.need(Order.APPLIANCES, skipped, np.maximum(energy_kwh, 1e-3))
         program.rules.append(self)
 
@@ -62,14 +69,14 @@ class ApplianceConstraints(Constraints[ApplianceSchedule]):
         return bool((np.abs(x[self._on] - np.round(x[self._on])) > NOISE).any())
 
     def repair(self, x: Floats, repair: Repair) -> None:
-        """Place each run at its most favoured start that still fits, the surest runs first."""
+        """Place each cycle at its most favoured start that still fits, the surest cycles first."""
         repair.fix(self._on, 0)
         room, placed = repair.room(x), set()
         for option in np.argsort(-x[self._on], kind="stable").tolist():
-            run = int(self._waiting[self._owner[option]])
+            cycle = int(self._waiting[self._owner[option]])
             start = int(self._start[option]) - self._first
-            if run not in placed and room.take(int(self._socket[run]), start, self._runs.profile_kw(run)):
-                placed.add(run)
+            if cycle not in placed and room.take(int(self._socket[cycle]), start, self._cycles.profile_kw(cycle)):
+                placed.add(cycle)
                 repair.fix(self._on[option : option + 1], 1)
 
     def make_exact(self, program: Program) -> None:

@@ -1,4 +1,4 @@
-"""Machines whose programme starts once, on a step, and runs unbroken."""
+"""Appliances: machines whose cycle starts once, on a step, and goes on unbroken."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ WAITING, SKIPPED = -1, -2
 @stored_as("appliance.model")
 @dataclass(frozen=True)
 class Cycles:
-    """A run may start on the steps from `first` to `last`; it fits nowhere if `last` is the smaller."""
+    """Every cycle of every appliance. One that starts in step s draws profile_kw[t - s] in step t.
+
+    It may start on the steps from `first` to `last`, and fits nowhere if `last` is the smaller.
+    """
 
     device: Ints
     group: Ints
@@ -34,13 +37,13 @@ class Cycles:
         steps = resolver.timeline.steps
         rows, profiles_kw = [], list[float]()
         for one in placed:
-            for index, run in enumerate(one.spec.runs):
-                earliest, latest = resolver.step_of(run.earliest_start), resolver.step_of(run.latest_start)
+            for index, cycle in enumerate(one.spec.runs):
+                earliest, latest = resolver.step_of(cycle.earliest_start), resolver.step_of(cycle.latest_start)
                 if latest < earliest:
                     key = (*one.key, "runs", index, "latest_start")
                     raise resolver.scenario.error(key, "latest_start is before earliest_start", "Set a later one")
                 if latest >= 0 and earliest < steps:
-                    profile_kw = _by_step(run, resolver.timeline)
+                    profile_kw = _by_step(cycle, resolver.timeline)
                     first = min(max(math.ceil(earliest), 0), steps - 1)
                     last = min(math.floor(latest), steps - len(profile_kw)) if earliest <= first else -1
                     rows.append((one.number, one.group, first, last, len(profile_kw), len(profiles_kw)))
@@ -52,18 +55,17 @@ class Cycles:
         """The cycles that have not started, and may before `stop`."""
         return np.flatnonzero((started == WAITING) & (self.first < stop) & (self.last >= self.first))
 
-    def profile_kw(self, run: int) -> Floats:
-        return self.profiles_kw[self.offset[run] : self.offset[run] + self.length[run]]
+    def profile_kw(self, cycle: int) -> Floats:
+        return self.profiles_kw[self.offset[cycle] : self.offset[cycle] + self.length[cycle]]
 
     def power_kw(self, started: Ints, by: Ints, size: int, first: int, stop: int) -> Floats:
-        """[device or group, step] of the runs that have a start."""
-        runs = np.flatnonzero((started >= 0) & (started < stop) & (started + self.length > first))
-        which, step = spans(np.maximum(started[runs], first), np.minimum(started[runs] + self.length[runs], stop))
-        run = runs[which]
-        values = self.profiles_kw[self.offset[run] + step - started[run]]
-        return sum_by(by[run] * (stop - first) + step - first, values, size * (stop - first)).reshape(
-            size, stop - first
-        )
+        """[device or group, step] of the cycles that have a start. `by` gives each cycle's row, of `size` rows."""
+        cycles = np.flatnonzero((started >= 0) & (started < stop) & (started + self.length > first))
+        which, step = spans(np.maximum(started[cycles], first), np.minimum(started[cycles] + self.length[cycles], stop))
+        cycle = cycles[which]
+        values = self.profiles_kw[self.offset[cycle] + step - started[cycle]]
+        steps = stop - first
+        return sum_by(by[cycle] * steps + step - first, values, size * steps).reshape(size, steps)
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,10 @@ class KnownCycles:
     waiting: Ints
 
 
-def _by_step(run: CycleSpec, timeline: Timeline) -> list[float]:
+def _by_step(cycle: CycleSpec, timeline: Timeline) -> list[float]:
     """The programme's mean power in each step, with its energy kept."""
-    if run.profile_step is None:
-        return run.profile_kw
-    edges_s = np.arange(len(run.profile_kw) + 1) * seconds(run.profile_step)
+    if cycle.profile_step is None:
+        return cycle.profile_kw
+    edges_s = np.arange(len(cycle.profile_kw) + 1) * seconds(cycle.profile_step)
     steps = Timeline(0, timeline.step_s, math.ceil(edges_s[-1] / timeline.step_s), "UTC")
-    return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*run.profile_kw, 0.0])).tolist()
+    return steps.resample(np.append(edges_s, steps.end_s + 1), np.array([*cycle.profile_kw, 0.0])).tolist()

@@ -15,33 +15,38 @@ SKIPPED_CYCLES = "appliance.skipped"  # the event's one column: the row of each 
 
 
 def start_cycles(
-    runs: Cycles, started: Ints, plan: ApplianceSchedule | None, orders: Orders, has_room: Callable[[int], bool]
+    cycles: Cycles, started: Ints, schedule: ApplianceSchedule | None, orders: Orders, has_room: Callable[[int], bool]
 ) -> tuple[list[int], bool]:
-    """Start what is due and fits. Gives the runs that have just missed their last start, and whether a plan slipped."""
+    """Start what is due and fits, the most urgent first. Changes `started` in place.
+
+    Gives the cycles that have just missed their last start, and whether a planned start has slipped.
+    """
     step = orders.step
-    open_runs = np.flatnonzero((started == WAITING) & (runs.first <= step))
-    if not len(open_runs):
+    waiting = np.flatnonzero((started == WAITING) & (cycles.first <= step))
+    if not len(waiting):
         return [], False
-    planned = {} if plan is None else dict(zip(plan.cycle.tolist(), plan.start.tolist(), strict=True))
+    planned = {} if schedule is None else dict(zip(schedule.cycle.tolist(), schedule.start.tolist(), strict=True))
     missed, slipped = [], False
-    for run in open_runs[np.argsort(runs.last[open_runs], kind="stable")].tolist():
-        last_chance = step >= runs.last[run]
-        if run in planned:
-            due = 0 <= planned[run] <= step
+    for cycle in waiting[np.argsort(cycles.last[waiting], kind="stable")].tolist():
+        is_last_chance = step >= cycles.last[cycle]
+        if cycle in planned:
+            is_due = 0 <= planned[cycle] <= step
         else:
-            due = orders.asked_kw is None or not orders.asked_kw[runs.device[run]] <= 0
-        if (due or (last_chance and not orders.exact)) and step <= runs.last[run] and (orders.exact or has_room(run)):
-            started[run] = step
-        elif last_chance:
-            started[run] = SKIPPED
-            missed.append(run)
+            is_due = orders.asked_kw is None or not orders.asked_kw[cycles.device[cycle]] <= 0
+        # A plan that knows the future has made room for its cycles, and means to skip the others.
+        wants_to_start = is_due or (is_last_chance and not orders.exact)
+        if wants_to_start and step <= cycles.last[cycle] and (orders.exact or has_room(cycle)):
+            started[cycle] = step
+        elif is_last_chance:
+            started[cycle] = SKIPPED
+            missed.append(cycle)
         else:
-            slipped |= due and run in planned
+            slipped |= is_due and cycle in planned
     return missed, slipped
 
 
 class ApplianceStepper(Switch):
-    """The guard steers none of them, since a cycle cannot pause."""
+    """Starts the cycles. The guard steers none of them, since a cycle cannot pause."""
 
     def __init__(self, cycles: Cycles, started: Ints, schedule: ApplianceSchedule | None, steps: StepContext) -> None:
         self.device = self.group = np.empty(0, np.int64)

@@ -6,7 +6,7 @@ from gridhood.core.arrays import Ints
 
 
 class BatteryColumns(NamedTuple):
-    """By battery, and then by step."""
+    """The numbers of the batteries' columns and rows, by battery and then by step."""
 
     charge: Ints
     discharge: Ints

@@ -1,22 +1,30 @@
-"""The batteries' part of a program, and of the plan that is read from it."""
+"""Batteries in the linear program, and the schedule that is read from it. For each battery and step t:
+
+    energy[t] = rested(energy[t - 1]) + step_h x (charge[t] x charge_efficiency - discharge[t] / discharge_efficiency)
+                                                                       battery.energy, from `devices/storage.py`
+    energy[last] + short >= final_kwh, at the period's end             battery.final
+    energy[last] + short >= final_kwh, with a price on `short`         battery.refill
+    cost = step_h x wear_per_kwh x sum of discharge[t] - value_left_per_kwh x energy[last]
+
+`restrictions.py`, `inverter.py` and `devices/taper.py` add rows for the batteries that have those keys.
+"""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.battery.columns import BatteryColumns
 from gridhood.devices.battery.dispatch import Dispatch
 from gridhood.devices.battery.inverter import ConversionConstraints
 from gridhood.devices.battery.model import Batteries
-from gridhood.devices.battery.restrictions import NotWhileMeterRuns, add_restrictions
+from gridhood.devices.battery.restrictions import add_restrictions, forbid_grid_charging
 from gridhood.devices.battery.thresholds import Thresholds
 from gridhood.devices.planning import Constraints
 from gridhood.devices.storage import Flows, add_storage
 from gridhood.lp.horizon import Horizon
-from gridhood.lp.network import Excess, Network
+from gridhood.lp.network import Network
 from gridhood.lp.program import TIE_CYCLE, TIE_LATE_PER_STEP, Order, Program
 from gridhood.lp.solving import Solution
 from gridhood.lp.values import NOISE
@@ -29,7 +37,10 @@ _PRICE_TIE = 2e-4
 @stored_as("battery.schedule")
 @dataclass(frozen=True)
 class BatterySchedule:
-    """[battery, step]. Between `low_kw` and `high_kw` a battery follows the meter of the group that it watches."""
+    """The batteries' part of a plan, as [battery, step].
+
+    Between `low_kw` and `high_kw` a battery follows the meter of the group that it `watches`.
+    """
 
     power_kw: Floats
     energy_kwh: Floats
@@ -42,6 +53,8 @@ class BatterySchedule:
 
 
 class BatteryConstraints(Constraints[BatterySchedule]):
+    """Adds the columns and rows of all batteries, which hold `energy_kwh` at the horizon's start."""
+
     def __init__(
         self,
         program: Program,
@@ -51,78 +64,92 @@ class BatteryConstraints(Constraints[BatterySchedule]):
         refill_per_kwh: Floats,
         meter_groups: Ints,
     ) -> None:
-        self._meter_groups = meter_groups
-        self._batteries = b = batteries
-        self._network, horizon = network, network.horizon
-        count, steps, step_h = len(b.device), horizon.steps, horizon.step_h
-        owner, step = np.divmod(np.arange(count * steps), steps)
-        max_charge_kw, max_discharge_kw = b.max_charge_kw[owner], b.max_discharge_kw[owner]
-        self._charge = program.columns(len(owner), upper=max_charge_kw)
+        self._program, self._network = program, network
+        self._batteries, self._meter_groups = batteries, meter_groups
+        horizon = network.horizon
+        owner, step = np.divmod(np.arange(len(batteries.device) * horizon.steps), horizon.steps)
+        left_per_kwh = value_left_per_kwh(batteries, horizon, network.tree)
+
+        flows = self._add_flows(owner, step)
+        self.columns = self._add_energy(flows, energy_kwh, left_per_kwh)
+        if not batteries.is_plain.all():
+            add_restrictions(program, network, batteries, self.columns)
+        if batteries.tapers:
+            for taper, power in zip(batteries.tapers, (flows.charge, flows.discharge), strict=True):
+                taper.add_rows(program, owner, power, self.columns.energy, energy_kwh, 1.0, horizon.step_h)
+        if len(batteries.off_grid):
+            forbid_grid_charging(network, batteries, self.columns)
+        self._add_end(refill_per_kwh, left_per_kwh)
+
+    def _add_flows(self, owner: Ints, step: Ints) -> Flows:
+        """The columns for charging and discharging, as part of their groups' power."""
+        program, network, batteries = self._program, self._network, self._batteries
+        step_h = network.horizon.step_h
+        max_charge_kw, max_discharge_kw = batteries.max_charge_kw[owner], batteries.max_discharge_kw[owner]
+        charge = program.columns(len(owner), upper=max_charge_kw)
         # Among equals, demand is covered early, and `Horizon.early_per_kwh` puts off export.
-        wear = (b.wear_per_kwh[owner] + TIE_CYCLE + TIE_LATE_PER_STEP * step * (not horizon.exact)) * step_h
-        self._discharge = program.columns(len(owner), upper=max_discharge_kw, cost=wear)
-        self._conversion = (
-            ConversionConstraints(program, network, b, self._charge) if b.from_grid_share.min() < 1 else None
-        )
-        socket = network.sockets(b.device, b.group)[owner]
-        network.draw(socket, step, self._charge, max_charge_kw)
-        network.draw(socket, step, self._discharge, max_discharge_kw, -1.0)
+        late_per_kwh = 0.0 if network.horizon.exact else TIE_LATE_PER_STEP * step
+        cost = (batteries.wear_per_kwh[owner] + TIE_CYCLE + late_per_kwh) * step_h
+        discharge = program.columns(len(owner), upper=max_discharge_kw, cost=cost)
+        has_inverters = batteries.from_grid_share.min() < 1
+        self._conversion = ConversionConstraints(program, network, batteries, charge) if has_inverters else None
+        socket = network.sockets(batteries.device, batteries.group)[owner]
+        network.draw(socket, step, charge, max_charge_kw)
+        network.draw(socket, step, discharge, max_discharge_kw, -1.0)
         self.draws = network.draws[-2:]  # charging and discharging
-        stored, spent = b.charge_efficiency[owner] * step_h, step_h / b.discharge_efficiency[owner]
-        flows = Flows(
-            owner, self._charge, self._discharge, max_charge_kw, max_discharge_kw, stored, spent, b.kept[owner]
+        return Flows(
+            owner,
+            charge,
+            discharge,
+            max_charge_kw,
+            max_discharge_kw,
+            stored_per_kw=batteries.charge_efficiency[owner] * step_h,
+            spent_per_kw=step_h / batteries.discharge_efficiency[owner],
+            kept=batteries.kept[owner],
         )
-        cost = np.zeros((count, steps))
-        left_per_kwh = value_left_per_kwh(b, horizon, network.tree)
+
+    def _add_energy(self, flows: Flows, start_kwh: Floats, left_per_kwh: Floats) -> BatteryColumns:
+        batteries = self._batteries
+        cost = np.zeros((len(batteries.device), self._network.horizon.steps))
         cost[:, -1] = -left_per_kwh
-        self._energy, self._rows = add_storage(
-            program, "battery", flows, energy_kwh, b.low_kwh, b.high_kwh, cost.ravel()
+        energy, balance = add_storage(
+            self._program, "battery", flows, start_kwh, batteries.low_kwh, batteries.high_kwh, cost.ravel()
         )
-        self.columns = BatteryColumns(self._charge, self._discharge, self._energy, self._rows)
-        if not b.is_plain.all():
-            add_restrictions(program, network, b, self.columns)
-        for taper, power in zip(b.tapers or (), (self._charge, self._discharge), strict=False):
-            taper.add_rows(program, owner, power, self._energy, energy_kwh, 1.0, step_h)
-        if len(b.off_grid):
-            own = np.flatnonzero(np.isin(owner, b.off_grid))
-            network.watch(
-                b.surplus_of[owner[own]], step[own], partial(_keep_off_grid, self._charge[own], max_charge_kw[own])
-            )
-        at_end, owes = self._energy[steps - 1 :: steps], refill_per_kwh > left_per_kwh
+        return BatteryColumns(flows.charge, flows.discharge, energy, balance)
+
+    def _add_end(self, refill_per_kwh: Floats, left_per_kwh: Floats) -> None:
+        """Ending below `final_kwh` has a price where refilling has one. Else it is a need, at the period's end."""
+        program, horizon, final_kwh = self._program, self._network.horizon, self._batteries.final_kwh
+        at_end = self.columns.energy[horizon.steps - 1 :: horizon.steps]
+        is_priced = refill_per_kwh > left_per_kwh
         if horizon.ends_period:
-            add_final(program, at_end[~owes], b.final_kwh[~owes])
-        if owes.any():
-            short = program.columns(int(owes.sum()), cost=(refill_per_kwh - left_per_kwh)[owes])
-            program.pointwise("battery.refill", (1, at_end[owes]), (1, short), lower=b.final_kwh[owes])
+            add_final(program, at_end[~is_priced], final_kwh[~is_priced])
+        if is_priced.any():
+            short = program.columns(int(is_priced.sum()), cost=(refill_per_kwh - left_per_kwh)[is_priced])
+            program.pointwise("battery.refill", (1, at_end[is_priced]), (1, short), lower=final_kwh[is_priced])
 
     def read(self, solution: Solution) -> BatterySchedule:
-        x, row_duals, tree = solution.x, solution.row_duals, self._network.tree
+        x, columns, tree = solution.x, self.columns, self._network.tree
         is_watched = tree.parent < 0
         is_watched[self._meter_groups] = True
         watches = tree.nearest(is_watched)[self._batteries.group]
         shape = (-1, self._network.horizon.steps)
-        power_kw = (x[self._charge] - x[self._discharge]).reshape(shape)
+        power_kw = (x[columns.charge] - x[columns.discharge]).reshape(shape)
         if self._conversion:
             self._conversion.add_to(power_kw, x)
-        energy_kwh = x[self._energy].reshape(shape)
+        energy_kwh = x[columns.energy].reshape(shape)
         if self._network.horizon.exact:
             return BatterySchedule(power_kw, energy_kwh, power_kw, power_kw, watches)
-        value_per_kwh = -row_duals[self._rows].reshape(shape)
-        course = Dispatch(power_kw, energy_kwh, value_per_kwh, value_per_kwh)
-        return following(self._batteries, self._network, self._network.net_kw(x), watches, course)
+        value_per_kwh = -solution.row_duals[columns.balance].reshape(shape)
+        dispatch = Dispatch(power_kw, energy_kwh, value_per_kwh, value_per_kwh)
+        return following(self._batteries, self._network, self._network.net_kw(x), watches, dispatch)
 
 
 def add_final(program: Program, energy: Ints, final_kwh: Floats) -> None:
+    """Make it a need that these columns of energy reach `final_kwh`."""
     short = program.columns(len(energy), upper=final_kwh)
     program.pointwise("battery.final", (1, energy), (1, short), lower=final_kwh)
     program.need(Order.FINAL_SOC, short)
-
-
-def _keep_off_grid(charge: Ints, max_kw: Floats, meter: Excess) -> None:
-    meter.program.pointwise("battery.surplus", (1, charge), upper=meter.most_export_kw)
-    # Without a cost, these columns could lie above the import and break the rule for nothing.
-    imports = meter.columns("battery.import", 0.0, cost=TIE_LATE_PER_STEP)
-    meter.program.rules.append(NotWhileMeterRuns("battery.off_grid", charge, imports, max_kw, meter.most_kw))
 
 
 def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Floats:
@@ -142,30 +169,52 @@ def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Fl
     return np.maximum(np.clip(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh, 0.95 * saves_per_kwh), on_island)
 
 
-def following(b: Batteries, network: Network, net_kw: Floats, watches: Ints, course: Dispatch) -> BatterySchedule:
+def following(
+    batteries: Batteries, network: Network, net_kw: Floats, watches: Ints, dispatch: Dispatch
+) -> BatterySchedule:
     """Let a battery cover any deficit and store any surplus, except where the plan has a better use for it."""
-    horizon, meter_kw = network.horizon, net_kw[watches]
-    power_kw, energy_kwh = course.power_kw, course.energy_kwh
-    buy, sell = horizon.buy_per_kwh[horizon.tariff[b.group]], horizon.sell_per_kwh[horizon.tariff[b.group]]
-    saved_per_kwh = (buy - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
-    priced = (horizon.tariff[b.group] < len(horizon.buy_per_kwh) - 1)[:, None]
+    power_kw, meter_kw = dispatch.power_kw, net_kw[watches]
     # Behind an inverter or a limit that can pass no more, the meter says nothing of the battery's energy.
-    is_shut_in = network.tree.nearest((net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw))[b.group] >= 0
-    # Where the plan imports although the battery could give more, it has a better use for the energy.
-    is_spared = (meter_kw > NOISE + b.min_kw[:, None]) & (power_kw > NOISE - b.max_discharge_kw[:, None]) & ~is_shut_in
-    is_dear = course.cost_per_kwh > saved_per_kwh + _PRICE_TIE
-    holds = (is_dear | is_spared) & (energy_kwh > b.low_kwh[:, None] + NOISE) & priced
-    # A surplus that could as well be exported later is stored: a car that nobody foresaw may want it.
-    resold_per_kwh = (sell - b.wear_per_kwh[:, None]) * b.discharge_efficiency[:, None]
-    worth_per_kwh = np.minimum(resold_per_kwh, sell / b.charge_efficiency[:, None])
-    waits = (course.gain_per_kwh < worth_per_kwh - _PRICE_TIE) & (energy_kwh < b.high_kwh[:, None] - NOISE)
-    buys, sells = (power_kw > NOISE) & (meter_kw > NOISE), (power_kw < -NOISE) & (meter_kw < -NOISE)
-    buys &= ~is_shut_in  # it takes what would be curtailed
+    is_at_export_limit = (net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw)
+    is_shut_in = network.tree.nearest(is_at_export_limit)[batteries.group] >= 0
+
+    buys = (power_kw > NOISE) & (meter_kw > NOISE) & ~is_shut_in  # shut in, it takes what would be curtailed
+    holds = _holds_energy(batteries, network.horizon, dispatch, meter_kw, is_shut_in)
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
-    high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
-    if (full := net_kw > network.import_limit_kw - 10 * NOISE).any():
+    if (is_at_import_limit := net_kw > network.import_limit_kw - 10 * NOISE).any():
         # Energy that a limit needs later does not replace planned import now. No price says so where it only just fits.
-        needed = (network.tree.nearest(full)[b.group] >= 0) & (power_kw < -NOISE)
-        needed_later = needed[:, ::-1].cumsum(axis=1)[:, ::-1] > needed
-        low_kw = np.maximum(low_kw, np.where(needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
-    return BatterySchedule(power_kw, energy_kwh, low_kw, high_kw, watches, makes_up=True)
+        is_needed = (network.tree.nearest(is_at_import_limit)[batteries.group] >= 0) & (power_kw < -NOISE)
+        is_needed_later = is_needed[:, ::-1].cumsum(axis=1)[:, ::-1] > is_needed
+        low_kw = np.maximum(low_kw, np.where(is_needed_later & (meter_kw > NOISE), np.minimum(power_kw, 0), -np.inf))
+
+    sells = (power_kw < -NOISE) & (meter_kw < -NOISE)
+    waits = _leaves_surplus(batteries, network.horizon, dispatch)
+    high_kw = np.where(sells, power_kw, np.where(waits, np.maximum(power_kw, 0), np.inf))
+    return BatterySchedule(power_kw, dispatch.energy_kwh, low_kw, high_kw, watches, makes_up=True)
+
+
+def _holds_energy(
+    batteries: Batteries, horizon: Horizon, dispatch: Dispatch, meter_kw: Floats, is_shut_in: Bools
+) -> Bools:
+    """[battery, step]: where its energy is worth more later than it would save now."""
+    tariff = horizon.tariff[batteries.group]
+    wear_per_kwh, efficiency = batteries.wear_per_kwh[:, None], batteries.discharge_efficiency[:, None]
+    is_dear = dispatch.cost_per_kwh > (horizon.buy_per_kwh[tariff] - wear_per_kwh) * efficiency + _PRICE_TIE
+    # Where the plan imports although the battery could give more, it has a better use for the energy.
+    could_give_more = dispatch.power_kw > NOISE - batteries.max_discharge_kw[:, None]
+    is_spared = (meter_kw > NOISE + batteries.min_kw[:, None]) & could_give_more & ~is_shut_in
+    has_energy = dispatch.energy_kwh > batteries.low_kwh[:, None] + NOISE
+    has_tariff = (tariff < len(horizon.buy_per_kwh) - 1)[:, None]
+    return (is_dear | is_spared) & has_energy & has_tariff
+
+
+def _leaves_surplus(batteries: Batteries, horizon: Horizon, dispatch: Dispatch) -> Bools:
+    """[battery, step]: where it has room, but exporting a surplus earns more than storing it.
+
+    A surplus that could as well be exported later is stored: a car that nobody foresaw may want it.
+    """
+    sell_per_kwh = horizon.sell_per_kwh[horizon.tariff[batteries.group]]
+    resold_per_kwh = (sell_per_kwh - batteries.wear_per_kwh[:, None]) * batteries.discharge_efficiency[:, None]
+    worth_per_kwh = np.minimum(resold_per_kwh, sell_per_kwh / batteries.charge_efficiency[:, None])
+    has_room = dispatch.energy_kwh < batteries.high_kwh[:, None] - NOISE
+    return (dispatch.gain_per_kwh < worth_per_kwh - _PRICE_TIE) & has_room

@@ -17,52 +17,59 @@ from gridhood.lp.program import TIE_CYCLE, Program
 from gridhood.network.guard import SLACK_KW
 
 
-def conversion_kw(b: Batteries, device_group: Ints, device_kw: Floats) -> Floats:
+def conversion_kw(batteries: Batteries, device_group: Ints, device_kw: Floats) -> Floats:
     """[battery, step], from [device, step]: the part of each battery's power that its inverter loses on the way in."""
     size = int(device_group.max()) + 1
-    drawn_kw = np.maximum(sum_by(device_group, device_kw, size), 0)[b.group]
-    charge_kw = np.maximum(device_kw[b.device], 0)
-    share = charge_kw / np.maximum(sum_by(b.group, charge_kw, size)[b.group], 1e-12)
-    return (1 - b.from_grid_share[:, None]) * drawn_kw * share
+    drawn_kw = np.maximum(sum_by(device_group, device_kw, size), 0)[batteries.group]
+    charge_kw = np.maximum(device_kw[batteries.device], 0)
+    share = charge_kw / np.maximum(sum_by(batteries.group, charge_kw, size)[batteries.group], 1e-12)
+    return (1 - batteries.from_grid_share[:, None]) * drawn_kw * share
 
 
-def with_conversion_kw(b: Batteries, charge_kw: Floats, pv_kw: Floats) -> Floats:
+def with_conversion_kw(batteries: Batteries, charge_kw: Floats, pv_kw: Floats) -> Floats:
     """The power that charges each battery by `charge_kw`, given the PV on its bus."""
-    return charge_kw + (1 / b.from_grid_share - 1) * np.maximum(charge_kw - pv_kw, 0)
+    return charge_kw + (1 / batteries.from_grid_share - 1) * np.maximum(charge_kw - pv_kw, 0)
 
 
-def book_conversion(b: Batteries, device_group: Ints, device_kw: Floats, energy_kwh: Floats, step_h: float) -> None:
+def book_conversion(
+    batteries: Batteries, device_group: Ints, device_kw: Floats, energy_kwh: Floats, step_h: float
+) -> None:
     """Take one step's loss off `energy_kwh`, which has gained all of `device_kw`. Changes both in place.
 
     A battery that got more from its own bus than was reckoned with loses less, and so may have to draw less.
     """
-    stored, charging = b.charge_efficiency * step_h, (device_kw[b.device] > 0) & (b.from_grid_share < 1)
-    if not charging.any():
+    stored_per_kw = batteries.charge_efficiency * step_h
+    is_charging = (device_kw[batteries.device] > 0) & (batteries.from_grid_share < 1)
+    if not is_charging.any():
         return
 
     def charge_kw() -> Floats:
-        return device_kw[b.device] - conversion_kw(b, device_group, device_kw[:, None])[:, 0]
+        return device_kw[batteries.device] - conversion_kw(batteries, device_group, device_kw[:, None])[:, 0]
 
-    before_kwh = energy_kwh - device_kw[b.device] * stored
-    excess_kw = charge_kw() - np.clip((b.high_kwh - before_kwh) / stored, 0, b.max_charge_kw)
-    device_kw[b.device] -= excess_kw / b.from_grid_share * (charging & (excess_kw > SLACK_KW))
-    energy_kwh[charging] = (before_kwh + charge_kw() * stored)[charging]
+    before_kwh = energy_kwh - device_kw[batteries.device] * stored_per_kw
+    excess_kw = charge_kw() - np.clip((batteries.high_kwh - before_kwh) / stored_per_kw, 0, batteries.max_charge_kw)
+    device_kw[batteries.device] -= excess_kw / batteries.from_grid_share * (is_charging & (excess_kw > SLACK_KW))
+    energy_kwh[is_charging] = (before_kwh + charge_kw() * stored_per_kw)[is_charging]
 
 
 class ConversionConstraints:
-    """A column for each loss: the inverter's net power x (1 - e^2) at least, and the charge x (1 / e^2 - 1) at most."""
+    """Adds a column for each battery's conversion loss, which is drawn beside its charge:
 
-    def __init__(self, program: Program, network: Network, b: Batteries, charge: Ints) -> None:
+    lost[t] <= (1 / e^2 - 1) x charge[t]                                battery.inverter
+    sum of lost[t] on a bus >= (1 - e^2) x the inverter's net power     battery.inverter
+    """
+
+    def __init__(self, program: Program, network: Network, batteries: Batteries, charge: Ints) -> None:
         steps = network.horizon.steps
-        self._cells = np.flatnonzero(np.repeat(b.from_grid_share < 1, steps))
+        self._cells = np.flatnonzero(np.repeat(batteries.from_grid_share < 1, steps))
         owner, step = np.divmod(self._cells, steps)
-        per_kw = 1 / b.from_grid_share[owner] - 1
-        most_kw = b.max_charge_kw[owner] * per_kw
+        per_kw = 1 / batteries.from_grid_share[owner] - 1
+        most_kw = batteries.max_charge_kw[owner] * per_kw
         self._lost = program.columns(len(owner), upper=most_kw, cost=TIE_CYCLE * network.horizon.step_h)
-        network.draw(network.sockets(b.device, b.group)[owner], step, self._lost, most_kw)
+        network.draw(network.sockets(batteries.device, batteries.group)[owner], step, self._lost, most_kw)
         program.pointwise("battery.inverter", (1, self._lost), (-per_kw, charge[self._cells]), upper=0)
-        cells, first, cell = np.unique(b.group[owner] * steps + step, return_index=True, return_inverse=True)
-        lost_share = 1 - b.from_grid_share[owner[first]]
+        cells, first, cell = np.unique(batteries.group[owner] * steps + step, return_index=True, return_inverse=True)
+        lost_share = 1 - batteries.from_grid_share[owner[first]]
         network.watch(cells // steps, cells % steps, partial(self._cover, cell, lost_share))
 
     def _cover(self, cell: Ints, lost_share: Floats, inverter: Excess) -> None:

@@ -1,8 +1,12 @@
-"""The batteries of a site, as arrays."""
+"""The batteries of a site, as arrays. In each step, with power at the terminals:
 
+rested = energy - (1 - kept) x max(energy - low_kwh, 0)
+energy' = rested + step_h x (charge x charge_efficiency - discharge / discharge_efficiency)
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +21,7 @@ from gridhood.network.tree import Tree
 @stored_as("battery.model")
 @dataclass(frozen=True)
 class Batteries:
-    """Behind a hybrid inverter, powers and efficiencies count as after it: see `inverter.py`."""
+    """Every battery's parameters. Behind a hybrid inverter they count as after it: see `inverter.py`."""
 
     device: Ints
     group: Ints
@@ -43,46 +47,53 @@ class Batteries:
 
     @classmethod
     def of(cls, placed: list[Placed[BatterySpec]], tree: Tree, step_h: float) -> "Batteries":
-        rows = [
-            (s.capacity_kwh, s.max_charge_kw, s.max_discharge_kw, s.charge_efficiency, s.discharge_efficiency,
-             s.min_soc, s.max_soc, s.initial_soc, s.initial_soc if s.final_soc is None else s.final_soc,
-             s.wear_cost_per_kwh, (1 - s.standing_loss_per_day) ** (step_h / 24),
-             *((1 - s.taper.above_soc, s.taper.below_soc, s.taper.end_share) if s.taper else (0, 0, 1)))
-            for s in (one.spec for one in placed)
-        ]  # fmt: skip
-        table = np.array(rows, float).reshape(-1, 14).T.copy()
-        table[5:9] *= table[0]
-        surplus_of = np.array([-1 if one.spec.charge_from_grid else one.meter for one in placed], np.int64)
-        deficit_of = np.array([-1 if one.spec.discharge_to_grid else one.meter for one in placed], np.int64)
-        min_kw, group = np.array([one.spec.min_kw for one in placed], float), groups_of(placed)
-        columns: list[Any] = [
-            numbers(placed),
-            group,
-            *table,
-            surplus_of,
-            deficit_of,
-            min_kw,
-            group,
-            np.ones(len(placed)),
-        ]
-        batteries = cls(*columns)
+        specs = [one.spec for one in placed]
+
+        def column(of_spec: Callable[[BatterySpec], float]) -> Floats:
+            return np.array([of_spec(spec) for spec in specs], float)
+
+        capacity_kwh, group = column(lambda spec: spec.capacity_kwh), groups_of(placed)
+        final_soc = column(lambda spec: spec.initial_soc if spec.final_soc is None else spec.final_soc)
+        batteries = cls(
+            device=numbers(placed),
+            group=group,
+            capacity_kwh=capacity_kwh,
+            max_charge_kw=column(lambda spec: spec.max_charge_kw),
+            max_discharge_kw=column(lambda spec: spec.max_discharge_kw),
+            charge_efficiency=column(lambda spec: spec.charge_efficiency),
+            discharge_efficiency=column(lambda spec: spec.discharge_efficiency),
+            low_kwh=column(lambda spec: spec.min_soc) * capacity_kwh,
+            high_kwh=column(lambda spec: spec.max_soc) * capacity_kwh,
+            initial_kwh=column(lambda spec: spec.initial_soc) * capacity_kwh,
+            final_kwh=final_soc * capacity_kwh,
+            wear_per_kwh=column(lambda spec: spec.wear_cost_per_kwh),
+            kept=column(lambda spec: (1 - spec.standing_loss_per_day) ** (step_h / 24)),
+            taper_top=column(lambda spec: 1 - spec.taper.above_soc if spec.taper else 0),
+            taper_bottom=column(lambda spec: spec.taper.below_soc if spec.taper else 0),
+            taper_end_share=column(lambda spec: spec.taper.end_share if spec.taper else 1),
+            surplus_of=np.array([-1 if one.spec.charge_from_grid else one.meter for one in placed], np.int64),
+            deficit_of=np.array([-1 if one.spec.discharge_to_grid else one.meter for one in placed], np.int64),
+            min_kw=column(lambda spec: spec.min_kw),
+            serves=group,
+            from_grid_share=np.ones(len(placed)),
+        )
         return batteries._behind_inverters([one.inverter_efficiency for one in placed], tree)
 
     def _behind_inverters(self, efficiencies: list[float | None], tree: Tree) -> "Batteries":
         """Given that of each battery's hybrid inverter, if it has one."""
-        kept = np.array([efficiency or 1.0 for efficiency in efficiencies])
-        above, has_inverter = tree.parent[self.group], np.array([one is not None for one in efficiencies], bool)
-        around = np.where(has_inverter & (above >= 0), above, self.group)
+        efficiency = np.array([one or 1.0 for one in efficiencies])
+        has_inverter = np.array([one is not None for one in efficiencies], bool)
+        above = tree.parent[self.group]
         return replace(
             self,
-            max_charge_kw=self.max_charge_kw * kept,
-            max_discharge_kw=self.max_discharge_kw * kept,
-            min_kw=self.min_kw * kept,
-            charge_efficiency=self.charge_efficiency / kept,
-            discharge_efficiency=self.discharge_efficiency * kept,
-            wear_per_kwh=self.wear_per_kwh / kept,
-            serves=np.array(around, np.int64),
-            from_grid_share=kept**2,
+            max_charge_kw=self.max_charge_kw * efficiency,
+            max_discharge_kw=self.max_discharge_kw * efficiency,
+            min_kw=self.min_kw * efficiency,
+            charge_efficiency=self.charge_efficiency / efficiency,
+            discharge_efficiency=self.discharge_efficiency * efficiency,
+            wear_per_kwh=self.wear_per_kwh / efficiency,
+            serves=np.where(has_inverter & (above >= 0), above, self.group).astype(np.int64),
+            from_grid_share=efficiency**2,
         )
 
     def take(self, chosen: Bools) -> "Batteries":
@@ -103,18 +114,21 @@ class Batteries:
         """For charging and for discharging."""
         if not (self.taper_top + self.taper_bottom).any():
             return None
-        full_kwh, in_kw, out_kw, share = (
-            self.capacity_kwh,
-            self.max_charge_kw,
-            self.max_discharge_kw,
-            self.taper_end_share,
+        charging = Taper.between(
+            knee_kwh=self.capacity_kwh * (1 - self.taper_top),
+            end_kwh=self.capacity_kwh,
+            max_kw=self.max_charge_kw,
+            end_kw=self.max_charge_kw * self.taper_end_share,
+            kwh_per_kwh=self.charge_efficiency,
         )
-        return (
-            Taper.between(full_kwh * (1 - self.taper_top), full_kwh, in_kw, in_kw * share, self.charge_efficiency),
-            Taper.between(
-                full_kwh * self.taper_bottom, 0 * full_kwh, out_kw, out_kw * share, 1 / self.discharge_efficiency
-            ),
+        discharging = Taper.between(
+            knee_kwh=self.capacity_kwh * self.taper_bottom,
+            end_kwh=np.zeros(len(self.device)),
+            max_kw=self.max_discharge_kw,
+            end_kw=self.max_discharge_kw * self.taper_end_share,
+            kwh_per_kwh=1 / self.discharge_efficiency,
         )
+        return charging, discharging
 
     @cached_property
     def off_grid(self) -> Ints:

@@ -1,4 +1,11 @@
-"""A plan's rules for batteries that may not feed the grid, or that cannot run at a low power."""
+"""The constraints of batteries that may not use the grid one way or the other, or cannot run at a low power.
+
+charge[t] = 0 or import[t] = 0, at its meter             battery.off_grid, for `charge_from_grid: false`
+charge[t] <= the most that the meter could export        battery.surplus
+discharge[t] = 0 or export[t] = 0                        battery.no_export, for `discharge_to_grid: false`
+discharge[t] <= the most that the others could import    battery.deficit
+min_kw x on[t] <= power[t] <= max_kw x on[t]             battery.minimum, for each direction
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,18 +22,40 @@ from gridhood.lp.repair import Repair
 from gridhood.lp.values import NOISE
 
 
-def add_restrictions(program: Program, network: Network, b: Batteries, columns: BatteryColumns) -> None:
+def add_restrictions(program: Program, network: Network, batteries: Batteries, columns: BatteryColumns) -> None:
+    """For the batteries that may not feed the grid, and those with a `min_kw`."""
     owner, step = np.divmod(np.arange(len(columns.charge)), network.horizon.steps)
-    if len(own := np.flatnonzero(np.isin(owner, b.no_export))):
-        limits_kw = b.max_charge_kw[owner[own]], b.max_discharge_kw[owner[own]]
-        network.watch(b.deficit_of[owner[own]], step[own], partial(_keep_at_home, columns.discharge[own], *limits_kw))
-    if len(own := np.flatnonzero(b.min_kw[owner] > 0)):
+    if len(own := np.flatnonzero(np.isin(owner, batteries.no_export))):
+        limits_kw = batteries.max_charge_kw[owner[own]], batteries.max_discharge_kw[owner[own]]
+        network.watch(
+            batteries.deficit_of[owner[own]],
+            step[own],
+            partial(_discharge_only_into_deficit, columns.discharge[own], *limits_kw),
+        )
+    if len(own := np.flatnonzero(batteries.min_kw[owner] > 0)):
         power = np.append(columns.charge[own], columns.discharge[own])
-        most_kw = np.append(b.max_charge_kw[owner[own]], b.max_discharge_kw[owner[own]])
-        program.rules.append(OffOrAtLeast(power, np.tile(b.min_kw[owner[own]], 2), most_kw))
+        most_kw = np.append(batteries.max_charge_kw[owner[own]], batteries.max_discharge_kw[owner[own]])
+        program.rules.append(OffOrAtLeast(power, np.tile(batteries.min_kw[owner[own]], 2), most_kw))
 
 
-def _keep_at_home(discharge: Ints, max_charge_kw: Floats, max_discharge_kw: Floats, meter: Excess) -> None:
+def forbid_grid_charging(network: Network, batteries: Batteries, columns: BatteryColumns) -> None:
+    """For the batteries that may charge only from a surplus."""
+    owner, step = np.divmod(np.arange(len(columns.charge)), network.horizon.steps)
+    own = np.flatnonzero(np.isin(owner, batteries.off_grid))
+    add_rows = partial(_charge_only_from_surplus, columns.charge[own], batteries.max_charge_kw[owner[own]])
+    network.watch(batteries.surplus_of[owner[own]], step[own], add_rows)
+
+
+def _charge_only_from_surplus(charge: Ints, max_kw: Floats, meter: Excess) -> None:
+    meter.program.pointwise("battery.surplus", (1, charge), upper=meter.most_export_kw)
+    # Without a cost, these columns could lie above the import and break the rule for nothing.
+    imports = meter.columns("battery.import", 0.0, cost=TIE_LATE_PER_STEP)
+    meter.program.rules.append(NotWhileMeterRuns("battery.off_grid", charge, imports, max_kw, meter.most_kw))
+
+
+def _discharge_only_into_deficit(
+    discharge: Ints, max_charge_kw: Floats, max_discharge_kw: Floats, meter: Excess
+) -> None:
     program = meter.program
     program.pointwise("battery.deficit", (1, discharge), upper=np.maximum(meter.most_kw - max_charge_kw, 0))
     # Without a cost, these columns could lie above the export and break the rule for nothing.
@@ -36,7 +65,7 @@ def _keep_at_home(discharge: Ints, max_charge_kw: Floats, max_discharge_kw: Floa
 
 
 class NotWhileMeterRuns(OneOf):
-    """A battery's flow comes first, and the meter's that it may not add to comes second."""
+    """The rule that a battery's flow (`first`) is zero while the meter has one that it would add to (`second`)."""
 
     def repair(self, x: Floats, repair: Repair) -> None:
         """The meter's flow cannot always be avoided, but the battery's can."""
@@ -48,7 +77,7 @@ class NotWhileMeterRuns(OneOf):
 
 @dataclass(frozen=True)
 class OffOrAtLeast:
-    """Each column is zero, or at least its least power."""
+    """The rule that each column is zero, or at least its least power."""
 
     power: Ints
     least_kw: Floats
@@ -66,14 +95,14 @@ class OffOrAtLeast:
 
     def repair(self, x: Floats, repair: Repair) -> None:
         """Run in as many of the low steps as their energy fills at the least power, and rest in the others."""
-        power_kw, low = x[self.power], self._is_between(x)
+        power_kw, is_low = x[self.power], self._is_between(x)
         if repair.caution:
-            repair.fix(self.power[low], 0)
+            repair.fix(self.power[is_low], 0)
             return
-        filled = np.floor(np.cumsum(low * power_kw / self.least_kw) + NOISE)
-        runs = np.where(low, np.diff(filled, prepend=0) > 0, power_kw > NOISE) & (self.most_kw >= self.least_kw)
+        filled = np.floor(np.cumsum(is_low * power_kw / self.least_kw) + NOISE)
+        runs = np.where(is_low, np.diff(filled, prepend=0) > 0, power_kw > NOISE) & (self.most_kw >= self.least_kw)
         runs &= repair.upper[self.power] >= self.least_kw
-        decided = low | repair.thorough
+        decided = is_low | repair.thorough
         repair.lower[self.power[runs & decided]] = self.least_kw[runs & decided]
         repair.fix(self.power[~runs & decided], 0)
 

@@ -1,1 +1,1 @@
-"""Chargers and the cars that stay at them."""
+"""Chargers and their charging sessions."""

@@ -1,6 +1,6 @@
 """Bookings that do not come true as made: changed, cancelled, not kept, or kept at another time.
 
-A controller on forecasts plans for each version of a booking while it stands, and for the real stay once it begins.
+A controller on forecasts plans for each version of a booking while it stands, and for the real session once it begins.
 """
 
 from collections.abc import Callable
@@ -19,6 +19,8 @@ HOLD_H = 1  # how long a booking stands once its car is due
 
 
 class Version(NamedTuple):
+    """A booking as it stands from one change to the next. Times are in steps."""
+
     spec: SessionSpec
     known_from: float
     known_until: float
@@ -29,7 +31,7 @@ def is_kept_as_made(spec: SessionSpec) -> bool:
 
 
 def as_it_happens(spec: SessionSpec) -> SessionSpec | None:
-    """The real stay, which nobody knows of before it begins. None if the car never comes."""
+    """The real session, which nobody knows of before it begins. None if the car never comes."""
     if spec.cancelled_at or spec.no_show:
         return None
     last = _as_booked(spec)[-1]
@@ -37,11 +39,13 @@ def as_it_happens(spec: SessionSpec) -> SessionSpec | None:
 
 
 def versions(spec: SessionSpec, step_of: StepOf, step_h: float, fault: Fault) -> list[Version]:
+    """What a controller is told of a booking, in order. Each version ends once its car is overdue."""
     if spec.booked_at is None:
         return []
     specs, real = _as_booked(spec), as_it_happens(spec)
     times = [step_of(spec.booked_at), *(step_of(change.at) for change in spec.changes)]
-    ends = step_of(spec.cancelled_at) if spec.cancelled_at else step_of(real.arrival) if real else float("inf")
+    ends_at = real.arrival if real else spec.cancelled_at
+    ends = step_of(ends_at) if ends_at else float("inf")
     for index, (before, at) in enumerate(pairwise(times)):
         if not before <= at <= ends:
             cause = "the change is not between the booking (or the change before) and the arrival or cancellation"
@@ -55,6 +59,7 @@ def versions(spec: SessionSpec, step_of: StepOf, step_h: float, fault: Fault) ->
 
 
 def _as_booked(spec: SessionSpec) -> list[SessionSpec]:
+    """The booking as made, and then after each change."""
     specs = [spec]
     for change in spec.changes:
         specs.append(

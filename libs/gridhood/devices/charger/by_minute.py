@@ -32,32 +32,42 @@ def is_shortage(sessions: Sessions, state: CarState, timeline: Timeline, step: i
     """Whether one of the cars that are held back has next to no time to spare."""
     if len(held_back) > _MOST_CARS or not held_back.any():
         return False
-    stay, gained_kwh = state.session[held_back], state.gained_kwh[held_back]
-    needed_steps = (sessions.need_kwh[stay] - gained_kwh) / sessions.rate_kw[stay] / timeline.step_h
-    return bool((np.minimum(sessions.departure[stay], timeline.steps) - step - needed_steps < _SPARE_STEPS).any())
+    session, gained_kwh = state.session[held_back], state.gained_kwh[held_back]
+    needed_steps = (sessions.need_kwh[session] - gained_kwh) / sessions.rate_kw[session] / timeline.step_h
+    return bool((np.minimum(sessions.departure[session], timeline.steps) - step - needed_steps < _SPARE_STEPS).any())
+
+
+def _in_minutes(sessions: Sessions, minutes: int) -> Sessions:
+    return replace(
+        sessions,
+        arrival=(sessions.arrival * minutes).round(6),
+        departure=(sessions.departure * minutes).round(6),
+        actual_departure=(sessions.actual_departure * minutes).round(6),
+    )
 
 
 class StepByMinute:
-    """Under a rule, `asked_kw` ends up as the mean of what the rule gave each car."""
+    """Plays one step on a copy of the cars' state. Under a rule, `asked_kw` ends as the mean of what it gave each."""
 
     def __init__(
         self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int, rule: RuleInStep | None
     ) -> None:
         self._minutes = minutes = minutes_in_step(timeline)
-        self._first, stays = step * minutes, sessions.take(state.session)
-        times = {name: getattr(stays, name) * minutes for name in ("arrival", "departure", "actual_departure")}
-        stays = replace(stays, **{name: values.round(6) for name, values in times.items()})
-        plugged = replace(state.copy(), admitted=len(stays), session=np.arange(len(stays)))
+        self._first = step * minutes
+        self._rule = rule
+        self._sessions = plugged = _in_minutes(sessions.take(state.session), minutes)
+        self._state = replace(state.copy(), admitted=len(plugged), session=np.arange(len(plugged)))
         fine = replace(timeline, step_s=60, steps=timeline.steps * minutes)
-        self._cars = CarStepper(stays, plugged, None, tree, fine, waits=False)
+        self._cars = CarStepper(plugged, self._state, None, tree, fine, waits=False)
         self._cars.admit(self._first)
-        self._rule, self._sessions, self._plugged, self.asked_kw = rule, stays, plugged, np.zeros(len(stays))
+        self.asked_kw = np.zeros(len(plugged))
 
     def play(
         self, of_cars: slice, setpoint_kw: Floats, ranges: Floats, quantise: Quantise, settle: Settle
     ) -> Intervals:
-        """The cars wish anew each minute. The other devices keep their wishes and offers of the step."""
-        cars, setpoint_kw, played = self._cars, setpoint_kw.copy(), []
+        """The cars get new set-points each minute. The other devices keep their set-points and ranges of the step."""
+        cars, setpoint_kw = self._cars, setpoint_kw.copy()
+        played = []
 
         def own_ranges(power_kw: Floats) -> Floats:
             table, own_kw = ranges.copy(), power_kw[of_cars]
@@ -70,7 +80,7 @@ class StepByMinute:
             return quantised_kw
 
         for minute in range(self._first, self._first + self._minutes):
-            setpoint_kw[of_cars] = cars.setpoint(Orders(minute, 0, False, self._ask(minute)))
+            setpoint_kw[of_cars] = cars.setpoint(Orders(minute, index=0, exact=False, asked_kw=self._ask(minute)))
             played.append(StepInParts(cars.in_step(), of_cars, setpoint_kw, own_ranges, own_quantise).play(settle))
             cars.apply(played[-1].mean_kw[of_cars], Losses())
         share = np.concatenate([one.share for one in played]) / self._minutes
@@ -80,6 +90,6 @@ class StepByMinute:
         """The rule's answer, by device."""
         if self._rule is None:
             return None
-        power_kw = self._rule.power_kw(self._sessions, self._plugged.gained_kwh, minute)
+        power_kw = self._rule.power_kw(self._sessions, self._state.gained_kwh, minute)
         self.asked_kw += power_kw / self._minutes
         return np.bincount(self._sessions.device, power_kw).astype(float)

@@ -1,9 +1,8 @@
-"""How cars with traits behave within a step: taper, whole amps, the cap on interruptions, and charging at once."""
+"""How cars with parameters behave within a step: taper, whole amps, the cap on interruptions, and charging at once."""
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.taper import Taper
 from gridhood.lp.values import NOISE
@@ -11,18 +10,27 @@ from gridhood.lp.values import NOISE
 ON_KW = 10 * NOISE  # a car above this is charging
 
 
-def tapers(s: Sessions) -> tuple[Taper, Taper]:
+def tapers(sessions: Sessions) -> tuple[Taper, Taper]:
     """For charging and for discharging, over the energy gained. Charging never tapers below the charger's minimum."""
-    t, known = CarParameters(*s.parameters.T), ~np.isnan(s.stored_kwh)
-    empty_kwh, size_kwh = (np.where(known, kwh / s.efficiency, 0) for kwh in (-s.stored_kwh, s.capacity_kwh))
-    full_kwh, end_kw = empty_kwh + size_kwh, np.maximum(s.max_kw * t.taper_end_share, s.min_kw)
-    out_kw = s.max_discharge_kw
-    return (
-        Taper.between(full_kwh - t.taper_top * size_kwh, full_kwh, s.max_kw, end_kw, 1.0),
-        Taper.between(
-            empty_kwh + t.taper_bottom * size_kwh, empty_kwh, out_kw, out_kw * t.taper_end_share, s.efficiency**-2
-        ),
+    car, has_soc = sessions.car, ~np.isnan(sessions.stored_kwh)
+    empty_kwh = np.where(has_soc, -sessions.stored_kwh / sessions.efficiency, 0)
+    size_kwh = np.where(has_soc, sessions.capacity_kwh / sessions.efficiency, 0)
+    full_kwh = empty_kwh + size_kwh
+    charging = Taper.between(
+        knee_kwh=full_kwh - car.taper_top * size_kwh,
+        end_kwh=full_kwh,
+        max_kw=sessions.max_kw,
+        end_kw=np.maximum(sessions.max_kw * car.taper_end_share, sessions.min_kw),
+        kwh_per_kwh=1.0,
     )
+    discharging = Taper.between(
+        knee_kwh=empty_kwh + car.taper_bottom * size_kwh,
+        end_kwh=empty_kwh,
+        max_kw=sessions.max_discharge_kw,
+        end_kw=sessions.max_discharge_kw * car.taper_end_share,
+        kwh_per_kwh=sessions.efficiency**-2,
+    )
+    return charging, discharging
 
 
 def whole_amps_kw(power_kw: Floats, amp_kw: Floats, up: bool = False) -> Floats:
@@ -33,23 +41,23 @@ def whole_amps_kw(power_kw: Floats, amp_kw: Floats, up: bool = False) -> Floats:
 
 
 class ChargingModel:
-    """For the cars that are plugged in. `begin` comes first in a step."""
+    """Applies those parameters to the cars that are plugged in. `begin` comes first in a step."""
 
-    def __init__(self, stays: Sessions, step_h: float) -> None:
-        self._stays, self._step_h, self._traits = stays, step_h, CarParameters(*stays.parameters.T)
-        self._tapers = tapers(stays) if (self._traits.taper_top + self._traits.taper_bottom).any() else None
-        self._max_starts = np.where(self._traits.max_starts > 0, self._traits.max_starts, np.inf)
-        self.rate_kw = stays.rate_kw
+    def __init__(self, sessions: Sessions, step_h: float) -> None:
+        self._step_h, self._parameters = step_h, sessions.car
+        self._tapers = tapers(sessions) if (self._parameters.taper_top + self._parameters.taper_bottom).any() else None
+        self._max_starts = np.where(self._parameters.max_starts > 0, self._parameters.max_starts, np.inf)
+        self.rate_kw = sessions.rate_kw
         if self._tapers:  # a car's last kWh are its slowest
             self.rate_kw = np.minimum(
-                stays.rate_kw, np.maximum(self._tapers[0].limit_kw(stays.need_kwh, 1.0, step_h), 0.1)
+                sessions.rate_kw, np.maximum(self._tapers[0].limit_kw(sessions.need_kwh, 1.0, step_h), 0.1)
             )
 
     def begin(self, gained_kwh: Floats, starts: Floats, present: Floats, need_kw: Floats) -> Floats:
         """The most that each car can charge. `starts` is negative while a car rests."""
-        self._amp_kw, self._need_kw = self._traits.amp_kw * present, need_kw
-        self.last_run: Bools = (starts >= self._max_starts) & (need_kw > ON_KW)
-        at_once_kwh = self._traits.at_once_kwh
+        self._amp_kw, self._need_kw = self._parameters.amp_kw * present, need_kw
+        self.is_last_start: Bools = (starts >= self._max_starts) & (need_kw > ON_KW)
+        at_once_kwh = self._parameters.at_once_kwh
         self._at_once_kw = np.minimum((at_once_kwh - gained_kwh) / self._step_h, need_kw) * (at_once_kwh > 0)
         charge_kw = np.where(-starts >= self._max_starts, 0, np.inf)
         self.most_discharge_kw = np.full(len(starts), np.inf)
@@ -61,6 +69,7 @@ class ChargingModel:
         return charge_kw
 
     def as_the_driver_wants(self, setpoint_kw: Floats, min_kw: Floats | float) -> Floats:
+        """The set-points, raised for the cars that are to charge at once."""
         return np.where(
             self._at_once_kw > ON_KW,
             np.maximum(setpoint_kw, self.rounded_up(np.maximum(self._at_once_kw, min_kw))),
@@ -76,7 +85,8 @@ class ChargingModel:
         return np.where(finishes, power_kw, whole_amps_kw(power_kw, self._amp_kw))
 
     def wear_cost(self, power_kw: Floats) -> float:
-        return float((np.maximum(-power_kw, 0) * self._traits.wear_per_kwh).sum()) * self._step_h
+        return float((np.maximum(-power_kw, 0) * self._parameters.wear_per_kwh).sum()) * self._step_h
 
     def starts_after(self, starts: Floats, power_kw: Floats) -> Floats:
+        """Each car's count of starts after a step at this power. It is negative while the car rests."""
         return np.where(power_kw > ON_KW, np.abs(starts) + (starts <= 0), -np.abs(starts))

@@ -1,19 +1,32 @@
-"""Cars in the program. A car has columns only while it is plugged in."""
+"""Cars in the linear program. A car has columns only while it is plugged in. For each car, over its steps t:
+
+    0 <= charge[t] <= max_kw x present[t],   0 <= discharge[t] <= max_discharge_kw x present[t]
+    need <= step_h x sum of (charge[t] - discharge[t] / efficiency^2) + short <= room      car.need
+
+`short` is slack, ranked by the car's priority. A car with V2G also has the rows `car.energy` of `devices/storage.py`:
+
+    energy[t] + below[t] >= min(need, 0), in the steps in which it may leave               car.floor
+
+The cars that are expected but have not come are pooled, and for each pool:
+
+    step_h x sum of charge[t] + unfitted = energy_kwh                                      car.expected
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, spans, sum_by
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.charging_model import tapers
-from gridhood.devices.charger.current_steps import Setpoints
+from gridhood.devices.charger.current_steps import DiscreteCharging
+from gridhood.devices.charger.entries import Entries
 from gridhood.devices.charger.fleet import ease_fleet
 from gridhood.devices.charger.headroom import leave_headroom
 from gridhood.devices.charger.interval_constraints import hold_limits_within_steps
 from gridhood.devices.charger.known import Cars, Expected
-from gridhood.devices.charger.minimum import Entries, MinimumPower
-from gridhood.devices.charger.parameters import CarParameters
+from gridhood.devices.charger.minimum import MinimumPower
 from gridhood.devices.charger.preferences import add_at_once, add_greenest, add_taper
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions, presence, reserve_steps
 from gridhood.devices.charger.spreading import spread
@@ -26,13 +39,20 @@ from gridhood.lp.solving import Solution
 from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
-_Charging = tuple[Ints, Ints, Ints, Floats]  # for each column: its group, its step, itself and its most
+
+class _Charging(NamedTuple):
+    """Columns for charging, of cars that are known or of those that are expected."""
+
+    group: Ints
+    step: Ints
+    column: Ints
+    max_kw: Floats
 
 
 @stored_as("charger.schedule")
 @dataclass(frozen=True)
 class CarSchedule:
-    """Car i has the entries from first[i] up to first[i + 1], one a step from start[i] on."""
+    """The cars' part of a plan. Car i has the entries from first[i] up to first[i + 1], one a step from start[i]."""
 
     session: Ints
     start: Ints
@@ -58,175 +78,242 @@ class CarSchedule:
         return np.where(np.diff(self.first) > 0, np.append(0, self.gained_kwh)[self.first[1:]], now_kwh)
 
 
-def may_dip(tree: Tree, stays: Sessions) -> Bools:
+def may_dip(tree: Tree, sessions: Sessions) -> Bools:
     """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
     unlimited = np.isinf(tree.import_limit_kw.lowest())
     unlimited[0] &= tree.outages is None
-    return (tree.nearest(~unlimited)[stays.group] < 0) & (CarParameters(*stays.parameters.T).taper_top == 0)
+    return (tree.nearest(~unlimited)[sessions.group] < 0) & (sessions.car.taper_top == 0)
 
 
 class CarConstraints(Constraints[CarSchedule]):
-    """For each car: step_h x sum over t of (charge[t] - discharge[t] / efficiency^2) + short >= need      car.need"""
+    """Adds the columns and rows of all cars that a planner knows or expects."""
 
     def __init__(self, site: ProgramContext, cars: Cars) -> None:
-        self._site, program, network, expected = site, site.program, site.network, cars.expected
-        horizon, s = network.horizon, cars.sessions
-        self._cars, step_h = cars, horizon.step_h
-        need_kwh, room_kwh = s.need_kwh - cars.gained_kwh, s.high_kwh - cars.gained_kwh
-        two_way = s.max_discharge_kw > 0
-        self._start = start = np.maximum(np.floor(s.arrival).astype(np.int64), horizon.first)
-        stop = np.minimum(np.ceil(s.actual_departure).astype(np.int64), horizon.stop)
-        stop = np.where((room_kwh > NOISE) | two_way, stop, start)
-        owner, step = spans(start, stop)
-        first = np.append(0, np.cumsum(stop - start))
-        present = presence(s.arrival[owner], s.actual_departure[owner], step)
-        max_kw = s.max_kw[owner] * present
-        cost_per_kwh = (step - start[owner]) * TIE_LATE_PER_STEP
+        self._site, self._cars = site, cars
+        self._program, self._network, self._horizon = site.program, site.network, site.network.horizon
+        self._sessions = sessions = cars.sessions
+        self._parameters = sessions.car
+        self._need_kwh = sessions.need_kwh - cars.gained_kwh  # from the horizon's start on, like the next
+        self._room_kwh = sessions.high_kwh - cars.gained_kwh
+        self._is_two_way = sessions.max_discharge_kw > 0
+        self._socket = site.network.sockets(sessions.device, sessions.group, sessions.wiring)
+        self._rules: list[Rule] = []
+        self._start, self._stop = self._steps_plugged_in()
+
+        owner, step = spans(self._start, self._stop)
+        self._present = presence(sessions.arrival[owner], sessions.actual_departure[owner], step)
+        charging = self._add_charging(owner, step)
+        need_rows = self._add_needs(owner, charging)
+        self.entries, max_discharge_kw = self._add_discharging(owner, charging)
+        ease_fleet(site.program, self.entries, self._horizon.first, sessions.device, self._need_kwh)
+        if len(self.entries.feeding):
+            self._add_two_way(need_rows, max_discharge_kw)
+        self._rank_shortfalls()
+        self._add_charging_models()
+
+        self.unfitted = np.empty(0, np.int64)  # the columns of what the expected cars cannot get
+        self._is_tight = False  # a busy day would lack room unless some cars charge early
+        if (expected := cars.expected) is None:
+            self._spread([charging])
+            return
+        self.unfitted, coming = _add_expected(site.program, site.network, expected)
+        self._spread([charging, coming])
+        self._is_tight = leave_headroom(
+            site.program, site.network, self.entries, self._socket, self._need_kwh, expected.arrivals, expected.free
+        )
+
+    def _steps_plugged_in(self) -> tuple[Ints, Ints]:
+        """Each car's first step and the one after its last. A car that is full and cannot discharge has none."""
+        start = np.maximum(np.floor(self._sessions.arrival).astype(np.int64), self._horizon.first)
+        stop = np.minimum(np.ceil(self._sessions.actual_departure).astype(np.int64), self._horizon.stop)
+        return start, np.where((self._room_kwh > NOISE) | self._is_two_way, stop, start)
+
+    def _add_charging(self, owner: Ints, step: Ints) -> _Charging:
+        """Among equal prices a car charges early. On forecasts, its reserve of time is dearer than any other step."""
+        sessions, horizon = self._sessions, self._horizon
+        max_kw = sessions.max_kw[owner] * self._present
+        cost_per_kwh = (step - self._start[owner]) * TIE_LATE_PER_STEP
         self.timely_kw = max_kw  # per entry: what it can charge before its reserve of time begins
         if not horizon.exact:
-            reserved_from = (s.departure - reserve_steps(s, step_h, cars.reserve_h))[owner]
-            reserved = presence(reserved_from, s.actual_departure[owner], step) / np.maximum(present, 1e-9)
-            if risks := cars.risks:
+            reserve_from = (sessions.departure - reserve_steps(sessions, horizon.step_h, self._cars.reserve_h))[owner]
+            reserved = presence(reserve_from, sessions.actual_departure[owner], step) / np.maximum(self._present, 1e-9)
+            if risks := self._cars.risks:
                 reserved *= ~risks.is_weighed[owner]
                 cost_per_kwh += risks.per_kwh[owner, step - horizon.first]
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
             self.timely_kw = max_kw * (reserved < 1e-9)
-        charge = program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * step_h)
-        parameters = CarParameters(*s.parameters.T)
-        self._socket = network.sockets(s.device, s.group, parameters.wiring.astype(np.int64))
-        network.draw(self._socket[owner], step - horizon.first, charge, max_kw)
+        charge = self._program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * horizon.step_h)
+        charging = _Charging(sessions.group[owner], step - horizon.first, charge, max_kw)
+        self._network.draw(self._socket[owner], charging.step, charge, max_kw)
+        return charging
 
-        # What the charger's own power cannot deliver is no shortage of the site's, so it stays out of the stages.
-        reachable_kwh = np.minimum(need_kwh, sum_by(owner, max_kw, len(s)) * step_h)
-        self._short = short = program.columns(len(s), upper=np.where(two_way, np.inf, np.maximum(reachable_kwh, 0)))
-        rows = program.pointwise(
-            "car.need", (1, short), lower=reachable_kwh, upper=np.where(two_way, np.inf, np.maximum(room_kwh, 0))
-        )
-        program.put(rows[owner], charge, step_h)
-        feeding = np.flatnonzero(two_way[owner])
-        max_discharge_kw = (s.max_discharge_kw[owner] * present)[feeding]
-        spent_per_kw = step_h / s.efficiency[owner[feeding]] ** 2
-        wear = (TIE_CYCLE + parameters.wear_per_kwh[owner[feeding]]) * step_h
-        discharge = program.columns(len(feeding), upper=max_discharge_kw, cost=wear)
-        self.entries = Entries(
-            owner, step - horizon.first, first, charge, max_kw, feeding, discharge, spent_per_kw, step_h
-        )
-        ease_fleet(program, self.entries, horizon.first, s.device, need_kwh)
-        if len(feeding):
-            program.put(rows[owner[feeding]], discharge, -spent_per_kw)
-            self._add_two_way(program, network, max_discharge_kw)
+    def _add_needs(self, owner: Ints, charging: _Charging) -> Ints:
+        """Gives the rows `car.need`, which still lack the discharging."""
+        program, step_h, count = self._program, self._horizon.step_h, len(self._sessions)
+        # What the charger's own power cannot deliver is no shortage of the site's, so it sessions out of the stages.
+        self._reachable_kwh = np.minimum(self._need_kwh, sum_by(owner, charging.max_kw, count) * step_h)
+        most_short_kwh = np.where(self._is_two_way, np.inf, np.maximum(self._reachable_kwh, 0))
+        self._short = program.columns(count, upper=most_short_kwh)
+        most_kwh = np.where(self._is_two_way, np.inf, np.maximum(self._room_kwh, 0))
+        rows = program.pointwise("car.need", (1, self._short), lower=self._reachable_kwh, upper=most_kwh)
+        program.put(rows[owner], charging.column, step_h)
+        return rows
 
-        by_start = np.argsort(start, kind="stable")
-        cluster = np.empty(len(s), np.int64)
-        cluster[by_start] = np.cumsum(start[by_start] >= np.append(-1, np.maximum.accumulate(stop[by_start])[:-1]))
-        # Within a priority, a car that leaves comes before one that can go on charging after the period.
-        ranks = 0.5 * cars.outlasts_period - s.priority
+    def _add_discharging(self, owner: Ints, charging: _Charging) -> tuple[Entries, Floats]:
+        """Gives all entries, and the most that each of those with V2G can discharge."""
+        sessions, step_h = self._sessions, self._horizon.step_h
+        feeding = np.flatnonzero(self._is_two_way[owner])
+        car = owner[feeding]
+        max_discharge_kw = sessions.max_discharge_kw[car] * self._present[feeding]
+        cost = (TIE_CYCLE + self._parameters.wear_per_kwh[car]) * step_h
+        entries = Entries(
+            owner=owner,
+            step=charging.step,
+            first=np.append(0, np.cumsum(self._stop - self._start)),
+            charge=charging.column,
+            max_kw=charging.max_kw,
+            feeding=feeding,
+            discharge=self._program.columns(len(feeding), upper=max_discharge_kw, cost=cost),
+            spent_per_kw=step_h / sessions.efficiency[car] ** 2,
+            step_h=step_h,
+        )
+        return entries, max_discharge_kw
+
+    def _add_two_way(self, need_rows: Ints, max_discharge_kw: Floats) -> None:
+        """A car with V2G is a store, which must not leave with less than it came with or is to have."""
+        program, entries, sessions, horizon = self._program, self.entries, self._sessions, self._horizon
+        owner, step = entries.owner[entries.feeding], entries.step[entries.feeding]
+        program.put(need_rows[owner], entries.discharge, -entries.spent_per_kw)
+        self._network.draw(self._socket[owner], step, entries.discharge, max_discharge_kw, -1.0)
+        floor_kwh = np.minimum(sessions.need_kwh, 0)
+        low_kwh = sessions.low_kwh
+        if not horizon.exact:
+            low_kwh = np.where(may_dip(self._network.tree, sessions), low_kwh, np.maximum(low_kwh, floor_kwh))
+        flows = Flows(
+            owner,
+            charge=entries.charge[entries.feeding],
+            discharge=entries.discharge,
+            max_charge_kw=entries.max_kw[entries.feeding],
+            max_discharge_kw=max_discharge_kw,
+            stored_per_kw=np.full(len(owner), entries.step_h),
+            spent_per_kw=entries.spent_per_kw,
+        )
+        energy, _ = add_storage(program, "car", flows, self._cars.gained_kwh, low_kwh, sessions.high_kwh)
+        # A stated departure inside a step of a longer session is covered by the step before as well.
+        leaves_late = sessions.departure < sessions.actual_departure
+        due = np.where(leaves_late, np.floor(sessions.departure), np.ceil(sessions.actual_departure))
+        may_leave = step + horizon.first + 1 >= np.minimum(due, horizon.stop)[owner]
+        below = program.columns(int(may_leave.sum()))
+        program.pointwise("car.floor", (1, energy[may_leave]), (1, below), lower=floor_kwh[owner[may_leave]])
+        program.need(Order.CAR_FLOOR, below)
+
+    def _rank_shortfalls(self) -> None:
+        """By priority. Within one, a car that leaves comes before one that can go on charging after the period."""
+        cars, cluster = self._cars, _clusters(self._start, self._stop)
+        reachable_kwh = cars.gained_kwh + self._reachable_kwh
+        ranks = 0.5 * cars.outlasts_period - self._sessions.priority
         for rank in sorted(set(ranks.tolist())):
             same = ranks == rank
-            shares = Shares(s.need_kwh[same], (cars.gained_kwh + reachable_kwh)[same], cluster[same])
-            program.need(Order.CARS, short[same], rank=rank, shares=shares)
-        self._rules: list[Rule] = []
-        stepped = (parameters.amp_kw > 0) | (parameters.max_starts > 0)
-        if s.min_kw[~stepped].any():
-            low_kwh = np.where(two_way, s.low_kwh - cars.gained_kwh, 0)
-            min_kw = (s.min_kw * ~stepped)[owner] * present
-            self._rules.append(
-                MinimumPower(self.entries, min_kw, self._socket, s.priority, need_kwh, low_kwh, room_kwh)
-            )
-        if s.has_parameters:
-            self._add_parameters(program, network, present, np.flatnonzero(stepped))
-        parts = [(s.group[owner], step - horizon.first, charge, max_kw)]
-        self.unfitted = np.empty(0, np.int64)
-        if expected is not None:
-            self.unfitted, coming = _add_expected(program, network, expected)
-            parts.append(coming)
-        if len(owner) and not horizon.exact:
-            group, at, columns, most_kw = map(np.concatenate, zip(*parts, strict=True))
-            on_grid = network.tree.ancestor[0][group] == 0
-            fixed_kw = network.net_kw(np.zeros(program.column_count))[0]
-            spread(program, fixed_kw, at[on_grid], columns[on_grid], most_kw[on_grid], float(s.max_kw.max()))
-        self._is_tight = expected is not None and leave_headroom(
-            program, network, self.entries, self._socket, need_kwh, expected.comers, expected.free
+            shares = Shares(self._sessions.need_kwh[same], reachable_kwh[same], cluster[same])
+            self._program.need(Order.CARS, self._short[same], rank=rank, shares=shares)
+
+    def _add_charging_models(self) -> None:
+        """What chargers, cars and drivers add to a plain range of power."""
+        program, entries, sessions, cars = self._program, self.entries, self._sessions, self._cars
+        parameters = self._parameters
+        is_discrete = (parameters.amp_kw > 0) | (parameters.max_starts > 0)
+        if sessions.min_kw[~is_discrete].any():
+            self._rules.append(self._minimum_power(sessions.min_kw * ~is_discrete))
+        if not sessions.has_parameters:
+            return
+        if parameters.taper_top.any() or parameters.taper_bottom.any():
+            add_taper(program, entries, sessions, cars.gained_kwh, self._present)
+        if parameters.at_once_kwh.any():
+            add_at_once(program, entries, sessions, cars.gained_kwh)
+        if parameters.greenest.any():
+            add_greenest(program, self._network, entries, sessions, cars.carbon_g_per_kwh)
+        if is_discrete.any():
+            self._rules.append(self._discrete_charging(np.flatnonzero(is_discrete)))
+
+    def _minimum_power(self, min_kw: Floats) -> MinimumPower:
+        return MinimumPower(
+            self.entries,
+            min_kw=min_kw[self.entries.owner] * self._present,
+            socket=self._socket,
+            priority=self._sessions.priority,
+            need_kwh=self._need_kwh,
+            low_kwh=np.where(self._is_two_way, self._sessions.low_kwh - self._cars.gained_kwh, 0),
+            high_kwh=self._room_kwh,
         )
+
+    def _discrete_charging(self, chosen: Ints) -> DiscreteCharging:
+        sessions, horizon, owner = self._sessions, self._horizon, self.entries.owner
+        max_starts, starts = self._parameters.max_starts, self._cars.starts
+        return DiscreteCharging(
+            self.entries,
+            cars=chosen[np.lexsort((sessions.departure[chosen], -sessions.priority[chosen]))],
+            present=self._present,
+            min_kw=sessions.min_kw[owner] * self._present,
+            amp_kw=self._parameters.amp_kw[owner] * self._present,
+            price_per_kwh=horizon.buy_per_kwh[horizon.tariff[sessions.group[owner]], self.entries.step],
+            socket=self._socket,
+            need_kwh=self._need_kwh,
+            high_kwh=self._room_kwh,
+            starts_left=np.where(max_starts > 0, np.maximum(max_starts - np.abs(starts), 0), np.inf),
+            running=starts > 0,
+            taper=tapers(sessions)[0].moved_by(self._cars.gained_kwh),
+        )
+
+    def _spread(self, parts: list[_Charging]) -> None:
+        """On forecasts, the cars that are on the grid take turns among equal prices."""
+        if self._horizon.exact or not len(self.entries.owner):
+            return
+        group, step, column, max_kw = map(np.concatenate, zip(*parts, strict=True))
+        on_grid = self._network.tree.ancestor[0][group] == 0
+        fixed_kw = self._network.net_kw(np.zeros(self._program.column_count))[0]
+        one_car_kw = float(self._sessions.max_kw.max())
+        spread(self._program, fixed_kw, step[on_grid], column[on_grid], max_kw[on_grid], one_car_kw)
 
     def finish(self) -> None:
         """The cars' rules come last, since cars come after other needs when a solution is repaired."""
-        program, network = self._site.program, self._site.network
+        program = self._program
         program.rules += self._rules
-        if network.horizon.exact:  # under any other plan, the guard sees to this
-            hold_limits_within_steps(program, network, self._cars, self.entries, soft=bool(program.rules))
+        if self._horizon.exact:  # under any other plan, the guard sees to this
+            hold_limits_within_steps(program, self._network, self._cars, self.entries, soft=bool(program.rules))
 
     def read(self, solution: Solution) -> CarSchedule:
-        e, cars, x = self.entries, self._cars, solution.x
-        power_kw = x[e.charge]
-        power_kw[e.feeding] -= x[e.discharge]
-        gained_kwh = cars.gained_kwh[e.owner] + e.added_kwh(x)
+        entries, cars, x = self.entries, self._cars, solution.x
+        power_kw = x[entries.charge]
+        power_kw[entries.feeding] -= x[entries.discharge]
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         scarce |= self._is_tight and self._site.minimises_bills  # an unplanned start could spoil another objective
-        plan = CarSchedule(cars.session, self._start, e.first, power_kw, gained_kwh, np.empty(0, bool), scarce)
-        likely_kwh = np.where(cars.risks.is_weighed, cars.sessions.need_kwh, np.nan) if cars.risks else None
-        short = plan.final_kwh(cars.gained_kwh) < cars.sessions.need_kwh - 1e-3
-        return replace(plan, short=short, likely_kwh=likely_kwh, reserve_h=cars.reserve_h, surplus=self._surplus())
+        schedule = CarSchedule(
+            session=cars.session,
+            start=self._start,
+            first=entries.first,
+            power_kw=power_kw,
+            gained_kwh=cars.gained_kwh[entries.owner] + entries.added_kwh(x),
+            short=np.empty(0, bool),
+            scarce=scarce,
+            surplus=self._surplus(),
+            likely_kwh=np.where(cars.risks.is_weighed, cars.sessions.need_kwh, np.nan) if cars.risks else None,
+            reserve_h=cars.reserve_h,
+        )
+        return replace(schedule, short=schedule.final_kwh(cars.gained_kwh) < cars.sessions.need_kwh - 1e-3)
 
     def _surplus(self) -> Surplus | None:
         planning = self._site.planning
-        may_come = len(planning.generators.device) and self._site.minimises_bills and not planning.horizon.exact
-        return Surplus.of(planning.horizon, self._site.network.meter_above) if may_come else None
+        may_come = len(planning.generators.device) > 0 and self._site.minimises_bills and not planning.horizon.exact
+        return Surplus.of(planning.horizon, self._network.meter_above) if may_come else None
 
-    def _add_parameters(self, program: Program, network: Network, present: Floats, stepped: Ints) -> None:
-        e, cars, s, horizon = self.entries, self._cars, self._cars.sessions, network.horizon
-        parameters = CarParameters(*s.parameters.T)
-        if parameters.taper_top.any() or parameters.taper_bottom.any():
-            add_taper(program, e, s, cars.gained_kwh, present)
-        if parameters.at_once_kwh.any():
-            add_at_once(program, e, s, cars.gained_kwh)
-        if parameters.greenest.any():
-            add_greenest(program, network, e, s, cars.carbon_g_per_kwh)
-        if len(stepped):
-            self._rules.append(
-                Setpoints(
-                    e,
-                    stepped[np.lexsort((s.departure[stepped], -s.priority[stepped]))],
-                    present,
-                    s.min_kw[e.owner] * present,
-                    parameters.amp_kw[e.owner] * present,
-                    horizon.buy_per_kwh[horizon.tariff[s.group[e.owner]], e.step],
-                    self._socket,
-                    s.need_kwh - cars.gained_kwh,
-                    s.high_kwh - cars.gained_kwh,
-                    np.where(
-                        parameters.max_starts > 0, np.maximum(parameters.max_starts - np.abs(cars.starts), 0), np.inf
-                    ),
-                    cars.starts > 0,
-                    tapers(s)[0].moved_by(cars.gained_kwh),
-                )
-            )
 
-    def _add_two_way(self, program: Program, network: Network, max_discharge_kw: Floats) -> None:
-        e, s, gained_kwh, horizon = self.entries, self._cars.sessions, self._cars.gained_kwh, network.horizon
-        owner, step = e.owner[e.feeding], e.step[e.feeding]
-        network.draw(self._socket[owner], step, e.discharge, max_discharge_kw, -1.0)
-        floor_kwh = np.minimum(s.need_kwh, 0)
-        low_kwh = s.low_kwh
-        if not horizon.exact:
-            low_kwh = np.where(may_dip(network.tree, s), low_kwh, np.maximum(low_kwh, floor_kwh))
-        stored_per_kw = np.full(len(owner), e.step_h)
-        flows = Flows(
-            owner,
-            e.charge[e.feeding],
-            e.discharge,
-            e.max_kw[e.feeding],
-            max_discharge_kw,
-            stored_per_kw,
-            e.spent_per_kw,
-        )
-        energy, _ = add_storage(program, "car", flows, gained_kwh, low_kwh, s.high_kwh)
-        # A stated departure inside a step of a longer stay is covered by the step before as well.
-        due = np.where(s.departure < s.actual_departure, np.floor(s.departure), np.ceil(s.actual_departure))
-        leaving = step + horizon.first + 1 >= np.minimum(due, horizon.stop)[owner]
-        below = program.columns(int(leaving.sum()))
-        program.pointwise("car.floor", (1, energy[leaving]), (1, below), lower=floor_kwh[owner[leaving]])
-        program.need(Order.CAR_FLOOR, below)
+def _clusters(start: Ints, stop: Ints) -> Ints:
+    """A number for each car, such that cars with different numbers are never plugged in together."""
+    by_start = np.argsort(start, kind="stable")
+    all_gone_by = np.append(-1, np.maximum.accumulate(stop[by_start])[:-1])
+    cluster = np.empty(len(start), np.int64)
+    cluster[by_start] = np.cumsum(start[by_start] >= all_gone_by)
+    return cluster
 
 
 def _add_expected(program: Program, network: Network, expected: Expected) -> tuple[Ints, _Charging]:
@@ -240,4 +327,4 @@ def _add_expected(program: Program, network: Network, expected: Expected) -> tup
     unfitted = program.columns(len(energy_kwh), upper=energy_kwh, cost=horizon.dearest_per_kwh)
     rows = program.pointwise("car.expected", (1, unfitted), lower=energy_kwh, upper=energy_kwh)
     program.put(rows[pool], charge, horizon.step_h)
-    return unfitted, (expected.group[pool], step, charge, max_kw)
+    return unfitted, _Charging(expected.group[pool], step, charge, max_kw)

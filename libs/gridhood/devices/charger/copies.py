@@ -7,12 +7,13 @@ from gridhood.data.formats.sources import SessionsFile
 from gridhood.data.resolver import Resolver
 from gridhood.data.sessions import RecordedSessions
 from gridhood.devices.charger.files import SessionFiles
+from gridhood.devices.charger.session_copies import SessionCopies
 from gridhood.devices.copies import note_copies, shared_remark
 from gridhood.devices.parts import Placed
 
 
 def copy_sessions(chargers: list[Placed[Any]], resolver: Resolver) -> None:
-    """Give the chargers that are copies their own stays."""
+    """Give the chargers that are copies their own sessions."""
     by_file: defaultdict[str, defaultdict[str, list[Placed[Any]]]] = defaultdict(lambda: defaultdict(list))
     for one in chargers:
         if isinstance(source := one.spec.sessions, SessionsFile) and not source.resample:
@@ -24,7 +25,6 @@ def copy_sessions(chargers: list[Placed[Any]], resolver: Resolver) -> None:
 
 def _copy_file(wholes: dict[str, list[Placed[Any]]], resolver: Resolver) -> None:
     """`wholes` has, for each copy, the chargers that its file or pool makes."""
-    from gridhood.devices.charger.session_copies import SessionCopies
 
     def kwh(chargers: dict[str, RecordedSessions]) -> float:
         start_s, end_s = resolver.timeline.start_s, resolver.timeline.end_s
@@ -36,10 +36,11 @@ def _copy_file(wholes: dict[str, list[Placed[Any]]], resolver: Resolver) -> None
     source = first.spec.sessions
     files = resolver.shared(SessionFiles)
     original = files.recorded(first.spec, first.key)
-    copies, total_kwh = SessionCopies(source, original, resolver), 0.0
+    copies = SessionCopies(source, original, resolver)
+    total_kwh = 0.0
     for path, chargers in wholes.items():
-        files.copied[path] = stays = copies.stays(chargers[0].copy)
-        total_kwh += kwh(stays)
+        files.copied[path] = sessions = copies.sessions(chargers[0].copy)
+        total_kwh += kwh(sessions)
     how = "are different weeks of those drivers, from around the same season"
     note_copies(
         resolver,

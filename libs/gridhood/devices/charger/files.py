@@ -10,7 +10,7 @@ ByDriver = dict[str, RecordedSessions]  # by the value of `split_by`
 
 
 class SessionFiles:
-    """Reads each file once."""
+    """Gives each charger the sessions of its file, which is read once."""
 
     def __init__(self, resolver: Resolver) -> None:
         self._resolver = resolver

@@ -1,7 +1,7 @@
 """The chance that a car whose driver states nothing is still there later on, and still wants energy.
 
-It is counted from stays that have ended: the driver's own, drawn toward the whole site's and toward a vague prior.
-A stay weighs more the nearer its arrival was to this one's time of day and week.
+It is counted from sessions that have ended: the driver's own, drawn toward the whole site's and toward a vague prior.
+A session weighs more the nearer its arrival was to this one's time of day and week.
 """
 
 from dataclasses import dataclass
@@ -9,22 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
-from gridhood.core.clocks import DAY_S, to_wall
+from gridhood.core.clocks import DAY_S
 from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.forecast_habits import weekend_follows
-from gridhood.devices.charger.sessions import RESERVE_H, Sessions
+from gridhood.devices.charger.sessions import RESERVE_H, Sessions, wall_clock_s
 
-_OWN_STAYS, _SITE_STAYS = 150, 300
-_HALF_LIFE_STAYS = 200
-_SITE_WEIGHT, _PRIOR_WEIGHT = 0.5, 0.15  # in stays of the driver's own
+_OWN_SESSIONS, _SITE_SESSIONS = 150, 300
+_HALF_LIFE_SESSIONS = 200
+_SITE_WEIGHT, _PRIOR_WEIGHT = 0.5, 0.15  # in sessions of the driver's own
 _ALIKE_H = 1.6  # an arrival this far off in the time of day weighs 60%
 _OTHER_DAY_WEIGHT = 0.25  # of a weekend for a working day, and the reverse
-_WEEKDAY_WEIGHTS = 1.9, 0.8  # of a driver's own stays: on the same day of the week, and on another
-_PRIOR_STAY_H, _PRIOR_NEED_KWH = 6.0, 15.0  # the means of two exponential distributions
-# Short stays take little energy, but few stays show that too sharply. The rest takes the two as independent.
+_WEEKDAY_WEIGHTS = 1.9, 0.8  # of a driver's own sessions: on the same day of the week, and on another
+_PRIOR_LENGTH_H, _PRIOR_NEED_KWH = 6.0, 15.0  # the means of two exponential distributions
+# Short sessions take little energy, but few sessions show that too sharply. The rest takes the two as independent.
 _JOINT_SHARE = 0.8
-_LONG_H = 8  # a longer stay ends at a time of day, whereas an errand lasts a while
-_KEEPS_TIME = 0.85  # by how much of a later arrival such a stay is shorter
+_LONG_H = 8  # a longer session ends at a time of day, whereas an errand lasts a while
+_KEEPS_TIME = 0.85  # by how much of a later arrival such a session is shorter
 _BLUR_H = 0.85  # the standard deviation by which a departure is taken to repeat itself
 _FEWEST_STATED, _LATEST_STATED, _LEAST_RESERVE_H = 20, 100, 0.25
 _ERRORS = 0.2  # standard errors of caution
@@ -32,7 +32,7 @@ _ERRORS = 0.2  # standard errors of caution
 
 @dataclass(frozen=True)
 class History:
-    """A site's stays in the order of leaving. Times of day are on the local clock."""
+    """A site's sessions in the order of leaving. Times of day are on the local clock."""
 
     left: Floats  # in steps
     came_s: Floats
@@ -40,11 +40,11 @@ class History:
     energy_kwh: Floats
     early_h: Floats  # how long before the stated departure it left; NaN where none was stated
     drivers: Ints  # rising
-    by_driver: Ints  # rising: a driver's place in `drivers` x the number of stays + the stay's place
+    by_driver: Ints  # rising: a driver's place in `drivers` x the number of sessions + the session's place
 
     @classmethod
     def of(cls, past: Sessions, timeline: Timeline) -> "History":
-        came_s, left_s = (_wall_s(steps, timeline) for steps in (past.arrival, past.actual_departure))
+        came_s, left_s = (wall_clock_s(steps, timeline) for steps in (past.arrival, past.actual_departure))
         drivers, driver = np.unique(past.drivers, return_inverse=True)
         by_driver = np.sort(driver * len(past) + np.arange(len(past)))
         early_h = np.where(np.isnan(past.guessed_kwh), past.departure - past.actual_departure, np.nan) * timeline.step_h
@@ -60,12 +60,12 @@ class History:
         return min(max(float(early_h.max()), 0) + _LEAST_RESERVE_H, RESERVE_H)
 
     def latest(self, drivers: Ints, now: int) -> Ints:
-        """[driver, sample]: each one's own last stays and then the site's, newest first, or -1. All have ended."""
+        """[driver, sample]: each one's own last sessions and then the site's, newest first, or -1. All have ended."""
         count, ended = len(self.left), int(self.left.searchsorted(now, "right"))
-        site = np.tile(np.maximum(ended - 1 - np.arange(_SITE_STAYS), -1), (len(drivers), 1))
+        site = np.tile(np.maximum(ended - 1 - np.arange(_SITE_SESSIONS), -1), (len(drivers), 1))
         driver = self.drivers.searchsorted(drivers)
-        first, stop = (self.by_driver.searchsorted(driver * count + stay)[:, None] for stay in (0, ended))
-        place = stop - 1 - np.arange(_OWN_STAYS)
+        first, stop = (self.by_driver.searchsorted(driver * count + sample)[:, None] for sample in (0, ended))
+        place = stop - 1 - np.arange(_OWN_SESSIONS)
         is_own = (place >= first) & np.isin(drivers, self.drivers)[:, None]
         return np.hstack([np.where(is_own, self.by_driver[np.maximum(place, 0)] % count, -1), site])
 
@@ -83,48 +83,44 @@ class Grid:
 def chances(
     history: History, cars: Sessions, gained_kwh: Floats, now: int, timeline: Timeline, grid: Grid
 ) -> tuple[Floats, Floats]:
-    """Given that each car is there and not yet full.
+    """The chances of each car, given that it is there now and not yet full.
 
     Returns [car, slot]: that it is still there; and [car, slot, block]: that it is there and wants that block.
     """
-    stay, came_s = history.latest(cars.drivers, now), _wall_s(cars.arrival, timeline)[:, None]
+    sample = history.latest(cars.drivers, now)
+    came_s = wall_clock_s(cars.arrival, timeline)[:, None]
     here_h = (now - cars.arrival)[:, None] * timeline.step_h
-    later_h = ((came_s - history.came_s[stay] + DAY_S / 2) % DAY_S - DAY_S / 2) / 3600
-    weight = _weights(stay, later_h, history.came_s[stay], came_s)
-    length_h = history.length_h[stay]
+    later_h = ((came_s - history.came_s[sample] + DAY_S / 2) % DAY_S - DAY_S / 2) / 3600
+    weight = _weights(sample, later_h, history.came_s[sample], came_s)
+    length_h = history.length_h[sample]
     left_h = length_h - _KEEPS_TIME * later_h * (length_h > _LONG_H) - here_h
-    lack_kwh = history.energy_kwh[stay] - gained_kwh[:, None]
+    lack_kwh = history.energy_kwh[sample] - gained_kwh[:, None]
     # A first slot lies before now, and a first block before the next kWh. They count all that is not ruled out.
     in_slots, in_blocks = left_h / grid.slot_h + 1, np.where(lack_kwh > 0, lack_kwh / grid.block_kwh[:, None] + 1, 0)
     both = _blurred(_outlasting(weight, in_slots, in_blocks, grid.slots + 1, grid.blocks + 1), grid.slot_h)
-    there = _blurred(_outlasting(weight, in_slots, np.ones(stay.shape), grid.slots + 1, 1), grid.slot_h)
-    wants = _outlasting(weight, np.ones(stay.shape), in_blocks, 1, grid.blocks + 1)
+    there = _blurred(_outlasting(weight, in_slots, np.ones(sample.shape), grid.slots + 1, 1), grid.slot_h)
+    wants = _outlasting(weight, np.ones(sample.shape), in_blocks, 1, grid.blocks + 1)
 
-    prior = _PRIOR_WEIGHT * np.maximum(np.exp(-here_h / _PRIOR_STAY_H), 0.1)[:, :, None]
-    prior_there = np.exp(-np.maximum(np.arange(grid.slots + 1) - 0.5, 0) * grid.slot_h / _PRIOR_STAY_H)[:, None]
+    prior = _PRIOR_WEIGHT * np.maximum(np.exp(-here_h / _PRIOR_LENGTH_H), 0.1)[:, :, None]
+    prior_there = np.exp(-np.maximum(np.arange(grid.slots + 1) - 0.5, 0) * grid.slot_h / _PRIOR_LENGTH_H)[:, None]
     prior_kwh = np.maximum(np.arange(grid.blocks + 1) - 0.5, 0) * grid.block_kwh[:, None, None]
     prior_wants = np.exp(-prior_kwh / _PRIOR_NEED_KWH)
     count = there[:, :1]
     both = _given_now(both + prior * prior_there * prior_wants)
     there, wants = _given_now(there + prior * prior_there), _given_now(wants + _PRIOR_WEIGHT * prior_wants)
-    # A plan picks the hours that look safest, so a chance that rests on few stays is lowered by its standard error.
+    # A plan picks the hours that look safest, so a chance that rests on few sessions is lowered by its standard error.
     error = np.sqrt(np.maximum(1 - there, 0) / there / (count + 1))
     caution = np.maximum(1 - _ERRORS * error, 0)
-    return (there * caution)[:, 1:, 0], (caution * (_JOINT_SHARE * both + (1 - _JOINT_SHARE) * there * wants))[
-        :, 1:, 1:
-    ]
+    there_and_wanting = _JOINT_SHARE * both + (1 - _JOINT_SHARE) * there * wants
+    return (there * caution)[:, 1:, 0], (caution * there_and_wanting)[:, 1:, 1:]
 
 
-def _wall_s(steps: Floats, timeline: Timeline) -> Floats:
-    return to_wall(timeline.start_s + steps * timeline.step_s, timeline.timezone)
-
-
-def _weights(stay: Ints, later_h: Floats, then_s: Floats, came_s: Floats) -> Floats:
-    weight = (stay >= 0) * (np.exp(-0.5 * (later_h / _ALIKE_H) ** 2) + 0.003)
+def _weights(sample: Ints, later_h: Floats, then_s: Floats, came_s: Floats) -> Floats:
+    weight = (sample >= 0) * (np.exp(-0.5 * (later_h / _ALIKE_H) ** 2) + 0.003)
     weight *= np.where(weekend_follows(then_s) == weekend_follows(came_s), 1, _OTHER_DAY_WEIGHT)
-    own, site = weight[:, :_OWN_STAYS], weight[:, _OWN_STAYS:]
-    own *= np.where((came_s // DAY_S - then_s[:, :_OWN_STAYS] // DAY_S) % 7 == 0, *_WEEKDAY_WEIGHTS)
-    own *= 0.5 ** (np.arange(_OWN_STAYS) / _HALF_LIFE_STAYS)
+    own, site = weight[:, :_OWN_SESSIONS], weight[:, _OWN_SESSIONS:]
+    own *= np.where((came_s // DAY_S - then_s[:, :_OWN_SESSIONS] // DAY_S) % 7 == 0, *_WEEKDAY_WEIGHTS)
+    own *= 0.5 ** (np.arange(_OWN_SESSIONS) / _HALF_LIFE_SESSIONS)
     site *= _SITE_WEIGHT / np.maximum(site.sum(axis=1, keepdims=True), _SITE_WEIGHT)
     return weight
 

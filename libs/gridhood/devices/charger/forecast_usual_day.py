@@ -5,36 +5,36 @@ from dataclasses import replace
 import numpy as np
 
 from gridhood.core.arrays import Floats, sum_by
-from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.core.clocks import DAY_S, to_utc
 from gridhood.core.timeline import Timeline
 from gridhood.data.synthetic.calendar import public_holidays, weekday
 from gridhood.devices.charger.model import Chargers
-from gridhood.devices.charger.parameters import CarParameters
-from gridhood.devices.charger.sessions import Sessions
+from gridhood.devices.charger.sessions import Sessions, wall_clock_s
 
 _DAYS_BACK = 28
 
 
 def expected_sessions(chargers: Chargers, timeline: Timeline, now: int, stop: int) -> Sessions:
-    """From the start of the day of step `now` up to `stop`, going by the stays that had ended by `now`.
+    """From the start of the day of step `now` up to `stop`, going by the sessions that had ended by `now`.
 
-    Each local day gets the stays of the earlier day of its kind, working day or weekend, whose energy was nearest to
-    the mean of such days. Their energy is scaled to that mean, and a stay that passes `stop` keeps its share.
+    Each local day gets the sessions of the earlier day of its kind, working day or weekend, whose energy was nearest to
+    the mean of such days. Their energy is scaled to that mean, and a session that passes `stop` keeps its share.
     """
     past = chargers.past
-    today, last_day = (_wall_s(np.array([now, stop - 1]), timeline) // DAY_S).astype(int)
+    today, last_day = (wall_clock_s(np.array([now, stop - 1]), timeline) // DAY_S).astype(int)
     since = _steps(np.array([float(today - _DAYS_BACK) * DAY_S]), timeline)[0]
     past = past.take((past.actual_departure <= now) & (past.arrival >= since) & (past.need_kwh > 0))
     if not len(past):
         return past
-    came_s, left_s = (_wall_s(steps, timeline) for steps in (past.arrival, past.actual_departure))
+    came_s, left_s = (wall_clock_s(steps, timeline) for steps in (past.arrival, past.actual_departure))
     came_on = (came_s // DAY_S).astype(np.int64)
     days = np.arange(came_on.min(), today + 1)
     energy_kwh = sum_by(came_on - days[0], past.need_kwh, len(days))
     # A day whose cars are still there would pass for a quiet one.
     is_over = days < min(today, _earliest_open_day(chargers.past, timeline, now))
     is_over = is_over if is_over.any() else energy_kwh > 0
-    is_working, parts = _is_working(days, timeline), [past.take(np.empty(0, np.int64))]
+    is_working = _is_working(days, timeline)
+    parts = []
     for day in range(today, last_day + 1):
         is_like = is_over & (is_working if _is_working(np.array([day]), timeline)[0] else weekday(days) >= 5)
         is_like = is_like if is_like.any() else is_over
@@ -45,38 +45,48 @@ def expected_sessions(chargers: Chargers, timeline: Timeline, now: int, stop: in
         own, moved_s = came_on == days[model], (day - days[model]) * DAY_S
         arrival, departure = (_steps(wall_s[own] + moved_s, timeline) for wall_s in (came_s, left_s))
         parts.append(_laid(past.take(own), arrival, departure, mean_kwh / energy_kwh[model], stop, timeline))
-    stays = Sessions.joined(parts)
-    return stays.take(stays.arrival < stop)
+    sessions = Sessions.joined(parts)
+    return sessions.take(sessions.arrival < stop)
 
 
 def _earliest_open_day(past: Sessions, timeline: Timeline, now: int) -> float:
     """The local day on which the first car came that is still there, within the last two days."""
     is_there = (past.actual_departure > now) & (past.arrival < now) & (past.arrival > now - 2 * timeline.steps_per_day)
-    return float((_wall_s(np.append(past.arrival[is_there], now), timeline) // DAY_S).min())
+    return float((wall_clock_s(np.append(past.arrival[is_there], now), timeline) // DAY_S).min())
 
 
-def _laid(stays: Sessions, arrival: Floats, departure: Floats, scale: float, stop: int, timeline: Timeline) -> Sessions:
-    """As plain stays with an energy, which are known from the start."""
+def _laid(
+    sessions: Sessions, arrival: Floats, departure: Floats, scale: float, stop: int, timeline: Timeline
+) -> Sessions:
+    """As plain sessions with an energy, which are known from the start."""
     departure = np.maximum(departure, arrival + 1e-6)
-    need_kwh = np.minimum(stays.need_kwh * scale, stays.max_kw * (departure - arrival) * timeline.step_h)
+    need_kwh = np.minimum(sessions.need_kwh * scale, sessions.max_kw * (departure - arrival) * timeline.step_h)
     need_kwh *= np.clip((stop - arrival) / (departure - arrival), 0, 1)
-    departure, zero = np.minimum(departure, stop), np.zeros(len(stays))
+    departure = np.minimum(departure, stop)
+    zero, unknown = np.zeros(len(sessions)), np.full(len(sessions), np.nan)
     return replace(
-        stays, arrival=arrival, departure=departure, actual_departure=departure, known_from=zero, need_kwh=need_kwh,
-        low_kwh=zero, high_kwh=need_kwh, stored_kwh=zero + np.nan, capacity_kwh=zero + np.nan, max_discharge_kw=zero,
-        guessed_kwh=zero + np.nan, by_habit=np.ones(len(stays), bool), label=np.full(len(stays), -1),
-        parameters=np.column_stack(CarParameters(*stays.parameters.T)._replace(taper_top=zero, taper_bottom=zero)),
-    )  # fmt: skip
+        sessions,
+        label=np.full(len(sessions), -1),
+        arrival=arrival,
+        departure=departure,
+        actual_departure=departure,
+        known_from=zero,
+        need_kwh=need_kwh,
+        low_kwh=zero,
+        high_kwh=need_kwh,
+        stored_kwh=unknown,
+        capacity_kwh=unknown,
+        max_discharge_kw=zero,
+        guessed_kwh=unknown,
+        parameters=np.column_stack(sessions.car._replace(taper_top=zero, taper_bottom=zero)),
+        by_habit=np.ones(len(sessions), bool),
+    )
 
 
 def _is_working(days: np.ndarray, timeline: Timeline) -> np.ndarray:
     years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970).tolist()
     holidays = np.concatenate([public_holidays(year, timeline.timezone) for year in years])
     return (weekday(days) < 5) & ~np.isin(days, holidays)
-
-
-def _wall_s(steps: Floats, timeline: Timeline) -> Floats:
-    return to_wall(timeline.start_s + steps * float(timeline.step_s), timeline.timezone)
 
 
 def _steps(wall_s: Floats, timeline: Timeline) -> Floats:

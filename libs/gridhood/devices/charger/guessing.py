@@ -1,4 +1,4 @@
-"""Stays whose driver states nothing: a controller goes by a guess, and learns the truth when the car is full."""
+"""Sessions whose driver states nothing: a controller goes by a guess, and learns the truth when the car is full."""
 
 from dataclasses import replace
 
@@ -10,13 +10,13 @@ from gridhood.devices.charger.sessions import Sessions
 _NOISE_KWH = 1e-6
 
 
-def as_believed(stays: Sessions, gained_kwh: Floats) -> Sessions:
+def as_believed(sessions: Sessions, gained_kwh: Floats) -> Sessions:
     """With the need that a controller assumes. A car that has taken the guess is expected to take half again."""
-    guessed = ~np.isnan(stays.guessed_kwh)
+    guessed = ~np.isnan(sessions.guessed_kwh)
     if not guessed.any():
-        return stays
-    half_kwh = np.maximum(stays.guessed_kwh / 2, 0.5)
-    beyond = np.maximum(np.floor((gained_kwh + _NOISE_KWH - stays.guessed_kwh) / half_kwh) + 1, 0)
-    full = gained_kwh >= stays.need_kwh - _NOISE_KWH
-    need_kwh = np.where(guessed & ~full, stays.guessed_kwh + beyond * half_kwh, stays.need_kwh)
-    return replace(stays, need_kwh=need_kwh, high_kwh=np.where(guessed, need_kwh, stays.high_kwh))
+        return sessions
+    half_kwh = np.maximum(sessions.guessed_kwh / 2, 0.5)
+    beyond = np.maximum(np.floor((gained_kwh + _NOISE_KWH - sessions.guessed_kwh) / half_kwh) + 1, 0)
+    full = gained_kwh >= sessions.need_kwh - _NOISE_KWH
+    need_kwh = np.where(guessed & ~full, sessions.guessed_kwh + beyond * half_kwh, sessions.need_kwh)
+    return replace(sessions, need_kwh=need_kwh, high_kwh=np.where(guessed, need_kwh, sessions.high_kwh))

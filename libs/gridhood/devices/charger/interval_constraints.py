@@ -4,8 +4,9 @@ For a set C of the cars behind a limit, with the room R that all other devices c
 
     sum over C of a car's mean power  <=  mean over the step of min(R, sum of max_kw over those of C that are there)
 
-Power that really flows keeps this for every set, so the rows take nothing possible from a plan. They are stated for
-the cars that come or go in the step, alone and together, joined by the others in order of their hurry.
+These are the rows `group.within_step`. Power that really flows keeps them for every set, so they take nothing possible
+from a plan. They are stated for the cars that come or go in the step, alone and together, joined by the others in order
+of their urgency.
 """
 
 from collections.abc import Iterator
@@ -13,9 +14,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
+from gridhood.devices.charger.entries import Entries
 from gridhood.devices.charger.known import Cars
-from gridhood.devices.charger.minimum import Entries
-from gridhood.devices.charger.parameters import CarParameters
 from gridhood.lp.network import Network
 from gridhood.lp.program import Order, Program
 from gridhood.lp.values import NOISE
@@ -26,16 +26,18 @@ _MOST_CARS = 100  # where more can charge at once, the rows are many and long, a
 
 def hold_limits_within_steps(program: Program, network: Network, cars: Cars, entries: Entries, soft: bool) -> None:
     """For a plan that is carried out as it is. With `soft`, they are a need, since a repair knows nothing of them."""
-    s, tree, horizon, owner = cars.sessions, network.tree, network.horizon, entries.owner
+    sessions, tree, horizon, owner = cars.sessions, network.tree, network.horizon, entries.owner
     step = entries.step + horizon.first
-    begin, end = np.maximum(s.arrival[owner] - step, 0), np.minimum(s.actual_departure[owner] - step, 1)
+    begin, end = np.maximum(sessions.arrival[owner] - step, 0), np.minimum(sessions.actual_departure[owner] - step, 1)
     is_partial = end - begin < 1
     if not is_partial.any():
         return
-    hurry = (s.need_kwh - cars.gained_kwh) / np.maximum(s.max_kw * (s.actual_departure - s.arrival), NOISE)
-    order = np.lexsort((-hurry[owner], ~is_partial, entries.step))
+    urgency = (sessions.need_kwh - cars.gained_kwh) / np.maximum(
+        sessions.max_kw * (sessions.actual_departure - sessions.arrival), NOISE
+    )
+    order = np.lexsort((-urgency[owner], ~is_partial, entries.step))
     step_edges = entries.step[order].searchsorted(np.arange(horizon.steps + 1))
-    group, cell = s.group[owner], s.group[owner] * horizon.steps + entries.step
+    group, cell = sessions.group[owner], sessions.group[owner] * horizon.steps + entries.step
 
     def total(values: Floats) -> Floats:
         return tree.totals(sum_by(cell, values, tree.size * horizon.steps).reshape(tree.size, -1))
@@ -43,8 +45,8 @@ def hold_limits_within_steps(program: Program, network: Network, cars: Cars, ent
     columns, weights, most = [], [], []
     for per_kw, room in _limits(network, cars):
         weight = per_kw[owner]
-        room = np.maximum(room + total(weight * s.max_discharge_kw[owner] * (1 - end + begin)), 0)
-        top = weight * s.max_kw[owner]
+        room = np.maximum(room + total(weight * sessions.max_discharge_kw[owner] * (1 - end + begin)), 0)
+        top = weight * sessions.max_kw[owner]
         is_tight = (total(top) > room + NOISE) & (room <= _MOST_CARS * top.max())
         for above, at in np.argwhere(is_tight & (total(top * is_partial) > 0)).tolist():
             own = order[step_edges[at] : step_edges[at + 1]]
@@ -64,15 +66,13 @@ def hold_limits_within_steps(program: Program, network: Network, cars: Cars, ent
 
 
 def _limits(network: Network, cars: Cars) -> Iterator[tuple[Floats, Floats]]:
-    """For the limit in kW and for each line: what a kW of each car counts, and the room as [group, step]."""
+    """For the limit in kW and for each phase: what a kW of each car counts, and the room as [group, step]."""
     yield np.ones(len(cars.sessions)), network.import_limit_kw - network.least_kw()
     if (current_limits := network.current_limits) and (phases := network.tree.phases):
-        a_per_kw = phases.a_per_kw(
-            cars.sessions.group, CarParameters(*cars.sessions.parameters.T).wiring.astype(np.int64)
-        )
+        a_per_kw = phases.a_per_kw(cars.sessions.group, cars.sessions.wiring)
         room_a = current_limits.limit_a - current_limits.extreme_a(network.draws, -1)
-        for line in range(3):
-            yield a_per_kw[:, line], room_a[:, line]
+        for phase in range(3):
+            yield a_per_kw[:, phase], room_a[:, phase]
 
 
 def _ceilings(begin: Floats, end: Floats, top: Floats, room: float) -> Iterator[tuple[Ints, float]]:

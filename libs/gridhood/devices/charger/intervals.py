@@ -12,15 +12,18 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.devices.charger.presence import CarsInStep
 from gridhood.devices.stepping import Intervals, Quantise, Ranges
-from gridhood.network.guard import SLACK_KW
+from gridhood.network.guard import HIGH, KEEP, LOW, SLACK_KW, fix_at
 
-Settle = Callable[[Floats, Ranges, Quantise], Floats]  # from the wishes of one moment to the power that flows
+Settle = Callable[[Floats, Ranges, Quantise], Floats]  # from the set-points of one moment to the power that flows
 
 _INSTANT = 1e-9  # of a step
 
 
 class StepInParts:
-    """`setpoint_kw` is each flexible device's mean over the step. Those that are not cars wish for it throughout."""
+    """Plays one step, and lets the guard act at each moment at which a car comes, goes or finishes.
+
+    `setpoint_kw` is each steered device's mean over the step. Those that are not cars have it throughout.
+    """
 
     def __init__(
         self, cars: CarsInStep, of_cars: slice, setpoint_kw: Floats, ranges: Ranges, quantise: Quantise
@@ -35,11 +38,11 @@ class StepInParts:
         return bool(np.abs(self._pace_kw - self._setpoint_kw[self._of_cars]).max() <= SLACK_KW)
 
     def extremes_kw(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest power that each device wishes for at some moment."""
+        """The lowest and the highest power that each device asks for at some moment."""
         low_kw, high_kw, part = self._setpoint_kw.copy(), self._setpoint_kw.copy(), self._of_cars
-        steady = np.abs(self._pace_kw - self._setpoint_kw[part]) <= SLACK_KW
-        low_kw[part] = np.where(steady, self._pace_kw, np.minimum(self._pace_kw, 0))
-        high_kw[part] = np.where(steady, self._pace_kw, np.maximum(self._pace_kw, 0))
+        is_steady = np.abs(self._pace_kw - self._setpoint_kw[part]) <= SLACK_KW
+        low_kw[part] = np.where(is_steady, self._pace_kw, np.minimum(self._pace_kw, 0))
+        high_kw[part] = np.where(is_steady, self._pace_kw, np.maximum(self._pace_kw, 0))
         return low_kw, high_kw
 
     def play(self, settle: Settle) -> Intervals:
@@ -48,19 +51,19 @@ class StepInParts:
             intervals = self._play_once(settle)
             mean_kw = intervals.mean_kw
             level_kw = self._step_quantise(mean_kw)
-            between = np.abs(level_kw - mean_kw) > SLACK_KW
-            between[self._of_cars] = False
-            if not between.any():
+            is_between_levels = np.abs(level_kw - mean_kw) > SLACK_KW
+            is_between_levels[self._of_cars] = False
+            if not is_between_levels.any():
                 return intervals
-            table = self._whole_step()
-            self._setpoint_kw[between] = level_kw[between]
-            table[0, between], table[1, between] = np.minimum(level_kw[between], 0), np.maximum(level_kw[between], 0)
+            fix_at(level_kw, is_between_levels, self._setpoint_kw, self._whole_step())
 
     def _play_once(self, settle: Settle) -> Intervals:
         cars, part, asked_kw = self._cars, self._of_cars, self._setpoint_kw[self._of_cars]
-        time, got_kw, shares, powers_kw = 0.0, np.zeros(len(asked_kw)), [], []
+        time, got_kw = 0.0, np.zeros(len(asked_kw))
+        shares, powers_kw = [], []
         while time < 1:
-            left_kw, setpoint_kw = np.maximum(asked_kw - got_kw, 0), self._setpoint_kw.copy()
+            left_kw = np.maximum(asked_kw - got_kw, 0)
+            setpoint_kw = self._setpoint_kw.copy()
             setpoint_kw[part] = np.where(asked_kw < 0, self._pace_kw, cars.pace_kw(left_kw, time)) * cars.present(time)
             power_kw = settle(setpoint_kw, partial(self._ranges, time, got_kw), self._quantise)
             until = self._next_change(time, power_kw[part], left_kw)
@@ -86,10 +89,10 @@ class StepInParts:
         """The ranks are those of the step. A car's energies become the power that delivers what is left of them."""
         cars, part, table = self._cars, self._of_cars, self._whole_step().copy()
         own_kw, here = power_kw[part], cars.present(time)
-        high_kw, keep_kw = cars.even_kw(np.maximum(table[1:3, part] - got_kw, 0), time)
-        table[0, part] = np.minimum(own_kw, 0)
-        table[1, part] = np.maximum(np.minimum(high_kw, cars.max_kw) * here, own_kw)
-        table[2, part] = np.minimum(cars.rounded_up(keep_kw), cars.max_kw) * here
+        high_kw, keep_kw = cars.even_kw(np.maximum(table[HIGH : KEEP + 1, part] - got_kw, 0), time)
+        table[LOW, part] = np.minimum(own_kw, 0)
+        table[HIGH, part] = np.maximum(np.minimum(high_kw, cars.max_kw) * here, own_kw)
+        table[KEEP, part] = np.minimum(cars.rounded_up(keep_kw), cars.max_kw) * here
         return table
 
     def _quantise(self, power_kw: Floats) -> Floats:

@@ -21,9 +21,11 @@ from gridhood.devices.planning import ObserveContext
 
 
 def with_guesses(chargers: Chargers, known: Known | None, timeline: Timeline) -> Chargers:
-    def is_guessed(stays: Sessions) -> Bools:
-        by_habit = stays.by_habit if known is None else np.full(len(stays), known == "habit")
-        return by_habit & np.isnan(stays.guessed_kwh)
+    """With a guessed departure and need wherever the driver states nothing. `known` overrides each session's own."""
+
+    def is_guessed(sessions: Sessions) -> Bools:
+        by_habit = sessions.by_habit if known is None else np.full(len(sessions), known == "habit")
+        return by_habit & np.isnan(sessions.guessed_kwh)
 
     if known == "habit":  # a booking is a statement too
         chargers = replace(chargers, bookings=Sessions.joined([]), booked_until=np.empty(0))
@@ -36,31 +38,31 @@ def with_guesses(chargers: Chargers, known: Known | None, timeline: Timeline) ->
     return replace(chargers, sessions=sessions, earlier=earlier)
 
 
-def _guessed(stays: Sessions, chosen: Bools, chargers: Chargers, timeline: Timeline) -> Sessions:
+def _guessed(sessions: Sessions, chosen: Bools, chargers: Chargers, timeline: Timeline) -> Sessions:
     """A car whose driver states nothing is unknown until it comes, stops at its need, and lends no energy."""
     if not chosen.any():
-        return replace(stays, by_habit=~np.isnan(stays.guessed_kwh))
+        return replace(sessions, by_habit=~np.isnan(sessions.guessed_kwh))
 
     def seconds(steps: Floats) -> Floats:
         return timeline.start_s + steps * timeline.step_s
 
-    departure, guessed_kwh, past = stays.departure.copy(), stays.guessed_kwh.copy(), chargers.past
-    drivers, past_drivers = stays.drivers, past.drivers
+    departure, guessed_kwh, past = sessions.departure.copy(), sessions.guessed_kwh.copy(), chargers.past
+    drivers, past_drivers = sessions.drivers, past.drivers
     for driver in np.unique(drivers[chosen]):
         rows, own = np.flatnonzero(chosen & (drivers == driver)), np.flatnonzero(past_drivers == driver)
         earlier = RecordedSessions(
             seconds(past.arrival[own]), seconds(past.actual_departure[own]), past.need_kwh[own].clip(0)
         )
-        departure_s, guessed_kwh[rows] = habits(earlier, seconds(stays.arrival[rows]), timeline.timezone)
+        departure_s, guessed_kwh[rows] = habits(earlier, seconds(sessions.arrival[rows]), timeline.timezone)
         departure[rows] = (departure_s - timeline.start_s) / timeline.step_s
     return replace(
-        stays,
+        sessions,
         departure=departure,
         guessed_kwh=guessed_kwh,
         by_habit=~np.isnan(guessed_kwh),
-        known_from=np.where(chosen, np.maximum(stays.known_from, stays.arrival), stays.known_from),
-        high_kwh=np.where(chosen, np.maximum(stays.need_kwh, 0), stays.high_kwh),
-        max_discharge_kw=stays.max_discharge_kw * ~chosen,
+        known_from=np.where(chosen, np.maximum(sessions.known_from, sessions.arrival), sessions.known_from),
+        high_kwh=np.where(chosen, np.maximum(sessions.need_kwh, 0), sessions.high_kwh),
+        max_discharge_kw=sessions.max_discharge_kw * ~chosen,
     )
 
 
@@ -89,11 +91,13 @@ def known_cars(chargers: Chargers, state: CarState, at: ObserveContext) -> Cars:
 
 
 def _known(sessions: Sessions, state: CarState, now: int, stop: int, exact: bool) -> Ints:
+    """The sessions that are plugged in, and then those that are known to begin before `stop`."""
     coming = np.arange(state.admitted, sessions.arrival.searchsorted(stop))
     return np.append(state.session, coming if exact else coming[sessions.known_from[coming] <= now])
 
 
 def _are_standing(chargers: Chargers, now: int, stop: int) -> Bools:
+    """The bookings that stand now, for an arrival before `stop`."""
     told = chargers.bookings
     return (told.known_from <= now) & (now < chargers.booked_until) & (told.arrival < stop)
 
@@ -101,27 +105,29 @@ def _are_standing(chargers: Chargers, now: int, stop: int) -> Bools:
 def _plugged_or_booked(chargers: Chargers, state: CarState, now: int, stop: int, end: int, exact: bool) -> Cars:
     """Their sessions are cut at the step `end`, where the period ends."""
     session = _known(chargers.sessions, state, now, stop, exact)
-    stays = chargers.sessions.take(session)
+    sessions = chargers.sessions.take(session)
     if len(chargers.bookings) and not exact:
-        session, stays = _with_bookings(chargers, session, len(state.session), now, stop)
+        session, sessions = _with_bookings(chargers, session, len(state.session), now, stop)
     if exact:
-        stays = replace(stays, departure=np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure))
+        sessions = replace(
+            sessions, departure=np.where(np.isnan(sessions.guessed_kwh), sessions.departure, sessions.actual_departure)
+        )
     # A car that is still there after its stated departure may leave at any moment.
-    leaves = stays.actual_departure if exact else np.where(stays.departure > now, stays.departure, now + 1)
-    outlasts_period = stays.departure > end
-    stays = replace(stays, departure=np.minimum(stays.departure, end), actual_departure=np.minimum(leaves, end))
+    leaves = sessions.actual_departure if exact else np.where(sessions.departure > now, sessions.departure, now + 1)
+    outlasts_period = sessions.departure > end
+    sessions = replace(
+        sessions, departure=np.minimum(sessions.departure, end), actual_departure=np.minimum(leaves, end)
+    )
     none = np.zeros(len(session) - len(state.session))
     gained_kwh = np.append(state.gained_kwh, none)
-    stays = stays if exact else as_believed(stays, gained_kwh)
-    return Cars(session, stays, gained_kwh, np.append(state.starts, none), outlasts_period)
+    sessions = sessions if exact else as_believed(sessions, gained_kwh)
+    return Cars(session, sessions, gained_kwh, np.append(state.starts, none), outlasts_period)
 
 
 def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, stop: int) -> tuple[Ints, Sessions]:
-    """Add those that will not come true. Their place in the order must not give them away."""
+    """Add the bookings that will not come true. Their place in the order must not give them away."""
     told = chargers.bookings.take(_are_standing(chargers, now, stop))
-    stays, session = (
-        Sessions.chained([chargers.sessions.take(session), told]),
-        np.append(session, np.full(len(told), -1)),
-    )
-    order = np.append(np.arange(plugged), plugged + np.lexsort((stays.device[plugged:], stays.arrival[plugged:])))
-    return session[order], stays.take(order)
+    sessions = Sessions.chained([chargers.sessions.take(session), told])
+    session = np.append(session, np.full(len(told), -1))
+    order = np.append(np.arange(plugged), plugged + np.lexsort((sessions.device[plugged:], sessions.arrival[plugged:])))
+    return session[order], sessions.take(order)

@@ -1,20 +1,23 @@
-"""Stays that the scenario lists one by one."""
+"""Sessions that the scenario lists one by one."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.bookings import Fault, StepOf
 from gridhood.devices.charger.keys import SessionSpec
-from gridhood.devices.charger.parameters import Charger, fit
+from gridhood.devices.charger.parameters import CarParameters, Charger, fit
 from gridhood.devices.charger.sessions import Sessions
 
 
 @stored_as("charger.session_label")
 @dataclass(frozen=True)
 class SessionLabel:
+    """Who is billed for a listed session, and the user's own labels on it."""
+
     member: str | None
     labels: dict[str, object]
 
@@ -22,57 +25,114 @@ class SessionLabel:
 Numbered = list[tuple[int, SessionSpec]]  # each with its place in the scenario's list
 
 
+class _Energies(NamedTuple):
+    """A session's marks as energy at the meter, counted from its arrival, and what the car holds then."""
+
+    need_kwh: float
+    low_kwh: float
+    high_kwh: float
+    at_once_kwh: float
+    stored_kwh: float
+
+
+class _Row(NamedTuple):
+    """One listed session, in the terms of `Sessions`."""
+
+    arrival: float
+    departure: float
+    actual_departure: float
+    known_from: float
+    need_kwh: float
+    low_kwh: float
+    high_kwh: float
+    stored_kwh: float
+    capacity_kwh: float
+    max_kw: float
+    min_kw: float
+    max_discharge_kw: float
+    rate_kw: float
+
+
 def listed_sessions(
     charger: Charger, specs: Numbered, step_of: StepOf, fault: Fault, labels: list[SessionLabel]
 ) -> Sessions:
-    """In the order given."""
-    rows, fits = [], []
-    for index, s in specs:
-        arrival, departure = step_of(s.arrival), step_of(s.departure)
-        actual = departure if s.actual_departure is None else step_of(s.actual_departure)
-        for name, step in (("departure", departure), ("actual_departure", actual)):
-            if step <= arrival:
-                cause = f"the {name} is not after the arrival ({s.arrival:%Y-%m-%d %H:%M})"
-                raise fault((index, name), cause, f"Set a later {name}; a stay overnight ends on the next date")
-        if s.energy_kwh is not None:
-            energies, at_once_kwh = [s.energy_kwh, 0, s.energy_kwh, np.nan], 0.0
-        else:
-            capacity_kwh, soc = s.capacity_kwh or 0, s.arrival_soc or 0
-            marks = (s.at_once_soc or 0, s.target_soc or 0, s.min_soc, s.max_soc)
-            at_once_kwh, *energies = [(mark - soc) * capacity_kwh / charger.efficiency for mark in marks]
-            energies.append(soc * capacity_kwh)
-        fits.append(car := fit(charger, s, at_once_kwh))
-        if s.v2g and not charger.max_discharge_kw:
-            raise fault((index, "v2g"), "the charger cannot discharge", "Give it max_discharge_kw, or remove v2g")
-        if s.v2g and (car.parameters.amp_kw or car.parameters.max_starts):
-            raise fault((index, "v2g"), "v2g does not go with whole_amps or max_interruptions", "Keep one of them")
-        if s.v2g and min(car.parameters.at_once_kwh, energies[0]) > 0:  # what is wanted at once is not fed back later
-            energies[1] = max(energies[1], min(car.parameters.at_once_kwh, energies[0]))
-        known = arrival if s.booked_at is None else min(arrival, step_of(s.booked_at))
-        labelled = bool(s.member or s.labels)
-        labels += [SessionLabel(s.member, dict(s.labels))] * labelled
-        label = len(labels) - 1 if labelled else -1
-        rows.append([arrival, departure, actual, known, *energies, s.v2g, s.priority, label, s.capacity_kwh or np.nan])
-    table = np.array(rows, float).reshape(-1, 12).T.copy()
-    max_kw, min_kw, max_discharge_kw, rate_kw = np.array([car[:4] for car in fits], float).reshape(-1, 4).T.copy()
-    plain = Sessions.at(charger, table[0], table[1], table[4])
+    """In the order given. The labels of those that have any are added to `labels`."""
+    rows, parameters = [], []
+    for index, spec in specs:
+        row, own_parameters = _row(charger, index, spec, step_of, fault)
+        rows.append(row)
+        parameters.append(own_parameters)
+    table = np.array(rows, float).reshape(-1, len(_Row._fields)).T.copy()
+    columns = dict(zip(_Row._fields, table, strict=True))
+    plain = Sessions.at(charger, columns["arrival"], columns["departure"], columns["need_kwh"])
     return replace(
         plain,
-        actual_departure=table[2],
-        known_from=table[3],
-        low_kwh=table[5],
-        high_kwh=table[6],
-        stored_kwh=table[7],
-        capacity_kwh=table[11],
-        max_kw=max_kw,
-        min_kw=min_kw,
-        max_discharge_kw=table[8] * max_discharge_kw,
-        rate_kw=rate_kw,
-        priority=table[9].astype(np.int64),
-        label=table[10].astype(np.int64),
+        **columns,
+        priority=np.array([spec.priority for _, spec in specs], np.int64),
+        label=np.array([_add_label(spec, labels) for _, spec in specs], np.int64),
         by_habit=np.array([spec.known == "habit" for _, spec in specs], bool),
-        parameters=np.array([car.parameters for car in fits], float).reshape(plain.parameters.shape),
+        parameters=np.array(parameters, float).reshape(plain.parameters.shape),
     )
+
+
+def _row(charger: Charger, index: int, spec: SessionSpec, step_of: StepOf, fault: Fault) -> tuple[_Row, CarParameters]:
+    arrival, departure = step_of(spec.arrival), step_of(spec.departure)
+    actual_departure = departure if spec.actual_departure is None else step_of(spec.actual_departure)
+    for name, step in (("departure", departure), ("actual_departure", actual_departure)):
+        if step <= arrival:
+            cause = f"the {name} is not after the arrival ({spec.arrival:%Y-%m-%d %H:%M})"
+            raise fault((index, name), cause, f"Set a later {name}; a stay overnight ends on the next date")
+    energies = _energies(spec, charger.efficiency)
+    car = fit(charger, spec, energies.at_once_kwh)
+    low_kwh = energies.low_kwh
+    if spec.v2g:
+        if not charger.max_discharge_kw:
+            raise fault((index, "v2g"), "the charger cannot discharge", "Give it max_discharge_kw, or remove v2g")
+        if car.parameters.amp_kw or car.parameters.max_starts:
+            raise fault((index, "v2g"), "v2g does not go with whole_amps or max_interruptions", "Keep one of them")
+        if (at_once_kwh := min(car.parameters.at_once_kwh, energies.need_kwh)) > 0:
+            low_kwh = max(low_kwh, at_once_kwh)  # what is wanted at once is not fed back later
+    row = _Row(
+        arrival=arrival,
+        departure=departure,
+        actual_departure=actual_departure,
+        known_from=arrival if spec.booked_at is None else min(arrival, step_of(spec.booked_at)),
+        need_kwh=energies.need_kwh,
+        low_kwh=low_kwh,
+        high_kwh=energies.high_kwh,
+        stored_kwh=energies.stored_kwh,
+        capacity_kwh=spec.capacity_kwh or np.nan,
+        max_kw=car.max_kw,
+        min_kw=car.min_kw,
+        max_discharge_kw=car.max_discharge_kw if spec.v2g else 0.0,
+        rate_kw=car.rate_kw,
+    )
+    return row, car.parameters
+
+
+def _energies(spec: SessionSpec, efficiency: float) -> _Energies:
+    if spec.energy_kwh is not None:
+        return _Energies(spec.energy_kwh, low_kwh=0, high_kwh=spec.energy_kwh, at_once_kwh=0, stored_kwh=np.nan)
+    capacity_kwh, arrival_soc = spec.capacity_kwh or 0, spec.arrival_soc or 0
+
+    def to_reach_kwh(soc: float) -> float:
+        return (soc - arrival_soc) * capacity_kwh / efficiency
+
+    return _Energies(
+        need_kwh=to_reach_kwh(spec.target_soc or 0),
+        low_kwh=to_reach_kwh(spec.min_soc),
+        high_kwh=to_reach_kwh(spec.max_soc),
+        at_once_kwh=to_reach_kwh(spec.at_once_soc or 0),
+        stored_kwh=arrival_soc * capacity_kwh,
+    )
+
+
+def _add_label(spec: SessionSpec, labels: list[SessionLabel]) -> int:
+    """Gives its place in `labels`, or -1 for a session that has none."""
+    if not (spec.member or spec.labels):
+        return -1
+    labels.append(SessionLabel(spec.member, dict(spec.labels)))
+    return len(labels) - 1
 
 
 def refuse_overlaps(specs: Numbered, sessions: Sessions, fault: Fault) -> None:

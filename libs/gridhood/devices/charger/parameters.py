@@ -16,6 +16,8 @@ _WHOLE_NEED_KWH = 1e9
 @stored_as("charger.charger")
 @dataclass(frozen=True)
 class Charger:
+    """One charger's ratings and wiring."""
+
     device: int
     group: int
     max_kw: float
@@ -32,7 +34,7 @@ class Charger:
 
 
 class CarParameters(NamedTuple):
-    """The columns of `Sessions.parameters`: numbers for one stay, or arrays for many. A plain stay has all at zero."""
+    """The columns of `Sessions.parameters`: numbers for one session, or arrays for many. A plain one has zeros."""
 
     wiring: Any = 0
     amp_kw: Any = 0  # the power of one amp, where the current is set in whole amps
@@ -46,6 +48,8 @@ class CarParameters(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """The range of power and the parameters of one car at one charger."""
+
     max_kw: float
     min_kw: float
     max_discharge_kw: float
@@ -54,37 +58,50 @@ class Fit(NamedTuple):
 
 
 def fit(charger: Charger, own: CarKeys | None = None, at_once_kwh: float = 0.0) -> Fit:
-    """`own` are a listed session's keys, which go before the charger's `car`."""
+    """What a car can do at this charger. `own` are a listed session's keys, which go before the charger's `car`."""
     car = car_keys(charger, own)
-    lines = charger.phases[: car.phase_count]
-    if charger.is_it and len(lines) < len(charger.phases):
-        lines = charger.phases[:2]  # a car with fewer phases sits between the first two lines
-    wiring = wiring_of(lines, charger.is_it)
+    wiring = _wiring(charger, car)
     amp_kw = kw_per_a(wiring, charger.is_it)
-    share = amp_kw / kw_per_a(wiring_of(charger.phases, charger.is_it), charger.is_it)
-    max_kw, min_kw = min(charger.max_kw * share, car.max_kw or math.inf), charger.min_kw * share
-    if charger.min_a is not None:
-        min_kw = charger.min_a * amp_kw
-    if not min_kw and (car.max_interruptions is not None or (charger.whole_amps and charger.min_a is None)):
+    share = amp_kw / kw_per_a(wiring_of(charger.phases, charger.is_it), charger.is_it)  # of the charger's power
+    min_kw, max_kw = _range_kw(charger, car, share, amp_kw)
+    parameters = CarParameters(
+        wiring=wiring,
+        amp_kw=amp_kw if charger.whole_amps else 0.0,
+        max_starts=0 if car.max_interruptions is None else car.max_interruptions + 1,
+        taper_top=1 - car.taper.above_soc if car.taper else 0,
+        taper_bottom=car.taper.below_soc if car.taper else 0,
+        taper_end_share=car.taper.end_share if car.taper else 0,
+        wear_per_kwh=car.wear_cost_per_kwh,
+        at_once_kwh=_WHOLE_NEED_KWH if car.prefer == "earliest" else max(car.at_once_kwh, at_once_kwh),
+        greenest=car.prefer == "greenest",
+    )
+    return Fit(
+        max_kw=max_kw,
+        min_kw=min_kw,
+        max_discharge_kw=min(charger.max_discharge_kw * share, car.max_kw or math.inf),
+        rate_kw=min(max_kw, charger.limit_kw * share) or max_kw,
+        parameters=parameters,
+    )
+
+
+def _wiring(charger: Charger, car: CarKeys) -> int:
+    phases = charger.phases[: car.phase_count]
+    if charger.is_it and len(phases) < len(charger.phases):
+        phases = charger.phases[:2]  # a car with fewer phases sits between the first two
+    return wiring_of(phases, charger.is_it)
+
+
+def _range_kw(charger: Charger, car: CarKeys, share: float, amp_kw: float) -> tuple[float, float]:
+    """The least and the most that the car charges at, on its `share` of the charger's phases."""
+    max_kw = min(charger.max_kw * share, car.max_kw or math.inf)
+    min_kw = charger.min_kw * share if charger.min_a is None else charger.min_a * amp_kw
+    needs_minimum = car.max_interruptions is not None or (charger.whole_amps and charger.min_a is None)
+    if needs_minimum and not min_kw:
         min_kw = MIN_A * amp_kw
     if charger.whole_amps:
         max_kw = max(math.floor(max_kw / amp_kw + _RATING_SLACK_A), 1) * amp_kw
         min_kw = max(math.ceil(min_kw / amp_kw - _RATING_SLACK_A), 1) * amp_kw
-    min_kw = max_kw if charger.on_off else min(min_kw, max_kw)
-    taper = car.taper
-    parameters = CarParameters(
-        wiring,
-        amp_kw * charger.whole_amps,
-        0 if car.max_interruptions is None else car.max_interruptions + 1,
-        1 - taper.above_soc if taper else 0,
-        taper.below_soc if taper else 0,
-        taper.end_share if taper else 0,
-        car.wear_cost_per_kwh,
-        _WHOLE_NEED_KWH if car.prefer == "earliest" else max(car.at_once_kwh, at_once_kwh),
-        car.prefer == "greenest",
-    )
-    max_discharge_kw = min(charger.max_discharge_kw * share, car.max_kw or math.inf)
-    return Fit(max_kw, min_kw, max_discharge_kw, min(max_kw, charger.limit_kw * share) or max_kw, parameters)
+    return max_kw if charger.on_off else min(min_kw, max_kw), max_kw
 
 
 def car_keys(charger: Charger, own: CarKeys | None) -> CarKeys:

@@ -26,8 +26,11 @@ def assign(arrival: Floats, leaves: Floats, rank: Floats, chargers: int) -> tupl
 
     The first free charger is taken. The queue goes by the lowest `rank`, and then by arrival.
     """
-    charger, plugs_in, free_at = np.full(len(arrival), -1), arrival.copy(), np.full(chargers, -np.inf)
-    coming, queue, now = np.argsort(arrival, kind="stable")[::-1].tolist(), list[tuple[float, float, int]](), -np.inf
+    charger, plugs_in = np.full(len(arrival), -1), arrival.copy()
+    free_at = np.full(chargers, -np.inf)
+    coming = np.argsort(arrival, kind="stable")[::-1].tolist()  # the next to come is last
+    queue: list[tuple[float, float, int]] = []
+    now = -np.inf
     while coming or queue:
         now = max(now if queue else max(now, arrival[coming[-1]]), free_at.min())
         while coming and arrival[coming[-1]] <= now:

@@ -10,6 +10,8 @@ from gridhood.devices.charger.charging_model import ON_KW, whole_amps_kw
 
 @dataclass(frozen=True)
 class CarsInStep:
+    """When each car is there within a step, and the powers that it can run at meanwhile."""
+
     begin: Floats
     end: Floats
     max_kw: Floats  # at any moment, like the next two
@@ -21,7 +23,7 @@ class CarsInStep:
         return (self.begin <= time) & (time < self.end)
 
     def even_kw(self, energy_kw: Floats, time: float) -> Floats:
-        """The power that spreads this energy over what is left of each stay in the step."""
+        """The power that spreads this energy over what is left of each session in the step."""
         return energy_kw / np.maximum(self.end - np.maximum(self.begin, time), 1e-9)
 
     def pace_kw(self, energy_kw: Floats, time: float) -> Floats:

@@ -14,23 +14,28 @@ _REACH_DAYS = 13 * 7
 
 
 class SessionCopies:
-    """Each driver has the weeks from their own first stay to their last, so a garage that grew keeps its size."""
+    """Makes the copies of one session file.
+
+    Each driver has the weeks from their own first session to their last, so a garage that grew keeps its size.
+    """
 
     def __init__(self, source: SessionsFile, original: dict[str, RecordedSessions], resolver: Resolver) -> None:
         recorded = None
         if source.lay_on_period and not source.assign_chargers:  # the original has only the period's days
             whole = source.model_copy(update={"lay_on_period": False, "resample": True})
             recorded = resolver.reader.sessions(whole, resolver.timeline).chargers
-        # Chargers that stays are dealt to are no drivers, and take their weeks together.
-        together = [original] if source.assign_chargers else [{name: stays} for name, stays in original.items()]
+        # Chargers that sessions are dealt to are no drivers, and take their weeks together.
+        together = [original] if source.assign_chargers else [{name: sessions} for name, sessions in original.items()]
         self._parts = [_Weeks(one, recorded, resolver) for one in together]
         self.fewest_weeks = max(part.fewest_weeks for part in self._parts)
 
-    def stays(self, copy: int) -> dict[str, RecordedSessions]:
-        return {name: stays for part in self._parts for name, stays in part.stays(copy).items()}
+    def sessions(self, copy: int) -> dict[str, RecordedSessions]:
+        return {name: sessions for part in self._parts for name, sessions in part.sessions(copy).items()}
 
 
 class _Weeks:
+    """The recorded weeks of one driver, or of chargers that take their weeks together, and which a copy gets."""
+
     def __init__(
         self, original: dict[str, RecordedSessions], recorded: dict[str, RecordedSessions] | None, resolver: Resolver
     ) -> None:
@@ -53,7 +58,7 @@ class _Weeks:
         self._donors = Donors(self._own, whole, alike, _REACH_DAYS, resolver.seed)
         self.fewest_weeks = int(self._donors.lengths[self._weeks >= edges[1]].min())
 
-    def stays(self, copy: int) -> dict[str, RecordedSessions]:
+    def sessions(self, copy: int) -> dict[str, RecordedSessions]:
         if not copy:
             return self._original
         donor, later_s = self._donors.of(copy)
@@ -67,20 +72,20 @@ class _Weeks:
     def _days(self, times_s: Floats) -> Ints:
         return (to_wall(times_s.astype(float), self._zone) // DAY_S).astype(np.int64)
 
-    def _laid(self, stays: RecordedSessions, donors: Ints, weeks: Ints, later_s: Floats) -> Floats:
+    def _laid(self, sessions: RecordedSessions, donors: Ints, weeks: Ints, later_s: Floats) -> Floats:
         """Rows of arrival, departure and energy: those of each donor week, on the wall clock of another week."""
-        days = self._days(stays.arrival_s)
-        week, stay = spans(days.searchsorted(donors), days.searchsorted(donors + 7))
+        days = self._days(sessions.arrival_s)
+        week, session = spans(days.searchsorted(donors), days.searchsorted(donors + 7))
         shift = (weeks - donors)[week]
         arrival_s, departure_s = (
-            to_utc(to_wall(time_s[stay], self._zone) + shift * DAY_S, self._zone) + later_s[week]
-            for time_s in (stays.arrival_s, stays.departure_s)
+            to_utc(to_wall(time_s[session], self._zone) + shift * DAY_S, self._zone) + later_s[week]
+            for time_s in (sessions.arrival_s, sessions.departure_s)
         )
-        # Around a clock change, the moved ends of a short stay can swap.
-        length_s = (stays.departure_s - stays.arrival_s)[stay]
+        # Around a clock change, the moved ends of a short session can swap.
+        length_s = (sessions.departure_s - sessions.arrival_s)[session]
         departure_s = np.where(departure_s > arrival_s, departure_s, arrival_s + length_s)
-        is_covered = (days[stay] + shift >= self._covered[0]) & (days[stay] + shift <= self._covered[1])
-        return np.array([arrival_s, departure_s, stays.energy_kwh[stay]])[:, is_covered]
+        is_covered = (days[session] + shift >= self._covered[0]) & (days[session] + shift <= self._covered[1])
+        return np.array([arrival_s, departure_s, sessions.energy_kwh[session]])[:, is_covered]
 
 
 def _monday(days: Ints) -> Ints:
@@ -88,7 +93,7 @@ def _monday(days: Ints) -> Ints:
 
 
 def _one_at_a_time(rows: Floats) -> RecordedSessions:
-    """Where two weeks meet, a stay that would begin before the last has ended is dropped."""
+    """Where two weeks meet, a session that would begin before the last has ended is dropped."""
     kept, free_s = [], -np.inf
     for arrival_s, departure_s, energy_kwh in rows[:, rows[0].argsort()].T.tolist():
         if arrival_s >= free_s:

@@ -12,6 +12,8 @@ def spread(program: Program, fixed_kw: Floats, step: Ints, charge: Ints, max_kw:
     """Put a slight cost on the peak of the fixed power and the `charge` columns together.
 
     One car at full power on top of the highest fixed load is free, so no car is slowed down for nothing.
+
+    fixed[t] + sum over cars of charge[t] <= peak      car.spread
     """
     free_kw = fixed_kw.max() + one_car_kw
     is_crowded = fixed_kw + sum_by(step, max_kw, len(fixed_kw)) > free_kw + NOISE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.session_costs import SessionCosts
 from gridhood.devices.charger.sessions import Sessions
@@ -15,6 +15,8 @@ from gridhood.devices.stepping import Events
 @stored_as("charger.state")
 @dataclass
 class CarState:
+    """The cars that are plugged in, with what each has got so far."""
+
     admitted: int  # sessions before this one have arrived
     session: Ints  # those still plugged in, rising
     gained_kwh: Floats
@@ -43,6 +45,11 @@ class CarState:
         self.gained_kwh = np.concatenate([self.gained_kwh, np.zeros(len(new))])
         self.delivered_kwh = np.concatenate([self.delivered_kwh, np.zeros(len(new))])
         self.starts = np.concatenate([self.starts, np.zeros(len(new))])
+
+    def keep(self, is_kept: Bools) -> None:
+        """Unplug the others."""
+        self.session, self.starts = self.session[is_kept], self.starts[is_kept]
+        self.gained_kwh, self.delivered_kwh = self.gained_kwh[is_kept], self.delivered_kwh[is_kept]
 
 
 class EndedSessions(NamedTuple):

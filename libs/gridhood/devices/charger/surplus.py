@@ -12,6 +12,8 @@ from gridhood.lp.horizon import Horizon
 @stored_as("charger.surplus")
 @dataclass(frozen=True)
 class Surplus:
+    """Where and when a plan lets cars take a surplus."""
+
     meter: Ints  # each group's outermost meter, or -1
     tariff: Ints  # each group's row in `worth_taking`
     worth_taking: Bools  # [tariff, step]: a kWh that is not exported now is the cheapest that a car can get

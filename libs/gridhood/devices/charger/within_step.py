@@ -17,10 +17,14 @@ from gridhood.network.guard import SLACK_KW
 
 
 class ChargerStepper(CarStepper, Intermittent, SurplusTaker):
-    """Without a schedule the cars charge at once, and a load manager or a rule shares out the room among them."""
+    """The cars' stepper in a simulation, which can also play a step in parts.
+
+    Without a schedule the cars charge at once, and a load manager or a rule shares out the room among them.
+    """
 
     def __init__(self, sessions: Sessions, state: CarState, schedule: CarSchedule | None, steps: StepContext) -> None:
-        sessions, timeline = with_margin(sessions, steps.energy_margin), steps.timeline
+        timeline = steps.timeline
+        sessions = with_margin(sessions, steps.energy_margin)
         super().__init__(sessions, state, schedule, steps.tree, timeline, steps.replans_on_arrival)
         self._timeline, self._ignores_limits = timeline, steps.ignores_limits
         self._has_minutes = minutes_in_step(timeline) > 1
@@ -28,14 +32,15 @@ class ChargerStepper(CarStepper, Intermittent, SurplusTaker):
         # Such cars run at full power until they have their energy, so they may finish within a step.
         self._may_finish_early = schedule is None and (steps.ignores_limits or bool(sessions.min_kw.any()))
         self._surplus_kw: Floats | float = 0.0
+        self.is_dormant = not len(state.session) and int(sessions.arrival.searchsorted(steps.stop)) <= state.admitted
 
     def setpoint(self, orders: Orders) -> Floats:
         self._surplus_kw = 0.0
         return super().setpoint(orders)
 
     def take_surplus(self, orders: Orders, net_kw: Callable[[], Floats], setpoint_kw: Floats) -> Floats:
-        """Where the schedule allows that."""
-        if not (self._plan and (surplus := self._plan.surplus) and len(self.group)):
+        """Only where the schedule allows that."""
+        if not (self._schedule and (surplus := self._schedule.surplus) and len(self.group)):
             return setpoint_kw
         group_kw = net_kw()
         if group_kw[surplus.meter[self.group]].min() >= -SLACK_KW:
@@ -70,7 +75,7 @@ class ChargerStepper(CarStepper, Intermittent, SurplusTaker):
 
     def play_shortage(self, guard: Guarding, part: slice, power_kw: Floats) -> Intervals | None:
         """Under a load manager, which decides anew each minute who gets the power."""
-        is_managed = self._plan is None and guard.orders.asked_kw is None and not self._ignores_limits
+        is_managed = self._schedule is None and guard.orders.asked_kw is None and not self._ignores_limits
         if not (is_managed and self._has_minutes):
             return None
         is_held_back = power_kw[part] < guard.setpoint_kw[part] - SLACK_KW
@@ -87,6 +92,7 @@ class ChargerStepper(CarStepper, Intermittent, SurplusTaker):
         if is_between_levels.any():
             return None
         if rule and orders.asked_kw is not None:  # what the rule made of the step counts as its answer
-            self.ordered_kw, orders.asked_kw = step.asked_kw, orders.asked_kw.copy()
+            self.ordered_kw = step.asked_kw
+            orders.asked_kw = orders.asked_kw.copy()
             orders.asked_kw[self.device] = np.bincount(self.device, step.asked_kw)[self.device]
         return minutes

@@ -1,4 +1,8 @@
-"""PV and wind in the linear program: output = forecast - curtailed, with 0 <= curtailed <= forecast."""
+"""PV and wind in the linear program. For each generator and step t:
+
+output[t] = forecast[t] - curtailed[t],   0 <= curtailed[t] <= forecast[t]
+cost = -step_h x cost_per_kwh x sum of curtailed[t]
+"""
 
 import numpy as np
 
@@ -13,21 +17,19 @@ from gridhood.lp.values import NOISE
 
 
 class GeneratorConstraints(Constraints[Floats]):
-    """Add after every other device: output gets a column to turn it down only where that could be of use."""
+    """Adds columns to turn output down, only where that could be of use. So it comes after every other device."""
 
     def __init__(self, program: Program, network: Network, forecast: Profiles, known: KnownGenerators) -> None:
-        device, group, available_kw = forecast.device, forecast.group, forecast.power_kw
-        curtailable, cost_per_kwh = known.curtailable, known.cost_per_kwh
-        self._cost_per_kwh = cost_per_kwh[:, None]
-        self._available_kw, self._horizon = available_kw, network.horizon
-        horizon = network.horizon
+        self._horizon = horizon = network.horizon
+        self._group = group = forecast.group
+        self._available_kw = available_kw = forecast.power_kw
+        self._cost_per_kwh = known.cost_per_kwh[:, None]
         worth_per_kwh = np.minimum(horizon.buy_per_kwh, horizon.sell_per_kwh)[horizon.tariff[group]]
-        useful = (worth_per_kwh < self._cost_per_kwh) | network.export_may_bind()[group]
-        self._cells = owner, step = np.nonzero(useful & (available_kw > 0) & curtailable[:, None])
-        cost = (TIE_CURTAIL - cost_per_kwh[owner]) * horizon.step_h
+        is_useful = (worth_per_kwh < self._cost_per_kwh) | network.export_may_bind()[group]
+        self._cells = owner, step = np.nonzero(is_useful & (available_kw > 0) & known.curtailable[:, None])
+        cost = (TIE_CURTAIL - known.cost_per_kwh[owner]) * horizon.step_h
         self._curtail = program.columns(len(owner), upper=available_kw[self._cells], cost=cost)
-        network.draw(network.sockets(device, group)[owner], step, self._curtail, available_kw[self._cells])
-        self._group = group
+        network.draw(network.sockets(forecast.device, group)[owner], step, self._curtail, available_kw[self._cells])
 
     def output_kw(self, solution: Solution) -> Floats:
         output_kw = self._available_kw.copy()

@@ -17,6 +17,7 @@ from gridhood.data.pinned import PinnedWeather
 from gridhood.data.predictions import Predictions
 from gridhood.data.weather import Weather, WeatherIssue
 from gridhood.devices.generator.model import Generators
+from gridhood.devices.weather import nearest_place
 
 _REACH_S = 3 * DAY_S
 _DAYS_BACK = 14
@@ -25,7 +26,7 @@ _ANY_PV = PvModel(peak_kw=1)
 _ANY_WIND = WindModel(rotor_radius_m=2, hub_height_m=30)
 
 Model = tuple[PvModel | WindModel, float, float]  # with latitude and longitude
-Issue = tuple[int, int, np.ndarray]
+Issue = tuple[int, int, np.ndarray]  # the step from which it is known, its first step, and [model, step] in kW
 
 
 def weather_predictions(
@@ -34,22 +35,25 @@ def weather_predictions(
     """One entry for each place that has forecasts. `generators` still has its models."""
     if not any(pinned.issues):
         return []
-    modelled, places = {one.row: one for one in generators.modelled}, np.array(pinned.coordinates)
+    modelled = {one.row: one for one in generators.modelled}
+    # By place, the generators that share a model. One that is known only by its meter stands alone.
     alike: dict[int, dict[object, tuple[Model, list[int]]]] = {}
     for row, is_pv in enumerate(generators.is_pv):
         if one := modelled.get(row):
             model: Model = (one.pv or one.wind or _ANY_PV, round(one.latitude, 1), round(one.longitude, 1))
-            place = int(np.hypot(*(places - [one.latitude, one.longitude]).T).argmin())
+            place = nearest_place(pinned, one.latitude, one.longitude)
         else:
-            model, place = (_ANY_PV if is_pv else _ANY_WIND, places[0, 0], places[0, 1]), 0
+            place = 0
+            latitude, longitude = pinned.coordinates[place]
+            model = (_ANY_PV if is_pv else _ANY_WIND, latitude, longitude)
         alike.setdefault(place, {}).setdefault(repr(model) if one else row, (model, []))[1].append(row)
     result = []
-    for place, kinds in alike.items():
-        models, rows = zip(*kinds.values(), strict=True)
+    for place, classes in alike.items():
+        models, rows = zip(*classes.values(), strict=True)
         if issues := _as_power(pinned.issues[place], models, timeline):
             samples = [same[0] for same in rows]
-            sized = np.array([row in modelled for row in samples])
-            issues = _scaled(issues, available_kw[samples], sized, generators.is_pv[samples], timeline)
+            is_sized = np.array([row in modelled for row in samples])
+            issues = _scaled(issues, available_kw[samples], is_sized, generators.is_pv[samples], timeline)
             row_of_target = np.repeat(np.arange(len(rows)), [len(same) for same in rows])
             result.append(Predictions.of(loads + np.concatenate(rows), row_of_target, issues, final=False))
     return result
@@ -57,11 +61,12 @@ def weather_predictions(
 
 def _as_power(issues: list[WeatherIssue], models: tuple[Model, ...], timeline: Timeline) -> list[Issue]:
     """In order of issue. Issues that do not overlap go through the physics together, which is much faster."""
-    whole, result = timeline.with_history(), []
+    whole = timeline.with_history()
+    result = []
     useful = [one for one in issues if whole.start_s - _REACH_S < one.issued_s < whole.end_s]
-    for lane in _lanes(useful):
-        power_kw = np.array(list(_outputs_kw(_joined(lane), models, timeline)), np.float32)
-        for one in lane:
+    for batch in _batches(useful):
+        power_kw = np.array(list(_outputs_kw(_joined(batch), models, timeline)), np.float32)
+        for one in batch:
             first, stop = (min(max((at - whole.start_s) // whole.step_s, 0), whole.steps) for at in _span_s(one))
             known_from = -((timeline.start_s - one.issued_s) // timeline.step_s)
             values = power_kw[:, first:stop].copy()
@@ -94,50 +99,51 @@ def _span_s(issue: WeatherIssue) -> tuple[int, int]:
     return weather.start_s, weather.start_s + min(intervals, wanted) * weather.step_s
 
 
-def _lanes(issues: list[WeatherIssue]) -> list[list[WeatherIssue]]:
-    """Runs of issues of one form, each with a gap before the next."""
-    lanes: dict[object, list[list[WeatherIssue]]] = {}
+def _batches(issues: list[WeatherIssue]) -> list[list[WeatherIssue]]:
+    """Batches of issues of one form, in which each has a gap before the next."""
+    batches: dict[object, list[list[WeatherIssue]]] = {}
     for issue in issues:
         weather, (start_s, end_s) = issue.weather, _span_s(issue)
         if end_s > start_s:
             form = weather.step_s, start_s % weather.step_s, weather.wind_height_m, *_quantities(weather)
-            alike = lanes.setdefault(form, [])
-            if free := next((lane for lane in alike if _span_s(lane[-1])[1] < start_s), None):
+            alike = batches.setdefault(form, [])
+            if free := next((batch for batch in alike if _span_s(batch[-1])[1] < start_s), None):
                 free.append(issue)
             else:
                 alike.append([issue])
-    return [lane for alike in lanes.values() for lane in alike]
+    return [batch for alike in batches.values() for batch in alike]
 
 
-def _joined(lane: list[WeatherIssue]) -> Weather:
-    base = lane[0].weather
-    spans = (np.array([_span_s(issue) for issue in lane]) - base.start_s) // base.step_s
+def _joined(batch: list[WeatherIssue]) -> Weather:
+    base = batch[0].weather
+    spans = (np.array([_span_s(issue) for issue in batch]) - base.start_s) // base.step_s
     joined = {name: np.full(spans[-1, 1], np.nan) for name in _quantities(base)}
-    for issue, (first, stop) in zip(lane, spans, strict=True):
+    for issue, (first, stop) in zip(batch, spans, strict=True):
         for name, values in _quantities(issue.weather).items():
             joined[name][first:stop] = values[: stop - first]
     return replace(base, **joined)  # type: ignore[arg-type]
 
 
 def _scaled(
-    issues: list[Issue], true_kw: Floats, sized: np.ndarray, is_pv: np.ndarray, timeline: Timeline
+    issues: list[Issue], true_kw: Floats, is_sized: np.ndarray, is_pv: np.ndarray, timeline: Timeline
 ) -> list[Issue]:
     """Multiply each issue by measured over predicted energy in the two weeks before it; for PV, by time of day."""
-    day, history, result = timeline.steps_per_day, timeline.history_steps, []
-    said_kw = np.full(true_kw.shape, np.nan)
+    day, history = timeline.steps_per_day, timeline.history_steps
+    result = []
+    predicted_kw = np.full(true_kw.shape, np.nan)
     for known_from, first, values in issues:
-        both = np.array([past(timeline, one, known_from or -1, _DAYS_BACK * day) for one in (true_kw, said_kw)])
+        both = np.array([past(timeline, one, known_from or -1, _DAYS_BACK * day) for one in (true_kw, predicted_kw)])
         both = np.where(np.isnan(both).any(axis=0), 0, both).reshape(2, len(values), _DAYS_BACK, day)
         seen, expected = circular_moving_average(both.sum(axis=2), day // 24)
         # A model of the right size starts with a day's worth of trust.
-        trust = sized[:, None] * np.nansum(values, axis=1, keepdims=True) / max(values.shape[1], 1) + 1e-9
+        trust = is_sized[:, None] * np.nansum(values, axis=1, keepdims=True) / max(values.shape[1], 1) + 1e-9
         overall = (seen.mean(axis=1, keepdims=True) + trust) / (expected.mean(axis=1, keepdims=True) + trust)
-        overall[~sized & (expected.sum(axis=1) <= 0)] = np.nan
+        overall[~is_sized & (expected.sum(axis=1) <= 0)] = np.nan
         weight = 0.3 * expected.max(axis=1, keepdims=True) + trust
         gain = np.where(is_pv[:, None], (seen + weight * overall) / (expected + weight), overall)
         slots = (first - (known_from or -1) + np.arange(values.shape[1])) % day
         result.append((known_from, first, (values * gain[:, slots]).astype(np.float32)))
         ahead = values[:, max(known_from - first, 0) :]
-        later = said_kw[:, history + max(known_from, first) :][:, : ahead.shape[1]]
+        later = predicted_kw[:, history + max(known_from, first) :][:, : ahead.shape[1]]
         np.copyto(later, ahead, where=~np.isnan(ahead))
     return result

@@ -1,7 +1,5 @@
 """The output of PV and wind that follows from the weather."""
 
-import numpy as np
-
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline
@@ -9,6 +7,7 @@ from gridhood.data.physics.pv import Sky
 from gridhood.data.physics.wind import wind_kw
 from gridhood.data.pinned import PinnedWeather
 from gridhood.devices.generator.model import Generators
+from gridhood.devices.weather import nearest_place
 
 
 def available_kw(generators: Generators, pinned: PinnedWeather, timeline: Timeline) -> Floats:
@@ -16,8 +15,7 @@ def available_kw(generators: Generators, pinned: PinnedWeather, timeline: Timeli
     output_kw = generators.available_kw.copy()
     skies: dict[tuple[float, float], Sky] = {}
     for one in generators.modelled:
-        distance = np.hypot(*(np.array(pinned.coordinates) - [one.latitude, one.longitude]).T)
-        weather = pinned.places[int(distance.argmin())]
+        weather = pinned.places[nearest_place(pinned, one.latitude, one.longitude)]
         try:
             if one.wind:
                 output_kw[one.row] = wind_kw(one.wind, weather, timeline)

@@ -1,29 +1,28 @@
 """Decides which copies of a file differ, makes them, and says how much energy they come to."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from gridhood.core.arrays import Floats
 from gridhood.data.formats.sources import SeriesFile
 from gridhood.data.resolver import Resolver
 from gridhood.devices.copies import note_copies, shared_remark
 from gridhood.devices.load.keys import LoadSpec
+from gridhood.devices.load.meter_copies import MeterCopies
 from gridhood.devices.parts import Placed
-
-if TYPE_CHECKING:
-    from gridhood.devices.load.meter_copies import MeterCopies
 
 
 @dataclass
 class _Meter:
+    """One meter file, with the energy of each load that reads it."""
+
     file: str
     original_kw: Floats
-    copies: "MeterCopies | None" = None
+    copies: MeterCopies | None = None
     kwh: list[float] = field(default_factory=list)
 
 
 class LoadCopies:
-    """Gives the power of loads that have one; `conclude` then notes what was copied."""
+    """Gives the power of the loads that have a `power_kw`. `conclude` then notes what was copied."""
 
     def __init__(self, resolver: Resolver) -> None:
         self._resolver, self._meters = resolver, dict[str, _Meter]()
@@ -37,10 +36,6 @@ class LoadCopies:
         name = f"{source.model_dump_json()} {one.spec.follows_weather}"
         meter = self._meters.setdefault(name, _Meter(source.file, power_kw))
         if one.copy and not source.forecast:  # the user's predictions are of the file's own days
-            from gridhood.devices.load.meter_copies import (
-                MeterCopies,  # with the reader, which a planning process spares
-            )
-
             meter.copies = meter.copies or MeterCopies(source, power_kw, one.spec.follows_weather, self._resolver)
             power_kw = meter.copies.power_kw(one.copy)
         meter.kwh.append(self._kwh(power_kw))

@@ -14,14 +14,9 @@ from gridhood.devices.load.counterflow import Counterflow
 from gridhood.devices.load.keys import LoadSpec
 from gridhood.devices.load.live import LiveLoadFlexibility, LiveLoads
 from gridhood.devices.load.model import Loads
-from gridhood.devices.load.shifting import (
-    KnownShifts,
-    ShiftConstraints,
-    Shifts,
-    ShiftSchedule,
-    ShiftState,
-    ShiftStepper,
-)
+from gridhood.devices.load.shift_constraints import ShiftConstraints, ShiftSchedule
+from gridhood.devices.load.shift_stepper import ShiftStepper
+from gridhood.devices.load.shifting import KnownShifts, Shifts, ShiftState
 from gridhood.devices.load.turn_down import TurnDownConstraints, TurnDowns, TurnDownSchedule, TurnDownStepper
 from gridhood.devices.parts import Profiles
 from gridhood.devices.planned import with_forecast

@@ -24,6 +24,14 @@ _LEAST_DAYS = 20  # of a season, to judge by
 
 
 class MeterCopies:
+    """Makes the copies of one meter file. How they differ depends on the meter's `nature`:
+
+    habits   other days of the same season and kind
+    seasons  the same, each with the energy of its own date
+    heat     its own dates, moved by up to an hour
+    sun      not at all, since it feeds in
+    """
+
     def __init__(
         self, source: SeriesFile, original_kw: Floats, follows_weather: bool | None, resolver: Resolver
     ) -> None:

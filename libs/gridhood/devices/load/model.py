@@ -20,6 +20,8 @@ from gridhood.devices.parts import Placed, groups_of, numbers
 @stored_as("load.model")
 @dataclass(frozen=True)
 class Loads:
+    """Every load's power, given or made up from a standard profile. It is negative where a meter exports."""
+
     device: Ints
     group: Ints
     power_kw: Floats  # [load, history and period]
@@ -30,12 +32,14 @@ class Loads:
     def of(cls, placed: list[Placed[LoadSpec]], resolver: Resolver, maps_memory: bool = False) -> "Loads":
         shape = len(placed), resolver.timeline.history_steps + resolver.timeline.steps
         power_kw = table_of(_rows_kw(placed, resolver), shape, maps_memory)
-        return cls(numbers(placed), groups_of(placed), power_kw, *_exports(placed, resolver))
+        feeding, counterflow = _exports(placed, resolver)
+        return cls(numbers(placed), groups_of(placed), power_kw, feeding, counterflow)
 
 
 def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, Counterflow | None]:
     """The loads that feed in at some time, and the steps in which they both draw and feed in."""
-    period, feeding, parts = slice(resolver.timeline.history_steps, None), [], []
+    period = slice(resolver.timeline.history_steps, None)
+    feeding, parts = [], []
     for one in placed:
         if (source := one.spec.power_kw) is None:
             continue

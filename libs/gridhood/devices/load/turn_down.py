@@ -1,4 +1,9 @@
-"""The part of a load that may be left undrawn, in steps of rising cost."""
+"""The part of a load that may be left undrawn, in levels of rising cost. For each load, step t and level:
+
+0 <= less[t, level] <= the part of the load that falls into that level
+power[t] = -sum over levels of less[t, level]
+cost = step_h x sum of cost_per_kwh[level] x less[t, level]
+"""
 
 from dataclasses import dataclass
 
@@ -21,6 +26,8 @@ from gridhood.network.guard import Cut, FlexibilityRange
 @stored_as("turn_down.model")
 @dataclass(frozen=True)
 class TurnDowns:
+    """The levels of every load that may be turned down."""
+
     load: Ints  # the row in Loads
     device: Ints
     group: Ints
@@ -45,10 +52,14 @@ class TurnDowns:
 @stored_as("turn_down.schedule")
 @dataclass(frozen=True)
 class TurnDownSchedule:
+    """How far a plan turns each load down."""
+
     power_kw: Floats  # [load, step]: added to the load, so zero or less
 
 
 class TurnDownConstraints(Constraints[TurnDownSchedule]):
+    """Adds a column for each level and step that the forecast load reaches."""
+
     def __init__(self, program: Program, network: Network, turn_downs: TurnDowns, load_kw: Floats) -> None:
         most_kw = turn_downs.by_level_kw(load_kw)
         self._shape, self._cells = most_kw.shape, np.nonzero(most_kw)
@@ -65,25 +76,29 @@ class TurnDownConstraints(Constraints[TurnDownSchedule]):
 
 
 class TurnDownStepper(Stepper):
-    def __init__(self, turn_downs: TurnDowns, plan: TurnDownSchedule | None, loads: Loads, timeline: Timeline) -> None:
+    """Turns loads down as far as the schedule says or the guard needs, and books the cost."""
+
+    def __init__(
+        self, turn_downs: TurnDowns, schedule: TurnDownSchedule | None, loads: Loads, timeline: Timeline
+    ) -> None:
         self.device, self.group = turn_downs.device, turn_downs.group
-        self._turn_downs, self._plan, self._step_h = turn_downs, plan, timeline.step_h
+        self._turn_downs, self._schedule, self._step_h = turn_downs, schedule, timeline.step_h
         self._load_kw = loads.power_kw[:, timeline.history_steps :]
 
     def setpoint(self, orders: Orders) -> Floats:
-        own = self._turn_downs
-        self._low = -np.clip(self._load_kw[own.load, orders.step], 0, own.size_kw.sum(axis=1))
-        if self._plan is not None:
-            return np.clip(self._plan.power_kw[:, orders.index], self._low, 0)
+        turn_downs = self._turn_downs
+        self._low_kw = -np.clip(self._load_kw[turn_downs.load, orders.step], 0, turn_downs.size_kw.sum(axis=1))
+        if self._schedule is not None:
+            return np.clip(self._schedule.power_kw[:, orders.index], self._low_kw, 0)
         if orders.asked_kw is not None:
-            return np.clip(np.nan_to_num(orders.asked_kw[self.device]), self._low, 0)
+            return np.clip(np.nan_to_num(orders.asked_kw[self.device]), self._low_kw, 0)
         return np.zeros(len(self.device))
 
     def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         """It costs money, so it comes after all that is free, and just before a car would go short."""
         first_cost = self._turn_downs.cost_per_kwh[:, 0]
         rank = Cut.CARS_AT_RISK + 1e-6 * first_cost / (1 + first_cost)
-        return FlexibilityRange(self._low, 0.0, setpoint_kw, rank, rank)
+        return FlexibilityRange(self._low_kw, 0.0, setpoint_kw, rank, rank)
 
     def apply(self, power_kw: Floats, losses: Losses) -> None:
         less_kw = self._turn_downs.by_level_kw(-power_kw[:, None])[:, 0]

@@ -22,10 +22,11 @@ _FADES_H = 8  # the time in which the latest error fades to a third
 def heat_predictions(
     issues: list[WeatherIssue], power_kw: Callable[[Floats], Floats], timeline: Timeline
 ) -> Predictions | None:
-    """`power_kw` takes outdoor temperatures."""
+    """Weather forecasts as predictions of one heat pump's demand. `power_kw` gives that for outdoor temperatures."""
     found = []
     for issue in sorted(issues, key=lambda one: one.issued_s):
-        weather, known_from = issue.weather, -((timeline.start_s - issue.issued_s) // timeline.step_s)
+        weather = issue.weather
+        known_from = -((timeline.start_s - issue.issued_s) // timeline.step_s)
         steps = _REACH_S // timeline.step_s
         if weather.temperature_c is not None and -steps < known_from < timeline.steps:
             first = known_from - 1  # the step before shows the issue's error
@@ -44,7 +45,8 @@ def forecast_thermals(thermals: Thermals, timeline: Timeline, step: int, stop: i
     table[:, step:] = thermals.nominal_kw.table[:, step:stop]
     max_kw, so_far = thermals.max_kw.copy(), thermals.highest_so_far_kw
     for demand in thermals.demands:
-        row, expected_kw = demand.rows[0], _forecast_kw(demand, timeline, step, stop).clip(0)
+        row = demand.rows[0]
+        expected_kw = _forecast_kw(demand, timeline, step, stop).clip(0)
         if so_far and np.isfinite(so_far.at(step)[row]):
             seen_kw = demand.power_kw[: timeline.history_steps + step]
             max_kw[demand.rows] = np.nanmax(seen_kw, initial=expected_kw.max())

@@ -1,6 +1,13 @@
-"""Heating and cooling: cumulative energy stays in a corridor around what the thermostat would draw."""
+"""Heating and cooling: cumulative energy stays in a corridor around what the thermostat would draw.
+
+    ahead[t] = ahead[t - 1] + (power[t] - nominal[t]) x step_h,   floor[t] <= ahead[t] <= ceiling[t]
+
+The floor is -tolerance_kwh, and zero in the period's last step. The ceiling is tolerance_kwh, or less before the
+corridor narrows.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +24,18 @@ from gridhood.devices.thermal.keys import ThermalSpec
 from gridhood.lp.values import NOISE
 
 
+class _Corridor(NamedTuple):
+    """One device's series over the period."""
+
+    nominal_kw: Floats
+    floor_kwh: Floats
+    ceiling_kwh: Floats
+
+
 @stored_as("thermal.heat_pump")
 @dataclass(frozen=True)
 class HeatPump:
-    """Devices alike whose nominal power waits for the weather."""
+    """The copies of one heat pump, whose nominal power follows from the weather once that is fetched."""
 
     rows: Ints
     key: str
@@ -33,7 +48,7 @@ class HeatPump:
 @stored_as("thermal.heat_demand")
 @dataclass(frozen=True)
 class HeatDemand:
-    """Of heat pumps that are alike."""
+    """What the thermostats of one heat pump's copies each ask for."""
 
     rows: Ints  # among the thermal loads
     power_kw: Floats  # history and period; NaN where the weather is unknown
@@ -43,7 +58,7 @@ class HeatDemand:
 @stored_as("thermal.model")
 @dataclass(frozen=True)
 class Thermals:
-    """`floor_kwh` and `ceiling_kwh` bound how far a device is ahead of its thermostat at each step's end."""
+    """Every thermal load. `floor_kwh` and `ceiling_kwh` bound how far it is ahead of its thermostat at a step's end."""
 
     device: Ints
     group: Ints
@@ -70,43 +85,41 @@ class Thermals:
                 if not resolver.scenario.has_weather:
                     remedy = "Add `weather: {provider: typical-year}` or a weather file, or give it nominal_kw"
                     raise resolver.scenario.error(key, f"'{one.path}' needs weather, but there is none", remedy)
-                rows, place = np.flatnonzero([other.key == key for other in placed]), one.place
-                pumps.append(HeatPump(rows, key_name(key), place.latitude, place.longitude, model, tolerance_kwh))
-        series = [SeriesSet.of([corridors[one.key][part] for one in placed], timeline.steps) for part in range(3)]
-        levels = [sorted({0.0, *one.spec.levels_kw}) if one.spec.levels_kw else [] for one in placed]
-        levels_kw = np.full((len(placed), max([1, *map(len, levels)])), np.nan)
-        for row, own in enumerate(levels):
-            levels_kw[row, : len(own)] = own
-        max_kw = [
-            max(own) if own else one.spec.max_kw or corridors[one.key][0].max()
-            for one, own in zip(placed, levels, strict=True)
-        ]
+                rows = np.flatnonzero([other.key == key for other in placed])
+                pumps.append(
+                    HeatPump(rows, key_name(key), one.place.latitude, one.place.longitude, model, tolerance_kwh)
+                )
+        own = [corridors[one.key] for one in placed]
         return cls(
-            numbers(placed),
-            groups_of(placed),
-            series[0],
-            series[1],
-            series[2],
-            np.array(max_kw, float),
-            levels_kw,
-            pumps,
+            device=numbers(placed),
+            group=groups_of(placed),
+            nominal_kw=SeriesSet.of([corridor.nominal_kw for corridor in own], timeline.steps),
+            floor_kwh=SeriesSet.of([corridor.floor_kwh for corridor in own], timeline.steps),
+            ceiling_kwh=SeriesSet.of([corridor.ceiling_kwh for corridor in own], timeline.steps),
+            max_kw=np.array([_rating_kw(one.spec, corridors[one.key]) for one in placed], float),
+            levels_kw=_levels_kw([one.spec for one in placed]),
+            heat_pumps=pumps,
             highest_so_far_kw=None,
             demands=[],
         )
 
     def with_demands(self, demands: list[HeatDemand], timeline: Timeline) -> "Thermals":
-        """Given one for each of `heat_pumps`."""
-        sets, max_kw = [self.nominal_kw, self.floor_kwh, self.ceiling_kwh], self.max_kw.copy()
-        so_far = SeriesSet.of([np.full(timeline.steps, np.inf)] * len(max_kw), timeline.steps)
+        """With the heat pumps' corridors and ratings, given a demand for each of `heat_pumps`."""
+        thermals, max_kw = self, self.max_kw.copy()
+        so_far_kw = SeriesSet.of([np.full(timeline.steps, np.inf)] * len(max_kw), timeline.steps)
         period = slice(timeline.history_steps, None)
-        for pump, own_kw in zip(self.heat_pumps, (demand.power_kw for demand in demands), strict=True):
-            corridor = _corridor(own_kw[period], pump.tolerance_kwh, timeline.step_h)
-            sets = [one.with_series(pump.rows, series) for one, series in zip(sets, corridor, strict=True)]
+        for pump, demand in zip(self.heat_pumps, demands, strict=True):
+            corridor = _corridor(demand.power_kw[period], pump.tolerance_kwh, timeline.step_h)
+            thermals = replace(
+                thermals,
+                nominal_kw=thermals.nominal_kw.with_series(pump.rows, corridor.nominal_kw),
+                floor_kwh=thermals.floor_kwh.with_series(pump.rows, corridor.floor_kwh),
+                ceiling_kwh=thermals.ceiling_kwh.with_series(pump.rows, corridor.ceiling_kwh),
+            )
             if not max_kw[pump.rows].any():
-                max_kw[pump.rows] = np.nanmax(own_kw)
-                so_far = so_far.with_series(pump.rows, np.fmax.accumulate(own_kw)[period])
-        rated = replace(self, max_kw=max_kw, highest_so_far_kw=so_far, heat_pumps=[], demands=demands)
-        return replace(rated, nominal_kw=sets[0], floor_kwh=sets[1], ceiling_kwh=sets[2])
+                max_kw[pump.rows] = np.nanmax(demand.power_kw)
+                so_far_kw = so_far_kw.with_series(pump.rows, np.fmax.accumulate(demand.power_kw)[period])
+        return replace(thermals, max_kw=max_kw, highest_so_far_kw=so_far_kw, heat_pumps=[], demands=demands)
 
     def take(self, is_kept: Bools) -> "Thermals":
         """Some of the devices, once the weather is known."""
@@ -125,7 +138,7 @@ class Thermals:
             max_kw=self.max_kw[is_kept],
             levels_kw=self.levels_kw[is_kept],
             heat_pumps=[],
-            highest_so_far_kw=self.highest_so_far_kw and kept(self.highest_so_far_kw),
+            highest_so_far_kw=kept(self.highest_so_far_kw) if self.highest_so_far_kw else None,
             demands=[one for one in demands if len(one.rows)],
         )
 
@@ -136,11 +149,27 @@ class Thermals:
         return np.minimum(self.max_kw[:, None], self.highest_so_far_kw.between(first, stop))
 
 
-def _corridor(nominal_kw: Floats, tolerance_kwh: Floats, step_h: float) -> tuple[Floats, Floats, Floats]:
+def _corridor(nominal_kw: Floats, tolerance_kwh: Floats, step_h: float) -> _Corridor:
     # Heat cannot be given back, so a corridor that narrows later lowers the ceiling before.
     used_kwh = np.cumsum(nominal_kw) * step_h
     ceiling_kwh = np.minimum.accumulate((tolerance_kwh + used_kwh)[::-1])[::-1] - used_kwh
-    return nominal_kw, np.append(-tolerance_kwh[:-1], 0), np.maximum(ceiling_kwh, 0)
+    return _Corridor(nominal_kw, np.append(-tolerance_kwh[:-1], 0), np.maximum(ceiling_kwh, 0))
+
+
+def _levels_kw(specs: list[ThermalSpec]) -> Floats:
+    """`Thermals.levels_kw`."""
+    levels = [sorted({0.0, *spec.levels_kw}) if spec.levels_kw else [] for spec in specs]
+    levels_kw = np.full((len(specs), max([1, *map(len, levels)])), np.nan)
+    for row, own in enumerate(levels):
+        levels_kw[row, : len(own)] = own
+    return levels_kw
+
+
+def _rating_kw(spec: ThermalSpec, corridor: _Corridor) -> float:
+    """Zero for a heat pump that states none, until the weather is known."""
+    if spec.levels_kw:
+        return max(spec.levels_kw)
+    return spec.max_kw or float(corridor.nominal_kw.max())
 
 
 def level_below(levels_kw: Floats, power_kw: Floats) -> Floats:

@@ -26,12 +26,16 @@ from gridhood.simulation.forks.tariffs import spliced_billing, spliced_meters
 
 
 def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
+    """The inputs that are `old` before this step and `new` from it on."""
     _refuse_what_has_no_past(old, new)
     devices = _devices(old, new)
     fork = Fork(step, devices, places(old.devices.paths, devices.paths), len(new.devices.paths))
+    names = ["carbon_g_per_kwh", "green_share"]
+    if old.has_prices:
+        names.append("spot_per_kwh")
     series: dict[str, Any] = {
         name: _series(old, new, getattr(old, name), getattr(new, name), step)
-        for name in ["carbon_g_per_kwh", "green_share", *["spot_per_kwh"] * old.has_prices]
+        for name in names
         if getattr(old, name) is not None and getattr(new, name) is not None
     }
     models = _models(old.models, new.models, fork)
@@ -74,16 +78,16 @@ def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
     ]
     if lost := sorted(set(old.tree.paths) - set(new.tree.paths), key=old.tree.paths.index):
         remarks.append(f"The fork removed {some(lost)}. The energy until then counts, but not that group's own limit.")
-    fused = [
-        {tree.paths[one] for one in tree.phases.limited_groups} if tree.phases else set()
-        for tree in (old.tree, new.tree)
-    ]
-    if freed := sorted((fused[0] - fused[1]) & set(new.tree.paths)):
+    if freed := sorted((_with_current_limit(old.tree) - _with_current_limit(new.tree)) & set(new.tree.paths)):
         remarks.append(
             f"The fork removed the limit in amps of {some(freed)}, so overload of a single phase until then is not "
             "counted. Raise the limit instead to keep it in the result."
         )
     return remarks
+
+
+def _with_current_limit(tree: Tree) -> set[str]:
+    return {tree.paths[group] for group in tree.phases.limited_groups} if tree.phases else set()
 
 
 def _devices(old: Inputs, new: Inputs) -> Devices:

@@ -20,15 +20,16 @@ from gridhood.simulation.steps import Steps
 
 
 class StateTransfer:
-    """Give it one controller's steps up to the fork, in order, and then ask for the state. `new` is from `splice`."""
+    """Carries one controller's run over to a fork, whose inputs `new` are from `splice`.
+
+    Give it the steps up to the fork, in order, and then ask for the state.
+    """
 
     def __init__(self, old: Inputs, new: Inputs, controller: ControllerSpec) -> None:
         self._old, self._new = old, new
         self._fresh = start(new, controller)
-        device, first_removed = (
-            places(old.devices.paths, new.devices.paths),
-            len(new.devices.paths) - len(new.removed_devices),
-        )
+        device = places(old.devices.paths, new.devices.paths)
+        first_removed = len(new.devices.paths) - len(new.removed_devices)
         self._fork = Fork(new.fork_step, new.devices, device, first_removed)
         self._kinds = [kind for kind in kinds_in(new.models) if kind in old.models]
 
@@ -93,7 +94,8 @@ class StateTransfer:
 
     def state(self, before: State) -> State:
         """The plan is dropped, since it was made for another site."""
-        was, fresh, old, new = before.site_state.copy(), self._fresh.site_state, self._old.models, self._new.models
+        was, fresh = before.site_state.copy(), self._fresh.site_state
+        old, new = self._old.models, self._new.models
         carried = {
             kind.name: kind.carried(old[kind], new[kind], was.states[kind], fresh.states[kind], self._fork)
             for kind in self._kinds

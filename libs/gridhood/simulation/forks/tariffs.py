@@ -29,14 +29,7 @@ _NONE = Meters(Tariff("no tariff", []), np.zeros(0, np.int64), np.zeros(0, bool)
 
 def spliced_meters(old: Inputs, new: Inputs, step: int) -> list[Meters]:
     """An entry for each pair of tariffs that a group has before and after the fork."""
-    was, now = (
-        {
-            site.tree.paths[group]: (number, bool(is_outermost))
-            for number, meters in enumerate(site.meters)
-            for group, is_outermost in zip(meters.group, meters.outermost, strict=True)
-        }
-        for site in (old, new)
-    )
+    was, now = _tariff_numbers(old), _tariff_numbers(new)
     metered = {path: group for group, path in enumerate(new.tree.paths) if path in was or path in now}
     pairs: defaultdict[tuple[int, int], list[tuple[int, bool]]] = defaultdict(list)
     for path, group in metered.items():
@@ -52,6 +45,15 @@ def spliced_meters(old: Inputs, new: Inputs, step: int) -> list[Meters]:
         tariff = spliced([*old.meters, _NONE][before].tariff, [*new.meters, _NONE][after].tariff, step, new.timeline)
         result.append(Meters(tariff, *map(np.array, zip(*groups, strict=True))))
     return result
+
+
+def _tariff_numbers(site: Inputs) -> dict[str, tuple[int, bool]]:
+    """For each meter's path: the number of its tariff, and whether it is an outermost meter."""
+    return {
+        site.tree.paths[group]: (number, bool(is_outermost))
+        for number, meters in enumerate(site.meters)
+        for group, is_outermost in zip(meters.group, meters.outermost, strict=True)
+    }
 
 
 def spliced_billing(old: Inputs, new: Inputs, step: int) -> Billing:
@@ -70,7 +72,8 @@ def spliced_billing(old: Inputs, new: Inputs, step: int) -> Billing:
 
 def spliced(old: Tariff, new: Tariff, step: int, timeline: Timeline) -> Tariff:
     """A charge that the edit left alone stays whole, so that its month is not billed as two."""
-    when, charges, coming = f"{timeline.time(step):%Y-%m-%d %H:%M}", [], list(new.charges)
+    when = f"{timeline.time(step):%Y-%m-%d %H:%M}"
+    charges, coming = [], list(new.charges)
     for charge in old.charges:
         same = next((at for at, other in enumerate(coming) if _goes_on(charge, other, step)), None)
         if same is not None:
@@ -121,7 +124,8 @@ def _cut(charge: AnyCharge, first: int, stop: int) -> AnyCharge:
     match charge:
         case EnergyCharge():
             bands = [
-                Band(b.name, b.share[own], b.per_kwh[own] if len(b.per_kwh) > 1 else b.per_kwh) for b in charge.bands
+                Band(band.name, band.share[own], band.per_kwh[own] if len(band.per_kwh) > 1 else band.per_kwh)
+                for band in charge.bands
             ]
             parts = {"per_kwh": charge.per_kwh[own], "bands": [band for band in bands if band.share.max() > 1e-9]}
         case FixedCharge():
@@ -142,9 +146,10 @@ def _cut(charge: AnyCharge, first: int, stop: int) -> AnyCharge:
 
 def _peak_parts(charge: PeakCharge, own: slice) -> dict[str, Any]:
     """A window that is cut is billed for its share of the time, on the peak of that time."""
-    window, day, counts = charge.window[own], charge.day[own] - charge.day[own][0], charge.counts[own]
-    kept = slice(window[0], window[-1] + 1)
-    covered = (charge.covered / np.bincount(charge.window))[kept] * np.bincount(window := window - window[0])
+    kept = slice(charge.window[own][0], charge.window[own][-1] + 1)
+    window, day = charge.window[own] - kept.start, charge.day[own] - charge.day[own][0]
+    counts = charge.counts[own]
+    covered = (charge.covered / np.bincount(charge.window))[kept] * np.bincount(window)
     days = np.bincount(window[starts_of(day)], np.bincount(day, counts) > 0).astype(np.int64)
     return {
         "metering": Metering.of(charge.metering.interval[own]),
@@ -157,6 +162,8 @@ def _peak_parts(charge: PeakCharge, own: slice) -> dict[str, Any]:
 
 
 def _billing_periods(inputs: Inputs) -> list[BillingPeriod]:
-    paths, b = inputs.devices.paths, inputs.models[BATTERY]
-    wear_per_kwh = {paths[device]: float(price) for device, price in zip(b.device, b.wear_per_kwh, strict=True)}
+    paths, batteries = inputs.devices.paths, inputs.models[BATTERY]
+    wear_per_kwh = {
+        paths[device]: float(price) for device, price in zip(batteries.device, batteries.wear_per_kwh, strict=True)
+    }
     return billing_periods(inputs.billing, inputs.devices, wear_per_kwh, inputs.timeline.steps)
