@@ -91,7 +91,10 @@ def disturb(
     has_live_house: bool = False,
 ) -> Outcome:
     """Each round submits its share of the runs, waits a moment, and brings down its share of the parts."""
-    draws, client, outcome, began_s = random.Random(seed), Client(stack.url()), Outcome(), time.monotonic()
+    draws = random.Random(seed)
+    client = Client(stack.url())
+    outcome = Outcome()
+    began_s = time.monotonic()
     faults = every_fault(servers, stack)
     kills = kills or len(faults)
     rounds = min(rounds or kills, kills, runs)
@@ -99,7 +102,8 @@ def disturb(
         raise SetupError(f"A round has at most {len(faults)} kills. Ask for more rounds and runs.")
     plan = in_rounds(faults, kills, rounds, draws)
     client.call("PUT", "/scenarios/chaos", content=SITE.read_bytes())
-    studies, live = Studies(client), LiveRun(client) if has_live_house else None
+    studies = Studies(client)
+    live = LiveRun(client) if has_live_house else None
     earlier = set(client.runs())
     seeds: dict[str, int] = {}
     with Echo(stack.kafka_bootstrap, stack.prefix, seed) as echo:
@@ -131,7 +135,9 @@ def disturb(
             stack.wait_ready(timeout_s=PATIENCE_S)
         client.wait_for_runs(list(seeds))
         outcome.problems += [*studies.problems(stack.folder), *(live.problems() if live else ())]
-    outcome.runs, outcome.studies, outcome.repeated = len(seeds), len(studies.varied), echo.repeated
+    outcome.runs = len(seeds)
+    outcome.studies = len(studies.varied)
+    outcome.repeated = echo.repeated
     outcome.problems += _problems(client, seeds, stack.folder)
     outcome.problems += [f"Run {id} was never accepted, yet exists." for id in set(client.runs()) - {*seeds, *earlier}]
     if not echo.repeated:

@@ -23,7 +23,8 @@ class Client:
         return self._http.request(method, path, headers={"Connection": "close"}, **options)
 
     def call(self, method: str, path: str, **options: Any) -> httpx.Response:
-        headers, deadline_s = {"Idempotency-Key": secrets.token_hex(16)}, time.monotonic() + PATIENCE_S
+        headers = {"Idempotency-Key": secrets.token_hex(16)}
+        deadline_s = time.monotonic() + PATIENCE_S
         while time.monotonic() < deadline_s:
             try:
                 answer = self._http.request(method, path, headers=headers | {"Connection": "close"}, **options)

@@ -47,7 +47,8 @@ class Database:
     def start(self) -> None:
         if self.running:
             return
-        binaries, account = find_binaries(), server_account()
+        binaries = find_binaries()
+        account = server_account()
         self._folder.mkdir(parents=True, exist_ok=True)
         state = json.loads(self._state.read_text()) if self._state.exists() else {}
         state.setdefault("password", secrets.token_hex(16))

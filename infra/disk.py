@@ -16,7 +16,9 @@ class SmallDisk:
     """A mounted tmpfs. It needs Linux, but no privileges. `account` holds subprocess's options for its owner."""
 
     def __init__(self, mount_point: Path, size_mb: int, account: Mapping[str, Any] | None = None) -> None:
-        self.mount_point, self._size_mb, self._account = mount_point.resolve(), size_mb, dict(account or {})
+        self.mount_point = mount_point.resolve()
+        self._size_mb = size_mb
+        self._account = dict(account or {})
 
     def __enter__(self) -> Self:
         if not shutil.which("unshare"):

@@ -22,7 +22,8 @@ class Echo:
         self.repeated = 0
         self._settings = Settings.model_construct(kafka_bootstrap=bootstrap, topic_prefix=prefix)
         self._draws = random.Random(seed)
-        self._listening, self._ending = threading.Event(), threading.Event()
+        self._listening = threading.Event()
+        self._ending = threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), daemon=True)
 
     def __enter__(self) -> Self:
@@ -35,7 +36,8 @@ class Echo:
         self._thread.join(20)
 
     async def _run(self) -> None:
-        bus, tasks = make_bus(self._settings), Tasks()
+        bus = make_bus(self._settings)
+        tasks = Tasks()
         seen: set[int] = set()
 
         async def repeat(message: Message) -> None:

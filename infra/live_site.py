@@ -50,7 +50,8 @@ def live_house(folder: Path) -> Iterator[dict[str, str]]:
     folder.mkdir(parents=True, exist_ok=True)
     with mosquitto(folder) as port:
         (client := Client(CallbackAPIVersion.VERSION2)).connect(HOST, port)
-        ending, thread = threading.Event(), threading.Thread(target=publish, daemon=True)
+        ending = threading.Event()
+        thread = threading.Thread(target=publish, daemon=True)
         thread.start()
         try:
             yield {"GRIDHOOD_ENABLE": "mqtt", "GRIDHOOD_MQTT_HOME_URL": f"mqtt://{HOST}:{port}"}

@@ -33,7 +33,8 @@ def pgbouncer(url: str, mode: str) -> Iterator[str]:
     """The same URL, through a pooler in `session` or `transaction` mode."""
     if not (program := shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")):
         raise MissingProgram("PgBouncer was not found. Install it with `apt install pgbouncer`.")
-    server, port = sa.make_url(url), free_port()
+    server = sa.make_url(url)
+    port = free_port()
     with tempfile.TemporaryDirectory() as name:
         (users := Path(name, "users")).write_text(f'"{server.username}" "{server.password}"\n')
         settings = Path(name, "pgbouncer.ini")

@@ -56,7 +56,8 @@ def growing_pauses() -> Iterator[float]:
 
 
 def eventually(condition: Callable[[], object], timeout_s: float) -> bool:
-    deadline, pauses_s = time.monotonic() + timeout_s, growing_pauses()
+    deadline = time.monotonic() + timeout_s
+    pauses_s = growing_pauses()
     while not condition():
         if time.monotonic() > deadline:
             return False

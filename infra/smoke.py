@@ -36,7 +36,8 @@ def costs(folder: Path) -> dict[str, float]:
 @contextmanager
 def backends() -> Iterator[dict[str, str]]:
     """The settings for the tests' Kafka and PostgreSQL, if they are up. A backup uses SQLite either way."""
-    servers, name = Servers(TEST_SERVERS), f"test{secrets.token_hex(4)}"
+    servers = Servers(TEST_SERVERS)
+    name = f"test{secrets.token_hex(4)}"
     if not (servers.kafka.running and servers.postgres.running):
         yield {}
         return

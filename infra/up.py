@@ -16,7 +16,8 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def serve(folder: Path, port: int) -> None:
-    servers, stack = Servers(folder), None
+    servers = Servers(folder)
+    stack = None
     try:
         print("Starting Kafka and PostgreSQL...", flush=True)
         servers.start()

@@ -81,9 +81,11 @@ class Accounts:
         except InputError as error:
             for fault in (error, *error.others):
                 if fault.key == "name":
-                    fault.cause, fault.remedy = "this is not a name", "Use up to 100 letters, digits and ._@+-"
+                    fault.cause = "this is not a name"
+                    fault.remedy = "Use up to 100 letters, digits and ._@+-"
                 if re.match(r"(add_|remove_)?sites\W", fault.key or ""):
-                    fault.cause, fault.remedy = "this is not a site's id", "`gridhood sites list` shows the ids"
+                    fault.cause = "this is not a site's id"
+                    fault.remedy = "`gridhood sites list` shows the ids"
                 fault.remedy = fault.remedy.partition("; /docs")[0]
             raise
 

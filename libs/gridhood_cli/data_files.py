@@ -56,7 +56,8 @@ def read_data_file(
     """Where the file can be read in several ways, `choose` picks one."""
     if not file.is_file():
         raise InputError(f"there is no file '{file}'", "Check the name", key=f"--{role}")
-    files, given = FolderFiles(Path()), {"file": str(file), **keys}
+    files = FolderFiles(Path())
+    given = {"file": str(file), **keys}
     hint = f"Give a key of this file as --set {role}.KEY=VALUE"
     try:
         found = describe_file(files, given, USES[role], zone)
@@ -89,7 +90,8 @@ def period_of(own: dict[str, DataFile], start: date | None, days: int | None) ->
     first, stop = spans[0]
     for begins, ends in spans[1:]:
         if (min(stop, ends) - max(first, begins)).days >= (days or 1):
-            first, stop = max(first, begins), min(stop, ends)
+            first = max(first, begins)
+            stop = min(stop, ends)
     if stop <= first and not start:
         raise InputError("the data covers no whole day", "Give a longer file", next(iter(own.values())).keys["file"])
     days = days or max(min((stop - (start or first)).days, _USUAL_DAYS), 1)

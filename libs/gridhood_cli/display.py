@@ -59,7 +59,9 @@ def print_comparison(result: dict[str, Any]) -> None:
     runs = result["runs"]
     for warning in dict.fromkeys(warning for run in runs.values() for warning in run["warnings"]):
         names = [name for name, run in runs.items() if warning in run["warnings"]]
-        console.print("Note" + f" ({', '.join(names)})" * (len(names) < len(runs)) + f": {warning}", soft_wrap=True)
+        console.print(
+            "Note" + (f" ({', '.join(names)})" if len(names) < len(runs) else "") + f": {warning}", soft_wrap=True
+        )
     for name, run in runs.items():
         for check in (check for check in run["checks"] if not check["passed"]):
             console.print(f"Failed check ({name}): {check['detail']}", style="bold red", soft_wrap=True)
@@ -110,16 +112,21 @@ def print_kpis(answer: dict[str, Any], keys: list[str] | None) -> None:
     """Without periods, the controllers side by side. With them, a table for each controller."""
     from gridhood.results.kpis.catalogue import CATALOGUE
 
-    console, runs = Console(markup=False, highlight=False, emoji=False), answer["runs"]
-    title, catalogue = f"{answer['group']}, {_range(answer)}", {kpi.key: kpi for kpi in CATALOGUE}
+    console = Console(markup=False, highlight=False, emoji=False)
+    runs = answer["runs"]
+    title = f"{answer['group']}, {_range(answer)}"
+    catalogue = {kpi.key: kpi for kpi in CATALOGUE}
 
     def label(key: str) -> str:
         unit = catalogue[key].unit.format(currency=answer["currency"]).replace("share", "%")
-        return catalogue[key].label + f" ({unit})" * bool(unit)
+        return catalogue[key].label + (f" ({unit})" if unit else "")
 
     def cell(kpis: dict[str, Any], key: str) -> str:
-        unit, value = catalogue[key].unit, kpis[key]
-        return _number(value and value * 100, 1) if unit == "share" else _number(value, 2 + unit.endswith("}/kWh"))
+        unit = catalogue[key].unit
+        value = kpis[key]
+        if unit == "share":
+            return _number(None if value is None else value * 100, decimals=1)
+        return _number(value, decimals=3 if unit.endswith("}/kWh") else 2)
 
     if not answer["by"]:
         keys = keys or [key for key in catalogue if key in _ALWAYS or any(run["kpis"][key] for run in runs.values())]

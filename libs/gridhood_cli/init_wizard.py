@@ -37,7 +37,10 @@ class InitWizard:
         meter_includes_cars: bool | None,
         asks: bool,
     ) -> None:
-        self._file, self._keys, self._includes, self._asks = file, keys_by_file(keys), meter_includes_cars, asks
+        self._file = file
+        self._keys = keys_by_file(keys)
+        self._includes = meter_includes_cars
+        self._asks = asks
         self._answers = {key: value for key, value in answers.items() if value is not None}
         self._files = {role: path for role, path in files.items() if path}
         self._notes: list[str] = []
@@ -133,7 +136,9 @@ class InitWizard:
             raise InputError(
                 f"there are keys for a {stray[0]} file, but no such file", f"Add --{stray[0]}", key="--set"
             )
-        folder, zone, choose = self._file.parent, self._answers["timezone"], _choose if self._asks else None
+        folder = self._file.parent
+        zone = self._answers["timezone"]
+        choose = _choose if self._asks else None
         if any(self._file.resolve() == path.resolve() for path in self._files.values()):
             raise InputError(f"'{self._file}' is one of the data files", "Name another file for the scenario")
         roles = [role for role in self._keys if role in self._files]

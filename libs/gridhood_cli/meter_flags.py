@@ -73,9 +73,11 @@ def naming_file_flags(command: Callable[..., None]) -> Callable[..., None]:
                 "prices"
             )
             if error.file and is_meter:
-                error.remedy, error.key = _as_typed(error.remedy, _OF_METER, "--keys"), None
+                error.remedy = _as_typed(error.remedy, _OF_METER, "--keys")
+                error.key = None
             elif error.file and error.file == given["prices"]:
-                error.remedy, error.key = _as_typed(error.remedy, {"column": "--prices-column"}, "--prices-keys"), None
+                error.remedy = _as_typed(error.remedy, {"column": "--prices-column"}, "--prices-keys")
+                error.key = None
             raise
 
     return named

@@ -37,7 +37,8 @@ class Remote:
     """Stores scenarios on a server, runs them there and downloads their results."""
 
     def __init__(self, server: str, progress: Progress, token: str | None = None) -> None:
-        self._progress, self._share = progress, 0.0
+        self._progress = progress
+        self._share = 0.0
         self._client = ApiClient(server, lambda text: progress(self._share, text), token)
 
     def __enter__(self) -> Self:
@@ -97,7 +98,9 @@ class Remote:
                 raise Failure(f"The run failed: {run['error']}" if run["error"] else "The run was stopped.")
             self._share = run["progress"]
             if run["waiting_for"] != waited_for:
-                waited_for, down, since_s = run["waiting_for"], [], time.monotonic()
+                waited_for = run["waiting_for"]
+                down = []
+                since_s = time.monotonic()
             elif waited_for and time.monotonic() - since_s > SUSPECT_AFTER_S:
                 services = self._client.call("GET", "/services")
                 down = [name for name in (*waited_for, *services) if not services[name]["ready"]]

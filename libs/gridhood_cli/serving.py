@@ -53,7 +53,7 @@ def _guarded(settings: Settings, names: Sequence[str], host: str) -> Settings:
         cause = "a server that others can reach needs sign-in, and this one has no user or token yet"
         remedy = "Run `gridhood users add NAME --role operator` with the same --data, or set GRIDHOOD_ADMIN_TOKEN"
         raise InputError(cause, remedy, key="--host" if is_exposed else None)
-    hosts = settings.allowed_hosts and f"{settings.allowed_hosts},{host}"
+    hosts = f"{settings.allowed_hosts},{host}" if settings.allowed_hosts else ""
     token = settings.admin_token or SecretStr(new_secret("token"))
     return settings.model_copy(update={"admin_token": token, "allowed_hosts": hosts})
 

@@ -24,14 +24,16 @@ from gridhood_cli.api_client import ApiClient, refusal
 from gridhood_cli.failure import Failure
 from gridhood_cli.remote import Remote
 
-_POLL_S, _QUIET_S = 0.5, 5
+_POLL_S = 0.5
+_QUIET_S = 5
 _ROWS_SHOWN = 24
 
 
 def run_study(
     file: Path | Scenario, question: Question, out: Path, server: str | None, workers: int | None, fresh: bool
 ) -> None:
-    scenario, show_progress = file if isinstance(file, Scenario) else load_scenario(file), _ProgressPrinter()
+    scenario = file if isinstance(file, Scenario) else load_scenario(file)
+    show_progress = _ProgressPrinter()
     check_question(scenario, question)
     check_folder(out)
     if server and (workers or fresh):
@@ -42,13 +44,17 @@ def run_study(
         else:
             study = study_locally(scenario, question, workers, not fresh, show_progress)
             study.save(out)
-            view, runs = view_of(study), study.summary["runs"]
+            view = view_of(study)
+            runs = study.summary["runs"]
     except KeyboardInterrupt:
-        print("\nStopped." + " The same command goes on from the runs that are done." * (not fresh), file=sys.stderr)
+        print(
+            "\nStopped." + (" The same command goes on from the runs that are done." if not fresh else ""),
+            file=sys.stderr,
+        )
         sys.exit(130)
     show_progress.clear()
     _show(view)
-    reused = f", {runs['reused']} of them reused" * bool(runs["reused"])
+    reused = f", {runs['reused']} of them reused" if runs["reused"] else ""
     print(f"\nIt took {runs['total']} runs{reused}. Wrote the results to {out}; the report is {out / 'report.html'}")
 
 
@@ -67,21 +73,24 @@ class _ProgressPrinter:
     """Shows a study's progress: on a terminal as one line, elsewhere as a line for each stage and every few seconds."""
 
     def __init__(self) -> None:
-        self._stage, self._said_s = "", 0.0
+        self._stage = ""
+        self._said_s = 0.0
 
     def __call__(self, progress: Progress) -> None:
-        left_s = progress.seconds_left
-        left = "" if not left_s else f"{left_s:.0f} s" if left_s < 120 else duration(round(left_s / 60) * 60)
         line = f"{progress.stage}: {progress.runs_done} of about {progress.runs_expected} runs"
-        line += f", about {left} left" * bool(left)
+        if left_s := progress.seconds_left:
+            left = f"{left_s:.0f} s" if left_s < 120 else duration(round(left_s / 60) * 60)
+            line += f", about {left} left"
         if sys.stderr.isatty():
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
         elif progress.stage != self._stage or time.monotonic() - self._said_s > _QUIET_S:
             print(line, file=sys.stderr, flush=True)
-            self._stage, self._said_s = progress.stage, time.monotonic()
+            self._stage = progress.stage
+            self._said_s = time.monotonic()
 
     def clear(self) -> None:
-        print("\r\x1b[K" * sys.stderr.isatty(), end="", file=sys.stderr, flush=True)
+        if sys.stderr.isatty():
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def _on_server(
@@ -122,7 +131,7 @@ def _show(view: View) -> None:
     for line in [*view.alerts, *view.remarks]:
         console.print(line, soft_wrap=True)
     for section in [one for one in view.sections if one.rows][:2]:
-        more = "The report has more rows." * (len(section.rows) > _ROWS_SHOWN)
+        more = "The report has more rows." if len(section.rows) > _ROWS_SHOWN else ""
         table = Table(box=None, header_style="underline", pad_edge=False, caption=more or None)
         for at, title in enumerate(section.header):
             table.add_column(title, justify="left" if at in section.words else "right", overflow="fold")

@@ -59,8 +59,8 @@ def state_of(feed: Row | None, is_overdue: bool = False) -> State:
     updated_s = feed["updated_s"]
     return State(
         checked_at=moment(feed["checked_s"]),
-        updated_at=updated_s and moment(updated_s),
-        age_s=updated_s and max(round(wallclock.now_s() - updated_s), 0),
+        updated_at=moment(updated_s) if updated_s else None,
+        age_s=max(round(wallclock.now_s() - updated_s), 0) if updated_s else None,
         stale=is_overdue or bool(feed["error"]),
         error=feed["error"],
     )
@@ -73,7 +73,12 @@ def epoch_s(time: datetime) -> int:
 def span_of(start: datetime | None, end: datetime | None, default: tuple[int, int]) -> tuple[int, int]:
     """With one edge given, the span has the default's length."""
     length_s = default[1] - default[0]
-    start_s = epoch_s(start) if start else epoch_s(end) - length_s if end else default[0]
+    if start:
+        start_s = epoch_s(start)
+    elif end:
+        start_s = epoch_s(end) - length_s
+    else:
+        start_s = default[0]
     end_s = epoch_s(end) if end else start_s + length_s
     if not 0 < end_s - start_s <= MAX_SPAN_DAYS * DAY_S:
         cause = f"the end is not within {MAX_SPAN_DAYS} days after the start"

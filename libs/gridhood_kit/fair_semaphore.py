@@ -26,7 +26,9 @@ class FairSemaphore:
     """
 
     def __init__(self, count: int, memory_mb: float = math.inf, keeps_one_free: bool = False) -> None:
-        self._count, self._memory_mb, self._keeps_one_free = count, memory_mb, keeps_one_free
+        self._count = count
+        self._memory_mb = memory_mb
+        self._keeps_one_free = keeps_one_free
         self._waiting: list[_Claim] = []
         self._holding: list[_Claim] = []
         # Time counts from that of the last site to be served, so that a site saves up nothing while it is idle.
@@ -53,21 +55,25 @@ class FairSemaphore:
             self._grant()
 
     def _grant(self) -> None:
-        while self.has_room:
-            now_s, used_s = time.monotonic(), dict(self._used_s)
-            for held in self._holding:
-                used_s[held.site] = used_s.get(held.site, self._served_s) + now_s - held.since_s
-            is_last = self._keeps_one_free and len(self._holding) == self._count - 1
-            barred = {held.site for held in self._holding} if is_last else set()
-            if not (eligible := [claim for claim in self._waiting if claim.site not in barred]):
-                return
-            claim = min(eligible, key=lambda one: used_s.get(one.site, self._served_s))
+        """Hand out the free slots."""
+        while self.has_room and (claim := self._next_in_turn()):
             # Smaller jobs do not pass one that waits for memory, or it might wait for ever.
-            if self._holding and sum(one.memory_mb for one in (claim, *self._holding)) > self._memory_mb:
+            if self._holding and sum(job.memory_mb for job in (claim, *self._holding)) > self._memory_mb:
                 return
             self._served_s = self._used_s.get(claim.site, self._served_s)
             self._used_s = {site: time_s for site, time_s in self._used_s.items() if time_s > self._served_s}
             self._waiting.remove(claim)
             self._holding.append(claim)
-            claim.since_s = now_s
+            claim.since_s = time.monotonic()
             claim.granted.set()
+
+    def _next_in_turn(self) -> _Claim | None:
+        """The first claim of the site that has had the least time, counting the jobs that are still running."""
+        now_s = time.monotonic()
+        used_s = dict(self._used_s)
+        for held in self._holding:
+            used_s[held.site] = used_s.get(held.site, self._served_s) + now_s - held.since_s
+        is_last_slot = self._keeps_one_free and len(self._holding) == self._count - 1
+        barred = {held.site for held in self._holding} if is_last_slot else set()
+        eligible = [claim for claim in self._waiting if claim.site not in barred]
+        return min(eligible, key=lambda claim: used_s.get(claim.site, self._served_s), default=None)

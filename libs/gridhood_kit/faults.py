@@ -15,7 +15,8 @@ class Unavailable(Exception):
     def __init__(self, part: str, reason: str = "") -> None:
         subject = part if part in ("database", "broker") else f"{part} service"
         super().__init__(f"The {subject} does not answer")
-        self.part, self.reason = part, reason
+        self.part = part
+        self.reason = reason
 
 
 class StoreFault(Unavailable):
@@ -25,7 +26,8 @@ class StoreFault(Unavailable):
 
     def __init__(self, part: str, line: str) -> None:
         Exception.__init__(self, line)
-        self.part, self.reason = part, line
+        self.part = part
+        self.reason = line
 
 
 class Gone(Exception):

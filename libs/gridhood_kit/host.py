@@ -19,7 +19,8 @@ class Host:
     """The services of this process, with the bus and the HTTP clients that they share."""
 
     def __init__(self, settings: Settings, kinds: Sequence[type[Service]]) -> None:
-        self.bus, self.peers = make_bus(settings), Peers(settings)
+        self.bus = make_bus(settings)
+        self.peers = Peers(settings)
         self.services = {kind.name: kind(settings, self.bus, self.peers) for kind in kinds}
         self.peers.local.update({name: service.app for name, service in self.services.items()})
         self.front = self.services.get(GATEWAY) or next(iter(self.services.values()))

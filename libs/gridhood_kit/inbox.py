@@ -31,7 +31,9 @@ class Inbox:
     """
 
     def __init__(self, database: Database, handlers: Handlers, canceller: RunCanceller) -> None:
-        self._database, self._service, self._handlers = database, database.service, handlers
+        self._database = database
+        self._service = database.service
+        self._handlers = handlers
         self._canceller = canceller
 
     async def __call__(self, message: Message) -> None:

@@ -39,7 +39,8 @@ class _JobPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Pickles a job. What must stay in the service is kept in a list, and pickled as its number there."""
 
     def __init__(self) -> None:
-        self.content, self.kept = io.BytesIO(), list[Any]()
+        self.content = io.BytesIO()
+        self.kept = list[Any]()
         super().__init__(self.content)
 
     def persistent_id(self, value: Any) -> int | None:
@@ -71,9 +72,12 @@ class JobRunner:
     """Runs a job on a thread or in a worker process, by its estimated memory."""
 
     def __init__(self, threads: ThreadPool, limit_mb: int) -> None:
-        self.threads, self.limit_mb = threads, limit_mb
-        self._processes, self._slots = ProcessJobRunner(limit_mb), FairSemaphore(3, limit_mb)
-        self._live_processes, self._live_slots = ProcessJobRunner(limit_mb, low_priority=False), FairSemaphore(1)
+        self.threads = threads
+        self.limit_mb = limit_mb
+        self._processes = ProcessJobRunner(limit_mb)
+        self._slots = FairSemaphore(3, limit_mb)
+        self._live_processes = ProcessJobRunner(limit_mb, low_priority=False)
+        self._live_slots = FairSemaphore(1)
 
     def check(self, memory_mb: float, subject: str, remedy: str) -> None:
         """Refuses a job that would not fit."""

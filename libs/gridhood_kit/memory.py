@@ -45,7 +45,8 @@ def _unpacked_bytes(content: bytes) -> int:
 
 def size_within(scenario: Scenario, controllers: Sequence[ControllerSpec], files_mb: float, limit_mb: int) -> Size:
     """Raises `InputError` with the estimate, if one of a run's jobs would need more than a worker has."""
-    size, timeline = Size.of(scenario, len(controllers), files_mb), scenario.timeline
+    size = Size.of(scenario, len(controllers), files_mb)
+    timeline = scenario.timeline
     plan_mb = size.largest_plan_mb(controllers, timeline.steps, timeline.step_s)
     if PROCESS_MB + size.preparing_mb > limit_mb:
         is_files = size.reading_mb > size.site_mb

@@ -78,7 +78,9 @@ class PeerCollector(Collector):
     """A `Collector` that has the weather and prices services do its work. Call it on `threads`."""
 
     def __init__(self, peers: Peers, threads: ThreadPool) -> None:
-        self._peers, self._threads, self.archive = peers, threads, _PeerArchive(peers, threads)
+        self._peers = peers
+        self._threads = threads
+        self.archive = _PeerArchive(peers, threads)
 
     def _fetch(self, asked: _Fetch) -> str | None:
         return self._threads.wait_for(self._peers.ask(_service_of(asked.kind), "/internal/collector/fetch", asked))
@@ -104,10 +106,12 @@ class _PeerArchive:
     """Reads the archive of the weather or the prices service over HTTP."""
 
     def __init__(self, peers: Peers, threads: ThreadPool) -> None:
-        self._peers, self._threads = peers, threads
+        self._peers = peers
+        self._threads = threads
 
     def read(self, series: str, from_s: int, to_s: int) -> dict[int, Record]:
-        asked, service = _Read(series=series, from_s=from_s, to_s=to_s), _service_of(series.partition("/")[0])
+        asked = _Read(series=series, from_s=from_s, to_s=to_s)
+        service = _service_of(series.partition("/")[0])
         call = self._peers.call(service, "POST", "/internal/collector/read", json=asked.model_dump())
         stored = unpack(_Stored, self._threads.wait_for(call).content)
         return dict(zip(stored.at_s, stored.records, strict=True))

@@ -45,7 +45,8 @@ class Columns:
         return self.start_s + self.step_s * np.arange(max(map(len, self.values.values()), default=0), dtype=float)
 
     def statistics(self, frozen: FrozenScenario) -> dict[str, dict[str, float]]:
-        times_s, end_s = self.times_s(), frozen.start_s + frozen.steps * frozen.step_s
+        times_s = self.times_s()
+        end_s = frozen.start_s + frozen.steps * frozen.step_s
         inside = (times_s + self.step_s > frozen.start_s) & (times_s < end_s)
         known = {name: values[inside & np.isfinite(values)] for name, values in self.values.items()}
         return {
@@ -137,7 +138,8 @@ class PinningService(Service, Generic[T]):
         # In a worker, which has no store, the collector asks this service.
         collector = self.collector if memory_mb <= SMALL_MB else PeerCollector(self.peers, self.threads)
         pinned = await self.job_runner.run_for(frozen, memory_mb, self.pin, scenario, frozen.seed, collector)
-        source, places = self.source(scenario, pinned), self.columns(pinned, frozen.step_s, scenario.timeline.end_s)
+        source = self.source(scenario, pinned)
+        places = self.columns(pinned, frozen.step_s, scenario.timeline.end_s)
         return pack(pinned), {
             "source": source,
             "made_up": bool(pinned.notes.made_up),
@@ -149,7 +151,8 @@ class PinningService(Service, Generic[T]):
 
     async def _on_pin(self, command: PinSeries) -> None:
         """The first pin stands: a repeated command must not bring a run other data."""
-        frozen, run_id = command.frozen, command.run_id
+        frozen = command.frozen
+        run_id = command.run_id
         if await self.database.row(self.pins.select().where(self.pins.c.run_id == run_id)):
             return
         content, summary = await self._pin(frozen)
@@ -171,11 +174,13 @@ class PinningService(Service, Generic[T]):
     async def show_pin(self, pager: Pager, run_id: str, place: int = 0) -> PinnedSeries:
         if not (row := await self.database.row(self.pins.select().where(self.pins.c.run_id == run_id))):
             raise Problem(404, f"The {self.name} service holds nothing for the run '{run_id}'.")
-        pinned, summary = unpack(self.kind, await blobs.read(self.database, row["series"])), _summary(row)
+        pinned = unpack(self.kind, await blobs.read(self.database, row["series"]))
+        summary = _summary(row)
         places = self.columns(pinned, row["summary"]["step_s"], round(summary.end.timestamp())) or [Columns(0, 1, {})]
         if place >= len(places):
             raise Problem(404, f"The run has the places 0 to {len(places) - 1}.")
-        times_s, page = places[place].times_s(), slice(pager.offset, pager.offset + pager.limit)
+        times_s = places[place].times_s()
+        page = slice(pager.offset, pager.offset + pager.limit)
         zone = ZoneInfo(row["summary"]["timezone"])
         return PinnedSeries(
             **dict(summary),

@@ -46,9 +46,12 @@ class Service:
     pure_paths: ClassVar[Container[str]] = ()  # a POST to one of these stores nothing
 
     def __init__(self, settings: Settings, bus: Bus, peers: Peers) -> None:
-        self.settings, self.bus, self.peers = settings, bus, peers
+        self.settings = settings
+        self.bus = bus
+        self.peers = peers
         self.database = Database(settings, self.name, self.revisions())
-        self.tasks, self.threads = Tasks(), ThreadPool(self.name, 2, favours_requests=True)
+        self.tasks = Tasks()
+        self.threads = ThreadPool(self.name, 2, favours_requests=True)
         self._canceller = RunCanceller(peers)
         self.on_stop = AsyncExitStack()
         self.is_started = False
@@ -148,4 +151,6 @@ class Service:
             if service.is_started and (fault := await service.database.fault()):
                 raise fault
         parts = {"broker": await self.bus.is_ready(), "database": await self.database.is_ready()}
-        return [part for part, ready in parts.items() if not ready] or [self.name] * (not self.is_started)
+        if down := [part for part, ready in parts.items() if not ready]:
+            return down
+        return [] if self.is_started else [self.name]

@@ -74,7 +74,7 @@ class Settings(BaseSettings):
     def _is_hard_to_guess(cls, token: SecretStr | None) -> SecretStr | None:
         if token is not None and not re.fullmatch(r"[!-~]{16,500}", token.get_secret_value().strip()):
             raise ValueError("a token has 16 to 500 ASCII characters and no space; `openssl rand -hex 24` makes one")
-        return token and SecretStr(token.get_secret_value().strip())
+        return SecretStr(token.get_secret_value().strip()) if token else None
 
     @property
     def enabled(self) -> list[str]:
@@ -83,7 +83,7 @@ class Settings(BaseSettings):
 
     def url_of(self, service: str) -> str | None:
         url: str | None = getattr(self, f"{service}_url") or self.service_url
-        return url and url.replace("{service}", service).rstrip("/")
+        return url.replace("{service}", service).rstrip("/") if url else None
 
 
 def read_settings(**overrides: Any) -> Settings:

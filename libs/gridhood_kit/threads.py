@@ -26,7 +26,8 @@ class ThreadPool:
 
     async def run(self, work: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
         """If this is cancelled, the work ends at its next `wait_for`."""
-        self._loop, is_cancelled = asyncio.get_running_loop(), threading.Event()
+        self._loop = asyncio.get_running_loop()
+        is_cancelled = threading.Event()
 
         def begin() -> T:
             self._own.is_cancelled = is_cancelled

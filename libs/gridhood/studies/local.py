@@ -142,7 +142,8 @@ class LocalRunner:
             [scenario.document.get(key) for key in ("prices", "weather", "carbon", "period", "location")]
         )
         if asked not in self._fetched:
-            weather, prices = pin_weather(scenario), pin_prices(scenario)
+            weather = pin_weather(scenario)
+            prices = pin_prices(scenario)
             series = [prices.spot_per_kwh, prices.carbon_g_per_kwh, prices.green_share]
             skies = [*weather.places, *(issue for issues in weather.issues for issue in issues)]
             content = [*map(pack, skies), *(one.tobytes() for one in series if one is not None)]
@@ -241,7 +242,8 @@ def _simulate(job: Job, files: Files, own: Any, progress_file: Path, closed: thr
         inputs = prepare(scenario, job.seed)
     choice = job.controller if own is None else own
     [(spec, planner)] = chosen_controllers(scenario, {job.controller: choice})
-    names, groups = column_names(inputs), set(inputs.tree.paths)
+    names = column_names(inputs)
+    groups = set(inputs.tree.paths)
     rows = {name: row for row, name in enumerate(names) if name.rpartition(".")[0] in groups}
     days: list[Floats] = []
 

@@ -34,7 +34,8 @@ def aggregator(
 
     if not re.fullmatch(r"[0-9A-Fa-f]{4}|[0-9A-Fa-f]{16}", coordinator):
         raise InputError("this is not a radio's address", "Write 4 or 16 hexadecimal digits", key="--coordinator")
-    requests, missed = read_fleet(fleet), 0
+    requests = read_fleet(fleet)
+    missed = 0
     with closing(Radio(port, baud, api_mode)) as radio:
         for slot, request, outcome in send_fleet(radio, coordinator, requests, slot_s, first_slot):
             typer.echo(f"Slot {slot}: car {request.car}, {request.energy_kwh} kWh, {outcome}")

@@ -41,7 +41,7 @@ def backtest(
         cells = [_cell(score[name], ",.4f" if abs(score["mean"]) < 10 else ",.1f") for name in _COLUMNS]
         rows.append([score["series"], score["unit"], *cells, _cell(score["band_share"], ".1%")])
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    lines = [f"Note: {warning}" for warning in found.warnings] + [""] * bool(found.warnings)
+    lines = [f"Note: {warning}" for warning in found.warnings] + ([""] if found.warnings else [])
     lines.append(f"Mean absolute error, with each day forecast {lead_h:g} h before it begins. PV counts by day only.")
     for row in rows:
         cells = [(str.rjust if at > 1 else str.ljust)(cell, widths[at]) for at, cell in enumerate(row)]

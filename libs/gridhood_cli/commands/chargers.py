@@ -33,7 +33,8 @@ def _site(server: str, site: str) -> Iterator[tuple["ApiClient", str]]:
 def list_chargers(site: Site, server: Server = _LOCAL) -> None:
     """Which chargers are connected, their habits, and the connections that were refused."""
     with _site(server, site) as (client, path):
-        known, now = client.call("GET", f"{path}/chargers"), client.call("GET", f"{path}/connections")
+        known = client.call("GET", f"{path}/chargers")
+        now = client.call("GET", f"{path}/connections")
     habits = {one["path"]: one["habits"] for one in now["chargers"]}
     for one in (one for one in known["chargers"] if one["ocpp"]):
         print(f"{one['path']}: {'connected' if one['ocpp'] in now['connected'] else 'not connected'}")

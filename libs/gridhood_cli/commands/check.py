@@ -22,7 +22,8 @@ def check(scenario: Annotated[Path, typer.Argument(help="The scenario file, YAML
 
     site = load_scenario(scenario)
     inputs = prepare(site)
-    timeline, notes = inputs.timeline, inputs.notes
+    timeline = inputs.timeline
+    notes = inputs.notes
     devices = ", ".join(f"{count} {kind}" for kind, count in Counter(inputs.devices.types).items())
     lines = [
         f"Site: {inputs.name}",

@@ -31,7 +31,7 @@ def pareto(
     table = front.points.assign(objective=[json.dumps(one) for one in front.points.objective])
     table.index += 1
     labels = {name: f"{name} ({unit})" for name, unit in front.units.items()}
-    lines = [f"Note: {warning}" for warning in front.warnings] + [""] * bool(front.warnings)
+    lines = [f"Note: {warning}" for warning in front.warnings] + ([""] if front.warnings else [])
     shown = table.loc[:, [name in (*labels, "objective") or table[name].max() > 1e-3 for name in table]]
     lines.append(shown.rename(columns=labels).to_string(float_format="{:,.2f}".format))
     if len(table) == 1:
@@ -39,7 +39,9 @@ def pareto(
     if out:
         out.mkdir(parents=True, exist_ok=True)
         table.to_csv(out / "pareto.csv", index_label="point")
-        title = site.spec.name + " (with made-up data)" * any("made up" in warning for warning in front.warnings)
+        title = site.spec.name + (
+            " (with made-up data)" if any("made up" in warning for warning in front.warnings) else ""
+        )
         drawing = front_svg(title, list(labels.values()), table[first].tolist(), table[second].tolist())
         (out / "pareto.svg").write_text(drawing, encoding="utf-8")
         lines.append(f"Drawn in {out / 'pareto.svg'}")

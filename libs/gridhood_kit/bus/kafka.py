@@ -59,7 +59,8 @@ class KafkaBus:
     """A `Bus` on a Kafka cluster. It creates the topics, and has one idempotent producer."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._prefix = settings, settings.topic_prefix
+        self._settings = settings
+        self._prefix = settings.topic_prefix
         self._options = client_options(settings)
         self._producer: Any = None
 

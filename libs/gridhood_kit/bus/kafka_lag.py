@@ -11,7 +11,8 @@ from gridhood_kit.bus.topics import Topic
 
 
 async def read_lags(options: dict[str, Any], prefix: str, groups: Mapping[str, Topic]) -> dict[str, int]:
-    admin, consumer = AIOKafkaAdminClient(**options), AIOKafkaConsumer(**options)
+    admin = AIOKafkaAdminClient(**options)
+    consumer = AIOKafkaConsumer(**options)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(admin.close)
         stack.push_async_callback(consumer.stop)
@@ -20,7 +21,8 @@ async def read_lags(options: dict[str, Any], prefix: str, groups: Mapping[str, T
         described = await admin.describe_topics([topic.name(prefix) for topic in groups.values()])
         every = [TopicPartition(each["topic"], part["partition"]) for each in described for part in each["partitions"]]
         # Messages that retention has dropped wait for nobody.
-        firsts, ends = await consumer.beginning_offsets(every), await consumer.end_offsets(every)
+        firsts = await consumer.beginning_offsets(every)
+        ends = await consumer.end_offsets(every)
         lags = {}
         for group, topic in groups.items():
             commits = await admin.list_consumer_group_offsets(f"{prefix}.{group}")

@@ -61,7 +61,8 @@ class _Reader:
         raise NotImplementedError
 
     async def _disconnect(self) -> None:
-        consumer, self._consumer = self._consumer, None
+        consumer = self._consumer
+        self._consumer = None
         if consumer:
             # As a task of its own, because `stop` can let the cancellation of its helpers escape.
             stopping = asyncio.ensure_future(asyncio.wait_for(consumer.stop(), 3))
@@ -100,8 +101,10 @@ class GroupMember(_Reader, ConsumerRebalanceListener):  # type: ignore[misc]
     ) -> None:
         super().__init__()
         self._options = options | {"group_id": f"{prefix}.{group}"}
-        self._topic, self._name = topic, topic.name(prefix)
-        self._handler, self._on_assigned = handler, on_assigned
+        self._topic = topic
+        self._name = topic.name(prefix)
+        self._handler = handler
+        self._on_assigned = on_assigned
         self._partitions: dict[Any, _Partition] = {}
 
     async def start(self) -> None:
@@ -184,7 +187,8 @@ class Tail(_Reader):
         self, options: dict[str, Any], prefix: str, topics: Sequence[Topic], listener: Callable[[Message], None]
     ) -> None:
         super().__init__()
-        self._options, self._listener = options, listener
+        self._options = options
+        self._listener = listener
         self._topics = {topic.name(prefix): topic for topic in topics}
 
     async def _connect(self) -> None:

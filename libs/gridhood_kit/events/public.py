@@ -147,7 +147,8 @@ class PlanMade(SiteEvent):
 
 def fit_to_event(power_kw: Mapping[str, Sequence[float] | Floats]) -> dict[str, Any]:
     """The `power_kw` and `complete` of a plan's event: as many paths from the front as fit, to the watt."""
-    kept, room = {}, MAX_PLAN_BYTES
+    kept = {}
+    room = MAX_PLAN_BYTES
     for path, values in power_kw.items():
         rounded = (np.round(values[:MAX_PLAN_STEPS], 3) + 0.0).tolist()
         if (room := room - len(path.encode()) - len(str(rounded)) - 4) < 0:

@@ -64,13 +64,17 @@ class AuthMiddleware:
     """Authenticates a request, and checks the caller's role and sites against its route."""
 
     def __init__(self, app: ASGIApp, admit: Admit, guard: SiteGuard, is_gateway: bool = False) -> None:
-        self._app, self._admit, self._guard, self._is_gateway = app, admit, guard, is_gateway
+        self._app = app
+        self._admit = admit
+        self._guard = guard
+        self._is_gateway = is_gateway
         self._routes: list[RouteContext] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
-        request, route = HTTPConnection(scope), self._route_for(scope)
+        request = HTTPConnection(scope)
+        route = self._route_for(scope)
         try:
             caller = _on_behalf_of(request) if scope.get(FROM_PEER_KEY) else await self._admit(request)
             scope[CALLER_KEY] = caller

@@ -33,13 +33,19 @@ class EdgeMiddleware:
     """Wraps each request in a trace, limits its size, counts it, and answers any unhandled error with a problem."""
 
     def __init__(self, app: ASGIApp, service: str, is_started: Callable[[], bool], max_body_bytes: int) -> None:
-        self._app, self._service, self._is_started, self._max_bytes = app, service, is_started, max_body_bytes
+        self._app = app
+        self._service = service
+        self._is_started = is_started
+        self._max_bytes = max_body_bytes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        headers, began_s = Headers(scope=scope), time.perf_counter()
-        stated_bytes, received_bytes, answered = int(headers.get("content-length", 0)), 0, False
+        headers = Headers(scope=scope)
+        began_s = time.perf_counter()
+        stated_bytes = int(headers.get("content-length", 0))
+        received_bytes = 0
+        answered = False
         body_is_read = asyncio.Event()
         if "content-length" not in headers and "transfer-encoding" not in headers:
             body_is_read.set()

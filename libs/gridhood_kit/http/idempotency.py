@@ -30,7 +30,8 @@ def fingerprint(path: str, key: str, content_type: str, body: Iterable[bytes]) -
     """Of the body in pieces, since a copy of a large upload would not fit in memory beside it."""
     # A client picks a new multipart boundary for each attempt.
     boundary = content_type.partition("boundary=")[2].strip('"').encode()
-    digest, rest = hashlib.sha256(f"{key}\n{path}\n".encode()), b""
+    digest = hashlib.sha256(f"{key}\n{path}\n".encode())
+    rest = b""
     for piece in body:
         *between, last = (rest + piece).split(boundary) if boundary else [piece]
         sure = max(len(last) - len(boundary), 0)  # a boundary may begin in what is left
@@ -60,14 +61,17 @@ class Idempotency:
     """
 
     def __init__(self, app: ASGIApp, database: Database, pure_paths: Container[str] = ()) -> None:
-        self._app, self._database, self._pure_paths = app, database, pure_paths
+        self._app = app
+        self._database = database
+        self._pure_paths = pure_paths
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive) if scope.get("method") == "POST" else None
         if not request or not request.headers.get(HEADER) or scope["path"] in self._pure_paths:
             return await self._app(scope, receive, send)
-        body, given = deque([piece async for piece in request.stream()]), own_key(request, request.headers[HEADER])
+        body = deque([piece async for piece in request.stream()])
+        given = own_key(request, request.headers[HEADER])
         key = hashlib.sha256(f"{scope['path']}\n{given}".encode()).hexdigest()
         content_type = request.headers.get("content-type", "")
         scope["gridhood.fingerprint"] = await asyncio.to_thread(fingerprint, scope["path"], given, content_type, body)
@@ -95,7 +99,8 @@ class Idempotency:
             sent.append(message)
 
         await self._app(scope, hand_on, collect)
-        status, content = sent[0]["status"], b"".join(message.get("body", b"") for message in sent[1:])
+        status = sent[0]["status"]
+        content = b"".join(message.get("body", b"") for message in sent[1:])
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in sent[0]["headers"]}
         # A refusal changed nothing, so the key stays free for the corrected request.
         if status < 300:

@@ -46,7 +46,9 @@ class Problem(Exception):
 
     def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None, **members: Any) -> None:
         super().__init__(detail)
-        self.status, self.detail, self.members = status, detail, members
+        self.status = status
+        self.detail = detail
+        self.members = members
         self.headers = ({"www-authenticate": "Bearer"} if status == 401 else {}) | dict(headers or {})
 
     @classmethod

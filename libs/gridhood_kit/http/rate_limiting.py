@@ -13,7 +13,9 @@ class TokenBucket:
     """A token bucket for each key: it may spend `burst` at once, and earns `per_s` back."""
 
     def __init__(self, per_s: float, burst: float, refusal: str) -> None:
-        self._per_s, self._burst, self._refusal = per_s, burst, refusal
+        self._per_s = per_s
+        self._burst = burst
+        self._refusal = refusal
         self._left: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
     def spend(self, key: str) -> None:

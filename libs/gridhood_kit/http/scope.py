@@ -63,7 +63,7 @@ def makes_site(endpoint: T) -> T:
 
 def not_found(kind: str, id: str) -> Problem:
     """The same for what does not exist as for what belongs to others."""
-    later = " It is there once that run is done." * (kind == "results")
+    later = " It is there once that run is done." if kind == "results" else ""
     return Problem(404, f"There is no {_NOUNS.get(kind, 'data for the run')} '{id[:100]}' that you may see.{later}")
 
 
@@ -75,7 +75,8 @@ class SiteGuard:
     """Finds the site that a request's path refers to, and refuses a caller who may not see it."""
 
     def __init__(self, database: Database, keys: SiteKeys) -> None:
-        self._database, self._keys = database, keys
+        self._database = database
+        self._keys = keys
 
     async def check(self, caller: Caller, route: RouteContext, path_params: Mapping[str, str]) -> None:
         declared = getattr(route.endpoint, "gridhood_scope", None)
@@ -87,7 +88,8 @@ class SiteGuard:
             return
         named = _NAMES_ONE.match(route.path or "")
         if named and (named[1] in _GRANTED_BY_ID or named[1] in self._keys):
-            kind, id = named[1], path_params[named[2]]
+            kind = named[1]
+            id = path_params[named[2]]
             if not re.fullmatch(ID_PATTERN, id) or not caller.sees(await self._site_of(kind, id)):
                 raise not_found(kind, id)
         elif not declared:

@@ -42,7 +42,8 @@ class Span:
                 (to_epoch_s(moment, timeline.timezone, []) - timeline.start_s) / timeline.step_s if moment else default
             )
 
-        first, stop = step(self.start, -math.inf), step(self.end, math.inf)
+        first = step(self.start, -math.inf)
+        stop = step(self.end, math.inf)
         if stop <= first:
             raise InputError("the end is not after the start", "Give a later end", key="end")
         return math.floor(min(max(first, 0), known)), math.ceil(min(max(stop, 0), known))
@@ -90,7 +91,8 @@ def downsampled(
     series: Catalogue, controller: str, names: list[str], first: int, stop: int, points: int
 ) -> SeriesAnswer:
     timeline = series.inputs.timeline
-    buckets, answers = Buckets.of(first, stop, points, timeline.step_s), {}
+    buckets = Buckets.of(first, stop, points, timeline.step_s)
+    answers = {}
     for name in names:
         mean, low, high = map(json_values, buckets.thin(series[name]))
         answers[name] = Thinned(mean=mean, min=low, max=high) if buckets.size > 1 else Thinned(mean=mean)

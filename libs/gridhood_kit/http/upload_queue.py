@@ -19,13 +19,16 @@ class UploadQueueMiddleware:
     """Admits large bodies while together they stay within the size limit of one. Accounts share the turns fairly."""
 
     def __init__(self, app: ASGIApp, max_body_bytes: int) -> None:
-        self._app, self._max_bytes = app, max_body_bytes
+        self._app = app
+        self._max_bytes = max_body_bytes
         self._slots = FairSemaphore(max(max_body_bytes // LARGE_BYTES, 1), max_body_bytes / 2**20)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        stated_bytes, received_bytes, has_turn = int(Headers(scope=scope).get("content-length", 0)), 0, False
+        stated_bytes = int(Headers(scope=scope).get("content-length", 0))
+        received_bytes = 0
+        has_turn = False
         is_read = False
 
         async def receive_in_turn() -> Message:
@@ -39,7 +42,8 @@ class UploadQueueMiddleware:
                     message = await receive()
             except TimeoutError:
                 raise HTTPException(408, f"Nothing of the upload came for {SILENCE_S} s. Send it again.") from None
-            received_bytes, is_read = received_bytes + len(message.get("body", b"")), not message.get("more_body")
+            received_bytes = received_bytes + len(message.get("body", b""))
+            is_read = not message.get("more_body")
             return message
 
         async with AsyncExitStack() as turn:

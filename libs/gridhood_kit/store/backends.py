@@ -45,9 +45,12 @@ class PostgresBackend:
     insert = staticmethod(postgresql.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
-        self._engine, self._service = make_engine(settings, service), service
-        self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
-        self.place, self._reserve = f"the {service} service's database", PostgresReserve(self._engine)
+        self._engine = make_engine(settings, service)
+        self._service = service
+        self._has_replicas = bool(settings.kafka_bootstrap)
+        self._held = AsyncExitStack()
+        self.place = f"the {service} service's database"
+        self._reserve = PostgresReserve(self._engine)
         # One statement needs no transaction around it, which would cost two more round trips.
         self._reader = self._engine.execution_options(
             isolation_level="AUTOCOMMIT", schema_translate_map={None: service}, **{NAMES_SCHEMA: True}
@@ -130,19 +133,20 @@ class SqliteBackend:
     insert = staticmethod(sqlite.insert)
 
     def __init__(self, settings: Settings, service: str) -> None:
-        self._engine, self._service = blocking_sqlite(settings, service), service
+        self._engine = blocking_sqlite(settings, service)
+        self._service = service
         self._readers, self._writer = self._pools()
         self._turn = asyncio.Lock()  # SQLite has one writer. Queueing here is fairer and quicker than its own retrying
         self._background = asyncio.Lock()  # such work queues one at a time, so a request passes most of it
         self._writing: sa.Connection | None = None
         self._has_space_to_reclaim = False
-        self._path, self.place = sqlite_file(settings, service), str(settings.data)
-        self._lock_file, self._reserve, self._integrity = (
-            LockFile(self._path),
-            DiskReserve(settings.data),
-            sqlite_maintenance.IntegrityChecker(self._path),
-        )
-        self._has_replicas, self._held = bool(settings.kafka_bootstrap), AsyncExitStack()
+        self._path = sqlite_file(settings, service)
+        self.place = str(settings.data)
+        self._lock_file = LockFile(self._path)
+        self._reserve = DiskReserve(settings.data)
+        self._integrity = sqlite_maintenance.IntegrityChecker(self._path)
+        self._has_replicas = bool(settings.kafka_bootstrap)
+        self._held = AsyncExitStack()
 
     async def hold(self) -> None:
         """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
@@ -168,7 +172,7 @@ class SqliteBackend:
 
     async def damage(self, is_suspect: bool = False) -> str | None:
         found = await asyncio.wrap_future(self._readers.submit(self._integrity.damage, is_suspect))
-        return found and f"{self._path} {found}. Stop Gridhood, and restore a backup into a new folder"
+        return f"{self._path} {found}. Stop Gridhood, and restore a backup into a new folder" if found else None
 
     async def has_room(self) -> bool:
         """Asked every few seconds, so this is also when room that a reader has held is given back."""
@@ -178,7 +182,8 @@ class SqliteBackend:
 
     async def reclaim_space(self, is_needed: bool) -> None:
         """In small steps, between which others may write."""
-        self._has_space_to_reclaim, shrunk = False, "partly"
+        self._has_space_to_reclaim = False
+        shrunk = "partly"
         while shrunk == "partly":
             async with self._turn:
                 shrunk = await asyncio.wrap_future(self._writer.submit(sqlite_maintenance.shrink, self._path))

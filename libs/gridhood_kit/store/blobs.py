@@ -37,7 +37,8 @@ async def keep(transaction: Transaction, owner: str, content: bytes | IO[bytes])
 
 
 def _measure(source: IO[bytes]) -> tuple[str, int]:
-    digest, size = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    size = 0
     source.seek(0)
     while chunk := source.read(CHUNK_BYTES):
         digest.update(chunk)
@@ -87,7 +88,9 @@ class _Checker:
     """Decompresses a blob's chunks and checks its hash, since neither database notices a changed byte in a value."""
 
     def __init__(self, database: Database, name: str) -> None:
-        self._database, self._name, self._digest = database, name, hashlib.sha256()
+        self._database = database
+        self._name = name
+        self._digest = hashlib.sha256()
 
     def unpack(self, chunk: bytes, is_last: bool) -> bytes:
         with suppress(OSError, ValueError):
@@ -99,7 +102,8 @@ class _Checker:
 
 
 async def stream(database: Database, name: str, size: int) -> AsyncIterator[bytes]:
-    checker, count = _Checker(database, name), -(-size // CHUNK_BYTES)
+    checker = _Checker(database, name)
+    count = -(-size // CHUNK_BYTES)
     for number in range(count):
         chunk = sa.select(blob_chunks.c.data).where(blob_chunks.c.hash == name, blob_chunks.c.number == number)
         if not (row := await database.row(chunk)):

@@ -45,7 +45,8 @@ async def count_rows(connection: AsyncConnection) -> int:
 
 async def replace_rows(source: AsyncConnection, target: AsyncConnection) -> int:
     """Both must be at the same revisions. Returns the number of rows."""
-    sources, targets = {table.name: table for table in await data_tables(source)}, await data_tables(target)
+    sources = {table.name: table for table in await data_tables(source)}
+    targets = await data_tables(target)
     for table in reversed(targets):
         await target.execute(table.delete())
     count = 0

@@ -30,7 +30,9 @@ class Transaction:
     """The statements and the outgoing events of one transaction."""
 
     def __init__(self, backend: PostgresBackend | SqliteBackend, execute: Execute, service: str) -> None:
-        self._insert, self._execute, self._service = backend.insert, execute, service
+        self._insert = backend.insert
+        self._execute = execute
+        self._service = service
         self.messages: list[Message] = []
         self.has_deleted = False
 
@@ -71,7 +73,9 @@ class Database:
     """A service's own database. It also watches for damage and for a full disk."""
 
     def __init__(self, settings: Settings, service: str, revisions: Path | None = None) -> None:
-        self.service, self._settings, self._revisions = service, settings, revisions
+        self.service = service
+        self._settings = settings
+        self._revisions = revisions
         self._backend = (PostgresBackend if settings.database_url else SqliteBackend)(settings, service)
         self.committed: asyncio.Queue[tuple[int, Message]] = asyncio.Queue()
         self._damage: str | None = None

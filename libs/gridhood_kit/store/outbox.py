@@ -24,7 +24,8 @@ class OutboxRelay:
     """Publishes each event after its commit, and sweeps up those that a crash left in the outbox table."""
 
     def __init__(self, database: Database, bus: Bus) -> None:
-        self._database, self._bus = database, bus
+        self._database = database
+        self._bus = bus
         self._under_way: set[int] = set()
         self._confirmed: list[int] = []
         self._tasks = Tasks()

@@ -45,7 +45,8 @@ class LockFile:
     """The file `NAME.lock`. A server locks it, and it tells a database that has lost its content from a new one."""
 
     def __init__(self, store: Path) -> None:
-        self._store, self.path = store, store.with_suffix(".lock")
+        self._store = store
+        self.path = store.with_suffix(".lock")
 
     def expect_new_store(self) -> None:
         """Call this before the store's file is made."""

@@ -40,9 +40,11 @@ class IntegrityChecker:
         self._inode = self._inode or file.st_ino
         if file.st_ino != self._inode:
             return "was replaced while in use"
-        began_s, began_cpu_s = time.monotonic(), time.thread_time()
+        began_s = time.monotonic()
+        began_cpu_s = time.thread_time()
         if (is_suspect and not self._found) or (file.st_mtime_ns != self._read_version and began_s >= self._due_s):
-            self._read_version, self._found = file.st_mtime_ns, self._read_all()
+            self._read_version = file.st_mtime_ns
+            self._found = self._read_all()
             self._due_s = began_s + max((time.thread_time() - began_cpu_s) / _CHECKING_SHARE, _SHORTEST_PAUSE_S)
         return self._found
 

@@ -47,9 +47,14 @@ class ControllerRun:
         self, service: Service, run: RunRecord, spec: ControllerSpec, inputs: Inputs, pace: Pace, simulators: Simulators
     ) -> None:
         assert run.frozen
-        self._service, self._run_id, self._frozen = service, run.id, run.frozen
-        self._spec, self._inputs, self._pace = spec, inputs, pace
-        self._simulators, self._inputs_name = simulators, run.parts["inputs"]
+        self._service = service
+        self._run_id = run.id
+        self._frozen = run.frozen
+        self._spec = spec
+        self._inputs = inputs
+        self._pace = pace
+        self._simulators = simulators
+        self._inputs_name = run.parts["inputs"]
         self._uses_worker = run.frozen.steps >= LONG_RUN_STEPS and (not spec.plans or spec.horizon == "all")
         self.plans = PlanClient(service, run, spec.name)
         self.step = self._saved_step = run.steps_done[spec.name]
@@ -84,7 +89,9 @@ class ControllerRun:
                     continue
                 self._state, outputs = await self._advance(plan, until)
                 self._last_plan = plan or self._last_plan
-                self.step, self._unannounced, plan = self._state.step, plan or self._unannounced, None
+                self.step = self._state.step
+                self._unannounced = plan or self._unannounced
+                plan = None
                 if outputs.steps:
                     self._unsaved.append(outputs.steps)
             if outputs.request:
@@ -110,7 +117,8 @@ class ControllerRun:
         return saved
 
     async def _inherit(self, fork: Fork) -> None:
-        name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
+        name = self._spec.name
+        owner = blobs.owner_of("run", self._run_id)
         rows = await ForkHistory(self._service, owner, fork, self._spec, self.plans).checkpoints(self._inputs)
         async with locked_run(self._service.database, self._run_id) as (transaction, run):
             if run.phase != "running" or run.steps_done[name]:
@@ -127,18 +135,22 @@ class ControllerRun:
     async def _begin_save_if_due(self) -> None:
         """The steps go on while a checkpoint is written. It counts as saved, since its failure ends this loop."""
         async with self._lock:
-            hold_step = self._pace.hold_step
-            if self._unsaved and (
-                self.step == self._frozen.steps
-                or (hold_step is not None and self.step >= hold_step)
-                or self.step - self._saved_step >= MAX_UNSAVED_STEPS
-                or time.monotonic() - self._saved_s >= CHECKPOINT_EVERY_S
-            ):
+            if self._is_checkpoint_due():
                 await self._written()
                 saved = CheckpointState.of(self._state, self._last_plan)
                 self._writing = asyncio.create_task(self._write(self._unsaved, saved, self._unannounced))
-                self._unsaved, self._unannounced = [], None
-                self._saved_step, self._saved_s = self.step, time.monotonic()
+                self._unsaved = []
+                self._unannounced = None
+                self._saved_step = self.step
+                self._saved_s = time.monotonic()
+
+    def _is_checkpoint_due(self) -> bool:
+        if not self._unsaved:
+            return False
+        hold_step = self._pace.hold_step
+        is_at_rest = self.step == self._frozen.steps or (hold_step is not None and self.step >= hold_step)
+        has_many_steps = self.step - self._saved_step >= MAX_UNSAVED_STEPS
+        return is_at_rest or has_many_steps or time.monotonic() - self._saved_s >= CHECKPOINT_EVERY_S
 
     async def _written(self) -> None:
         if writing := self._writing:
@@ -152,7 +164,8 @@ class ControllerRun:
         await with_retries(partial(self._save, parts[0].first, saved.step, *packed))
 
     def _pack(self, parts: list[Steps], saved: CheckpointState, plan: Plan | None) -> tuple[bytes, bytes, list[Event]]:
-        steps, frozen = join_steps(parts), self._frozen
+        steps = join_steps(parts)
+        frozen = self._frozen
         events: list[Event] = [
             StepsSimulated(
                 **site_fields(frozen),
@@ -170,7 +183,8 @@ class ControllerRun:
 
     async def _save(self, first: int, stop: int, steps: bytes, state: bytes, events: list[Event]) -> None:
         """A compare-and-set: it holds only if the last checkpoint is still the one that this loop went on from."""
-        name, owner = self._spec.name, blobs.owner_of("run", self._run_id)
+        name = self._spec.name
+        owner = blobs.owner_of("run", self._run_id)
         async with locked_run(self._service.database, self._run_id) as (transaction, run):
             if run.phase != "running" or run.steps_done[name] != first:
                 raise Superseded

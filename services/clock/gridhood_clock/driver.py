@@ -29,10 +29,14 @@ class Driver:
 
     def __init__(self, service: Service, run: RunRecord, simulators: Simulators) -> None:
         assert run.frozen
-        self._service, self._id, self._traceparent = service, run.id, run.traceparent
+        self._service = service
+        self._id = run.id
+        self._traceparent = run.traceparent
         self._pace = Pace(run.frozen.steps, run.frozen.step_s)
-        self._simulators, self._order = simulators, -1
-        self._site, self._site_mb = run.frozen.scenario_id, run.frozen.size.site_mb
+        self._simulators = simulators
+        self._order = -1
+        self._site = run.frozen.scenario_id
+        self._site_mb = run.frozen.size.site_mb
         self.controllers: dict[str, ControllerRun] = {}
         self._set_pace(run)
 
@@ -121,11 +125,12 @@ class Driver:
                 raise Superseded
             is_late = any(controller_run.plans.waited_s > LATE_AFTER_S for controller_run in self.controllers.values())
             if is_late != was_late:
-                await with_retries(partial(self._note, plan_is_late=(was_late := is_late)))
+                await with_retries(partial(self._note, plan_is_late=is_late))
+                was_late = is_late
 
-    async def _note(self, **facts: bool) -> None:
+    async def _note(self, **fields: bool) -> None:
         async with locked_run(self._service.database, self._id) as (_, run):
-            for name, value in facts.items():
+            for name, value in fields.items():
                 setattr(run, name, value)
 
     async def _fail(self, reason: str) -> None:

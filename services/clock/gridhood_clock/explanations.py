@@ -39,7 +39,8 @@ def explanation_routes(database: Database, peers: Peers) -> APIRouter:
         if not run.is_simulated:
             raise Problem(409, f"Only a run that has reached its end can be explained, and this one is {run.status}.")
         specs = [ControllerSpec.model_validate(spec) for spec in run.specs]
-        names, name = [spec.name for spec in specs], asked.controller or usual_controller(specs).name
+        names = [spec.name for spec in specs]
+        name = asked.controller or usual_controller(specs).name
         if name not in names:
             raise InputError("the run has no such controller", f"Choose among {', '.join(names)}", key="controller")
         rows = await database.rows(checkpoints.select().filter_by(run_id=id, controller=name).order_by("first_step"))

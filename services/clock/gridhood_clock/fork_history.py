@@ -23,11 +23,17 @@ class ForkHistory:
     """Makes a fork's first checkpoints: it shares the original's, replays up to the fork, and transfers the state."""
 
     def __init__(self, service: Service, owner: str, fork: Fork, spec: ControllerSpec, plans: PlanClient) -> None:
-        self._service, self._owner, self._fork, self._spec, self._plans = service, owner, fork, spec, plans
+        self._service = service
+        self._owner = owner
+        self._fork = fork
+        self._spec = spec
+        self._plans = plans
 
     async def checkpoints(self, inputs: Inputs) -> list[dict[str, Any]]:
         """The rows that the fork starts with. Their blobs are stored, so doing this twice does no harm."""
-        fork, database, threads = self._fork, self._service.database, self._service.threads
+        fork = self._fork
+        database = self._service.database
+        threads = self._service.threads
         old = await self._service.peers.load("forecast", fork.parts["inputs"], Inputs)
         earlier = checkpoints.select().filter_by(run_id=fork.run_id, controller=self._spec.name)
         found = await database.rows(earlier.where(checkpoints.c.stop_step <= fork.step).order_by("first_step"))
@@ -58,7 +64,9 @@ class ForkHistory:
     async def _replay(self, old: Inputs, saved: CheckpointState) -> tuple[CheckpointState, Steps]:
         """From the original's last checkpoint to the fork. That gives the same steps as it did the first time."""
         state: State = saved
-        plan, last_plan, parts = None, saved.plan or saved.last_plan, []
+        plan = None
+        last_plan = saved.plan or saved.last_plan
+        parts = []
         while state.step < self._fork.step:
             state, outputs = await self._service.threads.run(advance, old, state, plan, self._fork.step)
             parts += [outputs.steps] if outputs.steps else []

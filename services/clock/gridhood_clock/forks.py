@@ -44,7 +44,8 @@ def fork_routes(database: Database, peers: Peers, admit: Callable[[RunRecord], A
     @router.post(f"{API}/runs/{{id}}/fork", status_code=202)
     async def fork_run(id: Id, wanted: ForkRequest, request: Request, response: Response, caller: CurrentCaller) -> Run:
         """Start a new run that shares this one's past. Its result covers the whole period."""
-        original, fork_id = await read_run(database, id), new_id(request)
+        original = await read_run(database, id)
+        fork_id = new_id(request)
         if original.live:
             raise Problem(409, "A live run cannot be forked, since its past was measured and not simulated.")
         if not (was := original.frozen) or "inputs" not in original.parts:
@@ -99,7 +100,8 @@ def _step(original: RunRecord, was: FrozenScenario, wanted: ForkRequest) -> int:
         remedy = f"Choose among {', '.join(was.controllers)}"
         raise InputError(f"the original has no controller {unknown[0]!r}", remedy, key="controllers")
     step = int((to_epoch_s(wanted.time, was.timezone, []) - was.start_s) // was.step_s)
-    first, last = original.earliest_step, min(was.steps - 1, *(original.steps_done[name] for name in names))
+    first = original.earliest_step
+    last = min(was.steps - 1, *(original.steps_done[name] for name in names))
     if not first <= step <= last:
         remedy = f"Give a time from {was.time(first).isoformat()} to {was.time(max(first, last)).isoformat()}"
         if step < first and first:

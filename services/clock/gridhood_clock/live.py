@@ -43,12 +43,15 @@ class LiveDriver:
 
     def __init__(self, service: Service, run: RunRecord) -> None:
         assert run.frozen and run.live
-        self._service, self._run, self._frozen = service, run, run.frozen
+        self._service = service
+        self._run = run
+        self._frozen = run.frozen
         self._spec = ControllerSpec.model_validate(run.specs[0])
         self.plans = PlanClient(service, run, self._spec.name)
         self.controllers = {self._spec.name: self}
         self._bridge = f"/internal/live/{run.frozen.scenario_id}/{run.id}"
-        self._stop_step, self._end_step = run.live.stop_step, last_step(run.frozen)
+        self._stop_step = run.live.stop_step
+        self._end_step = last_step(run.frozen)
         self._plan: LivePlan | None = None
         self._reporting: asyncio.Task[None] | None = None
         self._reported_step = 0
@@ -120,7 +123,8 @@ class LiveDriver:
     async def _plan_for(self, known: StateEstimate, parts: dict[str, str]) -> None:
         """A new plan, or the one in force again. Neither comes without the optimiser, so its loss shows in time."""
         peers = self._service.peers
-        if kept := self._plan and self._plan.kept(known):
+        kept = self._plan.kept(known) if self._plan else None
+        if kept:
             await peers.call("optimiser", "GET", "/readyz")
         else:
             await self._note(waiting_for="optimiser")
@@ -152,12 +156,15 @@ class LiveDriver:
             assert run.live and run.frozen
             if run.live.spanned and run.live.spanned.holder not in (None, frozen.holder):
                 transaction.emit(*forget_run(run.live.spanned.holder or ""))
-            run.frozen.steps, run.parts["base"] = frozen.steps, base
-            run.live.spanned, run.live.refreshed_s = frozen, wallclock.now_s()
+            run.frozen.steps = frozen.steps
+            run.parts["base"] = base
+            run.live.spanned = frozen
+            run.live.refreshed_s = wallclock.now_s()
         self._run = run
 
     async def _gather(self, steps: int | None, holder: str) -> tuple[FrozenScenario, str]:
-        peers, start_s = self._service.peers, self._frozen.start_s
+        peers = self._service.peers
+        start_s = self._frozen.start_s
         frozen = await respan(peers, self._frozen, start_s, holder, steps)
         return frozen, await gather_inputs(peers, frozen, await measurements_until(peers, frozen, start_s))
 
@@ -182,7 +189,8 @@ class LiveDriver:
 
     async def _share(self, known: StateEstimate) -> dict[str, str]:
         """The hashes of the inputs with their measured past, and of forecasts from them, at the forecast service."""
-        service, owner = self._service, blobs.owner_of("plans", self._run.id)
+        service = self._service
+        owner = blobs.owner_of("plans", self._run.id)
         content = await service.threads.run(pack, known.inputs)
         async with service.database.transaction() as transaction:
             await blobs.release(transaction, owner)
@@ -202,7 +210,8 @@ class LiveDriver:
 
     async def _conclude(self) -> None:
         """Give the steps so far to the KPI service. A run that has only reached its end has a successor."""
-        service, database = self._service, self._service.database
+        service = self._service
+        database = self._service.database
         run = self._run = await read_run(database, self._run.id)
         assert run.live
         steps = min(self._end_step if run.live.stop_step is None else run.live.stop_step, self._end_step)
@@ -230,7 +239,8 @@ class LiveDriver:
         await post_readings(service.peers, self._frozen, known, run.step)
         async with locked_run(database, run.id) as (transaction, run):
             assert run.frozen
-            run.frozen.steps, run.parts = steps, run.parts | parts
+            run.frozen.steps = steps
+            run.parts = run.parts | parts
             await save_checkpoint(transaction, run, self._spec, known, None)
             await hand_over(transaction, run, self._spec.name)
 

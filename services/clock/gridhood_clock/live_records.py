@@ -29,7 +29,9 @@ async def save_checkpoint(
 ) -> None:
     """A live run has one, which is replaced, since a charger that was offline corrects earlier steps."""
     assert run.frozen and run.live
-    owner, step, before = blobs.owner_of("run", run.id), known.site_state.step, run.step
+    owner = blobs.owner_of("run", run.id)
+    step = known.site_state.step
+    before = run.step
     if not step:
         return
     own = checkpoints.c.run_id == run.id
@@ -77,7 +79,8 @@ async def hand_over_so_far(service: Service, run_id: str, frozen: FrozenScenario
 
 async def post_readings(peers: Peers, frozen: FrozenScenario, known: StateEstimate, first: int) -> None:
     """Later runs and the daily schedule forecast from these. The run does without if they cannot be stored."""
-    paths, start = known.inputs.devices.paths, frozen.time(first).isoformat()
+    paths = known.inputs.devices.paths
+    start = frozen.time(first).isoformat()
     readings = [
         {"path": paths[device], "time": start, "step": f"{frozen.step_s}s", "power_kw": values}
         for device, values in known.readings_kw(first).items()

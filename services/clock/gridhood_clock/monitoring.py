@@ -85,12 +85,11 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
         """The site as one controller has it now: power and loading, batteries, cars, the plan ahead, and alerts."""
         history = await history_of(id, controller)
         if history.checkpoints:
-            saved, steps = (
-                await load_state(database, history.checkpoints[-1]["state"]),
-                await steps_of(history.checkpoints[-1]),
-            )
+            saved = await load_state(database, history.checkpoints[-1]["state"])
+            steps = await steps_of(history.checkpoints[-1])
         else:
-            saved, steps = CheckpointState.of(await threads.run(start, history.inputs, history.spec), None), None
+            saved = CheckpointState.of(await threads.run(start, history.inputs, history.spec), None)
+            steps = None
         return await threads.run(run_state, history.inputs, saved, steps, path or [])
 
     @router.get("/series")
@@ -102,7 +101,8 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
         if not (digest := await digest_of(history)):
             return downsampled(Catalogue(history.inputs, {}), history.spec.name, [], 0, 0, points)
         first, stop = window.steps(history.inputs.timeline, len(digest.worst_kw))
-        catalogue, names = Catalogue(history.inputs, digest.totals), series or list(digest.totals)
+        catalogue = Catalogue(history.inputs, digest.totals)
+        names = series or list(digest.totals)
         return await threads.run(downsampled, catalogue, history.spec.name, names, first, stop, points)
 
     @router.get("/log")
@@ -119,5 +119,6 @@ def _notes(run: RunRecord) -> list[tuple[int, str]]:
     notes = [(step, _STATUS_WORDS[status]) for step, status in run.statuses if status in _STATUS_WORDS]
     if not (fork := run.fork):
         return notes
-    began = f"This fork leaves the original run{', with an edited site' * fork.is_edited}."
+    edited = ", with an edited site" if fork.is_edited else ""
+    began = f"This fork leaves the original run{edited}."
     return [(fork.step, began), *((max(step, fork.step), words) for step, words in notes)]

@@ -12,17 +12,22 @@ class Pace:
     """Holds a run's controllers back to its speed, or at the step where it is paused."""
 
     def __init__(self, steps: int, step_s: int, now: Callable[[], float] = time.monotonic) -> None:
-        self._steps, self._step_s, self._now = steps, step_s, now
+        self._steps = steps
+        self._step_s = step_s
+        self._now = now
         self.hold_step: int | None = 0
         self._speed: float | None = None
-        self._since_s, self._since_step = now(), 0
+        self._since_s = now()
+        self._since_step = 0
         self._changed = asyncio.Event()
 
     def set(self, hold_step: int | None, speed: float | None, step: int) -> None:
         """`step` is where the run stands. A speed counts from there, so a pause is never caught up on."""
         if (hold_step, speed) != (self.hold_step, self._speed):
-            self.hold_step, self._speed = hold_step, speed
-            self._since_s, self._since_step = self._now(), step
+            self.hold_step = hold_step
+            self._speed = speed
+            self._since_s = self._now()
+            self._since_step = step
             self._changed.set()
             self._changed = asyncio.Event()
 

@@ -22,7 +22,9 @@ class PlanClient:
     """Sends one plan request at a time, repeats it until it is answered, and keeps the plans that were prefetched."""
 
     def __init__(self, service: Service, run: RunRecord, controller: str) -> None:
-        self._service, self._run, self._controller = service, run, controller
+        self._service = service
+        self._run = run
+        self._controller = controller
         self._request: PlanRequested | None = None
         self._answer: PlanReady
         self._answered = asyncio.Event()
@@ -39,8 +41,10 @@ class PlanClient:
         self._wanted = request_digest(content := pack(request))
         if self._wanted in self._prefetched:
             return
-        owner, parts = blobs.owner_of("plans", self._run.id), parts or self._run.parts
-        frozen, spec = self._run.frozen, request.controller
+        owner = blobs.owner_of("plans", self._run.id)
+        parts = parts or self._run.parts
+        frozen = self._run.frozen
+        spec = request.controller
         assert frozen
         steps = frozen.size.plan_steps(spec.horizon, frozen.steps, frozen.step_s)
         self._request = PlanRequested(

@@ -1,6 +1,6 @@
 """The state machine of a run outside its simulation. Each event gives the next commands, and a repeat gives none."""
 
-from typing import Final
+from typing import Final, Literal
 
 from gridhood_clock.record import RunRecord
 from gridhood_kit.events.base import Event
@@ -24,7 +24,10 @@ _PINNED: Final = ("weather", "prices")
 def apply_event(run: RunRecord, event: ToClock) -> list[Event]:
     match event:
         case SiteBuilt() if run.phase == "queued":
-            run.phase, run.frozen, run.specs, run.parts = "preparing", event.frozen, event.specs, {"site": event.site}
+            run.phase = "preparing"
+            run.frozen = event.frozen
+            run.specs = event.specs
+            run.parts = {"site": event.site}
             run.steps_done = dict.fromkeys(event.frozen.controllers, 0)
             return open_commands(run)
         # A failed run keeps it too, since it may be reopened and a series is announced only once.
@@ -42,10 +45,16 @@ def apply_event(run: RunRecord, event: ToClock) -> list[Event]:
         case WorkFailed():
             run.end("failed", event.reason)
         case RunReopened() if run.phase == "failed" and (run.is_simulated or not run.live):
-            run.phase = "running" if "forecasts" in run.parts else "preparing" if "site" in run.parts else "queued"
+            run.phase = _phase_before_failing(run)
             run.error = run.ended_s = None
             return open_commands(run)
     return []
+
+
+def _phase_before_failing(run: RunRecord) -> Literal["queued", "preparing", "running"]:
+    if "forecasts" in run.parts:
+        return "running"
+    return "preparing" if "site" in run.parts else "queued"
 
 
 def open_commands(run: RunRecord) -> list[Event]:

@@ -108,6 +108,12 @@ class RunRecord(AcceptedRun):
         return "paused" if is_held and not self.has_ended and not self.is_simulated else self.phase
 
     @property
+    def mode(self) -> Literal["simulation", "shadow", "live"]:
+        if not self.live:
+            return "simulation"
+        return "live" if self.live.sends else "shadow"
+
+    @property
     def progress(self) -> float:
         if not self.frozen or not self.steps_done:
             return 0
@@ -134,13 +140,15 @@ class RunRecord(AcceptedRun):
 
     def end(self, phase: Literal["done", "failed", "stopped"], error: str | None = None) -> None:
         if not self.has_ended:
-            self.phase, self.error, self.ended_s = phase, error, time.time()
+            self.phase = phase
+            self.error = error
+            self.ended_s = time.time()
 
     def view(self) -> Run:
         run = Run(
             id=self.id,
             status=self.status,
-            mode="simulation" if not self.live else "live" if self.live.sends else "shadow",
+            mode=self.mode,
             progress=self.progress,
             error=self.error,
             waiting_for=self.waiting_for,
@@ -150,14 +158,15 @@ class RunRecord(AcceptedRun):
             ended_at=moment(self.ended_s) if self.ended_s else None,
         )
         if frozen := self.frozen:
-            run.scenario_version, run.name, run.labels, run.seed = (
-                frozen.version,
-                frozen.name,
-                frozen.labels,
-                frozen.seed,
-            )
-            run.start, run.time, run.end = frozen.time(0), frozen.time(self.step), frozen.time(frozen.steps)
-            run.timezone, run.step_s = frozen.timezone, frozen.step_s
+            run.scenario_version = frozen.version
+            run.name = frozen.name
+            run.labels = frozen.labels
+            run.seed = frozen.seed
+            run.start = frozen.time(0)
+            run.time = frozen.time(self.step)
+            run.end = frozen.time(frozen.steps)
+            run.timezone = frozen.timezone
+            run.step_s = frozen.step_s
             if fork := self.fork:
                 run.forked_from = Origin(run_id=fork.run_id, time=frozen.time(fork.step), edited=fork.is_edited)
             for name in frozen.controllers:

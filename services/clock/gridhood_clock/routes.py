@@ -144,7 +144,8 @@ def _control_routes(database: Database) -> APIRouter:
     async def pause_run(id: Id) -> Run:
         """Answers once the run is at rest."""
         run = await control(id, lambda run: setattr(run, "hold_step", 0))
-        order, deadline_s = run.orders_given, time.monotonic() + PAUSE_WAIT_S
+        order = run.orders_given
+        deadline_s = time.monotonic() + PAUSE_WAIT_S
         while run.orders_obeyed < order and time.monotonic() < deadline_s:
             await asyncio.sleep(0.02)
             run = await read_run(database, id)

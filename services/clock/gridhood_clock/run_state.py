@@ -101,7 +101,9 @@ class RunState(ResponseBody):
 
 def run_state(inputs: Inputs, saved: CheckpointState, steps: Steps | None, paths: list[str]) -> RunState:
     """`steps` are the last ones that were simulated."""
-    devices, batteries, plan = inputs.devices, inputs.models[BATTERY], saved.plan or saved.last_plan
+    devices = inputs.devices
+    batteries = inputs.models[BATTERY]
+    plan = saved.plan or saved.last_plan
     device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
     planned_kw = _still_planned_kw(inputs, plan, saved.step) if plan else {}
@@ -128,7 +130,8 @@ def run_state(inputs: Inputs, saved: CheckpointState, steps: Steps | None, paths
 
 
 def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, step: int) -> list[GroupState]:
-    tree, devices = inputs.tree, inputs.devices
+    tree = inputs.tree
+    devices = inputs.devices
     types = listed_types(devices)
     of_kind = np.array(devices.types, str)[:, None] == np.array(types)
     count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
@@ -137,8 +140,8 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
     loading = np.abs(net_kw) / np.where(np.isfinite(limit_kw) & (limit_kw > 0), limit_kw, np.nan)
     limit_a = tree.phases.limit_a.at(step) if tree.phases else np.full(tree.size, np.inf)
     if tree.phases:
-        fused = tree.phases.limited_groups
-        loading[fused] = np.fmax(loading[fused], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
+        limited = tree.phases.limited_groups
+        loading[limited] = np.fmax(loading[limited], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
     over_kw = beyond_limits_kw(inputs, net_kw[:, None], phase_a, step)[:, 0]
     figures = json_values(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [
@@ -153,19 +156,20 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
 
 
 def _cars(inputs: Inputs, saved: CheckpointState, device_kw: Floats, planned_kw: dict[int, Floats]) -> list[CarState]:
-    state, time = saved.site_state.states[CHARGER], inputs.timeline.time
-    s = inputs.models[CHARGER].sessions.take(state.session)
-    soc = json_values((s.stored_kwh + state.gained_kwh * s.efficiency) / s.capacity_kwh)
+    state = saved.site_state.states[CHARGER]
+    time = inputs.timeline.time
+    sessions = inputs.models[CHARGER].sessions.take(state.session)
+    soc = json_values((sessions.stored_kwh + state.gained_kwh * sessions.efficiency) / sessions.capacity_kwh)
     cars = []
-    for car, device in enumerate(s.device.tolist()):
+    for car, device in enumerate(sessions.device.tolist()):
         charging = np.flatnonzero(planned_kw.get(device, np.empty(0)) > NOTICEABLE_KWH) + saved.step
-        charging = charging[charging < s.departure[car]]
+        charging = charging[charging < sessions.departure[car]]
         cars.append(
             CarState(
                 path=inputs.devices.paths[device],
                 power_kw=device_kw[device],
-                departure=time(s.departure[car]).replace(microsecond=0),
-                wanted_kwh=round(max(s.need_kwh[car], 0), 5),
+                departure=time(sessions.departure[car]).replace(microsecond=0),
+                wanted_kwh=round(max(sessions.need_kwh[car], 0), 5),
                 gained_kwh=round(state.gained_kwh[car], 5),
                 soc=soc[car],
                 next_charge=time(charging[0]) if len(charging) else None,
@@ -180,7 +184,9 @@ def _still_planned_kw(inputs: Inputs, plan: Plan, now: int) -> dict[int, Floats]
 
 
 def _ahead(inputs: Inputs, plan: Plan, now: int, planned_kw: dict[int, Floats], paths: list[str]) -> PlanAhead:
-    devices, time, count = inputs.devices, inputs.timeline.time, max(map(len, planned_kw.values()))
+    devices = inputs.devices
+    time = inputs.timeline.time
+    count = max(map(len, planned_kw.values()))
     table_kw = np.array([np.pad(kw, (0, count - len(kw))) for kw in planned_kw.values()])
     kinds, kind = np.unique([devices.types[device] for device in planned_kw], return_inverse=True)
     by_path = zip((devices.paths[device] for device in planned_kw), table_kw, strict=True)

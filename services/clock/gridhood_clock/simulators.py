@@ -18,7 +18,8 @@ class Simulators(WorkerPool):
 
     def __init__(self, peers: Peers, size: int, limit_mb: int) -> None:
         super().__init__("gridhood_clock.jobs", low_priority=True, limit_mb=limit_mb)
-        self._peers, self._slots = peers, FairSemaphore(size, limit_mb)
+        self._peers = peers
+        self._slots = FairSemaphore(size, limit_mb)
         self.large_runs = FairSemaphore(_MOST_LARGE_RUNS, limit_mb)  # whose inputs this process holds
 
     async def advance(

@@ -24,7 +24,8 @@ def live_routes(service: Service) -> APIRouter:
     @router.post("/internal/live/{id}")
     async def issue(id: Id, inputs: str, step: int, in_use: str) -> dict[str, str]:
         """Takes the clock's blob `inputs`. Of the earlier steps' data, only the blob `in_use` is kept."""
-        content, owner = await service.peers.blob("clock", inputs), live_owner(id)
+        content = await service.peers.blob("clock", inputs)
+        owner = live_owner(id)
         site = unpack(Inputs, content)
         batch = await service.threads.run(newest_forecasts, site, min(step, site.timeline.steps - 1))
         async with service.database.transaction() as transaction:

@@ -160,11 +160,13 @@ def forecast_routes(database: Database, peers: Peers, threads: ThreadPool) -> AP
     ) -> AgainstActual:
         """One series' day-ahead forecasts beside what happened, and beside the two naive forecasts."""
         _, inputs = await find(run_id)
-        timeline, available = inputs.timeline, subjects_of(inputs)
+        timeline = inputs.timeline
+        available = subjects_of(inputs)
         if not available:
             raise Problem(404, f"The site of the run '{run_id}' has nothing to forecast.")
         subject = choose(inputs, [series], "series")[0] if series else available[0]
-        first, day = _step(inputs, start, "start") if start else 0, timeline.steps_per_day
+        first = _step(inputs, start, "start") if start else 0
+        day = timeline.steps_per_day
         stop = _step(inputs, end, "end", is_end=True) if end else min(first + 7 * day, timeline.steps)
         if not first < stop <= first + _MOST_DAYS * day + day // 24:
             remedy = f"Give an end after the start, and at most {_MOST_DAYS} days after it"

@@ -55,7 +55,9 @@ class ForecastService(Service):
         return ForecastJobs(self.threads, self.peers, keep)
 
     async def _on_issue(self, command: IssueForecasts) -> None:
-        frozen, run_id, owner = command.parts.frozen, command.run_id, blobs.owner_of("run", command.run_id)
+        frozen = command.parts.frozen
+        run_id = command.run_id
+        owner = blobs.owner_of("run", command.run_id)
         if await self.database.row(issues.select().where(issues.c.run_id == run_id)):
             return
         issued = await self.job_runner.run_for(

@@ -33,7 +33,8 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
     async def start_run(wanted: RunRequest, request: Request) -> Response:
         # The run's id follows from the key. So if the clock dies while answering, holding the run cannot double it.
         key = idempotency.own_key(request, request.headers.get(idempotency.HEADER) or secrets.token_hex(16))
-        headers, body = {idempotency.HEADER: key, "content-type": "application/json"}, await request.body()
+        headers = {idempotency.HEADER: key, "content-type": "application/json"}
+        body = await request.body()
         id = idempotency.id_for(idempotency.fingerprint(request.url.path, key, "application/json", [body]))
         try:
             raw = {name: value.encode("latin-1") for name, value in headers.items()}
@@ -72,7 +73,8 @@ def held_routes(database: Database, peers: Peers, max_open_runs: int) -> APIRout
 
 
 def _view(id: str, accepted: AcceptedRun) -> dict[str, object]:
-    wanted, frozen = accepted.request, accepted.frozen
+    wanted = accepted.request
+    frozen = accepted.frozen
     return Run(
         id=id,
         status="queued",

@@ -60,7 +60,8 @@ class _InProcessResponse(Response):
 
     def __init__(self, app: ASGIApp, headers: list[tuple[bytes, bytes]]) -> None:
         super().__init__()
-        self._app, self._request_headers = app, headers
+        self._app = app
+        self._request_headers = headers
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         plain = {key: scope[key] for key in (*_PLAIN_SCOPE, "server", "client") if key in scope}

@@ -80,7 +80,8 @@ async def forget_letters(transaction: Transaction, run_id: str) -> None:
 
 def queue_routes(service: Service) -> APIRouter:
     router = APIRouter(prefix=API, tags=["system"])
-    database, prefix = service.database, service.settings.topic_prefix
+    database = service.database
+    prefix = service.settings.topic_prefix
 
     def view(row: Row) -> Letter:
         letter = DeadLetter.model_validate(row["letter"])

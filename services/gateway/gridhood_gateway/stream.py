@@ -51,13 +51,16 @@ class EventStream:
 
     def __init__(self) -> None:
         self._backlog: deque[Entry] = deque(maxlen=REMEMBERED)
-        self._count, self._is_open = 0, True
+        self._count = 0
+        self._is_open = True
         self._changed = asyncio.Event()
 
     def take(self, message: Message) -> None:
         try:
             event = json.loads(message.value)
-            id, data, subject = json.dumps(str(event["id"]))[1:-1], event["data"], message.topic.subject
+            id = json.dumps(str(event["id"]))[1:-1]
+            data = event["data"]
+            subject = message.topic.subject
             text = f"id: {id}\nevent: {subject}\ndata: {json.dumps(event, separators=(',', ':'))}\n\n".encode()
             entry = Entry(self._count, id, subject, data.get("scenario_id"), data.get("run_id"), text)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

@@ -55,7 +55,9 @@ class _Asset:
 
 @lru_cache(maxsize=512)
 def _read(path: Path, changed_ns: int) -> _Asset:
-    content = _COMPILE_EARLY * (path.name == "plotly.min.js") + path.read_bytes()
+    content = path.read_bytes()
+    if path.name == "plotly.min.js":
+        content = _COMPILE_EARLY + content
     return _Asset(content, gzip.compress(content, 4), f'W/"{hashlib.sha256(content).hexdigest()[:24]}"')
 
 

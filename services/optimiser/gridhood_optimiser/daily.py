@@ -58,7 +58,10 @@ class DailyPlans:
     """Stores the days that fall due, sends a command for each attempt, and publishes what comes of it."""
 
     def __init__(self, database: Database, peers: Peers, solvers: Solvers, retry_s: float) -> None:
-        self._database, self._peers, self._solvers, self._retry_s = database, peers, solvers, retry_s
+        self._database = database
+        self._peers = peers
+        self._solvers = solvers
+        self._retry_s = retry_s
         self._slots = asyncio.Semaphore(_SIDE_BY_SIDE)
 
     async def accept(self, due_days: list[DueDay]) -> None:
@@ -82,7 +85,8 @@ class DailyPlans:
         while await self._database.row(due.limit(1)):
             async with self._database.transaction() as transaction:
                 for row in await transaction.rows(due.with_for_update()):
-                    id, day = row["scenario_id"], date.fromisoformat(row["day"])
+                    id = row["scenario_id"]
+                    day = date.fromisoformat(row["day"])
                     await transaction.execute(days.update().where(_own(id, day)).values(retry_s=self._later_s(now_s)))
                     transaction.emit(PlanDay(scenario_id=id, day=day, attempt=row["attempts"] + 1))
 
@@ -99,7 +103,8 @@ class DailyPlans:
         is_open = own & (days.c.attempts < command.attempt) & days.c.retry_s.is_not(None)
         if not (row := await self._database.row(days.select().where(is_open))):
             return
-        due, holder = DueDay(**row["due"]), f"{command.scenario_id}/{command.day}/{command.attempt}"
+        due = DueDay(**row["due"])
+        holder = f"{command.scenario_id}/{command.day}/{command.attempt}"
         outcome = await self._outcome(row, due, holder)
         async with self._database.transaction() as transaction:
             if row := await transaction.row(days.select().where(is_open).with_for_update()):
@@ -121,7 +126,8 @@ class DailyPlans:
             return error
 
     async def _make(self, row: Row, due: DueDay, holder: str) -> _DayPlan | None:
-        peers, choice = self._peers, ScenarioChoice(scenario_id=due.scenario_id, day=due.day, holder=holder)
+        peers = self._peers
+        choice = ScenarioChoice(scenario_id=due.scenario_id, day=due.day, holder=holder)
         frozen = FrozenScenario(**await peers.ask("scenario", "/internal/freeze", choice))
         prices = await pin(peers, "prices", frozen)
         is_provisional = (await peers.load("prices", prices, PinnedPrices)).is_provisional
@@ -136,8 +142,8 @@ class DailyPlans:
             await gather_inputs(peers, frozen, measured, prices),
             due.day,
             {"controller": due.controller},
-            measured and await peers.blob("scenario", measured),
-            before and before["handover"],
+            await peers.blob("scenario", measured) if measured else None,
+            before["handover"] if before else None,
         )
         answer, _, handover = both.partition(b"\n")
         return _DayPlan(frozen, json.loads(answer), handover, is_provisional)
@@ -169,7 +175,8 @@ class DailyPlans:
         return {"retry_s": None, "status": "missed", "error": message}
 
     async def _publish(self, transaction: Transaction, revision: int, due: DueDay, made: _DayPlan) -> dict[str, Any]:
-        id, created_s = hashlib.sha256(f"{due.scenario_id}/{due.day}/{revision}".encode()).hexdigest()[:16], time.time()
+        id = hashlib.sha256(f"{due.scenario_id}/{due.day}/{revision}".encode()).hexdigest()[:16]
+        created_s = time.time()
         known = {"id": id, "scenario_id": due.scenario_id}
         plan = SinglePlan(**known, scenario_version=made.frozen.version, created_at=moment(created_s), **made.answer)
         owner = blobs.owner_of("scenario", due.scenario_id)

@@ -49,15 +49,19 @@ class Jobs(CachingJobs):
 
     def plans_for_run(self, inputs: str, forecasts: str, request: bytes, looks_ahead: bool) -> Batch:
         """Looking ahead, each plan is followed as the clock will follow it, which gives the next request."""
-        site, issued, asked = self._inputs(inputs), self._forecasts(forecasts), unpack(PlanRequest, request)
-        plans, until_s = dict[str, Plan](), time.monotonic() + BATCH_S
+        site = self._inputs(inputs)
+        issued = self._forecasts(forecasts)
+        asked = unpack(PlanRequest, request)
+        plans = dict[str, Plan]()
+        until_s = time.monotonic() + BATCH_S
         while True:
             plans[request_digest(request)] = plan = make_plan(site, issued, asked)
             following = _next_request(site, asked, plan) if looks_ahead else None
             if not following or len(plans) == BATCH_PLANS or time.monotonic() > until_s:
                 content = pack(plans if len(plans) > 1 else plan)
                 return Batch(content, len(plans), pack(following) if following else None)
-            asked, request = following, pack(following)
+            asked = following
+            request = pack(following)
 
     def explain(self, text: str) -> bytes:
         from gridhood.explaining.answering import answer

@@ -21,7 +21,8 @@ class PlanPrefetch:
     """Solves the batch for a request, and then those expected after it. `solve` gives None if it is cancelled."""
 
     def __init__(self, tasks: Tasks, solve: Callable[[bytes], Awaitable[Batch | None]], request: bytes) -> None:
-        self._tasks, self._solve = tasks, solve
+        self._tasks = tasks
+        self._solve = solve
         self._pending: dict[bytes, asyncio.Task[Batch | Exception | None]] = {}
         self._following: bytes | None = request
         self.step = -1  # the last that was asked for
@@ -31,7 +32,8 @@ class PlanPrefetch:
         return request in self._pending
 
     async def batch(self, step: int, request: bytes) -> Batch | None:
-        self.step, task = step, self._pending.pop(request)
+        self.step = step
+        task = self._pending.pop(request)
         self._solve_next()
         if isinstance(outcome := await task, Exception):
             raise outcome
@@ -39,7 +41,8 @@ class PlanPrefetch:
 
     def _solve_next(self) -> None:
         if self._following and len(self._pending) < MAX_BATCHES_AHEAD:
-            request, self._following = self._following, None
+            request = self._following
+            self._following = None
             self._pending[request] = self._tasks.spawn(self._make(request))
 
     async def _make(self, request: bytes) -> Batch | Exception | None:

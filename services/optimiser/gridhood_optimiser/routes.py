@@ -77,7 +77,7 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         )
         if frozen.day and not (question.start or question.horizon):
             measured = await measurements_until(peers, frozen, day_span(frozen.day, frozen.timezone)[0])
-            readings = measured and await peers.blob("scenario", measured)
+            readings = await peers.blob("scenario", measured) if measured else None
             both = await job(
                 "daily_plan", await gather_inputs(peers, frozen, measured), frozen.day, query, readings, None
             )
@@ -99,7 +99,8 @@ def plan_routes(database: Database, peers: Peers, solvers: Solvers) -> APIRouter
         frozen = FrozenScenario(**await peers.ask("scenario", "/internal/freeze", choice))
         async with while_caller_waits():
             answer = await solve(frozen, question)
-        id, created_s = new_id(request), time.time()
+        id = new_id(request)
+        created_s = time.time()
         known = {"id": id, "scenario_id": frozen.scenario_id}
         plan = SinglePlan(**known, scenario_version=frozen.version, created_at=moment(created_s), **answer)
         content = plan.model_dump_json().encode()

@@ -43,7 +43,7 @@ def schedule_routes(database: Database, daily: DailyPlans) -> APIRouter:
         pager: Paging, scenario_id: IdFilter = None, day: date | None = None, status: Status | None = None
     ) -> Page[ScheduledDay]:
         """The days that have fallen due for sites with a schedule, latest first."""
-        wanted = {"scenario_id": scenario_id, "day": day and day.isoformat(), "status": status}
+        wanted = {"scenario_id": scenario_id, "day": day.isoformat() if day else None, "status": status}
         query = days.select().with_only_columns(*(days.c[name] for name in ScheduledDay.model_fields))
         query = query.where(*(days.c[name] == value for name, value in wanted.items() if value))
         ordered = query.order_by(days.c.day.desc(), days.c.scenario_id)

@@ -122,11 +122,8 @@ class OptimiserService(Service):
             return None
         # Where plans queue for a solver, none is idle while an answer travels, so looking ahead would only add work.
         looks_ahead = prefetches and self._solvers.has_room("short")
-        kind: Kind = "live" if question.live_step_s else "long" if question.is_long else "short"
-        order, fetch = (
-            SolveRequest(kind, question.site, question.memory_mb, question.key),
-            partial(self.peers.blob, "forecast"),
-        )
+        order = SolveRequest(_kind_of(question), question.site, question.memory_mb, question.key)
+        fetch = partial(self.peers.blob, "forecast")
         try:
             async with asyncio.timeout(question.live_step_s) as deadline:
                 self._solving[deadline] = question.run_id
@@ -137,3 +134,9 @@ class OptimiserService(Service):
             return None
         finally:
             del self._solving[deadline]
+
+
+def _kind_of(request: PlanRequested) -> Kind:
+    if request.live_step_s:
+        return "live"
+    return "long" if request.is_long else "short"

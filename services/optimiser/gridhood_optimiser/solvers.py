@@ -86,7 +86,8 @@ class Solvers:
         async with self._slots[kind].acquire(order.site, order.memory_mb + (0 if is_short else PROCESS_MB)):
             began_s = time.monotonic()
             answer = await self._workers[kind].call(fetch, job, *arguments, cpu_limit_s=SHORT_CPU_S if is_short else 0)
-        took_s, count = time.monotonic() - began_s, answer.plans if isinstance(answer, Batch) else 1
+        took_s = time.monotonic() - began_s
+        count = answer.plans if isinstance(answer, Batch) else 1
         for _ in range(count):
             PLAN_SECONDS.labels(kind).observe(took_s / count)
         return answer

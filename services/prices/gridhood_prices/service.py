@@ -39,7 +39,9 @@ class PricesService(CollectingService[PinnedPrices]):
     """The `CollectingService` for prices, carbon intensity and green share."""
 
     name = "prices"
-    pins, records, feeds = tables.pins, tables.records, tables.feeds
+    pins = tables.pins
+    records = tables.records
+    feeds = tables.feeds
     announcement = PricesPinned
     kind = PinnedPrices
     keys = ("prices", "carbon")
@@ -62,7 +64,9 @@ class PricesService(CollectingService[PinnedPrices]):
 
     def _keep_up(self, zone: str, backfill_from_s: int | None) -> None:
         """The last two weeks are always looked over, so that a late day replaces its stand-in."""
-        fetches = [self.collector.prices, *[self.collector.mix] * bool(self.providers.entsoe_token)]
+        fetches = [self.collector.prices]
+        if self.providers.entsoe_token:
+            fetches.append(self.collector.mix)
         start_s, end_s = recent_span(days_back=14)
         for fetch in fetches:
             fetch(zone, start_s, end_s)

@@ -114,7 +114,7 @@ def recent_span(days_back: int = 1) -> tuple[int, int]:
 
 
 def _local(zone: str, *moments: datetime | None) -> list[datetime | None]:
-    return [one and one.replace(tzinfo=one.tzinfo or ZoneInfo(ZONES[zone].timezone)) for one in moments]
+    return [one.replace(tzinfo=one.tzinfo or ZoneInfo(ZONES[zone].timezone)) if one else None for one in moments]
 
 
 async def _fresh(service: Prices, kind: str, zone: str, start: datetime | None, end: datetime | None) -> Record:
@@ -170,10 +170,12 @@ def _series(zone: str, record: Record, sources: dict[int, str], *names: str) -> 
 
 
 def zone_routes(service: Prices) -> APIRouter:
-    router, database = APIRouter(prefix=f"{API}/prices/zones", tags=["prices"]), service.database
+    router = APIRouter(prefix=f"{API}/prices/zones", tags=["prices"])
+    database = service.database
 
     async def summary(zone: str) -> ZoneSummary:
-        row, feed = await database.row(zones.select().where(zones.c.zone == zone)), await service.feed(f"prices/{zone}")
+        row = await database.row(zones.select().where(zones.c.zone == zone))
+        feed = await service.feed(f"prices/{zone}")
         due_s = midnight_s(market_day(wallclock.now_s() + _LATE_S))
         is_overdue = bool(row) and not await service.read(f"prices/{zone}", due_s, due_s + 1)
         return ZoneSummary(

@@ -46,9 +46,11 @@ def write_archive(id: str, text: str, files: Mapping[str, bytes]) -> bytes:
     """Files lie where the scenario's relative names lead, so that `gridhood run` works on the unpacked folder."""
     levels_up = max((_beside("", name).split("/").count("..") for name in files), default=0)
     document = "site/" * min(levels_up, _MOST_LEVELS_UP) + f"{id}.yaml"
-    manifest, used = Manifest(scenario=document, files={}), {MANIFEST, document.lower()}
+    manifest = Manifest(scenario=document, files={})
+    used = {MANIFEST, document.lower()}
     for name in sorted(files):
-        path, number = _beside(document, name), 0
+        path = _beside(document, name)
+        number = 0
         while not _is_free(path.lower(), used):
             number += 1
             path = f"file-{number}-{re.sub(r'[^A-Za-z0-9.-]', '_', base_name(name))[-80:]}"
@@ -70,7 +72,8 @@ def read_archive(content: bytes) -> tuple[str, bytes, dict[str, bytes]]:
     paths = {manifest.scenario, *manifest.files.values()}
     if missing := sorted(paths - members.keys()):
         raise InputError(f"the archive lacks '{missing[0][:200]}'", "Export the site again", MANIFEST)
-    document, file_name = members[manifest.scenario], base_name(manifest.scenario)
+    document = members[manifest.scenario]
+    file_name = base_name(manifest.scenario)
     named = parse_scenario(document, UploadedFiles({}), file_name).file_names()
     places = {name: _beside(manifest.scenario, name) for name in named} | manifest.files
     return file_name, document, {name: members[path] for name, path in places.items() if path in members}

@@ -18,7 +18,8 @@ async def save_as_new(
     repository: ScenarioRepository, upload: Upload, request: Request, response: Response
 ) -> SaveResult:
     """Under an id of the server's choice. If that is in use, this is the same account's request once more."""
-    id, caller = new_id(request), request.scope[CALLER_KEY]
+    id = new_id(request)
+    caller = request.scope[CALLER_KEY]
     saved = await repository.save(id, upload, Preconditions(replace(caller, sites=frozenset([id]))))
     response.headers.update({"location": f"{API}/scenarios/{id}", MADE_HEADER: id})
     return saved

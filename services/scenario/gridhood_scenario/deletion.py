@@ -45,7 +45,8 @@ async def erase_deleted(database: Database, id: str, version: int | None, caller
 async def undelete(database: Database, id: str, version: int | None, caller: Caller) -> None:
     async with database.transaction() as transaction:
         await transaction.insert_new(scenarios, id=id, version=0, files={})
-        row, entry = await lock(transaction, id), await _find(transaction, id, version, caller)
+        row = await lock(transaction, id)
+        entry = await _find(transaction, id, version, caller)
         if not row or row["version"] or _differ(row["files"], entry["files"]):
             raise Problem(409, f"Something else has been stored as '{id}' since. Delete that first.")
         for table in (versions, measurements):
@@ -55,7 +56,8 @@ async def undelete(database: Database, id: str, version: int | None, caller: Cal
         await _erase(transaction, entry)
         back = {"version": entry["version"], "files": entry["files"] | row["files"]}
         await transaction.execute(scenarios.update().where(scenarios.c.id == id).values(back))
-        name, labels = entry["summary"]["name"], entry["summary"]["labels"]
+        name = entry["summary"]["name"]
+        labels = entry["summary"]["labels"]
         await set_schedule(transaction, id, entry["summary"]["schedule"])
         transaction.emit(
             ScenarioSaved(
@@ -99,7 +101,8 @@ async def _of_versions(transaction: Transaction, id: str) -> set[str]:
 
 
 async def _remove(transaction: Transaction, row: Row, kept_by: Caller | None) -> None:
-    id, version = row["id"], row["version"]
+    id = row["id"]
+    version = row["version"]
     if last := await transaction.row(versions.select().filter_by(scenario_id=id, version=version)):
         about = {"name": last["summary"]["name"], "labels": last["summary"]["labels"]}
         transaction.emit(ScenarioDeleted(scenario_id=id, deleted_at=moment(time.time()), **about))

@@ -79,7 +79,9 @@ def draft_routes(database: Database, job_runner: JobRunner, repository: Scenario
     @scoped
     async def check_draft(request: DraftRequest) -> Draft:
         """Give a scenario both as text and as a document, with what is wrong in it."""
-        text, document, contents = request.text, None, dict[str, bytes]()
+        text = request.text
+        document = None
+        contents = dict[str, bytes]()
         try:
             if request.document is not None:
                 text = await threads.run(rewrite, text, request.document)

@@ -87,8 +87,10 @@ def example_routes(threads: ThreadPool, repository: ScenarioRepository) -> APIRo
     @makes_site
     async def copy_example(id: Id, caller: CurrentCaller, request: Request, response: Response) -> Copy:
         """Store a copy of the example, with its files, as a new scenario. A name that you have gets a number."""
-        (scenario, files), names = await read(id), await repository.names(caller)
-        name, text = scenario.spec.name, scenario.text
+        (scenario, files) = await read(id)
+        names = await repository.names(caller)
+        name = scenario.spec.name
+        text = scenario.text
         if name in names:
             name = next(one for number in count(2) if (one := f"{scenario.spec.name} ({number})") not in names)
             text = await threads.run(rewrite, text, scenario.document | {"name": name})

@@ -34,7 +34,8 @@ from gridhood_scenario.uploads import Upload
 Words = Annotated[str | None, Query(max_length=1000)]
 
 # For the KPIs of stored readings. A value is one step of one group or device.
-_COPIES_OF_READINGS, _BYTES_PER_MEASURED_VALUE = 4, 110
+_COPIES_OF_READINGS = 4
+_BYTES_PER_MEASURED_VALUE = 110
 
 
 class Converted(ResponseBody):
@@ -54,7 +55,8 @@ class Exported(ResponseBody):
 
 
 def exchange_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
-    router, threads = APIRouter(prefix=f"{API}/scenarios", tags=["scenarios"]), service.threads
+    router = APIRouter(prefix=f"{API}/scenarios", tags=["scenarios"])
+    threads = service.threads
     collector = PeerCollector(service.peers, threads)
 
     async def store(draft: Draft, request: Request, response: Response) -> Converted:
@@ -78,7 +80,8 @@ def exchange_routes(service: Service, repository: ScenarioRepository) -> APIRout
         files: Files, request: Request, response: Response, options: JsonOptions = None
     ) -> Converted:
         """Store a GreenCharge scenario as one of ours. Options: name, day, timezone, step, unit."""
-        contents, chosen = await by_name(files), ImportOptions.checked(options)
+        contents = await by_name(files)
+        chosen = ImportOptions.checked(options)
         return await store(
             await service.job_runner.read(contents, lambda: import_scenario(unzipped(contents), chosen)),
             request,
@@ -91,7 +94,8 @@ def exchange_routes(service: Service, repository: ScenarioRepository) -> APIRout
         files: Files, request: Request, response: Response, terms: TermsFile = None, options: JsonOptions = None
     ) -> Converted:
         """Store what `POST /kpis/measured` takes as a scenario, to ask what a controller would have done."""
-        contents, text = await by_name(files), await terms.read() if terms else None
+        contents = await by_name(files)
+        text = await terms.read() if terms else None
         return await store(
             await service.job_runner.read(contents, lambda: from_upload(contents, options, text).draft()),
             request,

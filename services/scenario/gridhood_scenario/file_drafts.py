@@ -89,7 +89,8 @@ def file_draft_routes(job_runner: JobRunner) -> APIRouter:
         contents = {file_name_of(part): await part.read() for part in files}
         for name, content in contents.items():
             check_file(name, content)
-        terms, name = await tariffs.read(), file_name_of(tariffs) or "tariffs"
+        terms = await tariffs.read()
+        name = file_name_of(tariffs) or "tariffs"
         return await job_runner.read(contents, lambda: _home_draft(facts, terms, name, UploadedFiles(contents)))
 
     return router

@@ -111,8 +111,10 @@ class _SitePaths:
 def _curves(batch: Readings, parts: _SitePaths, warnings: list[str]) -> readings.Curves:
     spans: defaultdict[tuple[str, str], list[tuple[Any, Any, Any]]] = defaultdict(list)
     for number, reading in enumerate(batch.readings):
-        key, path = f"readings[{number}]", reading.path
-        kind, start_s = parts.type_of(path, f"{key}.path"), round(to_epoch_s(reading.time, parts.timezone, warnings))
+        key = f"readings[{number}]"
+        path = reading.path
+        kind = parts.type_of(path, f"{key}.path")
+        start_s = round(to_epoch_s(reading.time, parts.timezone, warnings))
         if reading.soc is not None:
             if kind not in ("battery", "charger"):
                 raise InputError(f"'{path}' is no battery or charger", "Remove soc", key=f"{key}.soc")
@@ -149,7 +151,8 @@ def _check(curves: readings.Curves, parts: _SitePaths, key: str) -> None:
 
 
 def _page(curves: list[tuple[str, str, Curve]], offset: int, limit: int) -> tuple[list[StoredReading], int]:
-    items, total = [], 0
+    items = []
+    total = 0
     for path, quantity, curve in curves:
         known = np.flatnonzero(~np.isnan(curve.values))
         for at in known[max(offset - total, 0) : max(offset + limit - total, 0)]:
@@ -161,7 +164,8 @@ def _page(curves: list[tuple[str, str, Curve]], offset: int, limit: int) -> tupl
 
 
 def measurement_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
-    router, threads = APIRouter(prefix=f"{API}/scenarios/{{id}}/measurements", tags=["scenarios"]), service.threads
+    router = APIRouter(prefix=f"{API}/scenarios/{{id}}/measurements", tags=["scenarios"])
+    threads = service.threads
     known: LruCache[str, _SitePaths] = LruCache(200_000)
 
     async def parts_of(id: str) -> _SitePaths:
@@ -185,7 +189,8 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
     async def add_measurements(id: Id, batch: Readings, caller: CurrentCaller) -> Stored:
         """Store readings for forecasts, schedules and KPIs. One for a time that has a reading replaces it."""
         await check_may_measure(service.peers, id, caller)
-        parts, warnings = await parts_of(id), list[str]()
+        parts = await parts_of(id)
+        warnings = list[str]()
         curves = await threads.run(_curves, batch, parts, warnings)
         _check(curves, parts, "readings")
         return await keep(id, curves, warnings)
@@ -202,7 +207,8 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
     ) -> Stored:
         """Store a meter's export as one path's power. It is read like a scenario's series, so output is positive."""
         await check_may_measure(service.peers, id, caller)
-        parts, content = await parts_of(id), await request.body()
+        parts = await parts_of(id)
+        content = await request.body()
         sign = -1 if parts.type_of(path, "path") in ("pv", "wind") else 1
 
         def read() -> tuple[Curve, list[str]]:

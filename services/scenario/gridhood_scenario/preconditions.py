@@ -47,7 +47,7 @@ class Preconditions:
         if not unknown:
             return
         name, entry = min(unknown.items())
-        others = f" So it is with {len(unknown) - 1} more." * (len(unknown) > 1)
+        others = f" So it is with {len(unknown) - 1} more." if len(unknown) > 1 else ""
         remedy = f"Use another name, or add replace={entry['sha256']} to the address, or replace=any"
         detail = f"The scenario has another file named '{name}'{_origin(entry)}.{others} Nothing was stored. {remedy}."
         raise Problem(412 if self.only_new_files else 409, detail)

@@ -53,14 +53,16 @@ def _within(scenario_id: str, start_s: int, end_s: int) -> sa.ColumnElement[bool
 
 async def extent(database: Database, scenario_id: str, start_s: int, end_s: int) -> tuple[int, int]:
     """The bytes that `load` would read, and the seconds from their first day to the end of their last."""
-    day_s, size = measurements.c.day_s, sa.func.sum(sa.func.length(measurements.c.data)).label("size")
+    day_s = measurements.c.day_s
+    size = sa.func.sum(sa.func.length(measurements.c.data)).label("size")
     span_s = (sa.func.max(day_s) - sa.func.min(day_s) + DAY_S).label("span_s")
     [row] = await database.rows(sa.select(size, span_s).where(_within(scenario_id, start_s, end_s)))
     return int(row["size"] or 0), int(row["span_s"] or 0)
 
 
 async def load(database: Database, scenario_id: str, start_s: int, end_s: int, path: str | None = None) -> Measurements:
-    day_s, query = measurements.c.day_s, measurements.select().where(_within(scenario_id, start_s, end_s))
+    day_s = measurements.c.day_s
+    query = measurements.select().where(_within(scenario_id, start_s, end_s))
     days: defaultdict[tuple[str, str], list[Curve]] = defaultdict(list)
     for row in await database.rows((query.filter_by(path=path) if path else query).order_by(day_s)):
         days[row["path"], row["quantity"]].append(unpack(Curve, row["data"]))

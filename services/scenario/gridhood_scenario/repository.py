@@ -57,7 +57,9 @@ class ScenarioRepository:
     """The stored scenarios, with their versions and their data files."""
 
     def __init__(self, database: Database, job_runner: JobRunner) -> None:
-        self._database, self._threads, self._job_runner = database, job_runner.threads, job_runner
+        self._database = database
+        self._threads = job_runner.threads
+        self._job_runner = job_runner
 
     async def find(self, id: str, version: int | None = None) -> Row:
         query = versions.select().where(versions.c.scenario_id == id).order_by(versions.c.version.desc()).limit(1)
@@ -111,10 +113,12 @@ class ScenarioRepository:
         """The version that this upload makes, or None if it makes no new one."""
         document: bytes | str
         if upload.document is not None:
-            document, file_name = upload.document, upload.file_name
+            document = upload.document
+            file_name = upload.file_name
         elif current and not upload.files.keys().isdisjoint(current["summary"]["files"]):
             old = await self.bundle(current)
-            document, file_name = old.text, old.file_name
+            document = old.text
+            file_name = old.file_name
         else:
             return None
         contents = dict(upload.files)
@@ -122,7 +126,8 @@ class ScenarioRepository:
         if edited and upload.is_edit:
             # The answer of GET has no comments or layout, so the change is made in the text that is stored.
             old = await self.bundle(edited)
-            document, file_name = await self._threads.run(rewrite, old.text, scenario.document), old.file_name
+            document = await self._threads.run(rewrite, old.text, scenario.document)
+            file_name = old.file_name
             scenario = await self._threads.run(parse_scenario, document, UploadedFiles(contents), file_name)
         used = {name: files[name] for name in scenario.file_names() if name in files}
         hashes = {name: entry["sha256"] for name, entry in used.items()}
@@ -196,7 +201,8 @@ async def _set_files(transaction: Transaction, row: Row, files: FileList) -> Non
 async def _store(
     transaction: Transaction, row: Row, upload: Upload, files: FileList, checked: _CheckedVersion | None
 ) -> int:
-    id, saved_s = row["id"], time.time()
+    id = row["id"]
+    saved_s = time.time()
     for content in upload.files.values():
         await blobs.keep(transaction, blobs.owner_of("files", id), content)
     if upload.files_from:
@@ -208,7 +214,8 @@ async def _store(
     version = max(row["version"], spent["version"] if spent else 0) + 1
     if spent and not row["version"]:
         await transaction.execute(deleted.update().filter_by(scenario_id=id).values(is_reused=True))
-    owner, summary = blobs.owner_of("scenario", id), checked.summary
+    owner = blobs.owner_of("scenario", id)
+    summary = checked.summary
     await blobs.share(transaction, owner, {entry["sha256"] for entry in summary["files"].values()})
     bundle = await blobs.keep(transaction, owner, checked.bundle)
     await transaction.insert_new(

@@ -138,7 +138,9 @@ def _files(files: FileList) -> list[HeldFile]:
 
 
 def document_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
-    router, database, threads = APIRouter(prefix=API, tags=["scenarios"]), service.database, service.threads
+    router = APIRouter(prefix=API, tags=["scenarios"])
+    database = service.database
+    threads = service.threads
 
     async def show(id: str, version: int | None, response: Response) -> StoredScenario:
         row = await repository.find(id, version)
@@ -239,7 +241,8 @@ def document_routes(service: Service, repository: ScenarioRepository) -> APIRout
 
 
 def file_routes(service: Service, repository: ScenarioRepository) -> APIRouter:
-    router, database = APIRouter(prefix=API, tags=["scenarios"]), service.database
+    router = APIRouter(prefix=API, tags=["scenarios"])
+    database = service.database
 
     @router.put("/scenarios/{id}/files", openapi_extra=_FILE_BODY)
     @makes_site

@@ -63,5 +63,6 @@ async def hand_over_due_days(database: Database, peers: Peers) -> None:
 
 
 def _due_day(row: Row) -> DueDay:
-    day, terms = date.fromisoformat(row["next_day"]), row["terms"]
+    day = date.fromisoformat(row["next_day"])
+    terms = row["terms"]
     return DueDay(scenario_id=row["scenario_id"], day=day, end_s=day_span(day, terms["timezone"])[1], **terms)

@@ -110,7 +110,8 @@ class ScenarioService(Service):
             raise Problem(410, "The scenario no longer has a schedule.")
         controllers = scenario.controllers(choice.controllers)
         size = size_within(scenario, controllers, files_mb(row), self.job_runner.limit_mb)
-        timeline, name = scenario.timeline, row["bundle"]
+        timeline = scenario.timeline
+        name = row["bundle"]
         async with self.database.transaction() as transaction:
             await blobs.share(transaction, owner, {name, *bundle.files.values()})
             if scenario.day:

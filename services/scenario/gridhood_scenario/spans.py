@@ -15,7 +15,9 @@ def span_routes(database: Database) -> APIRouter:
     @router.post("/internal/respan")
     async def respan(wanted: Respan) -> FrozenScenario:
         bundle = Bundle.model_validate_json(await blobs.read(database, wanted.frozen.bundle))
-        bundle.day, bundle.span, owner = None, (wanted.start_s, wanted.end_s), blobs.owner_of("run", wanted.holder)
+        bundle.day = None
+        bundle.span = (wanted.start_s, wanted.end_s)
+        owner = blobs.owner_of("run", wanted.holder)
         async with database.transaction() as transaction:
             await blobs.share(transaction, owner, bundle.files.values())
             name = await blobs.keep(transaction, owner, bundle.model_dump_json().encode())

@@ -70,7 +70,8 @@ async def _read_request(request: Request) -> Upload:
         files: dict[str, bytes] = {}
         for part in form.getlist("files"):
             assert isinstance(part, UploadFile)
-            name, content = file_name_of(part), await part.read()
+            name = file_name_of(part)
+            content = await part.read()
             if files.setdefault(name, content) != content:
                 raise InputError(f"two different files are named '{name[:100]}'", "Rename one", key="files")
         match form.get("scenario"):

@@ -26,7 +26,8 @@ def variant_routes(database: Database, job_runner: JobRunner) -> APIRouter:
         scenario = await job_runner.threads.run(parse_scenario, bundle.text, UploadedFiles({}), bundle.file_name)
         controllers = scenario.controllers([variant.controller])
         size = size_within(scenario, controllers, variant.of.size.reading_mb, job_runner.limit_mb)
-        owner, timeline = blobs.owner_of("run", id), scenario.timeline
+        owner = blobs.owner_of("run", id)
+        timeline = scenario.timeline
         async with database.transaction() as transaction:
             await blobs.share(transaction, owner, set(bundle.files.values()))
             name = await blobs.keep(transaction, owner, bundle.model_dump_json().encode())

@@ -40,7 +40,8 @@ def as_yaml(document: dict[str, Any]) -> str:
 
 def _yaml() -> YAML:
     yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 100_000
+    yaml.preserve_quotes = True
+    yaml.width = 100_000
     yaml.indent(mapping=2, sequence=4, offset=2)
     return yaml
 

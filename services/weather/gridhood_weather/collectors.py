@@ -88,7 +88,8 @@ async def spot_state(service: Weather, spot: WeatherPoint) -> State:
 
 
 def collector_routes(service: Weather) -> APIRouter:
-    router, database = APIRouter(prefix=PATH, tags=["weather"], route_class=_RefusesWith400), service.database
+    router = APIRouter(prefix=PATH, tags=["weather"], route_class=_RefusesWith400)
+    database = service.database
 
     async def show(row: Row) -> WeatherCollector:
         state = await spot_state(service, spot_of(row))

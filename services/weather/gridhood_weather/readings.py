@@ -54,7 +54,8 @@ def recent_span() -> tuple[int, int]:
 
 
 def reading_routes(service: Weather) -> APIRouter:
-    router, database = APIRouter(prefix=PATH, tags=["weather"]), service.database
+    router = APIRouter(prefix=PATH, tags=["weather"])
+    database = service.database
 
     async def show(spot: WeatherPoint, record: Record, issued_s: int | None = None) -> CollectedWeather:
         return CollectedWeather(
@@ -93,7 +94,7 @@ def reading_routes(service: Weather) -> APIRouter:
         newest = records.select().where(records.c.series == spot.series("issues"), known)
         if not (row := await database.row(newest.order_by(records.c.at_s.desc()).limit(1))):
             error = (await spot_state(service, spot)).error
-            raise Problem(404, "No forecast had been collected by then." + f" {error}." * bool(error))
+            raise Problem(404, "No forecast had been collected by then." + (f" {error}." if error else ""))
         return await show(spot, unpack(Record, row["data"]), row["at_s"])
 
     @router.get("/{id}/forecasts")

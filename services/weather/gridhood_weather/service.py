@@ -32,7 +32,9 @@ class WeatherService(CollectingService[PinnedWeather]):
     """The `CollectingService` for weather."""
 
     name = "weather"
-    pins, records, feeds = tables.pins, tables.records, tables.feeds
+    pins = tables.pins
+    records = tables.records
+    feeds = tables.feeds
     announcement = WeatherPinned
     kind = PinnedWeather
     keys = ("weather",)

@@ -95,7 +95,8 @@ def _user(row: Row, sites: list[str]) -> User:
 
 def _token(row: Row, sites: list[str]) -> Token:
     times = {
-        f"{event}_at": row[f"{event}_s"] and moment(row[f"{event}_s"]) for event in ("created", "expires", "last_used")
+        f"{event}_at": moment(row[f"{event}_s"]) if row[f"{event}_s"] else None
+        for event in ("created", "expires", "last_used")
     }
     return Token(**rights_in(row, sites), maker=row["maker"], **times)
 
@@ -110,8 +111,10 @@ async def _page(pager: Pager, database: Database, kind: str, item: Callable[[Row
 async def _expiry_s(transaction: Transaction, maker: Caller, days: float | None) -> float:
     """A token that a token makes cannot outlast it."""
     expires_s = time.time() + (days or TOKEN_DAYS) * 86_400
-    own = maker.kind == "token" and await transaction.row(tokens.select().where(tokens.c.name == maker.name))
-    return min(expires_s, own["expires_s"] or expires_s) if own else expires_s
+    if maker.kind != "token":
+        return expires_s
+    own = await transaction.row(tokens.select().where(tokens.c.name == maker.name))
+    return min(expires_s, own["expires_s"]) if own and own["expires_s"] else expires_s
 
 
 def _keep_own_access(caller: Caller, name: str) -> None:
@@ -120,7 +123,8 @@ def _keep_own_access(caller: Caller, name: str) -> None:
 
 
 def user_routes(credentials: Credentials) -> APIRouter:
-    router, database = APIRouter(prefix=f"{API}/users", tags=["access"]), credentials.database
+    router = APIRouter(prefix=f"{API}/users", tags=["access"])
+    database = credentials.database
 
     @router.get("")
     @needs("operator")
@@ -130,7 +134,8 @@ def user_routes(credentials: Credentials) -> APIRouter:
     @router.post("", status_code=201)
     @needs("operator")
     async def add_user(wanted: NewUser, caller: CurrentCaller) -> User:
-        hashed, now_s = await credentials.hashing.run(hash_password, wanted.password), time.time()
+        hashed = await credentials.hashing.run(hash_password, wanted.password)
+        now_s = time.time()
         async with database.transaction() as transaction:
             values = {"name": wanted.name, "role": wanted.role, "password_hash": hashed, "created_s": now_s}
             if not await transaction.insert_new(users, **values):
@@ -144,7 +149,7 @@ def user_routes(credentials: Credentials) -> APIRouter:
     async def change_user(name: NameInPath, wanted: UserChange, caller: CurrentCaller) -> User:
         if wanted.role not in (None, "operator"):
             _keep_own_access(caller, name)
-        hashed = wanted.password and await credentials.hashing.run(hash_password, wanted.password)
+        hashed = await credentials.hashing.run(hash_password, wanted.password) if wanted.password else None
         async with database.transaction() as transaction:
             user = _user(*await change_rights(transaction, "user", name, wanted))
             if hashed:
@@ -168,7 +173,8 @@ def user_routes(credentials: Credentials) -> APIRouter:
 
 
 def token_routes(credentials: Credentials) -> APIRouter:
-    router, database = APIRouter(prefix=f"{API}/tokens", tags=["access"]), credentials.database
+    router = APIRouter(prefix=f"{API}/tokens", tags=["access"])
+    database = credentials.database
 
     @router.get("")
     @needs("operator")
@@ -180,7 +186,8 @@ def token_routes(credentials: Credentials) -> APIRouter:
     @needs("operator")
     async def create_token(wanted: NewToken, caller: CurrentCaller, response: Response) -> IssuedToken:
         """A name is used once, so a repeated request gets a 409 and makes no second token."""
-        secret, now_s = new_secret("token"), time.time()
+        secret = new_secret("token")
+        now_s = time.time()
         values = {"role": wanted.role, "hash": digest(secret), "created_s": now_s, "maker": caller.account or None}
         async with database.transaction() as transaction:
             values["expires_s"] = await _expiry_s(transaction, caller, wanted.days)

@@ -23,7 +23,8 @@ class Authenticator:
 
     def __init__(self, settings: Settings, credentials: Credentials) -> None:
         self.needs_sign_in = needs_sign_in(settings)
-        self._hosts, self._credentials = allowed_hosts(settings), credentials
+        self._hosts = allowed_hosts(settings)
+        self._credentials = credentials
         per_s = settings.requests_per_s
         self._requests = TokenBucket(per_s, per_s * BURST_S, f"You have sent over {per_s:g} requests a second")
 

@@ -51,7 +51,7 @@ class Credentials:
         self.database = database
         # Apart from other work, so that a flood of sign-ins holds up nothing else.
         self.hashing = ThreadPool("passwords", 2)
-        self._admin_token = settings.admin_token and settings.admin_token.get_secret_value()
+        self._admin_token = settings.admin_token.get_secret_value() if settings.admin_token else None
         self._known: LruCache[str, tuple[float, Caller]] = LruCache(10_000)
         self._used_s: dict[str, float] = {}
 
@@ -63,7 +63,8 @@ class Credentials:
                 await self.note_use()
 
     async def note_use(self) -> None:
-        used_s, self._used_s = self._used_s, {}
+        used_s = self._used_s
+        self._used_s = {}
         if used_s:
             async with self.database.transaction() as transaction:
                 last_used_s = sa.case(used_s, value=tokens.c.hash)
@@ -83,7 +84,8 @@ class Credentials:
     async def _recall(self, key: str, look_up: Callable[[], Awaitable[Account | None]], fresh_sites: bool) -> Caller:
         """With `fresh_sites`, a site counts at once that was just made through another replica."""
         # A look-up that overlaps a change puts its answer in the memory that the change has dropped.
-        known, now_s = self._known, time.monotonic()
+        known = self._known
+        now_s = time.monotonic()
         if (entry := known.get(key)) and now_s - entry[0] < REMEMBER_S and (entry[1].sees_all or not fresh_sites):
             return entry[1]
         account = await look_up()
@@ -138,7 +140,8 @@ class Credentials:
         return account if account and digest(secret + account.version) == session["proof"] else None
 
     async def open_session(self, account: Account) -> str:
-        secret, caller = new_secret("session"), account.caller
+        secret = new_secret("session")
+        caller = account.caller
         values = {"kind": caller.kind, "name": caller.name, "proof": digest(secret + account.version)}
         async with self.database.transaction() as transaction:
             await transaction.execute(sessions.delete().where(sessions.c.expires_s <= time.time()))

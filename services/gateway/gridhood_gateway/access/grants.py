@@ -38,16 +38,15 @@ class GrantToMakers:
     """Grants a new site to its maker before the answer leaves, so that their next request already sees it."""
 
     def __init__(self, app: ASGIApp, database: Database) -> None:
-        self._app, self._database = app, database
+        self._app = app
+        self._database = database
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") not in ("POST", "PUT"):
             return await self._app(scope, receive, send)
         caller: Caller = scope[CALLER_KEY]
-        chosen = scope["method"] == "PUT" and _CHOSEN_ID.fullmatch(scope["path"])
-        # Someone may hold the id of a site that is deleted or still to come, and would see this one.
-        is_foreign = chosen and caller.may("editor") and not caller.sees(chosen[1])
-        if chosen and is_foreign and await self._database.row(grants.select().filter_by(site=chosen[1]).limit(1)):
+        chosen = _CHOSEN_ID.fullmatch(scope["path"]) if scope["method"] == "PUT" else None
+        if chosen and await self._is_held_by_others(chosen[1], caller):
             return await id_is_taken(chosen[1]).response()(scope, receive, send)
 
         async def send_after_granting(message: Message) -> None:
@@ -57,6 +56,12 @@ class GrantToMakers:
             await send(message)
 
         return await self._app(scope, receive, send_after_granting)
+
+    async def _is_held_by_others(self, site: str, caller: Caller) -> bool:
+        """Someone may hold the id of a site that is deleted or still to come, and would see a new one of that id."""
+        if not caller.may("editor") or caller.sees(site):
+            return False
+        return await self._database.row(grants.select().filter_by(site=site).limit(1)) is not None
 
     async def _note_maker(self, caller: Caller, site: str) -> None:
         async with self._database.transaction() as transaction:

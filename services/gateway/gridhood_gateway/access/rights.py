@@ -68,7 +68,8 @@ async def give_rights(transaction: Transaction, kind: str, name: str, wanted: Ne
 
 async def change_rights(transaction: Transaction, kind: str, name: str, change: RightsChange) -> tuple[Row, list[str]]:
     """Returns the account's row and its sites."""
-    table, account = TABLES[kind], f"{kind}:{name}"
+    table = TABLES[kind]
+    account = f"{kind}:{name}"
     if not (row := await transaction.row(table.select().where(table.c.name == name).with_for_update())):
         raise Problem(404, f"There is no {kind} '{name}'.")
     role = change.role or row["role"]
@@ -116,5 +117,6 @@ async def remove_account(transaction: Transaction, kind: str, name: str) -> list
         await transaction.execute(grants.delete().where(grants.c.account.in_(accounts)))
         made: sa.Executable = tokens.delete().where(tokens.c.maker.in_(accounts)).returning(tokens.c.name)
         names = [row["name"] for row in await transaction.rows(made)]
-        ended, accounts = ended + names, [f"token:{one}" for one in names]
+        ended = ended + names
+        accounts = [f"token:{one}" for one in names]
     return ended

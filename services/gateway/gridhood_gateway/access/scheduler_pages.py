@@ -28,7 +28,8 @@ class SchedulerPages:
     """Middleware that allows cross-origin requests (CORS) from the listed pages, on GreenCharge's routes alone."""
 
     def __init__(self, app: ASGIApp, origins: list[str]) -> None:
-        self._app, self._origins = app, origins
+        self._app = app
+        self._origins = origins
         self._with_cors = CORSMiddleware(self._as_a_program, origins, ("GET", "POST"), allow_headers=("*",))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -72,7 +72,8 @@ class SignInThrottle:
 
 
 def sign_in_routes(credentials: Credentials, authenticator: Authenticator) -> APIRouter:
-    router, throttle = APIRouter(prefix=f"{API}/session", tags=["access"]), SignInThrottle()
+    router = APIRouter(prefix=f"{API}/session", tags=["access"])
+    throttle = SignInThrottle()
 
     def show(caller: Caller, response: Response) -> Session:
         response.headers["cache-control"] = "no-store"
