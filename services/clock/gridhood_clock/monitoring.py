@@ -82,7 +82,7 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
 
     @router.get("/state")
     async def get_run_state(id: Id, controller: Controller = None, path: Paths = None) -> RunState:
-        """The site as one controller has it now: power and loading, batteries, cars, the plan ahead, and alerts."""
+        """The site as one controller has it now: power and loading, the devices' states, the plan and alerts."""
         history = await history_of(id, controller)
         if history.checkpoints:
             saved = await load_state(database, history.checkpoints[-1]["state"])

@@ -1,5 +1,6 @@
 """Describes a site at one moment of a run, for `GET /runs/{id}/state`."""
 
+from collections import defaultdict
 from datetime import datetime
 from typing import Literal
 
@@ -63,6 +64,16 @@ class CarState(ResponseBody):
     """When the plan next has it charge."""
 
 
+class DeviceState(ResponseBody):
+    """A device that has series beside its power, such as a temperature or the energy that it holds."""
+
+    path: str
+    type: str
+    power_kw: float
+    values: dict[str, float | None]
+    """By quantity, as its series are named in a result. Null where there is no value, or none yet."""
+
+
 class PlanAhead(ResponseBody):
     """The rest of the plan in force, for up to two days."""
 
@@ -95,6 +106,7 @@ class RunState(ResponseBody):
     groups: list[GroupState]
     batteries: list[BatteryState]
     cars: list[CarState]
+    devices: list[DeviceState]
     plan: PlanAhead | None = None
     alerts: list[Alert] = Field(default_factory=list)
 
@@ -102,7 +114,6 @@ class RunState(ResponseBody):
 def run_state(inputs: Inputs, saved: CheckpointState, steps: Steps | None, paths: list[str]) -> RunState:
     """`steps` are the last ones that were simulated."""
     devices = inputs.devices
-    batteries = inputs.models[BATTERY]
     plan = saved.plan or saved.last_plan
     device_kw = steps.device_kw[-1].round(5) + 0.0 if steps else np.zeros(len(devices.paths))
     net_kw = group_kw(inputs, steps)[:, -1] if steps else np.zeros(inputs.tree.size)
@@ -116,14 +127,9 @@ def run_state(inputs: Inputs, saved: CheckpointState, steps: Steps | None, paths
         currency=inputs.currency,
         made_up=list(inputs.notes.made_up.values()),
         groups=groups,
-        batteries=[
-            BatteryState(path=devices.paths[device], power_kw=device_kw[device], energy_kwh=kwh, soc=kwh / capacity_kwh)
-            for device, kwh, capacity_kwh in zip(
-                batteries.device, saved.site_state.states[BATTERY], batteries.capacity_kwh, strict=True
-            )
-            if device not in inputs.removed_devices
-        ],
+        batteries=_batteries(inputs, saved, device_kw),
         cars=_cars(inputs, saved, device_kw, planned_kw),
+        devices=_devices(inputs, steps, device_kw),
         plan=_ahead(inputs, plan, saved.step, planned_kw, paths) if plan and planned_kw else None,
         alerts=_alerts(groups, float(steps.unserved_kw[-1]) if steps else 0),
     )
@@ -152,6 +158,39 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
             kinds_kw={kind: kw for kind, kw, some in zip(types, kinds, count[group], strict=True) if some},
         )
         for group, kinds in enumerate(json_values(kind_kw))
+    ]
+
+
+def _devices(inputs: Inputs, steps: Steps | None, device_kw: Floats) -> list[DeviceState]:
+    """Every kind's channels, in the last step."""
+    values: defaultdict[int, dict[str, float | None]] = defaultdict(dict)
+    first = 0
+    for channel in inputs.channels:
+        stop = first + len(channel.device)
+        now = steps.channel_values[-1, first:stop] if steps else np.full(len(channel.device), channel.before)
+        for device, value in zip(channel.device.tolist(), json_values(now), strict=True):
+            values[device][channel.quantity] = value
+        first = stop
+    devices = inputs.devices
+    return [
+        DeviceState(path=devices.paths[device], type=devices.types[device], power_kw=device_kw[device], values=own)
+        for device, own in sorted(values.items())
+        if device not in inputs.removed_devices
+    ]
+
+
+def _batteries(inputs: Inputs, saved: CheckpointState, device_kw: Floats) -> list[BatteryState]:
+    batteries = inputs.models[BATTERY]
+    energy_kwh = saved.site_state.states[BATTERY]
+    return [
+        BatteryState(
+            path=inputs.devices.paths[device],
+            power_kw=device_kw[device],
+            energy_kwh=energy_kwh[row],
+            soc=energy_kwh[row] / batteries.capacity_kwh[row],
+        )
+        for row, device in enumerate(batteries.device)
+        if device not in inputs.removed_devices
     ]
 
 

@@ -1,34 +1,51 @@
-"""A run's plan as the public topic carries it."""
+"""The set-points of a run's plan by device, for its state and for the public topic."""
+
+from typing import Any
 
 import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, spans
-from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.thermal.kind import THERMAL
+from gridhood.devices.kind import AnyKind, DeviceKind
+from gridhood.devices.registry import kinds_in
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.events.public import PlanMade, fit_to_event, site_fields
 
 
 def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
-    """By device, from the plan's first step: for batteries, thermal loads and the chargers that have a car."""
+    """The planned power by device, from the plan's first step. Chargers come last, and only those that have a car."""
     power_kw: dict[int, Floats] = {}
-    for devices, part in (
-        (inputs.models[BATTERY].device, plan.schedules[BATTERY]),
-        (inputs.models[THERMAL].device, plan.schedules[THERMAL]),
-    ):
-        if part is not None:
-            power_kw |= zip(devices.tolist(), part.power_kw, strict=True)
+    for kind in kinds_in(inputs.models):
+        power_kw |= _of_kind(kind, inputs.models[kind], plan.schedules[kind])
     steps = max(map(len, power_kw.values()), default=0)
-    if (cars := plan.schedules[CHARGER]) is not None and len(cars.power_kw):
-        car, step = spans(cars.start, cars.start + np.diff(cars.first))
-        chargers, row = np.unique(inputs.models[CHARGER].sessions.device[cars.session[car]], return_inverse=True)
-        table_kw = np.zeros((len(chargers), max(steps, int(step.max()) + 1 - plan.first)))
-        np.add.at(table_kw, (row, step - plan.first), cars.power_kw)
-        power_kw |= zip(chargers.tolist(), table_kw, strict=True)
-    return power_kw
+    return power_kw | _of_chargers(inputs, plan, steps)
+
+
+def _of_kind(kind: AnyKind, model: Any, schedule: Any) -> dict[int, Floats]:
+    """For a kind whose schedule is, or has as `power_kw`, a table [device, step] of its own devices' whole power."""
+    has_own_devices = bool(kind.specs)
+    plans_power = type(kind).add_planned_kw is not DeviceKind.add_planned_kw
+    if not (has_own_devices and plans_power):
+        return {}
+    devices = getattr(model, "device", ())
+    table_kw = getattr(schedule, "power_kw", schedule)
+    if not isinstance(table_kw, np.ndarray) or table_kw.ndim != 2 or len(table_kw) != len(devices):
+        return {}
+    return dict(zip(map(int, devices), table_kw, strict=True))
+
+
+def _of_chargers(inputs: Inputs, plan: Plan, least_steps: int) -> dict[int, Floats]:
+    """Their schedule is by charging session, so each charger gets the sum of its sessions."""
+    cars = plan.schedules[CHARGER]
+    if cars is None or not len(cars.power_kw):
+        return {}
+    car, step = spans(cars.start, cars.start + np.diff(cars.first))
+    chargers, row = np.unique(inputs.models[CHARGER].sessions.device[cars.session[car]], return_inverse=True)
+    table_kw = np.zeros((len(chargers), max(least_steps, int(step.max()) + 1 - plan.first)))
+    np.add.at(table_kw, (row, step - plan.first), cars.power_kw)
+    return dict(zip(chargers.tolist(), table_kw, strict=True))
 
 
 def plan_in_force(frozen: FrozenScenario, run_id: str, controller: str, inputs: Inputs, plan: Plan) -> PlanMade:

@@ -19,6 +19,7 @@ from gridhood.data.formats.curve import Curve
 from gridhood.data.formats.parsers.opening import open_table
 from gridhood.data.formats.series.readings import read_series
 from gridhood.data.formats.sources import SeriesFile
+from gridhood.devices.parts import Role
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
 from gridhood_kit.bundles import open_bundle
@@ -92,36 +93,43 @@ class StoredReading(ResponseBody):
 class _SitePaths:
     """What readings are checked against: the site's groups and devices, its time zone and its step."""
 
-    types: dict[str, str]  # by path
+    paths: set[str]
+    generators: set[str]  # their readings are negative
+    stores: set[str]  # these have a state of charge: storage, and chargers for their cars
     timezone: str
     step_s: int
 
     @classmethod
     def of(cls, scenario: Scenario) -> "_SitePaths":
         layout = Layout(scenario)
-        types = {one.path: "group" for one in layout.groups} | {one.path: one.spec.type for one in layout.devices}
-        return cls(types, scenario.timeline.timezone, scenario.timeline.step_s)
+        devices = {device.path: device.spec for device in layout.devices}
+        return cls(
+            paths={group.path for group in layout.groups} | devices.keys(),
+            generators={path for path, spec in devices.items() if spec.role == Role.GENERATION},
+            stores={path for path, spec in devices.items() if spec.role == Role.STORAGE or spec.type == "charger"},
+            timezone=scenario.timeline.timezone,
+            step_s=scenario.timeline.step_s,
+        )
 
-    def type_of(self, path: str, key: str) -> str:
-        if path not in self.types:
-            raise InputError(f"the site has no '{path[:100]}'", choose_from(path, self.types, "paths"), key=key)
-        return self.types[path]
+    def check_path(self, path: str, key: str) -> None:
+        if path not in self.paths:
+            raise InputError(f"the site has no '{path[:100]}'", choose_from(path, sorted(self.paths), "paths"), key=key)
 
 
-def _curves(batch: Readings, parts: _SitePaths, warnings: list[str]) -> readings.Curves:
+def _curves(batch: Readings, site: _SitePaths, warnings: list[str]) -> readings.Curves:
     spans: defaultdict[tuple[str, str], list[tuple[Any, Any, Any]]] = defaultdict(list)
     for number, reading in enumerate(batch.readings):
         key = f"readings[{number}]"
         path = reading.path
-        kind = parts.type_of(path, f"{key}.path")
-        start_s = round(to_epoch_s(reading.time, parts.timezone, warnings))
+        site.check_path(path, f"{key}.path")
+        start_s = round(to_epoch_s(reading.time, site.timezone, warnings))
         if reading.soc is not None:
-            if kind not in ("battery", "charger"):
+            if path not in site.stores:
                 raise InputError(f"'{path}' is no battery or charger", "Remove soc", key=f"{key}.soc")
             spans[path, "soc"].append(([start_s], [start_s + 1], [reading.soc]))
         if reading.power_kw is not None:
             power_kw = np.atleast_1d(np.array(reading.power_kw, float))
-            edges_s = start_s + (seconds(reading.step) if reading.step else parts.step_s) * np.arange(len(power_kw) + 1)
+            edges_s = start_s + (seconds(reading.step) if reading.step else site.step_s) * np.arange(len(power_kw) + 1)
             spans[path, "power_kw"].append((edges_s[:-1], edges_s[1:], power_kw))
     return {name: _joined(name[0], some) for name, some in spans.items()}
 
@@ -137,12 +145,12 @@ def _joined(path: str, spans: list[tuple[Any, Any, Any]]) -> Curve:
     return Curve.of_spans(start_s, end_s, values)
 
 
-def _check(curves: readings.Curves, parts: _SitePaths, key: str) -> None:
+def _check(curves: readings.Curves, site: _SitePaths, key: str) -> None:
     for (path, quantity), curve in curves.items():
         if (last_s := curve.edges_s[:-1][~np.isnan(curve.values)][-1]) > wallclock.now_s() + _CLOCK_SLACK_S:
             cause = f"a reading of '{path}' lies in the future, {(last_s - wallclock.now_s()) / 3600:.0f} h from now"
             raise InputError(cause, "Check its time, time zone and step", key=key)
-        is_output = quantity == "power_kw" and parts.types[path] in ("pv", "wind")
+        is_output = quantity == "power_kw" and path in site.generators
         if is_output and np.nanmax(curve.values) > max(_STANDBY_KW, -np.nanmin(curve.values)):
             cause = f"'{path}' is said to draw {np.nanmax(curve.values):g} kW"
             raise InputError(cause, "Give generation as a negative number, as in results and plans", key=key)
@@ -168,12 +176,12 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
     threads = service.threads
     known: LruCache[str, _SitePaths] = LruCache(200_000)
 
-    async def parts_of(id: str) -> _SitePaths:
+    async def paths_of(id: str) -> _SitePaths:
         bundle = (await repository.find(id))["bundle"]
-        if parts := known.get(bundle):
-            return parts
-        parts = await threads.run(_SitePaths.of, await open_bundle(service.peers, threads, bundle))
-        return known.put(bundle, parts, len(parts.types))
+        if site := known.get(bundle):
+            return site
+        site = await threads.run(_SitePaths.of, await open_bundle(service.peers, threads, bundle))
+        return known.put(bundle, site, len(site.paths))
 
     async def keep(id: str, curves: readings.Curves, warnings: list[str]) -> Stored:
         async with service.database.transaction() as transaction:
@@ -189,10 +197,10 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
     async def add_measurements(id: Id, batch: Readings, caller: CurrentCaller) -> Stored:
         """Store readings for forecasts, schedules and KPIs. One for a time that has a reading replaces it."""
         await check_may_measure(service.peers, id, caller)
-        parts = await parts_of(id)
+        site = await paths_of(id)
         warnings = list[str]()
-        curves = await threads.run(_curves, batch, parts, warnings)
-        _check(curves, parts, "readings")
+        curves = await threads.run(_curves, batch, site, warnings)
+        _check(curves, site, "readings")
         return await keep(id, curves, warnings)
 
     @router.post("/file", status_code=201, openapi_extra=_FILE_BODY)
@@ -207,19 +215,20 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
     ) -> Stored:
         """Store a meter's export as one path's power. It is read like a scenario's series, so output is positive."""
         await check_may_measure(service.peers, id, caller)
-        parts = await parts_of(id)
+        site = await paths_of(id)
         content = await request.body()
-        sign = -1 if parts.type_of(path, "path") in ("pv", "wind") else 1
+        site.check_path(path, "path")
+        sign = -1 if path in site.generators else 1
 
         def read() -> tuple[Curve, list[str]]:
             table = open_table(content, "the file")
             source = SeriesFile(file=table.file, column=column, unit=unit, timezone=timezone)
-            reading = read_series(table, source, "power", parts.timezone)
+            reading = read_series(table, source, "power", site.timezone)
             warnings = reading.remarks(table, lambda start_s, _: np.ones(np.shape(start_s), bool))
             return Curve(reading.curve.edges_s, sign * reading.curve.values), warnings
 
         curve, warnings = await service.job_runner.read({"the file": content}, read)
-        _check({(path, "power_kw"): curve}, parts, "body")
+        _check({(path, "power_kw"): curve}, site, "body")
         return await keep(id, {(path, "power_kw"): curve}, warnings)
 
     @router.get("")
@@ -231,7 +240,7 @@ def measurement_routes(service: Service, repository: ScenarioRepository) -> APIR
         end: Annotated[Moment | None, Query(description="Exclusive. Default: now")] = None,
     ) -> Page[StoredReading]:
         """By path and then by time."""
-        zone = (await parts_of(id)).timezone
+        zone = (await paths_of(id)).timezone
         end_s = round(to_epoch_s(end, zone, []) if end else wallclock.now_s() + _CLOCK_SLACK_S + DAY_S)
         start_s = round(to_epoch_s(start, zone, []) if start else min(end_s, wallclock.now_s()) - 7 * DAY_S)
         if not 0 < end_s - start_s <= MAX_SPAN_DAYS * DAY_S:
