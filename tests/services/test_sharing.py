@@ -90,7 +90,7 @@ def test_a_stopped_run_s_preparation_is_broken_off(api, monkeypatch):
 
     site, states = api.store(GARAGE), []
     monkeypatch.setattr(job_runner, "SMALL_MB", 0)
-    monkeypatch.setattr(job_runner.Apart, "run", without_end)
+    monkeypatch.setattr(job_runner.ProcessJobRunner, "run", without_end)
     run = api.start(site)
     until(lambda: states)
     api.order(run, "stop")
