@@ -50,7 +50,7 @@ def test_sharing_a_shortage_fits_fewer_and_the_report_says_why():
     site = garage({"count": 33}, import_limit_kw=82)
     study = capacity(site, controllers=["earliest", "smart"], sessions_share=0.75, most=36)
     assert study.summary["fits"] == {"earliest": 36, "smart": 33}
-    assert study.summary["binds"]["smart"]["reason"].startswith("34 of 34 stays")
+    assert study.summary["binds"]["smart"]["reason"].startswith("34 of 34 sessions")
     assert "shares a shortage" in repr(study)
 
 
@@ -134,7 +134,7 @@ def test_the_safety_margin_is_kept_and_stated():
     assert any("safety margin of 50%" in line and "tn-400" in line for line in study.summary["assumptions"])
 
 
-@pytest.mark.parametrize(("limit_kw", "reason"), [(3, "1 of 1 stay gets less than 95%"), (1, "fails without any")])
+@pytest.mark.parametrize(("limit_kw", "reason"), [(3, "1 of 1 session gets less than 95%"), (1, "fails without any")])
 def test_not_even_one_fits(limit_kw, reason):
     study = capacity(garage(import_limit_kw=limit_kw), controllers=["earliest"])
     assert study.summary["fits"] == {"earliest": 0}

@@ -74,7 +74,9 @@ def split_gap(replay: Replay, progress: Callable[[float], None]) -> Explanation:
         "error happened to help."
     ]
     if others := [other for other in dict.fromkeys(inputs.devices.types) if not has_own_explainer(kind_of(other))]:
-        details.append(f"Whatever {name} could not foresee of the {listing(others)} is in the last share.")
+        details.append(
+            f"Whatever {name} could not foresee of the devices of type {listing(others)} is in the last share."
+        )
     if real.adjusted_cost is not None:
         costs = (amount(one.adjusted_cost, inputs.currency, 2) for one in (real, best))
         details.insert(0, "The adjusted cost is {} under {name} and {} under bound.".format(*costs, name=name))

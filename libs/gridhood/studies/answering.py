@@ -1,4 +1,4 @@
-"""From a question to the study that answers it."""
+"""Hands a question to the study that answers it."""
 
 from collections.abc import Container
 
@@ -28,11 +28,11 @@ def check_question(scenario: Scenario, question: Question, objects: Container[st
     scenario.controllers([name for name in names if name not in objects])
 
 
-def run_study(scenario: Scenario, question: Question, bench: Dispatcher) -> Study:
+def run_study(scenario: Scenario, question: Question, dispatcher: Dispatcher) -> Study:
     if isinstance(question, SweepQuestion):
-        return run_sweep(scenario, question, bench)
+        return run_sweep(scenario, question, dispatcher)
     if isinstance(question, CapacityQuestion):
-        return run_capacity(scenario, question, bench)
+        return run_capacity(scenario, question, dispatcher)
     if isinstance(question, HomeQuestion):
-        return run_home(scenario, question, bench)
-    return run_size(scenario, question, bench)
+        return run_home(scenario, question, dispatcher)
+    return run_size(scenario, question, dispatcher)

@@ -1,4 +1,4 @@
-"""What a site wants in each step, worked out without simulating it."""
+"""Estimates what a site wants in each step from its devices' habits, without simulating it."""
 
 from dataclasses import dataclass
 
@@ -7,73 +7,54 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.generator.kind import GENERATOR
-from gridhood.devices.load.kind import LOAD
-from gridhood.devices.thermal.kind import THERMAL
+from gridhood.devices.parts import Role
+from gridhood.devices.registry import kind_of, spec_of
 from gridhood.scenario.inputs import Inputs
 
 
 @dataclass(frozen=True)
 class Demand:
-    """In kW by step. The cars' energy is laid out in three ways."""
+    """A site's power in kW by step, if nothing steers it. The cars' energy is laid out in three ways.
 
-    fixed_kw: Floats  # loads, heating at its thermostat's wish, and appliances at their earliest
+    A type of device whose habit is not known counts as nothing; see `types_without_habit`.
+    """
+
+    fixed_kw: Floats  # all but generation and cars: heating as its thermostat asks, appliances at their earliest
     generation_kw: Floats
-    early_kw: Floats  # at full power from arrival
+    early_kw: Floats  # the cars, at full power from arrival
     late_kw: Floats  # at full power up to departure
-    even_kw: Floats
+    even_kw: Floats  # at an even power over each session
     plugged_kw: Floats  # the most that the cars there could take
-    stays: Floats  # [arrival, departure, steps of charging, kW] x stay
+    sessions: Floats  # [arrival, departure, steps of charging, kW] x session
 
     @classmethod
-    def of(cls, inputs: Inputs, group: int | None = None, line: int | None = None) -> "Demand":
-        """Of a group, or else of the whole site. On one `line`, it is the power with as much on the other two."""
-        steps, step_h, tree, devices = inputs.timeline.steps, inputs.timeline.step_h, inputs.tree, inputs.devices
-        loads, heat, runs, generators = (
-            inputs.models[LOAD],
-            inputs.models[THERMAL],
-            inputs.models[APPLIANCE],
-            inputs.models[GENERATOR],
+    def of(cls, inputs: Inputs, group: int | None = None, phase: int | None = None) -> "Demand":
+        """Of a group, or else of the whole site. On one `phase`, it is the power with as much on the other two."""
+        steps, devices = inputs.timeline.steps, inputs.devices
+        weight = _weights(
+            inputs, group, phase, devices.group, inputs.tree.phases.wiring if inputs.tree.phases else None
         )
-        stays = inputs.models[CHARGER].sessions
-        share = np.ones(len(devices.group))
-        if group is not None:
-            share *= (group <= devices.group) & (devices.group < tree.stop[group])
-        stay_share = stay_shares(inputs, group, line)
-        if line is not None and group is not None and (phases := tree.phases):
-            share *= phases.limit_share(group, line, devices.group, phases.wiring)
-
-        def total_kw(device: Ints, power_kw: Floats) -> Floats:
-            return np.einsum("d,ds->s", share[device], power_kw)
-
-        fixed_kw = total_kw(loads.device, inputs.period(loads.power_kw))
-        fixed_kw += total_kw(heat.device, heat.nominal_kw.between(0, steps))
-        owners, owner = np.unique(runs.device, return_inverse=True)
-        fixed_kw += total_kw(owners, runs.power_kw(runs.first, owner, len(owners), 0, steps))
-        generation_kw = total_kw(generators.device, inputs.period(generators.available_kw))
-
-        here = (stay_share > 0) & (stays.max_kw > 0)
-        come, go = np.maximum(stays.arrival[here], 0), np.minimum(stays.actual_departure[here], steps)
-        busy = np.minimum(np.maximum(stays.need_kwh[here], 0) / stays.max_kw[here] / step_h, go - come)
-        max_kw = (stays.max_kw * stay_share)[here]
-        early_kw, late_kw, even_kw, plugged_kw = (
-            np.maximum(_by_step(begin, end, power_kw, steps), 0)
-            for begin, end, power_kw in (
-                (come, come + busy, max_kw),
-                (go - busy, go, max_kw),
-                (come, go, max_kw * busy / np.maximum(go - come, 1e-9)),
-                (come, go, max_kw),
-            )
+        generates = devices.have_role(Role.GENERATION)
+        sessions = _charging(inputs, session_shares(inputs, group, phase))
+        arrival, departure, charging, max_kw = sessions
+        even_kw = max_kw * charging / np.maximum(departure - arrival, 1e-9)
+        return cls(
+            fixed_kw=_habits_kw(inputs, weight * ~generates) + _cycles_kw(inputs, weight),
+            generation_kw=-_habits_kw(inputs, weight * generates),
+            early_kw=np.maximum(_by_step(arrival, arrival + charging, max_kw, steps), 0),
+            late_kw=np.maximum(_by_step(departure - charging, departure, max_kw, steps), 0),
+            even_kw=np.maximum(_by_step(arrival, departure, even_kw, steps), 0),
+            plugged_kw=np.maximum(_by_step(arrival, departure, max_kw, steps), 0),
+            sessions=sessions,
         )
-        return cls(fixed_kw, generation_kw, early_kw, late_kw, even_kw, plugged_kw, np.array([come, go, busy, max_kw]))
 
     def unavoidable_kw(self, span: int) -> Floats:
         """The least mean power of the cars in the `span` steps up to each step, however they are controlled."""
-        come, go, busy, max_kw = self.stays
-        spare, steps = go - come - busy, len(self.fixed_kw)
-        # As the span slides over a stay, the part that it cannot avoid rises, holds and falls.
-        most = np.clip(span - spare, 0, busy)
-        rises, ends = come + spare, go - spare + span
+        arrival, departure, charging, max_kw = self.sessions
+        spare, steps = departure - arrival - charging, len(self.fixed_kw)
+        # As the span slides over a session, the part that it cannot avoid rises, holds and falls.
+        most = np.clip(span - spare, 0, charging)
+        rises, ends = arrival + spare, departure - spare + span
         slopes = [(np.minimum(at, steps), np.minimum(at + most, steps)) for at in (rises, ends - most)]
         return (_by_step(*slopes[0], max_kw, steps) - _by_step(*slopes[1], max_kw, steps)).cumsum() / span
 
@@ -82,16 +63,59 @@ class Demand:
         return self.fixed_kw + self.even_kw
 
 
-def stay_shares(inputs: Inputs, group: int | None, line: int | None) -> Floats:
-    """How much each stay's kW counts in that demand."""
-    stays, tree = inputs.models[CHARGER].sessions, inputs.tree
+def types_without_habit(inputs: Inputs, role: Role | None = None) -> list[str]:
+    """The site's types of device, or those with this role, whose power only a simulation can tell."""
+    specs = {name: spec_of(name) for name in inputs.devices.types}
+    return [name for name, spec in specs.items() if not spec.has_known_habit and role in (None, spec.role)]
+
+
+def session_shares(inputs: Inputs, group: int | None, phase: int | None) -> Floats:
+    """How much each charging session's kW counts in that demand."""
+    sessions = inputs.models[CHARGER].sessions
+    return _weights(inputs, group, phase, inputs.devices.group[sessions.device], sessions.wiring)
+
+
+def _weights(inputs: Inputs, group: int | None, phase: int | None, groups: Ints, wiring: Ints | None) -> Floats:
+    """How much a kW counts in that demand, when it is drawn in each of `groups` with that wiring."""
     if group is None:
-        return np.ones(len(stays))
-    own = inputs.devices.group[stays.device]
-    share = ((group <= own) & (own < tree.stop[group])).astype(float)
-    if line is not None and (phases := tree.phases):
-        share *= phases.limit_share(group, line, stays.group, stays.wiring)
-    return share
+        return np.ones(len(groups))
+    weight = ((group <= groups) & (groups < inputs.tree.stop[group])).astype(float)
+    if phase is not None and wiring is not None and inputs.tree.phases:
+        weight *= inputs.tree.phases.limit_share(group, phase, groups, wiring)
+    return weight
+
+
+def _habits_kw(inputs: Inputs, weight: Floats) -> Floats:
+    """The weighted sum of the devices' habits. Charging sessions and appliances' cycles are laid out apart."""
+    timeline, types = inputs.timeline, np.array(inputs.devices.types, str)
+    total_kw = np.zeros(timeline.history_steps + timeline.steps)
+    for name in dict.fromkeys(inputs.devices.types):
+        kind = kind_of(name)
+        if kind in (CHARGER, APPLIANCE) or not spec_of(name).has_known_habit:
+            continue
+        counts = (types == name) & (weight != 0)
+        for factor in np.unique(weight[counts]):
+            alike = np.flatnonzero(counts & (weight == factor)).tolist()
+            total_kw += factor * kind.habit_kw(inputs.models[kind], alike, timeline)
+    return np.nan_to_num(inputs.period(total_kw))
+
+
+def _cycles_kw(inputs: Inputs, weight: Floats) -> Floats:
+    """Every cycle from its earliest start. One that the period's end cuts off is wanted too, though it cannot run."""
+    cycles = inputs.models[APPLIANCE]
+    appliances, row = np.unique(cycles.device, return_inverse=True)
+    power_kw = cycles.power_kw(cycles.first, row, len(appliances), 0, inputs.timeline.steps)
+    return np.einsum("d,ds->s", weight[appliances], power_kw)
+
+
+def _charging(inputs: Inputs, weight: Floats) -> Floats:
+    """[arrival, departure, steps of charging at full power, weighted kW] x the sessions that count, in the period."""
+    sessions, timeline = inputs.models[CHARGER].sessions, inputs.timeline
+    counts = (weight > 0) & (sessions.max_kw > 0)
+    arrival = np.maximum(sessions.arrival[counts], 0)
+    departure = np.minimum(sessions.actual_departure[counts], timeline.steps)
+    needed = np.maximum(sessions.need_kwh[counts], 0) / sessions.max_kw[counts] / timeline.step_h
+    return np.array([arrival, departure, np.minimum(needed, departure - arrival), (sessions.max_kw * weight)[counts]])
 
 
 def _by_step(begin: Floats, end: Floats, power_kw: Floats, steps: int) -> Floats:

@@ -1,4 +1,7 @@
-"""Variants of a scenario, made by editing a copy of its document."""
+"""Makes variants of a scenario by editing a copy of its document.
+
+A `chain` is a group or device as it is written, last in a list that begins with the root and the groups above it.
+"""
 
 import copy
 import json
@@ -65,8 +68,8 @@ def parts(document: Node) -> list[tuple[str, list[Node]]]:
     return list(below(str(document["grid"]["id"]), [document["grid"]]))
 
 
-def devices(document: Node, kind: str) -> list[tuple[str, list[Node]]]:
-    return [(path, chain) for path, chain in parts(document) if chain[-1].get("type") == kind]
+def devices(document: Node, device_type: str) -> list[tuple[str, list[Node]]]:
+    return [(path, chain) for path, chain in parts(document) if chain[-1].get("type") == device_type]
 
 
 def find(document: Node, path: str, key: str) -> tuple[str, list[Node]]:
@@ -79,6 +82,7 @@ def find(document: Node, path: str, key: str) -> tuple[str, list[Node]]:
 
 
 def copies(chain: list[Node]) -> int:
+    """How many there are of a part, by its own `count` and those of the groups above it."""
     return math.prod(1 if part.get("count") is None else part["count"] for part in chain)
 
 
@@ -94,15 +98,15 @@ def add_device(group: Node, device: Node) -> Node:
     return device
 
 
-def write_out(document: Node, kind: str, devices_too: bool = False) -> None:
+def write_out(document: Node, device_type: str, devices_too: bool = False) -> None:
     """Replace `count` by the copies, in each group that holds such a device. Paths, and so draws, stay the same."""
 
     def holds(part: Node) -> bool:
-        return part.get("type") == kind or any(map(holds, [*part.get("devices", []), *part.get("groups", [])]))
+        return part.get("type") == device_type or any(map(holds, [*part.get("devices", []), *part.get("groups", [])]))
 
     def turned(part: Node, turn: int) -> Node:
         if isinstance(phases := part.get("phases"), str):
-            part["phases"] = [PHASE_NAMES[(turn + line) % 3] for line in range(1 if phases == "rotate" else 3)]
+            part["phases"] = phases_in_turn(phases, turn)
         for inner in [*part.get("devices", []), *part.get("groups", [])]:
             if inner.get("count") is None and not makes_several(inner):
                 turned(inner, turn)
@@ -131,6 +135,11 @@ def makes_several(part: Node) -> bool:
     source = part["sessions"] if isinstance(part.get("sessions"), dict) else {}
     splits = (source.get("split_by") and not source.get("resample")) or source.get("assign_chargers")
     return bool(part.get("pool") or splits)
+
+
+def phases_in_turn(rotation: str, turn: int) -> list[str]:
+    """The phases of one copy, where `phases` is `rotate` or `rotate-three`."""
+    return [PHASE_NAMES[(turn + offset) % 3] for offset in range(1 if rotation == "rotate" else 3)]
 
 
 def spread_evenly(total: int, wanted: int) -> set[int]:
@@ -239,6 +248,7 @@ def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
 
 
 def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:
+    """The keys of a battery that charges and discharges in so many hours."""
     power_kw = capacity_kwh / hours
     sizes = {"capacity_kwh": capacity_kwh, "max_charge_kw": power_kw, "max_discharge_kw": power_kw}
     return {"id": "battery", "type": "battery", **sizes}

@@ -1,4 +1,4 @@
-"""What a study found: its figures, and the tables and charts that its report, its page and the terminal show."""
+"""A finished study, and the files that it writes."""
 
 import json
 from dataclasses import dataclass, field
@@ -46,10 +46,20 @@ class Study:
 
 
 def conclude(question: BaseModel, view: View, figures: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Study:
+    """`figures` are the study's own keys of result.json."""
     asked = question.model_dump(mode="json")
-    summary = {"version": STUDY_VERSION, "study": asked.pop("kind"), "scenario": view.scenario, "answer": view.answer}
-    summary |= figures | {"question": asked, "assumptions": view.assumptions, "made_up": view.made_up}
-    return Study(summary | {"warnings": view.alerts + view.warnings}, tables, view)
+    summary = {
+        "version": STUDY_VERSION,
+        "study": asked.pop("kind"),
+        "scenario": view.scenario,
+        "answer": view.answer,
+        **figures,
+        "question": asked,
+        "assumptions": view.assumptions,
+        "made_up": view.made_up,
+        "warnings": view.alerts + view.warnings,
+    }
+    return Study(summary, tables, view)
 
 
 def view_of(study: Study) -> View:

@@ -1,4 +1,4 @@
-"""What a study asks of whoever runs its scenarios, and how it tells of its progress."""
+"""The runs that a study asks for, the interface of whoever runs them, and the study's progress."""
 
 import hashlib
 import json
@@ -47,6 +47,8 @@ class Job:
 
 
 class Runner(Protocol):
+    """Runs a study's jobs: in processes of this machine, or on the services."""
+
     width: int
     """How many runs it is worth having under way at once."""
 
@@ -62,6 +64,8 @@ class Runner(Protocol):
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a study has come."""
+
     stage: str
     runs_done: int
     runs_expected: int
@@ -74,14 +78,20 @@ class Progress:
 
 
 class Dispatcher:
-    """Outcomes come in the order of their jobs, so that no answer depends on which run ends first."""
+    """Hands jobs to a runner, and reports the progress.
+
+    Outcomes come in the order of their jobs, so that no answer depends on which run ends first.
+    """
 
     def __init__(self, runner: Runner, tell: Callable[[Progress], None] | None = None) -> None:
-        self.runner, self._tell = runner, tell
-        self._stage, self._expected, self._began_s = "", 0, time.monotonic()
+        self.runner = runner
+        self._tell = tell
+        self._stage = ""
+        self._expected = 0  # runs in all
+        self._quick = 0  # of those, the last ones that take little time
+        self._began_s = self._told_s = time.monotonic()
         self._seen: dict[str, bool] = {}  # whether each run was reused
         self._started: deque[tuple[Job, Future[Outcome]]] = deque()
-        self._told_s, self._quick = self._began_s, 0
 
     @property
     def runs(self) -> dict[str, int]:
@@ -89,7 +99,9 @@ class Dispatcher:
 
     def announce(self, stage: str, runs_left: int, quick: int = 0) -> None:
         """The last `quick` of the runs left make one plan for the whole period, and not one for each event."""
-        self._stage, self._expected, self._quick = stage, len(self._seen) + runs_left, quick
+        self._stage = stage
+        self._expected = len(self._seen) + runs_left
+        self._quick = quick
         self._report()
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
@@ -121,10 +133,12 @@ class Dispatcher:
         """Runs that are under way count in part, since the first of a year's may take minutes to end."""
         if not self._tell:
             return
-        done, self._told_s = len(self._seen), time.monotonic()
-        worked = done - sum(self._seen.values()) + (part := sum(self._work_done(one) for _, one in self._started))
+        self._told_s = time.monotonic()
+        done = len(self._seen)
+        under_way = sum(self._work_done(future) for _, future in self._started)
+        worked = done - sum(self._seen.values()) + under_way
         expected = max(self._expected, done)
-        left = max(expected - done - part, 0)
+        left = max(expected - done - under_way, 0)
         left -= (1 - _QUICK) * min(left, self._quick)
         left_s = (self._told_s - self._began_s) / worked * left if worked >= _LITTLE else None
         self._tell(Progress(self._stage, done, expected, left_s))

@@ -1,4 +1,8 @@
-"""Net present value and payback. Money is in today's prices, and a year's flows come at its end."""
+"""Net present value and payback. Money is in today's prices, and a year's flows come at its end.
+
+flow[y] = saving x (1 - ageing)^age - price x upkeep,  less the price in each year in which it is bought
+NPV     = sum over y of flow[y] / (1 + rate)^y  +  residual value / (1 + rate)^years
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +13,8 @@ from gridhood.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Asset:
+    """An investment: its price, what it saves each year, and how it wears out."""
+
     price: float
     saving: float | Floats  # in a year, when new: one figure, or one for each year
     lifetime_years: int | None = None  # None: it lasts, and has no value to sell
@@ -24,14 +30,14 @@ class Asset:
         flows[:-1][age == 0] -= self.price
         return flows
 
-    def left(self, years: int) -> float:
+    def residual_value(self, years: int) -> float:
         """Its price, times the share of its life that remains."""
         return self.price * (-years % self.lifetime_years) / self.lifetime_years if self.lifetime_years else 0
 
 
 def present_value(assets: list[Asset], years: int, discount_percent: float) -> float:
     factors = (1 + discount_percent / 100) ** -np.arange(years + 1.0)
-    return float(sum(one.flows(years) @ factors + one.left(years) * factors[-1] for one in assets))
+    return float(sum(one.flows(years) @ factors + one.residual_value(years) * factors[-1] for one in assets))
 
 
 def balance(assets: list[Asset], years: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The little that a study keeps of a run."""
+"""Reduces a run to the few figures that a study keeps of it."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ Column = Callable[[str], Floats]
 _NEARLY_FULL = 0.9
 
 
-class Strain(BaseModel):
+class LimitStress(BaseModel):
     """A limit that was passed, or that was full while a car that left short was there."""
 
     path: str
@@ -38,18 +38,20 @@ class Strain(BaseModel):
 
 
 class Outcome(BaseModel):
+    """A run's KPIs, its charging sessions that ended short, and the limits that were in the way."""
+
     kpis: dict[str, float | None]
     warnings: list[str]
     made_up: list[str]
-    stays: int
+    sessions: int
     short_shares: list[float]
-    """For each stay that ended short, what it got of the energy that its charger could have given it."""
+    """For each session that ended short, what it got of the energy that its charger could have given it."""
     beyond_reach: int
-    """Stays that wanted more than their charger gives in that time."""
-    strains: list[Strain]
+    """Sessions that wanted more than their charger gives in that time."""
+    stresses: list[LimitStress]
     unmet_per_kwh: float | None = None
     turned_away: int = 0
-    """Of the short stays, those that got no charger in a pool."""
+    """Of the short sessions, those that got no charger in a pool."""
     reused: bool = False
     is_stopped: bool = False
     """It lost the service level before its end, and has no figures."""
@@ -57,7 +59,7 @@ class Outcome(BaseModel):
     @classmethod
     def stopped(cls) -> "Outcome":
         return cls(
-            kpis={}, warnings=[], made_up=[], stays=0, short_shares=[], beyond_reach=0, strains=[], is_stopped=True
+            kpis={}, warnings=[], made_up=[], sessions=0, short_shares=[], beyond_reach=0, stresses=[], is_stopped=True
         )
 
     def kpi(self, key: str) -> float:
@@ -79,38 +81,37 @@ class Outcome(BaseModel):
 def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     """`column` gives a group's recorded series by name."""
     terms, summary = SiteTerms.of(inputs), record.summary
-    stays = terms.sessions
+    sessions = terms.sessions
     most_kwh = reach_kwh(terms)
-    due_kwh = np.minimum(stays.wanted_kwh, most_kwh)
-    got_kwh = stays.wanted_kwh - record.run_log.unmet_kwh
+    due_kwh = np.minimum(sessions.wanted_kwh, most_kwh)
+    got_kwh = sessions.wanted_kwh - record.run_log.unmet_kwh
     is_short = (due_kwh - got_kwh > NOTICEABLE_KWH) & ~can_catch_up(inputs, record.run_log.unmet_kwh)
     waiting = np.zeros(inputs.timeline.steps, bool)
-    for arrival, departure in zip(stays.arrival[is_short], stays.actual_departure[is_short], strict=True):
+    for arrival, departure in zip(sessions.arrival[is_short], sessions.actual_departure[is_short], strict=True):
         waiting[max(int(arrival), 0) : int(np.ceil(departure))] = True
-    made_up = list(inputs.notes.made_up.values())
+    warnings = list(inputs.notes.warnings)
+    warnings += [f"A run failed a check: {check['detail']}" for check in summary["checks"] if not check["passed"]]
+    if summary["fallback_plans"]:
+        warnings.append("Some plans failed; the site ran as under `earliest` meanwhile.")
     return Outcome(
         kpis=summary["kpis"],
-        warnings=[
-            *inputs.notes.warnings,
-            *(f"A run failed a check: {check['detail']}" for check in summary["checks"] if not check["passed"]),
-            *["Some plans failed; the site ran as under `earliest` meanwhile."] * bool(summary["fallback_plans"]),
-        ],
-        made_up=made_up,
+        warnings=warnings,
+        made_up=list(inputs.notes.made_up.values()),
         unmet_per_kwh=unmet_per_kwh(inputs),
-        stays=int((due_kwh > NOTICEABLE_KWH).sum()),
+        sessions=int((due_kwh > NOTICEABLE_KWH).sum()),
         short_shares=sorted((got_kwh[is_short] / np.maximum(due_kwh[is_short], 1e-9)).round(6).tolist()),
-        beyond_reach=int((stays.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
-        turned_away=int((is_short & (stays.max_kw == 0)).sum()),
-        strains=_strains(inputs, column, Surges.of(record.run_log.surges), waiting),
+        beyond_reach=int((sessions.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
+        turned_away=int((is_short & (sessions.max_kw == 0)).sum()),
+        stresses=_stresses(inputs, column, Surges.of(record.run_log.surges), waiting),
     )
 
 
-def _strains(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> list[Strain]:
+def _stresses(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> list[LimitStress]:
     """The worst comes first."""
     tree, timeline = inputs.tree, inputs.timeline
     hour, found = timeline.index().hour.to_numpy(), []
 
-    def judge(group: int, key: str, phase: str | None, load: Floats, limit: Floats) -> None:
+    def add_if_stressed(group: int, key: str, phase: str | None, load: Floats, limit: Floats) -> None:
         usable = limit * (1 if tree.usable is None else tree.usable[group])
         is_export = key.startswith("export")
         own = (surges.group == group) & (surges.phase == (PHASE_NAMES.index(phase) if phase else IN_KW))
@@ -124,24 +125,29 @@ def _strains(inputs: Inputs, column: Column, surges: Surges, waiting: Bools) -> 
         if steps.any():
             by_hour = np.bincount(hour[steps], minlength=24) * timeline.step_h
             found.append(
-                Strain(
-                    path=tree.paths[group], key=key, phase=phase, limit=limit[steps].min(), peak=load[steps].max(),
-                    hours_over=over.sum() * timeline.step_h, hours_full=full.sum() * timeline.step_h,
+                LimitStress(
+                    path=tree.paths[group],
+                    key=key,
+                    phase=phase,
+                    limit=limit[steps].min(),
+                    peak=load[steps].max(),
+                    hours_over=over.sum() * timeline.step_h,
+                    hours_full=full.sum() * timeline.step_h,
                     by_hour=by_hour.tolist(),
                 )
-            )  # fmt: skip
+            )
 
     for group in np.flatnonzero(~tree.islanded).tolist():
         path, phases = tree.paths[group], tree.phases
-        for way, limits_kw in (("import", tree.import_limit_kw), ("export", tree.export_limit_kw)):
+        for direction, limits_kw in (("import", tree.import_limit_kw), ("export", tree.export_limit_kw)):
             limit_kw = limits_kw.table[limits_kw.row[group]]
             if phases and group in phases.limited_groups:
-                limits_a = phases.limit_a if way == "import" else phases.feed_limit_a
+                limits_a = phases.limit_a if direction == "import" else phases.feed_limit_a
                 limit_a = limits_a.table[limits_a.row[group]]
-                for line in PHASE_NAMES:
-                    judge(group, f"{way}_limit_a", line, column(f"{path}.{line.lower()}_a"), limit_a)
+                for phase in PHASE_NAMES:
+                    add_if_stressed(group, f"{direction}_limit_a", phase, column(f"{path}.{phase.lower()}_a"), limit_a)
                 fuse_kw = three_phase_kw(limit_a, phases.is_it[group])
                 limit_kw = np.where(limit_kw < fuse_kw - SLACK_KW, limit_kw, np.inf)
             if np.isfinite(limit_kw).any():
-                judge(group, f"{way}_limit_kw", None, column(f"{path}.power_kw"), limit_kw)
+                add_if_stressed(group, f"{direction}_limit_kw", None, column(f"{path}.power_kw"), limit_kw)
     return sorted(found, key=lambda one: (-one.hours_over, -one.hours_full, -one.peak / max(one.limit, 1e-9)))[:12]

@@ -1,40 +1,50 @@
-"""Cars that are still plugged in when a run ends. Lagging behind their share is no shortfall if they can catch up."""
+"""Judges the cars that are still plugged in when a run ends. Lagging is no shortfall if they can catch up."""
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.network.phases import three_phase_kw
+from gridhood.network.tree import Tree
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.demand import Demand, stay_shares
+from gridhood.studies.demand import Demand, session_shares
 
 
 def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
-    """Per stay: whether the rest of it, at an even power, fills the car.
+    """Per session: whether the rest of it, at an even power, fills the car.
 
     What follows the period is unknown, so the other loads are taken to stay at the last day's highest, with no
     generation, and each limit at that day's lowest. All the cars that are still there must fit beside that.
     """
-    stays, timeline, tree, phases = inputs.models[CHARGER].sessions, inputs.timeline, inputs.tree, inputs.tree.phases
-    due = np.where(np.isnan(stays.guessed_kwh), stays.departure, stays.actual_departure)  # what the need was cut by
-    rest = np.minimum(due, stays.actual_departure) - timeline.steps
-    outlasts_period = rest > 0
+    sessions, timeline, tree = inputs.models[CHARGER].sessions, inputs.timeline, inputs.tree
+    due = np.where(
+        np.isnan(sessions.guessed_kwh), sessions.departure, sessions.actual_departure
+    )  # the need was cut by it
+    steps_beyond = np.minimum(due, sessions.actual_departure) - timeline.steps
+    outlasts_period = steps_beyond > 0
     if not (unmet_kwh[outlasts_period] > 0).any():
-        return np.zeros(len(stays), bool)
-    inside = np.maximum(timeline.steps - np.maximum(stays.arrival, 0), 1e-9)
-    left_kwh = unmet_kwh + np.maximum(stays.need_kwh, 0) * (due - timeline.steps) / inside
-    even_kw = outlasts_period * left_kwh / np.maximum(rest * timeline.step_h, 1e-9)
-    able, even_kw = outlasts_period & (even_kw <= stays.max_kw), np.minimum(even_kw, stays.max_kw)
+        return np.zeros(len(sessions), bool)
+    steps_inside = np.maximum(timeline.steps - np.maximum(sessions.arrival, 0), 1e-9)
+    remaining_kwh = unmet_kwh + np.maximum(sessions.need_kwh, 0) * (due - timeline.steps) / steps_inside
+    even_kw = outlasts_period * remaining_kwh / np.maximum(steps_beyond * timeline.step_h, 1e-9)
+    is_able = outlasts_period & (even_kw <= sessions.max_kw)
+    even_kw = np.minimum(even_kw, sessions.max_kw)
     last_day = slice(-timeline.steps_per_day, None)
     for group in range(tree.size):
-        limit_kw = 0 if tree.islanded[group] else tree.import_limit_kw.table[tree.import_limit_kw.row[group]][last_day]
-        limits: list[tuple[int | None, float]] = [(None, float(np.min(limit_kw)))]
-        if phases and group in phases.limited_groups:
-            limit_a = phases.limit_a.table[phases.limit_a.row[group]][last_day].min()
-            limits += [(line, three_phase_kw(limit_a, phases.is_it[group])) for line in range(3)]
-        for line, most_kw in limits:
-            if np.isfinite(most_kw) and (share := stay_shares(inputs, group, line))[able].any():
-                usable_kw = most_kw * (1 if tree.usable is None else tree.usable[group])
-                if share @ even_kw > usable_kw - Demand.of(inputs, group, line).fixed_kw[last_day].max() + 1e-9:
-                    able &= share == 0
-    return able
+        for phase, limit_kw in _lowest_limits_kw(tree, group, last_day):
+            if np.isfinite(limit_kw) and (share := session_shares(inputs, group, phase))[is_able].any():
+                usable_kw = limit_kw * (1 if tree.usable is None else tree.usable[group])
+                room_kw = usable_kw - Demand.of(inputs, group, phase).fixed_kw[last_day].max()
+                if share @ even_kw > room_kw + 1e-9:
+                    is_able &= share == 0
+    return is_able
+
+
+def _lowest_limits_kw(tree: Tree, group: int, steps: slice) -> list[tuple[int | None, float]]:
+    """A group's import limit in kW and, by phase, its limit in amps as the power of all three."""
+    limit_kw = 0 if tree.islanded[group] else tree.import_limit_kw.table[tree.import_limit_kw.row[group]][steps].min()
+    limits: list[tuple[int | None, float]] = [(None, float(limit_kw))]
+    if (phases := tree.phases) and group in phases.limited_groups:
+        limit_a = phases.limit_a.table[phases.limit_a.row[group]][steps].min()
+        limits += [(phase, three_phase_kw(limit_a, phases.is_it[group])) for phase in range(3)]
+    return limits

@@ -18,6 +18,8 @@ Lifetime = Annotated[int, Field(ge=1, le=100)]
 
 
 class SweepQuestion(Keys):
+    """Run every combination of some values, under each controller and over several seeds."""
+
     kind: Literal["sweep"] = "sweep"
     vary: dict[Text, Annotated[list[Any], Field(min_length=1, max_length=1000)]] = Field(default_factory=dict)
     """The values of each scenario key or characteristic. Every combination is run; the first is the reference."""
@@ -47,6 +49,8 @@ class FixCosts(Keys):
 
 
 class CapacityQuestion(Keys):
+    """Find how many of a device or group fit behind the site's limits."""
+
     kind: Literal["capacity"] = "capacity"
     grow: Text
     """The path of the device or group to have more of. Panels with peak_kw and no count grow by the kW."""
@@ -55,7 +59,7 @@ class CapacityQuestion(Keys):
     controllers: Names | None = None
     """Default: the scenario's. The first stands for what the site has today."""
     sessions_share: Fraction = 0.99
-    """This share of the stays, in every week that is tried, must get energy_share of their energy."""
+    """This share of the sessions, in every week that is tried, must get energy_share of their energy."""
     energy_share: Fraction = 0.95
     curtailed_share: Fraction = 0.03
     """Where generation is grown, the most of it that may be curtailed."""
@@ -70,6 +74,8 @@ class CapacityQuestion(Keys):
 
 
 class Offer(Keys):
+    """The price of a device whose size is to be chosen."""
+
     path: Text | None = None
     """A device in the scenario whose size is open. Default: a new one at the site's connection."""
     price: NonNegative
@@ -86,12 +92,16 @@ class Offer(Keys):
 
 
 class PvOffer(Offer):
+    """PV that could be bought, by the kW."""
+
     lifetime_years: Lifetime = 25
     ageing_percent: Percent = 0.5
     """The output lost each year."""
 
 
 class BatteryOffer(Offer):
+    """A battery that could be bought, by the kWh."""
+
     lifetime_years: Lifetime = 15
     ageing_percent: Percent = 2
     """The capacity lost each year."""
@@ -100,6 +110,8 @@ class BatteryOffer(Offer):
 
 
 class ConnectionOffer(Keys):
+    """Another size of the grid connection, with what it costs."""
+
     size: Positive
     """In A if the site's connection has import_limit_a, and otherwise in kW."""
     per_year: Annotated[float, Field(ge=-1e9, le=1e9)] = 0
@@ -109,6 +121,8 @@ class ConnectionOffer(Keys):
 
 
 class SizeQuestion(Keys):
+    """Find the PV, battery and grid connection with the highest net present value."""
+
     kind: Literal["size"] = "size"
     pv: PvOffer | None = None
     battery: BatteryOffer | None = None
@@ -133,6 +147,8 @@ class SizeQuestion(Keys):
 
 
 class HomeBattery(Keys):
+    """The battery that a home could buy, in any of the sizes that are tried."""
+
     price: NonNegative
     """Installed, per usable kWh."""
     fixed_price: NonNegative = 0
@@ -148,6 +164,8 @@ class HomeBattery(Keys):
 
 
 class HomeQuestion(Keys):
+    """Find a home's cheapest tariff, and whether a battery pays."""
+
     kind: Literal["home"] = "home"
     tariffs: Names | None = None
     """Default: all of the scenario's."""

@@ -11,12 +11,16 @@ _MOST_WARNINGS = 20
 
 
 class Curve(BaseModel):
+    """One series of a study's chart, with a value for each of its `x`."""
+
     name: str
     values: list[float | None]
     margins: list[float | None] | None = None  # half the width of each value's interval
 
 
 class Plot(BaseModel):
+    """A study's chart: bars or lines over named places."""
+
     title: str
     unit: str
     x_name: str
@@ -26,6 +30,8 @@ class Plot(BaseModel):
 
 
 class Section(BaseModel):
+    """A heading of a study's report, with its charts and its table."""
+
     title: str
     note: str = ""
     header: list[str] = []
@@ -36,6 +42,8 @@ class Section(BaseModel):
 
 
 class View(BaseModel):
+    """All that a study shows: the answer, the sections behind it, and what to bear in mind."""
+
     title: str
     scenario: str
     answer: str

@@ -1,6 +1,7 @@
-"""The year that a purchase is judged on. Sun, heat and prices differ by season, so no week can stand for it."""
+"""Finds the year that a purchase is judged on. Sun, heat and prices go by season, so no week can stand for it."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any
@@ -13,6 +14,7 @@ from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.studies.editing import Node, cut, editable, is_by_step, parts
 
 NEARLY_A_YEAR_S = 360 * DAY_S
+_DATE = re.compile(r"\s*\d{4}-?\d\d-?\d\d")
 _REPEAT = "or set `repeat_period` if the whole year really is like this period"
 
 
@@ -25,15 +27,18 @@ def refuse_listed(scenario: Scenario) -> None:
     if not is_short(scenario.timeline):
         return
     document = editable(scenario)
-    dated = [
-        f"{path}.{key}"
-        for path, chain in parts(document)
-        for key in ("sessions", "runs", "timed_limits", "outages")
-        if isinstance(chain[-1].get(key), list) and chain[-1][key]
-    ]
+    dated = [f"{path}.{key}" for path, chain in parts(document) for key, value in chain[-1].items() if _is_dated(value)]
     if listed := [*dated, *_by_step(document, "", scenario.timeline.steps)]:
         cause = f"a purchase is judged on a whole year, but {listed[0]} is listed only for a shorter period"
         raise InputError(cause, f"Give it for a year, as a file or a pattern, {_REPEAT}", key="period")
+
+
+def _is_dated(value: Any) -> bool:
+    """Whether it lists events with their times, such as charging sessions or outages."""
+    events = (
+        [event for event in value if isinstance(event, dict) and "id" not in event] if isinstance(value, list) else []
+    )
+    return any(isinstance(text, str) and _DATE.match(text) for event in events for text in event.values())
 
 
 def _by_step(node: Any, name: str, steps: int) -> Iterator[str]:
@@ -71,7 +76,7 @@ def over_whole_years(scenario: Scenario, read: Callable[[Scenario], Inputs]) -> 
         try:
             inputs = read(variant := opened(document | {"period": period}))
         except InputError as error:
-            causes.append(f"{error.file}: " * bool(error.file and not error.line) + error.cause)
+            causes.append(f"{error.file}: {error.cause}" if error.file and not error.line else error.cause)
             continue
         # A session file that ends early is no error to a run.
         if not (lacking := [line for line in inputs.notes.warnings if "No car comes" in line]):

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import cycle
 
+from gridhood.devices.registry import spec_of
 from gridhood.results.charts import styles
 
 
@@ -33,10 +34,10 @@ _FAMILIAR = (
 
 
 def shown_types(types: Collection[str]) -> list[ShownType]:
-    """The familiar ones come first. Any other is shown under its type's name, in a spare colour."""
+    """The familiar ones come first. Any other has the label of its keys' `appearance`, and a spare colour."""
     familiar = [shown for shown in _FAMILIAR if shown.type in types]
     others = [name for name in types if all(shown.type != name for shown in familiar)]
     return familiar + [
-        ShownType(name, name.replace("_", " ").capitalize(), style)
+        ShownType(name, spec_of(name).appearance.layer or name.replace("_", " ").capitalize(), style)
         for name, style in zip(others, cycle(styles.SPARE_FILLS))
     ]

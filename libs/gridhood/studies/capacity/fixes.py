@@ -1,4 +1,4 @@
-"""The ways to make a wanted number fit, each tried in its hardest weeks and each as small as will do."""
+"""Ranks the ways to make a wanted number fit, each tried in its hardest weeks and as small as will do."""
 
 import copy
 import math
@@ -8,10 +8,12 @@ from typing import Any
 
 from gridhood.core.words import amount, listing
 from gridhood.network.phases import three_phase_kw
-from gridhood.studies.capacity.growing import Grown
-from gridhood.studies.capacity.trials import Failure, Ladder, Trials
+from gridhood.studies.capacity.growing import GrownPart
+from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
 from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, parts
 from gridhood.studies.questions import CapacityQuestion
+
+LimitKey = tuple[str, str]  # a group's path, and the key of one of its limits
 
 FUSES_A = (16, 20, 25, 32, 35, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000)
 BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
@@ -19,6 +21,8 @@ BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 75
 
 @dataclass
 class Fix:
+    """One way to make room, with its cost. The fields are keys of result.json."""
+
     fix: str  # control, phases, battery or fuse
     controller: str
     description: str
@@ -28,7 +32,9 @@ class Fix:
 
 
 class Fixes:
-    def __init__(self, document: Node, grown: Grown, question: CapacityQuestion, trials: Trials) -> None:
+    """Tries control, rewiring, a battery and bigger fuses for the wanted number."""
+
+    def __init__(self, document: Node, grown: GrownPart, question: CapacityQuestion, trials: Trials) -> None:
         assert question.want
         self._document, self._grown, self._trials = document, grown, trials
         self._want, self._costs = question.want, question.costs
@@ -41,43 +47,53 @@ class Fixes:
     def ranked(self, fits: dict[str, int], planners: list[str], tell: Callable[[str], None]) -> list[Fix]:
         """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
         is_managed = self._trials.is_managed
-        today, best = next(iter(fits)), max(fits, key=lambda name: (fits[name], is_managed(name)))
+        today = next(iter(fits))
+        best = max(fits, key=lambda name: (fits[name], is_managed(name)))
         if not self._check("today", today, self._document):
             return []
         tell("control")
-        found = [
+        fixes = [
             self._fix("control", name, "", 0, self._check("control", name, self._document))
             for name in fits
             if name != today and is_managed(name)
         ]
         # Where control alone will do, buying something else with it cannot be cheaper.
-        also = [best] * (best != today and all(one.cost is None for one in found))
-        for name in [today, *also]:
+        controllers = [today, best] if best != today and all(fix.cost is None for fix in fixes) else [today]
+        for name in controllers:
             tell(f"phases and fuses under {name}")
-            found += filter(None, [self._rewiring(name), self._fuse(name)])
-        if is_managed(best) and (best == today or also):
+            fixes += filter(None, [self._rewiring(name), self._fuse(name)])
+        if is_managed(best) and best in controllers:
             tell("a battery")
-            # Only a planner charges a battery from the grid.
-            planner = max((name for name in fits if name in planners), key=fits.__getitem__, default=best)
-            fix = self._battery(best)
-            if fix.reason and best not in planners and not self._grown.generates:
-                fix.reason += f", since {best} charges a battery only from the site's own surplus" * (
-                    best == "earliest"
-                )
-                fix = fix if planner == best else self._battery(planner)
-            found.append(fix)
-        for one in found:
-            if one.controller != today:
-                one.description = listing([*filter(None, [f"control by {one.controller}", one.description])])
-                if one.cost is not None:
-                    one.cost += self._costs.control + self._costs.control_per_unit * self._units
-        return sorted(found, key=lambda one: math.inf if one.cost is None else one.cost)
+            fixes.append(self._best_battery(best, fits, planners))
+        for fix in fixes:
+            if fix.controller != today:
+                self._add_control(fix)
+        return sorted(fixes, key=lambda fix: math.inf if fix.cost is None else fix.cost)
 
-    def _ladder(self, what: str, controller: str, site: Callable[[int], Node], sizes: list[float]) -> Ladder:
-        return Ladder(what, controller, lambda rung: self._grown.sized(site(rung), self._want), sizes.__getitem__)
+    def _best_battery(self, best: str, fits: dict[str, int], planners: list[str]) -> Fix:
+        """Only a planner charges a battery from the grid, so one is tried where the best controller's battery fails."""
+        fix = self._battery(best)
+        if not fix.reason or best in planners or self._grown.generates:
+            return fix
+        if planner := max((name for name in fits if name in planners), key=fits.__getitem__, default=None):
+            return self._battery(planner)
+        if best == "earliest":
+            fix.reason += f", since {best} charges a battery only from the site's own surplus"
+        return fix
+
+    def _add_control(self, fix: Fix) -> None:
+        """For a fix that needs another controller than today's."""
+        fix.description = listing([*filter(None, [f"control by {fix.controller}", fix.description])])
+        if fix.cost is not None:
+            fix.cost += self._costs.control + self._costs.control_per_unit * self._units
+
+    def _search(self, what: str, controller: str, site: Callable[[int], Node], sizes: list[float]) -> SearchRange:
+        return SearchRange(
+            what, controller, lambda position: self._grown.sized(site(position), self._want), sizes.__getitem__
+        )
 
     def _check(self, what: str, controller: str, document: Node) -> Failure | None:
-        return self._trials.failure(self._ladder(what, controller, lambda _: document, [self._want]), 0)
+        return self._trials.failure(self._search(what, controller, lambda _: document, [self._want]), 0)
 
     def _fix(self, kind: str, controller: str, description: str, cost: float, failure: Failure | None) -> Fix:
         return Fix(kind, controller, description, None if failure else cost, failure.reason if failure else None)
@@ -96,7 +112,9 @@ class Fixes:
         chain[-1]["phases"] = "rotate-three" if len(phases) == 3 else "rotate"
         have = min(self._grown.written, self._want) if not makes_several(self._grown.part) else self._want
         moved = max(have - math.ceil(have / 3), 0)
-        description = "taking turns over L1, L2 and L3" + f", which rewires {moved} of those there" * bool(moved)
+        description = "taking turns over L1, L2 and L3"
+        if moved:
+            description += f", which rewires {moved} of those there"
         failure = self._check("phases", controller, document)
         return self._fix("phases", controller, description, moved * self._costs.rewiring_per_unit, failure)
 
@@ -104,18 +122,18 @@ class Fixes:
         """In the innermost group, where it relieves every limit above."""
         path, sizes = self._above[-1], [float(size) for size in reversed(BATTERIES_KWH)]
 
-        def site(rung: int) -> Node:
+        def site(position: int) -> Node:
             document = copy.deepcopy(self._document)
             # Starting empty, it brings no free energy into a week. A full one would.
-            add_device(find(document, path, "grow")[1][-1], battery(sizes[rung]) | {"initial_soc": 0})
+            add_device(find(document, path, "grow")[1][-1], battery(sizes[position]) | {"initial_soc": 0})
             return document
 
-        ladder = self._ladder("battery", controller, site, sizes)
-        rung, failure = self._trials.highest(ladder, len(sizes) - 1, len(sizes) // 2, 3)
-        size = sizes[max(rung, 0)]
+        search = self._search("battery", controller, site, sizes)
+        position, failure = self._trials.highest(search, len(sizes) - 1, len(sizes) // 2, 3)
+        size = sizes[max(position, 0)]
         description = f"a battery of {amount(size, 'kWh', 0)} in {path}"
         fix = self._fix(
-            "battery", controller, description, size * self._costs.battery_per_kwh, failure if rung < 0 else None
+            "battery", controller, description, size * self._costs.battery_per_kwh, failure if position < 0 else None
         )
         fix.sizes = {f"{path}/battery.capacity_kwh": size}
         return fix
@@ -137,30 +155,36 @@ class Fixes:
         }
         if not now:
             return None
-        ladders = {limit: _larger_sizes(size, limit[1]) for limit, size in now.items()}
-        chosen = {limit: sizes[0] for limit, sizes in ladders.items()}
-        for limit, sizes in ladders.items():
+        options = {limit: _larger_sizes(size, limit[1]) for limit, size in now.items()}
+        chosen = {limit: sizes[0] for limit, sizes in options.items()}
+        for limit, sizes in options.items():
 
-            def site(rung: int, limit: tuple[str, str] = limit) -> Node:
+            def site(position: int, limit: LimitKey = limit) -> Node:
                 document = copy.deepcopy(self._document)
-                for (path, key), size in (chosen | {limit: ladders[limit][rung]}).items():
+                for (path, key), size in (chosen | {limit: options[limit][position]}).items():
                     find(document, path, "grow")[1][-1][key] = size
                 return document
 
-            ladder = self._ladder(f"fuse of {limit[0]}", controller, site, sizes)
-            rung, failure = self._trials.highest(ladder, len(sizes) - 1, len(sizes) - 1, 2)
-            if rung < 0:
+            search = self._search(f"fuse of {limit[0]}", controller, site, sizes)
+            position, failure = self._trials.highest(search, len(sizes) - 1, len(sizes) - 1, 2)
+            if position < 0:
                 largest = f"{sizes[0]:,g} {'A' if limit[1].endswith('_a') else 'kW'}"
                 return self._fix("fuse", controller, f"raising {limit[0]} as far as {largest}", 0, failure)
-            chosen[limit] = sizes[rung]
-        raised, cost, words = {limit: size for limit, size in chosen.items() if size > now[limit]}, 0.0, []
+            chosen[limit] = sizes[position]
+        return self._raised_limits(
+            controller, now, {limit: size for limit, size in chosen.items() if size > now[limit]}
+        )
+
+    def _raised_limits(self, controller: str, now: dict[LimitKey, float], raised: dict[LimitKey, float]) -> Fix:
+        cost, words = 0.0, []
         for (path, key), size in raised.items():
-            is_it = next((one["network"] for one in reversed(groups[path]) if one.get("network")), "") == "it-230"
-            unit, kw = ("A", three_phase_kw(1.0, is_it)) if key.endswith("_a") else ("kW", 1)
-            cost += self._costs.fuse + self._costs.fuse_per_kw * (size - now[path, key]) * kw
+            chain = find(self._document, path, "grow")[1]
+            network = next((group["network"] for group in reversed(chain) if group.get("network")), "")
+            unit, kw_per_unit = ("A", three_phase_kw(1.0, network == "it-230")) if key.endswith("_a") else ("kW", 1)
+            cost += self._costs.fuse + self._costs.fuse_per_kw * (size - now[path, key]) * kw_per_unit
             words.append(f"raising {path} from {now[path, key]:g} to {size:g} {unit}")
-        sizes_by_key = {f"{path}.{key}": size for (path, key), size in raised.items()}
-        return Fix("fuse", controller, listing(words), round(cost, 2), sizes=sizes_by_key)
+        sizes = {f"{path}.{key}": size for (path, key), size in raised.items()}
+        return Fix("fuse", controller, listing(words), round(cost, 2), sizes=sizes)
 
 
 def _larger_sizes(now: float, key: str) -> list[float]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import count
+from gridhood.devices.parts import Role
+from gridhood.devices.registry import spec_of
 from gridhood.studies.editing import (
     LIMIT_KEYS,
     Node,
@@ -23,14 +25,16 @@ _MARK = "grown"
 
 
 @dataclass(frozen=True)
-class Grown:
+class GrownPart:
+    """The device or group whose number a capacity study varies, as the scenario writes it."""
+
     path: str
     part: Node
     above: list[Node]  # the groups from the root down
     pool_grows: str = ""  # of a pool: chargers, drivers or both
 
     @classmethod
-    def at(cls, document: Node, path: str, pool_grows: str | None = None) -> "Grown":
+    def at(cls, document: Node, path: str, pool_grows: str | None = None) -> "GrownPart":
         """Also prepares the document: recorded drivers are resampled, so that there can be any number of them."""
         path, chain = find(document, path, "grow")
         if len(chain) == 1:
@@ -41,12 +45,8 @@ class Grown:
             cause = f"no group above '{path}' has a limit, so any number fits"
             raise InputError(cause, "Give one an import_limit_kw, import_limit_a or export_limit_kw", key="grow")
         pool_grows = _what_grows(path, chain[-1], pool_grows)
-        for own, inner in devices(document, "charger") if pool_grows != "chargers" else ():
-            source = inner[-1].get("sessions")
-            if f"{own}/".startswith(f"{path}/") and isinstance(source, dict) and "file" in source:
-                for key in ("move_by", "lay_on_period", "assign_chargers"):
-                    source.pop(key, None)
-                source["resample"] = True
+        if pool_grows != "chargers":
+            _resample_drivers(document, path)
         return cls(path, chain[-1], chain[:-1], pool_grows)
 
     @property
@@ -57,14 +57,19 @@ class Grown:
 
     @property
     def in_kw(self) -> bool:
-        return self.part.get("peak_kw") is not None and self.part.get("count") is None
+        is_rated_pv = self.part.get("type") == "pv" and self.part.get("peak_kw") is not None
+        return is_rated_pv and self.part.get("count") is None
 
     @property
     def generates(self) -> bool:
-        return self.part.get("type") in ("pv", "wind")
+        try:
+            return "type" in self.part and spec_of(self.part["type"]).role == Role.GENERATION
+        except InputError:  # a plug-in that only stands for a built-in device has no keys of its own to ask
+            return False
 
     @property
     def written(self) -> int:
+        """The number that the scenario has."""
         if self.in_kw:
             return round(self.part["peak_kw"])
         if self.is_shared_out:
@@ -87,13 +92,14 @@ class Grown:
         return written | {"chargers": number}
 
     def words(self, number: int) -> str:
-        each = f" in each {self.above[-1]['id']}" * (copies(self.above) > 1 and not self.is_shared_out)
+        each = f" in each {self.above[-1]['id']}" if copies(self.above) > 1 and not self.is_shared_out else ""
         if self.in_kw:
             return f"{number:,} kW of PV{each}"
         noun = "driver" if self.pool_grows == "drivers" else _NOUNS.get(self.part.get("type", ""))
         return (count(number, noun) if noun else f"{number:,} of '{self.part['id']}'") + each
 
     def sized(self, document: Node, number: int) -> Node:
+        """A copy of the document with that many."""
         document = copy.deepcopy(document)
         part = find(document, self.path, "grow")[1][-1]
         if self.in_kw:
@@ -113,6 +119,16 @@ class Grown:
         return document
 
 
+def _resample_drivers(document: Node, path: str) -> None:
+    """Have the chargers at or below this path draw their drivers from their session files."""
+    for charger_path, chain in devices(document, "charger"):
+        source = chain[-1].get("sessions")
+        if f"{charger_path}/".startswith(f"{path}/") and isinstance(source, dict) and "file" in source:
+            for key in ("move_by", "lay_on_period", "assign_chargers"):
+                source.pop(key, None)
+            source["resample"] = True
+
+
 def _what_grows(path: str, part: Node, asked: str | None) -> str:
     """A pool that names no drivers has one for each charger, so both grow."""
     if not (pool := part.get("pool")):
@@ -122,7 +138,7 @@ def _what_grows(path: str, part: Node, asked: str | None) -> str:
     source = part["sessions"]
     if isinstance(source, list) and asked not in (None, "chargers"):
         remedy = "Let the chargers grow, or take the sessions from a pattern or a file"
-        raise InputError("the pool's stays are listed, so its drivers cannot grow", remedy, key="pool_grows")
+        raise InputError("the pool's sessions are listed, so its drivers cannot grow", remedy, key="pool_grows")
     is_drawn = isinstance(source, dict) and ("pattern" in source or source.get("resample"))
     if is_drawn and asked == "chargers":
         pool.setdefault("drivers", pool["chargers"])

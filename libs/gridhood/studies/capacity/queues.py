@@ -1,4 +1,4 @@
-"""The cars of a pool that find every charger taken. That depends on no limit and no controller."""
+"""Counts the cars of a pool that find every charger taken. That depends on no limit and no controller."""
 
 import copy
 from collections import defaultdict
@@ -11,7 +11,7 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.pool import assign
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.editing import Node, find
 from gridhood.studies.jobs import Dispatcher, Job
 
@@ -21,6 +21,8 @@ _PLENTY = 200  # chargers, for recorded drivers whose number is not known
 
 @dataclass(frozen=True)
 class Queue:
+    """How many of a pool's cars found no charger free. The fields are keys of result.json."""
+
     chargers: int
     stays: int
     waited: int  # for a charger, and got one
@@ -30,7 +32,7 @@ class Queue:
         among = f"with {count(self.chargers, 'charger')}"
         if not self.waited and not self.left:
             return f"{among}, no car has to wait"
-        lost = f", and {self.left:,} of those leave without charging" * bool(self.left)
+        lost = f", and {self.left:,} of those leave without charging" if self.left else ""
         return f"{among}, {self.waited + self.left:,} of {count(self.stays, 'car')} find none free{lost}"
 
 
@@ -59,16 +61,19 @@ class Arrivals:
         return max([1, *(int(one.max()) for one in there)])
 
     def queue(self, chargers: int) -> Queue:
-        stays = waited = left = 0
+        sessions = waited = left = 0
         for cars in self._shown:
-            stays += len(cars)
+            sessions += len(cars)
             place, plugs_in = assign(cars.arrival, cars.actual_departure, -cars.priority.astype(float), chargers)
-            waited, left = waited + int((plugs_in > cars.arrival).sum()), left + int((place < 0).sum())
-        return Queue(chargers, stays, waited, left)
+            waited += int((plugs_in > cars.arrival).sum())
+            left += int((place < 0).sum())
+        return Queue(chargers, sessions, waited, left)
 
 
 @dataclass(frozen=True)
 class Queueing:
+    """The queues of today's pool and of the one that fits, and a sentence about them."""
+
     sentence: str
     queues: list[Queue]
 
@@ -76,8 +81,8 @@ class Queueing:
 class Pool:
     """What a capacity study says of a pool besides the number that fits."""
 
-    def __init__(self, grown: Grown, document: Node, bench: Dispatcher, seeds: list[int]) -> None:
-        self._grown, self._document, self._bench, self._seeds = grown, document, bench, seeds
+    def __init__(self, grown: GrownPart, document: Node, dispatcher: Dispatcher, seeds: list[int]) -> None:
+        self._grown, self._document, self._dispatcher, self._seeds = grown, document, dispatcher, seeds
         self.most = _MOST_DRIVERS if grown.pool_grows == "drivers" else _MOST_CHARGERS
         if grown.pool_grows == "chargers":
             self._today = self._arrivals(grown.part["pool"].get("drivers"), seeds)
@@ -87,7 +92,7 @@ class Pool:
         document, chargers = copy.deepcopy(self._document), min(drivers or _PLENTY, _MOST_CHARGERS)
         while True:
             find(document, self._grown.path, "grow")[1][-1]["pool"] = {"chargers": chargers, "drivers": drivers}
-            runs = [self._bench.runner.inputs(Job(document, "uncontrolled", seed)) for seed in seeds]
+            runs = [self._dispatcher.runner.inputs(Job(document, "uncontrolled", seed)) for seed in seeds]
             arrivals = Arrivals(self._grown.path, runs)
             if drivers or arrivals.most_at_once < chargers or chargers == _MOST_CHARGERS:
                 return arrivals
@@ -101,9 +106,9 @@ class Pool:
             queues = [self._today.queue(one) for one in dict.fromkeys([today["chargers"], max(fits, 1)])]
             told = [f"today, {queues[0].words()}", *(one.words() for one in queues[1:])]
         else:
-            stays = f"The drivers grow and the {count(today['chargers'], 'charger')} stay"
+            only_drivers = f"The drivers grow and the {count(today['chargers'], 'charger')} stay"
             both = f"Chargers and drivers grow together, at {grown.drivers / today['chargers']:.3g} to a charger"
-            grows = stays if grown.pool_grows == "drivers" else both
+            grows = only_drivers if grown.pool_grows == "drivers" else both
             pools = [grown.pool(number) for number in dict.fromkeys([grown.written, max(fits, 1)])]
             queues = [self._arrivals(one["drivers"], self._seeds[:1]).queue(one["chargers"]) for one in pools]
             told = [

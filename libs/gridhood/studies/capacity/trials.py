@@ -1,4 +1,4 @@
-"""Whether a site meets the service level in every week that is tried, and the search for the edge."""
+"""Tests a site against the service level in its hardest weeks, and searches for the largest that passes."""
 
 import json
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
 from gridhood.scenario.loading import Scenario
-from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.capacity.weeks import hardest_weeks, is_run_whole
 from gridhood.studies.editing import Node, cut
 from gridhood.studies.jobs import Dispatcher, Job
@@ -19,6 +19,8 @@ from gridhood.studies.service_level import ServiceLevel
 
 @dataclass(frozen=True)
 class Trial:
+    """A stretch of the period, from step `first` up to `stop`, with one seed."""
+
     seed: int
     first: int
     stop: int
@@ -26,15 +28,17 @@ class Trial:
 
 @dataclass(frozen=True)
 class Failure:
-    rung: int
+    """The trial in which a site missed the service level, and how."""
+
+    position: int
     trial: Trial
     outcome: Outcome
     reason: str
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """Sites from the easiest, 0, to the hardest."""
+class SearchRange:
+    """Sites by their position, from the easiest at 0 to the hardest, to be tried under one controller."""
 
     what: str
     controller: str
@@ -43,12 +47,19 @@ class Ladder:
 
 
 class Trials:
-    """A site is tried in its own hardest weeks, and in those that have set an edge under a like controller."""
+    """Runs the trials of a study, and keeps their outcomes.
+
+    A site is tried in its own hardest weeks, and in those that have stopped a search under a like controller.
+    """
 
     def __init__(
-        self, scenario: Scenario, question: CapacityQuestion, grown: Grown, seeds: list[int], bench: Dispatcher
+        self, scenario: Scenario, question: CapacityQuestion, grown: GrownPart, seeds: list[int], dispatcher: Dispatcher
     ) -> None:
-        self._scenario, self._question, self._grown, self._seeds, self._bench = scenario, question, grown, seeds, bench
+        self._scenario = scenario
+        self._question = question
+        self._grown = grown
+        self._seeds = seeds
+        self._dispatcher = dispatcher
         self._level = ServiceLevel(question.sessions_share, question.energy_share)
         # With too few chargers, cars go without whatever the limits allow. That does not count against more of them.
         self._counts_queue = grown.pool_grows != "chargers"
@@ -63,10 +74,10 @@ class Trials:
     def is_managed(self, controller: str) -> bool:
         return controller not in self._unmanaged
 
-    def _trials(self, ladder: Ladder, rung: int) -> list[Trial]:
+    def _trials(self, search: SearchRange, position: int) -> list[Trial]:
         """The likeliest to fail comes first."""
-        is_managed = self.is_managed(ladder.controller)
-        return list(dict.fromkeys([*self._binding[is_managed], *self._hardest_for(ladder.site(rung), is_managed)]))
+        is_managed = self.is_managed(search.controller)
+        return list(dict.fromkeys([*self._binding[is_managed], *self._hardest_for(search.site(position), is_managed)]))
 
     def _hardest_for(self, site: Node, is_managed: bool) -> list[Trial]:
         if self._is_whole:
@@ -74,7 +85,7 @@ class Trials:
         if (key := (json.dumps(site), is_managed)) not in self._hardest:
             ranked = []
             for seed in self._seeds:
-                inputs = self._bench.runner.inputs(Job(site, "uncontrolled", seed))
+                inputs = self._dispatcher.runner.inputs(Job(site, "uncontrolled", seed))
                 weeks = hardest_weeks(inputs, self._grown, self._question.weeks, is_managed)
                 ranked += [(rank, -week.excess_kw, seed, week) for rank, week in enumerate(weeks)]
             self._hardest[key] = [Trial(seed, week.first, week.stop) for *_, seed, week in sorted(ranked)]
@@ -83,16 +94,16 @@ class Trials:
     def shortcoming(self, outcome: Outcome) -> str | None:
         question, kpi = self._question, outcome.kpi
         if outcome.is_stopped:
-            return "too many stays end short"
+            return "too many sessions end short"
         if kpi("overload_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('overload_kwh'), 'kWh')} goes above a limit"
         if kpi("unserved_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('unserved_kwh'), 'kWh')} of demand is shed"
         spared = 0 if self._counts_queue else outcome.turned_away
-        short, stays = self._level.short_stays(outcome.short_shares) - spared, outcome.stays - spared
-        if not self._level.allows(short, stays):
-            got = f"get{'s' * (short == 1)} less than {100 * question.energy_share:g}% of the energy"
-            return f"{short} of {count(stays, 'stay')} {got}"
+        short, sessions = self._level.short_sessions(outcome.short_shares) - spared, outcome.sessions - spared
+        if not self._level.allows(short, sessions):
+            got = f"{'gets' if short == 1 else 'get'} less than {100 * question.energy_share:g}% of the energy"
+            return f"{short} of {count(sessions, 'session')} {got}"
         if kpi("flex_unmet_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('flex_unmet_kwh'), 'kWh')} of heat or appliance runs is not delivered"
         curtailed = kpi("curtailed_kwh") / max(kpi("curtailed_kwh") + kpi("generation_kwh"), 1e-9)
@@ -100,71 +111,80 @@ class Trials:
             return f"{percent(curtailed, 1)} of the generation is curtailed"
         return None
 
-    def failure(self, ladder: Ladder, rung: int) -> Failure | None:
+    def failure(self, search: SearchRange, position: int) -> Failure | None:
         """The first, in all the trials."""
-        return self._first_failure(ladder, [(rung, trial, None) for trial in self._trials(ladder, rung)])
+        return self._first_failure(search, [(position, trial, None) for trial in self._trials(search, position)])
 
-    def _first_failure(self, ladder: Ladder, cases: Sequence[tuple[int, Trial, ServiceLevel | None]]) -> Failure | None:
+    def _first_failure(
+        self, search: SearchRange, cases: Sequence[tuple[int, Trial, ServiceLevel | None]]
+    ) -> Failure | None:
         """A case with a level may be stopped once that is lost."""
-        sites = {rung: ladder.site(rung) for rung in {rung for rung, _, _ in cases}}
+        sites = {position: search.site(position) for position in {position for position, _, _ in cases}}
         jobs = [
-            Job(cut(self._scenario, sites[rung], trial.first, trial.stop), ladder.controller, trial.seed, level)
-            for rung, trial, level in cases
+            Job(cut(self._scenario, sites[position], trial.first, trial.stop), search.controller, trial.seed, level)
+            for position, trial, level in cases
         ]
-        for (rung, trial, level), job, ran in zip(cases, jobs, self._bench.each(jobs), strict=True):
+        for (position, trial, level), job, ran in zip(cases, jobs, self._dispatcher.each(jobs), strict=True):
             # A server or the cache may give the whole run. The table is the same whoever ran it.
-            is_lost = level and not level.allows(level.short_stays(ran.short_shares), ran.stays)
+            is_lost = level and not level.allows(level.short_sessions(ran.short_shares), ran.sessions)
             outcome = Outcome.stopped() if is_lost else ran
             reason, key = self.shortcoming(outcome), job.key()
             if key not in self.outcomes:
-                short = None if outcome.is_stopped else self._level.short_stays(outcome.short_shares)
+                short = None if outcome.is_stopped else self._level.short_sessions(outcome.short_shares)
                 self.rows[key] = {
-                    "search": ladder.what, "controller": ladder.controller, "size": ladder.size(rung),
-                    "seed": trial.seed, "start": self._scenario.timeline.time(trial.first).isoformat(),
-                    "passed": not reason, "reason": reason, "short_stays": short, **outcome.kpis,
-                }  # fmt: skip
+                    "search": search.what,
+                    "controller": search.controller,
+                    "size": search.size(position),
+                    "seed": trial.seed,
+                    "start": self._scenario.timeline.time(trial.first).isoformat(),
+                    "passed": not reason,
+                    "reason": reason,
+                    "short_stays": short,
+                    **outcome.kpis,
+                }
             if not outcome.is_stopped:
                 self.outcomes[key] = outcome
             if reason:
-                return Failure(rung, trial, outcome, reason)
+                return Failure(position, trial, outcome, reason)
         return None
 
     def highest(
-        self, ladder: Ladder, top: int, guess: int, stride: int, failure: Failure | None = None
+        self, search: SearchRange, top: int, guess: int, stride: int, failure: Failure | None = None
     ) -> tuple[int, Failure | None]:
-        """The highest rung up to `top`, or below a known `failure`, that passes, or -1, and how the next one fails.
+        """The highest position that passes, or -1, up to `top` or below a known `failure`; and how the next fails.
 
-        The edge is found in one trial and confirmed in those of the rung found. If one of them fails, it leads the
-        search further down. A rung above one that fails is taken to fail.
+        The boundary is found in one trial and confirmed in those of the position found. If one of them fails, it
+        leads the search further down. A position above one that fails is taken to fail.
         """
-        lead, passed = self._trials(ladder, min(guess, top))[0], list[Trial]()
+        lead, passed = self._trials(search, min(guess, top))[0], list[Trial]()
         while True:
-            low, failure = self._edge(ladder, lead, top, guess, stride, failure)
-            others = [trial for trial in self._trials(ladder, low) if trial != lead] if low >= 0 else []
-            others.sort(key=passed.__contains__)  # those that passed a harder rung are the least likely to fail
+            low, failure = self._bisect(search, lead, top, guess, stride, failure)
+            others = [trial for trial in self._trials(search, low) if trial != lead] if low >= 0 else []
+            others.sort(key=passed.__contains__)  # those that passed a harder position are the least likely to fail
             cases: list[tuple[int, Trial, ServiceLevel | None]] = [(low, trial, self._stop_at) for trial in others]
             if failure and failure.outcome.is_stopped:
-                cases.append((failure.rung, failure.trial, None))  # to its end, to tell what binds
-            found = self._first_failure(ladder, cases)
-            if not found or found.rung > low:
-                self._binding[self.is_managed(ladder.controller)] += [failure.trial] if failure else []
+                cases.append((failure.position, failure.trial, None))  # to its end, to tell what binds
+            found = self._first_failure(search, cases)
+            if not found or found.position > low:
+                if failure:
+                    self._binding[self.is_managed(search.controller)].append(failure.trial)
                 return low, found or failure
             passed += [lead, *others[: others.index(found.trial)]]
             stride = max(low // 16, 1)
             failure, lead, guess = found, found.trial, low - stride
 
-    def _edge(
-        self, ladder: Ladder, trial: Trial, top: int, guess: int, stride: int, failure: Failure | None
+    def _bisect(
+        self, search: SearchRange, trial: Trial, top: int, guess: int, stride: int, failure: Failure | None
     ) -> tuple[int, Failure | None]:
-        """Two rungs at a time, one for each of two cores: in growing strides from the guess, and then in thirds."""
-        low, high = -1, failure.rung if failure else top + 1
+        """Two positions at a time, one for each of two cores: in growing strides from the guess, and then in thirds."""
+        low, high = -1, failure.position if failure else top + 1
         guess = min(guess, high - 1)
         pair = guess - stride, guess
         while high - low > 1:
-            rungs = sorted({min(max(rung, low + 1), high - 1) for rung in pair})
-            if found := self._first_failure(ladder, [(rung, trial, self._stop_at) for rung in rungs]):
-                high, failure = found.rung, found
-            low = max([low, *(rung for rung in rungs if rung < high)])
+            positions = sorted({min(max(position, low + 1), high - 1) for position in pair})
+            if found := self._first_failure(search, [(position, trial, self._stop_at) for position in positions]):
+                high, failure = found.position, found
+            low = max([low, *(position for position in positions if position < high)])
             if not failure:
                 pair = low + stride, low + 3 * stride
             elif low < 0 and high > 3 * stride:

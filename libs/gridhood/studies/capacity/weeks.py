@@ -1,4 +1,4 @@
-"""The weeks that are hardest on the limits above a grown part, found without simulating."""
+"""Finds, without simulating, the weeks that are hardest on the limits above a grown part."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,13 +9,15 @@ from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.capacity.growing import Grown
+from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.demand import Demand
 
 _NIGHT_H, _RUSH_H = (8, 12, 16, 24), (1, 2, 4)
 
 
 class Week(NamedTuple):
+    """Seven days from step `first`, and how far their demand would pass the limits."""
+
     first: int
     stop: int
     excess_kw: float  # above the tightest limit, by the measure that chose the week
@@ -25,7 +27,7 @@ def is_run_whole(timeline: Timeline, weeks: int) -> bool:
     return timeline.steps <= (7 * weeks + 1) * timeline.steps_per_day
 
 
-def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int, is_managed: bool) -> list[Week]:
+def hardest_weeks(inputs: Inputs, grown: GrownPart, weeks: int, is_managed: bool) -> list[Week]:
     """Hardest first. They run from noon to noon, so that no night is cut.
 
     With no control, the highest step decides. Under control, two rankings take turns: by the fullest night and by the
@@ -36,7 +38,8 @@ def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int, is_managed: bool) ->
     day, steps = timeline.steps_per_day, timeline.steps
     noon = int(np.argmax(timeline.index(0, day + 1).hour == 12))
     firsts = list(range(noon, steps - 7 * day + 1, 7 * day))
-    firsts += [steps - 7 * day] * (steps - firsts[-1] > 8 * day)
+    if steps - firsts[-1] > 8 * day:
+        firsts.append(steps - 7 * day)
     measures = [
         _excesses_kw(timeline, demand, limit_kw, grown.generates, is_managed)
         for demand, limit_kw in _limits(inputs, grown)
@@ -55,7 +58,7 @@ def hardest_weeks(inputs: Inputs, grown: Grown, weeks: int, is_managed: bool) ->
     return list(in_turn.values())[:weeks]
 
 
-def energy_bound(inputs: Inputs, grown: Grown) -> float:
+def energy_bound(inputs: Inputs, grown: GrownPart) -> float:
     """By what factor the cars' demand could grow before some night lacks the energy for it.
 
     More drivers are not the same drivers over again, so this only tells a search where to begin.
@@ -69,8 +72,8 @@ def energy_bound(inputs: Inputs, grown: Grown) -> float:
     return float(factor)
 
 
-def _limits(inputs: Inputs, grown: Grown) -> Iterator[tuple[Demand, Floats]]:
-    """Each limit above the part with its demand. A fuse is one limit for each line."""
+def _limits(inputs: Inputs, grown: GrownPart) -> Iterator[tuple[Demand, Floats]]:
+    """Each limit above the part with its demand. A fuse is one limit for each phase."""
     tree, phases = inputs.tree, inputs.tree.phases
     limits = tree.export_limit_kw if grown.generates else tree.import_limit_kw
     above = [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]
@@ -79,8 +82,8 @@ def _limits(inputs: Inputs, grown: Grown) -> Iterator[tuple[Demand, Floats]]:
         if phases and group in phases.limited_groups:
             limits_a = phases.feed_limit_a if grown.generates else phases.limit_a
             limit_kw = three_phase_kw(limits_a.table[limits_a.row[group]], phases.is_it[group])
-            for line in range(3):
-                yield Demand.of(inputs, group, line), _finite(limit_kw)
+            for phase in range(3):
+                yield Demand.of(inputs, group, phase), _finite(limit_kw)
 
 
 def _finite(limit_kw: Floats) -> Floats:

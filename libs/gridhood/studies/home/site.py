@@ -1,4 +1,4 @@
-"""A home as a scenario, from its meter's file, its place and some tariffs."""
+"""Makes a home's scenario from its meter's file, its place and some tariffs."""
 
 import json
 import math
@@ -106,7 +106,7 @@ def _bidding_zone(timezone: str) -> str:
     found = [name for name, zone in ZONES.items() if zone.timezone == timezone]
     if len(found) != 1:
         cause = f"a tariff follows the day-ahead price, and {timezone} does not show of which market"
-        choices = f" ({', '.join(found)})" * bool(found)
+        choices = f" ({', '.join(found)})" if found else ""
         raise InputError(cause, f"Give a file of prices, or the bidding zone{choices}", key="prices")
     return found[0]
 

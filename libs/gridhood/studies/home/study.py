@@ -1,4 +1,4 @@
-"""Which tariff, and does a battery pay: every tariff is run with every size under the real controller."""
+"""Finds a home's best tariff and battery: every tariff is run with every size under the real controller."""
 
 import copy
 import json
@@ -27,6 +27,8 @@ _GUESSED_OFFER = HomeBattery(price=450, fixed_price=1000)  # in euros
 
 @dataclass(frozen=True)
 class _Choices:
+    """The tariffs and the battery on offer, with the home that they would go into."""
+
     document: Node
     tariffs: list[str]  # today's is the first
     offer: HomeBattery
@@ -78,7 +80,7 @@ def _last_year(scenario: Scenario) -> Scenario:
     return parse_scenario(json.dumps(year), scenario.files)
 
 
-def _metered_kwh(site: Node, seed: int, bench: Dispatcher) -> tuple[float, float] | None:
+def _metered_kwh(site: Node, seed: int, dispatcher: Dispatcher) -> tuple[float, float] | None:
     """Import and export without what fills the gaps, where the site is one meter whose gaps are filled."""
     site = copy.deepcopy(site)
     inside = [chain[-1] for _, chain in parts(site)[1:]]
@@ -86,21 +88,22 @@ def _metered_kwh(site: Node, seed: int, bench: Dispatcher) -> tuple[float, float
     if not isinstance(keys, dict) or not keys.get("fill"):
         return None
     keys |= {"fill": "zero", "max_gap": "0s"}
-    inputs = bench.runner.inputs(Job(site, "uncontrolled", seed))
-    net_kw, both = inputs.models[LOAD].power_kw[0, inputs.timeline.history_steps :], inputs.models[LOAD].counterflow
-    both_kw = np.minimum(both.import_kw, both.export_kw).sum() if both else 0
-    taken, given = (float(((way * net_kw).clip(0).sum() + both_kw) * inputs.timeline.step_h) for way in (1, -1))
-    return taken, given
+    inputs = dispatcher.runner.inputs(Job(site, "uncontrolled", seed))
+    loads = inputs.models[LOAD]
+    net_kw = inputs.period(loads.power_kw)[0]
+    both_kw = np.minimum(loads.counterflow.import_kw, loads.counterflow.export_kw).sum() if loads.counterflow else 0
+    import_kwh, export_kwh = (((sign * net_kw).clip(0).sum() + both_kw) * inputs.timeline.step_h for sign in (1, -1))
+    return float(import_kwh), float(export_kwh)
 
 
 def _options(
-    scenario: Scenario, question: HomeQuestion, choices: _Choices, to_year: float | None, bench: Dispatcher
+    scenario: Scenario, question: HomeQuestion, choices: _Choices, to_year: float | None, dispatcher: Dispatcher
 ) -> list[Option]:
     """A year is played through under each set of terms that the battery will live under, and a shorter period once."""
     bought, years = bought_at(scenario, question.bought), choices.offer.lifetime_years
     inner = [chain[-1].get("tariff") for _, chain in parts(choices.document)[1:]]
     stages = {
-        name: stages_of(scenario, [name, *filter(None, inner)] * bool(to_year), bought, years)
+        name: stages_of(scenario, [name, *filter(None, inner)] if to_year else [], bought, years)
         for name in choices.tariffs
     }
 
@@ -112,8 +115,8 @@ def _options(
 
     sizes = sorted({0.0, *question.sizes_kwh})
     cells = [(tariff, size, since) for size in sizes for tariff in choices.tariffs for since in stages[tariff]]
-    bench.announce(f"Running each tariff and battery under {question.controller}", len(cells))
-    outcomes = dict(zip(cells, bench.run([job(*cell) for cell in cells]), strict=True))
+    dispatcher.announce(f"Running each tariff and battery under {question.controller}", len(cells))
+    outcomes = dict(zip(cells, dispatcher.run([job(*cell) for cell in cells]), strict=True))
 
     def stage(tariff: str, size_kwh: float, since: datetime) -> Stage:
         cost, without = (outcomes[tariff, size, since].kpi("adjusted_cost") * (to_year or 1) for size in (size_kwh, 0))
@@ -126,17 +129,25 @@ def _options(
     ]
 
 
-def run_home(scenario: Scenario, question: HomeQuestion, bench: Dispatcher) -> Study:
+def _to_year(days: float) -> float | None:
+    """The factor from the period's costs to a year's. Sun, use and prices go by season, so a part has none."""
+    if days < _LEAST_YEAR_DAYS:
+        return None
+    return 1 if 364.9 < days < 366.1 else 365 / days
+
+
+def run_home(scenario: Scenario, question: HomeQuestion, dispatcher: Dispatcher) -> Study:
     if scenario.timeline.end_s - scenario.timeline.start_s > 367 * DAY_S:
         scenario = _last_year(scenario)
     choices, timeline = check_home(scenario, question), scenario.timeline
     days = timeline.steps * timeline.step_s / DAY_S
-    # Sun, use and prices go by season, so a part of a year says nothing of the whole.
-    to_year = None if days < _LEAST_YEAR_DAYS else 1 if 364.9 < days < 366.1 else 365 / days
-    options = _options(scenario, question, choices, to_year, bench)
+    to_year = _to_year(days)
+    options = _options(scenario, question, choices, to_year, dispatcher)
     as_written = choices.site(choices.tariffs[0], 0, choices.document["tariffs"])
-    findings = HomeFindings(scenario, question, options, to_year, _metered_kwh(as_written, scenario.spec.seed, bench))
+    findings = HomeFindings(
+        scenario, question, options, to_year, _metered_kwh(as_written, scenario.spec.seed, dispatcher)
+    )
     rows = [findings.row(one) for one in options]
     runs = pd.DataFrame([row | one.outcome.kpis for row, one in zip(rows, options, strict=True)])
     tables = {"options": pd.DataFrame(rows), "runs": runs}
-    return conclude(question, findings.view(), findings.figures() | {"runs": bench.runs}, tables)
+    return conclude(question, findings.view(), findings.figures() | {"runs": dispatcher.runs}, tables)

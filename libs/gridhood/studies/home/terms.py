@@ -1,4 +1,4 @@
-"""The terms under which a recorded year stands for each year of a battery's life."""
+"""Works out which terms of a changing tariff hold in each year of a battery's life."""
 
 from collections.abc import Iterable
 from datetime import datetime, time, timedelta

@@ -1,4 +1,4 @@
-"""What could be bought: the designs, their sites, and what each is worth."""
+"""The designs that a sizing study chooses between: the site that each makes, and what it is worth."""
 
 import copy
 import math
@@ -13,6 +13,8 @@ from gridhood.studies.questions import BatteryOffer, PvOffer, SizeQuestion
 
 
 class Design(NamedTuple):
+    """What is bought: the sizes of PV and battery, and a grid connection."""
+
     pv_kw: float = 0
     battery_kwh: float = 0
     connection: int | None = None  # its place among those on offer; None is today's
@@ -22,46 +24,54 @@ NOTHING = Design()
 UNMET_SLACK = 0.001  # of the consumption
 
 
-class Catalogue:
+class DesignSpace:
+    """The site with the devices whose size is open. It makes the scenario of any design."""
+
     def __init__(self, document: Node, question: SizeQuestion) -> None:
-        self._document, self._question, self.paths = document, question, dict[str, str]()
+        self._document = document
+        self._question = question
+        self.paths: dict[str, str] = {}  # of the devices to be sized, by type
         root = document["grid"]
         if not root.get("tariff"):
             inner = any(chain[-1].get("tariff") for _, chain in parts(document))
             remedy = "Size one meter's site at a time" if inner else "Add one to `tariffs`, and name it in grid.tariff"
             raise InputError("the site's connection has no tariff, so nothing can be saved", remedy, key="grid.tariff")
         self.limit_key = "import_limit_a" if root.get("import_limit_a") is not None else "import_limit_kw"
-        for kind, offer, new in (
+        for device_type, offer, new in (
             ("pv", question.pv, {"id": "new-pv", "type": "pv", "peak_kw": 1}),
             ("battery", question.battery, battery(1) | {"id": "new-battery"}),
         ):
             if offer:
-                self.paths[kind] = self._checked(kind, offer.path or f"{root['id']}/{add_device(root, new)['id']}")
+                self.paths[device_type] = self._checked(
+                    device_type, offer.path or f"{root['id']}/{add_device(root, new)['id']}"
+                )
         if question.pv and self.device("pv").get("power_kw") is None and not document.get("weather"):
             remedy = "Add `weather: {provider: typical-year}` or a weather file"
             raise InputError("panels need weather, but the scenario has none", remedy, key="weather")
 
-    def _checked(self, kind: str, path: str) -> str:
-        path, chain = find(self._document, path, f"{kind}.path")
-        refuse_if_metered(self._document, path, f"{kind}.path")
-        if chain[-1].get("type") != kind or copies(chain) != 1:
-            raise InputError(f"'{path}' is not a single device of type {kind}", "Name one that is", key=f"{kind}.path")
+    def _checked(self, device_type: str, path: str) -> str:
+        path, chain = find(self._document, path, f"{device_type}.path")
+        refuse_if_metered(self._document, path, f"{device_type}.path")
+        if chain[-1].get("type") != device_type or copies(chain) != 1:
+            raise InputError(
+                f"'{path}' is not a single device of type {device_type}", "Name one that is", key=f"{device_type}.path"
+            )
         if isinstance(chain[-1].get("power_kw"), dict):
             remedy = "Leave it as it is and size new panels beside it, or give it peak_kw"
             raise InputError(f"the output of '{path}' comes from a file, which has no size", remedy, key="pv.path")
         return path
 
-    def device(self, kind: str) -> Node:
-        return find(self._document, self.paths[kind], kind)[1][-1]
+    def device(self, device_type: str) -> Node:
+        return find(self._document, self.paths[device_type], device_type)[1][-1]
 
     def site(self, design: Design) -> Node:
         document = copy.deepcopy(self._document)
-        for kind, size in (("pv", design.pv_kw), ("battery", design.battery_kwh)):
-            if kind in self.paths:
-                chain = find(document, self.paths[kind], kind)[1]
+        for device_type, size in (("pv", design.pv_kw), ("battery", design.battery_kwh)):
+            if device_type in self.paths:
+                chain = find(document, self.paths[device_type], device_type)[1]
                 if not size:
                     remove(chain)
-                elif kind == "pv":
+                elif device_type == "pv":
                     _size_panels(chain[-1], size)
                 elif offer := self._question.battery:
                     chain[-1] |= battery(size, offer.hours) | {"id": chain[-1]["id"]}
@@ -91,8 +101,8 @@ def round_step(most: float) -> float:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """A design after its run."""
+class Appraisal:
+    """A design's saving, net present value and payback, from its run."""
 
     design: Design
     question: SizeQuestion
@@ -116,7 +126,7 @@ class Verdict:
         if design.connection is None:
             return bought
         change = question.connections[design.connection]
-        return [*bought, Asset(equipment * change.price, saving * (not bought) - change.per_year)]
+        return [*bought, Asset(equipment * change.price, (0 if bought else saving) - change.per_year)]
 
     @property
     def investment(self) -> float:

@@ -1,6 +1,16 @@
 """A linear program that knows the future and has the sizes among its unknowns. It only proposes what to run.
 
-The site is one node, the cars are one store, and only the connection's limits count.
+The site is one node, the cars are one store, and only the connection's limits count. It minimises a year's bill plus
+the yearly cost of P kW of PV and B kWh of battery. In each sampled slot t of h hours:
+
+    balance     bought + overload + generated + discharge - sold - charge - cars = fixed demand
+    generation  generated <= today's generation + P x output of one kW
+    power       charge + discharge <= today's batteries + B / hours
+    energy      stored <= today's batteries + usable x B
+    battery     stored[t] = stored[t-1] + (charge x efficiency - discharge / efficiency) x h
+    cars        lag[t] = lag[t-1] + (charging at once - cars) x h,  0 <= lag <= that of charging at the last moment
+
+The last slot comes before the first, so the stores end as they began.
 """
 
 import math
@@ -9,13 +19,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.timeline import Timeline
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.load.kind import LOAD
+from gridhood.devices.registry import kind_of
 from gridhood.lp.highs import Highs
 from gridhood.lp.program import Program
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.demand import Demand
+from gridhood.studies.demand import Demand, types_without_habit
 from gridhood.tariffs.peak import PeakCharge
+from gridhood.tariffs.tariff import Tariff
 from gridhood.tariffs.tiers import TieredCharge
 
 YEAR_H = 8760
@@ -51,94 +64,148 @@ def _base_cost(tiers: TieredCharge, today_kw: Floats) -> Floats:
     """In each step, the cost of the first of rising tiers, or else of the tier in which today's window ends."""
     volumes, taken_kw, given_kw = tiers.volumes, np.maximum(today_kw, 0), np.maximum(-today_kw, 0)
     volume_kw = given_kw if tiers.exports else taken_kw - given_kw * volumes.exported
-    reached = tiers.tops_kwh.searchsorted(np.bincount(volumes.window, volume_kw) * volumes.step_h) * (not _rise(tiers))
+    reached = tiers.tops_kwh.searchsorted(np.bincount(volumes.window, volume_kw) * volumes.step_h)
+    if _rise(tiers):
+        reached[:] = 0
     cost = np.zeros(len(today_kw))
     cost[tiers.steps] = tiers.cost_per_kwh[1 + reached][volumes.window[tiers.steps]]
     return cost
 
 
+def types_left_out(inputs: Inputs) -> list[str]:
+    """The site's types of device of which the program knows nothing."""
+    return [name for name in types_without_habit(inputs) if kind_of(name) is not BATTERY]
+
+
+class _Slots:
+    """The parts of the period that the program holds: of a long one, the hours of every so many weeks."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._steps_each = max(3600 // timeline.step_s, 1) if timeline.steps > _MOST_STEPS else 1
+        self._total = timeline.steps // self._steps_each
+        self.length_h = timeline.step_h * self._steps_each
+        week = np.arange(self._total) * self.length_h // 168
+        every = math.ceil(self._total / _MOST_STEPS)
+        self.kept = np.flatnonzero(week % every == every // 2)
+        self.count = len(self.kept)
+        self.first_step = self.kept * self._steps_each
+        self.weight_h = YEAR_H / self.count  # the hours of a year that each stands for
+
+    def means(self, series: Floats) -> Floats:
+        """Of every slot, also those that are not kept."""
+        return series[: self._total * self._steps_each].reshape(self._total, self._steps_each).mean(axis=1)
+
+    def sample(self, series: Floats) -> Floats:
+        return self.means(series)[self.kept]
+
+
 class SizingProgram:
-    """A long period is taken by the hour, and only every so many weeks of it."""
+    """The program of one grid connection, which can be solved for several prices and bounds of the sizes."""
 
     def __init__(self, inputs: Inputs, pv_kw: Floats, unit: Unit, limit_kw: Floats) -> None:
         """`pv_kw` is the output of one kW of the panels on offer. `inputs` has that one kW, and no new battery."""
         timeline, demand = inputs.timeline, Demand.of(inputs)
-        per_slot = max(3600 // timeline.step_s, 1) if timeline.steps > _MOST_STEPS else 1
-        slots, step_h = timeline.steps // per_slot, timeline.step_h * per_slot
-        week = np.arange(slots) * step_h // 168
-        every = math.ceil(slots / _MOST_STEPS)
-        kept = np.flatnonzero(week % every == every // 2)
-        count, weight_h = len(kept), YEAR_H / len(kept)
-
-        def by_slot(series: Floats) -> Floats:
-            return series[: slots * per_slot].reshape(slots, per_slot).mean(axis=1)
-
-        def sample(series: Floats) -> Floats:
-            return by_slot(series)[kept]
-
-        tariff = next(meters.tariff for meters in inputs.meters if meters.outermost.any())
-        buy, sell = map(sample, tariff.rates(inputs.period(inputs.spot_per_kwh), 0, timeline.steps))
-        dearest = buy.max()
-        tiered = [one for one in tariff.charges if isinstance(one, TieredCharge)]
-        today_kw = demand.fixed_kw + demand.early_kw - np.maximum(demand.generation_kw - pv_kw, 0)
-        for tiers in tiered:
-            cost = sample(_base_cost(tiers, today_kw))
-            buy, sell = (buy, sell - cost) if tiers.exports else (buy + cost, sell)
+        self._inputs = inputs
+        self._slots = slots = _Slots(timeline)
         self._program = program = Program()
         self._sizes = program.columns(2)
-        pv, battery = (np.full(count, column) for column in self._sizes)
-        export_kw = sample(inputs.tree.export_limit_kw.between(0, timeline.steps)[0])
-        bought = program.columns(count, upper=sample(limit_kw), cost=buy * weight_h)
-        above = program.columns(count, cost=_OVERLOAD_PER_KWH * max(dearest, 0.1) * weight_h)
-        sold = program.columns(count, upper=export_kw, cost=-np.minimum(sell, buy) * weight_h)
-        made = program.columns(count)
-        program.pointwise(
-            "generation", (1, made), (-sample(pv_kw), pv), upper=sample(np.maximum(demand.generation_kw - pv_kw, 0))
-        )
+        tariff = next(meters.tariff for meters in inputs.meters if meters.outermost.any())
+        tiered = [charge for charge in tariff.charges if isinstance(charge, TieredCharge)]
+        generation_kw = np.maximum(demand.generation_kw - pv_kw, 0)  # today's
 
-        own = inputs.models[BATTERY]
-        charge, discharge = program.columns(count), program.columns(count, cost=(unit.wear_per_kwh + 1e-5) * weight_h)
-        stored = program.columns(count)
-        program.pointwise(
-            "power", (1, charge), (1, discharge), (-1 / unit.hours, battery), upper=own.max_charge_kw.sum()
-        )
-        program.pointwise("energy", (1, stored), (-unit.usable, battery), upper=(own.high_kwh - own.low_kwh).sum())
-        flows = (-unit.charge_efficiency * step_h, charge), (step_h / unit.discharge_efficiency, discharge)
-        program.pointwise("battery", (1, stored), (-1, np.roll(stored, 1)), *flows, lower=0, upper=0)
+        buy, sell = map(slots.sample, tariff.rates(inputs.period(inputs.spot_per_kwh), 0, timeline.steps))
+        overload_per_kwh = _OVERLOAD_PER_KWH * max(buy.max(), 0.1)
+        for tiers in tiered:
+            cost = slots.sample(_base_cost(tiers, demand.fixed_kw + demand.early_kw - generation_kw))
+            buy, sell = (buy, sell - cost) if tiers.exports else (buy + cost, sell)
+        export_kw = slots.sample(inputs.tree.export_limit_kw.between(0, timeline.steps)[0])
+        bought = program.columns(slots.count, upper=slots.sample(limit_kw), cost=buy * slots.weight_h)
+        overload = program.columns(slots.count, cost=overload_per_kwh * slots.weight_h)
+        sold = program.columns(slots.count, upper=export_kw, cost=-np.minimum(sell, buy) * slots.weight_h)
 
-        # The cars' energy may lag behind charging at once, by as much as charging at the last moment would.
-        lag_kwh = np.maximum(by_slot(demand.early_kw - demand.late_kw).cumsum() * step_h, 0)[kept]
-        lag_kwh[np.append(np.diff(kept) > 1, True)] = 0
-        cars, lag = (
-            program.columns(count, upper=sample(demand.plugged_kw) + 1e-6),
-            program.columns(count, upper=lag_kwh),
-        )
-        early_kwh = sample(demand.early_kw) * step_h
-        program.pointwise("cars", (1, lag), (-1, np.roll(lag, 1)), (step_h, cars), lower=early_kwh, upper=early_kwh)
+        generated = self._add_generation(pv_kw, generation_kw)
+        charge, discharge = self._add_battery(unit)
+        cars = self._add_cars(demand)
+        sources = [(1, columns) for columns in (bought, overload, generated, discharge)]
+        sinks = [(-1, columns) for columns in (sold, charge, cars)]
+        fixed_kw = slots.sample(demand.fixed_kw)
+        program.pointwise("balance", *sources, *sinks, lower=fixed_kw, upper=fixed_kw)
 
-        supply = [(1, one) for one in (bought, above, made, discharge)] + [(-1, one) for one in (sold, charge, cars)]
-        program.pointwise("balance", *supply, lower=sample(demand.fixed_kw), upper=sample(demand.fixed_kw))
-        if counterflow := inputs.models[
-            LOAD
-        ].counterflow:  # as in planning/two_way.py, with the battery's flows for its y
-            most_kw, share = (one[0] for one in counterflow.swing(inputs.tree, 0, timeline.steps))
-            share, most_kw = sample(share * most_kw) / np.maximum(sample(most_kw), 1e-12), sample(most_kw)
-            flows_kw = (1 - share, bought), (1 - share, discharge), (share, sold), (share, charge), (1.0, above)
-            program.pointwise("counterflow", *flows_kw, lower=most_kw)
-        if (gain := sample(tariff.netting_gain_per_kwh(inputs.period(inputs.spot_per_kwh), 0))).any():
-            netted = program.columns(count, cost=-np.minimum(gain, np.maximum(buy - sell, 0)) * weight_h)
-            program.pointwise("netting", (1, netted), (-1, sold), upper=0)
-            total = program.rows("netting", 1, upper=0).repeat(count)
-            program.put(total, netted)
-            program.put(total, bought, -1)
-        for peak in (one for one in tariff.charges if isinstance(one, PeakCharge)):
-            self._add_peak(peak, bought, kept * per_slot, YEAR_H / (timeline.steps * timeline.step_h))
+        self._add_counterflow([bought, discharge], [sold, charge], overload)
+        self._add_netting(tariff, bought, sold, np.maximum(buy - sell, 0))
+        for peak in tariff.charges:
+            if isinstance(peak, PeakCharge):
+                self._add_peak(peak, bought, slots.first_step, YEAR_H / (timeline.steps * timeline.step_h))
         for tiers in filter(_rise, tiered):
-            self._add_tiers(tiers, bought, sold, kept * per_slot, weight_h)
+            self._add_tiers(tiers, bought, sold, slots.first_step, slots.weight_h)
         self._costs = program.column_table()[2]
 
+    def _add_generation(self, pv_kw: Floats, today_kw: Floats) -> Ints:
+        slots = self._slots
+        generated = self._program.columns(slots.count)
+        size = np.full(slots.count, self._sizes[0])
+        self._program.pointwise(
+            "generation", (1, generated), (-slots.sample(pv_kw), size), upper=slots.sample(today_kw)
+        )
+        return generated
+
+    def _add_battery(self, unit: Unit) -> tuple[Ints, Ints]:
+        """Today's batteries and the new one as a single store. Gives the columns of charging and discharging."""
+        program, slots, today = self._program, self._slots, self._inputs.models[BATTERY]
+        size = np.full(slots.count, self._sizes[1])
+        charge = program.columns(slots.count)
+        discharge = program.columns(slots.count, cost=(unit.wear_per_kwh + 1e-5) * slots.weight_h)
+        stored = program.columns(slots.count)
+        program.pointwise(
+            "power", (1, charge), (1, discharge), (-1 / unit.hours, size), upper=today.max_charge_kw.sum()
+        )
+        program.pointwise("energy", (1, stored), (-unit.usable, size), upper=(today.high_kwh - today.low_kwh).sum())
+        gained = -unit.charge_efficiency * slots.length_h, charge
+        spent = slots.length_h / unit.discharge_efficiency, discharge
+        program.pointwise("battery", (1, stored), (-1, np.roll(stored, 1)), gained, spent, lower=0, upper=0)
+        return charge, discharge
+
+    def _add_cars(self, demand: Demand) -> Ints:
+        """The cars' energy may lag behind charging at once, by as much as charging at the last moment would."""
+        program, slots = self._program, self._slots
+        most_lag_kwh = np.maximum(slots.means(demand.early_kw - demand.late_kw).cumsum() * slots.length_h, 0)[
+            slots.kept
+        ]
+        most_lag_kwh[np.append(np.diff(slots.kept) > 1, True)] = 0  # at the end of each sampled week
+        cars = program.columns(slots.count, upper=slots.sample(demand.plugged_kw) + 1e-6)
+        lag = program.columns(slots.count, upper=most_lag_kwh)
+        early_kwh = slots.sample(demand.early_kw) * slots.length_h
+        terms = (1, lag), (-1, np.roll(lag, 1)), (slots.length_h, cars)
+        program.pointwise("cars", *terms, lower=early_kwh, upper=early_kwh)
+        return cars
+
+    def _add_counterflow(self, inflows: list[Ints], outflows: list[Ints], overload: Ints) -> None:
+        """A load that both imports and exports within a slot needs the grid or the battery for that swing:
+
+        (1 - share) x inflows + share x outflows + overload >= swing
+        """
+        if not (counterflow := self._inputs.models[LOAD].counterflow):
+            return
+        by_step_kw, share = (table[0] for table in counterflow.swing(self._inputs.tree, 0, self._inputs.timeline.steps))
+        swing_kw = self._slots.sample(by_step_kw)
+        share = self._slots.sample(share * by_step_kw) / np.maximum(swing_kw, 1e-12)
+        terms = [(1 - share, columns) for columns in inflows] + [(share, columns) for columns in outflows]
+        self._program.pointwise("counterflow", *terms, (1.0, overload), lower=swing_kw)
+
+    def _add_netting(self, tariff: Tariff, bought: Ints, sold: Ints, most_gain_per_kwh: Floats) -> None:
+        """Net metering: netted <= sold in each slot, and the sum of netted <= the sum of bought."""
+        program, slots = self._program, self._slots
+        gain_per_kwh = slots.sample(tariff.netting_gain_per_kwh(self._inputs.period(self._inputs.spot_per_kwh), 0))
+        if not gain_per_kwh.any():
+            return
+        netted = program.columns(slots.count, cost=-np.minimum(gain_per_kwh, most_gain_per_kwh) * slots.weight_h)
+        program.pointwise("netting", (1, netted), (-1, sold), upper=0)
+        total = program.rows("netting", 1, upper=0).repeat(slots.count)
+        program.put(total, netted)
+        program.put(total, bought, -1)
+
     def _add_tiers(self, tiers: TieredCharge, bought: Ints, sold: Ints, step: Ints, weight_h: float) -> None:
-        """Each window's sampled slots get their share of its tiers."""
+        """In each window, volume <= the sum of its tiers' columns. Sampled slots get their share of each tier."""
         slots = np.flatnonzero((step >= tiers.first) & (step < tiers.stop))
         if not len(slots):
             return
@@ -157,7 +224,7 @@ class SizingProgram:
             program.put(rows, program.columns(len(rows), upper=width_kwh * slots_per_h, cost=cost * weight_h), -1)
 
     def _add_peak(self, peak: PeakCharge, bought: Ints, step: Ints, to_year: float) -> None:
-        """A ladder of capacity steps is taken as a slope."""
+        """bought <= the peak of its window, which is charged for. A ladder of capacity steps is taken as a slope."""
         slots = np.flatnonzero((step >= peak.first) & (step < peak.stop))
         slots = slots[peak.counts[step[slots] - peak.first]]
         if not len(slots):

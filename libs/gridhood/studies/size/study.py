@@ -1,4 +1,4 @@
-"""What to buy: a program with hindsight proposes designs, and runs under the real controller decide between them."""
+"""Finds what to buy: a program with hindsight proposes designs, and runs under the real controller decide."""
 
 import math
 from collections.abc import Iterable
@@ -20,9 +20,9 @@ from gridhood.studies.findings import Study, conclude
 from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.money import Asset, present_value
 from gridhood.studies.outcome import Outcome
-from gridhood.studies.questions import SizeQuestion
-from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict, asset, round_step
-from gridhood.studies.size.program import YEAR_H, SizingProgram, Unit, mean_use_kw
+from gridhood.studies.questions import Offer, SizeQuestion
+from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Appraisal, Design, DesignSpace, asset, round_step
+from gridhood.studies.size.program import YEAR_H, SizingProgram, Unit, mean_use_kw, types_left_out
 from gridhood.studies.size.view import SizeFindings
 from gridhood.studies.whole_year import over_whole_years, refuse_listed
 
@@ -32,25 +32,25 @@ _BATCH = 2
 _ROOM = 20  # times the panels for twice the consumption, or the battery for a day of it
 
 
-def check_size(scenario: Scenario, question: SizeQuestion) -> Catalogue:
+def check_size(scenario: Scenario, question: SizeQuestion) -> DesignSpace:
     if not question.repeat_period:
         refuse_listed(scenario)
     document = editable(scenario)
     document.pop("billing", None)  # it may name the devices that come and go; the site's bill is without it
-    return Catalogue(document, question)
+    return DesignSpace(document, question)
 
 
-def run_size(scenario: Scenario, question: SizeQuestion, bench: Dispatcher) -> Study:
+def run_size(scenario: Scenario, question: SizeQuestion, dispatcher: Dispatcher) -> Study:
     def read(variant: Scenario) -> Inputs:
         site = check_size(variant, question).site(Design(1 if question.pv else 0))
-        return bench.runner.inputs(Job(site, question.controller, variant.spec.seed))
+        return dispatcher.runner.inputs(Job(site, question.controller, variant.spec.seed))
 
-    bench.announce("Reading the site", 6)
+    dispatcher.announce("Reading the site", 6)
     written = scenario.timeline
     scenario, inputs = (scenario, read(scenario)) if question.repeat_period else over_whole_years(scenario, read)
-    search = _Search(scenario, question, bench, inputs)
-    bench.runner.submit(search.job(NOTHING))  # today's site runs while the candidates are worked out
-    search.judge(search.proposals())
+    search = _Search(scenario, question, dispatcher, inputs)
+    dispatcher.runner.submit(search.job(NOTHING))  # today's site runs while the candidates are worked out
+    search.appraise(search.proposals())
     is_settled = search.refine()
     ranked = search.ranked()
     search.refuse_endless(ranked[0].design)
@@ -58,79 +58,97 @@ def run_size(scenario: Scenario, question: SizeQuestion, bench: Dispatcher) -> S
     shown = next((one for one in ranked if one.design != NOTHING), None)
     foreseen = None
     if shown:
-        bench.announce("Running with hindsight", 2, quick=2)
-        before, after = bench.run([search.job(design, "bound") for design in (NOTHING, shown.design)])
+        dispatcher.announce("Running with hindsight", 2, quick=2)
+        before, after = dispatcher.run([search.job(design, "bound") for design in (NOTHING, shown.design)])
         foreseen = search.saving(before, after)
     findings = SizeFindings(
-        scenario, question, search.catalogue, ranked, shown, foreseen, search.most, is_settled, written
+        scenario=scenario,
+        question=question,
+        space=search.space,
+        ranked=ranked,
+        shown=shown,
+        foreseen=foreseen,
+        most=search.most,
+        is_settled=is_settled,
+        written=written,
+        not_in_program=types_left_out(inputs),
     )
-    figures = findings.figures() | {"runs": bench.runs}
+    figures = findings.figures() | {"runs": dispatcher.runs}
     runs = pd.DataFrame([findings.row(one) | one.outcome.kpis for one in ranked])
     return conclude(question, findings.view(), figures, {"runs": runs})
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, question: SizeQuestion, bench: Dispatcher, inputs: Inputs) -> None:
+    """A local search over designs, from the sizing program's proposals to where no neighbour is better."""
+
+    def __init__(self, scenario: Scenario, question: SizeQuestion, dispatcher: Dispatcher, inputs: Inputs) -> None:
         """`inputs` has one kW of the panels on offer."""
-        self._question, self._bench, self._seed = question, bench, scenario.spec.seed
-        self.catalogue, timeline = check_size(scenario, question), scenario.timeline
-        self._to_year = YEAR_H / (timeline.steps * timeline.step_h)
-        self._to_year = 1 if 0.997 < self._to_year < 1.001 else self._to_year
+        self._question = question
+        self._dispatcher = dispatcher
+        self._seed = scenario.spec.seed
         self._inputs = inputs
+        self.space = check_size(scenario, question)
+        timeline = scenario.timeline
+        to_year = YEAR_H / (timeline.steps * timeline.step_h)
+        self._to_year = 1 if 0.997 < to_year < 1.001 else to_year
         self._unit_kw = self._output_per_kw()
-        mean_kw = max(mean_use_kw(inputs), 0.05)
-        usual = (2 * mean_kw / max(self._unit_kw.mean(), 0.05), 24 * mean_kw)
-        offers = (question.pv, question.battery)
-        most = [(offer.most or size) if offer else 0 for offer, size in zip(offers, usual, strict=True)]
-        self._step = np.array(
-            [(offer.step or round_step(size)) if offer else 1 for offer, size in zip(offers, most, strict=True)]
-        )
-        # Without `most`, the search has room far beyond what the site could use or feed in.
-        limits_kw = [one.highest()[0] for one in (inputs.tree.export_limit_kw, inputs.tree.import_limit_kw)]
-        for at, (offer, limit_kw, per_kw) in enumerate(zip(offers, limits_kw, (10, 48), strict=True)):
-            if offer and not offer.most:
-                most[at] = max(_ROOM * usual[at], per_kw * limit_kw if math.isfinite(limit_kw) else 0)
-        self.most = np.floor(np.array(most) / self._step + 1e-9) * self._step
+        self._step, self.most = self._size_ranges()
         steered = len(inputs.devices.paths) - len(inputs.models[LOAD].device)
         self._budget = question.candidates or min(max(_WORK // (timeline.steps * (steered + 20)), 3), 60)
         self._programs: dict[int | None, SizingProgram] = {}
-        self.verdicts: dict[Design, Verdict] = {}
+        self.appraisals: dict[Design, Appraisal] = {}
+
+    def _size_ranges(self) -> tuple[Floats, Floats]:
+        """The step between sizes and the largest size, each as [kW of PV, kWh of battery]."""
+        tree = self._inputs.tree
+        mean_kw = max(mean_use_kw(self._inputs), 0.05)
+        usual_pv_kw = 2 * mean_kw / max(self._unit_kw.mean(), 0.05)
+        pv = _size_range(self._question.pv, usual_pv_kw, 10 * tree.export_limit_kw.highest()[0])
+        battery = _size_range(self._question.battery, 24 * mean_kw, 48 * tree.import_limit_kw.highest()[0])
+        step, most = np.array([pv, battery]).T
+        return step, np.floor(most / step + 1e-9) * step
 
     def _output_per_kw(self) -> Floats:
         """The output of the one kW that the site was read with."""
-        inputs, path = self._inputs, self.catalogue.paths.get("pv")
-        rows = [
-            at
-            for at, device in enumerate(inputs.models[GENERATOR].device)
-            if inputs.devices.paths[device] in (path, f"{path}-1")
-        ]
-        return inputs.period(inputs.models[GENERATOR].available_kw)[rows].sum(axis=0)
+        generators, paths = self._inputs.models[GENERATOR], self._inputs.devices.paths
+        path = self.space.paths.get("pv")
+        rows = [row for row, device in enumerate(generators.device) if paths[device] in (path, f"{path}-1")]
+        return self._inputs.period(generators.available_kw)[rows].sum(axis=0)
 
     def job(self, design: Design, controller: str | None = None) -> Job:
-        return Job(self.catalogue.site(design), controller or self._question.controller, self._seed)
+        return Job(self.space.site(design), controller or self._question.controller, self._seed)
 
     def saving(self, before: Outcome, after: Outcome) -> float:
         return (before.kpi("adjusted_cost") - after.kpi("adjusted_cost")) * self._to_year
 
     def _program(self, connection: int | None) -> SizingProgram:
         if connection not in self._programs:
-            tree, offer, unit = self._inputs.tree, self._question.battery, Unit()
-            limit_kw = tree.import_limit_kw.between(0, self._inputs.timeline.steps)[0]
-            if connection is not None:
-                kw = (
-                    three_phase_kw(1.0, tree.phases.is_it[0])
-                    if tree.phases and self.catalogue.limit_key.endswith("_a")
-                    else 1
-                )
-                limit_kw = np.full_like(limit_kw, self._question.connections[connection].size * kw)
-            if offer:
-                own = self.catalogue.device("battery")
-                charge, discharge = (own.get(f"{way}_efficiency", 0.95) for way in ("charge", "discharge"))
-                usable = own.get("max_soc", 1) - own.get("min_soc", 0)
-                unit = Unit(offer.hours, usable, charge, discharge, own.get("wear_cost_per_kwh", 0))
-            usable_kw = limit_kw * (1 if tree.usable is None else tree.usable[0])
-            self._programs[connection] = SizingProgram(self._inputs, self._unit_kw, unit, usable_kw)
+            limit_kw = self._usable_kw(connection)
+            self._programs[connection] = SizingProgram(self._inputs, self._unit_kw, self._battery_unit(), limit_kw)
         return self._programs[connection]
+
+    def _usable_kw(self, connection: int | None) -> Floats:
+        """By step, the import limit of today's connection or of one on offer, less the reserve."""
+        tree = self._inputs.tree
+        limit_kw = tree.import_limit_kw.between(0, self._inputs.timeline.steps)[0]
+        if connection is not None:
+            size = self._question.connections[connection].size
+            if tree.phases and self.space.limit_key.endswith("_a"):
+                size = three_phase_kw(size, tree.phases.is_it[0])
+            limit_kw = np.full_like(limit_kw, size)
+        return limit_kw * (1 if tree.usable is None else tree.usable[0])
+
+    def _battery_unit(self) -> Unit:
+        if not (offer := self._question.battery):
+            return Unit()
+        keys = self.space.device("battery")
+        return Unit(
+            hours=offer.hours,
+            usable=keys.get("max_soc", 1) - keys.get("min_soc", 0),
+            charge_efficiency=keys.get("charge_efficiency", 0.95),
+            discharge_efficiency=keys.get("discharge_efficiency", 0.95),
+            wear_per_kwh=keys.get("wear_cost_per_kwh", 0),
+        )
 
     def _worth(self, one: Asset) -> float:
         return present_value([one], self._question.years, self._question.discount_percent)
@@ -142,7 +160,7 @@ class _Search:
     def proposals(self) -> list[Design]:
         """The program's optimum on each connection, best first, and the best one's variants."""
         question, none = self._question, np.zeros(2)
-        self._bench.announce("Finding candidates with hindsight", min(self._budget, 12) + 3)
+        self._dispatcher.announce("Finding candidates with hindsight", min(self._budget, 12) + 3)
         per_year = np.array([
             -self._worth(asset(offer, offer.price, 0)) / self._worth(asset(offer, 0, 1)) if offer else 0
             for offer in (question.pv, question.battery)
@@ -167,15 +185,15 @@ class _Search:
             variants.append(self._design(np.array([self._step[0], best.battery_kwh]), best.connection))
         return [NOTHING, best, *others[:1], *variants, *others[1:]]
 
-    def judge(self, designs: Iterable[Design]) -> None:
-        room = self._budget + 1 - len(self.verdicts)
-        fresh = [design for design in dict.fromkeys(designs) if design not in self.verdicts][:room]
+    def appraise(self, designs: Iterable[Design]) -> None:
+        room = self._budget + 1 - len(self.appraisals)
+        fresh = [design for design in dict.fromkeys(designs) if design not in self.appraisals][:room]
         stage = f"Running designs under {self._question.controller}"
-        self._bench.announce(stage, min(room, len(fresh) + 6) + 2, quick=2)
-        for design, outcome in zip(fresh, self._bench.run([self.job(one) for one in fresh]), strict=True):
-            before = self.verdicts[NOTHING].outcome if self.verdicts else outcome
+        self._dispatcher.announce(stage, min(room, len(fresh) + 6) + 2, quick=2)
+        for design, outcome in zip(fresh, self._dispatcher.run([self.job(one) for one in fresh]), strict=True):
+            before = self.appraisals[NOTHING].outcome if self.appraisals else outcome
             saving, fault = self.saving(before, outcome), _shortcoming(before, outcome)
-            self.verdicts[design] = Verdict(design, self._question, outcome, saving, self._pv_share(design), fault)
+            self.appraisals[design] = Appraisal(design, self._question, outcome, saving, self._pv_share(design), fault)
 
     def _pv_share(self, design: Design) -> float:
         """What the program saves with the panels alone, over what it saves with both."""
@@ -187,10 +205,10 @@ class _Search:
         )
         return min(max((none - panels) / (none - both), 0), 1) if 1e-9 < none - both < math.inf else 0.5
 
-    def ranked(self) -> list[Verdict]:
+    def ranked(self) -> list[Appraisal]:
         """One that serves the site comes before any that does not."""
         return sorted(
-            self.verdicts.values(), key=lambda one: (bool(one.shortcoming), -round(one.npv, 6), one.investment)
+            self.appraisals.values(), key=lambda one: (bool(one.shortcoming), -round(one.npv, 6), one.investment)
         )
 
     def refuse_endless(self, best: Design) -> None:
@@ -214,17 +232,26 @@ class _Search:
             near += [best._replace(connection=one) for one in (None, *range(len(self._question.connections)))]
             # A fixed price makes nothing at all better than a little, however good a lot is.
             near += [best._replace(pv_kw=0), best._replace(battery_kwh=0)]
-            fresh = [one for one in dict.fromkeys(near) if one not in self.verdicts]
+            fresh = [one for one in dict.fromkeys(near) if one not in self.appraisals]
             if not fresh and stride == 1:
                 return True
             if not fresh:
                 stride //= 2
                 continue
-            if len(self.verdicts) > self._budget and best in latest and not self._question.candidates:
+            if len(self.appraisals) > self._budget and best in latest and not self._question.candidates:
                 self._budget += _BATCH  # a number of its own choosing does not stop a search that is still climbing
-            if len(self.verdicts) > self._budget:
+            if len(self.appraisals) > self._budget:
                 return False
-            self.judge(latest := fresh[:_BATCH])
+            latest = fresh[:_BATCH]
+            self.appraise(latest)
+
+
+def _size_range(offer: Offer | None, usual: float, by_limit: float) -> tuple[float, float]:
+    """The step and the largest size. Without `most`, there is room far beyond what the site could use or feed in."""
+    if not offer:
+        return 1, 0
+    step = offer.step or round_step(offer.most or usual)
+    return step, offer.most or max(_ROOM * usual, by_limit if math.isfinite(by_limit) else 0)
 
 
 def _shortcoming(before: Outcome, after: Outcome) -> str | None:

@@ -1,4 +1,4 @@
-"""A sizing study in figures, words, tables and charts."""
+"""Puts a sizing study into figures, words, tables and charts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import devices
 from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
-from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Catalogue, Design, Verdict
+from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Appraisal, Design, DesignSpace
 from gridhood.studies.size.program import YEAR_H
 from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 from gridhood.studies.whole_year import is_short
@@ -26,17 +26,24 @@ _CASES: dict[str, dict[str, float]] = {
 }
 
 
+def _rounded(years: float | None) -> float | None:
+    return None if years is None else round(years, 2)
+
+
 @dataclass(frozen=True)
 class SizeFindings:
+    """The designs that a sizing study ran, from which its figures and its view are made."""
+
     scenario: Scenario
     question: SizeQuestion
-    catalogue: Catalogue
-    ranked: list[Verdict]
-    shown: Verdict | None  # the best design that buys something
+    space: DesignSpace
+    ranked: list[Appraisal]
+    shown: Appraisal | None  # the best design that buys something
     foreseen: float | None  # its saving in a year, if both it and today's site were run with hindsight
     most: Floats
     is_settled: bool
     written: Timeline  # the period as the user gave it
+    not_in_program: list[str]  # the types of device that the sizing program left out
 
     def _money(self, value: float | None) -> str:
         return amount(value, self.scenario.spec.currency, 0)
@@ -45,39 +52,53 @@ class SizeFindings:
         return None if design.connection is None else self.question.connections[design.connection].size
 
     def _words(self, design: Design) -> str:
-        unit = "A" if self.catalogue.limit_key.endswith("_a") else "kW"
-        bought = [f"{design.pv_kw:g} kW of PV"] * bool(design.pv_kw)
-        bought += [f"a battery of {design.battery_kwh:g} kWh"] * bool(design.battery_kwh)
-        bought += [f"a connection of {size:g} {unit}" for size in [self._connection(design)] if size]
+        unit = "A" if self.space.limit_key.endswith("_a") else "kW"
+        bought = []
+        if design.pv_kw:
+            bought.append(f"{design.pv_kw:g} kW of PV")
+        if design.battery_kwh:
+            bought.append(f"a battery of {design.battery_kwh:g} kWh")
+        if size := self._connection(design):
+            bought.append(f"a connection of {size:g} {unit}")
         return listing(bought) or "nothing"
 
-    def _yearly(self, one: Verdict) -> float:
-        return 0 if one.design.connection is None else self.question.connections[one.design.connection].per_year
+    def _row_label(self, appraisal: Appraisal) -> str:
+        label = self._words(appraisal.design)
+        if fee := self._yearly(appraisal):
+            label += f" (fee: {self._money(fee)} a year)"
+        return f"{label} (but {appraisal.shortcoming})" if appraisal.shortcoming else label
+
+    def _yearly(self, appraisal: Appraisal) -> float:
+        return (
+            0
+            if appraisal.design.connection is None
+            else self.question.connections[appraisal.design.connection].per_year
+        )
 
     def _sizes(self, design: Design) -> dict[str, Any]:
         return {"pv_kw": design.pv_kw, "battery_kwh": design.battery_kwh, "connection": self._connection(design)}
 
-    def row(self, one: Verdict) -> dict[str, Any]:
-        payback = one.payback_years()
-        return self._sizes(one.design) | {
-            "price": round(one.investment, 2),
-            "saving_per_year": round(one.saving, 2),
-            "npv": round(one.npv, 2),
-            "payback_years": payback and round(payback, 2),
-            "shortcoming": one.shortcoming,
+    def row(self, appraisal: Appraisal) -> dict[str, Any]:
+        payback = appraisal.payback_years()
+        return self._sizes(appraisal.design) | {
+            "price": round(appraisal.investment, 2),
+            "saving_per_year": round(appraisal.saving, 2),
+            "npv": round(appraisal.npv, 2),
+            "payback_years": _rounded(payback),
+            "shortcoming": appraisal.shortcoming,
         }
 
     def _cases(self) -> list[tuple[str, float, float | None, Design]]:
         """The shown design's value and payback, and which of the designs that were run is then best."""
         if not (shown := self.shown):
             return []
-        serving = [one for one in self.ranked if not one.shortcoming] or self.ranked
+        serving = [appraisal for appraisal in self.ranked if not appraisal.shortcoming] or self.ranked
         return [
             (
                 name,
                 shown.npv_if(**case),
                 shown.payback_years(case.get("energy", 1), case.get("equipment", 1)),
-                max(serving, key=lambda one: one.npv_if(**case)).design,
+                max(serving, key=lambda appraisal: appraisal.npv_if(**case)).design,
             )
             for name, case in _CASES.items()
         ]
@@ -91,14 +112,14 @@ class SizeFindings:
                 "overstated_per_year": round(self.foreseen - self.shown.saving, 2),
             }
         sensitivity = [
-            {"case": name, "npv": round(npv, 2), "payback_years": years and round(years, 2), "best": self._sizes(best)}
+            {"case": name, "npv": round(npv, 2), "payback_years": _rounded(years), "best": self._sizes(best)}
             for name, npv, years, best in self._cases()
         ]
         return {
             "currency": self.scenario.spec.currency,
             "period": {"start": timeline.time(0).isoformat(), "end": timeline.time(timeline.steps).isoformat()},
             "best": self.row(self.ranked[0]),
-            "designs": [self.row(one) for one in self.ranked],
+            "designs": [self.row(appraisal) for appraisal in self.ranked],
             "sensitivity": sensitivity,
             "hindsight": hindsight,
         }
@@ -122,7 +143,7 @@ class SizeFindings:
             remarks=self._remarks(),
             sections=self._sections(),
             assumptions=self._assumptions(),
-            **notes_of(one.outcome for one in self.ranked),
+            **notes_of(appraisal.outcome for appraisal in self.ranked),
         )
 
     def _lacking(self) -> str | None:
@@ -130,7 +151,7 @@ class SizeFindings:
         best = self.ranked[0]
         lacking_kwh = best.outcome.unmet_kwh
         slack_kwh = max(UNMET_SLACK * best.outcome.kpi("consumption_kwh"), NOTICEABLE_KWH)
-        least = min(self.ranked, key=lambda one: (round(one.outcome.unmet_kwh / slack_kwh), -one.npv))
+        least = min(self.ranked, key=lambda appraisal: (round(appraisal.outcome.unmet_kwh / slack_kwh), -appraisal.npv))
         if lacking_kwh <= slack_kwh:
             return None
         text = f"This choice is by money alone: it leaves {amount(lacking_kwh, 'kWh')} of the period's demand unmet. "
@@ -144,63 +165,63 @@ class SizeFindings:
     def _answer(self) -> str:
         best, question = self.ranked[0], self.question
         if best.design == NOTHING:
-            offered = ["PV"] * bool(question.pv) + ["battery"] * bool(question.battery)
-            offered += ["other connection"] * bool(question.connections)
+            offers = {"PV": question.pv, "battery": question.battery, "other connection": question.connections}
+            offered = [name for name, offer in offers.items() if offer]
             why = f": {self._against(self.shown)}" if self.shown else ": none of the sizes on offer is above zero"
             return f"Buy nothing, since no {' or '.join(offered)} pays{why}."
         lead = f"Choose {self._words(best.design)}, for {self._money(best.investment)}"
         value = f"the net present value over {count(question.years, 'year')} is {self._money(best.npv)}"
         if best.npv < 0:
-            today = next(one for one in self.ranked if one.design == NOTHING)
+            today = next(appraisal for appraisal in self.ranked if appraisal.design == NOTHING)
             return f"{lead}: {value}, but it is the cheapest design that serves the site. Today, {today.shortcoming}."
         years, not_money = best.payback_years(), self._not_money(best)
         if years and not not_money:  # what is not paid out pays nothing back
             value += f", and it pays back in {years:.1f} years"
         return f"{lead}: {value}.{not_money}"
 
-    def _service_per_year(self, one: Verdict) -> float:
+    def _service_per_year(self, appraisal: Appraisal) -> float:
         """The part of a design's saving that is the price put on energy which today's site does not deliver."""
         today, timeline = next(own for own in self.ranked if own.design == NOTHING), self.scenario.timeline
-        if abs(today.outcome.unmet_kwh - one.outcome.unmet_kwh) < NOTICEABLE_KWH:
+        if abs(today.outcome.unmet_kwh - appraisal.outcome.unmet_kwh) < NOTICEABLE_KWH:
             return 0.0
-        gain = today.outcome.kpi("unmet_cost") - one.outcome.kpi("unmet_cost")
+        gain = today.outcome.kpi("unmet_cost") - appraisal.outcome.kpi("unmet_cost")
         return gain * YEAR_H / (timeline.steps * timeline.step_h)
 
-    def _not_money(self, one: Verdict) -> str:
-        if (service := self._service_per_year(one)) < max(0.05 * one.saving, 0.5):
+    def _not_money(self, appraisal: Appraisal) -> str:
+        if (service := self._service_per_year(appraisal)) < max(0.05 * appraisal.saving, 0.5):
             return ""
-        paid = one.saving - service
+        paid = appraisal.saving - service
         return (
             f" That counts {self._money(service)} a year as the worth of demand that is unmet today (unmet_per_kwh); "
             f"what is paid {'falls' if paid >= 0 else 'rises'} by {self._money(abs(paid))}."
         )
 
-    def _against(self, one: Verdict, base: Verdict | None = None) -> str:
+    def _against(self, appraisal: Appraisal, base: Appraisal | None = None) -> str:
         """Why a design loses, against today's site or against another design."""
-        if one.shortcoming:
-            return f"with {self._words(one.design)}, {one.shortcoming}"
-        saving, price, npv = one.saving, one.investment, one.npv
-        more = " more" * bool(base)
+        if appraisal.shortcoming:
+            return f"with {self._words(appraisal.design)}, {appraisal.shortcoming}"
+        saving, price, npv = appraisal.saving, appraisal.investment, appraisal.npv
+        more = " more" if base else ""
         if base:
             saving, price, npv = saving - base.saving, price - base.investment, npv - base.npv
-        yearly = self._yearly(one) - (self._yearly(base) if base else 0)
-        fee = f" and {self._money(yearly)} a year," * bool(yearly)
+        yearly = self._yearly(appraisal) - (self._yearly(base) if base else 0)
+        fee = f" and {self._money(yearly)} a year," if yearly else ""
         effect = f"takes {self._money(saving)}{more} a year off the bill"
-        if abs(self._service_per_year(one)) >= 0.5:
+        if abs(self._service_per_year(appraisal)) >= 0.5:
             effect = f"is worth {self._money(saving)}{more} a year with unmet demand counted"
         elif saving <= -0.5:
             effect = f"adds {self._money(-saving)} a year to the bill"
         text = (
-            f"the nearest, {self._words(one.design)}, costs {self._money(price)}{more}{fee} and {effect}, "
+            f"the nearest, {self._words(appraisal.design)}, costs {self._money(price)}{more}{fee} and {effect}, "
             f"which loses {self._money(-npv)} over {count(self.question.years, 'year')}"
         )
-        costs = one.npv_if(equipment=0) - one.npv - (base.npv_if(equipment=0) - base.npv if base else 0)
+        costs = appraisal.npv_if(equipment=0) - appraisal.npv - (base.npv_if(equipment=0) - base.npv if base else 0)
         return text + (f"; it would have to be {percent(-npv / costs)} cheaper" if 0 < -npv < costs else "")
 
     def _remarks(self) -> list[str]:
         best, question, remarks = self.ranked[0], self.question, []
         for at, (offer, noun, unit) in enumerate(((question.pv, "PV", "kW"), (question.battery, "battery", "kWh"))):
-            having = next((one for one in self.ranked if one.design[at]), None)
+            having = next((appraisal for appraisal in self.ranked if appraisal.design[at]), None)
             if offer and having and best.design != NOTHING and not best.design[at]:
                 remarks.append(f"No {noun} pays: {self._against(having, best)}.")
             if offer and best.design[at] and best.design[at] == self.most[at]:
@@ -219,6 +240,11 @@ class SizeFindings:
                 f"a year. Hindsight {verdict if abs(gap) >= 0.5 else 'gives the same'}, with a net present value of "
                 f"{self._money(self.shown.npv_if(saving=self.foreseen))}."
             )
+        if self.not_in_program:
+            remarks.append(
+                f"Every design was run with the devices of type {listing(self.not_in_program)}, but the search began "
+                "from sizes that were worked out without them."
+            )
         if not self.is_settled:
             remarks.append("The search ended at its number of candidates. A size nearby may be a little better.")
         return remarks
@@ -227,13 +253,11 @@ class SizeFindings:
         currency, years = self.scenario.spec.currency, self.question.years
         rows = [
             [
-                self._words(one.design)
-                + f" (fee: {self._money(self._yearly(one))} a year)" * bool(self._yearly(one))
-                + f" (but {one.shortcoming})" * bool(one.shortcoming),
-                *(number(value, 0) for value in (one.investment, one.saving, one.npv)),
-                number(one.payback_years(), 1),
+                self._row_label(appraisal),
+                *(number(value, 0) for value in (appraisal.investment, appraisal.saving, appraisal.npv)),
+                number(appraisal.payback_years(), 1),
             ]
-            for one in self.ranked
+            for appraisal in self.ranked
         ]
         header = ["Design", f"Price ({currency})", "Saving a year", "Net present value", "Payback (years)"]
         note = f"Each was run under {self.question.controller}, and is compared with today's site under the same."
@@ -242,10 +266,13 @@ class SizeFindings:
             return sections
         savings = {self.question.controller: shown.saving, "with hindsight": self.foreseen}
         curves = [
-            Curve(name=name, values=balance(shown.assets(saving=one), years).tolist()) for name, one in savings.items()
+            Curve(name=name, values=balance(shown.assets(saving=appraisal), years).tolist())
+            for name, appraisal in savings.items()
         ]
         x = [str(year) for year in range(years + 1)]
-        plot = Plot(title="Savings less costs so far", unit=currency, x_name="year", x=x, curves=curves, kind="line")
+        plot = Plot(
+            title="Savings less costs so far", unit=currency, x_name="year", x=x, curves=curves, device_type="line"
+        )
         cases = [
             [name, number(npv, 0), number(payback, 1) if payback is not None else MISSING, self._words(best)]
             for name, npv, payback, best in self._cases()
@@ -264,18 +291,19 @@ class SizeFindings:
 
     def _assumptions(self) -> list[str]:
         question, timeline, lines = self.question, self.scenario.timeline, []
-        for kind, offer, unit, most in zip(
+        for device_type, offer, unit, most in zip(
             ("pv", "battery"), (question.pv, question.battery), ("kW", "kWh"), self.most, strict=True
         ):
             if offer:
-                fixed = f" and {self._money(offer.fixed_price)} besides" * bool(offer.fixed_price)
+                size = f"up to {most:g} {unit}" if offer.most else "as large as pays"
+                fixed = f" and {self._money(offer.fixed_price)} besides" if offer.fixed_price else ""
                 lines.append(
-                    f"{self.catalogue.paths[kind]}: {f'up to {most:g} {unit}' if offer.most else 'as large as pays'}, "
+                    f"{self.space.paths[device_type]}: {size}, "
                     f"at {self._money(offer.price)} a {unit}{fixed}. "
                     f"It lasts {count(offer.lifetime_years, 'year')}, its saving falls by {offer.ageing_percent:g}% a "
                     f"year, and upkeep takes {offer.upkeep_percent:g}% of its price a year."
                 )
-                if owned := [path for path, _ in devices(self.catalogue.site(NOTHING), kind)]:
+                if owned := [path for path, _ in devices(self.space.site(NOTHING), device_type)]:
                     lines.append(f"Today's site already has {listing(owned[:5])}. What is sized here comes on top.")
         return [
             *lines,

@@ -1,6 +1,5 @@
 """The characteristics of a site that a sweep varies by name. They are those of GreenCharge's evaluation."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
+from gridhood.core.words import listing
 from gridhood.devices.generator.kind import GENERATOR
-from gridhood.scenario.inputs import Inputs
-from gridhood.studies.demand import Demand
+from gridhood.devices.parts import Role
+from gridhood.studies.demand import Demand, types_without_habit
 from gridhood.studies.editing import (
     LIMIT_KEYS,
     Node,
@@ -23,12 +23,14 @@ from gridhood.studies.editing import (
     remove,
 )
 from gridhood.studies.sweep import drivers
-
-Survey = Callable[[Node], Inputs]
+from gridhood.studies.sweep.drivers import ReadInputs
 
 
 class Characteristics:
-    """Each method edits a document. Shares of consumption are of the scenario as written, whatever else is varied."""
+    """Edits a document for each characteristic, by a method of its name.
+
+    Shares of consumption are of the scenario as written, whatever else is varied.
+    """
 
     # In the order in which they are applied.
     NAMES = (
@@ -42,13 +44,17 @@ class Characteristics:
         "price_model",
     )
 
-    def __init__(self, written: Node, survey: Survey) -> None:
-        self._written, self._survey = written, survey
+    def __init__(self, written: Node, read_inputs: ReadInputs) -> None:
+        self._written, self._read_inputs = written, read_inputs
         self.made_up: dict[str, None] = {}
 
     @cached_property
     def _mean_kw(self) -> float:
-        mean_kw = float(Demand.of(self._survey(self._written)).consumption_kw.mean())
+        inputs = self._read_inputs(self._written)
+        if unknown := types_without_habit(inputs, Role.CONSUMPTION):
+            cause = f"this is a share of the consumption, but only a run tells that of the type {listing(unknown)}"
+            raise InputError(cause, "Vary the size itself, by its key, such as grid.import_limit_kw")
+        mean_kw = float(Demand.of(inputs).consumption_kw.mean())
         if mean_kw <= 0:
             raise InputError("the site consumes nothing, so there is no share of that", "Add loads or chargers")
         return mean_kw
@@ -61,13 +67,13 @@ class Characteristics:
             raise
 
     def _ev_share(self, document: Node, value: Any) -> None:
-        self.made_up |= dict.fromkeys(drivers.keep_share(document, _number(value, 1), self._survey))
+        self.made_up |= dict.fromkeys(drivers.keep_share(document, _number(value, 1), self._read_inputs))
 
     def _booked_share(self, document: Node, value: Any) -> None:
-        self.made_up |= dict.fromkeys(drivers.book_share(document, _number(value, 1), self._survey))
+        self.made_up |= dict.fromkeys(drivers.book_share(document, _number(value, 1), self._read_inputs))
 
     def _v2g_share(self, document: Node, value: Any) -> None:
-        self.made_up |= dict.fromkeys(drivers.lend_share(document, _number(value, 1), self._survey))
+        self.made_up |= dict.fromkeys(drivers.lend_share(document, _number(value, 1), self._read_inputs))
 
     def _pv_share(self, document: Node, value: Any) -> None:
         share = _number(value, 100)
@@ -79,8 +85,9 @@ class Characteristics:
                 refuse_if_metered(document, path, "pv_share")
                 _do_without(document, path, chain)
             return
-        inputs = self._survey(document)
-        now_kw = inputs.period(inputs.models[GENERATOR].available_kw)[inputs.models[GENERATOR].is_pv].sum(axis=0).mean()
+        inputs = self._read_inputs(document)
+        generators = inputs.models[GENERATOR]
+        now_kw = inputs.period(generators.available_kw)[generators.is_pv].sum(axis=0).mean()
         if now_kw <= 0:
             raise InputError("the panels give nothing in this period", "Give them a size, or choose sunnier days")
         for path, chain in panels:

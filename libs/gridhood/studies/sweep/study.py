@@ -1,4 +1,4 @@
-"""Every combination of some values, under each controller and over several seeds."""
+"""Runs every combination of some values, under each controller and over several seeds."""
 
 import copy
 import json
@@ -50,7 +50,7 @@ def check_sweep(scenario: Scenario, question: SweepQuestion) -> tuple[dict[str, 
     return vary, list(dict.fromkeys(names))
 
 
-def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Dispatcher) -> Study:
+def run_sweep(scenario: Scenario, question: SweepQuestion, dispatcher: Dispatcher) -> Study:
     vary, names = check_sweep(scenario, question)
     written, seeds = editable(scenario), [scenario.spec.seed + number for number in range(question.seeds)]
     listed = {one["name"] for one in written["controllers"]}
@@ -60,12 +60,12 @@ def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Dispatcher) ->
         for one in (scenario.controllers(presets) if presets else [])
     ]
     settings = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-    bench.announce("Preparing", len(settings) * len(names) * len(seeds))
-    makers = {seed: _Variants(scenario, written, seed, bench) for seed in seeds}
+    dispatcher.announce("Preparing", len(settings) * len(names) * len(seeds))
+    makers = {seed: _Variants(scenario, written, seed, dispatcher) for seed in seeds}
     documents = {(at, seed): makers[seed].make(one) for at, one in enumerate(settings) for seed in seeds}
     cells = list(product(range(len(settings)), names, seeds))
-    bench.announce("Running", len(cells))
-    outcomes = bench.run([Job(documents[at, seed], name, seed) for at, name, seed in cells])
+    dispatcher.announce("Running", len(cells))
+    outcomes = dispatcher.run([Job(documents[at, seed], name, seed) for at, name, seed in cells])
     if "unmet_per_kwh" not in vary:  # a setting with a cheaper tariff must not make serving less cheaper too
         prices = np.array([one.unmet_per_kwh or 0 for one in outcomes]).reshape(-1, len(seeds)).max(axis=0).tolist()
         outcomes = [one.at_unmet_price(prices[seeds.index(cell[2])]) for one, cell in zip(outcomes, cells, strict=True)]
@@ -77,7 +77,7 @@ def run_sweep(scenario: Scenario, question: SweepQuestion, bench: Dispatcher) ->
     summary = _summarise(values, keys, names, list(kpis))
     made_up = [line for maker in makers.values() for line in maker.characteristics.made_up]
     view = sweep_view(scenario, question.kpis, keys, names, summary, outcomes, made_up, seeds)
-    figures = {"currency": scenario.spec.currency, "seeds": seeds, "runs": bench.runs}
+    figures = {"currency": scenario.spec.currency, "seeds": seeds, "runs": dispatcher.runs}
     return conclude(question, view, figures, {"runs": pd.concat([heads, kpis], axis=1), "summary": summary})
 
 
@@ -89,15 +89,17 @@ def label(value: Any) -> Any:
 
 
 class _Variants:
-    def __init__(self, scenario: Scenario, written: Node, seed: int, bench: Dispatcher) -> None:
-        self._scenario, self._written, self._seed, self._bench = scenario, written, seed, bench
-        self._last: tuple[str, Inputs] | None = None
-        self.characteristics = Characteristics(written, self._survey)
+    """Makes the scenario of each setting, for one seed."""
 
-    def _survey(self, document: Node) -> Inputs:
+    def __init__(self, scenario: Scenario, written: Node, seed: int, dispatcher: Dispatcher) -> None:
+        self._scenario, self._written, self._seed, self._dispatcher = scenario, written, seed, dispatcher
+        self._last: tuple[str, Inputs] | None = None
+        self.characteristics = Characteristics(written, self._read_inputs)
+
+    def _read_inputs(self, document: Node) -> Inputs:
         job = Job(document, "uncontrolled", self._seed)
         if not self._last or self._last[0] != job.text:
-            self._last = job.text, self._bench.runner.inputs(job)
+            self._last = job.text, self._dispatcher.runner.inputs(job)
         return self._last[1]
 
     def make(self, setting: dict[str, Any]) -> Node:

@@ -1,4 +1,4 @@
-"""A sweep in words, tables and charts."""
+"""Puts a sweep into words, tables and charts."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MOST_ROWS, _MOST_PLOTS = 200, 6
 
 @dataclass(frozen=True)
 class _Figures:
-    """One KPI. Each array is [setting, controller]."""
+    """One KPI's means over the seeds, with their intervals. Each array is [setting, controller]."""
 
     label: str
     unit: str
@@ -39,8 +39,9 @@ class _Figures:
     def text(self, name: str, setting: int, controller: int) -> str:
         mean, margin = self.mean[name][setting, controller], self.margin[name][setting, controller]
         decimals = 3 if self.unit.endswith("/kWh") else None
-        sign = "+" * bool(name != "mean" and mean >= NOTICEABLE_KWH)
-        return sign + number(mean, decimals) + f" ± {number(margin, decimals)}" * bool(margin >= 5e-4)
+        sign = "+" if name != "mean" and mean >= NOTICEABLE_KWH else ""
+        interval = f" ± {number(margin, decimals)}" if margin >= 5e-4 else ""
+        return f"{sign}{number(mean, decimals)}{interval}"
 
 
 def sweep_view(
@@ -56,7 +57,8 @@ def sweep_view(
     def occurs(key: str) -> bool:
         return any(abs(one.kpi(key)) >= NOTICEABLE_KWH for one in outcomes)
 
-    keys = wanted or [*["adjusted_cost"] * occurs("cost"), "peak_import_kw", *filter(occurs, _NEEDS)]
+    money = ["adjusted_cost"] if occurs("cost") else []
+    keys = wanted or [*money, "peak_import_kw", *filter(occurs, _NEEDS)]
     figures = {
         key: _Figures.of(summary, key, len(names), scenario.spec.currency) for key in dict.fromkeys([*keys, *_NEEDS])
     }
@@ -133,7 +135,7 @@ def _failing(needs: list[_Figures], settings: list[dict[str, Any]], subject: int
         return ""
     return (
         f" In {failing} of {len(settings)} settings, energy is unmet or goes above a limit: "
-        f"{'up to ' * (failing > 1)}{amount(lacking_kwh[worst], 'kWh')} with {_described(settings[worst])}."
+        f"{'up to ' if failing > 1 else ''}{amount(lacking_kwh[worst], 'kWh')} with {_described(settings[worst])}."
     )
 
 
@@ -143,7 +145,7 @@ def _described(setting: dict[str, Any]) -> str:
 
 def _answer(figures: _Figures, settings: list[dict[str, Any]], names: list[str], subject: int) -> str:
     means, what = figures.mean["mean"], figures.label[0].lower() + figures.label[1:]
-    unit = f"\N{NO-BREAK SPACE}{figures.unit}" * bool(figures.unit)
+    unit = f"\N{NO-BREAK SPACE}{figures.unit}" if figures.unit else ""
     if np.isnan(means[:, subject]).all():
         return f"{figures.label} has no value for this site."
     if len(settings) == 1:
@@ -173,8 +175,8 @@ def _section(figures: _Figures, settings: list[dict[str, Any]], names: list[str]
     plots = _plots(figures, settings, names)
     is_cut = len(rows) > _MOST_ROWS or len(plots) > _MOST_PLOTS
     return Section(
-        title=figures.label + f" ({figures.unit})" * bool(figures.unit),
-        note="Only the first settings are shown; summary.csv has them all." * is_cut,
+        title=f"{figures.label} ({figures.unit})" if figures.unit else figures.label,
+        note="Only the first settings are shown; summary.csv has them all." if is_cut else "",
         header=[*settings[0], "Controller", *columns.values()],
         rows=rows[:_MOST_ROWS],
         words=list(range(len(settings[0]) + 1)),
@@ -202,7 +204,7 @@ def _plots(figures: _Figures, settings: list[dict[str, Any]], names: list[str]) 
         panels.setdefault(_described({key: setting[key] for key in others}), []).append(at)
     return [
         Plot(
-            title=figures.label + f" with {title}" * bool(title),
+            title=f"{figures.label} with {title}" if title else figures.label,
             unit=figures.unit,
             x_name=first,
             x=[str(settings[at][first]) for at in rows],
