@@ -1,1 +1,1 @@
-"""Other people's formats and measured sites."""
+"""Exchange with the world outside: GreenCharge's file formats, and data that was measured on real sites."""

@@ -9,6 +9,8 @@ _MOST_ALIKE = 20
 
 @dataclass(frozen=True)
 class Finding:
+    """One fault in measured data, with the file and line that have it."""
+
     file: str
     line: int | None
     kind: str

@@ -1,4 +1,4 @@
-"""What is known of a real site, whatever files it came from."""
+"""The measurements of a real site, in one form whatever files they came from."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +11,9 @@ Keys = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Stay:
+class LoggedSession:
+    """A charging session as it was measured, with what its driver stated or booked. Times are epoch seconds."""
+
     charger: str
     arrival_s: float
     left_s: float
@@ -23,7 +25,9 @@ class Stay:
 
 
 @dataclass(frozen=True)
-class Run:
+class LoggedCycle:
+    """An appliance's cycle as it was measured, with the window that it could have run in."""
+
     appliance: str
     earliest_s: float
     latest_end_s: float
@@ -32,14 +36,17 @@ class Run:
 
 @dataclass
 class Logs:
-    """By path, parents first. Power is positive when drawn, and a group's is that at its meter."""
+    """A site's groups and devices by path, parents first, with all that was measured of them.
+
+    Power is positive when drawn, and a group's is that at its meter.
+    """
 
     groups: dict[str, Keys] = field(default_factory=dict)
     devices: dict[str, Keys] = field(default_factory=dict)
     power_kw: dict[str, Curve] = field(default_factory=dict)
     fills: dict[str, Fill] = field(default_factory=dict)  # how a series' gaps are filled, where its file says
-    stays: list[Stay] = field(default_factory=list)
-    runs: list[Run] = field(default_factory=list)
+    sessions: list[LoggedSession] = field(default_factory=list)
+    cycles: list[LoggedCycle] = field(default_factory=list)
     end_kwh: dict[str, float] = field(default_factory=dict)  # in each battery
     terms: Keys = field(default_factory=dict)  # a scenario's currency, tariffs and carbon, in which a series is a Curve
     step_s: int = 900

@@ -1,4 +1,4 @@
-"""The XML of a GreenCharge scenario, with the line of every element."""
+"""Reads the XML of a GreenCharge scenario, keeping each element's line for error messages."""
 
 import math
 import re
@@ -15,7 +15,7 @@ _MAX_DEPTH = 20
 
 @dataclass
 class Element:
-    """Names are in lower case and without underscores, as files spell them in several ways."""
+    """An XML element. Names are in lower case and without underscores, as files spell them in several ways."""
 
     tag: str
     file: str

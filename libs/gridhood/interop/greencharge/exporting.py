@@ -1,9 +1,9 @@
-"""One day of a site as a GreenCharge scenario, in kWh and kW."""
+"""Writes one day of a site as a GreenCharge scenario, in kWh and kW."""
 
 import itertools
 import math
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
@@ -20,7 +20,7 @@ from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.interop.greencharge.importing import NO_LIMIT_W, Day
-from gridhood.interop.greencharge.losses import losses
+from gridhood.interop.greencharge.losses import DEVICE_TYPES, losses
 from gridhood.interop.greencharge.profiles import write_profile
 from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.rates import outer_rates
@@ -32,6 +32,8 @@ _NO_DERATING = {"sbch": 1, "sbdis": 0, "cheff": 1, "dis_eff": 1}
 
 
 class ExportOptions(Options):
+    """Which part of a scenario to export."""
+
     day: Day | None = None
     """The format holds one day. Default: the period's first."""
 
@@ -58,10 +60,25 @@ def _both(parents: Pair, tag: str, **attributes: Any) -> Pair:
     return SubElement(parents[0], tag, texts), SubElement(parents[1], tag, texts)
 
 
+class _CarBattery(NamedTuple):
+    """A car's battery in one session, as the format describes it."""
+
+    capacity_kwh: float
+    arrival_soc: float
+    target_soc: float
+    min_soc: float
+    max_soc: float
+
+
 class _Exporter:
+    """Writes the two XML files and the profiles, with a method for each type of device that the format has."""
+
     def __init__(self, inputs: Inputs, day: date) -> None:
-        self.inputs, self.timeline, self.ids = inputs, inputs.timeline, itertools.count(1)
-        self.drivers, self.steps = SiteTerms.of(inputs).drivers, inputs.timeline.steps_per_day
+        self.inputs = inputs
+        self.timeline = inputs.timeline
+        self.ids = itertools.count(1)
+        self.drivers = SiteTerms.of(inputs).drivers
+        self.steps = inputs.timeline.steps_per_day
         self.first = round((day_span(day, self.timeline.timezone)[0] - self.timeline.start_s) / self.timeline.step_s)
         if not -self.steps < self.first < self.timeline.steps:
             raise InputError(f"{day} is outside the scenario's period", "Choose a day inside it", key="day")
@@ -73,8 +90,8 @@ class _Exporter:
             self.warnings.append(f"The format holds one whole day, so this is the 24 hours from the start of {day}.")
 
     def write(self) -> Contents:
-        inputs, tree, limit_w = self.inputs, self.inputs.tree, self.inputs.tree.import_limit_kw.lowest() * 1000
-        limit_w = np.clip(limit_w, 1e-3, NO_LIMIT_W)
+        inputs, tree = self.inputs, self.inputs.tree
+        limit_w = np.clip(tree.import_limit_kw.lowest() * 1000, 1e-3, NO_LIMIT_W)
         attributes = {"peakLoad2": _text(limit_w[0]), "unit": "kWh"}
         roots = Element("Neighborhood", attributes), Element("Neighborhood", attributes)
         if rates := outer_rates(inputs):
@@ -83,14 +100,24 @@ class _Exporter:
             green = self._of_day(inputs.period(inputs.green_share), "edge")
             _entry(roots[0], "energyMix", profile=self._held("energy_mix", 0 * green, 1 - green, green))
         users: dict[str, Pair] = {}
-        for device, path in enumerate(inputs.devices.paths):
+        writers = {
+            "load": self._load,
+            "thermal": self._thermal,
+            "pv": self._producer,
+            "wind": self._producer,
+            "appliance": self._appliance,
+            "battery": self._battery,
+            "charger": self._charger,
+        }
+        for device, (path, device_type) in enumerate(zip(inputs.devices.paths, inputs.devices.types, strict=True)):
+            if device_type not in DEVICE_TYPES:  # `losses` names it
+                continue
             house = "/".join(tree.paths[inputs.devices.group[device]].split("/")[:2])
             if house not in users:
                 limit = limit_w[tree.paths.index(house)] if "/" in house else NO_LIMIT_W
                 pair = _both(roots, "house", id=len(users) + 1, peakLoad=limit, name=house.rpartition("/")[2])
                 users[house] = _both(pair, "user", id=0)
-            write = {"battery": self._battery, "charger": self._charger, "appliance": self._appliance}
-            write.get(inputs.devices.types[device], self._profiled)(users[house], device, path[len(house) + 1 :])
+            writers[device_type](users[house], device, path[len(house) + 1 :])
         for name, root in zip(("neighborhood", "loads"), roots, strict=True):
             indent(root)
             self.files[f"xml/{name}.xml"] = tostring(root, "UTF-8", xml_declaration=True) + b"\n"
@@ -116,90 +143,103 @@ class _Exporter:
         """The time of day. The format's day ends a second before midnight."""
         return min(max(round((step - self.first) * self.timeline.step_s), 0), DAY_S - 1)
 
-    def _profiled(self, user: Pair, device: int, name: str) -> None:
-        inputs, id, kind = self.inputs, next(self.ids), self.inputs.devices.types[device]
-        if kind == "load":
-            power_kw = self._of_day(
-                inputs.period(inputs.models[LOAD].power_kw[inputs.models[LOAD].device == device][0])
-            )
-            if power_kw.min() < 0:
-                self.warnings.append(f"The format cannot hold a load below zero ({inputs.devices.paths[device]}).")
-            _entry(user[0], "backgroundload", id=id, name=name, type="NS-Consumer")
-            _entry(user[1], "backgroundload", id=id, profile=self._cumulative(f"{id}_bg", np.maximum(power_kw, 0)))
-        elif kind == "thermal":
-            row = inputs.models[THERMAL].device.tolist().index(device)
-            series = (
-                inputs.models[THERMAL].nominal_kw,
-                inputs.models[THERMAL].floor_kwh,
-                inputs.models[THERMAL].ceiling_kwh,
-            )
-            nominal_kw, floor_kwh, ceiling_kwh = (one.table[one.row[row]] for one in series)
-            ahead_kwh = self._of_day(np.maximum(-floor_kwh, ceiling_kwh), "edge")
-            profile = self._cumulative(f"{id}_hc", self._of_day(nominal_kw), np.append(ahead_kwh[0], ahead_kwh))
-            _entry(user[0], "heatercooler", id=id, name=name, type="NS-Consumer")
-            _entry(user[1], "heatercooler", id=id, profile=profile)
-        else:
-            row = inputs.models[GENERATOR].device.tolist().index(device)
-            profile = self._cumulative(
-                f"{id}_pv", self._of_day(inputs.period(inputs.models[GENERATOR].available_kw[row]))
-            )
-            cost = self._held(f"{id}_cost", np.full(self.steps, inputs.models[GENERATOR].cost_per_kwh[row]))
-            _entry(user[0], "device", id=id, name=name, type="Producer")
-            _entry(user[1], "device", id=id, est=0, lst=0, type="load", creation_time=0, energy_cost=cost,
-                   profile=profile)  # fmt: skip
+    def _load(self, user: Pair, device: int, name: str) -> None:
+        loads, id = self.inputs.models[LOAD], next(self.ids)
+        power_kw = self._of_day(self.inputs.period(loads.power_kw[loads.device.tolist().index(device)]))
+        if power_kw.min() < 0:
+            self.warnings.append(f"The format cannot hold a load below zero ({self.inputs.devices.paths[device]}).")
+        _entry(user[0], "backgroundload", id=id, name=name, type="NS-Consumer")
+        _entry(user[1], "backgroundload", id=id, profile=self._cumulative(f"{id}_bg", np.maximum(power_kw, 0)))
+
+    def _thermal(self, user: Pair, device: int, name: str) -> None:
+        thermals, id = self.inputs.models[THERMAL], next(self.ids)
+        row = thermals.device.tolist().index(device)
+        nominal_kw, floor_kwh, ceiling_kwh = (
+            series.table[series.row[row]] for series in (thermals.nominal_kw, thermals.floor_kwh, thermals.ceiling_kwh)
+        )
+        ahead_kwh = self._of_day(np.maximum(-floor_kwh, ceiling_kwh), "edge")
+        profile = self._cumulative(f"{id}_hc", self._of_day(nominal_kw), np.append(ahead_kwh[0], ahead_kwh))
+        _entry(user[0], "heatercooler", id=id, name=name, type="NS-Consumer")
+        _entry(user[1], "heatercooler", id=id, profile=profile)
+
+    def _producer(self, user: Pair, device: int, name: str) -> None:
+        generators, id = self.inputs.models[GENERATOR], next(self.ids)
+        row = generators.device.tolist().index(device)
+        profile = self._cumulative(f"{id}_pv", self._of_day(self.inputs.period(generators.available_kw[row])))
+        cost = self._held(f"{id}_cost", np.full(self.steps, generators.cost_per_kwh[row]))
+        _entry(user[0], "device", id=id, name=name, type="Producer")
+        _entry(user[1], "device", id=id, est=0, lst=0, type="load", creation_time=0, energy_cost=cost, profile=profile)
 
     def _appliance(self, user: Pair, device: int, name: str) -> None:
-        runs, id = self.inputs.models[APPLIANCE], next(self.ids)
+        cycles, id = self.inputs.models[APPLIANCE], next(self.ids)
         _entry(user[0], "device", id=id, name=name, type="Consumer")
-        today = (runs.first >= self.first) & (runs.first < self.first + self.steps) & (runs.last >= runs.first)
-        for run in np.flatnonzero((runs.device == device) & today).tolist():
-            profile = self._cumulative(f"{id}_run_{run}", runs.profile_kw(run))
-            est, lst = self._seconds(runs.first[run]), self._seconds(runs.last[run])
+        today = (cycles.first >= self.first) & (cycles.first < self.first + self.steps) & (cycles.last >= cycles.first)
+        for cycle in np.flatnonzero((cycles.device == device) & today).tolist():
+            profile = self._cumulative(f"{id}_run_{cycle}", cycles.profile_kw(cycle))
+            est, lst = self._seconds(cycles.first[cycle]), self._seconds(cycles.last[cycle])
             _entry(user[1], "device", id=id, est=est, lst=lst, type="load", creation_time=0, profile=profile)
 
     def _battery(self, user: Pair, device: int, name: str) -> None:
-        b, id = self.inputs.models[BATTERY], next(self.ids)
-        row = b.device.tolist().index(device)
-        capacity, power = b.capacity_kwh[row], b.max_charge_kw[row]
+        batteries, id = self.inputs.models[BATTERY], next(self.ids)
+        row = batteries.device.tolist().index(device)
+        capacity, power = batteries.capacity_kwh[row], batteries.max_charge_kw[row]
         _entry(
             user[0], "battery", id=id, name=name, model=name, type="Prosumer", capacity=capacity, maxchpowac=power,
-            maxchpowcc=power, maxdispow=b.max_discharge_kw[row], maxallen=b.high_kwh[row] / capacity,
-            minallen=b.low_kwh[row] / capacity, **_NO_DERATING,
+            maxchpowcc=power, maxdispow=batteries.max_discharge_kw[row], maxallen=batteries.high_kwh[row] / capacity,
+            minallen=batteries.low_kwh[row] / capacity, **_NO_DERATING,
         )  # fmt: skip
         _entry(
             user[1], "battery", id=id, creation_time=0, startTime=0, endTime=DAY_S - 1,
-            soc=100 * b.initial_kwh[row] / capacity, targetSoc=100 * b.final_kwh[row] / capacity,
+            soc=100 * batteries.initial_kwh[row] / capacity, targetSoc=100 * batteries.final_kwh[row] / capacity,
         )  # fmt: skip
 
     def _charger(self, user: Pair, device: int, name: str) -> None:
-        s, stop = self.inputs.models[CHARGER].sessions, self.first + self.steps
-        max_kw = next(one.max_kw for one in self.inputs.models[CHARGER].chargers if one.device == device)
+        chargers = self.inputs.models[CHARGER]
+        sessions = chargers.sessions
+        max_kw = next(charger.max_kw for charger in chargers.chargers if charger.device == device)
         point = _both(user, "ChargingPoint", id=next(self.ids), peakLoad=max_kw * 1000, ConnectorsType="AC", name=name)
-        cars: dict[tuple[Any, ...], int] = {}
-        here = (s.device == device) & (s.arrival < stop) & (s.actual_departure > self.first)
-        for stay in np.flatnonzero(here).tolist():
-            came, left = self._seconds(s.arrival[stay]), self._seconds(s.actual_departure[stay])
-            begin, end = max(s.arrival[stay], 0), min(s.actual_departure[stay], self.timeline.steps)
-            if left <= came:
+        car_ids: dict[tuple[Any, ...], int] = {}
+        today = (sessions.arrival < self.first + self.steps) & (sessions.actual_departure > self.first)
+        for session in np.flatnonzero((sessions.device == device) & today).tolist():
+            came_s, left_s = self._seconds(sessions.arrival[session]), self._seconds(sessions.actual_departure[session])
+            if left_s <= came_s:
                 continue
-            if (share := (min(end, stop) - max(begin, self.first)) / (end - begin)) < 1:
-                self.warnings.append("Stays over midnight are cut there, and their needs scaled by the time left.")
-            size, stored, efficiency = s.capacity_kwh[stay], s.stored_kwh[stay], s.efficiency[stay]
-            if math.isnan(stored):
-                size, soc, target, low, high = max(s.need_kwh[stay] * share, 1e-6), 0.0, 1.0, 0.0, 1.0
-            else:
-                gains_kwh = np.array([0, s.need_kwh[stay] * share, s.low_kwh[stay], s.high_kwh[stay]]) * efficiency
-                soc, target, low, high = ((stored + gains_kwh) / size).clip(0, 1).round(10)
-            power, back = s.max_kw[stay], s.max_discharge_kw[stay]
-            if (car := (self.drivers[stay], size, power, back, low, high)) not in cars:
-                cars[car] = next(self.ids)
+            battery = self._car_battery(session)
+            charge_kw, discharge_kw = sessions.max_kw[session], sessions.max_discharge_kw[session]
+            car = (
+                self.drivers[session],
+                battery.capacity_kwh,
+                charge_kw,
+                discharge_kw,
+                battery.min_soc,
+                battery.max_soc,
+            )
+            if car not in car_ids:
+                car_ids[car] = next(self.ids)
                 _entry(
-                    point[0], "ecar", id=cars[car], name=car[0], model="car", type="Prosumer", capacity=size,
-                    maxchpowac=power, maxchpowcc=power, maxdispowac=back, maxdispowcc=back, maxallen=high,
-                    minallen=low, **_NO_DERATING,
+                    point[0], "ecar", id=car_ids[car], name=self.drivers[session], model="car", type="Prosumer",
+                    capacity=battery.capacity_kwh, maxchpowac=charge_kw, maxchpowcc=charge_kw, maxdispowac=discharge_kw,
+                    maxdispowcc=discharge_kw, maxallen=battery.max_soc, minallen=battery.min_soc, **_NO_DERATING,
                 )  # fmt: skip
+            known_s = self._seconds(min(sessions.known_from[session], sessions.arrival[session]))
+            stated_s = max(self._seconds(sessions.departure[session]), came_s + 1)
             _entry(
-                point[1], "ecar", id=cars[car], creation_time=self._seconds(min(s.known_from[stay], s.arrival[stay])),
-                pat=came, pdt=max(self._seconds(s.departure[stay]), came + 1), aat=came, adt=left, soc=100 * soc,
-                targetSoc=100 * target, V2G=int(back > 0), priority=max(s.priority[stay], 0),
+                point[1], "ecar", id=car_ids[car], creation_time=known_s, pat=came_s, pdt=stated_s, aat=came_s,
+                adt=left_s, soc=100 * battery.arrival_soc, targetSoc=100 * battery.target_soc,
+                V2G=int(discharge_kw > 0), priority=max(sessions.priority[session], 0),
             )  # fmt: skip
+
+    def _car_battery(self, session: int) -> _CarBattery:
+        """With the day's share of the need. A session with only `energy_kwh` gets an empty battery of that size."""
+        sessions = self.inputs.models[CHARGER].sessions
+        begin, end = max(sessions.arrival[session], 0), min(sessions.actual_departure[session], self.timeline.steps)
+        share = (min(end, self.first + self.steps) - max(begin, self.first)) / (end - begin)
+        if share < 1:
+            self.warnings.append("Sessions over midnight are cut there, and their needs scaled by the time left.")
+        need_kwh = sessions.need_kwh[session] * share
+        if math.isnan(stored_kwh := sessions.stored_kwh[session]):
+            return _CarBattery(max(need_kwh, 1e-6), arrival_soc=0.0, target_soc=1.0, min_soc=0.0, max_soc=1.0)
+        capacity_kwh = sessions.capacity_kwh[session]
+        drawn_kwh = np.array([0, need_kwh, sessions.low_kwh[session], sessions.high_kwh[session]])
+        socs = (stored_kwh + drawn_kwh * sessions.efficiency[session]) / capacity_kwh
+        return _CarBattery(capacity_kwh, *socs.clip(0, 1).round(10))

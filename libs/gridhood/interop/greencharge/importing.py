@@ -1,4 +1,4 @@
-"""From a GreenCharge scenario to one of ours."""
+"""Converts a GreenCharge scenario into one of Gridhood's."""
 
 import math
 from collections import defaultdict
@@ -29,6 +29,8 @@ Keys = dict[str, Any]
 
 
 class ImportOptions(Options):
+    """What a GreenCharge scenario leaves open."""
+
     name: Text | None = None
     day: Day | None = None
     """The day to run. Default: that of the first profile."""
@@ -56,8 +58,12 @@ def _series(values: Floats) -> float | list[float]:
 
 
 class _Importer:
+    """Builds the scenario's document from the XML, and collects warnings about what does not carry over."""
+
     def __init__(self, source: Source, options: ImportOptions) -> None:
-        self.source, self.options, self.warnings = source, options, source.warnings
+        self.source = source
+        self.options = options
+        self.warnings = source.warnings
         self.to_kilo = 1e-3 if source.unit(options.unit) == "Wh" else 1.0
         profiles = source.energy_profiles()
         dated = (datetime.fromtimestamp(one.times_s[0], UTC).date() for one in profiles if 4e7 < one.times_s[0] < 7e9)
@@ -145,7 +151,7 @@ class _Importer:
         if element.tag == "heatercooler":
             return self._thermal(*profiles[0])
         if element.tag == "device" and element.get("type").lower() != "producer":
-            return {"type": "appliance", "runs": [self._run(*pair) for pair in profiles]}
+            return {"type": "appliance", "runs": [self._cycle(*pair) for pair in profiles]}
         power_kw = _series(np.sum([self._power_kw(*pair) for pair in profiles], axis=0))
         if element.tag == "backgroundload":
             return {"type": "load", "power_kw": power_kw}
@@ -175,7 +181,7 @@ class _Importer:
         nominal_kw = self._power_kw(event, profile, mean)
         return {"type": "thermal", "nominal_kw": _series(nominal_kw), "tolerance_kwh": _series(tolerance_kwh)}
 
-    def _run(self, event: Element, profile: Profile) -> Keys:
+    def _cycle(self, event: Element, profile: Profile) -> Keys:
         steps = min(max(math.ceil(np.ptp(profile.times_s) / self.step_s), 1), len(self.edges_s) - 1)
         power_kw = self._drawn_kw(event, profile.rise(profile.of_day_s[0] + self.edges_s[: steps + 1]))
         earliest_s = event.number("est") % DAY_S
@@ -227,9 +233,11 @@ class _Importer:
             own_back_kw = self._kw(car, *(f"maxdispow{one}" for one in currents))
             keys = {"member": car.get("name") or f"car-{car.get('id')}"} | ({"max_kw": max_kw} if max_kw else {})
             keys |= {"capacity_kwh": car.number("capacity") * self.to_kilo, **self._band(car)}
-            stays = [self._stay(event, keys, own_back_kw > 0) for event in self._events_of(owner, car)]
-            most_kw, back_kw = max(most_kw, max_kw), max(back_kw, own_back_kw * any("v2g" in one for one in stays))
-            sessions += stays
+            own = [self._session(event, keys, own_back_kw > 0) for event in self._events_of(owner, car)]
+            most_kw = max(most_kw, max_kw)
+            if any("v2g" in session for session in own):
+                back_kw = max(back_kw, own_back_kw)
+            sessions += own
         limit_kw = (self._limit(point, "peakLoad") if point else {}).get("import_limit_kw", most_kw)
         if not limit_kw:
             self._warn(point or cars[0], "neither the charge point nor a car has a power, so it is left out")
@@ -238,7 +246,7 @@ class _Importer:
         keys = {"id": name, "type": "charger", "max_kw": limit_kw, "max_discharge_kw": min(back_kw, limit_kw)}
         return keys | {"efficiency": 1, "sessions": sessions}
 
-    def _stay(self, event: Element, car: Keys, can_discharge: bool) -> Keys:
+    def _session(self, event: Element, car: Keys, can_discharge: bool) -> Keys:
         came_s = event.number("aat" if event.get("aat") else "pat") % DAY_S
         planned_s = event.number("pat", came_s) % DAY_S
 
@@ -247,15 +255,15 @@ class _Importer:
             end_s += end_s == DAY_S - 1  # the format has no midnight but the day's first
             return self._time(end_s + DAY_S * (end_s <= came_s))
 
-        stay = {"arrival": self._time(came_s), "departure": end("pdt", "adt")}
-        if end("adt", "pdt") != stay["departure"]:
-            stay["actual_departure"] = end("adt", "pdt")
+        session = {"arrival": self._time(came_s), "departure": end("pdt", "adt")}
+        if end("adt", "pdt") != session["departure"]:
+            session["actual_departure"] = end("adt", "pdt")
         if (booked_s := event.number("creation_time", came_s) % DAY_S) < min(came_s, planned_s):
-            stay["booked_at"] = self._time(booked_s)
-            if planned_s != came_s and self._time(planned_s) < stay["departure"]:
-                stay |= {"arrival": self._time(planned_s), "actual_arrival": self._time(came_s)}
+            session["booked_at"] = self._time(booked_s)
+            if planned_s != came_s and self._time(planned_s) < session["departure"]:
+                session |= {"arrival": self._time(planned_s), "actual_arrival": self._time(came_s)}
         target_soc = min(event.number("targetSoc", high=100) / 100, car.get("max_soc", 1))
         needs = {"arrival_soc": event.number("soc", high=100) / 100, "target_soc": target_soc}
         wishes = {"priority": round(event.number("priority", 0, 1000))}
         wishes |= {"v2g": True} if can_discharge and event.number("V2G", 0) else {}
-        return stay | car | needs | wishes
+        return session | car | needs | wishes

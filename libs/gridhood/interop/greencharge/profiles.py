@@ -15,6 +15,8 @@ from gridhood.data.formats.size_limits import check_size
 
 @dataclass(frozen=True)
 class Profile:
+    """The rows of a profile's file: times in seconds, and one or more columns of values."""
+
     times_s: Floats
     columns: Floats  # [column, row]
 

@@ -17,6 +17,8 @@ _WH_FROM = 300
 
 
 class Source:
+    """The files of one GreenCharge scenario: its two XML trees, and the profiles that they name."""
+
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self._files, self._profiles = files, dict[str, Profile | None]()
         self._names: dict[str, list[str]] = {}
@@ -61,7 +63,9 @@ class Source:
     def _look_for(self, element: Element, key: str) -> None:
         name = element.get(key)
         if name and not self._found(name) and not any(line.startswith(f"{name} is") for line in self.warnings):
-            lost = "that price" if key == "energy_cost" else "it" if element.tag[:6] == "energy" else "that device"
+            lost = "it" if element.tag.startswith("energy") else "that device"
+            if key == "energy_cost":
+                lost = "that price"
             place = f"{base_name(element.file)}, line {element.line}"
             self.warnings.append(f"{name} is named ({place}) but missing, so the scenario does without {lost}.")
 

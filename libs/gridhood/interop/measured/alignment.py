@@ -1,4 +1,4 @@
-"""A site's logs on one timeline, with what its meters saw beyond the measured devices."""
+"""Aligns a site's logs on one timeline, and adds what its meters saw beyond the measured devices."""
 
 import math
 from dataclasses import dataclass
@@ -24,15 +24,15 @@ _USUAL_FILLS: dict[str, Fill] = {"pv": "day_before", "wind": "day_before", "ther
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Mean power in the steps from `first`, and the share of each that was measured."""
+class Resampled:
+    """A log's mean power in the steps from `first`, and the share of each step that was measured."""
 
     first: int
     power_kw: Floats
     known: Floats
 
     @classmethod
-    def of(cls, curve: Curve, timeline: Timeline) -> "Piece":
+    def of(cls, curve: Curve, timeline: Timeline) -> "Resampled":
         begin, end = ((curve.edges_s[[0, -1]] - timeline.start_s) / timeline.step_s).clip(0, timeline.steps)
         edges_s = timeline.start_s + np.arange(math.floor(begin), math.ceil(end) + 1) * timeline.step_s
         cut = curve.cut(edges_s[0], edges_s[-1]) if end > begin else None
@@ -54,8 +54,8 @@ def timeline_of(logs: Logs, options: MeasuredOptions, timezone: str) -> Timeline
     outer = [path for path in metered if path.count("/") == min(one.count("/") for one in metered)]
     spans = [logs.power_kw[path].trimmed(0).edges_s[[0, -1]] for path in outer or logs.power_kw if _has(logs, path)]
     if not outer:
-        spans += [np.array([stay.arrival_s, stay.left_s]) for stay in logs.stays]
-        spans += [run.power_kw.edges_s[[0, -1]] for run in logs.runs]
+        spans += [np.array([session.arrival_s, session.left_s]) for session in logs.sessions]
+        spans += [cycle.power_kw.edges_s[[0, -1]] for cycle in logs.cycles]
     if not spans:
         raise InputError("there are no usable readings", "Check the files with `gridhood check-data`")
     start_s, end_s = (
@@ -78,26 +78,25 @@ def _has(logs: Logs, path: str) -> bool:
     return not np.isnan(logs.power_kw[path].values).all()
 
 
-def lay(logs: Logs, timeline: Timeline, fill: Fill | None = None) -> dict[str, Floats]:
+def align(logs: Logs, timeline: Timeline, fill: Fill | None = None) -> dict[str, Floats]:
     """The power of every part. Adds a load `rest` to each group whose meter saw more or less than its parts."""
     power_kw = {path: np.zeros(timeline.steps) for path in [*logs.groups, *logs.devices]}
     metered_kw = {}
     for path, curve in logs.power_kw.items():
-        piece, own_kw = Piece.of(curve, timeline), np.full(timeline.steps, np.nan)
-        known = np.where(piece.known > 0, piece.known, np.nan)
+        resampled, own_kw = Resampled.of(curve, timeline), np.full(timeline.steps, np.nan)
+        known = np.where(resampled.known > 0, resampled.known, np.nan)
         if path in logs.devices and len(known):  # its log may begin and end within a step
             known[[0, -1]] = np.ceil(known[[0, -1]].round(9))
-        own_kw[piece.steps] = piece.power_kw / known
+        own_kw[resampled.steps] = resampled.power_kw / known
         if path in logs.groups:
             metered_kw[path] = own_kw
         else:
             power_kw[path] = _whole(logs, path, own_kw, timeline, fill)
-    sessions = [(one.charger, one.power_kw) for one in logs.stays] + [
-        (one.appliance, one.power_kw) for one in logs.runs
-    ]
-    for path, curve in sessions:
-        piece = Piece.of(curve, timeline)
-        power_kw[path][piece.steps] += piece.power_kw
+    events = [(session.charger, session.power_kw) for session in logs.sessions]
+    events += [(cycle.appliance, cycle.power_kw) for cycle in logs.cycles]
+    for path, curve in events:
+        resampled = Resampled.of(curve, timeline)
+        power_kw[path][resampled.steps] += resampled.power_kw
     for path in logs.devices:
         power_kw[path.rpartition("/")[0]] += power_kw[path]
     for path in reversed(logs.groups):
@@ -126,7 +125,7 @@ def _whole(logs: Logs, path: str, power_kw: Floats, timeline: Timeline, fill: Fi
         # It may have been installed late, or have logged only while it ran.
         whole_kw, how = np.nan_to_num(power_kw), "taken as zero, since that is most of the time"
     added_kwh = abs(whole_kw[lacking].sum()) * timeline.step_h
-    beyond = " beyond its measured devices" * (path in logs.groups and bool(logs.devices))
+    beyond = " beyond its measured devices" if path in logs.groups and logs.devices else ""
     logs.warnings.append(f"{lacks}, which are {how}: {added_kwh:,.1f} kWh{beyond}.")
     return whole_kw
 
@@ -135,9 +134,9 @@ def counterflow_kw(logs: Logs, net_kw: Floats, timeline: Timeline) -> Floats:
     """What both registers of the root's meter counted in each step, beyond its net power."""
     both_kw = np.zeros(timeline.steps)
     if logs.export_kw:
-        piece = Piece.of(logs.export_kw, timeline)
-        export_kw = piece.power_kw / np.maximum(piece.known, 1e-12)
-        both_kw[piece.steps] = np.maximum(export_kw - np.maximum(-net_kw[piece.steps], 0), 0)
+        resampled = Resampled.of(logs.export_kw, timeline)
+        export_kw = resampled.power_kw / np.maximum(resampled.known, 1e-12)
+        both_kw[resampled.steps] = np.maximum(export_kw - np.maximum(-net_kw[resampled.steps], 0), 0)
     return both_kw.round(8)
 
 

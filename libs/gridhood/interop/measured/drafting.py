@@ -1,4 +1,4 @@
-"""The scenario of a measured site."""
+"""Writes the scenario of a measured site, so that controllers can be tried on it."""
 
 import csv
 import io
@@ -11,11 +11,13 @@ from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline
 from gridhood.data.formats.curve import Curve
-from gridhood.interop.logs import Keys, Logs, Run, Stay
-from gridhood.interop.measured.alignment import Piece
+from gridhood.interop.logs import Keys, LoggedCycle, LoggedSession, Logs
+from gridhood.interop.measured.alignment import Resampled
 from gridhood.scenario.drafts import typed_time, unknown_place
 
-STAY_LABEL = "session"
+SESSION_LABEL = "session"
+# The types whose series and events are written from what was measured.
+DRAFTED_TYPES = ("load", "pv", "wind", "thermal", "appliance", "battery", "charger")
 Series = Callable[[Floats], Any]
 
 
@@ -62,12 +64,12 @@ def document_of(logs: Logs, power_kw: dict[str, Floats], timeline: Timeline, ser
                 parts[path] |= {"nominal_kw": series(np.maximum(power_kw[path], 0)), "tolerance_kwh": 0}
             case "appliance":
                 parts[path]["runs"] = []
-    for number, stay in enumerate(logs.stays):
-        if stay.left_s > timeline.start_s and stay.arrival_s < timeline.end_s:
-            session = _session(stay, timeline.timezone) | {"labels": {STAY_LABEL: number}}
-            parts[stay.charger].setdefault("sessions", []).append(session)
-    for run in logs.runs:
-        parts[run.appliance]["runs"] += _runs(run, timeline)
+    for number, session in enumerate(logs.sessions):
+        if session.left_s > timeline.start_s and session.arrival_s < timeline.end_s:
+            keys = _session(session, timeline.timezone) | {"labels": {SESSION_LABEL: number}}
+            parts[session.charger].setdefault("sessions", []).append(keys)
+    for cycle in logs.cycles:
+        parts[cycle.appliance]["runs"] += _cycle_keys(cycle, timeline)
     start, end = (typed_time(time_s, timeline.timezone) for time_s in (timeline.start_s, timeline.end_s))
     head = {"version": 1, "name": "Measured site", "location": unknown_place(timeline.timezone)}
     head["period"] = {"start": start, "end": end, "step": f"{timeline.step_s // 60}min"}
@@ -83,22 +85,29 @@ def keep_registers(document: Keys, table: SeriesTable, net_kw: Floats, both_kw: 
             rest["includes"] = others
 
 
-def _session(stay: Stay, timezone: str) -> Keys:
-    times = {"arrival": stay.arrival_s, "departure": stay.stated_s or stay.left_s, "booked_at": stay.booked_s}
-    times["actual_departure"] = stay.left_s if stay.left_s != times["departure"] else None
+def _session(session: LoggedSession, timezone: str) -> Keys:
+    times = {
+        "arrival": session.arrival_s,
+        "departure": session.stated_s or session.left_s,
+        "booked_at": session.booked_s,
+    }
+    times["actual_departure"] = session.left_s if session.left_s != times["departure"] else None
     # What a driver did not state, a controller must guess.
-    known = {} if stay.stated_s or stay.booked_s or stay.keys.get("v2g") else {"known": "habit"}
-    return {name: typed_time(time_s, timezone) for name, time_s in times.items() if time_s} | stay.keys | known
+    known = {} if session.stated_s or session.booked_s or session.keys.get("v2g") else {"known": "habit"}
+    return {name: typed_time(time_s, timezone) for name, time_s in times.items() if time_s} | session.keys | known
 
 
-def _runs(run: Run, timeline: Timeline) -> list[Keys]:
-    if not len((piece := Piece.of(run.power_kw, timeline)).power_kw):
+def _cycle_keys(cycle: LoggedCycle, timeline: Timeline) -> list[Keys]:
+    if not len((resampled := Resampled.of(cycle.power_kw, timeline)).power_kw):
         return []
-    start_s = timeline.start_s + piece.first * timeline.step_s
-    window = min(run.earliest_s, start_s), max(run.latest_end_s - len(piece.power_kw) * timeline.step_s, start_s)
+    start_s = timeline.start_s + resampled.first * timeline.step_s
+    window = (
+        min(cycle.earliest_s, start_s),
+        max(cycle.latest_end_s - len(resampled.power_kw) * timeline.step_s, start_s),
+    )
     earliest, latest = (typed_time(time_s, timeline.timezone) for time_s in window)
     return [
-        {"earliest_start": earliest, "latest_start": latest, "profile_kw": piece.power_kw.clip(0).round(6).tolist()}
+        {"earliest_start": earliest, "latest_start": latest, "profile_kw": resampled.power_kw.clip(0).round(6).tolist()}
     ]
 
 

@@ -1,4 +1,4 @@
-"""Estimates for the steps that have no reading."""
+"""Estimates the power in steps that have no reading."""
 
 import numpy as np
 

@@ -14,6 +14,8 @@ def no_zone(needed_since: str) -> InputError:
 
 
 class MeasuredOptions(Options):
+    """Which files hold what, and the range and step in which to read them."""
+
     name: Text | None = None
     timezone: Zone | None = None
     """The site's. Default: that of the terms. Without one, nothing that depends on the local time is answered."""
@@ -34,7 +36,7 @@ class MeasuredOptions(Options):
     sessions: SessionsFile | None = None
     """A plain file of charging sessions behind that meter."""
     charger_kw: Positive | None = Field(default=None, le=1000)
-    """The power of those chargers. Default: what the fastest of 20 or more stays show, or else 11."""
+    """The power of those chargers. Default: what the fastest of 20 or more sessions show, or else 11."""
 
     @property
     def plain_files(self) -> list[str]:

@@ -15,8 +15,8 @@ from gridhood.devices.parts import Role
 from gridhood.devices.recorded import unmet_kwh
 from gridhood.interop.findings import Finding
 from gridhood.interop.logs import Logs
-from gridhood.interop.measured.alignment import counterflow_kw, lay, timeline_of
-from gridhood.interop.measured.drafting import STAY_LABEL, SeriesTable, document_of, keep_registers
+from gridhood.interop.measured.alignment import align, counterflow_kw, timeline_of
+from gridhood.interop.measured.drafting import SESSION_LABEL, SeriesTable, document_of, keep_registers
 from gridhood.interop.measured.options import MeasuredOptions, no_zone
 from gridhood.interop.measured.terms import Terms
 from gridhood.results.accounts.facts import Facts
@@ -36,6 +36,8 @@ RUN = "measured"
 
 
 class Measured:
+    """A real site's measurements, which give KPIs, bills and a scenario as a simulation's result does."""
+
     def __init__(
         self, logs: Logs, options: MeasuredOptions, terms: Terms | None, collector: "Collector | None" = None
     ) -> None:
@@ -56,7 +58,7 @@ class Measured:
             logs.terms["billing"] = billing | {"sharing": billing.get("sharing", {}) | {"shares": {SITE: 1}}}
         logs.terms |= {"name": options.name} if options.name else {}
         self._timeline = timeline_of(logs, options, timezone)
-        self._power_kw = lay(logs, self._timeline, options.fill)
+        self._power_kw = align(logs, self._timeline, options.fill)
         self._both_kw = counterflow_kw(logs, self._power_kw[logs.root], self._timeline)
 
     def _refuse_local_times(self, *moments: datetime | None, by: str | None = None) -> None:
@@ -162,19 +164,21 @@ class Measured:
     @cached_property
     def _evidence(self) -> Evidence:
         terms, chargers, timeline = SiteTerms.of(self._inputs), self._inputs.models[CHARGER], self._timeline
-        numbers: list[Any] = [chargers.session_labels[label].labels[STAY_LABEL] for label in chargers.sessions.label]
-        stays, flows_kwh = [self._logs.stays[number] for number in numbers], np.zeros((2, len(numbers)))
-        for row, stay in enumerate(stays):
-            inside = stay.power_kw.cut(timeline.start_s, timeline.end_s)
+        sessions = chargers.sessions
+        numbers: list[Any] = [chargers.session_labels[label].labels[SESSION_LABEL] for label in sessions.label]
+        logged = [self._logs.sessions[number] for number in numbers]
+        charged_kwh, fed_back_kwh = np.zeros((2, len(logged)))
+        for row, session in enumerate(logged):
+            inside = session.power_kw.cut(timeline.start_s, timeline.end_s)
             energy_kwh = np.nan_to_num(inside.values) * inside.lengths_s / 3600
-            flows_kwh[:, row] = energy_kwh.clip(0).sum(), (-energy_kwh).clip(0).sum()
-        gained_kwh = flows_kwh[0] - flows_kwh[1] / chargers.sessions.efficiency**2
-        # What a stay across the period's edge lacks may have been charged outside it.
-        need_kwh = chargers.sessions.need_kwh
-        is_cut = (chargers.sessions.arrival < 0) | (chargers.sessions.actual_departure > timeline.steps)
-        need_kwh = np.where(is_cut, np.minimum(need_kwh, gained_kwh), need_kwh)
-        booked_s = np.array([stay.booked_arrival_s or np.nan for stay in stays], float)
+            charged_kwh[row] = energy_kwh.clip(0).sum()
+            fed_back_kwh[row] = (-energy_kwh).clip(0).sum()
+        gained_kwh = charged_kwh - fed_back_kwh / sessions.efficiency**2
+        # What a session across the period's edge lacks may have been charged outside it.
+        is_cut = (sessions.arrival < 0) | (sessions.actual_departure > timeline.steps)
+        need_kwh = np.where(is_cut, np.minimum(sessions.need_kwh, gained_kwh), sessions.need_kwh)
+        booked_s = np.array([session.booked_arrival_s or np.nan for session in logged], float)
         booked = (booked_s - timeline.start_s) / timeline.step_s
         log = replace(terms.sessions, booked_arrival=booked, wanted_kwh=np.maximum(need_kwh, 0))
-        run_log = RunLog(flows_kwh[0] - flows_kwh[1], unmet_kwh(need_kwh, gained_kwh))
+        run_log = RunLog(charged_kwh - fed_back_kwh, unmet_kwh(need_kwh, gained_kwh))
         return Evidence(replace(terms, sessions=log), {RUN: run_log})

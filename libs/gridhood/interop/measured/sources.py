@@ -1,4 +1,4 @@
-"""Measured data from where it comes: open data, plain files, or a stored site's readings."""
+"""Reads measured data from open data, from plain files, or from a stored site's readings."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -10,12 +10,14 @@ from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.core.words import some
 from gridhood.data.formats.folders import unzipped
+from gridhood.devices.keys import DeviceKeys
 from gridhood.interop.findings import Finding
 from gridhood.interop.greencharge.opendata.checker import Checker
 from gridhood.interop.greencharge.opendata.coding import Dataset
 from gridhood.interop.greencharge.opendata.entries import kind_named
 from gridhood.interop.greencharge.opendata.reading import logs_of
-from gridhood.interop.logs import Logs
+from gridhood.interop.logs import Keys, Logs
+from gridhood.interop.measured.drafting import DRAFTED_TYPES
 from gridhood.interop.measured.options import MeasuredOptions
 from gridhood.interop.measured.plain import plain_logs, with_stated_zone, zoneless_logs
 from gridhood.interop.measured.site import Measured
@@ -64,10 +66,10 @@ def findings_in(files: Mapping[str, bytes]) -> list[Finding]:
 def from_readings(
     terms: Terms, readings: Measurements, options: MeasuredOptions, collector: "Collector | None" = None
 ) -> Measured:
-    """Readings hold no stays, so the KPIs of drivers stay empty."""
+    """Readings hold no sessions, so the KPIs of drivers stay empty."""
     logs = Logs({one.path: {} for one in terms.layout.groups}, step_s=terms.scenario.timeline.step_s)
     for one in terms.layout.devices:
-        logs.devices[one.path] = one.spec.model_dump(include=_HARDWARE, exclude_none=True)
+        logs.devices[one.path] = _own_keys(one.spec)
         if one.spec.type == "battery" and (soc := readings.soc.get(one.path)):
             first, last = soc.values[~np.isnan(soc.values)][[0, -1]].tolist()
             logs.devices[one.path]["initial_soc"], logs.end_kwh[one.path] = first, last * one.spec.capacity_kwh
@@ -79,3 +81,10 @@ def from_readings(
     if silent := [path for path in logs.devices if path not in logs.power_kw]:
         logs.warnings.append(f"Without readings, these count only through a meter above them: {some(silent)}.")
     return Measured(logs, options, terms, collector)
+
+
+def _own_keys(spec: DeviceKeys) -> Keys:
+    """The keys that readings do not replace. A type that is not drafted from its readings keeps all of its own."""
+    if spec.type in DRAFTED_TYPES:
+        return spec.model_dump(include=_HARDWARE, exclude_none=True)
+    return spec.model_dump(mode="json", by_alias=True, exclude=set(DeviceKeys.model_fields), exclude_unset=True)

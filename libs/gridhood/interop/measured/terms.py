@@ -20,7 +20,7 @@ _OF_PARTS = {"tariff", "member", "import_limit_kw", "export_limit_kw", "wear_cos
 
 
 class Terms:
-    """The file needs no `period` and no `grid`."""
+    """A scenario file whose place, tariffs and billing apply to measured data. It needs no `period` or `grid`."""
 
     def __init__(self, document: Document, files: Files) -> None:
         own, self.files = copy(document), files

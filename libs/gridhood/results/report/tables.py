@@ -83,7 +83,7 @@ def comparison(compared: ComparedRuns, currency: str, islanded: bool) -> Table:
             *kpi("Generation curtailed", "curtailed_kwh", "kWh"),
             *kpi("Self-consumption", "self_consumption", "%"),
             *kpi("Self-sufficiency", "self_sufficiency", "%"),
-            *kpi("CO\N{SUBSCRIPT TWO} of the import", "co2_kg", "kg"),
+            *kpi("CO\N{SUBSCRIPT TWO}", "co2_kg", "kg"),
         ],
     }
     return Table([row for title, rows in groups.items() if rows for row in (Row(title), *rows)])

@@ -1,4 +1,4 @@
-"""The data checker: what is wrong between entries and inside logs. It also gives each log's usable power."""
+"""Checks open data for faults between its entries and inside its logs."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -36,6 +36,8 @@ def _rebounds(values: Floats, falls: np.ndarray) -> np.ndarray:
 
 
 class Checker:
+    """Finds the faults of a data set, and gives the power of each log without its implausible intervals."""
+
     def __init__(self, data: Dataset) -> None:
         self.data, self.listed = data, {name: data.by_id(name) for name, kind in KINDS.items() if not kind.log}
         self._power: dict[int, Curve] = {}

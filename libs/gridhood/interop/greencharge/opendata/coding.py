@@ -51,6 +51,8 @@ class Entry:
 
 
 class Dataset:
+    """The entries of a set of open data files, by their kind, with the faults found in reading them."""
+
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self.entries: dict[str, list[Entry]] = {name: [] for name in KINDS}
         self.findings: list[Finding] = []
@@ -115,9 +117,9 @@ class Dataset:
         return entry
 
     def _fill(self, entry: Entry, cells: Iterable[tuple[Tag | None, str]]) -> None:
-        is_update = False  # which repeats only what has changed
-        for tag, text in (pairs := list(cells)):
-            is_update |= bool(tag and tag.name == "EventType" and text.lower() in ("update", "cancelled"))
+        pairs = list(cells)
+        events = [text.lower() for tag, text in pairs if tag and tag.name == "EventType"]
+        is_update = "update" in events or "cancelled" in events  # which repeats only what has changed
         for tag, text in pairs:
             if tag and not text and tag.required and not is_update:
                 self.findings.append(entry.finding("missing", f"{tag.name} is empty. Write NULL if it is unknown."))
@@ -193,7 +195,7 @@ def _cell(tag: Tag, value: Any) -> str:
         return str(round(value)) if tag.name.startswith("Plug") else stamp(value)
     if not isinstance(value, str):
         return f"{value:.12g}"
-    text = "'" * value.startswith(tuple("=+-@")) + value  # so that no spreadsheet runs it
+    text = f"'{value}" if value.startswith(tuple("=+-@")) else value  # so that no spreadsheet runs it
     return '"' + text.replace('"', '""') + '"' if re.search(r'[\s;"]', text) else text
 
 

@@ -15,6 +15,8 @@ _LISTED = "EntryTime@ ExitTime@?"
 
 @dataclass(frozen=True)
 class Tag:
+    """A column of an open data file."""
+
     name: str
     form: str  # text, time, number or percent
     required: bool
@@ -22,7 +24,10 @@ class Tag:
 
 @dataclass(frozen=True)
 class Kind:
-    """In `spelled`, @ marks a time, # a number, % a percentage and ? what is optional. The first tag is the id."""
+    """A kind of entry, such as a charge point or its energy log, with its tags.
+
+    In `spelled`, @ marks a time, # a number, % a percentage and ? what is optional. The first tag is the id.
+    """
 
     name: str
     spelled: str
@@ -99,7 +104,7 @@ def kind_named(file: str) -> tuple[Kind | None, str]:
     """What a file's name says that it holds, and of which device."""
     stem = re.sub(r"(?i)\.csv$", "", base_name(file))
     if found := _LIST_NAME.fullmatch(stem):
-        return KINDS.get("MODEL-" * (found[1] == "MODEL") + found[2]), ""
+        return KINDS.get(f"MODEL-{found[2]}" if found[1] == "MODEL" else found[2]), ""
     if found := _LOG_NAME.fullmatch(stem):
         return KINDS.get(found[1], KINDS["BOOKING-CP"]), found[2] or ""
     return None, ""

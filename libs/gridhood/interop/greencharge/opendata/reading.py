@@ -1,4 +1,4 @@
-"""From checked open data to the logs of a site."""
+"""Converts checked open data into the logs of a site."""
 
 from collections import defaultdict
 from functools import reduce
@@ -12,7 +12,7 @@ from gridhood.interop.greencharge.opendata.checker import Checker, max_power_kw
 from gridhood.interop.greencharge.opendata.coding import Entry
 from gridhood.interop.greencharge.opendata.entries import KINDS
 from gridhood.interop.greencharge.opendata.prices import add_prices
-from gridhood.interop.logs import Keys, Logs, Run, Stay
+from gridhood.interop.logs import Keys, LoggedCycle, LoggedSession, Logs
 from gridhood.scenario.drafts import new_id
 
 MEMBER_COMMENT = "Private, of "
@@ -26,6 +26,8 @@ def logs_of(checker: Checker) -> Logs:
 
 
 class _Reader:
+    """Makes groups of the locations, and devices of the individuals and their logs."""
+
     def __init__(self, checker: Checker) -> None:
         self.checker, self.data, self.logs = checker, checker.data, Logs(findings=checker.findings)
         self.locations: dict[str, str] = {}
@@ -95,7 +97,7 @@ class _Reader:
         elif kind == "appliance":
             for entry, power in sections:
                 start_s, end_s = power.edges_s[[0, -1]]
-                logs.runs.append(Run(path, entry.get("EST", start_s), entry.get("LET", end_s), power))
+                logs.cycles.append(LoggedCycle(path, entry.get("EST", start_s), entry.get("LET", end_s), power))
         elif sections:
             power = reduce(Curve.patched, (power for _, power in sections))
             # Within a log, only what the checker has rejected is unknown, and that adds no energy.
@@ -134,20 +136,23 @@ class _Reader:
             free_s, car = left_s, self.checker.model("EV", entry.get("EVID"))
             booking = self.bookings.get(entry.get("ChrgSessID"), {})
             keys.setdefault("efficiency", (car.get(f"EffChar{current}") or 95) / 100)
-            own = _need(entry, booking, car.get("BatCap"), max(power.sum_h(), 0))
-            if max_kw := entry.get(f"MaxCh{current}Power") or car.get(f"MaxChPwr{current}"):
-                own["max_kw"] = max_kw
+            own = _session_keys(entry, booking, car, current, max(power.sum_h(), 0))
             back_kw = entry.get(f"MaxDisch{current}Power") or car.get(f"MaxDischPwr{current}")
             if back_kw and "target_soc" in own and booking.get("V2G", "").lower() in ("1", "true"):
                 own["v2g"], keys["max_discharge_kw"] = True, max(keys.get("max_discharge_kw", 0), back_kw)
-            if booking.get("Priority"):
-                own["priority"] = max(round(min(booking["Priority"], 1) * 1000), 1)
-            if entry.get("EVID") not in (None, "", entry.get("CPID")):  # a nameless driver is written as the charger
-                own["member"] = entry.get("EVID")
             stated_s = booking["LFT"] if booking.get("LFT", 0) > arrival_s else None
             booked_s = booking.get("booked_s") if (booking.get("booked_s") or np.inf) < arrival_s else None
-            expected_s = booking.get("EST", arrival_s) if booked_s else None
-            self.logs.stays.append(Stay(path, arrival_s, left_s, power, own, stated_s, booked_s, expected_s))
+            session = LoggedSession(
+                charger=path,
+                arrival_s=arrival_s,
+                left_s=left_s,
+                power_kw=power,
+                keys=own,
+                stated_s=stated_s,
+                booked_s=booked_s,
+                booked_arrival_s=booking.get("EST", arrival_s) if booked_s else None,
+            )
+            self.logs.sessions.append(session)
         return keys
 
 
@@ -155,9 +160,21 @@ def _peak_kw(power: Curve) -> float:
     return float(np.nan_to_num(np.abs(power.values)).max())
 
 
-def _need(session: Entry, booking: Keys, capacity_kwh: float | None, taken_kwh: float) -> Keys:
+def _session_keys(entry: Entry, booking: Keys, car: Entry, current: str, taken_kwh: float) -> Keys:
+    """A session's need, power, priority and driver. `current` is AC or DC."""
+    keys = _need(entry, booking, car.get("BatCap"), taken_kwh)
+    if max_kw := entry.get(f"MaxCh{current}Power") or car.get(f"MaxChPwr{current}"):
+        keys["max_kw"] = max_kw
+    if booking.get("Priority"):
+        keys["priority"] = max(round(min(booking["Priority"], 1) * 1000), 1)
+    if entry.get("EVID") not in (None, "", entry.get("CPID")):  # a nameless driver is written as the charger
+        keys["member"] = entry.get("EVID")
+    return keys
+
+
+def _need(entry: Entry, booking: Keys, capacity_kwh: float | None, taken_kwh: float) -> Keys:
     """Without a request, a driver is taken to have wanted what the car took."""
-    start_kwh, end_kwh = booking.get("EnergyStart", session.get("SOCStart")), booking.get("EnergyEnd")
+    start_kwh, end_kwh = booking.get("EnergyStart", entry.get("SOCStart")), booking.get("EnergyEnd")
     if capacity_kwh and "SOCEnd" in booking:
         end_kwh = booking["SOCEnd"] / 100 * capacity_kwh
         start_kwh = booking["SOCStart"] / 100 * capacity_kwh if "SOCStart" in booking else start_kwh

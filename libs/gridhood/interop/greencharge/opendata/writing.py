@@ -1,4 +1,4 @@
-"""One controller's run as open data. A part's path is its id, so that groups inside groups survive."""
+"""Writes one controller's run as open data. A part's path is its id, so that groups inside groups survive."""
 
 import math
 from collections import defaultdict
@@ -27,7 +27,7 @@ from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.tariff import Tariff
 
 _DEMO = "SIM"
-_BYTES_PER_ROW, _BYTES_PER_STAY = 300, 5000
+_BYTES_PER_ROW, _BYTES_PER_SESSION = 300, 5000
 
 
 def open_data(inputs: Inputs, run_log: RunLog, parquet: BinaryIO | Path) -> Export:
@@ -36,13 +36,17 @@ def open_data(inputs: Inputs, run_log: RunLog, parquet: BinaryIO | Path) -> Expo
 
 def open_data_mb(inputs: Inputs) -> float:
     """The memory that writing it takes. A charger has rows only while a car is there."""
-    s, steps = inputs.models[CHARGER].sessions, inputs.timeline.steps
+    sessions, steps = inputs.models[CHARGER].sessions, inputs.timeline.steps
     logs = inputs.tree.size + len(inputs.devices.paths) - len(inputs.models[CHARGER].chargers)
-    rows = logs * steps + float((np.clip(s.actual_departure, 0, steps) - np.clip(s.arrival, 0, steps)).sum())
-    return (rows * _BYTES_PER_ROW + len(s) * _BYTES_PER_STAY) / 2**20
+    rows = logs * steps + float(
+        (np.clip(sessions.actual_departure, 0, steps) - np.clip(sessions.arrival, 0, steps)).sum()
+    )
+    return (rows * _BYTES_PER_ROW + len(sessions) * _BYTES_PER_SESSION) / 2**20
 
 
 class _Writer:
+    """Collects the entries of each file, and what the format cannot hold."""
+
     def __init__(self, inputs: Inputs, run_log: RunLog, parquet: BinaryIO | Path) -> None:
         self.inputs, self.run_log, self.series = inputs, run_log, pq.ParquetFile(parquet)
         self.timeline, self.drivers = inputs.timeline, SiteTerms.of(inputs).drivers
@@ -107,49 +111,67 @@ class _Writer:
         self._list("METRE", MeterID=path, LOC=location)
         self._counter("ENCHAR-IMP-EXP", path, self.edges_s, self._kwh(path), LOC=location)
 
-    def _device(self, device: int, path: str, kind: str, location: str) -> None:
-        if kind == "load":
-            self._meter(path, location)
-        elif kind in ("pv", "wind"):
-            self._list("PV", SolarPlantID=path, LOC=location)
-            self._counter("ENERGY-PV", path, self.edges_s, -self._kwh(path), LOC=location)
-        elif kind == "thermal":
-            self._list("HC", HCID=path, LOC=location)
-            self._counter("ENERGY-HC", path, self.edges_s, self._kwh(path), LOC=location)
-        else:
-            {"battery": self._battery, "appliance": self._appliance}.get(kind, self._charger)(device, path, location)
+    def _device(self, device: int, path: str, device_type: str, location: str) -> None:
+        match device_type:
+            case "load":
+                self._meter(path, location)
+            case "pv" | "wind":
+                self._list("PV", SolarPlantID=path, LOC=location)
+                self._counter("ENERGY-PV", path, self.edges_s, -self._kwh(path), LOC=location)
+            case "thermal":
+                self._list("HC", HCID=path, LOC=location)
+                self._counter("ENERGY-HC", path, self.edges_s, self._kwh(path), LOC=location)
+            case "battery":
+                self._battery(device, path, location)
+            case "appliance":
+                self._appliance(device, path, location)
+            case "charger":
+                self._charger(device, path, location)
+            case _:
+                self.lost.append(f"a device of type {device_type}; its power is only in the meters above it")
 
     def _battery(self, device: int, path: str, location: str) -> None:
-        b, row = self.inputs.models[BATTERY], self.inputs.models[BATTERY].device.tolist().index(device)
+        batteries = self.inputs.models[BATTERY]
+        row = batteries.device.tolist().index(device)
         self._list("BAT", BatID=path, LOC=location, MakeM=path)
         self._list(
-            "MODEL-BAT", MakeM=path, Type="other", Capacity=b.capacity_kwh[row], MaxCPower=b.max_charge_kw[row],
-            MaxDisCPower=b.max_discharge_kw[row], CEfficiency=100 * b.charge_efficiency[row],
-            DisCEfficiency=100 * b.discharge_efficiency[row],
-        )  # fmt: skip
-        ends = {"SOCStart": b.initial_kwh[row], "SOCEnd": max(self._column(path, "energy_kwh")[-1], 0)}
+            "MODEL-BAT",
+            MakeM=path,
+            Type="other",
+            Capacity=batteries.capacity_kwh[row],
+            MaxCPower=batteries.max_charge_kw[row],
+            MaxDisCPower=batteries.max_discharge_kw[row],
+            CEfficiency=100 * batteries.charge_efficiency[row],
+            DisCEfficiency=100 * batteries.discharge_efficiency[row],
+        )
+        ends = {"SOCStart": batteries.initial_kwh[row], "SOCEnd": max(self._column(path, "energy_kwh")[-1], 0)}
         self._counter("ENERGY-BAT", path, self.edges_s, self._kwh(path), LOC=location, **ends)
 
     def _appliance(self, device: int, path: str, location: str) -> None:
-        planned, rise_kwh = self.inputs.models[APPLIANCE], self._kwh(path)
+        cycles, rise_kwh = self.inputs.models[APPLIANCE], self._kwh(path)
         self._list("WASH", WashID=path, LOC=location)
         for first, stop in zip(*runs(rise_kwh > 0), strict=True):
-            fits = (planned.device == device) & (planned.first <= first) & (planned.last >= first)
-            own = np.flatnonzero(fits & (planned.length == stop - first))
-            earliest, end = (planned.first[own[0]], planned.last[own[0]] + stop - first) if len(own) else (first, stop)
+            fits = (cycles.device == device) & (cycles.first <= first) & (cycles.last >= first)
+            own = np.flatnonzero(fits & (cycles.length == stop - first))
+            earliest, end = (cycles.first[own[0]], cycles.last[own[0]] + stop - first) if len(own) else (first, stop)
             window = {"EST": self.edges_s[earliest], "LET": self.edges_s[end], "LOC": location}
             self._counter("ENERGY-WASH", path, self.edges_s[first : stop + 1], rise_kwh[first:stop], **window)
 
     def _charger(self, device: int, path: str, location: str) -> None:
-        s, timeline, left_kwh = self.inputs.models[CHARGER].sessions, self.timeline, self._kwh(path)
+        sessions, timeline, left_kwh = self.inputs.models[CHARGER].sessions, self.timeline, self._kwh(path)
         max_kw = next(one.max_kw for one in self.inputs.models[CHARGER].chargers if one.device == device)
         member = self.inputs.devices.members[device]
+        comment = MEMBER_COMMENT + member if member else None
         self._list(
-            "CP", CPID=path, LOC=location, CPName=path, ChrgCap=max_kw, Com=member and MEMBER_COMMENT + member,
+            "CP", CPID=path, LOC=location, CPName=path, ChrgCap=max_kw, Com=comment,
             Connector="[{CPType:AC,ConnectorType:NULL}]",
         )  # fmt: skip
-        for stay in np.flatnonzero(s.device == device).tolist():
-            steps = np.clip([s.arrival[stay], s.actual_departure[stay], s.departure[stay]], 0, timeline.steps)
+        for session in np.flatnonzero(sessions.device == device).tolist():
+            steps = np.clip(
+                [sessions.arrival[session], sessions.actual_departure[session], sessions.departure[session]],
+                0,
+                timeline.steps,
+            )
             came_s, left_s, stated_s = np.round(timeline.start_s + steps * timeline.step_s)
             if left_s <= came_s:
                 self.lost.append("a car that found no charger")
@@ -157,43 +179,47 @@ class _Writer:
             first, stop = self.edges_s.searchsorted(came_s, "right") - 1, self.edges_s.searchsorted(left_s)
             # The last step may be shared with the next car.
             rise_kwh = left_kwh[first:stop].copy()
-            rise_kwh[-1] = self.run_log.delivered_kwh[stay] - rise_kwh[:-1].sum()
+            rise_kwh[-1] = self.run_log.delivered_kwh[session] - rise_kwh[:-1].sum()
             left_kwh[first:stop] -= rise_kwh
             times_s = self.edges_s[first : stop + 1].clip(came_s, left_s)
-            ids = {"CPID": path, "LOC": location, "ChrgSessID": f"S{stay + 1}", "EVID": self._car(stay)}
+            ids = {"CPID": path, "LOC": location, "ChrgSessID": f"S{session + 1}", "EVID": self._car(session)}
             charging_s = round(np.diff(times_s)[rise_kwh > 1e-6].sum())
             self._counter(
                 "ENERGY-CHARGE", path, times_s, rise_kwh, **ids, PluginTime=came_s, PlugoutTime=left_s,
-                SOCStart=s.stored_kwh[stay], MaxChACPower=s.max_kw[stay], PowerCh=rise_kwh.sum().round(9),
-                MaxDischACPower=s.max_discharge_kw[stay] or None,
+                SOCStart=sessions.stored_kwh[session], MaxChACPower=sessions.max_kw[session],
+                PowerCh=rise_kwh.sum().round(9), MaxDischACPower=sessions.max_discharge_kw[session] or None,
                 ChrgTime=f"{charging_s // 3600:02}:{charging_s // 60 % 60:02}:{charging_s % 60:02}",
             )  # fmt: skip
-            self._request(stay, came_s, stated_s, ids)
+            self._request(session, came_s, stated_s, ids)
 
-    def _car(self, stay: int) -> str:
-        s, driver = self.inputs.models[CHARGER].sessions, str(self.drivers[stay])
-        capacity_kwh = 0 if math.isnan(s.stored_kwh[stay]) else s.capacity_kwh[stay]
+    def _car(self, session: int) -> str:
+        sessions, driver = self.inputs.models[CHARGER].sessions, str(self.drivers[session])
+        capacity_kwh = 0 if math.isnan(sessions.stored_kwh[session]) else sessions.capacity_kwh[session]
         if driver not in self.cars:
-            self.cars[driver] = capacity_kwh, s.efficiency[stay]
+            self.cars[driver] = capacity_kwh, sessions.efficiency[session]
             self._list("EV", EVID=driver, MakeM=driver)
-            self._list("MODEL-EV", MakeM=driver, BatCap=capacity_kwh or None, EffCharAC=100 * s.efficiency[stay])
-        elif self.cars[driver] != (capacity_kwh, s.efficiency[stay]):
+            self._list(
+                "MODEL-EV", MakeM=driver, BatCap=capacity_kwh or None, EffCharAC=100 * sessions.efficiency[session]
+            )
+        elif self.cars[driver] != (capacity_kwh, sessions.efficiency[session]):
             self.lost.append("a driver with several cars; the first stands for all")
         return driver
 
-    def _request(self, stay: int, came_s: float, stated_s: float, ids: dict[str, str]) -> None:
-        s, timeline = self.inputs.models[CHARGER].sessions, self.timeline
-        wish = {"EST": came_s, "LFT": stated_s, "V2G": int(s.max_discharge_kw[stay] > 0)}
-        wish["Priority"] = max(s.priority[stay], 0) / 1000
-        if math.isnan(stored_kwh := s.stored_kwh[stay]) or not self.cars[ids["EVID"]][0]:
-            wish["EnergyEnd"] = max(s.need_kwh[stay], 0)
+    def _request(self, session: int, came_s: float, stated_s: float, ids: dict[str, str]) -> None:
+        sessions, timeline = self.inputs.models[CHARGER].sessions, self.timeline
+        wish = {"EST": came_s, "LFT": stated_s, "V2G": int(sessions.max_discharge_kw[session] > 0)}
+        wish["Priority"] = max(sessions.priority[session], 0) / 1000
+        if math.isnan(stored_kwh := sessions.stored_kwh[session]) or not self.cars[ids["EVID"]][0]:
+            wish["EnergyEnd"] = max(sessions.need_kwh[session], 0)
         else:
-            gains = {"EnergyStart": 0, "EnergyEnd": s.need_kwh[stay], "EnergyMin": s.low_kwh[stay]}
-            wish |= {tag: max(round(stored_kwh + kwh * s.efficiency[stay], 9), 0) for tag, kwh in gains.items()}
-        is_booked = s.known_from[stay] < s.arrival[stay]
-        asked_s = max(timeline.start_s + s.known_from[stay] * timeline.step_s, 1e9) if is_booked else came_s
+            gains = {"EnergyStart": 0, "EnergyEnd": sessions.need_kwh[session], "EnergyMin": sessions.low_kwh[session]}
+            wish |= {
+                tag: max(round(stored_kwh + kwh * sessions.efficiency[session], 9), 0) for tag, kwh in gains.items()
+            }
+        is_booked = sessions.known_from[session] < sessions.arrival[session]
+        asked_s = max(timeline.start_s + sessions.known_from[session] * timeline.step_s, 1e9) if is_booked else came_s
         self._log(
-            "BOOKING-CP", ids["CPID"], np.empty(0), np.empty(0), **ids, ReqID=f"R{stay + 1}", Time=asked_s,
+            "BOOKING-CP", ids["CPID"], np.empty(0), np.empty(0), **ids, ReqID=f"R{session + 1}", Time=asked_s,
             EventType="Initial", Status="Confirmed", ChrgConstraint=composite(wish),
         )  # fmt: skip
 
