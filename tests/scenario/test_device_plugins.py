@@ -185,6 +185,7 @@ def test_it_takes_the_keys_of_every_device_in_any_group(cold_store):
 def test_it_is_in_the_schema(cold_store):
     schema = scenario_schema()
     assert schema["$defs"]["ColdStoreKeys"]["x-device"]["title"] == "Cold store"
+    assert list(schema["$defs"]["LoadSpec"]["x-device"]["starters"]) == ["Home", "Commercial building"]
     assert {"$ref": "#/$defs/ColdStoreKeys"} in schema["$defs"]["GroupSpec"]["properties"]["devices"]["items"]["anyOf"]
     assert jsonschema.Draft202012Validator(schema).is_valid(parsed(SITE).document)
 

@@ -42,8 +42,9 @@ def test_it_is_added_in_the_editor_and_shows_in_the_charts(page, api):
     expect(entry.locator("path")).to_have_attribute("d", "M12 3v18M4 7.5l16 9M4 16.5l16-9")
     expect(entry.locator("svg")).to_have_css("color", "rgb(63, 95, 208)")
     expect(page.locator(".pane")).to_contain_text("The most that the chiller draws.")
+    expect(editor.field("Capacity (kWh/K)")).to_have_value("10")
     screenshots(page, "plug-in-editor")
-    starter = {"id": "cold_store", "type": "cold_store", "max_kw": 8, "kwh_per_kelvin": 10, "kw_per_kelvin": 1}
+    starter = {"id": "cold_store", "type": "cold_store", "max_kw": 8, "capacity_kwh_per_k": 10, "loss_kw_per_k": 1}
     assert editor.save()["grid"]["devices"] == [starter]
 
     run = api.start(editor.id, controllers=["earliest"])

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, get_args
 
-from pydantic import ConfigDict
-
 from gridhood.core.keys import Efficiency, Fraction, Keys, Text, invalid
 from gridhood.devices.parts import Part, Role
 
@@ -30,17 +28,11 @@ class Appearance(NamedTuple):
     starters: Mapping[str, Mapping[str, Any]] = {}  # what the editor offers to add: by title, the keys to start with
 
 
-def _add_appearance(schema: dict[str, Any], keys: type[Any]) -> None:
-    schema["x-device"] = {name: value for name, value in keys.appearance._asdict().items() if value or name == "order"}
-
-
 class DeviceKeys(Part):
     """The keys that every device has, and what follows from a device's keys before it is built.
 
     A subclass adds `type: Literal["NAME"]`. A docstring below a key is its help in the editor.
     """
-
-    model_config = ConfigDict(json_schema_extra=_add_appearance)
 
     appearance: ClassVar[Appearance] = Appearance()
     role: ClassVar[Role] = Role.CONSUMPTION

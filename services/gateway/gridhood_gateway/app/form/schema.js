@@ -73,6 +73,8 @@ const UNITS = Object.entries({
   g_per_kwh: "g/kWh",
   per_kwh: "$/kWh",
   per_kw: "$/kW",
+  kwh_per_k: "kWh/K",
+  kw_per_k: "kW/K",
   per_k: "per K",
   w_m2: "W/m²",
   m_s: "m/s",
