@@ -32,6 +32,8 @@ _UNDER_WAY_S = 10
 
 
 class Server:
+    """A running `gridhood serve`, and a client of its API."""
+
     def __init__(self, process: subprocess.Popen[str], url: str) -> None:
         self.process, self._url = process, url
         self.api = httpx.Client(base_url=f"{url}/api/v1", timeout=600, trust_env=False)

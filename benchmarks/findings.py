@@ -7,12 +7,16 @@ from benchmarks.sides.serving import Figures
 
 @dataclass(frozen=True)
 class Options:
+    """How the command line asks for the benchmarks to be run."""
+
     clock: str  # wall or cpu
     quick: bool  # small sites and no peers: shows only that the benchmarks still run
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One measured figure, with its target if it has one."""
+
     name: str
     value: float
     unit: str
@@ -30,9 +34,8 @@ class Finding:
         bounds = {"at least": self.at_least, "at most": self.at_most}
         target = "".join(f", target {word} {bound:g}" for word, bound in bounds.items() if bound is not None)
         verdict = "" if not target else "ok" if self.met else "MISSED"
-        return f"{verdict:7}{self.name}: {self.value:.4g} {self.unit}{target}" + f"\n{'':9}{self.detail}" * bool(
-            self.detail
-        )
+        line = f"{verdict:7}{self.name}: {self.value:.4g} {self.unit}{target}"
+        return f"{line}\n{'':9}{self.detail}" if self.detail else line
 
 
 def describe(figures: Figures) -> str:

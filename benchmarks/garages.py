@@ -8,15 +8,15 @@ _HEAD = "location: {latitude: 52, longitude: 5, timezone: UTC}\n"
 
 def four_cars() -> str:
     """Four 11 kW chargers behind 14 kW. Two cars are there from the start, and one charger gets a second car."""
-    stays = [
+    sessions = [
         [("00:00", "01:05", 3), ("01:10", "02:00", 1)],
         [("00:00", "02:00", 4)],
         [("00:10", "02:00", 4)],
         [("00:20", "01:50", 4)],
     ]
     spaces = [
-        f"    - {{id: box-{number}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{_stays(own)}]}}"
-        for number, own in enumerate(stays, 1)
+        f"    - {{id: box-{number}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{_sessions(own)}]}}"
+        for number, own in enumerate(sessions, 1)
     ]
     return f"""{_HEAD}
 period: {{start: 2025-01-13T00:00, end: 2025-01-13T02:00, step: 15min}}
@@ -38,9 +38,9 @@ def commuters(seed: int) -> str:
         arrival = start + timedelta(minutes=draw.randint(5, 240))
         departure = start + timedelta(hours=14, minutes=draw.randint(0, 115))
         need_kwh += (energy_kwh := round(draw.uniform(5, 28), 1))
-        stay = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {energy_kwh}"
+        session = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {energy_kwh}"
         power = f"max_kw: 7.36, phases: [L{number % 3 + 1}]" if is_one_phase else "max_kw: 11.04"
-        spaces.append(f"    - {{id: space-{number}, type: charger, {power}, min_a: 6, sessions: [{{{stay}}}]}}")
+        spaces.append(f"    - {{id: space-{number}, type: charger, {power}, min_a: 6, sessions: [{{{session}}}]}}")
     limit_kw = round(5.5 + need_kwh / 13 * draw.choice([0.7, 1, 1.5, 3]), 1)
     limit = f"import_limit_a: {round(limit_kw / 0.69)}" if is_one_phase else f"import_limit_kw: {limit_kw}"
     hours = [0.34, 0.4, 0.42, 0.36, 0.3, 0.27, 0.24, 0.2, 0.18, 0.16, 0.15, 0.16, 0.19, 0.24, 0.3, 0.35]
@@ -83,10 +83,10 @@ grid:
 """
 
 
-def _stays(stays: list[tuple[str, str, int]]) -> str:
+def _sessions(sessions: list[tuple[str, str, int]]) -> str:
     return ", ".join(
         f"{{arrival: 2025-01-13T{arrival}, departure: 2025-01-13T{departure}, energy_kwh: {kwh}}}"
-        for arrival, departure, kwh in stays
+        for arrival, departure, kwh in sessions
     )
 
 
@@ -94,8 +94,8 @@ def _car_park(count: int, start: datetime, hours: int, load_kw: list[int]) -> st
     def space(number: int) -> str:
         arrival = start + timedelta(minutes=(37 * number) % 85)
         departure = start + timedelta(hours=hours, minutes=-((23 * number) % 50))
-        stay = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {2 + number % 4}"
-        return f"    - {{id: space-{number}, model: box, phases: [L{number % 3 + 1}], sessions: [{{{stay}}}]}}"
+        session = f"arrival: {arrival.isoformat()}, departure: {departure.isoformat()}, energy_kwh: {2 + number % 4}"
+        return f"    - {{id: space-{number}, model: box, phases: [L{number % 3 + 1}], sessions: [{{{session}}}]}}"
 
     prices = [0.4] * 4 + [0.3] * 4 + [0.2] * 4 + [0.25] * 4
     return f"""
@@ -113,7 +113,7 @@ grid:
 """
 
 
-# 60 cars want 210 kWh in four hours, and could draw 640 A on each line of a 160 A fuse.
+# 60 cars want 210 kWh in four hours, and could draw 640 A on each phase of a 160 A fuse.
 SIXTY = _car_park(
     60, datetime.fromisoformat("2025-01-13T18:00"), 4, [20, 24, 30, 22, 18, 35, 40, 25, 20, 38, 22, 36, 20, 18, 30, 15]
 )

@@ -34,6 +34,8 @@ def likeness(options: Options) -> Iterator[Finding]:
     sites = {f"garage {seed}": commuters(seed) for seed in range(1, 21)} | {"eight commuters": EIGHT}
     for title, text in ({"four cars": four_cars()} if options.quick else sites).items():
         kpis = verdict_of(text)["kpis"]
-        apart = {name: percent_above(*kpis[name].values()) for name in ("cost", "adjusted_cost", "ev_energy_kwh")}
-        detail = ", ".join(f"{name} {percent:+.2f}%" for name, percent in apart.items())
-        yield Finding(f"{title}: rehearsed against simulated", max(map(abs, apart.values())), "%", None, 2, detail)
+        differences = {name: percent_above(*kpis[name].values()) for name in ("cost", "adjusted_cost", "ev_energy_kwh")}
+        detail = ", ".join(f"{name} {percent:+.2f}%" for name, percent in differences.items())
+        yield Finding(
+            f"{title}: rehearsed against simulated", max(map(abs, differences.values())), "%", None, 2, detail
+        )

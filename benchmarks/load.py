@@ -35,6 +35,8 @@ MIX = {
 
 
 class Load:
+    """Sends the clients' requests to one server, and notes their times and failures."""
+
     def __init__(self, url: str, token: str) -> None:
         self.url, self._tls = url.rstrip("/"), httpx.create_ssl_context()
         self.operator = self.client(token)

@@ -13,6 +13,8 @@ _SAME_PERCENT = 0.01
 
 @dataclass(frozen=True)
 class Contest:
+    """One piece of work that Gridhood and a peer both do, and the ratio that Gridhood is to reach."""
+
     name: str
     scenario: Document
     controller: str

@@ -21,7 +21,7 @@ def inputs_of(scenario: Document) -> Inputs:
 def plain_problem(scenario: Document) -> dict[str, Any]:
     """Loads are summed by feeder, which is the leanest form. A home is one feeder with no limit of its own."""
     inputs = inputs_of(scenario)
-    tree, timeline, stays = inputs.tree, inputs.timeline, inputs.models[CHARGER].sessions
+    tree, timeline, sessions = inputs.tree, inputs.timeline, inputs.models[CHARGER].sessions
     feeder_of = tree.ancestor[min(1, len(tree.levels) - 1)]
     feeders = tree.levels[min(1, len(tree.levels) - 1)]
     load_kw = tree.totals_of(inputs.models[LOAD].group, inputs.period(inputs.models[LOAD].power_kw))
@@ -36,12 +36,12 @@ def plain_problem(scenario: Document) -> dict[str, Any]:
         "load_kw": load_kw[feeders].tolist(),
         "pv_kw": inputs.period(inputs.models[GENERATOR].available_kw).sum(axis=0).tolist(),
         "batteries": [device for device in scenario["grid"].get("devices", []) if device["type"] == "battery"],
-        "stays": {
-            "charger": np.unique(stays.device, return_inverse=True)[1].tolist(),
-            "feeder": feeders.searchsorted(feeder_of[stays.group]).tolist(),
-            "arrival": np.maximum(stays.arrival, 0).tolist(),
-            "departure": np.minimum(stays.departure, timeline.steps).tolist(),
-            "need_kwh": stays.need_kwh.tolist(),
-            "max_kw": stays.max_kw.tolist(),
+        "sessions": {
+            "charger": np.unique(sessions.device, return_inverse=True)[1].tolist(),
+            "feeder": feeders.searchsorted(feeder_of[sessions.group]).tolist(),
+            "arrival": np.maximum(sessions.arrival, 0).tolist(),
+            "departure": np.minimum(sessions.departure, timeline.steps).tolist(),
+            "need_kwh": sessions.need_kwh.tolist(),
+            "max_kw": sessions.max_kw.tolist(),
         },
     }

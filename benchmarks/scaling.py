@@ -46,7 +46,8 @@ def minimum_current(options: Options) -> Iterator[Finding]:
 def batteries(
     options: Options, unlike: bool = False, own_meters: bool = False, roofs: bool = False
 ) -> Iterator[Finding]:
-    things = ["a different battery" if unlike else "the same battery", *["PV"] * roofs, *["a meter"] * own_meters]
+    things = ["a different battery" if unlike else "the same battery"]
+    things += [thing for thing, is_there in (("PV", roofs), ("a meter", own_meters)) if is_there]
     name = f"A day with {' and '.join(things)} in every home"
     site = street(homes=_homes(options), batteries=True, own_meters=own_meters, unlike=unlike, roofs=roofs)
     sides = [ours(site, "smart", repeats=3), ours(street(homes=_homes(options)), "smart", repeats=3)]

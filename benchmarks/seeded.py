@@ -38,6 +38,8 @@ _CASES = list(product((True, False), ("stated", "habit"), _TARIFFS, ("home", "ga
 
 @dataclass(frozen=True)
 class Site:
+    """A made-up site, all of which follows from its seed."""
+
     seed: int
 
     @property
@@ -68,6 +70,8 @@ class Site:
 
 @dataclass(frozen=True)
 class _Parts:
+    """Draws the parts of one site's scenario."""
+
     draw: Random
     start: datetime
     days: int
@@ -128,18 +132,20 @@ class _Parts:
         if self.has_history:
             return charger | {"sessions": {"pattern": pattern, "known": self.known}}
         arrival_h, stay_h = (18, 13) if pattern == "commuter" else (8.5, 8)
-        stays, midnight = [], self.start.replace(hour=0)
+        sessions, midnight = [], self.start.replace(hour=0)
         for day in range(self.days):
             arrival = midnight + timedelta(day, minutes=round(60 * self.draw.gauss(arrival_h, 1.2)))
             departure = arrival + timedelta(minutes=round(60 * self.draw.uniform(0.6, 1.15) * stay_h))
-            stay = {"arrival": arrival.isoformat(), "departure": departure.isoformat()}
+            session = {"arrival": arrival.isoformat(), "departure": departure.isoformat()}
             if self.draw.random() < 0.8 and arrival >= self.start:
-                stays.append(stay | {"energy_kwh": round(self.draw.uniform(3, 22), 1)})
-        return charger | {"sessions": stays}
+                sessions.append(session | {"energy_kwh": round(self.draw.uniform(3, 22), 1)})
+        return charger | {"sessions": sessions}
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """How `smart` fared on one site against `earliest`, and any run against the floor of `bound`."""
+
     site: Site
     dearer: float  # what `smart` costs more than `earliest`
     plain_bill: float  # without PV or battery

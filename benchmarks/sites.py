@@ -25,9 +25,9 @@ def _scenario(days: int, grid: Document) -> Document:
 
 
 def home(days: int = 1) -> Document:
-    # EMHASS knows only whole steps, so the one stay of a single day starts and ends on them.
-    stay = {"arrival": "2025-03-10T18:45", "departure": "2025-03-11T07:15", "energy_kwh": 11}
-    car = _CAR | {"sessions": [stay]} if days == 1 else _CAR
+    # EMHASS knows only whole steps, so the one session of a single day starts and ends on them.
+    session = {"arrival": "2025-03-10T18:45", "departure": "2025-03-11T07:15", "energy_kwh": 11}
+    car = _CAR | {"sessions": [session]} if days == 1 else _CAR
     grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": [_LOAD, _ROOF, _BATTERY, car]}
     return _scenario(days, grid) | {"weather": {"provider": "typical-year"}}
 
@@ -52,7 +52,9 @@ def street(
 ) -> Document:
     """Homes with a car each. The limits grow with the number of homes, and bind every night."""
     load = {"id": "base", "type": "load", "power_kw": 0.4} if steady_load else _LOAD
-    devices = [load, _CAR | {"min_kw": min_kw}, *[_ROOF] * roofs]
+    devices = [load, _CAR | {"min_kw": min_kw}]
+    if roofs:
+        devices.append(_ROOF)
     house: Document = {"id": "home", "count": homes, "devices": devices} | ({"tariff": "dynamic"} if own_meters else {})
     if batteries:
         house |= {"import_limit_kw": 17, "devices": [*devices, _BATTERY]}

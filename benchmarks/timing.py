@@ -30,6 +30,8 @@ PEERS = {
 
 @dataclass(frozen=True)
 class Side:
+    """One tool with its task, to be timed in a process of its own."""
+
     tool: str
     task: dict[str, Any]
     repeats: int = 1

@@ -12,8 +12,8 @@ from benchmarks.sides.serving import Figures, Work, serve
 _VOLTS = 1000  # so that an amp is a kW
 
 
-def _network(problem: dict[str, Any], stays: pd.DataFrame) -> Any:
-    network, chargers = acnsim.ChargingNetwork(), stays.groupby("charger").first()
+def _network(problem: dict[str, Any], sessions: pd.DataFrame) -> Any:
+    network, chargers = acnsim.ChargingNetwork(), sessions.groupby("charger").first()
     for charger in chargers.itertuples():
         network.register_evse(acnsim.EVSE(str(charger.Index), max_rate=charger.max_kw), _VOLTS, 0)
     load_kw = [max(series) for series in problem["load_kw"]]
@@ -25,14 +25,14 @@ def _network(problem: dict[str, Any], stays: pd.DataFrame) -> Any:
 
 
 def _simulate(problem: dict[str, Any]) -> Figures:
-    stays, events = pd.DataFrame(problem["stays"]), []
-    for stay in stays.itertuples():
-        battery = acnsim.Battery(stay.need_kwh, 0, stay.max_kw)
-        arrival, departure = math.ceil(stay.arrival), math.floor(stay.departure)
-        car = acnsim.EV(arrival, departure, stay.need_kwh, str(stay.charger), str(stay.Index), battery)
+    sessions, events = pd.DataFrame(problem["sessions"]), []
+    for session in sessions.itertuples():
+        battery = acnsim.Battery(session.need_kwh, 0, session.max_kw)
+        arrival, departure = math.ceil(session.arrival), math.floor(session.departure)
+        car = acnsim.EV(arrival, departure, session.need_kwh, str(session.charger), str(session.Index), battery)
         events.append(acnsim.PluginEvent(arrival, car))
     simulator = acnsim.Simulator(
-        _network(problem, stays),
+        _network(problem, sessions),
         algorithms.SortedSchedulingAlgo(algorithms.earliest_deadline_first),
         acnsim.EventQueue(events),
         datetime(2025, 1, 1, tzinfo=UTC),

@@ -32,7 +32,7 @@ def _settings(problem: dict[str, Any]) -> dict[str, Any]:
         "battery_minimum_state_of_charge": 0,
         "battery_maximum_state_of_charge": 1,
         "number_of_deferrable_loads": 1,
-        "nominal_power_of_deferrable_loads": [problem["stays"]["max_kw"][0] * 1000],
+        "nominal_power_of_deferrable_loads": [problem["sessions"]["max_kw"][0] * 1000],
         "treat_deferrable_load_as_semi_cont": [False],
     }
 
@@ -51,13 +51,13 @@ def set_up(task: dict[str, Any]) -> Work:
     times = pd.date_range("2025-01-01", periods=steps, freq=pd.Timedelta(hours=step_h), tz="UTC")
     table = pd.DataFrame({"buy": buy, "sell": sell}, times)
     pv_w, load_w = np.array(problem["pv_kw"]) * 1000, np.array(problem["load_kw"][0]) * 1000
-    stay = {key: value for key, (value,) in problem["stays"].items()}
+    session = {key: value for key, (value,) in problem["sessions"].items()}
 
     def work() -> Figures:
         plan = model.perform_optimization(
             table, pv_w, load_w, buy, sell, soc_init=0.5, soc_final=0.5,
-            def_total_hours=[stay["need_kwh"] / stay["max_kw"]],
-            def_start_timestep=[math.ceil(stay["arrival"])], def_end_timestep=[math.floor(stay["departure"])],
+            def_total_hours=[session["need_kwh"] / session["max_kw"]],
+            def_start_timestep=[math.ceil(session["arrival"])], def_end_timestep=[math.floor(session["departure"])],
         )  # fmt: skip
         grid_kw = plan["P_grid"].to_numpy() / 1000
         return {"cost": float((grid_kw * np.where(grid_kw > 0, buy, sell)).sum() * step_h)}

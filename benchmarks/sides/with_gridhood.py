@@ -11,9 +11,9 @@ from typing import Any
 import highspy
 
 from benchmarks.sides.serving import Figures, Work, serve
+from gridhood.control.approximation import WINDOWS
 from gridhood.control.plan import Plan, PlanRequest
-from gridhood.control.planners import aggregation
-from gridhood.control.planners import path as answer
+from gridhood.control.planners import aggregation, path
 from gridhood.control.planners.decomposition import homes
 from gridhood.control.site_state import SiteState
 from gridhood.core.memory_mapping import mapped
@@ -46,7 +46,7 @@ def fingerprint(plan: Plan) -> int:
 
 def _plan(inputs: Inputs, controller: ControllerSpec, expected: Figures) -> Work:
     """The figures come from a plan that the parent made, so the one that is timed must be the same."""
-    planner = _timed("planning", answer.make_plan)
+    planner = _timed("planning", path.make_plan)
 
     def work() -> Figures:
         plan = planner(inputs, issued_on_demand(inputs), PlanRequest(controller, SiteState.at(inputs)))
@@ -62,11 +62,11 @@ def _run(inputs: Inputs, controller: ControllerSpec) -> Work:
 
     def work() -> Figures:
         with tempfile.TemporaryDirectory() as folder:
-            days = driver.run_days(inputs, controller, _timed("planning", answer.make_plan))
+            days = driver.run_days(inputs, controller, _timed("planning", path.make_plan))
             summary = record_run(inputs, controller, days, Path(folder, "series.parquet")).summary
         if summary["fallback_plans"] or not all(check["passed"] for check in summary["checks"]):
             raise RuntimeError("The run fell back on a safe plan, or failed its own checks.")
-        windows = any("windows" in warning for warning in summary["warnings"])
+        windows = WINDOWS in (summary["approximation"] or {}).get("methods", {})
         return summary["kpis"] | {"plans": summary["plans"], "in_windows": windows}
 
     return work

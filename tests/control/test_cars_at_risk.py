@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import gridhood
-from gridhood.control.planners.markov import Visits, plug_chances
+from gridhood.control.planners.markov import SeenSessions, plug_chances
 from gridhood.devices.charger.risks import _regrets
 from tests.forecasting.sites import site
 
@@ -88,7 +88,7 @@ def test_the_reserve_shrinks_where_drivers_keep_their_word(left_early_h, cost):
 def test_stochastic_takes_its_stays_from_the_site():
     # Half of the chargers get a car each day, from 08:00 to 16:00.
     hours = np.arange(26.0) % 24
-    leave, come = plug_chances(hours, None, None, 2000, 0, Visits(np.array([8.0]), np.array([8.0]), 0.5))
+    leave, come = plug_chances(hours, None, None, 2000, 0, SeenSessions(np.array([8.0]), np.array([8.0]), 0.5))
     assert 1 - np.prod(1 - come[5:11]) == approx(0.5, abs=0.01)
     assert come[11:].max() == leave[:13].max() == 0
     assert np.prod(1 - leave[13:18]) == 0

@@ -29,6 +29,8 @@ def schedules():
 
 
 class Tiny:
+    """A seeded site of four steps, small enough to try every plan."""
+
     def __init__(self, seed, folder, limit_kw=5):
         random = np.random.default_rng(seed)
         self.prices, self.carbon = random.permutation([0.1, 0.2, 0.3, 0.5]), random.permutation([100, 200, 400, 700])

@@ -1,4 +1,4 @@
-"""A request for a plan, and the answer."""
+"""The request for a plan, and the plan that a controller answers with."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,7 @@ class PlanRequest:
 @stored_as("plan.meter_caps")
 @dataclass(frozen=True)
 class MeterCaps:
-    """[meter, step]: power beyond which the bill rises. The guard keeps to it where no need suffers."""
+    """The power [meter, step] beyond which the bill rises. The guard keeps to it where no need suffers."""
 
     group: Ints
     import_kw: Floats
@@ -37,7 +37,7 @@ class MeterCaps:
 @stored_as("plan")
 @dataclass(frozen=True)
 class Plan:
-    """From step `first` on. A kind of device without a schedule follows its habit, within the limits."""
+    """What the devices are to do from step `first` on. A kind without a schedule follows its habit, within limits."""
 
     first: int
     expires: int

@@ -1,4 +1,10 @@
-"""The rows for limits in amps: one for each group, line, direction and step in which the devices could pass it."""
+"""The constraints for limits in amps, for each group, phase, direction and step in which the devices could pass one.
+
+    +-(fixed current + sum over the columns below of amps per kW x power) - overload <= limit        group.phase
+    overload in kW + the group's power above its limit in kW >= kW per amp x the phases' overloads  group.phase_overload
+
+Only what the fixed devices alone would bring may be overload, and it is a need.
+"""
 
 from collections.abc import Sequence
 
@@ -13,7 +19,7 @@ from gridhood.network.tree import Tree
 
 
 class CurrentLimits:
-    """Currents are [group, line, step]."""
+    """Adds up the currents on each phase, as [group, phase, step], and limits them."""
 
     def __init__(self, tree: Tree, phases: Phases, first: int, stop: int) -> None:
         self._tree, self._phases, self._steps = tree, phases, stop - first
@@ -41,17 +47,17 @@ class CurrentLimits:
         return self._base_a + self._tree.totals(own_a.reshape(3, -1, self._steps).transpose(1, 0, 2))
 
     def export_may_bind(self, draws: Sequence[Draw]) -> Bools:
-        """[group, step]: whether a line could be fed beyond its limit."""
+        """[group, step]: whether a phase could be fed beyond its limit."""
         return np.asarray(self._may_pass(draws, -1).any(axis=1))
 
     def connect(self, program: Program, draws: Sequence[Draw], over_kw: Ints, step_h: float) -> None:
         """`over_kw` is [import or export, group, step]: the column for power above the limit in kW, or -1."""
         ways = [self._add_rows(program, draws, sign) for sign in (1, -1)]
         cell, over_a = map(np.concatenate, zip(*ways, strict=True))
-        # Overload on the lines counts as far as the limit in kW does not count it.
+        # Overload on the phases counts as far as the limit in kW does not count it.
         shared, number = np.unique(cell, return_inverse=True)
         more_kw = program.columns(len(shared))
-        sums = program.pointwise("group.line_overload", (1, more_kw), lower=0)
+        sums = program.pointwise("group.phase_overload", (1, more_kw), lower=0)
         for counted in over_kw.reshape(2, -1)[:, shared]:
             program.put(sums[counted >= 0], counted[counted >= 0])
         kw_per_a = self._phases.phase_kw_per_a[self._phases.limited_groups.searchsorted(cell // self._steps)]
@@ -74,11 +80,11 @@ class CurrentLimits:
         return sign * self.extreme_a(draws, sign) > self.limits_a[sign]
 
     def _add_rows(self, program: Program, draws: Sequence[Draw], sign: int) -> tuple[Ints, Ints]:
-        """Gives the cells (group x steps + step) in which a line may be overloaded, and the columns for that."""
+        """Gives the cells (group x steps + step) in which a phase may be overloaded, and the columns for that."""
         tree, steps = self._tree, self._steps
         group, _, step = cells = np.nonzero(self._may_pass(draws, sign))
         limit_a = self.limits_a[sign][group, 0, step]
-        rows = program.rows("group.line", len(group), upper=limit_a - sign * self._base_a[cells])
+        rows = program.rows("group.phase", len(group), upper=limit_a - sign * self._base_a[cells])
         self._row_of[sign] = row_of = np.full((tree.size + 1, 3, steps), -1)
         row_of[cells] = rows
         for draw in draws if len(rows) else ():
@@ -96,5 +102,5 @@ class CurrentLimits:
         return group[passed] * steps + step[passed], over_a
 
     def _a_per_unit(self, draw: Draw) -> Floats:
-        """[line, column]."""
+        """[phase, column]."""
         return self._phases.a_per_kw(draw.cell // self._steps, draw.wiring).T * draw.kw_per_unit

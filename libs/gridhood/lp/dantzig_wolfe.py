@@ -1,8 +1,11 @@
-"""A group that plans for itself, and steers the groups below it by prices (Dantzig-Wolfe decomposition).
+"""Nested Dantzig-Wolfe decomposition: a group plans for itself, and steers the groups below it by prices.
 
-A child answers prices with an offer: its totals in the parent's rows, and what the offer costs it. The parent mixes
-each child's offers within its own limits, and the value of those limits makes the next prices. Every mix keeps every
-limit, so the rounds can stop at any time.
+A child answers prices with a proposal: its totals in the parent's rows, and what it costs the child. The parent's
+master problem mixes them:
+
+    minimise its own cost + sum of share x proposal's cost, within its own rows, with each child's shares summing to 1
+
+The duals of those rows make the next prices. Every mix keeps every limit, so the rounds can stop at any time.
 """
 
 from dataclasses import dataclass, field
@@ -17,19 +20,23 @@ from gridhood.lp.values import NOISE
 _GAP = 5e-4  # the share of a group's own costs that is not worth another round
 _ROUNDS_TO_FIT = 50
 _ITERATIONS_PER_LINE = 50
-_KEPT_OFFERS = 10  # besides those in use
+_KEPT_PROPOSALS = 10  # besides those in use
 _LEAF_SCALE = 100.0  # lifts the tie-breaking costs clear of the solver's tolerance
 
 
 @dataclass
 class _Child:
-    group: "Group"
+    """A subproblem as its parent sees it: where its rows and columns lie among the parent's."""
+
+    group: "Subproblem"
     rows: Ints
     columns: Ints
-    plans: list[Floats] = field(default_factory=list)  # behind its offers
+    plans: list[Floats] = field(default_factory=list)  # behind its proposals
 
 
-class Group:
+class Subproblem:
+    """One group's part of the program, which is the master problem of the groups below it."""
+
     def __init__(
         self, matrix: sparse.csr_array, bounds: Floats, rows: Ints, own: Ints, effort: Floats, rounds: int
     ) -> None:
@@ -42,7 +49,7 @@ class Group:
         self._prices = np.zeros(len(rows))
         self.settled = True  # the last solve ended before its work limit
 
-    def adopt(self, group: "Group", rows: Ints, columns: Ints) -> None:
+    def adopt(self, group: "Subproblem", rows: Ints, columns: Ints) -> None:
         self._children.append(_Child(group, rows, columns))
         self._row_count += len(rows)
 
@@ -77,7 +84,7 @@ class Group:
             by_column = self._matrix.tocsc()
             self._totals = [by_column[:, child.columns] for child in self._children]
         self._start()
-        self._offers: list[tuple[_Child, Floats]] = []
+        self._proposals: list[tuple[_Child, Floats]] = []
         for number, child in enumerate(self._children):
             low, high = lower[child.columns] - NOISE / 10, upper[child.columns] + NOISE / 10
             plans = [plan for plan in child.plans if (plan >= low).all() and (plan <= high).all()]
@@ -87,7 +94,7 @@ class Group:
             if not plans:
                 return None
             for plan in plans:
-                self._add_offer(number, plan, cost)
+                self._add_proposal(number, plan, cost)
         mix = self._negotiate(cost, self._rounds)
         if mix is None and self._fit():
             mix = self._negotiate(cost, self._rounds)
@@ -106,7 +113,7 @@ class Group:
         own = self._matrix[:, self._own]
         if children:
             own = sparse.hstack([own, sparse.eye_array(rows), -sparse.eye_array(rows)])
-        own, self._first_offer = own.tocsc(), own.shape[1]
+        own, self._first_proposal = own.tocsc(), own.shape[1]
         none = np.zeros(own.shape[1])
         lower, upper = (np.append(one[self._own], none[len(self._own) :]) for one in (self._lower, self._upper))
         highs.passModel(
@@ -145,17 +152,19 @@ class Group:
     def _ask(self, child: _Child, cost: Floats) -> Floats | None:
         return child.group.solve(cost, self._lower[child.columns], self._upper[child.columns])
 
-    def _add_offer(self, number: int, plan: Floats, cost: Floats) -> None:
+    def _add_proposal(self, number: int, plan: Floats, cost: Floats) -> None:
         child, totals = self._children[number], self._totals[number] @ plan
         rows = np.flatnonzero(np.abs(totals) > 1e-9)
         entries = np.append(rows, len(totals) + number).astype(np.int32), np.append(totals[rows], 1.0)
         self._highs.addCol(float(cost[child.columns] @ plan), 0.0, np.inf, len(rows) + 1, *entries)
-        self._offers.append((child, plan))
+        self._proposals.append((child, plan))
 
     def _negotiate(self, cost: Floats, rounds: int, breach: float = 0.0) -> Floats | None:
         """The parent's last mix. `breach` is the cost of breaking a row, where that is allowed."""
         own, rows = cost[self._own], self._matrix.shape[0]
-        costs = np.concatenate([own, np.full(2 * rows, breach), [cost[c.columns] @ plan for c, plan in self._offers]])
+        costs = np.concatenate(
+            [own, np.full(2 * rows, breach), [cost[child.columns] @ plan for child, plan in self._proposals]]
+        )
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         mix, self.settled = None, False
         for left in range(rounds, -1, -1):
@@ -170,13 +179,13 @@ class Group:
                 plan = self._ask(child, priced)
                 if plan is not None and (better := worth[number] - priced @ plan) > NOISE / 10:
                     gain += better
-                    self._add_offer(number, plan, cost)
+                    self._add_proposal(number, plan, cost)
             self.settled = bool(gain <= NOISE + _GAP * (np.abs(own) @ np.abs(mix[: len(own)])))
         return mix
 
     def _fit(self) -> bool:
-        """Ask for offers until some mix keeps the rows."""
-        breaches = np.arange(len(self._own), self._first_offer, dtype=np.int32)
+        """Ask for proposals until some mix keeps the rows."""
+        breaches = np.arange(len(self._own), self._first_proposal, dtype=np.int32)
         none = np.zeros(len(breaches))
         self._highs.changeColsBounds(len(breaches), breaches, none, none + np.inf)
         mix = self._negotiate(np.zeros(len(self._lower)), _ROUNDS_TO_FIT, breach=1.0)
@@ -188,8 +197,10 @@ class Group:
         x[self._own] = mix[: len(self._own)]
         for child in self._children:
             child.plans = []
-        recent = len(self._offers) - _KEPT_OFFERS * len(self._children)
-        for number, ((child, plan), share) in enumerate(zip(self._offers, mix[self._first_offer :], strict=False)):
+        recent = len(self._proposals) - _KEPT_PROPOSALS * len(self._children)
+        for number, ((child, plan), share) in enumerate(
+            zip(self._proposals, mix[self._first_proposal :], strict=False)
+        ):
             x[child.columns] += share * plan
             if share > 0 or number >= recent:
                 child.plans.append(plan)

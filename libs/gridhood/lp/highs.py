@@ -46,6 +46,8 @@ SolverFor = Callable[[Program, Floats], Solver]
 
 
 class Highs:
+    """Holds a program in the solver, so that it can be changed and solved again from the last basis."""
+
     def __init__(self, program: Program, cost: Floats) -> None:
         import highspy
 

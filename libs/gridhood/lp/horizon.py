@@ -12,6 +12,8 @@ from gridhood.lp.program import TIE_LATE_PER_STEP
 
 @dataclass(frozen=True)
 class Horizon:
+    """A plan's steps, from step `first` of the period on, with the prices as the controller knows them."""
+
     timeline: Timeline
     first: int
     steps: int

@@ -12,7 +12,7 @@ from gridhood.lp.values import Values
 
 @dataclass(frozen=True)
 class MeterColumns:
-    """[meter, step], with -1 where there is no column."""
+    """Each meter's columns of import and export, as [meter, step], with -1 where there is none."""
 
     group: Ints  # by meter
     within: Ints  # import up to the limit

@@ -1,8 +1,14 @@
-"""The groups' rows of the program: power adds up, and stays within the limits.
+"""The groups' constraints: power adds up along the tree, and stays within the limits.
 
-A group gets a row and a flow column only in the steps where it is a meter or where its devices could pass a limit.
-Devices draw at a *socket*. That is their group's number, plus the number of groups times their wiring on a site that
-has a limit in amps.
+    fixed power + what its columns draw + the flows of the groups below = flow                  group.balance
+    flow = within + above - export - export above,  0 <= within <= import limit,  0 <= export <= export limit
+
+`above` is the overload that the fixed devices alone would bring, and is a need. At a meter, import costs the price and
+export earns its pay. Elsewhere one column, `within`, has both signs.
+
+A group is a *node*, with a row and flow columns, only in the steps where it is a meter or where its devices could pass
+a limit. Devices draw at a *socket*. That is their group's number, plus the number of groups times their wiring on a
+site that has a limit in amps.
 """
 
 from collections.abc import Callable
@@ -42,6 +48,8 @@ class Excess:
 
 
 class Network:
+    """Collects where the devices' columns draw power, and then adds the groups' balances and limits to the program."""
+
     def __init__(self, tree: Tree, horizon: Horizon, fixed_kw: Floats, curtailable_kw: Floats) -> None:
         """Per group, its own devices alone: loads less uncurtailable generation, and curtailable generation."""
         self.tree = tree = tree.working
@@ -129,7 +137,7 @@ class Network:
         return Room(self.tree.lineages, spare_kw)
 
     def spare_a(self, current_limits: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
-        """[group, line, step]."""
+        """[group, phase, step]."""
         values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self.draws]
         return current_limits.limit_a - current_limits.current_a(self.draws, values)
 
@@ -139,103 +147,101 @@ class Network:
         `plain` meters have only prices per kWh, and nobody needs their columns. In a step where such a meter can only
         import or only export, it has no row, and what draws behind it bears the price itself.
         """
-        tree, horizon, steps = self.tree, self.horizon, self.horizon.steps
-        if tree.soft_limits is not None:
-            self._price_soft_limits(tree.soft_limits)
-        most_kw, least_kw = tree.totals(self._most_kw), tree.totals(self._least_kw)
+        if self.tree.soft_limits is not None:
+            self._price_soft_limits(self.tree.soft_limits)
+        most_kw, least_kw = self.most_kw(), self.least_kw()
+        self.meter_above = self.tree.nearest_of(meters)
+        nodes = _Nodes(self.tree, self._needs_row(meters, plain, most_kw, least_kw))
+        self._unseen = self._unseen_prices(nodes.nearest, least_kw) if plain else None
+        rows = self._add_balances(program, nodes)
+        flows = _FlowColumns(program, nodes, rows, self._unseen)
+        reach_kw = np.maximum(nodes.at(most_kw), 0), np.maximum(-nodes.at(least_kw), 0)
+        is_meter = np.isin(nodes.group, meters)
+        buy, sell = self._meter_prices(nodes, is_meter)
+        within, exports = self._add_flows(flows, is_meter, buy, sell, reach_kw)
+        over_in, over_out = self._add_overloads(flows, buy, sell)
+        if self.current_limits:
+            over_kw = np.full((2, most_kw.size), -1)
+            over_kw[:, nodes.cells] = over_in, over_out
+            self.current_limits.connect(program, self.draws, over_kw, self.horizon.step_h)
+        for watched, then in self._watches:
+            node = nodes.number[watched]
+            parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
+            then(Excess(program, parts, reach_kw[0][node], reach_kw[1][node]))
+        of_meters = nodes.number[meters[:, None] * self.horizon.steps + np.arange(self.horizon.steps)]
+        columns = [np.append(by_node, -1)[of_meters] for by_node in (within, over_in, exports, over_out)]
+        return MeterColumns(meters, columns[0], columns[1], columns[2], columns[3], self.both_kw[meters] > 0)
+
+    def _needs_row(self, meters: Ints, plain: bool, most_kw: Floats, least_kw: Floats) -> Bools:
+        """[group, step]."""
         is_node = (most_kw > self.import_limit_kw) | (least_kw < -self.export_limit_kw)
         is_node[meters] |= (least_kw[meters] < 0) & (most_kw[meters] > 0) if plain else True
-        self.meter_above = tree.nearest_of(meters)
         for watched, _ in self._watches:
             is_node.flat[watched] = True
-        cells = np.flatnonzero(is_node)
-        group, step = np.divmod(cells, steps)
-        nearest = tree.nearest(is_node)
-        above = np.where(tree.parent[group] >= 0, nearest[tree.parent[group], step], -1)
-        number = np.full(is_node.size + steps, -1)  # the spare entries catch "no node above"
-        number[cells] = np.arange(len(cells))
-        node_of_cell = number[(nearest * steps + np.arange(steps)).ravel()]
-        parent = number[above * steps + step]
-        self._unseen = unseen = self._unseen_prices(nearest, least_kw) if plain else None
-        if unseen is not None:
-            self.fixed_cost = float((unseen * self._own_kw).sum())
+        return is_node
 
-        # Row: what the node's own columns and the nodes below draw, less its flow, makes up for the rest.
-        base_kw = self._base_kw.ravel()[cells]
-        rest_kw = sum_by(parent[parent >= 0], base_kw[parent >= 0], len(cells)) - base_kw
-        rows = program.rows("group.balance", len(cells), rest_kw, rest_kw)
-        self._row_of_cell = np.append(rows, -1)[node_of_cell]
+    def _add_balances(self, program: Program, nodes: "_Nodes") -> Ints:
+        """What a node's own columns and the nodes below draw, less its flow, makes up for the rest."""
+        base_kw, has_parent = nodes.at(self._base_kw), nodes.parent >= 0
+        rest_kw = sum_by(nodes.parent[has_parent], base_kw[has_parent], len(base_kw)) - base_kw
+        rows = program.rows("group.balance", len(base_kw), rest_kw, rest_kw)
+        self._row_of_cell = np.append(rows, -1)[nodes.of_cell]
         for draw in self.draws:
-            node = node_of_cell[draw.cell]
-            kept = node >= 0
-            factor = draw.kw_per_unit if np.isscalar(draw.kw_per_unit) else np.asarray(draw.kw_per_unit)[kept]
-            program.put(rows[node[kept]], draw.column[kept], factor)  # type: ignore[arg-type]
-            if unseen is not None:
-                program.add_cost(draw.column, unseen.ravel()[draw.cell] * draw.kw_per_unit)
+            row = self._row_of_cell[draw.cell]
+            kept = row >= 0
+            factor = draw.kw_per_unit[kept] if isinstance(draw.kw_per_unit, np.ndarray) else draw.kw_per_unit
+            program.put(row[kept], draw.column[kept], factor)
+            if self._unseen is not None:
+                program.add_cost(draw.column, self._unseen.ravel()[draw.cell] * draw.kw_per_unit)
+        if self._unseen is not None:
+            self.fixed_cost = float((self._unseen * self._own_kw).sum())
+        return rows
 
-        is_meter = np.isin(group, meters)
-        buy = np.where(is_meter, horizon.buy_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
-        sell = np.where(is_meter, horizon.sell_per_kwh[horizon.tariff[group], step], 0) * horizon.step_h
-        passed_on_cost = np.zeros(len(cells))
-        if unseen is not None:
-            passed_on_cost = unseen[tree.parent[group], step] * (tree.parent[group] >= 0)
+    def _meter_prices(self, nodes: "_Nodes", is_meter: Bools) -> tuple[Floats, Floats]:
+        """By node: what a kW of import costs for the step, and what a kW of export earns."""
+        horizon = self.horizon
+        cell = horizon.tariff[nodes.group], nodes.step
+        buy, sell = (np.where(is_meter, prices[cell], 0) for prices in (horizon.buy_per_kwh, horizon.sell_per_kwh))
+        return buy * horizon.step_h, sell * horizon.step_h
 
-        def flow(nodes: Ints, sign: float, lower: Values, upper: Floats, cost: Floats) -> Ints:
-            """Gives each node's column, or -1."""
-            columns = program.columns(len(nodes), lower, upper[nodes], (cost + sign * passed_on_cost)[nodes])
-            program.put(rows[nodes], columns, -sign)
-            passed_on = parent[nodes] >= 0
-            program.put(rows[parent[nodes[passed_on]]], columns[passed_on], sign)
-            column_of = np.full(len(cells), -1)
-            column_of[nodes] = columns
-            return column_of
-
-        import_limit_kw, export_limit_kw = self.import_limit_kw.ravel()[cells], self.export_limit_kw.ravel()[cells]
-        both_kw = self.both_kw.ravel()[cells]
-        in_kw = np.minimum(np.maximum(most_kw.ravel()[cells], 0) + both_kw, import_limit_kw)
-        out_kw = np.minimum(np.maximum(-least_kw.ravel()[cells], 0) + both_kw, export_limit_kw)
-        within = flow(np.arange(len(cells)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
-        early = horizon.early_per_kwh[step] * horizon.step_h
-        exports = flow(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, early - sell)
-        torn = (exports >= 0) & (sell > buy) & (in_kw > 0) & (both_kw == 0)
-        if torn.any():
-            program.rules.append(OneOf("meter.direction", exports[torn], within[torn], out_kw[torn], in_kw[torn]))
+    def _add_flows(
+        self, flows: "_FlowColumns", is_meter: Bools, buy: Floats, sell: Floats, reach_kw: tuple[Floats, Floats]
+    ) -> tuple[Ints, Ints]:
+        """By node: the columns of the flow within the limits, and of a meter's export."""
+        program, nodes, horizon = flows.program, flows.nodes, self.horizon
+        both_kw = nodes.at(self.both_kw)
+        in_kw = np.minimum(reach_kw[0] + both_kw, nodes.at(self.import_limit_kw))
+        out_kw = np.minimum(reach_kw[1] + both_kw, nodes.at(self.export_limit_kw))
+        within = flows.add(np.arange(len(in_kw)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
+        early = horizon.early_per_kwh[nodes.step] * horizon.step_h
+        exports = flows.add(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, early - sell)
+        tempted = (exports >= 0) & (sell > buy) & (in_kw > 0) & (both_kw == 0)  # to import and export at once
+        if tempted.any():
+            out_kw, in_kw = out_kw[tempted], in_kw[tempted]
+            program.rules.append(OneOf("meter.direction", exports[tempted], within[tempted], out_kw, in_kw))
             if horizon.exact:  # the two share the step's time, which brings the proven floor closer
-                shares = (1 / out_kw[torn], exports[torn]), (1 / in_kw[torn], within[torn])
+                shares = (1 / out_kw, exports[tempted]), (1 / in_kw, within[tempted])
                 program.pointwise("meter.direction", *shares, upper=1)
+        return within, exports
 
-        # Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
-        alone_kw = self._alone_kw.ravel()[cells]
-        islands = tree.islands(horizon.first, horizon.stop, horizon.exact)
-        islanded = islands.ravel()[cells]
-        over_in_kw, over_out_kw = alone_kw - import_limit_kw, -alone_kw - export_limit_kw
-        over_in = flow(np.flatnonzero(over_in_kw > NOISE / 100), 1, 0, over_in_kw, buy * ~islanded)
-        over_out = flow(
-            np.flatnonzero(over_out_kw > NOISE / 100),
-            -1,
-            0,
-            over_out_kw,
-            np.where(islanded, TIE_CURTAIL * horizon.step_h, -sell),
-        )
-        program.need(
-            Order.LIMITS, np.append(over_in[over_in >= 0], over_out[(over_out >= 0) & ~islanded]), horizon.step_h
-        )
+    def _add_overloads(self, flows: "_FlowColumns", buy: Floats, sell: Floats) -> tuple[Ints, Ints]:
+        """By node: the columns of import and of export beyond the limits.
+
+        Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
+        """
+        program, nodes, horizon = flows.program, flows.nodes, self.horizon
+        islands = self.tree.islands(horizon.first, horizon.stop, horizon.exact)
+        islanded, alone_kw, dumping = nodes.at(islands), nodes.at(self._alone_kw), TIE_CURTAIL * horizon.step_h
+        in_kw, out_kw = alone_kw - nodes.at(self.import_limit_kw), -alone_kw - nodes.at(self.export_limit_kw)
+        over_in = flows.add(np.flatnonzero(in_kw > NOISE / 100), 1, 0, in_kw, buy * ~islanded)
+        over_out = flows.add(np.flatnonzero(out_kw > NOISE / 100), -1, 0, out_kw, np.where(islanded, dumping, -sell))
+        is_exported = (over_out >= 0) & ~islanded
+        program.need(Order.LIMITS, np.append(over_in[over_in >= 0], over_out[is_exported]), horizon.step_h)
         if islands.any():  # a group inside an island dumps its own excess, sooner than send it past its limit
-            inner = np.flatnonzero((over_out >= 0) & ~islanded & (tree.nearest(islands).ravel()[cells] >= 0))
-            dumped = program.columns(len(inner), upper=over_out_kw[inner], cost=TIE_CURTAIL * horizon.step_h)
-            program.put(rows[inner], dumped)
+            inner = np.flatnonzero(is_exported & (nodes.at(self.tree.nearest(islands)) >= 0))
+            program.put(flows.rows[inner], program.columns(len(inner), upper=out_kw[inner], cost=dumping))
         over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
-        if self.current_limits:
-            over_kw = np.full((2, is_node.size), -1)
-            over_kw[:, cells] = over_in, over_out
-            self.current_limits.connect(program, self.draws, over_kw, horizon.step_h)
-        for watched, then in self._watches:
-            node = number[watched]
-            parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
-            then(Excess(program, parts, np.maximum(most_kw.flat[watched], 0), np.maximum(-least_kw.flat[watched], 0)))
-        of_meters = number[meters[:, None] * steps + np.arange(steps)]
-        flows = [np.append(columns, -1)[of_meters] for columns in (within, over_in, exports, over_out)]
-        return MeterColumns(meters, flows[0], flows[1], flows[2], flows[3], self.both_kw[meters] > 0)
+        return over_in, over_out
 
     def prices_per_kwh(self, row_duals: Floats) -> Floats:
         """[group, step], once connected: what one more kWh costs there, by its meter and the limits in kW."""
@@ -273,3 +279,43 @@ class Network:
             x = drawing if np.max(draw.kw_per_unit) > 0 else feeding
             np.add.at(own_kw.reshape(-1), draw.cell, x[draw.column] * draw.kw_per_unit)
         return self.tree.totals(own_kw)
+
+
+class _Nodes:
+    """Numbers the cells (group x steps + step) that have a row, and finds each one's place in the tree."""
+
+    def __init__(self, tree: Tree, is_node: Bools) -> None:
+        steps = is_node.shape[1]
+        self.cells = np.flatnonzero(is_node)
+        self.group, self.step = np.divmod(self.cells, steps)
+        self.parent_group = tree.parent[self.group]
+        self.nearest = tree.nearest(is_node)  # [group, step]: the group of the node at or above it, or -1
+        self.number = np.full(is_node.size + steps, -1)  # by cell; the spare entries catch "no node above"
+        self.number[self.cells] = np.arange(len(self.cells))
+        self.of_cell = self.number[(self.nearest * steps + np.arange(steps)).ravel()]  # the node that a cell draws at
+        above = np.where(self.parent_group >= 0, self.nearest[self.parent_group, self.step], -1)
+        self.parent = self.number[above * steps + self.step]
+
+    def at(self, table: np.ndarray) -> np.ndarray:
+        """Each node's entry of a table [group, step]."""
+        return table.ravel()[self.cells]
+
+
+class _FlowColumns:
+    """Adds columns that carry power from a node's row to that of the node above."""
+
+    def __init__(self, program: Program, nodes: _Nodes, rows: Ints, unseen_prices: Floats | None) -> None:
+        self.program, self.nodes, self.rows = program, nodes, rows
+        self._passed_on_cost = np.zeros(len(rows))  # of a meter above that has no row
+        if unseen_prices is not None:
+            self._passed_on_cost = unseen_prices[nodes.parent_group, nodes.step] * (nodes.parent_group >= 0)
+
+    def add(self, chosen: Ints, sign: float, lower: Values, upper: Floats, cost: Floats) -> Ints:
+        """One for each chosen node, to import or with a `sign` of -1 to export. Gives each node's column, or -1."""
+        program, parent = self.program, self.nodes.parent[chosen]
+        columns = program.columns(len(chosen), lower, upper[chosen], (cost + sign * self._passed_on_cost)[chosen])
+        program.put(self.rows[chosen], columns, -sign)
+        program.put(self.rows[parent[parent >= 0]], columns[parent >= 0], sign)
+        column_of = np.full(len(self.rows), -1)
+        column_of[chosen] = columns
+        return column_of

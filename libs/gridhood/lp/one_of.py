@@ -12,7 +12,10 @@ from gridhood.lp.values import NOISE
 
 @dataclass(frozen=True)
 class OneOf:
-    """Of each pair of columns, at most one is above zero."""
+    """Of each pair of columns, at most one is above zero.
+
+    With a binary z:  first <= first_upper x z,  second <= second_upper x (1 - z).
+    """
 
     name: str
     first: Ints

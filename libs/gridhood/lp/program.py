@@ -1,4 +1,10 @@
-"""A sparse linear program, assembled in named blocks, with its needs and its either-or rules."""
+"""A sparse linear program, assembled in named blocks, with prioritised slack and either-or rules.
+
+    minimise cost x, subject to row_lower <= A x <= row_upper and lower <= x <= upper
+
+A *need* is a set of slack columns that are minimised before the cost, in lexicographic order (`stages.py`). A *rule* is
+a disjunctive constraint, which is kept by repair or with integers (`solving.py`).
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,7 +24,7 @@ _NO_PRICE = 1e-8  # the solver's tolerance, with room for rounding
 
 
 class Order(IntEnum):
-    """The order of needs. A later one never costs an earlier one anything."""
+    """The priorities of the needs. A later one never costs an earlier one anything."""
 
     CAR_FLOOR = 0
     LIMITS = 1
@@ -31,7 +37,7 @@ class Order(IntEnum):
 
 @dataclass(frozen=True)
 class Shares:
-    """What lets a shortage be spread evenly. One entry per column of the need."""
+    """What max-min fairness must know to spread a shortage evenly. One entry per column of the need."""
 
     wanted_kwh: Floats
     reachable_kwh: Floats  # what it ends with if its column is zero
@@ -40,7 +46,7 @@ class Shares:
 
 @dataclass
 class Need:
-    """Columns that measure a shortfall."""
+    """Prioritised slack: columns that measure a shortfall, which is minimised before any cost."""
 
     columns: Ints
     kwh_per_unit: Floats
@@ -70,6 +76,8 @@ class Rule(Protocol):
 
 
 class Program:
+    """Collects the columns, rows, needs and rules of one program. Each method adds a block, as arrays."""
+
     def __init__(self) -> None:
         self.column_count = 0
         self.row_count = 0

@@ -32,7 +32,7 @@ class Room:
 
 
 class PhaseRoom(Room):
-    """On a site with limits in amps. It takes sockets in place of groups."""
+    """The same on a site with limits in amps, where each phase has its own. It takes sockets in place of groups."""
 
     def __init__(
         self, lineages: list[list[int]], spare_kw: Floats, a_per_kw: Callable[[int], Floats], spare_a: Floats

@@ -1,4 +1,4 @@
-"""Keeps columns that are probably zero out of the solver until their reduced cost asks for them.
+"""Sifting: keeps columns that are probably zero out of the solver until their reduced cost asks for them.
 
 The optimum is that of the whole program. A simplex iteration costs in proportion to the columns that it prices, so
 a large fleet solves several times as fast.
@@ -12,7 +12,7 @@ Matrix = tuple[Ints, Ints, Floats]  # compressed by column: starts, rows, values
 
 
 class Sieve:
-    """The solver holds the program's columns `held`, in that order."""
+    """Tracks the working set: the solver holds the program's columns `held`, in that order."""
 
     def __init__(self, matrix: Matrix, deferred: Ints) -> None:
         starts, self._rows, self._values = matrix

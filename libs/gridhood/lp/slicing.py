@@ -36,7 +36,7 @@ def in_slices(
         return None
     whole = _Whole(program, cost)
     column_step, row_first, row_last = whole.times(network)
-    # Rows reach as far back as the longest stay. A monthly peak reaches too far for slices to pay.
+    # Rows reach as far back as the longest session. A monthly peak reaches too far for slices to pay.
     reach = int((row_last - row_first).max(initial=0))
     if reach > _LONGEST_ROW_DAYS * day:
         return None
@@ -46,13 +46,15 @@ def in_slices(
         own = (column_step >= first) & (column_step < first + kept + overlap)
         if not own.any():
             continue
-        if not whole.solve_part(rows, own, row_last[rows] < first + kept) or not (first or will_do(whole.x)):
+        if not whole.solve_part(rows, own, row_last[rows] < first + kept):
+            return None
+        if first == 0 and not will_do(whole.x):
             return None
     return (whole.x, whole.duals) if will_do(whole.x) and whole.gap() <= _NO_GAP else None
 
 
 class _Whole:
-    """The program by row, with the solution so far."""
+    """The long program by row, with the solution and the duals of the slices so far."""
 
     def __init__(self, program: Program, cost: Floats) -> None:
         starts, row, value = program.matrix()

@@ -1,4 +1,4 @@
-"""Meeting needs in their order.
+"""Lexicographic optimisation: meets the needs in their order, and then minimises the cost.
 
 One solve with a large weight on every shortfall settles the usual case, in which nothing is short. Otherwise each
 need is minimised in turn and then held, so the order does not depend on the size of the weights.
@@ -25,6 +25,8 @@ def weighted_cost(program: Program, dearest_per_kwh: float) -> tuple[Floats, lis
 
 
 class Stages:
+    """Solves a program without its either-or rules, and keeps the solver for the repairs that follow."""
+
     def __init__(self, program: Program, dearest_per_kwh: float, solver: SolverFor = Highs) -> None:
         self._needs = program.ordered_needs()
         self._cost, self._weights = weighted_cost(program, dearest_per_kwh)
@@ -67,7 +69,10 @@ class Stages:
         return np.append(x, self.highs.lower[len(x) :]) if better is None else better
 
     def _spread(self, need: Need, shares: Shares, weight: float, x: Floats) -> Floats:
-        """Raise the smallest share in each cluster; then, with those who bound it set aside, the next smallest."""
+        """Max-min fairness: raise each cluster's smallest share, set aside those who bound it, and raise the next.
+
+        shortfall[car] + wanted[car] x smallest[cluster] <= reachable[car]
+        """
         highs = self.highs
         free = shares.wanted_kwh > NOISE
         for _ in range(1 if highs.has_integers else _FAIR_ROUNDS):

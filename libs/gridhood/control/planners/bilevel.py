@@ -1,4 +1,9 @@
-"""The `bilevel` planner: each driver's cheapest bill, then the flattest load that keeps every bill near it."""
+"""The `bilevel` planner: each driver's cheapest bill, then the flattest load that keeps every bill near it.
+
+    paid + sum over t of price[t] x charge[t] x step_h <= cheapest + delta + rise        car.bill
+
+The sum of the rises is minimised first, and then the variance of the root's power.
+"""
 
 from dataclasses import replace
 
@@ -38,37 +43,34 @@ def bilevel(task: Task) -> Planned | None:
 
 def _with_margin(planning: PlanningInputs, alpha: float) -> PlanningInputs:
     """A car with a state of charge could go on to its max_soc, but it too is held to the margin."""
-    sessions = with_margin(planning.known[CHARGER].sessions, alpha)
+    cars = planning.known[CHARGER]
+    sessions = with_margin(cars.sessions, alpha)
     most_kwh = np.minimum(
-        sessions.high_kwh,
-        np.maximum(sessions.need_kwh * (1 + alpha), np.maximum(planning.known[CHARGER].gained_kwh, 0)),
+        sessions.high_kwh, np.maximum(sessions.need_kwh * (1 + alpha), np.maximum(cars.gained_kwh, 0))
     )
-    stays = replace(sessions, high_kwh=np.where(sessions.max_discharge_kw > 0, sessions.high_kwh, most_kwh))
-    return replace(planning, known=planning.known.replaced(CHARGER, replace(planning.known[CHARGER], sessions=stays)))
+    held = replace(sessions, high_kwh=np.where(sessions.max_discharge_kw > 0, sessions.high_kwh, most_kwh))
+    return replace(planning, known=planning.known.replaced(CHARGER, replace(cars, sessions=held)))
 
 
 def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
-    """Each stay's cheapest bill and what it has paid so far, and the prices as [group, step of the horizon].
+    """Each session's cheapest bill and what it has paid so far, and the prices as [group, step of the horizon].
 
-    The bound is on the whole stay, so that each new plan cannot add another delta.
+    The bound is on the whole session, so that each new plan cannot add another delta.
     """
     inputs, planning = task.inputs, task.planning
-    now, sessions = planning.horizon.first, planning.known[CHARGER].sessions
-    tabs = planning.states[CHARGER].costs.of(planning.known[CHARGER].session, now, planning.known[CHARGER].gained_kwh)
-    first = int(tabs.since.min(initial=now))
+    now, cars = planning.horizon.first, planning.known[CHARGER]
+    costs = planning.states[CHARGER].costs.of(cars.session, now, cars.gained_kwh)
+    first = int(costs.since.min(initial=now))
 
     def with_past(truth: Floats, ahead: Floats) -> Floats:
         return np.concatenate([inputs.period(truth)[..., first:now], ahead], axis=-1)
 
     per_kwh = bills.driver_prices(inputs, first, with_past(inputs.spot_per_kwh, planning.spot_per_kwh))
     load_kw = with_past(inputs.models[LOAD].power_kw, planning.loads.power_kw)
-    base_kw = bills.given_kw(
-        inputs, load_kw, with_past(inputs.models[GENERATOR].available_kw, planning.generators.power_kw)
-    )
-    least = bills.cheapest(
-        inputs, sessions, sessions.need_kwh - tabs.gained_kwh, tabs.since, per_kwh, base_kw, planning.horizon.exact
-    )
-    return least, tabs.paid, per_kwh[:, now - first :]
+    output_kw = with_past(inputs.models[GENERATOR].available_kw, planning.generators.power_kw)
+    base_kw, energy_kwh = bills.given_kw(inputs, load_kw, output_kw), cars.sessions.need_kwh - costs.gained_kwh
+    least = bills.cheapest(inputs, cars.sessions, energy_kwh, costs.since, per_kwh, base_kw, planning.horizon.exact)
+    return least, costs.paid, per_kwh[:, now - first :]
 
 
 def _variance(site: SiteProgram) -> Goal:

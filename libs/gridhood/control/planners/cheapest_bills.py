@@ -25,16 +25,14 @@ def driver_prices(inputs: Inputs, first: int, spot_per_kwh: Floats) -> Floats:
 
 def given_kw(inputs: Inputs, load_kw: Floats, output_kw: Floats) -> Floats:
     """[group, step]: loads less generation, with the groups below."""
-    tree = inputs.tree
-    return tree.totals_of(inputs.models[LOAD].group, load_kw) - tree.totals_of(
-        inputs.models[GENERATOR].group, output_kw
-    )
+    loads, generators = inputs.models[LOAD], inputs.models[GENERATOR]
+    return inputs.tree.totals_of(loads.group, load_kw) - inputs.tree.totals_of(generators.group, output_kw)
 
 
 def cheapest(
     inputs: Inputs, sessions: Sessions, energy_kwh: Floats, since: Floats, per_kwh: Floats, base_kw: Floats, exact: bool
 ) -> Floats:
-    """Each stay's bill if it were alone: the cheapest steps, within its charger and its unshared limits.
+    """Each session's bill if it were alone: the cheapest steps, within its charger and its unshared limits.
 
     Each counts from its step in `since`. `per_kwh` and `base_kw` are [group, step from the earliest of those]. Without
     foresight, the time before a plan knows of the car and the reserve before it leaves are used last, as a plan would.
@@ -53,8 +51,11 @@ def cheapest(
         tree.lowest_above(room_kw)[cell], 0, sessions.max_kw[car] * presence(sessions.arrival[car], leaves[car], step)
     )
     reserved_from = np.minimum(sessions.departure, inputs.timeline.steps) - reserve_steps(sessions, step_h)
-    tier = 0 * step if exact else (step < sessions.known_from[car]) + 2 * (step + 1 > reserved_from[car] + 1e-9)
-    order = np.lexsort((per_kwh[cell], np.where(tier > 1, step + 2, tier), car))
+    # Steps are taken by price: first the timely ones, then those before a plan knows. The reserve's go by the clock.
+    tier = np.zeros_like(step)
+    if not exact:
+        tier = np.where(step + 1 > reserved_from[car] + 1e-9, step + 2, step < sessions.known_from[car])
+    order = np.lexsort((per_kwh[cell], tier, car))
     price, most_kwh = per_kwh[cell][order], most_kw[order] * step_h
     before_kwh = np.cumsum(most_kwh) - most_kwh
     before_kwh -= before_kwh[car.searchsorted(car)]
@@ -73,7 +74,7 @@ def risen(
     """A sentence for each bill that passes its bound."""
     bound = allowed(controller, least)
     return [
-        f"The bill at {inputs.devices.paths[sessions.device[car]]} for the stay until "
+        f"The bill at {inputs.devices.paths[sessions.device[car]]} for the session until "
         f"{inputs.timeline.time(sessions.departure[car]):%Y-%m-%d %H:%M} {verb} {bill[car]:.3f} {inputs.currency}: "
         f"{bill[car] - bound[car]:.3f} more than delta allows above the cheapest, {least[car]:.3f}."
         for car in np.flatnonzero(bill > bound + NOTICEABLE)

@@ -28,6 +28,8 @@ from gridhood.lp.values import NOISE
 
 
 class CounterflowConstraints:
+    """Makes each meter count at least the two-way flow that its loads bring, less what batteries smooth out."""
+
     def __init__(self, network: Network, counterflow: Counterflow, planning: PlanningInputs) -> None:
         self._planning, meters = planning, planning.meter_groups
         self._network, self._counterflow, horizon, tree = network, counterflow, network.horizon, network.tree

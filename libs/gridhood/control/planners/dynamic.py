@@ -1,6 +1,9 @@
 """Stochastic dynamic programming over the cars that are plugged in, the energy that they lack, and one battery.
 
-Values are [cars, battery state, fleet state], and linear between the states.
+    V[t](cars, stored, lack) = min over the powers of cost[t] x step_h + E[unmet cost + V[t + 1](next state)]
+
+The expectation is over the cars that leave and come, which are binomial. Values are [cars, battery state, fleet state],
+and linear between the states.
 """
 
 from collections.abc import Callable
@@ -20,6 +23,8 @@ _FINE_SHARES = np.linspace(0, 1, 21)  # for the one state that the site is in
 
 @dataclass(frozen=True)
 class Store:
+    """All the site's batteries as one, with the grid of its states. A site without any has a single state."""
+
     states_kwh: Floats
     max_charge_kw: float = 0.0
     max_discharge_kw: float = 0.0
@@ -29,7 +34,7 @@ class Store:
 
 @dataclass(frozen=True)
 class Fleet:
-    """In a large fleet, a car here stands for several that come and go together."""
+    """All the site's cars as one store. In a large fleet, a car here stands for several that come and go together."""
 
     cars: int
     states_kwh: Floats  # of what the cars that are plugged in lack together
@@ -42,6 +47,8 @@ class Fleet:
 
 @dataclass(frozen=True)
 class Problem:
+    """The Markov decision problem over one horizon."""
+
     step_h: float
     store: Store
     fleet: Fleet
@@ -52,8 +59,11 @@ class Problem:
 
 
 class Policy:
+    """Solves a problem backward in time, and then gives the best powers for any step and state."""
+
     def __init__(self, problem: Problem) -> None:
-        self._p, fleet = problem, problem.fleet
+        self._problem = problem
+        fleet = problem.fleet
         lack_kwh, counts = fleet.states_kwh, np.arange(fleet.cars + 1)
         self._staying = np.maximum(counts[:, None] - counts, 0) / np.maximum(counts[:, None], 1)  # [n, k leave]
         self._after_leaving = _blend(lack_kwh, self._staying[:, :, None] * lack_kwh)
@@ -72,9 +82,9 @@ class Policy:
         self, step: int, cars: int, stored_kwh: float, lack_kwh: float, least_kw: float, most_kw: float
     ) -> tuple[float, float, float]:
         """The fleet's power, the battery's, and the energy that the battery then holds."""
-        p, stored = self._p, np.array([stored_kwh])
+        problem, stored = self._problem, np.array([stored_kwh])
         fleet_kw = self._fleet_kw(step, least_kw, np.array([[most_kw]]), _FINE_SHARES)
-        store_kw = self._store_kw(stored, _FINE_SHARES, p.surplus_kw[step] - fleet_kw.ravel())
+        store_kw = self._store_kw(stored, _FINE_SHARES, problem.surplus_kw[step] - fleet_kw.ravel())
         totals = self._totals(step, self._ahead[step][[cars]], stored, np.array([lack_kwh]), store_kw, fleet_kw)
         for_fleet, _, _, for_store, _ = np.unravel_index(totals.argmin(), totals.shape)
         power_kw = store_kw[for_store]
@@ -82,7 +92,7 @@ class Policy:
 
     def _expected(self, step: int, value: Floats) -> Floats:
         """Cars leave, each with an equal part of what the fleet lacks, and then others come."""
-        fleet = self._p.fleet
+        fleet = self._problem.fleet
         cars = fleet.cars
         if fleet.come[step]:
             chance, later, value = binomial(cars, fleet.come[step])[::-1], value, np.zeros_like(value)
@@ -98,14 +108,16 @@ class Policy:
 
     def _fleet_kw(self, step: int, least_kw: float, most_kw: Floats, shares: Floats) -> Floats:
         """[choice, cars, fleet state]: shares of the most, the surplus, and what the limits leave."""
-        p = self._p
-        most_kw = np.maximum(np.minimum(most_kw, max(p.room_kw[step] + p.store.max_discharge_kw, 0)), least_kw)
-        marks_kw = np.array([p.room_kw[step], p.surplus_kw[step]])[:, None, None] + 0 * most_kw
+        problem = self._problem
+        most_kw = np.maximum(
+            np.minimum(most_kw, max(problem.room_kw[step] + problem.store.max_discharge_kw, 0)), least_kw
+        )
+        marks_kw = np.array([problem.room_kw[step], problem.surplus_kw[step]])[:, None, None] + 0 * most_kw
         return np.clip(np.concatenate([shares[::-1, None, None] * most_kw, marks_kw]), least_kw, most_kw)
 
     def _store_kw(self, stored_kwh: Floats, shares: Floats, marks_kw: Floats) -> Floats:
         """[choice, battery state]."""
-        store, step_h = self._p.store, self._p.step_h
+        store, step_h = self._problem.store, self._problem.step_h
         if len(store.states_kwh) == 1:
             return np.zeros((1, 1))
         wanted_kw = np.concatenate([shares * store.max_charge_kw, -shares[1:] * store.max_discharge_kw, marks_kw])
@@ -118,23 +130,23 @@ class Policy:
         return np.clip(wanted_kw[:, None], -np.maximum(low_kw, 0), np.maximum(high_kw, 0))
 
     def _stored_kwh(self, stored_kwh: Floats, power_kw: Floats) -> Floats:
-        store = self._p.store
+        store = self._problem.store
         factor = np.where(power_kw > 0, store.charge_efficiency, 1 / store.discharge_efficiency)
-        return stored_kwh + power_kw * factor * self._p.step_h
+        return stored_kwh + power_kw * factor * self._problem.step_h
 
     def _totals(
         self, step: int, ahead: Floats, stored_kwh: Floats, lack_kwh: Floats, store_kw: Floats, fleet_kw: Floats
     ) -> Floats:
         """The cost now and ahead, as [fleet's choice, cars, fleet state, battery's choice, battery state]."""
-        p = self._p
-        blend = _blend(p.store.states_kwh, self._stored_kwh(stored_kwh, store_kw))
+        problem = self._problem
+        blend = _blend(problem.store.states_kwh, self._stored_kwh(stored_kwh, store_kw))
         by_store = np.tensordot(ahead, blend, (1, 2))  # [cars, fleet state, battery's choice, battery state]
-        below, above, share = _between(p.fleet.states_kwh, lack_kwh - fleet_kw * p.step_h)
+        below, above, share = _between(problem.fleet.states_kwh, lack_kwh - fleet_kw * problem.step_h)
         cars, share = np.arange(len(ahead))[:, None], share[..., None, None]
         later = by_store[cars, below] * (1 - share) + by_store[cars, above] * share
         # Many states have the same choices of power, so each is priced once.
         powers_kw, which = np.unique(fleet_kw, return_inverse=True)
-        now = p.cost(step, powers_kw[:, None, None] + store_kw, store_kw) * p.step_h
+        now = problem.cost(step, powers_kw[:, None, None] + store_kw, store_kw) * problem.step_h
         return later + now[which.reshape(fleet_kw.shape)]
 
 

@@ -1,4 +1,4 @@
-"""The `hierarchical` planner: the site's program, split by group and solved by prices and offers."""
+"""The `hierarchical` planner: the site's program, split by group and solved by prices and proposals."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from gridhood.control.approximation import DANTZIG_WOLFE
 from gridhood.control.planners.optimal import Planned, Task, optimise, site_for
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.dantzig_wolfe import Group
+from gridhood.lp.dantzig_wolfe import Subproblem
 from gridhood.lp.program import Program
 
 _UNKNOWN, _PARENT = -2, -1
@@ -40,7 +40,7 @@ def hierarchical(task: Task) -> Planned | None:
 
 
 class Coordination:
-    """A `Solver` whose groups each solve only their own part."""
+    """A `Solver` that splits the program by group, and solves it by Dantzig-Wolfe decomposition."""
 
     has_integers = False
 
@@ -63,11 +63,11 @@ class Coordination:
         owners = np.where(group < 0, _UNKNOWN, np.where(lineage == tree.size, _PARENT, lineage))
         self._root = self._group(matrix.tocsr(), program.row_table(), owners, effort)
 
-    def _group(self, matrix: sparse.csr_array, bounds: Floats, owners: Ints, effort: Floats) -> Group:
+    def _group(self, matrix: sparse.csr_array, bounds: Floats, owners: Ints, effort: Floats) -> Subproblem:
         owner = _completed(matrix, owners[0]) if len(owners) else np.full(matrix.shape[1], _PARENT)
         row_owner = _unanimous(*_entries(matrix, owner), matrix.shape[0])
         rows = np.flatnonzero(row_owner == _PARENT)
-        group = Group(matrix[rows], bounds[:, rows], rows, np.flatnonzero(owner == _PARENT), effort, self._rounds)
+        group = Subproblem(matrix[rows], bounds[:, rows], rows, np.flatnonzero(owner == _PARENT), effort, self._rounds)
         for child in np.unique(owner[owner >= 0]):
             rows, columns = np.flatnonzero(row_owner == child), np.flatnonzero(owner == child)
             part = matrix[rows][:, columns], bounds[:, rows], owners[1:, columns], effort[columns]

@@ -8,23 +8,28 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.scenario.planner_keys import PlugTime
 
-_BLUR_H = 0.4  # the scatter around each earlier stay's times
+_BLUR_H = 0.4  # the scatter around each earlier session's times
 _LONGEST_H = 23.0  # the model repeats daily
 
 
-class Visits(NamedTuple):
-    """A site's own stays, by the local clock."""
+class SeenSessions(NamedTuple):
+    """A site's own sessions, by the local clock."""
 
     comes_h: Floats
     length_h: Floats
     per_day: float  # at one charger
 
 
-_NONE = Visits(np.empty(0), np.empty(0), 0.0)
+_NONE = SeenSessions(np.empty(0), np.empty(0), 0.0)
 
 
 def plug_chances(
-    hours: Floats, plug_in: PlugTime | None, unplug: PlugTime | None, samples: int, seed: int, seen: Visits = _NONE
+    hours: Floats,
+    plug_in: PlugTime | None,
+    unplug: PlugTime | None,
+    samples: int,
+    seed: int,
+    seen: SeenSessions = _NONE,
 ) -> tuple[Floats, Floats]:
     """For each step: the chance that a car which is there has left by the next, and that one which is not has come.
 
@@ -34,12 +39,12 @@ def plug_chances(
     if not len(seen.comes_h) and not (plug_in and unplug):
         return np.zeros(len(hours) - 2), np.zeros(len(hours) - 2)
     draws = np.random.default_rng(seed).standard_normal((2, samples, 1))
-    stay = (np.arange(samples) * len(seen.comes_h) // samples)[:, None]
-    comes = plug_in.mean_h + plug_in.sd_h * draws[0] if plug_in else seen.comes_h[stay] + _BLUR_H * draws[0]
+    session = (np.arange(samples) * len(seen.comes_h) // samples)[:, None]
+    comes = plug_in.mean_h + plug_in.sd_h * draws[0] if plug_in else seen.comes_h[session] + _BLUR_H * draws[0]
     if unplug:
         goes = unplug.mean_h + unplug.sd_h * draws[1]
     else:
-        goes = seen.comes_h[stay] + seen.length_h[stay] + _BLUR_H * draws[1]
+        goes = seen.comes_h[session] + seen.length_h[session] + _BLUR_H * draws[1]
         goes = goes if plug_in else comes + np.clip(goes - comes, 0, _LONGEST_H)
     since_h = (hours[:-1] - comes) % 24
     there = since_h + np.diff(hours) % 24 <= (goes - comes) % 24 + 1e-9

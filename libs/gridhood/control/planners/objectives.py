@@ -58,7 +58,12 @@ def own_objective(name: str, planning: PlanningInputs) -> Callable[[Floats], Flo
 
 
 class Terms:
-    """A term about the grid counts at each of `groups`."""
+    """Builds the terms of an objective, each in a method of its name. One about the grid counts at each of `groups`.
+
+    import = sum of max(net, 0) x step_h        carbon = the same, weighted by the grid's intensity
+    peak = max of max(net, 0)                   flatten = sum of net^2 x step_h
+    track = sum of (net - target)^2 x step_h    self_consumption = sum of (max(-net, 0) + curtailed) x step_h
+    """
 
     def __init__(self, site: SiteProgram, inputs: Inputs, controller: ControllerSpec, groups: Ints) -> None:
         self._site, self._inputs, self._controller, self._groups = site, inputs, controller, groups
@@ -159,7 +164,10 @@ class Terms:
         """Counted from the plan's start, which adds the same amount to every plan that meets the needs."""
         entries, hours = cars_in(self._site.constraints).entries, self._step_h**2
         parts: list[tuple[Ints, Values]] = [(entries.charge, entries.step * hours)]
-        parts += [(d.column, d.cell % self._steps * hours * d.kw_per_unit) for d in self._site.draws[APPLIANCE.name]]
+        parts += [
+            (draw.column, draw.cell % self._steps * hours * draw.kw_per_unit)
+            for draw in self._site.draws[APPLIANCE.name]
+        ]
         return Goal(tuple(parts), self._steps * self._step_h)
 
     def _soft_limits(self) -> Goal:

@@ -1,4 +1,4 @@
-"""Putting goals other than plain cost on a site's program, in order of rank."""
+"""Puts objectives other than plain cost on a site's program, in lexicographic order."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _TIES = 0.1  # the program's own tie-breaks come after money
 
 @dataclass(frozen=True)
 class Goal:
-    """A sum over columns, plus `money` times the site's own costs."""
+    """One rank of an objective: a weighted sum over columns, plus `money` times the site's own costs."""
 
     parts: tuple[tuple[Ints, Values], ...] = ()
     most_per_kwh: float = 0.0  # the most that moving one kWh can change the parts by

@@ -66,7 +66,7 @@ def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, 
 
 @dataclass(frozen=True)
 class _Resale:
-    """Rows and columns are by meter, and then by step."""
+    """Adds those rows for the meters of one tariff. Rows and columns are by meter, and then by step."""
 
     network: Network
     planning: PlanningInputs

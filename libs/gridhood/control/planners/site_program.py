@@ -26,7 +26,7 @@ from gridhood.lp.solving import NO_GAP, ROLLING, THOROUGH, Solution, solve
 
 
 class SiteProgram:
-    """Minimises the bills, after the needs have been met in their order as far as the limits allow."""
+    """The whole program. It meets the needs in their order as far as the limits allow, then minimises the bills."""
 
     def __init__(
         self,

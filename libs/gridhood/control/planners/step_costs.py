@@ -18,11 +18,15 @@ _TIE = 1e-3
 
 
 class StepCosts:
-    """The site is one node here, at the root. `base_kw` is its power without cars and batteries."""
+    """The cost per hour of a step's choices of power, with the site as one node at the root.
+
+    `base_kw` is its power without cars and batteries, and `reach_kw` the most that these can add or take.
+    """
 
     def __init__(self, task: Task, base_kw: Floats, reach_kw: float) -> None:
         planning, inputs, horizon = task.planning, task.inputs, task.planning.horizon
-        self._base_kw, (self.weights,) = base_kw, ranks(task.controller.objective)
+        self._base_kw = base_kw
+        (self.weights,) = ranks(task.controller.objective)
         self._import_kw, self._export_kw = (
             one[0] for one in planning.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
         )
@@ -31,12 +35,7 @@ class StepCosts:
         self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
         self._wear = float(planning.known[BATTERY].wear_per_kwh.mean()) if len(planning.known[BATTERY].device) else 0.0
         self._carbon = carbon_kg_per_kwh(inputs, planning) if "carbon" in self.weights else np.zeros(horizon.steps)
-        self._targets_kw: dict[bool, Floats] = {}  # of the root, and of the batteries together
-        for is_group, row, period_kw in targets_kw(inputs, task.controller):
-            if is_group and row:
-                cause = f"stochastic sees the site as one node, so it cannot steer '{planning.tree.paths[row]}'"
-                raise InputError(cause, "Track the root or a battery, or use type: optimal", key="track")
-            self._targets_kw[is_group] = self._targets_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
+        self._targets_kw = _summed_targets_kw(task)
         self._points_kw = np.linspace(base_kw.min() - reach_kw - 1, base_kw.max() + reach_kw + 1, 401)
         points_kw = np.repeat(self._points_kw[:, None], horizon.steps, axis=1)
         self._own = {name: own_objective(name, planning)(points_kw) for name in self.weights if name not in OBJECTIVES}
@@ -80,3 +79,15 @@ class StepCosts:
             own = self._own.get(name)
             total += weight * (terms[name]() if own is None else np.interp(grid_kw, self._points_kw, own[:, step]))
         return total, money, grid_kw
+
+
+def _summed_targets_kw(task: Task) -> dict[bool, Floats]:
+    """The profiles to track over the horizon: under True the root's, and under False the batteries' together."""
+    horizon, tree = task.planning.horizon, task.planning.tree
+    summed_kw: dict[bool, Floats] = {}
+    for is_group, row, period_kw in targets_kw(task.inputs, task.controller):
+        if is_group and row != 0:
+            cause = f"stochastic sees the site as one node, so it cannot steer '{tree.paths[row]}'"
+            raise InputError(cause, "Track the root or a battery, or use type: optimal", key="track")
+        summed_kw[is_group] = summed_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
+    return summed_kw

@@ -182,21 +182,13 @@ class _Store:
         return values[np.arange(steps) // size]
 
     def _step_costs(self, by_block: Callable[[Floats], Floats], block_h: Floats) -> StepCosts:
-        batteries = self.batteries
-        others_kw = by_block(self.others_kw + self.errors_kw)[..., None]  # [block, member, 1]
+        """Tables are [block, member, segment of power]."""
+        others_kw = by_block(self.others_kw + self.errors_kw)[..., None]
         most_kw, export_kw, buy, sell = (
-            by_block(one)[:, None, None]
-            for one in (self.most_kw, self.most_export_kw, self.buy_per_kwh, self.sell_per_kwh)
+            by_block(by_step)[:, None, None]
+            for by_step in (self.most_kw, self.most_export_kw, self.buy_per_kwh, self.sell_per_kwh)
         )
-        low_kw, high_kw = -batteries.max_discharge_kw.sum(), np.clip(most_kw, 0, batteries.max_charge_kw.sum())
-        if (batteries.surplus_of >= 0).any():
-            high_kw = np.clip(-others_kw, 0, high_kw)
-        if len(batteries.no_export):
-            low_kw = np.clip(-others_kw, low_kw, 0)
-        edges = [low_kw, -others_kw, 0.0, high_kw]
-        edges += [-export_kw - others_kw] if np.isfinite(export_kw).any() else []
-        edges += [np.minimum(most_kw, 0)] if (most_kw < -NOISE).any() else []
-        edges_kw = np.clip(np.concatenate(np.broadcast_arrays(*edges), axis=2), low_kw, high_kw)
+        edges_kw = self._edges_kw(others_kw, most_kw, export_kw)
         rising_kw = np.sort(edges_kw, axis=2)
         middle_kw = (rising_kw[..., 1:] + rising_kw[..., :-1]) / 2
         net_kw = others_kw + middle_kw
@@ -204,13 +196,27 @@ class _Store:
         price += (middle_kw > most_kw + NOISE) * self.planning.horizon.dearest_per_kwh * 2
         price = np.where(middle_kw > 0, self._stored_per_kwh(price), self._spent_per_kwh(price))
         price = np.maximum.accumulate(np.where(np.diff(rising_kw, axis=2) > 0, price, -np.inf), axis=2)
-        per_kw = np.where(
-            edges_kw > 0, self._mean(batteries.charge_efficiency), 1 / self._mean(batteries.discharge_efficiency)
+        stored, spent = (
+            self._mean(self.batteries.charge_efficiency),
+            1 / self._mean(self.batteries.discharge_efficiency),
         )
-        is_day = by_block(self.members.output_kw.max(axis=0)) > NOISE
-        persistence = np.exp(-block_h / np.where(is_day, _LASTS_BY_DAY_H, _LASTS_BY_NIGHT_H))
-        persistence[1:] *= is_day[:-1] | ~is_day[1:]  # the night tells nothing of the day's weather
-        return StepCosts(edges_kw * per_kw * block_h[:, None, None] / self._usable_kwh, price, persistence)
+        changes = edges_kw * np.where(edges_kw > 0, stored, spent) * block_h[:, None, None] / self._usable_kwh
+        return StepCosts(changes, price, _persistence(by_block(self.members.output_kw.max(axis=0)) > NOISE, block_h))
+
+    def _edges_kw(self, others_kw: Floats, most_kw: Floats, export_kw: Floats) -> Floats:
+        """The powers at which a kWh's price changes: the range's ends, zero, the meter's zero, and the limits."""
+        batteries = self.batteries
+        low_kw, high_kw = -batteries.max_discharge_kw.sum(), np.clip(most_kw, 0, batteries.max_charge_kw.sum())
+        if (batteries.surplus_of >= 0).any():
+            high_kw = np.clip(-others_kw, 0, high_kw)
+        if len(batteries.no_export):
+            low_kw = np.clip(-others_kw, low_kw, 0)
+        edges_kw = [low_kw, -others_kw, 0.0, high_kw]
+        if np.isfinite(export_kw).any():
+            edges_kw.append(-export_kw - others_kw)
+        if (most_kw < -NOISE).any():
+            edges_kw.append(np.minimum(most_kw, 0))
+        return np.clip(np.concatenate(np.broadcast_arrays(*edges_kw), axis=2), low_kw, high_kw)
 
     def _end_per_kwh(self, ends_period: bool) -> Floats:
         planning, batteries = self.planning, self.batteries
@@ -223,24 +229,29 @@ class _Store:
     def _expected_dispatch(self, tables: tuple[Floats, ...], start_kwh: Floats) -> tuple[Floats, Floats]:
         """[battery, step]: the power and the energy that the thresholds give if the forecast comes true."""
         batteries, step_h, usable_kwh = self.batteries, self.planning.horizon.step_h, self._usable_kwh
-        gain, loss = (
-            self._mean(batteries.charge_efficiency) * step_h,
-            step_h / self._mean(batteries.discharge_efficiency),
-        )
-        most_in, most_out = (
-            batteries.max_charge_kw.sum() * gain / usable_kwh,
-            batteries.max_discharge_kw.sum() * loss / usable_kwh,
-        )
-        following = -self.others_kw * np.where(self.others_kw < 0, gain, loss) / usable_kwh
+        stored_per_kw = self._mean(batteries.charge_efficiency) * step_h
+        spent_per_kw = step_h / self._mean(batteries.discharge_efficiency)
+        # From here on, energy is a share of the usable energy.
+        most_in = batteries.max_charge_kw.sum() * stored_per_kw / usable_kwh
+        most_out = batteries.max_discharge_kw.sum() * spent_per_kw / usable_kwh
+        following = -self.others_kw * np.where(self.others_kw < 0, stored_per_kw, spent_per_kw) / usable_kwh
         levels = [float((start_kwh - batteries.low_kwh).sum() / usable_kwh)]
-        for buy, keep, store, sell, bought, change in np.array([*tables, following]).T.tolist():
+        for buy_below, keep, store_below, sell_above, most_bought, change in np.array([*tables, following]).T.tolist():
             level = levels[-1]
-            least, most = min(min(max(level, buy), keep), level + bought * most_in), min(max(level, store), sell)
-            levels.append(
-                min(max(min(max(level + change, least), max(most, least)), level - most_out), level + most_in)
-            )
+            least = min(max(level, buy_below), keep, level + most_bought * most_in)
+            most = min(max(level, store_below), sell_above)
+            wanted = max(min(level + change, most), least)
+            levels.append(min(max(wanted, level - most_out), level + most_in))
         change_kwh = np.diff(levels) * (batteries.high_kwh - batteries.low_kwh)[:, None]
-        return change_kwh / np.where(change_kwh > 0, gain, loss), start_kwh[:, None] + change_kwh.cumsum(axis=1)
+        power_kw = change_kwh / np.where(change_kwh > 0, stored_per_kw, spent_per_kw)
+        return power_kw, start_kwh[:, None] + change_kwh.cumsum(axis=1)
+
+
+def _persistence(is_day: Bools, block_h: Floats) -> Floats:
+    """By block: the chance that the member of the block before still holds, exp(-length / how long an error lasts)."""
+    persistence = np.exp(-block_h / np.where(is_day, _LASTS_BY_DAY_H, _LASTS_BY_NIGHT_H))
+    persistence[1:] *= is_day[:-1] | ~is_day[1:]  # the night tells nothing of the day's weather
+    return persistence
 
 
 def _act_as_one(batteries: Batteries, energy_kwh: Floats) -> bool:
@@ -257,6 +268,6 @@ def _act_as_one(batteries: Batteries, energy_kwh: Floats) -> bool:
         batteries.wear_per_kwh,
         batteries.surplus_of,
         batteries.deficit_of,
-        *(x / usable_kwh for x in sized),
+        *(size / usable_kwh for size in sized),
     )
     return all(np.ptp(values) < 1e-6 for values in parameters)

@@ -19,8 +19,10 @@ def refill_per_kwh(planning: PlanningInputs, batteries: Batteries) -> Floats:
     horizon, tree = planning.horizon, planning.tree
     timeline = horizon.timeline
     if horizon.ends_period:
+        if horizon.exact or horizon.peak_per_kw <= 0:
+            return np.zeros(len(batteries.device))
         dearest_per_kwh = horizon.buy_per_kwh.max(axis=1)[horizon.tariff[batteries.group]] / batteries.charge_efficiency
-        return np.maximum(dearest_per_kwh + 10 * TIE_CYCLE, 0) * (horizon.peak_per_kw > 0 and not horizon.exact)
+        return np.maximum(dearest_per_kwh + 10 * TIE_CYCLE, 0)
     output_kw = tree.totals_of(planning.generators.group, planning.generators.power_kw)
     may_have_surplus = (output_kw - tree.totals_of(planning.loads.group, planning.loads.power_kw)).max(axis=1) > NOISE
     if timeline.history_steps + horizon.first < timeline.steps_per_day:
@@ -29,4 +31,4 @@ def refill_per_kwh(planning: PlanningInputs, batteries: Batteries) -> Floats:
     cheapest_per_kwh = horizon.buy_per_kwh[:, -timeline.steps_per_day :].min(axis=1)[horizon.tariff[batteries.group]]
     # A little less, so that no battery buys today what it could as well buy later.
     per_kwh = cheapest_per_kwh / batteries.charge_efficiency - 10 * TIE_CYCLE
-    return np.maximum(per_kwh, 0) * (meter >= 0) * ~may_have_surplus[meter]
+    return np.where((meter >= 0) & ~may_have_surplus[meter], np.maximum(per_kwh, 0), 0.0)

@@ -14,9 +14,9 @@ from gridhood.devices.battery.model import Batteries
 @stored_as("battery.thresholds")
 @dataclass(frozen=True)
 class Thresholds:
-    """[battery, step], as shares of the usable energy. In each step they rise in this order, or are equal.
+    """A threshold policy, [battery, step], in shares of the usable energy.
 
-    Between them the battery follows its meter.
+    In each step the four levels rise in this order, or are equal. Between them the battery follows its meter.
     """
 
     buy_below: Floats  # it charges from the grid up to this level

@@ -22,6 +22,8 @@ _BEYOND = 1e6  # the value of energy below empty, and the cost of energy above f
 
 @dataclass(frozen=True)
 class StepCosts:
+    """What each change of the stored energy costs, in each step and under each member of the ensemble."""
+
     changes: Floats  # [step, member, j]: x in any order, as shares of the usable energy. One of them is zero
     prices_per_kwh: Floats  # [step, member, j]: p in rising order, with one entry fewer
     persistence: Floats  # [step]: the chance that the same member held in the step before

@@ -22,10 +22,10 @@ class CarDemand:
     @classmethod
     def of(cls, homes: Homes, master: Master, buy_per_kwh: Floats) -> "CarDemand":
         """A car's need is laid first on the home's surplus, and then on the earliest steps, at the battery's power."""
-        planning, rows, shape = master.site.planning, cars_in(master.site.constraints), buy_per_kwh.shape
-        entries, sessions = rows.entries, planning.known[CHARGER].sessions
+        planning, constraints, shape = master.site.planning, cars_in(master.site.constraints), buy_per_kwh.shape
+        entries, sessions = constraints.entries, planning.known[CHARGER].sessions
         inside = homes.home_of[sessions.group[entries.owner]] >= 0
-        car, step, most_kw = entries.owner[inside], entries.step[inside], rows.timely_kw[inside]
+        car, step, most_kw = entries.owner[inside], entries.step[inside], constraints.timely_kw[inside]
         home = homes.home_of[sessions.group[car]]
         need_kw = np.maximum(sessions.need_kwh - planning.known[CHARGER].gained_kwh, 0) / entries.step_h
 
