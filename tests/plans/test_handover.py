@@ -1,5 +1,6 @@
 """What one day's plan takes from the day before's, and from measurements."""
 
+import json
 from datetime import date
 
 import numpy as np
@@ -116,3 +117,27 @@ def test_without_readings_the_planned_peak_stands():
     devices, peak = [charger(*stays)], {"per_kw": 1000}
     handover = plan(24, devices, {}, peak=peak)[1]
     assert plan(25, devices, {"25T12": 0.1}, handover, peak=peak)[0]["grid/box"][12] == approx(3)
+
+
+def test_a_handover_of_the_first_release_goes_on():
+    # The car still needs 3 kWh, after 5 kW at 22:00. The readings say that it got only 1 kW then.
+    edges_s, power_kw = at_s("2026-02-25T00:00+01:00") + 3600 * np.arange(25.0), np.eye(24)[22] * 5
+    edges = {"$array": ["<f8", [25], 0]}
+    old = {
+        "$type": "Handover",
+        "edges_s": edges,
+        "battery_kwh": {},
+        "car_need_kwh": {f"grid/box@{round(edges_s[18])}": 3.0},
+        "thermal_ahead_kwh": {"grid/heat": 1.0},
+        "run_start_s": {},
+        "power_kw": {"grid/box": {"$type": "Curve", "edges_s": edges, "values": {"$array": ["<f8", [24], 200]}}},
+        "day_peaks_kw": {},
+    }
+    header = json.dumps(old).encode()
+    before = unpack(Handover, len(header).to_bytes(4, "little") + header + edges_s.tobytes() + power_kw.tobytes())
+    heat = {"id": "heat", "type": "thermal", "nominal_kw": 4, "tolerance_kwh": 1, "max_kw": 9}
+    measured = readings({"grid/box": curve("02-25T18:00", [0, 0, 0, 0, 1, 0])})
+    planned = plan(26, [charger(NIGHT | {"energy_kwh": 8}), heat], EVENING_AND_NIGHT | {"26T00": 3}, before, measured)[
+        0
+    ]
+    assert (planned["grid/box"].sum(), planned["grid/heat"][0]) == approx((7, 4 - 2))

@@ -17,7 +17,7 @@ pytestmark = [
     pytest.mark.slow,
     pytest.mark.parametrize("whole", [one / "whole" for one in VERSIONS], ids=lambda path: path.parent.name),
 ]
-METERED = ("cost", "import_kwh", "export_kwh", "ev_energy_kwh", "peak_import_kw")
+METERED = ("adjusted_cost", "cost", "import_kwh", "export_kwh", "ev_energy_kwh", "peak_import_kw")
 
 
 def check_the_paused_run_goes_on(api, answers):
