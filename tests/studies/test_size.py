@@ -3,6 +3,7 @@ from itertools import product
 import pytest
 
 import gridhood
+from gridhood.studies.findings import view_of
 from gridhood.studies.money import Asset, payback_years, present_value
 from tests.studies.sites import garage, house, opened
 
@@ -41,6 +42,7 @@ def test_the_paper_optimum_of_pv_and_battery():
     assert cases["Energy prices 25% lower"]["npv"] == pytest.approx(0.75 * 14 * 1095 - 10_000)
     assert cases["Equipment 25% dearer"]["npv"] == pytest.approx(14 * 1095 - 12_500)
     assert "scaled up to a year" in study.summary["warnings"][0]
+    assert [plot.kind for section in view_of(study).sections for plot in section.plots] == ["line"]
 
 
 @pytest.mark.slow

@@ -270,9 +270,7 @@ class SizeFindings:
             for name, appraisal in savings.items()
         ]
         x = [str(year) for year in range(years + 1)]
-        plot = Plot(
-            title="Savings less costs so far", unit=currency, x_name="year", x=x, curves=curves, device_type="line"
-        )
+        plot = Plot(title="Savings less costs so far", unit=currency, x_name="year", x=x, curves=curves, kind="line")
         cases = [
             [name, number(npv, 0), number(payback, 1) if payback is not None else MISSING, self._words(best)]
             for name, npv, payback, best in self._cases()
