@@ -32,19 +32,19 @@ def test_two_cars_behind_one_fuse(run, seed):
     devices = [{"id": "base", "type": "load", "power_kw": [0.23 * amps for amps in base_a], "phases": ["L1"]}]
     schedules, loaded, needs = [], [], [draw.randint(7, 24) for _ in range(2)]
     for number, need_ah in enumerate(needs):
-        line, on_off, interruptions = draw.choice([0, 0, 1]), draw.random() < 0.3, draw.randint(0, 1)
+        phase, on_off, interruptions = draw.choice([0, 0, 1]), draw.random() < 0.3, draw.randint(0, 1)
         car = stay(0, HOURS, 0.23 * need_ah, max_interruptions=interruptions)
-        devices.append(charger(f"car{number}", 0.23 * 8, car, phases=[f"L{line + 1}"], whole_amps=True, on_off=on_off))
+        devices.append(charger(f"car{number}", 0.23 * 8, car, phases=[f"L{phase + 1}"], whole_amps=True, on_off=on_off))
         schedules.append(car_schedules([8] if on_off else [6, 7, 8], need_ah, interruptions))
-        loaded.append({line, line + is_it})
+        loaded.append({phase, phase + is_it})
     first, second = schedules[0][:, None], schedules[1][None]
     fits = np.all(
         [
             (
-                first * (line in loaded[0]) + second * (line in loaded[1]) + np.multiply(base_a, line <= is_it)
+                first * (phase in loaded[0]) + second * (phase in loaded[1]) + np.multiply(base_a, phase <= is_it)
                 <= limit_a
             ).all(axis=2)
-            for line in range(3)
+            for phase in range(3)
         ],
         axis=0,
     )

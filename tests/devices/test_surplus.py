@@ -9,7 +9,7 @@ import gridhood
 
 def car_kw(folder, export_per_kwh):
     """The forecast knows only the dark first hour, so the plan is to charge 4 kWh in the cheap fourth one."""
-    stay = {"arrival": "2024-06-03T08:00", "departure": "2024-06-03T14:00", "energy_kwh": 4}
+    session = {"arrival": "2024-06-03T08:00", "departure": "2024-06-03T14:00", "energy_kwh": 4}
     tariff = {"import": {"per_kwh": [0.3, 0.3, 0.3, 0.1, 0.3, 0.3]}, "export": {"per_kwh": export_per_kwh}}
     site = {
         "location": {"latitude": 48.7, "longitude": 9.1, "timezone": "Europe/Berlin"},
@@ -19,7 +19,7 @@ def car_kw(folder, export_per_kwh):
             "tariff": "t",
             "devices": [
                 {"id": "roof", "type": "pv", "power_kw": [0, 3, 0, 0, 0, 0]},
-                {"id": "car", "type": "charger", "max_kw": 11, "sessions": [stay]},
+                {"id": "car", "type": "charger", "max_kw": 11, "sessions": [session]},
             ],
         },
     }

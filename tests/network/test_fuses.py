@@ -17,8 +17,8 @@ def roof(power_kw, **keys):
     return {"id": "roof", "type": "pv", "power_kw": power_kw, **keys}
 
 
-def lines(outcome):
-    return np.array([outcome[f"grid.l{line}_a"] for line in (1, 2, 3)])[:, 0]
+def currents_a(outcome):
+    return np.array([outcome[f"grid.l{phase}_a"] for phase in (1, 2, 3)])[:, 0]
 
 
 def test_feed_in_overloads_a_fuse_without_control_and_is_curtailed_with_it():
@@ -68,12 +68,12 @@ def test_a_plan_sells_no_faster_than_the_battery_s_phase_allows(tmp_path, contro
     ("limits", "amps"), [({"import_limit_a": 16, "export_limit_a": 25}, 25), ({"export_limit_a": 10}, 10)]
 )
 def test_export_can_have_a_limit_of_its_own(tmp_path, limits, amps):
-    assert lines(Outcome(tmp_path, "earliest", [1], [roof(30)], **limits)) == approx([-amps] * 3)
+    assert currents_a(Outcome(tmp_path, "earliest", [1], [roof(30)], **limits)) == approx([-amps] * 3)
 
 
 def test_small_chargers_draw_32_amps_on_a_phase_each():
     result = gridhood.simulate(SITES / "one-phase.yaml")
-    assert [result.series[f"grid.l{line}_a"].max() for line in (1, 2, 3)] == approx([7400 / 230] * 2 + [0])
+    assert [result.series[f"grid.l{phase}_a"].max() for phase in (1, 2, 3)] == approx([7400 / 230] * 2 + [0])
     assert result.kpis.overload_kwh["uncontrolled"] == approx(2 * (7.4 - 25 * 0.23) * 20 / 7.4)
 
 
@@ -81,10 +81,10 @@ def test_small_chargers_take_the_phases_in_turn_across_groups(tmp_path):
     homes = [{"id": "home", "count": 3, "devices": [charger("box", 2.3, stay(0, 1, 9))]}]
     own = [charger("small", 4.6, stay(0, 1, 9)), charger("large", 13.8, stay(0, 1, 20))]
     outcome = Outcome(tmp_path, "uncontrolled", [1], own, groups=homes, import_limit_a=63)
-    assert lines(outcome) == approx([20 + 20 + 10, 20 + 10, 20 + 10])
+    assert currents_a(outcome) == approx([20 + 20 + 10, 20 + 10, 20 + 10])
 
 
 def test_named_phases_hold_also_from_a_group(tmp_path):
     box = charger("box", 6.9, stay(0, 1, 9))
     outcome = Outcome(tmp_path, "uncontrolled", [1], [box], import_limit_a=25, phases=["L1", "L2", "L3"])
-    assert lines(outcome) == approx([10] * 3)
+    assert currents_a(outcome) == approx([10] * 3)

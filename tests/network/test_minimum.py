@@ -21,7 +21,7 @@ def test_a_car_that_needs_one_short_run_is_not_crowded_out_by_rounding_the_other
     # 8.7 kW give 2.175 kWh a step. The two small needs fit in one step, and the others in five each of the eleven left.
     text = SITE
     for number, (leaves, kwh) in enumerate([("07:30", 10), ("06:30", 0.9), ("08:00", 9), ("06:30", 1.1)]):
-        stay = f"arrival: 2025-01-13T05:00, departure: 2025-01-13T{leaves}, energy_kwh: {kwh}"
-        text += f"    - {{id: car-{number}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{{{stay}}}]}}\n"
+        session = f"arrival: 2025-01-13T05:00, departure: 2025-01-13T{leaves}, energy_kwh: {kwh}"
+        text += f"    - {{id: car-{number}, type: charger, max_kw: 11.04, min_a: 6, sessions: [{{{session}}}]}}\n"
     kpis = gridhood.simulate(scenario(text), ["smart"]).summary["runs"]["smart"]["kpis"]
     assert (kpis["ev_energy_kwh"], kpis["overload_kwh"]) == pytest.approx((21, 0), abs=1e-3)

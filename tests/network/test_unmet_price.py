@@ -34,7 +34,7 @@ def test_the_usual_price_is_from_what_is_published_at_the_start(tmp_path):
     assert unmet_per_kwh(prepare(load_scenario(site))) == approx(0.3)
 
 
-def test_a_stay_in_a_price_spike_is_priced_at_the_spike(tmp_path):
+def test_a_session_in_a_price_spike_is_priced_at_the_spike(tmp_path):
     outcome = Outcome(tmp_path, "earliest", [0.1] * 9 + [2.1], [charger("box", 4, stay(9, 10, 4))], import_limit_kw=3)
     assert outcome.kpis["unmet_cost"] == approx(2.1)  # three times the usual price is 0.90
 

@@ -42,7 +42,7 @@ def test_a_phase_is_overloaded_within_a_step(tmp_path):
 
 
 @pytest.mark.parametrize("controller", MANAGED)
-def test_a_brief_stay_cannot_use_the_room_of_the_rest_of_the_step(tmp_path, controller):
+def test_a_brief_session_cannot_use_the_room_of_the_rest_of_the_step(tmp_path, controller):
     outcome = Outcome(tmp_path, controller, [1], [charger("box", 22, stay(0.25, 0.5, 5.5))], import_limit_kw=10)
     assert (outcome.kpis["ev_energy_kwh"], outcome.kpis["overload_kwh"]) == approx((2.5, 0))
 
@@ -66,7 +66,7 @@ def test_the_power_of_a_full_car_passes_to_one_that_waits(tmp_path):
     assert Outcome(tmp_path, "earliest", [1] * 9, cars, import_limit_kw=7)["b"][0] == approx(7 / 4)
 
 
-def test_a_battery_covers_a_brief_stay_at_its_full_power(tmp_path):
+def test_a_battery_covers_a_brief_session_at_its_full_power(tmp_path):
     site = [charger("box", 11, stay(0, 0.25, 9)), battery(initial_soc=1, final_soc=0)]
     outcome = Outcome(tmp_path, "uncontrolled", [1], site, import_limit_kw=5, export_limit_kw=0)
     assert outcome["store"] == approx([-5 / 4])
@@ -80,17 +80,17 @@ def test_generation_is_curtailed_once_the_car_has_left(tmp_path):
 
 
 def crowded_site(seed):
-    """Stays from four minutes to five hours, at any minute, behind a limit that is often too small for them."""
+    """Sessions from four minutes to five hours, at any minute, behind a limit that is often too small for them."""
     draw = random.Random(seed)
     count, rules = draw.choice([2, 3, 5, 8, 12]), draw.choice([{}, {}, {"min_a": 6}, {"whole_amps": True}])
     devices = [{"id": "base", "type": "load", "power_kw": draw.choice([0, 1, 3])}]
     for number in range(count):
-        max_kw, minute, stays = draw.choice([3.7, 7.4, 11, 22]), draw.randint(0, 90), []
+        max_kw, minute, sessions = draw.choice([3.7, 7.4, 11, 22]), draw.randint(0, 90), []
         while minute + (length := draw.choice([draw.randint(4, 50), draw.randint(30, 300)])) < 480:
             energy_kwh = round(max_kw * length / 60 * draw.uniform(0.2, 1), 2)
-            stays.append(stay(minute / 60, (minute + length) / 60, energy_kwh))
+            sessions.append(stay(minute / 60, (minute + length) / 60, energy_kwh))
             minute += length + draw.randint(1, 90)
-        devices.append(charger(f"box{number}", max_kw, *stays, **rules))
+        devices.append(charger(f"box{number}", max_kw, *sessions, **rules))
     limit_kw = max(count * draw.uniform(1.5, 5), 9)
     return devices, draw.choice([{"import_limit_kw": limit_kw}, {"import_limit_a": round(limit_kw / 0.69)}])
 

@@ -19,16 +19,16 @@ def test_the_garage_gives_the_published_charging_curve(shared):
     published_kw = table.Synthetic_7_2kW[first : first + len(ours_kw)].to_numpy()
     assert ours_kw.max() == pytest.approx(31.82, abs=0.01)
     assert ours_kw.sum() == pytest.approx(3475, rel=0.01)
-    # Stays that pass the period's end have their need cut, so the last days differ.
+    # Sessions that pass the period's end have their need cut, so the last days differ.
     assert (np.abs(ours_kw - published_kw)[: -3 * 24] > 0.1).sum() <= 5
 
 
 def test_smart_control_pays_in_the_real_house_and_strands_no_one(shared):
     result = gridhood.simulate(shared / "cases" / "real-house.yaml")
-    kpis, stays = result.kpis, result.sessions[result.sessions.controller == "smart"]
+    kpis, sessions = result.kpis, result.sessions[result.sessions.controller == "smart"]
     assert list(kpis.index) == ["uncontrolled", "earliest", "smart", "bound"]
     assert kpis.overload_kwh["uncontrolled"] > 0 == kpis.overload_kwh["smart"]
-    assert kpis.ev_unmet_kwh["smart"] - kpis.ev_unmet_kwh["earliest"] <= 0.005 * stays.wanted_kwh.sum()
+    assert kpis.ev_unmet_kwh["smart"] - kpis.ev_unmet_kwh["earliest"] <= 0.005 * sessions.wanted_kwh.sum()
     assert kpis.adjusted_cost["bound"] < kpis.adjusted_cost["smart"] < kpis.adjusted_cost["earliest"]
 
 

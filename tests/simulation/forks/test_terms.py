@@ -8,7 +8,7 @@ from tests.simulation.forks.test_carrying import BATTERY, BOX, HOUSE, fork, site
 # A day costs them 24 and 12, and the stairs 12.
 ANN, BO = (f"{{id: {name}, type: load, power_kw: {kw}, member: {name}}}" for name, kw in (("ann", 2), ("bo", 1)))
 STAIRS = "{id: stairs, type: load, power_kw: 1}"
-TWO_STAYS = BOX.replace("8}]", "8}, {arrival: 2024-06-04T10:00, departure: 2024-06-04T12:00, energy_kwh: 4}]")
+TWO_SESSIONS = BOX.replace("8}]", "8}, {arrival: 2024-06-04T10:00, departure: 2024-06-04T12:00, energy_kwh: 4}]")
 
 
 def billed(billing, *devices, **options):
@@ -42,12 +42,14 @@ def test_a_peak_is_split_by_the_rule_of_each_day():
     assert totals(fork(*sites)[0]) == {"ann": 48 + 2 + 1.5, "bo": 24 + 1 + 1.5}
 
 
-def test_a_stay_keeps_the_prices_under_which_it_began():
-    before = billed("{charging: [{per_kwh: 0.6, per_session: 1, subscription: {amount: 30, per: month}}]}", TWO_STAYS)
-    after = billed("{charging: [{per_kwh: 0.9, per_session: 2, subscription: {amount: 90, per: month}}]}", TWO_STAYS)
+def test_a_session_keeps_the_prices_under_which_it_began():
+    before = billed(
+        "{charging: [{per_kwh: 0.6, per_session: 1, subscription: {amount: 30, per: month}}]}", TWO_SESSIONS
+    )
+    after = billed("{charging: [{per_kwh: 0.9, per_session: 2, subscription: {amount: 90, per: month}}]}", TWO_SESSIONS)
     assert fork(before, after)[0]["kpis"]["charging_revenue"] == pytest.approx((4.8 + 1 + 1) + (3.6 + 2 + 3))
-    assert fork(before, site(TWO_STAYS))[0]["kpis"]["charging_revenue"] == pytest.approx(4.8 + 1 + 1)
-    assert fork(site(TWO_STAYS), after)[0]["kpis"]["charging_revenue"] == pytest.approx(3.6 + 2 + 3)
+    assert fork(before, site(TWO_SESSIONS))[0]["kpis"]["charging_revenue"] == pytest.approx(4.8 + 1 + 1)
+    assert fork(site(TWO_SESSIONS), after)[0]["kpis"]["charging_revenue"] == pytest.approx(3.6 + 2 + 3)
 
 
 def test_running_costs_count_from_the_fork():

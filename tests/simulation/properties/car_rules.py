@@ -1,4 +1,4 @@
-"""The rules of chargers and their stays, from their description. Nothing here is shared with the simulator."""
+"""The rules of chargers and their sessions, from their description. Nothing here is shared with the simulator."""
 
 import math
 
@@ -8,25 +8,25 @@ from tests.simulation.properties.device_rules import tapered_kw
 from tests.simulation.properties.run import EPS, at_most, same
 
 
-def stays(run, path):
+def cars_at(run, path):
     """Those that happen."""
     sessions = [one for one in run.devices[path]["sessions"] if not one.get("no_show") and "cancelled_at" not in one]
-    return [stay for stay in (Stay(run, path, session) for session in sessions) if stay.present.any()]
+    return [car for car in (Car(run, path, session) for session in sessions) if car.present.any()]
 
 
 def charger(run, path, spec):
     used, unmet, wear = np.zeros(run.steps, bool), 0.0, 0.0
-    for stay in stays(run, path):
-        here = stay.present > 0
+    for car in cars_at(run, path):
+        here = car.present > 0
         used |= here
-        unmet += stay.check()
-        wear += np.maximum(-run.power(path)[here], 0).sum() * run.hours * stay.session.get("wear_cost_per_kwh", 0)
+        unmet += car.check()
+        wear += np.maximum(-run.power(path)[here], 0).sum() * run.hours * car.session.get("wear_cost_per_kwh", 0)
     same(run.power(path)[~used], 0, f"{path} has power without a car")
     return {"ev_unmet_kwh": unmet, "wear_cost": wear}
 
 
-class Stay:
-    """Energy is what the car holds: for a stay with energy_kwh, what it has drawn."""
+class Car:
+    """Energy is what the car holds: for a session with energy_kwh, what it has drawn."""
 
     def __init__(self, run, path, session):
         for change in session.get("changes", []):
@@ -94,7 +94,7 @@ class Stay:
         if run.name == "bound" or (run.name == "uncontrolled" and not run.cut_off(self.path)[step]):
             return False
         chargers = [path for path, spec in run.devices.items() if "sessions" in spec and path != self.path]
-        has_company = any(stay.present[step] for path in chargers for stay in stays(run, path))
+        has_company = any(car.present[step] for path in chargers for car in cars_at(run, path))
         return has_company and bool(run.summary["limits"] or run.cut_off(self.path)[step])
 
     def _check_power(self, power, held, share, finishes, step):

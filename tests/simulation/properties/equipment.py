@@ -87,7 +87,7 @@ def car(session, draw, one_way):
         **({"max_interruptions": draw.random.randint(0, 1)} if one_way else {"wear_cost_per_kwh": 0.04}),
         **({} if "energy_kwh" in session else {"taper": taper(draw)}),
     }
-    session |= {key: value for key, value in choices.items() if draw.chance(0.12 if key in WISHES else 0.35)}
+    session |= {key: value for key, value in choices.items() if draw.chance(0.12 if key in PREFERENCES else 0.35)}
 
 
 def booking(session, draw):
@@ -104,6 +104,6 @@ def booking(session, draw):
     ])  # fmt: skip
 
 
-WISHES = ("prefer", "at_once_kwh")
+PREFERENCES = ("prefer", "at_once_kwh")
 EQUIP = {None: group, "load": load, "pv": generator, "wind": generator, "battery": battery}
 EQUIP |= {"appliance": appliance, "charger": charger}

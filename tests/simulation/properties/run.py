@@ -80,27 +80,29 @@ class Run(Clock):
     @cached_property
     def one_phase(self):
         """The small chargers under a fuse that name no phases, in the order of their turns: islands come last."""
-        fused = [path for path, group in self.groups.items() if "import_limit_a" in group and not group.get("islanded")]
+        limited = [
+            path for path, group in self.groups.items() if "import_limit_a" in group and not group.get("islanded")
+        ]
         small = [
             path
             for path, spec in self.devices.items()
             if spec["type"] == "charger" and spec["max_kw"] <= 7.4 and "phases" not in spec
         ]
-        small = [path for path in small if any(path in self.behind(group) for group in fused)]
+        small = [path for path in small if any(path in self.behind(group) for group in limited)]
         return sorted(small, key=lambda path: bool(self.island_of(path)))
 
     def amps_per_kw(self, path, phase_count=3):
-        """On each of the three lines."""
-        lines = [int(name[1]) - 1 for name in self.parts[path].get("phases", ["L1", "L2", "L3"])]
+        """On each of the three phases."""
+        phases = [int(name[1]) - 1 for name in self.parts[path].get("phases", ["L1", "L2", "L3"])]
         if path in self.one_phase:
-            lines = [self.one_phase.index(path) % 3]
+            phases = [self.one_phase.index(path) % 3]
         if self.site["grid"].get("network") != "it-230":
-            lines, volts = lines[:phase_count], 230 * len(lines[:phase_count])
-        elif len(lines) == phase_count == 3:
+            phases, volts = phases[:phase_count], 230 * len(phases[:phase_count])
+        elif len(phases) == phase_count == 3:
             volts = 230 * 3**0.5
         else:
-            lines, volts = [*lines, (lines[0] + 1) % 3][:2], 230
-        return np.isin(range(3), lines) * 1000 / volts
+            phases, volts = [*phases, (phases[0] + 1) % 3][:2], 230
+        return np.isin(range(3), phases) * 1000 / volts
 
     def behind(self, group):
         """The devices whose power passes through the group."""

@@ -65,10 +65,10 @@ def limit_kw(run, group, way):
 
 
 def current_a(run, device):
-    """[line, step]."""
+    """[phase, step]."""
     if run.devices[device]["type"] != "charger":
         return np.outer(run.amps_per_kw(device), run.power(device))
-    cars = [np.outer(stay.amps_per_kw, run.power(device) * (stay.present > 0)) for stay in car_rules.stays(run, device)]
+    cars = [np.outer(car.amps_per_kw, run.power(device) * (car.present > 0)) for car in car_rules.cars_at(run, device)]
     return sum(cars, np.zeros((3, run.steps)))
 
 
@@ -87,16 +87,18 @@ def check_group(run, path, group):
     usable, alone = 1 - group.get("reserve_percent", 0) / 100, sum(fixed_kw(run, device) for device in devices)
     at_most(np.where(held, net - np.maximum(highest * usable, alone), 0), 0, f"flexible devices overload {path}")
     at_most(np.where(held, np.minimum(lowest * usable, alone) - net, 0), 0, f"{path} exports too much")
-    lines = np.zeros((3, run.steps))
+    phase_a = np.zeros((3, run.steps))
     if limit_a := group.get("import_limit_a"):
-        lines = np.array([run.columns[f"{path}.l{line}_a"] for line in (1, 2, 3)])
-        same(lines.ravel(), sum(current_a(run, device) for device in devices).ravel(), f"{path}'s currents")
+        phase_a = np.array([run.columns[f"{path}.l{phase}_a"] for phase in (1, 2, 3)])
+        same(phase_a.ravel(), sum(current_a(run, device) for device in devices).ravel(), f"{path}'s currents")
         alone_a = sum(np.outer(run.amps_per_kw(device), fixed_kw(run, device)) for device in devices)
         at_most(
-            (lines - np.maximum(limit_a * usable, alone_a)).max(axis=0) * held, 0, f"a phase of {path} is overloaded"
+            (phase_a - np.maximum(limit_a * usable, alone_a)).max(axis=0) * held, 0, f"a phase of {path} is overloaded"
         )
-        at_most((np.minimum(-limit_a * usable, alone_a) - lines).max(axis=0) * held, 0, f"a phase of {path} is overfed")
-    check_overload(run, path, group, net, lines)
+        at_most(
+            (np.minimum(-limit_a * usable, alone_a) - phase_a).max(axis=0) * held, 0, f"a phase of {path} is overfed"
+        )
+    check_overload(run, path, group, net, phase_a)
     penalty = 0
     for timed in group.get("timed_limits", []):
         beyond = np.maximum(net - timed.get("import_kw", np.inf), -net - timed.get("export_kw", np.inf))
@@ -104,40 +106,42 @@ def check_group(run, path, group):
     return {"penalty_cost": penalty}
 
 
-def overload_kw(run, group, step, net, lines):
+def overload_kw(run, group, step, net, phase_a):
     highest, lowest = limit_kw(run, group, "import")[step], -limit_kw(run, group, "export")[step]
     volts = 230 / 3**0.5 if run.site["grid"].get("network") == "it-230" else 230
-    on_lines = np.maximum(np.abs(lines) - group.get("import_limit_a", np.inf), 0).sum(axis=0) * volts / 1000
-    return np.maximum(np.maximum(net - highest, lowest - net), on_lines)
+    on_phases = np.maximum(np.abs(phase_a) - group.get("import_limit_a", np.inf), 0).sum(axis=0) * volts / 1000
+    return np.maximum(np.maximum(net - highest, lowest - net), on_phases)
 
 
-def check_overload(run, path, group, net, lines):
+def check_overload(run, path, group, net, phase_a):
     """It is never less than the means show. It is exactly known where the series tell the course of each step."""
     found = sum(one["overload_kwh"] for one in run.summary["limits"] if one["path"] == path)
-    of_means = overload_kw(run, group, slice(None), net, lines).sum() * run.hours
+    of_means = overload_kw(run, group, slice(None), net, phase_a).sum() * run.hours
     at_most(of_means, found + 1e-3, f"the overload of {path} is less than that of its means")
     specs = [run.devices[device] for device in run.behind(path)]
-    stays = [stay for one in run.behind(path) if "sessions" in run.devices[one] for stay in car_rules.stays(run, one)]
+    all_cars = [
+        car for one in run.behind(path) if "sessions" in run.devices[one] for car in car_rules.cars_at(run, one)
+    ]
     if run.name != "uncontrolled":
         if not of_means and not run.cut_off(path).any():
             at_most(found, 0, f"{path} is overloaded within a step")
         return
     if run.cut_off(path).any() or any(spec["type"] == "battery" for spec in specs):
         return
-    if any("taper" in stay.session for stay in stays):
+    if any("taper" in car.session for car in all_cars):
         return
-    flowing = sum(uncontrolled_overload_kw(run, group, step, net, lines, stays) for step in range(run.steps))
+    flowing = sum(uncontrolled_overload_kw(run, group, step, net, phase_a, all_cars) for step in range(run.steps))
     at_most(abs(found - flowing * run.hours), 1e-3, f"the overload of {path} is not what flows")
 
 
-def uncontrolled_overload_kw(run, group, step, net, lines, stays):
+def uncontrolled_overload_kw(run, group, step, net, phase_a, all_cars):
     """Each car draws its step's energy at full power, from when it is there."""
-    cars = [(stay, max(stay.arrival - step, 0), run.power(stay.path)[step]) for stay in stays if stay.present[step]]
-    cars = [(stay, begin, begin + mean / stay.max_kw, mean) for stay, begin, mean in cars]
+    cars = [(car, max(car.arrival - step, 0), run.power(car.path)[step]) for car in all_cars if car.present[step]]
+    cars = [(car, begin, begin + mean / car.max_kw, mean) for car, begin, mean in cars]
     times, total = sorted({0, 1, *(min(time, 1) for _, begin, end, _ in cars for time in (begin, end))}), 0
     for since, until in pairwise(times):
-        more = [(stay, stay.max_kw * (begin <= since < end) - mean) for stay, begin, end, mean in cars]
-        amps = lines[:, step] + sum(stay.amps_per_kw * kw for stay, kw in more)
+        more = [(car, car.max_kw * (begin <= since < end) - mean) for car, begin, end, mean in cars]
+        amps = phase_a[:, step] + sum(car.amps_per_kw * kw for car, kw in more)
         total += (until - since) * overload_kw(run, group, step, net[step] + sum(kw for _, kw in more), amps)
     return total
 

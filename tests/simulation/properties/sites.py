@@ -115,7 +115,7 @@ class Builder:
         return charger
 
     def sessions(self, two_way):
-        """No two share a step, so that a step's power belongs to one stay."""
+        """No two share a step, so that a step's power belongs to one session."""
         sessions, free = [], -1 if self.chance(0.15) else 0
         while free < self.steps - 1 and len(sessions) < 2:
             arrival = free + self.random.randint(0, 3) + self.random.choice([0, 0, 0.5, 0.2])

@@ -41,7 +41,7 @@ def write_site(folder, seed, now, future):
         (folder / name).write_text("\n".join([",".join(["time", *columns]), *rows]))
         return {"file": name}
 
-    def stays(name, drivers):
+    def sessions_file(name, drivers):
         rows = ["user,arrival,departure,energy_kwh"]
         for driver in range(drivers):
             for day in range(-HISTORY_H // 24, 1):
@@ -64,8 +64,14 @@ def write_site(folder, seed, now, future):
         {"id": "mill", "type": "wind", "rotor_radius_m": 2, "hub_height_m": 15},
         {"id": "store", "type": "battery", "capacity_kwh": 6, "max_charge_kw": 3, "max_discharge_kw": 3},
         {"id": "pump", "type": "thermal", "heat_pump": pump, "tolerance_kwh": 4} | ({"max_kw": 5} if seed % 2 else {}),
-        {"id": "own", "type": "charger", "max_kw": 7, "min_kw": 1.4, "sessions": stays("own.csv", 2)},
-        {"id": "bay", "type": "charger", "max_kw": 7, "pool": {"chargers": 3}, "sessions": stays("pool.csv", 3)},
+        {"id": "own", "type": "charger", "max_kw": 7, "min_kw": 1.4, "sessions": sessions_file("own.csv", 2)},
+        {
+            "id": "bay",
+            "type": "charger",
+            "max_kw": 7,
+            "pool": {"chargers": 3},
+            "sessions": sessions_file("pool.csv", 3),
+        },
     ]
     site = {
         "location": {"latitude": 50, "longitude": 9, "timezone": "UTC"},

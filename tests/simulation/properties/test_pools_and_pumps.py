@@ -20,7 +20,7 @@ PLANNERS = ["bilevel", "hierarchical", "stochastic", "least_laxity"]
 
 
 def pool(draw):
-    """Stays of whole steps, so that a step's power belongs to one of them."""
+    """Sessions of whole steps, so that a step's power belongs to one of them."""
     sessions = []
     for number in range(draw.random.randint(3, 7)):
         arrival = draw.random.randrange(draw.steps - 1)
@@ -35,7 +35,7 @@ def pool(draw):
 
 
 def plain_chargers(bay, clock):
-    """The pool's chargers, each with its own stays, and the energy of the cars that get none."""
+    """The pool's chargers, each with its own sessions, and the energy of the cars that get none."""
     size, cars = bay["pool"]["chargers"], []
     bookings = [0] * clock.steps
     for session in bay["sessions"]:  # in the order of booking
@@ -46,7 +46,7 @@ def plain_chargers(bay, clock):
             bookings = [count + (step in steps) for step, count in enumerate(bookings)]
         cars.append((steps, session))
     cars.sort(key=lambda car: ("booked_at" not in car[1], -car[1]["priority"], car[0].start))
-    stays, free_from = [[] for _ in range(size)], [0] * size
+    by_charger, free_from = [[] for _ in range(size)], [0] * size
     for step in range(clock.steps):
         for number in range(size):
             waiting = [car for car in cars if step in car[0]]
@@ -54,11 +54,11 @@ def plain_chargers(bay, clock):
                 cars.remove(waiting[0])
                 steps, session = waiting[0]
                 free_from[number] = steps.stop
-                stays[number].append(session | {"actual_arrival": clock.time(step)})
+                by_charger[number].append(session | {"actual_arrival": clock.time(step)})
     lost_kwh = sum(one["energy_kwh"] for one in bay["sessions"]) - sum(
-        one["energy_kwh"] for own in stays for one in own
+        one["energy_kwh"] for own in by_charger for one in own
     )
-    return [bay | {"id": f"bay-{number + 1}", "sessions": own} for number, own in enumerate(stays)], lost_kwh
+    return [bay | {"id": f"bay-{number + 1}", "sessions": own} for number, own in enumerate(by_charger)], lost_kwh
 
 
 def pump_kw(pump, outdoor_c):

@@ -14,7 +14,7 @@ from gridhood.core.stored import pack, unpack
 from gridhood.scenario.inputs import Inputs, prepare
 from gridhood.simulation.driver import run_days
 from tests.simulation.properties import device_rules, site_rules
-from tests.simulation.properties.equipment import WISHES
+from tests.simulation.properties.equipment import PREFERENCES
 from tests.simulation.properties.futures import another_future
 from tests.simulation.properties.run import same, simulate
 from tests.simulation.properties.sites import random_site
@@ -72,7 +72,7 @@ def test_no_controller_beats_bound(runs):
     if any("reserve_percent" in group for group in bound.groups.values()):
         return  # it then spares the limits less their reserve, which no KPI measures
     sessions = [session for device in bound.devices.values() for session in device.get("sessions", [])]
-    drivers_choose = any(key in session for session in sessions for key in WISHES)  # that goes before the cost
+    drivers_choose = any(key in session for session in sessions for key in PREFERENCES)  # that goes before the cost
     for other in (runs["earliest"], runs["smart"]):
         if dropped_kwh(other) > 1e-5:
             continue

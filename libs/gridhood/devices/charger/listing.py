@@ -81,7 +81,7 @@ def _row(charger: Charger, index: int, spec: SessionSpec, step_of: StepOf, fault
     for name, step in (("departure", departure), ("actual_departure", actual_departure)):
         if step <= arrival:
             cause = f"the {name} is not after the arrival ({spec.arrival:%Y-%m-%d %H:%M})"
-            raise fault((index, name), cause, f"Set a later {name}; a stay overnight ends on the next date")
+            raise fault((index, name), cause, f"Set a later {name}; a session overnight ends on the next date")
     energies = _energies(spec, charger.efficiency)
     car = fit(charger, spec, energies.at_once_kwh)
     low_kwh = energies.low_kwh
@@ -138,5 +138,5 @@ def _add_label(spec: SessionSpec, labels: list[SessionLabel]) -> int:
 def refuse_overlaps(specs: Numbered, sessions: Sessions, fault: Fault) -> None:
     for earlier, later in pairwise(np.argsort(sessions.arrival, kind="stable").tolist()):
         if sessions.arrival[later] < sessions.actual_departure[earlier]:
-            cause = f"this stay begins before sessions[{specs[earlier][0]}] on the same charger has ended"
+            cause = f"this session begins before sessions[{specs[earlier][0]}] on the same charger has ended"
             raise fault((specs[later][0], "arrival"), cause, "Move one of them, add a second charger, or use a pool")
