@@ -13,6 +13,11 @@ from gridhood.network.guard import range_table
 Capability = TypeVar("Capability", bound=Stepper)
 
 
+def overrides(stepper: Stepper, method: str) -> bool:
+    """Most steppers keep most defaults, which do nothing. The step loop does not call those."""
+    return getattr(type(stepper), method) is not getattr(Stepper, method)
+
+
 class SteeredDevices:
     """Asks all steppers at once. Its arrays hold their devices, one stepper after another.
 
@@ -25,12 +30,13 @@ class SteeredDevices:
     def __init__(self, steppers: list[Stepper], steps: StepContext) -> None:
         self._steppers, self._tree = steppers, steps.tree
         self._generates = steps.devices.have_role(Role.GENERATION)
+        self._admitting = [stepper for stepper in steppers if overrides(stepper, "admit")]
         self._parts: list[tuple[Stepper, slice]] = []
 
     def admit(self, step: int) -> bool:
         """Says whether the set of devices has changed since the last step."""
         has_changed = not self._parts
-        for stepper in self._steppers:
+        for stepper in self._admitting:
             has_changed |= stepper.admit(step)
         if has_changed:
             self._lay_out()
@@ -45,6 +51,7 @@ class SteeredDevices:
         self.followers = self._that_are(MeterFollower)
         self.intermittent = self._that_are(Intermittent)
         self._surplus_takers = self._that_are(SurplusTaker)
+        self._rescuers = [(stepper, part) for stepper, part in self._parts if overrides(stepper, "rescued_kw")]
 
     def _that_are(self, capability: type[Capability]) -> list[tuple[Capability, slice]]:
         return [(stepper, part) for stepper, part in self._parts if isinstance(stepper, capability)]
@@ -98,7 +105,7 @@ class SteeredDevices:
 
     def rescued_kw(self, power_kw: Floats) -> float:
         rescued_kw = 0.0
-        for stepper, part in self._parts:
+        for stepper, part in self._rescuers:
             rescued_kw += stepper.rescued_kw(power_kw[part])
         return rescued_kw
 

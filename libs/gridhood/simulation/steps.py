@@ -1,6 +1,7 @@
 """The record of what happened in consecutive steps."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -74,5 +75,6 @@ def join_steps(parts: list[Steps]) -> Steps:
     return Steps(parts[0].first, events=events, methods=methods, warnings=warnings, **joined)
 
 
+@cache
 def _names() -> list[str]:
     return [field.name for field in fields(Steps) if field.name != "first"]

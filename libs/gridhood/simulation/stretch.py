@@ -18,7 +18,7 @@ from gridhood.network.surges import find_surges, no_surges
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.counterflow import CounterflowSteps
-from gridhood.simulation.dispatch import SteeredDevices
+from gridhood.simulation.dispatch import SteeredDevices, overrides
 from gridhood.simulation.guarding import GuardedStep, StepLimits
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.limits import StretchLimits
@@ -90,6 +90,8 @@ class Stretch:
         # The guard needs a stepper to ask, even if that has no devices.
         self._active = [stepper for stepper in self._steppers if not stepper.is_dormant] or self._steppers
         self._switches = [stepper for stepper in self._active if isinstance(stepper, Switch)]
+        self._settling = [stepper for stepper in self._active if overrides(stepper, "settle")]
+        self._releasing = [stepper for stepper in self._active if overrides(stepper, "release")]
         self._steered = SteeredDevices(self._active, context)
 
     def step(self) -> None:
@@ -110,7 +112,8 @@ class Stretch:
         power_kw, clipped_kw = self._within_limits(row, orders, setpoint_kw, limits)
         if self._billing:
             self._billing.add(steered.device, power_kw)
-        self._rescued_kwh[row] = steered.rescued_kw(power_kw) * self._step_h
+        if rescued_kw := steered.rescued_kw(power_kw):
+            self._rescued_kwh[row] = rescued_kw * self._step_h
         steered.apply(power_kw, losses)
 
         steered_kw = sum_by(steered.device, power_kw, len(device_kw))
@@ -192,6 +195,9 @@ class Stretch:
         self._steered.take_surplus(fixed_kw, setpoint_kw, orders)
         if limits.physical is None and limits.wanted is None:
             return setpoint_kw, 0.0
+        is_plain_step = limits.wanted is None and limits.phases is None and not self._steered.intermittent
+        if is_plain_step and not limits.held.passed_by(self._steered.net_kw(fixed_kw, setpoint_kw)):
+            return setpoint_kw, 0.0
         guarded = GuardedStep(self._steered, self._tree, limits, orders, fixed_kw, setpoint_kw)
         power_kw = guarded.mean_kw()
         self._intervals = guarded.intervals
@@ -214,7 +220,7 @@ class Stretch:
         """What follows from the power of all devices together. It may correct `device_kw` in place."""
         if self._limits.has_islands:
             balance(self._tree, self._limits.islands[row], self._inputs.devices, device_kw, limits.held, losses)
-        for stepper in self._active:
+        for stepper in self._settling:
             stepper.settle(device_kw)
         if self._counterflow:
             self._counterflow.add(self._first + row, device_kw)
@@ -225,10 +231,11 @@ class Stretch:
         if self._intervals:
             self._note_surges(self._intervals, row)
         self._losses.append(losses)
-        self._clipped_kwh[row] = clipped_kw * self._step_h
+        if clipped_kw:
+            self._clipped_kwh[row] = clipped_kw * self._step_h
         for stepper, columns in self._recorders:
             stepper.record(self._channel_values[row, columns])
-        for stepper in self._active:
+        for stepper in self._releasing:
             stepper.release()
 
     def _note_surges(self, intervals: Intervals, row: int) -> None:

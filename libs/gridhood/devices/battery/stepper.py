@@ -104,7 +104,9 @@ class BatteryStepper(MeterFollower):
         size = self._tree.size
         for number, turn in enumerate(self._rounds, 1):
             net_kw = self._tree.totals(own_kw)[self._watches]
-            room_kw = (np.where(net_kw > 0, self._from_kw, self._to_kw) - power_kw) * (turn & free)
+            room_kw = np.where(net_kw > 0, self._from_kw, self._to_kw) - power_kw
+            if free is not True or len(self._rounds) > 1:
+                room_kw *= turn & free
             together_kw = np.abs(np.bincount(self._watches, room_kw, size)[self._watches])
             change_kw = room_kw * np.minimum(np.abs(net_kw) / np.maximum(together_kw, 1e-12), 1)
             power_kw = power_kw + change_kw
