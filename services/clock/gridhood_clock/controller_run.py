@@ -11,7 +11,7 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import Outputs, State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood_clock.checkpoint_state import CheckpointState, load_state
+from gridhood_clock.checkpoint_state import load_state
 from gridhood_clock.fork_history import ForkHistory
 from gridhood_clock.handover import hand_over
 from gridhood_clock.pace import Pace
@@ -20,6 +20,7 @@ from gridhood_clock.record import Fork, RunRecord, locked_run
 from gridhood_clock.set_points import plan_in_force
 from gridhood_clock.simulators import Simulators
 from gridhood_clock.tables import checkpoints
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.events.base import Event
 from gridhood_kit.events.public import StepsSimulated, site_fields
 from gridhood_kit.faults import with_retries

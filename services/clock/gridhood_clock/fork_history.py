@@ -8,10 +8,11 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import State, advance, start
 from gridhood.simulation.steps import Steps, join_steps
-from gridhood_clock.checkpoint_state import CheckpointState, load_state
+from gridhood_clock.checkpoint_state import load_state
 from gridhood_clock.plan_client import PlanClient
 from gridhood_clock.record import Fork
 from gridhood_clock.tables import checkpoints
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.service import Service
 from gridhood_kit.store import blobs
 

@@ -9,9 +9,9 @@ from gridhood.core.stored import pack
 from gridhood.live.state_estimation import StateEstimate
 from gridhood.results.telemetry import telemetry
 from gridhood.scenario.controllers import ControllerSpec
-from gridhood_clock.checkpoint_state import CheckpointState
 from gridhood_clock.record import RunRecord, locked_run
 from gridhood_clock.tables import checkpoints
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.events.internal import FrozenScenario
 from gridhood_kit.events.live import RecordSoFar
 from gridhood_kit.events.public import StepsSimulated, site_fields

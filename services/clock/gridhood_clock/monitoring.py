@@ -14,11 +14,12 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import Steps
-from gridhood_clock.checkpoint_state import CheckpointState, load_state
+from gridhood_clock.checkpoint_state import load_state
 from gridhood_clock.record import RunRecord, read_run
 from gridhood_clock.run_state import RunState, run_state
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.cache import LruCache
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.http.fields import API, Id
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem

@@ -16,8 +16,8 @@ from gridhood.results.ledger import group_kw, listed_types
 from gridhood.results.views.digest import beyond_limits_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
-from gridhood_clock.checkpoint_state import CheckpointState
 from gridhood_clock.set_points import set_points_kw
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.http.fields import ResponseBody
 from gridhood_kit.http.series import Values, json_values
 

@@ -19,6 +19,7 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.measurements import Measurements
 from gridhood.simulation.simulator import State, advance
 from gridhood.simulation.steps import Steps
+from gridhood_kit.checkpoint_state import CheckpointState
 from gridhood_kit.events.internal import request_digest
 from gridhood_kit.explanations import ExplanationRequest
 from gridhood_kit.worker_jobs import CachingJobs
@@ -77,7 +78,7 @@ class Jobs(CachingJobs):
             ControllerSpec.model_validate(order.controller),
             self._forecasts(order.forecasts),
             checkpoints=[
-                Checkpoint(one.stop_step, stored(Steps, one.steps), stored(State, one.state))
+                Checkpoint(one.stop_step, stored(Steps, one.steps), stored(CheckpointState, one.state))
                 for one in order.checkpoints
             ],
             earliest_step=order.earliest_step,
