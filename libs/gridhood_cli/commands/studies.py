@@ -104,7 +104,7 @@ def size(
     battery: Annotated[
         str | None, typer.Option(help="The price of a kWh, with the same terms and hours, as in 450,lifetime_years=12.")
     ] = None,
-    client: Annotated[
+    connection: Annotated[
         list[str] | None,
         typer.Option(help="Another size, and what it costs more than today's: 80,per_year=300,price=2000. Repeatable."),
     ] = None,
@@ -125,13 +125,13 @@ def size(
     from gridhood.studies.questions import SizeQuestion, checked
     from gridhood_cli.study_runner import run_study
 
-    if not (pv or battery or client):
+    if not (pv or battery or connection):
         raise InputError("there is nothing to choose", "Give --pv PRICE, --battery PRICE or --connection SIZE")
     question = checked(
         SizeQuestion,
         pv=terms_of(pv, "--pv", "price") if pv else None,
         battery=terms_of(battery, "--battery", "price") if battery else None,
-        connections=[terms_of(one, "--connection", "size") for one in client or []],
+        connections=[terms_of(one, "--connection", "size") for one in connection or []],
         controller=controller,
         years=years,
         discount_percent=discount_percent,
