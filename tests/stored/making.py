@@ -19,6 +19,7 @@ from tests.services.client import Api
 from tests.services.client import gridhood as run_command
 from tests.services.sites import FILE_NAME, HOMES, WITH_FILE, house_csv
 from tests.stored.making_whole import make_whole
+from tests.stored.records import list_records
 
 HERE = Path(__file__).parent
 USER = {"name": "stored-user", "password": "only for this stored version"}
@@ -80,3 +81,4 @@ if __name__ == "__main__":
     configure_logs("warning")
     make(folder := HERE / version("gridhood"))
     make_whole(folder / "whole")
+    list_records()

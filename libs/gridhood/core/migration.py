@@ -155,6 +155,7 @@ def _added() -> dict[str, Fields]:
         "BatteryPlan": {"thresholds": None, "makes_up": False, "relieved_kw": None},
         "Billing": {"billing_periods": []},
         "CarPlan": {"likely_kwh": None, "reserve_h": 1.0},
+        "CarState": {"costs": None},  # `_site_state` fills it in
         "Chargers": {"older": None},
         "EnergyCharge": {"is_fee": False, "none_when_negative": False},
         "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False, "removed_channels": {}},

@@ -5,8 +5,8 @@ Equal records give equal bytes, and reading runs no code. The layout is
     "GHOD" | version (4 bytes) | the header's length (4 bytes) | JSON header | raw arrays
 
 The header mirrors the record. A dataclass is stored under the name that `@stored_as` gives it, so a class can be
-renamed or moved freely. Its fields are the format: changing a released one needs a new `VERSION` and a migration. A
-version, record or field that this code does not know is refused, and so is a missing field.
+renamed or moved freely. Its fields are the format: `tests/stored` lists them, and changing one needs a new `VERSION`
+and a migration. A version, record or field that this code does not know is refused, and so is a missing field.
 """
 
 import dataclasses
