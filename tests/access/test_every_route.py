@@ -93,6 +93,15 @@ def test_the_routes_that_matter_most_have_not_been_opened(services):
     assert needs["DELETE", "/api/v1/runs/404"] == needs["POST", "/api/v1/runs"] == "editor"
 
 
+def test_no_two_services_give_one_name_to_different_schemas(services):
+    """The gateway puts them all into one document, where the later would describe both."""
+    forms = {}
+    for service in services.values():
+        for name, schema in service.app.openapi()["components"]["schemas"].items():
+            forms.setdefault(name, set()).add(frozenset(schema.get("properties", ())))
+    assert [name for name, own in forms.items() if len(own) > 1] == []
+
+
 def test_openapi_states_each_route_s_role(stranger):
     paths = stranger.get(f"{stranger.url}/openapi.json").json()["paths"]
     roles = [paths[f"/api/v1/{path}"]["get"]["x-role"] for path in ("session", "runs", "users")]

@@ -25,7 +25,7 @@ from gridhood_kit.http.series import (
     downsampled,
     json_values,
 )
-from gridhood_kpi.outline import Outline, outline
+from gridhood_kpi.outline import ResultOutline, outline
 from gridhood_kpi.repository import OpenedRun, ResultRepository
 
 MAX_STORY_DAYS = 32
@@ -87,7 +87,7 @@ def explore_routes(repository: ResultRepository) -> APIRouter:
     router, threads = APIRouter(prefix=f"{API}/results/{{run_id}}", tags=["results"]), repository.threads
 
     @router.get("/outline")
-    async def get_result_outline(run_id: Id) -> Outline:
+    async def get_result_outline(run_id: Id) -> ResultOutline:
         """The answer in a sentence, and the groups and devices that have series."""
         return await threads.run(outline, *await repository.document(run_id))
 

@@ -30,7 +30,7 @@ class Part(ResponseBody):
     """The unit of each series `PATH.QUANTITY` that a device has beside its power, by quantity."""
 
 
-class Outline(ResponseBody):
+class ResultOutline(ResponseBody):
     """A result's answer in words, and the parts of its site."""
 
     sentence: str
@@ -53,11 +53,11 @@ class Outline(ResponseBody):
     """Of what the result covers. It moves on while a live run goes."""
 
 
-def outline(inputs: Inputs, document: dict[str, Any]) -> Outline:
+def outline(inputs: Inputs, document: dict[str, Any]) -> ResultOutline:
     runs, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
     words = answer(runs, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
     limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
-    return Outline(
+    return ResultOutline(
         sentence=words.sentence,
         verdict=verdict(runs, bool(np.isfinite(limits_kw).any()), islanded),
         remarks=words.remarks,

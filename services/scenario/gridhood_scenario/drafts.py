@@ -53,7 +53,7 @@ class Draft(ResponseBody):
     warnings: list[str] = Field(default_factory=list)
 
 
-class Reading(RequestBody):
+class FileReading(RequestBody):
     """Which uploaded file to describe, and the keys to read it with."""
 
     keys: dict[str, Any]
@@ -109,7 +109,7 @@ def draft_routes(database: Database, job_runner: JobRunner, repository: Scenario
 
     @router.post("/scenarios/{id}/files/description")
     @needs("viewer")
-    async def describe_uploaded_file(id: Id, reading: Reading) -> dict[str, Any]:
+    async def describe_uploaded_file(id: Id, reading: FileReading) -> dict[str, Any]:
         """How an uploaded file is understood, as `gridhood inspect --json` gives it."""
         names = [str(reading.keys[key]) for key in ("file", "export_file") if key in reading.keys]
         if not (contents := await read_files(id, names, reading.files_from)):
