@@ -132,7 +132,7 @@ class EventLoop:
         """What the clock does at each step of a live run."""
         known = estimate_state(self._plant.inputs, site.controller.observed(self._plant.step))
         if live := site.controller.plan and site.controller.plan.kept(known):
-            live = live if await self._optimiser.is_alive() else None
+            live = live if self._optimiser.is_alive else None
         elif plan := await self._optimiser.plan(known.inputs, PlanRequest(self._spec, known.site_state)):
             live, self.plans = LivePlan.of(plan, self._spec, known), self.plans + 1
         if live:
@@ -153,7 +153,7 @@ class EventLoop:
                 plant.is_ignoring[lack_kwh[plant.session].argmax()] = True
             plant.advance(plant.now_s)
         if "lost-optimiser" in began:
-            await self._optimiser.kill()
+            self._optimiser.kill()
         if "lost-optimiser" in ended and self._spec.plans:
             self._optimiser.start()
         if "restart" in began:

@@ -1,65 +1,53 @@
 """The optimiser of a rehearsal: a process of its own, so that it can really be killed."""
 
 import asyncio
-import os
-import signal
-from collections.abc import Callable
-from typing import Self, TypeVar
-
-import loky
+from typing import Self
 
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners.path import make_plan
+from gridhood.core.process_pool import ProcessPoolThread
 from gridhood.live.state_estimation import newest_forecasts
 from gridhood.scenario.inputs import Inputs
-
-T = TypeVar("T")
 
 
 class Optimiser:
     """Makes plans in a worker process, which a fault can kill and start again."""
 
     def __init__(self) -> None:
-        self._pool: loky.ProcessPoolExecutor | None = None
+        self._pool: ProcessPoolThread | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool:
-            self._pool.shutdown(kill_workers=True)
+        self.kill()
 
     def start(self) -> None:
-        self.__exit__()
-        self._pool = loky.ProcessPoolExecutor(1)
-        self._pid = self._pool.submit(_introduce)
+        self.kill()
+        self._pool = ProcessPoolThread(__name__)
 
-    async def kill(self) -> None:
+    def kill(self) -> None:
         """Nobody is told. Whoever asks for a plan finds out."""
         if self._pool:
-            os.kill(await asyncio.wrap_future(self._pid), getattr(signal, "SIGKILL", signal.SIGTERM))
+            self._pool.close()
+            self._pool = None
 
-    async def is_alive(self) -> bool:
-        return await self._ask(os.getpid) is not None
+    @property
+    def is_alive(self) -> bool:
+        return self._pool is not None
 
     async def plan(self, inputs: Inputs, request: PlanRequest) -> Plan | None:
-        return await self._ask(_plan, inputs, request)
-
-    async def _ask(self, job: Callable[..., T], *arguments: object) -> T | None:
         """None if the process is gone."""
-        assert self._pool
-        try:
-            return await asyncio.wrap_future(self._pool.submit(job, *arguments))
-        except loky.BrokenProcessPool:
-            return None
+        return await asyncio.wrap_future(self._pool.submit("plan", inputs, request)) if self._pool else None
 
 
-def _introduce() -> int:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the rehearsal ends it
-    return os.getpid()
+class Jobs:
+    """What the optimiser's process can be asked to do."""
 
+    def __init__(self, fetch: object) -> None:
+        """A request comes with all its data, so nothing is fetched."""
 
-def _plan(inputs: Inputs, request: PlanRequest) -> Plan:
-    """What the forecast service and the optimiser do at each step of a live run."""
-    forecasts = newest_forecasts(inputs, request.step)
-    return make_plan(inputs, lambda _: forecasts, request)
+    def plan(self, inputs: Inputs, request: PlanRequest) -> Plan:
+        """What the forecast service and the optimiser do at each step of a live run."""
+        forecasts = newest_forecasts(inputs, request.step)
+        return make_plan(inputs, lambda _: forecasts, request)
