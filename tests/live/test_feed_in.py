@@ -66,3 +66,26 @@ grid:
     assert done.result.series["grid/store.energy_kwh"].iloc[-1] == approx(10 * round(soc), abs=0.05)
     # The first three seconds come before any command.
     assert [(one["start"][11:19], one["seconds"]) for one in done.verdict["excesses"]] == [("10:00:00", 3)]
+
+
+def test_no_limit_rests_on_less_than_a_battery_can_give():
+    """The car lacks 0.7 kW, and the battery gives 3.9 kW or nothing. So the car gets the 2.5 kW that are left."""
+    text = """
+location: {latitude: 52, longitude: 5, timezone: UTC}
+period: {start: 2025-06-13T10:00, end: 2025-06-13T10:30, step: 5min}
+grid:
+  import_limit_kw: 3
+  devices:
+    - {id: house, type: load, power_kw: 0.5}
+    - {id: store, type: battery, capacity_kwh: 10, max_charge_kw: 4, max_discharge_kw: 4, min_kw: 3.9}
+    - id: box
+      type: charger
+      max_kw: 3.2
+      phases: [L1]
+      sessions: [{arrival: 2025-06-13T10:00, departure: 2025-06-13T10:30, energy_kwh: 9}]
+"""
+    done = rehearse(scenario(text), controller="earliest")
+    # At most the first three seconds, which come before any command.
+    assert done.verdict["longest_excess_s"] <= 3, done.verdict["excesses"]
+    last_step = done.result.series.iloc[-1]
+    assert (last_step["grid/store.power_kw"], last_step["grid/box.power_kw"]) == approx((0, 2.5), abs=0.05)

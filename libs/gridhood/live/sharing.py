@@ -116,8 +116,7 @@ class Sharing:
         """The course of a simulated step, with each device kept from `reach_kw[0]` to `reach_kw[1]`."""
         steppers = [(stepper, part.rows) for part in self._equipment.kinds if (stepper := self._stepper(part, now))]
         followers = [(stepper, rows) for stepper, rows in steppers if isinstance(stepper, MeterFollower)]
-        # A follower is quantised as it follows. In a raise, rounding a discharge to zero would take more than the room.
-        quantise = partial(self._quantised, [pair for pair in steppers if pair not in followers])
+        quantise = partial(self._quantised, steppers)
         setpoint_kw, ranges = self._requested(steppers)
         ranges[:KEEP] = np.clip(ranges[:KEEP], *reach_kw)
         setpoint_kw = self._held_back(now, setpoint_kw, ranges)
@@ -134,7 +133,9 @@ class Sharing:
             again_kw = self._followed(now, follower, rows, again_kw, ranges, is_trusted & (power_kw == setpoint_kw))
         if np.abs(again_kw - power_kw).max(initial=0) > SLACK_KW:
             power_kw = self._guarded(now, again_kw, ranges, quantise)
-        return Targets(power_kw, setpoint_kw, ranges, quantise)
+        # In a raise, rounding a follower's discharge to zero would take more than the room.
+        others = [pair for pair in steppers if pair not in followers]
+        return Targets(power_kw, setpoint_kw, ranges, partial(self._quantised, others))
 
     def _stepper(self, part: KindRows, now: Situation) -> Stepper | None:
         present = Present(

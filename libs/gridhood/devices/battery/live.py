@@ -11,6 +11,7 @@ from gridhood.devices.battery.model import Batteries
 from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.live import Connections, ControlMode, Emulator, Estimate, History, LiveModel, Present, Ratings
 from gridhood.devices.stepping import StepContext, Stepper
+from gridhood.lp.values import NOISE
 
 
 class LiveBatteries(LiveModel[Batteries, Floats, BatterySchedule]):
@@ -76,7 +77,8 @@ class _BatteryEmulator(Emulator):
         batteries = self._batteries
         low_kw = -batteries.max_discharge_kw * (self._stored_kwh > batteries.low_kwh)
         high_kw = batteries.max_charge_kw * (self._stored_kwh < batteries.high_kwh)
-        return np.clip(limit_kw, low_kw, high_kw)
+        can_run = np.abs(limit_kw) >= batteries.min_kw - NOISE
+        return np.clip(limit_kw * can_run, low_kw, high_kw)
 
     def advance(self, power_kw: Floats, hours: float) -> None:
         self._stored_kwh += self._storing_kw(power_kw) * hours
