@@ -22,7 +22,9 @@ from gridhood.simulation.driver import run_days
 SIZES = (4, 7, 8, 9, 15, 16, 24, 25, 32, 64)  # on both sides of each change of method
 SMALL_PEAK = {"per_kw": 0.5, "window": "month"}
 MOST_STEP_PERCENT = 1.0
-_TIES_PER_HOME = 0.005  # of money: plans that tie on a forecast fare differently on what really comes
+# Plans that tie on a forecast fare differently on what really comes. With a gap of zero, runs lie from 0.28% below the
+# whole program's to 0.13% above.
+_TIES_PERCENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Comparison:
 
     @property
     def is_within_gap(self) -> bool:
-        return self.gap is not None and self.cost - self.whole_cost <= self.gap + _TIES_PER_HOME * self.homes
+        return self.gap is not None and self.cost - self.whole_cost <= self.gap + self.whole_cost * _TIES_PERCENT / 100
 
     def __str__(self) -> str:
         gaps = "unproven" if self.gap is None else f"{self.gap:.2f}, at most {self.largest_gap:.2f} in one plan"

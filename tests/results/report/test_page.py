@@ -122,3 +122,16 @@ def test_a_bills_lines_add_up_to_its_total_in_whole_cents():
     bill = {"meter": "grid", "tariff": "t", "outermost": True, "total": 2.008, "lines": lines}
     shown = text(render_report(report_data({"smart": run() | {"bills": [bill]}})), "bills")
     assert re.findall(r"(?:One|Two|Total) \w+ ([\d.]+)", shown) == ["1.01", "1.00", "2.01"]
+
+
+@pytest.mark.parametrize(("plans_without_gap", "shown"), [(0, "1.25"), (1, "not proven")])
+def test_an_approximation_is_named_with_its_gap(plans_without_gap, shown):
+    found = {
+        "methods": {"aggregation": 3, "thresholds": 3},
+        "largest_gap": 1.25,
+        "plans_without_gap": plans_without_gap,
+    }
+    page = render_report(report_data({"smart": run() | {"approximation": found}}))
+    assert "aggregation, thresholds" in page
+    assert shown in page.partition("can have cost in one plan")[2][:300]
+    assert "Approximations in the plans" not in render_report(report_data({"smart": run()}))
