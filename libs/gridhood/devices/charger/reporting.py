@@ -41,8 +41,8 @@ def shortfall_warnings(sessions: Sessions, events: Events, run: RunContext) -> l
     worst = int(lack_kwh.argmax())
     path, arrival = run.devices.paths[sessions.device[worst]], run.timeline.time(sessions.arrival[worst])
     return [
-        f"{is_short.sum()} of {len(sessions)} sessions ended short, by {lack_kwh.sum():.2f} kWh in all. The worst was at "
-        f"{path} from {arrival:%Y-%m-%d %H:%M}, by {lack_kwh[worst]:.2f} kWh."
+        f"{is_short.sum()} of {len(sessions)} sessions ended short, by {lack_kwh.sum():.2f} kWh in all. "
+        f"The worst was at {path} from {arrival:%Y-%m-%d %H:%M}, by {lack_kwh[worst]:.2f} kWh."
     ]
 
 
