@@ -138,6 +138,12 @@ class Switching(Protocol):
     def lowest_kw(self) -> Floats:
         """By device of the whole site: the fixed power, with each steered device giving way as far as it can."""
 
+    def guarded_kw(self, stepper: Stepper) -> Floats:
+        """A trial: the power that the guard would give this stepper's devices, by their `flexibility` as it is now."""
+
+    def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
+        """Replace this stepper's set-points, now that it has switched."""
+
     def add_fixed(self, device_kw: Floats) -> None:
         """Add power, by device of the whole site, that the guard must take as it is."""
 
@@ -203,7 +209,7 @@ class Guarding(Protocol):
         """Also where the controller ignores the limits."""
 
     def room_for(self, part: slice) -> tuple[Floats, PhaseLimits | None]:
-        """What the limits leave for these devices, beside the fixed ones and those of earlier kinds."""
+        """What the limits leave for these devices, beside the fixed ones, all generation and earlier kinds."""
 
 
 class Intermittent(Stepper):

@@ -51,7 +51,7 @@ class FlexibilityRange(NamedTuple):
     keep: Floats | float  # power above this is cut at `spare_rank`, and the rest at `need_rank`
     spare_rank: Floats | float
     need_rank: Floats | float
-    feed_rank: float = Lift.DISCHARGING  # for feeding in less
+    feed_rank: Floats | float = Lift.DISCHARGING  # for feeding in less
     draw_rank: float = Lift.CARS  # for drawing more
 
 

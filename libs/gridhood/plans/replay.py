@@ -9,7 +9,7 @@ from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, sum_by
 from gridhood.devices.kind import AnyKind, copy_of
 from gridhood.devices.planning import PlanningInputs
-from gridhood.devices.stepping import Losses, Orders, StepContext, Switch
+from gridhood.devices.stepping import Losses, Orders, StepContext, Stepper, Switch
 from gridhood.network.guard import Limits
 from gridhood.scenario.inputs import Inputs
 
@@ -28,9 +28,17 @@ class _PlannedSite:
     orders: Orders
     limits: Limits
     others_kw: Floats
+    setpoint_kw: Floats
 
     def lowest_kw(self) -> Floats:
         return self.others_kw
+
+    def guarded_kw(self, stepper: Stepper) -> Floats:
+        """A plan leaves the guard nothing to do."""
+        return self.setpoint_kw
+
+    def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
+        self.setpoint_kw[:] = setpoint_kw
 
     def add_fixed(self, device_kw: Floats) -> None:
         """The plan holds that power already."""
@@ -58,7 +66,7 @@ def replay(kind: AnyKind, inputs: Inputs, planning: PlanningInputs, plan: Plan, 
         setpoint_kw = stepper.setpoint(orders)
         if isinstance(stepper, Switch):
             limits = Limits(import_kw[:, index], export_kw[:, index])
-            stepper.switch(_PlannedSite(orders, limits, others_kw[:, index].copy()), losses)
+            stepper.switch(_PlannedSite(orders, limits, others_kw[:, index].copy(), setpoint_kw), losses)
         stepper.apply(setpoint_kw, losses)
         stepper.settle(device_kw[:, index].copy())
         if values.size:

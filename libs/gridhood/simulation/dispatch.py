@@ -8,7 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.devices.parts import Role
 from gridhood.devices.stepping import Intermittent, Losses, MeterFollower, Orders, StepContext, Stepper, SurplusTaker
-from gridhood.network.guard import range_table
+from gridhood.network.guard import LOW, range_table
 
 Capability = TypeVar("Capability", bound=Stepper)
 
@@ -55,6 +55,13 @@ class SteeredDevices:
 
     def _that_are(self, capability: type[Capability]) -> list[tuple[Capability, slice]]:
         return [(stepper, part) for stepper, part in self._parts if isinstance(stepper, capability)]
+
+    def part_of(self, stepper: Stepper) -> slice:
+        return self._slices[self._steppers.index(stepper)]
+
+    def at_full_output(self, power_kw: Floats, setpoint_kw: Floats) -> Floats:
+        """A copy of `power_kw` in which all generation gives as much as the guard could ask of it."""
+        return np.where(self._generates[self.device], self.ranges(setpoint_kw)[LOW], power_kw)
 
     def wiring(self, of_devices: Ints) -> Ints:
         """The phases in use, given those that each device of the site is on."""

@@ -13,8 +13,9 @@ from gridhood.devices.parts import Role
 from gridhood.devices.registry import kinds_in
 from gridhood.devices.stepping import Intervals, Losses, Orders, StepContext, Stepper, Switch
 from gridhood.network.currents import Currents
-from gridhood.network.guard import LOW, SLACK_KW, Limits
+from gridhood.network.guard import LOW, SLACK_KW, Limits, guard
 from gridhood.network.surges import find_surges, no_surges
+from gridhood.network.tree import Tree
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.counterflow import CounterflowSteps
@@ -40,10 +41,25 @@ class _Switching:
     device_group: np.ndarray
     device_kw: Floats
     fixed_kw: Floats
+    tree: Tree
+    currents: Currents | None  # None unless the guard holds limits in amps
 
     def lowest_kw(self) -> Floats:
         low_kw = self.steered.ranges(self.setpoint_kw)[LOW]
         return self.device_kw + np.bincount(self.steered.device, low_kw, len(self.device_kw))
+
+    def guarded_kw(self, stepper: Stepper) -> Floats:
+        steered, power_kw = self.steered, self.setpoint_kw
+        phases = self.currents.limits(self.device_kw, self.orders.step) if self.currents else None
+        if phases or self.limits.passed_by(steered.net_kw(self.fixed_kw, power_kw)):
+            ranges = steered.ranges(power_kw)
+            power_kw = guard(
+                self.tree, self.fixed_kw, steered.group, power_kw, ranges, steered.quantise, self.limits, phases=phases
+            )
+        return power_kw[steered.part_of(stepper)]
+
+    def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
+        self.setpoint_kw[self.steered.part_of(stepper)] = setpoint_kw
 
     def add_fixed(self, device_kw: Floats) -> None:
         self.device_kw += device_kw
@@ -65,6 +81,7 @@ class Stretch:
         self._step_h = inputs.timeline.step_h
         self._remembers = controller.plans
         context = _context(inputs, controller, plan, self._first, stop)
+        self._ignores_limits = context.ignores_limits
         self._limits = StretchLimits(context, plan)
         self._device_kw, self._fixed_kw = _unsteered_kw(context)
         self._add_steppers(context)
@@ -166,7 +183,15 @@ class Stretch:
         device_kw, group = self._device_kw[row], self._inputs.devices.group
         before_kw = device_kw.copy()
         site = _Switching(
-            orders, self._limits.held(row), self._steered, setpoint_kw, group, device_kw, self._fixed_kw[row]
+            orders=orders,
+            limits=self._limits.held(row),
+            steered=self._steered,
+            setpoint_kw=setpoint_kw,
+            device_group=group,
+            device_kw=device_kw,
+            fixed_kw=self._fixed_kw[row],
+            tree=self._tree,
+            currents=None if self._ignores_limits else self._currents,
         )
         for stepper in self._switches:
             stepper.switch(site, losses)
