@@ -137,6 +137,10 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
     def add_planned_kw(self, planning: PlanningInputs, schedule: Schedule, device_kw: Floats) -> None:
         """Add the schedule's power to a table [device, step of the horizon]."""
 
+    def set_points_kw(self, model: Model, schedule: Schedule) -> Profiles | None:
+        """The whole power that the schedule gives each device, from the plan's first step. It is shown to users."""
+        return None
+
     # In a step
 
     def unsteered_kw(self, model: Model, first: int, stop: int, timeline: Timeline) -> Profiles | None:

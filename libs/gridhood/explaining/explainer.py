@@ -29,7 +29,7 @@ class DeviceExplainer:
         return "; ".join(parts)
 
     def fill_expected_kw(self, replayed: ReplayedStep, planning: PlanningInputs, plan: Plan, device_kw: Floats) -> None:
-        """Write, by device, the power that the plan had for the replayed step. NaN is left where that is not known."""
+        """Write, by device, the power that the plan had for the replayed step, where `set_points_kw` does not say."""
 
     def habit_words(self, drawing: int) -> str | None:
         """What so many devices did that draw power with no plan, if that is more than following their demand."""

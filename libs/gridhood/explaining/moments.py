@@ -94,6 +94,9 @@ def _expected_kw(replayed: ReplayedStep) -> Floats:
         return expected_kw
     plan = replayed.decision.plan
     for kind in kinds_in(replayed.inputs.models):
+        schedule = plan.schedules[kind]
+        if schedule is not None and (planned := kind.set_points_kw(replayed.inputs.models[kind], schedule)):
+            expected_kw[planned.device] = planned.power_kw[:, replayed.step - plan.first]
         explainer_of(kind).fill_expected_kw(replayed, replayed.planning, plan, expected_kw)
     return expected_kw if plan.asked_kw is None else np.where(np.isnan(plan.asked_kw), expected_kw, plan.asked_kw)
 

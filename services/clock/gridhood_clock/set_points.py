@@ -1,13 +1,10 @@
 """The set-points of a run's plan by device, for its state and for the public topic."""
 
-from typing import Any
-
 import numpy as np
 
 from gridhood.control.plan import Plan
 from gridhood.core.arrays import Floats, spans
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.kind import AnyKind, DeviceKind
 from gridhood.devices.registry import kinds_in
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.events.internal import FrozenScenario
@@ -18,22 +15,11 @@ def set_points_kw(inputs: Inputs, plan: Plan) -> dict[int, Floats]:
     """The planned power by device, from the plan's first step. Chargers come last, and only those that have a car."""
     power_kw: dict[int, Floats] = {}
     for kind in kinds_in(inputs.models):
-        power_kw |= _of_kind(kind, inputs.models[kind], plan.schedules[kind])
+        schedule = plan.schedules[kind]
+        if schedule is not None and (planned := kind.set_points_kw(inputs.models[kind], schedule)):
+            power_kw |= dict(zip(planned.device.tolist(), planned.power_kw, strict=True))
     steps = max(map(len, power_kw.values()), default=0)
     return power_kw | _of_chargers(inputs, plan, steps)
-
-
-def _of_kind(kind: AnyKind, model: Any, schedule: Any) -> dict[int, Floats]:
-    """For a kind whose schedule is, or has as `power_kw`, a table [device, step] of its own devices' whole power."""
-    has_own_devices = bool(kind.specs)
-    plans_power = type(kind).add_planned_kw is not DeviceKind.add_planned_kw
-    if not (has_own_devices and plans_power):
-        return {}
-    devices = getattr(model, "device", ())
-    table_kw = getattr(schedule, "power_kw", schedule)
-    if not isinstance(table_kw, np.ndarray) or table_kw.ndim != 2 or len(table_kw) != len(devices):
-        return {}
-    return dict(zip(map(int, devices), table_kw, strict=True))
 
 
 def _of_chargers(inputs: Inputs, plan: Plan, least_steps: int) -> dict[int, Floats]:

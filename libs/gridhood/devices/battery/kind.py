@@ -18,6 +18,7 @@ from gridhood.devices.battery.stepper import BatteryStepper
 from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork, stacked
 from gridhood.devices.kind import Channel, DeviceKind
+from gridhood.devices.parts import Profiles
 from gridhood.devices.planned import Carried, DayStart, PlannedSteps
 from gridhood.devices.planning import PlanningInputs, ProgramContext
 from gridhood.devices.recorded import RecordedSteps, RunContext
@@ -54,6 +55,9 @@ class BatteryKind(DeviceKind[Batteries, Floats, Batteries, BatterySchedule]):
 
     def add_planned_kw(self, planning: PlanningInputs, schedule: BatterySchedule, device_kw: Floats) -> None:
         device_kw[planning.known[self].device] += schedule.power_kw
+
+    def set_points_kw(self, model: Batteries, schedule: BatterySchedule) -> Profiles:
+        return Profiles(model.device, model.group, schedule.power_kw)
 
     def stepper(
         self, model: Batteries, state: Floats, schedule: BatterySchedule | None, steps: StepContext

@@ -64,6 +64,9 @@ class ThermalKind(DeviceKind[Thermals, Floats, Thermals, ThermalSchedule]):
     def add_planned_kw(self, planning: PlanningInputs, schedule: ThermalSchedule, device_kw: Floats) -> None:
         device_kw[planning.known[self].device] += schedule.power_kw
 
+    def set_points_kw(self, model: Thermals, schedule: ThermalSchedule) -> Profiles:
+        return Profiles(model.device, model.group, schedule.power_kw)
+
     def stepper(
         self, model: Thermals, state: Floats, schedule: ThermalSchedule | None, steps: StepContext
     ) -> ThermalStepper | None:

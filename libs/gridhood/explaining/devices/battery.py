@@ -1,10 +1,7 @@
 """Why a battery charged or discharged in one step."""
 
-from gridhood.control.plan import Plan
-from gridhood.core.arrays import Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, percent
 from gridhood.devices.battery.kind import BATTERY
-from gridhood.devices.planning import PlanningInputs
 from gridhood.explaining.explainer import DeviceExplainer, row_of
 from gridhood.explaining.replayed_step import ReplayedStep
 
@@ -24,10 +21,6 @@ class BatteryExplainer(DeviceExplainer):
         rule = f"under {replayed.controller_name} it stores surplus and covers demand, and {balance}"
         full = [replayed.limit_words(limit) for limit in replayed.full(group)[:1] if replayed.holds_limits]
         return "; ".join([rule, *full, charge])
-
-    def fill_expected_kw(self, replayed: ReplayedStep, planning: PlanningInputs, plan: Plan, device_kw: Floats) -> None:
-        if schedule := plan.schedules[BATTERY]:
-            device_kw[replayed.inputs.models[BATTERY].device] = schedule.power_kw[:, replayed.step - plan.first]
 
 
 def _balance_words(replayed: ReplayedStep, device: int, group: int) -> str:

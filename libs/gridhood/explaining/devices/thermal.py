@@ -1,9 +1,6 @@
 """Why heating or cooling drew what it did in one step."""
 
-from gridhood.control.plan import Plan
-from gridhood.core.arrays import Floats
 from gridhood.core.words import amount
-from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.thermal.kind import THERMAL
 from gridhood.explaining.explainer import DeviceExplainer, row_of
 from gridhood.explaining.limits import DRAWS_KW
@@ -24,10 +21,6 @@ class ThermalExplainer(DeviceExplainer):
             f"{replayed.pressures(int(thermals.group[row]))}; its thermostat asked for {amount(nominal_kw, 'kW')}, "
             f"and it ended the step {amount(abs(ahead_kwh), 'kWh')} {'ahead of' if ahead_kwh >= 0 else 'behind'} that"
         )
-
-    def fill_expected_kw(self, replayed: ReplayedStep, planning: PlanningInputs, plan: Plan, device_kw: Floats) -> None:
-        if schedule := plan.schedules[THERMAL]:
-            device_kw[replayed.inputs.models[THERMAL].device] = schedule.power_kw[:, replayed.step - plan.first]
 
 
 EXPLAINER = ThermalExplainer()
