@@ -17,6 +17,7 @@ from gridhood.core.keys import (
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.data.values import Series
+from gridhood.devices.backup import Backup
 from gridhood.devices.building import BuildContext
 from gridhood.devices.forking import Fork
 from gridhood.devices.keys import Appearance, DeviceKeys, Footprint
@@ -46,6 +47,7 @@ __all__ = [
     "DIRECT_CO2",
     "RUNNING_COST",
     "Appearance",
+    "Backup",
     "Bools",
     "BuildContext",
     "Carried",

@@ -86,6 +86,9 @@ def _room(snapshot: Snapshot) -> dict[Limit, float]:
     for path, power_kw in (snapshot.forecast_kw | heating_kw).items():
         for limit, per_kw in _loads(snapshot, path, room):
             room[limit] -= power_kw[0] * per_kw
+    for path, most_kw in snapshot.backup_kw.items():
+        for limit, per_kw in _loads(snapshot, path, room):
+            room[limit] += most_kw * per_kw
     return room
 
 

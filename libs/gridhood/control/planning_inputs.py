@@ -63,6 +63,7 @@ def look_ahead(
         meters=inputs.meters,
         meter_groups=meter_groups,
         meter_memory=site_state.meter_memory,
+        backup=inputs.backup,
     )
 
 
@@ -93,5 +94,8 @@ def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: 
     buy, sell = np.array([*rates, (zeros, zeros)]).transpose(1, 0, 2)
     peak_per_kw = max((one.tariff.most_per_kw for one in meters), default=0)
     tariff = row[tree.nearest(row[:-1] < len(rates))]
-    horizon = Horizon(inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw, spot_per_kwh)
+    backup_per_kwh = float(inputs.backup.dearest_per_kwh.max(initial=0))
+    horizon = Horizon(
+        inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw, spot_per_kwh, backup_per_kwh
+    )
     return horizon, np.concatenate([np.empty(0, np.int64), *outer])

@@ -146,6 +146,12 @@ class Snapshot:
         }
 
     @cached_property
+    def backup_kw(self) -> dict[str, float]:
+        """The rating of each device that can supply power on demand."""
+        backup = self._planning.backup
+        return {self._paths[device]: float(kw) for device, kw in zip(backup.device, backup.max_kw, strict=True)}
+
+    @cached_property
     def batteries(self) -> dict[str, BatteryView]:
         batteries, energy_kwh = self._planning.known[BATTERY], self._planning.states[BATTERY]
         ratings = batteries.capacity_kwh, batteries.max_charge_kw, batteries.max_discharge_kw

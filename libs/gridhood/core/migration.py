@@ -167,7 +167,7 @@ def _added() -> dict[str, Fields]:
         "Phases": {"export_limit_a": None},
         "PinnedWeather": {"year_c": []},
         "Plan": {"methods": []},
-        "Premises": {"unmet_per_kwh": 0.0, "unmet_rule": "mean_import_price"},
+        "Premises": {"unmet_per_kwh": 0.0, "unmet_rule": "mean_import_price", "backup_per_kwh": np.empty(0)},
         "Record": {"licence": ""},
         "Site": {"stated_unmet_per_kwh": None},
         "Socket": {"start_kwh": 0.0, "allowed_until_s": 0.0, "dialect": dialect},

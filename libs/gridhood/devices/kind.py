@@ -23,6 +23,7 @@ from gridhood.core.notes import Notes
 from gridhood.core.timeline import Timeline
 from gridhood.data.pinned import PinnedWeather
 from gridhood.data.resolver import Resolver
+from gridhood.devices.backup import Backup
 from gridhood.devices.building import BuildContext
 from gridhood.devices.by_kind import Key, Known, Model, Schedule, State
 from gridhood.devices.forking import Fork
@@ -93,6 +94,10 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
     def initial_state(self, model: Model, step: int, timeline: Timeline) -> State:
         """For a start at this step."""
         return None  # type: ignore[return-value]
+
+    def backup(self, model: Model, timeline: Timeline) -> Backup | None:
+        """Those of its devices that can supply power on demand. Without this, shedding may look cheaper than they."""
+        return None
 
     # What a controller knows
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.backup import NO_BACKUP, Backup
 from gridhood.devices.by_kind import Key, Known, Models, Observations, Schedule, State, States
 from gridhood.devices.parts import Devices, Profiles
 from gridhood.lp.horizon import Horizon
@@ -43,6 +44,7 @@ class PlanningInputs:
     meters: list[Meters]
     meter_groups: Ints  # the outermost meters, tariff by tariff
     meter_memory: list[list[Floats]]  # by tariff and charge, such as the month's peak so far
+    backup: Backup = NO_BACKUP
 
     def with_devices(self, kind: Key[Any, State, Known, Any], known: Known, state: State) -> "PlanningInputs":
         """A copy in which the devices of one kind are others."""
@@ -77,6 +79,10 @@ class Constraints(Generic[Schedule]):
     def read(self, solution: Solution) -> Schedule | None:
         """None leaves the devices to their habit."""
         raise NotImplementedError
+
+    def co2_kg(self) -> list[tuple[Ints, Floats]]:
+        """Columns that emit on the site, each with its emissions per unit. The objective `carbon` counts them."""
+        return []
 
     def output_kw(self, solution: Solution) -> Floats | None:
         """Of a kind that curtails `PlanningInputs.generators`: what is left of that forecast."""

@@ -23,6 +23,7 @@ class Horizon:
     tariff: Ints  # each group's row in those
     peak_per_kw: float  # the most that one more kW of peak can cost
     spot_per_kwh: Floats
+    backup_per_kwh: float = 0.0  # the most that a kWh from the site's own dispatchable supply can cost
 
     @property
     def stop(self) -> int:
@@ -45,4 +46,4 @@ class Horizon:
     def dearest_per_kwh(self) -> float:
         """More than anything that moving one kWh to another step could save."""
         prices = np.concatenate([self.buy_per_kwh, self.sell_per_kwh])
-        return float(1.25 * (prices.max() - prices.min()) + self.peak_per_kw / self.step_h + 0.01)
+        return float(1.25 * (prices.max() - prices.min() + self.backup_per_kwh) + self.peak_per_kw / self.step_h + 0.01)

@@ -64,6 +64,7 @@ class Network:
         self.both_kw = np.zeros(self._own_kw.shape)
         self.fixed_cost = 0.0  # once connected: the part of the bills that no column bears
         self.draws: list[Draw] = []
+        self._backup: list[tuple[Ints, Floats]] = []
         self._watches: list[tuple[Ints, Callable[[Excess], None]]] = []
 
     def sockets(self, device: Ints, group: Ints, wiring: Ints | None = None) -> Ints:
@@ -89,6 +90,10 @@ class Network:
             self.draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
             reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
+
+    def count_on(self, column: Ints, upper: Floats) -> None:
+        """Name columns that feed in and can rise to `upper` in any step, so that a repair may promise their power."""
+        self._backup.append((column, upper))
 
     def add_fixed(self, device: Ints, group: Ints, power_kw: Floats) -> None:
         """Add power [device, step] that no column changes. The devices that were added before have not seen it."""
@@ -130,6 +135,9 @@ class Network:
 
     def room(self, drawing: Floats, feeding: Floats, is_open: bool) -> Room:
         """What the limits leave, given the values of the columns that draw and of those that feed in."""
+        for column, upper in self._backup if is_open else ():
+            feeding = feeding.copy()
+            feeding[column] = upper
         spare_kw = self.spare_kw(drawing, feeding)
         spare_kw = spare_kw if is_open else np.zeros_like(spare_kw)
         if limits := self.current_limits:

@@ -11,6 +11,7 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.memory_mapping import window
 from gridhood.core.stored import stored_as
 from gridhood.data.pinned import PinnedPrices, PinnedWeather
+from gridhood.devices.backup import Backup
 from gridhood.devices.kind import AnyKind, Channel
 from gridhood.devices.registry import kinds_in
 from gridhood.scenario.building import Site, build_site
@@ -37,6 +38,11 @@ class Inputs(Site):
     removed_channels: dict[str, Ints] = field(default_factory=dict)  # those of them whose past amounts still count
     is_measured: bool = False  # its past is a live run's
     is_as_known: bool = False  # its models hold a controller's guesses already; see `control.knowledge`
+
+    @cached_property
+    def backup(self) -> Backup:
+        """The devices that can supply power on demand."""
+        return Backup.joined(kind.backup(self.models[kind], self.timeline) for kind in kinds_in(self.models))
 
     @cached_property
     def channels(self) -> list[Channel]:

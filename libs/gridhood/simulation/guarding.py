@@ -108,6 +108,7 @@ class GuardedStep:
         devices = self._devices
         earlier_kw = self.setpoint_kw.copy()
         earlier_kw[part.start :] = 0
+        earlier_kw = devices.at_full_output(earlier_kw, self.setpoint_kw)
         room_kw = (self._wanted or self._limits).import_kw - devices.net_kw(self._fixed_kw, earlier_kw)
         if not (phases := self._phases):
             return room_kw, None

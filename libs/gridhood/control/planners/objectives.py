@@ -60,7 +60,7 @@ def own_objective(name: str, planning: PlanningInputs) -> Callable[[Floats], Flo
 class Terms:
     """Builds the terms of an objective, each in a method of its name. One about the grid counts at each of `groups`.
 
-    import = sum of max(net, 0) x step_h        carbon = the same, weighted by the grid's intensity
+    import = sum of max(net, 0) x step_h        carbon = the same, weighted by the grid's intensity, plus the site's own
     peak = max of max(net, 0)                   flatten = sum of net^2 x step_h
     track = sum of (net - target)^2 x step_h    self_consumption = sum of (max(-net, 0) + curtailed) x step_h
     """
@@ -103,7 +103,9 @@ class Terms:
 
     def _carbon(self) -> Goal:
         per_kwh = carbon_kg_per_kwh(self._inputs, self._site.planning)
-        return self._energy(self._imports, np.tile(per_kwh, len(self._groups)))
+        imported = self._energy(self._imports, np.tile(per_kwh, len(self._groups)))
+        burnt = tuple(part for constraints in self._site.constraints.values() for part in constraints.co2_kg())
+        return imported + Goal(burnt, float(self._site.planning.backup.co2_kg_per_kwh.max(initial=0)))
 
     def _curtailment(self) -> Goal:
         return sum((self._energy(draw.column) for draw in self._site.draws[GENERATOR.name]), Goal())

@@ -35,6 +35,7 @@ class StepCosts:
         self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
         self._wear = float(planning.known[BATTERY].wear_per_kwh.mean()) if len(planning.known[BATTERY].device) else 0.0
         self._carbon = carbon_kg_per_kwh(inputs, planning) if "carbon" in self.weights else np.zeros(horizon.steps)
+        self._backup = planning.backup
         self._targets_kw = _summed_targets_kw(task)
         self._points_kw = np.linspace(base_kw.min() - reach_kw - 1, base_kw.max() + reach_kw + 1, 401)
         points_kw = np.repeat(self._points_kw[:, None], horizon.steps, axis=1)
@@ -58,12 +59,14 @@ class StepCosts:
     def _aims(self, step: int, net_kw: Floats, battery_kw: Floats) -> tuple[Floats, Floats, Floats]:
         """Per hour, the objective and the money; and the grid's power after curtailment."""
         curtailed_kw = np.clip(-net_kw - self._export_kw[step], 0, self._curtailable_kw[step])
-        grid_kw = net_kw + curtailed_kw
+        backup_kw, backup_cost, backup_co2_kg = self._from_backup(step, net_kw)
+        grid_kw = net_kw + curtailed_kw - backup_kw
         in_kw, out_kw = np.maximum(grid_kw, 0), np.maximum(-grid_kw, 0)
         money = in_kw * self._buy[step] - out_kw * self._sell[step] + np.maximum(-battery_kw, 0) * self._wear
+        money = money + backup_cost
         terms: dict[str, Callable[[], Floats | int]] = {
             "cost": lambda: money,
-            "carbon": lambda: in_kw * self._carbon[step],
+            "carbon": lambda: in_kw * self._carbon[step] + backup_co2_kg,
             "import": lambda: in_kw,
             "self_consumption": lambda: out_kw + curtailed_kw,
             "curtailment": lambda: curtailed_kw,
@@ -79,6 +82,14 @@ class StepCosts:
             own = self._own.get(name)
             total += weight * (terms[name]() if own is None else np.interp(grid_kw, self._points_kw, own[:, step]))
         return total, money, grid_kw
+
+    def _from_backup(self, step: int, net_kw: Floats) -> tuple[Floats | float, ...]:
+        """What the dispatchable supply gives beyond the import limit, and its cost and emissions per hour."""
+        backup = self._backup
+        if not (most_kw := backup.max_kw.sum()):
+            return 0.0, 0.0, 0.0
+        output_kw, share = np.clip(net_kw - self._import_kw[step], 0, most_kw), backup.max_kw / most_kw
+        return output_kw, output_kw * (share @ backup.cost_per_kwh), output_kw * (share @ backup.co2_kg_per_kwh)
 
 
 def _summed_targets_kw(task: Task) -> dict[bool, Floats]:

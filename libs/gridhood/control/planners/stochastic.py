@@ -73,6 +73,7 @@ def _room_kw(planning: PlanningInputs, base_kw: Floats, group: Ints, max_kw: Flo
     horizon, tree = planning.horizon, planning.tree.working
     room_kw = np.repeat(sum_by(group, max_kw, tree.size)[:, None], horizon.steps, axis=1)
     left_kw = tree.limits_kw(horizon.first, horizon.stop, False)[0] - base_kw
+    left_kw += tree.totals_of(planning.backup.group, planning.backup.max_kw)[:, None]
     for level in tree.levels[:0:-1]:
         np.add.at(room_kw, tree.parent[level], np.clip(left_kw[level], 0, room_kw[level]))
     return np.minimum(room_kw[0], left_kw[0])

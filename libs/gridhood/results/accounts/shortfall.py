@@ -93,11 +93,17 @@ class Shortfall:
         return sum(line.amount for line in tariff.bill(net_kw, self._terms.spot_per_kwh, self._terms.timeline))
 
     def _refilling_cost(self, battery_kwh: Floats) -> float:
-        """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more."""
+        """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more.
+
+        On an island with a dispatchable supply, the price is that supply's.
+        """
         terms, efficiency = self._terms, self._terms.batteries.charge_efficiency
         per_kwh = max(float(self._import_per_kwh[-terms.timeline.steps_per_day :].mean()), 0)
         bought_kwh = battery_kwh / efficiency[self._tally.batteries]
         cost = float(bought_kwh.sum()) * per_kwh
+        if len(terms.backup_per_kwh):
+            group = terms.devices.group[terms.batteries.device[self._tally.batteries]]
+            cost += float(bought_kwh @ np.maximum(terms.backup_per_kwh[group] - per_kwh, 0))
         paths = [terms.devices.paths[device] for device in terms.batteries.device[self._tally.batteries]]
         if not bought_kwh.any():
             return cost

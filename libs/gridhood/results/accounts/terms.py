@@ -121,6 +121,7 @@ class SiteTerms:
     green_share: Floats | None
     unmet_per_kwh: float
     unmet_rule: UnmetRule
+    backup_per_kwh: Floats  # by group: what a kWh from its island's dispatchable supply costs; empty if there is none
 
     @classmethod
     def of(cls, inputs: Inputs) -> "SiteTerms":
@@ -139,6 +140,7 @@ class SiteTerms:
             green_share=None if inputs.green_share is None else inputs.period(inputs.green_share),
             unmet_per_kwh=unmet_per_kwh(inputs),
             unmet_rule="at_least" if inputs.stated_unmet_per_kwh is None else "stated",
+            backup_per_kwh=_island_backup_per_kwh(inputs),
         )
 
     @cached_property
@@ -219,3 +221,13 @@ class Columns:
 def flexibility(energy_kwh: Floats, power_kw: Floats, hours: Floats) -> Floats:
     """The share of the time that is not needed to move this energy at full power."""
     return np.clip(1 - energy_kwh / np.maximum(power_kw * hours, 1e-12), 0, 1)
+
+
+def _island_backup_per_kwh(inputs: Inputs) -> Floats:
+    """By group: the price of the dearest dispatchable supply on its island, and zero where it has a grid."""
+    tree, backup = inputs.tree, inputs.backup
+    if not len(backup.device):
+        return np.empty(0)
+    root, per_kwh = tree.ancestor[0], np.zeros(tree.size)
+    np.maximum.at(per_kwh, root[backup.group], backup.cost_per_kwh)
+    return (per_kwh * tree.islanded)[root]
