@@ -24,6 +24,7 @@ _FOLDERS = (
     "charger",
     "appliance",
     "thermal",
+    "fuel_generator",
 )
 
 BUILT_IN: tuple[AnyKind, ...] = tuple(

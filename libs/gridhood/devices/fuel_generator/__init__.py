@@ -1,0 +1,1 @@
+"""Engine-generator sets, which burn fuel to supply power on demand."""
