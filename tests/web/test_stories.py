@@ -10,6 +10,7 @@ from gridhood import simulate
 KINDS = "web/test_editor.py::test_each_kind_is_added_changed_and_deleted"
 MAP = "web/test_editor.py::test_the_site_and_its_devices_are_placed_on_a_map_without_tiles"
 NEW_TYPE = "web/test_editor.py::test_a_developers_own_supplier_and_consumer_are_edited_and_run"
+FUEL = "web/test_fuel_generator.py::test_it_is_added_in_the_editor_and_shows_in_charts_and_kpis"
 BATTERY = "web/test_runs.py::test_the_battery_runs_down_and_the_shortfall_is_an_alert"
 SOURCES = "web/test_results.py::test_supply_and_demand_by_source_down_to_one_device"
 SUMMARY = "web/test_results.py::test_the_summary_compares_controllers_over_any_window"
@@ -34,7 +35,12 @@ STORIES = {
     11: ("Simulate on real weather", WEATHER),
     12: ("Simulate on saved weather", WEATHER),
     13: ("Forecast supply and demand", FORECAST, LIMITS),
-    14: ("A developer adds a kind of supplier", NEW_TYPE),
+    14: (
+        "A developer adds a kind of supplier",
+        FUEL,
+        "devices/test_fuel_generator.py::test_it_carries_an_island",
+        NEW_TYPE,
+    ),
     15: ("A developer adds a kind of consumer", NEW_TYPE),
     16: ("Run with no main grid", BATTERY, f"{CASE}[island]"),
     17: ("Be alerted when supply falls short", BATTERY),
