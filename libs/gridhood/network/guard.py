@@ -29,7 +29,7 @@ class Cut(IntEnum):
     BATTERY_CHARGING = 1
     AHEAD_OF_NEED = 2
     CARS_WITH_TIME = 3
-    BATTERY_ENERGY = 4
+    BATTERY_ENERGY = 4  # supply on demand lies between this and the next
     CARS_AT_RISK = 5  # and two more for each step up in priority
     COMFORT = 10_000
 
@@ -135,6 +135,7 @@ class _Allocation:
             # One group's excess may have been relieved at another's cost, which is not allowed.
             self._hold(limits.widened_to(self._tree.totals(self._fixed_kw)))
         if phases:
+            self._pass_on_to_other_backup(phases, limits)
             self._hold_phases(phases, limits)
 
     def _net_kw(self) -> Floats:
@@ -172,6 +173,16 @@ class _Allocation:
             self._ranges = ranges = self._ranges.copy()
             ranges[LOW] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), ranges[LOW])
             ranges[KEEP] = np.maximum(ranges[KEEP], ranges[LOW])
+
+    def _pass_on_to_other_backup(self, phases: PhaseLimits, limits: Limits) -> None:
+        """Where a fuse holds back one supply on demand, the next makes up for it."""
+        rank = self._ranges[NEED_RANK]
+        supplies = int(np.count_nonzero((rank > Cut.BATTERY_ENERGY) & (rank < Cut.CARS_AT_RISK)))
+        for _ in range(min(supplies, _PHASE_ROUNDS)):
+            if not phases.passed_by(self._tree, self._group, self.power_kw):
+                return
+            self._relieve_phases(phases, limits)
+            self._hold(limits)
 
     def _hold_phases(self, phases: PhaseLimits, limits: Limits) -> None:
         """A cut for one phase may raise export, and what is done about that may load a phase again."""

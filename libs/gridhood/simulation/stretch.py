@@ -1,6 +1,7 @@
 """Carries a site through steps under one plan: set-points, the guard, and then the physics."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -13,9 +14,8 @@ from gridhood.devices.parts import Role
 from gridhood.devices.registry import kinds_in
 from gridhood.devices.stepping import Intervals, Losses, Orders, StepContext, Stepper, Switch
 from gridhood.network.currents import Currents
-from gridhood.network.guard import LOW, SLACK_KW, Limits, guard
+from gridhood.network.guard import LOW, SLACK_KW, Limits
 from gridhood.network.surges import find_surges, no_surges
-from gridhood.network.tree import Tree
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.counterflow import CounterflowSteps
@@ -41,22 +41,14 @@ class _Switching:
     device_group: np.ndarray
     device_kw: Floats
     fixed_kw: Floats
-    tree: Tree
-    currents: Currents | None  # None unless the guard holds limits in amps
+    trial: Callable[[Orders, Floats], Floats]  # from set-points to what the guard would make of them
 
     def lowest_kw(self) -> Floats:
         low_kw = self.steered.ranges(self.setpoint_kw)[LOW]
         return self.device_kw + np.bincount(self.steered.device, low_kw, len(self.device_kw))
 
     def guarded_kw(self, stepper: Stepper) -> Floats:
-        steered, power_kw = self.steered, self.setpoint_kw
-        phases = self.currents.limits(self.device_kw, self.orders.step) if self.currents else None
-        if phases or self.limits.passed_by(steered.net_kw(self.fixed_kw, power_kw)):
-            ranges = steered.ranges(power_kw)
-            power_kw = guard(
-                self.tree, self.fixed_kw, steered.group, power_kw, ranges, steered.quantise, self.limits, phases=phases
-            )
-        return power_kw[steered.part_of(stepper)]
+        return self.trial(self.orders, self.setpoint_kw)[self.steered.part_of(stepper)]
 
     def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
         self.setpoint_kw[self.steered.part_of(stepper)] = setpoint_kw
@@ -81,7 +73,6 @@ class Stretch:
         self._step_h = inputs.timeline.step_h
         self._remembers = controller.plans
         context = _context(inputs, controller, plan, self._first, stop)
-        self._ignores_limits = context.ignores_limits
         self._limits = StretchLimits(context, plan)
         self._device_kw, self._fixed_kw = _unsteered_kw(context)
         self._add_steppers(context)
@@ -190,12 +181,21 @@ class Stretch:
             device_group=group,
             device_kw=device_kw,
             fixed_kw=self._fixed_kw[row],
-            tree=self._tree,
-            currents=None if self._ignores_limits else self._currents,
+            trial=self._trial_kw,
         )
         for stepper in self._switches:
             stepper.switch(site, losses)
         return device_kw - before_kw
+
+    def _trial_kw(self, orders: Orders, setpoint_kw: Floats) -> Floats:
+        """What the guard would let flow, also within the step. Limits that only save money are left out."""
+        row = orders.step - self._first
+        phases = self._currents.limits(self._device_kw[row], orders.step) if self._currents else None
+        limits = replace(self._limits.at(row, orders, phases), wanted=None)
+        if limits.physical is None:
+            return setpoint_kw
+        fixed_kw = self._fixed_kw[row]
+        return GuardedStep(self._steered, self._tree, limits, replace(orders), fixed_kw, setpoint_kw.copy()).mean_kw()
 
     def _within_limits(self, row: int, orders: Orders, setpoint_kw: Floats, limits: StepLimits) -> tuple[Floats, float]:
         """The mean power that flows, and how much the guard took off the set-points."""
