@@ -23,6 +23,7 @@ def test_it_is_added_in_the_editor_and_shows_in_charts_and_kpis(page, api):
     editor.button("Add").click()
     editor.button("Fuel generator").click()
     expect(page.locator(".pane")).to_contain_text("The least power while it runs.")
+    expect(editor.field("No load cost (EUR/h)")).to_have_value("2.5")
     screenshots(page, "fuel-editor")
     assert editor.save()["grid"]["devices"][1]["type"] == "fuel_generator"
 
@@ -39,4 +40,5 @@ def test_it_is_added_in_the_editor_and_shows_in_charts_and_kpis(page, api):
     settle(page)
     screenshots(page, "fuel-summary")
     # 10 + 6 + 15 kWh at 0.40, three hours at 2.50 and two starts at 1.00.
-    expect(page.locator("main")).to_contain_text("21.90")
+    expect(page.locator("main")).to_contain_text("the site pays 21.90")
+    expect(page.locator("main")).to_contain_text("Fuel and other running costs")

@@ -79,7 +79,9 @@ class ComparedRuns:
         runs = [Run(name, record) for name, record in result["runs"].items()]
         baseline = min(runs, key=lambda run: (run.type != "uncontrolled", run.type != "earliest", run.knows_future))
         has_costs = all(run.kpi("adjusted_cost") is not None for run in runs)
-        priced = has_costs and any(run.entries("bills") or run.total("cost") for run in runs)
+        priced = has_costs and any(
+            run.entries("bills") or run.total("cost") or run.total("running_cost") for run in runs
+        )
         asked = [run for _, run in asking_pairs(runs)]
 
         def rank(run: Run) -> tuple[float, ...]:

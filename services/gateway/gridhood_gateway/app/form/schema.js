@@ -73,6 +73,8 @@ const UNITS = Object.entries({
   g_per_kwh: "g/kWh",
   per_kwh: "$/kWh",
   per_kw: "$/kW",
+  kg_per_h: "kg/h",
+  per_h: "$/h",
   kwh_per_k: "kWh/K",
   kw_per_k: "kW/K",
   per_k: "per K",

@@ -15,6 +15,7 @@ const NOISE = 0.005;
 export const FIGURES = [
   { key: "adjusted_cost", label: "Cost, with wear and shortfalls", unit: "money" },
   { key: "cost", label: "Bill", unit: "money" },
+  { key: "running_cost", label: "Fuel and other running costs", unit: "money" },
   { key: "unmet_cost", label: "Cost of what was not delivered", unit: "money" },
   { key: "peak_import_kw", label: "Highest power from the grid", unit: "kW" },
   { key: "overload_kwh", label: "Energy over a limit", unit: "kWh", always: true },
@@ -28,7 +29,7 @@ export const FIGURES = [
   { key: "curtailed_kwh", label: "Generation turned down", unit: "kWh" },
   { key: "self_consumption", label: "Generation used on site", unit: "share" },
   { key: "self_sufficiency", label: "Demand met on site", unit: "share" },
-  { key: "co2_kg", label: "CO₂ from imports", unit: "kg" },
+  { key: "co2_kg", label: "CO₂ emitted", unit: "kg" },
 ];
 
 /** @param {number | null | undefined} value @param {string} unit @param {string} currency */
