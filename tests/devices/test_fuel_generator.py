@@ -185,6 +185,34 @@ def test_it_keeps_limits_in_amps(controller):
     assert kpis["overload_kwh"] == approx(0, abs=1e-4)
 
 
+def test_it_feeds_no_phase_past_its_fuse_to_relieve_another():
+    # 4.3 kW on L1 would need 6 kW, which is 8.7 A on L2 and L3. Their 5 A allow 3.45 kW, and the rest is dumped.
+    heater = {"id": "heater", "type": "load", "phases": ["L1"], "power_kw": 4.3}
+    series, _ = run(site([0], heater, grid={"import_limit_a": 10, "export_limit_a": 5}), "earliest")
+    assert output_kw(series) == approx([3.45], abs=0.02)
+
+
+def test_it_starts_for_a_car_that_is_there_for_half_a_step():
+    # The battery's 3 kW would cover the step's mean of 2.5 kW, but not the 5 kW that the car must draw.
+    session = {"arrival": at(0), "departure": "2024-01-01T00:30", "energy_kwh": 2.5}
+    _, kpis = run(site([0], battery(10, 3, 0.5), car(0, 1) | {"sessions": [session]}), "earliest")
+    assert kpis["ev_unmet_kwh"] == approx(0, abs=1e-4)
+
+
+def test_another_takes_over_where_a_fuse_holds_the_cheapest_back():
+    shed = {
+        "id": "shed",
+        "import_limit_a": 10,
+        "export_limit_a": 5,
+        "devices": [GENERATOR | {"fuel_cost_per_kwh": 0.1}],
+    }
+    devices = [GENERATOR | {"min_kw": 0}, {"id": "base", "type": "load", "power_kw": 8}]
+    series, _ = run(
+        scenario_of(at(0), at(1), grid={"islanded": True, "devices": devices, "groups": [shed]}), "earliest"
+    )
+    assert output_kw(series, "grid/shed/diesel") + output_kw(series) == approx([3.45, 4.55], abs=0.02)
+
+
 def test_a_fuse_caps_what_a_controller_asks():
     series, _ = run(site([0], grid={"import_limit_a": 10, "export_limit_a": 10}), Asks(-10))
     assert output_kw(series) == approx([6.9], abs=0.05)
