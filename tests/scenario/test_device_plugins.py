@@ -182,6 +182,23 @@ def test_it_takes_the_keys_of_every_device_in_any_group(cold_store):
     assert inputs.channel_names == ["grid/a/b/store-1.temperature_c", "grid/a/b/store-2.temperature_c"]
 
 
+def test_a_warm_store_is_unmet_energy_and_no_saving(cold_store):
+    # The limit leaves 4 of the 5 kWh that the last hour needs.
+    kpis = gridhood.simulate(parsed(SITE), ["uncontrolled", "earliest", "bound"]).kpis
+    assert kpis["flex_unmet_kwh"].tolist() == pytest.approx([0, 1, 0], abs=1e-5)
+    assert kpis["adjusted_cost"]["earliest"] > kpis["adjusted_cost"]["uncontrolled"]
+
+
+def test_on_an_island_it_gives_way_before_a_load_is_shed(cold_store):
+    # The sun leaves 2 of the 5 kW that it needs. It warms by 1.2, 1.08 and 0.972 K, and a kelvin is 2.5 kWh.
+    site = parsed(SITE).document
+    others = [{"id": "barn", "type": "load", "power_kw": 10}, {"id": "roof", "type": "pv", "power_kw": 12}]
+    site["grid"] = {"islanded": True, "devices": site["grid"]["devices"] + others}
+    kpis = gridhood.simulate(parsed(json.dumps(site, default=str)), ["earliest", "bound"]).kpis
+    assert kpis["unserved_kwh"].tolist() == pytest.approx([0, 0], abs=1e-5)
+    assert kpis["flex_unmet_kwh"].tolist() == pytest.approx([8.13, 8.13], abs=1e-4)
+
+
 def test_it_is_in_the_schema(cold_store):
     schema = scenario_schema()
     assert schema["$defs"]["ColdStoreKeys"]["x-device"]["title"] == "Cold store"
