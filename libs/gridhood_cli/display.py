@@ -15,6 +15,9 @@ Update = Callable[[float, str], None]
 
 _ROWS = {
     "cost": "Bill ({currency})",
+    "device_cost": "Devices' running cost ({currency})",
+    "wear_cost": "Battery wear ({currency})",
+    "penalty_cost": "Penalties ({currency})",
     "unmet_cost": "Not delivered ({currency})",
     "adjusted_cost": "Adjusted cost ({currency})",
     "saving": "Saving on {baseline} ({currency})",

@@ -34,6 +34,7 @@ from gridhood.simulation.driver import run_days
 from gridhood.simulation.forks.splicing import splice
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import advance, start
+from gridhood_cli.display import print_comparison
 from gridhood_kpi.outline import outline
 from tests.engine import Engine, engine  # noqa: F401
 from tests.tariffs.sites import scenario_of
@@ -117,6 +118,22 @@ def test_users_pay_for_the_fuel_of_what_they_take_and_owners_for_the_rest():
     assert sum(bill["total"] for bill in run["members"]) == approx(3.6)
     by_shares = run_of(site(billing={"sharing": {"generation": "shares", "shares": {"ann": 4, "bob": 1}}}))
     assert lines(by_shares, "Running cost of shared generation") == approx([2, 0.5])
+
+
+def test_on_an_island_with_no_meter_users_pay_for_their_fuel_too():
+    # Ann takes all of the second hour's 1.50, and a quarter of the third hour's 1.00.
+    devices = [ENGINE, ANN | {"power_kw": [0, 4, 1, 0]}, BOB | {"power_kw": [0, 0, 3, 0]}]
+    for rule, totals in (("use", [1.75, 0.75]), ("shares", [1.25, 1.25])):
+        billing = {"sharing": {"generation": rule}}
+        run = run_of(scenario_of(*PERIOD, grid={"islanded": True, "devices": devices}, billing=billing))
+        assert [bill["total"] for bill in run["members"]] == totals
+
+
+def test_the_command_s_table_and_answer_name_the_fuel(capsys):
+    print_comparison(simulate(site(), [Midday()]).summary)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "Bill (EUR) 1.10 Devices' running cost (EUR) 2.50 Adjusted cost (EUR) 3.60" in printed
+    assert "2.50 EUR that is on no meter's bill, such as fuel" in printed
 
 
 def test_a_member_pays_for_their_own_engine_alone_too():

@@ -94,8 +94,9 @@ class Accounts:
         for account, cost in self._running_cost.items():
             cost[window] = np.nansum(table[self._cost_rows[self._cost_accounts == account]], axis=0)
 
-    def at(self, meter: str) -> MeterUse:
-        accounts = self._accounts.get(self._tally.terms.tree.paths.index(meter), {})
+    def at(self, meter: str | None) -> MeterUse:
+        """None stands for what is outside all meters."""
+        accounts = self._accounts.get(-1 if meter is None else self._tally.terms.tree.paths.index(meter), {})
         members = [owner for owner in accounts if isinstance(owner, str)]
         own, nothing = [accounts[member] for member in members], np.zeros(self._power_kw.shape[1])
         return MeterUse(
@@ -108,12 +109,11 @@ class Accounts:
             generation_cost=self._running_cost.get(accounts.get(GENERATION, -1), nothing),
         )
 
-    def other_running_costs(self, billed: Collection[str]) -> Iterator[tuple[str | None, Floats]]:
+    def other_running_costs(self, billed: Collection[str | None]) -> Iterator[tuple[str | None, Floats]]:
         """By step, each with its member or None if shared. The `billed` meters' `generation_cost` is left out."""
         paths = self._tally.terms.tree.paths
         for meter, accounts in self._accounts.items():
+            is_billed = (paths[meter] if meter >= 0 else None) in billed
             for owner, account in accounts.items():
-                if account in self._running_cost and not (
-                    owner == GENERATION and meter >= 0 and paths[meter] in billed
-                ):
+                if account in self._running_cost and not (owner == GENERATION and is_billed):
                     yield owner if isinstance(owner, str) else None, self._running_cost[account]

@@ -75,11 +75,14 @@ class MemberBills:
         self._with_devices = set(accounts.members)
         operator = facts.by_step["operator"]
         self.owed_cents = to_cents(float(operator.sum()))
-        billed = set()
+        billed: set[str | None] = set()
         for path, tariff, lines in facts.bills():
             billed.add(path)
             self.owed_cents += to_cents(sum(line.amount for line in lines))
             self._add_meter(path, tariff, lines)
+        if not billed:
+            billed.add(None)
+            self._add_unmetered_site()
         self._add_running_costs(billed)
         self._add_drivers()
         for name, amounts in ((_FROM_DRIVERS, -facts.by_step["drivers"]), (_TO_OPERATOR, operator)):
@@ -106,6 +109,14 @@ class MemberBills:
             alone = (terms.billing.alone or tariff).bill_usage(self._usage_alone(path, use, row))
             self._bills[member].alone = (self._bills[member].alone or 0) + sum(line.amount for line in alone)
 
+    def _add_unmetered_site(self) -> None:
+        """A site with no meter, such as an island, shares its generation's running cost as if its meter were free."""
+        use, timeline = self._accounts.at(None), self._facts.terms.timeline
+        if use.generation_cost.any():
+            free = np.zeros(timeline.steps)
+            for period in self._billing_periods:
+                self._add_parts(split(use, [], free, free, timeline.step_h, period), use, period.shares)
+
     def _add_parts(self, parts: Iterable[Part], use: MeterUse, all_shares: dict[str, float]) -> None:
         here, common, sold = set(use.members), 0.0, 0.0
         shares = {name: one for name, one in all_shares.items() if name in here or name not in self._with_devices}
@@ -130,7 +141,7 @@ class MemberBills:
         import_kw, export_kw = (np.maximum(way * use.own_kw[row], 0) + use.counterflow_kw[row] for way in (1, -1))
         return Usage(import_kw, export_kw, terms.spot_per_kwh, terms.timeline)
 
-    def _add_running_costs(self, billed: set[str]) -> None:
+    def _add_running_costs(self, billed: set[str | None]) -> None:
         """Members pay for their own devices. The generation behind the `billed` meters is in those meters' parts."""
         self.owed_cents += to_cents(float(np.sum(self._facts.by_step.get(RUNNING_COST, 0))))
         for member, cost in self._accounts.other_running_costs(billed):

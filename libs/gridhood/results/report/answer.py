@@ -55,7 +55,11 @@ def _claim(compared: ComparedRuns, currency: str, islanded: bool) -> str:
         f"the site {'earns' if cost <= -HALF_CENT else 'pays'} {amount(abs(cost), currency, 2)} under {subject.quoted}"
     )
     unbilled = cost - subject.total("cost")
-    counted = f", counting {amount(unbilled, currency, 2)} that is on no bill, such as wear and energy not delivered"
+    example = "fuel" if subject.total("running_cost") >= HALF_CENT else "wear"
+    counted = (
+        f", counting {amount(unbilled, currency, 2)} that is on no meter's bill, "
+        f"such as {example} and energy not delivered"
+    )
     return claim + counted if unbilled >= HALF_CENT else claim
 
 
