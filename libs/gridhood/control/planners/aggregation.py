@@ -62,7 +62,7 @@ class Aggregation:
             first, pool = classes([*places, *(_rounded(name, values) for name, values in parameters.items())])
         if len(first) == len(pool):
             return None
-        pools, pooled_kwh = _pools(batteries, group, first, pool), sum_by(pool, energy_kwh, len(first))
+        pools, pooled_kwh = pooled_batteries(batteries, group, first, pool), sum_by(pool, energy_kwh, len(first))
         return cls(planning, planning.with_devices(BATTERY, pools, pooled_kwh), pool, is_rough)
 
     @property
@@ -205,7 +205,7 @@ def _rounded(name: str, values: np.ndarray) -> np.ndarray:
     return np.round(values / step) if step else values
 
 
-def _pools(batteries: Batteries, group: Ints, first: Ints, pool: Ints) -> Batteries:
+def pooled_batteries(batteries: Batteries, group: Ints, first: Ints, pool: Ints) -> Batteries:
     """Each has its batteries' summed sizes, their mean efficiency and wear, and else the first one's parameters."""
     capacity_kwh = sum_by(pool, batteries.capacity_kwh, len(first))
     pooled: dict[str, Any] = {}

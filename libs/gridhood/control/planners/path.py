@@ -14,7 +14,7 @@ from gridhood.control.planners.aggregation import Aggregation
 from gridhood.control.planners.decomposition.planner import plan_by_decomposition
 from gridhood.control.planners.evaluation import Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task, run_planner
-from gridhood.control.planners.uncertain_storage import with_thresholds
+from gridhood.control.planners.uncertain_storage import noting_too_many_meters, with_thresholds
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.keys import seconds
 from gridhood.devices.battery.kind import BATTERY
@@ -53,6 +53,11 @@ def plan_horizon(task: Task) -> Planned | None:
     Each approximation is tried where the site suits it. A plan that is handed out does without one that would pass a
     limit or miss a need.
     """
+    planned = _plan_by_first_method_that_suits(task)
+    return noting_too_many_meters(planned, task.planning) if planned else None
+
+
+def _plan_by_first_method_that_suits(task: Task) -> Planned | None:
     controller = task.controller
     if controller.type == "optimal" and task.wants_plain_cost and (planned := plan_by_decomposition(task)):
         return planned

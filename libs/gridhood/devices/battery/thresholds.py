@@ -1,8 +1,6 @@
 """A rule for running a battery on the load that really comes: four levels of energy for each step."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +23,6 @@ class Thresholds:
     sell_above: Floats  # it exports down to this level
     most_bought: Floats  # the share of its charging power that the limits are expected to leave it
     applies: Bools  # [battery]
-
-    @classmethod
-    def for_some(cls, chosen: Bools, tables: Sequence[Floats], others: "Thresholds | None") -> "Thresholds":
-        """The five tables, each by step, for the chosen batteries. The rest keep those of `others`."""
-        *kept, applied = (getattr(others, field.name) if others else 0.0 for field in fields(cls))
-        merged: list[Any] = [np.where(chosen[:, None], new, old) for new, old in zip(tables, kept, strict=True)]
-        return cls(*[*merged, chosen | (applied > 0)])
 
     def take(self, rows: Ints) -> "Thresholds":
         return Thresholds(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -4,7 +4,8 @@
 2. Each battery finds its own dispatch at those prices.
 3. Everything else is planned around that dispatch, with all of its rules.
 
-The master's duals also give a lower bound of the whole program, and with it the plan's gap.
+The batteries that suit it are then run by thresholds, as in the whole program. The master's duals give a lower bound of
+that program, and with it the plan's gap.
 """
 
 from dataclasses import replace
@@ -17,12 +18,14 @@ from gridhood.control.planners.decomposition.bound import lower_bound
 from gridhood.control.planners.decomposition.homes import Homes
 from gridhood.control.planners.decomposition.master import solve_master
 from gridhood.control.planners.decomposition.subproblems import Responses, solve_subproblems
-from gridhood.control.planners.evaluation import evaluate
+from gridhood.control.planners.evaluation import Evaluation, Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task
 from gridhood.control.planners.site_program import SiteProgram
+from gridhood.control.planners.uncertain_storage import with_thresholds
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.battery.constraints import BatterySchedule, following
 from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.parts import Profiles
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 from gridhood.lp.stages import weighted_cost
@@ -55,7 +58,12 @@ def plan_by_decomposition(task: Task) -> Planned | None:
     fleet = (
         homes.fleet.facing(homes.buy_per_kwh + master.limit_per_kwh) if planning.horizon.ends_period else homes.fleet
     )
-    evaluation = evaluate(solved, fleet.drawing(power_kw + responses.unusable_kw), fleet, power_kw)
+    replaced = fleet.drawing(power_kw + responses.unusable_kw)
+    hedged = with_thresholds(task, replace(solved, plan=plan), fleet.chosen)
+    if hedged and (evaluation := _evaluate_thresholds(task, replace(solved, plan=hedged), replaced, fleet)):
+        plan = hedged
+    else:
+        evaluation = evaluate(solved, replaced, fleet, power_kw)
     gap = None
     if evaluation and (bound := lower_bound(homes, master, fleet.end)) is not None:
         gap = max(dispatched.cost_of_the_rest(site, solution.x) + evaluation.cost - bound, 0.0)
@@ -63,6 +71,16 @@ def plan_by_decomposition(task: Task) -> Planned | None:
     if not task.is_handed_out:
         return planned
     return evaluation.handed_out(planned) if evaluation else None
+
+
+def _evaluate_thresholds(task: Task, hedged: Planned, replaced: Profiles, fleet: Fleet) -> Evaluation | None:
+    """None where their expected dispatch would pass a limit, or cannot be handed out."""
+    schedule = hedged.plan.schedules[BATTERY]
+    assert schedule
+    evaluation = evaluate(hedged, replaced, fleet, schedule.power_kw[fleet.chosen])
+    if evaluation and task.is_handed_out and not evaluation.handed_out(hedged):
+        return None
+    return evaluation
 
 
 class _Dispatched:
