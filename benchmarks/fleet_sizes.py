@@ -22,9 +22,6 @@ from gridhood.simulation.driver import run_days
 SIZES = (4, 7, 8, 9, 15, 16, 24, 25, 32, 64)  # on both sides of each change of method
 SMALL_PEAK = {"per_kw": 0.5, "window": "month"}
 MOST_STEP_PERCENT = 1.0
-# Plans that tie on a forecast fare differently on what really comes. With a gap of zero, runs lie from 0.28% below the
-# whole program's to 0.13% above.
-_TIES_PERCENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,8 +41,13 @@ class Comparison:
         return 100 * (self.cost / self.whole_cost - 1)
 
     @property
+    def ties(self) -> bool:
+        """Every plan is proven as good as the whole program's. Equal plans can still fare differently on what comes."""
+        return self.gap == 0
+
+    @property
     def is_within_gap(self) -> bool:
-        return self.gap is not None and self.cost - self.whole_cost <= self.gap + self.whole_cost * _TIES_PERCENT / 100
+        return self.gap is not None and self.cost - self.whole_cost <= self.gap
 
     def __str__(self) -> str:
         gaps = "unproven" if self.gap is None else f"{self.gap:.2f}, at most {self.largest_gap:.2f} in one plan"
@@ -61,7 +63,7 @@ def whole_program() -> Iterator[None]:
         yield
 
 
-def _street(homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, step: str) -> Inputs:
+def street_inputs(homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, step: str) -> Inputs:
     site = street(feeders=1, homes=homes, batteries=True, own_meters=own_meters, unlike=unlike)
     site["period"]["step"] = step
     if has_peak_charge:
@@ -69,18 +71,18 @@ def _street(homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, s
     return inputs_of(site)
 
 
-def _run(inputs: Inputs) -> dict[str, Any]:
+def run_smart(inputs: Inputs) -> dict[str, Any]:
     controller = ControllerSpec.model_validate("smart")
     return record_run(inputs, controller, run_days(inputs, controller), io.BytesIO()).summary
 
 
 def compare(homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, step: str = "15min") -> Comparison:
-    inputs = _street(homes, own_meters, has_peak_charge, unlike, step)
-    own = whole = _run(inputs)
+    inputs = street_inputs(homes, own_meters, has_peak_charge, unlike, step)
+    own = whole = run_smart(inputs)
     found = own["approximation"] or {"methods": {}, "gap": 0.0, "largest_gap": 0.0}
     if {AGGREGATION, DECOMPOSITION} & set(found["methods"]):
         with whole_program():
-            whole = _run(inputs)
+            whole = run_smart(inputs)
     costs = own["kpis"]["adjusted_cost"], whole["kpis"]["adjusted_cost"]
     return Comparison(homes, list(found["methods"]), *costs, found["gap"], found["largest_gap"])
 
@@ -102,13 +104,17 @@ def fleet_sizes(options: Options, own_meters: bool, unlike: bool = False) -> Ite
         )
         step_percent, detail = largest_step_percent(found), "; ".join(map(str, found))
         yield Finding(name, step_percent, "% at the largest step", at_most=MOST_STEP_PERCENT, detail=detail)
-        yield Finding(name, sum(not one.is_within_gap for one in found), "sizes beyond their gap", at_most=0)
+        beyond = sum(not one.is_within_gap for one in found if not one.ties)
+        yield Finding(name, beyond, "sizes beyond their gap", at_most=0)
+        if tied := [one.excess_percent for one in found if one.ties]:
+            yield Finding(name, max(tied), "% dearer at most where all plans tie", detail=f"least {min(tied):+.2f}%")
 
 
 def end_of_thresholds(options: Options) -> Iterator[Finding]:
     """Both sides of a comparison run thresholds where they apply, so this step is measured on its own."""
-    inputs = _street(uncertain_storage.MOST_METERS + 1, True, False, True, "1h" if options.quick else "15min")
-    cost = _run(inputs)["kpis"]["adjusted_cost"]
-    with patch.object(uncertain_storage, "MOST_METERS", 10**9):
-        with_thresholds = _run(inputs)["kpis"]["adjusted_cost"]
-    yield Finding("One meter too many for thresholds", percent_above(cost, with_thresholds), "% dearer")
+    most, step = (4, "1h") if options.quick else (uncertain_storage.MOST_METERS, "15min")
+    inputs, costs = street_inputs(most + 1, True, False, True, step), []
+    for most_meters in (most, most + 1):
+        with patch.object(uncertain_storage, "MOST_METERS", most_meters):
+            costs.append(run_smart(inputs)["kpis"]["adjusted_cost"])
+    yield Finding("One meter too many for thresholds", percent_above(*costs), "% dearer")

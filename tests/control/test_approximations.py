@@ -2,16 +2,18 @@
 
 import json
 import os
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import gridhood
-from benchmarks.fleet_sizes import MOST_STEP_PERCENT, compare, largest_step_percent
+from benchmarks.fleet_sizes import MOST_STEP_PERCENT, compare, largest_step_percent, run_smart, street_inputs
 from benchmarks.problem import inputs_of
 from benchmarks.sites import home, street
 from gridhood.control.approximation import Approximations
-from gridhood.control.planners import aggregation, path
+from gridhood.control.planners import aggregation, path, uncertain_storage
 from gridhood.control.planners.decomposition import homes
 from gridhood.control.planners.device_columns import batteries_in
 from gridhood.control.planners.optimal import Task
@@ -142,4 +144,36 @@ def test_the_cost_per_home_shows_no_step_where_the_method_changes(own_meters, si
     if not (own_meters and has_peak_charge):  # which stays one program at any size
         assert found[0].methods != found[-1].methods
     assert largest_step_percent(found) < MOST_STEP_PERCENT, list(map(str, found))
-    assert all(one.is_within_gap for one in found), list(map(str, found))
+    if own_meters and not has_peak_charge:
+        assert all("thresholds" in one.methods for one in found)
+    assert all(one.is_within_gap for one in found if not one.ties), list(map(str, found))  # ties: see the next test
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("count", "own_meters", "has_peak_charge", "step"),
+    [(8, False, False, "1h"), (8, False, True, "1h"), (9, False, True, "15min"), (16, True, False, "1h")],
+)
+def test_each_plan_of_a_run_lies_within_its_gap_of_the_whole_program(count, own_meters, has_peak_charge, step):
+    with patch.object(path, "plan_horizon", wraps=path.plan_horizon) as asked:
+        run_smart(street_inputs(count, own_meters, has_peak_charge, own_meters, step))
+    methods = set()
+    for (task,), _ in asked.call_args_list:
+        plan = path.plan_horizon(replace(task, is_handed_out=True)).plan
+        saved_by_whole = least_cost(task.planning, plan.schedules[BATTERY].power_kw) - least_cost(task.planning)
+        assert saved_by_whole <= plan.gap + 0.01  # tie-breaks are left out of a gap
+        methods.update(plan.methods)
+    assert methods >= ({"decomposition", "thresholds"} if own_meters else {"aggregation"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [9, 16])
+def test_a_run_says_when_it_has_too_many_meters_for_thresholds(count, monkeypatch):
+    inputs = street_inputs(count, True, False, True, "1h")
+    for most_meters in (count, count - 1):
+        monkeypatch.setattr(uncertain_storage, "MOST_METERS", most_meters)
+        summary = run_smart(inputs)
+        is_warned = any("not run by thresholds" in warning for warning in summary["warnings"])
+        has_thresholds = "thresholds" in (summary["approximation"] or {"methods": {}})["methods"]
+        assert (has_thresholds, is_warned) == (most_meters == count, most_meters < count)
+        assert summary["kpis"]["overload_kwh"] == pytest.approx(0, abs=1e-3)
