@@ -83,7 +83,11 @@ class Room(NamedTuple):
         network, tree, x = solved.site.network, solved.site.planning.tree, solved.solution.x
         import_kw, export_kw = network.import_limit_kw - solved.net_kw, network.export_limit_kw + solved.net_kw
         if limits := network.current_limits:  # as if a battery drew on three phases
-            import_kw = np.minimum(import_kw, three_phase_kw(network.spare_a(limits, x, x).min(axis=1), is_it=False))
+            assert tree.phases
+            spare_a = network.spare_a(limits, x, x).min(axis=1)
+            is_it = tree.phases.is_it[:, None]
+            spare_kw = np.where(is_it, three_phase_kw(spare_a, is_it=True), three_phase_kw(spare_a, is_it=False))
+            import_kw = np.minimum(import_kw, spare_kw)
         sharing = np.maximum(tree.totals(np.bincount(meters, minlength=tree.size).astype(float)), 1)[:, None]
         return cls(*(tree.lowest_above(np.maximum(spare_kw, 0) / sharing) for spare_kw in (import_kw, export_kw)))
 
