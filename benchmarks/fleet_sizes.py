@@ -63,8 +63,10 @@ def whole_program() -> Iterator[None]:
         yield
 
 
-def street_inputs(homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, step: str) -> Inputs:
-    site = street(feeders=1, homes=homes, batteries=True, own_meters=own_meters, unlike=unlike)
+def street_inputs(
+    homes: int, own_meters: bool, has_peak_charge: bool, unlike: bool, step: str, days: int = 1
+) -> Inputs:
+    site = street(days, feeders=1, homes=homes, batteries=True, own_meters=own_meters, unlike=unlike)
     site["period"]["step"] = step
     if has_peak_charge:
         site["tariffs"]["dynamic"]["peak"] = SMALL_PEAK

@@ -155,8 +155,9 @@ def test_the_cost_per_home_shows_no_step_where_the_method_changes(own_meters, si
     [(8, False, False, "1h"), (8, False, True, "1h"), (9, False, True, "15min"), (16, True, False, "1h")],
 )
 def test_each_plan_of_a_run_lies_within_its_gap_of_the_whole_program(count, own_meters, has_peak_charge, step):
+    days = 2 if own_meters else 1  # thresholds are not handed out where they would miss `final_soc`
     with patch.object(path, "plan_horizon", wraps=path.plan_horizon) as asked:
-        run_smart(street_inputs(count, own_meters, has_peak_charge, own_meters, step))
+        run_smart(street_inputs(count, own_meters, has_peak_charge, own_meters, step, days))
     methods = set()
     for (task,), _ in asked.call_args_list:
         plan = path.plan_horizon(replace(task, is_handed_out=True)).plan
