@@ -95,7 +95,7 @@ class Room(NamedTuple):
 def _suits(planning: PlanningInputs, meter_of: Ints) -> Bools:
     """By battery: whether its meter is on the grid, pays no more for export than import costs, and has one store."""
     horizon, tree = planning.horizon, planning.tree
-    is_convex = (horizon.sell_per_kwh <= np.maximum(horizon.buy_per_kwh, 0)).all(axis=1)
+    is_convex = (horizon.sell_per_kwh - np.maximum(horizon.buy_per_kwh, 0)).max(axis=1) <= 0
     is_billed = (meter_of >= 0) & ~tree.islanded[meter_of] & is_convex[horizon.tariff[meter_of]]
     _, first, place = np.unique(meter_of, return_index=True, return_inverse=True)
     fits = _acts_as(planning.known[BATTERY], planning.states[BATTERY], first[place])

@@ -22,7 +22,7 @@ from gridhood.devices.planning import PlanningInputs
 from gridhood.forecasting.ensemble import RecentDays
 from gridhood.lp.values import NOISE
 
-MOST_METERS = 128  # each adds about 2 ms to a plan
+MOST_METERS = 128  # each adds 2 to 3 ms to a plan
 _TIE_PER_KWH = 1e-4
 _BLOCK_H = 0.25  # shorter steps are valued together
 _LATER_BLOCK_H = 1.0  # those of the day after the horizon
@@ -233,15 +233,13 @@ class _Valuation:
     def _edges_kw(self, others_kw: Floats, most_kw: Floats, export_kw: Floats) -> Floats:
         """The powers at which a kWh's price changes: the range's ends, zero, the meter's zero, and the limits."""
         batteries = self.stores.batteries
-        low_kw, high_kw = (
-            -self._own(batteries.max_discharge_kw),
-            np.clip(most_kw, 0, self._own(batteries.max_charge_kw)),
-        )
+        low_kw = np.array(-self._own(batteries.max_discharge_kw))
+        high_kw = np.clip(most_kw, 0, self._own(batteries.max_charge_kw))
         if batteries.surplus_of[self.store] >= 0:
             high_kw = np.clip(-others_kw, 0, high_kw)
         if batteries.deficit_of[self.store] >= 0:
             low_kw = np.clip(-others_kw, low_kw, 0)
-        edges_kw = [low_kw, -others_kw, 0.0, high_kw]
+        edges_kw = [low_kw, -others_kw, np.zeros(1), high_kw]
         if np.isfinite(export_kw).any():
             edges_kw.append(-export_kw - others_kw)
         if (most_kw < -NOISE).any():
