@@ -182,11 +182,14 @@ class _Segments:
         """For each segment, the level at its step's end up to which energy is worth its price."""
         exists = self._width.any(axis=2)
         first = np.append(0, exists.sum(axis=1).cumsum()).tolist()
-        price = self._price[exists]
-        at_end = np.where(price < self._above_target, self._top[-1], self._target * (price < self._below_target))
+        exact_price = self._price[exists]
+        at_end = np.where(
+            exact_price < self._above_target, self._top[-1], self._target * (exact_price < self._below_target)
+        )
         # Single precision halves the time, which grows with the square of the steps.
         level, deepest, width, price, top = (
-            table.astype(np.float32) for table in (at_end, self._ends[:, 0], self._width[exists], price, self._top)
+            table.astype(np.float32)
+            for table in (at_end, self._ends[:, 0], self._width[exists], exact_price, self._top)
         )
         empty = np.zeros_like(top[0])  # a row, which is three times as fast as a number
         for step in range(len(top) - 1, 0, -1):
