@@ -1,5 +1,6 @@
 """What every test shares: the public data folder, the order, and the rule that a skip fails in CI."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,14 @@ _FIRST = ("deploy", "live", "services", "studies", "data/providers", "web", "acc
 def pytest_collection_modifyitems(items):
     rank = {Path(__file__).parent / folder: number for number, folder in enumerate(_FIRST)}
     items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))
+
+
+def pytest_collection():
+    gc.set_threshold(20_000)  # a test process holds every library and service, so a search for garbage is slow
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,12 @@
 """What a real browser does with the cookie, on Gridhood's own page and on another."""
 
-import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.chromium import launch, need_chromium
 from tests.services.sites import GARAGE
 
 pytestmark = pytest.mark.slow
@@ -42,11 +42,9 @@ def other_site():
 
 
 def test_the_cookie_serves_events_and_downloads_but_no_other_page(guarded, tokens, admin, other_site):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
+    need_chromium()
     with sync_playwright() as playwright:
-        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        page = playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-gpu"]).new_page()
+        page = launch(playwright).new_page()
         page.set_default_timeout(120_000)
         page.goto(f"{guarded.url}/healthz")
         assert page.evaluate(SIGN_IN, tokens["editor"]) == 200

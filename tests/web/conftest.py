@@ -1,11 +1,10 @@
 """One server for all browser tests, and a Chromium a file. Pages are watched for errors and outside requests."""
 
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gridhood_cli.serving import Server
+from tests.chromium import launch, need_chromium
 from tests.kit.backends import settings_in
 from tests.services.client import Api
 from tests.web.browsing import PATIENCE_MS, Watched
@@ -26,13 +25,10 @@ def api(server):
 @pytest.fixture(scope="module")
 def browser():
     """Playwright keeps an event loop running, so it must have ended before another file's async tests begin."""
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
+    need_chromium()
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        # No name resolves, so a request that is meant for another machine is reported and never sent.
-        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=chromium, args=[offline, "--disable-gpu"])
+        yield launch(playwright)
 
 
 @pytest.fixture(scope="module")

@@ -1,12 +1,12 @@
 import html
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from gridhood.results.report import render_report
+from tests.chromium import launch, need_chromium
 from tests.results.report.made_up import limit, report_data, run, session
 
 ATTACK = '"><img src=x onerror=alert(1)>'
@@ -101,12 +101,11 @@ def test_a_site_with_nothing_in_it_still_renders(islanded, steps):
 @pytest.mark.slow
 def test_the_page_opens_in_a_browser_with_no_request_no_error_and_no_sideways_scroll(tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
+    need_chromium()
     file = tmp_path / "report.html"
     file.write_text(render_report(hostile()), encoding="utf-8")
     with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page(viewport={"width": 390, "height": 800})
+        page = launch(driver).new_page(viewport={"width": 390, "height": 800})
         seen = []
         page.on("request", lambda request: seen.append(request.url))
         page.on("console", lambda message: seen.append(message.text))
