@@ -56,9 +56,18 @@ def self_consumption(span: Span) -> float | None:
     return rest(span.sum("generation_export_kwh"), span.sum("generation_kwh")) if _knows_generation(span) else None
 
 
-@kpi("Self-sufficiency", "share", "1 - import_kwh / consumption_kwh, kept within 0 to 1.", "higher", "5.14.2")
+@kpi(
+    "Self-sufficiency",
+    "share",
+    "1 - (import_kwh + unserved_kwh) / (consumption_kwh + unserved_kwh), kept within 0 to 1.",
+    "higher",
+    "5.14.2",
+)
 def self_sufficiency(span: Span) -> float | None:
-    return rest(span.sum("import_kwh"), span.sum("consumption_kwh")) if _knows_generation(span) else None
+    if not _knows_generation(span):
+        return None
+    unserved_kwh = span.sum("unserved_kwh") if "unserved_kwh" in span.facts.by_step else 0.0
+    return rest(span.sum("import_kwh") + unserved_kwh, span.sum("consumption_kwh") + unserved_kwh)
 
 
 total("curtailed_kwh", "Curtailed", "kWh", "Generation that was turned down. For the whole site only.", "lower")
