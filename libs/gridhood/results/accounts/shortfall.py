@@ -109,8 +109,9 @@ class Shortfall:
             return cost
         for meter in self._meters:
             path, tariff = self._tally.meters[meter]
-            own_kwh = float(bought_kwh[[lies_in(one, path) for one in paths]].sum())
-            if own_kwh and any(charge.has_constraints for charge in tariff.charges):
+            if not any(charge.has_constraints for charge in tariff.charges):
+                continue
+            if own_kwh := float(bought_kwh[[lies_in(one, path) for one in paths]].sum()):
                 cost += max(self._refill_spared(tariff, self._tally.meter_kw[meter], own_kwh) - own_kwh * per_kwh, 0)
         return cost
 
