@@ -1,12 +1,12 @@
 PORT ?= 8000
-JOBS ?= 2
+JOBS ?= 3
 BIN := .venv/bin
 RUNTIME := .venv/.runtime-installed
 DEV := .venv/.dev-installed
 TOOLS := .cache/tools/.installed
 WEB_TOOLS := node_modules/.installed
 # A file's tests stay on one worker, so that they share its servers and builds. tests/conftest.py sets the files' order.
-# The workers fill the cores, and OpenBLAS's idle threads would spin in each of the hundreds of processes that they start.
+# Three workers fill two cores, since tests wait for servers. OpenBLAS's idle threads would spin in each process.
 PYTEST := env OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
