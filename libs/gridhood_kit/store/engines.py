@@ -58,7 +58,8 @@ def _sqlite_url(driver: str, settings: Settings, service: str) -> sa.URL:
     except OSError as error:
         cause = f"{settings.data} cannot hold the data ({error.strerror})"
         raise InputError(cause, "Name a folder that you may write to", key="--data") from None
-    return sa.URL.create(driver, database=str(path))
+    # A later connection must not make the file anew, or a store that was deleted would pass for another one.
+    return sa.URL.create(driver, database=path.absolute().as_uri(), query={"mode": "rw", "uri": "true"})
 
 
 def _set_up_sqlite(connection: Any, _: Any) -> None:
