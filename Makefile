@@ -7,7 +7,7 @@ TOOLS := .cache/tools/.installed
 WEB_TOOLS := node_modules/.installed
 # A file's tests stay on one worker, so that they share its servers and builds. tests/conftest.py sets the files' order.
 # Three workers fill two cores, since tests wait for servers. OpenBLAS's idle threads would spin in each process.
-PYTEST := env OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
+PYTEST := env OPENBLAS_NUM_THREADS=1 PYTHONPATH="$(CURDIR)/tests/environment" $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:

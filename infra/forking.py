@@ -1,5 +1,6 @@
 """Starts `gridhood` as a fork of a process that has imported the services, which saves 3 CPU-seconds each time."""
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -42,6 +43,7 @@ class Forked:
 def _run(arguments: Sequence[str], environment: Mapping[str, str], folder: Path, out: Path, err: Path) -> None:
     from gridhood_cli.main import main
 
+    gc.freeze()  # a collection would touch, and so copy, every page that is shared with the parent
     os.setsid()
     for number, path in ((1, out), (2, err)):
         with path.open("ab") as file:

@@ -18,12 +18,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))
 
 
-def pytest_collection():
-    gc.set_threshold(20_000)  # a test process holds every library and service, so a search for garbage is slow
-
-
 def pytest_collection_finish():
-    gc.freeze()
+    gc.freeze()  # every search for garbage would go through all the imported libraries again
 
 
 @pytest.fixture(scope="session")
