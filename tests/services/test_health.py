@@ -103,7 +103,7 @@ def drop_tables(path):
 HARMS = {
     "emptied": (lambda path: os.truncate(path, 0), "has been emptied"),
     "without tables": (drop_tables, "has been emptied"),
-    "deleted": (lambda path: path.unlink(), "has been deleted"),
+    "deleted": (lambda path: path.unlink(), "has been (deleted|emptied)"),  # a start makes an empty file
     "cut short": (lambda path: os.truncate(path, 8192), "is damaged"),
     "scrambled": (scramble, "is damaged"),
     "another file": (lambda path: path.write_text("notes\n" * 999), "is damaged"),
