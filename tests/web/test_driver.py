@@ -69,7 +69,8 @@ def test_each_state_is_shown_as_what_it_is(browser, world):  # noqa: F811
     with tab(browser, world, viewport={"width": 390, "height": 844}) as phone:
 
         def shows(state, *texts, is_green=False):
-            until(lambda: driver.get("/driver").json()["state"] == state)
+            # After a jump of the clock the bridge answers 503 until it has renewed its ownership of the site.
+            until(lambda: driver.get("/driver").json().get("state") == state)
             phone.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
             for text in texts:
                 expect(phone.get_by_role("main")).to_contain_text(text)
