@@ -13,6 +13,13 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 _FIRST = ("deploy", "live", "services", "studies", "data/providers", "web", "access", "protocols")
 
 
+def pytest_sessionstart(session):
+    if not hasattr(session.config, "workerinput"):  # once, so that no test with a time limit has to wait for it
+        from gridhood.core.compiler import compile_missing
+
+        compile_missing()
+
+
 def pytest_collection_modifyitems(items):
     rank = {Path(__file__).parent / folder: number for number, folder in enumerate(_FIRST)}
     items.sort(key=lambda item: rank.get(item.path.parent, len(rank)))

@@ -1,17 +1,13 @@
 """Where the providers are and how to ask them, read from GRIDHOOD_* environment variables."""
 
-import os
 from pathlib import Path
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from gridhood.core.errors import InputError
+from gridhood.core.user_cache import user_cache
 from gridhood.data.providers.zones import ZONES
-
-
-def _default_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gridhood"
 
 
 class ProviderSettings(BaseSettings):
@@ -30,7 +26,7 @@ class ProviderSettings(BaseSettings):
     weatherbit_url: str = "https://api.weatherbit.io/v2.0"
     weatherbit_key: SecretStr | None = None
 
-    cache: Path = Field(default_factory=_default_cache)
+    cache: Path = Field(default_factory=user_cache)
     price_zone: str = "DE-LU"
     provider_timeout_s: float = Field(60, gt=0)
     provider_retry_s: float = Field(300, ge=0)

@@ -1,0 +1,70 @@
+"""Marks the inner loops that numba turns into machine code, and gives the types of their arguments.
+
+Importing this costs nothing: numba is loaded when the first compiled function is called. A function that Python calls
+has exactly one signature, read from its annotations, so that all of them can be compiled ahead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, update_wrapper
+from types import FunctionType
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.entry_points import load
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class ArrayOf:
+    """Tells the compiler what an array holds. `dtype` may be a structured one, whose rows then have named fields."""
+
+    dtype: Any
+    dimensions: int = 1
+    is_written: bool = False  # the function changes it in place
+    is_contiguous: bool = False  # the caller must then pass such an array, and loops over it can use vector registers
+
+
+FloatVector: TypeAlias = Annotated[Floats, ArrayOf(np.float64)]
+FloatTable: TypeAlias = Annotated[Floats, ArrayOf(np.float64, 2)]
+FloatCube: TypeAlias = Annotated[Floats, ArrayOf(np.float64, 3)]
+IntVector: TypeAlias = Annotated[Ints, ArrayOf(np.int64)]
+IntTable: TypeAlias = Annotated[Ints, ArrayOf(np.int64, 2)]
+BoolVector: TypeAlias = Annotated[Bools, ArrayOf(np.bool_)]
+BoolTable: TypeAlias = Annotated[Bools, ArrayOf(np.bool_, 2)]
+WrittenVector: TypeAlias = Annotated[Floats, ArrayOf(np.float64, is_written=True)]
+WrittenTable: TypeAlias = Annotated[Floats, ArrayOf(np.float64, 2, is_written=True)]
+WrittenInts: TypeAlias = Annotated[Ints, ArrayOf(np.int64, is_written=True)]
+
+
+class Kernel:
+    """A function that runs as machine code. `function` is its source form, which a debugger can step through."""
+
+    def __init__(self, function: FunctionType, is_called_by_python: bool) -> None:
+        self.function, self.is_called_by_python = function, is_called_by_python
+        update_wrapper(self, function)
+
+    @cached_property
+    def machine_code(self) -> Any:
+        return load("gridhood.core.compiler:machine_code")(self)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.machine_code(*arguments, **named)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba asks for where one compiled function calls another."""
+        return self.machine_code._numba_type_
+
+
+def compiled(function: Function) -> Function:
+    """For a function that Python calls. Each argument is a `float`, `int`, `bool` or an array with `ArrayOf`."""
+    return cast(Function, Kernel(cast(FunctionType, function), is_called_by_python=True))
+
+
+def compiled_part(function: Function) -> Function:
+    """For a function that only compiled ones call. It becomes a part of each, and takes whatever they pass."""
+    return cast(Function, Kernel(cast(FunctionType, function), is_called_by_python=False))
