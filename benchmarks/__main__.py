@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks import commands, live, scaling, studies
+from benchmarks import commands, live, release, scaling, studies
 from benchmarks.findings import Finding, Options
 from benchmarks.fleet_sizes import end_of_thresholds, fleet_sizes
 from benchmarks.peers import contests
@@ -16,12 +16,16 @@ Benchmark = Callable[[Options], Iterator[Finding]]
 def benchmarks(quick: bool) -> dict[str, Benchmark]:
     return {
         **contests(quick),
+        "home-by-rule": release.home_by_rule,
+        "home-smart": release.home_smart,
+        "street-smart": release.street_smart,
         "replanning": scaling.replanning,
         "minimum-current": scaling.minimum_current,
         "batteries": scaling.batteries,
         "batteries-unlike": partial(scaling.batteries, unlike=True),
         "batteries-meters": partial(scaling.batteries, own_meters=True),
         "batteries-roofs": partial(scaling.batteries, unlike=True, own_meters=True, roofs=True),
+        "batteries-peaks": scaling.peak_charges,
         "sizes-one-meter": partial(fleet_sizes, own_meters=False),
         "sizes-unlike": partial(fleet_sizes, own_meters=False, unlike=True),
         "sizes-meters": partial(fleet_sizes, own_meters=True, unlike=True),

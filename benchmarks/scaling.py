@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.findings import Finding, Options, describe, percent_above
 from benchmarks.sides.serving import Figures
-from benchmarks.sites import street
+from benchmarks.sites import Document, street
 from benchmarks.timing import alternately, ours
 
 _EVERY_STEP = {"name": "every step", "type": "optimal", "replan": "15min"}
@@ -57,6 +57,27 @@ def batteries(
     yield _slower("The same as one exact program", exact, plain, None)
 
 
+def peak_charges(options: Options) -> Iterator[Finding]:
+    """The cost is compared on one feeder of 24 homes, since the whole program of 192 takes minutes."""
+
+    def site(feeders: int, homes: int) -> Document:
+        document = street(1, feeders, homes, min_kw=4.14, batteries=True, own_meters=True, roofs=True)
+        document["tariffs"]["dynamic"]["peak"] = {"per_kw": 4, "window": "month"}
+        return document
+
+    name, homes = "A day with a meter, battery, PV, min_kw and a peak charge in every home", _homes(options)
+    sides = [
+        ours(site(1 if options.quick else 3, homes), "smart", repeats=3),
+        ours(street(homes=homes), "smart", repeats=3),
+    ]
+    full, plain = alternately(sides, 1, options.clock)
+    yield _slower(name, full, plain, 10)
+    few = site(1, min(homes, 24))
+    sides = [ours(few, "smart"), ours(few, "smart", as_one_program=True)]
+    quick, exact = alternately(sides, 1, options.clock)
+    yield _dearer(name, quick, exact, 0.1)
+
+
 def more_days(options: Options) -> Iterator[Finding]:
     sites = [street(days, homes=_homes(options)) for days in ((2, 1) if options.quick else (70, 7))]
     # With no warm-up, what a first run loads would lengthen the short one, and so flatter the ratio.
@@ -68,7 +89,7 @@ def more_days(options: Options) -> Iterator[Finding]:
 def more_cars(options: Options) -> Iterator[Finding]:
     sides = [ours(street(1, feeders, _homes(options)), "smart", repeats=2) for feeders in (30, 3)]
     large, small = alternately(sides, 1, options.clock)
-    yield _slower("Ten times the cars", large, small, 20)
+    yield _slower("Ten times the cars", large, small, 13)
 
 
 def year(options: Options) -> Iterator[Finding]:

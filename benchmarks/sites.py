@@ -24,11 +24,12 @@ def _scenario(days: int, grid: Document) -> Document:
     }
 
 
-def home(days: int = 1) -> Document:
+def home(days: int = 1, has_car: bool = True) -> Document:
     # EMHASS knows only whole steps, so the one session of a single day starts and ends on them.
     session = {"arrival": "2025-03-10T18:45", "departure": "2025-03-11T07:15", "energy_kwh": 11}
     car = _CAR | {"sessions": [session]} if days == 1 else _CAR
-    grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": [_LOAD, _ROOF, _BATTERY, car]}
+    devices = [_LOAD, _ROOF, _BATTERY, car] if has_car else [_LOAD, _ROOF, _BATTERY]
+    grid = {"tariff": "dynamic", "import_limit_kw": 14, "devices": devices}
     return _scenario(days, grid) | {"weather": {"provider": "typical-year"}}
 
 

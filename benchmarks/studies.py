@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.findings import Finding, Options
+from benchmarks.release import as_in_release
+from benchmarks.timing import python_of
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -24,6 +26,7 @@ def garage(end: str = "2026-01-01", flats: int = 60) -> dict[str, Any]:
         "columns": {"arrival": "Start_plugin", "departure": "End_plugout", "energy_kwh": "El_kWh"},
         "split_by": "User_ID",
         "resample": True,
+        "known": "stated",
     }
     loads = [
         {
@@ -58,12 +61,15 @@ def garage(end: str = "2026-01-01", flats: int = 60) -> dict[str, Any]:
     }
 
 
-def _timed(options: Options, site: dict[str, Any], command: str, *flags: str) -> tuple[float, str]:
+def _timed(
+    options: Options, site: dict[str, Any], command: str, *flags: str, tool: str = "gridhood"
+) -> tuple[float, str]:
     """The command's seconds, and its answer."""
+    python = python_of(tool)
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "garage.json")).write_text(json.dumps(site))
         began_s, cpu_s = time.perf_counter(), _children_cpu_s()
-        arguments = [sys.executable, "-m", "gridhood_cli", command, str(file), "--out", folder, "--fresh", *flags]
+        arguments = [python, "-m", "gridhood_cli", command, str(file), "--out", folder, "--fresh", *flags]
         subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
         wall_s, cpu_s = time.perf_counter() - began_s, _children_cpu_s() - cpu_s
         result = json.loads(Path(folder, "result.json").read_text())
@@ -83,18 +89,27 @@ def _site(options: Options) -> dict[str, Any] | None:
     return garage("2025-01-03", 4) if options.quick else garage()
 
 
+def _beside_release(
+    options: Options, site: dict[str, Any], faster: float, at_most_s: float, command: str, *flags: str
+) -> Iterator[Finding]:
+    name = f"gridhood {command}, 60 flats"
+    seconds, detail = _timed(options, site, command, *flags)
+    yield Finding(name, seconds, "s", at_most=at_most_s, detail=detail)
+    if not options.quick:
+        release_s, detail = _timed(options, as_in_release(site), command, *flags, tool="release")
+        yield Finding(f"{name}, against 0.1.0", release_s / seconds, "x as fast", faster, detail=detail)
+
+
 def capacity(options: Options) -> Iterator[Finding]:
     if site := _site(options):
         flags = ["--most", "4", "--seeds", "1"] * options.quick
-        seconds, detail = _timed(options, site, "capacity", "--grow", "grid/garage/space", *flags)
-        yield Finding("gridhood capacity, 60 flats", seconds, "s", at_most=120, detail=detail)
+        yield from _beside_release(options, site, 3, 120, "capacity", "--grow", "grid/garage/space", *flags)
 
 
 def size(options: Options) -> Iterator[Finding]:
     if site := _site(options):
         flags = ["--candidates", "1", "--repeat-period"] * options.quick
-        seconds, detail = _timed(options, site, "size", "--pv", "1100,most=100", "--battery", "400", *flags)
-        yield Finding("gridhood size, 60 flats for a year", seconds, "s", at_most=600, detail=detail)
+        yield from _beside_release(options, site, 5, 600, "size", "--pv", "1100,most=100", "--battery", "400", *flags)
 
 
 def sweep(options: Options) -> Iterator[Finding]:

@@ -25,6 +25,9 @@ PEERS = {
     "pypsa": ["pypsa==1.4.0"],
     "emhass": ["emhass==0.18.7"],
     "acnsim": ["acnportal==0.3.3", "setuptools<81"],
+    "sam": ["nrel-pysam==7.1.1.post1"],
+    # With today's versions of the libraries, so that only Gridhood differs.
+    "release": [f"gridhood @ git+{ROOT.as_uri()}@2c77841", "--constraint", str(ROOT / "requirements.txt")],
 }
 
 
@@ -69,7 +72,7 @@ def _started(side: Side) -> Iterator["subprocess.Popen[str]"]:
     with tempfile.TemporaryDirectory() as folder:
         task = Path(folder, "task.json")
         task.write_text(json.dumps(_prepared(side.task, Path(folder)) if side.tool == "gridhood" else side.task))
-        command = [_python(side.tool), "-W", "ignore", "-m", f"benchmarks.sides.with_{side.tool}", str(task)]
+        command = [python_of(side.tool), "-W", "ignore", "-m", f"benchmarks.sides.with_{side.tool}", str(task)]
         with subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
             yield process
 
@@ -85,7 +88,7 @@ def _prepared(task: dict[str, Any], folder: Path) -> dict[str, Any]:
     return task | {"inputs": str(folder / "inputs"), "expected": expected}
 
 
-def _python(tool: str) -> str:
+def python_of(tool: str) -> str:
     if tool not in PEERS:
         return sys.executable
     folder, wanted = ROOT / ".cache" / "peers" / tool, " ".join(PEERS[tool])
