@@ -60,6 +60,7 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
     # the order in which set-points are made, and in which the guard takes devices of equal rank.
     program_order = 35
     step_order = 45
+    can_be_delayed = False  # its draws are jobs that wait for a start, so its columns cost no money, only time
     live: LiveModel[Model, State, Schedule] | None = None  # without one, a site with such a device cannot run live
 
     # From keys to arrays

@@ -1,4 +1,4 @@
-"""Where the cars and the batteries lie in a site's program, for the goals that are about them."""
+"""Where cars, batteries and waiting jobs lie in a site's program, for the goals that are about them."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -7,10 +7,16 @@ from gridhood.devices.battery.constraints import BatteryConstraints
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.constraints import CarConstraints
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.planning import Constraints
+from gridhood.devices.planning import Constraints, PlanningInputs
+from gridhood.devices.registry import kinds_in
 from gridhood.lp.draws import Draw
 
 ByKind = Mapping[str, Constraints[Any]]
+
+
+def delayed_draws(draws: Mapping[str, list[Draw]], planning: PlanningInputs) -> list[Draw]:
+    """Of a program's draws by kind, those of jobs that wait for a start."""
+    return [draw for kind in kinds_in(planning.known) if kind.can_be_delayed for draw in draws[kind.name]]
 
 
 def cars_in(constraints: ByKind) -> CarConstraints:

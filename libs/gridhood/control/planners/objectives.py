@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.control.planners.device_columns import battery_draws, cars_in
+from gridhood.control.planners.device_columns import battery_draws, cars_in, delayed_draws
 from gridhood.control.planners.ranking import Goal, piecewise
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.control.planners.targets import targets_kw
@@ -14,7 +14,6 @@ from gridhood.control.snapshot import Snapshot
 from gridhood.core import plugins
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.errors import InputError
-from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.planning import PlanningInputs
@@ -168,7 +167,7 @@ class Terms:
         parts: list[tuple[Ints, Values]] = [(entries.charge, entries.step * hours)]
         parts += [
             (draw.column, draw.cell % self._steps * hours * draw.kw_per_unit)
-            for draw in self._site.draws[APPLIANCE.name]
+            for draw in delayed_draws(self._site.draws, self._site.planning)
         ]
         return Goal(tuple(parts), self._steps * self._step_h)
 

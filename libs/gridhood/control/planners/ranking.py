@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.control.planners.device_columns import cars_in
+from gridhood.control.planners.device_columns import cars_in, delayed_draws
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.core.arrays import Floats, Ints
-from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import presence, reserve_steps
 from gridhood.lp.program import TIE_CYCLE, Order, Program
@@ -41,7 +40,8 @@ def impose(site: SiteProgram, goals: list[Goal]) -> float:
     program, horizon, cars = site.program, site.planning.horizon, cars_in(site.constraints)
     cost = program.column_table()[2]
     money = np.where(np.abs(cost) > 1.01 * TIE_CYCLE * horizon.step_h, cost, 0)
-    for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in site.draws[APPLIANCE.name])):
+    delayed = delayed_draws(site.draws, site.planning)
+    for columns in (cars.entries.charge, cars.unfitted, *(draw.column for draw in delayed)):
         money[columns] = 0
     ties = np.minimum(cost - money, 1e-3 * horizon.step_h)
     if not horizon.exact:

@@ -30,6 +30,7 @@ class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
     live = LiveAppliances()
     specs = (ApplianceSpec,)
     program_order = 10
+    can_be_delayed = True
 
     def build(self, site: BuildContext) -> Cycles:
         return Cycles.of(site.of_type("appliance"), site.resolver)
