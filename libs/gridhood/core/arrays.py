@@ -9,6 +9,7 @@ Bools = NDArray[np.bool_]
 
 # Power or energy below this is rounding noise.
 TINY = 1e-7
+_LONG_ROW = 400  # from this length on, adding row by row is faster than numbering every cell
 
 
 def spans(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
@@ -23,8 +24,19 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     if values.ndim == 1:
         return np.bincount(index, values, size).astype(np.float64, copy=False)
     width = values.shape[1]
+    if width >= _LONG_ROW:
+        sums = np.zeros((size, width))
+        for place, row in zip(index.tolist(), values, strict=True):
+            sums[place] += row
+        return sums
     cells = (index[:, None] * width + np.arange(width)).ravel()
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)
+
+
+def merged(some: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The union of two rising arrays, rising. A stable sort only has to merge them."""
+    both = np.sort(np.concatenate([some, others]), kind="stable")
+    return both[np.append(True, both[1:] != both[:-1])]
 
 
 def classes(parameters: list[np.ndarray]) -> tuple[Ints, Ints]:

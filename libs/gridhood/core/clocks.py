@@ -1,7 +1,7 @@
 """Converts between a zone's wall-clock time and UTC. Both are seconds since 1970, and NaN stays NaN."""
 
-from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -15,6 +15,9 @@ YEAR_DAYS = 365.2425  # the mean Gregorian year
 Clock = str | int  # an IANA name, or fixed seconds ahead of UTC
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GRAIN_S = 900  # clocks change on a quarter-hour
+_SPAN_S = 32 * DAY_S  # a zone's changes are looked up, and kept, for this long a time at once
+_FEW_SPANS = 64  # times that lie further apart may be stray ones, so the spans between them are left out
+_FIRST_S, _LAST_S = -719_160 * DAY_S, 2_932_895 * DAY_S  # within the years 1 to 9999, which `datetime` knows
 
 
 def clock_name(zone: Clock) -> str:
@@ -26,37 +29,49 @@ def clock_name(zone: Clock) -> str:
     return f"UTC{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}"
 
 
-def _offsets_s(times_s: Floats, offset_at: Callable[[datetime], timedelta | None]) -> Floats:
-    """Ask the zone once a day, and once a quarter-hour on the days when it changes."""
+def _offset_s(zone: str, time_s: int, fold: int | None) -> float:
+    """How far the zone's clock is ahead at a time: one in UTC, or with a `fold` one on that clock."""
+    moment, info = _EPOCH + timedelta(seconds=time_s), ZoneInfo(zone)
+    offset = (moment.astimezone(info) if fold is None else moment.replace(tzinfo=info, fold=fold)).utcoffset()
+    return offset.total_seconds() if offset else 0.0
 
-    def ask(seconds: np.ndarray) -> Floats:
-        offsets = (offset_at(_EPOCH + timedelta(seconds=second)) for second in seconds.tolist())
-        return np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
 
-    times_s = np.nan_to_num(times_s)
-    days, day = np.unique(times_s // DAY_S, return_inverse=True)
-    first = ask(days * DAY_S)
-    last = ask((days + 1) * DAY_S - 1)
-    offsets_s = first[day]
-    changing = (first != last)[day]
-    grains, grain = np.unique(times_s[changing] // _GRAIN_S, return_inverse=True)
-    offsets_s[changing] = ask(grains * _GRAIN_S)[grain]
-    return offsets_s
+@lru_cache(maxsize=4096)
+def _changes(zone: str, span: int, fold: int | None) -> tuple[tuple[int, float], ...]:
+    """Each offset in one span of days, with the time from which it holds.
+
+    The zone is asked once a day, and once a quarter-hour on the days when it changes.
+    """
+    days_s = range(max(span * _SPAN_S, _FIRST_S), min((span + 1) * _SPAN_S, _LAST_S), DAY_S)
+    changes = [(days_s[0], _offset_s(zone, days_s[0], fold))]
+    for day_s in days_s:
+        if _offset_s(zone, day_s + DAY_S - 1, fold) != changes[-1][1]:
+            for time_s in range(day_s, day_s + DAY_S, _GRAIN_S):
+                if (offset_s := _offset_s(zone, time_s, fold)) != changes[-1][1]:
+                    changes.append((time_s, offset_s))
+    return tuple(changes)
+
+
+def _offsets_s(times_s: Floats, zone: str, fold: int | None) -> Floats | float:
+    if not times_s.size:
+        return 0.0
+    first_s, last_s = times_s.min(), times_s.max()
+    if first_s >= _FIRST_S and last_s < min(first_s + _FEW_SPANS * _SPAN_S, _LAST_S):
+        spans = list(range(int(first_s // _SPAN_S), int(last_s // _SPAN_S) + 1))
+    else:
+        times_s = np.nan_to_num(times_s).clip(_FIRST_S, _LAST_S - 1)
+        spans = np.unique(times_s // _SPAN_S).astype(np.int64).tolist()
+    since_s, offsets_s = np.array([change for span in spans for change in _changes(zone, span, fold)]).T
+    return offsets_s[since_s.searchsorted(times_s, "right") - 1]
 
 
 def to_wall(utc_s: Floats, zone: Clock) -> Floats:
-    if isinstance(zone, int):
-        return utc_s + zone
-    info = ZoneInfo(zone)
-    return utc_s + _offsets_s(utc_s, lambda moment: moment.astimezone(info).utcoffset())
+    return utc_s + (zone if isinstance(zone, int) else _offsets_s(utc_s, zone, None))
 
 
 def to_utc(wall_s: Floats, zone: Clock, fold: int = 0) -> Floats:
     """With fold 0, a repeated time is its first occurrence and a skipped one moves forward."""
-    if isinstance(zone, int):
-        return wall_s - zone
-    info = ZoneInfo(zone)
-    return wall_s - _offsets_s(wall_s, lambda moment: moment.replace(tzinfo=info, fold=fold).utcoffset())
+    return wall_s - (zone if isinstance(zone, int) else _offsets_s(wall_s, zone, fold))
 
 
 def in_row_order(wall_s: Floats, zone: Clock) -> tuple[Floats, Bools]:

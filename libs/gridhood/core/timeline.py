@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints, merged
 from gridhood.core.clocks import DAY_S, to_wall
 from gridhood.core.stored import stored_as
 
@@ -86,7 +86,10 @@ class Timeline:
         source, own = np.asarray(edges_s, float), self.edges_s().astype(float)
         if len(values) == 0:
             return np.full(self.steps, np.nan)
-        cuts = np.union1d(own, source[(source > own[0]) & (source < own[-1])])
+        at = int(source.searchsorted(own[0]))
+        if len(values) >= at + self.steps and np.array_equal(source[at : at + len(own)], own):
+            return values[at : at + self.steps].astype(float)
+        cuts = merged(own, source[(source > own[0]) & (source < own[-1])])
         piece = np.searchsorted(source, cuts[:-1], side="right") - 1
         inside = (piece >= 0) & (piece < len(values))
         held = np.where(inside, values[np.clip(piece, 0, len(values) - 1)], np.nan)

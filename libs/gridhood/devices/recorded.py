@@ -61,7 +61,7 @@ DEVICE_POWER = Claim(
 
 
 class Checker:
-    """Tests claims against a run's record, a day at a time.
+    """Tests claims against a run's record, a block of whole days at a time.
 
     It works from the recorded power, and must not call the kind's stepper or constraints, whose faults it is to find.
     """

@@ -1,5 +1,7 @@
 """Turning the steps of one controller's run into its record."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -22,6 +24,8 @@ from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, join_steps
+
+_CELLS_PER_BLOCK = 2**17  # of the series; folding a block takes about ten times their memory
 
 
 @stored_as("run")
@@ -53,16 +57,16 @@ def fold_run(
     keep: Callable[[Floats], None],
     keep_sums: Callable[[Sums], None] | None = None,
 ) -> RunRecord:
-    """`keep` gets the series as [column, step], a day at a time."""
+    """`keep` gets the series as [column, step], a block of whole days at a time."""
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
-    assessment = Assessment(SiteTerms.of(inputs), column_names(inputs), ledger.delivered_kwh)
-    exports = Exports(inputs)
-    for day in _by_day(steps, inputs.timeline.steps_per_day, inputs.timeline.steps):
-        net_kw = group_kw(inputs, day)
-        ledger.add(day, net_kw)
-        checks.add(day, net_kw)
-        table = columns(day, net_kw, exports)
-        assessment.add(day.first, table)
+    names, exports = column_names(inputs), Exports(inputs)
+    assessment = Assessment(SiteTerms.of(inputs), names, ledger.delivered_kwh)
+    for block in _in_blocks(steps, _block_stops(inputs, len(names))):
+        net_kw = group_kw(inputs, block)
+        ledger.add(block, net_kw)
+        checks.add(block, net_kw)
+        table = columns(block, net_kw, exports)
+        assessment.add(block.first, table)
         keep(table)
     if keep_sums:
         keep_sums(assessment.tally.sums())
@@ -99,15 +103,24 @@ def _applicable(inputs: Inputs, of_record: list[dict[str, Any]], of_models: Chec
     return of_record if inputs.is_measured else [*of_record, *of_models.results()]
 
 
-def _by_day(slices: Iterable[Steps], day: int, end: int) -> Iterator[Steps]:
-    """The same slices however the run was cut, since the order of additions shows in a sum's last digits."""
+def _block_stops(inputs: Inputs, series: int) -> list[int]:
+    """The step at which each block ends. One ends with the day of a fork, since the checks begin there."""
+    day, end = inputs.timeline.steps_per_day, inputs.timeline.steps
+    length = max(_CELLS_PER_BLOCK // (series * day), 1) * day
+    after_fork = min(math.ceil(inputs.fork_step / day) * day, end)
+    return sorted({*range(0, end, length), after_fork, end} - {0})
+
+
+def _in_blocks(slices: Iterable[Steps], stops: list[int]) -> Iterator[Steps]:
+    """The same blocks however the run was cut, since the order of additions shows in a sum's last digits."""
     waiting: list[Steps] = []
     for part in slices:
         waiting.append(part)
-        while waiting and (count := min(day, end - waiting[0].first)) <= sum(one.count for one in waiting):
-            whole, rest = (waiting[0] if len(waiting) == 1 else join_steps(waiting)).split(count)
-            yield whole
+        reached = part.first + part.count
+        for stop in stops[bisect_right(stops, part.first) : bisect_right(stops, reached)]:
+            block, rest = (waiting[0] if len(waiting) == 1 else join_steps(waiting)).split(stop - waiting[0].first)
             waiting = [rest] if rest.count else []
+            yield block
 
 
 def _warnings(ledger: Ledger) -> list[str]:

@@ -28,7 +28,8 @@ def column_names(inputs: Inputs) -> list[str]:
 def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
     """[column, step], with floating-point dust rounded off."""
     tables = net_kw, steps.device_kw.T, steps.channel_values.T, steps.phase_a.T, exports.table(steps, net_kw)
-    return np.concatenate(tables).round(9) + 0.0
+    table = np.concatenate(tables, out=np.empty((sum(map(len, tables)), steps.count)))
+    return np.add(table.round(9, out=table), 0.0, out=table)
 
 
 class SeriesWriter:
@@ -47,11 +48,12 @@ class SeriesWriter:
         self._waiting = self._written = 0
 
     def add(self, table: Floats) -> None:
-        """A day, as [column, step]."""
-        self._group[:, self._waiting : self._waiting + table.shape[1]] = table
-        self._waiting += table.shape[1]
-        if self._waiting == self._group.shape[1]:
-            self._flush()
+        """The next steps, as [column, step]."""
+        while count := min(table.shape[1], self._group.shape[1] - self._waiting):
+            self._group[:, self._waiting : self._waiting + count], table = table[:, :count], table[:, count:]
+            self._waiting += count
+            if self._waiting == self._group.shape[1]:
+                self._flush()
 
     def close(self) -> None:
         if self._waiting:

@@ -7,7 +7,7 @@ import queue
 import tempfile
 import threading
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
@@ -32,6 +32,7 @@ from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.pinning import pin_prices, pin_weather
 from gridhood.simulation.choosing import chosen_controllers
 from gridhood.simulation.driver import run_days
+from gridhood.simulation.steps import Steps
 from gridhood.studies.editing import parsed_variant
 from gridhood.studies.fingerprints import fingerprint, own_code
 from gridhood.studies.jobs import Job
@@ -245,20 +246,23 @@ def _simulate(job: Job, files: Files, own: Any, progress_file: Path, closed: thr
     names = column_names(inputs)
     groups = set(inputs.tree.paths)
     rows = {name: row for row, name in enumerate(names) if name.rpartition(".")[0] in groups}
-    days: list[Floats] = []
+    blocks: list[Floats] = []
 
     def keep(table: Floats) -> None:
-        if closed and closed.is_set():
-            raise CancelledError
-        days.append(table[list(rows.values())])
-        share = min(len(days) * inputs.timeline.steps_per_day / inputs.timeline.steps, 1)
-        with progress_file.open("ab") as file:
-            file.truncate(round(share * _FULL_PROGRESS_BYTES))
+        blocks.append(table[list(rows.values())])
 
-    steps = run_days(inputs, spec, planner)
+    def reported(parts: Iterator[Steps]) -> Iterator[Steps]:
+        for part in parts:
+            if closed and closed.is_set():
+                raise CancelledError
+            with progress_file.open("ab") as file:
+                file.truncate(round((part.first + part.count) / inputs.timeline.steps * _FULL_PROGRESS_BYTES))
+            yield part
+
+    steps = reported(run_days(inputs, spec, planner))
     try:
         record = fold_run(inputs, spec, job.level.watched(inputs, steps) if job.level else steps, keep)
     except ServiceLevelMissed:
         return Outcome.stopped()
-    series = dict(zip(rows, np.concatenate(days, axis=1), strict=True))
+    series = dict(zip(rows, np.concatenate(blocks, axis=1), strict=True))
     return outcome_of(inputs, record, series.__getitem__)

@@ -163,8 +163,8 @@ def _net_metering(
 ) -> Iterator[NetMetering]:
     """One for each stretch with the same kind of window. A change of prices within a window does not split it."""
     prices = [one for one in charges if isinstance(one, EnergyCharge) and not one.is_fee]
-    step = np.arange(len(netting))
-    for first, stop in pairwise([*starts_of(np.unique(netting, return_inverse=True)[1]).tolist(), len(step)]):
+    step, changes = np.arange(len(netting)), (np.flatnonzero(netting[1:] != netting[:-1]) + 1).tolist()
+    for first, stop in pairwise([0, *changes, len(step)]):
         if netting[first]:
             volumes = Volumes.of(resolver.timeline, netting[first], starts, (step >= first) & (step < stop))
             window = np.clip(volumes.window, volumes.window[first], volumes.window[stop - 1]) - volumes.window[first]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.compiled import FloatTable, FloatVector, WrittenVector, compiled
 from gridhood.network.tree import Tree
 
 _NOISE_KW = 1e-5
@@ -36,20 +37,34 @@ class StorageFlows:
             B[t]      = min(before[t], held[t])
             export[t] = min((before[t] - B[t]) / dt, discharge[t] - used[t]) + the part of fed_back[t] that is exported
         """
-        rest_kw = self.net_kw - self.battery_kw + self.fed_back_kw
-        deficit_kw, out_kw = np.maximum(rest_kw, 0), np.maximum(-self.battery_kw, 0)
-        used_kw = np.minimum(out_kw, deficit_kw)
-        bought_kw = np.maximum(self.battery_kw - np.maximum(-rest_kw, 0), 0)
-        export_kw = np.clip(self.fed_back_kw - (deficit_kw - used_kw), 0, np.maximum(-self.net_kw, 0))
-        if bought_kwh.any() or (bought_kw > _NOISE_KW).any():
-            gain_kwh = (self.round_trip[:, None] * bought_kw * (bought_kw > _NOISE_KW) - used_kw) * self.step_h
-            gone_kwh = np.empty(gain_kwh.shape)
-            for step in range(gain_kwh.shape[1]):
-                before_kwh = np.maximum(bought_kwh + gain_kwh[:, step], 0)
-                np.minimum(before_kwh, self.held_kwh[:, step], out=bought_kwh)
-                gone_kwh[:, step] = before_kwh - bought_kwh
-            export_kw += np.minimum(gone_kwh / self.step_h, out_kw - used_kw)
-        return export_kw * (export_kw > _NOISE_KW)
+        flows_kw = self.net_kw, self.battery_kw, self.fed_back_kw
+        return _bought_export_kw(*flows_kw, self.held_kwh, self.round_trip, self.step_h, bought_kwh)
+
+
+@compiled
+def _bought_export_kw(
+    net_kw: FloatTable,
+    battery_kw: FloatTable,
+    fed_back_kw: FloatTable,
+    held_kwh: FloatTable,
+    round_trip: FloatVector,
+    step_h: float,
+    bought_kwh: WrittenVector,
+) -> Floats:
+    export_kw = np.empty(net_kw.shape)
+    for meter in range(len(net_kw)):
+        for step in range(net_kw.shape[1]):
+            net, battery, fed_back = net_kw[meter, step], battery_kw[meter, step], fed_back_kw[meter, step]
+            rest = net - battery + fed_back
+            deficit, discharge = max(rest, 0.0), max(-battery, 0.0)
+            used, bought = min(discharge, deficit), battery - max(-rest, 0.0)
+            gain_kwh = (round_trip[meter] * (bought if bought > _NOISE_KW else 0.0) - used) * step_h
+            before_kwh = max(bought_kwh[meter] + gain_kwh, 0.0)
+            bought_kwh[meter] = min(before_kwh, held_kwh[meter, step])
+            export = min(max(fed_back - (deficit - used), 0.0), max(-net, 0.0))
+            export += min((before_kwh - bought_kwh[meter]) / step_h, discharge - used)
+            export_kw[meter, step] = export if export > _NOISE_KW else 0.0
+    return export_kw
 
 
 @dataclass(frozen=True)
@@ -77,7 +92,7 @@ class Storage:
             net_kw=net_kw,
             battery_kw=total(group, device_kw[self.device]),
             fed_back_kw=total(self.device_group[self.feeds_back], np.maximum(-device_kw[self.feeds_back], 0)),
-            held_kwh=np.nan_to_num(held_kwh, nan=np.inf),
+            held_kwh=np.where(np.isnan(held_kwh), np.inf, held_kwh),
             round_trip=total(group, self.charge_efficiency * self.discharge_efficiency) / np.maximum(count, 1),
             step_h=step_h,
         )

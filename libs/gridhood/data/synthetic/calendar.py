@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints, merged
 from gridhood.core.clocks import DAY_S, to_wall
 from gridhood.core.timeline import Timeline
 
@@ -23,7 +23,7 @@ class WallClock:
         steps = timeline.with_history()
         edges_s = steps.edges_s()
         # Every zone's offset is a whole number of quarter-hours, so no piece spans two cells.
-        cuts_s = np.union1d(edges_s, np.arange(-(-steps.start_s // QUARTER_S) * QUARTER_S, steps.end_s, QUARTER_S))
+        cuts_s = merged(edges_s, np.arange(-(-steps.start_s // QUARTER_S) * QUARTER_S, steps.end_s, QUARTER_S))
         quarter = to_wall(cuts_s[:-1].astype(float), steps.timezone).astype(np.int64) // QUARTER_S
         self.days: Ints = np.arange(quarter.min() // QUARTERS, quarter.max() // QUARTERS + 1)
         self._cell = quarter - self.days[0] * QUARTERS

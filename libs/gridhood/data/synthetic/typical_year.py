@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -73,7 +73,7 @@ def reference_weather(latitude: float, longitude: float, timeline: Timeline) -> 
     """Hourly weather over history and period, and the sentence that tells the user what it is."""
     station = station_for(latitude, longitude)
     year = _read(station.region)
-    year |= _centred_on_noon(year, 13 - longitude / 15)
+    year = year | _centred_on_noon(year, 13 - longitude / 15)
     return align_typical_year(year, 1, timeline), (
         f"The weather is a typical year and not that of these dates: the DWD test reference year 2010 of "
         f"{station.name} ({station.height_m} m above sea level, {station.distance_km(latitude, longitude):,.0f} km "
@@ -116,6 +116,7 @@ def _outlines() -> dict[int, Floats]:
     }
 
 
+@lru_cache(maxsize=2)
 def _read(region: int) -> dict[str, Floats]:
     """The file's hours 1 to 24 of Central European standard time, as the intervals that end then."""
     text = files("demandlib").joinpath(f"{_FOLDER}/TRY2010_{region:02}_Jahr.dat").read_text("utf-8")

@@ -27,8 +27,9 @@ def mean_soc(sessions: Sessions, steps: RecordedSteps) -> Floats:
     capacity_kwh = np.full(steps.channel_values.shape, np.nan)
     is_here = (sessions.arrival < steps.stop) & (sessions.actual_departure > steps.first)
     for session in np.flatnonzero(is_here & ~np.isnan(sessions.stored_kwh)):
-        since = max(int(sessions.arrival[session]) - steps.first, 0)
-        capacity_kwh[since:, chargers.searchsorted(sessions.device[session])] = sessions.capacity_kwh[session]
+        since, until = max(int(sessions.arrival[session]) - steps.first, 0), int(sessions.actual_departure[session])
+        column = chargers.searchsorted(sessions.device[session])
+        capacity_kwh[since : until + 1 - steps.first, column] = sessions.capacity_kwh[session]
     soc = steps.channel_values / capacity_kwh
     plugged = (~np.isnan(soc)).sum(axis=1)
     return np.where(plugged > 0, np.nansum(soc, axis=1) / np.maximum(plugged, 1), np.nan)
