@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from gridhood.core.clocks import years_on
 from gridhood.core.errors import InputError
 from gridhood.core.files import FolderFiles
 from gridhood.data.formats.describe import describe_file
@@ -18,7 +19,6 @@ from gridhood.data.formats.sources import SessionsFile
 
 USES = {"meter": "series", "sessions": "sessions", "prices": "series", "weather": "weather"}
 _QUANTITIES = {"meter": "power", "prices": "price"}
-_USUAL_DAYS = 28
 _MOST_OPTIONS = 8
 
 Choose = Callable[[str, list[str]], int]
@@ -83,7 +83,10 @@ def read_data_file(
 
 
 def period_of(own: dict[str, DataFile], start: date | None, days: int | None) -> tuple[date | None, int | None]:
-    """By default the last four weeks of the meter file, or of the part of it that the other files cover too."""
+    """By default the last year of the meter file, or of the part of it that the other files cover too.
+
+    No number of days stands for a whole year.
+    """
     spans = [one.days for one in own.values() if one.days]
     if not spans:
         return start, days
@@ -94,14 +97,16 @@ def period_of(own: dict[str, DataFile], start: date | None, days: int | None) ->
             stop = min(stop, ends)
     if stop <= first and not start:
         raise InputError("the data covers no whole day", "Give a longer file", next(iter(own.values())).keys["file"])
-    days = days or max(min((stop - (start or first)).days, _USUAL_DAYS), 1)
-    return start or max(stop - timedelta(days=min(days, 366)), first), days
+    if days:
+        return start or max(stop - timedelta(days=min(days, 366)), first), days
+    start = start or max(years_on(stop, -1), first)
+    return start, None if years_on(start, 1) <= stop else max((stop - start).days, 1)
 
 
-def keys_for(file: DataFile, start: date, days: int) -> dict[str, Any]:
+def keys_for(file: DataFile, start: date, end: date) -> dict[str, Any]:
     """Data from another time is laid onto the period."""
     is_placed = {"move_by", "lay_on_period", "resample"} & set(file.keys)
-    is_apart = file.days and (file.days[1] <= start or file.days[0] >= start + timedelta(days=days))
+    is_apart = file.days and (file.days[1] <= start or file.days[0] >= end)
     return file.keys | ({"lay_on_period": True} if is_apart and not is_placed else {})
 
 

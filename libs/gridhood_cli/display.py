@@ -1,6 +1,7 @@
 """What the command shows in a terminal: progress, and the comparison of controllers."""
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
@@ -34,12 +35,53 @@ _ROWS = {
     "co2_kg": "CO2 (kg)",
 }
 _ALWAYS = ("cost", "adjusted_cost", "peak_import_kw", "overload_kwh")
+_FIRST_WEEKS_COLUMNS = {
+    "energy_cost": "Energy ({currency})",
+    "peak_import_kw": "Peak (kW)",
+    "overload_kwh": "Overload (kWh)",
+    "ev_unmet_kwh": "Cars lack (kWh)",
+    "unserved_kwh": "Shed (kWh)",
+}
+
+
+def status_console() -> Console:
+    """Standard error, for what is shown while a command works."""
+    return Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+class FirstWeeksTable:
+    """Prints a row for each controller as soon as it has come through the first weeks of a long run."""
+
+    def __init__(self, console: Console, names: list[str], islanded: bool) -> None:
+        self._console, self._width = console, max(map(len, names))
+        left_out = ("energy_cost", "peak_import_kw") if islanded else ("unserved_kwh",)
+        self._columns = {key: label for key, label in _FIRST_WEEKS_COLUMNS.items() if key not in left_out}
+        self._shown: set[str] = set()
+        self._lock = threading.Lock()
+
+    def add(self, figures: dict[str, Any]) -> None:
+        """`figures` are the fields of `FirstWeeks`, with the times as text or not."""
+        from gridhood.core.words import days_between
+
+        labels = {key: label.format(currency=figures["currency"]) for key, label in self._columns.items()}
+        with self._lock:
+            if not self._shown:
+                days = days_between(*(datetime.fromisoformat(str(figures[edge])) for edge in ("start", "end")))
+                self._console.print(f"The first four weeks only ({days}), and no verdict yet:", soft_wrap=True)
+                self._print_row("", labels.values())
+            if figures["controller"] not in self._shown:
+                self._shown.add(figures["controller"])
+                cells = (_number(figures[key]).rjust(len(label)) for key, label in labels.items())
+                self._print_row(figures["controller"], cells)
+
+    def _print_row(self, name: str, cells: Iterable[str]) -> None:
+        self._console.print("  ".join(["", name.ljust(self._width), *cells]), soft_wrap=True)
 
 
 @contextmanager
-def progress() -> Iterator[Update]:
+def progress(console: Console | None = None) -> Iterator[Update]:
     """A bar on a terminal; elsewhere a line for each quarter and each change of text. Both go to standard error."""
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    console = console or status_console()
     if not console.is_terminal:
         shown: set[tuple[int, str]] = set()
 
@@ -86,14 +128,10 @@ def print_comparison(result: dict[str, Any]) -> None:
 
 
 def _answer(result: dict[str, Any]) -> list[str]:
-    from gridhood.core.words import duration
-    from gridhood.results.report.answer import answer
-    from gridhood.results.report.runs import ComparedRuns
+    from gridhood.results.report.answer import answer_of
 
-    start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
-    length = duration((end - start).total_seconds())
-    told = answer(ComparedRuns.of(result), result["currency"], length, result.get("islanded", False))
-    return [told.sentence, *told.remarks]
+    told = answer_of(result)
+    return [*told.lines, *told.remarks]
 
 
 def print_invoices(answer: dict[str, Any], neutral_to: str | None) -> None:

@@ -9,9 +9,12 @@ from typing import Any
 import typer
 from pydantic import ValidationError
 
+from gridhood.core.clocks import DAY_S, whole_years
 from gridhood.core.errors import InputError
 from gridhood.core.faults import faults
 from gridhood.core.files import FolderFiles
+from gridhood.core.notes import Notes
+from gridhood.core.words import count
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.scenario.outline import Outline, OwnData, scenario_text
@@ -19,6 +22,7 @@ from gridhood_cli.data_files import DataFile, keys_by_file, keys_for, period_of,
 
 # Stand-ins, so that each answer can be checked as soon as it is given.
 _PLACEHOLDERS = {"latitude": 0, "longitude": 0, "timezone": "UTC", "start": date(2000, 1, 1), "homes": 0}
+_FALLBACK_DAYS = 28
 _NO_LIMIT = (
     "Warning: the site has no limit. So `smart` is free to put all charging into the cheapest hours, which can raise "
     "the peak, and `capacity` has nothing to go by. Give --import-limit-a or --import-limit-kw."
@@ -53,27 +57,43 @@ class InitWizard:
         self._place()
         own = self._read_files()
         said = self._outline()
-        start, days = period_of(own, said.start if "start" in self._answers else None, self._answers.get("days"))
-        self._answers |= {"start": start or date(datetime.now(UTC).year - 1, 4, 7), "days": days or said.days}
-        outline = self._outline()
-        if not {"meter", "sessions"} & set(own) and not (
-            outline.homes or outline.chargers or outline.pv_kw or outline.battery_kwh
-        ):
+        if not {"meter", "sessions"} & set(own) and not (said.homes or said.chargers or said.pv_kw or said.battery_kwh):
             raise InputError("the site has nothing in it", "Give --homes, --chargers, --meter or --sessions")
-        keys = {role: keys_for(one, outline.start, outline.days) for role, one in own.items()}
-        text = scenario_text(outline, OwnData(keys, self._meter_includes_cars()))
+        includes_cars = self._meter_includes_cars()
+        start = said.start if "start" in self._answers else None
         try:
-            notes = prepare(parse_scenario(text, FolderFiles(self._file.parent), self._file.name)).notes
+            outline, text, notes = self._written(own, includes_cars, start, said.days)
+        except InputError as error:
+            if said.days or not own or (self._period(own, start, None).days or 366) <= _FALLBACK_DAYS:
+                raise
+            # A file of another year, or of weather, may lack seasons, and any file may have a long gap.
+            outline, text, notes = self._written(own, includes_cars, start, _FALLBACK_DAYS)
+            self._notes.append(f"A longer period cannot be run{f' on {error.file}' * bool(error.file)}: {error.cause}.")
+        warnings = [f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]]
+        if outline.import_limit_kw is None and outline.import_limit_a is None:
+            warnings.append(_NO_LIMIT)
+        return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, _in_words(outline)]
+
+    def _period(self, own: dict[str, DataFile], start: date | None, days: int | None) -> Outline:
+        """With no file and no answer, it is the last calendar year, which every provider has whole."""
+        start, days = period_of(own, start, days)
+        return self._outline(start=start or date(datetime.now(UTC).year - 1, 1, 1), days=days)
+
+    def _written(
+        self, own: dict[str, DataFile], includes_cars: bool, start: date | None, days: int | None
+    ) -> tuple[Outline, str, Notes]:
+        """The scenario for that period, and what reading it has shown."""
+        outline = self._period(own, start, days)
+        keys = {role: keys_for(one, outline.start, outline.end) for role, one in own.items()}
+        text = scenario_text(outline, OwnData(keys, includes_cars))
+        try:
+            scenario = parse_scenario(text, FolderFiles(self._file.parent), self._file.name)
+            return outline, text, prepare(scenario, maps_memory=True).notes
         except InputError as error:
             remedy = f"{error.remedy}. Here, that is done with --start, --days or --set FILE.KEY=VALUE"
             if error.file == self._file.name:  # which is not written
                 error.file = error.line = None
             raise InputError(error.cause, remedy, error.file, error.line) from None
-        warnings = [f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]]
-        if outline.import_limit_kw is None and outline.import_limit_a is None:
-            warnings.append(_NO_LIMIT)
-        period = f"The period is {outline.days} day{'s' * (outline.days > 1)} from {outline.start}."
-        return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, period]
 
     def _outline(self, **more: Any) -> Outline:
         given = _PLACEHOLDERS | self._answers | more
@@ -158,6 +178,16 @@ class InitWizard:
             if self._includes is None
             else self._includes
         )
+
+
+def _in_words(outline: Outline) -> str:
+    days = (outline.end - outline.start).days
+    if whole_years(days * DAY_S):
+        return f"The period is a whole year from {outline.start}."
+    return (
+        f"The period is {count(days, 'day')} from {outline.start}. "
+        "That is less than a year, so a run gives no cost per year, and its verdict holds for those days alone."
+    )
 
 
 def _choose(question: str, options: list[str]) -> int:

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -16,6 +17,7 @@ from gridhood_cli.api_client import ApiClient, Refused
 from gridhood_cli.failure import Failure
 
 Progress = Callable[[float, str], None]
+FirstWeeks = Callable[[dict[str, Any]], None]
 # Of a multipart request: each part's field, filename and content. The scenario file comes first.
 Parts = list[tuple[str, tuple[str, bytes]]]
 
@@ -78,18 +80,25 @@ class Remote:
             return text.read_bytes() == document and hashes == {one["name"]: one["sha256"] for one in stored["files"]}
         return False
 
-    def run(self, scenario_id: str, controllers: list[str] | None = None, seed: int | None = None) -> str:
+    def run(
+        self,
+        scenario_id: str,
+        controllers: list[str] | None = None,
+        seed: int | None = None,
+        first_weeks: FirstWeeks | None = None,
+    ) -> str:
         """Start a run, and return its id once it is done. Ctrl-C stops it."""
         wanted = {"scenario_id": scenario_id, "controllers": controllers or None, "seed": seed}
         id: str = self._client.call("POST", "/runs", json=wanted)["id"]
         try:
-            self._follow(id)
+            self._follow(id, first_weeks)
         except KeyboardInterrupt:
             self._client.try_once("POST", f"/runs/{id}/stop")
             raise
         return id
 
-    def _follow(self, id: str) -> None:
+    def _follow(self, id: str, first_weeks: FirstWeeks | None) -> None:
+        early: set[str] = set()
         waited_for: list[str] = []
         down: list[str] = []
         since_s = time.monotonic()
@@ -97,6 +106,11 @@ class Remote:
             if run["status"] in ("failed", "stopped"):
                 raise Failure(f"The run failed: {run['error']}" if run["error"] else "The run was stopped.")
             self._share = run["progress"]
+            if first_weeks and (beyond := _beyond_first_weeks(run)) != early:
+                early = beyond
+                with suppress(Refused):  # a server of release 0.1.0 has no such route
+                    for figures in self._client.call("GET", f"/runs/{id}/first-weeks")["items"]:
+                        first_weeks(figures)
             if run["waiting_for"] != waited_for:
                 waited_for = run["waiting_for"]
                 down = []
@@ -131,6 +145,12 @@ class Remote:
             for name in names:
                 Path(folder, name).replace(out / name)
         return result
+
+
+def _beyond_first_weeks(run: dict[str, Any]) -> set[str]:
+    """The controllers that have simulated four weeks."""
+    times = {name: datetime.fromisoformat(one["time"]) for name, one in run["controllers"].items()}
+    return {name for name, now in times.items() if now - datetime.fromisoformat(run["start"]) >= timedelta(weeks=4)}
 
 
 def _read_files(scenario: Scenario) -> dict[str, bytes]:
@@ -171,10 +191,11 @@ def run_remote(
     csv: bool,
     progress: Progress,
     token: str | None = None,
+    first_weeks: FirstWeeks | None = None,
 ) -> dict[str, Any]:
     """Upload, run and download. Returns the content of result.json."""
     scenario.controllers(controllers)
     with Remote(server, progress, token) as remote:
         progress(0, "Uploading")
-        run_id = remote.run(remote.store(scenario), controllers, seed)
+        run_id = remote.run(remote.store(scenario), controllers, seed, first_weeks)
         return remote.download(run_id, out, csv)

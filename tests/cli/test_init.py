@@ -1,6 +1,6 @@
 """gridhood init, on small made-up files."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from typer.testing import CliRunner
@@ -115,3 +115,36 @@ def test_new_chargers_are_asked_for_beside_recorded_ones():
     init("--ask", *OWN[:-2], "--meter-includes-cars", typed="\n".join(typed) + "\n")
     new = gridhood.load_scenario("scenario.yaml").document["grid"]["devices"][-1]
     assert (new["id"], new["count"]) == ("charger", 4)
+
+
+def period_of(file="scenario.yaml"):
+    period = gridhood.load_scenario(file).spec.period
+    return f"{period.start:%Y-%m-%d}", f"{period.end:%Y-%m-%d}"
+
+
+def write_meter(folder, first, days):
+    rows = "".join(f"{datetime.fromisoformat(first) + timedelta(hours=hour)}Z,1\n" for hour in range(24 * days))
+    (folder / "long.csv").write_text(f"time,kWh\n{rows}")
+
+
+def test_the_default_period_is_the_last_calendar_year():
+    year = datetime.now(UTC).year
+    assert f"a whole year from {year - 1}-01-01" in init(*ZONE, "--homes", "1")
+    assert period_of() == (f"{year - 1}-01-01", f"{year}-01-01")
+    assert "less than a year" in init("short.yaml", *ZONE, "--homes", "1", "--days", "7")
+
+
+def test_a_long_meter_file_gives_its_last_year_with_the_leap_day(folder):
+    write_meter(folder, "2023-05-01", 400)  # up to 2024-06-04
+    assert "a whole year" in init(*ZONE, "--meter", "long.csv")
+    assert period_of() == ("2023-06-04", "2024-06-04")
+
+
+def test_sessions_that_lack_seasons_leave_four_weeks_and_say_why(folder):
+    write_meter(folder, "2022-01-01", 140)  # up to 2022-05-21
+    days = [HOURS[0] + timedelta(days=day) for day in range(-10, 25)]
+    rows = "".join(f"a,{day + timedelta(hours=18)},{day + timedelta(hours=23)},4\n" for day in days)
+    (folder / "sessions.csv").write_text(f"User,Plug-in,Plug-out,kWh\n{rows}")
+    said = init(*ZONE, "--meter", "long.csv", "--sessions", "sessions.csv", "--meter-without-cars")
+    assert "A longer period cannot be run on sessions.csv" in said
+    assert period_of() == ("2022-04-23", "2022-05-21")

@@ -60,6 +60,7 @@ def test_from_an_empty_install_to_a_compared_result_by_clicking(page):
     assert_accessible(page)
     screenshots(page, "start-empty")
     assert not page.evaluate("'Plotly' in window")
+    expect(page.get_by_label("Length").locator("option:checked")).to_have_text("A year")
     page.get_by_label("First day").fill("2025-04-07")
     page.get_by_label("Length").select_option(label="A day")
     press(page, "Run it")

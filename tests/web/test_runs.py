@@ -133,3 +133,41 @@ def test_a_fork_that_fails_says_why_and_leads_back_through_the_editor(page, api)
     press(page, "Save and continue")
     press(page, "Start the fork")
     expect(page.get_by_role("region", name="The answer")).to_contain_text("5.60 EUR")
+
+
+def test_a_year_shows_its_first_weeks_as_partial_and_then_the_cost_per_year_and_the_worst_week(page, api):
+    # The house takes 1 kW at 0.25 a kWh. On Tuesday 11 February the car adds 5 kW for two hours, 2 kW too many.
+    site = api.store("""\
+location: {latitude: 48.7, longitude: 9.1, timezone: UTC}
+period: {start: 2025-01-01, end: 2026-01-01, step: 1h}
+tariffs: {flat: {import: {per_kwh: 0.25}}}
+grid:
+  tariff: flat
+  import_limit_kw: 4
+  devices:
+    - {id: house, type: load, power_kw: 1}
+    - {id: box, type: charger, max_kw: 5,
+       sessions: [{arrival: 2025-02-11T10:00, departure: 2025-02-11T20:00, energy_kwh: 10}]}
+""")
+    run = api.start(site, paused=True, controllers=["uncontrolled", "earliest"])
+    api.wait(run, status="paused", waiting_for=[])
+    assert api.read(f"/runs/{run}/first-weeks") == {"items": [], "pending": ["uncontrolled", "earliest"]}
+    page.goto(f"/runs/{run}")
+    press(page, "Run to…")
+    page.get_by_role("dialog").get_by_label("Time at the site").fill("2025-02-15T00:00")
+    press(page, "Run")
+    figures = page.get_by_role("table", name="The first four weeks")
+    for name in ("uncontrolled", "earliest"):
+        expect(figures.get_by_role("row", name=name)).to_have_text(re.compile(r"168\.00\sEUR1\skW0\skWh"))
+    expect(page.get_by_text("Partial", exact=True)).to_be_visible()
+    expect(page.get_by_text("It fits")).to_have_count(0)
+    assert_accessible(page)
+    screenshots(page, "run-first-weeks")
+    press(page, "Resume")
+    answer = page.get_by_role("region", name="The answer")
+    expect(answer).to_contain_text("costs 2,192 EUR a year")
+    expect(answer).to_contain_text("The worst week is 10 to 16 Feb 2025: under “uncontrolled”, 4.0 kWh goes above")
+    expect(page.get_by_text("all demand is met over a whole year")).to_be_visible()
+    expect(figures).to_have_count(0)
+    press(page, "See that week", "link")
+    expect(page).to_have_url(re.compile("energy.*from=2025-02-10"))

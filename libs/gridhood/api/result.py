@@ -48,13 +48,19 @@ class Result:
 
     def __repr__(self) -> str:
         shown = self.kpis[["adjusted_cost", "peak_import_kw", "overload_kwh", "ev_unmet_kwh"]].round(2)
-        return "\n".join(
-            [f"<Result of {self._inputs.name!r}>", shown.to_string(), *self._inputs.notes.made_up.values()]
-        )
+        made_up = self._inputs.notes.made_up.values()
+        return "\n".join([f"<Result of {self._inputs.name!r}>", shown.to_string(), self.answer, *made_up])
+
+    @cached_property
+    def answer(self) -> str:
+        """The verdict, the outcome, the cost per year and the worst week, a line for each that there is."""
+        from gridhood.results.report.answer import answer_of
+
+        return "\n".join(answer_of(self.summary).lines)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of result.json: KPIs, bills, checks, warnings and provenance."""
+        """The content of result.json: the verdict, KPIs, bills, checks, warnings and provenance."""
         return result_document(self._inputs, self._records)
 
     @cached_property

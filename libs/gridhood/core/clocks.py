@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import pairwise
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,6 +14,7 @@ DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 YEAR_DAYS = 365.2425  # the mean Gregorian year
 Clock = str | int  # an IANA name, or fixed seconds ahead of UTC
+Day = TypeVar("Day", bound=date)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GRAIN_S = 900  # clocks change on a quarter-hour
 _SPAN_S = 32 * DAY_S  # a zone's changes are looked up, and kept, for this long a time at once
@@ -114,3 +116,16 @@ def day_span(day: date, timezone: str) -> tuple[int, int]:
     """From the local day's start to its end, in epoch seconds."""
     start, end = (datetime.combine(day + timedelta(days), time(), ZoneInfo(timezone)) for days in (0, 1))
     return round(start.timestamp()), round(end.timestamp())
+
+
+def whole_years(seconds: float) -> int:
+    """How many years a period is, with or without leap days and clock changes. 0 unless that is a whole number."""
+    years = round(seconds / DAY_S / YEAR_DAYS)
+    leap_days = (years + 3) // 4
+    return years if -3600 <= seconds - 365 * years * DAY_S <= leap_days * DAY_S + 3600 else 0
+
+
+def years_on(day: Day, years: int) -> Day:
+    """The same date so many years later. 29 February becomes the 28th."""
+    is_leap_day = (day.month, day.day) == (2, 29)
+    return day.replace(year=day.year + years, day=28 if is_leap_day else day.day)

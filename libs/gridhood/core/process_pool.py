@@ -122,10 +122,12 @@ class ProcessPool:
 
 
 class ProcessPoolThread:
-    """A `ProcessPool` for code that has no event loop: it runs one on a thread of its own. Its jobs fetch nothing."""
+    """A `ProcessPool` for code that has no event loop: it runs one on a thread of its own."""
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, answer: Callable[[Any], Any] | None = None) -> None:
+        """`answer` is called on that thread with whatever a job fetches. Without it, jobs fetch nothing."""
         self._pool = ProcessPool(module)
+        self._answer = answer
         self._loop = asyncio.new_event_loop()
         self._lock = threading.Lock()
         self._calls: set[asyncio.Task[Any]] = set()
@@ -152,7 +154,12 @@ class ProcessPoolThread:
         assert task
         self._calls.add(task)
         task.add_done_callback(self._calls.discard)
-        return await self._pool.call(_fetch_nothing, job, *arguments)
+        return await self._pool.call(self._fetch, job, *arguments)
+
+    async def _fetch(self, wanted: Any) -> Any:
+        if not self._answer:
+            raise LookupError(wanted)
+        return self._answer(wanted)
 
     async def _cancel_jobs(self) -> None:
         calls = list(self._calls)
@@ -174,10 +181,6 @@ def _environment() -> dict[str, str]:
     """A worker must find every module that this process can, such as the one with a user's controller."""
     folders = [*(str(Path(folder).absolute()) for folder in sys.path), os.environ.get("PYTHONPATH")]
     return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
-
-
-async def _fetch_nothing(wanted: Any) -> Any:
-    raise LookupError(wanted)
 
 
 async def _kill(process: Process) -> None:

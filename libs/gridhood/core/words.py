@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from gridhood.core.clocks import DAY_S
+from gridhood.core.clocks import DAY_S, whole_years
 
 MISSING = "\N{EN DASH}"
 # Energy below this is the solver's rounding, not a shortfall.
@@ -50,6 +50,22 @@ def duration(seconds: float) -> str:
     if seconds >= 3600:
         return f"{round(seconds / 3600, 2):g} {'hour' if seconds == 3600 else 'hours'}"
     return f"{seconds / 60:g} min"
+
+
+def period_length(seconds: float) -> str:
+    """As `duration`, but whole years are called so."""
+    if years := whole_years(seconds):
+        return "a whole year" if years == 1 else f"{years} years"
+    return duration(seconds)
+
+
+def days_between(start: datetime, end: datetime) -> str:
+    """Such as "27 Jan to 2 Feb 2025". The end is exclusive."""
+    last = end - timedelta(seconds=1)
+    if start.date() == last.date():
+        return f"{last.day} {last:%b %Y}"
+    shared = " %b %Y" if start.year != last.year else " %b" if start.month != last.month else ""
+    return f"{start.day}{start.strftime(shared)} to {last.day} {last:%b %Y}"
 
 
 def moment(time: datetime) -> str:

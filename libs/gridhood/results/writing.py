@@ -37,6 +37,8 @@ def _versions() -> dict[str, str]:
 
 
 def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, Any]:
+    from gridhood.results.views.conclusion import conclusion
+
     timeline = inputs.timeline
     return {
         "version": RESULT_VERSION,
@@ -53,6 +55,7 @@ def result_document(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, A
             "step_s": timeline.step_s,
             "timezone": timeline.timezone,
         },
+        **conclusion(inputs, records),
         "made_up": list(inputs.notes.made_up.values()),
         "made_up_inputs": list(inputs.notes.made_up),
         "versions": _versions(),

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
+from gridhood.core.clocks import years_on
 from gridhood.core.keys import Keys, Zone
 from gridhood.data.synthetic.typical_year import has_reference_year
 
@@ -32,7 +33,11 @@ _PLAIN_TEXT = re.compile(r"[A-Za-z][\w./-]*( [\w./-]+)*|\d+min")  # needs no quo
 
 Size = Annotated[float, Field(ge=0, le=1e6)]
 Entry = tuple[str, Any, str]  # a key, its value and its comment
-_SYNTHETIC_PRICES: Entry = ("prices", {"synthetic": True}, "day-ahead; for real ones: {file: prices.csv}")
+_SYNTHETIC_PRICES: Entry = (
+    "prices",
+    {"synthetic": True},
+    "day-ahead; real ones: {file: ...} or {zone: DE-LU}",
+)
 
 
 class Outline(Keys):
@@ -45,7 +50,8 @@ class Outline(Keys):
     longitude: Annotated[float, Field(ge=-180, le=180)]
     timezone: Zone
     start: Annotated[date, Field(ge=date(1971, 1, 1), le=date(2190, 1, 1))]
-    days: Annotated[int, Field(ge=1, le=366)] = 7
+    days: Annotated[int, Field(ge=1, le=366)] | None = None
+    """Default: a whole year."""
     homes: Annotated[int, Field(ge=0, le=5000)]
     chargers: Annotated[int, Field(ge=0, le=5000)] = 0
     charger_kw: Annotated[float, Field(gt=0, le=1000)] = 11
@@ -58,6 +64,11 @@ class Outline(Keys):
     """The main fuse, on each of three phases."""
     network: Literal["tn-400", "it-230"] = "tn-400"
     tariff: Literal["dynamic", "fixed", "peak"] = "dynamic"
+
+    @property
+    def end(self) -> date:
+        """The day after the last."""
+        return self.start + timedelta(days=self.days) if self.days else years_on(self.start, 1)
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,7 @@ def _head(outline: Outline, own: OwnData) -> list[str]:
         "the homes' loads": outline.homes,
         "the trips": outline.chargers,
     }
-    period = {"start": outline.start, "end": outline.start + timedelta(days=outline.days), "step": "15min"}
+    period = {"start": outline.start, "end": outline.end, "step": "15min"}
     place = {"latitude": outline.latitude, "longitude": outline.longitude, "timezone": outline.timezone}
     lines = []
     if named := ", ".join(name for name, is_used in made_up.items() if is_used):

@@ -3,10 +3,9 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from datetime import datetime
 from typing import Any
 
-from gridhood.core.clocks import DAY_S
+from gridhood.core.clocks import DAY_S, years_on
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline
 from gridhood.scenario.inputs import Inputs
@@ -62,15 +61,15 @@ def over_whole_years(scenario: Scenario, read: Callable[[Scenario], Inputs]) -> 
 
     if not is_short(timeline):
         years = max((timeline.end_s - timeline.start_s + 5 * DAY_S) // (365 * DAY_S), 1)
-        steps = round((_years_on(start, years).timestamp() - timeline.start_s) / timeline.step_s)
+        steps = round((years_on(start, years).timestamp() - timeline.start_s) / timeline.step_s)
         if steps < timeline.steps:
             scenario = opened(cut(scenario, document, 0, steps))
         return scenario, read(scenario)
 
     read(scenario)  # a fault that the scenario has anyway is not put down to the year
     new_year, causes = start.replace(month=1, day=1, hour=0, minute=0, second=0), []
-    for first in dict.fromkeys([start, _years_on(end, -1), new_year]):
-        steps = round((_years_on(first, 1).timestamp() - first.timestamp()) / timeline.step_s)
+    for first in dict.fromkeys([start, years_on(end, -1), new_year]):
+        steps = round((years_on(first, 1).timestamp() - first.timestamp()) / timeline.step_s)
         year = Timeline(round(first.timestamp()), timeline.step_s, steps, timeline.timezone)
         period = document["period"] | {"start": first.isoformat(), "end": year.time(steps).isoformat()}
         try:
@@ -88,8 +87,3 @@ def over_whole_years(scenario: Scenario, read: Callable[[Scenario], Inputs]) -> 
     raise InputError(
         f"a purchase is judged on a whole year, but the data does not reach ({causes[0]})", remedy, key="period"
     )
-
-
-def _years_on(moment: datetime, years: int) -> datetime:
-    is_leap_day = (moment.month, moment.day) == (2, 29)
-    return moment.replace(year=moment.year + years, day=28 if is_leap_day else moment.day)

@@ -23,8 +23,8 @@ def init(
     timezone: Annotated[str | None, _option("Such as Europe/Oslo.")] = None,
     latitude: Annotated[float | None, _option("Default: that of the zone's city. It matters for PV.")] = None,
     longitude: Annotated[float | None, _option("Default: that of the zone's city.")] = None,
-    start: Annotated[str | None, _option("The first day. Default: the last days that your files cover.")] = None,
-    days: Annotated[int | None, _option("Default: up to 28 with your own files, and else 7.")] = None,
+    start: Annotated[str | None, _option("The first day. Default: that of last year, or set by your files.")] = None,
+    days: Annotated[int | None, _option("Default: a whole year, or as much as your files cover.")] = None,
     meter: Annotated[Path | None, _option("Your meter's file.")] = None,
     sessions: Annotated[Path | None, _option("Your charging sessions.")] = None,
     meter_includes_cars: Annotated[

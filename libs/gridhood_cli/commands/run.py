@@ -1,6 +1,7 @@
 """`gridhood run` simulates a scenario, here or on a server, and compares its controllers."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -29,18 +30,27 @@ def run(
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from gridhood import load_scenario, simulate
     from gridhood.results.folder import check_folder
-    from gridhood_cli.display import print_comparison, progress
+    from gridhood_cli.display import FirstWeeksTable, print_comparison, progress, status_console
 
     site = load_scenario(scenario)
     names = [spec.name for spec in site.controllers(controller)]
     check_folder(out)
-    with progress() as update:
+    console = status_console()
+    early = FirstWeeksTable(console, names, bool(site.spec.grid.islanded))
+    with progress(console) as update:
         if server:
             from gridhood_cli.remote import run_remote
 
-            summary = run_remote(site, server, out, controller or None, seed, csv, update, token)
+            summary = run_remote(site, server, out, controller or None, seed, csv, update, token, early.add)
         else:
-            result = simulate(site, names, seed, lambda share: update(share, "Simulating"), call_urls=True)
+            result = simulate(
+                site,
+                names,
+                seed,
+                lambda share: update(share, "Simulating"),
+                call_urls=True,
+                first_weeks=lambda figures: early.add(asdict(figures)),
+            )
             result.save(out, csv)
             summary = result.summary
     typer.echo(f"Wrote the results to {out}; the report is {out / 'report.html'}")

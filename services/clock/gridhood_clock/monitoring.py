@@ -1,6 +1,6 @@
 """Routes for following a run as it goes. They read its checkpoints, so any replica can answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -9,6 +9,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
 from gridhood.results.views.catalogue import Catalogue
 from gridhood.results.views.digest import Digest
+from gridhood.results.views.first_weeks import FirstWeeks, first_weeks_stop
 from gridhood.results.views.log import Entry, Log
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
@@ -20,7 +21,7 @@ from gridhood_clock.run_state import RunState, run_state
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.cache import LruCache
 from gridhood_kit.checkpoint_state import CheckpointState
-from gridhood_kit.http.fields import API, Id
+from gridhood_kit.http.fields import API, Id, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
 from gridhood_kit.http.series import Controller, Names, Points, SeriesAnswer, Window, downsampled
@@ -39,6 +40,15 @@ _STATUS_WORDS = {
 }
 
 Paths = Annotated[list[str] | None, Query(description="Devices whose own set-points are wanted. Repeat it for several")]
+
+
+class FirstWeeksAnswer(ResponseBody):
+    """The figures of a long run's first four weeks. They are a part of the period, and no verdict."""
+
+    items: list[FirstWeeks]
+    """For the controllers that have come that far."""
+    pending: list[str]
+    """The others. Both are empty for a live run, and for a period of under eight weeks."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,22 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
         catalogue = Catalogue(history.inputs, digest.totals)
         names = series or list(digest.totals)
         return await threads.run(downsampled, catalogue, history.spec.name, names, first, stop, points)
+
+    @router.get("/first-weeks")
+    async def get_run_first_weeks(id: Id) -> FirstWeeksAnswer:
+        """Each controller's figures of the first four weeks, to show while the rest of a long period runs."""
+        answer, first = FirstWeeksAnswer(items=[], pending=[]), await history_of(id, None)
+        if first.run.live or not (stop := first_weeks_stop(first.inputs.timeline)):
+            return answer
+        for name in (spec["name"] for spec in first.run.specs):
+            if first.run.steps_done.get(name, 0) < stop:
+                answer.pending.append(name)
+                continue
+            history = await history_of(id, name)
+            early = [row for row in history.checkpoints if row["first_step"] < stop]
+            if digest := await digest_of(replace(history, checkpoints=early)):
+                answer.items.append(await threads.run(FirstWeeks.of, history.inputs, name, digest, stop))
+        return answer
 
     @router.get("/log")
     async def get_run_log(id: Id, pager: Paging, controller: Controller = None, alerts: bool = False) -> Page[Entry]:

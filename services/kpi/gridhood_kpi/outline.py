@@ -3,15 +3,14 @@
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 
-from gridhood.core.words import duration
 from gridhood.devices.parts import Role
-from gridhood.results.report.answer import answer
+from gridhood.results.report.answer import answer_of
 from gridhood.results.report.runs import ComparedRuns
+from gridhood.results.views.conclusion import site_verdict
 from gridhood.results.views.units import unit_of
-from gridhood.results.views.verdict import Verdict, verdict
+from gridhood.results.views.verdict import Verdict
 from gridhood.scenario.inputs import Inputs
 from gridhood_kit.http.fields import ResponseBody
 
@@ -37,6 +36,8 @@ class ResultOutline(ResponseBody):
     """The answer, as the report has it."""
     verdict: Verdict | None = None
     """Whether the site fits. None for one with no limit, and after a failed check."""
+    highlights: list[str] = Field(default_factory=list)
+    """The cost per year and the worst week in sentences, where the period has them."""
     remarks: list[str]
     alerts: list[str]
     subject: str
@@ -55,11 +56,11 @@ class ResultOutline(ResponseBody):
 
 def outline(inputs: Inputs, document: dict[str, Any]) -> ResultOutline:
     runs, timeline, islanded = ComparedRuns.of(document), inputs.timeline, bool(inputs.tree.islanded[0])
-    words = answer(runs, inputs.currency, duration(timeline.steps * timeline.step_s), islanded)
-    limits_kw = inputs.tree.import_limit_kw.lowest(), inputs.tree.export_limit_kw.lowest()
+    words = answer_of(document)
     return ResultOutline(
         sentence=words.sentence,
-        verdict=verdict(runs, bool(np.isfinite(limits_kw).any()), islanded),
+        verdict=site_verdict(inputs, runs),
+        highlights=words.highlights,
         remarks=words.remarks,
         alerts=words.alerts,
         subject=runs.subject.name,

@@ -79,7 +79,8 @@ def report_data(runs, steps=672, start="2024-06-03", step_s=900, sessions=(), is
         frame["battery_kw"] = 3 * np.cos((hour - 12 - place) * np.pi / 12)
         frame["grid_kw"] = frame.sum(axis=1)
         totals[name] = frame.assign(battery_soc=0.5 + 0.4 * np.sin((hour - 12 - place) * np.pi / 12), car_soc=np.nan)
-    period = {"start": index[0].isoformat(), "end": index[-1].isoformat(), "step_s": step_s, "timezone": ZONE}
+    end = index[-1] + pd.Timedelta(seconds=step_s)
+    period = {"start": index[0].isoformat(), "end": end.isoformat(), "step_s": step_s, "timezone": ZONE}
     record = {"version": 1, "scenario": "Linden Street", "currency": "EUR", "seed": 0, "period": period, "runs": runs}
     record |= {"made_up": [], "made_up_inputs": [], "versions": {"numpy": "2.0"}, "inputs": {"street.yaml": "ab" * 32}}
     return ReportData(record | result, context, totals, pd.DataFrame(list(sessions)), islanded, ROLES)

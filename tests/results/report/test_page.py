@@ -45,7 +45,7 @@ def test_a_year_stays_small_and_names_its_peak_in_local_time():
     page = render_report(data)
     assert len(page.encode()) < 400_000
     assert "smart peak 77.0 kW on Mon 1 Jul 2024, 18:15; beyond the limit for 15 min" in text(page, "connection")
-    assert "Over 366 days" in text(page, "answer")
+    assert "Over a whole year" in text(page, "answer")
 
 
 def test_a_key_in_a_sentence_is_shown_as_code_and_stays_text():

@@ -1,8 +1,10 @@
 """Sums a result up in a sentence, and in the few remarks that qualify it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
 
-from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent, period_length
 from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
 from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run, asking_pairs
 from gridhood.results.report.stated_needs import asking_remarks
@@ -15,6 +17,39 @@ class Answer:
     sentence: str
     remarks: list[str]
     alerts: list[str]
+    verdict: dict[str, str] | None = None
+    highlights: list[str] = field(default_factory=list)
+    """The cost per year and the worst week, where the period has them."""
+
+    @property
+    def lines(self) -> list[str]:
+        """All but the remarks and alerts, as plain text."""
+        opening = ["{title}. {reason}".format(**self.verdict)] if self.verdict else []
+        return [*opening, self.sentence, *self.highlights]
+
+
+def answer_of(result: dict[str, Any]) -> Answer:
+    """From the content of result.json, which has no verdict, cost per year or worst week in release 0.1.0."""
+    compared, currency = ComparedRuns.of(result), result["currency"]
+    start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
+    told = answer(compared, currency, period_length((end - start).total_seconds()), result.get("islanded", False))
+    highlights = []
+    if per_year := result.get("cost_per_year"):
+        highlights.append(_yearly_cost(compared, per_year, currency))
+    if week := result.get("worst_week"):
+        highlights.append(week["sentence"])
+    return replace(told, verdict=result.get("verdict"), highlights=highlights)
+
+
+def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: str) -> str:
+    subject, baseline = compared.subject, compared.baseline
+    own, before = per_year[subject.name], per_year[baseline.name]
+    verb, verb_before = ("earns" if cost <= -HALF_CENT else "costs" for cost in (own, before))
+    text = f"The site {verb} {amount(abs(own), currency, 0)} a year under {subject.quoted}"
+    if subject is baseline:
+        return f"{text}."
+    other = f"{'' if verb == verb_before else f'{verb_before} '}{amount(abs(before), currency, 0)}"
+    return f"{text}, and {other} under {baseline.quoted}."
 
 
 def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -> Answer:

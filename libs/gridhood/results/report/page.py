@@ -5,7 +5,7 @@ from datetime import timedelta
 from gridhood.core.words import duration, listing, moment
 from gridhood.results.pages.rendering import template
 from gridhood.results.report import further_kpis, members, tables
-from gridhood.results.report.answer import answer
+from gridhood.results.report.answer import answer_of
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import Figures
 from gridhood.results.report.runs import ComparedRuns
@@ -16,7 +16,6 @@ def render_report(data: ReportData) -> str:
     """The whole of report.html. It holds no script and refers to no other file."""
     result, index = data.result, data.context.index
     compared, currency, step_s = ComparedRuns.of(result), result["currency"], int(result["period"]["step_s"])
-    length = duration(len(index) * step_s)
     return template("report.html").render(
         result=result,
         runs=compared.runs,
@@ -24,7 +23,7 @@ def render_report(data: ReportData) -> str:
         islanded=data.islanded,
         period=f"{moment(index[0])} to {moment(index[-1] + timedelta(seconds=step_s))}",
         step=duration(step_s),
-        answer=answer(compared, currency, length, data.islanded),
+        answer=answer_of(result),
         figures=Figures(data, compared),
         comparison=tables.comparison(compared, currency, data.islanded),
         limits=tables.limits(compared),

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gridhood.core.words import NOTICEABLE_KWH, listing
-from gridhood.results.report.runs import ComparedRuns
+from gridhood.core.clocks import DAY_S
+from gridhood.core.words import NOTICEABLE_KWH, listing, period_length
+from gridhood.results.report.runs import ComparedRuns, Run
 
+_YEAR_S = 365 * DAY_S - 3600
 _SHORTFALLS = {
     "ev_unmet_kwh": "cars leave short of charge",
     "flex_unmet_kwh": "appliances get less than they need",
@@ -22,11 +24,31 @@ class Verdict:
     reason: str
 
 
-def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | None:
+def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool, period_s: float) -> Verdict | None:
     """None where there is nothing to fit in, or the figures cannot be relied on."""
     run, baseline = runs.subject, runs.baseline
-    if not (has_limits or islanded) or not all(check["passed"] for check in run.entries("checks")):
+    if not (has_limits or islanded) or not _is_sound(run):
         return None
+    if trouble := _trouble(run):
+        if not (other := _fitting_instead(runs)):
+            return trouble
+        is_asked = other.record.get("known") == "stated" != run.record.get("known")
+        asked = " That counts on every driver to state a departure and an energy." if is_asked else ""
+        reason = f"{_all_is_well(other, has_limits, period_s)}{asked} {trouble.reason}"
+        return Verdict("warn", f"{'It fits' if has_limits else 'Supply is enough'} under {other.quoted}", reason)
+    reason = _all_is_well(run, has_limits, period_s)
+    if run.knows_future:
+        return Verdict("warn", "It fits with hindsight", f"{reason} No real controller knows the future as it does.")
+    if baseline.type == "uncontrolled" and baseline.total("overload_kwh") >= NOTICEABLE_KWH:
+        return Verdict("good", "It fits, with control", f"{reason} Without control, a limit is passed.")
+    return Verdict("good", "It fits" if has_limits else "Supply is enough", reason)
+
+
+def _is_sound(run: Run) -> bool:
+    return all(check["passed"] for check in run.entries("checks"))
+
+
+def _trouble(run: Run) -> Verdict | None:
     under = f"Under {run.quoted}"
     short = [words for key, words in _SHORTFALLS.items() if run.total(key) >= NOTICEABLE_KWH]
     if run.total("overload_kwh") >= NOTICEABLE_KWH:
@@ -36,9 +58,16 @@ def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool) -> Verdict | N
     # A session that is too brief leaves a car short on any connection, so this is not put down to the limits.
     if short:
         return Verdict("warn", "Not all demand is met", f"{under}, no limit is passed, but {listing(short)}.")
-    reason = f"{under}, {'no limit is passed and ' if has_limits else ''}all demand is met in this period."
-    if run.knows_future:
-        return Verdict("warn", "It fits with hindsight", f"{reason} No real controller knows the future as it does.")
-    if baseline.type == "uncontrolled" and baseline.total("overload_kwh") >= NOTICEABLE_KWH:
-        return Verdict("good", "It fits, with control", f"{reason} Without control, a limit is passed.")
-    return Verdict("good", "It fits" if has_limits else "Supply is enough", reason)
+    return None
+
+
+def _fitting_instead(runs: ComparedRuns) -> Run | None:
+    """Another controller that could be installed and has no trouble. One that asks nothing of drivers comes first."""
+    real = [run for run in runs.runs if not run.knows_future and run.type != "uncontrolled" and _is_sound(run)]
+    fitting = [run for run in real if not _trouble(run)]
+    return min(fitting, key=lambda run: (run.record.get("known") == "stated", run.total("adjusted_cost")), default=None)
+
+
+def _all_is_well(run: Run, has_limits: bool, period_s: float) -> str:
+    when = f"over {period_length(period_s)}" if period_s >= _YEAR_S else "in this period, which is less than a year"
+    return f"Under {run.quoted}, {'no limit is passed and ' if has_limits else ''}all demand is met {when}."

@@ -18,7 +18,7 @@ export default resultPage(async (view) => {
   const power = followingChart(view, { title, unit: "kW" }, () => gridPower(view));
   const result = await api.get(`/results/${view.run.id}`, { signal: view.signal });
   return [
-    answer(outline, result, "See the notes below."),
+    answer(outline, result, view.run.id, "See the notes below."),
     h("div", { class: "stats" }, headlines(result, outline)),
     power,
     toolbar(view.windowChoice()),

@@ -9,6 +9,7 @@ import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
 import { answer } from "../results/answer.js";
 import { controls, hasEnded } from "./controls.js";
+import { firstWeeks } from "./first-weeks.js";
 import { hasResult, runHeader, runStyles, runTabs } from "./frame.js";
 import { liveCard } from "./live.js";
 import { messageCard } from "./messages.js";
@@ -27,6 +28,7 @@ export default async function (page) {
   let site = null;
   let seen = first;
   const messages = messageCard(page);
+  const early = firstWeeks(page);
 
   async function load() {
     const run = await read();
@@ -37,7 +39,7 @@ export default async function (page) {
     seen = run;
     if (run.progress > 0 || run.status === "running" || (run.status === "paused" && !run.waiting_for.length)) {
       site ??= siteNow(page, run, () => body.refresh());
-      await site.load().catch(unlessNotBegun);
+      await Promise.all([early.load(run), site.load()]).catch(unlessNotBegun);
     }
     return { isDone: run.status === "done", hasSite: Boolean(site), error: run.error, hasEnded: hasEnded(run) };
   }
@@ -45,7 +47,7 @@ export default async function (page) {
   const events = { topic: ["runs", "telemetry"], run_id: first.id };
   const body = region({ signal: page.signal, events, everyMs: hasEnded(first) ? undefined : POLL_MS }, load, (now) => [
     now.error && failure(seen),
-    now.isDone && outcome(first.id, page.signal),
+    now.isDone ? outcome(first.id, page.signal) : early,
     site ?? (!now.hasEnded && loading("Preparing the site, its weather and its prices…")),
   ]);
   return [head, clock, first.mode !== "simulation" && !hasEnded(first) && liveCard(page, first), body, messages];
@@ -54,7 +56,7 @@ export default async function (page) {
 /** It loads by itself, so that the run still shows while its result is out of reach. @param {string} id @param {AbortSignal} signal */
 function outcome(id, signal) {
   const read = () => Promise.all(["/outline", ""].map((route) => api.get(`/results/${id}${route}`, { signal })));
-  return region({ signal }, read, ([outline, result]) => answer(outline, result));
+  return region({ signal }, read, ([outline, result]) => answer(outline, result, id));
 }
 
 /** @param {unknown} error */

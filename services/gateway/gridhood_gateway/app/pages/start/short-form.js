@@ -30,10 +30,10 @@ const TARIFFS = [
   ["peak", "Hourly, plus a peak fee"],
 ];
 const LENGTHS = [
-  ["1", "A day"],
-  ["7", "A week"],
+  ["", "A year"],
   ["28", "Four weeks"],
-  ["365", "A year"],
+  ["7", "A week"],
+  ["1", "A day"],
 ];
 const TEXTS = ["name", "timezone", "start", "tariff"];
 
@@ -113,8 +113,8 @@ export function shortForm() {
       { class: "form-grid short-form" },
       named("name", "Name", h("input", { value: "My neighbourhood" })),
       field("Place", select([...Object.keys(PLACES), ELSEWHERE], "Stuttgart", choosePlace)),
-      named("start", "First day", h("input", { type: "date", value: `${new Date().getFullYear() - 1}-04-07` })),
-      named("days", "Length", select(LENGTHS, "7")),
+      named("start", "First day", h("input", { type: "date", value: `${new Date().getFullYear() - 1}-01-01` })),
+      named("days", "Length", select(LENGTHS, ""), "Only a year holds every season"),
       coordinates,
       named("homes", "Homes", figure(20), "3,200 kWh a year each"),
       named("chargers", "Car chargers", figure(12), "11 kW, used by commuters"),
