@@ -12,7 +12,8 @@ from gridhood.control.plan import PlanRequest
 from gridhood.control.planners import path as answer
 from gridhood.control.site_state import SiteState
 from gridhood.devices.battery import kind
-from gridhood.devices.battery.valuation import LEVELS, StepCosts, level_worth, marginal_values
+from gridhood.devices.battery.hedging import level_worth
+from gridhood.devices.battery.valuation import BEYOND, FEWEST_EDGES, LEVELS, marginal_values
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -47,22 +48,25 @@ def test_a_battery_rests_where_a_cycle_would_lose(homes, hours, per_kwh, wear_pe
     assert kpis["earliest"] > kpis["smart"]
 
 
+def values_of_covering(loads, persistence):
+    """`loads` is [step, member], in shares of the battery. Covering them saves 0.40 a kWh."""
+    changes = np.zeros((len(loads), FEWEST_EDGES, len(loads[0])))
+    changes[:, 0] = np.negative(loads)
+    prices_per_kwh = np.where(changes < 0, 0.4, BEYOND)
+    return marginal_values(changes, prices_per_kwh, np.full(len(loads), float(persistence)), np.zeros(LEVELS))
+
+
 def test_a_stored_kwh_is_worth_the_price_times_the_chance_that_it_is_used():
     # In the second step, four equally likely loads take 10, 20, 50 and 90% of the battery, at 0.40 a kWh.
-    changes = np.zeros((2, 4, 2))
-    changes[1, :, 0] = -0.1, -0.2, -0.5, -0.9
-    values = marginal_values(StepCosts(changes, np.full((2, 4, 1), 0.4), np.zeros(2)), np.zeros(LEVELS))
+    values = values_of_covering([[0, 0, 0, 0], [0.1, 0.2, 0.5, 0.9]], 0)
     assert values[0, [5, 15, 35, 70, 95]] == pytest.approx([0.4, 0.3, 0.2, 0.1, 0])
-    assert level_worth(values, np.array([0.25, 0.25]))[0] == pytest.approx(0.2)
+    assert level_worth.function(values[0], 0.25) == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(("persistence", "worth_per_kwh"), [(1, 0.2), (0, 0.1)])
 def test_errors_that_last_make_a_fuller_battery_worth_more(persistence, worth_per_kwh):
     # Two steps each take 40% or nothing. Both do so with a chance of 1/2 if the error lasts, and else of 1/4.
-    changes = np.zeros((3, 2, 2))
-    changes[1:, 0, 0] = -0.4
-    costs = StepCosts(changes, np.full((3, 2, 1), 0.4), np.full(3, persistence))
-    assert marginal_values(costs, np.zeros(LEVELS))[0, 60] == pytest.approx(worth_per_kwh)
+    assert values_of_covering([[0, 0], [0.4, 0], [0.4, 0]], persistence)[0, 60] == pytest.approx(worth_per_kwh)
 
 
 def test_room_for_the_noon_peak_is_made_late_so_that_an_unforeseen_car_can_use_the_energy():

@@ -1,61 +1,108 @@
 """What one more stored kWh is worth when the net load is uncertain, by stochastic dynamic programming.
 
-In a step the stored energy may change by any x from x[0] to x[J]. From x[j - 1] to x[j] a further kWh costs p[j], and
-the prices rise with j. If v(e) is the marginal value of the level e after the step, then before it
+In a step the stored energy may change by any x in a range. The price of a further kWh rises at some edges x[j], which
+include the range's ends, and is p[j] just above x[j], or infinite at the top. If v(e) is the marginal value of the
+level e after the step, then before it
 
-    v'(e) = max over j of min(p[j + 1], v(e + x[j])),    with p[J + 1] infinite.
+    v'(e) = max over j of min(p[j], v(e + x[j]))
 
 The net load is that of one member of an ensemble. It goes on following that member with some chance in each step, and
 otherwise jumps to any of them. So a dull morning makes a dull noon likely, but nothing is known of it the night before.
 """
 
-from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gridhood.core.arrays import Floats
+from gridhood.core.compiled import ArrayOf, FloatVector, compiled, compiled_part
 
 LEVELS = 100
-_BEYOND = 1e6  # the value of energy below empty, and the cost of energy above full
+BEYOND = 1e6  # the value of energy below empty, and the cost of energy above full
+FEWEST_EDGES = 4
+_WIDTH = 128  # of a row of levels, so that it fills whole vector registers
+
+ByEdge: TypeAlias = Annotated[Floats, ArrayOf(np.float64, 3, is_contiguous=True)]
 
 
-@dataclass(frozen=True)
-class StepCosts:
-    """What each change of the stored energy costs, in each step and under each member of the ensemble."""
+@compiled
+def marginal_values(changes: ByEdge, prices_per_kwh: ByEdge, persistence: FloatVector, end_per_kwh: FloatVector) -> Any:
+    """[step, level]: the expected value at each step's end, for `LEVELS` equal slices of the usable energy.
 
-    changes: Floats  # [step, member, j]: x in any order, as shares of the usable energy. One of them is zero
-    prices_per_kwh: Floats  # [step, member, j]: p in rising order, with one entry fewer
-    persistence: Floats  # [step]: the chance that the same member held in the step before
-
-
-def marginal_values(costs: StepCosts, end_per_kwh: Floats) -> Floats:
-    """[step, level]: the expected value at each step's end, for `LEVELS` equal slices of the usable energy."""
-    steps, members, _ = costs.changes.shape
-    shifts = _whole_levels(costs.changes) + LEVELS
-    ceilings = np.append(costs.prices_per_kwh, np.full((steps, members, 1), _BEYOND), axis=2).astype(np.float32)
-    padded = np.full((members, 3 * LEVELS), _BEYOND, np.float32)
-    padded[:, 2 * LEVELS :] = -_BEYOND
-    value, shifted = padded[:, LEVELS : 2 * LEVELS], sliding_window_view(padded, LEVELS, axis=1)
-    value[:] = end_per_kwh
-    expected, member = np.empty((steps, LEVELS)), np.arange(members)[:, None]
-    expected[-1] = end_per_kwh
+    `changes` are x as shares of the usable energy and `prices_per_kwh` are p, both [step, j, member] with at least
+    `FEWEST_EDGES` in any order. `persistence` is by step: the chance that the same member held in the step before.
+    """
+    steps, edges, members = changes.shape
+    expected = np.zeros((steps, _WIDTH), np.float32)
+    of_member = np.empty((members, _WIDTH), np.float32)
+    for level in range(_WIDTH):
+        expected[-1, level] = end_per_kwh[level] if level < LEVELS else -BEYOND
+        for member in range(members):
+            of_member[member, level] = expected[-1, level]
+    padded = np.full((members, 2 * LEVELS + _WIDTH), -BEYOND, np.float32)
+    padded[:, :LEVELS] = BEYOND
+    shifts, carried = np.empty((edges, members), np.uint64), np.zeros((edges, members))
+    ceilings = np.empty((edges, members), np.float32)
     for step in range(steps - 1, 0, -1):
-        options = shifted[member, shifts[step]]
-        np.minimum(options, ceilings[step, :, :, None], out=options).max(axis=1, out=value)
-        expected[step - 1] = mean = value.sum(axis=0) / members
-        value -= mean
-        value *= float(costs.persistence[step])
-        value += mean
-    return expected
+        _to_whole_levels(changes, prices_per_kwh, step, carried, shifts, ceilings)
+        _blend(of_member, expected, step, np.float32(persistence[min(step + 1, steps - 1)]), padded)
+        _step_back(padded, shifts, ceilings, of_member)
+        _average(of_member, expected, step - 1)
+    return expected[:, :LEVELS]
 
 
-def level_worth(values_per_kwh: Floats, price_per_kwh: Floats) -> Floats:
-    """[step]: the share of the usable energy up to which a kWh is worth more than the price."""
-    return (values_per_kwh > price_per_kwh[:, None]).mean(axis=1)
-
-
-def _whole_levels(changes: Floats) -> np.ndarray:
+@compiled_part
+def _to_whole_levels(changes: Any, prices_per_kwh: Any, step: int, carried: Any, shifts: Any, ceilings: Any) -> None:
     """Each step's rounding error is carried to the next, so that many small changes add up to the right amount."""
-    reached = np.round(np.clip(changes, -1, 1).cumsum(axis=0) * LEVELS)
-    return np.clip(np.sort(np.diff(reached, axis=0, prepend=0), axis=2), -LEVELS, LEVELS).astype(np.int64)
+    for edge in range(len(shifts)):
+        for member in range(shifts.shape[1]):
+            levels = changes[step, edge, member] * LEVELS + carried[edge, member]
+            whole = np.rint(levels)
+            carried[edge, member] = levels - whole
+            shifts[edge, member] = LEVELS + _higher(_lower(whole, LEVELS), -LEVELS)
+            ceilings[edge, member] = prices_per_kwh[step, edge, member]
+
+
+@compiled_part
+def _blend(of_member: Any, expected: Any, step: int, persistence: Any, padded: Any) -> None:
+    """v = the mean + persistence x (the member's - the mean)."""
+    for member in range(len(of_member)):
+        for level in range(_WIDTH):
+            mean = expected[step, level]
+            blended = mean + persistence * (of_member[member, level] - mean)
+            padded[member, LEVELS + level] = blended if level < LEVELS else np.float32(-BEYOND)
+
+
+@compiled_part
+def _step_back(padded: Any, shifts: Any, ceilings: Any, of_member: Any) -> None:
+    """From v to v'. The first four edges share one pass over the levels."""
+    for member in range(len(of_member)):
+        x0, x1, x2, x3 = shifts[0, member], shifts[1, member], shifts[2, member], shifts[3, member]
+        p0, p1, p2, p3 = ceilings[0, member], ceilings[1, member], ceilings[2, member], ceilings[3, member]
+        for level in range(np.uint64(_WIDTH)):
+            one = _higher(_lower(padded[member, x0 + level], p0), _lower(padded[member, x1 + level], p1))
+            other = _higher(_lower(padded[member, x2 + level], p2), _lower(padded[member, x3 + level], p3))
+            of_member[member, level] = _higher(one, other)
+        for edge in range(FEWEST_EDGES, len(shifts)):
+            x, p = shifts[edge, member], ceilings[edge, member]
+            for level in range(np.uint64(_WIDTH)):
+                of_member[member, level] = _higher(of_member[member, level], _lower(padded[member, x + level], p))
+
+
+@compiled_part
+def _average(of_member: Any, expected: Any, step: int) -> None:
+    share = np.float32(1 / len(of_member))
+    for member in range(len(of_member)):
+        for level in range(_WIDTH):
+            expected[step, level] += share * of_member[member, level]
+
+
+@compiled_part
+def _lower(one: Any, other: Any) -> Any:
+    """Unlike `min`, it is one instruction, since it need not look for NaN."""
+    return one if one < other else other
+
+
+@compiled_part
+def _higher(one: Any, other: Any) -> Any:
+    return one if one > other else other
