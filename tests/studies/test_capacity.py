@@ -260,3 +260,8 @@ def test_a_site_that_is_overloaded_today_is_told_so():
     study = capacity(site, controllers=["uncontrolled", "earliest"])
     assert study.summary["fits"] == {"uncontrolled": 0, "earliest": 5}
     assert "Under uncontrolled, the site fails even without them: 20.0" in repr(study)
+
+
+def test_a_manager_that_fits_as_many_as_the_last_one_takes_two_runs():
+    runs = capacity(garage(), controllers=["earliest", "smart"]).table
+    assert runs[runs["controller"] == "smart"][["size", "passed"]].to_numpy().tolist() == [[8, True], [9, False]]

@@ -61,6 +61,7 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
     program_order = 35
     step_order = 45
     can_be_delayed = False  # its draws are jobs that wait for a start, so its columns cost no money, only time
+    demand_noun = ""  # what its devices can be left short of as `flex_unmet_kwh`, such as "heat"
     live: LiveModel[Model, State, Schedule] | None = None  # without one, a site with such a device cannot run live
 
     # From keys to arrays
@@ -91,6 +92,13 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
         It is taken out of a meter file that `includes` them, where their keys have `has_known_habit`.
         """
         return 0.0
+
+    def wanted_kw(self, model: Model, devices: list[int], timeline: Timeline) -> Floats | float:
+        """The same with what they want but cannot draw, such as a job that the period's end cuts off.
+
+        Studies estimate the demand from it.
+        """
+        return self.habit_kw(model, devices, timeline)
 
     def initial_state(self, model: Model, step: int, timeline: Timeline) -> State:
         """For a start at this step."""

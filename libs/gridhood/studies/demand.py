@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Role
 from gridhood.devices.registry import kind_of, spec_of
@@ -39,7 +38,7 @@ class Demand:
         arrival, departure, charging, max_kw = sessions
         even_kw = max_kw * charging / np.maximum(departure - arrival, 1e-9)
         return cls(
-            fixed_kw=_habits_kw(inputs, weight * ~generates) + _cycles_kw(inputs, weight),
+            fixed_kw=_habits_kw(inputs, weight * ~generates),
             generation_kw=-_habits_kw(inputs, weight * generates),
             early_kw=np.maximum(_by_step(arrival, arrival + charging, max_kw, steps), 0),
             late_kw=np.maximum(_by_step(departure - charging, departure, max_kw, steps), 0),
@@ -86,26 +85,18 @@ def _weights(inputs: Inputs, group: int | None, phase: int | None, groups: Ints,
 
 
 def _habits_kw(inputs: Inputs, weight: Floats) -> Floats:
-    """The weighted sum of the devices' habits. Charging sessions and appliances' cycles are laid out apart."""
+    """The weighted sum of the devices' habits. Charging sessions are laid out apart."""
     timeline, types = inputs.timeline, np.array(inputs.devices.types, str)
     total_kw = np.zeros(timeline.history_steps + timeline.steps)
     for name in dict.fromkeys(inputs.devices.types):
         kind = kind_of(name)
-        if kind in (CHARGER, APPLIANCE) or not spec_of(name).has_known_habit:
+        if kind is CHARGER or not spec_of(name).has_known_habit:
             continue
         counts = (types == name) & (weight != 0)
         for factor in np.unique(weight[counts]):
             alike = np.flatnonzero(counts & (weight == factor)).tolist()
-            total_kw += factor * kind.habit_kw(inputs.models[kind], alike, timeline)
+            total_kw += factor * kind.wanted_kw(inputs.models[kind], alike, timeline)
     return np.nan_to_num(inputs.period(total_kw))
-
-
-def _cycles_kw(inputs: Inputs, weight: Floats) -> Floats:
-    """Every cycle from its earliest start. One that the period's end cuts off is wanted too, though it cannot run."""
-    cycles = inputs.models[APPLIANCE]
-    appliances, row = np.unique(cycles.device, return_inverse=True)
-    power_kw = cycles.power_kw(cycles.first, row, len(appliances), 0, inputs.timeline.steps)
-    return np.einsum("d,ds->s", weight[appliances], power_kw)
 
 
 def _charging(inputs: Inputs, weight: Floats) -> Floats:

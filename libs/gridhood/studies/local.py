@@ -9,6 +9,7 @@ import threading
 import traceback
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -99,12 +100,15 @@ class LocalRunner:
 
     def inputs(self, job: Job) -> Inputs:
         with parsed_variant(job.text, self._files) as scenario:
+            if not uses_providers(scenario):  # the workers read the same files meanwhile
+                with suppress(InputError):  # `prepare` reports a missing file with the key that names it
+                    self._start_workers(job, self._contents(scenario))
             return prepare(scenario, job.seed)
 
     def submit(self, job: Job) -> Future[Outcome]:
         with parsed_variant(job.text, self._files) as scenario:
-            names = scenario.file_names()
-            data = [*map(self._digest, names), self._fetched_data(scenario)]
+            contents = self._contents(scenario)
+            data = [*map(self._digest, contents), self._fetched_data(scenario)]
         used_plugins = [
             digest for name, digest in self._plugin_fingerprints.items() if name in job.text or name == job.controller
         ]
@@ -119,7 +123,6 @@ class LocalRunner:
             future.set_result(known)
         else:
             self._start_workers()
-            contents = {name: self._files.read(name) for name in names}
             progress_file = Path(self._scratch.name, level_key)
             future = self._threads.submit(self._run, key, level_key, job, contents, progress_file)
             self._progress_files[future] = progress_file
@@ -129,6 +132,9 @@ class LocalRunner:
     def share_done(self, future: Future[Outcome]) -> float:
         progress_file = self._progress_files[future]
         return progress_file.stat().st_size / _FULL_PROGRESS_BYTES if progress_file.exists() else 0.0
+
+    def _contents(self, scenario: Scenario) -> dict[str, bytes]:
+        return {name: self._files.read(name) for name in scenario.file_names()}
 
     def _digest(self, name: str) -> str:
         if name not in self._digests:
@@ -151,13 +157,15 @@ class LocalRunner:
             self._fetched[asked] = hashlib.sha256(b"".join(content)).hexdigest()
         return self._fetched[asked]
 
-    def _start_workers(self) -> None:
+    def _start_workers(self, job: Job | None = None, contents: dict[str, bytes] | None = None) -> None:
+        """With a job, each reads its site before it joins."""
         if self._pool or self.width == 1:
             return
         self._pickled_plugins = _pickled("plug-in", self._plugins)
         self._pool = ProcessPoolThread(__name__)
         for _ in range(self.width - 1):
-            self._pool.submit("warm_up").add_done_callback(lambda _: self._free_slots.put("worker"))
+            warming = self._pool.submit("warm_up", job, contents or {}, self._pickled_plugins)
+            warming.add_done_callback(lambda _: self._free_slots.put("worker"))
 
     def _run(self, key: str, level_key: str, job: Job, contents: dict[str, bytes], progress_file: Path) -> Outcome:
         """A run that reached its end is good for any service level."""
@@ -217,8 +225,12 @@ class Jobs:
     def __init__(self, fetch: object) -> None:
         """A run comes with all its data, so nothing is fetched."""
 
-    def warm_up(self) -> None:
-        parse_scenario(json.dumps(_EMPTY_SITE), UploadedFiles({}))
+    def warm_up(self, job: Job | None, contents: dict[str, bytes], registered: bytes) -> None:
+        """Nobody looks at an error here, since a run will meet it again."""
+        plugins.restore(cloudpickle.loads(registered))
+        scenario = parse_scenario(job.text if job else json.dumps(_EMPTY_SITE), _kept(tuple(contents.items())))
+        if job:
+            prepare(scenario, job.seed)
 
     def run(
         self, job: Job, contents: dict[str, bytes], registered: bytes, controller: bytes | None, progress_file: Path

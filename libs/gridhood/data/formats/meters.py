@@ -61,9 +61,14 @@ def _is_exports_label(text: str) -> bool:
     return words(text) in ("prod", "production") or (says_export(text) and not re.search("received|^b", words(text)))
 
 
-def check_load(table: Table, source: SeriesFile, power_kw: Floats) -> list[str]:
+def check_load(reader: Reader, source: SeriesFile, power_kw: Floats) -> list[str]:
     """Refuses an export that would be drawn as a load, and warns of one that is left out."""
-    if not source.positive and (power_kw > 0).any() and (name := named_as_export(table, source)):
+    table, draws = reader.table(source), bool((power_kw > 0).any())
+    return reader.once(source, ("as a load", draws), lambda: _check_load(table, source, draws))
+
+
+def _check_load(table: Table, source: SeriesFile, draws: bool) -> list[str]:
+    if not source.positive and draws and (name := named_as_export(table, source)):
         remedy = "Set `positive: export` if it is fed in, or `positive: import` if it is drawn"
         raise table.error(f"{name} is named as export, but would be read as consumption", remedy)
     if not (keys := _export_beside(table, source)):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import count, some
 from gridhood.devices.appliance.checks import ApplianceChecker
@@ -23,6 +23,13 @@ from gridhood.devices.recorded import LogEntries, RecordedSteps, RunContext
 from gridhood.devices.stepping import Events, StepContext
 
 
+def _at_earliest_kw(model: Cycles, is_run: Bools, timeline: Timeline) -> Floats:
+    """Over history and period."""
+    started = np.where(is_run, model.first, SKIPPED)
+    period_kw = model.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
+    return np.append(np.zeros(timeline.history_steps), period_kw)
+
+
 class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
     """The model has a row for each cycle. The state is the step in which each started, or WAITING, or SKIPPED."""
 
@@ -31,15 +38,17 @@ class ApplianceKind(DeviceKind[Cycles, Ints, KnownCycles, ApplianceSchedule]):
     specs = (ApplianceSpec,)
     program_order = 10
     can_be_delayed = True
+    demand_noun = "appliance runs"
 
     def build(self, site: BuildContext) -> Cycles:
         return Cycles.of(site.of_type("appliance"), site.resolver)
 
     def habit_kw(self, model: Cycles, devices: list[int], timeline: Timeline) -> Floats:
         """Each cycle starts as early as it may."""
-        started = np.where(np.isin(model.device, devices) & (model.last >= model.first), model.first, SKIPPED)
-        period_kw = model.power_kw(started, np.zeros_like(started), 1, 0, timeline.steps)[0]
-        return np.append(np.zeros(timeline.history_steps), period_kw)
+        return _at_earliest_kw(model, np.isin(model.device, devices) & (model.last >= model.first), timeline)
+
+    def wanted_kw(self, model: Cycles, devices: list[int], timeline: Timeline) -> Floats:
+        return _at_earliest_kw(model, np.isin(model.device, devices), timeline)
 
     def initial_state(self, model: Cycles, step: int, timeline: Timeline) -> Ints:
         return np.where((model.last < step) & (model.first < step), SKIPPED, WAITING)

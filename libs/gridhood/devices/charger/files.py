@@ -1,5 +1,7 @@
 """The operators' exports that a site's chargers read their sessions from."""
 
+from functools import partial
+
 from gridhood.core.document import KeyPath
 from gridhood.data.formats.sessions.resampling import DriverWeeks
 from gridhood.data.resolver import Resolver
@@ -33,7 +35,8 @@ class SessionFiles:
             with resolver.at((*key, "sessions")):
                 read = resolver.reader.sessions(source, resolver.timeline)
                 if source.resample:
-                    weeks = DriverWeeks(source.file, list(read.chargers.values()), resolver.timeline)
+                    make = partial(DriverWeeks, source.file, list(read.chargers.values()), resolver.timeline)
+                    weeks = resolver.reader.once(source, (DriverWeeks, resolver.timeline, resolver.seed), make)
                     self._weeks[key], resolver.notes.made_up["resampled"] = weeks, weeks.warning()
             resolver.note_reading((*key, "sessions"), read.summary, read.warnings)
             self._recorded[key] = read.chargers

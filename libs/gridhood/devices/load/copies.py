@@ -1,6 +1,7 @@
 """Decides which copies of a file differ, makes them, and says how much energy they come to."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from gridhood.core.arrays import Floats
 from gridhood.data.formats.sources import SeriesFile
@@ -36,10 +37,16 @@ class LoadCopies:
         name = f"{source.model_dump_json()} {one.spec.follows_weather}"
         meter = self._meters.setdefault(name, _Meter(source.file, power_kw))
         if one.copy and not source.forecast:  # the user's predictions are of the file's own days
-            meter.copies = meter.copies or MeterCopies(source, power_kw, one.spec.follows_weather, self._resolver)
-            power_kw = meter.copies.power_kw(one.copy)
+            meter.copies = meter.copies or self._copies(source, power_kw, one.spec.follows_weather)
+            make = partial(meter.copies.power_kw, one.copy)
+            power_kw = self._resolver.reader.once(source, (meter.copies, one.copy), make)
         meter.kwh.append(self._kwh(power_kw))
         return power_kw
+
+    def _copies(self, source: SeriesFile, original_kw: Floats, follows_weather: bool | None) -> MeterCopies:
+        resolver = self._resolver
+        key = MeterCopies, original_kw.tobytes(), follows_weather, resolver.timeline, resolver.seed
+        return resolver.reader.once(source, key, partial(MeterCopies, source, original_kw, follows_weather, resolver))
 
     def _kwh(self, power_kw: Floats) -> float:
         return float(power_kw[self._resolver.timeline.history_steps :].sum()) * self._resolver.timeline.step_h

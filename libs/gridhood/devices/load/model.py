@@ -39,7 +39,7 @@ class Loads:
 def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, Counterflow | None]:
     """The loads that feed in at some time, and the steps in which they both draw and feed in."""
     period = slice(resolver.timeline.history_steps, None)
-    feeding, parts = [], []
+    feeding, parts, checked = [], [], set()
     for one in placed:
         if (source := one.spec.power_kw) is None:
             continue
@@ -49,9 +49,11 @@ def _exports(placed: list[Placed[LoadSpec]], resolver: Resolver) -> tuple[Ints, 
             from gridhood.data.formats.meters import check_load  # with Arrow, which a process that only plans can spare
 
             read = resolver.reader.series(source, "power", resolver.timeline, None, resolver.keeps_date.get(one.key))
-            with resolver.at((*one.key, "power_kw")):
-                remarks = check_load(resolver.reader.table(source), source, net_kw)
-            resolver.notes.warnings += [line for line in remarks if line not in resolver.notes.warnings]
+            if one.key not in checked:  # its copies read the same
+                checked.add(one.key)
+                with resolver.at((*one.key, "power_kw")):
+                    remarks = check_load(resolver.reader, source, net_kw)
+                resolver.notes.warnings += [line for line in remarks if line not in resolver.notes.warnings]
             if read.counterflow_kw is not None:
                 both_kw = read.counterflow_kw[period]
                 parts.append(Counterflow.of(one.number, one.group, net_kw, both_kw, read.step_s / 3600))

@@ -26,6 +26,7 @@ class ThermalKind(DeviceKind[Thermals, Floats, Thermals, ThermalSchedule]):
 
     name = "thermal"
     live = LiveThermals()
+    demand_noun = "heat"
     specs = (ThermalSpec,)
     program_order = 20
     step_order = 40

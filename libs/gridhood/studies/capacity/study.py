@@ -98,15 +98,17 @@ def _search_all(
     """
     found: dict[str, tuple[int, Failure | None]] = {}
     runs_for_fixes = 4 * trials.runs_for(16) if fixes_follow else 0
-    near = by_energy
+    near, has_answer = by_energy, False
     for done, search in enumerate(searches):
         is_managed = trials.is_managed(search.controller)
         guess, stride = (near, max(near // 8, 1)) if near and is_managed else (small, small // 2)
         runs_left = (len(searches) - done) * trials.runs_for(guess) + runs_for_fixes
         dispatcher.announce(f"Searching under {search.controller}", runs_left)
-        number, _ = found[search.controller] = trials.highest(search, top, guess, stride)
+        number, _ = found[search.controller] = trials.highest(
+            search, top, guess, stride, is_likely=is_managed and has_answer
+        )
         if is_managed and number > 0:
-            near = number
+            near, has_answer = number, True
     # So that the numbers compare, each must also hold in the weeks that stopped a later controller.
     for search in searches[:-1]:
         number, failure = found[search.controller]

@@ -149,16 +149,24 @@ class Trials:
         return None
 
     def highest(
-        self, search: SearchRange, top: int, guess: int, stride: int, failure: Failure | None = None
+        self,
+        search: SearchRange,
+        top: int,
+        guess: int,
+        stride: int,
+        failure: Failure | None = None,
+        is_likely: bool = False,
     ) -> tuple[int, Failure | None]:
         """The highest position that passes, or -1, up to `top` or below a known `failure`; and how the next fails.
 
         The boundary is found in one trial and confirmed in those of the position found. If one of them fails, it
-        leads the search further down. A position above one that fails is taken to fail.
+        leads the search further down. A position above one that fails is taken to fail. A guess that `is_likely` is
+        first tried together with the next position, which settles the search if it is right.
         """
         lead, passed = self._trials(search, min(guess, top))[0], list[Trial]()
         while True:
-            low, failure = self._bisect(search, lead, top, guess, stride, failure)
+            pair = (guess, guess + 1) if is_likely and not passed else (guess - stride, guess)
+            low, failure = self._bisect(search, lead, top, pair, stride, failure)
             others = [trial for trial in self._trials(search, low) if trial != lead] if low >= 0 else []
             others.sort(key=passed.__contains__)  # those that passed a harder position are the least likely to fail
             cases: list[tuple[int, Trial, ServiceLevel | None]] = [(low, trial, self._stop_at) for trial in others]
@@ -174,15 +182,17 @@ class Trials:
             failure, lead, guess = found, found.trial, low - stride
 
     def _bisect(
-        self, search: SearchRange, trial: Trial, top: int, guess: int, stride: int, failure: Failure | None
+        self, search: SearchRange, trial: Trial, top: int, pair: tuple[int, int], stride: int, failure: Failure | None
     ) -> tuple[int, Failure | None]:
-        """Two positions at a time, one for each of two cores: in growing strides from the guess, and then in thirds."""
+        """Two positions at a time, one for each of two cores: in growing strides from `pair`, and then in thirds."""
         low, high = -1, failure.position if failure else top + 1
-        guess = min(guess, high - 1)
-        pair = guess - stride, guess
+        beyond = max(pair[1] - high + 1, 0)
+        pair = pair[0] - beyond, pair[1] - beyond
         while high - low > 1:
             positions = sorted({min(max(position, low + 1), high - 1) for position in pair})
-            if found := self._first_failure(search, [(position, trial, self._stop_at) for position in positions]):
+            # The position next to one that passes may be the edge, whose run must reach its end to tell what binds.
+            cases = [(at, trial, None if at - 1 in (low, *positions) else self._stop_at) for at in positions]
+            if found := self._first_failure(search, cases):
                 high, failure = found.position, found
             low = max([low, *(position for position in positions if position < high)])
             if not failure:

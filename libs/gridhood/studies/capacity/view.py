@@ -7,10 +7,9 @@ from typing import Any
 from gridhood.control.knowledge import drivers_known
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import MISSING, amount, count, duration, listing, number
-from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Role
-from gridhood.devices.thermal.kind import THERMAL
+from gridhood.devices.registry import kind_of
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
@@ -250,8 +249,8 @@ def _assumptions(
             f"{100 * question.sessions_share:g}% of the sessions get {100 * question.energy_share:g}% of their energy "
             "(or of what their charger can give in that time)"
         )
-    if len(inputs.models[THERMAL].device) or len(inputs.models[APPLIANCE].device):
-        level.append("all heat and appliance runs are delivered")
+    nouns = (kind_of(name).demand_noun for name in dict.fromkeys(inputs.devices.types))
+    level += [f"no shortfall of {noun}" for noun in dict.fromkeys(nouns) if noun]
     if grown.generates:
         level.append(f"at most {100 * question.curtailed_share:g}% of the generation is curtailed")
     length = duration(timeline.steps * timeline.step_s)

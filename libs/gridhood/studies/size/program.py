@@ -139,6 +139,7 @@ class SizingProgram:
         for tiers in filter(_rise, tiered):
             self._add_tiers(tiers, bought, sold, slots.first_step, slots.weight_h)
         self._costs = program.column_table()[2]
+        self._totals: dict[tuple[float, float], float] = {}
 
     def _add_generation(self, pv_kw: Floats, today_kw: Floats) -> Ints:
         slots = self._slots
@@ -234,6 +235,12 @@ class SizingProgram:
         shares = peak.covered[windows] * peak.covered.sum() / peak.covered[windows].sum()
         peaks = self._program.columns(len(windows), peak.min_kw, cost=per_kw * peak.vat_factor * shares * to_year)
         self._program.pointwise("peak", (1, bought[slots]), (-1, peaks[window]), upper=0)
+
+    def total(self, pv_kw: float, battery_kwh: float) -> float:
+        """The year's bill with those sizes."""
+        if (sizes := (pv_kw, battery_kwh)) not in self._totals:
+            self._totals[sizes] = self.solve(np.zeros(2), np.array(sizes, float), np.array(sizes, float))[1]
+        return self._totals[sizes]
 
     def solve(self, per_year: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
         """The best kW of PV and kWh of battery within bounds, given what each costs a year, and the yearly total."""

@@ -190,19 +190,22 @@ class _Search:
         fresh = [design for design in dict.fromkeys(designs) if design not in self.appraisals][:room]
         stage = f"Running designs under {self._question.controller}"
         self._dispatcher.announce(stage, min(room, len(fresh) + 6) + 2, quick=2)
-        for design, outcome in zip(fresh, self._dispatcher.run([self.job(one) for one in fresh]), strict=True):
+        jobs = [self.job(one) for one in fresh]
+        # Today's site under `bound` is needed at the end. Here it fills a core that waits for the last design.
+        for job in [*jobs, self.job(NOTHING, "bound")]:
+            self._dispatcher.runner.submit(job)
+        pv_shares = [self._pv_share(design) for design in fresh]
+        for design, pv_share, outcome in zip(fresh, pv_shares, self._dispatcher.run(jobs), strict=True):
             before = self.appraisals[NOTHING].outcome if self.appraisals else outcome
             saving, fault = self.saving(before, outcome), _shortcoming(before, outcome)
-            self.appraisals[design] = Appraisal(design, self._question, outcome, saving, self._pv_share(design), fault)
+            self.appraisals[design] = Appraisal(design, self._question, outcome, saving, pv_share, fault)
 
     def _pv_share(self, design: Design) -> float:
         """What the program saves with the panels alone, over what it saves with both."""
         if not (design.pv_kw and design.battery_kwh):
             return float(design.pv_kw > 0)
-        program, sizes = self._program(design.connection), np.array(design[:2])
-        none, panels, both = (
-            program.solve(np.zeros(2), sizes * has, sizes * has)[1] for has in ([0, 0], [1, 0], [1, 1])
-        )
+        total = self._program(design.connection).total
+        none, panels, both = total(0, 0), total(design.pv_kw, 0), total(design.pv_kw, design.battery_kwh)
         return min(max((none - panels) / (none - both), 0), 1) if 1e-9 < none - both < math.inf else 0.5
 
     def ranked(self) -> list[Appraisal]:

@@ -23,6 +23,7 @@ class DriverWeeks:
 
     def __init__(self, file: str, drivers: list[RecordedSessions], timeline: Timeline) -> None:
         self._file, self._zone = file, timeline.timezone
+        self._drawn: dict[tuple[int, str], RecordedSessions] = {}
         drivers = [sessions for sessions in drivers if len(sessions.arrival_s)]
         self._arrival_s = to_wall(np.concatenate([sessions.arrival_s for sessions in drivers]), self._zone)
         self._departure_s = to_wall(np.concatenate([sessions.departure_s for sessions in drivers]), self._zone)
@@ -57,6 +58,11 @@ class DriverWeeks:
 
     def draw(self, seed: int, path: str) -> RecordedSessions:
         """A charger follows one driver for as long as the file does, so that habits last."""
+        if (seed, path) not in self._drawn:
+            self._drawn[seed, path] = self._draw(seed, path)
+        return self._drawn[seed, path]
+
+    def _draw(self, seed: int, path: str) -> RecordedSessions:
         _, _, drivers = self._usable.shape
         random_rank = RandomStream(seed, path, "resample").uniform(self._shifts, drivers)
         some = self._usable.any(axis=(1, 2))
