@@ -1,6 +1,7 @@
 """What a controller knows at one moment. This is the only place where a planner's data is taken from the truth."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,22 +81,41 @@ def carbon_g_per_kwh(inputs: Inputs, first: int, stop: int, exact: bool) -> Floa
     return np.resize(np.where(np.isnan(last_day), np.nanmean(last_day), last_day), stop - first)
 
 
-def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:
-    """The horizon with a row of prices for each tariff, and the outermost meters. A last row is for what has none."""
+class _Pricing(NamedTuple):
+    """What a site's horizons have in common. A last row of prices is for what lies under no meter."""
+
+    tariff: Ints  # each group's row of prices
+    meter_groups: Ints  # the outermost meters
+    rows: int
+    peak_per_kw: float
+    backup_per_kwh: float
+
+
+def _pricing(inputs: Inputs) -> _Pricing:
     tree, meters = inputs.tree, inputs.meters
-    outer = [one.outer for one in meters]
-    rates = [one.tariff.rates(spot_per_kwh, first, stop, inputs.period(inputs.spot_per_kwh)[:first]) for one in meters]
-    zeros = np.zeros(stop - first)
-    if not meters and not tree.islanded[0]:
-        outer, rates = [np.array([0])], [(zeros + _NOMINAL_PER_KWH, zeros)]
-    row = np.full(tree.size + 1, len(rates))
+    outer = [one.outer for one in meters] if meters or tree.islanded[0] else [np.array([0])]
+    row = np.full(tree.size + 1, len(outer))
     for number, groups in enumerate(outer):
-        row[groups] = np.where(tree.islanded[groups], len(rates), number)
-    buy, sell = np.array([*rates, (zeros, zeros)]).transpose(1, 0, 2)
-    peak_per_kw = max((one.tariff.most_per_kw for one in meters), default=0)
-    tariff = row[tree.nearest(row[:-1] < len(rates))]
-    backup_per_kwh = float(inputs.backup.dearest_per_kwh.max(initial=0))
+        row[groups] = np.where(tree.islanded[groups], len(outer), number)
+    return _Pricing(
+        tariff=row[tree.nearest(row[:-1] < len(outer))],
+        meter_groups=np.concatenate([np.empty(0, np.int64), *outer]),
+        rows=len(outer) + 1,
+        peak_per_kw=max((one.tariff.most_per_kw for one in meters), default=0),
+        backup_per_kwh=float(inputs.backup.dearest_per_kwh.max(initial=0)),
+    )
+
+
+def _priced(inputs: Inputs, first: int, stop: int, spot_per_kwh: Floats, exact: bool) -> tuple[Horizon, Ints]:
+    """The horizon with a row of prices for each tariff, and the outermost meters."""
+    tariff, meter_groups, rows, peak_per_kw, backup_per_kwh = inputs.worked_out(_pricing)
+    buy, sell = np.zeros((rows, stop - first)), np.zeros((rows, stop - first))
+    earlier_per_kwh = inputs.period(inputs.spot_per_kwh)[:first]
+    for row, meters in enumerate(inputs.meters):
+        buy[row], sell[row] = meters.tariff.rates(spot_per_kwh, first, stop, earlier_per_kwh)
+    if not inputs.meters:
+        buy[:-1] = _NOMINAL_PER_KWH
     horizon = Horizon(
         inputs.timeline, first, stop - first, exact, buy, sell, tariff, peak_per_kw, spot_per_kwh, backup_per_kwh
     )
-    return horizon, np.concatenate([np.empty(0, np.int64), *outer])
+    return horizon, meter_groups

@@ -10,9 +10,11 @@ from gridhood.core.timeline import Timeline
 def past(timeline: Timeline, values: Floats, step: int, steps: int) -> Floats:
     """The `steps` columns of `values`, [series, history and period], before `step`. NaN is before the history.
 
-    With no history, the period's first step counts as measured.
+    With no history, the period's first step counts as measured. Do not write to the result.
     """
     now = timeline.history_steps + step
+    if now >= steps and step:
+        return window(values, now - steps, now)
     known = np.full((len(values), steps), np.nan)
     if now > 0:
         known[:, max(steps - now, 0) :] = window(values, max(now - steps, 0), now)

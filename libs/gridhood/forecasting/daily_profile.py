@@ -1,7 +1,7 @@
 """Forecasts a series from its usual daily profile, corrected by the last 24 hours.
 
 The usual profile u[t] is a mean over the last 28 days at the same time of day, in which a day's weight is
-0.5^(age / half-life). For series that follow the calendar it differs by weekday (`_usual_days`). With e the error of u
+0.5^(age / half-life). For series that follow the calendar it differs by weekday (`usual_days`). With e the error of u
 over the last 24 hours, and r = mean(e) / mean(|u|) held between -1 and 1:
 
     level[t]    = r x |u[t]|
@@ -9,24 +9,24 @@ over the last 24 hours, and r = mean(e) / mean(|u|) held between -1 and 1:
     forecast[t] = u[t] + (level_persistence x level[t] + shape_persistence x shape[t]) x exp(-lead_h / decay_h)
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.clocks import YEAR_DAYS, to_wall
-from gridhood.core.history import circular_moving_average, past
+from gridhood.core.compiled import FloatTable, FloatVector, IntVector, compiled, compiled_part
+from gridhood.core.history import past
 from gridhood.core.memory_mapping import window
 from gridhood.core.timeline import Timeline
 from gridhood.data.synthetic.calendar import public_holidays
+from gridhood.forecasting.usual_days import learn
 
 DAYS_BACK = 28
-_DAY_TYPE = np.array([0, 0, 1, 2, 0, 0, 0])  # working day, Saturday or Sunday; day 0 of the epoch is a Thursday
-_SUNDAY = 3
-_SERIES_AT_ONCE = 32  # learning needs several times the memory of the days that it reads
+_SUNDAY = 3  # day 0 of the epoch is a Thursday
+_SERIES_AT_ONCE = 32  # a table in a file is copied to be read
+_CALENDAR_DAYS = 8  # how much further than needed a calendar is made
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,41 @@ _SETTINGS = {
 }
 
 
+@dataclass(frozen=True)
+class _Calendar:
+    """The steps from `first` up to `stop` on the clock that a series follows. Dates count from that of `first`."""
+
+    first: int
+    stop: int
+    date: Ints  # by step
+    cell: Ints  # by step: its weekday x the steps of a day + its time of day
+    weekday: Ints  # by date: the usual day that it follows. A public holiday follows Sunday's
+    column: Ints  # [date, time of day]: where the clock first reaches that time, among history and period
+
+    @classmethod
+    def of(cls, timeline: Timeline, settings: ProfileSettings, first: int, stop: int) -> "_Calendar":
+        day, time_s = timeline.steps_per_day, timeline.start_s + timeline.step_s * np.arange(first, stop)
+        if settings.calendar:
+            time_s = to_wall(time_s.astype(float), timeline.timezone).astype(np.int64)
+        wall = time_s // timeline.step_s
+        dates = np.arange(wall[0] // day, wall.max() // day + 1)
+        weekday = dates % 7 if settings.calendar else np.zeros_like(dates)
+        if settings.holidays:
+            years = (1970 + int(date / YEAR_DAYS) for date in (dates[0] - 2, dates[-1] + 2))
+            weekday[(dates[:, None] == _holidays(*years, timeline.timezone)).any(axis=1)] = _SUNDAY
+        wall -= dates[0] * day
+        date = wall // day
+        column = np.maximum.accumulate(wall).searchsorted(np.arange(len(dates) * day)) + first + timeline.history_steps
+        return cls(first, stop, date, wall + (weekday[date] - date) * day, weekday, column.reshape(-1, day))
+
+
 class ProfileForecaster:
     """Forecasts the rows of a table [series, history and period], in which NaN is unknown, from earlier steps only."""
 
     def __init__(self, timeline: Timeline, values: Floats, kind: str) -> None:
         self._timeline, self._values, self._settings = timeline, values, _SETTINGS[kind]
-        self._week = 7 if self._settings.calendar else 1
+        self._weight = 0.5 ** (np.arange(DAYS_BACK, 0, -1) / self._settings.half_life_days)
+        self._calendar: _Calendar | None = None
         self._learnt: tuple[int, Floats] | None = None
 
     def forecast(self, step: int, first: int, stop: int) -> Floats:
@@ -64,83 +93,41 @@ class ProfileForecaster:
         timeline, settings, day = self._timeline, self._settings, self._timeline.steps_per_day
         if not len(self._values):
             return np.empty((0, stop - first))
-        last_day = past(timeline, self._values, step, day)
-        usual = self._usual_around(step, stop, last_day)
-        error = np.nan_to_num(last_day - usual[:, :day], copy=False)
-        size = np.abs(usual)
-        # A quiet Sunday says little about how many times larger than usual Monday will be.
-        scale = np.maximum(size[:, :day].mean(axis=1), size[:, day : 2 * day].mean(axis=1))
-        ratio = np.clip(error.mean(axis=1) / np.maximum(scale, 1e-9), -1, 1)[:, None]
-        lead = np.arange(first - step, stop - step)
-        change = settings.level_persistence * ratio * size[:, lead[0] + day : stop - step + day]
-        if settings.shape_persistence:
-            change += settings.shape_persistence * (error - ratio * size[:, :day])[:, lead % day]
-        usual = usual[:, lead[0] + day : stop - step + day]
-        forecast = usual + change * np.exp(-np.maximum(lead, 0) * timeline.step_h / settings.decay_h)
-        # What has not been negative of late is not expected to be.
-        lowest = np.fmin(np.fmin.reduce(last_day, axis=1), np.minimum(usual.min(axis=1), 0))
-        return np.maximum(forecast, lowest[:, None])
-
-    def _usual_around(self, step: int, stop: int, last_day: Floats) -> Floats:
-        """The usual profile from a day before `step` up to `stop`, and at least a day on. It is learnt once a day."""
-        day = self._timeline.steps_per_day
-        date, slot = np.divmod(self._wall(step - day, max(stop, step + day)), day)
-        today = int(date[day])
-        if self._learnt is None or self._learnt[0] != today:
-            self._learnt = today, self._learn(step, today)
-        usual = self._learnt[1][:, self._weekday(date) * day + slot]
-        if np.isnan(usual).any():
-            usual = np.where(np.isnan(usual), _first_guess(last_day)[:, np.arange(usual.shape[1]) % day], usual)
-        return usual
-
-    def _weekday(self, dates: Ints) -> Ints:
-        """The usual day that each date follows. A public holiday follows Sunday's."""
-        if not self._settings.holidays:
-            return dates % self._week
-        first, last = (1970 + int(date / YEAR_DAYS) for date in (dates[0] - 2, dates[-1] + 2))
-        return np.where(np.isin(dates, _holidays(first, last, self._timeline.timezone)), _SUNDAY, dates % 7)
-
-    def _wall(self, first: int, stop: int) -> Ints:
-        """The steps, counted on the clock that the series follows."""
-        timeline = self._timeline
-        time_s = timeline.start_s + timeline.step_s * np.arange(first, stop)
-        if not self._settings.calendar:
-            return time_s // timeline.step_s
-        offset = timeline.time(first).utcoffset() or timedelta()
-        if offset == timeline.time(stop).utcoffset() and stop - first < 60 * timeline.steps_per_day:
-            return (time_s + int(offset.total_seconds())) // timeline.step_s
-        return (to_wall(time_s.astype(float), timeline.timezone) // timeline.step_s).astype(np.int64)
-
-    def _learn(self, step: int, today: int) -> Floats:
-        """[series, weekday and time of day], from the whole days before `today`, in which `step` lies."""
-        timeline, settings, day = self._timeline, self._settings, self._timeline.steps_per_day
-        first = step - (DAYS_BACK + 2) * day
-        wall = np.maximum.accumulate(self._wall(first, step))
-        at = wall.searchsorted(np.arange((today - DAYS_BACK) * day, today * day))
-        at = np.minimum(at, wall.searchsorted(today * day) - 1) + first + timeline.history_steps
-        at = at.reshape(-1, day)
-        at = at[at[:, -1] >= 0]
-        if not len(at):
-            return np.full((len(self._values), self._week * day), np.nan)
-        age = np.arange(len(at), 0, -1)
-        weights = 0.5 ** (age / settings.half_life_days) * (
-            self._weekday(today - age) == np.arange(self._week)[:, None]
+        end = max(stop, step + day)
+        calendar = self._calendar_for(step - (DAYS_BACK + 2) * day, end)
+        now = step - calendar.first
+        return _corrected(
+            self._usual(calendar, calendar.date[now]),
+            calendar.cell[now - day : end - calendar.first],
+            past(timeline, self._values, step, day),
+            first - step,
+            _fade(first - step, stop - step, timeline.step_h, settings.decay_h),
+            settings.level_persistence,
+            settings.shape_persistence,
         )
-        has_gaps = any(np.isnan(days).any() for days in self._days(at))
-        reach = round(settings.smooth_h / timeline.step_h)
-        usual = np.concatenate([_usual_days(days, weights, reach, has_gaps) for days in self._days(at)])
-        return usual.reshape(len(usual), -1)
 
-    def _days(self, at: Ints) -> Iterator[Floats]:
-        """[series, day, time of day] from the columns `at`, for a few series at a time. A negative column is NaN."""
-        first, is_unbroken = max(at[0, 0], 0), at[0, 0] >= 0 and (np.diff(at.ravel()) == 1).all()
-        cuts = range(_SERIES_AT_ONCE, len(self._values) - _SERIES_AT_ONCE + 1, _SERIES_AT_ONCE)
-        for some in np.split(self._values, cuts):
-            recent = window(some, first, at[-1, -1] + 1)
-            if is_unbroken:
-                yield recent.reshape(-1, *at.shape)
-            else:
-                yield np.where(at >= 0, recent[:, np.maximum(at - first, 0)], np.nan)
+    def _calendar_for(self, first: int, stop: int) -> _Calendar:
+        if not (calendar := self._calendar) or first < calendar.first or stop > calendar.stop:
+            stop += _CALENDAR_DAYS * self._timeline.steps_per_day
+            self._calendar = calendar = _Calendar.of(self._timeline, self._settings, first, stop)
+        return calendar
+
+    def _usual(self, calendar: _Calendar, today: int) -> Floats:
+        """[series, weekday and time of day], from the whole days before `today`. It is learnt once a day."""
+        timeline, settings, midnight = self._timeline, self._settings, int(calendar.column[today, 0])
+        if (learnt := self._learnt) and learnt[0] == midnight:
+            return learnt[1]
+        days = slice(today - DAYS_BACK, today)
+        first = max(int(calendar.column[days.start, 0]), 0)
+        column, weekday = np.minimum(calendar.column[days], midnight - 1) - first, calendar.weekday[days]
+        weekdays, reach = 7 if settings.calendar else 1, round(settings.smooth_h / timeline.step_h)
+        usual = np.empty((len(self._values), weekdays, timeline.steps_per_day))
+        for row in range(0, len(usual), _SERIES_AT_ONCE):
+            some = slice(row, row + _SERIES_AT_ONCE)
+            recent = window(self._values[some], first, max(midnight, 0))
+            usual[some] = learn(recent, column, self._weight, weekday, weekdays, reach)
+        self._learnt = learnt = midnight, usual.reshape(len(usual), -1)
+        return learnt[1]
 
 
 @lru_cache(maxsize=64)
@@ -148,72 +135,59 @@ def _holidays(first_year: int, last_year: int, timezone: str) -> Ints:
     return np.concatenate([public_holidays(year, timezone) for year in range(first_year, last_year + 1)])
 
 
-def _first_guess(last_day: Floats) -> Floats:
-    """For a time of day that no whole day has shown yet: the last day's value, or else the mean of what was seen."""
-    seen = ~np.isnan(last_day)
-    mean = np.nansum(last_day, axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    return np.where(seen, last_day, mean)
+@lru_cache(maxsize=16)
+def _fade(first_lead: int, stop_lead: int, step_h: float, decay_h: float) -> Floats:
+    return np.exp(-np.maximum(np.arange(first_lead, stop_lead), 0) * step_h / decay_h)
 
 
-def _usual_days(days: Floats, weights: Floats, reach: int, has_gaps: bool) -> Floats:
-    """[series, weekday, time of day] from [series, day, time of day] and the days' weights by weekday.
-
-    A type of day's difference from the mean day, a weekday's from its type, and the detail within a day are each kept
-    as far as they stand out from the scatter between days (James and Stein's rule). So a strict timetable is learnt
-    exactly and a noisy home smoothly.
-    """
-    if has_gaps:
-        seen, days = (~np.isnan(days)).astype(float), np.nan_to_num(days)
-        count, count_squares = weights @ seen, weights**2 @ seen
-    else:
-        count, count_squares = weights.sum(axis=1)[None, :, None], (weights**2).sum(axis=1)[None, :, None]
-    total = weights @ days
-    if len(weights) == 1:
-        usual = np.where(count > 0, total / np.maximum(count, 1e-12), np.nan)
-        return (
-            np.where(count.all(axis=2, keepdims=True), circular_moving_average(usual, reach), usual) if reach else usual
-        )
-    by_weekday = _Means(total, count, count_squares)
-    by_type = by_weekday.pooled((np.arange(3)[:, None] == _DAY_TYPE).astype(float))
-    overall = by_type.pooled(np.ones((1, 3)))
-    squares = np.einsum("sdt,sdt->sd", days, days) @ weights.sum(axis=0)
-    # With one day of each weekday, only the types show a scatter.
-    repeated = (by_weekday.freedom > days.shape[2] / 2)[:, None, None]
-    variance = np.where(repeated, by_weekday.variance(squares), by_type.variance(squares))
-
-    def detail(part: _Means, whole: _Means, of: Ints) -> Floats:
-        difference = np.where(part.count > 0, part.mean - whole.mean[:, of], 0)
-        return _shrunk(difference, variance * np.maximum(part.noise - whole.noise[:, of], 0))
-
-    usual = overall.mean + detail(by_type, overall, np.zeros(3, np.int64))
-    if reach:
-        smooth = np.where(overall.count.all(axis=2, keepdims=True), circular_moving_average(usual, reach), usual)
-        usual = smooth + _shrunk(usual - smooth, variance * overall.noise / 2)
-    return np.where(overall.count > 0, usual[:, _DAY_TYPE] + detail(by_weekday, by_type, _DAY_TYPE), np.nan)
-
-
-class _Means:
-    """Weighted means [series, class of days, time of day], with what is needed to judge their sampling noise.
-
-    They are built from the sums of weighted values, of weights and of squared weights.
-    """
-
-    def __init__(self, total: Floats, count: Floats, count_squares: Floats) -> None:
-        self._total, self.count, self._count_squares = total, count, count_squares
-        some = np.maximum(count, 1e-12)
-        self.mean = total / some
-        self.noise = (count_squares / some**2).mean(axis=2, keepdims=True)  # a mean's variance over one day's
-        self.freedom = (count - count_squares / some).sum(axis=1).mean(axis=1) * total.shape[2]
-
-    def pooled(self, members: Floats) -> "_Means":
-        return _Means(members @ self._total, members @ self.count, members @ self._count_squares)
-
-    def variance(self, squares: Floats) -> Floats:
-        """The variance of a day about its class's mean."""
-        left = np.maximum(squares - np.einsum("sct,sct->s", self.mean, self._total), 0)
-        return (left / np.maximum(self.freedom, 1e-9))[:, None, None]
+@compiled
+def _corrected(
+    usual_days: FloatTable,
+    cell: IntVector,
+    last_day: FloatTable,
+    first_lead: int,
+    fade: FloatVector,
+    level_persistence: float,
+    shape_persistence: float,
+) -> Floats:
+    """The forecast of this module's equations. `cell` places each step in `usual_days`, from a day before now on."""
+    day = last_day.shape[1]
+    forecast, usual, error = np.empty((len(last_day), len(fade))), np.empty(len(cell)), np.empty(day)
+    for series in range(len(last_day)):
+        _lay_out(usual_days[series], cell, last_day[series], usual)
+        surplus = size_before = size_after = lowest = 0.0
+        for time in range(day):
+            is_seen = not np.isnan(last_day[series, time])
+            error[time] = last_day[series, time] - usual[time] if is_seen else 0.0
+            lowest = min(lowest, last_day[series, time]) if is_seen else lowest
+            surplus += error[time]
+            size_before += abs(usual[time])
+            size_after += abs(usual[day + time])
+        # A quiet Sunday says little about how many times larger than usual Monday will be.
+        ratio = min(max(surplus / max(max(size_before, size_after), 1e-9 * day), -1.0), 1.0)
+        # What has not been negative of late is not expected to be.
+        for step in range(len(fade)):
+            lowest = min(lowest, usual[day + first_lead + step])
+        time = first_lead % day
+        for step in range(len(fade)):
+            expected = usual[day + first_lead + step]
+            level, shape = ratio * abs(expected), error[time] - ratio * abs(usual[time])
+            change = level_persistence * level + shape_persistence * shape
+            forecast[series, step] = max(expected + change * fade[step], lowest)
+            time = time + 1 if time + 1 < day else 0
+    return forecast
 
 
-def _shrunk(detail: Floats, noise: Floats) -> Floats:
-    """James-Stein shrinkage: detail x max(1 - the noise's variance / mean(detail^2), 0)."""
-    return detail * np.maximum(1 - noise / np.maximum((detail**2).mean(axis=-1, keepdims=True), 1e-18), 0)
+@compiled_part
+def _lay_out(usual_days: Floats, cell: Ints, last_day: Floats, usual: Floats) -> None:
+    """A time of day that no whole day has shown yet gets the last day's value, or else the mean of what was seen."""
+    total = seen = 0.0
+    for time in range(len(last_day)):
+        if not np.isnan(last_day[time]):
+            total, seen = total + last_day[time], seen + 1
+    for step in range(len(cell)):
+        usual[step] = usual_days[cell[step]]
+        if np.isnan(usual[step]):
+            usual[step] = last_day[step % len(last_day)]
+        if np.isnan(usual[step]):
+            usual[step] = total / max(seen, 1.0)

@@ -7,12 +7,14 @@ working days or of weekends), or an outside prediction where there was one:
     output[d, t] = forecast[t] x actual[d, t] / expected[d, t]
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.clocks import DAY_S
+from gridhood.core.compiled import FloatTable, FloatVector, IntVector, compiled
 from gridhood.core.memory_mapping import window
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
@@ -20,7 +22,7 @@ from gridhood.scenario.inputs import Inputs
 
 DAYS_BACK = 21
 _FEWEST_DAYS = 3
-_IS_WEEKEND = np.isin(np.arange(7), (2, 3))  # day 0 of the epoch is a Thursday
+_SATURDAY, _SUNDAY = 2, 3  # day 0 of the epoch is a Thursday
 
 
 @dataclass(frozen=True)
@@ -37,60 +39,103 @@ class RecentDays:
     def __init__(self, inputs: Inputs, step: int) -> None:
         timeline = inputs.timeline
         now, day = timeline.history_steps + step, timeline.steps_per_day
-        self._inputs, self._days = inputs, min(now // day, DAYS_BACK)
-        self._starts = step - np.arange(self._days, 0, -1) * day
+        days = min(now // day, DAYS_BACK)
+        self._inputs, self._starts = inputs, np.arange(step - days * day, step, day)
         series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
-        self._load_kw, self._output_kw = (window(one, now - self._days * day, now) for one in series)
+        self._load_kw, self._output_kw = (window(one, now - days * day, now) for one in series)
 
     def ensemble(self, loads: Ints, generators: Ints, load_kw: Floats, output_kw: Floats) -> Ensemble | None:
         """For the sum of these loads and generators, whose summed forecasts are given by step.
 
         None until a few whole days are known.
         """
-        day, count = self._inputs.timeline.steps_per_day, len(loads)
-        seen_kw = np.concatenate([self._load_kw[loads], self._output_kw[generators]])
-        seen_kw = seen_kw.reshape(len(seen_kw), self._days, day)
-        days = np.flatnonzero(~np.isnan(seen_kw).any(axis=(0, 2)))
-        if len(days) < _FEWEST_DAYS:
+        timeline, starts = self._inputs.timeline, self._starts
+        seen_load_kw, seen_output_kw = self._summed(self._load_kw, loads), self._summed(self._output_kw, generators)
+        days: slice | Ints = slice(None)
+        if math.isnan(seen_load_kw.sum() + seen_output_kw.sum()):
+            days = np.flatnonzero(~np.isnan(seen_load_kw + seen_output_kw).any(axis=1))
+            starts, seen_load_kw, seen_output_kw = starts[days], seen_load_kw[days], seen_output_kw[days]
+        if len(starts) < _FEWEST_DAYS:
             return None
-        seen_kw, starts = seen_kw[:, days], self._starts[days]
-        expected_kw = np.repeat(seen_kw.mean(axis=1, keepdims=True), len(days), axis=1)
-        expected_kw[:count] = _by_type_of_day(self._inputs, seen_kw[:count], starts)
-        self._overlay_predictions(expected_kw, np.append(loads, len(self._load_kw) + generators), starts)
-        time_of_day = np.arange(len(load_kw)) % day
-
-        def summed_kw(rows: slice) -> list[Floats]:
-            return [one[rows].sum(axis=0)[:, time_of_day] for one in (seen_kw, expected_kw)]
-
-        # A load's errors add to its forecast, whereas the weather scales generation. Neither goes beyond both the
-        # forecast and all that was seen at that time of day.
-        seen, expected = summed_kw(slice(count))
-        loads_kw = np.clip(
-            load_kw + seen - expected, np.minimum(seen.min(0), load_kw), np.maximum(seen.max(0), load_kw)
+        offset = timeline.time(int(starts[-1])).utcoffset()
+        wall_s = starts * timeline.step_s + (timeline.start_s + (round(offset.total_seconds()) if offset else 0))
+        expected_load_kw = _usual_kw(seen_load_kw, wall_s, True)
+        expected_output_kw = _usual_kw(seen_output_kw, wall_s, False)
+        if self._inputs.predictions:
+            expected_load_kw += self._predicted_less_usual_kw(loads, days, wall_s)
+            expected_output_kw += self._predicted_less_usual_kw(len(self._load_kw) + generators, days, wall_s)
+        return Ensemble(
+            _members_kw(load_kw, seen_load_kw, expected_load_kw, False),
+            _members_kw(output_kw, seen_output_kw, expected_output_kw, True),
         )
-        seen, expected = summed_kw(slice(count, None))
-        scale = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
-        return Ensemble(loads_kw, np.minimum(output_kw * scale, np.maximum(seen.max(0), output_kw)))
 
-    def _overlay_predictions(self, expected_kw: Floats, series: Ints, starts: Ints) -> None:
-        """`series` numbers the rows of `expected_kw` among the loads and then the generators, in rising order."""
-        for predictions in self._inputs.predictions:
+    def _summed(self, table_kw: Floats, rows: Ints) -> Floats:
+        """[day, time of day]."""
+        total_kw = table_kw[rows[0]] if len(rows) == 1 else table_kw[rows].sum(axis=0)
+        return total_kw.reshape(len(self._starts), self._inputs.timeline.steps_per_day)
+
+    def _predicted_less_usual_kw(self, series: Ints, days: slice | Ints, wall_s: Ints) -> Floats | float:
+        """What outside predictions change in the expectation of these series, [day, time of day].
+
+        They are numbered among the loads and then the generators, and rise.
+        """
+        every, loads = self._inputs.predictions, len(self._load_kw)
+        series = series[np.isin(series, np.concatenate([predictions.target for predictions in every]))]
+        if not len(series):
+            return 0.0
+        seen_kw = (self._load_kw[row] if row < loads else self._output_kw[row - loads] for row in series)
+        is_load = bool(series[0] < loads)
+        usual_kw = np.array([_usual_kw(one.reshape(len(self._starts), -1)[days], wall_s, is_load) for one in seen_kw])
+        expected_kw = usual_kw.copy()
+        for predictions in every:
             if (is_wanted := np.isin(predictions.target, series)).any():
                 target = series.searchsorted(predictions.target[is_wanted])
                 wanted = replace(predictions, target=target, row=predictions.row[is_wanted])
-                for number, start in enumerate(starts.tolist()):
+                for number, start in enumerate(self._starts[days].tolist()):
                     wanted.overlay(expected_kw[:, number], start, start)
+        return (expected_kw - usual_kw).sum(axis=0)
 
 
-def _by_type_of_day(inputs: Inputs, seen_kw: Floats, starts: np.ndarray) -> Floats:
-    """The mean at the same time of day, of working days or of weekends. Tables are [load, day, time of day]."""
-    timeline = inputs.timeline
-    steps = starts[:, None] + np.arange(timeline.steps_per_day)
-    offset = timeline.time(int(starts[-1])).utcoffset()
-    wall_s = timeline.start_s + steps * timeline.step_s + (offset.total_seconds() if offset else 0)
-    is_weekend = _IS_WEEKEND[(wall_s // DAY_S % 7).astype(np.int64)]
-    weekend_kw, working_kw = (
-        (seen_kw * which).sum(axis=1, keepdims=True) / np.maximum(which.sum(axis=0), 1)
-        for which in (is_weekend, ~is_weekend)
-    )
-    return np.where(is_weekend, weekend_kw, working_kw)
+@compiled
+def _usual_kw(seen_kw: FloatTable, wall_s: IntVector, by_type_of_day: bool) -> Floats:
+    """The mean at the same time of day: of all days, or of working days and of weekends.
+
+    Tables are [day, time of day], and `wall_s` is when each row begins on the local clock.
+    """
+    days, steps = seen_kw.shape
+    usual_kw, total_kw, count = np.empty((days, steps)), np.zeros((2, steps)), np.zeros((2, steps))
+    for is_summing in (True, False):
+        for day in range(days):
+            date, midnight = wall_s[day] // DAY_S, (DAY_S - wall_s[day] % DAY_S) * steps / DAY_S
+            before = int(by_type_of_day and _SATURDAY <= date % 7 <= _SUNDAY)
+            after = int(by_type_of_day and _SATURDAY <= (date + 1) % 7 <= _SUNDAY)
+            for step in range(steps):
+                own = before if step < midnight else after
+                if is_summing:
+                    total_kw[own, step] += seen_kw[day, step]
+                    count[own, step] += 1
+                else:
+                    usual_kw[day, step] = total_kw[own, step] / count[own, step]
+    return usual_kw
+
+
+@compiled
+def _members_kw(forecast_kw: FloatVector, seen_kw: FloatTable, expected_kw: FloatTable, scales: bool) -> Floats:
+    """A load's errors add to its forecast, whereas the weather `scales` generation.
+
+    Neither goes beyond both the forecast and all that was seen at that time of day.
+    """
+    days, day_steps = seen_kw.shape
+    members_kw = np.empty((days, len(forecast_kw)))
+    for step in range(len(forecast_kw)):
+        time, own_kw = step % day_steps, forecast_kw[step]
+        least_kw = most_kw = own_kw
+        for day in range(days):
+            least_kw, most_kw = min(least_kw, seen_kw[day, time]), max(most_kw, seen_kw[day, time])
+        for day in range(days):
+            seen, expected = seen_kw[day, time], expected_kw[day, time]
+            if scales:
+                members_kw[day, step] = min(own_kw * (seen / expected) if expected > 0 else own_kw, most_kw)
+            else:
+                members_kw[day, step] = min(max(own_kw + seen - expected, least_kw), most_kw)
+    return members_kw

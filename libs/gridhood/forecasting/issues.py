@@ -9,10 +9,13 @@ fade[t] = persistence x exp(-lead_h / decay_h), a plan gets
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import ArrayOf, FloatTable, IntVector, WrittenTable, compiled
 from gridhood.core.history import past
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
@@ -26,8 +29,12 @@ from gridhood.scenario.inputs import Inputs
 ISSUES_PER_BATCH = 28
 _ISSUE_H = 36
 _RECENT_H = 0.5
-# The persistence of the latest error, and the time constant in hours with which it decays.
-_ERROR_DECAY = {"load": (0.7, 1.2), "pv": (1.0, 4.0), "wind": (1.0, 10.0)}
+_LOAD, _PV, _WIND = range(3)
+# For each of those: the persistence of the latest error, and the time constant in hours with which it decays.
+_PERSISTENCE, _DECAY_H = np.array([(0.7, 1.2), (1.0, 4.0), (1.0, 10.0)]).T[:, :, None]
+_PEAK_SHARE = np.float32(0.1)
+
+Issue = Annotated[np.ndarray, ArrayOf(np.float32, 2)]  # [loads and then generators, step]
 
 
 @stored_as("forecast_batch")
@@ -60,7 +67,7 @@ class Issuer:
     def __init__(self, inputs: Inputs) -> None:
         self._timeline = timeline = inputs.timeline
         generators = inputs.models[GENERATOR]
-        self._is_wind = ~generators.is_pv
+        self._is_wind, self._has_wind = ~generators.is_pv, not generators.is_pv.all()
         self._loads = ProfileForecaster(timeline, inputs.models[LOAD].power_kw, "load")
         self._pv = ProfileForecaster(timeline, generators.available_kw, "pv")
         self._wind = ProfileForecaster(timeline, generators.available_kw[self._is_wind], "wind")
@@ -71,7 +78,8 @@ class Issuer:
         step -= step % issue_steps(timeline)
         span = step, step - _recent_steps(timeline), step + _ahead_steps(timeline)
         output_kw = self._pv.forecast(*span)
-        output_kw[self._is_wind] = self._wind.forecast(*span)
+        if self._has_wind:
+            output_kw[self._is_wind] = self._wind.forecast(*span)
         return np.concatenate([self._loads.forecast(*span), output_kw], dtype=np.float32)
 
 
@@ -128,18 +136,10 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
         if not predictions.final:
             predictions.overlay(with_recent_kw, step, step - recent)
 
-    expected_kw = with_recent_kw[:, :recent].mean(axis=1)
-    series = loads.power_kw, generators.available_kw
-    measured_kw = np.concatenate([past(timeline, one, step, recent).mean(axis=1) for one in series])
-    error_kw = np.where(np.isnan(measured_kw), 0, measured_kw - expected_kw)[:, None]
-    lead_h = (np.arange(steps) + (recent + 1) / 2) * timeline.step_h
-
+    measured_kw = [past(timeline, one, step, recent) for one in (loads.power_kw, generators.available_kw)]
+    fade = _fade(recent, steps, timeline.step_h)
+    _correct(with_recent_kw, np.concatenate(measured_kw), issue, inputs.worked_out(_sorts), fade)
     power_kw = with_recent_kw[:, recent:]
-    of_loads, of_generators = slice(len(loads.device)), slice(len(loads.device), None)
-    _correct_loads(power_kw[of_loads], error_kw[of_loads], measured_kw[of_loads], lead_h)
-    scale_kw = expected_kw[of_generators, None] + 0.1 * issue[of_generators].max(axis=1, keepdims=True) + 1e-9
-    _correct_generators(power_kw[of_generators], error_kw[of_generators], scale_kw, generators.is_pv, lead_h)
-
     for predictions in inputs.predictions:
         if predictions.final:
             predictions.overlay(power_kw, step, step)
@@ -148,27 +148,51 @@ def corrected_kw(inputs: Inputs, issue: np.ndarray, step: int, steps: int) -> Fl
 
 def _extended(issue: np.ndarray, timeline: Timeline, step: int, columns: int) -> Floats:
     """The issue from half an hour before `step`, with its last day repeated as far as needed."""
-    day, length = timeline.steps_per_day, issue.shape[1]
-    lead = step % issue_steps(timeline) + np.arange(columns)
+    day, length, first = timeline.steps_per_day, issue.shape[1], step % issue_steps(timeline)
+    if first + columns <= length:
+        return issue[:, first : first + columns].astype(float)
+    lead = np.arange(first, first + columns)
     return issue.take(np.where(lead < length, lead, length - day + (lead - length) % day), axis=1).astype(float)
 
 
-def _fade(kind: str, lead_h: Floats) -> Floats:
-    persistence, decay_h = _ERROR_DECAY[kind]
-    return persistence * np.exp(-lead_h / decay_h)
+def _sorts(inputs: Inputs) -> Ints:
+    """What each row of an issue is."""
+    of_loads = np.full(len(inputs.models[LOAD].device), _LOAD)
+    return np.append(of_loads, np.where(inputs.models[GENERATOR].is_pv, _PV, _WIND))
 
 
-def _correct_loads(load_kw: Floats, error_kw: Floats, measured_kw: Floats, lead_h: Floats) -> None:
-    """In place. A load that has never fed in is not expected to."""
-    lowest_kw = np.minimum(load_kw, np.fmin(measured_kw[:, None], 0))
-    np.maximum(load_kw + error_kw * _fade("load", lead_h), lowest_kw, out=load_kw)
+@lru_cache(maxsize=64)
+def _fade(recent: int, steps: int, step_h: float) -> Floats:
+    """[sort, step]. A lead counts from the middle of the `recent` steps."""
+    return _PERSISTENCE * np.exp(-(np.arange(steps) + (recent + 1) / 2) * step_h / _DECAY_H)
 
 
-def _correct_generators(output_kw: Floats, error_kw: Floats, scale_kw: Floats, is_pv: Bools, lead_h: Floats) -> None:
-    """In place. Clouds scale the sun's curve, whereas a change in the wind just lasts."""
-    output_kw *= 1 + np.clip(error_kw / scale_kw, -1, 1) * is_pv[:, None] * _fade("pv", lead_h)
-    if not is_pv.all():
-        output_kw[~is_pv] = np.maximum(output_kw[~is_pv] + error_kw[~is_pv] * _fade("wind", lead_h), 0)
+@compiled
+def _correct(power_kw: WrittenTable, measured_kw: FloatTable, issue: Issue, sort: IntVector, fade: FloatTable) -> None:
+    """In place, by this module's equations. `power_kw` begins with the steps that `measured_kw` has.
+
+    Clouds scale the sun's curve, whereas a change in the wind just lasts. A load that has never fed in is not expected
+    to.
+    """
+    recent = measured_kw.shape[1]
+    for row in range(len(power_kw)):
+        expected_kw = seen_kw = peak_kw = 0.0
+        for step in range(recent):
+            expected_kw += power_kw[row, step] / recent
+            seen_kw += measured_kw[row, step] / recent
+        error_kw = 0.0 if np.isnan(seen_kw) else seen_kw - expected_kw
+        if sort[row] == _PV:
+            peak_kw = -np.inf
+            for step in range(issue.shape[1]):
+                peak_kw = max(peak_kw, np.float64(_PEAK_SHARE * issue[row, step]))
+        error_share = min(max(error_kw / (expected_kw + peak_kw + 1e-9), -1.0), 1.0)
+        for step in range(fade.shape[1]):
+            own_kw, kept = power_kw[row, recent + step], fade[sort[row], step]
+            if sort[row] == _PV:
+                power_kw[row, recent + step] = own_kw * (1 + error_share * kept)
+            else:
+                lowest_kw = min(own_kw, seen_kw if seen_kw < 0 else 0.0) if sort[row] == _LOAD else 0.0
+                power_kw[row, recent + step] = max(own_kw + error_kw * kept, lowest_kw)
 
 
 def _ahead_steps(timeline: Timeline) -> int:

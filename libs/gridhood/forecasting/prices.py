@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.history import past
 from gridhood.core.timeline import Timeline
 from gridhood.data.providers.zones import MARKET
-from gridhood.forecasting.daily_profile import DAYS_BACK, ProfileForecaster
+from gridhood.forecasting.daily_profile import ProfileForecaster
 from gridhood.scenario.inputs import Inputs
 
 _PUBLISHED_AT = time(13)
 
 
+@lru_cache(maxsize=16)
 def publication(timeline: Timeline, step: int) -> tuple[int, int]:
     """The first step whose price is not yet known at `step`, and the step at which more becomes known."""
     now = timeline.time(step).astimezone(MARKET)
@@ -30,31 +30,27 @@ def known_spot_per_kwh(inputs: Inputs, step: int, steps: int) -> Floats:
     unknown = publication(timeline, step)[0]
     now = timeline.history_steps + step
     published = inputs.spot_per_kwh[now : now + min(unknown - step, steps)]
-    if len(published) == steps or not inputs.has_prices:
-        return np.resize(published, steps)
-    return np.append(published, unpublished_per_kwh(inputs, step, step + steps))
+    if len(published) == steps:
+        return published.copy()
+    if not inputs.has_prices:
+        return np.zeros(steps)
+    return np.concatenate([published, unpublished_per_kwh(inputs, step, step + steps)])
 
 
 def unpublished_per_kwh(inputs: Inputs, step: int, stop: int) -> Floats:
     """The forecast at `step`, from the first price that is not yet published up to `stop`."""
     timeline, day = inputs.timeline, inputs.timeline.steps_per_day
     first = min(publication(timeline, step)[0], timeline.steps)
-    published = past(timeline, inputs.spot_per_kwh[None], first, (DAYS_BACK + 2) * day)
-    days = Timeline(
-        start_s=timeline.start_s + first * timeline.step_s,
-        step_s=timeline.step_s,
-        steps=math.ceil((stop - first) / day) * day,
-        timezone=timeline.timezone,
-        history_steps=published.size,
-    )
-    forecast = _days_after(days, published.tobytes())[:, : stop - first].copy()
+    forecast = inputs.worked_out(_days_from, first, math.ceil((stop - first) / day))[:, : stop - first].copy()
     if inputs.price_predictions:
         inputs.price_predictions.overlay(forecast, step, first)
     return forecast[0]
 
 
-@lru_cache(maxsize=8)
-def _days_after(days: Timeline, published: bytes) -> Floats:
-    """Kept, since every plan up to the next auction asks the same."""
-    values = np.append(np.frombuffer(published), np.nan)
-    return ProfileForecaster(days, values[None], "price").forecast(0, 0, days.steps)
+def _days_from(inputs: Inputs, first: int, days: int) -> Floats:
+    """Every plan up to the next auction asks the same."""
+    return inputs.worked_out(_forecaster).forecast(first, first, first + days * inputs.timeline.steps_per_day)
+
+
+def _forecaster(inputs: Inputs) -> ProfileForecaster:
+    return ProfileForecaster(inputs.timeline, inputs.spot_per_kwh[None], "price")

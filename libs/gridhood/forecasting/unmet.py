@@ -14,9 +14,7 @@ def unmet_per_kwh(inputs: Inputs) -> float:
     """What a kWh that is not delivered costs at least. It is known at the start, and 0 where energy is free."""
     if inputs.stated_unmet_per_kwh is not None:
         return inputs.stated_unmet_per_kwh
-    if unmet_per_kwh not in inputs.derived:
-        inputs.derived[unmet_per_kwh] = _default_per_kwh(inputs)
-    return inputs.derived[unmet_per_kwh]
+    return inputs.worked_out(_default_per_kwh)
 
 
 def _default_per_kwh(inputs: Inputs) -> float:

@@ -1,9 +1,10 @@
 """A site joined with its weather and prices: the whole truth of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 
@@ -22,6 +23,10 @@ from gridhood.scenario.profiles import with_final_profiles, with_profiles_on_dis
 
 if TYPE_CHECKING:
     from gridhood.data.providers.collector import Collector
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+_KEPT_RESULTS = 8  # controllers that run side by side are at different steps
 
 
 @stored_as("inputs")
@@ -71,6 +76,17 @@ class Inputs(Site):
     def derived(self) -> dict[object, Any]:
         """Where higher layers keep what they have worked out from these inputs."""
         return {}
+
+    def worked_out(self, function: Callable[["Inputs", *Arguments], T], *arguments: *Arguments) -> T:
+        """`function(self, *arguments)`. Its last few results are kept, since plans in a row ask for the same."""
+        kept = self.derived.setdefault(function, {})
+        try:
+            return cast(T, kept[arguments])
+        except KeyError:
+            if len(kept) >= _KEPT_RESULTS:
+                kept.clear()
+        result = kept[arguments] = function(self, *arguments)
+        return result
 
     def period(self, series: Floats) -> Floats:
         """A series, or a table of them, without its history."""

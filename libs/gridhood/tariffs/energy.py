@@ -50,8 +50,8 @@ class EnergyCharge(Charge):
         price = self.spot_factor * self._spot(spot_per_kwh, first, earlier_per_kwh)[in_horizon] + self.per_kwh[own]
         if self.none_when_negative:
             price = price * (spot_per_kwh[in_horizon] >= 0)
-        rates = sell if self.exports else buy
-        rates[in_horizon] += price * self.vat_factor * (-1 if self.is_fee else 1)
+        rates = (sell if self.exports else buy)[in_horizon]
+        rates += price * (-self.vat_factor if self.is_fee else self.vat_factor)
 
     def _spot(self, spot_per_kwh: Floats, first: int, earlier_per_kwh: Floats) -> Floats:
         """The day-ahead prices from step `first`, as the means of their blocks where the tariff has blocks."""

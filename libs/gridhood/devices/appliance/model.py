@@ -53,6 +53,8 @@ class Cycles:
 
     def waiting(self, started: Ints, stop: int) -> Ints:
         """The cycles that have not started, and may before `stop`."""
+        if not len(started):
+            return started
         return np.flatnonzero((started == WAITING) & (self.first < stop) & (self.last >= self.first))
 
     def profile_kw(self, cycle: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.clocks import DAY_S, to_utc, to_wall
+from gridhood.core.clocks import DAY_S, WEEK_S, to_utc, to_wall
 from gridhood.data.sessions import RecordedSessions
 
 _SESSIONS_BACK = 80
@@ -42,25 +42,24 @@ def habits(sessions: RecordedSessions, arrival_s: Floats, timezone: str) -> tupl
     age = np.arange(_SESSIONS_BACK)
     which = ended[:, None] - 1 - age
     now_s = to_wall(arrival_s, timezone)[:, None]
-    came_s, left_s = (
-        to_wall(time_s, timezone)[np.maximum(which, 0)] for time_s in (sessions.arrival_s, sessions.departure_s)
-    )
-    later_s = (now_s - came_s + DAY_S / 2) % DAY_S - DAY_S / 2
+    row, arrived_s = np.maximum(which, 0), to_wall(sessions.arrival_s, timezone)
+    came_s, left_s = arrived_s[row], to_wall(sessions.departure_s, timezone)[row]
+    later_s = now_s - came_s - DAY_S * np.floor((now_s - came_s) / DAY_S + 0.5)
     recent = (which >= 0) * 0.5 ** (age / 40)
     alike = np.exp(-0.5 * (later_s / 3600 / _ALIKE_H) ** 2) + 1e-3
-    alike *= np.where(weekend_follows(came_s) == weekend_follows(now_s), 1, 0.3)
+    alike *= np.where(weekend_follows(arrived_s)[row] == weekend_follows(now_s), 1, 0.3)
     # A session overnight ends at a time of day, whereas an errand lasts a while.
     length_s = left_s - came_s
     length_s = np.where(length_s > 6 * 3600, length_s - later_s, length_s)
     departure_s = to_utc(now_s[:, 0] + _quantile(length_s, recent * alike, _DEPARTURE_LEVEL), timezone)
-    energy_kwh = _quantile(sessions.energy_kwh[np.maximum(which, 0)], recent, _ENERGY_LEVEL)
+    energy_kwh = _quantile(sessions.energy_kwh[row], recent, _ENERGY_LEVEL)
     known = ended >= _FEWEST_SESSIONS
     return np.maximum(departure_s * known, arrival_s + _SHORTEST_S), np.where(known, energy_kwh, _UNKNOWN_KWH)
 
 
 def weekend_follows(wall_s: Floats) -> np.ndarray:
     """From Friday afternoon to Sunday afternoon. Day 0 of the epoch is a Thursday."""
-    return np.isin((wall_s + 9 * 3600) // DAY_S % 7, (2, 3))
+    return (wall_s + 9 * 3600 - 2 * DAY_S) % WEEK_S < 2 * DAY_S
 
 
 def _quantile(values: Floats, weights: Floats, level: float) -> Floats:

@@ -72,7 +72,7 @@ def last_departure(chargers: Chargers, state: CarState, now: int, stop: int, exa
     departure = (sessions.actual_departure if exact else sessions.departure)[_known(sessions, state, now, stop, exact)]
     if len(chargers.bookings) and not exact:
         departure = np.append(departure, chargers.bookings.departure[_are_standing(chargers, now, stop)])
-    return math.ceil(departure.max(initial=stop))
+    return math.ceil(max([stop, *departure.tolist()]))
 
 
 def known_cars(chargers: Chargers, state: CarState, at: ObserveContext) -> Cars:
@@ -83,7 +83,8 @@ def known_cars(chargers: Chargers, state: CarState, at: ObserveContext) -> Cars:
         cars = replace(cars, carbon_g_per_kwh=at.carbon_g_per_kwh())
     if horizon.exact:
         return cars
-    if not is_expected(cars.sessions).any():  # otherwise they have their own place in the plan
+    # Only where chargers share a group need a plan leave room. Cars that a plan counts on have their own place in it.
+    if len(chargers.chargers) > 1 and not is_expected(cars.sessions).any():
         cars = replace(cars, expected=expected_cars(chargers, cars, at))
     if at.unmet_per_kwh is None or not len(cars.sessions):
         return cars
@@ -92,8 +93,9 @@ def known_cars(chargers: Chargers, state: CarState, at: ObserveContext) -> Cars:
 
 def _known(sessions: Sessions, state: CarState, now: int, stop: int, exact: bool) -> Ints:
     """The sessions that are plugged in, and then those that are known to begin before `stop`."""
-    coming = np.arange(state.admitted, sessions.arrival.searchsorted(stop))
-    return np.append(state.session, coming if exact else coming[sessions.known_from[coming] <= now])
+    first, end = state.admitted, sessions.arrival.searchsorted(stop)
+    coming = np.arange(first, end) if exact else (sessions.known_from[first:end] <= now).nonzero()[0] + first
+    return np.concatenate([state.session, coming])
 
 
 def _are_standing(chargers: Chargers, now: int, stop: int) -> Bools:
@@ -109,19 +111,16 @@ def _plugged_or_booked(chargers: Chargers, state: CarState, now: int, stop: int,
     if len(chargers.bookings) and not exact:
         session, sessions = _with_bookings(chargers, session, len(state.session), now, stop)
     if exact:
-        sessions = replace(
-            sessions, departure=np.where(np.isnan(sessions.guessed_kwh), sessions.departure, sessions.actual_departure)
-        )
-    # A car that is still there after its stated departure may leave at any moment.
-    leaves = sessions.actual_departure if exact else np.where(sessions.departure > now, sessions.departure, now + 1)
-    outlasts_period = sessions.departure > end
-    sessions = replace(
-        sessions, departure=np.minimum(sessions.departure, end), actual_departure=np.minimum(leaves, end)
-    )
+        leaves = sessions.actual_departure
+        departure = np.where(np.isnan(sessions.guessed_kwh), sessions.departure, leaves)
+    else:  # a car that is still there after its stated departure may leave at any moment
+        departure = sessions.departure
+        leaves = np.where(departure > now, departure, now + 1.0)
+    sessions = sessions.with_columns(departure=np.minimum(departure, end), actual_departure=np.minimum(leaves, end))
     none = np.zeros(len(session) - len(state.session))
-    gained_kwh = np.append(state.gained_kwh, none)
+    gained_kwh = np.concatenate([state.gained_kwh, none])
     sessions = sessions if exact else as_believed(sessions, gained_kwh)
-    return Cars(session, sessions, gained_kwh, np.append(state.starts, none), outlasts_period)
+    return Cars(session, sessions, gained_kwh, np.concatenate([state.starts, none]), departure > end)
 
 
 def _with_bookings(chargers: Chargers, session: Ints, plugged: int, now: int, stop: int) -> tuple[Ints, Sessions]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,36 @@ from gridhood.devices.charger.forecast_chances import History
 from gridhood.devices.charger.keys import ChargerSpec
 from gridhood.devices.charger.limits import lowest_limits_kw
 from gridhood.devices.charger.listing import SessionLabel
-from gridhood.devices.charger.parameters import Charger
+from gridhood.devices.charger.parameters import Charger, fit
 from gridhood.devices.charger.sessions import Sessions
 from gridhood.devices.charger.sources import SessionSources
 from gridhood.devices.parts import Placed, groups_of
 from gridhood.network.tree import Tree
 
 _HABIT_DAYS = 180  # how far before the period drivers' habits are learnt from
+
+
+class Arrivals(NamedTuple):
+    """Some columns of the sessions of history and period, in order of arrival."""
+
+    arrival: Floats
+    departure: Floats
+    actual_departure: Floats
+    need_kwh: Floats
+    guessed_kwh: Floats
+    max_kw: Floats
+    device: Ints
+    shared_group: Ints  # its charger's `pooled_at`
+    wiring: Ints
+
+
+class Sharing(NamedTuple):
+    """The chargers that share a group with another, and what a usual car can do at each."""
+
+    device: Ints
+    shared_group: Ints
+    wiring: Ints
+    rate_kw: Floats
 
 
 @stored_as("charger.model")
@@ -69,6 +93,9 @@ class Chargers:
     @cached_property
     def past(self) -> Sessions:
         """Every session that had a charger, in the order of leaving. A controller knows only those that have ended."""
+        return self._in_order_of_leaving()
+
+    def _in_order_of_leaving(self) -> Sessions:
         before = [self.earlier] if self.older is None else [self.older, self.earlier]
         every = Sessions.chained([*before, self.sessions.take(self.sessions.arrival >= 0)])
         order = np.lexsort((every.arrival, every.actual_departure))
@@ -77,12 +104,31 @@ class Chargers:
     def history(self, timeline: Timeline) -> History:
         """For a planner, which takes from it only what has ended."""
         if timeline not in self._histories:
-            self._histories[timeline] = History.of(self.past, timeline)
+            self._histories[timeline] = History.of(self._in_order_of_leaving(), timeline)
         return self._histories[timeline]
 
     @cached_property
     def _histories(self) -> dict[Timeline, History]:
         return {}
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """For a planner, which takes from them only what has begun."""
+        every = Sessions.chained([self.earlier, self.sessions.take(self.sessions.arrival >= 0)])
+        times = every.arrival, every.departure, every.actual_departure
+        at = every.device, self.pooled_at[every.group], every.wiring
+        return Arrivals(*times, every.need_kwh, every.guessed_kwh, every.max_kw, *at)
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        sharing = [one for one in self.chargers if self.pooled_at[one.group] >= 0]
+        cars = [fit(one) for one in sharing]
+        return Sharing(
+            device=np.array([one.device for one in sharing], np.int64),
+            shared_group=self.pooled_at[[one.group for one in sharing]],
+            wiring=np.array([car.parameters.wiring for car in cars], np.int64),
+            rate_kw=np.array([car.rate_kw for car in cars], float),
+        )
 
     @cached_property
     def news(self) -> frozenset[int]:

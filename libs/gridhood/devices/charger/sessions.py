@@ -7,10 +7,11 @@ has *gained* what it drew, less what it would have to draw to make up for discha
     energy in the car = stored_kwh + efficiency x gained
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import attrgetter
+from typing import cast
 
 import numpy as np
 
@@ -58,6 +59,10 @@ class Sessions:
         """The simulator calls this whenever a car comes or goes, so it is written for speed."""
         rows = rows.nonzero()[0] if rows.dtype == bool else rows
         return Sessions(*[column.take(rows, 0) for column in _columns(self)])
+
+    def with_columns(self, **columns: np.ndarray) -> "Sessions":
+        """The same as `dataclasses.replace`, which is too slow for every plan."""
+        return Sessions(*cast("Iterator[np.ndarray]", map(columns.get, _NAMES, _columns(self))))
 
     @classmethod
     def at(
@@ -147,7 +152,8 @@ class Sessions:
         )
 
 
-_columns = attrgetter(*(column.name for column in fields(Sessions)))
+_NAMES = [column.name for column in fields(Sessions)]
+_columns = attrgetter(*_NAMES)
 _ANY_CHARGER = Charger(device=0, group=0, max_kw=1, min_kw=0, max_discharge_kw=0, efficiency=1, limit_kw=1)
 _NO_SESSIONS = Sessions.at(_ANY_CHARGER, np.empty(0), np.empty(0), np.empty(0))
 
