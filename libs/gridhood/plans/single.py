@@ -25,6 +25,7 @@ from gridhood.devices.registry import kinds_in
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.plans import expected_kpis as expected
 from gridhood.plans.expected_cars import list_expected, shortfall_warnings, with_expected
+from gridhood.plans.own_series import with_own_series
 from gridhood.plans.query import PlanQuery, moment_of
 from gridhood.plans.rehearsal import Rehearsal, rehearse
 from gridhood.plans.replay import Course, replay
@@ -126,6 +127,7 @@ def plan_once(inputs: Inputs, query: PlanQuery, own: Controller | None = None) -
     inputs, site_state = moment_of(inputs, query, warnings)
     inputs = known_to(query.controller, inputs)
     if query.controller.foresight != "perfect":
+        inputs = with_own_series(inputs, site_state.step, warnings)
         closed = [path for path, state in query.state.items() if state.sessions is not None]
         inputs = with_expected(inputs, site_state.step, site_state.step + _steps(inputs, site_state, query), closed)
     solved = solve_from(inputs, site_state, query, own)
