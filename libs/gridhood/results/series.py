@@ -39,8 +39,10 @@ class SeriesWriter:
         self._timeline = inputs.timeline
         time = pa.field("time", pa.timestamp("us", inputs.timeline.timezone))
         self._schema = pa.schema([time, *(pa.field(name, pa.float64()) for name in column_names(inputs))])
+        # On short columns, zstd takes longer to set up than all the rest, and gains little.
+        codec = "zstd" if inputs.timeline.steps > _ROWS_PER_ROW_GROUP else "snappy"
         self._writer = pq.ParquetWriter(
-            target, self._schema, compression="zstd", use_dictionary=False, write_statistics=False
+            target, self._schema, compression=codec, use_dictionary=False, write_statistics=False
         )
         count, day = len(self._schema) - 1, inputs.timeline.steps_per_day
         days = math.ceil(max(_CELLS_PER_ROW_GROUP / count, _ROWS_PER_ROW_GROUP) / day)

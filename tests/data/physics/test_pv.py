@@ -10,7 +10,7 @@ from pydantic_core import PydanticCustomError
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import Timeline
 from gridhood.data.physics.pv import PvModel, Sky, array_kw, cell_state
-from gridhood.data.physics.sunlight import Sunlight
+from gridhood.data.physics.sunlight import Sunlight, sun_position_deg
 from gridhood.data.weather import Weather
 
 pytestmark = pytest.mark.slow  # Importing pvlib takes over a second.
@@ -67,6 +67,24 @@ def test_fine_steps_keep_each_hours_irradiation_and_are_smooth():
     minutes, hours = output(ROOF, step_s=60), output(ROOF)
     assert minutes.sum() / 60 == pytest.approx(hours.sum(), rel=0.002)
     assert np.abs(np.diff(minutes)).max() < 0.2 * np.abs(np.diff(hours)).max()
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(0, -170), (48.7, 9.1), (60, 179), (-70, 60), (78, 16), (90, 0)])
+@pytest.mark.parametrize("year", [1990, 2060])
+def test_the_sun_is_left_out_only_after_twilight(latitude, longitude, year):
+    from pvlib.solarposition import ephemeris
+
+    times = pd.date_range(f"{year}-01-01", f"{year}-12-31", freq="67min", tz="UTC", unit="s")
+    exact_deg = ephemeris(times, latitude, longitude)["apparent_zenith"].to_numpy()
+    zenith_deg = sun_position_deg(times.asi8.astype(float), latitude, longitude)[0]
+    assert np.abs(zenith_deg - exact_deg)[exact_deg < 96].max() < 1e-5
+    assert (zenith_deg[exact_deg > 102] == 180).all()
+
+
+def test_a_polar_night_gives_nothing():
+    winter_s = int(pd.Timestamp("2024-12-21", tz="UTC").timestamp())
+    sky = Sky(Weather(winter_s, 3600, ghi_w_m2=np.zeros(24)), 85, 0, Timeline(winter_s, 3600, 24, "UTC"))
+    assert not sky.pv_kw(ROOF).any()
 
 
 def test_light_stamped_too_early_makes_no_spike_at_sunrise():

@@ -11,10 +11,12 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.timeline import local_times
+from gridhood.data.physics.solar_geometry import is_sun_above
 from gridhood.data.weather import Weather
 
 _LONGEST_SLICE_S = 900
 _TWILIGHT_W_M2 = 10.0
+_DARK_ELEVATION_DEG = -8.5  # twilight ends at -6 degrees, and the simple formulas may be two off
 _GROUND_ALBEDO = 0.2
 _MOST_DIFFUSE = 0.45  # of the light above the atmosphere
 
@@ -29,20 +31,17 @@ class Sunlight:
 
     def __init__(self, weather: Weather, latitude: float, longitude: float, step_s: int) -> None:
         given = _irradiance(weather)
-        from pvlib import solarposition
-
         self.intervals = len(given)
         self._slices = math.ceil(weather.step_s / min(step_s, _LONGEST_SLICE_S))
         self.edges_s = weather.start_s + np.arange(self.intervals * self._slices + 1) * weather.step_s / self._slices
         first_s, last_s = self.edges_s[[0, -1]]
         self.edges_s += weather.light_shift_s
-        middles = local_times((self.edges_s[:-1] + self.edges_s[1:]) / 2, "UTC")
+        middles_s = (self.edges_s[:-1] + self.edges_s[1:]) / 2
         # The outermost slices stretch, so that shifted light still covers all of the weather's time.
         self.edges_s[[0, -1]] = min(first_s, self.edges_s[0]), max(last_s, self.edges_s[-1])
-        sun = solarposition.ephemeris(middles, latitude, longitude)
-        zenith_deg = sun["apparent_zenith"].to_numpy()
+        zenith_deg, azimuth_deg = sun_position_deg(middles_s, latitude, longitude)
         cos_zenith = np.maximum(np.cos(np.radians(zenith_deg)), 0)
-        day_of_year = middles.day_of_year.to_numpy()
+        day_of_year = local_times(middles_s, "UTC").day_of_year.to_numpy()
 
         ghi, beam = _global_and_beam(weather, self._mean(cos_zenith), day_of_year[:: self._slices])
         clear = _clear_sky_w_m2(cos_zenith, zenith_deg)
@@ -50,7 +49,7 @@ class Sunlight:
         self.ghi_w_m2 = self.hold(ghi) * share
 
         self._up = up = (cos_zenith > 0.01) & (self.ghi_w_m2 > 0)
-        self._zenith_deg, self._azimuth_deg = zenith_deg[up], sun["azimuth"].to_numpy()[up]
+        self._zenith_deg, self._azimuth_deg = zenith_deg[up], azimuth_deg[up]
         self._split_light((self.hold(beam) * share)[up], cos_zenith[up], day_of_year[up])
 
     def _split_light(self, beam_w_m2: Floats, cos_zenith: Floats, day_of_year: np.ndarray) -> None:
@@ -112,6 +111,17 @@ class Sunlight:
         absorbed = sky * iam.martin_ruiz(sky_deg) + ground * iam.martin_ruiz(ground_deg)
         absorbed[self._up] += direct
         return absorbed
+
+
+def sun_position_deg(time_s: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats]:
+    """The apparent zenith angle and the azimuth. In the dark of night, both are 180 degrees to save the work."""
+    from pvlib import solarposition
+
+    zenith_deg, azimuth_deg = np.full((2, len(time_s)), 180.0)
+    if (is_near := is_sun_above(_DARK_ELEVATION_DEG, latitude, longitude, time_s)).any():
+        sun = solarposition.ephemeris(local_times(time_s[is_near], "UTC"), latitude, longitude)
+        zenith_deg[is_near], azimuth_deg[is_near] = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    return zenith_deg, azimuth_deg
 
 
 def _clear_sky_w_m2(cos_zenith: Floats, zenith_deg: Floats) -> Floats:
