@@ -39,7 +39,7 @@ def test_a_moment_under_each_controller():
 
 def test_a_wrong_forecast_is_shown():
     text = one_car(f"{TIMES}, energy_kwh: 1", others="    - {id: house, type: load, power_kw: [1, 1, 7, 1, 1, 1]}\n")
-    assert "reckoned with 1.0 kW of loads and met 7.0 kW" in said(text, "grid", 2, "smart")
+    assert "reckoned with 1.0 kW for homes and buildings and met 7.0 kW" in said(text, "grid", 2, "smart")
 
 
 def test_your_own_controller_is_explained():

@@ -24,7 +24,9 @@ def test_a_device_is_explained_by_its_circumstances_and_its_channels():
 
 def test_a_group_counts_it():
     said = explained(time="2024-06-03T12:00")
-    assert "grid gave 1.0 kW (2.0 kW for loads and 1.0 kW for pump, less 4.0 kW from diesel engines)" in said
+    assert (
+        "grid gave 1.0 kW (2.0 kW for homes and buildings and 1.0 kW for pump, less 4.0 kW from diesel engines)" in said
+    )
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ class Footprint(NamedTuple):
 
 
 class Appearance(NamedTuple):
-    """How the web app shows a type of device. It is the schema's `x-device`, and what is left empty has a default."""
+    """How the web app and the report show a type of device: the schema's `x-device`. What is empty has a default."""
 
     title: str = ""  # of one device, in the editor
     layer: str = ""  # of all of them together, in a chart

@@ -14,7 +14,7 @@ from gridhood.explaining.replayed_step import ReplayedStep
 from gridhood.explaining.words import capital, when
 from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
-from gridhood.results.report.device_types import shown_types
+from gridhood.results.report.device_types import label_of
 
 _MOST_DEVICES = 12
 _SURPRISE_SHARE, _SURPRISE_KW = 0.1, 0.1
@@ -108,12 +108,12 @@ def _by_type(replayed: ReplayedStep, among: Bools) -> dict[str, Bools]:
 
 
 def _noun(device_type: str) -> str:
-    label = shown_types([device_type])[0].label
+    label = label_of(device_type)
     return label if label.isupper() else label.lower()
 
 
 def _breakdown(replayed: ReplayedStep, among: Bools) -> str:
-    """Such as " (3 kW for loads, less 1 kW from PV)"."""
+    """Such as " (3 kW for cars, less 1 kW from solar)"."""
     totals_kw = {_noun(name): replayed.device_kw[own].sum() for name, own in _by_type(replayed, among).items()}
     drawn = [f"{amount(power_kw, 'kW')} for {noun}" for noun, power_kw in totals_kw.items() if power_kw >= DRAWS_KW]
     given = [f"{amount(-power_kw, 'kW')} from {noun}" for noun, power_kw in totals_kw.items() if power_kw <= -DRAWS_KW]
@@ -175,7 +175,8 @@ def _surprises(replayed: ReplayedStep, expected_kw: Floats, among: Bools) -> lis
     for name, own in _by_type(replayed, among & ~replayed.inputs.devices.have_role(Role.STORAGE)).items():
         planned_kw, actual_kw = abs(expected_kw[own].sum()), abs(replayed.device_kw[own].sum())
         if abs(planned_kw - actual_kw) > max(_SURPRISE_SHARE * planned_kw, _SURPRISE_KW):
-            found.append(f"{amount(planned_kw, 'kW')} of {_noun(name)} and met {amount(actual_kw, 'kW')}")
+            way = "from" if expected_kw[own].sum() + replayed.device_kw[own].sum() < 0 else "for"
+            found.append(f"{amount(planned_kw, 'kW')} {way} {_noun(name)} and met {amount(actual_kw, 'kW')}")
     return [f"The plan reckoned with {', with '.join(found)}."] if found else []
 
 

@@ -43,13 +43,12 @@ ORANGE = Style("orange", "#eab08a", hatch=Hatch("#b8622a", "M3 0V6"))
 PURPLE = Style("purple", "#d3b3dc", hatch=Hatch("#85509a", "M0 3H6M3 0V6"))
 YELLOW = Style("yellow", "#f6dc86", hatch=Hatch("#c79a16", "M2.4 3H3.6"))
 CYAN = Style("cyan", "#bfe3ee", hatch=Hatch("#4897b0", "M0 4L3 2L6 4"))
-# For areas that have no colour of their own.
-SPARE_FILLS = (
-    Style("brown", "#c4ad98", hatch=Hatch("#6b4f37", "M0 0L6 6M0 6L6 0")),
-    Style("olive", "#cfd68c", hatch=Hatch("#6f7a1c", "M1 1.5H3M4 4.5H6")),
-    Style("pink", "#f3c1d8", hatch=Hatch("#b0477a", "M1.5 0V3M4.5 3V6")),
-)
-HATCHED = (EXCESS, BLUE, GREEN, ORANGE, PURPLE, YELLOW, CYAN, *SPARE_FILLS)
+BROWN = Style("brown", "#c4ad98", hatch=Hatch("#6b4f37", "M0 0L6 6M0 6L6 0"))
+OLIVE = Style("olive", "#cfd68c", hatch=Hatch("#6f7a1c", "M1 1.5H3M4 4.5H6"))
+PINK = Style("pink", "#f3c1d8", hatch=Hatch("#b0477a", "M1.5 0V3M4.5 3V6"))
+# An area that has no colour of its own takes the first that is free.
+FILLS = (BROWN, OLIVE, PINK, CYAN, PURPLE, ORANGE, YELLOW, GREEN, BLUE, GREY)
+HATCHED = (EXCESS, *(fill for fill in FILLS if fill.hatch))
 
 _SERIES = (
     Style("first", "#14507f"),
