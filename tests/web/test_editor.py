@@ -308,9 +308,34 @@ def test_a_fault_at_a_field_names_other_fields_by_their_labels(page, api):
 def test_the_short_form_refuses_in_plain_words(watched, page):
     watched.allow("status of 422")
     page.goto("/")
-    for label, text in {"Homes": "", "Car chargers": "2.5", "Connection limit": "50 kW", "Battery": "-3"}.items():
+    for label, text in {"Homes": "", "Car chargers": "2.5", "Connection limit": "2 MW", "Battery": "-3"}.items():
         page.get_by_label(label).fill(text)
     page.get_by_role("button", name="Run it").click()
-    faults = ["This is empty", "not a whole number", "Write only the number", "must be at least 0"]
+    faults = ["This is empty", "not a whole number", "Convert it to kW, or give the fuse", "must be at least 0"]
     expect(page.locator(".fault")).to_contain_text(faults)
     expect(page.get_by_label("Homes")).to_be_focused()
+    typed = {"Homes": "1.200", "Car chargers": "2 cars", "Connection limit": "1 x 35 A", "Solar": "3.500"}
+    for label, text in (typed | {"Battery": "1,125 kWh"}).items():
+        page.get_by_label(label).fill(text)
+    page.get_by_role("button", name="Run it").click()
+    faults = ["1200 or 1.2.", "Write only the number", "write 8.1 kW", "3500 or 3.5.", "1125 or 1.1250."]
+    expect(page.locator(".fault")).to_contain_text(faults)
+
+
+def test_the_short_form_takes_a_fuse_in_amps_and_amounts_with_their_units(page):
+    def grid(place, limit):
+        page.goto("/")
+        page.get_by_label("Place").select_option(place)
+        for label, text in {"Connection limit": limit, "Solar": "3,5 kWp", "Battery": "10kWh"}.items():
+            page.get_by_label(label).fill(text)
+        expect(page.get_by_label("Network")).to_be_visible(visible="A" in limit)
+        with page.expect_request("**/drafts/outline") as asked:
+            page.route("**/drafts/outline", lambda route: None)  # no site is stored
+            page.get_by_role("button", name="Run it").click()
+        sent = asked.value.post_data_json
+        assert (sent["pv_kw"], sent["battery_kwh"]) == (3.5, 10)
+        return {key: value for key, value in sent.items() if key.startswith(("import", "network"))}
+
+    assert grid("Berlin", "3 x 63 A") == {"import_limit_a": 63, "network": "tn-400"}
+    assert grid("Oslo", "125A") == {"import_limit_a": 125, "network": "it-230"}
+    assert grid("Oslo", "43.6 kW") == {"import_limit_kw": 43.6}

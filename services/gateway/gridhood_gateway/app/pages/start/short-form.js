@@ -6,6 +6,7 @@ import { ApiError, api } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { navigate } from "../../lib/router.js";
 import { button, card, field, select } from "../../ui/parts.js";
+import { amountIn, limitIn } from "./amounts.js";
 
 const ELSEWHERE = "Somewhere else";
 /** @type {Record<string, [number, number, string]>} */
@@ -35,13 +36,30 @@ const LENGTHS = [
   ["7", "A week"],
   ["1", "A day"],
 ];
-const TEXTS = ["name", "timezone", "start", "tariff"];
+const NETWORKS = [
+  ["tn-400", "400 V (TN)"],
+  ["it-230", "230 V (IT)"],
+];
+const TEXTS = ["name", "timezone", "start", "tariff", "network"];
+const LIMIT = "import_limit_kw";
+/** @type {Record<string, string>} */
+const UNITS = { homes: "", chargers: "", pv_kw: "kW", battery_kwh: "kWh" };
+
+/** The key and value that an answer stands for, and why it is refused if it is. @param {string} key @param {string} typed */
+function read(key, typed) {
+  if (key !== LIMIT && !(key in UNITS)) return { key, value: TEXTS.includes(key) ? typed : parseNumber(typed) };
+  const { value, refusal, isFuse } = key === LIMIT ? limitIn(typed) : { ...amountIn(typed, UNITS[key]), isFuse: false };
+  // The server gets what no number can be made of, so that it reports this fault along with the others.
+  return { key: isFuse ? "import_limit_a" : key, value: refusal ? "?" : value, refusal };
+}
 
 /** The API words its refusals for programmers. @param {import("../../lib/api.js").Fault} fault @param {string} [typed] */
 function inPlainWords(fault, typed) {
   const reword = (/** @type {string} */ cause, /** @type {string} */ remedy) => ({ ...fault, cause, remedy });
   if (typed?.trim() === "") return reword("this is empty", "Fill it in");
-  if (typed && !TEXTS.includes(fault.key ?? "") && typeof parseNumber(typed) !== "number")
+  const { value, refusal } = read(fault.key ?? "", typed ?? "");
+  if (refusal) return { ...fault, ...refusal };
+  if (!TEXTS.includes(fault.key ?? "") && typeof value === "string")
     return reword("this is not a number", "Write only the number, with no unit");
   if (fault.cause.includes("valid integer")) return reword("this is not a whole number", "Round it");
   const cause = fault.cause
@@ -70,26 +88,36 @@ export function shortForm() {
     named("timezone", "Time zone", h("input", { list: zoneList() })),
   ];
 
+  const limit = h("input", { value: 50 });
+  const network = named("network", "Network", select(NETWORKS, "tn-400"), "3 x 63 A is 43 kW at 400 V, and 25 at 230");
+  network.hidden = true;
+  limit.addEventListener("input", () => {
+    network.hidden = !limitIn(limit.value).isFuse;
+  });
+
   /** @param {string} name */
   function choosePlace(name) {
     for (const element of coordinates) element.hidden = name !== ELSEWHERE;
+    controls.network.value = name === "Oslo" ? "it-230" : "tn-400";
     if (name !== ELSEWHERE)
       [controls.latitude.value, controls.longitude.value, controls.timezone.value] = PLACES[name].map(String);
   }
 
   /** Gives the new site's id, or nothing if an answer does not fit. */
   async function store() {
-    const answers = Object.entries(controls).map(([key, { value }]) => [
-      key,
-      TEXTS.includes(key) ? value : parseNumber(value),
-    ]);
+    const answers = Object.entries(controls)
+      .filter(([key]) => key !== "network" || !network.hidden)
+      .map(([key, { value }]) => read(key, value))
+      .map(({ key, value }) => [key, value]);
     try {
       markFaults(form, []);
       const { text } = await api.post("/drafts/outline", Object.fromEntries(answers));
       return (await api.post("/scenarios", text)).id;
     } catch (error) {
       const faults = error instanceof ApiError ? error.faults : [];
-      const plain = faults.map((fault) => inPlainWords(fault, controls[fault.key ?? ""]?.value));
+      const plain = faults
+        .map((fault) => (fault.key === "import_limit_a" ? { ...fault, key: LIMIT } : fault))
+        .map((fault) => inPlainWords(fault, controls[fault.key ?? ""]?.value));
       if (markFaults(form, plain).length === faults.length) throw error;
       /** @type {HTMLElement | null} */ (form.querySelector("[aria-invalid]"))?.focus();
     }
@@ -118,12 +146,8 @@ export function shortForm() {
       coordinates,
       named("homes", "Homes", figure(20), "3,200 kWh a year each"),
       named("chargers", "Car chargers", figure(12), "11 kW, used by commuters"),
-      named(
-        "import_limit_kw",
-        "Connection limit (kW)",
-        figure(50),
-        "The most that the site may draw. Empty for no limit",
-      ),
+      named(LIMIT, "Connection limit (kW)", limit, "Or the main fuse, such as 3 x 63 A. Empty for no limit"),
+      network,
       named("pv_kw", "Solar panels (kW)", figure(30), "Peak power of all roofs"),
       named("battery_kwh", "Battery (kWh)", figure(20), "0 for none"),
       named("tariff", "Tariff", select(TARIFFS, "dynamic")),
