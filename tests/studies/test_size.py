@@ -5,6 +5,8 @@ import pytest
 import gridhood
 from gridhood.studies.findings import view_of
 from gridhood.studies.money import Asset, payback_years, present_value
+from gridhood.studies.size import study as sizing
+from gridhood.studies.size.designs import Design, least_overstated
 from tests.studies.sites import garage, house, opened
 
 PLAIN = {"lifetime_years": 10, "ageing_percent": 0, "upkeep_percent": 0, "step": 1}
@@ -69,6 +71,45 @@ def test_it_finds_what_running_every_design_finds_and_shows_what_hindsight_adds(
     assert (summary["best"]["pv_kw"], summary["best"]["battery_kwh"]) == winner == (6, 2)
     assert summary["best"]["npv"] == pytest.approx(values[winner])
     assert summary["hindsight"]["overstated_per_year"] == pytest.approx(2 * 0.25 * 365)
+
+
+@pytest.mark.parametrize(
+    ("overstated", "other", "least"),
+    [(100, (10, 2), 25), (100, (5, 16), 50), (100, (20, 16), 100), (100, (10, 0), 0), (-100, (5, 16), -200)],
+)
+def test_the_error_of_hindsight_grows_no_faster_than_the_size(overstated, other, least):
+    assert least_overstated(overstated, Design(10, 8), Design(*other)) == least
+
+
+def sized_as_a_large_site(monkeypatch, site, **terms):
+    """The study with designs ruled out, and the one that runs as many."""
+    monkeypatch.setattr(sizing, "_WORK", 0)
+    terms |= {"pv": PV, "battery": BATTERY | {"most": 10}}
+    study = size(site, **terms)
+    tried = len(study.summary["designs"] + study.summary["ruled_out"]) - 1
+    return study, size(site, candidates=tried, **terms)
+
+
+def test_a_large_site_runs_no_design_that_loses_even_with_hindsight(monkeypatch):
+    site = house() | {"controllers": [{"name": "told", "type": "optimal", "foresight": "perfect"}]}
+    study, full = sized_as_a_large_site(monkeypatch, site, controller="told")
+    summary = study.summary
+    assert [(one["pv_kw"], one["battery_kwh"]) for one in summary["designs"]] == [(14, 10), (0, 0)]
+    # 4 kW alone cover the four hours of noon.
+    values = {(one["pv_kw"], one["battery_kwh"]): one["npv"] for one in summary["ruled_out"]}
+    assert len(values) == 2 and values[4, 0] == pytest.approx(4 * 1095 - 2000)
+    assert not full.summary["ruled_out"] and len(full.summary["designs"]) == 4
+    assert (study.answer, summary["sensitivity"]) == (full.answer, full.summary["sensitivity"])
+    assert "4 kW of PV (estimated)" in [row[0] for row in view_of(study).sections[0].rows]
+
+
+def test_a_large_site_still_runs_a_design_that_may_win_because_hindsight_misleads(monkeypatch):
+    # A controller that looks one hour ahead never buys in the cheap night for the day.
+    site = house() | {"controllers": [{"name": "brief", "type": "optimal", "foresight": "perfect", "horizon": "1h"}]}
+    site["tariffs"]["flat"]["import"]["per_kwh"] = [0.05] * 4 + [0.3] * 20
+    study, full = sized_as_a_large_site(monkeypatch, site, controller="brief")
+    assert study.summary["best"] == full.summary["best"]
+    assert len(study.summary["designs"]) > 2
 
 
 def test_no_battery_pays():

@@ -216,6 +216,11 @@ class ControllerSpec(Labelled):
         return hashlib.sha256(settings.encode()).hexdigest()[:12]
 
     @property
+    def is_closed_loop(self) -> bool:
+        """Whether it plans again and again as the period goes, which takes far longer than one plan or none."""
+        return self.plans and self.horizon != "all"
+
+    @property
     def plans(self) -> bool:
         """Whether it is asked for plans, unlike the two rules that need none."""
         return self.type not in ("uncontrolled", "earliest")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridhood.core.errors import InputError
+from gridhood.core.words import NOTICEABLE_KWH
 from gridhood.studies.editing import Node, add_device, battery, copies, find, parts, refuse_if_metered, remove
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.outcome import Outcome
@@ -100,6 +101,15 @@ def round_step(most: float) -> float:
     return max(size * power for size in (1, 2, 5) if size * power <= most / 20 * 1.0001)
 
 
+def least_overstated(overstated: float, known: Design, other: Design) -> float:
+    """The least by which hindsight overstates a design's saving, given that of one that has all of its devices.
+
+    Twice the size is taken to bring between once and twice the error, whatever its sign.
+    """
+    ratios = [1, *(size / known_size for size, known_size in zip(other[:2], known[:2], strict=True) if known_size)]
+    return min(overstated * ratio for ratio in ratios)
+
+
 @dataclass(frozen=True)
 class Appraisal:
     """A design's saving, net present value and payback, from its run."""
@@ -127,6 +137,22 @@ class Appraisal:
             return bought
         change = question.connections[design.connection]
         return [*bought, Asset(equipment * change.price, (0 if bought else saving) - change.per_year)]
+
+    @property
+    def leaves_unmet(self) -> bool:
+        return self.outcome.unmet_kwh > self.slack_kwh
+
+    @property
+    def slack_kwh(self) -> float:
+        """Unmet demand up to this counts as none."""
+        return max(UNMET_SLACK * self.outcome.kpi("consumption_kwh"), NOTICEABLE_KWH)
+
+    def stands_for(self, other: Design) -> bool:
+        """Whether its run tells how another design would fare: it serves the site, and differs only in sizes."""
+        own = self.design
+        has_all = all(own_size or not size for own_size, size in zip(own[:2], other[:2], strict=True))
+        serves = not self.shortcoming and not self.leaves_unmet
+        return serves and has_all and own != NOTHING and own.connection == other.connection
 
     @property
     def investment(self) -> float:

@@ -13,6 +13,7 @@ from gridhood.core.words import NOTICEABLE_KWH, amount
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.load.kind import LOAD
 from gridhood.network.phases import three_phase_kw
+from gridhood.scenario.controllers import PRESETS
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import editable
@@ -21,13 +22,23 @@ from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.money import Asset, present_value
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import Offer, SizeQuestion
-from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Appraisal, Design, DesignSpace, asset, round_step
+from gridhood.studies.size.designs import (
+    NOTHING,
+    UNMET_SLACK,
+    Appraisal,
+    Design,
+    DesignSpace,
+    asset,
+    least_overstated,
+    round_step,
+)
 from gridhood.studies.size.program import YEAR_H, SizingProgram, Unit, mean_use_kw, types_left_out
 from gridhood.studies.size.view import SizeFindings
 from gridhood.studies.whole_year import over_whole_years, refuse_listed
 
 # Steps x devices that the default number of candidates may take: about ten minutes of one core.
 _WORK = 10_000_000
+_FEWEST, _MOST = 3, 60  # candidates
 _BATCH = 2
 _ROOM = 20  # times the panels for twice the consumption, or the battery for a day of it
 
@@ -66,6 +77,7 @@ def run_size(scenario: Scenario, question: SizeQuestion, dispatcher: Dispatcher)
         question=question,
         space=search.space,
         ranked=ranked,
+        ruled_out=sorted(search.ruled_out.values(), key=lambda one: -one.npv),
         shown=shown,
         foreseen=foreseen,
         most=search.most,
@@ -94,9 +106,15 @@ class _Search:
         self._unit_kw = self._output_per_kw()
         self._step, self.most = self._size_ranges()
         steered = len(inputs.devices.paths) - len(inputs.models[LOAD].device)
-        self._budget = question.candidates or min(max(_WORK // (timeline.steps * (steered + 20)), 3), 60)
+        affordable = _WORK // (timeline.steps * (steered + 20))
+        self._budget = question.candidates or min(max(affordable, _FEWEST), _MOST)
+        # Only a long closed loop on a large site takes so much longer than `bound` that asking hindsight first pays.
+        specs = {spec.name: spec for spec in scenario.controllers(list(PRESETS)) + scenario.controllers()}
+        is_closed_loop = question.controller in specs and specs[question.controller].is_closed_loop
+        self._screens = is_closed_loop and affordable <= _FEWEST and not question.candidates
         self._programs: dict[int | None, SizingProgram] = {}
         self.appraisals: dict[Design, Appraisal] = {}
+        self.ruled_out: dict[Design, Appraisal] = {}  # estimated from their runs under `bound`
 
     def _size_ranges(self) -> tuple[Floats, Floats]:
         """The step between sizes and the largest size, each as [kW of PV, kWh of battery]."""
@@ -185,14 +203,47 @@ class _Search:
             variants.append(self._design(np.array([self._step[0], best.battery_kwh]), best.connection))
         return [NOTHING, best, *others[:1], *variants, *others[1:]]
 
+    @property
+    def _room(self) -> int:
+        """How many more designs may be tried. Today's site does not count."""
+        return self._budget + 1 - len(self.appraisals) - len(self.ruled_out)
+
+    def _untried(self, designs: Iterable[Design]) -> list[Design]:
+        return [one for one in dict.fromkeys(designs) if one not in self.appraisals and one not in self.ruled_out]
+
     def appraise(self, designs: Iterable[Design]) -> None:
-        room = self._budget + 1 - len(self.appraisals)
-        fresh = [design for design in dict.fromkeys(designs) if design not in self.appraisals][:room]
+        """On a large site, today's and the first design are run first. The others are run only if they could win."""
+        fresh = self._untried(designs)[: self._room]
+        if self._screens:
+            if not self.appraisals:
+                self._run(fresh[:2], with_hindsight=fresh)
+            fresh = [design for design in self._untried(fresh) if not self._rule_out(design)]
+        self._run(fresh, with_hindsight=[NOTHING])
+
+    def _rule_out(self, design: Design) -> bool:
+        """Whether the design loses to the best so far even with the most that hindsight leaves it."""
+        best = self.ranked()[0]
+        if not best.stands_for(design):
+            return False
+        self._dispatcher.announce("Comparing designs with hindsight", self._room + 2, quick=self._room + 2)
+        today, leading, own = self._dispatcher.run([self.job(one, "bound") for one in (NOTHING, best.design, design)])
+        overstated, foreseen = self.saving(today, leading) - best.saving, self.saving(today, own)
+        estimate = Appraisal(design, self._question, own, foreseen - overstated, self._pv_share(design), None)
+        if estimate.npv_if(saving=foreseen - least_overstated(overstated, best.design, design)) >= best.npv:
+            return False
+        self.ruled_out[design] = estimate
+        return True
+
+    def _run(self, fresh: list[Design], with_hindsight: list[Design]) -> None:
+        """The runs `with_hindsight` are needed later. Here they fill a core that waits for the last design."""
+        if not fresh:
+            return
         stage = f"Running designs under {self._question.controller}"
-        self._dispatcher.announce(stage, min(room, len(fresh) + 6) + 2, quick=2)
+        quick = len(with_hindsight) + (not self._screens)
+        slow = len(fresh) if self._screens else min(self._room, len(fresh) + 6)
+        self._dispatcher.announce(stage, slow + quick, quick)
         jobs = [self.job(one) for one in fresh]
-        # Today's site under `bound` is needed at the end. Here it fills a core that waits for the last design.
-        for job in [*jobs, self.job(NOTHING, "bound")]:
+        for job in [*jobs, *(self.job(one, "bound") for one in with_hindsight)]:
             self._dispatcher.runner.submit(job)
         pv_shares = [self._pv_share(design) for design in fresh]
         for design, pv_share, outcome in zip(fresh, pv_shares, self._dispatcher.run(jobs), strict=True):
@@ -235,15 +286,15 @@ class _Search:
             near += [best._replace(connection=one) for one in (None, *range(len(self._question.connections)))]
             # A fixed price makes nothing at all better than a little, however good a lot is.
             near += [best._replace(pv_kw=0), best._replace(battery_kwh=0)]
-            fresh = [one for one in dict.fromkeys(near) if one not in self.appraisals]
+            fresh = self._untried(near)
             if not fresh and stride == 1:
                 return True
             if not fresh:
                 stride //= 2
                 continue
-            if len(self.appraisals) > self._budget and best in latest and not self._question.candidates:
+            if self._room <= 0 and best in latest and not self._question.candidates:
                 self._budget += _BATCH  # a number of its own choosing does not stop a search that is still climbing
-            if len(self.appraisals) > self._budget:
+            if self._room <= 0:
                 return False
             latest = fresh[:_BATCH]
             self.appraise(latest)

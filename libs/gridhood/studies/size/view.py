@@ -10,7 +10,7 @@ from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import devices
 from gridhood.studies.money import balance
 from gridhood.studies.questions import SizeQuestion
-from gridhood.studies.size.designs import NOTHING, UNMET_SLACK, Appraisal, Design, DesignSpace
+from gridhood.studies.size.designs import NOTHING, Appraisal, Design, DesignSpace
 from gridhood.studies.size.program import YEAR_H
 from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 from gridhood.studies.whole_year import is_short
@@ -38,6 +38,7 @@ class SizeFindings:
     question: SizeQuestion
     space: DesignSpace
     ranked: list[Appraisal]
+    ruled_out: list[Appraisal]  # run only with hindsight, so their savings are estimates
     shown: Appraisal | None  # the best design that buys something
     foreseen: float | None  # its saving in a year, if both it and today's site were run with hindsight
     most: Floats
@@ -64,6 +65,8 @@ class SizeFindings:
 
     def _row_label(self, appraisal: Appraisal) -> str:
         label = self._words(appraisal.design)
+        if appraisal.design in (one.design for one in self.ruled_out):
+            label += " (estimated)"
         if fee := self._yearly(appraisal):
             label += f" (fee: {self._money(fee)} a year)"
         return f"{label} (but {appraisal.shortcoming})" if appraisal.shortcoming else label
@@ -89,10 +92,11 @@ class SizeFindings:
         }
 
     def _cases(self) -> list[tuple[str, float, float | None, Design]]:
-        """The shown design's value and payback, and which of the designs that were run is then best."""
+        """The shown design's value and payback, and which of the designs that were tried is then best."""
         if not (shown := self.shown):
             return []
         serving = [appraisal for appraisal in self.ranked if not appraisal.shortcoming] or self.ranked
+        serving = [*serving, *self.ruled_out]
         return [
             (
                 name,
@@ -120,6 +124,7 @@ class SizeFindings:
             "period": {"start": timeline.time(0).isoformat(), "end": timeline.time(timeline.steps).isoformat()},
             "best": self.row(self.ranked[0]),
             "designs": [self.row(appraisal) for appraisal in self.ranked],
+            "ruled_out": [self.row(appraisal) for appraisal in self.ruled_out],
             "sensitivity": sensitivity,
             "hindsight": hindsight,
         }
@@ -149,11 +154,10 @@ class SizeFindings:
     def _lacking(self) -> str | None:
         """Designs only have to serve as well as today's site, which may be badly."""
         best = self.ranked[0]
-        lacking_kwh = best.outcome.unmet_kwh
-        slack_kwh = max(UNMET_SLACK * best.outcome.kpi("consumption_kwh"), NOTICEABLE_KWH)
-        least = min(self.ranked, key=lambda appraisal: (round(appraisal.outcome.unmet_kwh / slack_kwh), -appraisal.npv))
-        if lacking_kwh <= slack_kwh:
+        if not best.leaves_unmet:
             return None
+        lacking_kwh, slack_kwh = best.outcome.unmet_kwh, best.slack_kwh
+        least = min(self.ranked, key=lambda appraisal: (round(appraisal.outcome.unmet_kwh / slack_kwh), -appraisal.npv))
         text = f"This choice is by money alone: it leaves {amount(lacking_kwh, 'kWh')} of the period's demand unmet. "
         if lacking_kwh - least.outcome.unmet_kwh <= slack_kwh:
             return text + "No design that was run does better; `gridhood explain` says why."
@@ -257,10 +261,15 @@ class SizeFindings:
                 *(number(value, 0) for value in (appraisal.investment, appraisal.saving, appraisal.npv)),
                 number(appraisal.payback_years(), 1),
             ]
-            for appraisal in self.ranked
+            for appraisal in [*self.ranked, *self.ruled_out]
         ]
         header = ["Design", f"Price ({currency})", "Saving a year", "Net present value", "Payback (years)"]
         note = f"Each was run under {self.question.controller}, and is compared with today's site under the same."
+        if self.ruled_out:
+            note += (
+                " Those marked as estimated were run only with hindsight, which showed that they lose. Their saving is"
+                " that run's, less what hindsight overstates for the best design."
+            )
         sections = [Section(title="The designs", note=note, header=header, rows=rows, best=0)]
         if not (shown := self.shown):
             return sections
