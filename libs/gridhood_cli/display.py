@@ -49,30 +49,46 @@ def status_console() -> Console:
     return Console(stderr=True, markup=False, highlight=False, emoji=False)
 
 
-class FirstWeeksTable:
-    """Prints a row for each controller as soon as it has come through the first weeks of a long run."""
+class EarlyFigures:
+    """Prints what a long run has so far: each controller's row of the first weeks, and then the early answer."""
 
     def __init__(self, console: Console, names: list[str], islanded: bool) -> None:
-        self._console, self._width = console, max(map(len, names))
+        self._console, self._names, self._width = console, names, max(map(len, names))
         left_out = ("energy_cost", "peak_import_kw") if islanded else ("unserved_kwh",)
         self._columns = {key: label for key, label in _FIRST_WEEKS_COLUMNS.items() if key not in left_out}
         self._shown: set[str] = set()
+        self._needs_heading = True
         self._lock = threading.Lock()
 
-    def add(self, figures: dict[str, Any]) -> None:
+    def early_answer(self, answer: dict[str, Any]) -> None:
+        """`answer` has the fields of `EarlyAnswer`."""
+        from gridhood.core.words import listing
+
+        verdict = ["{title}. {reason}".format(**answer["verdict"])] if answer["verdict"] else []
+        others = listing([name for name in self._names if name not in answer["controllers"]])
+        lines = [*answer["alerts"], *verdict, answer["sentence"], *answer["highlights"]]
+        with self._lock:
+            self._console.print(f"The whole period under {listing(answer['controllers'])}:", soft_wrap=True)
+            self._console.print("\n".join(f"  {line}" for line in lines), soft_wrap=True)
+            self._console.print(f"The final answer also weighs {others}, which may do better.", soft_wrap=True)
+            self._needs_heading = True
+
+    def first_weeks(self, figures: dict[str, Any]) -> None:
         """`figures` are the fields of `FirstWeeks`, with the times as text or not."""
         from gridhood.core.words import days_between
 
         labels = {key: label.format(currency=figures["currency"]) for key, label in self._columns.items()}
         with self._lock:
-            if not self._shown:
+            if figures["controller"] in self._shown:
+                return
+            self._shown.add(figures["controller"])
+            if self._needs_heading:
+                self._needs_heading = False
                 days = days_between(*(datetime.fromisoformat(str(figures[edge])) for edge in ("start", "end")))
-                self._console.print(f"The first four weeks only ({days}), and no verdict yet:", soft_wrap=True)
+                self._console.print(f"The first four weeks only ({days}), which are no verdict:", soft_wrap=True)
                 self._print_row("", labels.values())
-            if figures["controller"] not in self._shown:
-                self._shown.add(figures["controller"])
-                cells = (_number(figures[key]).rjust(len(label)) for key, label in labels.items())
-                self._print_row(figures["controller"], cells)
+            cells = (_number(figures[key]).rjust(len(label)) for key, label in labels.items())
+            self._print_row(figures["controller"], cells)
 
     def _print_row(self, name: str, cells: Iterable[str]) -> None:
         self._console.print("  ".join(["", name.ljust(self._width), *cells]), soft_wrap=True)

@@ -14,10 +14,10 @@ from urllib.parse import quote
 from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
 from gridhood_cli.api_client import ApiClient, Refused
+from gridhood_cli.display import EarlyFigures
 from gridhood_cli.failure import Failure
 
 Progress = Callable[[float, str], None]
-FirstWeeks = Callable[[dict[str, Any]], None]
 # Of a multipart request: each part's field, filename and content. The scenario file comes first.
 Parts = list[tuple[str, tuple[str, bytes]]]
 
@@ -85,20 +85,26 @@ class Remote:
         scenario_id: str,
         controllers: list[str] | None = None,
         seed: int | None = None,
-        first_weeks: FirstWeeks | None = None,
+        early: EarlyFigures | None = None,
     ) -> str:
         """Start a run, and return its id once it is done. Ctrl-C stops it."""
         wanted = {"scenario_id": scenario_id, "controllers": controllers or None, "seed": seed}
         id: str = self._client.call("POST", "/runs", json=wanted)["id"]
         try:
-            self._follow(id, first_weeks)
+            self._follow(id, early)
         except KeyboardInterrupt:
             self._client.try_once("POST", f"/runs/{id}/stop")
             raise
         return id
 
-    def _follow(self, id: str, first_weeks: FirstWeeks | None) -> None:
-        early: set[str] = set()
+    def _so_far(self, id: str, route: str) -> dict[str, Any]:
+        with suppress(Refused):  # a server of release 0.1.0 has no such route
+            return dict(self._client.call("GET", f"/runs/{id}/{route}"))
+        return {}
+
+    def _follow(self, id: str, early: EarlyFigures | None) -> None:
+        shown: set[str] = set()
+        is_answered = False
         waited_for: list[str] = []
         down: list[str] = []
         since_s = time.monotonic()
@@ -106,11 +112,14 @@ class Remote:
             if run["status"] in ("failed", "stopped"):
                 raise Failure(f"The run failed: {run['error']}" if run["error"] else "The run was stopped.")
             self._share = run["progress"]
-            if first_weeks and (beyond := _beyond_first_weeks(run)) != early:
-                early = beyond
-                with suppress(Refused):  # a server of release 0.1.0 has no such route
-                    for figures in self._client.call("GET", f"/runs/{id}/first-weeks")["items"]:
-                        first_weeks(figures)
+            if early and (beyond := _beyond_first_weeks(run)) != shown:
+                shown = beyond
+                for figures in self._so_far(id, "first-weeks").get("items", []):
+                    early.first_weeks(figures)
+            is_due = shown and not is_answered and _is_partly_done(run)
+            if early and is_due and (answer := self._so_far(id, "early-answer").get("answer")):
+                is_answered = True
+                early.early_answer(answer)
             if run["waiting_for"] != waited_for:
                 waited_for = run["waiting_for"]
                 down = []
@@ -153,6 +162,11 @@ def _beyond_first_weeks(run: dict[str, Any]) -> set[str]:
     return {name for name, now in times.items() if now - datetime.fromisoformat(run["start"]) >= timedelta(weeks=4)}
 
 
+def _is_partly_done(run: dict[str, Any]) -> bool:
+    """Whether some controllers have reached the end, and others have not."""
+    return len({one["progress"] == 1 for one in run["controllers"].values()}) == 2
+
+
 def _read_files(scenario: Scenario) -> dict[str, bytes]:
     try:
         return {name: scenario.files.read(name) for name in scenario.file_names()}
@@ -191,11 +205,11 @@ def run_remote(
     csv: bool,
     progress: Progress,
     token: str | None = None,
-    first_weeks: FirstWeeks | None = None,
+    early: EarlyFigures | None = None,
 ) -> dict[str, Any]:
     """Upload, run and download. Returns the content of result.json."""
     scenario.controllers(controllers)
     with Remote(server, progress, token) as remote:
         progress(0, "Uploading")
-        run_id = remote.run(remote.store(scenario), controllers, seed, first_weeks)
+        run_id = remote.run(remote.store(scenario), controllers, seed, early)
         return remote.download(run_id, out, csv)

@@ -171,3 +171,28 @@ grid:
     expect(figures).to_have_count(0)
     press(page, "See that week", "link")
     expect(page).to_have_url(re.compile("energy.*from=2025-02-10"))
+
+
+def test_load_management_answers_for_the_whole_period_while_a_planner_still_runs(page, api):
+    site = api.store("""\
+location: {latitude: 48.7, longitude: 9.1, timezone: UTC}
+period: {start: 2025-01-01, end: 2025-02-26, step: 1h}
+tariffs: {flat: {import: {per_kwh: 0.25}}}
+grid: {tariff: flat, import_limit_kw: 4, devices: [{id: house, type: load, power_kw: 1}]}
+""")
+    run = api.start(site, paused=True, controllers=["earliest", "smart"])
+    api.wait(run, status="paused", waiting_for=[])
+    assert api.read(f"/runs/{run}/early-answer") == {"answer": None}
+    page.goto(f"/runs/{run}")
+    press(page, "Resume")
+    # The page is shown the finished run as it was a moment before, with the planner half-way.
+    before = api.wait(run, status="done") | {"status": "running"}
+    before["controllers"]["smart"]["progress"] = 0.5
+    page.route(f"**/api/v1/runs/{run}", lambda route: route.fulfill(json=before))
+    page.reload()
+    expect(page.get_by_role("heading", name="The whole period under earliest")).to_be_visible()
+    # 56 days of 1 kW at 0.25.
+    for words in ("It fits.", re.compile(r"pays 336\.00\sEUR"), "The worst week is", "also weighs smart"):
+        expect(page.get_by_text(words)).to_be_visible()
+    assert_accessible(page)
+    screenshots(page, "run-early-answer")

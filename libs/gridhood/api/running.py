@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from gridhood.core import plugins
 from gridhood.core.memory_mapping import mapped
 from gridhood.core.stored import pack, unpack
+from gridhood.results.early_answer import EarlyAnswer, early_controllers
 from gridhood.results.recording import RunRecord, record_run
 from gridhood.results.views.first_weeks import FirstWeeks, telling_first_weeks
 from gridhood.scenario.controllers import ControllerSpec, type_of
@@ -38,10 +39,11 @@ class SideBySide:
         chosen: Sequence[tuple[ControllerSpec, Planner]],
         progress: Callable[[float], None] | None,
         first_weeks: Callable[[FirstWeeks], None] | None,
+        early_answer: Callable[[EarlyAnswer], None] | None,
     ) -> None:
         self._inputs, self._chosen = inputs, chosen
-        self._progress, self._first_weeks = progress, first_weeks
-        self._weights = [_CLOSED_LOOP_WEIGHT if _is_closed_loop(spec) else 1 for spec, _ in chosen]
+        self._progress, self._first_weeks, self._early_answer = progress, first_weeks, early_answer
+        self._weights = [_CLOSED_LOOP_WEIGHT if spec.is_closed_loop else 1 for spec, _ in chosen]
         self._steps_done = [0] * len(chosen)
         self._abandoned = threading.Event()
 
@@ -58,13 +60,23 @@ class SideBySide:
                 futures |= self._start_workers(stack, apart, files)
             stack.callback(self._abandoned.set)
             futures |= {one: threads.submit(self._run, one, files[one]) for one in solving if one not in apart}
-            records = {number: self._run(number, files[number]) for number in numbers if number not in futures}
+            records = self._answer_early(files)
+            records |= {one: self._run(one, files[one]) for one in numbers if one not in futures and one not in records}
             records |= {number: future.result() for number, future in futures.items()}
         return [records[number] for number in numbers]
 
+    def _answer_early(self, files: Sequence[BinaryIO]) -> dict[int, RunRecord]:
+        """Runs the controllers that give an early answer, if one is wanted."""
+        specs = [spec for spec, _ in self._chosen]
+        if not self._early_answer or not (names := early_controllers(self._inputs.timeline, specs)):
+            return {}
+        records = {number: self._run(number, files[number]) for number, spec in enumerate(specs) if spec.name in names}
+        self._early_answer(EarlyAnswer.of(self._inputs, list(records.values())))
+        return records
+
     def _worth_a_worker(self, solving: list[int]) -> list[int]:
         """Two long closed loops would take turns at the interpreter's lock, so all planners but the first one leave."""
-        closed = [number for number in solving if _is_closed_loop(self._chosen[number][0])]
+        closed = [number for number in solving if self._chosen[number][0].is_closed_loop]
         is_long = self._inputs.timeline.steps >= _WORKERS_FROM_STEPS
         if not is_long or len(closed) < 2 or _cores() < 2 or plugins.registered():  # a worker lacks what is registered
             return []
@@ -92,7 +104,7 @@ class SideBySide:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="gridhood-run-")))
         (folder / "inputs").write_bytes(pack(self._inputs))
         # A thread waits for each worker. There is one worker for each closed loop, as far as the cores go.
-        loops = sum(_is_closed_loop(self._chosen[number][0]) for number in apart)
+        loops = sum(self._chosen[number][0].is_closed_loop for number in apart)
         waiters = stack.enter_context(ThreadPoolExecutor(min(loops, _cores() - 1)))
         pool = ProcessPoolThread(__name__, lambda message: self._note(*message))
         stack.callback(pool.close)
@@ -135,10 +147,6 @@ class Jobs:
 
         steps = telling_first_weeks(inputs, spec.name, days(), lambda figures: self._tell((number, figures)))
         return record_run(inputs, spec, steps, series)
-
-
-def _is_closed_loop(spec: ControllerSpec) -> bool:
-    return spec.plans and spec.horizon != "all"
 
 
 def _cores() -> int:

@@ -14,6 +14,7 @@ from gridhood.control.external import ask_at_url
 from gridhood.core.memory_mapping import IN_MEMORY_BYTES
 from gridhood.plans.daily import plan_day
 from gridhood.plans.single import PlanAnswer, PlanQuery, plan_once
+from gridhood.results.early_answer import EarlyAnswer
 from gridhood.results.views.first_weeks import FirstWeeks
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
@@ -28,14 +29,16 @@ def simulate(
     *,
     call_urls: bool = False,
     first_weeks: Callable[[FirstWeeks], None] | None = None,
+    early_answer: Callable[[EarlyAnswer], None] | None = None,
 ) -> Result:
     """Run the scenario under each controller.
 
     A controller is a name (the scenario's own, or a preset), a mapping as in the scenario file, or any object with
     `plan(snapshot)`. Objects are named by their `name` attribute or their class, or by passing {name: object}.
     `progress` is called with the share that is done. In a period of eight weeks or more, `first_weeks` is called with
-    each controller's figures of the first four, while the rest runs. Either may be called from any thread. The URLs
-    of `external` controllers are called only with `call_urls`, since a scenario may come from someone else.
+    each controller's figures of the first four, while the rest runs. Either may be called from any thread.
+    `early_answer` gets such a period's answer under `uncontrolled` and `earliest`, while the planners still run. The
+    URLs of `external` controllers are called only with `call_urls`, since a scenario may come from someone else.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     chosen = chosen_controllers(scenario, controllers)
@@ -45,7 +48,7 @@ def simulate(
         chosen = [(spec, partial(ask_at_url, post) if spec.type == "external" else own) for spec, own in chosen]
     inputs = prepare(scenario, seed, maps_memory=True)
     files = [cast(BinaryIO, SpooledTemporaryFile(IN_MEMORY_BYTES)) for _ in chosen]  # noqa: SIM115
-    records = SideBySide(inputs, chosen, progress, first_weeks).records(files)
+    records = SideBySide(inputs, chosen, progress, first_weeks, early_answer).records(files)
     return Result(inputs, records, files, scenario.source_paths())
 
 

@@ -30,18 +30,18 @@ def run(
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from gridhood import load_scenario, simulate
     from gridhood.results.folder import check_folder
-    from gridhood_cli.display import FirstWeeksTable, print_comparison, progress, status_console
+    from gridhood_cli.display import EarlyFigures, print_comparison, progress, status_console
 
     site = load_scenario(scenario)
     names = [spec.name for spec in site.controllers(controller)]
     check_folder(out)
     console = status_console()
-    early = FirstWeeksTable(console, names, bool(site.spec.grid.islanded))
+    early = EarlyFigures(console, names, bool(site.spec.grid.islanded))
     with progress(console) as update:
         if server:
             from gridhood_cli.remote import run_remote
 
-            summary = run_remote(site, server, out, controller or None, seed, csv, update, token, early.add)
+            summary = run_remote(site, server, out, controller or None, seed, csv, update, token, early)
         else:
             result = simulate(
                 site,
@@ -49,7 +49,8 @@ def run(
                 seed,
                 lambda share: update(share, "Simulating"),
                 call_urls=True,
-                first_weeks=lambda figures: early.add(asdict(figures)),
+                first_weeks=lambda figures: early.first_weeks(asdict(figures)),
+                early_answer=lambda answer: early.early_answer(asdict(answer)),
             )
             result.save(out, csv)
             summary = result.summary

@@ -1,5 +1,6 @@
 """Routes for following a run as it goes. They read its checkpoints, so any replica can answer."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -7,6 +8,7 @@ from fastapi import APIRouter, Query
 
 from gridhood.core.errors import InputError
 from gridhood.core.stored import unpack
+from gridhood.results.early_answer import EarlyAnswer, early_controllers
 from gridhood.results.views.catalogue import Catalogue
 from gridhood.results.views.digest import Digest
 from gridhood.results.views.first_weeks import FirstWeeks, first_weeks_stop
@@ -21,6 +23,7 @@ from gridhood_clock.run_state import RunState, run_state
 from gridhood_clock.tables import checkpoints
 from gridhood_kit.cache import LruCache
 from gridhood_kit.checkpoint_state import CheckpointState
+from gridhood_kit.faults import Unavailable
 from gridhood_kit.http.fields import API, Id, ResponseBody
 from gridhood_kit.http.paging import Page, Paging
 from gridhood_kit.http.problems import Problem
@@ -49,6 +52,13 @@ class FirstWeeksAnswer(ResponseBody):
     """For the controllers that have come that far."""
     pending: list[str]
     """The others. Both are empty for a live run, and for a period of under eight weeks."""
+
+
+class EarlyAnswerBody(ResponseBody):
+    """A long run's answer under the controllers that need no plan, while the planners still run."""
+
+    answer: EarlyAnswer | None = None
+    """Null until they are recorded, and for a run that has no early answer."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +141,19 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
             if digest := await digest_of(replace(history, checkpoints=early)):
                 answer.items.append(await threads.run(FirstWeeks.of, history.inputs, name, digest, stop))
         return answer
+
+    @router.get("/early-answer")
+    async def get_run_early_answer(id: Id) -> EarlyAnswerBody:
+        """The verdict, cost per year and worst week of the whole period under `uncontrolled` and `earliest`."""
+        history = await history_of(id, None)
+        run, timeline = history.run, history.inputs.timeline
+        names = early_controllers(timeline, [ControllerSpec.model_validate(spec) for spec in run.specs])
+        if names and not run.live and all(run.steps_done.get(name) == timeline.steps for name in names):
+            with suppress(Unavailable):  # the run goes on without that service, and so does following it
+                asked = {"inputs": run.parts["inputs"], "controller": names}
+                response = await peers.call("kpi", "GET", f"/internal/runs/{id}/early-answer", params=asked)
+                return EarlyAnswerBody(answer=response.json())
+        return EarlyAnswerBody()
 
     @router.get("/log")
     async def get_run_log(id: Id, pager: Paging, controller: Controller = None, alerts: bool = False) -> Page[Entry]:

@@ -22,6 +22,7 @@ from gridhood_kit.threads import ThreadPool
 from gridhood_kpi import jobs
 from gridhood_kpi.bills import bill_routes
 from gridhood_kpi.body_limits import UPLOADS, BodyLimitMiddleware
+from gridhood_kpi.early import early_routes
 from gridhood_kpi.exploring import explore_routes
 from gridhood_kpi.kpis import kpi_routes
 from gridhood_kpi.measured import measured_routes
@@ -74,6 +75,7 @@ class KpiService(Service):
         router.include_router(measured_routes(self.database, self.peers, repository, self.job_runner))
         router.include_router(result_routes(self.database, self.threads))
         router.include_router(explore_routes(repository))
+        router.include_router(early_routes(self.database, self.peers, threads))
         router.include_router(statement_routes(self.database, threads))
         router.include_router(study_routes(self, self.supervisor))
         return router

@@ -4,12 +4,15 @@ import json
 
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 import gridhood
 from gridhood.api import running
 from gridhood.core.clocks import DAY_S, whole_years
 from gridhood.core.files import UploadedFiles
+from gridhood.results.early_answer import early_controllers
 from gridhood.scenario.loading import parse_scenario
+from gridhood_cli.main import build_app
 
 
 def site(end, stays=(), limit_kw=4, load_kw=1):
@@ -93,6 +96,40 @@ def test_the_first_weeks_come_while_the_rest_runs_and_hold_nothing_later():
     assert (free.energy_cost, free.peak_import_kw, free.overload_kwh) == approx(((28 * 24 + 5) * 0.25, 6, 2))
     assert (managed.peak_import_kw, managed.overload_kwh, managed.ev_unmet_kwh) == approx((4, 0, 2))
     gridhood.simulate(site("2025-02-25"), "uncontrolled", first_weeks=pytest.fail)
+
+
+def test_the_rules_answer_for_the_whole_period_before_the_planner_does():
+    # The car wants 10 kWh in two hours of February, and the limit leaves it 3 kW.
+    scenario, told = site("2025-02-26", [("02-11", 2, 10)]), []
+    gridhood.simulate(scenario, ["uncontrolled", "smart", "earliest"], early_answer=told.append)
+    [early] = told
+    assert (early.controllers, early.verdict.title) == (["uncontrolled", "earliest"], "Not all demand is met")
+    assert "10 to 16 Feb 2025" in early.highlights[0] and "4.0\xa0kWh" in early.highlights[0]
+    assert early.sentence in gridhood.simulate(scenario, early.controllers, early_answer=pytest.fail).answer
+
+
+@pytest.mark.parametrize(
+    ("end", "names", "early"),
+    [
+        ("2025-02-26", ["earliest", "smart"], ["earliest"]),
+        ("2025-02-25", ["earliest", "smart"], []),
+        ("2025-02-26", ["uncontrolled", "smart"], []),
+        ("2025-02-26", ["earliest", "bound"], []),
+    ],
+)
+def test_only_load_management_beside_a_long_closed_loop_answers_early(end, names, early):
+    scenario = site(end)
+    assert early_controllers(scenario.timeline, scenario.controllers(names)) == early
+
+
+def test_the_command_shows_the_first_weeks_and_the_early_answer(tmp_path):
+    (file := tmp_path / "site.json").write_text(json.dumps(site("2025-02-26", [("02-11", 8, 10)]).document))
+    flags = ["--controller", "uncontrolled", "--controller", "earliest", "--controller", "smart"]
+    done = CliRunner().invoke(build_app(), ["run", str(file), "--out", str(tmp_path / "out"), *flags])
+    assert done.exit_code == 0
+    assert "The first four weeks only" in done.stderr and "168.00" in done.stderr
+    assert "The whole period under uncontrolled and earliest:\n  It fits, with control." in done.stderr
+    assert "also weighs smart" in done.stderr
 
 
 @pytest.mark.slow

@@ -9,17 +9,22 @@ export function answer({ alerts, verdict, sentence, highlights }, result, runId,
   const note =
     result.made_up.length > 0 &&
     h("p", { class: "note" }, `Made-up data: ${result.made_up_inputs.join(", ")}. ${hint}`);
-  const fit = verdict && notice(verdict.tone, h("strong", null, `${verdict.title}. `), verdict.reason);
-  // It is a finding, and not something that is happening now.
-  fit?.removeAttribute("role");
   const lines = highlights.map((/** @type {string} */ text) =>
     h("p", null, text, text === result.worst_week?.sentence && [" ", weekLink(result.worst_week, runId)]),
   );
   return [
     alerts.map((/** @type {string} */ text) => notice("bad", text)),
-    fit,
+    verdictNotice(verdict),
     h("section", { class: "answer", "aria-label": "The answer" }, h("p", null, sentence), lines, note),
   ];
+}
+
+/** @param {any} verdict */
+export function verdictNotice(verdict) {
+  const fit = verdict && notice(verdict.tone, h("strong", null, `${verdict.title}. `), verdict.reason);
+  // It is a finding, and not something that is happening now.
+  fit?.removeAttribute("role");
+  return fit;
 }
 
 /** @param {any} week @param {string} runId */

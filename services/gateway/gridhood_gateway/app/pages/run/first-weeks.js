@@ -46,7 +46,7 @@ function figuresCard(items, pending) {
     numeric: true,
     cell: (/** @type {any} */ one) => figure(one[key], unit, currency),
   }));
-  const note = `${period(start, end)} only. Other weeks can be harder, so the verdict waits for the end of the run.`;
+  const note = `${period(start, end)} only. Other weeks can be harder, so these figures are no verdict.`;
   return card(
     { title: TITLE, note, actions: badge("Partial", "info") },
     table(TITLE, [{ title: "Controller", cell: (one) => one.controller }, ...cells], items),

@@ -9,6 +9,7 @@ import { forEditors } from "../../ui/roles.js";
 import { loading, region } from "../../ui/states.js";
 import { answer } from "../results/answer.js";
 import { controls, hasEnded } from "./controls.js";
+import { earlyAnswer } from "./early-answer.js";
 import { firstWeeks } from "./first-weeks.js";
 import { hasResult, runHeader, runStyles, runTabs } from "./frame.js";
 import { liveCard } from "./live.js";
@@ -28,7 +29,7 @@ export default async function (page) {
   let site = null;
   let seen = first;
   const messages = messageCard(page);
-  const early = firstWeeks(page);
+  const early = [earlyAnswer(page), firstWeeks(page)];
 
   async function load() {
     const run = await read();
@@ -39,7 +40,7 @@ export default async function (page) {
     seen = run;
     if (run.progress > 0 || run.status === "running" || (run.status === "paused" && !run.waiting_for.length)) {
       site ??= siteNow(page, run, () => body.refresh());
-      await Promise.all([early.load(run), site.load()]).catch(unlessNotBegun);
+      await Promise.all([...early.map((part) => part.load(run)), site.load()]).catch(unlessNotBegun);
     }
     return { isDone: run.status === "done", hasSite: Boolean(site), error: run.error, hasEnded: hasEnded(run) };
   }
