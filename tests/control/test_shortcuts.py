@@ -11,6 +11,7 @@ from benchmarks.sites import street
 from gridhood.control.planners import aggregation
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger import fleet
+from gridhood.lp.simplex import solver
 from gridhood.tariffs.charge import Charge
 from infra.processes import ROOT
 
@@ -27,11 +28,16 @@ def kpis(document, controller, folder):
 
 @pytest.mark.parametrize(("limit_kw", "is_short"), [(80, False), (36, True)])
 @pytest.mark.parametrize("min_kw", [0, 4.14])
-def test_a_sifted_fleet_has_the_optimum_of_the_whole_program(limit_kw, is_short, min_kw, tmp_path, monkeypatch):
+@pytest.mark.parametrize("max_rows", [0, solver.MAX_ROWS], ids=["highs", "compiled"])
+def test_a_sifted_fleet_has_the_optimum_of_the_whole_program(
+    limit_kw, is_short, min_kw, max_rows, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(solver, "MAX_ROWS", max_rows)
     site = street(homes=16, min_kw=min_kw) | {"unmet_per_kwh": 0.3}  # about the mean import price
     site["grid"]["import_limit_kw"] = limit_kw
     sifted = kpis(site, "bound", tmp_path)
     monkeypatch.setattr(fleet, "_FROM_CARS", 10**9)
+    monkeypatch.setattr(solver, "MAX_ROWS", 0)
     whole = kpis(site, "bound", tmp_path)
     assert (whole["ev_unmet_kwh"] > 1) == is_short
     # With a minimum current neither is proven optimal.
@@ -94,6 +100,7 @@ def test_full_and_empty_batteries_share_a_pool_only_if_they_do_not_taper(taper, 
 def test_plans_come_when_another_library_has_started_the_solver_with_more_threads():
     program = (
         "import highspy, gridhood; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3); h.run();"
+        "from gridhood.lp.simplex import solver; solver.MAX_ROWS = 0;"
         "print(gridhood.simulate('tests/simulation/cases/battery-arbitrage.yaml', 'bound').kpis.cost['bound'])"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)

@@ -43,8 +43,8 @@ WrittenInts: TypeAlias = Annotated[Ints, ArrayOf(np.int64, is_written=True)]
 class Kernel:
     """A function that runs as machine code. `function` is its source form, which a debugger can step through."""
 
-    def __init__(self, function: FunctionType, is_called_by_python: bool) -> None:
-        self.function, self.is_called_by_python = function, is_called_by_python
+    def __init__(self, function: FunctionType, is_called_by_python: bool, borrows: bool = False) -> None:
+        self.function, self.is_called_by_python, self.borrows = function, is_called_by_python, borrows
         update_wrapper(self, function)
 
     @cached_property
@@ -68,3 +68,8 @@ def compiled(function: Function) -> Function:
 def compiled_part(function: Function) -> Function:
     """For a function that only compiled ones call. It becomes a part of each, and takes whatever they pass."""
     return cast(Function, Kernel(cast(FunctionType, function), is_called_by_python=False))
+
+
+def borrowing_part(function: Function) -> Function:
+    """For a `compiled_part` that neither makes nor returns an array. It counts no references, so calls are cheaper."""
+    return cast(Function, Kernel(cast(FunctionType, function), is_called_by_python=False, borrows=True))

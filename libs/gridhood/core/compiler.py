@@ -40,7 +40,7 @@ def folder() -> Path:
 def machine_code(kernel: Kernel) -> Any:
     """If it is not on disk, everything that is missing gets compiled now, so that only one run has to wait."""
     if not kernel.is_called_by_python:
-        return numba.njit(kernel.function, no_cpython_wrapper=True, **_OPTIONS)
+        return numba.njit(kernel.function, no_cpython_wrapper=True, _nrt=not kernel.borrows, **_OPTIONS)
     with _lock:
         if not _is_compiling and not _is_on_disk(kernel):
             compile_missing()

@@ -45,6 +45,7 @@ def add_storage(
     floor = np.minimum(low, start)
     energy = program.columns(len(owner), floor, np.maximum(high, start), cost)
     has_previous = np.append(False, owner[1:] == owner[:-1])
+    program.store_count += len(owner) - int(np.count_nonzero(has_previous))
     kept = np.full(len(owner), flows.kept)
     carried_kwh = np.where(has_previous, 0, kept * start) + (1 - kept) * floor
     terms = (1.0, energy), (-flows.stored_per_kw, flows.charge), (flows.spent_per_kw, flows.discharge)

@@ -90,14 +90,15 @@ def _margin(site: SiteProgram, wider: Program, nudge: float) -> Margin | None:
 def _with_choices_fixed(site: SiteProgram) -> Floats | None:
     """[lower, upper] x column, once every either-or choice and every integer is settled."""
     program = site.program
+    program.ease_for_highs()
     stages = Stages(program, site.planning.horizon.dearest_per_kwh)
     x = stages.solve()
     if x is not None and any(rule.broken(x) for rule in program.rules):
         stages.relax()
-        x = repaired(stages.highs, site.network, program.rules, x, False)
+        x = repaired(stages.solver, site.network, program.rules, x, False)
     if x is None:
         return None
-    bounds = np.array([stages.highs.lower, stages.highs.upper])[:, : program.column_count]
+    bounds = np.array([stages.solver.lower, stages.solver.upper])[:, : program.column_count]
     for columns in program.integers:
         bounds[:, columns] = x[columns].round()
     return bounds

@@ -21,6 +21,7 @@ TIE_LATE_PER_STEP = 1e-7
 TIE_CURTAIL = 1e-5
 TIE_CYCLE = 2e-5
 _NO_PRICE = 1e-8  # the solver's tolerance, with room for rounding
+_ROOM = 2048
 
 
 class Order(IntEnum):
@@ -75,6 +76,19 @@ class Rule(Protocol):
     def make_exact(self, program: "Program") -> None: ...
 
 
+class Fleet(Protocol):
+    """Many columns of power that face the same prices. A solver is told of them, since their ties slow it down."""
+
+    @property
+    def columns(self) -> Ints: ...
+
+    @property
+    def step_h(self) -> float: ...
+
+    def ease(self, program: "Program") -> None:
+        """Perturb their costs and defer some, as HiGHS needs it."""
+
+
 class Program:
     """Collects the columns, rows, needs and rules of one program. Each method adds a block, as arrays."""
 
@@ -85,41 +99,50 @@ class Program:
         self.needs: dict[tuple[Order, float], Need] = {}
         self.rules: list[Rule] = []
         self.integers: list[Ints] = []
-        self.deferred: list[Ints] = []  # columns from 0 up that the solver need not see unless they turn out to pay
-        self._columns: list[Floats] = []
-        self._rows: list[Floats] = []
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self.store_count = 0  # batteries, and cars with V2G
+        self.fleet: Fleet | None = None
+        self.deferred: list[Ints] = []  # columns from 0 up that HiGHS need not see unless they turn out to pay
+        # Each has room to spare, and is replaced when that runs out.
+        self._columns, self._rows = np.empty((3, _ROOM)), np.empty((2, _ROOM))
+        self._places, self._values, self._entry_count = np.empty((2, _ROOM), np.int64), np.empty(_ROOM), 0
 
     def columns(self, count: int, lower: Values = 0.0, upper: Values = np.inf, cost: Values = 0.0) -> Ints:
-        block = np.empty((3, count))
-        block[0], block[1], block[2] = lower, upper, cost
-        self._columns.append(block)
-        self.column_count += count
-        return np.arange(self.column_count - count, self.column_count)
+        first = self.column_count
+        self.column_count = stop = first + count
+        self._columns = table = _with_room(self._columns, first, stop)
+        table[0, first:stop], table[1, first:stop], table[2, first:stop] = lower, upper, cost
+        return np.arange(first, stop)
 
     def add_cost(self, columns: Ints, cost: Values) -> None:
-        self._columns = [self.column_table()]
-        np.add.at(self._columns[0][2], columns, cost)
+        np.add.at(self._columns[2, : self.column_count], columns, cost)
 
     def set_cost(self, cost: Floats) -> None:
-        self._columns = [self.column_table()]
-        self._columns[0][2] = cost
+        self._columns[2, : self.column_count] = cost
+
+    def ease_for_highs(self) -> None:
+        if fleet := self.fleet:
+            self.fleet = None
+            fleet.ease(self)
 
     def binaries(self, count: int) -> Ints:
         self.integers.append(self.columns(count, upper=1))
         return self.integers[-1]
 
     def rows(self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf) -> Ints:
-        block = np.empty((2, count))
-        block[0], block[1] = lower, upper
-        self._rows.append(block)
-        self.blocks.append((name, self.row_count))
-        self.row_count += count
-        return np.arange(self.row_count - count, self.row_count)
+        first = self.row_count
+        self.row_count = stop = first + count
+        self._rows = table = _with_room(self._rows, first, stop)
+        table[0, first:stop], table[1, first:stop] = lower, upper
+        self.blocks.append((name, first))
+        return np.arange(first, stop)
 
     def put(self, rows: Ints, columns: Ints, values: Values = 1.0) -> None:
         """Set coefficients. Each pair of row and column may be set once."""
-        self._entries.append((rows, columns, np.full(len(rows), values, float)))
+        first = self._entry_count
+        self._entry_count = stop = first + len(rows)
+        if stop > len(self._values):
+            self._places, self._values = _with_room(self._places, first, stop), _with_room(self._values, first, stop)
+        self._places[0, first:stop], self._places[1, first:stop], self._values[first:stop] = rows, columns, values
 
     def pointwise(
         self, name: str, *terms: tuple[Values, Ints], lower: Values = -np.inf, upper: Values = np.inf
@@ -154,25 +177,36 @@ class Program:
 
     def reduced_cost(self, cost: Floats, row_duals: Floats) -> Floats:
         """By column: cost - the sum over its rows of coefficient x dual."""
-        reduced = cost.copy()
-        for rows, columns, values in self._entries:
-            np.subtract.at(reduced, columns, values * row_duals[rows])
-        return reduced
+        rows, columns, values = self.entries()
+        return cost - np.bincount(columns, values * row_duals[rows], len(cost))
 
     def column_table(self) -> Floats:
         """[lower, upper, cost] x column."""
-        return np.concatenate([np.empty((3, 0)), *self._columns], axis=1)
+        return self._columns[:, : self.column_count].copy()
 
     def row_table(self) -> Floats:
-        return np.concatenate([np.empty((2, 0)), *self._rows], axis=1)
+        return self._rows[:, : self.row_count].copy()
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and values of the coefficients, in the order in which they were set."""
+        count = self._entry_count
+        return self._places[0, :count], self._places[1, :count], self._values[:count]
 
     def matrix(self) -> tuple[Ints, Ints, Floats]:
         """Compressed by column: starts, rows, values."""
-        none = np.empty(0, np.int64)
-        rows, columns, values = map(np.concatenate, zip((none, none, np.empty(0)), *self._entries, strict=True))
+        rows, columns, values = self.entries()
         order = np.argsort(columns, kind="stable")
         counts = np.bincount(columns, minlength=self.column_count)
         return np.cumsum(counts) - counts, rows[order], values[order]
+
+
+def _with_room(table: np.ndarray, used: int, wanted: int) -> np.ndarray:
+    """The table, or a longer copy. Memory that is never written costs nothing."""
+    if wanted <= table.shape[-1]:
+        return table
+    longer = np.empty((*table.shape[:-1], 3 * wanted), table.dtype)
+    longer[..., :used] = table[..., :used]
+    return longer
 
 
 def forgone(price: Floats, value: Floats, bounds: Floats) -> float:

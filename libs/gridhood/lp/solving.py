@@ -1,6 +1,9 @@
 """Solving a program: the linear relaxation, then repair, then integers where repair left a gap."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,8 +12,11 @@ from gridhood.lp.highs import Highs, Solver, SolverFor
 from gridhood.lp.network import Network
 from gridhood.lp.program import Order, Program, Rule
 from gridhood.lp.repair import Repair
+from gridhood.lp.simplex.solver import GaveUpError, Simplex, suits
 from gridhood.lp.slicing import in_slices, is_long
 from gridhood.lp.stages import Stages, weighted_cost
+
+Answer = TypeVar("Answer")
 
 NO_GAP = 1e-4  # of money
 _GENTLE_ROUNDS = 8
@@ -49,12 +55,29 @@ class Solution:
 
 
 def solve(
-    program: Program, network: Network, dearest_per_kwh: float, effort: Effort, solver: SolverFor = Highs
+    program: Program, network: Network, dearest_per_kwh: float, effort: Effort, solver: SolverFor | None = None
 ) -> Solution | None:
     """None if the solver's work limits leave no solution that keeps every rule."""
     if not program.column_count:
         return Solution(np.empty(0), np.zeros(program.row_count))
+    if solver is None:
+        return with_fastest_solver(program, lambda one: _solve_with(one, program, network, dearest_per_kwh, effort))
+    program.ease_for_highs()
+    return _solve_with(solver, program, network, dearest_per_kwh, effort)
 
+
+def with_fastest_solver(program: Program, work: Callable[[SolverFor], Answer]) -> Answer:
+    """The compiled simplex method if the program suits it. HiGHS otherwise, and from the start if that gives up."""
+    if suits(program):
+        with suppress(GaveUpError):
+            return work(Simplex)
+    program.ease_for_highs()
+    return work(Highs)
+
+
+def _solve_with(
+    solver: SolverFor, program: Program, network: Network, dearest_per_kwh: float, effort: Effort
+) -> Solution | None:
     def breaks_a_rule(x: Floats) -> bool:
         return any(rule.broken(x) for rule in program.rules)
 
@@ -68,7 +91,7 @@ def solve(
     stages = Stages(program, dearest_per_kwh, solver)
     if (x := stages.solve()) is None:
         return None
-    relaxed = Solution(x, stages.highs.row_duals())
+    relaxed = Solution(x, stages.solver.row_duals())
     if not breaks_a_rule(x):
         return relaxed
     search = _Search(program, relaxed, effort)
@@ -92,15 +115,15 @@ class _Search:
 
     def by_repair(self, stages: Stages, network: Network) -> None:
         """Decide all of a rule's choices at once, and if that costs too much, try again a few at a time."""
-        highs, relaxed = stages.highs, self._relaxed.x
+        solver, relaxed = stages.solver, self._relaxed.x
         stages.relax()
-        loose_bounds = highs.lower, highs.upper
+        loose_bounds = solver.lower, solver.upper
         for gentle in (False, True):
             if gentle:
-                highs.set_bounds(*loose_bounds)
-            x = repaired(highs, network, self._program.rules, relaxed, gentle)
+                solver.set_bounds(*loose_bounds)
+            x = repaired(solver, network, self._program.rules, relaxed, gentle)
             if x is not None and (excess := stages.objective(x) - stages.objective(relaxed)) < self._excess:
-                self._best, self._excess, self._row_duals = x, excess, highs.row_duals()
+                self._best, self._excess, self._row_duals = x, excess, solver.row_duals()
             # A plan on forecasts has the guard and later plans to make up a little shortfall; a final one has not.
             if self._is_within(self._effort.gap) and not (self._effort.is_final and self._loses_needs()):
                 return
@@ -121,7 +144,7 @@ class _Search:
         exact = Stages(self._program, dearest_per_kwh)
         if (x := exact.solve()) is None:
             return
-        self._is_proven = exact.highs.proven
+        self._is_proven = exact.solver.proven
         if self._is_proven or self._best is None or self._standing(x) < self._standing(self._best):
             self._best = x
 
@@ -154,20 +177,20 @@ def _turns_might_help(program: Program, x: Floats, relaxed: Floats) -> bool:
     return is_shorter and sum(len(need.columns) for need in cars) > 1
 
 
-def repaired(highs: Solver, network: Network, rules: list[Rule], x: Floats, gentle: bool) -> Floats | None:
+def repaired(solver: Solver, network: Network, rules: list[Rule], x: Floats, gentle: bool) -> Floats | None:
     """Repair one rule at a time, in the order of needs, and solve again from where the solver stands."""
-    loosest = highs.lower.copy()
+    loosest = solver.lower.copy()
     for attempt in range(_ROUNDS):
         rule = next((rule for rule in rules if rule.broken(x)), None)
         if rule is None:
             return x
-        lower, upper = highs.lower, highs.upper
+        lower, upper = solver.lower, solver.upper
         thorough = not gentle or attempt >= _GENTLE_ROUNDS
         for caution in range(3):
             repair = Repair(network.room, (lower if caution < 2 else loosest).copy(), upper.copy(), thorough, caution)
             rule.repair(x, repair)
-            highs.set_bounds(repair.lower, repair.upper)
-            if (solution := highs.run()) is not None:
+            solver.set_bounds(repair.lower, repair.upper)
+            if (solution := solver.run()) is not None:
                 x = solution
                 break
         else:

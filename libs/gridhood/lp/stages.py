@@ -30,33 +30,33 @@ class Stages:
     def __init__(self, program: Program, dearest_per_kwh: float, solver: SolverFor = Highs) -> None:
         self._needs = program.ordered_needs()
         self._cost, self._weights = weighted_cost(program, dearest_per_kwh)
-        self.highs = solver(program, self._cost)
+        self.solver = solver(program, self._cost)
         self._columns = program.column_count
         self._held: list[int] = []
 
     def solve(self) -> Floats | None:
-        x = self.highs.run()
+        x = self.solver.run()
         if x is None or all(need.is_met(x) for need in self._needs):
             return x
         for need, weight in zip(self._needs, self._weights, strict=True):
             if not need.is_met(x):
                 x = self._minimise(need.columns, need.kwh_per_unit, x)
             ceiling = np.array([need.shortfall_kwh(x) + _HOLD])
-            self._held += self.highs.add_ceilings(need.columns[None], need.kwh_per_unit[None], ceiling).tolist()
+            self._held += self.solver.add_ceilings(need.columns[None], need.kwh_per_unit[None], ceiling).tolist()
             if need.shares:
                 x = self._spread(need, need.shares, weight, x)
-        self.highs.set_cost(self._cost)
-        cheapest = self.highs.run()
+        self.solver.set_cost(self._cost)
+        cheapest = self.solver.run()
         return x if cheapest is None else cheapest
 
     def relax(self) -> None:
         """Let the weights stand in for what the stages held, so that a repair can give a little of it up."""
         for row in self._held:
-            self.highs.release(row)
+            self.solver.release(row)
         if len(self._cost) > self._columns:
-            lower = self.highs.lower.copy()
+            lower = self.solver.lower.copy()
             lower[self._columns :] = -1e3
-            self.highs.set_bounds(lower, self.highs.upper)
+            self.solver.set_bounds(lower, self.solver.upper)
 
     def objective(self, x: Floats) -> float:
         return float((self._cost * x).sum())
@@ -64,33 +64,33 @@ class Stages:
     def _minimise(self, columns: np.ndarray, values: Floats, x: Floats) -> Floats:
         cost = np.zeros(len(self._cost))
         cost[columns] = values
-        self.highs.set_cost(cost, has_ties=False)
-        better = self.highs.run()
-        return np.append(x, self.highs.lower[len(x) :]) if better is None else better
+        self.solver.set_cost(cost, has_ties=False)
+        better = self.solver.run()
+        return np.append(x, self.solver.lower[len(x) :]) if better is None else better
 
     def _spread(self, need: Need, shares: Shares, weight: float, x: Floats) -> Floats:
         """Max-min fairness: raise each cluster's smallest share, set aside those who bound it, and raise the next.
 
         shortfall[car] + wanted[car] x smallest[cluster] <= reachable[car]
         """
-        highs = self.highs
+        solver = self.solver
         free = shares.wanted_kwh > NOISE
-        for _ in range(1 if highs.has_integers else _FAIR_ROUNDS):
+        for _ in range(1 if solver.has_integers else _FAIR_ROUNDS):
             short = shares.cluster[free & (x[need.columns] > NOISE)]
             cars = np.flatnonzero(free & np.isin(shares.cluster, short))
             clusters, cluster = np.unique(shares.cluster[cars], return_inverse=True)
             if len(cars) <= len(clusters):
                 break
-            smallest = highs.add_columns(len(clusters), -1e3, 1.0)
+            smallest = solver.add_columns(len(clusters), -1e3, 1.0)
             self._cost = np.append(self._cost, np.full(len(clusters), -weight * shares.wanted_kwh[cars].min() / 3))
             columns = np.column_stack([need.columns[cars], smallest[cluster]])
             values = np.column_stack([np.ones(len(cars)), shares.wanted_kwh[cars]])
-            rows = highs.add_ceilings(columns, values, shares.reachable_kwh[cars])
+            rows = solver.add_ceilings(columns, values, shares.reachable_kwh[cars])
             x = self._minimise(smallest, np.full(len(smallest), -1.0), x)
-            duals = np.empty(0) if highs.has_integers else highs.row_duals()
-            lower, upper = highs.lower.copy(), highs.upper.copy()
+            duals = np.empty(0) if solver.has_integers else solver.row_duals()
+            lower, upper = solver.lower.copy(), solver.upper.copy()
             lower[smallest], upper[smallest] = x[smallest] - _HOLD, x[smallest]
-            highs.set_bounds(lower, upper)
+            solver.set_bounds(lower, upper)
             if len(duals) <= rows[-1]:
                 break
             free[cars[np.abs(duals[rows]) > 1e-9]] = False

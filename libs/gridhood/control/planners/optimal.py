@@ -13,7 +13,7 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.core.entry_points import load
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.planning import PlanningInputs
-from gridhood.lp.highs import Highs, SolverFor
+from gridhood.lp.highs import SolverFor
 from gridhood.lp.solving import Solution
 from gridhood.scenario.controllers import ControllerSpec, type_of
 from gridhood.scenario.inputs import Inputs
@@ -79,7 +79,7 @@ def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[
     return site, goals
 
 
-def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor = Highs) -> Planned | None:
+def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor | None = None) -> Planned | None:
     """With no goals, the site's own costs are minimised."""
     solution = site.solve(impose(site, goals) if goals else None, solver)
     if solution is None:

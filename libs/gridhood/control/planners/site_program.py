@@ -18,7 +18,7 @@ from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import Constraints, PlanningInputs, ProgramContext
 from gridhood.devices.registry import kinds_in
 from gridhood.lp.draws import Draw
-from gridhood.lp.highs import Highs, SolverFor
+from gridhood.lp.highs import SolverFor
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.network import Excess, Network
 from gridhood.lp.program import Program
@@ -87,13 +87,13 @@ class SiteProgram:
         parts = tuple((columns[at], sign) for columns, sign in whole.parts)
         return Excess(self.program, parts, whole.most_kw[at], whole.most_export_kw[at])
 
-    def solve(self, dearest_per_kwh: float | None = None, solver: SolverFor = Highs) -> Solution | None:
+    def solve(self, dearest_per_kwh: float | None = None, solver: SolverFor | None = None) -> Solution | None:
         """`dearest_per_kwh` is for a program whose costs have been replaced."""
         horizon = self.planning.horizon
         effort = THOROUGH if horizon.exact else ROLLING
         if dearest_per_kwh:  # squares and ranks make integers slow
             effort = replace(effort, max_integers_for_gain=12 if horizon.exact else 0)
-        if solver is not Highs:  # integers would need one solver that sees everything
+        if solver:  # integers would need one solver that sees everything
             effort = replace(effort, max_integers=-1)
         return solve(self.program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
 

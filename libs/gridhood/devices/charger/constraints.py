@@ -22,7 +22,7 @@ from gridhood.core.stored import stored_as
 from gridhood.devices.charger.charging_model import tapers
 from gridhood.devices.charger.current_steps import DiscreteCharging
 from gridhood.devices.charger.entries import Entries
-from gridhood.devices.charger.fleet import ease_fleet
+from gridhood.devices.charger.fleet import CarFleet
 from gridhood.devices.charger.headroom import leave_headroom
 from gridhood.devices.charger.interval_constraints import hold_limits_within_steps
 from gridhood.devices.charger.known import Cars, Expected
@@ -105,7 +105,8 @@ class CarConstraints(Constraints[CarSchedule]):
         charging = self._add_charging(owner, step)
         need_rows = self._add_needs(owner, charging)
         self.entries, max_discharge_kw = self._add_discharging(owner, charging)
-        ease_fleet(site.program, self.entries, self._horizon.first, sessions.device, self._need_kwh)
+        fleet = CarFleet(self.entries, self._horizon.first, sessions.device, self._need_kwh)
+        site.program.fleet = fleet if fleet.is_large else None
         if len(self.entries.feeding):
             self._add_two_way(need_rows, max_discharge_kw)
         self._rank_shortfalls()

@@ -12,9 +12,10 @@ from gridhood.devices.battery.constraints import add_final
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.storage import Flows, add_storage
-from gridhood.lp.highs import Highs
+from gridhood.lp.highs import SolverFor
 from gridhood.lp.network import Network
 from gridhood.lp.program import TIE_CYCLE, Program
+from gridhood.lp.solving import with_fastest_solver
 from gridhood.lp.stages import weighted_cost
 
 
@@ -37,12 +38,16 @@ def solve_master(planning: PlanningInputs, homes: Homes) -> Master | None:
     """`planning` lacks the homes' batteries. None if a need is short, which calls for the whole program."""
     aggregates = _Aggregates(homes)
     site = SiteProgram(planning, more=aggregates.add_to)
-    cost, _ = weighted_cost(site.program, planning.horizon.dearest_per_kwh)
-    highs = Highs(site.program, cost)
-    x = highs.run()
+    return with_fastest_solver(site.program, lambda solver_for: _solved(site, homes, aggregates, solver_for))
+
+
+def _solved(site: SiteProgram, homes: Homes, aggregates: "_Aggregates", solver_for: SolverFor) -> Master | None:
+    cost, _ = weighted_cost(site.program, site.planning.horizon.dearest_per_kwh)
+    solver = solver_for(site.program, cost)
+    x = solver.run()
     if x is None or site.program.is_short(x):
         return None
-    row_duals = highs.row_duals()
+    row_duals = solver.row_duals()
     return Master(
         site=site,
         cost=cost,

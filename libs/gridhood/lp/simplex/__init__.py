@@ -1,0 +1,1 @@
+"""A compiled simplex method for the programs of a day or two, which are mostly networks."""
