@@ -1,6 +1,7 @@
 """Builds a service's application, with the routes that every process answers."""
 
 from collections.abc import Awaitable, Callable
+from functools import cache
 from importlib.metadata import version
 from typing import Annotated, Any, Protocol
 
@@ -59,7 +60,8 @@ def build_app(service: HttpService, admit: Admit | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     answer_errors_with_problems(app)
-    app.include_router(_common_routes(service, lambda: service.openapi(describe(app))))
+    described = cache(lambda: describe(app))
+    app.include_router(_common_routes(service, lambda: service.openapi(described())))
     app.include_router(service.routes())
     return app
 

@@ -68,7 +68,7 @@ class AuthMiddleware:
         self._admit = admit
         self._guard = guard
         self._is_gateway = is_gateway
-        self._routes: list[RouteContext] = []
+        self._routes: list[tuple[str, RouteContext]] = []  # each with the fixed beginning of its path
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -91,5 +91,8 @@ class AuthMiddleware:
 
     def _route_for(self, scope: Scope) -> RouteContext | None:
         """The route that the router will choose."""
-        self._routes = self._routes or list(iter_route_contexts(scope["app"].routes))
-        return next((route for route in self._routes if route.matches(scope)[0] == Match.FULL), None)
+        self._routes = self._routes or [
+            ((route.path or "").partition("{")[0], route) for route in iter_route_contexts(scope["app"].routes)
+        ]
+        possible = (route for beginning, route in self._routes if beginning in scope["path"])
+        return next((route for route in possible if route.matches(scope)[0] == Match.FULL), None)

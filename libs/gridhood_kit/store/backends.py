@@ -14,7 +14,14 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gridhood.core.errors import InputError
 from gridhood_kit.settings import Settings
 from gridhood_kit.store import sqlite_maintenance
-from gridhood_kit.store.engines import NAMES_SCHEMA, blocking_sqlite, disk_is_full, make_engine, sqlite_file
+from gridhood_kit.store.engines import (
+    NAMES_SCHEMA,
+    blocking_sqlite,
+    disk_is_full,
+    entering_schema,
+    make_engine,
+    sqlite_file,
+)
 from gridhood_kit.store.postgres_reserve import PostgresReserve
 from gridhood_kit.store.sqlite_files import DiskReserve, LockFile
 from gridhood_kit.work_context import FREES_DISK_SPACE, IS_FOR_REQUEST
@@ -51,10 +58,9 @@ class PostgresBackend:
         self._held = AsyncExitStack()
         self.place = f"the {service} service's database"
         self._reserve = PostgresReserve(self._engine)
-        # One statement needs no transaction around it, which would cost two more round trips.
-        self._reader = self._engine.execution_options(
-            isolation_level="AUTOCOMMIT", schema_translate_map={None: service}, **{NAMES_SCHEMA: True}
-        )
+        # Entering the schema would cost two more round trips, and so would a transaction around one statement.
+        self._writer = self._engine.execution_options(schema_translate_map={None: service}, **{NAMES_SCHEMA: True})
+        self._reader = self._writer.execution_options(isolation_level="AUTOCOMMIT")
 
     async def hold(self) -> None:
         """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
@@ -104,13 +110,15 @@ class PostgresBackend:
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Execute]:
-        async with self._engine.begin() as connection:
+        async with self._writer.begin() as connection:
 
             async def attempt(statement: sa.Executable, values: Values) -> StatementResult:
                 async with connection.begin_nested():
                     return StatementResult.of(await connection.execute(statement, values))
 
             async def execute(statement: sa.Executable, values: Values) -> StatementResult:
+                if isinstance(statement, sa.TextClause):
+                    await connection.execute(entering_schema(self._service))
                 if FREES_DISK_SPACE.get() and isinstance(statement, sa.Insert | sa.Update):
                     return await self._reserve.with_room(partial(attempt, statement, values))
                 return StatementResult.of(await connection.execute(statement, values))

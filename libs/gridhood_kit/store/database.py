@@ -24,6 +24,7 @@ __all__ = ["Database", "Row", "Transaction"]
 
 # After a write has found no room, the disk counts as full for this long. Work that waits tries again sooner.
 FULL_FOR_S = 5
+_SAVE_MESSAGES = outbox.insert().returning(outbox.c.id, sort_by_parameter_order=True)
 
 
 class Transaction:
@@ -61,12 +62,14 @@ class Transaction:
         self.messages += [encode(event, self._service) for event in events]
 
     async def save_messages(self) -> list[tuple[int, Message]]:
-        saved = []
-        for message in self.messages:
-            values = {"subject": message.topic.subject, "key": message.key, "value": message.value}
-            outcome = await self._execute(outbox.insert().returning(outbox.c.id), [values | {"created_s": time.time()}])
-            saved.append((outcome.rows[0]["id"], message))
-        return saved
+        if not self.messages:
+            return []
+        rows = [
+            {"subject": message.topic.subject, "key": message.key, "value": message.value, "created_s": time.time()}
+            for message in self.messages
+        ]
+        saved = (await self._execute(_SAVE_MESSAGES, rows)).rows
+        return [(row["id"], message) for row, message in zip(saved, self.messages, strict=True)]
 
 
 class Database:

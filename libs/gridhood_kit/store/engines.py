@@ -1,12 +1,13 @@
 """Connections to SQLite and PostgreSQL."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import DisconnectionError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
@@ -22,6 +23,8 @@ _PASSING_STATES = ("08", "28", "3D", "40", "53", "57")
 _NO_ROOM = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 # The execution option of statements that name their schema.
 NAMES_SCHEMA = "gridhood_names_schema"
+# A ping takes more round trips than most statements, so a connection that has just been used goes without.
+_PING_AFTER_S = 1
 
 
 def sqlite_file(settings: Settings, service: str) -> Path:
@@ -86,17 +89,35 @@ def _postgresql(text: str, service: str) -> AsyncEngine:
         "prepared_statement_cache_size": 0,
         "prepared_statement_name_func": lambda: "",
     }
-    engine = create_async_engine(
-        url, connect_args=options, pool_size=4, max_overflow=4, pool_pre_ping=True, hide_parameters=True
-    )
+    engine = create_async_engine(url, connect_args=options, pool_size=4, max_overflow=4, hide_parameters=True)
+    _replace_lost_connections(engine.sync_engine)
 
     # A schema of its own keeps a service apart from the others even where they are given one database.
     @sa.event.listens_for(engine.sync_engine, "begin")
     def enter_schema(connection: sa.Connection) -> None:
         if not connection.get_execution_options().get(NAMES_SCHEMA):
-            connection.exec_driver_sql(f'SET LOCAL search_path = "{service}"')
+            connection.execute(entering_schema(service))
 
     return engine
+
+
+def entering_schema(service: str) -> sa.TextClause:
+    return sa.text(f'SET LOCAL search_path = "{service}"')
+
+
+def _replace_lost_connections(engine: sa.Engine) -> None:
+    @sa.event.listens_for(engine, "checkin")
+    def note_use(_: Any, record: Any) -> None:
+        record.info["used_s"] = time.monotonic()
+
+    @sa.event.listens_for(engine, "checkout")
+    def ping_if_in_doubt(connection: Any, record: Any, _: Any) -> None:
+        now_s = time.monotonic()
+        if connection.driver_connection.is_closed() or now_s - record.info.get("used_s", now_s) > _PING_AFTER_S:
+            try:
+                engine.dialect.do_ping(connection)
+            except Exception as error:
+                raise DisconnectionError from error  # the pool then makes a new connection
 
 
 def disk_is_full(place: str) -> StoreFault:
