@@ -7,11 +7,12 @@ TOOLS := .cache/tools/.installed
 WEB_TOOLS := node_modules/.installed
 # A file's tests stay on one worker, so that they share its servers and builds. tests/conftest.py sets the files' order.
 # Three workers fill two cores, since tests wait for servers. OpenBLAS's idle threads would spin in each process.
-PYTEST := env OPENBLAS_NUM_THREADS=1 PYTHONPATH="$(CURDIR)/tests/environment" $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
+# Without bytecode on disk, each of hundreds of processes would compile the modules that have changed.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 PYTHONPATH="$(CURDIR)/tests/environment" $(BIN)/python -m pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-only test-fast test-lowest lint lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
+.PHONY: help demo stack test test-only test-fast test-lowest lint lint-python lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -22,7 +23,10 @@ demo: $(RUNTIME) ## Run the street example and keep serving (PORT=8000)
 stack: $(RUNTIME) ## Run Kafka, PostgreSQL and one process per service, until Ctrl-C (PORT=8000)
 	@exec $(BIN)/python -m infra.up --port $(PORT) $(ARGS)
 
-test: lint test-only ## Lint, then run every test, with real servers if the machine has them
+# Linting leaves a core free, on which the inner loops are compiled.
+test: $(DEV) lint-web ## Lint, then run every test, with real servers if the machine has them
+	@$(BIN)/gridhood compile >/dev/null & $(MAKE) --no-print-directory lint-python; linted=$$?; wait $$! && exit $$linted
+	@exec $(MAKE) --no-print-directory test-only
 
 test-only: $(DEV) ## The same without linting
 	@exec $(BIN)/python -m infra.servers run $(PYTEST) $(ARGS)
@@ -35,7 +39,9 @@ test-lowest: $(DEV) ## Try the command and a server with every dependency at its
 	$(BIN)/uv pip install --quiet --python .cache/lowest/bin/python --resolution lowest-direct --editable ".[all]"
 	env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 .cache/lowest/bin/python -m infra.smoke
 
-lint: $(DEV) lint-web ## Check style, types and the direction of imports
+lint: lint-web lint-python ## Check style, types and the direction of imports
+
+lint-python: $(DEV) ## The same without the web app
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -18,7 +18,7 @@ from aiokafka.errors import KafkaConnectionError
 
 from gridhood.data.providers.settings import PROVIDER_VARIABLES
 from infra.database import execute
-from infra.forking import CAN_FORK, Forked
+from infra.forking import CAN_FORK, Fork, run_command
 from infra.processes import HOST, SetupError, eventually, free_port, run_async, tail
 
 SERVICES = ("weather", "prices", "forecast", "scenario", "clock", "optimiser", "kpi", "bridge", "gateway")
@@ -32,7 +32,7 @@ class Replica:
     port: int
     log: Path
     host: str = HOST
-    process: subprocess.Popen[bytes] | Forked | None = None
+    process: subprocess.Popen[bytes] | Fork | None = None
 
     @property
     def url(self) -> str:
@@ -147,7 +147,7 @@ class Stack:
             with each.log.open("ab") as log:
                 if self.forks:
                     environment = self.environment(each.service)
-                    each.process = Forked(self.arguments(each), environment, self.folder, each.log, each.log)
+                    each.process = Fork(environment, run_command, self.arguments(each), self.folder, each.log, each.log)
                 else:
                     each.process = subprocess.Popen(
                         self.command(each),

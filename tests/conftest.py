@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.offline", "tests.servers"]
+pytest_plugins = ["tests.forked_workers", "tests.offline", "tests.servers"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 # These have the long files. They start first, so that the workers end together, on short ones.
@@ -27,6 +27,10 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # every search for garbage would go through all the imported libraries again
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # pytest ends with five such searches, through all that the tests have left
 
 
 @pytest.fixture(scope="session")

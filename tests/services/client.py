@@ -18,7 +18,7 @@ from gridhood.results.recording import record_run
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.driver import run_days
-from infra.forking import CAN_FORK, Forked
+from infra.forking import CAN_FORK, Fork, run_command
 from infra.processes import growing_pauses
 
 
@@ -93,7 +93,7 @@ def gridhood(*arguments):
         return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600)
     with tempfile.TemporaryDirectory() as folder:
         out, err = Path(folder, "out"), Path(folder, "err")
-        process = Forked([str(word) for word in arguments], dict(os.environ), Path.cwd(), out, err)
+        process = Fork(os.environ, run_command, [str(word) for word in arguments], Path.cwd(), out, err)
         process.wait(600)
         process.kill()
         return subprocess.CompletedProcess(arguments, process.poll(), out.read_text(), err.read_text())

@@ -1,4 +1,5 @@
 import asyncio
+import fcntl
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import AsyncMock
 
@@ -36,11 +37,16 @@ def undisturbed():
 
 
 @pytest.fixture(scope="session")
-def real_house(shared, tmp_path_factory):
-    """The case's file, and the folder of a local run of it."""
-    case, out = shared / "cases" / "real-house.yaml", tmp_path_factory.mktemp("local")
-    done = gridhood("run", case, "--out", out)
-    assert done.returncode == 0, done.stderr
+def real_house(shared, tmp_path_factory, worker_id):
+    """The case's file, and the folder of a local run of it, which all processes of this test run share."""
+    own = tmp_path_factory.getbasetemp()
+    common = own if worker_id == "master" else own.parent
+    case, out = shared / "cases" / "real-house.yaml", common / "real-house"
+    with (common / "real-house.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (out / "result.json").exists():
+            done = gridhood("run", case, "--out", out)
+            assert done.returncode == 0, done.stderr
     return case, out
 
 
