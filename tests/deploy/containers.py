@@ -21,6 +21,17 @@ def instructions(stage):
     return [line.split(maxsplit=1) for line in text.splitlines()[1:] if line and not line.startswith("#")]
 
 
+def variables(stage, installed):
+    """What a stage's ENV lines set, with the install in another folder."""
+    text = " ".join(rest for word, rest in instructions(stage) if word == "ENV")
+    return dict(pair.split("=", 1) for pair in text.replace("/opt/gridhood", str(installed)).split())
+
+
+def files_in(folder):
+    """Each with the time at which it was written."""
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
 def replay_build(folder, python):
     """Runs the first stage on what .dockerignore lets through. Returns all that the second stage takes from it."""
     allowed = [line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")]
@@ -37,9 +48,11 @@ def replay_build(folder, python):
             for name in names:
                 assert name in allowed, f".dockerignore hides {name}"
                 (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / target)
+        elif word == "ENV":
+            environment |= variables(0, installed)
         else:
             assert word == "RUN"
-            run(["sh", "-c", rest.replace("/opt/gridhood", str(installed))], cwd=source, env=environment)
+            run(["sh", "-c", rest.replace("/opt/gridhood", str(installed))], cwd=source, env=environment, umask=0o022)
     shutil.rmtree(source)
     modules = ", ".join(["gridhood_cli.serving", *(f"gridhood_{name}.service" for name in SERVICES)])
     run([installed / "bin" / "python", "-c", f"import {modules}"], cwd=folder, env=environment)
@@ -73,6 +86,8 @@ class ComposeStack(Stack):
     def __init__(self, config, installed, servers, folder):
         super().__init__(servers.kafka.bootstrap, servers.postgres.url, folder, prefix="gridhood")
         self.config, self._installed = config, installed
+        self.compiled = Path(variables(1, installed)["NUMBA_CACHE_DIR"])
+        self.compiled_by_the_build = files_in(self.compiled)
         self._postgres = urlsplit(servers.postgres.url)
         network = f"127.{1 + secrets.randbelow(254)}.{secrets.randbelow(256)}"
         self.hosts = {name: f"{network}.{n}" for n, name in enumerate(SERVICES, 1)}
@@ -82,13 +97,14 @@ class ComposeStack(Stack):
     def environment(self, service):
         moved = {"kafka:19092": self.kafka_bootstrap, "postgres:5432": f"{HOST}:{self._postgres.port}"}
         moved[self.config["postgres"]["environment"]["POSTGRES_PASSWORD"]] = self._postgres.password
-        variables = dict(self.config[service]["environment"])
+        settings = dict(self.config[service]["environment"])
         for old, new in moved.items():
-            variables = {name: value.replace(old, new) for name, value in variables.items()}
+            settings = {name: value.replace(old, new) for name, value in settings.items()}
         return {
             **{name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")},
             **NO_PROVIDERS,
-            **variables,
+            **variables(1, self._installed),
+            **settings,
             "PATH": str(self._installed / "bin"),
             # The container's disk is read-only. Nothing can be made under this, even by root.
             "HOME": os.devnull,

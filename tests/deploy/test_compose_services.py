@@ -4,6 +4,7 @@ import io
 import json
 import re
 import signal
+import stat
 import subprocess
 import sys
 import zipfile
@@ -21,7 +22,7 @@ from infra.processes import HOST, ROOT, Daemon, eventually, free_port
 from infra.servers import Servers
 from infra.stack import SERVICES
 from tests.deploy.client import HOME_COST, best_cost, run_home
-from tests.deploy.containers import ComposeStack, compose_broker, instructions, replay_build
+from tests.deploy.containers import ComposeStack, compose_broker, files_in, instructions, replay_build
 from tests.deploy.tools import compose_services, new_secrets, tool
 
 pytestmark = [pytest.mark.slow, pytest.mark.stack]
@@ -90,6 +91,23 @@ def test_the_image_runs_as_a_numbered_user_that_is_not_root():
 
 def test_a_run_goes_through_the_services(client, run_id):
     assert best_cost(client, run_id) == pytest.approx(HOME_COST)
+
+
+@pytest.mark.usefixtures("run_id")
+def test_no_container_compiles_or_writes_beside_the_machine_code_of_the_build(stack):
+    assert stack.compiled_by_the_build
+    assert all(path.stat().st_mode & stat.S_IROTH for path in stack.compiled.rglob("*"))
+    # This process stands for one on another machine. Whichever function the run has not needed is loaded here.
+    program = """
+import llvmlite.binding as llvm
+llvm.get_host_cpu_name, llvm.get_host_cpu_features = lambda: "another", llvm.FeatureMap
+from gridhood.core.compiler import all_kernels
+print({len(kernel.machine_code.stats.cache_hits) for kernel in all_kernels()})
+"""
+    done = stack.inside("clock", ["python", "-c", program])
+    assert (done.stdout, done.stderr) == ("{1}\n", "")
+    assert "compiling" not in stack.logs()
+    assert files_in(stack.compiled) == stack.compiled_by_the_build
 
 
 async def test_kafka_wants_its_password_on_both_ports(stack):
