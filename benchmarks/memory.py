@@ -90,10 +90,10 @@ def largest(shape: str, limit_mb: int) -> int:
 
 def manifest_limit_mb(service: str) -> int:
     found = re.search(
-        r"limits: \{memory: (\d+)Gi", (ROOT / "k8s" / "base" / "services" / f"{service}.yaml").read_text()
+        r"limits: \{memory: (\d+)([MG])i", (ROOT / "k8s" / "base" / "services" / f"{service}.yaml").read_text()
     )
     assert found
-    return int(found[1]) * 1024
+    return int(found[1]) * {"M": 1, "G": 1024}[found[2]]
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.loading import Scenario
 from gridhood.scenario.size import Size
 
-# A worker process with its libraries, before any data.
-PROCESS_MB = 250
+# A worker process with its libraries and the compiled code, before any data.
+PROCESS_MB = 350
 RAISE_THE_LIMIT = "use the `gridhood` command without a server, or raise the server's GRIDHOOD_WORKER_MEMORY_MB"
 BYTES_PER_FILE_BYTE = 16
 _XML_PER_CSV_BYTE = 4  # for the same cell

@@ -58,7 +58,7 @@ class Settings(BaseSettings):
     max_open_runs: int = Field(2000, ge=1)
 
     solvers: int = Field(default_factory=lambda: min(os.cpu_count() or 1, 4), ge=1, le=256)
-    worker_memory_mb: int = Field(1200, ge=400)
+    worker_memory_mb: int = Field(1300, ge=500)
     plan_retry_s: float = Field(10, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] | None = None
 

@@ -97,9 +97,9 @@ async def test_what_one_heavy_job_has_left_behind_does_not_count_against_the_nex
         sys.held = getattr(sys, "held", b"") + b"x" * size_mb * 2**20
         time.sleep(0.3)  # for it to be weighed
 
-    apart, threads = ProcessJobRunner(limit_mb=600), ThreadPool("test", 1)
+    apart, threads = ProcessJobRunner(limit_mb=700), ThreadPool("test", 1)
     try:
-        await apart.run(threads, hold, 280)
+        await apart.run(threads, hold, 380)
         await apart.run(threads, hold, 400)
     finally:
         await apart.close()

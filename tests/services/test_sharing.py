@@ -122,7 +122,7 @@ def test_what_would_not_fit_is_refused_with_its_estimate(api):
     site["grid"] = {"devices": [device | {"count": 1350} for device in site["grid"]["groups"][0]["devices"]]}
     refused = api.post("/scenarios", json=site)
     assert refused.status_code == 422
-    assert re.search(r"would take about 2,\d{3} MB of memory, and the server allows 1,200 MB", refused.text)
+    assert re.search(r"would take about 2,\d{3} MB of memory, and the server allows 1,300 MB", refused.text)
     far_sighted = api.store(
         street(300, "2025-01-22", [{"name": "far", "type": "optimal", "horizon": "480h"}], [BATTERY])
     )

@@ -36,8 +36,8 @@ spec:
             - name: GRIDHOOD_MQTT_BROKER_PASSWORD
               valueFrom: {secretKeyRef: {name: gridhood, key: GRIDHOOD_MQTT_BROKER_PASSWORD, optional: true}}
           resources:
-            requests: {cpu: 100m, memory: 512Mi}
-            limits: {memory: 2Gi}
+            requests: {cpu: 100m, memory: 640Mi}
+            limits: {memory: 2304Mi}
 ---
 apiVersion: v1
 kind: Service

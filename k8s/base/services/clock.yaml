@@ -20,8 +20,8 @@ spec:
             # The default goes by the node's cores, and more processes would not fit this memory.
             - {name: GRIDHOOD_SOLVERS, value: "2"}
           resources:
-            requests: {cpu: 250m, memory: 512Mi}
-            limits: {memory: 4Gi}
+            requests: {cpu: 250m, memory: 768Mi}
+            limits: {memory: 4608Mi}
 ---
 apiVersion: v1
 kind: Service

@@ -18,8 +18,8 @@ spec:
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_forecast:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_forecast
           resources:
-            requests: {cpu: 250m, memory: 512Mi}
-            limits: {memory: 2Gi}
+            requests: {cpu: 250m, memory: 640Mi}
+            limits: {memory: 2560Mi}
 ---
 apiVersion: v1
 kind: Service

@@ -18,8 +18,8 @@ spec:
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_kpi:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_kpi
           resources:
-            requests: {cpu: 100m, memory: 512Mi}
-            limits: {memory: 4Gi}
+            requests: {cpu: 100m, memory: 640Mi}
+            limits: {memory: 4608Mi}
 ---
 apiVersion: v1
 kind: Service

@@ -18,8 +18,8 @@ spec:
             - name: GRIDHOOD_DATABASE_URL
               value: postgresql://gridhood_scenario:$(DB_PASSWORD)@$(DB_ADDRESS)/gridhood_scenario
           resources:
-            requests: {cpu: 100m, memory: 512Mi}
-            limits: {memory: 2Gi}
+            requests: {cpu: 100m, memory: 640Mi}
+            limits: {memory: 2304Mi}
 ---
 apiVersion: v1
 kind: Service
