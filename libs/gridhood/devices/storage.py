@@ -44,7 +44,7 @@ def add_storage(
     start, low, high = start_kwh[owner], low_kwh[owner], high_kwh[owner]
     floor = np.minimum(low, start)
     energy = program.columns(len(owner), floor, np.maximum(high, start), cost)
-    has_previous = np.append(False, owner[1:] == owner[:-1])
+    has_previous = np.concatenate([[False], owner[1:] == owner[:-1]])
     program.store_count += len(owner) - int(np.count_nonzero(has_previous))
     kept = np.full(len(owner), flows.kept)
     carried_kwh = np.where(has_previous, 0, kept * start) + (1 - kept) * floor

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridhood.core.arrays import Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.lp.values import Values
 
 
@@ -14,4 +14,5 @@ class Draw:
     column: Ints
     kw_per_unit: Values
     upper: Values
-    wiring: Ints  # empty on a site with no limit in amps
+    feeds_in: bool
+    a_per_unit: Floats  # [phase, column]; empty on a site with no limit in amps

@@ -28,6 +28,8 @@ from gridhood.lp.values import NOISE, Values
 from gridhood.network.timed import SoftLimits
 from gridhood.network.tree import Tree
 
+_NO_CURRENTS = np.empty((3, 0))
+
 
 @dataclass(frozen=True)
 class Excess:
@@ -58,7 +60,7 @@ class Network:
         self.current_limits = CurrentLimits(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
-        self._base_kw = tree.totals(self._own_kw)
+        self.base_kw = tree.totals(self._own_kw) if curtailable_kw.any() else self._alone_kw.copy()
         self._most_kw, self._least_kw = self._own_kw.copy(), self._own_kw.copy()
         self.meter_above = np.full(tree.size, -1)  # each group's outermost meter, once connected
         self.both_kw = np.zeros(self._own_kw.shape)
@@ -80,15 +82,18 @@ class Network:
 
     def surplus_kw(self) -> Floats:
         """[group, step]: generation beyond the fixed loads."""
-        return np.maximum(-self._base_kw, 0)
+        return np.maximum(-self.base_kw, 0)
 
     def draw(self, socket: Ints, step: Ints, column: Ints, upper: Values, kw_per_unit: Values = 1.0) -> None:
         """Add columns that run from 0 to `upper`. Those of one call all draw, or all feed in."""
         if len(column):
-            wiring, group = np.divmod(socket, self.tree.size) if self.current_limits else (socket[:0], socket)
+            group, a_per_unit = socket, _NO_CURRENTS
+            if limits := self.current_limits:
+                group, a_per_unit = socket % self.tree.size, limits.by_socket_a.take(socket, axis=1) * kw_per_unit
             cell = group * self.horizon.steps + step
-            self.draws.append(Draw(cell, column, kw_per_unit, upper, wiring))
-            reach_kw = self._most_kw if np.max(kw_per_unit) > 0 else self._least_kw
+            feeds_in = bool((kw_per_unit.max() if isinstance(kw_per_unit, np.ndarray) else kw_per_unit) <= 0)
+            self.draws.append(Draw(cell, column, kw_per_unit, upper, feeds_in, a_per_unit))
+            reach_kw = self._least_kw if feeds_in else self._most_kw
             np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
 
     def count_on(self, column: Ints, upper: Floats) -> None:
@@ -102,13 +107,13 @@ class Network:
             table_kw += own_kw
         total_kw = self.tree.totals(own_kw)
         self._alone_kw += total_kw
-        self._base_kw += total_kw
+        self.base_kw += total_kw
         if self.current_limits:
             self.current_limits.add_given(device, group, power_kw, fixed=True)
 
     def least_kw(self) -> Floats:
         """[group, step]: the lowest net power that the devices added so far can bring."""
-        return self.tree.totals(self._least_kw)
+        return self.tree.totals(self._least_kw) if any(draw.feeds_in for draw in self.draws) else self.base_kw.copy()
 
     def most_kw(self) -> Floats:
         return self.tree.totals(self._most_kw)
@@ -146,7 +151,7 @@ class Network:
 
     def spare_a(self, current_limits: CurrentLimits, drawing: Floats, feeding: Floats) -> Floats:
         """[group, phase, step]."""
-        values = [(drawing if np.max(draw.kw_per_unit) > 0 else feeding)[draw.column] for draw in self.draws]
+        values = [(feeding if draw.feeds_in else drawing)[draw.column] for draw in self.draws]
         return current_limits.limit_a - current_limits.current_a(self.draws, values)
 
     def connect(self, program: Program, meters: Ints, plain: bool = False) -> MeterColumns:
@@ -160,24 +165,23 @@ class Network:
         most_kw, least_kw = self.most_kw(), self.least_kw()
         self.meter_above = self.tree.nearest_of(meters)
         nodes = _Nodes(self.tree, self._needs_row(meters, plain, most_kw, least_kw))
-        self._unseen = self._unseen_prices(nodes.nearest, least_kw) if plain else None
+        self._unseen = self._unseen_prices(nodes, least_kw) if plain else None
         rows = self._add_balances(program, nodes)
         flows = _FlowColumns(program, nodes, rows, self._unseen)
         reach_kw = np.maximum(nodes.at(most_kw), 0), np.maximum(-nodes.at(least_kw), 0)
-        is_meter = np.isin(nodes.group, meters)
+        is_meter = self.meter_above[nodes.group] == nodes.group
         buy, sell = self._meter_prices(nodes, is_meter)
         within, exports = self._add_flows(flows, is_meter, buy, sell, reach_kw)
         over_in, over_out = self._add_overloads(flows, buy, sell)
         if self.current_limits:
-            over_kw = np.full((2, most_kw.size), -1)
-            over_kw[:, nodes.cells] = over_in, over_out
+            over_kw = over_in[nodes.number], over_out[nodes.number]
             self.current_limits.connect(program, self.draws, over_kw, self.horizon.step_h)
         for watched, then in self._watches:
             node = nodes.number[watched]
             parts = (within[node], 1), (over_in[node], 1), (exports[node], -1), (over_out[node], -1)
             then(Excess(program, parts, reach_kw[0][node], reach_kw[1][node]))
-        of_meters = nodes.number[meters[:, None] * self.horizon.steps + np.arange(self.horizon.steps)]
-        columns = [np.append(by_node, -1)[of_meters] for by_node in (within, over_in, exports, over_out)]
+        of_meters = nodes.number.reshape(-1, self.horizon.steps)[meters]
+        columns = [by_node[of_meters] for by_node in (within, over_in, exports, over_out)]
         return MeterColumns(meters, columns[0], columns[1], columns[2], columns[3], self.both_kw[meters] > 0)
 
     def _needs_row(self, meters: Ints, plain: bool, most_kw: Floats, least_kw: Floats) -> Bools:
@@ -190,13 +194,13 @@ class Network:
 
     def _add_balances(self, program: Program, nodes: "_Nodes") -> Ints:
         """What a node's own columns and the nodes below draw, less its flow, makes up for the rest."""
-        base_kw, has_parent = nodes.at(self._base_kw), nodes.parent >= 0
+        base_kw, has_parent = nodes.at(self.base_kw), nodes.parent >= 0
         rest_kw = sum_by(nodes.parent[has_parent], base_kw[has_parent], len(base_kw)) - base_kw
         rows = program.rows("group.balance", len(base_kw), rest_kw, rest_kw)
-        self._row_of_cell = np.append(rows, -1)[nodes.of_cell]
+        self._nodes, self._row_of_node = nodes, np.concatenate([rows, [-1]])
         for draw in self.draws:
-            row = self._row_of_cell[draw.cell]
-            kept = row >= 0
+            row = self._row_of_node[nodes.of_cell[draw.cell]]
+            kept = slice(None) if row.min() >= 0 else row >= 0
             factor = draw.kw_per_unit[kept] if isinstance(draw.kw_per_unit, np.ndarray) else draw.kw_per_unit
             program.put(row[kept], draw.column[kept], factor)
             if self._unseen is not None:
@@ -208,9 +212,8 @@ class Network:
     def _meter_prices(self, nodes: "_Nodes", is_meter: Bools) -> tuple[Floats, Floats]:
         """By node: what a kW of import costs for the step, and what a kW of export earns."""
         horizon = self.horizon
-        cell = horizon.tariff[nodes.group], nodes.step
-        buy, sell = (np.where(is_meter, prices[cell], 0) for prices in (horizon.buy_per_kwh, horizon.sell_per_kwh))
-        return buy * horizon.step_h, sell * horizon.step_h
+        cell, hours = (horizon.tariff[nodes.group], nodes.step), is_meter * horizon.step_h
+        return horizon.buy_per_kwh[cell] * hours, horizon.sell_per_kwh[cell] * hours
 
     def _add_flows(
         self, flows: "_FlowColumns", is_meter: Bools, buy: Floats, sell: Floats, reach_kw: tuple[Floats, Floats]
@@ -220,11 +223,11 @@ class Network:
         both_kw = nodes.at(self.both_kw)
         in_kw = np.minimum(reach_kw[0] + both_kw, nodes.at(self.import_limit_kw))
         out_kw = np.minimum(reach_kw[1] + both_kw, nodes.at(self.export_limit_kw))
-        within = flows.add(np.arange(len(in_kw)), 1, np.where(is_meter, 0, -out_kw), in_kw, buy)
-        early = horizon.early_per_kwh[nodes.step] * horizon.step_h
-        exports = flows.add(np.flatnonzero(is_meter & (out_kw > 0)), -1, 0, out_kw, early - sell)
-        tempted = (exports >= 0) & (sell > buy) & (in_kw > 0) & (both_kw == 0)  # to import and export at once
-        if tempted.any():
+        within = flows.add(np.arange(len(in_kw)), 1, -out_kw * ~is_meter, in_kw, buy)
+        early, may_export = horizon.early_per_kwh[nodes.step] * horizon.step_h, is_meter & (out_kw > 0)
+        exports = flows.add(np.flatnonzero(may_export), -1, 0, out_kw, early - sell)
+        # To import and export at once.
+        if len(tempted := np.flatnonzero(may_export & (sell > buy) & (in_kw > 0) & (both_kw == 0))):
             out_kw, in_kw = out_kw[tempted], in_kw[tempted]
             program.rules.append(OneOf("meter.direction", exports[tempted], within[tempted], out_kw, in_kw))
             if horizon.exact:  # the two share the step's time, which brings the proven floor closer
@@ -238,22 +241,25 @@ class Network:
         Only what the fixed devices alone would bring may pass a limit. On an island it is shed or dumped.
         """
         program, nodes, horizon = flows.program, flows.nodes, self.horizon
-        islands = self.tree.islands(horizon.first, horizon.stop, horizon.exact)
-        islanded, alone_kw, dumping = nodes.at(islands), nodes.at(self._alone_kw), TIE_CURTAIL * horizon.step_h
+        alone_kw = nodes.at(self._alone_kw)
         in_kw, out_kw = alone_kw - nodes.at(self.import_limit_kw), -alone_kw - nodes.at(self.export_limit_kw)
+        if np.maximum(in_kw, out_kw).max(initial=0) <= NOISE / 100:
+            return flows.none, flows.none
+        islands = self.tree.islands(horizon.first, horizon.stop, horizon.exact)
+        islanded, dumping = nodes.at(islands), TIE_CURTAIL * horizon.step_h
         over_in = flows.add(np.flatnonzero(in_kw > NOISE / 100), 1, 0, in_kw, buy * ~islanded)
         over_out = flows.add(np.flatnonzero(out_kw > NOISE / 100), -1, 0, out_kw, np.where(islanded, dumping, -sell))
-        is_exported = (over_out >= 0) & ~islanded
-        program.need(Order.LIMITS, np.append(over_in[over_in >= 0], over_out[is_exported]), horizon.step_h)
+        is_exported = (over_out[:-1] >= 0) & ~islanded
+        program.need(Order.LIMITS, np.append(over_in[over_in >= 0], over_out[:-1][is_exported]), horizon.step_h)
         if islands.any():  # a group inside an island dumps its own excess, sooner than send it past its limit
             inner = np.flatnonzero(is_exported & (nodes.at(self.tree.nearest(islands)) >= 0))
             program.put(flows.rows[inner], program.columns(len(inner), upper=out_kw[inner], cost=dumping))
-        over_in[islanded] = over_out[islanded] = -1  # these never cross the connection
+        over_in[:-1][islanded] = over_out[:-1][islanded] = -1  # these never cross the connection
         return over_in, over_out
 
     def prices_per_kwh(self, row_duals: Floats) -> Floats:
         """[group, step], once connected: what one more kWh costs there, by its meter and the limits in kW."""
-        per_kw = -np.append(row_duals, 0)[self._row_of_cell].reshape(self._own_kw.shape)
+        per_kw = -np.append(row_duals, 0)[self._row_of_node[self._nodes.of_cell]].reshape(self._own_kw.shape)
         return (per_kw if self._unseen is None else per_kw + self._unseen) / self.horizon.step_h
 
     def phase_prices_per_kwh(self, row_duals: Floats, device: Ints, group: Ints) -> Floats | float:
@@ -266,10 +272,11 @@ class Network:
         """[device, step]: both together."""
         return self.prices_per_kwh(row_duals)[group] + self.phase_prices_per_kwh(row_duals, device, group)
 
-    def _unseen_prices(self, nearest_node: Ints, least_kw: Floats) -> Floats:
+    def _unseen_prices(self, nodes: "_Nodes", least_kw: Floats) -> Floats:
         """[group, step]: what a kW costs where no row lies between the group and its meter, and zero elsewhere."""
         horizon, meter = self.horizon, self.meter_above
         buy, sell = horizon.buy_per_kwh[horizon.tariff], horizon.sell_per_kwh[horizon.tariff]
+        nearest_node = np.append(nodes.group, -1)[nodes.of_cell].reshape(least_kw.shape)
         return np.where(least_kw[meter] >= 0, buy, sell) * horizon.step_h * (nearest_node < meter[:, None])
 
     def _price_soft_limits(self, soft: SoftLimits) -> None:
@@ -284,7 +291,7 @@ class Network:
     def _with(self, drawing: Floats, feeding: Floats) -> Floats:
         own_kw = self._own_kw.copy()
         for draw in self.draws:
-            x = drawing if np.max(draw.kw_per_unit) > 0 else feeding
+            x = feeding if draw.feeds_in else drawing
             np.add.at(own_kw.reshape(-1), draw.cell, x[draw.column] * draw.kw_per_unit)
         return self.tree.totals(own_kw)
 
@@ -293,16 +300,16 @@ class _Nodes:
     """Numbers the cells (group x steps + step) that have a row, and finds each one's place in the tree."""
 
     def __init__(self, tree: Tree, is_node: Bools) -> None:
-        steps = is_node.shape[1]
         self.cells = np.flatnonzero(is_node)
-        self.group, self.step = np.divmod(self.cells, steps)
+        self.group, self.step = np.divmod(self.cells, is_node.shape[1])
         self.parent_group = tree.parent[self.group]
-        self.nearest = tree.nearest(is_node)  # [group, step]: the group of the node at or above it, or -1
-        self.number = np.full(is_node.size + steps, -1)  # by cell; the spare entries catch "no node above"
+        self.number = np.full(is_node.size, -1)  # by cell
         self.number[self.cells] = np.arange(len(self.cells))
-        self.of_cell = self.number[(self.nearest * steps + np.arange(steps)).ravel()]  # the node that a cell draws at
-        above = np.where(self.parent_group >= 0, self.nearest[self.parent_group, self.step], -1)
-        self.parent = self.number[above * steps + self.step]
+        # [group, step]: the node that it draws at. Numbers rise down the tree, and the spare row is above the roots.
+        of_cell = np.concatenate([self.number, np.full(is_node.shape[1], -1)]).reshape(-1, is_node.shape[1])
+        for level in tree.levels[1:]:
+            of_cell[level] = np.maximum(of_cell[level], of_cell[tree.parent[level]])
+        self.of_cell, self.parent = of_cell[:-1].ravel(), of_cell[self.parent_group, self.step]
 
     def at(self, table: np.ndarray) -> np.ndarray:
         """Each node's entry of a table [group, step]."""
@@ -314,16 +321,18 @@ class _FlowColumns:
 
     def __init__(self, program: Program, nodes: _Nodes, rows: Ints, unseen_prices: Floats | None) -> None:
         self.program, self.nodes, self.rows = program, nodes, rows
-        self._passed_on_cost = np.zeros(len(rows))  # of a meter above that has no row
+        self.none = np.full(len(rows) + 1, -1)  # by node, and last for the cells that are none
+        self._passed_on_cost: Values = 0.0  # of a meter above that has no row
         if unseen_prices is not None:
             self._passed_on_cost = unseen_prices[nodes.parent_group, nodes.step] * (nodes.parent_group >= 0)
 
     def add(self, chosen: Ints, sign: float, lower: Values, upper: Floats, cost: Floats) -> Ints:
-        """One for each chosen node, to import or with a `sign` of -1 to export. Gives each node's column, or -1."""
+        """One for each chosen node, to import or with a `sign` of -1 to export. Gives them laid out as `none`."""
         program, parent = self.program, self.nodes.parent[chosen]
         columns = program.columns(len(chosen), lower, upper[chosen], (cost + sign * self._passed_on_cost)[chosen])
         program.put(self.rows[chosen], columns, -sign)
-        program.put(self.rows[parent[parent >= 0]], columns[parent >= 0], sign)
-        column_of = np.full(len(self.rows), -1)
+        if (has_parent := parent >= 0).any():
+            program.put(self.rows[parent[has_parent]], columns[has_parent], sign)
+        column_of = self.none.copy()
         column_of[chosen] = columns
         return column_of

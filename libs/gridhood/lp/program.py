@@ -8,11 +8,12 @@ a disjunctive constraint, which is kept by repair or with integers (`solving.py`
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.lp.repair import Repair
 from gridhood.lp.values import NOISE, Values
 
@@ -38,11 +39,22 @@ class Order(IntEnum):
 
 @dataclass(frozen=True)
 class Shares:
-    """What max-min fairness must know to spread a shortage evenly. One entry per column of the need."""
+    """What max-min fairness must know to spread a shortage evenly. Energy is by column of the need."""
 
     wanted_kwh: Floats
     reachable_kwh: Floats  # what it ends with if its column is zero
-    cluster: Ints  # those in different clusters are never plugged in together
+    start: Ints  # the first step in which each car of the site is plugged in, of any rank
+    stop: Ints
+    is_own: Bools  # by car of the site
+
+    @cached_property
+    def cluster(self) -> Ints:
+        """A number for each, such that those with different numbers are never plugged in together."""
+        by_start = np.argsort(self.start, kind="stable")
+        all_gone_by = np.append(-1, np.maximum.accumulate(self.stop[by_start])[:-1])
+        cluster = np.empty(len(self.start), np.int64)
+        cluster[by_start] = np.cumsum(self.start[by_start] >= all_gone_by)
+        return cluster[self.is_own]
 
 
 @dataclass
@@ -179,6 +191,9 @@ class Program:
         """By column: cost - the sum over its rows of coefficient x dual."""
         rows, columns, values = self.entries()
         return cost - np.bincount(columns, values * row_duals[rows], len(cost))
+
+    def costs(self) -> Floats:
+        return self._columns[2, : self.column_count].copy()
 
     def column_table(self) -> Floats:
         """[lower, upper, cost] x column."""

@@ -17,7 +17,7 @@ _HOLD = 1e-7
 
 def weighted_cost(program: Program, dearest_per_kwh: float) -> tuple[Floats, list[float]]:
     """The cost with a weight on each need's shortfall, and those weights."""
-    needs, cost = program.ordered_needs(), program.column_table()[2]
+    needs, cost = program.ordered_needs(), program.costs()
     weights = [10 * dearest_per_kwh * min(4.0**up, 1e4 + up) for up in range(len(needs))][::-1]
     for need, weight in zip(needs, weights, strict=True):
         cost[need.columns] += weight * need.kwh_per_unit

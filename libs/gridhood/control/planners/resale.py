@@ -35,7 +35,7 @@ def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, 
     stores = batteries_in(constraints)
     rows, batteries, cars = stores.columns if stores else None, battery_draws(constraints), draws[CHARGER.name]
     horizon, tree = planning.horizon, planning.tree
-    feeding = [draw for draw in cars if np.max(draw.kw_per_unit) < 0]
+    feeding = [draw for draw in cars if draw.feeds_in]
     if not (rows or feeding) or not any(meters.tariff.tracks_storage for meters in planning.meters):
         return
     meter_above = tree.nearest_of(planning.meter_groups)
@@ -55,6 +55,8 @@ def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, 
         cheapest_per_kwh = horizon.buy_per_kwh[horizon.tariff[group]].min(axis=1)
         would_sell = horizon.ends_period | (pay_per_kwh.max() > _KEPT_WORTH * cheapest_per_kwh)
         tempted = (pay_per_kwh.max() > cheapest_per_kwh) | ((held_kwh > NOISE) & would_sell)
+        if not (feeding or tempted.any()):
+            continue
         chosen = (
             (tempted & np.isin(group, meter_above[planning.known[BATTERY].group])) | has_cars[group]
         ) & pay_per_kwh.any()

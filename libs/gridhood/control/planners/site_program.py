@@ -127,16 +127,13 @@ class SiteProgram:
 
 def _network(planning: PlanningInputs, kinds: list[AnyKind]) -> Network:
     """The groups, with the power that flows while every column is zero."""
-    fixed = [profiles for kind in kinds_in(planning.known) if (profiles := kind.fixed_kw(planning))]
-    curtailable = [profiles for kind in kinds if (profiles := kind.curtailable_kw(planning))]
+    fixed = [one for kind in kinds_in(planning.known) if (one := kind.fixed_kw(planning)) and len(one.device)]
+    curtailable = [one for kind in kinds if (one := kind.curtailable_kw(planning)) and len(one.device)]
     network = Network(planning.tree, planning.horizon, own_kw(planning, fixed), -own_kw(planning, curtailable))
     if limits := network.current_limits:
-        device_kw = np.zeros((len(planning.devices.paths), planning.horizon.steps))
-        for profiles in fixed:
-            device_kw[profiles.device] += profiles.power_kw
-        limits.add_given(np.arange(len(device_kw)), planning.devices.group, device_kw, fixed=True)
-        for profiles in curtailable:
-            limits.add_given(profiles.device, profiles.group, profiles.power_kw, fixed=False)
+        for parts, is_fixed in ((fixed, True), (curtailable, False)):
+            for profiles in parts:
+                limits.add_given(profiles.device, profiles.group, profiles.power_kw, fixed=is_fixed)
     return network
 
 

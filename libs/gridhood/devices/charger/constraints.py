@@ -75,7 +75,9 @@ class CarSchedule:
 
     def final_kwh(self, now_kwh: Floats) -> Floats:
         """What each car has gained at the plan's end, given what it has now."""
-        return np.where(np.diff(self.first) > 0, np.append(0, self.gained_kwh)[self.first[1:]], now_kwh)
+        return np.where(
+            self.first[1:] > self.first[:-1], np.concatenate([[0], self.gained_kwh])[self.first[1:]], now_kwh
+        )
 
 
 def may_dip(tree: Tree, sessions: Sessions) -> Bools:
@@ -170,7 +172,7 @@ class CarConstraints(Constraints[CarSchedule]):
         entries = Entries(
             owner=owner,
             step=charging.step,
-            first=np.append(0, np.cumsum(self._stop - self._start)),
+            first=np.concatenate([[0], (self._stop - self._start).cumsum()]),
             charge=charging.column,
             max_kw=charging.max_kw,
             feeding=feeding,
@@ -210,12 +212,12 @@ class CarConstraints(Constraints[CarSchedule]):
 
     def _rank_shortfalls(self) -> None:
         """By priority. Within one, a car that leaves comes before one that can go on charging after the period."""
-        cars, cluster = self._cars, _clusters(self._start, self._stop)
+        cars = self._cars
         reachable_kwh = cars.gained_kwh + self._reachable_kwh
         ranks = 0.5 * cars.outlasts_period - self._sessions.priority
         for rank in sorted(set(ranks.tolist())):
             same = ranks == rank
-            shares = Shares(self._sessions.need_kwh[same], reachable_kwh[same], cluster[same])
+            shares = Shares(self._sessions.need_kwh[same], reachable_kwh[same], self._start, self._stop, same)
             self._program.need(Order.CARS, self._short[same], rank=rank, shares=shares)
 
     def _add_charging_models(self) -> None:
@@ -270,9 +272,9 @@ class CarConstraints(Constraints[CarSchedule]):
         if self._horizon.exact or not len(self.entries.owner):
             return
         group, step, column, max_kw = map(np.concatenate, zip(*parts, strict=True))
-        on_grid = self._network.tree.ancestor[0][group] == 0
-        fixed_kw = self._network.net_kw(np.zeros(self._program.column_count))[0]
-        one_car_kw = float(self._sessions.max_kw.max())
+        root = self._network.tree.ancestor[0]
+        on_grid = root[group] == 0 if root.any() else slice(None)
+        fixed_kw, one_car_kw = self._network.base_kw[0], float(self._sessions.max_kw.max())
         spread(self._program, fixed_kw, step[on_grid], column[on_grid], max_kw[on_grid], one_car_kw)
 
     def finish(self) -> None:
@@ -306,15 +308,6 @@ class CarConstraints(Constraints[CarSchedule]):
         planning = self._site.planning
         may_come = len(planning.generators.device) > 0 and self._site.minimises_bills and not planning.horizon.exact
         return Surplus.of(planning.horizon, self._network.meter_above) if may_come else None
-
-
-def _clusters(start: Ints, stop: Ints) -> Ints:
-    """A number for each car, such that cars with different numbers are never plugged in together."""
-    by_start = np.argsort(start, kind="stable")
-    all_gone_by = np.append(-1, np.maximum.accumulate(stop[by_start])[:-1])
-    cluster = np.empty(len(start), np.int64)
-    cluster[by_start] = np.cumsum(start[by_start] >= all_gone_by)
-    return cluster
 
 
 def _add_expected(program: Program, network: Network, expected: Expected) -> tuple[Ints, _Charging]:

@@ -12,13 +12,14 @@ While every stretch has room, the program gets nothing from here. Otherwise, for
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints, spans, sum_by
+from gridhood.core.arrays import Floats, Ints, spans
+from gridhood.core.compiled import ArrayOf, FloatTable, IntVector, compiled
 from gridhood.devices.charger.entries import Entries
-from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 from gridhood.lp.values import NOISE
@@ -30,6 +31,16 @@ _BUSY = 4
 _WORTH = 0.9  # of a kWh for the mean day's cars, which come first
 # The stretches, in hours from now. The first begins with the next step, and no plan is followed for over six hours.
 _FROM_H, _UNTIL_H = np.array([0, 1, 3, 6]), np.arange(2, 25, 2)
+_PAST = np.dtype(
+    [
+        ("day", np.int64),
+        ("socket", np.int64),  # as `_Limits` numbers them
+        ("arrival", np.float64),  # in steps from now, like the next two
+        ("departure", np.float64),
+        ("laxity", np.float64),
+        ("kwh_per_step", np.float64),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -68,21 +79,26 @@ def leave_headroom(
     horizon = network.horizon
     if not (len(entries.owner) or free.uncertainty):
         return False
-    if not len(limits := _Limits(network, program.column_count, np.append(arrivals.socket, free.socket))):
+    if not len(limits := _Limits(network, np.concatenate([arrivals.socket, free.socket]), socket)):
         return False
-    sure_kw = limits.spare_kw - limits.load(free.socket) @ _taken_kw(free, horizon.steps)
+    sure_kw = limits.spare_kw
+    if free.uncertainty:
+        sure_kw = sure_kw - limits.load(free.socket) @ _taken_kw(free, horizon.steps)
     if not len(entries.owner):  # the first car to come must not lose a step
         return bool((sure_kw < -NOISE).any())
-    stretches = _Stretches.of(horizon)
+    stretches = _stretches(horizon.steps, horizon.step_h)
 
     # [limit, first, stop]: the room for the known cars in each stretch, and what they must charge before it.
     left_kwh = stretches.room_kwh(limits.spare_kw)
     if len(arrivals.socket):
-        left_kwh = np.maximum(left_kwh - _busy_day_kwh(limits, arrivals, *stretches), 0)
-    left_kwh -= free.uncertainty * np.maximum(left_kwh - stretches.room_kwh(sure_kw), 0)
+        left_kwh = np.maximum(left_kwh - _busy_day_kwh(limits, arrivals, stretches), 0)
+    if free.uncertainty:
+        left_kwh -= free.uncertainty * np.maximum(left_kwh - stretches.room_kwh(sure_kw), 0)
     due_kwh, load = _due_kwh(entries, need_kwh, stretches.stops), limits.load(socket)
     is_stretch = stretches.firsts[:, None] < stretches.stops
     early_kwh = (np.einsum("lc,cs->ls", load, due_kwh)[:, None] - left_kwh) * is_stretch
+    if early_kwh.max() <= NOISE:
+        return False
     # A longer stretch counts only if it asks for more.
     counts = np.diff(np.maximum.accumulate(np.maximum(early_kwh, 0), axis=2), prepend=0) > NOISE
     limit, first, stop = np.nonzero(counts)
@@ -95,16 +111,17 @@ def leave_headroom(
     put_off = program.columns(len(pairs), cost=_WORTH * worth_per_kwh)
     rows = program.pointwise("car.headroom", (1, put_off[pair]), lower=early_kwh[counts])
     row, car = np.nonzero((load[limit] > 0) & (due_kwh.T[stop] > 0))
-    is_before = (entries.step[:, None] < stretches.firsts).astype(float)
-    steps_before = sum_by(entries.owner, is_before, len(socket)).astype(np.int64)
-    _put_early_energy(program, entries, rows[row], car, steps_before[car, first[row]], load[limit[row], car])
+    stop_entry = _entry_from(entries, stretches.firsts)[car, first[row]]
+    _put_early_energy(program, entries, rows[row], car, stop_entry, load[limit[row], car])
     return True
 
 
-def _put_early_energy(program: Program, entries: Entries, row: Ints, car: Ints, steps: Ints, weight: Floats) -> None:
-    """Put into each row what its car gains in its first `steps`, times the weight."""
-    term, entry = spans(entries.first[car], entries.first[car] + steps)
+def _put_early_energy(program: Program, entries: Entries, row: Ints, car: Ints, stop: Ints, weight: Floats) -> None:
+    """Put into each row what its car gains before entry `stop`, times the weight."""
+    term, entry = spans(entries.first[car], stop)
     program.put(row[term], entries.charge[entry], weight[term] * entries.step_h)
+    if not len(entries.feeding):
+        return
     # A car that feeds back must not meet a row with energy that it gives away again.
     feeds = np.flatnonzero(np.isin(entry, entries.feeding))
     fed = entries.feeding.searchsorted(entry[feeds])
@@ -118,51 +135,52 @@ class _Stretches(NamedTuple):
     stops: Ints
     step_h: float
 
-    @classmethod
-    def of(cls, horizon: Horizon) -> "_Stretches":
-        def steps(hours: Ints) -> Ints:
-            return np.unique(np.clip(np.round(hours / horizon.step_h), 1, horizon.steps).astype(np.int64))
-
-        return cls(steps(_FROM_H), steps(_UNTIL_H), horizon.step_h)
-
     def room_kwh(self, spare_kw: Floats) -> Floats:
         """[limit, first, stop], from [limit, step]."""
         so_far_kwh = np.maximum(spare_kw, 0).cumsum(axis=1) * self.step_h
         return np.maximum(so_far_kwh[:, None, self.stops - 1] - so_far_kwh[:, self.firsts - 1, None], 0)
 
 
-class _Limits:
-    """The limits above some sockets: each group's in kW, and each phase's in amps as the kW that it carries."""
+@lru_cache(maxsize=256)
+def _stretches(steps: int, step_h: float) -> _Stretches:
+    def in_steps(hours: Ints) -> Ints:
+        return np.unique(np.clip(np.round(hours / step_h), 1, steps).astype(np.int64))
 
-    def __init__(self, network: Network, columns: int, socket: Ints) -> None:
-        self._tree = tree = network.tree
-        idle = np.zeros(columns)
-        is_above = tree.totals_of(socket % tree.size, np.ones(len(socket))) > 0
-        self._group = np.flatnonzero(is_above & np.isfinite(network.import_limit_kw).any(axis=1))
-        self._phase = np.full(len(self._group), -1)  # for a limit in kW
-        spare_kw = []
-        if len(self._group):
-            spare_kw.append(network.spare_kw(idle, idle)[self._group])
-        if network.current_limits and tree.phases:
+    return _Stretches(in_steps(_FROM_H), in_steps(_UNTIL_H), step_h)
+
+
+class _Limits:
+    """The limits above the cars to come: each group's in kW, and each phase's in amps as the kW that it carries."""
+
+    def __init__(self, network: Network, coming: Ints, known: Ints) -> None:
+        """Given the sockets of the cars to come, and of those that are known."""
+        tree, in_amps = network.tree, network.current_limits
+        is_above = tree.totals(np.bincount(coming % tree.size, minlength=tree.size).astype(float)) > 0
+        group = np.flatnonzero(is_above & (network.import_limit_kw.min(axis=1) < np.inf))
+        spare_kw = network.import_limit_kw[group] - network.base_kw[group]
+        is_used = np.bincount(np.concatenate([coming, known])) > 0
+        sockets, self.number = np.flatnonzero(is_used), is_used.cumsum() - 1
+        share = np.ones((len(group), len(sockets)))
+        if in_amps and tree.phases:
             limited = tree.phases.limited_groups[is_above[tree.phases.limited_groups]]
-            spare_kw += list(one_phase_kw(network.spare_a(network.current_limits, idle, idle)[limited]))
-            self._group = np.append(self._group, limited.repeat(3))
-            self._phase = np.append(self._phase, np.tile(np.arange(3), len(limited)))
+            spare_a = (in_amps.limit_a[limited] - in_amps.base_a[limited]).reshape(-1, network.horizon.steps)
+            group, spare_kw = (
+                np.concatenate([group, limited.repeat(3)]),
+                np.concatenate([spare_kw, one_phase_kw(spare_a)]),
+            )
+            share = np.concatenate([share, *[one_phase_kw(in_amps.by_socket_a[:, sockets])] * len(limited)])
+        own = sockets % tree.size
+        # [limit, `number` of a socket]: how much of the limit a kW takes.
+        self.loads = share * ((group[:, None] <= own) & (own < tree.stop[group, None]))
         # Finite, so that it can be added up where a limit holds only at times.
-        self.spare_kw = np.minimum(np.concatenate([np.empty((0, network.horizon.steps)), *spare_kw]), 1e6)
+        self.spare_kw = np.minimum(spare_kw, 1e6)
 
     def __len__(self) -> int:
-        return len(self._group)
+        return len(self.loads)
 
     def load(self, socket: Ints) -> Floats:
-        """[limit, socket]: how much of the limit a kW takes."""
-        tree = self._tree
-        wiring, group = np.divmod(socket, tree.size)
-        below = (self._group[:, None] <= group) & (group < tree.stop[self._group, None])
-        if tree.phases is None:
-            return below.astype(float)
-        by_phase = one_phase_kw(tree.phases.a_per_kw(group, wiring).T)
-        return np.where(self._phase[:, None] < 0, 1.0, by_phase[self._phase]) * below
+        """The columns of `loads` for these sockets."""
+        return self.loads.take(self.number[socket], axis=1)
 
 
 def _taken_kw(free: FreeChargers, steps: int) -> Floats:
@@ -170,27 +188,50 @@ def _taken_kw(free: FreeChargers, steps: int) -> Floats:
     return free.max_kw[:, None] * np.clip(np.arange(steps) + 1 - free.since[:, None], 0, 1)
 
 
+def _entry_from(entries: Entries, steps: Ints) -> Ints:
+    """[car, step]: the car's first entry from that step on, or the one after its last."""
+    first, stop = entries.first[:-1, None], entries.first[1:, None]
+    return np.minimum(first + np.maximum(steps - entries.step.take(first, mode="clip"), 0), stop)
+
+
 def _due_kwh(entries: Entries, need_kwh: Floats, stops: Ints) -> Floats:
     """[car, stop]: the part of its need that a car cannot charge after that step."""
-    width = len(stops) + 1
-    reach_kw = sum_by(
-        entries.owner * width + stops.searchsorted(entries.step, "right"), entries.max_kw, len(need_kwh) * width
-    )
-    later_kwh = reach_kw.reshape(-1, width)[:, ::-1].cumsum(axis=1)[:, ::-1] * entries.step_h
-    return np.maximum(np.minimum(need_kwh, later_kwh[:, 0])[:, None] - later_kwh[:, 1:], 0)
+    before_kwh = np.concatenate([[0], entries.max_kw.cumsum()]) * entries.step_h  # by entry
+    at_first_kwh, at_stop_kwh = before_kwh[entries.first[:-1]], before_kwh[entries.first[1:]]
+    later_kwh = at_stop_kwh[:, None] - before_kwh[_entry_from(entries, stops)]
+    return np.maximum(np.minimum(need_kwh, at_stop_kwh - at_first_kwh)[:, None] - later_kwh, 0)
 
 
-def _busy_day_kwh(limits: _Limits, arrivals: PastArrivals, firsts: Ints, stops: Ints, step_h: float) -> Floats:
+def _busy_day_kwh(limits: _Limits, arrivals: PastArrivals, stretches: _Stretches) -> Floats:
     """[limit, first, stop]: what the cars of a busy day could charge at no other time."""
-    laxity = np.maximum(arrivals.departure - arrivals.arrival - arrivals.need_kwh / arrivals.max_kw / step_h, 0)
-    begin = np.maximum(arrivals.arrival[:, None], firsts) + laxity[:, None]
-    end = np.minimum(arrivals.departure[:, None], stops)
-    must_kwh = (
-        np.maximum(end[:, None] - begin[:, :, None], 0).reshape(len(laxity), -1) * (arrivals.max_kw * step_h)[:, None]
-    )
-    sockets, socket = np.unique(arrivals.socket, return_inverse=True)
-    by_day = sum_by(socket * arrivals.days + arrivals.day, must_kwh, len(sockets) * arrivals.days).reshape(
-        len(sockets), arrivals.days, -1
-    )
-    by_day = np.einsum("lk,kds->lds", limits.load(sockets), by_day)
-    return (by_day.mean(axis=1) + _BUSY * by_day.std(axis=1)).reshape(-1, len(firsts), len(stops))
+    past = np.empty(len(arrivals.day), _PAST)
+    past["day"], past["socket"] = arrivals.day, limits.number[arrivals.socket]
+    past["arrival"], past["departure"] = arrivals.arrival, arrivals.departure
+    past["kwh_per_step"] = kwh_per_step = arrivals.max_kw * stretches.step_h
+    past["laxity"] = np.maximum(arrivals.departure - arrivals.arrival - arrivals.need_kwh / kwh_per_step, 0)
+    by_day = np.zeros((arrivals.days, len(limits), len(stretches.firsts), len(stretches.stops)))
+    _add_pressing_kwh(past, limits.loads, stretches.firsts, stretches.stops, by_day)
+    mean_kwh = by_day.sum(axis=0) / arrivals.days
+    return mean_kwh + _BUSY * np.sqrt(((by_day - mean_kwh) ** 2).sum(axis=0) / arrivals.days)
+
+
+@compiled
+def _add_pressing_kwh(
+    past: Annotated[np.ndarray, ArrayOf(_PAST)],
+    loads: FloatTable,
+    firsts: IntVector,
+    stops: IntVector,
+    by_day: Annotated[Floats, ArrayOf(np.float64, 4, is_written=True)],
+) -> None:
+    """To [day, limit, first, stop]: load x kWh a step x (the steps that a car spends in the stretch - its laxity)."""
+    for number in range(len(past)):
+        car = past[number]
+        for limit in range(len(loads)):
+            kwh_per_step = loads[limit, car["socket"]] * car["kwh_per_step"]
+            for first in range(len(firsts) if kwh_per_step else 0):
+                begin = max(car["arrival"], firsts[first]) + car["laxity"]
+                for stop in range(len(stops) - 1, -1, -1):
+                    steps = min(car["departure"], stops[stop]) - begin
+                    if steps <= 0:
+                        break
+                    by_day[car["day"], limit, first, stop] += steps * kwh_per_step

@@ -35,7 +35,7 @@ class MinimumPower:
         return 2 * int((self.min_kw > 0).sum())
 
     def broken(self, x: Floats) -> bool:
-        return bool(self._faults(x)[0].any())
+        return bool(self._is_below(x[self.entries.charge]).any() and self._faults(x)[0].any())
 
     def repair(self, x: Floats, repair: Repair) -> None:
         """Round the small set-points up where there is room, since rounding down would strand cars."""
@@ -106,7 +106,8 @@ class MinimumPower:
 
     def _faults(self, x: Floats) -> tuple[Bools, Bools]:
         """The entries that are wrongly below the minimum, and those that reach the target."""
-        entries = self.entries
-        power_kw = x[entries.charge]
-        finishing = entries.is_finishing(x, self.need_kwh)
-        return (power_kw > 10 * NOISE) & (power_kw < self.min_kw - NOISE) & ~finishing, finishing
+        finishing = self.entries.is_finishing(x, self.need_kwh)
+        return self._is_below(x[self.entries.charge]) & ~finishing, finishing
+
+    def _is_below(self, power_kw: Floats) -> Bools:
+        return (power_kw > 10 * NOISE) & (power_kw < self.min_kw - NOISE)

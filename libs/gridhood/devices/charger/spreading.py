@@ -21,5 +21,5 @@ def spread(program: Program, fixed_kw: Floats, step: Ints, charge: Ints, max_kw:
         return
     peak = program.columns(1, lower=free_kw, cost=_PEAK_PER_KW)
     rows = program.pointwise("car.spread", (-1, peak.repeat(is_crowded.sum())), upper=-fixed_kw[is_crowded])
-    kept = is_crowded[step]
-    program.put(rows[is_crowded.cumsum()[step[kept]] - 1], charge[kept])
+    kept = slice(None) if is_crowded[step.min() : step.max() + 1].all() else is_crowded[step]
+    program.put(rows[is_crowded.cumsum() - 1][step[kept]], charge[kept])

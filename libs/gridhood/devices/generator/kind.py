@@ -54,7 +54,9 @@ class GeneratorKind(DeviceKind[Generators, None, KnownGenerators, Floats]):
     def curtailable_kw(self, planning: PlanningInputs) -> Profiles:
         return planning.generators.negated(planning.known[self].curtailable)
 
-    def add_to(self, site: ProgramContext) -> GeneratorConstraints:
+    def add_to(self, site: ProgramContext) -> GeneratorConstraints | None:
+        if not len(site.planning.generators.device):
+            return None
         return GeneratorConstraints(site.program, site.network, site.planning.generators, site.planning.known[self])
 
     def unsteered_kw(self, model: Generators, first: int, stop: int, timeline: Timeline) -> Profiles | None:

@@ -32,13 +32,12 @@ class Simplex:
     proven = True
 
     def __init__(self, program: Program, cost: Floats) -> None:
-        self.lower, self.upper, _ = program.column_table()
         self._fleet, self._entries = program.fleet, program.entries()
         self._variables = np.zeros(program.column_count + program.row_count, VARIABLE)
         self._duals = np.zeros(program.row_count)
         slacks = self._variables[program.column_count :]
         slacks["lower"], slacks["upper"] = program.row_table()
-        self.set_bounds(self.lower, self.upper)
+        self.set_bounds(*program.column_table()[:2])
         self.set_cost(cost)
         self._matrix = self._compressed()
         crash(*self._matrix, self._variables, program.row_count)
