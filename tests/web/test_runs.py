@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.services.client import until
 from tests.services.sites import GARAGE
 from tests.services.test_forks import save
 from tests.web.browsing import assert_accessible, screenshots
@@ -180,16 +181,20 @@ period: {start: 2025-01-01, end: 2025-02-26, step: 1h}
 tariffs: {flat: {import: {per_kwh: 0.25}}}
 grid: {tariff: flat, import_limit_kw: 4, devices: [{id: house, type: load, power_kw: 1}]}
 """)
-    run = api.start(site, paused=True, controllers=["earliest", "smart"])
-    api.wait(run, status="paused", waiting_for=[])
-    assert api.read(f"/runs/{run}/early-answer") == {"answer": None}
-    page.goto(f"/runs/{run}")
-    press(page, "Resume")
+    # A run that is held back keeps its controllers together. One that goes flat out begins with `earliest` alone.
+    held = api.start(site, paused=True, controllers=["earliest", "smart"])
+    api.order(held, "step")
+    api.wait(held, status="paused", time="2025-01-01T01:00:00Z")
+    assert api.read(f"/runs/{held}/early-answer") == {"answer": None}
+    api.order(held, "stop")
+    run = api.start(site, controllers=["earliest", "smart"])
+    until(lambda: api.read(f"/runs/{run}")["controllers"].get("smart", {}).get("progress"))
+    assert api.read(f"/runs/{run}")["controllers"]["earliest"]["progress"] == 1
     # The page is shown the finished run as it was a moment before, with the planner half-way.
     before = api.wait(run, status="done") | {"status": "running"}
     before["controllers"]["smart"]["progress"] = 0.5
     page.route(f"**/api/v1/runs/{run}", lambda route: route.fulfill(json=before))
-    page.reload()
+    page.goto(f"/runs/{run}")
     expect(page.get_by_role("heading", name="The whole period under earliest")).to_be_visible()
     # 56 days of 1 kW at 0.25.
     for words in ("It fits.", re.compile(r"pays 336\.00\sEUR"), "The worst week is", "also weighs smart"):

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 from gridhood.core.errors import InputError
+from gridhood.results.early_answer import early_controllers
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood_clock.controller_run import CHECKPOINT_EVERY_S, ControllerRun, Superseded
@@ -100,14 +101,30 @@ class Driver:
         try:
             async with asyncio.TaskGroup() as group:
                 watch = group.create_task(self._watch(run.plan_is_late))
-                await asyncio.wait(
-                    [group.create_task(controller_run.run()) for controller_run in self.controllers.values()]
-                )
+                early = early_controllers(inputs.timeline, specs)
+                tasks = [group.create_task(self.controllers[name].run()) for name in early]
+                await self._head_start(tasks)
+                tasks += [group.create_task(one.run()) for name, one in self.controllers.items() if name not in early]
+                await asyncio.wait(tasks)
                 watch.cancel()
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
         finally:
             self.controllers = {}
+
+    async def _head_start(self, early: list[asyncio.Task[None]]) -> None:
+        """Waits for the controllers of the early answer, whose processes would give way to the planners' all along.
+
+        A pause or a set speed ends the wait, since every controller must then reach the same step.
+        """
+        if not early:
+            return
+        ends = [asyncio.create_task(asyncio.wait(early)), asyncio.create_task(self._pace.held_back())]
+        try:
+            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for end in ends:
+                end.cancel()
 
     async def _watch(self, was_late: bool) -> None:
         """Keeps the stored run true while the controllers wait."""

@@ -40,6 +40,11 @@ class Pace:
         passed = math.floor((self._now() - self._since_s) * self._speed / self._step_s)
         return min(self._since_step + passed, self._steps)
 
+    async def held_back(self) -> None:
+        """Returns once the run is paused or has a set speed."""
+        while self.hold_step is None and self._speed is None:
+            await self._changed.wait()
+
     async def allows(self, step: int) -> None:
         while self.limit() <= step:
             wait_s = None

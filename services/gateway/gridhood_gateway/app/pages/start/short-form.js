@@ -89,7 +89,7 @@ export function shortForm() {
   ];
 
   const limit = h("input", { value: 50 });
-  const network = named("network", "Network", select(NETWORKS, "tn-400"), "3 x 63 A is 43 kW at 400 V, and 25 at 230");
+  const network = named("network", "Network", select(NETWORKS, "tn-400"), "230 V is usual in Norway");
   network.hidden = true;
   limit.addEventListener("input", () => {
     network.hidden = !limitIn(limit.value).isFuse;
