@@ -8,6 +8,7 @@ working days or of weekends), or an outside prediction where there was one:
 """
 
 import math
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,31 @@ class Ensemble:
     output_kw: Floats
 
 
+class _Rows:
+    """Some steps of a table of power, and the sums of its rows that have been asked for."""
+
+    def __init__(self, table_kw: Floats) -> None:
+        self.table_kw = table_kw
+        self._totals_kw: dict[bytes, Floats] = {}
+
+    def total_kw(self, rows: Ints) -> Floats:
+        if len(rows) == 1:
+            return self.table_kw[rows[0]]
+        if (key := rows.tobytes()) not in self._totals_kw:
+            self._totals_kw[key] = self.table_kw[rows].sum(axis=0)
+        return self._totals_kw[key]
+
+
+def _loads_and_output(inputs: Inputs, first: int, stop: int) -> list[_Rows]:
+    """Only each thread's last answer is kept, since it may be a large copy. Controllers run side by side on threads."""
+    key = _loads_and_output, threading.get_ident()
+    if inputs.derived.get(key, [None])[0] != stop:
+        inputs.derived.pop(key, None)  # first, so that two are never held at once
+        tables_kw = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
+        inputs.derived[key] = stop, [_Rows(window(one, first, stop)) for one in tables_kw]
+    return inputs.derived[key][1]
+
+
 class RecentDays:
     """What the loads and generators did in the three weeks before a step. It is read once for many ensembles."""
 
@@ -41,8 +67,10 @@ class RecentDays:
         now, day = timeline.history_steps + step, timeline.steps_per_day
         days = min(now // day, DAYS_BACK)
         self._inputs, self._starts = inputs, np.arange(step - days * day, step, day)
-        series = inputs.models[LOAD].power_kw, inputs.models[GENERATOR].available_kw
-        self._load_kw, self._output_kw = (window(one, now - days * day, now) for one in series)
+        # All plans of a day share one reading, of which each takes only the steps before its own.
+        first = (now // day - days) * day
+        self._loads, self._output = _loads_and_output(inputs, first, (now // day + 1) * day)
+        self._seen = slice(now - days * day - first, now - first)
 
     def ensemble(self, loads: Ints, generators: Ints, load_kw: Floats, output_kw: Floats) -> Ensemble | None:
         """For the sum of these loads and generators, whose summed forecasts are given by step.
@@ -50,7 +78,7 @@ class RecentDays:
         None until a few whole days are known.
         """
         timeline, starts = self._inputs.timeline, self._starts
-        seen_load_kw, seen_output_kw = self._summed(self._load_kw, loads), self._summed(self._output_kw, generators)
+        seen_load_kw, seen_output_kw = self._summed(self._loads, loads), self._summed(self._output, generators)
         days: slice | Ints = slice(None)
         if math.isnan(seen_load_kw.sum() + seen_output_kw.sum()):
             days = np.flatnonzero(~np.isnan(seen_load_kw + seen_output_kw).any(axis=1))
@@ -63,27 +91,27 @@ class RecentDays:
         expected_output_kw = _usual_kw(seen_output_kw, wall_s, False)
         if self._inputs.predictions:
             expected_load_kw += self._predicted_less_usual_kw(loads, days, wall_s)
-            expected_output_kw += self._predicted_less_usual_kw(len(self._load_kw) + generators, days, wall_s)
+            expected_output_kw += self._predicted_less_usual_kw(len(self._loads.table_kw) + generators, days, wall_s)
         return Ensemble(
             _members_kw(load_kw, seen_load_kw, expected_load_kw, False),
             _members_kw(output_kw, seen_output_kw, expected_output_kw, True),
         )
 
-    def _summed(self, table_kw: Floats, rows: Ints) -> Floats:
+    def _summed(self, table: _Rows, rows: Ints) -> Floats:
         """[day, time of day]."""
-        total_kw = table_kw[rows[0]] if len(rows) == 1 else table_kw[rows].sum(axis=0)
-        return total_kw.reshape(len(self._starts), self._inputs.timeline.steps_per_day)
+        return table.total_kw(rows)[self._seen].reshape(len(self._starts), self._inputs.timeline.steps_per_day)
 
     def _predicted_less_usual_kw(self, series: Ints, days: slice | Ints, wall_s: Ints) -> Floats | float:
         """What outside predictions change in the expectation of these series, [day, time of day].
 
         They are numbered among the loads and then the generators, and rise.
         """
-        every, loads = self._inputs.predictions, len(self._load_kw)
+        load_kw, output_kw = self._loads.table_kw[:, self._seen], self._output.table_kw[:, self._seen]
+        every, loads = self._inputs.predictions, len(load_kw)
         series = series[np.isin(series, np.concatenate([predictions.target for predictions in every]))]
         if not len(series):
             return 0.0
-        seen_kw = (self._load_kw[row] if row < loads else self._output_kw[row - loads] for row in series)
+        seen_kw = (load_kw[row] if row < loads else output_kw[row - loads] for row in series)
         is_load = bool(series[0] < loads)
         usual_kw = np.array([_usual_kw(one.reshape(len(self._starts), -1)[days], wall_s, is_load) for one in seen_kw])
         expected_kw = usual_kw.copy()
