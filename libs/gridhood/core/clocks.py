@@ -54,17 +54,24 @@ def _changes(zone: str, span: int, fold: int | None) -> tuple[tuple[int, float],
     return tuple(changes)
 
 
+@lru_cache(maxsize=32)
+def _changes_in(zone: str, spans: tuple[int, ...], fold: int | None) -> tuple[Floats, Floats]:
+    """The times at which the offset changes, and the offsets before, between and after them."""
+    since_s, offsets_s = np.array([change for span in spans for change in _changes(zone, span, fold)]).T.copy()
+    return since_s[1:], offsets_s
+
+
 def _offsets_s(times_s: Floats, zone: str, fold: int | None) -> Floats | float:
     if not times_s.size:
         return 0.0
     first_s, last_s = times_s.min(), times_s.max()
     if first_s >= _FIRST_S and last_s < min(first_s + _FEW_SPANS * _SPAN_S, _LAST_S):
-        spans = list(range(int(first_s // _SPAN_S), int(last_s // _SPAN_S) + 1))
+        spans = tuple(range(int(first_s // _SPAN_S), int(last_s // _SPAN_S) + 1))
     else:
         times_s = np.nan_to_num(times_s).clip(_FIRST_S, _LAST_S - 1)
-        spans = np.unique(times_s // _SPAN_S).astype(np.int64).tolist()
-    since_s, offsets_s = np.array([change for span in spans for change in _changes(zone, span, fold)]).T
-    return offsets_s[since_s.searchsorted(times_s, "right") - 1]
+        spans = tuple(np.unique(times_s // _SPAN_S).astype(np.int64).tolist())
+    since_s, offsets_s = _changes_in(zone, spans, fold)
+    return offsets_s[since_s.searchsorted(times_s, "right")]
 
 
 def to_wall(utc_s: Floats, zone: Clock) -> Floats:

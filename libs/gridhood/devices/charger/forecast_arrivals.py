@@ -1,8 +1,12 @@
 """The demand of cars that have not yet come, taken from who came on the last days."""
 
+import math
+from typing import Annotated, Any
+
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints, sum_by
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import ArrayOf, FloatVector, compiled, compiled_part
 from gridhood.devices.charger.headroom import FreeChargers, PastArrivals
 from gridhood.devices.charger.known import Cars, Expected
 from gridhood.devices.charger.model import Arrivals, Chargers
@@ -14,79 +18,82 @@ _POOL_H = 4
 _OVERDUE_H = 2  # a car that is this much later than on an earlier day is still awaited
 _NONE_FREE = FreeChargers(0.0, np.empty(0, np.int64), np.empty(0), np.empty(0))
 
+# An earlier session, laid on the coming 24 hours. Times are in steps from now. `day` is 0 for yesterday's.
+_AMOUNTS = ("arrival", "departure", "need_kwh", "max_kw")
+_LAID = np.dtype([("day", int), ("group", int), ("socket", int), *((name, float) for name in _AMOUNTS)])
+Laid = Annotated[np.ndarray, ArrayOf(_LAID, is_written=True)]
+
 
 def expected_cars(chargers: Chargers, known: Cars, at: ObserveContext) -> Expected | None:
     """Those at chargers that share a group: a plan need not leave room for a car that competes with no other."""
     timeline, step, steps = at.horizon.timeline, at.horizon.first, at.horizon.steps
-    day, per_hour = timeline.steps_per_day, 1 / timeline.step_h
-    recent = _recent(chargers.arrivals, step - _DAYS_BACK * day, step)
-    days = min(max((step - recent.arrival[0]) / day, 1), _DAYS_BACK) if len(recent.arrival) else 1
+    day, per_hour, (came, sessions) = timeline.steps_per_day, 1 / timeline.step_h, chargers.arrivals
+    oldest, stop = came.searchsorted((step - _DAYS_BACK * day, step)).tolist()
+    days = min(max((step - float(came[oldest])) / day, 1.0), _DAYS_BACK) if oldest < stop else 1.0
     taken_until = np.zeros(len(at.devices.paths))
     np.maximum.at(taken_until, known.sessions.device, known.sessions.departure - step)
     free = _free_chargers(chargers, at, taken_until)
 
-    # Lay each session on the coming 24 hours, in steps from now.
-    overdue = _OVERDUE_H * per_hour
-    since = recent.arrival - step + overdue
-    age = -np.floor(since / day)
-    moved = since + age * day - overdue - recent.arrival
-    arrival, departure = np.maximum(recent.arrival + moved, 0), recent.departure + moved
-    first, stop = np.ceil(arrival).astype(np.int64), np.minimum(departure, steps).astype(np.int64)
-    charges = (recent.need_kwh > 0) & (recent.max_kw > 0) & (recent.shared_group >= 0)
-    kept = ((arrival >= taken_until[recent.device]) & (first < stop) & charges).nonzero()[0]
-    if not len(kept) and not free.uncertainty:
+    laid, groups = np.empty(stop - oldest, _LAID), at.tree.size
+    laid = laid[: _lay(sessions[oldest:stop], taken_until, step, steps, day, _OVERDUE_H * per_hour, groups, laid)]
+    if not len(laid) and not free.uncertainty:
         return None
-    age, arrival, departure, first, stop = age[kept], arrival[kept], departure[kept], first[kept], stop[kept]
-    need_kwh, max_kw, group = recent.need_kwh[kept], recent.max_kw[kept], recent.shared_group[kept]
-
     # A day that was seen only in part would pass for a quiet one.
-    whole = slice(*(-age).searchsorted([-days, -0.5]))
-    arrivals = PastArrivals(
-        days=int(days),
-        day=age[whole].astype(np.int64) - 1,
-        socket=(group + at.tree.size * recent.wiring[kept])[whole],
-        arrival=arrival[whole],
-        departure=departure[whole],
-        need_kwh=need_kwh[whole],
-        max_kw=max_kw[whole],
-    )
-
-    # The mean day, in pools by group and time of departure.
-    pool_steps = _POOL_H * per_hour
-    classes = int(steps / pool_steps) + 1
-    pool = group * classes + (stop / pool_steps).astype(np.int64)
-    pools = np.bincount(pool).nonzero()[0]
-    pool = pools.searchsorted(pool)
-    inside = np.minimum((steps - arrival) / (departure - arrival), 1)
-    energy_kwh = sum_by(pool, need_kwh * inside / days, len(pools))
-    pooled_kw = _while_present_kw(max_kw / days, first, stop, pool, (len(pools), steps))
-    return Expected(pools // classes, energy_kwh, pooled_kw, arrivals, free)
+    whole = laid[slice(*(-laid["day"]).searchsorted((-int(days), 0), "right"))]
+    arrivals = PastArrivals(int(days), whole["day"], whole["socket"], *[whole[name] for name in _AMOUNTS])
+    return Expected(*_mean_day(laid, days, steps, _POOL_H * per_hour, groups), arrivals, free)
 
 
-def _while_present_kw(power_kw: Floats, first: Ints, stop: Ints, pool: Ints, shape: tuple[int, int]) -> Floats:
-    """[pool, step]: the sum of the cars' power, each from its step `first` up to its `stop`."""
-    pools, width = shape[0], shape[1] + 1
-    row = pool * width
-    change_kw = sum_by(np.concatenate([row + first, row + stop]), np.concatenate([power_kw, -power_kw]), pools * width)
-    return change_kw.reshape(pools, width).cumsum(axis=1)[:, :-1]
+@compiled
+def _lay(
+    recent: Arrivals, taken_until: FloatVector, now: int, steps: int, day: int, overdue: float, groups: int, laid: Laid
+) -> int:
+    """Fills in the sessions that could happen again within the coming `steps`, and returns how many there are."""
+    count = 0
+    for number in range(len(recent)):
+        session, again = recent[number], laid[count]
+        since = session["arrival"] - now + overdue
+        age = -math.floor(since / day)
+        moved = since + age * day - overdue - session["arrival"]
+        departure, again["need_kwh"] = _as_known(session, now)
+        again["arrival"], again["departure"] = max(session["arrival"] + moved, 0.0), departure + moved
+        again["day"], again["max_kw"], again["group"] = age - 1, session["max_kw"], session["shared_group"]
+        again["socket"] = again["group"] + groups * session["wiring"]
+        is_free = again["arrival"] >= taken_until[session["device"]]
+        has_a_step = math.ceil(again["arrival"]) < int(min(again["departure"], steps))
+        count += is_free and has_a_step and again["need_kwh"] > 0 and again["max_kw"] > 0 and again["group"] >= 0
+    return count
 
 
-def _recent(every: Arrivals, since: int, step: int) -> Arrivals:
-    """The sessions that began between these steps. `departure` and `need_kwh` are as a controller knows them.
+@compiled_part
+def _as_known(session: Any, now: int) -> tuple[float, float]:
+    """Its departure and its need. Of a driver who states nothing, both are known once the car has left."""
+    if math.isnan(session["guessed_kwh"]):
+        return session["departure"], session["need_kwh"]
+    if session["actual_departure"] <= now:
+        return session["actual_departure"], session["need_kwh"]
+    return max(session["departure"], now), session["guessed_kwh"]
 
-    Of a driver who states nothing, both are known once the car has left.
-    """
-    rows = slice(every.arrival.searchsorted(since), every.arrival.searchsorted(step))
-    recent = Arrivals._make(column[rows] for column in every)
-    is_stated = np.isnan(recent.guessed_kwh)
-    if np.count_nonzero(is_stated) == len(is_stated):
-        return recent
-    has_left = recent.actual_departure <= step
-    guessed_departure = np.where(has_left, recent.actual_departure, np.maximum(recent.departure, step))
-    return recent._replace(
-        departure=np.where(is_stated, recent.departure, guessed_departure),
-        need_kwh=np.where(is_stated | has_left, recent.need_kwh, recent.guessed_kwh),
-    )
+
+@compiled
+def _mean_day(laid: Laid, days: float, steps: int, pool_steps: float, groups: int) -> tuple[Ints, Floats, Floats]:
+    """In pools by group and time of departure: the group, the energy, and the most power as [pool, step]."""
+    classes, pools = int(steps / pool_steps) + 1, 0
+    pool_of, own = np.zeros(groups * classes, np.int64), np.empty(len(laid), np.int64)
+    for number in range(len(laid)):
+        own[number] = laid[number]["group"] * classes + int(int(min(laid[number]["departure"], steps)) / pool_steps)
+        pool_of[own[number]] = 1
+    for key in range(len(pool_of)):
+        pool_of[key], pools = pools, pools + pool_of[key]
+    group, energy_kwh, max_kw = np.empty(pools, np.int64), np.zeros(pools), np.zeros((pools, steps))
+    for number in range(len(laid)):
+        car, pool = laid[number], pool_of[own[number]]
+        inside = min((steps - car["arrival"]) / (car["departure"] - car["arrival"]), 1.0)
+        group[pool], share_kw = car["group"], car["max_kw"] / days
+        energy_kwh[pool] += car["need_kwh"] * inside / days
+        for step in range(math.ceil(car["arrival"]), int(min(car["departure"], steps))):
+            max_kw[pool, step] += share_kw
+    return group, energy_kwh, max_kw
 
 
 def _free_chargers(chargers: Chargers, at: ObserveContext, taken_until: Floats) -> FreeChargers:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import ArrayOf
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
@@ -23,20 +24,10 @@ from gridhood.devices.parts import Placed, groups_of
 from gridhood.network.tree import Tree
 
 _HABIT_DAYS = 180  # how far before the period drivers' habits are learnt from
-
-
-class Arrivals(NamedTuple):
-    """Some columns of the sessions of history and period, in order of arrival."""
-
-    arrival: Floats
-    departure: Floats
-    actual_departure: Floats
-    need_kwh: Floats
-    guessed_kwh: Floats
-    max_kw: Floats
-    device: Ints
-    shared_group: Ints  # its charger's `pooled_at`
-    wiring: Ints
+# What the forecast of arrivals reads of a session. `shared_group` is its charger's `pooled_at`.
+_AMOUNTS = ("arrival", "departure", "actual_departure", "need_kwh", "guessed_kwh", "max_kw")
+_ARRIVAL = np.dtype([*((name, float) for name in _AMOUNTS), ("device", int), ("wiring", int), ("shared_group", int)])
+Arrivals = Annotated[np.ndarray, ArrayOf(_ARRIVAL)]
 
 
 class Sharing(NamedTuple):
@@ -112,12 +103,14 @@ class Chargers:
         return {}
 
     @cached_property
-    def arrivals(self) -> Arrivals:
-        """For a planner, which takes from them only what has begun."""
+    def arrivals(self) -> tuple[Floats, Arrivals]:
+        """The rising times of arrival in history and period, and those sessions. A planner reads only the past."""
         every = Sessions.chained([self.earlier, self.sessions.take(self.sessions.arrival >= 0)])
-        times = every.arrival, every.departure, every.actual_departure
-        at = every.device, self.pooled_at[every.group], every.wiring
-        return Arrivals(*times, every.need_kwh, every.guessed_kwh, every.max_kw, *at)
+        table = np.empty(len(every), _ARRIVAL)
+        for name in (*_AMOUNTS, "device", "wiring"):
+            table[name] = getattr(every, name)
+        table["shared_group"] = self.pooled_at[every.group]
+        return every.arrival, table
 
     @cached_property
     def sharing(self) -> Sharing:
