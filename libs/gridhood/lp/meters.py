@@ -1,6 +1,6 @@
 """The columns of the meters, on which a tariff's charges put their rows."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class MeterColumns:
         return self.export_within, self.export_above
 
     def take(self, meters: slice) -> "MeterColumns":
-        return MeterColumns(*(getattr(self, field.name)[meters] for field in fields(self)))
+        return MeterColumns(*[values[meters] for values in vars(self).values()])
 
     def sum_terms(self, steps: slice, per_import_kw: Values, per_export_kw: Values) -> tuple[Ints, Ints, Floats]:
         """The meter, column and factor of each term of a weighted sum over these steps. A weight may be by step."""

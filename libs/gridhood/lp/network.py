@@ -94,7 +94,7 @@ class Network:
             feeds_in = bool((kw_per_unit.max() if isinstance(kw_per_unit, np.ndarray) else kw_per_unit) <= 0)
             self.draws.append(Draw(cell, column, kw_per_unit, upper, feeds_in, a_per_unit))
             reach_kw = self._least_kw if feeds_in else self._most_kw
-            np.add.at(reach_kw.reshape(-1), cell, np.multiply(upper, kw_per_unit))
+            _add_at(reach_kw, cell, np.multiply(upper, kw_per_unit, out=np.empty(len(cell))))
 
     def count_on(self, column: Ints, upper: Floats) -> None:
         """Name columns that feed in and can rise to `upper` in any step, so that a repair may promise their power."""
@@ -292,8 +292,12 @@ class Network:
         own_kw = self._own_kw.copy()
         for draw in self.draws:
             x = feeding if draw.feeds_in else drawing
-            np.add.at(own_kw.reshape(-1), draw.cell, x[draw.column] * draw.kw_per_unit)
+            _add_at(own_kw, draw.cell, x[draw.column] * draw.kw_per_unit)
         return self.tree.totals(own_kw)
+
+
+def _add_at(table: Floats, cell: Ints, values: Floats) -> None:
+    table += np.bincount(cell, values, table.size).reshape(table.shape)
 
 
 class _Nodes:

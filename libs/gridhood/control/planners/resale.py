@@ -10,6 +10,7 @@ They state `tariffs/storage_flows.py` for each meter and step:
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, 
         ]
         if not charges:
             continue
-        pay_per_kwh = np.sum([charge.pay_per_kwh(horizon.spot_per_kwh, horizon.first) for charge, _ in charges], 0)
+        pay_per_kwh = reduce(np.add, [charge.pay_per_kwh(horizon.spot_per_kwh, horizon.first) for charge, _ in charges])
         group, held_kwh = meters.outer, charges[0][1][:, 0]
         cheapest_per_kwh = horizon.buy_per_kwh[horizon.tariff[group]].min(axis=1)
         would_sell = horizon.ends_period | (pay_per_kwh.max() > _KEPT_WORTH * cheapest_per_kwh)

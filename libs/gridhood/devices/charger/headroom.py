@@ -100,15 +100,15 @@ def leave_headroom(
     if early_kwh.max() <= NOISE:
         return False
     # A longer stretch counts only if it asks for more.
-    counts = np.diff(np.maximum.accumulate(np.maximum(early_kwh, 0), axis=2), prepend=0) > NOISE
+    counts = early_kwh > NOISE
+    counts[:, :, 1:] &= early_kwh[:, :, 1:] > np.maximum.accumulate(early_kwh, axis=2)[:, :, :-1] + NOISE
     limit, first, stop = np.nonzero(counts)
-    if not len(limit):
-        return False
 
-    pairs, pair = np.unique(limit * len(stretches.firsts) + first, return_inverse=True)
+    has_rows = counts.any(axis=2)
+    pair = has_rows.cumsum()[limit * len(stretches.firsts) + first] - 1
     # Headroom is worth a dearer hour, but not a higher peak charge: most days do not need it. In doubt, they might.
     worth_per_kwh = horizon.dearest_per_kwh - (1 - free.uncertainty) * horizon.peak_per_kw / horizon.step_h
-    put_off = program.columns(len(pairs), cost=_WORTH * worth_per_kwh)
+    put_off = program.columns(int(has_rows.sum()), cost=_WORTH * worth_per_kwh)
     rows = program.pointwise("car.headroom", (1, put_off[pair]), lower=early_kwh[counts])
     row, car = np.nonzero((load[limit] > 0) & (due_kwh.T[stop] > 0))
     stop_entry = _entry_from(entries, stretches.firsts)[car, first[row]]

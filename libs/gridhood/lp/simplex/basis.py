@@ -175,11 +175,12 @@ def _take(vector: Vector, origin: int, entries: Entries, at: int) -> int:
     """Move what the vector holds into the entries from `at` on, and give their end."""
     values, marks = vector
     for word in range(len(marks)):
-        while marks[word]:
-            lowest = INT(marks[word]) & -INT(marks[word])
+        waiting, marks[word] = INT(marks[word]), 0
+        while waiting:
+            lowest = waiting & -waiting
             position = INDEX(abs(origin - 32 * word - _EXPONENT[lowest * _DE_BRUIJN >> 27 & 31]))
             entries[at]["index"], entries[at]["value"] = position, values[position]
             at += abs(values[position]) > _ZERO
             values[position] = 0.0
-            marks[word] ^= lowest
+            waiting ^= lowest
     return at

@@ -1,8 +1,8 @@
 """The primal simplex method for: minimise cost x, subject to A x = 0 and lower <= x <= upper.
 
 A round prices the variables, and then tries those that gain, the most gainful first. So the first round fills the
-cheapest steps, and later ones have little to put right. While a basic variable is outside its bounds, the cost is the
-sum of such excesses.
+cheapest steps, and later ones have little to put right. One whose gain has fallen by its turn waits for the next round.
+While a basic variable is outside its bounds, the cost is the sum of such excesses.
 """
 
 from typing import NamedTuple
@@ -22,14 +22,14 @@ from gridhood.lp.simplex.basis import (
     solve_transposed,
 )
 from gridhood.lp.simplex.lines import INDEX, INT, Entries, Indices, Lines
-from gridhood.lp.simplex.pricing import QUEUE_SPARE, fill_queue, gains, reduced_cost
+from gridhood.lp.simplex.pricing import QUEUE_SPARE, fill_queue, gains, has_fallen, reduced_cost
 from gridhood.lp.simplex.ratio_test import SMALLEST_PIVOT, UNBOUNDED, move
 from gridhood.lp.simplex.variables import Duals, Variables, side
 
 OPTIMAL, INFEASIBLE, GAVE_UP = range(3)
 
 _WHOLE_ROUNDS = 2
-_ENOUGH = 100  # gainful variables for one of the later rounds
+_ENOUGH = 250  # gainful variables for one of the later rounds
 _WEAR_PER_ROW = 60  # a new factorisation takes as long as this many operations on etas
 _EXACT = 1e-8  # what the final values and duals may lack
 
@@ -70,7 +70,7 @@ def optimise(starts: Indices, entries: Entries, variables: Variables, duals: Dua
         for turn in range(waiting):
             entering = INDEX(queue[turn])
             reduced = reduced_cost(problem.matrix, variables, duals, weight, entering)
-            if not gains(variables[entering], reduced):
+            if not gains(variables[entering], reduced) or has_fallen(queue[turn], reduced):
                 continue
             leaving = _enter(problem, basis, etas, entering, reduced)
             if leaving == UNBOUNDED:

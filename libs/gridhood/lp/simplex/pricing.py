@@ -7,6 +7,7 @@ from gridhood.lp.simplex.lines import INDEX, Lines
 from gridhood.lp.simplex.variables import Duals, Variables
 
 QUEUE_SPARE = 257  # a queue has two entries for each variable, and these for counting digits
+_HALF = 2**32 - 1
 
 
 @borrowing_part
@@ -26,21 +27,33 @@ def gains(variable: np.void, reduced: float) -> bool:
 
 
 @borrowing_part
+def has_fallen(entry: int, reduced: float) -> bool:
+    """Whether the gain is clearly less than when its variable became this entry of the queue."""
+    return bool(_rank(1.001 * reduced) > entry >> 32 & _HALF)
+
+
+@borrowing_part
+def _rank(reduced: float) -> int:
+    """32 bits that fall as the gain rises: the top ones of the float after its sign, inverted."""
+    return ~np.float64(reduced).view(np.int64) >> 31 & _HALF  # type: ignore[return-value]
+
+
+@borrowing_part
 def fill_queue(
     matrix: Lines, variables: Variables, duals: Duals, weight: float, queue: np.ndarray, first: int, enough: int
 ) -> tuple[int, int]:
     """Search from variable `first` on, and round again, until `enough` gain. Gives their count, and how many it saw.
 
-    An entry holds the variable in its low half. Its high half falls as the gain rises, as a float's bits tell.
+    An entry holds the variable in its low half. Its high half is the rank of its gain.
     """
     count, seen, variable = 0, 0, INDEX(first)
     while seen < len(variables) and count < enough:
         reduced = reduced_cost(matrix, variables, duals, weight, variable)
-        queue[count] = ~np.float64(reduced).view(np.int64) >> 31 << 32 | variable
+        queue[count] = _rank(reduced) << 32 | variable
         count += gains(variables[variable], reduced)
         seen += 1
         variable = INDEX(variable + 1 if variable + 1 < len(variables) else 0)
-    for shift in range(32, 64, 16):
+    for shift in range(32, 64 if count > 1 else 0, 16):
         _sort_by_byte(queue[:count], queue[count : 2 * count], shift, queue[-QUEUE_SPARE:])
         _sort_by_byte(queue[count : 2 * count], queue[:count], shift + 8, queue[-QUEUE_SPARE:])
     return count, seen
