@@ -10,7 +10,7 @@ pytest_plugins = ["tests.forked_workers", "tests.offline", "tests.servers"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 # These have the long files. They start first, so that the workers end together, on short ones.
-_FIRST = ("deploy", "live", "services", "studies", "data/providers", "web", "access", "protocols")
+_FIRST = ("deploy", "live", "services", "studies", "data/providers", "benchmarks", "web", "access", "protocols")
 
 
 def pytest_sessionstart(session):

@@ -47,12 +47,15 @@ HEAVY = street(30, "2025-01-22", [SLOW | {"name": name} for name in ("one", "oth
 
 @pytest.fixture
 def jobs(monkeypatch):
-    """The jobs that worker processes are doing right now."""
+    """The jobs that worker processes are doing right now. A long plan goes on until it is cancelled, on any machine."""
 
     async def call(self, fetch, job, *arguments, **options):
         under_way.append(job)
         try:
-            return await original(self, fetch, job, *arguments, **options)
+            answer = await original(self, fetch, job, *arguments, **options)
+            if job in ("plans_for_run", "single_plan") and not options["cpu_limit_s"]:
+                await asyncio.Future()
+            return answer
         finally:
             under_way.remove(job)
 
