@@ -1,28 +1,70 @@
-"""The cheapest dispatch of many batteries that each face prices of their own, by dynamic programming on all at once.
+"""The cheapest dispatch of batteries that each face prices of their own, by dynamic programming.
 
 Each battery minimises
 
     sum over t of (cost[t](power[t]) + wear x discharge[t]) x step_h - value(energy at the end)
 
 where cost[t] is convex and piecewise linear. In each step a battery starts from its deepest discharge and may add
-segments of energy, each dearer than the one below. It adds them as long as more energy is worth the segment's price.
-That level is found backward in time, and only for the prices that occur, so the dispatch is exact and needs no grid of
-states. The batteries must start within their band, and a taper is ignored.
+pieces of energy, each dearer than the one below. It adds them as long as more energy is worth the piece's price. That
+worth is a falling staircase over the levels. One step earlier, it is the same stairs with the step's pieces sorted in
+and both ends cut off. So the dispatch is exact and needs no grid of states. The batteries must start within their band,
+and a taper is ignored.
+
+A level is counted from the band's bottom, in kWh that have not yet leaked, which makes a standing loss a mere change of
+scale.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
 from gridhood.core.arrays import Floats
+from gridhood.core.compiled import ArrayOf, FloatCube, FloatTable, compiled, compiled_part
 from gridhood.devices.battery.model import Batteries
 from gridhood.lp.program import TIE_CYCLE
 
-_ROUNDING = 1e-4  # in kW or kWh, of single precision
-_MOST_STEPS = 1500  # the time grows with their square
-_LEAST_KEPT = 0.1  # over the horizon; levels count in kWh that have not yet leaked, in single precision
+_ROUNDING = 1e-6  # in kW or kWh
+_TIE_PER_KWH = 1e-12  # energy is not bought for the end at just what it is worth there
+_MOST_STEPS = 1500
+_LEAST_KEPT = 0.1  # over the horizon
+
+# A battery, with its energy counted from the band's bottom. The last three are those of `EndValue`.
+DISPATCHED = np.dtype(
+    [
+        ("start_kwh", float),
+        ("usable_kwh", float),
+        ("charge_efficiency", float),
+        ("discharge_efficiency", float),
+        ("wear_per_kwh", float),
+        ("kept", float),
+        ("target_kwh", float),
+        ("above_per_kwh", float),
+        ("below_per_kwh", float),
+    ]
+)
+# One step of a battery's dispatch. `add_piece` fills its first two fields, and `dispatch` the others.
+STEP = np.dtype(
+    [
+        ("pieces", np.int64),
+        ("low_kw", float),
+        ("scale", float),  # levels for each kWh
+        ("power_kw", float),
+        ("level", float),  # at its end
+    ]
+)
+# A stretch of power at one price, from the top of the piece before it.
+PIECE = np.dtype(
+    [
+        ("top_kw", float),
+        ("price_per_kwh", float),
+        ("width", float),  # in levels
+        ("price", float),  # of a level
+        ("worthwhile", float),  # the level at the step's end up to which energy is worth that
+    ]
+)
+DispatchedRows: TypeAlias = Annotated[np.ndarray, ArrayOf(DISPATCHED)]
 
 
 @dataclass(frozen=True)
@@ -36,13 +78,6 @@ class PowerCosts:
     high_kw: Floats
     edges_kw: Sequence[Floats]
     prices_per_kwh: Sequence[Floats]
-
-    def per_hour(self, power_kw: Floats) -> Floats:
-        """What this power costs more than none."""
-        cost = self.prices_per_kwh[0] * power_kw
-        for edge_kw, (below, above) in zip(self.edges_kw, pairwise(self.prices_per_kwh), strict=True):
-            cost += (above - below) * (np.maximum(power_kw, edge_kw) - np.maximum(edge_kw, 0))
-        return cost
 
 
 @dataclass(frozen=True)
@@ -75,20 +110,29 @@ class CheapestDispatch:
     def __init__(
         self, batteries: Batteries, step_h: float, costs: PowerCosts, start_kwh: Floats, end: EndValue
     ) -> None:
-        self._batteries, self._step_h, self._costs, self._end = batteries, step_h, costs, end
-        self._segments = _Segments(batteries, step_h, costs, end)
-        self._level = self._segments.levels(start_kwh)
-        self.power_kw = self._segments.power_kw(self._level)
-        self.energy_kwh = self._segments.energy_kwh(self._level)
+        tops_kw, prices_per_kwh = np.array([*costs.edges_kw, costs.high_kw]), np.array(costs.prices_per_kwh)
+        rows = dispatched(batteries, start_kwh, end)
+        self._tables, least_cost = _dispatch_each(rows, step_h, costs.low_kw, tops_kw, prices_per_kwh)
+        self._least_cost = least_cost - float((end.above_per_kwh * batteries.low_kwh).sum())
+        self.power_kw, self.energy_kwh = self._tables[0], self._tables[1] + batteries.low_kwh[:, None]
 
     def with_marginal_values(self) -> Dispatch:
-        return Dispatch(self.power_kw, self.energy_kwh, *self._segments.marginal_values(self._level))
+        return Dispatch(self.power_kw, self.energy_kwh, *self._tables[2:])
 
     def least_cost(self) -> float:
         """A lower bound of the batteries' summed cost. It is their least cost unless a price is negative."""
-        of_energy = float(self._costs.per_hour(self.power_kw).sum()) * self._step_h
-        own_cost = wear_less_value(self._batteries, self._step_h, self.power_kw, self.energy_kwh[:, -1], self._end)
-        return of_energy + own_cost - self._segments.raised_cost
+        return self._least_cost
+
+
+def dispatched(batteries: Batteries, start_kwh: Floats, end: EndValue) -> np.ndarray:
+    """Rows of `DISPATCHED`."""
+    rows = np.empty(len(start_kwh), DISPATCHED)
+    for name in ("charge_efficiency", "discharge_efficiency", "wear_per_kwh", "kept"):
+        rows[name] = getattr(batteries, name)
+    rows["start_kwh"], rows["usable_kwh"] = start_kwh - batteries.low_kwh, batteries.high_kwh - batteries.low_kwh
+    rows["target_kwh"] = end.target_kwh - batteries.low_kwh
+    rows["above_per_kwh"], rows["below_per_kwh"] = end.above_per_kwh, end.below_per_kwh
+    return rows
 
 
 def wear_less_value(batteries: Batteries, step_h: float, power_kw: Floats, end_kwh: Floats, end: EndValue) -> float:
@@ -98,118 +142,153 @@ def wear_less_value(batteries: Batteries, step_h: float, power_kw: Floats, end_k
     return float((wear + shortfall - end.above_per_kwh * end_kwh).sum())
 
 
-class _Segments:
-    """Each step's cost as segments of stored energy. Tables are [step, segment, battery] or [step, battery].
+@compiled
+def _dispatch_each(
+    batteries: DispatchedRows, step_h: float, low_kw: FloatTable, tops_kw: FloatCube, prices_per_kwh: FloatCube
+) -> tuple[Floats, float]:
+    """The four tables of `Dispatch`, with the energy above the band's bottom, and the least cost."""
+    edges, _, count = tops_kw.shape
+    steps, pieces = np.empty(count, STEP), np.empty((count, edges + 1), PIECE)
+    tables, least_cost = np.empty((4, len(batteries), count)), 0.0
+    for number in range(len(batteries)):
+        for at in range(count):
+            steps[at].pieces, steps[at].low_kw = 0, low_kw[number, at]
+            for edge in range(edges):
+                top_kw = min(tops_kw[edge, number, at], tops_kw[-1, number, at])
+                add_piece(steps, pieces, at, top_kw, prices_per_kwh[edge, number, at])
+        cost, overstated = dispatch(batteries[number], step_h, steps, pieces)
+        least_cost += cost - overstated
+        read_dispatch(batteries[number], steps, pieces, tables, number)
+    return tables, least_cost
 
-    A level is counted from the band's bottom, in kWh that have not yet leaked, which makes a standing loss a mere
-    change of scale.
+
+@compiled_part
+def add_piece(steps: Any, pieces: Any, at: int, top_kw: float, price_per_kwh: float) -> None:
+    """Up to `top_kw`, power in this step has this price. A piece across zero becomes two."""
+    step = steps[at]
+    count = step.pieces
+    bottom_kw = pieces[at, count - 1].top_kw if count else step.low_kw
+    if bottom_kw < 0 < top_kw:
+        pieces[at, count].top_kw, pieces[at, count].price_per_kwh = 0.0, price_per_kwh
+        count += 1
+    if top_kw > bottom_kw:
+        pieces[at, count].top_kw, pieces[at, count].price_per_kwh = top_kw, price_per_kwh
+        step.pieces = count + 1
+
+
+@compiled_part
+def dispatch(battery: Any, step_h: float, steps: Any, pieces: Any) -> tuple[float, float]:
+    """Finds one battery's power in each step. Gives its cost, and the most by which that can lie above the least."""
+    overstated = _price_levels(battery, step_h, steps, pieces)
+    _find_worthwhile_levels(battery, steps, pieces)
+    level, per_hour = battery.start_kwh, 0.0
+    for at in range(len(steps)):
+        step = steps[at]
+        power_kw = step.low_kw
+        level += power_kw * step_h / battery.discharge_efficiency * step.scale
+        bottom_kw = power_kw
+        for number in range(step.pieces):
+            piece = pieces[at, number]
+            wanted = piece.worthwhile - level
+            if wanted > piece.width - _ROUNDING / 100:
+                power_kw, level = piece.top_kw, level + piece.width
+            elif wanted > _ROUNDING / 100:
+                power_kw, level = bottom_kw + (piece.top_kw - bottom_kw) * wanted / piece.width, level + wanted
+            reached_kw = min(max(power_kw, bottom_kw), piece.top_kw)
+            if bottom_kw < 0:
+                per_hour -= (piece.top_kw - reached_kw) * (piece.price_per_kwh - battery.wear_per_kwh)
+            else:
+                per_hour += (reached_kw - bottom_kw) * piece.price_per_kwh
+            bottom_kw = piece.top_kw
+        step.power_kw, step.level = power_kw, level
+    end_kwh = level / steps[-1].scale
+    cost = per_hour * step_h - battery.above_per_kwh * end_kwh
+    if end_kwh < battery.target_kwh - _ROUNDING:
+        cost += (battery.below_per_kwh - battery.above_per_kwh) * (battery.target_kwh - end_kwh)
+    return cost, overstated
+
+
+@compiled_part
+def _price_levels(battery: Any, step_h: float, steps: Any, pieces: Any) -> float:
+    """At a negative price, charging and discharging at once would pay. Raising the price of charging rules that out.
+
+    Gives the most by which that overstates any dispatch's cost.
     """
-
-    def __init__(self, batteries: Batteries, step_h: float, costs: PowerCosts, end: EndValue) -> None:
-        self._batteries, self._step_h = batteries, step_h
-        self._scale = scale = batteries.kept ** -np.arange(1.0, costs.low_kw.shape[1] + 1)[:, None]
-        self._ends_kw, prices_per_kwh = _split_at_zero(costs)
-        stored_per_kw = batteries.charge_efficiency * step_h * scale
-        spent_per_kw = step_h / batteries.discharge_efficiency * scale
-        # The change of level with no segment added, with one, and so on. One table at a time stays in the cache.
-        self._ends = np.empty((len(scale), len(self._ends_kw), scale.shape[1]))
-        for number, end_kw in enumerate(self._ends_kw):
-            self._ends[:, number] = end_kw * np.where(end_kw > 0, stored_per_kw, spent_per_kw)
-        self._width = np.diff(self._ends, axis=1)
-
-        self._price, self.raised_cost = np.empty(self._width.shape), 0.0
-        dearest = np.full(scale.shape, -np.inf)
-        for segment, price_per_kwh in enumerate(prices_per_kwh):
-            earned_per_kwh = (price_per_kwh - (batteries.wear_per_kwh + TIE_CYCLE)) * batteries.discharge_efficiency
-            charges, width = self._ends_kw[segment + 1] > 0, self._width[:, segment]
-            price = np.where(charges, price_per_kwh / batteries.charge_efficiency, earned_per_kwh) / scale
-            # At a negative price, charging and discharging at once would pay. Raising the price of charging rules that
-            # out, and overstates no dispatch's cost by more than `raised_cost`.
-            if (dearest > price).any():
-                self.raised_cost += float((np.maximum(dearest - price, 0) * width).sum())
-            self._price[:, segment] = dearest = np.maximum(dearest, np.where(width > 0, price, -np.inf))
-
-        self._top = (batteries.high_kwh - batteries.low_kwh) * scale
-        self._target = (end.target_kwh - batteries.low_kwh) * scale[-1]
-        self._above_target = end.above_per_kwh / scale[-1]
-        self._below_target = end.below_per_kwh / scale[-1]
-
-    def levels(self, start_kwh: Floats) -> Floats:
-        """From the start to the last step's end."""
-        worthwhile = self._worthwhile_levels()
-        level = np.tile(start_kwh - self._batteries.low_kwh, (len(self._top) + 1, 1))
-        for step, ends in enumerate(self._ends):
-            reach = level[step] + ends
-            reached = np.maximum(np.minimum(worthwhile[step], reach[1:]).max(axis=0), reach[0])
-            level[step + 1] = np.minimum(np.maximum(reached, 0), self._top[step])
-        return level
-
-    def power_kw(self, level: Floats) -> Floats:
-        """[battery, step]. Within rounding of a segment's end, it is that end."""
-        batteries, change_kwh = self._batteries, np.diff(level, axis=0) / self._scale
-        kw_per_kwh = np.where(change_kwh > 0, 1 / batteries.charge_efficiency, batteries.discharge_efficiency)
-        power_kw = change_kwh * kw_per_kwh / self._step_h
-        snapped_kw, nearest_kw = power_kw.copy(), np.full(power_kw.shape, _ROUNDING)
-        for end_kw in self._ends_kw:
-            distance_kw = np.abs(end_kw - power_kw)
-            np.copyto(snapped_kw, end_kw, where=distance_kw < nearest_kw)
-            np.minimum(nearest_kw, distance_kw, out=nearest_kw)
-        return snapped_kw.T
-
-    def energy_kwh(self, level: Floats) -> Floats:
-        """[battery, step], at each step's end."""
-        return (self._batteries.low_kwh + level[1:] / self._scale).T
-
-    def marginal_values(self, level: Floats) -> tuple[Floats, Floats]:
-        """[battery, step]: what a kWh less at each step's end would cost, and what a kWh more would gain.
-
-        The one is made up by the cheapest unused segment before the battery is empty, and the other spares the dearest
-        used segment before it is full.
-        """
-        change, level = np.diff(level, axis=0)[:, None], level[1:]
-        unused = np.where(self._ends[:, 1:] > change + _ROUNDING, self._price, np.inf).min(axis=1)
-        used = np.where(self._ends[:, :-1] < change - _ROUNDING, self._price, -np.inf).max(axis=1)
-        is_empty, is_full = level < _ROUNDING, level > self._top - _ROUNDING
-        cost, gain = np.empty((2, *level.shape))
-        cost[-1] = np.where(level[-1] > self._target + _ROUNDING, self._above_target, self._below_target)
-        gain[-1] = np.where(level[-1] < self._target - _ROUNDING, self._below_target, self._above_target)
-        for step in range(len(level) - 1, 0, -1):
-            cost[step - 1] = np.minimum(unused[step], np.where(is_empty[step], np.inf, cost[step]))
-            gain[step - 1] = np.maximum(used[step], np.where(is_full[step], -np.inf, gain[step]))
-        return (cost * self._scale).T, (gain * self._scale).T
-
-    def _worthwhile_levels(self) -> Floats:
-        """For each segment, the level at its step's end up to which energy is worth its price."""
-        exists = self._width.any(axis=2)
-        first = np.append(0, exists.sum(axis=1).cumsum()).tolist()
-        exact_price = self._price[exists]
-        at_end = np.where(
-            exact_price < self._above_target, self._top[-1], self._target * (exact_price < self._below_target)
-        )
-        # Single precision halves the time, which grows with the square of the steps.
-        level, deepest, width, price, top = (
-            table.astype(np.float32)
-            for table in (at_end, self._ends[:, 0], self._width[exists], exact_price, self._top)
-        )
-        empty = np.zeros_like(top[0])  # a row, which is three times as fast as a number
-        for step in range(len(top) - 1, 0, -1):
-            earlier, earlier_price = level[: first[step]], price[: first[step]]
-            earlier -= deepest[step]
-            for segment in range(first[step], first[step + 1]):
-                earlier -= (earlier_price > price[segment]) * width[segment]
-            np.minimum(np.maximum(earlier, empty, out=earlier), top[step - 1], out=earlier)
-        worthwhile = np.zeros(self._price.shape)
-        worthwhile[exists] = level
-        return worthwhile
+    scale, overstated = 1.0, 0.0
+    drawn_per_kwh, spent_h = 1 / battery.charge_efficiency, step_h / battery.discharge_efficiency
+    unleaked, shrunk = 1 / battery.kept, 1.0
+    for at in range(len(steps)):
+        step = steps[at]
+        scale, shrunk = scale * unleaked, shrunk * battery.kept
+        step.scale, bottom_kw, dearest = scale, step.low_kw, -np.inf
+        for number in range(step.pieces):
+            piece = pieces[at, number]
+            if bottom_kw < 0:
+                kwh_per_kw = spent_h
+                price = (piece.price_per_kwh - battery.wear_per_kwh - TIE_CYCLE) * battery.discharge_efficiency * shrunk
+            else:
+                kwh_per_kw, price = step_h * battery.charge_efficiency, piece.price_per_kwh * drawn_per_kwh * shrunk
+            piece.width, bottom_kw = (piece.top_kw - bottom_kw) * kwh_per_kw * scale, piece.top_kw
+            if price < dearest:
+                overstated, price = overstated + (dearest - price) * piece.width, dearest
+            piece.price = dearest = price
+    return overstated
 
 
-def _split_at_zero(costs: PowerCosts) -> tuple[list[Floats], list[Floats]]:
-    """The ends and the prices of the segments of power, each [step, battery], with one more end at zero."""
-    low_kw, high_kw, zero_kw = costs.low_kw.T.copy(), costs.high_kw.T.copy(), np.zeros(len(costs.low_kw))
-    edges_kw = [np.minimum(np.maximum(edge.T.copy(), low_kw), high_kw) for edge in costs.edges_kw]
-    prices = [price.T.copy() for price in costs.prices_per_kwh]
-    spans_kw = pairwise([low_kw, *edges_kw, high_kw])
-    inner_kw = [np.minimum(np.maximum(below, zero_kw), above) for below, above in spans_kw]
-    # Below zero a segment keeps its number, and above it each moves up by one.
-    inner_prices = [np.where(edge > 0, *around) for edge, around in zip(edges_kw, pairwise(prices), strict=True)]
-    return [low_kw, *inner_kw, high_kw], [prices[0], *inner_prices, prices[-1]]
+@compiled_part
+def _find_worthwhile_levels(battery: Any, steps: Any, pieces: Any) -> None:
+    """The stairs from `first` up to `stop` have a falling worth. They grow toward the start of their table."""
+    stairs = np.empty((pieces.size + 2, 2))  # the worth and the width of each
+    first, stop, scale = pieces.size, pieces.size + 2, steps[-1].scale
+    target = min(max(battery.target_kwh, 0.0), battery.usable_kwh) * scale
+    stairs[first, 0], stairs[first, 1] = battery.below_per_kwh / scale - _TIE_PER_KWH, target
+    stairs[first + 1, 0] = battery.above_per_kwh / scale - _TIE_PER_KWH
+    stairs[first + 1, 1] = battery.usable_kwh * scale - target
+    for at in range(len(steps) - 1, -1, -1):
+        step = steps[at]
+        read, level, charged = first, 0.0, 0.0
+        first = write = first - step.pieces
+        spent = battery.usable_kwh * step.scale * (1 - battery.kept)
+        for number in range(step.pieces - 1, -1, -1):
+            piece = pieces[at, number]
+            price = piece.price
+            while read < stop and stairs[read, 0] >= price:
+                stairs[write, 0], stairs[write, 1] = stairs[read, 0], stairs[read, 1]
+                level, read, write = level + stairs[read, 1], read + 1, write + 1
+            piece.worthwhile, stairs[write, 0], stairs[write, 1] = level, price, piece.width
+            write += 1
+            charged, spent = (charged + piece.width, spent) if piece.top_kw > 0 else (charged, spent + piece.width)
+        while first < stop - 1 and stairs[first, 1] <= charged:
+            charged, first = charged - stairs[first, 1], first + 1
+        stairs[first, 1] -= charged
+        while first < stop - 1 and stairs[stop - 1, 1] <= spent:
+            spent, stop = spent - stairs[stop - 1, 1], stop - 1
+        stairs[stop - 1, 1] -= spent
+
+
+@compiled_part
+def read_dispatch(battery: Any, steps: Any, pieces: Any, tables: Any, row: int) -> None:
+    """Writes a row of each table of `Dispatch`, with the energy above the band's bottom.
+
+    A kWh less is made up by the cheapest unused piece before the battery is empty, and a kWh more spares the dearest
+    used piece before it is full.
+    """
+    end_kwh = steps[-1].level / steps[-1].scale
+    cost = battery.above_per_kwh if end_kwh > battery.target_kwh + _ROUNDING else battery.below_per_kwh
+    gain = battery.below_per_kwh if end_kwh < battery.target_kwh - _ROUNDING else battery.above_per_kwh
+    cost, gain = cost / steps[-1].scale, gain / steps[-1].scale
+    for at in range(len(steps) - 1, -1, -1):
+        step = steps[at]
+        energy_kwh = min(max(step.level / step.scale, 0.0), battery.usable_kwh)
+        tables[0, row, at], tables[1, row, at] = step.power_kw, energy_kwh
+        tables[2, row, at], tables[3, row, at] = cost * step.scale, gain * step.scale
+        cost = np.inf if energy_kwh < _ROUNDING else cost
+        gain = -np.inf if energy_kwh > battery.usable_kwh - _ROUNDING else gain
+        bottom_kw = step.low_kw
+        for number in range(step.pieces):
+            piece = pieces[at, number]
+            if piece.top_kw > step.power_kw + _ROUNDING:
+                cost = min(cost, piece.price)
+            if bottom_kw < step.power_kw - _ROUNDING:
+                gain = max(gain, piece.price)
+            bottom_kw = piece.top_kw
