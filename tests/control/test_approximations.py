@@ -141,8 +141,7 @@ def test_on_random_streets_the_whole_program_saves_no_more_than_the_gap(method, 
 @pytest.mark.parametrize(("own_meters", "sizes"), [(False, (4, 7, 8)), (True, (8, 9, 15, 16))])
 def test_the_cost_per_home_shows_no_step_where_the_method_changes(own_meters, sizes, has_peak_charge):
     found = [compare(count, own_meters, has_peak_charge, unlike=own_meters, step="1h") for count in sizes]
-    if not (own_meters and has_peak_charge):  # which stays one program at any size
-        assert found[0].methods != found[-1].methods
+    assert found[0].methods != found[-1].methods
     assert largest_step_percent(found) < MOST_STEP_PERCENT, list(map(str, found))
     if own_meters and not has_peak_charge:
         assert all("thresholds" in one.methods for one in found)

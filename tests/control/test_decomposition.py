@@ -101,9 +101,9 @@ def test_a_shortage_is_left_to_the_whole_program():
     assert plan_by_decomposition(first_task(site)) is None
 
 
-def test_so_is_a_peak_charge():
+def test_so_is_a_peak_charge_on_several_days():
     site, _ = metered_street()
-    site["tariffs"]["dynamic"]["peak"] = {"per_kw": 5, "window": "month"}
+    site["tariffs"]["dynamic"]["peak"] = {"per_kw": 5, "window": "month", "highest_days": 3}
     assert plan_by_decomposition(first_task(site)) is None
 
 

@@ -9,6 +9,7 @@ import pytest
 import gridhood
 from benchmarks.sites import street
 from gridhood.control.planners import aggregation
+from gridhood.control.planners.decomposition import homes
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger import fleet
 from gridhood.lp.simplex import solver
@@ -69,11 +70,16 @@ def test_batteries_that_all_differ_are_pooled_by_class_and_cost_little_more(tmp_
         "disaggregate",
         lambda own, plan: pools.append(len(plan.schedules[BATTERY].watches)) or split(own, plan),
     )
+    decomposed = kpis(site, "smart", tmp_path)
+    assert not pools  # plain homes need no pools
+    monkeypatch.setattr(homes, "DECOMPOSE_FROM", 10**9)
     pooled = kpis(site, "smart", tmp_path)
     assert max(pools) < 13
     monkeypatch.setattr(aggregation, "AGGREGATE_FROM", 10**9)
-    assert pooled["adjusted_cost"] == pytest.approx(kpis(site, "smart", tmp_path)["adjusted_cost"], rel=5e-3)
-    assert pooled["overload_kwh"] == pooled["ev_unmet_kwh"] == 0
+    whole = kpis(site, "smart", tmp_path)
+    for quick in (decomposed, pooled):
+        assert quick["adjusted_cost"] == pytest.approx(whole["adjusted_cost"], rel=5e-3)
+        assert quick["overload_kwh"] == quick["ev_unmet_kwh"] == 0
 
 
 @pytest.mark.parametrize(("taper", "count"), [(None, 1), ({"below_soc": 0.2}, 2)])

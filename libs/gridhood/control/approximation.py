@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 AGGREGATION = "aggregation"  # batteries behind one meter were planned as one
-DECOMPOSITION = "decomposition"  # homes' batteries were dispatched at a master problem's prices
+DECOMPOSITION = "decomposition"  # homes were planned one by one, at prices for what they share
 THRESHOLDS = "thresholds"  # batteries are run on the value of stored energy under uncertainty
 REPAIR = "repair"  # either-or rules were kept by tightening bounds, at a cost
 WINDOWS = "windows"  # a long period was cut into overlapping windows

@@ -49,6 +49,16 @@ class _PlannedPeaks:
         return x[self.columns]
 
 
+@dataclass(frozen=True)
+class PlainPeaks:
+    """A peak charge that is just a price on the highest step of each window that a plan reaches."""
+
+    steps: Ints  # those of the horizon that count
+    window: Ints  # of each, from 0
+    per_kw: Floats  # by window
+    least_kw: Floats  # [meter, window]
+
+
 @stored_as("tariff.peak")
 @dataclass(frozen=True)
 class PeakCharge(Charge):
@@ -198,10 +208,8 @@ class PeakCharge(Charge):
         return peak
 
     def plan(self, program: Program, horizon: Horizon, meters: MeterColumns, memory: Floats) -> ImportCap | None:
-        own, in_horizon = self.steps_in(horizon)
-        counts = self.counts[own]
-        own, in_horizon = own[counts], in_horizon[counts]
-        if not len(own) or not self.covered[self.window[own[0]] :].any():
+        own, in_horizon = self._billed_steps(horizon)
+        if not len(own):
             return None
         metered = MeteredSteps(self.metering, own, in_horizon, meters, memory[:, _RUNNING])
         windows = self._windows_ahead(horizon, own, own[metered.starts], memory)
@@ -210,6 +218,29 @@ class PeakCharge(Charge):
             return self._add_highest_days(program, metered, windows, peaks, memory, on_forecasts=not horizon.exact)
         metered.at_most(program, "meter.peak", peaks.columns[:, windows.of_interval])
         return lambda x: metered.caps_kw(x, peaks.allowed_kw(x)[:, windows.of_interval])
+
+    def plain_peaks(self, horizon: Horizon, memory: Floats) -> PlainPeaks | None:
+        """What `plan` would add. None for capacity steps, several days, a ratchet, or intervals longer than a step."""
+        own, in_horizon = self._billed_steps(horizon)
+        if not len(own):
+            return PlainPeaks(own, own, np.empty(0), np.empty((len(memory), 0)))
+        is_by_step = self.metering.length[self.metering.interval[own]].max() == 1
+        if len(self.tops_kw) or max(self.highest_days, self.highest_of) > 1 or not is_by_step:
+            return None
+        windows = self._windows_ahead(horizon, own, own, memory)
+        return PlainPeaks(in_horizon, windows.of_interval, self.per_kw * self._borne(windows), windows.least_kw)
+
+    def _billed_steps(self, horizon: Horizon) -> tuple[Ints, Ints]:
+        """Those of `steps_in` that can set a peak, unless no window from there on is billed."""
+        own, in_horizon = self.steps_in(horizon)
+        counts = self.counts[own]
+        if counts.any():
+            counts &= self.covered[self.window[own[counts][0]] :].any()
+        return own[counts], in_horizon[counts]
+
+    def _borne(self, windows: _WindowsAhead) -> Floats:
+        """By window: the share of its price that the plan bears, with VAT."""
+        return self._weights()[windows.number] * self.vat_factor * windows.seen / (windows.seen + windows.unseen)
 
     def _windows_ahead(self, horizon: Horizon, own: Ints, interval_starts: Ints, memory: Floats) -> _WindowsAhead:
         """`own` are the horizon's steps that can set a peak."""
@@ -227,8 +258,7 @@ class PeakCharge(Charge):
         self, program: Program, windows: _WindowsAhead, meters: MeterColumns, memory: Floats
     ) -> _PlannedPeaks:
         """Add a variable for each meter's peak in each window, with its cost."""
-        weight = self._weights()[windows.number] * self.vat_factor * windows.seen / (windows.seen + windows.unseen)
-        weight = np.tile(weight, len(memory))
+        weight = np.tile(self._borne(windows), len(memory))
         least_kw = windows.least_kw.ravel()
         if self.highest_of > 1:
             peak = self._add_ratchet(program, windows, ended_kw=self._parts(memory)[1])

@@ -34,6 +34,7 @@ _POWERS = ("max_charge_kw", "max_discharge_kw", "min_kw")
 _ENERGIES = ("capacity_kwh", "low_kwh", "high_kwh", "initial_kwh", "final_kwh")
 # With more pools than this, batteries share one if they differ by less than the steps below.
 _ROUGH_FROM = 24
+_FEW_POOLS = 3
 _AVERAGED = {"charge_efficiency": 0.04, "discharge_efficiency": 0.04, "wear_per_kwh": 0.01}
 _POWER_STEP = 0.6  # in the logarithm of the power per kWh
 _LEVEL_STEP = 0.25  # of the capacity
@@ -64,6 +65,11 @@ class Aggregation:
             return None
         pools, pooled_kwh = pooled_batteries(batteries, group, first, pool), sum_by(pool, energy_kwh, len(first))
         return cls(planning, planning.with_devices(BATTERY, pools, pooled_kwh), pool, is_rough)
+
+    @property
+    def has_many_rough_pools(self) -> bool:
+        """Then its program is neither exact nor small."""
+        return self.is_rough and len(self.planning.states[BATTERY]) > _FEW_POOLS
 
     @property
     def is_shared(self) -> Bools:

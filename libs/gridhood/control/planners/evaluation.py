@@ -222,10 +222,7 @@ class _ChangedSite:
         buy, sell = horizon.buy_per_kwh[horizon.tariff[meters]], horizon.sell_per_kwh[horizon.tariff[meters]]
         per_hour = (buy - sell) * (np.maximum(after_kw, 0) - np.maximum(before_kw, 0)) + sell * (after_kw - before_kw)
         cost = (float(per_hour.sum()) + self._added_penalty_per_hour()) * horizon.step_h
-        # What batteries export may have been bought, and then earns nothing.
-        if any(one.tariff.tracks_storage for one in planning.meters) and after_kw.min() < 0:
-            fed_kw = self._tree.totals_of(batteries.group, np.maximum(-batteries.power_kw, 0))[meters]
-            cost += float((np.maximum(sell, 0) * np.clip(-after_kw, 0, fed_kw)).sum()) * horizon.step_h
+        cost += unpaid_export(planning, after_kw, batteries)
         if not planning.bills_have_rows or np.abs(after_kw - before_kw).max(initial=0) <= _TOLERANCE:
             return cost
         if not self._caps or not _has_only_linear_peaks(planning):
@@ -252,6 +249,16 @@ class _ChangedSite:
     def _currents_a(self, drawn: Profiles) -> Floats:
         assert self._tree.phases
         return self._tree.currents_a(drawn.group, self._tree.phases.wiring[drawn.device], drawn.power_kw)
+
+
+def unpaid_export(planning: PlanningInputs, meter_kw: Floats, batteries: Profiles) -> float:
+    """The most pay that is lost where the batteries export what they have bought, which earns nothing."""
+    horizon, meters = planning.horizon, planning.meter_groups
+    if not any(one.tariff.tracks_storage for one in planning.meters) or meter_kw.min() >= 0:
+        return 0.0
+    fed_kw = planning.tree.totals_of(batteries.group, np.maximum(-batteries.power_kw, 0))[meters]
+    pay_per_kwh = np.maximum(horizon.sell_per_kwh[horizon.tariff[meters]], 0)
+    return float((pay_per_kwh * np.clip(-meter_kw, 0, fed_kw)).sum()) * horizon.step_h
 
 
 def _kept_share(excess: Floats, flow: Floats) -> Floats:

@@ -12,6 +12,7 @@ from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.planners.aggregation import Aggregation
 from gridhood.control.planners.decomposition.planner import plan_by_decomposition
+from gridhood.control.planners.decomposition.street.planner import plan_as_street
 from gridhood.control.planners.evaluation import Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task, run_planner
 from gridhood.control.planners.uncertain_storage import noting_too_many_meters, with_thresholds
@@ -59,9 +60,12 @@ def plan_horizon(task: Task) -> Planned | None:
 
 def _plan_by_first_method_that_suits(task: Task) -> Planned | None:
     controller = task.controller
-    if controller.type == "optimal" and task.wants_plain_cost and (planned := plan_by_decomposition(task)):
+    may_decompose = controller.type == "optimal" and task.wants_plain_cost
+    if may_decompose and (planned := plan_by_decomposition(task)):
         return planned
     aggregation = None if controller.track or controller.type == "hierarchical" else Aggregation.of(task.planning)
+    if may_decompose and aggregation and aggregation.has_many_rough_pools and (planned := plan_as_street(task)):
+        return planned
     if aggregation:
         planned = _plan_with(task, aggregation)
         if planned or not task.is_handed_out:

@@ -115,11 +115,13 @@ class CarConstraints(Constraints[CarSchedule]):
         self._add_charging_models()
 
         self.unfitted = np.empty(0, np.int64)  # the columns of what the expected cars cannot get
+        self.coming = self.unfitted  # and of what they get, by pool and step
         self._is_tight = False  # a busy day would lack room unless some cars charge early
         if (expected := cars.expected) is None:
             self._spread([charging])
             return
         self.unfitted, coming = _add_expected(site.program, site.network, expected)
+        self.coming = coming.column
         self._spread([charging, coming])
         self._is_tight = leave_headroom(
             site.program, site.network, self.entries, self._socket, self._need_kwh, expected.arrivals, expected.free
@@ -145,6 +147,7 @@ class CarConstraints(Constraints[CarSchedule]):
                 cost_per_kwh += risks.per_kwh[owner, step - horizon.first]
             cost_per_kwh += np.minimum(reserved, 1) * 2 * horizon.dearest_per_kwh
             self.timely_kw = max_kw * (reserved < 1e-9)
+        self.waiting_per_kwh = cost_per_kwh  # per entry
         charge = self._program.columns(len(owner), upper=max_kw, cost=cost_per_kwh * horizon.step_h)
         charging = _Charging(sessions.group[owner], step - horizon.first, charge, max_kw)
         self._network.draw(self._socket[owner], charging.step, charge, max_kw)

@@ -34,7 +34,7 @@ class Homes:
     @classmethod
     def of(cls, planning: PlanningInputs) -> "Homes | None":
         """None where the whole program is small, or where more than prices and hard limits tie the homes together."""
-        if not _suits(planning):
+        if not is_on_forecasts_with_many_batteries(planning) or planning.bills_have_rows:
             return None
         tree, horizon = planning.tree, planning.horizon
         meter = tree.nearest_of(planning.meter_groups)[planning.known[BATTERY].group]
@@ -82,22 +82,31 @@ class Homes:
         return np.minimum(self.batteries.max_charge_kw[:, None], np.where(may_buy, np.inf, np.maximum(-net_kw, 0)))
 
 
-def _suits(planning: PlanningInputs) -> bool:
+def has_many_meters(planning: PlanningInputs) -> bool:
+    return len(planning.meter_groups) >= DECOMPOSE_FROM
+
+
+def is_on_forecasts_with_many_batteries(planning: PlanningInputs) -> bool:
+    """And with no soft limit."""
     horizon, soft_limits = planning.horizon, planning.tree.soft_limits
-    if min(len(planning.known[BATTERY].device), len(planning.meter_groups)) < DECOMPOSE_FROM:
+    if horizon.exact or len(planning.known[BATTERY].device) < DECOMPOSE_FROM:
         return False
-    has_soft_limits = soft_limits is not None and len(soft_limits.cells(horizon.first, horizon.stop)[0]) > 0
-    return not (horizon.exact or planning.bills_have_rows or has_soft_limits)
+    return soft_limits is None or not len(soft_limits.cells(horizon.first, horizon.stop)[0])
+
+
+def is_linear(planning: PlanningInputs) -> Bools:
+    """By battery: whether `CheapestDispatch` holds for it."""
+    batteries, energy_kwh = planning.known[BATTERY], planning.states[BATTERY]
+    is_within_band = (energy_kwh > batteries.low_kwh - NOISE) & (energy_kwh < batteries.high_kwh + NOISE)
+    is_plain = batteries.is_plain & (batteries.taper_top + batteries.taper_bottom == 0)
+    return is_within_band & is_plain & can_dispatch(batteries, planning.horizon.steps)
 
 
 def _can_stand_alone(planning: PlanningInputs, meter: Ints) -> Bools:
     """By battery, given the outermost meter above each."""
-    batteries, energy_kwh = planning.known[BATTERY], planning.states[BATTERY]
+    surplus_of = planning.known[BATTERY].surplus_of
     has_own_meter = (meter >= 0) & (planning.tree.parent[meter] >= 0) & (np.bincount(meter + 1)[meter + 1] == 1)
-    has_own_meter &= (batteries.surplus_of < 0) | (batteries.surplus_of == meter)
-    is_within_band = (energy_kwh > batteries.low_kwh - NOISE) & (energy_kwh < batteries.high_kwh + NOISE)
-    is_linear = batteries.is_plain & (batteries.taper_top + batteries.taper_bottom == 0)
-    return has_own_meter & is_within_band & is_linear & can_dispatch(batteries, planning.horizon.steps)
+    return has_own_meter & ((surplus_of < 0) | (surplus_of == meter)) & is_linear(planning)
 
 
 def _pools(planning: PlanningInputs, batteries: Batteries, meter: Ints, shared: Ints) -> tuple[Ints, Ints]:

@@ -1,11 +1,13 @@
-"""A plan by one round of price decomposition, in three parts that are each a small fraction of the whole program.
+"""Plans many homes with a battery each by decomposition.
+
+A street of plain homes is planned by `street/`. Any other site takes one round of price decomposition, in three parts
+that are each a small fraction of the whole program.
 
 1. The master problem, in which the homes' batteries are aggregated, prices the shared limits.
 2. Each battery finds its own dispatch at those prices.
 3. Everything else is planned around that dispatch, with all of its rules.
 
-The batteries that suit it are then run by thresholds, as in the whole program. The master's duals give a lower bound of
-that program, and with it the plan's gap.
+The master's duals give a lower bound of the whole program, and with it the plan's gap.
 """
 
 from dataclasses import replace
@@ -13,19 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.control.approximation import DECOMPOSITION
 from gridhood.control.planners.decomposition.bound import lower_bound
-from gridhood.control.planners.decomposition.homes import Homes
+from gridhood.control.planners.decomposition.decomposed import Decomposed
+from gridhood.control.planners.decomposition.homes import Homes, has_many_meters
 from gridhood.control.planners.decomposition.master import solve_master
+from gridhood.control.planners.decomposition.street.planner import plan_as_street
 from gridhood.control.planners.decomposition.subproblems import Responses, solve_subproblems
-from gridhood.control.planners.evaluation import Evaluation, Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task
 from gridhood.control.planners.site_program import SiteProgram
-from gridhood.control.planners.uncertain_storage import with_thresholds
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.battery.constraints import BatterySchedule, following
 from gridhood.devices.battery.kind import BATTERY
-from gridhood.devices.parts import Profiles
+from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 from gridhood.lp.stages import weighted_cost
@@ -35,8 +36,16 @@ _CHARGING_WORTH = 0.5  # of the dearest price, so that it gives way to needs and
 
 
 def plan_by_decomposition(task: Task) -> Planned | None:
-    """The cheapest plan, nearly. None where the site does not suit this, or where a need would be short."""
-    planning = task.planning
+    """The cheapest plan, nearly, among many meters. None where the site does not suit this, or a need is short."""
+    if not has_many_meters(task.planning):
+        return None
+    if planned := plan_as_street(task):
+        return planned
+    decomposed = _around_master(task.planning)
+    return decomposed.completed(task) if decomposed else None
+
+
+def _around_master(planning: PlanningInputs) -> Decomposed | None:
     if (homes := Homes.of(planning)) is None:
         return None
     others = ~homes.fleet.chosen
@@ -58,29 +67,15 @@ def plan_by_decomposition(task: Task) -> Planned | None:
     fleet = (
         homes.fleet.facing(homes.buy_per_kwh + master.limit_per_kwh) if planning.horizon.ends_period else homes.fleet
     )
-    replaced = fleet.drawing(power_kw + responses.unusable_kw)
-    hedged = with_thresholds(task, replace(solved, plan=plan), fleet.chosen)
-    if hedged and (evaluation := _evaluate_thresholds(task, replace(solved, plan=hedged), replaced, fleet)):
-        plan = hedged
-    else:
-        evaluation = evaluate(solved, replaced, fleet, power_kw)
-    gap = None
-    if evaluation and (bound := lower_bound(homes, master, fleet.end)) is not None:
-        gap = max(dispatched.cost_of_the_rest(site, solution.x) + evaluation.cost - bound, 0.0)
-    planned = replace(solved, plan=plan.approximated(DECOMPOSITION, gap))
-    if not task.is_handed_out:
-        return planned
-    return evaluation.handed_out(planned) if evaluation else None
-
-
-def _evaluate_thresholds(task: Task, hedged: Planned, replaced: Profiles, fleet: Fleet) -> Evaluation | None:
-    """None where their expected dispatch would pass a limit, or cannot be handed out."""
-    schedule = hedged.plan.schedules[BATTERY]
-    assert schedule
-    evaluation = evaluate(hedged, replaced, fleet, schedule.power_kw[fleet.chosen])
-    if evaluation and task.is_handed_out and not evaluation.handed_out(hedged):
-        return None
-    return evaluation
+    bound = lower_bound(homes, master, fleet.end)
+    return Decomposed(
+        solved=replace(solved, plan=plan),
+        fleet=fleet,
+        power_kw=power_kw,
+        replaced_kw=power_kw + responses.unusable_kw,
+        is_feasible=False,
+        cost_above_bound=None if bound is None else dispatched.cost_of_the_rest(site, solution.x) - bound,
+    )
 
 
 class _Dispatched:
