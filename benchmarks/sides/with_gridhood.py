@@ -21,6 +21,7 @@ from gridhood.core.stored import unpack
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.forecasting.issues import issued_on_demand
+from gridhood.lp.simplex.solver import Simplex
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation import driver
@@ -74,6 +75,7 @@ def _run(inputs: Inputs, controller: ControllerSpec) -> Work:
 
 def set_up(task: dict[str, Any]) -> Work:
     highspy.Highs.run = _timed("solving", highspy.Highs.run)
+    Simplex.run = _timed("solving", Simplex.run)  # type: ignore[method-assign]
     driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
     if task.get("as_one_program"):
         aggregation.AGGREGATE_FROM = homes.DECOMPOSE_FROM = 10**9

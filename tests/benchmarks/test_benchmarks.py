@@ -13,6 +13,7 @@ from benchmarks.sides import with_gridhood
 from benchmarks.sides.serving import measured
 from gridhood.control.planners import aggregation
 from gridhood.control.planners.decomposition import homes
+from gridhood.lp.simplex.solver import Simplex
 from gridhood.simulation import driver
 
 pytestmark = pytest.mark.slow
@@ -20,6 +21,7 @@ pytestmark = pytest.mark.slow
 AS_A_COMMAND = ["street-plan", "more-days"]  # one that plans, and one that simulates and repeats
 CHANGED_BY_A_SIDE = (
     (highspy.Highs, "run"),
+    (Simplex, "run"),
     (driver, "advance"),
     (aggregation, "AGGREGATE_FROM"),
     (homes, "DECOMPOSE_FROM"),

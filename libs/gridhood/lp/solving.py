@@ -60,10 +60,10 @@ def solve(
     """None if the solver's work limits leave no solution that keeps every rule."""
     if not program.column_count:
         return Solution(np.empty(0), np.zeros(program.row_count))
-    if solver is None:
+    if solver is None and not is_long(network.horizon):
         return with_fastest_solver(program, lambda one: _solve_with(one, program, network, dearest_per_kwh, effort))
     program.ease_for_highs()
-    return _solve_with(solver, program, network, dearest_per_kwh, effort)
+    return _solve_with(solver or Highs, program, network, dearest_per_kwh, effort)
 
 
 def with_fastest_solver(program: Program, work: Callable[[SolverFor], Answer]) -> Answer:
